@@ -13,6 +13,8 @@ GUEST_DIR := build/workloads
 WORKLOAD_NAMES := $(shell awk '/^[a-z]/ { print $$1 }' $(MANIFEST))
 WORKLOADS := $(WORKLOAD_NAMES:%=$(GUEST_DIR)/%)
 NATIVE_WORKLOADS := $(WORKLOAD_NAMES:%=$(GUEST_DIR)/native/%)
+THREADED_NAMES := $(sort $(shell awk '/^[a-z]/ { print $$1 }' bench/threads.txt))
+THREADED_WORKLOADS := $(THREADED_NAMES:%=$(GUEST_DIR)/threaded/%)
 ZLIB_PARTS := adler32 crc32 deflate inffast inflate inftrees trees zutil
 
 # The libraries' headers are the same for every architecture, but must not hide the guest's libc.
@@ -20,9 +22,11 @@ GUEST_FLAGS = -O2 -DNDEBUG -funsigned-char -idirafter /usr/include -isystem $(DU
 	-isystem $(EIGEN) -isystem $(GUEST_DIR)/zlib -DFONT='"$(FONT)"'
 default_scale = $(shell awk '$$1 == "$(1)" { print $$4 }' $(MANIFEST))
 
-.PHONY: workloads demo bench bench-accuracy bench-studies
+.PHONY: workloads threaded-workloads demo bench bench-accuracy bench-studies
 
-workloads: $(WORKLOADS) $(GUEST_DIR)/hello
+workloads: $(WORKLOADS) $(GUEST_DIR)/hello threaded-workloads
+
+threaded-workloads: $(THREADED_WORKLOADS)
 
 test-programs: workloads
 
@@ -45,6 +49,15 @@ bench-studies: $(BUILD)/sim-sample workloads
 $(GUEST_DIR)/hello: bench/workloads/hello.c
 	@mkdir -p $(@D)
 	$(CROSS)gcc -O2 -static -o $@ $<
+
+# The linker's warning is about the dlopen in libgomp, which only offloading calls.
+$(GUEST_DIR)/threaded/%: bench/workloads/threaded/%.c bench/workloads/main.c \
+		$(GUEST_DIR)/objects/threaded/team.o $(GUEST_DIR)/objects/inputs.o
+	@mkdir -p $(@D)
+	$(CROSS)gcc -O2 -static -fopenmp -Wl,--no-warnings -o $@ $^ -lm \
+		-DDEFAULT_SCALE=$(shell awk '$$1 == "$*" { print $$5; exit }' bench/threads.txt)
+
+$(GUEST_DIR)/objects/threaded/team.o: bench/workloads/threaded/team.h
 
 $(GUEST_DIR)/zlib/unpacked:
 	@test -f $(BINUTILS_SOURCE) || { echo 'zlib comes from the package binutils-source.' >&2; exit 1; }
