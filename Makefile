@@ -11,7 +11,7 @@ VERSION := 0.1.0
 BUILD ?= build
 TOOLS := sim-fast sim-safe sim-cache sim-bpred sim-profile sim-cheetah sim-outorder
 
-FOLDERS := isa os core models sample study tools report util
+FOLDERS := isa os core models sample sample/threaded study tools report util
 JIT_SOURCES := $(if $(filter yes,$(JIT)),$(filter-out jit/absent.c,$(wildcard jit/*.c)),jit/absent.c)
 SOURCES := $(sort $(wildcard *.c $(FOLDERS:%=%/*.c) $(JIT_SOURCES)))
 OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
