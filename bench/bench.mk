@@ -22,7 +22,7 @@ GUEST_FLAGS = -O2 -DNDEBUG -funsigned-char -idirafter /usr/include -isystem $(DU
 	-isystem $(EIGEN) -isystem $(GUEST_DIR)/zlib -DFONT='"$(FONT)"'
 default_scale = $(shell awk '$$1 == "$(1)" { print $$4 }' $(MANIFEST))
 
-.PHONY: workloads threaded-workloads demo bench bench-accuracy bench-studies
+.PHONY: workloads threaded-workloads demo bench bench-accuracy bench-studies bench-threads
 
 workloads: $(WORKLOADS) $(GUEST_DIR)/hello threaded-workloads
 
@@ -45,6 +45,10 @@ bench-accuracy: $(BUILD)/sim-sample workloads
 
 bench-studies: $(BUILD)/sim-sample workloads
 	$(PYTHON) bench/studies.py --simulator $< $(BENCH_FLAGS)
+
+bench-threads: $(BUILD)/sim-sample threaded-workloads
+	$(PYTHON) bench/threads.py --simulator $< $(BENCH_FLAGS)
+	$(if $(BENCH_FLAGS),,$(PYTHON) bench/threads.py --simulator $< --speed)
 
 $(GUEST_DIR)/hello: bench/workloads/hello.c
 	@mkdir -p $(@D)

@@ -45,9 +45,13 @@ class Run:
     results: dict[str, Any]
 
 
+def read_rows(manifest: Path) -> list[list[str]]:
+    lines = manifest.read_text().splitlines()
+    return [line.split() for line in lines if line and not line.startswith("#")]
+
+
 def read_manifest() -> list[Workload]:
-    lines = (BENCH / "workloads.txt").read_text().splitlines()
-    rows = [line.split() for line in lines if line and not line.startswith("#")]
+    rows = read_rows(BENCH / "workloads.txt")
     return [Workload(name, kind, group, int(scale), int(tiny), native == "same")
             for name, kind, group, scale, tiny, native in rows]
 
@@ -74,6 +78,17 @@ def simulate(simulator: Path, words: Sequence[str], name: str = "sim-sample") ->
         results = Path(folder) / "results.json"
         done = run([name, "-json", str(results), *words], executable=simulator)
         return Run(done.output, done.wall, done.cpu, json.loads(results.read_text()))
+
+
+def kept(entry: Path, compute: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """What this file of a cache holds, computed first if there is no such file."""
+    if not entry.exists():
+        entry.parent.mkdir(parents=True, exist_ok=True)
+        result = compute()
+        with tempfile.NamedTemporaryFile("w", dir=entry.parent, delete=False) as file:
+            json.dump(result, file)
+        os.replace(file.name, entry)
+    return dict(json.loads(entry.read_text()))
 
 
 def check_output(what: str, output: str, expected: str) -> None:
@@ -122,12 +137,13 @@ def chosen_workloads(text: str) -> list[Workload]:
     return [workload for workload in workloads if {workload.name, workload.set} & set(names(text))]
 
 
-def make_parser(description: str | None, workloads: str) -> argparse.ArgumentParser:
+def make_parser(description: str | None, workloads: str = "") -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--simulator", type=lambda text: Path(text).resolve(),
                         default=BUILD / "sim-sample", metavar="FILE")
-    parser.add_argument("--workload", type=chosen_workloads, default=workloads, metavar="NAME,...",
-                        help="workloads or sets (default: %(default)s)")
+    if workloads:
+        parser.add_argument("--workload", type=chosen_workloads, default=workloads,
+                            metavar="NAME,...", help="workloads or sets (default: %(default)s)")
     parser.add_argument("--scale", type=positive, default=1.0, metavar="FACTOR",
                         help="multiplies each workload's default length")
     parser.add_argument("--options", type=shlex.split, default=[], metavar="TEXT",
