@@ -19,6 +19,7 @@ struct interp {
     struct blocks *blocks;
     const struct tally *tally;
     struct cached_counter *cached; /* direct-mapped; only with a tally */
+    uint64_t uncounted;            /* stands in where the tally has no counter */
     struct block prefix;           /* for the trace to point at */
 };
 
@@ -47,9 +48,10 @@ void interp_set_tally(struct interp *interp, const struct tally *tally)
 static uint64_t *counter_of(struct interp *interp, addr_t last_pc)
 {
     struct cached_counter *cached = &interp->cached[last_pc / 2 % COUNTER_CACHE_SIZE];
-    if (unlikely(cached->last_pc != last_pc || !cached->counter))
-        *cached =
-            (struct cached_counter){last_pc, interp->tally->counter(interp->tally->self, last_pc)};
+    if (unlikely(cached->last_pc != last_pc || !cached->counter)) {
+        uint64_t *counter = interp->tally->counter(interp->tally->self, last_pc);
+        *cached = (struct cached_counter){last_pc, counter ? counter : &interp->uncounted};
+    }
     return cached->counter;
 }
 

@@ -24,10 +24,18 @@ struct trace_sink {
 };
 
 /* Says where to add up the instructions executed in the blocks that end at `last_pc`. An engine
- * asks once and keeps the address, so the counter must not move. */
+ * asks once and keeps the address, so the counter must not move. The functional engines take null
+ * to mean that those blocks are not counted, and then spend nothing on them. */
 struct tally {
     uint64_t *(*counter)(void *self, addr_t last_pc);
     void *self;
 };
+
+static inline void tally_add(const struct tally *tally, addr_t last_pc, uint64_t instructions)
+{
+    uint64_t *counter = tally->counter(tally->self, last_pc);
+    if (counter)
+        *counter += instructions;
+}
 
 #endif

@@ -248,6 +248,16 @@ static void emit_jump(struct translation *t, const struct insn *insn)
         emit_return_point(t, edge);
 }
 
+/* The simulator's own data as an operand, which may use RAX. */
+static struct operand at_host(struct translation *t, const void *data)
+{
+    int64_t offset = (int64_t)((uintptr_t)data - (uintptr_t)t->store->context) - CONTEXT_BIAS;
+    if (fits_int32(offset))
+        return at_reg(HOST_CONTEXT, (int32_t)offset);
+    x86_constant(t->code, RAX, (uintptr_t)data);
+    return at_reg(RAX, 0);
+}
+
 static void record_block(struct translation *t)
 {
     const struct block *block = t->block;
@@ -255,10 +265,10 @@ static void record_block(struct translation *t)
         x86_constant(t->code, RAX, (uintptr_t)block);
         x86_store(t->code, QWORD, at_reg(HOST_BLOCKS, t->state.debt.blocks * QWORD), RAX);
     }
-    if (t->variant & VARIANT_TALLY) {
-        x86_constant(t->code, RAX, (uintptr_t)t->tally->counter(t->tally->self, block->last_pc));
-        x86_alu_imm(t->code, ALU_ADD, QWORD, at_reg(RAX, 0), block->count);
-    }
+    const uint64_t *counter =
+        t->variant & VARIANT_TALLY ? t->tally->counter(t->tally->self, block->last_pc) : NULL;
+    if (counter)
+        x86_alu_imm(t->code, ALU_ADD, QWORD, at_host(t, counter), block->count);
     t->state.debt.insns += block->count;
     t->state.debt.blocks++;
 }

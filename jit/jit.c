@@ -212,7 +212,7 @@ static void finish_records(const struct run *run, const struct exit *exit, const
             trace->block[trace->block_count++] = site_prefix(exit->site, exit->done);
     }
     if (run->tally && exit->done)
-        *run->tally->counter(run->tally->self, exit->site->block->last_pc) += exit->done;
+        tally_add(run->tally, exit->site->block->last_pc, exit->done);
 }
 
 static const struct exit *run_slice(struct jit *jit, struct run *run, const struct site *site)

@@ -27,10 +27,18 @@ static uint8_t *section_start(const struct store *store, size_t section)
     return store->start + ROUTINE_BYTES + section * SECTION_BYTES;
 }
 
+/* A hint for mmap(). Translated code reaches a tally's counters in one instruction if they lie
+ * within 2 GB of the context, and they are on the heap, which grows upwards. */
+static void *below_the_heap(const struct store *store)
+{
+    uintptr_t heap = (uintptr_t)store & -(uintptr_t)MEGABYTE, distance = (uintptr_t)1280 * MEGABYTE;
+    return heap > 2 * MEMORY_SIZE ? (void *)(heap - distance) : NULL;
+}
+
 bool store_init(struct store *store, const struct memory *memory, unsigned shrink)
 {
     /* One private mapping, writable as well as executable, so that fork() just copies it. */
-    uint8_t *mapping = mmap(NULL, DATA_BYTES + CODE_BYTES, PROT_READ | PROT_WRITE,
+    uint8_t *mapping = mmap(below_the_heap(store), DATA_BYTES + CODE_BYTES, PROT_READ | PROT_WRITE,
                             MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (mapping == MAP_FAILED)
         return false;

@@ -49,10 +49,12 @@ struct pair {
     uint64_t seed;
 };
 
+/* Some blocks have no counter. */
 static inline uint64_t *counter_at(void *self, addr_t last_pc)
 {
     struct guest *guest = self;
-    return &guest->counter[(last_pc - guest->code) / 2];
+    size_t index = (last_pc - guest->code) / 2;
+    return index % 7 == 6 ? NULL : &guest->counter[index];
 }
 
 static inline struct guest *guest_create(addr_t code)
