@@ -18,6 +18,7 @@ static void free_statistic(struct statistic *s)
     free(s->description);
     free(s->numerator.term);
     free(s->denominator.term);
+    free(s->factor.term);
 }
 
 void stats_destroy(struct stats *stats)
@@ -74,6 +75,17 @@ void stats_add_term(struct stats *stats, struct sum *sum, uint64_t *counter, dou
     *APPEND(sum->term, sum->count) = (struct term){enrol_counter(stats, counter), weight};
 }
 
+void stats_merge_term(struct stats *stats, struct sum *sum, uint64_t *counter, double weight)
+{
+    for (size_t i = 0; i < sum->count; i++) {
+        if (stats->counter[sum->term[i].counter] == counter) {
+            sum->term[i].weight += weight;
+            return;
+        }
+    }
+    stats_add_term(stats, sum, counter, weight);
+}
+
 size_t stats_add_counters(struct stats *stats, const struct stats *other)
 {
     size_t first = stats->counter_count;
@@ -99,6 +111,7 @@ void stats_prune(struct stats *stats, bool (*wanted)(const struct statistic *sta
         }
         renumber(stats, &s->numerator, &old);
         renumber(stats, &s->denominator, &old);
+        renumber(stats, &s->factor, &old);
         *APPEND(stats->entry, stats->count) = *s;
     }
     free(old.entry);
@@ -169,6 +182,8 @@ double stat_value(const struct statistic *statistic, const double *totals)
     if (statistic->kind == STAT_CONSTANT)
         return statistic->constant;
     double numerator = sum_value(&statistic->numerator, totals);
+    if (statistic->factor.count > 0)
+        numerator *= sum_value(&statistic->factor, totals);
     if (statistic->denominator.count == 0)
         return numerator;
     double denominator = sum_value(&statistic->denominator, totals);

@@ -1,6 +1,7 @@
 /* The registry of statistics. A component counts in its own uint64_t and registers the address
- * once. Everything derived is a sum of counters, or a ratio of two sums, so the sampler can
- * estimate totals first and then give every statistic a whole-program value and an interval. */
+ * once. Everything derived is a sum of counters, or a ratio or product of two sums, so the
+ * sampler can estimate totals first and then give every statistic a whole-program value and an
+ * interval. */
 #ifndef STATS_H
 #define STATS_H
 
@@ -14,11 +15,12 @@ enum stat_kind {
 
 /* SimpleScalar's column formats, which scripts rely on. */
 enum stat_format {
-    FORMAT_COUNT,     /* %12.0f */
-    FORMAT_REAL,      /* %12.4f */
-    FORMAT_RATE,      /* %9.4f, for predictors */
-    FORMAT_ADDRESS,   /* 0x and ten hex digits */
-    FORMAT_KILOBYTES, /* %11.0fk */
+    FORMAT_COUNT,      /* %12.0f */
+    FORMAT_REAL,       /* %12.4f */
+    FORMAT_RATE,       /* %9.4f, for predictors */
+    FORMAT_ADDRESS,    /* 0x and ten hex digits */
+    FORMAT_KILOBYTES,  /* %11.0fk */
+    FORMAT_SCIENTIFIC, /* %12.4e, for joules and seconds */
 };
 
 struct term {
@@ -37,10 +39,12 @@ struct statistic {
     enum stat_format format;
     struct sum numerator;   /* a counter is the sum of itself alone */
     struct sum denominator; /* empty unless it is a ratio */
+    struct sum factor;      /* empty unless it is a product */
     double constant;
     bool extra;           /* left out of the text under the SimpleScalar names */
     bool may_be_negative; /* otherwise an interval stops at zero */
     bool is_share;        /* an interval stops at one */
+    bool is_energy;       /* -power added it */
 };
 
 struct stats {
@@ -76,6 +80,8 @@ struct statistic *stats_constant(struct stats *stats, const char *name, const ch
                                  enum stat_format format, double value);
 /* Adds weight * counter to a formula's numerator or denominator; the weight may be negative. */
 void stats_add_term(struct stats *stats, struct sum *sum, uint64_t *counter, double weight);
+/* The same, but into the term that the sum already has for that counter, if any. */
+void stats_merge_term(struct stats *stats, struct sum *sum, uint64_t *counter, double weight);
 
 /* Appends all the counters of another registry, with no lines, and returns where they begin. */
 size_t stats_add_counters(struct stats *stats, const struct stats *other);

@@ -4,6 +4,7 @@
 #include <strings.h>
 
 #include "bpred.h"
+#include "core/energy.h"
 #include "core/hierarchy.h"
 #include "core/machine.h"
 #include "util/error.h"
@@ -96,6 +97,7 @@ void machine_declare_options(struct options *options)
     options_declare(options, "Functional units", unit_options);
     options_declare(options, "Further limits of the pipeline", limit_options);
     options_declare(options, "Kind of pipeline", five_stage_options);
+    energy_declare_options(options);
 }
 
 static uint32_t count(const struct options *options, const char *name)

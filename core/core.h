@@ -14,6 +14,7 @@
 #define CORE_CORE_H
 
 #include "bpred.h"
+#include "core/activity.h"
 #include "core/ageset.h"
 #include "core/config.h"
 #include "core/hierarchy.h"
@@ -137,6 +138,7 @@ struct core {
     struct prediction *prediction; /* by slot */
     struct script *script;         /* by slot; null unless the source is synthetic */
     const struct observer *observer;
+    struct activity *activity; /* null without -power */
 
     uint64_t goal;       /* dispatch pauses when the correct path has this many instructions */
     bool paused;         /* in the middle of dispatch */
@@ -244,6 +246,8 @@ static ALWAYS_INLINE void observe(struct core *core, const struct entry *entry, 
 {
     if (!plain && unlikely(core->observer))
         report_progress(core, entry, step);
+    if (!plain && core->activity)
+        activity_note(core->activity, &core->config, &entry->insn, step);
 }
 
 static ALWAYS_INLINE void train_predictor(struct core *core, const struct entry *branch,

@@ -117,6 +117,8 @@ static ALWAYS_INLINE void end_cycles(struct core *core, cycle_t cycles, bool pla
     counters->slots[core->stall_cause] += lost;
     if (!plain && core->observer)
         report_slots(core, awaited_pc(core), core->stall_cause, lost);
+    if (!plain && core->activity)
+        activity_end_cycle(core->activity);
     core->now += cycles;
 }
 
@@ -177,9 +179,9 @@ static bool core_is_plain(const struct core *core)
 {
     const struct core_config *config = &core->config;
     const struct timing *alu = &config->timing[CLASS_INT_ALU];
-    return core->bpred && !core->observer && !core->limited && !config->five_stage &&
-           !config->store_buffer && !config->late_issue && config->training == TRAIN_AT_COMMIT &&
-           alu->latency == 1 && alu->repeat == 1;
+    return core->bpred && !core->observer && !core->activity && !core->limited &&
+           !config->five_stage && !config->store_buffer && !config->late_issue &&
+           config->training == TRAIN_AT_COMMIT && alu->latency == 1 && alu->repeat == 1;
 }
 
 /* A plain cycle cannot resume a paused one, and does not look at the budget. */

@@ -25,6 +25,8 @@ static ALWAYS_INLINE struct entry *enqueue(struct core *core, seq_t seq, const s
     entry->insn = *insn;
     entry->pc = pc;
     entry->cause = core->front.cause;
+    if (!plain && core->activity)
+        activity_fetch(core->activity, insn);
     if (!plain && unlikely(core->observer)) {
         entry->marks = core->front.marks;
         core->front.marks = 0;

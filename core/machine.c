@@ -5,6 +5,7 @@
 
 #include "core/audience.h"
 #include "core/cycle.h"
+#include "core/energy.h"
 #include "core/fetch.h"
 #include "core/warm.h"
 #include "util/alloc.h"
@@ -34,6 +35,7 @@ struct machine *machine_create(const struct options *options, uint64_t seed)
     hierarchy_register_stats(machine->hierarchy, stats);
     core_register_late_stats(machine->core, stats);
     srams_register_stats(srams, stats);
+    energy_attach(machine, options);
     return machine;
 }
 

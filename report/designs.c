@@ -104,7 +104,14 @@ void designs_print_change(FILE *stream, const struct results *results, size_t in
         return;
     const struct difference *difference = &results->comparison->difference[index];
     const struct estimate *change = &difference->change;
-    int digits = results->stats->entry[index].format == FORMAT_COUNT ? 0 : 4;
+    enum stat_format format = results->stats->entry[index].format;
+    int digits = format == FORMAT_COUNT ? 0 : 4;
+    if (difference->moved && format == FORMAT_SCIENTIFIC) {
+        fprintf(stream, " -> %.4e, change %+.4e", difference->second, change->value);
+        if (!isnan(change->low))
+            fprintf(stream, " [%+.4e, %+.4e]", change->low, change->high);
+        return;
+    }
     if (!difference->moved || fabs(change->value) * pow(10, digits) < 0.5)
         return;
     fprintf(stream, " -> %.*f, change %+.*f", digits, difference->second, digits, change->value);

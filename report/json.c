@@ -86,7 +86,8 @@ static json_t *json_options(const struct options *options)
 
 static json_t *statistic_value(const struct statistic *statistic, double value)
 {
-    bool whole = statistic->format != FORMAT_REAL && statistic->format != FORMAT_RATE;
+    bool whole = statistic->format != FORMAT_REAL && statistic->format != FORMAT_RATE &&
+                 statistic->format != FORMAT_SCIENTIFIC;
     return whole && fabs(value) < 0x1p62 ? json_integer(llround(value)) : json_number(value);
 }
 

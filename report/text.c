@@ -6,6 +6,7 @@
 
 #include "core/cause.h"
 #include "report/designs.h"
+#include "report/energy.h"
 #include "util/number.h"
 
 static void print_estimate(FILE *stream, const struct results *results)
@@ -91,6 +92,7 @@ void text_summary(FILE *stream, const struct report *report, const struct result
     print_estimate(stream, results);
     print_method(stream, results);
     print_stack(stream, results);
+    energy_print(stream, results);
     if (results->validation.done)
         print_validation(stream, results);
     size_t warnings = report->warnings->count;
@@ -109,6 +111,8 @@ static void print_value(FILE *stream, enum stat_format format, double value)
         fprintf(stream, "%12.4f", value);
     else if (format == FORMAT_RATE)
         fprintf(stream, "%9.4f", value);
+    else if (format == FORMAT_SCIENTIFIC)
+        fprintf(stream, "%12.4e", value);
     else if (format == FORMAT_ADDRESS)
         fprintf(stream, "0x%010" PRIx64, (uint64_t)value);
     else
@@ -117,6 +121,7 @@ static void print_value(FILE *stream, enum stat_format format, double value)
 
 void text_statistics(FILE *stream, const struct report *report, const struct results *results)
 {
+    energy_print_peak(stream, results);
     fprintf(stream, "\nsim: ** simulation statistics **\n");
     const char *tables = report->tables ? report->tables : "";
     for (size_t i = 0; i < results->stats->count; i++) {
@@ -132,7 +137,9 @@ void text_statistics(FILE *stream, const struct report *report, const struct res
         print_value(stream, statistic->format, estimate->value);
         fprintf(stream, " # %s", statistic->description);
         int digits = statistic->format == FORMAT_COUNT ? 0 : 4;
-        if (!isnan(estimate->low))
+        if (!isnan(estimate->low) && statistic->format == FORMAT_SCIENTIFIC)
+            fprintf(stream, " [%.4e, %.4e]", estimate->low, estimate->high);
+        else if (!isnan(estimate->low))
             fprintf(stream, " [%.*f, %.*f]", digits, estimate->low, digits, estimate->high);
         designs_print_change(stream, results, i);
         fputc('\n', stream);

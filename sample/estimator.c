@@ -231,24 +231,30 @@ void estimator_conclude(struct estimator *e, uint64_t length)
     relate_to_cycles(e);
 }
 
-/* Adds to `slope` the statistic as a linear function of the totals, near their estimates. */
+static void add_scaled(struct sum *slope, const struct sum *sum, double scale)
+{
+    for (size_t i = 0; i < sum->count; i++) {
+        size_t at = 0;
+        while (at < slope->count && slope->term[at].counter != sum->term[i].counter)
+            at++;
+        if (at == slope->count)
+            APPEND(slope->term, slope->count)->counter = sum->term[i].counter;
+        slope->term[at].weight += scale * sum->term[i].weight;
+    }
+}
+
+/* Adds to `slope` the statistic as a linear function of the totals, near their estimates. The two
+ * sides of a product share units, so their errors add unit by unit, as those of a ratio cancel. */
 static struct sum linearise(const struct estimator *e, const struct statistic *statistic,
                             double sign, struct sum slope)
 {
-    const struct sum *top = &statistic->numerator, *bottom = &statistic->denominator;
+    const struct sum *bottom = &statistic->denominator, *factor = &statistic->factor;
+    double top = sum_value(&statistic->numerator, e->total);
     double divisor = bottom->count ? sum_value(bottom, e->total) : 1;
-    double value = sum_value(top, e->total) / divisor;
-    for (size_t i = 0; i < top->count + bottom->count; i++) {
-        struct term term = i < top->count ? top->term[i] : bottom->term[i - top->count];
-        term.weight *= sign * (i < top->count ? 1 : -value) / divisor;
-        size_t at = 0;
-        while (at < slope.count && slope.term[at].counter != term.counter)
-            at++;
-        if (at == slope.count)
-            *APPEND(slope.term, slope.count) = term;
-        else
-            slope.term[at].weight += term.weight;
-    }
+    double multiplier = factor->count ? sum_value(factor, e->total) : 1;
+    add_scaled(&slope, &statistic->numerator, sign * multiplier / divisor);
+    add_scaled(&slope, factor, sign * top / divisor);
+    add_scaled(&slope, bottom, -sign * (top * multiplier / divisor) / divisor);
     return slope;
 }
 

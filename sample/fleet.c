@@ -18,8 +18,20 @@ enum {
 
 /* What a design of a large study keeps. That includes all that sample/allowance.c reads. */
 static const char *const MAIN_STATISTICS[] = {
-    "sim_num_insn", "sim_*_loads", "sim_cycle",   "sim_IPC",          "sim_CPI",
-    "cpi_stack.*",  "*.misses",    "*.miss_rate", "*.bpred_dir_rate",
+    "sim_num_insn",
+    "sim_*_loads",
+    "sim_cycle",
+    "sim_IPC",
+    "sim_CPI",
+    "cpi_stack.*",
+    "*.misses",
+    "*.miss_rate",
+    "*.bpred_dir_rate",
+    "energy",
+    "energy.per_insn",
+    "energy.seconds",
+    "energy.delay_product",
+    "avg_total_power_cycle_cc3",
 };
 
 static bool is_main(const struct statistic *statistic)

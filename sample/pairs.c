@@ -138,9 +138,11 @@ struct estimate pairs_difference(const struct estimator *e, const struct member 
     struct statistic in_fleet = *other.statistic;
     in_fleet.numerator = shifted(&in_fleet.numerator, member->first_counter);
     in_fleet.denominator = shifted(&in_fleet.denominator, member->first_counter);
+    in_fleet.factor = shifted(&in_fleet.factor, member->first_counter);
     struct estimate out = estimator_compare(e, &in_fleet, first.statistic);
     free(in_fleet.numerator.term);
     free(in_fleet.denominator.term);
+    free(in_fleet.factor.term);
 
     bool one_cause = member->like_first[TABLES_PREDICTOR] && member->like_first[TABLES_CACHES] &&
                      !member->keeper->rehearses;

@@ -1,0 +1,15 @@
+/* What -power adds to the text report. Each of these does nothing without it. */
+#ifndef REPORT_ENERGY_H
+#define REPORT_ENERGY_H
+
+#include <stdio.h>
+
+#include "sample/results.h"
+
+/* Lines of the closing summary: the totals, and where the energy went. */
+void energy_print(FILE *stream, const struct results *results);
+
+/* The line with the peak power, which scripts for Wattch look for. */
+void energy_print_peak(FILE *stream, const struct results *results);
+
+#endif
