@@ -12,7 +12,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from reference import Reference, reference
+from reference import Detailed, reference
 from suite import (BENCH, BUILD, PROGRAMS, SETS, Failure, Run, Table, Workload, check_output, count,
                    exit_on_failure, make_parser, names, simulate)
 
@@ -21,6 +21,7 @@ MACHINES: dict[str, list[str]] = {"default": [], "wide": ["-config", str(BENCH /
 NOT_COMPARED = ("none", "flex", "looppoint", "viper", "pacsim")
 AUTO_SEEDS = 5
 GROWTH = 10
+ENERGY_STATISTICS = ["energy", "avg_total_power_cycle_cc3", "energy.delay_product"]
 LABELS = ["policy         ", "machine"]
 
 
@@ -41,16 +42,17 @@ class Trial:
     workload: Workload
     score: Score
     wall: float
+    statistic: str = "sim_CPI"
 
 
-def score(results: dict[str, Any], true_cpi: float) -> Score:
-    cpi, sampling = results["stats"]["sim_CPI"], results["sampling"]
+def score(results: dict[str, Any], truth: float, statistic: str = "sim_CPI") -> Score:
+    value, sampling = results["stats"][statistic], results["sampling"]
     half_width = held = None
-    if "sim_CPI" in results["bounds"]:
-        low, high = results["bounds"]["sim_CPI"]
-        half_width, held = (high - low) / 2 / cpi, low <= true_cpi <= high
+    if statistic in results["bounds"]:
+        low, high = results["bounds"][statistic]
+        half_width, held = (high - low) / 2 / value, low <= truth <= high
     total = sampling["insn_total"]
-    return Score(cpi / true_cpi - 1, half_width, held, sampling["insn_detailed"] / total,
+    return Score(value / truth - 1, half_width, held, sampling["insn_detailed"] / total,
                  sampling["insn_warmed"] / total)
 
 
@@ -92,16 +94,20 @@ class Study:
     def sample(self, policy: str, machine: str, command: list[str], seed: int) -> Run:
         return simulate(self.arguments.simulator,
                         [*self.machine_options(machine), "-sample", policy, "-seed", str(seed),
-                         *self.arguments.options, *command])
+                         *["-power"] * self.arguments.power, *self.arguments.options, *command])
 
-    def references(self) -> dict[tuple[str, Workload], Reference]:
+    def statistics(self) -> list[str]:
+        """The first is shown run by run, and all in the summaries."""
+        return ENERGY_STATISTICS if self.arguments.power else ["sim_CPI"]
+
+    def references(self) -> dict[tuple[str, Workload], Detailed]:
         """All of these come first, so that none competes with a run that is timed."""
         arguments = self.arguments
         cases = list(itertools.product(arguments.machine, arguments.workload))
 
-        def find(case: tuple[str, Workload]) -> Reference:
+        def find(case: tuple[str, Workload]) -> Detailed:
             return reference(arguments.simulator, self.machine_options(case[0]), case[1],
-                             arguments.scale, arguments.cache)
+                             arguments.scale, arguments.cache, arguments.power)
 
         table = Table(f"Full detail, kept in {arguments.cache}", ["machine", "workload  "],
                       ["  instructions", "    CPI"])
@@ -112,8 +118,8 @@ class Study:
                 table.row(case[0], case[1].name, f"{truth.instructions:,}", f"{truth.cpi:.4f}")
         return found
 
-    def trials(self, truths: dict[tuple[str, Workload], Reference]) -> list[Trial]:
-        table = Table("Sampled runs", [*LABELS, "workload  "],
+    def trials(self, truths: dict[tuple[str, Workload], Detailed]) -> list[Trial]:
+        table = Table(f"Sampled runs: {self.statistics()[0]}", [*LABELS, "workload  "],
                       ["seed", "   error", "half-width", "held", " detail", "   warm", "seconds"])
         trials = []
         for policy, (machine, workload) in itertools.product(self.policies, truths):
@@ -122,23 +128,27 @@ class Study:
                                       or (AUTO_SEEDS if policy == "auto" else 1))):
                 done = self.sample(policy, machine, workload.command(self.arguments.scale), seed)
                 check_output(f"{workload.name} ({policy})", done.output, truth.output)
-                result = score(done.results, truth.cpi)
-                trials.append(Trial(policy, machine, workload, result, done.wall))
+                scores = [score(done.results, truth.stats[name], name)
+                          for name in self.statistics()]
+                trials += [Trial(policy, machine, workload, each, done.wall, name)
+                           for each, name in zip(scores, self.statistics())]
+                result = scores[0]
                 table.row(policy, machine, workload.name, str(seed), f"{result.error:+.2%}",
                           percent(result.half_width),
                           {True: "yes", False: "NO", None: "-"}[result.held],
                           percent(result.detailed), percent(result.warmed), f"{done.wall:.2f}")
         return trials
 
-    def show_summary(self, trials: Sequence[Trial]) -> None:
-        table = Table("Summary: means, but for the worst error and the intervals that held",
+    def show_summary(self, trials: Sequence[Trial], statistic: str) -> None:
+        table = Table(f"Summary of {statistic}: means, but for the worst error and the intervals "
+                      "that held",
                       [*LABELS, "set     "], ["runs", "  error", "  worst", "half-width", "   held",
                                               " detail", "   warm", "seconds"])
         machines = self.arguments.machine + ["all"] * (len(self.arguments.machine) > 1)
         for policy, machine, group in itertools.product(self.policies, machines, [*SETS, "all"]):
             chosen = [trial for trial in trials
                       if trial.policy == policy and machine in (trial.machine, "all")
-                      and group in (trial.workload.set, "all")]
+                      and group in (trial.workload.set, "all") and trial.statistic == statistic]
             if chosen:
                 table.row(policy, machine, group, *summary_cells(chosen))
 
@@ -178,6 +188,8 @@ def parse_arguments() -> argparse.Namespace:
                         "build/references)")
     parser.add_argument("--jobs", type=count, default=len(os.sched_getaffinity(0)), metavar="N",
                         help="full-detail runs at a time")
+    parser.add_argument("--power", action="store_true",
+                        help="judge energy, power and energy-delay product instead of CPI")
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--references", action="store_true", help="only fill the cache")
     mode.add_argument("--growth", action="store_true",
@@ -197,7 +209,9 @@ def main() -> None:
     if arguments.growth:
         study.show_growth()
     else:
-        study.show_summary(study.trials(study.references()))
+        trials = study.trials(study.references())
+        for statistic in study.statistics():
+            study.show_summary(trials, statistic)
 
 
 if __name__ == "__main__":

@@ -1,15 +1,15 @@
 """Full-detail runs, kept on disk for as long as the simulator's timing stays the same."""
 import hashlib
 import json
-import os
-import tempfile
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
-from suite import PROGRAMS, Workload, simulate
+from suite import PROGRAMS, Workload, kept, simulate
 
-FORMAT = 1
+FORMAT = 2
 # At the default length the window starts past the workloads' set-up, 5% of the way in.
 FINGERPRINT_SKIP = 55_000_000
 FINGERPRINT_WINDOW = 1_000_000
@@ -26,32 +26,50 @@ class Reference:
         return self.cycles / self.instructions
 
 
+@dataclass(frozen=True)
+class Detailed(Reference):
+    """With every statistic, those of -power included."""
+    stats: dict[str, float]
+
+    @property
+    def energy(self) -> float:
+        return self.stats["energy"]
+
+
 def in_detail(simulator: Path, words: Sequence[str]) -> Reference:
     done = simulate(simulator, ["-sample", "none", *words])
     stats = done.results["stats"]
     return Reference(stats["sim_num_insn"], stats["sim_cycle"], done.output)
 
 
-def cache_key(simulator: Path, options: Sequence[str], workload: Workload, length: float) -> str:
+def with_power(simulator: Path, words: Sequence[str]) -> Detailed:
+    done = simulate(simulator, ["-sample", "none", "-power", *words])
+    stats = done.results["stats"]
+    return Detailed(stats["sim_num_insn"], stats["sim_cycle"], done.output, stats)
+
+
+def cache_key(words: Sequence[str], window: Reference) -> str:
     """Names the simulator by what it does in a short window, so that rebuilding it changes nothing
     and a change of timing does. Files count by their contents, wherever they are."""
-    command = workload.command(length)
-    window = ["-fastfwd", str(int(FINGERPRINT_SKIP * length)), "-max:inst", str(FINGERPRINT_WINDOW)]
-    fingerprint = in_detail(simulator, [*options, *window, *command])
-    files = [PROGRAMS / word for word in (*options, *command)]
-    words = [hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else word
-             for word, file in zip((*options, *command), files)]
-    return hashlib.sha256(json.dumps([FORMAT, words, asdict(fingerprint)]).encode()).hexdigest()
+    files = [PROGRAMS / word for word in words]
+    contents = [hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else word
+                for word, file in zip(words, files)]
+    timing = [window.instructions, window.cycles, window.output]
+    return hashlib.sha256(json.dumps([FORMAT, contents, timing]).encode()).hexdigest()
 
 
 def reference(simulator: Path, options: Sequence[str], workload: Workload, length: float,
-              cache: Path) -> Reference:
-    entry = cache / f"{workload.name}-{cache_key(simulator, options, workload, length)[:20]}.json"
-    if entry.exists():
-        return Reference(**json.loads(entry.read_text()))
-    cache.mkdir(parents=True, exist_ok=True)
-    result = in_detail(simulator, [*options, *workload.command(length)])
-    with tempfile.NamedTemporaryFile("w", dir=cache, delete=False) as file:
-        json.dump(asdict(result), file)
-    os.replace(file.name, entry)
-    return result
+              cache: Path, energy: bool = False) -> Detailed:
+    """With `energy`, a change to the energy model outdates a result too."""
+    command = workload.command(length)
+    window = with_power(simulator, [*options, "-fastfwd", str(int(FINGERPRINT_SKIP * length)),
+                                    "-max:inst", str(FINGERPRINT_WINDOW), *command])
+    entry = cache / f"{workload.name}-{cache_key([*options, *command], window)[:20]}.json"
+
+    def measure() -> dict[str, Any]:
+        return {"window_energy": window.energy,
+                "run": asdict(with_power(simulator, [*options, *command]))}
+
+    if energy and not math.isclose(kept(entry, measure)["window_energy"], window.energy):
+        entry.unlink()
+    return Detailed(**kept(entry, measure)["run"])
