@@ -40,6 +40,14 @@ static char *name_text(const struct options *options, const struct option *optio
     return xprintf("%s-%s", inactive ? "# " : "", option->name);
 }
 
+char *listed_value(const struct options *options, const struct option *option)
+{
+    size_t length = option_length(options, option->name);
+    if (length == 0 || (option->kind == OPTION_FLAG && !option_flag(options, option->name)))
+        return NULL;
+    return value_text(options, option, 0, length);
+}
+
 void list_help(FILE *stream, const struct options *options)
 {
     const struct option *option;
@@ -49,12 +57,10 @@ void list_help(FILE *stream, const struct options *options)
             fprintf(stream, "\n%s\n", heading);
         last_heading = heading;
         fprintf(stream, "  -%-22s %s", option->name, option->help);
-        size_t length = option_length(options, option->name);
-        if (length > 0 && (option->kind != OPTION_FLAG || option_flag(options, option->name))) {
-            char *value = value_text(options, option, 0, length);
+        char *value = listed_value(options, option);
+        if (value)
             fprintf(stream, " [%s]", value);
-            free(value);
-        }
+        free(value);
         fputc('\n', stream);
     }
 }
@@ -63,8 +69,9 @@ void list_presets(FILE *stream)
 {
     fprintf(stream, "\nPresets for -machine\n");
     for (const struct preset *preset = presets; preset->name; preset++) {
-        const char *summary = preset->text + strspn(preset->text, "# ");
-        fprintf(stream, "  %-24s %.*s\n", preset->name, (int)strcspn(summary, "\n"), summary);
+        char *summary = preset_summary(preset);
+        fprintf(stream, "  %-24s %s\n", preset->name, summary);
+        free(summary);
     }
 }
 

@@ -4,6 +4,9 @@
 
 #include "util/options.h"
 
+/* For the caller to free; null if the option is unset, or is a flag that is off. */
+char *listed_value(const struct options *options, const struct option *option);
+
 /* For --help: each option with its default, under its heading. */
 void list_help(FILE *stream, const struct options *options);
 

@@ -12,8 +12,14 @@ typedef uint64_t cycle_t; /* a point in simulated time */
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 #define likely(condition) __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
-#define ALWAYS_INLINE inline __attribute__((always_inline))
 #define PRINTF_LIKE(format_at, first_at) __attribute__((format(printf, format_at, first_at)))
+
+/* With no optimiser to fold them, the copies would only slow the build and hinder a debugger. */
+#ifdef __OPTIMIZE__
+#define ALWAYS_INLINE inline __attribute__((always_inline))
+#else
+#define ALWAYS_INLINE inline
+#endif
 
 static inline uint64_t min_u64(uint64_t a, uint64_t b)
 {

@@ -12,6 +12,7 @@
 
 struct setting {
     const struct option *option;
+    uint32_t hash; /* of its name: a start-up looks hundreds of names up among hundreds */
     const char *heading;
     const char *initial;
     struct words value;
@@ -51,10 +52,19 @@ void options_destroy(struct options *options)
     free(options);
 }
 
+static uint32_t hash_of(const char *name)
+{
+    uint32_t hash = 0;
+    for (; *name; name++)
+        hash = 31 * hash + (unsigned char)*name;
+    return hash;
+}
+
 static struct setting *search(const struct options *options, const char *name)
 {
+    uint32_t hash = hash_of(name);
     for (size_t i = 0; i < options->count; i++)
-        if (strcmp(options->setting[i].option->name, name) == 0)
+        if (options->setting[i].hash == hash && strcmp(options->setting[i].option->name, name) == 0)
             return &options->setting[i];
     return NULL;
 }
@@ -73,7 +83,7 @@ void options_declare(struct options *options, const char *heading, const struct 
         if (search(options, table->name))
             panic("option -%s is declared twice", table->name);
         *APPEND(options->setting, options->count) =
-            (struct setting){.option = table, .heading = heading};
+            (struct setting){.option = table, .hash = hash_of(table->name), .heading = heading};
         options_set_default(options, table->name, table->initial);
     }
 }

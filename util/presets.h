@@ -9,4 +9,7 @@ struct preset {
 
 extern const struct preset presets[];
 
+/* That description, for the caller to free. */
+char *preset_summary(const struct preset *preset);
+
 #endif

@@ -1,0 +1,13 @@
+/* Which tools there are, and which options each takes. The general options are declared here. */
+#ifndef TOOLS_CATALOGUE_H
+#define TOOLS_CATALOGUE_H
+
+#include "tools/tool.h"
+
+/* By the last part of the path. Any other name, or null, gives sim-sample. */
+const struct tool *tool_named(const char *path);
+
+/* All its options, at their defaults, for the caller to destroy. */
+struct options *tool_options(const struct tool *tool);
+
+#endif
