@@ -4,6 +4,7 @@
 #   make test       unit tests, then end-to-end tests
 #   make demo       cross-compile a real program and sample it
 #   make bench      speed and memory beside qemu-user
+#   make install    under the prefix; packaging/packaging.mk also has uninstall, dist, deb, manual
 
 -include config.mk
 
@@ -62,5 +63,6 @@ distclean: clean
 	rm -f config.mk
 
 -include $(OBJECTS:.o=.d)
+include packaging/packaging.mk
 include tests/tests.mk
 -include bench/bench.mk

@@ -47,7 +47,7 @@ class Host:
     def provide_test_tools(self):
         for name in ("g++", "go", "qemu-riscv64", "csmith", "xz", "riscv64-linux-gnu-gcc",
                      "riscv64-linux-gnu-g++", "riscv64-linux-gnu-gfortran", "chromium",
-                     "callgrind_annotate"):
+                     "callgrind_annotate", "groff"):
             self.script(name, "")
         self.script("pytest-3", "echo --numprocesses")
 

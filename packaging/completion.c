@@ -1,0 +1,80 @@
+/* The tables of the bash completion. */
+#include <string.h>
+
+#include "models/predictor.h"
+#include "models/prefetcher.h"
+#include "packaging/manual.h"
+#include "sample/policy.h"
+#include "tools/catalogue.h"
+#include "util/presets.h"
+
+enum {
+    LINE_WIDTH = 96
+};
+
+/* The choices that no list of plug-ins gives. tests/test_manual.py tries each. */
+static const char *const CHOICES[][2] = {
+    {"engine", "jit interp"},
+    {"batch:on", "local slurm"},
+    {"pipeline", "out-of-order five-stage"},
+    {"pipeline:resolve", "ID EX MEM"},
+    {"bpred:spec_update", "ID WB"},
+    {"warm", "none adaptive replay continuous"},
+};
+
+static bool takes_number(const struct option *option)
+{
+    return option->kind != OPTION_FLAG && option->kind != OPTION_TEXT &&
+           option->kind != OPTION_WORDS;
+}
+
+/* A function that prints a tool's options: all, or those that take a number. */
+static void print_names(const char *function, bool numeric)
+{
+    printf("%s() {\n    case $1 in\n", function);
+    FOR_EACH_PLUGIN (tool, tool) {
+        struct options *options = tool_options(*tool);
+        const struct option *option;
+        int column = printf("    %s) echo \"", (*tool)->name);
+        for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
+            if (numeric && !takes_number(option))
+                continue;
+            if (column + (int)strlen(option->name) > LINE_WIDTH)
+                column = printf("\n       ");
+            column += printf(" -%s", option->name);
+        }
+        printf("\" ;;\n");
+        options_destroy(options);
+    }
+    printf("    esac\n}\n\n");
+}
+
+static void print_choices(void)
+{
+    printf("_sim_sample_choices() {\n    case $1 in\n    -machine) echo");
+    for (const struct preset *preset = presets; preset->name; preset++)
+        printf(" %s", preset->name);
+    printf(" ;;\n    -sample) echo");
+    FOR_EACH_PLUGIN (policy, policy)
+        printf(" %s", (*policy)->name);
+    printf(" ;;\n    -bpred) echo");
+    FOR_EACH_PLUGIN (predictor, predictor)
+        printf(" %s", (*predictor)->name);
+    printf(" ;;\n    -prefetcher | -prefetcher:il1 | -prefetcher:dl2) echo none");
+    FOR_EACH_PLUGIN (prefetcher, prefetcher)
+        printf(" %s", (*prefetcher)->name);
+    for (size_t i = 0; i < COUNT_OF(CHOICES); i++)
+        printf(" ;;\n    -%s) echo %s", CHOICES[i][0], CHOICES[i][1]);
+    printf(" ;;\n    esac\n}\n\n");
+}
+
+void completion_as_bash(void)
+{
+    print_names("_sim_sample_options", false);
+    print_names("_sim_sample_numeric", true);
+    print_choices();
+    printf("complete -F _sim_sample");
+    FOR_EACH_PLUGIN (tool, tool)
+        printf(" %s", (*tool)->name);
+    putchar('\n');
+}
