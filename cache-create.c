@@ -15,7 +15,8 @@ static unsigned line_bits(const struct cache_config *config)
     unsigned tag =
         ADDRESS_BITS -
         (unsigned)min_u64(log2_u64((uint64_t)config->block * config->sets), ADDRESS_BITS);
-    return tag + STATUS_BITS + (config->is_tlb ? PAGE_ENTRY_BITS : 8 * config->block);
+    unsigned directory = config->inclusion ? config->inclusion->bits : 0;
+    return tag + STATUS_BITS + directory + (config->is_tlb ? PAGE_ENTRY_BITS : 8 * config->block);
 }
 
 static void create_models(struct cache *cache, const struct options *options, struct srams *srams,

@@ -8,8 +8,6 @@ enum {
     TAG_USED = 1,
 };
 
-static const size_t NO_LINE = SIZE_MAX;
-
 enum command {
     READ,
     WRITE,
@@ -28,6 +26,7 @@ struct request {
 struct mode {
     bool timed;
     bool ordinary; /* untimed and LRU, with a power of two of sets, and none of the additions */
+    bool alone;    /* known not to be on a chip */
     unsigned ways; /* 0 if it is not known */
 };
 
@@ -41,6 +40,11 @@ static bool is_demand(enum command command)
     return command == READ || command == WRITE;
 }
 
+static bool is_write(enum command command)
+{
+    return command == WRITE || command == WRITE_BACK;
+}
+
 static cycle_t backing_latency(const struct backing *backing, uint32_t bytes)
 {
     return backing->first + (cycle_t)backing->next * ((bytes - 1) / backing->width);
@@ -49,6 +53,8 @@ static cycle_t backing_latency(const struct backing *backing, uint32_t bytes)
 cycle_t cache_miss_latency(const struct cache *cache)
 {
     const struct cache *next = cache->config.next;
+    if (!next && cache->config.port)
+        return cache->config.port->miss_latency;
     if (!next)
         return backing_latency(cache->config.backing, cache->config.block);
     return max_u64(next->config.latency, cache_miss_latency(next));
@@ -70,22 +76,42 @@ static cycle_t reserve_channel(struct backing *backing, uint32_t bytes, cycle_t 
     return start;
 }
 
+static cycle_t transfer(struct backing *backing, uint32_t bytes, cycle_t now)
+{
+    cycle_t latency = backing_latency(backing, bytes);
+    if (!backing->channel)
+        return reserve_channel(backing, bytes, now) + latency;
+    double duration = backing->bandwidth == 0 ? 0 : bytes / backing->bandwidth;
+    return channel_transfer(backing->channel, now, duration, latency);
+}
+
+static ALWAYS_INLINE struct port *port_of(const struct cache *cache, struct mode mode)
+{
+    return mode.alone ? NULL : cache->config.port;
+}
+
+static ALWAYS_INLINE cycle_t port_time(struct request request, struct mode mode)
+{
+    return mode.timed ? request.now : UNTIMED_CYCLE;
+}
+
 /* Sends a request for `bytes` to the next level, and says when it is done. */
 static ALWAYS_INLINE struct fill pass_down(struct cache *cache, struct request request,
                                            uint32_t bytes, struct mode mode)
 {
     struct cache *next = cache->config.next;
+    struct port *port = port_of(cache, mode);
     struct fill done = {0};
+    if (!next && port)
+        done = port->access(port, request.address, is_write(request.command),
+                            port_time(request, mode));
     if (mode.ordinary) {
         if (next)
             next->serve_untimed(next, request.pc, request.address, request.command);
         return done;
     }
-    if (!next && mode.timed) {
-        struct backing *backing = cache->config.backing;
-        done.ready = reserve_channel(backing, bytes, request.now) + backing_latency(backing, bytes);
-        done.level = FROM_MEMORY;
-    }
+    if (!next && !port && mode.timed)
+        done = (struct fill){transfer(cache->config.backing, bytes, request.now), FROM_MEMORY};
     /* This goes round more than once only if the next level has smaller blocks. */
     for (addr_t offset = 0; next && offset < bytes; offset += next->config.block) {
         struct request part = request;
@@ -254,9 +280,12 @@ static ALWAYS_INLINE cycle_t evict(struct cache *cache, size_t line, cycle_t now
         return now;
     cache->replacements++;
     set_shortcuts(cache, line, false);
+    struct inclusion *inclusion = mode.alone ? NULL : cache->config.inclusion;
+    if (inclusion)
+        inclusion->recall(inclusion, line);
     if (mode.timed) {
         now = max_u64(now, max_u64(cache->fill[line].ready, cache->bus_free));
-        cache->bus_free = now + 1;
+        cache->bus_free = inclusion ? 0 : now + 1; /* a shared cache has many banks */
     }
     if (!mode.ordinary && cache->config.victims) {
         cache->writebacks += cache->dirty[line];
@@ -329,8 +358,11 @@ static void run_prefetcher(struct cache *cache, struct request request, size_t l
                             .hit = hit};
     addr_t wanted[PREFETCH_DEGREE_MAX];
     unsigned count = cache->config.prefetcher->observe(cache->prefetcher, &demand, wanted);
+    const struct port *port = cache->config.port;
+    /* The block asked for may still be on its way to the level above, unknown to the directory. */
     for (unsigned i = 0; i < count; i++)
-        prefetch(cache, (struct request){request.pc, wanted[i], READ, request.now}, line, mode);
+        if (!port || !port->may_displace(port, wanted[i], request.address))
+            prefetch(cache, (struct request){request.pc, wanted[i], READ, request.now}, line, mode);
     /* The block asked for stays the most recent, so that using it again changes nothing. */
     use_line(cache, line);
 }
@@ -372,15 +404,37 @@ static struct access write_onward(struct cache *cache, struct request request, s
 static bool among_victims(const struct cache *cache, addr_t address)
 {
     const struct cache *victims = cache->config.victims;
-    return victims &&
-           find_line(victims, set_of(victims, address, UNTIMED), address, UNTIMED) != NO_LINE;
+    return victims && cache_find(victims, address) != NO_LINE;
+}
+
+/* Only an owner has dirty lines. Returns when the core owns the block that it is about to write. */
+static ALWAYS_INLINE struct fill claim(struct cache *cache, size_t line, struct request request,
+                                       struct mode mode)
+{
+    struct port *port = port_of(cache, mode);
+    if (!port || request.command != WRITE || (line != NO_LINE && cache->dirty[line]))
+        return (struct fill){0};
+    struct fill owned = port->own(port, request.address, port_time(request, mode));
+    cache->busy_until = max_u64(cache->busy_until, owned.ready);
+    return owned;
+}
+
+/* The write waits for ownership, and so does whatever follows it to the line. */
+static ALWAYS_INLINE struct access once_owned(struct cache *cache, size_t line, struct fill owned,
+                                              struct access access, cycle_t now)
+{
+    if (likely(owned.ready == 0) || owned.ready < now + access.latency)
+        return access;
+    if (line != NO_LINE)
+        cache->fill[line] = owned;
+    return access_until(owned, now, access.cache_miss);
 }
 
 static ALWAYS_INLINE struct access serve(struct cache *cache, struct request request,
                                          struct mode mode)
 {
     const struct cache_config *config = &cache->config;
-    bool write = request.command == WRITE || request.command == WRITE_BACK;
+    bool write = is_write(request.command);
     size_t set = set_of(cache, request.address, mode);
     size_t line = find_line(cache, set, request.address, mode);
     bool hit = line != NO_LINE;
@@ -389,6 +443,7 @@ static ALWAYS_INLINE struct access serve(struct cache *cache, struct request req
     if (!mode.ordinary)
         cache->sram->list->mistaken = true;
 
+    struct fill owned = claim(cache, line, request, mode);
     struct access access = {.cache_miss = !hit};
     bool of_interest = !hit;
     if (hit) {
@@ -397,13 +452,18 @@ static ALWAYS_INLINE struct access serve(struct cache *cache, struct request req
             access = cache_hit_time(cache, line, request.now);
     } else if (!mode.ordinary && config->no_write_allocate && write &&
                !among_victims(cache, request.address)) {
-        return write_onward(cache, request, access, mode);
+        access = write_onward(cache, request, access, mode);
+        return mode.timed ? once_owned(cache, line, owned, access, request.now) : access;
     } else {
         line = choose_line(cache, set, mode);
         bring_in(cache, set, line, request, mode);
         if (mode.timed)
             access = access_until(cache->fill[line], request.now, true);
     }
+    if (mode.timed)
+        access = once_owned(cache, line, owned, access, request.now);
+    if (!mode.alone)
+        cache->served_line = line;
 
     if (mode.ordinary || !config->write_through)
         cache->dirty[line] |= write;
@@ -430,10 +490,13 @@ static struct access serve_timed(struct cache *cache, struct request request)
 
 DEFINE_UNTIMED(serve_any, .ordinary = false)
 DEFINE_UNTIMED(serve_ordinary, .ordinary = true)
-DEFINE_UNTIMED(serve_1_way, .ordinary = true, .ways = 1)
-DEFINE_UNTIMED(serve_2_ways, .ordinary = true, .ways = 2)
-DEFINE_UNTIMED(serve_4_ways, .ordinary = true, .ways = 4)
-DEFINE_UNTIMED(serve_8_ways, .ordinary = true, .ways = 8)
+DEFINE_UNTIMED(serve_1_way, .ordinary = true, .alone = true, .ways = 1)
+DEFINE_UNTIMED(serve_2_ways, .ordinary = true, .alone = true, .ways = 2)
+DEFINE_UNTIMED(serve_4_ways, .ordinary = true, .alone = true, .ways = 4)
+DEFINE_UNTIMED(serve_8_ways, .ordinary = true, .alone = true, .ways = 8)
+DEFINE_UNTIMED(serve_4_ways_on_chip, .ordinary = true, .ways = 4)
+DEFINE_UNTIMED(serve_8_ways_on_chip, .ordinary = true, .ways = 8)
+DEFINE_UNTIMED(serve_16_ways, .ordinary = true, .ways = 16)
 
 void cache_choose_mode(struct cache *cache)
 {
@@ -441,12 +504,14 @@ void cache_choose_mode(struct cache *cache)
     bool ordinary = c->replacement->is_lru && is_power_of_two(c->sets) && !c->prefetcher &&
                     !c->victims && !c->write_through && !c->no_write_allocate &&
                     (!c->next || c->next->config.block >= c->block);
-    cache->serve_untimed = !ordinary      ? serve_any
-                           : c->ways == 1 ? serve_1_way
-                           : c->ways == 2 ? serve_2_ways
-                           : c->ways == 4 ? serve_4_ways
-                           : c->ways == 8 ? serve_8_ways
-                                          : serve_ordinary;
+    bool alone = !c->port && !c->inclusion;
+    cache->serve_untimed = !ordinary               ? serve_any
+                           : c->ways == 1 && alone ? serve_1_way
+                           : c->ways == 2 && alone ? serve_2_ways
+                           : c->ways == 4          ? (alone ? serve_4_ways : serve_4_ways_on_chip)
+                           : c->ways == 8          ? (alone ? serve_8_ways : serve_8_ways_on_chip)
+                           : c->ways == 16         ? serve_16_ways
+                                                   : serve_ordinary;
 }
 
 struct access cache_access_slowly(struct cache *cache, addr_t pc, addr_t address, bool write,
@@ -458,6 +523,36 @@ struct access cache_access_slowly(struct cache *cache, addr_t pc, addr_t address
 void cache_warm_slowly(struct cache *cache, addr_t pc, addr_t address, bool write)
 {
     cache->serve_untimed(cache, pc, address, write ? WRITE : READ);
+}
+
+size_t cache_find(const struct cache *cache, addr_t address)
+{
+    return find_line(cache, set_of(cache, address, UNTIMED), address, UNTIMED);
+}
+
+bool cache_blocks_compete(const struct cache *cache, addr_t address, addr_t other)
+{
+    return (address ^ other) > cache->offset_mask &&
+           set_of(cache, address, UNTIMED) == set_of(cache, other, UNTIMED);
+}
+
+void cache_snoop(struct cache *cache, addr_t first, uint32_t bytes, enum snoop snoop,
+                 struct copies *found)
+{
+    for (addr_t offset = 0; offset < bytes; offset += cache->config.block) {
+        size_t line = cache_find(cache, first + offset);
+        if (line == NO_LINE)
+            continue;
+        found->any = true;
+        found->dirty |= cache->dirty[line];
+        if (snoop == SNOOP_INVALIDATE) {
+            cache->invalidations++;
+            invalidate(cache, line);
+        } else if (snoop == SNOOP_CLEAN && cache->dirty[line]) {
+            set_shortcuts(cache, line, false);
+            cache->dirty[line] = false;
+        }
+    }
 }
 
 void cache_flush(struct cache *cache)

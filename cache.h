@@ -6,13 +6,17 @@
 #ifndef CACHE_H
 #define CACHE_H
 
+#include "cache-channel.h"
 #include "sram.h"
+
+#define NO_LINE SIZE_MAX
 
 enum memory_level {
     FROM_L1,
     FROM_L2,
     FROM_L3,
     FROM_MEMORY,
+    FROM_PEER, /* on a chip: another core had the block, or had taken it */
 };
 
 /* How an access went. */
@@ -27,9 +31,35 @@ struct access {
 struct backing {
     uint32_t first, next; /* cycles for the first `width` bytes, and for each further */
     uint32_t width;
-    double bandwidth; /* bytes a cycle; 0 is unlimited */
-    cycle_t free_at;  /* the channel is taken until this cycle */
-    double overhang;  /* and for this fraction of it */
+    double bandwidth;               /* bytes a cycle; 0 is unlimited */
+    cycle_t free_at;                /* the channel is taken until this cycle */
+    double overhang;                /* and for this fraction of it */
+    struct memory_channel *channel; /* replaces those two on a chip; or null */
+};
+
+struct fill {
+    cycle_t ready : 61;
+    cycle_t level : 3;
+};
+
+#define UNTIMED_CYCLE UINT64_MAX
+
+/* On a chip, what lies behind a core's own caches: see core/directory.h. `now` is UNTIMED_CYCLE
+ * while warming. A call may probe any core's caches, the caller's too. */
+struct port {
+    struct fill (*access)(struct port *self, addr_t address, bool write, cycle_t now);
+    /* Asks for the right to write a block. The time is 0 if there is nothing to wait for. */
+    struct fill (*own)(struct port *self, addr_t address, cycle_t now);
+    /* Whether fetching one block could push the other off the chip. */
+    bool (*may_displace)(const struct port *self, addr_t address, addr_t other);
+    cycle_t miss_latency, transfer_latency; /* from memory and from another core, with no queue */
+};
+
+/* For a shared cache, which must hold all that the private ones do. */
+struct inclusion {
+    /* Takes back the copies of a block that is about to be evicted. It may make the line dirty. */
+    void (*recall)(struct inclusion *self, size_t line);
+    unsigned bits; /* that each line has for this */
 };
 
 struct cache_config {
@@ -47,11 +77,8 @@ struct cache_config {
     struct cache *victims; /* catches what this cache evicts; or null */
     struct cache *next;    /* null in the last cache */
     struct backing *backing;
-};
-
-struct fill {
-    cycle_t ready : 62;
-    cycle_t level : 2;
+    struct port *port;           /* in a core's own caches on a chip; else null */
+    struct inclusion *inclusion; /* in a shared cache; else null */
 };
 
 enum {
@@ -83,6 +110,7 @@ struct cache {
     void (*serve_untimed)(struct cache *cache, addr_t pc, addr_t address, int command);
     unsigned block_bits;
     uint64_t empty_lines;
+    size_t served_line;             /* in a shared cache: where the last access ended */
     char *line_state;               /* the replacement policy's */
     void *replacement, *prefetcher; /* the models' own state */
     cycle_t bus_free, *mshr_free;
@@ -118,6 +146,25 @@ void cache_warm_slowly(struct cache *cache, addr_t pc, addr_t address, bool writ
 
 /* Writes back what is dirty and empties the cache, in no time. */
 void cache_flush(struct cache *cache);
+
+/* The line that holds the address, or NO_LINE. This is not an access. */
+size_t cache_find(const struct cache *cache, addr_t address);
+/* Whether the addresses lie in different blocks of one set. */
+bool cache_blocks_compete(const struct cache *cache, addr_t address, addr_t other);
+
+enum snoop {
+    SNOOP_LOOK,
+    SNOOP_CLEAN, /* the caller takes the dirty data */
+    SNOOP_INVALIDATE,
+};
+
+struct copies {
+    bool any, dirty;
+};
+
+/* For a directory: adds what the cache holds of some whole blocks to `found`, and acts on it. */
+void cache_snoop(struct cache *cache, addr_t first, uint32_t bytes, enum snoop snoop,
+                 struct copies *found);
 
 /* The longest that a miss takes when nothing else is in flight. */
 cycle_t cache_miss_latency(const struct cache *cache);

@@ -16,9 +16,17 @@ enum cause {
     CAUSE_DEPENDENCES,
     CAUSE_BUSY_UNITS,
     CAUSE_COUNT,
+
+    /* A chip has these too. */
+    CAUSE_COHERENCE = CAUSE_COUNT,
+    CAUSE_ATOMICS,  /* and fences */
+    CAUSE_SPINNING, /* every slot while the source says so */
+    CAUSE_WAITING,  /* the core had nothing to run */
+    CHIP_CAUSE_COUNT,
 };
 
 /* As it follows "cpi_stack." in the statistics. */
 const char *cause_name(enum cause cause);
+const char *cause_description(enum cause cause);
 
 #endif

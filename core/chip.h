@@ -19,12 +19,12 @@ struct chip {
     cycle_t wake_latency; /* the delay for chip_wake() when one thread wakes another */
 };
 
-/* The interconnect, and the costs of atomics and of waking a thread. */
+/* -cores, unless it exists; the interconnect; and the costs of atomics and of waking a thread. */
 void chip_declare_options(struct options *options);
-/* The name of one of those that the user changed, or null: a lone machine would ignore it. */
+/* The name of one after -cores that the user changed, or null: a lone machine would ignore it. */
 const char *chip_changed_option(const struct options *options);
 
-/* Has -cores cores, an option that the caller declares. An impossible chip is fatal. */
+/* Has -cores cores. An impossible chip is fatal. */
 struct chip *chip_create(const struct options *options, uint64_t seed);
 void chip_destroy(struct chip *chip);
 

@@ -6,9 +6,10 @@
 
 /* False if it must wait. Commit comes before the units are released, so a port that a load used in
  * the last cycle is still taken, and one that a store takes now is free for this cycle's loads. */
-static ALWAYS_INLINE bool write_store(struct core *core, struct entry *store, bool plain)
+static ALWAYS_INLINE bool write_store(struct core *core, struct entry *store, bool plain,
+                                      bool on_chip)
 {
-    if (!plain && store_buffer_is_full(core)) {
+    if ((!plain || on_chip) && store_buffer_is_full(core)) {
         store->cause = (uint8_t)core->lsq.buffer_cause;
         return false;
     }
@@ -17,12 +18,11 @@ static ALWAYS_INLINE bool write_store(struct core *core, struct entry *store, bo
         core->active = true;
         return false;
     }
-    if (plain || !core->script)
-        lsq_write(core, store, plain);
+    lsq_write(core, store, plain, on_chip);
     return true;
 }
 
-static ALWAYS_INLINE void commit_stage(struct core *core, bool plain)
+static ALWAYS_INLINE void commit_stage(struct core *core, bool plain, bool on_chip)
 {
     seq_t first = core->head, limit = min_u64(first + core->config.commit_width, core->tail);
     seq_t seq = first;
@@ -35,7 +35,7 @@ static ALWAYS_INLINE void commit_stage(struct core *core, bool plain)
         if (flags & (INSN_STORE | INSN_CONTROL)) {
             if (flags & INSN_CONTROL)
                 train_predictor(core, entry, TRAIN_AT_COMMIT, plain);
-            else if (!write_store(core, entry, plain))
+            else if (!write_store(core, entry, plain, on_chip))
                 break;
         }
         bool memory = flags & INSN_MEMORY;

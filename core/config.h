@@ -58,6 +58,9 @@ struct core_config {
     uint32_t issue_queue, store_buffer;
     uint32_t rename_registers[RENAME_COUNT]; /* beyond the architectural ones */
 
+    bool on_chip;
+    uint32_t atomic_latency; /* there */
+
     bool five_stage, forwarding;
     bool static_prediction;
     enum five_stage resolve_stage; /* where the five-stage core decides a branch */

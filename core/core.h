@@ -8,7 +8,7 @@
  * The load/store queue is the memory instructions of the window. Each is two operations, one after
  * the other: an address add, then the access.
  *
- * The stages are inline functions in headers, so that cycle.c can compile them twice. With `plain`
+ * The stages are inline functions in headers, so that cycle.c can compile variants. With `plain`
  * true they leave out every test for what core_is_plain() rules out, and give the same results. */
 #ifndef CORE_CORE_H
 #define CORE_CORE_H
@@ -91,6 +91,7 @@ struct lsq {
     cycle_t *buffer;            /* the store buffer: when each entry comes free */
     uint32_t buffer_next;
     cycle_t buffer_drained_at;
+    cycle_t held_until; /* on a chip: no store may commit before this */
     enum cause buffer_cause;
 };
 
@@ -121,7 +122,7 @@ struct core_counters {
     struct mix path[2]; /* correct, wrong */
     struct occupancy ifq, ruu, lsq;
     uint64_t slip, invalid_loads;
-    uint64_t slots[CAUSE_COUNT];
+    uint64_t slots[CHIP_CAUSE_COUNT];
 };
 
 struct core {
@@ -135,6 +136,7 @@ struct core {
     struct source *source;
     struct hierarchy *hierarchy;
     struct bpred *bpred;           /* null if it is perfect, or a script predicts */
+    bool perfect;                  /* the machine's predictor is, whoever predicts */
     struct prediction *prediction; /* by slot */
     struct script *script;         /* by slot; null unless the source is synthetic */
     const struct observer *observer;
@@ -146,6 +148,9 @@ struct core {
     uint32_t dispatched; /* in this cycle */
     uint32_t committed;  /* in this cycle */
     uint8_t stall_cause; /* of this cycle's other commit slots */
+
+    seq_t atomic;     /* on a chip: the last one dispatched */
+    bool plain_steps; /* on a chip: as core_choose_step() found */
 
     bool limited; /* whether the next two are kept */
     uint32_t unissued, renamed[RENAME_COUNT];
@@ -209,6 +214,12 @@ static inline bool on_wrong_path(const struct core *core)
 static inline bool fetch_is_stopped(const struct core *core)
 {
     return core->front.resume_at == NEVER;
+}
+
+/* It has nothing to fetch and nothing in flight. */
+static inline bool core_is_empty(const struct core *core)
+{
+    return fetch_is_stopped(core) && core->head == core->tail && !core->paused;
 }
 
 static inline bool is_complete(const struct entry *entry)

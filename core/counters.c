@@ -89,9 +89,9 @@ void core_register_stats(struct core *core, struct stats *stats)
                   SUM(&counters->slip), SUM(&right->insns));
 }
 
-static void register_cpi_stack(struct core *core, struct stats *stats)
+const char *cause_description(enum cause cause)
 {
-    static const char *const descriptions[CAUSE_COUNT] = {
+    static const char *const descriptions[CHIP_CAUSE_COUNT] = {
         [CAUSE_USEFUL] = "part of the CPI spent committing",
         [CAUSE_FRONT_END] = "part of the CPI waiting for fetch and decode",
         [CAUSE_MISPREDICTION] = "part of the CPI refilling after a mispredicted branch",
@@ -103,11 +103,20 @@ static void register_cpi_stack(struct core *core, struct stats *stats)
         [CAUSE_TLB] = "part of the CPI waiting for a page walk",
         [CAUSE_DEPENDENCES] = "part of the CPI waiting for results to be computed",
         [CAUSE_BUSY_UNITS] = "part of the CPI waiting for a unit, a port or an issue slot",
+        [CAUSE_COHERENCE] = "part of the CPI waiting for data that another core had",
+        [CAUSE_ATOMICS] = "part of the CPI spent on atomics and fences",
+        [CAUSE_SPINNING] = "part of the CPI in loops that wait for another thread",
+        [CAUSE_WAITING] = "part of the CPI with no thread to run",
     };
+    return descriptions[cause];
+}
+
+static void register_cpi_stack(struct core *core, struct stats *stats)
+{
     stats_prefix(stats, "cpi_stack");
     for (enum cause cause = 0; cause < CAUSE_COUNT; cause++) {
         struct statistic *part =
-            stats_formula(stats, cause_name(cause), descriptions[cause], FORMAT_REAL,
+            stats_formula(stats, cause_name(cause), cause_description(cause), FORMAT_REAL,
                           SUM(&core->counters.slots[cause]), SUM(&core->counters.path[0].insns));
         part->numerator.term[0].weight = 1.0 / core->config.commit_width;
         part->extra = true;

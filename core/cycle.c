@@ -93,6 +93,10 @@ static cycle_t next_busy_cycle(struct core *core)
 
     next = sooner(next, core->lsq.buffer[core->lsq.buffer_next], now);
     next = sooner(next, core->units.release_at, now);
+    if (core->config.on_chip) {
+        next = sooner(next, core->lsq.held_until, now);
+        next = sooner(next, core->lsq.buffer_drained_at, now);
+    }
     return wheel_next(core, next);
 }
 
@@ -104,7 +108,7 @@ static ALWAYS_INLINE void count_occupancy(struct occupancy *occupancy, uint64_t 
 }
 
 /* Ends this cycle, and any idle ones after it that are just the same. */
-static ALWAYS_INLINE void end_cycles(struct core *core, cycle_t cycles, bool plain)
+static ALWAYS_INLINE void end_cycles(struct core *core, cycle_t cycles, bool plain, bool on_chip)
 {
     struct core_counters *counters = &core->counters;
     const struct core_config *config = &core->config;
@@ -113,8 +117,12 @@ static ALWAYS_INLINE void end_cycles(struct core *core, cycle_t cycles, bool pla
     count_occupancy(&counters->ifq, core->fetched - core->tail, config->ifq_size, cycles);
     count_occupancy(&counters->ruu, core->tail - core->head, config->ruu_size, cycles);
     count_occupancy(&counters->lsq, core->lsq.count, config->lsq_size, cycles);
-    counters->slots[CAUSE_USEFUL] += core->committed;
-    counters->slots[core->stall_cause] += lost;
+    if (on_chip && core->source->spinning) {
+        counters->slots[CAUSE_SPINNING] += core->committed + lost;
+    } else {
+        counters->slots[CAUSE_USEFUL] += core->committed;
+        counters->slots[core->stall_cause] += lost;
+    }
     if (!plain && core->observer)
         report_slots(core, awaited_pc(core), core->stall_cause, lost);
     if (!plain && core->activity)
@@ -123,21 +131,22 @@ static ALWAYS_INLINE void end_cycles(struct core *core, cycle_t cycles, bool pla
 }
 
 /* The stages run from back to front, so that each sees what the one before it did a cycle ago. */
-static ALWAYS_INLINE void out_of_order_cycle(struct core *core, bool may_skip, bool plain)
+static ALWAYS_INLINE void out_of_order_cycle(struct core *core, bool may_skip, bool plain,
+                                             bool on_chip)
 {
     bool late_issue = !plain && core->config.late_issue;
 
     if (plain || !core->paused) {
         core->active = false;
         core->dispatched = 0;
-        commit_stage(core, plain);
+        commit_stage(core, plain, on_chip);
         writeback_stage(core, plain);
         if (!late_issue)
             issue_stage(core, plain);
     }
     if (!plain)
         core->paused = false;
-    dispatch_stage(core, plain);
+    dispatch_stage(core, plain, on_chip);
     if (unlikely(core->paused))
         return;
     if (late_issue)
@@ -146,9 +155,9 @@ static ALWAYS_INLINE void out_of_order_cycle(struct core *core, bool may_skip, b
     core->stall_cause =
         core->head == core->fetched ? core->front.cause : entry_at(core, core->head)->cause;
     if (likely(core->active) || !may_skip)
-        end_cycles(core, 1, plain);
+        end_cycles(core, 1, plain, on_chip);
     else
-        end_cycles(core, next_busy_cycle(core) - core->now, plain);
+        end_cycles(core, next_busy_cycle(core) - core->now, plain, on_chip);
 }
 
 static void five_stage_cycle(struct core *core)
@@ -160,7 +169,7 @@ static void five_stage_cycle(struct core *core)
     if (core->paused)
         return;
     five_stage_fetch(core);
-    end_cycles(core, 1, false);
+    end_cycles(core, 1, false, core->config.on_chip);
 }
 
 /* Runs a cycle, and with `all` goes on until dispatch pauses. */
@@ -170,7 +179,7 @@ static void run_cycles(struct core *core, bool may_skip, bool all)
         if (core->config.five_stage)
             five_stage_cycle(core);
         else
-            out_of_order_cycle(core, may_skip, false);
+            out_of_order_cycle(core, may_skip, false, core->config.on_chip);
     } while (all && !core->paused);
 }
 
@@ -180,15 +189,16 @@ static bool core_is_plain(const struct core *core)
     const struct core_config *config = &core->config;
     const struct timing *alu = &config->timing[CLASS_INT_ALU];
     return core->bpred && !core->observer && !core->activity && !core->limited &&
-           !config->five_stage && !config->store_buffer && !config->late_issue &&
-           config->training == TRAIN_AT_COMMIT && alu->latency == 1 && alu->repeat == 1;
+           !config->five_stage && (config->on_chip || !config->store_buffer) &&
+           !config->late_issue && config->training == TRAIN_AT_COMMIT && alu->latency == 1 &&
+           alu->repeat == 1;
 }
 
 /* A plain cycle cannot resume a paused one, and does not look at the budget. */
 static __attribute__((noinline)) void run_plain_cycles(struct core *core)
 {
     while (core_budget(core) > core->config.decode_width && !core->paused)
-        out_of_order_cycle(core, true, true);
+        out_of_order_cycle(core, true, true, false);
 }
 
 void core_run(struct core *core)
@@ -205,13 +215,42 @@ void core_step(struct core *core)
     run_cycles(core, false, false);
 }
 
-void core_drain(struct core *core)
+void core_choose_step(struct core *core)
+{
+    core->plain_steps = core_is_plain(core);
+}
+
+void core_step_on_chip(struct core *core)
+{
+    if (likely(core->plain_steps && !core->paused && core_budget(core) > core->config.decode_width))
+        out_of_order_cycle(core, true, true, true);
+    else
+        run_cycles(core, true, false);
+    /* The source has run dry, but the cycle goes on. */
+    while (unlikely(core->paused) && core_budget(core))
+        run_cycles(core, true, false);
+}
+
+void core_sleep_until(struct core *core, cycle_t cycle)
+{
+    if (cycle <= core->now)
+        return;
+    core->counters.slots[CAUSE_WAITING] += (cycle - core->now) * core->config.commit_width;
+    core->now = cycle;
+}
+
+void core_stop(struct core *core)
 {
     if (on_wrong_path(core) && core->config.five_stage)
         five_stage_flush(core);
     else if (on_wrong_path(core))
         squash_wrong_path(core);
     fetch_stop(core);
+}
+
+void core_drain(struct core *core)
+{
+    core_stop(core);
     while (core->paused || core->head != core->tail)
         run_cycles(core, true, false);
 }
@@ -220,5 +259,5 @@ void core_settle(struct core *core)
 {
     units_release(&core->units, NEVER);
     memset(core->lsq.buffer, 0, core->config.store_buffer * sizeof(cycle_t));
-    core->lsq.buffer_drained_at = 0;
+    core->lsq.buffer_drained_at = core->lsq.held_until = 0;
 }

@@ -6,6 +6,8 @@
 
 #include "core/execute.h"
 #include "core/lsq.h"
+#include "core/ordering.h"
+#include "core/wheel.h"
 
 /* Makes an operand wait for its producer, if it has one, and returns its bit of `waiting`. The host
  * could not predict whether it has, so without one the operand joins nobody's list. */
@@ -152,6 +154,32 @@ static ALWAYS_INLINE bool enter_window(struct core *core, struct entry *entry, s
     return true;
 }
 
+/* On a chip it has the window to itself, and so goes straight to the cache. From there on it is no
+ * memory instruction, but an operation that takes as long. */
+static inline void enter_atomic(struct core *core, struct entry *entry, seq_t seq, addr_t address)
+{
+    rename_registers(core, entry, seq, false);
+    count_reference(core, &entry->insn);
+    if (core->limited)
+        count_renamed(core, &entry->insn, 1);
+    core->tail = seq + 1;
+    core->atomic = entry->tag = seq;
+    entry->dispatched_at = core->now;
+    entry->address = address;
+    set_operation(entry, 0, 0, CLASS_LOAD, ROUTE_URGENT);
+    observe(core, entry, STEP_DISPATCH, false);
+    observe(core, entry, STEP_ISSUE, false);
+    wheel_add(core, entry, core->now + perform_atomic(core, entry));
+    observe(core, entry, STEP_ACCESS, false);
+    entry->insn.flags &= ~INSN_MEMORY;
+}
+
+static ALWAYS_INLINE bool must_keep_order(const struct core *core, const struct insn *insn)
+{
+    return unlikely(is_atomic(insn) || is_fence(insn)) &&
+           (core->tail != core->head || awaits_stores(core, insn));
+}
+
 /* In-order issue is only this: dispatch waits while the last operation lacks an operand. */
 static inline bool last_lacks_operands(const struct core *core)
 {
@@ -184,15 +212,17 @@ static ALWAYS_INLINE bool must_wait(const struct core *core, const struct entry 
 }
 
 /* False if dispatch goes no further in this cycle, or pauses. */
-static ALWAYS_INLINE bool dispatch_one(struct core *core, seq_t seq, bool plain)
+static ALWAYS_INLINE bool dispatch_one(struct core *core, seq_t seq, bool plain, bool on_chip)
 {
     struct entry *entry = entry_at(core, seq);
     struct outcome outcome;
 
-    if (must_wait(core, entry, plain))
+    if (must_wait(core, entry, plain) || (on_chip && must_keep_order(core, &entry->insn)))
         return false;
     bool completed = execute_entry(core, entry, &outcome), goes_on = false;
-    if (likely(completed)) {
+    if (on_chip && unlikely(is_atomic(&entry->insn)) && completed) {
+        enter_atomic(core, entry, seq, outcome.address);
+    } else if (likely(completed)) {
         goes_on = enter_window(core, entry, seq, outcome, plain);
         observe(core, entry, STEP_DISPATCH, plain);
     }
@@ -206,21 +236,22 @@ static ALWAYS_INLINE bool dispatch_one(struct core *core, seq_t seq, bool plain)
     return goes_on && (plain || !core->paused);
 }
 
-static ALWAYS_INLINE void dispatch_stage(struct core *core, bool plain)
+static ALWAYS_INLINE void dispatch_stage(struct core *core, bool plain, bool on_chip)
 {
     const struct core_config *config = &core->config;
     seq_t first = core->tail, widest = first + config->decode_width - core->dispatched;
     seq_t limit = min_u64(min_u64(widest, core->fetched), core->head + config->ruu_size);
 
-    if (lsq_has_room(core))
-        for (seq_t seq = first; seq != limit && dispatch_one(core, seq, plain);)
+    if (lsq_has_room(core) && !(on_chip && in_window(core, core->atomic)))
+        for (seq_t seq = first; seq != limit && dispatch_one(core, seq, plain, on_chip);)
             seq++;
     core->dispatched += (uint32_t)(core->tail - first);
     core->active |= core->tail != first;
 
     /* If the next one was there in time, the front end is not to blame for it. */
     if (core->tail < min_u64(widest, core->fetched) && (plain || !core->paused))
-        entry_at(core, core->tail)->cause = CAUSE_DEPENDENCES;
+        entry_at(core, core->tail)->cause =
+            on_chip && core->tail == core->head ? CAUSE_ATOMICS : CAUSE_DEPENDENCES;
 }
 
 #endif

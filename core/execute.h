@@ -84,7 +84,7 @@ static ALWAYS_INLINE enum verdict judge_prediction(const struct core *core,
 
 static inline bool predicts_perfectly(const struct core *core)
 {
-    return !core->bpred && !core->script;
+    return core->perfect;
 }
 
 #endif

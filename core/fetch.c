@@ -59,9 +59,14 @@ void fetch_restart(struct core *core, cycle_t stall)
         core->front.resume_at = core->now + stall;
 }
 
-void fetch_forget(struct core *core)
+void fetch_drop_block(struct core *core)
 {
     jump(&core->front, core->front.pc);
+}
+
+void fetch_forget(struct core *core)
+{
+    fetch_drop_block(core);
     core->front.line_mask = core->hierarchy->repeat_mask;
     core->front.line = NO_ADDRESS;
 }

@@ -12,6 +12,9 @@ void fetch_restart(struct core *core, cycle_t stall); /* wherever the source now
 /* Forgets all that it remembers of the code and the caches, which others may have changed. */
 void fetch_forget(struct core *core);
 
+/* Forgets only the block that it is in, which changes no timing. */
+void fetch_drop_block(struct core *core);
+
 /* The rare parts of the stage. */
 bool fetch_survives_miss(struct core *core, struct access access);
 void fetch_no_code(struct core *core, seq_t seq, addr_t pc);

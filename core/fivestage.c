@@ -2,6 +2,7 @@
 
 #include "core/execute.h"
 #include "core/lsq.h"
+#include "core/ordering.h"
 
 /* Whether `consumer` has an operand below `operands` that `producer` writes. */
 static bool reads_result(const struct core *core, const struct entry *consumer, unsigned operands,
@@ -118,19 +119,18 @@ static uint32_t access_memory(struct core *core, struct entry *entry)
     bool reads = reads_memory(&entry->insn), writes = entry->insn.flags & INSN_STORE;
     uint32_t latency = 1;
 
-    if (core->script) {
-        const struct script *script = &core->script[slot_of(core, entry)];
-        entry->cause = script->load_cause;
-        return reads ? script->load_latency : 1;
-    }
-    if (reads) {
+    if (core->config.on_chip && is_atomic(&entry->insn))
+        return perform_atomic(core, entry);
+    if (reads && core->script) {
+        latency = scripted_load_latency(core, entry);
+    } else if (reads) {
         struct access access =
             hierarchy_load(core->hierarchy, entry->pc, entry->address, core->now);
         entry->cause = blame_access(core, entry, access);
         latency = access.latency;
     }
     if (writes)
-        lsq_write(core, entry, false);
+        lsq_write(core, entry, false, core->config.on_chip);
     return latency;
 }
 
@@ -140,6 +140,10 @@ static void memory(struct core *core)
         return;
     if (core->latch[STAGE_EX].entry->insn.flags & INSN_STORE && store_buffer_is_full(core)) {
         core->latch[STAGE_MEM].bubble = core->lsq.buffer_cause;
+        return;
+    }
+    if (core->config.on_chip && awaits_stores(core, &core->latch[STAGE_EX].entry->insn)) {
+        core->latch[STAGE_MEM].bubble = CAUSE_ATOMICS;
         return;
     }
     struct entry *entry = move_into(core, STAGE_MEM);
@@ -230,7 +234,8 @@ void five_stage_fetch(struct core *core)
 
     fetch_stage(core, false);
     /* Without a BTB, a branch that is predicted taken has no target until ID has added it up. */
-    if (core->config.static_prediction && core->bpred && core->fetched != seq &&
-        core->front.pc != entry->pc + entry->insn.length)
+    if (core->config.static_prediction && core->fetched != seq &&
+        (core->script ? core->script[slot_of(core, entry)].taken
+                      : core->front.pc != entry->pc + entry->insn.length))
         core->front.resume_at = core->now + 2;
 }

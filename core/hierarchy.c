@@ -6,128 +6,12 @@
 #include <string.h>
 #include <strings.h>
 
-#include "models/prefetcher.h"
 #include "util/error.h"
 
 enum {
     LEVELS = 3,
-    LATENCY_MAX = 100000,
-    MSHRS_MAX = 1024,
-    CACHE_BLOCK_MAX = 1 << 16,
+    SHARED_LEVEL = LEVELS - 1, /* on a chip */
 };
-
-#define TEXT(option, value, text)                                                                  \
-    {                                                                                              \
-        .name = (option), .kind = OPTION_TEXT, .initial = (value), .help = (text)                  \
-    }
-#define FLAG(option, value, text)                                                                  \
-    {                                                                                              \
-        .name = (option), .kind = OPTION_FLAG, .initial = (value), .help = (text)                  \
-    }
-#define NUMBER(option, value, least, most, text)                                                   \
-    {                                                                                              \
-        .name = (option), .kind = OPTION_COUNT, .initial = (value), .min = (least), .max = (most), \
-        .help = (text)                                                                             \
-    }
-#define LATENCY(option, value, text) NUMBER(option, value, 1, LATENCY_MAX, text)
-
-#define DL1(value)                                                                                 \
-    TEXT("cache:dl1", value, "level 1 data cache: NAME:SETS:BLOCK:WAYS:POLICY or none")
-#define DL2 TEXT("cache:dl2", "ul2:1024:64:4:l", "level 2 data cache, or none")
-#define IL1(value)                                                                                 \
-    TEXT("cache:il1", value, "level 1 instruction cache; dl1 or dl2 to share; or none")
-#define IL2 TEXT("cache:il2", "dl2", "level 2 instruction cache; dl2 to share; or none")
-#define ITLB                                                                                       \
-    TEXT("tlb:itlb", "itlb:16:4096:4:l", "instruction TLB: NAME:SETS:PAGE:WAYS:POLICY or none")
-#define DTLB TEXT("tlb:dtlb", "dtlb:32:4096:4:l", "data TLB, or none")
-#define FLUSH(option)                                                                              \
-    FLAG(option, "false", "empty the data caches and data TLB at each system call")
-#define ICOMPRESS FLAG("cache:icompress", "false", "accepted for old scripts; has no effect")
-
-static const struct option timed_options[] = {
-    DL1("dl1:128:32:4:l"),
-    LATENCY("cache:dl1lat", "1", "cycles for a level 1 data hit"),
-    DL2,
-    LATENCY("cache:dl2lat", "6", "cycles for a level 2 data hit"),
-    IL1("il1:512:32:1:l"),
-    LATENCY("cache:il1lat", "1", "cycles for a level 1 instruction hit"),
-    IL2,
-    LATENCY("cache:il2lat", "6", "cycles for a level 2 instruction hit"),
-    FLUSH("cache:flush"),
-    ICOMPRESS,
-    {.name = "mem:lat",
-     .kind = OPTION_COUNT,
-     .initial = "18 2",
-     .words = 2,
-     .min = 1,
-     .max = LATENCY_MAX,
-     .help = "cycles for memory's first transfer, and for each further one"},
-    NUMBER("mem:width", "8", 1, CACHE_BLOCK_MAX, "bytes in one transfer from memory"),
-    ITLB,
-    DTLB,
-    LATENCY("tlb:lat", "30", "cycles for a TLB miss"),
-    {0},
-};
-
-static const struct option untimed_options[] = {
-    DL1("dl1:256:32:1:l"),
-    DL2,
-    IL1("il1:256:32:1:l"),
-    IL2,
-    ITLB,
-    DTLB,
-    FLUSH("flush"),
-    ICOMPRESS,
-    {0},
-};
-
-static const struct option extension_options[] = {
-    TEXT("cache:dl3", "none", "level 3 data cache, or none"),
-    TEXT("cache:il3", "dl3", "level 3 instruction cache; dl3 to share, if there is one; or none"),
-    TEXT("cache:victim", "none",
-         "victim cache behind level 1 data: a number of blocks, or as a cache"),
-    FLAG("cache:writethrough", "false", "level 1 data passes every store on, and is never dirty"),
-    FLAG("cache:writealloc", "true", "a store that misses level 1 data brings its block in"),
-    TEXT("prefetcher", "none", "prefetcher for level 1 data: none, next_line, stride"),
-    TEXT("prefetcher:il1", "none", "prefetcher for level 1 instructions"),
-    TEXT("prefetcher:dl2", "none", "prefetcher for level 2 data"),
-    NUMBER("prefetcher:degree", "1", 1, PREFETCH_DEGREE_MAX, "blocks that a prefetcher runs ahead"),
-    FLAG("cache:nlp", "false", "another way to write -prefetcher next_line"),
-    {0},
-};
-
-static const struct option timed_extension_options[] = {
-    LATENCY("cache:dl3lat", "12", "cycles for a level 3 data hit"),
-    LATENCY("cache:il3lat", "12", "cycles for a level 3 instruction hit"),
-    LATENCY("cache:victimlat", "2", "cycles for a miss that the victim cache serves"),
-    NUMBER("cache:dl1mshrs", "0", 0, MSHRS_MAX,
-           "blocks on their way to level 1 data; 0 is no limit"),
-    NUMBER("cache:dl2mshrs", "0", 0, MSHRS_MAX,
-           "blocks on their way to level 2 data; 0 is no limit"),
-    NUMBER("cache:dl3mshrs", "0", 0, MSHRS_MAX,
-           "blocks on their way to level 3 data; 0 is no limit"),
-    {.name = "mem:bandwidth",
-     .kind = OPTION_REAL,
-     .initial = "0",
-     .max = CACHE_BLOCK_MAX,
-     .help = "bytes a cycle to and from memory; 0 is no limit"},
-    {0},
-};
-
-void hierarchy_declare_options(struct options *options)
-{
-    options_declare(options, "Memory", timed_options);
-    options_declare(options, "Memory extensions", extension_options);
-    options_declare(options, "Memory extensions", timed_extension_options);
-    cache_declare_model_options(options);
-}
-
-void hierarchy_declare_untimed_options(struct options *options)
-{
-    options_declare(options, "Memory", untimed_options);
-    options_declare(options, "Memory extensions", extension_options);
-    cache_declare_model_options(options);
-}
 
 /* The options that describe one cache. */
 struct slot {
@@ -151,6 +35,7 @@ struct builder {
     struct srams *srams;
     uint64_t seed;
     struct hierarchy *hierarchy;
+    struct port *port; /* stands for the last level on a chip */
     struct cache *data[LEVELS], *instruction[LEVELS], *victims; /* null if absent or shared */
 };
 
@@ -211,6 +96,7 @@ static struct cache_config configure(const struct builder *b, const struct slot 
     config.prefetch_degree = number_or(b, "prefetcher:degree", 1);
     config.next = next;
     config.backing = &b->hierarchy->memory;
+    config.port = b->port;
     return config;
 }
 
@@ -242,13 +128,14 @@ static struct cache *create_victims(const struct builder *b, const struct cache_
     config.latency = number_or(b, "cache:victimlat", 1);
     config.next = dl1->next;
     config.backing = dl1->backing;
+    config.port = dl1->port;
     return create(b, &config);
 }
 
 static void build_data_side(struct builder *b)
 {
     struct cache *next = NULL;
-    for (int level = LEVELS - 1; level >= 0; level--) {
+    for (int level = (b->port ? SHARED_LEVEL : LEVELS) - 1; level >= 0; level--) {
         const struct slot *slot = &data_slot[level];
         if (is_none(b, slot->cache)) {
             if (next)
@@ -283,6 +170,13 @@ static void check_nothing_below(const struct builder *b, int level)
     check_no_prefetcher(b, &instruction_slot[level]);
 }
 
+static void check_reaches_port(const struct builder *b, int level)
+{
+    if (level == 0)
+        fatal("-cache:il1 cannot be the cache that the cores share; give it one of its own");
+    check_nothing_below(b, level);
+}
+
 /* The cache that fetches reach at this level, or null. */
 static struct cache *build_instruction_side(struct builder *b, int level)
 {
@@ -290,6 +184,10 @@ static struct cache *build_instruction_side(struct builder *b, int level)
         return NULL;
     const struct slot *slot = &instruction_slot[level];
     int shared = shared_level(b, slot->cache);
+    if (b->port && (level == SHARED_LEVEL || shared == SHARED_LEVEL)) {
+        check_reaches_port(b, level);
+        return NULL;
+    }
     if (shared < 0 && !is_none(b, slot->cache)) {
         struct cache_config config =
             configure(b, slot, level, build_instruction_side(b, level + 1));
@@ -346,12 +244,36 @@ static void list(struct hierarchy *h, struct cache *cache)
         h->cache[h->count++] = cache;
 }
 
-struct hierarchy *hierarchy_create(const struct options *options, struct srams *srams,
-                                   uint64_t seed)
+struct hierarchy *hierarchy_create_shared(const struct options *options, struct srams *srams,
+                                          uint64_t seed, struct inclusion *inclusion)
 {
     struct hierarchy *h = srams_allocate(srams, 1, sizeof *h);
     struct builder b = {.options = options, .srams = srams, .seed = seed, .hierarchy = h};
+    const char *instructions = instruction_slot[SHARED_LEVEL].cache;
+    if (shared_level(&b, instructions) != SHARED_LEVEL)
+        fatal("-%s must be dl3 with several cores, which share one last level", instructions);
+
     configure_memory(&b);
+    struct cache_config config = configure(&b, &data_slot[SHARED_LEVEL], SHARED_LEVEL, NULL);
+    config.inclusion = inclusion;
+    list(h, create(&b, &config));
+    return h;
+}
+
+struct hierarchy *hierarchy_create(const struct options *options, struct srams *srams,
+                                   uint64_t seed)
+{
+    return hierarchy_create_private(options, srams, seed, NULL);
+}
+
+struct hierarchy *hierarchy_create_private(const struct options *options, struct srams *srams,
+                                           uint64_t seed, struct port *port)
+{
+    struct hierarchy *h = srams_allocate(srams, 1, sizeof *h);
+    struct builder b = {
+        .options = options, .srams = srams, .seed = seed, .hierarchy = h, .port = port};
+    configure_memory(&b);
+    h->port = port;
     build_data_side(&b);
     h->dl1 = b.data[0];
     h->il1 = build_instruction_side(&b, 0);
@@ -379,13 +301,18 @@ void hierarchy_register_stats(struct hierarchy *hierarchy, struct stats *stats)
         cache_register_stats(hierarchy->cache[i], stats);
 }
 
-/* Moving the caches' time past all that is in flight saves visiting every line. */
-void hierarchy_settle(struct hierarchy *hierarchy, cycle_t now)
+cycle_t hierarchy_idle_at(const struct hierarchy *hierarchy)
 {
     cycle_t idle = hierarchy->memory.free_at + 1;
     for (size_t i = 0; i < hierarchy->count; i++)
         idle = max_u64(idle, hierarchy->cache[i]->busy_until);
-    hierarchy->skew = idle - now;
+    return idle;
+}
+
+/* Moving the caches' time past all that is in flight saves visiting every line. */
+void hierarchy_settle(struct hierarchy *hierarchy, cycle_t now)
+{
+    hierarchy->skew = hierarchy_idle_at(hierarchy) - now;
 }
 
 void hierarchy_system_call(struct hierarchy *hierarchy)

@@ -6,7 +6,8 @@
 #include "util/options.h"
 
 enum {
-    HIERARCHY_CACHES_MAX = 9
+    HIERARCHY_CACHES_MAX = 9,
+    CACHE_BLOCK_MAX = 1 << 16,
 };
 
 struct hierarchy {
@@ -22,6 +23,7 @@ struct hierarchy {
     struct cache *cache[HIERARCHY_CACHES_MAX]; /* each once, in print order */
     size_t count;
     struct backing memory, page_walk;
+    struct port *port; /* null unless this is one core's part of a chip */
 };
 
 /* sim-outorder's -cache:dl1 to -tlb:lat in its order, then our additions. */
@@ -33,11 +35,20 @@ void hierarchy_declare_untimed_options(struct options *options);
  * srams_restore(), call hierarchy_settle(). An impossible hierarchy is fatal. */
 struct hierarchy *hierarchy_create(const struct options *options, struct srams *srams,
                                    uint64_t seed);
+/* The two parts of a chip's: each core's levels, which lead to `port`, and the third, which the
+ * options must name. */
+struct hierarchy *hierarchy_create_private(const struct options *options, struct srams *srams,
+                                           uint64_t seed, struct port *port);
+struct hierarchy *hierarchy_create_shared(const struct options *options, struct srams *srams,
+                                          uint64_t seed, struct inclusion *inclusion);
 void hierarchy_register_stats(struct hierarchy *hierarchy, struct stats *stats);
 
 /* Finishes all that is in flight. The next timed access comes at cycle `now` or later; the
  * pipeline's clock may go back here, and nowhere else. */
 void hierarchy_settle(struct hierarchy *hierarchy, cycle_t now);
+
+/* A time of the caches' after which nothing is in flight. */
+cycle_t hierarchy_idle_at(const struct hierarchy *hierarchy);
 
 /* Call at each system call: empties the data side if the options ask for that. */
 void hierarchy_system_call(struct hierarchy *hierarchy);

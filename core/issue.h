@@ -10,11 +10,8 @@ static ALWAYS_INLINE uint32_t load_latency(struct core *core, struct entry *load
     if (unlikely(load->address == NO_ADDRESS))
         return 1;
     bool forwarded = in_window(core, load->forwarder);
-    if (!plain && core->script) {
-        const struct script *script = &core->script[slot_of(core, load)];
-        load->cause = forwarded ? CAUSE_DEPENDENCES : script->load_cause;
-        return forwarded ? 1 : script->load_latency;
-    }
+    if (!plain && core->script)
+        return forwarded ? 1 : scripted_load_latency(core, load);
     struct access access =
         forwarded ? hierarchy_forward(core->hierarchy, load->address, core->now)
                   : hierarchy_load(core->hierarchy, load->pc, load->address, core->now);

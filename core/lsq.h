@@ -83,28 +83,65 @@ static inline void lsq_squash(struct lsq *lsq, const struct entry *entry, seq_t 
 
 static inline bool store_buffer_is_full(const struct core *core)
 {
-    return unlikely(core->config.store_buffer) &&
-           core->lsq.buffer[core->lsq.buffer_next] > core->now;
+    return (unlikely(core->config.store_buffer) &&
+            core->lsq.buffer[core->lsq.buffer_next] > core->now) ||
+           core->lsq.held_until > core->now;
 }
 
-/* Sends a store to the cache. Only the store buffer waits for it: stores overlap their misses
- * there, but leave in order. */
-static ALWAYS_INLINE void lsq_write(struct core *core, struct entry *store, bool plain)
+/* Also sets what is to blame for it. */
+static inline uint32_t scripted_load_latency(struct core *core, struct entry *load)
+{
+    const struct script *script = &core->script[slot_of(core, load)];
+    if (!core->source->script_access) {
+        load->cause = script->load_cause;
+        return script->load_latency;
+    }
+    struct access access = core->source->script_access(core->source, load->pc, core->now);
+    if (access.latency > 1 || access.cache_miss || access.tlb_miss)
+        load->cause = blame_access(core, load, access);
+    else if (load->cause == CAUSE_DEPENDENCES)
+        load->cause = CAUSE_L1;
+    return access.latency;
+}
+
+/* A store that must queue for a block that other cores are passing round keeps later stores back.
+ * They would otherwise all join that queue, and make it as long as they liked. */
+static inline void hold_if_contended(struct core *core, struct access access)
+{
+    if (unlikely(access.level == FROM_PEER) &&
+        access.latency > core->hierarchy->port->transfer_latency) {
+        core->lsq.held_until = core->now + access.latency;
+        core->lsq.buffer_cause = CAUSE_COHERENCE;
+    }
+}
+
+/* Sends a store to the cache. Only the store buffer and fences wait for it: stores overlap their
+ * misses there, but leave in order. */
+static ALWAYS_INLINE void lsq_write(struct core *core, struct entry *store, bool plain,
+                                    bool on_chip)
 {
     struct lsq *lsq = &core->lsq;
-    struct access access = hierarchy_store(core->hierarchy, store->pc, store->address, core->now);
+    struct access access = {.latency = 1};
 
-    if (plain || (!core->config.store_buffer && !core->observer))
+    if (plain || !core->script)
+        access = hierarchy_store(core->hierarchy, store->pc, store->address, core->now);
+    else if (core->source->script_access)
+        access = core->source->script_access(core->source, store->pc, core->now);
+    if (!on_chip && (plain || (!core->config.store_buffer && !core->observer)))
         return;
-    enum cause cause = blame_access(core, store, access);
-    if (!core->config.store_buffer)
-        return;
-    if (core->now + access.latency > lsq->buffer_drained_at) {
+    bool is_last = core->now + access.latency > lsq->buffer_drained_at;
+    enum cause cause = is_last || !plain ? blame_access(core, store, access) : CAUSE_L1;
+    if (is_last) {
         lsq->buffer_drained_at = core->now + access.latency;
         lsq->buffer_cause = cause;
     }
+    if (on_chip)
+        hold_if_contended(core, access);
+    if (!core->config.store_buffer)
+        return;
     lsq->buffer[lsq->buffer_next] = lsq->buffer_drained_at;
-    lsq->buffer_next = (lsq->buffer_next + 1) % core->config.store_buffer;
+    if (++lsq->buffer_next == core->config.store_buffer)
+        lsq->buffer_next = 0;
 }
 
 #endif

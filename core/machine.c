@@ -16,13 +16,22 @@ enum {
 
 struct machine *machine_create(const struct options *options, uint64_t seed)
 {
+    return machine_create_on_chip(options, seed, NULL);
+}
+
+struct machine *machine_create_on_chip(const struct options *options, uint64_t seed,
+                                       struct port *port)
+{
     struct core_config config = core_config_read(options);
+    config.on_chip = port != NULL;
+    config.atomic_latency = port ? (uint32_t)option_count(options, "atomic:lat") : 0;
+
     struct machine *machine = xcalloc(1, sizeof *machine);
     struct stats *stats = machine->stats = stats_create();
     struct srams *srams = machine->srams = srams_create();
 
     machine->bpred = bpred_create(options, srams, config.redirect_stall + REFILL_CYCLES);
-    machine->hierarchy = hierarchy_create(options, srams, seed);
+    machine->hierarchy = hierarchy_create_private(options, srams, seed, port);
     machine->core = core_create(&config, srams);
     machine->core->hierarchy = machine->hierarchy;
     machine->audience = srams_allocate(srams, 1, sizeof *machine->audience);
@@ -61,8 +70,14 @@ static struct core *attach(struct machine *machine, struct source *source, uint6
     core->goal = core->counters.path[0].insns + budget; /* it may wrap round, as may the budget */
     core->script = source->script_at ? core->script_ring : NULL;
     core->bpred = core->script ? NULL : machine->warmer->bpred;
+    core->perfect = !machine->warmer->bpred;
     fetch_forget(core);
     return core;
+}
+
+void machine_attach(struct machine *machine, struct source *source)
+{
+    attach(machine, source, UINT64_MAX);
 }
 
 /* False if the source has nothing to run. */

@@ -8,6 +8,7 @@
 #include "util/options.h"
 
 struct observer; /* core/observer.h */
+struct port;     /* cache.h */
 struct source;   /* core/source.h */
 
 struct machine {
@@ -27,6 +28,11 @@ void machine_declare_options(struct options *options);
  * constants for the caller to fill in. An impossible machine is fatal. */
 struct machine *machine_create(const struct options *options, uint64_t seed);
 void machine_destroy(struct machine *machine);
+
+/* For core/chip.h, which runs such a machine's cycles itself. Its last level is behind `port`. */
+struct machine *machine_create_on_chip(const struct options *options, uint64_t seed,
+                                       struct port *port);
+void machine_attach(struct machine *machine, struct source *source);
 
 /* The warm level: trains caches, TLBs and predictor. The pipeline must be empty. */
 struct trace_sink machine_warmer(struct machine *machine);

@@ -3,7 +3,7 @@
 
 const char *cause_name(enum cause cause)
 {
-    static const char *const names[CAUSE_COUNT] = {
+    static const char *const names[CHIP_CAUSE_COUNT] = {
         [CAUSE_USEFUL] = "useful",
         [CAUSE_FRONT_END] = "front_end",
         [CAUSE_MISPREDICTION] = "misprediction",
@@ -15,6 +15,10 @@ const char *cause_name(enum cause cause)
         [CAUSE_TLB] = "tlb",
         [CAUSE_DEPENDENCES] = "dependences",
         [CAUSE_BUSY_UNITS] = "busy_units",
+        [CAUSE_COHERENCE] = "coherence",
+        [CAUSE_ATOMICS] = "atomics",
+        [CAUSE_SPINNING] = "spinning",
+        [CAUSE_WAITING] = "waiting",
     };
     return names[cause];
 }
@@ -35,7 +39,7 @@ enum cause blame_access(const struct core *core, struct entry *entry, struct acc
     if (access.tlb_miss &&
         (access.level == FROM_L1 || access.latency == hierarchy->page_walk.first))
         return CAUSE_TLB;
-    return (enum cause)(CAUSE_L1 + access.level);
+    return access.level == FROM_PEER ? CAUSE_COHERENCE : (enum cause)(CAUSE_L1 + access.level);
 }
 
 void report_slots(const struct core *core, addr_t pc, enum cause cause, uint64_t slots)

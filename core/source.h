@@ -9,6 +9,7 @@
 #ifndef CORE_SOURCE_H
 #define CORE_SOURCE_H
 
+#include "cache.h"
 #include "core/cause.h"
 #include "isa/block.h"
 
@@ -62,6 +63,12 @@ struct source {
      * again later. Past the end it must still give something. A load's address only serves to match
      * it with stores. The machine's caches and predictor are not used. */
     void (*script_at)(struct source *self, addr_t pc, struct script *script);
+    /* Optional, for a trace whose accesses affect each other's timing. Called when the instruction
+     * at pc would go to the data cache; the answer replaces its load_latency and load_cause. */
+    struct access (*script_access)(struct source *self, addr_t pc, cycle_t now);
+
+    /* Kept true by a source on a chip while it runs a loop that only waits, for the CPI stack. */
+    bool spinning;
 };
 
 #endif

@@ -155,7 +155,7 @@ void chart_estimates(struct page *page, const char *title, double reference,
 static const struct {
     const char *title;
     int colour;
-} CAUSES[CAUSE_COUNT] = {
+} CAUSES[CHIP_CAUSE_COUNT] = {
     [CAUSE_USEFUL] = {"Useful work", COLOUR_GREY},
     [CAUSE_FRONT_END] = {"Front end", 4},
     [CAUSE_MISPREDICTION] = {"Misprediction", 1},
@@ -167,6 +167,10 @@ static const struct {
     [CAUSE_TLB] = {"Page walks", 8},
     [CAUSE_DEPENDENCES] = {"Dependences", 2},
     [CAUSE_BUSY_UNITS] = {"Busy units", 6},
+    [CAUSE_COHERENCE] = {"Data from other cores", 11},
+    [CAUSE_ATOMICS] = {"Atomics and fences", 12},
+    [CAUSE_SPINNING] = {"Spinning", 13},
+    [CAUSE_WAITING] = {"Asleep", 14},
 };
 
 int cause_colour(enum cause cause)
@@ -187,7 +191,7 @@ double cause_cpi(const json_t *run, enum cause cause)
 void cause_legend(struct page *page, unsigned causes)
 {
     EMIT(page, "legend");
-    for (enum cause cause = 0; cause < CAUSE_COUNT; cause++)
+    for (enum cause cause = 0; cause < CHIP_CAUSE_COUNT; cause++)
         if (causes & 1u << cause)
             legend_key(page, "square", cause_colour(cause), cause_title(cause));
     EMIT(page, "/legend");
@@ -202,7 +206,7 @@ void chart_stacks(struct page *page, const struct contender *contender, size_t c
     for (const struct contender *c = contender; c < contender + count; c++) {
         bar_begin(&bars, c->label.text, with_bounds(c->estimate).text);
         double from = 0;
-        for (enum cause cause = 0; cause < CAUSE_COUNT; cause++) {
+        for (enum cause cause = 0; cause < CHIP_CAUSE_COUNT; cause++) {
             double cpi = cause_cpi(c->run, cause);
             bar_part(&bars, from, from + cpi, cause_colour(cause),
                      SAY("%s: %.4f", cause_title(cause), cpi));

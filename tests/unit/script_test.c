@@ -65,7 +65,11 @@ static void script_at(struct source *source, addr_t pc, struct script *script)
 static void assert_cpi(const char *options, struct script script, double expected)
 {
     struct monotone trace = {
-        .source = {resume, NULL, execute, change_path, change_path, DIVERSION_NONE, script_at},
+        .source = {.resume = resume,
+                   .execute = execute,
+                   .speculate = change_path,
+                   .recover = change_path,
+                   .script_at = script_at},
         .script = script,
     };
     struct machine *machine = machine_with(options);

@@ -163,7 +163,11 @@ static void recover(struct source *source)
 void toy_start(struct toy *toy, uint64_t seed, uint64_t length, uint64_t divert_every)
 {
     *toy = (struct toy){
-        .source = {resume, block_at, execute, speculate, recover, DIVERSION_NONE, NULL},
+        .source = {.resume = resume,
+                   .block_at = block_at,
+                   .execute = execute,
+                   .speculate = speculate,
+                   .recover = recover},
         .seed = seed,
         .length = length,
         .divert_every = divert_every,

@@ -1,0 +1,267 @@
+#include "core/directory.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "util/alloc.h"
+#include "util/error.h"
+#include "util/random.h"
+
+enum {
+    SPACE_SHIFT = 56 /* above every guest address */
+};
+
+static struct agent *first_of(struct directory *d, uint64_t cores)
+{
+    return &d->agent[__builtin_ctzll(cores)];
+}
+
+/* Looks for a block of the shared cache in all of a core's caches. */
+static struct copies snoop_core(const struct agent *agent, size_t line, enum snoop snoop)
+{
+    const struct cache *shared = agent->directory->cache;
+    addr_t block = (shared->tag[line] ^ agent->space) & ~shared->offset_mask;
+    struct copies all = {0};
+
+    for (size_t i = 0; i < agent->cache_count; i++)
+        cache_snoop(agent->cache[i], block, shared->config.block, snoop, &all);
+    shared->dirty[line] |= all.dirty && snoop != SNOOP_LOOK;
+    return all;
+}
+
+/* Returns those of `cores` that had a copy. */
+static uint64_t invalidate_copies(struct directory *d, size_t line, uint64_t cores)
+{
+    uint64_t holders = 0;
+    for (; cores; cores &= cores - 1)
+        if (snoop_core(first_of(d, cores), line, SNOOP_INVALIDATE).any)
+            holders |= first_of(d, cores)->bit;
+    return holders;
+}
+
+/* A real core would tell the directory of its last copy's eviction, while nobody waits. It is
+ * cheaper for the host to find that out when it matters. */
+static bool any_other_holds(struct directory *d, size_t line, const struct agent *agent)
+{
+    struct directory_entry *entry = &d->entry[line];
+    for (uint64_t others; (others = entry->sharers & ~agent->bit);) {
+        const struct agent *other = first_of(d, others);
+        if (snoop_core(other, line, entry->exclusive ? SNOOP_CLEAN : SNOOP_LOOK).any)
+            return true;
+        entry->sharers &= ~other->bit;
+    }
+    return false;
+}
+
+static bool owns(const struct agent *agent, const struct directory_entry *entry)
+{
+    return entry->exclusive && entry->sharers == agent->bit;
+}
+
+/* How a request that reaches the directory goes. */
+struct handling {
+    bool probes; /* other cores must answer first */
+    bool missed; /* it is a coherence miss */
+};
+
+static struct handling note_request(struct agent *agent, struct directory_entry *entry, bool probes)
+{
+    struct handling handling = {probes, probes || entry->robbed & agent->bit};
+    agent->coherence_misses += handling.missed;
+    entry->robbed &= ~agent->bit;
+    return handling;
+}
+
+/* When the core has its answer. `lookup` is when the shared cache has the block, for a request that
+ * arrived at `arrival`. A block that changes hands is busy until the receiver has acknowledged. */
+static struct fill answer(struct directory *d, struct directory_entry *entry, cycle_t arrival,
+                          struct fill lookup, struct handling handling)
+{
+    bool queued = entry->free_at > arrival;
+    cycle_t ready = lookup.ready;
+
+    if (queued) {
+        d->queue_wait += entry->free_at - arrival;
+        ready = max_u64(ready, entry->free_at + d->cache->config.latency);
+    }
+    if (handling.probes) {
+        ready += d->probe;
+        entry->free_at = ready + 2 * d->hop;
+        d->cache->busy_until = max_u64(d->cache->busy_until, entry->free_at);
+    }
+    return (struct fill){ready + d->hop, queued || handling.missed ? FROM_PEER : lookup.level};
+}
+
+static struct fill after(struct access access, cycle_t start)
+{
+    return (struct fill){start + access.latency, access.level};
+}
+
+/* I to S, or to E if nobody else has the block. An owner elsewhere goes from M or E to S. */
+static struct handling share(struct agent *agent, size_t line)
+{
+    struct directory *d = agent->directory;
+    struct directory_entry *entry = &d->entry[line];
+    bool shared = any_other_holds(d, line, agent), downgrades = shared && entry->exclusive;
+
+    d->downgrades += downgrades;
+    d->blocks_sent += downgrades;
+    entry->sharers |= agent->bit;
+    entry->exclusive = !shared;
+    return note_request(agent, entry, downgrades);
+}
+
+static struct fill access_shared(struct port *port, addr_t address, bool write, cycle_t now)
+{
+    struct agent *agent = (struct agent *)port;
+    struct directory *d = agent->directory;
+    cycle_t arrival = now + d->hop;
+    struct fill lookup = {0};
+
+    d->blocks_sent++;
+    if (now == UNTIMED_CYCLE)
+        cache_warm_slowly(d->cache, 0, address ^ agent->space, write);
+    else
+        lookup = after(cache_access_slowly(d->cache, 0, address ^ agent->space, write, arrival),
+                       arrival);
+
+    size_t line = d->cache->served_line;
+    if (owns(agent, &d->entry[line]))
+        return (struct fill){lookup.ready + d->hop, lookup.level};
+    struct handling handling = share(agent, line);
+    return now == UNTIMED_CYCLE ? lookup : answer(d, &d->entry[line], arrival, lookup, handling);
+}
+
+/* I or S to M, and every other core to I. A block that is not on the chip will come as E. */
+static struct fill take_ownership(struct port *port, addr_t address, cycle_t now)
+{
+    struct agent *agent = (struct agent *)port;
+    struct directory *d = agent->directory;
+    size_t line = cache_find(d->cache, address ^ agent->space);
+
+    if (line == NO_LINE || owns(agent, &d->entry[line]))
+        return (struct fill){0};
+    struct directory_entry *entry = &d->entry[line];
+    uint64_t holders = invalidate_copies(d, line, entry->sharers & ~agent->bit);
+    struct handling handling = note_request(agent, entry, holders != 0);
+
+    d->invalidations += (unsigned)__builtin_popcountll(holders);
+    d->blocks_sent += holders && entry->exclusive;
+    entry->robbed |= holders;
+    entry->sharers = agent->bit;
+    entry->exclusive = true;
+    if (now == UNTIMED_CYCLE)
+        return (struct fill){0};
+    cycle_t arrival = now + d->hop;
+    return answer(d, entry, arrival, after(cache_hit_time(d->cache, line, arrival), arrival),
+                  handling);
+}
+
+static bool may_displace(const struct port *port, addr_t address, addr_t other)
+{
+    const struct agent *agent = (const struct agent *)port;
+    return cache_blocks_compete(agent->directory->cache, address ^ agent->space,
+                                other ^ agent->space);
+}
+
+static void recall(struct inclusion *inclusion, size_t line)
+{
+    struct directory *d = (struct directory *)inclusion;
+    d->recalls += invalidate_copies(d, line, d->entry[line].sharers) != 0;
+    d->entry[line] = (struct directory_entry){0};
+}
+
+struct directory *directory_create(const struct options *options, unsigned cores, uint64_t seed)
+{
+    struct directory *d = xcalloc(1, sizeof *d);
+
+    d->inclusion = (struct inclusion){.recall = recall, .bits = cores + 1};
+    d->cores = cores;
+    d->hop = option_count(options, "noc:lat");
+    d->srams = srams_create();
+    d->hierarchy = hierarchy_create_shared(options, d->srams, seed, &d->inclusion);
+    d->hierarchy->memory.channel = &d->channel;
+    d->channel.clock = 1;
+    d->cache = d->hierarchy->cache[0];
+    d->entry = srams_allocate_kept(d->srams, d->cache->sram->shape.entries, sizeof *d->entry);
+
+    struct port port = {.access = access_shared,
+                        .own = take_ownership,
+                        .may_displace = may_displace,
+                        .miss_latency = 2 * d->hop + max_u64(d->cache->config.latency,
+                                                             cache_miss_latency(d->cache))};
+    for (unsigned core = 0; core < cores; core++)
+        d->agent[core] = (struct agent){.port = port, .directory = d, .bit = (uint64_t)1 << core};
+    return d;
+}
+
+void directory_destroy(struct directory *directory)
+{
+    srams_destroy(directory->srams);
+    free(directory);
+}
+
+void directory_connect(struct directory *d, unsigned core, const struct hierarchy *caches)
+{
+    struct agent *agent = &d->agent[core];
+
+    for (size_t i = 0; i < caches->count; i++) {
+        const struct cache_config *config = &caches->cache[i]->config;
+        if (config->is_tlb)
+            continue;
+        if (config->block > d->cache->config.block)
+            fatal("-%s has larger blocks than the shared cache, which keeps them coherent; give "
+                  "-cache:dl3 blocks of at least %" PRIu32 " bytes",
+                  config->option, config->block);
+        agent->cache[agent->cache_count++] = caches->cache[i];
+    }
+    /* A core answers from its last level. */
+    d->probe = 2 * d->hop;
+    for (const struct cache *cache = caches->dl1; cache; cache = cache->config.next)
+        d->probe = 2 * d->hop + cache->config.latency;
+    agent->port.transfer_latency = 2 * d->hop + d->cache->config.latency + d->probe;
+}
+
+void directory_set_space(struct directory *d, unsigned core, unsigned space)
+{
+    /* Pages are scattered as an operating system would, or copies of one program would all want
+     * the same sets. */
+    const addr_t page_number = 0xfffff000;
+    addr_t scatter = space ? mix64(space) & page_number & ~d->cache->offset_mask : 0;
+    addr_t bits = (addr_t)space << SPACE_SHIFT | scatter;
+    struct agent *agent = &d->agent[core];
+
+    if (bits == agent->space)
+        return;
+    /* They are listed from the first level down, so nothing is written back to an emptied one. */
+    for (size_t i = 0; i < agent->cache_count; i++)
+        if (agent->cache[i]->empty_lines < agent->cache[i]->sram->shape.entries)
+            cache_flush(agent->cache[i]);
+    for (size_t line = 0; line < d->cache->sram->shape.entries; line++)
+        if (d->entry[line].sharers & agent->bit)
+            d->entry[line].sharers &= ~agent->bit;
+    agent->space = bits;
+}
+
+void directory_register_stats(struct directory *d, struct stats *stats)
+{
+    hierarchy_register_stats(d->hierarchy, stats);
+    stats_prefix(stats, "coherence");
+    struct statistic *misses =
+        stats_formula(stats, "misses", "requests for a block that another core had, or had taken",
+                      FORMAT_COUNT, NULL, NULL);
+    for (unsigned core = 0; core < d->cores; core++)
+        stats_add_term(stats, &misses->numerator, &d->agent[core].coherence_misses, 1);
+    stats_counter(stats, "downgrades", "reads that made an owner share its block", &d->downgrades);
+    stats_counter(stats, "invalidations", "copies that cores lost to another's write",
+                  &d->invalidations);
+    stats_counter(stats, "recalls", "blocks taken from cores as the shared cache evicted them",
+                  &d->recalls);
+    stats_counter(stats, "queue_wait", "cycles spent waiting for a block that was changing hands",
+                  &d->queue_wait);
+    stats_prefix(stats, NULL);
+    stats_counter(stats, "noc.blocks", "blocks sent over the interconnect", &d->blocks_sent);
+    stats_counter(stats, "mem.channel_wait", "cycles spent queueing for memory's bandwidth",
+                  &d->channel.wait);
+    srams_register_stats(d->srams, stats);
+}

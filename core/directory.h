@@ -1,0 +1,57 @@
+/* What the cores of a chip share: the last cache, memory, the interconnect that leads to them, and
+ * a MESI directory.
+ *
+ * The shared cache includes all private ones, and each of its lines lists the cores that may hold
+ * the block. A core's state is I if none of its caches has the block, S if the entry is not
+ * exclusive, and otherwise M or E as one of its copies is dirty or none is. States change at once,
+ * the same with time and without; time only says when the answer arrives. */
+#ifndef CORE_DIRECTORY_H
+#define CORE_DIRECTORY_H
+
+#include "core/chip.h"
+#include "core/hierarchy.h"
+
+/* Sets of cores have a bit each. */
+struct directory_entry {
+    uint64_t sharers; /* it may list a core that has dropped the block */
+    uint64_t robbed;  /* lost their copy to a write, and have not asked since */
+    cycle_t free_at;  /* a block changes hands once at a time */
+    bool exclusive;   /* there is one sharer, which may write */
+};
+
+/* One core's end of the interconnect. */
+struct agent {
+    struct port port;
+    struct directory *directory;
+    uint64_t bit;
+    addr_t space; /* its addresses differ from the shared cache's in these bits */
+    struct cache *cache[HIERARCHY_CACHES_MAX];
+    size_t cache_count;
+    uint64_t coherence_misses;
+};
+
+struct directory {
+    struct inclusion inclusion;
+    struct srams *srams;
+    struct hierarchy *hierarchy; /* the shared cache and memory */
+    struct cache *cache;
+    struct directory_entry *entry; /* by line */
+    struct memory_channel channel;
+    cycle_t hop;   /* one way between a core and the shared cache */
+    cycle_t probe; /* there and back, with a look in the core's caches */
+    unsigned cores;
+    struct agent agent[CORES_MAX];
+    uint64_t blocks_sent, downgrades, invalidations, recalls, queue_wait;
+};
+
+/* The options must name a third level. */
+struct directory *directory_create(const struct options *options, unsigned cores, uint64_t seed);
+void directory_destroy(struct directory *directory);
+
+/* Tells it of the caches that were built on agent[core].port. */
+void directory_connect(struct directory *directory, unsigned core, const struct hierarchy *caches);
+void directory_set_space(struct directory *directory, unsigned core, unsigned space);
+
+void directory_register_stats(struct directory *directory, struct stats *stats);
+
+#endif

@@ -1,0 +1,122 @@
+/* The options of the memory hierarchy. */
+#include "core/hierarchy.h"
+
+#include "models/prefetcher.h"
+
+enum {
+    LATENCY_MAX = 100000,
+    MSHRS_MAX = 1024,
+};
+
+#define TEXT(option, value, text)                                                                  \
+    {                                                                                              \
+        .name = (option), .kind = OPTION_TEXT, .initial = (value), .help = (text)                  \
+    }
+#define FLAG(option, value, text)                                                                  \
+    {                                                                                              \
+        .name = (option), .kind = OPTION_FLAG, .initial = (value), .help = (text)                  \
+    }
+#define NUMBER(option, value, least, most, text)                                                   \
+    {                                                                                              \
+        .name = (option), .kind = OPTION_COUNT, .initial = (value), .min = (least), .max = (most), \
+        .help = (text)                                                                             \
+    }
+#define LATENCY(option, value, text) NUMBER(option, value, 1, LATENCY_MAX, text)
+
+#define DL1(value)                                                                                 \
+    TEXT("cache:dl1", value, "level 1 data cache: NAME:SETS:BLOCK:WAYS:POLICY or none")
+#define DL2 TEXT("cache:dl2", "ul2:1024:64:4:l", "level 2 data cache, or none")
+#define IL1(value)                                                                                 \
+    TEXT("cache:il1", value, "level 1 instruction cache; dl1 or dl2 to share; or none")
+#define IL2 TEXT("cache:il2", "dl2", "level 2 instruction cache; dl2 to share; or none")
+#define ITLB                                                                                       \
+    TEXT("tlb:itlb", "itlb:16:4096:4:l", "instruction TLB: NAME:SETS:PAGE:WAYS:POLICY or none")
+#define DTLB TEXT("tlb:dtlb", "dtlb:32:4096:4:l", "data TLB, or none")
+#define FLUSH(option)                                                                              \
+    FLAG(option, "false", "empty the data caches and data TLB at each system call")
+#define ICOMPRESS FLAG("cache:icompress", "false", "accepted for old scripts; has no effect")
+
+static const struct option timed_options[] = {
+    DL1("dl1:128:32:4:l"),
+    LATENCY("cache:dl1lat", "1", "cycles for a level 1 data hit"),
+    DL2,
+    LATENCY("cache:dl2lat", "6", "cycles for a level 2 data hit"),
+    IL1("il1:512:32:1:l"),
+    LATENCY("cache:il1lat", "1", "cycles for a level 1 instruction hit"),
+    IL2,
+    LATENCY("cache:il2lat", "6", "cycles for a level 2 instruction hit"),
+    FLUSH("cache:flush"),
+    ICOMPRESS,
+    {.name = "mem:lat",
+     .kind = OPTION_COUNT,
+     .initial = "18 2",
+     .words = 2,
+     .min = 1,
+     .max = LATENCY_MAX,
+     .help = "cycles for memory's first transfer, and for each further one"},
+    NUMBER("mem:width", "8", 1, CACHE_BLOCK_MAX, "bytes in one transfer from memory"),
+    ITLB,
+    DTLB,
+    LATENCY("tlb:lat", "30", "cycles for a TLB miss"),
+    {0},
+};
+
+static const struct option untimed_options[] = {
+    DL1("dl1:256:32:1:l"),
+    DL2,
+    IL1("il1:256:32:1:l"),
+    IL2,
+    ITLB,
+    DTLB,
+    FLUSH("flush"),
+    ICOMPRESS,
+    {0},
+};
+
+static const struct option extension_options[] = {
+    TEXT("cache:dl3", "none", "level 3 data cache, or none"),
+    TEXT("cache:il3", "dl3", "level 3 instruction cache; dl3 to share, if there is one; or none"),
+    TEXT("cache:victim", "none",
+         "victim cache behind level 1 data: a number of blocks, or as a cache"),
+    FLAG("cache:writethrough", "false", "level 1 data passes every store on, and is never dirty"),
+    FLAG("cache:writealloc", "true", "a store that misses level 1 data brings its block in"),
+    TEXT("prefetcher", "none", "prefetcher for level 1 data: none, next_line, stride"),
+    TEXT("prefetcher:il1", "none", "prefetcher for level 1 instructions"),
+    TEXT("prefetcher:dl2", "none", "prefetcher for level 2 data"),
+    NUMBER("prefetcher:degree", "1", 1, PREFETCH_DEGREE_MAX, "blocks that a prefetcher runs ahead"),
+    FLAG("cache:nlp", "false", "another way to write -prefetcher next_line"),
+    {0},
+};
+
+static const struct option timed_extension_options[] = {
+    LATENCY("cache:dl3lat", "12", "cycles for a level 3 data hit"),
+    LATENCY("cache:il3lat", "12", "cycles for a level 3 instruction hit"),
+    LATENCY("cache:victimlat", "2", "cycles for a miss that the victim cache serves"),
+    NUMBER("cache:dl1mshrs", "0", 0, MSHRS_MAX,
+           "blocks on their way to level 1 data; 0 is no limit"),
+    NUMBER("cache:dl2mshrs", "0", 0, MSHRS_MAX,
+           "blocks on their way to level 2 data; 0 is no limit"),
+    NUMBER("cache:dl3mshrs", "0", 0, MSHRS_MAX,
+           "blocks on their way to level 3 data; 0 is no limit"),
+    {.name = "mem:bandwidth",
+     .kind = OPTION_REAL,
+     .initial = "0",
+     .max = CACHE_BLOCK_MAX,
+     .help = "bytes a cycle to and from memory; 0 is no limit"},
+    {0},
+};
+
+void hierarchy_declare_options(struct options *options)
+{
+    options_declare(options, "Memory", timed_options);
+    options_declare(options, "Memory extensions", extension_options);
+    options_declare(options, "Memory extensions", timed_extension_options);
+    cache_declare_model_options(options);
+}
+
+void hierarchy_declare_untimed_options(struct options *options)
+{
+    options_declare(options, "Memory", untimed_options);
+    options_declare(options, "Memory extensions", extension_options);
+    cache_declare_model_options(options);
+}
