@@ -99,7 +99,7 @@ static const char *vector_in(const struct reader *r, const char *line)
     return NULL;
 }
 
-void bb_read(const char *path, struct bbv_sink sink)
+static void read_vectors(const char *path, struct bbv_sink sink, bool keeps_empty)
 {
     gzFile packed = open_gzipped(path);
     char *text = packed ? unpack(packed, path) : file_read_text(path, WHAT, BB_BYTES_MAX);
@@ -111,7 +111,7 @@ void bb_read(const char *path, struct bbv_sink sink)
         if (!pairs)
             continue;
         read_pairs(&r, pairs);
-        if (r.count == 0) {
+        if (r.count == 0 && !keeps_empty) {
             empty_line = r.line;
             continue;
         }
@@ -125,6 +125,16 @@ void bb_read(const char *path, struct bbv_sink sink)
         fatal("%s %s has no line such as T:1:500 :7:1200; is it the right file?", WHAT, path);
     free(r.entry);
     free(text);
+}
+
+void bb_read(const char *path, struct bbv_sink sink)
+{
+    read_vectors(path, sink, false);
+}
+
+void bb_read_slices(const char *path, struct bbv_sink sink)
+{
+    read_vectors(path, sink, true);
 }
 
 struct bb_writer {

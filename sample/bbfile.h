@@ -17,6 +17,8 @@ struct bbv_sink {
 /* Hands over each vector in turn, with ids as the file has them, 0 included. The file may be
  * gzipped. Other lines are passed over. One that is damaged or holds no vector is fatal. */
 void bb_read(const char *path, struct bbv_sink sink);
+/* The same, but a T by itself is an empty vector: this thread or device was idle in the slice. */
+void bb_read_slices(const char *path, struct bbv_sink sink);
 
 struct bb_writer;
 

@@ -53,6 +53,13 @@ static const struct {
     {"chkpt", ROLE_READS},
     {"points:read", ROLE_READS},
     {"simpoint:read*", ROLE_READS},
+    {"xpu:cpu", ROLE_READS},
+    {"xpu:accelerator", ROLE_READS},
+    {"roiperf:simpoints", ROLE_READS},
+    {"roiperf:weights", ROLE_READS},
+    {"roiperf:regions", ROLE_READS},
+    {"roiperf:counters", ROLE_READS},
+    {"xpu:write*", ROLE_WRITES},
     {"eio:write", ROLE_WRITES},
     {"chkpt:write", ROLE_WRITES},
     {"points:write", ROLE_WRITES},
@@ -161,7 +168,9 @@ static void anchor_value(struct options *options, const char *name, size_t index
     FILE *stream = open_memstream(&text, &size);
     if (!stream)
         fatal("out of host memory; raise the limit (ulimit -v)");
-    bool changed = index == 0 && names_path(name) && !names_stream(value);
+    /* Of a list, such as -ptrace FILE RANGE, only the first word is a path. */
+    bool is_first = index == 0 || options_find(options, name)->words <= 1;
+    bool changed = is_first && names_path(name) && !names_stream(value);
     if (changed)
         put_anchored(stream, folder, value, false);
     else if (strcmp(name, "vs") == 0)
@@ -241,8 +250,9 @@ static json_t *files_read(const struct options *options, const char *program, co
         json_array_append_new(paths, exact_text(input));
     const struct option *option;
     for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
-        if (role_of(option->name) == ROLE_READS && option_text(options, option->name))
-            json_array_append_new(paths, exact_text(option_text(options, option->name)));
+        if (role_of(option->name) == ROLE_READS)
+            for (size_t w = 0; w < option_length(options, option->name); w++)
+                json_array_append_new(paths, exact_text(option_text_at(options, option->name, w)));
     return paths;
 }
 
@@ -289,6 +299,12 @@ static void refuse_batch_options(const struct options *options, char *const *wor
     }
 }
 
+static bool needs_program(const struct options *options)
+{
+    return !option_text(options, "points:read") && !option_text(options, "xpu:cpu") &&
+           !option_text(options, "roiperf:counters");
+}
+
 /* The working directory is the list's. */
 static json_t *make_ticket(struct planner *p, const struct listed_job *listed, bool in_depth)
 {
@@ -296,7 +312,7 @@ static json_t *make_ticket(struct planner *p, const struct listed_job *listed, b
     int used = options_parse(options, (int)listed->words.count, listed->words.word);
     char *const *argv = listed->words.word + used;
     refuse_batch_options(options, listed->words.word, used);
-    if (!argv[0] && !(option_exists(options, "points:read") && option_text(options, "points:read")))
+    if (!argv[0] && needs_program(options))
         fatal("the job has no program; a job is NAME FOLDER [options] program [arguments]");
     anchor_paths(options, p->list_folder);
 

@@ -13,7 +13,6 @@
 enum {
     STATUS_FAILED = 2,
     STATUS_PENDING = 3,
-    STATUS_SIGNAL_BASE = 128,
     RANK = 100, /* above -vs and -sweep, which each job then runs */
 };
 

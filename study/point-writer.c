@@ -16,7 +16,6 @@ enum {
     DEPTH_MIN = 40,
     SIZE_MIN = 29900, /* with its share of the directory, a point stays within 30,000 bytes */
     SIZE_FOR_A_LINE = 5,
-    STATUS_SIGNAL_BASE = 128,
 };
 
 /* The share of -sample:error that sampling may take; other machines vary more than this one. */

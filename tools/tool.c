@@ -5,10 +5,6 @@
 
 #include "report/listing.h"
 
-enum {
-    STATUS_SIGNAL_BASE = 128
-};
-
 static const struct option PRESET_OPTIONS[] = {
     {.name = "machine",
      .kind = OPTION_TEXT,

@@ -6,6 +6,10 @@
 #include "report/report.h"
 #include "util/plugin.h"
 
+enum {
+    STATUS_SIGNAL_BASE = 128 /* plus the signal, for the exit status of an interrupted job */
+};
+
 /* One invocation. */
 struct job {
     const struct tool *tool;
