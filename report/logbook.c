@@ -142,7 +142,8 @@ static uint64_t pace_warming(struct warming *w, const struct sim *sim)
     const struct srams *srams = sim->machine->srams;
     if (w->pass == 0 && sim->level != LEVEL_FAST)
         w->pass = sim->passes;
-    if (w->pass != sim->passes || srams->count == 0)
+    /* What a worker could be running has no tick, and would make the curves depend on -j. */
+    if (w->pass != sim->passes || srams->count == 0 || !sim->tick.call)
         return UINT64_MAX;
     count_accesses(w, srams, sim->process->icount);
     if (srams->table[0]->epoch != w->epoch && sim->level != LEVEL_FAST) {

@@ -2,14 +2,14 @@
  *
  *   1. The start runs in full detail, so a short program is exact.
  *   2. The pilot fast-forwards to the end, counting blocks and learning how long warming takes.
- *   3. A replay visits cells drawn from every phase, on all the host's cores.
+ *      In a long run it also takes a whole sample on the other cores, and that may be the end.
+ *   3. Otherwise a replay visits cells drawn from every phase, on all the host's cores.
  *   4. If the interval is too wide, step 3 is repeated with more warming or more visits.
  *
  * Each pass is planned before it starts and stands alone, so what it measures cannot bias it. */
 #include <math.h>
 #include <stdlib.h>
 
-#include "core/hierarchy.h"
 #include "sample/cold.h"
 #include "sample/pilot.h"
 #include "sample/quantile.h"
@@ -27,6 +27,10 @@ enum {
 
 /* Shares of the error target. */
 static const double COLD_PLANNED = 0.45, COLD_ACCEPTED = 1, MARGIN_PLANNED = 0.75;
+/* Likewise, for phases that the pilot missed: of the run, and of the cycles. */
+static const double MISSED_UNVISITED = 0.01, MISSED_ACCEPTED = 0.5;
+/* The pilot visits the start of a run more densely, which makes up the number. */
+static const double EVEN_VISITS_ACCEPTED = 0.9;
 /* Shares of the floors that a speed-up needs. */
 static const double PAIRED_CELLS = 0.5, PAIRED_UNITS = 0.2;
 
@@ -148,6 +152,14 @@ static double share_to_visit(const struct pass *pass)
     return warmed > length / 2 ? 1 : pass->plan.cells * CELL / length;
 }
 
+/* Adds the drawn cells to the survey. False if the user interrupted it. */
+static bool visit_drawn(struct pass *pass)
+{
+    split_into_tasks(pass);
+    struct tasks tasks = {pass->task, pass->tasks, run_task, collect_task, pass};
+    return workers_run(pass->sim, &tasks);
+}
+
 /* False if the user interrupted it, and the earlier survey stands. */
 static bool run_pass(struct pass *pass, struct sampler *sampler)
 {
@@ -157,12 +169,10 @@ static bool run_pass(struct pass *pass, struct sampler *sampler)
     free(pass->drawn);
     pass->count = census_draw(pass->census, share_to_visit(pass), pass->plan.units,
                               sampler_affordable(sampler, UNITS_MAX), &random, &pass->drawn);
-    split_into_tasks(pass);
 
     struct survey earlier = pass->survey;
     pass->survey = survey_open(sim, estimator_copy_exact(sampler->estimator));
-    struct tasks tasks = {pass->task, pass->tasks, run_task, collect_task, pass};
-    bool complete = workers_run(sim, &tasks);
+    bool complete = visit_drawn(pass);
     struct survey dropped = complete ? earlier : pass->survey;
     estimator_destroy(dropped.estimator);
     survey_close(&dropped);
@@ -201,31 +211,37 @@ static bool improve_plan(struct pass *pass, struct sampler *sampler)
 }
 
 /* Another pass costs far more than some units too many, so take what the pilot's own call for. */
-static double units_needed(struct sampler *sampler)
+static double units_needed(struct sampler *sampler, const struct lessons *lessons)
 {
     struct estimate goal = sampler_goal(sampler);
     const struct estimator *e = sampler->estimator;
     double room = fmax(sampler->target - sampler_allowance(sampler), sampler->target / 2);
     double margin = normal_critical(e->confidence) * sqrt(goal.within) / fabs(goal.value);
     /* That is the margin with the pilot's number of units in every cell of the run. */
-    return PILOT_UNITS_IN_CELL * (double)e->length / CELL *
+    return lessons->units_in_cell * (double)e->length / CELL *
            pow(margin / (MARGIN_PLANNED * room), 2);
 }
 
-static struct plan first_plan(struct sampler *sampler, uint64_t warm_cells)
+/* The floors guard against what a small sample would not know it had missed. */
+static struct plan least_plan(struct sampler *sampler)
 {
-    /* The floors guard against what a small sample would not know it had missed. */
     double strictness = fmax(0.01 / sampler->target, 0.25);
-    double floor_units = strictness * sampler_effort(sampler, "auto:units", PAIRED_UNITS);
-    struct plan plan = {
+    struct warmup_plan own = {.strategy = WARM_ADAPTIVE};
+    return (struct plan){
         .cells = strictness * sampler_effort(sampler, "auto:cells", PAIRED_CELLS),
-        .units =
-            fmin(fmax(floor_units, units_needed(sampler)), sampler_affordable(sampler, UNITS_MAX)),
-        .warm = warm_cells * CELL,
+        .units = strictness * sampler_effort(sampler, "auto:units", PAIRED_UNITS),
+        .warm_given = warmup_chosen(sampler->options, own).strategy != WARM_ADAPTIVE,
     };
+}
+
+static struct plan first_plan(struct sampler *sampler, const struct lessons *lessons)
+{
+    struct plan plan = least_plan(sampler);
+    plan.units = fmin(fmax(plan.units, units_needed(sampler, lessons)),
+                      sampler_affordable(sampler, UNITS_MAX));
+    plan.warm = lessons->warm_cells * CELL;
     struct warmup_plan own = {.strategy = WARM_ADAPTIVE};
     enum warm_strategy strategy = warmup_chosen(sampler->options, own).strategy;
-    plan.warm_given = strategy != WARM_ADAPTIVE;
     if (plan.warm_given) {
         struct warmup *warmup = warmup_create(sampler->sim, own);
         plan.warm = strategy == WARM_CONTINUOUS ? sampler->sim->limit : warmup_notice(warmup);
@@ -234,11 +250,13 @@ static struct plan first_plan(struct sampler *sampler, uint64_t warm_cells)
     return plan;
 }
 
-/* A run that ends soon after its exact start may have no room for a unit at all. */
+/* With half the run in detail, little is saved and exactness is lost. A run that ends soon after
+ * its exact start may have no room for a unit at all. */
 static bool too_short_to_sample(const struct pass *pass)
 {
     uint64_t length = pass->sim->limit;
-    return pass->plan.units * VISIT_SLICE > (double)length ||
+    uint64_t in_detail = pass->lead - sim_rehearsed(pass->sim) + VISIT_UNIT;
+    return pass->plan.units * (double)max_u64(VISIT_SLICE, 2 * in_detail) > (double)length ||
            length < (uint64_t)2 * EXACT_CELLS * CELL;
 }
 
@@ -253,6 +271,44 @@ static void sample_to_target(struct pass *pass, struct sampler *sampler)
         if (!run_pass(pass, sampler) || !improve_plan(pass, sampler))
             return;
     }
+}
+
+/* A replay could narrow the sampling error and the cold gap, but not the rest of the interval. */
+static bool narrow_enough(const struct pass *pass, struct sampler *sampler)
+{
+    struct estimate goal = sampler_goal(sampler);
+    double target = sampler->target, cold_gap = pass->survey.cold_gap;
+    if (estimate_error(goal) <= target)
+        return cold_gap <= COLD_ACCEPTED * target;
+    return goal.margin <= fabs(goal.value) * target / 2 && cold_gap <= COLD_PLANNED * target;
+}
+
+/* The cells that stand for a missed phase are not drawn at random, so they must matter little. */
+static bool visit_missed_phases(struct pass *pass, struct sampler *sampler)
+{
+    const struct estimator *e = sampler->estimator;
+    size_t units = e->unit_count;
+    double negligible = MISSED_UNVISITED * sampler->target * (double)pass->census->cells;
+    pass->count =
+        census_draw_missed(pass->census, negligible, (uint32_t)e->cluster_count, &pass->drawn);
+    if (pass->count == 0)
+        return true;
+    sim_restart(pass->sim);
+    if (!visit_drawn(pass))
+        return false;
+    survey_conclude(&pass->survey, pass->census, pass->sim->limit);
+    return survey_sway(&pass->survey, units) <= MISSED_ACCEPTED * sampler->target &&
+           narrow_enough(pass, sampler);
+}
+
+static bool pilot_suffices(struct pass *pass, struct sampler *sampler,
+                           const struct lessons *lessons)
+{
+    struct plan least = least_plan(sampler);
+    return !sim_interrupted(pass->sim) &&
+           lessons->even_visits >= EVEN_VISITS_ACCEPTED * least.cells &&
+           (double)sampler->estimator->unit_count >= least.units && narrow_enough(pass, sampler) &&
+           visit_missed_phases(pass, sampler);
 }
 
 static void describe(const struct pass *pass, struct sampler *sampler)
@@ -291,23 +347,11 @@ static void auto_prepare(struct sampler *sampler)
                  unused[i]);
 }
 
-static bool misses_can_queue(const struct hierarchy *hierarchy)
-{
-    bool queues = hierarchy->memory.bandwidth > 0;
-    for (size_t i = 0; i < hierarchy->count; i++)
-        queues |= hierarchy->cache[i]->config.mshrs > 0 || hierarchy->cache[i]->config.prefetcher;
-    return queues;
-}
-
-/* Warming leaves nothing in flight, and a stream of prefetches or queued misses takes far longer
- * than the pipeline to find its steady state again. */
 static uint64_t detailed_warm_up(const struct sampler *sampler)
 {
-    const struct fleet *fleet = sampler->sim->fleet;
-    for (size_t i = 0; i < fleet->count && !option_given(sampler->options, "auto:detail"); i++)
-        if (misses_can_queue(fleet->member[i].machine->hierarchy))
-            return DETAIL_MAX;
-    return option_count(sampler->options, "auto:detail");
+    bool longest =
+        !option_given(sampler->options, "auto:detail") && warmup_settles_slowly(sampler->sim);
+    return longest ? DETAIL_MAX : option_count(sampler->options, "auto:detail");
 }
 
 static void auto_run(struct sampler *sampler)
@@ -322,14 +366,16 @@ static void auto_run(struct sampler *sampler)
                         .lead = lead,
                         .census = census_create(EXACT_CELLS),
                         .survey = survey_open(sim, sampler->estimator)};
-    struct lessons lessons =
-        pilot_run(sampler, pass.census, &pass.survey, lead, COLD_PLANNED * sampler->target);
+    struct plan least = least_plan(sampler);
+    struct brief brief = {lead, COLD_PLANNED * sampler->target, least.warm_given ? 0 : least.cells,
+                          least.units};
+    struct lessons lessons = pilot_run(sampler, pass.census, &pass.survey, brief);
     note_phases(sim, pass.census, lead);
-    /* The pilot's own estimate is only wanted if no later pass gets to replace it. */
     survey_conclude(&pass.survey, pass.census, sim->limit);
     pass.usual_effort = lessons.usual_effort;
-    pass.plan = first_plan(sampler, lessons.warm_cells);
-    sample_to_target(&pass, sampler);
+    pass.plan = first_plan(sampler, &lessons);
+    if (!pilot_suffices(&pass, sampler, &lessons))
+        sample_to_target(&pass, sampler);
     describe(&pass, sampler);
 
     survey_close(&pass.survey);

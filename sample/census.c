@@ -13,6 +13,8 @@ enum {
 
 /* Cells that differ in this share of their code are in different phases. */
 static const double PHASE_THRESHOLD = 0.15;
+/* Code that ran more than this many times as much as the visits imply was missed. */
+static const double SHORTFALL_MAX = 4;
 
 struct census *census_create(size_t first)
 {
@@ -29,6 +31,8 @@ void census_destroy(struct census *census)
 {
     bbv_hashed_destroy(census->blocks);
     phases_destroy(census->phases);
+    for (size_t phase = 0; phase < CENSUS_PHASES_MAX; phase++)
+        free(census->in_phase[phase]);
     free(census->phase);
     free(census);
 }
@@ -38,13 +42,26 @@ void census_close_cell(struct census *census)
     uint64_t length = bbv_hashed_collect(census->blocks);
     if (length == 0)
         return;
-    uint64_t *executed = census->executed[census_fold(census->cells)];
-    for (size_t i = 0; i < FEATURES; i++) {
-        executed[i] += census->blocks->count[i] - census->counted[i];
-        census->counted[i] = census->blocks->count[i];
-    }
     uint32_t phase = phases_classify(census->phases, census->blocks->signature, length);
+    if (!census->in_phase[phase])
+        census->in_phase[phase] = xcalloc(FEATURES, sizeof(uint64_t));
+    uint64_t *in_fold = census->executed[census_fold(census->cells)];
+    for (size_t i = 0; i < FEATURES; i++) {
+        uint64_t executed = census->blocks->count[i] - census->counted[i];
+        if (executed == 0)
+            continue;
+        in_fold[i] += executed;
+        census->in_phase[phase][i] += executed;
+        census->counted[i] += executed;
+    }
     *APPEND(census->phase, census->cells) = (uint8_t)phase;
+}
+
+void census_close_visited_cell(struct census *census, double chance)
+{
+    for (size_t i = 0; i < FEATURES; i++)
+        census->sampled[i] += (double)(census->blocks->count[i] - census->counted[i]) / chance;
+    census_close_cell(census);
 }
 
 struct draw {
@@ -103,6 +120,38 @@ size_t census_draw(const struct census *census, double share, double units, doub
     free(member);
     if (draw.drawn)
         qsort(draw.drawn, draw.count, sizeof *draw.drawn, by_time);
+    *drawn = draw.drawn;
+    return draw.count;
+}
+
+/* A phase that only mixes code which was seen elsewhere holds no surprise. */
+static bool was_missed(const struct census *census, uint32_t phase)
+{
+    double unseen = 0;
+    for (size_t i = 0; i < FEATURES; i++)
+        if ((double)census->counted[i] > SHORTFALL_MAX * census->sampled[i])
+            unseen += (double)census->in_phase[phase][i];
+    return unseen > PHASE_THRESHOLD * (double)census->phases->phase[phase].instructions;
+}
+
+size_t census_draw_missed(const struct census *census, double negligible, uint32_t stratum,
+                          struct drawn_cell **drawn)
+{
+    unsigned wanted[CENSUS_PHASES_MAX] = {0};
+    for (uint32_t phase = 0; phase < census->phases->count; phase++)
+        wanted[phase] = was_missed(census, phase) ? 2 : 0;
+    struct draw draw = {0};
+    for (size_t cell = census->first; cell < census->cells; cell++) {
+        uint32_t phase = census->phase[cell];
+        if (wanted[phase] == 0)
+            continue;
+        wanted[phase]--;
+        uint64_t cells = census->phases->phase[phase].intervals, taken = min_u64(cells, 2);
+        draw.strata = stratum + phase;
+        take(&draw, cell, (double)taken / (double)cells, taken);
+    }
+    while (draw.count > 0 && (negligible -= 1 / draw.drawn[draw.count - 1].chance) >= 0)
+        draw.count--;
     *drawn = draw.drawn;
     return draw.count;
 }

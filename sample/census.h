@@ -22,6 +22,8 @@ struct census {
     size_t first; /* the cells before this were not counted */
     uint64_t executed[FOLDS][FEATURES];
     uint64_t counted[FEATURES];
+    double sampled[FEATURES]; /* the same, as the cells that the pilot visited would have it */
+    uint64_t *in_phase[CENSUS_PHASES_MAX]; /* the same again, for each phase */
 };
 
 /* A cell that was drawn for a visit. */
@@ -37,6 +39,8 @@ void census_destroy(struct census *census);
 
 /* Call when a cell has run. */
 void census_close_cell(struct census *census);
+/* The same for one that the pilot drew, with this chance. */
+void census_close_visited_cell(struct census *census, double chance);
 
 static inline unsigned census_fold(size_t cell)
 {
@@ -49,5 +53,11 @@ static inline unsigned census_fold(size_t cell)
  * Returns how many were drawn; they are in order of time, for the caller to free. */
 size_t census_draw(const struct census *census, double share, double units, double units_max,
                    struct random *random, struct drawn_cell **drawn);
+
+/* The same for the phases whose code the pilot's visits all but missed. Each gives its first two
+ * cells, so that a replay can stop early. The latest are left out, as long as they stand for no
+ * more than `negligible` cells. Strata are numbered from `stratum`. */
+size_t census_draw_missed(const struct census *census, double negligible, uint32_t stratum,
+                          struct drawn_cell **drawn);
 
 #endif

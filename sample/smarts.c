@@ -15,6 +15,7 @@
 enum {
     UNITS_MAX = 100000, /* bounds the memory */
     RERUNS_MAX = 2,
+    DETAIL_TO_SETTLE = 15000,
 };
 
 static const double PAIRED_UNITS = 0.2; /* the share of the units that a speed-up needs */
@@ -155,6 +156,12 @@ static void smarts_run(struct sampler *sampler)
     warmup_report(s.warmup);
     warmup_check_units(sampler->sim, sampler->estimator);
     warmup_destroy(s.warmup);
+    if (sampler->estimator->unit_count > 0 && s.detail < DETAIL_TO_SETTLE &&
+        warmup_settles_slowly(sampler->sim))
+        warn(sampler->sim->launch.warnings,
+             "prefetches and queued misses have not settled when a unit begins, which may bias "
+             "the results by several percent; use -smarts:detail %d",
+             DETAIL_TO_SETTLE);
     sampler_check_target(sampler, period ? "shorten -smarts:period" : "lengthen -smarts:unit");
 }
 

@@ -1,5 +1,6 @@
 #include "sample/survey.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -9,6 +10,8 @@
 
 /* Holds a block's cost near the mean until it has run for about a hundred instructions. */
 static const double RIDGE_PENALTY = 1e4;
+/* Beyond this the hints would be carried far outside what the sample has shown of them. */
+static const double STRAIN_MAX = 1;
 
 struct survey survey_open(const struct sim *sim, struct estimator *estimator)
 {
@@ -113,17 +116,58 @@ static void add_hints(struct survey *survey, const struct census *census)
             total * (double)e->unit[i].length / (double)(e->length - e->exact_length);
 }
 
+/* The mean square of the change that the hints made to the weights. It is 1 where the sample's mean
+ * hint is a whole standard deviation from the run's. */
+static double strain(const struct estimator *e)
+{
+    double weight = 0, final_weight = 0, squares = 0;
+    for (size_t i = 0; i < e->unit_count; i++) {
+        weight += e->unit[i].weight;
+        final_weight += e->final_weight[i];
+        squares += e->final_weight[i] * e->final_weight[i] / e->unit[i].weight;
+    }
+    return squares * weight / (final_weight * final_weight) - 1;
+}
+
+static void conclude_without_hints(struct estimator *e, uint64_t length)
+{
+    for (size_t i = 0; i < e->unit_count; i++)
+        e->unit[i].hint = 0;
+    estimator_conclude(e, length);
+}
+
 void survey_conclude(struct survey *survey, const struct census *census, uint64_t length)
 {
     struct estimator *e = survey->estimator;
-    estimator_conclude(e, length);
+    memset(e->doubt_below, 0, e->stats->counter_count * sizeof *e->doubt_below);
+    memset(e->doubt_above, 0, e->stats->counter_count * sizeof *e->doubt_above);
+    conclude_without_hints(e, length);
     if (survey->count == 0)
         return;
     for (size_t i = 0; i < survey->count; i++)
         e->unit[i].phase = census->phase[min_u64(survey->cell[i], census->cells - 1)];
     add_hints(survey, census);
     estimator_conclude(e, length);
+    /* Where one fold alone has met some slow code, the others predict it and no unit shows that. */
+    if (strain(e) > STRAIN_MAX)
+        conclude_without_hints(e, length);
     survey->cold_gap = cold_add_doubt(e, survey->sim, survey->totals);
     if (survey->sim->fleet->count > 1)
         survey->cold_gap = pairs_cold_gap(e, survey->sim->fleet);
+}
+
+double survey_sway(const struct survey *survey, size_t first)
+{
+    const struct estimator *e = survey->estimator;
+    const struct fleet *fleet = survey->sim->fleet;
+    double most = 0;
+    for (size_t design = 0; design < fleet->count; design++) {
+        size_t cycles = fleet->member[design].cycle_counter;
+        double cpi = e->total[cycles] / (double)e->length, sway = 0;
+        for (size_t i = first; i < e->unit_count; i++)
+            sway += e->unit[i].weight *
+                    fabs(estimator_row(e, i)[cycles] - cpi * (double)e->unit[i].length);
+        most = fmax(most, sway / e->total[cycles]);
+    }
+    return most;
 }

@@ -23,7 +23,11 @@ void survey_close(struct survey *survey);
 /* Reads one visit. */
 void survey_add(struct survey *survey, const struct drawn_cell *drawn, struct findings *findings);
 
-/* Once, at the end of the pass. */
+/* At the end of the pass, and again if more visits are added. */
 void survey_conclude(struct survey *survey, const struct census *census, uint64_t length);
+
+/* How far the units from number `first` on differ from the average CPI, all told and with their
+ * weights, as a share of the cycles. Of several designs, the most. It must be concluded. */
+double survey_sway(const struct survey *survey, size_t first);
 
 #endif

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
+#include "core/hierarchy.h"
 #include "sample/replay.h"
 #include "sample/warmth.h"
 #include "util/alloc.h"
@@ -345,4 +346,20 @@ char *warmup_describe(const struct warmup *w)
     default:
         return xstrdup("no warm-up of the tables");
     }
+}
+
+static bool misses_can_queue(const struct hierarchy *hierarchy)
+{
+    bool queues = hierarchy->memory.bandwidth > 0;
+    for (size_t i = 0; i < hierarchy->count; i++)
+        queues |= hierarchy->cache[i]->config.mshrs > 0 || hierarchy->cache[i]->config.prefetcher;
+    return queues;
+}
+
+bool warmup_settles_slowly(const struct sim *sim)
+{
+    for (size_t i = 0; i < sim->fleet->count; i++)
+        if (misses_can_queue(sim->fleet->member[i].machine->hierarchy))
+            return true;
+    return false;
 }

@@ -70,6 +70,11 @@ void warmup_check_units(const struct sim *sim, const struct estimator *estimator
 /* "continuous warming", "a fixed warm-up of 1 million instructions"; for the caller to free. */
 char *warmup_describe(const struct warmup *warmup);
 
+/* Whether a machine has prefetchers, MSHRs or a bandwidth limit. Warming leaves nothing in flight,
+ * and a stream of prefetches or queued misses takes far longer than the pipeline to find its steady
+ * state again. */
+bool warmup_settles_slowly(const struct sim *sim);
+
 /* Fast-forwards to a position and marks every table cold, for a policy that does its own warm-up.
  * Does nothing, and returns false, if the position is not ahead. */
 bool warmup_skip(struct sim *sim, uint64_t position);

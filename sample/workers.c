@@ -11,6 +11,10 @@
 #include "util/alloc.h"
 #include "util/host.h"
 
+/* The first pass forks for a few million instructions at a time. With more memory than this,
+ * copying page tables and then pages would cost it more than those do. */
+static const uint64_t BRIEF_FORK_BYTES_MAX = 256 << 20;
+
 struct slot {
     struct findings findings; /* the instructions run at each level, then what the task writes */
     pid_t worker;             /* zero unless one is running the task */
@@ -21,7 +25,9 @@ struct pool {
     struct sim *sim;
     const struct tasks *tasks;
     struct slot *slot;
-    unsigned busy;
+    size_t count; /* of slots */
+    size_t first; /* the number of the task in the first slot */
+    unsigned cores, busy;
 };
 
 static void *extend(struct findings *findings, size_t size)
@@ -101,7 +107,7 @@ static void run_task(struct pool *pool, size_t task)
     memset(sim->work, 0, sizeof sim->work);
 
     extend(findings, sizeof sim->work);
-    pool->tasks->run(pool->tasks->self, task, findings);
+    pool->tasks->run(pool->tasks->self, pool->first + task, findings);
     memcpy(findings->data, sim->work, sizeof sim->work);
     memcpy(sim->work, earlier, sizeof earlier);
 }
@@ -109,7 +115,7 @@ static void run_task(struct pool *pool, size_t task)
 static _Noreturn void be_worker(struct pool *pool, size_t task)
 {
     const struct slot *slot = &pool->slot[task];
-    pool->sim->tick = (struct callback){0};
+    pool->sim->tick = pool->sim->first_pass_ended = (struct callback){0};
     run_task(pool, task);
     ssize_t written = write(slot->file, slot->findings.data, slot->findings.size);
     _exit(sim_interrupted(pool->sim) || written != (ssize_t)slot->findings.size);
@@ -153,7 +159,7 @@ static bool reap_worker(struct pool *pool, int flags)
 {
     int status;
     pid_t worker = waitpid(-1, &status, flags);
-    for (size_t task = 0; worker > 0 && task < pool->tasks->count; task++)
+    for (size_t task = 0; worker > 0 && task < pool->count; task++)
         if (pool->slot[task].worker == worker)
             finish_worker(pool, &pool->slot[task], status);
     return worker > 0;
@@ -161,14 +167,18 @@ static bool reap_worker(struct pool *pool, int flags)
 
 static void wait_for_workers(struct pool *pool, unsigned at_most)
 {
-    process_publish(pool->sim->process);
     while (pool->busy > at_most && !sim_interrupted(pool->sim))
         reap_worker(pool, 0);
     while (pool->busy > 0 && reap_worker(pool, WNOHANG))
         continue;
 }
 
-static void dispatch(struct pool *pool, size_t task, unsigned cores)
+void pool_make_room(struct pool *pool)
+{
+    wait_for_workers(pool, pool->cores - 1);
+}
+
+static void dispatch(struct pool *pool, size_t task)
 {
     const struct task *list = pool->tasks->task;
     bool last = task + 1 == pool->tasks->count;
@@ -176,10 +186,10 @@ static void dispatch(struct pool *pool, size_t task, unsigned cores)
     bool must_fork = !last && list[task + 1].start < list[task].end;
 
     sim_run_to(pool->sim, LEVEL_FAST, list[task].start);
-    wait_for_workers(pool, cores - 1);
+    pool_make_room(pool);
     if (sim_interrupted(pool->sim))
         return;
-    bool core_idle = pool->busy + 1 < cores && !last;
+    bool core_idle = pool->busy + 1 < pool->cores && !last;
     if ((must_fork || core_idle) && start_worker(pool, task))
         return;
     if (must_fork)
@@ -194,30 +204,70 @@ static void collect(struct pool *pool, size_t task)
     findings_read(findings, work, sizeof work);
     for (int level = 0; level < LEVEL_COUNT; level++)
         pool->sim->work[level] += work[level];
-    pool->tasks->collect(pool->tasks->self, task, findings);
+    pool->tasks->collect(pool->tasks->self, pool->first + task, findings);
 }
 
-bool workers_run(struct sim *sim, const struct tasks *tasks)
+static void empty_slots(struct pool *pool)
 {
-    struct pool pool = {.sim = sim, .tasks = tasks};
-    pool.slot = xcalloc(tasks->count, sizeof *pool.slot);
-    unsigned cores = cores_to_use(sim);
-    for (size_t task = 0; task < tasks->count; task++)
-        dispatch(&pool, task, cores);
-    wait_for_workers(&pool, 0);
-
-    bool complete = !sim_interrupted(sim);
-    for (size_t task = 0; task < tasks->count; task++) {
-        struct slot *slot = &pool.slot[task];
+    for (struct slot *slot = pool->slot; slot < pool->slot + pool->count; slot++) {
         if (slot->worker) {
             kill(slot->worker, SIGKILL);
             waitpid(slot->worker, NULL, 0);
             close(slot->file);
         }
-        if (complete)
-            collect(&pool, task);
         findings_clear(&slot->findings);
     }
-    free(pool.slot);
+    free(pool->slot);
+    pool->first += pool->count;
+    pool->slot = NULL;
+    pool->count = pool->busy = 0;
+}
+
+bool workers_run(struct sim *sim, const struct tasks *tasks)
+{
+    struct pool pool = {
+        .sim = sim, .tasks = tasks, .count = tasks->count, .cores = cores_to_use(sim)};
+    pool.slot = xcalloc(tasks->count, sizeof *pool.slot);
+    for (size_t task = 0; task < tasks->count; task++)
+        dispatch(&pool, task);
+    wait_for_workers(&pool, 0);
+
+    bool complete = !sim_interrupted(sim);
+    for (size_t task = 0; task < tasks->count && complete; task++)
+        collect(&pool, task);
+    empty_slots(&pool);
     return complete;
+}
+
+struct pool *pool_open(struct sim *sim, const struct tasks *tasks)
+{
+    struct pool *pool = xcalloc(1, sizeof *pool);
+    *pool = (struct pool){.sim = sim, .tasks = tasks};
+    return pool;
+}
+
+void pool_close(struct pool *pool)
+{
+    empty_slots(pool);
+    free(pool);
+}
+
+bool pool_start_task(struct pool *pool)
+{
+    *APPEND(pool->slot, pool->count) = (struct slot){0};
+    pool->cores = cores_to_use(pool->sim);
+    if (pool->cores > 1 && host_memory_peak() <= BRIEF_FORK_BYTES_MAX &&
+        start_worker(pool, pool->count - 1))
+        return true;
+    run_task(pool, pool->count - 1);
+    return false;
+}
+
+void pool_collect(struct pool *pool)
+{
+    wait_for_workers(pool, 0);
+    for (size_t task = 0; task < pool->count; task++)
+        if (pool->slot[task].findings.size > 0)
+            collect(pool, task);
+    empty_slots(pool);
 }

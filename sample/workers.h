@@ -32,6 +32,17 @@ struct tasks {
 /* Must not be used in the first pass. If the user interrupts, it collects nothing and is false. */
 bool workers_run(struct sim *sim, const struct tasks *tasks);
 
+/* For a pass that finds its tasks as it goes, even the first. Each begins where the simulation is,
+ * and `tasks` needs no list. The simulation must pass the end of one task before the next call. */
+struct pool *pool_open(struct sim *sim, const struct tasks *tasks);
+void pool_close(struct pool *pool);
+/* True if a worker has taken the next task, and false if the simulation has run it itself. */
+bool pool_start_task(struct pool *pool);
+/* Waits until a core is free for the simulation. */
+void pool_make_room(struct pool *pool);
+/* Waits for every task and collects it. After an interruption, only those that were finished. */
+void pool_collect(struct pool *pool);
+
 /* Reading is false at the end. */
 void findings_write(struct findings *findings, const void *data, size_t size);
 bool findings_read(struct findings *findings, void *data, size_t size);

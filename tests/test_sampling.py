@@ -137,6 +137,37 @@ def test_auto_depends_on_the_seed_and_not_on_cores_or_engine(warm):
     assert one != result("-seed", "2")
 
 
+def interlude(slow, *words):
+    return sim("-sample:error", "4", "-auto:cells", "40", "-auto:units", "800", *words,
+               build("policies/interlude.S", "-nostdlib", f"-DSLOW={slow}"))
+
+
+def cycles_with_interlude(latency):
+    return 14 * (2 * 720 * 65536 + 250000 * latency)
+
+
+def test_a_phase_that_a_long_run_missed_is_added():
+    run = interlude("mul", "-j", "2")
+    # The interlude adds 0.5%.
+    assert run.stats["sim_cycle"] == pytest.approx(cycles_with_interlude(3), rel=0.002)
+    assert run.json["sampling"]["passes"] == 2
+
+
+def test_a_missed_phase_that_matters_calls_for_a_new_sample():
+    run = interlude("div")
+    assert run.stats["sim_cycle"] == pytest.approx(cycles_with_interlude(20), rel=0.015)
+    assert run.json["sampling"]["passes"] > 2
+
+
+def test_a_long_run_takes_one_pass_on_any_number_of_cores():
+    def result(cores):
+        run = steps("-sample:error", "20", "-auto:cells", "36", "-auto:units", "8", "-j", cores,
+                    "-vs", "-ruu:size 32", "-max:inst", "1500M", rounds=2000)
+        return run.stats, run.json["bounds"], run.json["sampling"], run.json["warnings"]
+    alone = result(1)
+    assert alone == result(2) and alone[2]["passes"] == 1
+
+
 def test_cold_tables_widen_the_interval():
     machine = ["-cache:dl2", "ul2:4096:64:8:l", "-mem:lat", "400", "2"]
     # Every round is alike, so a few warm ones in detail stand for the run.
@@ -154,12 +185,28 @@ def test_cold_tables_widen_the_interval():
 def test_prefetching_streams_get_time_to_settle():
     def cpi(*words):
         run = sim("-machine", "kunminghu", "-sample:error", "2", "-fastfwd", "30M",
-                  "-max:inst", "20M", *words, "./hash", 16500, cwd=ROOT / "build" / "workloads")
+                  "-max:inst", "20M", "-auto:units", "1000", *words, "./hash", 16500, cwd=ROOT / "build" / "workloads")
         assert run.json["sampling"]["exact"] == ("none" in words)
         return run.stats["sim_CPI"]
     truth = cpi("-sample", "none")
     assert cpi() == pytest.approx(truth, rel=0.02)
     assert cpi("-auto:detail", "2048") > 1.05 * truth
+
+
+def test_smarts_says_when_its_detailed_warm_up_is_too_short():
+    def advised(*words):
+        run = steps("-sample", "smarts", "-smarts:period", "1M", *words, rounds=3)
+        return any("-smarts:detail 15000" in warning for warning in run.json["warnings"])
+    assert advised("-prefetcher", "stride") and advised("-cache:dl1mshrs", "2")
+    assert not advised() and not advised("-prefetcher", "stride", "-smarts:detail", "15000")
+
+
+def test_a_run_is_exact_if_its_units_would_fill_half_of_it():
+    def exact(*words):
+        run = steps("-sample:error", "20", "-auto:units", "800", "-max:inst", "5M", *words)
+        return run.json["sampling"]["exact"]
+    # 200 units, of 3,072 or 16,384 instructions in detail.
+    assert exact("-auto:detail", "15360") and not exact()
 
 
 def test_validate_prints_the_real_error(truth):

@@ -1,0 +1,128 @@
+#include "sample/errand.h"
+
+#include <stdlib.h>
+
+#include "util/alloc.h"
+
+struct errands {
+    struct sim *sim;
+    struct census *census;
+    struct survey *survey;
+    uint64_t lead;
+    double usual_effort;
+    struct drawn_cell *drawn; /* of every errand so far */
+    size_t count;
+    struct tasks tasks;
+    struct pool *pool;
+};
+
+/* The drawn cell begins `lead` instructions early, with the way in to its first unit. */
+static void run_up_to(struct errands *e, enum level level, size_t cell)
+{
+    while (e->census->cells < cell && sim_running(e->sim)) {
+        size_t next = e->census->cells + 1;
+        sim_run_to(e->sim, level, next * CELL + (next == cell ? 0 : e->lead));
+        census_close_cell(e->census);
+    }
+}
+
+static void finish_cell(struct errands *e, enum level level, const struct drawn_cell *drawn)
+{
+    sim_run_to(e->sim, level, (drawn->cell + 1) * CELL + e->lead);
+    census_close_visited_cell(e->census, drawn->chance);
+}
+
+/* Only keepers are saved: the rest of each group get a new copy when they next need one. */
+static char *save_tables(struct fleet *fleet)
+{
+    char *image = NULL;
+    size_t size = 0;
+    for (size_t k = 0; k < fleet->keeper_count; k++) {
+        const struct srams *srams = fleet->keeper[k]->machine->srams;
+        image = xrealloc(image, size + srams_image_size(srams), 1);
+        srams_save(srams, image + size);
+        size += srams_image_size(srams);
+    }
+    return image;
+}
+
+static void restore_tables(struct fleet *fleet, const char *image)
+{
+    for (size_t k = 0; k < fleet->keeper_count; k++) {
+        struct srams *srams = fleet_machine_to_warm(fleet, k)->srams;
+        srams_restore(srams, image);
+        image += srams_image_size(srams);
+    }
+}
+
+static void run_errand(void *self, size_t task, struct findings *findings)
+{
+    struct errands *e = self;
+    struct sim *sim = e->sim;
+    const struct drawn_cell *drawn = &e->drawn[task];
+    char *tables = save_tables(sim->fleet);
+    struct callback tick = sim->tick;
+    sim->tick = (struct callback){0}; /* as in a worker, so that reports see no difference */
+    run_up_to(e, LEVEL_WARM, drawn->cell);
+    if (sim_running(sim)) {
+        struct random random = random_stream(mix64(sim->launch.seed) + task, "errand units");
+        struct visitor *visitor =
+            visitor_create(sim, e->census->blocks->count, e->lead, e->usual_effort, random);
+        visit_cell(visitor, drawn->cell, drawn->units, findings);
+        visitor_destroy(visitor);
+        finish_cell(e, LEVEL_FAST, drawn);
+    }
+    sim_leave_detail(sim);
+    sim->tick = tick;
+    restore_tables(sim->fleet, tables);
+    free(tables);
+}
+
+static void collect_errand(void *self, size_t task, struct findings *findings)
+{
+    struct errands *e = self;
+    if (findings->read < findings->size)
+        survey_add(e->survey, &e->drawn[task], findings);
+}
+
+struct errands *errands_create(struct sim *sim, struct census *census, struct survey *survey,
+                               uint64_t lead)
+{
+    struct errands *e = xcalloc(1, sizeof *e);
+    *e = (struct errands){.sim = sim,
+                          .census = census,
+                          .survey = survey,
+                          .lead = lead,
+                          .tasks = {.run = run_errand, .collect = collect_errand, .self = e}};
+    e->pool = pool_open(sim, &e->tasks);
+    return e;
+}
+
+void errands_destroy(struct errands *e)
+{
+    pool_close(e->pool);
+    free(e->drawn);
+    free(e);
+}
+
+void errands_send(struct errands *e, struct drawn_cell drawn, double usual_effort)
+{
+    *APPEND(e->drawn, e->count) = drawn;
+    e->usual_effort = usual_effort;
+    sim_leave_detail(e->sim);
+    for (size_t k = 0; k < e->sim->fleet->keeper_count; k++)
+        fleet_machine_to_warm(e->sim->fleet, k);
+    fleet_reset_warm(e->sim->fleet);
+    if (!pool_start_task(e->pool))
+        return;
+    /* The worker needs the journal of this stretch, so nothing may wait for it before the end. */
+    run_up_to(e, LEVEL_FAST, drawn.cell);
+    if (sim_running(e->sim))
+        finish_cell(e, LEVEL_FAST, &drawn);
+    pool_make_room(e->pool);
+}
+
+void errands_gather(struct errands *e)
+{
+    pool_collect(e->pool);
+}
