@@ -149,8 +149,9 @@ struct core {
     uint32_t committed;  /* in this cycle */
     uint8_t stall_cause; /* of this cycle's other commit slots */
 
-    seq_t atomic;     /* on a chip: the last one dispatched */
-    bool plain_steps; /* on a chip: as core_choose_step() found */
+    seq_t atomic;       /* on a chip: the last one dispatched */
+    cycle_t claimed_at; /* on a chip: when the next has its block, or NEVER if it has not asked */
+    bool plain_steps;   /* on a chip: as core_choose_step() found */
 
     bool limited; /* whether the next two are kept */
     uint32_t unissued, renamed[RENAME_COUNT];

@@ -154,8 +154,8 @@ static ALWAYS_INLINE bool enter_window(struct core *core, struct entry *entry, s
     return true;
 }
 
-/* On a chip it has the window to itself, and so goes straight to the cache. From there on it is no
- * memory instruction, but an operation that takes as long. */
+/* On a chip it has made its access already. From here on it is no memory instruction, but an
+ * operation that takes the rest of its time. */
 static inline void enter_atomic(struct core *core, struct entry *entry, seq_t seq, addr_t address)
 {
     rename_registers(core, entry, seq, false);
@@ -169,15 +169,16 @@ static inline void enter_atomic(struct core *core, struct entry *entry, seq_t se
     set_operation(entry, 0, 0, CLASS_LOAD, ROUTE_URGENT);
     observe(core, entry, STEP_DISPATCH, false);
     observe(core, entry, STEP_ISSUE, false);
-    wheel_add(core, entry, core->now + perform_atomic(core, entry));
+    entry->cause = CAUSE_ATOMICS;
+    wheel_add(core, entry, core->now + 1 + atomic_cycles(core, &entry->insn));
     observe(core, entry, STEP_ACCESS, false);
     entry->insn.flags &= ~INSN_MEMORY;
 }
 
-static ALWAYS_INLINE bool must_keep_order(const struct core *core, const struct insn *insn)
+static ALWAYS_INLINE bool must_keep_order(struct core *core, struct entry *entry)
 {
-    return unlikely(is_atomic(insn) || is_fence(insn)) &&
-           (core->tail != core->head || awaits_stores(core, insn));
+    return unlikely(is_atomic(&entry->insn) || is_fence(&entry->insn)) &&
+           (core->tail != core->head || ordering_must_wait(core, entry));
 }
 
 /* In-order issue is only this: dispatch waits while the last operation lacks an operand. */
@@ -217,7 +218,7 @@ static ALWAYS_INLINE bool dispatch_one(struct core *core, seq_t seq, bool plain,
     struct entry *entry = entry_at(core, seq);
     struct outcome outcome;
 
-    if (must_wait(core, entry, plain) || (on_chip && must_keep_order(core, &entry->insn)))
+    if (must_wait(core, entry, plain) || (on_chip && must_keep_order(core, entry)))
         return false;
     bool completed = execute_entry(core, entry, &outcome), goes_on = false;
     if (on_chip && unlikely(is_atomic(&entry->insn)) && completed) {
@@ -248,10 +249,11 @@ static ALWAYS_INLINE void dispatch_stage(struct core *core, bool plain, bool on_
     core->dispatched += (uint32_t)(core->tail - first);
     core->active |= core->tail != first;
 
-    /* If the next one was there in time, the front end is not to blame for it. */
-    if (core->tail < min_u64(widest, core->fetched) && (plain || !core->paused))
-        entry_at(core, core->tail)->cause =
-            on_chip && core->tail == core->head ? CAUSE_ATOMICS : CAUSE_DEPENDENCES;
+    /* If the next one was there in time, the front end is not to blame for it. What waits before an
+     * empty window has set its own cause. */
+    if (core->tail < min_u64(widest, core->fetched) && (plain || !core->paused) &&
+        !(on_chip && core->tail == core->head))
+        entry_at(core, core->tail)->cause = CAUSE_DEPENDENCES;
 }
 
 #endif

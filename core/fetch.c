@@ -47,7 +47,7 @@ void fetch_stop(struct core *core)
     }
     empty_queue(core);
     jump(&core->front, NO_ADDRESS);
-    core->front.resume_at = NEVER;
+    core->front.resume_at = core->claimed_at = NEVER;
     core->front.cause = CAUSE_FRONT_END;
 }
 

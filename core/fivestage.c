@@ -120,7 +120,7 @@ static uint32_t access_memory(struct core *core, struct entry *entry)
     uint32_t latency = 1;
 
     if (core->config.on_chip && is_atomic(&entry->insn))
-        return perform_atomic(core, entry);
+        return claim_block(core, entry, entry->address) + atomic_cycles(core, &entry->insn);
     if (reads && core->script) {
         latency = scripted_load_latency(core, entry);
     } else if (reads) {

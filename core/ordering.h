@@ -1,6 +1,8 @@
 /* Atomics and fences on a chip. Each waits at dispatch until all before it has committed and, if it
- * orders stores, until those have reached the cache. So none is on a wrong path. An atomic then
- * takes its block for writing, and nothing follows it until it has committed. */
+ * orders stores, until those have reached the cache. So none is on a wrong path.
+ *
+ * An atomic then asks for its block, and executes only when that has arrived, so that atomics take
+ * effect in the order in which their cores own the block. Nothing follows it until it commits. */
 #ifndef CORE_ORDERING_H
 #define CORE_ORDERING_H
 
@@ -25,14 +27,13 @@ static inline bool awaits_stores(const struct core *core, const struct insn *ins
            (is_atomic(insn) || (is_fence(insn) && insn->word & after_writes));
 }
 
-/* Makes an atomic's one access, sets its cause, and returns the cycles that it takes. */
-static inline uint32_t perform_atomic(struct core *core, struct entry *entry)
-{
-    struct access access = hierarchy_store(core->hierarchy, entry->pc, entry->address, core->now);
-    enum cause cause = blame_access(core, entry, access);
+/* Takes an atomic's block for writing, and says how long that took and what is to blame. An sc
+ * finds the block where its lr left it, or fails without it. */
+uint32_t claim_block(struct core *core, struct entry *entry, addr_t address);
+/* The cycles that an atomic takes once it has its block. An lr and its sc pay once. */
+uint32_t atomic_cycles(const struct core *core, const struct insn *insn);
 
-    entry->cause = cause == CAUSE_L1 ? CAUSE_ATOMICS : cause;
-    return access.latency + core->config.atomic_latency;
-}
+/* For the atomic or fence that is next to be dispatched, once the window is empty. */
+bool ordering_must_wait(struct core *core, struct entry *entry);
 
 #endif

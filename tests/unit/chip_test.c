@@ -14,7 +14,7 @@ enum {
     ATOMIC = 10,
     CODE = 0x10000,
     DATA = 0x800000,
-    BODY_MAX = 8,
+    BODY_MAX = 9,
 };
 
 /* Instruction words. Each loop ends in a jump to its start, which is added. */
@@ -24,6 +24,8 @@ enum {
     CHASE = 0x00053503,   /* ld a0, 0(a0) */
     AMOADD = 0x00b5362f,  /* amoadd.d a2, a1, (a0) */
     AMOSWAP = 0x08b5362f, /* amoswap.d a2, a1, (a0) */
+    LR = 0x1005362f,      /* lr.d a2, (a0) */
+    SC = 0x18b5362f,      /* sc.d a2, a1, (a0) */
     RETRY = 0x00061063,   /* bnez a2, the loop's start */
     DIVIDE = 0x02d6c6b3,  /* div a3, a3, a3 */
     FENCE = 0x0330000f,   /* fence rw, rw */
@@ -214,19 +216,20 @@ TEST(contended_atomics_take_turns)
 {
     assert_round(2 * TRANSFER, "-cores 2", .body = {AMOADD});
     assert_round(8 * TRANSFER, "-cores 8", .body = {AMOADD});
+    assert_round(8 * TRANSFER, "-cores 8", .body = {LR, SC});
 }
 
-TEST(a_contended_lock_costs_a_transfer_for_each_try)
+TEST(a_contended_lock_is_held_for_whole_transfers)
 {
-    struct kernel kernel = {{AMOSWAP, RETRY, DIVIDE, FENCE, SD}, .locks = true};
-    struct chip *chip = run_kernel("-cores 8", kernel, 100);
-    double transfers = stats_now(chip->stats, "coherence.invalidations");
-
-    /* The lock's block is always on its way somewhere, but for the last core's rounds. While the
-     * holder waits its turn to release it, every other core has a try. */
-    assert_float_equal((double)chip_now(chip) / transfers, TRANSFER, 0.05 * TRANSFER);
-    assert_true(transfers > 4 * 8 * 100);
-    chip_destroy(chip);
+    /* From a swap, 12 cycles pass until it commits and 82 until four divides have, when the lock is
+     * freed. The tries of the others follow each other a transfer apart, so the third finds it
+     * free; or the fourth, where a release has taken a turn at the block. */
+    struct kernel kernel = {{AMOSWAP, RETRY, DIVIDE, DIVIDE, DIVIDE, DIVIDE, FENCE, SD},
+                            .locks = true};
+    assert_in_range(cycles_a_round("-cores 8 -bpred perfect", kernel) / 8, 3 * TRANSFER,
+                    4 * TRANSFER);
+    /* Alone, a core loses only the 3 cycles in which the release commits, and the 1 of its hit. */
+    assert_float_equal(cycles_a_round("-cores 1 -bpred perfect", kernel), 12 + 82 + 3 + 1, 0.01);
 }
 
 TEST(cores_share_the_bandwidth_of_memory)
@@ -374,7 +377,7 @@ int main(void)
         cmocka_unit_test(readers_share_for_nothing),
         cmocka_unit_test(atomics_and_fences_take_time),
         cmocka_unit_test(contended_atomics_take_turns),
-        cmocka_unit_test(a_contended_lock_costs_a_transfer_for_each_try),
+        cmocka_unit_test(a_contended_lock_is_held_for_whole_transfers),
         cmocka_unit_test(cores_share_the_bandwidth_of_memory),
         cmocka_unit_test(the_clock_speeds_up_all_but_memory),
         cmocka_unit_test(a_sleeping_core_waits),
