@@ -9,6 +9,11 @@
 struct sfg;       /* a profile: sample/sfg.h */
 struct synthetic; /* a trace drawn from one */
 struct archive;
+struct estimator;
+
+/* Refuses the options that make no sense with a synthetic trace, or with a saved profile. */
+void statistical_check_options(const struct options *options, bool has_program);
+bool statistical_delays_updates(const struct options *options);
 
 /* Runs a started simulation to the end of its window, in one pass, as the -statistical: options
  * say. Gives a profile for each of the fleet's keepers, in an array for the caller to free. */
@@ -39,5 +44,11 @@ uint64_t synthetic_length(const struct synthetic *trace);
 /* Runs the trace on a machine whose pipeline is empty, and gives the whole program's total for each
  * counter of machine->stats. Those of the caches and predictor come from the profile. */
 void synthetic_run(const struct synthetic *trace, struct machine *machine, double *totals);
+
+/* All that for one machine: leaves the totals in an empty estimator, with no interval. Returns a
+ * sentence on the method, for the caller to free, and the trace's length through `detailed`. */
+char *statistical_estimate(const struct sfg *sfg, const struct options *options, uint64_t seed,
+                           struct machine *machine, struct estimator *estimator,
+                           uint64_t *detailed);
 
 #endif
