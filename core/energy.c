@@ -269,8 +269,11 @@ static void register_totals(const struct ledger *l)
              &add_line(l, "energy.seconds", "the time that it is spent in", FORMAT_SCIENTIFIC)
                   ->numerator,
              l->chip->elapsed, 1 / l->hertz);
-    add_term(l, &add_joules(l, "energy.delay_product", "joules times seconds", EVERYTHING)->factor,
-             l->chip->elapsed, 1 / l->hertz);
+    add_term(
+        l,
+        &add_joules(l, "energy.delay_product", "energy-delay product, in joule-seconds", EVERYTHING)
+             ->factor,
+        l->chip->elapsed, 1 / l->hertz);
 
     struct statistic *leakage =
         add_line(l, "energy.leakage", "joules of the total that leaked", FORMAT_SCIENTIFIC);

@@ -3,14 +3,14 @@
 #include <ctype.h>
 #include <math.h>
 
-#include "sample/comparison.h"
+#include "report/ranking.h"
 
 static struct results results_of(const struct design_results *design)
 {
     return (struct results){.stats = design->stats, .estimate = design->estimate};
 }
 
-static void print_label(FILE *stream, const struct design_results *design)
+void designs_print_label(FILE *stream, const struct design_results *design)
 {
     for (const char *c = design->design->label; *c; c++)
         fputc(iscntrl((unsigned char)*c) ? ' ' : *c, stream);
@@ -40,7 +40,7 @@ static void print_rows(FILE *stream, const struct results *results)
         if (validated)
             fprintf(stream, " %9.4f", design->true_speedup);
         fprintf(stream, "  %-19s  ", i == 0 ? "baseline" : verdict_name(design->verdict));
-        print_label(stream, design);
+        designs_print_label(stream, design);
         fputc('\n', stream);
     }
     fputc('\n', stream);
@@ -80,8 +80,10 @@ static void print_best(FILE *stream, const struct results *results)
     for (size_t i = 1; i < comparison->count; i++)
         if (comparison->design[i].speedup.value > comparison->design[best].speedup.value)
             best = i;
-    fprintf(stream, "sim: design %zu took the fewest cycles: ", best + 1);
-    print_speedup(stream, results, comparison->design[best].speedup);
+    if (!comparison->modelled) {
+        fprintf(stream, "sim: design %zu took the fewest cycles: ", best + 1);
+        print_speedup(stream, results, comparison->design[best].speedup);
+    }
     fprintf(stream, "sim: the statistics are the first design's; -csv and -json have every "
                     "design's\n");
 }
@@ -89,9 +91,14 @@ static void print_best(FILE *stream, const struct results *results)
 void designs_print(FILE *stream, const struct results *results)
 {
     const struct comparison *comparison = results->comparison;
-    if (!comparison || isnan(comparison->design[0].speedup.value))
+    if (!comparison)
         return;
-    print_rows(stream, results);
+    if (!isnan(comparison->design[0].speedup.value) &&
+        !(comparison->modelled && comparison->count > DESIGNS_IN_FULL_MAX))
+        print_rows(stream, results);
+    ranking_print(stream, results);
+    if (isnan(comparison->design[0].speedup.value))
+        return;
     if (comparison->count == 2)
         print_verdict(stream, results);
     else if (comparison->count > 2)
@@ -119,7 +126,7 @@ void designs_print_change(FILE *stream, const struct results *results, size_t in
         fprintf(stream, " [%+.*f, %+.*f]", digits, change->low, digits, change->high);
 }
 
-static json_t *json_bounds(struct estimate estimate)
+json_t *designs_json_bounds(struct estimate estimate)
 {
     return json_pack("[oo]", json_number(estimate.low), json_number(estimate.high));
 }
@@ -135,7 +142,7 @@ static json_t *json_design(const struct report *report, const struct design_resu
     json_t *stats = json_object_get(own, "stats"), *bounds = json_object_get(own, "bounds");
     json_object_set_new(stats, "speedup", json_number(design->speedup.value));
     if (!isnan(design->speedup.low))
-        json_object_set_new(bounds, "speedup", json_bounds(design->speedup));
+        json_object_set_new(bounds, "speedup", designs_json_bounds(design->speedup));
 
     json_t *row = json_pack("{sosssOsOsO}", "label", json_text(design->design->label), "verdict",
                             first ? "baseline" : verdict_name(design->verdict), "options",
@@ -175,7 +182,7 @@ static json_t *json_differences(const struct results *results)
             json_number(results->estimate[i].value), "second", json_number(difference->second),
             "change", json_number(difference->change.value));
         if (!isnan(difference->change.low))
-            json_object_set_new(entry, "bounds", json_bounds(difference->change));
+            json_object_set_new(entry, "bounds", designs_json_bounds(difference->change));
         json_array_append_new(differences, entry);
     }
     return differences;
@@ -196,4 +203,5 @@ void designs_add_json(json_t *root, const struct report *report, const struct re
     }
     json_object_set_new(root, "varied", json_varied(designs));
     json_object_set_new(root, "designs", designs);
+    ranking_add_json(root, report, results);
 }

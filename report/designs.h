@@ -3,6 +3,7 @@
 #define REPORT_DESIGNS_H
 
 #include "report/json.h"
+#include "sample/comparison.h"
 
 /* A row for each design, and the verdict. */
 void designs_print(FILE *stream, const struct results *results);
@@ -12,5 +13,10 @@ void designs_print_change(FILE *stream, const struct results *results, size_t in
 
 /* Adds "designs" and "varied" to a report, and for two designs "verdict" and "differences". */
 void designs_add_json(json_t *root, const struct report *report, const struct results *results);
+
+/* On one line, whatever it holds. */
+void designs_print_label(FILE *stream, const struct design_results *design);
+/* [low, high]. */
+json_t *designs_json_bounds(struct estimate estimate);
 
 #endif

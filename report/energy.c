@@ -2,9 +2,14 @@
 
 #include <math.h>
 
-static const char *const STRUCTURES[] = {"rename",  "bpred",     "window", "lsq",
-                                         "regfile", "icache",    "dcache", "dcache2",
-                                         "alu",     "resultbus", "clock"};
+static const char *const STRUCTURES[ENERGY_STRUCTURES] = {
+    "rename", "bpred",   "window", "lsq",       "regfile", "icache",
+    "dcache", "dcache2", "alu",    "resultbus", "clock"};
+
+const char *energy_structure(size_t index)
+{
+    return STRUCTURES[index];
+}
 
 static void print_figure(FILE *stream, struct estimate estimate, const char *unit)
 {
@@ -38,7 +43,7 @@ static void print_shares(FILE *stream, const struct results *results, double tot
 
 void energy_print(FILE *stream, const struct results *results)
 {
-    if (!stats_find(results->stats, "energy"))
+    if (!stats_find(results->stats, "energy.leakage"))
         return;
     struct estimate energy = results_find(results, "energy");
     if (!(energy.value > 0))

@@ -6,6 +6,13 @@
 
 #include "sample/results.h"
 
+enum {
+    ENERGY_STRUCTURES = 11
+};
+
+/* The NAME of each statistic energy.NAME; between them they add up to the total. */
+const char *energy_structure(size_t index);
+
 /* Lines of the closing summary: the totals, and where the energy went. */
 void energy_print(FILE *stream, const struct results *results);
 

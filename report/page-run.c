@@ -357,5 +357,6 @@ void page_run(struct page *page, const json_t *results)
     write_warming(page, series);
     write_narrowing(page, json_object_get(series, "narrowing"));
     write_stack(page, results, cpi);
+    page_energy(page, results);
     page_profile(page, json_object_get(results, "profile"), "Hot functions");
 }

@@ -232,7 +232,13 @@ void page_designs(struct page *page, const json_t *results)
     struct field cpis = field_of(designs, "sim_CPI", COLOUR_BAR);
     if (speedups.count == 0)
         return;
-    write_verdict(page, results, speedups);
+    bool ranked = json_object_get(results, "best");
+    if (ranked && (speedups.count != 2 || json_object_get(results, "confirmation")))
+        page_best(page, results);
+    else
+        write_verdict(page, results, speedups);
+    if (ranked)
+        page_ranking(page, results);
     if (!json_object_get(results, "verdict"))
         write_curves(page, results, cpis);
     write_speedups(page, speedups);

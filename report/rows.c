@@ -60,14 +60,37 @@ static const json_t *member(const struct table *t, const char *object, const cha
     return json_object_get(json_object_get(t->row, object), name);
 }
 
-static void bound_columns(struct table *t, const char *name)
+static void interval_columns(struct table *t, const char *name, const json_t *bounds)
 {
     static const char *const sides[] = {"low", "high"};
     for (size_t side = 0; side < COUNT_OF(sides); side++) {
         char *heading = xprintf("%s.%s", name, sides[side]);
-        column(t, heading, json_array_get(member(t, "bounds", name), side));
+        column(t, heading, json_array_get(bounds, side));
         free(heading);
     }
+}
+
+static void bound_columns(struct table *t, const char *name)
+{
+    interval_columns(t, name, member(t, "bounds", name));
+}
+
+static void ranking_columns(struct table *t)
+{
+    column(t, "rank", json_object_get(t->row, "rank"));
+    if (json_object_get(t->report, "pareto"))
+        column(t, "pareto", json_object_get(t->row, "pareto"));
+    const json_t *places = json_object_get(json_object_get(t->report, "confirmation"), "places");
+    const json_t *own = NULL;
+    for (size_t i = 0; i < json_array_size(places); i++) {
+        const json_t *place = json_array_get(places, i), *design = json_object_get(place, "design");
+        if (json_array_get(t->designs, (size_t)json_integer_value(design)) == t->row)
+            own = place;
+    }
+    if (!places)
+        return;
+    column(t, "confirmed", json_object_get(own, "value"));
+    interval_columns(t, "confirmed", json_object_get(own, "bounds"));
 }
 
 static void design_columns(struct table *t)
@@ -81,6 +104,8 @@ static void design_columns(struct table *t)
     column(t, "speedup", member(t, "stats", "speedup"));
     bound_columns(t, "speedup");
     column(t, "verdict", json_object_get(t->row, "verdict"));
+    if (json_object_get(t->report, "ranking"))
+        ranking_columns(t);
 }
 
 static void write_row(struct table *t, const json_t *row)

@@ -53,6 +53,11 @@ void page_run(struct page *page, const json_t *results);
 void page_designs(struct page *page, const json_t *results);
 void page_batch(struct page *page, const json_t *results);
 void page_profile(struct page *page, const json_t *profile, const char *title);
+/* Nothing without -power. */
+void page_energy(struct page *page, const json_t *run);
+/* For a study that has a best design: its first section, and the rest. */
+void page_best(struct page *page, const json_t *results);
+void page_ranking(struct page *page, const json_t *results);
 void page_pipeline(struct page *page, const json_t *pipeline);
 
 #endif

@@ -7,10 +7,16 @@
 #include "sample/allowance.h"
 #include "sample/cold.h"
 #include "sample/pairs.h"
+#include "sample/ranking.h"
 #include "util/alloc.h"
 
 static const char PREDICTOR_PREFIX[] = "bpred_";
 static const double ROUNDING = 1e-12; /* a smaller change, for the size of the value, is none */
+
+static struct estimate without_interval(double value)
+{
+    return (struct estimate){.value = value, .low = NAN, .high = NAN};
+}
 
 enum speedup_verdict judge_speedup(struct estimate speedup, bool exact)
 {
@@ -29,11 +35,16 @@ const char *verdict_name(enum speedup_verdict verdict)
     return names[verdict];
 }
 
+static void declare_speedup(struct stats *first, size_t designs)
+{
+    if (designs == 2)
+        stats_constant(first, "speedup", "the first design's cycles over the second's", FORMAT_REAL,
+                       NAN);
+}
+
 void comparison_declare(const struct fleet *fleet)
 {
-    if (fleet->count == 2)
-        stats_constant(fleet->member[0].machine->stats, "speedup",
-                       "the first design's cycles over the second's", FORMAT_REAL, NAN);
+    declare_speedup(fleet->member[0].machine->stats, fleet->count);
 }
 
 /* The design's own columns make an estimator like that of a separate run. */
@@ -60,30 +71,72 @@ static bool same_subject(const char *a, const char *b)
     return predictors ? strcmp(strchr(a, '.'), strchr(b, '.')) == 0 : strcmp(a, b) == 0;
 }
 
-static struct difference find_difference(const struct estimator *e, const struct member *member,
-                                         struct estimated first, const struct design_results *other)
+struct statistic *comparison_find(const struct stats *stats, const char *name)
 {
-    for (size_t i = 0; i < other->stats->count; i++) {
-        struct estimated second = {&other->stats->entry[i], other->estimate[i]};
-        if (!same_subject(first.statistic->name, second.statistic->name))
-            continue;
-        struct estimate change = pairs_difference(e, member, first, second);
-        return (struct difference){fabs(change.value) > ROUNDING * fabs(first.estimate.value),
-                                   second.estimate.value, change};
-    }
-    return (struct difference){0};
+    for (size_t i = 0; i < stats->count; i++)
+        if (same_subject(name, stats->entry[i].name))
+            return &stats->entry[i];
+    return NULL;
+}
+
+struct estimate design_estimate(const struct design_results *design, const char *name)
+{
+    const struct statistic *statistic = comparison_find(design->stats, name);
+    return statistic ? design->estimate[statistic - design->stats->entry] : without_interval(NAN);
+}
+
+/* Where the estimates came from. There is no fleet if they are a model's. */
+struct evidence {
+    const struct comparison *comparison;
+    const struct fleet *fleet;
+    const struct estimator *estimator;
+};
+
+static struct estimated estimated_in(const struct evidence *evidence, size_t index,
+                                     const char *name)
+{
+    const struct design_results *design = &evidence->comparison->design[index];
+    return (struct estimated){evidence->fleet ? &evidence->fleet->member[index] : NULL,
+                              comparison_find(design->stats, name), design_estimate(design, name)};
+}
+
+/* The second's value less the first's; NaN if it has none. */
+static struct estimate difference_in(const struct evidence *evidence, const char *name,
+                                     size_t first, size_t second)
+{
+    struct estimated from = estimated_in(evidence, first, name),
+                     to = estimated_in(evidence, second, name);
+    if (!evidence->fleet || !to.statistic)
+        return without_interval(to.estimate.value - from.estimate.value);
+    return pairs_difference(evidence->estimator, from, to);
 }
 
 static void compare_pair(struct comparison *comparison, struct results *first,
-                         const struct member *second)
+                         const struct evidence *evidence)
 {
     const struct stats *stats = first->stats;
     comparison->difference = xcalloc(stats->count, sizeof *comparison->difference);
-    for (size_t i = 0; i < stats->count; i++)
-        comparison->difference[i] = find_difference(
-            first->estimator, second, (struct estimated){&stats->entry[i], first->estimate[i]},
-            &comparison->design[1]);
+    for (size_t i = 0; i < stats->count; i++) {
+        const char *name = stats->entry[i].name;
+        struct estimate change = difference_in(evidence, name, 0, 1);
+        comparison->difference[i] =
+            (struct difference){fabs(change.value) > ROUNDING * fabs(first->estimate[i].value),
+                                design_estimate(&comparison->design[1], name).value, change};
+    }
     first->estimate[stats_find(stats, "speedup") - stats->entry] = comparison->design[1].speedup;
+}
+
+static void rank(struct comparison *comparison, const struct evidence *evidence)
+{
+    struct criterion criterion = ranking_criterion(comparison->design[0].design->options);
+    struct ranking *ranking = comparison->ranking = ranking_create(comparison, criterion);
+    for (size_t i = 0; i < ranking->count; i++) {
+        struct estimate gap = difference_in(evidence, criterion.statistic, ranking->place[0].design,
+                                            ranking->place[i].design);
+        if (i == 0 && !isnan(gap.low))
+            gap = (struct estimate){0};
+        ranking_set_gap(ranking, &ranking->place[i], gap);
+    }
 }
 
 struct comparison *comparison_create(struct results *first, const struct fleet *fleet,
@@ -105,8 +158,37 @@ struct comparison *comparison_create(struct results *first, const struct fleet *
             .true_speedup = truth ? pairs_speedup(truth, fleet, i).value : NAN,
         };
     }
+    struct evidence evidence = {comparison, fleet, first->estimator};
     if (fleet->count == 2)
-        compare_pair(comparison, first, &fleet->member[1]);
+        compare_pair(comparison, first, &evidence);
+    if (ranking_wanted(fleet->member[0].design.options))
+        rank(comparison, &evidence);
+    return comparison;
+}
+
+struct comparison *comparison_of_models(struct results *first, const struct design *design,
+                                        struct stats *const *stats, size_t count, double seconds)
+{
+    struct comparison *comparison = xcalloc(1, sizeof *comparison);
+    comparison->design = xcalloc(count, sizeof *comparison->design);
+    comparison->count = count;
+    comparison->modelled = true;
+    declare_speedup(stats[0], count);
+    for (size_t i = 0; i < count; i++) {
+        struct results own = {.stats = stats[i]}, *results = i == 0 ? first : &own;
+        results_evaluate(results, first->estimator->length, seconds);
+        double speedup =
+            results_find(first, "sim_cycle").value / results_find(results, "sim_cycle").value;
+        comparison->design[i] = (struct design_results){.design = &design[i],
+                                                        .stats = stats[i],
+                                                        .estimate = results->estimate,
+                                                        .speedup = without_interval(speedup),
+                                                        .true_speedup = NAN};
+    }
+    struct evidence evidence = {.comparison = comparison};
+    if (count == 2)
+        compare_pair(comparison, first, &evidence);
+    rank(comparison, &evidence);
     return comparison;
 }
 
@@ -118,5 +200,6 @@ void comparison_destroy(struct comparison *comparison)
         free(comparison->design[i].estimate);
     free(comparison->design);
     free(comparison->difference);
+    ranking_destroy(comparison->ranking);
     free(comparison);
 }

@@ -31,6 +31,11 @@ struct comparison {
     size_t count;
     size_t warmed;                 /* the groups of designs that shared a warming */
     struct difference *difference; /* for each statistic if there are two designs; else null */
+    struct ranking *ranking;       /* sample/ranking.h; or null */
+
+    bool modelled; /* the figures are from synthetic traces */
+    /* Then the best designs as measured on the program, in the ranking's order; or null. */
+    const struct results *confirmation;
 };
 
 /* Call before the first design's results are evaluated: a study of two adds a statistic there. */
@@ -39,7 +44,16 @@ void comparison_declare(const struct fleet *fleet);
 /* `truth` is from a pass in full detail, or null. It points into the results and the fleet. */
 struct comparison *comparison_create(struct results *first, const struct fleet *fleet,
                                      const struct estimator *truth);
+/* The same, ranked, from registries of constants. It evaluates `first`, whose registry is stats[0].
+ */
+struct comparison *comparison_of_models(struct results *first, const struct design *design,
+                                        struct stats *const *stats, size_t count, double seconds);
 void comparison_destroy(struct comparison *comparison);
+
+/* As stats_find(), but a predictor's statistic matches whatever its kind. */
+struct statistic *comparison_find(const struct stats *stats, const char *name);
+/* NaN if the design has no such statistic. */
+struct estimate design_estimate(const struct design_results *design, const char *name);
 
 /* A speed-up counts only if it is exact, or if its interval leaves out 1. */
 enum speedup_verdict judge_speedup(struct estimate speedup, bool exact);

@@ -9,6 +9,7 @@
 #include "core/hierarchy.h"
 #include "core/live.h"
 #include "core/rehearsal.h"
+#include "sample/ranking.h"
 #include "util/alloc.h"
 #include "util/host.h"
 
@@ -34,17 +35,17 @@ static const char *const MAIN_STATISTICS[] = {
     "avg_total_power_cycle_cc3",
 };
 
-static bool is_main(const struct statistic *statistic)
+bool fleet_keeps(const struct statistic *statistic)
 {
     for (size_t i = 0; i < COUNT_OF(MAIN_STATISTICS); i++)
         if (fnmatch(MAIN_STATISTICS[i], statistic->name, 0) == 0)
             return true;
-    return statistic->kind == STAT_CONSTANT;
+    return statistic->pinned || (statistic->kind == STAT_CONSTANT && !statistic->is_energy);
 }
 
 static bool is_main_or_cold(const struct statistic *statistic)
 {
-    return is_main(statistic) || fnmatch("*.cold_accesses", statistic->name, 0) == 0;
+    return fleet_keeps(statistic) || fnmatch("*.cold_accesses", statistic->name, 0) == 0;
 }
 
 /* The values of those options in `kind` that the design has, as one string. */
@@ -99,11 +100,31 @@ static void join_group(struct fleet *fleet, size_t index, const struct descripti
 }
 
 /* Warming knows no time, so what it does depends on the options of an untimed machine alone. */
+static struct options *options_of_tables(enum table_kind kind)
+{
+    struct options *options = options_create();
+    (kind == TABLES_PREDICTOR ? bpred_declare_options : hierarchy_declare_untimed_options)(options);
+    return options;
+}
+
+char *fleet_describe_tables(const struct options *design)
+{
+    char *text = xstrdup("");
+    for (enum table_kind kind = 0; kind < TABLE_KINDS; kind++) {
+        struct options *names = options_of_tables(kind);
+        char *more = describe_tables(design, names), *longer = xprintf("%s%s", text, more);
+        free(more);
+        free(text);
+        options_destroy(names);
+        text = longer;
+    }
+    return text;
+}
+
 static void form_groups(struct fleet *fleet)
 {
-    struct options *kind[TABLE_KINDS] = {options_create(), options_create()};
-    bpred_declare_options(kind[TABLES_PREDICTOR]);
-    hierarchy_declare_untimed_options(kind[TABLES_CACHES]);
+    struct options *kind[TABLE_KINDS] = {options_of_tables(TABLES_PREDICTOR),
+                                         options_of_tables(TABLES_CACHES)};
     struct description *described = xcalloc(fleet->count, sizeof *described);
     for (size_t i = 0; i < fleet->count; i++) {
         for (size_t k = 0; k < TABLE_KINDS; k++)
@@ -135,7 +156,7 @@ static void merge_counters(struct fleet *fleet)
         struct member *member = &fleet->member[i];
         struct stats *own = member->machine->stats;
         if (i > 0 && fleet->count > DESIGNS_IN_FULL_MAX)
-            stats_prune(own, member->keeper == member ? is_main_or_cold : is_main);
+            stats_prune(own, member->keeper == member ? is_main_or_cold : fleet_keeps);
         if (i > 0)
             member->first_counter = stats_add_counters(fleet->member[0].machine->stats, own);
         member->cycle_counter =
@@ -151,6 +172,7 @@ struct fleet *fleet_create(const struct design *design, size_t count, uint64_t s
     uint64_t available = count > 1 ? host_memory_available() : UINT64_MAX, needed = 0;
     for (size_t i = 0; i < count; i++) {
         struct machine *machine = machine_create(design[i].options, seed);
+        ranking_prepare(machine->stats, design[i].options);
         fleet->member[i] =
             (struct member){.design = design[i],
                             .machine = machine,

@@ -59,6 +59,11 @@ struct fleet {
 struct fleet *fleet_create(const struct design *design, size_t count, uint64_t seed);
 void fleet_destroy(struct fleet *fleet);
 
+/* Whether every design of a large study keeps this statistic. */
+bool fleet_keeps(const struct statistic *statistic);
+/* A text that is the same for designs with the same caches and predictor; the caller frees it. */
+char *fleet_describe_tables(const struct options *design);
+
 /* Follows this process from now on. The pipelines must be empty. */
 void fleet_attach(struct fleet *fleet, struct process *process, struct source *live);
 void fleet_set_tally(struct fleet *fleet, const struct tally *tally);

@@ -132,20 +132,33 @@ static struct doubt doubt_in(struct estimate estimate)
                           fmax(estimate.high - estimate.value - estimate.margin, 0)};
 }
 
-struct estimate pairs_difference(const struct estimator *e, const struct member *member,
-                                 struct estimated first, struct estimated other)
+/* The statistic over the fleet's counters; free it with forget(). */
+static struct statistic in_fleet(struct estimated own)
 {
-    struct statistic in_fleet = *other.statistic;
-    in_fleet.numerator = shifted(&in_fleet.numerator, member->first_counter);
-    in_fleet.denominator = shifted(&in_fleet.denominator, member->first_counter);
-    in_fleet.factor = shifted(&in_fleet.factor, member->first_counter);
-    struct estimate out = estimator_compare(e, &in_fleet, first.statistic);
-    free(in_fleet.numerator.term);
-    free(in_fleet.denominator.term);
-    free(in_fleet.factor.term);
+    struct statistic statistic = *own.statistic;
+    statistic.numerator = shifted(&statistic.numerator, own.member->first_counter);
+    statistic.denominator = shifted(&statistic.denominator, own.member->first_counter);
+    statistic.factor = shifted(&statistic.factor, own.member->first_counter);
+    return statistic;
+}
 
-    bool one_cause = member->like_first[TABLES_PREDICTOR] && member->like_first[TABLES_CACHES] &&
-                     !member->keeper->rehearses;
+static void forget(struct statistic *statistic)
+{
+    free(statistic->numerator.term);
+    free(statistic->denominator.term);
+    free(statistic->factor.term);
+}
+
+struct estimate pairs_difference(const struct estimator *e, struct estimated first,
+                                 struct estimated other)
+{
+    struct statistic plus = in_fleet(other), minus = in_fleet(first);
+    struct estimate out = estimator_compare(e, &plus, &minus);
+    forget(&plus);
+    forget(&minus);
+
+    const struct member *keeper = other.member->keeper;
+    bool one_cause = keeper == first.member->keeper && !keeper->rehearses;
     struct doubt doubt =
         doubt_of_difference(doubt_in(other.estimate), doubt_in(first.estimate), one_cause);
     out.low -= doubt.below;

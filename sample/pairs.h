@@ -22,13 +22,14 @@ struct doubt pairs_allowance(const struct estimator *e, const struct fleet *flee
 
 /* A statistic of one design, and what that design's own estimator makes of it. */
 struct estimated {
+    const struct member *member;
     const struct statistic *statistic;
     struct estimate estimate;
 };
 
-/* This design's value less the first's. */
-struct estimate pairs_difference(const struct estimator *e, const struct member *member,
-                                 struct estimated first, struct estimated other);
+/* The other design's value less the first's; that may be any design. */
+struct estimate pairs_difference(const struct estimator *e, struct estimated first,
+                                 struct estimated other);
 
 /* The doubt in a difference, from those in its two terms. If they have one cause, both terms err
  * the same way, and most of it cancels. */

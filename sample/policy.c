@@ -104,12 +104,18 @@ struct sampler sampler_open_study(const struct design *design, size_t count,
     const struct policy *policy = chosen_policy(options);
     struct launch journaled = *launch;
     journaled.replayable |= !policy->one_pass || option_flag(options, "validate");
-    struct sampler sampler = {.options = options,
-                              .sim = sim_create(design, count, &journaled),
-                              .target = option_real(options, "sample:error") / 100};
+    return sampler_open_on(sim_create(design, count, &journaled));
+}
+
+struct sampler sampler_open_on(struct sim *sim)
+{
+    const struct options *options = sim->options;
+    const struct policy *policy = chosen_policy(options);
+    struct sampler sampler = {
+        .options = options, .sim = sim, .target = option_real(options, "sample:error") / 100};
     sampler.estimator = new_estimator(sampler.sim);
     sampler.estimator->wrong_path_allowance = wrong_path_allowance(&sampler.sim->fleet->member[0]);
-    warn_of_other_policies_options(options, launch->warnings);
+    warn_of_other_policies_options(options, sim->launch.warnings);
     if (policy->prepare)
         policy->prepare(&sampler);
     return sampler;
@@ -190,7 +196,7 @@ void sampler_measure_all(struct sampler *sampler)
     estimator_add_exact(sampler->estimator, all);
 }
 
-static void warn_of_short_run(const struct sim *sim)
+void sampler_warn_of_short_run(const struct sim *sim)
 {
     uint64_t wanted = option_count(sim->options, "max:inst");
     if (process_running(sim->process) || sim_interrupted(sim))
@@ -212,7 +218,7 @@ static void end_first_pass(void *self)
 {
     struct sampler *sampler = self;
     struct sim *sim = sampler->sim;
-    warn_of_short_run(sim);
+    sampler_warn_of_short_run(sim);
     for (size_t i = 0; i < sim->fleet->count; i++)
         process_add_stats(sim->process, sim->fleet->member[i].machine->stats);
     sampler->exit_status = process_running(sim->process) ? 0 : sim->process->exit_status;

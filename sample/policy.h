@@ -39,6 +39,8 @@ struct sampler sampler_open(const struct options *options, const struct launch *
 /* The same for a study, whose results hold a comparison. The designs must outlive the sampler. */
 struct sampler sampler_open_study(const struct design *design, size_t count,
                                   const struct launch *launch);
+/* The same on a simulation that has not started, which it takes over. It must be replayable. */
+struct sampler sampler_open_on(struct sim *sim);
 /* Refuses what those would refuse of the options that all policies share, with no program. */
 void sampler_check_options(const struct options *options);
 /* The results point into the simulation, so free them first. */
@@ -61,6 +63,8 @@ double sampler_effort(const struct sampler *sampler, const char *option, double 
 void sampler_describe(struct sampler *sampler, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Warns if the interval is wider than the target; `advice` says what would narrow it. */
 void sampler_check_target(struct sampler *sampler, const char *advice);
+/* After the first pass: warns if the program ended before the window did. */
+void sampler_warn_of_short_run(const struct sim *sim);
 /* Replaces the sample with a pass in full detail, unless the user interrupts that. */
 void sampler_measure_all(struct sampler *sampler);
 

@@ -53,7 +53,8 @@ static void detach(struct sim *sim)
     fast_destroy(sim->fast);
 }
 
-struct sim *sim_create(const struct design *design, size_t count, const struct launch *launch)
+/* All but the process. */
+static struct sim *assemble(const struct design *design, size_t count, const struct launch *launch)
 {
     const struct options *options = design[0].options;
     struct sim *sim = xcalloc(1, sizeof *sim);
@@ -62,7 +63,6 @@ struct sim *sim_create(const struct design *design, size_t count, const struct l
     sim->fleet = fleet_create(design, count, launch->seed);
     sim->machine = sim->fleet->member[0].machine;
     sim->stats = sim->machine->stats;
-    attach(sim, process_create(options, &sim->launch));
     sim->limit = option_count(options, "max:inst");
     if (sim->limit == 0)
         sim->limit = TO_THE_END;
@@ -72,15 +72,38 @@ struct sim *sim_create(const struct design *design, size_t count, const struct l
     return sim;
 }
 
-void sim_destroy(struct sim *sim)
+struct sim *sim_create(const struct design *design, size_t count, const struct launch *launch)
 {
+    struct sim *sim = assemble(design, count, launch);
+    attach(sim, process_create(sim->options, &sim->launch));
+    return sim;
+}
+
+/* Returns the process, which is all that is left. */
+static struct process *dismantle(struct sim *sim)
+{
+    struct process *process = sim->process;
     detach(sim);
-    process_destroy(sim->process);
     fleet_destroy(sim->fleet);
     free(sim->before);
     free(sim->grown);
     free(sim->warmup);
     free(sim);
+    return process;
+}
+
+void sim_destroy(struct sim *sim)
+{
+    process_destroy(dismantle(sim));
+}
+
+struct sim *sim_replay_on(struct sim *earlier, const struct design *design, size_t count)
+{
+    struct launch launch = earlier->launch;
+    struct process *process = dismantle(earlier);
+    struct sim *sim = assemble(design, count, &launch);
+    attach(sim, process_replay(process));
+    return sim;
 }
 
 bool sim_interrupted(const struct sim *sim)

@@ -79,6 +79,9 @@ enum engine engine_chosen(const struct options *options);
  */
 struct sim *sim_create(const struct design *design, size_t count, const struct launch *launch);
 void sim_destroy(struct sim *sim);
+/* Destroys a replayable simulation that has reached its end, and gives a new one in which other
+ * machines follow a replay of its program. The options that it was created with must live on. */
+struct sim *sim_replay_on(struct sim *earlier, const struct design *design, size_t count);
 
 /* Goes to the start of the window. */
 void sim_start(struct sim *sim);

@@ -11,12 +11,22 @@ static const struct option OPTIONS[] = {
      .kind = OPTION_WORDS,
      .help = "NAME=V1,V2,...: one design for each value of option -NAME; repeats multiply",
      .repeats = true},
+    {.name = "sweep:where",
+     .kind = OPTION_TEXT,
+     .help =
+         "keep only the designs that meet a condition, as 'lsq:size <= ruu:size/2'; repeats add",
+     .repeats = true},
+    {.name = "sweep:rank",
+     .kind = OPTION_TEXT,
+     .help = "rank the designs by this statistic; min: or max: before it says which end is best"},
     {0},
 };
 
+/* Options that lack their sweep come here too, to be refused. */
 static bool wanted(const struct options *options)
 {
-    return option_length(options, "vs") > 0 || option_length(options, "sweep") > 0;
+    return designs_wanted(options) || option_text(options, "sweep:rank") ||
+           option_length(options, "sweep:where") > 0;
 }
 
 static int run_study(struct job *job)

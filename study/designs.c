@@ -5,8 +5,14 @@
 #include <string.h>
 
 #include "sample/policy.h"
+#include "sample/ranking.h"
+#include "study/constraint.h"
 #include "util/alloc.h"
 #include "util/text.h"
+
+enum {
+    CROSSINGS_MAX = 16 * DESIGNS_MAX /* before -sweep:where */
+};
 
 struct reader {
     const struct options *base;
@@ -26,10 +32,16 @@ static bool names_machine_file(const char *name)
     return strcmp(name, "config") == 0 || strcmp(name, "machine") == 0;
 }
 
+/* -power is declared with the machine, but says what to report about all designs. */
+static bool may_vary(const struct reader *r, const char *name)
+{
+    return names_machine_file(name) ||
+           (option_exists(r->machine, name) && strcmp(name, "power") != 0);
+}
+
 static void refuse_unless_machine(const struct reader *r, const char *name, const char *study)
 {
-    if (option_exists(r->base, name) && !option_exists(r->machine, name) &&
-        !names_machine_file(name))
+    if (option_exists(r->base, name) && !may_vary(r, name))
         fatal("-%s cannot change -%s, which is not about the machine: all designs share one run; "
               "give it outside -%s, or make separate runs",
               study, name, study);
@@ -60,8 +72,7 @@ static void add_design(struct reader *r, char *label, struct options *changed)
     const struct option *option;
     for (size_t i = 0; (option = options_at(changed, i, NULL)); i++) {
         const char *name = option->name;
-        if (option_exists(r->machine, name) || names_machine_file(name) ||
-            same_value(changed, r->base, name))
+        if (may_vary(r, name) || same_value(changed, r->base, name))
             continue;
         warn(r->warnings, "-%s in a design's config file is ignored: it is not about the machine",
              name);
@@ -165,6 +176,14 @@ static const char *value_in(const struct axis *axis, size_t axes, size_t which, 
     return axis[which].values.word[design % axis[which].values.count];
 }
 
+static bool meets_conditions(const struct reader *r, const struct options *design)
+{
+    bool meets = true;
+    for (size_t i = 0; i < option_length(r->base, "sweep:where"); i++)
+        meets &= constraint_holds(option_text_at(r->base, "sweep:where", i), design);
+    return meets;
+}
+
 /* Files and presets go first, or they would undo the other axes. */
 static void add_crossing(struct reader *r, const struct axis *axis, size_t axes, size_t design)
 {
@@ -181,13 +200,19 @@ static void add_crossing(struct reader *r, const struct axis *axis, size_t axes,
         free(label);
         label = longer;
     }
-    add_design(r, label, changed);
+    if (meets_conditions(r, changed)) {
+        add_design(r, label, changed);
+        return;
+    }
+    free(label);
+    options_destroy(changed);
 }
 
-static void check_count(size_t designs)
+static void check_count(size_t designs, int most)
 {
-    if (designs > DESIGNS_MAX)
-        fatal("a study can have at most %d designs; drop some values, or split it", DESIGNS_MAX);
+    if (designs > (size_t)most)
+        fatal("a study can have at most %d designs%s; drop some values, or split it", most,
+              most == CROSSINGS_MAX ? " before -sweep:where" : "");
 }
 
 static void read_sweeps(struct reader *r)
@@ -201,13 +226,22 @@ static void read_sweeps(struct reader *r)
                 fatal("-%s is swept twice; give all its values in one -sweep",
                       axis[a].option->name);
         designs *= axis[a].values.count;
-        check_count(designs);
+        check_count(designs, option_length(r->base, "sweep:where") ? CROSSINGS_MAX : DESIGNS_MAX);
     }
-    for (size_t design = 0; design < designs; design++)
+    for (size_t design = 0; design < designs; design++) {
         add_crossing(r, axis, axes, design);
+        check_count(r->designs.count, DESIGNS_MAX);
+    }
+    if (r->designs.count == 0)
+        fatal("no design meets -sweep:where; loosen it, or sweep other values");
     for (size_t a = 0; a < axes; a++)
         words_free(&axis[a].values);
     free(axis);
+}
+
+bool designs_wanted(const struct options *options)
+{
+    return option_length(options, "vs") > 0 || option_length(options, "sweep") > 0;
 }
 
 struct designs designs_read(const struct options *options, struct warnings *warnings)
@@ -215,7 +249,11 @@ struct designs designs_read(const struct options *options, struct warnings *warn
     size_t rivals = option_length(options, "vs");
     if (rivals > 0 && option_length(options, "sweep") > 0)
         fatal("-vs and -sweep cannot be combined; add a -sweep for that option, or repeat -vs");
-    check_count(rivals + 1);
+    if (option_length(options, "sweep:where") > 0 && option_length(options, "sweep") == 0)
+        fatal("-sweep:where chooses among the designs of a sweep; add -sweep, or drop it");
+    if (option_text(options, "sweep:rank") && !designs_wanted(options))
+        fatal("-sweep:rank orders the designs of a study; add -sweep or -vs, or drop it");
+    check_count(rivals + 1, DESIGNS_MAX);
     struct reader r = {.base = options, .machine = options_create(), .warnings = warnings};
     machine_declare_options(r.machine);
     if (rivals > 0)
@@ -241,7 +279,10 @@ void designs_check(const struct options *options)
 {
     sampler_check_options(options);
     struct designs designs = designs_read(options, NULL);
-    for (size_t i = 0; i < designs.count; i++)
-        machine_destroy(machine_create(designs.design[i].options, 1));
+    for (size_t i = 0; i < designs.count; i++) {
+        struct machine *machine = machine_create(designs.design[i].options, 1);
+        ranking_prepare(machine->stats, designs.design[i].options);
+        machine_destroy(machine);
+    }
     designs_free(&designs);
 }

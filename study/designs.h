@@ -10,6 +10,9 @@ struct designs {
     size_t count;
 };
 
+/* Whether there is a -vs or a -sweep. */
+bool designs_wanted(const struct options *options);
+
 /* A mistake in the options is fatal; whether the machines are possible is not checked here. */
 struct designs designs_read(const struct options *options, struct warnings *warnings);
 void designs_free(struct designs *designs);

@@ -121,6 +121,7 @@ MODELS = ("-cache:dl3 ul3:1024:64:8:s -cache:victim 4 -prefetcher stride -prefet
       for kind in ("taken", "nottaken", "2lev", "comb", "tage", "perceptron")),
     ("sim-outorder", MODELS + " -cache:dl1mshrs 2 -pipeview stderr 0:50 -ptrace stderr 0:50"),
     ("sim-sample", MODELS + " -bpred comb -cache:dl1mshrs 2"),
+    ("sim-sample", "-power -sweep ruu:size=8,16,32 -sweep:rank sim_IPC"),
     *(("sim-sample", "-machine " + preset) for preset in PRESETS),
 ])
 def test_a_stock_name_stands_on_no_other_line(name, words):

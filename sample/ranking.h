@@ -1,0 +1,51 @@
+/* The designs of a study in order of merit, and their Pareto front of time and energy. */
+#ifndef SAMPLE_RANKING_H
+#define SAMPLE_RANKING_H
+
+#include "sample/comparison.h"
+
+/* What -sweep:rank asks for. */
+struct criterion {
+    const char *statistic; /* points into the options */
+    bool greatest;         /* is best */
+};
+
+struct standing {
+    size_t design;
+    struct estimate value;
+    /* How much worse it is than the best, as a share of the best. The interval is of matched pairs.
+     */
+    struct estimate behind;
+};
+
+struct ranking {
+    struct criterion criterion;
+    struct standing *place; /* best first; a design with no value has none */
+    size_t count;
+    size_t *front; /* designs, fastest first; none without -power */
+    size_t front_count;
+};
+
+/* Whether an ordinary study is ranked. */
+bool ranking_wanted(const struct options *options);
+struct criterion ranking_criterion(const struct options *options);
+
+/* Fatal if the design lacks the statistic; else it will survive the pruning of a large study. */
+void ranking_prepare(struct stats *stats, const struct options *options);
+
+/* The caller then gives each place its gap. */
+struct ranking *ranking_create(const struct comparison *comparison, struct criterion criterion);
+void ranking_destroy(struct ranking *ranking);
+/* Sets `behind` from a design's value less the best's. */
+void ranking_set_gap(const struct ranking *ranking, struct standing *place, struct estimate gap);
+
+struct tradeoff {
+    size_t design;
+    double time, energy;
+};
+
+/* Moves those that no other beats in one without losing in the other to the start, fastest first,
+ * and returns how many they are. */
+size_t pareto_front(struct tradeoff *cost, size_t count);
+
+#endif

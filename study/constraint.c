@@ -1,0 +1,92 @@
+#include "study/constraint.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "util/alloc.h"
+#include "util/error.h"
+#include "util/number.h"
+
+struct reading {
+    const char *condition, *at;
+    const struct options *options;
+};
+
+static _Noreturn void refuse(const struct reading *r)
+{
+    fatal("-sweep:where cannot be '%s'; compare two products of numbers and options, as in "
+          "'lsq:size <= ruu:size/2'",
+          r->condition);
+}
+
+static void skip_blanks(struct reading *r)
+{
+    r->at += strspn(r->at, " \t");
+}
+
+static double option_number(const struct reading *r, const char *name)
+{
+    const struct option *option = options_find(r->options, name);
+    if (!option || option->kind == OPTION_TEXT || option->kind == OPTION_WORDS ||
+        option->kind == OPTION_FLAG)
+        fatal("-sweep:where '%s': %s is not a number, or an option that takes one", r->condition,
+              name);
+    return option_real(r->options, name);
+}
+
+static double read_operand(struct reading *r)
+{
+    skip_blanks(r);
+    size_t length = strcspn(r->at, " \t*/<>=!");
+    if (length == 0)
+        refuse(r);
+    char *word = xprintf("%.*s", (int)length, r->at);
+    r->at += length;
+    skip_blanks(r);
+
+    uint64_t count;
+    double value;
+    if (parse_count(word, 1000, &count))
+        value = (double)count;
+    else if (!parse_real(word, &value))
+        value = option_number(r, word + (*word == '-'));
+    free(word);
+    return value;
+}
+
+static double read_side(struct reading *r)
+{
+    double value = read_operand(r);
+    while (*r->at == '*' || *r->at == '/') {
+        bool divides = *r->at++ == '/';
+        double operand = read_operand(r);
+        value = divides ? value / operand : value * operand;
+    }
+    return value;
+}
+
+bool constraint_holds(const char *condition, const struct options *options)
+{
+    static const struct {
+        const char *sign;
+        bool less, equal, greater;
+    } relations[] = {
+        {"<=", true, true, false}, {">=", false, true, true}, {"==", false, true, false},
+        {"!=", true, false, true}, {"<", true, false, false}, {">", false, false, true},
+        {"=", false, true, false},
+    };
+    struct reading r = {condition, condition, options};
+    double left = read_side(&r);
+    for (size_t i = 0; i < COUNT_OF(relations); i++) {
+        if (strncmp(r.at, relations[i].sign, strlen(relations[i].sign)) != 0)
+            continue;
+        r.at += strlen(relations[i].sign);
+        double right = read_side(&r);
+        if (*r.at)
+            break;
+        return left < right   ? relations[i].less
+               : left > right ? relations[i].greater
+                              : relations[i].equal;
+    }
+    refuse(&r);
+}
