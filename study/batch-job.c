@@ -297,6 +297,17 @@ static void deliver(const struct attempt *a, enum channel channel)
     free(source);
 }
 
+/* Not every file that is asked for appears: a trace under SimPoint gets a name for each point. */
+static json_t *files_made(const json_t *ticket)
+{
+    json_t *made = json_array(), *path;
+    size_t index;
+    json_array_foreach (json_object_get(ticket, "writes"), index, path)
+        if (access(json_string_value(path), F_OK) == 0)
+            json_array_append(made, path);
+    return made;
+}
+
 static void publish(struct attempt *a)
 {
     record_remove(a->shelf, a->ticket);
@@ -317,10 +328,11 @@ static void publish(struct attempt *a)
         deliver(a, CHANNEL_ERRORS);
     }
     char *path = shelf_job_path(a->shelf, a->ticket, "record.json");
-    json_to_file(path, json_pack("{sssssOsososiso}", "name", string_in(a->ticket, "name"),
-                                 "simulator", a->shelf->simulator, "work", a->work, "inputs",
-                                 a->inputs, "results", results, "exit_status", a->exit_status,
-                                 "failure", a->failure ? json_text(a->failure) : json_null()));
+    json_to_file(path,
+                 json_pack("{sssssOsosososiso}", "name", string_in(a->ticket, "name"), "simulator",
+                           a->shelf->simulator, "work", a->work, "inputs", a->inputs, "results",
+                           results, "made", files_made(a->ticket), "exit_status", a->exit_status,
+                           "failure", a->failure ? json_text(a->failure) : json_null()));
     free(path);
 }
 

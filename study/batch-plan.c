@@ -12,8 +12,10 @@
 
 #include "report/json.h"
 #include "study/batch.h"
+#include "study/clash.h"
 #include "study/designs.h"
 #include "study/joblist.h"
+#include "study/unused.h"
 #include "util/alloc.h"
 #include "util/number.h"
 #include "util/random.h"
@@ -66,6 +68,10 @@ static const struct {
     {"points:write", ROLE_WRITES},
     {"simpoint:write*", ROLE_WRITES},
     {"statistical:write", ROLE_WRITES},
+    {"series", ROLE_WRITES},
+    {"profile:callgrind", ROLE_WRITES},
+    {"trace:champsim", ROLE_WRITES},
+    {"trace:dinero", ROLE_WRITES},
     {"ptrace", ROLE_WRITES},
     {"kanata", ROLE_WRITES},
     {"pipeview", ROLE_WRITES},
@@ -93,6 +99,19 @@ static enum role role_of(const char *name)
             return ROLES[i].role;
     }
     return ROLE_PLAIN;
+}
+
+bool option_reads_file(const char *name)
+{
+    return role_of(name) == ROLE_READS || role_of(name) == ROLE_APPLIED ||
+           strcmp(name, "batch") == 0;
+}
+
+bool option_writes_file(const char *name)
+{
+    static const char *const results[] = {"json",       "csv",        "html",      "redir:sim",
+                                          "redir:prog", "dumpconfig", "files:log", NULL};
+    return role_of(name) == ROLE_WRITES || is_among(name, results);
 }
 
 static bool names_path(const char *name)
@@ -258,6 +277,21 @@ static json_t *files_read(const struct options *options, const char *program, co
     return paths;
 }
 
+static json_t *files_written(const struct options *options)
+{
+    json_t *paths = json_array();
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
+        if (role_of(option->name) != ROLE_WRITES || !option_text(options, option->name))
+            continue;
+        char *identity = file_identity(option_text(options, option->name));
+        if (identity)
+            json_array_append_new(paths, exact_text(identity));
+        free(identity);
+    }
+    return paths;
+}
+
 static json_t *wanted_status(const struct options *options)
 {
     const char *text = option_text(options, "batch:status");
@@ -304,7 +338,7 @@ static void refuse_batch_options(const struct options *options, char *const *wor
 static bool needs_program(const struct options *options)
 {
     return !option_text(options, "points:read") && !option_text(options, "xpu:cpu") &&
-           !option_text(options, "roiperf:counters");
+           !option_text(options, "roiperf:counters") && !option_text(options, "statistical:read");
 }
 
 /* The working directory is the list's. */
@@ -316,6 +350,8 @@ static json_t *make_ticket(struct planner *p, const struct listed_job *listed, b
     refuse_batch_options(options, listed->words.word, used);
     if (!argv[0] && needs_program(options))
         fatal("the job has no program; a job is NAME FOLDER [options] program [arguments]");
+    if (option_flag(options, "i") && !option_text(options, "i:from"))
+        fatal("no one can type to the debugger in a batch; give its commands with -i:from FILE");
     anchor_paths(options, p->list_folder);
 
     json_t *words = option_words(options), *command = json_array();
@@ -337,6 +373,7 @@ static json_t *make_ticket(struct planner *p, const struct listed_job *listed, b
                   "directory", exact_text(directory), "after",
                   slug_value(option_text(options, "batch:after")), "status", wanted_status(options),
                   "reads", files_read(options, argv[0], listed->input.path), "work", work);
+    json_object_set_new(ticket, "writes", files_written(options));
     free(directory);
     options_destroy(options);
     return ticket;
@@ -418,6 +455,19 @@ static void add_ticket(struct batch *batch, json_t *chain_of, json_t *ticket, co
     json_array_append_new(batch->tickets, ticket);
 }
 
+/* Jobs of one chain run in turn, so only they can share a file that they write. */
+static void claim_files(json_t *writers, const json_t *ticket, json_t *chain, const char *origin)
+{
+    const json_t *writes = json_object_get(ticket, "writes");
+    for (size_t i = 0; i < json_array_size(writes); i++) {
+        const char *path = json_string_value(json_array_get(writes, i));
+        const json_t *other = json_object_get(writers, path);
+        if (other && other != chain)
+            fatal("%s: an earlier job writes %s too; give each job its own file", origin, path);
+        json_object_set(writers, path, chain);
+    }
+}
+
 static char *real_folder(const char *path)
 {
     char *real = realpath(path, NULL);
@@ -446,13 +496,17 @@ void batch_plan(struct batch *batch, const char *list_path)
 
     enter(p.list_folder);
     check_every_job(&p);
-    json_t *origins = json_object(), *chain_of = json_object();
+    json_t *origins = json_object(), *chain_of = json_object(), *writers = json_object();
     for (const struct listed_job *job = p.list.job; job < p.list.job + p.list.count; job++) {
         claim_name(origins, job);
-        add_ticket(batch, chain_of, make_ticket(&p, job, false), job->origin);
+        json_t *ticket = make_ticket(&p, job, false);
+        add_ticket(batch, chain_of, ticket, job->origin);
+        claim_files(writers, ticket, json_object_get(chain_of, string_in(ticket, "slug")),
+                    job->origin);
     }
     enter(here);
 
+    json_decref(writers);
     json_decref(chain_of);
     json_decref(origins);
     free(copy);

@@ -297,13 +297,26 @@ bool job_is_done(const struct shelf *shelf, const json_t *ticket)
     return done;
 }
 
+/* This spoils no result, so it is a reason to run a job again but not to leave it out of a report.
+ */
+static bool lost_a_file(const json_t *record)
+{
+    const json_t *path;
+    size_t index;
+    json_array_foreach (json_object_get(record, "made"), index, path)
+        if (json_is_string(path) && access(json_string_value(path), F_OK) != 0)
+            return true;
+    return false;
+}
+
 bool chain_reopen(const struct shelf *shelf, const json_t *chain)
 {
     bool open = false;
     for (size_t i = 0; i < json_array_size(chain); i++) {
         const json_t *ticket = json_array_get(chain, i);
         json_t *record = record_load(shelf, ticket);
-        bool spoilt = record && (record_failed(record, ticket) || !record_is_fresh(record, ticket));
+        bool spoilt = record && (record_failed(record, ticket) ||
+                                 !record_is_fresh(record, ticket) || lost_a_file(record));
         open |= spoilt || !record_is_own(shelf, record);
         if (spoilt)
             record_remove(shelf, ticket);

@@ -153,6 +153,10 @@ static int run_batch(struct job *job)
         fatal("-batch:out is empty; name a folder");
     enum place_of_work on = (enum place_of_work)option_choice(options, "batch:on", places);
     slurm_check_options(options);
+    if (on == ON_LOCAL &&
+        (option_given(options, "batch:sbatch") || !option_flag(options, "batch:wait")))
+        fatal(
+            "-batch:sbatch and -batch:wait are for Slurm; add -batch:on slurm, or leave them out");
 
     struct batch batch = {.job = job,
                           .tickets = json_array(),

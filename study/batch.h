@@ -9,6 +9,7 @@
  *     after      the slug of the job that it follows, or null
  *     status     the exit status that counts as success, or null for any
  *     reads      the files that the simulator itself will read for it
+ *     writes     the files that its options ask the simulator to write
  *     work       all else that decides its results: tool, folder, options, command, redirections
  *
  * A chain is an array of tickets that run in turn. Most chains have one. */

@@ -210,16 +210,19 @@ static void save_points(struct writer *w)
 
 static void announce(const struct library *library)
 {
-    uint64_t largest = 0;
-    for (size_t i = 0; i < library->count; i++)
+    uint64_t largest = 0, total = 0;
+    for (size_t i = 0; i < library->count; i++) {
         largest = max_u64(largest, library->listing[i].packed_size);
+        total += library->listing[i].packed_size;
+    }
     double bytes = (double)archive_place(library->archive);
     fprintf(
         stderr,
         "sim: wrote %zu point%s for %s instructions to %s: %.1f MB, %.1f KB a point and %.1f KB "
         "at most\n",
         library->count, library->count > 1 ? "s" : "", spell_count((double)library->length).text,
-        library->path, bytes / 1e6, bytes / 1e3 / (double)library->count, (double)largest / 1e3);
+        library->path, bytes / 1e6, (double)total / 1e3 / (double)library->count,
+        (double)largest / 1e3);
 }
 
 /* The recorder has to see -warmup, so the simulation takes that as part of its window. */

@@ -1,7 +1,12 @@
 /* Live points: the options, and what they may be combined with. docs/live-points.md is the manual.
  */
+#include <string.h>
+
+#include "sample/policy.h"
+#include "study/clash.h"
 #include "study/point-reader.h"
 #include "study/point-writer.h"
+#include "study/unused.h"
 #include "util/alloc.h"
 
 enum {
@@ -57,6 +62,42 @@ static bool wanted(const struct options *options)
     return option_text(options, "points:write") || option_text(options, "points:read");
 }
 
+static void refuse_probes(const struct options *options)
+{
+    FOR_EACH_PLUGIN (probe, probe)
+        for (const struct option *option = (*probe)->options; option && option->name; option++)
+            if (option_differs(options, option) && strcmp(option->name, "progress") != 0)
+                fatal("-%s watches a run of the program, and not live points; leave one out",
+                      option->name);
+    if (option_flag(options, "v") || option_flag(options, "i") || option_text(options, "i:from"))
+        fatal("-v and the debugger watch a run of the program, and not live points; leave one out");
+}
+
+/* These get only a warning, as they may come from a config file or a batch that serves plain runs
+ * too. One that asks for a file is refused. */
+static void warn_of_unused(const struct job *job)
+{
+    static const char *const used[] = {"sample:error", "sample:confidence", "j",
+                                       "files:log",    "points:read",       NULL};
+    struct options *unused = options_create();
+    policy_declare_options(unused);
+    if (option_text(job->options, "points:read")) {
+        process_declare_options(unused);
+        options_declare(unused, NULL, OPTIONS);
+    }
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(unused, i, NULL)); i++) {
+        if (is_among(option->name, used) || !option_differs(job->options, option))
+            continue;
+        if (option_writes_file(option->name))
+            fatal("live points cannot give the file of -%s; leave one out", option->name);
+        warn(job->launch.warnings, "-%s has no effect on %s", option->name,
+             option_text(job->options, "points:read") ? "a library that is already written"
+                                                      : "live points");
+    }
+    options_destroy(unused);
+}
+
 static void check_reading(const struct job *job)
 {
     static const char *const window[] = {"fastfwd", "warmup", "max:inst"};
@@ -75,6 +116,7 @@ static void check_options(const struct job *job)
     const struct options *options = job->options;
     if (option_text(options, "points:write") && option_text(options, "points:read"))
         fatal("-points:write and -points:read cannot be combined; write the library first");
+    refuse_probes(options);
     if (option_flag(options, "validate"))
         fatal("-validate cannot be combined with live points; run the program with -sample none");
     if (option_flag(options, "roi") || option_given(options, "roi:function"))
@@ -83,6 +125,7 @@ static void check_options(const struct job *job)
         check_reading(job);
     else
         job_need_program(job);
+    warn_of_unused(job);
 }
 
 /* With neither -vs nor -sweep, the user's machine is the only design. */

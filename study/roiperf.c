@@ -10,6 +10,7 @@
 
 #include "report/json.h"
 #include "study/selection.h"
+#include "study/unused.h"
 #include "util/alloc.h"
 
 enum {
@@ -32,10 +33,11 @@ static const struct option OPTIONS[] = {
     {"roiperf:counters", OPTION_TEXT, NULL,
      "or take the counters from this CSV file: a row a region, and one for the whole run",
      .transient = true},
-    {"roiperf:tolerance", OPTION_PERCENT, "5", "the error at which a counter fails", .max = 1000},
+    {"roiperf:tolerance", OPTION_PERCENT, "5", "the error at which a counter fails", .max = 1000,
+     .transient = true},
     {"roiperf:judge", OPTION_TEXT, NULL,
      "a counter to judge by; unset, all of a file's, or the warm level's rough_cycles",
-     .repeats = true},
+     .repeats = true, .transient = true},
     {0},
 };
 
@@ -270,9 +272,10 @@ static int run(struct job *job)
     return check.exit_status;
 }
 
+/* Any of its options, so that one alone is refused and not ignored. */
 static bool wanted(const struct options *options)
 {
-    return selection_asked(options, OPTIONS);
+    return first_differing(options, OPTIONS) != NULL;
 }
 
 static const struct study roiperf = {

@@ -1,50 +1,9 @@
 #include "study/selection.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 #include "report/json.h"
 #include "sample/policy.h"
+#include "study/unused.h"
 #include "util/csv.h"
-#include "util/number.h"
-#include "util/text.h"
-
-static bool is_word(const struct options *options, const struct option *option, size_t index,
-                    const char *word)
-{
-    uint64_t count;
-    if (option->kind == OPTION_COUNT && parse_count(word, 1000, &count))
-        return count == option_count_at(options, option->name, index);
-    return strcmp(word, option_text_at(options, option->name, index)) == 0;
-}
-
-/* -dumpconfig writes every default, lists too, and spells counts out. */
-static bool differs(const struct options *options, const struct option *option)
-{
-    if (!option_changed(options, option->name))
-        return false;
-    struct words initial = words_split(option->initial ? option->initial : "", option->name);
-    bool same = initial.count == option_length(options, option->name);
-    for (size_t i = 0; same && i < initial.count; i++)
-        same = is_word(options, option, i, initial.word[i]);
-    words_free(&initial);
-    return !same;
-}
-
-bool selection_asked(const struct options *options, const struct option *table)
-{
-    for (; table->name; table++)
-        if (differs(options, table))
-            return true;
-    return false;
-}
-
-static bool is_among(const char *name, const char *const *names)
-{
-    while (*names && strcmp(name, *names) != 0)
-        names++;
-    return *names != NULL;
-}
 
 /* The options of everything that samples, watches or compares runs in detail. */
 static struct options *options_of_detail(void)
@@ -75,7 +34,8 @@ void selection_check_options(const struct job *job, const struct option *own, co
     struct options *detail = options_of_detail();
     const struct option *option;
     for (size_t i = 0; (option = options_at(job->options, i, NULL)); i++) {
-        if (is_own(option, own) || is_among(option->name, always) || !differs(job->options, option))
+        if (is_own(option, own) || is_among(option->name, always) ||
+            !option_differs(job->options, option))
             continue;
         if (!runs_program || is_among(option->name, never) || option_exists(detail, option->name))
             fatal("-%s does not apply to %s; leave it out", option->name, method);

@@ -5,9 +5,6 @@
 
 #include "tools/tool.h"
 
-/* Whether the user changed any of these, so that one alone is refused and not ignored. */
-bool selection_asked(const struct options *options, const struct option *table);
-
 /* Fatal if the user set an option that the study would ignore, or named a program that it would
  * not run. `method` names the study in the message. */
 void selection_check_options(const struct job *job, const struct option *own, const char *method,

@@ -11,6 +11,7 @@
 #include "sample/bbfile.h"
 #include "sample/pointfile.h"
 #include "study/selection.h"
+#include "study/unused.h"
 #include "util/alloc.h"
 #include "util/random.h"
 
@@ -260,9 +261,10 @@ static int run(struct job *job)
     return *job->launch.interrupted ? STATUS_SIGNAL_BASE + *job->launch.interrupted : 0;
 }
 
+/* Any of its options, so that one alone is refused and not ignored. */
 static bool wanted(const struct options *options)
 {
-    return selection_asked(options, OPTIONS);
+    return first_differing(options, OPTIONS) != NULL;
 }
 
 static const struct study xpu = {

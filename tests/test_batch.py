@@ -312,3 +312,25 @@ def test_format_1_is_still_read(tmp_path):
 def test_the_example_lists_are_valid(name):
     done = execute([SIM, "-q", "-batch", ROOT / "examples" / "batch" / f"{name}.txt"])
     assert done.returncode == 0 and b"is valid" in done.stderr
+
+
+def test_reports_go_beside_the_list_and_come_back_if_deleted(bench):
+    (bench.folder / "sub").mkdir()
+    bench.list("a sub -series a.csv -trace:dinero a.din ../relay spin 9", "b . relay spin 9")
+    assert bench.reruns() == {"a", "b"} and list((bench.folder / "sub").iterdir()) == []
+    (bench.folder / "a.din").unlink()
+    assert bench.reruns("-batch:collect") == set()
+    assert bench.reruns() == {"a"} and (bench.folder / "a.din").exists()
+    assert bench.reruns() == set()
+
+
+@pytest.mark.parametrize("second, words, complaint", [
+    ("b . -profile:callgrind ./x relay", [], "line 2: an earlier job writes"),
+    ("b . relay", ["-trace:dinero", "t"], "every job would write"),
+    ("b . -i relay", [], "line 2: no one can type"),
+    ("b . relay", ["-batch:sbatch", "--mem=1G"], "add -batch:on slurm"),
+    ("b . relay", ["-batch:wait", "false"], "add -batch:on slurm"),
+])
+def test_what_would_be_lost_or_ignored_is_refused(bench, second, words, complaint):
+    bench.list("a . -series x relay", second)
+    assert complaint in bench.run(*words, status=1) and not bench.out.exists()

@@ -247,3 +247,16 @@ def test_the_count_follows_the_error_asked(tmp_path):
                         "-cache:il2", "none", "-sample:error", error, build("steps.c"), 1)
                     for error in (20, 0.5))
     assert loose.json["points"]["count"] == 1024 < tight.json["points"]["count"]
+
+
+@pytest.mark.parametrize("words", [["-profile"], ["-series", "s"], ["-trace:dinero", "t"], ["-v"],
+                                   ["-kanata", "k", ":"], ["-eio:write", "e"]], ids=str)
+def test_what_needs_a_run_is_refused(tmp_path, words):
+    sim("-points:read", FIXTURE, *words, cwd=tmp_path).assert_fatal(words[0], "live points")
+
+
+def test_options_with_nothing_to_do_are_named():
+    run = sim("-points:read", FIXTURE, "-sample", "tss", "-env", "A=b", "-points:unit", 500,
+              "-sample:error", 3, "-points:detail", "1k")
+    assert [text.split()[0] for text in run.json["warnings"] if "no effect" in text] == [
+        "-sample", "-env", "-points:unit"]

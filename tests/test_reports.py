@@ -312,3 +312,10 @@ def test_a_log_has_progress_only_on_request(tmp_path):
         rest = process.stderr.read()
     assert re.fullmatch(rb"sim: .* instructions, \d+ MIPS, CPI about [\d.]+\n", log)
     assert process.returncode == 0 and b"MIPS" not in rest and b"\x1b" not in rest
+
+
+@pytest.mark.parametrize("option, fix", [("-series:interval", "add -series"),
+                                         ("-trace:warmup", "add -trace:"),
+                                         ("-profile:top", "add -profile")])
+def test_a_parameter_without_its_report_is_refused(option, fix):
+    sim(option, 100, build("steps.c")).assert_fatal(option, fix)

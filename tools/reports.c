@@ -110,9 +110,23 @@ static struct output *open_if_named(const struct options *options, const char *n
     return option_text(options, name) ? output_open(option_text(options, name)) : NULL;
 }
 
+static void check_options(const struct job *job)
+{
+    const struct options *options = job->options;
+    if (option_changed(options, "series:interval") && !option_text(options, "series") &&
+        !job->report.html)
+        fatal("-series:interval is for a time series; add -series FILE");
+    if (option_changed(options, "trace:warmup") && !export_wanted(options))
+        fatal("-trace:warmup is for a trace; add -trace:champsim FILE or -trace:dinero FILE");
+    if (option_changed(options, "profile:top") && !option_flag(options, "profile") &&
+        !job->report.html)
+        fatal("-profile:top is for the profile; add -profile");
+}
+
 static void *reports_open(struct job *job, struct sampler *sampler)
 {
     const struct options *options = job->options;
+    check_options(job);
     struct reports *r = xcalloc(1, sizeof *r);
     r->job = job;
     r->sim = sampler->sim;

@@ -1,0 +1,81 @@
+#include "study/clash.h"
+
+#include <libgen.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "util/alloc.h"
+#include "util/error.h"
+
+/* Logs append, and the others replace a file only when it has been read. */
+static const char *const MAY_SHARE[][2] = {
+    {"redir:sim", "redir:prog"},
+    {"redir:prog", "redir:sim"},
+    {"dumpconfig", "config"},
+    {"chkpt:write", "chkpt"},
+};
+
+char *file_identity(const char *path)
+{
+    struct stat status;
+    if (strcmp(path, "-") == 0 || strcmp(path, "stdout") == 0 || strcmp(path, "stderr") == 0 ||
+        strncmp(path, "/dev/std", 8) == 0 || strncmp(path, "/dev/fd/", 8) == 0)
+        return NULL;
+    if (stat(path, &status) == 0)
+        return S_ISREG(status.st_mode) ? realpath(path, NULL) : NULL;
+    char *copy = xstrdup(path), *folder = realpath(dirname(copy), NULL);
+    const char *slash = strrchr(path, '/');
+    char *identity = folder ? xprintf("%s/%s", folder, slash ? slash + 1 : path) : NULL;
+    free(folder);
+    free(copy);
+    return identity;
+}
+
+static bool is_file(const char *path, const char *identity)
+{
+    char *other = file_identity(path);
+    bool same = other && strcmp(other, identity) == 0;
+    free(other);
+    return same;
+}
+
+static bool may_share(const char *writer, const char *other)
+{
+    for (size_t i = 0; i < COUNT_OF(MAY_SHARE); i++)
+        if (strcmp(writer, MAY_SHARE[i][0]) == 0 && strcmp(other, MAY_SHARE[i][1]) == 0)
+            return true;
+    return strcmp(writer, other) == 0;
+}
+
+static void check_writer(const struct options *options, const char *writer, const char *identity)
+{
+    const struct option *other;
+    for (size_t i = 0; (other = options_at(options, i, NULL)); i++) {
+        size_t paths = min_u64(option_length(options, other->name), other->repeats ? SIZE_MAX : 1);
+        if (may_share(writer, other->name) ||
+            !(option_reads_file(other->name) || option_writes_file(other->name)))
+            continue;
+        for (size_t at = 0; at < paths; at++)
+            if (is_file(option_text_at(options, other->name, at), identity))
+                fatal("-%s would overwrite %s, the file of -%s; give it another", writer,
+                      option_text(options, writer), other->name);
+    }
+}
+
+void refuse_clashes(const struct options *options, const char *program)
+{
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
+        const char *path =
+            option_writes_file(option->name) ? option_text(options, option->name) : NULL;
+        char *identity = path ? file_identity(path) : NULL;
+        if (!identity)
+            continue;
+        if (program && is_file(program, identity))
+            fatal("-%s would overwrite the program, %s; give it a file of its own", option->name,
+                  program);
+        check_writer(options, option->name, identity);
+        free(identity);
+    }
+}

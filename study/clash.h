@@ -1,0 +1,19 @@
+/* Keeps a slip on the command line from destroying a file: the program, a library of points, a job
+ * list, or one result under another. */
+#ifndef STUDY_CLASH_H
+#define STUDY_CLASH_H
+
+#include "util/options.h"
+
+/* By the table of roles in batch-plan.c. The first word of such an option is the path. */
+bool option_reads_file(const char *name);
+bool option_writes_file(const char *name);
+
+/* One spelling for all the paths to an ordinary file, which need not exist yet; for the caller to
+ * free. Null for a stream or a device, which many may share. */
+char *file_identity(const char *path);
+
+/* Fatal if a file that one option writes is the program, which may be null, or another's file. */
+void refuse_clashes(const struct options *options, const char *program);
+
+#endif
