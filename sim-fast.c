@@ -38,14 +38,21 @@ static bool roi_picks(void *roi, addr_t pc, uint32_t word)
     return roi_watches(roi, pc, word);
 }
 
+struct blocks *fast_blocks_create(const struct process *process)
+{
+    struct blocks *blocks = blocks_create(process->memory);
+    if (process->roi)
+        blocks_set_watch(blocks, (struct watch){roi_picks, process->roi});
+    return blocks;
+}
+
 struct fast *fast_create(struct process *process, enum engine engine)
 {
     struct fast *fast = xcalloc(1, sizeof *fast);
     fast->process = process;
-    fast->blocks = blocks_create(process->memory);
+    fast->blocks = fast_blocks_create(process);
     fast->interp = interp_create(process->memory, fast->blocks);
     if (process->roi) {
-        blocks_set_watch(fast->blocks, (struct watch){roi_picks, process->roi});
         fast->gap_interp = interp_create(process->memory, fast->blocks);
         fast->warms_gaps = roi_warms_gaps(process->roi);
     }
@@ -137,7 +144,7 @@ static struct progress run_stretch(struct fast *fast, uint64_t limit)
 }
 
 /* The process completes a system call or the like, so it is reported here and not by an engine. */
-static void service(struct fast *fast, enum trap trap)
+void fast_service(struct fast *fast, enum trap trap)
 {
     struct process *process = fast->process;
     addr_t pc = process_hart(process)->pc;
@@ -147,7 +154,7 @@ static void service(struct fast *fast, enum trap trap)
     if (!block || process->icount == before)
         return;
     if (fast->tally.counter)
-        ++*fast->tally.counter(fast->tally.self, block->last_pc);
+        tally_add(&fast->tally, block->last_pc, 1);
     if (fast->sink) {
         fast->trace.block[fast->trace.block_count++] = block;
         hand_over(fast, pc + block->bytes);
@@ -170,7 +177,7 @@ static uint64_t run_while(struct fast *fast, bool inside, uint64_t count,
         process->icount += progress.count;
         hand_over(fast, process_hart(process)->pc);
         if (progress.trap != TRAP_NONE || process->icount == process->deadline)
-            service(fast, progress.trap);
+            fast_service(fast, progress.trap);
     }
     return process->icount - start;
 }
@@ -210,4 +217,27 @@ uint64_t fast_run(struct fast *fast, uint64_t count, const struct trace_sink *si
     if (count > 0)
         fast_cross_gap(fast, NULL, NULL);
     return run_while(fast, true, count, sink);
+}
+
+uint64_t fast_turn(struct fast *fast, uint64_t count, const struct trace_sink *sink,
+                   enum trap *trap)
+{
+    struct process *process = fast->process;
+    struct progress total = {0, TRAP_NONE};
+    fast->sink = sink;
+    while (total.count < count && total.trap == TRAP_NONE) {
+        blocks_sync(fast->blocks);
+        if (at_watched(fast)) {
+            if (total.count > 0)
+                break;
+            roi_meet(process->roi);
+            count = 1;
+        }
+        struct progress progress = run_stretch(fast, count - total.count);
+        process->icount += progress.count;
+        hand_over(fast, process_hart(process)->pc);
+        total = (struct progress){total.count + progress.count, progress.trap};
+    }
+    *trap = total.trap;
+    return total.count;
 }

@@ -24,10 +24,20 @@ uint64_t fast_run(struct fast *fast, uint64_t count, const struct trace_sink *si
  * -roi:warm the sink, if any, sees it all, and the counters of `stats` are then put back. */
 void fast_cross_gap(struct fast *fast, const struct trace_sink *sink, const struct stats *stats);
 
+/* For several CPUs, whose driver decides who runs and what the time is. It runs the selected thread
+ * for `count` instructions, or up to a trap; one that -roi watches runs by itself. Returns how many
+ * it completed. */
+uint64_t fast_turn(struct fast *fast, uint64_t count, const struct trace_sink *sink,
+                   enum trap *trap);
+/* Then hands the trap to the process, and any instruction that this completes to the same sink. */
+void fast_service(struct fast *fast, enum trap trap);
+
 /* From now on counts instructions by block as well; null stops that. The tally is copied. */
 void fast_set_tally(struct fast *fast, const struct tally *tally);
 
 /* The decoded blocks, for the pipeline to share. */
 struct blocks *fast_blocks(const struct fast *fast);
+/* Another store, whose blocks end at the same places. */
+struct blocks *fast_blocks_create(const struct process *process);
 
 #endif

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "isa/execute.h"
 #include "os/roi.h"
 #include "util/alloc.h"
 
@@ -163,13 +162,7 @@ static struct outcome execute_watched(struct source *source, const struct insn *
 static struct outcome execute_wrong(struct source *source, const struct insn *insn, addr_t pc)
 {
     struct live *live = live_of(source);
-    struct hart *hart = &live->shadow;
-    addr_t address = insn_address(insn, hart);
-
-    hart->pc = pc; /* a wrong path follows the predictor, not its own branches */
-    if (unlikely(insn_execute_overlaid(insn, hart, live->overlay) != TRAP_NONE))
-        return (struct outcome){pc + insn->length, NO_ADDRESS};
-    return (struct outcome){hart->pc, address};
+    return live_execute_wrong(insn, pc, &live->shadow, live->overlay);
 }
 
 static void choose_executor(struct live *live)

@@ -3,6 +3,7 @@
 #define CORE_LIVE_H
 
 #include "core/source.h"
+#include "isa/execute.h"
 #include "isa/trace.h"
 #include "os/process.h"
 
@@ -16,5 +17,17 @@ void live_source_set_tally(struct source *source, const struct tally *tally);
 
 /* Has `pause` called before each correct-path instruction. It may end the process. */
 void live_source_set_pause(struct source *source, void (*pause)(void *self), void *self);
+
+/* An instruction of a wrong path, with these registers and stores. */
+static ALWAYS_INLINE struct outcome live_execute_wrong(const struct insn *insn, addr_t pc,
+                                                       struct hart *hart, struct overlay *overlay)
+{
+    addr_t address = insn_address(insn, hart);
+
+    hart->pc = pc; /* a wrong path follows the predictor, not its own branches */
+    if (unlikely(insn_execute_overlaid(insn, hart, overlay) != TRAP_NONE))
+        return (struct outcome){pc + insn->length, NO_ADDRESS};
+    return (struct outcome){hart->pc, address};
+}
 
 #endif

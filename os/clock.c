@@ -2,6 +2,7 @@
 
 #include <time.h>
 
+#include "os/cpus.h"
 #include "os/signals.h"
 #include "os/syscall.h"
 
@@ -16,7 +17,7 @@ enum {
 
 uint64_t clock_now(const struct process *process)
 {
-    return process->icount + process->kernel.slept;
+    return process->cpus ? process->cpus->now : process->icount + process->kernel.slept;
 }
 
 uint64_t clock_read(const struct process *process, int32_t counts)
@@ -24,9 +25,11 @@ uint64_t clock_read(const struct process *process, int32_t counts)
     if (counts == CLOCK_WALL)
         return clock_now(process);
     if (counts == CLOCK_PROCESS)
-        return process->icount;
+        return process->cpus ? cpus_time_used(process, NULL) : process->icount;
     const struct thread *thread = thread_find(process, counts);
-    return thread ? thread_icount(process, thread) : 0;
+    if (!thread)
+        return 0;
+    return process->cpus ? cpus_time_used(process, thread) : thread_icount(process, thread);
 }
 
 static bool find_cpu_clock(const struct process *process, int32_t id, struct clock *clock)
@@ -131,7 +134,8 @@ HANDLER(sys_gettimeofday)
 
 HANDLER(sys_times)
 {
-    const uint64_t ticks[4] = {process->icount / TICK}; /* user time, then system and children */
+    /* User time, then system and children. */
+    const uint64_t ticks[4] = {clock_read(process, CLOCK_PROCESS) / TICK};
     int64_t error = call_offer(process, arg[0], ticks, sizeof ticks);
     return error ? error : (int64_t)(clock_now(process) / TICK);
 }

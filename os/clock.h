@@ -1,5 +1,5 @@
 /* Guest time: one nanosecond for each instruction, plus the time skipped while all threads slept.
- */
+ * On several CPUs it is what their driver says. */
 #ifndef OS_CLOCK_H
 #define OS_CLOCK_H
 

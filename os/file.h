@@ -94,6 +94,8 @@ struct files {
     struct archive *checkpoint_in, *checkpoint_out;
     uint64_t checkpoint_at;
 
+    struct rerun *rerun; /* null unless originals are being kept or used */
+
     FILE *log; /* -files:log, or null */
     struct warnings *warnings;
     const volatile sig_atomic_t *interrupted;
@@ -120,6 +122,11 @@ typedef int64_t file_handler(struct request *r);
 typedef file_handler *const file_handlers[FILE_CALL_LIMIT];
 extern file_handlers table_calls, io_calls, pipe_calls, stat_calls, directory_calls, name_calls,
     poll_calls, machine_calls;
+
+static inline bool files_are_rerun(const struct files *files)
+{
+    return files->tree.layer != NULL;
+}
 
 /* The result of a host call in the guest's convention. */
 static inline int64_t host_result(int64_t result)
@@ -223,5 +230,7 @@ void mappings_write_back(struct request *r, const struct inode *inode, uint64_t 
                          uint64_t length);
 void mappings_refresh(struct request *r, const struct inode *inode, uint64_t offset,
                       uint64_t length);
+void mappings_visit(const struct files *files, void (*visit)(void *self, struct file *file),
+                    void *self);
 
 #endif

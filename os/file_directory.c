@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "os/file.h"
+#include "os/layer.h"
 #include "os/procfs.h"
 #include "util/alloc.h"
 
@@ -87,12 +88,25 @@ static int64_t list(const struct request *r, const struct file *file, struct lis
     *APPEND(listing->name, listing->count) = xstrdup(".");
     *APPEND(listing->name, listing->count) = xstrdup("..");
     int64_t error = 0;
-    if (file->inode)
+    if (file->inode && files_are_rerun(r->files) && file->location.path)
+        layer_list(r->files->tree.layer, file->location.path, &listing->name, &listing->count);
+    else if (file->inode)
         error = list_host(file, listing);
     else
         procfs_list(r, file->location.path, &listing->name, &listing->count);
     qsort((void *)(listing->name + dots), listing->count - dots, sizeof(char *), compare_names);
     return error;
+}
+
+static bool stat_entry(const struct files *files, const struct file *file, const char *name,
+                       struct stat *status)
+{
+    if (!files_are_rerun(files) || !file->location.path)
+        return fstatat(file->host, name, status, AT_SYMLINK_NOFOLLOW) == 0;
+    char *path = xprintf("%s/%s", file->location.path, name), buffer[PATH_MAX];
+    bool found = lstat(layer_locate(files->tree.layer, path, buffer), status) == 0;
+    free(path);
+    return found;
 }
 
 /* False if the file has gone since the listing was made. */
@@ -101,7 +115,7 @@ static bool describe_entry(struct request *r, const struct file *file, const cha
 {
     struct stat status = {.st_mode = S_IFDIR, .st_ino = file->number};
     if (file->inode) {
-        if (fstatat(file->host, name, &status, AT_SYMLINK_NOFOLLOW) != 0)
+        if (!stat_entry(r->files, file, name, &status))
             return false;
         status.st_ino = inode_find(r->files, &status)->number;
     } else if (*name != '.') {

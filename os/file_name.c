@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "os/file.h"
+#include "os/layer.h"
 #include "util/alloc.h"
 
 /* 0 if the guest may change the directory that holds the place. The sandbox's is outside it. */
@@ -22,7 +23,8 @@ static int64_t resolve_new(struct request *r, uint64_t dirfd, addr_t path, bool 
     int64_t error = path_resolve(r, dirfd, path, RESOLVE_MISSING, place);
     if (error || place->exists)
         return error ? error : -EEXIST;
-    return place->slash && !directory ? -ENOENT : name_changeable(r, place);
+    error = place->slash && !directory ? -ENOENT : name_changeable(r, place);
+    return error ? error : place_will_change(r, place);
 }
 
 /* Takes the result of the host call that made the file. */
@@ -91,7 +93,23 @@ static int64_t sys_readlinkat(struct request *r)
     return request_store(r, r->arg[2], text, size) ? -EFAULT : (int64_t)size;
 }
 
-static int64_t remove_name(const struct request *r, const struct place *place, int flags)
+/* Spares the copying of a whole tree for a call that is bound to fail. */
+static int64_t check_removable(const struct files *files, const struct place *place, int flags)
+{
+    if (!files->rerun || !S_ISDIR(place->status.st_mode))
+        return 0;
+    if (!flags)
+        return -EISDIR;
+    char **names = NULL;
+    size_t count = 0;
+    layer_list(files->tree.layer, place->path, &names, &count);
+    for (size_t i = 0; i < count; i++)
+        free(names[i]);
+    free((void *)names);
+    return count > 0 ? -ENOTEMPTY : 0;
+}
+
+static int64_t remove_name(struct request *r, struct place *place, int flags)
 {
     if (place->dots && flags)
         return place->dots == 1 ? -EINVAL : -ENOTEMPTY;
@@ -100,6 +118,10 @@ static int64_t remove_name(const struct request *r, const struct place *place, i
     if (place->slash && !S_ISDIR(place->status.st_mode))
         return -ENOTDIR;
     int64_t error = name_changeable(r, place);
+    if (!error)
+        error = check_removable(r->files, place, flags);
+    if (!error)
+        error = place_will_change(r, place);
     return error ? error : host_result(unlinkat(place->folder, place->name, flags));
 }
 
@@ -117,16 +139,19 @@ static int64_t sys_unlinkat(struct request *r)
 }
 
 /* A link is a way to change a file, so the guest must be free to change the original. */
-static int64_t make_link(const struct request *r, const struct place *old, const struct place *new)
+static int64_t make_link(struct request *r, struct place *old, const struct place *new)
 {
     if (old->node || (r->files->tree.sandbox && place_changeable(old)))
         return -EXDEV;
+    int64_t error = old->file || S_ISDIR(old->status.st_mode) ? 0 : place_will_change(r, old);
+    if (error)
+        return error;
     if (!old->file)
         return host_result(linkat(old->folder, old->name, new->folder, new->name, 0));
-    if (!old->file->changeable)
+    if (!old->file->changeable || (files_are_rerun(r->files) && !file_writable(old->file)))
         return -EXDEV;
     char *link = file_host_link(old->file);
-    int64_t error = host_result(linkat(AT_FDCWD, link, new->folder, new->name, AT_SYMLINK_FOLLOW));
+    error = host_result(linkat(AT_FDCWD, link, new->folder, new->name, AT_SYMLINK_FOLLOW));
     free(link);
     return error;
 }
@@ -191,8 +216,7 @@ static int64_t movable(const struct request *r, const struct place *place)
     return !error && anchors ? -EBUSY : error;
 }
 
-static int64_t move(struct request *r, const struct place *old, const struct place *new,
-                    unsigned flags)
+static int64_t move(struct request *r, struct place *old, struct place *new, unsigned flags)
 {
     if (old->dots || new->dots)
         return -EBUSY;
@@ -203,6 +227,10 @@ static int64_t move(struct request *r, const struct place *old, const struct pla
     int64_t error = movable(r, old);
     if (!error)
         error = flags & RENAME_EXCHANGE ? movable(r, new) : name_changeable(r, new);
+    if (!error)
+        error = place_will_change(r, old);
+    if (!error)
+        error = place_will_change(r, new);
     if (error)
         return error;
     if (renameat2(old->folder, old->name, new->folder, new->name, flags) != 0)

@@ -7,7 +7,9 @@
 
 #include "os/file.h"
 #include "os/file_log.h"
+#include "os/layer.h"
 #include "os/procfs.h"
+#include "os/rerun.h"
 #include "util/alloc.h"
 
 enum {
@@ -38,6 +40,18 @@ static struct file *adopt_new(struct request *r, int host, int flags, mode_t mod
     return file;
 }
 
+/* The host's name under which to open the file again, for the caller to free. */
+static char *name_again(struct files *files, const struct file *old, int flags)
+{
+    if (!modifies(flags) || file_writable(old) || !old->location.path)
+        return file_host_link(old);
+    char buffer[PATH_MAX];
+    rerun_will_change(files, old->location.path);
+    return files_are_rerun(files)
+               ? xstrdup(layer_locate(files->tree.layer, old->location.path, buffer))
+               : file_host_link(old);
+}
+
 /* /proc/self/fd/N. A regular file gets a position of its own; anything else is shared. */
 static int64_t reopen(struct request *r, struct file *old, int flags, struct file **file)
 {
@@ -52,8 +66,9 @@ static int64_t reopen(struct request *r, struct file *old, int flags, struct fil
         return 0;
     }
     /* The host follows this link only as far as the file that is already open. */
-    char *link = file_host_link(old);
-    int host = open(link, (HOST_FLAGS & ~O_NOFOLLOW) | (flags & (O_ACCMODE | O_APPEND)));
+    char *link = name_again(r->files, old, flags);
+    int follow = path_within(link, "/proc/self") ? O_NOFOLLOW : 0;
+    int host = open(link, (HOST_FLAGS & ~follow) | (flags & (O_ACCMODE | O_APPEND)));
     int64_t error = host < 0 ? -errno : 0;
     free(link);
     if (error)
@@ -74,8 +89,11 @@ static int64_t open_nameless(struct request *r, const struct place *place, int f
     int64_t refusal = place_changeable(place);
     if (refusal && !sandbox)
         return refusal;
+    /* A rerun may go on to give it a name, which will be in its layer. */
+    const char *elsewhere = files_are_rerun(r->files) ? layer_folder(r->files->tree.layer) : NULL;
+    sandbox = elsewhere ? elsewhere : sandbox;
     int host_flags = O_CLOEXEC | (flags & (O_ACCMODE | O_EXCL | O_APPEND));
-    int host = openat(place->folder, refusal ? sandbox : place->name,
+    int host = openat(place->folder, refusal || elsewhere ? sandbox : place->name,
                       host_flags | O_NOFOLLOW | O_TMPFILE, mode & ACCESSPERMS);
     if (host < 0 && (errno == EOPNOTSUPP || errno == EISDIR)) {
         char *name = xprintf("%s/.sim-sample.XXXXXX", sandbox ? sandbox : place->path);
@@ -90,18 +108,23 @@ static int64_t open_nameless(struct request *r, const struct place *place, int f
     return 0;
 }
 
-static int64_t open_host(struct request *r, const struct place *place, int flags, mode_t mode,
+static int64_t open_host(struct request *r, struct place *place, int flags, mode_t mode,
                          struct file **file)
 {
     mode_t kind = place->exists ? place->status.st_mode & S_IFMT : S_IFREG;
     if (place->rights < RIGHTS_READ || kind == S_IFCHR || kind == S_IFBLK)
         return -EACCES;
-    if ((modifies(flags) || !place->exists) && place_changeable(place))
-        return place_changeable(place);
+    bool changes = modifies(flags) || !place->exists;
+    int64_t error = changes ? place_changeable(place) : 0;
+    if (!error && changes && kind == S_IFREG)
+        error = place_will_change(r, place);
+    if (error)
+        return error;
+    /* A rerun only needs to know which pipe it is, and must not disturb the other end. */
+    int passed = files_are_rerun(r->files) && kind == S_IFIFO ? O_PATH : flags & PASSED_FLAGS;
     int host;
     do { /* a named pipe cannot be opened for writing until it has a reader */
-        host = openat(place->folder, place->name, HOST_FLAGS | (flags & PASSED_FLAGS),
-                      mode & ACCESSPERMS);
+        host = openat(place->folder, place->name, HOST_FLAGS | passed, mode & ACCESSPERMS);
     } while (host < 0 && errno == ENXIO && kind == S_IFIFO && !(flags & O_NONBLOCK) &&
              stream_wait(r, -1, 0));
     if (host < 0)

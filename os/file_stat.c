@@ -289,7 +289,8 @@ static int64_t change_mode(struct request *r, const struct place *place, mode_t 
         return error;
     mode_t host_mode = mode & ACCESSPERMS;
     int no_link = r->files->tree.sandbox ? AT_SYMLINK_NOFOLLOW : 0;
-    if ((place->file ? fchmod(place->file->host, host_mode)
+    if (!files_are_rerun(r->files) &&
+        (place->file ? fchmod(place->file->host, host_mode)
                      : fchmodat(place->folder, place->name, host_mode, no_link)) != 0)
         return -errno;
     inode_at(r, place)->permissions = (int)(mode & ALLPERMS);
@@ -350,7 +351,8 @@ static int64_t change_times(struct request *r, const struct place *place,
     int64_t error = place_changeable(place);
     if (error)
         return error;
-    if ((place->file ? futimens(place->file->host, host)
+    if (!files_are_rerun(r->files) &&
+        (place->file ? futimens(place->file->host, host)
                      : utimensat(place->folder, place->name, host, AT_SYMLINK_NOFOLLOW)) != 0)
         return -errno;
     struct inode *inode = inode_at(r, place);

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "os/file.h"
+#include "os/rerun.h"
 #include "os/screen.h"
 #include "util/alloc.h"
 
@@ -52,6 +53,8 @@ static int64_t read_host(struct request *r, const struct file *file, uint8_t *da
 {
     struct stream *stream = file->state;
     size_t done = 0;
+    if (files_are_rerun(r->files))
+        return (int64_t)rerun_read_input(r->files, file->host, data, size);
     if (stream->terminal) {
         fflush(stderr);
         stream->screen = (struct screen){r->process->icount, false}; /* the user ends a line */
@@ -68,6 +71,7 @@ static int64_t read_host(struct request *r, const struct file *file, uint8_t *da
         if (count <= 0 || stream->terminal)
             break;
     }
+    rerun_keep_input(r->files, file->host, data, done);
     return (int64_t)done;
 }
 
@@ -101,6 +105,8 @@ static int64_t seek_output(struct request *r, struct file *file, int64_t offset,
     stream->sought |= whence != SEEK_CUR || offset != 0;
     if (stream->may_block || !stream->sought || whence > SEEK_END)
         return -ESPIPE;
+    if (files_are_rerun(r->files))
+        return whence == SEEK_SET ? offset : 0;
     int64_t before = lseek(file->host, 0, SEEK_CUR);
     int64_t after = host_result(lseek(file->host, offset, whence));
     if (after >= 0 && after != before)
@@ -125,6 +131,8 @@ int64_t stream_print(struct request *r, const struct file *file, const void *dat
 {
     struct stream *stream = file->state;
     size_t done = 0;
+    if (files_are_rerun(r->files))
+        return (int64_t)size;
     if (stream->shown && size > 0) {
         fflush(stderr);
         stream->screen =
@@ -223,7 +231,8 @@ static struct file *inherit(struct files *files, int fd, int flags)
         fatal("cannot set up the program's standard streams: %s", strerror(errno));
     struct stat status;
     bool from_file = flags == O_RDONLY && fstat(host, &status) == 0 && S_ISREG(status.st_mode);
-    return from_file ? file_adopt(files, host, flags) : stream_create(files, host, flags);
+    return from_file ? file_adopt(files, rerun_adopt_input(files, host), flags)
+                     : stream_create(files, host, flags);
 }
 
 /* A shell turns <(command) into /dev/fd/N, a pipe that it leaves open for the program. */

@@ -12,6 +12,8 @@
 #include "os/checkpoint.h"
 #include "os/file.h"
 #include "os/file_log.h"
+#include "os/layer.h"
+#include "os/rerun.h"
 #include "util/alloc.h"
 
 enum {
@@ -116,6 +118,16 @@ uint64_t files_recorded_seed(const char *path, uint64_t otherwise)
     return seed;
 }
 
+/* Appending lets several processes share it. */
+static FILE *open_log(const char *path, bool joins)
+{
+    int fd = open(path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC | (joins ? 0 : O_TRUNC), 0666);
+    FILE *log = fd < 0 ? NULL : fdopen(fd, "a");
+    if (!log)
+        fatal("cannot write %s: %s; choose another path", path, strerror(errno));
+    return log;
+}
+
 struct files *files_create(const struct options *options, const struct launch *launch)
 {
     const char *program = launch->argv[0];
@@ -129,10 +141,10 @@ struct files *files_create(const struct options *options, const struct launch *l
     files->interrupted = launch->interrupted;
     files->umask = INITIAL_UMASK;
     files->entropy = random_stream(launch->seed, "/dev/urandom");
-    const char *log = option_text(options, "files:log");
-    files->log = log ? fopen(log, "we") : NULL;
-    if (log && !files->log)
-        fatal("cannot write %s: %s; choose another path", log, strerror(errno));
+    files->silent = launch->is_rerun;
+    if (option_text(options, "files:log") && !files->silent)
+        files->log = open_log(option_text(options, "files:log"), launch->joins_log);
+    files->rerun = rerun_create(files, launch);
     streams_open(files, launch);
     tree_init(&files->tree, options, program);
     open_journal(files, options, launch->replayable);
@@ -212,6 +224,7 @@ void files_destroy(struct files *files)
     archive_close(files->checkpoint_in);
     journal_destroy(files->journal);
     tree_free(&files->tree);
+    rerun_destroy(files->rerun);
     if (files->log)
         fclose(files->log);
     tdestroy(files->inodes, free);
@@ -270,7 +283,9 @@ void *files_read_program(struct files *files, const char *path, size_t *size)
 {
     if (journal_reading(files->journal))
         return files_pin_program(files, NULL, size);
-    int host = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
+    char original[PATH_MAX];
+    bool moved = layer_locate(files->tree.layer, files->tree.program, original) == original;
+    int host = open(moved ? original : path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
     if (host < 0)
         fatal("cannot open the program '%s': %s; give the path of a RISC-V executable", path,
               strerror(errno));

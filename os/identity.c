@@ -1,9 +1,11 @@
 /* Who the process is, and how it is scheduled: an ordinary user's, alone on one core. */
+#include <limits.h>
 #include <sched.h>
 #include <string.h>
 #include <sys/prctl.h>
 
 #include "os/clock.h"
+#include "os/cpus.h"
 #include "os/syscall.h"
 
 #define UNCHANGED_ID UINT32_MAX
@@ -182,31 +184,44 @@ HANDLER(sys_sched_rr_get_interval)
     return call_put(process, arg[1], &turn, sizeof turn);
 }
 
+/* The process's id names its first thread, or the caller once that has gone. */
+static struct thread *named_thread(const struct process *process, uint64_t id)
+{
+    struct thread *thread = thread_find(process, (int32_t)id);
+    return thread || !call_names_self(process, id) ? thread : process->thread;
+}
+
 HANDLER(sys_sched_getaffinity)
 {
-    const uint64_t cores = 1;
-    if ((uint32_t)arg[1] == 0 || (uint32_t)arg[1] % sizeof cores)
+    const struct thread *thread = named_thread(process, arg[0]);
+    if ((uint32_t)arg[1] == 0 || (uint32_t)arg[1] % sizeof(uint64_t))
         return -EINVAL;
-    if (!call_names_self(process, arg[0]))
+    if (!thread)
         return -ESRCH;
+    uint64_t cores = cpus_allowed(process, thread);
     return call_put(process, arg[2], &cores, sizeof cores) ? -EFAULT : (int64_t)sizeof cores;
 }
 
 HANDLER(sys_sched_setaffinity)
 {
-    uint8_t cores = 0;
-    if ((uint32_t)arg[1] && !memory_read(process->memory, arg[2], &cores, sizeof cores))
+    struct thread *thread = named_thread(process, arg[0]);
+    uint64_t cores = 0, all = cpus_all(process);
+    size_t size = min_u64((uint32_t)arg[1], (cpus_count(process) + CHAR_BIT - 1) / CHAR_BIT);
+    if (size && !memory_read(process->memory, arg[2], &cores, size))
         return -EFAULT;
-    if (!call_names_self(process, arg[0]))
+    if (!thread)
         return -ESRCH;
-    return cores & 1 ? 0 : -EINVAL;
+    if (!(cores & all))
+        return -EINVAL;
+    thread->barred_cpus = all & ~cores;
+    return 0;
 }
 
 HANDLER(sys_getcpu)
 {
-    const uint32_t first = 0;
-    int64_t error = call_offer(process, arg[0], &first, sizeof first);
-    return error ? error : call_offer(process, arg[1], &first, sizeof first);
+    const uint32_t cpu = cpus_current(process), node = 0;
+    int64_t error = call_offer(process, arg[0], &cpu, sizeof cpu);
+    return error ? error : call_offer(process, arg[1], &node, sizeof node);
 }
 
 /* prctl and personality */

@@ -3,12 +3,10 @@
 #include "os/journal.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <limits.h>
 #include <linux/futex.h>
 #include <signal.h>
 #include <stdatomic.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -19,6 +17,7 @@
 #include <zlib.h>
 
 #include "os/pages.h"
+#include "os/scratch.h"
 #include "util/alloc.h"
 #include "util/error.h"
 
@@ -90,43 +89,16 @@ bool journal_reading(const struct journal *journal)
     return journal->reading;
 }
 
-static int open_nameless(const char *folder)
-{
-    int fd = open(folder, O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
-    if (fd >= 0)
-        return fd;
-    char *name = xprintf("%s/sim-sample.XXXXXX", folder);
-    fd = mkostemp(name, O_CLOEXEC);
-    if (fd >= 0)
-        unlink(name);
-    free(name);
-    return fd;
-}
-
 static void need_spill(struct journal *journal)
 {
-    const char *folders[] = {getenv("TMPDIR"), P_tmpdir, "/var/tmp"};
-    for (size_t i = 0; i < COUNT_OF(folders) && journal->spill < 0; i++)
-        if (folders[i] && *folders[i])
-            journal->spill = open_nameless(folders[i]);
     if (journal->spill < 0)
-        journal->spill = memfd_create("journal", MFD_CLOEXEC);
-    if (journal->spill < 0)
-        fatal("cannot create a temporary file: %s; set TMPDIR to a writable folder",
-              strerror(errno));
+        journal->spill = scratch_open();
 }
 
 static void spill(struct journal *journal)
 {
     need_spill(journal);
-    for (size_t done = 0; done < journal->used;) {
-        ssize_t count = write(journal->spill, journal->tail->data + done, journal->used - done);
-        if (count < 0 && errno != EINTR)
-            fatal("cannot keep the program's input for a second pass: %s; set TMPDIR to a folder "
-                  "with more room",
-                  strerror(errno));
-        done += count < 0 ? 0 : (size_t)count;
-    }
+    scratch_append(journal->spill, journal->tail->data, journal->used);
 }
 
 static void empty_tail(struct journal *journal)

@@ -8,7 +8,9 @@
 #include <unistd.h>
 
 #include "os/file.h"
+#include "os/layer.h"
 #include "os/procfs.h"
+#include "os/rerun.h"
 #include "util/alloc.h"
 
 #define DEBIAN_SYSROOT "/usr/riscv64-linux-gnu"
@@ -263,7 +265,9 @@ static int64_t examine(struct walk *walk)
         return 0;
     }
     place->rights = rights_at(walk->tree, place->path, place->view);
-    int64_t error = host_result(lstat(host_name(walk->tree, place->path), &place->status));
+    char buffer[PATH_MAX];
+    const char *path = layer_locate(walk->tree->layer, place->path, buffer);
+    int64_t error = host_result(lstat(host_name(walk->tree, path), &place->status));
     place->exists = error == 0;
     if (place->rights == RIGHTS_NONE && !(place->exists && S_ISLNK(place->status.st_mode)))
         return -EACCES;
@@ -274,7 +278,9 @@ int64_t place_read_link(struct request *r, const struct place *place, char text[
 {
     if (place->node)
         return procfs_read_link(r, place, text);
-    return host_result(readlink(host_name(&r->files->tree, place->path), text, PATH_MAX));
+    char buffer[PATH_MAX];
+    const char *path = layer_locate(r->files->tree.layer, place->path, buffer);
+    return host_result(readlink(host_name(&r->files->tree, path), text, PATH_MAX));
 }
 
 static int64_t follow_link(struct walk *walk)
@@ -336,6 +342,21 @@ static int64_t step_down(struct walk *walk, const char *name, size_t length, uns
     return *walk->rest && !S_ISDIR(place->status.st_mode) ? -ENOTDIR : 0;
 }
 
+static int64_t open_parent(const struct tree *tree, struct place *place)
+{
+    char buffer[PATH_MAX], parent[PATH_MAX];
+    snprintf(parent, sizeof parent, "%s", layer_locate(tree->layer, place->path, buffer));
+    bool itself = !*parent || strcmp(parent, tree->launch_folder) == 0;
+    if (!itself)
+        go_up(parent);
+    place->name = itself ? "." : strrchr(place->path, '/') + 1;
+    int folder = open_folder(tree, parent);
+    if (folder < 0)
+        return folder;
+    place->folder = folder;
+    return host_private(folder) ? -EACCES : 0;
+}
+
 static int64_t arrive(struct walk *walk, unsigned flags)
 {
     struct place *place = walk->place;
@@ -346,18 +367,20 @@ static int64_t arrive(struct walk *walk, unsigned flags)
         return -ENOENT;
     if (procfs_covers(place->path))
         return place->exists ? 0 : -ENOENT;
+    return open_parent(walk->tree, place);
+}
 
-    char parent[PATH_MAX];
-    memcpy(parent, place->path, sizeof parent);
-    bool itself = !*parent || strcmp(parent, walk->tree->launch_folder) == 0;
-    if (!itself)
-        go_up(parent);
-    place->name = itself ? "." : place->path + strlen(parent) + 1;
-    int folder = open_folder(walk->tree, parent);
-    if (folder < 0)
-        return folder;
-    place->folder = folder;
-    return host_private(folder) ? -EACCES : 0;
+int64_t place_will_change(struct request *r, struct place *place)
+{
+    bool is_rerun = files_are_rerun(r->files);
+    /* The layer would allow what the folder does not. */
+    if (is_rerun && !place->exists && faccessat(place->folder, ".", W_OK, 0) != 0)
+        return -errno;
+    rerun_will_change(r->files, place->path);
+    if (!is_rerun)
+        return 0;
+    place_close(place);
+    return open_parent(&r->files->tree, place);
 }
 
 static int64_t walk_from(struct request *r, const struct location *start, const char *text,

@@ -30,7 +30,8 @@ struct tree {
     char *launch_folder; /* the simulator's own working directory */
     char *first_cwd;     /* the same, unless that is outside the sandbox */
     char *program, *sysroot;
-    char *sandbox; /* null for none */
+    char *sandbox;       /* null for none */
+    struct layer *layer; /* in a rerun, what it sees in place of the host's files; else null */
 };
 
 enum rights {
@@ -75,6 +76,9 @@ void place_close(struct place *place);
 
 /* 0 if the guest may change the file there, or else the error. */
 int64_t place_changeable(const struct place *place);
+/* Call it before the host is asked to make, remove or write to what is there, so that a rerun can
+ * be kept apart. Gives 0 or an error. */
+int64_t place_will_change(struct request *r, struct place *place);
 /* A symbolic link's text, with no terminator. Gives its length. */
 int64_t place_read_link(struct request *r, const struct place *place, char text[PATH_MAX]);
 

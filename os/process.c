@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "loader.h"
+#include "os/cpus.h"
 #include "os/rlimit.h"
 #include "os/roi.h"
 #include "os/schedule.h"
@@ -97,6 +98,8 @@ struct process *process_build(const struct options *options, const struct launch
     process->kernel.turns = random_stream(process->startup.seed, "guest threads");
     limits_start(process);
     add_main_thread(process);
+    if (launch->cpus)
+        cpus_create(process, launch->cpus);
     loader_load(process);
 
     files_start(files, process);
@@ -123,6 +126,7 @@ void process_destroy(struct process *process)
     for (size_t i = 0; i < process->thread_count; i++)
         free(process->threads[i]);
     free(process->threads);
+    free(process->cpus);
     roi_destroy(process->roi);
     symbols_destroy(process->symbols);
     memory_destroy(process->memory);
@@ -135,6 +139,10 @@ void process_service(struct process *process, enum trap trap)
 {
     if (process_running(process))
         trap_handle(process, trap);
+    if (process->cpus) {
+        cpus_schedule(process);
+        return;
+    }
     schedule(process);
     if (process_running(process) && process->icount >= files_deadline(process->files))
         files_service(process->files, process);

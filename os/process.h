@@ -2,7 +2,8 @@
  *
  * Every level drives it alike: execute process_hart() until an instruction traps or `icount`
  * reaches `deadline`, add the instructions completed to `icount`, and call process_service().
- * Where a level pauses in between has no effect on what the process does. */
+ * Where a level pauses in between has no effect on what the process does. Several CPUs are driven
+ * as os/cpus.h says. */
 #ifndef OS_PROCESS_H
 #define OS_PROCESS_H
 
@@ -29,6 +30,10 @@ struct launch {
     int stdio[3];      /* host descriptors; the process duplicates them */
     uint64_t seed;
     bool replayable; /* keep a journal, so that process_replay() and process_fork() work */
+    unsigned cpus;   /* for os/cpus.h; with 0, threads share a core and time is instructions */
+    struct originals *originals; /* null, or for os/rerun.h, which has no journal: */
+    bool is_rerun;               /* whether they are to be used, rather than kept */
+    bool joins_log;              /* another process has begun -files:log */
     struct warnings *warnings;
     const volatile sig_atomic_t *interrupted; /* nonzero ends a wait for the host; may be null */
 };
@@ -49,7 +54,8 @@ struct process {
     struct hart *hart; /* the running thread's */
     struct memory *memory;
     struct symbols *symbols;
-    struct roi *roi; /* null unless only regions are measured */
+    struct roi *roi;   /* null unless only regions are measured */
+    struct cpus *cpus; /* null unless it was launched with some */
 
     /* The rest is for os/ alone. */
     struct kernel kernel;

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "os/clock.h"
+#include "os/cpus.h"
 #include "util/alloc.h"
 
 #define SELF "/proc/1000"
@@ -20,7 +21,8 @@ enum {
     KIB = 1024,
 };
 
-/* A '#' at the end of the path stands for each number that `has` accepts. */
+/* A '#' in the path stands for each number that `has` accepts, which is also what a file holds
+ * if it has no other contents. */
 struct node {
     const char *path;
     mode_t mode;
@@ -50,21 +52,60 @@ static void print_meminfo(const struct request *r, FILE *out)
           out);
 }
 
+/* Nanoseconds, over all CPUs. */
+static uint64_t time_idle(const struct request *r)
+{
+    uint64_t all = r->call->now * cpus_count(r->process);
+    return all - min_u64(all, clock_read(r->process, CLOCK_PROCESS));
+}
+
 static void print_uptime(const struct request *r, FILE *out)
 {
     uint64_t up = r->call->now / TICK;
-    uint64_t idle = r->process->kernel.slept / TICK;
+    uint64_t idle = time_idle(r) / TICK;
     fprintf(out, "%" PRIu64 ".%02" PRIu64 " %" PRIu64 ".%02" PRIu64 "\n", up / 100, up % 100,
             idle / 100, idle % 100);
 }
 
 static void print_system_stat(const struct request *r, FILE *out)
 {
-    static const char *const rows[] = {"cpu ", "cpu0"};
-    for (size_t i = 0; i < COUNT_OF(rows); i++)
-        fprintf(out, "%s %" PRIu64 " 0 0 %" PRIu64 " 0 0 0 0 0 0\n", rows[i],
-                r->process->icount / TICK, r->process->kernel.slept / TICK);
+    uint64_t busy = clock_read(r->process, CLOCK_PROCESS) / TICK, idle = time_idle(r) / TICK;
+    unsigned count = cpus_count(r->process);
+    fprintf(out, "cpu  %" PRIu64 " 0 0 %" PRIu64 " 0 0 0 0 0 0\n", busy, idle);
+    for (unsigned cpu = 0; cpu < count; cpu++) /* shared out evenly */
+        fprintf(out, "cpu%u %" PRIu64 " 0 0 %" PRIu64 " 0 0 0 0 0 0\n", cpu, busy / count,
+                idle / count);
     fprintf(out, "btime %" PRIu64 "\n", CLOCK_EPOCH / NANOSECONDS);
+}
+
+static void print_cpuinfo(const struct request *r, FILE *out)
+{
+    for (unsigned cpu = 0; cpu < cpus_count(r->process); cpu++)
+        fprintf(out,
+                "processor\t: %u\nhart\t\t: %u\n"
+                "isa\t\t: rv64imafdc_zicntr_zicond_zicsr_zifencei_zba_zbb_zbs\nmmu\t\t: sv39\n"
+                "mvendorid\t: 0x0\nmarchid\t\t: 0x0\nmimpid\t\t: 0x0\n\n",
+                cpu, cpu);
+}
+
+/* As in "0-3,6". */
+static void print_cpu_set(uint64_t set, FILE *out)
+{
+    while (set) {
+        unsigned first = (unsigned)__builtin_ctzll(set), last = first;
+        while (last + 1 < CPUS_MAX && set & cpu_bit(last + 1))
+            last++;
+        fprintf(out, "%u", first);
+        if (last > first)
+            fprintf(out, "-%u", last);
+        set &= ~(UINT64_MAX >> (CPUS_MAX - 1 - last));
+        fputc(set ? ',' : '\n', out);
+    }
+}
+
+static void print_all_cpus(const struct request *r, FILE *out)
+{
+    print_cpu_set(cpus_all(r->process), out);
 }
 
 static void print_list(char *const *list, FILE *out)
@@ -127,7 +168,10 @@ static void print_status(const struct request *r, FILE *out)
             max_u64(mapped, memory->peak) / KIB, mapped / KIB);
     fprintf(out, "VmHWM:\t%8" PRIu64 " kB\nVmRSS:\t%8" PRIu64 " kB\n", memory->peak / KIB,
             memory->used / KIB);
-    fprintf(out, "Threads:\t%zu\nCpus_allowed:\t1\nCpus_allowed_list:\t0\n", process->thread_count);
+    uint64_t allowed = cpus_allowed(process, process->threads[0]);
+    fprintf(out, "Threads:\t%zu\nCpus_allowed:\t%" PRIx64 "\nCpus_allowed_list:\t",
+            process->thread_count, allowed);
+    print_cpu_set(allowed, out);
 }
 
 static void print_statm(const struct request *r, FILE *out)
@@ -147,7 +191,7 @@ static void print_stat(const struct request *r, FILE *out)
     fprintf(out, "%d (%s) R %d %d %d 0 -1 0 0 0 0 0 ", GUEST_PID, process->threads[0]->name,
             GUEST_PARENT_PID, GUEST_PID, GUEST_PID);
     fprintf(out, "%" PRIu64 " 0 0 0 20 0 %zu 0 0 %" PRIu64 " %" PRIu64 " %" PRIu64 " ",
-            process->icount / TICK, process->thread_count, mapped_bytes(process),
+            clock_read(process, CLOCK_PROCESS) / TICK, process->thread_count, mapped_bytes(process),
             process->memory->used / GUEST_PAGE_SIZE, GUEST_UNLIMITED);
     fprintf(out, "%" PRIu64 " %" PRIu64 " %" PRIu64, image->text_base,
             image->text_base + image->text_size, image->stack_top);
@@ -188,6 +232,11 @@ static bool has_thread(const struct request *r, uint64_t number)
     return r->process && thread_find(r->process, (int64_t)number);
 }
 
+static bool has_cpu(const struct request *r, uint64_t number)
+{
+    return r->process && number < cpus_count(r->process);
+}
+
 #define FOLDER .mode = (S_IFDIR | 0555)
 #define TEXT .mode = (S_IFREG | 0444)
 #define LINK .mode = (S_IFLNK | 0777)
@@ -206,10 +255,7 @@ static const struct node nodes[] = {
     {"/dev/urandom", DEVICE, .device = &random_type},
     {"/dev/zero", DEVICE, .device = &zero_type},
     {"/proc", FOLDER},
-    {"/proc/cpuinfo", TEXT,
-     .text = "processor\t: 0\nhart\t\t: 0\n"
-             "isa\t\t: rv64imafdc_zicntr_zicond_zicsr_zifencei_zba_zbb_zbs\nmmu\t\t: sv39\n"
-             "mvendorid\t: 0x0\nmarchid\t\t: 0x0\nmimpid\t\t: 0x0\n\n"},
+    {"/proc/cpuinfo", TEXT, .print = print_cpuinfo},
     {"/proc/loadavg", TEXT, .text = "0.00 0.00 0.00 1/1 1000\n"},
     {"/proc/meminfo", TEXT, .print = print_meminfo},
     {"/proc/self", LINK, .text = "1000"},
@@ -239,15 +285,15 @@ static const struct node nodes[] = {
     {"/sys/devices", FOLDER},
     {"/sys/devices/system", FOLDER},
     {CPU, FOLDER},
-    {CPU "/cpu0", FOLDER},
-    {CPU "/cpu0/topology", FOLDER},
-    {CPU "/cpu0/topology/core_id", TEXT, .text = "0\n"},
-    {CPU "/cpu0/topology/core_siblings_list", TEXT, .text = "0\n"},
-    {CPU "/cpu0/topology/physical_package_id", TEXT, .text = "0\n"},
-    {CPU "/cpu0/topology/thread_siblings_list", TEXT, .text = "0\n"},
-    {CPU "/online", TEXT, .text = "0\n"},
-    {CPU "/possible", TEXT, .text = "0\n"},
-    {CPU "/present", TEXT, .text = "0\n"},
+    {CPU "/cpu#", FOLDER, .has = has_cpu},
+    {CPU "/cpu#/topology", FOLDER, .has = has_cpu},
+    {CPU "/cpu#/topology/core_id", TEXT, .has = has_cpu},
+    {CPU "/cpu#/topology/core_siblings_list", TEXT, .print = print_all_cpus, .has = has_cpu},
+    {CPU "/cpu#/topology/physical_package_id", TEXT, .text = "0\n", .has = has_cpu},
+    {CPU "/cpu#/topology/thread_siblings_list", TEXT, .has = has_cpu},
+    {CPU "/online", TEXT, .print = print_all_cpus},
+    {CPU "/possible", TEXT, .print = print_all_cpus},
+    {CPU "/present", TEXT, .print = print_all_cpus},
 };
 
 /* /dev/shm is an ordinary folder, where users often keep their runs. */
@@ -257,29 +303,33 @@ bool procfs_covers(const char *path)
            (path_within(path, "/dev") && !path_within(path, "/dev/shm"));
 }
 
-static uint64_t last_number(const char *path)
+static uint64_t number_in(const struct node *node, const char *path)
 {
-    return strtoull(strrchr(path, '/') + 1, NULL, 10);
+    return strtoull(path + strcspn(node->path, "#"), NULL, 10);
 }
 
-static bool matches(const struct request *r, const struct node *node, const char *path)
+/* What is left of the node's path once `path` has matched its start; null if it does not. */
+static const char *match(const struct request *r, const struct node *node, const char *path)
 {
-    if (!node->has)
-        return strcmp(node->path, path) == 0;
-    size_t stem = strlen(node->path) - 1;
-    return strncmp(node->path, path, stem) == 0 &&
-           path[stem + strspn(path + stem, "0123456789")] == '\0' &&
-           node->has(r, last_number(path));
+    const char *pattern = node->path;
+    for (const char *rest = path; *rest; pattern++) {
+        size_t digits = *pattern == '#' ? strspn(rest, "0123456789") : 0;
+        if (digits ? !node->has(r, number_in(node, path)) : *pattern != *rest || *rest == '#')
+            return NULL;
+        rest += digits ? digits : 1;
+    }
+    return pattern;
 }
 
 const struct node *procfs_find(const struct request *r, const char *path, struct stat *status)
 {
     for (size_t i = 0; i < COUNT_OF(nodes); i++) {
-        if (!matches(r, &nodes[i], path))
+        const char *left = match(r, &nodes[i], path);
+        if (!left || *left)
             continue;
         uint64_t number = FIRST_NODE_NUMBER + i * NUMBERS_PER_NODE;
         *status = (struct stat){.st_mode = nodes[i].mode,
-                                .st_ino = number + (nodes[i].has ? last_number(path) : 0)};
+                                .st_ino = number + (nodes[i].has ? number_in(&nodes[i], path) : 0)};
         return &nodes[i];
     }
     return NULL;
@@ -289,18 +339,19 @@ void procfs_list(const struct request *r, const char *path, char ***names, size_
 {
     for (size_t i = 0; i < COUNT_OF(nodes); i++) {
         const struct node *node = &nodes[i];
-        const char *below = path_within(node->path, path);
-        if (!below || !*below || strchr(below + 1, '/'))
+        const char *below = match(r, node, path);
+        if (!below || *below != '/' || strchr(below + 1, '/'))
             continue;
-        if (!node->has) {
+        if (!strchr(below, '#')) {
             *APPEND(*names, *count) = xstrdup(below + 1);
         } else if (node->has == has_thread) {
             for (size_t t = 0; t < r->process->thread_count; t++)
                 *APPEND(*names, *count) = xprintf("%d", r->process->threads[t]->id);
         } else {
-            for (unsigned fd = 0; fd < GUEST_OPEN_MAX; fd++)
-                if (has_descriptor(r, fd))
-                    *APPEND(*names, *count) = xprintf("%u", fd);
+            int stem = (int)strcspn(below + 1, "#");
+            for (unsigned number = 0; number < GUEST_OPEN_MAX; number++)
+                if (node->has(r, number))
+                    *APPEND(*names, *count) = xprintf("%.*s%u", stem, below + 1, number);
         }
     }
 }
@@ -308,7 +359,7 @@ void procfs_list(const struct request *r, const char *path, char ***names, size_
 struct file *procfs_linked_file(const struct request *r, const struct place *place)
 {
     bool descriptor = place->node->has == has_descriptor;
-    return descriptor ? file_lookup(r->files, last_number(place->path)) : NULL;
+    return descriptor ? file_lookup(r->files, number_in(place->node, place->path)) : NULL;
 }
 
 /* For the caller to free. */
@@ -326,8 +377,10 @@ static char *contents(const struct request *r, const struct place *place, size_t
                 file->inode ? file->inode->number : file->number);
     else if (place->node->print)
         place->node->print(r, out);
-    else
+    else if (place->node->text)
         fputs(place->node->text, out);
+    else
+        fprintf(out, "%" PRIu64 "\n", number_in(place->node, place->path));
     fclose(out);
     return text;
 }

@@ -265,6 +265,19 @@ bool roi_follow(struct roi *roi)
     return roi->inside = inside;
 }
 
+void roi_meet(struct roi *roi)
+{
+    roi->pc = UINT64_MAX; /* so that it is not taken for the last instruction asked about */
+    bool counted = roi_follow(roi); /* false at a marker that opens a region */
+    roi->inside = roi->depth > 0 || roi->counting || roi->call_count > 0;
+    roi->regions += roi->inside && !counted;
+}
+
+bool roi_is_open(const struct roi *roi)
+{
+    return !roi || roi->inside;
+}
+
 static void warn_of_no_region(const struct roi *roi)
 {
     struct warnings *warnings = process_warnings(roi->process);

@@ -31,6 +31,11 @@ static inline bool roi_inside(const struct process *process)
     return !process->roi || roi_follow(process->roi);
 }
 
+/* On several CPUs these two take the place of roi_inside(). Call the first once for each watched
+ * instruction, just before it runs. */
+void roi_meet(struct roi *roi);
+bool roi_is_open(const struct roi *roi);
+
 /* Once the run is over: adds roi.* and warns if no region was found. The roi may be null. */
 void roi_conclude(const struct roi *roi, struct stats *stats);
 

@@ -1,31 +1,23 @@
 #include "os/schedule.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 #include "os/clock.h"
 #include "os/obituary.h"
 #include "os/signals.h"
 #include "os/syscall.h"
 #include "os/timer.h"
 
-static bool is_runnable(const struct thread *thread)
-{
-    return thread->state == THREAD_READY || thread->state == THREAD_WOKEN;
-}
-
 /* The next runnable thread in turn after the running one, or null. */
 static struct thread *const *next_runnable(const struct process *process)
 {
     for (size_t step = 1; step < process->thread_count; step++) {
         size_t i = (process->kernel.running + step) % process->thread_count;
-        if (is_runnable(process->threads[i]))
+        if (thread_is_runnable(process->threads[i]))
             return &process->threads[i];
     }
     return NULL;
 }
 
-static uint64_t first_timeout(const struct process *process)
+uint64_t schedule_first_timeout(const struct process *process)
 {
     uint64_t first = FOREVER;
     for (size_t i = 0; i < process->thread_count; i++)
@@ -45,13 +37,18 @@ static void wake_timed_out(struct process *process)
 }
 
 /* Turns vary in length, so that they cannot fall into step with a loop of the program. */
+uint64_t schedule_draw_turn(struct process *process)
+{
+    struct kernel *kernel = &process->kernel;
+    return kernel->quantum / 2 + 1 + random_below(&kernel->turns, kernel->quantum);
+}
+
 static void start_turn(struct process *process, size_t index)
 {
     struct kernel *kernel = &process->kernel;
     thread_select(process, index);
     kernel->turn_start = process->icount;
-    kernel->turn_end =
-        process->icount + kernel->quantum / 2 + 1 + random_below(&kernel->turns, kernel->quantum);
+    kernel->turn_end = process->icount + schedule_draw_turn(process);
 }
 
 static void switch_to(struct process *process, size_t index)
@@ -66,16 +63,14 @@ static void switch_to(struct process *process, size_t index)
 static void bury_running_thread(struct process *process)
 {
     size_t i = process->kernel.running;
-    free(process->thread);
-    memmove(&process->threads[i], &process->threads[i + 1],
-            (--process->thread_count - i) * sizeof(struct thread *));
+    thread_remove(process, process->thread);
     start_turn(process, i % process->thread_count);
 }
 
 /* Every thread is blocked, so time skips to whatever wakes one. */
 static void idle(struct process *process)
 {
-    uint64_t wake_at = min_u64(first_timeout(process), timer_first_waking(process));
+    uint64_t wake_at = min_u64(schedule_first_timeout(process), timer_first_waking(process));
     if (wake_at == FOREVER)
         obituary_deadlock(process);
     else
@@ -86,7 +81,7 @@ static void idle(struct process *process)
 static bool step(struct process *process)
 {
     struct thread *thread = process->thread;
-    bool yields = !is_runnable(thread) || process->icount >= process->kernel.turn_end;
+    bool yields = !thread_is_runnable(thread) || process->icount >= process->kernel.turn_end;
     struct thread *const *next = yields ? next_runnable(process) : NULL;
     if (thread->state == THREAD_EXITED)
         bury_running_thread(process);
@@ -103,12 +98,17 @@ static bool step(struct process *process)
     return false;
 }
 
+void schedule_review(struct process *process)
+{
+    timer_fire(process);
+    wake_timed_out(process);
+    signal_review(process);
+}
+
 void schedule(struct process *process)
 {
     while (process_running(process)) {
-        timer_fire(process);
-        wake_timed_out(process);
-        signal_review(process);
+        schedule_review(process);
         if (process_running(process) && step(process))
             return;
     }
@@ -116,7 +116,7 @@ void schedule(struct process *process)
 
 uint64_t schedule_deadline(const struct process *process)
 {
-    uint64_t timeout = first_timeout(process);
+    uint64_t timeout = schedule_first_timeout(process);
     uint64_t deadline = clock_after(process->icount, timer_time_left(process));
     if (timeout != FOREVER)
         deadline = min_u64(deadline, timeout - process->kernel.slept);

@@ -11,4 +11,12 @@ void schedule(struct process *process);
 /* The icount at which something next falls due. */
 uint64_t schedule_deadline(const struct process *process);
 
+/* What several CPUs share with one. */
+
+/* Fires timers, and wakes the threads that a time or a signal has come for. */
+void schedule_review(struct process *process);
+/* The earliest time that a blocked thread waits for, or FOREVER. */
+uint64_t schedule_first_timeout(const struct process *process);
+uint64_t schedule_draw_turn(struct process *process);
+
 #endif

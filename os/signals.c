@@ -158,21 +158,27 @@ void signal_review(struct process *process)
     }
 }
 
-static const struct pending_signal *next_handled(const struct process *process)
+static const struct pending_signal *next_handled(const struct process *process,
+                                                 const struct thread *thread)
 {
     const struct pending_signal *best = NULL;
     for (size_t i = 0; i < process->kernel.pending_count; i++) {
         const struct pending_signal *pending = &process->kernel.pending[i];
         if (has_handler(process, pending->info.number) &&
-            taker(process, pending->thread, pending->info.number) == process->thread)
+            taker(process, pending->thread, pending->info.number) == thread)
             best = more_urgent(best, pending);
     }
     return best;
 }
 
+bool signal_awaits(const struct process *process, const struct thread *thread)
+{
+    return next_handled(process, thread);
+}
+
 const struct guest_sigaction *signal_next_handler(const struct process *process)
 {
-    const struct pending_signal *next = next_handled(process);
+    const struct pending_signal *next = next_handled(process, process->thread);
     return next ? &process->kernel.action[next->info.number] : NULL;
 }
 
@@ -215,7 +221,7 @@ void signal_force(struct process *process, struct guest_siginfo info)
 void signal_deliver(struct process *process)
 {
     const struct pending_signal *next;
-    while (process_running(process) && (next = next_handled(process))) {
+    while (process_running(process) && (next = next_handled(process, process->thread))) {
         struct guest_siginfo info =
             dequeue(&process->kernel, (size_t)(next - process->kernel.pending));
         if (!enter_handler(process, &info))

@@ -33,6 +33,8 @@ bool signal_would_wake(const struct process *process, int32_t thread, int number
 void signal_review(struct process *process);
 /* The first handler that the running thread is about to enter, or null. */
 const struct guest_sigaction *signal_next_handler(const struct process *process);
+/* Whether there is one for that thread. */
+bool signal_awaits(const struct process *process, const struct thread *thread);
 /* Has the running thread enter the handlers of all the signals that it can take. */
 void signal_deliver(struct process *process);
 

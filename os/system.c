@@ -59,7 +59,7 @@ HANDLER(sys_getrandom)
     return length || !arg[1] ? (int64_t)length : -EFAULT;
 }
 
-/* On one core every thread already sees memory in order. */
+/* Instructions take effect one at a time, so every thread already sees memory in order. */
 HANDLER(sys_membarrier)
 {
     uint32_t command = (uint32_t)arg[0];

@@ -2,8 +2,10 @@
 #include "os/thread.h"
 
 #include <sched.h>
+#include <stdlib.h>
 #include <string.h>
 
+#include "os/cpus.h"
 #include "os/futex.h"
 #include "os/obituary.h"
 #include "os/signals.h"
@@ -26,6 +28,16 @@ struct thread *thread_add(struct process *process)
     process->threads =
         xrealloc(process->threads, process->thread_count + 1, sizeof(struct thread *));
     return process->threads[process->thread_count++] = xcalloc(1, sizeof(struct thread));
+}
+
+void thread_remove(struct process *process, struct thread *thread)
+{
+    size_t i = 0;
+    while (process->threads[i] != thread)
+        i++;
+    memmove(&process->threads[i], &process->threads[i + 1],
+            (--process->thread_count - i) * sizeof(struct thread *));
+    free(thread);
 }
 
 struct thread *thread_find(const struct process *process, int64_t id)
@@ -64,6 +76,14 @@ void thread_preempt(struct process *process, struct thread *thread)
     if (thread->hart.pc - sequence.start < sequence.length)
         thread->hart.pc = sequence.abort & ~(addr_t)1;
     memory_write(process->memory, slot, &none, sizeof none);
+}
+
+void thread_move(struct process *process, struct thread *thread, unsigned cpu)
+{
+    const uint32_t ids[2] = {cpu, cpu}; /* the first two fields of its rseq area */
+    thread->cpu = cpu;
+    if (thread->rseq)
+        memory_write(process->memory, thread->rseq, ids, sizeof ids);
 }
 
 /* Creation */
@@ -105,6 +125,8 @@ static int64_t clone_thread(struct process *process, const struct clone_args *ar
     const struct thread *parent = process->thread;
     struct thread *child = thread_add(process);
     child->id = id;
+    child->cpu = NO_CPU;
+    child->barred_cpus = parent->barred_cpus;
     child->blocked_signals = parent->blocked_signals;
     memcpy(child->name, parent->name, sizeof child->name);
     child->hart = parent->hart;
@@ -209,7 +231,8 @@ HANDLER(sys_rseq)
         return -EPERM;
     if (thread->rseq && !leaving)
         return -EBUSY;
-    int32_t cpu[2] = {0, leaving ? -1 : 0};
+    int32_t here = (int32_t)cpus_current(process);
+    int32_t cpu[2] = {leaving ? 0 : here, leaving ? -1 : here};
     if (call_put(process, area, cpu, sizeof cpu))
         return -EFAULT;
     thread->rseq = leaving ? 0 : area;
@@ -219,7 +242,10 @@ HANDLER(sys_rseq)
 
 HANDLER(sys_sched_yield)
 {
-    process->kernel.turn_end = process->icount;
+    if (process->cpus)
+        process->cpus->cpu[process->cpus->current].turn_end = process->cpus->now;
+    else
+        process->kernel.turn_end = process->icount;
     return 0;
 }
 

@@ -1,4 +1,4 @@
-/* Guest threads. They share one core, in turns whose lengths in instructions follow the seed. */
+/* Guest threads. They share the cores, in turns whose lengths follow the seed. */
 #ifndef OS_THREAD_H
 #define OS_THREAD_H
 
@@ -62,12 +62,20 @@ struct thread {
     addr_t clear_tid, robust_list, rseq;
     uint32_t rseq_signature;
     char name[THREAD_NAME_SIZE];
+
+    /* For os/cpus.c, under which there are no checkpoints. */
+    unsigned cpu;           /* the last that it had, or NO_CPU */
+    uint64_t barred_cpus;   /* the complement of its affinity */
+    uint64_t place_in_line; /* zero unless it is waiting for a CPU */
+    uint64_t time_used;     /* up to the start of its present turn */
 };
 
 struct process;
 
 /* Appends a zeroed thread to the process's list. */
 struct thread *thread_add(struct process *process);
+/* Frees it. The caller then selects another. */
+void thread_remove(struct process *process, struct thread *thread);
 /* Null if there is none. */
 struct thread *thread_find(const struct process *process, int64_t id);
 /* Makes it the running thread. */
@@ -76,5 +84,12 @@ void thread_select(struct process *process, size_t index);
 uint64_t thread_icount(const struct process *process, const struct thread *thread);
 /* Abandons any restartable sequence, and the reservation, before the thread loses the core. */
 void thread_preempt(struct process *process, struct thread *thread);
+/* Notes that it is now on this CPU, and tells it so. */
+void thread_move(struct process *process, struct thread *thread, unsigned cpu);
+
+static inline bool thread_is_runnable(const struct thread *thread)
+{
+    return thread->state == THREAD_READY || thread->state == THREAD_WOKEN;
+}
 
 #endif

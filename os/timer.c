@@ -89,6 +89,23 @@ uint64_t timer_time_left(const struct process *process)
     return least;
 }
 
+uint64_t timer_first_due(const struct process *process, unsigned busy)
+{
+    uint64_t first = FOREVER;
+    for (uint32_t i = 0; i < process->kernel.timer_count; i++) {
+        const struct timer *timer = &process->kernel.timer[i];
+        if (!timer->expires)
+            continue;
+        const struct thread *owner =
+            timer->clock > CLOCK_PROCESS ? thread_find(process, timer->clock) : NULL;
+        if (timer->clock > CLOCK_PROCESS && !(owner && thread_is_runnable(owner)))
+            continue;
+        uint64_t left = time_left(process, timer) / (timer->clock == CLOCK_PROCESS ? busy : 1);
+        first = min_u64(first, clock_after(clock_now(process), max_u64(left, 1)));
+    }
+    return first;
+}
+
 uint64_t timer_first_waking(const struct process *process)
 {
     uint64_t first = FOREVER;

@@ -12,5 +12,7 @@ uint64_t timer_time_left(const struct process *process);
 
 /* While no thread runs: the clock_now() at which a timer will wake one, or FOREVER. */
 uint64_t timer_first_waking(const struct process *process);
+/* The earliest that any timer can expire while this many CPUs are busy, or FOREVER. */
+uint64_t timer_first_due(const struct process *process, unsigned busy);
 
 #endif

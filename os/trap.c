@@ -9,6 +9,7 @@
 
 enum {
     CSR_TIME = 0xc01,
+    CSR_INSTRET = 0xc02,
     CSR_SHIFT = 20,
     RD_SHIFT = 7,
     RD_MASK = 31,
@@ -24,14 +25,16 @@ uint32_t trap_word(const struct memory *memory, addr_t pc)
     return (uint32_t)high << 16 | low;
 }
 
-/* A cycle is an instruction here, so that no timing model can change what the program does. */
+/* On one core a cycle is an instruction, so that no timing model can change what the program does.
+ */
 static void read_counter(struct process *process)
 {
     uint32_t word = trap_word(process->memory, process->hart->pc);
     unsigned rd = word >> RD_SHIFT & RD_MASK;
+    unsigned csr = word >> CSR_SHIFT;
+    bool timed = process->cpus ? csr != CSR_INSTRET : csr == CSR_TIME;
     if (rd != REG_ZERO)
-        process->hart->reg[rd] =
-            word >> CSR_SHIFT == CSR_TIME ? clock_now(process) : process->icount;
+        process->hart->reg[rd] = timed ? clock_now(process) : process->icount;
 }
 
 static void complete(struct process *process)

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "report/cores.h"
 #include "util/alloc.h"
 #include "util/text.h"
 
@@ -116,7 +117,7 @@ static json_t *json_sampling(const struct results *results)
     set(sampling, "exact", json_boolean(results_exact(results)));
     set(sampling, "units", json_count(e->unit_count));
     set(sampling, "passes", json_count(results->passes));
-    set(sampling, "insn_total", json_count(e->length));
+    set(sampling, "insn_total", json_count(results_length(results)));
     set(sampling, "insn_detailed", json_count(results->work[LEVEL_DETAIL]));
     set(sampling, "insn_warmed", json_count(results->work[LEVEL_WARM]));
     return sampling;
@@ -141,27 +142,34 @@ static json_t *json_warming(const struct results *results)
 static json_t *json_validation(const struct results *results)
 {
     const struct validation *v = &results->validation;
-    struct estimate cpi = results_find(results, "sim_CPI");
     json_t *validation = json_object();
     set(validation, "true_cpi", json_number(v->true_cpi));
+    if (results->threaded.cores)
+        set(validation, "true_cycles", json_integer(llround(v->true_cycles)));
     set(validation, "error_percent", json_number(100 * v->error));
     set(validation, "interval_held",
-        isnan(cpi.low) ? json_null() : json_boolean(estimate_holds(cpi, v->true_cpi)));
+        isnan(results_goal(results).low) ? json_null()
+                                         : json_boolean(results_interval_held(results)));
     set(validation, "speedup", json_number(v->seconds_detailed / v->seconds_sampled));
     return validation;
+}
+
+json_t *json_program(char *const *argv, int exit_status)
+{
+    return json_pack("{sosi}", "argv", text_array(argv, SIZE_MAX), "exit_status", exit_status);
 }
 
 json_t *json_report(const struct report *report, const struct results *results)
 {
     json_t *root = json_object();
     set(root, "format", json_integer(JSON_FORMAT));
-    set(root, "program",
-        json_pack("{sosi}", "argv", text_array(report->argv, SIZE_MAX), "exit_status",
-                  results->exit_status));
+    set(root, "program", json_program(report->argv, results->exit_status));
     set(root, "options", json_options(report->options));
     add_statistics(root, results);
     if (results->policy)
         set(root, "sampling", json_sampling(results));
+    if (results->threaded.cores)
+        cores_add_json(root, results);
     if (results->warmup)
         set(root, "warming", json_warming(results));
     if (results->validation.done)

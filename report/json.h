@@ -15,4 +15,6 @@ json_t *json_number(double number);
 /* Writes the value and releases it. */
 void json_write(FILE *stream, json_t *value);
 
+json_t *json_program(char *const *argv, int exit_status);
+
 #endif

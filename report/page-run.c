@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "report/cores.h"
 #include "report/sections.h"
 #include "util/alloc.h"
 
@@ -17,9 +18,12 @@ static const double SAMPLES_ABOVE_PLOT = 0.02;
 static void write_validation(struct page *page, const json_t *validation)
 {
     const json_t *held = json_object_get(validation, "interval_held");
+    struct phrase truth = json_object_get(validation, "true_cycles")
+                              ? phrase("%.0f cycles", number_in(validation, "true_cycles"))
+                              : phrase("CPI %.4f", number_in(validation, "true_cpi"));
     EMIT(page, json_is_false(held) ? "warning" : "note",
-         SAY("Full detail gives CPI %.4f, so the error is %+.2f%%.%s",
-             number_in(validation, "true_cpi"), number_in(validation, "error_percent"),
+         SAY("Full detail gives %s, so the error is %+.2f%%.%s", truth.text,
+             number_in(validation, "error_percent"),
              json_is_true(held) ? " The interval held." : ""),
          "The interval missed.");
 }
@@ -29,7 +33,10 @@ static void write_estimate(struct page *page, const json_t *results)
     const json_t *sampling = json_object_get(results, "sampling");
     struct estimate cpi = estimate_in(results, "sim_CPI");
     double length = number_in(sampling, "insn_total");
-    headline(page, results, "CPI", cpi);
+    if (json_object_get(sampling, "cores") && !isnan(cpi.value))
+        cores_write_headline(page, results);
+    else
+        headline(page, results, "CPI", cpi);
     if (length > 0 && !isnan(cpi.value)) {
         EMIT(page, "facts");
         EMIT(page, "fact", "IPC", SAY("%.4f", 1 / cpi.value));
@@ -235,9 +242,9 @@ static void write_narrowing(struct page *page, const json_t *rows)
 
 static void write_stack(struct page *page, const json_t *results, double cpi)
 {
-    struct estimate part[CAUSE_COUNT];
+    struct estimate part[CHIP_CAUSE_COUNT];
     double top = 0;
-    for (enum cause cause = 0; cause < CAUSE_COUNT; cause++) {
+    for (enum cause cause = 0; cause < CHIP_CAUSE_COUNT; cause++) {
         part[cause] = estimate_in(results, SAY("cpi_stack.%s", cause_name(cause)));
         top = fmax(top, fmax(part[cause].value, part[cause].high));
     }
@@ -245,7 +252,7 @@ static void write_stack(struct page *page, const json_t *results, double cpi)
     EMIT(page, "note", "Every commit slot is charged to one cause, so these add up to the CPI.");
     struct bars bars = {page, axis_linear("cycles per instruction", 0, top), 0};
     bars_begin(&bars);
-    for (enum cause cause = 0; cause < CAUSE_COUNT; cause++) {
+    for (enum cause cause = 0; cause < CHIP_CAUSE_COUNT; cause++) {
         if (!(part[cause].value > 0))
             continue;
         struct phrase tip = with_bounds(part[cause]);
@@ -353,6 +360,8 @@ void page_run(struct page *page, const json_t *results)
     double cpi = estimate_in(results, "sim_CPI").value;
     if (!(cpi > 0))
         return;
+    if (json_object_get(json_object_get(results, "sampling"), "cores"))
+        cores_write_page(page, results);
     write_time(page, series, cpi);
     write_warming(page, series);
     write_narrowing(page, json_object_get(series, "narrowing"));

@@ -24,7 +24,7 @@ static const double REFRESH = 0.25, SPEED_MEMORY = 3;
 static const char ERASE[] = "\r\033[K";
 
 struct meter {
-    const struct sampler *sampler;
+    const struct estimator *estimator;
     bool live;
     unsigned pass;
     uint64_t icount, end; /* as last seen, and where a pass ends if that is known */
@@ -48,12 +48,10 @@ static bool can_rewrite_a_line(void)
     return isatty(STDERR_FILENO) && !(terminal && strcmp(terminal, "dumb") == 0);
 }
 
-struct meter *meter_open(const struct sampler *sampler, bool wanted)
+struct meter *meter_open(const struct options *options)
 {
     struct meter *m = xcalloc(1, sizeof *m);
-    const struct options *options = sampler->options;
-    m->sampler = sampler;
-    m->live = wanted && can_rewrite_a_line();
+    m->live = option_flag(options, "progress") && can_rewrite_a_line();
     m->looked_at = host_seconds();
     if (option_count(options, "max:inst") > 0 && !option_flag(options, "roi"))
         m->end = option_count(options, "fastfwd") + option_count(options, "warmup") +
@@ -69,15 +67,16 @@ void meter_close(struct meter *m)
     free(m);
 }
 
-static void follow(struct meter *m, const struct sim *sim)
+static void follow(struct meter *m, const struct gauge *gauge)
 {
-    if (m->pass != sim->passes) {
+    m->estimator = gauge->estimator;
+    if (m->pass != gauge->pass) {
         m->end = m->pass == 1 ? m->icount : m->end;
-        m->pass = sim->passes;
+        m->pass = gauge->pass;
         m->icount = 0;
     }
-    m->unbooked += sim->process->icount - m->icount;
-    m->icount = sim->process->icount;
+    m->unbooked += gauge->icount - m->icount;
+    m->icount = gauge->icount;
 }
 
 static void update_speed(struct meter *m, double now)
@@ -113,7 +112,7 @@ static struct phrase spell_time(double seconds)
 
 static struct phrase describe(const struct meter *m)
 {
-    double speed = m->ran / m->took, cpi = rough_cpi(m->sampler->estimator);
+    double speed = m->ran / m->took, cpi = rough_cpi(m->estimator);
     bool bounded = m->end >= m->icount && speed > 0;
     return phrase("sim: %s%s instructions, %.0f MIPS%s%s",
                   m->pass > 1 ? SAY("pass %u, ", m->pass) : "", spell_count((double)m->icount).text,
@@ -139,15 +138,14 @@ static void draw(const struct meter *m)
     fputs(ERASE, stderr);
 }
 
-void meter_tick(struct meter *m)
+void meter_tick(struct meter *m, const struct gauge *gauge)
 {
-    const struct sim *sim = m->sampler->sim;
-    follow(m, sim);
+    follow(m, gauge);
     double now = m->live || asked ? host_seconds() : m->looked_at;
     if (!asked && now - m->looked_at < REFRESH)
         return;
     update_speed(m, now);
-    struct screen screen = streams_screen(sim->process->files);
+    struct screen screen = streams_screen(gauge->process->files);
     if (asked) {
         asked = 0;
         fprintf(stderr, "%s%s\n", screen.mid_line ? "\n" : "", describe(m).text);

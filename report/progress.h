@@ -3,14 +3,22 @@
 #ifndef REPORT_PROGRESS_H
 #define REPORT_PROGRESS_H
 
-#include "sample/policy.h"
+#include "sample/estimator.h"
 
 struct meter;
 
-/* There is no live line unless it is `wanted` and standard error is a terminal. */
-struct meter *meter_open(const struct sampler *sampler, bool wanted);
+/* What it reads. */
+struct gauge {
+    unsigned pass;
+    uint64_t icount;               /* in this pass */
+    const struct process *process; /* whose output shares the terminal */
+    const struct estimator *estimator;
+};
+
+/* There is no live line unless -progress is on and standard error is a terminal. */
+struct meter *meter_open(const struct options *options);
 void meter_close(struct meter *meter);
 
-void meter_tick(struct meter *meter);
+void meter_tick(struct meter *meter, const struct gauge *gauge);
 
 #endif

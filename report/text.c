@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "core/cause.h"
+#include "report/cores.h"
 #include "report/designs.h"
 #include "report/energy.h"
 #include "util/number.h"
@@ -14,6 +15,10 @@ static void print_estimate(FILE *stream, const struct results *results)
     struct estimate cpi = results_find(results, "sim_CPI");
     if (isnan(cpi.value)) {
         fprintf(stream, "sim: no instruction was measured\n");
+        return;
+    }
+    if (results->threaded.cores) {
+        cores_print_time(stream, results);
         return;
     }
     fprintf(stream, "sim: CPI %.4f", cpi.value);
@@ -30,10 +35,11 @@ static void print_estimate(FILE *stream, const struct results *results)
 /* The causes, largest first, down to those that take under a fiftieth of the cycles. */
 static void print_stack(FILE *stream, const struct results *results)
 {
-    double share[CAUSE_COUNT], cpi = results_find(results, "sim_CPI").value;
+    enum cause causes = results->threaded.cores ? CHIP_CAUSE_COUNT : CAUSE_COUNT;
+    double share[CHIP_CAUSE_COUNT] = {0}, cpi = results_find(results, "sim_CPI").value;
     if (!(cpi > 0))
         return;
-    for (enum cause cause = 0; cause < CAUSE_COUNT; cause++) {
+    for (enum cause cause = 0; cause < causes; cause++) {
         char name[64];
         snprintf(name, sizeof name, "cpi_stack.%s", cause_name(cause));
         share[cause] = results_find(results, name).value / cpi;
@@ -41,7 +47,7 @@ static void print_stack(FILE *stream, const struct results *results)
     fputs("sim: CPI stack:", stream);
     for (const char *comma = "";; comma = ",") {
         enum cause largest = 0;
-        for (enum cause cause = 0; cause < CAUSE_COUNT; cause++)
+        for (enum cause cause = 0; cause < causes; cause++)
             largest = share[cause] > share[largest] ? cause : largest;
         if (!(share[largest] >= 0.02))
             break;
@@ -53,7 +59,7 @@ static void print_stack(FILE *stream, const struct results *results)
 
 static void print_method(FILE *stream, const struct results *results)
 {
-    double length = (double)results->estimator->length;
+    double length = (double)results_length(results);
     if (length == 0)
         return;
     if (results_exact(results)) {
@@ -73,11 +79,13 @@ static void print_method(FILE *stream, const struct results *results)
 static void print_validation(FILE *stream, const struct results *results)
 {
     const struct validation *v = &results->validation;
-    struct estimate cpi = results_find(results, "sim_CPI");
-    fprintf(stream, "sim: validation: full detail gives CPI %.4f, so the error is %+.2f%%",
-            v->true_cpi, 100 * v->error);
-    if (!isnan(cpi.low))
-        fprintf(stream, "; the interval %s", estimate_holds(cpi, v->true_cpi) ? "held" : "MISSED");
+    if (results->threaded.cores)
+        fprintf(stream, "sim: validation: full detail gives %.0f cycles", v->true_cycles);
+    else
+        fprintf(stream, "sim: validation: full detail gives CPI %.4f", v->true_cpi);
+    fprintf(stream, ", so the error is %+.2f%%", 100 * v->error);
+    if (!isnan(results_goal(results).low))
+        fprintf(stream, "; the interval %s", results_interval_held(results) ? "held" : "MISSED");
     fprintf(stream, "\nsim: validation: %.2f s against %.2f s in full detail, a speed-up of %.1f\n",
             v->seconds_sampled, v->seconds_detailed, v->seconds_detailed / v->seconds_sampled);
 }
@@ -89,8 +97,12 @@ void text_summary(FILE *stream, const struct report *report, const struct result
     if (!results->policy || (report->classic && results_exact(results)))
         return;
     fputc('\n', stream);
+    if (results->threaded.listing)
+        fputs(results->threaded.listing, stream);
     print_estimate(stream, results);
     print_method(stream, results);
+    if (results->threaded.cores && results_find(results, "sim_cycle").value > 0)
+        cores_print_shares(stream, results);
     print_stack(stream, results);
     energy_print(stream, results);
     if (results->validation.done)

@@ -8,6 +8,7 @@
 #include "sample/allowance.h"
 #include "sample/comparison.h"
 #include "sample/pairs.h"
+#include "sample/threaded/policy.h"
 #include "sample/warmup.h"
 #include "util/alloc.h"
 #include "util/host.h"
@@ -65,6 +66,10 @@ static const struct policy *chosen_policy(const struct options *options)
         policies[count] = *policy;
         names[count++] = (*policy)->name;
     }
+    /* These never get here, but a misspelling of one does. */
+    FOR_EACH_PLUGIN (smp_policy, policy)
+        if (smp_policy_is_threaded_only(*policy))
+            names[count++] = (*policy)->name;
     return policies[option_choice(options, "sample", names)];
 }
 
@@ -73,8 +78,25 @@ static struct estimator *new_estimator(const struct sim *sim)
     return estimator_create(sim->stats, option_real(sim->options, "sample:confidence") / 100);
 }
 
+/* A lone machine has no interconnect and takes no turns. */
+static void refuse_chip_options(const struct options *options)
+{
+    if (!option_exists(options, "cores"))
+        return;
+    const char *name = option_changed(options, "turn:fast")   ? "turn:fast"
+                       : option_changed(options, "turn:warm") ? "turn:warm"
+                                                              : chip_changed_option(options);
+    if (name)
+        fatal("-%s is for several cores; add -cores N, or leave it out", name);
+}
+
 void sampler_check_options(const struct options *options)
 {
+    if (smp_wanted(options)) {
+        smp_sampler_check_options(options);
+        return;
+    }
+    refuse_chip_options(options);
     chosen_policy(options);
     warmup_chosen(options, (struct warmup_plan){0});
     engine_chosen(options);
@@ -100,6 +122,10 @@ struct sampler sampler_open_study(const struct design *design, size_t count,
                                   const struct launch *launch)
 {
     const struct options *options = design[0].options;
+    if (smp_wanted(options))
+        fatal("this kind of study follows a single core, so it cannot go with %s; make separate "
+              "runs, or a batch",
+              smp_reason(options));
     sampler_check_options(options);
     const struct policy *policy = chosen_policy(options);
     struct launch journaled = *launch;
@@ -116,6 +142,7 @@ struct sampler sampler_open_on(struct sim *sim)
     sampler.estimator = new_estimator(sampler.sim);
     sampler.estimator->wrong_path_allowance = wrong_path_allowance(&sampler.sim->fleet->member[0]);
     warn_of_other_policies_options(options, sim->launch.warnings);
+    smp_warn_of_idle_options(options, sim->launch.warnings);
     if (policy->prepare)
         policy->prepare(&sampler);
     return sampler;

@@ -39,6 +39,23 @@ struct estimate results_find(const struct results *results, const char *name)
     return results->estimate[statistic - results->stats->entry];
 }
 
+uint64_t results_length(const struct results *results)
+{
+    return results->threaded.cores ? results->threaded.instructions : results->estimator->length;
+}
+
+struct estimate results_goal(const struct results *results)
+{
+    return results_find(results, results->threaded.cores ? "sim_cycle" : "sim_CPI");
+}
+
+bool results_interval_held(const struct results *results)
+{
+    const struct validation *v = &results->validation;
+    return estimate_holds(results_goal(results),
+                          results->threaded.cores ? v->true_cycles : v->true_cpi);
+}
+
 bool results_exact(const struct results *results)
 {
     const struct estimator *e = results->estimator;

@@ -8,8 +8,23 @@
 struct validation {
     bool done;
     double true_cpi;
-    double error; /* of the estimate, as a share of the truth */
+    double true_cycles; /* on several cores, where the error is that of the run time */
+    double error;       /* of the estimate, as a share of the truth */
     double seconds_sampled, seconds_detailed;
+};
+
+struct program_result {
+    char *const *argv;
+    int exit_status;
+};
+
+/* From sample/threaded/, where the estimator's lengths are in work. Zero in other runs. */
+struct threaded_results {
+    unsigned cores, programs;
+    const struct program_result *program;
+    uint64_t instructions; /* in the first pass */
+    cycle_t slept;
+    const char *listing; /* the policy's own lines, or null */
 };
 
 struct comparison; /* sample/comparison.h */
@@ -28,6 +43,7 @@ struct results {
     unsigned passes;
     const uint64_t *warmup; /* each counter's growth during -warmup, or null */
     struct validation validation;
+    struct threaded_results threaded;
     struct comparison *comparison; /* null unless it is a study */
 };
 
@@ -38,6 +54,13 @@ void results_free(struct results *results);
 
 /* A statistic that must exist. */
 struct estimate results_find(const struct results *results, const char *name);
+
+/* The instructions in the window. */
+uint64_t results_length(const struct results *results);
+/* Whether -validate found the truth within the interval, which the caller has seen to exist. */
+bool results_interval_held(const struct results *results);
+/* What the run set out to estimate: its CPI, or on several cores its cycles. */
+struct estimate results_goal(const struct results *results);
 
 /* Whether every instruction of the window was measured. */
 bool results_exact(const struct results *results);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "sample/policy.h"
+#include "sample/threaded/policy.h"
 #include "study/clash.h"
 #include "study/point-reader.h"
 #include "study/point-writer.h"
@@ -117,6 +118,9 @@ static void check_options(const struct job *job)
     if (option_text(options, "points:write") && option_text(options, "points:read"))
         fatal("-points:write and -points:read cannot be combined; write the library first");
     refuse_probes(options);
+    if (smp_wanted(options))
+        fatal("live points hold a single core, so they cannot go with %s; leave out one of the two",
+              smp_reason(options));
     if (option_flag(options, "validate"))
         fatal("-validate cannot be combined with live points; run the program with -sample none");
     if (option_flag(options, "roi") || option_given(options, "roi:function"))

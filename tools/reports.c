@@ -7,6 +7,7 @@
 #include "report/profiler.h"
 #include "report/progress.h"
 #include "report/series.h"
+#include "sample/policy.h"
 #include "tools/export.h"
 #include "tools/tool.h"
 #include "util/alloc.h"
@@ -61,6 +62,7 @@ static const struct option OPTIONS[] = {
 /* What the options do not call for is null. */
 struct reports {
     struct job *job;
+    const struct sampler *sampler;
     struct sim *sim;
     struct callback next_tick;
     struct meter *meter;
@@ -73,7 +75,9 @@ struct reports {
 static void tick(void *self)
 {
     struct reports *r = self;
-    meter_tick(r->meter);
+    const struct sim *sim = r->sim;
+    meter_tick(r->meter, &(struct gauge){sim->passes, sim->process->icount, sim->process,
+                                         r->sampler->estimator});
     if (r->next_tick.call)
         r->next_tick.call(r->next_tick.self);
 }
@@ -129,6 +133,7 @@ static void *reports_open(struct job *job, struct sampler *sampler)
     check_options(job);
     struct reports *r = xcalloc(1, sizeof *r);
     r->job = job;
+    r->sampler = sampler;
     r->sim = sampler->sim;
     r->series = open_if_named(options, "series");
     r->callgrind = open_if_named(options, "profile:callgrind");
@@ -142,7 +147,7 @@ static void *reports_open(struct job *job, struct sampler *sampler)
         r->sim->note_taker = (struct note_taker){
             .begin = begin, .end = end, .pace = pace, .phase = note_phase, .self = r};
     }
-    r->meter = meter_open(sampler, option_flag(options, "progress"));
+    r->meter = meter_open(options);
     r->next_tick = r->sim->tick;
     r->sim->tick = (struct callback){tick, r};
     return r;

@@ -3,14 +3,17 @@
 #include <strings.h>
 
 #include "sample/policy.h"
-#include "tools/tool.h"
+#include "sample/threaded/policy.h"
+#include "tools/threaded.h"
 #include "util/alloc.h"
 
 static void declare_sample(struct options *options)
 {
     presets_declare_options(options);
     machine_declare_options(options);
+    smp_declare_options(options);
     policy_declare_options(options);
+    smp_policy_declare_options(options);
     FOR_EACH_PLUGIN (probe, probe)
         options_declare(options, (*probe)->heading, (*probe)->options);
     /* Where SimpleScalar lists them. */
@@ -28,6 +31,7 @@ static const char *option_needing_detail(const struct options *options)
 
 static void settle_sampling(struct options *options)
 {
+    threaded_settle_options(options);
     if (option_needing_detail(options) && !option_given(options, "sample"))
         options_set_default(options, "sample", "none");
 }
@@ -58,6 +62,8 @@ struct open_probe {
 
 static int run_timing(struct job *job)
 {
+    if (smp_wanted(job->options) && !job->design)
+        return threaded_run(job);
     check_single_pass(job);
     FOR_EACH_PLUGIN (probe, probe)
         job->launch.replayable |= (*probe)->replays && (*probe)->replays(job->options);
@@ -96,6 +102,7 @@ static const struct tool sim_outorder = {
     .mode = "performance simulation",
     .has_studies = true,
     .declare_options = declare_outorder,
+    .settle_options = threaded_settle_options,
     .run = run_timing,
 };
 PLUGIN(tool, sim_outorder);

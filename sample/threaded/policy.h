@@ -13,7 +13,12 @@ struct smp_sampler {
     double target; /* -sample:error, as a share */
     void *state;   /* the policy's own, from prepare() */
     char *method;  /* set by smp_sampler_describe() */
+    char *listing; /* optional: whole lines to print before that; the sampler frees them */
+
+    /* From the first pass. */
     int exit_status;
+    cycle_t slept;
+    struct program_result *programs;
 };
 
 struct smp_policy {
@@ -31,11 +36,18 @@ struct smp_policy {
 
 DECLARE_PLUGINS(smp_policy);
 
-/* Those of the simulation and of every policy. */
+/* Every policy's parameters. */
 void smp_policy_declare_options(struct options *options);
+bool smp_policy_is_threaded_only(const struct smp_policy *policy);
 /* Whether the options call for this sampler: several cores or programs, a frequency schedule, or
  * a policy that has no form for a single thread. */
 bool smp_wanted(const struct options *options);
+/* Which of those it is, for messages; or null. */
+const char *smp_reason(const struct options *options);
+/* Fatal if the user has changed this option, which serves only a single core. */
+void smp_refuse_option(const struct options *options, const char *name);
+/* Warns of the policies' parameters that this run will not read. */
+void smp_warn_of_idle_options(const struct options *options, struct warnings *warnings);
 /* Refuses what smp_sampler_open() would refuse of the options that all policies share. */
 void smp_sampler_check_options(const struct options *options);
 

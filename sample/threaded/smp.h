@@ -28,7 +28,7 @@ struct smp_watcher {
 
 /* So far in this pass, at all levels. */
 struct smp_core {
-    uint64_t insns, work;
+    uint64_t insns, work, spun; /* the first is the sum of the others */
     cycle_t working, spinning, asleep;
 };
 
@@ -47,6 +47,7 @@ struct smp {
     bool clock_varies;              /* there is such a schedule */
     uint64_t executed[LEVEL_COUNT]; /* instructions of the window at each level, in all passes */
     unsigned passes;
+    uint64_t *warmup;                 /* how much each counter grew during -warmup */
     bool length_known;                /* the first pass has ended, */
     struct span length;               /* and was this long */
     struct callback first_pass_ended; /* optional; called while the programs are as they ended */
@@ -55,7 +56,7 @@ struct smp {
     struct driver *driver; /* private */
 };
 
-/* -beside, the turns and the frequency schedule. */
+/* -cores, -beside, the turns, the frequency schedule and the chip's. */
 void smp_declare_options(struct options *options);
 
 /* Builds the chip and loads the programs. Bad input is fatal. */
@@ -85,6 +86,8 @@ bool smp_interrupted(const struct smp *smp);
 struct span smp_run(struct smp *smp, enum level level, struct span limit);
 /* The same in detail. The measurement's position and length are in work. `ran` may be null. */
 struct measurement smp_measure(struct smp *smp, struct span limit, struct span *ran);
+/* What so long a sleep of every core adds to the counters. It has no length. */
+struct measurement smp_measure_sleep(struct smp *smp, cycle_t cycles);
 /* For a watcher: has smp_run() return within a turn, or in detail within some tens of cycles. */
 void smp_stop(struct smp *smp);
 

@@ -1,0 +1,226 @@
+#include "os/cpus.h"
+
+#include "os/clock.h"
+#include "os/obituary.h"
+#include "os/schedule.h"
+#include "os/signals.h"
+#include "os/syscall.h"
+#include "os/timer.h"
+#include "util/alloc.h"
+
+static bool has_cpu(const struct cpus *cpus, const struct thread *thread)
+{
+    return thread->cpu != NO_CPU && cpus->cpu[thread->cpu].thread == thread;
+}
+
+static bool wants_cpu(const struct cpus *cpus, const struct thread *thread)
+{
+    return thread_is_runnable(thread) && !has_cpu(cpus, thread);
+}
+
+static bool may_use(const struct thread *thread, unsigned cpu)
+{
+    return !(thread->barred_cpus & cpu_bit(cpu));
+}
+
+uint64_t cpus_time_used(const struct process *process, const struct thread *thread)
+{
+    const struct cpus *cpus = process->cpus;
+    uint64_t used = thread ? thread->time_used : cpus->used;
+    for (const struct cpu *cpu = cpus->cpu; cpu < cpus->cpu + cpus->count; cpu++)
+        if (cpu->thread && (!thread || cpu->thread == thread))
+            used += cpus->now - cpu->since;
+    return used;
+}
+
+/* Turns */
+
+static void begin_turn(struct process *process, unsigned number, struct thread *thread)
+{
+    struct cpus *cpus = process->cpus;
+    cpus->cpu[number] = (struct cpu){thread, cpus->now, cpus->now + schedule_draw_turn(process)};
+    thread->place_in_line = 0;
+    if (thread->cpu != number)
+        thread_move(process, thread, number);
+}
+
+static void end_turn(struct process *process, struct cpu *cpu)
+{
+    struct cpus *cpus = process->cpus;
+    cpu->thread->time_used += cpus->now - cpu->since;
+    cpus->used += cpus->now - cpu->since;
+    thread_preempt(process, cpu->thread);
+    cpu->thread = NULL;
+}
+
+void cpus_create(struct process *process, unsigned count)
+{
+    process->cpus = xcalloc(1, sizeof *process->cpus);
+    process->cpus->count = count;
+    begin_turn(process, 0, process->thread);
+}
+
+/* Threads that want a CPU stand in line. Returns the CPUs that any of them could use. */
+static uint64_t line_up(struct process *process)
+{
+    uint64_t wanted = 0;
+    for (size_t i = 0; i < process->thread_count; i++) {
+        struct thread *thread = process->threads[i];
+        if (!wants_cpu(process->cpus, thread))
+            continue;
+        if (!thread->place_in_line)
+            thread->place_in_line = ++process->cpus->tickets;
+        wanted |= cpus_allowed(process, thread);
+    }
+    return wanted;
+}
+
+static struct thread *first_in_line(const struct process *process, uint64_t offered)
+{
+    struct thread *first = NULL;
+    for (size_t i = 0; i < process->thread_count; i++) {
+        struct thread *thread = process->threads[i];
+        if (thread->place_in_line && offered & ~thread->barred_cpus &&
+            (!first || thread->place_in_line < first->place_in_line))
+            first = thread;
+    }
+    return first;
+}
+
+/* Its last CPU, whose caches it has filled; or else the one that fewest threads will want back. */
+static unsigned best_cpu(const struct process *process, const struct thread *thread,
+                         uint64_t offered)
+{
+    if (thread->cpu != NO_CPU && offered & cpu_bit(thread->cpu))
+        return thread->cpu;
+    unsigned claims[NO_CPU + 1] = {0}, best = (unsigned)__builtin_ctzll(offered);
+    for (size_t i = 0; i < process->thread_count; i++)
+        claims[process->threads[i]->cpu]++;
+    for (unsigned cpu = best; cpu < process->cpus->count; cpu++)
+        if (offered & cpu_bit(cpu) && claims[cpu] < claims[best])
+            best = cpu;
+    return best;
+}
+
+static uint64_t idle_cpus(const struct cpus *cpus)
+{
+    uint64_t idle = 0;
+    for (unsigned cpu = 0; cpu < cpus->count; cpu++)
+        idle |= cpus->cpu[cpu].thread ? 0 : cpu_bit(cpu);
+    return idle;
+}
+
+/* Returns the CPUs that threads are still waiting for. */
+static uint64_t fill_idle_cpus(struct process *process)
+{
+    struct cpus *cpus = process->cpus;
+    if (!line_up(process))
+        return 0;
+    uint64_t idle = idle_cpus(cpus);
+    for (struct thread *thread; (thread = first_in_line(process, idle));) {
+        unsigned cpu = best_cpu(process, thread, idle & ~thread->barred_cpus);
+        begin_turn(process, cpu, thread);
+        idle &= ~cpu_bit(cpu);
+        cpus->roused |= cpu_bit(cpu);
+        cpus->summoned |= cpu_bit(cpu);
+    }
+    return line_up(process);
+}
+
+/* Summons the CPUs that have something to see to, and returns when the next turn must end. */
+static uint64_t summon(struct process *process, uint64_t wanted)
+{
+    struct cpus *cpus = process->cpus;
+    uint64_t next = FOREVER;
+    for (unsigned number = 0; number < cpus->count; number++) {
+        const struct cpu *cpu = &cpus->cpu[number];
+        if (!cpu->thread)
+            continue;
+        uint64_t end = wanted & cpu_bit(number) ? cpu->turn_end : FOREVER;
+        if (end <= cpus->now || !may_use(cpu->thread, number) ||
+            signal_awaits(process, cpu->thread))
+            cpus->summoned |= cpu_bit(number);
+        else
+            next = min_u64(next, end);
+    }
+    return next;
+}
+
+static void look_ahead(struct process *process)
+{
+    struct cpus *cpus = process->cpus;
+    uint64_t turn_end = summon(process, fill_idle_cpus(process));
+    unsigned busy = cpus->count - (unsigned)__builtin_popcountll(idle_cpus(cpus));
+    uint64_t timer = busy ? timer_first_due(process, busy) : timer_first_waking(process);
+    cpus->deadline = min_u64(min_u64(turn_end, timer), schedule_first_timeout(process));
+    if (!busy && cpus->deadline == FOREVER)
+        obituary_deadlock(process);
+}
+
+static void set_time(struct cpus *cpus, uint64_t now)
+{
+    cpus->now = max_u64(cpus->now, now);
+}
+
+static void select_thread(struct process *process, struct thread *thread)
+{
+    process->thread = thread;
+    process->hart = &thread->hart;
+}
+
+void cpus_enter(struct process *process, unsigned cpu, uint64_t now)
+{
+    set_time(process->cpus, now);
+    process->cpus->current = cpu;
+    select_thread(process, process->cpus->cpu[cpu].thread);
+}
+
+void cpus_tick(struct process *process, uint64_t now)
+{
+    set_time(process->cpus, now);
+    schedule_review(process);
+    if (process_running(process))
+        look_ahead(process);
+}
+
+/* Returns true once the current CPU is idle, or its thread can go on. */
+static bool step(struct process *process)
+{
+    struct cpus *cpus = process->cpus;
+    struct cpu *cpu = &cpus->cpu[cpus->current];
+    struct thread *thread = cpu->thread;
+    bool displaced = cpus->now >= cpu->turn_end && fill_idle_cpus(process) & cpu_bit(cpus->current);
+    if (thread_is_runnable(thread) && may_use(thread, cpus->current) && !displaced) {
+        if (thread->state == THREAD_WOKEN)
+            call_retry(process);
+        else if (signal_next_handler(process))
+            signal_deliver(process);
+        else
+            return true;
+        return false;
+    }
+
+    line_up(process);
+    end_turn(process, cpu);
+    process->kernel.switches += displaced;
+    if (thread->state == THREAD_EXITED) {
+        thread_remove(process, thread);
+        thread_select(process, 0);
+    }
+    struct thread *next = first_in_line(process, cpu_bit(cpus->current));
+    if (next) {
+        begin_turn(process, cpus->current, next);
+        select_thread(process, next);
+    }
+    return !next;
+}
+
+void cpus_schedule(struct process *process)
+{
+    process->cpus->summoned &= ~cpu_bit(process->cpus->current);
+    do
+        schedule_review(process);
+    while (process_running(process) && !step(process));
+    /* A signal that was meant for a thread which has just exited may now wake another. */
+    cpus_tick(process, process->cpus->now);
+}

@@ -1,0 +1,74 @@
+/* A process on several CPUs. Whoever runs it keeps the time, and lets the CPUs into the kernel one
+ * at a time: cpus_enter(), then process_service().
+ *
+ * As in Linux, a CPU changes only its own thread. It can hand a thread to an idle CPU, and summon a
+ * busy one into the kernel. */
+#ifndef OS_CPUS_H
+#define OS_CPUS_H
+
+#include "os/process.h"
+
+enum {
+    CPUS_MAX = 64, /* so that a set of them is one word */
+    NO_CPU = CPUS_MAX,
+};
+
+struct cpu {
+    struct thread *thread; /* null while it is idle */
+    uint64_t since, turn_end;
+};
+
+struct cpus {
+    unsigned count, current;
+    uint64_t now;      /* in nanoseconds */
+    uint64_t deadline; /* when cpus_tick() is next due, or FOREVER */
+    uint64_t summoned; /* those that must call process_service() before they run much further */
+    uint64_t roused;   /* of which these were idle; the caller clears it */
+    uint64_t used;     /* nanoseconds of all turns that have ended */
+    uint64_t tickets;
+    struct cpu cpu[CPUS_MAX];
+};
+
+/* Gives the first CPU the process's one thread. The process frees them. */
+void cpus_create(struct process *process, unsigned count);
+
+/* Makes the CPU's thread, which it must have, the running one. Time never goes back. */
+void cpus_enter(struct process *process, unsigned cpu, uint64_t now);
+/* Sees to the timers and turns that have run out. */
+void cpus_tick(struct process *process, uint64_t now);
+
+/* For os/. */
+
+/* What schedule() is to a single core; the current CPU may be left idle. */
+void cpus_schedule(struct process *process);
+/* Nanoseconds for which the thread has had a CPU, or with null all threads. */
+uint64_t cpus_time_used(const struct process *process, const struct thread *thread);
+
+/* These also serve a process on a single core. */
+
+static inline unsigned cpus_count(const struct process *process)
+{
+    return process->cpus ? process->cpus->count : 1;
+}
+
+static inline unsigned cpus_current(const struct process *process)
+{
+    return process->cpus ? process->cpus->current : 0;
+}
+
+static inline uint64_t cpus_all(const struct process *process)
+{
+    return UINT64_MAX >> (CPUS_MAX - cpus_count(process));
+}
+
+static inline uint64_t cpus_allowed(const struct process *process, const struct thread *thread)
+{
+    return cpus_all(process) & ~thread->barred_cpus;
+}
+
+static inline uint64_t cpu_bit(unsigned cpu)
+{
+    return (uint64_t)1 << cpu;
+}
+
+#endif

@@ -1,0 +1,220 @@
+#include "os/rerun.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <unistd.h>
+
+#include "os/file.h"
+#include "os/layer.h"
+#include "os/scratch.h"
+#include "util/alloc.h"
+
+/* What was read from one pipe or terminal. */
+struct spool {
+    dev_t device;
+    ino_t number;
+    int host;
+};
+
+struct originals {
+    struct layer *layer;
+    struct spool *spool;
+    size_t spool_count;
+    off_t input_start; /* where standard input stood, if it is a file */
+};
+
+struct rerun {
+    struct originals *originals;
+    struct layer *layer; /* null in the first run */
+    off_t *position;     /* in each spool */
+};
+
+struct originals *originals_create(void)
+{
+    struct originals *originals = xcalloc(1, sizeof *originals);
+    originals->layer = layer_create(NULL);
+    return originals;
+}
+
+void originals_destroy(struct originals *originals)
+{
+    if (!originals)
+        return;
+    layer_destroy(originals->layer);
+    for (size_t i = 0; i < originals->spool_count; i++)
+        close(originals->spool[i].host);
+    free(originals->spool);
+    free(originals);
+}
+
+struct rerun *rerun_create(struct files *files, const struct launch *launch)
+{
+    if (!launch->originals)
+        return NULL;
+    struct rerun *rerun = xcalloc(1, sizeof *rerun);
+    rerun->originals = launch->originals;
+    if (launch->is_rerun) {
+        files->tree.layer = rerun->layer = layer_create(launch->originals->layer);
+        rerun->position = xcalloc(launch->originals->spool_count + 1, sizeof *rerun->position);
+    }
+    return rerun;
+}
+
+void rerun_destroy(struct rerun *rerun)
+{
+    if (!rerun)
+        return;
+    if (rerun->layer)
+        layer_destroy(rerun->layer);
+    free(rerun->position);
+    free(rerun);
+}
+
+void rerun_will_change(struct files *files, const char *path)
+{
+    struct rerun *rerun = files->rerun;
+    if (rerun)
+        layer_copy(rerun->layer ? rerun->layer : rerun->originals->layer, path);
+}
+
+/* Input */
+
+/* A descriptor for the same file, with a position of its own. */
+static int open_again(int host, int flags, off_t position)
+{
+    char *link = xprintf("/proc/self/fd/%d", host);
+    int again = open(link, flags | O_CLOEXEC);
+    free(link);
+    if (again < 0 || lseek(again, position, SEEK_SET) < 0)
+        fatal("cannot open the program's input again for a second pass: %s; pipe it in instead",
+              strerror(errno));
+    return again;
+}
+
+int rerun_adopt_input(struct files *files, int host)
+{
+    struct rerun *rerun = files->rerun;
+    if (rerun && !rerun->layer)
+        rerun->originals->input_start = lseek(host, 0, SEEK_CUR);
+    if (!rerun || !rerun->layer)
+        return host;
+    int again = open_again(host, O_RDONLY, rerun->originals->input_start);
+    close(host);
+    return again;
+}
+
+/* Gives spool_count if there is none yet, and then `key` says what it would be for. */
+static size_t find_spool(const struct originals *originals, int host, struct spool *key)
+{
+    struct stat status = {0};
+    fstat(host, &status);
+    *key = (struct spool){status.st_dev, status.st_ino, -1};
+    size_t i = 0;
+    while (i < originals->spool_count &&
+           (originals->spool[i].device != key->device || originals->spool[i].number != key->number))
+        i++;
+    return i;
+}
+
+void rerun_keep_input(struct files *files, int host, const void *data, size_t size)
+{
+    if (!files->rerun || size == 0)
+        return;
+    struct originals *originals = files->rerun->originals;
+    struct spool key;
+    size_t i = find_spool(originals, host, &key);
+    if (i == originals->spool_count) {
+        key.host = scratch_open();
+        *APPEND(originals->spool, originals->spool_count) = key;
+    }
+    scratch_append(originals->spool[i].host, data, size);
+}
+
+size_t rerun_read_input(struct files *files, int host, void *data, size_t size)
+{
+    struct rerun *rerun = files->rerun;
+    struct spool key;
+    size_t i = find_spool(rerun->originals, host, &key);
+    if (i == rerun->originals->spool_count)
+        return 0;
+    ssize_t count = pread(rerun->originals->spool[i].host, data, size, rerun->position[i]);
+    if (count < 0)
+        fatal("cannot read back the program's input: %s", strerror(errno));
+    rerun->position[i] += count;
+    return (size_t)count;
+}
+
+/* Forking */
+
+/* An open file, and the descriptor that is to take its place in the child. */
+struct spare {
+    struct file *file;
+    int host;
+};
+
+struct spares {
+    struct spare *spare;
+    size_t count;
+};
+
+static int make_spare(const struct file *file)
+{
+    off_t position = lseek(file->host, 0, SEEK_CUR);
+    if (!file_writable(file))
+        return open_again(file->host, O_RDONLY, position);
+    int source = open_again(file->host, O_RDONLY, 0), copy = scratch_open();
+    layer_copy_bytes(source, copy);
+    close(source);
+    lseek(copy, position, SEEK_SET);
+    fcntl(copy, F_SETFL, file->flags & O_APPEND);
+    return copy;
+}
+
+static void add_spare(void *self, struct file *file)
+{
+    struct spares *spares = self;
+    for (size_t i = 0; i < spares->count; i++)
+        if (spares->spare[i].file == file)
+            return;
+    if (file && file->type == &regular_type && !(file->flags & O_PATH))
+        *APPEND(spares->spare, spares->count) = (struct spare){file, make_spare(file)};
+}
+
+/* The parent's layer becomes the child's original; the parent removes both. */
+static void become_child(struct process *const *processes, size_t count, pid_t parent)
+{
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    if (getppid() != parent)
+        _exit(EXIT_FAILURE);
+    for (size_t i = 0; i < count; i++) {
+        struct files *files = processes[i]->files;
+        files->tree.layer = files->rerun->layer = layer_create(files->rerun->layer);
+    }
+}
+
+/* Descriptors share their positions across a fork, and writable files their contents. The spares
+ * are made beforehand, since the parent goes on at once. */
+pid_t rerun_fork(struct process *const *processes, size_t count)
+{
+    struct spares spares = {0};
+    for (size_t i = 0; i < count; i++) {
+        struct files *files = processes[i]->files;
+        if (!files->tree.layer)
+            panic("fork of a process that is not a rerun");
+        layer_folder(files->rerun->layer);
+        for (unsigned fd = 0; fd < GUEST_OPEN_MAX; fd++)
+            add_spare(&spares, files->table[fd].file);
+        mappings_visit(files, add_spare, &spares);
+    }
+    pid_t parent = getpid(), child = fork();
+    if (child == 0)
+        become_child(processes, count, parent);
+    for (size_t i = 0; i < spares.count; i++) {
+        if (child == 0)
+            dup3(spares.spare[i].host, spares.spare[i].file->host, O_CLOEXEC);
+        close(spares.spare[i].host);
+    }
+    free(spares.spare);
+    return child;
+}

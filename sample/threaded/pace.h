@@ -1,0 +1,30 @@
+/* How long instructions take outside detail, as learnt from what has run in detail.
+ *
+ * All cores share a recent CPI for work and another for spinning. Each then has a factor of its
+ * own, learnt over far longer: noise in it would spread the threads apart, and the next barrier
+ * would show an imbalance that the program does not have. */
+#ifndef SAMPLE_THREADED_PACE_H
+#define SAMPLE_THREADED_PACE_H
+
+#include "sample/threaded/smp.h"
+
+/* A ratio of two sums, in which older terms fade. */
+struct fading {
+    double above, below;
+};
+
+/* Zero is the state before anything is known, in which every instruction takes a cycle. */
+struct paces {
+    struct fading work, spin;      /* the cores' own cycles, over instructions */
+    struct fading core[CORES_MAX]; /* cycles of work, over what the shared CPI would have given */
+    double fixed[CORES_MAX];       /* by a policy; or zero */
+};
+
+/* `grown` has what each core has just done in detail, at this ratio of the clock. */
+void paces_learn(struct paces *paces, const struct smp_core *grown, unsigned cores, double clock);
+
+/* Nominal cycles for each instruction. */
+double pace_of_work(const struct paces *paces, unsigned core, double clock);
+double pace_of_spinning(const struct paces *paces, unsigned core, double clock);
+
+#endif

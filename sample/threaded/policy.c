@@ -1,0 +1,305 @@
+#include "sample/threaded/policy.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+#include "os/roi.h"
+#include "sample/policy.h"
+#include "util/alloc.h"
+#include "util/host.h"
+
+enum {
+    POLICIES_MAX = 64
+};
+
+void smp_policy_declare_options(struct options *options)
+{
+    FOR_EACH_PLUGIN (smp_policy, policy)
+        options_declare(options, (*policy)->heading, (*policy)->options);
+}
+
+/* Options */
+
+static bool has_single_form(const char *name)
+{
+    FOR_EACH_PLUGIN (policy, policy)
+        if (strcasecmp((*policy)->name, name) == 0)
+            return true;
+    return false;
+}
+
+bool smp_policy_is_threaded_only(const struct smp_policy *policy)
+{
+    return !has_single_form(policy->name);
+}
+
+static const struct smp_policy *find_policy(const char *name)
+{
+    FOR_EACH_PLUGIN (smp_policy, policy)
+        if (strcasecmp((*policy)->name, name) == 0)
+            return *policy;
+    return NULL;
+}
+
+const char *smp_reason(const struct options *options)
+{
+    if (!option_exists(options, "cores"))
+        return NULL;
+    const char *policy = option_text(options, "sample");
+    return option_length(options, "beside")                  ? "-beside"
+           : option_count(options, "cores") > 1              ? "-cores"
+           : option_text(options, "clock:schedule")          ? "-clock:schedule"
+           : find_policy(policy) && !has_single_form(policy) ? "a policy for threads"
+                                                             : NULL;
+}
+
+bool smp_wanted(const struct options *options)
+{
+    return smp_reason(options) != NULL;
+}
+
+static const struct smp_policy *chosen_policy(const struct options *options)
+{
+    const char *names[POLICIES_MAX + 1] = {0}, *name = option_text(options, "sample");
+    char list[POLICIES_MAX * 16] = "";
+    size_t count = 0;
+    FOR_EACH_PLUGIN (smp_policy, policy) {
+        size_t used = strlen(list);
+        snprintf(list + used, sizeof list - used, "%s%s", count ? ", " : "", (*policy)->name);
+        names[count++] = (*policy)->name;
+    }
+    if (!find_policy(name) && has_single_form(name))
+        fatal("-sample %s follows one stream of instructions, so it cannot go with %s; use one of "
+              "%s",
+              name, smp_reason(options) ? smp_reason(options) : "-cores", list);
+    return find_policy(names[option_choice(options, "sample", names)]);
+}
+
+void smp_refuse_option(const struct options *options, const char *name)
+{
+    if (option_changed(options, name))
+        fatal("-%s is for a single core, so it cannot go with %s; leave out one of the two", name,
+              smp_reason(options) ? smp_reason(options) : "-cores");
+}
+
+void smp_sampler_check_options(const struct options *options)
+{
+    static const char *const single[] = {"warm",  "warm:threshold", "eio:write",
+                                         "chkpt", "chkpt:write",    "chkpt:at"};
+    chosen_policy(options);
+    engine_chosen(options);
+    for (size_t i = 0; i < COUNT_OF(single); i++)
+        smp_refuse_option(options, single[i]);
+    FOR_EACH_PLUGIN (policy, policy)
+        for (const struct option *o = (*policy)->options; o && o->name; o++)
+            smp_refuse_option(options, o->name);
+    if (option_length(options, "beside") &&
+        (option_flag(options, "roi") || option_text(options, "roi:function")))
+        fatal("regions belong to one program, so -roi cannot go with -beside; choose the part with "
+              "-fastfwd and -max:inst");
+}
+
+static bool is_named_for(const struct option *option, const struct smp_policy *policy)
+{
+    size_t length = strlen(policy->name);
+    return strncmp(option->name, policy->name, length) == 0 && option->name[length] == ':';
+}
+
+/* An option that is not named for its policy is shared among those that have no single form. */
+void smp_warn_of_idle_options(const struct options *options, struct warnings *warnings)
+{
+    if (!option_exists(options, "cores"))
+        return;
+    const char *chosen = option_text(options, "sample");
+    FOR_EACH_PLUGIN (smp_policy, policy) {
+        for (const struct option *o = (*policy)->options; o && o->name; o++) {
+            bool read = *policy == find_policy(chosen) ||
+                        (!is_named_for(o, *policy) && !has_single_form(chosen));
+            if (!option_changed(options, o->name) || (read && smp_wanted(options)))
+                continue;
+            if (read)
+                warn(warnings, "-%s has no effect on one core; add -cores N", o->name);
+            else
+                warn(warnings, "-%s has no effect under -sample %s; add -sample %s", o->name,
+                     chosen, (*policy)->name);
+        }
+    }
+}
+
+/* Opening and closing */
+
+static struct estimator *new_estimator(const struct smp *smp)
+{
+    return estimator_create(smp->stats, option_real(smp->options, "sample:confidence") / 100);
+}
+
+static struct smp_sampler open_on(struct smp *smp)
+{
+    struct smp_sampler sampler = {.smp = smp,
+                                  .estimator = new_estimator(smp),
+                                  .options = smp->options,
+                                  .target = option_real(smp->options, "sample:error") / 100};
+    const struct smp_policy *policy = chosen_policy(smp->options);
+    smp_warn_of_idle_options(smp->options, smp->launch.warnings);
+    if (policy->prepare)
+        policy->prepare(&sampler);
+    return sampler;
+}
+
+struct smp_sampler smp_sampler_open(const struct options *options, const struct launch *launch)
+{
+    smp_sampler_check_options(options);
+    struct launch kept = *launch;
+    kept.replayable |= !chosen_policy(options)->one_pass || option_flag(options, "validate");
+    return open_on(smp_create(options, &kept));
+}
+
+struct smp_sampler smp_sampler_open_rerun(const struct options *options, const struct smp *first)
+{
+    smp_sampler_check_options(options);
+    return open_on(smp_create_rerun(options, first));
+}
+
+void smp_sampler_close(struct smp_sampler *sampler)
+{
+    estimator_destroy(sampler->estimator);
+    smp_destroy(sampler->smp);
+    free(sampler->method);
+    free(sampler->listing);
+    free(sampler->programs);
+}
+
+void smp_sampler_describe(struct smp_sampler *sampler, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    free(sampler->method);
+    sampler->method = xvprintf(format, args);
+    va_end(args);
+}
+
+/* Running */
+
+static void warn_of_short_run(const struct smp *smp)
+{
+    uint64_t wanted = option_count(smp->options, "max:inst");
+    bool skips = option_count(smp->options, "fastfwd") || option_count(smp->options, "warmup");
+    if (smp_interrupted(smp))
+        return;
+    if (smp->length.insns == 0 && skips)
+        warn(smp->launch.warnings,
+             "the program ended before measurement began; lower -fastfwd or -warmup");
+    else if (smp->length.insns < wanted)
+        warn(smp->launch.warnings,
+             "the program ended early: %" PRIu64 " of the %" PRIu64 " instructions were measured",
+             smp->length.insns, wanted);
+}
+
+/* Later passes may stop anywhere, so the first one speaks for the programs. */
+static void end_first_pass(void *self)
+{
+    struct smp_sampler *sampler = self;
+    struct smp *smp = sampler->smp;
+    warn_of_short_run(smp);
+    process_add_stats(smp_process(smp, 0), smp->stats);
+    sampler->slept = smp->slept;
+    sampler->programs = xcalloc(smp->programs, sizeof *sampler->programs);
+    for (unsigned i = 0; i < smp->programs; i++) {
+        const struct process *process = smp_process(smp, i);
+        int status = process_running(process) ? 0 : process->exit_status;
+        sampler->programs[i] = (struct program_result){process->launch.argv, status};
+        sampler->exit_status = sampler->exit_status ? sampler->exit_status : status;
+    }
+}
+
+/* A race in the program, or a file that changed meanwhile, can lead a later pass astray. */
+static void check_later_pass(const struct smp_sampler *sampler)
+{
+    for (unsigned i = 0; i < sampler->smp->programs; i++) {
+        const struct process *process = smp_process(sampler->smp, i);
+        if (!process_running(process) && process->exit_status != sampler->programs[i].exit_status)
+            warn(sampler->smp->launch.warnings,
+                 "in a later pass the program ended with status %d, not %d, so the results may be "
+                 "wrong; it depends on its threads' timing, or its files have changed",
+                 process->exit_status, sampler->programs[i].exit_status);
+    }
+}
+
+static void conclude(struct estimator *estimator, struct smp *smp, uint64_t work, cycle_t slept)
+{
+    if (slept > 0)
+        estimator_add_exact(estimator, smp_measure_sleep(smp, slept));
+    estimator_conclude(estimator, max_u64(work, estimator->exact_length));
+}
+
+static void warn_of_no_units(const struct smp_sampler *sampler)
+{
+    const struct estimator *e = sampler->estimator;
+    if (e->unit_count == 0 && e->exact_length < e->length)
+        warn(sampler->smp->launch.warnings,
+             "no unit was sampled, so the results do not describe the whole run%s",
+             smp_interrupted(sampler->smp) ? "" : "; use -sample none for a run this short");
+}
+
+static void validate(struct smp_sampler *sampler, struct results *results, double seconds_sampled)
+{
+    struct smp *smp = sampler->smp;
+    struct estimator *whole = new_estimator(smp);
+    double start = host_seconds();
+    smp_restart(smp);
+    estimator_add_exact(whole, smp_measure(smp, (struct span){0}, NULL));
+    conclude(whole, smp, whole->exact_length, smp->slept);
+    double truth = stat_value(stats_find(smp->stats, "sim_cycle"), whole->total);
+    results->validation = (struct validation){
+        .done = !smp_interrupted(smp) && whole->exact_length > 0,
+        .true_cpi = stat_value(stats_find(smp->stats, "sim_CPI"), whole->total),
+        .true_cycles = truth,
+        .error = results_find(results, "sim_cycle").value / truth - 1,
+        .seconds_sampled = seconds_sampled,
+        .seconds_detailed = host_seconds() - start,
+    };
+    estimator_destroy(whole);
+    check_later_pass(sampler);
+}
+
+struct results smp_sampler_run(struct smp_sampler *sampler)
+{
+    const struct smp_policy *policy = chosen_policy(sampler->options);
+    struct smp *smp = sampler->smp;
+    double start = host_seconds();
+    smp->first_pass_ended = (struct callback){end_first_pass, sampler};
+    smp_start(smp);
+    policy->run(sampler);
+    while (!smp->length_known)
+        smp_run(smp, LEVEL_FAST, (struct span){0});
+    check_later_pass(sampler);
+    conclude(sampler->estimator, smp, smp->length.work, sampler->slept);
+    warn_of_no_units(sampler);
+
+    struct results results = {
+        .stats = smp->stats,
+        .exit_status = sampler->exit_status,
+        .policy = policy->name,
+        .method = sampler->method,
+        .estimator = sampler->estimator,
+        .passes = smp->passes,
+        .warmup = option_count(sampler->options, "warmup") ? smp->warmup : NULL,
+        .threaded = {.cores = smp->cores,
+                     .instructions = smp->length.insns,
+                     .slept = sampler->slept,
+                     .program = sampler->programs,
+                     .programs = smp->programs,
+                     .listing = sampler->listing},
+    };
+    memcpy(results.work, smp->executed, sizeof results.work);
+    double seconds = host_seconds() - start;
+    results_evaluate(&results, smp->length.insns, seconds);
+    if (option_flag(sampler->options, "validate") && !smp_interrupted(smp))
+        validate(sampler, &results, seconds);
+    results.partial = smp_interrupted(smp);
+    return results;
+}

@@ -1,0 +1,121 @@
+/* What the parts of a simulation on several cores share. Policies need only smp.h. */
+#ifndef SAMPLE_THREADED_SMP_DRIVER_H
+#define SAMPLE_THREADED_SMP_DRIVER_H
+
+#include "os/cpus.h"
+#include "sample/threaded/pace.h"
+#include "sample/threaded/smp-clock.h"
+#include "sample/threaded/spin.h"
+#include "util/text.h"
+
+struct program {
+    struct smp *smp;
+    unsigned number;
+    unsigned first_core, cores;
+    struct words command; /* empty for the first, whose command is the launch's */
+    struct launch launch;
+    struct process *process;
+    struct fast *fast;
+    struct spins spins;
+    uint64_t spun;        /* instructions outside detail that were not work */
+    uint64_t tally_epoch; /* the code_epoch that the engines' counters were chosen in */
+    uint64_t reserving;   /* in detail, the cores that may hold a reservation */
+    cycle_t cycles;       /* those of the position, until it ended */
+    bool ended;
+};
+
+/* A core, as one of a program's CPUs. */
+struct seat {
+    struct program *program;
+    unsigned core, cpu;
+    struct source *source;
+    cycle_t time; /* outside detail, how far it has got; if it is waking, when it will start */
+    bool waking;
+};
+
+struct driver {
+    struct program program[CORES_MAX];
+    struct seat seat[CORES_MAX];
+    struct smp_watcher watcher; /* zero for none */
+    bool watching;              /* not between regions */
+    struct paces paces;
+    struct clock_schedule schedule;
+
+    /* From the programs' start. */
+    cycle_t now, slept;
+    cycle_t chip_lag; /* in detail, how far `now` is ahead of the chip's own count */
+    cycle_t deadline; /* the first of the programs' */
+    uint64_t insns, work;
+
+    uint64_t awake; /* the cores that have a thread */
+    bool stopping;  /* the present run is to end early */
+
+    /* Outside detail. */
+    struct seat *running;
+    uint64_t turn_left; /* instructions */
+    uint64_t turn_length[LEVEL_DETAIL];
+    struct random turns;
+
+    /* What is skipped, warmed and then measured. Zero is no limit. */
+    struct span skip, warm, window;
+    uint64_t skipped_work, warmed_work; /* what the first two came to */
+    bool in_window;
+    struct span origin;    /* all that has run outside the window */
+    cycle_t slept_outside; /* likewise */
+    bool is_rerun;
+    uint64_t *before, *grown, *before_gap; /* snapshots */
+};
+
+static inline struct thread *seat_thread(const struct seat *seat)
+{
+    return seat->program->process->cpus->cpu[seat->cpu].thread;
+}
+
+static inline bool seat_is_summoned(const struct seat *seat)
+{
+    return seat->program->process->cpus->summoned & cpu_bit(seat->cpu);
+}
+
+/* smp-programs.c */
+
+/* Shares out the cores. `first` is as for smp_create_rerun(), or null. */
+void programs_create(struct smp *smp, const struct smp *first);
+void programs_destroy(struct smp *smp);
+/* Loads them, or silently loads them again. */
+void programs_load(struct smp *smp);
+void programs_reload(struct smp *smp);
+/* Has the engines ask again where to count each block. */
+void program_set_tally(struct program *program);
+bool programs_running(const struct smp *smp);
+
+/* Acts on what the program's kernel has just done at this time: cores wake, sleep or stop. */
+void program_follow(struct program *program, cycle_t now);
+/* Does what is due by now. */
+void programs_tick(struct smp *smp);
+/* While no core is awake: skips to the next deadline. */
+void programs_sleep(struct smp *smp);
+
+/* smp-turns.c and smp-detail.c. Each runs part of the way towards the limit, which has no zero
+ * field, and never beyond its instructions. `aim` is where the caller will change level. */
+
+void turns_run(struct smp *smp, enum level level, struct span limit, struct span aim);
+void detail_run(struct smp *smp, struct span limit);
+void detail_enter(struct smp *smp);
+void detail_leave(struct smp *smp);
+
+/* smp-source.c: what feeds one core's pipeline. */
+
+struct source *seat_source_create(struct smp *smp, struct seat *seat);
+void seat_source_destroy(struct source *source);
+/* Brings the core's times up to the chip's. */
+void seat_source_settle(struct source *source);
+/* Once its pipeline has drained. */
+void seat_source_stop(struct source *source);
+/* After a change of watcher. */
+void seat_source_forget(struct source *source);
+
+/* smp-stats.c */
+
+void smp_register_stats(struct smp *smp);
+
+#endif

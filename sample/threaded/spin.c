@@ -1,0 +1,236 @@
+#include "sample/threaded/spin.h"
+
+#include <string.h>
+
+#include "isa/opcode.h"
+#include "os/symbols.h"
+#include "os/trap.h"
+
+enum {
+    LOOP_MAX = 24,    /* instructions; unoptimised code needs most of them */
+    STEPS_MAX = 2048, /* in one search, whose paths double at each branch */
+    COUNTING_MAX = 4, /* additions that keep count of the tries */
+    PASSES = 3,       /* round a loop, before every value's origin has settled */
+    REG_FP = 8,
+    PAUSE = 0x0100000f,
+};
+
+/* Where a value comes from. The result of an operation has the highest of its operands' origins. */
+enum origin {
+    FIXED,   /* the same each time round */
+    POLLED,  /* read from a fixed address, and so the same until another thread writes there */
+    CARRIED, /* from the time before */
+};
+
+struct path {
+    const struct memory *memory;
+    addr_t start;
+    struct insn insn[LOOP_MAX];
+    unsigned steps;
+};
+
+/* What one pass round a loop finds. */
+struct survey {
+    const struct insn *insn;
+    unsigned length;
+    enum origin reg[REG_COUNT];
+    enum origin slot[LOOP_MAX]; /* of what each store puts on the stack */
+    unsigned counting, atomics;
+    bool polls, progresses;
+};
+
+static bool is_conditional_store(const struct insn *insn)
+{
+    return insn->op == OP_SC_W || insn->op == OP_SC_D;
+}
+
+static bool is_atomic_write(const struct insn *insn)
+{
+    return (insn->flags & INSN_AMO) == INSN_AMO || is_conditional_store(insn);
+}
+
+static bool is_plain_store(const struct insn *insn)
+{
+    return (insn->flags & INSN_STORE) && !is_atomic_write(insn);
+}
+
+static bool is_addition(const struct insn *insn)
+{
+    return insn->op == OP_ADDI || insn->op == OP_ADDIW || insn->op == OP_ADD || insn->op == OP_ADDW;
+}
+
+/* Repeating these changes memory, so a loop of them gets somewhere by itself. */
+static bool accumulates(const struct insn *insn)
+{
+    return insn->op == OP_AMOADD_W || insn->op == OP_AMOADD_D || insn->op == OP_AMOXOR_W ||
+           insn->op == OP_AMOXOR_D;
+}
+
+/* Unoptimised code keeps its variables on the stack, where they are as good as registers. */
+static enum origin origin_of_load(const struct survey *s, const struct insn *load)
+{
+    enum origin origin = POLLED;
+    for (unsigned i = 0; i < s->length; i++) {
+        const struct insn *store = &s->insn[i];
+        if (!is_plain_store(store) || store->rs1 != load->rs1)
+            continue;
+        if (store->imm == load->imm)
+            return s->slot[i];
+        origin = FIXED;
+    }
+    return origin;
+}
+
+static void survey_insn(struct survey *s, unsigned i)
+{
+    const struct insn *insn = &s->insn[i];
+    enum origin origin = (enum origin)max_u64(s->reg[insn->rs1], s->reg[insn->rs2]);
+    if (insn->flags & (INSN_LOAD | INSN_STORE)) {
+        s->progresses |= s->reg[insn->rs1] == CARRIED;
+        s->atomics += is_atomic_write(insn);
+        s->slot[i] = s->reg[insn->rs2];
+        origin = s->reg[insn->rs1] == CARRIED ? CARRIED : origin_of_load(s, insn);
+    } else if (insn->flags & INSN_CONDITIONAL) {
+        s->polls |= origin == POLLED;
+    } else if (origin == CARRIED) {
+        s->progresses |= !is_addition(insn) || ++s->counting > COUNTING_MAX;
+    }
+    s->polls |= insn->word == PAUSE;
+    s->reg[insn->rd] = origin;
+}
+
+static bool loop_spins(const struct insn *insn, unsigned length)
+{
+    struct survey s = {.insn = insn, .length = length};
+    for (unsigned i = 0; i < length; i++)
+        s.reg[insn[i].rd] = s.slot[i] = CARRIED;
+    for (unsigned pass = 0; pass < PASSES; pass++) {
+        s.counting = s.atomics = 0;
+        s.polls = s.progresses = false;
+        for (unsigned i = 0; i < length; i++)
+            survey_insn(&s, i);
+    }
+    /* With two atomics it may be taking a lock and giving it back. */
+    return s.polls && !s.progresses && s.atomics <= 1;
+}
+
+static bool may_be_in_spin(const struct insn *insn)
+{
+    if (insn->flags & (INSN_TRAP | INSN_CALL | INSN_INDIRECT) || accumulates(insn))
+        return false;
+    if (is_plain_store(insn))
+        return insn->rs1 == REG_SP || insn->rs1 == REG_FP;
+    return insn->unit == CLASS_NONE || insn->unit == CLASS_INT_ALU ||
+           insn->flags & (INSN_LOAD | INSN_STORE);
+}
+
+/* A conditional store that succeeds has got somewhere, so only its failure can lead round again. */
+static bool may_go(const struct path *path, unsigned at, bool taken)
+{
+    const struct insn *branch = &path->insn[at];
+    if (!(branch->flags & INSN_CONDITIONAL))
+        return taken == ((branch->flags & INSN_CONTROL) != 0);
+    if (at == 0 || !is_conditional_store(branch - 1) || branch->rs1 != branch[-1].rd)
+        return true;
+    return taken == (branch->op == OP_BNE);
+}
+
+/* The search may have begun at the branch that follows a conditional store. */
+static bool closes_on_failure(const struct path *path, unsigned length, bool first_taken)
+{
+    const struct insn *last = &path->insn[length - 1], *first = &path->insn[0];
+    return !is_conditional_store(last) || first->rs1 != last->rd ||
+           first_taken == (first->op == OP_BNE);
+}
+
+static bool search(struct path *path, unsigned length, addr_t pc, bool first_taken)
+{
+    if (length > 0 && pc == path->start)
+        return closes_on_failure(path, length, first_taken) && loop_spins(path->insn, length);
+    if (length == LOOP_MAX || ++path->steps > STEPS_MAX)
+        return false;
+    const struct insn insn = path->insn[length] = insn_decode(trap_word(path->memory, pc));
+    if (!may_be_in_spin(&insn))
+        return false;
+    for (int taken = 1; taken >= 0; taken--) {
+        addr_t next = pc + (taken ? (addr_t)(int64_t)insn.imm : insn.length);
+        if (may_go(path, length, taken) &&
+            search(path, length + 1, next, length == 0 ? taken : first_taken))
+            return true;
+    }
+    return false;
+}
+
+bool spin_loop_holds(const struct memory *memory, addr_t pc)
+{
+    struct path path = {.memory = memory, .start = pc};
+    return search(&path, 0, pc, false);
+}
+
+bool spin_names_library(const char *function)
+{
+    static const char *const prefixes[] = {
+        "pthread_mutex_",
+        "pthread_cond_",
+        "pthread_barrier_",
+        "pthread_rwlock_",
+        "pthread_spin_",
+        "pthread_cleanup_",
+        "pthread_enable_async",
+        "pthread_disable_async",
+        "condvar_",
+        "lll_",
+        "futex_abstimed_",
+        "new_sem_",
+        "do_futex_wait",
+        "syscall_cancel",
+        "internal_syscall_cancel",
+        "gomp_",
+        "GOMP_",
+        "kmp_",
+        "kmpc_",
+    };
+    static const char *const names[] = {"sem_wait", "sem_trywait", "sem_timedwait",
+                                        "sem_post", "sched_yield", "syscall"};
+    function += strspn(function, "_");
+    for (size_t i = 0; i < COUNT_OF(prefixes); i++)
+        if (strncmp(function, prefixes[i], strlen(prefixes[i])) == 0)
+            return true;
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        if (strcmp(function, names[i]) == 0)
+            return true;
+    return false;
+}
+
+/* A shared library is usually stripped of all but its public names. */
+static bool in_library(const struct process *process, addr_t pc)
+{
+    const char *function = process_function(process, pc);
+    const struct loaded_file *file = symbols_file(process->symbols, pc);
+    return (function && spin_names_library(function)) ||
+           (file && (strstr(file->path, "/libgomp.so") || strstr(file->path, "/libomp.so")));
+}
+
+void spins_free(struct spins *spins)
+{
+    addrmap_free(&spins->verdict);
+    *spins = (struct spins){0};
+}
+
+bool spins_is_work(struct spins *spins, const struct process *process, addr_t last_pc)
+{
+    enum {
+        UNKNOWN,
+        WORK,
+        WAITING
+    };
+    if (spins->code_epoch != process->memory->code_epoch)
+        spins_free(spins);
+    spins->code_epoch = process->memory->code_epoch;
+    uint64_t *verdict = addrmap_at(&spins->verdict, last_pc);
+    if (*verdict == UNKNOWN)
+        *verdict = in_library(process, last_pc) || spin_loop_holds(process->memory, last_pc)
+                       ? WAITING
+                       : WORK;
+    return *verdict == WORK;
+}
