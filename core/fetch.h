@@ -42,7 +42,10 @@ static ALWAYS_INLINE struct entry *enqueue(struct core *core, seq_t seq, const s
 static ALWAYS_INLINE bool access_icache(struct core *core, addr_t pc)
 {
     struct front_end *front = &core->front;
-    struct access access = hierarchy_fetch(core->hierarchy, pc, core->now);
+    struct hierarchy *h = core->hierarchy;
+    struct access access = likely((pc ^ front->line) < h->nearby_mask)
+                               ? hierarchy_fetch_nearby(h, pc, core->now)
+                               : hierarchy_fetch(h, pc, core->now);
 
     if (unlikely(access.latency || access.cache_miss || access.tlb_miss))
         return fetch_survives_miss(core, access);

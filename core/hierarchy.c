@@ -282,6 +282,7 @@ struct hierarchy *hierarchy_create_private(const struct options *options, struct
     h->fetch_latency = h->il1 ? h->il1->config.latency : number_or(&b, "cache:il1lat", 1);
     h->unified = h->il1 && !b.instruction[0];
     h->repeat_mask = h->unified ? 0 : repeat_mask_of(h->il1) & repeat_mask_of(h->itlb);
+    h->nearby_mask = h->il1 && h->repeat_mask ? repeat_mask_of(h->itlb) : 0;
     h->flushes = option_flag(options, option_exists(options, "flush") ? "flush" : "cache:flush");
 
     for (int level = 0; level < LEVELS; level++)

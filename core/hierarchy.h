@@ -20,6 +20,7 @@ struct hierarchy {
     /* After a fetch that hits, those whose PCs differ only in these bits are hits that change
      * nothing but a count. It is 0 where that does not hold. */
     addr_t repeat_mask;
+    addr_t nearby_mask; /* the same for the TLB alone, where there is also a cache */
     struct cache *cache[HIERARCHY_CACHES_MAX]; /* each once, in print order */
     size_t count;
     struct backing memory, page_walk;
@@ -73,6 +74,18 @@ static ALWAYS_INLINE struct access hierarchy_fetch(struct hierarchy *h, addr_t p
     if (h->il1)
         access = cache_access(h->il1, 0, pc, false, now + h->skew);
     access = with_translation(access, h->itlb, pc, now + h->skew);
+    if (access.latency == h->fetch_latency)
+        access.latency = 0;
+    return access;
+}
+
+/* The same, for a PC on the page of the last fetch, which hit. There must be a repeat_mask. */
+static ALWAYS_INLINE struct access hierarchy_fetch_nearby(struct hierarchy *h, addr_t pc,
+                                                          cycle_t now)
+{
+    struct access access = cache_access(h->il1, 0, pc, false, now + h->skew);
+    if (h->itlb)
+        h->itlb->sram->reads++;
     if (access.latency == h->fetch_latency)
         access.latency = 0;
     return access;
