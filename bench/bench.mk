@@ -46,6 +46,10 @@ bench-accuracy: $(BUILD)/sim-sample workloads
 bench-studies: $(BUILD)/sim-sample workloads
 	$(PYTHON) bench/studies.py --simulator $< $(BENCH_FLAGS)
 
+.PHONY: bench-explore
+bench-explore: $(BUILD)/sim-sample workloads
+	$(PYTHON) bench/explore.py --simulator $< $(BENCH_FLAGS)
+
 bench-threads: $(BUILD)/sim-sample threaded-workloads
 	$(PYTHON) bench/threads.py --simulator $< $(BENCH_FLAGS)
 	$(if $(BENCH_FLAGS),,$(PYTHON) bench/threads.py --simulator $< --speed)

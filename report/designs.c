@@ -94,7 +94,7 @@ void designs_print(FILE *stream, const struct results *results)
     if (!comparison)
         return;
     if (!isnan(comparison->design[0].speedup.value) &&
-        !(comparison->modelled && comparison->count > DESIGNS_IN_FULL_MAX))
+        !(comparison->modelled && comparison->count > 2))
         print_rows(stream, results);
     ranking_print(stream, results);
     if (isnan(comparison->design[0].speedup.value))

@@ -88,6 +88,22 @@ def a_sweep(browser, folder):
         assert f"{design['label']}: CPI {design['stats']['sim_CPI']:.4f} (" in tips
 
 
+def energy_and_an_exploration(browser, folder):
+    run = show(browser, folder, "-power", loop("mul s4,s4,s4"))
+    assert len(browser.each("#energy .value")) == 11
+    assert sum(map(float, browser.each("#energy .value"))) == pytest.approx(
+        1e12 * run.stats["energy.per_insn"], abs=0.01)
+    run = show(browser, folder, "-power", "-sample", "statistical", "-statistical:length", "2k",
+               "-sweep", "ruu:size=2,8,256", "-sweep", "issue:width=1,4", "-sweep:confirm", 2,
+               loop("addi a1,a1,1; addi a2,a2,1; mul a3,a1,a2"))
+    labels = [design["label"] for design in run.json["designs"]]
+    assert sections(browser)[:4] == ["estimate", "confirmation", "pareto", "ranking"]
+    assert browser.each("#estimate dd")[0] == labels[run.json["best"]]
+    assert browser.each("#pareto td.name") == [labels[i] for i in run.json["pareto"]]
+    assert len(browser.each("#pareto circle")) == len(labels) + 1
+    assert len(browser.each("#confirmation td.name")) == 2
+
+
 def a_batch(browser, folder):
     name = "x<img src=x>&lt;"
     (folder / "jobs").write_text(f"'{name}' . {' '.join(SMARTS)} {hot()} 20\n"
@@ -123,7 +139,7 @@ def test_every_kind_of_page(tmp_path):
     browser = Browser(tmp_path / "profile")
     try:
         for check in (a_sampled_run, markup_stays_text, a_comparison, a_sweep, a_batch, a_pipeline,
-                      runs_with_little_to_show):
+                      runs_with_little_to_show, energy_and_an_exploration):
             (tmp_path / check.__name__).mkdir()
             check(browser, tmp_path / check.__name__)
     finally:

@@ -1,0 +1,307 @@
+/* -sweep and -vs under -sample statistical: screens every design on a synthetic trace, ranks them,
+ * and measures the best few on the program itself. docs/exploration.md is the manual. */
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+#include "sample/policy.h"
+#include "sample/ranking.h"
+#include "study/screening.h"
+#include "tools/tool.h"
+#include "util/alloc.h"
+#include "util/archive.h"
+#include "util/host.h"
+#include "util/number.h"
+
+enum {
+    RANK = 12,            /* above the ordinary comparison, and below live points */
+    PROFILES_A_PASS = 16, /* each needs a machine and a flow graph in memory */
+    SCREENED = 300000000, /* instructions, shared out among the designs of a large study */
+    TRACE_SHORTEST = 100000,
+};
+
+static const struct option OPTIONS[] = {
+    {.name = "sweep:confirm",
+     .kind = OPTION_COUNT,
+     .initial = "10",
+     .help = "under -sample statistical: how many of the best designs to measure on the program",
+     .max = DESIGNS_IN_FULL_MAX,
+     .tentative = true},
+    {0},
+};
+
+struct exploration {
+    struct job *job;
+    struct options *options; /* the user's, with the length of the traces settled */
+    struct designs designs;
+    struct screening screen;
+    size_t finalist_count;
+
+    struct sfg *saved;    /* from -statistical:read; or null */
+    struct archive *file; /* for -statistical:write; or null */
+    struct sim *sim;      /* null if there is no program, or once the sampler has it */
+    uint64_t length, warmed;
+    unsigned passes;
+    int exit_status;
+
+    struct designs finalists;
+    struct sampler sampler;
+    struct results confirmed;
+};
+
+static bool is_statistical(const struct options *options)
+{
+    return strcasecmp(option_text(options, "sample"), "statistical") == 0 ||
+           option_text(options, "statistical:read");
+}
+
+static bool wanted(const struct options *options)
+{
+    return option_given(options, "sweep:confirm") ||
+           (is_statistical(options) && designs_wanted(options));
+}
+
+static void check_options(const struct job *job)
+{
+    const struct options *options = job->options;
+    if (!is_statistical(options) || !designs_wanted(options))
+        fatal(
+            "-sweep:confirm is for -sweep or -vs under -sample statistical; add those, or drop it");
+    sampler_check_options(options);
+    if (!option_text(options, "statistical:read"))
+        job_need_program(job);
+    else if (option_changed(options, "sample") &&
+             strcasecmp(option_text(options, "sample"), "statistical") != 0)
+        fatal("-statistical:read is for -sample statistical; drop it, or the other policy");
+    else if (job->launch.argv[0])
+        fatal(
+            "-statistical:read needs no program, but '%s' follows the options; drop one of the two",
+            job->launch.argv[0]);
+    FOR_EACH_PLUGIN (probe, probe)
+        if ((*probe)->needs_detail && (*probe)->needs_detail(options))
+            fatal("-%s follows one run of one machine; leave out -vs and -sweep",
+                  (*probe)->needs_detail(options));
+    if (option_text(options, "trace:champsim") || option_text(options, "trace:dinero"))
+        fatal("an exploration exports no trace; write it in a run without -vs and -sweep");
+    statistical_check_options(options, job->launch.argv[0] != NULL);
+}
+
+/* -vs asks what the model says of a change, so only a sweep is confirmed unasked. */
+static size_t count_finalists(const struct job *job, size_t designs)
+{
+    const struct options *options = job->options;
+    uint64_t count = option_count(options, "sweep:confirm");
+    bool given = option_given(options, "sweep:confirm"),
+         validates = option_flag(options, "validate");
+    if (count > 0 && given && !job->launch.argv[0])
+        fatal("-sweep:confirm needs the program, which -statistical:read does not run; drop one");
+    if (count == 0 && validates)
+        fatal(
+            "-validate measures the confirmed designs in full, but -sweep:confirm is 0; raise it");
+    if (!job->launch.argv[0] || (option_length(options, "vs") > 0 && !given && !validates))
+        count = 0;
+    if (count == 0 && option_given(options, "sample:error"))
+        warn(job->launch.warnings, "-sample:error has no effect, as no design is confirmed");
+    return min_u64(count, designs);
+}
+
+/* All designs of a group run the same trace, so most of its noise cancels between them. */
+static void shorten_traces(struct options *options, size_t designs)
+{
+    uint64_t share = max_u64(SCREENED / designs, TRACE_SHORTEST);
+    if (option_given(options, "statistical:length") ||
+        share >= option_count(options, "statistical:length"))
+        return;
+    char *text = xprintf("%" PRIu64, share);
+    options_store(options, "statistical:length", 0, text);
+    free(text);
+}
+
+static size_t groups_from(const struct exploration *x, size_t first)
+{
+    return min_u64(x->screen.groups - first, PROFILES_A_PASS);
+}
+
+/* Loads the program or the saved profile. All that can be refused is refused here. */
+static void open_inputs(struct exploration *x)
+{
+    const char *read = option_text(x->options, "statistical:read");
+    const char *write = option_text(x->options, "statistical:write");
+    if (read) {
+        x->saved = sfg_read(read);
+        for (size_t group = 0; group < x->screen.groups; group++)
+            sfg_check_tables(x->saved, x->screen.keeper[group].options);
+        x->job->report.argv = sfg_command(x->saved);
+        return;
+    }
+    if (write && x->screen.groups > 1)
+        fatal("-statistical:write saves one profile, but the designs have %zu sets of caches and "
+              "predictors; save each in a run of its own",
+              x->screen.groups);
+    struct launch launch = x->job->launch;
+    launch.replayable |= x->finalist_count > 0 || x->screen.groups > PROFILES_A_PASS;
+    x->sim = sim_create(x->screen.keeper, groups_from(x, 0), &launch);
+    if (write && !option_flag(x->options, "q"))
+        x->file = sfg_create_file(write);
+}
+
+static void end_first_pass(struct exploration *x, const struct sfg *sfg)
+{
+    const struct process *process = x->sim->process;
+    x->length = sfg_length(sfg);
+    x->exit_status = process_running(process) ? 0 : process->exit_status;
+    sampler_warn_of_short_run(x->sim);
+    if (x->file && sim_interrupted(x->sim)) {
+        archive_close(x->file);
+        warn(x->job->launch.warnings, "the profile is incomplete, and was not saved");
+    } else if (x->file) {
+        sfg_write(sfg, x->file);
+    }
+}
+
+static void profile_and_screen(struct exploration *x)
+{
+    for (size_t first = 0; first < x->screen.groups; first += PROFILES_A_PASS) {
+        if (first > 0 && sim_interrupted(x->sim))
+            return;
+        if (first > 0)
+            x->sim = sim_replay_on(x->sim, x->screen.keeper + first, groups_from(x, first));
+        sim_start(x->sim);
+        struct sfg **sfg = sfg_profile_all(x->sim);
+        x->warmed += x->sim->position;
+        x->passes++;
+        if (first == 0)
+            end_first_pass(x, sfg[0]);
+        for (size_t k = 0; k < groups_from(x, first); k++) {
+            screening_run(&x->screen, first + k, sfg[k], x->options);
+            sfg_destroy(sfg[k]);
+        }
+        free(sfg);
+    }
+}
+
+static void screen_all(struct exploration *x)
+{
+    if (!x->saved) {
+        profile_and_screen(x);
+        return;
+    }
+    x->length = sfg_length(x->saved);
+    x->passes = 1;
+    for (size_t group = 0; group < x->screen.groups; group++)
+        screening_run(&x->screen, group, x->saved, x->options);
+}
+
+/* -validate turns the sample into a run in full detail. */
+static struct design finalist(const struct design *screened, struct criterion criterion)
+{
+    struct options *options = options_copy(screened->options);
+    options_store(options, "sample", 0, option_flag(options, "validate") ? "none" : "auto");
+    options_store(options, "validate", 0, "false");
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
+        if (strncmp(option->name, "statistical:", strlen("statistical:")) == 0)
+            options_set_default(options, option->name, option->initial);
+    char *rank = xprintf("%s:%s", criterion.greatest ? "max" : "min", criterion.statistic);
+    options_store(options, "sweep:rank", 0, rank);
+    free(rank);
+    return (struct design){xstrdup(screened->label), options};
+}
+
+/* The program runs again from its journal, so its output and side effects happened once. */
+static void confirm(struct exploration *x, struct comparison *screened)
+{
+    const struct ranking *ranking = screened->ranking;
+    for (size_t i = 0; i < min_u64(x->finalist_count, ranking->count); i++)
+        *APPEND(x->finalists.design, x->finalists.count) =
+            finalist(&x->designs.design[ranking->place[i].design], ranking->criterion);
+    if (x->finalists.count == 0 || sim_interrupted(x->sim))
+        return;
+    x->sampler = sampler_open_on(sim_replay_on(x->sim, x->finalists.design, x->finalists.count));
+    x->sim = NULL;
+    x->confirmed = sampler_run(&x->sampler);
+    /* A part of the run would pass for all of it. */
+    if (!x->confirmed.partial)
+        screened->confirmation = &x->confirmed;
+}
+
+static char *describe(const struct screening *screen)
+{
+    return xprintf("%zu design%s ran a synthetic trace of %s instructions, from %zu profile%s; the "
+                   "error is the model's",
+                   screen->done, screen->done == 1 ? "" : "s",
+                   spell_count((double)screen->trace_length).text, screen->groups,
+                   screen->groups == 1 ? "" : "s");
+}
+
+static int explore(struct exploration *x)
+{
+    double start = host_seconds();
+    screen_all(x);
+
+    /* This holds no sample. It tells the reports the run's length, and that nothing is exact. */
+    struct estimator *estimator =
+        estimator_create(x->screen.stats[0], option_real(x->options, "sample:confidence") / 100);
+    estimator->length = x->length;
+    char *method = describe(&x->screen);
+    struct results results = {
+        .stats = x->screen.stats[0],
+        .exit_status = x->exit_status,
+        .policy = "statistical",
+        .method = method,
+        .estimator = estimator,
+        .work = {[LEVEL_WARM] = x->warmed, [LEVEL_DETAIL] = x->screen.detailed},
+        .passes = x->passes,
+    };
+    results.comparison = comparison_of_models(&results, x->designs.design, x->screen.stats,
+                                              x->designs.count, host_seconds() - start);
+    confirm(x, results.comparison);
+    results.partial = *x->job->launch.interrupted != 0;
+    int status = job_end(x->job, &results);
+    estimator_destroy(estimator);
+    free(method);
+    return status;
+}
+
+static void release(struct exploration *x)
+{
+    results_free(&x->confirmed);
+    if (x->sampler.sim)
+        sampler_close(&x->sampler);
+    if (x->sim)
+        sim_destroy(x->sim);
+    if (x->saved)
+        sfg_destroy(x->saved);
+    screening_close(&x->screen);
+    designs_free(&x->finalists);
+    designs_free(&x->designs);
+    options_destroy(x->options);
+}
+
+static int run(struct job *job)
+{
+    const struct options *given = job->options;
+    check_options(job);
+    struct exploration x = {.job = job,
+                            .options = options_copy(given),
+                            .designs = designs_read(given, job->launch.warnings)};
+    x.finalist_count = count_finalists(job, x.designs.count);
+    shorten_traces(x.options, x.designs.count);
+    x.screen = screening_open(&x.designs, &job->launch);
+    open_inputs(&x);
+    job->options = job->report.options = x.designs.design[0].options;
+    int status = job_begin(job) ? explore(&x) : 0;
+    job->options = job->report.options = given;
+    release(&x);
+    return status;
+}
+
+static const struct study exploration = {
+    .heading = "Comparing designs",
+    .options = OPTIONS,
+    .rank = RANK,
+    .wanted = wanted,
+    .run = run,
+};
+PLUGIN(study, exploration);
