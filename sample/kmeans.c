@@ -10,6 +10,8 @@
 enum {
     ITERATIONS_MAX = 100,
     FITTED_MAX = 4096, /* of more points, a random sample places the centres */
+    LANES = 4,
+    STRETCH = 32, /* dimensions between looks at a distance so far */
 };
 
 /* Identical points would make the likelihood infinite, and rounding noise would then choose k. */
@@ -63,12 +65,32 @@ static const double *point_at(const struct points *points, size_t i)
     return points->coordinate + i * points->dimensions;
 }
 
-static double squared_distance(const double *a, const double *b, size_t dimensions)
+/* May give up, with a sum that is over `enough`. Separate sums let the compiler use vectors. */
+static double squared_distance_within(const double *a, const double *b, size_t dimensions,
+                                      double enough)
 {
     double sum = 0;
-    for (size_t d = 0; d < dimensions; d++)
+    size_t d = 0;
+    for (; d + STRETCH <= dimensions && sum <= enough; d += STRETCH) {
+        double lane[LANES] = {0};
+        for (size_t i = d; i < d + STRETCH; i += LANES)
+            for (size_t l = 0; l < LANES; l++)
+                lane[l] += (a[i + l] - b[i + l]) * (a[i + l] - b[i + l]);
+        sum += (lane[0] + lane[1]) + (lane[2] + lane[3]);
+    }
+    for (; d < dimensions && sum <= enough; d++)
         sum += (a[d] - b[d]) * (a[d] - b[d]);
     return sum;
+}
+
+static double squared_distance(const double *a, const double *b, size_t dimensions)
+{
+    return squared_distance_within(a, b, dimensions, INFINITY);
+}
+
+double points_distance(const struct points *points, size_t a, size_t b)
+{
+    return sqrt(squared_distance(point_at(points, a), point_at(points, b), points->dimensions));
 }
 
 static double sum_of(const double *value, size_t count)
@@ -125,14 +147,17 @@ static void place_centres(const struct points *points, struct clustering *c, siz
 /* Returns whether any point changed its cluster. */
 static bool assign_points(const struct points *points, struct clustering *c)
 {
+    size_t dimensions = points->dimensions;
     bool changed = false;
     for (size_t i = 0; i < points->count; i++) {
-        uint32_t nearest = 0;
-        double least = INFINITY;
+        /* Its present centre is the likeliest, and so cuts the other sums short. */
+        const double *point = point_at(points, i);
+        uint32_t nearest = c->label[i];
+        double least = squared_distance(point, c->centre + nearest * dimensions, dimensions);
         for (uint32_t j = 0; j < c->k; j++) {
-            const double *centre = c->centre + j * points->dimensions;
-            double distance = squared_distance(point_at(points, i), centre, points->dimensions);
-            if (distance < least) {
+            const double *centre = c->centre + j * dimensions;
+            double distance = squared_distance_within(point, centre, dimensions, least);
+            if (distance < least || (distance == least && j < nearest)) {
                 least = distance;
                 nearest = j;
             }

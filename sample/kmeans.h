@@ -15,6 +15,7 @@ struct points {
 /* Appends a point at the origin, and gives its coordinates, valid until the next is added. */
 double *points_add(struct points *points, double weight);
 void points_free(struct points *points);
+double points_distance(const struct points *points, size_t a, size_t b);
 
 /* Normalises a vector to a sum of 1 and multiplies it by a random matrix, uniform in [-1, 1). The
  * matrix is a function of the seed and the id, so ids may be any numbers. */

@@ -66,6 +66,7 @@ static const struct {
     {"eio:write", ROLE_WRITES},
     {"chkpt:write", ROLE_WRITES},
     {"points:write", ROLE_WRITES},
+    {"regions:write", ROLE_WRITES},
     {"simpoint:write*", ROLE_WRITES},
     {"statistical:write", ROLE_WRITES},
     {"series", ROLE_WRITES},

@@ -1,0 +1,135 @@
+#include "sample/threaded/region.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "sample/threaded/region-list.h"
+#include "sample/threaded/region-record.h"
+#include "sample/threaded/viper-reuse.h"
+#include "util/alloc.h"
+#include "util/file.h"
+
+static bool wants_record(const struct options *options)
+{
+    return option_choice(options, "regions:warm", (const char *const[]){"all", "mtr", NULL}) == 1;
+}
+
+void tour_prepare(struct smp_sampler *sampler)
+{
+    const char *path = option_text(sampler->options, "regions:write");
+    wants_record(sampler->options);
+    struct tour *tour = sampler->state = xcalloc(1, sizeof *tour);
+    tour->file = path ? output_open(path) : NULL;
+}
+
+void tour_prepare_profile(struct smp_sampler *sampler)
+{
+    if (sampler->smp->clock_varies)
+        fatal("-sample %s chooses regions by their code alone, and cannot follow a frequency "
+              "schedule; use -sample pacsim",
+              option_text(sampler->options, "sample"));
+    tour_prepare(sampler);
+}
+
+static enum site_role judge(void *self, unsigned core, const struct block *block)
+{
+    struct smp *smp = self;
+    const struct process *process = smp_process(smp, smp_program(smp, core));
+    const struct image *image = &process->kernel.image;
+    enum site_role role = SITE_LIBRARY;
+    if (!smp_is_work(smp, core, block->last_pc))
+        role = SITE_WAITING;
+    else if (block->last_pc - image->text_base < image->text_size)
+        role = SITE_PROGRAM;
+    return function_role(process_function(process, block->last_pc), role);
+}
+
+struct tour *tour_begin(struct smp_sampler *sampler)
+{
+    struct tour *tour = sampler->state;
+    tour->sampler = sampler;
+    tour->smp = sampler->smp;
+    tour->follower = follower_create(tour->smp->cores, (struct site_judge){judge, tour->smp});
+    sampler->estimator->has_interval = false;
+    return tour;
+}
+
+void tour_finish(struct tour *tour)
+{
+    regions_report(tour);
+    if (tour->record)
+        timestamps_destroy(tour->record);
+    follower_destroy(tour->follower);
+    points_free(&tour->vectors);
+    free(tour->region);
+    free(tour);
+}
+
+static void consume(void *self, unsigned core, const struct trace *trace)
+{
+    struct tour *tour = self;
+    if (tour->reuse)
+        reuse_consume(tour->reuse, core, trace);
+    if (tour->record && tour->smp->level == LEVEL_FAST)
+        timestamps_consume(tour->record, core, trace);
+    if (unlikely(tour->smp->clock != tour->clock) && tour->clock != 0)
+        follower_ring_from(tour->follower, RANK_LOOP, tour->follower->work + 1);
+    follower_consume(tour->follower, core, smp_program(tour->smp, core), trace);
+}
+
+void tour_follow(struct tour *tour)
+{
+    if (tour->smp->position.insns > 0 && !smp_interrupted(tour->smp))
+        smp_restart(tour->smp);
+    follower_rewind(tour->follower);
+    smp_watch(tour->smp, &(struct smp_watcher){.consume = consume, .self = tour});
+}
+
+void tour_run_evenly(struct tour *tour)
+{
+    for (unsigned core = 0; core < tour->smp->cores; core++)
+        smp_set_pace(tour->smp, core, 1);
+    while (smp_running(tour->smp))
+        smp_run(tour->smp, LEVEL_FAST, (struct span){0});
+    smp_watch(tour->smp, NULL);
+}
+
+enum level tour_choose_warming(struct tour *tour)
+{
+    if (!wants_record(tour->sampler->options))
+        return LEVEL_WARM;
+    tour->record = timestamps_for_chip(tour->smp->chip);
+    return LEVEL_FAST;
+}
+
+void tour_enter_detail(struct tour *tour)
+{
+    if (tour->record && tour->smp->level == LEVEL_FAST)
+        timestamps_warm_chip(tour->record, tour->smp->chip);
+}
+
+const char *tour_warming(const struct tour *tour)
+{
+    return tour->record ? "caches rebuilt from a timestamp record" : "continuous warming";
+}
+
+struct run_region *tour_cut(struct tour *tour, struct boundary boundary)
+{
+    if (boundary.work == tour->reached.work)
+        return NULL;
+    struct run_region *region = APPEND(tour->region, tour->count);
+    *region = (struct run_region){.start = tour->reached, .end = boundary};
+    tour->reached = boundary;
+    return region;
+}
+
+uint64_t tour_region_size(const struct tour *tour, const char *option, uint64_t parts,
+                          uint64_t longest)
+{
+    uint64_t given = option_count(tour->sampler->options, option), work = tour->smp->length.work;
+    if (given && work / given > RUN_REGIONS_MAX)
+        fatal("the run has over %d regions of %" PRIu64 " instructions; raise -%s", RUN_REGIONS_MAX,
+              given, option);
+    uint64_t least = max_u64((uint64_t)REGION_SHORTEST * tour->smp->cores, work / RUN_REGIONS_MAX);
+    return given ?: max_u64(min_u64(work / parts, longest), least);
+}
