@@ -76,23 +76,33 @@ _sim_sample_options() {
         -res:ialu -res:imult -res:memport -res:fpalu -res:fpmult -pcstat -bugcompat -lat:ialu
         -lat:imult -lat:idiv -lat:fpadd -lat:fpcmp -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt
         -issue:queue -ruu:iregs -ruu:fpregs -lsq:storebuf -pipeline -pipeline:forwarding
-        -pipeline:resolve -sample -sample:error -sample:confidence -validate -j -warm
-        -warm:threshold -warm:limit -warm:events -auto:cells -auto:units -auto:detail
-        -simpoint-online:interval -simpoint-online:buckets -simpoint-online:distance
-        -simpoint-online:weight -simpoint-online:refresh -simpoint-online:history
-        -simpoint-online:table -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic
-        -simpoint:dimensions -simpoint:tries -simpoint:read_bb -simpoint:read_simpoints
-        -simpoint:read_weights -simpoint:write_bb -simpoint:write_simpoints
-        -simpoint:write_weights -simpoint:write_labels -smarts:unit -smarts:detail -smarts:units
-        -smarts:period -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh
-        -trs:history -trs:table -trs:forecast -trs:adaptive -tss:interval -tss:budget -tss:window
-        -tss:average -pipeview -kanata -profile -profile:top -profile:callgrind -series
-        -series:interval -trace:champsim -trace:dinero -trace:warmup -progress -batch -batch:out
-        -batch:on -batch:collect -batch:status -batch:after -batch:sbatch -batch:wait -batch:task
-        -vs -sweep -points:write -points:read -points:count -points:unit -points:detail
-        -points:history -points:depth -points:size -env -guest:stack -guest:memory -guest:quantum
-        -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -json -csv -html -engine
-        -help -version" ;;
+        -pipeline:resolve -power -power:frequency -power:voltage -power:idle -cores -beside
+        -clock:schedule -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat -sample
+        -sample:error -sample:confidence -validate -j -warm -warm:threshold -warm:limit
+        -warm:events -auto:cells -auto:units -auto:detail -simpoint-online:interval
+        -simpoint-online:buckets -simpoint-online:distance -simpoint-online:weight
+        -simpoint-online:refresh -simpoint-online:history -simpoint-online:table
+        -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic -simpoint:dimensions
+        -simpoint:tries -simpoint:read_bb -simpoint:read_simpoints -simpoint:read_weights
+        -simpoint:write_bb -simpoint:write_simpoints -simpoint:write_weights
+        -simpoint:write_labels -smarts:unit -smarts:detail -smarts:units -smarts:period
+        -statistical:order -statistical:length -statistical:profiled -statistical:update
+        -statistical:delay -statistical:write -statistical:read -trs:interval -trs:buckets
+        -trs:distance -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast
+        -trs:adaptive -tss:interval -tss:budget -tss:window -tss:average -looppoint:slice
+        -looppoint:dimensions -regions:detail -regions:maxk -regions:k -regions:lead
+        -regions:warm -regions:write -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions
+        -pacsim:depth -pacsim:refresh -viper:min -viper:max -viper:dimensions -pipeview -kanata
+        -profile -profile:top -profile:callgrind -series -series:interval -trace:champsim
+        -trace:dinero -trace:warmup -progress -batch -batch:out -batch:on -batch:collect
+        -batch:status -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -sweep:where
+        -sweep:rank -sweep:confirm -points:write -points:read -points:count -points:unit
+        -points:detail -points:history -points:depth -points:size -roiperf:simpoints
+        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
+        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
+        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
+        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -sysroot -sandbox
+        -files:log -eio:write -chkpt:write -chkpt:at -json -csv -html -engine -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod -bpred:2lev
@@ -107,23 +117,33 @@ _sim_sample_options() {
         -res:ialu -res:imult -res:memport -res:fpalu -res:fpmult -pcstat -bugcompat -lat:ialu
         -lat:imult -lat:idiv -lat:fpadd -lat:fpcmp -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt
         -issue:queue -ruu:iregs -ruu:fpregs -lsq:storebuf -pipeline -pipeline:forwarding
-        -pipeline:resolve -sample -sample:error -sample:confidence -validate -j -warm
-        -warm:threshold -warm:limit -warm:events -auto:cells -auto:units -auto:detail
-        -simpoint-online:interval -simpoint-online:buckets -simpoint-online:distance
-        -simpoint-online:weight -simpoint-online:refresh -simpoint-online:history
-        -simpoint-online:table -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic
-        -simpoint:dimensions -simpoint:tries -simpoint:read_bb -simpoint:read_simpoints
-        -simpoint:read_weights -simpoint:write_bb -simpoint:write_simpoints
-        -simpoint:write_weights -simpoint:write_labels -smarts:unit -smarts:detail -smarts:units
-        -smarts:period -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh
-        -trs:history -trs:table -trs:forecast -trs:adaptive -tss:interval -tss:budget -tss:window
-        -tss:average -pipeview -kanata -profile -profile:top -profile:callgrind -series
-        -series:interval -trace:champsim -trace:dinero -trace:warmup -progress -batch -batch:out
-        -batch:on -batch:collect -batch:status -batch:after -batch:sbatch -batch:wait -batch:task
-        -vs -sweep -points:write -points:read -points:count -points:unit -points:detail
-        -points:history -points:depth -points:size -env -guest:stack -guest:memory -guest:quantum
-        -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -json -csv -html -engine
-        -help -version" ;;
+        -pipeline:resolve -power -power:frequency -power:voltage -power:idle -cores -beside
+        -clock:schedule -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat -sample
+        -sample:error -sample:confidence -validate -j -warm -warm:threshold -warm:limit
+        -warm:events -auto:cells -auto:units -auto:detail -simpoint-online:interval
+        -simpoint-online:buckets -simpoint-online:distance -simpoint-online:weight
+        -simpoint-online:refresh -simpoint-online:history -simpoint-online:table
+        -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic -simpoint:dimensions
+        -simpoint:tries -simpoint:read_bb -simpoint:read_simpoints -simpoint:read_weights
+        -simpoint:write_bb -simpoint:write_simpoints -simpoint:write_weights
+        -simpoint:write_labels -smarts:unit -smarts:detail -smarts:units -smarts:period
+        -statistical:order -statistical:length -statistical:profiled -statistical:update
+        -statistical:delay -statistical:write -statistical:read -trs:interval -trs:buckets
+        -trs:distance -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast
+        -trs:adaptive -tss:interval -tss:budget -tss:window -tss:average -looppoint:slice
+        -looppoint:dimensions -regions:detail -regions:maxk -regions:k -regions:lead
+        -regions:warm -regions:write -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions
+        -pacsim:depth -pacsim:refresh -viper:min -viper:max -viper:dimensions -pipeview -kanata
+        -profile -profile:top -profile:callgrind -series -series:interval -trace:champsim
+        -trace:dinero -trace:warmup -progress -batch -batch:out -batch:on -batch:collect
+        -batch:status -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -sweep:where
+        -sweep:rank -sweep:confirm -points:write -points:read -points:count -points:unit
+        -points:detail -points:history -points:depth -points:size -roiperf:simpoints
+        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
+        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
+        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
+        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -sysroot -sandbox
+        -files:log -eio:write -chkpt:write -chkpt:at -json -csv -html -engine -help -version" ;;
     esac
 }
 
@@ -150,16 +170,22 @@ _sim_sample_numeric() {
         -cache:dl2mshrs -cache:dl3mshrs -mem:bandwidth -prefetcher:stride -res:ialu -res:imult
         -res:memport -res:fpalu -res:fpmult -lat:ialu -lat:imult -lat:idiv -lat:fpadd -lat:fpcmp
         -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt -issue:queue -ruu:iregs -ruu:fpregs
-        -lsq:storebuf -sample:error -sample:confidence -j -warm:threshold -warm:limit
-        -warm:events -auto:cells -auto:units -auto:detail -simpoint-online:interval
+        -lsq:storebuf -power:frequency -power:voltage -power:idle -cores -turn:fast -turn:warm
+        -noc:lat -atomic:lat -wake:lat -sample:error -sample:confidence -j -warm:threshold
+        -warm:limit -warm:events -auto:cells -auto:units -auto:detail -simpoint-online:interval
         -simpoint-online:buckets -simpoint-online:distance -simpoint-online:weight
         -simpoint-online:refresh -simpoint-online:history -simpoint-online:table
         -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic -simpoint:dimensions
-        -simpoint:tries -smarts:unit -smarts:detail -smarts:units -smarts:period -trs:interval
-        -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast
-        -tss:interval -tss:budget -tss:window -profile:top -series:interval -trace:warmup
+        -simpoint:tries -smarts:unit -smarts:detail -smarts:units -smarts:period
+        -statistical:order -statistical:length -statistical:profiled -statistical:delay
+        -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table
+        -trs:forecast -tss:interval -tss:budget -tss:window -looppoint:slice
+        -looppoint:dimensions -regions:detail -regions:maxk -regions:k -regions:lead -pacsim:max
+        -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth -pacsim:refresh -viper:min
+        -viper:max -viper:dimensions -profile:top -series:interval -trace:warmup -sweep:confirm
         -points:count -points:unit -points:detail -points:history -points:depth -points:size
-        -guest:stack -guest:memory -guest:quantum -chkpt:at" ;;
+        -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic
+        -xpu:tries -guest:stack -guest:memory -guest:quantum -chkpt:at" ;;
     sim-sample) echo " -seed -nice -max:inst -fastfwd -warmup -fetch:ifqsize -fetch:mplat
         -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb -bpred:indirect
         -bpred:perceptron -bpred:tage -decode:width -issue:width -commit:width -ruu:size
@@ -168,23 +194,29 @@ _sim_sample_numeric() {
         -cache:dl2mshrs -cache:dl3mshrs -mem:bandwidth -prefetcher:stride -res:ialu -res:imult
         -res:memport -res:fpalu -res:fpmult -lat:ialu -lat:imult -lat:idiv -lat:fpadd -lat:fpcmp
         -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt -issue:queue -ruu:iregs -ruu:fpregs
-        -lsq:storebuf -sample:error -sample:confidence -j -warm:threshold -warm:limit
-        -warm:events -auto:cells -auto:units -auto:detail -simpoint-online:interval
+        -lsq:storebuf -power:frequency -power:voltage -power:idle -cores -turn:fast -turn:warm
+        -noc:lat -atomic:lat -wake:lat -sample:error -sample:confidence -j -warm:threshold
+        -warm:limit -warm:events -auto:cells -auto:units -auto:detail -simpoint-online:interval
         -simpoint-online:buckets -simpoint-online:distance -simpoint-online:weight
         -simpoint-online:refresh -simpoint-online:history -simpoint-online:table
         -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic -simpoint:dimensions
-        -simpoint:tries -smarts:unit -smarts:detail -smarts:units -smarts:period -trs:interval
-        -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast
-        -tss:interval -tss:budget -tss:window -profile:top -series:interval -trace:warmup
+        -simpoint:tries -smarts:unit -smarts:detail -smarts:units -smarts:period
+        -statistical:order -statistical:length -statistical:profiled -statistical:delay
+        -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table
+        -trs:forecast -tss:interval -tss:budget -tss:window -looppoint:slice
+        -looppoint:dimensions -regions:detail -regions:maxk -regions:k -regions:lead -pacsim:max
+        -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth -pacsim:refresh -viper:min
+        -viper:max -viper:dimensions -profile:top -series:interval -trace:warmup -sweep:confirm
         -points:count -points:unit -points:detail -points:history -points:depth -points:size
-        -guest:stack -guest:memory -guest:quantum -chkpt:at" ;;
+        -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic
+        -xpu:tries -guest:stack -guest:memory -guest:quantum -chkpt:at" ;;
     esac
 }
 
 _sim_sample_choices() {
     case $1 in
     -machine) echo 16-way 4-way 8-way five-stage-no-forwarding five-stage gainestown kunminghu ppc405 u74 ;;
-    -sample) echo auto none simpoint-online simpoint smarts trs tss ;;
+    -sample) echo auto none simpoint-online simpoint smarts statistical trs tss ;;
     -bpred) echo bimod comb perceptron perfect taken nottaken tage 2lev ;;
     -prefetcher | -prefetcher:il1 | -prefetcher:dl2) echo none next_line stride ;;
     -engine) echo jit interp ;;
