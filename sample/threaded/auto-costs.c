@@ -1,0 +1,143 @@
+#include "sample/threaded/auto-costs.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "bbv.h"
+#include "sample/census.h"
+#include "sample/regression.h"
+#include "util/alloc.h"
+
+/* Holds a block's cost near the mean until it has run for about a thousand instructions. */
+static const double RIDGE_PENALTY = 1e6;
+
+struct costs {
+    struct smp *smp;
+    struct bbv_hashed *blocks;
+    unsigned fold;
+    uint64_t executed[FOLDS][FEATURES];
+    uint64_t counted[FEATURES]; /* the part of the blocks' counts that is in `executed` */
+    uint64_t before_unit[FEATURES];
+    bool seen[FEATURES];
+    uint64_t unseen;
+    struct observation *observation; /* one for each unit */
+    unsigned *fold_of;               /* likewise */
+    size_t count;
+};
+
+static uint64_t *block_counter(void *self, unsigned program, addr_t last_pc)
+{
+    struct bbv_hashed *blocks = self;
+    return &blocks->count[bbv_hashed_bucket(blocks, last_pc + ((addr_t)program << 48))];
+}
+
+struct costs *costs_create(struct smp *smp)
+{
+    struct costs *costs = xcalloc(1, sizeof *costs);
+    costs->smp = smp;
+    costs->blocks = bbv_hashed_create(FEATURES, 1);
+    smp_watch(smp, &(struct smp_watcher){.counter = block_counter, .self = costs->blocks});
+    return costs;
+}
+
+void costs_destroy(struct costs *costs)
+{
+    smp_watch(costs->smp, NULL);
+    for (size_t i = 0; i < costs->count; i++)
+        free((void *)costs->observation[i].feature);
+    free(costs->observation);
+    free(costs->fold_of);
+    bbv_hashed_destroy(costs->blocks);
+    free(costs);
+}
+
+static void catch_up(struct costs *costs)
+{
+    for (size_t b = 0; b < FEATURES; b++) {
+        uint64_t work = costs->blocks->count[b] - costs->counted[b];
+        costs->counted[b] += work;
+        costs->executed[costs->fold][b] += work;
+        costs->unseen += costs->seen[b] ? 0 : work;
+    }
+}
+
+void costs_next_period(struct costs *costs)
+{
+    catch_up(costs);
+    costs->fold = (costs->fold + 1) % FOLDS;
+}
+
+uint64_t costs_unseen_work(struct costs *costs)
+{
+    catch_up(costs);
+    uint64_t unseen = costs->unseen;
+    costs->unseen = 0;
+    return unseen;
+}
+
+void costs_begin_unit(struct costs *costs)
+{
+    memcpy(costs->before_unit, costs->blocks->count, sizeof costs->before_unit);
+}
+
+void costs_end_unit(struct costs *costs)
+{
+    struct feature *feature = NULL;
+    size_t count = 0;
+    for (size_t b = 0; b < FEATURES; b++) {
+        uint64_t work = costs->blocks->count[b] - costs->before_unit[b];
+        costs->seen[b] |= work > 0;
+        /* An amount too large for one feature takes several. */
+        for (uint16_t amount; (amount = (uint16_t)min_u64(work, UINT16_MAX)); work -= amount)
+            *APPEND(feature, count) = (struct feature){(uint16_t)b, amount};
+    }
+    costs->fold_of = xgrow(costs->fold_of, costs->count, sizeof *costs->fold_of);
+    costs->fold_of[costs->count] = costs->fold;
+    *APPEND(costs->observation, costs->count) = (struct observation){feature, count, 0};
+}
+
+/* Predicts the units of one fold from the others, and returns the prediction for all its work. */
+static double predict_fold(const struct costs *costs, struct unit *unit, unsigned fold)
+{
+    struct observation *others = xcalloc(costs->count, sizeof *others);
+    size_t count = 0;
+    for (size_t i = 0; i < costs->count; i++)
+        if (costs->fold_of[i] != fold)
+            others[count++] = costs->observation[i];
+    double *cost = xcalloc(FEATURES, sizeof *cost);
+    regression_fit(others, count, RIDGE_PENALTY, FEATURES, cost);
+
+    for (size_t i = 0; i < costs->count; i++)
+        if (costs->fold_of[i] == fold)
+            unit[i].hint = regression_predict(&costs->observation[i], cost);
+    double total = 0;
+    for (size_t b = 0; b < FEATURES; b++)
+        total += cost[b] * (double)costs->executed[fold][b];
+    free(cost);
+    free(others);
+    return total;
+}
+
+void costs_conclude(struct costs *costs, struct estimator *e)
+{
+    catch_up(costs);
+    uint64_t length = costs->smp->position.work;
+    for (size_t i = 0; i < costs->count; i++)
+        e->unit[i].hint = 0;
+    estimator_conclude(e, length);
+    if (costs->count == 0)
+        return;
+
+    size_t cycles = stats_find(e->stats, "sim_cycle")->numerator.term[0].counter;
+    double sampled = (double)(length - e->exact_length);
+    double mean = (e->total[cycles] - e->exact[cycles]) / sampled;
+    for (size_t i = 0; i < costs->count; i++)
+        costs->observation[i].value =
+            estimator_row(e, i)[cycles] - mean * (double)e->unit[i].length;
+    double total = 0;
+    for (unsigned fold = 0; fold < FOLDS; fold++)
+        total += predict_fold(costs, e->unit, fold);
+    for (size_t i = 0; i < costs->count; i++)
+        e->unit[i].hint -= total * (double)e->unit[i].length / sampled;
+    estimator_conclude(e, length);
+}

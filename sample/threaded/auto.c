@@ -1,0 +1,310 @@
+/* The default policy on several cores. docs/threaded-sampling.md explains it.
+ *
+ * It makes one pass, since a second would interleave the threads differently. The start runs in
+ * full detail. The rest is cut into periods, which lengthen as the run grows. One cell of each
+ * period is visited: the tables are warmed for as long as the warm bits have asked, and some of the
+ * cell's slices are measured. Every choice is made at random and in advance, with a known chance.
+ */
+#include <math.h>
+
+#include "sample/quantile.h"
+#include "sample/threaded/auto-chill.h"
+#include "sample/threaded/auto-costs.h"
+#include "sample/threaded/policy.h"
+#include "util/number.h"
+#include "util/random.h"
+
+enum {
+    SLICE_PER_CORE = 4096, /* work */
+    LEAD = 1,              /* slices in detail before each unit */
+    LEAD_SLOW = 4,         /* the same, on a machine that takes longer to settle */
+    UNITS = 200,           /* the least effort at an error of 1%; see struct run */
+    VISITS = 20,
+    CELL_SLICES = 128, /* at the least */
+    DENSE_PERIODS = 5,
+    DENSE_SPACING = 16, /* slices from one unit to the next in those */
+};
+
+/* Shares of the error target. */
+static const double COLD_PLANNED = 0.6, MARGIN_PLANNED = 0.55, UNSEEN_ALLOWED = 0.25;
+static const struct doubt WRONG_PATH_ALLOWANCE = {0.04, 0.01};
+static const double EFFORT_MAX = 2; /* times the floor, at an error of 1% */
+
+struct period {
+    uint64_t start, cell_length, cells;
+    uint64_t drawn; /* the cell to visit */
+    bool dense;
+};
+
+struct run {
+    struct smp *smp;
+    struct estimator *estimator;
+    double target;
+    struct random random;
+    struct costs *costs;
+    struct chill chill;
+    uint64_t slice;
+    unsigned lead; /* slices in detail before each unit */
+
+    /* The spacing of each, as a share of the work so far, is one over this. */
+    double units, visits;
+    uint64_t next_review;
+    double to_next_unit, unit_place; /* see draw_unit() */
+    double slowness;                 /* of the latest slice, over the run's */
+    double unseen_cycles;
+    unsigned dense_left;
+    struct doubt cold_cycles;
+};
+
+static uint64_t position(const struct run *run)
+{
+    return run->smp->position.work;
+}
+
+static double cycles_per_work(struct span span)
+{
+    return (double)span.cycles / fmax((double)span.work, 1);
+}
+
+static struct period plan_period(struct run *run, uint64_t start)
+{
+    struct period period = {start, CELL_SLICES * run->slice, 1, 0, run->dense_left > 0};
+    if (period.dense) {
+        run->dense_left--;
+        return period;
+    }
+    uint64_t length = (uint64_t)((double)start / run->visits);
+    uint64_t cell_length = max_u64(period.cell_length, run->chill.needed / 2);
+    if (length > run->chill.needed + 2 * cell_length) {
+        period.cell_length = cell_length;
+        period.cells = length / cell_length;
+        period.drawn = random_below(&run->random, period.cells);
+    }
+    return period;
+}
+
+/* Whether the stretch just run has brought the time in code that no unit has shown to a notable
+ * share of the run. The next few cells are then sampled closely, in the hope that it goes on. */
+static bool meets_new_code(struct run *run, struct span ran)
+{
+    run->unseen_cycles += (double)costs_unseen_work(run->costs) * cycles_per_work(ran);
+    if (run->unseen_cycles < UNSEEN_ALLOWED * run->target * (double)run->smp->position.cycles)
+        return false;
+    run->unseen_cycles = 0;
+    run->dense_left = DENSE_PERIODS;
+    return true;
+}
+
+/* Goes to the start of a cell with the tables warm. False if it meets new code on the way. */
+static bool approach(struct run *run, uint64_t cell)
+{
+    struct chill *chill = &run->chill;
+    uint64_t step = CELL_SLICES * run->slice;
+    bool skipping = false, on_course = true;
+    while (on_course && smp_running(run->smp) && position(run) < cell) {
+        uint64_t left = cell - position(run);
+        /* Warming goes on past a visit until it has shown how long it takes. */
+        bool skips = !chill->waiting && left > chill->needed + run->slice;
+        if (skipping && !skips)
+            chill_reset(chill, true);
+        skipping = skips;
+        struct span limit = {.work = min_u64(step, skips ? left - chill->needed : left)};
+        struct span ran = smp_run(run->smp, skips ? LEVEL_FAST : LEVEL_WARM, limit);
+        if (!skips)
+            chill_look(chill);
+        on_course = !meets_new_code(run, ran);
+    }
+    if (skipping)
+        chill_reset(chill, true);
+    return on_course;
+}
+
+/* Chances are laid end to end, and one point is drawn in each length of 1. So every slice has its
+ * chance, and the units are evenly spread without keeping a fixed period. */
+static bool draw_unit(struct run *run, double chance)
+{
+    if (chance >= 1)
+        return true;
+    run->to_next_unit -= chance;
+    if (run->to_next_unit >= 0)
+        return false;
+    double place = random_fraction(&run->random);
+    run->to_next_unit += 1 - run->unit_place + place;
+    run->unit_place = place;
+    return true;
+}
+
+/* Slow stretches, such as serial code, weigh more in the run time and so get more units. */
+static double unit_chance(const struct run *run, const struct period *period)
+{
+    double chance = run->units * (double)(run->slice * period->cells) / (double)position(run);
+    if (period->dense)
+        chance = fmax(chance, 1.0 / DENSE_SPACING);
+    chance *= fmin(fmax(run->slowness, 0.7), run->smp->cores);
+    return chance * (run->lead + 1) < 1 ? chance : 1;
+}
+
+static struct span measure_unit(struct run *run, uint32_t cluster, double chance)
+{
+    struct estimator *e = run->estimator;
+    struct span ran;
+    costs_begin_unit(run->costs);
+    struct measurement measured = smp_measure(run->smp, (struct span){.work = run->slice}, &ran);
+    /* Neighbours in pairs, as in sample/survey.c. */
+    struct unit *unit = estimator_add(e, measured, (uint32_t)(e->unit_count / 2));
+    if (unit) {
+        unit->cluster = cluster;
+        unit->chance = chance;
+        unit->weight = 1 / (chance * e->cluster[cluster].chance);
+        costs_end_unit(run->costs);
+    }
+    return ran;
+}
+
+/* Each slice is drawn or passed over `lead` slices before it comes, so that the detailed warm-up
+ * can begin in time. These are the slices between, the next one first. */
+struct queue {
+    double chance[LEAD_SLOW + 1]; /* 0 if not drawn */
+    unsigned drawn;
+};
+
+/* The queue carries over to a cell that is `joined` to this one; otherwise it is run out. */
+static void visit(struct run *run, const struct period *period, struct queue *queue, bool joined)
+{
+    struct estimator *e = run->estimator;
+    uint32_t cluster =
+        estimator_add_cluster(e, 1 / (double)period->cells, (uint32_t)e->cluster_count / 2);
+    uint64_t end = position(run) + period->cell_length;
+    struct span start = run->smp->position;
+    while (smp_running(run->smp) && (position(run) < end || (queue->drawn > 0 && !joined))) {
+        double chance = unit_chance(run, period);
+        bool drawn = position(run) < end && draw_unit(run, chance);
+        queue->chance[run->lead] = drawn ? chance : 0;
+        queue->drawn += drawn;
+
+        struct span ran = queue->chance[0] > 0
+                              ? measure_unit(run, cluster, queue->chance[0])
+                              : smp_run(run->smp, queue->drawn ? LEVEL_DETAIL : LEVEL_WARM,
+                                        (struct span){.work = run->slice});
+        run->slowness = cycles_per_work(ran) / cycles_per_work(run->smp->position);
+        queue->drawn -= queue->chance[0] > 0;
+        for (unsigned i = 0; i < run->lead; i++)
+            queue->chance[i] = queue->chance[i + 1];
+    }
+
+    struct span ran = {.work = position(run) - start.work,
+                       .cycles = run->smp->position.cycles - start.cycles};
+    chill_look(&run->chill);
+    if (run->chill.skipped) {
+        run->cold_cycles.below += run->chill.share.below * (double)(ran.cycles * period->cells);
+        run->cold_cycles.above += run->chill.share.above * (double)(ran.cycles * period->cells);
+    }
+    meets_new_code(run, ran);
+}
+
+/* With a spacing of one n-th of the work so far, the squares of the spacings add up to one 2n-th
+ * of the square of the whole. `exposure` is that sum over the draws that gave the variance. */
+static double effort_needed(const struct run *run, double variance, double exposure, double floor)
+{
+    double scale = 0.01 / run->target;
+    double z = normal_critical(run->estimator->confidence) / (MARGIN_PLANNED * run->target);
+    double needed = exposure > 0 ? variance / exposure * z * z / 2 : 0;
+    return fmax(floor * scale, fmin(needed, EFFORT_MAX * floor * scale * scale));
+}
+
+/* Sets the spacings that would hold the interval at the target, however long the run goes on. */
+static void review(struct run *run)
+{
+    struct estimator *e = run->estimator;
+    run->next_review = position(run) + position(run) / 4;
+    costs_conclude(run->costs, e);
+    struct estimate time = estimator_estimate(e, stats_find(e->stats, "sim_cycle"));
+    double unit_exposure = 0, visit_exposure = 0, cell = 0;
+    for (size_t i = 0; i < e->unit_count; i++) {
+        const struct unit *unit = &e->unit[i];
+        double cycles = unit->weight * (double)unit->length * time.value / (double)e->length;
+        double visit_chance = e->cluster[unit->cluster].chance;
+        unit_exposure += cycles * cycles * (1 - unit->chance) * visit_chance;
+        cell += cycles;
+        if (i + 1 == e->unit_count || unit[1].cluster != unit->cluster) {
+            visit_exposure += cell * cell * (1 - visit_chance);
+            cell = 0;
+        }
+    }
+    run->units = effort_needed(run, time.within, unit_exposure, UNITS);
+    run->visits = effort_needed(run, time.between, visit_exposure, VISITS);
+}
+
+static void sample(struct run *run)
+{
+    struct queue queue = {0};
+    struct period period = plan_period(run, position(run));
+    while (smp_running(run->smp)) {
+        /* While nothing is skipped, resetting the warm bits is an experiment that costs nothing. */
+        if (!run->chill.waiting && period.cells == 1 && !period.dense)
+            chill_reset(&run->chill, false);
+        if (!approach(run, period.start + period.drawn * period.cell_length)) {
+            period = plan_period(run, position(run));
+            continue;
+        }
+        uint64_t end = period.start + period.cells * period.cell_length;
+        struct period next = plan_period(run, end);
+        costs_next_period(run->costs);
+        visit(run, &period, &queue, period.cells == 1 && next.cells == 1);
+        if (position(run) >= run->next_review)
+            review(run);
+        period = next;
+        if (period.cells == 1 && position(run) > period.start)
+            period.start = position(run);
+    }
+}
+
+static void describe(struct smp_sampler *sampler, const struct run *run)
+{
+    const struct estimator *e = run->estimator;
+    if (e->unit_count == 0)
+        return;
+    double cycles = stat_value(stats_find(e->stats, "sim_cycle"), e->total);
+    smp_sampler_describe(sampler,
+                         "%zu units of %s instructions of work, at %zu places; the interval allows "
+                         "%.2f%% for cold tables",
+                         e->unit_count, spell_count((double)run->slice).text, e->cluster_count - 1,
+                         100 * (e->cycles_fewer + e->cycles_more) / cycles);
+}
+
+static void auto_run(struct smp_sampler *sampler)
+{
+    struct smp *smp = sampler->smp;
+    struct estimator *e = sampler->estimator;
+    struct run run = {
+        .smp = smp,
+        .estimator = e,
+        .target = sampler->target,
+        .random = random_stream(smp->launch.seed, "auto"),
+        .chill = {.smp = smp, .tolerance = COLD_PLANNED * sampler->target},
+        .slice = SLICE_PER_CORE * smp->cores,
+        .lead = LEAD,
+        .slowness = 1,
+    };
+    run.units = effort_needed(&run, 0, 0, UNITS);
+    run.visits = effort_needed(&run, 0, 0, VISITS);
+    run.to_next_unit = run.unit_place = random_fraction(&run.random);
+
+    uint64_t exact = (uint64_t)(run.units * (double)run.slice * (run.lead + 1));
+    estimator_add_exact(e, smp_measure(smp, (struct span){.work = exact}, NULL));
+    run.costs = costs_create(smp);
+    sample(&run);
+    costs_conclude(run.costs, e);
+    costs_destroy(run.costs);
+    e->cycles_fewer = run.cold_cycles.below;
+    e->cycles_more = run.cold_cycles.above;
+    e->wrong_path_allowance = WRONG_PATH_ALLOWANCE;
+    describe(sampler, &run);
+}
+
+static const struct smp_policy threaded_auto = {
+    .name = "auto",
+    .one_pass = true,
+    .run = auto_run,
+};
+PLUGIN(smp_policy, threaded_auto);
