@@ -179,6 +179,12 @@ static inline size_t shortcut_index(uint64_t key, uint64_t multiplier)
     return key * multiplier >> (64 - SHORTCUT_BITS);
 }
 
+static inline bool cache_has_shortcut(const struct cache *cache, addr_t address, bool write)
+{
+    uint64_t key = address << 1 | write | cache->key_mask;
+    return cache->shortcuts.key[shortcut_index(key, cache->key_multiplier)] == key;
+}
+
 /* Completes the access if there is a shortcut for it. */
 static ALWAYS_INLINE bool cache_try_hit(struct cache *cache, addr_t address, bool write,
                                         size_t *line)

@@ -52,7 +52,10 @@ enum route {
 struct entry {
     struct insn insn;
     addr_t pc;
-    addr_t next_pc; /* where a control transfer really goes */
+    union {
+        addr_t next_pc;      /* where a control transfer really goes */
+        struct fill written; /* on a chip: when a store that wrote early is done; else 0 */
+    };
     addr_t address; /* of a load or store */
     seq_t tag;      /* its own number until it completes, then NO_SEQ */
     cycle_t dispatched_at;
@@ -151,6 +154,7 @@ struct core {
 
     seq_t atomic;       /* on a chip: the last one dispatched */
     cycle_t claimed_at; /* on a chip: when the next has its block, or NEVER if it has not asked */
+    uint32_t claims;    /* on a chip: how often it has asked */
     bool plain_steps;   /* on a chip: as core_choose_step() found */
 
     bool limited; /* whether the next two are kept */

@@ -164,6 +164,61 @@ static bool may_displace(const struct port *port, addr_t address, addr_t other)
                                 other ^ agent->space);
 }
 
+static struct announcement *announcement_of(const struct agent *agent)
+{
+    return &agent->directory->announced[agent - agent->directory->agent];
+}
+
+bool directory_must_announce(const struct port *port, addr_t address, cycle_t now)
+{
+    const struct agent *agent = (const struct agent *)port;
+    const struct announcement *last = announcement_of(agent);
+    struct directory *d = agent->directory;
+
+    address ^= agent->space;
+    if (now < last->done_at && (address ^ last->address) <= d->cache->offset_mask)
+        return false;
+    size_t line = cache_find(d->cache, address);
+    if (line == NO_LINE)
+        return false;
+    for (uint64_t others = d->entry[line].sharers & ~agent->bit; others; others &= others - 1)
+        if (snoop_core(first_of(d, others), line, SNOOP_LOOK).any)
+            return true;
+    return false;
+}
+
+void directory_announce(const struct port *port, addr_t address, cycle_t done_at)
+{
+    const struct agent *agent = (const struct agent *)port;
+    *announcement_of(agent) = (struct announcement){address ^ agent->space, done_at};
+}
+
+bool directory_store_under_way(const struct port *port, addr_t address, cycle_t now)
+{
+    const struct agent *agent = (const struct agent *)port;
+    const struct directory *d = agent->directory;
+
+    for (const struct announcement *store = d->announced; store < d->announced + d->cores; store++)
+        if (store->address == (address ^ agent->space) && now < store->done_at &&
+            store != announcement_of(agent))
+            return true;
+    return false;
+}
+
+void directory_lock(const struct port *port, addr_t address, cycle_t until)
+{
+    const struct agent *agent = (const struct agent *)port;
+    struct directory *d = agent->directory;
+    size_t line = cache_find(d->cache, address ^ agent->space);
+    /* The next request may set out early, so that its probe arrives just then. */
+    cycle_t head_start = d->cache->config.latency + d->hop;
+
+    if (line == NO_LINE || until <= head_start)
+        return;
+    d->entry[line].free_at = max_u64(d->entry[line].free_at, until - head_start);
+    d->cache->busy_until = max_u64(d->cache->busy_until, d->entry[line].free_at);
+}
+
 static void recall(struct inclusion *inclusion, size_t line)
 {
     struct directory *d = (struct directory *)inclusion;
@@ -184,6 +239,7 @@ struct directory *directory_create(const struct options *options, unsigned cores
     d->channel.clock = 1;
     d->cache = d->hierarchy->cache[0];
     d->entry = srams_allocate_kept(d->srams, d->cache->sram->shape.entries, sizeof *d->entry);
+    d->announced = srams_allocate(d->srams, cores, sizeof *d->announced);
 
     struct port port = {.access = access_shared,
                         .own = take_ownership,

@@ -19,6 +19,12 @@ struct directory_entry {
     bool exclusive;   /* there is one sharer, which may write */
 };
 
+/* A store whose value is in the guest's memory, though it may not yet have its block. */
+struct announcement {
+    addr_t address; /* as the shared cache knows it */
+    cycle_t done_at;
+};
+
 /* One core's end of the interconnect. */
 struct agent {
     struct port port;
@@ -35,7 +41,8 @@ struct directory {
     struct srams *srams;
     struct hierarchy *hierarchy; /* the shared cache and memory */
     struct cache *cache;
-    struct directory_entry *entry; /* by line */
+    struct directory_entry *entry;  /* by line */
+    struct announcement *announced; /* the last of each core */
     struct memory_channel channel;
     cycle_t hop;   /* one way between a core and the shared cache */
     cycle_t probe; /* there and back, with a look in the core's caches */
@@ -51,6 +58,15 @@ void directory_destroy(struct directory *directory);
 /* Tells it of the caches that were built on agent[core].port. */
 void directory_connect(struct directory *directory, unsigned core, const struct hierarchy *caches);
 void directory_set_space(struct directory *directory, unsigned core, unsigned space);
+
+/* These are for the core behind `port`: see core/ordering.h. A store must be announced if another
+ * core has the block, and does not already wait for it behind this core's last announcement. */
+bool directory_must_announce(const struct port *port, addr_t address, cycle_t now);
+void directory_announce(const struct port *port, addr_t address, cycle_t done_at);
+/* Whether another core has announced a store to this address that is not yet done. */
+bool directory_store_under_way(const struct port *port, addr_t address, cycle_t now);
+/* The core answers no probe for the block, which it has just taken, before cycle `until`. */
+void directory_lock(const struct port *port, addr_t address, cycle_t until);
 
 void directory_register_stats(struct directory *directory, struct stats *stats);
 

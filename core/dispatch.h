@@ -225,6 +225,8 @@ static ALWAYS_INLINE bool dispatch_one(struct core *core, seq_t seq, bool plain,
         enter_atomic(core, entry, seq, outcome.address);
     } else if (likely(completed)) {
         goes_on = enter_window(core, entry, seq, outcome, plain);
+        if (on_chip && entry->insn.flags & INSN_STORE)
+            publish_store(core, entry);
         observe(core, entry, STEP_DISPATCH, plain);
     }
     if (unlikely(!completed || core->source->diversion)) {

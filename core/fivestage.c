@@ -129,8 +129,10 @@ static uint32_t access_memory(struct core *core, struct entry *entry)
         entry->cause = blame_access(core, entry, access);
         latency = access.latency;
     }
-    if (writes)
+    if (writes) {
+        entry->written = (struct fill){0};
         lsq_write(core, entry, false, core->config.on_chip);
+    }
     return latency;
 }
 

@@ -115,6 +115,13 @@ static inline void hold_if_contended(struct core *core, struct access access)
     }
 }
 
+/* What is still to come of a store that went to the cache when it was dispatched. */
+static inline struct access rest_of_write(const struct core *core, const struct entry *store)
+{
+    cycle_t done = max_u64(store->written.ready, core->now + 1);
+    return (struct access){.latency = (uint32_t)(done - core->now), .level = store->written.level};
+}
+
 /* Sends a store to the cache. Only the store buffer and fences wait for it: stores overlap their
  * misses there, but leave in order. */
 static ALWAYS_INLINE void lsq_write(struct core *core, struct entry *store, bool plain,
@@ -123,7 +130,9 @@ static ALWAYS_INLINE void lsq_write(struct core *core, struct entry *store, bool
     struct lsq *lsq = &core->lsq;
     struct access access = {.latency = 1};
 
-    if (plain || !core->script)
+    if (on_chip && unlikely(store->written.ready))
+        access = rest_of_write(core, store);
+    else if (plain || !core->script)
         access = hierarchy_store(core->hierarchy, store->pc, store->address, core->now);
     else if (core->source->script_access)
         access = core->source->script_access(core->source, store->pc, core->now);

@@ -1,4 +1,10 @@
-/* Atomics and fences on a chip. Each waits at dispatch until all before it has committed and, if it
+/* When one core's accesses take effect for the others.
+ *
+ * A store changes the guest's memory when it is dispatched. If another core has the block, the
+ * store therefore goes to the cache then, and not at commit: that core could otherwise read the new
+ * value from its old copy, with no time for it to cross the chip.
+ *
+ * An atomic or a fence waits at dispatch until all before it has committed and, if it
  * orders stores, until those have reached the cache. So none is on a wrong path.
  *
  * An atomic then asks for its block, and executes only when that has arrived, so that atomics take
@@ -35,5 +41,16 @@ uint32_t atomic_cycles(const struct core *core, const struct insn *insn);
 
 /* For the atomic or fence that is next to be dispatched, once the window is empty. */
 bool ordering_must_wait(struct core *core, struct entry *entry);
+
+void write_early_if_shared(struct core *core, struct entry *store);
+
+/* For a store that has just been dispatched. A block that is dirty here is nowhere else. */
+static ALWAYS_INLINE void publish_store(struct core *core, struct entry *store)
+{
+    const struct cache *dl1 = core->hierarchy->dl1;
+    store->written = (struct fill){0};
+    if (dl1 && !on_wrong_path(core) && unlikely(!cache_has_shortcut(dl1, store->address, true)))
+        write_early_if_shared(core, store);
+}
 
 #endif

@@ -217,17 +217,19 @@ TEST(contended_atomics_take_turns)
     assert_round(2 * TRANSFER, "-cores 2", .body = {AMOADD});
     assert_round(8 * TRANSFER, "-cores 8", .body = {AMOADD});
     assert_round(8 * TRANSFER, "-cores 8", .body = {LR, SC});
+    /* A slow one keeps its block to the end. The owner then looks it up, and it makes two hops. */
+    assert_round(4 * (100 + 6 + 4 + 4), "-cores 4 -atomic:lat 100", .body = {AMOADD});
 }
 
 TEST(a_contended_lock_is_held_for_whole_transfers)
 {
-    /* From a swap, 12 cycles pass until it commits and 82 until four divides have, when the lock is
-     * freed. The tries of the others follow each other a transfer apart, so the third finds it
-     * free; or the fourth, where a release has taken a turn at the block. */
+    /* From a swap, 12 cycles pass until it commits and 82 until four divides have. In that time two
+     * of the seven others have tried in vain, a transfer apart, and joined the queue again. The
+     * release waits behind all seven and takes its own turn, and the next try succeeds. */
     struct kernel kernel = {{AMOSWAP, RETRY, DIVIDE, DIVIDE, DIVIDE, DIVIDE, FENCE, SD},
                             .locks = true};
-    assert_in_range(cycles_a_round("-cores 8 -bpred perfect", kernel) / 8, 3 * TRANSFER,
-                    4 * TRANSFER);
+    assert_float_equal(cycles_a_round("-cores 8 -bpred perfect", kernel) / 8,
+                       (2 + 7 + 1 + 1) * TRANSFER, 1);
     /* Alone, a core loses only the 3 cycles in which the release commits, and the 1 of its hit. */
     assert_float_equal(cycles_a_round("-cores 1 -bpred perfect", kernel), 12 + 82 + 3 + 1, 0.01);
 }
