@@ -141,7 +141,8 @@ static void count_variant(struct builder *b, const struct sighting *s, uint32_t 
 
     uint64_t *variant = addrmap_at(&b->variants, hash);
     if (!*variant) {
-        check_room(sfg->variant_count + sfg->event_count, 31);
+        check_room(sfg->variant_count, EDGE_BITS);
+        check_room(sfg->event_count + events, EVENT_COUNT_BITS);
         *APPEND(sfg->variant, sfg->variant_count) =
             (struct sfg_variant){.edge = edge,
                                  .first_event = (uint32_t)sfg->event_count,

@@ -14,7 +14,6 @@ enum {
     COUNTERS_MAX = 1 << 12,
     FACTS_MAX = 64,
     LINKS_MAX = 1 << 28,
-    VARIANTS_MAX = 1 << 28,
 };
 
 static const struct archive_format FORMAT = {"flow graph", 1};
@@ -208,7 +207,7 @@ static void get_event(struct archive *archive, struct sfg *sfg, const struct sfg
 static void get_variants(struct archive *archive, struct sfg *sfg)
 {
     uint64_t room = COUNT_MAX;
-    for (size_t left = get_between(archive, sfg->length > 0, VARIANTS_MAX); left > 0; left--) {
+    for (size_t left = get_between(archive, sfg->length > 0, 1 << EDGE_BITS); left > 0; left--) {
         struct sfg_variant *v = APPEND(sfg->variant, sfg->variant_count);
         v->edge = (uint32_t)get_below(archive, sfg->edge_count);
         const struct sfg_edge *edge = &sfg->edge[v->edge];
@@ -219,7 +218,7 @@ static void get_variants(struct archive *archive, struct sfg *sfg)
         require(archive, flags & INSN_CONTROL || v->outcome == 0);
         v->mood = (uint8_t)get_below(archive, MOODS);
         v->event_count = (uint16_t)get_between(archive, 0, 2 * (uint64_t)edge->length);
-        require(archive, sfg->event_count < INT32_MAX);
+        require(archive, sfg->event_count >> EVENT_COUNT_BITS == 0);
         v->first_event = (uint32_t)sfg->event_count;
         for (unsigned i = 0; i < v->event_count; i++)
             get_event(archive, sfg, edge);

@@ -191,7 +191,7 @@ static void consume(void *self, const struct trace *trace)
         consume_one(*p, *trace);
 }
 
-/* The instructions between fetch and the stage that trains. The queues are seldom all full. */
+/* The instructions that fit between fetch and the stage that trains. */
 static uint32_t delay_of(const struct options *design)
 {
     if (!statistical_delays_updates(design))
@@ -199,7 +199,7 @@ static uint32_t delay_of(const struct options *design)
     if (option_count(design, "statistical:delay"))
         return (uint32_t)option_count(design, "statistical:delay");
     struct core_config core = core_config_read(design);
-    uint64_t in_window = core.training == TRAIN_AT_DISPATCH ? 0 : core.ruu_size / 2;
+    uint64_t in_window = core.training == TRAIN_AT_DISPATCH ? 0 : core.ruu_size;
     return (uint32_t)min_u64(core.ifq_size + in_window, DELAY_MAX);
 }
 

@@ -12,6 +12,7 @@
 
 enum {
     SFG_ORDER_MAX = 4,
+    EVENT_COUNT_BITS = 30,
     SFG_HORIZON = 512, /* instructions; what lies further back has long been finished */
 };
 
@@ -24,7 +25,6 @@ enum event_bit {
     EVENT_PREFETCH_SHIFT = 5,  /* at the first use of a prefetched block, where that came from */
     EVENT_PREFETCH = 3 << EVENT_PREFETCH_SHIFT,
     EVENT_FETCH = 1 << 7,
-    EVENT_KINDS = EVENT_FETCH, /* of either side */
 };
 
 /* What the predictor made of the block's last instruction. */
@@ -54,7 +54,7 @@ enum {
     VALUE_BITS = AGE_BITS + SITE_BITS,
     KIND_BITS = 3,
     PLACE_BITS = 7, /* in the block */
-    EDGE_BITS = 24,
+    EDGE_BITS = 24, /* it also limits the instructions and the variants */
 };
 
 struct sfg_insn {
