@@ -50,6 +50,10 @@ bench-studies: $(BUILD)/sim-sample workloads
 bench-explore: $(BUILD)/sim-sample workloads
 	$(PYTHON) bench/explore.py --simulator $< $(BENCH_FLAGS)
 
+.PHONY: bench-statistical
+bench-statistical: $(BUILD)/sim-sample workloads
+	$(PYTHON) bench/statistical.py --simulator $< $(BENCH_FLAGS)
+
 bench-threads: $(BUILD)/sim-sample threaded-workloads
 	$(PYTHON) bench/threads.py --simulator $< $(BENCH_FLAGS)
 	$(if $(BENCH_FLAGS),,$(PYTHON) bench/threads.py --simulator $< --speed)
