@@ -21,7 +21,8 @@ static void add_up(const struct totals *t, struct sum *total, const struct sum *
     struct lockstep *s = t->lockstep;
     const struct machine *machine = s->chip.machine[0];
 
-    for (const struct term *term = sum->term; term < sum->term + sum->count; term++) {
+    for (size_t i = 0; i < sum->count; i++) {
+        const struct term *term = &sum->term[i];
         const uint64_t *counter = machine->stats->counter[term->counter];
         if (counter == &machine->core->counters.path[0].insns)
             stats_add_term(t->stats, total, &s->insns, term->weight);
