@@ -107,20 +107,6 @@ static struct options *options_of_tables(enum table_kind kind)
     return options;
 }
 
-char *fleet_describe_tables(const struct options *design)
-{
-    char *text = xstrdup("");
-    for (enum table_kind kind = 0; kind < TABLE_KINDS; kind++) {
-        struct options *names = options_of_tables(kind);
-        char *more = describe_tables(design, names), *longer = xprintf("%s%s", text, more);
-        free(more);
-        free(text);
-        options_destroy(names);
-        text = longer;
-    }
-    return text;
-}
-
 static void form_groups(struct fleet *fleet)
 {
     struct options *kind[TABLE_KINDS] = {options_of_tables(TABLES_PREDICTOR),
@@ -254,6 +240,11 @@ static void copy_tables(struct fleet *fleet, bool all)
     }
     for (size_t k = 0; k < fleet->keeper_count; k++)
         fleet->keeper[k]->ahead &= !(all || fleet->keeper[k]->rehearses);
+}
+
+void fleet_share_tables(struct fleet *fleet)
+{
+    copy_tables(fleet, true);
 }
 
 static void warm_each(void *self, const struct trace *trace)

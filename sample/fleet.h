@@ -61,8 +61,6 @@ void fleet_destroy(struct fleet *fleet);
 
 /* Whether every design of a large study keeps this statistic. */
 bool fleet_keeps(const struct statistic *statistic);
-/* A text that is the same for designs with the same caches and predictor; the caller frees it. */
-char *fleet_describe_tables(const struct options *design);
 
 /* Follows this process from now on. The pipelines must be empty. */
 void fleet_attach(struct fleet *fleet, struct process *process, struct source *live);
@@ -79,6 +77,9 @@ void fleet_reset_warm(struct fleet *fleet);
 
 /* Warms every machine by itself, so that each keeps what its own pipeline left in its tables. */
 struct trace_sink fleet_separate_warmer(struct fleet *fleet);
+
+/* Gives every machine its keeper's tables now, for a caller that then warms each by itself. */
+void fleet_share_tables(struct fleet *fleet);
 
 /* The machine of keeper number `group`, for the caller to warm by some means of its own. */
 struct machine *fleet_machine_to_warm(struct fleet *fleet, size_t group);

@@ -209,10 +209,10 @@ static struct builder *builder_for(struct sfg *sfg, const struct cache *dl1)
     return builder_create(sfg, dl1 ? dl1->offset_mask : 0, dl2 ? dl2->offset_mask : 0);
 }
 
-static struct profiling *begin(struct sim *sim, size_t group)
+static struct profiling *begin(const struct sim *sim, const struct member *member)
 {
-    const struct options *design = sim->fleet->keeper[group]->design.options;
-    struct machine *machine = fleet_machine_to_warm(sim->fleet, group);
+    const struct options *design = member->design.options;
+    struct machine *machine = member->machine;
     struct profiling *p = xcalloc(1, sizeof *p);
     p->sfg = sfg_create(design, sim->launch.argv);
     p->sfg->order = (unsigned)option_count(design, "statistical:order");
@@ -223,7 +223,7 @@ static struct profiling *begin(struct sim *sim, size_t group)
     p->sighting.number = SFG_HORIZON + 1;
     hierarchy_settle(machine->hierarchy, 0);
 
-    /* Every group gets the same windows, and so the same graph with other events. */
+    /* Every machine gets the same windows, and so the same graph with other events. */
     p->schedule.random = random_stream(sim->launch.seed, "profile windows");
     p->schedule.in_full = option_count(sim->options, "statistical:profiled");
     next_period(&p->schedule);
@@ -254,17 +254,18 @@ static struct sfg *finish(struct profiling *p, struct machine *machine)
 
 struct sfg **sfg_profile_all(struct sim *sim)
 {
-    size_t groups = sim->fleet->keeper_count;
-    struct profiling **profiling = xcalloc(groups + 1, sizeof(struct profiling *));
-    for (size_t k = 0; k < groups; k++)
-        profiling[k] = begin(sim, k);
+    struct fleet *fleet = sim->fleet;
+    struct profiling **profiling = xcalloc(fleet->count + 1, sizeof(struct profiling *));
+    fleet_share_tables(fleet);
+    for (size_t k = 0; k < fleet->count; k++)
+        profiling[k] = begin(sim, &fleet->member[k]);
     sim_warm_through(sim, &(struct trace_sink){consume, profiling}, TO_THE_END);
 
     struct stats *facts = stats_create();
     process_add_stats(sim->process, facts);
-    struct sfg **sfg = xcalloc(groups, sizeof(struct sfg *));
-    for (size_t k = 0; k < groups; k++) {
-        sfg[k] = finish(profiling[k], sim->fleet->keeper[k]->machine);
+    struct sfg **sfg = xcalloc(fleet->count, sizeof(struct sfg *));
+    for (size_t k = 0; k < fleet->count; k++) {
+        sfg[k] = finish(profiling[k], fleet->member[k].machine);
         sfg_keep_facts(sfg[k], facts);
     }
     stats_destroy(facts);

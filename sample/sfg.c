@@ -17,6 +17,14 @@ static void free_words(char **words)
     free(words);
 }
 
+/* The tables' options match in any case, and so must the texts and names that they give. */
+static char *lower_case(char *text)
+{
+    for (char *letter = text; *letter; letter++)
+        *letter = (char)tolower((unsigned char)*letter);
+    return text;
+}
+
 /* One spelling for each value, so that 2k is 2048. */
 static char *spell_word(const struct options *options, const char *name, size_t index)
 {
@@ -30,6 +38,8 @@ static char *spell_word(const struct options *options, const char *name, size_t 
 
 static char *spell_setting(const struct options *options, const char *name)
 {
+    if (option_length(options, name) == 0)
+        return xprintf("%s unset", name);
     char *setting = xstrdup(name);
     for (size_t i = 0; i < option_length(options, name); i++) {
         char *word = spell_word(options, name, i), *longer = xprintf("%s %s", setting, word);
@@ -40,7 +50,8 @@ static char *spell_setting(const struct options *options, const char *name)
     return setting;
 }
 
-/* The options that shape the tables are those that a machine without time has too. */
+/* The options that shape the tables are those that a machine without time has too, and the stage at
+ * which the predictor trains. */
 static char **describe_tables(const struct options *design)
 {
     struct options *untimed = options_create();
@@ -53,9 +64,22 @@ static char **describe_tables(const struct options *design)
         const char *name = strcmp(option->name, "flush") == 0 ? "cache:flush" : option->name;
         *APPEND(tables, count) = spell_setting(design, name);
     }
+    *APPEND(tables, count) = spell_setting(design, "bpred:spec_update");
     *APPEND(tables, count) = NULL;
     options_destroy(untimed);
     return tables;
+}
+
+char *sfg_describe_tables(const struct options *design)
+{
+    char **tables = describe_tables(design), *text = xstrdup("");
+    for (char **setting = tables; *setting; setting++) {
+        char *longer = xprintf("%s%s\n", text, *setting);
+        free(text);
+        text = longer;
+    }
+    free_words(tables);
+    return lower_case(text);
 }
 
 static const char *find_setting(char *const *tables, const char *like)
@@ -157,12 +181,8 @@ void sfg_add_facts(const struct sfg *sfg, struct stats *stats)
 static void name_counter(struct table_counters *c, size_t counter, const char *owner,
                          const char *part)
 {
-    if (c->name[counter])
-        return;
-    c->name[counter] = xprintf("%s%s", owner, part);
-    /* The tables' options match in any case, and so must the names that they give. */
-    for (char *letter = c->name[counter]; *letter; letter++)
-        *letter = (char)tolower((unsigned char)*letter);
+    if (!c->name[counter])
+        c->name[counter] = lower_case(xprintf("%s%s", owner, part));
 }
 
 /* A counter with no line of its own goes by its place in the first formula that uses it. */

@@ -102,6 +102,13 @@ void statistical_check_options(const struct options *options, bool has_program)
         check_saved(options, has_program);
 }
 
+void statistical_warn_of_target(const struct options *options, struct warnings *warnings)
+{
+    if (option_given(options, "sample:error"))
+        warn(warnings,
+             "-sample:error has no effect under -sample statistical, which gives no interval");
+}
+
 bool statistical_delays_updates(const struct options *options)
 {
     static const char *const updates[] = {"delayed", "immediate", NULL};
@@ -149,9 +156,7 @@ static void statistical_prepare(struct sampler *sampler)
     statistical_check_options(options, true);
     if (sampler->sim->fleet->count > 1)
         fatal("-sample statistical compares designs only through -vs and -sweep");
-    if (option_given(options, "sample:error"))
-        warn(sampler->sim->launch.warnings,
-             "-sample:error has no effect under -sample statistical, which gives no interval");
+    statistical_warn_of_target(options, sampler->sim->launch.warnings);
     const char *path = option_text(options, "statistical:write");
     if (path && !option_flag(options, "q"))
         sampler->state = sfg_create_file(path);

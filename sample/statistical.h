@@ -13,10 +13,11 @@ struct estimator;
 
 /* Refuses the options that make no sense with a synthetic trace, or with a saved profile. */
 void statistical_check_options(const struct options *options, bool has_program);
+void statistical_warn_of_target(const struct options *options, struct warnings *warnings);
 bool statistical_delays_updates(const struct options *options);
 
 /* Runs a started simulation to the end of its window, in one pass, as the -statistical: options
- * say. Gives a profile for each of the fleet's keepers, in an array for the caller to free. */
+ * say. Gives a profile for each of the fleet's machines, in an array for the caller to free. */
 struct sfg **sfg_profile_all(struct sim *sim);
 void sfg_destroy(struct sfg *sfg);
 
@@ -30,6 +31,8 @@ void sfg_write(const struct sfg *sfg, struct archive *archive);
 struct sfg *sfg_read(const char *path);
 /* Fatal unless the design has the profile's caches, TLBs and predictor. */
 void sfg_check_tables(const struct sfg *sfg, const struct options *design);
+/* A text that is the same for designs that one profile serves; the caller frees it. */
+char *sfg_describe_tables(const struct options *design);
 /* The command that was profiled, and what the loader said of it, for a report with no program. */
 char *const *sfg_command(const struct sfg *sfg);
 void sfg_add_facts(const struct sfg *sfg, struct stats *stats);

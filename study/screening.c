@@ -58,7 +58,7 @@ static void form_groups(struct screening *screen)
     size_t known = 0;
     for (size_t i = 0; i < screen->designs->count; i++) {
         const struct design *design = &screen->designs->design[i];
-        char *own = fleet_describe_tables(design->options);
+        char *own = sfg_describe_tables(design->options);
         size_t group = 0;
         while (group < known && strcmp(tables[group], own) != 0)
             group++;

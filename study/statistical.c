@@ -31,6 +31,7 @@ static void check_options(const struct job *job)
             fatal("-%s follows a program's own instructions, which a profile has lost; drop it",
                   (*probe)->needs_detail(options));
     statistical_check_options(options, false);
+    statistical_warn_of_target(options, job->launch.warnings);
 }
 
 static int report_estimate(struct job *job, const struct sfg *sfg, struct machine *machine)
