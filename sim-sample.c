@@ -9,6 +9,7 @@
 
 #include "os/files.h"
 #include "report/listing.h"
+#include "study/clash.h"
 #include "tools/catalogue.h"
 
 /* The signal that asked us to stop, or zero. */
@@ -142,6 +143,7 @@ int main(int argc, char **argv)
     const struct tool *tool = tool_named(argv[0]);
     struct options *options = tool_options(tool);
     char **program = argc > 0 ? argv + 1 + options_parse(options, argc - 1, argv + 1) : argv;
+    refuse_clashes(options, program[0]);
     dump_config(options);
     if (tool->settle_options)
         tool->settle_options(options);

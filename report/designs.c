@@ -1,14 +1,15 @@
 #include "report/designs.h"
 
 #include <ctype.h>
+#include <inttypes.h>
 #include <math.h>
 
 #include "report/ranking.h"
+#include "report/template.h"
 
-static struct results results_of(const struct design_results *design)
-{
-    return (struct results){.stats = design->stats, .estimate = design->estimate};
-}
+enum {
+    CYCLE_DIGITS = 13
+};
 
 void designs_print_label(FILE *stream, const struct design_results *design)
 {
@@ -18,9 +19,23 @@ void designs_print_label(FILE *stream, const struct design_results *design)
 
 static void print_with_interval(FILE *stream, struct estimate estimate, bool intervals)
 {
-    fprintf(stream, " %9.4f", estimate.value);
+    fprintf(stream, isnan(estimate.value) ? "         -" : " %9.4f", estimate.value);
     if (intervals)
-        fprintf(stream, " [%7.4f, %7.4f]", estimate.low, estimate.high);
+        fprintf(stream, isnan(estimate.low) ? "                   " : " [%7.4f, %7.4f]",
+                estimate.low, estimate.high);
+}
+
+/* With threads that spin, a lower CPI need not be a shorter run. */
+static void print_run_time(FILE *stream, const struct design_results *design, bool intervals)
+{
+    struct estimate time = design_estimate(design, "sim_cycle");
+    fprintf(stream, " %5" PRIu64 " %*s", option_count(design->design->options, "cores"),
+            CYCLE_DIGITS, isnan(time.value) ? "-" : SAY("%.0f", time.value));
+    if (intervals)
+        fprintf(stream, " %9s",
+                design->run->exact ? "exact"
+                : isnan(time.low)  ? ""
+                                   : SAY("+-%.2f%%", 100 * estimate_error(time)));
 }
 
 static void print_rows(FILE *stream, const struct results *results)
@@ -29,16 +44,23 @@ static void print_rows(FILE *stream, const struct results *results)
     bool intervals = !isnan(comparison->design[0].speedup.low);
     bool validated = results->validation.done;
     const char *interval = intervals ? "           interval" : "";
-    fprintf(stream, "\n%6s %9s%s %9s%s%s  %-19s  %s\n", "design", "CPI", interval, "speed-up",
-            interval, validated ? " in detail" : "", "verdict", "options");
+    if (results->threaded.cores)
+        fprintf(stream, "\ndesign cores %*s%s", CYCLE_DIGITS, "cycles",
+                intervals ? "  interval" : "");
+    else
+        fprintf(stream, "\ndesign %9s%s", "CPI", interval);
+    fprintf(stream, " %9s%s%s  %-19s  %s\n", "speed-up", interval, validated ? " in detail" : "",
+            "verdict", "options");
     for (size_t i = 0; i < comparison->count; i++) {
         const struct design_results *design = &comparison->design[i];
-        struct results own = results_of(design);
         fprintf(stream, "%6zu", i + 1);
-        print_with_interval(stream, results_find(&own, "sim_CPI"), intervals);
+        if (results->threaded.cores)
+            print_run_time(stream, design, intervals);
+        else
+            print_with_interval(stream, design_estimate(design, "sim_CPI"), intervals);
         print_with_interval(stream, design->speedup, intervals);
         if (validated)
-            fprintf(stream, " %9.4f", design->true_speedup);
+            print_with_interval(stream, (struct estimate){.value = design->true_speedup}, false);
         fprintf(stream, "  %-19s  ", i == 0 ? "baseline" : verdict_name(design->verdict));
         designs_print_label(stream, design);
         fputc('\n', stream);
@@ -49,7 +71,7 @@ static void print_rows(FILE *stream, const struct results *results)
 static void print_speedup(FILE *stream, const struct results *results, struct estimate speedup)
 {
     fprintf(stream, "speed-up %.4f", speedup.value);
-    if (results_exact(results))
+    if (comparison_exact(results))
         fprintf(stream, ", exact\n");
     else if (isnan(speedup.low))
         fprintf(stream, ", with no interval to judge it by\n");
@@ -99,7 +121,7 @@ void designs_print(FILE *stream, const struct results *results)
     ranking_print(stream, results);
     if (isnan(comparison->design[0].speedup.value))
         return;
-    if (comparison->count == 2)
+    if (comparison->count == 2 && design_comparable(&comparison->design[1]))
         print_verdict(stream, results);
     else if (comparison->count > 2)
         print_best(stream, results);
@@ -137,7 +159,7 @@ static json_t *json_design(const struct report *report, const struct design_resu
 {
     struct report own_report = *report;
     own_report.options = design->design->options;
-    struct results own_results = results_of(design);
+    struct results own_results = {.stats = design->stats, .estimate = design->estimate};
     json_t *own = json_report(&own_report, &own_results);
     json_t *stats = json_object_get(own, "stats"), *bounds = json_object_get(own, "bounds");
     json_object_set_new(stats, "speedup", json_number(design->speedup.value));
@@ -149,6 +171,9 @@ static json_t *json_design(const struct report *report, const struct design_resu
                             json_object_get(own, "options"), "stats", stats, "bounds", bounds);
     if (!isnan(design->true_speedup))
         json_object_set_new(row, "true_speedup", json_number(design->true_speedup));
+    if (design->run && design->stats->count > 0)
+        json_object_update_new(row, json_pack("{sbsi}", "exact", design->run->exact, "exit_status",
+                                              design->run->exit_status));
     json_decref(own);
     return row;
 }
@@ -193,6 +218,8 @@ void designs_add_json(json_t *root, const struct report *report, const struct re
     const struct comparison *comparison = results->comparison;
     if (!comparison)
         return;
+    json_object_set_new(json_object_get(root, "sampling"), "exact",
+                        json_boolean(comparison_exact(results)));
     json_t *designs = json_array();
     for (size_t i = 0; i < comparison->count; i++)
         json_array_append_new(designs, json_design(report, &comparison->design[i], i == 0));

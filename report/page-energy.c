@@ -98,7 +98,8 @@ static void write_places(struct page *page, const json_t *results, const json_t 
 /* For each instruction, which keeps the axes' numbers readable however long the run is. */
 static struct vertex cost_of(const json_t *design)
 {
-    double instructions = estimate_in(design, "sim_num_insn").value;
+    double work = estimate_in(design, "work_insn").value; /* spinning would flatter a design */
+    double instructions = isnan(work) ? estimate_in(design, "sim_num_insn").value : work;
     return (struct vertex){1e9 * estimate_in(design, "energy.seconds").value / instructions,
                            1e12 * estimate_in(design, "energy").value / instructions};
 }

@@ -19,6 +19,16 @@ struct field {
     size_t count;
 };
 
+/* What the designs are measured in. With threads that spin, a lower CPI need not be a shorter run.
+ */
+struct yardstick {
+    const char *name, *statistic, *unit;
+    double scale;
+};
+
+static const struct yardstick CPI = {"CPI", "sim_CPI", "cycles per instruction", 1};
+static const struct yardstick RUN_TIME = {"Run time", "sim_cycle", "millions of cycles", 1e-6};
+
 static void enter(struct field *field, struct phrase label, const json_t *run,
                   const char *statistic, int colour)
 {
@@ -36,6 +46,18 @@ static struct field field_of(const json_t *designs, const char *statistic, int c
     return field;
 }
 
+static struct field measured_by(const json_t *designs, const struct yardstick *yardstick)
+{
+    struct field field = field_of(designs, yardstick->statistic, COLOUR_BAR);
+    for (size_t i = 0; i < field.count; i++) {
+        struct estimate *e = &field.contender[i].estimate;
+        double scale = yardstick->scale;
+        *e = (struct estimate){
+            .value = scale * e->value, .low = scale * e->low, .high = scale * e->high};
+    }
+    return field;
+}
+
 static void write_speedups(struct page *page, struct field field)
 {
     EMIT(page, "section", "speedup", "Speed-up");
@@ -46,10 +68,10 @@ static void write_speedups(struct page *page, struct field field)
     EMIT(page, "/section");
 }
 
-static void write_stacks(struct page *page, struct field field)
+static void write_stacks(struct page *page, struct field field, const struct yardstick *yardstick)
 {
     EMIT(page, "section", "stack", "Where the cycles went");
-    chart_stacks(page, field.contender, field.count);
+    chart_stacks(page, yardstick->unit, field.contender, field.count);
     EMIT(page, "/section");
 }
 
@@ -112,7 +134,7 @@ static struct family best_family(const json_t *results, struct field field)
 }
 
 static void plot_member(const struct plot *plot, struct family *family, struct field field,
-                        size_t wanted)
+                        size_t wanted, const char *quantity)
 {
     struct vertex vertex[VALUES_MAX];
     for (size_t i = 0; i < family->values; i++)
@@ -124,12 +146,13 @@ static void plot_member(const struct plot *plot, struct family *family, struct f
         vertex[value].y = c->estimate.value;
         plot_whisker(plot, vertex[value].x, c->estimate.low, c->estimate.high);
         plot_dot(plot, vertex[value], (int)curve,
-                 SAY("%s: CPI %s", c->label.text, with_bounds(c->estimate).text));
+                 SAY("%s: %s %s", c->label.text, quantity, with_bounds(c->estimate).text));
     }
     plot_line(plot, vertex, family->values, (int)wanted);
 }
 
-static void write_curves(struct page *page, const json_t *results, struct field field)
+static void write_curves(struct page *page, const json_t *results, struct field field,
+                         const struct yardstick *yardstick)
 {
     struct family family = best_family(results, field);
     if (family.values < 2 || field.count > (size_t)VALUES_MAX * CURVES_MAX)
@@ -140,14 +163,14 @@ static void write_curves(struct page *page, const json_t *results, struct field 
     struct phrase title = phrase("-%s", family.option);
     struct plot plot = {page,
                         {title.text, -0.25, (double)family.values - 0.75, 0, false},
-                        axis_linear("cycles per instruction", 0, top),
+                        axis_linear(yardstick->unit, 0, top),
                         false};
-    EMIT(page, "section", "curves", SAY("CPI against %s", title.text));
+    EMIT(page, "section", "curves", SAY("%s against %s", yardstick->name, title.text));
     plot_begin(&plot);
     for (size_t i = 0; i < family.values; i++)
         plot_x_tick(&plot, (double)i, SAY("%.15g", family.value[i]));
     for (size_t curve = 0; curve < family.curves; curve++)
-        plot_member(&plot, &family, field, curve);
+        plot_member(&plot, &family, field, curve, yardstick->name);
     plot_end(&plot);
     EMIT(page, "legend");
     for (size_t curve = 0; curve < family.curves && family.curves > 1; curve++)
@@ -212,7 +235,7 @@ static void write_verdict(struct page *page, const json_t *results, struct field
 {
     const struct contender *best = &speedups.contender[speedups.count > 1];
     for (size_t i = 2; i < speedups.count; i++)
-        if (speedups.contender[i].estimate.value > best->estimate.value)
+        if (speedups.contender[i].estimate.value > fmax(best->estimate.value, 0))
             best = &speedups.contender[i];
     headline(page, results, speedups.count > 2 ? "Highest speed-up" : "Speed-up", best->estimate);
     EMIT(page, "facts");
@@ -229,7 +252,9 @@ void page_designs(struct page *page, const json_t *results)
 {
     const json_t *designs = json_object_get(results, "designs");
     struct field speedups = field_of(designs, "speedup", 0);
-    struct field cpis = field_of(designs, "sim_CPI", COLOUR_BAR);
+    bool threaded = json_object_get(json_object_get(results, "sampling"), "cores");
+    const struct yardstick *yardstick = threaded ? &RUN_TIME : &CPI;
+    struct field times = measured_by(designs, yardstick);
     if (speedups.count == 0)
         return;
     bool ranked = json_object_get(results, "best");
@@ -240,13 +265,13 @@ void page_designs(struct page *page, const json_t *results)
     if (ranked)
         page_ranking(page, results);
     if (!json_object_get(results, "verdict"))
-        write_curves(page, results, cpis);
+        write_curves(page, results, times, yardstick);
     write_speedups(page, speedups);
-    write_stacks(page, cpis);
+    write_stacks(page, times, yardstick);
     write_differences(page, json_object_get(results, "differences"));
     page_profile(page, json_object_get(results, "profile"), "Hot functions of the first design");
     free(speedups.contender);
-    free(cpis.contender);
+    free(times.contender);
 }
 
 static struct estimate mean_of(const json_t *mean)
@@ -332,7 +357,7 @@ void page_batch(struct page *page, const json_t *results)
         EMIT(page, "section", "cpi", "CPI");
         chart_estimates(page, "cycles per instruction", 0, cpis.contender, cpis.count);
         EMIT(page, "/section");
-        write_stacks(page, cpis);
+        write_stacks(page, cpis, &CPI);
     }
     write_jobs(page, jobs);
     free(cpis.contender);

@@ -129,11 +129,11 @@ static bool in_foreground(void)
 
 /* The erasure stays in the stream's buffer. It goes out ahead of our next line, or when the stream
  * is flushed for the program or at exit, so nothing is ever printed over the line. */
-static void draw(const struct meter *m)
+static void draw(struct phrase line)
 {
     struct winsize size = {0};
     bool known = ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0;
-    fprintf(stderr, "%.*s", (known ? size.ws_col : COLUMNS_ASSUMED) - 1, describe(m).text);
+    fprintf(stderr, "%.*s", (known ? size.ws_col : COLUMNS_ASSUMED) - 1, line.text);
     fflush(stderr);
     fputs(ERASE, stderr);
 }
@@ -151,7 +151,17 @@ void meter_tick(struct meter *m, const struct gauge *gauge)
         fprintf(stderr, "%s%s\n", screen.mid_line ? "\n" : "", describe(m).text);
     } else if (!screen.mid_line && screen.changed_at == m->screen_changed_at && in_foreground()) {
         /* Waiting a beat after any output lets the reader of a pipe print it first. */
-        draw(m);
+        draw(describe(m));
     }
     m->screen_changed_at = screen.changed_at;
+}
+
+void meter_count(struct meter *m, const char *things, size_t done, size_t count)
+{
+    struct phrase line = phrase("sim: %zu of %zu %s done", done, count, things);
+    if (asked)
+        fprintf(stderr, "%s\n", line.text);
+    else if (m->live && in_foreground())
+        draw(line);
+    asked = 0;
 }

@@ -20,5 +20,7 @@ struct meter *meter_open(const struct options *options);
 void meter_close(struct meter *meter);
 
 void meter_tick(struct meter *meter, const struct gauge *gauge);
+/* In place of that, while other processes do the work: "3 of 8 designs done". */
+void meter_count(struct meter *meter, const char *things, size_t done, size_t count);
 
 #endif

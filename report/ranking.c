@@ -23,6 +23,20 @@ static struct table table_of(const struct results *results, const struct ranking
     return (struct table){results, results->comparison, results->comparison->ranking, screening};
 }
 
+/* With threads that spin, a lower CPI need not be a shorter run. */
+static const char *pace_heading(const struct table *t)
+{
+    return t->results->threaded.cores ? "cycles" : "CPI";
+}
+
+static void print_pace(FILE *stream, const struct table *t, const struct design_results *design)
+{
+    if (t->results->threaded.cores)
+        fprintf(stream, " %9.3e  ", design_estimate(design, "sim_cycle").value);
+    else
+        fprintf(stream, " %9.4f  ", design_estimate(design, "sim_CPI").value);
+}
+
 /* The design's place among all those of the study. */
 static size_t index_in_study(const struct table *t, const struct standing *place)
 {
@@ -31,7 +45,7 @@ static size_t index_in_study(const struct table *t, const struct standing *place
 
 static bool is_worse(const struct table *t, const struct standing *place)
 {
-    return (results_exact(t->results) ? place->behind.value : place->behind.low) > 0;
+    return (comparison_exact(t->results) ? place->behind.value : place->behind.low) > 0;
 }
 
 static const char *verdict_on(const struct table *t, const struct standing *place)
@@ -66,7 +80,7 @@ static void print_place(FILE *stream, const struct table *t, const struct standi
     if (intervals)
         fprintf(stream, " [%+6.2f%%, %+6.2f%%]", 100 * place->behind.low, 100 * place->behind.high);
     const struct design_results *design = &t->comparison->design[place->design];
-    fprintf(stream, " %9.4f  ", design_estimate(design, "sim_CPI").value);
+    print_pace(stream, t, design);
     designs_print_label(stream, design);
     fputc('\n', stream);
 }
@@ -76,7 +90,7 @@ static void print_places(FILE *stream, const struct table *t, size_t count)
     bool intervals = !isnan(t->ranking->place[0].behind.low);
     fprintf(stream, "\n%4s %6s %11s%*s%s %8s%*s %9s  options\n", "rank", "design", "value",
             intervals ? 25 : 0, intervals ? "interval" : "", t->screening ? "    screened" : "",
-            "behind", intervals ? 19 : 0, intervals ? "interval" : "", "CPI");
+            "behind", intervals ? 19 : 0, intervals ? "interval" : "", pace_heading(t));
     for (size_t i = 0; i < count; i++)
         print_place(stream, t, &t->ranking->place[i], intervals);
     fputc('\n', stream);
@@ -89,13 +103,14 @@ static void print_front(FILE *stream, const struct table *t)
     fprintf(stream,
             "sim: the Pareto front: no other design is both faster and cheaper in joules\n");
     fprintf(stream, "\n%6s %11s %11s %9s %9s  options\n", "design", "seconds", "joules", "watts",
-            "CPI");
+            pace_heading(t));
     for (size_t i = 0; i < t->ranking->front_count; i++) {
         const struct design_results *design = &t->comparison->design[t->ranking->front[i]];
         double seconds = design_estimate(design, "energy.seconds").value;
         double joules = design_estimate(design, "energy").value;
-        fprintf(stream, "%6zu %#11.5g %#11.5g %9.4f %9.4f  ", t->ranking->front[i] + 1, seconds,
-                joules, joules / seconds, design_estimate(design, "sim_CPI").value);
+        fprintf(stream, "%6zu %#11.5g %#11.5g %9.4f", t->ranking->front[i] + 1, seconds, joules,
+                joules / seconds);
+        print_pace(stream, t, design);
         designs_print_label(stream, design);
         fputc('\n', stream);
     }
@@ -108,7 +123,7 @@ static void print_winner(FILE *stream, const struct table *t)
     fprintf(stream, "sim: the best is design %zu (", index_in_study(t, best) + 1);
     designs_print_label(stream, &t->comparison->design[best->design]);
     fprintf(stream, "): %#.5g", best->value.value);
-    bool exact = results_exact(t->results);
+    bool exact = comparison_exact(t->results);
     if (exact)
         fputs(", exact\n", stream);
     else if (isnan(best->behind.low))
@@ -127,7 +142,7 @@ static void print_winner(FILE *stream, const struct table *t)
 static void print_confirmation(FILE *stream, const struct table *t)
 {
     fprintf(stream, "sim: the best %zu, measured on the program %s\n", t->comparison->count,
-            results_exact(t->results) ? "in full detail" : "by matched samples");
+            comparison_exact(t->results) ? "in full detail" : "by matched samples");
     print_places(stream, t, t->ranking->count);
     print_winner(stream, t);
     const struct design_results *best = &t->comparison->design[t->ranking->place[0].design];

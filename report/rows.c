@@ -115,7 +115,8 @@ static void write_row(struct table *t, const json_t *row)
     if (t->designs)
         design_columns(t);
     column(t, "program", json_object_get(program, "argv"));
-    column(t, "exit_status", json_object_get(program, "exit_status"));
+    const json_t *own_status = json_object_get(row, "exit_status");
+    column(t, "exit_status", own_status ? own_status : json_object_get(program, "exit_status"));
     column(t, "partial", json_object_get(t->report, "partial"));
     const char *name;
     json_t *unused;

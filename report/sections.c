@@ -197,21 +197,22 @@ void cause_legend(struct page *page, unsigned causes)
     EMIT(page, "/legend");
 }
 
-void chart_stacks(struct page *page, const struct contender *contender, size_t count)
+void chart_stacks(struct page *page, const char *title, const struct contender *contender,
+                  size_t count)
 {
     count = rows_to_show(page, count, STACKS_MAX);
-    struct bars bars = {page, axis_over("cycles per instruction", 0, contender, count), 0};
+    struct bars bars = {page, axis_over(title, 0, contender, count), 0};
     unsigned seen = 0;
     bars_begin(&bars);
     for (const struct contender *c = contender; c < contender + count; c++) {
         bar_begin(&bars, c->label.text, with_bounds(c->estimate).text);
-        double from = 0;
+        double from = 0, scale = c->estimate.value / estimate_in(c->run, "sim_CPI").value;
         for (enum cause cause = 0; cause < CHIP_CAUSE_COUNT; cause++) {
-            double cpi = cause_cpi(c->run, cause);
-            bar_part(&bars, from, from + cpi, cause_colour(cause),
-                     SAY("%s: %.4f", cause_title(cause), cpi));
-            from += cpi;
-            seen |= (unsigned)(cpi > 0) << cause;
+            double part = fmax(scale * cause_cpi(c->run, cause), 0);
+            bar_part(&bars, from, from + part, cause_colour(cause),
+                     SAY("%s: %.4f", cause_title(cause), part));
+            from += part;
+            seen |= (unsigned)(part > 0) << cause;
         }
         bar_whisker(&bars, c->estimate.low, c->estimate.high);
         bar_end(&bars, with_margin(c->estimate).text);

@@ -39,8 +39,9 @@ struct contender {
 /* Bars from zero; or, about a reference such as a speed-up of 1, points. Both have error bars. */
 void chart_estimates(struct page *page, const char *title, double reference,
                      const struct contender *contender, size_t count);
-/* A CPI stack each. */
-void chart_stacks(struct page *page, const struct contender *contender, size_t count);
+/* A CPI stack each, stretched to the contender's estimate. */
+void chart_stacks(struct page *page, const char *title, const struct contender *contender,
+                  size_t count);
 
 int cause_colour(enum cause cause);
 const char *cause_title(enum cause cause);

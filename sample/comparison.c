@@ -8,6 +8,7 @@
 #include "sample/cold.h"
 #include "sample/pairs.h"
 #include "sample/ranking.h"
+#include "sample/unpaired.h"
 #include "util/alloc.h"
 
 static const char PREDICTOR_PREFIX[] = "bpred_";
@@ -31,7 +32,8 @@ const char *verdict_name(enum speedup_verdict verdict)
 {
     static const char *const names[] = {[VERDICT_NOT_DISTINGUISHABLE] = "not distinguishable",
                                         [VERDICT_FASTER] = "faster",
-                                        [VERDICT_SLOWER] = "slower"};
+                                        [VERDICT_SLOWER] = "slower",
+                                        [VERDICT_NOT_COMPARED] = "not compared"};
     return names[verdict];
 }
 
@@ -85,12 +87,42 @@ struct estimate design_estimate(const struct design_results *design, const char 
     return statistic ? design->estimate[statistic - design->stats->entry] : without_interval(NAN);
 }
 
-/* Where the estimates came from. There is no fleet if they are a model's. */
+bool comparison_exact(const struct results *first)
+{
+    const struct comparison *comparison = first->comparison;
+    for (size_t i = 0; comparison && i < comparison->count; i++) {
+        const struct separate_run *run = comparison->design[i].run;
+        if (run && run->comparable && !run->exact)
+            return false;
+    }
+    return results_exact(first);
+}
+
+bool design_comparable(const struct design_results *design)
+{
+    return !design->run || design->run->comparable;
+}
+
+/* Where the estimates came from. There is no fleet if they are a model's, or separate runs'. */
 struct evidence {
     const struct comparison *comparison;
     const struct fleet *fleet;
     const struct estimator *estimator;
+    bool sampled_apart; /* they are separate runs', and not all exact */
 };
+
+/* Beside a sampled run, an exact one needs an interval too. */
+static struct estimate separate_estimate(const struct evidence *evidence, size_t index,
+                                         const char *name)
+{
+    const struct design_results *design = &evidence->comparison->design[index];
+    struct estimate estimate = design_estimate(design, name);
+    if (!design->run->comparable)
+        return without_interval(NAN);
+    if (evidence->sampled_apart && design->run->exact)
+        estimate.low = estimate.high = estimate.value;
+    return estimate;
+}
 
 static struct estimated estimated_in(const struct evidence *evidence, size_t index,
                                      const char *name)
@@ -104,6 +136,9 @@ static struct estimated estimated_in(const struct evidence *evidence, size_t ind
 static struct estimate difference_in(const struct evidence *evidence, const char *name,
                                      size_t first, size_t second)
 {
+    if (evidence->comparison->design[first].run)
+        return unpaired_difference(separate_estimate(evidence, second, name),
+                                   separate_estimate(evidence, first, name));
     struct estimated from = estimated_in(evidence, first, name),
                      to = estimated_in(evidence, second, name);
     if (!evidence->fleet || !to.statistic)
@@ -158,7 +193,7 @@ struct comparison *comparison_create(struct results *first, const struct fleet *
             .true_speedup = truth ? pairs_speedup(truth, fleet, i).value : NAN,
         };
     }
-    struct evidence evidence = {comparison, fleet, first->estimator};
+    struct evidence evidence = {comparison, fleet, first->estimator, false};
     if (fleet->count == 2)
         compare_pair(comparison, first, &evidence);
     if (ranking_wanted(fleet->member[0].design.options))
@@ -189,6 +224,71 @@ struct comparison *comparison_of_models(struct results *first, const struct desi
     if (count == 2)
         compare_pair(comparison, first, &evidence);
     rank(comparison, &evidence);
+    return comparison;
+}
+
+struct separate_run separate_run_of(const struct results *results)
+{
+    const struct validation *validation = &results->validation;
+    return (struct separate_run){.stats = results->stats,
+                                 .estimate = results->estimate,
+                                 .exact = results_exact(results),
+                                 .comparable = true,
+                                 .exit_status = results->exit_status,
+                                 .true_cycles = validation->done ? validation->true_cycles : NAN};
+}
+
+/* As in other studies, the host's time is that of the whole, and so never a difference. */
+static void copy_host_statistics(const struct design_results *design, const struct results *first)
+{
+    static const char *const names[] = {"sim_elapsed_time", "sim_inst_rate"};
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        const struct statistic *statistic = stats_find(design->stats, names[i]);
+        if (statistic)
+            design->estimate[statistic - design->stats->entry] = results_find(first, names[i]);
+    }
+}
+
+static struct estimate separate_speedup(const struct evidence *evidence, size_t design)
+{
+    struct estimate speedup = unpaired_ratio(separate_estimate(evidence, 0, "sim_cycle"),
+                                             separate_estimate(evidence, design, "sim_cycle"));
+    if (!(speedup.value > 0 && isfinite(speedup.value)))
+        return without_interval(NAN);
+    return design == 0 && !isnan(speedup.low) ? (struct estimate){.value = 1, .low = 1, .high = 1}
+                                              : speedup;
+}
+
+struct comparison *comparison_of_runs(struct results *first, const struct design *design,
+                                      struct separate_run *run, size_t count, double seconds)
+{
+    struct comparison *comparison = first->comparison = xcalloc(1, sizeof *comparison);
+    comparison->design = xcalloc(count, sizeof *comparison->design);
+    comparison->count = count;
+    declare_speedup(first->stats, count);
+    results_evaluate(first, results_length(first), seconds);
+    run[0].estimate = first->estimate;
+    for (size_t i = 0; i < count; i++) {
+        comparison->design[i] = (struct design_results){
+            .design = &design[i],
+            .stats = run[i].stats,
+            .estimate = run[i].estimate,
+            .true_speedup = run[i].comparable ? run[0].true_cycles / run[i].true_cycles : NAN,
+            .run = &run[i]};
+        copy_host_statistics(&comparison->design[i], first);
+    }
+    struct evidence evidence = {.comparison = comparison,
+                                .sampled_apart = !comparison_exact(first)};
+    for (size_t i = 0; i < count; i++) {
+        struct design_results *own = &comparison->design[i];
+        own->speedup = separate_speedup(&evidence, i);
+        own->verdict = run[i].comparable ? judge_speedup(own->speedup, !evidence.sampled_apart)
+                                         : VERDICT_NOT_COMPARED;
+    }
+    if (count == 2)
+        compare_pair(comparison, first, &evidence);
+    if (ranking_wanted(design[0].options))
+        rank(comparison, &evidence);
     return comparison;
 }
 

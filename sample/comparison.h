@@ -8,6 +8,17 @@ enum speedup_verdict {
     VERDICT_NOT_DISTINGUISHABLE,
     VERDICT_FASTER,
     VERDICT_SLOWER,
+    VERDICT_NOT_COMPARED, /* its run failed, or was interrupted */
+};
+
+/* A design's run of its own, in a study on several cores. */
+struct separate_run {
+    struct stats *stats;
+    struct estimate *estimate; /* one for each statistic */
+    bool exact;
+    bool comparable; /* it ended as the first design's did */
+    int exit_status;
+    double true_cycles; /* from -validate; else NaN */
 };
 
 struct design_results {
@@ -16,7 +27,8 @@ struct design_results {
     struct estimate *estimate; /* one for each statistic */
     struct estimate speedup;   /* over the first design */
     enum speedup_verdict verdict;
-    double true_speedup; /* from -validate; else NaN */
+    double true_speedup;            /* from -validate; else NaN */
+    const struct separate_run *run; /* null if the designs shared one */
 };
 
 /* How a statistic of the first design changed in the second. */
@@ -48,7 +60,17 @@ struct comparison *comparison_create(struct results *first, const struct fleet *
  */
 struct comparison *comparison_of_models(struct results *first, const struct design *design,
                                         struct stats *const *stats, size_t count, double seconds);
+/* The same from a run for each design, of which `first` is number 0. It takes over the others'
+ * estimates. The runs must outlive it. */
+struct comparison *comparison_of_runs(struct results *first, const struct design *design,
+                                      struct separate_run *run, size_t count, double seconds);
+struct separate_run separate_run_of(const struct results *results);
 void comparison_destroy(struct comparison *comparison);
+
+/* Whether every design of the study ran in full detail. */
+bool comparison_exact(const struct results *first);
+/* Whether the design has results that can be set against the first's. */
+bool design_comparable(const struct design_results *design);
 
 /* As stats_find(), but a predictor's statistic matches whatever its kind. */
 struct statistic *comparison_find(const struct stats *stats, const char *name);

@@ -22,6 +22,8 @@ static const char *const MAIN_STATISTICS[] = {
     "sim_num_insn",
     "sim_*_loads",
     "sim_cycle",
+    "work_insn",
+    "time.*",
     "sim_IPC",
     "sim_CPI",
     "cpi_stack.*",

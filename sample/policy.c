@@ -78,8 +78,7 @@ static struct estimator *new_estimator(const struct sim *sim)
     return estimator_create(sim->stats, option_real(sim->options, "sample:confidence") / 100);
 }
 
-/* A lone machine has no interconnect and takes no turns. */
-static void refuse_chip_options(const struct options *options)
+void refuse_chip_options(const struct options *options)
 {
     if (!option_exists(options, "cores"))
         return;

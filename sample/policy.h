@@ -43,6 +43,8 @@ struct sampler sampler_open_study(const struct design *design, size_t count,
 struct sampler sampler_open_on(struct sim *sim);
 /* Refuses what those would refuse of the options that all policies share, with no program. */
 void sampler_check_options(const struct options *options);
+/* A part of that: a lone machine has no interconnect and takes no turns. */
+void refuse_chip_options(const struct options *options);
 /* The results point into the simulation, so free them first. */
 struct results sampler_run(struct sampler *sampler);
 void sampler_close(struct sampler *sampler);

@@ -103,7 +103,7 @@ static void find_front(struct ranking *ranking, const struct comparison *compari
         const struct design_results *design = &comparison->design[i];
         cost[count] = (struct tradeoff){i, design_estimate(design, "energy.seconds").value,
                                         design_estimate(design, "energy").value};
-        count += cost[count].time > 0;
+        count += cost[count].time > 0 && design_comparable(design);
     }
     count = pareto_front(cost, count);
     for (size_t i = 0; i < count; i++)
@@ -131,7 +131,8 @@ struct ranking *ranking_create(const struct comparison *comparison, struct crite
     for (size_t i = 0; i < comparison->count; i++) {
         const struct design_results *design = &comparison->design[i];
         struct estimate value = design_estimate(design, criterion.statistic);
-        if (!isnan(value.value) && design_estimate(design, "sim_cycle").value > 0)
+        if (!isnan(value.value) && design_estimate(design, "sim_cycle").value > 0 &&
+            design_comparable(design))
             ranking->place[ranking->count++] = (struct standing){
                 i, value, {.value = criterion.greatest ? -value.value : value.value}};
     }

@@ -1,4 +1,5 @@
-/* -vs and -sweep: one run of the program, measured on several machines. */
+/* -vs and -sweep: one program, measured on several machines. */
+#include "study/chips.h"
 #include "study/designs.h"
 #include "tools/tool.h"
 
@@ -37,7 +38,7 @@ static int run_study(struct job *job)
     job->options = job->report.options = designs.design[0].options;
     job->design = designs.design;
     job->design_count = designs.count;
-    int status = job->tool->run(job);
+    int status = designs.threaded ? chips_run(job) : job->tool->run(job);
     job->options = job->report.options = given;
     designs_free(&designs);
     return status;

@@ -6,6 +6,8 @@
 
 #include "sample/policy.h"
 #include "sample/ranking.h"
+#include "sample/threaded/policy.h"
+#include "study/chips.h"
 #include "study/constraint.h"
 #include "util/alloc.h"
 #include "util/text.h"
@@ -35,7 +37,7 @@ static bool names_machine_file(const char *name)
 /* -power is declared with the machine, but says what to report about all designs. */
 static bool may_vary(const struct reader *r, const char *name)
 {
-    return names_machine_file(name) ||
+    return names_machine_file(name) || strcmp(name, "clock:schedule") == 0 ||
            (option_exists(r->machine, name) && strcmp(name, "power") != 0);
 }
 
@@ -81,6 +83,8 @@ static void add_design(struct reader *r, char *label, struct options *changed)
     struct design *design = APPEND(r->designs.design, r->designs.count);
     design->label = label;
     design->options = changed;
+    if (!r->designs.threaded)
+        r->designs.threaded = smp_reason(changed);
 }
 
 static const char *without_dashes(const char *word)
@@ -256,6 +260,7 @@ struct designs designs_read(const struct options *options, struct warnings *warn
     check_count(rivals + 1, DESIGNS_MAX);
     struct reader r = {.base = options, .machine = options_create(), .warnings = warnings};
     machine_declare_options(r.machine);
+    chip_declare_options(r.machine);
     if (rivals > 0)
         add_design(&r, xstrdup("as given"), options_copy(options));
     else
@@ -263,6 +268,8 @@ struct designs designs_read(const struct options *options, struct warnings *warn
     for (size_t i = 0; i < rivals; i++)
         read_versus(&r, option_text_at(options, "vs", i));
     options_destroy(r.machine);
+    for (size_t i = 0; i < r.designs.count && !r.designs.threaded; i++)
+        refuse_chip_options(r.designs.design[i].options);
     return r.designs;
 }
 
@@ -275,14 +282,29 @@ void designs_free(struct designs *designs)
     free(designs->design);
 }
 
-void designs_check(const struct options *options)
+void designs_refuse_threaded(const struct designs *designs, const char *method)
+{
+    if (designs->threaded)
+        fatal("%s a single core, so no design can have %s; leave out one of the two", method,
+              designs->threaded);
+}
+
+static void check_machines(const struct options *options, const struct designs *designs)
 {
     sampler_check_options(options);
-    struct designs designs = designs_read(options, NULL);
-    for (size_t i = 0; i < designs.count; i++) {
-        struct machine *machine = machine_create(designs.design[i].options, 1);
-        ranking_prepare(machine->stats, designs.design[i].options);
+    for (size_t i = 0; i < designs->count; i++) {
+        struct machine *machine = machine_create(designs->design[i].options, 1);
+        ranking_prepare(machine->stats, designs->design[i].options);
         machine_destroy(machine);
     }
+}
+
+void designs_check(const struct options *options)
+{
+    struct designs designs = designs_read(options, NULL);
+    if (designs.threaded)
+        chips_check(designs.design, designs.count);
+    else
+        check_machines(options, &designs);
     designs_free(&designs);
 }

@@ -8,6 +8,7 @@
 struct designs {
     struct design *design; /* the first is what the others are compared with */
     size_t count;
+    const char *threaded; /* why they need study/chips.h, as smp_reason() says it; or null */
 };
 
 /* Whether there is a -vs or a -sweep. */
@@ -16,6 +17,8 @@ bool designs_wanted(const struct options *options);
 /* A mistake in the options is fatal; whether the machines are possible is not checked here. */
 struct designs designs_read(const struct options *options, struct warnings *warnings);
 void designs_free(struct designs *designs);
+/* For a method that follows a single core: fatal if any design has several. */
+void designs_refuse_threaded(const struct designs *designs, const char *method);
 
 /* With no program, and for a single run too: fatal if a machine or the sampling is impossible. */
 void designs_check(const struct options *options);

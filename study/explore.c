@@ -286,6 +286,7 @@ static int run(struct job *job)
     struct exploration x = {.job = job,
                             .options = options_copy(given),
                             .designs = designs_read(given, job->launch.warnings)};
+    designs_refuse_threaded(&x.designs, "-sample statistical models");
     x.finalist_count = count_finalists(job, x.designs.count);
     shorten_traces(x.options, x.designs.count);
     x.screen = screening_open(&x.designs, &job->launch);

@@ -148,6 +148,7 @@ static int run(struct job *job)
 {
     check_options(job);
     struct designs designs = designs_or_machine(job);
+    designs_refuse_threaded(&designs, "live points hold");
     const char *written = option_text(job->options, "points:write");
     int status = 0;
     if (!written || points_write(job, &designs, &status)) {

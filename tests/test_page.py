@@ -88,6 +88,13 @@ def a_sweep(browser, folder):
         assert f"{design['label']}: CPI {design['stats']['sim_CPI']:.4f} (" in tips
 
 
+def a_sweep_over_cores(browser, folder):
+    run = show(browser, folder, "-sample", "none", "-sweep", "cores=1,2,4", build("shares.c"), 9000)
+    assert browser.each("#curves h2") == ["Run time against -cores"]
+    assert browser.each("#stack .value") == [
+        f"{design['stats']['sim_cycle'] / 1e6:.4f}" for design in run.json["designs"]]
+
+
 def energy_and_an_exploration(browser, folder):
     run = show(browser, folder, "-power", loop("mul s4,s4,s4"))
     assert len(browser.each("#energy .value")) == 11
@@ -139,7 +146,7 @@ def test_every_kind_of_page(tmp_path):
     browser = Browser(tmp_path / "profile")
     try:
         for check in (a_sampled_run, markup_stays_text, a_comparison, a_sweep, a_batch, a_pipeline,
-                      runs_with_little_to_show, energy_and_an_exploration):
+                      runs_with_little_to_show, energy_and_an_exploration, a_sweep_over_cores):
             (tmp_path / check.__name__).mkdir()
             check(browser, tmp_path / check.__name__)
     finally:

@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "report/progress.h"
-#include "sample/threaded/policy.h"
 
 void threaded_settle_options(struct options *options)
 {
@@ -42,17 +41,23 @@ static void show_progress(void *self)
     meter_tick(line->meter, &gauge);
 }
 
+struct results threaded_sample(const struct job *job, struct smp_sampler *sampler)
+{
+    struct progress_line line = {sampler, meter_open(job->options)};
+    sampler->smp->tick = (struct callback){show_progress, &line};
+    struct results results = smp_sampler_run(sampler);
+    sampler->smp->tick = (struct callback){0};
+    meter_close(line.meter);
+    return results;
+}
+
 int threaded_run(struct job *job)
 {
     threaded_check_options(job->options);
     struct smp_sampler sampler = smp_sampler_open(job->options, &job->launch);
     int status = 0;
     if (job_begin(job)) {
-        struct progress_line line = {&sampler, meter_open(job->options)};
-        sampler.smp->tick = (struct callback){show_progress, &line};
-        struct results results = smp_sampler_run(&sampler);
-        sampler.smp->tick = (struct callback){0};
-        meter_close(line.meter);
+        struct results results = threaded_sample(job, &sampler);
         status = job_end(job, &results);
     }
     smp_sampler_close(&sampler);

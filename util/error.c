@@ -58,7 +58,8 @@ void warn(struct warnings *warnings, const char *format, ...)
         if (strcmp(warnings->text[i], line) == 0)
             return;
     warnings->text[warnings->count++] = xstrdup(line);
-    fprintf(stderr, "warning: %s\n", line);
+    if (!warnings->held)
+        fprintf(stderr, "warning: %s\n", line);
 }
 
 void warnings_clear(struct warnings *warnings)

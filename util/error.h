@@ -18,6 +18,7 @@ enum {
 struct warnings {
     char *text[WARNINGS_MAX];
     size_t count;
+    bool held; /* they are kept but not printed, for the owner to pass on */
 };
 
 /* Prints "warning: ..." and keeps it, once for each distinct text. A null list discards it. */

@@ -188,7 +188,7 @@ static void warn_of_short_run(const struct smp *smp)
 {
     uint64_t wanted = option_count(smp->options, "max:inst");
     bool skips = option_count(smp->options, "fastfwd") || option_count(smp->options, "warmup");
-    if (smp_interrupted(smp))
+    if (smp_interrupted(smp) || smp_process(smp, 0)->launch.is_rerun)
         return;
     if (smp->length.insns == 0 && skips)
         warn(smp->launch.warnings,

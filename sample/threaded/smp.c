@@ -308,7 +308,9 @@ static void check_for_end(struct smp *smp)
         return;
     smp->length_known = true;
     smp->length = smp->position;
-    if (programs_running(smp) && smp->length.work > 0)
+    if (!programs_running(smp))
+        smp->driver->window = (struct span){0};
+    else if (smp->length.work > 0)
         smp->driver->window = (struct span){.work = smp->length.work};
     if (smp->first_pass_ended.call)
         smp->first_pass_ended.call(smp->first_pass_ended.self);

@@ -1,0 +1,17 @@
+/* -vs and -sweep on several cores, where run times are compared.
+ *
+ * Threads spin for longer on one design than on another, and take their work in another order, so
+ * no two designs run the same instructions and none can share a sample. Each has a run of its own.
+ * The first is the real one; the others are silent reruns (study/reruns.h). */
+#ifndef STUDY_CHIPS_H
+#define STUDY_CHIPS_H
+
+#include "tools/tool.h"
+
+/* Fatal if a design's chip or sampling is impossible. */
+void chips_check(const struct design *design, size_t count);
+
+/* For the job's designs. Returns the exit status. */
+int chips_run(struct job *job);
+
+#endif
