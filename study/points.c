@@ -137,7 +137,7 @@ static struct designs designs_or_machine(const struct job *job)
 {
     if (option_length(job->options, "vs") > 0 || option_length(job->options, "sweep") > 0)
         return designs_read(job->options, job->launch.warnings);
-    struct designs designs = {xcalloc(1, sizeof *designs.design), 1};
+    struct designs designs = {.design = xcalloc(1, sizeof *designs.design), .count = 1};
     designs.design->options = options_copy(job->options);
     return designs;
 }

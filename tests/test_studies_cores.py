@@ -94,7 +94,7 @@ def test_a_design_on_which_the_program_fails_is_not_compared(tmp_path):
 
 
 def test_a_sampled_speedup_combines_both_intervals():
-    run = shares("-sample flex -cores 2 -vs '-lat:idiv 10 9' -validate", 1_500_000)
+    run = shares("-sample:error 15 -cores 2 -vs '-lat:idiv 10 9' -validate", 500_000)
     (low, high), designs = run.json["bounds"]["speedup"], run.json["designs"]
     assert not run.json["sampling"]["exact"] and run.json["verdict"] == "faster"
     assert run.stats["speedup"] == pytest.approx(2, rel=0.02)
@@ -107,7 +107,7 @@ def test_a_sampled_speedup_combines_both_intervals():
 
 
 def test_a_policy_without_intervals_gives_no_verdict_and_writes_its_file_once(tmp_path):
-    words = "-sample looppoint -cores 2 -regions:write"
+    words = "-sample looppoint -looppoint:slice 5k -regions:lead 1k -cores 2 -regions:write"
     run = shares(f"{words} {tmp_path}/study.csv -vs '-cores 4'", 300_000)
     assert run.stats["speedup"] == pytest.approx(2, rel=0.1)
     assert run.json["verdict"] == "not distinguishable" and "speedup" not in run.json["bounds"]
@@ -118,7 +118,7 @@ def test_a_policy_without_intervals_gives_no_verdict_and_writes_its_file_once(tm
 @pytest.mark.parametrize("words, complaint", [
     ("-sweep cores=2,65", "-cores"),
     ("-cores 2 -vs '-clock:schedule soon'", "-clock:schedule"),
-    ("-cores 2 -vs '-cache:dl1 dl1:3:32:1:l'", "dl1"),
+    ("-cores 2 -vs '-cache:dl1 dl1:128:33:1:l'", "dl1"),
     ("-cores 2 -vs '-turn:fast 500'", "-turn:fast"),
     ("-sweep cores=1,2 -sample smarts", "smarts"),
     ("-sweep cores=1,2 -sample statistical", "single core"),
@@ -135,7 +135,7 @@ def test_refusals_come_before_the_program_runs(tmp_path, words, complaint):
 
 def test_an_interrupted_study_stops_its_workers_and_reports_what_it_has(tmp_path):
     command = [SIM, "-sample", "none", "-cores", "2", "-lat:idiv", "1", "1", "-vs",
-               "-cores 64 -lat:idiv 100 100", build("shares.c"), "2000000"]
+               "-cores 64 -lat:idiv 100 100", build("shares.c"), "300000"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE,
                           text=True) as study:
         children = Path(f"/proc/{study.pid}/task/{study.pid}/children")
