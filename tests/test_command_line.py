@@ -180,3 +180,19 @@ def test_sim_fast_counts_what_the_pipeline_counts(program):
     fast = sim(*program, name="sim-fast")
     assert fast.status == 7 and "sim_cycle" not in fast.stats
     assert fast.stats["sim_num_insn"] == sim(*program).stats["sim_num_insn"]
+
+
+@pytest.mark.parametrize("words, complaint", [
+    (["-csv", "./prog"], "the program"),
+    (["-redir:sim", "link"], "the program"),
+    (["-csv", "out", "-html", "./out"], "would overwrite"),
+    (["-config", "mine.cfg", "-html", "mine.cfg"], "-config"),
+])
+def test_no_result_overwrites_the_program_an_input_or_another(tmp_path, words, complaint):
+    program = build("hello.c", "-lm").read_bytes()
+    (tmp_path / "prog").write_bytes(program)
+    (tmp_path / "link").symlink_to("prog")
+    (tmp_path / "mine.cfg").write_text("-seed 2\n")
+    sim(*words, "./prog", cwd=tmp_path).assert_fatal(complaint)
+    assert (tmp_path / "prog").read_bytes() == program
+    assert (tmp_path / "mine.cfg").read_text() == "-seed 2\n"

@@ -108,10 +108,10 @@ def test_a_sampled_speedup_combines_both_intervals():
 
 def test_a_policy_without_intervals_gives_no_verdict_and_writes_its_file_once(tmp_path):
     words = "-sample looppoint -looppoint:slice 5k -regions:lead 1k -cores 2 -regions:write"
-    run = shares(f"{words} {tmp_path}/study.csv -vs '-cores 4'", 300_000)
+    run = shares(f"{words} {tmp_path}/study.csv -vs '-cores 4'", 400_000)
     assert run.stats["speedup"] == pytest.approx(2, rel=0.1)
     assert run.json["verdict"] == "not distinguishable" and "speedup" not in run.json["bounds"]
-    shares(f"{words} {tmp_path}/alone.csv", 300_000)
+    shares(f"{words} {tmp_path}/alone.csv", 400_000)
     assert (tmp_path / "study.csv").read_text() == (tmp_path / "alone.csv").read_text()
 
 
