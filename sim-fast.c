@@ -13,6 +13,8 @@ enum {
      * cache. The translator runs only whole regions, so it is never offered less than the rest. */
     STRETCH = 6144,
     STRETCH_REST = 1536,
+    /* The most that the translator is likely to leave of a turn. */
+    TURN_REST = 512,
     /* Instructions interpreted between checks on the size of the block store. */
     SLICE = 16384,
     /* Instructions outside a region between looks for an interruption. */
@@ -219,25 +221,47 @@ uint64_t fast_run(struct fast *fast, uint64_t count, const struct trace_sink *si
     return run_while(fast, true, count, sink);
 }
 
-uint64_t fast_turn(struct fast *fast, uint64_t count, const struct trace_sink *sink,
-                   enum trap *trap)
+/* As advance(), but it stops at the first end of a block after `enough`, whatever the engine. */
+static struct progress advance_in_turn(struct fast *fast, uint64_t enough, uint64_t limit)
+{
+    struct hart *hart = process_hart(fast->process);
+    struct trace *trace = fast->sink ? &fast->trace : NULL;
+    const struct tally *tally = fast->tally.counter ? &fast->tally : NULL;
+    uint64_t translated = fast->jit ? jit_run(fast->jit, hart, enough, trace, tally) : 0;
+    uint64_t left = enough - translated;
+    if (translated > 0 && (left == 0 || at_watched(fast)))
+        return (struct progress){translated, TRAP_NONE};
+    /* The translator would only refuse the last few blocks, one by one. */
+    bool to_the_end = !fast->process->roi && (!fast->jit || (translated > 0 && left < TURN_REST));
+    struct progress progress = interp_run(fast->interp, hart, to_the_end ? min_u64(left, SLICE) : 1,
+                                          limit - translated, trace);
+    progress.count += translated;
+    return progress;
+}
+
+uint64_t fast_turn(struct fast *fast, uint64_t enough, uint64_t limit,
+                   const struct trace_sink *sink, enum trap *trap)
 {
     struct process *process = fast->process;
     struct progress total = {0, TRAP_NONE};
     fast->sink = sink;
-    while (total.count < count && total.trap == TRAP_NONE) {
-        blocks_sync(fast->blocks);
+    enough = min_u64(enough, sink ? min_u64(limit, STRETCH) : limit);
+    while (total.count < enough && total.trap == TRAP_NONE) {
+        if (blocks_stale(fast->blocks)) {
+            hand_over(fast, process_hart(process)->pc);
+            blocks_sync(fast->blocks);
+        }
         if (at_watched(fast)) {
             if (total.count > 0)
                 break;
             roi_meet(process->roi);
-            count = 1;
+            enough = limit = 1;
         }
-        struct progress progress = run_stretch(fast, count - total.count);
+        struct progress progress = advance_in_turn(fast, enough - total.count, limit - total.count);
         process->icount += progress.count;
-        hand_over(fast, process_hart(process)->pc);
         total = (struct progress){total.count + progress.count, progress.trap};
     }
+    hand_over(fast, process_hart(process)->pc);
     *trap = total.trap;
     return total.count;
 }

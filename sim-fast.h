@@ -25,10 +25,11 @@ uint64_t fast_run(struct fast *fast, uint64_t count, const struct trace_sink *si
 void fast_cross_gap(struct fast *fast, const struct trace_sink *sink, const struct stats *stats);
 
 /* For several CPUs, whose driver decides who runs and what the time is. It runs the selected thread
- * for `count` instructions, or up to a trap; one that -roi watches runs by itself. Returns how many
- * it completed. */
-uint64_t fast_turn(struct fast *fast, uint64_t count, const struct trace_sink *sink,
-                   enum trap *trap);
+ * to the end of the block that completes `enough` instructions, or up to a trap, and never past
+ * `limit`. It may stop sooner to hand over a trace, and one that -roi watches runs by itself.
+ * Returns how many it completed. */
+uint64_t fast_turn(struct fast *fast, uint64_t enough, uint64_t limit,
+                   const struct trace_sink *sink, enum trap *trap);
 /* Then hands the trap to the process, and any instruction that this completes to the same sink. */
 void fast_service(struct fast *fast, enum trap trap);
 

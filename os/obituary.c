@@ -130,8 +130,11 @@ void obituary_deadlock(struct process *process)
     for (size_t i = 0; i < min_u64(process->thread_count, THREADS_REPORTED); i++) {
         const struct thread *thread = process->threads[i];
         char *place = describe_place(process, &thread->hart);
-        warn(warnings, "thread %d waits in %s at %s", thread->id, syscall_name(thread->call.number),
-             place);
+        if (thread->state == THREAD_READY)
+            warn(warnings, "thread %d spins at %s", thread->id, place);
+        else
+            warn(warnings, "thread %d waits in %s at %s", thread->id,
+                 syscall_name(thread->call.number), place);
         free(place);
     }
     if (process->thread_count > THREADS_REPORTED)

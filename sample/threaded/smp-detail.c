@@ -76,7 +76,10 @@ void detail_run(struct smp *smp, struct span limit)
     memcpy(before, smp->core, smp->cores * sizeof *before);
     cycle_t cycles = min_u64(limit.cycles, driver->deadline - driver->now);
     uint64_t count = min_u64(min_u64(limit.insns, STEP_MAX), max_u64(limit.work, STEP_MIN));
+    uint64_t work = driver->work;
     chip_run(smp->chip, chip_now(smp->chip) + min_u64(cycles, UINT32_MAX), count);
     settle(smp);
     learn(smp, before);
+    if (driver->work == work)
+        parking_find_deadlock(smp);
 }

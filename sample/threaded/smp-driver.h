@@ -5,7 +5,7 @@
 #include "os/cpus.h"
 #include "sample/threaded/pace.h"
 #include "sample/threaded/smp-clock.h"
-#include "sample/threaded/spin.h"
+#include "sample/threaded/spin-laps.h"
 #include "util/text.h"
 
 struct program {
@@ -17,10 +17,11 @@ struct program {
     struct process *process;
     struct fast *fast;
     struct spins spins;
-    uint64_t spun;        /* instructions outside detail that were not work */
-    uint64_t tally_epoch; /* the code_epoch that the engines' counters were chosen in */
-    uint64_t reserving;   /* in detail, the cores that may hold a reservation */
-    cycle_t cycles;       /* those of the position, until it ended */
+    uint64_t looped;       /* outside detail, instructions of this turn in spin loops, */
+    uint64_t synchronised; /* and in synchronisation libraries */
+    uint64_t tally_epoch;  /* the code_epoch that the engines' counters were chosen in */
+    uint64_t reserving;    /* in detail, the cores that may hold a reservation */
+    cycle_t cycles;        /* those of the position, until it ended */
     bool ended;
 };
 
@@ -31,6 +32,8 @@ struct seat {
     struct source *source;
     cycle_t time; /* outside detail, how far it has got; if it is waking, when it will start */
     bool waking;
+    struct laps laps; /* while it is parked */
+    double lap_time;
 };
 
 struct driver {
@@ -51,6 +54,8 @@ struct driver {
     bool stopping;  /* the present run is to end early */
 
     /* Outside detail. */
+    uint64_t parked;   /* those of the cores awake that only spin; see smp-parking.c */
+    cycle_t parked_at; /* when the latest began to */
     struct seat *running;
     uint64_t turn_left; /* instructions */
     uint64_t turn_length[LEVEL_DETAIL];
@@ -65,6 +70,20 @@ struct driver {
     bool is_rerun;
     uint64_t *before, *grown, *before_gap; /* snapshots */
 };
+
+/* Runs through the seats of a set of cores, as the set stood at the start. */
+#define FOR_EACH_SEAT(each, driver, set)                                                           \
+    for (uint64_t each##_left = (set); each##_left; each##_left &= each##_left - 1)                \
+        for (struct seat * (each) = &(driver)->seat[__builtin_ctzll(each##_left)]; (each);         \
+             (each) = NULL)
+
+/* Rounding up keeps time moving, however little is done. */
+static inline cycle_t cycles_for(uint64_t count, double pace)
+{
+    double exact = (double)count * pace;
+    int64_t whole = (int64_t)exact;
+    return (cycle_t)whole + ((double)whole < exact);
+}
 
 static inline struct thread *seat_thread(const struct seat *seat)
 {
@@ -102,6 +121,19 @@ void turns_run(struct smp *smp, enum level level, struct span limit, struct span
 void detail_run(struct smp *smp, struct span limit);
 void detail_enter(struct smp *smp);
 void detail_leave(struct smp *smp);
+
+/* smp-parking.c */
+
+/* Parks the core if its laps can be skipped. */
+bool parking_try(struct smp *smp, struct seat *seat);
+/* Lets those go on, from that time, that have something new to see. */
+void parking_release(struct smp *smp, cycle_t when);
+/* Brings the rest up to `until`, in no more than `most` instructions. */
+void parking_follow(struct smp *smp, cycle_t until, uint64_t most);
+/* While all that are awake are parked: how far the time can leap. */
+cycle_t parking_horizon(const struct smp *smp, struct span limit);
+/* At any level: ends each program whose threads can only spin and sleep for ever. */
+void parking_find_deadlock(struct smp *smp);
 
 /* smp-source.c: what feeds one core's pipeline. */
 

@@ -60,8 +60,9 @@ static uint64_t *counter_for(void *self, addr_t last_pc)
 {
     struct program *program = self;
     const struct driver *driver = program->smp->driver;
-    if (!spins_is_work(&program->spins, program->process, last_pc))
-        return &program->spun;
+    enum code_kind kind = spins_judge(&program->spins, program->process, last_pc);
+    if (kind != CODE_WORK)
+        return kind == CODE_SPIN_LOOP ? &program->looped : &program->synchronised;
     const struct smp_watcher *watcher = &driver->watcher;
     return driver->watching && watcher->counter
                ? watcher->counter(watcher->self, program->number, last_pc)
@@ -103,9 +104,8 @@ static void unload(struct program *program)
 
 void programs_load(struct smp *smp)
 {
-    smp->driver->awake = 0;
-    FOR_EACH_PROGRAM(smp, program)
-    {
+    smp->driver->awake = smp->driver->parked = 0;
+    FOR_EACH_PROGRAM (smp, program) {
         load(program);
         smp->driver->awake |= cpu_bit(program->first_core);
     }
@@ -114,8 +114,7 @@ void programs_load(struct smp *smp)
 
 void programs_reload(struct smp *smp)
 {
-    FOR_EACH_PROGRAM(smp, program)
-    {
+    FOR_EACH_PROGRAM (smp, program) {
         unload(program);
         program->launch.is_rerun = true;
         program->launch.warnings = NULL;
@@ -125,8 +124,7 @@ void programs_reload(struct smp *smp)
 
 void programs_destroy(struct smp *smp)
 {
-    FOR_EACH_PROGRAM(smp, program)
-    {
+    FOR_EACH_PROGRAM (smp, program) {
         unload(program);
         words_free(&program->command);
         if (!smp->driver->is_rerun)
@@ -137,8 +135,8 @@ void programs_destroy(struct smp *smp)
 pid_t smp_fork(struct smp *smp)
 {
     struct process *processes[CORES_MAX];
-    FOR_EACH_PROGRAM(smp, program)
-    processes[program->number] = program->process;
+    FOR_EACH_PROGRAM (smp, program)
+        processes[program->number] = program->process;
     pid_t child = rerun_fork(processes, smp->programs);
     if (child == 0)
         smp->tick = smp->first_pass_ended = (struct callback){0};
@@ -147,9 +145,9 @@ pid_t smp_fork(struct smp *smp)
 
 bool programs_running(const struct smp *smp)
 {
-    FOR_EACH_PROGRAM(smp, program)
-    if (process_running(program->process))
-        return true;
+    FOR_EACH_PROGRAM (smp, program)
+        if (process_running(program->process))
+            return true;
     return false;
 }
 
@@ -166,9 +164,9 @@ static void find_deadline(struct smp *smp)
     struct driver *driver = smp->driver;
     cycle_t before = driver->deadline;
     driver->deadline = FOREVER;
-    FOR_EACH_PROGRAM(smp, program)
-    if (process_running(program->process))
-        driver->deadline = min_u64(driver->deadline, program->process->cpus->deadline);
+    FOR_EACH_PROGRAM (smp, program)
+        if (process_running(program->process))
+            driver->deadline = min_u64(driver->deadline, program->process->cpus->deadline);
     if (driver->deadline < before && smp->level == LEVEL_DETAIL)
         chip_interrupt(smp->chip);
 }
@@ -189,6 +187,7 @@ void program_follow(struct program *program, cycle_t now)
             rouse(smp, seat, now);
     }
     cpus->roused = 0;
+    driver->parked &= driver->awake;
     if (!running && !program->ended) {
         program->ended = true;
         program->cycles = max_u64(program->cycles, now - driver->slept);
@@ -200,8 +199,7 @@ void program_follow(struct program *program, cycle_t now)
 void programs_tick(struct smp *smp)
 {
     cycle_t now = smp->driver->now;
-    FOR_EACH_PROGRAM(smp, program)
-    {
+    FOR_EACH_PROGRAM (smp, program) {
         if (!process_running(program->process) || program->process->cpus->deadline > now)
             continue;
         cpus_tick(program->process, now);

@@ -1,23 +1,26 @@
 /* Fast-forwarding and warming: the cores take turns on the translator, furthest behind first. */
-#include <math.h>
-
 #include "os/clock.h"
 #include "sample/threaded/smp-driver.h"
 
 enum {
     /* In instructions. The shortest is still ample for a load-reserved and its store. */
     TURN_MIN = 64,
+    TURN_AWAITED = 1000, /* when another core has just begun to spin */
     TURN_ALONE = 1 << 20,
+    WARM_STRETCH = 2000, /* between looks for spinning, which is as costly to warm as work */
+    PARKING_MIN = 2 * SPIN_LOOP_MAX,
 };
+
+static uint64_t takes_turns(const struct driver *driver)
+{
+    return driver->awake & ~driver->parked;
+}
 
 static struct seat *furthest_behind(struct driver *driver)
 {
     struct seat *best = NULL;
-    for (uint64_t left = driver->awake; left; left &= left - 1) {
-        struct seat *seat = &driver->seat[__builtin_ctzll(left)];
-        if (!best || seat->time < best->time)
-            best = seat;
-    }
+    FOR_EACH_SEAT (seat, driver, takes_turns(driver))
+        best = !best || seat->time < best->time ? seat : best;
     return best;
 }
 
@@ -25,9 +28,11 @@ static struct seat *furthest_behind(struct driver *driver)
 static void update_time(struct smp *smp)
 {
     struct driver *driver = smp->driver;
-    if (driver->awake)
+    if (takes_turns(driver)) {
         driver->now = max_u64(driver->now, furthest_behind(driver)->time);
-    for (unsigned core = 0; !driver->awake && core < smp->cores; core++)
+        return;
+    }
+    for (unsigned core = 0; core < smp->cores; core++)
         if (!driver->seat[core].waking)
             driver->now = max_u64(driver->now, driver->seat[core].time);
 }
@@ -37,22 +42,32 @@ static bool is_watched(const struct driver *driver)
     return driver->watching && driver->watcher.consume;
 }
 
-/* Turns vary, so that they cannot fall into step with a loop. They shrink as the aim draws near,
- * which leaves the cores close together for whatever runs next. */
+static uint64_t insns_in(cycle_t cycles, double pace)
+{
+    return cycles < UINT32_MAX ? (uint64_t)((double)cycles / pace) : UINT64_MAX;
+}
+
+/* A parked core learns of its release only to within a turn, so turns are short beside its wait.
+ * They also shrink as the aim draws near, which leaves the cores close together for whatever runs
+ * next. And they vary, so that they cannot fall into step with a loop. */
 static uint64_t draw_turn(struct smp *smp, enum level level, struct span limit, struct span aim)
 {
     struct driver *driver = smp->driver;
     const struct seat *seat = driver->running;
     double pace = pace_of_work(&driver->paces, seat->core, smp->clock);
-    double awake = __builtin_popcountll(driver->awake);
-    bool alone = awake == 1 && !is_watched(driver);
-    double turn = alone ? TURN_ALONE : (double)driver->turn_length[level];
-    turn = fmin(turn, (double)min_u64(aim.insns, aim.work) / (2 * awake));
-    turn = fmin(turn, (double)aim.cycles / (2 * pace));
-    turn *= 0.5 + random_fraction(&driver->turns);
-    turn = fmin(turn, (double)limit.work);
-    turn = fmin(turn, (double)(driver->deadline - min_u64(driver->deadline, seat->time)) / pace);
-    return max_u64((uint64_t)turn, TURN_MIN + random_below(&driver->turns, TURN_MIN));
+    uint64_t sharing = (uint64_t)__builtin_popcountll(takes_turns(driver));
+    bool alone = driver->awake == cpu_bit(seat->core) && !is_watched(driver);
+    uint64_t turn = alone ? TURN_ALONE : driver->turn_length[level];
+    if (driver->parked) {
+        cycle_t waited = seat->time - min_u64(seat->time, driver->parked_at);
+        turn = min_u64(turn, max_u64(insns_in(waited, pace), TURN_AWAITED));
+    }
+    turn = min_u64(turn, min_u64(aim.insns, aim.work) / (2 * sharing));
+    turn = min_u64(turn, insns_in(aim.cycles, pace) / 2);
+    turn = turn / 2 + random_below(&driver->turns, turn + 1);
+    turn = min_u64(turn, limit.work);
+    turn = min_u64(turn, insns_in(driver->deadline - min_u64(driver->deadline, seat->time), pace));
+    return turn >= 2 * TURN_MIN ? turn : TURN_MIN + random_below(&driver->turns, TURN_MIN);
 }
 
 static void begin_turn(struct smp *smp, enum level level, struct span limit, struct span aim)
@@ -89,19 +104,20 @@ static struct trace_sink sink_for(struct smp *smp, enum level level)
                                : (struct trace_sink){0};
 }
 
-/* Books the instructions that the running core has just completed. */
-static void charge(struct smp *smp, uint64_t insns)
+/* Books the instructions that the running core has just completed. If it is then parked, its wait
+ * is timed from where it began to spin. */
+static void charge(struct smp *smp, uint64_t insns, bool may_park)
 {
     struct driver *driver = smp->driver;
     struct seat *seat = driver->running;
+    struct program *program = seat->program;
     struct smp_core *core = &smp->core[seat->core];
-    uint64_t spun = seat->program->spun, work = insns - spun;
-    /* Rounding up keeps time moving, however short the turn. */
-    cycle_t working =
-        (cycle_t)ceil((double)work * pace_of_work(&driver->paces, seat->core, smp->clock));
-    cycle_t spinning =
-        (cycle_t)ceil((double)spun * pace_of_spinning(&driver->paces, seat->core, smp->clock));
-    seat->program->spun = 0;
+    uint64_t work = insns - program->looped - program->synchronised;
+    bool parks = may_park && program->looped >= PARKING_MIN && parking_try(smp, seat);
+    uint64_t spun = program->synchronised + (parks ? 0 : program->looped);
+    cycle_t working = cycles_for(work, pace_of_work(&driver->paces, seat->core, smp->clock));
+    cycle_t spinning = cycles_for(spun, pace_of_spinning(&driver->paces, seat->core, smp->clock));
+    program->looped = program->synchronised = 0;
     seat->time += working + spinning;
     core->insns += insns;
     core->work += work;
@@ -109,6 +125,8 @@ static void charge(struct smp *smp, uint64_t insns)
     core->spinning += spinning;
     driver->insns += insns;
     driver->work += work;
+    driver->turn_left = parks ? 0 : driver->turn_left - min_u64(driver->turn_left, insns);
+    driver->parked_at = parks ? seat->time : driver->parked_at;
 }
 
 /* This ends the turn, as the kernel may have woken a core that is further behind. */
@@ -119,7 +137,7 @@ static void enter_kernel(struct smp *smp, enum trap trap)
     uint64_t before = program->process->icount;
     cpus_enter(program->process, seat->cpu, seat->time);
     fast_service(program->fast, trap);
-    charge(smp, program->process->icount - before);
+    charge(smp, program->process->icount - before, false);
     program_follow(program, seat->time);
     smp->driver->turn_left = 0;
 }
@@ -138,25 +156,57 @@ static void run_turn(struct smp *smp, enum level level, uint64_t most)
     struct trace_sink sink = sink_for(smp, level);
     cpus_enter(program->process, seat->cpu, seat->time);
     enum trap trap;
-    uint64_t insns = fast_turn(program->fast, min_u64(driver->turn_left, most),
-                               sink.consume ? &sink : NULL, &trap);
-    charge(smp, insns);
-    driver->turn_left -= insns;
+    uint64_t enough = sink.consume ? min_u64(driver->turn_left, WARM_STRETCH) : driver->turn_left;
+    uint64_t insns = fast_turn(program->fast, enough, most, sink.consume ? &sink : NULL, &trap);
+    charge(smp, insns, trap == TRAP_NONE);
     if (trap != TRAP_NONE)
         enter_kernel(smp, trap);
+}
+
+static void take_turn(struct smp *smp, enum level level, struct span limit, struct span aim)
+{
+    struct driver *driver = smp->driver;
+    if (driver->turn_left == 0)
+        begin_turn(smp, level, limit, aim);
+    const struct seat *seat = driver->running;
+    cycle_t start = seat->time;
+    uint64_t before = driver->insns;
+    run_turn(smp, level, limit.insns);
+    uint64_t parked = driver->parked;
+    if (parked)
+        parking_release(smp, start + (seat->time - start) / 2);
+    if (driver->parked != parked)
+        driver->turn_left = 0;
+    update_time(smp);
+    if (driver->parked)
+        parking_follow(smp, driver->now,
+                       limit.insns - min_u64(limit.insns, driver->insns - before));
+}
+
+static void leap(struct smp *smp, struct span limit)
+{
+    struct driver *driver = smp->driver;
+    parking_find_deadlock(smp);
+    if (!driver->parked)
+        return;
+    cycle_t horizon = parking_horizon(smp, limit);
+    parking_follow(smp, horizon, limit.insns);
+    driver->now = max_u64(driver->now, horizon);
 }
 
 void turns_run(struct smp *smp, enum level level, struct span limit, struct span aim)
 {
     struct driver *driver = smp->driver;
-    if (!driver->awake) {
-        programs_sleep(smp);
+    if (takes_turns(driver)) {
+        take_turn(smp, level, limit, aim);
+    } else if (driver->parked) {
+        leap(smp, limit);
     } else {
-        if (driver->turn_left == 0)
-            begin_turn(smp, level, limit, aim);
-        run_turn(smp, level, limit.insns);
+        programs_sleep(smp);
+        update_time(smp);
     }
-    update_time(smp);
-    if (driver->now >= driver->deadline)
+    if (driver->now >= driver->deadline) {
         programs_tick(smp);
+        parking_release(smp, driver->now);
+    }
 }

@@ -28,13 +28,13 @@ static const struct option OPTIONS[] = {
      .help = "WORK=RATIO,...: after so much work, clock the cores at this multiple of nominal"},
     {.name = "turn:fast",
      .kind = OPTION_COUNT,
-     .initial = "4000",
+     .initial = "8000",
      .help = "mean instructions that a core runs at a time while fast-forwarding",
      .min = 100,
      .max = 1e9},
     {.name = "turn:warm",
      .kind = OPTION_COUNT,
-     .initial = "1000",
+     .initial = "3000",
      .help = "the same while warming",
      .min = 100,
      .max = 1e9},
@@ -178,7 +178,7 @@ static void set_level(struct smp *smp, enum level level)
     if (smp->level == LEVEL_DETAIL)
         detail_leave(smp);
     smp->level = level;
-    smp->driver->turn_left = 0;
+    smp->driver->turn_left = smp->driver->parked = 0;
     if (level == LEVEL_DETAIL)
         detail_enter(smp);
 }

@@ -18,7 +18,8 @@ struct span {
 
 /* Follows the window at every level, for vectors and markers. Either function may be null. */
 struct smp_watcher {
-    /* What a core has run, spinning included. In detail it is one block, with no references. */
+    /* What a core has run, spinning included but for laps that were skipped. In detail it is one
+     * block, with no references. */
     void (*consume)(void *self, unsigned core, const struct trace *trace);
     /* As a tally's, and far cheaper than a trace. It is asked only about blocks that are work, and
      * the counts are up to date whenever smp_run() returns. */

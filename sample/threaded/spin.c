@@ -7,7 +7,6 @@
 #include "os/trap.h"
 
 enum {
-    LOOP_MAX = 24,    /* instructions; unoptimised code needs most of them */
     STEPS_MAX = 2048, /* in one search, whose paths double at each branch */
     COUNTING_MAX = 4, /* additions that keep count of the tries */
     PASSES = 3,       /* round a loop, before every value's origin has settled */
@@ -25,7 +24,7 @@ enum origin {
 struct path {
     const struct memory *memory;
     addr_t start;
-    struct insn insn[LOOP_MAX];
+    struct insn insn[SPIN_LOOP_MAX];
     unsigned steps;
 };
 
@@ -34,7 +33,7 @@ struct survey {
     const struct insn *insn;
     unsigned length;
     enum origin reg[REG_COUNT];
-    enum origin slot[LOOP_MAX]; /* of what each store puts on the stack */
+    enum origin slot[SPIN_LOOP_MAX]; /* of what each store puts on the stack */
     unsigned counting, atomics;
     bool polls, progresses;
 };
@@ -54,7 +53,7 @@ static bool is_plain_store(const struct insn *insn)
     return (insn->flags & INSN_STORE) && !is_atomic_write(insn);
 }
 
-static bool is_addition(const struct insn *insn)
+bool spin_counts_with(const struct insn *insn)
 {
     return insn->op == OP_ADDI || insn->op == OP_ADDIW || insn->op == OP_ADD || insn->op == OP_ADDW;
 }
@@ -93,7 +92,7 @@ static void survey_insn(struct survey *s, unsigned i)
     } else if (insn->flags & INSN_CONDITIONAL) {
         s->polls |= origin == POLLED;
     } else if (origin == CARRIED) {
-        s->progresses |= !is_addition(insn) || ++s->counting > COUNTING_MAX;
+        s->progresses |= !spin_counts_with(insn) || ++s->counting > COUNTING_MAX;
     }
     s->polls |= insn->word == PAUSE;
     s->reg[insn->rd] = origin;
@@ -114,7 +113,7 @@ static bool loop_spins(const struct insn *insn, unsigned length)
     return s.polls && !s.progresses && s.atomics <= 1;
 }
 
-static bool may_be_in_spin(const struct insn *insn)
+bool spin_may_hold(const struct insn *insn)
 {
     if (insn->flags & (INSN_TRAP | INSN_CALL | INSN_INDIRECT) || accumulates(insn))
         return false;
@@ -147,10 +146,10 @@ static bool search(struct path *path, unsigned length, addr_t pc, bool first_tak
 {
     if (length > 0 && pc == path->start)
         return closes_on_failure(path, length, first_taken) && loop_spins(path->insn, length);
-    if (length == LOOP_MAX || ++path->steps > STEPS_MAX)
+    if (length == SPIN_LOOP_MAX || ++path->steps > STEPS_MAX)
         return false;
     const struct insn insn = path->insn[length] = insn_decode(trap_word(path->memory, pc));
-    if (!may_be_in_spin(&insn))
+    if (!spin_may_hold(&insn))
         return false;
     for (int taken = 1; taken >= 0; taken--) {
         addr_t next = pc + (taken ? (addr_t)(int64_t)insn.imm : insn.length);
@@ -217,20 +216,15 @@ void spins_free(struct spins *spins)
     *spins = (struct spins){0};
 }
 
-bool spins_is_work(struct spins *spins, const struct process *process, addr_t last_pc)
+enum code_kind spins_judge(struct spins *spins, const struct process *process, addr_t last_pc)
 {
-    enum {
-        UNKNOWN,
-        WORK,
-        WAITING
-    };
     if (spins->code_epoch != process->memory->code_epoch)
         spins_free(spins);
     spins->code_epoch = process->memory->code_epoch;
     uint64_t *verdict = addrmap_at(&spins->verdict, last_pc);
-    if (*verdict == UNKNOWN)
-        *verdict = in_library(process, last_pc) || spin_loop_holds(process->memory, last_pc)
-                       ? WAITING
-                       : WORK;
-    return *verdict == WORK;
+    if (*verdict == CODE_UNKNOWN)
+        *verdict = spin_loop_holds(process->memory, last_pc) ? CODE_SPIN_LOOP
+                   : in_library(process, last_pc)            ? CODE_LIBRARY
+                                                             : CODE_WORK;
+    return (enum code_kind) * verdict;
 }

@@ -6,8 +6,20 @@
 #ifndef SAMPLE_THREADED_SPIN_H
 #define SAMPLE_THREADED_SPIN_H
 
+#include "isa/insn.h"
 #include "os/process.h"
 #include "util/addrmap.h"
+
+enum {
+    SPIN_LOOP_MAX = 24 /* instructions; unoptimised code needs most of them */
+};
+
+enum code_kind {
+    CODE_UNKNOWN,
+    CODE_WORK,
+    CODE_SPIN_LOOP,
+    CODE_LIBRARY,
+};
 
 /* The verdicts so far on one process's code. Zero is an empty one. */
 struct spins {
@@ -16,7 +28,17 @@ struct spins {
 };
 
 void spins_free(struct spins *spins);
-bool spins_is_work(struct spins *spins, const struct process *process, addr_t last_pc);
+/* What the block that ends there is. */
+enum code_kind spins_judge(struct spins *spins, const struct process *process, addr_t last_pc);
+
+static inline bool spins_is_work(struct spins *spins, const struct process *process, addr_t last_pc)
+{
+    return spins_judge(spins, process, last_pc) == CODE_WORK;
+}
+
+/* Whether a spin loop may hold the instruction, and whether it may keep count with it. */
+bool spin_may_hold(const struct insn *insn);
+bool spin_counts_with(const struct insn *insn);
 
 /* Whether the instruction lies on a spin loop. */
 bool spin_loop_holds(const struct memory *memory, addr_t pc);
