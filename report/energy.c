@@ -43,7 +43,7 @@ static void print_shares(FILE *stream, const struct results *results, double tot
 
 void energy_print(FILE *stream, const struct results *results)
 {
-    if (!stats_find(results->stats, "energy.leakage"))
+    if (!stats_find(results->stats, "energy"))
         return;
     struct estimate energy = results_find(results, "energy");
     if (!(energy.value > 0))
@@ -55,7 +55,9 @@ void energy_print(FILE *stream, const struct results *results)
             1e12 * results_find(results, "energy.per_insn").value);
     print_figure(stream, results_find(results, "energy.delay_product"), "J s");
     fputc('\n', stream);
-    print_shares(stream, results, energy.value);
+    /* The designs of a large study keep only their totals. */
+    if (stats_find(results->stats, "energy.leakage") && stats_find(results->stats, "energy.clock"))
+        print_shares(stream, results, energy.value);
 }
 
 void energy_print_peak(FILE *stream, const struct results *results)

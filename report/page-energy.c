@@ -199,6 +199,11 @@ void page_ranking(struct page *page, const json_t *results)
     if (confirmation) {
         EMIT(page, "section", "confirmation", "The best designs, measured on the program");
         write_places(page, results, confirmation);
+        const json_t *left_out = json_object_get(confirmation, "left_out");
+        if (number_in(left_out, "rivals") > 0)
+            EMIT(page, "note",
+                 SAY("By the model's errors on these, %.0f left out might win, by up to %.2f%%.",
+                     number_in(left_out, "rivals"), 100 * number_in(left_out, "lead")));
         EMIT(page, "note", "All that follows is from the synthetic traces, and has no interval.");
         EMIT(page, "/section");
     }

@@ -11,14 +11,15 @@ enum {
     PLACES_SHOWN = 10
 };
 
-/* A ranking, and if it is a confirmation, the one that chose its designs. */
+/* A ranking, and if it is a confirmation, the study that chose its designs. */
 struct table {
     const struct results *results;
     const struct comparison *comparison;
-    const struct ranking *ranking, *screening;
+    const struct ranking *ranking;
+    const struct comparison *screening;
 };
 
-static struct table table_of(const struct results *results, const struct ranking *screening)
+static struct table table_of(const struct results *results, const struct comparison *screening)
 {
     return (struct table){results, results->comparison, results->comparison->ranking, screening};
 }
@@ -37,10 +38,21 @@ static void print_pace(FILE *stream, const struct table *t, const struct design_
         fprintf(stream, " %9.4f  ", design_estimate(design, "sim_CPI").value);
 }
 
+static const struct standing *as_screened(const struct table *t, size_t finalist)
+{
+    return &t->screening->ranking->place[t->screening->finalist[finalist]];
+}
+
+static struct hindsight hindsight_of(const struct table *t)
+{
+    return ranking_hindsight(t->screening->ranking, t->ranking, t->screening->finalist,
+                             t->comparison->count);
+}
+
 /* The design's place among all those of the study. */
 static size_t index_in_study(const struct table *t, const struct standing *place)
 {
-    return t->screening ? t->screening->place[place->design].design : place->design;
+    return t->screening ? as_screened(t, place->design)->design : place->design;
 }
 
 static bool is_worse(const struct table *t, const struct standing *place)
@@ -75,7 +87,7 @@ static void print_place(FILE *stream, const struct table *t, const struct standi
     if (intervals)
         fprintf(stream, " [%#10.5g, %#10.5g]", place->value.low, place->value.high);
     if (t->screening)
-        fprintf(stream, " %#11.5g", t->screening->place[place->design].value.value);
+        fprintf(stream, " %#11.5g", as_screened(t, place->design)->value.value);
     fprintf(stream, " %+7.2f%%", 100 * place->behind.value);
     if (intervals)
         fprintf(stream, " [%+6.2f%%, %+6.2f%%]", 100 * place->behind.low, 100 * place->behind.high);
@@ -137,16 +149,29 @@ static void print_winner(FILE *stream, const struct table *t)
         rivals += !is_worse(t, &t->ranking->place[i]);
     if (rivals > 0 && (exact || !isnan(best->behind.low)))
         fprintf(stream, "sim: %zu other%s cannot be told from it\n", rivals, rivals > 1 ? "s" : "");
+    const struct design_results *design = &t->comparison->design[best->design];
+    energy_print(stream, &(struct results){.stats = design->stats, .estimate = design->estimate});
+}
+
+static void print_hindsight(FILE *stream, struct hindsight h)
+{
+    if (isnan(h.least_error))
+        return;
+    fprintf(stream, "sim: the model was off by %+.2f%% to %+.2f%% on these", 100 * h.least_error,
+            100 * h.most_error);
+    if (h.rivals > 0)
+        fprintf(stream, "; by that, %zu left out might win, by up to %.2f%% (raise -sweep:confirm)",
+                h.rivals, 100 * h.lead);
+    fputc('\n', stream);
 }
 
 static void print_confirmation(FILE *stream, const struct table *t)
 {
-    fprintf(stream, "sim: the best %zu, measured on the program %s\n", t->comparison->count,
+    fprintf(stream, "sim: %zu of the best, measured on the program %s\n", t->comparison->count,
             comparison_exact(t->results) ? "in full detail" : "by matched samples");
     print_places(stream, t, t->ranking->count);
+    print_hindsight(stream, hindsight_of(t));
     print_winner(stream, t);
-    const struct design_results *best = &t->comparison->design[t->ranking->place[0].design];
-    energy_print(stream, &(struct results){.stats = best->stats, .estimate = best->estimate});
 }
 
 void ranking_print(FILE *stream, const struct results *results)
@@ -162,7 +187,7 @@ void ranking_print(FILE *stream, const struct results *results)
     print_places(stream, &t, shown);
     print_front(stream, &t);
     if (t.comparison->confirmation)
-        t = table_of(t.comparison->confirmation, t.ranking);
+        t = table_of(t.comparison->confirmation, t.comparison);
     if (t.screening && t.ranking->count > 0)
         print_confirmation(stream, &t);
     else if (t.ranking->count > 0)
@@ -217,7 +242,7 @@ static void add_confirmation(json_t *root, const struct report *report, const st
         json_t *own = json_report(
             report, &(struct results){.stats = design->stats, .estimate = design->estimate});
         json_object_set_new(
-            json_array_get(json_object_get(root, "designs"), t->screening->place[i].design),
+            json_array_get(json_object_get(root, "designs"), as_screened(t, i)->design),
             "confirmed",
             json_pack("{sOsO}", "stats", json_object_get(own, "stats"), "bounds",
                       json_object_get(own, "bounds")));
@@ -225,6 +250,15 @@ static void add_confirmation(json_t *root, const struct report *report, const st
     }
     json_t *run = json_report(report, t->results), *confirmation = json_ranking(t);
     json_object_set(confirmation, "sampling", json_object_get(run, "sampling"));
+    if (t->ranking->count > 0) {
+        struct hindsight h = hindsight_of(t);
+        json_object_set_new(
+            confirmation, "model_error",
+            json_pack("[oo]", json_number(h.least_error), json_number(h.most_error)));
+        json_object_set_new(
+            confirmation, "left_out",
+            json_pack("{sIso}", "rivals", (json_int_t)h.rivals, "lead", json_number(h.lead)));
+    }
     json_object_set_new(root, "confirmation", confirmation);
     json_decref(run);
 }
@@ -237,7 +271,7 @@ void ranking_add_json(json_t *root, const struct report *report, const struct re
     json_object_set_new(root, "ranking", json_ranking(&t));
     mark_designs(root, t.ranking);
     if (t.comparison->confirmation) {
-        t = table_of(t.comparison->confirmation, t.ranking);
+        t = table_of(t.comparison->confirmation, t.comparison);
         add_confirmation(root, report, &t);
     }
     if (t.ranking->count > 0)

@@ -99,12 +99,18 @@ void text_summary(FILE *stream, const struct report *report, const struct result
     fputc('\n', stream);
     if (results->threaded.listing)
         fputs(results->threaded.listing, stream);
-    print_estimate(stream, results);
+    /* An exploration's first design is nothing special, and a ranking gives its winner's energy. */
+    const struct comparison *study = results->comparison;
+    bool explores = study && study->modelled && study->count > 2 && results_length(results) > 0;
+    if (!explores)
+        print_estimate(stream, results);
     print_method(stream, results);
     if (results->threaded.cores && results_find(results, "sim_cycle").value > 0)
         cores_print_shares(stream, results);
-    print_stack(stream, results);
-    energy_print(stream, results);
+    if (!explores)
+        print_stack(stream, results);
+    if (!study)
+        energy_print(stream, results);
     if (results->validation.done)
         print_validation(stream, results);
     size_t warnings = report->warnings->count;

@@ -45,9 +45,9 @@ struct comparison {
     struct difference *difference; /* for each statistic if there are two designs; else null */
     struct ranking *ranking;       /* sample/ranking.h; or null */
 
-    bool modelled; /* the figures are from synthetic traces */
-    /* Then the best designs as measured on the program, in the ranking's order; or null. */
-    const struct results *confirmation;
+    bool modelled;                      /* the figures are from synthetic traces */
+    const struct results *confirmation; /* then some designs as measured on the program; or null */
+    const size_t *finalist;             /* the place in the ranking of each of those, rising */
 };
 
 /* Call before the first design's results are evaluated: a study of two adds a statistic there. */

@@ -8,6 +8,8 @@
 #include "util/alloc.h"
 #include "util/text.h"
 
+static const double ROUNDING = 1e-9; /* a smaller share is a tie */
+
 static const char *const MORE_IS_BETTER[] = {
     "sim_IPC", "sim_exec_BW", "*hits", "bpred_*_rate*", "*.prefetch_useful", "*.prefetch_accuracy",
 };
@@ -50,6 +52,8 @@ void ranking_prepare(struct stats *stats, const struct options *options)
     if (!asked(options))
         return;
     const char *name = ranking_criterion(options).statistic;
+    if (strcmp(name, "sim_elapsed_time") == 0 || strcmp(name, "sim_inst_rate") == 0)
+        fatal("-sweep:rank %s is about the host, not the design; use sim_cycle", name);
     struct statistic *statistic = comparison_find(stats, name);
     if (statistic)
         statistic->pinned = true;
@@ -139,6 +143,34 @@ struct ranking *ranking_create(const struct comparison *comparison, struct crite
     qsort(ranking->place, ranking->count, sizeof *ranking->place, by_merit);
     find_front(ranking, comparison);
     return ranking;
+}
+
+struct hindsight ranking_hindsight(const struct ranking *screened, const struct ranking *confirmed,
+                                   const size_t *finalist, size_t finalists)
+{
+    struct hindsight h = {.least_error = NAN, .most_error = NAN};
+    for (size_t i = 0; i < confirmed->count; i++) {
+        const struct standing *place = &confirmed->place[i];
+        if (place->value.value == 0)
+            continue;
+        double error =
+            screened->place[finalist[place->design]].value.value / place->value.value - 1;
+        h.least_error = fmin(h.least_error, error);
+        h.most_error = fmax(h.most_error, error);
+    }
+    bool greatest = screened->criterion.greatest;
+    double winner = confirmed->place[0].value.value;
+    double to_beat = winner * (1 + (greatest ? h.least_error : h.most_error));
+    for (size_t place = 0, next = 0; place < screened->count; place++) {
+        double lead = (greatest ? 1 : -1) * (screened->place[place].value.value / to_beat - 1);
+        if (next < finalists && finalist[next] == place) {
+            next++;
+        } else if (lead > ROUNDING) {
+            h.rivals++;
+            h.lead = fmax(h.lead, lead);
+        }
+    }
+    return h;
 }
 
 void ranking_destroy(struct ranking *ranking)

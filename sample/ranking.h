@@ -13,8 +13,7 @@ struct criterion {
 struct standing {
     size_t design;
     struct estimate value;
-    /* How much worse it is than the best, as a share of the best. The interval is of matched pairs.
-     */
+    /* How much worse it is, as a share of the best. The interval is of matched pairs. */
     struct estimate behind;
 };
 
@@ -38,6 +37,19 @@ struct ranking *ranking_create(const struct comparison *comparison, struct crite
 void ranking_destroy(struct ranking *ranking);
 /* Sets `behind` from a design's value less the best's. */
 void ranking_set_gap(const struct ranking *ranking, struct standing *place, struct estimate gap);
+
+/* What the confirmed designs say of the model that chose them. */
+struct hindsight {
+    double least_error, most_error; /* the model's, as shares of the measured values */
+    /* The designs left out that would win, had the model been as unfair to them as to any of the
+     * confirmed; and the share by which the best of them would. */
+    size_t rivals;
+    double lead;
+};
+
+/* Design k of `confirmed`, which must have a winner, is at place finalist[k] of `screened`. */
+struct hindsight ranking_hindsight(const struct ranking *screened, const struct ranking *confirmed,
+                                   const size_t *finalist, size_t finalists);
 
 struct tradeoff {
     size_t design;

@@ -173,11 +173,16 @@ static void apply_value(struct options *options, const struct option *option, co
 }
 
 /* The last axis changes fastest, as in nested loops. */
-static const char *value_in(const struct axis *axis, size_t axes, size_t which, size_t design)
+static size_t choice_in(const struct axis *axis, size_t axes, size_t which, size_t design)
 {
     for (size_t a = which + 1; a < axes; a++)
         design /= axis[a].values.count;
-    return axis[which].values.word[design % axis[which].values.count];
+    return design % axis[which].values.count;
+}
+
+static const char *value_in(const struct axis *axis, size_t axes, size_t which, size_t design)
+{
+    return axis[which].values.word[choice_in(axis, axes, which, design)];
 }
 
 static bool meets_conditions(const struct reader *r, const struct options *design)
@@ -205,6 +210,9 @@ static void add_crossing(struct reader *r, const struct axis *axis, size_t axes,
         label = longer;
     }
     if (meets_conditions(r, changed)) {
+        size_t choices = r->designs.count * axes;
+        for (size_t a = 0; a < axes; a++)
+            *APPEND(r->designs.choice, choices) = choice_in(axis, axes, a, design);
         add_design(r, label, changed);
         return;
     }
@@ -232,6 +240,7 @@ static void read_sweeps(struct reader *r)
         designs *= axis[a].values.count;
         check_count(designs, option_length(r->base, "sweep:where") ? CROSSINGS_MAX : DESIGNS_MAX);
     }
+    r->designs.axes = axes;
     for (size_t design = 0; design < designs; design++) {
         add_crossing(r, axis, axes, design);
         check_count(r->designs.count, DESIGNS_MAX);
@@ -280,6 +289,7 @@ void designs_free(struct designs *designs)
         options_destroy((struct options *)designs->design[i].options);
     }
     free(designs->design);
+    free(designs->choice);
 }
 
 void designs_refuse_threaded(const struct designs *designs, const char *method)

@@ -8,6 +8,7 @@
 #include "sample/policy.h"
 #include "sample/ranking.h"
 #include "study/screening.h"
+#include "study/shortlist.h"
 #include "tools/tool.h"
 #include "util/alloc.h"
 #include "util/archive.h"
@@ -45,6 +46,7 @@ struct exploration {
     unsigned passes;
     int exit_status;
 
+    size_t *shortlist; /* the finalists' places in the ranking */
     struct designs finalists;
     struct sampler sampler;
     struct results confirmed;
@@ -202,7 +204,12 @@ static struct design finalist(const struct design *screened, struct criterion cr
     const struct option *option;
     for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
         if (strncmp(option->name, "statistical:", strlen("statistical:")) == 0)
-            options_set_default(options, option->name, option->initial);
+            options_forget(options, option->name);
+    /* A comparison takes a small sample unless these are given, but the winner's own value is part
+     * of the answer. */
+    const char *const floors[] = {"auto:cells", "auto:units"};
+    for (size_t i = 0; i < COUNT_OF(floors); i++)
+        options_store(options, floors[i], 0, option_text(screened->options, floors[i]));
     char *rank = xprintf("%s:%s", criterion.greatest ? "max" : "min", criterion.statistic);
     options_store(options, "sweep:rank", 0, rank);
     free(rank);
@@ -213,11 +220,13 @@ static struct design finalist(const struct design *screened, struct criterion cr
 static void confirm(struct exploration *x, struct comparison *screened)
 {
     const struct ranking *ranking = screened->ranking;
-    for (size_t i = 0; i < min_u64(x->finalist_count, ranking->count); i++)
-        *APPEND(x->finalists.design, x->finalists.count) =
-            finalist(&x->designs.design[ranking->place[i].design], ranking->criterion);
-    if (x->finalists.count == 0 || sim_interrupted(x->sim))
+    size_t count = min_u64(x->finalist_count, ranking->count);
+    if (count == 0 || sim_interrupted(x->sim))
         return;
+    screened->finalist = x->shortlist = shortlist_choose(ranking, &x->designs, count);
+    for (size_t i = 0; i < count; i++)
+        *APPEND(x->finalists.design, x->finalists.count) = finalist(
+            &x->designs.design[ranking->place[x->shortlist[i]].design], ranking->criterion);
     x->sampler = sampler_open_on(sim_replay_on(x->sim, x->finalists.design, x->finalists.count));
     x->sim = NULL;
     x->confirmed = sampler_run(&x->sampler);
@@ -274,6 +283,7 @@ static void release(struct exploration *x)
     if (x->saved)
         sfg_destroy(x->saved);
     screening_close(&x->screen);
+    free(x->shortlist);
     designs_free(&x->finalists);
     designs_free(&x->designs);
     options_destroy(x->options);

@@ -151,6 +151,20 @@ def test_sampled_energy_has_intervals_that_hold():
     assert re.search(r"^energy +\d\.\d{4}e-\d\d # .* \[\d\.\d{4}e-\d\d, ", run.stderr, re.M)
 
 
+def test_a_chip_adds_its_cores_and_what_they_share():
+    # One thread: the second core sleeps, and so pays the idle share and leakage alone.
+    s = sim("-power", "-cores", 2, "-sample", "none", "-res:fpalu", 1,
+            straight("add a1,a2,a3; mul a4,a2,a2")).stats
+    cycles = s["sim_cycle"]
+    leaked = 2 * cycles * (4 * LEAKS["alu"] + LEAKS["others"])
+    assert picojoules(s, "alu_power_cc2") == approx(3 * ALU + MULTIPLIER + leaked)
+    assert picojoules(s, "alu_power") == approx(
+        2 * cycles * (4 * ALU + MULTIPLIER + FP_ADDER + FP_MULTIPLIER) + leaked)
+    assert sum(s["energy." + unit] for unit in UNITS) / s["energy"] == approx(1)
+    assert 0 < s["core1.energy"] < s["core0.energy"]
+    assert 0 < s["energy"] - s["core0.energy"] - s["core1.energy"] < s["energy.dcache2"]
+
+
 def test_what_scripts_for_wattch_look_for():
     text = sim("-power", busy_loop(), name="sim-outorder").stderr
     for name in ("avg_total_power_cycle", "total_power_cycle_cc1", "avg_total_power_insn_cc3",

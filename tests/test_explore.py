@@ -94,14 +94,30 @@ def test_the_pick_is_that_of_full_detail():
     words = "-power -max:inst 100k" + SPACE
     truth = study("-sample none " + words, *command)
     run = study(STATISTICAL + "-sweep:confirm 3 -validate " + words, *command)
-    finalists = order_of(run.json["ranking"])[:3]
-    assert sorted(order_of(run.json["confirmation"])) == sorted(finalists)
+    finalists = order_of(run.json["confirmation"])
+    assert len(set(finalists)) == 3 and order_of(run.json["ranking"])[0] in finalists
+    errors = [values(run, GOAL)[i] / values(truth, GOAL)[i] - 1 for i in finalists]
+    assert run.json["confirmation"]["model_error"] == approx([min(errors), max(errors)])
     assert run.json["best"] == truth.json["best"]
     for i, design in enumerate(run.json["designs"]):
         assert ("confirmed" in design) == (i in finalists)
     for i in finalists:
         assert own_stats(run.json["designs"][i]["confirmed"]["stats"]) == own_stats(
             truth.json["designs"][i]["stats"])
+
+
+def test_finalists_are_not_all_one_design():
+    # Six near-equals at 1 V lead the ranking, and 1.02 V costs under 4.1% more.
+    run = study(STATISTICAL + "-power -sweep:confirm 5 -sweep power:voltage=1,1.02 "
+                "-sweep lsq:size=30,31,32 -sweep bpred:ras=8,9")
+    finalists = [run.json["designs"][i] for i in order_of(run.json["confirmation"])]
+    assert {design["options"]["power:voltage"] for design in finalists} == {1, 1.02}
+    for design, place in zip(finalists, run.json["confirmation"]["places"]):
+        assert design["confirmed"]["stats"][GOAL] == place["value"]
+    alone = study("-sample none -power " + " ".join(
+        f"-{name} {finalists[-1]['options'][name]}" for name in run.json["varied"]))
+    assert finalists[-1]["confirmed"]["stats"][GOAL] == alone.stats[GOAL]
+    assert run.stderr.count("sim: spent in:") == 1
 
 
 def test_output_status_and_input_happen_once(tmp_path):
@@ -146,6 +162,7 @@ def test_versus_gives_the_models_difference():
 def test_a_saved_profile_serves_a_sweep(tmp_path):
     saved = tmp_path / "kernel.sfg"
     written = study(STATISTICAL + f"-statistical:write {saved}" + SPACE)
+    assert written.json["warnings"] == []
     words = [*STATISTICAL.split(), "-statistical:read", saved, *SPACE.split()]
     assert values(sim(*words), "sim_cycle") == values(written, "sim_cycle")
     sim(*words, "-sweep", "bpred=bimod,comb").assert_fatal("bpred")
@@ -198,6 +215,7 @@ def test_an_interruption_leaves_partial_results(tmp_path):
     ("-sweep:rank energy" + SPACE, "add -power"),
     (STATISTICAL + "-sweep:rank sim_cycles" + SPACE, "nearest is sim_cycle"),
     ("-sweep:rank bpred_bimod.misses -sweep bpred=bimod,perfect", "not every design"),
+    ("-sweep:rank sim_elapsed_time" + SPACE, "about the host"),
     ("-sweep:where ruu:size>256" + SPACE, "no design"),
     ("-sweep:where ruu:size" + SPACE, "compare two"),
     ("-sweep:where 1<2<3" + SPACE, "compare two"),

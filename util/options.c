@@ -99,6 +99,12 @@ void options_set_default(struct options *options, const char *name, const char *
         setting->value = words_split(words, name);
 }
 
+void options_forget(struct options *options, const char *name)
+{
+    options_set_default(options, name, declared(options, name)->initial);
+    declared(options, name)->given = false;
+}
+
 void options_move(struct options *options, const char *name, const char *earlier)
 {
     struct setting *from = declared(options, name), *before = declared(options, earlier);

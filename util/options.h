@@ -40,6 +40,8 @@ void options_destroy(struct options *options);
  * copied. */
 void options_declare(struct options *options, const char *heading, const struct option *table);
 void options_set_default(struct options *options, const char *name, const char *words);
+/* As if the user had not given it. */
+void options_forget(struct options *options, const char *name);
 /* Lists an option straight after an earlier one, and under the same heading. */
 void options_move(struct options *options, const char *name, const char *earlier);
 
