@@ -2,6 +2,7 @@
 #
 #   make            ./sim-sample, and links to it under the SimpleScalar names
 #   make test       unit tests, then end-to-end tests
+#   make fuzz       a short seeded run of every fuzzer
 #   make demo       cross-compile a real program and sample it
 #   make bench      speed and memory beside qemu-user
 #   make install    under the prefix; packaging/packaging.mk also has uninstall, dist, deb, manual
@@ -19,7 +20,8 @@ OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
 LIBRARY_OBJECTS := $(filter-out $(BUILD)/sim-sample.o,$(OBJECTS))
 
 # Contraction would let the host's instruction set change the last bits of an estimate.
-ALL_CFLAGS = -std=gnu11 -Wall -Wextra -ffp-contract=off $(CFLAGS) $(EXTRA_CFLAGS)
+PROJECT_CFLAGS := -std=gnu11 -Wall -Wextra -ffp-contract=off
+ALL_CFLAGS = $(PROJECT_CFLAGS) $(CFLAGS) $(EXTRA_CFLAGS)
 ALL_CPPFLAGS = -I. -I$(BUILD) -D_GNU_SOURCE -DVERSION='"$(VERSION)"' $(CPPFLAGS)
 LINK = $(CC) $(ALL_CFLAGS) $(LDFLAGS)
 
@@ -65,4 +67,5 @@ distclean: clean
 -include $(OBJECTS:.o=.d)
 include packaging/packaging.mk
 include tests/tests.mk
+include tests/fuzz/fuzz.mk
 -include bench/bench.mk

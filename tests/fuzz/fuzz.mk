@@ -1,0 +1,36 @@
+# The fuzzers: the whole simulator built by Clang, under the sanitizers, with tests/fuzz/*.c.
+
+FUZZ_CC ?= clang
+FUZZ := $(BUILD)/fuzz
+FUZZ_OBJECTS := $(patsubst %.c,$(FUZZ)/%.o,$(SOURCES) $(wildcard tests/fuzz/*.c))
+FUZZ_WRAPPED := _exit mmap munmap fopen fdopen fclose open_memstream iconv_open sigaction
+FUZZ_SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
+
+# Optimising what is inlined by force would take most of the build's time, and inputs run briefly.
+# Coverage of instructions would steer the fuzzers away from the parsers, and in the registries and
+# the models it would take most of each input's time.
+FUZZ_CFLAGS ?= -O1
+FUZZ_CODE = -fsanitize=fuzzer-no-link
+$(FUZZ)/core/%.o $(FUZZ)/bpred.o $(FUZZ)/cache.o: FUZZ_CODE += -O0 -fno-sanitize-coverage=trace-cmp
+$(FUZZ)/isa/%.o $(FUZZ)/jit/%.o $(FUZZ)/tests/fuzz/recovery.o: FUZZ_CODE = -O0
+$(FUZZ)/util/options.o $(FUZZ)/util/alloc.o $(FUZZ)/stats.o $(FUZZ)/sample/kmeans.o: FUZZ_CODE = -O2
+$(FUZZ)/sim-sample.o: FUZZ_CODE += -Dmain=simulator_main
+
+.PHONY: fuzz
+
+fuzz: $(FUZZ)/fuzzer $(BUILD)/sim-sample
+	$(PYTHON) tests/fuzz/run.py --fuzzer $< --simulator $(BUILD)/sim-sample $(FUZZ_FLAGS)
+
+$(FUZZ)/fuzzer: $(FUZZ_OBJECTS)
+	$(FUZZ_CC) $(FUZZ_SANITIZERS) -fsanitize=fuzzer $(FUZZ_WRAPPED:%=-Wl,--wrap=%) $(LDFLAGS) \
+		-o $@ $^ $(LIBS)
+
+$(FUZZ)/%.o: %.c config.mk
+	@mkdir -p $(@D)
+	$(FUZZ_CC) $(ALL_CPPFLAGS) $(PROJECT_CFLAGS) -gline-tables-only $(FUZZ_SANITIZERS) \
+		$(FUZZ_CFLAGS) $(FUZZ_CODE) -MMD -MP -c -o $@ $<
+
+$(FUZZ)/util/presets.o: $(BUILD)/presets.inc
+$(FUZZ)/report/template.o: report/page.html report/page.css
+
+-include $(FUZZ_OBJECTS:.o=.d)

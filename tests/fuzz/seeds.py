@@ -1,0 +1,175 @@
+"""What each fuzzer starts from. A function here is named after its target, and gives its seeds."""
+import gzip
+import json
+import shlex
+import struct
+import subprocess
+import zlib
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+FIXTURES = ROOT / "tests/fixtures"
+HEADER, TRAILER = 28, 12  # of an archive
+NEXT_FILE = b"\f"
+
+# For each target, the inputs that a short run tries. They take a second or two.
+RUNS = {}
+
+
+def target(runs):
+    def register(function):
+        RUNS[function.__name__] = runs
+        return function
+    return register
+
+
+def fixture(name):
+    return (FIXTURES / name).read_bytes()
+
+
+def unpacked(archive):
+    """As pack() in stored.c takes it."""
+    return archive[:HEADER] + archive[-TRAILER:-4] + zlib.decompress(archive[HEADER:-TRAILER])
+
+
+@target(runs=500)
+def command(simulator, folder):
+    lines = fixture("lab-lines.txt").decode().splitlines()
+    lines += ["sim-sample -vs '-ruu:size 64 -machine u74' -vs '-bpred tage' -json a -csv b",
+              "sim-sample -sweep ruu:size=16,32 -sweep 'mem:lat=18 2,90 4' -html c",
+              "sim-sample -pipeview stderr @0x100:+20 -kanata k '#5:#9' -env A=b -roi:function f",
+              "sim-sample -cache:dl3 l3:64:64:8:r -cache:victim 4 -prefetcher stride -warm 10k",
+              "sim-sample -points:write p -points:count 2 -guest:stack 1M -guest:memory 64M",
+              "sim-cheetah -R opt -C dm -a 5 -b 9 -c 14", "sim-profile -all -pcstat sim_num_refs"]
+    lines += [f"sim-sample -machine {path.stem}" for path in sorted(ROOT.glob("configs/*.cfg"))]
+    for line in lines:
+        yield "\n".join(shlex.split(line, comments=not line.count("'#"))).encode()
+    # Every option with its default, a heading at a time.
+    for group in listing(simulator):
+        policy = ["-sample", group[0].split()[1].rstrip(":")] if group[0][:8] == "-sample " else []
+        words = [word for line in group[1:] if line.endswith("]") and line.startswith("  -")
+                 for word in [line.split()[0], *line[line.rindex("[") + 1:-1].split()]]
+        yield "\n".join(["sim-sample", *policy, *words]).encode()
+
+
+def listing(simulator):
+    text = subprocess.run([simulator, "--help"], capture_output=True, text=True, check=True).stdout
+    return [group.splitlines() for group in text.split("\n\n")[2:-1]]
+
+
+@target(runs=2000)
+def config(simulator, folder):
+    for path in sorted(ROOT.glob("configs/*.cfg")):
+        yield path.read_bytes().replace(b"/", b" ")
+    text = "-env 'A=it''s' \u2013ruu:size\u00a00x20 # note\r\n-vs \u201c-seed 1e3\u201d -roi off"
+    for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32"):
+        yield text.encode(encoding)
+    yield b"-max:inst 1.5M -sample:error 2%" + NEXT_FILE + b"-machine u74\n-config inner.cfg"
+
+
+@target(runs=300)
+def jobs(simulator, folder):
+    yield b"a . -batch:status any ./p 'x y' <in >>out 2>&1\nb d -batch:after a p 0<&- 2>e &>f\n"
+    yield b"# note\nc . -vs '-ruu:size 8' p\nd . -sweep ruu:size=8,32 -chkpt c -machine u74 p\n"
+    yield "\u00e9 . -points:read lib\r\n".encode("utf-16")
+
+
+@target(runs=500)
+def debugger(simulator, folder):
+    yield b"s 3\nregs\nfpregs\nprint sp+16-a0\nmem sp 64\ndis pc 4\nb pc+8\nc\ndelete\nstats sim\nq"
+
+
+@target(runs=1000)
+def archive(simulator, folder):
+    yield fixture("tiny.eio")[:-4]
+
+
+@target(runs=600)
+def recording(simulator, folder):
+    yield from (unpacked(fixture(name)) for name in ("tiny.eio", "tour.eio"))
+
+
+@target(runs=600)
+def checkpoint(simulator, folder):
+    yield unpacked(fixture("tour.chkpt"))
+
+
+@target(runs=600)
+def elf(simulator, folder):
+    for flags in (["-static", "-g"], ["-pie", "-Wl,--build-id"]):
+        subprocess.run(["riscv64-linux-gnu-gcc", "-nostdlib", *flags, "-o", folder / "seed",
+                        "tiny.S"], cwd=FIXTURES, check=True)
+        yield (folder / "seed").read_bytes()
+
+
+@target(runs=300)
+def profile(simulator, folder):
+    for program in ("tiny.eio", "tour.eio"):
+        subprocess.run([simulator, "-sample", "statistical", "-statistical:length", "1000",
+                        "-max:inst", "150", "-statistical:write", folder / "seed", program],
+                       cwd=FIXTURES, capture_output=True)
+        yield unpacked((folder / "seed").read_bytes())
+
+
+def directory_of(points):
+    place, = struct.unpack("<Q", points[-TRAILER:-4])
+    return place, zlib.decompress(points[place:-TRAILER])[8:]
+
+
+@target(runs=300)
+def library(simulator, folder):
+    yield directory_of(fixture("eventful.points"))[1]
+
+
+@target(runs=300)
+def point(simulator, folder):
+    points = fixture("eventful.points")
+    rest = points[HEADER:directory_of(points)[0]]
+    while rest:
+        stream = zlib.decompressobj()
+        yield stream.decompress(rest)
+        rest = stream.unused_data
+
+
+@target(runs=600)
+def vectors(simulator, folder):
+    text = fixture("simpoint/quirks.bb")
+    yield from (text, gzip.compress(text, mtime=0), b"T:1:50\nT:2:49 :1:1\nT:2:50\n")
+
+
+@target(runs=1000)
+def simpoints(simulator, folder):
+    yield fixture("simpoint/two.simpoints") + NEXT_FILE + fixture("simpoint/two.weights")
+    yield b"0\n2\n" + NEXT_FILE + b"0.5\n0.5\n"
+
+
+@target(runs=500)
+def xpu(simulator, folder):
+    yield b"T:1:50\nT:2:49 :1:1\nT\nT:2:5\n" + NEXT_FILE + b"T:0:900\nT:4:7\nT:0:800 :4:1\n"
+
+
+@target(runs=2000)
+def csv(simulator, folder):
+    yield b'Title\nregion,"a ""b""",c\n# note\n,s,%\n2,"1,234.5",1.2E+03\nwhole,n/a,5%\n'
+    yield "region;a\r\n0;1.234,5\r\n1;1\u00a0234,5\r\n2;'7".encode("utf-16")
+    yield b"sep=|\nregion|a\n0|12,34,567\n"
+
+
+@target(runs=1000)
+def roiperf(simulator, folder):
+    counters = b"region,instructions,cycles\n0,10,15\n1,20,60\n1,20,62\n2,9,<not counted>\n"
+    yield b"region,multiplier\n0,2.5\n1,1\n" + NEXT_FILE + counters + b"whole,45,99\n"
+    yield b"region;weight\n0;0,25\n1;0,75\n" + NEXT_FILE + counters + b"total,1,1\n"
+
+
+@target(runs=2000)
+def records(simulator, folder):
+    record = json.loads(fixture("batch-1/jobs.results/jobs/tiny/record.json"))
+    record |= {"work": 0, "results": 0, "inputs": {}}
+    one = {"stats": {"sim_CPI": 1.5, "sim_IPC": 0.6, "sim_num_insn": 900, "speedup": 1.1},
+           "bounds": {"sim_CPI": [1.4, 1.6], "speedup": [1.0, 1.2]}, "verdict": "faster"}
+    common = {"sampling": {"exact": False, "confidence": 95, "policy": "auto"}, "warnings": ["w"]}
+    designs = [one | {"label": "a", "verdict": "baseline"}, one | {"label": "b", "options": {}}]
+    for result in (one | common, one | common | {"designs": designs}):
+        yield json.dumps(record).encode() + NEXT_FILE + json.dumps(result).encode()
+    yield json.dumps(record | {"failure": "why", "inputs": {"f": "absent"}}).encode()

@@ -1,0 +1,133 @@
+/* Programs, and the binary formats that the simulator stores. A mutation would only spoil a
+ * checksum or a compressed stream, so the inputs are plain contents, and are packed here. */
+#include <endian.h>
+#include <stdlib.h>
+#include <string.h>
+#include <zlib.h>
+
+#include "study/point-player.h"
+#include "tests/fuzz/fuzz.h"
+#include "tools/catalogue.h"
+
+/* As docs/recording.md lays an archive out. */
+enum {
+    HEADER_BYTES = 28,
+    SUMMARY_BYTES = 8,
+    CHECKSUM_BYTES = 4,
+};
+
+static void append(struct bytes *bytes, const void *data, size_t size)
+{
+    memcpy(bytes_extend(bytes, size), data, size);
+}
+
+/* Adds the checksum, and frees the bytes. */
+static const char *save_archive(struct bytes *bytes)
+{
+    put_fixed(bytes, crc32_z(0, bytes->data, bytes->size), CHECKSUM_BYTES);
+    const char *path = save("archive", (struct input){bytes->data, bytes->size});
+    bytes_free(bytes);
+    return path;
+}
+
+/* A zlib stream of one stored block (RFC 1950 and 1951), which is much quicker than deflate(). */
+static void append_stream(struct bytes *bytes, struct input plain)
+{
+    uint16_t size = (uint16_t)min_u64(plain.size, UINT16_MAX);
+    append(bytes, "\x78\x01\x01", 3);
+    put_fixed(bytes, size, sizeof size);
+    put_fixed(bytes, (uint16_t)~size, sizeof size);
+    append(bytes, plain.data, size);
+    uint32_t sum = htobe32((uint32_t)adler32(1, plain.data, size));
+    append(bytes, &sum, sizeof sum);
+}
+
+/* The input is a header, a summary, and then the stream's contents. */
+static const char *pack(struct input input)
+{
+    size_t start = HEADER_BYTES + SUMMARY_BYTES;
+    if (input.size < start)
+        return save("archive", input);
+    struct bytes bytes = {0};
+    append(&bytes, input.data, HEADER_BYTES);
+    append_stream(&bytes, (struct input){input.data + start, input.size - start});
+    append(&bytes, input.data + HEADER_BYTES, SUMMARY_BYTES);
+    return save_archive(&bytes);
+}
+
+/* A replay touches nothing on the host, so it may run. */
+#define REPLAY(...) SIMULATE("sim-fast", "-engine", "interp", "-max:inst", "20000", __VA_ARGS__)
+
+/* Only the checksum is made right. */
+static void fuzz_archive(struct input input)
+{
+    struct bytes bytes = {0};
+    append(&bytes, input.data, input.size);
+    const char *path = save_archive(&bytes);
+    if (archive_detect(path))
+        REPLAY(path);
+}
+TARGET(archive, NULL);
+
+static void fuzz_recording(struct input input)
+{
+    const char *path = pack(input);
+    if (archive_detect(path))
+        REPLAY(path);
+}
+TARGET(recording, NULL);
+
+static void fuzz_checkpoint(struct input input)
+{
+    REPLAY("-chkpt", pack(input), FIXTURE("tour.eio"));
+}
+TARGET(checkpoint, NULL);
+
+/* One instruction has the symbols and the line table looked up, and can do nothing to the host. */
+static void fuzz_elf(struct input input)
+{
+    const char *path = save("program", input);
+    if (!archive_detect(path))
+        SIMULATE("sim-profile", "-engine", "interp", "-all", "-sandbox", ".", "-max:inst", "1",
+                 path);
+}
+TARGET(elf, NULL);
+
+static void fuzz_profile(struct input input)
+{
+    SIMULATE("sim-sample", "-j", "1", "-statistical:length", "1000", "-statistical:read",
+             pack(input));
+}
+TARGET(profile, NULL);
+
+static struct library *library;
+static struct design design;
+
+static void open_library(void)
+{
+    library = library_open(FIXTURE("eventful.points"));
+    design.options = tool_options(tool_named(NULL));
+}
+
+/* The input is the directory; the points are the fixture's. */
+static void fuzz_library(struct input input)
+{
+    uint64_t place = archive_summary(library->archive);
+    struct bytes bytes = {0}, directory = {0};
+    archive_read_part(library->archive, 0, bytes_extend(&bytes, place), place);
+    put_fixed(&directory, input.size, sizeof(uint64_t));
+    append(&directory, input.data, input.size);
+    append_stream(&bytes, (struct input){directory.data, directory.size});
+    bytes_free(&directory);
+    put_fixed(&bytes, place, SUMMARY_BYTES);
+    SIMULATE("sim-sample", "-j", "1", "-points:read", save_archive(&bytes));
+}
+TARGET(library, open_library);
+
+static void fuzz_point(struct input input)
+{
+    struct player *player = player_create(library, &design, 1, 1);
+    player_play(player, &(struct bytes){.data = (uint8_t *)input.data, .size = input.size}, false);
+    player_destroy(player);
+}
+TARGET(point, open_library);
