@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "report/listing.h"
+#include "study/constraint.h"
 #include "tests/fuzz/fuzz.h"
 #include "tools/catalogue.h"
 #include "util/alloc.h"
@@ -71,9 +72,19 @@ static void fuzz_config(struct input input)
 }
 TARGET(config, declare_defaults);
 
+/* Alone, as a command line here can hold no slash. */
+static void fuzz_condition(struct input input)
+{
+    char *text = xprintf("%.*s", (int)input.size, input.data);
+    constraint_holds(text, defaults);
+    free(text);
+}
+TARGET(condition, declare_defaults);
+
 static void fuzz_jobs(struct input input)
 {
-    SIMULATE("sim-sample", "-batch", save("jobs.txt", input), "-q");
+    if (!may_name_other_files(input))
+        SIMULATE("sim-sample", "-batch", save("jobs.txt", input), "-q");
 }
 TARGET(jobs, NULL);
 

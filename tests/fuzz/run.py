@@ -49,13 +49,15 @@ def search_flags(name, folder, arguments):
     (folder / "words").write_text("".join(f'"{word}"\n' for word in words))
     corpus = (arguments.corpus or folder / "corpus").resolve() / name
     corpus.mkdir(parents=True, exist_ok=True)
+    # Values that the code compared include process ids, so a run that must repeat does without.
+    learns = int(arguments.times > 1)
     return [f"-runs={arguments.times * seeds.RUNS[name]}", f"-seed={arguments.seed}",
-            "-dict=../words", "-reload=0", "-close_fd_mask=3",
+            f"-use_cmp={learns}", "-dict=../words", "-reload=0", "-close_fd_mask=3",
             f"-artifact_prefix={arguments.fuzzer.resolve().parent}/{name}-", corpus, "../seeds"]
 
 
 def fixed_addresses():
-    """libFuzzer learns from comparisons, of pointers too, so a seed alone does not fix a run."""
+    """Addresses reach libFuzzer through hashes and comparisons, so a seed alone fixes no run."""
     allowed = subprocess.run(["setarch", "-R", "true"], stderr=subprocess.DEVNULL).returncode == 0
     return ["setarch", "-R"] if allowed else []
 

@@ -40,6 +40,9 @@ def command(simulator, folder):
               "sim-sample -pipeview stderr @0x100:+20 -kanata k '#5:#9' -env A=b -roi:function f",
               "sim-sample -cache:dl3 l3:64:64:8:r -cache:victim 4 -prefetcher stride -warm 10k",
               "sim-sample -points:write p -points:count 2 -guest:stack 1M -guest:memory 64M",
+              "sim-sample -cores 2 -clock:schedule 1k=0.5,2M=1 -sample pacsim -regions:write r",
+              "sim-sample -cores 4 -vs '-ruu:size 8' -sample looppoint -power",
+              "sim-sample -sample statistical -sweep ruu:size=8,32 -sweep:where 'lsq:size<9'",
               "sim-cheetah -R opt -C dm -a 5 -b 9 -c 14", "sim-profile -all -pcstat sim_num_refs"]
     lines += [f"sim-sample -machine {path.stem}" for path in sorted(ROOT.glob("configs/*.cfg"))]
     for line in lines:
@@ -67,9 +70,14 @@ def config(simulator, folder):
     yield b"-max:inst 1.5M -sample:error 2%" + NEXT_FILE + b"-machine u74\n-config inner.cfg"
 
 
+@target(runs=2000)
+def condition(simulator, folder):
+    yield from (b"lsq:size <= ruu:size/2", b"2.5 * -mem:lat != 1k")
+
+
 @target(runs=300)
 def jobs(simulator, folder):
-    yield b"a . -batch:status any ./p 'x y' <in >>out 2>&1\nb d -batch:after a p 0<&- 2>e &>f\n"
+    yield b"a . -batch:status any p 'x y' <in >>out 2>&1\nb d -batch:after a p 0<&- 2>e &>f\n"
     yield b"# note\nc . -vs '-ruu:size 8' p\nd . -sweep ruu:size=8,32 -chkpt c -machine u74 p\n"
     yield "\u00e9 . -points:read lib\r\n".encode("utf-16")
 
