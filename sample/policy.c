@@ -149,6 +149,8 @@ struct sampler sampler_open_on(struct sim *sim)
 
 void sampler_close(struct sampler *sampler)
 {
+    if (sampler->cancel)
+        sampler->cancel(sampler->state);
     estimator_destroy(sampler->estimator);
     sim_destroy(sampler->sim);
     free(sampler->method);
@@ -290,6 +292,7 @@ struct results sampler_run(struct sampler *sampler)
     double start = host_seconds();
     sim->first_pass_ended = (struct callback){end_first_pass, sampler};
     sim_start(sim);
+    sampler->cancel = NULL;
     policy->run(sampler);
     sim_run(sim, LEVEL_FAST, sim->length_known ? 0 : TO_THE_END);
     estimator_conclude(sampler->estimator, sim->limit);

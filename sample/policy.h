@@ -12,6 +12,8 @@ struct sampler {
     const struct options *options;
     double target; /* -sample:error, as a share */
     void *state;   /* the policy's own, from prepare() */
+    /* Optional, from prepare(): frees the state if nothing runs, as under -q. */
+    void (*cancel)(void *state);
     int exit_status;
     char *method; /* set by sampler_describe() */
 };

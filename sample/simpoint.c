@@ -151,6 +151,31 @@ static void open_outputs(struct selection *s, const struct options *options)
     }
 }
 
+static void close_outputs(struct selection *s, const struct clustering *clustering)
+{
+    if (s->bb)
+        (clustering ? bb_close : bb_discard)(s->bb);
+    for (size_t i = 0; i < COUNT_OF(RESULT_FILES); i++) {
+        if (s->result[i] && clustering)
+            RESULT_FILES[i].print(s->result[i]->stream, clustering);
+        if (s->result[i])
+            (clustering ? output_close : output_discard)(s->result[i]);
+    }
+}
+
+static void free_selection(struct selection *s)
+{
+    points_free(&s->vectors);
+    free(s->chosen.point);
+    free(s);
+}
+
+static void simpoint_cancel(void *self)
+{
+    close_outputs(self, NULL);
+    free_selection(self);
+}
+
 static void simpoint_prepare(struct sampler *sampler)
 {
     const struct options *options = sampler->options;
@@ -158,6 +183,7 @@ static void simpoint_prepare(struct sampler *sampler)
     const char *points = option_text(options, "simpoint:read_simpoints");
     const char *weights = option_text(options, "simpoint:read_weights");
     struct selection *s = sampler->state = xcalloc(1, sizeof *s);
+    sampler->cancel = simpoint_cancel;
     s->sampler = sampler;
     s->interval = option_count(options, "simpoint:interval");
     s->vectors.dimensions = option_count(options, "simpoint:dimensions");
@@ -205,18 +231,6 @@ static void profile(struct selection *s)
 }
 
 /* Files that describe part of a run would pass for the whole, so without a clustering none stay. */
-static void close_outputs(struct selection *s, const struct clustering *clustering)
-{
-    if (s->bb)
-        (clustering ? bb_close : bb_discard)(s->bb);
-    for (size_t i = 0; i < COUNT_OF(RESULT_FILES); i++) {
-        if (s->result[i] && clustering)
-            RESULT_FILES[i].print(s->result[i]->stream, clustering);
-        if (s->result[i])
-            (clustering ? output_close : output_discard)(s->result[i]);
-    }
-}
-
 static void choose_points(struct selection *s)
 {
     const struct sim *sim = s->sampler->sim;
@@ -346,9 +360,7 @@ static void simpoint_run(struct sampler *sampler)
             choose_points(s);
         simulate(s, profiles);
     }
-    points_free(&s->vectors);
-    free(s->chosen.point);
-    free(s);
+    free_selection(s);
 }
 
 static const struct policy simpoint = {

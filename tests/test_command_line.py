@@ -133,6 +133,16 @@ def test_redirection(program, tmp_path):
     assert "sim: ** simulation statistics **" in (tmp_path / "sim").read_text()
 
 
+@pytest.mark.parametrize("words", [
+    ["-sample", "simpoint", "-simpoint:write_bb", "p.bb", "-simpoint:write_weights", "p.weights"],
+    ["-cores", "2", "-sample", "looppoint", "-regions:write", "p.csv"],
+])
+def test_a_check_of_the_options_leaves_nothing(program, tmp_path, words):
+    """No file; and under the sanitizers, no memory."""
+    done = execute([SIM, "-q", *words, *program], cwd=tmp_path)
+    assert (done.returncode, done.stdout, os.listdir(tmp_path)) == (0, b"", []), done.stderr
+
+
 def test_a_failed_run_leaves_older_results_alone(program, tmp_path):
     results = tmp_path / "results.json"
     results.write_text("older")

@@ -166,6 +166,8 @@ struct smp_sampler smp_sampler_open_rerun(const struct options *options, const s
 
 void smp_sampler_close(struct smp_sampler *sampler)
 {
+    if (sampler->cancel)
+        sampler->cancel(sampler->state);
     estimator_destroy(sampler->estimator);
     smp_destroy(sampler->smp);
     free(sampler->method);
@@ -273,6 +275,7 @@ struct results smp_sampler_run(struct smp_sampler *sampler)
     double start = host_seconds();
     smp->first_pass_ended = (struct callback){end_first_pass, sampler};
     smp_start(smp);
+    sampler->cancel = NULL;
     policy->run(sampler);
     while (!smp->length_known)
         smp_run(smp, LEVEL_FAST, (struct span){0});

@@ -12,6 +12,8 @@ struct smp_sampler {
     const struct options *options;
     double target; /* -sample:error, as a share */
     void *state;   /* the policy's own, from prepare() */
+    /* Optional, from prepare(): frees the state if nothing runs, as under -q. */
+    void (*cancel)(void *state);
     char *method;  /* set by smp_sampler_describe() */
     char *listing; /* optional: whole lines to print before that; the sampler frees them */
 

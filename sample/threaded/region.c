@@ -14,12 +14,21 @@ static bool wants_record(const struct options *options)
     return option_choice(options, "regions:warm", (const char *const[]){"all", "mtr", NULL}) == 1;
 }
 
+static void tour_cancel(void *self)
+{
+    struct tour *tour = self;
+    if (tour->file)
+        output_discard(tour->file);
+    free(tour);
+}
+
 void tour_prepare(struct smp_sampler *sampler)
 {
     const char *path = option_text(sampler->options, "regions:write");
     wants_record(sampler->options);
     struct tour *tour = sampler->state = xcalloc(1, sizeof *tour);
     tour->file = path ? output_open(path) : NULL;
+    sampler->cancel = tour_cancel;
 }
 
 void tour_prepare_profile(struct smp_sampler *sampler)
