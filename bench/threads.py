@@ -6,7 +6,7 @@ import json
 import os
 import shlex
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -19,6 +19,8 @@ from suite import (BENCH, BUILD, PROGRAMS, Failure, Table, check_output, count, 
 POLICIES = ("auto", "flex", "looppoint", "viper", "pacsim")
 FORMAT = 1
 FINGERPRINT_SHARE = 0.002  # of a usual run's length
+TIMING_SHARE = 0.04  # of the run that is scored
+TIMING_LEAST = 0.01  # of a usual run's length; in less, start-up would flatter the speed-ups
 SPEED_SHARE = 0.05
 SPEED_CORES = 8
 
@@ -118,7 +120,6 @@ class Study:
                             lambda: asdict(self.full_detail(simulator, words))))
 
     def truths(self, cases: Sequence[Case]) -> dict[Case, Truth]:
-        """One at a time, since they are timed too."""
         table = Table(f"Full detail, kept in {self.arguments.cache}",
                       ["run             ", "schedule  ", "waiting"],
                       ["  instructions", "        cycles", "seconds"])
@@ -128,6 +129,13 @@ class Study:
             table.row(case.name, case.schedule, case.waiting, f"{truth.instructions:,}",
                       f"{truth.cycles:,}", f"{truth.seconds:.1f}")
         return found
+
+    def retimed(self, case: Case, truth: Truth) -> Truth:
+        """The seconds in the cache may be another build's, or a busy host's."""
+        scale = self.arguments.scale
+        length = min(scale, max(scale * TIMING_SHARE, TIMING_LEAST))
+        part = self.full_detail(self.arguments.simulator, case.words(length))
+        return replace(truth, seconds=part.seconds * truth.instructions / part.instructions)
 
     def sample(self, policy: str, case: Case, seed: int, truth: Truth) -> Score:
         arguments = self.arguments
@@ -217,7 +225,8 @@ def main() -> None:
     elif arguments.references:
         study.truths(cases)
     else:
-        study.show_policies(study.truths(cases))
+        study.show_policies({case: study.retimed(case, truth)
+                             for case, truth in study.truths(cases).items()})
 
 
 if __name__ == "__main__":
