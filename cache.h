@@ -199,6 +199,20 @@ static ALWAYS_INLINE bool cache_try_hit(struct cache *cache, addr_t address, boo
     return true;
 }
 
+/* Completes an access to a `plain` cache below the first level, whose line the caller knows. */
+static inline void cache_use_line(struct cache *cache, size_t line, bool write)
+{
+    struct sram *sram = cache->sram;
+    ++*(write ? &sram->writes : &sram->reads);
+    cache->last_use[line] = ++cache->clock;
+    if (write)
+        cache->dirty[line] = true;
+    if (sram->cold_entries > 0 && !sram_is_warm(sram, line)) {
+        sram_count_cold(sram, false);
+        sram_mark_warm(sram, line);
+    }
+}
+
 /* A hit on a block that is still on its way waits for it. */
 static inline struct access cache_hit_time(const struct cache *cache, size_t line, cycle_t now)
 {

@@ -16,37 +16,75 @@ static struct agent *first_of(struct directory *d, uint64_t cores)
     return &d->agent[__builtin_ctzll(cores)];
 }
 
-/* Looks for a block of the shared cache in all of a core's caches. */
-static struct copies snoop_core(const struct agent *agent, size_t line, enum snoop snoop)
+static uint8_t *way_hint(const struct directory *d, addr_t address)
+{
+    return &d->way_hint[address >> d->cache->block_bits & d->hint_mask];
+}
+
+/* Null if the hint is wrong, or the block is not on the chip. */
+static ALWAYS_INLINE struct directory_entry *guess_entry(const struct directory *d, addr_t address)
+{
+    const struct cache *shared = d->cache;
+    uint64_t block = address >> shared->block_bits, sets = shared->config.sets;
+    uint64_t set = likely(is_power_of_two(sets)) ? block & (sets - 1) : block % sets;
+    struct directory_entry *entry = &d->entry[*way_hint(d, address) * sets + set];
+    return likely(entry->tag == (address | shared->offset_mask)) ? entry : NULL;
+}
+
+/* For the block that a line of the shared cache holds. */
+static struct directory_entry *open_entry(struct directory *d, size_t line)
+{
+    struct directory_entry *entry = directory_entry_of(d, line);
+    entry->tag = d->cache->tag[line];
+    entry->line = (uint32_t)line;
+    *way_hint(d, entry->tag) = (uint8_t)(line % d->cache->config.ways);
+    return entry;
+}
+
+/* Null if the block is not on the chip. This is not an access. */
+static ALWAYS_INLINE struct directory_entry *find_entry(const struct agent *agent, addr_t address)
+{
+    struct directory *d = agent->directory;
+    struct directory_entry *entry = guess_entry(d, address ^ agent->space);
+    if (likely(entry))
+        return entry;
+    size_t line = cache_find(d->cache, address ^ agent->space);
+    return line == NO_LINE ? NULL : open_entry(d, line);
+}
+
+/* Looks for a block in a core's caches, from the largest up, and says whether there was a copy. */
+static bool snoop_core(const struct agent *agent, const struct directory_entry *entry,
+                       enum snoop snoop)
 {
     const struct cache *shared = agent->directory->cache;
-    addr_t block = (shared->tag[line] ^ agent->space) & ~shared->offset_mask;
+    addr_t block = (entry->tag ^ agent->space) & ~shared->offset_mask;
     struct copies all = {0};
 
-    for (size_t i = 0; i < agent->cache_count; i++)
+    for (size_t i = agent->cache_count; i-- > 0 && !(all.any && snoop == SNOOP_LOOK);)
         cache_snoop(agent->cache[i], block, shared->config.block, snoop, &all);
-    shared->dirty[line] |= all.dirty && snoop != SNOOP_LOOK;
-    return all;
+    if (all.dirty && snoop != SNOOP_LOOK)
+        shared->dirty[entry->line] = true;
+    return all.any;
 }
 
 /* Returns those of `cores` that had a copy. */
-static uint64_t invalidate_copies(struct directory *d, size_t line, uint64_t cores)
+static uint64_t snoop_cores(struct directory *d, const struct directory_entry *entry,
+                            uint64_t cores, enum snoop snoop)
 {
     uint64_t holders = 0;
     for (; cores; cores &= cores - 1)
-        if (snoop_core(first_of(d, cores), line, SNOOP_INVALIDATE).any)
+        if (snoop_core(first_of(d, cores), entry, snoop))
             holders |= first_of(d, cores)->bit;
     return holders;
 }
 
 /* A real core would tell the directory of its last copy's eviction, while nobody waits. It is
  * cheaper for the host to find that out when it matters. */
-static bool any_other_holds(struct directory *d, size_t line, const struct agent *agent)
+static bool any_other_holds(struct directory_entry *entry, const struct agent *agent)
 {
-    struct directory_entry *entry = &d->entry[line];
     for (uint64_t others; (others = entry->sharers & ~agent->bit);) {
-        const struct agent *other = first_of(d, others);
-        if (snoop_core(other, line, entry->exclusive ? SNOOP_CLEAN : SNOOP_LOOK).any)
+        const struct agent *other = first_of(agent->directory, others);
+        if (snoop_core(other, entry, entry->exclusive ? SNOOP_CLEAN : SNOOP_LOOK))
             return true;
         entry->sharers &= ~other->bit;
     }
@@ -77,17 +115,18 @@ static struct handling note_request(struct agent *agent, struct directory_entry 
 static struct fill answer(struct directory *d, struct directory_entry *entry, cycle_t arrival,
                           struct fill lookup, struct handling handling)
 {
-    bool queued = entry->free_at > arrival;
+    cycle_t *free_at = &d->free_at[entry->line];
+    bool queued = *free_at > arrival;
     cycle_t ready = lookup.ready;
 
     if (queued) {
-        d->queue_wait += entry->free_at - arrival;
-        ready = max_u64(ready, entry->free_at + d->cache->config.latency);
+        d->queue_wait += *free_at - arrival;
+        ready = max_u64(ready, *free_at + d->cache->config.latency);
     }
     if (handling.probes) {
         ready += d->probe;
-        entry->free_at = ready + 2 * d->hop;
-        d->cache->busy_until = max_u64(d->cache->busy_until, entry->free_at);
+        *free_at = ready + 2 * d->hop;
+        d->cache->busy_until = max_u64(d->cache->busy_until, *free_at);
     }
     return (struct fill){ready + d->hop, queued || handling.missed ? FROM_PEER : lookup.level};
 }
@@ -98,11 +137,10 @@ static struct fill after(struct access access, cycle_t start)
 }
 
 /* I to S, or to E if nobody else has the block. An owner elsewhere goes from M or E to S. */
-static struct handling share(struct agent *agent, size_t line)
+static struct handling share(struct agent *agent, struct directory_entry *entry)
 {
     struct directory *d = agent->directory;
-    struct directory_entry *entry = &d->entry[line];
-    bool shared = any_other_holds(d, line, agent), downgrades = shared && entry->exclusive;
+    bool shared = any_other_holds(entry, agent), downgrades = shared && entry->exclusive;
 
     d->downgrades += downgrades;
     d->blocks_sent += downgrades;
@@ -111,25 +149,53 @@ static struct handling share(struct agent *agent, size_t line)
     return note_request(agent, entry, downgrades);
 }
 
+/* Completes an access to the shared cache if the hint is right. */
+static ALWAYS_INLINE struct directory_entry *try_hit(struct directory *d, addr_t address,
+                                                     bool write)
+{
+    struct directory_entry *entry = d->cache->plain ? guess_entry(d, address) : NULL;
+    if (likely(entry))
+        cache_use_line(d->cache, entry->line, write);
+    return entry;
+}
+
+static void warm_shared(struct agent *agent, addr_t address, bool write)
+{
+    struct directory *d = agent->directory;
+    struct directory_entry *entry = try_hit(d, address, write);
+
+    if (unlikely(!entry)) {
+        cache_warm_slowly(d->cache, 0, address, write);
+        entry = open_entry(d, d->cache->served_line);
+    }
+    if (!owns(agent, entry))
+        share(agent, entry);
+}
+
+static struct fill time_shared(struct agent *agent, addr_t address, bool write, cycle_t arrival)
+{
+    struct directory *d = agent->directory;
+    struct directory_entry *entry = try_hit(d, address, write);
+    struct fill lookup = after(entry ? cache_hit_time(d->cache, entry->line, arrival)
+                                     : cache_access_slowly(d->cache, 0, address, write, arrival),
+                               arrival);
+
+    if (unlikely(!entry))
+        entry = open_entry(d, d->cache->served_line);
+    if (owns(agent, entry))
+        return (struct fill){lookup.ready + d->hop, lookup.level};
+    return answer(d, entry, arrival, lookup, share(agent, entry));
+}
+
 static struct fill access_shared(struct port *port, addr_t address, bool write, cycle_t now)
 {
     struct agent *agent = (struct agent *)port;
-    struct directory *d = agent->directory;
-    cycle_t arrival = now + d->hop;
-    struct fill lookup = {0};
 
-    d->blocks_sent++;
-    if (now == UNTIMED_CYCLE)
-        cache_warm_slowly(d->cache, 0, address ^ agent->space, write);
-    else
-        lookup = after(cache_access_slowly(d->cache, 0, address ^ agent->space, write, arrival),
-                       arrival);
-
-    size_t line = d->cache->served_line;
-    if (owns(agent, &d->entry[line]))
-        return (struct fill){lookup.ready + d->hop, lookup.level};
-    struct handling handling = share(agent, line);
-    return now == UNTIMED_CYCLE ? lookup : answer(d, &d->entry[line], arrival, lookup, handling);
+    agent->directory->blocks_sent++;
+    if (now != UNTIMED_CYCLE)
+        return time_shared(agent, address ^ agent->space, write, now + agent->directory->hop);
+    warm_shared(agent, address ^ agent->space, write);
+    return (struct fill){0};
 }
 
 /* I or S to M, and every other core to I. A block that is not on the chip will come as E. */
@@ -137,12 +203,11 @@ static struct fill take_ownership(struct port *port, addr_t address, cycle_t now
 {
     struct agent *agent = (struct agent *)port;
     struct directory *d = agent->directory;
-    size_t line = cache_find(d->cache, address ^ agent->space);
+    struct directory_entry *entry = find_entry(agent, address);
 
-    if (line == NO_LINE || owns(agent, &d->entry[line]))
+    if (!entry || owns(agent, entry))
         return (struct fill){0};
-    struct directory_entry *entry = &d->entry[line];
-    uint64_t holders = invalidate_copies(d, line, entry->sharers & ~agent->bit);
+    uint64_t holders = snoop_cores(d, entry, entry->sharers & ~agent->bit, SNOOP_INVALIDATE);
     struct handling handling = note_request(agent, entry, holders != 0);
 
     d->invalidations += (unsigned)__builtin_popcountll(holders);
@@ -153,7 +218,7 @@ static struct fill take_ownership(struct port *port, addr_t address, cycle_t now
     if (now == UNTIMED_CYCLE)
         return (struct fill){0};
     cycle_t arrival = now + d->hop;
-    return answer(d, entry, arrival, after(cache_hit_time(d->cache, line, arrival), arrival),
+    return answer(d, entry, arrival, after(cache_hit_time(d->cache, entry->line, arrival), arrival),
                   handling);
 }
 
@@ -175,16 +240,10 @@ bool directory_must_announce(const struct port *port, addr_t address, cycle_t no
     const struct announcement *last = announcement_of(agent);
     struct directory *d = agent->directory;
 
-    address ^= agent->space;
-    if (now < last->done_at && (address ^ last->address) <= d->cache->offset_mask)
+    if (now < last->done_at && (address ^ agent->space ^ last->address) <= d->cache->offset_mask)
         return false;
-    size_t line = cache_find(d->cache, address);
-    if (line == NO_LINE)
-        return false;
-    for (uint64_t others = d->entry[line].sharers & ~agent->bit; others; others &= others - 1)
-        if (snoop_core(first_of(d, others), line, SNOOP_LOOK).any)
-            return true;
-    return false;
+    const struct directory_entry *entry = find_entry(agent, address);
+    return entry && snoop_cores(d, entry, entry->sharers & ~agent->bit, SNOOP_LOOK);
 }
 
 void directory_announce(const struct port *port, addr_t address, cycle_t done_at)
@@ -209,21 +268,34 @@ void directory_lock(const struct port *port, addr_t address, cycle_t until)
 {
     const struct agent *agent = (const struct agent *)port;
     struct directory *d = agent->directory;
-    size_t line = cache_find(d->cache, address ^ agent->space);
+    const struct directory_entry *entry = find_entry(agent, address);
     /* The next request may set out early, so that its probe arrives just then. */
     cycle_t head_start = d->cache->config.latency + d->hop;
 
-    if (line == NO_LINE || until <= head_start)
+    if (!entry || until <= head_start)
         return;
-    d->entry[line].free_at = max_u64(d->entry[line].free_at, until - head_start);
-    d->cache->busy_until = max_u64(d->cache->busy_until, d->entry[line].free_at);
+    d->free_at[entry->line] = max_u64(d->free_at[entry->line], until - head_start);
+    d->cache->busy_until = max_u64(d->cache->busy_until, d->free_at[entry->line]);
 }
 
 static void recall(struct inclusion *inclusion, size_t line)
 {
     struct directory *d = (struct directory *)inclusion;
-    d->recalls += invalidate_copies(d, line, d->entry[line].sharers) != 0;
-    d->entry[line] = (struct directory_entry){0};
+    struct directory_entry *entry = directory_entry_of(d, line);
+
+    d->recalls += snoop_cores(d, entry, entry->sharers, SNOOP_INVALIDATE) != 0;
+    *entry = (struct directory_entry){0};
+    d->free_at[line] = 0;
+}
+
+static void create_entries(struct directory *d)
+{
+    uint64_t lines = d->cache->sram->shape.entries;
+
+    d->entry = srams_allocate_kept(d->srams, lines, sizeof *d->entry);
+    d->free_at = srams_allocate_kept(d->srams, lines, sizeof *d->free_at);
+    d->hint_mask = ((uint64_t)4 << log2_u64(lines)) - 1;
+    d->way_hint = srams_allocate(d->srams, d->hint_mask + 1, sizeof *d->way_hint);
 }
 
 struct directory *directory_create(const struct options *options, unsigned cores, uint64_t seed)
@@ -238,7 +310,7 @@ struct directory *directory_create(const struct options *options, unsigned cores
     d->hierarchy->memory.channel = &d->channel;
     d->channel.clock = 1;
     d->cache = d->hierarchy->cache[0];
-    d->entry = srams_allocate_kept(d->srams, d->cache->sram->shape.entries, sizeof *d->entry);
+    create_entries(d);
     d->announced = srams_allocate(d->srams, cores, sizeof *d->announced);
 
     struct port port = {.access = access_shared,

@@ -13,9 +13,10 @@
 
 /* Sets of cores have a bit each. */
 struct directory_entry {
+    addr_t tag;       /* as in the shared cache; 0 if there is no block */
     uint64_t sharers; /* it may list a core that has dropped the block */
     uint64_t robbed;  /* lost their copy to a write, and have not asked since */
-    cycle_t free_at;  /* a block changes hands once at a time */
+    uint32_t line;    /* of the shared cache */
     bool exclusive;   /* there is one sharer, which may write */
 };
 
@@ -41,7 +42,12 @@ struct directory {
     struct srams *srams;
     struct hierarchy *hierarchy; /* the shared cache and memory */
     struct cache *cache;
-    struct directory_entry *entry;  /* by line */
+    /* Nearly all that a request costs the host is misses in its own caches. So entries lie by way
+     * and then by set, which keeps those of an array together, and a hint replaces the search. */
+    struct directory_entry *entry;
+    uint8_t *way_hint; /* by the low bits of a block's number */
+    uint64_t hint_mask;
+    cycle_t *free_at;               /* by line: a block changes hands once at a time */
     struct announcement *announced; /* the last of each core */
     struct memory_channel channel;
     cycle_t hop;   /* one way between a core and the shared cache */
@@ -50,6 +56,12 @@ struct directory {
     struct agent agent[CORES_MAX];
     uint64_t blocks_sent, downgrades, invalidations, recalls, queue_wait;
 };
+
+static inline struct directory_entry *directory_entry_of(const struct directory *d, size_t line)
+{
+    const struct cache_config *config = &d->cache->config;
+    return &d->entry[line % config->ways * config->sets + line / config->ways];
+}
 
 /* The options must name a third level. */
 struct directory *directory_create(const struct options *options, unsigned cores, uint64_t seed);
