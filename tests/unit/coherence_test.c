@@ -1,13 +1,18 @@
 /* The directory: its invariants over seeded random chips and accesses, and latencies by hand. */
 #include <inttypes.h>
+#include <stdlib.h>
 
+#include "core/units.h"
 #include "tests/unit/chips.h"
 #include "tests/unit/tables.h"
+#include "tests/unit/toy_source.h"
+#include "util/alloc.h"
 
 enum {
     BASE = 0x40000,
     SPAN = 2048, /* bytes that the random accesses touch */
     STEPS = 1500,
+    TOY_DATA = 0x800000, /* where the toy programs keep theirs */
 };
 
 static const char *const CHOICES[] = {
@@ -93,6 +98,21 @@ static struct census take_census(const struct directory *d)
     return census;
 }
 
+/* The directory knows of every copy, and a dirty one is its block's only. */
+static struct census check_directory(const struct directory *d)
+{
+    struct census census = take_census(d);
+
+    for (size_t line = 0; line < d->cache->sram->shape.entries; line++) {
+        const struct directory_entry *entry = directory_entry_of(d, line);
+        assert_int_equal(entry->tag, d->cache->tag[line]);
+        assert_int_equal(census.line[line].holders & ~entry->sharers, 0);
+        assert_true(!entry->exclusive || __builtin_popcountll(entry->sharers) <= 1);
+        assert_true(!census.line[line].writers || entry->exclusive);
+    }
+    return census;
+}
+
 /* The blocks that have been written since they came on to the chip, by line. */
 struct written {
     addr_t tag[64];
@@ -101,7 +121,7 @@ struct written {
 static void check_invariants(const struct directory *d, struct step step, struct written *written,
                              uint64_t evictions_before)
 {
-    struct census census = take_census(d);
+    struct census census = check_directory(d);
     const struct agent *agent = &d->agent[step.core];
     size_t used = step.kind == SYSTEM_CALL ? NO_LINE : shared_line(agent, step.address);
 
@@ -115,14 +135,9 @@ static void check_invariants(const struct directory *d, struct step step, struct
                 written->tag[used] = d->cache->tag[used];
         }
     }
-    for (size_t line = 0; line < d->cache->sram->shape.entries; line++) {
-        const struct directory_entry *entry = &d->entry[line];
-        assert_int_equal(census.line[line].holders & ~entry->sharers, 0);
-        assert_true(!entry->exclusive || __builtin_popcountll(entry->sharers) <= 1);
-        assert_true(!census.line[line].writers || entry->exclusive);
+    for (size_t line = 0; line < d->cache->sram->shape.entries; line++)
         if (written->tag[line]) /* no write is lost */
             assert_true(census.line[line].writers || d->cache->dirty[line]);
-    }
 }
 
 static void assert_same_counts(const struct chip *timed, const struct chip *warmed)
@@ -142,6 +157,7 @@ TEST(random_accesses_keep_the_invariants_with_time_and_without)
         char options[1024] = "";
         choose_options(&random, CHOICES, COUNT_OF(CHOICES), options, sizeof options);
         struct chip *timed = chip_with(options), *warmed = chip_with(options);
+        struct chip *mixed = chip_with(options);
         struct written written = {0};
 
         for (cycle_t now = 0; now < STEPS; now++) {
@@ -150,19 +166,177 @@ TEST(random_accesses_keep_the_invariants_with_time_and_without)
                 unsigned space = (unsigned)random_below(&random, 2);
                 chip_set_space(timed, step.core, space);
                 chip_set_space(warmed, step.core, space);
+                chip_set_space(mixed, step.core, space);
             }
             uint64_t evictions = timed->directory->cache->replacements;
             take_step(timed, step, 3 * now);
             take_step(warmed, step, UNTIMED_CYCLE);
+            take_step(mixed, step, random_below(&random, 2) ? 3 * now : UNTIMED_CYCLE);
             check_invariants(timed->directory, step, &written, evictions);
         }
+        check_directory(warmed->directory);
+        check_directory(mixed->directory);
+        assert_same_counts(timed, mixed);
         assert_same_counts(timed, warmed);
         transfers += timed->directory->downgrades;
         recalls += timed->directory->recalls;
         chip_destroy(timed);
         chip_destroy(warmed);
+        chip_destroy(mixed);
     }
     assert_true(transfers > 1000 && recalls > 1000);
+}
+
+/* Warms a core with a block of loads and stores, and makes the same accesses one by one on `twin`,
+ * if there is one. */
+static void warm_randomly(struct chip *chip, struct chip *twin, struct random *random, addr_t data)
+{
+    enum {
+        LENGTH = 24,
+        LD = 0x00053583,
+        SD = 0x00b53023,
+    };
+    unsigned core = (unsigned)random_below(random, chip->cores);
+    addr_t pc = BASE + SPAN + 256 * random_below(random, 4);
+    struct insn insn[LENGTH];
+    uint64_t ref[LENGTH];
+
+    for (size_t i = 0; i < LENGTH; i++) {
+        struct step step = random_step(random, 1);
+        bool write = step.kind == STORE;
+        step = (struct step){core, write ? STORE : LOAD, step.address - BASE + data};
+        insn[i] = insn_decode(write ? SD : LD);
+        ref[i] = step.address << 1 | write;
+        if (twin) {
+            take_step(twin, (struct step){core, FETCH, pc + 4 * i}, UNTIMED_CYCLE);
+            take_step(twin, step, UNTIMED_CYCLE);
+        }
+    }
+    struct block block = block_prefix(&(struct block){.pc = pc, .insn = insn}, LENGTH);
+    struct trace_sink sink = chip_warmer(chip, core);
+    sink.consume(sink.self, &(struct trace){&(const struct block *){&block}, 1, ref, LENGTH,
+                                            pc + block.bytes});
+}
+
+TEST(pipelines_and_warmers_in_turn_keep_the_invariants)
+{
+    struct toy *toy = xcalloc(5, sizeof *toy);
+    uint64_t invalidations = 0;
+
+    for (uint64_t seed = 1; seed <= tables_seeds(30); seed++) {
+        struct random random = random_stream(seed, "levels");
+        char options[1024] = "";
+        choose_options(&random, CHOICES, COUNT_OF(CHOICES), options, sizeof options);
+        struct chip *chip = chip_with(options);
+
+        for (unsigned core = 0; core < chip->cores; core++) {
+            toy_start(&toy[core], 100 * seed + core, UINT64_MAX, 0);
+            chip_attach(chip, core, &toy[core].source);
+        }
+        for (unsigned round = 0; round < 8; round++) {
+            for (unsigned core = 0; core < chip->cores; core++)
+                chip_wake(chip, core, random_below(&random, 50));
+            for (unsigned piece = 0; piece < 30; piece++) {
+                chip_run(chip, NEVER, 1 + random_below(&random, 20));
+                check_directory(chip->directory);
+            }
+            chip_drain_and_settle(chip);
+            if (round % 3 == 2)
+                srams_reset_warm(chip->srams);
+            for (unsigned turn = 0; turn < 10; turn++) {
+                warm_randomly(chip, NULL, &random, TOY_DATA);
+                check_directory(chip->directory);
+            }
+        }
+        invalidations += chip->directory->invalidations;
+        chip_destroy(chip);
+    }
+    assert_true(invalidations > 1000);
+    free(toy);
+}
+
+/* The shared cache is large enough here to recall nothing. A recall takes a block from the
+ * instruction cache at once, whereas a warmer may already have counted later fetches from it. */
+TEST(a_warmer_equals_its_accesses_one_by_one)
+{
+    for (uint64_t seed = 1; seed <= tables_seeds(30); seed++) {
+        struct random random = random_stream(seed, "warmer");
+        char options[1024] = "-tlb:itlb none -tlb:dtlb none";
+        choose_options(&random, CHOICES, 4, options, sizeof options);
+        snprintf(options + strlen(options), 32, " -cache:dl3 ul3:16:64:4:l");
+        struct chip *chip = chip_with(options), *twin = chip_with(options);
+
+        for (unsigned turn = 0; turn < 50; turn++)
+            warm_randomly(chip, twin, &random, BASE);
+        assert_same_counts(twin, chip);
+        chip_destroy(chip);
+        chip_destroy(twin);
+    }
+}
+
+/* The textbook's protocol, for one block in caches that evict nothing. */
+struct mesi {
+    char state[CORES_MAX]; /* 'M', 'E', 'S', or 0 for I */
+};
+
+struct traffic {
+    uint64_t downgrades, invalidations;
+};
+
+static void mesi_access(struct mesi *block, unsigned core, bool write, struct traffic *traffic)
+{
+    bool shared = false;
+
+    if (!write && block->state[core])
+        return;
+    for (char *other = block->state; other < block->state + CORES_MAX; other++) {
+        if (!*other || other == &block->state[core])
+            continue;
+        shared = true;
+        traffic->invalidations += write;
+        traffic->downgrades += !write && *other != 'S';
+        *other = write ? 0 : 'S';
+    }
+    block->state[core] = (char)(write ? 'M' : shared ? 'S' : 'E');
+}
+
+static char state_on_chip(const struct directory *d, unsigned core, addr_t address)
+{
+    const struct agent *agent = &d->agent[core];
+    struct copies copies = {0};
+
+    for (size_t i = 0; i < agent->cache_count; i++)
+        cache_snoop(agent->cache[i], address & -(addr_t)64, 64, SNOOP_LOOK, &copies);
+    if (!copies.any)
+        return 0;
+    bool exclusive = directory_entry_of(d, shared_line(agent, address))->exclusive;
+    return (char)(!exclusive ? 'S' : copies.dirty ? 'M' : 'E');
+}
+
+TEST(the_states_are_the_textbooks)
+{
+    for (uint64_t seed = 1; seed <= tables_seeds(10); seed++) {
+        struct random random = random_stream(seed, "mesi");
+        struct chip *chip = chip_with(seed % 5 ? "-cores 4 -cache:dl3 ul3:64:64:4:l"
+                                               : "-cores 64 -cache:dl3 ul3:64:64:4:l");
+        struct mesi model[SPAN / 64] = {0};
+        struct traffic traffic = {0};
+
+        for (cycle_t now = 0; now < STEPS; now++) {
+            struct step step = random_step(&random, chip->cores);
+            if (step.kind == SYSTEM_CALL)
+                continue;
+            struct mesi *block = &model[(step.address - BASE) / 64];
+            take_step(chip, step, random_below(&random, 2) ? now : UNTIMED_CYCLE);
+            mesi_access(block, step.core, step.kind == STORE, &traffic);
+            for (unsigned core = 0; core < chip->cores; core++)
+                assert_int_equal(state_on_chip(chip->directory, core, step.address),
+                                 block->state[core]);
+        }
+        assert_stat(chip, "coherence.downgrades", traffic.downgrades);
+        assert_stat(chip, "coherence.invalidations", traffic.invalidations);
+        chip_destroy(chip);
+    }
 }
 
 static struct access access_at(struct chip *chip, unsigned core, addr_t address, bool write,
@@ -274,6 +448,9 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(random_accesses_keep_the_invariants_with_time_and_without),
+        cmocka_unit_test(pipelines_and_warmers_in_turn_keep_the_invariants),
+        cmocka_unit_test(a_warmer_equals_its_accesses_one_by_one),
+        cmocka_unit_test(the_states_are_the_textbooks),
         cmocka_unit_test(each_mesi_transition_takes_its_time),
         cmocka_unit_test(a_block_changes_hands_once_at_a_time),
         cmocka_unit_test(a_dropped_copy_costs_nothing),
