@@ -65,47 +65,46 @@ static uint8_t watch_fetch(struct profiling *p, addr_t pc, cycle_t now)
     return event;
 }
 
-static const struct fill *find_fill(const struct cache *cache, addr_t address)
+static uint64_t write_backs_to_memory(const struct cache *cache)
 {
-    size_t set = (address >> cache->block_bits) % cache->config.sets * cache->config.ways;
-    for (size_t line = set; line < set + cache->config.ways; line++)
-        if (cache->tag[line] == (address | cache->offset_mask))
-            return &cache->fill[line];
-    return NULL;
+    while (cache && cache->config.next)
+        cache = cache->config.next;
+    return cache ? cache->writebacks : 0;
 }
 
-/* The counters that tell what else an access did. */
-struct side_effects {
-    uint64_t write_backs;
-    uint64_t prefetches_used[FROM_MEMORY];
-};
-
-static struct side_effects side_effects(const struct cache *dl1)
+/* A block may come in stages, one prefetcher bringing it to the second level and another to the
+ * first. Its first use answers for the stage that began furthest out, and leaves none for another
+ * access to claim. */
+static struct fill claim_fills(struct cache *dl1, addr_t address)
 {
-    struct side_effects effects = {0};
-    for (const struct cache *cache = dl1; cache; cache = cache->config.next) {
-        effects.write_backs = cache->writebacks;
-        effects.prefetches_used[cache->config.level] = cache->prefetch_useful;
+    struct fill furthest = {0};
+    for (struct cache *cache = dl1; cache; cache = cache->config.next) {
+        size_t line = cache_find(cache, address);
+        if (line == NO_LINE)
+            continue;
+        if (cache->fill[line].level > FROM_L1 && cache->fill[line].level >= furthest.level)
+            furthest = cache->fill[line];
+        cache->fill[line].level = FROM_L1;
     }
-    return effects;
+    return furthest;
 }
 
 static uint8_t watch_data(struct profiling *p, unsigned place, addr_t pc, uint64_t ref, cycle_t now)
 {
     struct hierarchy *h = p->caches.hierarchy;
-    struct side_effects before = side_effects(h->dl1);
+    uint64_t write_backs = write_backs_to_memory(h->dl1);
+    uint64_t prefetches_used = h->dl1 ? h->dl1->prefetch_useful : 0;
     uint8_t event = event_of(hierarchy_data(h, pc, ref >> 1, ref & 1, now));
-    for (const struct cache *cache = h->dl1; cache; cache = cache->config.next) {
-        if (!cache->config.next && cache->writebacks != before.write_backs)
-            event |= EVENT_WRITE_BACK;
-        bool used = cache->prefetch_useful != before.prefetches_used[cache->config.level];
-        const struct fill *fill = used ? find_fill(cache, ref >> 1) : NULL;
-        if (fill && !(event & EVENT_PREFETCH)) {
-            event |= (uint8_t)(fill->level << EVENT_PREFETCH_SHIFT);
-            p->sighting.prefetched_by[place] = ((cycle_t)fill->ready - h->skew) >> TIME_SHIFT;
-        }
-    }
-    return event;
+    if (write_backs_to_memory(h->dl1) != write_backs)
+        event |= EVENT_WRITE_BACK;
+    if (!h->prefetches_data || !(event & EVENT_MISS || h->dl1->prefetch_useful != prefetches_used))
+        return event;
+
+    struct fill fill = claim_fills(h->dl1, ref >> 1);
+    if (fill.level <= (event & EVENT_LEVEL))
+        return event;
+    p->sighting.prefetched_by[place] = ((cycle_t)fill.ready - h->skew) >> TIME_SHIFT;
+    return event | (uint8_t)(fill.level << EVENT_PREFETCH_SHIFT);
 }
 
 static void watch_block(struct profiling *p, const struct block *block, const uint64_t *ref)

@@ -118,21 +118,35 @@ static struct fill serve_miss(struct event_timer *t, uint8_t event, cycle_t now)
     return (struct fill){bring(t, FROM_L1, event & EVENT_LEVEL, now), event & EVENT_LEVEL};
 }
 
-/* A prefetch began when the access that set it off was made. If that was beyond the horizon it is
- * long done; if it is yet to be made, this one has overtaken it, and misses. */
+/* A prefetch began when the access that set it off was made. If that is yet to be made, this one
+ * has overtaken it, and misses. One from beyond the horizon is in time, if memory has kept up. */
+static cycle_t start_of_prefetch(const struct event_timer *t, size_t index, unsigned source,
+                                 cycle_t now)
+{
+    if (!t->insn[index].cause)
+        return now - min_u64(now, t->data_latency[source]);
+    size_t trigger = index - t->insn[index].cause;
+    const struct memo *memo = &t->memo[trigger % REMEMBERED];
+    return memo->made == trigger + 1 ? memo->made_at : now;
+}
+
+/* The outermost cache that could have asked `source` for a block ahead of time. */
+static unsigned prefetching_level(const struct event_timer *t, unsigned source)
+{
+    unsigned level = source - 1;
+    while (level > FROM_L1 && !(t->data[level] && t->data[level]->config.prefetcher))
+        level--;
+    return level;
+}
+
 static struct fill serve_prefetch(struct event_timer *t, size_t index, cycle_t now)
 {
     const struct synthetic_insn *insn = &t->insn[index];
-    if (!insn->cause)
-        return (struct fill){0};
-    size_t trigger = index - insn->cause;
-    const struct memo *memo = &t->memo[trigger % REMEMBERED];
-    cycle_t began = memo->made == trigger + 1 ? memo->made_at : now;
     unsigned source = (insn->data & EVENT_PREFETCH) >> EVENT_PREFETCH_SHIFT;
+    cycle_t began = start_of_prefetch(t, index, source, now);
     if (insn->data & EVENT_WRITE_BACK && !(insn->data & EVENT_MISS))
         take_channel(t, began);
-    return (struct fill){bring(t, insn->data & EVENT_MISS ? FROM_L2 : FROM_L1, source, began),
-                         source};
+    return (struct fill){bring(t, prefetching_level(t, source), source, began), source};
 }
 
 static struct fill serve(struct event_timer *t, size_t index, cycle_t now)
