@@ -20,8 +20,7 @@ SHORT = 0.01
 STATISTICS = {"IPC": "sim_IPC", "energy": "energy", "power": "avg_total_power_cycle_cc3",
               "delay product": "energy.delay_product"}
 PAPER = ["-config", str(BENCH / "eeckhout.cfg")]
-MACHINES = {"default": [], "paper": PAPER,
-            **{name: ["-machine", name] for name in ("five-stage", "u74", "gainestown", "kunminghu")}}
+MACHINES = {"u74": ["-machine", "u74"], "kunminghu": ["-machine", "kunminghu"]}
 MODELS = {"order 0": ["-statistical:order", "0"], "order 1": [],
           "order 2": ["-statistical:order", "2"], "immediate": ["-statistical:update", "immediate"]}
 
@@ -94,6 +93,7 @@ class Bench:
         self.folder = folder
         self.truths: dict[tuple[str, ...], tuple[Stats, str]] = {}
         self.profiles: dict[tuple[str, ...], Path] = {}
+        self.pairs: dict[tuple[str, ...], list[Pair]] = {}
 
     def ordinary_workloads(self) -> list[Workload]:
         """A hostile workload's trap needs its full length."""
@@ -132,8 +132,11 @@ class Bench:
                 for seed in range(1, self.arguments.seeds + 1)]
 
     def compare_all(self, machine: Sequence[str], profiled_as: Sequence[str]) -> list[Pair]:
-        return [pair for workload in self.ordinary_workloads()
-                for pair in self.compare(workload, SHORT, machine, profiled_as)]
+        key = (*machine, "as", *profiled_as)
+        if key not in self.pairs:
+            self.pairs[key] = [pair for workload in self.ordinary_workloads()
+                               for pair in self.compare(workload, SHORT, machine, profiled_as)]
+        return self.pairs[key]
 
     def accuracy(self) -> None:
         table = Table("Errors on the default machine, over whole runs", ["workload  "],
@@ -152,19 +155,18 @@ class Bench:
                 table.row(group, *summary(pairs, list(STATISTICS.values())))
 
     def machines(self) -> None:
-        table = Table("Mean errors by machine, over short runs", ["machine   "],
+        table = Table("Mean errors on presets, over short runs", ["machine   "],
                       summary_headings(list(STATISTICS)))
         for name, machine in MACHINES.items():
             table.row(name, *summary(self.compare_all(machine, machine), list(STATISTICS.values())))
 
     def models(self) -> None:
-        table = Table("Mean errors by order and update, over short runs", ["machine", "model    "],
-                      [*summary_headings(["IPC", "energy"]), "mispredictions a thousand", "true"])
-        for name, (label, model) in itertools.product(("default", "paper"), MODELS.items()):
-            pairs = self.compare_all(MACHINES[name], [*MACHINES[name], *model])
-            table.row(name, label, *summary(pairs, ["sim_IPC", "energy"]),
-                      f"{fmean(mispredictions(pair.model) for pair in pairs):.2f}",
-                      f"{fmean(mispredictions(pair.truth) for pair in pairs):.2f}")
+        table = Table("Mean errors by order and update, on the paper's machine over short runs",
+                      ["model    "], [*summary_headings(list(STATISTICS)), "mispredictions",
+                                      "  worst"])
+        for label, model in MODELS.items():
+            pairs = self.compare_all(PAPER, [*PAPER, *model])
+            table.row(label, *summary(pairs, [*STATISTICS.values(), "bpred_comb.misses"]))
 
     def designs(self) -> None:
         table = Table("Mean errors on the ratio of two designs, over short runs",
@@ -181,13 +183,6 @@ class Bench:
                 table.row(name, f"{start} to {end}", *step_cells(step))
                 steps += step
         table.row("all", "", *step_cells(steps))
-
-
-def mispredictions(stats: Stats) -> float:
-    """For each thousand instructions."""
-    misses = sum(value for name, value in stats.items()
-                 if name.startswith("bpred_") and name.endswith(".misses"))
-    return 1000 * misses / stats["sim_num_insn"]
 
 
 def step_cells(steps: Sequence[tuple[Pair, Pair]]) -> list[str]:
