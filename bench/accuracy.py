@@ -21,7 +21,7 @@ MACHINES: dict[str, list[str]] = {"default": [], "wide": ["-config", str(BENCH /
 NOT_COMPARED = ("none", "flex", "looppoint", "viper", "pacsim")
 AUTO_SEEDS = 5
 GROWTH = 10
-ENERGY_STATISTICS = ["energy", "avg_total_power_cycle_cc3", "energy.delay_product"]
+ENERGY_STATISTICS = ["energy", "avg_total_power_cycle_cc3", "energy.delay_product", "sim_CPI"]
 LABELS = ["policy         ", "machine"]
 
 
@@ -189,7 +189,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--jobs", type=count, default=len(os.sched_getaffinity(0)), metavar="N",
                         help="full-detail runs at a time")
     parser.add_argument("--power", action="store_true",
-                        help="judge energy, power and energy-delay product instead of CPI")
+                        help="judge energy, power and energy-delay product, as well as CPI")
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--references", action="store_true", help="only fill the cache")
     mode.add_argument("--growth", action="store_true",

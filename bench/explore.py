@@ -25,8 +25,8 @@ PAPER = [*sweep("ruu:size=8,16,32,48,64,96,128", "lsq:size=4,8,16,24,32,48,64",
                 "decode:width=2,4,6,8", "issue:width=2,4,6,8", "commit:width=2,4,6,8"),
          *HALF_THE_WINDOW]
 # 36 of those, with the close rivals that make a pick hard.
-SUBSET = [*sweep("ruu:size=16,32,64,128", "lsq:size=8,16,32", "decode:width=4,6",
-                 "issue:width=4,6"), *HALF_THE_WINDOW]
+SUBSET = [*sweep("ruu:size=16,32,48,64", "lsq:size=8,16,24", "issue:width=4,6",
+                 "commit:width=4,6"), *HALF_THE_WINDOW]
 
 
 def regret(truths: Sequence[float], pick: int) -> float:

@@ -14,7 +14,7 @@ PERFECT = "-power -cache:il1 none -cache:il2 none -tlb:itlb none -tlb:dtlb none"
 ALU, MULTIPLIER, FP_ADDER, FP_MULTIPLIER = 1.2902, 50.72, 43.754, 113.763
 LEAKS = {"alu": 0.00922, "others": 0.32 + 0.133 + 0.276}
 LONG_CHANNEL = 0.282
-CACTI_FACTOR, CACTI_LEAKAGE_FACTOR = 1.6, 1.3
+CACTI_FACTORS, CACTI_LEAKAGE_FACTOR = [1.6] * 26 + [2] * 8, 1.3
 
 
 def picojoules(stats, name):
@@ -86,12 +86,11 @@ def test_caches_follow_cacti_across_sizes():
         sets = 1024 * int(kilobytes) // int(block) // int(ways)
         rivals += ["-vs", f"-cache:dl{level} it:{sets}:{block}:{ways}:l -res:memport {ports}"]
     designs = sim("-power", *rivals, straight("nop")).json["designs"][1:]
-    assert len(rows) == 26
-    for row, design in zip(rows, designs, strict=True):
+    for row, design, access_factor in zip(rows, designs, CACTI_FACTORS, strict=True):
         read, write, leakage = map(float, row[5:])
         stats = design["stats"]
-        for ratio, factor in ((1e9 * stats["it.read_joules"] / read, CACTI_FACTOR),
-                              (1e9 * stats["it.write_joules"] / write, CACTI_FACTOR),
+        for ratio, factor in ((1e9 * stats["it.read_joules"] / read, access_factor),
+                              (1e9 * stats["it.write_joules"] / write, access_factor),
                               (1e3 * stats["it.leakage_watts"] / LONG_CHANNEL / leakage,
                                CACTI_LEAKAGE_FACTOR)):
             assert 1 / factor < ratio < factor, row
