@@ -209,6 +209,7 @@ static void end_first_pass(void *self)
     warn_of_short_run(smp);
     process_add_stats(smp_process(smp, 0), smp->stats);
     sampler->slept = smp->slept;
+    sampler->stalled = smp->stalled;
     sampler->programs = xcalloc(smp->programs, sizeof *sampler->programs);
     for (unsigned i = 0; i < smp->programs; i++) {
         const struct process *process = smp_process(smp, i);
@@ -231,10 +232,13 @@ static void check_later_pass(const struct smp_sampler *sampler)
     }
 }
 
-static void conclude(struct estimator *estimator, struct smp *smp, uint64_t work, cycle_t slept)
+static void conclude(struct estimator *estimator, struct smp *smp, uint64_t work, cycle_t slept,
+                     cycle_t stalled)
 {
     if (slept > 0)
         estimator_add_exact(estimator, smp_measure_sleep(smp, slept));
+    if (stalled > 0)
+        estimator_add_exact(estimator, smp_measure_stall(smp, stalled));
     estimator_conclude(estimator, max_u64(work, estimator->exact_length));
 }
 
@@ -254,7 +258,7 @@ static void validate(struct smp_sampler *sampler, struct results *results, doubl
     double start = host_seconds();
     smp_restart(smp);
     estimator_add_exact(whole, smp_measure(smp, (struct span){0}, NULL));
-    conclude(whole, smp, whole->exact_length, smp->slept);
+    conclude(whole, smp, whole->exact_length, smp->slept, smp->stalled);
     double truth = stat_value(stats_find(smp->stats, "sim_cycle"), whole->total);
     results->validation = (struct validation){
         .done = !smp_interrupted(smp) && whole->exact_length > 0,
@@ -280,7 +284,7 @@ struct results smp_sampler_run(struct smp_sampler *sampler)
     while (!smp->length_known)
         smp_run(smp, LEVEL_FAST, (struct span){0});
     check_later_pass(sampler);
-    conclude(sampler->estimator, smp, smp->length.work, sampler->slept);
+    conclude(sampler->estimator, smp, smp->length.work, sampler->slept, sampler->stalled);
     warn_of_no_units(sampler);
 
     struct results results = {

@@ -4,9 +4,8 @@
 #include "sample/threaded/smp-driver.h"
 
 enum {
-    /* In instructions. */
-    STEP_MAX = 1 << 16, /* between looks for an interruption, and lessons for the paces */
-    STEP_MIN = 32,      /* however little work is left, since they may all be spinning */
+    STEP_CYCLES = 1000, /* between lessons for the paces, and looks for a stall */
+    STEP_MIN = 32, /* instructions, however little work is left, since they may all be spinning */
 };
 
 void detail_enter(struct smp *smp)
@@ -75,11 +74,13 @@ void detail_run(struct smp *smp, struct span limit)
     struct smp_core before[CORES_MAX];
     memcpy(before, smp->core, smp->cores * sizeof *before);
     cycle_t cycles = min_u64(limit.cycles, driver->deadline - driver->now);
-    uint64_t count = min_u64(min_u64(limit.insns, STEP_MAX), max_u64(limit.work, STEP_MIN));
+    uint64_t count = min_u64(limit.insns, max_u64(limit.work, STEP_MIN));
     uint64_t work = driver->work;
-    chip_run(smp->chip, chip_now(smp->chip) + min_u64(cycles, UINT32_MAX), count);
+    chip_run(smp->chip, chip_now(smp->chip) + min_u64(cycles, STEP_CYCLES), count);
     settle(smp);
     learn(smp, before);
     if (driver->work == work)
         parking_find_deadlock(smp);
+    else
+        driver->worked_until = driver->now;
 }

@@ -50,6 +50,10 @@ struct driver {
     cycle_t deadline; /* the first of the programs' */
     uint64_t insns, work;
 
+    cycle_t worked_until;      /* when a core last did work */
+    cycle_t stalled_in_detail; /* in this pass, */
+    uint64_t *stall;           /* and how much each counter grew meanwhile */
+
     uint64_t awake; /* the cores that have a thread */
     bool stopping;  /* the present run is to end early */
 

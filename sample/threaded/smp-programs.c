@@ -214,5 +214,6 @@ void programs_sleep(struct smp *smp)
     driver->now += skipped;
     driver->slept += skipped;
     driver->chip_lag += skipped;
+    driver->worked_until += skipped;
     programs_tick(smp);
 }

@@ -125,6 +125,8 @@ static void charge(struct smp *smp, uint64_t insns, bool may_park)
     core->spinning += spinning;
     driver->insns += insns;
     driver->work += work;
+    if (work > 0)
+        driver->worked_until = max_u64(driver->worked_until, seat->time);
     driver->turn_left = parks ? 0 : driver->turn_left - min_u64(driver->turn_left, insns);
     driver->parked_at = parks ? seat->time : driver->parked_at;
 }

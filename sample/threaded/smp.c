@@ -1,4 +1,5 @@
 /* The window and its levels. The files beside this one run each level. */
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -7,7 +8,8 @@
 #include "util/alloc.h"
 
 enum {
-    TICK_PERIOD = 1 << 20 /* instructions */
+    TICK_PERIOD = 1 << 20, /* instructions */
+    STALL_AFTER = 20000,   /* cycles */
 };
 
 static const struct span UNLIMITED = {UINT64_MAX, UINT64_MAX, UINT64_MAX};
@@ -75,6 +77,7 @@ static struct smp *create(const struct options *options, const struct launch *la
     driver->before = xcalloc(smp->stats->counter_count, sizeof *driver->before);
     driver->grown = xcalloc(smp->stats->counter_count, sizeof *driver->grown);
     driver->before_gap = xcalloc(smp->stats->counter_count, sizeof *driver->before_gap);
+    driver->stall = xcalloc(smp->stats->counter_count, sizeof *driver->stall);
     smp->warmup = xcalloc(smp->stats->counter_count, sizeof *smp->warmup);
     return smp;
 }
@@ -110,6 +113,7 @@ void smp_destroy(struct smp *smp)
     free(smp->driver->before);
     free(smp->driver->grown);
     free(smp->driver->before_gap);
+    free(smp->driver->stall);
     free(smp->warmup);
     free(smp->driver);
     free(smp);
@@ -183,17 +187,6 @@ static void set_level(struct smp *smp, enum level level)
         detail_enter(smp);
 }
 
-static void step(struct smp *smp, struct span limit, struct span aim)
-{
-    uint64_t before = smp->driver->insns;
-    if (smp->level == LEVEL_DETAIL)
-        detail_run(smp, limit);
-    else
-        turns_run(smp, smp->level, limit, aim);
-    if (smp->tick.call && before / TICK_PERIOD != smp->driver->insns / TICK_PERIOD)
-        smp->tick.call(smp->tick.self);
-}
-
 /* Brings up to date the counters that follow from the others. */
 static void derive_counters(struct smp *smp)
 {
@@ -206,6 +199,47 @@ static void derive_counters(struct smp *smp)
     for (unsigned i = 0; i < smp->programs; i++)
         if (!smp->driver->program[i].ended)
             smp->driver->program[i].cycles = elapsed;
+}
+
+/* A *stall* is what a gap in all cores' work lasts beyond STALL_AFTER, as when threads spin while
+ * the one that they wait for sleeps. Like sleep, it is timed at every level, and not sampled. */
+
+static void step_in_stall(struct smp *smp, struct span limit)
+{
+    struct driver *driver = smp->driver;
+    struct span start = total(smp);
+    derive_counters(smp);
+    stats_snapshot(smp->stats, driver->before_gap);
+    detail_run(smp, limit);
+    if (driver->work != start.work)
+        return;
+    derive_counters(smp);
+    for (size_t i = 0; i < smp->stats->counter_count; i++) {
+        uint64_t grown = *smp->stats->counter[i] - driver->before_gap[i];
+        driver->before[i] += grown;
+        driver->stall[i] += grown;
+    }
+    driver->stalled_in_detail += total(smp).cycles - start.cycles;
+    smp->stalled += total(smp).cycles - start.cycles;
+}
+
+static void step(struct smp *smp, struct span limit, struct span aim)
+{
+    struct driver *driver = smp->driver;
+    struct span start = total(smp);
+    bool counts = driver->in_window && driver->watching;
+    if (smp->level != LEVEL_DETAIL) {
+        turns_run(smp, smp->level, limit, aim);
+        if (counts && driver->now > driver->worked_until + STALL_AFTER)
+            smp->stalled += min_u64(total(smp).cycles - start.cycles,
+                                    driver->now - driver->worked_until - STALL_AFTER);
+    } else if (counts && driver->now > driver->worked_until + STALL_AFTER) {
+        step_in_stall(smp, limit);
+    } else {
+        detail_run(smp, limit);
+    }
+    if (smp->tick.call && start.insns / TICK_PERIOD != driver->insns / TICK_PERIOD)
+        smp->tick.call(smp->tick.self);
 }
 
 static void retally(struct smp *smp)
@@ -365,6 +399,8 @@ void smp_restart(struct smp *smp)
     memset(smp->core, 0, sizeof smp->core);
     smp->position = driver->origin = (struct span){0};
     driver->now = driver->slept = driver->slept_outside = driver->insns = driver->work = 0;
+    smp->stalled = driver->stalled_in_detail = driver->worked_until = 0;
+    memset(driver->stall, 0, smp->stats->counter_count * sizeof *driver->stall);
     driver->watcher = (struct smp_watcher){0};
     driver->paces = (struct paces){0};
     driver->running = NULL;
@@ -407,6 +443,17 @@ struct measurement smp_measure_sleep(struct smp *smp, cycle_t cycles)
         chip_idle(smp->chip, cycles);
     note_growth(smp, smp->driver->grown);
     return (struct measurement){.counters = smp->driver->grown};
+}
+
+struct measurement smp_measure_stall(struct smp *smp, cycle_t cycles)
+{
+    struct driver *driver = smp->driver;
+    if (driver->stalled_in_detail == 0)
+        return smp_measure_sleep(smp, cycles);
+    double scale = (double)cycles / (double)driver->stalled_in_detail;
+    for (size_t i = 0; i < smp->stats->counter_count; i++)
+        driver->grown[i] = (uint64_t)llround((double)driver->stall[i] * scale);
+    return (struct measurement){.counters = driver->grown};
 }
 
 /* For policies */

@@ -44,6 +44,7 @@ struct smp {
     enum level level;
     struct span position;           /* from the window's start */
     cycle_t slept;                  /* in the window, while no thread could run */
+    cycle_t stalled;                /* of the position's cycles, those far into a gap in the work */
     double clock;                   /* the ratio that the frequency schedule gives now */
     bool clock_varies;              /* there is such a schedule */
     uint64_t executed[LEVEL_COUNT]; /* instructions of the window at each level, in all passes */
@@ -85,10 +86,13 @@ bool smp_interrupted(const struct smp *smp);
 /* Runs until any nonzero field of `limit` is reached, or the end, and returns what it ran. Work
  * and cycles may overshoot by a short turn; instructions are exact. */
 struct span smp_run(struct smp *smp, enum level level, struct span limit);
-/* The same in detail. The measurement's position and length are in work. `ran` may be null. */
+/* The same in detail. The measurement's position and length are in work, and its counters leave
+ * out any stall, which a sample by work would seldom meet. `ran` may be null. */
 struct measurement smp_measure(struct smp *smp, struct span limit, struct span *ran);
 /* What so long a sleep of every core adds to the counters. It has no length. */
 struct measurement smp_measure_sleep(struct smp *smp, cycle_t cycles);
+/* The same for a stall, going by those that this pass has run in detail, or else as for sleep. */
+struct measurement smp_measure_stall(struct smp *smp, cycle_t cycles);
 /* For a watcher: has smp_run() return within a turn, or in detail within some tens of cycles. */
 void smp_stop(struct smp *smp);
 

@@ -119,8 +119,8 @@ bool spin_may_hold(const struct insn *insn)
         return false;
     if (is_plain_store(insn))
         return insn->rs1 == REG_SP || insn->rs1 == REG_FP;
-    return insn->unit == CLASS_NONE || insn->unit == CLASS_INT_ALU ||
-           insn->flags & (INSN_LOAD | INSN_STORE);
+    return insn->unit == CLASS_NONE || insn->unit == CLASS_INT_ALU || insn->unit == CLASS_INT_MUL ||
+           insn->unit == CLASS_INT_DIV || insn->flags & (INSN_LOAD | INSN_STORE);
 }
 
 /* A conditional store that succeeds has got somewhere, so only its failure can lead round again. */
