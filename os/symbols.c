@@ -19,12 +19,19 @@ struct function {
     bool sized, internal;
 };
 
+struct import {
+    addr_t slot;
+    char *name;
+};
+
 struct object {
     struct loaded_file file;
     struct function *function;
     size_t count;
     struct function *variable;
     size_t variable_count;
+    struct import *import;
+    size_t import_count;
     char *names;
     bool sorted; /* most runs never look a name up */
 };
@@ -43,6 +50,9 @@ struct symbols *symbols_create(void)
 void symbols_destroy(struct symbols *symbols)
 {
     for (size_t i = 0; i < symbols->count; i++) {
+        for (size_t n = 0; n < symbols->object[i].import_count; n++)
+            free(symbols->object[i].import[n].name);
+        free(symbols->object[i].import);
         free(symbols->object[i].function);
         free(symbols->object[i].variable);
         free(symbols->object[i].names);
@@ -101,6 +111,30 @@ static void add_symbol(struct object *object, Elf *elf, const Elf64_Sym *symbol,
     object->file.end = max_u64(object->file.end, function.end);
 }
 
+static void add_imports(struct symbols *symbols, struct object *object, Elf *elf, Elf_Scn *section)
+{
+    Elf_Scn *dynamic = elf_getscn(elf, elf64_getshdr(section)->sh_link);
+    const Elf_Data *relocations = section_data(section), *table = section_data(dynamic);
+    size_t count = relocations && table ? relocations->d_size / sizeof(Elf64_Rela) : 0;
+    for (size_t i = 0; i < count && symbols->bytes <= SYMBOLS_LIMIT; i++) {
+        Elf64_Rela relocation;
+        Elf64_Sym symbol;
+        memcpy(&relocation, (const char *)relocations->d_buf + i * sizeof relocation,
+               sizeof relocation);
+        size_t index = ELF64_R_SYM(relocation.r_info);
+        if (ELF64_R_TYPE(relocation.r_info) != R_RISCV_JUMP_SLOT ||
+            index >= table->d_size / sizeof symbol)
+            continue;
+        memcpy(&symbol, (const char *)table->d_buf + index * sizeof symbol, sizeof symbol);
+        const char *name = elf_strptr(elf, elf64_getshdr(dynamic)->sh_link, symbol.st_name);
+        if (!name)
+            continue;
+        *APPEND(object->import, object->import_count) =
+            (struct import){relocation.r_offset + object->file.bias, xstrdup(name)};
+        symbols->bytes += sizeof(struct import) + strlen(name);
+    }
+}
+
 uint32_t symbols_signature(Elf *elf)
 {
     const void *id;
@@ -129,6 +163,9 @@ void symbols_add(struct symbols *symbols, Elf *elf, const char *path, addr_t bia
         if (symbol.st_name < names->d_size)
             add_symbol(object, elf, &symbol, bias);
     }
+    for (section = elf_nextscn(elf, NULL); section; section = elf_nextscn(elf, section))
+        if (elf64_getshdr(section) && elf64_getshdr(section)->sh_type == SHT_RELA)
+            add_imports(symbols, object, elf, section);
 }
 
 void symbols_add_library(struct symbols *symbols, const char *path, addr_t start, uint64_t offset)
@@ -195,6 +232,15 @@ const char *symbols_function(struct symbols *symbols, addr_t address)
 {
     struct object *object = object_at(symbols, address);
     return object ? look_up(object, address) : NULL;
+}
+
+const char *symbols_import(const struct symbols *symbols, addr_t slot)
+{
+    for (size_t i = symbols->count; i-- > 0;)
+        for (size_t n = 0; n < symbols->object[i].import_count; n++)
+            if (symbols->object[i].import[n].slot == slot)
+                return symbols->object[i].import[n].name;
+    return NULL;
 }
 
 const struct loaded_file *symbols_file(const struct symbols *symbols, addr_t address)

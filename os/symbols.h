@@ -33,6 +33,8 @@ void symbols_add_library(struct symbols *symbols, const char *path, addr_t start
 
 /* The function that holds the address, or null. */
 const char *symbols_function(struct symbols *symbols, addr_t address);
+/* The function that the dynamic loader binds to this slot of a global offset table, or null. */
+const char *symbols_import(const struct symbols *symbols, addr_t slot);
 /* The file whose functions lie round the address, or null. */
 const struct loaded_file *symbols_file(const struct symbols *symbols, addr_t address);
 /* Files are numbered in the order loaded. A name lasts as long as the symbols do. */

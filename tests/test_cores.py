@@ -19,7 +19,8 @@ def teams():
 
 
 def play(scene, *options, cores=2, level="detail", **keywords):
-    return sim(*MODES.get(level, []), "-cores", cores, *options, teams(), *scene.split(), **keywords)
+    words = [*MODES.get(level, []), "-cores", cores, *options, teams(), *scene.split()]
+    return sim(*words, **keywords)
 
 
 def numbers(run):
@@ -131,6 +132,16 @@ def test_spinning_is_not_work():
     assert long["sim_num_insn"] == long["work_insn"] + long["spin_insn"]
 
 
+@pytest.mark.parametrize("scene", ["serial", "serial_yielding", "serial_trying"])
+@pytest.mark.parametrize("flags, static", [([], False), (["-O0"], True)])
+def test_other_ways_to_spin_are_not_work(scene, flags, static):
+    program = build("teams.c", *flags, static=static)
+    short, long = (sim("-sample", "none", "-cores", 2, program, scene, 2, trips).stats
+                   for trips in (10_000, 20_000))
+    assert long["work_insn"] - short["work_insn"] == pytest.approx(10_000 * TRIP, abs=300)
+    assert long["core1.spin_insn"] > short["core1.spin_insn"] + 1000
+
+
 @every_level
 def test_equal_threads_keep_abreast(level):
     trips = 20_000 if level != "detail" else 300
@@ -181,7 +192,8 @@ def test_random_spin_loops_end_as_under_qemu(tmp_path):
     rng, loops = random.Random(1), 400
     source = tmp_path / "spins.S"
     source.write_text("\n".join([
-        ".globl _start; _start: lla a3,flag; lla a4,ends", *(random_spin(rng) for _ in range(loops)),
+        ".globl _start; _start: lla a3,flag; lla a4,ends",
+        *(random_spin(rng) for _ in range(loops)),
         f"li a0,1; lla a1,ends; li a2,{24 * loops}; li a7,64; ecall; li a0,0; li a7,93; ecall",
         f".bss; .balign 8; flag: .zero 8; ends: .zero {24 * loops}\n"]))
     program = build(source, "-nostdlib", "-Wl,--no-relax")

@@ -12,7 +12,7 @@ static const uint64_t WRAP = UINT64_C(1) << 31;
 
 struct step {
     const struct insn *insn;
-    uint64_t operand[2], result;
+    uint64_t operand[3], result;
 };
 
 struct lap {
@@ -63,7 +63,8 @@ static bool try_insn(struct trial *trial, const struct insn *insn, struct lap *l
 {
     const uint64_t *reg = trial->hart.reg;
     struct step *step = &lap->step[lap->length++];
-    *step = (struct step){.insn = insn, .operand = {reg[insn->rs1], reg[insn->rs2]}};
+    *step =
+        (struct step){.insn = insn, .operand = {reg[insn->rs1], reg[insn->rs2], reg[insn->rs3]}};
     bool done = insn->flags & (INSN_LOAD | INSN_STORE)
                     ? try_access(trial, insn, laps)
                     : insn_execute(insn, &trial->hart, trial->process->memory) == TRAP_NONE;
@@ -137,7 +138,8 @@ bool laps_find(struct laps *laps, const struct hart *hart, const struct process 
     if (!try_lap(&trial, &first, laps))
         return false;
     const struct hart between = trial.hart;
-    if (!try_lap(&trial, &second, laps) || first.length != second.length)
+    if (!try_lap(&trial, &second, laps) || first.length != second.length ||
+        trial.hart.fflags != hart->fflags || trial.hart.frm != hart->frm)
         return false;
 
     laps->counter_count = 0;

@@ -1,10 +1,8 @@
 #include "sample/threaded/spin.h"
 
-#include <string.h>
-
 #include "isa/opcode.h"
-#include "os/symbols.h"
 #include "os/trap.h"
+#include "sample/threaded/spin-library.h"
 
 enum {
     STEPS_MAX = 2048, /* in one search, whose paths double at each branch */
@@ -22,7 +20,7 @@ enum origin {
 };
 
 struct path {
-    const struct memory *memory;
+    const struct process *process;
     addr_t start;
     struct insn insn[SPIN_LOOP_MAX];
     unsigned steps;
@@ -83,8 +81,12 @@ static enum origin origin_of_load(const struct survey *s, const struct insn *loa
 static void survey_insn(struct survey *s, unsigned i)
 {
     const struct insn *insn = &s->insn[i];
-    enum origin origin = (enum origin)max_u64(s->reg[insn->rs1], s->reg[insn->rs2]);
-    if (insn->flags & (INSN_LOAD | INSN_STORE)) {
+    enum origin origin =
+        (enum origin)max_u64(max_u64(s->reg[insn->rs1], s->reg[insn->rs2]), s->reg[insn->rs3]);
+    if (insn->flags & INSN_CALL) {
+        s->progresses |= s->reg[REG_A0] == CARRIED;
+        s->reg[REG_A0] = POLLED;
+    } else if (insn->flags & (INSN_LOAD | INSN_STORE)) {
         s->progresses |= s->reg[insn->rs1] == CARRIED;
         s->atomics += is_atomic_write(insn);
         s->slot[i] = s->reg[insn->rs2];
@@ -117,10 +119,13 @@ bool spin_may_hold(const struct insn *insn)
 {
     if (insn->flags & (INSN_TRAP | INSN_CALL | INSN_INDIRECT) || accumulates(insn))
         return false;
-    if (is_plain_store(insn))
-        return insn->rs1 == REG_SP || insn->rs1 == REG_FP;
-    return insn->unit == CLASS_NONE || insn->unit == CLASS_INT_ALU || insn->unit == CLASS_INT_MUL ||
-           insn->unit == CLASS_INT_DIV || insn->flags & (INSN_LOAD | INSN_STORE);
+    return !is_plain_store(insn) || insn->rs1 == REG_SP || insn->rs1 == REG_FP;
+}
+
+static bool calls_poller(const struct process *process, const struct insn *insn, addr_t pc)
+{
+    return (insn->flags & (INSN_CALL | INSN_INDIRECT)) == INSN_CALL &&
+           library_polls(process, pc + (addr_t)(int64_t)insn->imm);
 }
 
 /* A conditional store that succeeds has got somewhere, so only its failure can lead round again. */
@@ -148,7 +153,9 @@ static bool search(struct path *path, unsigned length, addr_t pc, bool first_tak
         return closes_on_failure(path, length, first_taken) && loop_spins(path->insn, length);
     if (length == SPIN_LOOP_MAX || ++path->steps > STEPS_MAX)
         return false;
-    const struct insn insn = path->insn[length] = insn_decode(trap_word(path->memory, pc));
+    const struct insn insn = path->insn[length] = insn_decode(trap_word(path->process->memory, pc));
+    if (calls_poller(path->process, &insn, pc))
+        return search(path, length + 1, pc + insn.length, first_taken);
     if (!spin_may_hold(&insn))
         return false;
     for (int taken = 1; taken >= 0; taken--) {
@@ -160,54 +167,10 @@ static bool search(struct path *path, unsigned length, addr_t pc, bool first_tak
     return false;
 }
 
-bool spin_loop_holds(const struct memory *memory, addr_t pc)
+static bool spin_loop_holds(const struct process *process, addr_t pc)
 {
-    struct path path = {.memory = memory, .start = pc};
+    struct path path = {.process = process, .start = pc};
     return search(&path, 0, pc, false);
-}
-
-bool spin_names_library(const char *function)
-{
-    static const char *const prefixes[] = {
-        "pthread_mutex_",
-        "pthread_cond_",
-        "pthread_barrier_",
-        "pthread_rwlock_",
-        "pthread_spin_",
-        "pthread_cleanup_",
-        "pthread_enable_async",
-        "pthread_disable_async",
-        "condvar_",
-        "lll_",
-        "futex_abstimed_",
-        "new_sem_",
-        "do_futex_wait",
-        "syscall_cancel",
-        "internal_syscall_cancel",
-        "gomp_",
-        "GOMP_",
-        "kmp_",
-        "kmpc_",
-    };
-    static const char *const names[] = {"sem_wait", "sem_trywait", "sem_timedwait",
-                                        "sem_post", "sched_yield", "syscall"};
-    function += strspn(function, "_");
-    for (size_t i = 0; i < COUNT_OF(prefixes); i++)
-        if (strncmp(function, prefixes[i], strlen(prefixes[i])) == 0)
-            return true;
-    for (size_t i = 0; i < COUNT_OF(names); i++)
-        if (strcmp(function, names[i]) == 0)
-            return true;
-    return false;
-}
-
-/* A shared library is usually stripped of all but its public names. */
-static bool in_library(const struct process *process, addr_t pc)
-{
-    const char *function = process_function(process, pc);
-    const struct loaded_file *file = symbols_file(process->symbols, pc);
-    return (function && spin_names_library(function)) ||
-           (file && (strstr(file->path, "/libgomp.so") || strstr(file->path, "/libomp.so")));
 }
 
 void spins_free(struct spins *spins)
@@ -223,8 +186,8 @@ enum code_kind spins_judge(struct spins *spins, const struct process *process, a
     spins->code_epoch = process->memory->code_epoch;
     uint64_t *verdict = addrmap_at(&spins->verdict, last_pc);
     if (*verdict == CODE_UNKNOWN)
-        *verdict = spin_loop_holds(process->memory, last_pc) ? CODE_SPIN_LOOP
-                   : in_library(process, last_pc)            ? CODE_LIBRARY
-                                                             : CODE_WORK;
+        *verdict = spin_loop_holds(process, last_pc) ? CODE_SPIN_LOOP
+                   : library_holds(process, last_pc) ? CODE_LIBRARY
+                                                     : CODE_WORK;
     return (enum code_kind) * verdict;
 }

@@ -1,8 +1,8 @@
 /* Tells work from waiting, by the code alone, so that every level and every machine agree.
  *
  * A block is not work if it lies on a spin loop: a short cycle that changes nothing but a counter,
- * and that can leave on a value which only another thread could change. Nor is it if the symbols
- * put it in a synchronisation library, where the path taken depends on who came first. */
+ * and that can leave on a value which only another thread could change. Nor is it if it lies in a
+ * synchronisation library (spin-library.h), where the path taken depends on who came first. */
 #ifndef SAMPLE_THREADED_SPIN_H
 #define SAMPLE_THREADED_SPIN_H
 
@@ -11,7 +11,7 @@
 #include "util/addrmap.h"
 
 enum {
-    SPIN_LOOP_MAX = 24 /* instructions; unoptimised code needs most of them */
+    SPIN_LOOP_MAX = 32 /* instructions; unoptimised code needs most of them */
 };
 
 enum code_kind {
@@ -39,10 +39,5 @@ static inline bool spins_is_work(struct spins *spins, const struct process *proc
 /* Whether a spin loop may hold the instruction, and whether it may keep count with it. */
 bool spin_may_hold(const struct insn *insn);
 bool spin_counts_with(const struct insn *insn);
-
-/* Whether the instruction lies on a spin loop. */
-bool spin_loop_holds(const struct memory *memory, addr_t pc);
-/* Whether a function of this name is part of a synchronisation library. */
-bool spin_names_library(const char *function);
 
 #endif

@@ -2,6 +2,7 @@
 #define _GNU_SOURCE
 #include <linux/futex.h>
 #include <pthread.h>
+#include <sched.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -71,6 +72,31 @@ static void serial(long me)
         flag = 1;
     }
     spin_for_flag();
+}
+
+/* The same, with other ways to wait. */
+static void serial_yielding(long me)
+{
+    if (me == 0) {
+        multiply(amount);
+        flag = 1;
+    }
+    while (!flag)
+        sched_yield();
+}
+
+static void serial_trying(long me)
+{
+    static pthread_mutex_t lock;
+    if (me == 0)
+        pthread_mutex_lock(&lock);
+    meet();
+    if (me == 0)
+        multiply(amount);
+    else
+        while (pthread_mutex_trylock(&lock) != 0)
+            ;
+    pthread_mutex_unlock(&lock);
 }
 
 /* How far each has come when the first has finished. */
@@ -201,6 +227,8 @@ static const struct {
         SCENE(processors),
         SCENE(compute),
         SCENE(serial),
+        SCENE(serial_yielding),
+        SCENE(serial_trying),
         SCENE(race),
         SCENE(rounds),
         SCENE(volley),

@@ -1,0 +1,12 @@
+/* Knows the synchronisation libraries by their symbols. */
+#ifndef SAMPLE_THREADED_SPIN_LIBRARY_H
+#define SAMPLE_THREADED_SPIN_LIBRARY_H
+
+#include "os/process.h"
+
+/* Whether the block that ends there lies in one, or is the linker's stub that leads to one. */
+bool library_holds(const struct process *process, addr_t last_pc);
+/* Whether the function or stub there only looks, tries or yields, as one in a spin loop does. */
+bool library_polls(const struct process *process, addr_t entry);
+
+#endif
