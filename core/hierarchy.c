@@ -328,3 +328,11 @@ void hierarchy_system_call(struct hierarchy *hierarchy)
             cache_flush(cache->config.victims);
     }
 }
+
+bool hierarchy_misses_can_queue(const struct hierarchy *hierarchy)
+{
+    bool queues = hierarchy->memory.bandwidth > 0;
+    for (size_t i = 0; i < hierarchy->count; i++)
+        queues |= hierarchy->cache[i]->config.mshrs > 0 || hierarchy->cache[i]->config.prefetcher;
+    return queues;
+}

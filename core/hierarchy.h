@@ -51,6 +51,9 @@ void hierarchy_settle(struct hierarchy *hierarchy, cycle_t now);
 /* A time of the caches' after which nothing is in flight. */
 cycle_t hierarchy_idle_at(const struct hierarchy *hierarchy);
 
+/* Whether it has prefetchers, MSHRs or a bandwidth limit. Their queues are not warmed. */
+bool hierarchy_misses_can_queue(const struct hierarchy *hierarchy);
+
 /* Call at each system call: empties the data side if the options ask for that. */
 void hierarchy_system_call(struct hierarchy *hierarchy);
 

@@ -348,18 +348,10 @@ char *warmup_describe(const struct warmup *w)
     }
 }
 
-static bool misses_can_queue(const struct hierarchy *hierarchy)
-{
-    bool queues = hierarchy->memory.bandwidth > 0;
-    for (size_t i = 0; i < hierarchy->count; i++)
-        queues |= hierarchy->cache[i]->config.mshrs > 0 || hierarchy->cache[i]->config.prefetcher;
-    return queues;
-}
-
 bool warmup_settles_slowly(const struct sim *sim)
 {
     for (size_t i = 0; i < sim->fleet->count; i++)
-        if (misses_can_queue(sim->fleet->member[i].machine->hierarchy))
+        if (hierarchy_misses_can_queue(sim->fleet->member[i].machine->hierarchy))
             return true;
     return false;
 }

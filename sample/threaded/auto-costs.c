@@ -1,5 +1,6 @@
 #include "sample/threaded/auto-costs.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -10,6 +11,10 @@
 
 /* Holds a block's cost near the mean until it has run for about a thousand instructions. */
 static const double RIDGE_PENALTY = 1e6;
+
+/* A block with this share of the work is checked. Its gap begins to count at so many standard
+ * errors, and counts in full at twice that. */
+static const double MISFIT_SHARE = 0.005, MISFIT_ERRORS = 2;
 
 struct costs {
     struct smp *smp;
@@ -118,13 +123,53 @@ static double predict_fold(const struct costs *costs, struct unit *unit, unsigne
     return total;
 }
 
-void costs_conclude(struct costs *costs, struct estimator *e)
+static void conclude_without_hints(struct costs *costs, struct estimator *e)
 {
     catch_up(costs);
-    uint64_t length = costs->smp->position.work;
     for (size_t i = 0; i < costs->count; i++)
         e->unit[i].hint = 0;
-    estimator_conclude(e, length);
+    estimator_conclude(e, costs->smp->position.work);
+}
+
+static struct estimate sampled_work(const struct costs *costs, const struct estimator *e,
+                                    size_t bucket)
+{
+    double *work = xcalloc(costs->count, sizeof *work);
+    for (size_t i = 0; i < costs->count; i++) {
+        const struct observation *unit = &costs->observation[i];
+        for (const struct feature *f = unit->feature; f < unit->feature + unit->count; f++)
+            work[i] += f->index == bucket ? f->amount : 0;
+    }
+    struct estimate total = estimator_total_of(e, work);
+    free(work);
+    return total;
+}
+
+double costs_misfit(struct costs *costs, struct estimator *e)
+{
+    conclude_without_hints(costs, e);
+    double length = (double)(e->length - e->exact_length), misfit = 0;
+    for (size_t b = 0; b < FEATURES; b++) {
+        double executed = (double)costs->counted[b];
+        if (executed < MISFIT_SHARE * length)
+            continue;
+        /* Units that mostly missed a block understate its spread, which may be that of one draw
+         * for each place. */
+        struct estimate sampled = sampled_work(costs, e, b);
+        double share = executed / length, gap = fabs(sampled.value - executed) / length;
+        double variance = (sampled.between + sampled.within) / (length * length);
+        if (sampled.value < executed / 2)
+            variance = fmax(variance, share * (1 - share) / (double)e->cluster_count);
+        if (gap > MISFIT_SHARE)
+            misfit += gap * fmin(fmax(gap / (MISFIT_ERRORS * sqrt(variance)) - 1, 0), 1);
+    }
+    return misfit;
+}
+
+void costs_conclude(struct costs *costs, struct estimator *e)
+{
+    uint64_t length = costs->smp->position.work;
+    conclude_without_hints(costs, e);
     if (costs->count == 0)
         return;
 

@@ -23,6 +23,11 @@ void costs_end_unit(struct costs *costs);
 /* The work, since the last call, in blocks that no unit has shown. */
 uint64_t costs_unseen_work(struct costs *costs);
 
+/* The share of the work that is in other blocks than the units would have it, beyond what chance
+ * explains. Such work depends on the level, as in a wait that was not known for one. It leaves the
+ * estimator without hints. */
+double costs_misfit(struct costs *costs, struct estimator *e);
+
 /* Gives every unit its hint, and concludes the estimator over the run so far. */
 void costs_conclude(struct costs *costs, struct estimator *e);
 

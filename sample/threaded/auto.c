@@ -7,6 +7,9 @@
  */
 #include <math.h>
 
+#include "bpred.h"
+#include "core/directory.h"
+#include "core/hierarchy.h"
 #include "sample/quantile.h"
 #include "sample/threaded/auto-chill.h"
 #include "sample/threaded/auto-costs.h"
@@ -28,7 +31,18 @@ enum {
 /* Shares of the error target. */
 static const double COLD_PLANNED = 0.6, MARGIN_PLANNED = 0.55, UNSEEN_ALLOWED = 0.25;
 static const struct doubt WRONG_PATH_ALLOWANCE = {0.04, 0.01};
-static const double EFFORT_MAX = 2; /* times the floor, at an error of 1% */
+static const double MISFIT_WEIGHT = 2; /* it distorts both the amount of work and the hints */
+static const double EFFORT_MAX = 2;    /* times the floor, at an error of 1% and an effort of 1 */
+
+static const struct option OPTIONS[] = {
+    {.name = "auto:effort",
+     .kind = OPTION_REAL,
+     .initial = "1",
+     .help = "scales the most units and places that may be spent on reaching -sample:error",
+     .min = 0.01,
+     .max = 1e6},
+    {0},
+};
 
 struct period {
     uint64_t start, cell_length, cells;
@@ -39,7 +53,7 @@ struct period {
 struct run {
     struct smp *smp;
     struct estimator *estimator;
-    double target;
+    double target, effort;
     struct random random;
     struct costs *costs;
     struct chill chill;
@@ -54,6 +68,7 @@ struct run {
     double unseen_cycles;
     unsigned dense_left;
     struct doubt cold_cycles;
+    double misfit; /* see costs_misfit() */
 };
 
 static uint64_t position(const struct run *run)
@@ -64,6 +79,11 @@ static uint64_t position(const struct run *run)
 static double cycles_per_work(struct span span)
 {
     return (double)span.cycles / fmax((double)span.work, 1);
+}
+
+static struct estimate run_time(const struct estimator *e)
+{
+    return estimator_estimate(e, stats_find(e->stats, "sim_cycle"));
 }
 
 static struct period plan_period(struct run *run, uint64_t start)
@@ -209,7 +229,8 @@ static double effort_needed(const struct run *run, double variance, double expos
     double scale = 0.01 / run->target;
     double z = normal_critical(run->estimator->confidence) / (MARGIN_PLANNED * run->target);
     double needed = exposure > 0 ? variance / exposure * z * z / 2 : 0;
-    return fmax(floor * scale, fmin(needed, EFFORT_MAX * floor * scale * scale));
+    double most = run->effort * EFFORT_MAX * floor * fmax(scale, scale * scale);
+    return fmin(fmax(floor * scale, needed), most);
 }
 
 /* Sets the spacings that would hold the interval at the target, however long the run goes on. */
@@ -218,7 +239,7 @@ static void review(struct run *run)
     struct estimator *e = run->estimator;
     run->next_review = position(run) + position(run) / 4;
     costs_conclude(run->costs, e);
-    struct estimate time = estimator_estimate(e, stats_find(e->stats, "sim_cycle"));
+    struct estimate time = run_time(e);
     double unit_exposure = 0, visit_exposure = 0, cell = 0;
     for (size_t i = 0; i < e->unit_count; i++) {
         const struct unit *unit = &e->unit[i];
@@ -259,17 +280,51 @@ static void sample(struct run *run)
     }
 }
 
+/* Queues of misses take long to fill, and warming trains a predictor whose history lags on other
+ * counters than the pipeline will read. */
+static bool settles_slowly(const struct chip *chip)
+{
+    const struct machine *machine = chip->machine[0];
+    return hierarchy_misses_can_queue(machine->hierarchy) ||
+           hierarchy_misses_can_queue(chip->directory->hierarchy) ||
+           bpred_history_lags(machine->bpred);
+}
+
+/* However alike the units are, something that none showed, such as a barrier, may be there. It is
+ * taken to be worth a unit's time. */
+static void allow_for_doubt(const struct run *run)
+{
+    struct estimator *e = run->estimator;
+    double unseen = estimator_unseen_events(e) * (double)run->slice / (double)e->length;
+    double either_way = (unseen + MISFIT_WEIGHT * run->misfit) * run_time(e).value;
+    e->cycles_fewer = run->cold_cycles.below + either_way;
+    e->cycles_more = run->cold_cycles.above + either_way;
+    e->wrong_path_allowance = WRONG_PATH_ALLOWANCE;
+    estimator_conclude(e, e->length);
+}
+
 static void describe(struct smp_sampler *sampler, const struct run *run)
 {
     const struct estimator *e = run->estimator;
-    if (e->unit_count == 0)
-        return;
-    double cycles = stat_value(stats_find(e->stats, "sim_cycle"), e->total);
+    struct estimate time = run_time(e);
     smp_sampler_describe(sampler,
                          "%zu units of %s instructions of work, at %zu places; the interval allows "
                          "%.2f%% for cold tables",
                          e->unit_count, spell_count((double)run->slice).text, e->cluster_count - 1,
-                         100 * (e->cycles_fewer + e->cycles_more) / cycles);
+                         100 * (run->cold_cycles.below + run->cold_cycles.above) / time.value);
+
+    double half_width = (time.high - time.low) / 2;
+    double allowed = run->target * (time.value + (double)run->smp->slept);
+    if (isnan(half_width) || half_width <= allowed || smp_interrupted(run->smp))
+        return;
+    if (MISFIT_WEIGHT * run->misfit > run->target)
+        warn(run->smp->launch.warnings,
+             "what the threads execute depends on their timing, as in a busy wait that was not "
+             "recognised, so the result may be off; -sample none is exact");
+    else
+        warn(run->smp->launch.warnings,
+             "the interval is wider than the %g%% asked; try -auto:effort %.0f, which takes longer",
+             100 * run->target, ceil(run->effort * pow(half_width / allowed, 2)));
 }
 
 static void auto_run(struct smp_sampler *sampler)
@@ -280,10 +335,11 @@ static void auto_run(struct smp_sampler *sampler)
         .smp = smp,
         .estimator = e,
         .target = sampler->target,
+        .effort = option_real(sampler->options, "auto:effort"),
         .random = random_stream(smp->launch.seed, "auto"),
         .chill = {.smp = smp, .tolerance = COLD_PLANNED * sampler->target},
         .slice = SLICE_PER_CORE * smp->cores,
-        .lead = LEAD,
+        .lead = settles_slowly(smp->chip) ? LEAD_SLOW : LEAD,
         .slowness = 1,
     };
     run.units = effort_needed(&run, 0, 0, UNITS);
@@ -294,16 +350,19 @@ static void auto_run(struct smp_sampler *sampler)
     estimator_add_exact(e, smp_measure(smp, (struct span){.work = exact}, NULL));
     run.costs = costs_create(smp);
     sample(&run);
+    run.misfit = e->unit_count > 1 ? costs_misfit(run.costs, e) : 0;
     costs_conclude(run.costs, e);
     costs_destroy(run.costs);
-    e->cycles_fewer = run.cold_cycles.below;
-    e->cycles_more = run.cold_cycles.above;
-    e->wrong_path_allowance = WRONG_PATH_ALLOWANCE;
+    if (e->unit_count == 0)
+        return;
+    allow_for_doubt(&run);
     describe(sampler, &run);
 }
 
 static const struct smp_policy threaded_auto = {
     .name = "auto",
+    .heading = "-sample auto on several cores",
+    .options = OPTIONS,
     .one_pass = true,
     .run = auto_run,
 };

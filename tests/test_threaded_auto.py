@@ -1,0 +1,104 @@
+"""auto and flex on several cores, against a run time that is derived by hand."""
+import re
+
+import pytest
+
+from harness import build, sim
+
+CORES, STEP, SERIAL = 2, 20_000, 10_000
+LATENCY = 4
+MACHINE = ["-cores", CORES, "-lat:idiv", LATENCY, 1]
+SMALL_AUTO = ["-sample:error", 10]
+SMALL_FLEX = ["-sample", "flex", "-flex:unit", 5000, "-flex:detail", 5000]
+# The start-up and the barriers add this much at most to the longest chain of divisions.
+OVERHEAD = 0.03
+
+
+def run(*words, rounds=60, waiting="sleep"):
+    done = sim(*MACHINE, *words, build("rounds.c"), rounds, STEP, SERIAL, waiting)
+    assert done.status == 0 and done.stdout == b"2 threads\n", done.stderr
+    return done
+
+
+def longest_chain(rounds):
+    return rounds * (CORES * STEP + SERIAL) * LATENCY
+
+
+def interval_holds(done, rounds):
+    low, high = done.json["bounds"]["sim_cycle"]
+    return low <= longest_chain(rounds) * (1 + OVERHEAD) and longest_chain(rounds) <= high
+
+
+def half_width(done):
+    low, high = done.json["bounds"]["sim_cycle"]
+    return (high - low) / 2 / done.stats["sim_cycle"]
+
+
+def detailed_share(done):
+    return done.json["sampling"]["insn_detailed"] / done.stats["sim_num_insn"]
+
+
+@pytest.mark.parametrize("waiting", ["spin", "sleep"])
+@pytest.mark.parametrize("policy", [SMALL_AUTO, SMALL_FLEX], ids=["auto", "flex"])
+def test_imbalance_and_serial_code_count_by_their_time(policy, waiting):
+    done = run(*policy, waiting=waiting)
+    assert interval_holds(done, 60) and half_width(done) < 0.1
+    assert detailed_share(done) < 0.3
+
+
+def test_intervals_hold_for_most_seeds():
+    runs = [run(*SMALL_AUTO, "-seed", seed, rounds=30) for seed in range(1, 11)]
+    assert sum(interval_holds(done, 30) for done in runs) >= 9
+    assert len({done.stats["sim_cycle"] for done in runs}) > 5
+
+
+@pytest.mark.parametrize("policy", [SMALL_AUTO, SMALL_FLEX], ids=["auto", "flex"])
+def test_a_seed_repeats(policy):
+    assert run(*policy, rounds=30).stats == run(*policy, rounds=30).stats
+
+
+@pytest.mark.parametrize("policy", ["auto", "flex"])
+def test_a_short_run_is_exact(policy):
+    done = run("-sample", policy, rounds=2)
+    assert done.json["sampling"]["exact"] and not done.json["warnings"]
+    assert done.stats == run("-sample", "none", rounds=2).stats
+
+
+def test_auto_makes_one_pass_and_skips_most_of_a_long_run():
+    short, long = run(*SMALL_AUTO, rounds=100), run(*SMALL_AUTO, rounds=1000)
+    sampling = long.json["sampling"]
+    assert interval_holds(long, 1000) and sampling["passes"] == 1
+    assert sampling["insn_detailed"] < 3 * short.json["sampling"]["insn_detailed"]
+    assert sampling["insn_warmed"] < 0.5 * long.stats["sim_num_insn"]
+
+
+def test_auto_allows_for_what_no_unit_showed():
+    """Every unit of this loop is like every other, but the exit is not."""
+    done = sim("-cores", 2, "-sample:error", 15, build("shares.c"), 500_000)
+    low, high = done.json["bounds"]["sim_cycle"]
+    truth = sim("-cores", 2, "-sample", "none", build("shares.c"), 500_000).stats["sim_cycle"]
+    assert low <= truth <= high
+
+
+def test_auto_says_what_effort_would_reach_the_target():
+    starved = run("-sample:error", 4, "-auto:effort", 0.2)
+    [warning] = starved.json["warnings"]
+    effort = re.search(r"-auto:effort (\d+)", warning)[1]
+    assert half_width(starved) > 0.04
+    assert half_width(run("-sample:error", 4, "-auto:effort", effort)) < half_width(starved) / 1.5
+
+
+def test_auto_notices_waiting_that_passes_for_work():
+    done = run("-sample:error", 3, rounds=120, waiting="busy")
+    [warning] = done.json["warnings"]
+    assert "busy wait" in warning and interval_holds(done, 120)
+
+
+def test_auto_warms_up_for_longer_where_misses_queue():
+    plain, queued = run(*SMALL_AUTO), run(*SMALL_AUTO, "-mem:bandwidth", 8)
+    assert detailed_share(queued) > 1.5 * detailed_share(plain)
+
+
+def test_flex_measures_more_for_a_tighter_target():
+    loose, tight = (run(*SMALL_FLEX, "-sample:error", error) for error in (30, 0.7))
+    assert loose.json["sampling"]["units"] == 30 < tight.json["sampling"]["units"]
