@@ -167,6 +167,7 @@ static bool reap_worker(struct pool *pool, int flags)
 
 static void wait_for_workers(struct pool *pool, unsigned at_most)
 {
+    process_publish(pool->sim->process);
     while (pool->busy > at_most && !sim_interrupted(pool->sim))
         reap_worker(pool, 0);
     while (pool->busy > 0 && reap_worker(pool, WNOHANG))
