@@ -37,7 +37,7 @@ static void create_models(struct cache *cache, const struct options *options, st
     cache->plain = !replacement->hit && !(prefetcher && prefetcher->sees_all_hits);
 }
 
-static void prepare_shortcuts(struct cache *cache)
+static void prepare_shortcuts(struct cache *cache, struct srams *srams)
 {
     /* A TLB does not tell writes from reads. Fibonacci hashing spreads neighbouring blocks evenly,
      * and also those that lie a power of two apart. */
@@ -45,8 +45,9 @@ static void prepare_shortcuts(struct cache *cache)
     cache->key_mask = cache->offset_mask << 1 | cache->config.is_tlb;
     cache->key_multiplier = golden_ratio >> (cache->block_bits + 1);
     if (cache->config.level == FROM_L1 && cache->plain) {
-        cache->sram->notes = cache->shortcuts.key;
-        cache->sram->notes_size = sizeof cache->shortcuts.key;
+        cache->sram->notes = &cache->shortcuts;
+        cache->sram->notes_size = offsetof(struct shortcuts, line);
+        cache->latest = srams_allocate(srams, cache->config.sets, sizeof *cache->latest);
     }
 }
 
@@ -73,7 +74,7 @@ struct cache *cache_create(const struct cache_config *config, const struct optio
     srams_keep(srams, &cache->empty_lines, sizeof cache->empty_lines);
     srams_keep(srams, &cache->clock, sizeof cache->clock);
     create_models(cache, options, srams, seed);
-    prepare_shortcuts(cache);
+    prepare_shortcuts(cache, srams);
     cache_choose_mode(cache);
 
     for (size_t i = first_table; i < srams->count; i++)

@@ -203,6 +203,7 @@ static ALWAYS_INLINE void set_shortcuts(struct cache *cache, size_t line, bool o
 {
     if (!cache->sram->notes)
         return;
+    cache->shortcuts.by_set = false;
     set_shortcut(cache, line, false, open);
     if (cache->dirty[line])
         set_shortcut(cache, line, true, open);
@@ -505,6 +506,7 @@ void cache_choose_mode(struct cache *cache)
                     !c->victims && !c->write_through && !c->no_write_allocate &&
                     (!c->next || c->next->config.block >= c->block);
     bool alone = !c->port && !c->inclusion;
+    cache->batches = ordinary && alone && (!c->next || c->next->batches);
     cache->serve_untimed = !ordinary               ? serve_any
                            : c->ways == 1 && alone ? serve_1_way
                            : c->ways == 2 && alone ? serve_2_ways

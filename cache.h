@@ -90,6 +90,7 @@ enum {
  * nearly all. This is no part of the hardware, and only saves the host a search. A key is a
  * reference, address << 1 | is a write, with the offset bits set. */
 struct shortcuts {
+    bool by_set; /* there are no keys, and the cache's `latest` stands in for them */
     uint64_t key[SHORTCUTS];
     uint32_t line[SHORTCUTS];
 };
@@ -105,6 +106,7 @@ struct cache {
     uint64_t key_mask, key_multiplier;
     uint64_t clock; /* orders the uses */
     bool plain;     /* no model needs to see a hit */
+    bool batches;   /* it and those behind it can serve a batch: see cache-batch.h */
     struct cache_config config;
 
     void (*serve_untimed)(struct cache *cache, addr_t pc, addr_t address, int command);
@@ -120,7 +122,9 @@ struct cache {
     uint64_t misses, replacements, writebacks, invalidations;
     uint64_t prefetch_hits, prefetch_misses, prefetch_useful, mshr_wait;
 
-    struct shortcuts shortcuts; /* in a first level only */
+    /* In a first level only. */
+    uint64_t *latest; /* for core/warm-sieve.c: the line that each set used last */
+    struct shortcuts shortcuts;
 };
 
 struct options;

@@ -1,8 +1,12 @@
-/* Nearly every access has a shortcut (see cache.h). So each first-level table takes the trace in a
+/* The usual kind of hierarchy is left to core/warm-sieve.c; this is the way for any other.
+ *
+ * Nearly every access has a shortcut (see cache.h). So each first-level table takes the trace in a
  * tight loop of its own, and counts its hits in bulk. The order between fetches and data matters
  * only where their misses meet in a shared cache. So the data side runs ahead to its next miss, and
  * that miss is taken only when a later fetch is about to miss too. */
 #include "core/warm.h"
+
+#include "core/warm-sieve.h"
 
 /* What a shortcut needs of a cache, copied so that the compiler can keep it in registers. */
 struct view {
@@ -196,7 +200,7 @@ bool trace_ends_in_system_call(const struct trace *trace)
     return last && (last->flags & INSN_TRAP) && last->insn->word == ecall;
 }
 
-static void warm_hierarchy(struct hierarchy *h, const struct trace *trace)
+static void warm_by_shortcuts(struct hierarchy *h, const struct trace *trace)
 {
     struct data_side data = {.hierarchy = h, .trace = trace, .next = SIZE_MAX};
     if (h->itlb)
@@ -212,38 +216,44 @@ static void warm_hierarchy(struct hierarchy *h, const struct trace *trace)
     }
     if (h->dtlb)
         warm_data_tlb(h->dtlb, trace);
-
-    if (trace_ends_in_system_call(trace))
-        hierarchy_system_call(h);
 }
 
-static void count(struct warmer *warmer, const struct trace *trace)
+static uint64_t count_insns(const struct trace *trace)
 {
     uint64_t insns = 0;
-    uint64_t stores = 0;
-    uint64_t branches = 0;
-    for (size_t i = 0; i < trace->block_count; i++) {
+    for (size_t i = 0; i < trace->block_count; i++)
         insns += trace->block[i]->count;
-        stores += trace->block[i]->stores;
+    return insns;
+}
+
+static uint64_t count_branches(const struct trace *trace)
+{
+    uint64_t branches = 0;
+    for (size_t i = 0; i < trace->block_count; i++)
         branches += (trace->block[i]->flags & INSN_CONTROL) != 0;
-    }
-    warmer->insns += insns;
-    warmer->refs += trace->ref_count;
-    warmer->stores += stores;
-    warmer->branches += branches;
+    return branches;
 }
 
 static void consume(void *self, const struct trace *trace)
 {
     struct warmer *warmer = self;
+    struct hierarchy *h = warmer->hierarchy;
     if (trace->block_count == 0)
         return;
-    if (warmer->hierarchy)
-        warm_hierarchy(warmer->hierarchy, trace);
+    uint64_t insns = 0; /* if they have been counted */
+    if (h && !warmer->orders_sets && sieve_suits(h, trace))
+        insns = sieve_warm(h, trace);
+    else if (h)
+        warm_by_shortcuts(h, trace);
+    if (h && trace_ends_in_system_call(trace))
+        hierarchy_system_call(h);
     if (warmer->bpred && !bpred_is_perfect(warmer->bpred))
         bpred_warm(warmer->bpred, trace);
-    if (warmer->counts)
-        count(warmer, trace);
+    if (warmer->counts) {
+        warmer->insns += insns ? insns : count_insns(trace);
+        warmer->refs += trace->ref_count;
+        warmer->branches += warmer->bpred ? count_branches(trace) : 0;
+    }
 }
 
 struct trace_sink warmer_sink(struct warmer *warmer)

@@ -7,12 +7,14 @@
 #include "core/hierarchy.h"
 #include "isa/trace.h"
 
-/* Set the first three fields and zero the rest. */
+/* Set the first four fields and zero the rest. */
 struct warmer {
-    struct hierarchy *hierarchy;            /* or null */
-    struct bpred *bpred;                    /* or null */
-    bool counts;                            /* whether to keep the counters below */
-    uint64_t insns, refs, stores, branches; /* seen so far */
+    struct hierarchy *hierarchy; /* or null */
+    struct bpred *bpred;         /* or null */
+    bool orders_sets;            /* times of use will be compared between the sets of a cache */
+    bool counts;                 /* whether to keep the counters below */
+    uint64_t insns, refs;        /* seen so far */
+    uint64_t branches;           /* likewise, if there is a predictor */
 };
 
 /* The warmer must outlive the sink. */

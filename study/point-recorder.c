@@ -106,7 +106,7 @@ static void consume(void *self, const struct trace *trace)
     r->next_pc = trace->next_pc;
     r->after_branch = trace->block[trace->block_count - 1]->flags & INSN_CONTROL;
 
-    struct warmer caches = {.hierarchy = r->hierarchy};
+    struct warmer caches = {.hierarchy = r->hierarchy, .orders_sets = true};
     warmer_sink(&caches).consume(&caches, trace);
     eras_follow(&r->eras, r->hierarchy);
 }
