@@ -84,6 +84,18 @@ def test_vectors_count_instructions_by_block(tmp_path, engine, name, opener):
         assert file.read() == b"T:1:100 \nT:1:51 :2:49 \nT:2:100 \n"
 
 
+@pytest.mark.parametrize("words, vectors", [
+    ([], "T:1:100 \nT:1:51 :2:49 \nT:2:100 \n"),
+    (["-fastfwd", 101, "-max:inst", 199], "T:1:50 :2:50 \n"),
+    (["-max:inst", 99], None),
+])
+def test_sim_fast_writes_vectors_of_whole_intervals(tmp_path, words, vectors):
+    path = tmp_path / "x.bb"
+    done = sim("-bbv", path, "-bbv:interval", 100, *words, assemble(TWO_LOOPS), name="sim-fast")
+    assert (path.read_text() if path.exists() else None) == vectors
+    assert warned(done, "shorter than -bbv:interval") == (vectors is None)
+
+
 def test_each_step_can_start_from_the_files_of_the_last(tmp_path):
     program = build("policies/phases.c")
     whole = simpoint("-simpoint:maxk", 6, *files(tmp_path, "write", "bb", "simpoints", "weights"),

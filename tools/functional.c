@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "os/roi.h"
+#include "sample/bbfile.h"
 #include "tools/debugger.h"
 #include "tools/watch.h"
 #include "util/host.h"
@@ -96,6 +97,34 @@ static uint64_t advance(struct functional *run, uint64_t count, const struct tra
     return done;
 }
 
+/* advance(), for sim-fast -bbv. As in SimPoint, a last interval that is cut short has no vector. */
+static uint64_t advance_with_vectors(struct functional *run, uint64_t count,
+                                     const struct trace_sink *sink, struct bb_writer *file)
+{
+    uint64_t interval = option_count(run->job->options, "bbv:interval"), done = 0;
+    struct bbv_exact *bbv = bbv_exact_create();
+    struct tally tally = bbv_exact_tally(bbv);
+    fast_set_tally(run->fast, &tally);
+    while (done < count && can_go_on(run)) {
+        uint64_t ran = advance(run, min_u64(count - done, interval), sink, NULL);
+        done += ran;
+        if (ran == interval)
+            bb_write(file, bbv_exact_collect(bbv));
+    }
+    fast_set_tally(run->fast, NULL);
+    bbv_exact_destroy(bbv);
+
+    bool interrupted = *run->job->launch.interrupted;
+    if (interrupted || done < interval) {
+        warn(run->job->launch.warnings, "no vector file was written: %s",
+             interrupted ? "the run was interrupted" : "the run is shorter than -bbv:interval");
+        bb_discard(file);
+    } else {
+        bb_close(file);
+    }
+    return done;
+}
+
 static void warn_if_short(const struct functional *run, uint64_t skipped, uint64_t wanted)
 {
     struct warnings *warnings = run->job->launch.warnings;
@@ -116,6 +145,8 @@ static void warn_if_short(const struct functional *run, uint64_t skipped, uint64
 static void run_window(struct functional *run, struct debugger *debugger)
 {
     const struct options *options = run->job->options;
+    const char *path = option_exists(options, "bbv") ? option_text(options, "bbv") : NULL;
+    struct bb_writer *vectors = path ? bb_open(path) : NULL;
     uint64_t skipped = advance(run, option_count(options, "fastfwd"), NULL, NULL);
     skipped += advance(run, option_count(options, "warmup"), &(struct trace_sink){warm, run}, NULL);
     for (size_t i = 0; i < run->stats->counter_count; i++)
@@ -123,8 +154,10 @@ static void run_window(struct functional *run, struct debugger *debugger)
 
     uint64_t limit = option_count(options, "max:inst");
     bool traces = run->warmer.counts || run->watcher;
-    run->warmer.insns = advance(run, limit ? limit : UINT64_MAX,
-                                traces ? &(struct trace_sink){measure, run} : NULL, debugger);
+    uint64_t count = limit ? limit : UINT64_MAX;
+    const struct trace_sink *sink = traces ? &(struct trace_sink){measure, run} : NULL;
+    run->warmer.insns = vectors ? advance_with_vectors(run, count, sink, vectors)
+                                : advance(run, count, sink, debugger);
     warn_if_short(run, skipped, limit);
 }
 
@@ -167,6 +200,23 @@ int functional_finish(struct functional *run)
     return status;
 }
 
+static void declare_fast(struct options *options)
+{
+    static const struct option vector_options[] = {
+        {.name = "bbv",
+         .kind = OPTION_TEXT,
+         .help = "write basic-block vectors to this .bb file; gzipped if it ends in .gz"},
+        {.name = "bbv:interval",
+         .kind = OPTION_COUNT,
+         .initial = "10M",
+         .min = 1,
+         .max = 1e12,
+         .help = "instructions in each vector"},
+        {0},
+    };
+    options_declare(options, "Basic-block vectors", vector_options);
+}
+
 static int run_fast(struct job *job)
 {
     if (option_flag(job->options, "i"))
@@ -180,6 +230,7 @@ static const struct tool sim_fast = {
     .name = "sim-fast",
     .purpose = "Runs a RISC-V Linux program as fast as possible, and counts its instructions.",
     .mode = "*fast* functional simulation",
+    .declare_options = declare_fast,
     .run = run_fast,
 };
 PLUGIN(tool, sim_fast);
