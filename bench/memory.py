@@ -3,14 +3,17 @@
 The kernel's own figure for a child will not do: it starts at the size of the Python process that
 forked it, and it gives the largest worker and not their sum.
 """
-import subprocess
+import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from threading import Event
 
-from suite import Failure
+from suite import Run
 
-POLL_SECONDS = 0.002
+# The run is being timed too, so the looks grow rarer as it goes on.
+POLL_SECONDS_MIN, POLL_SECONDS_MAX, POLL_SHARE = 0.001, 0.05, 0.02
 
 
 def read_proc(path: Path) -> str:
@@ -25,20 +28,36 @@ def kilobytes(pid: int, file: str, field: str) -> int:
     return sum(int(line.split()[1]) for line in lines if line.startswith(f"{field}:"))
 
 
-def family(pid: int) -> list[int]:
-    children = read_proc(Path(f"/proc/{pid}/task/{pid}/children")).split()
-    return [pid, *(member for child in children for member in family(int(child)))]
+def descendants(pid: int) -> list[int]:
+    children = map(int, read_proc(Path(f"/proc/{pid}/task/{pid}/children")).split())
+    return [member for child in children for member in (child, *descendants(child))]
 
 
-def peak_megabytes(command: Sequence[str], folder: Path) -> float:
-    peak = 0
-    with subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL,
-                          stderr=subprocess.DEVNULL) as process:
-        while process.poll() is None:
-            # Proportional sizes count a page that workers share once.
-            together = sum(kilobytes(pid, "smaps_rollup", "Pss") for pid in family(process.pid))
-            peak = max(peak, together, kilobytes(process.pid, "status", "VmHWM"))
-            time.sleep(POLL_SECONDS)
-    if process.returncode != 0:
-        raise Failure(f"{command[0]} ended with status {process.returncode}")
-    return peak / 1024
+def kilobytes_held(pids: list[int]) -> int:
+    """Proportional sizes count a page that workers share once. One process's own peak may have
+    fallen between two looks."""
+    together = sum(kilobytes(pid, "smaps_rollup", "Pss") for pid in pids)
+    return max([together, *(kilobytes(pid, "status", "VmHWM") for pid in pids)])
+
+
+def watch_descendants(finished: Event) -> int:
+    own_command = read_proc(Path("/proc/self/cmdline"))
+    start, peak = time.monotonic(), 0
+    while True:
+        # Until it has started its program, a child is a copy of this process.
+        peak = max(peak, kilobytes_held([pid for pid in descendants(os.getpid()) if own_command
+                                         != read_proc(Path(f"/proc/{pid}/cmdline"))]))
+        pause = POLL_SHARE * (time.monotonic() - start)
+        if finished.wait(min(max(pause, POLL_SECONDS_MIN), POLL_SECONDS_MAX)):
+            return peak
+
+
+def with_peak_megabytes(action: Callable[[], Run]) -> tuple[Run, float]:
+    finished = Event()
+    with ThreadPoolExecutor(1) as watcher:
+        peak = watcher.submit(watch_descendants, finished)
+        try:
+            done = action()
+        finally:
+            finished.set()
+        return done, peak.result() / 1024

@@ -1,18 +1,31 @@
-"""Measures the simulator's speed and memory beside qemu-user and native code."""
+"""Measures the simulator's speed and memory beside qemu-user and native code, and prints the tables
+of docs/performance.md."""
 import argparse
+import os
 import statistics
+import sys
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from memory import peak_megabytes
-from suite import (PROGRAMS, Run, Table, Workload, check_output, count, exit_on_failure,
-                   geometric_mean, make_parser, run, simulate)
+from memory import with_peak_megabytes
+from speed_tables import (LEVELS, SHORT, Levels, LongRun, long_tables, memory_table, speed_table,
+                          start_up_table, target_table)
+from suite import (PROGRAMS, Run, Workload, check_output, count, exit_on_failure, make_parser, run,
+                   simulate)
 
 QEMU = "qemu-riscv64"
 NATIVE = PROGRAMS / "native"
-DETAIL_WINDOW = 25_000_000
+SHORT_RUN = 25e6
+LONG_RUN = 21e9  # so that none falls below 20 billion
+VECTORS = ("-bbv", os.devnull, "-bbv:interval", "10M")
+LARGE_WINDOW = ("-ruu:size", "512", "-lsq:size", "256")
+BRIEF_SECONDS, BRIEF_RUNS = 0.5, 3
 START_UP_RUNS = 21
-COLUMNS = ("native", "fast", "warm", "detail", "sampled")
+
+
+def length(done: Run) -> int:
+    return int(done.results["stats"]["sim_num_insn"])
 
 
 @dataclass(frozen=True)
@@ -24,88 +37,128 @@ class Bench:
 
     def best(self, action: Callable[[], Run]) -> Run:
         """Other work on the host only ever adds time, so the least is the best estimate."""
-        return min((action() for _ in range(self.arguments.repeat)), key=self.seconds)
+        first = action()
+        runs = max(self.arguments.repeat, BRIEF_RUNS if first.wall < BRIEF_SECONDS else 1)
+        return min([first, *(action() for _ in range(runs - 1))], key=self.seconds)
 
     def simulate(self, *words: str, name: str = "sim-sample") -> Run:
         return self.best(lambda: simulate(self.arguments.simulator, words, name))
 
-    def detail_mips(self, command: list[str], instructions: int) -> float:
-        """The rate in a window a third of the way in, less the time taken to get there."""
-        skip = ["-sample", "none", "-fastfwd", str(instructions // 3), "-max:inst"]
-        approach = self.simulate(*skip, "1", *command)
-        window = self.simulate(*skip, str(DETAIL_WINDOW), *command)
-        detailed: int = window.results["sampling"]["insn_detailed"]
-        seconds = self.seconds(window) - self.seconds(approach)
-        return detailed / (seconds if seconds > 0 else self.seconds(window)) / 1e6
+    def sample(self, command: list[str]) -> tuple[Run, float]:
+        words = [*self.arguments.options, *command]
+        return with_peak_megabytes(lambda: simulate(self.arguments.simulator, words))
 
-    def mips(self, workload: Workload) -> dict[str, float]:
-        """Millions of the guest's instructions a second, for each way of running it."""
+    def mips(self, runs: dict[str, Run], instructions: int) -> dict[str, float]:
+        return {way: instructions / self.seconds(done) / 1e6 for way, done in runs.items()}
+
+    def detail_mips(self, command: list[str], instructions: int) -> dict[str, float]:
+        """The rates in a stretch a third of the way in, less the time taken to get there."""
+        skip = ["-sample", "none", "-fastfwd", str(instructions // 3), "-max:inst"]
+        stretch = str(max(1, round(SHORT_RUN * min(self.arguments.scale, 1))))
+        approach = self.seconds(self.simulate(*skip, "1", *command))
+
+        def rate(*machine: str) -> float:
+            done = self.simulate(*machine, *skip, stretch, *command)
+            detailed: int = done.results["sampling"]["insn_detailed"]
+            seconds = self.seconds(done)
+            return detailed / (seconds - approach if seconds > approach else seconds) / 1e6
+
+        return {"detail": rate(), "window 512": rate(*LARGE_WINDOW)}
+
+    def short_runs(self, command: list[str]) -> dict[str, Run]:
+        runs = {"short qemu": self.best(lambda: run([QEMU, *command])),
+                "short caches": self.simulate(*command, name="sim-cache"),
+                "short detail": self.simulate(*command, name="sim-outorder")}
+        for way, done in runs.items():
+            check_output(f"{command[0]} ({way})", done.output, runs["short qemu"].output)
+        return runs
+
+    def scaled(self, workload: Workload, instructions: int, wanted: float) -> list[str]:
+        """The command for about `wanted` instructions, which --scale multiplies too."""
+        return workload.command(self.arguments.scale ** 2 * wanted / instructions)
+
+    def levels(self, workload: Workload) -> Levels:
+        print(f"{workload.name}: each level", file=sys.stderr)
         command = workload.command(self.arguments.scale)
         runs = {
             "qemu": self.best(lambda: run([QEMU, *command])),
             "native": self.best(lambda: run(command, NATIVE)),
             "fast": self.simulate(*command, name="sim-fast"),
+            "vectors": self.simulate(*VECTORS, *command, name="sim-fast"),
+            "caches": self.simulate(*command, name="sim-cache"),
             "warm": self.simulate("-sample", "none", "-warmup", "1e15", *command),
-            "sampled": self.simulate(*self.arguments.options, *command),
         }
+        runs["sampled"], sampled_megabytes = self.sample(command)
         for way, done in runs.items():
             if way != "native" or workload.same_natively:
                 check_output(f"{workload.name} ({way})", done.output, runs["qemu"].output)
-        instructions = runs["fast"].results["stats"]["sim_num_insn"]
-        rates = {way: instructions / self.seconds(done) / 1e6 for way, done in runs.items()}
-        return rates | {"detail": self.detail_mips(command, instructions)}
+        instructions = length(runs["fast"])
+        short = self.short_runs(self.scaled(workload, instructions, SHORT_RUN))
+        short_instructions = length(short["short caches"])
+        mips = (self.mips(runs, instructions) | self.mips(short, short_instructions)
+                | self.detail_mips(command, instructions))
 
-    def show_speed(self) -> None:
-        table = Table("MIPS, and in brackets the speed relative to qemu-user", ["workload      "],
-                      ["  qemu", *(f"{way:>15}" for way in COLUMNS)])
-        rows = []
-        for workload in self.arguments.workload:
-            rows.append(self.mips(workload))
-            table.row(workload.name, *speed_cells(rows[-1]))
-        means = {way: geometric_mean(row[way] for row in rows) for way in rows[0]}
-        table.row("geometric mean", *speed_cells(means))
+        more_seconds = self.seconds(runs["qemu"]) - self.seconds(short["short qemu"])
+        steady = (instructions - short_instructions) / more_seconds / 1e6 if more_seconds > 0 else 0
+        _, own_megabytes = with_peak_megabytes(lambda: run(command, NATIVE))
+        return Levels(workload.name, instructions, mips, max(steady, mips["qemu"]), own_megabytes,
+                      sampled_megabytes)
 
-    def show_memory(self) -> None:
-        table = Table("Peak memory in MB: the native program, and a sampled run with its workers",
-                      ["workload      "], ["   own", "sampled", "  extra"])
-        simulator = [str(self.arguments.simulator), *self.arguments.options]
-        extras = []
-        for workload in self.arguments.workload:
-            command = workload.command(self.arguments.scale)
-            own = peak_megabytes(command, NATIVE)
-            sampled = peak_megabytes(simulator + command, PROGRAMS)
-            extras.append(sampled - own)
-            table.row(workload.name, f"{own:.1f}", f"{sampled:.1f}", f"{extras[-1]:.1f}")
-        table.row("largest", "", "", f"{max(extras):.1f}")
+    def long_run(self, workload: Workload, levels: Levels) -> LongRun:
+        print(f"{workload.name}: a long run", file=sys.stderr)
+        command = self.scaled(workload, levels.instructions, LONG_RUN)
+        done, megabytes = self.sample(command)
+        sampling = done.results["sampling"]
+        instructions = sampling["insn_total"]
+        qemu_seconds = instructions / levels.qemu_steady_mips / 1e6
+        if self.arguments.long == "both":
+            qemu = run([QEMU, *command])
+            check_output(f"{workload.name} (long)", done.output, qemu.output)
+            qemu_seconds = self.seconds(qemu)
+        cpi = done.results["stats"]["sim_CPI"]
+        low, high = done.results["bounds"].get("sim_CPI", (cpi, cpi))
+        return LongRun(levels, instructions, self.seconds(done), qemu_seconds,
+                       (high - low) / 2 / cpi, sampling["passes"],
+                       sampling["insn_warmed"] / instructions, megabytes)
 
-    def show_start_up(self) -> None:
-        table = Table(f"Hello world, median of {START_UP_RUNS}", ["command     "], ["    ms"])
-        for name in (QEMU, "sim-fast", "sim-sample"):
-            executable = None if name == QEMU else self.arguments.simulator
-            runs = [run([name, "./hello"], executable=executable) for _ in range(START_UP_RUNS)]
-            check_output(f"hello ({name})", runs[0].output, "hello, world\n")
-            table.row(name, f"{1000 * statistics.median(map(self.seconds, runs)):.1f}")
+    def start_up_milliseconds(self, name: str) -> float:
+        executable = None if name == QEMU else self.arguments.simulator
+        runs = [run([name, "./hello"], executable=executable) for _ in range(START_UP_RUNS)]
+        check_output(f"hello ({name})", runs[0].output, "hello, world\n")
+        return 1000 * statistics.median(map(self.seconds, runs))
 
 
-def speed_cells(mips: dict[str, float]) -> list[str]:
-    def cell(way: str) -> str:
-        ratio = mips[way] / mips["qemu"]
-        relative = f"({ratio:.2f})" if ratio >= 0.1 else f"(1/{1 / ratio:.0f})"
-        return f"{mips[way]:.{1 if mips[way] < 100 else 0}f} {relative:>7}"
-
-    return [f"{mips['qemu']:.0f}", *map(cell, COLUMNS)]
+def parse_arguments() -> argparse.Namespace:
+    parser = make_parser(__doc__, "tuning,held-out")
+    parser.add_argument("--repeat", type=count, default=1, metavar="N",
+                        help="keep the best of N runs, but for sampled and long ones")
+    parser.add_argument("--cpu-time", action="store_true",
+                        help="use processor time in place of wall time, for a busy host")
+    parser.add_argument("--long", choices=("none", "simulator", "both"), default="simulator",
+                        help="which make the long runs: unless qemu-user does too, its time is "
+                        "scaled from the default length (default: %(default)s)")
+    return parser.parse_args()
 
 
 def main() -> None:
-    parser = make_parser(__doc__, "tuning,held-out")
-    parser.add_argument("--repeat", type=count, default=1, metavar="N",
-                        help="keep the best of N runs")
-    parser.add_argument("--cpu-time", action="store_true",
-                        help="use processor time in place of wall time, for a busy host")
-    bench = Bench(parser.parse_args())
-    bench.show_speed()
-    bench.show_memory()
-    bench.show_start_up()
+    arguments = parse_arguments()
+    bench = Bench(arguments)
+    start = time.monotonic()
+    hello = {name: bench.start_up_milliseconds(name) for name in (QEMU, "sim-fast", "sim-sample")}
+    print(start_up_table(hello), flush=True)
+
+    rows = [bench.levels(workload) for workload in arguments.workload]
+    print(speed_table("MIPS, and in brackets the speed relative to qemu-user", rows, LEVELS))
+    print(speed_table("The same on short runs, relative to qemu-user at the default length", rows,
+                      SHORT), flush=True)
+
+    runs = []
+    if arguments.long != "none":
+        runs = list(map(bench.long_run, arguments.workload, rows))
+        print(long_tables(runs, qemu_ran=arguments.long == "both"))
+    print(memory_table(rows, runs))
+    print(target_table(rows, runs, hello["sim-sample"]))
+    print(f"This took {(time.monotonic() - start) / 60:.1f} minutes.", file=sys.stderr)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,5 @@
 """The benchmark scripts: their arithmetic by hand, and short runs of the real thing."""
+import subprocess
 import sys
 
 import pytest
@@ -7,7 +8,8 @@ from harness import ROOT, SIM, execute
 
 sys.path.append(str(ROOT / "bench"))
 import accuracy  # noqa: E402
-import speed  # noqa: E402
+import memory  # noqa: E402
+import speed_tables  # noqa: E402
 import suite  # noqa: E402
 
 
@@ -27,10 +29,43 @@ def test_summary_of_runs_with_and_without_intervals():
 
 def test_speeds_are_relative_to_qemu():
     mips = {"qemu": 1000, "native": 8000, "fast": 2500, "warm": 200, "detail": 20, "sampled": 900}
-    assert " ".join(speed.speed_cells(mips)).split() == [
-        "1000", "8000", "(8.00)", "2500", "(2.50)", "200", "(0.20)", "20.0", "(1/50)", "900",
-        "(0.90)"]
+    assert speed_tables.speed_cells(mips, list(mips)[1:]) == [
+        "1000", "8000 (8.00)", "2500 (2.50)", "200 (0.20)", "20.0 (1/50)", "900 (0.90)"]
     assert suite.geometric_mean([1, 4, 16]) == pytest.approx(4)
+
+
+def levels(name, **mips):
+    ways = dict.fromkeys(("qemu", *speed_tables.LEVELS, *speed_tables.SHORT), 1000)
+    return speed_tables.Levels(name, 10**9, ways | mips, 1000, 5, 40)
+
+
+def test_targets_are_judged_by_the_mean_or_by_the_worst():
+    a, b = levels("a", fast=8000, vectors=4000, caches=100), levels("b", fast=800, vectors=800)
+    runs = [speed_tables.LongRun(a, 2e10, 10, 20, 0.01, 1, 0.05, 45),
+            speed_tables.LongRun(b, 2e10, 140, 20, 0.01, 2, 1.0, 125)]
+    cells = [target.cells()[1:] for target in speed_tables.targets([a, b], runs, 9.5)]
+    # The square roots of 8 * 0.8, 2 * 1 and 0.1 * 1.
+    assert cells[:4] == [["at least 2.00", "2.53", "0.80 (`b`)", "yes"],
+                         ["at least 1.00", "", "0.80 (`b`)", "**no**"],
+                         ["at most 1.25", "1.41", "2.00 (`a`)", "**no**"],
+                         ["at least 0.33", "0.32", "0.10 (`a`)", "**no**"]]
+    assert cells[-5:] == [["at most 1.00", "0.50", "0.50 (`a`)", "yes"],
+                          ["at most 6.00", "7.00", "7.00 (`b`)", "**no**"],
+                          ["at most 10.0 ms", "", "9.5 ms (`hello`)", "yes"],
+                          ["at most 100.0 MB", "", "120.0 MB (`b`)", "**no**"],
+                          ["at most 10.0 MB", "", "85.0 MB (`b`)", "**no**"]]
+    sampled, continuous = speed_tables.long_tables(runs, False).split("continuous warming")
+    assert "`a`" in sampled and "`b`" not in sampled and "`b`" in continuous
+
+
+def test_memory_adds_up_the_workers_and_counts_shared_pages_once():
+    program = ("import os; shared = b'x' * (60 << 20); os.fork(); own = b'y' * (20 << 20); "
+               "os.write(1, b'.'); os.read(0, 1)")
+    with subprocess.Popen([sys.executable, "-c", program], stdin=subprocess.PIPE,
+                          stdout=subprocess.PIPE) as parent:
+        assert parent.stdout.read(2) == b".."
+        megabytes = memory.kilobytes_held([parent.pid, *memory.descendants(parent.pid)]) / 1024
+    assert 100 <= megabytes < 130  # The rest is Python's own.
 
 
 def test_a_third_of_the_real_workloads_is_held_out():

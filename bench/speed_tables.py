@@ -1,0 +1,161 @@
+"""Turns what speed.py measured into Markdown tables, and holds it against the targets."""
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from suite import geometric_mean
+
+MEAN = "geometric mean"
+LEVELS = ("native", "fast", "vectors", "caches", "warm", "detail", "window 512", "sampled")
+SHORT = ("short qemu", "short caches", "short detail")
+FLAT_MEGABYTES = 10
+
+
+@dataclass(frozen=True)
+class Levels:
+    """One workload at its default length, and on a short run."""
+    name: str
+    instructions: int
+    mips: dict[str, float]  # by the way of running it
+    qemu_steady_mips: float  # without its start-up
+    own_megabytes: float
+    sampled_megabytes: float
+
+
+@dataclass(frozen=True)
+class LongRun:
+    levels: Levels
+    instructions: int
+    seconds: float
+    qemu_seconds: float
+    half_width: float
+    passes: int
+    warmed: float  # as a share of the instructions
+    megabytes: float
+
+    @property
+    def continuous(self) -> bool:
+        return self.warmed > 0.5
+
+    @property
+    def ratio(self) -> float:
+        return self.seconds / self.qemu_seconds
+
+
+def markdown(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]],
+             labels: int = 1) -> str:
+    """The first `labels` columns are text, and the rest figures."""
+    rule = "|" + "---|" * labels + "--:|" * (len(headings) - labels)
+    head, *body = ("| " + " | ".join(cells) + " |" for cells in (headings, *rows))
+    return "\n".join([f"{title}:", "", head, rule, *body, ""])
+
+
+def relative(ratio: float) -> str:
+    return f"{ratio:.2f}" if ratio >= 0.1 else f"1/{1 / ratio:.0f}"
+
+
+def speed_cells(mips: dict[str, float], ways: Sequence[str]) -> list[str]:
+    return [f"{mips['qemu']:.0f}",
+            *(f"{mips[way]:.{1 if mips[way] < 100 else 0}f} ({relative(mips[way] / mips['qemu'])})"
+              for way in ways)]
+
+
+def mean_mips(rows: Sequence[Levels]) -> dict[str, float]:
+    return {way: geometric_mean(row.mips[way] for row in rows) for way in rows[0].mips}
+
+
+def speed_table(title: str, rows: Sequence[Levels], ways: Sequence[str]) -> str:
+    named = [*((f"`{row.name}`", row.mips) for row in rows), (MEAN, mean_mips(rows))]
+    return markdown(title, ["workload", "qemu", *ways],
+                    ([name, *speed_cells(mips, ways)] for name, mips in named))
+
+
+def long_table(title: str, runs: Sequence[LongRun]) -> str:
+    if not runs:
+        return f"{title}: none.\n"
+    rows = [[f"`{run.levels.name}`", f"{run.instructions / 1e9:.1f}", f"{run.qemu_seconds:.1f}",
+             f"{run.seconds:.1f}", f"{run.ratio:.2f}", f"±{run.half_width:.2%}", str(run.passes),
+             f"{run.warmed:.0%}"] for run in runs]
+    mean = geometric_mean(run.ratio for run in runs)
+    return markdown(title, ["workload", "billions", "qemu, s", "sampled, s", "ratio", "interval",
+                            "passes", "warmed"],
+                    [*rows, [MEAN, "", "", "", f"{mean:.2f}", "", "", ""]])
+
+
+def long_tables(runs: Sequence[LongRun], qemu_ran: bool) -> str:
+    source = "measured" if qemu_ran else "scaled from its steady rate"
+    return "\n".join([long_table(f"Long default runs, with qemu-user's time {source}",
+                                 [run for run in runs if not run.continuous]),
+                      long_table("Long runs that need continuous warming",
+                                 [run for run in runs if run.continuous])])
+
+
+def memory_table(rows: Sequence[Levels], runs: Sequence[LongRun]) -> str:
+    long = {run.levels.name: f"{run.megabytes:.1f}" for run in runs}
+    return markdown("Peak memory in MB, workers included",
+                    ["workload", "native", "sampled", "long run"],
+                    ([f"`{row.name}`", f"{row.own_megabytes:.1f}", f"{row.sampled_megabytes:.1f}",
+                      long.get(row.name, "")] for row in rows))
+
+
+def start_up_table(milliseconds: dict[str, float]) -> str:
+    return markdown("Hello world", ["command", "ms"],
+                    ([f"`{name}`", f"{time:.1f}"] for name, time in milliseconds.items()))
+
+
+@dataclass(frozen=True)
+class Target:
+    what: str
+    limit: float
+    figures: dict[str, float]  # by workload
+    at_least: bool = False
+    for_each: bool = False  # it binds the worst workload, and not the geometric mean
+    show: Callable[[float], str] = relative
+
+    def cells(self) -> list[str]:
+        limit = f"at {'least' if self.at_least else 'most'} {self.show(self.limit)}"
+        if not self.figures:
+            return [self.what, limit, "", "", "no such run"]
+        name = (min if self.at_least else max)(self.figures, key=self.figures.__getitem__)
+        worst = self.figures[name]
+        judged = worst if self.for_each else geometric_mean(self.figures.values())
+        met = judged >= self.limit if self.at_least else judged <= self.limit
+        return [self.what, limit, "" if self.for_each else self.show(judged),
+                f"{self.show(worst)} (`{name}`)", "yes" if met else "**no**"]
+
+
+def targets(rows: Sequence[Levels], runs: Sequence[LongRun], hello_ms: float) -> list[Target]:
+    def speed(way: str, other: str = "qemu") -> dict[str, float]:
+        return {row.name: row.mips[way] / row.mips[other] for row in rows}
+
+    def long(continuous: bool) -> dict[str, float]:
+        return {run.levels.name: run.ratio for run in runs if run.continuous == continuous}
+
+    def in_unit(unit: str) -> Callable[[float], str]:
+        return lambda figure: f"{figure:.1f} {unit}"
+
+    peak = {row.name: row.sampled_megabytes for row in rows}
+    growth = {run.levels.name: run.megabytes - run.levels.sampled_megabytes for run in runs}
+    extra = {row.name: peak[row.name] + max(growth.get(row.name, 0), 0) - row.own_megabytes
+             for row in rows}
+    return [
+        Target("fast-forward: speed over qemu-user's", 2, speed("fast"), at_least=True),
+        Target("the same, on every workload", 1, speed("fast"), at_least=True, for_each=True),
+        Target("with vectors: time over that without", 1.25, speed("fast", "vectors")),
+        Target("warming caches: speed over qemu-user's", 1 / 3, speed("caches"), at_least=True),
+        Target("the same, on a short run", 1 / 3, speed("short caches"), at_least=True),
+        Target("warming everything: speed over qemu-user's", 1 / 5, speed("warm"), at_least=True),
+        Target("full detail: speed over qemu-user's", 1 / 50, speed("detail"), at_least=True),
+        Target("the same, on a short run", 1 / 50, speed("short detail"), at_least=True),
+        Target("a 512-entry window: time over the default's", 2, speed("detail", "window 512")),
+        Target("a long default run: time over qemu-user's", 1, long(False)),
+        Target("the same, with continuous warming", 6, long(True)),
+        Target("start-up", 10, {"hello": hello_ms}, for_each=True, show=in_unit("ms")),
+        Target("memory beyond the guest's own", 100, extra, for_each=True, show=in_unit("MB")),
+        Target("its growth in a long run", FLAT_MEGABYTES, growth, for_each=True,
+               show=in_unit("MB")),
+    ]
+
+
+def target_table(rows: Sequence[Levels], runs: Sequence[LongRun], hello_ms: float) -> str:
+    return markdown("Targets", ["what", "target", MEAN, "worst", "met"],
+                    (target.cells() for target in targets(rows, runs, hello_ms)), labels=2)
