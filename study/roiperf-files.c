@@ -111,6 +111,8 @@ struct choice choice_from_regions(const char *path, struct warnings *warnings)
         uint64_t number = subject_of(&table, row);
         if (number >= ROW_NOTE)
             continue;
+        if (required_value(&table, row, csv_column(&table, NAMES("format"))) > 1)
+            fatal("%s is in a newer format; use the version that wrote it", table.origin);
         struct chosen_region region = {number, required_value(&table, row, weight),
                                        required_value(&table, row, multiplier)};
         if ((multiplier == SIZE_MAX ? region.weight : region.multiplier) > 0)
@@ -187,7 +189,7 @@ static bool is_counter(const struct sheet *s, size_t column)
     if (csv_cell_is(name, REGION_NAMES) ||
         csv_cell_is(name, NAMES("", "cluster", "weight", "multiplier", "run", "cpu_instructions",
                                 "accelerator_instructions", "work", "start_program", "start_pc",
-                                "start_count", "end_program", "end_pc", "end_count")))
+                                "start_count", "end_program", "end_pc", "end_count", "format")))
         return false;
     for (size_t i = 0; i < s->count; i++)
         if (!isnan(csv_value(&s->table, s->entry[i].row, column)))

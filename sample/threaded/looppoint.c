@@ -1,10 +1,10 @@
 /* LoopPoint (Sabu, "Accelerating the Evaluation of Large Workloads on Post-Dennard Systems with
  * Sampling", chapter 3): cut the run at the first loop of the main image after each slice of work,
- * cluster the threads' concatenated basic-block vectors, and measure one region of each cluster. */
+ * cluster the threads' concatenated basic-block vectors, and measure regions of each cluster. */
 #include "sample/threaded/region.h"
 
 enum {
-    SLICES_WANTED = 400,
+    SLICES_WANTED = 1000,
     SLICE_LONGEST = 100000000, /* for each core; the thesis's own */
 };
 
@@ -12,7 +12,7 @@ static const struct option OPTIONS[] = {
     {.name = "looppoint:slice",
      .kind = OPTION_COUNT,
      .initial = "0",
-     .help = "least work in a region; 0 takes a 400th of the run, 10k to 100M for each core",
+     .help = "least work in a region; 0 takes a 1000th of the run, 10k to 100M for each core",
      .max = 1e13},
     {.name = "looppoint:dimensions",
      .kind = OPTION_COUNT,
@@ -24,7 +24,7 @@ static const struct option OPTIONS[] = {
     /* Viper and Pac-Sim grew out of LoopPoint, and share these. */
     {.name = "regions:detail",
      .kind = OPTION_PERCENT,
-     .initial = "15",
+     .initial = "12",
      .help = "about the most of the run that looppoint, viper and pacsim may measure",
      .min = 0.01,
      .max = 100},
@@ -39,6 +39,10 @@ static const struct option OPTIONS[] = {
      .initial = "0",
      .help = "number of clusters; 0 lets the BIC choose",
      .max = 1000},
+    {.name = "regions:pick",
+     .kind = OPTION_TEXT,
+     .initial = "draw",
+     .help = "draw measures regions from all over each cluster; centre, the most central alone"},
     {.name = "regions:lead",
      .kind = OPTION_COUNT,
      .initial = "10k",
@@ -105,7 +109,7 @@ static void looppoint_run(struct smp_sampler *sampler)
 
 static const struct smp_policy looppoint = {
     .name = "looppoint",
-    .heading = "-sample looppoint: cluster regions that end at loops, and measure one of each kind",
+    .heading = "-sample looppoint: cluster regions that end at loops, and measure each kind",
     .options = OPTIONS,
     .prepare = tour_prepare_profile,
     .run = looppoint_run,

@@ -10,7 +10,8 @@
 #include "util/file.h"
 
 enum {
-    LISTED_MAX = 50
+    FILE_FORMAT = 1,
+    LISTED_MAX = 10,
 };
 
 /* A marker as the thesis writes it (4.3.1), so that it holds wherever the image is loaded. */
@@ -53,7 +54,7 @@ static void write_marker(struct csv *csv, const struct tour *tour, struct marker
 static void write_file(const struct tour *tour, FILE *stream)
 {
     fputs("region,cluster,weight,multiplier,work,start_program,start_image,start_pc,start_count,"
-          "end_program,end_image,end_pc,end_count\n",
+          "end_program,end_image,end_pc,end_count,format\n",
           stream);
     struct csv csv = {.stream = stream};
     for (size_t i = 0; i < tour->count; i++) {
@@ -67,6 +68,7 @@ static void write_file(const struct tour *tour, FILE *stream)
         csv_count(&csv, region_work(region));
         write_marker(&csv, tour, region->start.marker);
         write_marker(&csv, tour, region->end.marker);
+        csv_count(&csv, FILE_FORMAT);
         csv_end_row(&csv);
     }
 }
@@ -100,8 +102,10 @@ static void print_region(FILE *stream, const struct tour *tour, const struct run
 static bool is_listed(const struct tour *tour, const struct run_region *region)
 {
     size_t heavier = 0;
-    for (size_t i = 0; i < tour->count && heavier < LISTED_MAX; i++)
-        heavier += weight_of(tour, &tour->region[i]) > weight_of(tour, region);
+    for (size_t i = 0; i < tour->count && heavier < LISTED_MAX; i++) {
+        double excess = weight_of(tour, &tour->region[i]) - weight_of(tour, region);
+        heavier += excess > 0 || (excess == 0 && &tour->region[i] < region);
+    }
     return heavier < LISTED_MAX;
 }
 

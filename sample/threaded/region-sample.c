@@ -5,15 +5,15 @@
  * timing may come far from its place, or never, so each is trusted only near where the work done
  * since the last trusted one puts it. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "sample/short.h"
-#include "sample/threaded/region.h"
-#include "util/alloc.h"
+#include "sample/threaded/region-choose.h"
 
 enum {
     REGIONS_FEWEST = 10, /* a run with fewer is measured whole */
-    KMEANS_TRIES = 5,
+    KMEANS_TRIES = 2,
+    PARTS_MAX = 256,
+    LEAD_PART = 5, /* the default lead is at most this part of the mean region */
     DRIFT_PART = 10, /* a marker may drift by this part of the way from the last trusted one */
 };
 
@@ -21,32 +21,39 @@ static const double BIC_SHARE = 0.9;
 /* The share of the estimate that may rest on regions whose markers were not found. */
 static const double ASTRAY_TOLERATED = 0.25;
 
-size_t regions_choose(struct run_region *region, const struct points *vectors,
-                      struct kmeans_config config)
+static uint64_t lead_of(const struct tour *tour)
 {
-    struct clustering clustering = kmeans_cluster(vectors, config);
-    for (size_t i = 0; i < vectors->count; i++) {
-        region[i].cluster = clustering.label[i];
-        struct run_region *chosen = &region[clustering.cluster[region[i].cluster].representative];
-        chosen->multiplier += (double)region_work(&region[i]) / (double)region_work(chosen);
-    }
-    size_t k = clustering.k;
-    clustering_free(&clustering);
-    return k;
+    uint64_t lead = option_count(tour->sampler->options, "regions:lead") * tour->smp->cores;
+    if (option_changed(tour->sampler->options, "regions:lead"))
+        return lead;
+    return min_u64(lead, tour->reached.work / tour->count / LEAD_PART);
 }
 
-static struct kmeans_config configure(const struct tour *tour)
+/* Returns how many clusters there are. */
+static size_t choose(struct tour *tour)
 {
     const struct options *options = tour->sampler->options;
+    double budget = option_real(options, "regions:detail") / 100;
+    double mean = (double)tour->reached.work / (double)tour->count;
+    double affordable = (double)tour->count * budget * mean / (mean + (double)lead_of(tour));
+    /* A cluster takes a region however light it is, so leave half of them for the heavy ones. */
+    if (tour->draws)
+        affordable /= 2;
     size_t k = option_count(options, "regions:k");
-    double affordable = (double)tour->count * option_real(options, "regions:detail") / 100;
-    return (struct kmeans_config){
+    struct kmeans_config config = {
         .k_min = k ?: 1,
         .k_max = k ?: min_u64(option_count(options, "regions:maxk"), (size_t)ceil(affordable)),
         .bic_share = BIC_SHARE,
         .tries = KMEANS_TRIES,
         .seed = tour->smp->launch.seed,
     };
+    for (size_t i = 0; tour->draws && i < tour->count; i++)
+        tour->vectors.weight[i] = region_time(&tour->region[i]);
+    k = regions_cluster(tour->region, &tour->vectors, config);
+    if (tour->draws)
+        regions_draw(tour->region, tour->count,
+                     (struct draw_config){PARTS_MAX, budget, lead_of(tour), config.seed});
+    return k;
 }
 
 /* The way from one boundary to the next, in the pass that measures. */
@@ -125,16 +132,16 @@ static void cross(struct search *s, const struct run_region *next, enum level le
     }
 }
 
-/* The unit stands for its cluster's work, even if it is not quite as long as it was. */
+/* The unit stands for the same work as in the profile, even if its own length has changed. */
 static bool measure(struct tour *tour, const struct run_region *region)
 {
     struct estimator *e = tour->sampler->estimator;
     tour_enter_detail(tour);
-    struct unit *unit =
-        estimator_add(e, smp_measure(tour->smp, (struct span){0}, NULL), region->cluster);
+    uint32_t stratum = (uint32_t)(region - tour->region);
+    struct unit *unit = estimator_add(e, smp_measure(tour->smp, (struct span){0}, NULL), stratum);
     if (unit)
         unit->phase = (int32_t)region->cluster;
-    return estimator_weigh(e, region->cluster, region->multiplier * (double)region_work(region));
+    return estimator_weigh(e, stratum, region->multiplier * (double)region_work(region));
 }
 
 static void warn_of_doubts(const struct tour *tour, double astray, double unmeasured)
@@ -152,7 +159,6 @@ static void warn_of_doubts(const struct tour *tour, double astray, double unmeas
 
 static void simulate(struct tour *tour)
 {
-    uint64_t lead = option_count(tour->sampler->options, "regions:lead") * tour->smp->cores;
     tour_follow(tour);
     enum level level = tour_choose_warming(tour);
     struct search s = {.tour = tour, .found = true};
@@ -166,7 +172,7 @@ static void simulate(struct tour *tour)
             continue;
         for (; at < next; at++) {
             aim(&s, at);
-            cross(&s, next, level, lead);
+            cross(&s, next, level, lead_of(tour));
         }
         double share = next->multiplier * (double)region_work(next) / (double)tour->reached.work;
         bool began_at_marker = s.found;
@@ -207,8 +213,8 @@ void tour_sample(struct tour *tour)
         measure_whole(tour);
         return;
     }
-    size_t k = regions_choose(tour->region, &tour->vectors, configure(tour));
+    size_t k = choose(tour);
     simulate(tour);
-    smp_sampler_describe(tour->sampler, "%zu of %zu regions, one for each cluster, with %s", k,
-                         tour->count, tour_warming(tour));
+    smp_sampler_describe(tour->sampler, "%zu of %zu regions, in %zu clusters, with %s",
+                         tour->sampler->estimator->unit_count, tour->count, k, tour_warming(tour));
 }

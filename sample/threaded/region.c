@@ -37,7 +37,10 @@ void tour_prepare_profile(struct smp_sampler *sampler)
         fatal("-sample %s chooses regions by their code alone, and cannot follow a frequency "
               "schedule; use -sample pacsim",
               option_text(sampler->options, "sample"));
+    const char *const picks[] = {"draw", "centre", "center", NULL};
+    bool draws = option_choice(sampler->options, "regions:pick", picks) == 0;
     tour_prepare(sampler);
+    ((struct tour *)sampler->state)->draws = draws;
 }
 
 static enum site_role judge(void *self, unsigned core, const struct block *block)

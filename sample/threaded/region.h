@@ -16,6 +16,7 @@ enum {
 struct boundary {
     struct marker marker;
     uint64_t work;
+    uint64_t insns, cycles; /* as of the latest turn */
 };
 
 struct run_region {
@@ -32,6 +33,7 @@ struct tour {
     struct reuse *reuse;       /* follows the references, unless it is null */
     struct timestamps *record; /* likewise, at the fast level */
     struct output *file;       /* -regions:write, or null */
+    bool draws;                /* -regions:pick draw */
     double clock; /* unless it is 0, any other clock makes the next loop ring the alarm */
 
     struct run_region *region; /* adjoining, in order */
@@ -63,12 +65,19 @@ const char *tour_warming(const struct tour *tour);
 /* Where the follower is now. */
 static inline struct boundary tour_boundary(const struct tour *tour, struct marker marker)
 {
-    return (struct boundary){marker, tour->follower->work};
+    struct span at = tour->smp->position;
+    return (struct boundary){marker, tour->follower->work, at.insns, at.cycles};
 }
 
 static inline uint64_t region_work(const struct run_region *region)
 {
     return region->end.work - region->start.work;
+}
+
+/* In a profile, where every instruction takes a cycle, this shows how parallel the region is. */
+static inline double region_time(const struct run_region *region)
+{
+    return (double)max_u64(region->end.cycles - region->start.cycles, 1);
 }
 
 /* Ends a region there, and gives it; null if no work has been done in it. */
@@ -78,12 +87,8 @@ struct run_region *tour_cut(struct tour *tour, struct boundary boundary);
 uint64_t tour_region_size(const struct tour *tour, const char *option, uint64_t parts,
                           uint64_t longest);
 
-/* After a profile: clusters the vectors, measures the region nearest each centre, and weighs it.
+/* After a profile: clusters the vectors, measures regions of each cluster, and weighs them.
  * A run with too few regions is measured whole. */
 void tour_sample(struct tour *tour);
-
-/* Gives the clusters' representatives their multipliers (3.2). Returns how many there are. */
-size_t regions_choose(struct run_region *region, const struct points *vectors,
-                      struct kmeans_config config);
 
 #endif

@@ -1,7 +1,6 @@
 /* Viper (Sabu, "Accelerating the Evaluation of Large Workloads on Post-Dennard Systems with
  * Sampling", chapter 4): cut the run at barriers where it can, else at task loops, else at any
- * loop; cluster the regions by their code and their reuse of data; and measure one of each cluster.
- */
+ * loop; cluster the regions by their code and their reuse of data; and measure some of each. */
 #include <stdlib.h>
 
 #include "sample/threaded/viper-cut.h"
@@ -9,7 +8,7 @@
 #include "util/alloc.h"
 
 enum {
-    REGIONS_WANTED = 1000,
+    REGIONS_WANTED = 2000,
     /* These three are the thesis's. */
     SHORTEST_AT_MOST = 10000000,
     LONGEST_TIMES = 10,
@@ -22,7 +21,7 @@ static const struct option OPTIONS[] = {
     {.name = "viper:min",
      .kind = OPTION_COUNT,
      .initial = "0",
-     .help = "least work in a region; 0 takes a 1000th of the run, from 10k for each core to 10M",
+     .help = "least work in a region; 0 takes a 2000th of the run, from 10k for each core to 10M",
      .max = 1e13},
     {.name = "viper:max",
      .kind = OPTION_COUNT,
@@ -130,7 +129,7 @@ static void viper_run(struct smp_sampler *sampler)
 
 static const struct smp_policy viper = {
     .name = "viper",
-    .heading = "-sample viper: cluster regions that follow barriers and loops, and measure one of "
+    .heading = "-sample viper: cluster regions that follow barriers and loops, and measure "
                "each kind",
     .options = OPTIONS,
     .prepare = viper_prepare,
