@@ -10,7 +10,7 @@
 #include "util/alloc.h"
 
 enum {
-    REGIONS_WANTED = 200, /* at least, in the run so far */
+    REGIONS_WANTED = 400, /* at least, in the run so far */
     LONGEST_AT_MOST = 50000000,
 };
 

@@ -13,7 +13,7 @@ enum {
     REGIONS_FEWEST = 10, /* a run with fewer is measured whole */
     KMEANS_TRIES = 2,
     PARTS_MAX = 256,
-    LEAD_PART = 5, /* the default lead is at most this part of the mean region */
+    LEAD_PART = 5,   /* the default lead is at most this part of the mean region */
     DRIFT_PART = 10, /* a marker may drift by this part of the way from the last trusted one */
 };
 
@@ -96,7 +96,8 @@ static void ring(void *self, struct marker marker, enum rank rank)
     smp_stop(s->tour->smp);
 }
 
-/* Sets the alarm for the end of a region. The last region ends with the run. */
+/* Sets the alarm for the end of a region. One that is measured keeps within half of its length,
+ * wherever it began. The last region ends with the run. */
 static void aim(struct search *s, const struct run_region *region)
 {
     struct follower *follower = s->tour->follower;
@@ -104,8 +105,11 @@ static void aim(struct search *s, const struct run_region *region)
     uint64_t slack = half + (region->end.work - s->anchor) / DRIFT_PART;
     s->goal = region->end;
     s->earliest = due - min_u64(due, slack);
-    if (region->multiplier > 0)
-        s->earliest = max_u64(s->earliest, follower->work + half);
+    uint64_t latest = due + slack;
+    if (region->multiplier > 0) {
+        s->earliest = follower->work + half;
+        latest = follower->work + 3 * half;
+    }
     struct site *site = s->goal.marker.site;
     s->arrived = false;
     s->found = !site;
@@ -113,21 +117,23 @@ static void aim(struct search *s, const struct run_region *region)
         return;
     site->awaited = s->goal.marker.count;
     bool passed = site->count >= site->awaited;
-    follower_ring_from(follower, RANK_NONE,
-                       passed ? s->earliest : max_u64(due + slack, s->earliest));
+    follower_ring_from(follower, RANK_NONE, passed ? s->earliest : latest);
 }
 
-/* Crosses a region that is not measured. Detail begins `lead` before `next` is due to. */
+/* Crosses a region that is not measured. Detail begins `lead` before `next` is due to, but does not
+ * wait for long if its marker is late. */
 static void cross(struct search *s, const struct run_region *next, enum level level, uint64_t lead)
 {
     struct tour *tour = s->tour;
     while (!s->arrived && smp_running(tour->smp)) {
         uint64_t due = expected(s, next->start.work), now = tour->follower->work;
-        if (now + lead < due || lead == 0) {
-            smp_run(tour->smp, level, (struct span){.work = lead ? due - lead - now : 0});
+        if (lead == 0 || now >= due + lead) {
+            smp_run(tour->smp, level, (struct span){0});
+        } else if (now + lead < due) {
+            smp_run(tour->smp, level, (struct span){.work = due - lead - now});
         } else {
             tour_enter_detail(tour);
-            smp_run(tour->smp, LEVEL_DETAIL, (struct span){0});
+            smp_run(tour->smp, LEVEL_DETAIL, (struct span){.work = due + lead - now});
         }
     }
 }
