@@ -162,6 +162,7 @@ def test_files_of_another_run_are_reported(tmp_path):
     ("1 0\n", "0,75 0\n", "0,75"),
     ("1 0\n", "nan 0\n", "nan"),
     ("1 0\n", "0 0\n", "all zero"),
+    pytest.param("1 0\n", "1 " * 500_000 + " " * 8_000_000, "line 1", id="a long line"),
 ])
 def test_bad_points_are_refused(tmp_path, points, weights, named):
     given(tmp_path, points, weights).assert_fatal(named)

@@ -17,7 +17,7 @@ static const char *const DOUBLE_QUOTES[] = {"\"", "\u201c", "\u201d", NULL};
 static size_t match(const char *text, const char *const *choices)
 {
     for (; *choices; choices++)
-        if (strncmp(text, *choices, strlen(*choices)) == 0)
+        if (*text == **choices && strncmp(text, *choices, strlen(*choices)) == 0)
             return strlen(*choices);
     return 0;
 }
@@ -29,23 +29,46 @@ static const char *const *quotes_at(const char *text)
     return match(text, DOUBLE_QUOTES) ? DOUBLE_QUOTES : NULL;
 }
 
-/* Copies what is between the quotes at *from, and moves both pointers on. */
-static void copy_quoted(const char **from, char **to, const char *origin)
+/* A word as it is being read. Without a text, it is only measured. */
+struct copy {
+    char *text;
+    size_t length;
+};
+
+static void append(struct copy *copy, const char *from, size_t length)
 {
-    const char *const *quotes = quotes_at(*from);
-    const char *c = *from + match(*from, quotes);
-    for (;;) {
+    if (copy->text)
+        memcpy(copy->text + copy->length, from, length);
+    copy->length += length;
+}
+
+/* Copies what is between the quotes at c, and returns what follows them. */
+static const char *copy_quoted(const char *c, struct copy *copy, const char *origin)
+{
+    const char *const *quotes = quotes_at(c);
+    for (c += match(c, quotes);;) {
         if (*c == '\0')
             fatal("%s: a quote is not closed; close it on the same line", origin);
         size_t quote = match(c, quotes);
         c += quote;
         if (quote && !match(c, quotes))
-            break;
+            return c;
         size_t length = quote ? match(c, quotes) : 1;
-        *to = mempcpy(*to, c, length);
+        append(copy, c, length);
         c += length;
     }
-    *from = c;
+}
+
+static const char *copy_word(const char *start, struct copy *copy, const char *origin)
+{
+    const char *c = start;
+    while (*c && !match(c, BLANKS)) {
+        if (quotes_at(c) && (c == start || c[-1] == '='))
+            c = copy_quoted(c, copy, origin);
+        else
+            append(copy, c++, 1);
+    }
+    return c;
 }
 
 const char *word_start(const char *line)
@@ -57,17 +80,11 @@ const char *word_start(const char *line)
 
 char *word_take(const char **line, const char *origin)
 {
-    const char *start = *line, *c = start;
-    char *word = xstrdup(start), *end = word;
-    while (*c && !match(c, BLANKS)) {
-        if (quotes_at(c) && (c == start || c[-1] == '='))
-            copy_quoted(&c, &end, origin);
-        else
-            *end++ = *c++;
-    }
-    *end++ = '\0';
-    *line = c;
-    return xrealloc(word, (size_t)(end - word), 1);
+    struct copy measure = {0};
+    copy_word(*line, &measure, origin);
+    struct copy word = {.text = xcalloc(measure.length + 1, 1)};
+    *line = copy_word(*line, &word, origin);
+    return word.text;
 }
 
 struct words words_split(const char *line, const char *origin)
