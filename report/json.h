@@ -1,4 +1,4 @@
-/* Results as JSON; docs/results.md gives the keys. Each function returns a new reference. */
+/* Results as JSON; docs/command-line.md gives the keys. Each function returns a new reference. */
 #ifndef REPORT_JSON_H
 #define REPORT_JSON_H
 
