@@ -71,7 +71,7 @@ def test_simpoints_own_files_are_accepted(tmp_path):
     ({1: 1}, ["-roiperf:regions", "r"], "one selection"),
     *(({1: 1}, words, f"{words[0]} does not apply") for words in (
         ["-sample", "tss"], ["-validate"], ["-sweep", "ruu:size=8,16"], ["-html", "h"],
-        ["-points:write", "p"], ["-xpu:k", 2], ["-kanata", "k", ":"])),
+        ["-points:write", "p"], ["-xpu:k", "2"], ["-kanata", "k", ":"])),
 ])
 def test_refusals_with_a_program(tmp_path, weights, words, complaint):
     warm(tmp_path, weights, *words).assert_fatal(complaint)

@@ -142,7 +142,7 @@ def test_a_dumped_configuration_and_a_batch_repeat_it(tmp_path):
     ([], [], ["-xpu:k", 3], "add -xpu:cpu"),
     *(([[{1: 1}]], [[{1: 1}]], words, words[0]) for words in (
         ["./prog"], ["-html", "page"], ["-vs", "-ruu:size 8"], ["-sample", "smarts"],
-        ["-mem:lat", 9, 2], ["-validate"], ["-points:read", "library"])),
+        ["-mem:lat", "9", "2"], ["-validate"], ["-points:read", "library"])),
 ])
 def test_refusals_leave_no_file(tmp_path, cpu, accelerator, words, complaint):
     run = select(tmp_path, cpu, accelerator, "-xpu:write_regions", "out", *words)

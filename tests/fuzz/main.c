@@ -48,7 +48,7 @@ static void empty_folder(void)
     closedir(folder);
 }
 
-int LLVMFuzzerInitialize(int *argc, char ***argv)
+int LLVMFuzzerInitialize(const int *argc, char ***argv)
 {
     static const char flag[] = "--target=";
     for (int i = 1; i < *argc; i++) {

@@ -155,12 +155,12 @@ TEST(follows_the_model_on_large_host_pages)
 TEST(address_spaces_are_apart)
 {
     struct memory *memory[4];
-    for (uint8_t i = 0; i < COUNT_OF(memory); i++) {
+    for (size_t i = 0; i < COUNT_OF(memory); i++) {
         memory[i] = memory_create_as((uint64_t)sysconf(_SC_PAGESIZE), i >= 2);
         assert_true(memory_map(memory[i], START, 1, PAGE_WRITE));
-        assert_true(memory_write(memory[i], START, &i, 1));
+        assert_true(memory_write(memory[i], START, &(uint8_t){i}, 1));
     }
-    for (uint8_t i = 0; i < COUNT_OF(memory); i++) {
+    for (size_t i = 0; i < COUNT_OF(memory); i++) {
         assert_int_equal(*(uint8_t *)memory_host(memory[i], START), i);
         memory_destroy(memory[i]);
     }

@@ -123,8 +123,8 @@ TEST(speedup_intervals_hold_at_their_rate)
         uint64_t work = 500 + random_below(&random, 500);
         uint64_t wait = random_below(&random, 5) == 0 ? random_below(&random, 4000) : 0;
         first_total += (double)(first[i] = work + wait);
-        second_total +=
-            (double)(second[i] = work * 3 / 4 + wait * 9 / 10 + random_below(&random, 50));
+        second[i] = work * 3 / 4 + wait * 9 / 10 + random_below(&random, 50);
+        second_total += (double)second[i];
     }
     struct bench b;
     open_bench(&b);

@@ -1,0 +1,55 @@
+"""Usage: layers.py FILE... Checks that includes point one way, as docs/architecture.md draws it."""
+import re
+import sys
+from fnmatch import fnmatch
+from pathlib import Path
+
+# Each layer's files, and the layers that it rests on. It may use those and all below them. A file
+# belongs to the first layer that names it, and a layer can only rest on earlier ones.
+LAYERS = {
+    "util": ("util/* presets.inc", ""),
+    "stats": ("stats.*", "util"),
+    "memory": ("os/memory.h", "stats"),
+    "isa": ("isa/* machine.def", "memory"),
+    "jit": ("jit/*", "isa"),
+    "os": ("os/* loader.*", "isa"),
+    "fast": ("sim-fast.*", "jit os"),
+    "phases": ("bbv.* phase.*", "isa"),
+    "sram": ("sram.* cache*.h", "stats"),
+    "models": ("models/*", "sram"),
+    "components": ("cache* bpred*", "models isa"),
+    "core": ("core/*", "components os"),
+    "sample": ("sample/*", "core fast phases"),
+    "report": ("report/*", "sample"),
+    "tools": ("tools/*", "report"),
+    "study": ("study/*", "tools"),
+    "main": ("sim-sample.c packaging/*", "study"),
+}
+
+
+def layer_of(path: str) -> str | None:
+    return next((name for name, (patterns, _) in LAYERS.items()
+                 if any(fnmatch(path, pattern) for pattern in patterns.split())), None)
+
+
+def complaints(path: str, usable: dict[str, set[str]]) -> list[str]:
+    layer = layer_of(path)
+    if layer is None:
+        return [f"{path}: error: it is in no layer; add it to {__file__}"]
+    includes = re.findall(r'^\s*#\s*include "(.*)"', Path(path).read_text(), re.M)
+    return [f"{path}: error: the layer '{layer}' may not include {header}"
+            for header in includes if layer_of(header) not in usable[layer]]
+
+
+def main() -> int:
+    usable: dict[str, set[str]] = {}
+    for name, (_, below) in LAYERS.items():
+        usable[name] = {name}.union(*(usable[lower] for lower in below.split()))
+    found = [complaint for path in sys.argv[1:] for complaint in complaints(path, usable)]
+    for complaint in found:
+        print(complaint, file=sys.stderr)
+    return 1 if found else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
