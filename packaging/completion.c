@@ -5,6 +5,7 @@
 #include "models/prefetcher.h"
 #include "packaging/manual.h"
 #include "sample/policy.h"
+#include "sample/threaded/policy.h"
 #include "tools/catalogue.h"
 #include "util/presets.h"
 
@@ -19,6 +20,8 @@ static const char *const CHOICES[][2] = {
     {"pipeline", "out-of-order five-stage"},
     {"pipeline:resolve", "ID EX MEM"},
     {"bpred:spec_update", "ID WB"},
+    {"regions:warm", "all mtr"},
+    {"statistical:update", "delayed immediate"},
     {"warm", "none adaptive replay continuous"},
 };
 
@@ -57,6 +60,9 @@ static void print_choices(void)
     printf(" ;;\n    -sample) echo");
     FOR_EACH_PLUGIN (policy, policy)
         printf(" %s", (*policy)->name);
+    FOR_EACH_PLUGIN (smp_policy, policy)
+        if (smp_policy_is_threaded_only(*policy))
+            printf(" %s", (*policy)->name);
     printf(" ;;\n    -bpred) echo");
     FOR_EACH_PLUGIN (predictor, predictor)
         printf(" %s", (*predictor)->name);

@@ -4,9 +4,8 @@ import subprocess
 
 import pytest
 
-from harness import ROOT, execute, sim, tool
+from harness import ROOT, build, execute, sim, tool
 
-FIXTURE = ROOT / "tests/fixtures/tiny.eio"
 COMPLETE = """
 source "$1"; COMP_LINE=$2 COMP_POINT=${#2} COMP_WORDBREAKS=$3
 compopt() { echo FILES; }
@@ -28,6 +27,7 @@ def complete(line, breaks=" =:"):
     ("sim-sample --v", ["--version"]),
     ("sim-sample -machine u7", ["u74"]),
     ("sim-outorder --bpred ta", ["taken", "tage"]),
+    ("sim-sample -cores 4 -sample lo", ["looppoint"]),
     ("sim-sample -batch:on ", ["local", "slurm"]),
     ("sim-sample -ruu:size ", []),
     ("sim-sample -chkpt:at ", []),
@@ -52,14 +52,16 @@ def test_offered_options_exist(name):
     assert len(offered) > 20 and set(offered) <= set(listed)
 
 
-@pytest.mark.parametrize("option", ["-engine", "-pipeline", "-pipeline:resolve", "-warm",
-                                    "-bpred:spec_update"])
-def test_offered_choices_are_accepted(option):
+@pytest.mark.parametrize("option, context", [
+    ("-engine", ""), ("-pipeline", ""), ("-pipeline:resolve", "-pipeline five-stage"),
+    ("-warm", ""), ("-bpred:spec_update", ""), ("-regions:warm", "-sample viper"),
+    ("-statistical:update", "-sample statistical"),
+])
+def test_offered_choices_are_accepted(option, context):
     choices = complete(f"sim-sample {option} ")
     assert len(choices) >= 2
-    core = ["-pipeline", "five-stage"] if option == "-pipeline:resolve" else []
     for choice in choices:
-        assert sim(*core, option, choice, "-q", FIXTURE).status == 0
+        assert sim(*context.split(), option, choice, "-q", build("hello.c")).status == 0
 
 
 def test_reference_gives_simplescalars_defaults():
