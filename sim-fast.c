@@ -91,7 +91,7 @@ struct blocks *fast_blocks(const struct fast *fast)
 
 static void hand_over(struct fast *fast, addr_t next_pc)
 {
-    if (fast->trace.block_count == 0)
+    if (!fast->sink || fast->trace.block_count == 0)
         return;
     fast->trace.next_pc = next_pc;
     fast->sink->consume(fast->sink->self, &fast->trace);
