@@ -395,7 +395,10 @@ addr_t bpred_lookup(struct bpred *bpred, addr_t pc, const struct insn *insn,
     *prediction = (struct prediction){
         .branch.pc = pc, .fall_through = pc + insn->length, .flags = insn->flags};
     bpred->lookups++;
-    look_up(bpred, insn, prediction, INLINED_NONE);
+    if (bpred->inlined == INLINED_BIMOD)
+        look_up(bpred, insn, prediction, INLINED_BIMOD);
+    else
+        look_up(bpred, insn, prediction, INLINED_NONE);
     speculate(bpred, prediction, prediction->next_pc);
     return prediction->next_pc;
 }
@@ -416,7 +419,10 @@ void bpred_recover(struct bpred *bpred, const struct prediction *prediction, add
 void bpred_update(struct bpred *bpred, const struct prediction *prediction, addr_t next_pc)
 {
     bpred->updates++;
-    update(bpred, prediction, next_pc, INLINED_NONE);
+    if (bpred->inlined == INLINED_BIMOD)
+        update(bpred, prediction, next_pc, INLINED_BIMOD);
+    else
+        update(bpred, prediction, next_pc, INLINED_NONE);
 }
 
 static ALWAYS_INLINE void warm_branch(struct bpred *bpred, const struct block *block, uint8_t flags,

@@ -16,8 +16,9 @@ static uint64_t power_of_two_above(uint64_t n)
 
 static struct age_set age_set_create(struct srams *srams, size_t slots)
 {
-    return (struct age_set){.word = srams_allocate(srams, slots / 64, sizeof(uint64_t)),
-                            .word_mask = (uint32_t)(slots / 64 - 1),
+    size_t words = max_u64(slots / 64, 1);
+    return (struct age_set){.word = srams_allocate(srams, words, sizeof(uint64_t)),
+                            .word_mask = (uint32_t)(words - 1),
                             .oldest = NO_SEQ};
 }
 
@@ -62,7 +63,7 @@ static void create_queues(struct core *core, struct srams *srams, size_t slots)
 
 struct core *core_create(const struct core_config *config, struct srams *srams)
 {
-    size_t slots = max_u64(64, power_of_two_above(config->ruu_size + config->ifq_size - 1));
+    size_t slots = max_u64(32, power_of_two_above(config->ruu_size + config->ifq_size - 1));
     struct core *core = allocate_core(srams, slots);
 
     core->config = *config;

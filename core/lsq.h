@@ -139,7 +139,9 @@ static ALWAYS_INLINE void lsq_write(struct core *core, struct entry *store, bool
     if (!on_chip && (plain || (!core->config.store_buffer && !core->observer)))
         return;
     bool is_last = core->now + access.latency > lsq->buffer_drained_at;
-    enum cause cause = is_last || !plain ? blame_access(core, store, access) : CAUSE_L1;
+    bool is_quick = access.latency == 1 && access.level == FROM_L1 && !access.tlb_miss;
+    enum cause cause =
+        (is_last && !is_quick) || !plain ? blame_access(core, store, access) : CAUSE_L1;
     if (is_last) {
         lsq->buffer_drained_at = core->now + access.latency;
         lsq->buffer_cause = cause;
