@@ -7,6 +7,7 @@ import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 from threading import Event
 
@@ -14,6 +15,13 @@ from suite import Run
 
 # The run is being timed too, so the looks grow rarer as it goes on.
 POLL_SECONDS_MIN, POLL_SECONDS_MAX, POLL_SHARE = 0.001, 0.05, 0.02
+
+
+@dataclass(frozen=True)
+class Peak:
+    """In megabytes."""
+    together: float
+    largest: float  # of any one process
 
 
 def read_proc(path: Path) -> str:
@@ -33,26 +41,27 @@ def descendants(pid: int) -> list[int]:
     return [member for child in children for member in (child, *descendants(child))]
 
 
-def kilobytes_held(pids: list[int]) -> int:
-    """Proportional sizes count a page that workers share once. One process's own peak may have
-    fallen between two looks."""
-    together = sum(kilobytes(pid, "smaps_rollup", "Pss") for pid in pids)
-    return max([together, *(kilobytes(pid, "status", "VmHWM") for pid in pids)])
+def look_at(pids: list[int]) -> Peak:
+    # Proportional sizes count a page that workers share once.
+    now = sum(kilobytes(pid, "smaps_rollup", "Pss") for pid in pids)
+    largest = max((kilobytes(pid, "status", "VmHWM") for pid in pids), default=0)
+    return Peak(max(now, largest) / 1024, largest / 1024)
 
 
-def watch_descendants(finished: Event) -> int:
+def watch_descendants(finished: Event) -> Peak:
     own_command = read_proc(Path("/proc/self/cmdline"))
-    start, peak = time.monotonic(), 0
+    start, peak = time.monotonic(), Peak(0, 0)
     while True:
         # Until it has started its program, a child is a copy of this process.
-        peak = max(peak, kilobytes_held([pid for pid in descendants(os.getpid()) if own_command
-                                         != read_proc(Path(f"/proc/{pid}/cmdline"))]))
+        seen = look_at([pid for pid in descendants(os.getpid())
+                        if read_proc(Path(f"/proc/{pid}/cmdline")) != own_command])
+        peak = Peak(max(peak.together, seen.together), max(peak.largest, seen.largest))
         pause = POLL_SHARE * (time.monotonic() - start)
         if finished.wait(min(max(pause, POLL_SECONDS_MIN), POLL_SECONDS_MAX)):
             return peak
 
 
-def with_peak_megabytes(action: Callable[[], Run]) -> tuple[Run, float]:
+def with_peak(action: Callable[[], Run]) -> tuple[Run, Peak]:
     finished = Event()
     with ThreadPoolExecutor(1) as watcher:
         peak = watcher.submit(watch_descendants, finished)
@@ -60,4 +69,4 @@ def with_peak_megabytes(action: Callable[[], Run]) -> tuple[Run, float]:
             done = action()
         finally:
             finished.set()
-        return done, peak.result() / 1024
+        return done, peak.result()

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from memory import with_peak_megabytes
+from memory import Peak, with_peak
 from speed_tables import (LEVELS, SHORT, Levels, LongRun, long_tables, memory_table, speed_table,
                           start_up_table, target_table)
 from suite import (PROGRAMS, Run, Workload, check_output, count, exit_on_failure, make_parser, run,
@@ -44,9 +44,9 @@ class Bench:
     def simulate(self, *words: str, name: str = "sim-sample") -> Run:
         return self.best(lambda: simulate(self.arguments.simulator, words, name))
 
-    def sample(self, command: list[str]) -> tuple[Run, float]:
+    def sample(self, command: list[str]) -> tuple[Run, Peak]:
         words = [*self.arguments.options, *command]
-        return with_peak_megabytes(lambda: simulate(self.arguments.simulator, words))
+        return with_peak(lambda: simulate(self.arguments.simulator, words))
 
     def mips(self, runs: dict[str, Run], instructions: int) -> dict[str, float]:
         return {way: instructions / self.seconds(done) / 1e6 for way, done in runs.items()}
@@ -88,7 +88,7 @@ class Bench:
             "caches": self.simulate(*command, name="sim-cache"),
             "warm": self.simulate("-sample", "none", "-warmup", "1e15", *command),
         }
-        runs["sampled"], sampled_megabytes = self.sample(command)
+        runs["sampled"], peak = self.sample(command)
         for way, done in runs.items():
             if way != "native" or workload.same_natively:
                 check_output(f"{workload.name} ({way})", done.output, runs["qemu"].output)
@@ -100,14 +100,14 @@ class Bench:
 
         more_seconds = self.seconds(runs["qemu"]) - self.seconds(short["short qemu"])
         steady = (instructions - short_instructions) / more_seconds / 1e6 if more_seconds > 0 else 0
-        _, own_megabytes = with_peak_megabytes(lambda: run(command, NATIVE))
-        return Levels(workload.name, instructions, mips, max(steady, mips["qemu"]), own_megabytes,
-                      sampled_megabytes)
+        _, own = with_peak(lambda: run(command, NATIVE))
+        return Levels(workload.name, instructions, mips, max(steady, mips["qemu"]), own.largest,
+                      peak)
 
     def long_run(self, workload: Workload, levels: Levels) -> LongRun:
         print(f"{workload.name}: a long run", file=sys.stderr)
         command = self.scaled(workload, levels.instructions, LONG_RUN)
-        done, megabytes = self.sample(command)
+        done, peak = self.sample(command)
         sampling = done.results["sampling"]
         instructions = sampling["insn_total"]
         qemu_seconds = instructions / levels.qemu_steady_mips / 1e6
@@ -119,7 +119,7 @@ class Bench:
         low, high = done.results["bounds"].get("sim_CPI", (cpi, cpi))
         return LongRun(levels, instructions, self.seconds(done), qemu_seconds,
                        (high - low) / 2 / cpi, sampling["passes"],
-                       sampling["insn_warmed"] / instructions, megabytes)
+                       sampling["insn_warmed"] / instructions, peak)
 
     def start_up_milliseconds(self, name: str) -> float:
         executable = None if name == QEMU else self.arguments.simulator

@@ -2,6 +2,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
+from memory import Peak
 from suite import geometric_mean
 
 MEAN = "geometric mean"
@@ -18,7 +19,7 @@ class Levels:
     mips: dict[str, float]  # by the way of running it
     qemu_steady_mips: float  # without its start-up
     own_megabytes: float
-    sampled_megabytes: float
+    peak: Peak  # of the sampled run
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class LongRun:
     half_width: float
     passes: int
     warmed: float  # as a share of the instructions
-    megabytes: float
+    peak: Peak
 
     @property
     def continuous(self) -> bool:
@@ -90,10 +91,13 @@ def long_tables(runs: Sequence[LongRun], qemu_ran: bool) -> str:
 
 
 def memory_table(rows: Sequence[Levels], runs: Sequence[LongRun]) -> str:
-    long = {run.levels.name: f"{run.megabytes:.1f}" for run in runs}
-    return markdown("Peak memory in MB, workers included",
+    def cell(peak: Peak) -> str:
+        return f"{peak.together:.1f} ({peak.largest:.1f})"
+
+    long = {run.levels.name: cell(run.peak) for run in runs}
+    return markdown("Peak memory in MB with the workers, and in brackets of the largest process",
                     ["workload", "native", "sampled", "long run"],
-                    ([f"`{row.name}`", f"{row.own_megabytes:.1f}", f"{row.sampled_megabytes:.1f}",
+                    ([f"`{row.name}`", f"{row.own_megabytes:.1f}", cell(row.peak),
                       long.get(row.name, "")] for row in rows))
 
 
@@ -133,10 +137,10 @@ def targets(rows: Sequence[Levels], runs: Sequence[LongRun], hello_ms: float) ->
     def in_unit(unit: str) -> Callable[[float], str]:
         return lambda figure: f"{figure:.1f} {unit}"
 
-    peak = {row.name: row.sampled_megabytes for row in rows}
-    growth = {run.levels.name: run.megabytes - run.levels.sampled_megabytes for run in runs}
-    extra = {row.name: peak[row.name] + max(growth.get(row.name, 0), 0) - row.own_megabytes
+    long_peak = {run.levels.name: run.peak.together for run in runs}
+    extra = {row.name: max(row.peak.together, long_peak.get(row.name, 0)) - row.own_megabytes
              for row in rows}
+    growth = {run.levels.name: run.peak.largest - run.levels.peak.largest for run in runs}
     return [
         Target("fast-forward: speed over qemu-user's", 2, speed("fast"), at_least=True),
         Target("the same, on every workload", 1, speed("fast"), at_least=True, for_each=True),
@@ -151,8 +155,8 @@ def targets(rows: Sequence[Levels], runs: Sequence[LongRun], hello_ms: float) ->
         Target("the same, with continuous warming", 6, long(True)),
         Target("start-up", 10, {"hello": hello_ms}, for_each=True, show=in_unit("ms")),
         Target("memory beyond the guest's own", 100, extra, for_each=True, show=in_unit("MB")),
-        Target("its growth in a long run", FLAT_MEGABYTES, growth, for_each=True,
-               show=in_unit("MB")),
+        Target("growth of the largest process in a long run", FLAT_MEGABYTES, growth,
+               for_each=True, show=in_unit("MB")),
     ]
 
 

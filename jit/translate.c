@@ -57,7 +57,8 @@ void test_valid(struct translation *t, unsigned reg)
     }
 }
 
-void require_valid(struct translation *t, reg_set regs)
+/* Leaves the instruction to the interpreter unless the registers are valid. */
+static void require_valid(struct translation *t, reg_set regs)
 {
     FOR_EACH_BIT (reg, regs & ~t->state.valid) {
         prepare_exit(t);

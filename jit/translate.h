@@ -7,7 +7,6 @@
 #include "jit/store.h"
 
 enum {
-
     SLOW_JUMPS_MAX = 4,
 };
 
@@ -97,8 +96,6 @@ void exit_if(struct translation *t, enum x86_condition condition);
 void slow_if(struct translation *t, enum x86_condition condition);
 /* Compares so that IF_NOT_BELOW means that the register is not valid. May load it into RAX. */
 void test_valid(struct translation *t, unsigned reg);
-/* Leaves the instruction to the interpreter unless the registers are valid. */
-void require_valid(struct translation *t, reg_set regs);
 
 /* facts.c */
 

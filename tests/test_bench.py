@@ -36,13 +36,13 @@ def test_speeds_are_relative_to_qemu():
 
 def levels(name, **mips):
     ways = dict.fromkeys(("qemu", *speed_tables.LEVELS, *speed_tables.SHORT), 1000)
-    return speed_tables.Levels(name, 10**9, ways | mips, 1000, 5, 40)
+    return speed_tables.Levels(name, 10**9, ways | mips, 1000, 5, memory.Peak(40, 30))
 
 
 def test_targets_are_judged_by_the_mean_or_by_the_worst():
     a, b = levels("a", fast=8000, vectors=4000, caches=100), levels("b", fast=800, vectors=800)
-    runs = [speed_tables.LongRun(a, 2e10, 10, 20, 0.01, 1, 0.05, 45),
-            speed_tables.LongRun(b, 2e10, 140, 20, 0.01, 2, 1.0, 125)]
+    runs = [speed_tables.LongRun(a, 2e10, 10, 20, 0.01, 1, 0.05, memory.Peak(45, 42)),
+            speed_tables.LongRun(b, 2e10, 140, 20, 0.01, 2, 1.0, memory.Peak(125, 31))]
     cells = [target.cells()[1:] for target in speed_tables.targets([a, b], runs, 9.5)]
     # The square roots of 8 * 0.8, 2 * 1 and 0.1 * 1.
     assert cells[:4] == [["at least 2.00", "2.53", "0.80 (`b`)", "yes"],
@@ -53,7 +53,7 @@ def test_targets_are_judged_by_the_mean_or_by_the_worst():
                           ["at most 6.00", "7.00", "7.00 (`b`)", "**no**"],
                           ["at most 10.0 ms", "", "9.5 ms (`hello`)", "yes"],
                           ["at most 100.0 MB", "", "120.0 MB (`b`)", "**no**"],
-                          ["at most 10.0 MB", "", "85.0 MB (`b`)", "**no**"]]
+                          ["at most 10.0 MB", "", "12.0 MB (`a`)", "**no**"]]
     sampled, continuous = speed_tables.long_tables(runs, False).split("continuous warming")
     assert "`a`" in sampled and "`b`" not in sampled and "`b`" in continuous
 
@@ -64,8 +64,9 @@ def test_memory_adds_up_the_workers_and_counts_shared_pages_once():
     with subprocess.Popen([sys.executable, "-c", program], stdin=subprocess.PIPE,
                           stdout=subprocess.PIPE) as parent:
         assert parent.stdout.read(2) == b".."
-        megabytes = memory.kilobytes_held([parent.pid, *memory.descendants(parent.pid)]) / 1024
-    assert 100 <= megabytes < 130  # The rest is Python's own.
+        seen = memory.look_at([parent.pid, *memory.descendants(parent.pid)])
+    # The rest is Python's own.
+    assert 100 <= seen.together < 130 and 80 <= seen.largest < 100
 
 
 def test_a_third_of_the_real_workloads_is_held_out():
