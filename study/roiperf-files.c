@@ -65,7 +65,9 @@ struct choice choice_from_simpoints(const char *points, const char *weights,
     for (size_t i = 0; i < read.count; i++)
         if (read.point[i].weight > 0)
             *APPEND(choice.region, choice.count) =
-                (struct chosen_region){read.point[i].interval, read.point[i].weight, NAN};
+                (struct chosen_region){.number = read.point[i].interval,
+                                       .weight = read.point[i].weight,
+                                       .multiplier = NAN};
     free(read.point);
     return choice;
 }
@@ -78,6 +80,46 @@ static double required_value(const struct csv_table *table, const struct csv_row
     if (column != SIZE_MAX && !(value >= 0))
         bad_cell(table, row, column);
     return value;
+}
+
+static size_t edge_column(const struct csv_table *table, const char *side, const char *part)
+{
+    char name[32];
+    snprintf(name, sizeof name, "%s_%s", side, part);
+    return csv_column(table, NAMES(name));
+}
+
+/* A column that is missing reads as empty cells. */
+static struct edge read_edge(const struct csv_table *table, const struct csv_row *row,
+                             const char *side)
+{
+    size_t pc = edge_column(table, side, "pc"), count = edge_column(table, side, "count");
+    if (pc == SIZE_MAX || count == SIZE_MAX)
+        fatal("%s needs the columns %s_pc and %s_count; -regions:write makes such a file",
+              table->origin, side, side);
+    struct edge edge = {0};
+    if (!*csv_cell(row, pc) && !*csv_cell(row, count))
+        return edge;
+    char *rest;
+    edge.offset = strtoull(csv_cell(row, pc), &rest, 16);
+    double times = csv_value(table, row, count);
+    double program = csv_value(table, row, edge_column(table, side, "program"));
+    if (*rest || rest == csv_cell(row, pc) || !(times >= 1 && times <= NUMBER_MAX) || program < 0 ||
+        program >= CORES_MAX)
+        fatal(
+            "%s, line %zu: the %s is no marker; it needs a PC such as 0x10a76, and a count from 1",
+            table->origin, row->line, side);
+    edge.count = (uint64_t)times;
+    edge.program = isnan(program) ? 0 : (unsigned)program;
+    snprintf(edge.image, sizeof edge.image, "%s", csv_cell(row, edge_column(table, side, "image")));
+    return edge;
+}
+
+static enum region_ends ends_in(const struct csv_table *table)
+{
+    if (csv_column(table, NAMES("accelerator_instructions")) != SIZE_MAX)
+        return AT_KERNELS;
+    return csv_column(table, NAMES("start_pc")) != SIZE_MAX ? AT_MARKERS : AT_INTERVALS;
 }
 
 static void check_choice(struct choice *choice, const char *origin, struct warnings *warnings)
@@ -98,23 +140,27 @@ static void check_choice(struct choice *choice, const char *origin, struct warni
         choice->region[i].weight /= sum;
 }
 
-struct choice choice_from_regions(const char *path, struct warnings *warnings)
+struct choice choice_from_regions(const char *path, bool needs_markers, struct warnings *warnings)
 {
     struct csv_table table = csv_read(path, "region file", REGION_NAMES);
     size_t weight = csv_column(&table, NAMES("weight"));
     size_t multiplier = csv_column(&table, NAMES("multiplier"));
     if (weight == SIZE_MAX && multiplier == SIZE_MAX)
         fatal("%s needs a column named multiplier or weight", table.origin);
-    struct choice choice = {
-        .uneven = csv_column(&table, NAMES("accelerator_instructions", "start_pc")) != SIZE_MAX};
+    struct choice choice = {.ends = ends_in(&table)};
     for (const struct csv_row *row = table.row; row < table.row + table.count; row++) {
         uint64_t number = subject_of(&table, row);
         if (number >= ROW_NOTE)
             continue;
         if (required_value(&table, row, csv_column(&table, NAMES("format"))) > 1)
             fatal("%s is in a newer format; use the version that wrote it", table.origin);
-        struct chosen_region region = {number, required_value(&table, row, weight),
-                                       required_value(&table, row, multiplier)};
+        struct chosen_region region = {.number = number,
+                                       .weight = required_value(&table, row, weight),
+                                       .multiplier = required_value(&table, row, multiplier)};
+        if (needs_markers && choice.ends == AT_MARKERS) {
+            region.edge[0] = read_edge(&table, row, "start");
+            region.edge[1] = read_edge(&table, row, "end");
+        }
         if ((multiplier == SIZE_MAX ? region.weight : region.multiplier) > 0)
             *APPEND(choice.region, choice.count) = region;
     }
@@ -188,8 +234,9 @@ static bool is_counter(const struct sheet *s, size_t column)
     const char *name = csv_cell(&s->table.header, column);
     if (csv_cell_is(name, REGION_NAMES) ||
         csv_cell_is(name, NAMES("", "cluster", "weight", "multiplier", "run", "cpu_instructions",
-                                "accelerator_instructions", "work", "start_program", "start_pc",
-                                "start_count", "end_program", "end_pc", "end_count", "format")))
+                                "accelerator_instructions", "work", "start_program", "start_image",
+                                "end_image", "start_pc", "start_count", "end_program", "end_pc",
+                                "end_count", "format")))
         return false;
     for (size_t i = 0; i < s->count; i++)
         if (!isnan(csv_value(&s->table, s->entry[i].row, column)))

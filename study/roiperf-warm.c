@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/hierarchy.h"
+#include "core/directory.h"
 #include "study/roiperf.h"
 #include "util/alloc.h"
 
@@ -19,31 +19,55 @@ static bool is_event(const struct statistic *statistic)
            has_ending(statistic->name, ".lookups");
 }
 
-/* A miss costs the latency of what serves it; one that is no cache's is the predictor's. */
-static double cost_of(const struct sim *sim, const char *name)
+/* A miss costs the latency of what serves it. */
+static double miss_cost(const struct cache *cache, const struct tariff *tariff)
+{
+    const struct cache_config *config = &cache->config;
+    const struct directory *shared = tariff->chip ? tariff->chip->directory : NULL;
+    if (config->next)
+        return config->next->config.latency;
+    if (shared && config->backing == &tariff->machine->hierarchy->memory)
+        return (double)(2 * shared->hop + shared->cache->config.latency);
+    return config->backing->first;
+}
+
+/* A miss that is no cache's is the predictor's. */
+static double cost_of(const struct tariff *tariff, const char *name)
 {
     if (!has_ending(name, ".misses"))
         return 0;
-    const uint64_t *counter =
-        sim->stats->counter[stats_find(sim->stats, name)->numerator.term[0].counter];
-    const struct hierarchy *hierarchy = sim->machine->hierarchy;
-    for (size_t i = 0; i < hierarchy->count; i++) {
-        const struct cache_config *config = &hierarchy->cache[i]->config;
+    const struct stats *stats = tariff->stats;
+    const uint64_t *counter = stats->counter[stats_find(stats, name)->numerator.term[0].counter];
+    const struct hierarchy *hierarchy = tariff->machine->hierarchy;
+    for (size_t i = 0; i < hierarchy->count; i++)
         if (counter == &hierarchy->cache[i]->misses)
-            return config->next ? config->next->config.latency : config->backing->first;
-    }
-    return option_real(sim->options, "fetch:mplat");
+            return miss_cost(hierarchy->cache[i], tariff);
+    const struct directory *shared = tariff->chip ? tariff->chip->directory : NULL;
+    if (shared && counter == &shared->cache->misses)
+        return miss_cost(shared->cache, tariff);
+    if (shared && counter == &shared->agent[0].coherence_misses)
+        return (double)shared->probe;
+    return option_real(tariff->options, "fetch:mplat");
 }
 
-bool warming_reads(const struct sim *sim, const char *name)
+bool warming_reads(const struct stats *stats, const char *name)
 {
-    const struct statistic *statistic = stats_find(sim->stats, name);
+    const struct statistic *statistic = stats_find(stats, name);
     return statistic ? is_event(statistic) : strcmp(name, ROUGH_CYCLES) == 0;
 }
 
-static struct reading new_reading(const char *name, const struct choice *choice)
+struct reading reading_create(const char *name, const struct choice *choice)
 {
     return (struct reading){xstrdup(name), 0, xcalloc(choice->count, sizeof(double))};
+}
+
+struct readings readings_of_events(const struct stats *stats, const struct choice *choice)
+{
+    struct readings r = {.instructions = reading_create("instructions", choice)};
+    for (size_t i = 0; i < stats->count; i++)
+        if (is_event(&stats->entry[i]))
+            *APPEND(r.counter, r.count) = reading_create(stats->entry[i].name, choice);
+    return r;
 }
 
 /* Adds the next `count` instructions to the whole, and to a region unless that is SIZE_MAX. */
@@ -74,23 +98,22 @@ static void add_scaled(struct reading *sum, const struct reading *part, double f
 
 /* Nothing overlaps and nothing else stalls, so this is no estimate of the time. It only lets an
  * error count for as much as its event matters: a rare one may be far off and do no harm. */
-static void add_rough_cycles(struct readings *r, const struct sim *sim, const struct choice *choice)
+void readings_add_rough_cycles(struct readings *r, const struct reading *steps,
+                               const struct tariff *tariff, const struct choice *choice)
 {
-    struct reading cycles = new_reading(ROUGH_CYCLES, choice);
-    add_scaled(&cycles, &r->instructions, 1 / option_real(sim->options, "issue:width"),
-               choice->count);
+    struct reading cycles = reading_create(ROUGH_CYCLES, choice);
+    unsigned cores = tariff->chip ? tariff->chip->cores : 1;
+    add_scaled(&cycles, steps, 1 / option_real(tariff->options, "issue:width"), choice->count);
     for (size_t i = 0; i < r->count; i++)
-        add_scaled(&cycles, &r->counter[i], cost_of(sim, r->counter[i].name), choice->count);
+        add_scaled(&cycles, &r->counter[i], cost_of(tariff, r->counter[i].name) / cores,
+                   choice->count);
     *APPEND(r->counter, r->count) = cycles;
 }
 
 struct readings readings_from_warming(struct sim *sim, const struct choice *choice,
                                       uint64_t interval)
 {
-    struct readings r = {.instructions = new_reading("instructions", choice)};
-    for (size_t i = 0; i < sim->stats->count; i++)
-        if (is_event(&sim->stats->entry[i]))
-            *APPEND(r.counter, r.count) = new_reading(sim->stats->entry[i].name, choice);
+    struct readings r = readings_of_events(sim->stats, choice);
     sim_start(sim);
     for (size_t i = 0; i < choice->count && sim_running(sim); i++) {
         uint64_t start;
@@ -100,7 +123,8 @@ struct readings readings_from_warming(struct sim *sim, const struct choice *choi
         warm_and_count(sim, interval, &r, i);
     }
     warm_and_count(sim, TO_THE_END, &r, SIZE_MAX);
-    add_rough_cycles(&r, sim, choice);
+    struct tariff tariff = {sim->options, sim->stats, sim->machine, NULL};
+    readings_add_rough_cycles(&r, &r.instructions, &tariff, choice);
     return r;
 }
 

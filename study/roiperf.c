@@ -9,6 +9,8 @@
 #include <string.h>
 
 #include "report/json.h"
+#include "sample/policy.h"
+#include "sample/threaded/policy.h"
 #include "study/selection.h"
 #include "study/unused.h"
 #include "util/alloc.h"
@@ -71,7 +73,7 @@ static struct choice read_choice(const struct job *job)
     if (regions ? points || weights : !points || !weights)
         fatal("ROIperf checks one selection; give -roiperf:simpoints and -roiperf:weights, or else "
               "-roiperf:regions");
-    return regions ? choice_from_regions(regions, job->launch.warnings)
+    return regions ? choice_from_regions(regions, job->launch.argv[0] != NULL, job->launch.warnings)
                    : choice_from_simpoints(points, weights, job->launch.warnings);
 }
 
@@ -86,12 +88,13 @@ static bool is_judged(const struct check *c, const char *counter)
     return false;
 }
 
-/* The simulation is null if the counters have been read from a file. */
-static void check_names(const struct check *c, const struct sim *sim)
+/* The registry is null if the counters have been read from a file. */
+static void check_names(const struct check *c, const struct stats *stats)
 {
     for (size_t i = 0; i < option_length(c->job->options, "roiperf:judge"); i++) {
         const char *name = option_text_at(c->job->options, "roiperf:judge", i);
-        bool known = sim && warming_reads(sim, name);
+        bool known = stats && (warming_reads(stats, name) ||
+                               (c->choice.ends == AT_MARKERS && strcmp(name, ELAPSED) == 0));
         for (size_t at = 0; at < c->readings.count; at++)
             known |= strcmp(c->readings.counter[at].name, name) == 0;
         if (!known)
@@ -99,30 +102,62 @@ static void check_names(const struct check *c, const struct sim *sim)
     }
 }
 
-/* False if there is nothing to report. */
-static bool count_by_warming(struct check *c)
+static int status_of(const struct process *process)
+{
+    return process_running(process) ? 0 : process->exit_status;
+}
+
+static bool warm_intervals(struct check *c)
 {
     const struct job *job = c->job;
-    if (c->choice.uneven)
-        fatal("these regions end at kernels or markers, and not at counts of instructions; measure "
-              "them yourself, and give -roiperf:counters");
+    if (smp_wanted(job->options))
+        fatal("intervals follow one stream of instructions, so they cannot go with %s; check the "
+              "regions of -regions:write there",
+              smp_reason(job->options));
+    refuse_chip_options(job->options);
     if (option_count(job->options, "roiperf:interval") == 0)
         fatal("the selection does not say how long its intervals are; add -roiperf:interval");
     struct design design = {.options = job->options};
     struct sim *sim = sim_create(&design, 1, &job->launch);
-    check_names(c, sim);
+    check_names(c, sim->stats);
     bool began = job_begin(job);
     if (began)
         c->readings =
             readings_from_warming(sim, &c->choice, option_count(job->options, "roiperf:interval"));
-    c->exit_status = process_running(sim->process) ? 0 : sim->process->exit_status;
-    bool interrupted = sim_interrupted(sim);
+    c->exit_status = status_of(sim->process);
     sim_destroy(sim);
-    if (interrupted) {
-        warn(job->launch.warnings, "interrupted, so there is no whole run to compare with");
-        c->exit_status = STATUS_SIGNAL_BASE + *job->launch.interrupted;
-    }
-    return began && !interrupted;
+    return began;
+}
+
+static bool warm_between_markers(struct check *c)
+{
+    const struct job *job = c->job;
+    if (option_count(job->options, "roiperf:interval") > 0)
+        fatal("these regions end at markers, and not at intervals; leave out -roiperf:interval");
+    smp_sampler_check_options(job->options);
+    struct smp *smp = smp_create(job->options, &job->launch);
+    check_names(c, smp->stats);
+    bool began = job_begin(job);
+    if (began)
+        c->readings = readings_between_markers(smp, &c->choice);
+    c->exit_status = status_of(smp_process(smp, 0));
+    smp_destroy(smp);
+    return began;
+}
+
+/* False if there is nothing to report. */
+static bool count_by_warming(struct check *c)
+{
+    const struct launch *launch = &c->job->launch;
+    if (c->choice.ends == AT_KERNELS)
+        fatal("these regions end at kernels, and not at counts of instructions; measure them "
+              "yourself, and give -roiperf:counters");
+    bool began = c->choice.ends == AT_MARKERS ? warm_between_markers(c) : warm_intervals(c);
+    if (!*launch->interrupted)
+        return began;
+    warn(launch->warnings, "interrupted, so there is no whole run to compare with");
+    c->exit_status = STATUS_SIGNAL_BASE + *launch->interrupted;
+    return false;
 }
 
 /* A weight is a share of the instructions, so it applies to a region's events an instruction. */
@@ -182,6 +217,15 @@ static void check_same_run(const struct check *c)
              "the regions' instructions scale up to %.0f%% of the whole run's; are the selection "
              "and the counters of the same run?",
              100 * (1 + error));
+}
+
+/* A region's work varies a little with the threads' order. The policies let it stand for its
+ * cluster's work all the same, and so must the check. */
+static void fit_multipliers(struct check *c)
+{
+    for (size_t i = 0; i < c->choice.count; i++)
+        if (!isnan(c->choice.region[i].weight))
+            c->choice.region[i].multiplier = multiplier_from_weight(c, i);
 }
 
 static void print_verdict(const struct check *c, size_t judged, size_t failed)
@@ -265,6 +309,8 @@ static int run(struct job *job)
     if (counters ? job_begin(job) : count_by_warming(&check)) {
         find_multipliers(&check);
         check_same_run(&check);
+        if (check.warmed && check.choice.ends == AT_MARKERS)
+            fit_multipliers(&check);
         report_check(&check);
     }
     readings_free(&check.readings);

@@ -2,6 +2,7 @@
 
 #include "report/json.h"
 #include "sample/policy.h"
+#include "sample/threaded/policy.h"
 #include "study/unused.h"
 #include "util/csv.h"
 
@@ -10,6 +11,7 @@ static struct options *options_of_detail(void)
 {
     struct options *options = options_create();
     policy_declare_options(options);
+    smp_policy_declare_options(options);
     FOR_EACH_PLUGIN (probe, probe)
         options_declare(options, NULL, (*probe)->options);
     FOR_EACH_PLUGIN (study, study)
@@ -30,7 +32,8 @@ void selection_check_options(const struct job *job, const struct option *own, co
     static const char *const always[] = {"config",    "dumpconfig", "seed", "q",
                                          "redir:sim", "nice",       "j",    "json",
                                          "csv",       "files:log",  NULL};
-    static const char *const never[] = {"html", "v", "i", "i:from", "cores", "power", NULL};
+    static const char *const never[] = {"html",           "v",     "i", "i:from",
+                                        "clock:schedule", "power", NULL};
     struct options *detail = options_of_detail();
     const struct option *option;
     for (size_t i = 0; (option = options_at(job->options, i, NULL)); i++) {

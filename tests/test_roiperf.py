@@ -160,3 +160,61 @@ def test_bad_counter_files(tmp_path, table, complaint):
 def test_the_chosen_regions_alone_are_not_the_whole_run(tmp_path):
     run = measured(tmp_path, "region,cycles\n0,1\n1,2\n", weights={0: 0.9, 1: 0.1})
     run.assert_fatal("nothing of the whole run")
+
+
+MARKED = "region,multiplier,start_image,start_pc,start_count,end_image,end_pc,end_count\n"
+
+
+def between_markers(folder, rows, *words):
+    """In the rows, {0} and {1} stand for the image and PC of each loop's branch."""
+    program = build("selection/phases.S", "-nostdlib")
+    entry = int.from_bytes(program.read_bytes()[24:32], "little")
+    (folder / "r.csv").write_text(MARKED + rows.format(*(f"phases,{entry + at:#x}"
+                                                         for at in (28, 44))))
+    return sim("-roiperf:regions", "r.csv", "-cores", 2, "-turn:warm", 100, *words, program,
+               cwd=folder)
+
+
+def test_regions_between_markers_are_counted_on_a_chip(tmp_path):
+    # A third of the loop that misses, and all of the other. An edge may be a turn late.
+    true = between_markers(tmp_path, "0,3,{0},1000,{0},2000\n1,1,{0},3000,,,\n",
+                           "-roiperf:judge", "dl1.misses", "-roiperf:tolerance", 10)
+    assert counters(true)["dl1.misses"][:2] == (3000, pytest.approx(3000, abs=150))
+    assert counters(true)["elapsed"][0] == pytest.approx(16007, abs=2)
+    assert true.json["roiperf"]["holds"] and true.status == 7
+    false = between_markers(tmp_path, "1,8,{1},250,{1},750\n")
+    assert counters(false)["dl1.misses"][:2] == (3000, 0) and not false.json["roiperf"]["holds"]
+
+
+def test_rough_cycles_on_a_chip_charge_the_shared_cache_and_memory(tmp_path):
+    run = between_markers(tmp_path, "0,1,,,,,,\n", "-cache:il1", "none", "-cache:il2", "none",
+                          "-tlb:itlb", "none", "-tlb:dtlb", "none", "-bpred", "perfect",
+                          "-cache:dl3", "ul3:8192:64:16:l", "-cache:dl3lat", 20, "-noc:lat", 5)
+    misses = 3000 * 6 + 1501 * (2 * 5 + 20) + 1501 * 18
+    assert counters(run)["rough_cycles"][:2] == pytest.approx([16007 / 4 + misses / 2] * 2, abs=1)
+
+
+def test_looppoints_own_file_is_accepted(tmp_path):
+    words = ["-cores", 2, build("shares.c"), 400_000]
+    sim("-sample", "looppoint", "-regions:write", "r.csv", *words, cwd=tmp_path)
+    run = sim("-roiperf:regions", "r.csv", *words, cwd=tmp_path)
+    # A branch for each division, and a few thousand in the C library.
+    assert counters(run)["bpred_bimod.lookups"][:2] == pytest.approx([400_000] * 2, rel=0.02)
+    assert len(run.json["roiperf"]["regions"]) > 1 and run.json["warnings"] == []
+
+
+@pytest.mark.parametrize("rows, words, complaint", [
+    ("0,1,{0},1,{0},3001\n", [], "region 0 never came"),
+    ("4,1,{1},5,{0},5\n", [], "region 4 came out of order"),
+    ("0,1,phases,main,1,,,\n", [], "line 2: the start is no marker"),
+    ("0,1,,,,{0},0\n", [], "line 2: the end is no marker"),
+    ("0,1,,,,,,\n", ["-roiperf:interval", 100], "leave out -roiperf:interval"),
+    ("0,1,,,,,,\n", ["-regions:k", 2], "-regions:k does not apply"),
+])
+def test_refusals_with_markers(tmp_path, rows, words, complaint):
+    between_markers(tmp_path, rows, *words).assert_fatal(complaint)
+
+
+@pytest.mark.parametrize("words", [["-cores", 2], ["-beside", "other"], ["-noc:lat", 9]])
+def test_intervals_are_for_a_lone_machine(tmp_path, words):
+    warm(tmp_path, {1: 1}, *words).assert_fatal(words[0])
