@@ -24,36 +24,30 @@ struct field {
 struct yardstick {
     const char *name, *statistic, *unit;
     double scale;
+    int colour;
 };
 
-static const struct yardstick CPI = {"CPI", "sim_CPI", "cycles per instruction", 1};
-static const struct yardstick RUN_TIME = {"Run time", "sim_cycle", "millions of cycles", 1e-6};
+static const struct yardstick CPI = {"CPI", "sim_CPI", "cycles per instruction", 1, COLOUR_BAR};
+static const struct yardstick RUN_TIME = {"Run time", "sim_cycle", "millions of cycles", 1e-6,
+                                          COLOUR_BAR};
+static const struct yardstick SPEEDUP = {"Speed-up", "speedup", "speed-up", 1, 0};
 
+/* A design whose run failed keeps its place, with no value. */
 static void enter(struct field *field, struct phrase label, const json_t *run,
-                  const char *statistic, int colour)
+                  const struct yardstick *yardstick)
 {
-    *APPEND(field->contender, field->count) =
-        (struct contender){label, estimate_in(run, statistic), run, colour};
+    struct estimate e = estimate_in(run, yardstick->statistic);
+    double scale = was_compared(run) ? yardstick->scale : NAN;
+    e = (struct estimate){.value = scale * e.value, .low = scale * e.low, .high = scale * e.high};
+    *APPEND(field->contender, field->count) = (struct contender){label, e, run, yardstick->colour};
 }
 
-static struct field field_of(const json_t *designs, const char *statistic, int colour)
+static struct field field_of(const json_t *designs, const struct yardstick *yardstick)
 {
     struct field field = {0};
     for (size_t i = 0; i < json_array_size(designs); i++) {
         const json_t *design = json_array_get(designs, i);
-        enter(&field, phrase("%s", text_in(design, "label")), design, statistic, colour);
-    }
-    return field;
-}
-
-static struct field measured_by(const json_t *designs, const struct yardstick *yardstick)
-{
-    struct field field = field_of(designs, yardstick->statistic, COLOUR_BAR);
-    for (size_t i = 0; i < field.count; i++) {
-        struct estimate *e = &field.contender[i].estimate;
-        double scale = yardstick->scale;
-        *e = (struct estimate){
-            .value = scale * e->value, .low = scale * e->low, .high = scale * e->high};
+        enter(&field, phrase("%s", text_in(design, "label")), design, yardstick);
     }
     return field;
 }
@@ -251,10 +245,9 @@ static void write_verdict(struct page *page, const json_t *results, struct field
 void page_designs(struct page *page, const json_t *results)
 {
     const json_t *designs = json_object_get(results, "designs");
-    struct field speedups = field_of(designs, "speedup", 0);
-    bool threaded = json_object_get(json_object_get(results, "sampling"), "cores");
-    const struct yardstick *yardstick = threaded ? &RUN_TIME : &CPI;
-    struct field times = measured_by(designs, yardstick);
+    struct field speedups = field_of(designs, &SPEEDUP);
+    const struct yardstick *yardstick = is_threaded(results) ? &RUN_TIME : &CPI;
+    struct field times = field_of(designs, yardstick);
     if (speedups.count == 0)
         return;
     bool ranked = json_object_get(results, "best");
@@ -334,32 +327,44 @@ static void write_jobs(struct page *page, const json_t *jobs)
     EMIT(page, "/section");
 }
 
+static void write_bars(struct page *page, const char *id, struct field field,
+                       const struct yardstick *yardstick)
+{
+    if (field.count == 0)
+        return;
+    EMIT(page, "section", id, yardstick->name);
+    chart_estimates(page, yardstick->unit, 0, field.contender, field.count);
+    EMIT(page, "/section");
+}
+
 void page_batch(struct page *page, const json_t *results)
 {
-    const json_t *jobs = json_object_get(results, "jobs"), *job, *design;
-    struct field cpis = {0}, speedups = {0};
-    size_t i, d;
+    const json_t *jobs = json_object_get(results, "jobs"), *job;
+    struct field cpis = {0}, times = {0}, speedups = {0};
+    size_t i;
     json_array_foreach (jobs, i, job) {
         const json_t *designs = json_object_get(job, "designs");
-        if (!designs && json_object_get(job, "stats"))
-            enter(&cpis, phrase("%s", text_in(job, "name")), job, "sim_CPI", COLOUR_BAR);
-        json_array_foreach (designs, d, design) {
-            struct phrase label = phrase("%s: %s", text_in(job, "name"), text_in(design, "label"));
-            enter(&cpis, label, design, "sim_CPI", COLOUR_BAR);
+        size_t runs = designs ? json_array_size(designs) : json_object_get(job, "stats") != NULL;
+        for (size_t d = 0; d < runs; d++) {
+            const json_t *run = designs ? json_array_get(designs, d) : job;
+            struct phrase label =
+                phrase("%s%s%s", text_in(job, "name"), designs ? ": " : "", text_in(run, "label"));
+            enter(&cpis, label, run, &CPI);
+            if (is_threaded(job))
+                enter(&times, label, run, &RUN_TIME);
             if (d > 0)
-                enter(&speedups, label, design, "speedup", 0);
+                enter(&speedups, label, run, &SPEEDUP);
         }
     }
     write_tally(page, results);
     if (speedups.count > 0)
         write_speedups(page, speedups);
-    if (cpis.count > 0) {
-        EMIT(page, "section", "cpi", "CPI");
-        chart_estimates(page, "cycles per instruction", 0, cpis.contender, cpis.count);
-        EMIT(page, "/section");
+    write_bars(page, "time", times, &RUN_TIME);
+    write_bars(page, "cpi", cpis, &CPI);
+    if (cpis.count > 0)
         write_stacks(page, cpis, &CPI);
-    }
     write_jobs(page, jobs);
     free(cpis.contender);
+    free(times.contender);
     free(speedups.contender);
 }

@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "sample/comparison.h"
+
 enum {
     ROWS_MAX = 200,
     STACKS_MAX = 60,
@@ -41,6 +43,16 @@ struct estimate estimate_in(const json_t *run, const char *statistic)
     return (struct estimate){.value = number_in(json_object_get(run, "stats"), statistic),
                              .low = number_at(bounds, 0),
                              .high = number_at(bounds, 1)};
+}
+
+bool is_threaded(const json_t *run)
+{
+    return json_object_get(json_object_get(run, "sampling"), "cores") != NULL;
+}
+
+bool was_compared(const json_t *design)
+{
+    return strcmp(text_in(design, "verdict"), verdict_name(VERDICT_NOT_COMPARED)) != 0;
 }
 
 struct phrase with_margin(struct estimate estimate)

@@ -15,6 +15,10 @@ double number_at(const json_t *array, size_t index);
 int by_number(const void *left, const void *right);
 /* From the "stats" and "bounds" of a run, a design or a job. */
 struct estimate estimate_in(const json_t *run, const char *statistic);
+/* Whether it ran on a chip, where run time matters and CPI counts spinning. */
+bool is_threaded(const json_t *run);
+/* False for a design whose run failed or was cut short. */
+bool was_compared(const json_t *design);
 
 /* "0.7312 ± 0.61%" and "0.7312 (0.7267 to 0.7357)"; either is bare if there is no interval. */
 struct phrase with_margin(struct estimate estimate);

@@ -1,8 +1,10 @@
 #include "study/batch-table.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "report/sections.h"
 #include "study/batch.h"
 #include "util/alloc.h"
 #include "util/csv.h"
@@ -17,18 +19,29 @@ static const struct {
     const char *statistic, *heading;
 } HEADLINES[] = {{"sim_CPI", "CPI"}, {"sim_IPC", "IPC"}, {"speedup", "speed-up"}};
 
-/* Both tables are made from the same lines: job, design, status, note, stats and bounds. */
+/* Both tables are made from the same lines: job, design, status, note, stats and bounds, and
+ * for a job on several cores its run time in words. */
+
+static json_t *run_time(const json_t *row, const json_t *of)
+{
+    struct estimate time = estimate_in(of, "sim_cycle");
+    if (!is_threaded(row) || isnan(time.value))
+        return NULL;
+    return isnan(time.low) ? json_sprintf("%.0f", time.value)
+                           : json_sprintf("%.0f +-%.2f%%", time.value, 100 * estimate_error(time));
+}
 
 static void add_job_lines(json_t *lines, const json_t *row)
 {
     const json_t *designs = json_object_get(row, "designs");
     for (size_t d = 0; d < max_u64(json_array_size(designs), 1); d++) {
         const json_t *of = json_array_size(designs) ? json_array_get(designs, d) : row;
+        const char *note = was_compared(of) ? string_in(row, "reason") : string_in(of, "verdict");
         json_array_append_new(
-            lines, json_pack("{ssss*ssss*sO*sO*}", "job", string_in(row, "name"), "design",
+            lines, json_pack("{ssss*ssss*sO*sO*so*}", "job", string_in(row, "name"), "design",
                              string_in(of, "label"), "status", string_in(row, "status"), "note",
-                             string_in(row, "reason"), "stats", json_object_get(of, "stats"),
-                             "bounds", json_object_get(of, "bounds")));
+                             note, "stats", json_object_get(of, "stats"), "bounds",
+                             json_object_get(of, "bounds"), "cycles", run_time(row, of)));
     }
 }
 
@@ -147,6 +160,8 @@ static void print_line(FILE *stream, const json_t *line, const json_t *columns, 
         fprintf(stream, ": %s\n", string_in(line, "note") ? string_in(line, "note") : "no results");
         return;
     }
+    if (width[2] > 0)
+        put_cell(&pen, line ? string_in(line, "cycles") : "cycles", width[2]);
     for (size_t h = 0; h < COUNT_OF(HEADLINES); h++) {
         if (!json_object_get(columns, HEADLINES[h].statistic))
             continue;
@@ -178,7 +193,8 @@ void batch_print_text(FILE *stream, const json_t *summary)
 {
     const json_t *about = json_object_get(summary, "batch");
     json_t *lines = lines_of(summary), *columns = columns_of(lines);
-    const size_t width[] = {width_of(lines, "job"), width_of(lines, "design")};
+    const size_t width[] = {width_of(lines, "job"), width_of(lines, "design"),
+                            width_of(lines, "cycles")};
     print_line(stream, NULL, columns, width);
     bool bounded = false;
     for (size_t i = 0; i < json_array_size(lines); i++) {
@@ -191,6 +207,8 @@ void batch_print_text(FILE *stream, const json_t *summary)
             count_in(about, "failed"), count_in(about, "pending"));
     if (count_in(about, "done") > 0 && count_in(about, "failed") + count_in(about, "pending") > 0)
         fputs(" The means cover only the jobs that are done.", stream);
+    if (width[2] > 0)
+        fputs(" On several cores compare cycles, as CPI counts spinning.", stream);
     if (bounded)
         fprintf(stream, " Intervals are at %g%% confidence.",
                 json_number_value(json_object_get(summary, "confidence")));

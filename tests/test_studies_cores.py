@@ -147,3 +147,16 @@ def test_an_interrupted_study_stops_its_workers_and_reports_what_it_has(tmp_path
     assert study.returncode == 128 + signal.SIGTERM
     assert "partial" in text and "not compared" in text
     assert not Path(f"/proc/{workers[0]}").exists()
+
+
+def test_a_batch_shows_run_times_and_leaves_a_failed_design_out_of_its_means(tmp_path):
+    program = build("shares.c")
+    (tmp_path / "input").write_text("x")
+    (tmp_path / "jobs").write_text(f"good . {program} 4000\nbad . {program} 4000 copy 2 < input\n")
+    run = sim("-batch", "jobs", "-sample", "none", "-sweep", "cores=1,2", cwd=tmp_path)
+    covered = {(mean["design"], mean["statistic"]): mean["jobs"] for mean in run.json["means"]}
+    assert covered["cores=1", "sim_CPI"] == ["good", "bad"]
+    assert covered["cores=2", "sim_CPI"] == covered["cores=2", "speedup"] == ["good"]
+    rows = [line.split() for line in (tmp_path / "jobs.results/summary.txt").open()]
+    assert rows[0][:3] == ["job", "design", "cycles"] and rows[4][-2:] == ["not", "compared"]
+    assert int(rows[2][2]) == run.json["jobs"][0]["designs"][1]["stats"]["sim_cycle"]
