@@ -6,7 +6,8 @@
 #include "util/alloc.h"
 
 enum {
-    RECENT_SITES = 1 << 13 /* a direct-mapped cache in front of the hash table */
+    RECENT_SITES = 1 << 13, /* a direct-mapped cache in front of the hash table */
+    CALLS_KEPT = 64,
 };
 
 /* Where a core has come to. */
@@ -17,7 +18,9 @@ struct strand {
     addr_t start;
     uint64_t insns;
 
-    addr_t return_address;       /* of the program's latest call */
+    /* A ring. The latest call would not do, as a function may end in a jump to the library. */
+    addr_t return_address[CALLS_KEPT];
+    unsigned depth;
     addr_t joins_at, resumes_at; /* of its calls that fork and that wait, while they last */
     uint64_t barrier;            /* how many had opened when it began to wait */
 };
@@ -131,11 +134,11 @@ static bool crosses_barrier(struct follower *f, struct strand *s, const struct s
 {
     bool called = s->last->role == SITE_PROGRAM && !(s->last->flags & INSN_RETURN);
     if (called && site->role == SITE_FORK) {
-        s->joins_at = s->return_address;
+        s->joins_at = s->return_address[s->depth % CALLS_KEPT];
         return true;
     }
     if (called && site->role == SITE_BARRIER) {
-        s->resumes_at = s->return_address;
+        s->resumes_at = s->return_address[s->depth % CALLS_KEPT];
         s->barrier = f->barriers;
     } else if (s->start == s->joins_at) {
         s->joins_at = 0;
@@ -168,8 +171,10 @@ static void pass_site(struct follower *f, unsigned core, struct site *site)
         if (unlikely(s->last->role != site->role) && crosses_barrier(f, s, site))
             rank = RANK_BARRIER;
     }
-    if ((site->flags & INSN_CALL) && site->role == SITE_PROGRAM)
-        s->return_address = site->pc + site->length;
+    if (site->flags & INSN_CALL)
+        s->return_address[++s->depth % CALLS_KEPT] = site->pc + site->length;
+    else if (site->flags & INSN_RETURN)
+        s->depth--;
     s->last = site;
 
     bool works = site->role < SITE_WAITING;

@@ -17,7 +17,8 @@ static const double RELATED = 1;
 /* A path from the root is a marker, and then the clusters that came before it, the latest first. */
 struct trie_node {
     uint32_t label;
-    uint32_t outcome; /* the cluster that last followed */
+    uint32_t outcome; /* the cluster that followed */
+    bool confirmed;   /* it did so the last two times */
     size_t child, sibling;
 };
 
@@ -116,9 +117,20 @@ static size_t grow_child(struct history *h, size_t node, uint32_t label)
     size_t child = find_child(h, node, label);
     if (child)
         return child;
-    struct trie_node added = {.label = label, .sibling = h->node[node].child};
+    struct trie_node added = {
+        .label = label, .outcome = NO_CLUSTER, .sibling = h->node[node].child};
     *APPEND(h->node, h->nodes) = added;
     return h->node[node].child = h->nodes - 1;
+}
+
+/* A confirmed outcome survives one exception. Otherwise one odd region in a steady phase would be
+ * predicted again by every length of history in turn. */
+static void note_outcome(struct trie_node *node, uint32_t cluster)
+{
+    bool again = node->outcome == cluster;
+    if (!node->confirmed)
+        node->outcome = cluster;
+    node->confirmed = again;
 }
 
 static void learn(struct history *h, size_t region)
@@ -126,7 +138,7 @@ static void learn(struct history *h, size_t region)
     size_t node = grow_child(h, 0, h->region[region].marker);
     for (size_t back = 1; back <= h->config.depth && back <= region; back++) {
         node = grow_child(h, node, h->region[region - back].cluster);
-        h->node[node].outcome = h->region[region].cluster;
+        note_outcome(&h->node[node], h->region[region].cluster);
     }
 }
 

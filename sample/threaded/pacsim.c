@@ -12,6 +12,7 @@
 enum {
     REGIONS_WANTED = 400, /* at least, in the run so far */
     LONGEST_AT_MOST = 50000000,
+    STEPS = 8, /* in the longest region */
 };
 
 static const double SHORTEST_SHARE = 0.4; /* of the longest: the thesis has 20M and 50M */
@@ -59,6 +60,7 @@ struct pacsim {
     struct history *history;
     double budget, refresh;
     uint64_t measured;
+    size_t clocks;        /* at which something has been measured */
     uint64_t *counters;   /* over all that was measured */
     struct marker marker; /* that ended the last region */
     size_t predictions, right;
@@ -94,6 +96,15 @@ static void ring(void *self, struct marker marker, enum rank rank)
     smp_stop(p->tour->smp);
 }
 
+/* Every cluster is new again at a new clock, which therefore gets what the run had at its start.
+ * Spinning counts, since it takes as long to simulate as work does. */
+static bool within_budget(const struct pacsim *p)
+{
+    const struct smp *smp = p->tour->smp;
+    return (double)smp->executed[LEVEL_DETAIL] <=
+           (double)p->clocks * SHORT_RUN + p->budget * (double)smp->position.insns;
+}
+
 /* The first region of a kind often finds the caches cold, and code may slow as its data grows. So,
  * unlike the thesis, we let a measurement go stale. */
 static bool needs_detail(const struct pacsim *p, uint32_t predicted)
@@ -102,7 +113,7 @@ static bool needs_detail(const struct pacsim *p, uint32_t predicted)
     double clock = p->tour->smp->clock;
     if (now < SHORT_RUN || history_latest(p->history, NO_CLUSTER, clock) == NO_REGION)
         return true;
-    if ((double)p->measured > SHORT_RUN + p->budget * (double)now)
+    if (!within_budget(p))
         return false;
     if (predicted == NO_CLUSTER)
         return true;
@@ -124,6 +135,19 @@ static void measure(struct pacsim *p)
         p->counters[c] += measured.counters[c];
 }
 
+/* Cores take turns outside detail, and one that is a turn ahead where detail begins would wait for
+ * the others at the next barrier. Turns shrink towards the end of a step, so we take many steps. */
+static void skip(struct pacsim *p, enum level level)
+{
+    struct smp *smp = p->tour->smp;
+    uint64_t longest = longest_region(p->tour), end = p->tour->follower->work + longest;
+    while (!p->marker.site && smp_running(smp)) {
+        uint64_t left = end - min_u64(end, p->tour->follower->work);
+        uint64_t step = left ? min_u64(left, longest / STEPS) : longest / (STEPS * STEPS);
+        smp_run(smp, level, (struct span){.work = max_u64(step, 1)});
+    }
+}
+
 static void next_region(struct pacsim *p, enum level skipping)
 {
     struct tour *tour = p->tour;
@@ -136,7 +160,7 @@ static void next_region(struct pacsim *p, enum level skipping)
     if (past.measured)
         measure(p);
     else
-        smp_run(tour->smp, skipping, (struct span){0});
+        skip(p, skipping);
 
     struct run_region *region = tour_cut(tour, tour_boundary(tour, p->marker));
     if (!region)
@@ -144,6 +168,7 @@ static void next_region(struct pacsim *p, enum level skipping)
     past.work = region_work(region);
     past.brief = past.clock != tour->smp->clock &&
                  past.work < (uint64_t)REGION_SHORTEST * tour->smp->cores / 2;
+    p->clocks += !past.brief && history_latest(p->history, NO_CLUSTER, past.clock) == NO_REGION;
     region->cluster = history_add(p->history, past, follower_collect(tour->follower))->cluster;
     p->predictions += predicted != NO_CLUSTER;
     p->right += predicted == region->cluster;

@@ -29,13 +29,23 @@ static uint64_t lead_of(const struct tour *tour)
     return min_u64(lead, tour->reached.work / tour->count / LEAD_PART);
 }
 
+/* The mean length of the region that an instruction is in. */
+static double typical_work(const struct tour *tour)
+{
+    double squares = 0;
+    for (size_t i = 0; i < tour->count; i++)
+        squares += pow((double)region_work(&tour->region[i]), 2);
+    return squares / (double)tour->reached.work;
+}
+
 /* Returns how many clusters there are. */
 static size_t choose(struct tour *tour)
 {
     const struct options *options = tour->sampler->options;
-    double budget = option_real(options, "regions:detail") / 100;
-    double mean = (double)tour->reached.work / (double)tour->count;
-    double affordable = (double)tour->count * budget * mean / (mean + (double)lead_of(tour));
+    double budget =
+        option_real(options, "regions:detail") / 100 + SHORT_RUN / (double)tour->smp->length.insns;
+    double work = (double)tour->reached.work;
+    double affordable = budget * work / (typical_work(tour) + (double)lead_of(tour));
     /* A cluster takes a region however light it is, so leave half of them for the heavy ones. */
     if (tour->draws)
         affordable /= 2;
@@ -50,9 +60,12 @@ static size_t choose(struct tour *tour)
     for (size_t i = 0; tour->draws && i < tour->count; i++)
         tour->vectors.weight[i] = region_time(&tour->region[i]);
     k = regions_cluster(tour->region, &tour->vectors, config);
-    if (tour->draws)
-        regions_draw(tour->region, tour->count,
-                     (struct draw_config){PARTS_MAX, budget, lead_of(tour), config.seed});
+    if (!tour->draws)
+        return k;
+    /* The first region may find every table cold, and so stands for itself alone. */
+    tour->region->multiplier = 1;
+    regions_draw(tour->region + 1, tour->count - 1,
+                 (struct draw_config){PARTS_MAX, budget, lead_of(tour), config.seed});
     return k;
 }
 

@@ -8,7 +8,7 @@
 #include "util/alloc.h"
 
 enum {
-    REGIONS_WANTED = 2000,
+    REGIONS_WANTED = 4000,
     /* These three are the thesis's. */
     SHORTEST_AT_MOST = 10000000,
     LONGEST_TIMES = 10,
@@ -21,7 +21,7 @@ static const struct option OPTIONS[] = {
     {.name = "viper:min",
      .kind = OPTION_COUNT,
      .initial = "0",
-     .help = "least work in a region; 0 takes a 2000th of the run, from 10k for each core to 10M",
+     .help = "least work in a region; 0 takes a 4000th of the run, from 10k for each core to 10M",
      .max = 1e13},
     {.name = "viper:max",
      .kind = OPTION_COUNT,

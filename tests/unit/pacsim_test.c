@@ -73,6 +73,19 @@ TEST(the_longest_matching_history_predicts)
     }
 }
 
+TEST(one_odd_region_does_not_upset_a_steady_phase)
+{
+    struct history *h = create(16);
+    for (int i = 0; i < 40; i++)
+        add(h, (struct toy){.block = 10});
+    add(h, (struct toy){.block = 20});
+    for (int i = 0; i < 20; i++) {
+        add(h, (struct toy){.block = 10});
+        assert_int_equal(history_predict(h, 0), 0);
+    }
+    history_destroy(h);
+}
+
 TEST(a_new_marker_or_a_new_history_predicts_nothing)
 {
     struct history *h = create(16);
@@ -129,6 +142,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(clusters_follow_the_threshold_and_prefer_measured_regions),
         cmocka_unit_test(the_longest_matching_history_predicts),
+        cmocka_unit_test(one_odd_region_does_not_upset_a_steady_phase),
         cmocka_unit_test(a_new_marker_or_a_new_history_predicts_nothing),
         cmocka_unit_test(reconstruction_takes_four_steps),
         cmocka_unit_test(the_clock_is_part_of_a_region),
