@@ -3,7 +3,6 @@
 #include <ctype.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -162,12 +161,26 @@ struct bb_writer *bb_open(const char *path)
     return writer;
 }
 
+/* Puts a colon and the number just before `end`, and returns where they start. With printf(), a
+ * large program's vectors would take half as long to write as to count. */
+static char *put_before(char *end, uint64_t number)
+{
+    do
+        *--end = (char)('0' + number % 10);
+    while ((number /= 10) > 0);
+    *--end = ':';
+    return end;
+}
+
 void bb_write(struct bb_writer *writer, struct bbv vector)
 {
+    char text[sizeof ":18446744073709551615:18446744073709551615"], *last = &text[sizeof text - 1];
+    *last = ' ';
     gzputc(writer->file, 'T');
-    for (size_t i = 0; i < vector.count; i++)
-        gzprintf(writer->file, ":%" PRIu64 ":%" PRIu64 " ", vector.entry[i].id,
-                 vector.entry[i].count);
+    for (size_t i = 0; i < vector.count; i++) {
+        const char *first = put_before(put_before(last, vector.entry[i].count), vector.entry[i].id);
+        gzwrite(writer->file, first, (unsigned)(last + 1 - first));
+    }
     /* zlib remembers an error, so the last call speaks for all. */
     if (gzputc(writer->file, '\n') < 0)
         cannot_write(writer->output);
