@@ -37,7 +37,8 @@ static ALWAYS_INLINE size_t serve_all(struct cache *cache, const uint64_t *reque
     addr_t *const tag = cache->tag;
     const struct sram *const sram = cache->sram;
     const size_t set_mask = cache->config.sets - 1;
-    uint64_t *end = onward, clock = cache->clock, misses = 0;
+    uint64_t clock = cache->clock, misses = 0;
+    size_t passed = 0;
     for (const uint64_t *r = request; r < request + count; r++) {
         addr_t wanted = (*r & REFERENCE) >> 1 | cache->offset_mask;
         size_t set = (wanted >> cache->block_bits & set_mask) * ways;
@@ -52,9 +53,9 @@ static ALWAYS_INLINE size_t serve_all(struct cache *cache, const uint64_t *reque
             if (unlikely(!sram_is_warm(sram, line) || tag[line] == 0))
                 use_cold_or_empty(cache, line, true);
             /* The write-back is always written, and kept only if it is due. */
-            *end = (*r & ~REFERENCE) | tag[line] << 1 | 1;
-            end += cache->dirty[line];
-            *end++ = *r - write;
+            onward[passed] = (*r & ~REFERENCE) | tag[line] << 1 | 1;
+            passed += cache->dirty[line];
+            onward[passed++] = *r - write;
             tag[line] = wanted;
             cache->dirty[line] = write;
             misses++;
@@ -64,8 +65,8 @@ static ALWAYS_INLINE size_t serve_all(struct cache *cache, const uint64_t *reque
     cache->clock = clock;
     cache->misses += misses;
     cache->replacements += misses;
-    cache->writebacks += (size_t)(end - onward) - misses;
-    return (size_t)(end - onward);
+    cache->writebacks += passed - misses;
+    return passed;
 }
 
 size_t cache_serve_batch(struct cache *cache, const uint64_t *request, size_t count,
