@@ -266,19 +266,23 @@ struct draw {
 };
 
 /* What is left of each unit's value once length and hint have explained what they can. */
-static void find_unit_errors(const struct estimator *e, const double *value, struct draw *draw)
+static void find_unit_errors(const struct estimator *e, const struct sum *slope, struct draw *draw)
 {
     struct moments m = moments(e);
     double mean = 0, fit = 0;
     for (size_t i = 0; i < e->unit_count; i++) {
-        mean += e->unit[i].weight * value[i] / m.length;
+        double value = 0;
+        for (size_t t = 0; t < slope->count; t++)
+            value += slope->term[t].weight * estimator_row(e, i)[slope->term[t].counter];
+        draw[i].error = value;
+        mean += e->unit[i].weight * value / m.length;
         if (m.spread > 0)
-            fit += e->unit[i].weight * value[i] * centred_hint(&e->unit[i], &m) / m.spread;
+            fit += e->unit[i].weight * value * centred_hint(&e->unit[i], &m) / m.spread;
     }
     for (size_t i = 0; i < e->unit_count; i++) {
         const struct unit *unit = &e->unit[i];
         double expected = (mean + fit * centred_hint(unit, &m)) * (double)unit->length;
-        draw[i].error = e->final_weight[i] * (value[i] - expected);
+        draw[i].error = e->final_weight[i] * (draw[i].error - expected);
         draw[i].scale = (1 - unit->chance) * e->cluster[unit->cluster].chance;
         draw[i].stratum = unit->stratum;
     }
@@ -319,11 +323,11 @@ static double add_variance(struct variance *variance, const struct draw *draw, s
 }
 
 /* Fills in the variances and the margin. */
-static void find_spread(const struct estimator *e, const double *value, struct estimate *out)
+static void find_margin(const struct estimator *e, const struct sum *slope, struct estimate *out)
 {
     struct draw *unit = xcalloc(e->unit_count, sizeof *unit);
     struct draw *cluster = xcalloc(e->cluster_count, sizeof *cluster);
-    find_unit_errors(e, value, unit);
+    find_unit_errors(e, slope, unit);
     for (size_t c = 0; c < e->cluster_count; c++)
         cluster[c] = (struct draw){0, 1 - e->cluster[c].chance, e->cluster[c].stratum};
     for (size_t i = 0; i < e->unit_count; i++)
@@ -340,27 +344,6 @@ static void find_spread(const struct estimator *e, const double *value, struct e
      * those few would tell (Satterthwaite's rule, from the fourth moment). */
     double freedom = fmin(variance.freedom, 2 * variance.sum * variance.sum / variance.squares);
     out->margin = student_critical(e->confidence, fmax(freedom, 1)) * sqrt(variance.sum);
-}
-
-static void find_margin(const struct estimator *e, const struct sum *slope, struct estimate *out)
-{
-    double *value = xcalloc(e->unit_count, sizeof *value);
-    for (size_t i = 0; i < e->unit_count; i++)
-        for (size_t t = 0; t < slope->count; t++)
-            value[i] += slope->term[t].weight * estimator_row(e, i)[slope->term[t].counter];
-    find_spread(e, value, out);
-    free(value);
-}
-
-struct estimate estimator_total_of(const struct estimator *e, const double *value)
-{
-    struct estimate out = {0};
-    for (size_t i = 0; i < e->unit_count; i++)
-        out.value += e->final_weight[i] * value[i];
-    find_spread(e, value, &out);
-    out.low = out.value - out.margin;
-    out.high = out.value + out.margin;
-    return out;
 }
 
 /* An event that no unit showed may still happen: in up to -ln(1 - confidence) units of each

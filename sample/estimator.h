@@ -104,9 +104,6 @@ struct estimate estimator_estimate(const struct estimator *e, const struct stati
 struct estimate estimator_compare(const struct estimator *e, const struct statistic *plus,
                                   const struct statistic *minus);
 
-/* The total over the sampled part of something that is no counter, given its value in each unit. */
-struct estimate estimator_total_of(const struct estimator *e, const double *value);
-
 /* How often an event may happen in the run, though no unit showed it. There must be units. */
 double estimator_unseen_events(const struct estimator *e);
 

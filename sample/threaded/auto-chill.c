@@ -2,8 +2,14 @@
 
 #include <math.h>
 
-/* The length falls this slowly after a quick warm-up, as the next place may be a slower one. */
-static const double KEPT = 0.85;
+enum {
+    FIRST_AGE = 1 << 16, /* where the first bin ends */
+    BINS_A_DOUBLING = 2,
+    STALE_AFTER = 3, /* times the age that is needed */
+};
+
+/* What a bin keeps of its past at each addition, since programs change. */
+static const double KEPT = 0.95;
 
 static void take_readings(struct chill *chill)
 {
@@ -25,23 +31,52 @@ void chill_reset(struct chill *chill, bool skipped)
     srams_reset_warm(chill->smp->chip->srams);
     take_readings(chill);
     chill->reset_at = chill->looked_at;
-    chill->waiting = true;
     chill->skipped = skipped;
+}
+
+static uint64_t first_age_of(unsigned bin)
+{
+    return bin == 0 ? 0 : (uint64_t)(FIRST_AGE * exp2((bin - 1.0) / BINS_A_DOUBLING));
+}
+
+static unsigned bin_of(uint64_t age)
+{
+    unsigned bin = 0;
+    while (bin + 1 < AGE_BINS && first_age_of(bin + 1) <= age)
+        bin++;
+    return bin;
+}
+
+/* The least age from which, up to twice that, the doubt has been tolerable. */
+static void find_needed(struct chill *chill)
+{
+    chill->known = false;
+    for (unsigned bin = 0; bin + 1 < AGE_BINS && !chill->known; bin++) {
+        const struct exposure *at = &chill->by_age[bin];
+        if (at[0].working == 0)
+            continue;
+        chill->needed = first_age_of(bin);
+        chill->known =
+            at[0].cold + at[1].cold <= chill->tolerance * (at[0].working + at[1].working);
+    }
 }
 
 void chill_look(struct chill *chill)
 {
-    struct chill before = *chill;
+    struct exposure *at = &chill->by_age[bin_of(chill->looked_at - chill->reset_at)];
+    struct doubt cold_before = chill->cold_cycles;
+    cycle_t working_before = chill->working;
     take_readings(chill);
-    double working = fmax((double)(chill->working - before.working), 1);
-    chill->share = (struct doubt){(chill->cold_cycles.below - before.cold_cycles.below) / working,
-                                  (chill->cold_cycles.above - before.cold_cycles.above) / working};
-    if (!chill->waiting)
-        return;
-    chill->waiting = chill->share.below + chill->share.above > chill->tolerance;
-    if (chill->waiting)
-        chill->needed = max_u64(chill->needed, chill->looked_at - chill->reset_at);
-    else
-        chill->needed =
-            max_u64((uint64_t)(KEPT * (double)chill->needed), before.looked_at - chill->reset_at);
+
+    double working = fmax((double)(chill->working - working_before), 1);
+    chill->share = (struct doubt){(chill->cold_cycles.below - cold_before.below) / working,
+                                  (chill->cold_cycles.above - cold_before.above) / working};
+    at->cold = KEPT * at->cold + (chill->share.below + chill->share.above) * working;
+    at->working = KEPT * at->working + working;
+    find_needed(chill);
+}
+
+bool chill_is_stale(const struct chill *chill)
+{
+    return chill->known && chill->looked_at - chill->reset_at > STALE_AFTER * chill->needed;
 }

@@ -1,19 +1,32 @@
 /* What the warm bits say about a chip: how long it takes to warm, and what doubt is left. Each cold
- * access is charged the most that it can cost its core, as in sample/cold.h. */
+ * access is charged the most that it can cost its core, as in sample/cold.h.
+ *
+ * One warm-up can look finished just before a phase that touches other data, so the length comes
+ * from the mean over many, by *age*: the work since the warm bits were reset. */
 #ifndef SAMPLE_THREADED_AUTO_CHILL_H
 #define SAMPLE_THREADED_AUTO_CHILL_H
 
 #include "sample/estimator.h"
 #include "sample/threaded/smp.h"
 
+enum {
+    AGE_BINS = 96
+};
+
+/* Cycles, summed over the cores. */
+struct exposure {
+    double cold, working;
+};
+
 struct chill {
     const struct smp *smp;
     double tolerance;   /* the share of the time in doubt at which the tables count as warm */
-    uint64_t needed;    /* the work that it takes to get there, as far as is known */
-    bool waiting;       /* they have not got there since the warm bits were reset */
-    bool skipped;       /* that reset followed a skip, and was not just an experiment */
+    bool known;         /* they have been seen to get there, */
+    uint64_t needed;    /* at this age; otherwise it is the greatest age seen */
+    bool skipped;       /* the last reset followed a skip, and was not just an experiment */
     uint64_t reset_at;  /* in work */
     struct doubt share; /* of the time, in the stretch before the last look */
+    struct exposure by_age[AGE_BINS];
 
     /* As of the last look. */
     uint64_t looked_at;
@@ -26,5 +39,8 @@ void chill_reset(struct chill *chill, bool skipped);
 
 /* Judges what has run since the last call or reset, which must have warmed the tables. */
 void chill_look(struct chill *chill);
+
+/* Whether warming has gone on for so long that only a reset would teach more. */
+bool chill_is_stale(const struct chill *chill);
 
 #endif

@@ -13,8 +13,8 @@
 static const double RIDGE_PENALTY = 1e6;
 
 /* A block with this share of the work is checked. Its gap begins to count at so many standard
- * errors, and counts in full at twice that. */
-static const double MISFIT_SHARE = 0.005, MISFIT_ERRORS = 2;
+ * errors, and counts in full at one more. */
+static const double MISFIT_SHARE = 0.02, MISFIT_ERRORS = 3;
 
 struct costs {
     struct smp *smp;
@@ -22,6 +22,8 @@ struct costs {
     unsigned fold;
     uint64_t executed[FOLDS][FEATURES];
     uint64_t counted[FEATURES]; /* the part of the blocks' counts that is in `executed` */
+    uint64_t visited[FEATURES]; /* the part of that within visits */
+    bool visiting;
     uint64_t before_unit[FEATURES];
     bool seen[FEATURES];
     uint64_t unseen;
@@ -62,14 +64,22 @@ static void catch_up(struct costs *costs)
         uint64_t work = costs->blocks->count[b] - costs->counted[b];
         costs->counted[b] += work;
         costs->executed[costs->fold][b] += work;
+        costs->visited[b] += costs->visiting ? work : 0;
         costs->unseen += costs->seen[b] ? 0 : work;
     }
 }
 
-void costs_next_period(struct costs *costs)
+void costs_begin_visit(struct costs *costs)
 {
     catch_up(costs);
     costs->fold = (costs->fold + 1) % FOLDS;
+    costs->visiting = true;
+}
+
+void costs_end_visit(struct costs *costs)
+{
+    catch_up(costs);
+    costs->visiting = false;
 }
 
 uint64_t costs_unseen_work(struct costs *costs)
@@ -123,53 +133,52 @@ static double predict_fold(const struct costs *costs, struct unit *unit, unsigne
     return total;
 }
 
-static void conclude_without_hints(struct costs *costs, struct estimator *e)
+static double work_in(const struct observation *unit, size_t bucket)
 {
-    catch_up(costs);
-    for (size_t i = 0; i < costs->count; i++)
-        e->unit[i].hint = 0;
-    estimator_conclude(e, costs->smp->position.work);
+    double work = 0;
+    for (const struct feature *f = unit->feature; f < unit->feature + unit->count; f++)
+        work += f->index == bucket ? f->amount : 0;
+    return work;
 }
 
-static struct estimate sampled_work(const struct costs *costs, const struct estimator *e,
-                                    size_t bucket)
+/* The units' share of work in one bucket less the true one, as far as chance does not explain it.
+ */
+static double bucket_misfit(const struct costs *costs, const struct estimator *e, size_t bucket,
+                            double share)
 {
-    double *work = xcalloc(costs->count, sizeof *work);
+    double length = 0, excess = 0, variance = 0, previous = 0;
     for (size_t i = 0; i < costs->count; i++) {
-        const struct observation *unit = &costs->observation[i];
-        for (const struct feature *f = unit->feature; f < unit->feature + unit->count; f++)
-            work[i] += f->index == bucket ? f->amount : 0;
+        const struct unit *unit = &e->unit[i];
+        double own =
+            (work_in(&costs->observation[i], bucket) - share * (double)unit->length) / unit->chance;
+        length += (double)unit->length / unit->chance;
+        excess += own;
+        variance += (own - previous) * (own - previous) / 2;
+        previous = own;
     }
-    struct estimate total = estimator_total_of(e, work);
-    free(work);
-    return total;
+    /* Units that all missed the bucket show no spread, so it is taken to be one unit's at least. */
+    double error = fmax(sqrt(variance), length / (double)costs->count);
+    return fabs(excess) / length * fmin(fmax(fabs(excess) / error - MISFIT_ERRORS, 0), 1);
 }
 
-double costs_misfit(struct costs *costs, struct estimator *e)
+double costs_misfit(const struct costs *costs, const struct estimator *e)
 {
-    conclude_without_hints(costs, e);
-    double length = (double)(e->length - e->exact_length), misfit = 0;
-    for (size_t b = 0; b < FEATURES; b++) {
-        double executed = (double)costs->counted[b];
-        if (executed < MISFIT_SHARE * length)
-            continue;
-        /* Units that mostly missed a block understate its spread, which may be that of one draw
-         * for each place. */
-        struct estimate sampled = sampled_work(costs, e, b);
-        double share = executed / length, gap = fabs(sampled.value - executed) / length;
-        double variance = (sampled.between + sampled.within) / (length * length);
-        if (sampled.value < executed / 2)
-            variance = fmax(variance, share * (1 - share) / (double)e->cluster_count);
-        if (gap > MISFIT_SHARE)
-            misfit += gap * fmin(fmax(gap / (MISFIT_ERRORS * sqrt(variance)) - 1, 0), 1);
-    }
+    double work = 0, misfit = 0;
+    for (size_t b = 0; b < FEATURES; b++)
+        work += (double)costs->visited[b];
+    for (size_t b = 0; b < FEATURES; b++)
+        if ((double)costs->visited[b] > MISFIT_SHARE * work)
+            misfit += bucket_misfit(costs, e, b, (double)costs->visited[b] / work);
     return misfit;
 }
 
 void costs_conclude(struct costs *costs, struct estimator *e)
 {
+    catch_up(costs);
     uint64_t length = costs->smp->position.work;
-    conclude_without_hints(costs, e);
+    for (size_t i = 0; i < costs->count; i++)
+        e->unit[i].hint = 0;
+    estimator_conclude(e, length);
     if (costs->count == 0)
         return;
 

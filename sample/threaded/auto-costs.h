@@ -13,8 +13,10 @@ struct costs;
 struct costs *costs_create(struct smp *smp);
 void costs_destroy(struct costs *costs);
 
-/* The run is cut into periods. No unit helps to predict another of the same period. */
-void costs_next_period(struct costs *costs);
+/* Call these round each stretch in which units are drawn. No unit helps to predict another of the
+ * same visit. */
+void costs_begin_visit(struct costs *costs);
+void costs_end_visit(struct costs *costs);
 
 /* Call these round each unit that goes into the estimator. */
 void costs_begin_unit(struct costs *costs);
@@ -23,10 +25,9 @@ void costs_end_unit(struct costs *costs);
 /* The work, since the last call, in blocks that no unit has shown. */
 uint64_t costs_unseen_work(struct costs *costs);
 
-/* The share of the work that is in other blocks than the units would have it, beyond what chance
- * explains. Such work depends on the level, as in a wait that was not known for one. It leaves the
- * estimator without hints. */
-double costs_misfit(struct costs *costs, struct estimator *e);
+/* The share of the visits' work that is in other blocks than their units would have it, beyond what
+ * chance explains. Such work depends on the level, as in a wait that was not known for one. */
+double costs_misfit(const struct costs *costs, const struct estimator *e);
 
 /* Gives every unit its hint, and concludes the estimator over the run so far. */
 void costs_conclude(struct costs *costs, struct estimator *e);

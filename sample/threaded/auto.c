@@ -95,7 +95,7 @@ static struct period plan_period(struct run *run, uint64_t start)
     }
     uint64_t length = (uint64_t)((double)start / run->visits);
     uint64_t cell_length = max_u64(period.cell_length, run->chill.needed / 2);
-    if (length > run->chill.needed + 2 * cell_length) {
+    if (run->chill.known && length > run->chill.needed + 2 * cell_length) {
         period.cell_length = cell_length;
         period.cells = length / cell_length;
         period.drawn = random_below(&run->random, period.cells);
@@ -120,15 +120,16 @@ static bool approach(struct run *run, uint64_t cell)
 {
     struct chill *chill = &run->chill;
     uint64_t step = CELL_SLICES * run->slice;
-    bool skipping = false, on_course = true;
+    bool skipping = false, has_skipped = false, on_course = true;
     while (on_course && smp_running(run->smp) && position(run) < cell) {
         uint64_t left = cell - position(run);
-        /* Warming goes on past a visit until it has shown how long it takes. */
-        bool skips = !chill->waiting && left > chill->needed + run->slice;
+        uint64_t warm_up = chill->needed + run->slice;
+        bool skips = chill->known && left > warm_up + run->slice && (skipping || !has_skipped);
         if (skipping && !skips)
             chill_reset(chill, true);
         skipping = skips;
-        struct span limit = {.work = min_u64(step, skips ? left - chill->needed : left)};
+        has_skipped |= skips;
+        struct span limit = {.work = min_u64(step, skips ? left - warm_up : left)};
         struct span ran = smp_run(run->smp, skips ? LEVEL_FAST : LEVEL_WARM, limit);
         if (!skips)
             chill_look(chill);
@@ -222,15 +223,19 @@ static void visit(struct run *run, const struct period *period, struct queue *qu
     meets_new_code(run, ran);
 }
 
-/* With a spacing of one n-th of the work so far, the squares of the spacings add up to one 2n-th
- * of the square of the whole. `exposure` is that sum over the draws that gave the variance. */
-static double effort_needed(const struct run *run, double variance, double exposure, double floor)
+static double bound_effort(const struct run *run, double effort, double floor)
 {
     double scale = 0.01 / run->target;
-    double z = normal_critical(run->estimator->confidence) / (MARGIN_PLANNED * run->target);
-    double needed = exposure > 0 ? variance / exposure * z * z / 2 : 0;
     double most = run->effort * EFFORT_MAX * floor * fmax(scale, scale * scale);
-    return fmin(fmax(floor * scale, needed), most);
+    return fmin(fmax(floor * scale, effort), most);
+}
+
+/* With a spacing of one n-th of the work so far, the squares of the spacings add up to one 2n-th
+ * of the square of the whole. `exposure` is that sum over the draws that gave the variance. So the
+ * relative variance will be this, over n. */
+static double variance_at_one(double variance, double exposure)
+{
+    return exposure > 0 ? variance / exposure / 2 : 0;
 }
 
 /* Sets the spacings that would hold the interval at the target, however long the run goes on. */
@@ -240,20 +245,26 @@ static void review(struct run *run)
     run->next_review = position(run) + position(run) / 4;
     costs_conclude(run->costs, e);
     struct estimate time = run_time(e);
-    double unit_exposure = 0, visit_exposure = 0, cell = 0;
+    double unit_exposure = 0, visit_exposure = 0, shared_exposure = 0, cell = 0;
     for (size_t i = 0; i < e->unit_count; i++) {
         const struct unit *unit = &e->unit[i];
         double cycles = unit->weight * (double)unit->length * time.value / (double)e->length;
         double visit_chance = e->cluster[unit->cluster].chance;
         unit_exposure += cycles * cycles * (1 - unit->chance) * visit_chance;
+        shared_exposure += cycles * cycles * (1 - unit->chance) * (1 - visit_chance);
         cell += cycles;
         if (i + 1 == e->unit_count || unit[1].cluster != unit->cluster) {
             visit_exposure += cell * cell * (1 - visit_chance);
             cell = 0;
         }
     }
-    run->units = effort_needed(run, time.within, unit_exposure, UNITS);
-    run->visits = effort_needed(run, time.between, visit_exposure, VISITS);
+    double wanted = pow(MARGIN_PLANNED * run->target / normal_critical(e->confidence), 2);
+    double within = variance_at_one(time.within, unit_exposure);
+    run->units = bound_effort(run, within / wanted, UNITS);
+    /* Places seem to differ partly because their units do. And they are dear, and cannot make up
+     * for what the units leave. */
+    double between = variance_at_one(time.between - 2 * within * shared_exposure, visit_exposure);
+    run->visits = bound_effort(run, between / fmax(wanted, within / run->units), VISITS);
 }
 
 static void sample(struct run *run)
@@ -262,7 +273,7 @@ static void sample(struct run *run)
     struct period period = plan_period(run, position(run));
     while (smp_running(run->smp)) {
         /* While nothing is skipped, resetting the warm bits is an experiment that costs nothing. */
-        if (!run->chill.waiting && period.cells == 1 && !period.dense)
+        if (chill_is_stale(&run->chill) && period.cells == 1 && !period.dense)
             chill_reset(&run->chill, false);
         if (!approach(run, period.start + period.drawn * period.cell_length)) {
             period = plan_period(run, position(run));
@@ -270,8 +281,9 @@ static void sample(struct run *run)
         }
         uint64_t end = period.start + period.cells * period.cell_length;
         struct period next = plan_period(run, end);
-        costs_next_period(run->costs);
+        costs_begin_visit(run->costs);
         visit(run, &period, &queue, period.cells == 1 && next.cells == 1);
+        costs_end_visit(run->costs);
         if (position(run) >= run->next_review)
             review(run);
         period = next;
@@ -342,13 +354,14 @@ static void auto_run(struct smp_sampler *sampler)
         .lead = settles_slowly(smp->chip) ? LEAD_SLOW : LEAD,
         .slowness = 1,
     };
-    run.units = effort_needed(&run, 0, 0, UNITS);
-    run.visits = effort_needed(&run, 0, 0, VISITS);
+    run.units = bound_effort(&run, 0, UNITS);
+    run.visits = bound_effort(&run, 0, VISITS);
     run.to_next_unit = run.unit_place = random_fraction(&run.random);
 
     uint64_t exact = (uint64_t)(run.units * (double)run.slice * (run.lead + 1));
     estimator_add_exact(e, smp_measure(smp, (struct span){.work = exact}, NULL));
     run.costs = costs_create(smp);
+    chill_reset(&run.chill, false);
     sample(&run);
     run.misfit = e->unit_count > 1 ? costs_misfit(run.costs, e) : 0;
     costs_conclude(run.costs, e);
