@@ -29,6 +29,7 @@ struct fast {
     bool warms_gaps;
     struct jit *jit;    /* null where the interpreter runs everything */
     struct tally tally; /* zero when there is none */
+    struct watch stops; /* likewise */
     const struct trace_sink *sink;
     struct trace trace;
     const struct block *block[STRETCH + BLOCK_MAX];
@@ -84,6 +85,19 @@ void fast_set_tally(struct fast *fast, const struct tally *tally)
     interp_set_tally(fast->interp, tally ? &fast->tally : NULL);
 }
 
+static bool roi_or_stops_pick(void *self, addr_t pc, uint32_t word)
+{
+    const struct fast *fast = self;
+    return (fast->process->roi && roi_watches(fast->process->roi, pc, word)) ||
+           fast->stops.picks(fast->stops.self, pc, word);
+}
+
+void fast_set_stops(struct fast *fast, struct watch stops)
+{
+    fast->stops = stops;
+    blocks_set_watch(fast->blocks, (struct watch){roi_or_stops_pick, fast});
+}
+
 struct blocks *fast_blocks(const struct fast *fast)
 {
     return fast->blocks;
@@ -99,12 +113,18 @@ static void hand_over(struct fast *fast, addr_t next_pc)
     fast->trace.ref_count = 0;
 }
 
-static bool at_watched(const struct fast *fast)
+/* The next block if it is watched, or null. */
+static const struct block *at_watched(const struct fast *fast)
 {
-    if (likely(!fast->process->roi))
-        return false;
+    if (likely(!fast->process->roi && !fast->stops.picks))
+        return NULL;
     const struct block *block = blocks_find(fast->blocks, process_hart(fast->process)->pc);
-    return block && block->watched;
+    return block && block->watched ? block : NULL;
+}
+
+bool fast_at_stop(const struct fast *fast)
+{
+    return at_watched(fast) != NULL;
 }
 
 /* Runs about `room` instructions, and at most `limit`. The interpreter may run on to the end of
@@ -251,9 +271,10 @@ uint64_t fast_turn(struct fast *fast, uint64_t enough, uint64_t limit,
             hand_over(fast, process_hart(process)->pc);
             blocks_sync(fast->blocks);
         }
-        if (at_watched(fast)) {
-            if (total.count > 0)
-                break;
+        const struct block *next = at_watched(fast);
+        if (next && total.count > 0)
+            break;
+        if (next && process->roi && roi_watches(process->roi, next->pc, next->insn->word)) {
             roi_meet(process->roi);
             enough = limit = 1;
         }

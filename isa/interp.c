@@ -95,6 +95,8 @@ struct progress interp_run(struct interp *interp, struct hart *hart, uint64_t en
             progress.trap = TRAP_FETCH;
             break;
         }
+        if (unlikely(block->watched) && progress.count > 0)
+            break;
         const struct insn *end = block->insn + min_u64(block->count, limit - progress.count);
         uint64_t *ref = trace ? trace->ref + trace->ref_count : unwanted_refs;
         step.insn = block->insn;

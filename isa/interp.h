@@ -18,7 +18,7 @@ struct progress {
 };
 
 /* Runs blocks until `enough` instructions have completed or one traps, but never goes past `limit`,
- * where it cuts a block short. Both are at least 1.
+ * where it cuts a block short. Both are at least 1. It stops before a watched block.
  *
  * A trace needs room for enough + BLOCK_MAX more entries of each kind. If it ends with a block that
  * was cut short, by the limit or a trap, it must be consumed before the next call. */

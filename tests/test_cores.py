@@ -276,3 +276,11 @@ def test_recording_is_refused(tmp_path):
     recording = tmp_path / "run.eio"
     sim("-eio:write", recording, teams(), "compute", name="sim-fast")
     sim("-cores", 2, recording).assert_fatal("recording", "the program itself")
+
+
+@pytest.mark.parametrize("mode", ["jit", "interp", "warm", "detail"])
+def test_openmp_hands_out_work_in_order_of_time(mode):
+    """Equally fast threads alternate, though a turn would last for dozens of pieces."""
+    run = sim("-cores", 2, *MODES[mode], build("claims.c", "-fopenmp", "-Wl,--no-warnings"))
+    pieces, changes = map(int, run.stdout.split())
+    assert changes > 0.9 * pieces

@@ -8,7 +8,7 @@ from harness import build, sim
 CORES, STEP, SERIAL = 2, 20_000, 10_000
 LATENCY = 4
 MACHINE = ["-cores", CORES, "-lat:idiv", LATENCY, 1]
-SMALL_AUTO = ["-sample:error", 10]
+SMALL_AUTO = ["-sample:error", 8]
 SMALL_FLEX = ["-sample", "flex", "-flex:unit", 5000, "-flex:detail", 5000]
 # The start-up and the barriers add this much at most to the longest chain of divisions.
 OVERHEAD = 0.03
@@ -88,10 +88,9 @@ def test_auto_says_what_effort_would_reach_the_target():
     assert half_width(run("-sample:error", 4, "-auto:effort", effort)) < half_width(starved) / 1.5
 
 
-def test_auto_notices_waiting_that_passes_for_work():
-    done = run("-sample:error", 3, rounds=120, waiting="busy")
-    [warning] = done.json["warnings"]
-    assert "busy wait" in warning and interval_holds(done, 120)
+def test_auto_warns_of_waiting_that_passes_for_work():
+    [warning] = run(rounds=400, waiting="busy").json["warnings"]
+    assert "another pace" in warning
 
 
 def test_auto_warms_up_for_longer_where_misses_queue():

@@ -331,8 +331,8 @@ static void describe(struct smp_sampler *sampler, const struct run *run)
         return;
     if (MISFIT_WEIGHT * run->misfit > run->target)
         warn(run->smp->launch.warnings,
-             "what the threads execute depends on their timing, as in a busy wait that was not "
-             "recognised, so the result may be off; -sample none is exact");
+             "the threads kept another pace in detail than outside it, as unequal stages or a busy "
+             "wait can make them, and the interval is wider for it; -sample none is exact");
     else
         warn(run->smp->launch.warnings,
              "the interval is wider than the %g%% asked; try -auto:effort %.0f, which takes longer",

@@ -6,6 +6,7 @@
 #include "os/clock.h"
 #include "os/rerun.h"
 #include "sample/threaded/smp-driver.h"
+#include "sample/threaded/spin-library.h"
 #include "util/archive.h"
 
 #define FOR_EACH_PROGRAM(smp, each)                                                                \
@@ -75,11 +76,17 @@ void program_set_tally(struct program *program)
     fast_set_tally(program->fast, &(struct tally){counter_for, program});
 }
 
+static bool ends_turn(void *process, addr_t pc, uint32_t word)
+{
+    return library_schedules(process, pc, word);
+}
+
 static void load(struct program *program)
 {
     struct smp *smp = program->smp;
     program->process = process_create(smp->options, &program->launch);
     program->fast = fast_create(program->process, engine_chosen(smp->options));
+    fast_set_stops(program->fast, (struct watch){ends_turn, program->process});
     program->ended = false;
     program->cycles = 0;
     program->reserving = 0;

@@ -163,6 +163,8 @@ static void run_turn(struct smp *smp, enum level level, uint64_t most)
     charge(smp, insns, trap == TRAP_NONE);
     if (trap != TRAP_NONE)
         enter_kernel(smp, trap);
+    else if (fast_at_stop(program->fast))
+        driver->turn_left = 0;
 }
 
 static void take_turn(struct smp *smp, enum level level, struct span limit, struct span aim)

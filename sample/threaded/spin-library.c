@@ -51,12 +51,10 @@ static const char *const OTHERS[] = {
     "syscall",
     "syscall_cancel*",
     "internal_syscall_cancel*",
-    "gomp_*",
-    "GOMP_*",
-    "kmp_*",
-    "kmpc_*",
     NULL,
 };
+
+static const char *const OPENMP[] = {"gomp_*", "GOMP_*", "kmp_*", "kmpc_*", NULL};
 
 static bool is_among(const char *function, const char *const *pattern)
 {
@@ -83,12 +81,25 @@ static const char *name_at(const struct process *process, addr_t pc, addr_t stub
 }
 
 /* A shared library is usually stripped of all but its public names. */
+static bool in_openmp(const struct process *process, addr_t pc, const char *function)
+{
+    const struct loaded_file *file = symbols_file(process->symbols, pc);
+    return is_among(function, OPENMP) ||
+           (file && (strstr(file->path, "/libgomp.so") || strstr(file->path, "/libomp.so")));
+}
+
 bool library_holds(const struct process *process, addr_t last_pc)
 {
     const char *function = name_at(process, last_pc, last_pc - STUB_JUMP);
-    const struct loaded_file *file = symbols_file(process->symbols, last_pc);
     return is_among(function, POLLERS) || is_among(function, OTHERS) ||
-           (file && (strstr(file->path, "/libgomp.so") || strstr(file->path, "/libomp.so")));
+           in_openmp(process, last_pc, function);
+}
+
+bool library_schedules(const struct process *process, addr_t pc, uint32_t word)
+{
+    struct insn insn = insn_decode(word);
+    bool atomic = (insn.flags & INSN_AMO) == INSN_AMO || insn.op == OP_LR_W || insn.op == OP_LR_D;
+    return atomic && in_openmp(process, pc, process_function(process, pc));
 }
 
 bool library_polls(const struct process *process, addr_t entry)

@@ -16,7 +16,7 @@ static bool sleeps, busy;
 static pthread_barrier_t barrier;
 static atomic_long arrivals;
 
-static void divide(long count)
+static __attribute__((noinline)) void divide(long count)
 {
     long value = 1000003;
     for (long i = 0; i < count; i++)
