@@ -63,7 +63,7 @@ def assert_close(policy, arguments, cores=2, options=""):
     assert cycles(done) == pytest.approx(cycles(truth), rel=0.04)
     work = truth.stats["work_insn" if cores > 1 else "sim_num_insn"]
     assert done.stats["work_insn"] == pytest.approx(work, rel=0.001 if cores > 1 else 0.01)
-    assert detailed(done) < 0.6  # a million instructions, and 12%
+    assert detailed(done) < 0.6  # a million instructions, and 8%
     assert "sim_cycle" not in done.json["bounds"] and not done.json["warnings"]
 
 
@@ -93,6 +93,22 @@ def test_caches_can_be_rebuilt_from_a_timestamp_record(policy):
 def test_a_short_run_is_measured_whole(policy):
     done = run(policy, "spin 1")
     assert cycles(done) == cycles(run("none", "spin 1")) and not done.json["warnings"]
+
+
+@pytest.mark.parametrize("policy", ["viper", "pacsim"])
+def test_programs_side_by_side_are_right_or_warned_of(policy):
+    """The second is far slower, and ends last."""
+    def beside(policy):
+        return sim("-sample", policy, "-cores", 3, "-beside", f"{guest()} steady 50", guest(),
+                   "sleep", 20)
+    done = beside(policy)
+    assert warned(done, "real speeds") or \
+        cycles(done) == pytest.approx(cycles(beside("none")), rel=0.05)
+
+
+def test_pacsim_skips_nothing_while_many_cores_have_made_few_regions():
+    done = run("pacsim", "sleep 1", cores=24)
+    assert done.stats["work_insn"] > 1.1e6 and detailed(done) == 1
 
 
 @each_policy

@@ -24,7 +24,7 @@ static const struct option OPTIONS[] = {
     /* Viper and Pac-Sim grew out of LoopPoint, and share these. */
     {.name = "regions:detail",
      .kind = OPTION_PERCENT,
-     .initial = "12",
+     .initial = "8",
      .help = "share of the run that looppoint, viper and pacsim may measure, beyond 1M",
      .min = 0.01,
      .max = 100},

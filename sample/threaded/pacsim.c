@@ -12,6 +12,7 @@
 enum {
     REGIONS_WANTED = 400, /* at least, in the run so far */
     LONGEST_AT_MOST = 50000000,
+    OPENING_REGIONS = 12,
     STEPS = 8, /* in the longest region */
 };
 
@@ -96,13 +97,19 @@ static void ring(void *self, struct marker marker, enum rank rank)
     smp_stop(p->tour->smp);
 }
 
+/* What is measured before anything is skipped. Many cores make the regions long and few. */
+static uint64_t opening(const struct smp *smp)
+{
+    return max_u64(SHORT_RUN, (uint64_t)OPENING_REGIONS * REGION_SHORTEST * smp->cores);
+}
+
 /* Every cluster is new again at a new clock, which therefore gets what the run had at its start.
  * Spinning counts, since it takes as long to simulate as work does. */
 static bool within_budget(const struct pacsim *p)
 {
     const struct smp *smp = p->tour->smp;
     return (double)smp->executed[LEVEL_DETAIL] <=
-           (double)p->clocks * SHORT_RUN + p->budget * (double)smp->position.insns;
+           (double)(p->clocks * opening(smp)) + p->budget * (double)smp->position.insns;
 }
 
 /* The first region of a kind often finds the caches cold, and code may slow as its data grows. So,
@@ -111,7 +118,7 @@ static bool needs_detail(const struct pacsim *p, uint32_t predicted)
 {
     uint64_t now = p->tour->follower->work;
     double clock = p->tour->smp->clock;
-    if (now < SHORT_RUN || history_latest(p->history, NO_CLUSTER, clock) == NO_REGION)
+    if (now < opening(p->tour->smp) || history_latest(p->history, NO_CLUSTER, clock) == NO_REGION)
         return true;
     if (!within_budget(p))
         return false;

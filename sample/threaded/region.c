@@ -1,6 +1,7 @@
 #include "sample/threaded/region.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <stdlib.h>
 
 #include "sample/threaded/region-list.h"
@@ -8,6 +9,8 @@
 #include "sample/threaded/viper-reuse.h"
 #include "util/alloc.h"
 #include "util/file.h"
+
+static const double DRIFT_TOLERATED = 0.05;
 
 static bool wants_record(const struct options *options)
 {
@@ -62,12 +65,53 @@ struct tour *tour_begin(struct smp_sampler *sampler)
     tour->sampler = sampler;
     tour->smp = sampler->smp;
     tour->follower = follower_create(tour->smp->cores, (struct site_judge){judge, tour->smp});
+    for (unsigned core = 0; core < tour->smp->cores; core++)
+        tour->skipped[core] = tour->smp->core[core].work;
     sampler->estimator->has_interval = false;
     return tour;
 }
 
+/* A core's share of the work, as the weighted units have it. */
+static double sampled_share(const struct tour *tour, unsigned core)
+{
+    const struct estimator *e = tour->sampler->estimator;
+    size_t counter = 0;
+    while (e->stats->counter[counter] != &tour->smp->core[core].work)
+        counter++;
+    double own = 0, all = 0;
+    for (size_t i = 0; i < e->unit_count; i++) {
+        own += e->unit[i].weight * estimator_row(e, i)[counter];
+        all += e->unit[i].weight * (double)e->unit[i].length;
+    }
+    return own / all;
+}
+
+/* Nothing keeps separate programs in step, so outside detail they can drift far apart. The sample
+ * then gives them other shares of the work than they really have. */
+static void check_programs(const struct tour *tour)
+{
+    const struct smp *smp = tour->smp;
+    if (smp->programs == 1 || tour->sampler->estimator->unit_count == 0 || smp_interrupted(smp))
+        return;
+    double sampled[CORES_MAX] = {0}, real[CORES_MAX] = {0}, worst = 0;
+    for (unsigned core = 0; core < smp->cores; core++) {
+        sampled[smp_program(smp, core)] += sampled_share(tour, core);
+        real[smp_program(smp, core)] +=
+            (double)(smp->core[core].work - tour->skipped[core]) / (double)smp->position.work;
+    }
+    for (unsigned program = 0; program < smp->programs; program++)
+        if (real[program] > 0)
+            worst = fmax(worst, fabs(sampled[program] / real[program] - 1));
+    if (worst > DRIFT_TOLERATED)
+        warn(smp->launch.warnings,
+             "the programs did not keep their real speeds outside detail: the sample misses one's "
+             "work by %.3g%%, and may miss the run time by as much; use -sample auto",
+             100 * worst);
+}
+
 void tour_finish(struct tour *tour)
 {
+    check_programs(tour);
     regions_report(tour);
     if (tour->record)
         timestamps_destroy(tour->record);

@@ -36,6 +36,8 @@ struct tour {
     bool draws;                /* -regions:pick draw */
     double clock; /* unless it is 0, any other clock makes the next loop ring the alarm */
 
+    uint64_t skipped[CORES_MAX]; /* each core's work before the window */
+
     struct run_region *region; /* adjoining, in order */
     size_t count;
     struct boundary reached; /* where the last one ended */
