@@ -10,6 +10,7 @@ sys.path.append(str(ROOT / "bench"))
 import accuracy  # noqa: E402
 import memory  # noqa: E402
 import speed_tables  # noqa: E402
+import statistical  # noqa: E402
 import suite  # noqa: E402
 
 
@@ -25,6 +26,15 @@ def test_summary_of_runs_with_and_without_intervals():
     # Errors of +25%, -5% and 0; half-widths of 4% and 10%, of which only the second holds 2.0.
     assert accuracy.summary_cells(trials) == ["3", "10.00%", "25.00%", "7.00%", "1/2", "2.00%",
                                               "50.00%", "3.00"]
+
+
+def test_an_error_that_two_designs_share_cancels_in_their_ratio():
+    small, large, wrong = (statistical.Pair({"IPC": model}, {"IPC": truth})
+                           for model, truth in ((1.1, 1), (2.2, 2), (2.31, 2)))
+    errors = [statistical.step_error(small, large, "IPC"),
+              statistical.step_error(small, wrong, "IPC")]
+    assert errors == pytest.approx([0, 0.05])
+    assert statistical.mean_and_worst([0.01, -0.03]) == ["2.00%", "3.00%"]
 
 
 def test_speeds_are_relative_to_qemu():

@@ -60,7 +60,7 @@ def test_counts_are_the_program_s_and_not_the_trace_s():
     program = loop("ld a0,0(s2); sd a0,8(s2); addi s2,s2,64", iterations=102400)
     stats = statistical("-statistical:profiled", "20k", program).stats
     assert stats["sim_num_loads"] == stats["sim_num_stores"] == stats["sim_num_branches"] == 102400
-    assert stats["sim_num_insn"] == 2 + 2 + 2 + 10 + 5 * 102400 + 3  # with the padding before the loop
+    assert stats["sim_num_insn"] == 2 + 2 + 2 + 10 + 5 * 102400 + 3  # 10 are padding
     assert stats["dl1.misses"] == 102400
     assert stats["dl1.writebacks"] == 102400 - 64 * 4  # every other set is used
     assert stats["dtlb.misses"] == 102400 * 64 // 4096
