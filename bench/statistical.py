@@ -21,8 +21,9 @@ STATISTICS = {"IPC": "sim_IPC", "energy": "energy", "power": "avg_total_power_cy
               "delay product": "energy.delay_product"}
 PAPER = ["-config", str(BENCH / "eeckhout.cfg")]
 MACHINES = {"u74": ["-machine", "u74"], "kunminghu": ["-machine", "kunminghu"]}
-MODELS = {"order 0": ["-statistical:order", "0"], "order 1": [],
-          "order 2": ["-statistical:order", "2"], "immediate": ["-statistical:update", "immediate"]}
+MODELS: dict[str, list[str]] = {
+    "order 0": ["-statistical:order", "0"], "order 1": [], "order 2": ["-statistical:order", "2"],
+    "immediate": ["-statistical:update", "immediate"]}
 
 
 @dataclass(frozen=True)

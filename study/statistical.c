@@ -60,6 +60,7 @@ static int run(struct job *job)
     struct machine *machine = machine_create(job->options, job->launch.seed);
     struct sfg *sfg = sfg_read(option_text(job->options, "statistical:read"));
     sfg_check_tables(sfg, job->options);
+    sfg_warn_of_delay(sfg, job->options, machine, job->launch.warnings);
     int status = job_begin(job) ? report_estimate(job, sfg, machine) : 0;
     sfg_destroy(sfg);
     machine_destroy(machine);

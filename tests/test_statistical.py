@@ -152,6 +152,16 @@ def test_a_sweep_profiles_each_stage_of_training_apart():
     assert early == 0 and late > 1000
 
 
+def test_a_profile_with_another_delay_gets_a_warning_where_that_matters(tmp_path):
+    """The delay is the fetch queue and the window: 4 + 16 by default."""
+    path, lagging = tmp_path / "p", ["-bpred", "comb"]
+    statistical(*lagging, "-statistical:write", path, "-max:inst", 2000, mixed())
+    warning, = reload(path, *lagging, "-ruu:size", 64).json["warnings"]
+    assert "by 20 instructions" in warning and "by 68" in warning
+    assert reload(path, *lagging, "-ruu:size", 32).json["warnings"] == []
+    assert reload(FIXTURE, "-ruu:size", 64).json["warnings"] == []
+
+
 def test_the_result_depends_on_the_seed_alone(saved):
     first = saved[1].stats
     assert statistical("-power", "-engine", "interp", "-j", 1, mixed()).stats == first
