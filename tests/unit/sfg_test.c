@@ -89,8 +89,8 @@ static struct synthetic *trace_of(const struct sfg *sfg, const char *length, uin
 static char *repeat(const char *text, size_t times)
 {
     char *run = xcalloc(strlen(text) * times + 1, 1);
-    for (size_t i = 0; i < times; i++)
-        memcpy(run + i * strlen(text), text, strlen(text));
+    for (size_t i = 0; i < strlen(text) * times; i++)
+        run[i] = text[i % strlen(text)];
     return run;
 }
 
