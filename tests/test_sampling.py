@@ -185,7 +185,8 @@ def test_cold_tables_widen_the_interval():
 def test_prefetching_streams_get_time_to_settle():
     def cpi(*words):
         run = sim("-machine", "kunminghu", "-sample:error", "2", "-fastfwd", "30M",
-                  "-max:inst", "20M", "-auto:units", "1000", *words, "./hash", 16500, cwd=ROOT / "build" / "workloads")
+                  "-max:inst", "20M", "-auto:units", "1000", *words, "./hash", 16500,
+                  cwd=ROOT / "build" / "workloads")
         assert run.json["sampling"]["exact"] == ("none" in words)
         return run.stats["sim_CPI"]
     truth = cpi("-sample", "none")
