@@ -22,7 +22,7 @@ enum {
     LEAD = 1,              /* slices in detail before each unit */
     LEAD_SLOW = 4,         /* the same, on a machine that takes longer to settle */
     UNITS = 200,           /* the least effort at an error of 1%; see struct run */
-    VISITS = 20,
+    VISITS = 12,
     CELL_SLICES = 128, /* at the least */
     DENSE_PERIODS = 5,
     DENSE_SPACING = 16, /* slices from one unit to the next in those */
@@ -32,7 +32,9 @@ enum {
 static const double COLD_PLANNED = 0.6, MARGIN_PLANNED = 0.55, UNSEEN_ALLOWED = 0.25;
 static const struct doubt WRONG_PATH_ALLOWANCE = {0.04, 0.01};
 static const double MISFIT_WEIGHT = 2; /* it distorts both the amount of work and the hints */
-static const double EFFORT_MAX = 2;    /* times the floor, at an error of 1% and an effort of 1 */
+
+/* The most that is spent each time the run grows by a factor of e, at an error of 1%. */
+static const double UNITS_MOST = 400, WARMING_MOST = 5e8;
 
 static const struct option OPTIONS[] = {
     {.name = "auto:effort",
@@ -86,6 +88,11 @@ static struct estimate run_time(const struct estimator *e)
     return estimator_estimate(e, stats_find(e->stats, "sim_cycle"));
 }
 
+static uint64_t cell_length(const struct run *run)
+{
+    return max_u64(CELL_SLICES * run->slice, run->chill.needed / 3);
+}
+
 static struct period plan_period(struct run *run, uint64_t start)
 {
     struct period period = {start, CELL_SLICES * run->slice, 1, 0, run->dense_left > 0};
@@ -94,10 +101,9 @@ static struct period plan_period(struct run *run, uint64_t start)
         return period;
     }
     uint64_t length = (uint64_t)((double)start / run->visits);
-    uint64_t cell_length = max_u64(period.cell_length, run->chill.needed / 2);
-    if (run->chill.known && length > run->chill.needed + 2 * cell_length) {
-        period.cell_length = cell_length;
-        period.cells = length / cell_length;
+    if (run->chill.known && length > run->chill.needed + 2 * cell_length(run)) {
+        period.cell_length = cell_length(run);
+        period.cells = length / period.cell_length;
         period.drawn = random_below(&run->random, period.cells);
     }
     return period;
@@ -131,6 +137,7 @@ static bool approach(struct run *run, uint64_t cell)
         has_skipped |= skips;
         struct span limit = {.work = min_u64(step, skips ? left - warm_up : left)};
         struct span ran = smp_run(run->smp, skips ? LEVEL_FAST : LEVEL_WARM, limit);
+        costs_follow(run->costs);
         if (!skips)
             chill_look(chill);
         on_course = !meets_new_code(run, ran);
@@ -155,13 +162,14 @@ static bool draw_unit(struct run *run, double chance)
     return true;
 }
 
-/* Slow stretches, such as serial code, weigh more in the run time and so get more units. */
+/* Slow stretches, such as serial code, weigh more in the run time and so get more units. But they
+ * are also slow to simulate, so not in proportion. */
 static double unit_chance(const struct run *run, const struct period *period)
 {
     double chance = run->units * (double)(run->slice * period->cells) / (double)position(run);
     if (period->dense)
         chance = fmax(chance, 1.0 / DENSE_SPACING);
-    chance *= fmin(fmax(run->slowness, 0.7), run->smp->cores);
+    chance *= sqrt(fmin(fmax(run->slowness, 0.7), run->smp->cores));
     return chance * (run->lead + 1) < 1 ? chance : 1;
 }
 
@@ -207,6 +215,7 @@ static void visit(struct run *run, const struct period *period, struct queue *qu
                               ? measure_unit(run, cluster, queue->chance[0])
                               : smp_run(run->smp, queue->drawn ? LEVEL_DETAIL : LEVEL_WARM,
                                         (struct span){.work = run->slice});
+        costs_follow(run->costs);
         run->slowness = cycles_per_work(ran) / cycles_per_work(run->smp->position);
         queue->drawn -= queue->chance[0] > 0;
         for (unsigned i = 0; i < run->lead; i++)
@@ -223,11 +232,10 @@ static void visit(struct run *run, const struct period *period, struct queue *qu
     meets_new_code(run, ran);
 }
 
-static double bound_effort(const struct run *run, double effort, double floor)
+static double bound_effort(const struct run *run, double effort, double least, double most)
 {
     double scale = 0.01 / run->target;
-    double most = run->effort * EFFORT_MAX * floor * fmax(scale, scale * scale);
-    return fmin(fmax(floor * scale, effort), most);
+    return fmin(fmax(least * scale, effort), run->effort * most * fmax(scale, scale * scale));
 }
 
 /* With a spacing of one n-th of the work so far, the squares of the spacings add up to one 2n-th
@@ -260,11 +268,15 @@ static void review(struct run *run)
     }
     double wanted = pow(MARGIN_PLANNED * run->target / normal_critical(e->confidence), 2);
     double within = variance_at_one(time.within, unit_exposure);
-    run->units = bound_effort(run, within / wanted, UNITS);
-    /* Places seem to differ partly because their units do. And they are dear, and cannot make up
-     * for what the units leave. */
+    /* Places seem to differ partly because their units do. */
     double between = variance_at_one(time.between - 2 * within * shared_exposure, visit_exposure);
-    run->visits = bound_effort(run, between / fmax(wanted, within / run->units), VISITS);
+    double visit_cost = (double)(run->chill.needed + cell_length(run));
+    double visits_most = fmax(WARMING_MOST / visit_cost, VISITS);
+    /* Neither can make up for what the other leaves. */
+    wanted = fmax(wanted, within / bound_effort(run, INFINITY, 0, UNITS_MOST));
+    wanted = fmax(wanted, between / bound_effort(run, INFINITY, 0, visits_most));
+    run->units = bound_effort(run, within / wanted, UNITS, UNITS_MOST);
+    run->visits = bound_effort(run, between / wanted, VISITS, visits_most);
 }
 
 static void sample(struct run *run)
@@ -283,7 +295,7 @@ static void sample(struct run *run)
         struct period next = plan_period(run, end);
         costs_begin_visit(run->costs);
         visit(run, &period, &queue, period.cells == 1 && next.cells == 1);
-        costs_end_visit(run->costs);
+        costs_end_visit(run->costs, run->estimator);
         if (position(run) >= run->next_review)
             review(run);
         period = next;
@@ -354,8 +366,8 @@ static void auto_run(struct smp_sampler *sampler)
         .lead = settles_slowly(smp->chip) ? LEAD_SLOW : LEAD,
         .slowness = 1,
     };
-    run.units = bound_effort(&run, 0, UNITS);
-    run.visits = bound_effort(&run, 0, VISITS);
+    run.units = bound_effort(&run, 0, UNITS, UNITS_MOST);
+    run.visits = bound_effort(&run, 0, VISITS, VISITS);
     run.to_next_unit = run.unit_place = random_fraction(&run.random);
 
     uint64_t exact = (uint64_t)(run.units * (double)run.slice * (run.lead + 1));
