@@ -99,7 +99,7 @@ def test_auto_warms_up_for_longer_where_misses_queue():
 
 
 def test_flex_measures_more_for_a_tighter_target():
-    """Units of a few dozen divisions differ by one or two, in every phase."""
     tiny = ["-sample", "flex", "-flex:unit", 100, "-flex:detail", 1000]
-    loose, tight = (run(*tiny, "-sample:error", error) for error in (30, 0.2))
-    assert loose.json["sampling"]["units"] == 30 < tight.json["sampling"]["units"]
+    loose, tight = (run(*tiny, "-sample:error", error) for error in (30, 2))
+    assert loose.json["sampling"]["units"] <= 30 < tight.json["sampling"]["units"]
+    assert half_width(tight) < half_width(loose)

@@ -21,8 +21,8 @@ enum {
     SLICE_PER_CORE = 4096, /* work */
     LEAD = 1,              /* slices in detail before each unit */
     LEAD_SLOW = 4,         /* the same, on a machine that takes longer to settle */
-    UNITS = 200,           /* the least effort at an error of 1%; see struct run */
-    VISITS = 12,
+    UNITS = 150,           /* the least effort at an error of 1%; see struct run */
+    VISITS = 10,
     CELL_SLICES = 128, /* at the least */
     DENSE_PERIODS = 5,
     DENSE_SPACING = 16, /* slices from one unit to the next in those */
@@ -34,7 +34,7 @@ static const struct doubt WRONG_PATH_ALLOWANCE = {0.04, 0.01};
 static const double MISFIT_WEIGHT = 2; /* it distorts both the amount of work and the hints */
 
 /* The most that is spent each time the run grows by a factor of e, at an error of 1%. */
-static const double UNITS_MOST = 400, WARMING_MOST = 5e8;
+static const double UNITS_MOST = 400, WARMING_MOST = 4e8;
 
 static const struct option OPTIONS[] = {
     {.name = "auto:effort",
@@ -347,7 +347,7 @@ static void describe(struct smp_sampler *sampler, const struct run *run)
              "wait can make them, and the interval is wider for it; -sample none is exact");
     else
         warn(run->smp->launch.warnings,
-             "the interval is wider than the %g%% asked; try -auto:effort %.0f, which takes longer",
+             "the interval is wider than the %.2g%% aimed at; try -auto:effort %.0f, which takes longer",
              100 * run->target, ceil(run->effort * pow(half_width / allowed, 2)));
 }
 
