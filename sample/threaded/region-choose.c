@@ -69,13 +69,14 @@ static void draw_from_cluster(struct run_region *const *member, size_t count, do
     double time = total_time(member, count), step = time / fmax(round(time / part_time), 1);
     double passed = 0, part = 0;
     size_t first = 0;
-    for (size_t i = 0; i < count; passed += region_time(member[i++])) {
+    for (size_t i = 0; i < count; i++) {
         double own = floor((passed + region_time(member[i]) / 2) / step);
         if (own != part && i > first) {
             draw_from_part(member + first, i - first, random);
             first = i;
         }
         part = own;
+        passed += region_time(member[i]);
     }
     draw_from_part(member + first, count - first, random);
 }
