@@ -89,7 +89,8 @@ def test_auto_says_what_effort_would_reach_the_target():
 
 
 def test_auto_warns_of_waiting_that_passes_for_work():
-    [warning] = run(rounds=400, waiting="busy").json["warnings"]
+    """With slow divisions, the waiting thread gets through far more instructions in detail."""
+    [warning] = run("-lat:idiv", 20, 1, rounds=60, waiting="busy").json["warnings"]
     assert "another pace" in warning
 
 
