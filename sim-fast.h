@@ -32,8 +32,8 @@ uint64_t fast_turn(struct fast *fast, uint64_t enough, uint64_t limit,
                    const struct trace_sink *sink, enum trap *trap);
 /* Then hands the trap to the process, and any instruction that this completes to the same sink. */
 void fast_service(struct fast *fast, enum trap trap);
-/* A turn also stops before each instruction that these pick, unless that is its first. Set them before
- * anything runs. */
+/* A turn also stops before each instruction that these pick, unless that is its first. Set them
+ * before anything runs. */
 void fast_set_stops(struct fast *fast, struct watch stops);
 bool fast_at_stop(const struct fast *fast);
 

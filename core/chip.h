@@ -25,7 +25,7 @@ void chip_declare_options(struct options *options);
 const char *chip_changed_option(const struct options *options);
 
 /* Has -cores cores. An impossible chip is fatal. */
-struct chip *chip_create(const struct options *options, uint64_t seed);
+struct chip *chip_create(const struct options *given, uint64_t seed);
 void chip_destroy(struct chip *chip);
 
 /* Cores in different address spaces share no data, whatever their addresses. All start in 0, and

@@ -39,6 +39,6 @@ static inline struct lockstep *lockstep_of(const struct chip *chip)
 }
 
 /* chip-stats.c */
-void lockstep_register_stats(struct lockstep *lockstep, const struct options *options);
+void lockstep_register_stats(struct lockstep *s, const struct options *options);
 
 #endif
