@@ -58,7 +58,7 @@ struct file_type {
     size_t message_size; /* if not zero, the most that one call moves */
 };
 
-extern const struct file_type regular_type, directory_type, stream_type, pipe_type, epoll_type;
+extern const struct file_type regular_type, directory_type, stream_type, pipe_type;
 extern const struct file_type null_type, zero_type, full_type, random_type;
 
 /* An open file description, which several descriptors may share. */
@@ -194,8 +194,7 @@ int64_t request_block(struct request *r, bool restarts);
 /* file_stream.c */
 
 void streams_open(struct files *files, const struct launch *launch);
-/* Take over a host descriptor: of a pipe or terminal, or of whatever it turns out to be. */
-struct file *stream_create(struct files *files, int host, int flags);
+/* Takes over a host descriptor, of whatever it turns out to be. */
 struct file *file_adopt(struct files *files, int host, int flags);
 /* Waits a little for poll events on the host, or with none just waits. False on Ctrl-C. */
 bool stream_wait(struct request *r, int host, short events);
@@ -230,7 +229,5 @@ void mappings_write_back(struct request *r, const struct inode *inode, uint64_t 
                          uint64_t length);
 void mappings_refresh(struct request *r, const struct inode *inode, uint64_t offset,
                       uint64_t length);
-void mappings_visit(const struct files *files, void (*visit)(void *self, struct file *file),
-                    void *self);
 
 #endif

@@ -119,13 +119,6 @@ void mappings_refresh(struct request *r, const struct inode *inode, uint64_t off
     }
 }
 
-void mappings_visit(const struct files *files, void (*visit)(void *self, struct file *file),
-                    void *self)
-{
-    for (size_t i = 0; i < files->mapping_count; i++)
-        visit(self, files->mappings[i].file);
-}
-
 /* Takes a reference to the file, and gives the mapping's digests. */
 static uint64_t *add_mapping(struct files *files, struct mapping mapping)
 {

@@ -194,7 +194,7 @@ const struct file_type stream_type = {
     .release = stream_release,
 };
 
-struct file *stream_create(struct files *files, int host, int flags)
+static struct file *stream_create(struct files *files, int host, int flags)
 {
     struct stat status = {0};
     struct stream *stream = xcalloc(1, sizeof *stream);

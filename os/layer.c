@@ -160,7 +160,7 @@ void layer_list(const struct layer *layer, const char *folder, char ***names, si
 
 /* Copying */
 
-void layer_copy_bytes(int from, int to)
+static void layer_copy_bytes(int from, int to)
 {
     off_t offset = 0;
     for (ssize_t count; (count = sendfile(to, from, &offset, COPY_STEP)) != 0;)

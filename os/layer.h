@@ -25,7 +25,4 @@ void layer_copy(struct layer *layer, const char *path);
 /* Appends the names that are seen in a folder, without the dots. The caller frees them. */
 void layer_list(const struct layer *layer, const char *folder, char ***names, size_t *count);
 
-/* Copies all that one descriptor has to another, whose position it moves. */
-void layer_copy_bytes(int from, int to);
-
 #endif

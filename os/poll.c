@@ -180,7 +180,7 @@ static void epoll_release(struct file *file)
     free(epoll);
 }
 
-const struct file_type epoll_type = {
+static const struct file_type epoll_type = {
     .name = "anon_inode",
     .ready = epoll_ready,
     .release = epoll_release,

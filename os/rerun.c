@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 #include <string.h>
-#include <sys/prctl.h>
 #include <unistd.h>
 
 #include "os/file.h"
@@ -143,78 +142,4 @@ size_t rerun_read_input(struct files *files, int host, void *data, size_t size)
         fatal("cannot read back the program's input: %s", strerror(errno));
     rerun->position[i] += count;
     return (size_t)count;
-}
-
-/* Forking */
-
-/* An open file, and the descriptor that is to take its place in the child. */
-struct spare {
-    struct file *file;
-    int host;
-};
-
-struct spares {
-    struct spare *spare;
-    size_t count;
-};
-
-static int make_spare(const struct file *file)
-{
-    off_t position = lseek(file->host, 0, SEEK_CUR);
-    if (!file_writable(file))
-        return open_again(file->host, O_RDONLY, position);
-    int source = open_again(file->host, O_RDONLY, 0), copy = scratch_open();
-    layer_copy_bytes(source, copy);
-    close(source);
-    lseek(copy, position, SEEK_SET);
-    fcntl(copy, F_SETFL, file->flags & O_APPEND);
-    return copy;
-}
-
-static void add_spare(void *self, struct file *file)
-{
-    struct spares *spares = self;
-    for (size_t i = 0; i < spares->count; i++)
-        if (spares->spare[i].file == file)
-            return;
-    if (file && file->type == &regular_type && !(file->flags & O_PATH))
-        *APPEND(spares->spare, spares->count) = (struct spare){file, make_spare(file)};
-}
-
-/* The parent's layer becomes the child's original; the parent removes both. */
-static void become_child(struct process *const *processes, size_t count, pid_t parent)
-{
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
-    if (getppid() != parent)
-        _exit(EXIT_FAILURE);
-    for (size_t i = 0; i < count; i++) {
-        struct files *files = processes[i]->files;
-        files->tree.layer = files->rerun->layer = layer_create(files->rerun->layer);
-    }
-}
-
-/* Descriptors share their positions across a fork, and writable files their contents. The spares
- * are made beforehand, since the parent goes on at once. */
-pid_t rerun_fork(struct process *const *processes, size_t count)
-{
-    struct spares spares = {0};
-    for (size_t i = 0; i < count; i++) {
-        struct files *files = processes[i]->files;
-        if (!files->tree.layer)
-            panic("fork of a process that is not a rerun");
-        layer_folder(files->rerun->layer);
-        for (unsigned fd = 0; fd < GUEST_OPEN_MAX; fd++)
-            add_spare(&spares, files->table[fd].file);
-        mappings_visit(files, add_spare, &spares);
-    }
-    pid_t parent = getpid(), child = fork();
-    if (child == 0)
-        become_child(processes, count, parent);
-    for (size_t i = 0; i < spares.count; i++) {
-        if (child == 0)
-            dup3(spares.spare[i].host, spares.spare[i].file->host, O_CLOEXEC);
-        close(spares.spare[i].host);
-    }
-    free(spares.spare);
-    return child;
 }

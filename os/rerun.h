@@ -15,10 +15,6 @@
 struct originals *originals_create(void);
 void originals_destroy(struct originals *originals);
 
-/* Forks the simulator, with fork()'s result. All these processes must be reruns. In the child they
- * go on with files of their own; it dies with its parent, and must leave by _exit(). */
-pid_t rerun_fork(struct process *const *processes, size_t count);
-
 /* For the file layer. */
 
 /* Null if the launch has no originals. */

@@ -139,17 +139,6 @@ void programs_destroy(struct smp *smp)
     }
 }
 
-pid_t smp_fork(struct smp *smp)
-{
-    struct process *processes[CORES_MAX];
-    FOR_EACH_PROGRAM (smp, program)
-        processes[program->number] = program->process;
-    pid_t child = rerun_fork(processes, smp->programs);
-    if (child == 0)
-        smp->tick = smp->first_pass_ended = (struct callback){0};
-    return child;
-}
-
 bool programs_running(const struct smp *smp)
 {
     FOR_EACH_PROGRAM (smp, program)

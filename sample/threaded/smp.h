@@ -75,9 +75,6 @@ void smp_start(struct smp *smp);
  * same outside input, but their threads may interleave differently, so the pass may be a little
  * longer or shorter. The same calls as before give the same run. */
 void smp_restart(struct smp *smp);
-/* Forks the simulator, in a later pass. The child's run is disposable and may go its own way; it
- * must leave by _exit(). */
-pid_t smp_fork(struct smp *smp);
 
 /* False at the end of the window, and once the user has interrupted. */
 bool smp_running(const struct smp *smp);
