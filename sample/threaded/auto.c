@@ -22,7 +22,8 @@ enum {
     LEAD = 1,              /* slices in detail before each unit */
     LEAD_SLOW = 4,         /* the same, on a machine that takes longer to settle */
     UNITS = 150,           /* the least effort at an error of 1%; see struct run */
-    VISITS = 10,
+    VISITS = 30,
+    VISITS_FEW = 10,   /* however long the warm-up */
     CELL_SLICES = 128, /* at the least */
     DENSE_PERIODS = 5,
     DENSE_SPACING = 16, /* slices from one unit to the next in those */
@@ -271,7 +272,7 @@ static void review(struct run *run)
     /* Places seem to differ partly because their units do. */
     double between = variance_at_one(time.between - 2 * within * shared_exposure, visit_exposure);
     double visit_cost = (double)(run->chill.needed + cell_length(run));
-    double visits_most = fmax(WARMING_MOST / visit_cost, VISITS);
+    double visits_most = fmax(WARMING_MOST / visit_cost, VISITS_FEW);
     /* Neither can make up for what the other leaves. */
     wanted = fmax(wanted, within / bound_effort(run, INFINITY, 0, UNITS_MOST));
     wanted = fmax(wanted, between / bound_effort(run, INFINITY, 0, visits_most));
@@ -347,7 +348,8 @@ static void describe(struct smp_sampler *sampler, const struct run *run)
              "wait can make them, and the interval is wider for it; -sample none is exact");
     else
         warn(run->smp->launch.warnings,
-             "the interval is wider than the %.2g%% aimed at; try -auto:effort %.0f, which takes longer",
+             "the interval is wider than the %.2g%% aimed at; try -auto:effort %.0f, which takes "
+             "longer",
              100 * run->target, ceil(run->effort * pow(half_width / allowed, 2)));
 }
 
