@@ -1,5 +1,6 @@
 #include "study/constraint.h"
 
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -62,6 +63,9 @@ static double read_side(struct reading *r)
         double operand = read_operand(r);
         value = divides ? value / operand : value * operand;
     }
+    if (isnan(value))
+        fatal("-sweep:where '%s' divides by zero in some design; multiply the other side instead",
+              r->condition);
     return value;
 }
 

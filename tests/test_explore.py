@@ -219,6 +219,7 @@ def test_an_interruption_leaves_partial_results(tmp_path):
     ("-sweep:where ruu:size>256" + SPACE, "no design"),
     ("-sweep:where ruu:size" + SPACE, "compare two"),
     ("-sweep:where 1<2<3" + SPACE, "compare two"),
+    ("-sweep:where issue:queue/lsq:storebuf=7" + SPACE, "divides by zero"),
     ("-sweep:where bpred=1" + SPACE, "not a number"),
     (STATISTICAL + "-sweep cache:dl1=dl1:128:32:4:l,dl1:0:32:4:l", "cache:dl1"),
     (STATISTICAL + "-statistical:write out.sfg -sweep bpred=bimod,comb", "one profile"),
