@@ -84,9 +84,13 @@ static void print_speedup(FILE *stream, const struct results *results, struct es
 static void print_verdict(FILE *stream, const struct results *results)
 {
     const struct design_results *second = &results->comparison->design[1];
-    fprintf(stream, "sim: the second design is %s %s the first: ", verdict_name(second->verdict),
-            second->verdict == VERDICT_NOT_DISTINGUISHABLE ? "from" : "than");
-    print_speedup(stream, results, second->speedup);
+    /* The model's want of a verdict must not have the last word over a measurement. */
+    if (!results->comparison->confirmation) {
+        fprintf(stream,
+                "sim: the second design is %s %s the first: ", verdict_name(second->verdict),
+                second->verdict == VERDICT_NOT_DISTINGUISHABLE ? "from" : "than");
+        print_speedup(stream, results, second->speedup);
+    }
     if (results->validation.done && !isnan(second->speedup.low))
         fprintf(stream, "sim: validation: that is off by %+.2f%%; the interval %s\n",
                 100 * (second->speedup.value / second->true_speedup - 1),

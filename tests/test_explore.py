@@ -189,6 +189,13 @@ def test_conditions(condition, kept):
     assert [(each["ruu:size"], each["lsq:size"]) for each in options] == kept
 
 
+def test_a_confirmed_pair_is_not_called_indistinguishable():
+    words = STATISTICAL + "-max:inst 5k -sweep issue:width=1,4"
+    confirmed = study(words).stderr
+    assert "the best is design 2" in confirmed and "the second design is" not in confirmed
+    assert "the second design is not distinguishable" in study(words + " -sweep:confirm 0").stderr
+
+
 def test_an_empty_window_ranks_nothing():
     run = study(STATISTICAL + "-power -fastfwd 1G" + SPACE)
     assert "before measurement began" in run.stderr and "best" not in run.json
