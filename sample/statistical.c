@@ -109,6 +109,25 @@ void statistical_warn_of_target(const struct options *options, struct warnings *
              "-sample:error has no effect under -sample statistical, which gives no interval");
 }
 
+void statistical_warn_of_policies(const struct options *options, struct warnings *warnings)
+{
+    FOR_EACH_PLUGIN (policy, policy)
+        for (const struct option *o = (*policy)->options; o && o->name; o++)
+            if ((*policy)->options != OPTIONS && option_changed(options, o->name))
+                warn(warnings, "-%s has no effect on a synthetic trace; drop it", o->name);
+}
+
+void statistical_warn_of_stores(const struct options *design, struct warnings *warnings)
+{
+    if (!option_flag(design, "cache:writealloc"))
+        warn(warnings, "a synthetic trace times every store that misses as a fill, so with "
+                       "-cache:writealloc false it can be far too slow; use -sample auto");
+    if (option_flag(design, "cache:writethrough") &&
+        (option_count(design, "lsq:storebuf") > 0 || option_real(design, "mem:bandwidth") > 0))
+        warn(warnings, "in a synthetic trace the stores that -cache:writethrough passes on take no "
+                       "time or bandwidth, so it can be far too fast; use -sample auto");
+}
+
 bool statistical_delays_updates(const struct options *options)
 {
     static const char *const updates[] = {"delayed", "immediate", NULL};
@@ -157,6 +176,7 @@ static void statistical_prepare(struct sampler *sampler)
     if (sampler->sim->fleet->count > 1)
         fatal("-sample statistical compares designs only through -vs and -sweep");
     statistical_warn_of_target(options, sampler->sim->launch.warnings);
+    statistical_warn_of_stores(options, sampler->sim->launch.warnings);
     const char *path = option_text(options, "statistical:write");
     if (path && !option_flag(options, "q"))
         sampler->state = sfg_create_file(path);

@@ -105,6 +105,8 @@ static size_t count_finalists(const struct job *job, size_t designs)
         count = 0;
     if (count == 0 && option_given(options, "sample:error"))
         warn(job->launch.warnings, "-sample:error has no effect, as no design is confirmed");
+    if (count == 0)
+        statistical_warn_of_policies(options, job->launch.warnings);
     return min_u64(count, designs);
 }
 
@@ -301,6 +303,8 @@ static int run(struct job *job)
     shorten_traces(x.options, x.designs.count);
     x.screen = screening_open(&x.designs, &job->launch);
     open_inputs(&x);
+    for (size_t i = 0; i < x.designs.count; i++)
+        statistical_warn_of_stores(x.designs.design[i].options, job->launch.warnings);
     job->options = job->report.options = x.designs.design[0].options;
     int status = job_begin(job) ? explore(&x) : 0;
     job->options = job->report.options = given;

@@ -32,6 +32,7 @@ static void check_options(const struct job *job)
                   (*probe)->needs_detail(options));
     statistical_check_options(options, false);
     statistical_warn_of_target(options, job->launch.warnings);
+    statistical_warn_of_policies(options, job->launch.warnings);
 }
 
 static int report_estimate(struct job *job, const struct sfg *sfg, struct machine *machine)
@@ -61,6 +62,7 @@ static int run(struct job *job)
     struct sfg *sfg = sfg_read(option_text(job->options, "statistical:read"));
     sfg_check_tables(sfg, job->options);
     sfg_warn_of_delay(sfg, job->options, machine, job->launch.warnings);
+    statistical_warn_of_stores(job->options, job->launch.warnings);
     int status = job_begin(job) ? report_estimate(job, sfg, machine) : 0;
     sfg_destroy(sfg);
     machine_destroy(machine);

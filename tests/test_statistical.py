@@ -308,6 +308,25 @@ def test_forgeries_are_refused_or_harmless(tmp_path):
     assert outcomes == {True, False}
 
 
+@pytest.mark.parametrize("words, doubts", [
+    ("-cache:writealloc false", ["too slow"]),
+    ("-cache:writethrough -lsq:storebuf 2", ["too fast"]),
+    ("-cache:writethrough -mem:bandwidth 0.5", ["too fast"]),
+    ("-cache:writethrough", []),
+    ("-lsq:storebuf 2 -mem:bandwidth 0.5", [])])
+def test_stores_that_the_model_cannot_time_get_a_warning(words, doubts, tmp_path):
+    path = tmp_path / "p"
+    first = statistical(*words.split(), "-max:inst", "2k", "-statistical:write", path, mixed())
+    for run in first, reload(path, *words.split()):
+        assert len(run.json["warnings"]) == len(doubts)
+        assert all(doubt in warning for doubt, warning in zip(doubts, run.json["warnings"]))
+
+
+def test_another_policys_option_gets_a_warning_with_a_saved_profile():
+    warning, = reload(FIXTURE, "-smarts:unit", 500).json["warnings"]
+    assert "-smarts:unit has no effect" in warning
+
+
 def test_an_interrupted_run_leaves_the_old_profile(tmp_path):
     path = tmp_path / "p"
     path.write_bytes(b"old")
