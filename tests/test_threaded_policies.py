@@ -173,6 +173,16 @@ def test_drawing_sees_a_change_of_speed_within_a_cluster():
     assert cycles(central) != pytest.approx(truth, rel=0.1)
 
 
+def test_pacsim_lets_the_last_region_stand_for_no_other(tmp_path):
+    _, rows = regions(tmp_path, "pacsim", "steady 32")
+    late = [row for row in rows if float(row["multiplier"]) > 3][-1]
+    end = int((int(late["region"]) + 0.5) * int(late["work"]))
+    sim("-sample", "pacsim", "-cores", 2, "-max:inst", end, "-regions:write", tmp_path / "cut.csv",
+        guest(), "steady", 32)
+    last = read_regions(tmp_path / "cut.csv")[-1]
+    assert (last["region"], last["end_pc"], float(last["multiplier"])) == (late["region"], "", 1)
+
+
 def test_pacsim_measures_a_cluster_again_at_each_new_clock(tmp_path):
     """The loop stays in registers, so work at a clock of r takes 1 / r times as long."""
     once = "-pacsim:refresh 0"

@@ -12,7 +12,7 @@ struct past_region {
     uint32_t marker; /* a number for the site where it began */
     double clock;
     bool measured;
-    bool brief; /* a change of clock cut it too short to stand for others */
+    bool brief; /* a change of clock or the end cut it short, so it stands for no other */
     uint64_t work;
 
     /* The history fills these in. */

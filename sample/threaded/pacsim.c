@@ -155,6 +155,13 @@ static void skip(struct pacsim *p, enum level level)
     }
 }
 
+/* The last region may be a few instructions that run once, cold, on the way out. */
+static bool is_cut_short(const struct smp *smp, const struct past_region *region)
+{
+    return !smp_running(smp) || (region->clock != smp->clock &&
+                                 region->work < (uint64_t)REGION_SHORTEST * smp->cores / 2);
+}
+
 static void next_region(struct pacsim *p, enum level skipping)
 {
     struct tour *tour = p->tour;
@@ -173,8 +180,7 @@ static void next_region(struct pacsim *p, enum level skipping)
     if (!region)
         return;
     past.work = region_work(region);
-    past.brief = past.clock != tour->smp->clock &&
-                 past.work < (uint64_t)REGION_SHORTEST * tour->smp->cores / 2;
+    past.brief = is_cut_short(tour->smp, &past);
     p->clocks += !past.brief && history_latest(p->history, NO_CLUSTER, past.clock) == NO_REGION;
     region->cluster = history_add(p->history, past, follower_collect(tour->follower))->cluster;
     p->predictions += predicted != NO_CLUSTER;
