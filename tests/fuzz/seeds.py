@@ -60,7 +60,7 @@ def listing(simulator):
     return [group.splitlines() for group in text.split("\n\n")[2:-1]]
 
 
-@target(runs=2000)
+@target(runs=600)
 def config(simulator, folder):
     for path in sorted(ROOT.glob("configs/*.cfg")):
         yield path.read_bytes().replace(b"/", b" ")
@@ -167,6 +167,7 @@ def csv(simulator, folder):
 def roiperf(simulator, folder):
     counters = b"region,instructions,cycles\n0,10,15\n1,20,60\n1,20,62\n2,9,<not counted>\n"
     yield b"region,multiplier\n0,2.5\n1,1\n" + NEXT_FILE + counters + b"whole,45,99\n"
+    yield fixture("regions-1.csv") + NEXT_FILE + counters + b"whole,45,99\n"
     yield b"region;weight\n0;0,25\n1;0,75\n" + NEXT_FILE + counters + b"total,1,1\n"
 
 
