@@ -38,7 +38,7 @@ struct activity {
 
 static ALWAYS_INLINE void activity_use(struct activity *a, unsigned gate, bool used)
 {
-    a->used |= (uint32_t)used << gate;
+    a->used |= used ? UINT32_C(1) << gate : 0;
 }
 
 static ALWAYS_INLINE void activity_dispatch(struct activity *a, const struct insn *insn)

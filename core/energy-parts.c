@@ -43,7 +43,9 @@ static struct part *add_gated(const struct site *site, enum structure structure,
 /* An event that can happen `most` times in a cycle. */
 static void charge(struct part *part, uint64_t *counter, double energy, double most)
 {
-    part->event[part->event_count++] = (struct event){counter, energy, false};
+    struct event *event = &part->event[part->event_count++];
+    *event = (struct event){.energy = energy};
+    event->counter = counter;
     part->peak += most * energy;
 }
 

@@ -41,9 +41,9 @@ _sim_sample_options() {
         -guest:stack -guest:memory -guest:quantum -sysroot -sandbox -files:log -eio:write
         -chkpt:write -chkpt:at -json -csv -html -engine -help -version" ;;
     sim-fast) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
-        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -env
-        -guest:stack -guest:memory -guest:quantum -sysroot -sandbox -files:log -eio:write
-        -chkpt:write -chkpt:at -json -csv -html -engine -help -version" ;;
+        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -bbv
+        -bbv:interval -env -guest:stack -guest:memory -guest:quantum -sysroot -sandbox -files:log
+        -eio:write -chkpt:write -chkpt:at -json -csv -html -engine -help -version" ;;
     sim-profile) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -all -iclass
         -iprof -brprof -amprof -segprof -tsymprof -taddrprof -dsymprof -internal -pcstat -env
@@ -89,20 +89,21 @@ _sim_sample_options() {
         -statistical:order -statistical:length -statistical:profiled -statistical:update
         -statistical:delay -statistical:write -statistical:read -trs:interval -trs:buckets
         -trs:distance -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast
-        -trs:adaptive -tss:interval -tss:budget -tss:window -tss:average -looppoint:slice
-        -looppoint:dimensions -regions:detail -regions:maxk -regions:k -regions:lead
-        -regions:warm -regions:write -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions
-        -pacsim:depth -pacsim:refresh -viper:min -viper:max -viper:dimensions -pipeview -kanata
-        -profile -profile:top -profile:callgrind -series -series:interval -trace:champsim
-        -trace:dinero -trace:warmup -progress -batch -batch:out -batch:on -batch:collect
-        -batch:status -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -sweep:where
-        -sweep:rank -sweep:confirm -points:write -points:read -points:count -points:unit
-        -points:detail -points:history -points:depth -points:size -roiperf:simpoints
-        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
-        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
-        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
-        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -sysroot -sandbox
-        -files:log -eio:write -chkpt:write -chkpt:at -json -csv -html -engine -help -version" ;;
+        -trs:adaptive -tss:interval -tss:budget -tss:window -tss:average -auto:effort -flex:unit
+        -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail
+        -regions:maxk -regions:k -regions:pick -regions:lead -regions:warm -regions:write
+        -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
+        -pacsim:refresh -viper:min -viper:max -viper:dimensions -pipeview -kanata -profile
+        -profile:top -profile:callgrind -series -series:interval -trace:champsim -trace:dinero
+        -trace:warmup -progress -batch -batch:out -batch:on -batch:collect -batch:status
+        -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -sweep:where -sweep:rank
+        -sweep:confirm -points:write -points:read -points:count -points:unit -points:detail
+        -points:history -points:depth -points:size -roiperf:simpoints -roiperf:weights
+        -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance -roiperf:judge
+        -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries
+        -xpu:write_regions -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env
+        -guest:stack -guest:memory -guest:quantum -sysroot -sandbox -files:log -eio:write
+        -chkpt:write -chkpt:at -json -csv -html -engine -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod -bpred:2lev
@@ -130,20 +131,21 @@ _sim_sample_options() {
         -statistical:order -statistical:length -statistical:profiled -statistical:update
         -statistical:delay -statistical:write -statistical:read -trs:interval -trs:buckets
         -trs:distance -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast
-        -trs:adaptive -tss:interval -tss:budget -tss:window -tss:average -looppoint:slice
-        -looppoint:dimensions -regions:detail -regions:maxk -regions:k -regions:lead
-        -regions:warm -regions:write -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions
-        -pacsim:depth -pacsim:refresh -viper:min -viper:max -viper:dimensions -pipeview -kanata
-        -profile -profile:top -profile:callgrind -series -series:interval -trace:champsim
-        -trace:dinero -trace:warmup -progress -batch -batch:out -batch:on -batch:collect
-        -batch:status -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -sweep:where
-        -sweep:rank -sweep:confirm -points:write -points:read -points:count -points:unit
-        -points:detail -points:history -points:depth -points:size -roiperf:simpoints
-        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
-        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
-        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
-        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -sysroot -sandbox
-        -files:log -eio:write -chkpt:write -chkpt:at -json -csv -html -engine -help -version" ;;
+        -trs:adaptive -tss:interval -tss:budget -tss:window -tss:average -auto:effort -flex:unit
+        -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail
+        -regions:maxk -regions:k -regions:pick -regions:lead -regions:warm -regions:write
+        -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
+        -pacsim:refresh -viper:min -viper:max -viper:dimensions -pipeview -kanata -profile
+        -profile:top -profile:callgrind -series -series:interval -trace:champsim -trace:dinero
+        -trace:warmup -progress -batch -batch:out -batch:on -batch:collect -batch:status
+        -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -sweep:where -sweep:rank
+        -sweep:confirm -points:write -points:read -points:count -points:unit -points:detail
+        -points:history -points:depth -points:size -roiperf:simpoints -roiperf:weights
+        -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance -roiperf:judge
+        -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries
+        -xpu:write_regions -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env
+        -guest:stack -guest:memory -guest:quantum -sysroot -sandbox -files:log -eio:write
+        -chkpt:write -chkpt:at -json -csv -html -engine -help -version" ;;
     esac
 }
 
@@ -153,8 +155,8 @@ _sim_sample_numeric() {
         -guest:memory -guest:quantum -chkpt:at" ;;
     sim-safe) echo " -seed -nice -max:inst -fastfwd -warmup -guest:stack -guest:memory
         -guest:quantum -chkpt:at" ;;
-    sim-fast) echo " -seed -nice -max:inst -fastfwd -warmup -guest:stack -guest:memory
-        -guest:quantum -chkpt:at" ;;
+    sim-fast) echo " -seed -nice -max:inst -fastfwd -warmup -bbv:interval -guest:stack
+        -guest:memory -guest:quantum -chkpt:at" ;;
     sim-profile) echo " -seed -nice -max:inst -fastfwd -warmup -guest:stack -guest:memory
         -guest:quantum -chkpt:at" ;;
     sim-bpred) echo " -seed -nice -max:inst -fastfwd -warmup -bpred:bimod -bpred:2lev -bpred:comb
@@ -179,13 +181,14 @@ _sim_sample_numeric() {
         -simpoint:tries -smarts:unit -smarts:detail -smarts:units -smarts:period
         -statistical:order -statistical:length -statistical:profiled -statistical:delay
         -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table
-        -trs:forecast -tss:interval -tss:budget -tss:window -looppoint:slice
-        -looppoint:dimensions -regions:detail -regions:maxk -regions:k -regions:lead -pacsim:max
-        -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth -pacsim:refresh -viper:min
-        -viper:max -viper:dimensions -profile:top -series:interval -trace:warmup -sweep:confirm
-        -points:count -points:unit -points:detail -points:history -points:depth -points:size
-        -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic
-        -xpu:tries -guest:stack -guest:memory -guest:quantum -chkpt:at" ;;
+        -trs:forecast -tss:interval -tss:budget -tss:window -auto:effort -flex:unit -flex:detail
+        -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk
+        -regions:k -regions:lead -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions
+        -pacsim:depth -pacsim:refresh -viper:min -viper:max -viper:dimensions -profile:top
+        -series:interval -trace:warmup -sweep:confirm -points:count -points:unit -points:detail
+        -points:history -points:depth -points:size -roiperf:interval -roiperf:tolerance
+        -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -guest:stack
+        -guest:memory -guest:quantum -chkpt:at" ;;
     sim-sample) echo " -seed -nice -max:inst -fastfwd -warmup -fetch:ifqsize -fetch:mplat
         -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb -bpred:indirect
         -bpred:perceptron -bpred:tage -decode:width -issue:width -commit:width -ruu:size
@@ -203,20 +206,21 @@ _sim_sample_numeric() {
         -simpoint:tries -smarts:unit -smarts:detail -smarts:units -smarts:period
         -statistical:order -statistical:length -statistical:profiled -statistical:delay
         -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table
-        -trs:forecast -tss:interval -tss:budget -tss:window -looppoint:slice
-        -looppoint:dimensions -regions:detail -regions:maxk -regions:k -regions:lead -pacsim:max
-        -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth -pacsim:refresh -viper:min
-        -viper:max -viper:dimensions -profile:top -series:interval -trace:warmup -sweep:confirm
-        -points:count -points:unit -points:detail -points:history -points:depth -points:size
-        -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic
-        -xpu:tries -guest:stack -guest:memory -guest:quantum -chkpt:at" ;;
+        -trs:forecast -tss:interval -tss:budget -tss:window -auto:effort -flex:unit -flex:detail
+        -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk
+        -regions:k -regions:lead -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions
+        -pacsim:depth -pacsim:refresh -viper:min -viper:max -viper:dimensions -profile:top
+        -series:interval -trace:warmup -sweep:confirm -points:count -points:unit -points:detail
+        -points:history -points:depth -points:size -roiperf:interval -roiperf:tolerance
+        -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -guest:stack
+        -guest:memory -guest:quantum -chkpt:at" ;;
     esac
 }
 
 _sim_sample_choices() {
     case $1 in
     -machine) echo 16-way 4-way 8-way five-stage-no-forwarding five-stage gainestown kunminghu ppc405 u74 ;;
-    -sample) echo auto none simpoint-online simpoint smarts statistical trs tss ;;
+    -sample) echo auto none simpoint-online simpoint smarts statistical trs tss flex looppoint pacsim viper ;;
     -bpred) echo bimod comb perceptron perfect taken nottaken tage 2lev ;;
     -prefetcher | -prefetcher:il1 | -prefetcher:dl2) echo none next_line stride ;;
     -engine) echo jit interp ;;
@@ -224,6 +228,8 @@ _sim_sample_choices() {
     -pipeline) echo out-of-order five-stage ;;
     -pipeline:resolve) echo ID EX MEM ;;
     -bpred:spec_update) echo ID WB ;;
+    -regions:warm) echo all mtr ;;
+    -statistical:update) echo delayed immediate ;;
     -warm) echo none adaptive replay continuous ;;
     esac
 }
