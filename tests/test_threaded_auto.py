@@ -10,6 +10,7 @@ LATENCY = 4
 MACHINE = ["-cores", CORES, "-lat:idiv", LATENCY, 1]
 SMALL_AUTO = ["-sample:error", 8]
 SMALL_FLEX = ["-sample", "flex", "-flex:unit", 5000, "-flex:detail", 5000]
+TINY_FLEX = ["-sample", "flex", "-flex:unit", 1000, "-flex:detail", 1000]
 # The start-up and the barriers add this much at most to the longest chain of divisions.
 OVERHEAD = 0.03
 
@@ -104,3 +105,33 @@ def test_flex_measures_more_for_a_tighter_target():
     loose, tight = (run(*tiny, "-sample:error", error) for error in (30, 2))
     assert loose.json["sampling"]["units"] <= 30 < tight.json["sampling"]["units"]
     assert half_width(tight) < half_width(loose)
+
+
+def timed(policy, divisions, microseconds, waiting):
+    """Divisions take 20 cycles, and a microsecond 1000."""
+    done = sim("-cores", 2, *policy, build("timer.c"), divisions, microseconds, waiting)
+    assert done.status == 0, done.stderr
+    return done, max(20 * divisions, 1000 * microseconds) + 20 * divisions
+
+
+@pytest.mark.parametrize("policy", ["flex", "looppoint", "viper"])
+def test_an_exact_run_sleeps_as_long_as_in_detail_and_not_as_in_the_first_pass(policy):
+    done, cycles = timed(["-sample", policy], 10_000, 300, "sleep")
+    assert done.json["sampling"]["exact"]
+    assert cycles < done.stats["sim_cycle"] < cycles + 40_000
+    assert done.stats == timed(["-sample", "none"], 10_000, 300, "sleep")[0].stats
+
+
+@pytest.mark.parametrize("waiting", ["spin", "sleep"])
+@pytest.mark.parametrize("microseconds", [4000, 8000])
+def test_flex_counts_a_wait_for_a_timer_once(microseconds, waiting):
+    """Up to a thirtieth of the run goes by before the first unit has taught the pace."""
+    done, cycles = timed(SMALL_FLEX, 200_000, microseconds, waiting)
+    assert not done.json["sampling"]["exact"]
+    assert done.stats["sim_cycle"] == pytest.approx(cycles, rel=0.04)
+
+
+def test_flex_gives_no_interval_for_programs_side_by_side():
+    done = sim(*TINY_FLEX, "-beside", f"{build('shares.c')} 50000", build("shares.c"), 100_000)
+    assert "no confidence interval" in done.stderr
+    assert any("one speed" in warning for warning in done.json["warnings"])

@@ -63,6 +63,12 @@ struct flex {
     double pace; /* those over the detailed run's */
 };
 
+/* Stalls are timed apart, so the units must not stand for them too. */
+static cycle_t time_sampled(const struct smp *smp)
+{
+    return smp->position.cycles - smp->stalled;
+}
+
 static struct course chart_course(struct smp *smp, cycle_t step)
 {
     struct course course = {xcalloc(MARKS_MAX + 1, sizeof *course.work), 1, step};
@@ -74,8 +80,8 @@ static struct course chart_course(struct smp *smp, cycle_t step)
             course.step *= 2;
         }
         cycle_t until = course.count * course.step;
-        if (until > smp->position.cycles)
-            smp_run(smp, LEVEL_FAST, (struct span){.cycles = until - smp->position.cycles});
+        while (smp_running(smp) && until > time_sampled(smp))
+            smp_run(smp, LEVEL_FAST, (struct span){.cycles = until - time_sampled(smp)});
         course.work[course.count++] = smp->position.work;
     }
     return course;
@@ -195,6 +201,18 @@ static double run_pilot(struct flex *flex, const struct options *options, double
     return ceil(units * pow(time.margin / time.value / target, 2)) - units;
 }
 
+/* The course has every program at one pace. Nothing keeps them in step, so at their real speeds the
+ * same amount of work is another place in the run. A pass that is cut short misses the end. */
+static void withhold_unsound_interval(const struct flex *flex)
+{
+    if (flex->smp->programs > 1)
+        warn(flex->smp->launch.warnings,
+             "flex places its units as if the programs ran at one speed, so it gives no interval "
+             "and may be far off; use -sample auto");
+    if (flex->smp->programs > 1 || smp_interrupted(flex->smp))
+        flex->estimator->has_interval = false;
+}
+
 static void flex_run(struct smp_sampler *sampler)
 {
     const struct options *options = sampler->options;
@@ -209,16 +227,19 @@ static void flex_run(struct smp_sampler *sampler)
     };
     double target = option_given(options, "sample:error") ? sampler->target : DEFAULT_ERROR;
     flex.course = chart_course(smp, flex.unit / 4);
-    flex.time = (double)smp->length.cycles;
+    flex.time = (double)time_sampled(smp);
 
     double more = INFINITY;
     if (!smp_interrupted(smp) && points_fit(&flex, option_real(options, "flex:pilot")))
         more = run_pilot(&flex, options, target);
     if (smp_interrupted(smp)) {
-        smp_sampler_describe(sampler, "%zu units", flex.estimator->unit_count);
+        withhold_unsound_interval(&flex);
+        smp_sampler_describe(sampler, "%zu units, which favour the start of the run",
+                             flex.estimator->unit_count);
     } else if (points_fit(&flex, more)) {
         if (more > 0)
             measure_points(&flex, (size_t)fmax(more, 2));
+        withhold_unsound_interval(&flex);
         smp_sampler_describe(sampler, "%zu units of %s cycles, after %s in detail",
                              flex.estimator->unit_count, spell_count((double)flex.unit).text,
                              spell_count((double)flex.detail).text);

@@ -232,6 +232,19 @@ static void check_later_pass(const struct smp_sampler *sampler)
     }
 }
 
+/* How long every thread waits for a timer depends on how fast the others got there, which a first
+ * pass with no detail in it does not know. So the last pass runs to its end, and says. */
+static void finish_last_pass(struct smp_sampler *sampler)
+{
+    struct smp *smp = sampler->smp;
+    while (smp_running(smp) || !smp->length_known)
+        smp_run(smp, LEVEL_FAST, (struct span){0});
+    if (smp_interrupted(smp))
+        return;
+    sampler->slept = smp->slept;
+    sampler->stalled = smp->stalled;
+}
+
 static void conclude(struct estimator *estimator, struct smp *smp, uint64_t work, cycle_t slept,
                      cycle_t stalled)
 {
@@ -281,8 +294,7 @@ struct results smp_sampler_run(struct smp_sampler *sampler)
     smp_start(smp);
     sampler->cancel = NULL;
     policy->run(sampler);
-    while (!smp->length_known)
-        smp_run(smp, LEVEL_FAST, (struct span){0});
+    finish_last_pass(sampler);
     check_later_pass(sampler);
     conclude(sampler->estimator, smp, smp->length.work, sampler->slept, sampler->stalled);
     warn_of_no_units(sampler);

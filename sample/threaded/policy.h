@@ -19,8 +19,8 @@ struct smp_sampler {
 
     /* From the first pass. */
     int exit_status;
-    cycle_t slept, stalled;
     struct program_result *programs;
+    cycle_t slept, stalled; /* or from the last, once that has ended */
 };
 
 struct smp_policy {
@@ -32,8 +32,8 @@ struct smp_policy {
     /* Optional. Refuses bad parameters and opens files, before the program runs. */
     void (*prepare)(struct smp_sampler *sampler);
     /* Takes the simulation from the start of the window to its end, and leaves weighted units in
-     * the estimator. They are then scaled to the first pass's work, and its sleep and stalls are
-     * added. */
+     * the estimator. They are then scaled to the first pass's work, and the last pass's sleep
+     * and stalls are added. */
     void (*run)(struct smp_sampler *sampler);
 };
 
