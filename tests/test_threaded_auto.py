@@ -131,6 +131,14 @@ def test_flex_counts_a_wait_for_a_timer_once(microseconds, waiting):
     assert done.stats["sim_cycle"] == pytest.approx(cycles, rel=0.04)
 
 
+def test_a_program_keeps_its_pace_when_a_faster_one_ends():
+    """The pace decides how much of the sleep is left when the first chain is done."""
+    beside = ["-cores", 3, "-sample:error", 10, "-beside", build("brisk.c")]
+    done, cycles = timed(beside, 200_000, 8000, "sleep")
+    low, high = done.json["bounds"]["sim_cycle"]
+    assert low <= cycles * (1 + OVERHEAD) and cycles <= high
+
+
 def test_flex_gives_no_interval_for_programs_side_by_side():
     done = sim(*TINY_FLEX, "-beside", f"{build('shares.c')} 50000", build("shares.c"), 100_000)
     assert "no confidence interval" in done.stderr

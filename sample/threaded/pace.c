@@ -16,10 +16,11 @@ static double value(struct fading ratio, double prior)
     return (ratio.above + prior) / (ratio.below + prior);
 }
 
-void paces_learn(struct paces *paces, const struct smp_core *grown, unsigned cores, double clock)
+void paces_learn(struct paces *paces, const struct smp_core *grown, unsigned first, unsigned cores,
+                 double clock)
 {
     struct smp_core all = {0};
-    for (unsigned core = 0; core < cores; core++) {
+    for (unsigned core = first; core < first + cores; core++) {
         all.insns += grown[core].insns;
         all.work += grown[core].work;
         all.working += grown[core].working;
@@ -27,7 +28,7 @@ void paces_learn(struct paces *paces, const struct smp_core *grown, unsigned cor
     }
     add(&paces->work, (double)all.working * clock, (double)all.work, SHARED_MEMORY);
     add(&paces->spin, (double)all.spinning * clock, (double)(all.insns - all.work), SHARED_MEMORY);
-    for (unsigned core = 0; core < cores; core++) {
+    for (unsigned core = first; core < first + cores; core++) {
         /* A core that worked alone says nothing about how it compares with the others. */
         if (grown[core].work == all.work)
             continue;

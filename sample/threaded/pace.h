@@ -1,6 +1,6 @@
 /* How long instructions take outside detail, as learnt from what has run in detail.
  *
- * All cores share a recent CPI for work and another for spinning. Each then has a factor of its
+ * A program's cores share a recent CPI for work and another for spinning. Each has a factor of its
  * own, learnt over far longer: noise in it would spread the threads apart, and the next barrier
  * would show an imbalance that the program does not have. */
 #ifndef SAMPLE_THREADED_PACE_H
@@ -20,8 +20,10 @@ struct paces {
     double fixed[CORES_MAX];       /* by a policy; or zero */
 };
 
-/* `grown` has what each core has just done in detail, at this ratio of the clock. */
-void paces_learn(struct paces *paces, const struct smp_core *grown, unsigned cores, double clock);
+/* `grown` has what each core of the chip has just done in detail, at this ratio of the clock. The
+ * program's cores begin at `first`. */
+void paces_learn(struct paces *paces, const struct smp_core *grown, unsigned first, unsigned cores,
+                 double clock);
 
 /* Nominal cycles for each instruction. */
 double pace_of_work(const struct paces *paces, unsigned core, double clock);

@@ -57,7 +57,10 @@ static void learn(struct smp *smp, struct smp_core *core)
                                     .working = now->working - core[i].working,
                                     .spinning = now->spinning - core[i].spinning};
     }
-    paces_learn(&smp->driver->paces, core, smp->cores, smp->clock);
+    for (unsigned i = 0; i < smp->programs; i++) {
+        struct program *program = &smp->driver->program[i];
+        paces_learn(&program->paces, core, program->first_core, program->cores, smp->clock);
+    }
 }
 
 void detail_run(struct smp *smp, struct span limit)

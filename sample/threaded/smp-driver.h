@@ -17,6 +17,7 @@ struct program {
     struct process *process;
     struct fast *fast;
     struct spins spins;
+    struct paces paces;
     uint64_t looped;       /* outside detail, instructions of this turn in spin loops, */
     uint64_t synchronised; /* and in synchronisation libraries */
     uint64_t tally_epoch;  /* the code_epoch that the engines' counters were chosen in */
@@ -41,7 +42,6 @@ struct driver {
     struct seat seat[CORES_MAX];
     struct smp_watcher watcher; /* zero for none */
     bool watching;              /* not between regions */
-    struct paces paces;
     struct clock_schedule schedule;
 
     /* From the programs' start. */

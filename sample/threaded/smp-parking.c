@@ -23,7 +23,7 @@ bool parking_try(struct smp *smp, struct seat *seat)
     if (!find_laps(seat))
         return false;
     seat->lap_time =
-        seat->laps.length * pace_of_spinning(&smp->driver->paces, seat->core, smp->clock);
+        seat->laps.length * pace_of_spinning(&seat->program->paces, seat->core, smp->clock);
     smp->driver->parked |= cpu_bit(seat->core);
     return true;
 }

@@ -88,6 +88,7 @@ static void load(struct program *program)
     program->fast = fast_create(program->process, engine_chosen(smp->options));
     fast_set_stops(program->fast, (struct watch){ends_turn, program->process});
     program->ended = false;
+    program->paces = (struct paces){0};
     program->cycles = 0;
     program->reserving = 0;
     program_set_tally(program);

@@ -54,7 +54,7 @@ static uint64_t draw_turn(struct smp *smp, enum level level, struct span limit, 
 {
     struct driver *driver = smp->driver;
     const struct seat *seat = driver->running;
-    double pace = pace_of_work(&driver->paces, seat->core, smp->clock);
+    double pace = pace_of_work(&seat->program->paces, seat->core, smp->clock);
     uint64_t sharing = (uint64_t)__builtin_popcountll(takes_turns(driver));
     bool alone = driver->awake == cpu_bit(seat->core) && !is_watched(driver);
     uint64_t turn = alone ? TURN_ALONE : driver->turn_length[level];
@@ -115,8 +115,8 @@ static void charge(struct smp *smp, uint64_t insns, bool may_park)
     uint64_t work = insns - program->looped - program->synchronised;
     bool parks = may_park && program->looped >= PARKING_MIN && parking_try(smp, seat);
     uint64_t spun = program->synchronised + (parks ? 0 : program->looped);
-    cycle_t working = cycles_for(work, pace_of_work(&driver->paces, seat->core, smp->clock));
-    cycle_t spinning = cycles_for(spun, pace_of_spinning(&driver->paces, seat->core, smp->clock));
+    cycle_t working = cycles_for(work, pace_of_work(&program->paces, seat->core, smp->clock));
+    cycle_t spinning = cycles_for(spun, pace_of_spinning(&program->paces, seat->core, smp->clock));
     program->looped = program->synchronised = 0;
     seat->time += working + spinning;
     core->insns += insns;

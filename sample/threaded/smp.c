@@ -402,7 +402,6 @@ void smp_restart(struct smp *smp)
     smp->stalled = driver->stalled_in_detail = driver->worked_until = 0;
     memset(driver->stall, 0, smp->stats->counter_count * sizeof *driver->stall);
     driver->watcher = (struct smp_watcher){0};
-    driver->paces = (struct paces){0};
     driver->running = NULL;
     driver->turn_left = 0;
     driver->in_window = false;
@@ -492,5 +491,5 @@ const struct process *smp_process(const struct smp *smp, unsigned program)
 
 void smp_set_pace(struct smp *smp, unsigned core, double cpi)
 {
-    smp->driver->paces.fixed[core] = cpi;
+    smp->driver->seat[core].program->paces.fixed[core] = cpi;
 }
