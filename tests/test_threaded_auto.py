@@ -139,7 +139,26 @@ def test_a_program_keeps_its_pace_when_a_faster_one_ends():
     assert low <= cycles * (1 + OVERHEAD) and cycles <= high
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_auto_allows_for_a_slow_program_that_runs_on_alone(seed):
+    """The other runs 6 million instructions in 2 million cycles, so the last half of the time has
+    a twentieth of the work."""
+    done = sim("-sample:error", 10, "-seed", seed, "-beside", f"{build('shares.c')} 200000",
+               build("brisk.c"))
+    low, high = done.json["bounds"]["sim_cycle"]
+    assert low <= 20 * 200_000 * (1 + OVERHEAD) and 20 * 200_000 <= high
+
+
 def test_flex_gives_no_interval_for_programs_side_by_side():
     done = sim(*TINY_FLEX, "-beside", f"{build('shares.c')} 50000", build("shares.c"), 100_000)
     assert "no confidence interval" in done.stderr
     assert any("one speed" in warning for warning in done.json["warnings"])
+
+
+def test_auto_does_not_advise_an_effort_that_would_change_nothing():
+    """The run ends a few slices after the part in detail, before any limit can bind."""
+    plain, eager = (sim("-cores", 2, "-sample:error", 10, "-auto:effort", effort,
+                        build("shares.c"), 92_000) for effort in (1, 100))
+    assert plain.stats == eager.stats
+    [warning] = plain.json["warnings"]
+    assert "lower -sample:error" in warning

@@ -6,6 +6,7 @@
  * cell's slices are measured. Every choice is made at random and in advance, with a known chance.
  */
 #include <math.h>
+#include <stdio.h>
 
 #include "bpred.h"
 #include "core/directory.h"
@@ -65,11 +66,14 @@ struct run {
 
     /* The spacing of each, as a share of the work so far, is one over this. */
     double units, visits;
+    bool limited; /* -auto:effort has held one of them down */
     uint64_t next_review;
     double to_next_unit, unit_place; /* see draw_unit() */
     double slowness;                 /* of the latest slice, over the run's */
     double unseen_cycles;
     unsigned dense_left;
+    unsigned programs_left;
+    uint64_t skipped[CORES_MAX]; /* each core's work before the window */
     struct doubt cold_cycles;
     double misfit; /* see costs_misfit() */
 };
@@ -110,12 +114,23 @@ static struct period plan_period(struct run *run, uint64_t start)
     return period;
 }
 
+/* Those that are left then take far longer over the same work. */
+static bool a_program_ended(struct run *run)
+{
+    unsigned before = run->programs_left;
+    run->programs_left = 0;
+    for (unsigned i = 0; i < run->smp->programs; i++)
+        run->programs_left += process_running(smp_process(run->smp, i));
+    return run->programs_left < before && run->programs_left > 0;
+}
+
 /* Whether the stretch just run has brought the time in code that no unit has shown to a notable
  * share of the run. The next few cells are then sampled closely, in the hope that it goes on. */
 static bool meets_new_code(struct run *run, struct span ran)
 {
     run->unseen_cycles += (double)costs_unseen_work(run->costs) * cycles_per_work(ran);
-    if (run->unseen_cycles < UNSEEN_ALLOWED * run->target * (double)run->smp->position.cycles)
+    if (!a_program_ended(run) &&
+        run->unseen_cycles < UNSEEN_ALLOWED * run->target * (double)run->smp->position.cycles)
         return false;
     run->unseen_cycles = 0;
     run->dense_left = DENSE_PERIODS;
@@ -274,8 +289,10 @@ static void review(struct run *run)
     double visit_cost = (double)(run->chill.needed + cell_length(run));
     double visits_most = fmax(WARMING_MOST / visit_cost, VISITS_FEW);
     /* Neither can make up for what the other leaves. */
-    wanted = fmax(wanted, within / bound_effort(run, INFINITY, 0, UNITS_MOST));
-    wanted = fmax(wanted, between / bound_effort(run, INFINITY, 0, visits_most));
+    double reachable = fmax(within / bound_effort(run, INFINITY, 0, UNITS_MOST),
+                            between / bound_effort(run, INFINITY, 0, visits_most));
+    run->limited |= reachable > wanted && smp_running(run->smp);
+    wanted = fmax(wanted, reachable);
     run->units = bound_effort(run, within / wanted, UNITS, UNITS_MOST);
     run->visits = bound_effort(run, between / wanted, VISITS, visits_most);
 }
@@ -315,6 +332,36 @@ static bool settles_slowly(const struct chip *chip)
            bpred_history_lags(machine->bpred);
 }
 
+static double total_of(const struct estimator *e, const char *kind, unsigned number,
+                       const char *statistic)
+{
+    char name[64];
+    snprintf(name, sizeof name, "%s%u.%s", kind, number, statistic);
+    return stat_value(stats_find(e->stats, name), e->total);
+}
+
+/* Each program's work is known. Where the sample gives it less or more, as when no unit fell where
+ * a slow one ran on alone, the run may be longer or shorter by the time that the difference takes.
+ */
+static struct doubt programs_doubt(const struct run *run)
+{
+    const struct smp *smp = run->smp;
+    double sampled[CORES_MAX] = {0}, real[CORES_MAX] = {0};
+    struct doubt doubt = {0};
+    if (smp->programs == 1)
+        return doubt;
+    for (unsigned core = 0; core < smp->cores; core++) {
+        sampled[smp_program(smp, core)] += total_of(run->estimator, "core", core, "work_insn");
+        real[smp_program(smp, core)] += (double)(smp->core[core].work - run->skipped[core]);
+    }
+    for (unsigned i = 0; i < smp->programs; i++) {
+        double missed = total_of(run->estimator, "program", i, "cycles") * (real[i] - sampled[i]) /
+                        fmax(sampled[i], 1);
+        doubt = (struct doubt){fmax(doubt.below, -missed), fmax(doubt.above, missed)};
+    }
+    return doubt;
+}
+
 /* However alike the units are, something that none showed, such as a barrier, may be there. It is
  * taken to be worth a unit's time. */
 static void allow_for_doubt(const struct run *run)
@@ -322,8 +369,9 @@ static void allow_for_doubt(const struct run *run)
     struct estimator *e = run->estimator;
     double unseen = estimator_unseen_events(e) * (double)run->slice / (double)e->length;
     double either_way = (unseen + MISFIT_WEIGHT * run->misfit) * run_time(e).value;
-    e->cycles_fewer = run->cold_cycles.below + either_way;
-    e->cycles_more = run->cold_cycles.above + either_way;
+    struct doubt programs = programs_doubt(run);
+    e->cycles_fewer = run->cold_cycles.below + either_way + programs.below;
+    e->cycles_more = run->cold_cycles.above + either_way + programs.above;
     e->wrong_path_allowance = WRONG_PATH_ALLOWANCE;
     estimator_conclude(e, e->length);
 }
@@ -339,18 +387,23 @@ static void describe(struct smp_sampler *sampler, const struct run *run)
                          100 * (run->cold_cycles.below + run->cold_cycles.above) / time.value);
 
     double half_width = (time.high - time.low) / 2;
-    double allowed = run->target * (time.value + (double)run->smp->slept);
+    double allowed = run->target * (time.value + (double)(run->smp->slept + run->smp->stalled));
     if (isnan(half_width) || half_width <= allowed || smp_interrupted(run->smp))
         return;
     if (MISFIT_WEIGHT * run->misfit > run->target)
         warn(run->smp->launch.warnings,
              "the threads kept another pace in detail than outside it, as unequal stages or a busy "
              "wait can make them, and the interval is wider for it; -sample none is exact");
-    else
+    else if (run->limited)
         warn(run->smp->launch.warnings,
-             "the interval is wider than the %.2g%% aimed at; try -auto:effort %.0f, which takes "
+             "the interval is wider than the %g%% aimed at; try -auto:effort %.0f, which takes "
              "longer",
              100 * run->target, ceil(run->effort * pow(half_width / allowed, 2)));
+    else
+        warn(run->smp->launch.warnings,
+             "the interval is wider than the %g%% aimed at; try a lower -sample:error, which takes "
+             "longer",
+             100 * run->target);
 }
 
 static void auto_run(struct smp_sampler *sampler)
@@ -367,7 +420,11 @@ static void auto_run(struct smp_sampler *sampler)
         .slice = SLICE_PER_CORE * smp->cores,
         .lead = settles_slowly(smp->chip) ? LEAD_SLOW : LEAD,
         .slowness = 1,
+        .programs_left = smp->programs,
     };
+    for (unsigned core = 0; core < smp->cores; core++)
+        run.skipped[core] = smp->core[core].work;
+    run.limited = run.effort < 1;
     run.units = bound_effort(&run, 0, UNITS, UNITS_MOST);
     run.visits = bound_effort(&run, 0, VISITS, VISITS);
     run.to_next_unit = run.unit_place = random_fraction(&run.random);
