@@ -56,19 +56,20 @@ static inline unsigned cpus_current(const struct process *process)
     return process->cpus ? process->cpus->current : 0;
 }
 
+/* NO_CPU is in no set. */
+static inline uint64_t cpu_bit(unsigned cpu)
+{
+    return cpu < CPUS_MAX ? (uint64_t)1 << cpu : 0;
+}
+
 static inline uint64_t cpus_all(const struct process *process)
 {
-    return UINT64_MAX >> (CPUS_MAX - cpus_count(process));
+    return cpu_bit(cpus_count(process)) - 1;
 }
 
 static inline uint64_t cpus_allowed(const struct process *process, const struct thread *thread)
 {
     return cpus_all(process) & ~thread->barred_cpus;
-}
-
-static inline uint64_t cpu_bit(unsigned cpu)
-{
-    return (uint64_t)1 << cpu;
 }
 
 #endif
