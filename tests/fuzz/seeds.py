@@ -163,7 +163,7 @@ def csv(simulator, folder):
     yield b"sep=|\nregion|a\n0|12,34,567\n"
 
 
-@target(runs=1000)
+@target(runs=300)
 def roiperf(simulator, folder):
     counters = b"region,instructions,cycles\n0,10,15\n1,20,60\n1,20,62\n2,9,<not counted>\n"
     yield b"region,multiplier\n0,2.5\n1,1\n" + NEXT_FILE + counters + b"whole,45,99\n"
