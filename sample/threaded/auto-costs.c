@@ -16,16 +16,6 @@ static const double RIDGE_PENALTY = 1e6;
  * errors, and counts in full at one more. */
 static const double MISFIT_SHARE = 0.02, MISFIT_ERRORS = 3;
 
-enum {
-    PATH = FEATURES, /* the feature after the blocks' */
-    WIDTH,
-};
-
-struct reading {
-    cycle_t elapsed, working;
-    uint64_t work;
-};
-
 struct costs {
     struct smp *smp;
     struct bbv_hashed *blocks;
@@ -34,10 +24,6 @@ struct costs {
     uint64_t counted[FEATURES]; /* the part of the blocks' counts that is in `executed` */
     uint64_t visited[FEATURES]; /* the part of that within visits */
     bool visiting;
-    struct reading followed;
-    double path[FOLDS];
-    double visit_path, visit_work;
-    size_t visit_first; /* unit */
     uint64_t before_unit[FEATURES];
     bool seen[FEATURES];
     uint64_t unseen;
@@ -52,19 +38,10 @@ static uint64_t *block_counter(void *self, unsigned program, addr_t last_pc)
     return &blocks->count[bbv_hashed_bucket(blocks, last_pc + ((addr_t)program << 48))];
 }
 
-static struct reading take_reading(const struct smp *smp)
-{
-    struct reading now = {smp->position.cycles - smp->stalled, 0, smp->position.work};
-    for (unsigned core = 0; core < smp->cores; core++)
-        now.working += smp->core[core].working;
-    return now;
-}
-
 struct costs *costs_create(struct smp *smp)
 {
     struct costs *costs = xcalloc(1, sizeof *costs);
     costs->smp = smp;
-    costs->followed = take_reading(smp);
     costs->blocks = bbv_hashed_create(FEATURES, 1);
     smp_watch(smp, &(struct smp_watcher){.counter = block_counter, .self = costs->blocks});
     return costs;
@@ -97,38 +74,10 @@ void costs_begin_visit(struct costs *costs)
     catch_up(costs);
     costs->fold = (costs->fold + 1) % FOLDS;
     costs->visiting = true;
-    costs->visit_path = costs->visit_work = 0;
-    costs->visit_first = costs->count;
 }
 
-void costs_follow(struct costs *costs)
+void costs_end_visit(struct costs *costs)
 {
-    struct reading before = costs->followed, now = costs->followed = take_reading(costs->smp);
-    double work = (double)(now.work - before.work);
-    double elapsed = (double)now.elapsed - (double)before.elapsed;
-    double path = work * fmin(elapsed / fmax((double)(now.working - before.working), 1), 1);
-    costs->path[costs->fold] += path;
-    costs->visit_path += path;
-    costs->visit_work += work;
-}
-
-/* An amount too large for one feature takes several. */
-static void add_feature(struct observation *unit, uint16_t index, uint64_t total)
-{
-    struct feature *feature = (struct feature *)unit->feature;
-    for (uint16_t amount; (amount = (uint16_t)min_u64(total, UINT16_MAX)); total -= amount)
-        *APPEND(feature, unit->count) = (struct feature){index, amount};
-    unit->feature = feature;
-}
-
-/* A unit's own path was run in detail, and so is not of a kind with the total. It gets its share of
- * the visit's, which tells one place from another. */
-void costs_end_visit(struct costs *costs, const struct estimator *e)
-{
-    for (size_t i = costs->visit_first; i < costs->count; i++)
-        add_feature(
-            &costs->observation[i], PATH,
-            (uint64_t)llround(costs->visit_path * (double)e->unit[i].length / costs->visit_work));
     catch_up(costs);
     costs->visiting = false;
 }
@@ -148,15 +97,18 @@ void costs_begin_unit(struct costs *costs)
 
 void costs_end_unit(struct costs *costs)
 {
-    struct observation unit = {0};
+    struct feature *feature = NULL;
+    size_t count = 0;
     for (size_t b = 0; b < FEATURES; b++) {
         uint64_t work = costs->blocks->count[b] - costs->before_unit[b];
         costs->seen[b] |= work > 0;
-        add_feature(&unit, (uint16_t)b, work);
+        /* An amount too large for one feature takes several. */
+        for (uint16_t amount; (amount = (uint16_t)min_u64(work, UINT16_MAX)); work -= amount)
+            *APPEND(feature, count) = (struct feature){(uint16_t)b, amount};
     }
     costs->fold_of = xgrow(costs->fold_of, costs->count, sizeof *costs->fold_of);
     costs->fold_of[costs->count] = costs->fold;
-    *APPEND(costs->observation, costs->count) = unit;
+    *APPEND(costs->observation, costs->count) = (struct observation){feature, count, 0};
 }
 
 /* Predicts the units of one fold from the others, and returns the prediction for all its work. */
@@ -167,13 +119,13 @@ static double predict_fold(const struct costs *costs, struct unit *unit, unsigne
     for (size_t i = 0; i < costs->count; i++)
         if (costs->fold_of[i] != fold)
             others[count++] = costs->observation[i];
-    double *cost = xcalloc(WIDTH, sizeof *cost);
-    regression_fit(others, count, RIDGE_PENALTY, WIDTH, cost);
+    double *cost = xcalloc(FEATURES, sizeof *cost);
+    regression_fit(others, count, RIDGE_PENALTY, FEATURES, cost);
 
     for (size_t i = 0; i < costs->count; i++)
         if (costs->fold_of[i] == fold)
             unit[i].hint = regression_predict(&costs->observation[i], cost);
-    double total = cost[PATH] * costs->path[fold];
+    double total = 0;
     for (size_t b = 0; b < FEATURES; b++)
         total += cost[b] * (double)costs->executed[fold][b];
     free(cost);

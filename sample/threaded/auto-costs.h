@@ -1,9 +1,6 @@
 /* What the code explains of a threaded run's time. The units tell what each block costs in elapsed
  * cycles, and every block's work is counted at every level, so their product corrects the sample.
- * Serial code needs no special case: its blocks just cost more.
- *
- * The code does not show how many threads have something to do, but the faster levels do. So one
- * more feature is the *path*: work, divided by the number of cores that shared it. */
+ * Serial code needs no special case: its blocks just cost more. */
 #ifndef SAMPLE_THREADED_AUTO_COSTS_H
 #define SAMPLE_THREADED_AUTO_COSTS_H
 
@@ -19,10 +16,7 @@ void costs_destroy(struct costs *costs);
 /* Call these round each stretch in which units are drawn. No unit helps to predict another of the
  * same visit. */
 void costs_begin_visit(struct costs *costs);
-void costs_end_visit(struct costs *costs, const struct estimator *e);
-
-/* Call this after everything that is run. */
-void costs_follow(struct costs *costs);
+void costs_end_visit(struct costs *costs);
 
 /* Call these round each unit that goes into the estimator. */
 void costs_begin_unit(struct costs *costs);

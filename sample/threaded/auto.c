@@ -37,6 +37,9 @@ static const double MISFIT_WEIGHT = 2; /* it distorts both the amount of work an
 
 /* The most that is spent each time the run grows by a factor of e, at an error of 1%. */
 static const double UNITS_MOST = 400, WARMING_MOST = 4e8;
+/* Early units count for little in a long run, so their limit rises to that as a power of the work.
+ */
+static const double RAMP_END = 5e8, RAMP_POWER = 0.35;
 
 static const struct option OPTIONS[] = {
     {.name = "auto:effort",
@@ -153,7 +156,6 @@ static bool approach(struct run *run, uint64_t cell)
         has_skipped |= skips;
         struct span limit = {.work = min_u64(step, skips ? left - warm_up : left)};
         struct span ran = smp_run(run->smp, skips ? LEVEL_FAST : LEVEL_WARM, limit);
-        costs_follow(run->costs);
         if (!skips)
             chill_look(chill);
         on_course = !meets_new_code(run, ran);
@@ -178,14 +180,13 @@ static bool draw_unit(struct run *run, double chance)
     return true;
 }
 
-/* Slow stretches, such as serial code, weigh more in the run time and so get more units. But they
- * are also slow to simulate, so not in proportion. */
+/* Slow stretches, such as serial code, weigh more in the run time and so get more units. */
 static double unit_chance(const struct run *run, const struct period *period)
 {
     double chance = run->units * (double)(run->slice * period->cells) / (double)position(run);
     if (period->dense)
         chance = fmax(chance, 1.0 / DENSE_SPACING);
-    chance *= sqrt(fmin(fmax(run->slowness, 0.7), run->smp->cores));
+    chance *= fmin(fmax(run->slowness, 0.7), run->smp->cores);
     return chance * (run->lead + 1) < 1 ? chance : 1;
 }
 
@@ -231,7 +232,6 @@ static void visit(struct run *run, const struct period *period, struct queue *qu
                               ? measure_unit(run, cluster, queue->chance[0])
                               : smp_run(run->smp, queue->drawn ? LEVEL_DETAIL : LEVEL_WARM,
                                         (struct span){.work = run->slice});
-        costs_follow(run->costs);
         run->slowness = cycles_per_work(ran) / cycles_per_work(run->smp->position);
         queue->drawn -= queue->chance[0] > 0;
         for (unsigned i = 0; i < run->lead; i++)
@@ -288,13 +288,13 @@ static void review(struct run *run)
     double between = variance_at_one(time.between - 2 * within * shared_exposure, visit_exposure);
     double visit_cost = (double)(run->chill.needed + cell_length(run));
     double visits_most = fmax(WARMING_MOST / visit_cost, VISITS_FEW);
-    /* Neither can make up for what the other leaves. */
-    double reachable = fmax(within / bound_effort(run, INFINITY, 0, UNITS_MOST),
-                            between / bound_effort(run, INFINITY, 0, visits_most));
-    run->limited |= reachable > wanted && smp_running(run->smp);
-    wanted = fmax(wanted, reachable);
-    run->units = bound_effort(run, within / wanted, UNITS, UNITS_MOST);
-    run->visits = bound_effort(run, between / wanted, VISITS, visits_most);
+    double ramp = fmin(pow((double)position(run) / RAMP_END, RAMP_POWER), 1);
+    run->units = bound_effort(run, within / wanted, UNITS, fmax(ramp * UNITS_MOST, UNITS));
+    /* Places are dear, and cannot make up for what the units leave. */
+    run->visits =
+        bound_effort(run, between / fmax(wanted, within / run->units), VISITS, visits_most);
+    bool falls_short = run->units < within / wanted || run->visits < between / wanted;
+    run->limited |= falls_short && smp_running(run->smp);
 }
 
 static void sample(struct run *run)
@@ -313,7 +313,7 @@ static void sample(struct run *run)
         struct period next = plan_period(run, end);
         costs_begin_visit(run->costs);
         visit(run, &period, &queue, period.cells == 1 && next.cells == 1);
-        costs_end_visit(run->costs, run->estimator);
+        costs_end_visit(run->costs);
         if (position(run) >= run->next_review)
             review(run);
         period = next;
