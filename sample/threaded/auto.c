@@ -33,6 +33,8 @@ enum {
 /* Shares of the error target. */
 static const double COLD_PLANNED = 0.6, MARGIN_PLANNED = 0.55, UNSEEN_ALLOWED = 0.25;
 static const struct doubt WRONG_PATH_ALLOWANCE = {0.04, 0.01};
+/* How long threads wait for each other is settled partly outside detail, at an estimated pace. */
+static const double WAITING_ALLOWANCE = 0.05;
 static const double MISFIT_WEIGHT = 2; /* it distorts both the amount of work and the hints */
 
 /* The most that is spent each time the run grows by a factor of e, at an error of 1%. */
@@ -362,13 +364,25 @@ static struct doubt programs_doubt(const struct run *run)
     return doubt;
 }
 
+static double sampled_waiting(const struct estimator *e)
+{
+    static const char *const parts[] = {"cpi_stack.waiting", "cpi_stack.spinning"};
+    double cycles = 0;
+    for (size_t i = 0; i < COUNT_OF(parts); i++) {
+        const struct sum *part = &stats_find(e->stats, parts[i])->numerator;
+        cycles += sum_value(part, e->total) - sum_value(part, e->exact);
+    }
+    return cycles;
+}
+
 /* However alike the units are, something that none showed, such as a barrier, may be there. It is
  * taken to be worth a unit's time. */
 static void allow_for_doubt(const struct run *run)
 {
     struct estimator *e = run->estimator;
     double unseen = estimator_unseen_events(e) * (double)run->slice / (double)e->length;
-    double either_way = (unseen + MISFIT_WEIGHT * run->misfit) * run_time(e).value;
+    double either_way = (unseen + MISFIT_WEIGHT * run->misfit) * run_time(e).value +
+                        WAITING_ALLOWANCE * sampled_waiting(e);
     struct doubt programs = programs_doubt(run);
     e->cycles_fewer = run->cold_cycles.below + either_way + programs.below;
     e->cycles_more = run->cold_cycles.above + either_way + programs.above;
