@@ -59,9 +59,10 @@ def test_offered_options_exist(name):
 ])
 def test_offered_choices_are_accepted(option, context):
     choices = complete(f"sim-sample {option} ")
+    program = build("hello.c", "-lm")
     assert len(choices) >= 2
     for choice in choices:
-        assert sim(*context.split(), option, choice, "-q", build("hello.c")).status == 0
+        assert sim(*context.split(), option, choice, "-q", program).status == 0
 
 
 def test_reference_gives_simplescalars_defaults():

@@ -170,14 +170,24 @@ bool option_given(const struct options *options, const char *name)
     return declared(options, name)->given;
 }
 
+/* A count has many spellings, such as 4M and 4000000. */
+static bool same_value(const struct option *option, const char *a, const char *b)
+{
+    uint64_t kilo = option->kind == OPTION_BYTES ? 1024 : 1000, first, second;
+    bool counts = option->kind == OPTION_COUNT || option->kind == OPTION_BYTES;
+    if (counts && parse_count(a, kilo, &first) && parse_count(b, kilo, &second))
+        return first == second;
+    return strcmp(a, b) == 0;
+}
+
 bool option_changed(const struct options *options, const char *name)
 {
     const struct setting *setting = declared(options, name);
     const char *initial = setting->initial;
     if (!initial && setting->option->kind == OPTION_FLAG)
         initial = "false";
-    return setting->given &&
-           !(initial && setting->value.count == 1 && strcmp(setting->value.word[0], initial) == 0);
+    return setting->given && !(initial && setting->value.count == 1 &&
+                               same_value(setting->option, setting->value.word[0], initial));
 }
 
 size_t option_length(const struct options *options, const char *name)

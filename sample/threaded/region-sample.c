@@ -24,7 +24,7 @@ static const double ASTRAY_TOLERATED = 0.25;
 static uint64_t lead_of(const struct tour *tour)
 {
     uint64_t lead = option_count(tour->sampler->options, "regions:lead") * tour->smp->cores;
-    if (option_changed(tour->sampler->options, "regions:lead"))
+    if (option_given(tour->sampler->options, "regions:lead"))
         return lead;
     return min_u64(lead, tour->reached.work / tour->count / LEAD_PART);
 }
