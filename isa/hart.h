@@ -12,6 +12,7 @@ enum {
     REG_GP = 3,
     REG_TP = 4,
     REG_T0 = 5,
+    REG_FP = 8,
     REG_A0 = 10,
     REG_A7 = 17,
     REG_F0 = 32,

@@ -4,6 +4,7 @@
 
 #include "report/json.h"
 #include "report/sections.h"
+#include "util/text.h"
 
 /* The ways in which a core's time can pass. */
 static const struct use {
@@ -21,8 +22,7 @@ void cores_print_time(FILE *stream, const struct results *results)
 {
     struct estimate time = results_find(results, "sim_cycle");
     unsigned cores = results->threaded.cores;
-    fprintf(stream, "sim: run time %.0f cycles on %u core%s", time.value, cores,
-            cores > 1 ? "s" : "");
+    fprintf(stream, "sim: run time %.0f cycles on %u core%s", time.value, cores, plural(cores));
     if (results_exact(results))
         fputs(", exact", stream);
     else if (isnan(time.low))

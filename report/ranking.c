@@ -6,6 +6,7 @@
 #include "report/designs.h"
 #include "report/energy.h"
 #include "sample/ranking.h"
+#include "util/text.h"
 
 enum {
     PLACES_SHOWN = 10
@@ -148,7 +149,7 @@ static void print_winner(FILE *stream, const struct table *t)
     for (size_t i = 1; i < t->ranking->count; i++)
         rivals += !is_worse(t, &t->ranking->place[i]);
     if (rivals > 0 && (exact || !isnan(best->behind.low)))
-        fprintf(stream, "sim: %zu other%s cannot be told from it\n", rivals, rivals > 1 ? "s" : "");
+        fprintf(stream, "sim: %zu other%s cannot be told from it\n", rivals, plural(rivals));
     const struct design_results *design = &t->comparison->design[best->design];
     energy_print(stream, &(struct results){.stats = design->stats, .estimate = design->estimate});
 }

@@ -16,6 +16,7 @@
 #include "sample/warmup.h"
 #include "util/alloc.h"
 #include "util/number.h"
+#include "util/text.h"
 
 enum {
     EXACT_CELLS = 2,
@@ -318,9 +319,10 @@ static void describe(const struct pass *pass, struct sampler *sampler)
         return;
     unsigned phases = pass->census->phases->count;
     sampler_describe(sampler,
-                     "%zu units of %d instructions, at %zu places in %u phase%s; the interval "
+                     "%zu unit%s of %d instructions, at %zu place%s in %u phase%s; the interval "
                      "allows %.2f%% for cold tables",
-                     e->unit_count, VISIT_UNIT, e->cluster_count - 1, phases, phases > 1 ? "s" : "",
+                     e->unit_count, plural(e->unit_count), VISIT_UNIT, e->cluster_count - 1,
+                     plural(e->cluster_count - 1), phases, plural(phases),
                      100 * pass->survey.cold_gap);
     if (pass->survey.cold_gap > sampler->target && !sim_interrupted(pass->sim))
         warn(pass->sim->launch.warnings, "table %s did not warm up; use -warm continuous",

@@ -14,6 +14,7 @@
 #include "util/archive.h"
 #include "util/host.h"
 #include "util/number.h"
+#include "util/text.h"
 
 enum {
     RANK = 12,            /* above the ordinary comparison, and below live points */
@@ -241,9 +242,9 @@ static char *describe(const struct screening *screen)
 {
     return xprintf("%zu design%s ran a synthetic trace of %s instructions, from %zu profile%s; the "
                    "error is the model's",
-                   screen->done, screen->done == 1 ? "" : "s",
+                   screen->done, plural(screen->done),
                    spell_count((double)screen->trace_length).text, screen->groups,
-                   screen->groups == 1 ? "" : "s");
+                   plural(screen->groups));
 }
 
 static int explore(struct exploration *x)

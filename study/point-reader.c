@@ -11,6 +11,7 @@
 #include "study/point-crew.h"
 #include "util/alloc.h"
 #include "util/host.h"
+#include "util/text.h"
 
 enum {
     FIRST_LINE = 64, /* points before the first estimate is shown */
@@ -165,7 +166,7 @@ static void warn_of_shortfalls(const struct reading *r)
         return;
     if (r->played < POINTS_TRUSTED)
         warn(warnings, "'%s' has only %zu point%s; an interval needs about %d to be trusted",
-             library->path, r->played, r->played > 1 ? "s" : "", POINTS_TRUSTED);
+             library->path, r->played, plural(r->played), POINTS_TRUSTED);
     if (error <= r->target || r->played < POINTS_TRUSTED)
         return;
     if (error - margin > 0.75 * r->target)

@@ -8,6 +8,7 @@
 #include "util/alloc.h"
 #include "util/number.h"
 #include "util/random.h"
+#include "util/text.h"
 
 enum {
     WHOLE_RUN_MAX = 1 << 18, /* a run this short becomes one point */
@@ -220,7 +221,7 @@ static void announce(const struct library *library)
         stderr,
         "sim: wrote %zu point%s for %s instructions to %s: %.1f MB, %.1f KB a point and %.1f KB "
         "at most\n",
-        library->count, library->count > 1 ? "s" : "", spell_count((double)library->length).text,
+        library->count, plural(library->count), spell_count((double)library->length).text,
         library->path, bytes / 1e6, (double)total / 1e3 / (double)library->count,
         (double)largest / 1e3);
 }

@@ -14,6 +14,7 @@
 #include "study/selection.h"
 #include "study/unused.h"
 #include "util/alloc.h"
+#include "util/text.h"
 
 enum {
     RANK = 21,
@@ -262,7 +263,7 @@ static json_t *report_counter(const struct reading *reading, struct finding f)
 static void report_check(const struct check *c)
 {
     fprintf(stderr, "ROIperf: %zu region%s against the whole run, on %s.\n\n", c->choice.count,
-            c->choice.count == 1 ? "" : "s", c->warmed ? "the warm level" : "measured counters");
+            plural(c->choice.count), c->warmed ? "the warm level" : "measured counters");
     fprintf(stderr, "%-28s %18s %18s %10s\n", "counter", "whole run", "projected", "error");
     json_t *rows = json_array();
     size_t judged = 0, failed = 0;

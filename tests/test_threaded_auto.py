@@ -95,6 +95,15 @@ def test_auto_warns_of_waiting_that_passes_for_work():
     assert "another pace" in warning
 
 
+@pytest.mark.parametrize("policy", [SMALL_AUTO, SMALL_FLEX], ids=["auto", "flex"])
+@pytest.mark.parametrize("level", ["-O0", "-O2"])
+@pytest.mark.parametrize("scene, waits", [("flag", True), ("steps", False)])
+def test_a_wait_that_calls_the_program_is_told_from_work(scene, waits, level, policy):
+    done = sim("-cores", 2, *policy, build("calls.c", level), scene, 200_000)
+    assert any("calls a function" in warning for warning in done.json["warnings"]) == waits
+    assert waits or done.stats["spin_insn"] < 1000
+
+
 def test_auto_warms_up_for_longer_where_misses_queue():
     plain, queued = run(*SMALL_AUTO), run(*SMALL_AUTO, "-mem:bandwidth", 8)
     assert detailed_share(queued) > 1.5 * detailed_share(plain)

@@ -29,10 +29,6 @@ static const struct option OPTIONS[] = {
 };
 
 enum {
-    REG_FP = 8
-};
-
-enum {
     MIX_LOAD,
     MIX_STORE,
     MIX_JUMP,

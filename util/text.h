@@ -30,6 +30,12 @@ const char *after_dash(const char *word);
 /* The number of single-letter edits and swaps between two names, ignoring case. */
 size_t edit_distance(const char *a, const char *b);
 
+/* The ending of a noun that follows this count. */
+static inline const char *plural(uint64_t count)
+{
+    return count == 1 ? "" : "s";
+}
+
 /* A copy in which every byte that is not part of valid UTF-8 has become U+FFFD. */
 char *text_as_utf8(const char *text);
 

@@ -17,6 +17,7 @@
 #include "sample/threaded/policy.h"
 #include "util/number.h"
 #include "util/random.h"
+#include "util/text.h"
 
 enum {
     SLICE_PER_CORE = 4096, /* work */
@@ -394,11 +395,13 @@ static void describe(struct smp_sampler *sampler, const struct run *run)
 {
     const struct estimator *e = run->estimator;
     struct estimate time = run_time(e);
-    smp_sampler_describe(sampler,
-                         "%zu units of %s instructions of work, at %zu places; the interval allows "
-                         "%.2f%% for cold tables",
-                         e->unit_count, spell_count((double)run->slice).text, e->cluster_count - 1,
-                         100 * (run->cold_cycles.below + run->cold_cycles.above) / time.value);
+    smp_sampler_describe(
+        sampler,
+        "%zu unit%s of %s instructions of work, at %zu place%s; the interval allows "
+        "%.2f%% for cold tables",
+        e->unit_count, plural(e->unit_count), spell_count((double)run->slice).text,
+        e->cluster_count - 1, plural(e->cluster_count - 1),
+        100 * (run->cold_cycles.below + run->cold_cycles.above) / time.value);
 
     double half_width = (time.high - time.low) / 2;
     double allowed = run->target * (time.value + (double)(run->smp->slept + run->smp->stalled));

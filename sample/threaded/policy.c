@@ -13,7 +13,8 @@
 #include "util/host.h"
 
 enum {
-    POLICIES_MAX = 64
+    POLICIES_MAX = 64,
+    CALLING_WAITS_NEGLIGIBLE = 2000, /* one instruction in this many; the callee runs many more */
 };
 
 void smp_policy_declare_options(struct options *options)
@@ -264,6 +265,16 @@ static void warn_of_no_units(const struct smp_sampler *sampler)
              smp_interrupted(sampler->smp) ? "" : "; use -sample none for a run this short");
 }
 
+static void warn_of_calling_waits(const struct smp *smp)
+{
+    uint64_t estimated = smp->executed[LEVEL_FAST] + smp->executed[LEVEL_WARM];
+    if (smp->calling_waits > estimated / CALLING_WAITS_NEGLIGIBLE)
+        warn(smp->launch.warnings,
+             "threads wait in a loop that calls a function of the program's own, which passes for "
+             "work, so the run time may be off by more than any interval says; inline that "
+             "function, or check with -validate");
+}
+
 static void validate(struct smp_sampler *sampler, struct results *results, double seconds_sampled)
 {
     struct smp *smp = sampler->smp;
@@ -298,6 +309,7 @@ struct results smp_sampler_run(struct smp_sampler *sampler)
     check_later_pass(sampler);
     conclude(sampler->estimator, smp, smp->length.work, sampler->slept, sampler->stalled);
     warn_of_no_units(sampler);
+    warn_of_calling_waits(smp);
 
     struct results results = {
         .stats = smp->stats,

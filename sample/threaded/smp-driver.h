@@ -19,7 +19,8 @@ struct program {
     struct spins spins;
     struct paces paces;
     uint64_t looped;       /* outside detail, instructions of this turn in spin loops, */
-    uint64_t synchronised; /* and in synchronisation libraries */
+    uint64_t synchronised; /* in synchronisation libraries, */
+    uint64_t called;       /* and in waits that call the program's own functions */
     uint64_t tally_epoch;  /* the code_epoch that the engines' counters were chosen in */
     uint64_t reserving;    /* in detail, the cores that may hold a reservation */
     cycle_t cycles;        /* those of the position, until it ended */

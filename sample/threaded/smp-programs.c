@@ -62,6 +62,8 @@ static uint64_t *counter_for(void *self, addr_t last_pc)
     struct program *program = self;
     const struct driver *driver = program->smp->driver;
     enum code_kind kind = spins_judge(&program->spins, program->process, last_pc);
+    if (kind == CODE_CALLING_LOOP)
+        return &program->called;
     if (kind != CODE_WORK)
         return kind == CODE_SPIN_LOOP ? &program->looped : &program->synchronised;
     const struct smp_watcher *watcher = &driver->watcher;

@@ -155,8 +155,7 @@ static ALWAYS_INLINE void mind_reservations(struct feed *feed, const struct insn
         feed->seat->program->reserving |= cpu_bit(feed->seat->core);
     if (likely(!(insn->flags & INSN_STORE) || !feed->seat->program->reserving))
         return;
-    bool conditional = insn->op == OP_SC_W || insn->op == OP_SC_D;
-    if (!conditional || feed->hart->reservation == address)
+    if (!spin_is_conditional_store(insn) || feed->hart->reservation == address)
         end_reservations(feed, address);
 }
 

@@ -112,12 +112,13 @@ static void charge(struct smp *smp, uint64_t insns, bool may_park)
     struct seat *seat = driver->running;
     struct program *program = seat->program;
     struct smp_core *core = &smp->core[seat->core];
-    uint64_t work = insns - program->looped - program->synchronised;
+    uint64_t work = insns - program->looped - program->synchronised - program->called;
     bool parks = may_park && program->looped >= PARKING_MIN && parking_try(smp, seat);
-    uint64_t spun = program->synchronised + (parks ? 0 : program->looped);
+    uint64_t spun = insns - work - (parks ? program->looped : 0);
     cycle_t working = cycles_for(work, pace_of_work(&program->paces, seat->core, smp->clock));
     cycle_t spinning = cycles_for(spun, pace_of_spinning(&program->paces, seat->core, smp->clock));
-    program->looped = program->synchronised = 0;
+    smp->calling_waits += driver->in_window ? program->called : 0;
+    program->looped = program->synchronised = program->called = 0;
     seat->time += working + spinning;
     core->insns += insns;
     core->work += work;

@@ -48,6 +48,7 @@ struct smp {
     double clock;                   /* the ratio that the frequency schedule gives now */
     bool clock_varies;              /* there is such a schedule */
     uint64_t executed[LEVEL_COUNT]; /* instructions of the window at each level, in all passes */
+    uint64_t calling_waits;         /* of those outside detail, the ones in a CODE_CALLING_LOOP */
     unsigned passes;
     uint64_t *warmup;                 /* how much each counter grew during -warmup */
     bool length_known;                /* the first pass has ended, */

@@ -48,8 +48,7 @@ static bool try_access(struct trial *trial, const struct insn *insn, struct laps
     const struct memory *memory = trial->process->memory;
     struct polled *polled = &laps->polled[laps->polled_count++];
     *polled = (struct polled){insn_address(insn, &trial->hart), 0, insn_access_size(insn)};
-    if (insn->op == OP_SC_W || insn->op == OP_SC_D ||
-        !read_polled(memory, *polled, &polled->value) ||
+    if (spin_is_conditional_store(insn) || !read_polled(memory, *polled, &polled->value) ||
         insn_execute(insn, &trial->hart, memory) != TRAP_NONE)
         return false;
     if (is_unchanged(memory, *polled))

@@ -2,13 +2,13 @@
 
 #include "isa/opcode.h"
 #include "os/trap.h"
+#include "sample/threaded/spin-leaf.h"
 #include "sample/threaded/spin-library.h"
 
 enum {
     STEPS_MAX = 2048, /* in one search, whose paths double at each branch */
     COUNTING_MAX = 4, /* additions that keep count of the tries */
     PASSES = 3,       /* round a loop, before every value's origin has settled */
-    REG_FP = 8,
     PAUSE = 0x0100000f,
 };
 
@@ -22,13 +22,16 @@ enum origin {
 struct path {
     const struct process *process;
     addr_t start;
+    bool own_calls; /* it may call the program's own functions, and not the pollers */
     struct insn insn[SPIN_LOOP_MAX];
+    struct leaf callee[SPIN_LOOP_MAX]; /* of each such call */
     unsigned steps;
 };
 
 /* What one pass round a loop finds. */
 struct survey {
     const struct insn *insn;
+    const struct leaf *callee; /* null unless the calls are to the program's own functions */
     unsigned length;
     enum origin reg[REG_COUNT];
     enum origin slot[SPIN_LOOP_MAX]; /* of what each store puts on the stack */
@@ -36,14 +39,14 @@ struct survey {
     bool polls, progresses;
 };
 
-static bool is_conditional_store(const struct insn *insn)
+bool spin_is_conditional_store(const struct insn *insn)
 {
     return insn->op == OP_SC_W || insn->op == OP_SC_D;
 }
 
 static bool is_atomic_write(const struct insn *insn)
 {
-    return (insn->flags & INSN_AMO) == INSN_AMO || is_conditional_store(insn);
+    return (insn->flags & INSN_AMO) == INSN_AMO || spin_is_conditional_store(insn);
 }
 
 static bool is_plain_store(const struct insn *insn)
@@ -78,16 +81,29 @@ static enum origin origin_of_load(const struct survey *s, const struct insn *loa
     return origin;
 }
 
+/* An input that is not fixed may be the last call's result, as in a walk along a list. */
+static void survey_own_call(struct survey *s, struct leaf callee)
+{
+    for (unsigned reg = 0; reg < REG_SINK; reg++) {
+        s->progresses |= (callee.inputs >> reg & 1) && s->reg[reg] != FIXED;
+        if (callee.results >> reg & 1)
+            s->reg[reg] = POLLED;
+    }
+}
+
 static void survey_insn(struct survey *s, unsigned i)
 {
     const struct insn *insn = &s->insn[i];
     enum origin origin =
         (enum origin)max_u64(max_u64(s->reg[insn->rs1], s->reg[insn->rs2]), s->reg[insn->rs3]);
-    if (insn->flags & INSN_CALL) {
+    if (insn->flags & INSN_CALL && s->callee) {
+        survey_own_call(s, s->callee[i]);
+    } else if (insn->flags & INSN_CALL) {
         s->progresses |= s->reg[REG_A0] == CARRIED;
         s->reg[REG_A0] = POLLED;
     } else if (insn->flags & (INSN_LOAD | INSN_STORE)) {
         s->progresses |= s->reg[insn->rs1] == CARRIED;
+        s->progresses |= s->callee && is_plain_store(insn); /* the callee may read it */
         s->atomics += is_atomic_write(insn);
         s->slot[i] = s->reg[insn->rs2];
         origin = s->reg[insn->rs1] == CARRIED ? CARRIED : origin_of_load(s, insn);
@@ -100,9 +116,11 @@ static void survey_insn(struct survey *s, unsigned i)
     s->reg[insn->rd] = origin;
 }
 
-static bool loop_spins(const struct insn *insn, unsigned length)
+static bool loop_spins(const struct path *path, unsigned length)
 {
-    struct survey s = {.insn = insn, .length = length};
+    const struct insn *insn = path->insn;
+    struct survey s = {
+        .insn = insn, .callee = path->own_calls ? path->callee : NULL, .length = length};
     for (unsigned i = 0; i < length; i++)
         s.reg[insn[i].rd] = s.slot[i] = CARRIED;
     for (unsigned pass = 0; pass < PASSES; pass++) {
@@ -122,10 +140,14 @@ bool spin_may_hold(const struct insn *insn)
     return !is_plain_store(insn) || insn->rs1 == REG_SP || insn->rs1 == REG_FP;
 }
 
-static bool calls_poller(const struct process *process, const struct insn *insn, addr_t pc)
+static bool is_harmless_call(struct path *path, unsigned at, addr_t pc)
 {
-    return (insn->flags & (INSN_CALL | INSN_INDIRECT)) == INSN_CALL &&
-           library_polls(process, pc + (addr_t)(int64_t)insn->imm);
+    const struct insn *insn = &path->insn[at];
+    addr_t entry = pc + (addr_t)(int64_t)insn->imm;
+    if ((insn->flags & (INSN_CALL | INSN_INDIRECT)) != INSN_CALL)
+        return false;
+    return path->own_calls ? leaf_is_inert(path->process, entry, &path->callee[at])
+                           : library_polls(path->process, entry);
 }
 
 /* A conditional store that succeeds has got somewhere, so only its failure can lead round again. */
@@ -134,7 +156,7 @@ static bool may_go(const struct path *path, unsigned at, bool taken)
     const struct insn *branch = &path->insn[at];
     if (!(branch->flags & INSN_CONDITIONAL))
         return taken == ((branch->flags & INSN_CONTROL) != 0);
-    if (at == 0 || !is_conditional_store(branch - 1) || branch->rs1 != branch[-1].rd)
+    if (at == 0 || !spin_is_conditional_store(branch - 1) || branch->rs1 != branch[-1].rd)
         return true;
     return taken == (branch->op == OP_BNE);
 }
@@ -143,18 +165,18 @@ static bool may_go(const struct path *path, unsigned at, bool taken)
 static bool closes_on_failure(const struct path *path, unsigned length, bool first_taken)
 {
     const struct insn *last = &path->insn[length - 1], *first = &path->insn[0];
-    return !is_conditional_store(last) || first->rs1 != last->rd ||
+    return !spin_is_conditional_store(last) || first->rs1 != last->rd ||
            first_taken == (first->op == OP_BNE);
 }
 
 static bool search(struct path *path, unsigned length, addr_t pc, bool first_taken)
 {
     if (length > 0 && pc == path->start)
-        return closes_on_failure(path, length, first_taken) && loop_spins(path->insn, length);
+        return closes_on_failure(path, length, first_taken) && loop_spins(path, length);
     if (length == SPIN_LOOP_MAX || ++path->steps > STEPS_MAX)
         return false;
     const struct insn insn = path->insn[length] = insn_decode(trap_word(path->process->memory, pc));
-    if (calls_poller(path->process, &insn, pc))
+    if (is_harmless_call(path, length, pc))
         return search(path, length + 1, pc + insn.length, first_taken);
     if (!spin_may_hold(&insn))
         return false;
@@ -167,10 +189,15 @@ static bool search(struct path *path, unsigned length, addr_t pc, bool first_tak
     return false;
 }
 
-static bool spin_loop_holds(const struct process *process, addr_t pc)
+static enum code_kind judge(const struct process *process, addr_t pc)
 {
-    struct path path = {.process = process, .start = pc};
-    return search(&path, 0, pc, false);
+    if (search(&(struct path){.process = process, .start = pc}, 0, pc, false))
+        return CODE_SPIN_LOOP;
+    if (library_holds(process, pc))
+        return CODE_LIBRARY;
+    if (search(&(struct path){.process = process, .start = pc, .own_calls = true}, 0, pc, false))
+        return CODE_CALLING_LOOP;
+    return CODE_WORK;
 }
 
 void spins_free(struct spins *spins)
@@ -186,8 +213,6 @@ enum code_kind spins_judge(struct spins *spins, const struct process *process, a
     spins->code_epoch = process->memory->code_epoch;
     uint64_t *verdict = addrmap_at(&spins->verdict, last_pc);
     if (*verdict == CODE_UNKNOWN)
-        *verdict = spin_loop_holds(process, last_pc) ? CODE_SPIN_LOOP
-                   : library_holds(process, last_pc) ? CODE_LIBRARY
-                                                     : CODE_WORK;
+        *verdict = judge(process, last_pc);
     return (enum code_kind) * verdict;
 }

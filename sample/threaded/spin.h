@@ -19,6 +19,8 @@ enum code_kind {
     CODE_WORK,
     CODE_SPIN_LOOP,
     CODE_LIBRARY,
+    CODE_CALLING_LOOP, /* a spin loop but for its calls (spin-leaf.h), whose callee passes for work
+                        */
 };
 
 /* The verdicts so far on one process's code. Zero is an empty one. */
@@ -39,5 +41,6 @@ static inline bool spins_is_work(struct spins *spins, const struct process *proc
 /* Whether a spin loop may hold the instruction, and whether it may keep count with it. */
 bool spin_may_hold(const struct insn *insn);
 bool spin_counts_with(const struct insn *insn);
+bool spin_is_conditional_store(const struct insn *insn);
 
 #endif

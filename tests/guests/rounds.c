@@ -23,6 +23,9 @@ static __attribute__((noinline)) void divide(long count)
         __asm__ volatile("div %0, %0, %1" : "+r"(value) : "r"(1L));
 }
 
+/* Through a pointer, so that the code does not show what the wait calls. */
+static void (*volatile pass_time)(long) = divide;
+
 static void meet(long meeting)
 {
     if (sleeps) {
@@ -31,7 +34,7 @@ static void meet(long meeting)
     }
     arrivals++;
     while (busy && arrivals < meeting * threads)
-        divide(4);
+        pass_time(4);
     while (arrivals < meeting * threads)
         continue;
 }
