@@ -42,9 +42,8 @@ static void prepare_shortcuts(struct cache *cache, struct srams *srams)
     /* Neighbouring blocks get neighbouring shortcuts, which is kind to the host's cache. The step
      * is more than one by an irrational part, which spreads blocks that lie a power of two apart.
      */
-    const uint64_t golden_ratio = 0x9e3779b97f4a7c15;
     const uint64_t step =
-        ((uint64_t)1 << (64 - SHORTCUT_BITS)) + (golden_ratio >> (SHORTCUT_BITS + 3));
+        ((uint64_t)1 << (64 - SHORTCUT_BITS)) + (GOLDEN_RATIO >> (SHORTCUT_BITS + 3));
     /* A write's is half the table away, but a TLB does not tell writes from reads. */
     cache->key_mask = cache->offset_mask << 1 | cache->config.is_tlb;
     cache->key_multiplier = step >> (cache->block_bits + 1) | (uint64_t)1 << 63;

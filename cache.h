@@ -11,6 +11,10 @@
 
 #define NO_LINE SIZE_MAX
 
+enum {
+    LATENCY_MAX = 100000 /* cycles, in any option */
+};
+
 enum memory_level {
     FROM_L1,
     FROM_L2,

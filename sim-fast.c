@@ -129,7 +129,7 @@ bool fast_at_stop(const struct fast *fast)
 
 /* Runs about `room` instructions, and at most `limit`. The interpreter may run on to the end of
  * a block: to stop within it would leave a new block to be decoded, and translated, from there. */
-static struct progress advance(struct fast *fast, uint64_t room, uint64_t limit)
+static struct executed advance(struct fast *fast, uint64_t room, uint64_t limit)
 {
     struct hart *hart = process_hart(fast->process);
     struct trace *trace = fast->sink ? &fast->trace : NULL;
@@ -139,7 +139,7 @@ static struct progress advance(struct fast *fast, uint64_t room, uint64_t limit)
 
     const struct tally *tally = fast->tally.counter ? &fast->tally : NULL;
     uint64_t translated = jit_run(fast->jit, hart, min_u64(room, limit), trace, tally);
-    struct progress progress = {0, TRAP_NONE};
+    struct executed progress = {0, TRAP_NONE};
     /* Interpreting on from a finished stretch would move the PC off the translator's entry point.
      */
     bool stretch_done = trace && translated > 0 && room - translated <= STRETCH_REST;
@@ -151,13 +151,13 @@ static struct progress advance(struct fast *fast, uint64_t room, uint64_t limit)
 
 /* Runs until a trap, the limit, the end of a stretch, a full block store or a watched
  * instruction. */
-static struct progress run_stretch(struct fast *fast, uint64_t limit)
+static struct executed run_stretch(struct fast *fast, uint64_t limit)
 {
-    struct progress total = {0, TRAP_NONE};
+    struct executed total = {0, TRAP_NONE};
     uint64_t room = fast->sink ? STRETCH : limit;
     uint64_t enough = fast->sink ? min_u64(STRETCH - STRETCH_REST, limit) : limit;
     do {
-        struct progress progress = advance(fast, room - total.count, limit - total.count);
+        struct executed progress = advance(fast, room - total.count, limit - total.count);
         total.count += progress.count;
         total.trap = progress.trap;
     } while (total.count < enough && total.trap == TRAP_NONE && !blocks_stale(fast->blocks) &&
@@ -194,7 +194,7 @@ static uint64_t run_while(struct fast *fast, bool inside, uint64_t count,
            roi_inside(process) == inside) {
         blocks_sync(fast->blocks);
         uint64_t left = at_watched(fast) ? 1 : count - (process->icount - start);
-        struct progress progress =
+        struct executed progress =
             run_stretch(fast, min_u64(left, process->deadline - process->icount));
         process->icount += progress.count;
         hand_over(fast, process_hart(process)->pc);
@@ -242,7 +242,7 @@ uint64_t fast_run(struct fast *fast, uint64_t count, const struct trace_sink *si
 }
 
 /* As advance(), but it stops at the first end of a block after `enough`, whatever the engine. */
-static struct progress advance_in_turn(struct fast *fast, uint64_t enough, uint64_t limit)
+static struct executed advance_in_turn(struct fast *fast, uint64_t enough, uint64_t limit)
 {
     struct hart *hart = process_hart(fast->process);
     struct trace *trace = fast->sink ? &fast->trace : NULL;
@@ -250,10 +250,10 @@ static struct progress advance_in_turn(struct fast *fast, uint64_t enough, uint6
     uint64_t translated = fast->jit ? jit_run(fast->jit, hart, enough, trace, tally) : 0;
     uint64_t left = enough - translated;
     if (translated > 0 && (left == 0 || at_watched(fast)))
-        return (struct progress){translated, TRAP_NONE};
+        return (struct executed){translated, TRAP_NONE};
     /* The translator would only refuse the last few blocks, one by one. */
     bool to_the_end = !fast->process->roi && (!fast->jit || (translated > 0 && left < TURN_REST));
-    struct progress progress = interp_run(fast->interp, hart, to_the_end ? min_u64(left, SLICE) : 1,
+    struct executed progress = interp_run(fast->interp, hart, to_the_end ? min_u64(left, SLICE) : 1,
                                           limit - translated, trace);
     progress.count += translated;
     return progress;
@@ -263,7 +263,7 @@ uint64_t fast_turn(struct fast *fast, uint64_t enough, uint64_t limit,
                    const struct trace_sink *sink, enum trap *trap)
 {
     struct process *process = fast->process;
-    struct progress total = {0, TRAP_NONE};
+    struct executed total = {0, TRAP_NONE};
     fast->sink = sink;
     enough = min_u64(enough, sink ? min_u64(limit, STRETCH) : limit);
     while (total.count < enough && total.trap == TRAP_NONE) {
@@ -278,9 +278,9 @@ uint64_t fast_turn(struct fast *fast, uint64_t enough, uint64_t limit,
             roi_meet(process->roi);
             enough = limit = 1;
         }
-        struct progress progress = advance_in_turn(fast, enough - total.count, limit - total.count);
+        struct executed progress = advance_in_turn(fast, enough - total.count, limit - total.count);
         process->icount += progress.count;
-        total = (struct progress){total.count + progress.count, progress.trap};
+        total = (struct executed){total.count + progress.count, progress.trap};
     }
     hand_over(fast, process_hart(process)->pc);
     *trap = total.trap;

@@ -44,8 +44,9 @@ struct statistic {
     bool extra;           /* left out of the text under the SimpleScalar names */
     bool may_be_negative; /* otherwise an interval stops at zero */
     bool is_share;        /* an interval stops at one */
-    bool pinned;          /* a study is ranked by it, and must not prune it */
-    bool is_energy;       /* -power added it */
+    bool biased;    /* its estimate is, by an amount that is not known, so it has no interval */
+    bool pinned;    /* a study is ranked by it, and must not prune it */
+    bool is_energy; /* -power added it */
 };
 
 struct stats {

@@ -23,7 +23,7 @@ enum gate {
     GATE_COUNT = GATE_POOLS + POOL_COUNT,
 };
 
-/* All but the last two include wrong paths. */
+/* All but the committed counts include wrong paths. */
 struct activity {
     uint64_t fetched, fetched_branches;
     uint64_t dispatched, sources, destinations;
@@ -44,7 +44,7 @@ static ALWAYS_INLINE void activity_use(struct activity *a, unsigned gate, bool u
 static ALWAYS_INLINE void activity_dispatch(struct activity *a, const struct insn *insn)
 {
     unsigned sources = (insn->rs1 != REG_ZERO) + (insn->rs2 != REG_ZERO) + (insn->rs3 != REG_ZERO);
-    bool memory = insn->flags & (INSN_LOAD | INSN_STORE);
+    bool memory = insn->flags & INSN_MEMORY;
 
     a->dispatched++;
     a->sources += sources;
@@ -67,7 +67,7 @@ static ALWAYS_INLINE void activity_start(struct activity *a, enum unit_class uni
 static ALWAYS_INLINE void activity_issue(struct activity *a, const struct core_config *config,
                                          const struct insn *insn)
 {
-    bool memory = insn->flags & (INSN_LOAD | INSN_STORE);
+    bool memory = insn->flags & INSN_MEMORY;
     enum unit_class unit = memory ? CLASS_INT_ALU : insn->unit;
 
     activity_start(a, unit, !memory & (insn->rd != REG_SINK));
@@ -77,9 +77,9 @@ static ALWAYS_INLINE void activity_issue(struct activity *a, const struct core_c
 /* A load reads the cache while it searches the queue, so it pays for both whichever answers. */
 static ALWAYS_INLINE void activity_access(struct activity *a, const struct insn *insn)
 {
-    if (!(insn->flags & (INSN_LOAD | INSN_STORE)))
+    if (!(insn->flags & INSN_MEMORY))
         return;
-    bool reads = (insn->flags & INSN_LOAD) | (insn->rd != REG_SINK);
+    bool reads = reads_memory(insn);
     activity_start(a, reads ? CLASS_LOAD : CLASS_STORE, insn->rd != REG_SINK);
     activity_use(a, GATE_LSQ, true);
     activity_use(a, GATE_DCACHE, reads);

@@ -10,7 +10,6 @@
 #include "util/error.h"
 
 enum {
-    LATENCY_MAX = 100000,
     WAKE_LATENCY_MAX = 1000000000,
     /* The shared cache, where the options name none. */
     SHARED_BYTES_MIN = 8 << 20,

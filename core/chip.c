@@ -77,7 +77,8 @@ void chip_wake(struct chip *chip, unsigned core, cycle_t delay)
     s->live |= (uint64_t)1 << core;
 }
 
-void chip_forget_code(struct chip *chip)
+/* Makes every core let go of the block that it is fetching from. */
+static void forget_code(struct chip *chip)
 {
     for (unsigned core = 0; core < chip->cores; core++)
         fetch_drop_block(chip->machine[core]->core);
@@ -171,7 +172,7 @@ uint64_t chip_run(struct chip *chip, cycle_t until, uint64_t count)
 
     if (count == 0)
         return 0;
-    chip_forget_code(chip);
+    forget_code(chip);
     for (unsigned core = 0; core < chip->cores; core++)
         core_choose_step(s->seat[core].core);
     s->interrupted = false;

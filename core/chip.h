@@ -41,9 +41,6 @@ void chip_attach(struct chip *chip, unsigned core, struct source *source);
 /* The core asks its source again after `delay` cycles, unless it is fetching by then. Of two calls
  * that are pending, only the earlier time is kept. A source may call it from its functions. */
 void chip_wake(struct chip *chip, unsigned core, cycle_t delay);
-/* Makes every core let go of the block that it is fetching from. Sources that share their blocks
- * call it when they free some. */
-void chip_forget_code(struct chip *chip);
 /* Runs the cores in lockstep until cycle `until`, until all are asleep with no waking to come, or
  * until they have dispatched exactly `count` correct-path instructions between them. Returns how
  * many they have. Two calls equal one of their sum. */

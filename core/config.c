@@ -4,6 +4,7 @@
 #include <strings.h>
 
 #include "bpred.h"
+#include "cache.h"
 #include "core/energy.h"
 #include "core/hierarchy.h"
 #include "core/machine.h"
@@ -12,7 +13,6 @@
 enum {
     WIDTH_MAX = 1024,
     QUEUE_MAX = 65536,
-    LATENCY_MAX = 100000,
     ARCHITECTURAL_REGISTERS = 32,
 };
 
@@ -191,6 +191,7 @@ static void read_pipeline(const struct options *options, struct core_config *con
         strcasecmp(predictor, "taken") == 0 || strcasecmp(predictor, "nottaken") == 0;
     config->ifq_size = config->fetch_width = config->fetch_branches = config->commit_width = 1;
     config->ruu_size = config->lsq_size = STAGE_COUNT - STAGE_ID;
+    config->rename_registers[RENAME_INTEGER] = config->rename_registers[RENAME_FLOATING] = 0;
     config->redirect_stall = 1;
 }
 

@@ -24,7 +24,6 @@
 #include "isa/opcode.h"
 
 enum {
-    INSN_MEMORY = INSN_LOAD | INSN_STORE,
     OP_NO_CODE = OP_COUNT, /* a no-op that stands in for what cannot be fetched */
     OPERANDS = 3,
     WHEEL_SIZE = 512, /* cycles; a longer operation goes round again */
@@ -230,12 +229,6 @@ static inline bool core_is_empty(const struct core *core)
 static inline bool is_complete(const struct entry *entry)
 {
     return entry->tag == NO_SEQ;
-}
-
-/* A store that has a result, such as sc, must go to the cache for it as a load does. */
-static inline bool reads_memory(const struct insn *insn)
-{
-    return (insn->flags & INSN_LOAD) | (insn->rd != REG_SINK);
 }
 
 /* The rename register that an instruction holds from dispatch to commit: adds `change` to them. */

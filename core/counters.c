@@ -89,28 +89,6 @@ void core_register_stats(struct core *core, struct stats *stats)
                   SUM(&counters->slip), SUM(&right->insns));
 }
 
-const char *cause_description(enum cause cause)
-{
-    static const char *const descriptions[CHIP_CAUSE_COUNT] = {
-        [CAUSE_USEFUL] = "part of the CPI spent committing",
-        [CAUSE_FRONT_END] = "part of the CPI waiting for fetch and decode",
-        [CAUSE_MISPREDICTION] = "part of the CPI refilling after a mispredicted branch",
-        [CAUSE_ICACHE] = "part of the CPI waiting for code that was not in the first cache",
-        [CAUSE_L1] = "part of the CPI waiting for data from the first cache",
-        [CAUSE_L2] = "part of the CPI waiting for data from the second cache",
-        [CAUSE_L3] = "part of the CPI waiting for data from the third cache",
-        [CAUSE_MEMORY] = "part of the CPI waiting for data from memory",
-        [CAUSE_TLB] = "part of the CPI waiting for a page walk",
-        [CAUSE_DEPENDENCES] = "part of the CPI waiting for results to be computed",
-        [CAUSE_BUSY_UNITS] = "part of the CPI waiting for a unit, a port or an issue slot",
-        [CAUSE_COHERENCE] = "part of the CPI waiting for data that another core had",
-        [CAUSE_ATOMICS] = "part of the CPI spent on atomics and fences",
-        [CAUSE_SPINNING] = "part of the CPI in loops that wait for another thread",
-        [CAUSE_WAITING] = "part of the CPI with no thread to run",
-    };
-    return descriptions[cause];
-}
-
 static void register_cpi_stack(struct core *core, struct stats *stats)
 {
     stats_prefix(stats, "cpi_stack");

@@ -9,11 +9,6 @@
 #include "core/issue.h"
 #include "core/writeback.h"
 
-static uint64_t power_of_two_above(uint64_t n)
-{
-    return (uint64_t)2 << log2_u64(n);
-}
-
 static struct age_set age_set_create(struct srams *srams, size_t slots)
 {
     size_t words = max_u64(slots / 64, 1);

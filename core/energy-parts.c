@@ -186,11 +186,6 @@ static void add_register_files(const struct site *site)
     charge_access(part, &site->activity->committed_results, cost.write, writes);
 }
 
-static bool iterates(enum unit_class unit)
-{
-    return unit == CLASS_INT_DIV || unit == CLASS_FP_DIV || unit == CLASS_FP_SQRT;
-}
-
 static void add_pool(const struct site *site, enum structure structure, enum pool_id pool,
                      struct logic logic)
 {
@@ -205,7 +200,7 @@ static void add_pool(const struct site *site, enum structure structure, enum poo
 
     /* The later passes fall in other cycles than the first, so no gating saves them. */
     for (enum unit_class unit = 0; unit < CLASS_COUNT; unit++)
-        if (c->timing[unit].pool == pool && iterates(unit))
+        if (c->timing[unit].pool == pool && unit_iterates(unit))
             charge(add_part(site, structure), &site->activity->issued[unit],
                    (T->divide_passes - 1) * logic.energy, 0);
 }

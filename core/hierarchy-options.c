@@ -4,7 +4,6 @@
 #include "models/prefetcher.h"
 
 enum {
-    LATENCY_MAX = 100000,
     MSHRS_MAX = 1024,
 };
 

@@ -26,6 +26,7 @@ struct live {
     struct hart shadow;      /* a wrong path's registers */
     struct overlay *overlay; /* and its stores */
     bool speculating;
+    uint64_t uncounted;
     void (*pause)(void *self);
     void *pause_self;
 
@@ -121,7 +122,8 @@ static struct tallied find_tallied(struct live *live, addr_t pc)
     if (unlikely(known->pc != pc || known->count == 0)) {
         const struct block *block = blocks_find(live->blocks, pc);
         uint64_t *counter = live->tally.counter(live->tally.self, block ? block->last_pc : pc);
-        *known = (struct tallied){pc, counter, block ? block->count : 1};
+        *known =
+            (struct tallied){pc, counter ? counter : &live->uncounted, block ? block->count : 1};
     }
     return *known;
 }

@@ -9,7 +9,7 @@
 
 static inline seq_t *store_chain(const struct lsq *lsq, addr_t address)
 {
-    return &lsq->last_store[(address * 0x9e3779b97f4a7c15) >> lsq->hash_shift];
+    return &lsq->last_store[(address * GOLDEN_RATIO) >> lsq->hash_shift];
 }
 
 static inline bool in_window(const struct core *core, seq_t seq)

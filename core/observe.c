@@ -1,28 +1,6 @@
 /* Blame for lost cycles, and reports to an observer. */
 #include "core/core.h"
 
-const char *cause_name(enum cause cause)
-{
-    static const char *const names[CHIP_CAUSE_COUNT] = {
-        [CAUSE_USEFUL] = "useful",
-        [CAUSE_FRONT_END] = "front_end",
-        [CAUSE_MISPREDICTION] = "misprediction",
-        [CAUSE_ICACHE] = "icache",
-        [CAUSE_L1] = "l1",
-        [CAUSE_L2] = "l2",
-        [CAUSE_L3] = "l3",
-        [CAUSE_MEMORY] = "memory",
-        [CAUSE_TLB] = "tlb",
-        [CAUSE_DEPENDENCES] = "dependences",
-        [CAUSE_BUSY_UNITS] = "busy_units",
-        [CAUSE_COHERENCE] = "coherence",
-        [CAUSE_ATOMICS] = "atomics",
-        [CAUSE_SPINNING] = "spinning",
-        [CAUSE_WAITING] = "waiting",
-    };
-    return names[cause];
-}
-
 enum cause blame_access(const struct core *core, struct entry *entry, struct access access)
 {
     const struct hierarchy *hierarchy = core->hierarchy;
@@ -32,7 +10,10 @@ enum cause blame_access(const struct core *core, struct entry *entry, struct acc
         return access.latency > hit_latency ? CAUSE_TLB : CAUSE_L1; /* a page walk is under way */
 
     if (access.cache_miss)
-        entry->marks |= MARK_DL1_MISS | (access.level > FROM_L2 ? MARK_DL2_MISS : 0);
+        entry->marks |= MARK_DL1_MISS;
+    if (access.cache_miss && access.level > FROM_L2 && hierarchy->dl1 &&
+        hierarchy->dl1->config.next)
+        entry->marks |= MARK_DL2_MISS;
     if (access.tlb_miss)
         entry->marks |= MARK_DTLB_MISS;
     /* The cache and the TLB work in parallel, and the slower is to blame. */

@@ -20,11 +20,6 @@ void write_early_if_shared(struct core *core, struct entry *store)
     directory_announce(h->port, store->address, now + access.latency);
 }
 
-static bool is_store_conditional(const struct insn *insn)
-{
-    return insn->op == OP_SC_W || insn->op == OP_SC_D;
-}
-
 uint32_t claim_block(struct core *core, struct entry *entry, addr_t address)
 {
     entry->cause = CAUSE_ATOMICS;

@@ -69,7 +69,7 @@ struct rehearsal *rehearsal_create(struct machine *machine, const struct options
     r->bpred = machine->bpred;
     uint64_t span = (uint64_t)c.ifq_size + c.ruu_size + c.lsq_size + c.fetch_width +
                     c.decode_width + c.commit_width;
-    r->mask = (UINT64_C(2) << log2_u64(span)) - 1;
+    r->mask = power_of_two_above(span) - 1;
     r->passage = srams_allocate(srams, r->mask + 1, sizeof *r->passage);
     r->memory_commit = srams_allocate(srams, r->mask + 1, sizeof *r->memory_commit);
     r->held = srams_allocate(srams, r->mask + 1, sizeof *r->held);
@@ -206,7 +206,7 @@ static void rehearse_block(struct rehearsal *restrict r, const struct block *blo
             max_u64(r->ready[insn->rs1], max_u64(r->ready[insn->rs2], r->ready[insn->rs3]));
 
         cycle_t done;
-        if (insn->flags & (INSN_LOAD | INSN_STORE)) {
+        if (insn->flags & INSN_MEMORY) {
             done = access_memory(r, insn, pc, *ref++, passage.dispatch + 1);
             r->memory_commit[r->refs++ & r->mask] = commit(r, done);
         } else {

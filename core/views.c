@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/live.h"
 #include "isa/execute.h"
 #include "os/roi.h"
 #include "util/alloc.h"
@@ -125,11 +126,7 @@ static struct outcome execute_correct(struct source *source, const struct insn *
 static struct outcome execute_wrong(struct source *source, const struct insn *insn, addr_t pc)
 {
     struct view *view = view_of(source);
-    addr_t address = insn_address(insn, &view->shadow);
-    view->shadow.pc = pc;
-    bool completed = insn_execute_overlaid(insn, &view->shadow, view->overlay) == TRAP_NONE;
-    return completed ? (struct outcome){view->shadow.pc, address}
-                     : (struct outcome){pc + insn->length, NO_ADDRESS};
+    return live_execute_wrong(insn, pc, &view->shadow, view->overlay);
 }
 
 static const struct block *block_at(struct source *source, addr_t pc)
@@ -206,7 +203,7 @@ void views_set_tally(struct views *all, const struct tally *tally)
 static void add_to_tally(const struct views *all, addr_t last_pc, uint64_t instructions)
 {
     if (all->tally.counter && instructions > 0)
-        *all->tally.counter(all->tally.self, last_pc) += instructions;
+        tally_add(&all->tally, last_pc, instructions);
 }
 
 /* Runs ahead, and returns how many instructions come before the next event, up to `limit`. A region

@@ -143,7 +143,7 @@ static __attribute__((noinline)) void sift_lines(struct cache *il1, const struct
         if (!difference(sieve, line))
             continue;
         for (; pc >> bits < line; pc += insn++->length)
-            refs += (insn->flags & (INSN_LOAD | INSN_STORE)) != 0;
+            refs += (insn->flags & INSN_MEMORY) != 0;
         *latest_of(sieve, line) = line;
         lines->request[lines->count++] = in_turn(pc << 1, 2 * refs);
     }

@@ -7,6 +7,7 @@
 #include "core/warm.h"
 
 #include "core/warm-sieve.h"
+#include "isa/opcode.h"
 
 /* What a shortcut needs of a cache, copied so that the compiler can keep it in registers. */
 struct view {
@@ -56,11 +57,6 @@ static ALWAYS_INLINE bool try_fetch(struct view *view, const struct block *block
     return try_hit(view, key);
 }
 
-static bool touches_memory(const struct insn *insn)
-{
-    return insn->flags & (INSN_LOAD | INSN_STORE);
-}
-
 /* The instruction that made reference number `ref`, which lies at or after `place`. */
 static addr_t pc_of_ref(const struct trace *trace, struct place *place, size_t ref)
 {
@@ -69,7 +65,8 @@ static addr_t pc_of_ref(const struct trace *trace, struct place *place, size_t r
     const struct block *block = trace->block[place->block];
     addr_t pc = block->pc;
     size_t earlier = ref - place->ref;
-    for (const struct insn *insn = block->insn; !touches_memory(insn) || earlier-- > 0; insn++)
+    for (const struct insn *insn = block->insn; !(insn->flags & INSN_MEMORY) || earlier-- > 0;
+         insn++)
         pc += insn->length;
     return pc;
 }
@@ -159,7 +156,7 @@ static void fetch_block(struct cache *cache, const struct block *block, struct d
             advance_data(d, ref);
             cache_warm_slowly(cache, 0, pc, false);
         }
-        ref += touches_memory(insn);
+        ref += (insn->flags & INSN_MEMORY) != 0;
         pc += insn->length;
     }
 }
@@ -184,7 +181,7 @@ static void warm_in_step(const struct hierarchy *h, const struct trace *trace)
         addr_t pc = block->pc;
         for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
             cache_warm(h->il1, 0, pc, false);
-            if (touches_memory(insn)) {
+            if (insn->flags & INSN_MEMORY) {
                 cache_warm(h->dl1, pc, *ref >> 1, *ref & 1);
                 ref++;
             }
@@ -195,9 +192,8 @@ static void warm_in_step(const struct hierarchy *h, const struct trace *trace)
 
 bool trace_ends_in_system_call(const struct trace *trace)
 {
-    const uint32_t ecall = 0x73;
     const struct block *last = trace->block_count ? trace->block[trace->block_count - 1] : NULL;
-    return last && (last->flags & INSN_TRAP) && last->insn->word == ecall;
+    return last && (last->flags & INSN_TRAP) && last->insn->op == OP_ECALL;
 }
 
 static void warm_by_shortcuts(struct hierarchy *h, const struct trace *trace)

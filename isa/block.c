@@ -136,10 +136,9 @@ static void extend(struct block *block)
     const struct insn *insn = &block->insn[block->count++];
     block->last_pc = block->pc + block->bytes;
     block->bytes += insn->length;
-    block->refs += (insn->flags & (INSN_LOAD | INSN_STORE)) != 0;
+    block->refs += (insn->flags & INSN_MEMORY) != 0;
     block->stores += (insn->flags & INSN_STORE) != 0;
-    block->divides +=
-        insn->unit == CLASS_INT_DIV || insn->unit == CLASS_FP_DIV || insn->unit == CLASS_FP_SQRT;
+    block->divides += unit_iterates(insn->unit);
     block->flags = insn->flags;
 }
 

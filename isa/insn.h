@@ -31,7 +31,8 @@ enum insn_flag {
     INSN_RETURN = 1 << 6,
     INSN_TRAP = 1 << 7, /* always traps: a system call, fence.i, a counter, an illegal word */
 
-    /* Sets of the above, for machine.def. */
+    /* Sets of the above. */
+    INSN_MEMORY = INSN_LOAD | INSN_STORE, /* to test for either */
     INSN_AMO = INSN_LOAD | INSN_STORE,
     INSN_BRANCH = INSN_CONTROL | INSN_CONDITIONAL,
 };
@@ -46,6 +47,18 @@ struct insn {
     int32_t imm;
     uint32_t word; /* as fetched */
 };
+
+/* A store that has a result, such as sc, must go to the cache for it as a load does. */
+static inline bool reads_memory(const struct insn *insn)
+{
+    return (insn->flags & INSN_LOAD) | (insn->rd != REG_SINK);
+}
+
+/* Such a unit works a few bits at a time. */
+static inline bool unit_iterates(enum unit_class unit)
+{
+    return unit == CLASS_INT_DIV || unit == CLASS_FP_DIV || unit == CLASS_FP_SQRT;
+}
 
 /* Decodes the instruction in the low 16 or 32 bits. Anything unknown becomes an illegal one. */
 struct insn insn_decode(uint32_t word);

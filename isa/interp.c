@@ -76,7 +76,7 @@ static void report(struct interp *interp, const struct block *block, unsigned co
 /* Threaded code: each operation ends with its own jump to the next, which the host predicts much
  * better than the one jump of a switch. References are written whether or not anyone wants them,
  * as that is cheaper than asking. */
-struct progress interp_run(struct interp *interp, struct hart *hart, uint64_t enough,
+struct executed interp_run(struct interp *interp, struct hart *hart, uint64_t enough,
                            uint64_t limit, struct trace *trace)
 {
     static const void *const operation[OP_COUNT] = {
@@ -85,7 +85,7 @@ struct progress interp_run(struct interp *interp, struct hart *hart, uint64_t en
     };
     uint64_t unwanted_refs[BLOCK_MAX];
     struct step step = {.hart = hart, .memory = interp->memory, .pc = hart->pc};
-    struct progress progress = {0, TRAP_NONE};
+    struct executed progress = {0, TRAP_NONE};
     enough = min_u64(enough, limit);
 
     do {
@@ -105,7 +105,7 @@ struct progress interp_run(struct interp *interp, struct hart *hart, uint64_t en
 #define INSN(name, mnemonic, encoding, form, unit, flags, semantics)                               \
     run_##name:                                                                                    \
     {                                                                                              \
-        if ((flags) & (INSN_LOAD | INSN_STORE))                                                    \
+        if ((flags)&INSN_MEMORY)                                                                   \
             *ref++ = insn_address(step.insn, hart) << 1 | (((flags)&INSN_STORE) != 0);             \
         step.next_pc = step.pc + step.insn->length;                                                \
         enum trap trap = execute_##name(&step);                                                    \

@@ -12,7 +12,7 @@ void interp_destroy(struct interp *interp);
 /* Counts instructions by block from now on, or stops if null. The tally must stay where it is. */
 void interp_set_tally(struct interp *interp, const struct tally *tally);
 
-struct progress {
+struct executed {
     uint64_t count; /* instructions completed */
     enum trap trap; /* of the one after them */
 };
@@ -22,7 +22,7 @@ struct progress {
  *
  * A trace needs room for enough + BLOCK_MAX more entries of each kind. If it ends with a block that
  * was cut short, by the limit or a trap, it must be consumed before the next call. */
-struct progress interp_run(struct interp *interp, struct hart *hart, uint64_t enough,
+struct executed interp_run(struct interp *interp, struct hart *hart, uint64_t enough,
                            uint64_t limit, struct trace *trace);
 
 #endif

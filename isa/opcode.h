@@ -80,6 +80,11 @@ static inline unsigned insn_uimm(const struct insn *insn)
     return insn->word >> 15 & 31;
 }
 
+static inline bool is_store_conditional(const struct insn *insn)
+{
+    return insn->op == OP_SC_W || insn->op == OP_SC_D;
+}
+
 /* The bytes that a load, store or atomic touches. */
 static inline unsigned insn_access_size(const struct insn *insn)
 {

@@ -44,7 +44,7 @@ void overlay_clear(struct overlay *overlay)
 /* The word's patch, or the empty slot where it belongs. */
 static struct patch *slot(const struct overlay *overlay, addr_t word)
 {
-    for (size_t i = word * 0x9e3779b97f4a7c15 >> 32;; i++) {
+    for (size_t i = word * GOLDEN_RATIO >> 32;; i++) {
         struct patch *patch = &overlay->patch[i & (overlay->capacity - 1)];
         if (patch->epoch != overlay->epoch || patch->address == word)
             return patch;

@@ -24,8 +24,8 @@ struct trace_sink {
 };
 
 /* Says where to add up the instructions executed in the blocks that end at `last_pc`. An engine
- * asks once and keeps the address, so the counter must not move. The functional engines take null
- * to mean that those blocks are not counted, and then spend nothing on them. */
+ * asks once and keeps the address, so the counter must not move. Null means that those blocks
+ * are not counted, and the functional engines then spend nothing on them. */
 struct tally {
     uint64_t *(*counter)(void *self, addr_t last_pc);
     void *self;

@@ -7,7 +7,7 @@ enum {
 
 reg_set facts_needed(const struct insn *insn)
 {
-    if (insn->flags & (INSN_LOAD | INSN_STORE))
+    if (insn->flags & INSN_MEMORY)
         return bit(insn->rs1);
     if (rule_for(insn)->traits & SINGLE_IN)
         return bit(insn->rs1) | bit(insn->rs2) | bit(insn->rs3);

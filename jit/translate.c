@@ -99,7 +99,7 @@ static void emit_interpreted(struct translation *t, const struct insn *insn,
                              const struct rule *rule)
 {
     (void)rule;
-    if (insn->flags & (INSN_LOAD | INSN_STORE))
+    if (insn->flags & INSN_MEMORY)
         trace_reference(t, insn);
     call_interpreter(t, insn, t->code, exit_stub(t));
 }
@@ -119,7 +119,7 @@ static void advance(struct translation *t)
 {
     const struct insn *insn = &t->block->insn[t->index];
     t->state.valid = facts_after(insn, t->state.valid);
-    t->state.debt.refs += (insn->flags & (INSN_LOAD | INSN_STORE)) != 0;
+    t->state.debt.refs += (insn->flags & INSN_MEMORY) != 0;
     t->loose &= ~reg_bit(insn->rd);
     if (t->may_be_loose[t->index])
         t->loose |= reg_bit(insn->rd);

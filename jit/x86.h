@@ -45,7 +45,6 @@ enum x86_condition {
     IF_UNORDERED = 0xa,
     IF_LESS = 0xc,
     IF_NOT_LESS = 0xd,
-    IF_NOT_GREATER = 0xe,
     IF_GREATER = 0xf,
     ALWAYS = 0x10,
 };

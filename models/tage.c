@@ -107,15 +107,14 @@ static const struct match *find(struct tage *t, const struct branch *branch)
         m->history.older == history.older)
         return m;
 
-    const uint64_t odd = 0x9e3779b97f4a7c15;
     uint64_t entries = t->table[0]->shape.entries;
-    uint64_t pc_hash = branch->pc * odd;
+    uint64_t pc_hash = branch->pc * GOLDEN_RATIO;
     unsigned matches = 0;
     for (int i = t->tables - 1; i >= 0; i--) {
         uint64_t mixed = pc_hash ^ (history.recent & t->mask[i].recent);
         if (t->mask[i].older)
             mixed += mix64(history.older & t->mask[i].older);
-        unsigned __int128 product = (unsigned __int128)mixed * odd;
+        unsigned __int128 product = (unsigned __int128)mixed * GOLDEN_RATIO;
         uint64_t hash = (uint64_t)product ^ (uint64_t)(product >> 64);
         uint32_t index = m->index[i] = (uint32_t)((hash >> 32) * entries >> 32);
         uint16_t tag = m->tag[i] = (uint16_t)(1 << TAG_BITS | (hash & low_bits(TAG_BITS)));

@@ -141,7 +141,7 @@ static int64_t sys_unlinkat(struct request *r)
 /* A link is a way to change a file, so the guest must be free to change the original. */
 static int64_t make_link(struct request *r, struct place *old, const struct place *new)
 {
-    if (old->node || (r->files->tree.sandbox && place_changeable(old)))
+    if ((old->node && !old->file) || (r->files->tree.sandbox && place_changeable(old)))
         return -EXDEV;
     int64_t error = old->file || S_ISDIR(old->status.st_mode) ? 0 : place_will_change(r, old);
     if (error)

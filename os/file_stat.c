@@ -6,6 +6,7 @@
 
 #include "os/clock.h"
 #include "os/file.h"
+#include "os/rerun.h"
 #include "util/alloc.h"
 
 enum {
@@ -287,6 +288,10 @@ static int64_t change_mode(struct request *r, const struct place *place, mode_t 
     int64_t error = place_changeable(place);
     if (error)
         return error;
+    const char *path = place->file ? place->file->location.path : place->path;
+    if (!files_are_rerun(r->files) && path && S_ISREG(place->status.st_mode) &&
+        !(mode & S_IRUSR && mode & S_IWUSR))
+        rerun_will_change(r->files, path); /* later passes must still be able to open it */
     mode_t host_mode = mode & ACCESSPERMS;
     int no_link = r->files->tree.sandbox ? AT_SYMLINK_NOFOLLOW : 0;
     if (!files_are_rerun(r->files) &&

@@ -182,7 +182,8 @@ static int64_t set_status_flags(struct file *file, int flags)
     return 0;
 }
 
-/* Record locks belong to the process, and the guest is alone, so none ever conflicts. */
+/* Record locks belong to the process, and the guest is alone, so none ever conflicts. Those of an
+ * open file (F_OFD_SETLK) are treated alike, although on Linux two of them could. */
 static int64_t record_lock(struct request *r, const struct file *file, bool query)
 {
     struct guest_flock lock;

@@ -1,4 +1,4 @@
-/* Who the process is, and how it is scheduled: an ordinary user's, alone on one core. */
+/* Who the process is, and how it is scheduled: an ordinary user's, alone on its cores. */
 #include <limits.h>
 #include <sched.h>
 #include <string.h>

@@ -32,8 +32,6 @@ struct guest_timeval {
 };
 
 enum guest_resource {
-    LIMIT_CPU = 0,
-    LIMIT_FSIZE = 1,
     LIMIT_DATA = 2,
     LIMIT_STACK = 3,
     LIMIT_CORE = 4,

@@ -164,6 +164,8 @@ HANDLER(sys_mmap)
     int64_t error = anonymous ? 0 : describe_file(process, fd, arg[5], &region);
     if (error)
         return error;
+    if (!memory_has_room(process->memory, region))
+        return -ENOMEM;
     files_unmap(process->files, process, region.start, length);
     bool done = process_running(process) && memory_map_region(process->memory, region) &&
                 (region.kind != REGION_FILE || fill_from_file(process, fd, &region));

@@ -263,6 +263,12 @@ bool memory_protect(struct memory *memory, addr_t start, uint64_t length, unsign
     return done;
 }
 
+bool memory_has_room(const struct memory *memory, struct region region)
+{
+    uint64_t growth = region.end - region.start - backed_bytes(memory, region.start, region.end);
+    return !(region.backed || region.permissions) || fits(memory, growth);
+}
+
 bool memory_map_region(struct memory *memory, struct region region)
 {
     uint64_t length = region.end - region.start;
@@ -271,7 +277,7 @@ bool memory_map_region(struct memory *memory, struct region region)
         return false;
     unsigned permissions = region.permissions ? region.permissions | PAGE_READ : 0;
     bool backed = region.backed || permissions;
-    if (backed && !fits(memory, length - backed_bytes(memory, region.start, region.end)))
+    if (!memory_has_room(memory, region))
         return false;
 
     region.permissions = 0;

@@ -76,6 +76,8 @@ void memory_destroy(struct memory *memory);
 bool memory_map(struct memory *memory, addr_t start, uint64_t length, unsigned permissions);
 /* The same, for any kind of region. */
 bool memory_map_region(struct memory *memory, struct region region);
+/* Whether the limit on memory would allow that. */
+bool memory_has_room(const struct memory *memory, struct region region);
 
 /* These take whole pages, and pass over those that are not mapped. False if the host or a limit
  * refuses, in which case the first part of the range may have changed. */

@@ -50,7 +50,7 @@ struct place {
     unsigned dots; /* 1 if its last component was ".", 2 if ".." */
     struct stat status;
 
-    /* One of these three says what is there. */
+    /* One of these three says what is there, but a link in /proc/self/fd has both the first two. */
     const struct node *node; /* in /proc, /sys or /dev */
     struct file *file;       /* named by way of its descriptor */
     int folder;              /* on the host, as `name` in this directory; otherwise -1 */

@@ -83,6 +83,12 @@ static inline bool process_running(const struct process *process)
     return process->state == PROCESS_RUNNING;
 }
 
+/* Zero until it has ended. */
+static inline int process_status(const struct process *process)
+{
+    return process_running(process) ? 0 : process->exit_status;
+}
+
 static inline struct hart *process_hart(const struct process *process)
 {
     return process->hart;

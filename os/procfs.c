@@ -366,9 +366,7 @@ struct file *procfs_linked_file(const struct request *r, const struct place *pla
 static char *contents(const struct request *r, const struct place *place, size_t *size)
 {
     char *text = NULL;
-    FILE *out = open_memstream(&text, size);
-    if (!out)
-        fatal("out of memory");
+    FILE *out = xmemstream(&text, size);
     const struct file *file = procfs_linked_file(r, place);
     if (file && file->location.path)
         print_shown(r, file->location.path, file->location.view, out);

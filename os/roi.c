@@ -142,8 +142,8 @@ static void begin_call(struct roi *roi, struct call_in_progress *call, const str
     }
 }
 
-/* The stack pointer tells the outermost call from recursive ones, and shows when a longjmp or an
- * exception has unwound it. */
+/* The stack pointer tells the outermost call from recursive ones. A call that a longjmp or an
+ * exception has left stays open until a later one returns. */
 static bool follow_calls(struct roi *roi, const struct hart *hart)
 {
     struct call_in_progress *call = call_of_thread(roi);

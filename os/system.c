@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "os/clock.h"
+#include "os/cpus.h"
 #include "os/file.h"
 
 enum {
@@ -118,10 +119,10 @@ static const uint64_t probe_value[KEY_COUNT] = {
 static int64_t sys_riscv_hwprobe(struct request *r)
 {
     const uint64_t *arg = r->arg;
-    uint8_t cores = !arg[2] && !arg[3]; /* no set at all stands for every core */
-    if (arg[2] && request_load(r, arg[3], &cores, sizeof cores))
+    uint64_t cores = !arg[2] && !arg[3]; /* no set at all stands for every core */
+    if (arg[2] && request_load(r, arg[3], &cores, min_u64(arg[2], sizeof cores)))
         return -EFAULT;
-    if ((uint32_t)arg[4] || !(cores & 1))
+    if ((uint32_t)arg[4] || !(cores & cpus_all(r->process)))
         return -EINVAL;
     for (uint64_t i = 0; i < arg[1]; i++) {
         struct {

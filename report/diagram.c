@@ -8,7 +8,7 @@
 
 enum {
     ROWS_MAX = 5000,
-    PAGE_ROWS = 300, /* drawn on the report's page */
+    PAGE_ROWS = 300, /* kept for the report's page */
     COLUMNS = 30,    /* in a panel; one row alone may need more, but no more than twice as many */
     QUIET_MAX = 3,   /* more cycles than this in which nothing moves become one column */
     CELL = 4,

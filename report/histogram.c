@@ -16,9 +16,7 @@ struct histogram {
 
 void table_open(struct table *table)
 {
-    table->stream = open_memstream(&table->text, &table->size);
-    if (!table->stream)
-        fatal("out of host memory; raise the limit (ulimit -v)");
+    table->stream = xmemstream(&table->text, &table->size);
 }
 
 void table_close(struct table *table, struct report *report)
@@ -68,10 +66,12 @@ static void print(FILE *out, const struct histogram *h)
     fprintf(out, "# %14s %10s %6s\n%s.start_dist\n", "index", "count", "%", h->name);
     for (const struct bucket *b = h->bucket; b < h->bucket + h->count; b++) {
         double percent = 100 * (double)b->count / (double)max_u64(total, 1);
-        if (h->by_pc)
-            fprintf(out, "%s %" PRIu64 " %.2f\n", b->label, b->count, percent);
-        else
+        if (h->by_pc) {
+            text_print(out, b->label);
+            fprintf(out, " %" PRIu64 " %.2f\n", b->count, percent);
+        } else {
             fprintf(out, "%-16s %10" PRIu64 " %6.2f \n", b->label, b->count, percent);
+        }
     }
     fprintf(out, "%s.end_dist\n\n", h->name);
 }

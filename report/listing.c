@@ -15,9 +15,7 @@ static char *value_text(const struct options *options, const struct option *opti
 {
     char *text = NULL;
     size_t size = 0;
-    FILE *stream = open_memstream(&text, &size);
-    if (!stream)
-        fatal("out of host memory; raise the limit (ulimit -v)");
+    FILE *stream = xmemstream(&text, &size);
     for (size_t i = first; i < first + count; i++) {
         if (i > first)
             fputc(' ', stream);

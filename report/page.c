@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "report/sections.h"
+#include "util/alloc.h"
 
 enum {
     COMMAND_BYTES_MAX = 1 << 16,
@@ -31,9 +32,7 @@ static void write_command(struct page *page, char *const *command)
 {
     char *text = NULL;
     size_t size;
-    FILE *stream = open_memstream(&text, &size);
-    if (!stream)
-        fatal("out of host memory; raise the limit (ulimit -v)");
+    FILE *stream = xmemstream(&text, &size);
     for (char *const *word = command; *word; word++) {
         if (word != command)
             fputc(' ', stream);

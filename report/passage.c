@@ -55,9 +55,8 @@ static void take_on(struct follower *f, const struct progress *p)
     *passage = (struct passage){
         .id = p->id,
         .serial = f->followed++,
-        .number = number_at_fetch(f),
         .pc = p->pc,
-        .touches_memory = p->insn->flags & (INSN_LOAD | INSN_STORE),
+        .touches_memory = p->insn->flags & INSN_MEMORY,
     };
     for (size_t step = 0; step < COUNT_OF(passage->at); step++)
         passage->at[step] = NOT_REACHED;

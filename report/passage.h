@@ -13,7 +13,6 @@
 struct passage {
     uint64_t id;     /* the observer's */
     uint64_t serial; /* among those in the range, from 0 */
-    uint64_t number; /* measured instructions before it; a guess on a wrong path */
     addr_t pc, address;
     char text[INSN_TEXT_MAX];
     bool touches_memory;
@@ -51,7 +50,7 @@ void follower_close(struct follower *follower, cycle_t cycles);
 /* The stage that a step begins, or null if a view need not show the step. */
 const char *stage_name(const struct passage *passage, enum step step, bool five_stage);
 
-/* "dl1 miss, mispredicted", or nothing. */
+/* "D-cache miss, mispredicted", or nothing. */
 enum {
     NOTES_MAX = 96
 };

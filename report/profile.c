@@ -9,6 +9,7 @@
 #include "report/json.h"
 #include "util/alloc.h"
 #include "util/number.h"
+#include "util/text.h"
 
 typedef int ordering(const void *left, const void *right);
 
@@ -173,13 +174,6 @@ json_t *profile_json(const struct profile *profile, size_t top)
                      json_spots(profile, profile->lines, top, true));
 }
 
-/* A control character in a name would end the line, or command the terminal. */
-static void print_name(FILE *stream, const char *name)
-{
-    for (; *name; name++)
-        fputc(iscntrl((unsigned char)*name) ? '?' : *name, stream);
-}
-
 static void print_spots(FILE *stream, const struct profile *profile, struct hot_spots spots,
                         size_t top, bool lines)
 {
@@ -196,7 +190,7 @@ static void print_spots(FILE *stream, const struct profile *profile, struct hot_
                 amount[COST_DL2_MISSES], amount[COST_IL1_MISSES], amount[COST_MISPREDICTIONS]);
         char *name = lines ? xprintf("%s:%d", spot->place.file, spot->place.line)
                            : function_name(profile, &spot->place);
-        print_name(stream, name);
+        text_print(stream, name);
         fputc('\n', stream);
         free(name);
     }
@@ -222,7 +216,7 @@ struct callgrind {
 static void name_position(struct callgrind *out, const char *kind, const char *name)
 {
     fprintf(out->stream, "%s=(%zu) ", kind, ++out->names);
-    print_name(out->stream, name && *name ? name : "???");
+    text_print(out->stream, name && *name ? name : "???");
     fputc('\n', out->stream);
 }
 
@@ -244,7 +238,7 @@ void profile_write_callgrind(FILE *stream, const struct profile *profile, char *
     fprintf(stream, "# callgrind format\nversion: 1\ncreator: sim-sample %s\ncmd:", VERSION);
     for (; *argv; argv++) {
         fputc(' ', stream);
-        print_name(stream, *argv);
+        text_print(stream, *argv);
     }
     fputs("\npositions: instr line\nevents: Cycles", stream);
     for (unsigned event = 0; event < COST_COLUMNS; event++)

@@ -53,7 +53,8 @@ struct meter *meter_open(const struct options *options)
     struct meter *m = xcalloc(1, sizeof *m);
     m->live = option_flag(options, "progress") && can_rewrite_a_line();
     m->looked_at = host_seconds();
-    if (option_count(options, "max:inst") > 0 && !option_flag(options, "roi"))
+    if (option_count(options, "max:inst") > 0 && !option_flag(options, "roi") &&
+        !option_text(options, "roi:function"))
         m->end = option_count(options, "fastfwd") + option_count(options, "warmup") +
                  option_count(options, "max:inst");
     sigaction(SIGUSR1, &(struct sigaction){.sa_handler = note_request, .sa_flags = SA_RESTART},

@@ -55,7 +55,14 @@ bool was_compared(const json_t *design)
     return strcmp(text_in(design, "verdict"), verdict_name(VERDICT_NOT_COMPARED)) != 0;
 }
 
-struct phrase with_margin(struct estimate estimate)
+struct phrase in_five_figures(struct estimate estimate)
+{
+    if (isnan(estimate.low))
+        return phrase("%.5g", estimate.value);
+    return phrase("%.5g (%.5g to %.5g)", estimate.value, estimate.low, estimate.high);
+}
+
+static struct phrase with_margin(struct estimate estimate)
 {
     if (isnan(estimate.value))
         return phrase("no result");
@@ -195,7 +202,7 @@ const char *cause_title(enum cause cause)
     return CAUSES[cause].title;
 }
 
-double cause_cpi(const json_t *run, enum cause cause)
+static double cause_cpi(const json_t *run, enum cause cause)
 {
     return fmax(estimate_in(run, SAY("cpi_stack.%s", cause_name(cause))).value, 0);
 }

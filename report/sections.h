@@ -20,9 +20,10 @@ bool is_threaded(const json_t *run);
 /* False for a design whose run failed or was cut short. */
 bool was_compared(const json_t *design);
 
-/* "0.7312 ± 0.61%" and "0.7312 (0.7267 to 0.7357)"; either is bare if there is no interval. */
-struct phrase with_margin(struct estimate estimate);
+/* "0.7312 (0.7267 to 0.7357)", or bare if there is no interval; the second for any size of value.
+ */
 struct phrase with_bounds(struct estimate estimate);
+struct phrase in_five_figures(struct estimate estimate);
 /* Any JSON value as a table shows it. */
 struct phrase value_phrase(const json_t *value);
 /* "LOW to HIGH" from such a pair, and nothing from null. */
@@ -49,7 +50,6 @@ void chart_stacks(struct page *page, const char *title, const struct contender *
 
 int cause_colour(enum cause cause);
 const char *cause_title(enum cause cause);
-double cause_cpi(const json_t *run, enum cause cause);
 /* Of the causes whose bits are set. */
 void cause_legend(struct page *page, unsigned causes);
 

@@ -148,7 +148,7 @@ void trace_file_write(struct trace_file *file, const struct trace *trace)
         addr_t next_pc = b + 1 < trace->block_count ? trace->block[b + 1]->pc : trace->next_pc;
         addr_t pc = block->pc;
         for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
-            addr_t address = insn->flags & (INSN_LOAD | INSN_STORE) ? *ref++ >> 1 : 0;
+            addr_t address = insn->flags & INSN_MEMORY ? *ref++ >> 1 : 0;
             if (file->format == TRACE_CHAMPSIM
                     ? !write_champsim(file->stream, insn, pc, next_pc, address)
                     : !write_dinero(file->stream, insn, pc, address))

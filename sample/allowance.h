@@ -14,10 +14,15 @@ double wrong_path_cycles(const struct estimator *e, const struct stats *stats,
 
 /* The shares. Wrong paths mostly help, so the estimate errs on the high side, and the more where a
  * predictor's history lags. */
+static inline struct doubt wrong_path_shares(bool history_lags)
+{
+    return (struct doubt){history_lags ? 0.04 : 0.03, 0.01};
+}
+
 static inline struct doubt wrong_path_allowance(const struct member *member)
 {
-    return (struct doubt){(member->rehearsal ? 0.04 : 0.03) + member->more_below,
-                          0.01 + member->more_above};
+    struct doubt shares = wrong_path_shares(member->rehearsal != NULL);
+    return (struct doubt){shares.below + member->more_below, shares.above + member->more_above};
 }
 
 #endif

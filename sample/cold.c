@@ -66,20 +66,26 @@ const char *coldest_table(const struct sim *sim, const double *totals)
 
 /* A cache's outcomes are counted under its own name, and every other table's under the predictor's.
  */
-static void doubt_outcomes(struct estimator *e, const struct sram *table, double accesses)
+void cold_doubt_outcomes(struct estimator *e, const struct sram *table, double accesses)
 {
     char *rate = xprintf("%s.miss_rate", table->name);
     char *prefix = stats_find(e->stats, rate) ? xprintf("%s.", table->name) : xstrdup("bpred_");
+    bool *is_outcome = xcalloc(e->stats->counter_count, sizeof *is_outcome);
     for (size_t i = 0; i < e->stats->count; i++) {
         const struct statistic *statistic = &e->stats->entry[i];
         /* A predictor is asked and trained as often however warm it is. */
-        if (statistic->kind != STAT_COUNTER || statistic->extra ||
+        if (statistic->denominator.count > 0 || statistic->extra ||
             strstr(statistic->name, ".lookups") || strstr(statistic->name, ".updates") ||
             strncmp(statistic->name, prefix, strlen(prefix)) != 0)
             continue;
-        e->doubt_below[statistic->numerator.term[0].counter] += accesses;
-        e->doubt_above[statistic->numerator.term[0].counter] += accesses;
+        for (size_t t = 0; t < statistic->numerator.count; t++)
+            is_outcome[statistic->numerator.term[t].counter] = true;
     }
+    for (size_t c = 0; c < e->stats->counter_count; c++) {
+        e->doubt_below[c] += is_outcome[c] ? accesses : 0;
+        e->doubt_above[c] += is_outcome[c] ? accesses : 0;
+    }
+    free(is_outcome);
     free(prefix);
     free(rate);
 }
@@ -89,7 +95,7 @@ double cold_add_design_doubt(struct estimator *e, const struct member *member, c
     const struct srams *srams = member->machine->srams;
     for (size_t i = 0; i < srams->count; i++) {
         struct doubt accesses = cold_accesses(member, totals, i);
-        doubt_outcomes(e, srams->table[i], accesses.below + accesses.above);
+        cold_doubt_outcomes(e, srams->table[i], accesses.below + accesses.above);
     }
     struct doubt predictor = cold_doubt(member, totals, TABLES_PREDICTOR);
     struct doubt caches = cold_doubt(member, totals, TABLES_CACHES);

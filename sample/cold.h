@@ -9,6 +9,9 @@
  * designs, the widest. */
 double cold_cycles(const struct sim *sim);
 
+/* Lets each of the table's counts be off by so many, either way. On a chip that is every core's. */
+void cold_doubt_outcomes(struct estimator *e, const struct sram *table, double accesses);
+
 /* Below, `totals` has whole-run values for the fleet's counters. Only cold accesses are read. */
 
 /* The doubt that one kind of table leaves in a design's cycles. */

@@ -14,11 +14,6 @@
 static const char PREDICTOR_PREFIX[] = "bpred_";
 static const double ROUNDING = 1e-12; /* a smaller change, for the size of the value, is none */
 
-static struct estimate without_interval(double value)
-{
-    return (struct estimate){.value = value, .low = NAN, .high = NAN};
-}
-
 enum speedup_verdict judge_speedup(struct estimate speedup, bool exact)
 {
     if ((exact ? speedup.value : speedup.low) > 1)

@@ -193,21 +193,35 @@ static bool starts_with(const char *text, const char *prefix)
     return strncmp(text, prefix, strlen(prefix)) == 0;
 }
 
-/* Most counters move in proportion to the cycles. The program alone decides some, and any one part
- * of the CPI stack might take the whole difference. */
+static double spinning_share(const struct estimator *e)
+{
+    const struct statistic *spun = stats_find(e->stats, "spin_insn");
+    if (!spun)
+        return 0;
+    return stat_value(spun, e->total) /
+           fmax(stat_value(stats_find(e->stats, "sim_num_insn"), e->total), 1);
+}
+
+/* Most counters move in proportion to the cycles. The program alone decides its work, and so
+ * the counts of instructions but for those that spin. Any one part of the CPI stack might take the
+ * whole difference. */
 static void relate_to_cycles(struct estimator *e)
 {
     double cycles = stat_value(stats_find(e->stats, "sim_cycle"), e->total);
     for (size_t c = 0; c < e->stats->counter_count; c++)
         e->per_cycle[c] = cycles > 0 ? e->total[c] / cycles : 0;
+    double spinning = spinning_share(e) / fmax(cycles, 1);
     for (size_t i = 0; i < e->stats->count; i++) {
         const struct statistic *statistic = &e->stats->entry[i];
         for (size_t t = 0; t < statistic->numerator.count; t++) {
             const struct term *term = &statistic->numerator.term[t];
             if (starts_with(statistic->name, "sim_num_"))
+                e->per_cycle[term->counter] = spinning * e->total[term->counter];
+            else if (strcmp(statistic->name, "work_insn") == 0)
                 e->per_cycle[term->counter] = 0;
             else if (starts_with(statistic->name, "cpi_stack."))
-                e->per_cycle[term->counter] = 1 / term->weight;
+                e->per_cycle[term->counter] =
+                    1 / (term->weight * (double)statistic->numerator.count);
         }
     }
     double sampled = wrong_path_cycles(e, e->stats, 0);
@@ -373,8 +387,8 @@ static double unseen_margin(const struct estimator *e, const struct statistic *s
 static bool allows_interval(const struct estimator *e, const struct statistic *statistic,
                             double value)
 {
-    return statistic->kind != STAT_CONSTANT && e->has_interval && e->unit_count >= 2 &&
-           !isnan(value);
+    return statistic->kind != STAT_CONSTANT && !statistic->biased && e->has_interval &&
+           e->unit_count >= 2 && !isnan(value);
 }
 
 struct estimate estimator_compare(const struct estimator *e, const struct statistic *plus,
@@ -382,7 +396,7 @@ struct estimate estimator_compare(const struct estimator *e, const struct statis
 {
     double value = stat_value(plus, e->total) - (minus ? stat_value(minus, e->total) : 0);
     struct estimate out = {.value = value, .low = NAN, .high = NAN};
-    if (!allows_interval(e, plus, value))
+    if (!allows_interval(e, plus, value) || (minus && minus->biased))
         return out;
     struct sum slope = linearise(e, plus, 1, (struct sum){0});
     if (minus)

@@ -6,7 +6,14 @@
 #ifndef SAMPLE_ESTIMATOR_H
 #define SAMPLE_ESTIMATOR_H
 
+#include <math.h>
+
 #include "sample/sim.h"
+
+enum {
+    ROW_BYTES_MAX = 1 << 30, /* of all the units of one sample */
+    UNITS_TRUSTED = 100,     /* skewed CPIs need about this many (Khan, chapter 4) */
+};
 
 struct unit {
     uint64_t position, length;
@@ -70,6 +77,18 @@ struct estimate {
     double margin;          /* the part of each side that is sampling error */
     double between, within; /* the variance from drawing clusters, and from drawing units */
 };
+
+static inline struct estimate without_interval(double value)
+{
+    return (struct estimate){.value = value, .low = NAN, .high = NAN};
+}
+
+/* The part of an interval that is not sampling error. */
+static inline struct doubt doubt_in(struct estimate estimate)
+{
+    return (struct doubt){fmax(estimate.value - estimate.low - estimate.margin, 0),
+                          fmax(estimate.high - estimate.value - estimate.margin, 0)};
+}
 
 struct estimator *estimator_create(const struct stats *stats, double confidence);
 /* A new one with the same exact part, for another pass. */

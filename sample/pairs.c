@@ -125,13 +125,6 @@ static struct sum shifted(const struct sum *sum, size_t offset)
     return copy;
 }
 
-/* The part of an interval that is not sampling error. */
-static struct doubt doubt_in(struct estimate estimate)
-{
-    return (struct doubt){fmax(estimate.value - estimate.low - estimate.margin, 0),
-                          fmax(estimate.high - estimate.value - estimate.margin, 0)};
-}
-
 /* The statistic over the fleet's counters; free it with forget(). */
 static struct statistic in_fleet(struct estimated own)
 {

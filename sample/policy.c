@@ -15,8 +15,6 @@
 
 enum {
     POLICIES_MAX = 64,
-    ROW_BYTES_MAX = 1 << 30,
-    UNITS_TRUSTED = 100, /* skewed CPIs need about this many (Khan, chapter 4) */
 };
 
 static const struct option OPTIONS[] = {
@@ -249,7 +247,7 @@ static void end_first_pass(void *self)
     sampler_warn_of_short_run(sim);
     for (size_t i = 0; i < sim->fleet->count; i++)
         process_add_stats(sim->process, sim->fleet->member[i].machine->stats);
-    sampler->exit_status = process_running(sim->process) ? 0 : sim->process->exit_status;
+    sampler->exit_status = process_status(sim->process);
 }
 
 static void warn_of_few_units(const struct sampler *sampler)

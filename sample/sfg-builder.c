@@ -43,7 +43,7 @@ struct builder *builder_create(struct sfg *sfg, addr_t inner_mask, addr_t outer_
 
 static ALWAYS_INLINE uint64_t hash_in(uint64_t hash, uint64_t value)
 {
-    return mix64(hash + 0x9e3779b97f4a7c15) ^ value;
+    return mix64(hash + GOLDEN_RATIO) ^ value;
 }
 
 static void check_room(size_t count, unsigned bits)
@@ -194,7 +194,7 @@ static uint32_t name_touch(const struct builder *b, const struct touch *earlier,
 
 static struct touch *touch_at(struct touch *table, addr_t address)
 {
-    return &table[address * 0x9e3779b97f4a7c15 >> (64 - TOUCH_BITS)];
+    return &table[address * GOLDEN_RATIO >> (64 - TOUCH_BITS)];
 }
 
 static uint32_t name_last(const struct builder *b, struct touch *table, addr_t address,

@@ -202,16 +202,18 @@ static uint32_t delay_of(const struct options *design)
     return (uint32_t)min_u64(core.ifq_size + in_window, DELAY_MAX);
 }
 
-void sfg_warn_of_delay(const struct sfg *sfg, const struct options *design,
+bool sfg_warn_of_delay(const struct sfg *sfg, const struct options *design,
                        const struct machine *machine, struct warnings *warnings)
 {
     uint32_t own = delay_of(design);
-    if (sfg->delay && bpred_history_lags(machine->bpred) &&
-        (own >= 2 * sfg->delay || sfg->delay >= 2 * own))
+    bool differs = sfg->delay && bpred_history_lags(machine->bpred) &&
+                   (own >= 2 * sfg->delay || sfg->delay >= 2 * own);
+    if (differs)
         warn(warnings,
-             "the profile delayed the predictor's updates by %u instructions, where this machine "
-             "would by %u, and so mispredicts differently; profile again on this machine",
+             "the profile delayed the predictor's updates by %u instructions, where a design "
+             "would by %u, and so mispredicts differently; profile again on that design",
              sfg->delay, own);
+    return differs;
 }
 
 static struct builder *builder_for(struct sfg *sfg, const struct cache *dl1)

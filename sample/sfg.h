@@ -157,7 +157,7 @@ static inline unsigned operand_register(const struct insn *insn, unsigned operan
 
 static inline bool accesses_memory(const struct insn *insn)
 {
-    return insn->flags & (INSN_LOAD | INSN_STORE);
+    return insn->flags & INSN_MEMORY;
 }
 
 /* The link that an access has to an earlier one, if any, follows from how it went. */

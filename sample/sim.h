@@ -85,8 +85,7 @@ struct sim *sim_replay_on(struct sim *earlier, const struct design *design, size
 
 /* Goes to the start of the window. */
 void sim_start(struct sim *sim);
-/* Goes there again, by replay and with a machine as new. The last pass must have reached the end.
- */
+/* Goes there again, by replay and with a machine as new. The first pass must have ended. */
 void sim_restart(struct sim *sim);
 
 /* False at the end of the window, and once the user has interrupted. */
@@ -94,7 +93,7 @@ bool sim_running(const struct sim *sim);
 bool sim_interrupted(const struct sim *sim);
 
 /* Runs exactly `count` instructions, unless it stops running first, and returns how many. The
- * pipeline drains when the level changes or the window ends, and at no other time. */
+ * pipeline drains only when the level changes, or the window or a region ends. */
 uint64_t sim_run(struct sim *sim, enum level level, uint64_t count);
 /* How many instructions at the end of each run at the warm level are rehearsed; often none. */
 uint64_t sim_rehearsed(const struct sim *sim);
@@ -102,8 +101,8 @@ uint64_t sim_rehearsed(const struct sim *sim);
 void sim_run_to(struct sim *sim, enum level level, uint64_t position);
 /* As sim_run() at the fast level, but the sink sees every instruction. */
 uint64_t sim_trace(struct sim *sim, const struct trace_sink *sink, uint64_t count);
-/* As sim_run() at the warm level, but nothing is rehearsed, and the sink must pass the trace on
- * to fleet_warmer(). */
+/* As sim_run() at the warm level, but nothing is rehearsed, and it is for the sink to warm
+ * the tables. */
 uint64_t sim_warm_through(struct sim *sim, const struct trace_sink *sink, uint64_t count);
 
 struct measurement sim_measure(struct sim *sim, uint64_t count);

@@ -92,7 +92,8 @@ static void check_saved(const struct options *options, bool has_program)
 void statistical_check_options(const struct options *options, bool has_program)
 {
     static const char *const of_places[] = {"profile", "profile:callgrind", "series", NULL};
-    static const char *const of_sampling[] = {"warm", "warm:threshold", NULL};
+    static const char *const of_sampling[] = {"warm", "warm:threshold", "warm:limit", "warm:events",
+                                              NULL};
     refuse(options, of_places,
            "needs places in the program, which a synthetic trace has lost; use -sample auto");
     refuse(options, of_sampling, "has no use under -sample statistical, which warms throughout");

@@ -35,8 +35,9 @@ void sfg_write(const struct sfg *sfg, struct archive *archive);
 struct sfg *sfg_read(const char *path);
 /* Fatal unless the design has the profile's caches, TLBs and predictor. */
 void sfg_check_tables(const struct sfg *sfg, const struct options *design);
-/* Warns if the design would update its predictor much sooner or later, and that matters to it. */
-void sfg_warn_of_delay(const struct sfg *sfg, const struct options *design,
+/* Warns if the design would update its predictor much sooner or later, and that matters to it.
+ * Returns whether it did. */
+bool sfg_warn_of_delay(const struct sfg *sfg, const struct options *design,
                        const struct machine *machine, struct warnings *warnings);
 /* A text that is the same for designs that one profile serves; the caller frees it. */
 char *sfg_describe_tables(const struct options *design);

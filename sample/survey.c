@@ -5,13 +5,12 @@
 #include <string.h>
 
 #include "sample/cold.h"
+#include "sample/hints.h"
 #include "sample/pairs.h"
 #include "util/alloc.h"
 
 /* Holds a block's cost near the mean until it has run for about a hundred instructions. */
 static const double RIDGE_PENALTY = 1e4;
-/* Beyond this the hints would be carried far outside what the sample has shown of them. */
-static const double STRAIN_MAX = 1;
 
 struct survey survey_open(const struct sim *sim, struct estimator *estimator)
 {
@@ -62,30 +61,6 @@ void survey_add(struct survey *survey, const struct drawn_cell *drawn, struct fi
     free(counters);
 }
 
-/* Predicts the units of one fold from the units of the others, so that no unit helps to predict
- * itself. Returns the prediction for all the fold's cells. */
-static double predict_fold(struct survey *survey, const struct census *census, unsigned fold)
-{
-    struct unit *unit = survey->estimator->unit;
-    struct observation *others = xcalloc(survey->count, sizeof *others);
-    size_t count = 0;
-    for (size_t i = 0; i < survey->count; i++)
-        if (census_fold(survey->cell[i]) != fold)
-            others[count++] = survey->observation[i];
-    double *cost = xcalloc(FEATURES, sizeof *cost);
-    regression_fit(others, count, RIDGE_PENALTY, FEATURES, cost);
-
-    for (size_t i = 0; i < survey->count; i++)
-        if (census_fold(survey->cell[i]) == fold)
-            unit[i].hint = regression_predict(&survey->observation[i], cost);
-    double total = 0;
-    for (size_t i = 0; i < FEATURES; i++)
-        total += cost[i] * (double)census->executed[fold][i];
-    free(cost);
-    free(others);
-    return total;
-}
-
 /* What the hints should explain: a unit's cycles above those of the average CPI, or in a study,
  * above those that the least certain speed-up implies. */
 static void set_observed_values(struct survey *survey)
@@ -102,38 +77,16 @@ static void set_observed_values(struct survey *survey)
     }
 }
 
-/* The census knows how often each block ran in the whole program, and the units tell what a block
- * costs. A unit's hint is what its blocks should cost above the average. */
-static void add_hints(struct survey *survey, const struct census *census)
+static void conclude_with_census(struct survey *survey, const struct census *census)
 {
-    struct estimator *e = survey->estimator;
-    set_observed_values(survey);
-    double total = 0;
-    for (unsigned fold = 0; fold < FOLDS; fold++)
-        total += predict_fold(survey, census, fold);
+    unsigned *fold_of = xcalloc(survey->count, sizeof *fold_of);
     for (size_t i = 0; i < survey->count; i++)
-        e->unit[i].hint -=
-            total * (double)e->unit[i].length / (double)(e->length - e->exact_length);
-}
-
-/* The mean square of the change that the hints made to the weights. It is 1 where the sample's mean
- * hint is a whole standard deviation from the run's. */
-static double strain(const struct estimator *e)
-{
-    double weight = 0, final_weight = 0, squares = 0;
-    for (size_t i = 0; i < e->unit_count; i++) {
-        weight += e->unit[i].weight;
-        final_weight += e->final_weight[i];
-        squares += e->final_weight[i] * e->final_weight[i] / e->unit[i].weight;
-    }
-    return squares * weight / (final_weight * final_weight) - 1;
-}
-
-static void conclude_without_hints(struct estimator *e, uint64_t length)
-{
-    for (size_t i = 0; i < e->unit_count; i++)
-        e->unit[i].hint = 0;
-    estimator_conclude(e, length);
+        fold_of[i] = census_fold(survey->cell[i]);
+    set_observed_values(survey);
+    conclude_with_hints(survey->estimator,
+                        &(struct hint_source){survey->observation, fold_of, survey->count,
+                                              census->executed, RIDGE_PENALTY});
+    free(fold_of);
 }
 
 void survey_conclude(struct survey *survey, const struct census *census, uint64_t length)
@@ -146,11 +99,7 @@ void survey_conclude(struct survey *survey, const struct census *census, uint64_
         return;
     for (size_t i = 0; i < survey->count; i++)
         e->unit[i].phase = census->phase[min_u64(survey->cell[i], census->cells - 1)];
-    add_hints(survey, census);
-    estimator_conclude(e, length);
-    /* Where one fold alone has met some slow code, the others predict it and no unit shows that. */
-    if (strain(e) > STRAIN_MAX)
-        conclude_without_hints(e, length);
+    conclude_with_census(survey, census);
     survey->cold_gap = cold_add_doubt(e, survey->sim, survey->totals);
     if (survey->sim->fleet->count > 1)
         survey->cold_gap = pairs_cold_gap(e, survey->sim->fleet);

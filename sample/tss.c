@@ -159,8 +159,7 @@ static bool wants_more(const struct tss *t)
         return false;
     if (!has_target && option_given(sampler->options, "tss:budget"))
         return units < UNITS_MIN;
-    return units < UNITS_TO_STOP ||
-           estimate_error(sampler_goal(sampler)) > (has_target ? sampler->target : THESIS_TARGET);
+    return units < UNITS_TO_STOP || estimate_error(sampler_goal(sampler)) > sampler->target;
 }
 
 /* Returns the last budget. */
@@ -201,6 +200,8 @@ static void report(const struct tss *t, double budget)
 
 static void tss_run(struct sampler *sampler)
 {
+    if (!option_given(sampler->options, "sample:error"))
+        sampler->target = THESIS_TARGET;
     const struct options *options = sampler->options;
     size_t window = option_count(options, "tss:window");
     struct tss t = {

@@ -2,29 +2,14 @@
 
 #include <math.h>
 
-static double bias_below(struct estimate e)
-{
-    return fmax(e.value - e.low - e.margin, 0);
-}
-
-static double bias_above(struct estimate e)
-{
-    return fmax(e.high - e.value - e.margin, 0);
-}
-
-static struct estimate without_interval(double value)
-{
-    return (struct estimate){.value = value, .low = NAN, .high = NAN};
-}
-
 struct estimate unpaired_difference(struct estimate plus, struct estimate minus)
 {
     double value = plus.value - minus.value, margin = hypot(plus.margin, minus.margin);
     if (isnan(plus.low) || isnan(minus.low))
         return without_interval(value);
     return (struct estimate){.value = value,
-                             .low = value - margin - bias_below(plus) - bias_above(minus),
-                             .high = value + margin + bias_above(plus) + bias_below(minus),
+                             .low = value - margin - doubt_in(plus).below - doubt_in(minus).above,
+                             .high = value + margin + doubt_in(plus).above + doubt_in(minus).below,
                              .margin = margin};
 }
 
@@ -43,10 +28,10 @@ struct estimate unpaired_ratio(struct estimate top, struct estimate bottom)
     /* A divisor that may be zero leaves the ratio unbounded. */
     if (isnan(top.low) || !(bottom.low > 0) || bottom.margin >= bottom.value)
         return without_interval(value);
-    double low = fieller(top.value - bias_below(top), top.margin, bottom.value + bias_above(bottom),
-                         bottom.margin, -1);
-    double high = fieller(top.value + bias_above(top), top.margin,
-                          bottom.value - bias_below(bottom), bottom.margin, 1);
+    double low = fieller(top.value - doubt_in(top).below, top.margin,
+                         bottom.value + doubt_in(bottom).above, bottom.margin, -1);
+    double high = fieller(top.value + doubt_in(top).above, top.margin,
+                          bottom.value - doubt_in(bottom).below, bottom.margin, 1);
     return (struct estimate){.value = value,
                              .low = fmin(fmax(low, 0), value),
                              .high = fmax(high, value),

@@ -95,7 +95,7 @@ static unsigned cores_to_use(const struct sim *sim)
 {
     uint64_t cores = option_count(sim->options, "j");
     uint64_t copies = host_memory_available() / 2 / max_u64(host_memory_peak(), 1);
-    return (unsigned)min_u64(cores ? cores : host_cores(), 1 + copies);
+    return (unsigned)min_u64(host_cores_or(cores), 1 + copies);
 }
 
 static void run_task(struct pool *pool, size_t task)

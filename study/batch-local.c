@@ -102,7 +102,7 @@ void batch_run_locally(struct batch *batch)
         pool.total += json_array_size(chain);
     }
     size_t cores = option_count(batch->job->options, "j"), count = json_array_size(missing);
-    cores = cores ? cores : host_cores();
+    cores = host_cores_or(cores);
     pool.size = max_u64(min_u64(cores, count), 1);
     pool.cores = (unsigned)(cores / pool.size);
     pool.slot = xcalloc(pool.size, sizeof *pool.slot);

@@ -15,69 +15,11 @@
 #include "study/clash.h"
 #include "study/designs.h"
 #include "study/joblist.h"
+#include "study/roles.h"
 #include "study/unused.h"
 #include "util/alloc.h"
 #include "util/number.h"
 #include "util/random.h"
-
-enum role {
-    ROLE_PLAIN,
-    ROLE_BATCH,   /* about the batch as a whole, and so for the command line alone */
-    ROLE_APPLIED, /* a file of options, which are passed on in its place */
-    ROLE_TICKET,  /* how the batch treats a job */
-    ROLE_FOLDER,
-    ROLE_READS,  /* a file that the simulator reads */
-    ROLE_WRITES, /* one that it writes, which jobs cannot share */
-};
-
-static const struct {
-    const char *name; /* a final star stands for anything */
-    enum role role;
-} ROLES[] = {
-    {"batch:status", ROLE_TICKET},
-    {"batch:after", ROLE_TICKET},
-    {"batch*", ROLE_BATCH},
-    {"j", ROLE_BATCH},
-    {"json", ROLE_BATCH},
-    {"csv", ROLE_BATCH},
-    {"html", ROLE_BATCH},
-    {"redir:*", ROLE_BATCH},
-    {"files:log", ROLE_BATCH},
-    {"dumpconfig", ROLE_BATCH},
-    {"nice", ROLE_BATCH},
-    {"q", ROLE_BATCH},
-    {"h", ROLE_BATCH},
-    {"help", ROLE_BATCH},
-    {"version", ROLE_BATCH},
-    {"config", ROLE_APPLIED},
-    {"sysroot", ROLE_FOLDER},
-    {"sandbox", ROLE_FOLDER},
-    {"chkpt", ROLE_READS},
-    {"points:read", ROLE_READS},
-    {"simpoint:read*", ROLE_READS},
-    {"xpu:cpu", ROLE_READS},
-    {"xpu:accelerator", ROLE_READS},
-    {"roiperf:simpoints", ROLE_READS},
-    {"roiperf:weights", ROLE_READS},
-    {"roiperf:regions", ROLE_READS},
-    {"roiperf:counters", ROLE_READS},
-    {"xpu:write*", ROLE_WRITES},
-    {"statistical:read", ROLE_READS},
-    {"eio:write", ROLE_WRITES},
-    {"chkpt:write", ROLE_WRITES},
-    {"points:write", ROLE_WRITES},
-    {"regions:write", ROLE_WRITES},
-    {"simpoint:write*", ROLE_WRITES},
-    {"statistical:write", ROLE_WRITES},
-    {"series", ROLE_WRITES},
-    {"profile:callgrind", ROLE_WRITES},
-    {"trace:champsim", ROLE_WRITES},
-    {"trace:dinero", ROLE_WRITES},
-    {"ptrace", ROLE_WRITES},
-    {"kanata", ROLE_WRITES},
-    {"pipeview", ROLE_WRITES},
-    {"i:from", ROLE_READS},
-};
 
 enum {
     EXIT_STATUS_MAX = 255,
@@ -91,29 +33,6 @@ struct planner {
     char *list_folder;
     json_t *checked; /* the options of the last job that was checked in depth */
 };
-
-static enum role role_of(const char *name)
-{
-    for (size_t i = 0; i < COUNT_OF(ROLES); i++) {
-        size_t length = strcspn(ROLES[i].name, "*");
-        if (strncmp(name, ROLES[i].name, length + !ROLES[i].name[length]) == 0)
-            return ROLES[i].role;
-    }
-    return ROLE_PLAIN;
-}
-
-bool option_reads_file(const char *name)
-{
-    return role_of(name) == ROLE_READS || role_of(name) == ROLE_APPLIED ||
-           strcmp(name, "batch") == 0;
-}
-
-bool option_writes_file(const char *name)
-{
-    static const char *const results[] = {"json",       "csv",        "html",      "redir:sim",
-                                          "redir:prog", "dumpconfig", "files:log", NULL};
-    return role_of(name) == ROLE_WRITES || is_among(name, results);
-}
 
 static bool names_path(const char *name)
 {
@@ -187,9 +106,7 @@ static void anchor_value(struct options *options, const char *name, size_t index
     const char *value = option_text_at(options, name, index);
     char *text = NULL;
     size_t size = 0;
-    FILE *stream = open_memstream(&text, &size);
-    if (!stream)
-        fatal("out of host memory; raise the limit (ulimit -v)");
+    FILE *stream = xmemstream(&text, &size);
     /* Of a list, such as -ptrace FILE RANGE, only the first word is a path. */
     bool is_first = index == 0 || options_find(options, name)->words <= 1;
     bool changed = is_first && names_path(name) && !names_stream(value);

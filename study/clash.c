@@ -5,8 +5,10 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "study/roles.h"
 #include "util/alloc.h"
 #include "util/error.h"
+#include "util/text.h"
 
 /* Logs append, and the others replace a file only when it has been read. */
 static const char *const MAY_SHARE[][2] = {
@@ -63,6 +65,25 @@ static void check_writer(const struct options *options, const char *writer, cons
     }
 }
 
+/* The files that are not simply an option's value. */
+static void check_other_inputs(const struct options *options, const char *writer,
+                               const char *identity)
+{
+    const char *config;
+    for (size_t i = 0; !may_share(writer, "config") && (config = options_config_at(options, i));
+         i++)
+        if (is_file(config, identity))
+            fatal("-%s would overwrite %s, a file of -config; give it another", writer, config);
+    for (size_t i = 0; option_exists(options, "beside") && i < option_length(options, "beside");
+         i++) {
+        struct words command = words_split(option_text_at(options, "beside", i), "-beside");
+        if (command.count > 0 && is_file(command.word[0], identity))
+            fatal("-%s would overwrite %s, a program of -beside; give it another", writer,
+                  command.word[0]);
+        words_free(&command);
+    }
+}
+
 void refuse_clashes(const struct options *options, const char *program)
 {
     const struct option *option;
@@ -76,6 +97,7 @@ void refuse_clashes(const struct options *options, const char *program)
             fatal("-%s would overwrite the program, %s; give it a file of its own", option->name,
                   program);
         check_writer(options, option->name, identity);
+        check_other_inputs(options, option->name, identity);
         free(identity);
     }
 }

@@ -5,10 +5,6 @@
 
 #include "util/options.h"
 
-/* By the table of roles in batch-plan.c. The first word of such an option is the path. */
-bool option_reads_file(const char *name);
-bool option_writes_file(const char *name);
-
 /* One spelling for all the paths to an ordinary file, which need not exist yet; for the caller to
  * free. Null for a stream or a device, which many may share. */
 char *file_identity(const char *path);

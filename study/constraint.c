@@ -11,6 +11,8 @@
 struct reading {
     const char *condition, *at;
     const struct options *options;
+    uint64_t kilo;   /* what a number's k stands for */
+    bool names_size; /* an option whose own k is 1024 has been read */
 };
 
 static _Noreturn void refuse(const struct reading *r)
@@ -25,13 +27,14 @@ static void skip_blanks(struct reading *r)
     r->at += strspn(r->at, " \t");
 }
 
-static double option_number(const struct reading *r, const char *name)
+static double option_number(struct reading *r, const char *name)
 {
     const struct option *option = options_find(r->options, name);
     if (!option || option->kind == OPTION_TEXT || option->kind == OPTION_WORDS ||
         option->kind == OPTION_FLAG)
         fatal("-sweep:where '%s': %s is not a number, or an option that takes one", r->condition,
               name);
+    r->names_size |= option->kind == OPTION_BYTES;
     return option_real(r->options, name);
 }
 
@@ -47,7 +50,7 @@ static double read_operand(struct reading *r)
 
     uint64_t count;
     double value;
-    if (parse_count(word, 1000, &count))
+    if (parse_count(word, r->kilo, &count))
         value = (double)count;
     else if (!parse_real(word, &value))
         value = option_number(r, word + (*word == '-'));
@@ -69,7 +72,7 @@ static double read_side(struct reading *r)
     return value;
 }
 
-bool constraint_holds(const char *condition, const struct options *options)
+static bool read_relation(struct reading *r)
 {
     static const struct {
         const char *sign;
@@ -79,18 +82,26 @@ bool constraint_holds(const char *condition, const struct options *options)
         {"!=", true, false, true}, {"<", true, false, false}, {">", false, false, true},
         {"=", false, true, false},
     };
-    struct reading r = {condition, condition, options};
-    double left = read_side(&r);
+    double left = read_side(r);
     for (size_t i = 0; i < COUNT_OF(relations); i++) {
-        if (strncmp(r.at, relations[i].sign, strlen(relations[i].sign)) != 0)
+        if (strncmp(r->at, relations[i].sign, strlen(relations[i].sign)) != 0)
             continue;
-        r.at += strlen(relations[i].sign);
-        double right = read_side(&r);
-        if (*r.at)
+        r->at += strlen(relations[i].sign);
+        double right = read_side(r);
+        if (*r->at)
             break;
         return left < right   ? relations[i].less
                : left > right ? relations[i].greater
                               : relations[i].equal;
     }
-    refuse(&r);
+    refuse(r);
+}
+
+bool constraint_holds(const char *condition, const struct options *options)
+{
+    struct reading r = {condition, condition, options, 1000, false};
+    bool holds = read_relation(&r);
+    return r.names_size
+               ? read_relation(&(struct reading){condition, condition, options, 1024, true})
+               : holds;
 }

@@ -257,15 +257,20 @@ bool designs_wanted(const struct options *options)
     return option_length(options, "vs") > 0 || option_length(options, "sweep") > 0;
 }
 
+void designs_refuse_idle_options(const struct options *options)
+{
+    if (option_length(options, "sweep:where") > 0 && option_length(options, "sweep") == 0)
+        fatal("-sweep:where chooses among the designs of a sweep; add -sweep, or drop it");
+    if (option_text(options, "sweep:rank") && !designs_wanted(options))
+        fatal("-sweep:rank orders the designs of a study; add -sweep or -vs, or drop it");
+}
+
 struct designs designs_read(const struct options *options, struct warnings *warnings)
 {
     size_t rivals = option_length(options, "vs");
     if (rivals > 0 && option_length(options, "sweep") > 0)
         fatal("-vs and -sweep cannot be combined; add a -sweep for that option, or repeat -vs");
-    if (option_length(options, "sweep:where") > 0 && option_length(options, "sweep") == 0)
-        fatal("-sweep:where chooses among the designs of a sweep; add -sweep, or drop it");
-    if (option_text(options, "sweep:rank") && !designs_wanted(options))
-        fatal("-sweep:rank orders the designs of a study; add -sweep or -vs, or drop it");
+    designs_refuse_idle_options(options);
     check_count(rivals + 1, DESIGNS_MAX);
     struct reader r = {.base = options, .machine = options_create(), .warnings = warnings};
     machine_declare_options(r.machine);

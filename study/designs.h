@@ -14,6 +14,8 @@ struct designs {
 
 /* Whether there is a -vs or a -sweep. */
 bool designs_wanted(const struct options *options);
+/* Fatal if an option that serves a study is given without one. */
+void designs_refuse_idle_options(const struct options *options);
 
 /* A mistake in the options is fatal; whether the machines are possible is not checked here. */
 struct designs designs_read(const struct options *options, struct warnings *warnings);

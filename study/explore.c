@@ -155,7 +155,7 @@ static void end_first_pass(struct exploration *x, const struct sfg *sfg)
 {
     const struct process *process = x->sim->process;
     x->length = sfg_length(sfg);
-    x->exit_status = process_running(process) ? 0 : process->exit_status;
+    x->exit_status = process_status(process);
     sampler_warn_of_short_run(x->sim);
     if (x->file && sim_interrupted(x->sim)) {
         archive_close(x->file);

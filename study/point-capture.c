@@ -136,7 +136,7 @@ static void explore(struct capture *c, addr_t pc)
         for (unsigned i = 0; i < block->count && done++ < c->depth; i++) {
             const struct insn *insn = &block->insn[i];
             outcome = live->execute(live, insn, pc);
-            if (insn->flags & (INSN_LOAD | INSN_STORE) && outcome.address != NO_ADDRESS)
+            if (insn->flags & INSN_MEMORY && outcome.address != NO_ADDRESS)
                 save_operand(c, insn, outcome.address);
             pc += insn->length;
         }
@@ -175,7 +175,7 @@ static enum diversion step(struct capture *c, const struct insn *insn, addr_t pc
     struct process *process = c->process;
     uint64_t epoch = process->memory->code_epoch;
     bool serviced = insn->flags & INSN_TRAP || process->icount + 1 >= process->deadline;
-    bool touches_memory = insn->flags & (INSN_LOAD | INSN_STORE);
+    bool touches_memory = insn->flags & INSN_MEMORY;
     struct hart before;
     if (touches_memory) {
         before = *process_hart(process);

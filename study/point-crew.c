@@ -10,7 +10,7 @@
 #include "util/alloc.h"
 
 enum {
-    CHECK_PERIOD = 7, /* odd, so that the checks come to every stratum and every worker */
+    CHECK_PERIOD = 7,
     POINTS_FOR_A_WORKER = 16,
     WORKERS_MAX = 64,
 };
@@ -31,7 +31,9 @@ static void play(struct crew *crew, size_t index)
 {
     const struct library *library = crew->player->library;
     library_fetch(library, index, &crew->plain);
-    if (!player_play(crew->player, &crew->plain, index % CHECK_PERIOD == 1))
+    /* The place in the period moves, so that the checks come to every stratum and every worker. */
+    bool checked = (index + index / CHECK_PERIOD) % CHECK_PERIOD == 1;
+    if (!player_play(crew->player, &crew->plain, checked))
         archive_damaged(library->archive);
 }
 

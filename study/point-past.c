@@ -175,7 +175,7 @@ static void get_addresses(struct cursor *cursor, struct past *past, const struct
         struct address_model *model = &models[graph->vertex[block - past->block].first_model];
         const uint64_t *end = ref + block->refs;
         for (const struct insn *insn = block->insn; ref < end; insn++) {
-            if (!(insn->flags & (INSN_LOAD | INSN_STORE)))
+            if (!(insn->flags & INSN_MEMORY))
                 continue;
             enum address_kind kind = *kinds.at++;
             addr_t address = kind == ADDRESS_STRIDED ? model->last + model->stride

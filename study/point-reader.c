@@ -17,8 +17,6 @@ enum {
     FIRST_LINE = 64, /* points before the first estimate is shown */
     /* A small sample that has missed the slow units also looks precise, and would stop early. */
     POINTS_BEFORE_STOPPING = 384,
-    POINTS_TRUSTED = 100,
-    ROW_BYTES_MAX = 1 << 30,
 };
 
 /* What a past without limit might still gain, in times what a quarter of the past loses; and the
@@ -135,7 +133,7 @@ static void converge(struct reading *r, bool to_the_end)
     const struct library *library = r->player->library;
     uint64_t cores = option_count(r->job->options, "j");
     size_t affordable = ROW_BYTES_MAX / (r->player->stats->counter_count * sizeof(float));
-    struct crew *crew = crew_start(r->player, cores ? (unsigned)cores : host_cores());
+    struct crew *crew = crew_start(r->player, (unsigned)host_cores_or(cores));
     while (r->played < min_u64(library->count, affordable) && !interrupted(r)) {
         /* Each look goes over the whole sample, so the looks grow rarer. */
         size_t next_look = min_u64(r->played + r->played / 16 + 1, library->count);
@@ -164,10 +162,10 @@ static void warn_of_shortfalls(const struct reading *r)
     double error = estimate_error(estimate), margin = estimate.margin / estimate.value;
     if (library->exact || interrupted(r))
         return;
-    if (r->played < POINTS_TRUSTED)
+    if (r->played < UNITS_TRUSTED)
         warn(warnings, "'%s' has only %zu point%s; an interval needs about %d to be trusted",
-             library->path, r->played, plural(r->played), POINTS_TRUSTED);
-    if (error <= r->target || r->played < POINTS_TRUSTED)
+             library->path, r->played, plural(r->played), UNITS_TRUSTED);
+    if (error <= r->target || r->played < UNITS_TRUSTED)
         return;
     if (error - margin > 0.75 * r->target)
         warn(warnings,
@@ -222,8 +220,7 @@ static void add_facts(const struct library *library, struct stats *stats)
 
 /* A smaller cache may have written a block back and read it again, which a point does not show. So
  * it starts with too many dirty blocks, by an amount that is not known. */
-static void withhold_write_back_intervals(const struct player *player, size_t design,
-                                          struct estimate *estimate)
+static void withhold_write_back_intervals(const struct player *player, size_t design)
 {
     static const char *const names[] = {"writebacks", "wb_rate"};
     const struct machine *machine = player->fleet->member[design].machine;
@@ -231,11 +228,9 @@ static void withhold_write_back_intervals(const struct player *player, size_t de
         const struct cache_config *config = &machine->hierarchy->cache[c]->config;
         for (size_t i = 0; i < COUNT_OF(names) && !config->is_tlb; i++) {
             char *name = xprintf("%s.%s", config->name, names[i]);
-            const struct statistic *statistic = stats_find(machine->stats, name);
-            if (statistic && player->origins[design].smaller[c]) {
-                struct estimate *withheld = &estimate[statistic - machine->stats->entry];
-                withheld->low = withheld->high = NAN;
-            }
+            struct statistic *statistic = stats_find(machine->stats, name);
+            if (statistic)
+                statistic->biased = player->origins[design].smaller[c];
             free(name);
         }
     }
@@ -255,15 +250,14 @@ static int report(const struct reading *r, double seconds, int exit_status)
                               .passes = 1};
     for (int level = 0; level < LEVEL_COUNT; level++)
         results.work[level] = r->work[level];
-    for (size_t i = 0; i < fleet->count; i++)
+    for (size_t i = 0; i < fleet->count; i++) {
         add_facts(player->library, fleet->member[i].machine->stats);
+        withhold_write_back_intervals(player, i);
+    }
     comparison_declare(fleet);
     results_evaluate(&results, player->library->length, seconds);
     if (fleet->member[0].design.label)
         results.comparison = comparison_create(&results, fleet, NULL);
-    for (size_t i = 0; i < fleet->count; i++)
-        withhold_write_back_intervals(
-            player, i, i ? results.comparison->design[i].estimate : results.estimate);
     r->job->report.argv = player->library->argv;
     report_add(&r->job->report, "points", library_json(r));
     int status = job_end(r->job, &results);

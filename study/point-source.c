@@ -114,7 +114,7 @@ static addr_t resume(struct source *source)
 /* False if it cannot be done. The event then supplies what a trapping instruction does. */
 static bool complete(struct point_source *p, const struct insn *insn, addr_t address)
 {
-    if (insn->flags & (INSN_LOAD | INSN_STORE))
+    if (insn->flags & INSN_MEMORY)
         return address < MEMORY_SIZE && execute_on_table(insn, &p->hart, &p->memory) == TRAP_NONE;
     if (likely(!(insn->flags & INSN_TRAP)))
         return insn_execute(insn, &p->hart, NULL) == TRAP_NONE;
@@ -177,7 +177,7 @@ static struct outcome execute_wrong(struct source *source, const struct insn *in
 
     p->counters->insns++;
     p->shadow.pc = pc;
-    if (!(insn->flags & (INSN_LOAD | INSN_STORE))) {
+    if (!(insn->flags & INSN_MEMORY)) {
         if (insn_execute(insn, &p->shadow, NULL) != TRAP_NONE)
             return no_access;
     } else if (p->unknown[insn->rs1]) {

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "isa/execute.h"
+#include "isa/opcode.h"
 #include "util/alloc.h"
 #include "util/random.h"
 
@@ -121,16 +122,9 @@ uint64_t hart_fingerprint(const struct hart *hart)
     return fingerprint;
 }
 
-/* From funct3, as the specification encodes it for every load, store and atomic. */
-static unsigned access_size(const struct insn *insn)
-{
-    static const uint8_t compressed[4] = {2, 8, 4, 8};
-    return insn->length == 2 ? compressed[insn->word >> 13 & 3] : 1U << (insn->word >> 12 & 3);
-}
-
 struct footprint footprint_of(const struct insn *insn, addr_t address)
 {
-    unsigned size = access_size(insn), offset = address % WORD_BYTES;
+    unsigned size = insn_access_size(insn), offset = address % WORD_BYTES;
     bool plain_store = insn->flags & INSN_STORE && (insn->word & MAJOR_OPCODE) != MAJOR_ATOMIC;
     return (struct footprint){.first = address / WORD_BYTES,
                               .count = offset + size > WORD_BYTES ? 2 : 1,

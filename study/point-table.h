@@ -22,7 +22,7 @@ void table_copy(struct table *to, const struct table *from);
 
 static inline uint32_t *table_slot(const struct table *table, uint64_t key)
 {
-    for (size_t i = key * 0x9e3779b97f4a7c15 >> 32;; i++) {
+    for (size_t i = key * GOLDEN_RATIO >> 32;; i++) {
         uint32_t *slot = &table->slot[i & (table->slots - 1)];
         if (*slot == 0 || table->pair[*slot - 1].key == key)
             return slot;

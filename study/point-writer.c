@@ -176,7 +176,7 @@ static void end_first_pass(void *self)
     struct writer *w = self;
     const struct process *process = w->sim->process;
     process_add_stats(process, w->library->facts);
-    w->exit_status = process_running(process) ? 0 : process->exit_status;
+    w->exit_status = process_status(process);
 }
 
 static void count_instructions(struct writer *w, uint64_t wanted)

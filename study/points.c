@@ -7,6 +7,7 @@
 #include "study/clash.h"
 #include "study/point-reader.h"
 #include "study/point-writer.h"
+#include "study/roles.h"
 #include "study/unused.h"
 #include "util/alloc.h"
 
@@ -67,7 +68,7 @@ static void refuse_probes(const struct options *options)
 {
     FOR_EACH_PLUGIN (probe, probe)
         for (const struct option *option = (*probe)->options; option && option->name; option++)
-            if (option_differs(options, option) && strcmp(option->name, "progress") != 0)
+            if (option_changed(options, option->name) && strcmp(option->name, "progress") != 0)
                 fatal("-%s watches a run of the program, and not live points; leave one out",
                       option->name);
     if (option_flag(options, "v") || option_flag(options, "i") || option_text(options, "i:from"))
@@ -88,7 +89,7 @@ static void warn_of_unused(const struct job *job)
     }
     const struct option *option;
     for (size_t i = 0; (option = options_at(unused, i, NULL)); i++) {
-        if (is_among(option->name, used) || !option_differs(job->options, option))
+        if (is_among(option->name, used) || !option_changed(job->options, option->name))
             continue;
         if (option_writes_file(option->name))
             fatal("live points cannot give the file of -%s; leave one out", option->name);
@@ -135,8 +136,9 @@ static void check_options(const struct job *job)
 /* With neither -vs nor -sweep, the user's machine is the only design. */
 static struct designs designs_or_machine(const struct job *job)
 {
-    if (option_length(job->options, "vs") > 0 || option_length(job->options, "sweep") > 0)
+    if (designs_wanted(job->options))
         return designs_read(job->options, job->launch.warnings);
+    designs_refuse_idle_options(job->options);
     struct designs designs = {.design = xcalloc(1, sizeof *designs.design), .count = 1};
     designs.design->options = options_copy(job->options);
     return designs;

@@ -13,6 +13,7 @@
 #include "sample/ranking.h"
 #include "sample/workers.h"
 #include "study/clash.h"
+#include "study/roles.h"
 #include "util/alloc.h"
 #include "util/host.h"
 
@@ -205,7 +206,7 @@ static void wait_for_workers(struct reruns *r, size_t at_most)
 /* Each worker will take about the memory that the first design did. */
 static void share_host(struct reruns *r)
 {
-    uint64_t asked = option_count(r->first->options, "j"), cores = asked ? asked : host_cores();
+    uint64_t cores = host_cores_or(option_count(r->first->options, "j"));
     uint64_t copies = host_memory_available() / 2 / max_u64(host_memory_peak(), 1);
     r->at_once = (unsigned)max_u64(min_u64(min_u64(cores, copies), r->count - 1), 1);
     r->cores_each = (unsigned)(cores / r->at_once);

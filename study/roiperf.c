@@ -105,7 +105,7 @@ static void check_names(const struct check *c, const struct stats *stats)
 
 static int status_of(const struct process *process)
 {
-    return process_running(process) ? 0 : process->exit_status;
+    return process_status(process);
 }
 
 static bool warm_intervals(struct check *c)

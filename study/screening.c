@@ -150,7 +150,7 @@ static pid_t start_worker(struct heat *heat)
 
 static void run_heat(struct heat *heat, uint64_t cores)
 {
-    size_t workers = min_u64(cores ? cores : host_cores(), heat->count) - 1;
+    size_t workers = min_u64(host_cores_or(cores), heat->count) - 1;
     pid_t *worker = xcalloc(workers + 1, sizeof *worker);
     fflush(NULL);
     for (size_t w = 0; w < workers; w++)
@@ -183,6 +183,17 @@ static void collect(struct screening *screen, const struct heat *heat, const str
     }
 }
 
+static void warn_of_delay(const struct heat *heat, size_t group, const struct sfg *sfg)
+{
+    const struct screening *screen = heat->screen;
+    struct machine *machine = machine_create(screen->keeper[group].options, screen->launch->seed);
+    for (size_t turn = 0; turn < heat->count; turn++)
+        if (sfg_warn_of_delay(sfg, screen->designs->design[heat->design[turn]].options, machine,
+                              screen->launch->warnings))
+            break;
+    machine_destroy(machine);
+}
+
 void screening_run(struct screening *screen, size_t group, const struct sfg *sfg,
                    const struct options *options)
 {
@@ -198,6 +209,7 @@ void screening_run(struct screening *screen, size_t group, const struct sfg *sfg
             widest = max_u64(widest, screen->stats[i]->count);
         }
     }
+    warn_of_delay(&heat, group, sfg);
     heat.sheet_size = sizeof(struct sheet) + widest * sizeof(double);
     size_t size = sizeof *heat.next + heat.count * heat.sheet_size;
     heat.next = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);

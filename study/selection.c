@@ -38,7 +38,7 @@ void selection_check_options(const struct job *job, const struct option *own, co
     const struct option *option;
     for (size_t i = 0; (option = options_at(job->options, i, NULL)); i++) {
         if (is_own(option, own) || is_among(option->name, always) ||
-            !option_differs(job->options, option))
+            !option_changed(job->options, option->name))
             continue;
         if (!runs_program || is_among(option->name, never) || option_exists(detail, option->name))
             fatal("-%s does not apply to %s; leave it out", option->name, method);

@@ -5,9 +5,7 @@
 
 #include "util/options.h"
 
-/* Whether the user gave it a value other than its default, however that is spelt. */
-bool option_differs(const struct options *options, const struct option *option);
-/* The name of the first such option in the table, or null. */
+/* The name of the first option in the table that the user changed, or null. */
 const char *first_differing(const struct options *options, const struct option *table);
 
 /* Whether the name is in the null-terminated list. */

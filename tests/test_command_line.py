@@ -197,6 +197,8 @@ def test_sim_fast_counts_what_the_pipeline_counts(program):
     (["-redir:sim", "link"], "the program"),
     (["-csv", "out", "-html", "./out"], "would overwrite"),
     (["-config", "mine.cfg", "-html", "mine.cfg"], "-config"),
+    (["-config", "mine.cfg", "-config", "/dev/null", "-redir:sim", "mine.cfg"], "-config"),
+    (["-beside", "mine.cfg input", "-csv", "mine.cfg"], "-beside"),
 ])
 def test_no_result_overwrites_the_program_an_input_or_another(tmp_path, words, complaint):
     program = build("hello.c", "-lm").read_bytes()
@@ -206,3 +208,15 @@ def test_no_result_overwrites_the_program_an_input_or_another(tmp_path, words, c
     sim(*words, "./prog", cwd=tmp_path).assert_fatal(complaint)
     assert (tmp_path / "prog").read_bytes() == program
     assert (tmp_path / "mine.cfg").read_text() == "-seed 2\n"
+
+
+def test_vectors_do_not_overwrite_the_program(tmp_path):
+    (tmp_path / "prog").write_bytes(build("hello.c", "-lm").read_bytes())
+    sim("-bbv", "prog", "./prog", name="sim-fast", cwd=tmp_path).assert_fatal("the program")
+
+
+def test_a_private_result_stays_private(tmp_path):
+    path = tmp_path / "results.csv"
+    path.touch(0o600)
+    sim("-csv", path, build("hello.c", "-lm"))
+    assert "sim_CPI" in path.read_text() and path.stat().st_mode & 0o777 == 0o600

@@ -101,6 +101,12 @@ def busy_loop():
                 "andi t2,s4,1; beqz t2,1f; mul a2,a1,a1; fdiv.d f1,f2,f3; 1:")
 
 
+def test_the_five_stage_core_pays_for_no_rename_registers():
+    plain, renaming = (detail(busy_loop(), "-power -pipeline five-stage " + more)["energy"]
+                       for more in ("", "-ruu:iregs 200"))
+    assert plain == renaming
+
+
 @pytest.mark.parametrize("machine", [
     "", "-machine five-stage", "-machine kunminghu", "-machine ppc405", "-ruu:size 2 -lsq:size 2",
     "-cache:il1 dl1 -cache:victim 4 -prefetcher stride -bpred perceptron",

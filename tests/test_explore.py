@@ -189,6 +189,17 @@ def test_conditions(condition, kept):
     assert [(each["ruu:size"], each["lsq:size"]) for each in options] == kept
 
 
+def test_a_condition_counts_a_size_s_k_as_its_option_does():
+    run = study("-max:inst 10 -sweep bpred:bimod=1k,2k,4k -sweep:where 'bpred:bimod <= 2k'")
+    assert [design["options"]["bpred:bimod"] for design in run.json["designs"]] == [1024, 2048]
+
+
+@pytest.mark.parametrize("predictor, warns", [("2lev", True), ("bimod", False)])
+def test_a_sweep_warns_if_one_delay_cannot_serve_all_designs(predictor, warns):
+    run = study(f"-sample statistical -bpred {predictor} -sweep ruu:size=8,256")
+    assert any("delayed the predictor" in warning for warning in run.json["warnings"]) == warns
+
+
 def test_a_confirmed_pair_is_not_called_indistinguishable():
     words = STATISTICAL + "-max:inst 5k -sweep issue:width=1,4"
     confirmed = study(words).stderr

@@ -150,6 +150,12 @@ def test_memory_limit_gives_enomem(mode):
     assert run.status == 0 and int(run.stdout.split()[0]) in (54, 55)
 
 
+def test_a_refused_mapping_leaves_the_old_one():
+    run = sim(*MODES["jit"], "-guest:memory", "64M", guest("extremes.c"),
+              "refused_mapping_leaves_the_old_one")
+    assert run.status == 0, run.stdout
+
+
 def test_too_many_mappings_give_enomem():
     run = sim(*MODES["jit"], guest("extremes.c"), "too_many_mappings")
     assert_passed(run, ["too_many_mappings"])

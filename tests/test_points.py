@@ -102,6 +102,12 @@ def test_the_estimate_is_near_full_detail(library, machine):
     assert re.search(r"the library ran out|allows for", run.json["warnings"][0])
 
 
+def test_a_biased_count_has_no_interval_as_a_difference(library):
+    run = sim("-points:read", library, "-vs", " ".join(map(str, SMALLER)))
+    changes = {each["statistic"]: each for each in run.json["differences"]}
+    assert "bounds" in changes["ul2.misses"] and "bounds" not in changes["ul2.writebacks"]
+
+
 def test_reading_stops_at_the_target_on_any_number_of_cores(library):
     one, three = (sim("-points:read", library, "-sample:error", 10, "-j", j) for j in (1, 3))
     assert (one.stats, one.json["bounds"]) == (three.stats, three.json["bounds"])

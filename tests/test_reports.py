@@ -82,6 +82,12 @@ def test_sampled_profiles_match_full_detail(hot, sampled):
             run.stats["sim_cycle"], abs=run.stats["sim_num_insn"] / 1000)
 
 
+def test_a_machine_with_no_second_level_has_no_misses_there(hot):
+    run = sim("-sample", "none", "-profile", "-cache:dl2", "none", "-cache:il2", "none", hot, 1)
+    total = run.json["profile"]["total"]
+    assert total["dl1_misses"] > 0 and total["dl2_misses"] == 0
+
+
 def test_profile_names_a_shared_library_s_functions_and_lines():
     library = build("reports/shapes.cc", "-g", "-DLIBRARY", "-shared", "-fPIC", "-nostdlib",
                     static=False)

@@ -183,7 +183,8 @@ def test_csv_has_a_row_for_each_design(tmp_path):
             assert cells == [design["stats"][name], *design["bounds"][name]]
 
 
-@pytest.mark.parametrize("name", ["=1+1", "+x", "@SUM(1)", ' =a,"b"', "a;=b", "\t=c", "a\n-b"])
+@pytest.mark.parametrize("name", ["=1+1", "+x", "@SUM(1)", ' =a,"b"', "a;=b", "\t=c", "a\n-b",
+                                  "a\r=b"])
 def test_csv_cells_stay_text(name, tmp_path):
     (tmp_path / name).symlink_to(build("steps.c"))
     run = sim("-csv", "c", "-max:inst", 100, "-cache:dl1", "=d:8:32:1:l", name, 1, cwd=tmp_path)
@@ -191,7 +192,7 @@ def test_csv_cells_stay_text(name, tmp_path):
     assert row["program"].replace("'", "") == f"{name} 1" and row["sim_num_insn"] == "100"
     assert int(row["'=d.misses"]) == run.stats["=d.misses"]
     for cell in (*row, *row.values()):
-        assert not any(re.match(r"\s*[-=+@]", part) for part in re.split(r"[;\t\n]", cell)), cell
+        assert not any(re.match(r"\s*[-=+@]", part) for part in re.split(r"[;\t\r\n]", cell))
 
 
 @pytest.mark.parametrize("words, cause", [

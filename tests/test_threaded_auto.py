@@ -104,6 +104,11 @@ def test_a_wait_that_calls_the_program_is_told_from_work(scene, waits, level, po
     assert waits or done.stats["spin_insn"] < 1000
 
 
+def test_flex_says_that_it_writes_no_regions(tmp_path):
+    done = run(*SMALL_FLEX, "-regions:write", tmp_path / "regions.csv", rounds=1)
+    assert any("-regions:write has no effect" in warning for warning in done.json["warnings"])
+
+
 def test_auto_warms_up_for_longer_where_misses_queue():
     plain, queued = run(*SMALL_AUTO), run(*SMALL_AUTO, "-mem:bandwidth", 8)
     assert detailed_share(queued) > 1.5 * detailed_share(plain)

@@ -196,7 +196,7 @@ static void follow(struct cheetah *c, const struct trace *trace)
         for (addr_t pc = trace->block[i]->pc; pc <= trace->block[i]->last_pc;
              pc += insn++->length) {
             refer(c, pc);
-            if (c->references == REFS_UNIFIED && insn->flags & (INSN_LOAD | INSN_STORE))
+            if (c->references == REFS_UNIFIED && insn->flags & INSN_MEMORY)
                 refer(c, *ref++ >> 1);
         }
     }

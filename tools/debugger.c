@@ -13,6 +13,7 @@
 #include "os/trap.h"
 #include "util/alloc.h"
 #include "util/number.h"
+#include "util/text.h"
 
 enum {
     LINE_MAX_BYTES = 1024,
@@ -109,7 +110,9 @@ static unsigned show_instruction(const struct debugger *d, addr_t pc)
     char text[INSN_TEXT_MAX];
     insn_disassemble(&insn, pc, text, sizeof text);
     const char *function = process_function(d->process, pc);
-    fprintf(stderr, "0x%08" PRIx64 " <%s>: %s\n", pc, function ? function : "?", text);
+    fprintf(stderr, "0x%08" PRIx64 " <", pc);
+    text_print(stderr, function ? function : "?");
+    fprintf(stderr, ">: %s\n", text);
     return insn.length;
 }
 

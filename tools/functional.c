@@ -169,7 +169,7 @@ static int report(struct functional *run, double seconds)
         process_add_stats(run->process, run->stats);
     struct results results = {
         .stats = run->stats,
-        .exit_status = process_running(run->process) ? 0 : run->process->exit_status,
+        .exit_status = process_status(run->process),
         .partial = *run->job->launch.interrupted,
     };
     results_evaluate(&results, run->warmer.insns, seconds);

@@ -166,7 +166,7 @@ static void count_block(struct profile *p, const struct block *block)
     addr_t pc = block->pc;
     for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
         p->operation[insn->op]++;
-        if (insn->flags & (INSN_LOAD | INSN_STORE))
+        if (insn->flags & INSN_MEMORY)
             p->base[insn->rs1]++;
         if (p->by_pc)
             ++*addrmap_at(&p->pcs, pc);
@@ -198,7 +198,7 @@ static void count_trace(void *self, const struct trace *trace)
 static int class_of(enum opcode op)
 {
     const struct opcode_info *info = &opcode_info[op];
-    if (info->flags & (INSN_LOAD | INSN_STORE))
+    if (info->flags & INSN_MEMORY)
         return info->flags & INSN_STORE ? MIX_STORE : MIX_LOAD;
     if (info->flags & INSN_CONTROL)
         return info->flags & INSN_CONDITIONAL ? MIX_BRANCH : MIX_JUMP;

@@ -121,7 +121,7 @@ static void log_instruction(const struct watcher *watcher, addr_t pc, const stru
         fprintf(stderr, " %s=0x%" PRIx64, register_name(insn->rd), pc + insn->length);
     else if (insn->rd != REG_SINK && hart->pc == pc + insn->length)
         fprintf(stderr, " %s=0x%" PRIx64, register_name(insn->rd), hart->reg[insn->rd]);
-    if (insn->flags & (INSN_LOAD | INSN_STORE))
+    if (insn->flags & INSN_MEMORY)
         fprintf(stderr, " mem=0x%" PRIx64, address);
     fputc('\n', stderr);
 }

@@ -3,6 +3,7 @@
 #define UTIL_ALLOC_H
 
 #include <stdarg.h>
+#include <stdio.h>
 
 #include "util/base.h"
 
@@ -13,6 +14,7 @@ void *xrealloc(void *old, size_t count, size_t size) NEVER_NULL;
 char *xstrdup(const char *text) NEVER_NULL;
 char *xprintf(const char *format, ...) PRINTF_LIKE(1, 2) NEVER_NULL;
 char *xvprintf(const char *format, va_list args) PRINTF_LIKE(1, 0) NEVER_NULL;
+FILE *xmemstream(char **text, size_t *size) NEVER_NULL;
 
 /* Makes room for element number `count` of an array that holds `count` elements, and zeroes it.
  * The capacity is implied by the count, so the array must only ever grow through this call. */

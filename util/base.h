@@ -21,6 +21,9 @@ typedef uint64_t cycle_t; /* a point in simulated time */
 #define ALWAYS_INLINE inline
 #endif
 
+/* 2^64 over the golden ratio. The high bits of its multiples spread any stride evenly. */
+#define GOLDEN_RATIO UINT64_C(0x9e3779b97f4a7c15)
+
 static inline uint64_t min_u64(uint64_t a, uint64_t b)
 {
     return a < b ? a : b;
@@ -40,6 +43,11 @@ static inline bool is_power_of_two(uint64_t n)
 static inline unsigned log2_u64(uint64_t n)
 {
     return 63 - (unsigned)__builtin_clzll(n);
+}
+
+static inline uint64_t power_of_two_above(uint64_t n)
+{
+    return (uint64_t)2 << log2_u64(n);
 }
 
 #endif

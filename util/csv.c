@@ -30,7 +30,7 @@ static bool starts_formula(const char *text)
  * and may not heed quotes that open in what it takes for the middle of one. */
 static bool may_begin_cell(const char *text, const char *at)
 {
-    return at == text || at[-1] == ';' || at[-1] == '\t' || at[-1] == '\n';
+    return at == text || strchr(";\t\r\n", at[-1]);
 }
 
 void csv_text(struct csv *csv, const char *text)

@@ -127,14 +127,19 @@ static int open_temporary(struct output *output)
     output->nameless = fd >= 0;
     output->temporary = xprintf("%s/.sim-sample.%d.%p", folder, (int)getpid(), (void *)output);
     free(copy);
-    return fd >= 0 ? fd : open(output->temporary, O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, 0666);
+    if (fd < 0)
+        fd = open(output->temporary, O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, 0666);
+    struct stat old;
+    if (fd >= 0 && stat(output->path, &old) == 0)
+        fchmod(fd, old.st_mode & ACCESSPERMS); /* a private file stays private */
+    return fd;
 }
 
 struct output *output_open(const char *path)
 {
     struct output *output = xcalloc(1, sizeof *output);
     bool direct = strcmp(path, "-") == 0 || is_stream(path);
-    /* A symbolic link keeps pointing at the results. */
+    /* A symbolic link to a file keeps pointing at the results. */
     char *target = direct ? NULL : realpath(path, NULL);
     output->path = target ? target : xstrdup(path);
     if (*path == '\0' || path[strlen(path) - 1] == '/')

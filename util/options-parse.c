@@ -52,6 +52,7 @@ static void include_config(struct options *options, const char *name, const stru
         fatal("%sconfig files may nest %d deep, and number %d in all; merge some", from->prefix,
               CONFIG_DEPTH_MAX, CONFIG_FILES_MAX);
 
+    options_note_config(options, path);
     parse_lines(options, text, path, place);
     free(text);
     free(path);

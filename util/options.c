@@ -23,6 +23,7 @@ struct setting {
 struct options {
     struct setting *setting;
     size_t count;
+    struct words configs;
 };
 
 struct options *options_create(void)
@@ -49,7 +50,18 @@ void options_destroy(struct options *options)
     for (size_t i = 0; i < options->count; i++)
         words_free(&options->setting[i].value);
     free(options->setting);
+    words_free(&options->configs);
     free(options);
+}
+
+void options_note_config(struct options *options, const char *path)
+{
+    *APPEND(options->configs.word, options->configs.count) = xstrdup(path);
+}
+
+const char *options_config_at(const struct options *options, size_t index)
+{
+    return index < options->configs.count ? options->configs.word[index] : NULL;
 }
 
 static uint32_t hash_of(const char *name)
@@ -186,8 +198,16 @@ bool option_changed(const struct options *options, const char *name)
     const char *initial = setting->initial;
     if (!initial && setting->option->kind == OPTION_FLAG)
         initial = "false";
-    return setting->given && !(initial && setting->value.count == 1 &&
-                               same_value(setting->option, setting->value.word[0], initial));
+    if (!setting->given || !initial)
+        return setting->given;
+    if (setting->value.count == 1)
+        return !same_value(setting->option, setting->value.word[0], initial);
+    struct words words = words_split(initial, name);
+    bool same = words.count == setting->value.count;
+    for (size_t i = 0; same && i < words.count; i++)
+        same = same_value(setting->option, setting->value.word[i], words.word[i]);
+    words_free(&words);
+    return !same;
 }
 
 size_t option_length(const struct options *options, const char *name)

@@ -36,6 +36,10 @@ struct options *options_create(void);
 struct options *options_copy(const struct options *options);
 void options_destroy(struct options *options);
 
+/* Every config file that has been read, in order and then null. A copy has none. */
+void options_note_config(struct options *options, const char *path);
+const char *options_config_at(const struct options *options, size_t index);
+
 /* Options are listed in the order declared, under `heading`. Tables and default words are not
  * copied. */
 void options_declare(struct options *options, const char *heading, const struct option *table);

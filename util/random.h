@@ -27,7 +27,7 @@ static inline struct random random_stream(uint64_t seed, const char *purpose)
 
 static inline uint64_t random_next(struct random *r)
 {
-    r->state += 0x9e3779b97f4a7c15;
+    r->state += GOLDEN_RATIO;
     return mix64(r->state);
 }
 

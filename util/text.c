@@ -184,3 +184,9 @@ char *text_as_utf8(const char *text)
     }
     return copy;
 }
+
+void text_print(FILE *stream, const char *text)
+{
+    for (; *text; text++)
+        fputc(iscntrl((unsigned char)*text) ? '?' : *text, stream);
+}

@@ -24,6 +24,9 @@ char *word_take(const char **line, const char *origin);
 /* Writes a word so that words_split() reads it back. */
 void word_print(FILE *stream, const char *word);
 
+/* Writes a ? for each control character, which would end the line or command the terminal. */
+void text_print(FILE *stream, const char *text);
+
 /* What follows the word's leading hyphen, or the dash that a PDF made of it; else null. */
 const char *after_dash(const char *word);
 

@@ -1,6 +1,11 @@
 #include "sample/threaded/auto-chill.h"
 
 #include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "sample/cold.h"
+#include "util/alloc.h"
 
 enum {
     FIRST_AGE = 1 << 16, /* where the first bin ends */
@@ -11,6 +16,26 @@ enum {
 /* What a bin keeps of its past at each addition, since programs change. */
 static const double KEPT = 0.95;
 
+struct chill chill_open(const struct smp *smp, double tolerance)
+{
+    return (struct chill){.smp = smp,
+                          .tolerance = tolerance,
+                          .table =
+                              xcalloc(smp->chip->srams->count + 1, sizeof(struct table_chill))};
+}
+
+void chill_close(struct chill *chill, struct estimator *e)
+{
+    const struct srams *srams = chill->smp->chip->srams;
+    for (size_t i = 0; i < srams->count; i++) {
+        double copies = 0;
+        for (size_t other = 0; other < srams->count; other++)
+            copies += strcmp(srams->table[other]->name, srams->table[i]->name) == 0;
+        cold_doubt_outcomes(e, srams->table[i], chill->table[i].in_run / copies);
+    }
+    free(chill->table);
+}
+
 static void take_readings(struct chill *chill)
 {
     const struct smp *smp = chill->smp;
@@ -20,6 +45,8 @@ static void take_readings(struct chill *chill)
         const struct sram *table = smp->chip->srams->table[i];
         chill->cold_cycles.below += (double)table->cold_misses * (double)table->penalty;
         chill->cold_cycles.above += (double)table->cold_hits * (double)table->penalty;
+        chill->table[i].latest = sram_cold_accesses(table) - chill->table[i].counted;
+        chill->table[i].counted = sram_cold_accesses(table);
     }
     chill->working = 0;
     for (unsigned core = 0; core < smp->cores; core++)
@@ -74,6 +101,12 @@ void chill_look(struct chill *chill)
     at->cold = KEPT * at->cold + (chill->share.below + chill->share.above) * working;
     at->working = KEPT * at->working + working;
     find_needed(chill);
+}
+
+void chill_keep(struct chill *chill, double stands_for)
+{
+    for (size_t i = 0; i < chill->smp->chip->srams->count; i++)
+        chill->table[i].in_run += stands_for * (double)chill->table[i].latest;
 }
 
 bool chill_is_stale(const struct chill *chill)

@@ -18,6 +18,12 @@ struct exposure {
     double cold, working;
 };
 
+/* Cold accesses. */
+struct table_chill {
+    uint64_t counted, latest; /* as of the last look; in the stretch before it */
+    double in_run;
+};
+
 struct chill {
     const struct smp *smp;
     double tolerance;   /* the share of the time in doubt at which the tables count as warm */
@@ -27,6 +33,7 @@ struct chill {
     uint64_t reset_at;  /* in work */
     struct doubt share; /* of the time, in the stretch before the last look */
     struct exposure by_age[AGE_BINS];
+    struct table_chill *table; /* for each of the chip's */
 
     /* As of the last look. */
     uint64_t looked_at;
@@ -34,11 +41,18 @@ struct chill {
     cycle_t working;
 };
 
+struct chill chill_open(const struct smp *smp, double tolerance);
+/* Widens the intervals of the tables' own counts by the stretches that were kept. */
+void chill_close(struct chill *chill, struct estimator *e);
+
 /* Marks every table cold. */
 void chill_reset(struct chill *chill, bool skipped);
 
 /* Judges what has run since the last call or reset, which must have warmed the tables. */
 void chill_look(struct chill *chill);
+
+/* Says that the stretch before the last look stands for so many like it. */
+void chill_keep(struct chill *chill, double stands_for);
 
 /* Whether warming has gone on for so long that only a reset would teach more. */
 bool chill_is_stale(const struct chill *chill);

@@ -5,8 +5,7 @@
 #include <string.h>
 
 #include "bbv.h"
-#include "sample/census.h"
-#include "sample/regression.h"
+#include "sample/hints.h"
 #include "util/alloc.h"
 
 /* Holds a block's cost near the mean until it has run for about a thousand instructions. */
@@ -111,28 +110,6 @@ void costs_end_unit(struct costs *costs)
     *APPEND(costs->observation, costs->count) = (struct observation){feature, count, 0};
 }
 
-/* Predicts the units of one fold from the others, and returns the prediction for all its work. */
-static double predict_fold(const struct costs *costs, struct unit *unit, unsigned fold)
-{
-    struct observation *others = xcalloc(costs->count, sizeof *others);
-    size_t count = 0;
-    for (size_t i = 0; i < costs->count; i++)
-        if (costs->fold_of[i] != fold)
-            others[count++] = costs->observation[i];
-    double *cost = xcalloc(FEATURES, sizeof *cost);
-    regression_fit(others, count, RIDGE_PENALTY, FEATURES, cost);
-
-    for (size_t i = 0; i < costs->count; i++)
-        if (costs->fold_of[i] == fold)
-            unit[i].hint = regression_predict(&costs->observation[i], cost);
-    double total = 0;
-    for (size_t b = 0; b < FEATURES; b++)
-        total += cost[b] * (double)costs->executed[fold][b];
-    free(cost);
-    free(others);
-    return total;
-}
-
 static double work_in(const struct observation *unit, size_t bucket)
 {
     double work = 0;
@@ -176,9 +153,7 @@ void costs_conclude(struct costs *costs, struct estimator *e)
 {
     catch_up(costs);
     uint64_t length = costs->smp->position.work;
-    for (size_t i = 0; i < costs->count; i++)
-        e->unit[i].hint = 0;
-    estimator_conclude(e, length);
+    conclude_without_hints(e, length);
     if (costs->count == 0)
         return;
 
@@ -188,10 +163,6 @@ void costs_conclude(struct costs *costs, struct estimator *e)
     for (size_t i = 0; i < costs->count; i++)
         costs->observation[i].value =
             estimator_row(e, i)[cycles] - mean * (double)e->unit[i].length;
-    double total = 0;
-    for (unsigned fold = 0; fold < FOLDS; fold++)
-        total += predict_fold(costs, e->unit, fold);
-    for (size_t i = 0; i < costs->count; i++)
-        e->unit[i].hint -= total * (double)e->unit[i].length / sampled;
-    estimator_conclude(e, length);
+    conclude_with_hints(e, &(struct hint_source){costs->observation, costs->fold_of, costs->count,
+                                                 costs->executed, RIDGE_PENALTY});
 }

@@ -11,6 +11,7 @@
 #include "bpred.h"
 #include "core/directory.h"
 #include "core/hierarchy.h"
+#include "sample/allowance.h"
 #include "sample/quantile.h"
 #include "sample/threaded/auto-chill.h"
 #include "sample/threaded/auto-costs.h"
@@ -33,7 +34,6 @@ enum {
 
 /* Shares of the error target. */
 static const double COLD_PLANNED = 0.6, MARGIN_PLANNED = 0.55, UNSEEN_ALLOWED = 0.25;
-static const struct doubt WRONG_PATH_ALLOWANCE = {0.04, 0.01};
 /* How long threads wait for each other is settled partly outside detail, at an estimated pace. */
 static const double WAITING_ALLOWANCE = 0.05;
 static const double MISFIT_WEIGHT = 2; /* it distorts both the amount of work and the hints */
@@ -245,6 +245,7 @@ static void visit(struct run *run, const struct period *period, struct queue *qu
                        .cycles = run->smp->position.cycles - start.cycles};
     chill_look(&run->chill);
     if (run->chill.skipped) {
+        chill_keep(&run->chill, (double)period->cells);
         run->cold_cycles.below += run->chill.share.below * (double)(ran.cycles * period->cells);
         run->cold_cycles.above += run->chill.share.above * (double)(ran.cycles * period->cells);
     }
@@ -387,7 +388,7 @@ static void allow_for_doubt(const struct run *run)
     struct doubt programs = programs_doubt(run);
     e->cycles_fewer = run->cold_cycles.below + either_way + programs.below;
     e->cycles_more = run->cold_cycles.above + either_way + programs.above;
-    e->wrong_path_allowance = WRONG_PATH_ALLOWANCE;
+    e->wrong_path_allowance = wrong_path_shares(true); /* the wider, as nothing is rehearsed here */
     estimator_conclude(e, e->length);
 }
 
@@ -433,7 +434,7 @@ static void auto_run(struct smp_sampler *sampler)
         .target = sampler->target,
         .effort = option_real(sampler->options, "auto:effort"),
         .random = random_stream(smp->launch.seed, "auto"),
-        .chill = {.smp = smp, .tolerance = COLD_PLANNED * sampler->target},
+        .chill = chill_open(smp, COLD_PLANNED * sampler->target),
         .slice = SLICE_PER_CORE * smp->cores,
         .lead = settles_slowly(smp->chip) ? LEAD_SLOW : LEAD,
         .slowness = 1,
@@ -454,6 +455,7 @@ static void auto_run(struct smp_sampler *sampler)
     run.misfit = e->unit_count > 1 ? costs_misfit(run.costs, e) : 0;
     costs_conclude(run.costs, e);
     costs_destroy(run.costs);
+    chill_close(&run.chill, e);
     if (e->unit_count == 0)
         return;
     allow_for_doubt(&run);

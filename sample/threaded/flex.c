@@ -244,9 +244,7 @@ static void flex_run(struct smp_sampler *sampler)
                              flex.estimator->unit_count, spell_count((double)flex.unit).text,
                              spell_count((double)flex.detail).text);
     } else {
-        estimator_drop_units(flex.estimator);
-        smp_restart(smp);
-        estimator_add_exact(flex.estimator, smp_measure(smp, (struct span){0}, NULL));
+        smp_sampler_measure_all(sampler);
         smp_sampler_describe(sampler, "the units would have covered the run, so all ran in detail");
     }
     free(flex.course.work);

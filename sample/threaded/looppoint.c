@@ -112,6 +112,7 @@ static const struct smp_policy looppoint = {
     .name = "looppoint",
     .heading = "-sample looppoint: cluster regions that end at loops, and measure each kind",
     .options = OPTIONS,
+    .of_regions = true,
     .prepare = tour_prepare_profile,
     .run = looppoint_run,
 };

@@ -8,6 +8,7 @@
 #define SAMPLE_THREADED_MARKER_H
 
 #include "bbv.h"
+#include "core/chip.h"
 #include "util/addrmap.h"
 
 #define NO_ALARM UINT64_MAX
@@ -104,7 +105,7 @@ void follower_ring_from(struct follower *follower, enum rank rank, uint64_t work
 struct bbv follower_collect(struct follower *follower);
 
 enum {
-    ENTRY_CORES = 64
+    ENTRY_CORES = CORES_MAX
 };
 
 /* The id of a core's entry for a block, or for any other feature. */

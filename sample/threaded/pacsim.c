@@ -280,6 +280,7 @@ static const struct smp_policy pacsim = {
     .heading = "-sample pacsim: in one pass, measure the regions that are predicted to be new",
     .options = OPTIONS,
     .one_pass = true,
+    .of_regions = true,
     .prepare = pacsim_prepare,
     .run = pacsim_run,
 };

@@ -89,8 +89,9 @@ void smp_refuse_option(const struct options *options, const char *name)
 
 void smp_sampler_check_options(const struct options *options)
 {
-    static const char *const single[] = {"warm",  "warm:threshold", "eio:write",
-                                         "chkpt", "chkpt:write",    "chkpt:at"};
+    static const char *const single[] = {"warm",        "warm:threshold", "warm:limit",
+                                         "warm:events", "eio:write",      "chkpt",
+                                         "chkpt:write", "chkpt:at"};
     chosen_policy(options);
     engine_chosen(options);
     for (size_t i = 0; i < COUNT_OF(single); i++)
@@ -110,16 +111,16 @@ static bool is_named_for(const struct option *option, const struct smp_policy *p
     return strncmp(option->name, policy->name, length) == 0 && option->name[length] == ':';
 }
 
-/* An option that is not named for its policy is shared among those that have no single form. */
+/* An option that is not named for its policy is shared among the policies of regions. */
 void smp_warn_of_idle_options(const struct options *options, struct warnings *warnings)
 {
     if (!option_exists(options, "cores"))
         return;
     const char *chosen = option_text(options, "sample");
+    bool of_regions = find_policy(chosen) && find_policy(chosen)->of_regions;
     FOR_EACH_PLUGIN (smp_policy, policy) {
         for (const struct option *o = (*policy)->options; o && o->name; o++) {
-            bool read = *policy == find_policy(chosen) ||
-                        (!is_named_for(o, *policy) && !has_single_form(chosen));
+            bool read = *policy == find_policy(chosen) || (!is_named_for(o, *policy) && of_regions);
             if (!option_changed(options, o->name) || (read && smp_wanted(options)))
                 continue;
             if (read)
@@ -185,6 +186,14 @@ void smp_sampler_describe(struct smp_sampler *sampler, const char *format, ...)
     va_end(args);
 }
 
+void smp_sampler_measure_all(struct smp_sampler *sampler)
+{
+    estimator_drop_units(sampler->estimator);
+    smp_restart(sampler->smp);
+    estimator_add_exact(sampler->estimator, smp_measure(sampler->smp, (struct span){0}, NULL));
+    sampler->measured_all = !smp_interrupted(sampler->smp);
+}
+
 /* Running */
 
 static void warn_of_short_run(const struct smp *smp)
@@ -214,7 +223,7 @@ static void end_first_pass(void *self)
     sampler->programs = xcalloc(smp->programs, sizeof *sampler->programs);
     for (unsigned i = 0; i < smp->programs; i++) {
         const struct process *process = smp_process(smp, i);
-        int status = process_running(process) ? 0 : process->exit_status;
+        int status = process_status(process);
         sampler->programs[i] = (struct program_result){process->launch.argv, status};
         sampler->exit_status = sampler->exit_status ? sampler->exit_status : status;
     }
@@ -307,7 +316,10 @@ struct results smp_sampler_run(struct smp_sampler *sampler)
     policy->run(sampler);
     finish_last_pass(sampler);
     check_later_pass(sampler);
-    conclude(sampler->estimator, smp, smp->length.work, sampler->slept, sampler->stalled);
+    /* A pass that was measured whole needs no scaling to the first, which may be a little longer.
+     */
+    uint64_t work = sampler->measured_all ? sampler->estimator->exact_length : smp->length.work;
+    conclude(sampler->estimator, smp, work, sampler->slept, sampler->stalled);
     warn_of_no_units(sampler);
     warn_of_calling_waits(smp);
 

@@ -16,6 +16,7 @@ struct smp_sampler {
     void (*cancel)(void *state);
     char *method;  /* set by smp_sampler_describe() */
     char *listing; /* optional: whole lines to print before that; the sampler frees them */
+    bool measured_all;
 
     /* From the first pass. */
     int exit_status;
@@ -27,7 +28,8 @@ struct smp_policy {
     const char *name;
     const char *heading; /* over its options in --help */
     const struct option *options;
-    bool one_pass; /* it never calls smp_restart() */
+    bool one_pass;   /* it never calls smp_restart() */
+    bool of_regions; /* it reads the -regions: options */
 
     /* Optional. Refuses bad parameters and opens files, before the program runs. */
     void (*prepare)(struct smp_sampler *sampler);
@@ -63,6 +65,9 @@ struct results smp_sampler_run(struct smp_sampler *sampler);
 void smp_sampler_close(struct smp_sampler *sampler);
 
 /* For policies. */
+
+/* Drops any units, and runs a further pass in full detail. */
+void smp_sampler_measure_all(struct smp_sampler *sampler);
 
 /* Says what was measured, in a sentence for the closing summary. */
 void smp_sampler_describe(struct smp_sampler *sampler, const char *format, ...) PRINTF_LIKE(2, 3);

@@ -113,9 +113,7 @@ static char *make_listing(const struct tour *tour)
 {
     char *text = NULL;
     size_t size, left_out = 0;
-    FILE *stream = open_memstream(&text, &size);
-    if (!stream)
-        return NULL;
+    FILE *stream = xmemstream(&text, &size);
     fputs("sim:  region cluster        work multiplier  markers (PC, count)\n", stream);
     for (const struct run_region *region = tour->region; region < tour->region + tour->count;
          region++) {

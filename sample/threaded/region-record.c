@@ -45,8 +45,7 @@ void timestamps_destroy(struct timestamps *record)
 
 static struct stamp *find_stamp(struct timestamps *record, uint64_t key)
 {
-    const uint64_t golden = 0x9e3779b97f4a7c15;
-    struct stamp *set = record->stamp + (key * golden >> (64 - record->set_bits)) * WAYS;
+    struct stamp *set = record->stamp + (key * GOLDEN_RATIO >> (64 - record->set_bits)) * WAYS;
     for (unsigned way = 0; way < WAYS; way++)
         if (likely(set[way].key == key))
             return &set[way];

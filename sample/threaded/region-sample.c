@@ -216,10 +216,8 @@ static void measure_whole(struct tour *tour)
     tour->reached = (struct boundary){0};
     if (tour_cut(tour, end))
         tour->region->multiplier = 1;
-    if (tour->smp->position.insns == 0)
-        return;
-    smp_restart(tour->smp);
-    estimator_add_exact(tour->sampler->estimator, smp_measure(tour->smp, (struct span){0}, NULL));
+    if (tour->smp->position.insns > 0)
+        smp_sampler_measure_all(tour->sampler);
 }
 
 void tour_sample(struct tour *tour)

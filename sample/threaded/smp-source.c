@@ -155,7 +155,7 @@ static ALWAYS_INLINE void mind_reservations(struct feed *feed, const struct insn
         feed->seat->program->reserving |= cpu_bit(feed->seat->core);
     if (likely(!(insn->flags & INSN_STORE) || !feed->seat->program->reserving))
         return;
-    if (!spin_is_conditional_store(insn) || feed->hart->reservation == address)
+    if (!is_store_conditional(insn) || feed->hart->reservation == address)
         end_reservations(feed, address);
 }
 

@@ -190,15 +190,11 @@ static void set_level(struct smp *smp, enum level level)
 /* Brings up to date the counters that follow from the others. */
 static void derive_counters(struct smp *smp)
 {
-    cycle_t elapsed = total(smp).cycles;
-    for (struct smp_core *core = smp->core; core < smp->core + smp->cores; core++) {
+    for (struct smp_core *core = smp->core; core < smp->core + smp->cores; core++)
         core->spun = core->insns - core->work;
-        cycle_t busy = core->working + core->spinning;
-        core->asleep = max_u64(core->asleep, elapsed - min_u64(elapsed, busy));
-    }
     for (unsigned i = 0; i < smp->programs; i++)
         if (!smp->driver->program[i].ended)
-            smp->driver->program[i].cycles = elapsed;
+            smp->driver->program[i].cycles = total(smp).cycles;
 }
 
 /* A *stall* is what a gap in all cores' work lasts beyond STALL_AFTER, as when threads spin while

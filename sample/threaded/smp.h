@@ -30,7 +30,7 @@ struct smp_watcher {
 /* So far in this pass, at all levels. */
 struct smp_core {
     uint64_t insns, work, spun; /* the first is the sum of the others */
-    cycle_t working, spinning, asleep;
+    cycle_t working, spinning;
 };
 
 struct smp {

@@ -48,7 +48,7 @@ static bool try_access(struct trial *trial, const struct insn *insn, struct laps
     const struct memory *memory = trial->process->memory;
     struct polled *polled = &laps->polled[laps->polled_count++];
     *polled = (struct polled){insn_address(insn, &trial->hart), 0, insn_access_size(insn)};
-    if (spin_is_conditional_store(insn) || !read_polled(memory, *polled, &polled->value) ||
+    if (is_store_conditional(insn) || !read_polled(memory, *polled, &polled->value) ||
         insn_execute(insn, &trial->hart, memory) != TRAP_NONE)
         return false;
     if (is_unchanged(memory, *polled))
@@ -64,7 +64,7 @@ static bool try_insn(struct trial *trial, const struct insn *insn, struct lap *l
     struct step *step = &lap->step[lap->length++];
     *step =
         (struct step){.insn = insn, .operand = {reg[insn->rs1], reg[insn->rs2], reg[insn->rs3]}};
-    bool done = insn->flags & (INSN_LOAD | INSN_STORE)
+    bool done = insn->flags & INSN_MEMORY
                     ? try_access(trial, insn, laps)
                     : insn_execute(insn, &trial->hart, trial->process->memory) == TRAP_NONE;
     step->result = reg[insn->rd];

@@ -1,5 +1,6 @@
 #include "sample/threaded/spin-leaf.h"
 
+#include "isa/opcode.h"
 #include "os/trap.h"
 #include "sample/threaded/spin.h"
 
@@ -39,7 +40,7 @@ static struct visit *visit_at(struct walk *walk, addr_t pc)
 /* Optimised code may point the frame pointer anywhere. */
 static bool leaves_a_mark(const struct insn *insn)
 {
-    return !spin_may_hold(insn) || spin_is_conditional_store(insn) ||
+    return !spin_may_hold(insn) || is_store_conditional(insn) ||
            (insn->rd == REG_FP && insn->rs1 != REG_SP);
 }
 

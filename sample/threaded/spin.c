@@ -39,14 +39,9 @@ struct survey {
     bool polls, progresses;
 };
 
-bool spin_is_conditional_store(const struct insn *insn)
-{
-    return insn->op == OP_SC_W || insn->op == OP_SC_D;
-}
-
 static bool is_atomic_write(const struct insn *insn)
 {
-    return (insn->flags & INSN_AMO) == INSN_AMO || spin_is_conditional_store(insn);
+    return (insn->flags & INSN_AMO) == INSN_AMO || is_store_conditional(insn);
 }
 
 static bool is_plain_store(const struct insn *insn)
@@ -101,7 +96,7 @@ static void survey_insn(struct survey *s, unsigned i)
     } else if (insn->flags & INSN_CALL) {
         s->progresses |= s->reg[REG_A0] == CARRIED;
         s->reg[REG_A0] = POLLED;
-    } else if (insn->flags & (INSN_LOAD | INSN_STORE)) {
+    } else if (insn->flags & INSN_MEMORY) {
         s->progresses |= s->reg[insn->rs1] == CARRIED;
         s->progresses |= s->callee && is_plain_store(insn); /* the callee may read it */
         s->atomics += is_atomic_write(insn);
@@ -156,7 +151,7 @@ static bool may_go(const struct path *path, unsigned at, bool taken)
     const struct insn *branch = &path->insn[at];
     if (!(branch->flags & INSN_CONDITIONAL))
         return taken == ((branch->flags & INSN_CONTROL) != 0);
-    if (at == 0 || !spin_is_conditional_store(branch - 1) || branch->rs1 != branch[-1].rd)
+    if (at == 0 || !is_store_conditional(branch - 1) || branch->rs1 != branch[-1].rd)
         return true;
     return taken == (branch->op == OP_BNE);
 }
@@ -165,7 +160,7 @@ static bool may_go(const struct path *path, unsigned at, bool taken)
 static bool closes_on_failure(const struct path *path, unsigned length, bool first_taken)
 {
     const struct insn *last = &path->insn[length - 1], *first = &path->insn[0];
-    return !spin_is_conditional_store(last) || first->rs1 != last->rd ||
+    return !is_store_conditional(last) || first->rs1 != last->rd ||
            first_taken == (first->op == OP_BNE);
 }
 

@@ -41,6 +41,5 @@ static inline bool spins_is_work(struct spins *spins, const struct process *proc
 /* Whether a spin loop may hold the instruction, and whether it may keep count with it. */
 bool spin_may_hold(const struct insn *insn);
 bool spin_counts_with(const struct insn *insn);
-bool spin_is_conditional_store(const struct insn *insn);
 
 #endif

@@ -91,12 +91,12 @@ static void use_line(struct lru_stack *s, addr_t line)
 void reuse_consume(struct reuse *reuse, unsigned core, const struct trace *trace)
 {
     /* Multiples of the golden ratio thin any strided walk evenly. */
-    const uint64_t golden = 0x9e3779b97f4a7c15, followed = UINT64_MAX / reuse->thinning;
+    const uint64_t followed = UINT64_MAX / reuse->thinning;
     struct lru_stack *s = &reuse->stack[core];
     s->refs += trace->ref_count;
     for (size_t i = 0; i < trace->ref_count; i++) {
         addr_t line = (trace->ref[i] >> 1) / REUSE_LINE_BYTES;
-        if (unlikely(line * golden <= followed))
+        if (unlikely(line * GOLDEN_RATIO <= followed))
             use_line(s, line);
     }
 }

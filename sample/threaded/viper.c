@@ -132,6 +132,7 @@ static const struct smp_policy viper = {
     .heading = "-sample viper: cluster regions that follow barriers and loops, and measure "
                "each kind",
     .options = OPTIONS,
+    .of_regions = true,
     .prepare = viper_prepare,
     .run = viper_run,
 };

@@ -23,6 +23,14 @@ static int processors(void)
     return CPU_COUNT(&set);
 }
 
+/* Linux's riscv_hwprobe takes any set that holds a processor. */
+CASE(the_second_processor_can_be_probed)
+{
+    long pair[2] = {3}, second = 2;
+    CHECK((syscall(258, pair, 1, sizeof second, &second, 0) == 0 && pair[1] == 1) ||
+          errno == ENOSYS);
+}
+
 static int team_size;
 
 static void run_team(int size, void *(*body)(void *))

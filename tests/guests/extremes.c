@@ -59,6 +59,19 @@ CASE(large_move)
         CHECK(moved[at + at / step] == 1 + at / step);
 }
 
+/* For a limit of 64 MiB. */
+CASE(refused_mapping_leaves_the_old_one)
+{
+    char got = 0;
+    int fd = fileno(tmpfile());
+    CHECK(ftruncate(fd, PAGE) == 0);
+    char *room = mmap(NULL, 128 * MIB, PROT_NONE, ANONYMOUS, -1, 0);
+    CHECK(mmap(room, PAGE, RW, MAP_SHARED | MAP_FIXED, fd, 0) == room);
+    CHECK_FAILS(mmap(room, 128 * MIB, RW, ANONYMOUS | MAP_FIXED, -1, 0), ENOMEM);
+    *room = 'x';
+    CHECK(pread(fd, &got, 1, 0) == 1 && got == 'x');
+}
+
 CASE(too_many_mappings)
 {
     const long most = 200000;

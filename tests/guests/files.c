@@ -133,6 +133,17 @@ CASE(descriptors)
     CHECK(setrlimit(RLIMIT_NOFILE, &old) == 0 && access("never", F_OK) != 0);
 }
 
+CASE(a_nameless_file_gets_a_name)
+{
+    char link[32], got = 0;
+    int fd = open(".", O_TMPFILE | O_RDWR, 0600);
+    CHECK(fd >= 0 && write(fd, "x", 1) == 1);
+    snprintf(link, sizeof link, "/proc/self/fd/%d", fd);
+    CHECK(linkat(AT_FDCWD, link, AT_FDCWD, "named", AT_SYMLINK_FOLLOW) == 0 && close(fd) == 0);
+    CHECK((fd = open("named", O_RDONLY)) >= 0 && read(fd, &got, 1) == 1 && got == 'x');
+    CHECK(close(fd) == 0 && unlink("named") == 0);
+}
+
 CASE(status)
 {
     struct stat s, t;

@@ -70,7 +70,7 @@ static uint64_t *counter(void *self, addr_t last_pc)
 
 static bool touches_memory(const struct insn *insn)
 {
-    return insn->flags & (INSN_LOAD | INSN_STORE);
+    return insn->flags & INSN_MEMORY;
 }
 
 static void consume(void *self, const struct trace *trace)

@@ -132,12 +132,12 @@ static inline void consume(struct guest *guest, struct trace *trace)
 }
 
 /* Runs `count` instructions, or up to a trap. */
-static inline struct progress run(struct guest *guest, uint64_t count, enum report report)
+static inline struct executed run(struct guest *guest, uint64_t count, enum report report)
 {
     struct trace whole = {.block = guest->block, .ref = guest->ref};
     struct trace *trace = report & TRACE ? &whole : NULL;
     const struct tally *tally = report & TALLY ? &guest->tally : NULL;
-    struct progress total = {0, TRAP_NONE};
+    struct executed total = {0, TRAP_NONE};
     interp_set_tally(guest->interp, tally);
     while (total.count < count && total.trap == TRAP_NONE) {
         uint64_t budget = min_u64(count - total.count, trace ? STRETCH : UINT64_MAX);
@@ -146,9 +146,9 @@ static inline struct progress run(struct guest *guest, uint64_t count, enum repo
         guest->translated += done;
         total.count += done;
         if (total.count < count) {
-            struct progress step =
+            struct executed step =
                 interp_run(guest->interp, &guest->hart, 1, count - total.count, trace);
-            total = (struct progress){total.count + step.count, step.trap};
+            total = (struct executed){total.count + step.count, step.trap};
         }
         consume(guest, &whole);
     }
@@ -166,7 +166,7 @@ static inline void check_equal(struct pair pair, const char *what, uint64_t got,
 static inline enum trap run_both(struct pair pair, uint64_t count, enum report report)
 {
     struct guest *got = pair.tested, *expected = pair.reference;
-    struct progress tested = run(got, count, report), reference = run(expected, count, report);
+    struct executed tested = run(got, count, report), reference = run(expected, count, report);
     for (unsigned reg = 0; reg < REG_SINK; reg++)
         check_equal(pair, register_name(reg), got->hart.reg[reg], expected->hart.reg[reg]);
     check_equal(pair, "pc", got->hart.pc, expected->hart.pc);

@@ -115,7 +115,7 @@ static uint32_t random_word(struct program *p)
     unsigned rd = value_reg(p), rs1 = value_reg(p), rs2 = value_reg(p);
     if (one_in(p, 3))
         rs1 = one_in(p, 3) ? rs2 : rd;
-    bool memory = opcode_info[op].flags & (INSN_LOAD | INSN_STORE);
+    bool memory = opcode_info[op].flags & INSN_MEMORY;
     uint32_t offset = one_in(p, 10) ? immediate(p) : below(p, 64) * 8;
     if (memory)
         rs1 = pointer_reg(p);

@@ -121,7 +121,7 @@ static void make_block(struct block *block, struct insn *insn, addr_t pc, struct
             insn[i].flags = INSN_CONTROL | ending[random_below(r, COUNT_OF(ending))];
         block->last_pc = pc + block->bytes;
         block->bytes += insn[i].length;
-        block->refs += (insn[i].flags & (INSN_LOAD | INSN_STORE)) != 0;
+        block->refs += (insn[i].flags & INSN_MEMORY) != 0;
         block->stores += (insn[i].flags & INSN_STORE) != 0;
         block->flags = insn[i].flags;
         if (pc % BLOCK_SPAN + block->bytes >= BLOCK_SPAN)
@@ -143,7 +143,7 @@ static struct program *random_program(struct random *r)
         for (unsigned i = 0; i < block->count; i++) {
             addr_t address =
                 i % 4 ? random_below(r, UINT64_C(16) << random_below(r, 9)) : 0x40000 + step * 32;
-            if (block->insn[i].flags & (INSN_LOAD | INSN_STORE))
+            if (block->insn[i].flags & INSN_MEMORY)
                 p->ref[refs++] = address << 1 | (block->insn[i].flags == INSN_STORE);
         }
         bool taken = (block->flags & INSN_CONTROL) && random_below(r, 2);
@@ -165,7 +165,7 @@ static uint64_t run_one_at_a_time(struct tables t, const struct program *p)
         addr_t pc = block->pc;
         for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
             latency += hierarchy_fetch(t.h, pc, now++).latency;
-            if (insn->flags & (INSN_LOAD | INSN_STORE)) {
+            if (insn->flags & INSN_MEMORY) {
                 latency += hierarchy_data(t.h, pc, *ref >> 1, *ref & 1, now).latency;
                 ref++;
             }
