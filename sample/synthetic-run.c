@@ -220,8 +220,9 @@ void synthetic_run(const struct synthetic *trace, struct machine *machine, doubl
     machine_run(machine, &p.source, trace->length);
     machine_drain(machine, &p.source);
 
-    struct reckoning r = {trace->sfg, machine, totals,
+    struct reckoning r = {trace->sfg, machine, NULL,
                           (double)trace->sfg->length / fmax((double)trace->length, 1)};
+    r.total = totals; /* in the initialiser, clang-tidy would not see that it is written through */
     scale_growth(&r, before);
     supply_tables(&r, &p.demands);
     correct_first_levels(&r, &p);

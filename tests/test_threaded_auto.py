@@ -40,10 +40,11 @@ def detailed_share(done):
 
 
 @pytest.mark.parametrize("waiting", ["spin", "sleep"])
-@pytest.mark.parametrize("policy", [["-sample:error", 3], SMALL_FLEX], ids=["auto", "flex"])
+@pytest.mark.parametrize("policy", [["-sample:error", 3, "-auto:effort", 2], SMALL_FLEX],
+                         ids=["auto", "flex"])
 def test_imbalance_and_serial_code_count_by_their_time(policy, waiting):
-    done = run(*policy, waiting=waiting)
-    assert interval_holds(done, 60) and half_width(done) < 0.1
+    done = run(*policy, waiting=waiting, rounds=120)
+    assert interval_holds(done, 120) and half_width(done) < 0.1
     assert detailed_share(done) < 0.3
 
 

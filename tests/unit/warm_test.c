@@ -4,6 +4,7 @@
 
 #include "core/rehearsal.h"
 #include "core/warm-sieve.h"
+#include "isa/opcode.h"
 #include "tests/unit/tables.h"
 #include "util/alloc.h"
 #include "util/random.h"
@@ -12,7 +13,6 @@ enum {
     BLOCKS = 60,
     BLOCK_INSNS_MAX = 48,
     STEPS = 600,
-    ECALL_WORD = 0x73,
 };
 
 struct program {
@@ -116,7 +116,7 @@ static void make_block(struct block *block, struct insn *insn, addr_t pc, struct
         insn[i].rs1 = random_below(r, 5);
         insn[i].length = 2 << random_below(r, 2);
         if (is_call_to_system)
-            insn[i] = (struct insn){.flags = INSN_TRAP, .length = 4, .word = ECALL_WORD};
+            insn[i] = (struct insn){.flags = INSN_TRAP, .length = 4, .op = OP_ECALL};
         else if (i + 1 == block->count && random_below(r, 8) > 0)
             insn[i].flags = INSN_CONTROL | ending[random_below(r, COUNT_OF(ending))];
         block->last_pc = pc + block->bytes;
