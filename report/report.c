@@ -1,12 +1,14 @@
 #include "report/report.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "report/designs.h"
 #include "report/json.h"
 #include "report/page.h"
 #include "report/rows.h"
 #include "report/text.h"
+#include "util/alloc.h"
 
 static const struct option OPTIONS[] = {
     {.name = "json",
@@ -86,11 +88,25 @@ static void explain_on_page(struct report *report, const struct results *results
         report_add_to_page(report, "method", json_text(results->method));
 }
 
+/* In one write: standard error would make one for each line. */
+static void print_statistics(const struct report *report, const struct results *results)
+{
+    char *text;
+    size_t size;
+    FILE *stream = xmemstream(&text, &size);
+    text_statistics(stream, report, results);
+    fclose(stream);
+    fflush(stderr);
+    ssize_t written = write(STDERR_FILENO, text, size);
+    fputs(text + (written > 0 ? written : 0), stderr); /* stdio retries, and notes any error */
+    free(text);
+}
+
 void report_write(struct report *report, const struct results *results)
 {
     text_summary(stderr, report, results);
     designs_print(stderr, results);
-    text_statistics(stderr, report, results);
+    print_statistics(report, results);
     if (!report->json && !report->html && !report->csv)
         return;
     json_t *root = json_report(report, results);
