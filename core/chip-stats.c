@@ -52,18 +52,18 @@ static void register_total(const struct totals *t, const struct statistic *model
 }
 
 /* Of some neighbouring cores. Each has all the elapsed cycles to account for. */
-static void register_cpi_stack(struct stats *stats, struct seat *first, unsigned cores,
-                               uint64_t *insns)
+static void register_cpi_stack(struct stats *stats, struct lockstep *s, unsigned first,
+                               unsigned cores, uint64_t *insns)
 {
-    double weight = 1.0 / (cores * first->core->config.commit_width);
+    double weight = 1.0 / (cores * s->seat[first].core->config.commit_width);
 
     for (enum cause cause = 0; cause < CHIP_CAUSE_COUNT; cause++) {
         char name[64];
         snprintf(name, sizeof name, "cpi_stack.%s", cause_name(cause));
         struct statistic *part =
             stats_formula(stats, name, cause_description(cause), FORMAT_REAL, NULL, SUM(insns));
-        for (struct seat *seat = first; seat < first + cores; seat++)
-            stats_add_term(stats, &part->numerator, &seat->slots[cause], weight);
+        for (unsigned core = first; core < first + cores; core++)
+            stats_add_term(stats, &part->numerator, &s->stack[core].slots[cause], weight);
         part->extra = true;
     }
 }
@@ -93,7 +93,7 @@ static void register_core(struct lockstep *s, struct stats *stats, unsigned core
     }
     stats_counter(stats, "coherence_misses", "requests that another core's copy or write caused",
                   &agent->coherence_misses);
-    register_cpi_stack(stats, &s->seat[core], 1, insns);
+    register_cpi_stack(stats, s, core, 1, insns);
     stats_prefix(stats, NULL);
     for (size_t i = first; i < stats->count; i++)
         stats->entry[i].extra = true;
@@ -111,7 +111,7 @@ void lockstep_register_stats(struct lockstep *s, const struct options *options)
         if (!line->is_energy && strncmp(line->name, "cpi_stack.", strlen("cpi_stack.")) != 0)
             register_total(&t, line);
     directory_register_stats(chip->directory, chip->stats);
-    register_cpi_stack(chip->stats, s->seat, chip->cores, &s->insns);
+    register_cpi_stack(chip->stats, s, 0, chip->cores, &s->insns);
     for (unsigned core = 0; core < chip->cores; core++)
         register_core(s, chip->stats, core);
     struct directory *shared = chip->directory;

@@ -129,21 +129,31 @@ static ALWAYS_INLINE uint64_t take_turn(struct lockstep *s, struct seat *seat, u
     return budget;
 }
 
+/* Which cores are due is hard to predict, so that is found without a branch. */
+static ALWAYS_INLINE uint64_t cores_due(const struct lockstep *s, cycle_t *later)
+{
+    uint64_t due = 0;
+    for (uint64_t cores = s->live; cores; cores &= cores - 1) {
+        cycle_t at = s->seat[__builtin_ctzll(cores)].due;
+        due |= cores & -cores & -(uint64_t)(at <= s->tick);
+        *later = min_u64(*later, at | -(uint64_t)(at <= s->tick));
+    }
+    return due;
+}
+
 /* It may stop within a tick. The cores that have had it are then no longer due. */
 static uint64_t run_ticks(struct lockstep *s, cycle_t end, uint64_t budget)
 {
     while (s->live && s->tick < end) {
-        s->next_tick = end;
-        for (uint64_t cores = s->live; cores; cores &= cores - 1) {
+        cycle_t next = s->next_tick = end;
+        for (uint64_t cores = cores_due(s, &next); cores; cores &= cores - 1) {
             struct seat *seat = &s->seat[__builtin_ctzll(cores)];
-            if (seat->due <= s->tick) {
-                budget = take_turn(s, seat, budget);
-                if (unlikely(budget == 0 || s->interrupted))
-                    return budget;
-            }
-            s->next_tick = min_u64(s->next_tick, seat->due);
+            budget = take_turn(s, seat, budget);
+            if (unlikely(budget == 0 || s->interrupted))
+                return budget;
+            next = min_u64(next, seat->due);
         }
-        s->tick = s->live ? s->next_tick : s->tick;
+        s->tick = s->live ? min_u64(next, s->next_tick) : s->tick;
     }
     return budget;
 }
@@ -157,12 +167,13 @@ static void publish(struct lockstep *s)
     s->insns = 0;
     for (struct seat *seat = s->seat; seat < s->seat + s->chip.cores; seat++) {
         const struct core_counters *counters = &seat->core->counters;
+        struct nominal_stack *stack = &s->stack[seat - s->seat];
         if (core_is_empty(seat->core))
             core_sleep_until(seat->core, s->tick);
         s->insns += counters->path[0].insns;
         for (unsigned cause = 0; cause < CHIP_CAUSE_COUNT; cause++)
-            seat->slots[cause] = seat->earlier_slots[cause] +
-                                 nominal(s, counters->slots[cause] - seat->earlier_ticked[cause]);
+            stack->slots[cause] = stack->earlier_slots[cause] +
+                                  nominal(s, counters->slots[cause] - stack->earlier_ticked[cause]);
     }
 }
 
@@ -199,9 +210,10 @@ void chip_set_clock(struct chip *chip, double ratio)
     s->earlier_cycles = chip_now(chip);
     s->earlier_ticks = s->tick;
     for (struct seat *seat = s->seat; seat < s->seat + chip->cores; seat++) {
+        struct nominal_stack *stack = &s->stack[seat - s->seat];
         for (unsigned cause = 0; cause < CHIP_CAUSE_COUNT; cause++) {
-            seat->earlier_slots[cause] = seat->slots[cause];
-            seat->earlier_ticked[cause] = seat->core->counters.slots[cause];
+            stack->earlier_slots[cause] = stack->slots[cause];
+            stack->earlier_ticked[cause] = seat->core->counters.slots[cause];
         }
         /* A timer keeps nominal time. */
         if (seat->wake_at != NEVER && seat->wake_at > s->tick)

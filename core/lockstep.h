@@ -11,8 +11,11 @@ struct seat {
     struct core *core;
     cycle_t due;     /* the next tick at which it needs the host */
     cycle_t wake_at; /* or NEVER */
+};
 
-    /* The CPI stack in nominal cycles, and both kinds as they stood when the clock last changed. */
+/* A core's CPI stack in nominal cycles, and both kinds as they stood when the clock last changed.
+ */
+struct nominal_stack {
     uint64_t slots[CHIP_CAUSE_COUNT];
     uint64_t earlier_slots[CHIP_CAUSE_COUNT], earlier_ticked[CHIP_CAUSE_COUNT];
 };
@@ -31,6 +34,7 @@ struct lockstep {
 
     uint64_t cycles, insns; /* for the statistics */
     struct seat seat[CORES_MAX];
+    struct nominal_stack stack[CORES_MAX]; /* apart, so that a tick reads few of the host's lines */
 };
 
 static inline struct lockstep *lockstep_of(const struct chip *chip)
