@@ -90,6 +90,13 @@ def test_auto_says_what_effort_would_reach_the_target():
     assert half_width(run("-sample:error", 4, "-auto:effort", effort)) < half_width(starved) / 1.5
 
 
+def test_doubt_in_the_time_reaches_only_what_it_can_change():
+    """The work is counted, and no part of the CPI can be further off than all of it."""
+    done = sim("-cores", 4, "-sample:error", 15, build("shares.c"), 500_000)
+    width = {name: high - low for name, (low, high) in done.json["bounds"].items()}
+    assert width["work_insn"] < 1 and 0 < width["cpi_stack.l3"] < width["sim_CPI"]
+
+
 def test_auto_warns_of_waiting_that_passes_for_work():
     """With slow divisions, the waiting thread gets through far more instructions in detail."""
     [warning] = run("-lat:idiv", 20, 1, rounds=60, waiting="busy").json["warnings"]
