@@ -109,7 +109,13 @@ def test_auto_warns_of_waiting_that_passes_for_work():
 def test_a_wait_that_calls_the_program_is_told_from_work(scene, waits, level, policy):
     done = sim("-cores", 2, *policy, build("calls.c", level), scene, 200_000)
     assert any("calls a function" in warning for warning in done.json["warnings"]) == waits
-    assert waits or done.stats["spin_insn"] < 1000
+
+
+@pytest.mark.parametrize("level", ["-O0", "-O2"])
+def test_loops_that_call_and_get_somewhere_are_work(level):
+    """Only the C library's locks are left, at the start and the end."""
+    done = sim("-cores", 2, "-sample", "none", build("calls.c", level), "steps", 20_000)
+    assert done.stats["spin_insn"] < 1000
 
 
 def test_flex_says_that_it_writes_no_regions(tmp_path):

@@ -104,6 +104,8 @@ static void survey_insn(struct survey *s, unsigned i)
         origin = s->reg[insn->rs1] == CARRIED ? CARRIED : origin_of_load(s, insn);
     } else if (insn->flags & INSN_CONDITIONAL) {
         s->polls |= origin == POLLED;
+        /* A counted loop that calls an accessor is far more common than a wait with a limit. */
+        s->progresses |= s->callee && origin == CARRIED;
     } else if (origin == CARRIED) {
         s->progresses |= !spin_counts_with(insn) || ++s->counting > COUNTING_MAX;
     }

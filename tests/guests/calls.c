@@ -56,6 +56,13 @@ CALLED void by_pointer(long count)
         count--;
 }
 
+CALLED void by_count(long count)
+{
+    for (long i = 0; i < count; i++)
+        if (is_ready())
+            left += i;
+}
+
 int main(int argc, char **argv)
 {
     if (argc != 3)
@@ -71,5 +78,6 @@ int main(int argc, char **argv)
     by_result(count);
     by_global(count);
     by_pointer(count);
+    by_count(count);
     return 0;
 }
