@@ -160,6 +160,7 @@ struct statistic *stats_counter(struct stats *stats, const char *name, const cha
 {
     struct statistic *s = stats_formula(stats, name, description, FORMAT_COUNT, SUM(counter), NULL);
     s->kind = STAT_COUNTER;
+    s->is_count = true;
     return s;
 }
 

@@ -47,6 +47,7 @@ struct statistic {
     bool biased;    /* its estimate is, by an amount that is not known, so it has no interval */
     bool pinned;    /* a study is ranked by it, and must not prune it */
     bool is_energy; /* -power added it */
+    bool is_count;  /* a counter, or the total of one over the cores */
 };
 
 struct stats {

@@ -46,6 +46,7 @@ static void register_total(const struct totals *t, const struct statistic *model
     add_up(t, &total->denominator, &model->denominator, elapsed);
     total->kind =
         model->kind == STAT_COUNTER && total->numerator.count > 1 ? STAT_FORMULA : model->kind;
+    total->is_count = model->is_count;
     total->extra = model->extra;
     total->may_be_negative = model->may_be_negative;
     total->is_share = model->is_share;

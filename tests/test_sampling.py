@@ -182,6 +182,14 @@ def test_cold_tables_widen_the_interval():
         assert most <= 1 or not re.search(r"(miss|dir|addr|jr|ras)_rate|_full", name), name
 
 
+def test_a_cold_cache_leaves_no_doubt_that_an_access_was_made():
+    """The TLB sees the same references, and is soon warm."""
+    run = steps("-cache:dl1", "dl1:4096:64:8:l", "-warm", "none", "-auto:cells", "16",
+                "-auto:units", "400", "-sample:error", "20", rounds=300)
+    width = {name: high - low for name, (low, high) in run.json["bounds"].items()}
+    assert width["dl1.accesses"] == pytest.approx(width["dtlb.accesses"], rel=0.02)
+
+
 def test_prefetching_streams_get_time_to_settle():
     def cpi(*words):
         run = sim("-machine", "kunminghu", "-sample:error", "2", "-fastfwd", "30M",
