@@ -148,7 +148,8 @@ static int64_t make_link(struct request *r, struct place *old, const struct plac
         return error;
     if (!old->file)
         return host_result(linkat(old->folder, old->name, new->folder, new->name, 0));
-    if (!old->file->changeable || (files_are_rerun(r->files) && !file_writable(old->file)))
+    /* Only a file that was opened for writing has had its original kept for later passes. */
+    if (!old->file->changeable || !file_writable(old->file))
         return -EXDEV;
     char *link = file_host_link(old->file);
     error = host_result(linkat(AT_FDCWD, link, new->folder, new->name, AT_SYMLINK_FOLLOW));

@@ -339,6 +339,12 @@ def test_the_sysroot_is_read_only_in_a_sandbox(box):
     assert survey(root / "lib") == before
 
 
+def test_a_descriptor_can_be_linked_only_if_it_is_for_writing(box):
+    lines = shell("fchmod,input", "ln,/proc/self/fd/3,a", "append,new,x", "ln,/proc/self/fd/4,b",
+                  cwd=box)
+    assert lines == ["EXDEV"] and (box / "b").samefile(box / "new")
+
+
 def test_programs_work_as_usual_inside_a_sandbox(box):
     run = sim(*FAST, "-sandbox", box, build("files.c"), cwd=box / "inner")
     assert run.stdout.decode() == all_cases_pass("files.c")
