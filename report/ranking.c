@@ -9,7 +9,9 @@
 #include "util/text.h"
 
 enum {
-    PLACES_SHOWN = 10
+    PLACES_SHOWN = 10,
+    BOUNDS_WIDTH = 25,
+    SHARE_BOUNDS_WIDTH = 19,
 };
 
 /* A ranking, and if it is a confirmation, the study that chose its designs. */
@@ -80,18 +82,29 @@ static void print_criterion(FILE *stream, const struct table *t)
             t->ranking->criterion.greatest ? "greatest" : "least");
 }
 
+/* A design may lack an interval that the others have. */
+static void print_bounds(FILE *stream, struct estimate estimate, bool is_share)
+{
+    if (isnan(estimate.low))
+        fprintf(stream, "%*s", is_share ? SHARE_BOUNDS_WIDTH : BOUNDS_WIDTH, "none");
+    else if (is_share)
+        fprintf(stream, " [%+6.2f%%, %+6.2f%%]", 100 * estimate.low, 100 * estimate.high);
+    else
+        fprintf(stream, " [%#10.5g, %#10.5g]", estimate.low, estimate.high);
+}
+
 static void print_place(FILE *stream, const struct table *t, const struct standing *place,
                         bool intervals)
 {
     fprintf(stream, "%4td %6zu %#11.5g", place - t->ranking->place + 1,
             index_in_study(t, place) + 1, place->value.value);
     if (intervals)
-        fprintf(stream, " [%#10.5g, %#10.5g]", place->value.low, place->value.high);
+        print_bounds(stream, place->value, false);
     if (t->screening)
         fprintf(stream, " %#11.5g", as_screened(t, place->design)->value.value);
     fprintf(stream, " %+7.2f%%", 100 * place->behind.value);
     if (intervals)
-        fprintf(stream, " [%+6.2f%%, %+6.2f%%]", 100 * place->behind.low, 100 * place->behind.high);
+        print_bounds(stream, place->behind, true);
     const struct design_results *design = &t->comparison->design[place->design];
     print_pace(stream, t, design);
     designs_print_label(stream, design);
@@ -102,8 +115,9 @@ static void print_places(FILE *stream, const struct table *t, size_t count)
 {
     bool intervals = !isnan(t->ranking->place[0].behind.low);
     fprintf(stream, "\n%4s %6s %11s%*s%s %8s%*s %9s  options\n", "rank", "design", "value",
-            intervals ? 25 : 0, intervals ? "interval" : "", t->screening ? "    screened" : "",
-            "behind", intervals ? 19 : 0, intervals ? "interval" : "", pace_heading(t));
+            intervals ? BOUNDS_WIDTH : 0, intervals ? "interval" : "",
+            t->screening ? "    screened" : "", "behind", intervals ? SHARE_BOUNDS_WIDTH : 0,
+            intervals ? "interval" : "", pace_heading(t));
     for (size_t i = 0; i < count; i++)
         print_place(stream, t, &t->ranking->place[i], intervals);
     fputc('\n', stream);

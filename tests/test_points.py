@@ -108,6 +108,12 @@ def test_a_biased_count_has_no_interval_as_a_difference(library):
     assert "bounds" in changes["ul2.misses"] and "bounds" not in changes["ul2.writebacks"]
 
 
+def test_a_ranking_shows_which_designs_have_no_interval(library):
+    run = sim("-points:read", library, "-vs", " ".join(map(str, SMALLER)),
+              "-sweep:rank", "min:ul2.writebacks")
+    assert "the best is design" in run.stderr and not re.search(r"\bnan\b", run.stderr)
+
+
 def test_reading_stops_at_the_target_on_any_number_of_cores(library):
     one, three = (sim("-points:read", library, "-sample:error", 10, "-j", j) for j in (1, 3))
     assert (one.stats, one.json["bounds"]) == (three.stats, three.json["bounds"])
