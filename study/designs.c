@@ -8,6 +8,7 @@
 #include "sample/ranking.h"
 #include "sample/threaded/policy.h"
 #include "study/chips.h"
+#include "study/clash.h"
 #include "study/constraint.h"
 #include "util/alloc.h"
 #include "util/text.h"
@@ -80,6 +81,7 @@ static void add_design(struct reader *r, char *label, struct options *changed)
              name);
         copy_value(changed, r->base, name);
     }
+    refuse_clashes(changed, NULL);
     struct design *design = APPEND(r->designs.design, r->designs.count);
     design->label = label;
     design->options = changed;

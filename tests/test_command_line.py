@@ -198,6 +198,8 @@ def test_sim_fast_counts_what_the_pipeline_counts(program):
     (["-csv", "out", "-html", "./out"], "would overwrite"),
     (["-config", "mine.cfg", "-html", "mine.cfg"], "-config"),
     (["-config", "mine.cfg", "-config", "/dev/null", "-redir:sim", "mine.cfg"], "-config"),
+    (["-vs", "-config mine.cfg", "-csv", "mine.cfg"], "-config"),
+    (["-sweep", "config=/dev/null,mine.cfg", "-csv", "mine.cfg"], "-config"),
     (["-beside", "mine.cfg input", "-csv", "mine.cfg"], "-beside"),
 ])
 def test_no_result_overwrites_the_program_an_input_or_another(tmp_path, words, complaint):
