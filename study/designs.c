@@ -81,7 +81,9 @@ static void add_design(struct reader *r, char *label, struct options *changed)
              name);
         copy_value(changed, r->base, name);
     }
-    refuse_clashes(changed, NULL);
+    /* Only a config file is the design's own. The run's files have been checked. */
+    if (options_config_at(changed, 0))
+        refuse_clashes(changed, NULL);
     struct design *design = APPEND(r->designs.design, r->designs.count);
     design->label = label;
     design->options = changed;

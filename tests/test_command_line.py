@@ -199,6 +199,7 @@ def test_sim_fast_counts_what_the_pipeline_counts(program):
     (["-config", "mine.cfg", "-html", "mine.cfg"], "-config"),
     (["-config", "mine.cfg", "-config", "/dev/null", "-redir:sim", "mine.cfg"], "-config"),
     (["-vs", "-config mine.cfg", "-csv", "mine.cfg"], "-config"),
+    (["-config", "/dev/null", "-vs", "-config mine.cfg", "-csv", "mine.cfg"], "-config"),
     (["-sweep", "config=/dev/null,mine.cfg", "-csv", "mine.cfg"], "-config"),
     (["-beside", "mine.cfg input", "-csv", "mine.cfg"], "-beside"),
 ])
