@@ -25,7 +25,7 @@ HANDLER(unknown_call)
 {
     /* A program that tries every number must leave room for the report of its end. */
     struct warnings *warnings = process_warnings(process);
-    if (warnings && warnings->count >= WARNINGS_MAX / 4)
+    if (warnings && warnings->warnings.count >= WARNINGS_MAX / 4)
         return -ENOSYS;
     int64_t number = (int64_t)process->thread->call.number;
     const char *name = syscall_name((uint64_t)number);

@@ -154,6 +154,11 @@ static json_t *json_validation(const struct results *results)
     return validation;
 }
 
+static json_t *json_messages(const struct messages *messages)
+{
+    return text_array(messages->text, messages->count);
+}
+
 json_t *json_program(char *const *argv, int exit_status)
 {
     return json_pack("{sosi}", "argv", text_array(argv, SIZE_MAX), "exit_status", exit_status);
@@ -175,7 +180,8 @@ json_t *json_report(const struct report *report, const struct results *results)
     if (results->validation.done)
         set(root, "validation", json_validation(results));
     set(root, "partial", json_boolean(results->partial));
-    set(root, "warnings", text_array(report->warnings->text, report->warnings->count));
+    set(root, "warnings", json_messages(&report->warnings->warnings));
+    set(root, "notes", json_messages(&report->warnings->notes));
     return root;
 }
 

@@ -113,7 +113,7 @@ void text_summary(FILE *stream, const struct report *report, const struct result
         energy_print(stream, results);
     if (results->validation.done)
         print_validation(stream, results);
-    size_t warnings = report->warnings->count;
+    size_t warnings = report->warnings->warnings.count;
     if (warnings > 0)
         fprintf(stream, "sim: read the %s above before you rely on this\n",
                 warnings > 1 ? "warnings" : "warning");

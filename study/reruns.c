@@ -51,14 +51,20 @@ static bool is_kept(const struct reruns *r, const struct statistic *statistic)
     return r->count <= DESIGNS_IN_FULL_MAX || fleet_keeps(statistic);
 }
 
+static void write_messages(struct findings *findings, const struct messages *messages)
+{
+    for (size_t i = 0; i < messages->count; i++)
+        write_text(findings, messages->text[i]);
+    write_text(findings, "");
+}
+
 static void write_findings(const struct reruns *r, const struct results *results,
                            const struct warnings *warnings, struct findings *findings)
 {
     struct separate_run run = separate_run_of(results);
     findings_write(findings, &run, sizeof run);
-    for (size_t i = 0; i < warnings->count; i++)
-        write_text(findings, warnings->text[i]);
-    write_text(findings, "");
+    write_messages(findings, &warnings->warnings);
+    write_messages(findings, &warnings->notes);
     for (size_t i = 0; i < results->stats->count; i++) {
         const struct statistic *statistic = &results->stats->entry[i];
         if (!is_kept(r, statistic))
@@ -70,14 +76,6 @@ static void write_findings(const struct reruns *r, const struct results *results
     }
 }
 
-static bool was_said(const struct warnings *warnings, const char *text)
-{
-    for (size_t i = 0; i < warnings->count; i++)
-        if (strcmp(warnings->text[i], text) == 0)
-            return true;
-    return false;
-}
-
 static struct separate_run read_findings(const struct reruns *r, size_t design)
 {
     struct findings *findings = &r->worker[design].findings;
@@ -87,8 +85,11 @@ static struct separate_run read_findings(const struct reruns *r, size_t design)
     run.stats = stats_create();
     run.estimate = NULL;
     for (const char *text; finished && *(text = read_text(findings));)
-        if (!was_said(warnings, text))
+        if (!messages_contain(&warnings->warnings, text))
             warn(warnings, "on design %zu (%s): %s", design + 1, r->design[design].label, text);
+    for (const char *text; finished && *(text = read_text(findings));)
+        if (!messages_contain(&warnings->notes, text))
+            note(warnings, "on design %zu (%s): %s", design + 1, r->design[design].label, text);
     for (size_t count = 0; findings->read < findings->size;) {
         const char *name = read_text(findings), *description = read_text(findings);
         enum stat_format format = FORMAT_REAL;

@@ -45,25 +45,54 @@ void panic(const char *format, ...)
     abort();
 }
 
+bool messages_contain(const struct messages *messages, const char *text)
+{
+    for (size_t i = 0; i < messages->count; i++)
+        if (strcmp(messages->text[i], text) == 0)
+            return true;
+    return false;
+}
+
+/* A null label keeps the message without printing it. */
+static void keep(struct messages *messages, const char *label, const char *format, va_list args)
+{
+    char line[MESSAGE_MAX];
+    format_line(line, format, args);
+    if (messages->count == WARNINGS_MAX || messages_contain(messages, line))
+        return;
+    messages->text[messages->count++] = xstrdup(line);
+    if (label)
+        fprintf(stderr, "%s: %s\n", label, line);
+}
+
 void warn(struct warnings *warnings, const char *format, ...)
 {
-    if (!warnings || warnings->count == WARNINGS_MAX)
+    if (!warnings)
         return;
-    char line[MESSAGE_MAX];
     va_list args;
     va_start(args, format);
-    format_line(line, format, args);
+    keep(&warnings->warnings, warnings->held ? NULL : "warning", format, args);
     va_end(args);
-    for (size_t i = 0; i < warnings->count; i++)
-        if (strcmp(warnings->text[i], line) == 0)
-            return;
-    warnings->text[warnings->count++] = xstrdup(line);
-    if (!warnings->held)
-        fprintf(stderr, "warning: %s\n", line);
+}
+
+void note(struct warnings *warnings, const char *format, ...)
+{
+    if (!warnings)
+        return;
+    va_list args;
+    va_start(args, format);
+    keep(&warnings->notes, warnings->held ? NULL : "note", format, args);
+    va_end(args);
+}
+
+static void clear(struct messages *messages)
+{
+    while (messages->count > 0)
+        free(messages->text[--messages->count]);
 }
 
 void warnings_clear(struct warnings *warnings)
 {
-    while (warnings->count > 0)
-        free(warnings->text[--warnings->count]);
+    clear(&warnings->warnings);
+    clear(&warnings->notes);
 }

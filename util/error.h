@@ -14,15 +14,23 @@ enum {
     WARNINGS_MAX = 100 /* distinct messages kept; a guest could otherwise make millions */
 };
 
-/* The warnings of one run, kept for the closing summary and the JSON. Zero is the empty list. */
-struct warnings {
+struct messages {
     char *text[WARNINGS_MAX];
     size_t count;
+};
+
+/* The warnings and notes of one run, kept for the closing summary and the JSON. Zero is empty. */
+struct warnings {
+    struct messages warnings, notes;
     bool held; /* they are kept but not printed, for the owner to pass on */
 };
 
-/* Prints "warning: ..." and keeps it, once for each distinct text. A null list discards it. */
+/* For what can change the answer. Prints "warning: ..." and keeps it, once for each distinct text.
+ * A null list discards it. */
 void warn(struct warnings *warnings, const char *format, ...) PRINTF_LIKE(2, 3);
+/* The same for a remark that cannot change the answer, which is printed as "note: ...". */
+void note(struct warnings *warnings, const char *format, ...) PRINTF_LIKE(2, 3);
+bool messages_contain(const struct messages *messages, const char *text);
 void warnings_clear(struct warnings *warnings);
 
 #endif

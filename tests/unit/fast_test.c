@@ -52,7 +52,8 @@ static uint32_t hash_hart(const struct process *process)
     return (uint32_t)mix64(hash);
 }
 
-static void note(struct account *account, addr_t pc, uint32_t word, uint64_t ref, addr_t next_pc)
+static void record_step(struct account *account, addr_t pc, uint32_t word, uint64_t ref,
+                        addr_t next_pc)
 {
     account->path = mix64(mix64(account->path + pc + ((uint64_t)word << 32)) + ref) + next_pc;
     account->count++;
@@ -82,8 +83,8 @@ static void consume(void *self, const struct trace *trace)
         addr_t pc = block->pc;
         size_t refs_before = refs;
         for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
-            note(self, pc, insn->word, touches_memory(insn) ? trace->ref[refs++] : 0,
-                 pc == block->last_pc ? after : pc + insn->length);
+            record_step(self, pc, insn->word, touches_memory(insn) ? trace->ref[refs++] : 0,
+                        pc == block->last_pc ? after : pc + insn->length);
             pc += insn->length;
         }
         assert_true(pc == block->pc + block->bytes && refs == refs_before + block->refs);
@@ -109,7 +110,7 @@ static void step(struct fixture *fixture, struct process *process, struct blocks
     if (process->icount == before)
         return;
     *APPEND(fixture->registers, before) = hash_hart(process);
-    note(&fixture->account, pc, insn->word, touches_memory(insn) ? ref : 0, next_pc);
+    record_step(&fixture->account, pc, insn->word, touches_memory(insn) ? ref : 0, next_pc);
     ++*counter(&fixture->account, block->last_pc);
 }
 

@@ -30,7 +30,7 @@ static enum site_role role_by_address(void *self, unsigned core, const struct bl
     return (enum site_role)(block->last_pc / LIBRARY);
 }
 
-static void note(void *self, struct marker marker, enum rank rank)
+static void record_marker(void *self, struct marker marker, enum rank rank)
 {
     struct rig *r = self;
     assert_true(r->rings < COUNT_OF(r->rung));
@@ -40,7 +40,7 @@ static void note(void *self, struct marker marker, enum rank rank)
 static void open_rig(struct rig *r)
 {
     *r = (struct rig){.follower = follower_create(4, (struct site_judge){role_by_address, NULL})};
-    r->follower->alarm.ring = note;
+    r->follower->alarm.ring = record_marker;
     r->follower->alarm.self = r;
 }
 

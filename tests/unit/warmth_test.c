@@ -68,11 +68,11 @@ TEST(only_the_cold_table_is_reported)
     struct warnings warnings = {0};
     step(&b, 0, 50);
     warmth_report(b.warmth, &warnings, "wait");
-    assert_int_equal(warnings.count, 0);
+    assert_int_equal(warnings.warnings.count, 0);
     warmth_give_up(b.warmth);
     warmth_report(b.warmth, &warnings, "wait");
-    assert_int_equal(warnings.count, 1);
-    assert_non_null(strstr(warnings.text[0], "far never warmed in 1 of 1"));
+    assert_int_equal(warnings.warnings.count, 1);
+    assert_non_null(strstr(warnings.warnings.text[0], "far never warmed in 1 of 1"));
     warnings_clear(&warnings);
     close_bench(&b);
 }
