@@ -9,7 +9,7 @@
 #include "os/pages.h"
 #include "os/syscall.h"
 
-const struct archive_format checkpoint_format = {"checkpoint", 1};
+const struct archive_format checkpoint_format = {"checkpoint", 2};
 
 enum {
     FLAGS_MAX = 31, /* of fflags */
@@ -26,6 +26,12 @@ static void require(const struct codec *c, bool sound)
 {
     if (c->reading && !sound)
         archive_damaged(c->archive);
+}
+
+/* Whether the file has the fields that came with this version of the format. */
+__attribute__((unused)) static bool has_version(const struct codec *c, uint32_t version)
+{
+    return archive_version(c->archive) >= version;
 }
 
 /* Writes the value, or reads one in its place. The range may be signed or unsigned. */

@@ -20,7 +20,7 @@ enum {
     HOST_DESCRIPTORS = 4 * GUEST_OPEN_MAX,
 };
 
-static const struct archive_format recording_format = {"recording", 1};
+static const struct archive_format recording_format = {"recording", 2};
 
 static const struct option file_options[] = {
     {"sysroot", OPTION_TEXT, NULL,
@@ -103,6 +103,11 @@ static void open_journal(struct files *files, const struct options *options, boo
         files->journal =
             journal_create(replayable, output ? archive_create(output, &recording_format) : NULL);
     }
+}
+
+bool files_have_version(const struct files *files, uint32_t version)
+{
+    return journal_has_version(files->journal, version);
 }
 
 uint64_t files_recorded_seed(const char *path, uint64_t otherwise)

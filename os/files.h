@@ -37,6 +37,8 @@ void files_destroy(struct files *files);
  * and the result lasts as long as `files`. */
 uint64_t files_pin(struct files *files, uint64_t value);
 char *const *files_pin_list(struct files *files, char *const *value);
+/* Whether the journal has what came with this version of the recording format. */
+bool files_have_version(const struct files *files, uint32_t version);
 /* For checking what was pinned: a recording that is not sound is refused as damaged. */
 void files_require(const struct files *files, bool sound);
 

@@ -89,6 +89,11 @@ bool journal_reading(const struct journal *journal)
     return journal->reading;
 }
 
+bool journal_has_version(const struct journal *journal, uint32_t version)
+{
+    return !journal->recording || archive_version(journal->recording) >= version;
+}
+
 static void need_spill(struct journal *journal)
 {
     if (journal->spill < 0)

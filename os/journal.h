@@ -16,6 +16,9 @@ struct journal *journal_open(struct archive *recording);
 void journal_destroy(struct journal *journal);
 
 bool journal_reading(const struct journal *journal);
+/* Whether it has the entries that came with this version of the format. Only a recording from an
+ * earlier release lacks any. */
+bool journal_has_version(const struct journal *journal, uint32_t version);
 
 void journal_write(struct journal *journal, const void *data, size_t size);
 void journal_put(struct journal *journal, uint64_t number);

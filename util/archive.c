@@ -39,6 +39,7 @@ struct __attribute__((packed)) trailer {
 struct archive {
     char *path;
     const struct archive_format *format;
+    uint32_t version; /* of the file */
     z_stream stream;
     uint8_t buffer[BUFFER_SIZE]; /* compressed bytes */
 
@@ -54,6 +55,7 @@ static struct archive *allocate(const char *path, const struct archive_format *f
     struct archive *archive = xcalloc(1, sizeof *archive);
     archive->path = xstrdup(path);
     archive->format = format;
+    archive->version = format->version;
     return archive;
 }
 
@@ -194,11 +196,12 @@ static void check(struct archive *archive, uint64_t size)
     struct header wanted = header_of(archive->format);
     fetch(archive, &header, sizeof header, 0);
     bool same_format = memcmp(&header, &wanted, offsetof(struct header, version)) == 0;
-    /* Another version may keep its checksum elsewhere, so this comes first. */
-    if (same_format && header.version != wanted.version)
-        fatal("the %s '%s' has format version %u and this sim-sample reads version %u; use the "
-              "release that wrote it",
-              name, archive->path, le32toh(header.version), archive->format->version);
+    archive->version = le32toh(header.version);
+    /* A later version may keep its checksum elsewhere, so this comes first. */
+    if (same_format && (archive->version == 0 || archive->version > archive->format->version))
+        fatal("the %s '%s' has format version %u and this sim-sample reads up to version %u; use "
+              "the release that wrote it",
+              name, archive->path, archive->version, archive->format->version);
     if (size < sizeof header + sizeof(struct trailer) || !checksum_holds(archive, size))
         archive_damaged(archive);
     if (!same_format)
@@ -223,6 +226,11 @@ struct archive *archive_open(const char *path, const struct archive_format *form
         fatal("out of memory while opening '%s'", path);
     archive_rewind(archive);
     return archive;
+}
+
+uint32_t archive_version(const struct archive *archive)
+{
+    return archive->version;
 }
 
 uint64_t archive_summary(const struct archive *archive)

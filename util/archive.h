@@ -10,7 +10,7 @@
 
 struct archive_format {
     const char *name; /* "recording"; at most 16 letters, stored and used in messages */
-    uint32_t version;
+    uint32_t version; /* the one that is written; every earlier one can be read too */
 };
 
 struct archive;
@@ -26,6 +26,7 @@ bool archive_detect(const char *path);
 
 /* Reading. Only archive_read_some() may meet the end; it then gives less than was asked. */
 struct archive *archive_open(const char *path, const struct archive_format *format);
+uint32_t archive_version(const struct archive *archive);
 uint64_t archive_summary(const struct archive *archive);
 size_t archive_read_some(struct archive *archive, void *data, size_t size);
 void archive_read(struct archive *archive, void *data, size_t size);
