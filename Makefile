@@ -65,6 +65,7 @@ distclean: clean
 	rm -f config.mk
 
 -include $(OBJECTS:.o=.d)
+include packaging/dependencies.mk
 include packaging/packaging.mk
 include tests/tests.mk
 include tests/fuzz/fuzz.mk

@@ -30,7 +30,12 @@ threaded-workloads: $(THREADED_WORKLOADS)
 
 test-programs: workloads
 
+# On a terminal the simulator ends with a summary of its own. A log gets the main statistics.
 demo: all $(GUEST_DIR)/jpeg
+	@if [ -t 2 ]; then ./sim-sample $(GUEST_DIR)/jpeg; else $(MAKE) -s demo-log; fi
+
+.PHONY: demo-log
+demo-log:
 	./sim-sample -redir:sim build/demo.txt $(GUEST_DIR)/jpeg
 	@sed '/simulation statistics/,$$d' build/demo.txt
 	@grep -E '^(sim_num_insn|sim_cycle|sim_CPI|[a-z]l[12]\.miss_rate|bpred.*\.bpred_dir_rate) ' \

@@ -24,7 +24,8 @@ case $* in
 *) [ -e updated ] && rm -f lacks-* ;;
 esac
 """
-BASICS = ("cat", "cmp", "cp", "env", "grep", "make", "mktemp", "mv", "rm", "sed")
+BASICS = ("cat", "cmp", "cp", "echo", "env", "grep", "make", "mkdir", "mktemp", "mv", "rm",
+          "sed", "touch")
 
 
 class Host:
@@ -66,6 +67,11 @@ class Host:
 
     def apt_calls(self):
         return [line.split() for line in (self.folder / "apt.log").read_text().splitlines()]
+
+    def installed(self):
+        calls = self.apt_calls() if (self.folder / "apt.log").exists() else []
+        return {package for call in calls if "install" in call
+                for package in call[call.index("--no-install-recommends") + 1:]}
 
 
 @pytest.fixture
@@ -163,8 +169,38 @@ def test_install_takes_only_what_is_missing_and_updates_when_it_must(host):
     assert second[-2:] == ["--no-install-recommends", "libjansson-dev"]
 
     host.lack("mpfr.h")
-    assert host.configure("--install-deps").returncode == 0
+    assert host.configure("--only-test-deps").returncode == 0
     assert [call[-1] for call in host.apt_calls()[3:]] == ["libmpfr-dev"]
+
+
+def test_the_first_install_leaves_out_what_only_the_tests_need(host):
+    host.script("apt-get", APT_GET)
+    host.lack("jansson.h")
+    host.lack("cmocka.h")
+    done = host.configure("--install-deps")
+    assert done.returncode == 0 and "make test will install" in done.stdout
+    assert host.installed() == {"libjansson-dev", "gcc-riscv64-linux-gnu"}
+
+
+@pytest.mark.parametrize("configured, words, installs", [
+    (["--install-deps"], ["test"], True),
+    (["--install-deps"], ["bench"], True),
+    (["--install-deps"], ["demo"], False),
+    (["--install-deps"], ["-n", "test"], False),
+    ([], ["test"], False),
+])
+def test_make_installs_the_rest_only_if_configure_was_told_to(host, configured, words, installs):
+    host.script("apt-get", APT_GET)
+    (host.folder / "configure").symlink_to(ROOT / "configure")
+    (host.folder / "Makefile").write_text(
+        f"include config.mk {ROOT}/packaging/dependencies.mk\ntest bench demo:;@echo made\n")
+    assert host.configure(*configured).returncode == 0
+    before = host.config.read_text()
+    done = execute([host.bin / "make", *words], cwd=host.folder, text=True,
+                   env={"PATH": str(host.bin)})
+    assert done.returncode == 0 and done.stdout.endswith("made\n") and done.stderr == ""
+    assert ({"chromium", "golang-go"} <= host.installed()) == installs
+    assert host.config.read_text() == before
 
 
 def test_install_without_root_needs_sudo(host):
