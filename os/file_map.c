@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "os/file.h"
+#include "os/procfs.h"
 #include "util/alloc.h"
 
 /* A shared mapping. */
@@ -155,7 +156,8 @@ static int64_t can_map(struct request *r)
         return -EACCES;
     if (file->type == &zero_type)
         return FILES_ZEROS;
-    return file->type == &regular_type && file->inode ? 0 : -ENODEV;
+    bool has_size = file->inode || procfs_size(file->location.path) > 0;
+    return file->type == &regular_type && has_size ? 0 : -ENODEV;
 }
 
 int files_can_map(struct files *files, struct process *process, int fd, bool shared, bool writable)

@@ -6,6 +6,7 @@
 
 #include "os/clock.h"
 #include "os/file.h"
+#include "os/procfs.h"
 #include "os/rerun.h"
 #include "util/alloc.h"
 
@@ -119,6 +120,13 @@ static struct guest_stat describe_invented(uint64_t number, mode_t mode)
                                .changed = epoch};
 }
 
+static struct guest_stat describe_node(uint64_t number, mode_t mode, const char *path)
+{
+    struct guest_stat result = describe_invented(number, mode);
+    result.size = procfs_size(path);
+    return result;
+}
+
 static struct guest_stat describe_host(const struct inode *inode, const struct stat *status)
 {
     struct guest_stat result = describe_invented(inode->number, status->st_mode);
@@ -144,7 +152,7 @@ static struct guest_stat describe_file(struct files *files, const struct file *f
     }
     if (file->inode && fstat(file->host, &status) == 0)
         return describe_host(file->inode, &status);
-    return describe_invented(file->number, file->mode);
+    return describe_node(file->number, file->mode, file->location.path);
 }
 
 static struct guest_stat describe_place(struct request *r, const struct place *place)
@@ -152,7 +160,7 @@ static struct guest_stat describe_place(struct request *r, const struct place *p
     if (place->file)
         return describe_file(r->files, place->file);
     if (place->node)
-        return describe_invented(place->status.st_ino, place->status.st_mode);
+        return describe_node(place->status.st_ino, place->status.st_mode, place->path);
     return describe_host(inode_find(r->files, &place->status), &place->status);
 }
 

@@ -258,13 +258,15 @@ static int64_t examine(struct walk *walk)
 {
     struct place *place = walk->place;
     place->node = NULL;
+    place->rights = rights_at(walk->tree, place->path, place->view);
+    if (place->rights == RIGHTS_NONE && procfs_replaces(place->path))
+        return -EACCES;
     if (procfs_covers(place->path)) {
         place->rights = RIGHTS_READ;
         place->node = procfs_find(walk->request, place->path, &place->status);
         place->exists = place->node != NULL;
         return 0;
     }
-    place->rights = rights_at(walk->tree, place->path, place->view);
     char buffer[PATH_MAX];
     const char *path = layer_locate(walk->tree->layer, place->path, buffer);
     int64_t error = host_result(lstat(host_name(walk->tree, path), &place->status));

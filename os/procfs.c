@@ -13,6 +13,15 @@
 #define SELF "/proc/1000"
 #define CPU "/sys/devices/system/cpu"
 _Static_assert(GUEST_PID == 1000, "the name of the process's directory");
+_Static_assert(GUEST_UID == 1000 && GUEST_GID == 1000, "the numbers in /etc/passwd and /etc/group");
+
+/* The home folders do not exist, or programs would read their settings from the host's. */
+#define PASSWD                                                                                     \
+    "root:x:0:0:root:/nonexistent:/bin/sh\n"                                                       \
+    "user:x:1000:1000:user:/nonexistent:/bin/sh\n"                                                 \
+    "nobody:x:65534:65534:nobody:/nonexistent:/bin/sh\n"
+#define NSSWITCH "passwd: files\ngroup: files\nshadow: files\nhosts: files\nnetworks: files\n"
+#define OS_RELEASE "NAME=Linux\nID=linux\nPRETTY_NAME=Linux\n"
 
 enum {
     FIRST_NODE_NUMBER = 1 << 30, /* far above those given to host files */
@@ -294,13 +303,54 @@ static const struct node nodes[] = {
     {CPU "/online", TEXT, .print = print_all_cpus},
     {CPU "/possible", TEXT, .print = print_all_cpus},
     {CPU "/present", TEXT, .print = print_all_cpus},
+    {"/etc/group", TEXT, .text = "root:x:0:\nuser:x:1000:\nnogroup:x:65534:\n"},
+    {"/etc/hostname", TEXT, .text = "sim-sample\n"},
+    {"/etc/hosts", TEXT, .text = "127.0.0.1 localhost\n127.0.1.1 sim-sample\n::1 localhost\n"},
+    {"/etc/machine-id", TEXT, .text = "00000000000000000000000000000001\n"},
+    {"/etc/nsswitch.conf", TEXT, .text = NSSWITCH},
+    {"/etc/os-release", TEXT, .text = OS_RELEASE},
+    {"/etc/passwd", TEXT, .text = PASSWD},
+    {"/etc/timezone", TEXT, .text = "Etc/UTC\n"},
 };
+
+/* The C library reads these if they exist, and they differ from host to host. The guest has none.
+ */
+static const char *const absent_files[] = {
+    "/etc/aliases",  "/etc/ethers",       "/etc/fstab",
+    "/etc/gai.conf", "/etc/gshadow",      "/etc/host.conf",
+    "/etc/hostid",   "/etc/locale.alias", "/etc/mtab",
+    "/etc/netgroup", "/etc/networks",     "/etc/resolv.conf",
+    "/etc/shadow",   "/etc/shells",       "/run/utmp",
+    "/var/log/wtmp", "/var/run/utmp",     "/usr/share/locale/locale.alias",
+};
+
+static const struct node *node_in_etc(const char *path)
+{
+    for (size_t i = 0; path_within(path, "/etc") && i < COUNT_OF(nodes); i++)
+        if (strcmp(path, nodes[i].path) == 0)
+            return &nodes[i];
+    return NULL;
+}
+
+bool procfs_replaces(const char *path)
+{
+    for (size_t i = 0; i < COUNT_OF(absent_files); i++)
+        if (strcmp(path, absent_files[i]) == 0)
+            return true;
+    return node_in_etc(path) != NULL;
+}
+
+int64_t procfs_size(const char *path)
+{
+    const struct node *node = path ? node_in_etc(path) : NULL;
+    return node ? (int64_t)strlen(node->text) : 0;
+}
 
 /* /dev/shm is an ordinary folder, where users often keep their runs. */
 bool procfs_covers(const char *path)
 {
     return path_within(path, "/proc") || path_within(path, "/sys") ||
-           (path_within(path, "/dev") && !path_within(path, "/dev/shm"));
+           (path_within(path, "/dev") && !path_within(path, "/dev/shm")) || procfs_replaces(path);
 }
 
 static uint64_t number_in(const struct node *node, const char *path)

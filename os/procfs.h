@@ -1,10 +1,15 @@
-/* The guest's /proc, /sys and /dev. They describe the guest, and nothing in them is the host's. */
+/* The guest's /proc, /sys and /dev, and the files in /etc that say who and where it is. They
+ * describe the guest, and nothing in them is the host's. */
 #ifndef OS_PROCFS_H
 #define OS_PROCFS_H
 
 #include "os/file.h"
 
 bool procfs_covers(const char *path);
+/* Whether it covers this one file in a folder that is otherwise the host's, as with /etc/passwd. */
+bool procfs_replaces(const char *path);
+/* The size that stat reports. As on Linux, it is zero in /proc. The path may be null. */
+int64_t procfs_size(const char *path);
 /* Null if there is none. Sets the mode and the inode number in `status`. */
 const struct node *procfs_find(const struct request *r, const char *path, struct stat *status);
 
