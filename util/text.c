@@ -7,6 +7,9 @@
 #include "util/alloc.h"
 #include "util/error.h"
 
+#define REPLACEMENT "\ufffd"
+#define ESCAPE_LENGTH (sizeof REPLACEMENT "ff" - 1)
+
 static const char *const BLANKS[] = {" ", "\t", "\r", "\f", "\v", "\u00a0", "\u2009", NULL};
 static const char *const DASHES[] = {"-",      "\u2010", "\u2011", "\u2012",
                                      "\u2013", "\u2014", "\u2212", NULL};
@@ -175,12 +178,48 @@ static size_t utf8_length(const unsigned char *c)
 
 char *text_as_utf8(const char *text)
 {
-    static const char replacement[] = "\ufffd";
-    char *copy = xcalloc(strlen(text) + 1, strlen(replacement));
+    char *copy = xcalloc(strlen(text) + 1, strlen(REPLACEMENT));
     for (char *to = copy; *text;) {
         size_t length = utf8_length((const unsigned char *)text);
-        to = length ? mempcpy(to, text, length) : stpcpy(to, replacement);
+        to = length ? mempcpy(to, text, length) : stpcpy(to, REPLACEMENT);
         text += length ? length : 1;
+    }
+    return copy;
+}
+
+/* The byte, from 0x80 up, whose escape starts the text; or zero. */
+static int escaped_byte(const char *text)
+{
+    if (strncmp(text, REPLACEMENT, strlen(REPLACEMENT)) != 0)
+        return 0;
+    const char *hex = text + strlen(REPLACEMENT);
+    if (!hex[0] || !hex[1] || !strchr("89abcdef", hex[0]) || !strchr("0123456789abcdef", hex[1]))
+        return 0;
+    return (int)strtol((char[]){hex[0], hex[1], '\0'}, NULL, 16);
+}
+
+char *text_escape(const char *bytes)
+{
+    char *copy = xcalloc(strlen(bytes) + 1, ESCAPE_LENGTH);
+    for (char *to = copy; *bytes;) {
+        /* Text that only looks like an escape is escaped too. */
+        size_t length = escaped_byte(bytes) ? 0 : utf8_length((const unsigned char *)bytes);
+        if (length)
+            to = mempcpy(to, bytes, length);
+        else
+            to += snprintf(to, ESCAPE_LENGTH + 1, REPLACEMENT "%02x", (unsigned char)*bytes);
+        bytes += length ? length : 1;
+    }
+    return copy;
+}
+
+char *text_unescape(const char *text)
+{
+    char *copy = xcalloc(strlen(text) + 1, 1);
+    for (char *to = copy; *text; to++) {
+        int byte = escaped_byte(text);
+        *to = (char)(byte ? byte : *text);
+        text += byte ? ESCAPE_LENGTH : 1;
     }
     return copy;
 }

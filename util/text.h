@@ -41,5 +41,9 @@ static inline const char *plural(uint64_t count)
 
 /* A copy in which every byte that is not part of valid UTF-8 has become U+FFFD. */
 char *text_as_utf8(const char *text);
+/* The same, but each such U+FFFD is followed by the byte in hexadecimal, so that text_unescape()
+ * gives the original back. Both results are for the caller to free. */
+char *text_escape(const char *bytes);
+char *text_unescape(const char *text);
 
 #endif
