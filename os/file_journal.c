@@ -240,7 +240,7 @@ static void pin_outcome(struct request *r)
 
 void files_run_out(struct files *files, struct process *process)
 {
-    process->state = PROCESS_EXITED;
+    process->state = PROCESS_STOPPED;
     process->exit_status = 0;
     /* Under -max:inst the run may well have been meant to end here. */
     if (files->recording && !option_given(process->options, "max:inst"))

@@ -9,6 +9,7 @@
 #include "os/file.h"
 #include "os/rerun.h"
 #include "os/screen.h"
+#include "os/watchdog.h"
 #include "util/alloc.h"
 
 enum {
@@ -33,7 +34,7 @@ static bool interrupted(struct request *r)
     if (!flag || !*flag)
         return false;
     r->process->state = PROCESS_INTERRUPTED;
-    r->process->exit_status = 128 + *flag;
+    r->process->exit_status = interruption_status(*flag);
     return true;
 }
 

@@ -211,7 +211,7 @@ void files_stop(struct files *files, struct process *process)
     files->checkpoint_out = NULL;
     if (journal_reading(files->journal))
         return;
-    if (process_running(process) || process->state == PROCESS_INTERRUPTED)
+    if (process->state != PROCESS_EXITED && process->state != PROCESS_KILLED)
         files->end = process->icount;
     journal_finish(files->journal, files->end);
 }

@@ -11,6 +11,7 @@
 #include "os/symbols.h"
 #include "os/syscall.h"
 #include "os/trap.h"
+#include "os/watchdog.h"
 #include "util/alloc.h"
 
 #define QUANTUM_MIN 100
@@ -32,6 +33,7 @@ void process_declare_options(struct options *options)
 {
     options_declare(options, "The program's world", process_options);
     files_declare_options(options);
+    watchdog_declare_options(options);
 }
 
 /* Creation */
@@ -91,6 +93,7 @@ struct process *process_build(const struct options *options, const struct launch
     process->options = options;
     process->launch = *launch;
     process->files = files;
+    process->icount_limit = watchdog_instruction_limit(options);
     process->memory = memory_create();
     process->symbols = symbols_create();
     pin_startup(process);
@@ -146,8 +149,9 @@ void process_service(struct process *process, enum trap trap)
     schedule(process);
     if (process_running(process) && process->icount >= files_deadline(process->files))
         files_service(process->files, process);
+    watchdog_check(process);
     uint64_t deadline = min_u64(schedule_deadline(process), files_deadline(process->files));
-    process->deadline = max_u64(deadline, process->icount + 1);
+    process->deadline = max_u64(min_u64(deadline, process->icount_limit), process->icount + 1);
 }
 
 /* Reports */

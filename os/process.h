@@ -21,7 +21,8 @@ enum process_state {
     PROCESS_RUNNING,
     PROCESS_EXITED,
     PROCESS_KILLED,      /* by a guest signal, or a deadlock; the cause has been reported */
-    PROCESS_INTERRUPTED, /* by the user, while it waited for the host */
+    PROCESS_INTERRUPTED, /* by the user while it waited for the host, or by os/watchdog.h */
+    PROCESS_STOPPED,     /* by the end of a partial recording, or by the debugger */
 };
 
 /* What a process takes from the host, besides its options. */
@@ -35,7 +36,7 @@ struct launch {
     bool is_rerun;               /* whether they are to be used, rather than kept */
     bool joins_log;              /* another process has begun -files:log */
     struct warnings *warnings;
-    const volatile sig_atomic_t *interrupted; /* nonzero ends a wait for the host; may be null */
+    volatile sig_atomic_t *interrupted; /* nonzero ends a wait for the host; may be null */
 };
 
 /* All that decides how the guest starts, besides its files. A recording holds it. */
@@ -48,10 +49,11 @@ struct startup {
 
 struct process {
     enum process_state state;
-    int exit_status;   /* as a shell reports it: the code, or 128 + the signal */
-    uint64_t icount;   /* instructions completed, by all threads */
-    uint64_t deadline; /* the icount of the next timer or change of thread; above icount */
-    struct hart *hart; /* the running thread's */
+    int exit_status;       /* as a shell reports it: the code, or 128 + the signal */
+    uint64_t icount;       /* instructions completed, by all threads */
+    uint64_t deadline;     /* the icount of the next timer or change of thread; above icount */
+    uint64_t icount_limit; /* from -limit:inst, or UINT64_MAX */
+    struct hart *hart;     /* the running thread's */
     struct memory *memory;
     struct symbols *symbols;
     struct roi *roi;   /* null unless only regions are measured */

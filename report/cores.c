@@ -51,7 +51,8 @@ void cores_print_shares(FILE *stream, const struct results *results)
         double cpi = results_find(results, SAY("program%u.cpi", i)).value;
         if (isfinite(cpi))
             fprintf(stream, ", CPI %.4f", cpi);
-        fprintf(stream, ", exit status %d\n", threaded->program[i].exit_status);
+        fprintf(stream, ", exit status %d%s\n", threaded->program[i].exit_status,
+                threaded->program[i].fate == FATE_NEVER_EXITED ? " (it never exited)" : "");
     }
 }
 
@@ -68,9 +69,12 @@ void cores_add_json(json_t *root, const struct results *results)
     if (threaded->programs == 1)
         return;
     json_t *programs = json_array();
-    for (unsigned i = 0; i < threaded->programs; i++)
-        json_array_append_new(
-            programs, json_program(threaded->program[i].argv, threaded->program[i].exit_status));
+    for (unsigned i = 0; i < threaded->programs; i++) {
+        const struct program_result *program = &threaded->program[i];
+        json_t *entry = json_program(program->argv, program->exit_status);
+        json_object_set_new(entry, "fate", json_string(fate_name(program->fate)));
+        json_array_append_new(programs, entry);
+    }
     json_object_set_new(root, "programs", programs);
 }
 

@@ -176,8 +176,9 @@ static json_t *json_design(const struct report *report, const struct design_resu
     if (!isnan(design->true_speedup))
         json_object_set_new(row, "true_speedup", json_number(design->true_speedup));
     if (design->run && design->stats->count > 0)
-        json_object_update_new(row, json_pack("{sbsi}", "exact", design->run->exact, "exit_status",
-                                              design->run->exit_status));
+        json_object_update_new(row, json_pack("{sbsiss}", "exact", design->run->exact,
+                                              "exit_status", design->run->exit_status, "fate",
+                                              fate_name(design->run->fate)));
     json_decref(own);
     return row;
 }

@@ -179,6 +179,7 @@ json_t *json_report(const struct report *report, const struct results *results)
         set(root, "warming", json_warming(results));
     if (results->validation.done)
         set(root, "validation", json_validation(results));
+    set(root, "fate", json_string(fate_name(results->fate)));
     set(root, "partial", json_boolean(results->partial));
     set(root, "warnings", json_messages(&report->warnings->warnings));
     set(root, "notes", json_messages(&report->warnings->notes));

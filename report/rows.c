@@ -126,6 +126,8 @@ static void write_row(struct table *t, const json_t *row)
     json_object_foreach (t->statistics, name, unused) {
         bound_columns(t, name);
     }
+    /* Last, so that the other columns are where scripts know them. */
+    column(t, "fate", json_object_get(own_status ? row : t->report, "fate"));
     csv_end_row(&t->csv);
 }
 

@@ -127,6 +127,8 @@ void headline_end(struct page *page, const json_t *results)
 {
     if (json_is_true(json_object_get(results, "partial")))
         EMIT(page, "warning", "Interrupted:", "these results are partial.");
+    if (strcmp(text_in(results, "fate"), fate_name(FATE_NEVER_EXITED)) == 0)
+        EMIT(page, "note", "The program never exited: it was stopped while it still ran.");
     const json_t *warnings = json_object_get(results, "warnings");
     for (size_t i = 0; i < json_array_size(warnings); i++)
         EMIT(page, "warning", "Warning:", value_phrase(json_array_get(warnings, i)).text);

@@ -94,6 +94,8 @@ void text_summary(FILE *stream, const struct report *report, const struct result
 {
     if (results->partial)
         fprintf(stream, "\nsim: ** interrupted: these results are partial **\n");
+    if (results->fate == FATE_NEVER_EXITED)
+        fprintf(stream, "\nsim: the program never exited: it was stopped while it still ran\n");
     if (!results->policy || (report->classic && results_exact(results)))
         return;
     fputc('\n', stream);

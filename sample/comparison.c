@@ -230,6 +230,7 @@ struct separate_run separate_run_of(const struct results *results)
                                  .exact = results_exact(results),
                                  .comparable = true,
                                  .exit_status = results->exit_status,
+                                 .fate = results->fate,
                                  .true_cycles = validation->done ? validation->true_cycles : NAN};
 }
 

@@ -18,6 +18,7 @@ struct separate_run {
     bool exact;
     bool comparable; /* it ended as the first design's did */
     int exit_status;
+    enum fate fate;
     double true_cycles; /* from -validate; else NaN */
 };
 

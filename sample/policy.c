@@ -248,6 +248,7 @@ static void end_first_pass(void *self)
     for (size_t i = 0; i < sim->fleet->count; i++)
         process_add_stats(sim->process, sim->fleet->member[i].machine->stats);
     sampler->exit_status = process_status(sim->process);
+    sampler->fate = fate_of(sim->process);
 }
 
 static void warn_of_few_units(const struct sampler *sampler)
@@ -299,6 +300,7 @@ struct results sampler_run(struct sampler *sampler)
     struct results results = {
         .stats = sim->stats,
         .exit_status = sampler->exit_status,
+        .fate = sampler->fate,
         .policy = policy->name,
         .method = sampler->method,
         .estimator = sampler->estimator,

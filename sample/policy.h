@@ -15,6 +15,7 @@ struct sampler {
     /* Optional, from prepare(): frees the state if nothing runs, as under -q. */
     void (*cancel)(void *state);
     int exit_status;
+    enum fate fate;
     char *method; /* set by sampler_describe() */
 };
 

@@ -6,6 +6,32 @@
 #include "sample/comparison.h"
 #include "util/alloc.h"
 
+enum fate fate_of(const struct process *process)
+{
+    return process->state == PROCESS_EXITED   ? FATE_EXITED
+           : process->state == PROCESS_KILLED ? FATE_KILLED
+                                              : FATE_NEVER_EXITED;
+}
+
+struct program_result program_result_of(const struct process *process)
+{
+    return (struct program_result){process->launch.argv, process_status(process), fate_of(process)};
+}
+
+const char *fate_name(enum fate fate)
+{
+    static const char *const names[] = {
+        [FATE_NOT_RUN] = "not run",
+        [FATE_EXITED] = "exited",
+        [FATE_KILLED] = "killed",
+        [FATE_NEVER_EXITED] = "never exited",
+        [FATE_INTERRUPTED] = "interrupted",
+        [FATE_INSTRUCTION_LIMIT] = "over -limit:inst",
+        [FATE_TIME_LIMIT] = "over -limit:seconds",
+    };
+    return names[fate];
+}
+
 void results_evaluate(struct results *results, uint64_t instructions, double seconds)
 {
     struct stats *stats = results->stats;

@@ -13,10 +13,30 @@ struct validation {
     double seconds_sampled, seconds_detailed;
 };
 
+/* What became of the program. */
+enum fate {
+    FATE_NOT_RUN, /* the results come from a file, such as a library of live points */
+    FATE_EXITED,
+    FATE_KILLED,       /* by a signal of its own, or a deadlock */
+    FATE_NEVER_EXITED, /* -max:inst, the debugger or the end of a recording stopped it */
+    /* With these the results are partial. */
+    FATE_INTERRUPTED,
+    FATE_INSTRUCTION_LIMIT,
+    FATE_TIME_LIMIT,
+};
+
+/* Of a process that will run no further. job_end() overrules it if the run was interrupted. */
+enum fate fate_of(const struct process *process);
+/* As JSON and CSV give it. */
+const char *fate_name(enum fate fate);
+
 struct program_result {
     char *const *argv;
     int exit_status;
+    enum fate fate;
 };
+
+struct program_result program_result_of(const struct process *process);
 
 /* From sample/threaded/, where the estimator's lengths are in work. Zero in other runs. */
 struct threaded_results {
@@ -33,7 +53,8 @@ struct results {
     struct stats *stats;
     struct estimate *estimate; /* one for each statistic */
     int exit_status;
-    bool partial; /* the user interrupted it */
+    enum fate fate;
+    bool partial; /* the user or a limit interrupted it */
 
     /* The rest is for runs with a pipeline; `policy` is null in others. */
     const char *policy;

@@ -46,6 +46,7 @@ struct exploration {
     uint64_t length, warmed;
     unsigned passes;
     int exit_status;
+    enum fate fate;
 
     size_t *shortlist; /* the finalists' places in the ranking */
     struct designs finalists;
@@ -156,6 +157,7 @@ static void end_first_pass(struct exploration *x, const struct sfg *sfg)
     const struct process *process = x->sim->process;
     x->length = sfg_length(sfg);
     x->exit_status = process_status(process);
+    x->fate = fate_of(process);
     sampler_warn_of_short_run(x->sim);
     if (x->file && sim_interrupted(x->sim)) {
         archive_close(x->file);
@@ -260,6 +262,7 @@ static int explore(struct exploration *x)
     struct results results = {
         .stats = x->screen.stats[0],
         .exit_status = x->exit_status,
+        .fate = x->fate,
         .policy = "statistical",
         .method = method,
         .estimator = estimator,

@@ -236,13 +236,14 @@ static void withhold_write_back_intervals(const struct player *player, size_t de
     }
 }
 
-static int report(const struct reading *r, double seconds, int exit_status)
+static int report(const struct reading *r, double seconds, const struct program_result *program)
 {
     const struct player *player = r->player;
     const struct fleet *fleet = player->fleet;
     char *method = describe(r);
     struct results results = {.stats = player->stats,
-                              .exit_status = exit_status,
+                              .exit_status = program->exit_status,
+                              .fate = program->fate,
                               .partial = interrupted(r),
                               .policy = "points",
                               .method = method,
@@ -265,7 +266,8 @@ static int report(const struct reading *r, double seconds, int exit_status)
     return status;
 }
 
-int points_read(struct job *job, struct player *player, bool to_the_end, int exit_status)
+int points_read(struct job *job, struct player *player, bool to_the_end,
+                const struct program_result *program)
 {
     double start = host_seconds();
     struct reading r = {
@@ -279,7 +281,7 @@ int points_read(struct job *job, struct player *player, bool to_the_end, int exi
     };
     converge(&r, to_the_end);
     warn_of_shortfalls(&r);
-    int status = report(&r, host_seconds() - start, exit_status);
+    int status = report(&r, host_seconds() - start, program);
     estimator_destroy(r.estimator);
     free(r.shortfall);
     return status;

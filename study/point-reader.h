@@ -6,6 +6,7 @@
 #include "tools/tool.h"
 
 /* Stops once -sample:error is met, unless `to_the_end`. Returns the simulator's exit status. */
-int points_read(struct job *job, struct player *player, bool to_the_end, int exit_status);
+int points_read(struct job *job, struct player *player, bool to_the_end,
+                const struct program_result *program);
 
 #endif

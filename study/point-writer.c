@@ -33,7 +33,7 @@ struct writer {
     struct library *library;
     uint64_t start; /* of the window: the simulation goes through -warmup as part of it */
     uint64_t unit, detail, history, size;
-    int exit_status;
+    struct program_result program;
 
     struct recorder *recorder;
     struct capture capture;
@@ -176,7 +176,7 @@ static void end_first_pass(void *self)
     struct writer *w = self;
     const struct process *process = w->sim->process;
     process_add_stats(process, w->library->facts);
-    w->exit_status = process_status(process);
+    w->program = program_result_of(process);
 }
 
 static void count_instructions(struct writer *w, uint64_t wanted)
@@ -252,7 +252,7 @@ static void choose_sizes(struct writer *w, const struct options *options)
     w->capture.depth = (unsigned)(depth ? depth : max_u64(in_flight, DEPTH_MIN));
 }
 
-bool points_write(struct job *job, const struct designs *designs, int *exit_status)
+bool points_write(struct job *job, const struct designs *designs, struct program_result *program)
 {
     struct options *options = with_warmup_inside(job->options);
     struct design machine = {.options = options};
@@ -278,9 +278,9 @@ bool points_write(struct job *job, const struct designs *designs, int *exit_stat
         library_finish(w.library);
     } else if (began) {
         warn(launch.warnings, "interrupted, so '%s' was not written", path);
-        w.exit_status = STATUS_SIGNAL_BASE + *launch.interrupted;
+        w.program.exit_status = job_interrupted_status(job);
     }
-    *exit_status = w.exit_status;
+    *program = w.program;
     library_close(w.library);
     capture_free(&w.capture);
     bytes_free(&w.plain);

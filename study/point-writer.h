@@ -7,6 +7,6 @@
 #include "tools/tool.h"
 
 /* False if -q or the user stopped it first. The designs are only checked against the library. */
-bool points_write(struct job *job, const struct designs *designs, int *exit_status);
+bool points_write(struct job *job, const struct designs *designs, struct program_result *program);
 
 #endif

@@ -152,14 +152,16 @@ static int run(struct job *job)
     struct designs designs = designs_or_machine(job);
     designs_refuse_threaded(&designs, "live points hold");
     const char *written = option_text(job->options, "points:write");
-    int status = 0;
-    if (!written || points_write(job, &designs, &status)) {
+    struct program_result program = {.fate = FATE_NOT_RUN};
+    bool has_library = !written || points_write(job, &designs, &program);
+    int status = program.exit_status;
+    if (has_library) {
         struct library *library =
             library_open(written ? written : option_text(job->options, "points:read"));
         struct player *player =
             player_create(library, designs.design, designs.count, job->launch.seed);
         if (written || job_begin(job))
-            status = points_read(job, player, written, status);
+            status = points_read(job, player, written, &program);
         player_destroy(player);
         library_close(library);
     }

@@ -8,6 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "os/watchdog.h"
 #include "report/progress.h"
 #include "report/template.h"
 #include "sample/ranking.h"
@@ -149,6 +150,8 @@ static _Noreturn void be_worker(const struct reruns *r, size_t design, pid_t par
     if (getppid() != parent)
         _exit(EXIT_FAILURE);
     run_design(r, design, &worker->findings);
+    if (*r->first->smp->launch.interrupted == OVER_INSTRUCTION_LIMIT)
+        _exit(STATUS_OVER_LIMIT);
     size_t size = worker->findings.size;
     _exit(size == 0 || write(worker->file, worker->findings.data, size) != (ssize_t)size);
 }
@@ -175,6 +178,8 @@ static bool start_worker(struct reruns *r, size_t design)
 static void finish_worker(struct reruns *r, size_t design, int status)
 {
     struct worker *worker = &r->worker[design];
+    if (WIFEXITED(status) && WEXITSTATUS(status) == STATUS_OVER_LIMIT)
+        *r->first->smp->launch.interrupted = OVER_INSTRUCTION_LIMIT;
     if (status != 0 && !smp_interrupted(r->first->smp))
         fatal("the worker for design %zu (%s) %s", design + 1, r->design[design].label,
               WIFSIGNALED(status) ? "was killed; if memory ran out, use fewer with -j"

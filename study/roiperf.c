@@ -57,7 +57,7 @@ struct check {
     struct choice choice;
     struct readings readings;
     bool warmed;
-    int exit_status;
+    struct program_result program;
 };
 
 struct finding {
@@ -103,11 +103,6 @@ static void check_names(const struct check *c, const struct stats *stats)
     }
 }
 
-static int status_of(const struct process *process)
-{
-    return process_status(process);
-}
-
 static bool warm_intervals(struct check *c)
 {
     const struct job *job = c->job;
@@ -125,7 +120,7 @@ static bool warm_intervals(struct check *c)
     if (began)
         c->readings =
             readings_from_warming(sim, &c->choice, option_count(job->options, "roiperf:interval"));
-    c->exit_status = status_of(sim->process);
+    c->program = program_result_of(sim->process);
     sim_destroy(sim);
     return began;
 }
@@ -141,7 +136,7 @@ static bool warm_between_markers(struct check *c)
     bool began = job_begin(job);
     if (began)
         c->readings = readings_between_markers(smp, &c->choice);
-    c->exit_status = status_of(smp_process(smp, 0));
+    c->program = program_result_of(smp_process(smp, 0));
     smp_destroy(smp);
     return began;
 }
@@ -157,7 +152,7 @@ static bool count_by_warming(struct check *c)
     if (!*launch->interrupted)
         return began;
     warn(launch->warnings, "interrupted, so there is no whole run to compare with");
-    c->exit_status = STATUS_SIGNAL_BASE + *launch->interrupted;
+    c->program.exit_status = job_interrupted_status(c->job);
     return false;
 }
 
@@ -286,7 +281,7 @@ static void report_check(const struct check *c)
     json_t *stats =
         json_pack("{sIsIso}", "roiperf.judged", (json_int_t)judged, "roiperf.failed",
                   (json_int_t)failed, "roiperf.worst_error_percent", json_number(100 * worst));
-    selection_publish(c->job, "roiperf", found, rows, stats, c->exit_status);
+    selection_publish(c->job, "roiperf", found, rows, stats, &c->program);
 }
 
 static void check_options(const struct job *job, bool warmed)
@@ -316,7 +311,7 @@ static int run(struct job *job)
     }
     readings_free(&check.readings);
     free(check.choice.region);
-    return check.exit_status;
+    return check.program.exit_status;
 }
 
 /* Any of its options, so that one alone is refused and not ignored. */

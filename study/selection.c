@@ -78,7 +78,7 @@ void selection_write_csv(FILE *stream, const json_t *rows)
 }
 
 void selection_publish(struct job *job, const char *key, json_t *found, const json_t *rows,
-                       json_t *stats, int exit_status)
+                       json_t *stats, const struct program_result *program)
 {
     struct report *report = &job->report;
     if (report->csv) {
@@ -86,7 +86,8 @@ void selection_publish(struct job *job, const char *key, json_t *found, const js
         output_close(report->csv);
         report->csv = NULL;
     }
-    struct results none = {.stats = stats_create(), .exit_status = exit_status};
+    struct results none = {
+        .stats = stats_create(), .exit_status = program->exit_status, .fate = program->fate};
     json_t *root = json_report(report, &none);
     stats_destroy(none.stats);
     json_object_set_new(root, "stats", stats);

@@ -15,6 +15,6 @@ void selection_write_csv(FILE *stream, const json_t *rows);
 
 /* Completes -json, with `found` under `key`, and -csv, with the rows. Takes over the objects. */
 void selection_publish(struct job *job, const char *key, json_t *found, const json_t *rows,
-                       json_t *stats, int exit_status);
+                       json_t *stats, const struct program_result *program);
 
 #endif

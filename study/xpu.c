@@ -231,7 +231,7 @@ static void report_selection(struct job *job, const struct slices *s, const stru
     json_t *stats = json_pack("{sIsIsf}", "xpu.slices", (json_int_t)s->count, "xpu.regions",
                               (json_int_t)c->k, "xpu.share_selected", share_selected(s, &regions));
     selection_publish(job, "xpu", json_pack("{soso}", "regions", rows, "labels", labels), rows,
-                      stats, 0);
+                      stats, &(struct program_result){.fate = FATE_NOT_RUN});
     free(regions.point);
 }
 
@@ -258,7 +258,7 @@ static int run(struct job *job)
             output_discard(files[i]);
     points_free(&slices.points);
     free(slices.slice);
-    return *job->launch.interrupted ? STATUS_SIGNAL_BASE + *job->launch.interrupted : 0;
+    return *job->launch.interrupted ? job_interrupted_status(job) : 0;
 }
 
 /* Any of its options, so that one alone is refused and not ignored. */

@@ -226,7 +226,7 @@ static void go_on(struct debugger *d, char *const *argument)
 
 static void quit(struct debugger *d, char *const *argument)
 {
-    d->process->state = PROCESS_EXITED;
+    d->process->state = PROCESS_STOPPED;
     go_on(d, argument);
 }
 

@@ -170,6 +170,7 @@ static int report(struct functional *run, double seconds)
     struct results results = {
         .stats = run->stats,
         .exit_status = process_status(run->process),
+        .fate = fate_of(run->process),
         .partial = *run->job->launch.interrupted,
     };
     results_evaluate(&results, run->warmer.insns, seconds);

@@ -43,6 +43,7 @@ void job_need_program(const struct job *job)
 bool job_begin(const struct job *job)
 {
     bool quit = option_flag(job->options, "q");
+    watchdog_start_timer(job->options, job->launch.interrupted);
     if (job->tool->mode || quit)
         print_preamble(job);
     if (!job->tool->mode || quit)
@@ -54,10 +55,30 @@ bool job_begin(const struct job *job)
     return true;
 }
 
+int job_interrupted_status(const struct job *job)
+{
+    int flag = *job->launch.interrupted;
+    if (flag == OVER_INSTRUCTION_LIMIT)
+        warn(job->launch.warnings,
+             "the program never exited: it needs more than the %" PRIu64
+             " instructions of -limit:inst",
+             option_count(job->options, "limit:inst"));
+    else if (flag == OVER_TIME_LIMIT)
+        warn(job->launch.warnings,
+             "the run was stopped: it needs more than the %g s of -limit:seconds",
+             option_real(job->options, "limit:seconds"));
+    return interruption_status(flag);
+}
+
 int job_end(struct job *job, struct results *results)
 {
-    if (results->partial)
-        results->exit_status = STATUS_SIGNAL_BASE + *job->launch.interrupted;
+    if (results->partial) {
+        int flag = *job->launch.interrupted;
+        results->exit_status = job_interrupted_status(job);
+        results->fate = flag == OVER_INSTRUCTION_LIMIT ? FATE_INSTRUCTION_LIMIT
+                        : flag == OVER_TIME_LIMIT      ? FATE_TIME_LIMIT
+                                                       : FATE_INTERRUPTED;
+    }
     report_write(&job->report, results);
     results_free(results);
     return results->exit_status;

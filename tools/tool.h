@@ -3,12 +3,9 @@
 #ifndef TOOLS_TOOL_H
 #define TOOLS_TOOL_H
 
+#include "os/watchdog.h"
 #include "report/report.h"
 #include "util/plugin.h"
-
-enum {
-    STATUS_SIGNAL_BASE = 128 /* plus the signal, for the exit status of an interrupted job */
-};
 
 /* One invocation. */
 struct job {
@@ -69,8 +66,12 @@ void presets_declare_options(struct options *options);
 /* Fatal if the command line names no program. */
 void job_need_program(const struct job *job);
 
-/* Prints what a SimpleScalar tool prints before it starts. False if -q says to stop here. */
+/* Starts -limit:seconds, and prints what a SimpleScalar tool prints before it starts. False if -q
+ * says to stop here. */
 bool job_begin(const struct job *job);
+
+/* The exit status of a job that was interrupted. If a limit was the cause, it warns of that. */
+int job_interrupted_status(const struct job *job);
 
 /* Writes the report, frees the results, and returns the exit status. */
 int job_end(struct job *job, struct results *results);

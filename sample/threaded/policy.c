@@ -224,7 +224,9 @@ static void end_first_pass(void *self)
     for (unsigned i = 0; i < smp->programs; i++) {
         const struct process *process = smp_process(smp, i);
         int status = process_status(process);
-        sampler->programs[i] = (struct program_result){process->launch.argv, status};
+        sampler->programs[i] = program_result_of(process);
+        if (i == 0 || sampler->fate == FATE_EXITED)
+            sampler->fate = fate_of(process);
         sampler->exit_status = sampler->exit_status ? sampler->exit_status : status;
     }
 }
@@ -232,7 +234,7 @@ static void end_first_pass(void *self)
 /* A race in the program, or a file that changed meanwhile, can lead a later pass astray. */
 static void check_later_pass(const struct smp_sampler *sampler)
 {
-    for (unsigned i = 0; i < sampler->smp->programs; i++) {
+    for (unsigned i = 0; i < sampler->smp->programs && !smp_interrupted(sampler->smp); i++) {
         const struct process *process = smp_process(sampler->smp, i);
         if (!process_running(process) && process->exit_status != sampler->programs[i].exit_status)
             warn(sampler->smp->launch.warnings,
@@ -326,6 +328,7 @@ struct results smp_sampler_run(struct smp_sampler *sampler)
     struct results results = {
         .stats = smp->stats,
         .exit_status = sampler->exit_status,
+        .fate = sampler->fate,
         .policy = policy->name,
         .method = sampler->method,
         .estimator = sampler->estimator,

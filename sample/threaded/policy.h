@@ -20,6 +20,7 @@ struct smp_sampler {
 
     /* From the first pass. */
     int exit_status;
+    enum fate fate;
     struct program_result *programs;
     cycle_t slept, stalled; /* or from the last, once that has ended */
 };

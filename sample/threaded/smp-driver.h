@@ -111,6 +111,10 @@ void programs_reload(struct smp *smp);
 /* Has the engines ask again where to count each block. */
 void program_set_tally(struct program *program);
 bool programs_running(const struct smp *smp);
+/* The instructions that can run before any program is at -limit:inst. */
+uint64_t programs_allowance(const struct smp *smp);
+/* Stops those that are there. */
+void programs_enforce_limit(struct smp *smp);
 
 /* Acts on what the program's kernel has just done at this time: cores wake, sleep or stop. */
 void program_follow(struct program *program, cycle_t now);

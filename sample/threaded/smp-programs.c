@@ -5,6 +5,7 @@
 
 #include "os/clock.h"
 #include "os/rerun.h"
+#include "os/watchdog.h"
 #include "sample/threaded/smp-driver.h"
 #include "sample/threaded/spin-library.h"
 #include "util/archive.h"
@@ -148,6 +149,24 @@ bool programs_running(const struct smp *smp)
         if (process_running(program->process))
             return true;
     return false;
+}
+
+uint64_t programs_allowance(const struct smp *smp)
+{
+    uint64_t least = UINT64_MAX;
+    FOR_EACH_PROGRAM (smp, program) {
+        const struct process *process = program->process;
+        if (process_running(process) && process->icount_limit != UINT64_MAX)
+            least = min_u64(least, process->icount_limit - process->icount);
+    }
+    return least;
+}
+
+void programs_enforce_limit(struct smp *smp)
+{
+    FOR_EACH_PROGRAM (smp, program)
+        if (watchdog_check(program->process))
+            program_follow(program, smp->driver->now);
 }
 
 static void rouse(struct smp *smp, struct seat *seat, cycle_t now)

@@ -224,6 +224,7 @@ static void step(struct smp *smp, struct span limit, struct span aim)
     struct driver *driver = smp->driver;
     struct span start = total(smp);
     bool counts = driver->in_window && driver->watching;
+    limit.insns = min_u64(limit.insns, programs_allowance(smp));
     if (smp->level != LEVEL_DETAIL) {
         turns_run(smp, smp->level, limit, aim);
         if (counts && driver->now > driver->worked_until + STALL_AFTER)
@@ -234,6 +235,7 @@ static void step(struct smp *smp, struct span limit, struct span aim)
     } else {
         detail_run(smp, limit);
     }
+    programs_enforce_limit(smp);
     if (smp->tick.call && start.insns / TICK_PERIOD != driver->insns / TICK_PERIOD)
         smp->tick.call(smp->tick.self);
 }
