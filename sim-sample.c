@@ -11,6 +11,7 @@
 #include "report/listing.h"
 #include "study/clash.h"
 #include "tools/catalogue.h"
+#include "tools/help.h"
 
 /* The signal that asked us to stop, or zero. */
 static volatile sig_atomic_t interruption;
@@ -41,17 +42,6 @@ static void fill_standard_streams(void)
     for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
         if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", O_RDWR) < 0)
             _exit(1);
-}
-
-static void print_help(FILE *stream, const struct tool *tool)
-{
-    fprintf(stream, "usage: %s [options] program [arguments]\n\n%s\n", tool->name, tool->purpose);
-    fprintf(stream, "Counts may be written 10k, 5M, 2G or 1e9. Defaults are in brackets.\n");
-    struct options *defaults = tool_options(tool);
-    list_help(stream, defaults);
-    if (option_exists(defaults, "machine"))
-        list_presets(stream);
-    options_destroy(defaults);
 }
 
 static void dump_config(const struct options *options)
@@ -141,6 +131,11 @@ int main(int argc, char **argv)
     /* One write a line keeps our lines whole in a log that others write to. */
     setvbuf(stderr, NULL, _IOLBF, BUFSIZ);
     const struct tool *tool = tool_named(argv[0]);
+    /* In "--help -config" the second word is a subject, and must not be applied as an option. */
+    if (argc == 3 && (strcmp(argv[1], "--help") == 0 || strcmp(argv[1], "-help") == 0)) {
+        help_print(stdout, tool, argv + 2);
+        return 0;
+    }
     struct options *options = tool_options(tool);
     char **program = argc > 0 ? argv + 1 + options_parse(options, argc - 1, argv + 1) : argv;
     refuse_clashes(options, program[0]);
@@ -152,9 +147,12 @@ int main(int argc, char **argv)
     if (option_flag(options, "version")) {
         printf("sim-sample %s\n", VERSION);
     } else if (option_flag(options, "help")) {
-        print_help(stdout, tool);
+        help_print(stdout, tool, program);
     } else if (option_flag(options, "h")) {
-        print_help(stderr, tool);
+        if (tool->mode)
+            help_print_all(stderr, tool);
+        else
+            help_print(stderr, tool, program);
         status = 1;
     } else {
         status = run(tool, options, argv, program);

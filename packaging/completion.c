@@ -7,10 +7,12 @@
 #include "sample/policy.h"
 #include "sample/threaded/policy.h"
 #include "tools/catalogue.h"
+#include "tools/help.h"
 #include "util/presets.h"
 
 enum {
-    LINE_WIDTH = 96
+    LINE_WIDTH = 96,
+    TOPICS_PER_LINE = 8,
 };
 
 /* The choices that no list of plug-ins gives. tests/test_manual.py tries each. */
@@ -69,6 +71,9 @@ static void print_choices(void)
     printf(" ;;\n    -prefetcher | -prefetcher:il1 | -prefetcher:dl2) echo none");
     FOR_EACH_PLUGIN (prefetcher, prefetcher)
         printf(" %s", (*prefetcher)->name);
+    printf(" ;;\n    -help) echo all");
+    for (size_t i = 0; help_topic_at(i); i++)
+        printf("%s %s", i % TOPICS_PER_LINE ? "" : " \\\n       ", help_topic_at(i));
     for (size_t i = 0; i < COUNT_OF(CHOICES); i++)
         printf(" ;;\n    -%s) echo %s", CHOICES[i][0], CHOICES[i][1]);
     printf(" ;;\n    esac\n}\n\n");

@@ -129,7 +129,7 @@ static void print_tool(const struct markup *markup, const struct tool *tool,
     PRINT(markup, section, tool->name);
     PRINT(markup, paragraph, tool->purpose);
     if (main_options)
-        PRINT(markup, paragraph, "Its --help lists the options that it shares with sim-sample.");
+        PRINT(markup, paragraph, "Its --help all also lists the options that it shares.");
     struct options *options = tool_options(tool);
     const struct option *option;
     const char *heading, *last_heading = "";

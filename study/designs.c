@@ -134,7 +134,7 @@ static const struct option *swept_option(const struct reader *r, const char *nam
         /* The parser knows the nearest name. */
         char *word = xprintf("-%s", name);
         options_parse(r->machine, 1, &word);
-        fatal("-sweep: there is no option -%s; --help lists them all", name);
+        fatal("-sweep: there is no option -%s; --help all lists them", name);
     }
     return option;
 }

@@ -47,7 +47,8 @@ def test_completion_where_colons_do_not_part_words():
 
 @pytest.mark.parametrize("name", ["sim-sample", "sim-cache", "sim-profile"])
 def test_offered_options_exist(name):
-    listed = re.findall(r"^  (-\S+)", execute([tool(name), "--help"], text=True).stdout, re.M)
+    helped = execute([tool(name), "--help", "all"], text=True).stdout
+    listed = re.findall(r"^  (-\S+)", helped, re.M)
     offered = complete(f"{name} -", breaks=" ")
     assert len(offered) > 20 and set(offered) <= set(listed)
 

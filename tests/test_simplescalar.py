@@ -130,7 +130,8 @@ def test_a_stock_name_stands_on_no_other_line(name, words):
     stock = {*STOCK["sim-outorder"],
              *(stat for stat in run.stats if stat.partition(".")[2] in suffixes)}
     assert HEADER in run.stderr
-    for line in (run.stderr + execute([tool(name), "--help"]).stdout.decode()).splitlines():
+    helped = execute([tool(name), "--help", "all"]).stdout.decode()
+    for line in (run.stderr + helped).splitlines():
         first, _, rest = line.partition(" ")
         assert not [stat for stat in stock if stat in (rest if first in stock else line)], line
 
@@ -171,7 +172,7 @@ def options(*words, name=None):
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_a_preset_is_listed_and_equals_its_file(preset, tmp_path):
-    helped = execute([SIM, "--help"], cwd=tmp_path).stdout.decode()
+    helped = execute([SIM, "--help", "machines"], cwd=tmp_path).stdout.decode()
     assert re.search(rf"\n  {preset} +\w", helped)
     chosen = options("-machine", preset)
     assert chosen == options("-config", ROOT / "configs" / f"{preset}.cfg") | {"machine": preset}

@@ -56,7 +56,7 @@ def command(simulator, folder):
 
 
 def listing(simulator):
-    text = subprocess.run([simulator, "--help"], capture_output=True, text=True, check=True).stdout
+    text = subprocess.check_output([simulator, "--help", "all"], text=True)
     return [group.splitlines() for group in text.split("\n\n")[2:-1]]
 
 

@@ -1,0 +1,240 @@
+#include "tools/help.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+#include "report/listing.h"
+#include "report/template.h"
+#include "tools/catalogue.h"
+#include "util/alloc.h"
+#include "util/presets.h"
+#include "util/text.h"
+#include "util/wrap.h"
+
+enum {
+    EXAMPLES_SHOWN = 7,
+    EXAMPLE_WIDTH = 50,
+    TOPIC_WIDTH = SCREEN_COLUMNS / 2,
+    OPTION_INDENT = 26,
+    HEADINGS_MAX = 6,
+};
+
+static const char SYNTAX[] = "Counts may be written 10k, 5M, 2G or 1e9. Defaults are in brackets.";
+
+/* A tool shows the first few whose option it has. */
+static const struct example {
+    const char *option, *value, *purpose;
+} EXAMPLES[] = {
+    {"machine", "u74", "a preset machine"},
+    {"cache:dl1", "dl1:256:32:4:l", "a 32 KB data cache"},
+    {"vs", "'-ruu:size 64'", "is the change faster?"},
+    {"sample:error", "0.5%", "a narrower interval"},
+    {"cores", "4", "threads on four cores"},
+    {"html", "run.html", "a report page with charts"},
+    {"bpred", "2lev", "another predictor"},
+    {"iclass", NULL, "instructions by class"},
+    {"refs", "inst", "instruction caches"},
+    {"max:inst", "10M", "stop early"},
+    {"json", "run.json", "results for scripts"},
+};
+
+/* A topic has the groups of options whose headings begin with one of its own. The first topic also
+ * has every group that no other has. */
+static const struct topic {
+    const char *name, *purpose, *headings[HEADINGS_MAX];
+} TOPICS[] = {
+    {"general", "config files, limits, logs", {NULL}},
+    {"regions", "the part to measure", {"The part of", "Regions"}},
+    {"machines", "the presets", {"Preset"}},
+    {"core",
+     "widths, window and units",
+     {"Fetch", "Instruction window", "Functional units", "Further limits", "Kind of pipeline"}},
+    {"branches", "predictors", {"Branch"}},
+    {"memory", "caches, TLBs, prefetchers", {"Memory", "The family of caches"}},
+    {"energy", "energy and power", {"Energy"}},
+    {"multicore", "threads on several cores", {"Several cores"}},
+    {"sampling", "accuracy and warm-up", {"Sampling", "Warm-up", "-sample auto"}},
+    {"policies", "SMARTS, SimPoint and more", {"-sample", "Statistical", "Flex"}},
+    {"studies", "comparisons and sweeps", {"Comparing"}},
+    {"batches", "job lists and Slurm", {"Batches"}},
+    {"points", "live points", {"Live points"}},
+    {"selection", "ROIperf and XPU-Point", {"ROIperf", "XPU-Point"}},
+    {"programs", "files and checkpoints", {"The program's", "Files"}},
+    {"reports",
+     "JSON, profiles, traces",
+     {"Results", "Profiles", "Pipeline views", "Histograms", "Basic-block"}},
+};
+
+const char *help_topic_at(size_t index)
+{
+    return index < COUNT_OF(TOPICS) ? TOPICS[index].name : NULL;
+}
+
+static const struct topic *topic_of(const char *heading)
+{
+    for (const struct topic *topic = TOPICS; topic < TOPICS + COUNT_OF(TOPICS); topic++)
+        for (size_t i = 0; i < HEADINGS_MAX && topic->headings[i]; i++)
+            if (strncmp(heading, topic->headings[i], strlen(topic->headings[i])) == 0)
+                return topic;
+    return TOPICS;
+}
+
+static bool has_topic(const struct options *options, const struct topic *topic)
+{
+    const char *heading;
+    for (size_t i = 0; options_at(options, i, &heading); i++)
+        if (topic_of(heading) == topic)
+            return true;
+    return false;
+}
+
+/* The first screen */
+
+static void print_usage(FILE *stream, const struct tool *tool)
+{
+    fprintf(stream, "usage: %s [options] program [arguments]\n", tool->name);
+}
+
+static void print_examples(FILE *stream, const struct tool *tool, const struct options *options)
+{
+    fprintf(stream, "\n  %-*s%s\n", EXAMPLE_WIDTH, SAY("%s ./prog arguments", tool->name),
+            "run a program");
+    size_t shown = 1;
+    for (const struct example *e = EXAMPLES; e < EXAMPLES + COUNT_OF(EXAMPLES); e++) {
+        /* SimpleScalar's tools do not sample unless they are asked to. */
+        bool applies = !tool->mode || strcmp(e->option, "sample:error") != 0;
+        if (!applies || !option_exists(options, e->option) || shown++ >= EXAMPLES_SHOWN)
+            continue;
+        struct phrase command = phrase("%s -%s%s%s ./prog", tool->name, e->option,
+                                       e->value ? " " : "", e->value ? e->value : "");
+        fprintf(stream, "  %-*s%s\n", EXAMPLE_WIDTH, command.text, e->purpose);
+    }
+}
+
+static void print_topics(FILE *stream, const struct options *options)
+{
+    fputs("\nFor the options: --help TOPIC, --help OPTION or --help all. The topics are:\n",
+          stream);
+    int column = 0;
+    for (const struct topic *topic = TOPICS; topic < TOPICS + COUNT_OF(TOPICS); topic++) {
+        if (!has_topic(options, topic))
+            continue;
+        int gap = column > 0 ? TOPIC_WIDTH - column : 0;
+        column += fprintf(stream, "%*s  %-10s %s", gap, "", topic->name, topic->purpose);
+        if (column > TOPIC_WIDTH) {
+            fputc('\n', stream);
+            column = 0;
+        }
+    }
+    if (column > 0)
+        fputc('\n', stream);
+}
+
+static void print_preset_names(FILE *stream)
+{
+    struct phrase names = {""};
+    for (const struct preset *preset = presets; preset->name; preset++)
+        names = phrase("%s%s%s", names.text, *names.text ? ", " : "", preset->name);
+    fputc('\n', stream);
+    wrap_print(stream, "Presets:", names.text, strlen("Presets: "), SCREEN_COLUMNS);
+}
+
+static void print_overview(FILE *stream, const struct tool *tool, const struct options *options)
+{
+    print_usage(stream, tool);
+    wrap_print(stream, "", tool->purpose, 0, SCREEN_COLUMNS);
+    print_examples(stream, tool, options);
+    print_topics(stream, options);
+    if (option_exists(options, "machine"))
+        print_preset_names(stream);
+}
+
+/* One subject */
+
+static void print_option(FILE *stream, const struct options *options, const struct option *option)
+{
+    char *value = listed_value(options, option);
+    char *text = value ? xprintf("%s [%s]", option->help, value) : xstrdup(option->help);
+    wrap_print(stream, SAY("  -%s", option->name), text, OPTION_INDENT, SCREEN_COLUMNS);
+    free(text);
+    free(value);
+}
+
+static void print_presets(FILE *stream)
+{
+    fputs("\nPresets for -machine\n", stream);
+    for (const struct preset *preset = presets; preset->name; preset++) {
+        char *summary = preset_summary(preset);
+        wrap_print(stream, SAY("  %s", preset->name), summary, OPTION_INDENT + 1, SCREEN_COLUMNS);
+        free(summary);
+    }
+}
+
+/* A name stands for its own option and for those that extend it: "cache" has "cache:dl1". */
+static bool is_named(const struct option *option, const char *name)
+{
+    size_t length = strlen(name);
+    return strncmp(option->name, name, length) == 0 &&
+           (option->name[length] == '\0' || option->name[length] == ':');
+}
+
+static _Noreturn void refuse_subject(const struct options *options, const char *subject)
+{
+    struct phrase names = {""};
+    for (const struct topic *topic = TOPICS; topic < TOPICS + COUNT_OF(TOPICS); topic++)
+        if (has_topic(options, topic))
+            names = phrase("%s%s, ", names.text, topic->name);
+    fatal("--help has no topic '%.200s'; give an option's name, or one of: %sall", subject,
+          names.text);
+}
+
+static void print_subject(FILE *stream, const struct options *options, const char *subject)
+{
+    const char *name = subject;
+    while (after_dash(name))
+        name = after_dash(name);
+    bool has_presets = false;
+    const struct option *option;
+    const char *heading, *last_heading = NULL;
+    for (size_t i = 0; (option = options_at(options, i, &heading)); i++) {
+        if (!is_named(option, name) && strcasecmp(topic_of(heading)->name, subject) != 0)
+            continue;
+        if (!last_heading || strcmp(heading, last_heading) != 0) {
+            fputs(last_heading ? "\n" : "", stream);
+            wrap_print(stream, "", heading, 0, SCREEN_COLUMNS);
+        }
+        last_heading = heading;
+        print_option(stream, options, option);
+        has_presets |= strcmp(option->name, "machine") == 0;
+    }
+    if (!last_heading)
+        refuse_subject(options, subject);
+    if (has_presets)
+        print_presets(stream);
+    fprintf(stream, "\n%s\n", SYNTAX);
+}
+
+void help_print_all(FILE *stream, const struct tool *tool)
+{
+    print_usage(stream, tool);
+    fprintf(stream, "\n%s\n%s\n", tool->purpose, SYNTAX);
+    struct options *defaults = tool_options(tool);
+    list_help(stream, defaults);
+    if (option_exists(defaults, "machine"))
+        list_presets(stream);
+    options_destroy(defaults);
+}
+
+void help_print(FILE *stream, const struct tool *tool, char *const *subjects)
+{
+    struct options *defaults = tool_options(tool);
+    if (!*subjects)
+        print_overview(stream, tool, defaults);
+    for (; *subjects; subjects++)
+        if (strcasecmp(*subjects, "all") == 0)
+            help_print_all(stream, tool);
+        else
+            print_subject(stream, defaults, *subjects);
+    options_destroy(defaults);
+}
