@@ -18,6 +18,7 @@ static unsigned victim(void *self, const struct cache_set *set)
 
 static const struct replacement at_random = {
     .name = "random",
+    .alias = "rand",
     .letter = 'r',
     .size = sizeof(struct random),
     .victim = victim,

@@ -15,8 +15,9 @@ struct cache_set {
 };
 
 struct replacement {
-    const char *name; /* either ends a cache's specification */
-    char letter;
+    const char *name;             /* any of these three ends a cache's specification */
+    const char *alias;            /* or null */
+    char letter;                  /* or 0 */
     const struct option *options; /* or null */
     size_t size;                  /* of `self`, which starts zeroed; each cache has its own */
     size_t line_size;

@@ -38,6 +38,7 @@ static unsigned victim(void *self, const struct cache_set *set)
 
 static const struct replacement rrip = {
     .name = "rrip",
+    .alias = "srrip",
     .letter = 's',
     .line_size = sizeof(uint8_t),
     .victim = victim,

@@ -40,17 +40,20 @@ const struct prefetcher *cache_find_prefetcher(const char *option, const char *n
     fatal("-%s %s: no such prefetcher; choose from %s", option, name, known);
 }
 
-/* A whole name comes first. Otherwise only the first letter counts, as in SimpleScalar. */
+/* SimpleScalar reads only the first letter, which would take ship for s and lfu for l. */
+static bool is_called(const struct replacement *model, const char *name)
+{
+    return strcasecmp(model->name, name) == 0 ||
+           (model->alias && strcasecmp(model->alias, name) == 0) ||
+           (model->letter && name[0] == model->letter && name[1] == '\0');
+}
+
 static const struct replacement *find_replacement(const char *option, const char *text,
                                                   const char *policy)
 {
-    FOR_EACH_PLUGIN (replacement, model)
-        if (strcasecmp((*model)->name, policy) == 0)
-            return *model;
-
     char known[256] = "";
     FOR_EACH_PLUGIN (replacement, model) {
-        if ((*model)->letter && (*model)->letter == policy[0])
+        if (is_called(*model, policy))
             return *model;
         size_t used = strlen(known);
         snprintf(known + used, sizeof known - used, "%s%s", used ? ", " : "", (*model)->name);

@@ -61,6 +61,10 @@ def test_a_dependent_stream_pays_the_latency_of_whatever_serves_it(options, load
     ("-cache:dl1 dl1:0:32:1:l", ["sets"]),
     ("-cache:dl1 dl1:128:48:1:l", ["power of two"]),
     ("-cache:dl1 dl1:128:32:1:x", ["'x'", "lru (l)"]),
+    ("-cache:dl3 ul3:4096:64:16:ship", ["'ship'", "rrip (s)"]),
+    ("-cache:dl1 dl1:128:32:1:lfu", ["'lfu'"]),
+    ("-cache:victim v:1:32:4:plru2", ["'plru2'"]),
+    ("-tlb:dtlb dtlb:32:4096:4:l:8", ["'l:8'"]),
     ("-cache:dl1 dl1:128:32:1:", ["lru (l)"]),
     ("-cache:dl2 ul2:16777216:64:65536:l", ["cache:dl2", "entries"]),
     ("-cache:dl1 il1:128:32:1:l", ["il1", "own name"]),
@@ -83,6 +87,12 @@ def test_a_dependent_stream_pays_the_latency_of_whatever_serves_it(options, load
 ])
 def test_an_impossible_table_is_refused_with_the_fix(options, words):
     sim(*options.split(), guest("cold")).assert_fatal(*words)
+
+
+@pytest.mark.parametrize("names", ["l lru LRU", "f fifo", "r random rand", "p plru", "s rrip srrip"])
+def test_a_policy_is_the_same_under_each_of_its_names(names):
+    first, *others = (measure("calls", f"-cache:il1 il1:1:8:4:{name}", count=5000) for name in names.split())
+    assert all(other == first for other in others)
 
 
 def test_the_tutorial_shows_the_example_as_it_is():
@@ -116,7 +126,7 @@ def test_the_tutorial_models_need_no_other_edit(tmp_path):
     make += [f"JIT={os.environ['JIT']}"] if "JIT" in os.environ else []
     subprocess.run(make, cwd=tree, env=os.environ | {"MAKEFLAGS": ""}, check=True)
 
-    assert b"-bpred:gshare" in execute([tree / "sim-sample", "--help"]).stdout
+    assert b"-bpred:gshare" in execute([tree / "sim-sample", "--help", "all"]).stdout
     done = execute([tree / "sim-sample", "-bpred", "gshare", "-bpred:gshare", 1024, "-sample",
                     "none", "-warmup", 1000, "-max:inst", 4000, guest("alternate")])
     stats = printed(done)
