@@ -7,7 +7,8 @@
 #include "cache.h"
 
 /* A request is a reference: address << 1 | is a write. The bits from this one up are the caller's,
- * and are copied to the requests that it causes. */
+ * and are copied to the requests that it causes. Below the first level, the lowest bit of the
+ * address is set in a request that is not a demand access. */
 enum {
     REQUEST_BITS = 49
 };

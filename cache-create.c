@@ -94,13 +94,67 @@ static void register_prefetch_stats(struct cache *c, struct stats *stats)
     stats_counter(stats, "prefetch_misses", "of those, brought in", &c->prefetch_misses);
     stats_counter(stats, "prefetch_useful", "prefetched blocks used before their eviction",
                   &c->prefetch_useful);
-    stats_share(stats, "prefetch_accuracy", "share of prefetched blocks that were used",
-                FORMAT_REAL, SUM(&c->prefetch_useful), SUM(&c->prefetch_misses));
+    struct statistic *accuracy = stats_share(
+        stats, "prefetch_accuracy", "share of prefetched blocks that were used", FORMAT_REAL,
+        SUM(&c->prefetch_useful), SUM(&c->prefetch_useful, &c->prefetch_useless));
+    stats_add_term(stats, &accuracy->undecided, &c->prefetch_misses, 1);
+    stats_add_term(stats, &accuracy->undecided, &c->prefetch_useful, -1);
+    stats_add_term(stats, &accuracy->undecided, &c->prefetch_useless, -1);
     if (c->config.prefetcher->register_stats)
         c->config.prefetcher->register_stats(c->prefetcher, stats);
 }
 
-void cache_register_stats(struct cache *c, struct stats *stats)
+static void register_demand_stats(struct cache *c, struct stats *stats, bool timed)
+{
+    struct statistic *accesses = stats_formula(
+        stats, "demand_accesses", "reads and writes, without prefetches and write-backs",
+        FORMAT_COUNT, SUM(&c->sram->reads, &c->sram->writes), NULL);
+    stats_add_term(stats, &accesses->numerator, &c->non_demand_accesses, -1);
+    stats_counter(stats, "demand_misses", "of those, times the block was absent",
+                  &c->demand_misses);
+    const struct statistic *instructions = stats_find(stats, "sim_num_insn");
+    if (instructions) {
+        uint64_t *executed = stats->counter[instructions->numerator.term[0].counter];
+        struct statistic *mpki =
+            stats_formula(stats, "demand_mpki", "demand misses in 1,000 instructions", FORMAT_REAL,
+                          NULL, SUM(executed));
+        stats_add_term(stats, &mpki->numerator, &c->demand_misses, 1000);
+    }
+    if (!timed)
+        return;
+    stats_counter(stats, "merged", "demand accesses that found the block still on its way",
+                  &c->merged);
+    stats_formula(stats, "miss_latency", "mean cycles of a demand miss", FORMAT_REAL,
+                  SUM(&c->miss_cycles), SUM(&c->demand_misses));
+}
+
+/* Lateness is as Srinath and others define it for feedback-directed prefetching (2007). */
+static void register_prefetch_quality(struct cache *c, struct stats *stats, bool timed)
+{
+    stats_counter(stats, "prefetch_useless", "prefetched blocks that left unused",
+                  &c->prefetch_useless);
+    stats_share(stats, "prefetch_coverage", "share of would-be demand misses that were prefetched",
+                FORMAT_REAL, SUM(&c->prefetch_useful), SUM(&c->prefetch_useful, &c->demand_misses));
+    if (!timed)
+        return;
+    stats_counter(stats, "prefetch_late", "prefetched blocks still on their way at their first use",
+                  &c->prefetch_late);
+    stats_share(stats, "prefetch_lateness", "share of the useful prefetches that were late",
+                FORMAT_REAL, SUM(&c->prefetch_late), SUM(&c->prefetch_useful));
+}
+
+/* SimpleScalar has none of these, so the text under its names leaves them out. */
+static void register_extra_stats(struct cache *c, struct stats *stats, bool timed)
+{
+    size_t first = stats->count;
+    register_demand_stats(c, stats, timed);
+    if (c->config.prefetcher)
+        register_prefetch_quality(c, stats, timed);
+    for (size_t i = first; i < stats->count; i++)
+        stats->entry[i].extra = true;
+}
+
+void cache_register_stats(struct cache *c, struct stats *stats, bool timed)
 {
     uint64_t *const *accesses = SUM(&c->sram->reads, &c->sram->writes);
     stats_prefix(stats, c->config.name);
@@ -120,10 +174,11 @@ void cache_register_stats(struct cache *c, struct stats *stats)
                   SUM(&c->writebacks), accesses);
     stats_formula(stats, "inv_rate", "blocks flushed for each read or write", FORMAT_REAL,
                   SUM(&c->invalidations), accesses);
-    if (c->config.mshrs)
+    if (timed && c->config.mshrs)
         stats_counter(stats, "mshr_wait", "cycles spent waiting for a free MSHR", &c->mshr_wait);
     if (c->config.prefetcher)
         register_prefetch_stats(c, stats);
+    register_extra_stats(c, stats, timed);
     if (c->config.replacement->register_stats)
         c->config.replacement->register_stats(c->replacement, stats);
     stats_prefix(stats, NULL);

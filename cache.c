@@ -8,17 +8,9 @@ enum {
     TAG_USED = 1,
 };
 
-enum command {
-    READ,
-    WRITE,
-    /* The program did not ask for these, so prefetchers do not learn from them. */
-    WRITE_BACK,
-    READ_UNASKED, /* the rest of a block that a write-back missed */
-};
-
 struct request {
     addr_t pc, address;
-    enum command command;
+    enum cache_command command;
     cycle_t now;
 };
 
@@ -35,14 +27,17 @@ static const struct mode UNTIMED = {.timed = false};
 
 static struct access serve_timed(struct cache *cache, struct request request);
 
-static bool is_demand(enum command command)
+static bool trains_prefetcher(enum cache_command command)
 {
-    return command == READ || command == WRITE;
+    return is_demand(command) || command == CACHE_PREFETCH;
 }
 
-static bool is_write(enum command command)
+/* What a miss of this kind asks of the next level. */
+static enum cache_command read_for(enum cache_command command)
 {
-    return command == WRITE || command == WRITE_BACK;
+    return command == CACHE_WRITE        ? CACHE_READ
+           : command == CACHE_WRITE_BACK ? CACHE_READ_REST
+                                         : command;
 }
 
 static cycle_t backing_latency(const struct backing *backing, uint32_t bytes)
@@ -103,8 +98,7 @@ static ALWAYS_INLINE struct fill pass_down(struct cache *cache, struct request r
     struct port *port = port_of(cache, mode);
     struct fill done = {0};
     if (!next && port)
-        done = port->access(port, request.address, is_write(request.command),
-                            port_time(request, mode));
+        done = port->access(port, request.address, request.command, port_time(request, mode));
     if (mode.ordinary) {
         if (next)
             next->serve_untimed(next, request.pc, request.address, request.command);
@@ -176,13 +170,18 @@ static ALWAYS_INLINE size_t choose_line(struct cache *cache, size_t set, struct 
     return set + cache->config.replacement->victim(cache->replacement, &ways);
 }
 
-static ALWAYS_INLINE void count_access(struct cache *cache, size_t set, size_t line, bool write)
+static ALWAYS_INLINE void count_access(struct cache *cache, size_t set, size_t line,
+                                       enum cache_command command)
 {
     struct sram *sram = cache->sram;
     bool missed = line == NO_LINE;
-    ++*(write ? &sram->writes : &sram->reads);
+    ++*(is_write(command) ? &sram->writes : &sram->reads);
     if (missed)
         cache->misses++;
+    if (!is_demand(command))
+        cache->non_demand_accesses++;
+    else if (missed)
+        cache->demand_misses++;
     if (sram->cold_entries > 0 &&
         !(missed ? sram_set_is_warm(sram, set) : sram_is_warm(sram, line)))
         sram_count_cold(sram, missed);
@@ -230,8 +229,15 @@ static ALWAYS_INLINE void install(struct cache *cache, size_t set, size_t line, 
     }
 }
 
+/* The line must hold a block. */
+static bool is_unused_prefetch(const struct cache *cache, size_t line)
+{
+    return !(cache->tag[line] & TAG_USED);
+}
+
 static void invalidate(struct cache *cache, size_t line)
 {
+    cache->prefetch_useless += is_unused_prefetch(cache, line);
     set_shortcuts(cache, line, false);
     cache->tag[line] = 0;
     cache->last_use[line] = 0;
@@ -245,7 +251,8 @@ static ALWAYS_INLINE void write_back(struct cache *cache, size_t line, cycle_t n
 {
     if (cache->dirty[line]) {
         cache->writebacks++;
-        struct request request = {.address = cache->tag[line], .command = WRITE_BACK, .now = now};
+        struct request request = {
+            .address = cache->tag[line], .command = CACHE_WRITE_BACK, .now = now};
         pass_down(cache, request, cache->config.block, mode);
     }
 }
@@ -261,11 +268,11 @@ static void give_to_victims(struct cache *victims, addr_t tag, bool dirty, cycle
     install(victims, set, line, tag | TAG_USED, dirty, mode);
 }
 
-static bool take_from_victims(struct cache *victims, addr_t address, bool *dirty)
+static bool take_from_victims(struct cache *victims, struct request request, bool *dirty)
 {
-    size_t set = set_of(victims, address, UNTIMED);
-    size_t line = find_line(victims, set, address, UNTIMED);
-    count_access(victims, set, line, false);
+    size_t set = set_of(victims, request.address, UNTIMED);
+    size_t line = find_line(victims, set, request.address, UNTIMED);
+    count_access(victims, set, line, read_for(request.command));
     if (line == NO_LINE)
         return false;
     *dirty = victims->dirty[line];
@@ -280,6 +287,8 @@ static ALWAYS_INLINE cycle_t evict(struct cache *cache, size_t line, cycle_t now
     if (cache->tag[line] == 0)
         return now;
     cache->replacements++;
+    if (!mode.ordinary)
+        cache->prefetch_useless += is_unused_prefetch(cache, line);
     set_shortcuts(cache, line, false);
     struct inclusion *inclusion = mode.alone ? NULL : cache->config.inclusion;
     if (inclusion)
@@ -301,7 +310,7 @@ static ALWAYS_INLINE cycle_t evict(struct cache *cache, size_t line, cycle_t now
 static ALWAYS_INLINE struct fill read_block(struct cache *cache, struct request request,
                                             struct mode mode)
 {
-    request.command = is_demand(request.command) ? READ : READ_UNASKED;
+    request.command = read_for(request.command);
     if (!mode.timed || likely(cache->config.mshrs == 0))
         return pass_down(cache, request, cache->config.block, mode);
 
@@ -321,13 +330,15 @@ static ALWAYS_INLINE void bring_in(struct cache *cache, size_t set, size_t line,
 {
     struct cache *victims = cache->config.victims;
     bool dirty = false;
-    bool rescued = !mode.ordinary && victims && take_from_victims(victims, request.address, &dirty);
+    bool rescued = !mode.ordinary && victims && take_from_victims(victims, request, &dirty);
     request.now = evict(cache, line, request.now, mode);
     struct fill fill = rescued ? (struct fill){request.now + victims->config.latency, FROM_L1}
                                : read_block(cache, request, mode);
     if (mode.timed) {
         cache->fill[line] = fill;
         cache->busy_until = max_u64(cache->busy_until, fill.ready);
+        if (victims && !rescued && is_demand(request.command))
+            victims->miss_cycles += fill.ready - request.now;
     }
     install(cache, set, line, request.address | cache->offset_mask, dirty, mode);
 }
@@ -355,7 +366,7 @@ static void run_prefetcher(struct cache *cache, struct request request, size_t l
                             .address = request.address,
                             .block = cache->config.block,
                             .degree = cache->config.prefetch_degree,
-                            .write = request.command == WRITE,
+                            .write = request.command == CACHE_WRITE,
                             .hit = hit};
     addr_t wanted[PREFETCH_DEGREE_MAX];
     unsigned count = cache->config.prefetcher->observe(cache->prefetcher, &demand, wanted);
@@ -363,20 +374,25 @@ static void run_prefetcher(struct cache *cache, struct request request, size_t l
     /* The block asked for may still be on its way to the level above, unknown to the directory. */
     for (unsigned i = 0; i < count; i++)
         if (!port || !port->may_displace(port, wanted[i], request.address))
-            prefetch(cache, (struct request){request.pc, wanted[i], READ, request.now}, line, mode);
+            prefetch(cache, (struct request){request.pc, wanted[i], CACHE_PREFETCH, request.now},
+                     line, mode);
     /* The block asked for stays the most recent, so that using it again changes nothing. */
     use_line(cache, line);
 }
 
-/* Returns whether this was the first use of a prefetched block. */
-static ALWAYS_INLINE bool hit_line(struct cache *cache, size_t set, size_t line, struct mode mode)
+/* Returns whether this was the first use of a prefetched block. A write-back is not a use. */
+static ALWAYS_INLINE bool hit_line(struct cache *cache, size_t set, size_t line,
+                                   struct request request, struct mode mode)
 {
     use_line(cache, line);
     if (mode.ordinary)
         return false;
-    bool prefetched = !(cache->tag[line] & TAG_USED);
-    cache->prefetch_useful += prefetched;
-    cache->tag[line] |= TAG_USED;
+    bool prefetched = is_unused_prefetch(cache, line) && trains_prefetcher(request.command);
+    if (prefetched) {
+        cache->prefetch_useful++;
+        cache->prefetch_late += mode.timed && cache_fill_is_pending(cache, line, request.now);
+        cache->tag[line] |= TAG_USED;
+    }
     if (cache->config.replacement->hit) {
         struct cache_set ways = set_for_policy(cache, set);
         cache->config.replacement->hit(cache->replacement, &ways, (unsigned)(line - set));
@@ -413,7 +429,7 @@ static ALWAYS_INLINE struct fill claim(struct cache *cache, size_t line, struct 
                                        struct mode mode)
 {
     struct port *port = port_of(cache, mode);
-    if (!port || request.command != WRITE || (line != NO_LINE && cache->dirty[line]))
+    if (!port || request.command != CACHE_WRITE || (line != NO_LINE && cache->dirty[line]))
         return (struct fill){0};
     struct fill owned = port->own(port, request.address, port_time(request, mode));
     cache->busy_until = max_u64(cache->busy_until, owned.ready);
@@ -439,7 +455,7 @@ static ALWAYS_INLINE struct access serve(struct cache *cache, struct request req
     size_t set = set_of(cache, request.address, mode);
     size_t line = find_line(cache, set, request.address, mode);
     bool hit = line != NO_LINE;
-    count_access(cache, set, line, write);
+    count_access(cache, set, line, request.command);
     /* A model's own table cannot tell what a cold entry cost, so it assumes the worst. */
     if (!mode.ordinary)
         cache->sram->list->mistaken = true;
@@ -448,9 +464,9 @@ static ALWAYS_INLINE struct access serve(struct cache *cache, struct request req
     struct access access = {.cache_miss = !hit};
     bool of_interest = !hit;
     if (hit) {
-        of_interest = hit_line(cache, set, line, mode);
+        of_interest = hit_line(cache, set, line, request, mode);
         if (mode.timed)
-            access = cache_hit_time(cache, line, request.now);
+            access = cache_hit_time(cache, line, is_demand(request.command), request.now);
     } else if (!mode.ordinary && config->no_write_allocate && write &&
                !among_victims(cache, request.address)) {
         access = write_onward(cache, request, access, mode);
@@ -472,7 +488,7 @@ static ALWAYS_INLINE struct access serve(struct cache *cache, struct request req
         access = write_onward(cache, request, access, mode);
     set_shortcuts(cache, line, true);
 
-    if (!mode.ordinary && config->prefetcher && is_demand(request.command) &&
+    if (!mode.ordinary && config->prefetcher && trains_prefetcher(request.command) &&
         (of_interest || config->prefetcher->sees_all_hits))
         run_prefetcher(cache, request, line, hit, mode);
     return access;
@@ -480,11 +496,14 @@ static ALWAYS_INLINE struct access serve(struct cache *cache, struct request req
 
 static struct access serve_timed(struct cache *cache, struct request request)
 {
-    return serve(cache, request, TIMED);
+    struct access access = serve(cache, request, TIMED);
+    if (access.cache_miss && is_demand(request.command))
+        cache->miss_cycles += access.latency;
+    return access;
 }
 
 #define DEFINE_UNTIMED(name, ...)                                                                  \
-    static void name(struct cache *cache, addr_t pc, addr_t address, int command)                  \
+    static void name(struct cache *cache, addr_t pc, addr_t address, enum cache_command command)   \
     {                                                                                              \
         serve(cache, (struct request){pc, address, command, 0}, (struct mode){__VA_ARGS__});       \
     }
@@ -516,15 +535,49 @@ void cache_choose_mode(struct cache *cache)
                                                    : serve_ordinary;
 }
 
+cycle_t cache_backlog(const struct cache *cache, cycle_t now)
+{
+    cycle_t idle = now;
+    if (cache->config.victims)
+        idle = max_u64(idle, cache->config.victims->busy_until);
+    for (; cache; cache = cache->config.next)
+        idle = max_u64(idle, cache->busy_until);
+    return idle - now;
+}
+
+/* Nothing waits for the prefetches and write-backs that an access causes, so they could queue
+ * without bound. An access that adds to full queues therefore lasts until they have room. */
+static __attribute__((noinline)) struct access serve_with_back_pressure(struct cache *cache,
+                                                                        struct request request)
+{
+    cycle_t backlog = cache_backlog(cache, request.now);
+    cycle_t excess = backlog - min_u64(backlog, cache->config.backing->backlog_max);
+    struct access access = serve_timed(cache, request);
+    if (excess > access.latency && cache_backlog(cache, request.now) > backlog) {
+        access.latency = (uint32_t)min_u64(excess, INT32_MAX);
+        access.level = access.cache_miss ? access.level : FROM_MEMORY;
+    }
+    return access;
+}
+
 struct access cache_access_slowly(struct cache *cache, addr_t pc, addr_t address, bool write,
                                   cycle_t now)
 {
-    return serve_timed(cache, (struct request){pc, address, write ? WRITE : READ, now});
+    struct request request = {pc, address, write ? CACHE_WRITE : CACHE_READ, now};
+    if (cache->config.backing->backlog_max != UNLIMITED_BACKLOG)
+        return serve_with_back_pressure(cache, request);
+    return serve_timed(cache, request);
+}
+
+struct access cache_serve(struct cache *cache, addr_t address, enum cache_command command,
+                          cycle_t now)
+{
+    return serve_timed(cache, (struct request){0, address, command, now});
 }
 
 void cache_warm_slowly(struct cache *cache, addr_t pc, addr_t address, bool write)
 {
-    cache->serve_untimed(cache, pc, address, write ? WRITE : READ);
+    cache->serve_untimed(cache, pc, address, write ? CACHE_WRITE : CACHE_READ);
 }
 
 size_t cache_find(const struct cache *cache, addr_t address)

@@ -10,6 +10,7 @@
 #include "sram.h"
 
 #define NO_LINE SIZE_MAX
+#define UNLIMITED_BACKLOG UINT32_MAX
 
 enum {
     LATENCY_MAX = 100000 /* cycles, in any option */
@@ -22,6 +23,26 @@ enum memory_level {
     FROM_MEMORY,
     FROM_PEER, /* on a chip: another core had the block, or had taken it */
 };
+
+enum cache_command {
+    /* Demand accesses, which the program itself makes. */
+    CACHE_READ,
+    CACHE_WRITE,
+    CACHE_PREFETCH, /* a read for a prefetcher of a level above */
+    /* Prefetchers do not learn from these two. */
+    CACHE_WRITE_BACK,
+    CACHE_READ_REST, /* the rest of a block that a write-back missed */
+};
+
+static inline bool is_demand(enum cache_command command)
+{
+    return command == CACHE_READ || command == CACHE_WRITE;
+}
+
+static inline bool is_write(enum cache_command command)
+{
+    return command == CACHE_WRITE || command == CACHE_WRITE_BACK;
+}
 
 /* How an access went. */
 struct access {
@@ -39,6 +60,9 @@ struct backing {
     cycle_t free_at;                /* the channel is taken until this cycle */
     double overhang;                /* and for this fraction of it */
     struct memory_channel *channel; /* replaces those two on a chip; or null */
+    /* The queues on the way here are full while what is in flight needs more cycles than this to
+     * finish. It is UNLIMITED_BACKLOG on a machine with no limit on MSHRs or bandwidth. */
+    uint32_t backlog_max;
 };
 
 struct fill {
@@ -51,7 +75,8 @@ struct fill {
 /* On a chip, what lies behind a core's own caches: see core/directory.h. `now` is UNTIMED_CYCLE
  * while warming. A call may probe any core's caches, the caller's too. */
 struct port {
-    struct fill (*access)(struct port *self, addr_t address, bool write, cycle_t now);
+    struct fill (*access)(struct port *self, addr_t address, enum cache_command command,
+                          cycle_t now);
     /* Asks for the right to write a block. The time is 0 if there is nothing to wait for. */
     struct fill (*own)(struct port *self, addr_t address, cycle_t now);
     /* Whether fetching one block could push the other off the chip. */
@@ -113,7 +138,8 @@ struct cache {
     bool batches;   /* it and those behind it can serve a batch: see cache-batch.h */
     struct cache_config config;
 
-    void (*serve_untimed)(struct cache *cache, addr_t pc, addr_t address, int command);
+    void (*serve_untimed)(struct cache *cache, addr_t pc, addr_t address,
+                          enum cache_command command);
     unsigned block_bits;
     uint64_t empty_lines;
     size_t served_line;             /* in a shared cache: where the last access ended */
@@ -124,7 +150,10 @@ struct cache {
 
     /* The reads and writes are counted in the sram, and the hits are the rest of them. */
     uint64_t misses, replacements, writebacks, invalidations;
-    uint64_t prefetch_hits, prefetch_misses, prefetch_useful, mshr_wait;
+    uint64_t non_demand_accesses, demand_misses;
+    uint64_t prefetch_hits, prefetch_misses, prefetch_useful, prefetch_useless;
+    /* Only timed accesses count these. `miss_cycles` sums the latencies of the demand misses. */
+    uint64_t merged, miss_cycles, prefetch_late, mshr_wait;
 
     /* In a first level only. */
     uint64_t *latest; /* for core/warm-sieve.c: the line that each set used last */
@@ -143,7 +172,8 @@ const struct prefetcher *cache_find_prefetcher(const char *option, const char *n
 /* The cache belongs to `srams`. The options are for its models. */
 struct cache *cache_create(const struct cache_config *config, const struct options *options,
                            struct srams *srams, uint64_t seed);
-void cache_register_stats(struct cache *cache, struct stats *stats);
+/* Without `timed` it leaves out what only an access with a time can count. */
+void cache_register_stats(struct cache *cache, struct stats *stats, bool timed);
 /* For cache_create(): picks the fastest warming code that fits the configuration. */
 void cache_choose_mode(struct cache *cache);
 
@@ -151,6 +181,12 @@ void cache_choose_mode(struct cache *cache);
 struct access cache_access_slowly(struct cache *cache, addr_t pc, addr_t address, bool write,
                                   cycle_t now);
 void cache_warm_slowly(struct cache *cache, addr_t pc, addr_t address, bool write);
+/* A timed request that comes through a port to the shared cache. */
+struct access cache_serve(struct cache *cache, addr_t address, enum cache_command command,
+                          cycle_t now);
+
+/* The cycles from `now` until this cache and those behind it have nothing in flight. */
+cycle_t cache_backlog(const struct cache *cache, cycle_t now);
 
 /* Writes back what is dirty and empties the cache, in no time. */
 void cache_flush(struct cache *cache);
@@ -208,10 +244,12 @@ static ALWAYS_INLINE bool cache_try_hit(struct cache *cache, addr_t address, boo
 }
 
 /* Completes an access to a `plain` cache below the first level, whose line the caller knows. */
-static inline void cache_use_line(struct cache *cache, size_t line, bool write)
+static inline void cache_use_line(struct cache *cache, size_t line, enum cache_command command)
 {
     struct sram *sram = cache->sram;
+    bool write = is_write(command);
     ++*(write ? &sram->writes : &sram->reads);
+    cache->non_demand_accesses += !is_demand(command);
     cache->last_use[line] = ++cache->clock;
     if (write)
         cache->dirty[line] = true;
@@ -221,14 +259,22 @@ static inline void cache_use_line(struct cache *cache, size_t line, bool write)
     }
 }
 
-/* A hit on a block that is still on its way waits for it. */
-static inline struct access cache_hit_time(const struct cache *cache, size_t line, cycle_t now)
+/* Whether the line's block will still be on its way when a lookup that begins now has ended. */
+static inline bool cache_fill_is_pending(const struct cache *cache, size_t line, cycle_t now)
 {
+    return cache->fill[line].ready > now + cache->config.latency;
+}
+
+/* A hit on a block that is still on its way waits for it. A demand access then counts as merged. */
+static inline struct access cache_hit_time(struct cache *cache, size_t line, bool demand,
+                                           cycle_t now)
+{
+    if (likely(!cache_fill_is_pending(cache, line, now)))
+        return (struct access){.latency = cache->config.latency, .level = cache->config.level};
     struct fill fill = cache->fill[line];
-    if (unlikely(fill.ready > now + cache->config.latency))
-        return (struct access){.latency = (uint32_t)min_u64(fill.ready - now, INT32_MAX),
-                               .level = fill.level};
-    return (struct access){.latency = cache->config.latency, .level = cache->config.level};
+    cache->merged += demand;
+    return (struct access){.latency = (uint32_t)min_u64(fill.ready - now, INT32_MAX),
+                           .level = fill.level};
 }
 
 static ALWAYS_INLINE struct access cache_access(struct cache *cache, addr_t pc, addr_t address,
@@ -236,7 +282,7 @@ static ALWAYS_INLINE struct access cache_access(struct cache *cache, addr_t pc, 
 {
     size_t line;
     if (cache_try_hit(cache, address, write, &line))
-        return cache_hit_time(cache, line, now);
+        return cache_hit_time(cache, line, true, now);
     return cache_access_slowly(cache, pc, address, write, now);
 }
 

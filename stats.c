@@ -19,6 +19,7 @@ static void free_statistic(struct statistic *s)
     free(s->numerator.term);
     free(s->denominator.term);
     free(s->factor.term);
+    free(s->undecided.term);
 }
 
 void stats_destroy(struct stats *stats)
@@ -112,6 +113,7 @@ void stats_prune(struct stats *stats, bool (*wanted)(const struct statistic *sta
         renumber(stats, &s->numerator, &old);
         renumber(stats, &s->denominator, &old);
         renumber(stats, &s->factor, &old);
+        renumber(stats, &s->undecided, &old);
         *APPEND(stats->entry, stats->count) = *s;
     }
     free(old.entry);
@@ -178,6 +180,14 @@ double sum_value(const struct sum *sum, const double *totals)
     return value;
 }
 
+double stat_divisor(const struct statistic *statistic, const double *totals)
+{
+    if (statistic->denominator.count == 0)
+        return 1;
+    return sum_value(&statistic->denominator, totals) +
+           fmax(sum_value(&statistic->undecided, totals), 0);
+}
+
 double stat_value(const struct statistic *statistic, const double *totals)
 {
     if (statistic->kind == STAT_CONSTANT)
@@ -185,10 +195,8 @@ double stat_value(const struct statistic *statistic, const double *totals)
     double numerator = sum_value(&statistic->numerator, totals);
     if (statistic->factor.count > 0)
         numerator *= sum_value(&statistic->factor, totals);
-    if (statistic->denominator.count == 0)
-        return numerator;
-    double denominator = sum_value(&statistic->denominator, totals);
-    return denominator == 0 ? NAN : numerator / denominator;
+    double divisor = stat_divisor(statistic, totals);
+    return divisor == 0 ? NAN : numerator / divisor;
 }
 
 double stats_now(const struct stats *stats, const char *name)

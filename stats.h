@@ -40,6 +40,9 @@ struct statistic {
     struct sum numerator;   /* a counter is the sum of itself alone */
     struct sum denominator; /* empty unless it is a ratio */
     struct sum factor;      /* empty unless it is a product */
+    /* Of a share: the growth in the number of cases whose outcome is not yet known. They belong to
+     * the whole. A fall means that earlier cases were decided, and the denominator has those. */
+    struct sum undecided;
     double constant;
     bool extra;           /* left out of the text under the SimpleScalar names */
     bool may_be_negative; /* otherwise an interval stops at zero */
@@ -99,6 +102,7 @@ void stats_snapshot(const struct stats *stats, uint64_t *snapshot);
 
 /* Evaluate over `totals`, which has a value for each counter. A zero divisor gives NaN. */
 double sum_value(const struct sum *sum, const double *totals);
+double stat_divisor(const struct statistic *statistic, const double *totals); /* 1 if it has none */
 double stat_value(const struct statistic *statistic, const double *totals);
 /* A statistic as the counters stand now. */
 double stats_now(const struct stats *stats, const char *name);

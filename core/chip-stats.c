@@ -44,6 +44,7 @@ static void register_total(const struct totals *t, const struct statistic *model
 
     add_up(t, &total->numerator, &model->numerator, elapsed);
     add_up(t, &total->denominator, &model->denominator, elapsed);
+    add_up(t, &total->undecided, &model->undecided, elapsed);
     total->kind =
         model->kind == STAT_COUNTER && total->numerator.count > 1 ? STAT_FORMULA : model->kind;
     total->is_count = model->is_count;

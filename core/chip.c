@@ -215,6 +215,7 @@ void chip_set_clock(struct chip *chip, double ratio)
             stack->earlier_slots[cause] = stack->slots[cause];
             stack->earlier_ticked[cause] = seat->core->counters.slots[cause];
         }
+        hierarchy_set_clock(seat->core->hierarchy, ratio);
         /* A timer keeps nominal time. */
         if (seat->wake_at != NEVER && seat->wake_at > s->tick)
             seat->wake_at =

@@ -93,7 +93,7 @@ struct lsq {
     cycle_t *buffer;            /* the store buffer: when each entry comes free */
     uint32_t buffer_next;
     cycle_t buffer_drained_at;
-    cycle_t held_until; /* on a chip: no store may commit before this */
+    cycle_t held_until; /* no store may go to the cache before this */
     enum cause buffer_cause;
 };
 

@@ -88,10 +88,10 @@ static cycle_t next_busy_cycle(struct core *core)
     cycle_t next = sooner(NEVER, core->front.resume_at, now);
 
     next = sooner(next, core->lsq.buffer[core->lsq.buffer_next], now);
+    next = sooner(next, core->lsq.held_until, now);
     next = sooner(next, core->units.release_at, now);
     if (core->config.on_chip) {
         next = sooner(next, core->claimed_at, now);
-        next = sooner(next, core->lsq.held_until, now);
         next = sooner(next, core->lsq.buffer_drained_at, now);
     }
     return wheel_next(core, next);

@@ -151,34 +151,36 @@ static struct handling share(struct agent *agent, struct directory_entry *entry)
 
 /* Completes an access to the shared cache if the hint is right. */
 static ALWAYS_INLINE struct directory_entry *try_hit(struct directory *d, addr_t address,
-                                                     bool write)
+                                                     enum cache_command command)
 {
     struct directory_entry *entry = d->cache->plain ? guess_entry(d, address) : NULL;
     if (likely(entry))
-        cache_use_line(d->cache, entry->line, write);
+        cache_use_line(d->cache, entry->line, command);
     return entry;
 }
 
-static void warm_shared(struct agent *agent, addr_t address, bool write)
+static void warm_shared(struct agent *agent, addr_t address, enum cache_command command)
 {
     struct directory *d = agent->directory;
-    struct directory_entry *entry = try_hit(d, address, write);
+    struct directory_entry *entry = try_hit(d, address, command);
 
     if (unlikely(!entry)) {
-        cache_warm_slowly(d->cache, 0, address, write);
+        d->cache->serve_untimed(d->cache, 0, address, command);
         entry = open_entry(d, d->cache->served_line);
     }
     if (!owns(agent, entry))
         share(agent, entry);
 }
 
-static struct fill time_shared(struct agent *agent, addr_t address, bool write, cycle_t arrival)
+static struct fill time_shared(struct agent *agent, addr_t address, enum cache_command command,
+                               cycle_t arrival)
 {
     struct directory *d = agent->directory;
-    struct directory_entry *entry = try_hit(d, address, write);
-    struct fill lookup = after(entry ? cache_hit_time(d->cache, entry->line, arrival)
-                                     : cache_access_slowly(d->cache, 0, address, write, arrival),
-                               arrival);
+    struct directory_entry *entry = try_hit(d, address, command);
+    struct fill lookup =
+        after(entry ? cache_hit_time(d->cache, entry->line, is_demand(command), arrival)
+                    : cache_serve(d->cache, address, command, arrival),
+              arrival);
 
     if (unlikely(!entry))
         entry = open_entry(d, d->cache->served_line);
@@ -187,14 +189,15 @@ static struct fill time_shared(struct agent *agent, addr_t address, bool write, 
     return answer(d, entry, arrival, lookup, share(agent, entry));
 }
 
-static struct fill access_shared(struct port *port, addr_t address, bool write, cycle_t now)
+static struct fill access_shared(struct port *port, addr_t address, enum cache_command command,
+                                 cycle_t now)
 {
     struct agent *agent = (struct agent *)port;
 
     agent->directory->blocks_sent++;
     if (now != UNTIMED_CYCLE)
-        return time_shared(agent, address ^ agent->space, write, now + agent->directory->hop);
-    warm_shared(agent, address ^ agent->space, write);
+        return time_shared(agent, address ^ agent->space, command, now + agent->directory->hop);
+    warm_shared(agent, address ^ agent->space, command);
     return (struct fill){0};
 }
 
@@ -218,8 +221,8 @@ static struct fill take_ownership(struct port *port, addr_t address, cycle_t now
     if (now == UNTIMED_CYCLE)
         return (struct fill){0};
     cycle_t arrival = now + d->hop;
-    return answer(d, entry, arrival, after(cache_hit_time(d->cache, entry->line, arrival), arrival),
-                  handling);
+    return answer(d, entry, arrival,
+                  after(cache_hit_time(d->cache, entry->line, false, arrival), arrival), handling);
 }
 
 static bool may_displace(const struct port *port, addr_t address, addr_t other)

@@ -1,6 +1,7 @@
 #include "core/hierarchy.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <stdio.h>
 
 #include <string.h>
@@ -11,6 +12,8 @@
 enum {
     LEVELS = 3,
     SHARED_LEVEL = LEVELS - 1, /* on a chip */
+    /* The longest backlog, in times that a lone miss takes: one to be served, and one to queue. */
+    BACKLOG_MISSES = 2,
 };
 
 /* The options that describe one cache. */
@@ -224,6 +227,7 @@ static void configure_memory(const struct builder *b)
     struct hierarchy *h = b->hierarchy;
     h->page_walk = (struct backing){.first = number_or(b, "tlb:lat", 1), .width = 1};
     h->memory = (struct backing){.first = 1, .width = number_or(b, "mem:width", 1)};
+    h->page_walk.backlog_max = h->memory.backlog_max = UNLIMITED_BACKLOG;
     if (!option_exists(b->options, "mem:lat"))
         return;
     h->memory.first = (uint32_t)option_count_at(b->options, "mem:lat", 0);
@@ -231,6 +235,32 @@ static void configure_memory(const struct builder *b)
     h->memory.bandwidth = option_real(b->options, "mem:bandwidth");
     if (h->memory.bandwidth != 0 && h->memory.bandwidth < bandwidth_min)
         fatal("-mem:bandwidth must be at least %g bytes a cycle, or 0 for no limit", bandwidth_min);
+    h->limited = h->memory.bandwidth > 0;
+    for (int level = 0; level < LEVELS; level++)
+        h->limited |=
+            !is_none(b, data_slot[level].cache) && number_or(b, data_slot[level].mshrs, 0) > 0;
+}
+
+/* The longest that a data access takes when nothing else is in flight, with the time for which its
+ * block then keeps memory's channel busy. */
+static double lone_miss_cycles(const struct hierarchy *h)
+{
+    cycle_t latency = max_u64(h->dl1->config.latency, cache_miss_latency(h->dl1));
+    if (h->dtlb)
+        latency = max_u64(latency, h->page_walk.first);
+    if (h->dl1->config.victims)
+        latency = max_u64(latency, h->dl1->config.victims->config.latency);
+    uint32_t block = 0;
+    for (const struct cache *cache = h->dl1; cache; cache = cache->config.next)
+        block = (uint32_t)max_u64(block, cache->config.block);
+    return (double)latency + (h->memory.bandwidth > 0 ? block / h->memory.bandwidth : 0);
+}
+
+void hierarchy_set_clock(struct hierarchy *h, double ratio)
+{
+    if (h->limited && h->dl1)
+        h->memory.backlog_max =
+            (uint32_t)fmin(BACKLOG_MISSES * lone_miss_cycles(h) * fmax(ratio, 1), INT32_MAX);
 }
 
 static addr_t repeat_mask_of(const struct cache *cache)
@@ -284,6 +314,7 @@ struct hierarchy *hierarchy_create_private(const struct options *options, struct
     h->repeat_mask = h->unified ? 0 : repeat_mask_of(h->il1) & repeat_mask_of(h->itlb);
     h->nearby_mask = h->il1 && h->repeat_mask ? repeat_mask_of(h->itlb) : 0;
     h->flushes = option_flag(options, option_exists(options, "flush") ? "flush" : "cache:flush");
+    hierarchy_set_clock(h, 1);
 
     for (int level = 0; level < LEVELS; level++)
         list(h, b.instruction[level]);
@@ -299,7 +330,24 @@ struct hierarchy *hierarchy_create_private(const struct options *options, struct
 void hierarchy_register_stats(struct hierarchy *hierarchy, struct stats *stats)
 {
     for (size_t i = 0; i < hierarchy->count; i++)
-        cache_register_stats(hierarchy->cache[i], stats);
+        cache_register_stats(hierarchy->cache[i], stats, true);
+}
+
+void hierarchy_register_untimed_stats(struct hierarchy *hierarchy, struct stats *stats)
+{
+    for (size_t i = 0; i < hierarchy->count; i++)
+        cache_register_stats(hierarchy->cache[i], stats, false);
+}
+
+/* In hardware it would wait in the load queue until it was squashed. Were it sent, wrong paths
+ * could pile up misses without bound, since nothing waits for them. */
+struct access hierarchy_squashed_load(struct hierarchy *h, addr_t pc, addr_t address, cycle_t now)
+{
+    cycle_t backlog = h->dl1 ? cache_backlog(h->dl1, now + h->skew) : 0;
+    if (backlog > h->memory.backlog_max && cache_find(h->dl1, address) == NO_LINE)
+        return (struct access){.latency = (uint32_t)min_u64(backlog, INT32_MAX),
+                               .level = FROM_MEMORY};
+    return hierarchy_load(h, pc, address, now);
 }
 
 cycle_t hierarchy_idle_at(const struct hierarchy *hierarchy)

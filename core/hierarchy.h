@@ -16,7 +16,8 @@ struct hierarchy {
     cycle_t skew;                          /* how far the caches' time is ahead of the pipeline's */
     bool flushes;                          /* at each system call */
     bool prefetches_data;                  /* so data accesses must come with their PC */
-    bool unified;                          /* il1 is a data cache */
+    bool limited; /* MSHRs or bandwidth are, here or in what a chip shares */
+    bool unified; /* il1 is a data cache */
     /* After a fetch that hits, those whose PCs differ only in these bits are hits that change
      * nothing but a count. It is 0 where that does not hold. */
     addr_t repeat_mask;
@@ -43,6 +44,11 @@ struct hierarchy *hierarchy_create_private(const struct options *options, struct
 struct hierarchy *hierarchy_create_shared(const struct options *options, struct srams *srams,
                                           uint64_t seed, struct inclusion *inclusion);
 void hierarchy_register_stats(struct hierarchy *hierarchy, struct stats *stats);
+/* Only those that accesses without a time can count. */
+void hierarchy_register_untimed_stats(struct hierarchy *hierarchy, struct stats *stats);
+
+/* Sizes the queues for a core that runs `ratio` cycles in each of memory's. */
+void hierarchy_set_clock(struct hierarchy *hierarchy, double ratio);
 
 /* Finishes all that is in flight. The next timed access comes at cycle `now` or later; the
  * pipeline's clock may go back here, and nowhere else. */
@@ -116,6 +122,9 @@ static ALWAYS_INLINE struct access hierarchy_load(struct hierarchy *h, addr_t pc
 {
     return hierarchy_data(h, pc, address, false, now);
 }
+
+/* A load on a wrong path. If it finds no room in the queues, it waits and is never sent. */
+struct access hierarchy_squashed_load(struct hierarchy *h, addr_t pc, addr_t address, cycle_t now);
 
 static ALWAYS_INLINE struct access hierarchy_store(struct hierarchy *h, addr_t pc, addr_t address,
                                                    cycle_t now)

@@ -5,6 +5,14 @@
 #include "core/lsq.h"
 #include "core/wheel.h"
 
+static ALWAYS_INLINE struct access load_from_cache(struct core *core, const struct entry *load)
+{
+    struct hierarchy *h = core->hierarchy;
+    if (unlikely(h->limited) && load->tag > core->mispredicted)
+        return hierarchy_squashed_load(h, load->pc, load->address, core->now);
+    return hierarchy_load(h, load->pc, load->address, core->now);
+}
+
 static ALWAYS_INLINE uint32_t load_latency(struct core *core, struct entry *load, bool plain)
 {
     if (unlikely(load->address == NO_ADDRESS))
@@ -12,9 +20,8 @@ static ALWAYS_INLINE uint32_t load_latency(struct core *core, struct entry *load
     bool forwarded = in_window(core, load->forwarder);
     if (!plain && core->script)
         return forwarded ? 1 : scripted_load_latency(core, load);
-    struct access access =
-        forwarded ? hierarchy_forward(core->hierarchy, load->address, core->now)
-                  : hierarchy_load(core->hierarchy, load->pc, load->address, core->now);
+    struct access access = forwarded ? hierarchy_forward(core->hierarchy, load->address, core->now)
+                                     : load_from_cache(core, load);
     if (access.latency > 1 || unlikely(access.cache_miss || access.tlb_miss))
         load->cause = blame_access(core, load, access);
     else if (!forwarded)

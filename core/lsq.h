@@ -115,6 +115,18 @@ static inline void hold_if_contended(struct core *core, struct access access)
     }
 }
 
+/* Nothing else limits the stores of a machine with no store buffer. One that finds the queues for
+ * MSHRs or bandwidth full keeps later stores back until there is room. */
+static inline void hold_if_queues_are_full(struct core *core, struct entry *store,
+                                           struct access access)
+{
+    uint32_t backlog_max = core->hierarchy->memory.backlog_max;
+    if (likely(access.latency <= backlog_max) || core->config.store_buffer)
+        return;
+    core->lsq.held_until = core->now + access.latency - backlog_max;
+    core->lsq.buffer_cause = blame_access(core, store, access);
+}
+
 /* What is still to come of a store that went to the cache when it was dispatched. */
 static inline struct access rest_of_write(const struct core *core, const struct entry *store)
 {
@@ -122,8 +134,8 @@ static inline struct access rest_of_write(const struct core *core, const struct 
     return (struct access){.latency = (uint32_t)(done - core->now), .level = store->written.level};
 }
 
-/* Sends a store to the cache. Only the store buffer and fences wait for it: stores overlap their
- * misses there, but leave in order. */
+/* Sends a store to the cache. Only the store buffer and fences wait for it to finish: stores
+ * overlap their misses there, but leave in order. */
 static ALWAYS_INLINE void lsq_write(struct core *core, struct entry *store, bool plain,
                                     bool on_chip)
 {
@@ -136,6 +148,7 @@ static ALWAYS_INLINE void lsq_write(struct core *core, struct entry *store, bool
         access = hierarchy_store(core->hierarchy, store->pc, store->address, core->now);
     else if (core->source->script_access)
         access = core->source->script_access(core->source, store->pc, core->now);
+    hold_if_queues_are_full(core, store, access);
     if (!on_chip && (plain || (!core->config.store_buffer && !core->observer)))
         return;
     bool is_last = core->now + access.latency > lsq->buffer_drained_at;

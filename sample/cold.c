@@ -74,7 +74,7 @@ void cold_doubt_outcomes(struct estimator *e, const struct sram *table, double a
     for (size_t i = 0; i < e->stats->count; i++) {
         const struct statistic *statistic = &e->stats->entry[i];
         /* A predictor is asked and trained as often however warm it is. */
-        if (!statistic->is_count || statistic->extra || strstr(statistic->name, ".lookups") ||
+        if (!statistic->is_count || strstr(statistic->name, ".lookups") ||
             strstr(statistic->name, ".updates") ||
             strncmp(statistic->name, prefix, strlen(prefix)) != 0)
             continue;

@@ -264,11 +264,14 @@ static struct sum linearise(const struct estimator *e, const struct statistic *s
 {
     const struct sum *bottom = &statistic->denominator, *factor = &statistic->factor;
     double top = sum_value(&statistic->numerator, e->total);
-    double divisor = bottom->count ? sum_value(bottom, e->total) : 1;
+    double divisor = stat_divisor(statistic, e->total);
     double multiplier = factor->count ? sum_value(factor, e->total) : 1;
     add_scaled(&slope, &statistic->numerator, sign * multiplier / divisor);
     add_scaled(&slope, factor, sign * top / divisor);
-    add_scaled(&slope, bottom, -sign * (top * multiplier / divisor) / divisor);
+    double per_divisor = -sign * (top * multiplier / divisor) / divisor;
+    add_scaled(&slope, bottom, per_divisor);
+    if (sum_value(&statistic->undecided, e->total) > 0)
+        add_scaled(&slope, &statistic->undecided, per_divisor);
     return slope;
 }
 
@@ -378,8 +381,7 @@ static double unseen_margin(const struct estimator *e, const struct statistic *s
         for (size_t t = 0; t < top->count; t++)
             if (estimator_row(e, i)[top->term[t].counter] != 0)
                 return 0;
-    double divisor =
-        statistic->denominator.count ? sum_value(&statistic->denominator, e->total) : 1;
+    double divisor = stat_divisor(statistic, e->total);
     double event = top->count ? fabs(top->term[0].weight) : 0;
     return estimator_unseen_events(e) * event / divisor;
 }

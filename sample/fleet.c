@@ -29,6 +29,8 @@ static const char *const MAIN_STATISTICS[] = {
     "cpi_stack.*",
     "*.misses",
     "*.miss_rate",
+    "*.demand_misses",
+    "*.demand_mpki",
     "*.bpred_dir_rate",
     "energy",
     "energy.per_insn",

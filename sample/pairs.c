@@ -132,6 +132,7 @@ static struct statistic in_fleet(struct estimated own)
     statistic.numerator = shifted(&statistic.numerator, own.member->first_counter);
     statistic.denominator = shifted(&statistic.denominator, own.member->first_counter);
     statistic.factor = shifted(&statistic.factor, own.member->first_counter);
+    statistic.undecided = shifted(&statistic.undecided, own.member->first_counter);
     return statistic;
 }
 
@@ -140,6 +141,7 @@ static void forget(struct statistic *statistic)
     free(statistic->numerator.term);
     free(statistic->denominator.term);
     free(statistic->factor.term);
+    free(statistic->undecided.term);
 }
 
 struct estimate pairs_difference(const struct estimator *e, struct estimated first,

@@ -11,7 +11,13 @@
 static const double ROUNDING = 1e-9; /* a smaller share is a tie */
 
 static const char *const MORE_IS_BETTER[] = {
-    "sim_IPC", "sim_exec_BW", "*hits", "bpred_*_rate*", "*.prefetch_useful", "*.prefetch_accuracy",
+    "sim_IPC",
+    "sim_exec_BW",
+    "*hits",
+    "bpred_*_rate*",
+    "*.prefetch_useful",
+    "*.prefetch_accuracy",
+    "*.prefetch_coverage",
 };
 
 static const char *asked(const struct options *options)

@@ -199,7 +199,7 @@ struct table_counters table_counters_of(struct machine *machine)
 {
     struct stats *stats = stats_create();
     bpred_register_stats(machine->bpred, stats);
-    hierarchy_register_stats(machine->hierarchy, stats);
+    hierarchy_register_untimed_stats(machine->hierarchy, stats);
     srams_register_stats(machine->srams, stats);
 
     struct table_counters c = {stats, xcalloc(stats->counter_count + 1, sizeof *c.name)};

@@ -16,7 +16,7 @@ static int run_cache(struct job *job)
     struct functional run;
     functional_open(&run, job);
     run.warmer.hierarchy = hierarchy;
-    hierarchy_register_stats(hierarchy, run.stats);
+    hierarchy_register_untimed_stats(hierarchy, run.stats);
     int status = functional_finish(&run);
     srams_destroy(srams);
     return status;

@@ -140,11 +140,16 @@ static void check_invariants(const struct directory *d, struct step step, struct
             assert_true(census.line[line].writers || d->cache->dirty[line]);
 }
 
+static bool needs_time(const char *name)
+{
+    return strstr(name, "_wait") || strstr(name, ".merged") || strstr(name, ".prefetch_late");
+}
+
 static void assert_same_counts(const struct chip *timed, const struct chip *warmed)
 {
     for (size_t i = 0; i < timed->stats->count; i++) {
         const struct statistic *s = &timed->stats->entry[i];
-        if (s->format == FORMAT_COUNT && !strstr(s->name, "_wait"))
+        if (s->format == FORMAT_COUNT && !needs_time(s->name))
             assert_stat(warmed, s->name, stats_now(timed->stats, s->name));
     }
 }

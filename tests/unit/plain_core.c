@@ -44,6 +44,7 @@ struct plain {
     struct bpred *bpred;
     struct plain_insn ring[RING];
     uint64_t head, tail, fetched, mispredicted, issues;
+    cycle_t last_store_done;
     uint64_t ready[2 * MOST];
     size_t ready_count;
     uint32_t busy[POOL_COUNT][MOST];
@@ -132,9 +133,12 @@ static void commit(struct plain *p)
         if (!is_done(i))
             return;
         if (i->insn.flags & INSN_STORE) {
-            if (!take_unit(p, POOL_MEMPORT, 1))
+            struct hierarchy *h = p->core->hierarchy;
+            if (p->last_store_done > p->core->now + h->memory.backlog_max ||
+                !take_unit(p, POOL_MEMPORT, 1))
                 return;
-            hierarchy_store(p->core->hierarchy, i->pc, i->outcome.address, p->core->now);
+            p->last_store_done =
+                p->core->now + hierarchy_store(h, i->pc, i->outcome.address, p->core->now).latency;
         }
         train(p, i, TRAIN_AT_COMMIT);
         p->core->counters.slip += (p->core->now - i->dispatched_at + 1) * (is_memory(i) ? 2 : 1);
@@ -223,6 +227,9 @@ static uint32_t load_latency(struct plain *p, uint64_t n)
         return 1;
     if (older_store(p, n))
         return hierarchy_forward(p->core->hierarchy, address, p->core->now).latency;
+    if (p->mispredicted && n > p->mispredicted)
+        return hierarchy_squashed_load(p->core->hierarchy, at(p, n)->pc, address, p->core->now)
+            .latency;
     return hierarchy_load(p->core->hierarchy, at(p, n)->pc, address, p->core->now).latency;
 }
 

@@ -217,11 +217,13 @@ static void zero_counters(struct tables t)
         *t.stats->counter[i] = 0;
 }
 
-/* Only the pipeline waits, so this is the one counter that warming leaves alone. */
+/* Only the pipeline waits, so warming leaves these counters alone. */
 static void forget_waits(struct tables t)
 {
-    for (size_t i = 0; i < t.h->count; i++)
-        t.h->cache[i]->mshr_wait = 0;
+    for (size_t i = 0; i < t.h->count; i++) {
+        struct cache *c = t.h->cache[i];
+        c->mshr_wait = c->merged = c->miss_cycles = c->prefetch_late = 0;
+    }
 }
 
 static void assert_same_counters(struct tables a, struct tables b, const char *options)
