@@ -109,11 +109,16 @@ static void end(struct process *process, int number)
     process->exit_status = KILLED + number;
 }
 
+char *obituary_signal_name(int number)
+{
+    return number > 0 && number < FIRST_REALTIME_SIGNAL ? xprintf("SIG%s", signal_name[number])
+                                                        : xprintf("signal %d", number);
+}
+
 void obituary_signal(struct process *process, const struct thread *thread,
                      const struct guest_siginfo *info)
 {
-    char *name = info->number < FIRST_REALTIME_SIGNAL ? xprintf("SIG%s", signal_name[info->number])
-                                                      : xprintf("signal %d", info->number);
+    char *name = obituary_signal_name(info->number);
     char *place = describe_place(process, &thread->hart);
     char *cause = describe_cause(process, thread, info);
     warn(process_warnings(process), "the program was killed by %s at %s%s", name, place, cause);

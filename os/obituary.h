@@ -7,6 +7,8 @@
 void obituary_exit(struct process *process, int status);
 void obituary_signal(struct process *process, const struct thread *thread,
                      const struct guest_siginfo *info);
+/* "SIGSEGV", or "signal 40" if it has no name. The caller frees it. */
+char *obituary_signal_name(int number);
 
 /* Every thread waits for something that cannot happen. The status is that of SIGKILL. */
 void obituary_deadlock(struct process *process);

@@ -8,7 +8,8 @@
 #include "report/template.h"
 
 enum {
-    CYCLE_DIGITS = 13
+    CYCLE_DIGITS = 13,
+    LEADERS_SHOWN = 3,
 };
 
 void designs_print_label(FILE *stream, const struct design_results *design)
@@ -81,6 +82,15 @@ static void print_speedup(FILE *stream, const struct results *results, struct es
                 100 * results->estimator->confidence);
 }
 
+static void print_second_validation(FILE *stream, const struct design_results *second,
+                                    const char *what)
+{
+    if (!isnan(second->speedup.low))
+        fprintf(stream, "sim: validation: %s is off by %+.2f%%; the interval %s\n", what,
+                100 * (second->speedup.value / second->true_speedup - 1),
+                estimate_holds(second->speedup, second->true_speedup) ? "held" : "MISSED");
+}
+
 static void print_verdict(FILE *stream, const struct results *results)
 {
     const struct design_results *second = &results->comparison->design[1];
@@ -91,10 +101,8 @@ static void print_verdict(FILE *stream, const struct results *results)
                 second->verdict == VERDICT_NOT_DISTINGUISHABLE ? "from" : "than");
         print_speedup(stream, results, second->speedup);
     }
-    if (results->validation.done && !isnan(second->speedup.low))
-        fprintf(stream, "sim: validation: that is off by %+.2f%%; the interval %s\n",
-                100 * (second->speedup.value / second->true_speedup - 1),
-                estimate_holds(second->speedup, second->true_speedup) ? "held" : "MISSED");
+    if (results->validation.done)
+        print_second_validation(stream, second, "that");
     fprintf(stream, "sim: the statistics are the first design's; each that moved ends with its "
                     "value in the second\n");
 }
@@ -129,6 +137,67 @@ void designs_print(FILE *stream, const struct results *results)
         print_verdict(stream, results);
     else if (comparison->count > 2)
         print_best(stream, results);
+}
+
+static void print_against_first(FILE *stream, const struct results *results, size_t index)
+{
+    const struct design_results *design = &results->comparison->design[index];
+    fprintf(stream, "design %zu (", index + 1);
+    designs_print_label(stream, design);
+    if (index == 0) {
+        fputs(") is the baseline\n", stream);
+    } else if (!design_comparable(design)) {
+        fputs(") was not compared\n", stream);
+    } else {
+        fprintf(stream, ") is %s; ", verdict_name(design->verdict));
+        print_speedup(stream, results, design->speedup);
+    }
+}
+
+/* The place of a design by its speed-up, from 0. Of equal designs, the earlier comes first. */
+static size_t place_by_speedup(const struct comparison *comparison, size_t index)
+{
+    double own = comparison->design[index].speedup.value;
+    size_t place = 0;
+    for (size_t i = 0; i < comparison->count && place < LEADERS_SHOWN; i++) {
+        double other = comparison->design[i].speedup.value;
+        place += other > own || (other == own && i < index) || isnan(own);
+    }
+    return place;
+}
+
+void designs_print_conclusion(FILE *stream, const struct results *results)
+{
+    const struct comparison *comparison = results->comparison;
+    if (isnan(comparison->design[0].speedup.value) || comparison->confirmation)
+        return;
+    if (comparison->count == 2)
+        print_against_first(stream, results, 1);
+    if (comparison->count <= 2 || comparison->ranking)
+        return;
+    fputs("these took the fewest cycles, the fastest first:\n", stream);
+    for (size_t place = 0; place < LEADERS_SHOWN; place++)
+        for (size_t i = 0; i < comparison->count; i++)
+            if (place_by_speedup(comparison, i) == place)
+                print_against_first(stream, results, i);
+}
+
+void designs_print_validation(FILE *stream, const struct results *results)
+{
+    const struct comparison *comparison = results->comparison;
+    size_t checked = 0, missed = 0;
+    for (size_t i = 1; comparison && i < comparison->count; i++) {
+        const struct design_results *design = &comparison->design[i];
+        if (isnan(design->speedup.low) || isnan(design->true_speedup))
+            continue;
+        checked++;
+        missed += !estimate_holds(design->speedup, design->true_speedup);
+    }
+    if (checked > 0 && comparison->count == 2)
+        print_second_validation(stream, &comparison->design[1], "the speed-up");
+    else if (checked > 0)
+        fprintf(stream, "the interval %s for %zu of %zu speed-ups\n", missed ? "MISSED" : "held",
+                missed ? missed : checked, checked);
 }
 
 void designs_print_change(FILE *stream, const struct results *results, size_t index)

@@ -8,6 +8,12 @@
 /* A row for each design, and the verdict. */
 void designs_print(FILE *stream, const struct results *results);
 
+/* For the screen, and only for a study: the verdict on a second design, or on the fastest few of
+ * many. It leaves a ranked sweep to ranking_print_conclusion(). */
+void designs_print_conclusion(FILE *stream, const struct results *results);
+/* For the screen too: whether the speed-ups' intervals held under -validate. */
+void designs_print_validation(FILE *stream, const struct results *results);
+
 /* Ends the line of statistic number `index` with how it moved in the second of two designs. */
 void designs_print_change(FILE *stream, const struct results *results, size_t index);
 

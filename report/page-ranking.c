@@ -1,9 +1,11 @@
 /* The page's sections on a ranked study. */
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "report/sections.h"
 #include "util/alloc.h"
+#include "util/text.h"
 
 enum {
     COLOUR_FRONT = 0,
@@ -130,6 +132,16 @@ static void write_front(struct page *page, const json_t *results, const json_t *
     EMIT(page, "/section");
 }
 
+static void write_rivals(struct page *page, const json_t *ranking)
+{
+    const json_t *places = json_object_get(ranking, "places");
+    size_t rivals = 0;
+    for (size_t i = 1; i < json_array_size(places); i++)
+        rivals += strcmp(text_in(json_array_get(places, i), "verdict"), "worse") != 0;
+    if (rivals > 0)
+        EMIT(page, "note", SAY("%zu other%s cannot be told from it.", rivals, plural(rivals)));
+}
+
 void page_best(struct page *page, const json_t *results)
 {
     const json_t *confirmation = json_object_get(results, "confirmation");
@@ -152,6 +164,8 @@ void page_best(struct page *page, const json_t *results)
     EMIT(page, "fact", "Designs", SAY("%zu", json_array_size(json_object_get(results, "designs"))));
     EMIT(page, "fact", "Instructions", spell_count(number_in(sampling, "insn_total")).text);
     EMIT(page, "/facts");
+    if (exact || !isnan(best.low))
+        write_rivals(page, ranking);
     headline_end(page, results);
 }
 
@@ -161,6 +175,11 @@ void page_ranking(struct page *page, const json_t *results)
     if (confirmation) {
         EMIT(page, "section", "confirmation", "The best designs, measured on the program");
         write_places(page, results, confirmation);
+        const json_t *error = json_object_get(confirmation, "model_error");
+        if (!isnan(number_at(error, 0)))
+            EMIT(page, "note",
+                 SAY("The model was off by %+.2f%% to %+.2f%% on these.", 100 * number_at(error, 0),
+                     100 * number_at(error, 1)));
         const json_t *left_out = json_object_get(confirmation, "left_out");
         if (number_in(left_out, "rivals") > 0)
             EMIT(page, "note",

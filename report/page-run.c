@@ -15,19 +15,6 @@ enum {
 /* The plot of CPI over time leaves out this share of the samples, rather than flatten the rest. */
 static const double SAMPLES_ABOVE_PLOT = 0.02;
 
-static void write_validation(struct page *page, const json_t *validation)
-{
-    const json_t *held = json_object_get(validation, "interval_held");
-    struct phrase truth = json_object_get(validation, "true_cycles")
-                              ? phrase("%.0f cycles", number_in(validation, "true_cycles"))
-                              : phrase("CPI %.4f", number_in(validation, "true_cpi"));
-    EMIT(page, json_is_false(held) ? "warning" : "note",
-         SAY("Full detail gives %s, so the error is %+.2f%%.%s", truth.text,
-             number_in(validation, "error_percent"),
-             json_is_true(held) ? " The interval held." : ""),
-         "The interval missed.");
-}
-
 static void write_estimate(struct page *page, const json_t *results)
 {
     const json_t *sampling = json_object_get(results, "sampling");
@@ -51,8 +38,6 @@ static void write_estimate(struct page *page, const json_t *results)
     if (*text_in(results, "method"))
         EMIT(page, "note",
              SAY("Sampled by %s: %s.", text_in(sampling, "policy"), text_in(results, "method")));
-    if (json_object_get(results, "validation"))
-        write_validation(page, json_object_get(results, "validation"));
     headline_end(page, results);
 }
 

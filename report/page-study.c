@@ -5,6 +5,7 @@
 
 #include "report/sections.h"
 #include "util/alloc.h"
+#include "util/text.h"
 
 enum {
     COLOUR_BAR = 4, /* light, so that an error bar shows on it */
@@ -238,6 +239,8 @@ static void write_verdict(struct page *page, const json_t *results, struct field
     EMIT(page, "fact", "Verdict", text_in(best->run, "verdict"));
     EMIT(page, "fact", "Instructions",
          spell_count(estimate_in(results, "sim_num_insn").value).text);
+    EMIT(page, "fact", "Exit status",
+         SAY("%.0f", number_in(json_object_get(results, "program"), "exit_status")));
     EMIT(page, "/facts");
     headline_end(page, results);
 }
@@ -292,6 +295,29 @@ static void write_means(struct page *page, const json_t *means)
     EMIT(page, "/table");
 }
 
+static void write_caveats(struct page *page, const json_t *results)
+{
+    const json_t *jobs = json_object_get(results, "jobs");
+    size_t missed = 0, warned = 0, threaded = 0;
+    for (size_t i = 0; i < json_array_size(jobs); i++) {
+        const json_t *job = json_array_get(jobs, i);
+        missed += validation_missed(job);
+        warned += json_array_size(json_object_get(job, "warnings")) > 0;
+        threaded += is_threaded(job);
+    }
+    double done = number_in(json_object_get(results, "batch"), "done");
+    if (done > 0 && done < (double)json_array_size(jobs))
+        EMIT(page, "note", "The means cover only the jobs that are done.");
+    if (threaded > 0)
+        EMIT(page, "note", "On several cores compare run times, as CPI counts spinning.");
+    if (missed > 0)
+        EMIT(page, "warning",
+             "Validation:", SAY("an interval missed in %zu job%s.", missed, plural(missed)));
+    if (warned > 0)
+        EMIT(page, "warning", "Warning:",
+             SAY("the table of jobs has warnings from %zu job%s.", warned, plural(warned)));
+}
+
 static void write_tally(struct page *page, const json_t *results)
 {
     const json_t *batch = json_object_get(results, "batch");
@@ -301,6 +327,7 @@ static void write_tally(struct page *page, const json_t *results)
              number_in(batch, "failed"), number_in(batch, "pending"),
              number_in(results, "confidence")));
     write_means(page, json_object_get(results, "means"));
+    write_caveats(page, results);
     headline_end(page, results);
 }
 
@@ -317,6 +344,8 @@ static void write_jobs(struct page *page, const json_t *jobs)
         EMIT(page, "cell", text_in(job, "status"));
         EMIT(page, "name-cell", value_phrase(json_object_get(job, "command")).text);
         struct phrase remarks = phrase("%s", text_in(job, "reason"));
+        if (validation_missed(job))
+            remarks = phrase("The interval missed.%s%s", *remarks.text ? " " : "", remarks.text);
         for (size_t w = 0; w < json_array_size(warnings); w++)
             remarks = phrase("%s%s%s", remarks.text, *remarks.text ? " · " : "",
                              value_phrase(json_array_get(warnings, w)).text);

@@ -209,6 +209,22 @@ void ranking_print(FILE *stream, const struct results *results)
         print_winner(stream, &t);
 }
 
+void ranking_print_conclusion(FILE *stream, const struct results *results)
+{
+    if (!results->comparison || !results->comparison->ranking)
+        return;
+    struct table t = table_of(results, NULL);
+    if (t.comparison->confirmation)
+        t = table_of(t.comparison->confirmation, t.comparison);
+    if (t.ranking->count == 0)
+        return;
+    fputs("ranked by ", stream);
+    print_criterion(stream, &t);
+    print_winner(stream, &t);
+    if (t.screening)
+        print_hindsight(stream, hindsight_of(&t));
+}
+
 static void add_estimate(json_t *object, const char *key, const char *bounds_key,
                          struct estimate estimate)
 {

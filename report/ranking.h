@@ -6,6 +6,8 @@
 #include "report/json.h"
 
 void ranking_print(FILE *stream, const struct results *results);
+/* For the screen: only the criterion, the best design, and any doubt about it. */
+void ranking_print_conclusion(FILE *stream, const struct results *results);
 
 /* Adds "ranking", "pareto", "confirmation" and "best" to a report that already has "designs". */
 void ranking_add_json(json_t *root, const struct report *report, const struct results *results);

@@ -7,6 +7,7 @@
 #include "report/json.h"
 #include "report/page.h"
 #include "report/rows.h"
+#include "report/screen.h"
 #include "report/text.h"
 #include "util/alloc.h"
 
@@ -102,13 +103,8 @@ static void print_statistics(const struct report *report, const struct results *
     free(text);
 }
 
-void report_write(struct report *report, const struct results *results)
+static void write_files(struct report *report, const struct results *results)
 {
-    text_summary(stderr, report, results);
-    designs_print(stderr, results);
-    print_statistics(report, results);
-    if (!report->json && !report->html && !report->csv)
-        return;
     json_t *root = json_report(report, results);
     designs_add_json(root, report, results);
     if (report->csv) {
@@ -119,6 +115,16 @@ void report_write(struct report *report, const struct results *results)
     if (report->html)
         explain_on_page(report, results);
     report_publish(report, root);
+}
+
+void report_write(struct report *report, const struct results *results)
+{
+    text_summary(stderr, report, results);
+    designs_print(stderr, results);
+    print_statistics(report, results);
+    if (report->json || report->html || report->csv)
+        write_files(report, results);
+    screen_print(stderr, report, results);
 }
 
 void report_close(struct report *report)

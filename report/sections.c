@@ -125,6 +125,7 @@ void headline(struct page *page, const json_t *results, const char *what, struct
 
 void headline_end(struct page *page, const json_t *results)
 {
+    page_validation(page, results);
     if (json_is_true(json_object_get(results, "partial")))
         EMIT(page, "warning", "Interrupted:", "these results are partial.");
     if (strcmp(text_in(results, "fate"), fate_name(FATE_NEVER_EXITED)) == 0)
@@ -132,6 +133,9 @@ void headline_end(struct page *page, const json_t *results)
     const json_t *warnings = json_object_get(results, "warnings");
     for (size_t i = 0; i < json_array_size(warnings); i++)
         EMIT(page, "warning", "Warning:", value_phrase(json_array_get(warnings, i)).text);
+    const json_t *notes = json_object_get(results, "notes");
+    for (size_t i = 0; i < json_array_size(notes); i++)
+        EMIT(page, "note", SAY("Note: %s", value_phrase(json_array_get(notes, i)).text));
     EMIT(page, "/section");
 }
 

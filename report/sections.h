@@ -31,6 +31,7 @@ struct phrase bounds_phrase(const json_t *bounds);
 
 /* Opens the first section. */
 void headline(struct page *page, const json_t *results, const char *what, struct estimate estimate);
+/* Closes it, with all that speaks against the result. */
 void headline_end(struct page *page, const json_t *results);
 
 /* One of the things that a chart compares. */
@@ -58,6 +59,10 @@ void page_run(struct page *page, const json_t *results);
 void page_designs(struct page *page, const json_t *results);
 void page_batch(struct page *page, const json_t *results);
 void page_profile(struct page *page, const json_t *profile, const char *title);
+/* Nothing without -validate. */
+void page_validation(struct page *page, const json_t *results);
+/* Whether -validate found the truth outside any interval of a run, a study or a job. */
+bool validation_missed(const json_t *run);
 /* Nothing without -power. */
 void page_energy(struct page *page, const json_t *run);
 /* For a study that has a best design: its first section, and the rest. */

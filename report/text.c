@@ -10,7 +10,7 @@
 #include "report/energy.h"
 #include "util/number.h"
 
-static void print_estimate(FILE *stream, const struct results *results)
+void text_estimate(FILE *stream, const struct results *results)
 {
     struct estimate cpi = results_find(results, "sim_CPI");
     if (isnan(cpi.value)) {
@@ -32,8 +32,7 @@ static void print_estimate(FILE *stream, const struct results *results)
     fprintf(stream, "; IPC %.4f\n", 1 / cpi.value);
 }
 
-/* The causes, largest first, down to those that take under a fiftieth of the cycles. */
-static void print_stack(FILE *stream, const struct results *results)
+void text_stack(FILE *stream, const struct results *results)
 {
     enum cause causes = results->threaded.cores ? CHIP_CAUSE_COUNT : CAUSE_COUNT;
     double share[CHIP_CAUSE_COUNT] = {0}, cpi = results_find(results, "sim_CPI").value;
@@ -76,7 +75,7 @@ static void print_method(FILE *stream, const struct results *results)
     fputc('\n', stream);
 }
 
-static void print_validation(FILE *stream, const struct results *results)
+void text_validation(FILE *stream, const struct results *results)
 {
     const struct validation *v = &results->validation;
     if (results->threaded.cores)
@@ -86,7 +85,14 @@ static void print_validation(FILE *stream, const struct results *results)
     fprintf(stream, ", so the error is %+.2f%%", 100 * v->error);
     if (!isnan(results_goal(results).low))
         fprintf(stream, "; the interval %s", results_interval_held(results) ? "held" : "MISSED");
-    fprintf(stream, "\nsim: validation: %.2f s against %.2f s in full detail, a speed-up of %.1f\n",
+    fputc('\n', stream);
+}
+
+static void print_validation(FILE *stream, const struct results *results)
+{
+    const struct validation *v = &results->validation;
+    text_validation(stream, results);
+    fprintf(stream, "sim: validation: %.2f s against %.2f s in full detail, a speed-up of %.1f\n",
             v->seconds_sampled, v->seconds_detailed, v->seconds_detailed / v->seconds_sampled);
 }
 
@@ -105,12 +111,12 @@ void text_summary(FILE *stream, const struct report *report, const struct result
     const struct comparison *study = results->comparison;
     bool explores = study && study->modelled && study->count > 2 && results_length(results) > 0;
     if (!explores)
-        print_estimate(stream, results);
+        text_estimate(stream, results);
     print_method(stream, results);
     if (results->threaded.cores && results_find(results, "sim_cycle").value > 0)
         cores_print_shares(stream, results);
     if (!explores)
-        print_stack(stream, results);
+        text_stack(stream, results);
     if (!study)
         energy_print(stream, results);
     if (results->validation.done)
