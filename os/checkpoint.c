@@ -6,7 +6,9 @@
 #include <string.h>
 
 #include "os/clock.h"
+#include "os/files.h"
 #include "os/pages.h"
+#include "os/symbols.h"
 #include "os/syscall.h"
 
 const struct archive_format checkpoint_format = {"checkpoint", 2};
@@ -29,7 +31,7 @@ static void require(const struct codec *c, bool sound)
 }
 
 /* Whether the file has the fields that came with this version of the format. */
-__attribute__((unused)) static bool has_version(const struct codec *c, uint32_t version)
+static bool has_version(const struct codec *c, uint32_t version)
 {
     return archive_version(c->archive) >= version;
 }
@@ -256,12 +258,48 @@ static void exchange_process(const struct codec *c, struct process *process)
     exchange_memory(c, process->memory);
 }
 
+/* Places in the recording */
+
+static void write_mark(struct archive *archive, struct journal_mark mark)
+{
+    archive_put(archive, mark.position);
+    archive_put(archive, mark.checksum);
+}
+
+static struct journal_mark read_mark(struct archive *archive)
+{
+    uint64_t position = archive_get(archive);
+    return (struct journal_mark){position, archive_get(archive)};
+}
+
+/* The libraries' symbols are in the recording, so this lists where; position zero ends the list. */
+static void write_libraries(struct archive *archive, const struct symbols *symbols)
+{
+    for (size_t file = 0; file < symbols_file_count(symbols); file++)
+        if (symbols_entry(symbols, file).position != 0)
+            write_mark(archive, symbols_entry(symbols, file));
+    write_mark(archive, (struct journal_mark){0});
+}
+
+/* False if they are in some other recording. */
+static bool read_libraries(struct archive *archive, struct journal *journal,
+                           struct process *process)
+{
+    for (struct journal_mark entry; (entry = read_mark(archive)).position != 0;) {
+        if (!journal_seek(journal, entry))
+            return false;
+        files_read_library(process->files, process);
+    }
+    return true;
+}
+
+/* The whole file */
+
 void checkpoint_write(struct archive *archive, const struct journal *journal,
                       struct process *process)
 {
-    struct journal_mark mark = journal_mark(journal);
-    archive_put(archive, mark.position);
-    archive_put(archive, mark.checksum);
+    write_mark(archive, journal_mark(journal));
+    write_libraries(archive, process->symbols);
     exchange_process(&(struct codec){archive, false}, process);
     archive_finish(archive, process->icount);
 }
@@ -270,9 +308,9 @@ bool checkpoint_read(struct archive *archive, struct journal *journal, struct pr
 {
     const struct codec codec = {archive, true};
     archive_rewind(archive);
-    struct journal_mark mark;
-    mark.position = archive_get(archive);
-    mark.checksum = archive_get(archive);
+    struct journal_mark mark = read_mark(archive);
+    if (has_version(&codec, 2) && !read_libraries(archive, journal, process))
+        return false;
     if (!journal_seek(journal, mark))
         return false;
     process->icount = archive_summary(archive);

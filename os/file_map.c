@@ -281,10 +281,3 @@ void files_move(struct files *files, addr_t start, uint64_t length, addr_t to)
         if (files->mappings[i].start - start < length)
             files->mappings[i].start += to - start;
 }
-
-char *files_host_path(const struct files *files, int fd)
-{
-    const struct file *file = file_get(files, (uint64_t)fd);
-    bool known = !journal_reading(files->journal) && file && file->inode && file->location.path;
-    return known ? xstrdup(file->location.path) : NULL;
-}

@@ -95,9 +95,11 @@ int files_can_map(struct files *files, struct process *process, int fd, bool sha
 uint64_t files_map(struct files *files, struct process *process, addr_t start, uint64_t length,
                    int fd, uint64_t offset, bool shared);
 
-/* Where the descriptor's file is on the host, for the caller to free. Not journaled: null in a
- * copy, so it must not affect the guest. */
-char *files_host_path(const struct files *files, int fd);
+/* After files_map() for executable pages: adds the file's symbols, if it is a library. */
+void files_map_code(struct files *files, struct process *process, int fd, addr_t start,
+                    uint64_t offset);
+/* The same from the journal alone, which must be at a library's entry. */
+void files_read_library(struct files *files, struct process *process);
 
 /* These take any range, and cost nothing unless part of it is shared with a file. Call them
  * before the pages change: sync for msync() and mprotect(), unmap for munmap() and MAP_FIXED, and

@@ -282,15 +282,27 @@ void journal_rewind(struct journal *journal)
 
 struct journal_mark journal_mark(const struct journal *journal)
 {
+    if (!journal->recording)
+        return (struct journal_mark){.position = journal_position(journal)};
     const uint8_t *data = journal->reading ? journal->window : journal->tail->data;
     return (struct journal_mark){journal->start + journal->used,
                                  crc32_z(journal->checksum, data, journal->used)};
 }
 
+uint64_t journal_position(const struct journal *journal)
+{
+    return journal->start + journal->used;
+}
+
+void journal_skip_to(struct journal *journal, uint64_t position)
+{
+    while (journal_position(journal) < position && !journal_at_end(journal))
+        journal->used = min_u64(journal->filled, position - journal->start);
+}
+
 bool journal_seek(struct journal *journal, struct journal_mark mark)
 {
-    while (journal->start + journal->used < mark.position && !journal_at_end(journal))
-        journal->used = min_u64(journal->filled, mark.position - journal->start);
+    journal_skip_to(journal, mark.position);
     struct journal_mark here = journal_mark(journal);
     return here.position == mark.position && here.checksum == mark.checksum;
 }

@@ -37,10 +37,15 @@ void journal_rewind(struct journal *journal);
 /* For a reader that finds something other than it expects. */
 _Noreturn void journal_mismatch(const struct journal *journal);
 
-/* A place in a recording, and a digest of all that comes before it. */
+/* A place in a recording, and a digest of all that comes before it; other journals have no digest.
+ */
 struct journal_mark {
     uint64_t position, checksum;
 };
+
+uint64_t journal_position(const struct journal *journal);
+/* Reads on to the position, or to the end if that comes first. */
+void journal_skip_to(struct journal *journal, uint64_t position);
 
 struct journal_mark journal_mark(const struct journal *journal);
 /* Reads on to the mark. False if it was made in some other recording. */

@@ -2,7 +2,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "os/symbols.h"
 #include "os/syscall.h"
 
 enum {
@@ -104,14 +103,6 @@ static int64_t place(const struct process *process, addr_t hint, uint64_t length
     return (int64_t)hint;
 }
 
-static void note_library(struct process *process, int fd, const struct region *region)
-{
-    char *path = files_host_path(process->files, fd);
-    if (path)
-        symbols_add_library(process->symbols, path, region->start, region->offset);
-    free(path);
-}
-
 static bool fill_from_file(struct process *process, int fd, const struct region *region)
 {
     uint64_t length = region->end - region->start;
@@ -122,7 +113,7 @@ static bool fill_from_file(struct process *process, int fd, const struct region 
     files_map(process->files, process, region->start, length, fd, region->offset, region->shared);
     memory_lock(process->memory, region->start, length);
     if (region->permissions & PAGE_EXECUTE)
-        note_library(process, fd, region);
+        files_map_code(process->files, process, fd, region->start, region->offset);
     return true;
 }
 

@@ -17,7 +17,7 @@ struct process *process_replay(struct process *process)
     struct launch launch = process->launch;
     files_stop(files, process);
     process->files = NULL;
-    /* A replay opens no library, so it keeps the names that the first run read. */
+    /* A replay may stop short of a library, so it keeps the names that the first run read. */
     struct symbols *symbols = process->symbols;
     process->symbols = symbols_create();
     process_destroy(process);

@@ -1,7 +1,6 @@
 #include "os/symbols.h"
 
 #include <elfutils/libdwelf.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -12,6 +11,9 @@
 
 /* Bytes of names and entries kept in all, as a guest may load libraries without end. */
 #define SYMBOLS_LIMIT ((size_t)32 << 20)
+
+/* The same for whole files, which are kept for their source lines. */
+#define COPIES_LIMIT ((size_t)1 << 30)
 
 struct function {
     addr_t start, end; /* a label has no size, and runs to the end of its section */
@@ -33,12 +35,13 @@ struct object {
     struct import *import;
     size_t import_count;
     char *names;
-    bool sorted; /* most runs never look a name up */
+    struct journal_mark entry; /* of a library, in the journal */
+    bool sorted;               /* most runs never look a name up */
 };
 
 struct symbols {
     struct object *object;
-    size_t count, bytes;
+    size_t count, bytes, copied;
 };
 
 struct symbols *symbols_create(void)
@@ -57,6 +60,7 @@ void symbols_destroy(struct symbols *symbols)
         free(symbols->object[i].variable);
         free(symbols->object[i].names);
         free(symbols->object[i].file.path);
+        free(symbols->object[i].file.copy);
     }
     free(symbols->object);
     free(symbols);
@@ -135,11 +139,43 @@ static void add_imports(struct symbols *symbols, struct object *object, Elf *elf
     }
 }
 
+static bool has_source_lines(Elf *elf)
+{
+    size_t names;
+    if (elf_getshdrstrndx(elf, &names) != 0)
+        return false;
+    for (Elf_Scn *section = elf_nextscn(elf, NULL); section; section = elf_nextscn(elf, section)) {
+        const Elf64_Shdr *header = elf64_getshdr(section);
+        const char *name = header ? elf_strptr(elf, names, header->sh_name) : NULL;
+        if (name && strstr(name, "debug_line"))
+            return true;
+    }
+    return false;
+}
+
 uint32_t symbols_signature(Elf *elf)
 {
     const void *id;
-    ssize_t size = dwelf_elf_gnu_build_id(elf, &id);
-    return size > 0 ? (uint32_t)crc32(0, id, (uInt)size) : 0;
+    ssize_t id_size = dwelf_elf_gnu_build_id(elf, &id);
+    if (id_size > 0)
+        return (uint32_t)crc32_z(0, id, (size_t)id_size);
+    size_t size = 0;
+    const void *bytes = has_source_lines(elf) ? elf_rawfile(elf, &size) : NULL;
+    return bytes ? (uint32_t)crc32_z(0, bytes, size) : 0;
+}
+
+/* A recording may be replayed where its program and libraries never were. */
+static void copy_if_missing(struct symbols *symbols, struct loaded_file *file, Elf *elf)
+{
+    if (!has_source_lines(elf) || access(file->path, R_OK) == 0)
+        return;
+    size_t size = 0;
+    const void *bytes = elf_rawfile(elf, &size);
+    if (!bytes || size > COPIES_LIMIT - symbols->copied)
+        return;
+    file->copy = memcpy(xcalloc(size, 1), bytes, size);
+    file->copy_size = size;
+    symbols->copied += size;
 }
 
 void symbols_add(struct symbols *symbols, Elf *elf, const char *path, addr_t bias)
@@ -155,7 +191,11 @@ void symbols_add(struct symbols *symbols, Elf *elf, const char *path, addr_t bia
     symbols->bytes += table->d_size + names->d_size;
 
     struct object *object = APPEND(symbols->object, symbols->count);
-    object->file = (struct loaded_file){xstrdup(path), UINT64_MAX, 0, bias, symbols_signature(elf)};
+    object->file = (struct loaded_file){.path = xstrdup(path),
+                                        .start = UINT64_MAX,
+                                        .bias = bias,
+                                        .signature = symbols_signature(elf)};
+    copy_if_missing(symbols, &object->file, elf);
     object->names = memcpy(xcalloc(names->d_size + 1, 1), names->d_buf, names->d_size);
     for (size_t at = 0; at + sizeof(Elf64_Sym) <= table->d_size; at += sizeof(Elf64_Sym)) {
         Elf64_Sym symbol;
@@ -168,24 +208,35 @@ void symbols_add(struct symbols *symbols, Elf *elf, const char *path, addr_t bia
             add_imports(symbols, object, elf, section);
 }
 
-void symbols_add_library(struct symbols *symbols, const char *path, addr_t start, uint64_t offset)
+bool symbols_add_library(struct symbols *symbols, Elf *elf, const struct library_code *code)
 {
-    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-    if (fd < 0)
-        return;
-    Elf *elf = elf_begin(fd, ELF_C_READ, NULL);
-    const Elf64_Phdr *segment = elf64_getphdr(elf);
-    size_t count = 0;
-    if (segment && elf_getphdrnum(elf, &count) == 0) {
-        for (; count > 0; count--, segment++)
-            if (segment->p_type == PT_LOAD && segment->p_flags & PF_X &&
-                page_floor(segment->p_offset) == offset)
-                break;
-        if (count > 0)
-            symbols_add(symbols, elf, path, start - page_floor(segment->p_vaddr));
+    const Elf64_Phdr *segments = elf64_getphdr(elf);
+    size_t count;
+    if (!segments || elf_getphdrnum(elf, &count) != 0)
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        Elf64_Phdr segment; /* a damaged file's table may be misaligned */
+        memcpy(&segment, (const char *)segments + i * sizeof segment, sizeof segment);
+        if (segment.p_type == PT_LOAD && segment.p_flags & PF_X &&
+            page_floor(segment.p_offset) == code->offset) {
+            size_t file = symbols->count;
+            symbols_add(symbols, elf, code->path, code->start - page_floor(segment.p_vaddr));
+            if (file < symbols->count)
+                symbols->object[file].entry = code->entry;
+            return true;
+        }
     }
-    elf_end(elf);
-    close(fd);
+    return false;
+}
+
+bool symbols_have_entry(const struct symbols *symbols, uint64_t position)
+{
+    return symbols->count > 0 && position <= symbols->object[symbols->count - 1].entry.position;
+}
+
+struct journal_mark symbols_entry(const struct symbols *symbols, size_t file)
+{
+    return symbols->object[file].entry;
 }
 
 /* Of several names for one address, the one that a programmer would write comes last. */

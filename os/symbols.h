@@ -4,7 +4,7 @@
 
 #include <libelf.h>
 
-#include "util/base.h"
+#include "os/journal.h"
 
 struct symbols;
 
@@ -14,6 +14,16 @@ struct loaded_file {
     addr_t start, end;  /* of its functions */
     addr_t bias;        /* how far above its own addresses it lies */
     uint32_t signature; /* tells it from another file that has since taken the path */
+    char *copy; /* of the whole file, if it has source lines and is not at the path; else null */
+    size_t copy_size;
+};
+
+/* Executable pages of a file, whose `offset` is mapped at `start`. */
+struct library_code {
+    const char *path;
+    addr_t start;
+    uint64_t offset;
+    struct journal_mark entry; /* where the journal tells of them */
 };
 
 struct symbol {
@@ -28,8 +38,12 @@ void symbols_destroy(struct symbols *symbols);
 
 /* Copies the names from a file that was loaded `bias` above its own addresses. */
 void symbols_add(struct symbols *symbols, Elf *elf, const char *path, addr_t bias);
-/* The same for a host file whose `offset` is mapped at `start`. Anything but ELF is passed over. */
-void symbols_add_library(struct symbols *symbols, const char *path, addr_t start, uint64_t offset);
+/* The same for a file that the program has mapped. False if that is not a library's code. */
+bool symbols_add_library(struct symbols *symbols, Elf *elf, const struct library_code *code);
+/* Whether they came from the journal's entry at this position already. */
+bool symbols_have_entry(const struct symbols *symbols, uint64_t position);
+/* The entry of a file, by its number; zero for the program and its loader. */
+struct journal_mark symbols_entry(const struct symbols *symbols, size_t file);
 
 /* The function that holds the address, or null. */
 const char *symbols_function(struct symbols *symbols, addr_t address);
@@ -43,7 +57,7 @@ void symbols_visit(const struct symbols *symbols, size_t file,
                    void (*visit)(void *self, const struct symbol *symbol), void *self);
 /* Finds the first function or variable with this name. */
 bool symbols_address(const struct symbols *symbols, const char *name, addr_t *address);
-/* A checksum of the build id. */
+/* A checksum of the build id or, failing that, of the whole file if it has source lines. */
 uint32_t symbols_signature(Elf *elf);
 
 #endif

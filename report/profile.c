@@ -88,7 +88,8 @@ static struct hot_spots group(struct hot_spots instructions, ordering *compare)
     return groups;
 }
 
-struct profile profile_gather(const struct estimator *e, struct symbols *symbols)
+struct profile profile_gather(const struct estimator *e, struct symbols *symbols,
+                              struct warnings *warnings)
 {
     struct costs costs = {0};
     for (size_t i = 0; i < e->exact_note_count; i++)
@@ -100,7 +101,7 @@ struct profile profile_gather(const struct estimator *e, struct symbols *symbols
     for (size_t i = 0; i < all.count; i++)
         all.spot[i].cost = costs.row[i];
     qsort(all.spot, all.count, sizeof *all.spot, by_address);
-    struct profile profile = {.sources = sources_create(symbols),
+    struct profile profile = {.sources = sources_create(symbols, warnings),
                               .instructions = all,
                               .observed = costs.observed,
                               .exact = e->unit_count == 0 && costs.observed == e->length};

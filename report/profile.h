@@ -30,7 +30,8 @@ struct profile {
 };
 
 /* The estimator must be concluded, and the symbols must outlive the profile. */
-struct profile profile_gather(const struct estimator *e, struct symbols *symbols);
+struct profile profile_gather(const struct estimator *e, struct symbols *symbols,
+                              struct warnings *warnings);
 void profile_free(struct profile *profile);
 
 /* These give the `top` functions and lines. */

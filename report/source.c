@@ -19,6 +19,7 @@ struct range {
 struct line_table {
     const struct loaded_file *file;
     int fd;
+    Elf *elf;
     Dwarf *dwarf; /* null if it has none */
     struct range *range;
     size_t ranges;
@@ -33,6 +34,7 @@ typedef char *demangler(const char *name, char *buffer, size_t *size, int *statu
 
 struct sources {
     struct symbols *symbols;
+    struct warnings *warnings;
     struct line_table *table;
     size_t tables;
     struct full_name *name;
@@ -41,10 +43,11 @@ struct sources {
     bool demangler_sought;
 };
 
-struct sources *sources_create(struct symbols *symbols)
+struct sources *sources_create(struct symbols *symbols, struct warnings *warnings)
 {
     struct sources *sources = xcalloc(1, sizeof *sources);
     sources->symbols = symbols;
+    sources->warnings = warnings;
     return sources;
 }
 
@@ -52,6 +55,7 @@ void sources_destroy(struct sources *sources)
 {
     for (struct line_table *table = sources->table; sources->tables-- > 0; table++) {
         dwarf_end(table->dwarf);
+        elf_end(table->elf);
         if (table->fd >= 0)
             close(table->fd);
         free(table->range);
@@ -91,10 +95,16 @@ static struct line_table *table_of(struct sources *sources, const struct loaded_
             return &sources->table[i];
     struct line_table *table = APPEND(sources->table, sources->tables);
     table->file = file;
-    table->fd = open(file->path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
-    table->dwarf = table->fd >= 0 ? dwarf_begin(table->fd, DWARF_C_READ) : NULL;
-    /* A recording's program may have been rebuilt since. */
-    if (table->dwarf && symbols_signature(dwarf_getelf(table->dwarf)) == file->signature)
+    table->fd = file->copy ? -1 : open(file->path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    table->elf = file->copy ? elf_memory(file->copy, file->copy_size)
+                            : elf_begin(table->fd, ELF_C_READ, NULL);
+    /* A recording's program may have been rebuilt since, from sources whose lines have moved. */
+    if (table->elf && !file->copy && symbols_signature(table->elf) != file->signature)
+        note(sources->warnings,
+             "%s is not the file that ran, so the profile has no source lines for it; record the "
+             "run again, or move that file away",
+             file->path);
+    else if (table->elf && (table->dwarf = dwarf_begin_elf(table->elf, DWARF_C_READ, NULL)))
         index_units(table);
     return table;
 }

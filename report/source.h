@@ -3,6 +3,7 @@
 #define REPORT_SOURCE_H
 
 #include "os/symbols.h"
+#include "util/error.h"
 
 /* What is not known is null or zero. The strings last as long as the symbols and the sources. */
 struct place {
@@ -15,7 +16,7 @@ struct place {
 
 struct sources;
 
-struct sources *sources_create(struct symbols *symbols);
+struct sources *sources_create(struct symbols *symbols, struct warnings *warnings);
 void sources_destroy(struct sources *sources);
 
 struct place sources_find(struct sources *sources, addr_t pc);

@@ -3,6 +3,8 @@
  * measure the interval nearest each centre, weighted by its cluster's instructions.
  *
  * Each step's result can be written in the SimPoint tool's formats, or read in its place. */
+#include "sample/simpoint.h"
+
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
@@ -20,6 +22,7 @@ enum {
     INTERVAL_SHORTEST = 10000,
     INTERVAL_LONGEST = 100000000,
 
+    ROUNDNESS_MIN = 8, /* times the scatter of the lengths of intervals */
     INTERVALS_TRUSTED = 10,
     INTERVALS_MAX = 1 << 22, /* bounds the memory */
     WARMUP_MIN = 5000000,
@@ -37,7 +40,7 @@ static const double MISMATCH_TOLERATED = 0.05;
         .name = "simpoint:" option, .kind = OPTION_TEXT, .help = (text), .transient = true         \
     }
 
-static const struct option OPTIONS[] = {
+const struct option SIMPOINT_OPTIONS[] = {
     {.name = "simpoint:interval",
      .kind = OPTION_COUNT,
      .initial = "0",
@@ -71,9 +74,12 @@ static const struct option OPTIONS[] = {
      .help = "random starts of k-means for each number of clusters",
      .min = 1,
      .max = 1000},
-    FILE_OPTION("read_bb", "cluster the vectors in this .bb file, instead of profiling"),
+    FILE_OPTION("read_bb",
+                "cluster the vectors in this .bb file, instead of profiling; needs no program"),
     FILE_OPTION("read_simpoints", "measure the intervals in this .simpoints file"),
     FILE_OPTION("read_weights", "the .weights file that goes with it"),
+    FILE_OPTION("read_regions", "measure the regions in this list from PinPoints or XS-GEM5"),
+    FILE_OPTION("workload", "the workload to take from an XS-GEM5 list that has several"),
     FILE_OPTION("write_bb", "write the vectors to this .bb file; gzipped if it ends in .gz"),
     FILE_OPTION("write_simpoints", "write the chosen intervals to this .simpoints file"),
     FILE_OPTION("write_weights", "write their weights to this .weights file"),
@@ -91,7 +97,9 @@ static const struct {
 };
 
 struct selection {
-    struct sampler *sampler;
+    const struct options *options;
+    const struct launch *launch;
+    struct sampler *sampler; /* null if there is no program */
     uint64_t interval;
     struct points vectors; /* projected; each weighs its instructions */
     struct simpoints chosen;
@@ -105,24 +113,41 @@ static void take_vector(void *self, struct bbv vector)
     struct selection *s = self;
     if (s->vectors.count == INTERVALS_MAX)
         fatal("there are over %d intervals; lengthen -simpoint:interval", INTERVALS_MAX);
-    project_vector(vector, s->sampler->sim->launch.seed,
+    project_vector(vector, s->launch->seed,
                    points_add(&s->vectors, (double)vector_instructions(vector)),
                    s->vectors.dimensions);
     if (s->bb)
         bb_write(s->bb, vector);
 }
 
-/* Other tools cut intervals at the ends of blocks, so their lengths scatter round the true one. */
+/* The greatest power of the base that has a multiple within `reach` of the value. */
+static double coarsest_unit(double value, double reach, double base)
+{
+    double unit = 1;
+    while (unit * base <= value + reach && fabs(remainder(value, unit * base)) <= reach)
+        unit *= base;
+    return unit;
+}
+
+/* Other tools cut intervals at the ends of blocks, so their lengths scatter round the true one.
+ * That is taken to be the number within the scatter that is too round to be there by chance, in
+ * decimal or in binary, or else the mean. The last interval may be a partial one. */
 static uint64_t interval_of(const struct points *vectors)
 {
-    double mean = 0;
-    bool exact = true;
-    for (size_t i = 0; i < vectors->count; i++) {
-        mean += vectors->weight[i] / (double)vectors->count;
-        exact &= vectors->weight[i] == vectors->weight[0];
+    size_t count = vectors->count > 1 ? vectors->count - 1 : 1;
+    double sum = 0, shortest = INFINITY, longest = 0;
+    for (size_t i = 0; i < count; i++) {
+        sum += vectors->weight[i];
+        shortest = fmin(shortest, vectors->weight[i]);
+        longest = fmax(longest, vectors->weight[i]);
     }
-    double last_digit = exact ? 1 : fmax(1, pow(10, floor(log10(mean)) - 2));
-    return (uint64_t)fmin(round(mean / last_digit) * last_digit, 1e12);
+    if (vectors->weight[vectors->count - 1] > (1 - MISMATCH_TOLERATED) * shortest)
+        shortest = fmin(shortest, vectors->weight[vectors->count - 1]);
+    double mean = sum / (double)count, scatter = longest - shortest;
+    double unit = fmax(coarsest_unit(mean, scatter, 10), coarsest_unit(mean, scatter, 2));
+    if (unit < ROUNDNESS_MIN * scatter)
+        unit = 1;
+    return (uint64_t)fmin(round(mean / unit) * unit, 1e12);
 }
 
 static void read_vectors(struct selection *s, const char *path)
@@ -132,7 +157,7 @@ static void read_vectors(struct selection *s, const char *path)
     if (s->interval == 0)
         s->interval = found;
     else if (fabs((double)found / (double)s->interval - 1) > MISMATCH_TOLERATED)
-        warn(s->sampler->sim->launch.warnings,
+        warn(s->launch->warnings,
              "the intervals in %s have about %" PRIu64 " instructions; check -simpoint:interval",
              path, found);
 }
@@ -176,29 +201,57 @@ static void simpoint_cancel(void *self)
     free_selection(self);
 }
 
-static void simpoint_prepare(struct sampler *sampler)
+static void read_regions(struct selection *s, const char *path)
 {
-    const struct options *options = sampler->options;
+    struct region_list list = {path, "simpoint", s->interval,
+                               option_text(s->options, "simpoint:workload")};
+    s->chosen = region_list_read(&list, s->launch->warnings);
+    s->interval = 0;
+    for (size_t i = 0; i < s->chosen.count; i++) {
+        if (isnan(s->chosen.point[i].weight))
+            fatal("region list %s gives no weights; use the JSON file that goes with it", path);
+        s->interval = max_u64(s->interval, s->chosen.point[i].length);
+    }
+}
+
+/* Reads the files that are given, and opens those to be written. */
+static struct selection *open_selection(const struct options *options, const struct launch *launch)
+{
     const char *bb = option_text(options, "simpoint:read_bb");
     const char *points = option_text(options, "simpoint:read_simpoints");
     const char *weights = option_text(options, "simpoint:read_weights");
-    struct selection *s = sampler->state = xcalloc(1, sizeof *s);
-    sampler->cancel = simpoint_cancel;
-    s->sampler = sampler;
+    const char *regions = option_text(options, "simpoint:read_regions");
+    struct selection *s = xcalloc(1, sizeof *s);
+    s->options = options;
+    s->launch = launch;
     s->interval = option_count(options, "simpoint:interval");
     s->vectors.dimensions = option_count(options, "simpoint:dimensions");
     open_outputs(s, options);
     if (!points != !weights)
         fatal("-simpoint:read_simpoints and -simpoint:read_weights go together; give both");
-    if (points && (bb || s->writes))
-        fatal("with -simpoint:read_simpoints nothing is clustered; drop the other -simpoint files");
+    if ((points && regions) || ((points || regions) && (bb || s->writes)))
+        fatal("with -simpoint:read_%s nothing is clustered; drop the other -simpoint files",
+              regions ? "regions" : "simpoints");
     if (points && s->interval == 0)
         fatal("%s does not say how long its intervals are; add -simpoint:interval (100M is usual)",
               points);
-    if (points)
-        s->chosen = simpoints_read(points, weights, sampler->sim->launch.warnings);
+    if (!regions && option_text(options, "simpoint:workload"))
+        fatal("-simpoint:workload chooses from a region list; add -simpoint:read_regions FILE");
+    if (points) {
+        s->chosen = simpoints_read(points, weights, launch->warnings);
+        simpoints_place(&s->chosen, s->interval);
+    }
+    if (regions)
+        read_regions(s, regions);
     if (bb)
         read_vectors(s, bb);
+    return s;
+}
+
+static void simpoint_prepare(struct sampler *sampler)
+{
+    sampler->state = open_selection(sampler->options, &sampler->sim->launch);
+    sampler->cancel = simpoint_cancel;
 }
 
 /* 1, 2 or 5 times a power of ten. */
@@ -230,6 +283,23 @@ static void profile(struct selection *s)
     bbv_exact_destroy(bbv);
 }
 
+/* Also sets s->chosen. */
+static struct clustering cluster_vectors(struct selection *s)
+{
+    size_t k = option_count(s->options, "simpoint:k");
+    struct kmeans_config config = {
+        .k_min = k ? k : 1,
+        .k_max = k ? k : option_count(s->options, "simpoint:maxk"),
+        .bic_share = option_real(s->options, "simpoint:bic") / 100,
+        .tries = (unsigned)option_count(s->options, "simpoint:tries"),
+        .seed = s->launch->seed,
+    };
+    struct clustering clustering = kmeans_cluster(&s->vectors, config);
+    s->chosen = simpoints_of(&clustering);
+    simpoints_place(&s->chosen, s->interval);
+    return clustering;
+}
+
 /* Files that describe part of a run would pass for the whole, so without a clustering none stay. */
 static void choose_points(struct selection *s)
 {
@@ -242,20 +312,24 @@ static void choose_points(struct selection *s)
         close_outputs(s, NULL);
         return;
     }
-    size_t k = option_count(sim->options, "simpoint:k");
-    struct kmeans_config config = {
-        .k_min = k ? k : 1,
-        .k_max = k ? k : option_count(sim->options, "simpoint:maxk"),
-        .bic_share = option_real(sim->options, "simpoint:bic") / 100,
-        .tries = (unsigned)option_count(sim->options, "simpoint:tries"),
-        .seed = sim->launch.seed,
-    };
-    struct clustering clustering = kmeans_cluster(&s->vectors, config);
-    s->chosen = simpoints_of(&clustering);
+    struct clustering clustering = cluster_vectors(s);
     for (size_t i = 0; i < clustering.point_count; i++)
         sim_note_phase(sim, i * s->interval, s->interval, clustering.label[i]);
     close_outputs(s, &clustering);
     clustering_free(&clustering);
+}
+
+struct clustered_file simpoint_cluster_file(const struct options *options,
+                                            const struct launch *launch)
+{
+    struct selection *s = open_selection(options, launch);
+    struct clustering clustering = cluster_vectors(s);
+    struct clustered_file result = {s->chosen, s->vectors.count};
+    s->chosen.point = NULL;
+    close_outputs(s, &clustering);
+    clustering_free(&clustering);
+    free_selection(s);
+    return result;
 }
 
 static void measure_points(const struct selection *s, struct warmup *warmup)
@@ -265,11 +339,11 @@ static void measure_points(const struct selection *s, struct warmup *warmup)
         const struct simpoint *point = &s->chosen.point[i];
         if (point->weight == 0)
             continue;
-        if (point->interval > (sim->limit - 1) / s->interval || !sim_running(sim))
+        if (point->start >= sim->limit || !sim_running(sim))
             return;
-        warmup_to(warmup, point->interval * s->interval);
+        warmup_to(warmup, point->start);
         struct unit *unit =
-            estimator_add(s->sampler->estimator, sim_measure(sim, s->interval), (uint32_t)i);
+            estimator_add(s->sampler->estimator, sim_measure(sim, point->length), (uint32_t)i);
         if (unit)
             unit->phase = (int32_t)min_u64(point->cluster, INT32_MAX);
     }
@@ -346,7 +420,7 @@ static void simulate(const struct selection *s, bool profiled)
 static void simpoint_run(struct sampler *sampler)
 {
     struct selection *s = sampler->state;
-    s->sampler = sampler; /* it has moved since prepare() */
+    s->sampler = sampler;
     bool profiles = s->vectors.count == 0 && s->chosen.count == 0, whole = false;
     sampler->estimator->has_interval = false;
     if (s->interval == 0) {
@@ -366,7 +440,7 @@ static void simpoint_run(struct sampler *sampler)
 static const struct policy simpoint = {
     .name = "simpoint",
     .heading = "-sample simpoint: profile, cluster, and measure an interval of each cluster",
-    .options = OPTIONS,
+    .options = SIMPOINT_OPTIONS,
     .prepare = simpoint_prepare,
     .run = simpoint_run,
 };

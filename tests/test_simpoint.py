@@ -1,5 +1,6 @@
 """SimPoint's files, and the passes that make and use them."""
 import gzip
+import random
 
 import pytest
 
@@ -192,3 +193,94 @@ def test_options_that_do_not_go_together_are_refused(tmp_path):
     simpoint(*both, regions()).assert_fatal("-simpoint:interval")
     simpoint(*both, *files(tmp_path, "write", "bb"), regions()).assert_fatal("nothing is clustered")
     simpoint(*files(tmp_path / "absent", "write", "bb"), regions()).assert_fatal("cannot write")
+
+
+def cluster_alone(folder, lengths, *words):
+    """Three quarters of the intervals run one block, and the rest another."""
+    (folder / "x.bb").write_text("".join(f"T:{1 + (4 * i >= 3 * len(lengths))}:{length}\n"
+                                         for i, length in enumerate(lengths)))
+    return sim(*files(folder, "read", "bb"), *words)
+
+
+@pytest.mark.parametrize("words", [[], ["-sample", "simpoint"]], ids=str)
+def test_vectors_are_clustered_with_no_program(tmp_path, words):
+    done = cluster_alone(tmp_path, [1000] * 40, *words,
+                         *files(tmp_path, "write", "simpoints", "weights"))
+    assert done.status == 0 and (tmp_path / "x.weights").read_text() == "0.75 0\n0.25 1\n"
+    first, second = (int(line.split()[0]) for line in open(tmp_path / "x.simpoints"))
+    assert 0 <= first < 30 <= second < 40
+    assert [(row["start"], row["weight"]) for row in done.json["simpoints"]] == [
+        (1000 * first, pytest.approx(0.75)), (1000 * second, pytest.approx(0.25))]
+    cluster_alone(tmp_path, [1000], *words, "-ruu:size", 64).assert_fatal("-ruu:size")
+
+
+@pytest.mark.parametrize("interval", [1 << 20, 3 << 20, 1 << 27, 10_000, 1_234_000, 100_000_000])
+def test_the_interval_is_found_though_vectors_end_with_blocks(tmp_path, interval):
+    """One tool carries the excess forward, and one does not and adds a partial interval."""
+    chance = random.Random(interval)
+    excess = [0] + [chance.randrange(30) for _ in range(40)]
+    for lengths in ([interval + b - a for a, b in zip(excess, excess[1:])],
+                    [interval + extra for extra in excess] + [interval // 3]):
+        assert cluster_alone(tmp_path, lengths).json["simpoints"][0]["length"] == interval
+
+
+def test_an_interval_of_a_power_of_two_is_kept_in_a_run(tmp_path):
+    (tmp_path / "x.bb").write_text("T:1:1048580\nT:1:1048570\nT:1:1048578\n")
+    done = simpoint(*files(tmp_path, "read", "bb"), "-max:inst", 1, regions())
+    assert "intervals of 1048576 instructions" in done.stderr + str(done.json["sampling"])
+
+
+# Each has a region at 100,000 that weighs 0.75, and one at 350,000 that weighs 0.25.
+REGION_LISTS = {
+    "PinPoints": ("""# Regions based on: regions.py --csv_region
+comment,thread-id,region-id,simulation-region-start-icount,simulation-region-end-icount,region-weight
+# Region = 1 Slice = 35 Icount = 350000 Length = 10000 Weight = 0.25
+cluster 0 from slice 35,0,1,350000,360000,0.25000
+
+cluster 1 from slice 10,0,2,100000,110000,0.75000,300000
+""", []),
+    "XS-GEM5 JSON": ("""{"other": {"insts": "9", "points": {"0": "1"}},
+        "a_b": {"insts": "400000", "points": {"35": "0.25", "10": "0.750000"}}}""",
+                     ["-simpoint:interval", "10k", "-simpoint:workload", "a_b"]),
+    "XS-GEM5 summary": ('{"a": {"350000": 0.25, "100000": "0.75"}}', ["-simpoint:interval", "10k"]),
+    "XS-GEM5 list": ("a_b_350000 a_b_350000_0.250000/0/ 0 0 0.01 0.01\n"
+                     "a_b_100000 a_b_100000_0.750000/0/ 0 0 0.01 0.01\n", []),
+}
+
+
+def listed(folder, text, *words, encoding="utf-8"):
+    (folder / "list").write_bytes(text.encode(encoding))
+    return simpoint(*SCALAR[:4], "-simpoint:read_regions", folder / "list", *words, regions())
+
+
+@pytest.mark.parametrize("text, words", REGION_LISTS.values(), ids=REGION_LISTS)
+def test_region_lists_of_other_simulators_are_measured(tmp_path, text, words):
+    for done in (listed(tmp_path, text, *words, "-warm", "20k"),
+                 listed(tmp_path, text.replace("\n", "\r\n"), *words, "-warm", "20k",
+                        encoding="utf-16")):
+        assert_three_to_one(done)
+        assert done.json["sampling"]["insn_detailed"] == 2 * 12000 and not done.json["warnings"]
+
+
+def test_regions_may_differ_in_length(tmp_path):
+    assert_three_to_one(listed(tmp_path, "a,0,1,100000,150000,.75\nb,0,2,350000,355000,.25\n"))
+
+
+@pytest.mark.parametrize("text, words, named", [
+    ("# nothing\n", [], "no regions"),
+    ("a,0,1,5,9\n", [], "line 1"),
+    ("a,0,1,9,5,1\n", [], "end after"),
+    ("a,0,1,5,9,.5\nb,0,2,8,12,.5\n", [], "overlap"),
+    ("a,3,1,5,9,1\n", [], "thread 3"),
+    ("a,0,1,0x4029a5,mcf,0x29a5,47,0x401e47,mcf,0x1e47,24,15,30,0.04,463,simulation\n", [],
+     "addresses"),
+    ("mcf_1068 mcf/1068 0 0 20 20\n", [], "no weights"),
+    ("1 0\n", [], "line 1"),
+    ('{"a": {"1": 1}, "b": {"1": 1}}', [], "-simpoint:workload"),
+    ('{"a": {"1": 1}}', ["-simpoint:workload", "b"], "such as a"),
+    ('{"a": {"1": 1}}', [], "-simpoint:interval"),
+    ('{"a": {"1": []}}', [], "weight"),
+    ('{"a": ', [], "line 1"),
+])
+def test_bad_region_lists_are_refused(tmp_path, text, words, named):
+    listed(tmp_path, text, *words).assert_fatal("list", named)

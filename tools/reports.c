@@ -170,7 +170,8 @@ static void write_series(struct reports *r, const struct results *results)
 static void write_profile(struct reports *r, const struct results *results)
 {
     struct report *report = &r->job->report;
-    struct profile profile = profile_gather(results->estimator, r->sim->process->symbols);
+    struct profile profile =
+        profile_gather(results->estimator, r->sim->process->symbols, r->job->launch.warnings);
     size_t top = option_count(report->options, "profile:top");
     if (option_flag(report->options, "profile")) {
         profile_print(stderr, &profile, top);

@@ -37,6 +37,14 @@ static void fuzz_simpoints(struct input input)
 }
 TARGET(simpoints, NULL);
 
+static void fuzz_region_list(struct input input)
+{
+    const char *path = save("regions", input);
+    free(region_list_read(&(struct region_list){path, "simpoint", 50, NULL}, NULL).point);
+    SIMPOINT("-simpoint:read_regions", path);
+}
+TARGET(region_list, NULL);
+
 static void fuzz_xpu(struct input input)
 {
     const char *cpu = save("cpu.bb", take_part(&input));

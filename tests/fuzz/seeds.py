@@ -151,6 +151,13 @@ def simpoints(simulator, folder):
     yield b"0\n2\n" + NEXT_FILE + b"0.5\n0.5\n"
 
 
+@target(runs=1000)
+def region_list(simulator, folder):
+    yield b"# comment\ncluster 0 from slice 2,0,1,100,150,0.75\nb,global,2,350,420,0.25\n"
+    yield b'{"a": {"insts": "1027", "points": {"2": "0.75", "7": 0.25}}}'
+    yield b"a_100 a_100_0.75/0/ 0 0 20 20\na_350 a_350_0.25/0/ 0 0 20 20\n"
+
+
 @target(runs=500)
 def xpu(simulator, folder):
     yield b"T:1:50\nT:2:49 :1:1\nT\nT:2:5\n" + NEXT_FILE + b"T:0:900\nT:4:7\nT:0:800 :4:1\n"

@@ -164,7 +164,7 @@ TEST(points_and_weights_are_paired_by_cluster)
 {
     struct simpoints read = simpoints_read(FIXTURES "two.simpoints", FIXTURES "two.weights", NULL);
     assert_int_equal(read.count, 2);
-    assert_memory_equal(read.point, ((struct simpoint[]){{10, 3, 0.75}, {35, 0, 0.25}}),
+    assert_memory_equal(read.point, ((struct simpoint[]){{10, 3, 0.75, 0, 0}, {35, 0, 0.25, 0, 0}}),
                         2 * sizeof(struct simpoint));
     free(read.point);
 }
