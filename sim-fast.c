@@ -5,6 +5,7 @@
 
 #include "isa/interp.h"
 #include "jit/jit.h"
+#include "os/replay.h"
 #include "os/roi.h"
 #include "util/alloc.h"
 
@@ -239,6 +240,22 @@ uint64_t fast_run(struct fast *fast, uint64_t count, const struct trace_sink *si
     if (count > 0)
         fast_cross_gap(fast, NULL, NULL);
     return run_while(fast, true, count, sink);
+}
+
+struct process *fast_look_ahead(struct process *process, enum engine engine,
+                                struct period_plan *plan)
+{
+    const volatile sig_atomic_t *interrupted = process->launch.interrupted;
+    struct fast *fast = fast_create(process, engine);
+    roi_set_plan(process->roi, plan);
+    while (process_running(process) && roi_left_to_plan(process->roi) > 0 &&
+           !(interrupted && *interrupted))
+        fast_run(fast, min_u64(roi_left_to_plan(process->roi), GAP_STRIDE), NULL);
+    roi_finish_plan(process->roi);
+    fast_destroy(fast);
+    process = process_replay(process);
+    roi_set_plan(process->roi, plan);
+    return process;
 }
 
 /* As advance(), but it stops at the first end of a block after `enough`, whatever the engine. */

@@ -3,7 +3,7 @@
 #define SIM_FAST_H
 
 #include "isa/trace.h"
-#include "os/process.h"
+#include "os/periods.h"
 
 enum engine {
     ENGINE_JIT, /* falls back on the interpreter where there is no translator */
@@ -23,6 +23,11 @@ uint64_t fast_run(struct fast *fast, uint64_t count, const struct trace_sink *si
 /* Under -roi, runs up to the next region, the end or an interruption. Nothing is tallied. With
  * -roi:warm the sink, if any, sees it all, and the counters of `stats` are then put back. */
 void fast_cross_gap(struct fast *fast, const struct trace_sink *sink, const struct stats *stats);
+
+/* Makes the plan of gem5's periods in a fast pass. It destroys the process, and returns a replay
+ * that follows the plan. */
+struct process *fast_look_ahead(struct process *process, enum engine engine,
+                                struct period_plan *plan);
 
 /* For several CPUs, whose driver decides who runs and what the time is. It runs the selected thread
  * to the end of the block that completes `enough` instructions, or up to a trap, and never past

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "os/obituary.h"
+#include "os/m5.h"
 #include "os/symbols.h"
 #include "os/trap.h"
 #include "util/alloc.h"
@@ -13,20 +13,7 @@
 #define MARKER_BEGIN 0x52102013U
 #define MARKER_END 0x52202013U
 
-/* gem5's operations use the custom-3 opcode. */
-#define M5OP(function) (0x7bU | (uint32_t)(function) << 25)
-#define M5_EXIT M5OP(0x21)
-#define M5_FAIL M5OP(0x22)
-#define M5_RESET_STATS M5OP(0x40)
-#define M5_DUMP_STATS M5OP(0x41)
-#define M5_DUMP_RESET_STATS M5OP(0x42)
-#define M5_CHECKPOINT M5OP(0x43)
-#define M5_SWITCH_CPU M5OP(0x52)
-#define M5_WORK_BEGIN M5OP(0x5a)
-#define M5_WORK_END M5OP(0x5b)
-
 enum {
-    EXIT_CODE_MASK = 0xff,
     MANY_REGIONS = 100,
     SHORT_REGION = 1000, /* instructions; filling and draining a pipeline is a few percent of it */
 };
@@ -41,6 +28,11 @@ static const struct option OPTIONS[] = {
     {.name = "roi:warm",
      .kind = OPTION_FLAG,
      .help = "warm the caches and predictor outside the regions, instead of skipping"},
+    {.name = "roi:list",
+     .kind = OPTION_COUNT,
+     .initial = "1000",
+     .help = "regions to report one by one; the rest are summed up together, and 0 lists none",
+     .transient = true},
     {0},
 };
 
@@ -60,7 +52,11 @@ struct roi {
 
     /* By markers. */
     uint64_t depth;
-    bool counting; /* between gem5's reset and dump */
+    bool met_marker;
+
+    /* By gem5's resets and dumps, which take the place of markers in a run that has any. */
+    struct periods periods;
+    bool looks_ahead;
 
     /* By function. */
     const char *function;
@@ -173,36 +169,81 @@ static bool closes(uint32_t word)
     return word == MARKER_END || word == M5_WORK_END;
 }
 
-static bool moves_gem5_counters(uint32_t word)
+static bool is_open(const struct roi *roi)
 {
-    return word == M5_RESET_STATS || word == M5_DUMP_STATS || word == M5_DUMP_RESET_STATS;
+    if (roi->function)
+        return roi->call_count > 0;
+    return periods_in_use(&roi->periods) ? periods_measuring(&roi->periods) : roi->depth > 0;
 }
 
 static bool follow_markers(struct roi *roi, uint32_t word)
 {
-    bool was_open = roi->depth > 0 || roi->counting;
+    if (m5_resets_or_dumps(word)) {
+        periods_meet(&roi->periods, roi->process, word);
+        /* The look-ahead stops after a region, and must get a chance to do so after any dump. */
+        return periods_planning(&roi->periods);
+    }
+    bool was_open = is_open(roi);
+    roi->met_marker |= opens(word);
     if (opens(word))
         roi->depth++;
     else if (closes(word) && roi->depth > 0)
         roi->depth--;
-    else if (moves_gem5_counters(word))
-        roi->counting = word == M5_DUMP_RESET_STATS ? !roi->counting : word == M5_RESET_STATS;
-    return was_open && (roi->depth > 0 || roi->counting);
+    return was_open && is_open(roi);
 }
 
-bool roi_run_m5op(struct process *process, uint32_t word)
+/* Looking ahead */
+
+bool roi_may_look_ahead(const struct options *options)
 {
-    uint64_t *a0 = &process->hart->reg[REG_A0];
-    if (word == M5_EXIT || word == M5_FAIL)
-        obituary_exit(process, word == M5_FAIL ? (int)(a0[1] & EXIT_CODE_MASK) : 0);
-    else if (!opens(word) && !closes(word) && !moves_gem5_counters(word) && word != M5_CHECKPOINT &&
-             word != M5_SWITCH_CPU)
-        return false;
-    *a0 = 0;
-    return true;
+    return option_exists(options, "roi") && option_flag(options, "roi") &&
+           !option_text(options, "roi:function");
 }
 
-/* Both */
+bool roi_looks_ahead(const struct roi *roi)
+{
+    return roi && roi->looks_ahead;
+}
+
+void roi_set_plan(struct roi *roi, struct period_plan *plan)
+{
+    if (!roi_looks_ahead(roi))
+        return;
+    roi->periods.plan = plan;
+    /* Several CPUs ask only at markers, and the first period begins without one. */
+    if (roi->process->cpus && is_open(roi)) {
+        roi->inside = true;
+        roi->regions = 1;
+        roi->icount = roi->process->icount;
+    }
+}
+
+uint64_t roi_left_to_plan(const struct roi *roi)
+{
+    const struct process *process = roi->process;
+    uint64_t measured = option_count(process->options, "max:inst");
+    if (measured == 0)
+        return UINT64_MAX;
+    uint64_t needed;
+    if (__builtin_add_overflow(measured, option_count(process->options, "fastfwd"), &needed) ||
+        __builtin_add_overflow(needed, option_count(process->options, "warmup"), &needed))
+        return UINT64_MAX;
+    uint64_t seen = periods_in_use(&roi->periods)
+                        ? periods_length(&roi->periods, process)
+                        : roi->measured + (roi->inside ? process->icount - roi->icount : 0);
+    return needed - min_u64(needed, seen);
+}
+
+void roi_finish_plan(struct roi *roi)
+{
+    periods_finish_plan(&roi->periods, roi->process);
+    if (roi->met_marker && periods_in_use(&roi->periods))
+        note(process_warnings(roi->process),
+             "the program resets or dumps its statistics, so those periods are the regions, and "
+             "m5_work_begin and roi_begin() have no effect");
+}
+
+/* Every kind of region */
 
 struct roi *roi_create(struct process *process)
 {
@@ -217,6 +258,8 @@ struct roi *roi_create(struct process *process)
     }
     struct roi *roi = xcalloc(1, sizeof *roi);
     *roi = (struct roi){.process = process, .function = function, .icount = UINT64_MAX};
+    roi->periods.start = process->icount;
+    roi->looks_ahead = !function && periods_in_code(process->memory);
     if (function && !is_entry(roi, process->hart->pc) && roi->entries.count == 0 &&
         !process->kernel.image.interpreter_end)
         fatal("-roi:function %s: the program has no such function; check the name, do not strip "
@@ -239,7 +282,7 @@ bool roi_watches(struct roi *roi, addr_t pc, uint32_t word)
 {
     if (roi->function)
         return is_entry(roi, pc) || contains(&roi->return_sites, pc);
-    return opens(word) || closes(word) || moves_gem5_counters(word);
+    return opens(word) || closes(word) || m5_resets_or_dumps(word);
 }
 
 bool roi_warms_gaps(const struct roi *roi)
@@ -269,7 +312,7 @@ void roi_meet(struct roi *roi)
 {
     roi->pc = UINT64_MAX; /* so that it is not taken for the last instruction asked about */
     bool counted = roi_follow(roi); /* false at a marker that opens a region */
-    roi->inside = roi->depth > 0 || roi->counting || roi->call_count > 0;
+    roi->inside = is_open(roi);
     roi->regions += roi->inside && !counted;
 }
 
@@ -278,10 +321,24 @@ bool roi_is_open(const struct roi *roi)
     return !roi || roi->inside;
 }
 
+uint64_t roi_number(const struct roi *roi)
+{
+    return roi ? roi->regions : 0;
+}
+
+static struct warnings *warnings_of(const struct roi *roi)
+{
+    return roi->periods.plan ? roi->periods.plan->warnings : process_warnings(roi->process);
+}
+
 static void warn_of_no_region(const struct roi *roi)
 {
-    struct warnings *warnings = process_warnings(roi->process);
-    if (!roi->function)
+    struct warnings *warnings = warnings_of(roi);
+    if (periods_in_use(&roi->periods))
+        warn(warnings,
+             "no dump closed a period with an instruction in it, so nothing was measured; "
+             "call m5_reset_stats before the code to measure, and m5_dump_stats after it");
+    else if (!roi->function)
         warn(warnings, "-roi met no marker that opens a region, so nothing was measured; add "
                        "roi_begin() and roi_end() from examples/roi.h, or use -roi:function NAME");
     else if (roi->entries.count == 0)
@@ -306,7 +363,7 @@ void roi_conclude(const struct roi *roi, struct stats *stats)
         warn_of_no_region(roi);
     else if (roi->regions >= MANY_REGIONS && roi->measured / roi->regions < SHORT_REGION &&
              stats_find(stats, "sim_cycle"))
-        warn(process_warnings(roi->process),
+        warn(warnings_of(roi),
              "the regions average %" PRIu64 " instructions and each starts with an empty pipeline, "
              "which adds cycles; mark the loop round them instead",
              roi->measured / roi->regions);

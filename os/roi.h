@@ -1,12 +1,13 @@
 /* Regions of interest: with -roi, the stretches of a run that are measured.
  *
- * A region lies between two markers, which are outside it, or is a call of a function, from its
- * first instruction to its return. Regions belong to the whole process: while any thread is in one,
- * all are. Following them never changes what the program does. */
+ * A region lies between two markers, which are outside it; or is one of gem5's periods
+ * (os/periods.h); or is a call of a function, from its first instruction to its return. Regions
+ * belong to the whole process: while any thread is in one, all are. Following them never changes
+ * what the program does. */
 #ifndef OS_ROI_H
 #define OS_ROI_H
 
-#include "os/process.h"
+#include "os/periods.h"
 
 void roi_declare_options(struct options *options);
 
@@ -39,7 +40,20 @@ bool roi_is_open(const struct roi *roi);
 /* Once the run is over: adds roi.* and warns if no region was found. The roi may be null. */
 void roi_conclude(const struct roi *roi, struct stats *stats);
 
-/* Carries out a gem5 operation and returns true, or returns false if the word is not one. */
-bool roi_run_m5op(struct process *process, uint32_t word);
+/* The regions entered so far, which is the number of the current one. The roi may be null. */
+uint64_t roi_number(const struct roi *roi);
+
+/* The look-ahead of os/periods.h. Whoever runs the process keeps the plan. */
+
+/* Whether the process must be launched so that it can run again. */
+bool roi_may_look_ahead(const struct options *options);
+/* Whether the program needs a plan. The roi may be null. */
+bool roi_looks_ahead(const struct roi *roi);
+/* Call this before each pass. A pass that is given a plan that is not yet made is the look-ahead.
+ */
+void roi_set_plan(struct roi *roi, struct period_plan *plan);
+/* The instructions in regions that the look-ahead must still see, to cover -max:inst. */
+uint64_t roi_left_to_plan(const struct roi *roi);
+void roi_finish_plan(struct roi *roi);
 
 #endif

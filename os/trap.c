@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "os/clock.h"
-#include "os/roi.h"
+#include "os/m5.h"
 #include "os/signals.h"
 #include "os/syscall.h"
 
@@ -90,7 +90,7 @@ void trap_handle(struct process *process, enum trap trap)
         fault(process, SIGTRAP, TRAP_BRKPT, hart->pc);
         break;
     case TRAP_ILLEGAL:
-        if (roi_run_m5op(process, trap_word(process->memory, hart->pc)))
+        if (m5_run(process, trap_word(process->memory, hart->pc)))
             complete(process);
         else
             fault(process, SIGILL, ILL_ILLOPC, hart->pc);

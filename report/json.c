@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "report/cores.h"
+#include "report/regions.h"
 #include "util/alloc.h"
 #include "util/text.h"
 
@@ -92,18 +93,21 @@ static json_t *statistic_value(const struct statistic *statistic, double value)
     return whole && fabs(value) < 0x1p62 ? json_integer(llround(value)) : json_number(value);
 }
 
+void json_add_statistic(json_t *stats, json_t *bounds, const struct statistic *statistic,
+                        const struct estimate *estimate)
+{
+    set(stats, statistic->name, statistic_value(statistic, estimate->value));
+    if (!isnan(estimate->low))
+        set(bounds, statistic->name,
+            json_pack("[oo]", statistic_value(statistic, estimate->low),
+                      statistic_value(statistic, estimate->high)));
+}
+
 static void add_statistics(json_t *root, const struct results *results)
 {
     json_t *stats = json_object(), *bounds = json_object();
-    for (size_t i = 0; i < results->stats->count; i++) {
-        const struct statistic *statistic = &results->stats->entry[i];
-        const struct estimate *estimate = &results->estimate[i];
-        set(stats, statistic->name, statistic_value(statistic, estimate->value));
-        if (!isnan(estimate->low))
-            set(bounds, statistic->name,
-                json_pack("[oo]", statistic_value(statistic, estimate->low),
-                          statistic_value(statistic, estimate->high)));
-    }
+    for (size_t i = 0; i < results->stats->count; i++)
+        json_add_statistic(stats, bounds, &results->stats->entry[i], &results->estimate[i]);
     set(root, "stats", stats);
     set(root, "bounds", bounds);
 }
@@ -175,6 +179,7 @@ json_t *json_report(const struct report *report, const struct results *results)
         set(root, "sampling", json_sampling(results));
     if (results->threaded.cores)
         cores_add_json(root, results);
+    regions_add_json(root, results);
     if (results->warmup)
         set(root, "warming", json_warming(results));
     if (results->validation.done)

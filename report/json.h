@@ -12,6 +12,10 @@ json_t *json_report(const struct report *report, const struct results *results);
 json_t *json_text(const char *text);
 json_t *json_number(double number);
 
+/* Sets the statistic's value in one object and its interval, if it has one, in the other. */
+void json_add_statistic(json_t *stats, json_t *bounds, const struct statistic *statistic,
+                        const struct estimate *estimate);
+
 /* Writes the value and releases it. */
 void json_write(FILE *stream, json_t *value);
 

@@ -8,6 +8,7 @@
 #include "sample/allowance.h"
 #include "sample/comparison.h"
 #include "sample/pairs.h"
+#include "sample/regions.h"
 #include "sample/threaded/policy.h"
 #include "sample/warmup.h"
 #include "util/alloc.h"
@@ -299,6 +300,7 @@ struct results sampler_run(struct sampler *sampler)
 
     struct results results = {
         .stats = sim->stats,
+        .regions = sim->regions,
         .exit_status = sampler->exit_status,
         .fate = sampler->fate,
         .policy = policy->name,
@@ -312,6 +314,7 @@ struct results sampler_run(struct sampler *sampler)
     double seconds = host_seconds() - start;
     comparison_declare(sim->fleet);
     results_evaluate(&results, sim->limit, seconds);
+    regions_evaluate(sim->regions, sampler->estimator, NULL);
     struct estimator *truth = NULL;
     if (option_flag(sampler->options, "validate") && !sim_interrupted(sim))
         truth = validate(sampler, &results, seconds);

@@ -51,7 +51,8 @@ struct comparison; /* sample/comparison.h */
 
 struct results {
     struct stats *stats;
-    struct estimate *estimate; /* one for each statistic */
+    struct estimate *estimate;     /* one for each statistic */
+    const struct regions *regions; /* sample/regions.h; null without -roi */
     int exit_status;
     enum fate fate;
     bool partial; /* the user or a limit interrupted it */

@@ -5,6 +5,7 @@
 #include "core/live.h"
 #include "os/replay.h"
 #include "os/roi.h"
+#include "sample/regions.h"
 #include "util/alloc.h"
 
 /* How far each level runs before it looks for an interruption: some tens of milliseconds. */
@@ -42,6 +43,8 @@ enum engine engine_chosen(const struct options *options)
 static void attach(struct sim *sim, struct process *process)
 {
     sim->process = process;
+    if (sim->periods.made)
+        roi_set_plan(process->roi, &sim->periods);
     sim->fast = fast_create(process, engine_chosen(sim->options));
     sim->source = live_source_create(process, fast_blocks(sim->fast));
     fleet_attach(sim->fleet, process, sim->source);
@@ -60,6 +63,7 @@ static struct sim *assemble(const struct design *design, size_t count, const str
     struct sim *sim = xcalloc(1, sizeof *sim);
     sim->options = options;
     sim->launch = *launch;
+    sim->launch.replayable |= roi_may_look_ahead(options);
     sim->fleet = fleet_create(design, count, launch->seed);
     sim->machine = sim->fleet->member[0].machine;
     sim->stats = sim->machine->stats;
@@ -69,6 +73,7 @@ static struct sim *assemble(const struct design *design, size_t count, const str
     sim->before = xcalloc(sim->stats->counter_count, sizeof *sim->before);
     sim->grown = xcalloc(sim->stats->counter_count, sizeof *sim->grown);
     sim->warmup = xcalloc(sim->stats->counter_count, sizeof *sim->warmup);
+    sim->regions = regions_create(options, sim->stats);
     return sim;
 }
 
@@ -85,6 +90,7 @@ static struct process *dismantle(struct sim *sim)
     struct process *process = sim->process;
     detach(sim);
     fleet_destroy(sim->fleet);
+    regions_destroy(sim->regions);
     free(sim->before);
     free(sim->grown);
     free(sim->warmup);
@@ -94,14 +100,17 @@ static struct process *dismantle(struct sim *sim)
 
 void sim_destroy(struct sim *sim)
 {
+    period_plan_free(&sim->periods);
     process_destroy(dismantle(sim));
 }
 
 struct sim *sim_replay_on(struct sim *earlier, const struct design *design, size_t count)
 {
     struct launch launch = earlier->launch;
+    struct period_plan periods = earlier->periods;
     struct process *process = dismantle(earlier);
     struct sim *sim = assemble(design, count, &launch);
+    sim->periods = periods;
     attach(sim, process_replay(process));
     return sim;
 }
@@ -129,6 +138,13 @@ void sim_leave_detail(struct sim *sim)
     sim->level = LEVEL_WARM;
 }
 
+static void note_growth(struct sim *sim, uint64_t *grown)
+{
+    stats_snapshot(sim->stats, grown);
+    for (size_t i = 0; i < sim->stats->counter_count; i++)
+        grown[i] -= sim->before[i];
+}
+
 /* Under -roi the window is the regions, end to end. */
 static void cross_gap(struct sim *sim)
 {
@@ -136,6 +152,10 @@ static void cross_gap(struct sim *sim)
         return;
     enum level level = sim->level;
     sim_leave_detail(sim);
+    if (sim->measures_all) {
+        note_growth(sim, sim->grown);
+        regions_record(sim->regions, sim->grown, 0);
+    }
     struct trace_sink warmer =
         level == LEVEL_DETAIL ? fleet_separate_warmer(sim->fleet) : fleet_warmer(sim->fleet);
     fast_cross_gap(sim->fast, level == LEVEL_FAST ? NULL : &warmer, sim->stats);
@@ -154,8 +174,11 @@ static uint64_t advance(struct sim *sim, enum level level, const struct trace_si
         uint64_t step = min_u64(count - done, STRIDE[level]);
         if (sim->note_taker.pace)
             step = min_u64(step, sim->note_taker.pace(sim->note_taker.self));
-        done +=
+        uint64_t region = roi_number(sim->process->roi);
+        uint64_t ran =
             level == LEVEL_DETAIL ? fleet_run(sim->fleet, step) : fast_run(sim->fast, step, sink);
+        regions_advance(sim->regions, region, (struct window_place){ran, ran});
+        done += ran;
         if (sim->tick.call)
             sim->tick.call(sim->tick.self);
     }
@@ -180,13 +203,6 @@ static uint64_t warm(struct sim *sim, uint64_t count)
     return done;
 }
 
-static void note_growth(struct sim *sim, uint64_t *grown)
-{
-    stats_snapshot(sim->stats, grown);
-    for (size_t i = 0; i < sim->stats->counter_count; i++)
-        grown[i] -= sim->before[i];
-}
-
 /* The first pass finds out where the window ends. */
 static void check_for_end(struct sim *sim)
 {
@@ -203,14 +219,25 @@ static void check_for_end(struct sim *sim)
         sim->first_pass_ended.call(sim->first_pass_ended.self);
 }
 
+void sim_look_ahead(struct sim *sim)
+{
+    if (!roi_looks_ahead(sim->process->roi) || sim->periods.made)
+        return;
+    detach(sim);
+    attach(sim, fast_look_ahead(sim->process, engine_chosen(sim->options), &sim->periods));
+}
+
 void sim_start(struct sim *sim)
 {
+    sim_look_ahead(sim);
+    regions_leave_window(sim->regions);
     sim->passes++;
     sim->position = 0;
     advance(sim, LEVEL_FAST, NULL, option_count(sim->options, "fastfwd"));
     stats_snapshot(sim->stats, sim->before);
     warm(sim, option_count(sim->options, "warmup"));
     note_growth(sim, sim->warmup);
+    regions_begin_pass(sim->regions);
     check_for_end(sim);
 }
 
@@ -263,10 +290,14 @@ struct measurement sim_measure(struct sim *sim, uint64_t count)
     stats_snapshot(sim->stats, sim->before);
     if (sim->note_taker.begin)
         sim->note_taker.begin(sim->note_taker.self);
+    sim->measures_all = sim->position == 0;
     measured.length = sim_run(sim, LEVEL_DETAIL, count);
     if (sim->note_taker.end)
         measured.notes = sim->note_taker.end(sim->note_taker.self);
     note_growth(sim, sim->grown);
+    if (sim->measures_all)
+        regions_record(sim->regions, sim->grown, 0);
+    sim->measures_all = false;
     return measured;
 }
 

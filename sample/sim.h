@@ -55,6 +55,10 @@ struct sim {
     struct machine *machine; /* the fleet's first */
     struct stats *stats;     /* that machine's, with the counters of all */
 
+    struct period_plan periods;
+    struct regions *regions; /* sample/regions.h; null without -roi */
+    bool measures_all;       /* a measurement that began with the window is under way */
+
     enum level level;
     uint64_t position;
     uint64_t limit;             /* the window's length once known, else -max:inst or TO_THE_END */
@@ -83,6 +87,9 @@ void sim_destroy(struct sim *sim);
  * machines follow a replay of its program. The options that it was created with must live on. */
 struct sim *sim_replay_on(struct sim *earlier, const struct design *design, size_t count);
 
+/* Makes the plan of gem5's periods, if the program needs one and has none. That replaces the
+ * process and the source. sim_start() does this too. */
+void sim_look_ahead(struct sim *sim);
 /* Goes to the start of the window. */
 void sim_start(struct sim *sim);
 /* Goes there again, by replay and with a machine as new. The first pass must have ended. */

@@ -5,7 +5,7 @@ from harness import build, qemu, sim
 from kernels import straight
 
 BEGIN, END = "slti x0,x0,0x521", "slti x0,x0,0x522"
-RESET, DUMP, DUMP_RESET = ".word 0x8000007b", ".word 0x8200007b", ".word 0x8400007b"
+RESET, DUMP = ".word 0x8000007b", ".word 0x8200007b"
 WORK_BEGIN, WORK_END = ".word 0xb400007b", ".word 0xb600007b"
 
 RUNNERS = [("sim-fast",), ("sim-fast", "-engine", "interp"), ("sim-safe",), ("sim-cache",),
@@ -40,8 +40,7 @@ def test_regions_add_up_under_every_tool(runner):
     assert run.stats.get("sim_num_refs", 1500) == 1500 and not run.json["warnings"]
 
 
-@pytest.mark.parametrize("begin, end", [
-    (WORK_BEGIN, WORK_END), (RESET, DUMP), (DUMP_RESET, DUMP_RESET), (RESET, DUMP_RESET)])
+@pytest.mark.parametrize("begin, end", [(WORK_BEGIN, WORK_END), (RESET, DUMP)])
 @pytest.mark.parametrize("name", ["sim-safe", "sim-outorder"])
 def test_gem5_operations(name, begin, end):
     assert counts(sim("-roi", two_regions(begin, end), name=name)) == (4504, 2)
@@ -66,7 +65,7 @@ def test_gem5_operations_return_zero_and_can_end_the_program():
     assert sim(straight(f"li a0,5; {WORK_BEGIN}; {leave}")).status == 0
     assert sim(straight(f"li a0,5; .word 0x4200007b; li a0,6; {leave}")).status == 0
     assert sim(straight("li a1,9; .word 0x4400007b")).status == 9
-    assert sim(straight(".word 0x0200007b")).status == 128 + 4
+    assert sim(straight(".word 0x0a00007b")).status == 128 + 4  # gem5 has no operation 5
 
 
 @pytest.mark.parametrize("name", ["sim-cache", "sim-bpred", "sim-sample"])

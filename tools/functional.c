@@ -2,11 +2,14 @@
 #include "tools/functional.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 
 #include "os/roi.h"
 #include "sample/bbfile.h"
+#include "sample/regions.h"
 #include "tools/debugger.h"
 #include "tools/watch.h"
+#include "util/alloc.h"
 #include "util/host.h"
 
 enum {
@@ -15,6 +18,7 @@ enum {
 
 static void open_counting(struct functional *run, struct job *job, bool counts_references)
 {
+    job->launch.replayable |= roi_may_look_ahead(job->options);
     *run = (struct functional){
         .job = job,
         .process = process_create(job->options, &job->launch),
@@ -80,6 +84,19 @@ static bool can_go_on(const struct functional *run)
     return process_running(run->process) && !*run->job->launch.interrupted;
 }
 
+/* The counters are zero at the start of the window, so they are also their growth. */
+static void record_region(struct functional *run, uint64_t number, uint64_t length)
+{
+    if (!run->regions || !run->regions->in_window)
+        return;
+    regions_advance(run->regions, number, (struct window_place){length, length});
+    run->warmer.insns = run->regions->place.instructions;
+    uint64_t *counters = xcalloc(run->stats->counter_count, sizeof *counters);
+    stats_snapshot(run->stats, counters);
+    regions_record(run->regions, counters, 0);
+    free(counters);
+}
+
 /* Without a sink nothing is warmed, not even between regions. */
 static uint64_t advance(struct functional *run, uint64_t count, const struct trace_sink *sink,
                         struct debugger *debugger)
@@ -92,7 +109,10 @@ static uint64_t advance(struct functional *run, uint64_t count, const struct tra
         if (debugger && can_go_on(run))
             debugger_pause(debugger);
         bool steps = logs || (debugger && debugger_may_stop(debugger));
-        done += fast_run(run->fast, min_u64(count - done, steps ? 1 : STRIDE), sink);
+        uint64_t region = roi_number(run->process->roi);
+        uint64_t ran = fast_run(run->fast, min_u64(count - done, steps ? 1 : STRIDE), sink);
+        record_region(run, region, ran);
+        done += ran;
     }
     return done;
 }
@@ -151,6 +171,7 @@ static void run_window(struct functional *run, struct debugger *debugger)
     skipped += advance(run, option_count(options, "warmup"), &(struct trace_sink){warm, run}, NULL);
     for (size_t i = 0; i < run->stats->counter_count; i++)
         *run->stats->counter[i] = 0;
+    regions_begin_pass(run->regions);
 
     uint64_t limit = option_count(options, "max:inst");
     bool traces = run->warmer.counts || run->watcher;
@@ -169,22 +190,30 @@ static int report(struct functional *run, double seconds)
         process_add_stats(run->process, run->stats);
     struct results results = {
         .stats = run->stats,
+        .regions = run->regions,
         .exit_status = process_status(run->process),
         .fate = fate_of(run->process),
         .partial = *run->job->launch.interrupted,
     };
     results_evaluate(&results, run->warmer.insns, seconds);
+    regions_evaluate(run->regions, NULL, NULL);
     return job_end(run->job, &results);
 }
 
 int functional_finish(struct functional *run)
 {
     struct job *job = run->job;
+    /* A look-ahead replaces the process, so it comes before anything else takes hold of that. */
+    bool looks_ahead = roi_looks_ahead(run->process->roi), runs = looks_ahead && job_begin(job);
+    if (runs)
+        run->process = fast_look_ahead(run->process, engine_chosen(job->options), &run->periods);
     run->fast = fast_create(run->process, engine_chosen(job->options));
     run->watcher = watcher_open(job->options, run->process, run->stats);
     struct debugger *debugger = debugger_open(job->options, run->process, run->stats);
+    run->regions = regions_create(job->options, run->stats);
 
-    bool runs = job_begin(job);
+    if (!looks_ahead)
+        runs = job_begin(job);
     double start = host_seconds();
     if (runs)
         run_window(run, debugger);
@@ -196,6 +225,8 @@ int functional_finish(struct functional *run)
 
     debugger_close(debugger);
     fast_destroy(run->fast);
+    regions_destroy(run->regions);
+    period_plan_free(&run->periods);
     stats_destroy(run->stats);
     process_destroy(run->process);
     return status;

@@ -4,6 +4,7 @@
 #define TOOLS_FUNCTIONAL_H
 
 #include "core/warm.h"
+#include "os/periods.h"
 #include "tools/tool.h"
 
 struct functional {
@@ -19,6 +20,8 @@ struct functional {
 
     /* The rest is the loop's own. */
     struct fast *fast;
+    struct period_plan periods;
+    struct regions *regions;
     struct watcher *watcher;
 };
 

@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
+#include "os/roi.h"
 #include "sample/policy.h"
 #include "sample/threaded/policy.h"
 #include "tools/threaded.h"
@@ -70,12 +71,20 @@ static int run_timing(struct job *job)
     struct sampler sampler = job->design
                                  ? sampler_open_study(job->design, job->design_count, &job->launch)
                                  : sampler_open(job->options, &job->launch);
+    /* A look-ahead replaces the process, of which a probe that follows every instruction takes
+     * hold. */
+    bool begins_early =
+        option_needing_detail(job->options) && roi_looks_ahead(sampler.sim->process->roi);
+    bool ran = begins_early && job_begin(job);
+    if (ran)
+        sim_look_ahead(sampler.sim);
     struct open_probe *open = NULL;
     size_t count = 0;
     FOR_EACH_PLUGIN (probe, probe)
         *APPEND(open, count) = (struct open_probe){*probe, (*probe)->open(job, &sampler)};
 
-    bool ran = job_begin(job);
+    if (!begins_early)
+        ran = job_begin(job);
     struct results results = ran ? sampler_run(&sampler) : (struct results){0};
     for (size_t i = 0; i < count; i++)
         if (open[i].state)

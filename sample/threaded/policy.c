@@ -9,6 +9,7 @@
 
 #include "os/roi.h"
 #include "sample/policy.h"
+#include "sample/regions.h"
 #include "util/alloc.h"
 #include "util/host.h"
 
@@ -307,6 +308,18 @@ static void validate(struct smp_sampler *sampler, struct results *results, doubl
     check_later_pass(sampler);
 }
 
+static const uint64_t *growth_in_sleep(void *smp, cycle_t cycles)
+{
+    return smp_measure_sleep(smp, cycles).counters;
+}
+
+static void evaluate_regions(const struct smp_sampler *sampler)
+{
+    struct sleep_model sleep = {growth_in_sleep, sampler->smp};
+    regions_evaluate(sampler->smp->regions, sampler->estimator,
+                     sampler->slept || sampler->stalled ? &sleep : NULL);
+}
+
 struct results smp_sampler_run(struct smp_sampler *sampler)
 {
     const struct smp_policy *policy = chosen_policy(sampler->options);
@@ -327,6 +340,7 @@ struct results smp_sampler_run(struct smp_sampler *sampler)
 
     struct results results = {
         .stats = smp->stats,
+        .regions = smp->regions,
         .exit_status = sampler->exit_status,
         .fate = sampler->fate,
         .policy = policy->name,
@@ -344,6 +358,7 @@ struct results smp_sampler_run(struct smp_sampler *sampler)
     memcpy(results.work, smp->executed, sizeof results.work);
     double seconds = host_seconds() - start;
     results_evaluate(&results, smp->length.insns, seconds);
+    evaluate_regions(sampler);
     if (option_flag(sampler->options, "validate") && !smp_interrupted(smp))
         validate(sampler, &results, seconds);
     results.partial = smp_interrupted(smp);

@@ -5,6 +5,7 @@
 
 #include "os/clock.h"
 #include "os/rerun.h"
+#include "os/roi.h"
 #include "os/watchdog.h"
 #include "sample/threaded/smp-driver.h"
 #include "sample/threaded/spin-library.h"
@@ -88,6 +89,7 @@ static void load(struct program *program)
 {
     struct smp *smp = program->smp;
     program->process = process_create(smp->options, &program->launch);
+    roi_set_plan(program->process->roi, &smp->periods);
     program->fast = fast_create(program->process, engine_chosen(smp->options));
     fast_set_stops(program->fast, (struct watch){ends_turn, program->process});
     program->ended = false;

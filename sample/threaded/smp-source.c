@@ -76,8 +76,10 @@ static struct known learn_block(struct feed *feed, const struct block *block)
 static void meet_marker(struct feed *feed)
 {
     cpus_enter(feed->process, feed->seat->cpu, time_now(feed));
-    roi_meet(feed->process->roi);
-    if (!roi_is_open(feed->process->roi))
+    struct roi *roi = feed->process->roi;
+    uint64_t region = roi_number(roi);
+    roi_meet(roi);
+    if (!roi_is_open(roi) || roi_number(roi) != region)
         chip_interrupt(feed->smp->chip);
 }
 

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "os/roi.h"
+#include "sample/regions.h"
 #include "sample/threaded/smp-driver.h"
 #include "util/alloc.h"
 
@@ -58,6 +59,7 @@ static struct smp *create(const struct options *options, const struct launch *la
     struct driver *driver = smp->driver = xcalloc(1, sizeof *driver);
     smp->options = options;
     smp->launch = *launch;
+    smp->launch.replayable |= roi_may_look_ahead(options);
     smp->cores = (unsigned)option_count(options, "cores");
     smp->programs = 1 + (unsigned)option_length(options, "beside");
     if (smp->programs > smp->cores)
@@ -79,6 +81,7 @@ static struct smp *create(const struct options *options, const struct launch *la
     driver->before_gap = xcalloc(smp->stats->counter_count, sizeof *driver->before_gap);
     driver->stall = xcalloc(smp->stats->counter_count, sizeof *driver->stall);
     smp->warmup = xcalloc(smp->stats->counter_count, sizeof *smp->warmup);
+    smp->regions = regions_create(options, smp->stats);
     return smp;
 }
 
@@ -115,6 +118,8 @@ void smp_destroy(struct smp *smp)
     free(smp->driver->before_gap);
     free(smp->driver->stall);
     free(smp->warmup);
+    regions_destroy(smp->regions);
+    period_plan_free(&smp->periods);
     free(smp->driver);
     free(smp);
 }
@@ -255,18 +260,53 @@ static void set_watching(struct smp *smp, bool watching)
         retally(smp);
 }
 
+static struct roi *roi_of(const struct smp *smp)
+{
+    return smp->driver->program[0].process->roi;
+}
+
 static bool in_region(const struct smp *smp)
 {
-    return roi_is_open(smp->driver->program[0].process->roi);
+    return roi_is_open(roi_of(smp));
+}
+
+static void note_growth(struct smp *smp, uint64_t *grown)
+{
+    stats_snapshot(smp->stats, grown);
+    for (size_t i = 0; i < smp->stats->counter_count; i++)
+        grown[i] -= smp->driver->before[i];
+}
+
+/* Tells the regions how far the pass has come since it last did so. Stalls are left out of a
+ * measurement, but belong to their region. */
+static void record_region(struct smp *smp, uint64_t number)
+{
+    struct driver *driver = smp->driver;
+    struct regions *regions = smp->regions;
+    if (!regions)
+        return;
+    struct span position = span_less(total(smp), driver->origin);
+    regions_advance(regions, number,
+                    (struct window_place){position.work - regions->place.position,
+                                          position.insns - regions->place.instructions});
+    if (!smp->measures_all)
+        return;
+    derive_counters(smp);
+    note_growth(smp, driver->grown);
+    for (size_t i = 0; i < smp->stats->counter_count; i++)
+        driver->grown[i] += driver->stall[i];
+    regions_record(regions, driver->grown, driver->slept - driver->slept_outside);
 }
 
 /* Under -roi the window is the regions, end to end. No counter shows what happens between them. */
 static void cross_gap(struct smp *smp)
 {
     struct driver *driver = smp->driver;
-    bool warms = smp->level != LEVEL_FAST && roi_warms_gaps(driver->program[0].process->roi);
+    bool warms = smp->level != LEVEL_FAST && roi_warms_gaps(roi_of(smp));
     enum level level = smp->level;
+    uint64_t number = roi_number(roi_of(smp));
     set_level(smp, warms ? LEVEL_WARM : LEVEL_FAST);
+    record_region(smp, number);
     set_watching(smp, false);
     derive_counters(smp);
     stats_snapshot(smp->stats, driver->before_gap);
@@ -284,6 +324,15 @@ static void cross_gap(struct smp *smp)
         driver->before[i] += *smp->stats->counter[i] - driver->before_gap[i];
     set_watching(smp, true);
     set_level(smp, level);
+}
+
+/* m5_dump_reset_stats ends one region and begins the next, with no gap between them. */
+static void step_in_region(struct smp *smp, struct span limit, struct span aim)
+{
+    uint64_t number = roi_number(roi_of(smp));
+    step(smp, limit, aim);
+    if (roi_number(roi_of(smp)) != number)
+        record_region(smp, number);
 }
 
 static void update_position(struct smp *smp)
@@ -318,7 +367,7 @@ static void advance(struct smp *smp, enum level level, struct span limit, struct
         if (smp->clock_varies && smp->driver->in_window)
             left.work = min_u64(left.work, follow_schedule(smp));
         if (in_region(smp))
-            step(smp, left, aim);
+            step_in_region(smp, left, aim);
         else
             cross_gap(smp);
     }
@@ -336,6 +385,7 @@ static void check_for_end(struct smp *smp)
         set_level(smp, LEVEL_WARM);
     update_position(smp);
     derive_counters(smp);
+    record_region(smp, roi_number(roi_of(smp)));
     if (smp_running(smp) || smp->length_known)
         return;
     smp->length_known = true;
@@ -346,13 +396,6 @@ static void check_for_end(struct smp *smp)
         smp->driver->window = (struct span){.work = smp->length.work};
     if (smp->first_pass_ended.call)
         smp->first_pass_ended.call(smp->first_pass_ended.self);
-}
-
-static void note_growth(struct smp *smp, uint64_t *grown)
-{
-    stats_snapshot(smp->stats, grown);
-    for (size_t i = 0; i < smp->stats->counter_count; i++)
-        grown[i] -= smp->driver->before[i];
 }
 
 /* Returns the work in it. */
@@ -368,28 +411,7 @@ static uint64_t run_prelude(struct smp *smp, enum level level, struct span lengt
     return work;
 }
 
-void smp_start(struct smp *smp)
-{
-    struct driver *driver = smp->driver;
-    struct smp_watcher watcher = driver->watcher;
-    if (watcher.consume || watcher.counter)
-        smp_watch(smp, NULL);
-    smp->passes++;
-    smp->clock = 1;
-    driver->turns = random_stream(smp->launch.seed, "turns of cores");
-    driver->skipped_work = run_prelude(smp, LEVEL_FAST, driver->skip);
-    stats_snapshot(smp->stats, driver->before);
-    driver->warmed_work = run_prelude(smp, LEVEL_WARM, driver->warm);
-    note_growth(smp, smp->warmup);
-    driver->in_window = driver->watching = true;
-    if (watcher.consume || watcher.counter)
-        smp_watch(smp, &watcher);
-    follow_schedule(smp);
-    set_level(smp, LEVEL_WARM);
-    check_for_end(smp);
-}
-
-void smp_restart(struct smp *smp)
+static void rewind_programs(struct smp *smp)
 {
     struct driver *driver = smp->driver;
     set_level(smp, LEVEL_FAST);
@@ -404,6 +426,48 @@ void smp_restart(struct smp *smp)
     driver->turn_left = 0;
     driver->in_window = false;
     programs_reload(smp);
+}
+
+/* Makes the plan of gem5's periods (os/periods.h) in a fast pass. */
+static void look_ahead(struct smp *smp)
+{
+    while (can_go_on(smp) && roi_left_to_plan(roi_of(smp)) > 0)
+        step(smp, UNLIMITED, UNLIMITED);
+    roi_finish_plan(roi_of(smp));
+    smp->calling_waits = 0;
+    rewind_programs(smp);
+}
+
+void smp_start(struct smp *smp)
+{
+    struct driver *driver = smp->driver;
+    struct smp_watcher watcher = driver->watcher;
+    if (watcher.consume || watcher.counter)
+        smp_watch(smp, NULL);
+    smp->passes++;
+    smp->clock = 1;
+    if (roi_looks_ahead(roi_of(smp)) && !smp->periods.made) {
+        driver->turns = random_stream(smp->launch.seed, "turns of cores");
+        look_ahead(smp);
+    }
+    regions_leave_window(smp->regions);
+    driver->turns = random_stream(smp->launch.seed, "turns of cores");
+    driver->skipped_work = run_prelude(smp, LEVEL_FAST, driver->skip);
+    stats_snapshot(smp->stats, driver->before);
+    driver->warmed_work = run_prelude(smp, LEVEL_WARM, driver->warm);
+    note_growth(smp, smp->warmup);
+    driver->in_window = driver->watching = true;
+    regions_begin_pass(smp->regions);
+    if (watcher.consume || watcher.counter)
+        smp_watch(smp, &watcher);
+    follow_schedule(smp);
+    set_level(smp, LEVEL_WARM);
+    check_for_end(smp);
+}
+
+void smp_restart(struct smp *smp)
+{
+    rewind_programs(smp);
     smp_start(smp);
 }
 
@@ -424,7 +488,9 @@ struct measurement smp_measure(struct smp *smp, struct span limit, struct span *
 {
     struct measurement measured = {.position = smp->position.work, .counters = smp->driver->grown};
     stats_snapshot(smp->stats, smp->driver->before);
+    smp->measures_all = smp->position.insns == 0;
     struct span span = smp_run(smp, LEVEL_DETAIL, limit);
+    smp->measures_all = false;
     note_growth(smp, smp->driver->grown);
     measured.length = span.work;
     if (ran)

@@ -56,6 +56,10 @@ struct smp {
     struct callback first_pass_ended; /* optional; called while the programs are as they ended */
     struct callback tick;             /* optional; called often */
 
+    struct period_plan periods;
+    struct regions *regions; /* sample/regions.h; null without -roi */
+    bool measures_all;       /* a measurement that began with the window is under way */
+
     struct driver *driver; /* private */
 };
 
