@@ -8,6 +8,7 @@
 #include "models/indirect.h"
 #include "util/alloc.h"
 #include "util/error.h"
+#include "util/needs.h"
 
 enum {
     ADDRESS_BITS = 47, /* bit 0 of a PC is not stored */
@@ -78,18 +79,40 @@ static const struct option target_options[] = {
     {0},
 };
 
+/* need->values names the predictor that owns the option. */
+static char *needs_predictor(const struct options *options, const struct need *need)
+{
+    const char *parts = predictor_find(option_text(options, "bpred"))->parts;
+    return parts && list_has(parts, need->values) ? NULL : needs_one_of(options, need);
+}
+
+char *needs_dynamic_predictor(const struct options *options, const struct need *need)
+{
+    (void)need;
+    const struct predictor *model = predictor_find(option_text(options, "bpred"));
+    return model->is_static ? xprintf("under -bpred %s, which has no tables", model->name) : NULL;
+}
+
+static void declare_model(struct options *options, const char *heading,
+                          const struct predictor *model)
+{
+    struct need chosen = {.unmet = needs_predictor, .option = "bpred", .values = model->name};
+    options_declare_needing(options, heading, model->options, chosen);
+}
+
 void bpred_declare_options(struct options *options)
 {
     const char *heading = "Branch prediction";
+    struct need dynamic = {.unmet = needs_dynamic_predictor};
     options_declare(options, heading, kind_options);
     for (int i = INLINED_BIMOD; i < INLINED_COUNT; i++)
-        options_declare(options, heading, predictor_find(inlined_name[i])->options);
-    options_declare(options, heading, target_options);
+        declare_model(options, heading, predictor_find(inlined_name[i]));
+    options_declare_needing(options, heading, target_options, dynamic);
 
-    options_declare(options, heading, indirect_options);
+    options_declare_needing(options, heading, indirect_options, dynamic);
     FOR_EACH_PLUGIN (predictor, model)
         if ((*model)->options && !option_exists(options, (*model)->options->name))
-            options_declare(options, heading, (*model)->options);
+            declare_model(options, heading, *model);
 }
 
 static void create_btb(struct bpred *bpred, const struct options *options)

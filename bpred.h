@@ -27,6 +27,8 @@ struct bpred;
 
 /* -bpred to -bpred:btb in SimpleScalar's order, then the options of the other models. */
 void bpred_declare_options(struct options *options);
+/* For an option that concerns only a predictor which learns. */
+char *needs_dynamic_predictor(const struct options *options, const struct need *need);
 
 /* The predictor belongs to `srams`, which frees, resets and saves it. `penalty` is the most cycles
  * that a misprediction costs. */

@@ -96,10 +96,13 @@ static int run(const struct tool *tool, const struct options *options, char **co
     uint64_t seed = option_count(options, "seed");
     if (program[0] && !option_given(options, "seed"))
         seed = files_recorded_seed(program[0], seed);
+    const struct study *study = wanted_study(tool, options);
     struct job job = {
         .tool = tool,
         .command = command,
         .options = options,
+        .given = options,
+        .study = study,
         .launch = {.argv = program,
                    .seed = seed ? seed : (uint64_t)time(NULL),
                    .warnings = &warnings,
@@ -110,14 +113,13 @@ static int run(const struct tool *tool, const struct options *options, char **co
                    .warnings = &warnings,
                    .classic = tool->mode != NULL},
     };
-    const struct study *study = wanted_study(tool, options);
     if (!study)
         job_need_program(&job);
     redirect(options, job.launch.stdio);
     report_open(&job.report);
     int niceness = (int)option_real(options, "nice");
     if (niceness != 0 && setpriority(PRIO_PROCESS, 0, niceness) != 0)
-        warn(&warnings, "cannot set the priority to %d: %s", niceness, strerror(errno));
+        note(&warnings, "cannot set the priority to %d: %s", niceness, strerror(errno));
     catch_signals();
     int status = study ? study->run(&job) : tool->run(&job);
     report_close(&job.report);

@@ -71,6 +71,12 @@ static void add_shared_cache(struct options *options, unsigned cores)
     free(text);
 }
 
+void chip_complete_options(struct options *options)
+{
+    if (strcasecmp(option_text(options, "cache:dl3"), "none") == 0)
+        add_shared_cache(options, (unsigned)option_count(options, "cores"));
+}
+
 static void list_tables(struct srams *list, const struct srams *srams)
 {
     for (size_t i = 0; i < srams->count; i++)
@@ -96,8 +102,7 @@ struct chip *chip_create(const struct options *given, uint64_t seed)
     if (cores < 1 || cores > CORES_MAX)
         fatal("-cores must be from 1 to %d", CORES_MAX);
     struct options *options = options_copy(given);
-    if (strcasecmp(option_text(options, "cache:dl3"), "none") == 0)
-        add_shared_cache(options, (unsigned)cores);
+    chip_complete_options(options);
 
     struct lockstep *lockstep = xcalloc(1, sizeof *lockstep);
     struct chip *chip = &lockstep->chip;

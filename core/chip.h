@@ -23,6 +23,8 @@ struct chip {
 void chip_declare_options(struct options *options);
 /* The name of one after -cores that the user changed, or null: a lone machine would ignore it. */
 const char *chip_changed_option(const struct options *options);
+/* Adds the cache that the cores share, if the options name none. */
+void chip_complete_options(struct options *options);
 
 /* Has -cores cores. An impossible chip is fatal. */
 struct chip *chip_create(const struct options *given, uint64_t seed);

@@ -1,14 +1,20 @@
 /* The options of a machine. */
 #include "core/config.h"
 
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
 #include <strings.h>
 
 #include "bpred.h"
 #include "cache.h"
 #include "core/energy.h"
+#include "core/hierarchy-needs.h"
 #include "core/hierarchy.h"
 #include "core/machine.h"
+#include "util/alloc.h"
 #include "util/error.h"
+#include "util/needs.h"
 
 enum {
     WIDTH_MAX = 1024,
@@ -16,50 +22,110 @@ enum {
     ARCHITECTURAL_REGISTERS = 32,
 };
 
-#define COUNT(name, initial, most, help)                                                           \
+static bool has_five_stages(const struct options *options)
+{
+    return strcasecmp(option_text(options, "pipeline"), "five-stage") == 0;
+}
+
+static char *needs_window(const struct options *options, const struct need *need)
+{
+    (void)need;
+    if (!has_five_stages(options))
+        return NULL;
+    return xstrdup("on the five-stage pipeline, which holds one instruction in each stage, in "
+                   "order; use -pipeline out-of-order");
+}
+
+/* The energy model prices the units that five stages never use together. */
+static char *needs_window_or_power(const struct options *options, const struct need *need)
+{
+    return option_flag(options, "power") ? NULL : needs_window(options, need);
+}
+
+/* need->option gives a latency and a repeat interval. Five stages behave as if they were equal. */
+static char *needs_pipelined_unit(const struct options *options, const struct need *need)
+{
+    uint64_t repeat = option_count_at(options, need->option, 1);
+    const char *initial = strchr(options_find(options, need->option)->initial, ' ');
+    if (!has_five_stages(options) || repeat == option_count(options, need->option) ||
+        repeat == strtoull(initial, NULL, 10))
+        return NULL;
+    return xstrdup("on the five-stage pipeline, where an operation holds EX for its whole latency");
+}
+
+/* need->option sizes a queue whose entries are also in the window. */
+static char *needs_larger_window(const struct options *options, const struct need *need)
+{
+    uint64_t limit = option_count(options, need->option),
+             window = option_count(options, "ruu:size");
+    if (limit <= window || option_flag(options, "power"))
+        return NULL;
+    return xprintf("beyond what the window can hold; raise -ruu:size from %" PRIu64, window);
+}
+
+#define WINDOW                                                                                     \
     {                                                                                              \
-        name, OPTION_COUNT, initial, help, .min = 1, .max = most                                   \
+        .unmet = needs_window                                                                      \
     }
-#define LIMIT(name, help)                                                                          \
+#define WINDOW_OR_POWER                                                                            \
     {                                                                                              \
-        name, OPTION_COUNT, "0", help, .max = QUEUE_MAX                                            \
+        .unmet = needs_window_or_power                                                             \
+    }
+#define MISPREDICTIONS NEEDS_OTHER_VALUE("bpred", "perfect")
+
+/* The last arguments are the option's needs. */
+#define COUNT(name, initial, most, help, ...)                                                      \
+    {                                                                                              \
+        name, OPTION_COUNT, initial, help, .min = 1, .max = most, .needs = { __VA_ARGS__ }         \
+    }
+#define LIMIT(name, help, ...)                                                                     \
+    {                                                                                              \
+        name, OPTION_COUNT, "0", help, .max = QUEUE_MAX, .needs = { __VA_ARGS__ }                  \
     }
 #define TIMING(name, initial, what)                                                                \
     {                                                                                              \
         name, OPTION_COUNT, initial, what ": latency and repeat interval",                         \
-            .min = 1, .max = LATENCY_MAX, .words = 2                                               \
+            .min = 1, .max = LATENCY_MAX, .words = 2, .needs = {                                   \
+                {needs_pipelined_unit, name, .part = "the repeat interval"}                        \
+            }                                                                                      \
     }
 
 static const struct option fetch_options[] = {
-    COUNT("fetch:ifqsize", "4", QUEUE_MAX, "entries in the fetch queue"),
-    COUNT("fetch:mplat", "3", LATENCY_MAX, "cycles that fetch stalls when it is redirected"),
-    COUNT("fetch:speed", "1", WIDTH_MAX, "how many times faster than decode the front end runs"),
+    COUNT("fetch:ifqsize", "4", QUEUE_MAX, "entries in the fetch queue", WINDOW),
+    COUNT("fetch:mplat", "3", LATENCY_MAX, "cycles that fetch stalls when it is redirected", WINDOW,
+          MISPREDICTIONS),
+    COUNT("fetch:speed", "1", WIDTH_MAX, "how many times faster than decode the front end runs",
+          WINDOW),
     {0},
 };
 
 static const struct option training_options[] = {
-    {"bpred:spec_update", OPTION_TEXT, .help = "train early, at ID or WB; unset is at commit"},
+    {"bpred:spec_update", OPTION_TEXT, .help = "train early, at ID or WB; unset is at commit",
+     .needs = {{.unmet = needs_dynamic_predictor}}},
     {0},
 };
 
 static const struct option window_options[] = {
-    COUNT("decode:width", "4", WIDTH_MAX, "instructions dispatched a cycle"),
-    COUNT("issue:width", "4", WIDTH_MAX, "operations issued a cycle"),
-    {"issue:inorder", OPTION_FLAG, "false", .help = "hold dispatch until operands are ready"},
-    {"issue:wrongpath", OPTION_FLAG, "true", .help = "run on past a mispredicted branch"},
-    COUNT("commit:width", "4", WIDTH_MAX, "instructions committed a cycle"),
-    COUNT("ruu:size", "16", QUEUE_MAX, "entries in the instruction window (RUU)"),
-    COUNT("lsq:size", "8", QUEUE_MAX, "entries in the load/store queue"),
+    COUNT("decode:width", "4", WIDTH_MAX, "instructions dispatched a cycle", WINDOW),
+    COUNT("issue:width", "4", WIDTH_MAX, "operations issued a cycle", WINDOW),
+    {"issue:inorder", OPTION_FLAG, "false", .help = "hold dispatch until operands are ready",
+     .needs = {WINDOW}},
+    {"issue:wrongpath", OPTION_FLAG, "true", .help = "run on past a mispredicted branch",
+     .needs = {WINDOW, MISPREDICTIONS}},
+    COUNT("commit:width", "4", WIDTH_MAX, "instructions committed a cycle", WINDOW),
+    COUNT("ruu:size", "16", QUEUE_MAX, "entries in the instruction window (RUU)", WINDOW),
+    COUNT("lsq:size", "8", QUEUE_MAX, "entries in the load/store queue", WINDOW),
     {0},
 };
 
 static const struct option unit_options[] = {
-    COUNT("res:ialu", "4", WIDTH_MAX, "integer ALUs"),
-    COUNT("res:imult", "1", WIDTH_MAX, "integer multiplier/dividers"),
-    COUNT("res:memport", "2", WIDTH_MAX, "ports to the first data cache"),
-    COUNT("res:fpalu", "4", WIDTH_MAX, "floating-point adders"),
-    COUNT("res:fpmult", "1", WIDTH_MAX, "floating-point multiplier/dividers"),
-    {"bugcompat", OPTION_FLAG, "false", .help = "issue after dispatch, in the same cycle"},
+    COUNT("res:ialu", "4", WIDTH_MAX, "integer ALUs", WINDOW_OR_POWER),
+    COUNT("res:imult", "1", WIDTH_MAX, "integer multiplier/dividers", WINDOW_OR_POWER),
+    COUNT("res:memport", "2", WIDTH_MAX, "ports to the first data cache", WINDOW),
+    COUNT("res:fpalu", "4", WIDTH_MAX, "floating-point adders", WINDOW_OR_POWER),
+    COUNT("res:fpmult", "1", WIDTH_MAX, "floating-point multiplier/dividers", WINDOW_OR_POWER),
+    {"bugcompat", OPTION_FLAG, "false", .help = "issue after dispatch, in the same cycle",
+     .needs = {WINDOW}},
     TIMING("lat:ialu", "1 1", "integer ALU"),
     TIMING("lat:imult", "3 1", "integer multiply"),
     TIMING("lat:idiv", "20 19", "integer divide"),
@@ -73,17 +139,21 @@ static const struct option unit_options[] = {
 };
 
 static const struct option limit_options[] = {
-    LIMIT("issue:queue", "instructions that can wait to issue; 0 is the whole window"),
-    LIMIT("ruu:iregs", "physical integer registers, at least 33; 0 is unlimited"),
-    LIMIT("ruu:fpregs", "physical floating-point registers, at least 33; 0 is unlimited"),
-    LIMIT("lsq:storebuf", "committed stores that can wait for the cache; 0 is unlimited"),
+    LIMIT("issue:queue", "instructions that can wait to issue; 0 is the whole window", WINDOW,
+          {needs_larger_window, .option = "issue:queue"}),
+    LIMIT("ruu:iregs", "physical integer registers, at least 33; 0 is unlimited", WINDOW),
+    LIMIT("ruu:fpregs", "physical floating-point registers, at least 33; 0 is unlimited", WINDOW),
+    LIMIT("lsq:storebuf", "committed stores that can wait for the cache; 0 is unlimited",
+          {.unmet = needs_data_misses}),
     {0},
 };
 
 static const struct option five_stage_options[] = {
     {"pipeline", OPTION_TEXT, "out-of-order", .help = "out-of-order or five-stage"},
-    {"pipeline:forwarding", OPTION_FLAG, "true", .help = "five-stage: bypass the register file"},
-    {"pipeline:resolve", OPTION_TEXT, "EX", .help = "five-stage: decide branches in ID, EX or MEM"},
+    {"pipeline:forwarding", OPTION_FLAG, "true", .help = "five-stage: bypass the register file",
+     .needs = {NEEDS_VALUE("pipeline", "five-stage")}},
+    {"pipeline:resolve", OPTION_TEXT, "EX", .help = "five-stage: decide branches in ID, EX or MEM",
+     .needs = {NEEDS_VALUE("pipeline", "five-stage")}},
     {0},
 };
 

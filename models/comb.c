@@ -29,6 +29,7 @@ static void register_stats(void *self, struct stats *stats)
 static const struct predictor comb = {
     .name = "comb",
     .options = comb_options,
+    .parts = "bimod 2lev",
     .size = sizeof(struct comb),
     .init = init,
     .predict = comb_predict,

@@ -1,5 +1,6 @@
 #include "models/indirect.h"
 
+#include "util/alloc.h"
 #include "util/error.h"
 #include "util/random.h"
 
@@ -21,12 +22,21 @@ struct indirect {
     uint64_t path_mask, direction_mask;
 };
 
+static char *needs_entries(const struct options *options, const struct need *need)
+{
+    (void)need;
+    bool idle =
+        option_changed(options, "bpred:indirect") && option_count(options, "bpred:indirect") == 0;
+    return idle ? xstrdup("while its first number, the count of entries, is 0") : NULL;
+}
+
 const struct option indirect_options[] = {
     {.name = "bpred:indirect",
      .kind = OPTION_BYTES,
      .initial = "0 2 4",
      .words = 3,
-     .help = "indirect-target predictor: entries (0 for none), past targets, past directions"},
+     .help = "indirect-target predictor: entries (0 for none), past targets, past directions",
+     .needs = {{.unmet = needs_entries, .part = "the history"}}},
     {0},
 };
 

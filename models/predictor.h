@@ -22,6 +22,7 @@ struct branch {
 struct predictor {
     const char *name;             /* -bpred NAME chooses it */
     const struct option *options; /* or null */
+    const char *parts;            /* the predictors whose options it reads too, as "bimod 2lev" */
     size_t size;                  /* of `self`, which starts zeroed */
     void (*init)(void *self, const struct options *options, struct srams *srams); /* or null */
     /* Called on wrong paths too, and for several branches before the first is updated. */

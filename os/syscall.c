@@ -21,6 +21,15 @@ const char *syscall_name(uint64_t number)
     return number < SYSCALL_LIMIT ? name[number] : NULL;
 }
 
+/* A program asks for these to confine itself, and does the same work on a kernel that lacks them.
+ */
+static bool only_confines(int64_t number)
+{
+    return number == SYSCALL_landlock_create_ruleset || number == SYSCALL_landlock_add_rule ||
+           number == SYSCALL_landlock_restrict_self || number == SYSCALL_seccomp ||
+           number == SYSCALL_mseal;
+}
+
 HANDLER(unknown_call)
 {
     /* A program that tries every number must leave room for the report of its end. */
@@ -29,7 +38,12 @@ HANDLER(unknown_call)
         return -ENOSYS;
     int64_t number = (int64_t)process->thread->call.number;
     const char *name = syscall_name((uint64_t)number);
-    if (name)
+    if (only_confines(number))
+        note(warnings,
+             "system call %s (%" PRId64
+             ") is not supported; the program gets ENOSYS, and runs unconfined",
+             name, number);
+    else if (name)
         warn(warnings, "system call %s (%" PRId64 ") is not supported; the program gets ENOSYS",
              name, number);
     else

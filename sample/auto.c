@@ -338,17 +338,6 @@ static void note_phases(const struct sim *sim, const struct census *census, uint
     }
 }
 
-static void auto_prepare(struct sampler *sampler)
-{
-    static const char *const unused[] = {"warm:threshold", "warm:limit"};
-    for (size_t i = 0; i < COUNT_OF(unused); i++)
-        if (option_changed(sampler->options, unused[i]))
-            warn(sampler->sim->launch.warnings,
-                 "-%s has no effect under -sample auto, which warms as -sample:error needs; "
-                 "use -warm to set a length",
-                 unused[i]);
-}
-
 static uint64_t detailed_warm_up(const struct sampler *sampler)
 {
     bool longest =
@@ -389,7 +378,6 @@ static const struct policy automatic = {
     .name = "auto",
     .heading = "-sample auto: places and warm-up chosen to meet -sample:error",
     .options = OPTIONS,
-    .prepare = auto_prepare,
     .run = auto_run,
 };
 PLUGIN(policy, automatic);

@@ -10,6 +10,7 @@
 
 #include "sample/policy.h"
 #include "sample/warmup.h"
+#include "util/needs.h"
 #include "util/random.h"
 
 enum {
@@ -38,7 +39,8 @@ static const struct option OPTIONS[] = {
      .help = "the first pass is as precise as this many evenly spaced units",
      .min = 6,
      .max = 30000,
-     .tentative = true},
+     .tentative = true,
+     .needs = {NEEDS_ABSENCE("smarts:period")}},
     {.name = "smarts:period",
      .kind = OPTION_COUNT,
      .initial = "0",

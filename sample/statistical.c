@@ -103,21 +103,6 @@ void statistical_check_options(const struct options *options, bool has_program)
         check_saved(options, has_program);
 }
 
-void statistical_warn_of_target(const struct options *options, struct warnings *warnings)
-{
-    if (option_given(options, "sample:error"))
-        warn(warnings,
-             "-sample:error has no effect under -sample statistical, which gives no interval");
-}
-
-void statistical_warn_of_policies(const struct options *options, struct warnings *warnings)
-{
-    FOR_EACH_PLUGIN (policy, policy)
-        for (const struct option *o = (*policy)->options; o && o->name; o++)
-            if ((*policy)->options != OPTIONS && option_changed(options, o->name))
-                warn(warnings, "-%s has no effect on a synthetic trace; drop it", o->name);
-}
-
 void statistical_warn_of_stores(const struct options *design, struct warnings *warnings)
 {
     if (!option_flag(design, "cache:writealloc"))
@@ -176,7 +161,6 @@ static void statistical_prepare(struct sampler *sampler)
     statistical_check_options(options, true);
     if (sampler->sim->fleet->count > 1)
         fatal("-sample statistical compares designs only through -vs and -sweep");
-    statistical_warn_of_target(options, sampler->sim->launch.warnings);
     statistical_warn_of_stores(options, sampler->sim->launch.warnings);
     const char *path = option_text(options, "statistical:write");
     if (path && !option_flag(options, "q"))

@@ -13,9 +13,6 @@ struct estimator;
 
 /* Refuses the options that make no sense with a synthetic trace, or with a saved profile. */
 void statistical_check_options(const struct options *options, bool has_program);
-void statistical_warn_of_target(const struct options *options, struct warnings *warnings);
-/* For a run in which no policy opens a sampler, which would warn of the others' options itself. */
-void statistical_warn_of_policies(const struct options *options, struct warnings *warnings);
 /* Warns if the design treats stores in a way that a trace's events cannot express. */
 void statistical_warn_of_stores(const struct options *design, struct warnings *warnings);
 bool statistical_delays_updates(const struct options *options);

@@ -24,7 +24,8 @@ static const struct option OPTIONS[] = {
     {.name = "trs:adaptive",
      .kind = OPTION_FLAG,
      .initial = "true",
-     .help = "lengthen the forecast to fit the warm-up; false keeps it fixed, as published"},
+     .help = "lengthen the forecast to fit the warm-up; false keeps it fixed, as published",
+     .needs = {{.unmet = needs_warm_bits}}},
     {0},
 };
 

@@ -53,7 +53,8 @@ static const struct option OPTIONS[] = {
     {.name = "tss:average",
      .kind = OPTION_FLAG,
      .initial = "true",
-     .help = "measure after the average warm-up; false measures once warm, which biases"},
+     .help = "measure after the average warm-up; false measures once warm, which biases",
+     .needs = {{.unmet = needs_warm_bits}}},
     {0},
 };
 

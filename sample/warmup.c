@@ -8,6 +8,7 @@
 #include "sample/replay.h"
 #include "sample/warmth.h"
 #include "util/alloc.h"
+#include "util/needs.h"
 #include "util/number.h"
 
 enum {
@@ -22,28 +23,62 @@ enum {
 static const uint64_t LENGTH_MAX = 1000000000000000;
 static const double COLD_CYCLES_TOLERATED = 0.02; /* a share of all cycles, at the full penalty */
 
+/* Without -warm, a policy has its own strategy. `others` are the policies with another than this.
+ */
+static char *unless_strategy(const struct options *options, const char *strategy,
+                             const char *others)
+{
+    const char *given = option_text(options, "warm"), *policy = option_text(options, "sample");
+    if (given)
+        return list_has(strategy, given) ? NULL
+                                         : xprintf("under -warm %s; use -warm %s", given, strategy);
+    return list_has(others, policy) ? xprintf("under -sample %s; add -warm %s", policy, strategy)
+                                    : NULL;
+}
+
+char *needs_warm_bits(const struct options *options, const struct need *need)
+{
+    (void)need;
+    if (list_has("auto", option_text(options, "sample")))
+        return xstrdup("under -sample auto, which warms as -sample:error needs; use -warm to set a "
+                       "length");
+    return unless_strategy(options, "adaptive", "smarts simpoint simpoint-online");
+}
+
+static char *needs_replay(const struct options *options, const struct need *need)
+{
+    (void)need;
+    return unless_strategy(options, "replay", "auto smarts simpoint trs tss");
+}
+
+#define SAMPLING NEEDS_OTHER_VALUE("sample", "none")
+
 static const struct option OPTIONS[] = {
     {.name = "warm",
      .kind = OPTION_TEXT,
      .help = "replaces the policy's own warm-up: none, a number of instructions, adaptive, replay "
-             "or continuous"},
+             "or continuous",
+     .needs = {SAMPLING}},
     {.name = "warm:threshold",
      .kind = OPTION_PERCENT,
      .initial = "99.9",
      .help = "share of a table's accesses that must be warm for it to count as warm, in percent",
      .min = 1,
-     .max = 100},
+     .max = 100,
+     .needs = {SAMPLING, {.unmet = needs_warm_bits}}},
     {.name = "warm:limit",
      .kind = OPTION_COUNT,
      .initial = "0",
      .help = "most instructions that adaptive warm-up waits for that; 0 leaves it to the policy",
-     .max = 1e15},
+     .max = 1e15,
+     .needs = {SAMPLING, {.unmet = needs_warm_bits}}},
     {.name = "warm:events",
      .kind = OPTION_COUNT,
      .initial = "50000",
      .help = "memory references, and as many branches, that -warm replay plays into the tables",
      .min = 1,
-     .max = 4e6},
+     .max = 4e6,
+     .needs = {SAMPLING, {.unmet = needs_replay}}},
     {0},
 };
 

@@ -41,6 +41,8 @@ void warmup_declare_options(struct options *options);
 struct warmup_plan warmup_chosen(const struct options *options, struct warmup_plan own);
 /* -warm:threshold, as a share. */
 double warmup_threshold(const struct options *options);
+/* For an option that concerns only adaptive warm-up. */
+char *needs_warm_bits(const struct options *options, const struct need *need);
 
 /* Follows warmup_chosen(own). */
 struct warmup *warmup_create(struct sim *sim, struct warmup_plan own);

@@ -77,7 +77,7 @@ static void add_design(struct reader *r, char *label, struct options *changed)
         const char *name = option->name;
         if (may_vary(r, name) || same_value(changed, r->base, name))
             continue;
-        warn(r->warnings, "-%s in a design's config file is ignored: it is not about the machine",
+        note(r->warnings, "-%s in a design's config file is ignored: it is not about the machine",
              name);
         copy_value(changed, r->base, name);
     }

@@ -13,6 +13,7 @@
 #include "util/alloc.h"
 #include "util/archive.h"
 #include "util/host.h"
+#include "util/needs.h"
 #include "util/number.h"
 #include "util/text.h"
 
@@ -92,6 +93,30 @@ static void check_options(const struct job *job)
 }
 
 /* -vs asks what the model says of a change, so only a sweep is confirmed unasked. */
+static bool confirms(const struct options *options)
+{
+    bool asked = option_given(options, "sweep:confirm") || option_flag(options, "validate");
+    return !option_text(options, "statistical:read") &&
+           option_count(options, "sweep:confirm") > 0 &&
+           (asked || option_length(options, "vs") == 0);
+}
+
+/* -validate turns the sample into a run in full detail. */
+static const char *confirming_policy(const struct options *options)
+{
+    return option_flag(options, "validate") ? "none" : "auto";
+}
+
+/* An option may serve the screening or the confirmation. */
+static char *unmet_need(const struct options *options, const char *name, const char **part)
+{
+    char *reason = option_unmet_need_if(options, "sample", "statistical", name, part);
+    if (!reason || !confirms(options))
+        return reason;
+    free(reason);
+    return option_unmet_need_if(options, "sample", confirming_policy(options), name, part);
+}
+
 static size_t count_finalists(const struct job *job, size_t designs)
 {
     const struct options *options = job->options;
@@ -103,13 +128,7 @@ static size_t count_finalists(const struct job *job, size_t designs)
     if (count == 0 && validates)
         fatal(
             "-validate measures the confirmed designs in full, but -sweep:confirm is 0; raise it");
-    if (!job->launch.argv[0] || (option_length(options, "vs") > 0 && !given && !validates))
-        count = 0;
-    if (count == 0 && option_given(options, "sample:error"))
-        warn(job->launch.warnings, "-sample:error has no effect, as no design is confirmed");
-    if (count == 0)
-        statistical_warn_of_policies(options, job->launch.warnings);
-    return min_u64(count, designs);
+    return confirms(options) ? min_u64(count, designs) : 0;
 }
 
 /* All designs of a group run the same trace, so most of its noise cancels between them. */
@@ -200,11 +219,10 @@ static void screen_all(struct exploration *x)
         screening_run(&x->screen, group, x->saved, x->options);
 }
 
-/* -validate turns the sample into a run in full detail. */
 static struct design finalist(const struct design *screened, struct criterion criterion)
 {
     struct options *options = options_copy(screened->options);
-    options_store(options, "sample", 0, option_flag(options, "validate") ? "none" : "auto");
+    options_store(options, "sample", 0, confirming_policy(options));
     options_store(options, "validate", 0, "false");
     const struct option *option;
     for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
@@ -310,6 +328,8 @@ static int run(struct job *job)
     for (size_t i = 0; i < x.designs.count; i++)
         statistical_warn_of_stores(x.designs.design[i].options, job->launch.warnings);
     job->options = job->report.options = x.designs.design[0].options;
+    job->design = x.designs.design;
+    job->design_count = x.designs.count;
     int status = job_begin(job) ? explore(&x) : 0;
     job->options = job->report.options = given;
     release(&x);
@@ -321,6 +341,7 @@ static const struct study exploration = {
     .options = OPTIONS,
     .rank = RANK,
     .wanted = wanted,
+    .unmet_need = unmet_need,
     .run = run,
 };
 PLUGIN(study, exploration);

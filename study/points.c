@@ -8,8 +8,8 @@
 #include "study/point-reader.h"
 #include "study/point-writer.h"
 #include "study/roles.h"
-#include "study/unused.h"
 #include "util/alloc.h"
+#include "util/needs.h"
 
 enum {
     RANK = 15, /* above -vs and -sweep, which it carries out itself */
@@ -29,33 +29,39 @@ static const struct option OPTIONS[] = {
      .kind = OPTION_COUNT,
      .initial = "0",
      .help = "points to save; 0 takes as many as -sample:error needs, from 1024 to 16384",
-     .max = POINTS_MAX},
+     .max = POINTS_MAX,
+     .needs = {NEEDS_OPTION("points:write")}},
     {.name = "points:unit",
      .kind = OPTION_COUNT,
      .initial = "2000",
      .help = "instructions measured at each point",
      .min = 1,
-     .max = UNIT_MAX},
+     .max = UNIT_MAX,
+     .needs = {NEEDS_OPTION("points:write")}},
     {.name = "points:detail",
      .kind = OPTION_COUNT,
      .initial = "1000",
      .help = "instructions of detailed warm-up before them",
-     .max = UNIT_MAX},
+     .max = UNIT_MAX,
+     .needs = {NEEDS_OPTION("points:write")}},
     {.name = "points:history",
      .kind = OPTION_COUNT,
      .initial = "32768",
      .help = "basic blocks of the past that a point keeps, to warm any predictor",
-     .max = HISTORY_MAX},
+     .max = HISTORY_MAX,
+     .needs = {NEEDS_OPTION("points:write")}},
     {.name = "points:depth",
      .kind = OPTION_COUNT,
      .initial = "0",
      .help = "instructions saved along each wrong path; 0 takes this machine's window, or 40",
-     .max = 1 << 16},
+     .max = 1 << 16,
+     .needs = {NEEDS_OPTION("points:write")}},
     {.name = "points:size",
      .kind = OPTION_COUNT,
      .initial = "0",
      .help = "bytes above which a point keeps less of its past; 0 takes 30 KB, or more for large "
-             "caches"},
+             "caches",
+     .needs = {NEEDS_OPTION("points:write")}},
     {0},
 };
 
@@ -75,29 +81,40 @@ static void refuse_probes(const struct options *options)
         fatal("-v and the debugger watch a run of the program, and not live points; leave one out");
 }
 
-/* These get only a warning, as they may come from a config file or a batch that serves plain runs
- * too. One that asks for a file is refused. */
-static void warn_of_unused(const struct job *job)
+/* Whether the option is one that live points pass over: those of the sampling policies, and on
+ * reading a library also those of the program and of writing. */
+static bool is_passed_over(const struct options *options, const char *name)
 {
-    static const char *const used[] = {"sample:error", "sample:confidence", "j",
-                                       "files:log",    "points:read",       NULL};
+    if (list_has("sample:error sample:confidence j files:log points:read", name))
+        return false;
     struct options *unused = options_create();
     policy_declare_options(unused);
-    if (option_text(job->options, "points:read")) {
+    if (option_text(options, "points:read")) {
         process_declare_options(unused);
         options_declare(unused, NULL, OPTIONS);
     }
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(unused, i, NULL)); i++) {
-        if (is_among(option->name, used) || !option_changed(job->options, option->name))
-            continue;
-        if (option_writes_file(option->name))
-            fatal("live points cannot give the file of -%s; leave one out", option->name);
-        warn(job->launch.warnings, "-%s has no effect on %s", option->name,
-             option_text(job->options, "points:read") ? "a library that is already written"
-                                                      : "live points");
-    }
+    bool found = option_exists(unused, name);
     options_destroy(unused);
+    return found;
+}
+
+static char *unmet_need(const struct options *options, const char *name, const char **part)
+{
+    if (!is_passed_over(options, name))
+        return option_unmet_need_if(options, "sample", "auto", name, part);
+    return xstrdup(option_text(options, "points:read") ? "on a library that is already written"
+                                                       : "on live points");
+}
+
+/* The others get only a note, as they may come from a config file or a batch that serves plain runs
+ * too. */
+static void refuse_lost_files(const struct options *options)
+{
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
+        if (option_writes_file(option->name) && option_changed(options, option->name) &&
+            is_passed_over(options, option->name))
+            fatal("live points cannot give the file of -%s; leave one out", option->name);
 }
 
 static void check_reading(const struct job *job)
@@ -130,7 +147,7 @@ static void check_options(const struct job *job)
         check_reading(job);
     else
         job_need_program(job);
-    warn_of_unused(job);
+    refuse_lost_files(options);
 }
 
 /* With neither -vs nor -sweep, the user's machine is the only design. */
@@ -151,6 +168,8 @@ static int run(struct job *job)
     check_options(job);
     struct designs designs = designs_or_machine(job);
     designs_refuse_threaded(&designs, "live points hold");
+    job->design = designs.design;
+    job->design_count = designs.count;
     const char *written = option_text(job->options, "points:write");
     struct program_result program = {.fate = FATE_NOT_RUN};
     bool has_library = !written || points_write(job, &designs, &program);
@@ -174,6 +193,7 @@ static const struct study points = {
     .options = OPTIONS,
     .rank = RANK,
     .wanted = wanted,
+    .unmet_need = unmet_need,
     .run = run,
 };
 PLUGIN(study, points);

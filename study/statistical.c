@@ -7,6 +7,7 @@
 #include "sample/policy.h"
 #include "tools/tool.h"
 #include "util/host.h"
+#include "util/needs.h"
 
 static const struct option NO_OPTIONS[] = {{0}};
 
@@ -31,8 +32,6 @@ static void check_options(const struct job *job)
             fatal("-%s follows a program's own instructions, which a profile has lost; drop it",
                   (*probe)->needs_detail(options));
     statistical_check_options(options, false);
-    statistical_warn_of_target(options, job->launch.warnings);
-    statistical_warn_of_policies(options, job->launch.warnings);
 }
 
 static int report_estimate(struct job *job, const struct sfg *sfg, struct machine *machine)
@@ -69,11 +68,17 @@ static int run(struct job *job)
     return status;
 }
 
+static char *unmet_need(const struct options *options, const char *name, const char **part)
+{
+    return option_unmet_need_if(options, "sample", "statistical", name, part);
+}
+
 /* Of the lowest rank, as a comparison of designs reads the profile for itself. */
 static const struct study saved_profile = {
     .heading = "Statistical simulation (-sample statistical)",
     .options = NO_OPTIONS,
     .wanted = wanted,
+    .unmet_need = unmet_need,
     .run = run,
 };
 PLUGIN(study, saved_profile);

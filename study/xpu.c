@@ -13,6 +13,7 @@
 #include "study/selection.h"
 #include "study/unused.h"
 #include "util/alloc.h"
+#include "util/needs.h"
 #include "util/random.h"
 
 enum {
@@ -36,13 +37,16 @@ static const struct option OPTIONS[] = {
      "the accelerator's vectors for the same slices; repeat it for more devices or warps",
      .repeats = true, .transient = true},
     {"xpu:ratio", OPTION_REAL, "1",
-     "what an accelerator's instruction weighs, where a CPU's weighs 1", .min = 1e-9, .max = 1e9},
+     "what an accelerator's instruction weighs, where a CPU's weighs 1", .min = 1e-9, .max = 1e9,
+     .needs = {NEEDS_OPTION("xpu:accelerator")}},
     {"xpu:dimensions", OPTION_COUNT, "15", "dimensions of each side's random projection", .min = 1,
      .max = 1000},
-    {"xpu:maxk", OPTION_COUNT, "30", "most clusters to consider", .min = 1, .max = 1000},
+    {"xpu:maxk", OPTION_COUNT, "30", "most clusters to consider", .min = 1, .max = 1000,
+     .needs = {NEEDS_ABSENCE("xpu:k")}},
     {"xpu:k", OPTION_COUNT, "0", "number of clusters; 0 lets the BIC choose", .max = 1000},
     {"xpu:bic", OPTION_PERCENT, "90",
-     "take the fewest clusters whose BIC is this far from the worst to the best", .max = 100},
+     "take the fewest clusters whose BIC is this far from the worst to the best", .max = 100,
+     .needs = {NEEDS_ABSENCE("xpu:k")}},
     {"xpu:tries", OPTION_COUNT, "5", "random starts of k-means for each number of clusters",
      .min = 1, .max = 1000},
     {"xpu:write_regions", OPTION_TEXT, NULL,

@@ -2,6 +2,9 @@
 
 #include <string.h>
 
+#include "util/alloc.h"
+#include "util/needs.h"
+
 static const struct option OPTIONS[] = {
     {.name = "config",
      .kind = OPTION_TEXT,
@@ -24,7 +27,8 @@ static const struct option OPTIONS[] = {
     {.name = "i:from",
      .kind = OPTION_TEXT,
      .help = "read the debugger's commands from this file, and not from standard input",
-     .transient = true},
+     .transient = true,
+     .needs = {NEEDS_OPTION("i")}},
     {.name = "seed",
      .kind = OPTION_COUNT,
      .initial = "1",
@@ -59,6 +63,11 @@ static const struct option OWN_OPTIONS[] = {
      .kind = OPTION_TEXT,
      .initial = "jit",
      .help = "the functional engine, jit or interp; both give the same results"},
+    {.name = "notes:unused",
+     .kind = OPTION_FLAG,
+     .initial = "true",
+     .help = "print a note for each option that has no effect",
+     .transient = true},
     {.name = "help", .kind = OPTION_FLAG, .help = "print this list", .transient = true},
     {.name = "version", .kind = OPTION_FLAG, .help = "print the version", .transient = true},
     {0},
@@ -78,6 +87,13 @@ const struct tool *tool_named(const char *path)
     return tool ? tool : search_tool("sim-sample");
 }
 
+static char *needs_tables(const struct options *options, const struct need *need)
+{
+    (void)need;
+    bool has_tables = option_exists(options, "machine") || option_exists(options, "refs");
+    return has_tables ? NULL : xstrdup("in this tool, which has no caches or predictor to warm");
+}
+
 struct options *tool_options(const struct tool *tool)
 {
     struct options *options = options_create();
@@ -92,5 +108,6 @@ struct options *tool_options(const struct tool *tool)
     options_move(options, "chkpt", "q"); /* where SimpleScalar lists it */
     report_declare_options(options);
     options_declare(options, "The simulator itself", OWN_OPTIONS);
+    options_require(options, "roi:warm", (struct need){.unmet = needs_tables});
     return options;
 }

@@ -6,6 +6,7 @@
 #include "tools/functional.h"
 #include "tools/stacks.h"
 #include "util/alloc.h"
+#include "util/needs.h"
 
 enum {
     LINES_BITS = 24, /* the most lines in one cache */
@@ -14,9 +15,12 @@ enum {
     TIERS_MAX = LINE_BITS_MAX + 1,
 };
 
-#define LOG2(option, value, most, text)                                                            \
+#define LOG2(option, value, most, text, families)                                                  \
     {                                                                                              \
-        .name = (option), .kind = OPTION_COUNT, .initial = (value), .max = (most), .help = (text)  \
+        .name = (option), .kind = OPTION_COUNT, .initial = (value), .max = (most), .help = (text), \
+        .needs = {                                                                                 \
+            NEEDS_VALUE("C", families)                                                             \
+        }                                                                                          \
     }
 
 static const struct option OPTIONS[] = {
@@ -24,26 +28,32 @@ static const struct option OPTIONS[] = {
      .kind = OPTION_TEXT,
      .initial = "data",
      .help = "the references to follow: data, inst, unified or none"},
-    {.name = "R", .kind = OPTION_TEXT, .initial = "lru", .help = "replacement: lru or opt"},
+    {.name = "R",
+     .kind = OPTION_TEXT,
+     .initial = "lru",
+     .help = "replacement: lru or opt",
+     .needs = {NEEDS_OTHER_VALUE("C", "dm")}},
     {.name = "C",
      .kind = OPTION_TEXT,
      .initial = "sa",
      .help = "the family: sa (set-associative), fa (fully associative) or dm (direct-mapped)"},
-    LOG2("a", "7", LINE_BITS_MAX, "log2 of the fewest sets; for dm, of the shortest line"),
-    LOG2("b", "14", LINE_BITS_MAX, "log2 of the most sets; for dm, of the longest line"),
-    LOG2("l", "4", LINE_BITS_MAX, "sa and fa: log2 of the bytes in a line"),
-    LOG2("n", "1", WAYS_BITS_MAX, "sa: log2 of the most ways"),
+    LOG2("a", "7", LINE_BITS_MAX, "log2 of the fewest sets; for dm, of the shortest line", "sa dm"),
+    LOG2("b", "14", LINE_BITS_MAX, "log2 of the most sets; for dm, of the longest line", "sa dm"),
+    LOG2("l", "4", LINE_BITS_MAX, "sa and fa: log2 of the bytes in a line", "sa fa"),
+    LOG2("n", "1", WAYS_BITS_MAX, "sa: log2 of the most ways", "sa"),
     {.name = "in",
      .kind = OPTION_BYTES,
      .initial = "512",
      .min = 1,
-     .help = "fa: bytes from one size to the next"},
+     .help = "fa: bytes from one size to the next",
+     .needs = {NEEDS_VALUE("C", "fa")}},
     {.name = "M",
      .kind = OPTION_BYTES,
      .initial = "524288",
      .min = 1,
-     .help = "fa: bytes in the largest cache"},
-    LOG2("c", "16", LINE_BITS_MAX, "dm: log2 of the bytes in the cache"),
+     .help = "fa: bytes in the largest cache",
+     .needs = {NEEDS_VALUE("C", "fa")}},
+    LOG2("c", "16", LINE_BITS_MAX, "dm: log2 of the bytes in the cache", "dm"),
     {0},
 };
 

@@ -8,6 +8,7 @@
 #include "tools/functional.h"
 #include "tools/watch.h"
 #include "util/alloc.h"
+#include "util/needs.h"
 
 #define FLAG(option, text)                                                                         \
     {                                                                                              \
@@ -24,7 +25,8 @@ static const struct option OPTIONS[] = {
     FLAG("tsymprof", "count instructions by function"),
     FLAG("taddrprof", "count instructions by address"),
     FLAG("dsymprof", "count loads and stores by variable"),
-    FLAG("internal", "give local labels rows of their own"),
+    {"internal", OPTION_FLAG, .help = "give local labels rows of their own",
+     .needs = {NEEDS_OPTION("tsymprof dsymprof all")}},
     {0},
 };
 

@@ -4,6 +4,7 @@
 #include <time.h>
 
 #include "report/listing.h"
+#include "tools/unused.h"
 
 static const struct option PRESET_OPTIONS[] = {
     {.name = "machine",
@@ -46,6 +47,7 @@ bool job_begin(const struct job *job)
     watchdog_start_timer(job->options, job->launch.interrupted);
     if (job->tool->mode || quit)
         print_preamble(job);
+    note_unused_options(job);
     if (!job->tool->mode || quit)
         return !quit;
     if (option_exists(job->options, "fastfwd") && option_count(job->options, "fastfwd") > 0)

@@ -10,8 +10,10 @@
 /* One invocation. */
 struct job {
     const struct tool *tool;
-    char *const *command; /* the simulator's own argv */
-    const struct options *options;
+    char *const *command;          /* the simulator's own argv */
+    const struct options *options; /* in a study, those of its first design */
+    const struct options *given;   /* as the command line gave them */
+    const struct study *study;     /* or null */
     struct launch launch;
     struct report report;
     const struct design *design; /* those of -vs or -sweep, or null */
@@ -38,6 +40,8 @@ struct study {
     const struct option *options;
     int rank;
     bool (*wanted)(const struct options *options);
+    /* Optional. Takes the place of option_unmet_need(), where the study decides what is used. */
+    char *(*unmet_need)(const struct options *options, const char *name, const char **part);
     int (*run)(struct job *job); /* launch.argv may be empty */
 };
 
@@ -66,8 +70,8 @@ void presets_declare_options(struct options *options);
 /* Fatal if the command line names no program. */
 void job_need_program(const struct job *job);
 
-/* Starts -limit:seconds, and prints what a SimpleScalar tool prints before it starts. False if -q
- * says to stop here. */
+/* Starts -limit:seconds, and prints what a SimpleScalar tool prints before it starts and the notes
+ * on unused options. False if -q says to stop here. */
 bool job_begin(const struct job *job);
 
 /* The exit status of a job that was interrupted. If a limit was the cause, it warns of that. */

@@ -24,6 +24,7 @@ enum {
 struct place {
     const char *prefix; /* for messages: "lab.cfg, line 3: ", or empty on the command line */
     const char *file;   /* null unless it is a config file */
+    const char *label;  /* "-config lab.cfg" or "-machine u74"; null for what the user typed */
     struct stat identity;
     const struct place *outer;
     unsigned *files_read;
@@ -40,7 +41,9 @@ static void include_config(struct options *options, const char *name, const stru
     char *path =
         xprintf("%.*s%s", slash ? (int)(slash + 1 - from->file) : 0, slash ? from->file : "", name);
     char *text = file_read_text(path, "config file", CONFIG_SIZE_MAX);
-    struct place place = {.file = path, .outer = from, .files_read = from->files_read};
+    char *label = xprintf("-config %s", path);
+    struct place place = {
+        .file = path, .label = label, .outer = from, .files_read = from->files_read};
     stat(path, &place.identity);
 
     unsigned depth = 0;
@@ -54,6 +57,7 @@ static void include_config(struct options *options, const char *name, const stru
 
     options_note_config(options, path);
     parse_lines(options, text, path, place);
+    free(label);
     free(text);
     free(path);
 }
@@ -70,8 +74,10 @@ static _Noreturn void refuse_preset(const char *name, const struct place *place)
           place->prefix, name, list);
 }
 
-/* A preset is a whole machine, so nothing of an earlier one may show through. */
-static void apply_preset(struct options *options, const char *name, const struct place *from)
+/* A preset is a whole machine, so nothing of an earlier one may show through. `replaces` says that
+ * the user typed an earlier one. */
+static void apply_preset(struct options *options, const char *name, bool replaces,
+                         const struct place *from)
 {
     const struct preset *preset = presets;
     while (preset->name && strcasecmp(preset->name, name) != 0)
@@ -81,9 +87,15 @@ static void apply_preset(struct options *options, const char *name, const struct
     if (++*from->files_read > CONFIG_FILES_MAX)
         fatal("presets and config files may number %d in all; use fewer", CONFIG_FILES_MAX);
     options_undo_preset(options);
+    char *label = from->in_preset ? xstrdup(from->label) : xprintf("-machine %s", preset->name);
     parse_lines(options, preset->text, preset->name,
-                (struct place){.files_read = from->files_read, .in_preset = true});
+                (struct place){.label = label, .files_read = from->files_read, .in_preset = true});
     options_store(options, "machine", 0, preset->name);
+    if (replaces)
+        options_note_source(options, "machine", SOURCE_PRESET, label);
+    else if (!from->label)
+        options_note_source(options, "machine", SOURCE_TYPED, NULL);
+    free(label);
 }
 
 static _Noreturn void refuse_unknown(const struct options *options, const char *name,
@@ -107,7 +119,7 @@ static _Noreturn void refuse_unknown(const struct options *options, const char *
             nearest = option->name;
         }
     }
-    fatal("%sunknown option -%s; the nearest is -%s, and --help lists them all", place->prefix,
+    fatal("%sunknown option -%s; the nearest is -%s, and --help all lists them", place->prefix,
           name, nearest);
 }
 
@@ -193,6 +205,33 @@ static size_t take_value(struct options *options, const struct option *option, s
     return taken;
 }
 
+/* Takes the option's value, keeps track of where that came from, and reads the file or preset that
+ * it names. Returns how many words were the value. */
+static size_t apply_option(struct options *options, const struct option *option, size_t count,
+                           char *const *words, const struct place *place)
+{
+    const char *name = option->name;
+    bool asked_before = option_requested(options, name) || option_overridden_by(options, name);
+    char *before = option_canonical(options, name);
+    size_t taken = take_value(options, option, count, words, place);
+    char *after = option_canonical(options, name);
+    enum option_source source = place->in_preset             ? SOURCE_PRESET
+                                : !place->file               ? SOURCE_TYPED
+                                : strcmp(before, after) == 0 ? SOURCE_FILE_UNCHANGED
+                                                             : SOURCE_FILE;
+    free(before);
+    free(after);
+    if (place->in_preset)
+        options_note_preset(options, name);
+    if (strcmp(name, "machine") == 0)
+        apply_preset(options, words[0], asked_before, place);
+    else if (strcmp(name, "config") == 0)
+        include_config(options, words[0], place);
+    else
+        options_note_source(options, name, source, place->label);
+    return taken;
+}
+
 static size_t parse_words(struct options *options, size_t count, char *const *words,
                           const struct place *place)
 {
@@ -207,13 +246,7 @@ static size_t parse_words(struct options *options, size_t count, char *const *wo
                 used++;
             continue;
         }
-        used += take_value(options, option, count - used, words + used, place);
-        if (place->in_preset)
-            options_note_preset(options, name);
-        if (strcmp(name, "machine") == 0)
-            apply_preset(options, words[used - 1], place);
-        if (strcmp(name, "config") == 0)
-            include_config(options, words[used - 1], place);
+        used += apply_option(options, option, count - used, words + used, place);
     }
     return used;
 }

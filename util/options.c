@@ -1,6 +1,7 @@
 /* The registry: declarations and values. util/options-parse.c fills it from the user's words. */
 #include "util/options.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -18,6 +19,11 @@ struct setting {
     struct words value;
     bool given;
     bool by_preset;
+    struct need need_of_table;
+
+    /* What the user last asked for, in canonical form, or null; and what has set it since. */
+    char *request, *overrider;
+    enum option_source request_source;
 };
 
 struct options {
@@ -39,16 +45,27 @@ struct options *options_copy(const struct options *options)
         struct setting *to = APPEND(copy->setting, copy->count);
         *to = *from;
         to->value = (struct words){0};
+        to->request = from->request ? xstrdup(from->request) : NULL;
+        to->overrider = from->overrider ? xstrdup(from->overrider) : NULL;
         for (size_t w = 0; w < from->value.count; w++)
             *APPEND(to->value.word, to->value.count) = xstrdup(from->value.word[w]);
     }
     return copy;
 }
 
+static void forget_request(struct setting *setting)
+{
+    free(setting->request);
+    free(setting->overrider);
+    setting->request = setting->overrider = NULL;
+}
+
 void options_destroy(struct options *options)
 {
-    for (size_t i = 0; i < options->count; i++)
+    for (size_t i = 0; i < options->count; i++) {
         words_free(&options->setting[i].value);
+        forget_request(&options->setting[i]);
+    }
     free(options->setting);
     words_free(&options->configs);
     free(options);
@@ -100,6 +117,19 @@ void options_declare(struct options *options, const char *heading, const struct 
     }
 }
 
+void options_require(struct options *options, const char *name, struct need need)
+{
+    declared(options, name)->need_of_table = need;
+}
+
+void options_declare_needing(struct options *options, const char *heading,
+                             const struct option *table, struct need need)
+{
+    options_declare(options, heading, table);
+    for (; table && table->name; table++)
+        options_require(options, table->name, need);
+}
+
 void options_set_default(struct options *options, const char *name, const char *words)
 {
     struct setting *setting = declared(options, name);
@@ -115,6 +145,7 @@ void options_forget(struct options *options, const char *name)
 {
     options_set_default(options, name, declared(options, name)->initial);
     declared(options, name)->given = false;
+    forget_request(declared(options, name));
 }
 
 void options_move(struct options *options, const char *name, const char *earlier)
@@ -208,6 +239,86 @@ bool option_changed(const struct options *options, const char *name)
         same = same_value(setting->option, setting->value.word[i], words.word[i]);
     words_free(&words);
     return !same;
+}
+
+char *option_canonical(const struct options *options, const char *name)
+{
+    const struct setting *setting = declared(options, name);
+    enum option_kind kind = setting->option->kind;
+    char *text = xstrdup("");
+    /* An option that repeats only ever grows, so its last word shows the change. */
+    size_t first = setting->option->repeats ? max_u64(setting->value.count, 1) - 1 : 0;
+    for (size_t i = first; i < setting->value.count; i++) {
+        char *longer = kind == OPTION_COUNT || kind == OPTION_BYTES
+                           ? xprintf("%s %" PRIu64, text, option_count_at(options, name, i))
+                       : kind == OPTION_REAL || kind == OPTION_PERCENT
+                           ? xprintf("%s %.17g", text, option_real(options, name))
+                           : xprintf("%s %s", text, setting->value.word[i]);
+        free(text);
+        text = longer;
+    }
+    return text;
+}
+
+static bool has_value(const struct options *options, const char *name, const char *canonical)
+{
+    char *value = option_canonical(options, name);
+    bool same = strcasecmp(value, canonical) == 0;
+    free(value);
+    return same;
+}
+
+bool options_agree(const struct options *a, const struct options *b, const char *name)
+{
+    char *value = option_canonical(b, name);
+    bool same = has_value(a, name, value);
+    free(value);
+    return same;
+}
+
+/* To type an option again, or to lay one config file over another, is to change one's mind. But a
+ * preset or a file that replaces a typed value does so out of sight. */
+void options_note_source(struct options *options, const char *name, enum option_source source,
+                         const char *label)
+{
+    struct setting *setting = declared(options, name);
+    bool typed_before = setting->request && setting->request_source == SOURCE_TYPED;
+    if (source == SOURCE_PRESET || (source != SOURCE_TYPED && typed_before)) {
+        free(setting->overrider);
+        setting->overrider = setting->request && !setting->option->repeats ? xstrdup(label) : NULL;
+    } else if (source != SOURCE_FILE_UNCHANGED || !option_requested(options, name)) {
+        forget_request(setting);
+        setting->request = option_canonical(options, name);
+        setting->request_source = source;
+    }
+}
+
+bool option_requested(const struct options *options, const char *name)
+{
+    const struct setting *setting = declared(options, name);
+    return setting->request && setting->request_source >= SOURCE_FILE &&
+           !option_overridden_by(options, name);
+}
+
+const char *option_overridden_by(const struct options *options, const char *name)
+{
+    const struct setting *setting = declared(options, name);
+    return setting->overrider && !has_value(options, name, setting->request) ? setting->overrider
+                                                                             : NULL;
+}
+
+char *option_unmet_need(const struct options *options, const char *name, const char **part)
+{
+    const struct setting *setting = declared(options, name);
+    for (size_t i = 0; i <= NEEDS_MAX; i++) {
+        const struct need *need = i ? &setting->option->needs[i - 1] : &setting->need_of_table;
+        char *reason = need->unmet ? need->unmet(options, need) : NULL;
+        if (reason) {
+            *part = need->part;
+            return reason;
+        }
+    }
+    return NULL;
 }
 
 size_t option_length(const struct options *options, const char *name)

@@ -18,6 +18,22 @@ enum option_kind {
     OPTION_WORDS, /* text that may itself begin with a dash, such as further options */
 };
 
+struct options;
+
+/* A condition on other options, without which an option has no effect. util/needs.h has the common
+ * ones, and tools/unused.h makes the notes. */
+struct need {
+    /* Null if the need is met. Otherwise the words that follow "-NAME has no effect", which say why
+     * and what to do. The caller frees them. */
+    char *(*unmet)(const struct options *options, const struct need *need);
+    const char *option, *values; /* arguments for that function, if it takes any */
+    const char *part; /* such as "the repeat interval", if the rest of the value still counts */
+};
+
+enum {
+    NEEDS_MAX = 2 /* that an option can state itself */
+};
+
 struct option {
     const char *name; /* without the dash; null ends a table */
     enum option_kind kind;
@@ -28,9 +44,8 @@ struct option {
     bool repeats;        /* each use adds to the earlier ones */
     bool transient;      /* about this run and not the design: -dumpconfig comments it out */
     bool tentative;      /* the default may be overruled, a given value not: so too, until given */
+    struct need needs[NEEDS_MAX];
 };
-
-struct options;
 
 struct options *options_create(void);
 struct options *options_copy(const struct options *options);
@@ -43,6 +58,11 @@ const char *options_config_at(const struct options *options, size_t index);
 /* Options are listed in the order declared, under `heading`. Tables and default words are not
  * copied. */
 void options_declare(struct options *options, const char *heading, const struct option *table);
+/* The same for a table whose options have a need in common: as a rule, that the model or policy
+ * which owns them is chosen. options_require() gives a declared option such a need. */
+void options_declare_needing(struct options *options, const char *heading,
+                             const struct option *table, struct need need);
+void options_require(struct options *options, const char *name, struct need need);
 void options_set_default(struct options *options, const char *name, const char *words);
 /* As if the user had not given it. */
 void options_forget(struct options *options, const char *name);
@@ -76,10 +96,34 @@ size_t option_choice(const struct options *options, const char *name, const char
 const struct option *options_at(const struct options *options, size_t index, const char **heading);
 const struct option *options_find(const struct options *options, const char *name); /* or null */
 
+/* Whether the user typed the option, or a config file changed its value. A preset's lines do not
+ * count, nor do those of a config file that repeat the value, as most of -dumpconfig's do. */
+bool option_requested(const struct options *options, const char *name);
+/* The preset or config file that replaced the user's value, as "-machine u74"; or null. */
+const char *option_overridden_by(const struct options *options, const char *name);
+/* The reason from the option's first need that is not met, or null. Sets `part` as in that need. */
+char *option_unmet_need(const struct options *options, const char *name, const char **part);
+/* Whether the option has the same value in both. */
+bool options_agree(const struct options *a, const struct options *b, const char *name);
+
 /* For the parser: stores a word that it has checked. */
 void options_store(struct options *options, const char *name, size_t index, const char *word);
 /* Notes that a preset stored that value; and returns all such options to their defaults. */
 void options_note_preset(struct options *options, const char *name);
 void options_undo_preset(struct options *options);
+
+enum option_source {
+    SOURCE_PRESET,
+    SOURCE_FILE_UNCHANGED, /* a line of a config file that left the value as it was */
+    SOURCE_FILE,
+    SOURCE_TYPED, /* on the command line, or in -vs or -sweep */
+};
+
+/* For the parser: where the value just stored came from. `label` is as option_overridden_by() gives
+ * it, and null for a typed option. */
+void options_note_source(struct options *options, const char *name, enum option_source source,
+                         const char *label);
+/* The value in a form that is the same for all its spellings. The caller frees it. */
+char *option_canonical(const struct options *options, const char *name);
 
 #endif

@@ -3,6 +3,8 @@
  * cluster the threads' concatenated basic-block vectors, and measure regions of each cluster. */
 #include "sample/threaded/region.h"
 
+#include "util/needs.h"
+
 enum {
     SLICES_WANTED = 1000,
     SLICE_LONGEST = 100000000, /* for each core; the thesis's own */
@@ -33,22 +35,26 @@ static const struct option OPTIONS[] = {
      .initial = "50",
      .help = "most clusters for looppoint and viper to consider",
      .min = 1,
-     .max = 1000},
+     .max = 1000,
+     .needs = {NEEDS_OTHER_VALUE("sample", "pacsim"), NEEDS_ABSENCE("regions:k")}},
     {.name = "regions:k",
      .kind = OPTION_COUNT,
      .initial = "0",
      .help = "number of clusters; 0 lets the BIC choose",
-     .max = 1000},
+     .max = 1000,
+     .needs = {NEEDS_OTHER_VALUE("sample", "pacsim")}},
     {.name = "regions:pick",
      .kind = OPTION_TEXT,
      .initial = "draw",
-     .help = "draw measures regions from all over each cluster; centre, the most central alone"},
+     .help = "draw measures regions from all over each cluster; centre, the most central alone",
+     .needs = {NEEDS_OTHER_VALUE("sample", "pacsim")}},
     {.name = "regions:lead",
      .kind = OPTION_COUNT,
      .initial = "10k",
      .help = "work for each core in detail before a region; by default a fifth of one at most",
      .max = 1e12,
-     .tentative = true},
+     .tentative = true,
+     .needs = {NEEDS_OTHER_VALUE("sample", "pacsim")}},
     {.name = "regions:warm",
      .kind = OPTION_TEXT,
      .initial = "all",

@@ -268,10 +268,6 @@ static void pacsim_prepare(struct smp_sampler *sampler)
     uint64_t shortest = option_count(sampler->options, "pacsim:min");
     if (shortest > option_count(sampler->options, "pacsim:max"))
         fatal("-pacsim:min needs a -pacsim:max that is no less");
-    const char *const idle[] = {"regions:maxk", "regions:k", "regions:pick", "regions:lead"};
-    for (size_t i = 0; i < COUNT_OF(idle); i++)
-        if (option_changed(sampler->options, idle[i]))
-            warn(sampler->smp->launch.warnings, "-%s has no effect under -sample pacsim", idle[i]);
     tour_prepare(sampler);
 }
 

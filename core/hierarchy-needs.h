@@ -1,0 +1,23 @@
+/* What the options of the memory hierarchy need in order to have an effect (util/options.h). */
+#ifndef CORE_HIERARCHY_NEEDS_H
+#define CORE_HIERARCHY_NEEDS_H
+
+#include "util/needs.h"
+
+/* The cache or TLB that an option describes must exist. */
+#define NEEDS_CACHE(name) NEEDS_OTHER_VALUE(name, "none 0")
+
+/* A cache on either side, without which memory is never reached; and likewise a TLB. */
+char *needs_any_cache(const struct options *options, const struct need *need);
+char *needs_any_tlb(const struct options *options, const struct need *need);
+/* A data cache or a data TLB. */
+char *needs_data_misses(const struct options *options, const struct need *need);
+/* At some level, the prefetcher that need->values names; for null, any prefetcher. */
+char *needs_prefetcher(const struct options *options, const struct need *need);
+
+/* In these two, need->option is -cache:il1, -cache:il2 or -cache:il3. Fetches must get as far as
+ * that level; and its latency must be one that they wait for. */
+char *needs_fetches(const struct options *options, const struct need *need);
+char *needs_fetch_latency(const struct options *options, const struct need *need);
+
+#endif

@@ -1,0 +1,195 @@
+#include "tools/unused.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/chip.h"
+#include "sample/threaded/policy.h"
+#include "util/alloc.h"
+#include "util/archive.h"
+#include "util/needs.h"
+#include "util/text.h"
+
+/* These shape the world of a program that runs from its executable. */
+static const char OF_WORLD[] = "env guest:stack guest:memory guest:quantum sysroot sandbox";
+static const char OF_EXECUTION[] = "engine d v";
+
+/* The options that have no effect for one reason. */
+struct finding {
+    char *scope; /* the designs that it concerns; empty if that is all of them */
+    char *reason;
+    struct words subjects;
+};
+
+struct check {
+    const struct job *job;
+    struct options **design; /* the options of each, as its machine reads them */
+    size_t designs;
+    bool replays; /* the program is a recording */
+    struct finding *finding;
+    size_t findings;
+};
+
+/* Takes over the three strings. */
+static void add_finding(struct check *check, char *scope, char *subject, char *reason)
+{
+    struct finding *finding = check->finding, *end = finding + check->findings;
+    while (finding < end &&
+           (strcmp(finding->scope, scope) != 0 || strcmp(finding->reason, reason) != 0))
+        finding++;
+    if (finding == end) {
+        finding = APPEND(check->finding, check->findings);
+        *finding = (struct finding){.scope = scope, .reason = reason};
+    } else {
+        free(scope);
+        free(reason);
+    }
+    *APPEND(finding->subjects.word, finding->subjects.count) = subject;
+}
+
+/* Programs have options of their own. One with a single letter, or a plain word after two dashes,
+ * is far more likely to be meant for the program. */
+static bool looks_like_ours(const struct options *options, const char *word)
+{
+    const char *name = after_dash(word);
+    if (!name)
+        return false;
+    bool two_dashes = *name == '-';
+    name += two_dashes;
+    if (!option_exists(options, name) || strlen(name) == 1 || list_has("help version", name))
+        return false;
+    return !two_dashes || strchr(name, ':') || strcmp(name, "machine") == 0;
+}
+
+static void check_arguments(struct check *check)
+{
+    char *const *argv = check->job->launch.argv;
+    if (!argv[0] || (argv > check->job->command && strcmp(argv[-1], "--") == 0))
+        return;
+    for (char *const *word = argv + 1; *word; word++)
+        if (looks_like_ours(check->design[0], *word))
+            add_finding(check, xstrdup(""), xstrdup(*word),
+                        xprintf("on the simulator, as all that follows %s is passed to that "
+                                "program; put the simulator's options first",
+                                argv[0]));
+}
+
+/* Why the option has no effect on one design. Null if it has one, or if no one asked for it. */
+static char *reason_on(const struct check *check, const struct options *design, const char *name,
+                       const char **part)
+{
+    const char *overrider = option_overridden_by(design, name);
+    if (overrider && strcmp(name, "machine") == 0)
+        return xprintf("where it first stands, as the later %s replaces that preset", overrider);
+    if (overrider)
+        return xprintf("before %s, which overrides earlier options; put %.*s first", overrider,
+                       (int)strcspn(overrider, " "), overrider);
+    bool is_flag = options_find(design, name)->kind == OPTION_FLAG;
+    if (!option_requested(design, name) ||
+        (is_flag && !option_flag(design, name) && !option_changed(design, name)))
+        return NULL;
+    if (!check->job->launch.argv[0] && (list_has(OF_WORLD, name) || list_has(OF_EXECUTION, name)))
+        return xstrdup("when no program runs");
+    if (check->replays && list_has(OF_WORLD, name))
+        return xstrdup("on a recording, which keeps the world that it was made in");
+    const struct study *study = check->job->study;
+    return (study && study->unmet_need ? study->unmet_need : option_unmet_need)(design, name, part);
+}
+
+/* An option that all designs share may well be meant for only some, so it gets a note only if none
+ * uses it. One that a design sets for itself, or overrides with a preset, always gets a note. */
+static bool concerns_design(const struct check *check, const struct options *design,
+                            const char *name)
+{
+    const struct options *given = check->job->given;
+    if (option_overridden_by(design, name))
+        return strcmp(name, "machine") != 0;
+    return !option_requested(given, name) || !options_agree(given, design, name);
+}
+
+static char *describe_scope(const struct check *check, size_t count, size_t example)
+{
+    if (count == check->designs)
+        return xstrdup("");
+    const char *label = check->job->design[example].label;
+    if (count == 1)
+        return xprintf("on design %zu (%s): ", example + 1, label);
+    return xprintf("on %zu of the %zu designs, such as design %zu (%s): ", count, check->designs,
+                   example + 1, label);
+}
+
+static void check_option(struct check *check, const char *name)
+{
+    size_t count = 0, example = 0;
+    bool concerns = false;
+    for (size_t d = 0; d < check->designs; d++) {
+        const char *part;
+        char *reason = reason_on(check, check->design[d], name, &part);
+        if (!reason)
+            continue;
+        free(reason);
+        bool own = concerns_design(check, check->design[d], name);
+        if (count++ == 0 || (own && !concerns))
+            example = d;
+        concerns |= own;
+    }
+    if (count < check->designs && !concerns)
+        return;
+    const char *part = NULL;
+    char *reason = reason_on(check, check->design[example], name, &part);
+    add_finding(check, describe_scope(check, count, example),
+                part ? xprintf("%s of -%s", part, name) : xprintf("-%s", name), reason);
+}
+
+/* Frees the finding. */
+static void report_finding(struct finding *finding, struct warnings *warnings)
+{
+    size_t count = finding->subjects.count;
+    char *list = xstrdup(finding->subjects.word[0]);
+    for (size_t i = 1; i < count; i++) {
+        char *longer =
+            xprintf("%s%s%s", list, i + 1 < count ? ", " : " and ", finding->subjects.word[i]);
+        free(list);
+        list = longer;
+    }
+    note(warnings, "%s%s %s no effect %s", finding->scope, list, count == 1 ? "has" : "have",
+         finding->reason);
+    free(list);
+    free(finding->scope);
+    free(finding->reason);
+    words_free(&finding->subjects);
+}
+
+/* If one design has several cores, every design is built as a chip, and so has a third level. */
+static void copy_designs(struct check *check)
+{
+    const struct job *job = check->job;
+    bool chips = false;
+    for (size_t d = 0; d < max_u64(job->design_count, 1); d++) {
+        const struct options *options = job->design ? job->design[d].options : job->given;
+        *APPEND(check->design, check->designs) = options_copy(options);
+        chips |= smp_wanted(options);
+    }
+    for (size_t d = 0; chips && d < check->designs; d++)
+        chip_complete_options(check->design[d]);
+}
+
+void note_unused_options(const struct job *job)
+{
+    if (!option_flag(job->given, "notes:unused"))
+        return;
+    const char *program = job->launch.argv[0];
+    struct check check = {.job = job, .replays = program && archive_detect(program)};
+    copy_designs(&check);
+    check_arguments(&check);
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(job->given, i, NULL)); i++)
+        check_option(&check, option->name);
+
+    for (size_t i = 0; i < check.findings; i++)
+        report_finding(&check.finding[i], job->launch.warnings);
+    for (size_t d = 0; d < check.designs; d++)
+        options_destroy(check.design[d]);
+    free(check.design);
+    free(check.finding);
+}
