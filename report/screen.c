@@ -173,25 +173,30 @@ static void print_fates(FILE *row, const struct report *report, const struct res
 static void print_pipeline(FILE *row, const struct options *options)
 {
     const char *kind = option_text(options, "pipeline");
-    if (strcasecmp(kind, "five-stage") == 0)
-        fprintf(next_item(row), "five stages with%s forwarding",
+    if (strcasecmp(kind, "five-stage") == 0) {
+        fprintf(row, "five stages with%s forwarding",
                 option_flag(options, "pipeline:forwarding") ? "" : "out");
-    else
-        fprintf(next_item(row), "%s, %" PRIu64 " wide, window of %" PRIu64,
-                option_flag(options, "issue:inorder") ? "in-order" : kind,
-                option_count(options, "issue:width"), option_count(options, "ruu:size"));
+        return;
+    }
+    /* The narrowest stage bounds the instructions in a cycle. */
+    uint64_t width = min_u64(
+        min_u64(option_count(options, "decode:width"), option_count(options, "issue:width")),
+        option_count(options, "commit:width"));
+    fprintf(row, "%s, %" PRIu64 " wide, window of %" PRIu64,
+            option_flag(options, "issue:inorder") ? "in-order" : kind, width,
+            option_count(options, "ruu:size"));
 }
 
 static void print_machine(FILE *row, const struct options *options, unsigned cores)
 {
-    if (option_exists(options, "machine") && option_text(options, "machine"))
-        fprintf(row, "based on %s", option_text(options, "machine"));
     if (cores > 0)
-        fprintf(next_item(row), "%u core%s", cores, plural(cores));
+        fprintf(row, "%u core%s", cores, plural(cores));
     if (option_exists(options, "pipeline"))
-        print_pipeline(row, options);
+        print_pipeline(next_item(row), options);
     if (option_exists(options, "bpred"))
         fprintf(next_item(row), "%s predictor", option_text(options, "bpred"));
+    if (option_exists(options, "machine") && option_text(options, "machine"))
+        fprintf(next_item(row), "based on %s", option_text(options, "machine"));
 }
 
 /* False if the tool lacks the option, or its value is "none" or another level's name. */
@@ -235,25 +240,35 @@ static void print_coverage(FILE *row, const struct results *results)
     if (results_exact(results))
         fputs(", all in detail", row);
     else
-        fprintf(row, ", %.3g%% of them in detail (%s)",
-                100 * (double)results->work[LEVEL_DETAIL] / length, results->policy);
+        fprintf(row, "; %s ran %s in detail", results->policy,
+                spell_count((double)results->work[LEVEL_DETAIL]).text);
 }
 
-static void print_miss_rate(FILE *row, const struct results *results, const char *name,
-                            double misses, double accesses, double least_mpki)
+/* The miss rate, and the misses in a thousand instructions with their interval if they have one. */
+static void print_miss_rate(FILE *row, const struct results *results, const char *label,
+                            const char *misses_name, const char *accesses_name, double least_mpki)
 {
-    double mpki = 1000 * misses / value_of(results, "sim_num_insn");
-    if (accesses > 0 && mpki >= least_mpki)
-        fprintf(next_item(row), "%s %.2f%% (%.2f MPKI)", name, 100 * misses / accesses, mpki);
+    double thousands = value_of(results, "sim_num_insn") / 1000;
+    double accesses = value_of(results, accesses_name);
+    if (!(accesses > 0 && value_of(results, misses_name) / thousands >= least_mpki))
+        return;
+    struct estimate misses = results_find(results, misses_name);
+    fprintf(next_item(row), "%s %.2f%% (%.2f", label, 100 * misses.value / accesses,
+            misses.value / thousands);
+    if (!isnan(misses.low))
+        fprintf(row, " +-%.2f",
+                fmax(misses.high - misses.value, misses.value - misses.low) / thousands);
+    fputs(" MPKI)", row);
 }
 
-/* Prefetches and write-backs are left out, where the cache counts them apart. */
+/* Prefetches and write-backs are left out, except by statistical simulation, which does not
+ * count them apart. */
 static void print_cache_misses(FILE *row, const struct results *results, const char *name,
                                double least_mpki)
 {
-    const char *kind = stats_find(results->stats, SAY("%s.demand_misses", name)) ? "demand_" : "";
-    print_miss_rate(row, results, name, value_of(results, SAY("%s.%smisses", name, kind)),
-                    value_of(results, SAY("%s.%saccesses", name, kind)), least_mpki);
+    const char *kind = value_of(results, SAY("%s.demand_accesses", name)) > 0 ? "demand_" : "";
+    print_miss_rate(row, results, name, SAY("%s.%smisses", name, kind),
+                    SAY("%s.%saccesses", name, kind), least_mpki);
 }
 
 static void print_misses(FILE *row, const struct options *options, const struct results *results)
@@ -270,8 +285,7 @@ static void print_misses(FILE *row, const struct options *options, const struct 
     const struct statistic *misses = comparison_find(results->stats, "bpred_.misses");
     const struct statistic *updates = comparison_find(results->stats, "bpred_.updates");
     if (misses && updates)
-        print_miss_rate(row, results, "branches", value_of(results, misses->name),
-                        value_of(results, updates->name), 0);
+        print_miss_rate(row, results, "branches", misses->name, updates->name, 0);
 }
 
 /* The rows on one machine: that of the run, or one design of a study. */
@@ -290,7 +304,7 @@ static void print_design(struct screen *screen, const struct options *given,
         text_estimate(screen->row, results);
     end_row(screen, cores > 0 ? "Run time" : "CPI");
     if (cores > 0 && value_of(results, "sim_CPI") > 0) {
-        fprintf(screen->row, "%.4f, spinning and idle cores included",
+        fprintf(screen->row, "%.4f for the whole chip, with spinning counted as instructions",
                 value_of(results, "sim_CPI"));
         end_row(screen, "CPI");
     }
