@@ -193,7 +193,7 @@ static void repeat_output(struct request *r, uint64_t effect, uint64_t stream, s
     }
     memcpy(&distance, files->chunk, sizeof distance);
     if (lseek(files->standard[stream]->host, distance, SEEK_CUR) < 0)
-        warn(files->warnings, "the recorded program moves about in its output, which is now out of "
+        note(files->warnings, "the recorded program moves about in its output, which is now out of "
                               "order; redirect it to a file");
 }
 

@@ -172,7 +172,7 @@ static void draw(const struct diagram *d)
             draw_row(d, &panel, &d->row[i]);
     }
     if (d->overflowed)
-        warn(d->canvas.warnings,
+        note(d->canvas.warnings,
              "-pipeview drew only the first %d instructions; use -kanata for more", ROWS_MAX);
 }
 

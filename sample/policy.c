@@ -13,10 +13,19 @@
 #include "sample/warmup.h"
 #include "util/alloc.h"
 #include "util/host.h"
+#include "util/needs.h"
 
 enum {
     POLICIES_MAX = 64,
 };
+
+static char *needs_free_period(const struct options *options, const struct need *need)
+{
+    (void)need;
+    bool fixed = list_has("smarts", option_text(options, "sample")) &&
+                 option_count(options, "smarts:period") > 0;
+    return fixed ? xstrdup("when -smarts:period is given") : NULL;
+}
 
 static const struct option OPTIONS[] = {
     {.name = "sample",
@@ -29,13 +38,18 @@ static const struct option OPTIONS[] = {
      .help = "half-width of the interval wanted on CPI or speed-up, in percent",
      .min = 0.001,
      .max = 100,
-     .tentative = true},
+     .tentative = true,
+     .needs = {NEEDS_OTHER_VALUE(
+                   "sample",
+                   "none statistical simpoint simpoint-online trs looppoint viper pacsim"),
+               {.unmet = needs_free_period}}},
     {.name = "sample:confidence",
      .kind = OPTION_PERCENT,
      .initial = "95",
      .help = "confidence of every interval, in percent",
      .min = 50,
-     .max = 99.9999},
+     .max = 99.9999,
+     .needs = {NEEDS_OTHER_VALUE("sample", "none statistical simpoint")}},
     {.name = "validate",
      .kind = OPTION_FLAG,
      .help = "also simulate everything in detail, and print the real error and speed-up"},
@@ -53,7 +67,8 @@ void policy_declare_options(struct options *options)
     options_declare(options, "Sampling", OPTIONS);
     warmup_declare_options(options);
     FOR_EACH_PLUGIN (policy, policy)
-        options_declare(options, (*policy)->heading, (*policy)->options);
+        options_declare_needing(options, (*policy)->heading, (*policy)->options,
+                                (struct need)NEEDS_VALUE("sample", (*policy)->name));
 }
 
 static const struct policy *chosen_policy(const struct options *options)
@@ -100,17 +115,6 @@ void sampler_check_options(const struct options *options)
     engine_chosen(options);
 }
 
-/* Without this, -simpoint:write_bb alone would quietly write nothing. */
-static void warn_of_other_policies_options(const struct options *options, struct warnings *warnings)
-{
-    const struct policy *chosen = chosen_policy(options);
-    FOR_EACH_PLUGIN (policy, policy)
-        for (const struct option *o = (*policy)->options; o && o->name; o++)
-            if (*policy != chosen && option_changed(options, o->name))
-                warn(warnings, "-%s has no effect under -sample %s; add -sample %s", o->name,
-                     chosen->name, (*policy)->name);
-}
-
 struct sampler sampler_open(const struct options *options, const struct launch *launch)
 {
     return sampler_open_study(&(struct design){.options = options}, 1, launch);
@@ -139,8 +143,6 @@ struct sampler sampler_open_on(struct sim *sim)
         .options = options, .sim = sim, .target = option_real(options, "sample:error") / 100};
     sampler.estimator = new_estimator(sampler.sim);
     sampler.estimator->wrong_path_allowance = wrong_path_allowance(&sampler.sim->fleet->member[0]);
-    warn_of_other_policies_options(options, sim->launch.warnings);
-    smp_warn_of_idle_options(options, sim->launch.warnings);
     if (policy->prepare)
         policy->prepare(&sampler);
     return sampler;

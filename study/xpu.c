@@ -168,7 +168,7 @@ static struct clustering cluster_slices(const struct slices *s, const struct job
     };
     struct clustering clustering = kmeans_cluster(&s->points, config);
     if (clustering.k < k)
-        warn(job->launch.warnings, "only %zu slices differ, so there are fewer than -xpu:k regions",
+        note(job->launch.warnings, "only %zu slices differ, so there are fewer than -xpu:k regions",
              clustering.k);
     return clustering;
 }

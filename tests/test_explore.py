@@ -207,11 +207,11 @@ def test_a_confirmed_pair_is_not_called_indistinguishable():
     assert "the second design is not distinguishable" in study(words + " -sweep:confirm 0").stderr
 
 
-def test_the_options_of_a_confirmation_that_is_not_made_get_a_warning():
+def test_the_options_of_a_confirmation_that_is_not_made_get_a_note():
     words = STATISTICAL + "-max:inst 2k -auto:units 500 -sweep issue:width=1,4"
-    assert study(words).json["warnings"] == []
-    warning, = study(words + " -sweep:confirm 0").json["warnings"]
-    assert "-auto:units has no effect" in warning
+    assert study(words).json["notes"] == []
+    note, = study(words + " -sweep:confirm 0").json["notes"]
+    assert "-auto:units has no effect" in note
 
 
 def test_any_design_whose_stores_the_model_cannot_time_gets_a_warning():

@@ -270,5 +270,5 @@ def test_what_needs_a_run_is_refused(tmp_path, words):
 def test_options_with_nothing_to_do_are_named():
     run = sim("-points:read", FIXTURE, "-sample", "tss", "-env", "A=b", "-points:unit", 500,
               "-sample:error", 3, "-points:detail", "1k")
-    assert [text.split()[0] for text in run.json["warnings"] if "no effect" in text] == [
-        "-sample", "-env", "-points:unit"]
+    note, = run.json["notes"]
+    assert re.findall(r"-[a-z:]+", note) == ["-sample", "-points:unit", "-points:detail", "-env"]

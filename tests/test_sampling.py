@@ -117,8 +117,8 @@ def test_a_dumped_configuration_samples_in_the_same_way(tmp_path, words):
     ["-warm:threshold", "90"],
 ])
 def test_an_option_that_the_policy_does_not_read_is_flagged(tmp_path, words):
-    warnings = steps(*words, rounds=0, cwd=tmp_path).json["warnings"]
-    assert len(warnings) == 1 and warnings[0].startswith(f"{words[0]} has no effect")
+    notes = steps(*words, rounds=0, cwd=tmp_path).json["notes"]
+    assert len(notes) == 1 and notes[0].startswith(f"{words[0]} has no effect")
 
 
 def test_a_target_out_of_reach_is_reported():

@@ -85,7 +85,7 @@ def test_no_interval_is_claimed(saved, tmp_path):
         assert ", exact" not in run.stderr
     assert "no confidence interval" in page.read_text()
     for run in (statistical("-sample:error", 2, mixed()), reload(path, "-sample:error", 2)):
-        assert "gives no interval" in run.json["warnings"][0]
+        assert run.json["notes"] == ["-sample:error has no effect when -sample is statistical"]
 
 
 def test_the_trace_has_the_length_asked_for_but_no_more_than_the_program(saved):
@@ -322,9 +322,9 @@ def test_stores_that_the_model_cannot_time_get_a_warning(words, doubts, tmp_path
         assert all(doubt in warning for doubt, warning in zip(doubts, run.json["warnings"]))
 
 
-def test_another_policys_option_gets_a_warning_with_a_saved_profile():
-    warning, = reload(FIXTURE, "-smarts:unit", 500).json["warnings"]
-    assert "-smarts:unit has no effect" in warning
+def test_another_policys_option_gets_a_note_with_a_saved_profile():
+    note, = reload(FIXTURE, "-smarts:unit", 500).json["notes"]
+    assert "-smarts:unit has no effect" in note
 
 
 def test_an_interrupted_run_leaves_the_old_profile(tmp_path):

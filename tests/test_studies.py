@@ -69,7 +69,7 @@ def test_a_sweep_crosses_its_options(tmp_path):
     assert found == [(latency, order, alus) for latency in ([18, 2], [100, 4])
                      for order in (False, True) for alus in (4, 1)]
     assert set(run.json["varied"]) == {"mem:lat", "issue:inorder", "res:ialu"}
-    assert "-max:inst" in run.json["warnings"][0]
+    assert "-max:inst" in run.json["notes"][0]
     alone = steps("-max:inst 20k -mem:lat 100 4 -issue:inorder -res:ialu 1")
     assert own_stats(run.json["designs"][-1]) == alone.stats
     assert len(re.findall(r"^ +\d+ .*mem:lat=", run.stderr, re.MULTILINE)) == 8

@@ -120,7 +120,7 @@ def test_loops_that_call_and_get_somewhere_are_work(level):
 
 def test_flex_says_that_it_writes_no_regions(tmp_path):
     done = run(*SMALL_FLEX, "-regions:write", tmp_path / "regions.csv", rounds=1)
-    assert any("-regions:write has no effect" in warning for warning in done.json["warnings"])
+    assert any("-regions:write has no effect" in note for note in done.json["notes"])
 
 
 def test_auto_warms_up_for_longer_where_misses_queue():

@@ -11,6 +11,7 @@
 #include "tools/watch.h"
 #include "util/alloc.h"
 #include "util/host.h"
+#include "util/needs.h"
 
 enum {
     STRIDE = 1 << 24 /* instructions between looks for an interruption */
@@ -243,7 +244,8 @@ static void declare_fast(struct options *options)
          .initial = "10M",
          .min = 1,
          .max = 1e12,
-         .help = "instructions in each vector"},
+         .help = "instructions in each vector",
+         .needs = {NEEDS_OPTION("bbv")}},
         {0},
     };
     options_declare(options, "Basic-block vectors", vector_options);

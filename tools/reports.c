@@ -161,7 +161,7 @@ static void write_series(struct reports *r, const struct results *results)
         return;
     const struct slices *slices = logbook_slices(r->logbook, results->estimator->exact_length);
     if (slices && r->logbook->interval && slices->each != r->logbook->interval)
-        warn(r->job->launch.warnings,
+        note(r->job->launch.warnings,
              "-series:interval would give too many rows, so each has %" PRIu64 " instructions",
              slices->each);
     series_write_csv(r->series->stream, r->logbook, results);

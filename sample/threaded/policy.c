@@ -12,17 +12,12 @@
 #include "sample/regions.h"
 #include "util/alloc.h"
 #include "util/host.h"
+#include "util/needs.h"
 
 enum {
     POLICIES_MAX = 64,
     CALLING_WAITS_NEGLIGIBLE = 2000, /* one instruction in this many; the callee runs many more */
 };
-
-void smp_policy_declare_options(struct options *options)
-{
-    FOR_EACH_PLUGIN (smp_policy, policy)
-        options_declare(options, (*policy)->heading, (*policy)->options);
-}
 
 /* Options */
 
@@ -112,23 +107,30 @@ static bool is_named_for(const struct option *option, const struct smp_policy *p
     return strncmp(option->name, policy->name, length) == 0 && option->name[length] == ':';
 }
 
-/* An option that is not named for its policy is shared among the policies of regions. */
-void smp_warn_of_idle_options(const struct options *options, struct warnings *warnings)
+/* need->values names the policy that owns the option. */
+static char *needs_policy_on_cores(const struct options *options, const struct need *need)
 {
-    if (!option_exists(options, "cores"))
-        return;
-    const char *chosen = option_text(options, "sample");
-    bool of_regions = find_policy(chosen) && find_policy(chosen)->of_regions;
+    char *reason = needs_one_of(options, need);
+    return reason || smp_wanted(options) ? reason : xstrdup("on one core; add -cores N");
+}
+
+static char *needs_policy_of_regions(const struct options *options, const struct need *need)
+{
+    const struct smp_policy *chosen = find_policy(option_text(options, "sample"));
+    return chosen && chosen->of_regions ? NULL : needs_one_of(options, need);
+}
+
+/* An option that is not named for its policy is shared among the policies of regions. */
+void smp_policy_declare_options(struct options *options)
+{
     FOR_EACH_PLUGIN (smp_policy, policy) {
+        options_declare(options, (*policy)->heading, (*policy)->options);
         for (const struct option *o = (*policy)->options; o && o->name; o++) {
-            bool read = *policy == find_policy(chosen) || (!is_named_for(o, *policy) && of_regions);
-            if (!option_changed(options, o->name) || (read && smp_wanted(options)))
-                continue;
-            if (read)
-                warn(warnings, "-%s has no effect on one core; add -cores N", o->name);
-            else
-                warn(warnings, "-%s has no effect under -sample %s; add -sample %s", o->name,
-                     chosen, (*policy)->name);
+            struct need need = {.unmet = is_named_for(o, *policy) ? needs_policy_on_cores
+                                                                  : needs_policy_of_regions,
+                                .option = "sample",
+                                .values = (*policy)->name};
+            options_require(options, o->name, need);
         }
     }
 }
@@ -147,7 +149,6 @@ static struct smp_sampler open_on(struct smp *smp)
                                   .options = smp->options,
                                   .target = option_real(smp->options, "sample:error") / 100};
     const struct smp_policy *policy = chosen_policy(smp->options);
-    smp_warn_of_idle_options(smp->options, smp->launch.warnings);
     if (policy->prepare)
         policy->prepare(&sampler);
     return sampler;

@@ -52,8 +52,6 @@ bool smp_wanted(const struct options *options);
 const char *smp_reason(const struct options *options);
 /* Fatal if the user has changed this option, which serves only a single core. */
 void smp_refuse_option(const struct options *options, const char *name);
-/* Warns of the policies' parameters that this run will not read. */
-void smp_warn_of_idle_options(const struct options *options, struct warnings *warnings);
 /* Refuses what smp_sampler_open() would refuse of the options that all policies share. */
 void smp_sampler_check_options(const struct options *options);
 
