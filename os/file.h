@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
+#include "os/checkpoint_plan.h"
 #include "os/files.h"
 #include "os/journal.h"
 #include "os/path.h"
@@ -91,8 +92,8 @@ struct files {
     size_t list_count;
 
     const char *recording; /* the path of the one being replayed, or null */
-    struct archive *checkpoint_in, *checkpoint_out;
-    uint64_t checkpoint_at;
+    struct archive *checkpoint_in;
+    struct checkpoint_plan checkpoints_out;
 
     struct rerun *rerun; /* null unless originals are being kept or used */
 

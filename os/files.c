@@ -35,9 +35,23 @@ static const struct option file_options[] = {
      .transient = true},
     {"chkpt", OPTION_TEXT, NULL, .help = "resume a recording from this checkpoint",
      .transient = true},
-    {"chkpt:write", OPTION_TEXT, NULL, .help = "write a checkpoint to this file",
+    {"chkpt:write", OPTION_TEXT, NULL,
+     .help = "write a checkpoint to this file; give one for each, or one name to be numbered",
+     .repeats = true, .transient = true},
+    {"chkpt:at", OPTION_COUNT, NULL,
+     .help = "instructions before a checkpoint that is written; may be given many times",
+     .repeats = true, .transient = true},
+    {"chkpt:points", OPTION_TEXT, NULL,
+     .help = "write a checkpoint for each point in this .simpoints file or region list",
      .transient = true},
-    {"chkpt:at", OPTION_COUNT, NULL, .help = "instructions before the checkpoint that is written",
+    {"chkpt:weights", OPTION_TEXT, NULL, .help = "the .weights file of those points",
+     .transient = true},
+    {"chkpt:interval", OPTION_COUNT, NULL, .help = "instructions in an interval of those points",
+     .min = 1, .max = 1e12, .transient = true},
+    {"chkpt:workload", OPTION_TEXT, NULL,
+     .help = "the workload to take from an XS-GEM5 list that has several", .transient = true},
+    {"chkpt:warmup", OPTION_COUNT, NULL,
+     .help = "instructions from each checkpoint to its point; unset, an interval and at least 5M",
      .transient = true},
     {0},
 };
@@ -73,7 +87,6 @@ static void refuse_overwriting(const char *option, const char *output, const cha
 static void check_options(const struct options *options, char *const *argv, bool replaying)
 {
     const char *recording = option_text(options, "eio:write");
-    const char *checkpoint = option_text(options, "chkpt:write");
     if (replaying && recording)
         fatal("-eio:write needs a program, and '%s' is a recording already", argv[0]);
     if (replaying && argv[1])
@@ -81,13 +94,7 @@ static void check_options(const struct options *options, char *const *argv, bool
     if (!replaying && option_text(options, "chkpt"))
         fatal("-chkpt '%s' needs its recording in place of '%s'; make one with -eio:write",
               option_text(options, "chkpt"), argv[0]);
-    if (!checkpoint != !option_length(options, "chkpt:at"))
-        fatal("-chkpt:write FILE and -chkpt:at N go together; give both");
-    if (checkpoint && !replaying && !recording)
-        fatal("a checkpoint is resumed with its recording; add -eio:write FILE to -chkpt:write");
     refuse_overwriting("eio:write", recording, argv[0]);
-    refuse_overwriting("chkpt:write", checkpoint, argv[0]);
-    refuse_overwriting("chkpt:write", checkpoint, recording);
 }
 
 static void open_journal(struct files *files, const struct options *options, bool replayable)
@@ -132,6 +139,22 @@ static FILE *open_log(const char *path, bool joins)
     return log;
 }
 
+static void plan_checkpoints(struct files *files, const struct options *options,
+                             const char *program)
+{
+    const char *recording = files->recording ? program : option_text(options, "eio:write");
+    struct checkpoint_plan *plan = &files->checkpoints_out;
+    *plan = checkpoint_plan_create(options, recording, files->warnings);
+    for (size_t i = 0; i < plan->count; i++) {
+        refuse_overwriting("chkpt:write", plan->checkpoint[i].path, program);
+        refuse_overwriting("chkpt:write", plan->checkpoint[i].path, recording);
+        if (plan->checkpoint[i].at > files->end)
+            fatal("-chkpt:%s asks for a checkpoint beyond the end of '%s', which has %" PRIu64
+                  " instructions",
+                  plan->checkpoint[i].point.length ? "points" : "at", program, files->end);
+    }
+}
+
 struct files *files_create(const struct options *options, const struct launch *launch)
 {
     const char *program = launch->argv[0];
@@ -155,14 +178,7 @@ struct files *files_create(const struct options *options, const struct launch *l
 
     if (option_text(options, "chkpt"))
         files->checkpoint_in = archive_open(option_text(options, "chkpt"), &checkpoint_format);
-    if (option_text(options, "chkpt:write")) {
-        files->checkpoint_at = option_count(options, "chkpt:at");
-        if (files->checkpoint_at > files->end)
-            fatal("-chkpt:at is beyond the end of '%s', which has %" PRIu64 " instructions",
-                  program, files->end);
-        files->checkpoint_out =
-            archive_create(option_text(options, "chkpt:write"), &checkpoint_format);
-    }
+    plan_checkpoints(files, options, program);
     return files;
 }
 
@@ -174,25 +190,23 @@ void files_start(struct files *files, struct process *process)
     if (files->checkpoint_in && !checkpoint_read(files->checkpoint_in, files->journal, process))
         fatal("the checkpoint '%s' was not made from the recording '%s'",
               option_text(process->options, "chkpt"), files->recording);
-    if (files->checkpoint_out && files->checkpoint_at < process->icount)
-        fatal("-chkpt:at is before the checkpoint resumed, which is at instruction %" PRIu64,
+    if (checkpoint_plan_next(&files->checkpoints_out) < process->icount)
+        fatal("-chkpt:write asks for a checkpoint before the one resumed, which is at instruction "
+              "%" PRIu64,
               process->icount);
     files_service(files, process);
 }
 
 uint64_t files_deadline(const struct files *files)
 {
-    return files->checkpoint_out ? min_u64(files->checkpoint_at, files->end) : files->end;
+    return min_u64(checkpoint_plan_next(&files->checkpoints_out), files->end);
 }
 
 void files_service(struct files *files, struct process *process)
 {
     if (!process_running(process))
         return;
-    if (files->checkpoint_out && process->icount >= files->checkpoint_at) {
-        checkpoint_write(files->checkpoint_out, files->journal, process);
-        files->checkpoint_out = NULL;
-    }
+    checkpoint_plan_write(&files->checkpoints_out, files->journal, process);
     if (process->icount >= files->end)
         files_run_out(files, process);
 }
@@ -202,13 +216,7 @@ void files_stop(struct files *files, struct process *process)
     files_unmap(files, process, 0, MEMORY_SIZE);
     for (unsigned fd = 0; fd < GUEST_OPEN_MAX; fd++)
         file_close(files, fd);
-    if (files->checkpoint_out)
-        warn(files->warnings,
-             "no checkpoint was written: the run ended after %" PRIu64
-             " instructions, before -chkpt:at",
-             process->icount);
-    archive_close(files->checkpoint_out);
-    files->checkpoint_out = NULL;
+    checkpoint_plan_end(&files->checkpoints_out, process->icount, files->warnings);
     if (journal_reading(files->journal))
         return;
     if (process->state != PROCESS_EXITED && process->state != PROCESS_KILLED)

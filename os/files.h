@@ -13,7 +13,7 @@ struct files;
 struct launch;
 struct process;
 
-/* -sysroot, -sandbox, -files:log, -eio:write, -chkpt, -chkpt:at and -chkpt:write. */
+/* -sysroot, -sandbox, -files:log, -eio:write, -chkpt and -chkpt:NAME. */
 void files_declare_options(struct options *options);
 
 /* The seed that the run in this file had, if the file is a recording. */

@@ -7,7 +7,7 @@ static void fall_silent(struct files *files)
 {
     files->silent = true;
     files->warnings = NULL;
-    files->checkpoint_out = NULL;
+    checkpoint_plan_end(&files->checkpoints_out, 0, NULL);
 }
 
 struct process *process_replay(struct process *process)

@@ -25,7 +25,6 @@ enum {
     ROUNDNESS_MIN = 8, /* times the scatter of the lengths of intervals */
     INTERVALS_TRUSTED = 10,
     INTERVALS_MAX = 1 << 22, /* bounds the memory */
-    WARMUP_MIN = 5000000,
     PIPELINE_FILL = 2000,
 };
 
@@ -397,9 +396,8 @@ static void simulate(const struct selection *s, bool profiled)
     struct sampler *sampler = s->sampler;
     struct sim *sim = sampler->sim;
     begin_pass(sim);
-    struct warmup_plan plan = {.strategy = WARM_FIXED,
-                               .length = max_u64(s->interval, WARMUP_MIN),
-                               .detail = PIPELINE_FILL};
+    struct warmup_plan plan = {
+        .strategy = WARM_FIXED, .length = simpoint_warmup(s->interval), .detail = PIPELINE_FILL};
     struct warmup *warmup = warmup_create(sim, plan);
     measure_points(s, warmup);
     if (profiled)

@@ -50,18 +50,24 @@ static bool may_share(const char *writer, const char *other)
     return strcmp(writer, other) == 0;
 }
 
-static void check_writer(const struct options *options, const char *writer, const char *identity)
+/* An option's later words are paths only if it repeats. */
+static size_t count_paths(const struct options *options, const struct option *option)
+{
+    return min_u64(option_length(options, option->name), option->repeats ? SIZE_MAX : 1);
+}
+
+static void check_writer(const struct options *options, const char *writer, const char *path,
+                         const char *identity)
 {
     const struct option *other;
     for (size_t i = 0; (other = options_at(options, i, NULL)); i++) {
-        size_t paths = min_u64(option_length(options, other->name), other->repeats ? SIZE_MAX : 1);
         if (may_share(writer, other->name) ||
             !(option_reads_file(other->name) || option_writes_file(other->name)))
             continue;
-        for (size_t at = 0; at < paths; at++)
+        for (size_t at = 0; at < count_paths(options, other); at++)
             if (is_file(option_text_at(options, other->name, at), identity))
-                fatal("-%s would overwrite %s, the file of -%s; give it another", writer,
-                      option_text(options, writer), other->name);
+                fatal("-%s would overwrite %s, the file of -%s; give it another", writer, path,
+                      other->name);
     }
 }
 
@@ -84,20 +90,24 @@ static void check_other_inputs(const struct options *options, const char *writer
     }
 }
 
+static void check_output(const struct options *options, const char *writer, const char *path,
+                         const char *program)
+{
+    char *identity = file_identity(path);
+    if (!identity)
+        return;
+    if (program && is_file(program, identity))
+        fatal("-%s would overwrite the program, %s; give it a file of its own", writer, program);
+    check_writer(options, writer, path, identity);
+    check_other_inputs(options, writer, identity);
+    free(identity);
+}
+
 void refuse_clashes(const struct options *options, const char *program)
 {
     const struct option *option;
-    for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
-        const char *path =
-            option_writes_file(option->name) ? option_text(options, option->name) : NULL;
-        char *identity = path ? file_identity(path) : NULL;
-        if (!identity)
-            continue;
-        if (program && is_file(program, identity))
-            fatal("-%s would overwrite the program, %s; give it a file of its own", option->name,
-                  program);
-        check_writer(options, option->name, identity);
-        check_other_inputs(options, option->name, identity);
-        free(identity);
-    }
+    for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
+        for (size_t at = 0; option_writes_file(option->name) && at < count_paths(options, option);
+             at++)
+            check_output(options, option->name, option_text_at(options, option->name, at), program);
 }

@@ -25,7 +25,8 @@ static void report_points(struct job *job, const struct clustered_file *file)
     }
     json_t *stats = json_pack("{sIsI}", "simpoint.intervals", (json_int_t)file->intervals,
                               "simpoint.clusters", (json_int_t)chosen->count);
-    selection_publish(job, "simpoints", rows, rows, stats, &(struct program_result){0});
+    selection_publish(job, "simpoints", rows, rows, stats,
+                      &(struct program_result){.fate = FATE_NOT_RUN});
 }
 
 /* -sample simpoint is welcome, though it is not needed. */

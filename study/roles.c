@@ -27,6 +27,8 @@ static const struct {
     {"sysroot", ROLE_FOLDER},
     {"sandbox", ROLE_FOLDER},
     {"chkpt", ROLE_READS},
+    {"chkpt:points", ROLE_READS},
+    {"chkpt:weights", ROLE_READS},
     {"points:read", ROLE_READS},
     {"simpoint:read*", ROLE_READS},
     {"xpu:cpu", ROLE_READS},

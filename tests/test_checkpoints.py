@@ -1,4 +1,7 @@
 """What survives recordings and checkpoints: symbols, source lines and regions. Many checkpoints."""
+import re
+import resource
+import shlex
 import shutil
 import subprocess
 
@@ -68,3 +71,63 @@ def test_a_rebuilt_program_lends_a_recording_no_lines(build_id, tmp_path):
     assert not lines and len(notes) == 1 and "./p" in notes[0]
     (tmp_path / "p").unlink()
     assert lines_and_notes() == ({3}, [])
+
+
+# Many checkpoints. tiny.eio has 1,027 instructions.
+
+def left_after(checkpoint):
+    return count(fast("-chkpt", checkpoint, FIXTURES / "tiny.eio"))
+
+
+def test_one_pass_writes_a_checkpoint_for_each_pair_of_options(tmp_path):
+    places = {"a": 900, "b": 0, "c": 100, "d": 100, "late": 2000}
+    run = fast(*(word for name, at in places.items()
+                 for word in ("-chkpt:write", tmp_path / name, "-chkpt:at", at)),
+               FIXTURES / "tiny.eio")
+    assert {path.name: left_after(path) for path in tmp_path.iterdir()} == {
+        "a": 127, "b": 1027, "c": 927, "d": 927}
+    assert run.stderr.count("no checkpoint was written") == 1
+
+
+def test_one_name_is_numbered_for_more_checkpoints_than_there_are_descriptors(tmp_path):
+    fast("-chkpt:write", tmp_path / "x.chkpt", *(word for at in range(1, 61)
+                                                 for word in ("-chkpt:at", 10 * at)),
+         FIXTURES / "tiny.eio",
+         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (40, 40)))
+    assert len(list(tmp_path.iterdir())) == 60 and left_after(tmp_path / "x-600.chkpt") == 427
+
+
+@pytest.mark.parametrize("points, words", [
+    ("1 0\n35 1\n", ["-chkpt:interval", "10k", "-chkpt:weights", "weights"]),
+    ("b,0,2,350000,360000,0.25\na,0,1,10000,20000,0.75\n", []),
+    ('{"p": {"points": {"1": "0.75", "35": "0.25"}}}', ["-chkpt:interval", "10k"]),
+], ids=["SimPoint", "PinPoints", "XS-GEM5"])
+def test_each_point_gets_a_checkpoint_and_a_command(points, words, tmp_path):
+    """The program's CPI is 1 at the first point and 4 at the second."""
+    (tmp_path / "points").write_text(points)
+    (tmp_path / "weights").write_text("0.75 0\n0.25 1\n")
+    run = fast("-eio:write", "it's $x.eio", "-chkpt:write", "p.chkpt", "-chkpt:points", "points",
+               "-chkpt:warmup", "30k", *words, build("policies/regions.S", "-nostdlib"),
+               cwd=tmp_path)
+    told = re.findall(r"after (\d+) instructions.* weight (\S+):\n +sim-sample (.*)", run.stderr)
+    assert [row[:2] for row in told] == [("0", "0.750000"), ("320000", "0.250000")]
+    for (_, _, command), warmup, cpi in zip(told, [10000, 30000], [1, 4]):
+        assert f"-warmup {warmup} " in command
+        done = sim("-issue:width", 1, "-decode:width", 1, *shlex.split(command), cwd=tmp_path)
+        assert count(done) == 10000 and done.stats["sim_CPI"] == pytest.approx(cpi, abs=0.01)
+
+
+@pytest.mark.parametrize("words, named", [
+    ("-chkpt:write a -chkpt:write b -chkpt:at 5", "as many"),
+    ("-chkpt:write a -chkpt:at 5 -chkpt:write a -chkpt:at 6", "two checkpoints"),
+    ("-chkpt:write a -chkpt:at 5 -chkpt:write absent/b -chkpt:at 6", "absent/b"),
+    ("-chkpt:write a -chkpt:at 5 -chkpt:write b -chkpt:at 6 -dumpconfig b", "overwrite"),
+    ("-chkpt:write a -chkpt:at 5 -chkpt:warmup 1", "-chkpt:points"),
+    ("-chkpt:points points", "-chkpt:write"),
+    ("-chkpt:write a -chkpt:points points", "-chkpt:interval"),
+])
+def test_a_bad_plan_of_checkpoints_is_refused_at_once(words, named, tmp_path):
+    (tmp_path / "points").write_text("1 0\n")
+    run = fast(*words.split(), FIXTURES / "tiny.eio", cwd=tmp_path)
+    run.assert_fatal(named)
+    assert run.stdout == b"" and [path.name for path in tmp_path.iterdir()] == ["points"]

@@ -236,6 +236,16 @@ static void refuse_overlaps(const struct simpoints *points, const char *path)
                   path, p[-1].start, p->start);
 }
 
+bool is_region_list(const char *path)
+{
+    char *text = file_read_text(path, "points file", SIMPOINT_FILE_BYTES_MAX), *rest = text;
+    bool found = false;
+    for (char *line; !found && (line = strsep(&rest, "\n"));)
+        found = strcspn(line, "{,_") < strcspn(line, "#");
+    free(text);
+    return found;
+}
+
 struct simpoints region_list_read(const struct region_list *list, struct warnings *warnings)
 {
     struct reader r = {

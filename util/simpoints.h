@@ -7,7 +7,8 @@
 #include "util/error.h"
 
 enum {
-    SIMPOINT_FILE_BYTES_MAX = 1 << 24
+    SIMPOINT_FILE_BYTES_MAX = 1 << 24,
+    SIMPOINT_WARMUP_MIN = 5000000,
 };
 
 struct simpoint {
@@ -29,6 +30,12 @@ struct simpoints simpoints_read(const char *points_path, const char *weights_pat
 /* Sets each point's start and length, given the instructions in an interval. */
 void simpoints_place(struct simpoints *points, uint64_t interval);
 
+/* The instructions that warm the tables before a point, unless the user says otherwise. */
+static inline uint64_t simpoint_warmup(uint64_t length)
+{
+    return max_u64(length, SIMPOINT_WARMUP_MIN);
+}
+
 /* A region list, and what the user said about it. */
 struct region_list {
     const char *path;
@@ -37,6 +44,8 @@ struct region_list {
     const char *workload; /* which one of an XS-GEM5 list; may be null if there is only one */
 };
 
+/* Whether the file is one of those, and not a .simpoints file. */
+bool is_region_list(const char *path);
 /* Tells the format by the contents. The points come back placed, and do not overlap. */
 struct simpoints region_list_read(const struct region_list *list, struct warnings *warnings);
 
