@@ -46,8 +46,19 @@ struct attempt {
     size_t held_size[CHANNEL_COUNT];
     json_t *inputs; /* digests, by path */
     int exit_status;
+    int signal; /* that stopped the simulator, or zero */
     char *failure;
 };
+
+void restore_stop_signals(void)
+{
+    static const int signals[] = {SIGINT, SIGTERM, SIGHUP, SIGXCPU};
+    for (size_t i = 0; i < COUNT_OF(signals); i++) {
+        struct sigaction action;
+        if (sigaction(signals[i], NULL, &action) == 0 && action.sa_handler != SIG_IGN)
+            signal(signals[i], SIG_DFL);
+    }
+}
 
 pid_t fork_dependent(void)
 {
@@ -56,8 +67,7 @@ pid_t fork_dependent(void)
         fatal("cannot start a process: %s; lower -j", strerror(errno));
     if (child > 0)
         return child;
-    signal(SIGINT, SIG_DFL);
-    signal(SIGTERM, SIG_DFL);
+    restore_stop_signals();
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     if (getppid() != parent)
         _exit(1);
@@ -77,11 +87,19 @@ char *last_complaint(const char *text)
     return found ? xprintf("%.*s", (int)strcspn(found, "\n"), found) : NULL;
 }
 
+static char *describe_signal(int number)
+{
+    bool own_fault = number == SIGSEGV || number == SIGBUS || number == SIGILL ||
+                     number == SIGFPE || number == SIGABRT;
+    return xprintf("the simulator was %s by signal %d (%s)%s",
+                   own_fault ? "ended" : "killed from outside", number, strsignal(number),
+                   number == SIGKILL ? ", as happens when memory runs out" : "");
+}
+
 char *describe_end(int wait_status)
 {
     if (WIFSIGNALED(wait_status))
-        return xprintf("the simulator was ended by signal %d (%s)", WTERMSIG(wait_status),
-                       strsignal(WTERMSIG(wait_status)));
+        return describe_signal(WTERMSIG(wait_status));
     return xprintf("the simulator ended with status %d, and no results", WEXITSTATUS(wait_status));
 }
 
@@ -200,7 +218,7 @@ static int simulate(struct attempt *a, unsigned cores)
 static void add_input(struct attempt *a, const char *name)
 {
     char *path = path_from(a->directory, name);
-    json_object_set_new(a->inputs, name, file_digest(path));
+    json_object_set_new_nocheck(a->inputs, name, file_digest(path));
     free(path);
 }
 
@@ -225,12 +243,12 @@ static json_t *first_uses(struct attempt *a)
         json_int_t stamp = (json_int_t)strtoull(log + 1, &rest, 16);
         if (*log == USE_NO_ROOM || *rest != ' ')
             continue;
-        char *name = text_as_utf8(rest + 1);
+        const char *name = rest + 1;
         if (!json_object_get(uses, name))
-            json_object_set_new(uses, name, json_pack("{sisI}", "use", *log, "stamp", stamp));
+            json_object_set_new_nocheck(uses, name,
+                                        json_pack("{sisI}", "use", *log, "stamp", stamp));
         if (*log != USE_READ)
             json_object_set_new(json_object_get(uses, name), "written", json_true());
-        free(name);
     }
     return uses;
 }
@@ -248,21 +266,36 @@ static void add_opened_files(struct attempt *a)
         if (written || still_as_opened(a, name, stamp))
             add_input(a, name);
         else
-            json_object_set_new(a->inputs, name, json_string(UNSETTLED));
+            json_object_set_new_nocheck(a->inputs, name, json_string(UNSETTLED));
     }
     json_decref(uses);
 }
 
 /* Ending */
 
+/* A simulator that catches a signal writes partial results, and its status gives the signal. */
+static int stopping_signal(const json_t *result, int wait_status)
+{
+    if (WIFSIGNALED(wait_status))
+        return WTERMSIG(wait_status);
+    bool caught = json_is_true(json_object_get(result, "partial")) &&
+                  WEXITSTATUS(wait_status) > STATUS_SIGNAL_BASE;
+    return caught ? WEXITSTATUS(wait_status) - STATUS_SIGNAL_BASE : 0;
+}
+
 static void judge(struct attempt *a, int wait_status)
 {
     json_t *result = json_loads(a->held[CHANNEL_JSON], 0, NULL);
+    const char *fate = string_in(result, "fate");
+    a->signal = stopping_signal(result, wait_status);
     if (!result) {
         a->failure = last_complaint(a->held[CHANNEL_TEXT]);
         a->failure = a->failure ? a->failure : describe_end(wait_status);
-    } else if (!WIFEXITED(wait_status)) {
-        a->failure = describe_end(wait_status);
+    } else if (fate && strncmp(fate, "over ", strlen("over ")) == 0) {
+        a->failure = xprintf("the program went %s and was stopped, with status %d", fate,
+                             WEXITSTATUS(wait_status));
+    } else if (a->signal) {
+        a->failure = describe_signal(a->signal);
     } else if (json_is_true(json_object_get(result, "partial"))) {
         a->failure = xstrdup("the simulator was stopped before the end");
     }
@@ -328,11 +361,14 @@ static void publish(struct attempt *a)
         deliver(a, CHANNEL_ERRORS);
     }
     char *path = shelf_job_path(a->shelf, a->ticket, "record.json");
-    json_to_file(path,
-                 json_pack("{sssssOsosososiso}", "name", string_in(a->ticket, "name"), "simulator",
-                           a->shelf->simulator, "work", a->work, "inputs", a->inputs, "results",
-                           results, "made", files_made(a->ticket), "exit_status", a->exit_status,
-                           "failure", a->failure ? json_text(a->failure) : json_null()));
+    json_t *record =
+        json_pack("{sOsssOsosososiso}", "name", json_object_get(a->ticket, "name"), "simulator",
+                  a->shelf->simulator, "work", a->work, "inputs", a->inputs, "results", results,
+                  "made", files_made(a->ticket), "exit_status", a->exit_status, "failure",
+                  a->failure ? json_string_nocheck(a->failure) : json_null());
+    if (a->signal)
+        json_object_set_new(record, "signal", json_integer(a->signal));
+    shelf_save(path, record);
     free(path);
 }
 

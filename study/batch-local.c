@@ -58,8 +58,8 @@ static void announce(struct pool *pool, const json_t *chain, const char *mishap)
         char *failure = own ? record_failure(record, ticket) : xstrdup(mishap);
         if (!own)
             json_object_set_new(pool->batch->lost, string_in(ticket, "slug"), json_text(mishap));
-        fprintf(stderr, "batch: [%zu/%zu] %s %s%s\n", ++pool->ended, pool->total,
-                string_in(ticket, "name"), failure ? "failed: " : "done", failure ? failure : "");
+        batch_say("[%zu/%zu] %s %s%s", ++pool->ended, pool->total, string_in(ticket, "name"),
+                  failure ? "failed: " : "done", failure ? failure : "");
         free(failure);
         json_decref(record);
     }

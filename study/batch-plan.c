@@ -47,10 +47,7 @@ static bool names_stream(const char *path)
 
 static json_t *exact_text(const char *text)
 {
-    json_t *string = json_string(text);
-    if (!string)
-        fatal("a batch stores its options and paths as UTF-8, which '%s' is not; rename it", text);
-    return string;
+    return text ? json_string_nocheck(text) : json_null();
 }
 
 /* Paths. A job runs in its own folder, so an option's path is first made to start at the root. */
@@ -232,7 +229,8 @@ static json_t *slug_value(const char *name)
 
 static json_t *redirection_value(const struct redirection *to)
 {
-    return to->path ? json_pack("{sssb}", "path", to->path, "appends", to->appends) : json_null();
+    return to->path ? json_pack("{sosb}", "path", exact_text(to->path), "appends", to->appends)
+                    : json_null();
 }
 
 static void refuse_batch_options(const struct options *options, char *const *words, int count)
@@ -280,15 +278,15 @@ static json_t *make_ticket(struct planner *p, const struct listed_job *listed, b
         json_decref(p->checked);
         p->checked = json_incref(words);
     }
-    json_t *work =
-        json_pack("{sssssosososs?sososb}", "tool", p->job->tool->name, "folder", listed->folder,
-                  "options", words, "designs", design_digest(options), "command", command, "input",
-                  listed->input.path, "output", redirection_value(&listed->output), "errors",
-                  redirection_value(&listed->errors), "merges", listed->merges);
+    json_t *work = json_pack(
+        "{sssosososososososb}", "tool", p->job->tool->name, "folder", exact_text(listed->folder),
+        "options", words, "designs", design_digest(options), "command", command, "input",
+        exact_text(listed->input.path), "output", redirection_value(&listed->output), "errors",
+        redirection_value(&listed->errors), "merges", listed->merges);
     char *directory = path_from(p->list_folder, listed->folder);
     json_t *ticket =
-        json_pack("{sssosososososo}", "name", listed->name, "slug", slug_value(listed->name),
-                  "directory", exact_text(directory), "after",
+        json_pack("{sososososososo}", "name", exact_text(listed->name), "slug",
+                  slug_value(listed->name), "directory", exact_text(directory), "after",
                   slug_value(option_text(options, "batch:after")), "status", wanted_status(options),
                   "reads", files_read(options, argv[0], listed->input.path), "work", work);
     json_object_set_new(ticket, "writes", files_written(options));
@@ -382,7 +380,7 @@ static void claim_files(json_t *writers, const json_t *ticket, json_t *chain, co
         const json_t *other = json_object_get(writers, path);
         if (other && other != chain)
             fatal("%s: an earlier job writes %s too; give each job its own file", origin, path);
-        json_object_set(writers, path, chain);
+        json_object_set_nocheck(writers, path, chain);
     }
 }
 
@@ -411,6 +409,11 @@ void batch_plan(struct batch *batch, const char *list_path)
     bool piped = strcmp(list_path, "/dev/stdin") == 0 || strstr(list_path, "/fd/") == list_path + 4;
     p.list_folder = real_folder(piped ? "." : dirname(copy));
     anchor_paths(p.common, here);
+    if (p.list.first_not_utf8)
+        note(batch->job->launch.warnings,
+             "%s is not UTF-8, so its bytes are used as they are; if a file is not found, save the "
+             "list as UTF-8",
+             p.list.first_not_utf8);
 
     enter(p.list_folder);
     check_every_job(&p);

@@ -14,6 +14,7 @@
 #include "study/batch.h"
 #include "util/alloc.h"
 #include "util/random.h"
+#include "util/text.h"
 
 enum {
     SLUG_LETTERS_MAX = 64,
@@ -101,11 +102,50 @@ json_t *json_from_file(const char *path)
     return value;
 }
 
-void json_to_file(const char *path, json_t *value)
+static json_t *convert_strings(json_t *value, char *(*convert)(const char *))
+{
+    if (json_is_string(value)) {
+        char *text = convert(json_string_value(value));
+        json_t *copy = json_string_nocheck(text);
+        free(text);
+        return copy;
+    }
+    if (json_is_array(value)) {
+        json_t *copy = json_array();
+        for (size_t i = 0; i < json_array_size(value); i++)
+            json_array_append_new(copy, convert_strings(json_array_get(value, i), convert));
+        return copy;
+    }
+    if (!json_is_object(value))
+        return json_incref(value);
+    json_t *copy = json_object(), *member;
+    const char *key;
+    json_object_foreach (value, key, member) {
+        char *text = convert(key);
+        json_object_set_new_nocheck(copy, text, convert_strings(member, convert));
+        free(text);
+    }
+    return copy;
+}
+
+json_t *json_escaped(json_t *value)
+{
+    return convert_strings(value, text_escape);
+}
+
+json_t *shelf_load(const char *path)
+{
+    json_t *stored = json_from_file(path), *value = convert_strings(stored, text_unescape);
+    json_decref(stored);
+    return value;
+}
+
+void shelf_save(const char *path, json_t *value)
 {
     struct output *output = output_open(path);
-    json_write(output->stream, value);
+    json_write(output->stream, json_escaped(value));
     output_close(output);
+    json_decref(value);
 }
 
 /* The folder */
@@ -131,7 +171,7 @@ struct shelf shelf_open(const char *path, bool create)
     if (create && access(marker, F_OK) != 0) {
         folder_create(path);
         refuse_other_contents(path, marker);
-        json_to_file(marker, json_pack("{si}", "format", BATCH_FORMAT));
+        shelf_save(marker, json_pack("{si}", "format", BATCH_FORMAT));
     }
     json_t *about = json_from_file(marker);
     json_int_t format = json_integer_value(json_object_get(about, "format"));
@@ -210,7 +250,8 @@ int shelf_lock_job(const struct shelf *shelf, const json_t *ticket)
 
 /* Records */
 
-static bool digests_hold(const char *folder, json_t *digests)
+/* The name of the first file that no longer has its digest, or null. */
+static const char *first_changed(const char *folder, json_t *digests)
 {
     const char *name;
     const json_t *recorded;
@@ -221,29 +262,106 @@ static bool digests_hold(const char *folder, json_t *digests)
         json_decref(digest);
         free(path);
         if (!same)
-            return false;
+            return name;
     }
-    return json_is_object(digests);
+    return NULL;
 }
 
-json_t *record_load(const struct shelf *shelf, const json_t *ticket)
+/* The record of the job's last run, whatever that ran; null if it is missing or damaged. */
+static json_t *last_record(const struct shelf *shelf, const json_t *ticket)
 {
-    char *folder = shelf_job_path(shelf, ticket, ""), *path = path_from(folder, "record.json");
-    json_t *record = json_from_file(path);
-    bool current = string_in(record, "simulator") &&
-                   json_equal(json_object_get(record, "work"), json_object_get(ticket, "work")) &&
-                   digests_hold(folder, json_object_get(record, "results"));
+    char *path = shelf_job_path(shelf, ticket, "record.json");
+    json_t *record = shelf_load(path);
     free(path);
-    free(folder);
-    if (current)
+    if (string_in(record, "simulator") && json_is_object(json_object_get(record, "inputs")) &&
+        json_is_object(json_object_get(record, "results")))
         return record;
     json_decref(record);
     return NULL;
 }
 
-bool record_is_fresh(const json_t *record, const json_t *ticket)
+/* Groups the words under the name of the option that they follow. */
+static json_t *values_by_option(const json_t *words)
 {
-    return digests_hold(string_in(ticket, "directory"), json_object_get(record, "inputs"));
+    json_t *options = json_object(), *values = NULL;
+    for (size_t i = 0; i < json_array_size(words); i++) {
+        const char *word = json_string_value(json_array_get(words, i));
+        if (!word || word[0] != '-' || !isalpha((unsigned char)word[1])) {
+            json_array_append(values, json_array_get(words, i));
+            continue;
+        }
+        if (!json_object_get(options, word))
+            json_object_set_new_nocheck(options, word, json_array());
+        values = json_object_get(options, word);
+    }
+    return options;
+}
+
+/* A key that the two objects do not have with equal values, or null. */
+static const char *first_difference(json_t *a, json_t *b)
+{
+    const char *key;
+    const json_t *value;
+    json_object_foreach (a, key, value)
+        if (!json_equal(value, json_object_get(b, key)))
+            return key;
+    json_object_foreach (b, key, value)
+        if (!json_object_get(a, key))
+            return key;
+    return NULL;
+}
+
+static char *changed_work(json_t *then, json_t *now)
+{
+    const char *part = first_difference(now, then);
+    if (!part)
+        return NULL;
+    if (strcmp(part, "designs") == 0)
+        return xstrdup("its designs have changed");
+    if (strcmp(part, "tool") == 0)
+        return xstrdup("it was run under another of the simulator's names");
+    if (strcmp(part, "folder") == 0 || strcmp(part, "command") == 0)
+        return xprintf("its %s has changed", part);
+    if (strcmp(part, "options") != 0)
+        return xstrdup("its redirections have changed");
+    json_t *before = values_by_option(json_object_get(then, "options")),
+           *after = values_by_option(json_object_get(now, "options"));
+    const char *option = first_difference(before, after);
+    char *change =
+        option ? xprintf("its option %s has changed", option) : xstrdup("its options have changed");
+    json_decref(before);
+    json_decref(after);
+    return change;
+}
+
+/* Why the record and the results beside it are not of this ticket's work; null if they are. */
+static char *record_mismatch(const struct shelf *shelf, const json_t *record, const json_t *ticket)
+{
+    char *change = changed_work(json_object_get(record, "work"), json_object_get(ticket, "work"));
+    if (change)
+        return change;
+    char *folder = shelf_job_path(shelf, ticket, "");
+    const char *result = first_changed(folder, json_object_get(record, "results"));
+    free(folder);
+    return result ? xprintf("its %s was changed or deleted", result) : NULL;
+}
+
+json_t *record_load(const struct shelf *shelf, const json_t *ticket)
+{
+    json_t *record = last_record(shelf, ticket);
+    char *mismatch = record ? record_mismatch(shelf, record, ticket) : NULL;
+    if (!mismatch)
+        return record;
+    free(mismatch);
+    json_decref(record);
+    return NULL;
+}
+
+char *record_changed_input(const json_t *record, const json_t *ticket)
+{
+    json_t *inputs = json_object_get(record, "inputs");
+    const char *name = first_changed(string_in(ticket, "directory"), inputs);
+    return name ? xprintf("its input '%s' has changed since it was read", name) : NULL;
 }
 
 bool record_is_unsettled(const json_t *record)
@@ -292,35 +410,66 @@ bool job_is_done(const struct shelf *shelf, const json_t *ticket)
 {
     json_t *record = record_load(shelf, ticket);
     bool done = record_is_own(shelf, record) && !record_failed(record, ticket) &&
-                record_is_fresh(record, ticket);
+                !first_changed(string_in(ticket, "directory"), json_object_get(record, "inputs"));
     json_decref(record);
     return done;
 }
 
 /* This spoils no result, so it is a reason to run a job again but not to leave it out of a report.
  */
-static bool lost_a_file(const json_t *record)
+static char *lost_file(const json_t *record)
 {
     const json_t *path;
     size_t index;
     json_array_foreach (json_object_get(record, "made"), index, path)
         if (json_is_string(path) && access(json_string_value(path), F_OK) != 0)
-            return true;
-    return false;
+            return xprintf("its output '%s' was deleted", json_string_value(path));
+    return NULL;
+}
+
+/* What keeps a record of this ticket's work from counting, whichever binary made it; or null. */
+static char *record_flaw(const json_t *record, const json_t *ticket)
+{
+    char *flaw = record_changed_input(record, ticket);
+    if (!flaw && record_failed(record, ticket))
+        flaw = xstrdup("it failed");
+    return flaw ? flaw : lost_file(record);
+}
+
+char *job_outdated(const struct shelf *shelf, const json_t *ticket)
+{
+    json_t *record = last_record(shelf, ticket);
+    if (!record)
+        return NULL;
+    char *reason = record_mismatch(shelf, record, ticket);
+    if (!reason)
+        reason = record_flaw(record, ticket);
+    if (!reason && !record_is_own(shelf, record))
+        reason = xstrdup("its results are from another build of the simulator");
+    json_decref(record);
+    return reason;
+}
+
+/* Gives whether the job is still to run. */
+static bool job_reopen(const struct shelf *shelf, const json_t *ticket)
+{
+    json_t *record = record_load(shelf, ticket);
+    char *flaw = record ? record_flaw(record, ticket) : NULL;
+    bool open = flaw || !record_is_own(shelf, record);
+    if (flaw)
+        record_remove(shelf, ticket);
+    char *reason = flaw || !open ? flaw : job_outdated(shelf, ticket);
+    if (reason)
+        batch_say("%s runs again: %s", string_in(ticket, "name"), reason);
+    free(reason);
+    json_decref(record);
+    return open;
 }
 
 bool chain_reopen(const struct shelf *shelf, const json_t *chain)
 {
     bool open = false;
-    for (size_t i = 0; i < json_array_size(chain); i++) {
-        const json_t *ticket = json_array_get(chain, i);
-        json_t *record = record_load(shelf, ticket);
-        bool spoilt = record && (record_failed(record, ticket) ||
-                                 !record_is_fresh(record, ticket) || lost_a_file(record));
-        open |= spoilt || !record_is_own(shelf, record);
-        if (spoilt)
-            record_remove(shelf, ticket);
-        json_decref(record);
-    }
+    for (size_t i = 0; i < json_array_size(chain); i++)
+        open |= job_reopen(shelf, json_array_get(chain, i));
     return open;
 }

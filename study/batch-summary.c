@@ -1,4 +1,5 @@
 /* Gathers the jobs' results, and takes the suite's means. */
+#include <ctype.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -7,6 +8,7 @@
 #include "report/sections.h"
 #include "study/batch.h"
 #include "util/alloc.h"
+#include "util/text.h"
 
 /* A mean is the plain average on some scale. Each statistic has the one under which every job
  * counts alike: equal numbers of instructions for CPI and IPC, and equal ratios for speed-ups. */
@@ -38,12 +40,13 @@ static void drop_host_statistics(json_t *results)
 {
     json_object_del(json_object_get(results, "stats"), "sim_elapsed_time");
     json_object_del(json_object_get(results, "stats"), "sim_inst_rate");
+    json_object_del(json_object_get(results, "validation"), "speedup");
 }
 
 static void add_results(json_t *row, const struct shelf *shelf, const json_t *ticket)
 {
-    static const char *const keys[] = {"stats",   "bounds",  "sampling",
-                                       "designs", "verdict", "warnings"};
+    static const char *const keys[] = {"stats",    "bounds", "sampling", "designs",   "verdict",
+                                       "warnings", "notes",  "fate",     "validation"};
     char *path = shelf_job_path(shelf, ticket, "result.json");
     json_t *result = json_from_file(path), *designs = json_object_get(result, "designs");
     drop_host_statistics(result);
@@ -56,47 +59,89 @@ static void add_results(json_t *row, const struct shelf *shelf, const json_t *ti
     free(path);
 }
 
-static void set_status(json_t *row, const char *status, const char *reason)
+/* Takes the text over. It may quote names that hold any bytes. */
+static json_t *remark(char *bytes)
+{
+    char *text = text_escape(bytes);
+    for (char *c = text; *c; c++)
+        if (iscntrl((unsigned char)*c))
+            *c = '?';
+    json_t *string = json_string(text);
+    free(text);
+    free(bytes);
+    return string;
+}
+
+/* Takes the reason over, if there is one. */
+static void set_status(json_t *row, const char *status, char *reason)
 {
     json_object_set_new(row, "status", json_string(status));
     if (reason)
-        json_object_set_new(row, "reason", json_text(reason));
+        json_object_set_new(row, "reason", remark(reason));
+}
+
+static void describe_missing(json_t *row, const struct batch *batch, const json_t *ticket)
+{
+    const char *slug = string_in(ticket, "slug");
+    const char *lost = string_in(batch->lost, slug), *waiting = string_in(batch->waiting, slug);
+    if (lost) {
+        set_status(row, "failed", xstrdup(lost));
+        return;
+    }
+    char *reason = waiting ? xstrdup(waiting) : job_outdated(&batch->shelf, ticket);
+    set_status(row, "pending", reason ? reason : xstrdup("it has not run as it now stands"));
+}
+
+static void describe_record(json_t *row, const struct batch *batch, const json_t *ticket,
+                            const json_t *record)
+{
+    char *failure = record_failure(record, ticket);
+    /* The job saw only a signal, but Slurm knows why that was sent. */
+    const char *cause = string_in(batch->lost, string_in(ticket, "slug"));
+    if (failure && cause && json_object_get(record, "signal")) {
+        char *both = xprintf("%s; %s", failure, cause);
+        free(failure);
+        failure = both;
+    }
+    bool done = !failure;
+    set_status(row, done ? "done" : "failed", failure);
+    if (!string_in(record, "failure"))
+        json_object_set(row, "exit_status", json_object_get(record, "exit_status"));
+    if (!done)
+        return;
+    add_results(row, &batch->shelf, ticket);
+    const char *fate = string_in(row, "fate");
+    if (fate && strcmp(fate, fate_name(FATE_NEVER_EXITED)) == 0)
+        json_object_set_new(row, "reason", json_string("the program never exited"));
+    else if (fate && strcmp(fate, fate_name(FATE_KILLED)) == 0)
+        json_object_set_new(row, "reason", json_string("the program was killed by a signal"));
 }
 
 static json_t *job_row(const struct batch *batch, const json_t *ticket)
 {
     const char *slug = string_in(ticket, "slug");
-    json_t *row = json_pack("{sssosO}", "name", string_in(ticket, "name"), "folder",
-                            json_sprintf("jobs/%s", slug), "command",
-                            json_object_get(json_object_get(ticket, "work"), "command"));
-    const char *lost = string_in(batch->lost, slug), *waiting = string_in(batch->waiting, slug);
+    json_t *row =
+        json_pack("{sososo}", "name", json_escaped(json_object_get(ticket, "name")), "folder",
+                  json_sprintf("jobs/%s", slug), "command",
+                  json_escaped(json_object_get(json_object_get(ticket, "work"), "command")));
     json_t *record = record_load(&batch->shelf, ticket);
     bool foreign = record && !record_is_own(&batch->shelf, record);
     bool collecting = option_flag(batch->job->options, "batch:collect");
     /* A batch starts by removing records from old inputs, so after one, any change is recent. */
-    bool fresh = record && record_is_fresh(record, ticket);
-    bool outdated = record && !fresh && collecting && !record_is_unsettled(record);
-    if (!record || outdated || (foreign && (!collecting || waiting))) {
-        if (lost)
-            set_status(row, "failed", lost);
-        else
-            set_status(row, "pending", waiting ? waiting : "it has not run as it now stands");
-        json_decref(record);
-        return row;
+    char *change = record ? record_changed_input(record, ticket) : NULL;
+    bool outdated = change && collecting && !record_is_unsettled(record);
+    if (!record || outdated || (foreign && (!collecting || string_in(batch->waiting, slug)))) {
+        describe_missing(row, batch, ticket);
+    } else {
+        if (foreign)
+            warn(batch->job->launch.warnings,
+                 "some results are from another build of the simulator");
+        describe_record(row, batch, ticket, record);
+        if (change)
+            json_array_append_new(json_object_get(row, "warnings"),
+                                  remark(xprintf("%s, so it will run again", change)));
     }
-    if (foreign)
-        warn(batch->job->launch.warnings, "some results are from another build of the simulator");
-    char *failure = record_failure(record, ticket);
-    set_status(row, failure ? "failed" : "done", failure);
-    if (!string_in(record, "failure"))
-        json_object_set(row, "exit_status", json_object_get(record, "exit_status"));
-    if (!failure)
-        add_results(row, &batch->shelf, ticket);
-    if (!fresh)
-        json_array_append_new(
-            json_object_get(row, "warnings"),
-            json_string("a file that it read has changed since, so it will run again"));
-    free(failure);
+    free(change);
     json_decref(record);
     return row;
 }

@@ -174,13 +174,14 @@ static void print_line(FILE *stream, const json_t *line, const json_t *columns, 
     fputc('\n', stream);
 }
 
-static void print_warnings(FILE *stream, const json_t *rows)
+/* `key` is "warnings" or "notes", and `label` starts each line. */
+static void print_messages(FILE *stream, const json_t *rows, const char *key, const char *label)
 {
     for (size_t i = 0; i < json_array_size(rows); i++) {
-        const json_t *row = json_array_get(rows, i), *warnings = json_object_get(row, "warnings");
-        for (size_t w = 0; w < json_array_size(warnings); w++)
-            fprintf(stream, "warning: %s: %s\n", string_in(row, "name"),
-                    json_string_value(json_array_get(warnings, w)));
+        const json_t *row = json_array_get(rows, i), *messages = json_object_get(row, key);
+        for (size_t m = 0; m < json_array_size(messages); m++)
+            fprintf(stream, "%s: %s: %s\n", label, string_in(row, "name"),
+                    json_string_value(json_array_get(messages, m)));
     }
 }
 
@@ -202,7 +203,8 @@ void batch_print_text(FILE *stream, const json_t *summary)
         bounded |= bound_in(json_array_get(lines, i), "sim_CPI", 0) != NULL;
     }
     fputc('\n', stream);
-    print_warnings(stream, json_object_get(summary, "jobs"));
+    print_messages(stream, json_object_get(summary, "jobs"), "notes", "note");
+    print_messages(stream, json_object_get(summary, "jobs"), "warnings", "warning");
     fprintf(stream, "%lld done, %lld failed, %lld pending.", count_in(about, "done"),
             count_in(about, "failed"), count_in(about, "pending"));
     if (count_in(about, "done") > 0 && count_in(about, "failed") + count_in(about, "pending") > 0)

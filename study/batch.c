@@ -1,6 +1,7 @@
 /* -batch: plans the jobs, has what is missing run here or on Slurm, and reports on them all. */
 #include "study/batch.h"
 
+#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -9,6 +10,7 @@
 #include "report/page.h"
 #include "study/batch-table.h"
 #include "util/alloc.h"
+#include "util/text.h"
 
 enum {
     STATUS_FAILED = 2,
@@ -43,6 +45,19 @@ static const struct option OPTIONS[] = {
     {0},
 };
 
+void batch_say(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    char *bytes = xvprintf(format, arguments), *text = text_escape(bytes);
+    va_end(arguments);
+    fputs("batch: ", stderr);
+    text_print(stderr, text);
+    fputc('\n', stderr);
+    free(text);
+    free(bytes);
+}
+
 /* Any of its options, so that one without -batch is refused and not ignored. */
 static bool batch_wanted(const struct options *options)
 {
@@ -65,7 +80,7 @@ static void run_missing(struct batch *batch, enum place_of_work on)
 {
     int lock = shelf_lock(&batch->shelf);
     if (on == ON_SLURM)
-        slurm_submit(batch);
+        slurm_submit(batch, option_flag(batch->job->options, "batch:wait"));
     else
         batch_run_locally(batch);
     close(lock);
@@ -126,8 +141,8 @@ static int carry_out(struct batch *batch, enum place_of_work on)
     batch->shelf = shelf_open(folder, !collecting);
     if (!collecting)
         run_missing(batch, on);
-    if (on == ON_SLURM)
-        slurm_follow(batch, !collecting && option_flag(options, "batch:wait"));
+    if (on == ON_SLURM && (collecting || option_flag(options, "batch:wait")))
+        slurm_follow(batch, !collecting);
     json_t *summary = batch_summarize(batch);
     int status = exit_status(batch, summary);
     publish(batch, summary, folder);

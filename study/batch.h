@@ -12,7 +12,10 @@
  *     writes     the files that its options ask the simulator to write
  *     work       all else that decides its results: tool, folder, options, command, redirections
  *
- * A chain is an array of tickets that run in turn. Most chains have one. */
+ * A chain is an array of tickets that run in turn. Most chains have one.
+ *
+ * Paths and arguments may hold any bytes. The strings of tickets and records hold them as they are,
+ * and so need not be UTF-8; they are escaped only on their way into a file. */
 #ifndef STUDY_BATCH_H
 #define STUDY_BATCH_H
 
@@ -54,6 +57,9 @@ static inline bool batch_interrupted(const struct batch *batch)
     return *batch->job->launch.interrupted != 0;
 }
 
+/* batch.c: prints a line of progress. It may quote names that hold any bytes. */
+void batch_say(const char *format, ...) PRINTF_LIKE(1, 2);
+
 /* batch-plan.c: fills in the tickets and chains. A mistake anywhere in the list is fatal. */
 void batch_plan(struct batch *batch, const char *list_path);
 
@@ -73,14 +79,19 @@ char *slug_of(const char *name);
 /* What a file holds, as a short string: equal strings mean equal contents. */
 json_t *file_digest(const char *path);
 void folder_create(const char *path);
-/* Loading gives null if the file is missing or is not JSON. Saving releases the value. */
+/* A copy in which every string and key is UTF-8, by text_escape(). */
+json_t *json_escaped(json_t *value);
+/* Null if the file is missing or is not JSON. */
 json_t *json_from_file(const char *path);
-void json_to_file(const char *path, json_t *value);
+/* For the batch's own files, whose strings may hold any bytes. Saving releases the value. */
+json_t *shelf_load(const char *path);
+void shelf_save(const char *path, json_t *value);
 
 /* The job's record if it is of this ticket's work, by any binary on any inputs; otherwise null. */
 json_t *record_load(const struct shelf *shelf, const json_t *ticket);
-/* Whether the files that it read are still the same. They never are if one was UNSETTLED. */
-bool record_is_fresh(const json_t *record, const json_t *ticket);
+/* Says which of the files that the job read is no longer the same, for the caller to free; null if
+ * all are. One that was UNSETTLED never is. */
+char *record_changed_input(const json_t *record, const json_t *ticket);
 bool record_is_unsettled(const json_t *record);
 /* Whether there is one, and this binary made it. */
 bool record_is_own(const struct shelf *shelf, const json_t *record);
@@ -89,12 +100,18 @@ void record_remove(const struct shelf *shelf, const json_t *ticket);
 char *record_failure(const json_t *record, const json_t *ticket);
 /* Whether this binary has already run the job, as it now stands, with success. */
 bool job_is_done(const struct shelf *shelf, const json_t *ticket);
-/* Whether any of its jobs is not done. Records of failures, and from old inputs, are removed. */
+/* Why the job's last run does not count, for the caller to free; null if it counts, or if there has
+ * been none. */
+char *job_outdated(const struct shelf *shelf, const json_t *ticket);
+/* Whether any of its jobs is not done. It says why each that has run must run again. Records of
+ * failures, and from old inputs, are removed. */
 bool chain_reopen(const struct shelf *shelf, const json_t *chain);
 
 /* batch-job.c: runs those jobs of a chain that are not done, and records how each ended. It is for
  * a process of its own: results that cannot be written are fatal. */
 void chain_run(const struct shelf *shelf, const json_t *chain, unsigned cores);
+/* Lets the signals that stop a batch end this process at once, unless they are being ignored. */
+void restore_stop_signals(void);
 /* fork(), after which the child has default signals, and is killed when its parent ends. */
 pid_t fork_dependent(void);
 /* The text of the last "fatal:" or "panic:" line, for the caller to free; null if there is none. */
@@ -105,8 +122,9 @@ char *describe_end(int wait_status);
 /* batch-local.c and slurm.c: run what is missing. */
 void batch_run_locally(struct batch *batch);
 void slurm_check_options(const struct options *options);
-void slurm_submit(struct batch *batch);
-/* Notes what has become of the jobs that were submitted; with `wait`, once all have ended. */
+/* With `wait`, it waits for room in the queue until all are submitted. */
+void slurm_submit(struct batch *batch, bool wait);
+/* Finds out what has become of the jobs that were submitted; with `wait`, once all have ended. */
 void slurm_follow(struct batch *batch, bool wait);
 /* On a node: runs this task's share of a submission. */
 void slurm_run_task(const char *submission_path);

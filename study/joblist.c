@@ -19,14 +19,12 @@ static bool skip(const char **text, const char *prefix)
     return found;
 }
 
-/* Results are JSON, and a legacy code page cannot be told from another. */
-static char *take(const char **line, const char *origin)
+static bool is_utf8(const char *line)
 {
-    char *word = word_take(line, origin), *clean = text_as_utf8(word);
-    if (strcmp(word, clean) != 0)
-        fatal("%s: '%s' is not UTF-8; save the list as UTF-8", origin, clean);
+    char *clean = text_as_utf8(line);
+    bool same = strcmp(line, clean) == 0;
     free(clean);
-    return word;
+    return same;
 }
 
 /* Takes a redirection if one starts here. One in quotes does not, and so stays an argument. */
@@ -53,7 +51,7 @@ static bool take_redirection(struct listed_job *job, const char **line)
     *line = word_start(*line);
     if (!*line || strchr("<>&|", **line))
         fatal("%s: a redirection needs a file; write < FILE, > FILE, 2> FILE or 2>&1", job->origin);
-    redirection->path = take(line, job->origin);
+    redirection->path = word_take(line, job->origin);
     return true;
 }
 
@@ -84,15 +82,15 @@ static void check_job(const struct listed_job *job)
 
 static void parse_job(struct listed_job *job, const char *line)
 {
-    job->name = take(&line, job->origin);
+    job->name = word_take(&line, job->origin);
     line = word_start(line);
     if (line && !strchr("<>", *line))
-        job->folder = take(&line, job->origin);
+        job->folder = word_take(&line, job->origin);
     while (job->folder && (line = word_start(line))) {
         if (take_redirection(job, &line))
             continue;
         const char *start = line;
-        char *word = take(&line, job->origin);
+        char *word = word_take(&line, job->origin);
         refuse_shell_syntax(start, word, job->origin);
         *APPEND(job->words.word, job->words.count) = word;
     }
@@ -114,6 +112,8 @@ struct joblist joblist_read(const char *path)
         struct listed_job *job = APPEND(list.job, list.count);
         job->origin = xprintf("%s, line %u", path, number);
         parse_job(job, line);
+        if (!list.first_not_utf8 && !is_utf8(line))
+            list.first_not_utf8 = job->origin;
     }
     free(text);
     if (list.count == 0)

@@ -25,6 +25,7 @@ struct listed_job {
 struct joblist {
     struct listed_job *job;
     size_t count;
+    const char *first_not_utf8; /* the origin of the first such job, or null */
 };
 
 /* Any mistake is fatal and gives its line. There is at least one job. */

@@ -28,7 +28,7 @@ class Bench:
     def run(self, *words, status=0, name=None, **keywords):
         """Gives standard error."""
         done = execute(self.command(*words, name=name), cwd=self.folder, **keywords)
-        text = done.stderr.decode()
+        text = done.stderr.decode(errors="replace")
         assert done.returncode == status, text
         assert done.stdout == b""
         return text

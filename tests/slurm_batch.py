@@ -180,6 +180,14 @@ def test_a_cancelled_task_fails_alone_and_is_submitted_again(bench):
     wait_until(lambda: not queue("%i"))
     bench.run(*SLURM, "-batch:collect", status=2)
     assert "CANCELLED" in bench.rows["slow"]["reason"]
+
+    # After MinJobAge, with no batch that saw the end, only the task's log tells.
+    for kept in bench.out.glob("slurm/*.end"):
+        kept.unlink()
+    (bench.folder / "squeue").symlink_to(shutil.which("true"))
+    forgetful = os.environ | {"PATH": f"{bench.folder}:{os.environ['PATH']}"}
+    bench.run(*SLURM, "-batch:collect", status=2, env=forgetful)
+    assert "CANCELLED" in bench.rows["slow"]["reason"]
     bench.list("slow . relay", "quick . relay")
     assert bench.reruns(*SLURM) == {"slow"}
 

@@ -1,0 +1,144 @@
+"""What a batch says about its jobs: why one runs again, is pending, or has failed."""
+import csv
+import json
+import os
+import random
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from batches import Bench, processes_in, wait_until
+from harness import ROOT, SIM, execute
+
+FOR_EVER = "spin 1000000000000"
+
+
+@pytest.fixture
+def bench(tmp_path):
+    return Bench(tmp_path)
+
+
+def test_a_file_whose_name_is_not_utf8_is_read_once(bench):
+    data = bench.folder / os.fsdecode(b"caf\xe9")
+    data.write_text("old")
+    (bench.folder / "jobs.txt").write_bytes(b"a . relay cat caf\xe9\n")
+    assert "line 1 is not UTF-8" in bench.run()
+    assert bench.reruns() == set() and bench.rows["a"]["warnings"] == []
+    data.write_text("new")
+    assert "a runs again: its input 'caf\ufffde9' has changed" in bench.run()
+    assert (bench.out / "jobs/a/stdout").read_text() == "new"
+
+
+def test_any_bytes_survive_a_record(tmp_path):
+    """The pieces are broken UTF-8, whole UTF-8, and text that looks like an escape in a record."""
+    pieces = [b"\xe9", b"\xff", b"\xef\xbf", b"\xbd", b"\xed\xa0\x80", "\ufffd".encode(), b"e9",
+              "\ufffde9".encode(), "é".encode()]
+    choose = random.Random(1).choices
+    words = sorted({b"".join(choose(pieces, k=3)) for _ in range(6)} | {pieces[0], pieces[7]})
+    top = tmp_path / os.fsdecode(b"top\xfe")
+    top.mkdir()
+    bench, lines = Bench(top), []
+    for word in words:
+        folder = top / os.fsdecode(word)
+        folder.mkdir()
+        (folder / folder.name).write_bytes(b"in")
+        lines.append(b"@ @ -env X=@ -series @.csv ../relay say @ cat @ copy < @ > @.out\n".replace(b"@", word))
+    (top / "jobs.txt").write_bytes(b"".join(lines))
+    assert len(bench.reruns()) == len(words) == len(bench.rows)
+    for word in words:
+        name = os.fsdecode(word)
+        assert (top / name / f"{name}.out").read_bytes() == word + b"\ninin"
+        assert (top / f"{name}.csv").exists()
+    assert bench.reruns() == set()
+
+
+def test_what_changed_is_named(bench):
+    for name in "data", "fed":
+        (bench.folder / name).write_text("old")
+    same = ["reads . relay cat data", "fed . relay copy < fed", "lost . relay", "still . relay"]
+    bench.list(*same, "option . -ruu:size 8 -lsq:size 4 relay", "command . relay say 1")
+    assert "runs again" not in bench.run()
+    for name in "data", "fed":
+        (bench.folder / name).write_text("new")
+    (bench.out / "jobs/lost/result.json").unlink()
+    bench.list(*same, "option . -ruu:size 8 -lsq:size 2 relay", "command . relay say 2")
+    expected = {"reads": "its input 'data' has changed", "fed": "its input 'fed' has changed",
+                "lost": "its result.json was changed or deleted",
+                "option": "its option -lsq:size has changed", "command": "its command has changed"}
+    collected = bench.run("-batch:collect", status=3)
+    rerun = bench.run()
+    for name, reason in expected.items():
+        assert f"pending: {reason}" in collected and f"{name} runs again: {reason}" in rerun
+    assert "still runs again" not in rerun
+
+
+def test_a_program_that_never_exited_and_one_over_its_limit(bench):
+    bench.list(f"cut . -max:inst 1000 relay {FOR_EVER}", f"over . -limit:inst 1000 relay {FOR_EVER}",
+               f"late . -limit:seconds 1 relay {FOR_EVER}", "own . relay exit 124")
+    bench.run("-batch:status", "any", status=2)
+    rows = bench.rows
+    assert [row["status"] for row in rows.values()] == ["done", "failed", "failed", "done"]
+    assert (rows["cut"]["fate"], rows["own"]["fate"]) == ("never exited", "exited")
+    assert "-limit:inst" in rows["over"]["reason"] and "status 124" in rows["over"]["reason"]
+    assert "-limit:seconds" in rows["late"]["reason"] and "reason" not in rows["own"]
+    with open(bench.out / "summary.csv", newline="") as file:
+        assert next(csv.DictReader(file))["note"] == "the program never exited"
+    for kind in "txt", "html":
+        assert "the program never exited" in (bench.out / f"summary.{kind}").read_text()
+
+
+def simulators_in(folder):
+    """The processes that run a job's program, and are ready for signals."""
+    found = []
+    for pid in processes_in(folder):
+        try:
+            words = Path(f"/proc/{pid}/cmdline").read_bytes()
+            status = dict(line.split(":", 1) for line in Path(f"/proc/{pid}/status").read_text().splitlines())
+        except OSError:
+            continue
+        if b"-files:log" in words and int(status["SigCgt"], 16) >> (signal.SIGTERM - 1) & 1:
+            found.append(pid)
+    return found
+
+
+@pytest.fixture
+def running(bench):
+    """A batch of which one job is done, and another is running."""
+    bench.list("quick . relay", f"slow . -sample none relay {FOR_EVER}")
+    with subprocess.Popen(bench.command("-j", 1), cwd=bench.folder, stderr=subprocess.DEVNULL,
+                          preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)) as batch:
+        try:
+            wait_until(lambda: (bench.out / "jobs/slow").exists() and simulators_in(bench.folder))
+            yield batch
+        finally:
+            batch.kill()
+
+
+@pytest.mark.parametrize("how", [signal.SIGHUP, signal.SIGXCPU])
+def test_a_stopped_batch_writes_its_summary(bench, running, how):
+    running.send_signal(how)
+    assert running.wait() == 128 + how
+    wait_until(lambda: not processes_in(bench.folder))
+    assert [row["status"] for row in bench.rows.values()] == ["done", "pending"]
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM, signal.SIGXCPU])
+def test_a_job_killed_from_outside_says_so(bench, running, how):
+    os.kill(*simulators_in(bench.folder), how)
+    assert running.wait() == 2
+    assert f"killed from outside by signal {how.value}" in bench.rows["slow"]["reason"]
+
+
+def test_a_folder_of_format_1_with_many_options_is_still_current(tmp_path):
+    """Its record holds the options in order, and a digest of its designs' options."""
+    fixtures = ROOT / "tests" / "fixtures"
+    shutil.copytree(fixtures / "batch-1-options", tmp_path, dirs_exist_ok=True)
+    shutil.copy(fixtures / "tiny.eio", tmp_path)
+    assert execute([SIM, "-batch", "jobs.txt", "-batch:collect"], cwd=tmp_path).returncode == 0
+    row, = json.loads((tmp_path / "jobs.results/summary.json").read_text())["jobs"]
+    assert row["stats"]["sim_num_insn"] == 1027 and len(row["designs"]) == 2  # see tiny.S
+    rerun = execute([SIM, "-batch", "jobs.txt"], cwd=tmp_path).stderr.decode()
+    assert "runs again: its results are from another build" in rerun
