@@ -127,13 +127,16 @@ static void enter_totals(struct estimator *e, const double *totals, uint64_t len
     size_t count = e->stats->counter_count;
     uint64_t *most = xcalloc(count, sizeof *most), *rest = xcalloc(count, sizeof *rest);
     for (size_t i = 0; i < count; i++) {
-        uint64_t total = (uint64_t)llround(fmin(totals[i], 0x1p62));
+        uint64_t total = (uint64_t)llround(isnan(totals[i]) ? 0 : fmin(totals[i], 0x1p62));
         unsigned lost = total >> FLOAT_BITS ? log2_u64(total) + 1 - FLOAT_BITS : 0;
         most[i] = total >> lost << lost;
         rest[i] = total - most[i];
     }
     estimator_add_exact(e, (struct measurement){.counters = rest});
     estimator_add(e, (struct measurement){.length = length, .counters = most}, 0);
+    for (size_t i = 0; i < count; i++)
+        if (isnan(totals[i]))
+            e->exact[i] = NAN;
     e->has_interval = false;
     free(most);
     free(rest);

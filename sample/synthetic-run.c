@@ -193,6 +193,36 @@ static void correct_first_levels(const struct reckoning *r, const struct playbac
                   r->scale * (double)event_timer_mshr_wait(p->timer, cache->config.level));
 }
 
+/* For a profile that is older than these counters. It cannot tell the prefetched blocks that left
+ * unused from those that were still waiting at the end. */
+static void supply_for_old_profile(const struct reckoning *r, const struct cache *cache)
+{
+    set_total(r, &cache->demand_misses, NAN);
+    set_total(r, &cache->non_demand_accesses, NAN);
+    const double *brought = total_of(r, &cache->prefetch_misses);
+    const double *useful = total_of(r, &cache->prefetch_useful);
+    if (brought && useful)
+        set_total(r, &cache->prefetch_useless, fmax(*brought - *useful, 0));
+}
+
+/* The profile has no time, and the trace does not count waits for a fill. What is not known gets no
+ * value. */
+static void mark_unknown(const struct reckoning *r)
+{
+    bool knows_demands = false;
+    for (size_t i = 0; i < r->sfg->counter_count; i++)
+        knows_demands |= strstr(r->sfg->counter[i].name, ".demand_misses") != NULL;
+    const struct hierarchy *h = r->machine->hierarchy;
+    for (size_t i = 0; i < h->count; i++) {
+        const struct cache *cache = h->cache[i];
+        set_total(r, &cache->merged, NAN);
+        set_total(r, &cache->miss_cycles, NAN);
+        set_total(r, &cache->prefetch_late, NAN);
+        if (!knows_demands)
+            supply_for_old_profile(r, cache);
+    }
+}
+
 static void scale_growth(const struct reckoning *r, const uint64_t *before)
 {
     const struct stats *stats = r->machine->stats;
@@ -226,6 +256,7 @@ void synthetic_run(const struct synthetic *trace, struct machine *machine, doubl
     scale_growth(&r, before);
     supply_tables(&r, &p.demands);
     correct_first_levels(&r, &p);
+    mark_unknown(&r);
     event_timer_destroy(p.timer);
     free(before);
 }
