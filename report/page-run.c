@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "report/cores.h"
+#include "report/regions.h"
 #include "report/sections.h"
 #include "util/alloc.h"
 
@@ -336,9 +337,11 @@ void page_run(struct page *page, const json_t *results)
              SAY("%.0f", estimate_in(results, "sim_num_insn").value), "",
              "This tool has no pipeline, so it counts events and not cycles.");
         headline_end(page, results);
+        regions_write_page(page, results);
         return;
     }
     write_estimate(page, results);
+    regions_write_page(page, results);
     if (json_object_get(results, "pipeline"))
         page_pipeline(page, json_object_get(results, "pipeline"));
     const json_t *series = json_object_get(results, "series");

@@ -6,6 +6,7 @@
 #include "report/designs.h"
 #include "report/json.h"
 #include "report/page.h"
+#include "report/regions.h"
 #include "report/rows.h"
 #include "report/screen.h"
 #include "report/text.h"
@@ -119,6 +120,7 @@ static void write_files(struct report *report, const struct results *results)
 
 void report_write(struct report *report, const struct results *results)
 {
+    regions_print(stderr, results);
     text_summary(stderr, report, results);
     designs_print(stderr, results);
     print_statistics(report, results);
