@@ -294,6 +294,8 @@ static void print_design(struct screen *screen, const struct options *given,
 {
     unsigned cores = results->threaded.cores;
     struct options *options = options_copy(given);
+    if (cores > 0)
+        chip_complete_options(options);
     print_machine(screen->row, options, cores);
     end_row(screen, "Machine");
     print_caches(screen->row, options, cores > 0);

@@ -16,7 +16,7 @@ FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run",
 class Browser:
     def __init__(self, profile):
         program = shutil.which("chromium") or shutil.which("chromium-browser")
-        assert program, "Chromium is missing; run ./configure --install-deps"
+        assert program, "Chromium is missing; run ./configure --only-test-deps"
         theirs_in, self.commands = os.pipe()
         self.replies, theirs_out = os.pipe()
 

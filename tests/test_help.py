@@ -62,7 +62,8 @@ def test_a_subject_gives_its_own_options(subject, present, absent):
 
 
 def test_an_option_comes_with_its_default_and_machine_with_its_presets():
-    assert "[16]" in helped("sim-sample", "ruu:size")
+    text = helped("sim-sample", "ruu:size")
+    assert listed(text) == ["-ruu:size"] and "[16]" in text
     assert re.search(r"\n  u74 +a dual-issue", helped("sim-sample", "machine"))
 
 

@@ -109,6 +109,10 @@ def test_each_program_on_a_chip_has_its_fate():
     ("-cores 2 -issue:inorder -cache:dl3 llc:4096:64:8:l",
      "2 cores, in-order, 4 wide, window of 16, bimod predictor",
      "il1 16 KB, dl1 16 KB, ul2 256 KB, llc 2 MB shared"),
+    # The shared cache is the power of two that holds twice the private caches: 2 * 4 * 1,056 KB.
+    ("-cores 4 -cache:dl2 ul2:4096:64:4:l",
+     "4 cores, out-of-order, 4 wide, window of 16, bimod predictor",
+     "il1 16 KB, dl1 16 KB, ul2 1 MB, ul3 16 MB shared"),
 ])
 def test_the_machine(options, machine, caches):
     rows = summary(options, loop())
@@ -205,3 +209,12 @@ def test_the_page_of_a_comparison_says_whether_its_interval_held(tmp_path):
         if len(outcomes) == 2:
             break
     assert outcomes == {"held", "missed"}
+
+
+def test_the_page_of_a_batch_says_that_a_job_missed_an_interval(tmp_path):
+    (tmp_path / "jobs.txt").write_text(f"job . {steps()[0]} 1\n")
+    execute([tool("sim-sample"), *f"{ROUGH} {SWEEP} -batch jobs.txt -batch:out out".split()],
+            cwd=tmp_path)
+    results = json.loads((tmp_path / "out/summary.json").read_text())
+    assert missed_designs(results["jobs"][0])
+    assert "an interval missed in 1 job" in (tmp_path / "out/summary.html").read_text()

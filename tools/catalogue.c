@@ -68,7 +68,10 @@ static const struct option OWN_OPTIONS[] = {
      .initial = "true",
      .help = "print a note for each option that has no effect",
      .transient = true},
-    {.name = "help", .kind = OPTION_FLAG, .help = "print this list", .transient = true},
+    {.name = "help",
+     .kind = OPTION_FLAG,
+     .help = "print examples and topics, or the topic or option that follows, or all",
+     .transient = true},
     {.name = "version", .kind = OPTION_FLAG, .help = "print the version", .transient = true},
     {0},
 };
