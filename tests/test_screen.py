@@ -212,7 +212,7 @@ def test_the_page_of_a_comparison_says_whether_its_interval_held(tmp_path):
 
 
 def test_the_page_of_a_batch_says_that_a_job_missed_an_interval(tmp_path):
-    (tmp_path / "jobs.txt").write_text(f"job . {steps()[0]} 1\n")
+    (tmp_path / "jobs.txt").write_text(f"job . -batch:status 7 {steps()[0]} 1\n")
     execute([tool("sim-sample"), *f"{ROUGH} {SWEEP} -batch jobs.txt -batch:out out".split()],
             cwd=tmp_path)
     results = json.loads((tmp_path / "out/summary.json").read_text())
