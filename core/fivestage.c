@@ -192,6 +192,17 @@ static void check_prediction(struct core *core, struct entry *branch)
         enter_wrong_path(core, branch->tag);
 }
 
+/* The simulator reads a clock as the instruction enters ID, but the reading must include the time
+ * of those ahead. So it waits for any of them that may yet stall the pipeline. */
+static bool clock_reading_must_wait(const struct core *core, const struct insn *insn)
+{
+    if (!(insn->flags & INSN_TRAP) || (insn->imm != CSR_CYCLE && insn->imm != CSR_TIME))
+        return false;
+    const struct entry *ex = core->latch[STAGE_EX].entry, *mem = core->latch[STAGE_MEM].entry;
+    return (ex && (ex->insn.flags & INSN_MEMORY || ex->done_at > core->now + 1)) ||
+           (mem && mem->done_at > core->now + 1);
+}
+
 void five_stage_decode(struct core *core)
 {
     struct latch *id = &core->latch[STAGE_ID];
@@ -204,6 +215,10 @@ void five_stage_decode(struct core *core)
         return;
     if (on_wrong_path(core) && entry->insn.flags & INSN_TRAP && entry->insn.op != OP_NO_CODE) {
         id->bubble = CAUSE_MISPREDICTION;
+        return;
+    }
+    if (clock_reading_must_wait(core, &entry->insn)) {
+        id->bubble = CAUSE_DEPENDENCES;
         return;
     }
     struct outcome outcome;

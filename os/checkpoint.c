@@ -112,6 +112,10 @@ static void exchange_kernel(const struct codec *c, struct kernel *kernel)
     WORD(kernel->entropy.state);
     WORD(kernel->turns.state);
     FIELD(kernel->slept, 0, END_OF_TIME);
+    if (has_version(c, 2)) {
+        FIELD(kernel->cycles, 0, END_OF_TIME - 1);
+        FIELD(kernel->cycles_icount, 0, END_OF_TIME);
+    }
     WORD(kernel->turn_start);
     WORD(kernel->turn_end);
     WORD(kernel->switches);
@@ -157,7 +161,7 @@ static void exchange_thread(const struct codec *c, struct thread *thread)
 {
     FIELD(thread->id, GUEST_PID, LAST_THREAD_ID);
     exchange_hart(c, &thread->hart);
-    WORD(thread->icount);
+    WORD(thread->time_used);
     WORD(thread->blocked_signals);
     WORD(thread->saved_signals);
     FLAG(thread->restore_signals);

@@ -17,7 +17,7 @@ enum {
 
 uint64_t clock_now(const struct process *process)
 {
-    return process->cpus ? process->cpus->now : process->icount + process->kernel.slept;
+    return process->cpus ? process->cpus->now : timebase_time_used(process) + process->kernel.slept;
 }
 
 uint64_t clock_read(const struct process *process, int32_t counts)
@@ -25,11 +25,17 @@ uint64_t clock_read(const struct process *process, int32_t counts)
     if (counts == CLOCK_WALL)
         return clock_now(process);
     if (counts == CLOCK_PROCESS)
-        return process->cpus ? cpus_time_used(process, NULL) : process->icount;
+        return process->cpus ? cpus_time_used(process, NULL) : timebase_time_used(process);
     const struct thread *thread = thread_find(process, counts);
     if (!thread)
         return 0;
-    return process->cpus ? cpus_time_used(process, thread) : thread_icount(process, thread);
+    return process->cpus ? cpus_time_used(process, thread) : thread_time_used(process, thread);
+}
+
+uint64_t clock_show(struct process *process, int32_t counts)
+{
+    timebase_note_reading(process);
+    return clock_read(process, counts);
 }
 
 static bool find_cpu_clock(const struct process *process, int32_t id, struct clock *clock)
@@ -111,7 +117,7 @@ HANDLER(sys_clock_gettime)
     if (!clock_find(process, arg[0], &clock))
         return -EINVAL;
     struct guest_timespec now =
-        clock_timespec(clock_read(process, clock.counts) + (clock.dated ? CLOCK_EPOCH : 0));
+        clock_timespec(clock_show(process, clock.counts) + (clock.dated ? CLOCK_EPOCH : 0));
     return call_put(process, arg[1], &now, sizeof now);
 }
 
@@ -126,7 +132,7 @@ HANDLER(sys_clock_getres)
 
 HANDLER(sys_gettimeofday)
 {
-    struct guest_timeval now = clock_timeval(CLOCK_EPOCH + clock_now(process));
+    struct guest_timeval now = clock_timeval(CLOCK_EPOCH + clock_show(process, CLOCK_WALL));
     const int32_t greenwich[2] = {0, 0};
     int64_t error = call_offer(process, arg[0], &now, sizeof now);
     return error ? error : call_offer(process, arg[1], greenwich, sizeof greenwich);
@@ -135,7 +141,7 @@ HANDLER(sys_gettimeofday)
 HANDLER(sys_times)
 {
     /* User time, then system and children. */
-    const uint64_t ticks[4] = {clock_read(process, CLOCK_PROCESS) / TICK};
+    const uint64_t ticks[4] = {clock_show(process, CLOCK_PROCESS) / TICK};
     int64_t error = call_offer(process, arg[0], ticks, sizeof ticks);
     return error ? error : (int64_t)(clock_now(process) / TICK);
 }

@@ -1,5 +1,5 @@
-/* Guest time: one nanosecond for each instruction, plus the time skipped while all threads slept.
- * On several CPUs it is what their driver says. */
+/* Guest time: one nanosecond for each instruction or cycle (os/timebase.h), plus the time skipped
+ * while all threads slept. On several CPUs it is what their driver says. */
 #ifndef OS_CLOCK_H
 #define OS_CLOCK_H
 
@@ -17,7 +17,7 @@ struct process;
 /* Nanoseconds since the guest started; add CLOCK_EPOCH for the date. */
 uint64_t clock_now(const struct process *process);
 
-/* What a clock counts. A positive value is a thread's id, for that thread's instructions. */
+/* What a clock counts. A positive value is a thread's id, for that thread's time. */
 enum {
     CLOCK_WALL = -1,
     CLOCK_PROCESS = 0,
@@ -32,6 +32,8 @@ struct clock {
 /* False if Linux has no clock of that number. */
 bool clock_find(const struct process *process, uint64_t id, struct clock *clock);
 uint64_t clock_read(const struct process *process, int32_t counts);
+/* The same, for a reading that the guest itself asked for. */
+uint64_t clock_show(struct process *process, int32_t counts);
 
 /* `time` + `delay`, or FOREVER if that is more than a century or so. */
 uint64_t clock_after(uint64_t time, uint64_t delay);

@@ -56,15 +56,19 @@ struct kernel {
     /* In a replay, these are what the original run had. */
     uint64_t revision;
     uint64_t known_calls[CALL_SET_WORDS], journaled_calls[CALL_SET_WORDS];
+    bool counts_cycles;  /* see os/timebase.h */
     uint64_t host_limit; /* what `ulimit -v` leaves for the guest's memory */
 
     struct image image;
     struct guest_rlimit limit[LIMIT_COUNT];
     struct random entropy, turns;
 
-    uint64_t slept;   /* nanoseconds in which no thread ran */
-    uint64_t quantum; /* the mean length of a turn, in instructions */
-    uint64_t turn_start, turn_end, switches, tickets;
+    uint64_t cycles, cycles_icount; /* at the latest timebase_update(), if it counts cycles */
+    uint64_t slept;                 /* nanoseconds in which no thread ran */
+    uint64_t quantum;               /* the mean length of a turn, in instructions */
+    uint64_t turn_start;            /* by timebase_time_used() */
+    uint64_t turn_end;              /* an icount */
+    uint64_t switches, tickets;
     uint32_t running;
     int32_t last_thread_id;
     int32_t main_status; /* what the first thread passed to exit, if others outlived it */

@@ -38,7 +38,7 @@ static uint64_t read_time(struct process *process, const struct operation *op,
                           const uint64_t *argument)
 {
     (void)op, (void)argument;
-    return clock_now(process);
+    return clock_show(process, CLOCK_WALL);
 }
 
 static uint64_t add_arguments(struct process *process, const struct operation *op,

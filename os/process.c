@@ -26,6 +26,9 @@ static const struct option process_options[] = {
      "limit on all that the program maps, beyond which it gets ENOMEM; 0 is none", .min = 0},
     {"guest:quantum", OPTION_COUNT, "50k", "mean length of a thread's turn, in instructions",
      .min = QUANTUM_MIN, .max = QUANTUM_MAX},
+    {"guest:clock", OPTION_TEXT, NULL,
+     .help = "what the program's clocks follow, cycles or instructions; unset, cycles for one "
+             "machine in full detail"},
     {0},
 };
 
@@ -71,6 +74,7 @@ static void pin_startup(struct process *process)
     startup->stack_limit = files_pin(files, option_count(process->options, "guest:stack"));
     startup->memory_limit = files_pin(files, memory_limit ? memory_limit : GUEST_UNLIMITED);
     process->kernel.quantum = files_pin(files, option_count(process->options, "guest:quantum"));
+    timebase_pin(process);
     free(environment);
     files_require(files, startup->argv[0] && process->kernel.quantum >= QUANTUM_MIN &&
                              process->kernel.quantum <= QUANTUM_MAX);

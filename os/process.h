@@ -13,6 +13,7 @@
 #include "os/kernel.h"
 #include "os/memory.h"
 #include "os/thread.h"
+#include "os/timebase.h"
 #include "stats.h"
 #include "util/error.h"
 #include "util/options.h"
@@ -30,8 +31,9 @@ struct launch {
     char *const *argv; /* null-terminated; argv[0] is a program or a recording */
     int stdio[3];      /* host descriptors; the process duplicates them */
     uint64_t seed;
-    bool replayable; /* keep a journal, so that process_replay() and process_fork() work */
-    unsigned cpus;   /* for os/cpus.h; with 0, threads share a core and time is instructions */
+    bool replayable;     /* keep a journal, so that process_replay() and process_fork() work */
+    unsigned cpus;       /* for os/cpus.h; with 0, threads share a core */
+    bool in_full_detail; /* one machine on one core measures all, so time can follow its cycles */
     struct originals *originals; /* null, or for os/rerun.h, which has no journal: */
     bool is_rerun;               /* whether they are to be used, rather than kept */
     bool joins_log;              /* another process has begun -files:log */
@@ -61,6 +63,7 @@ struct process {
 
     /* The rest is for os/ alone. */
     struct kernel kernel;
+    struct timebase timebase;
     struct thread **threads; /* in order of creation */
     size_t thread_count;
     struct thread *thread; /* threads[kernel.running] */

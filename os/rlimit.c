@@ -122,7 +122,7 @@ HANDLER(sys_getrusage)
         return -EINVAL;
     if (who != USAGE_CHILDREN) {
         usage.user = clock_timeval(
-            clock_read(process, who == USAGE_SELF ? CLOCK_PROCESS : process->thread->id));
+            clock_show(process, who == USAGE_SELF ? CLOCK_PROCESS : process->thread->id));
         usage.peak_kilobytes = process->memory->peak >> 10;
         usage.involuntary_switches = process->kernel.switches;
     }

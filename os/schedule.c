@@ -47,13 +47,14 @@ static void start_turn(struct process *process, size_t index)
 {
     struct kernel *kernel = &process->kernel;
     thread_select(process, index);
-    kernel->turn_start = process->icount;
+    kernel->turn_start = timebase_time_used(process);
     kernel->turn_end = process->icount + schedule_draw_turn(process);
 }
 
 static void switch_to(struct process *process, size_t index)
 {
-    process->thread->icount = thread_icount(process, process->thread);
+    timebase_update(process);
+    process->thread->time_used = thread_time_used(process, process->thread);
     thread_preempt(process, process->thread);
     process->kernel.switches++;
     start_turn(process, index);
@@ -105,8 +106,19 @@ void schedule_review(struct process *process)
     signal_review(process);
 }
 
+/* The icount at which a timer or a time-out may next be due. */
+static uint64_t time_deadline(const struct process *process)
+{
+    uint64_t left = timer_time_left(process), timeout = schedule_first_timeout(process);
+    if (timeout != FOREVER)
+        left = min_u64(left, timeout - min_u64(timeout, clock_now(process)));
+    return timebase_deadline(process, left);
+}
+
 void schedule(struct process *process)
 {
+    if (process_running(process) && process->icount >= time_deadline(process))
+        timebase_update(process);
     while (process_running(process)) {
         schedule_review(process);
         if (process_running(process) && step(process))
@@ -116,9 +128,6 @@ void schedule(struct process *process)
 
 uint64_t schedule_deadline(const struct process *process)
 {
-    uint64_t timeout = schedule_first_timeout(process);
-    uint64_t deadline = clock_after(process->icount, timer_time_left(process));
-    if (timeout != FOREVER)
-        deadline = min_u64(deadline, timeout - process->kernel.slept);
+    uint64_t deadline = time_deadline(process);
     return next_runnable(process) ? min_u64(deadline, process->kernel.turn_end) : deadline;
 }

@@ -55,10 +55,11 @@ void thread_select(struct process *process, size_t index)
     process->hart = &process->thread->hart;
 }
 
-uint64_t thread_icount(const struct process *process, const struct thread *thread)
+uint64_t thread_time_used(const struct process *process, const struct thread *thread)
 {
     bool running = thread == process->thread;
-    return thread->icount + (running ? process->icount - process->kernel.turn_start : 0);
+    return thread->time_used +
+           (running ? timebase_time_used(process) - process->kernel.turn_start : 0);
 }
 
 void thread_preempt(struct process *process, struct thread *thread)

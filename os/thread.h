@@ -54,7 +54,7 @@ struct thread {
     enum thread_state state;
     struct call call;
     struct file_call file_call;
-    uint64_t icount; /* up to the start of its present turn */
+    uint64_t time_used; /* in nanoseconds, up to the start of its present turn */
     uint64_t blocked_signals;
     uint64_t saved_signals; /* the mask to go back to after a call with a temporary one */
     bool restore_signals;
@@ -67,7 +67,6 @@ struct thread {
     unsigned cpu;           /* the last that it had, or NO_CPU */
     uint64_t barred_cpus;   /* the complement of its affinity */
     uint64_t place_in_line; /* zero unless it is waiting for a CPU */
-    uint64_t time_used;     /* up to the start of its present turn */
 };
 
 struct process;
@@ -80,8 +79,8 @@ void thread_remove(struct process *process, struct thread *thread);
 struct thread *thread_find(const struct process *process, int64_t id);
 /* Makes it the running thread. */
 void thread_select(struct process *process, size_t index);
-/* Instructions that it has completed. */
-uint64_t thread_icount(const struct process *process, const struct thread *thread);
+/* Nanoseconds for which it has had the one core. */
+uint64_t thread_time_used(const struct process *process, const struct thread *thread);
 /* Abandons any restartable sequence, and the reservation, before the thread loses the core. */
 void thread_preempt(struct process *process, struct thread *thread);
 /* Notes that it is now on this CPU, and tells it so. */

@@ -7,7 +7,7 @@
 /* Sends the signals of those that have expired. */
 void timer_fire(struct process *process);
 
-/* No timer expires in fewer instructions than this; FOREVER if none is running. */
+/* No timer expires in fewer nanoseconds than this; FOREVER if none is running. */
 uint64_t timer_time_left(const struct process *process);
 
 /* While no thread runs: the clock_now() at which a timer will wake one, or FOREVER. */

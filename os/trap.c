@@ -25,16 +25,15 @@ uint32_t trap_word(const struct memory *memory, addr_t pc)
     return (uint32_t)high << 16 | low;
 }
 
-/* On one core a cycle is an instruction, so that no timing model can change what the program does.
- */
+/* On one core `cycle` leaves out the time in which every thread slept. */
 static void read_counter(struct process *process)
 {
     uint32_t word = trap_word(process->memory, process->hart->pc);
     unsigned rd = word >> RD_SHIFT & RD_MASK;
     unsigned csr = word >> CSR_SHIFT;
-    bool timed = process->cpus ? csr != CSR_INSTRET : csr == CSR_TIME;
+    int32_t clock = process->cpus || csr == CSR_TIME ? CLOCK_WALL : CLOCK_PROCESS;
     if (rd != REG_ZERO)
-        process->hart->reg[rd] = timed ? clock_now(process) : process->icount;
+        process->hart->reg[rd] = csr == CSR_INSTRET ? process->icount : clock_show(process, clock);
 }
 
 static void complete(struct process *process)
@@ -73,6 +72,7 @@ void trap_handle(struct process *process, enum trap trap)
     case TRAP_ECALL:
         hart->reservation = NO_RESERVATION;
         complete(process);
+        timebase_update(process);
         if (process->logs_calls && process_warnings(process))
             call_and_log(process);
         else
@@ -83,6 +83,7 @@ void trap_handle(struct process *process, enum trap trap)
         complete(process);
         break;
     case TRAP_COUNTER:
+        timebase_update(process);
         read_counter(process);
         complete(process);
         break;
@@ -90,6 +91,7 @@ void trap_handle(struct process *process, enum trap trap)
         fault(process, SIGTRAP, TRAP_BRKPT, hart->pc);
         break;
     case TRAP_ILLEGAL:
+        timebase_update(process); /* one of gem5's operations reads the time */
         if (m5_run(process, trap_word(process->memory, hart->pc)))
             complete(process);
         else

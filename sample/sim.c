@@ -135,6 +135,7 @@ void sim_leave_detail(struct sim *sim)
     if (sim->level != LEVEL_DETAIL)
         return;
     fleet_drain_and_settle(sim->fleet);
+    timebase_leave_detail(sim->process);
     sim->level = LEVEL_WARM;
 }
 
@@ -162,6 +163,17 @@ static void cross_gap(struct sim *sim)
     sim->level = level;
 }
 
+static uint64_t read_cycles(const void *machine)
+{
+    return machine_now(machine);
+}
+
+static uint64_t run_in_detail(struct sim *sim, uint64_t count)
+{
+    timebase_enter_detail(sim->process, (struct cycle_counter){read_cycles, sim->machine});
+    return fleet_run(sim->fleet, count);
+}
+
 static uint64_t advance(struct sim *sim, enum level level, const struct trace_sink *sink,
                         uint64_t count)
 {
@@ -176,7 +188,7 @@ static uint64_t advance(struct sim *sim, enum level level, const struct trace_si
             step = min_u64(step, sim->note_taker.pace(sim->note_taker.self));
         uint64_t region = roi_number(sim->process->roi);
         uint64_t ran =
-            level == LEVEL_DETAIL ? fleet_run(sim->fleet, step) : fast_run(sim->fast, step, sink);
+            level == LEVEL_DETAIL ? run_in_detail(sim, step) : fast_run(sim->fast, step, sink);
         regions_advance(sim->regions, region, (struct window_place){ran, ran});
         done += ran;
         if (sim->tick.call)

@@ -16,6 +16,7 @@ FLAGS = {
 # Cases where qemu-user departs from the manual pages, or has a wider address space.
 NOT_FOR_QEMU = {"holes_and_fixed_places", "own_limit", "wild_addresses", "robust_mutex"}
 MIB = 1 << 20
+INSTRUCTION_CLOCK = ["-guest:clock", "instructions"]
 
 every_mode = pytest.mark.parametrize("mode", MODES)
 
@@ -49,10 +50,12 @@ def is_sanitized():
 @every_mode
 @pytest.mark.parametrize("source", ["mappings.c", "signals.c", "threads.c", "machine.c"])
 def test_guest_checks_itself_and_ulimit_changes_nothing(source, mode, tmp_path):
-    free = sim(*MODES[mode], guest(source), cwd=tmp_path)
+    # machine.c checks the clocks against its own instruction counts.
+    options = MODES[mode] + (INSTRUCTION_CLOCK if source == "machine.c" else [])
+    free = sim(*options, guest(source), cwd=tmp_path)
     assert_passed(free, cases(source))
     if source != "threads.c" and not is_sanitized():
-        bound = sim(*MODES[mode], guest(source), cwd=tmp_path, preexec_fn=limited(1_000_000))
+        bound = sim(*options, guest(source), cwd=tmp_path, preexec_fn=limited(1_000_000))
         assert (bound.status, bound.stdout, bound.stats) == (0, free.stdout, free.stats)
 
 
@@ -189,7 +192,8 @@ def fingerprint(*options, **keywords):
 
 
 def test_every_level_sees_the_same_run():
-    assert len({fingerprint(*options).stdout for options in MODES.values()}) == 1
+    assert len({fingerprint(*options, *INSTRUCTION_CLOCK).stdout
+                for options in MODES.values()}) == 1
 
 
 def test_seed_changes_randomness_and_thread_order():

@@ -8,7 +8,7 @@ import zlib
 import pytest
 
 from harness import MODES, ROOT, build, qemu, sim
-from test_linux import guest, is_sanitized, limited
+from test_linux import INSTRUCTION_CLOCK, guest, is_sanitized, limited
 
 FIXTURES = ROOT / "tests" / "fixtures"
 FAST = MODES["jit"]
@@ -228,8 +228,8 @@ def test_a_run_resumes_from_any_instruction(source, tmp_path):
 @every_mode
 def test_a_checkpoint_is_the_same_at_every_level_and_can_be_moved(mode, tmp_path):
     def record(options, name):
-        return sim(*options, "-eio:write", f"{name}.eio", "-chkpt:write", f"{name}.chkpt",
-                   "-chkpt:at", 20003, build("pipes.c"), cwd=tmp_path)
+        return sim(*options, *INSTRUCTION_CLOCK, "-eio:write", f"{name}.eio",
+                   "-chkpt:write", f"{name}.chkpt", "-chkpt:at", 20003, build("pipes.c"), cwd=tmp_path)
 
     whole = record(mode, "a")
     record(FAST, "b")

@@ -33,7 +33,8 @@ static const char *option_needing_detail(const struct options *options)
 static void settle_sampling(struct options *options)
 {
     threaded_settle_options(options);
-    if (option_needing_detail(options) && !option_given(options, "sample"))
+    bool needs_detail = option_needing_detail(options) || timebase_cycles_asked(options);
+    if (needs_detail && !option_given(options, "sample"))
         options_set_default(options, "sample", "none");
 }
 
@@ -66,6 +67,8 @@ static int run_timing(struct job *job)
     if (smp_wanted(job->options) && !job->design)
         return threaded_run(job);
     check_single_pass(job);
+    job->launch.in_full_detail =
+        job->design_count <= 1 && strcasecmp(option_text(job->options, "sample"), "none") == 0;
     FOR_EACH_PLUGIN (probe, probe)
         job->launch.replayable |= (*probe)->replays && (*probe)->replays(job->options);
     struct sampler sampler = job->design

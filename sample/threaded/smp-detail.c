@@ -14,6 +14,8 @@ void detail_enter(struct smp *smp)
     driver->chip_lag = driver->now - chip_now(smp->chip);
     driver->running = NULL;
     driver->turn_left = 0;
+    for (unsigned i = 0; i < smp->programs; i++)
+        timebase_enter_detail(driver->program[i].process, (struct cycle_counter){0});
     for (struct seat *seat = driver->seat; seat < driver->seat + smp->cores; seat++) {
         /* To wait out the rest of a turn would look like idleness in a measurement. */
         seat->time = seat->waking ? max_u64(seat->time, driver->now) : driver->now;
@@ -41,6 +43,8 @@ void detail_leave(struct smp *smp)
     struct driver *driver = smp->driver;
     chip_drain_and_settle(smp->chip);
     settle(smp);
+    for (unsigned i = 0; i < smp->programs; i++)
+        timebase_leave_detail(driver->program[i].process);
     for (struct seat *seat = driver->seat; seat < driver->seat + smp->cores; seat++) {
         seat_source_stop(seat->source);
         seat->time = max_u64(seat->time, driver->now);
