@@ -74,7 +74,7 @@ struct ledger {
 
 struct profile {
     const struct options *options;
-    const struct process *process;
+    const struct functional *run;        /* whose process a look-ahead may replace */
     bool by_pc, by_segment, by_variable; /* what needs more than the operations */
 
     uint64_t operation[OP_COUNT];
@@ -187,10 +187,10 @@ static void count_trace(void *self, const struct trace *trace)
     for (size_t i = 0; i < trace->block_count; i++)
         count_block(p, trace->block[i]);
     for (size_t i = 0; p->by_segment && i < trace->ref_count; i++)
-        p->segment[segment_of(&p->process->kernel.image, trace->ref[i] >> 1)]++;
+        p->segment[segment_of(&p->run->process->kernel.image, trace->ref[i] >> 1)]++;
     if (!p->by_variable)
         return;
-    update_ledger(&p->variables, p->process->symbols);
+    update_ledger(&p->variables, p->run->process->symbols);
     for (size_t i = 0; i < trace->ref_count; i++)
         charge(&p->variables, trace->ref[i] >> 1, 1);
 }
@@ -286,7 +286,7 @@ static void report_segments(const struct profile *p, struct report *report)
 static void report_functions(const struct profile *p, struct report *report)
 {
     struct ledger functions = {.with_internal = p->variables.with_internal};
-    update_ledger(&functions, p->process->symbols);
+    update_ledger(&functions, p->run->process->symbols);
     for (size_t i = 0; i < p->pcs.capacity; i++)
         charge(&functions, p->pcs.entry[i].address, p->pcs.entry[i].value);
     report_ledger(report, "sim_text_sym_prof", "instructions by function", &functions);
@@ -333,7 +333,7 @@ static int run_profile(struct job *job)
     functional_open(&run, job);
     struct profile profile = {
         .options = options,
-        .process = run.process,
+        .run = &run,
         .by_pc = wanted(options, "tsymprof") || wanted(options, "taddrprof"),
         .by_segment = wanted(options, "segprof"),
         .by_variable = wanted(options, "dsymprof"),
