@@ -3,13 +3,16 @@
  * never changes after loading is left to the recording. */
 #include "os/checkpoint.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 #include "os/clock.h"
 #include "os/files.h"
 #include "os/pages.h"
+#include "os/roi.h"
 #include "os/symbols.h"
 #include "os/syscall.h"
+#include "util/alloc.h"
 
 const struct archive_format checkpoint_format = {"checkpoint", 2};
 
@@ -255,10 +258,45 @@ static void exchange_memory(const struct codec *c, struct memory *memory)
     FIELD(memory->peak, memory->used, MEMORY_SIZE);
 }
 
+/* Regions of interest */
+
+static void exchange_roi_state(const struct codec *c, struct roi_state *state)
+{
+    WORD(state->subject);
+    FIELD(state->depth, 0, END_OF_TIME);
+    FLAG(state->has_periods);
+    FLAG(state->follows_reset);
+    FLAG(state->dumped);
+    size_t count = exchange(c, state->call_count, 0, LAST_THREAD_ID);
+    for (size_t i = 0; i < count; i++) {
+        struct call_in_progress *call =
+            c->reading ? APPEND(state->call, state->call_count) : &state->call[i];
+        FIELD(call->thread, GUEST_PID, LAST_THREAD_ID);
+        WORD(call->return_address);
+        WORD(call->sp);
+    }
+}
+
+/* What an earlier pass has found out about the regions takes precedence over the file. */
+static void exchange_roi(const struct codec *c, struct process *process)
+{
+    struct roi_state state = roi_save(process->roi);
+    exchange_roi_state(c, &state);
+    struct roi_state *resumed = files_resumed_regions(process->files);
+    if (c->reading && resumed->subject == ROI_SUBJECT_NONE) {
+        free(resumed->call);
+        *resumed = state;
+    } else {
+        free(state.call);
+    }
+}
+
 static void exchange_process(const struct codec *c, struct process *process)
 {
     exchange_kernel(c, &process->kernel);
     exchange_threads(c, process);
+    if (has_version(c, 2))
+        exchange_roi(c, process);
     exchange_memory(c, process->memory);
 }
 

@@ -10,6 +10,7 @@
 #include "os/files.h"
 #include "os/journal.h"
 #include "os/path.h"
+#include "os/roi.h"
 #include "os/syscall.h"
 
 /* Open flags have the same values on the host, except for these. */
@@ -93,6 +94,7 @@ struct files {
 
     const char *recording; /* the path of the one being replayed, or null */
     struct archive *checkpoint_in;
+    struct roi_state resumed_regions;
     struct checkpoint_plan checkpoints_out;
 
     struct rerun *rerun; /* null unless originals are being kept or used */

@@ -197,6 +197,11 @@ void files_start(struct files *files, struct process *process)
     files_service(files, process);
 }
 
+struct roi_state *files_resumed_regions(struct files *files)
+{
+    return &files->resumed_regions;
+}
+
 uint64_t files_deadline(const struct files *files)
 {
     return min_u64(checkpoint_plan_next(&files->checkpoints_out), files->end);
@@ -211,12 +216,17 @@ void files_service(struct files *files, struct process *process)
         files_run_out(files, process);
 }
 
+void files_conclude(struct files *files, const struct process *process)
+{
+    checkpoint_plan_end(&files->checkpoints_out, process->icount, files->warnings);
+}
+
 void files_stop(struct files *files, struct process *process)
 {
     files_unmap(files, process, 0, MEMORY_SIZE);
     for (unsigned fd = 0; fd < GUEST_OPEN_MAX; fd++)
         file_close(files, fd);
-    checkpoint_plan_end(&files->checkpoints_out, process->icount, files->warnings);
+    files_conclude(files, process);
     if (journal_reading(files->journal))
         return;
     if (process->state != PROCESS_EXITED && process->state != PROCESS_KILLED)
@@ -241,6 +251,7 @@ void files_destroy(struct files *files)
         fclose(files->log);
     tdestroy(files->inodes, free);
     free((void *)files->lists);
+    free(files->resumed_regions.call);
     free(files->mappings);
     free(files->missing_library);
     free(files);

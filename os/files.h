@@ -12,6 +12,7 @@
 struct files;
 struct launch;
 struct process;
+struct roi_state;
 
 /* -sysroot, -sandbox, -files:log, -eio:write, -chkpt and -chkpt:NAME. */
 void files_declare_options(struct options *options);
@@ -29,6 +30,10 @@ uint64_t files_recorded_seed(const char *path, uint64_t otherwise);
 struct files *files_create(const struct options *options, const struct launch *launch);
 /* Last step of creation. With -chkpt it replaces the state of the process by the checkpoint's. */
 void files_start(struct files *files, struct process *process);
+/* The regions that are open at that checkpoint, as far as is known. */
+struct roi_state *files_resumed_regions(struct files *files);
+/* When the run is over, and before its report: warns of checkpoints that it never came to. */
+void files_conclude(struct files *files, const struct process *process);
 /* First step of destruction: writes back shared mappings and completes any recording. */
 void files_stop(struct files *files, struct process *process);
 void files_destroy(struct files *files);

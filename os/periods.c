@@ -35,6 +35,13 @@ bool periods_in_code(const struct memory *memory)
     return false;
 }
 
+void periods_set_plan(struct periods *periods, struct period_plan *plan)
+{
+    periods->plan = plan;
+    while (!plan->made && plan->count < periods->number) /* these came before a checkpoint */
+        plan_append(plan, false);
+}
+
 bool periods_planning(const struct periods *periods)
 {
     return periods->plan && !periods->plan->made;

@@ -32,6 +32,7 @@ struct periods {
 /* Whether the code in memory holds a reset or a dump. */
 bool periods_in_code(const struct memory *memory);
 
+void periods_set_plan(struct periods *periods, struct period_plan *plan);
 /* Whether this pass is the look-ahead. */
 bool periods_planning(const struct periods *periods);
 /* Whether the run resets or dumps, as far as is known. */

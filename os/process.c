@@ -191,6 +191,7 @@ void process_add_stats(const struct process *process, struct stats *stats)
         {"mem.ptab_accesses", "0, as guest memory needs no page table", FORMAT_COUNT, 0},
         {"mem.ptab_miss_rate", "0, as guest memory needs no page table", FORMAT_REAL, 0},
     };
+    files_conclude(process->files, process);
     roi_conclude(process->roi, stats);
     for (size_t i = 0; i < COUNT_OF(facts); i++)
         stats_constant(stats, facts[i].name, facts[i].description, facts[i].format,

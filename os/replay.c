@@ -1,5 +1,7 @@
 #include "os/replay.h"
 
+#include <string.h>
+
 #include "os/file.h"
 #include "os/symbols.h"
 
@@ -29,6 +31,19 @@ struct process *process_replay(struct process *process)
     symbols_destroy(process->symbols);
     process->symbols = symbols;
     return process;
+}
+
+struct process *process_from_start(const struct process *resumed, struct options **options)
+{
+    const struct option *option;
+    *options = options_copy(resumed->options);
+    for (size_t i = 0; (option = options_at(*options, i, NULL)); i++)
+        if (strncmp(option->name, "chkpt", strlen("chkpt")) == 0)
+            options_forget(*options, option->name);
+    struct launch launch = resumed->launch;
+    launch.is_rerun = true;
+    launch.warnings = NULL;
+    return process_create(*options, &launch);
 }
 
 pid_t process_fork(struct process *process)

@@ -11,6 +11,10 @@
  * original got, and can itself be replayed or forked. */
 struct process *process_replay(struct process *process);
 
+/* For a process that resumed a checkpoint: a silent one at the start of the same recording. The
+ * caller destroys it, and then the options that it has been given. */
+struct process *process_from_start(const struct process *resumed, struct options **options);
+
 /* Forks the simulator, with fork()'s result. In the child the process is a disposable view: it is
  * silent, and when it needs the host it waits until the parent has been there. The child dies with
  * its parent, and must leave by _exit(). */

@@ -3,7 +3,9 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
+#include <zlib.h>
 
+#include "os/files.h"
 #include "os/m5.h"
 #include "os/symbols.h"
 #include "os/trap.h"
@@ -41,14 +43,9 @@ struct addresses {
     size_t count;
 };
 
-/* A thread's outermost call of the function. */
-struct call_in_progress {
-    int32_t thread;
-    addr_t return_address, sp;
-};
-
 struct roi {
     struct process *process;
+    bool lacks_state; /* it began at a checkpoint that does not say which regions are open */
 
     /* By markers. */
     uint64_t depth;
@@ -128,14 +125,19 @@ static struct call_in_progress *call_of_thread(const struct roi *roi)
     return NULL;
 }
 
-static void begin_call(struct roi *roi, struct call_in_progress *call, const struct hart *hart)
+static void watch_return(struct roi *roi, const struct call_in_progress *call)
 {
-    *call =
-        (struct call_in_progress){roi->process->thread->id, hart->reg[REG_RA], hart->reg[REG_SP]};
     if (!contains(&roi->return_sites, call->return_address)) {
         *APPEND(roi->return_sites.at, roi->return_sites.count) = call->return_address;
         roi->process->memory->code_epoch++;
     }
+}
+
+static void begin_call(struct roi *roi, struct call_in_progress *call, const struct hart *hart)
+{
+    *call =
+        (struct call_in_progress){roi->process->thread->id, hart->reg[REG_RA], hart->reg[REG_SP]};
+    watch_return(roi, call);
 }
 
 /* The stack pointer tells the outermost call from recursive ones. A call that a longjmp or an
@@ -209,7 +211,7 @@ void roi_set_plan(struct roi *roi, struct period_plan *plan)
 {
     if (!roi_looks_ahead(roi))
         return;
-    roi->periods.plan = plan;
+    periods_set_plan(&roi->periods, plan);
     /* Several CPUs ask only at markers, and the first period begins without one. */
     if (roi->process->cpus && is_open(roi)) {
         roi->inside = true;
@@ -243,6 +245,64 @@ void roi_finish_plan(struct roi *roi)
              "m5_work_begin and roi_begin() have no effect");
 }
 
+/* Checkpoints */
+
+static uint64_t subject_of(const struct roi *roi)
+{
+    if (!roi->function)
+        return ROI_SUBJECT_MARKERS;
+    return ROI_SUBJECT_FUNCTIONS +
+           crc32_z(0, (const uint8_t *)roi->function, strlen(roi->function));
+}
+
+static struct call_in_progress *copy_calls(const struct call_in_progress *call, size_t count)
+{
+    return count > 0 ? memcpy(xcalloc(count, sizeof *call), call, count * sizeof *call) : NULL;
+}
+
+struct roi_state roi_save(const struct roi *roi)
+{
+    if (!roi)
+        return (struct roi_state){.subject = ROI_SUBJECT_NONE};
+    return (struct roi_state){.subject = subject_of(roi),
+                              .depth = roi->depth,
+                              .has_periods = roi->periods.number > 0,
+                              .follows_reset = roi->periods.follows_reset,
+                              .dumped = roi->periods.dumped,
+                              .call = copy_calls(roi->call, roi->call_count),
+                              .call_count = roi->call_count};
+}
+
+/* The periods before the checkpoint count as a single one. */
+static void restore(struct roi *roi)
+{
+    const struct roi_state *state = files_resumed_regions(roi->process->files);
+    roi->lacks_state = state->subject != subject_of(roi);
+    if (roi->lacks_state)
+        return;
+    roi->depth = state->depth;
+    roi->periods.number = state->has_periods;
+    roi->periods.follows_reset = state->follows_reset;
+    roi->periods.dumped = state->dumped;
+    roi->call = copy_calls(state->call, state->call_count);
+    roi->call_count = state->call_count;
+    for (size_t i = 0; i < roi->call_count; i++)
+        watch_return(roi, &roi->call[i]);
+}
+
+bool roi_lacks_state(const struct roi *roi)
+{
+    return roi && roi->lacks_state;
+}
+
+void roi_take_state(struct roi *roi, const struct roi *from_start)
+{
+    struct roi_state *state = files_resumed_regions(roi->process->files);
+    free(state->call);
+    *state = roi_save(from_start);
+    restore(roi);
+}
+
 /* Every kind of region */
 
 struct roi *roi_create(struct process *process)
@@ -259,6 +319,8 @@ struct roi *roi_create(struct process *process)
     struct roi *roi = xcalloc(1, sizeof *roi);
     *roi = (struct roi){.process = process, .function = function, .icount = UINT64_MAX};
     roi->periods.start = process->icount;
+    if (process->icount > 0)
+        restore(roi);
     roi->looks_ahead = !function && periods_in_code(process->memory);
     if (function && !is_entry(roi, process->hart->pc) && roi->entries.count == 0 &&
         !process->kernel.image.interpreter_end)

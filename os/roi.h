@@ -43,6 +43,38 @@ void roi_conclude(const struct roi *roi, struct stats *stats);
 /* The regions entered so far, which is the number of the current one. The roi may be null. */
 uint64_t roi_number(const struct roi *roi);
 
+/* Checkpoints. */
+
+/* A thread's outermost call of the function. */
+struct call_in_progress {
+    int32_t thread;
+    addr_t return_address, sp;
+};
+
+/* What a run follows. For a function, the CRC-32 of its name is added to the last. */
+enum {
+    ROI_SUBJECT_NONE,
+    ROI_SUBJECT_MARKERS,
+    ROI_SUBJECT_FUNCTIONS,
+};
+
+/* The regions that are open between two instructions. */
+struct roi_state {
+    uint64_t subject;
+    uint64_t depth;                          /* of markers */
+    bool has_periods, follows_reset, dumped; /* as in os/periods.h */
+    struct call_in_progress *call;           /* for the owner to free */
+    size_t call_count;
+};
+
+/* The roi may be null. */
+struct roi_state roi_save(const struct roi *roi);
+/* Whether the run began at a checkpoint whose writer followed other regions, or none. Before it
+ * goes on, a process from the start of the recording must then come to the same instruction and
+ * hand its state over. That lasts for the later passes too. */
+bool roi_lacks_state(const struct roi *roi);
+void roi_take_state(struct roi *roi, const struct roi *from_start);
+
 /* The look-ahead of os/periods.h. Whoever runs the process keeps the plan. */
 
 /* Whether the process must be launched so that it can run again. */

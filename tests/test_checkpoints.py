@@ -8,7 +8,9 @@ import subprocess
 import pytest
 
 from harness import GUESTS, build, sim
-from test_recording import FIXTURES, count, fast
+from test_recording import FIXTURES, HEADER, count, fast
+from test_regions import DUMP, DUMP_RESET, RESET, lengths, program, said
+from test_roi import BEGIN, END
 
 CALL = 200001  # instructions in one call of the library's function
 WORK_LINE = 6
@@ -50,6 +52,43 @@ def test_a_library_function_is_a_region_in_a_recording(recorded, resume):
     assert (count(run), run.stats["roi.regions"]) == (3 * CALL, 3)
 
 
+@pytest.mark.parametrize("writer", [["-roi:function", "work"]], ids=str)
+@pytest.mark.parametrize("reader", [["-sample", "none"], ["-sample", "smarts", "-validate"]], ids=str)
+def test_a_checkpoint_inside_a_call_goes_on_with_that_region(writer, reader, tmp_path):
+    """A recording that is cut 500 instructions before the end of the second call gives the place."""
+    command = build("library.c", static=False), library(), 0
+    fast("-roi:function", "work", "-max:inst", 2 * CALL - 500, "-eio:write", "cut", *command,
+         cwd=tmp_path)
+    fast(*writer, "-eio:write", "run.eio", "-chkpt:write", "x", "-chkpt:at",
+         count(fast("cut", cwd=tmp_path)), *command, cwd=tmp_path)
+    run = sim(*reader, "-roi:function", "work", "-chkpt", "x", "run.eio", cwd=tmp_path)
+    assert (lengths(run), count(run)) == ([500, CALL], 500 + CALL)
+    assert said(run, "notes", "replayed up to it") == ("work" not in writer)
+
+
+# Each loop of n turns has 2 + 3 n instructions.
+@pytest.mark.parametrize("steps, at, expected", [
+    ((10, BEGIN, 20, END, 30, BEGIN, 40, END), 5, [62, 122]),
+    ((10, BEGIN, 20, END, 30, BEGIN, 40, END), 32, [62, 122]),  # the marker is about to run
+    ((10, BEGIN, 20, END, 30, BEGIN, 40, END), 33, [62, 122]),
+    ((10, BEGIN, 20, END, 30, BEGIN, 40, END), 43, [52, 122]),
+    ((10, BEGIN, 20, END, 30, BEGIN, 40, END), 95, [122]),
+    ((BEGIN, BEGIN, 10, END, 20, END, 30), 12, [22 + 1 + 62]),
+    ((10, RESET, 20, DUMP_RESET, 30, DUMP, 40), 43, [52, 92]),
+    ((10, RESET, 20, RESET, 30, DUMP, 40), 43, [92]),
+    ((10, RESET, 20), 43, [52 + 3]),  # with no dump, the exit closes the period
+    ((RESET, 10, DUMP_RESET, 20), 43, []),
+])
+@pytest.mark.parametrize("writer", [["-roi"]], ids=str)
+def test_marked_regions_go_on_from_a_checkpoint(steps, at, expected, writer, tmp_path):
+    fast(*writer, "-eio:write", "run.eio", "-chkpt:write", "x", "-chkpt:at", at, program(*steps),
+         cwd=tmp_path)
+    for name in "sim-safe", "sim-sample":
+        run = sim("-roi", "-chkpt", "x", "run.eio", name=name, cwd=tmp_path)
+        assert (lengths(run), count(run)) == (expected, sum(expected))
+        assert said(run, "notes", "replayed up to it") == (not writer)
+
+
 @pytest.mark.parametrize("build_id", ["none", "sha1"])
 def test_a_rebuilt_program_lends_a_recording_no_lines(build_id, tmp_path):
     def compile_at(line):
@@ -73,6 +112,20 @@ def test_a_rebuilt_program_lends_a_recording_no_lines(build_id, tmp_path):
     assert lines_and_notes() == ({3}, [])
 
 
+def test_the_fixtures_of_version_2_still_run():
+    """timed.S calls its library after 18 instructions, and the checkpoint is after 119. Its status
+    would be 4 if the recorded cycles were lost."""
+    recording, resume = FIXTURES / "timed.eio", ["-chkpt", FIXTURES / "timed.chkpt"]
+    assert [HEADER.unpack_from(path.read_bytes())[2] for path in (recording, resume[1])] == [2, 2]
+    for words, instructions in ([], 2029), (resume, 2029 - 119):
+        run = fast(*words, recording)
+        assert (run.status, count(run)) == (5, instructions)
+    run = detail("-roi:function", "work", "-profile", *resume, recording)
+    assert (run.status, lengths(run)) == (5, [900, 1001]) and not said(run, "notes", "replayed up")
+    assert [(row["file"], row["line"]) for row in run.json["profile"]["lines"]] == [
+        ("/source/timed.S", 10)]
+
+
 # Many checkpoints. tiny.eio has 1,027 instructions.
 
 def left_after(checkpoint):
@@ -86,7 +139,7 @@ def test_one_pass_writes_a_checkpoint_for_each_pair_of_options(tmp_path):
                FIXTURES / "tiny.eio")
     assert {path.name: left_after(path) for path in tmp_path.iterdir()} == {
         "a": 127, "b": 1027, "c": 927, "d": 927}
-    assert run.stderr.count("no checkpoint was written") == 1
+    assert len(run.json["warnings"]) == 1 and "late" in run.json["warnings"][0]
 
 
 def test_one_name_is_numbered_for_more_checkpoints_than_there_are_descriptors(tmp_path):

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "os/files.h"
 #include "os/roi.h"
 #include "sample/bbfile.h"
 #include "sample/regions.h"
@@ -185,6 +186,7 @@ static void run_window(struct functional *run, struct debugger *debugger)
 
 static int report(struct functional *run, double seconds)
 {
+    files_conclude(run->process->files, run->process);
     if (run->omits_image)
         roi_conclude(run->process->roi, run->stats);
     else

@@ -83,6 +83,13 @@ static void fuzz_checkpoint(struct input input)
 }
 TARGET(checkpoint, NULL);
 
+/* One of version 2, with a library and an open region. */
+static void fuzz_checkpoint_2(struct input input)
+{
+    REPLAY("-roi:function", "work", "-chkpt", pack(input), FIXTURE("timed.eio"));
+}
+TARGET(checkpoint_2, NULL);
+
 /* One instruction has the symbols and the line table looked up, and can do nothing to the host. */
 static void fuzz_elf(struct input input)
 {
