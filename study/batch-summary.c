@@ -80,11 +80,14 @@ static void set_status(json_t *row, const char *status, char *reason)
         json_object_set_new(row, "reason", remark(reason));
 }
 
-static void describe_missing(json_t *row, const struct batch *batch, const json_t *ticket)
+/* A submission removes the records that it is to replace, so with `has_run` the job has run since.
+ */
+static void describe_missing(json_t *row, const struct batch *batch, const json_t *ticket,
+                             bool has_run)
 {
     const char *slug = string_in(ticket, "slug");
     const char *lost = string_in(batch->lost, slug), *waiting = string_in(batch->waiting, slug);
-    if (lost) {
+    if (lost && !has_run) {
         set_status(row, "failed", xstrdup(lost));
         return;
     }
@@ -131,7 +134,7 @@ static json_t *job_row(const struct batch *batch, const json_t *ticket)
     char *change = record ? record_changed_input(record, ticket) : NULL;
     bool outdated = change && collecting && !record_is_unsettled(record);
     if (!record || outdated || (foreign && (!collecting || string_in(batch->waiting, slug)))) {
-        describe_missing(row, batch, ticket);
+        describe_missing(row, batch, ticket, record && !foreign);
     } else {
         if (foreign)
             warn(batch->job->launch.warnings,

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from batches import Bench, processes_in, wait_until
-from harness import ROOT, SIM, execute
+from harness import ROOT, SIM, build, execute
 
 FOR_EVER = "spin 1000000000000"
 
@@ -24,12 +24,13 @@ def bench(tmp_path):
 def test_a_file_whose_name_is_not_utf8_is_read_once(bench):
     data = bench.folder / os.fsdecode(b"caf\xe9")
     data.write_text("old")
-    (bench.folder / "jobs.txt").write_bytes(b"a . relay cat caf\xe9\n")
-    assert "line 1 is not UTF-8" in bench.run()
+    shutil.copy(build("latin1.c"), bench.folder)
+    bench.list("a . latin1")
+    bench.run()
     assert bench.reruns() == set() and bench.rows["a"]["warnings"] == []
     data.write_text("new")
     assert "a runs again: its input 'caf\ufffde9' has changed" in bench.run()
-    assert (bench.out / "jobs/a/stdout").read_text() == "new"
+    assert (bench.out / "jobs/a/stdout").read_text() == "n"
 
 
 def test_any_bytes_survive_a_record(tmp_path):
@@ -45,9 +46,10 @@ def test_any_bytes_survive_a_record(tmp_path):
         folder = top / os.fsdecode(word)
         folder.mkdir()
         (folder / folder.name).write_bytes(b"in")
-        lines.append(b"@ @ -env X=@ -series @.csv ../relay say @ cat @ copy < @ > @.out\n".replace(b"@", word))
+        line = b"@ @ -env X=@ -series @.csv ../relay say @ cat @ copy < @ > @.out\n"
+        lines.append(line.replace(b"@", word))
     (top / "jobs.txt").write_bytes(b"".join(lines))
-    assert len(bench.reruns()) == len(words) == len(bench.rows)
+    assert "line 1 is not UTF-8" in bench.run() and len(bench.rows) == len(words)
     for word in words:
         name = os.fsdecode(word)
         assert (top / name / f"{name}.out").read_bytes() == word + b"\ninin"
@@ -76,7 +78,8 @@ def test_what_changed_is_named(bench):
 
 
 def test_a_program_that_never_exited_and_one_over_its_limit(bench):
-    bench.list(f"cut . -max:inst 1000 relay {FOR_EVER}", f"over . -limit:inst 1000 relay {FOR_EVER}",
+    bench.list(f"cut . -max:inst 1000 relay {FOR_EVER}",
+               f"over . -limit:inst 1000 relay {FOR_EVER}",
                f"late . -limit:seconds 1 relay {FOR_EVER}", "own . relay exit 124")
     bench.run("-batch:status", "any", status=2)
     rows = bench.rows
@@ -90,16 +93,25 @@ def test_a_program_that_never_exited_and_one_over_its_limit(bench):
         assert "the program never exited" in (bench.out / f"summary.{kind}").read_text()
 
 
+def test_notes_stand_beside_warnings(bench):
+    bench.list("a . -pipeline five-stage -issue:width 2 -max:inst 1M relay")
+    text = bench.run()
+    (note,), (warning,) = bench.rows["a"]["notes"], bench.rows["a"]["warnings"]
+    assert "-issue:width" in note and "ended early" in warning
+    assert f"note: a: {note}\nwarning: a: {warning}\n" in text
+    assert "-issue:width" in (bench.out / "summary.html").read_text().split('id="jobs"')[1]
+
+
 def simulators_in(folder):
     """The processes that run a job's program, and are ready for signals."""
     found = []
     for pid in processes_in(folder):
         try:
             words = Path(f"/proc/{pid}/cmdline").read_bytes()
-            status = dict(line.split(":", 1) for line in Path(f"/proc/{pid}/status").read_text().splitlines())
+            caught = Path(f"/proc/{pid}/status").read_text().split("SigCgt:")[1].split()[0]
         except OSError:
             continue
-        if b"-files:log" in words and int(status["SigCgt"], 16) >> (signal.SIGTERM - 1) & 1:
+        if b"-files:log" in words and int(caught, 16) >> (signal.SIGTERM - 1) & 1:
             found.append(pid)
     return found
 

@@ -77,11 +77,12 @@ def test_a_limit_that_waiting_cannot_lift_is_fatal(cluster):
     cluster.jobs(2)
     cluster.set(limit=0)
     assert "no room for one" in cluster.run(*SLURM, status=1)
-    cluster.set(limit=9, errors={"sbatch": ["sbatch: error: QOSMaxWallDurationPerJobLimit\n" + POLICY]})
+    too_long = "sbatch: error: QOSMaxWallDurationPerJobLimit\n" + POLICY
+    cluster.set(limit=9, errors={"sbatch": [too_long]})
     assert "QOSMaxWall" in cluster.run(*SLURM, status=1) and not cluster.tasks
 
 
-@pytest.mark.parametrize("banner", ["\n-----\n Welcome\n-----\n", "2048 cores are down\n", "\x1b[0m"])
+@pytest.mark.parametrize("banner", ["\n---\n Welcome\n---\n", "2048 cores are down\n", "\x1b[0m"])
 def test_a_banner_is_no_refusal(cluster, banner):
     cluster.jobs(2)
     cluster.set(banner=banner)
@@ -145,6 +146,16 @@ def test_an_end_that_nobody_saw_is_found_in_the_log_or_the_accounts(cluster, acc
     (cluster.out / "jobs/job7/result.txt").unlink()
     cluster.run(*COLLECT, status=3)
     assert cluster.reasons[7] == "its result.txt was changed or deleted"
+
+
+def test_an_old_end_does_not_hide_a_changed_input(cluster):
+    cluster.list("a . relay cat data")
+    cluster.set(deaths={"0": ["TIMEOUT", ""]})
+    cluster.run(*SLURM, status=2)
+    cluster.run()
+    (cluster.folder / "data").touch()
+    cluster.run(*COLLECT, status=3)
+    assert "its input 'data' has changed" in cluster.reasons[0]
 
 
 def test_a_job_that_its_task_outlived_is_told_why_it_was_killed(cluster):

@@ -189,3 +189,14 @@ def records(simulator, folder):
     for result in (one | common, one | common | {"designs": designs}):
         yield json.dumps(record).encode() + NEXT_FILE + json.dumps(result).encode()
     yield json.dumps(record | {"failure": "why", "inputs": {"f": "absent"}}).encode()
+
+
+@target(runs=100)
+def slurm(simulator, folder):
+    arrays = json.dumps([{"token": "ab", "clusters": "", "number": 7}]).encode()
+    for answer, end, log in [
+            (b"7 0 RUNNING sim-sample.ab\n8 N/A PENDING other\n", b"", b""),
+            (b"7 0 TIMEOUT sim-sample.ab\n", b'{"state": "COMPLETED"}', b"fatal: why\n"),
+            (b"", b"", b"*** JOB 7 ON n CANCELLED AT 0 DUE TO PREEMPTION ***\n"),
+            (b"accounting_storage/slurmdbd\n7_0|CANCELLED by 0\n", b"", b"")]:
+        yield NEXT_FILE.join([answer, arrays, b'["a"]', end, log])
