@@ -158,9 +158,10 @@ static json_t *json_validation(const struct results *results)
     return validation;
 }
 
-static json_t *json_messages(const struct messages *messages)
+void json_add_messages(json_t *root, const struct warnings *all)
 {
-    return text_array(messages->text, messages->count);
+    json_object_set_new(root, "warnings", text_array(all->warnings.text, all->warnings.count));
+    json_object_set_new(root, "notes", text_array(all->notes.text, all->notes.count));
 }
 
 json_t *json_program(char *const *argv, int exit_status)
@@ -186,8 +187,7 @@ json_t *json_report(const struct report *report, const struct results *results)
         set(root, "validation", json_validation(results));
     set(root, "fate", json_string(fate_name(results->fate)));
     set(root, "partial", json_boolean(results->partial));
-    set(root, "warnings", json_messages(&report->warnings->warnings));
-    set(root, "notes", json_messages(&report->warnings->notes));
+    json_add_messages(root, report->warnings);
     return root;
 }
 

@@ -21,4 +21,7 @@ void json_write(FILE *stream, json_t *value);
 
 json_t *json_program(char *const *argv, int exit_status);
 
+/* Sets the keys "warnings" and "notes". */
+void json_add_messages(json_t *root, const struct warnings *all);
+
 #endif

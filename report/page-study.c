@@ -339,6 +339,7 @@ static void write_jobs(struct page *page, const json_t *jobs)
     EMIT(page, "table");
     for (size_t i = 0; i < min_u64(json_array_size(jobs), TABLE_ROWS_MAX); i++) {
         const json_t *job = json_array_get(jobs, i), *warnings = json_object_get(job, "warnings");
+        const json_t *notes = json_object_get(job, "notes");
         EMIT(page, "row");
         EMIT(page, "cell", text_in(job, "name"));
         EMIT(page, "cell", text_in(job, "status"));
@@ -349,6 +350,9 @@ static void write_jobs(struct page *page, const json_t *jobs)
         for (size_t w = 0; w < json_array_size(warnings); w++)
             remarks = phrase("%s%s%s", remarks.text, *remarks.text ? " · " : "",
                              value_phrase(json_array_get(warnings, w)).text);
+        for (size_t n = 0; n < json_array_size(notes); n++)
+            remarks = phrase("%s%sNote: %s", remarks.text, *remarks.text ? " · " : "",
+                             value_phrase(json_array_get(notes, n)).text);
         EMIT(page, "cell", remarks.text);
         EMIT(page, "/row");
     }

@@ -15,6 +15,7 @@
 #include "sample/warmup.h"
 #include "util/alloc.h"
 #include "util/file.h"
+#include "util/needs.h"
 
 enum {
     /* Left to itself, the interval is a round number that cuts the run into this many or more. */
@@ -50,29 +51,34 @@ const struct option SIMPOINT_OPTIONS[] = {
      .initial = "30",
      .help = "most clusters to consider",
      .min = 1,
-     .max = 1000},
+     .max = 1000,
+     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints"), NEEDS_ABSENCE("simpoint:k")}},
     {.name = "simpoint:k",
      .kind = OPTION_COUNT,
      .initial = "0",
      .help = "number of clusters; 0 lets the BIC choose",
-     .max = 1000},
+     .max = 1000,
+     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints")}},
     {.name = "simpoint:bic",
      .kind = OPTION_PERCENT,
      .initial = "90",
      .help = "take the fewest clusters whose BIC is this far from the worst to the best",
-     .max = 100},
+     .max = 100,
+     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints"), NEEDS_ABSENCE("simpoint:k")}},
     {.name = "simpoint:dimensions",
      .kind = OPTION_COUNT,
      .initial = "15",
      .help = "dimensions of the random projection",
      .min = 1,
-     .max = 1000},
+     .max = 1000,
+     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints")}},
     {.name = "simpoint:tries",
      .kind = OPTION_COUNT,
      .initial = "5",
      .help = "random starts of k-means for each number of clusters",
      .min = 1,
-     .max = 1000},
+     .max = 1000,
+     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints")}},
     FILE_OPTION("read_bb",
                 "cluster the vectors in this .bb file, instead of profiling; needs no program"),
     FILE_OPTION("read_simpoints", "measure the intervals in this .simpoints file"),

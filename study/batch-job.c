@@ -124,6 +124,10 @@ static _Noreturn void become_simulator(const struct attempt *a, int pipes[][2], 
 
     json_t *own = json_pack("[sso]", string_in(a->work, "tool"), "-j", json_sprintf("%u", cores));
     json_array_extend(own, json_object_get(a->work, "options"));
+    if (string_in(a->ticket, "unrequested")) {
+        json_array_append_new(own, json_string("-notes:omit"));
+        json_array_append(own, json_object_get(a->ticket, "unrequested"));
+    }
     for (int c = CHANNEL_TEXT; c < CHANNEL_COUNT; c++) {
         json_array_append_new(own, json_string(CHANNEL_OPTIONS[c]));
         json_array_append_new(own, json_sprintf("/dev/fd/%d", dup(pipes[c][1])));

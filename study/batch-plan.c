@@ -16,7 +16,7 @@
 #include "study/designs.h"
 #include "study/joblist.h"
 #include "study/roles.h"
-#include "study/unused.h"
+#include "tools/unused.h"
 #include "util/alloc.h"
 #include "util/number.h"
 #include "util/random.h"
@@ -160,6 +160,23 @@ static json_t *option_words(const struct options *options)
     return words;
 }
 
+/* For -notes:omit. On a job's command line, what a config file merely repeated would pass for
+ * something that the user asked for. */
+static json_t *unrequested_names(const struct options *options)
+{
+    char *names = NULL;
+    size_t size = 0;
+    FILE *stream = xmemstream(&names, &size);
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
+        if (option_given(options, option->name) && !option_requested(options, option->name))
+            fprintf(stream, "%s ", option->name);
+    fclose(stream);
+    json_t *value = size > 0 ? json_string(names) : json_null();
+    free(names);
+    return value;
+}
+
 /* The options of each design of -vs or -sweep, which may come from config files too. */
 static json_t *design_digest(const struct options *options)
 {
@@ -184,6 +201,12 @@ static json_t *files_read(const struct options *options, const char *program, co
         json_array_append_new(paths, exact_text(program));
     if (input)
         json_array_append_new(paths, exact_text(input));
+    for (size_t i = 0; i < option_length(options, "beside"); i++) {
+        struct command beside = command_parse(option_text_at(options, "beside", i), "-beside");
+        if (beside.input.path)
+            json_array_append_new(paths, exact_text(beside.input.path));
+        command_free(&beside);
+    }
     const struct option *option;
     for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
         if (role_of(option->name) == ROLE_READS)
@@ -261,13 +284,16 @@ static bool needs_program(const struct options *options)
 static json_t *make_ticket(struct planner *p, const struct listed_job *listed, bool in_depth)
 {
     struct options *options = options_copy(p->common);
-    int used = options_parse(options, (int)listed->words.count, listed->words.word);
-    char *const *argv = listed->words.word + used;
-    refuse_batch_options(options, listed->words.word, used);
+    int used = options_parse(options, (int)listed->command.words.count, listed->command.words.word);
+    char *const *argv = listed->command.words.word + used;
+    refuse_batch_options(options, listed->command.words.word, used);
     if (!argv[0] && needs_program(options))
         fatal("the job has no program; a job is NAME FOLDER [options] program [arguments]");
     if (option_flag(options, "i") && !option_text(options, "i:from"))
         fatal("no one can type to the debugger in a batch; give its commands with -i:from FILE");
+    if (!in_depth)
+        note_misplaced_options(options, listed->command.words.word, argv, listed->origin,
+                               p->job->launch.warnings);
     anchor_paths(options, p->list_folder);
 
     json_t *words = option_words(options), *command = json_array();
@@ -278,18 +304,20 @@ static json_t *make_ticket(struct planner *p, const struct listed_job *listed, b
         json_decref(p->checked);
         p->checked = json_incref(words);
     }
-    json_t *work = json_pack(
-        "{sssosososososososb}", "tool", p->job->tool->name, "folder", exact_text(listed->folder),
-        "options", words, "designs", design_digest(options), "command", command, "input",
-        exact_text(listed->input.path), "output", redirection_value(&listed->output), "errors",
-        redirection_value(&listed->errors), "merges", listed->merges);
+    json_t *work =
+        json_pack("{sssosososososososb}", "tool", p->job->tool->name, "folder",
+                  exact_text(listed->folder), "options", words, "designs", design_digest(options),
+                  "command", command, "input", exact_text(listed->command.input.path), "output",
+                  redirection_value(&listed->command.output), "errors",
+                  redirection_value(&listed->command.errors), "merges", listed->command.merges);
     char *directory = path_from(p->list_folder, listed->folder);
     json_t *ticket =
         json_pack("{sososososososo}", "name", exact_text(listed->name), "slug",
                   slug_value(listed->name), "directory", exact_text(directory), "after",
                   slug_value(option_text(options, "batch:after")), "status", wanted_status(options),
-                  "reads", files_read(options, argv[0], listed->input.path), "work", work);
+                  "reads", files_read(options, argv[0], listed->command.input.path), "work", work);
     json_object_set_new(ticket, "writes", files_written(options));
+    json_object_set_new(ticket, "unrequested", unrequested_names(options));
     free(directory);
     options_destroy(options);
     return ticket;

@@ -144,6 +144,7 @@ static int carry_out(struct batch *batch, enum place_of_work on)
     if (on == ON_SLURM && (collecting || option_flag(options, "batch:wait")))
         slurm_follow(batch, !collecting);
     json_t *summary = batch_summarize(batch);
+    json_add_messages(summary, batch->job->launch.warnings);
     int status = exit_status(batch, summary);
     publish(batch, summary, folder);
     shelf_close(&batch->shelf);

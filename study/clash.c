@@ -7,6 +7,7 @@
 
 #include "study/roles.h"
 #include "util/alloc.h"
+#include "util/command.h"
 #include "util/error.h"
 #include "util/text.h"
 
@@ -82,11 +83,14 @@ static void check_other_inputs(const struct options *options, const char *writer
             fatal("-%s would overwrite %s, a file of -config; give it another", writer, config);
     for (size_t i = 0; option_exists(options, "beside") && i < option_length(options, "beside");
          i++) {
-        struct words command = words_split(option_text_at(options, "beside", i), "-beside");
-        if (command.count > 0 && is_file(command.word[0], identity))
+        struct command command = command_parse(option_text_at(options, "beside", i), "-beside");
+        if (command.words.count > 0 && is_file(command.words.word[0], identity))
             fatal("-%s would overwrite %s, a program of -beside; give it another", writer,
-                  command.word[0]);
-        words_free(&command);
+                  command.words.word[0]);
+        if (command.input.path && is_file(command.input.path, identity))
+            fatal("-%s would overwrite %s, the input of -beside; give it another", writer,
+                  command.input.path);
+        command_free(&command);
     }
 }
 
@@ -103,8 +107,22 @@ static void check_output(const struct options *options, const char *writer, cons
     free(identity);
 }
 
+static void check_outputs_of_beside(const struct options *options, const char *program)
+{
+    for (size_t i = 0; option_exists(options, "beside") && i < option_length(options, "beside");
+         i++) {
+        struct command command = command_parse(option_text_at(options, "beside", i), "-beside");
+        if (command.output.path)
+            check_output(options, "beside", command.output.path, program);
+        if (command.errors.path)
+            check_output(options, "beside", command.errors.path, program);
+        command_free(&command);
+    }
+}
+
 void refuse_clashes(const struct options *options, const char *program)
 {
+    check_outputs_of_beside(options, program);
     const struct option *option;
     for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
         for (size_t at = 0; option_writes_file(option->name) && at < count_paths(options, option);

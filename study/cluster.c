@@ -5,6 +5,7 @@
 
 #include "sample/simpoint.h"
 #include "study/selection.h"
+#include "util/needs.h"
 #include "util/text.h"
 
 static void report_points(struct job *job, const struct clustered_file *file)
@@ -43,8 +44,10 @@ static void check_options(const struct job *job)
 
 static int run(struct job *job)
 {
-    if (job->launch.argv[0])
-        return job->tool->run(job); /* the policy clusters, and then measures the points */
+    if (job->launch.argv[0]) {
+        job->study = NULL; /* the policy clusters, and then measures the points */
+        return job->tool->run(job);
+    }
     check_options(job);
     if (job_begin(job)) {
         struct clustered_file file = simpoint_cluster_file(job->options, &job->launch);
@@ -59,10 +62,16 @@ static bool wanted(const struct options *options)
     return option_text(options, "simpoint:read_bb") != NULL;
 }
 
+static char *unmet_need(const struct options *options, const char *name, const char **part)
+{
+    return option_unmet_need_if(options, "sample", "simpoint", name, part);
+}
+
 /* Its options are the policy's, and every other study outranks it. */
 static const struct study cluster = {
     .options = (const struct option[]){{0}},
     .wanted = wanted,
+    .unmet_need = unmet_need,
     .run = run,
 };
 PLUGIN(study, cluster);

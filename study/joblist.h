@@ -1,25 +1,18 @@
 /* Reads a job list. A line is NAME FOLDER [options] program [arguments], with redirections anywhere
- * after the folder. The words are split as in a config file, and never reach a shell. */
+ * after the folder. */
 #ifndef STUDY_JOBLIST_H
 #define STUDY_JOBLIST_H
 
-#include "util/text.h"
+#include "util/command.h"
 
 enum {
     JOBS_MAX = 100000
 };
 
-struct redirection {
-    char *path; /* null if there is none */
-    bool appends;
-};
-
 struct listed_job {
     char *origin; /* for messages: "jobs.txt, line 3" */
     char *name, *folder;
-    struct words words; /* options, then the command */
-    struct redirection input, output, errors;
-    bool merges; /* errors go with the output, as after 2>&1 */
+    struct command command; /* options, then the program and its arguments */
 };
 
 struct joblist {

@@ -16,7 +16,7 @@ static const char OF_EXECUTION[] = "engine d v";
 
 /* The options that have no effect for one reason. */
 struct finding {
-    char *scope; /* the designs that it concerns; empty if that is all of them */
+    char *scope; /* the designs or the job that it concerns; empty for the whole run */
     char *reason;
     struct words subjects;
 };
@@ -61,17 +61,34 @@ static bool looks_like_ours(const struct options *options, const char *word)
     return !two_dashes || strchr(name, ':') || strcmp(name, "machine") == 0;
 }
 
-static void check_arguments(struct check *check)
+static bool is_omitted(const struct options *options, const char *name)
 {
-    char *const *argv = check->job->launch.argv;
-    if (!argv[0] || (argv > check->job->command && strcmp(argv[-1], "--") == 0))
+    for (size_t i = 0; i < option_length(options, "notes:omit"); i++)
+        if (list_has(option_text_at(options, "notes:omit", i), name))
+            return true;
+    return false;
+}
+
+/* A user who writes -- before the program knows where the simulator's options end. */
+static void check_arguments(struct check *check, const struct options *options, char *const *words,
+                            char *const *argv, const char *scope)
+{
+    if (!argv[0] || (argv > words && strcmp(argv[-1], "--") == 0))
         return;
     for (char *const *word = argv + 1; *word; word++)
-        if (looks_like_ours(check->design[0], *word))
-            add_finding(check, xstrdup(""), xstrdup(*word),
+        if (looks_like_ours(options, *word))
+            add_finding(check, xstrdup(scope), xstrdup(*word),
                         xprintf("on the simulator, as all that follows %s is passed to that "
                                 "program; put the simulator's options first",
                                 argv[0]));
+}
+
+static char *reason_of_override(const char *name, const char *overrider)
+{
+    if (strcmp(name, "machine") == 0)
+        return xprintf("where it first stands, as the later %s replaces that preset", overrider);
+    return xprintf("before %s, which overrides earlier options; put %.*s first", overrider,
+                   (int)strcspn(overrider, " "), overrider);
 }
 
 /* Why the option has no effect on one design. Null if it has one, or if no one asked for it. */
@@ -79,14 +96,15 @@ static char *reason_on(const struct check *check, const struct options *design, 
                        const char **part)
 {
     const char *overrider = option_overridden_by(design, name);
-    if (overrider && strcmp(name, "machine") == 0)
-        return xprintf("where it first stands, as the later %s replaces that preset", overrider);
+    if (!overrider && !option_requested(design, name))
+        return NULL;
+    /* -notes:omit covers the options that all designs share, and not a design's own. */
+    if (is_omitted(design, name) && (overrider || options_agree(check->job->given, design, name)))
+        return NULL;
     if (overrider)
-        return xprintf("before %s, which overrides earlier options; put %.*s first", overrider,
-                       (int)strcspn(overrider, " "), overrider);
+        return reason_of_override(name, overrider);
     bool is_flag = options_find(design, name)->kind == OPTION_FLAG;
-    if (!option_requested(design, name) ||
-        (is_flag && !option_flag(design, name) && !option_changed(design, name)))
+    if (is_flag && !option_flag(design, name) && !option_changed(design, name))
         return NULL;
     if (!check->job->launch.argv[0] && (list_has(OF_WORLD, name) || list_has(OF_EXECUTION, name)))
         return xstrdup("when no program runs");
@@ -141,8 +159,7 @@ static void check_option(struct check *check, const char *name)
                 part ? xprintf("%s of -%s", part, name) : xprintf("-%s", name), reason);
 }
 
-/* Frees the finding. */
-static void report_finding(struct finding *finding, struct warnings *warnings)
+static void report_finding(const struct finding *finding, struct warnings *warnings)
 {
     size_t count = finding->subjects.count;
     char *list = xstrdup(finding->subjects.word[0]);
@@ -155,9 +172,19 @@ static void report_finding(struct finding *finding, struct warnings *warnings)
     note(warnings, "%s%s %s no effect %s", finding->scope, list, count == 1 ? "has" : "have",
          finding->reason);
     free(list);
-    free(finding->scope);
-    free(finding->reason);
-    words_free(&finding->subjects);
+}
+
+/* Frees the findings. */
+static void report_findings(struct check *check, struct warnings *warnings)
+{
+    for (size_t i = 0; i < check->findings; i++) {
+        struct finding *finding = &check->finding[i];
+        report_finding(finding, warnings);
+        free(finding->scope);
+        free(finding->reason);
+        words_free(&finding->subjects);
+    }
+    free(check->finding);
 }
 
 /* If one design has several cores, every design is built as a chip, and so has a third level. */
@@ -176,20 +203,33 @@ static void copy_designs(struct check *check)
 
 void note_unused_options(const struct job *job)
 {
-    if (!option_flag(job->given, "notes:unused"))
-        return;
     const char *program = job->launch.argv[0];
     struct check check = {.job = job, .replays = program && archive_detect(program)};
     copy_designs(&check);
-    check_arguments(&check);
+    check_arguments(&check, job->given, job->command, job->launch.argv, "");
     const struct option *option;
     for (size_t i = 0; (option = options_at(job->given, i, NULL)); i++)
         check_option(&check, option->name);
-
-    for (size_t i = 0; i < check.findings; i++)
-        report_finding(&check.finding[i], job->launch.warnings);
+    report_findings(&check, job->launch.warnings);
     for (size_t d = 0; d < check.designs; d++)
         options_destroy(check.design[d]);
     free(check.design);
-    free(check.finding);
+}
+
+void note_misplaced_options(const struct options *options, char *const *words, char *const *argv,
+                            const char *origin, struct warnings *warnings)
+{
+    struct check check = {0};
+    char *scope = xprintf("%s: ", origin);
+    check_arguments(&check, options, words, argv, scope);
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
+        const char *name = option->name, *overrider = option_overridden_by(options, name);
+        /* A job may well choose another preset than the batch's. */
+        if (overrider && strcmp(name, "machine") != 0 && !is_omitted(options, name))
+            add_finding(&check, xstrdup(scope), xprintf("-%s", name),
+                        reason_of_override(name, overrider));
+    }
+    report_findings(&check, warnings);
+    free(scope);
 }

@@ -10,4 +10,9 @@
  * reason share a note. It covers every design of the job. */
 void note_unused_options(const struct job *job);
 
+/* The part of that which depends on where the options stand, for a line that is rewritten before it
+ * runs, as in a batch. `argv` is the tail of `words` that starts with the program. */
+void note_misplaced_options(const struct options *options, char *const *words, char *const *argv,
+                            const char *origin, struct warnings *warnings);
+
 #endif

@@ -6,13 +6,13 @@
 #include "sample/threaded/pace.h"
 #include "sample/threaded/smp-clock.h"
 #include "sample/threaded/spin-laps.h"
-#include "util/text.h"
+#include "util/command.h"
 
 struct program {
     struct smp *smp;
     unsigned number;
     unsigned first_core, cores;
-    struct words command; /* empty for the first, whose command is the launch's */
+    struct command command; /* empty for the first, whose command is the launch's */
     struct launch launch;
     struct process *process;
     struct fast *fast;

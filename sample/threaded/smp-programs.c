@@ -1,6 +1,9 @@
 /* The programs of a simulation: which cores each has, and following what their kernels do. */
+#include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "os/clock.h"
@@ -15,6 +18,39 @@
     for (struct program * (each) = (smp)->driver->program;                                         \
          (each) < (smp)->driver->program + (smp)->programs; (each)++)
 
+static int open_redirection(const struct redirection *redirection, bool writes)
+{
+    int flags =
+        writes ? O_WRONLY | O_CREAT | (redirection->appends ? O_APPEND : O_TRUNC) : O_RDONLY;
+    int fd = open(redirection->path, flags | O_CLOEXEC, 0666);
+    struct stat status;
+    if (fd < 0 || (fstat(fd, &status) == 0 && S_ISDIR(status.st_mode)))
+        fatal("-beside cannot %s '%s': %s; check the path", writes ? "write" : "read",
+              redirection->path, strerror(fd < 0 ? errno : EISDIR));
+    return fd;
+}
+
+/* Unless they are redirected, a program of -beside has no input, and shares the first one's output.
+ */
+static void open_streams(const struct command *command, int stdio[3])
+{
+    stdio[STDIN_FILENO] = command->input.path ? open_redirection(&command->input, false) : -1;
+    if (command->output.path)
+        stdio[STDOUT_FILENO] = open_redirection(&command->output, true);
+    if (command->errors.path)
+        stdio[STDERR_FILENO] = open_redirection(&command->errors, true);
+    if (command->merges)
+        stdio[STDERR_FILENO] = stdio[STDOUT_FILENO];
+}
+
+static void close_streams(const struct command *command, const int stdio[3])
+{
+    const char *paths[] = {command->input.path, command->output.path, command->errors.path};
+    for (size_t i = 0; i < COUNT_OF(paths); i++)
+        if (paths[i])
+            close(stdio[i]);
+}
+
 /* Those of -beside have a core each, the last ones. The first program has the rest. */
 static void create_program(struct smp *smp, unsigned number, const struct smp *first)
 {
@@ -28,11 +64,15 @@ static void create_program(struct smp *smp, unsigned number, const struct smp *f
     struct launch *launch = &program->launch;
     if (number > 0) {
         program->command =
-            words_split(option_text_at(smp->options, "beside", number - 1), "-beside");
-        if (program->command.count == 0)
+            command_parse(option_text_at(smp->options, "beside", number - 1), "-beside");
+        if (program->command.words.count == 0)
             fatal("-beside needs a program and its arguments, as in -beside './prog input'");
-        launch->argv = program->command.word;
-        launch->stdio[STDIN_FILENO] = -1;
+        launch->argv = program->command.words.word;
+        if (first)
+            memcpy(launch->stdio, first->driver->program[number].launch.stdio,
+                   sizeof launch->stdio);
+        else
+            open_streams(&program->command, launch->stdio);
         launch->seed += number;
         launch->joins_log = true;
     }
@@ -139,9 +179,11 @@ void programs_destroy(struct smp *smp)
 {
     FOR_EACH_PROGRAM (smp, program) {
         unload(program);
-        words_free(&program->command);
-        if (!smp->driver->is_rerun)
+        if (!smp->driver->is_rerun) {
             originals_destroy(program->launch.originals);
+            close_streams(&program->command, program->launch.stdio);
+        }
+        command_free(&program->command);
     }
 }
 

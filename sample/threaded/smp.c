@@ -7,6 +7,7 @@
 #include "sample/regions.h"
 #include "sample/threaded/smp-driver.h"
 #include "util/alloc.h"
+#include "util/needs.h"
 
 enum {
     TICK_PERIOD = 1 << 20, /* instructions */
@@ -14,6 +15,16 @@ enum {
 };
 
 static const struct span UNLIMITED = {UINT64_MAX, UINT64_MAX, UINT64_MAX};
+
+/* need->values are the options that make part of a run fast or warm, with no sampling policy. */
+static char *needs_level(const struct options *options, const struct need *need)
+{
+    char *reason =
+        list_has("none", option_text(options, "sample")) ? needs_any_option(options, need) : NULL;
+    char *longer = reason ? xprintf("%s, as -sample none runs the rest in detail", reason) : NULL;
+    free(reason);
+    return longer;
+}
 
 static const struct option OPTIONS[] = {
     {.name = "cores",
@@ -34,13 +45,15 @@ static const struct option OPTIONS[] = {
      .initial = "8000",
      .help = "mean instructions that a core runs at a time while fast-forwarding",
      .min = 100,
-     .max = 1e9},
+     .max = 1e9,
+     .needs = {{needs_level, .values = "fastfwd roi roi:function"}}},
     {.name = "turn:warm",
      .kind = OPTION_COUNT,
      .initial = "3000",
      .help = "the same while warming",
      .min = 100,
-     .max = 1e9},
+     .max = 1e9,
+     .needs = {{needs_level, .values = "warmup roi:warm"}}},
     {0},
 };
 

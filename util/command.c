@@ -1,0 +1,79 @@
+#include "util/command.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "util/alloc.h"
+#include "util/error.h"
+
+static bool skip(const char **text, const char *prefix)
+{
+    bool found = strncmp(*text, prefix, strlen(prefix)) == 0;
+    *text += found ? strlen(prefix) : 0;
+    return found;
+}
+
+/* Takes a redirection if one starts here. One in quotes does not, and so stays an argument. */
+static bool take_redirection(struct command *command, const char **line, const char *origin)
+{
+    /* SPEC's tools close the input of a program that reads none. Here it is then empty. */
+    if (skip(line, "0<&-") || skip(line, "<&-"))
+        return true;
+    if (skip(line, "2>&1"))
+        return command->merges = true;
+    struct redirection *redirection = &command->output;
+    if (skip(line, "<") || skip(line, "0<"))
+        redirection = &command->input;
+    else if (skip(line, "2>"))
+        redirection = &command->errors;
+    else if (skip(line, "&>"))
+        command->merges = true;
+    else if (!skip(line, ">") && !skip(line, "1>"))
+        return false;
+
+    if (redirection->path)
+        fatal("%s: a stream is redirected twice; remove one of the two", origin);
+    redirection->appends = redirection != &command->input && skip(line, ">");
+    *line = word_start(*line);
+    if (!*line || strchr("<>&|", **line))
+        fatal("%s: a redirection needs a file; write < FILE, > FILE, 2> FILE or 2>&1", origin);
+    redirection->path = word_take(line, origin);
+    return true;
+}
+
+/* As arguments these would silently measure something other than what was meant. */
+static void refuse_shell_syntax(const char *start, const char *word, const char *origin)
+{
+    static const char *const operators[] = {"|", "||", "|&", "&", "&&", ";", "\\"};
+    for (size_t i = 0; i < COUNT_OF(operators); i++)
+        if (*start == *word && strcmp(word, operators[i]) == 0)
+            fatal("%s: no shell runs here, so %s means nothing; write one command on one line, "
+                  "or put the word in quotes",
+                  origin, word);
+}
+
+struct command command_parse(const char *line, const char *origin)
+{
+    struct command command = {0};
+    struct words *words = &command.words;
+    while ((line = word_start(line))) {
+        if (take_redirection(&command, &line, origin))
+            continue;
+        const char *start = line;
+        char *word = word_take(&line, origin);
+        refuse_shell_syntax(start, word, origin);
+        *APPEND(words->word, words->count) = word;
+    }
+    words->word = xgrow(words->word, words->count, sizeof *words->word);
+    if (command.merges && command.errors.path)
+        fatal("%s: a stream is redirected twice; remove one of the two", origin);
+    return command;
+}
+
+void command_free(struct command *command)
+{
+    words_free(&command->words);
+    free(command->input.path);
+    free(command->output.path);
+    free(command->errors.path);
+}

@@ -1,0 +1,23 @@
+/* A command as a job list or -beside gives it: words, with redirections anywhere among them. The
+ * words are split as in a config file, and never reach a shell. */
+#ifndef UTIL_COMMAND_H
+#define UTIL_COMMAND_H
+
+#include "util/text.h"
+
+struct redirection {
+    char *path; /* null if there is none */
+    bool appends;
+};
+
+struct command {
+    struct words words;
+    struct redirection input, output, errors;
+    bool merges; /* errors go with the output, as after 2>&1 */
+};
+
+/* Any mistake is fatal. `origin` names the line in messages. */
+struct command command_parse(const char *line, const char *origin);
+void command_free(struct command *command);
+
+#endif
