@@ -560,13 +560,30 @@ static __attribute__((noinline)) struct access serve_with_back_pressure(struct c
     return access;
 }
 
+/* This changes no timing. It lets a sampler see how much work its units leave unfinished. */
+static void measure_backlog(struct cache *cache, struct request request)
+{
+    cycle_t usual_end = request.now + cache->usual_backlog;
+    uint64_t backlog = cache->busy_until - min_u64(cache->busy_until, usual_end);
+    if (backlog <= cache->store_backlog)
+        cache->backlog_falls += cache->store_backlog - backlog;
+    else if (request.command == CACHE_WRITE)
+        cache->backlog_rises += backlog - cache->store_backlog;
+    else
+        return;
+    cache->store_backlog = backlog;
+}
+
 struct access cache_access_slowly(struct cache *cache, addr_t pc, addr_t address, bool write,
                                   cycle_t now)
 {
     struct request request = {pc, address, write ? CACHE_WRITE : CACHE_READ, now};
     if (cache->config.backing->backlog_max != UNLIMITED_BACKLOG)
         return serve_with_back_pressure(cache, request);
-    return serve_timed(cache, request);
+    struct access access = serve_timed(cache, request);
+    if (access.cache_miss && cache->usual_backlog)
+        measure_backlog(cache, request);
+    return access;
 }
 
 struct access cache_serve(struct cache *cache, addr_t address, enum cache_command command,

@@ -154,6 +154,11 @@ struct cache {
     uint64_t prefetch_hits, prefetch_misses, prefetch_useful, prefetch_useless;
     /* Only timed accesses count these. `miss_cycles` sums the latencies of the demand misses. */
     uint64_t merged, miss_cycles, prefetch_late, mshr_wait;
+    /* In the first data level of a machine without limits: the queued work that stores have left
+     * beyond `usual_backlog`, in cycles. Counters only grow, so two of them follow its changes. */
+    cycle_t store_backlog;
+    uint64_t backlog_rises, backlog_falls;
+    cycle_t usual_backlog; /* 0 in any other cache */
 
     /* In a first level only. */
     uint64_t *latest; /* for core/warm-sieve.c: the line that each set used last */

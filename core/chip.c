@@ -238,7 +238,7 @@ static void settle(struct lockstep *s)
     for (unsigned core = 0; core < chip->cores; core++) {
         core_settle(s->seat[core].core);
         fetch_forget(s->seat[core].core);
-        chip->machine[core]->hierarchy->skew = idle - s->tick;
+        hierarchy_settle_at(chip->machine[core]->hierarchy, idle, s->tick);
     }
 }
 

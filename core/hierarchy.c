@@ -258,9 +258,14 @@ static double lone_miss_cycles(const struct hierarchy *h)
 
 void hierarchy_set_clock(struct hierarchy *h, double ratio)
 {
-    if (h->limited && h->dl1)
-        h->memory.backlog_max =
-            (uint32_t)fmin(BACKLOG_MISSES * lone_miss_cycles(h) * fmax(ratio, 1), INT32_MAX);
+    if (!h->dl1)
+        return;
+    uint32_t cycles =
+        (uint32_t)fmin(BACKLOG_MISSES * lone_miss_cycles(h) * fmax(ratio, 1), INT32_MAX);
+    if (h->limited)
+        h->memory.backlog_max = cycles;
+    else
+        h->dl1->usual_backlog = cycles;
 }
 
 static addr_t repeat_mask_of(const struct cache *cache)
@@ -331,6 +336,13 @@ void hierarchy_register_stats(struct hierarchy *hierarchy, struct stats *stats)
 {
     for (size_t i = 0; i < hierarchy->count; i++)
         cache_register_stats(hierarchy->cache[i], stats, true);
+    if (!hierarchy->dl1)
+        return;
+    struct statistic *backlog =
+        stats_formula(stats, "store_backlog", "cycles of queued work that stores left unfinished",
+                      FORMAT_COUNT, SUM(&hierarchy->dl1->backlog_rises), NULL);
+    stats_add_term(stats, &backlog->numerator, &hierarchy->dl1->backlog_falls, -1);
+    backlog->extra = backlog->may_be_negative = true;
 }
 
 void hierarchy_register_untimed_stats(struct hierarchy *hierarchy, struct stats *stats)
@@ -359,9 +371,16 @@ cycle_t hierarchy_idle_at(const struct hierarchy *hierarchy)
 }
 
 /* Moving the caches' time past all that is in flight saves visiting every line. */
+void hierarchy_settle_at(struct hierarchy *hierarchy, cycle_t idle, cycle_t now)
+{
+    hierarchy->skew = idle - now;
+    if (hierarchy->dl1)
+        hierarchy->dl1->store_backlog = 0;
+}
+
 void hierarchy_settle(struct hierarchy *hierarchy, cycle_t now)
 {
-    hierarchy->skew = hierarchy_idle_at(hierarchy) - now;
+    hierarchy_settle_at(hierarchy, hierarchy_idle_at(hierarchy), now);
 }
 
 void hierarchy_system_call(struct hierarchy *hierarchy)

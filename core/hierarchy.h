@@ -53,6 +53,8 @@ void hierarchy_set_clock(struct hierarchy *hierarchy, double ratio);
 /* Finishes all that is in flight. The next timed access comes at cycle `now` or later; the
  * pipeline's clock may go back here, and nowhere else. */
 void hierarchy_settle(struct hierarchy *hierarchy, cycle_t now);
+/* The same for a core of a chip, all of whose caches are idle at `idle`. */
+void hierarchy_settle_at(struct hierarchy *hierarchy, cycle_t idle, cycle_t now);
 
 /* A time of the caches' after which nothing is in flight. */
 cycle_t hierarchy_idle_at(const struct hierarchy *hierarchy);

@@ -229,7 +229,7 @@ static void relate_to_cycles(struct estimator *e)
                                        e->wrong_path_allowance.above * sampled};
 }
 
-void estimator_conclude(struct estimator *e, uint64_t length)
+static void estimate_totals(struct estimator *e, uint64_t length)
 {
     size_t width = e->stats->counter_count;
     bool stretched = e->unit_count == 0 && e->exact_length > 0;
@@ -241,6 +241,37 @@ void estimator_conclude(struct estimator *e, uint64_t length)
     for (size_t i = 0; i < e->unit_count; i++)
         for (size_t c = 0; c < width; c++)
             e->total[c] += e->final_weight[i] * estimator_row(e, i)[c];
+}
+
+static bool shares_are_possible(const struct estimator *e)
+{
+    const double rounding = 1e-9;
+    for (const struct statistic *s = e->stats->entry; s < e->stats->entry + e->stats->count; s++) {
+        double value = s->is_share ? stat_value(s, e->total) : 0;
+        if (value < -rounding || value > 1 + rounding)
+            return false;
+    }
+    return true;
+}
+
+static bool has_negative_weight(const struct estimator *e)
+{
+    for (size_t i = 0; i < e->unit_count; i++)
+        if (e->final_weight[i] < 0)
+            return true;
+    return false;
+}
+
+void estimator_conclude(struct estimator *e, uint64_t length)
+{
+    estimate_totals(e, length);
+    /* Calibration can make a weight negative, and so a part larger than its whole. Without the
+     * hints every weight is positive, and what holds in each unit holds in the estimate. */
+    if (has_negative_weight(e) && !shares_are_possible(e)) {
+        for (size_t i = 0; i < e->unit_count; i++)
+            e->unit[i].hint = 0;
+        estimate_totals(e, length);
+    }
     e->length = length;
     relate_to_cycles(e);
 }

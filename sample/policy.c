@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 #include "sample/allowance.h"
+#include "sample/backlog.h"
 #include "sample/comparison.h"
 #include "sample/pairs.h"
 #include "sample/regions.h"
@@ -299,6 +300,7 @@ struct results sampler_run(struct sampler *sampler)
     sim_run(sim, LEVEL_FAST, sim->length_known ? 0 : TO_THE_END);
     estimator_conclude(sampler->estimator, sim->limit);
     warn_of_few_units(sampler);
+    backlog_check_fleet(sampler->estimator, sim->fleet, sim->launch.warnings);
 
     struct results results = {
         .stats = sim->stats,

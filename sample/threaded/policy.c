@@ -8,6 +8,7 @@
 #include <strings.h>
 
 #include "os/roi.h"
+#include "sample/backlog.h"
 #include "sample/policy.h"
 #include "sample/regions.h"
 #include "util/alloc.h"
@@ -338,6 +339,7 @@ struct results smp_sampler_run(struct smp_sampler *sampler)
     conclude(sampler->estimator, smp, work, sampler->slept, sampler->stalled);
     warn_of_no_units(sampler);
     warn_of_calling_waits(smp);
+    backlog_check(sampler->estimator, smp->launch.warnings);
 
     struct results results = {
         .stats = smp->stats,

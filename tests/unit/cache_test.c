@@ -235,6 +235,50 @@ TEST(bandwidth_spaces_transfers)
     tables_destroy(t);
 }
 
+TEST(an_access_whose_prefetch_finds_the_queues_full_waits_for_room)
+{
+    /* One MSHR serves a block in 24 cycles, and the queues hold 2 * 24 cycles of work. */
+    struct tables t = tables_create("-cache:dl1mshrs 1 -prefetcher next_line" NO_L2 NO_TLBS);
+    assert_int_equal(load(t, 0, 0), 24);
+    for (addr_t i = 1; i <= 3; i++)
+        assert_int_equal(load(t, 1024 * i, 100), 48 * i - 24);
+    /* Six blocks are now queued, for 144 cycles. Block 1 came at cycle 48, and asks for block 2. */
+    assert_int_equal(load(t, 0, 100), 1);
+    assert_int_equal(load(t, 32, 100), 144 - 48);
+    tables_destroy(t);
+}
+
+TEST(a_wrong_path_load_that_finds_the_queues_full_is_not_sent)
+{
+    /* The loads find backlogs of 0, 32, 64 and 96 cycles, and the queues hold 64. */
+    struct tables t = tables_create("-cache:dl1mshrs 1" NO_TLBS);
+    for (addr_t i = 0; i < 100; i++)
+        hierarchy_squashed_load(t.h, 0x100, 64 * i, 0);
+    assert_count(t, "dl1.misses", 3);
+    assert_int_equal(load(t, 0x8000, 0), 4 * 32);
+    tables_destroy(t);
+}
+
+TEST(a_prefetch_is_useful_late_or_useless)
+{
+    struct tables t = tables_create("-cache:dl1 dl1:4:32:1:l -prefetcher next_line" NO_L2 NO_TLBS);
+    load(t, 0, 0);     /* misses, and prefetches block 1 */
+    load(t, 32, 10);   /* late; prefetches 2 */
+    load(t, 40, 11);   /* merged again, but not a first use */
+    load(t, 64, 100);  /* in time; prefetches 3 */
+    load(t, 224, 200); /* block 7 misses and evicts 3; prefetches 8, which is never used */
+    assert_count(t, "dl1.demand_accesses", 5);
+    assert_count(t, "dl1.demand_misses", 2);
+    assert_count(t, "dl1.merged", 2);
+    assert_count(t, "dl1.miss_latency", 24);
+    assert_count(t, "dl1.prefetch_late", 1);
+    assert_count(t, "dl1.prefetch_useless", 1);
+    assert_true(stats_now(t.stats, "dl1.prefetch_lateness") == 1 / 2.0);
+    assert_true(stats_now(t.stats, "dl1.prefetch_coverage") == 2 / 4.0);
+    assert_true(stats_now(t.stats, "dl1.prefetch_accuracy") == 2 / 4.0);
+    tables_destroy(t);
+}
+
 TEST(next_line_stays_ahead_of_a_stream)
 {
     struct tables t = tables_create("-prefetcher next_line" NO_L2 NO_TLBS);
@@ -320,6 +364,9 @@ int main(void)
         cmocka_unit_test(write_through_passes_every_store_on),
         cmocka_unit_test(mshrs_delay_misses_without_adding_any),
         cmocka_unit_test(bandwidth_spaces_transfers),
+        cmocka_unit_test(an_access_whose_prefetch_finds_the_queues_full_waits_for_room),
+        cmocka_unit_test(a_wrong_path_load_that_finds_the_queues_full_is_not_sent),
+        cmocka_unit_test(a_prefetch_is_useful_late_or_useless),
         cmocka_unit_test(next_line_stays_ahead_of_a_stream),
         cmocka_unit_test(stride_starts_at_the_second_equal_step),
         cmocka_unit_test(flushing_writes_back_and_empties_the_data_side),

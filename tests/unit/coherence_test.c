@@ -142,7 +142,8 @@ static void check_invariants(const struct directory *d, struct step step, struct
 
 static bool needs_time(const char *name)
 {
-    return strstr(name, "_wait") || strstr(name, ".merged") || strstr(name, ".prefetch_late");
+    return strstr(name, "_wait") || strstr(name, "_backlog") || strstr(name, ".merged") ||
+           strstr(name, ".prefetch_late");
 }
 
 static void assert_same_counts(const struct chip *timed, const struct chip *warmed)

@@ -155,6 +155,19 @@ TEST(a_share_stays_between_zero_and_one)
     close_bench(&b);
 }
 
+TEST(a_hint_never_makes_a_share_negative)
+{
+    /* The hints are 1, 1, 1 and 3 where the run's mean is 0. Calibration would multiply the weights
+     * by 2, 2, 2 and -2, and only the last unit has misses. */
+    struct bench b;
+    open_bench(&b);
+    for (unsigned i = 0; i < 4; i++)
+        add(&b, UNIT, i == 3 ? UNIT : 0, 0)->hint = i == 3 ? 3 : 1;
+    estimator_conclude(b.e, UINT64_C(100) * UNIT);
+    assert_near(estimate(&b, "miss_share").value, 0.25, 1e-9);
+    close_bench(&b);
+}
+
 TEST(one_unit_or_a_chosen_sample_gives_no_interval)
 {
     struct bench b;
@@ -302,6 +315,7 @@ int main(void)
         cmocka_unit_test(the_exact_part_adds_no_error_and_doubt_adds_its_own),
         cmocka_unit_test(ipc_has_the_bounds_of_cpi_turned_over),
         cmocka_unit_test(a_share_stays_between_zero_and_one),
+        cmocka_unit_test(a_hint_never_makes_a_share_negative),
         cmocka_unit_test(one_unit_or_a_chosen_sample_gives_no_interval),
         cmocka_unit_test(random_units_cover_the_truth),
         cmocka_unit_test(strata_cover_the_truth),

@@ -223,6 +223,7 @@ static void forget_waits(struct tables t)
     for (size_t i = 0; i < t.h->count; i++) {
         struct cache *c = t.h->cache[i];
         c->mshr_wait = c->merged = c->miss_cycles = c->prefetch_late = 0;
+        c->backlog_rises = c->backlog_falls = 0;
     }
 }
 
