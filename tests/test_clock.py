@@ -48,7 +48,8 @@ def test_times_counts_ticks_of_ten_million_cycles():
 @pytest.mark.parametrize("pipeline", [[], FIVE_STAGE])
 def test_two_readings_enclose_the_whole_of_one_miss(pipeline):
     def load(latency):
-        return shown(sim(*DETAIL, *pipeline, "-mem:lat", latency, 2, stopwatch(), "load", 2))["load"]
+        run = sim(*DETAIL, *pipeline, "-mem:lat", latency, 2, stopwatch(), "load", 2)
+        return shown(run)["load"]
 
     assert load(300) - load(100) == 200
 
@@ -68,7 +69,8 @@ def test_a_note_says_where_the_clock_counts_instructions(words, name):
 def test_a_program_that_reads_no_clock_gets_no_note_and_keeps_its_cycles(static):
     program = build("hello.c", "-lm", static=static)
     assert not clock_notes(sim(program))
-    assert sim(*DETAIL, program).stats == sim(*DETAIL, "-guest:clock", "instructions", program).stats
+    counting = sim(*DETAIL, "-guest:clock", "instructions", program)
+    assert sim(*DETAIL, program).stats == counting.stats
 
 
 def test_instructions_can_be_asked_for():
@@ -126,8 +128,8 @@ def test_time_goes_on_across_fastfwd_and_warmup(seed):
 @pytest.mark.parametrize("part", ["clocks", "timers", "threads"])
 def test_a_recording_keeps_its_cycles_at_every_level_and_on_any_machine(part, tmp_path):
     recording, checkpoint = tmp_path / "run.eio", tmp_path / "run.chkpt"
-    original = sim(*DETAIL, "-eio:write", recording, "-chkpt:write", checkpoint, "-chkpt:at", 20_001,
-                   stopwatch(), part)
+    original = sim(*DETAIL, "-eio:write", recording, "-chkpt:write", checkpoint,
+                   "-chkpt:at", 20_001, stopwatch(), part)
     assert original.stdout != sim(stopwatch(), part, name="sim-fast").stdout
     assert original.stats == sim(*DETAIL, stopwatch(), part).stats == sim(*DETAIL, recording).stats
     for mode in [*MODES.values(), [*DETAIL, *FIVE_STAGE], ["-chkpt", checkpoint]]:

@@ -12,7 +12,8 @@ from harness import ROOT, SIM, build, sim
 FIXTURE = ROOT / "tests" / "fixtures" / "eventful.points"
 SMALLER = ["-cache:dl1", "dl1:32:32:2:l", "-cache:il1", "il1:64:32:1:l",
            "-cache:dl2", "ul2:256:64:2:l", "-tlb:dtlb", "dtlb:8:4096:2:l", "-ruu:size", 8]
-EVENTFUL = ["-guest:quantum", 700]
+# The program has a timer, which must follow the same clock in the runs that are compared.
+EVENTFUL = ["-guest:quantum", 700, "-guest:clock", "instructions"]
 ROUNDS = 5
 HEADER, TRAILER = 28, 12
 

@@ -229,7 +229,8 @@ def test_a_run_resumes_from_any_instruction(source, tmp_path):
 def test_a_checkpoint_is_the_same_at_every_level_and_can_be_moved(mode, tmp_path):
     def record(options, name):
         return sim(*options, *INSTRUCTION_CLOCK, "-eio:write", f"{name}.eio",
-                   "-chkpt:write", f"{name}.chkpt", "-chkpt:at", 20003, build("pipes.c"), cwd=tmp_path)
+                   "-chkpt:write", f"{name}.chkpt", "-chkpt:at", 20003, build("pipes.c"),
+                   cwd=tmp_path)
 
     whole = record(mode, "a")
     record(FAST, "b")

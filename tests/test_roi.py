@@ -130,7 +130,7 @@ def test_functions_that_are_missing_unused_or_short():
 
 
 def test_every_level_sees_the_same_regions_of_an_undisturbed_program():
-    words = ["-guest:quantum", 777, build("tools/preempted.cc")]
+    words = ["-guest:quantum", 777, "-guest:clock", "instructions", build("tools/preempted.cc")]
     plain = sim(*words, name="sim-fast")
     runs = [sim(*runner[1:], "-roi:function", "kernel", *words, name=runner[0])
             for runner in RUNNERS[:2] + RUNNERS[-3:]]

@@ -171,7 +171,7 @@ def test_the_result_depends_on_the_seed_alone(saved):
 def test_a_program_with_threads_and_signals_runs_once_and_as_usual():
     program = build("eventful.c")
     run = statistical("-guest:quantum", 700, program)
-    plain = sim("-sample", "none", "-guest:quantum", 700, program)
+    plain = sim("-sample", "none", "-guest:clock", "instructions", "-guest:quantum", 700, program)
     assert (run.status, run.stdout) == (plain.status, plain.stdout)
     for name in ("sim_num_insn", "sim_num_loads", "sim_num_stores", "sim_num_branches"):
         assert run.stats[name] == plain.stats[name]

@@ -39,7 +39,7 @@ def assert_as_separate_runs(options, command):
 
 
 @pytest.mark.parametrize("source, flags, options", [
-    ("signals.c", ["-fasynchronous-unwind-tables", "-lm"], []),
+    ("signals.c", ["-fasynchronous-unwind-tables", "-lm"], ["-guest:clock", "instructions"]),
     ("mappings.c", ["-Wl,-z,execstack"], []),
     ("threads.c", [], ["-guest:quantum", 101, "-max:inst", "200k"]),
 ])
