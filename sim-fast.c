@@ -20,6 +20,8 @@ enum {
     SLICE = 16384,
     /* Instructions outside a region between looks for an interruption. */
     GAP_STRIDE = 1 << 24,
+    /* A build with no translator says so only in a run this long, which it would have shortened. */
+    LONG_RUN = 1 << 27,
 };
 
 struct fast {
@@ -28,9 +30,10 @@ struct fast {
     struct interp *interp;
     struct interp *gap_interp; /* under -roi: one that never tallies */
     bool warms_gaps;
-    struct jit *jit;    /* null where the interpreter runs everything */
-    struct tally tally; /* zero when there is none */
-    struct watch stops; /* likewise */
+    struct jit *jit;        /* null where the interpreter runs everything */
+    const char *why_no_jit; /* if one was wanted, until that has been noted */
+    struct tally tally;     /* zero when there is none */
+    struct watch stops;     /* likewise */
     const struct trace_sink *sink;
     struct trace trace;
     const struct block *block[STRETCH + BLOCK_MAX];
@@ -50,6 +53,15 @@ struct blocks *fast_blocks_create(const struct process *process)
     return blocks;
 }
 
+static void note_interpreter(struct fast *fast)
+{
+    if (fast->why_no_jit)
+        note(process_warnings(fast->process),
+             "the translator cannot run: %s; the interpreter gives the same results, more slowly",
+             fast->why_no_jit);
+    fast->why_no_jit = NULL;
+}
+
 struct fast *fast_create(struct process *process, enum engine engine)
 {
     struct fast *fast = xcalloc(1, sizeof *fast);
@@ -61,7 +73,10 @@ struct fast *fast_create(struct process *process, enum engine engine)
         fast->warms_gaps = roi_warms_gaps(process->roi);
     }
     if (engine == ENGINE_JIT)
-        fast->jit = jit_create(process->memory, fast->blocks);
+        fast->jit = jit_create(process->memory, fast->blocks, &fast->why_no_jit);
+    if (jit_is_built ||
+        (option_exists(process->options, "engine") && option_given(process->options, "engine")))
+        note_interpreter(fast);
     fast->trace = (struct trace){.block = fast->block, .ref = fast->ref};
     return fast;
 }
@@ -237,6 +252,8 @@ void fast_cross_gap(struct fast *fast, const struct trace_sink *sink, const stru
 
 uint64_t fast_run(struct fast *fast, uint64_t count, const struct trace_sink *sink)
 {
+    if (fast->process->icount > LONG_RUN)
+        note_interpreter(fast);
     if (count > 0)
         fast_cross_gap(fast, NULL, NULL);
     return run_while(fast, true, count, sink);

@@ -1,6 +1,7 @@
 /* main: picks the tool by the binary's name, reads the options, and lets the tool run. */
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
@@ -12,6 +13,8 @@
 #include "study/clash.h"
 #include "tools/catalogue.h"
 #include "tools/help.h"
+#include "util/host.h"
+#include "util/lost-output.h"
 
 /* The signal that asked us to stop, or zero. */
 static volatile sig_atomic_t interruption;
@@ -21,12 +24,30 @@ static void note_interruption(int number)
     interruption = number;
 }
 
+/* The host sends SIGXCPU at the soft limit on processor time, and kills at the hard one. `ulimit
+ * -t` makes them equal, which would leave no time to write the results so far. */
+static void leave_time_to_report(void)
+{
+    struct rlimit seconds;
+    if (getrlimit(RLIMIT_CPU, &seconds) != 0 || seconds.rlim_cur != seconds.rlim_max ||
+        seconds.rlim_max == RLIM_INFINITY || seconds.rlim_max < 2)
+        return;
+    seconds.rlim_cur--;
+    setrlimit(RLIMIT_CPU, &seconds);
+}
+
 static void catch_signals(void)
 {
     /* No SA_RESTART, so that a guest waiting for input stops too. */
     struct sigaction action = {.sa_handler = note_interruption};
     sigaction(SIGINT, &action, NULL);
     sigaction(SIGTERM, &action, NULL);
+    sigaction(SIGXCPU, &action, NULL);
+    leave_time_to_report();
+    /* Under nohup, a hang-up is ignored and must stay so. */
+    struct sigaction inherited;
+    if (sigaction(SIGHUP, NULL, &inherited) == 0 && inherited.sa_handler != SIG_IGN)
+        sigaction(SIGHUP, &action, NULL);
     /* These become failed writes, which the guest or a fatal line then reports. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
@@ -73,8 +94,10 @@ static void redirect(const struct options *options, int stdio[3])
     if (!own)
         return;
     int log = open_log(own);
+    int original = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0);
+    fatal_fall_back_on(original);
     if (!program)
-        stdio[STDERR_FILENO] = fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0);
+        stdio[STDERR_FILENO] = original;
     dup2(log, STDERR_FILENO);
     close(log);
 }
@@ -87,6 +110,24 @@ static const struct study *wanted_study(const struct tool *tool, const struct op
             (!wanted || (*study)->rank > wanted->rank))
             wanted = *study;
     return wanted;
+}
+
+static void note_cores_withheld(const struct options *options, struct warnings *warnings)
+{
+    uint64_t asked = option_exists(options, "j") ? option_count(options, "j") : 0;
+    if (asked > 1 && host_cores_or(asked) < asked)
+        note(warnings,
+             "-j %" PRIu64 " is lowered to %" PRIu64 " by the CPU quota of this control group",
+             asked, host_cores_or(asked));
+}
+
+/* The exit status, unless some output was lost. */
+static int conclude(int status, const char *log)
+{
+    output_check_stream(stdout, "standard output");
+    output_check_stream(stderr, log ? log : "standard error");
+    output_fail_if_lost();
+    return status;
 }
 
 static int run(const struct tool *tool, const struct options *options, char **command,
@@ -120,6 +161,7 @@ static int run(const struct tool *tool, const struct options *options, char **co
     int niceness = (int)option_real(options, "nice");
     if (niceness != 0 && setpriority(PRIO_PROCESS, 0, niceness) != 0)
         note(&warnings, "cannot set the priority to %d: %s", niceness, strerror(errno));
+    note_cores_withheld(options, &warnings);
     catch_signals();
     int status = study ? study->run(&job) : tool->run(&job);
     report_close(&job.report);
@@ -136,7 +178,7 @@ int main(int argc, char **argv)
     /* In "--help -config" the second word is a subject, and must not be applied as an option. */
     if (argc == 3 && (strcmp(argv[1], "--help") == 0 || strcmp(argv[1], "-help") == 0)) {
         help_print(stdout, tool, argv + 2);
-        return 0;
+        return conclude(0, NULL);
     }
     struct options *options = tool_options(tool);
     char **program = argc > 0 ? argv + 1 + options_parse(options, argc - 1, argv + 1) : argv;
@@ -159,6 +201,7 @@ int main(int argc, char **argv)
     } else {
         status = run(tool, options, argv, program);
     }
+    status = conclude(status, option_text(options, "redir:sim"));
     options_destroy(options);
     return status;
 }

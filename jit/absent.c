@@ -1,9 +1,12 @@
 /* Stands in for the translator where it is not built. Without a jit nobody calls the rest. */
 #include "jit/jit.h"
 
-struct jit *jit_create(const struct memory *memory, struct blocks *blocks)
+const bool jit_is_built = false;
+
+struct jit *jit_create(const struct memory *memory, struct blocks *blocks, const char **why_not)
 {
     (void)memory, (void)blocks;
+    *why_not = "this build has none, as it needs an x86-64 host";
     return NULL;
 }
 

@@ -1,6 +1,7 @@
 /* The dispatcher: decides what to translate, runs it, and makes the hart exact after each exit. */
 #include "jit/jit.h"
 
+#include <errno.h>
 #include <stdlib.h>
 
 #include "jit/fault.h"
@@ -57,9 +58,20 @@ struct jit *jit_create_tuned(const struct memory *memory, struct blocks *blocks,
     return jit;
 }
 
-struct jit *jit_create(const struct memory *memory, struct blocks *blocks)
+const bool jit_is_built = true;
+
+struct jit *jit_create(const struct memory *memory, struct blocks *blocks, const char **why_not)
 {
-    return jit_create_tuned(memory, blocks, (struct jit_tuning){DEFAULT_THRESHOLD, 1});
+    struct jit *jit = jit_create_tuned(memory, blocks, (struct jit_tuning){DEFAULT_THRESHOLD, 1});
+    if (jit)
+        return jit;
+    if (!host_is_able())
+        *why_not = "the host's processor lacks AVX2, FMA or BMI2";
+    else if (errno == ENOMEM)
+        *why_not = "the host has no memory for its code (ulimit -v)";
+    else
+        *why_not = "the host forbids writable code (MemoryDenyWriteExecute, SELinux or the like)";
+    return NULL;
 }
 
 void jit_destroy(struct jit *jit)

@@ -6,8 +6,11 @@
 
 struct jit;
 
-/* Null where this build or host has no translator. */
-struct jit *jit_create(const struct memory *memory, struct blocks *blocks);
+/* False in a build for a host that the translator does not know. */
+extern const bool jit_is_built;
+
+/* Null where this build or host has no translator, and then `why_not` gives the reason. */
+struct jit *jit_create(const struct memory *memory, struct blocks *blocks, const char **why_not);
 void jit_destroy(struct jit *jit);
 
 /* With these a short test can reach what a real program takes millions of instructions to. */

@@ -1,5 +1,6 @@
 #include "os/backing.h"
 
+#include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -123,26 +124,36 @@ void backing_commit(const struct memory *memory, addr_t start, addr_t end, unsig
     int access = protection(memory, permissions);
     if (memory->reserved ? mprotect(host, end - start, access) != 0
                          : !claim((uintptr_t)host, end - start, access))
-        fatal("the host refuses the program %" PRIu64 " MiB of memory; raise `ulimit -v`, or set "
-              "-guest:memory lower",
+        fatal("the host refuses the program %" PRIu64 " MiB of memory; raise `ulimit -v` or "
+              "vm.max_map_count, or set -guest:memory lower",
               (memory->used + (end - start)) >> 20);
     keep_pages_small(host, end - start);
 }
 
-bool backing_protect(const struct memory *memory, addr_t start, addr_t end, unsigned permissions)
+/* The program cannot be told, as a replay would not be refused at the same point. */
+static _Noreturn void refused_change(void)
 {
-    return !mirrored(memory) ||
-           mprotect(memory_host(memory, start), end - start, protection(memory, permissions)) == 0;
+    fatal("the host refuses to change the program's mappings: %s; raise vm.max_map_count or "
+          "`ulimit -d`",
+          strerror(errno));
 }
 
-bool backing_release(const struct memory *memory, addr_t start, addr_t end)
+void backing_protect(const struct memory *memory, addr_t start, addr_t end, unsigned permissions)
+{
+    if (mirrored(memory) &&
+        mprotect(memory_host(memory, start), end - start, protection(memory, permissions)) != 0)
+        refused_change();
+}
+
+void backing_release(const struct memory *memory, addr_t start, addr_t end)
 {
     if (start >= end)
-        return true;
+        return;
     void *host = memory_host(memory, start);
-    if (!memory->reserved)
-        return munmap(host, end - start) == 0;
-    return mmap(host, end - start, PROT_NONE, ANONYMOUS | MAP_FIXED, -1, 0) != MAP_FAILED;
+    if (memory->reserved
+            ? mmap(host, end - start, PROT_NONE, ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED
+            : munmap(host, end - start) != 0)
+        refused_change();
 }
 
 /* Zeroes any range, and hands the whole host pages inside it back to the host. */

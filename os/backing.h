@@ -15,9 +15,9 @@ void backing_close(struct memory *memory);
 /* The pages start as zeros. Fatal if the host refuses. */
 void backing_commit(const struct memory *memory, addr_t start, addr_t end, unsigned permissions);
 
-/* Each is false, with nothing changed, if the host refuses. */
-bool backing_protect(const struct memory *memory, addr_t start, addr_t end, unsigned permissions);
-bool backing_release(const struct memory *memory, addr_t start, addr_t end);
+/* These too are fatal if the host refuses. */
+void backing_protect(const struct memory *memory, addr_t start, addr_t end, unsigned permissions);
+void backing_release(const struct memory *memory, addr_t start, addr_t end);
 
 /* These two take guest pages, all committed. After a move, the source can only be released. */
 void backing_zero(const struct memory *memory, addr_t start, addr_t end);

@@ -1,8 +1,10 @@
 /* Reading, writing, seeking and truncating. Data passes through a buffer of the simulator's, so the
  * host's kernel never sees a guest address. */
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "os/file.h"
+#include "os/host_limits.h"
 
 enum {
     VECTORS_MAX = 1024,
@@ -44,6 +46,16 @@ static int64_t regular_read(struct request *r, struct file *file, void *data, si
                                              : pread(file->host, data, size, offset));
 }
 
+/* The host gives no error until the next write. */
+static int cause_of_short_write(const struct file *file)
+{
+    struct rlimit size;
+    struct stat status;
+    bool at_limit = getrlimit(RLIMIT_FSIZE, &size) == 0 && fstat(file->host, &status) == 0 &&
+                    (rlim_t)status.st_size >= size.rlim_cur;
+    return at_limit ? EFBIG : ENOSPC;
+}
+
 static int64_t regular_write(struct request *r, struct file *file, const void *data, size_t size,
                              int64_t offset)
 {
@@ -54,6 +66,8 @@ static int64_t regular_write(struct request *r, struct file *file, const void *d
     mappings_write_back(r, file->inode, start, size);
     int64_t count = host_result(offset == AT_POSITION ? write(file->host, data, size)
                                                       : pwrite(file->host, data, size, offset));
+    if (count < (int64_t)size)
+        host_limits_check_error(r->files, count < 0 ? (int)-count : cause_of_short_write(file));
     if (count > 0) {
         inode_touch(r, file->inode);
         mappings_refresh(r, file->inode, start, (uint64_t)count);

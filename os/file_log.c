@@ -5,6 +5,7 @@
 
 #include "os/file.h"
 #include "os/procfs.h"
+#include "util/lost-output.h"
 
 uint64_t file_stamp(const struct stat *status)
 {
@@ -16,7 +17,8 @@ uint64_t file_stamp(const struct stat *status)
 static void put_record(FILE *log, enum file_use use, uint64_t stamp, const char *path)
 {
     fprintf(log, "%c %" PRIx64 " %s%c", use, stamp, path, '\0');
-    fflush(log);
+    if (fflush(log) != 0)
+        output_lost("the list of -files:log", errno);
 }
 
 /* The guest's own text is the better name: it survives a move of the folder, and it follows a

@@ -7,10 +7,12 @@
 #include <unistd.h>
 
 #include "os/file.h"
+#include "os/host_limits.h"
 #include "os/rerun.h"
 #include "os/screen.h"
 #include "os/watchdog.h"
 #include "util/alloc.h"
+#include "util/lost-output.h"
 
 enum {
     WAIT_MILLISECONDS = 50
@@ -128,6 +130,17 @@ static int64_t stream_seek(struct request *r, struct file *file, int64_t offset,
     return (int64_t)stream->position;
 }
 
+/* A reader that has left, or a terminal that has hung up, wants no more output. */
+static void report_failed_write(struct request *r, const struct file *file, int error)
+{
+    const struct stream *stream = file->state;
+    if (file->stream <= 0 || error == EPIPE || stream->terminal)
+        return;
+    const char *log = option_text(r->process->options, "redir:prog");
+    output_lost(log ? log : "the program's output", error);
+    host_limits_check_error(r->files, error);
+}
+
 int64_t stream_print(struct request *r, const struct file *file, const void *data, size_t size)
 {
     struct stream *stream = file->state;
@@ -143,8 +156,11 @@ int64_t stream_print(struct request *r, const struct file *file, const void *dat
         if (stream->may_block && !stream_wait(r, file->host, POLLOUT))
             return -EINTR;
         ssize_t count = write(file->host, (const uint8_t *)data + done, size - done);
-        if (count < 0 && errno != EINTR && errno != EAGAIN)
-            return done ? (int64_t)done : -errno;
+        if (count < 0 && errno != EINTR && errno != EAGAIN) {
+            int64_t result = done ? (int64_t)done : -errno;
+            report_failed_write(r, file, errno);
+            return result;
+        }
         done += count < 0 ? 0 : (size_t)count;
     }
     return (int64_t)done;

@@ -188,9 +188,12 @@ static void note_permissions(struct memory *memory, struct region *region, unsig
     region->permissions = (uint8_t)permissions;
 }
 
-static bool fits(const struct memory *memory, uint64_t more)
+static bool fits(struct memory *memory, uint64_t more)
 {
-    return more == 0 || memory->used + more <= memory->limit;
+    if (more == 0 || memory->used + more <= memory->limit)
+        return true;
+    memory->refused = memory->used + more;
+    return false;
 }
 
 static bool back(struct memory *memory, struct region *region, unsigned permissions)
@@ -206,19 +209,17 @@ static bool back(struct memory *memory, struct region *region, unsigned permissi
     return true;
 }
 
-static bool release(struct memory *memory, struct region *region)
+static void release(struct memory *memory, struct region *region)
 {
     if (!region->backed)
-        return true;
+        return;
     struct range own = own_host_pages(memory, region);
-    if (!backing_release(memory, own.start, own.end))
-        return false;
+    backing_release(memory, own.start, own.end);
     backing_zero(memory, region->start, min_u64(own.start, region->end));
     backing_zero(memory, max_u64(own.end, region->start), region->end);
     note_permissions(memory, region, 0);
     region->backed = false;
     memory->used -= region->end - region->start;
-    return true;
 }
 
 static bool protect(struct memory *memory, struct region *region, unsigned permissions)
@@ -227,8 +228,9 @@ static bool protect(struct memory *memory, struct region *region, unsigned permi
         permissions |= PAGE_READ;
     if (permissions == region->permissions)
         return true;
-    if (!(region->backed ? backing_protect(memory, region->start, region->end, permissions)
-                         : back(memory, region, permissions)))
+    if (region->backed)
+        backing_protect(memory, region->start, region->end, permissions);
+    else if (!back(memory, region, permissions))
         return false;
     note_permissions(memory, region, permissions);
     return true;
@@ -241,10 +243,8 @@ bool memory_unmap(struct memory *memory, addr_t start, uint64_t length)
     addr_t end = start + length;
     bool done = split(memory, start) && split(memory, end);
     size_t first = search(memory, start), i = first;
-    while (done && i < memory->region_count && memory->region[i].start < end) {
-        done = release(memory, &memory->region[i]);
-        i += done;
-    }
+    while (done && i < memory->region_count && memory->region[i].start < end)
+        release(memory, &memory->region[i++]);
     if (i != first)
         erase(memory, first, i);
     if (!done)
@@ -263,7 +263,7 @@ bool memory_protect(struct memory *memory, addr_t start, uint64_t length, unsign
     return done;
 }
 
-bool memory_has_room(const struct memory *memory, struct region region)
+bool memory_has_room(struct memory *memory, struct region region)
 {
     uint64_t growth = region.end - region.start - backed_bytes(memory, region.start, region.end);
     return !(region.backed || region.permissions) || fits(memory, growth);
@@ -358,7 +358,8 @@ bool memory_move(struct memory *memory, addr_t start, uint64_t length, addr_t to
 
 bool memory_unlock(struct memory *memory, addr_t start, uint64_t length)
 {
-    return backing_protect(memory, page_floor(start), page_ceiling(start + length), PAGE_WRITE);
+    backing_protect(memory, page_floor(start), page_ceiling(start + length), PAGE_WRITE);
+    return true;
 }
 
 void memory_lock(struct memory *memory, addr_t start, uint64_t length)

@@ -51,6 +51,7 @@ struct memory {
     size_t region_count;
     uint64_t used, peak; /* bytes in backed regions */
     uint64_t limit;      /* on `used` */
+    uint64_t refused;    /* what `used` would have been, had that limit not refused it last */
     uint64_t host_page;  /* protections are mirrored only if this is GUEST_PAGE_SIZE */
     bool reserved;       /* false under `ulimit -v`: only backed regions are mapped on the host */
 };
@@ -77,10 +78,10 @@ bool memory_map(struct memory *memory, addr_t start, uint64_t length, unsigned p
 /* The same, for any kind of region. */
 bool memory_map_region(struct memory *memory, struct region region);
 /* Whether the limit on memory would allow that. */
-bool memory_has_room(const struct memory *memory, struct region region);
+bool memory_has_room(struct memory *memory, struct region region);
 
-/* These take whole pages, and pass over those that are not mapped. False if the host or a limit
- * refuses, in which case the first part of the range may have changed. */
+/* These take whole pages, and pass over those that are not mapped. False if a limit refuses,
+ * in which case the first part of the range may have changed. */
 bool memory_unmap(struct memory *memory, addr_t start, uint64_t length);
 bool memory_protect(struct memory *memory, addr_t start, uint64_t length, unsigned permissions);
 

@@ -20,7 +20,8 @@ struct originals {
     struct layer *layer;
     struct spool *spool;
     size_t spool_count;
-    off_t input_start; /* where standard input stood, if it is a file */
+    struct warnings *warnings; /* of the first run */
+    off_t input_start;         /* where standard input stood, if it is a file */
 };
 
 struct rerun {
@@ -56,6 +57,8 @@ struct rerun *rerun_create(struct files *files, const struct launch *launch)
     if (launch->is_rerun) {
         files->tree.layer = rerun->layer = layer_create(launch->originals->layer);
         rerun->position = xcalloc(launch->originals->spool_count + 1, sizeof *rerun->position);
+    } else {
+        launch->originals->warnings = launch->warnings;
     }
     return rerun;
 }
@@ -68,6 +71,11 @@ void rerun_destroy(struct rerun *rerun)
         layer_destroy(rerun->layer);
     free(rerun->position);
     free(rerun);
+}
+
+struct warnings *rerun_warnings(const struct files *files)
+{
+    return files->rerun ? files->rerun->originals->warnings : files->warnings;
 }
 
 void rerun_will_change(struct files *files, const char *path)

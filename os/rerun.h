@@ -21,6 +21,9 @@ void originals_destroy(struct originals *originals);
 struct rerun *rerun_create(struct files *files, const struct launch *launch);
 void rerun_destroy(struct rerun *rerun);
 
+/* For what even a rerun must say: the first run's list. */
+struct warnings *rerun_warnings(const struct files *files);
+
 /* Call it before a change at this path. In a rerun, the path may then lie elsewhere on the host. */
 void rerun_will_change(struct files *files, const char *path);
 /* Takes over the descriptor of a file that is standard input, and gives the one to use. */

@@ -3,6 +3,7 @@
 #include <sys/resource.h>
 
 #include "os/clock.h"
+#include "os/host_limits.h"
 #include "os/syscall.h"
 
 /* The stack is mapped whole, so one that the guest declares unlimited is given this much. */
@@ -65,7 +66,10 @@ void limits_apply(struct process *process)
 static void grow_stack(struct process *process, uint64_t limit)
 {
     struct image *image = &process->kernel.image;
-    uint64_t size = min_u64(min_u64(limit, UNLIMITED_STACK), process->memory->limit / 4);
+    uint64_t wanted = min_u64(limit, UNLIMITED_STACK);
+    uint64_t size = min_u64(wanted, process->memory->limit / 4);
+    if (size < wanted && process->memory->limit == process->kernel.host_limit)
+        host_limits_warn_of_memory(process);
     for (; page_floor(size) > image->stack_top - image->stack_bottom; size /= 2) {
         struct region more = {.start = image->stack_top - page_floor(size),
                               .end = image->stack_bottom,

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "os/clock.h"
+#include "os/host_limits.h"
 #include "os/signals.h"
 
 enum {
@@ -151,7 +152,9 @@ static void attempt(struct process *process)
 {
     struct thread *thread = process->thread;
     thread->state = THREAD_READY;
+    errno = 0;
     int64_t result = find_handler(&process->kernel, thread->call.number)(process, thread->call.arg);
+    host_limits_check_call(process, result);
     if (thread->state == THREAD_BLOCKED) {
         const struct guest_sigaction *action = signal_next_handler(process);
         if (action)

@@ -65,14 +65,14 @@ void report_publish(struct report *report, json_t *results)
     json_object_update(results, report->added);
     if (report->json) {
         json_write(report->json->stream, json_incref(results));
-        output_close(report->json);
+        output_finish(report->json);
         report->json = NULL;
     }
     if (report->html) {
         json_t *all = json_copy(results);
         json_object_update(all, report->added_to_page);
         page_write(report->html->stream, all, report->command);
-        output_close(report->html);
+        output_finish(report->html);
         report->html = NULL;
         json_decref(all);
     }
@@ -110,7 +110,7 @@ static void write_files(struct report *report, const struct results *results)
     designs_add_json(root, report, results);
     if (report->csv) {
         rows_write(report->csv->stream, root);
-        output_close(report->csv);
+        output_finish(report->csv);
         report->csv = NULL;
     }
     if (report->html)

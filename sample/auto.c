@@ -87,7 +87,7 @@ static uint64_t warm_start(const struct pass *pass, size_t index)
 }
 
 /* A task keeps its tables from visit to visit: stale contents are a better guess than none. */
-static void run_task(void *self, size_t task, struct findings *findings)
+static void run_task(void *self, size_t task, struct result_buffer *result)
 {
     struct pass *pass = self;
     struct sim *sim = pass->sim;
@@ -109,7 +109,7 @@ static void run_task(void *self, size_t task, struct findings *findings)
         else
             warmup_skip(sim, warm_start(pass, i));
         sim_run_to(sim, LEVEL_WARM, drawn->cell * CELL);
-        visit_cell(visitor, drawn->cell, drawn->units, findings);
+        visit_cell(visitor, drawn->cell, drawn->units, result);
     }
     sim_leave_detail(sim);
     if (given)
@@ -117,11 +117,11 @@ static void run_task(void *self, size_t task, struct findings *findings)
     visitor_destroy(visitor);
 }
 
-static void collect_task(void *self, size_t task, struct findings *findings)
+static void collect_task(void *self, size_t task, struct result_buffer *result)
 {
     struct pass *pass = self;
     for (size_t i = pass->first_drawn[task]; i < pass->first_drawn[task + 1]; i++)
-        survey_add(&pass->survey, &pass->drawn[i], findings);
+        survey_add(&pass->survey, &pass->drawn[i], result);
 }
 
 /* The split depends on the plan alone, never on the host. Each task warms up afresh, so there are
@@ -157,7 +157,11 @@ static double share_to_visit(const struct pass *pass)
 static bool visit_drawn(struct pass *pass)
 {
     split_into_tasks(pass);
-    struct tasks tasks = {pass->task, pass->tasks, run_task, collect_task, pass};
+    struct tasks tasks = {.task = pass->task,
+                          .count = pass->tasks,
+                          .run = run_task,
+                          .collect = collect_task,
+                          .self = pass};
     return workers_run(pass->sim, &tasks);
 }
 

@@ -190,7 +190,7 @@ void bb_close(struct bb_writer *writer)
 {
     if (gzclose(writer->file) != Z_OK)
         cannot_write(writer->output);
-    output_close(writer->output);
+    output_finish(writer->output);
     free(writer);
 }
 

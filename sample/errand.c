@@ -4,16 +4,23 @@
 
 #include "util/alloc.h"
 
+/* What a task starts from, besides the program's state and the tables. */
+struct errand {
+    struct drawn_cell drawn;
+    size_t first_cell;
+    double usual_effort;
+};
+
 struct errands {
     struct sim *sim;
     struct census *census;
     struct survey *survey;
     uint64_t lead;
-    double usual_effort;
-    struct drawn_cell *drawn; /* of every errand so far */
+    struct errand *sent; /* every one so far */
     size_t count;
+    char *tables; /* the image from which all that are not yet gathered start; or null */
     struct tasks tasks;
-    struct pool *pool;
+    struct workers *workers;
 };
 
 /* The drawn cell begins `lead` instructions early, with the way in to its first unit. */
@@ -55,74 +62,88 @@ static void restore_tables(struct fleet *fleet, const char *image)
     }
 }
 
-static void run_errand(void *self, size_t task, struct findings *findings)
+static void run_errand(void *self, size_t task, struct result_buffer *result)
 {
     struct errands *e = self;
     struct sim *sim = e->sim;
-    const struct drawn_cell *drawn = &e->drawn[task];
-    char *tables = save_tables(sim->fleet);
+    const struct drawn_cell *drawn = &e->sent[task].drawn;
     struct callback tick = sim->tick;
     sim->tick = (struct callback){0}; /* as in a worker, so that reports see no difference */
     run_up_to(e, LEVEL_WARM, drawn->cell);
     if (sim_running(sim)) {
         struct random random = random_stream(mix64(sim->launch.seed) + task, "errand units");
-        struct visitor *visitor =
-            visitor_create(sim, e->census->blocks->count, e->lead, e->usual_effort, random);
-        visit_cell(visitor, drawn->cell, drawn->units, findings);
+        struct visitor *visitor = visitor_create(sim, e->census->blocks->count, e->lead,
+                                                 e->sent[task].usual_effort, random);
+        visit_cell(visitor, drawn->cell, drawn->units, result);
         visitor_destroy(visitor);
         finish_cell(e, LEVEL_FAST, drawn);
     }
     sim_leave_detail(sim);
     sim->tick = tick;
-    restore_tables(sim->fleet, tables);
-    free(tables);
+    restore_tables(sim->fleet, e->tables);
 }
 
-static void collect_errand(void *self, size_t task, struct findings *findings)
+/* Only a worker does this, so the census that it disturbs is a copy. */
+static void restore_errand(void *self, size_t task)
 {
     struct errands *e = self;
-    if (findings->read < findings->size)
-        survey_add(e->survey, &e->drawn[task], findings);
+    struct tally tally = bbv_hashed_tally(e->census->blocks);
+    sim_set_tally(e->sim, &tally);
+    e->census->cells = e->sent[task].first_cell;
+    restore_tables(e->sim->fleet, e->tables);
+}
+
+static void collect_errand(void *self, size_t task, struct result_buffer *result)
+{
+    struct errands *e = self;
+    if (result->read < result->size)
+        survey_add(e->survey, &e->sent[task].drawn, result);
 }
 
 struct errands *errands_create(struct sim *sim, struct census *census, struct survey *survey,
                                uint64_t lead)
 {
     struct errands *e = xcalloc(1, sizeof *e);
-    *e = (struct errands){.sim = sim,
-                          .census = census,
-                          .survey = survey,
-                          .lead = lead,
-                          .tasks = {.run = run_errand, .collect = collect_errand, .self = e}};
-    e->pool = pool_open(sim, &e->tasks);
+    *e = (struct errands){
+        .sim = sim,
+        .census = census,
+        .survey = survey,
+        .lead = lead,
+        .tasks = {
+            .run = run_errand, .collect = collect_errand, .restore = restore_errand, .self = e}};
+    e->workers = workers_open(sim, &e->tasks);
     return e;
 }
 
 void errands_destroy(struct errands *e)
 {
-    pool_close(e->pool);
-    free(e->drawn);
+    workers_close(e->workers);
+    free(e->tables);
+    free(e->sent);
     free(e);
 }
 
 void errands_send(struct errands *e, struct drawn_cell drawn, double usual_effort)
 {
-    *APPEND(e->drawn, e->count) = drawn;
-    e->usual_effort = usual_effort;
+    *APPEND(e->sent, e->count) = (struct errand){drawn, e->census->cells, usual_effort};
     sim_leave_detail(e->sim);
     for (size_t k = 0; k < e->sim->fleet->keeper_count; k++)
         fleet_machine_to_warm(e->sim->fleet, k);
     fleet_reset_warm(e->sim->fleet);
-    if (!pool_start_task(e->pool))
+    if (!e->tables)
+        e->tables = save_tables(e->sim->fleet);
+    if (!workers_start_task(e->workers))
         return;
     /* The worker needs the journal of this stretch, so nothing may wait for it before the end. */
     run_up_to(e, LEVEL_FAST, drawn.cell);
     if (sim_running(e->sim))
         finish_cell(e, LEVEL_FAST, &drawn);
-    pool_make_room(e->pool);
+    workers_make_room(e->workers);
 }
 
 void errands_gather(struct errands *e)
 {
-    pool_collect(e->pool);
+    workers_collect(e->workers);
+    free(e->tables);
+    e->tables = NULL;
 }

@@ -17,7 +17,8 @@ void errands_destroy(struct errands *errands);
 
 /* Warming starts here, at the start of a cell. On return the drawn cell has run. */
 void errands_send(struct errands *errands, struct drawn_cell drawn, double usual_effort);
-/* Waits for all that were sent, and adds them to the survey in order. */
+/* Waits for all that were sent, and adds them to the survey in order. If the pilot has changed the
+ * tables, this must come before it sends another. */
 void errands_gather(struct errands *errands);
 
 #endif

@@ -80,11 +80,11 @@ static void skip_to(struct pilot *p, size_t cell)
 
 static void visit_here(struct pilot *p, const struct drawn_cell *drawn)
 {
-    struct findings findings = {0};
-    visit_cell(p->visitor, drawn->cell, drawn->units, &findings);
+    struct result_buffer result = {0};
+    visit_cell(p->visitor, drawn->cell, drawn->units, &result);
     errands_gather(p->errands);
-    survey_add(p->survey, drawn, &findings);
-    findings_clear(&findings);
+    survey_add(p->survey, drawn, &result);
+    result_clear(&result);
     census_close_visited_cell(p->census, drawn->chance);
 }
 

@@ -28,17 +28,17 @@ void survey_close(struct survey *survey)
     free(survey->totals);
 }
 
-void survey_add(struct survey *survey, const struct drawn_cell *drawn, struct findings *findings)
+void survey_add(struct survey *survey, const struct drawn_cell *drawn, struct result_buffer *result)
 {
     struct estimator *e = survey->estimator;
     size_t width = e->stats->counter_count;
     uint64_t *counters = xcalloc(width, sizeof *counters);
     uint32_t cluster = estimator_add_cluster(e, drawn->chance, drawn->stratum);
     struct unit_record record;
-    while (findings_read(findings, &record, sizeof record) &&
-           findings_read_counters(findings, counters, width) && record.length > 0) {
+    while (result_read(result, &record, sizeof record) &&
+           result_read_counters(result, counters, width) && record.length > 0) {
         struct feature *feature = xcalloc(record.features, sizeof *feature);
-        findings_read(findings, feature, record.features * sizeof *feature);
+        result_read(result, feature, record.features * sizeof *feature);
         survey->cell = xgrow(survey->cell, survey->count, sizeof *survey->cell);
         survey->cell[survey->count] = drawn->cell;
         *APPEND(survey->observation, survey->count) =
@@ -46,11 +46,9 @@ void survey_add(struct survey *survey, const struct drawn_cell *drawn, struct fi
 
         /* Neighbours in pairs: a slow drift over the run then adds nothing to the variance, just
          * as it adds nothing to the error of evenly spread units. */
-        struct measurement measured = {record.position,
-                                       record.length,
-                                       counters,
-                                       {findings->data + findings->read, record.notes}};
-        findings->read += record.notes;
+        struct measurement measured = {
+            record.position, record.length, counters, {result->data + result->read, record.notes}};
+        result->read += record.notes;
         struct unit *unit = estimator_add(e, measured, (uint32_t)(e->unit_count / 2));
         unit->cluster = cluster;
         unit->chance = record.chance * VISIT_UNIT / VISIT_SLICE;

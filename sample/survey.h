@@ -21,7 +21,8 @@ struct survey survey_open(const struct sim *sim, struct estimator *estimator);
 void survey_close(struct survey *survey);
 
 /* Reads one visit. */
-void survey_add(struct survey *survey, const struct drawn_cell *drawn, struct findings *findings);
+void survey_add(struct survey *survey, const struct drawn_cell *drawn,
+                struct result_buffer *result);
 
 /* At the end of the pass, and again if more visits are added. */
 void survey_conclude(struct survey *survey, const struct census *census, uint64_t length);

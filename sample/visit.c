@@ -141,7 +141,7 @@ static uint32_t count_draws(struct visitor *v, double chance)
 }
 
 static void measure_unit(struct visitor *v, uint64_t slice, struct unit_record record,
-                         struct findings *findings)
+                         struct result_buffer *result)
 {
     uint64_t start = slice + VISIT_UNIT * random_below(&v->random, VISIT_SLICE / VISIT_UNIT);
     warm_to(v, start);
@@ -158,13 +158,13 @@ static void measure_unit(struct visitor *v, uint64_t slice, struct unit_record r
     record.position = measured.position;
     record.length = measured.length;
     record.notes = measured.notes.size;
-    findings_write(findings, &record, sizeof record);
-    findings_write_counters(findings, measured.counters, v->sim->stats->counter_count);
-    findings_write(findings, v->feature, record.features * sizeof *v->feature);
-    findings_write(findings, measured.notes.data, record.notes);
+    result_write(result, &record, sizeof record);
+    result_write_counters(result, measured.counters, v->sim->stats->counter_count);
+    result_write(result, v->feature, record.features * sizeof *v->feature);
+    result_write(result, measured.notes.data, record.notes);
 }
 
-void visit_cell(struct visitor *v, size_t cell, double units, struct findings *findings)
+void visit_cell(struct visitor *v, size_t cell, double units, struct result_buffer *result)
 {
     const struct stats *stats = v->sim->stats;
     stats_snapshot(stats, v->cell_start);
@@ -175,7 +175,7 @@ void visit_cell(struct visitor *v, size_t cell, double units, struct findings *f
         struct unit_record record = {.chance = chance_of_unit(v, units)};
         record.draws = count_draws(v, record.chance);
         if (record.draws > 0)
-            measure_unit(v, slice, record, findings);
+            measure_unit(v, slice, record, result);
         warm_to(v, slice + VISIT_SLICE);
         note_effort(v);
     }
@@ -183,6 +183,6 @@ void visit_cell(struct visitor *v, size_t cell, double units, struct findings *f
     stats_snapshot(stats, v->cell_end);
     for (size_t i = 0; i < stats->counter_count; i++)
         v->cell_end[i] -= v->cell_start[i];
-    findings_write(findings, &(struct unit_record){0}, sizeof(struct unit_record));
-    findings_write_counters(findings, v->cell_end, stats->counter_count);
+    result_write(result, &(struct unit_record){0}, sizeof(struct unit_record));
+    result_write_counters(result, v->cell_end, stats->counter_count);
 }

@@ -37,7 +37,7 @@ void visitor_destroy(struct visitor *visitor);
 
 /* The simulation must have reached the cell. `units` is the number expected where it is not slow.
  */
-void visit_cell(struct visitor *visitor, size_t cell, double units, struct findings *findings);
+void visit_cell(struct visitor *visitor, size_t cell, double units, struct result_buffer *result);
 
 /* A rough CPI from what warming alone can see, over the cells visited. */
 double visitor_usual_effort(const struct visitor *visitor);

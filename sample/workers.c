@@ -3,272 +3,151 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 #include "os/replay.h"
 #include "util/alloc.h"
 #include "util/host.h"
+#include "util/worker-pool.h"
 
 /* The first pass forks for a few million instructions at a time. With more memory than this,
  * copying page tables and then pages would cost it more than those do. */
 static const uint64_t BRIEF_FORK_BYTES_MAX = 256 << 20;
 
-struct slot {
-    struct findings findings; /* the instructions run at each level, then what the task writes */
-    pid_t worker;             /* zero unless one is running the task */
-    int file;                 /* in memory; where the worker leaves its findings */
-};
-
-struct pool {
+struct workers {
     struct sim *sim;
     const struct tasks *tasks;
-    struct slot *slot;
-    size_t count; /* of slots */
-    size_t first; /* the number of the task in the first slot */
-    unsigned cores, busy;
+    struct worker_pool *pool;
+    uint64_t *start; /* the position of each task that has begun */
+    size_t started, collected;
+    size_t cores;
 };
-
-static void *extend(struct findings *findings, size_t size)
-{
-    findings->size += size;
-    if (findings->size >= findings->capacity) {
-        findings->capacity = 2 * findings->size + 1;
-        findings->data = xrealloc(findings->data, findings->capacity, 1);
-    }
-    return findings->data + findings->size - size;
-}
-
-void findings_write(struct findings *findings, const void *data, size_t size)
-{
-    if (size > 0)
-        memcpy(extend(findings, size), data, size);
-}
-
-bool findings_read(struct findings *findings, void *data, size_t size)
-{
-    if (size > findings->size - findings->read)
-        return false;
-    memcpy(data, findings->data + findings->read, size);
-    findings->read += size;
-    return true;
-}
-
-enum {
-    DIGIT_BITS = 7,
-    MORE_DIGITS = 1 << DIGIT_BITS,
-};
-
-void findings_write_counters(struct findings *findings, const uint64_t *counter, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        uint64_t rest = counter[i];
-        for (; rest >= MORE_DIGITS; rest >>= DIGIT_BITS)
-            *(uint8_t *)extend(findings, 1) = (uint8_t)(rest | MORE_DIGITS);
-        *(uint8_t *)extend(findings, 1) = (uint8_t)rest;
-    }
-}
-
-bool findings_read_counters(struct findings *findings, uint64_t *counter, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        uint8_t digit = MORE_DIGITS;
-        counter[i] = 0;
-        for (unsigned shift = 0; digit & MORE_DIGITS; shift += DIGIT_BITS) {
-            if (!findings_read(findings, &digit, 1))
-                return false;
-            counter[i] |= (uint64_t)(digit % MORE_DIGITS) << shift;
-        }
-    }
-    return true;
-}
-
-void findings_clear(struct findings *findings)
-{
-    free(findings->data);
-    *findings = (struct findings){0};
-}
 
 /* Each worker comes to hold its own copy of what the guest writes, so memory can limit them. */
-static unsigned cores_to_use(const struct sim *sim)
+static size_t cores_to_use(const struct sim *sim)
 {
-    uint64_t cores = option_count(sim->options, "j");
-    uint64_t copies = host_memory_available() / 2 / max_u64(host_memory_peak(), 1);
-    return (unsigned)min_u64(host_cores_or(cores), 1 + copies);
+    return min_u64(host_cores_or(option_count(sim->options, "j")), 1 + host_room_for_workers());
 }
 
-static void run_task(struct pool *pool, size_t task)
+static pid_t fork_view(void *self)
 {
-    struct sim *sim = pool->sim;
-    struct findings *findings = &pool->slot[task].findings;
+    struct sim *sim = ((struct workers *)self)->sim;
+    pid_t child = process_fork(sim->process);
+    if (child == 0)
+        sim->tick = sim->first_pass_ended = (struct callback){0};
+    return child;
+}
+
+/* The result begins with the number of instructions that the task ran at each level. */
+static void run_task(void *self, size_t task, struct result_buffer *result)
+{
+    struct workers *w = self;
+    struct sim *sim = w->sim;
     uint64_t earlier[LEVEL_COUNT];
     memcpy(earlier, sim->work, sizeof earlier);
     memset(sim->work, 0, sizeof sim->work);
 
-    extend(findings, sizeof sim->work);
-    pool->tasks->run(pool->tasks->self, pool->first + task, findings);
-    memcpy(findings->data, sim->work, sizeof sim->work);
+    result_write(result, sim->work, sizeof sim->work);
+    w->tasks->run(w->tasks->self, task, result);
+    memcpy(result->data, sim->work, sizeof sim->work);
     memcpy(sim->work, earlier, sizeof earlier);
 }
 
-static _Noreturn void be_worker(struct pool *pool, size_t task)
+static void replay_to_task(void *self, size_t task)
 {
-    const struct slot *slot = &pool->slot[task];
-    pool->sim->tick = pool->sim->first_pass_ended = (struct callback){0};
-    run_task(pool, task);
-    ssize_t written = write(slot->file, slot->findings.data, slot->findings.size);
-    _exit(sim_interrupted(pool->sim) || written != (ssize_t)slot->findings.size);
+    struct workers *w = self;
+    w->sim->passes--; /* this is no further pass, and tasks take their seeds from its number */
+    sim_restart(w->sim);
+    sim_run_to(w->sim, LEVEL_FAST, w->start[task]);
+    if (w->tasks->restore)
+        w->tasks->restore(w->tasks->self, task);
 }
 
-/* False if the host refuses another process. */
-static bool start_worker(struct pool *pool, size_t task)
+struct workers *workers_open(struct sim *sim, const struct tasks *tasks)
 {
-    struct slot *slot = &pool->slot[task];
-    slot->file = memfd_create("findings", MFD_CLOEXEC);
-    if (slot->file < 0)
-        return false;
-    pid_t worker = process_fork(pool->sim->process);
-    if (worker == 0)
-        be_worker(pool, task);
-    if (worker < 0) {
-        close(slot->file);
-        return false;
+    struct workers *w = xcalloc(1, sizeof *w);
+    *w = (struct workers){.sim = sim, .tasks = tasks};
+    w->pool = worker_pool_create((struct worker_tasks){.run = run_task,
+                                                       .fork = fork_view,
+                                                       .rewind = replay_to_task,
+                                                       .self = w,
+                                                       .warnings = sim->launch.warnings,
+                                                       .interrupted = sim->launch.interrupted});
+    return w;
+}
+
+void workers_close(struct workers *w)
+{
+    worker_pool_destroy(w->pool);
+    free(w->start);
+    free(w);
+}
+
+static void wait_for_workers(struct workers *w, size_t at_most)
+{
+    process_publish(w->sim->process);
+    worker_pool_wait(w->pool, at_most);
+}
+
+void workers_make_room(struct workers *w)
+{
+    wait_for_workers(w, w->cores - 1);
+}
+
+bool workers_start_task(struct workers *w)
+{
+    *APPEND(w->start, w->started) = w->sim->position;
+    w->cores = cores_to_use(w->sim);
+    if (w->cores > 1 && host_memory_peak() <= BRIEF_FORK_BYTES_MAX &&
+        worker_pool_fork_task(w->pool))
+        return true;
+    worker_pool_run_task(w->pool);
+    return false;
+}
+
+void workers_collect(struct workers *w)
+{
+    wait_for_workers(w, 0);
+    for (; w->collected < w->started; w->collected++) {
+        struct result_buffer *result = worker_pool_take(w->pool, w->collected);
+        uint64_t work[LEVEL_COUNT];
+        if (!result || !result_read(result, work, sizeof work))
+            continue;
+        for (int level = 0; level < LEVEL_COUNT; level++)
+            w->sim->work[level] += work[level];
+        w->tasks->collect(w->tasks->self, w->collected, result);
     }
-    slot->worker = worker;
-    pool->busy++;
-    return true;
 }
 
-static void finish_worker(struct pool *pool, struct slot *slot, int status)
+static void dispatch(struct workers *w, size_t task)
 {
-    off_t size = lseek(slot->file, 0, SEEK_END);
-    bool delivered =
-        status == 0 && size > 0 &&
-        pread(slot->file, extend(&slot->findings, (size_t)size), (size_t)size, 0) == size;
-    if (!delivered && !sim_interrupted(pool->sim))
-        fatal("a worker process %s; if memory ran out, use fewer with -j",
-              WIFSIGNALED(status) ? "was killed" : "failed");
-    close(slot->file);
-    slot->worker = 0;
-    pool->busy--;
-}
-
-/* False if no worker has finished, or the wait was interrupted. */
-static bool reap_worker(struct pool *pool, int flags)
-{
-    int status;
-    pid_t worker = waitpid(-1, &status, flags);
-    for (size_t task = 0; worker > 0 && task < pool->count; task++)
-        if (pool->slot[task].worker == worker)
-            finish_worker(pool, &pool->slot[task], status);
-    return worker > 0;
-}
-
-static void wait_for_workers(struct pool *pool, unsigned at_most)
-{
-    process_publish(pool->sim->process);
-    while (pool->busy > at_most && !sim_interrupted(pool->sim))
-        reap_worker(pool, 0);
-    while (pool->busy > 0 && reap_worker(pool, WNOHANG))
-        continue;
-}
-
-void pool_make_room(struct pool *pool)
-{
-    wait_for_workers(pool, pool->cores - 1);
-}
-
-static void dispatch(struct pool *pool, size_t task)
-{
-    const struct task *list = pool->tasks->task;
-    bool last = task + 1 == pool->tasks->count;
+    const struct task *list = w->tasks->task;
+    bool last = task + 1 == w->tasks->count;
     /* Having run a task, the simulation could not go back to the start of one that overlaps it. */
     bool must_fork = !last && list[task + 1].start < list[task].end;
 
-    sim_run_to(pool->sim, LEVEL_FAST, list[task].start);
-    pool_make_room(pool);
-    if (sim_interrupted(pool->sim))
+    sim_run_to(w->sim, LEVEL_FAST, list[task].start);
+    workers_make_room(w);
+    if (sim_interrupted(w->sim))
         return;
-    bool core_idle = pool->busy + 1 < pool->cores && !last;
-    if ((must_fork || core_idle) && start_worker(pool, task))
+    *APPEND(w->start, w->started) = w->sim->position;
+    bool core_idle = worker_pool_busy(w->pool) + 1 < w->cores && !last;
+    if ((must_fork || core_idle) && worker_pool_fork_task(w->pool))
         return;
     if (must_fork)
         fatal("cannot start a worker process: %s; raise the limit (ulimit -u)", strerror(errno));
-    run_task(pool, task);
-}
-
-static void collect(struct pool *pool, size_t task)
-{
-    struct findings *findings = &pool->slot[task].findings;
-    uint64_t work[LEVEL_COUNT] = {0};
-    findings_read(findings, work, sizeof work);
-    for (int level = 0; level < LEVEL_COUNT; level++)
-        pool->sim->work[level] += work[level];
-    pool->tasks->collect(pool->tasks->self, pool->first + task, findings);
-}
-
-static void empty_slots(struct pool *pool)
-{
-    for (struct slot *slot = pool->slot; slot < pool->slot + pool->count; slot++) {
-        if (slot->worker) {
-            kill(slot->worker, SIGKILL);
-            waitpid(slot->worker, NULL, 0);
-            close(slot->file);
-        }
-        findings_clear(&slot->findings);
-    }
-    free(pool->slot);
-    pool->first += pool->count;
-    pool->slot = NULL;
-    pool->count = pool->busy = 0;
+    worker_pool_run_task(w->pool);
 }
 
 bool workers_run(struct sim *sim, const struct tasks *tasks)
 {
-    struct pool pool = {
-        .sim = sim, .tasks = tasks, .count = tasks->count, .cores = cores_to_use(sim)};
-    pool.slot = xcalloc(tasks->count, sizeof *pool.slot);
+    struct workers *w = workers_open(sim, tasks);
+    w->cores = cores_to_use(sim);
     for (size_t task = 0; task < tasks->count; task++)
-        dispatch(&pool, task);
-    wait_for_workers(&pool, 0);
-
+        dispatch(w, task);
+    wait_for_workers(w, 0);
     bool complete = !sim_interrupted(sim);
-    for (size_t task = 0; task < tasks->count && complete; task++)
-        collect(&pool, task);
-    empty_slots(&pool);
+    if (complete)
+        workers_collect(w);
+    workers_close(w);
     return complete;
-}
-
-struct pool *pool_open(struct sim *sim, const struct tasks *tasks)
-{
-    struct pool *pool = xcalloc(1, sizeof *pool);
-    *pool = (struct pool){.sim = sim, .tasks = tasks};
-    return pool;
-}
-
-void pool_close(struct pool *pool)
-{
-    empty_slots(pool);
-    free(pool);
-}
-
-bool pool_start_task(struct pool *pool)
-{
-    *APPEND(pool->slot, pool->count) = (struct slot){0};
-    pool->cores = cores_to_use(pool->sim);
-    if (pool->cores > 1 && host_memory_peak() <= BRIEF_FORK_BYTES_MAX &&
-        start_worker(pool, pool->count - 1))
-        return true;
-    run_task(pool, pool->count - 1);
-    return false;
-}
-
-void pool_collect(struct pool *pool)
-{
-    wait_for_workers(pool, 0);
-    for (size_t task = 0; task < pool->count; task++)
-        if (pool->slot[task].findings.size > 0)
-            collect(pool, task);
-    empty_slots(pool);
 }

@@ -13,7 +13,7 @@ struct remarks {
     uint64_t hurried_cycles; /* the unit's after less warming, if the point was checked */
 };
 
-/* One block of memory, to be sent through a pipe. */
+/* One block of memory, for a worker to hand back. */
 struct played {
     uint64_t position, unit, detailed, warmed;
     bool checked;

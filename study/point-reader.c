@@ -8,7 +8,7 @@
 #include "sample/allowance.h"
 #include "sample/comparison.h"
 #include "sample/pairs.h"
-#include "study/point-crew.h"
+#include "study/point-workers.h"
 #include "util/alloc.h"
 #include "util/host.h"
 #include "util/text.h"
@@ -133,14 +133,13 @@ static void converge(struct reading *r, bool to_the_end)
     const struct library *library = r->player->library;
     uint64_t cores = option_count(r->job->options, "j");
     size_t affordable = ROW_BYTES_MAX / (r->player->stats->counter_count * sizeof(float));
-    struct crew *crew = crew_start(r->player, (unsigned)host_cores_or(cores));
+    struct point_workers *workers = point_workers_start(r->player, &r->job->launch, cores);
     while (r->played < min_u64(library->count, affordable) && !interrupted(r)) {
         /* Each look goes over the whole sample, so the looks grow rarer. */
         size_t next_look = min_u64(r->played + r->played / 16 + 1, library->count);
-        while ((r->played < next_look || r->played % library->strata != 0) && !interrupted(r)) {
-            crew_play_next(crew);
-            take_point(r);
-        }
+        while ((r->played < next_look || r->played % library->strata != 0) && !interrupted(r))
+            if (point_workers_play_next(workers))
+                take_point(r);
         conclude(r);
         struct estimate estimate = goal(r);
         show(r, estimate);
@@ -148,7 +147,7 @@ static void converge(struct reading *r, bool to_the_end)
             (estimate_error(estimate) <= r->target || at_floor(r, estimate)))
             break;
     }
-    crew_stop(crew);
+    point_workers_stop(workers);
     if (r->on_terminal && r->shown > 0)
         fputc('\n', stderr);
     conclude(r);

@@ -3,47 +3,37 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <sys/prctl.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
-#include "os/watchdog.h"
 #include "report/progress.h"
 #include "report/template.h"
 #include "sample/ranking.h"
-#include "sample/workers.h"
 #include "study/clash.h"
 #include "study/roles.h"
 #include "util/alloc.h"
 #include "util/host.h"
+#include "util/worker-pool.h"
 
-struct worker {
-    pid_t pid; /* zero unless it is running */
-    int file;  /* in memory; where it leaves its findings */
-    struct findings findings;
-};
-
+/* Task number N runs design number N + 1. */
 struct reruns {
     const struct smp_sampler *first;
     const struct design *design;
-    struct worker *worker; /* one for each design */
-    size_t count, busy, done;
-    unsigned at_once, cores_each; /* of the host */
+    size_t count;
+    unsigned cores_each; /* of the host */
     struct meter *meter;
 };
 
-/* Findings are the run's own fields, its warnings up to an empty one, and then its statistics. */
+/* A result holds the run's own fields, its warnings and then its notes, each up to an empty one,
+ * and then its statistics. */
 
-static void write_text(struct findings *findings, const char *text)
+static void write_text(struct result_buffer *result, const char *text)
 {
-    findings_write(findings, text, strlen(text) + 1);
+    result_write(result, text, strlen(text) + 1);
 }
 
-static const char *read_text(struct findings *findings)
+static const char *read_text(struct result_buffer *result)
 {
-    const char *text = findings->data + findings->read;
-    findings->read += strlen(text) + 1;
+    const char *text = result->data + result->read;
+    result->read += strlen(text) + 1;
     return text;
 }
 
@@ -52,51 +42,51 @@ static bool is_kept(const struct reruns *r, const struct statistic *statistic)
     return r->count <= DESIGNS_IN_FULL_MAX || fleet_keeps(statistic);
 }
 
-static void write_messages(struct findings *findings, const struct messages *messages)
+static void write_messages(struct result_buffer *result, const struct messages *messages)
 {
     for (size_t i = 0; i < messages->count; i++)
-        write_text(findings, messages->text[i]);
-    write_text(findings, "");
+        write_text(result, messages->text[i]);
+    write_text(result, "");
 }
 
-static void write_findings(const struct reruns *r, const struct results *results,
-                           const struct warnings *warnings, struct findings *findings)
+static void write_result(const struct reruns *r, const struct results *results,
+                         const struct warnings *warnings, struct result_buffer *result)
 {
     struct separate_run run = separate_run_of(results);
-    findings_write(findings, &run, sizeof run);
-    write_messages(findings, &warnings->warnings);
-    write_messages(findings, &warnings->notes);
+    result_write(result, &run, sizeof run);
+    write_messages(result, &warnings->warnings);
+    write_messages(result, &warnings->notes);
     for (size_t i = 0; i < results->stats->count; i++) {
         const struct statistic *statistic = &results->stats->entry[i];
         if (!is_kept(r, statistic))
             continue;
-        write_text(findings, statistic->name);
-        write_text(findings, statistic->description);
-        findings_write(findings, &statistic->format, sizeof statistic->format);
-        findings_write(findings, &results->estimate[i], sizeof *results->estimate);
+        write_text(result, statistic->name);
+        write_text(result, statistic->description);
+        result_write(result, &statistic->format, sizeof statistic->format);
+        result_write(result, &results->estimate[i], sizeof *results->estimate);
     }
 }
 
-static struct separate_run read_findings(const struct reruns *r, size_t design)
+static struct separate_run read_result(const struct reruns *r, size_t design,
+                                       struct result_buffer *result)
 {
-    struct findings *findings = &r->worker[design].findings;
     struct warnings *warnings = r->first->smp->launch.warnings;
     struct separate_run run = {.true_cycles = NAN};
-    bool finished = findings_read(findings, &run, sizeof run);
+    bool finished = result_read(result, &run, sizeof run);
     run.stats = stats_create();
     run.estimate = NULL;
-    for (const char *text; finished && *(text = read_text(findings));)
+    for (const char *text; finished && *(text = read_text(result));)
         if (!messages_contain(&warnings->warnings, text))
             warn(warnings, "on design %zu (%s): %s", design + 1, r->design[design].label, text);
-    for (const char *text; finished && *(text = read_text(findings));)
+    for (const char *text; finished && *(text = read_text(result));)
         if (!messages_contain(&warnings->notes, text))
             note(warnings, "on design %zu (%s): %s", design + 1, r->design[design].label, text);
-    for (size_t count = 0; findings->read < findings->size;) {
-        const char *name = read_text(findings), *description = read_text(findings);
+    for (size_t count = 0; result->read < result->size;) {
+        const char *name = read_text(result), *description = read_text(result);
         enum stat_format format = FORMAT_REAL;
-        findings_read(findings, &format, sizeof format);
+        result_read(result, &format, sizeof format);
         struct estimate *estimate = APPEND(run.estimate, count);
-        findings_read(findings, estimate, sizeof *estimate);
+        result_read(result, estimate, sizeof *estimate);
         stats_constant(run.stats, name, description, format, estimate->value);
     }
     return run;
@@ -123,124 +113,52 @@ static struct options *options_for(const struct reruns *r, size_t design)
     return options;
 }
 
-static void run_design(const struct reruns *r, size_t design, struct findings *findings)
+static void run_design(void *self, size_t task, struct result_buffer *result)
 {
-    struct options *options = options_for(r, design);
-    struct warnings warnings = {.held = true};
+    const struct reruns *r = self;
+    struct options *options = options_for(r, task + 1);
+    /* The design borrows the study's list, to which the file layer also reports host limits. */
+    struct warnings *warnings = r->first->smp->launch.warnings, of_study = *warnings;
+    *warnings = (struct warnings){.held = true};
     struct smp_sampler sampler = smp_sampler_open_rerun(options, r->first->smp);
-    sampler.smp->launch.warnings = &warnings;
+    sampler.smp->launch.warnings = warnings;
     sampler.target = r->first->target;
     struct results results = smp_sampler_run(&sampler);
     pin_criterion(results.stats, options);
     if (!results.partial)
-        write_findings(r, &results, &warnings, findings);
+        write_result(r, &results, warnings, result);
     results_free(&results);
     smp_sampler_close(&sampler);
-    warnings_clear(&warnings);
+    warnings_clear(warnings);
+    *warnings = of_study;
     options_destroy(options);
 }
 
-/* Workers */
-
-/* SIGTERM lets it remove its files before it goes. */
-static _Noreturn void be_worker(const struct reruns *r, size_t design, pid_t parent)
+static void show_progress(void *self, size_t finished)
 {
-    struct worker *worker = &r->worker[design];
-    prctl(PR_SET_PDEATHSIG, SIGTERM);
-    if (getppid() != parent)
-        _exit(EXIT_FAILURE);
-    run_design(r, design, &worker->findings);
-    if (*r->first->smp->launch.interrupted == OVER_INSTRUCTION_LIMIT)
-        _exit(STATUS_OVER_LIMIT);
-    size_t size = worker->findings.size;
-    _exit(size == 0 || write(worker->file, worker->findings.data, size) != (ssize_t)size);
-}
-
-/* False if the host refuses another process. */
-static bool start_worker(struct reruns *r, size_t design)
-{
-    struct worker *worker = &r->worker[design];
-    worker->file = memfd_create("findings", MFD_CLOEXEC);
-    if (worker->file < 0)
-        return false;
-    pid_t parent = getpid(), child = fork();
-    if (child == 0)
-        be_worker(r, design, parent);
-    if (child < 0) {
-        close(worker->file);
-        return false;
-    }
-    worker->pid = child;
-    r->busy++;
-    return true;
-}
-
-static void finish_worker(struct reruns *r, size_t design, int status)
-{
-    struct worker *worker = &r->worker[design];
-    if (WIFEXITED(status) && WEXITSTATUS(status) == STATUS_OVER_LIMIT)
-        *r->first->smp->launch.interrupted = OVER_INSTRUCTION_LIMIT;
-    if (status != 0 && !smp_interrupted(r->first->smp))
-        fatal("the worker for design %zu (%s) %s", design + 1, r->design[design].label,
-              WIFSIGNALED(status) ? "was killed; if memory ran out, use fewer with -j"
-                                  : "failed; run that design alone to see why");
-    char part[BUFSIZ];
-    for (ssize_t size; status == 0 && (size = pread(worker->file, part, sizeof part,
-                                                    (off_t)worker->findings.size)) > 0;)
-        findings_write(&worker->findings, part, (size_t)size);
-    close(worker->file);
-    worker->pid = 0;
-    r->busy--;
-    r->done++;
-}
-
-static void wait_for_workers(struct reruns *r, size_t at_most)
-{
-    while (r->busy > at_most) {
-        meter_count(r->meter, "designs", r->done, r->count);
-        for (size_t i = 0; i < r->count && smp_interrupted(r->first->smp); i++)
-            if (r->worker[i].pid)
-                kill(r->worker[i].pid, SIGTERM);
-        int status;
-        pid_t ended = waitpid(-1, &status, 0);
-        for (size_t i = 0; i < r->count && ended > 0; i++)
-            if (r->worker[i].pid == ended)
-                finish_worker(r, i, status);
-    }
-}
-
-/* Each worker will take about the memory that the first design did. */
-static void share_host(struct reruns *r)
-{
-    uint64_t cores = host_cores_or(option_count(r->first->options, "j"));
-    uint64_t copies = host_memory_available() / 2 / max_u64(host_memory_peak(), 1);
-    r->at_once = (unsigned)max_u64(min_u64(min_u64(cores, copies), r->count - 1), 1);
-    r->cores_each = (unsigned)(cores / r->at_once);
+    const struct reruns *r = self;
+    meter_count(r->meter, "designs", 1 + finished, r->count);
 }
 
 void reruns_make(const struct smp_sampler *first, const struct design *design,
                  struct separate_run *run, size_t count)
 {
-    struct reruns r = {.first = first,
-                       .design = design,
-                       .worker = xcalloc(count, sizeof *r.worker),
-                       .count = count,
-                       .done = 1,
-                       .meter = meter_open(first->options)};
-    share_host(&r);
+    /* Each worker will take about the memory that the first design did. */
+    uint64_t cores = host_cores_or(option_count(first->options, "j"));
+    size_t workers = max_u64(min_u64(min_u64(cores, host_room_for_workers()), count - 1), 1);
+    struct reruns r = {first, design, count, (unsigned)(cores / workers),
+                       meter_open(first->options)};
+    struct worker_pool *pool =
+        worker_pool_create((struct worker_tasks){.run = run_design,
+                                                 .progress = show_progress,
+                                                 .self = &r,
+                                                 .has_files = true,
+                                                 .warnings = first->smp->launch.warnings,
+                                                 .interrupted = first->smp->launch.interrupted});
     for (size_t i = 1; i < count; i++) {
-        wait_for_workers(&r, r.at_once - 1);
-        if (smp_interrupted(first->smp) || start_worker(&r, i))
-            continue;
-        wait_for_workers(&r, 0);
-        run_design(&r, i, &r.worker[i].findings);
-        r.done++;
+        struct result_buffer *result = worker_pool_await(pool, i - 1, count - 1, workers);
+        run[i] = read_result(&r, i, result ? result : &(struct result_buffer){0});
     }
-    wait_for_workers(&r, 0);
+    worker_pool_destroy(pool);
     meter_close(r.meter);
-    for (size_t i = 1; i < count; i++) {
-        run[i] = read_findings(&r, i);
-        findings_clear(&r.worker[i].findings);
-    }
-    free(r.worker);
 }

@@ -1,41 +1,25 @@
 #include "study/screening.h"
 
-#include <errno.h>
 #include <math.h>
-#include <stdatomic.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <sys/prctl.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include "sample/ranking.h"
 #include "util/alloc.h"
 #include "util/host.h"
+#include "util/worker-pool.h"
 
-/* What a worker leaves for one design. */
-struct sheet {
-    bool done;
-    double value[]; /* for each statistic that the design keeps */
-};
-
-/* One group's turn. Each process takes the next design when it is free, and a design's result does
- * not depend on which one took it. */
-struct heat {
-    const struct screening *screen;
+/* The designs of one group. A task runs a batch of them, and its result holds the value of each
+ * statistic that they keep. */
+struct group_run {
+    struct screening *screen;
     const struct synthetic *trace;
     size_t *design, count;
-    atomic_size_t *next; /* shared between the processes, and followed by the sheets */
-    size_t sheet_size;
-    bool shows_progress;
+    size_t batch_size;
+    size_t done_before; /* designs of the earlier groups */
 };
-
-static bool interrupted(const struct screening *screen)
-{
-    return screen->launch->interrupted && *screen->launch->interrupted;
-}
 
 /* The statistics that a design keeps, with no values yet. */
 static struct stats *blank_statistics(const struct design *design, uint64_t seed, bool all)
@@ -97,98 +81,89 @@ void screening_close(struct screening *screen)
     free(screen->keeper);
 }
 
-static struct sheet *sheet_of(const struct heat *heat, size_t turn)
+static void run_design(const struct group_run *run, size_t design, struct result_buffer *result)
 {
-    return (struct sheet *)((char *)(heat->next + 1) + turn * heat->sheet_size);
-}
-
-static void run_design(const struct heat *heat, size_t turn)
-{
-    const struct screening *screen = heat->screen;
-    const struct stats *kept = screen->stats[heat->design[turn]];
+    const struct screening *screen = run->screen;
+    const struct stats *kept = screen->stats[design];
     struct machine *machine =
-        machine_create(screen->designs->design[heat->design[turn]].options, screen->launch->seed);
+        machine_create(screen->designs->design[design].options, screen->launch->seed);
     double *totals = xcalloc(machine->stats->counter_count, sizeof *totals);
-    synthetic_run(heat->trace, machine, totals);
+    synthetic_run(run->trace, machine, totals);
     for (size_t i = 0; i < machine->stats->counter_count; i++)
         totals[i] = round(totals[i]);
 
-    struct sheet *sheet = sheet_of(heat, turn);
-    for (size_t i = 0; i < kept->count; i++)
-        sheet->value[i] = stat_value(stats_find(machine->stats, kept->entry[i].name), totals);
-    sheet->done = true;
+    for (size_t i = 0; i < kept->count; i++) {
+        double value = stat_value(stats_find(machine->stats, kept->entry[i].name), totals);
+        result_write(result, &value, sizeof value);
+    }
     free(totals);
     machine_destroy(machine);
 }
 
-static void take_turns(const struct heat *heat)
+/* The index of a task's first design in the group. */
+static size_t batch_start(const struct group_run *run, size_t task)
 {
-    const struct screening *screen = heat->screen;
-    size_t turn;
-    while (!interrupted(screen) && (turn = atomic_fetch_add(heat->next, 1)) < heat->count) {
-        if (heat->shows_progress)
-            dprintf(STDERR_FILENO, "\rsim: design %zu of %zu\033[K", screen->done + turn + 1,
-                    screen->designs->count);
-        run_design(heat, turn);
+    return min_u64(task * run->batch_size, run->count);
+}
+
+static void run_batch(void *self, size_t task, struct result_buffer *result)
+{
+    const struct group_run *run = self;
+    for (size_t i = batch_start(run, task); i < batch_start(run, task + 1); i++)
+        run_design(run, run->design[i], result);
+}
+
+/* The result is null if the user interrupted the task. */
+static void collect_batch(const struct group_run *run, size_t task, struct result_buffer *result,
+                          const struct sfg *sfg)
+{
+    struct screening *screen = run->screen;
+    for (size_t i = batch_start(run, task); i < batch_start(run, task + 1); i++) {
+        struct stats *stats = screen->stats[run->design[i]];
+        for (size_t s = 0; result && s < stats->count; s++)
+            result_read(result, &stats->entry[s].constant, sizeof(double));
+        sfg_add_facts(sfg, stats);
+        if (result) {
+            screen->done++;
+            screen->detailed += screen->trace_length;
+        }
     }
-    if (heat->shows_progress)
+}
+
+static void show_progress(void *self, size_t finished)
+{
+    const struct group_run *run = self;
+    dprintf(STDERR_FILENO, "\rsim: design %zu of %zu\033[K",
+            run->done_before + min_u64(finished * run->batch_size + 1, run->count),
+            run->screen->designs->count);
+}
+
+static void run_group(struct group_run *run, const struct sfg *sfg, const struct options *options)
+{
+    const struct launch *launch = run->screen->launch;
+    bool shows_progress = option_flag(options, "progress") && isatty(STDERR_FILENO);
+    size_t workers = host_workers(option_count(options, "j"), run->count);
+    run->batch_size = worker_pool_batch_size(run->count, workers);
+    size_t tasks = (run->count + run->batch_size - 1) / run->batch_size;
+    struct worker_pool *pool =
+        worker_pool_create((struct worker_tasks){.run = run_batch,
+                                                 .progress = shows_progress ? show_progress : NULL,
+                                                 .self = run,
+                                                 .warnings = launch->warnings,
+                                                 .interrupted = launch->interrupted});
+    for (size_t task = 0; task < tasks; task++)
+        collect_batch(run, task, worker_pool_await(pool, task, tasks, workers), sfg);
+    worker_pool_destroy(pool);
+    if (shows_progress)
         dprintf(STDERR_FILENO, "\r\033[K");
 }
 
-/* A host that refuses another process only makes the study slower. */
-static pid_t start_worker(struct heat *heat)
+static void warn_of_delay(const struct group_run *run, size_t group, const struct sfg *sfg)
 {
-    pid_t parent = getpid(), worker = fork();
-    if (worker != 0)
-        return worker;
-    heat->shows_progress = false;
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
-    if (getppid() == parent)
-        take_turns(heat);
-    _exit(0);
-}
-
-static void run_heat(struct heat *heat, uint64_t cores)
-{
-    size_t workers = min_u64(host_cores_or(cores), heat->count) - 1;
-    pid_t *worker = xcalloc(workers + 1, sizeof *worker);
-    fflush(NULL);
-    for (size_t w = 0; w < workers; w++)
-        worker[w] = start_worker(heat);
-    take_turns(heat);
-
-    /* An interruption may have reached this process alone. */
-    atomic_store(heat->next, heat->count);
-    for (size_t w = 0; w < workers; w++)
-        while (worker[w] > 0 && waitpid(worker[w], NULL, 0) < 0 && errno == EINTR)
-            continue;
-    free(worker);
-
-    /* This process stands in for a worker that died, and so finds and reports the cause. */
-    for (size_t turn = 0; turn < heat->count && !interrupted(heat->screen); turn++)
-        if (!sheet_of(heat, turn)->done)
-            run_design(heat, turn);
-}
-
-static void collect(struct screening *screen, const struct heat *heat, const struct sfg *sfg)
-{
-    for (size_t turn = 0; turn < heat->count; turn++) {
-        const struct sheet *sheet = sheet_of(heat, turn);
-        struct stats *stats = screen->stats[heat->design[turn]];
-        for (size_t i = 0; sheet->done && i < stats->count; i++)
-            stats->entry[i].constant = sheet->value[i];
-        sfg_add_facts(sfg, stats);
-        screen->done += sheet->done;
-        screen->detailed += sheet->done * screen->trace_length;
-    }
-}
-
-static void warn_of_delay(const struct heat *heat, size_t group, const struct sfg *sfg)
-{
-    const struct screening *screen = heat->screen;
+    const struct screening *screen = run->screen;
     struct machine *machine = machine_create(screen->keeper[group].options, screen->launch->seed);
-    for (size_t turn = 0; turn < heat->count; turn++)
-        if (sfg_warn_of_delay(sfg, screen->designs->design[heat->design[turn]].options, machine,
+    for (size_t i = 0; i < run->count; i++)
+        if (sfg_warn_of_delay(sfg, screen->designs->design[run->design[i]].options, machine,
                               screen->launch->warnings))
             break;
     machine_destroy(machine);
@@ -198,28 +173,13 @@ void screening_run(struct screening *screen, size_t group, const struct sfg *sfg
                    const struct options *options)
 {
     struct synthetic *trace = synthetic_create(sfg, options, screen->launch->seed);
-    struct heat heat = {.screen = screen,
-                        .trace = trace,
-                        .shows_progress =
-                            option_flag(options, "progress") && isatty(STDERR_FILENO)};
-    size_t widest = 0;
-    for (size_t i = 0; i < screen->designs->count; i++) {
-        if (screen->group[i] == group) {
-            *APPEND(heat.design, heat.count) = i;
-            widest = max_u64(widest, screen->stats[i]->count);
-        }
-    }
-    warn_of_delay(&heat, group, sfg);
-    heat.sheet_size = sizeof(struct sheet) + widest * sizeof(double);
-    size_t size = sizeof *heat.next + heat.count * heat.sheet_size;
-    heat.next = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-    if (heat.next == MAP_FAILED)
-        fatal("out of host memory; raise the limit (ulimit -v)");
-
+    struct group_run run = {.screen = screen, .trace = trace, .done_before = screen->done};
+    for (size_t i = 0; i < screen->designs->count; i++)
+        if (screen->group[i] == group)
+            *APPEND(run.design, run.count) = i;
+    warn_of_delay(&run, group, sfg);
     screen->trace_length = synthetic_length(trace);
-    run_heat(&heat, option_count(options, "j"));
-    collect(screen, &heat, sfg);
-    munmap(heat.next, size);
-    free(heat.design);
+    run_group(&run, sfg, options);
+    free(run.design);
     synthetic_destroy(trace);
 }

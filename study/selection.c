@@ -29,9 +29,9 @@ static bool is_own(const struct option *option, const struct option *own)
 void selection_check_options(const struct job *job, const struct option *own, const char *method,
                              bool runs_program)
 {
-    static const char *const always[] = {"config",    "dumpconfig", "seed", "q",
-                                         "redir:sim", "nice",       "j",    "json",
-                                         "csv",       "files:log",  NULL};
+    static const char *const always[] = {"notes:omit", "config",    "dumpconfig", "seed",
+                                         "q",          "redir:sim", "nice",       "j",
+                                         "json",       "csv",       "files:log",  NULL};
     static const char *const never[] = {"html",           "v",     "i", "i:from",
                                         "clock:schedule", "power", NULL};
     struct options *detail = options_of_detail();
@@ -83,7 +83,7 @@ void selection_publish(struct job *job, const char *key, json_t *found, const js
     struct report *report = &job->report;
     if (report->csv) {
         selection_write_csv(report->csv->stream, rows);
-        output_close(report->csv);
+        output_finish(report->csv);
         report->csv = NULL;
     }
     struct results none = {

@@ -227,7 +227,7 @@ static void report_selection(struct job *job, const struct slices *s, const stru
             RESULT_FILES[i].print(files[i]->stream, c);
         else
             selection_write_csv(files[i]->stream, rows);
-        output_close(files[i]);
+        output_finish(files[i]);
         files[i] = NULL;
     }
     for (size_t i = 0; i < s->count; i++)

@@ -96,7 +96,7 @@ static void close_views(void *state, const struct results *results)
                  "cycles start where measurement does",
                  view->option);
         if (view->output && results)
-            output_close(view->output);
+            output_finish(view->output);
         else if (view->output)
             output_discard(view->output);
     }

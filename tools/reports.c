@@ -194,9 +194,9 @@ static void reports_close(void *state, const struct results *results)
     if (results && r->profiler)
         write_profile(r, results);
     if (r->series)
-        (results ? output_close : output_discard)(r->series);
+        (results ? output_finish : output_discard)(r->series);
     if (r->callgrind)
-        (results ? output_close : output_discard)(r->callgrind);
+        (results ? output_finish : output_discard)(r->callgrind);
     /* Last, as its replay unloads the libraries whose names the profile needs. */
     if (r->exporter)
         export_close(r->exporter, r->sim, &r->job->report, results);

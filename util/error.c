@@ -21,6 +21,18 @@ static void format_line(char line[MESSAGE_MAX], const char *format, va_list args
             *c = '?';
 }
 
+static int fallback_fd = -1, parent_fd = -1;
+
+void fatal_fall_back_on(int fd)
+{
+    fallback_fd = fd;
+}
+
+void fatal_send_to(int fd)
+{
+    parent_fd = fd;
+}
+
 void fatal(const char *format, ...)
 {
     char line[MESSAGE_MAX];
@@ -28,9 +40,11 @@ void fatal(const char *format, ...)
     va_start(args, format);
     format_line(line, format, args);
     va_end(args);
-    fprintf(stderr, "fatal: %s\n", line);
+    if (parent_fd >= 0)
+        dprintf(parent_fd, "%s", line);
+    else if (fprintf(stderr, "fatal: %s\n", line) < 0 || fflush(stderr) != 0 || ferror(stderr))
+        dprintf(fallback_fd, "fatal: %s\n", line);
     /* Buffered output belongs to unfinished files, or in a worker to its parent: drop it. */
-    fflush(stderr);
     _exit(1);
 }
 

@@ -7,6 +7,11 @@
 /* The user's mistake: name the cause and the fix. Prints "fatal: ..." and exits with status 1. */
 _Noreturn void fatal(const char *format, ...) PRINTF_LIKE(1, 2);
 
+/* From now on that line goes to this descriptor if standard error cannot take it. */
+void fatal_fall_back_on(int fd);
+/* In a worker process: the message alone goes to this descriptor, for the parent to report. */
+void fatal_send_to(int fd);
+
 /* Our mistake: prints "panic: ..." and aborts. No input may lead here. */
 _Noreturn void panic(const char *format, ...) PRINTF_LIKE(1, 2);
 

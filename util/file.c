@@ -11,6 +11,7 @@
 
 #include "util/alloc.h"
 #include "util/error.h"
+#include "util/lost-output.h"
 
 static char *read_bytes(const char *path, const char *what, size_t limit, size_t *size)
 {
@@ -171,16 +172,32 @@ static bool publish(const struct output *output)
     return rename(output->temporary, output->path) == 0;
 }
 
-void output_close(struct output *output)
+/* Gives zero, or an errno value. */
+static int complete(const struct output *output)
 {
     errno = 0;
-    if (fflush(output->stream) != 0 || ferror(output->stream) ||
-        (output->temporary && !publish(output))) {
-        int error = errno ? errno : EIO;
-        if (output->temporary)
-            unlink(output->temporary);
+    if (fflush(output->stream) == 0 && !ferror(output->stream) &&
+        (!output->temporary || publish(output)))
+        return 0;
+    int error = errno ? errno : EIO;
+    if (output->temporary)
+        unlink(output->temporary);
+    return error;
+}
+
+void output_close(struct output *output)
+{
+    int error = complete(output);
+    if (error)
         cannot_write(output->path, error);
-    }
+    output_discard(output);
+}
+
+void output_finish(struct output *output)
+{
+    int error = complete(output);
+    if (error)
+        output_lost(output->path, error);
     output_discard(output);
 }
 

@@ -23,6 +23,9 @@ struct output {
 struct output *output_open(const char *path);
 /* Publishes and frees it; a failed write is fatal and leaves any older file in place. */
 void output_close(struct output *output);
+/* The same for a results file on which nothing else depends: after a failed write the run goes on,
+ * and fails at its end. */
+void output_finish(struct output *output);
 void output_discard(struct output *output);
 
 #endif

@@ -138,7 +138,7 @@ void regions_report(struct tour *tour)
         return;
     if (whole) {
         write_file(tour, tour->file->stream);
-        output_close(tour->file);
+        output_finish(tour->file);
     } else {
         warn(tour->smp->launch.warnings, "%s was not written, as the run was interrupted",
              tour->file->path);

@@ -5,8 +5,8 @@
 
 #include "sample/comparison.h"
 #include "sample/pairs.h"
-#include "sample/workers.h"
 #include "util/random.h"
+#include "util/result-buffer.h"
 
 enum {
     UNIT = 1000,
@@ -174,13 +174,13 @@ TEST(counters_of_any_size_survive_the_journey_from_a_worker)
 {
     const uint64_t sent[] = {0, 127, 128, 16383, 16384, UINT64_MAX};
     uint64_t received[COUNT_OF(sent)];
-    struct findings findings = {0};
-    findings_write_counters(&findings, sent, COUNT_OF(sent));
-    assert_int_equal(findings.size, 1 + 1 + 2 + 2 + 3 + 10);
-    assert_true(findings_read_counters(&findings, received, COUNT_OF(sent)));
+    struct result_buffer result = {0};
+    result_write_counters(&result, sent, COUNT_OF(sent));
+    assert_int_equal(result.size, 1 + 1 + 2 + 2 + 3 + 10);
+    assert_true(result_read_counters(&result, received, COUNT_OF(sent)));
     assert_memory_equal(sent, received, sizeof sent);
-    assert_false(findings_read_counters(&findings, received, 1));
-    findings_clear(&findings);
+    assert_false(result_read_counters(&result, received, 1));
+    result_clear(&result);
 }
 
 int main(void)
