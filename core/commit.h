@@ -9,7 +9,7 @@
 static ALWAYS_INLINE bool write_store(struct core *core, struct entry *store, bool plain,
                                       bool on_chip)
 {
-    if (unlikely(store_buffer_is_full(core))) {
+    if (unlikely(plain && !on_chip ? stores_are_held(core) : store_buffer_is_full(core))) {
         store->cause = (uint8_t)core->lsq.buffer_cause;
         return false;
     }

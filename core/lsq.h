@@ -81,11 +81,16 @@ static inline void lsq_squash(struct lsq *lsq, const struct entry *entry, seq_t 
     }
 }
 
+static inline bool stores_are_held(const struct core *core)
+{
+    return core->lsq.held_until > core->now;
+}
+
 static inline bool store_buffer_is_full(const struct core *core)
 {
     return (unlikely(core->config.store_buffer) &&
             core->lsq.buffer[core->lsq.buffer_next] > core->now) ||
-           core->lsq.held_until > core->now;
+           stores_are_held(core);
 }
 
 /* Also sets what is to blame for it. */
@@ -117,13 +122,10 @@ static inline void hold_if_contended(struct core *core, struct access access)
 
 /* Nothing else limits the stores of a machine with no store buffer. One that finds the queues for
  * MSHRs or bandwidth full keeps later stores back until there is room. */
-static inline void hold_if_queues_are_full(struct core *core, struct entry *store,
-                                           struct access access)
+static __attribute__((noinline, cold, unused)) void
+hold_until_queues_have_room(struct core *core, struct entry *store, struct access access)
 {
-    uint32_t backlog_max = core->hierarchy->memory.backlog_max;
-    if (likely(access.latency <= backlog_max) || core->config.store_buffer)
-        return;
-    core->lsq.held_until = core->now + access.latency - backlog_max;
+    core->lsq.held_until = core->now + access.latency - core->hierarchy->memory.backlog_max;
     core->lsq.buffer_cause = blame_access(core, store, access);
 }
 
@@ -148,7 +150,9 @@ static ALWAYS_INLINE void lsq_write(struct core *core, struct entry *store, bool
         access = hierarchy_store(core->hierarchy, store->pc, store->address, core->now);
     else if (core->source->script_access)
         access = core->source->script_access(core->source, store->pc, core->now);
-    hold_if_queues_are_full(core, store, access);
+    if (unlikely(access.latency > core->hierarchy->memory.backlog_max) &&
+        !core->config.store_buffer)
+        hold_until_queues_have_room(core, store, access);
     if (!on_chip && (plain || (!core->config.store_buffer && !core->observer)))
         return;
     bool is_last = core->now + access.latency > lsq->buffer_drained_at;

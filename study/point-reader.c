@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "sample/allowance.h"
+#include "sample/backlog.h"
 #include "sample/comparison.h"
 #include "sample/pairs.h"
 #include "study/point-workers.h"
@@ -254,6 +255,7 @@ static int report(const struct reading *r, double seconds, const struct program_
         add_facts(player->library, fleet->member[i].machine->stats);
         withhold_write_back_intervals(player, i);
     }
+    backlog_check_fleet(r->estimator, fleet, r->job->launch.warnings);
     comparison_declare(fleet);
     results_evaluate(&results, player->library->length, seconds);
     if (fleet->member[0].design.label)

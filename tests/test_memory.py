@@ -36,7 +36,8 @@ def test_write_backs_take_their_share_of_the_bandwidth():
 
 def test_a_sample_sees_the_cost_of_limited_stores():
     # Four instructions take the 32 cycles for which a block holds the one MSHR.
-    run = sim(*SMALL_SAMPLE.split(), "-cache:dl1mshrs", 1, *WIDE_BLOCKS.split(), loop(STORES, iterations=100000))
+    options = f"{SMALL_SAMPLE} -cache:dl1mshrs 1 {WIDE_BLOCKS}"
+    run = sim(*options.split(), loop(STORES, iterations=100000))
     assert run.stats["sim_CPI"] == pytest.approx(32 / 4, rel=0.01)
 
 
@@ -44,8 +45,8 @@ def test_a_sample_warns_of_stores_that_nothing_holds_back():
     # The stores share one set of four ways, and a block takes 42 + 2 * 3 = 48 cycles. So each adds
     # 48 / 4 cycles to the queue that the last load waits for: 12 cycles for 6 instructions.
     machine = "-cache:dl2 none -cache:il2 none -mem:lat 42 2".split()
-    columns = ("add a1,s2,a2; sd a0,0(a1); add a2,a2,a3; and a2,a2,a4; addi s3,s3,-1; bnez s3,loop; "
-               "li a1,4096; add a1,a1,s2; ld a0,0(a1); li s3,1")
+    columns = ("add a1,s2,a2; sd a0,0(a1); add a2,a2,a3; and a2,a2,a4; addi s3,s3,-1; "
+               "bnez s3,loop; li a1,4096; add a1,a1,s2; ld a0,0(a1); li s3,1")
     program = loop(columns, "li a3,0x10000; li a4,0x7fffff", iterations=60000)
     exact = sim("-sample", "none", *machine, program)
     sampled = sim(*SMALL_SAMPLE.split(), *machine, program)
@@ -69,7 +70,8 @@ THREE_LEVELS = ("-cache:dl1 dl1:64:64:8:l -cache:dl2 ul2:64:64:1:l -cache:dl3 ul
 def test_write_backs_and_their_reads_are_not_demand_accesses(name, options):
     """Every write-back misses the small second level, which then reads the block again."""
     blocks = 50000
-    stats = sim(*THREE_LEVELS.split(), *options.split(), loop(STORES, iterations=blocks), name=name).stats
+    program = loop(STORES, iterations=blocks)
+    stats = sim(*THREE_LEVELS.split(), *options.split(), program, name=name).stats
     for cache in ("dl1", "ul2", "ul3"):
         assert stats[cache + ".demand_accesses"] == pytest.approx(blocks, rel=0.002)
         assert stats[cache + ".demand_misses"] == pytest.approx(blocks, rel=0.002)
@@ -91,8 +93,8 @@ CHAIN = "ld a0,0(s2); add s2,s2,a0; addi s2,s2,64"
 @pytest.mark.parametrize("work, late", [("", 1), ("; li a1,1; div s2,s2,a1; div s2,s2,a1", 0)])
 def test_a_prefetch_is_late_unless_other_work_hides_it(work, late):
     """Two divisions take 40 cycles, which is longer than memory does."""
-    stats = detail(loop(CHAIN + work), "-issue:wrongpath false -prefetcher next_line -tlb:dtlb none "
-                   "-cache:dl1mshrs 1 " + WIDE_BLOCKS)
+    options = "-issue:wrongpath false -prefetcher next_line -tlb:dtlb none -cache:dl1mshrs 1 "
+    stats = detail(loop(CHAIN + work), options + WIDE_BLOCKS)
     assert (stats["dl1.demand_misses"], stats["dl1.prefetch_useful"]) == (1, 1999)
     assert stats["dl1.prefetch_coverage"] == 1999 / 2000
     assert stats["dl1.prefetch_late"] == pytest.approx(1999 * late, abs=1)

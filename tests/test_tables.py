@@ -89,9 +89,11 @@ def test_an_impossible_table_is_refused_with_the_fix(options, words):
     sim(*options.split(), guest("cold")).assert_fatal(*words)
 
 
-@pytest.mark.parametrize("names", ["l lru LRU", "f fifo", "r random rand", "p plru", "s rrip srrip"])
+@pytest.mark.parametrize("names", [
+    "l lru LRU", "f fifo", "r random rand", "p plru", "s rrip srrip"])
 def test_a_policy_is_the_same_under_each_of_its_names(names):
-    first, *others = (measure("calls", f"-cache:il1 il1:1:8:4:{name}", count=5000) for name in names.split())
+    first, *others = (measure("calls", f"-cache:il1 il1:1:8:4:{name}", count=5000)
+                      for name in names.split())
     assert all(other == first for other in others)
 
 
