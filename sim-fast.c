@@ -29,11 +29,11 @@ struct fast {
     struct blocks *blocks;
     struct interp *interp;
     struct interp *gap_interp; /* under -roi: one that never tallies */
-    bool warms_gaps;
-    struct jit *jit;        /* null where the interpreter runs everything */
-    const char *why_no_jit; /* if one was wanted, until that has been noted */
-    struct tally tally;     /* zero when there is none */
-    struct watch stops;     /* likewise */
+    bool warms_gap;            /* what roi_warms_gaps() said as this part of the gap began */
+    struct jit *jit;           /* null where the interpreter runs everything */
+    const char *why_no_jit;    /* if one was wanted, until that has been noted */
+    struct tally tally;        /* zero when there is none */
+    struct watch stops;        /* likewise */
     const struct trace_sink *sink;
     struct trace trace;
     const struct block *block[STRETCH + BLOCK_MAX];
@@ -68,10 +68,8 @@ struct fast *fast_create(struct process *process, enum engine engine)
     fast->process = process;
     fast->blocks = fast_blocks_create(process);
     fast->interp = interp_create(process->memory, fast->blocks);
-    if (process->roi) {
+    if (process->roi)
         fast->gap_interp = interp_create(process->memory, fast->blocks);
-        fast->warms_gaps = roi_warms_gaps(process->roi);
-    }
     if (engine == ENGINE_JIT)
         fast->jit = jit_create(process->memory, fast->blocks, &fast->why_no_jit);
     if (jit_is_built ||
@@ -199,6 +197,18 @@ void fast_service(struct fast *fast, enum trap trap)
     }
 }
 
+/* A gap may have parts that warm the tables and parts that do not. */
+static bool in_same_part_of_gap(const struct fast *fast)
+{
+    return !roi_inside(fast->process) && roi_warms_gaps(fast->process->roi) == fast->warms_gap;
+}
+
+static bool can_go_on(const struct process *process)
+{
+    const volatile sig_atomic_t *interrupted = process->launch.interrupted;
+    return process_running(process) && !(interrupted && *interrupted);
+}
+
 /* Runs for as long as it stays on one side of the edge of a region. */
 static uint64_t run_while(struct fast *fast, bool inside, uint64_t count,
                           const struct trace_sink *sink)
@@ -207,7 +217,7 @@ static uint64_t run_while(struct fast *fast, bool inside, uint64_t count,
     uint64_t start = process->icount;
     fast->sink = sink;
     while (process_running(process) && process->icount - start < count &&
-           roi_inside(process) == inside) {
+           (inside ? roi_inside(process) : in_same_part_of_gap(fast))) {
         blocks_sync(fast->blocks);
         uint64_t left = at_watched(fast) ? 1 : count - (process->icount - start);
         struct executed progress =
@@ -220,34 +230,38 @@ static uint64_t run_while(struct fast *fast, bool inside, uint64_t count,
     return process->icount - start;
 }
 
-static void run_gap(struct fast *fast, const struct trace_sink *sink)
+static void run_part_of_gap(struct fast *fast, const struct trace_sink *sink)
 {
-    const struct process *process = fast->process;
-    const volatile sig_atomic_t *interrupted = process->launch.interrupted;
     struct interp *interp = fast->interp;
     struct tally tally = fast->tally;
     fast->interp = fast->gap_interp;
     fast->tally = (struct tally){0};
-    while (process_running(process) && !roi_inside(process) && !(interrupted && *interrupted))
+    while (can_go_on(fast->process) && in_same_part_of_gap(fast))
         run_while(fast, false, GAP_STRIDE, sink);
     fast->interp = interp;
     fast->tally = tally;
 }
 
-void fast_cross_gap(struct fast *fast, const struct trace_sink *sink, const struct stats *stats)
+static void warm_part_of_gap(struct fast *fast, const struct trace_sink *sink,
+                             const struct stats *stats)
 {
-    if (roi_inside(fast->process))
-        return;
-    if (!sink || !fast->warms_gaps) {
-        run_gap(fast, NULL);
-        return;
-    }
     uint64_t *before = xcalloc(stats->counter_count, sizeof *before);
     stats_snapshot(stats, before);
-    run_gap(fast, sink);
+    run_part_of_gap(fast, sink);
     for (size_t i = 0; i < stats->counter_count; i++)
         *stats->counter[i] = before[i];
     free(before);
+}
+
+void fast_cross_gap(struct fast *fast, const struct trace_sink *sink, const struct stats *stats)
+{
+    while (!roi_inside(fast->process) && can_go_on(fast->process)) {
+        fast->warms_gap = roi_warms_gaps(fast->process->roi);
+        if (sink && fast->warms_gap)
+            warm_part_of_gap(fast, sink, stats);
+        else
+            run_part_of_gap(fast, NULL);
+    }
 }
 
 uint64_t fast_run(struct fast *fast, uint64_t count, const struct trace_sink *sink)
@@ -262,11 +276,9 @@ uint64_t fast_run(struct fast *fast, uint64_t count, const struct trace_sink *si
 struct process *fast_look_ahead(struct process *process, enum engine engine,
                                 struct period_plan *plan)
 {
-    const volatile sig_atomic_t *interrupted = process->launch.interrupted;
     struct fast *fast = fast_create(process, engine);
     roi_set_plan(process->roi, plan);
-    while (process_running(process) && roi_left_to_plan(process->roi) > 0 &&
-           !(interrupted && *interrupted))
+    while (can_go_on(process) && roi_left_to_plan(process->roi) > 0)
         fast_run(fast, min_u64(roi_left_to_plan(process->roi), GAP_STRIDE), NULL);
     roi_finish_plan(process->roi);
     fast_destroy(fast);

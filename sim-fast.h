@@ -20,8 +20,8 @@ void fast_destroy(struct fast *fast);
  * Under -roi it first skips to a region, unless it is in one, and stops where that ends. */
 uint64_t fast_run(struct fast *fast, uint64_t count, const struct trace_sink *sink);
 
-/* Under -roi, runs up to the next region, the end or an interruption. Nothing is tallied. With
- * -roi:warm the sink, if any, sees it all, and the counters of `stats` are then put back. */
+/* Under -roi, runs up to the next region, the end or an interruption. Nothing is tallied. The
+ * sink, if any, sees what roi_warms_gaps() picks, and the counters of `stats` are then put back. */
 void fast_cross_gap(struct fast *fast, const struct trace_sink *sink, const struct stats *stats);
 
 /* Makes the plan of gem5's periods in a fast pass. It destroys the process, and returns a replay

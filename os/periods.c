@@ -101,6 +101,7 @@ void periods_meet(struct periods *periods, const struct process *process, uint32
     periods->follows_reset = word != M5_DUMP_STATS;
     periods->start = process->icount + 1;
     periods->number++;
+    periods->is_warm_up = word == M5_RESET_STATS && !periods_measuring(periods);
 }
 
 void periods_finish_plan(struct periods *periods, const struct process *process)

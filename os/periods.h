@@ -25,6 +25,7 @@ struct periods {
     uint64_t number;          /* of the current period, from 0 */
     uint64_t start;           /* the count of instructions when it began */
     bool follows_reset;       /* it began with a reset, or with a dump and a reset */
+    bool is_warm_up;          /* it began with m5_reset_stats, and is not measured */
     bool dumped;              /* some period has been closed */
     uint64_t closed_length;   /* of all those that have */
 };

@@ -45,6 +45,7 @@ struct addresses {
 
 struct roi {
     struct process *process;
+    bool warms_all_gaps;
     bool lacks_state; /* it began at a checkpoint that does not say which regions are open */
 
     /* By markers. */
@@ -239,6 +240,10 @@ uint64_t roi_left_to_plan(const struct roi *roi)
 void roi_finish_plan(struct roi *roi)
 {
     periods_finish_plan(&roi->periods, roi->process);
+    if (periods_in_use(&roi->periods) && !roi->warms_all_gaps)
+        note(process_warnings(roi->process),
+             "unlike in gem5, code before m5_reset_stats warms no cache or predictor unless it "
+             "follows another such call; add -roi:warm to warm them everywhere");
     if (roi->met_marker && periods_in_use(&roi->periods))
         note(process_warnings(roi->process),
              "the program resets or dumps its statistics, so those periods are the regions, and "
@@ -321,6 +326,7 @@ struct roi *roi_create(struct process *process)
     roi->periods.start = process->icount;
     if (process->icount > 0)
         restore(roi);
+    roi->warms_all_gaps = option_flag(options, "roi:warm");
     roi->looks_ahead = !function && periods_in_code(process->memory);
     if (function && !is_entry(roi, process->hart->pc) && roi->entries.count == 0 &&
         !process->kernel.image.interpreter_end)
@@ -349,7 +355,7 @@ bool roi_watches(struct roi *roi, addr_t pc, uint32_t word)
 
 bool roi_warms_gaps(const struct roi *roi)
 {
-    return option_flag(roi->process->options, "roi:warm");
+    return roi->warms_all_gaps || roi->periods.is_warm_up;
 }
 
 bool roi_follow(struct roi *roi)

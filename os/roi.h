@@ -19,7 +19,8 @@ void roi_destroy(struct roi *roi);
  * run changes, the memory's code_epoch moves. */
 bool roi_watches(struct roi *roi, addr_t pc, uint32_t word);
 
-/* -roi:warm. */
+/* Whether the code outside the regions warms the tables at this point: with -roi:warm, and between
+ * two of gem5's resets. The answer changes only at a watched instruction. */
 bool roi_warms_gaps(const struct roi *roi);
 
 /* For roi_inside(). */

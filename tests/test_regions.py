@@ -102,6 +102,15 @@ def test_the_look_ahead_repeats_no_output(words):
     assert (run.stdout, run.status, len(lengths(run))) == (b"x", 7, 1)
 
 
+@pytest.mark.parametrize("words", [["sim-cache"], ["sim-outorder"], ["sim-outorder", "-cores", "2"]],
+                         ids=" ".join)
+def test_a_period_between_two_resets_warms_the_caches(words):
+    before, between = "ld t0,-512(sp)", "ld t0,-256(sp)"
+    steps = before, RESET, between, RESET, before, between, DUMP
+    stats = sim(*words[1:], "-roi", program(*steps), name=words[0]).stats
+    assert (stats["dl1.accesses"], stats["dl1.misses"]) == (2, 1)
+
+
 def test_operations_that_return_a_value():
     arguments = "; ".join(f"li a{i},{1 << i}" for i in range(7))
     assert sim(program(arguments, m5(0x23), LEAVE)).status == 63

@@ -311,22 +311,28 @@ static void record_region(struct smp *smp, uint64_t number)
     regions_record(regions, driver->grown, driver->slept - driver->slept_outside);
 }
 
+static enum level level_in_gap(const struct smp *smp, enum level level)
+{
+    return level != LEVEL_FAST && roi_warms_gaps(roi_of(smp)) ? LEVEL_WARM : LEVEL_FAST;
+}
+
 /* Under -roi the window is the regions, end to end. No counter shows what happens between them. */
 static void cross_gap(struct smp *smp)
 {
     struct driver *driver = smp->driver;
-    bool warms = smp->level != LEVEL_FAST && roi_warms_gaps(roi_of(smp));
     enum level level = smp->level;
     uint64_t number = roi_number(roi_of(smp));
-    set_level(smp, warms ? LEVEL_WARM : LEVEL_FAST);
+    set_level(smp, level_in_gap(smp, level));
     record_region(smp, number);
     set_watching(smp, false);
     derive_counters(smp);
     stats_snapshot(smp->stats, driver->before_gap);
     struct span start = total(smp);
     cycle_t slept = driver->slept;
-    while (can_go_on(smp) && !in_region(smp))
+    while (can_go_on(smp) && !in_region(smp)) {
+        set_level(smp, level_in_gap(smp, level));
         step(smp, UNLIMITED, UNLIMITED);
+    }
 
     struct span gap = span_less(total(smp), start);
     driver->origin = (struct span){driver->origin.insns + gap.insns, driver->origin.work + gap.work,
