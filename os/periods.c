@@ -40,6 +40,8 @@ void periods_set_plan(struct periods *periods, struct period_plan *plan)
     periods->plan = plan;
     while (!plan->made && plan->count < periods->number) /* these came before a checkpoint */
         plan_append(plan, false);
+    /* A checkpoint may lie within a warm-up. */
+    periods->is_warm_up = periods->follows_reset && !periods_measuring(periods);
 }
 
 bool periods_planning(const struct periods *periods)

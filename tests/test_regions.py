@@ -93,8 +93,9 @@ def test_the_window_cuts_periods_and_stops_an_endless_program(words):
     assert lengths(run) == [33, 34, 33]
 
 
-@pytest.mark.parametrize("words", [["sim-profile", "-all"], ["sim-outorder", "-pcstat", "sim_cycle"],
-                                   ["sim-outorder", "-cores", "2"]], ids=" ".join)
+@pytest.mark.parametrize("words", [
+    ["sim-profile", "-all"], ["sim-outorder", "-pcstat", "sim_cycle"],
+    ["sim-outorder", "-cores", "2"]], ids=" ".join)
 def test_the_look_ahead_repeats_no_output(words):
     write = "li t0,'x'; sb t0,-8(sp); li a0,1; addi a1,sp,-8; li a2,1; li a7,64; ecall; li a1,0"
     run = sim(*words[1:], "-roi", program(write, "li a0,0", RESET, 10, DUMP, "li a0,7", LEAVE),
@@ -102,8 +103,8 @@ def test_the_look_ahead_repeats_no_output(words):
     assert (run.stdout, run.status, len(lengths(run))) == (b"x", 7, 1)
 
 
-@pytest.mark.parametrize("words", [["sim-cache"], ["sim-outorder"], ["sim-outorder", "-cores", "2"]],
-                         ids=" ".join)
+@pytest.mark.parametrize("words", [
+    ["sim-cache"], ["sim-outorder"], ["sim-outorder", "-cores", "2"]], ids=" ".join)
 def test_a_period_between_two_resets_warms_the_caches(words):
     before, between = "ld t0,-512(sp)", "ld t0,-256(sp)"
     steps = before, RESET, between, RESET, before, between, DUMP
