@@ -236,8 +236,7 @@ static void read_pages(const struct codec *c, const struct memory *memory,
 static void exchange_pages(const struct codec *c, struct memory *memory,
                            const struct region *region)
 {
-    if (!memory_unlock(memory, region->start, region->end - region->start))
-        fatal("the host refuses the memory that a checkpoint needs; raise `ulimit -v`");
+    memory_unlock(memory, region->start, region->end - region->start);
     (c->reading ? read_pages : write_pages)(c, memory, region);
     memory_lock(memory, region->start, region->end - region->start);
 }

@@ -153,8 +153,7 @@ static bool force_store(struct memory *memory, addr_t address, const void *data,
         return false;
     addr_t start = address & -GUEST_PAGE_SIZE;
     uint64_t length = (address + size - start + GUEST_PAGE_SIZE - 1) & -GUEST_PAGE_SIZE;
-    if (!memory_unlock(memory, start, length))
-        return false;
+    memory_unlock(memory, start, length);
     memcpy(memory_host(memory, address), data, size);
     memory_lock(memory, start, length);
     return true;

@@ -50,8 +50,9 @@ static bool peek_page(struct memory *memory, addr_t address, uint8_t *page)
     if (memory_read(memory, address, page, GUEST_PAGE_SIZE))
         return true;
     const struct region *region = memory_region(memory, address);
-    if (!region || !region->backed || !memory_unlock(memory, address, GUEST_PAGE_SIZE))
+    if (!region || !region->backed)
         return false;
+    memory_unlock(memory, address, GUEST_PAGE_SIZE);
     memcpy(page, memory_host(memory, address), GUEST_PAGE_SIZE);
     memory_lock(memory, address, GUEST_PAGE_SIZE);
     return true;

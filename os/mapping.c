@@ -103,18 +103,14 @@ static int64_t place(const struct process *process, addr_t hint, uint64_t length
     return (int64_t)hint;
 }
 
-static bool fill_from_file(struct process *process, int fd, const struct region *region)
+static void fill_from_file(struct process *process, int fd, const struct region *region)
 {
     uint64_t length = region->end - region->start;
-    if (!memory_unlock(process->memory, region->start, length)) {
-        memory_unmap(process->memory, region->start, length);
-        return false;
-    }
+    memory_unlock(process->memory, region->start, length);
     files_map(process->files, process, region->start, length, fd, region->offset, region->shared);
     memory_lock(process->memory, region->start, length);
     if (region->permissions & PAGE_EXECUTE)
         files_map_code(process->files, process, fd, region->start, region->offset);
-    return true;
 }
 
 static int64_t describe_file(struct process *process, int fd, uint64_t offset,
@@ -158,8 +154,9 @@ HANDLER(sys_mmap)
     if (!memory_has_room(process->memory, region))
         return -ENOMEM;
     files_unmap(process->files, process, region.start, length);
-    bool done = process_running(process) && memory_map_region(process->memory, region) &&
-                (region.kind != REGION_FILE || fill_from_file(process, fd, &region));
+    bool done = process_running(process) && memory_map_region(process->memory, region);
+    if (done && region.kind == REGION_FILE)
+        fill_from_file(process, fd, &region);
     return done ? start : -ENOMEM;
 }
 

@@ -322,11 +322,9 @@ static bool move_piece(struct memory *memory, addr_t start, uint64_t length, add
     moved.end = to + new_length;
     bool done = memory_map_region(memory, moved);
     if (done && moved.backed) {
-        done = memory_unlock(memory, start, length) && memory_unlock(memory, to, length);
-        if (done)
-            backing_move(memory, start, start + length, to);
-        else
-            memory_lock(memory, start, length);
+        memory_unlock(memory, start, length);
+        memory_unlock(memory, to, length);
+        backing_move(memory, start, start + length, to);
         memory_lock(memory, to, length);
     }
     memory_unmap(memory, done ? start : to, done ? length : new_length);
@@ -356,10 +354,9 @@ bool memory_move(struct memory *memory, addr_t start, uint64_t length, addr_t to
     return done;
 }
 
-bool memory_unlock(struct memory *memory, addr_t start, uint64_t length)
+void memory_unlock(struct memory *memory, addr_t start, uint64_t length)
 {
     backing_protect(memory, page_floor(start), page_ceiling(start + length), PAGE_WRITE);
-    return true;
 }
 
 void memory_lock(struct memory *memory, addr_t start, uint64_t length)

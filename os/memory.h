@@ -104,8 +104,8 @@ addr_t memory_find_free(const struct memory *memory, addr_t top, uint64_t length
 const struct region *memory_region(const struct memory *memory, addr_t address);
 
 /* Lets the simulator read and write whole pages of backed regions, whatever the guest may do,
- * until memory_lock(). False if the host refuses. */
-bool memory_unlock(struct memory *memory, addr_t start, uint64_t length);
+ * until memory_lock(). */
+void memory_unlock(struct memory *memory, addr_t start, uint64_t length);
 void memory_lock(struct memory *memory, addr_t start, uint64_t length);
 
 /* For an access of 1 to GUEST_PAGE_SIZE bytes. */

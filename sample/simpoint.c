@@ -189,7 +189,7 @@ static void close_outputs(struct selection *s, const struct clustering *clusteri
         if (s->result[i] && clustering)
             RESULT_FILES[i].print(s->result[i]->stream, clustering);
         if (s->result[i])
-            (clustering ? output_close : output_discard)(s->result[i]);
+            (clustering ? output_finish : output_discard)(s->result[i]);
     }
 }
 
