@@ -21,10 +21,13 @@ static void check_options(const struct options *options)
         if (option_changed(options, of_points[i]))
             fatal("-%s is for checkpoints at simulation points; add -chkpt:points FILE",
                   of_points[i]);
-    if (points && (paths != 1 || places > 0))
-        fatal("-chkpt:points takes one -chkpt:write FILE, to name the checkpoints by, and no "
-              "-chkpt:at");
-    if (!points && !paths != !places)
+    bool m5 = option_flag(options, "chkpt:m5");
+    if (points && m5)
+        fatal("-chkpt:points and -chkpt:m5 both say where the checkpoints go; give one of them");
+    if ((points || m5) && (paths != 1 || places > 0))
+        fatal("-chkpt:%s takes one -chkpt:write FILE, to name the checkpoints by, and no -chkpt:at",
+              points ? "points" : "m5");
+    if (!points && !m5 && !paths != !places)
         fatal("-chkpt:write FILE and -chkpt:at N go together; give both, or -chkpt:points FILE in "
               "place of -chkpt:at");
     if (paths > 1 && paths != places)
@@ -102,10 +105,9 @@ static void plan_points(struct checkpoint_plan *plan, const struct options *opti
 
 /* There may be too many to keep open, so each is tried now and opened again when it is due. A pipe
  * is not tried, as its reader would take that for the end. */
-static void check_path(const struct checkpoint_plan *plan, size_t index)
+static void check_path(const struct checkpoint_plan *plan, const char *path, size_t earlier)
 {
-    const char *path = plan->checkpoint[index].path;
-    for (size_t i = 0; i < index; i++)
+    for (size_t i = 0; i < earlier; i++)
         if (strcmp(plan->checkpoint[i].path, path) == 0)
             fatal("two checkpoints would be written to '%s'; give each a name of its own", path);
     struct stat status;
@@ -130,18 +132,33 @@ struct checkpoint_plan checkpoint_plan_create(const struct options *options, con
         return plan;
     if (!recording)
         fatal("a checkpoint is resumed with its recording; add -eio:write FILE to -chkpt:write");
+    if (option_flag(options, "chkpt:m5")) {
+        plan.m5_name = option_text(options, "chkpt:write");
+        check_path(&plan, plan.m5_name, 0);
+        return plan;
+    }
     if (option_text(options, "chkpt:points"))
         plan_points(&plan, options, warnings);
     else
         plan_places(&plan, options);
     qsort(plan.checkpoint, plan.count, sizeof *plan.checkpoint, by_place);
     for (size_t i = 0; i < plan.count; i++)
-        check_path(&plan, i);
+        check_path(&plan, plan.checkpoint[i].path, i);
     return plan;
+}
+
+bool checkpoint_plan_request(struct checkpoint_plan *plan, uint64_t at)
+{
+    if (plan->m5_name)
+        *APPEND(plan->checkpoint, plan->count) =
+            (struct planned_checkpoint){.path = numbered_path(plan->m5_name, at), .at = at};
+    return plan->m5_name != NULL;
 }
 
 void checkpoint_plan_end(struct checkpoint_plan *plan, uint64_t icount, struct warnings *warnings)
 {
+    if (plan->m5_name && plan->count == 0)
+        warn(warnings, "no checkpoint was written: the program never called m5_checkpoint");
     for (size_t i = 0; i < plan->count; i++) {
         const struct planned_checkpoint *c = &plan->checkpoint[i];
         if (i >= plan->written)
@@ -193,7 +210,7 @@ void checkpoint_plan_write(struct checkpoint_plan *plan, const struct journal *j
         const struct planned_checkpoint *c = &plan->checkpoint[plan->written++];
         checkpoint_write(archive_create(c->path, &checkpoint_format), journal, process);
         /* A lone checkpoint is where the user said, and under the name that they gave. */
-        if (plan->count > 1 || c->point.length > 0)
+        if (plan->count > 1 || c->point.length > 0 || plan->m5_name)
             announce(plan, c);
     }
 }

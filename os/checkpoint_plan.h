@@ -18,11 +18,14 @@ struct checkpoint_plan {
     struct planned_checkpoint *checkpoint;
     size_t count, written;
     const char *recording; /* the path of the one that they go with */
+    const char *m5_name;   /* under -chkpt:m5, the name that is numbered; else null */
 };
 
 /* Follows -chkpt:write and its options. Whatever can be refused is refused here. */
 struct checkpoint_plan checkpoint_plan_create(const struct options *options, const char *recording,
                                               struct warnings *warnings);
+/* For m5_checkpoint: adds one after `at` instructions. False if the user did not ask for those. */
+bool checkpoint_plan_request(struct checkpoint_plan *plan, uint64_t at);
 /* Warns of those that were not written, and leaves the plan empty. */
 void checkpoint_plan_end(struct checkpoint_plan *plan, uint64_t icount, struct warnings *warnings);
 

@@ -41,6 +41,8 @@ static const struct option file_options[] = {
     {"chkpt:at", OPTION_COUNT, NULL,
      .help = "instructions before a checkpoint that is written; may be given many times",
      .repeats = true, .transient = true},
+    {"chkpt:m5", OPTION_FLAG, NULL, .help = "write a checkpoint after each call of m5_checkpoint",
+     .transient = true},
     {"chkpt:points", OPTION_TEXT, NULL,
      .help = "write a checkpoint for each point in this .simpoints file or region list",
      .transient = true},
@@ -205,6 +207,11 @@ struct roi_state *files_resumed_regions(struct files *files)
 uint64_t files_deadline(const struct files *files)
 {
     return min_u64(checkpoint_plan_next(&files->checkpoints_out), files->end);
+}
+
+bool files_request_checkpoint(struct files *files, uint64_t at)
+{
+    return checkpoint_plan_request(&files->checkpoints_out, at);
 }
 
 void files_service(struct files *files, struct process *process)

@@ -58,6 +58,8 @@ void files_drop_program(void *bytes, size_t size);
  * icount has reached it: that may end the process, and otherwise moves this deadline on. */
 uint64_t files_deadline(const struct files *files);
 void files_service(struct files *files, struct process *process);
+/* Asks for a checkpoint after `at` instructions. False without -chkpt:m5. */
+bool files_request_checkpoint(struct files *files, uint64_t at);
 
 /* System calls */
 

@@ -1,6 +1,7 @@
 #include "os/m5.h"
 
 #include "os/clock.h"
+#include "os/files.h"
 #include "os/obituary.h"
 
 enum {
@@ -109,6 +110,18 @@ static uint64_t mark_period(struct process *process, const struct operation *op,
     return mark_work(process, op, argument);
 }
 
+/* The checkpoint is written once this instruction has completed. */
+static uint64_t take_checkpoint(struct process *process, const struct operation *op,
+                                const uint64_t *argument)
+{
+    if (!files_request_checkpoint(process->files, process->icount + 1))
+        return ignore(process, op, argument);
+    if (argument[0] || argument[1])
+        warn(process_warnings(process),
+             "%s was given a delay or a period, but took effect at once and only once", op->name);
+    return 0;
+}
+
 #define NO_SUSPENSION "a core is never suspended; use nanosleep() to wait"
 #define NO_KERNEL "it is for a simulated kernel, and only user programs run here"
 #define USER_DEFINED "its meaning belongs to a modified gem5"
@@ -129,7 +142,7 @@ static const struct operation OPERATIONS[] = {
     {0x40, "m5_reset_stats", mark_period, NULL},
     {0x41, "m5_dump_stats", mark_period, NULL},
     {0x42, "m5_dump_reset_stats", mark_period, NULL},
-    {0x43, "m5_checkpoint", ignore, "checkpoints are written by -chkpt:write"},
+    {0x43, "m5_checkpoint", take_checkpoint, "add -chkpt:m5 -chkpt:write FILE to get a checkpoint"},
     {0x4f, "m5_write_file", ignore_with_warning, "write the file with fopen() instead"},
     {0x50, "m5_read_file", ignore_with_warning, "read the file with fopen() instead"},
     {0x51, "m5_debug_break", ignore, "breakpoints are set in the debugger, -i"},

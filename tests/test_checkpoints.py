@@ -9,7 +9,7 @@ import pytest
 
 from harness import GUESTS, build, sim
 from test_recording import FIXTURES, HEADER, count, fast
-from test_regions import DUMP, DUMP_RESET, RESET, lengths, program, said
+from test_regions import DUMP, DUMP_RESET, RESET, lengths, m5, program, said
 from test_roi import BEGIN, END
 
 CALL = 200001  # instructions in one call of the library's function
@@ -52,7 +52,7 @@ def test_a_library_function_is_a_region_in_a_recording(recorded, resume):
     assert (count(run), run.stats["roi.regions"]) == (3 * CALL, 3)
 
 
-@pytest.mark.parametrize("writer", [["-roi:function", "work"]], ids=str)
+@pytest.mark.parametrize("writer", [[], ["-roi"], ["-roi:function", "work"]], ids=str)
 @pytest.mark.parametrize("reader", [["-sample", "none"], ["-sample", "smarts", "-validate"]], ids=str)
 def test_a_checkpoint_inside_a_call_goes_on_with_that_region(writer, reader, tmp_path):
     """A recording that is cut 500 instructions before the end of the second call gives the place."""
@@ -79,7 +79,7 @@ def test_a_checkpoint_inside_a_call_goes_on_with_that_region(writer, reader, tmp
     ((10, RESET, 20), 43, [52 + 3]),  # with no dump, the exit closes the period
     ((RESET, 10, DUMP_RESET, 20), 43, []),
 ])
-@pytest.mark.parametrize("writer", [["-roi"]], ids=str)
+@pytest.mark.parametrize("writer", [[], ["-roi"]], ids=str)
 def test_marked_regions_go_on_from_a_checkpoint(steps, at, expected, writer, tmp_path):
     fast(*writer, "-eio:write", "run.eio", "-chkpt:write", "x", "-chkpt:at", at, program(*steps),
          cwd=tmp_path)
@@ -148,6 +148,18 @@ def test_one_name_is_numbered_for_more_checkpoints_than_there_are_descriptors(tm
          FIXTURES / "tiny.eio",
          preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (40, 40)))
     assert len(list(tmp_path.iterdir())) == 60 and left_after(tmp_path / "x-600.chkpt") == 427
+
+
+@pytest.mark.parametrize("name", ["sim-fast", "sim-outorder", "sim-sample"])
+def test_the_program_can_ask_for_checkpoints(name, tmp_path):
+    """The loops have 32, 62 and 92 instructions, and the exit has 3."""
+    ask = "li a0,0; li a1,0; " + m5(0x43)
+    sim("-eio:write", "run.eio", "-chkpt:write", "x", "-chkpt:m5", program(10, ask, 20, ask, 30),
+        name=name, cwd=tmp_path)
+    assert {path.name: count(fast("-chkpt", path, tmp_path / "run.eio"))
+            for path in tmp_path.glob("x*")} == {"x-35": 62 + 3 + 92 + 3, "x-100": 92 + 3}
+    run = sim("-chkpt:write", tmp_path / "y", "-chkpt:m5", FIXTURES / "tiny.eio", name=name)
+    assert said(run, "warnings", "never called m5_checkpoint")
 
 
 @pytest.mark.parametrize("points, words", [

@@ -279,7 +279,7 @@ def test_regions_may_differ_in_length(tmp_path):
     ('{"a": {"1": 1}, "b": {"1": 1}}', [], "-simpoint:workload"),
     ('{"a": {"1": 1}}', ["-simpoint:workload", "b"], "such as a"),
     ('{"a": {"1": 1}}', [], "-simpoint:interval"),
-    ('{"a": {"1": []}}', [], "weight"),
+    ('{"a": {"1": []}}', [], "weight should"),
     ('{"a": ', [], "line 1"),
 ])
 def test_bad_region_lists_are_refused(tmp_path, text, words, named):

@@ -94,12 +94,17 @@ def archive(simulator, folder):
 
 @target(runs=600)
 def recording(simulator, folder):
-    yield from (unpacked(fixture(name)) for name in ("tiny.eio", "tour.eio"))
+    yield from (unpacked(fixture(name)) for name in ("tiny.eio", "tour.eio", "timed.eio"))
 
 
 @target(runs=600)
 def checkpoint(simulator, folder):
     yield unpacked(fixture("tour.chkpt"))
+
+
+@target(runs=300)
+def checkpoint_2(simulator, folder):
+    yield unpacked(fixture("timed.chkpt"))
 
 
 @target(runs=600)
