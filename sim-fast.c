@@ -62,7 +62,7 @@ static void note_interpreter(struct fast *fast)
     fast->why_no_jit = NULL;
 }
 
-struct fast *fast_create(struct process *process, enum engine engine)
+static struct fast *create_engines(struct process *process, enum engine engine)
 {
     struct fast *fast = xcalloc(1, sizeof *fast);
     fast->process = process;
@@ -271,6 +271,33 @@ uint64_t fast_run(struct fast *fast, uint64_t count, const struct trace_sink *si
     if (count > 0)
         fast_cross_gap(fast, NULL, NULL);
     return run_while(fast, true, count, sink);
+}
+
+/* Finds the regions that are open at a checkpoint, by following the recording up to it. */
+static void recover_regions(struct process *resumed, enum engine engine)
+{
+    const volatile sig_atomic_t *interrupted = resumed->launch.interrupted;
+    note(process_warnings(resumed),
+         "the checkpoint does not hold these regions, so the recording is replayed up to it; to "
+         "save that time, write it with the same -roi or -roi:function");
+    struct options *options;
+    struct process *process = process_from_start(resumed, &options);
+    struct fast *fast = create_engines(process, engine);
+    while (process_running(process) && process->icount < resumed->icount &&
+           !(interrupted && *interrupted))
+        run_while(fast, roi_inside(process), min_u64(resumed->icount - process->icount, GAP_STRIDE),
+                  NULL);
+    roi_take_state(resumed->roi, process->roi);
+    fast_destroy(fast);
+    process_destroy(process);
+    options_destroy(options);
+}
+
+struct fast *fast_create(struct process *process, enum engine engine)
+{
+    if (roi_lacks_state(process->roi))
+        recover_regions(process, engine);
+    return create_engines(process, engine);
 }
 
 struct process *fast_look_ahead(struct process *process, enum engine engine,

@@ -135,13 +135,13 @@ struct checkpoint_plan checkpoint_plan_create(const struct options *options, con
     if (option_flag(options, "chkpt:m5")) {
         plan.m5_name = option_text(options, "chkpt:write");
         check_path(&plan, plan.m5_name, 0);
-        return plan;
-    }
-    if (option_text(options, "chkpt:points"))
+    } else if (option_text(options, "chkpt:points")) {
         plan_points(&plan, options, warnings);
-    else
+    } else {
         plan_places(&plan, options);
-    qsort(plan.checkpoint, plan.count, sizeof *plan.checkpoint, by_place);
+    }
+    if (plan.checkpoint)
+        qsort(plan.checkpoint, plan.count, sizeof *plan.checkpoint, by_place);
     for (size_t i = 0; i < plan.count; i++)
         check_path(&plan, plan.checkpoint[i].path, i);
     return plan;
