@@ -140,7 +140,7 @@ struct checkpoint_plan checkpoint_plan_create(const struct options *options, con
     } else {
         plan_places(&plan, options);
     }
-    if (plan.checkpoint)
+    if (plan.count > 1)
         qsort(plan.checkpoint, plan.count, sizeof *plan.checkpoint, by_place);
     for (size_t i = 0; i < plan.count; i++)
         check_path(&plan, plan.checkpoint[i].path, i);

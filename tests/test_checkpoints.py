@@ -53,9 +53,10 @@ def test_a_library_function_is_a_region_in_a_recording(recorded, resume):
 
 
 @pytest.mark.parametrize("writer", [[], ["-roi"], ["-roi:function", "work"]], ids=str)
-@pytest.mark.parametrize("reader", [["-sample", "none"], ["-sample", "smarts", "-validate"]], ids=str)
+@pytest.mark.parametrize("reader", [["-sample", "none"], ["-sample", "smarts", "-validate"]],
+                         ids=str)
 def test_a_checkpoint_inside_a_call_goes_on_with_that_region(writer, reader, tmp_path):
-    """A recording that is cut 500 instructions before the end of the second call gives the place."""
+    """A recording cut 500 instructions before the end of the second call gives the place."""
     command = build("library.c", static=False), library(), 0
     fast("-roi:function", "work", "-max:inst", 2 * CALL - 500, "-eio:write", "cut", *command,
          cwd=tmp_path)
