@@ -62,6 +62,12 @@ static void note_interpreter(struct fast *fast)
     fast->why_no_jit = NULL;
 }
 
+static void note_interpreter_in_long_run(struct fast *fast)
+{
+    if (!jit_is_built && fast->process->icount > LONG_RUN)
+        note_interpreter(fast);
+}
+
 static struct fast *create_engines(struct process *process, enum engine engine)
 {
     struct fast *fast = xcalloc(1, sizeof *fast);
@@ -266,8 +272,7 @@ void fast_cross_gap(struct fast *fast, const struct trace_sink *sink, const stru
 
 uint64_t fast_run(struct fast *fast, uint64_t count, const struct trace_sink *sink)
 {
-    if (fast->process->icount > LONG_RUN)
-        note_interpreter(fast);
+    note_interpreter_in_long_run(fast);
     if (count > 0)
         fast_cross_gap(fast, NULL, NULL);
     return run_while(fast, true, count, sink);
@@ -337,6 +342,7 @@ uint64_t fast_turn(struct fast *fast, uint64_t enough, uint64_t limit,
 {
     struct process *process = fast->process;
     struct executed total = {0, TRAP_NONE};
+    note_interpreter_in_long_run(fast);
     fast->sink = sink;
     enough = min_u64(enough, sink ? min_u64(limit, STRETCH) : limit);
     while (total.count < enough && total.trap == TRAP_NONE) {

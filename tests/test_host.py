@@ -176,13 +176,15 @@ def test_a_hang_up_stays_ignored_under_nohup(tmp_path):
 # Killed workers
 
 def run_killing_workers(folder, words, number=signal.SIGKILL, every=1, most=2):
-    """Sends the signal to every so many of the workers that it sees, up to `most` of them."""
+    """Sends the signal to every so many of the workers that it sees, up to `most` of them. It
+    goes on until one kill has come in time, as a worker may have finished already."""
     if len(os.sched_getaffinity(0)) < 2:
         pytest.skip("there is no core for a worker")
     with started(folder, "-j", 2, *words) as process:
         children = Path(f"/proc/{process.pid}/task/{process.pid}/children")
         seen = set()
-        while process.poll() is None and len(seen) < every * most:
+        while process.poll() is None and (len(seen) < every * most or
+                                          "was killed" not in (folder / "log").read_text()):
             for worker in set(children.read_text().split()) - seen:
                 seen.add(worker)
                 if len(seen) % every == 0:
