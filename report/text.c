@@ -127,9 +127,14 @@ void text_summary(FILE *stream, const struct report *report, const struct result
                 warnings > 1 ? "warnings" : "warning");
 }
 
-static void print_value(FILE *stream, enum stat_format format, double value)
+/* Scripts know SimpleScalar's words for a missing value. Our own statistics often lack one, such as
+ * the latency of misses that never happened, and that is no error. */
+static void print_value(FILE *stream, const struct statistic *statistic, double value)
 {
-    if (isnan(value))
+    enum stat_format format = statistic->format;
+    if (isnan(value) && statistic->extra)
+        fprintf(stream, "%12s", "nan");
+    else if (isnan(value))
         fputs("<error: divide by zero>", stream);
     else if (format == FORMAT_COUNT)
         fprintf(stream, "%12.0f", value);
@@ -160,7 +165,7 @@ void text_statistics(FILE *stream, const struct report *report, const struct res
             tables = "";
         }
         fprintf(stream, "%-22s ", statistic->name);
-        print_value(stream, statistic->format, estimate->value);
+        print_value(stream, statistic, estimate->value);
         fprintf(stream, " # %s", statistic->description);
         int digits = statistic->format == FORMAT_COUNT ? 0 : 4;
         if (!isnan(estimate->low) && statistic->format == FORMAT_SCIENTIFIC)
