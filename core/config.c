@@ -36,12 +36,6 @@ static char *needs_window(const struct options *options, const struct need *need
                    "order; use -pipeline out-of-order");
 }
 
-/* The energy model prices the units that five stages never use together. */
-static char *needs_window_or_power(const struct options *options, const struct need *need)
-{
-    return option_flag(options, "power") ? NULL : needs_window(options, need);
-}
-
 /* need->option gives a latency and a repeat interval. Five stages behave as if they were equal. */
 static char *needs_pipelined_unit(const struct options *options, const struct need *need)
 {
@@ -66,10 +60,6 @@ static char *needs_larger_window(const struct options *options, const struct nee
 #define WINDOW                                                                                     \
     {                                                                                              \
         .unmet = needs_window                                                                      \
-    }
-#define WINDOW_OR_POWER                                                                            \
-    {                                                                                              \
-        .unmet = needs_window_or_power                                                             \
     }
 #define MISPREDICTIONS NEEDS_OTHER_VALUE("bpred", "perfect")
 
@@ -119,11 +109,11 @@ static const struct option window_options[] = {
 };
 
 static const struct option unit_options[] = {
-    COUNT("res:ialu", "4", WIDTH_MAX, "integer ALUs", WINDOW_OR_POWER),
-    COUNT("res:imult", "1", WIDTH_MAX, "integer multiplier/dividers", WINDOW_OR_POWER),
+    COUNT("res:ialu", "4", WIDTH_MAX, "integer ALUs", WINDOW),
+    COUNT("res:imult", "1", WIDTH_MAX, "integer multiplier/dividers", WINDOW),
     COUNT("res:memport", "2", WIDTH_MAX, "ports to the first data cache", WINDOW),
-    COUNT("res:fpalu", "4", WIDTH_MAX, "floating-point adders", WINDOW_OR_POWER),
-    COUNT("res:fpmult", "1", WIDTH_MAX, "floating-point multiplier/dividers", WINDOW_OR_POWER),
+    COUNT("res:fpalu", "4", WIDTH_MAX, "floating-point adders", WINDOW),
+    COUNT("res:fpmult", "1", WIDTH_MAX, "floating-point multiplier/dividers", WINDOW),
     {"bugcompat", OPTION_FLAG, "false", .help = "issue after dispatch, in the same cycle",
      .needs = {WINDOW}},
     TIMING("lat:ialu", "1 1", "integer ALU"),
@@ -168,6 +158,17 @@ void machine_declare_options(struct options *options)
     options_declare(options, "Further limits of the pipeline", limit_options);
     options_declare(options, "Kind of pipeline", five_stage_options);
     energy_declare_options(options);
+}
+
+bool core_has_option(const char *name)
+{
+    const struct option *const tables[] = {fetch_options, training_options, window_options,
+                                           unit_options,  limit_options,    five_stage_options};
+    for (size_t i = 0; i < COUNT_OF(tables); i++)
+        for (const struct option *option = tables[i]; option->name; option++)
+            if (strcmp(option->name, name) == 0)
+                return true;
+    return false;
 }
 
 static uint32_t count(const struct options *options, const char *name)

@@ -66,6 +66,9 @@ struct core_config {
     enum five_stage resolve_stage; /* where the five-stage core decides a branch */
 };
 
+/* Whether this is one of the pipeline's own options, and not of the caches or the predictor. */
+bool core_has_option(const char *name);
+
 /* An impossible pipeline is fatal. */
 struct core_config core_config_read(const struct options *options);
 

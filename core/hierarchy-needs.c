@@ -24,7 +24,8 @@ static char *unless_both_none(const struct options *options, const char *first, 
 
 char *needs_any_cache(const struct options *options, const struct need *need)
 {
-    (void)need;
+    if (need->option && is_none(options, need->option))
+        return NULL;
     return unless_both_none(options, "cache:il1", "cache:dl1", "every access then takes one cycle");
 }
 

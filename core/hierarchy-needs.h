@@ -7,7 +7,8 @@
 /* The cache or TLB that an option describes must exist. */
 #define NEEDS_CACHE(name) NEEDS_OTHER_VALUE(name, "none 0")
 
-/* A cache on either side, without which memory is never reached; and likewise a TLB. */
+/* A first-level cache on either side, without which nothing below is reached; and likewise a TLB.
+ * For the former, need->option may name a cache that needs nothing while it is none. */
 char *needs_any_cache(const struct options *options, const struct need *need);
 char *needs_any_tlb(const struct options *options, const struct need *need);
 /* A data cache or a data TLB. */

@@ -93,7 +93,8 @@ static const struct option untimed_options[] = {
 };
 
 static const struct option extension_options[] = {
-    TEXT("cache:dl3", "none", "level 3 data cache, or none"),
+    TEXT("cache:dl3", "none", "level 3 data cache, or none",
+         .needs = {{needs_any_cache, .option = "cache:dl3"}}),
     TEXT("cache:il3", "dl3", "level 3 instruction cache; dl3 to share, if there is one; or none",
          .needs = {{needs_fetches, .option = "cache:il3"}}),
     TEXT("cache:victim", "none",
@@ -113,7 +114,7 @@ static const struct option extension_options[] = {
 
 static const struct option timed_extension_options[] = {
     LATENCY("cache:dl3lat", "12", "cycles for a level 3 data hit",
-            .needs = {NEEDS_CACHE("cache:dl3")}),
+            .needs = {NEEDS_CACHE("cache:dl3"), {.unmet = needs_any_cache}}),
     LATENCY("cache:il3lat", "12", "cycles for a level 3 instruction hit",
             .needs = {{needs_fetch_latency, .option = "cache:il3"}}),
     LATENCY("cache:victimlat", "2", "cycles for a miss that the victim cache serves",
@@ -126,7 +127,7 @@ static const struct option timed_extension_options[] = {
            .needs = {NEEDS_CACHE("cache:dl2")}),
     NUMBER("cache:dl3mshrs", "0", 0, MSHRS_MAX,
            "blocks on their way to level 3 data; 0 is no limit",
-           .needs = {NEEDS_CACHE("cache:dl3")}),
+           .needs = {NEEDS_CACHE("cache:dl3"), {.unmet = needs_any_cache}}),
     {.name = "mem:bandwidth",
      .kind = OPTION_REAL,
      .initial = "0",

@@ -9,11 +9,12 @@
 #include <string.h>
 
 #include "report/json.h"
+#include "core/config.h"
 #include "sample/policy.h"
 #include "sample/threaded/policy.h"
 #include "study/selection.h"
-#include "study/unused.h"
 #include "util/alloc.h"
+#include "util/needs.h"
 #include "util/text.h"
 
 enum {
@@ -317,7 +318,20 @@ static int run(struct job *job)
 /* Any of its options, so that one alone is refused and not ignored. */
 static bool wanted(const struct options *options)
 {
-    return first_differing(options, OPTIONS) != NULL;
+    return any_option_changed(options, OPTIONS);
+}
+
+/* Of the options that concern time, the warm level's rough cycles use only a few. */
+static char *unmet_need(const struct options *options, const char *name, const char **part)
+{
+    const char *of_timing =
+        "cache:dl1lat cache:il1lat cache:dl1mshrs cache:dl2mshrs cache:dl3mshrs "
+        "mem:width mem:bandwidth";
+    if (list_has("issue:width fetch:mplat", name))
+        return NULL;
+    if (core_has_option(name) || list_has(of_timing, name))
+        return xstrdup("on ROIperf, which counts events without a pipeline");
+    return option_unmet_need(options, name, part);
 }
 
 static const struct study roiperf = {
@@ -325,6 +339,7 @@ static const struct study roiperf = {
     .options = OPTIONS,
     .rank = RANK,
     .wanted = wanted,
+    .unmet_need = unmet_need,
     .run = run,
 };
 PLUGIN(study, roiperf);

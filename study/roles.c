@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "study/unused.h"
+#include "util/needs.h"
 
 static const struct {
     const char *name; /* a final star stands for anything */
@@ -74,7 +74,6 @@ bool option_reads_file(const char *name)
 
 bool option_writes_file(const char *name)
 {
-    static const char *const results[] = {"json",       "csv",        "html",      "redir:sim",
-                                          "redir:prog", "dumpconfig", "files:log", NULL};
-    return role_of(name) == ROLE_WRITES || is_among(name, results);
+    const char *results = "json csv html redir:sim redir:prog dumpconfig files:log";
+    return role_of(name) == ROLE_WRITES || list_has(results, name);
 }

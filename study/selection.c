@@ -3,8 +3,8 @@
 #include "report/json.h"
 #include "sample/policy.h"
 #include "sample/threaded/policy.h"
-#include "study/unused.h"
 #include "util/csv.h"
+#include "util/needs.h"
 
 /* The options of everything that samples, watches or compares runs in detail. */
 static struct options *options_of_detail(void)
@@ -29,18 +29,15 @@ static bool is_own(const struct option *option, const struct option *own)
 void selection_check_options(const struct job *job, const struct option *own, const char *method,
                              bool runs_program)
 {
-    static const char *const always[] = {"notes:omit", "config",    "dumpconfig", "seed",
-                                         "q",          "redir:sim", "nice",       "j",
-                                         "json",       "csv",       "files:log",  NULL};
-    static const char *const never[] = {"html",           "v",     "i", "i:from",
-                                        "clock:schedule", "power", NULL};
+    const char *always = "config dumpconfig seed q redir:sim nice j json csv files:log notes:omit";
+    const char *never = "html v i i:from clock:schedule power";
     struct options *detail = options_of_detail();
     const struct option *option;
     for (size_t i = 0; (option = options_at(job->options, i, NULL)); i++) {
-        if (is_own(option, own) || is_among(option->name, always) ||
+        if (is_own(option, own) || list_has(always, option->name) ||
             !option_changed(job->options, option->name))
             continue;
-        if (!runs_program || is_among(option->name, never) || option_exists(detail, option->name))
+        if (!runs_program || list_has(never, option->name) || option_exists(detail, option->name))
             fatal("-%s does not apply to %s; leave it out", option->name, method);
     }
     options_destroy(detail);

@@ -11,7 +11,6 @@
 #include "sample/bbfile.h"
 #include "sample/pointfile.h"
 #include "study/selection.h"
-#include "study/unused.h"
 #include "util/alloc.h"
 #include "util/needs.h"
 #include "util/random.h"
@@ -268,7 +267,7 @@ static int run(struct job *job)
 /* Any of its options, so that one alone is refused and not ignored. */
 static bool wanted(const struct options *options)
 {
-    return first_differing(options, OPTIONS) != NULL;
+    return any_option_changed(options, OPTIONS);
 }
 
 static const struct study xpu = {

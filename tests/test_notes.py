@@ -111,6 +111,8 @@ def test_an_option_gets_a_note_exactly_if_it_changes_no_statistic(machine):
     (None, "-bpred:2lev 1 1024 8 0", "-bpred:2lev", "add -bpred 2lev"),
     (None, "-machine five-stage -issue:width 4 -ruu:size 8", "-issue:width -ruu:size", "five-stage"),
     (None, "-machine five-stage -lat:fpdiv 12 1", "-lat:fpdiv", "the repeat interval of"),
+    (None, "-machine five-stage -power -res:ialu 1", "-res:ialu", "five-stage"),
+    (None, "-machine five-stage -cores 2 -cache:dl3lat 9", "-cache:dl3lat", "are none"),
     (None, "-cache:il1lat 20", "-cache:il1lat", "-fetch:mplat"),
     (None, "-issue:queue 32", "-issue:queue", "raise -ruu:size"),
     (None, "-points:count 100", "-points:count", "without -points:write"),
@@ -139,6 +141,7 @@ def test_a_note_names_the_option_and_says_why(tool, line, lost, reason):
     (None, "-bpred nottaken -machine five-stage-no-forwarding"),
     (None, "-ruu:size 8 -ruu:size 32"),
     (None, "-cores 2 -cache:dl3lat 30"),
+    (None, "-cores 2 -machine five-stage"),
     (None, "-sweep cores=1,2 -sweep cache:dl3lat=10,20"),
     (None, "-bpred:2lev 1 256 4 0 -sweep bpred=bimod,2lev"),
     (None, "-sample tss -warm:limit 10k -sample:error 5"),
@@ -182,6 +185,7 @@ def test_an_option_after_the_program_gets_a_note():
     (["-machine", "five-stage", "-sweep", "issue:width=1,2,4"], "-issue:width has"),
     (["-sample", "statistical", "-sweep", "cache:dl3lat=9,20"], "-cache:dl3lat has"),
     (["-cores", 2, "-sweep", "bpred:comb=16,32"], "-bpred:comb has"),
+    (["-ruu:size", 64, "-sweep", "ruu:size=16,32"], "-ruu:size has no effect outside -sweep"),
     (["-vs", "-bpred:tage 4"], "on design 2 (-bpred:tage 4): -bpred:tage has"),
     (["-bpred", "2lev", "-vs", "-machine five-stage"], "on design 2 (-machine five-stage): -bpred"),
     (["-sweep", "bpred=bimod,2lev", "-sweep", "bpred:bimod=16,32"],
@@ -224,3 +228,10 @@ def test_vectors_clustered_with_no_program_use_the_policys_options(tmp_path):
     assert notes("-simpoint:read_bb", vectors, "-simpoint:k", 2) == []
     note, = notes("-simpoint:read_bb", vectors, hello())
     assert names(note) == ["-simpoint:read_bb"] and "add -sample simpoint" in note
+
+
+def test_roiperf_has_no_pipeline(tmp_path):
+    (tmp_path / "one").write_text("1 0\n")
+    run = sim("-roiperf:simpoints", "one", "-roiperf:weights", "one", "-roiperf:interval", 2000,
+              "-ruu:size", 64, "-issue:width", 2, "-mem:lat", 90, busy(), cwd=tmp_path)
+    assert [names(note) for note in run.json["notes"]] == [["-ruu:size"]]

@@ -271,5 +271,7 @@ def test_what_needs_a_run_is_refused(tmp_path, words):
 def test_options_with_nothing_to_do_are_named():
     run = sim("-points:read", FIXTURE, "-sample", "tss", "-env", "A=b", "-points:unit", 500,
               "-sample:error", 3, "-points:detail", "1k")
-    note, = run.json["notes"]
-    assert re.findall(r"-[a-z:]+", note) == ["-sample", "-points:unit", "-points:detail", "-env"]
+    assert run.json["notes"] == [
+        "-sample, -points:unit and -points:detail have no effect on a library that is already "
+        "written",
+        "-env has no effect when no program runs"]

@@ -23,8 +23,9 @@ struct finding {
 
 struct check {
     const struct job *job;
-    struct options **design; /* the options of each, as its machine reads them */
+    const struct options **design; /* the options of each, as its machine reads them */
     size_t designs;
+    bool chips;   /* the designs have several cores, and those options are copies */
     bool replays; /* the program is a recording */
     struct finding *finding;
     size_t findings;
@@ -136,8 +137,25 @@ static char *describe_scope(const struct check *check, size_t count, size_t exam
                    example + 1, label);
 }
 
+/* As in -ruu:size 64 -sweep ruu:size=16,32. */
+static bool is_swept_away(const struct check *check, const char *name)
+{
+    const struct options *given = check->job->given;
+    if (!option_requested(given, name) || is_omitted(given, name))
+        return false;
+    for (size_t d = 0; d < check->job->design_count; d++) {
+        const struct options *design = check->job->design[d].options;
+        if (options_agree(given, design, name) || !option_requested(design, name))
+            return false;
+    }
+    return check->job->design_count > 0;
+}
+
 static void check_option(struct check *check, const char *name)
 {
+    if (is_swept_away(check, name))
+        add_finding(check, xstrdup(""), xprintf("-%s", name),
+                    xstrdup("outside -sweep, which gives every design another value"));
     size_t count = 0, example = 0;
     bool concerns = false;
     for (size_t d = 0; d < check->designs; d++) {
@@ -188,31 +206,32 @@ static void report_findings(struct check *check, struct warnings *warnings)
 }
 
 /* If one design has several cores, every design is built as a chip, and so has a third level. */
-static void copy_designs(struct check *check)
+static void list_designs(struct check *check)
 {
     const struct job *job = check->job;
-    bool chips = false;
     for (size_t d = 0; d < max_u64(job->design_count, 1); d++) {
-        const struct options *options = job->design ? job->design[d].options : job->given;
-        *APPEND(check->design, check->designs) = options_copy(options);
-        chips |= smp_wanted(options);
+        *APPEND(check->design, check->designs) = job->design ? job->design[d].options : job->given;
+        check->chips |= smp_wanted(check->design[d]);
     }
-    for (size_t d = 0; chips && d < check->designs; d++)
-        chip_complete_options(check->design[d]);
+    for (size_t d = 0; check->chips && d < check->designs; d++) {
+        struct options *complete = options_copy(check->design[d]);
+        chip_complete_options(complete);
+        check->design[d] = complete;
+    }
 }
 
 void note_unused_options(const struct job *job)
 {
     const char *program = job->launch.argv[0];
     struct check check = {.job = job, .replays = program && archive_detect(program)};
-    copy_designs(&check);
+    list_designs(&check);
     check_arguments(&check, job->given, job->command, job->launch.argv, "");
     const struct option *option;
     for (size_t i = 0; (option = options_at(job->given, i, NULL)); i++)
         check_option(&check, option->name);
     report_findings(&check, job->launch.warnings);
-    for (size_t d = 0; d < check.designs; d++)
-        options_destroy(check.design[d]);
+    for (size_t d = 0; check.chips && d < check.designs; d++)
+        options_destroy((struct options *)check.design[d]);
     free(check.design);
 }
 

@@ -30,6 +30,14 @@ bool option_in_use(const struct options *options, const char *name)
            option_real(options, name) != 0;
 }
 
+bool any_option_changed(const struct options *options, const struct option *table)
+{
+    for (; table->name; table++)
+        if (option_changed(options, table->name))
+            return true;
+    return false;
+}
+
 char *needs_one_of(const struct options *options, const struct need *need)
 {
     const char *value = option_text(options, need->option);

@@ -38,6 +38,9 @@ char *needs_absence(const struct options *options, const struct need *need);
 char *option_unmet_need_if(const struct options *options, const char *other, const char *value,
                            const char *name, const char **part);
 
+/* Whether the user changed any option of the table. */
+bool any_option_changed(const struct options *options, const struct option *table);
+
 /* False also if this tool has no such option. */
 bool option_in_use(const struct options *options, const char *name);
 
