@@ -13,9 +13,12 @@ VERSION := 0.1.0
 BUILD ?= build
 TOOLS := sim-fast sim-safe sim-cache sim-bpred sim-profile sim-cheetah sim-outorder
 
-FOLDERS := isa os core models sample sample/threaded study tools report util
-JIT_SOURCES := $(if $(filter yes,$(JIT)),$(filter-out jit/absent.c,$(wildcard jit/*.c)),jit/absent.c)
-SOURCES := $(sort $(wildcard *.c $(FOLDERS:%=%/*.c) $(JIT_SOURCES)))
+FOLDERS := util options isa os models mem core power warm sim estimate sample probe report tools study
+c_files_under = $(wildcard $(foreach folder,$(1),$(folder)/*.c $(folder)/*/*.c $(folder)/*/*/*.c))
+JIT_SOURCES := $(if $(filter yes,$(JIT)),$(filter-out jit/absent.c,$(call c_files_under,jit)),jit/absent.c)
+C_FILES := $(wildcard *.c) $(call c_files_under,$(FOLDERS)) $(JIT_SOURCES)
+# Plug-ins are listed in link order, which is by file name whatever the folder.
+SOURCES := $(foreach name,$(sort $(notdir $(C_FILES))),$(sort $(filter $(name) %/$(name),$(C_FILES))))
 OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
 LIBRARY_OBJECTS := $(filter-out $(BUILD)/sim-sample.o,$(OBJECTS))
 
@@ -54,9 +57,9 @@ $(BUILD)/presets.inc: $(sort $(wildcard configs/*.cfg)) configs
 	@for file in $(filter %.cfg,$^); do echo "{\"$$(basename $$file .cfg)\","; \
 	    tr -d '\r' <$$file | sed -e 's/[\\"?]/\\&/g' -e 's/.*/"&\\n"/'; echo '},'; done >$@
 
-$(BUILD)/util/presets.o: $(BUILD)/presets.inc
+$(BUILD)/options/presets.o: $(BUILD)/presets.inc
 
-$(BUILD)/report/template.o: report/page.html report/page.css
+$(BUILD)/report/html/template.o: report/html/page.html report/html/page.css
 
 clean:
 	rm -rf $(BUILD) sim-sample $(TOOLS)

@@ -4,11 +4,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "models/comb.h"
-#include "models/indirect.h"
+#include "models/predictors/comb.h"
+#include "models/predictors/indirect.h"
+#include "options/needs.h"
 #include "util/alloc.h"
 #include "util/error.h"
-#include "util/needs.h"
 
 enum {
     ADDRESS_BITS = 47, /* bit 0 of a PC is not stored */

@@ -39,7 +39,7 @@ void bpred_register_stats(struct bpred *bpred, struct stats *stats);
 /* If so the pipeline supplies the outcomes itself, and calls none of the functions below. */
 bool bpred_is_perfect(const struct bpred *bpred);
 
-/* Whether what it learns depends on the branches in flight; see core/rehearsal.h. */
+/* Whether what it learns depends on the branches in flight; see warm/timed.h. */
 bool bpred_history_lags(const struct bpred *bpred);
 
 /* Predicts the control transfer at pc, and returns the next PC. The return stack and the

@@ -6,7 +6,7 @@
 #ifndef CACHE_H
 #define CACHE_H
 
-#include "cache-channel.h"
+#include "mem/cache-channel.h"
 #include "sram.h"
 
 #define NO_LINE SIZE_MAX
@@ -72,8 +72,8 @@ struct fill {
 
 #define UNTIMED_CYCLE UINT64_MAX
 
-/* On a chip, what lies behind a core's own caches: see core/directory.h. `now` is UNTIMED_CYCLE
- * while warming. A call may probe any core's caches, the caller's too. */
+/* On a chip, what lies behind a core's own caches: see core/chip/directory.h. `now` is
+ * UNTIMED_CYCLE while warming. A call may probe any core's caches, the caller's too. */
 struct port {
     struct fill (*access)(struct port *self, addr_t address, enum cache_command command,
                           cycle_t now);
@@ -135,7 +135,7 @@ struct cache {
     uint64_t key_mask, key_multiplier;
     uint64_t clock; /* orders the uses */
     bool plain;     /* no model needs to see a hit */
-    bool batches;   /* it and those behind it can serve a batch: see cache-batch.h */
+    bool batches;   /* it and those behind it can serve a batch: see mem/cache-batch.h */
     struct cache_config config;
 
     void (*serve_untimed)(struct cache *cache, addr_t pc, addr_t address,
@@ -161,7 +161,7 @@ struct cache {
     cycle_t usual_backlog; /* 0 in any other cache */
 
     /* In a first level only. */
-    uint64_t *latest; /* for core/warm-sieve.c: the line that each set used last */
+    uint64_t *latest; /* for warm/mru-filter.c: the line that each set used last */
     struct shortcuts shortcuts;
 };
 

@@ -5,8 +5,8 @@
 
 #include "isa/interp.h"
 #include "jit/jit.h"
-#include "os/replay.h"
-#include "os/roi.h"
+#include "os/replay/replay.h"
+#include "os/roi/roi.h"
 #include "util/alloc.h"
 
 enum {

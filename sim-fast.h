@@ -3,7 +3,7 @@
 #define SIM_FAST_H
 
 #include "isa/trace.h"
-#include "os/periods.h"
+#include "os/roi/periods.h"
 
 enum engine {
     ENGINE_JIT, /* falls back on the interpreter where there is no translator */

@@ -8,12 +8,12 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "os/files.h"
-#include "report/listing.h"
-#include "study/clash.h"
+#include "options/clash.h"
+#include "options/listing.h"
+#include "os/fs/files.h"
 #include "tools/catalogue.h"
 #include "tools/help.h"
-#include "util/host.h"
+#include "util/host/host.h"
 #include "util/lost-output.h"
 
 /* The signal that asked us to stop, or zero. */

@@ -8,13 +8,13 @@
 
 #include "bpred.h"
 #include "cache.h"
-#include "core/energy.h"
-#include "core/hierarchy-needs.h"
-#include "core/hierarchy.h"
 #include "core/machine.h"
+#include "mem/hierarchy-needs.h"
+#include "mem/hierarchy.h"
+#include "options/needs.h"
+#include "power/energy.h"
 #include "util/alloc.h"
 #include "util/error.h"
-#include "util/needs.h"
 
 enum {
     WIDTH_MAX = 1024,

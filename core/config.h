@@ -3,7 +3,7 @@
 #define CORE_CONFIG_H
 
 #include "isa/insn.h"
-#include "util/options.h"
+#include "options/options.h"
 
 /* Functional units come in pools of equals, and each class of operation uses one pool. */
 enum pool_id {

@@ -14,14 +14,14 @@
 #define CORE_CORE_H
 
 #include "bpred.h"
-#include "core/activity.h"
-#include "core/ageset.h"
 #include "core/config.h"
-#include "core/hierarchy.h"
 #include "core/observer.h"
+#include "core/ruu/ageset.h"
 #include "core/source.h"
 #include "core/units.h"
 #include "isa/opcode.h"
+#include "mem/hierarchy.h"
+#include "power/activity.h"
 
 enum {
     OP_NO_CODE = OP_COUNT, /* a no-op that stands in for what cannot be fetched */

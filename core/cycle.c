@@ -2,12 +2,12 @@
 
 #include <string.h>
 
-#include "core/commit.h"
-#include "core/dispatch.h"
 #include "core/fetch.h"
-#include "core/fivestage.h"
-#include "core/issue.h"
-#include "core/writeback.h"
+#include "core/fivestage/fivestage.h"
+#include "core/ruu/commit.h"
+#include "core/ruu/dispatch.h"
+#include "core/ruu/issue.h"
+#include "core/ruu/writeback.h"
 
 static struct age_set age_set_create(struct srams *srams, size_t slots)
 {

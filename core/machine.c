@@ -3,12 +3,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/audience.h"
 #include "core/cycle.h"
-#include "core/energy.h"
 #include "core/fetch.h"
-#include "core/warm.h"
+#include "core/observer-list.h"
+#include "power/energy.h"
 #include "util/alloc.h"
+#include "warm/warm.h"
 
 enum {
     REFILL_CYCLES = 4 /* from fetching an instruction to committing it, at the least */

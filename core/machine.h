@@ -4,8 +4,8 @@
 #define CORE_MACHINE_H
 
 #include "isa/trace.h"
+#include "options/options.h"
 #include "stats.h"
-#include "util/options.h"
 
 struct observer; /* core/observer.h */
 struct port;     /* cache.h */
@@ -29,7 +29,8 @@ void machine_declare_options(struct options *options);
 struct machine *machine_create(const struct options *options, uint64_t seed);
 void machine_destroy(struct machine *machine);
 
-/* For core/chip.h, which runs such a machine's cycles itself. Its last level is behind `port`. */
+/* For core/chip/chip.h, which runs such a machine's cycles itself. Its last level is behind `port`.
+ */
 struct machine *machine_create_on_chip(const struct options *options, uint64_t seed,
                                        struct port *port);
 void machine_attach(struct machine *machine, struct source *source);

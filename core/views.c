@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/live.h"
+#include "core/live-source.h"
 #include "isa/execute.h"
-#include "os/roi.h"
+#include "os/roi/roi.h"
 #include "util/alloc.h"
 
 enum {

@@ -3,7 +3,7 @@
 #define ISA_BLOCK_H
 
 #include "isa/insn.h"
-#include "os/memory.h"
+#include "os/memory/memory.h"
 
 /* A block ends after a control transfer, before an INSN_TRAP instruction (which is a block by
  * itself), or with the last instruction that starts below a multiple of BLOCK_SPAN. So an

@@ -3,7 +3,7 @@
 #define ISA_EXECUTE_H
 
 #include "isa/insn.h"
-#include "os/memory.h"
+#include "os/memory/memory.h"
 
 /* The address that a load, store or atomic is about to touch. */
 static inline addr_t insn_address(const struct insn *insn, const struct hart *hart)

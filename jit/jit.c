@@ -4,8 +4,8 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "jit/fault.h"
 #include "jit/translate.h"
+#include "jit/x86/fault.h"
 #include "util/alloc.h"
 
 enum {

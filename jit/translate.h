@@ -4,7 +4,7 @@
 
 #include "isa/opcode.h"
 #include "isa/trace.h"
-#include "jit/store.h"
+#include "jit/code-cache.h"
 
 enum {
     SLOW_JUMPS_MAX = 4,

@@ -3,8 +3,8 @@
 #ifndef MODELS_PREDICTOR_H
 #define MODELS_PREDICTOR_H
 
+#include "options/options.h"
 #include "sram.h"
-#include "util/options.h"
 #include "util/plugin.h"
 
 /* The directions of the latest conditional branches, the newest in bit 0 of `recent`. Those still

@@ -3,7 +3,7 @@
 #define MODELS_PREFETCHER_H
 
 #include "cache.h"
-#include "util/options.h"
+#include "options/options.h"
 #include "util/plugin.h"
 
 enum {

@@ -4,7 +4,7 @@
 #define MODELS_REPLACEMENT_H
 
 #include "cache.h"
-#include "util/options.h"
+#include "options/options.h"
 #include "util/plugin.h"
 
 struct cache_set {

@@ -3,8 +3,8 @@
 #include <time.h>
 
 #include "os/cpus.h"
-#include "os/signals.h"
-#include "os/syscall.h"
+#include "os/signal/signals.h"
+#include "os/syscall/syscall.h"
 
 enum {
     TICK = 10000000, /* nanoseconds in the unit of times() */

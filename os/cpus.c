@@ -1,11 +1,11 @@
 #include "os/cpus.h"
 
 #include "os/clock.h"
-#include "os/obituary.h"
 #include "os/schedule.h"
-#include "os/signals.h"
-#include "os/syscall.h"
-#include "os/timer.h"
+#include "os/signal/signals.h"
+#include "os/signal/timer.h"
+#include "os/syscall/syscall.h"
+#include "os/termination.h"
 #include "util/alloc.h"
 
 static bool has_cpu(const struct cpus *cpus, const struct thread *thread)

@@ -1,5 +1,5 @@
 /* What Linux keeps for a process besides its threads, memory and files. Whatever changes as the
- * guest runs also needs a line in os/checkpoint.c. */
+ * guest runs also needs a line in os/replay/checkpoint.c. */
 #ifndef OS_KERNEL_H
 #define OS_KERNEL_H
 

@@ -10,13 +10,13 @@
 #include <signal.h>
 
 #include "isa/hart.h"
+#include "options/options.h"
 #include "os/kernel.h"
-#include "os/memory.h"
+#include "os/memory/memory.h"
 #include "os/thread.h"
 #include "os/timebase.h"
 #include "stats.h"
 #include "util/error.h"
-#include "util/options.h"
 
 enum process_state {
     PROCESS_RUNNING,
@@ -34,7 +34,7 @@ struct launch {
     bool replayable;     /* keep a journal, so that process_replay() and process_fork() work */
     unsigned cpus;       /* for os/cpus.h; with 0, threads share a core */
     bool in_full_detail; /* one machine on one core measures all, so time can follow its cycles */
-    struct originals *originals; /* null, or for os/rerun.h, which has no journal: */
+    struct originals *originals; /* null, or for os/replay/rerun.h, which has no journal: */
     bool is_rerun;               /* whether they are to be used, rather than kept */
     bool joins_log;              /* another process has begun -files:log */
     struct warnings *warnings;

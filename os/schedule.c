@@ -1,10 +1,10 @@
 #include "os/schedule.h"
 
 #include "os/clock.h"
-#include "os/obituary.h"
-#include "os/signals.h"
-#include "os/syscall.h"
-#include "os/timer.h"
+#include "os/signal/signals.h"
+#include "os/signal/timer.h"
+#include "os/syscall/syscall.h"
+#include "os/termination.h"
 
 /* The next runnable thread in turn after the running one, or null. */
 static struct thread *const *next_runnable(const struct process *process)

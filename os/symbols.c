@@ -6,7 +6,7 @@
 #include <unistd.h>
 #include <zlib.h>
 
-#include "os/memory.h"
+#include "os/memory/memory.h"
 #include "util/alloc.h"
 
 /* Bytes of names and entries kept in all, as a guest may load libraries without end. */

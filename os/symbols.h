@@ -4,7 +4,7 @@
 
 #include <libelf.h>
 
-#include "os/journal.h"
+#include "os/replay/journal.h"
 
 struct symbols;
 

@@ -6,10 +6,10 @@
 #include <string.h>
 
 #include "os/cpus.h"
-#include "os/futex.h"
-#include "os/obituary.h"
-#include "os/signals.h"
-#include "os/syscall.h"
+#include "os/signal/signals.h"
+#include "os/syscall/futex.h"
+#include "os/syscall/syscall.h"
+#include "os/termination.h"
 #include "util/alloc.h"
 
 #define THREAD_FLAGS (CLONE_VM | CLONE_SIGHAND | CLONE_THREAD)

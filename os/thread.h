@@ -3,7 +3,7 @@
 #define OS_THREAD_H
 
 #include "isa/hart.h"
-#include "os/files.h"
+#include "os/fs/files.h"
 #include "os/linux.h"
 
 enum {
@@ -47,7 +47,7 @@ struct call {
     uint64_t signals; /* those that it waits for */
 };
 
-/* A new field also needs a line in os/checkpoint.c. */
+/* A new field also needs a line in os/replay/checkpoint.c. */
 struct thread {
     struct hart hart;
     int32_t id;

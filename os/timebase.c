@@ -1,8 +1,8 @@
 #include "os/timebase.h"
 
 #include "os/clock.h"
-#include "os/file.h"
-#include "os/roi.h"
+#include "os/fs/file.h"
+#include "os/roi/roi.h"
 
 enum {
     /* The next look comes before a timer is due, unless the CPI is above this. */

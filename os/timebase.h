@@ -10,7 +10,7 @@
 #ifndef OS_TIMEBASE_H
 #define OS_TIMEBASE_H
 
-#include "util/options.h"
+#include "options/options.h"
 
 struct process;
 

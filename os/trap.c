@@ -3,9 +3,9 @@
 #include <inttypes.h>
 
 #include "os/clock.h"
-#include "os/m5.h"
-#include "os/signals.h"
-#include "os/syscall.h"
+#include "os/roi/m5.h"
+#include "os/signal/signals.h"
+#include "os/syscall/syscall.h"
 
 enum {
     CSR_TIME = 0xc01,

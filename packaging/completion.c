@@ -3,19 +3,19 @@
 
 #include "models/predictor.h"
 #include "models/prefetcher.h"
+#include "options/presets.h"
 #include "packaging/manual.h"
+#include "sample/policy-multicore.h"
 #include "sample/policy.h"
-#include "sample/threaded/policy.h"
 #include "tools/catalogue.h"
 #include "tools/help.h"
-#include "util/presets.h"
 
 enum {
     LINE_WIDTH = 96,
     TOPICS_PER_LINE = 8,
 };
 
-/* The choices that no list of plug-ins gives. tests/test_manual.py tries each. */
+/* The choices that no list of plug-ins gives. tests/project/test_manual.py tries each. */
 static const char *const CHOICES[][2] = {
     {"engine", "jit interp"},
     {"batch:on", "local slurm"},

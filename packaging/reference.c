@@ -3,11 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "options/listing.h"
+#include "options/presets.h"
 #include "packaging/manual.h"
-#include "report/listing.h"
 #include "tools/catalogue.h"
 #include "util/alloc.h"
-#include "util/presets.h"
 
 /* A markup language. In its patterns, @ and a digit stand for that argument, escaped. */
 struct markup {

@@ -2,8 +2,8 @@
 
 #include <math.h>
 
+#include "report/html/sections.h"
 #include "report/json.h"
-#include "report/sections.h"
 #include "util/text.h"
 
 /* The ways in which a core's time can pass. */

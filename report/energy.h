@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "sample/results.h"
+#include "estimate/results.h"
 
 enum {
     ENERGY_STRUCTURES = 11

@@ -5,9 +5,9 @@
 #include <fnmatch.h>
 #include <string.h>
 
+#include "report/html/sections.h"
 #include "report/json.h"
-#include "report/sections.h"
-#include "sample/regions.h"
+#include "sim/roi-stats.h"
 
 enum {
     RATES_MAX = 4, /* so that a line fits in 80 columns */

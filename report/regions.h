@@ -3,8 +3,8 @@
 #ifndef REPORT_REGIONS_H
 #define REPORT_REGIONS_H
 
+#include "report/html/template.h"
 #include "report/report.h"
-#include "report/template.h"
 
 void regions_print(FILE *stream, const struct results *results);
 void regions_add_json(json_t *root, const struct results *results);

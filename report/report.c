@@ -3,12 +3,12 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "report/designs.h"
+#include "report/html/page.h"
 #include "report/json.h"
-#include "report/page.h"
 #include "report/regions.h"
 #include "report/rows.h"
 #include "report/screen.h"
+#include "report/study/designs.h"
 #include "report/text.h"
 #include "util/alloc.h"
 

@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-#include "sample/results.h"
+#include "estimate/results.h"
 #include "util/file.h"
 
 struct report {

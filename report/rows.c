@@ -2,9 +2,9 @@
 
 #include <stdlib.h>
 
-#include "sample/fleet.h"
+#include "sim/machine-set.h"
 #include "util/alloc.h"
-#include "util/csv.h"
+#include "util/formats/csv.h"
 
 /* The items of a list, with blanks between them; for the caller to free. */
 static char *joined(const json_t *list)

@@ -6,8 +6,8 @@
 
 #include "core/cause.h"
 #include "report/cores.h"
-#include "report/designs.h"
 #include "report/energy.h"
+#include "report/study/designs.h"
 #include "util/number.h"
 
 void text_estimate(FILE *stream, const struct results *results)

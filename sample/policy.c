@@ -5,16 +5,16 @@
 #include <stdarg.h>
 #include <stdlib.h>
 
-#include "sample/allowance.h"
-#include "sample/backlog.h"
-#include "sample/comparison.h"
-#include "sample/pairs.h"
-#include "sample/regions.h"
-#include "sample/threaded/policy.h"
+#include "estimate/comparison.h"
+#include "estimate/pairs.h"
+#include "estimate/store-backlog.h"
+#include "estimate/wrong-path-bias.h"
+#include "options/needs.h"
+#include "sample/policy-multicore.h"
 #include "sample/warmup.h"
+#include "sim/roi-stats.h"
 #include "util/alloc.h"
-#include "util/host.h"
-#include "util/needs.h"
+#include "util/host/host.h"
 
 enum {
     POLICIES_MAX = 64,

@@ -2,7 +2,7 @@
 #ifndef SAMPLE_POLICY_H
 #define SAMPLE_POLICY_H
 
-#include "sample/results.h"
+#include "estimate/results.h"
 #include "util/plugin.h"
 
 /* What a policy works with. */

@@ -8,9 +8,9 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "options/needs.h"
 #include "sample/policy.h"
 #include "sample/warmup.h"
-#include "util/needs.h"
 #include "util/random.h"
 
 enum {

@@ -8,7 +8,7 @@
 #include <stdlib.h>
 
 #include "sample/tracker.h"
-#include "sample/warmth.h"
+#include "sample/warmup-monitor.h"
 #include "util/alloc.h"
 
 #define NAME "trs"

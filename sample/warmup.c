@@ -4,11 +4,11 @@
 #include <stdlib.h>
 #include <strings.h>
 
-#include "core/hierarchy.h"
-#include "sample/replay.h"
-#include "sample/warmth.h"
+#include "mem/hierarchy.h"
+#include "options/needs.h"
+#include "sample/reference-log.h"
+#include "sample/warmup-monitor.h"
 #include "util/alloc.h"
-#include "util/needs.h"
 #include "util/number.h"
 
 enum {

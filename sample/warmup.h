@@ -10,7 +10,7 @@
 #ifndef SAMPLE_WARMUP_H
 #define SAMPLE_WARMUP_H
 
-#include "sample/estimator.h"
+#include "estimate/estimator.h"
 
 enum warm_strategy {
     WARM_NONE,       /* the tables keep whatever the last unit left */

@@ -4,10 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "os/replay.h"
+#include "os/replay/replay.h"
 #include "util/alloc.h"
-#include "util/host.h"
-#include "util/worker-pool.h"
+#include "util/host/host.h"
+#include "util/host/worker-pool.h"
 
 /* The first pass forks for a few million instructions at a time. With more memory than this,
  * copying page tables and then pages would cost it more than those do. */

@@ -7,8 +7,8 @@
 #ifndef SAMPLE_WORKERS_H
 #define SAMPLE_WORKERS_H
 
-#include "sample/sim.h"
-#include "util/result-buffer.h"
+#include "sim/sim.h"
+#include "util/host/result-buffer.h"
 
 struct task {
     uint64_t start, end; /* it runs no further than `end`; starts must rise */

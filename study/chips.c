@@ -3,12 +3,12 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "sample/ranking.h"
-#include "sample/threaded/smp-clock.h"
+#include "estimate/ranking.h"
+#include "sim/smp/clock.h"
 #include "study/reruns.h"
 #include "tools/threaded.h"
 #include "util/alloc.h"
-#include "util/host.h"
+#include "util/host/host.h"
 
 static void check_chip(const struct options *options)
 {

@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <strings.h>
 
-#include "sample/simpoint.h"
-#include "study/selection.h"
-#include "util/needs.h"
+#include "options/needs.h"
+#include "sample/simpoint/simpoint.h"
+#include "study/selection/selection.h"
 #include "util/text.h"
 
 static void report_points(struct job *job, const struct clustered_file *file)

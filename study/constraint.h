@@ -2,7 +2,7 @@
 #ifndef STUDY_CONSTRAINT_H
 #define STUDY_CONSTRAINT_H
 
-#include "util/options.h"
+#include "options/options.h"
 
 /* Whether these options meet the condition: two sides and one of < <= = == != >= >. A side is
  * numbers and numeric options, joined by * and /. Anything else is fatal. */

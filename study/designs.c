@@ -4,11 +4,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "estimate/ranking.h"
+#include "options/clash.h"
+#include "sample/policy-multicore.h"
 #include "sample/policy.h"
-#include "sample/ranking.h"
-#include "sample/threaded/policy.h"
 #include "study/chips.h"
-#include "study/clash.h"
 #include "study/constraint.h"
 #include "util/alloc.h"
 #include "util/text.h"

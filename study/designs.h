@@ -3,7 +3,7 @@
 #ifndef STUDY_DESIGNS_H
 #define STUDY_DESIGNS_H
 
-#include "sample/fleet.h"
+#include "sim/machine-set.h"
 
 struct designs {
     struct design *design; /* the first is what the others are compared with */

@@ -5,15 +5,15 @@
 #include <string.h>
 #include <strings.h>
 
+#include "estimate/ranking.h"
+#include "options/needs.h"
 #include "sample/policy.h"
-#include "sample/ranking.h"
 #include "study/screening.h"
 #include "study/shortlist.h"
 #include "tools/tool.h"
 #include "util/alloc.h"
-#include "util/archive.h"
-#include "util/host.h"
-#include "util/needs.h"
+#include "util/formats/archive.h"
+#include "util/host/host.h"
 #include "util/number.h"
 #include "util/text.h"
 

@@ -4,14 +4,14 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "report/progress.h"
-#include "report/template.h"
-#include "sample/ranking.h"
-#include "study/clash.h"
-#include "study/roles.h"
+#include "estimate/ranking.h"
+#include "options/clash.h"
+#include "options/roles.h"
+#include "probe/progress.h"
+#include "report/html/template.h"
 #include "util/alloc.h"
-#include "util/host.h"
-#include "util/worker-pool.h"
+#include "util/host/host.h"
+#include "util/host/worker-pool.h"
 
 /* Task number N runs design number N + 1. */
 struct reruns {

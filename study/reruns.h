@@ -2,8 +2,8 @@
 #ifndef STUDY_RERUNS_H
 #define STUDY_RERUNS_H
 
-#include "sample/comparison.h"
-#include "sample/threaded/policy.h"
+#include "estimate/comparison.h"
+#include "sample/policy-multicore.h"
 
 /* Fills in every run but number 0, which `first` has made, and passes on their warnings. Their
  * registries hold constants, and are the caller's to destroy. A run that the user interrupted has

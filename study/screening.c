@@ -6,10 +6,10 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "sample/ranking.h"
+#include "estimate/ranking.h"
 #include "util/alloc.h"
-#include "util/host.h"
-#include "util/worker-pool.h"
+#include "util/host/host.h"
+#include "util/host/worker-pool.h"
 
 /* The designs of one group. A task runs a batch of them, and its result holds the value of each
  * statistic that they keep. */

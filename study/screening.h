@@ -5,7 +5,7 @@
 #ifndef STUDY_SCREENING_H
 #define STUDY_SCREENING_H
 
-#include "sample/statistical.h"
+#include "sample/synthetic/statistical.h"
 #include "study/designs.h"
 
 struct screening {

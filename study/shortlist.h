@@ -5,7 +5,7 @@
 #ifndef STUDY_SHORTLIST_H
 #define STUDY_SHORTLIST_H
 
-#include "sample/ranking.h"
+#include "estimate/ranking.h"
 #include "study/designs.h"
 
 /* A third are the first of the ranking. Then come the best designs to have a swept value that none

@@ -1,13 +1,13 @@
 /* -statistical:read on one machine: a run with no program. */
-#include "sample/statistical.h"
+#include "sample/synthetic/statistical.h"
 
 #include <stdlib.h>
 #include <strings.h>
 
+#include "options/needs.h"
 #include "sample/policy.h"
 #include "tools/tool.h"
-#include "util/host.h"
-#include "util/needs.h"
+#include "util/host/host.h"
 
 static const struct option NO_OPTIONS[] = {{0}};
 

@@ -1,5 +1,10 @@
 """What holds for every end-to-end test."""
+import sys
+from pathlib import Path
+
 import pytest
+
+sys.path.append(str(Path(__file__).parent / "support"))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,8 +1,8 @@
-# Each tests/unit/NAME_test.c is a cmocka program; the other C files there are shared by all of them.
-# tests/test_*.py drive the binary as a user does.
+# The folders of tests/ follow those of the source. In each, NAME_test.c is a cmocka program, and
+# test_NAME.py drives the binary as a user does. What they share is in tests/support/.
 
-UNIT_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/unit/*_test.c))
-UNIT_SUPPORT := $(patsubst %.c,$(BUILD)/%.o,$(filter-out %_test.c,$(wildcard tests/unit/*.c)))
+UNIT_TESTS := $(patsubst %.c,$(BUILD)/%,$(wildcard tests/*/*_test.c))
+UNIT_SUPPORT := $(patsubst %.c,$(BUILD)/%.o,$(wildcard tests/support/*.c))
 
 .PHONY: test test-unit test-programs test-slurm
 
@@ -16,9 +16,9 @@ test-programs: $(BUILD)/sim-sample
 
 # Apart from `make test`, as it needs Slurm's daemons installed.
 test-slurm: $(BUILD)/sim-sample
-	SIM_SAMPLE=$(abspath $<) tests/loopback.sh $(PYTEST) -q tests/slurm_batch.py $(PYTEST_FLAGS)
+	SIM_SAMPLE=$(abspath $<) tests/support/loopback.sh $(PYTEST) -q tests/study/slurm_batch.py $(PYTEST_FLAGS)
 
-$(BUILD)/tests/unit/%_test: $(BUILD)/tests/unit/%_test.o $(UNIT_SUPPORT) $(LIBRARY_OBJECTS)
+$(BUILD)/tests/%_test: $(BUILD)/tests/%_test.o $(UNIT_SUPPORT) $(LIBRARY_OBJECTS)
 	$(LINK) -o $@ $^ $(LIBS) -lcmocka -lmpfr -lgsl -lgslcblas -lm
 
 -include $(UNIT_TESTS:=.d) $(UNIT_SUPPORT:.o=.d)

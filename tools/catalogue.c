@@ -2,8 +2,8 @@
 
 #include <string.h>
 
+#include "options/needs.h"
 #include "util/alloc.h"
-#include "util/needs.h"
 
 static const struct option OPTIONS[] = {
     {.name = "config",

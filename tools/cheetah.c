@@ -2,11 +2,11 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "options/needs.h"
 #include "report/histogram.h"
 #include "tools/functional.h"
 #include "tools/stacks.h"
 #include "util/alloc.h"
-#include "util/needs.h"
 
 enum {
     LINES_BITS = 24, /* the most lines in one cache */

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "probe/traces.h"
 #include "report/json.h"
-#include "report/traces.h"
 #include "util/alloc.h"
 
 static const char *const OPTION_OF[TRACE_FORMATS] = {

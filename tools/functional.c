@@ -4,15 +4,15 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "os/files.h"
-#include "os/roi.h"
-#include "sample/bbfile.h"
-#include "sample/regions.h"
+#include "options/needs.h"
+#include "os/fs/files.h"
+#include "os/roi/roi.h"
+#include "sample/simpoint/bbfile.h"
+#include "sim/roi-stats.h"
 #include "tools/debugger.h"
 #include "tools/watch.h"
 #include "util/alloc.h"
-#include "util/host.h"
-#include "util/needs.h"
+#include "util/host/host.h"
 
 enum {
     STRIDE = 1 << 24 /* instructions between looks for an interruption */

@@ -3,9 +3,9 @@
 #ifndef TOOLS_FUNCTIONAL_H
 #define TOOLS_FUNCTIONAL_H
 
-#include "core/warm.h"
-#include "os/periods.h"
+#include "os/roi/periods.h"
 #include "tools/tool.h"
+#include "warm/warm.h"
 
 struct functional {
     struct job *job;

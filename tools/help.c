@@ -4,11 +4,11 @@
 #include <string.h>
 #include <strings.h>
 
-#include "report/listing.h"
-#include "report/template.h"
+#include "options/listing.h"
+#include "options/presets.h"
+#include "report/html/template.h"
 #include "tools/catalogue.h"
 #include "util/alloc.h"
-#include "util/presets.h"
 #include "util/text.h"
 #include "util/wrap.h"
 

@@ -1,5 +1,5 @@
 /* The probe behind -ptrace, -kanata and -pipeview. */
-#include "report/pipeviews.h"
+#include "probe/pipeview/pipeviews.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -3,12 +3,12 @@
 #include <string.h>
 
 #include "isa/opcode.h"
+#include "options/needs.h"
 #include "os/symbols.h"
 #include "report/histogram.h"
 #include "tools/functional.h"
 #include "tools/watch.h"
 #include "util/alloc.h"
-#include "util/needs.h"
 
 #define FLAG(option, text)                                                                         \
     {                                                                                              \

@@ -3,10 +3,10 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "report/profile.h"
-#include "report/profiler.h"
-#include "report/progress.h"
-#include "report/series.h"
+#include "probe/profile.h"
+#include "probe/profiler.h"
+#include "probe/progress.h"
+#include "probe/series.h"
 #include "sample/policy.h"
 #include "tools/export.h"
 #include "tools/tool.h"

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "report/progress.h"
+#include "probe/progress.h"
 
 void threaded_settle_options(struct options *options)
 {

@@ -2,7 +2,7 @@
 #ifndef TOOLS_THREADED_H
 #define TOOLS_THREADED_H
 
-#include "sample/threaded/policy.h"
+#include "sample/policy-multicore.h"
 #include "tools/tool.h"
 
 /* -beside brings the cores that it needs, unless -cores is given. */

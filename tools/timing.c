@@ -2,9 +2,9 @@
 #include <stdlib.h>
 #include <strings.h>
 
-#include "os/roi.h"
+#include "os/roi/roi.h"
+#include "sample/policy-multicore.h"
 #include "sample/policy.h"
-#include "sample/threaded/policy.h"
 #include "tools/threaded.h"
 #include "util/alloc.h"
 

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <time.h>
 
-#include "report/listing.h"
+#include "options/listing.h"
 #include "tools/unused.h"
 
 static const struct option PRESET_OPTIONS[] = {

@@ -3,11 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/chip.h"
-#include "sample/threaded/policy.h"
+#include "core/chip/chip.h"
+#include "options/needs.h"
+#include "sample/policy-multicore.h"
 #include "util/alloc.h"
-#include "util/archive.h"
-#include "util/needs.h"
+#include "util/formats/archive.h"
 #include "util/text.h"
 
 /* These shape the world of a program that runs from its executable. */

@@ -1,5 +1,6 @@
 /* The one place that tells the user of options that have no effect, since an option that is
- * silently ignored misleads. Each option states what it needs (struct need, in util/options.h). */
+ * silently ignored misleads. Each option states what it needs (struct need, in options/options.h).
+ */
 #ifndef TOOLS_UNUSED_H
 #define TOOLS_UNUSED_H
 

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/live.h"
+#include "core/live-source.h"
 #include "core/observer.h"
 #include "report/histogram.h"
 #include "sample/policy.h"

@@ -11,9 +11,10 @@ FUZZ_SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 # the models it would take most of each input's time.
 FUZZ_CFLAGS ?= -O1
 FUZZ_CODE = -fsanitize=fuzzer-no-link
-$(FUZZ)/core/%.o $(FUZZ)/bpred.o $(FUZZ)/cache.o: FUZZ_CODE += -O0 -fno-sanitize-coverage=trace-cmp
+FUZZ_MODELS := core/%.o mem/%.o power/%.o warm/%.o bpred.o cache.o
+$(addprefix $(FUZZ)/,$(FUZZ_MODELS)): FUZZ_CODE += -O0 -fno-sanitize-coverage=trace-cmp
 $(FUZZ)/isa/%.o $(FUZZ)/jit/%.o $(FUZZ)/tests/fuzz/recovery.o: FUZZ_CODE = -O0
-$(FUZZ)/util/options.o $(FUZZ)/util/alloc.o $(FUZZ)/stats.o $(FUZZ)/sample/kmeans.o: FUZZ_CODE = -O2
+$(FUZZ)/options/options.o $(FUZZ)/util/alloc.o $(FUZZ)/stats.o $(FUZZ)/sample/simpoint/kmeans.o: FUZZ_CODE = -O2
 $(FUZZ)/sim-sample.o: FUZZ_CODE += -Dmain=simulator_main
 
 .PHONY: fuzz
@@ -30,7 +31,7 @@ $(FUZZ)/%.o: %.c config.mk
 	$(FUZZ_CC) $(ALL_CPPFLAGS) $(PROJECT_CFLAGS) -gline-tables-only $(FUZZ_SANITIZERS) \
 		$(FUZZ_CFLAGS) $(FUZZ_CODE) -MMD -MP -c -o $@ $<
 
-$(FUZZ)/util/presets.o: $(BUILD)/presets.inc
-$(FUZZ)/report/template.o: report/page.html report/page.css
+$(FUZZ)/options/presets.o: $(BUILD)/presets.inc
+$(FUZZ)/report/html/template.o: report/html/page.html report/html/page.css
 
 -include $(FUZZ_OBJECTS:.o=.d)

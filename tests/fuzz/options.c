@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "report/listing.h"
+#include "options/listing.h"
 #include "study/constraint.h"
 #include "tests/fuzz/fuzz.h"
 #include "tools/catalogue.h"

@@ -1,15 +1,15 @@
 /* What other tools and earlier runs leave behind: vectors, regions, counters, a batch's records. */
 #include <stdlib.h>
 
+#include "report/html/page.h"
 #include "report/json.h"
-#include "report/page.h"
-#include "sample/bbfile.h"
-#include "sample/pointfile.h"
-#include "study/batch-table.h"
-#include "study/batch.h"
+#include "sample/simpoint/bbfile.h"
+#include "sample/simpoint/pointfile.h"
+#include "study/batch/batch.h"
+#include "study/batch/table.h"
 #include "tests/fuzz/fuzz.h"
 #include "tools/catalogue.h"
-#include "util/csv-read.h"
+#include "util/formats/csv-read.h"
 
 #define SIMPOINT(...)                                                                              \
     SIMULATE("sim-sample", "-engine", "interp", "-j", "1", "-sample", "simpoint",                  \

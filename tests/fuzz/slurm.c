@@ -1,5 +1,5 @@
 /* What a batch learns about its Slurm tasks: the commands' answers, its own files, and a log. */
-#include "study/slurm.h"
+#include "study/batch/slurm.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -5,7 +5,7 @@
 #include <string.h>
 #include <zlib.h>
 
-#include "study/point-player.h"
+#include "study/livepoints/player.h"
 #include "tests/fuzz/fuzz.h"
 #include "tools/catalogue.h"
 

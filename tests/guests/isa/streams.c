@@ -16,7 +16,7 @@
 #undef REG_TP
 #undef REG_A0
 #include "isa/opcode.h"
-#include "tests/unit/awkward.h"
+#include "tests/support/awkward.h"
 
 enum {
     TURNS = 200,

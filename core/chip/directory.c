@@ -1,0 +1,398 @@
+#include "core/chip/directory.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "util/alloc.h"
+#include "util/error.h"
+#include "util/random.h"
+
+enum {
+    SPACE_SHIFT = 56 /* above every guest address */
+};
+
+static struct agent *first_of(struct directory *d, uint64_t cores)
+{
+    return &d->agent[__builtin_ctzll(cores)];
+}
+
+static uint8_t *way_hint(const struct directory *d, addr_t address)
+{
+    return &d->way_hint[address >> d->cache->block_bits & d->hint_mask];
+}
+
+/* Null if the hint is wrong, or the block is not on the chip. */
+static ALWAYS_INLINE struct directory_entry *guess_entry(const struct directory *d, addr_t address)
+{
+    const struct cache *shared = d->cache;
+    uint64_t block = address >> shared->block_bits, sets = shared->config.sets;
+    uint64_t set = likely(is_power_of_two(sets)) ? block & (sets - 1) : block % sets;
+    struct directory_entry *entry = &d->entry[*way_hint(d, address) * sets + set];
+    return likely(entry->tag == (address | shared->offset_mask)) ? entry : NULL;
+}
+
+/* For the block that a line of the shared cache holds. */
+static struct directory_entry *open_entry(struct directory *d, size_t line)
+{
+    struct directory_entry *entry = directory_entry_of(d, line);
+    entry->tag = d->cache->tag[line];
+    entry->line = (uint32_t)line;
+    *way_hint(d, entry->tag) = (uint8_t)(line % d->cache->config.ways);
+    return entry;
+}
+
+/* Null if the block is not on the chip. This is not an access. */
+static ALWAYS_INLINE struct directory_entry *find_entry(const struct agent *agent, addr_t address)
+{
+    struct directory *d = agent->directory;
+    struct directory_entry *entry = guess_entry(d, address ^ agent->space);
+    if (likely(entry))
+        return entry;
+    size_t line = cache_find(d->cache, address ^ agent->space);
+    return line == NO_LINE ? NULL : open_entry(d, line);
+}
+
+/* Looks for a block in a core's caches, from the largest up, and says whether there was a copy. */
+static bool snoop_core(const struct agent *agent, const struct directory_entry *entry,
+                       enum snoop snoop)
+{
+    const struct cache *shared = agent->directory->cache;
+    addr_t block = (entry->tag ^ agent->space) & ~shared->offset_mask;
+    struct copies all = {0};
+
+    for (size_t i = agent->cache_count; i-- > 0 && !(all.any && snoop == SNOOP_LOOK);)
+        cache_snoop(agent->cache[i], block, shared->config.block, snoop, &all);
+    if (all.dirty && snoop != SNOOP_LOOK)
+        shared->dirty[entry->line] = true;
+    return all.any;
+}
+
+/* Returns those of `cores` that had a copy. */
+static uint64_t snoop_cores(struct directory *d, const struct directory_entry *entry,
+                            uint64_t cores, enum snoop snoop)
+{
+    uint64_t holders = 0;
+    for (; cores; cores &= cores - 1)
+        if (snoop_core(first_of(d, cores), entry, snoop))
+            holders |= first_of(d, cores)->bit;
+    return holders;
+}
+
+/* A real core would tell the directory of its last copy's eviction, while nobody waits. It is
+ * cheaper for the host to find that out when it matters. */
+static bool any_other_holds(struct directory_entry *entry, const struct agent *agent)
+{
+    for (uint64_t others; (others = entry->sharers & ~agent->bit);) {
+        const struct agent *other = first_of(agent->directory, others);
+        if (snoop_core(other, entry, entry->exclusive ? SNOOP_CLEAN : SNOOP_LOOK))
+            return true;
+        entry->sharers &= ~other->bit;
+    }
+    return false;
+}
+
+static bool owns(const struct agent *agent, const struct directory_entry *entry)
+{
+    return entry->exclusive && entry->sharers == agent->bit;
+}
+
+/* How a request that reaches the directory goes. */
+struct handling {
+    bool probes; /* other cores must answer first */
+    bool missed; /* it is a coherence miss */
+};
+
+static struct handling note_request(struct agent *agent, struct directory_entry *entry, bool probes)
+{
+    struct handling handling = {probes, probes || entry->robbed & agent->bit};
+    agent->coherence_misses += handling.missed;
+    entry->robbed &= ~agent->bit;
+    return handling;
+}
+
+/* When the core has its answer. `lookup` is when the shared cache has the block, for a request that
+ * arrived at `arrival`. A block that changes hands is busy until the receiver has acknowledged. */
+static struct fill answer(struct directory *d, struct directory_entry *entry, cycle_t arrival,
+                          struct fill lookup, struct handling handling)
+{
+    cycle_t *free_at = &d->free_at[entry->line];
+    bool queued = *free_at > arrival;
+    cycle_t ready = lookup.ready;
+
+    if (queued) {
+        d->queue_wait += *free_at - arrival;
+        ready = max_u64(ready, *free_at + d->cache->config.latency);
+    }
+    if (handling.probes) {
+        ready += d->probe;
+        *free_at = ready + 2 * d->hop;
+        d->cache->busy_until = max_u64(d->cache->busy_until, *free_at);
+    }
+    return (struct fill){ready + d->hop, queued || handling.missed ? FROM_PEER : lookup.level};
+}
+
+static struct fill after(struct access access, cycle_t start)
+{
+    return (struct fill){start + access.latency, access.level};
+}
+
+/* I to S, or to E if nobody else has the block. An owner elsewhere goes from M or E to S. */
+static struct handling share(struct agent *agent, struct directory_entry *entry)
+{
+    struct directory *d = agent->directory;
+    bool shared = any_other_holds(entry, agent), downgrades = shared && entry->exclusive;
+
+    d->downgrades += downgrades;
+    d->blocks_sent += downgrades;
+    entry->sharers |= agent->bit;
+    entry->exclusive = !shared;
+    return note_request(agent, entry, downgrades);
+}
+
+/* Completes an access to the shared cache if the hint is right. */
+static ALWAYS_INLINE struct directory_entry *try_hit(struct directory *d, addr_t address,
+                                                     enum cache_command command)
+{
+    struct directory_entry *entry = d->cache->plain ? guess_entry(d, address) : NULL;
+    if (likely(entry))
+        cache_use_line(d->cache, entry->line, command);
+    return entry;
+}
+
+static void warm_shared(struct agent *agent, addr_t address, enum cache_command command)
+{
+    struct directory *d = agent->directory;
+    struct directory_entry *entry = try_hit(d, address, command);
+
+    if (unlikely(!entry)) {
+        d->cache->serve_untimed(d->cache, 0, address, command);
+        entry = open_entry(d, d->cache->served_line);
+    }
+    if (!owns(agent, entry))
+        share(agent, entry);
+}
+
+static struct fill time_shared(struct agent *agent, addr_t address, enum cache_command command,
+                               cycle_t arrival)
+{
+    struct directory *d = agent->directory;
+    struct directory_entry *entry = try_hit(d, address, command);
+    struct fill lookup =
+        after(entry ? cache_hit_time(d->cache, entry->line, is_demand(command), arrival)
+                    : cache_serve(d->cache, address, command, arrival),
+              arrival);
+
+    if (unlikely(!entry))
+        entry = open_entry(d, d->cache->served_line);
+    if (owns(agent, entry))
+        return (struct fill){lookup.ready + d->hop, lookup.level};
+    return answer(d, entry, arrival, lookup, share(agent, entry));
+}
+
+static struct fill access_shared(struct port *port, addr_t address, enum cache_command command,
+                                 cycle_t now)
+{
+    struct agent *agent = (struct agent *)port;
+
+    agent->directory->blocks_sent++;
+    if (now != UNTIMED_CYCLE)
+        return time_shared(agent, address ^ agent->space, command, now + agent->directory->hop);
+    warm_shared(agent, address ^ agent->space, command);
+    return (struct fill){0};
+}
+
+/* I or S to M, and every other core to I. A block that is not on the chip will come as E. */
+static struct fill take_ownership(struct port *port, addr_t address, cycle_t now)
+{
+    struct agent *agent = (struct agent *)port;
+    struct directory *d = agent->directory;
+    struct directory_entry *entry = find_entry(agent, address);
+
+    if (!entry || owns(agent, entry))
+        return (struct fill){0};
+    uint64_t holders = snoop_cores(d, entry, entry->sharers & ~agent->bit, SNOOP_INVALIDATE);
+    struct handling handling = note_request(agent, entry, holders != 0);
+
+    d->invalidations += (unsigned)__builtin_popcountll(holders);
+    d->blocks_sent += holders && entry->exclusive;
+    entry->robbed |= holders;
+    entry->sharers = agent->bit;
+    entry->exclusive = true;
+    if (now == UNTIMED_CYCLE)
+        return (struct fill){0};
+    cycle_t arrival = now + d->hop;
+    return answer(d, entry, arrival,
+                  after(cache_hit_time(d->cache, entry->line, false, arrival), arrival), handling);
+}
+
+static bool may_displace(const struct port *port, addr_t address, addr_t other)
+{
+    const struct agent *agent = (const struct agent *)port;
+    return cache_blocks_compete(agent->directory->cache, address ^ agent->space,
+                                other ^ agent->space);
+}
+
+static struct announcement *announcement_of(const struct agent *agent)
+{
+    return &agent->directory->announced[agent - agent->directory->agent];
+}
+
+bool directory_must_announce(const struct port *port, addr_t address, cycle_t now)
+{
+    const struct agent *agent = (const struct agent *)port;
+    const struct announcement *last = announcement_of(agent);
+    struct directory *d = agent->directory;
+
+    if (now < last->done_at && (address ^ agent->space ^ last->address) <= d->cache->offset_mask)
+        return false;
+    const struct directory_entry *entry = find_entry(agent, address);
+    return entry && snoop_cores(d, entry, entry->sharers & ~agent->bit, SNOOP_LOOK);
+}
+
+void directory_announce(const struct port *port, addr_t address, cycle_t done_at)
+{
+    const struct agent *agent = (const struct agent *)port;
+    *announcement_of(agent) = (struct announcement){address ^ agent->space, done_at};
+}
+
+bool directory_store_under_way(const struct port *port, addr_t address, cycle_t now)
+{
+    const struct agent *agent = (const struct agent *)port;
+    const struct directory *d = agent->directory;
+
+    for (const struct announcement *store = d->announced; store < d->announced + d->cores; store++)
+        if (store->address == (address ^ agent->space) && now < store->done_at &&
+            store != announcement_of(agent))
+            return true;
+    return false;
+}
+
+void directory_lock(const struct port *port, addr_t address, cycle_t until)
+{
+    const struct agent *agent = (const struct agent *)port;
+    struct directory *d = agent->directory;
+    const struct directory_entry *entry = find_entry(agent, address);
+    /* The next request may set out early, so that its probe arrives just then. */
+    cycle_t head_start = d->cache->config.latency + d->hop;
+
+    if (!entry || until <= head_start)
+        return;
+    d->free_at[entry->line] = max_u64(d->free_at[entry->line], until - head_start);
+    d->cache->busy_until = max_u64(d->cache->busy_until, d->free_at[entry->line]);
+}
+
+static void recall(struct inclusion *inclusion, size_t line)
+{
+    struct directory *d = (struct directory *)inclusion;
+    struct directory_entry *entry = directory_entry_of(d, line);
+
+    d->recalls += snoop_cores(d, entry, entry->sharers, SNOOP_INVALIDATE) != 0;
+    *entry = (struct directory_entry){0};
+    d->free_at[line] = 0;
+}
+
+static void create_entries(struct directory *d)
+{
+    uint64_t lines = d->cache->sram->shape.entries;
+
+    d->entry = srams_allocate_kept(d->srams, lines, sizeof *d->entry);
+    d->free_at = srams_allocate_kept(d->srams, lines, sizeof *d->free_at);
+    d->hint_mask = ((uint64_t)4 << log2_u64(lines)) - 1;
+    d->way_hint = srams_allocate(d->srams, d->hint_mask + 1, sizeof *d->way_hint);
+}
+
+struct directory *directory_create(const struct options *options, unsigned cores, uint64_t seed)
+{
+    struct directory *d = xcalloc(1, sizeof *d);
+
+    d->inclusion = (struct inclusion){.recall = recall, .bits = cores + 1};
+    d->cores = cores;
+    d->hop = option_count(options, "noc:lat");
+    d->srams = srams_create();
+    d->hierarchy = hierarchy_create_shared(options, d->srams, seed, &d->inclusion);
+    d->hierarchy->memory.channel = &d->channel;
+    d->channel.clock = 1;
+    d->cache = d->hierarchy->cache[0];
+    create_entries(d);
+    d->announced = srams_allocate(d->srams, cores, sizeof *d->announced);
+
+    struct port port = {.access = access_shared,
+                        .own = take_ownership,
+                        .may_displace = may_displace,
+                        .miss_latency = 2 * d->hop + max_u64(d->cache->config.latency,
+                                                             cache_miss_latency(d->cache))};
+    for (unsigned core = 0; core < cores; core++)
+        d->agent[core] = (struct agent){.port = port, .directory = d, .bit = (uint64_t)1 << core};
+    return d;
+}
+
+void directory_destroy(struct directory *directory)
+{
+    srams_destroy(directory->srams);
+    free(directory);
+}
+
+void directory_connect(struct directory *d, unsigned core, const struct hierarchy *caches)
+{
+    struct agent *agent = &d->agent[core];
+
+    for (size_t i = 0; i < caches->count; i++) {
+        const struct cache_config *config = &caches->cache[i]->config;
+        if (config->is_tlb)
+            continue;
+        if (config->block > d->cache->config.block)
+            fatal("-%s has larger blocks than the shared cache, which keeps them coherent; give "
+                  "-cache:dl3 blocks of at least %" PRIu32 " bytes",
+                  config->option, config->block);
+        agent->cache[agent->cache_count++] = caches->cache[i];
+    }
+    /* A core answers from its last level. */
+    d->probe = 2 * d->hop;
+    for (const struct cache *cache = caches->dl1; cache; cache = cache->config.next)
+        d->probe = 2 * d->hop + cache->config.latency;
+    agent->port.transfer_latency = 2 * d->hop + d->cache->config.latency + d->probe;
+}
+
+void directory_set_space(struct directory *d, unsigned core, unsigned space)
+{
+    /* Pages are scattered as an operating system would, or copies of one program would all want
+     * the same sets. */
+    const addr_t page_number = 0xfffff000;
+    addr_t scatter = space ? mix64(space) & page_number & ~d->cache->offset_mask : 0;
+    addr_t bits = (addr_t)space << SPACE_SHIFT | scatter;
+    struct agent *agent = &d->agent[core];
+
+    if (bits == agent->space)
+        return;
+    /* They are listed from the first level down, so nothing is written back to an emptied one. */
+    for (size_t i = 0; i < agent->cache_count; i++)
+        if (agent->cache[i]->empty_lines < agent->cache[i]->sram->shape.entries)
+            cache_flush(agent->cache[i]);
+    for (size_t line = 0; line < d->cache->sram->shape.entries; line++)
+        if (d->entry[line].sharers & agent->bit)
+            d->entry[line].sharers &= ~agent->bit;
+    agent->space = bits;
+}
+
+void directory_register_stats(struct directory *d, struct stats *stats)
+{
+    hierarchy_register_stats(d->hierarchy, stats);
+    stats_prefix(stats, "coherence");
+    struct statistic *misses =
+        stats_formula(stats, "misses", "requests for a block that another core had, or had taken",
+                      FORMAT_COUNT, NULL, NULL);
+    for (unsigned core = 0; core < d->cores; core++)
+        stats_add_term(stats, &misses->numerator, &d->agent[core].coherence_misses, 1);
+    stats_counter(stats, "downgrades", "reads that made an owner share its block", &d->downgrades);
+    stats_counter(stats, "invalidations", "copies that cores lost to another's write",
+                  &d->invalidations);
+    stats_counter(stats, "recalls", "blocks taken from cores as the shared cache evicted them",
+                  &d->recalls);
+    stats_counter(stats, "queue_wait", "cycles spent waiting for a block that was changing hands",
+                  &d->queue_wait);
+    stats_prefix(stats, NULL);
+    stats_counter(stats, "noc.blocks", "blocks sent over the interconnect", &d->blocks_sent);
+    stats_counter(stats, "mem.channel_wait", "cycles spent queueing for memory's bandwidth",
+                  &d->channel.wait);
+    srams_register_stats(d->srams, stats);
+}

@@ -1,0 +1,258 @@
+#include "core/fivestage/fivestage.h"
+
+#include "core/chip/ordering.h"
+#include "core/execute.h"
+#include "core/ruu/lsq.h"
+
+/* Whether `consumer` has an operand below `operands` that `producer` writes. */
+static bool reads_result(const struct core *core, const struct entry *consumer, unsigned operands,
+                         const struct entry *producer)
+{
+    if (!producer)
+        return false;
+    const uint8_t reg[OPERANDS] = {consumer->insn.rs1, consumer->insn.rs2, consumer->insn.rs3};
+    for (unsigned n = 0; n < operands; n++) {
+        if (core->script
+                ? core->script[slot_of(core, consumer)].distance[n] == consumer->tag - producer->tag
+                : reg[n] == producer->insn.rd)
+            return true;
+    }
+    return false;
+}
+
+static const struct entry *if_load(const struct entry *entry)
+{
+    return entry && entry->insn.flags & INSN_MEMORY && reads_memory(&entry->insn) ? entry : NULL;
+}
+
+/* The hazard detection unit. The instruction was in ID a cycle ago, and those ahead of it have
+ * already moved on to where they spend this cycle. */
+static bool has_data_hazard(const struct core *core, const struct entry *entry)
+{
+    const struct entry *mem = core->latch[STAGE_MEM].entry, *wb = core->latch[STAGE_WB].entry;
+
+    /* Registers are written in the first half of WB, and read in the second half of ID. */
+    if (!core->config.forwarding)
+        return reads_result(core, entry, OPERANDS, mem) || reads_result(core, entry, OPERANDS, wb);
+    /* A branch that compares in ID needs its operands a cycle sooner than EX would. */
+    if (entry->insn.flags & INSN_CONTROL && core->config.resolve_stage == STAGE_ID)
+        return reads_result(core, entry, OPERANDS, mem) ||
+               reads_result(core, entry, OPERANDS, if_load(wb));
+    /* A store's data is not needed until MEM, and can be forwarded there. */
+    unsigned needed = entry->insn.flags & INSN_MEMORY ? OPERAND_BASE + 1 : OPERANDS;
+    return reads_result(core, entry, needed, if_load(mem));
+}
+
+/* A direct jump needs no comparison, so ID always knows where it goes. */
+static enum five_stage resolving_stage(const struct core *core, const struct entry *branch)
+{
+    bool needs_registers = branch->insn.flags & (INSN_CONDITIONAL | INSN_INDIRECT);
+    return needs_registers ? core->config.resolve_stage : STAGE_ID;
+}
+
+void five_stage_flush(struct core *core)
+{
+    seq_t branch = core->mispredicted;
+
+    for (enum five_stage stage = STAGE_ID; stage < STAGE_WB; stage++) {
+        struct latch *latch = &core->latch[stage];
+        if (latch->entry && latch->entry->tag > branch) {
+            core->lsq.count -= (latch->entry->insn.flags & INSN_MEMORY) != 0;
+            *latch = (struct latch){.bubble = CAUSE_MISPREDICTION};
+        }
+    }
+    core->tail = branch + 1;
+    fetch_redirect(core, entry_at(core, branch), 0, CAUSE_MISPREDICTION);
+    leave_wrong_path(core);
+    core->front.resume_at = core->now;
+}
+
+/* Moves the instruction in the stage before into `stage`. A branch that leaves the stage where it
+ * is decided steers this cycle's fetch. */
+static struct entry *move_into(struct core *core, enum five_stage stage)
+{
+    struct entry *entry = core->latch[stage - 1].entry;
+
+    core->latch[stage].entry = entry;
+    core->latch[stage - 1].entry = NULL;
+    if (entry->tag == core->mispredicted && resolving_stage(core, entry) == stage - 1)
+        five_stage_flush(core);
+    return entry;
+}
+
+/* Whether the stage is free and the one before has finished. If only free, it gets a bubble. */
+static bool can_enter(struct core *core, enum five_stage stage)
+{
+    struct latch *latch = &core->latch[stage];
+    const struct latch *before = latch - 1;
+
+    if (latch->entry)
+        return false;
+    if (before->entry && before->entry->done_at <= core->now)
+        return true;
+    latch->bubble = before->entry ? before->entry->cause : before->bubble;
+    return false;
+}
+
+static void write_back(struct core *core)
+{
+    core->latch[STAGE_WB].entry = NULL;
+    core->committed = can_enter(core, STAGE_WB);
+    core->stall_cause = core->latch[STAGE_WB].bubble;
+    if (!core->committed)
+        return;
+
+    struct entry *entry = move_into(core, STAGE_WB);
+    if (entry->insn.flags & INSN_CONTROL) {
+        train_predictor(core, entry, TRAIN_AT_WRITEBACK, false);
+        train_predictor(core, entry, TRAIN_AT_COMMIT, false);
+    }
+    core->lsq.count -= (entry->insn.flags & INSN_MEMORY) != 0;
+    core->counters.slip += core->now - entry->dispatched_at + 1;
+    observe(core, entry, STEP_COMMIT, false);
+    core->head++;
+}
+
+/* The cycles that it spends in MEM. The cache blocks for a load; a store goes to the buffer. */
+static uint32_t access_memory(struct core *core, struct entry *entry)
+{
+    bool reads = reads_memory(&entry->insn), writes = entry->insn.flags & INSN_STORE;
+    uint32_t latency = 1;
+
+    if (core->config.on_chip && is_atomic(&entry->insn))
+        return claim_block(core, entry, entry->address) + atomic_cycles(core, &entry->insn);
+    if (reads && core->script) {
+        latency = scripted_load_latency(core, entry);
+    } else if (reads) {
+        struct access access =
+            hierarchy_load(core->hierarchy, entry->pc, entry->address, core->now);
+        entry->cause = blame_access(core, entry, access);
+        latency = access.latency;
+    }
+    if (writes) {
+        entry->written = (struct fill){0};
+        lsq_write(core, entry, false, core->config.on_chip);
+    }
+    return latency;
+}
+
+static void memory(struct core *core)
+{
+    if (!can_enter(core, STAGE_MEM))
+        return;
+    if (core->latch[STAGE_EX].entry->insn.flags & INSN_STORE && store_buffer_is_full(core)) {
+        core->latch[STAGE_MEM].bubble = core->lsq.buffer_cause;
+        return;
+    }
+    if (core->config.on_chip && awaits_stores(core, &core->latch[STAGE_EX].entry->insn)) {
+        core->latch[STAGE_MEM].bubble = CAUSE_ATOMICS;
+        return;
+    }
+    struct entry *entry = move_into(core, STAGE_MEM);
+    entry->done_at = core->now + (entry->insn.flags & INSN_MEMORY ? access_memory(core, entry) : 1);
+    observe(core, entry, STEP_ACCESS, false);
+}
+
+/* A long operation holds EX, and so everything behind it, for its whole latency. */
+static void execute(struct core *core)
+{
+    if (!can_enter(core, STAGE_EX))
+        return;
+    if (has_data_hazard(core, core->latch[STAGE_ID].entry)) {
+        core->latch[STAGE_EX].bubble = CAUSE_DEPENDENCES;
+        return;
+    }
+    struct entry *entry = move_into(core, STAGE_EX);
+    enum unit_class unit = entry->insn.flags & INSN_MEMORY ? CLASS_INT_ALU : entry->insn.unit;
+    entry->done_at = core->now + core->config.timing[unit].latency;
+    entry->cause = CAUSE_BUSY_UNITS;
+    observe(core, entry, STEP_ISSUE, false);
+}
+
+void five_stage_advance(struct core *core)
+{
+    write_back(core);
+    memory(core);
+    execute(core);
+}
+
+static void check_prediction(struct core *core, struct entry *branch)
+{
+    core->mix->branches++;
+    if (on_wrong_path(core))
+        return;
+    train_predictor(core, branch, TRAIN_AT_DISPATCH, false);
+    if (judge_prediction(core, branch, false) == PREDICTED)
+        return;
+    if (!predicts_perfectly(core))
+        branch->marks |= MARK_MISPREDICTED;
+    if (predicts_perfectly(core) || core->source->diversion)
+        fetch_redirect(core, branch, 0, CAUSE_FRONT_END);
+    else
+        enter_wrong_path(core, branch->tag);
+}
+
+/* The simulator reads a clock as the instruction enters ID, but the reading must include the time
+ * of those ahead. So it waits for any of them that may yet stall the pipeline. */
+static bool clock_reading_must_wait(const struct core *core, const struct insn *insn)
+{
+    if (!(insn->flags & INSN_TRAP) || (insn->imm != CSR_CYCLE && insn->imm != CSR_TIME))
+        return false;
+    const struct entry *ex = core->latch[STAGE_EX].entry, *mem = core->latch[STAGE_MEM].entry;
+    return (ex && (ex->insn.flags & INSN_MEMORY || ex->done_at > core->now + 1)) ||
+           (mem && mem->done_at > core->now + 1);
+}
+
+void five_stage_decode(struct core *core)
+{
+    struct latch *id = &core->latch[STAGE_ID];
+    struct entry *entry = entry_at(core, core->tail);
+
+    if (id->entry)
+        return;
+    id->bubble = core->front.cause;
+    if (core->tail == core->fetched)
+        return;
+    if (on_wrong_path(core) && entry->insn.flags & INSN_TRAP && entry->insn.op != OP_NO_CODE) {
+        id->bubble = CAUSE_MISPREDICTION;
+        return;
+    }
+    if (clock_reading_must_wait(core, &entry->insn)) {
+        id->bubble = CAUSE_DEPENDENCES;
+        return;
+    }
+    struct outcome outcome;
+    if (!execute_entry(core, entry, &outcome)) {
+        follow_diversion(core);
+        return;
+    }
+    id->entry = entry;
+    entry->next_pc = outcome.next_pc;
+    entry->address = outcome.address;
+    entry->tag = core->tail++;
+    entry->dispatched_at = core->now;
+    entry->done_at = core->now + 1;
+    if (entry->insn.flags & INSN_MEMORY) {
+        count_reference(core, &entry->insn);
+        core->lsq.count++;
+    }
+    if (entry->insn.flags & INSN_CONTROL)
+        check_prediction(core, entry);
+    observe(core, entry, STEP_DISPATCH, false);
+    if (core->source->diversion)
+        follow_diversion(core);
+    core->paused |= core_budget(core) == 0;
+}
+
+void five_stage_fetch(struct core *core)
+{
+    seq_t seq = core->fetched;
+    const struct entry *entry = entry_at(core, seq);
+
+    fetch_stage(core, false);
+    /* Without a BTB, a branch that is predicted taken has no target until ID has added it up. */
+    if (core->config.static_prediction && core->fetched != seq &&
+        (core->script ? core->script[slot_of(core, entry)].taken
+                      : core->front.pc != entry->pc + entry->insn.length))
+        core->front.resume_at = core->now + 2;
+}

@@ -1,0 +1,232 @@
+#include "core/live-source.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "os/roi/roi.h"
+#include "util/alloc.h"
+
+enum {
+    TALLIED_BLOCKS = 1024,
+    SYNC_PERIOD = 4096, /* blocks fetched between looks at whether their store is full */
+};
+
+/* Where a block's instructions are counted. */
+struct tallied {
+    addr_t pc;
+    uint64_t *counter;
+    unsigned count; /* 0 if this is no block */
+};
+
+struct live {
+    struct source source;
+    struct process *process;
+    struct blocks *blocks;
+    unsigned until_sync;
+    struct hart shadow;      /* a wrong path's registers */
+    struct overlay *overlay; /* and its stores */
+    bool speculating;
+    uint64_t uncounted;
+    void (*pause)(void *self);
+    void *pause_self;
+
+    struct tally tally;
+    struct tallied rest; /* of the block being executed */
+    struct tallied tallied[TALLIED_BLOCKS];
+    uint64_t generation; /* of the blocks that those describe */
+};
+
+static struct live *live_of(struct source *source)
+{
+    return (struct live *)source;
+}
+
+static void forget_tallied(struct live *live)
+{
+    memset(live->tallied, 0, sizeof live->tallied);
+    live->rest.count = 0;
+}
+
+static void sync_blocks(struct live *live)
+{
+    blocks_sync(live->blocks);
+    live->until_sync = SYNC_PERIOD;
+    if (live->generation != blocks_generation(live->blocks)) {
+        live->generation = blocks_generation(live->blocks);
+        forget_tallied(live);
+    }
+}
+
+static addr_t resume(struct source *source)
+{
+    struct live *live = live_of(source);
+    struct process *process = live->process;
+
+    live->rest.count = 0;
+    while (process_running(process) && roi_inside(process)) {
+        struct hart *hart = process_hart(process);
+        sync_blocks(live);
+        if (blocks_find(live->blocks, hart->pc))
+            return hart->pc;
+        hart->fault_address = blocks_fault_address(live->blocks, hart->pc);
+        process_service(process, TRAP_FETCH);
+    }
+    return NO_ADDRESS;
+}
+
+static const struct block *block_at(struct source *source, addr_t pc)
+{
+    struct live *live = live_of(source);
+    if (unlikely(live->until_sync-- == 0))
+        sync_blocks(live);
+    return blocks_find(live->blocks, pc);
+}
+
+/* Lets the operating system in, and notes whether what has been fetched is still the right code. */
+static __attribute__((cold, noinline)) struct outcome service(struct live *live, enum trap trap,
+                                                              struct outcome outcome)
+{
+    struct process *process = live->process;
+    uint64_t icount = process->icount, epoch = process->memory->code_epoch;
+
+    process_service(process, trap);
+    if (trap != TRAP_NONE && process->icount == icount)
+        live->source.diversion = DIVERSION_INSTEAD;
+    else if (!process_running(process) || process_hart(process)->pc != outcome.next_pc ||
+             process->memory->code_epoch != epoch)
+        live->source.diversion = DIVERSION_AFTER;
+    return outcome;
+}
+
+static ALWAYS_INLINE struct outcome execute_correct(struct source *source, const struct insn *insn,
+                                                    addr_t pc)
+{
+    struct live *live = live_of(source);
+    struct process *process = live->process;
+    (void)pc; /* the hart is there already */
+    addr_t address = insn_address(insn, process_hart(process));
+
+    enum trap trap = insn_execute(insn, process_hart(process), process->memory);
+    if (unlikely(trap != TRAP_NONE))
+        return service(live, trap,
+                       (struct outcome){process_hart(process)->pc + insn->length, address});
+    struct outcome outcome = {process_hart(process)->pc, address};
+    if (unlikely(++process->icount >= process->deadline))
+        return service(live, TRAP_NONE, outcome);
+    return outcome;
+}
+
+static struct tallied find_tallied(struct live *live, addr_t pc)
+{
+    struct tallied *known = &live->tallied[pc / 2 % TALLIED_BLOCKS];
+    if (unlikely(known->pc != pc || known->count == 0)) {
+        const struct block *block = blocks_find(live->blocks, pc);
+        uint64_t *counter = live->tally.counter(live->tally.self, block ? block->last_pc : pc);
+        *known =
+            (struct tallied){pc, counter ? counter : &live->uncounted, block ? block->count : 1};
+    }
+    return *known;
+}
+
+static struct outcome execute_tallied(struct source *source, const struct insn *insn, addr_t pc)
+{
+    struct live *live = live_of(source);
+
+    if (live->rest.count == 0)
+        live->rest = find_tallied(live, pc);
+    live->rest.count--;
+    struct outcome outcome = execute_correct(source, insn, pc);
+    *live->rest.counter += source->diversion != DIVERSION_INSTEAD;
+    return outcome;
+}
+
+/* For a debugger, and for regions: the correct path ends where a region does. */
+static struct outcome execute_watched(struct source *source, const struct insn *insn, addr_t pc)
+{
+    struct live *live = live_of(source);
+
+    if (live->pause)
+        live->pause(live->pause_self);
+    if (!process_running(live->process)) {
+        source->diversion = DIVERSION_INSTEAD;
+        return (struct outcome){NO_ADDRESS, NO_ADDRESS};
+    }
+    struct outcome outcome =
+        live->tally.counter ? execute_tallied(source, insn, pc) : execute_correct(source, insn, pc);
+    if (source->diversion == DIVERSION_NONE && !roi_inside(live->process))
+        source->diversion = DIVERSION_AFTER;
+    /* Blocks may have to be cut at a new return site. */
+    if (blocks_stale(live->blocks))
+        live->until_sync = 0;
+    return outcome;
+}
+
+static struct outcome execute_wrong(struct source *source, const struct insn *insn, addr_t pc)
+{
+    struct live *live = live_of(source);
+    return live_execute_wrong(insn, pc, &live->shadow, live->overlay);
+}
+
+static void choose_executor(struct live *live)
+{
+    live->source.execute = live->speculating                   ? execute_wrong
+                           : live->process->roi || live->pause ? execute_watched
+                           : live->tally.counter               ? execute_tallied
+                                                               : execute_correct;
+}
+
+static void speculate(struct source *source)
+{
+    struct live *live = live_of(source);
+    live->shadow = *process_hart(live->process);
+    live->speculating = true;
+    choose_executor(live);
+}
+
+static void recover(struct source *source)
+{
+    struct live *live = live_of(source);
+    overlay_clear(live->overlay);
+    live->speculating = false;
+    choose_executor(live);
+}
+
+void live_source_set_tally(struct source *source, const struct tally *tally)
+{
+    struct live *live = live_of(source);
+    live->tally = tally ? *tally : (struct tally){0};
+    forget_tallied(live);
+    choose_executor(live);
+}
+
+void live_source_set_pause(struct source *source, void (*pause)(void *self), void *self)
+{
+    struct live *live = live_of(source);
+    live->pause = pause;
+    live->pause_self = self;
+    choose_executor(live);
+}
+
+struct source *live_source_create(struct process *process, struct blocks *blocks)
+{
+    struct live *live = xcalloc(1, sizeof *live);
+    live->source = (struct source){
+        .resume = resume,
+        .block_at = block_at,
+        .speculate = speculate,
+        .recover = recover,
+    };
+    live->process = process;
+    live->blocks = blocks;
+    live->overlay = overlay_create(process->memory);
+    choose_executor(live);
+    return &live->source;
+}
+
+void live_source_destroy(struct source *source)
+{
+    if (!source)
+        return;
+    overlay_destroy(live_of(source)->overlay);
+    free(source);
+}

@@ -1,0 +1,301 @@
+#include "estimate/comparison.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "estimate/cold-start-bias.h"
+#include "estimate/pairs.h"
+#include "estimate/ranking.h"
+#include "estimate/unpaired.h"
+#include "estimate/wrong-path-bias.h"
+#include "util/alloc.h"
+
+static const char PREDICTOR_PREFIX[] = "bpred_";
+static const double ROUNDING = 1e-12; /* a smaller change, for the size of the value, is none */
+
+enum speedup_verdict judge_speedup(struct estimate speedup, bool exact)
+{
+    if ((exact ? speedup.value : speedup.low) > 1)
+        return VERDICT_FASTER;
+    if ((exact ? speedup.value : speedup.high) < 1)
+        return VERDICT_SLOWER;
+    return VERDICT_NOT_DISTINGUISHABLE;
+}
+
+const char *verdict_name(enum speedup_verdict verdict)
+{
+    static const char *const names[] = {[VERDICT_NOT_DISTINGUISHABLE] = "not distinguishable",
+                                        [VERDICT_FASTER] = "faster",
+                                        [VERDICT_SLOWER] = "slower",
+                                        [VERDICT_NOT_COMPARED] = "not compared"};
+    return names[verdict];
+}
+
+static void declare_speedup(struct stats *first, size_t designs)
+{
+    if (designs == 2)
+        stats_constant(first, "speedup", "the first design's cycles over the second's", FORMAT_REAL,
+                       NAN);
+}
+
+void comparison_declare(const struct fleet *fleet)
+{
+    declare_speedup(fleet->member[0].machine->stats, fleet->count);
+}
+
+/* The design's own columns make an estimator like that of a separate run. */
+static struct estimate *evaluate_design(const struct results *first, const struct member *member)
+{
+    const struct estimator *all = first->estimator;
+    struct estimator *own = estimator_extract(all, member->machine->stats, member->first_counter);
+    own->wrong_path_allowance = wrong_path_allowance(member);
+    estimator_conclude(own, all->length);
+    if (all->cold_totals)
+        cold_add_design_doubt(own, member, all->cold_totals);
+    struct results results = {.stats = member->machine->stats, .estimator = own};
+    results_evaluate(&results, all->length, results_find(first, "sim_elapsed_time").value);
+    estimator_destroy(own);
+    return results.estimate;
+}
+
+/* A predictor's statistics carry its kind in their names, and match whatever the kinds are. */
+static bool same_subject(const char *a, const char *b)
+{
+    size_t length = strlen(PREDICTOR_PREFIX);
+    bool predictors = strncmp(a, PREDICTOR_PREFIX, length) == 0 && strchr(a, '.') &&
+                      strncmp(b, PREDICTOR_PREFIX, length) == 0 && strchr(b, '.');
+    return predictors ? strcmp(strchr(a, '.'), strchr(b, '.')) == 0 : strcmp(a, b) == 0;
+}
+
+struct statistic *comparison_find(const struct stats *stats, const char *name)
+{
+    for (size_t i = 0; i < stats->count; i++)
+        if (same_subject(name, stats->entry[i].name))
+            return &stats->entry[i];
+    return NULL;
+}
+
+struct estimate design_estimate(const struct design_results *design, const char *name)
+{
+    const struct statistic *statistic = comparison_find(design->stats, name);
+    return statistic ? design->estimate[statistic - design->stats->entry] : without_interval(NAN);
+}
+
+bool comparison_exact(const struct results *first)
+{
+    const struct comparison *comparison = first->comparison;
+    for (size_t i = 0; comparison && i < comparison->count; i++) {
+        const struct separate_run *run = comparison->design[i].run;
+        if (run && run->comparable && !run->exact)
+            return false;
+    }
+    return results_exact(first);
+}
+
+bool design_comparable(const struct design_results *design)
+{
+    return !design->run || design->run->comparable;
+}
+
+/* Where the estimates came from. There is no fleet if they are a model's, or separate runs'. */
+struct evidence {
+    const struct comparison *comparison;
+    const struct fleet *fleet;
+    const struct estimator *estimator;
+    bool sampled_apart; /* they are separate runs', and not all exact */
+};
+
+/* Beside a sampled run, an exact one needs an interval too. */
+static struct estimate separate_estimate(const struct evidence *evidence, size_t index,
+                                         const char *name)
+{
+    const struct design_results *design = &evidence->comparison->design[index];
+    struct estimate estimate = design_estimate(design, name);
+    if (!design->run->comparable)
+        return without_interval(NAN);
+    if (evidence->sampled_apart && design->run->exact)
+        estimate.low = estimate.high = estimate.value;
+    return estimate;
+}
+
+static struct estimated estimated_in(const struct evidence *evidence, size_t index,
+                                     const char *name)
+{
+    const struct design_results *design = &evidence->comparison->design[index];
+    return (struct estimated){evidence->fleet ? &evidence->fleet->member[index] : NULL,
+                              comparison_find(design->stats, name), design_estimate(design, name)};
+}
+
+/* The second's value less the first's; NaN if it has none. */
+static struct estimate difference_in(const struct evidence *evidence, const char *name,
+                                     size_t first, size_t second)
+{
+    if (evidence->comparison->design[first].run)
+        return unpaired_difference(separate_estimate(evidence, second, name),
+                                   separate_estimate(evidence, first, name));
+    struct estimated from = estimated_in(evidence, first, name),
+                     to = estimated_in(evidence, second, name);
+    if (!evidence->fleet || !to.statistic)
+        return without_interval(to.estimate.value - from.estimate.value);
+    return pairs_difference(evidence->estimator, from, to);
+}
+
+static void compare_pair(struct comparison *comparison, struct results *first,
+                         const struct evidence *evidence)
+{
+    const struct stats *stats = first->stats;
+    comparison->difference = xcalloc(stats->count, sizeof *comparison->difference);
+    for (size_t i = 0; i < stats->count; i++) {
+        const char *name = stats->entry[i].name;
+        struct estimate change = difference_in(evidence, name, 0, 1);
+        comparison->difference[i] =
+            (struct difference){fabs(change.value) > ROUNDING * fabs(first->estimate[i].value),
+                                design_estimate(&comparison->design[1], name).value, change};
+    }
+    first->estimate[stats_find(stats, "speedup") - stats->entry] = comparison->design[1].speedup;
+}
+
+static void rank(struct comparison *comparison, const struct evidence *evidence)
+{
+    struct criterion criterion = ranking_criterion(comparison->design[0].design->options);
+    struct ranking *ranking = comparison->ranking = ranking_create(comparison, criterion);
+    for (size_t i = 0; i < ranking->count; i++) {
+        struct estimate gap = difference_in(evidence, criterion.statistic, ranking->place[0].design,
+                                            ranking->place[i].design);
+        if (i == 0 && !isnan(gap.low))
+            gap = (struct estimate){0};
+        ranking_set_gap(ranking, &ranking->place[i], gap);
+    }
+}
+
+struct comparison *comparison_create(struct results *first, const struct fleet *fleet,
+                                     const struct estimator *truth)
+{
+    struct comparison *comparison = xcalloc(1, sizeof *comparison);
+    comparison->design = xcalloc(fleet->count, sizeof *comparison->design);
+    comparison->count = fleet->count;
+    comparison->warmed = fleet->keeper_count;
+    for (size_t i = 0; i < fleet->count; i++) {
+        const struct member *member = &fleet->member[i];
+        struct estimate speedup = pairs_speedup(first->estimator, fleet, i);
+        comparison->design[i] = (struct design_results){
+            .design = &member->design,
+            .stats = member->machine->stats,
+            .estimate = i == 0 ? first->estimate : evaluate_design(first, member),
+            .speedup = speedup,
+            .verdict = judge_speedup(speedup, results_exact(first)),
+            .true_speedup = truth ? pairs_speedup(truth, fleet, i).value : NAN,
+        };
+    }
+    struct evidence evidence = {comparison, fleet, first->estimator, false};
+    if (fleet->count == 2)
+        compare_pair(comparison, first, &evidence);
+    if (ranking_wanted(fleet->member[0].design.options))
+        rank(comparison, &evidence);
+    return comparison;
+}
+
+struct comparison *comparison_of_models(struct results *first, const struct design *design,
+                                        struct stats *const *stats, size_t count, double seconds)
+{
+    struct comparison *comparison = xcalloc(1, sizeof *comparison);
+    comparison->design = xcalloc(count, sizeof *comparison->design);
+    comparison->count = count;
+    comparison->modelled = true;
+    declare_speedup(stats[0], count);
+    for (size_t i = 0; i < count; i++) {
+        struct results own = {.stats = stats[i]}, *results = i == 0 ? first : &own;
+        results_evaluate(results, first->estimator->length, seconds);
+        double speedup =
+            results_find(first, "sim_cycle").value / results_find(results, "sim_cycle").value;
+        comparison->design[i] = (struct design_results){.design = &design[i],
+                                                        .stats = stats[i],
+                                                        .estimate = results->estimate,
+                                                        .speedup = without_interval(speedup),
+                                                        .true_speedup = NAN};
+    }
+    struct evidence evidence = {.comparison = comparison};
+    if (count == 2)
+        compare_pair(comparison, first, &evidence);
+    rank(comparison, &evidence);
+    return comparison;
+}
+
+struct separate_run separate_run_of(const struct results *results)
+{
+    const struct validation *validation = &results->validation;
+    return (struct separate_run){.stats = results->stats,
+                                 .estimate = results->estimate,
+                                 .exact = results_exact(results),
+                                 .comparable = true,
+                                 .exit_status = results->exit_status,
+                                 .fate = results->fate,
+                                 .true_cycles = validation->done ? validation->true_cycles : NAN};
+}
+
+/* As in other studies, the host's time is that of the whole, and so never a difference. */
+static void copy_host_statistics(const struct design_results *design, const struct results *first)
+{
+    static const char *const names[] = {"sim_elapsed_time", "sim_inst_rate"};
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        const struct statistic *statistic = stats_find(design->stats, names[i]);
+        if (statistic)
+            design->estimate[statistic - design->stats->entry] = results_find(first, names[i]);
+    }
+}
+
+static struct estimate separate_speedup(const struct evidence *evidence, size_t design)
+{
+    struct estimate speedup = unpaired_ratio(separate_estimate(evidence, 0, "sim_cycle"),
+                                             separate_estimate(evidence, design, "sim_cycle"));
+    if (!(speedup.value > 0 && isfinite(speedup.value)))
+        return without_interval(NAN);
+    return design == 0 && !isnan(speedup.low) ? (struct estimate){.value = 1, .low = 1, .high = 1}
+                                              : speedup;
+}
+
+struct comparison *comparison_of_runs(struct results *first, const struct design *design,
+                                      struct separate_run *run, size_t count, double seconds)
+{
+    struct comparison *comparison = first->comparison = xcalloc(1, sizeof *comparison);
+    comparison->design = xcalloc(count, sizeof *comparison->design);
+    comparison->count = count;
+    declare_speedup(first->stats, count);
+    results_evaluate(first, results_length(first), seconds);
+    run[0].estimate = first->estimate;
+    for (size_t i = 0; i < count; i++) {
+        comparison->design[i] = (struct design_results){
+            .design = &design[i],
+            .stats = run[i].stats,
+            .estimate = run[i].estimate,
+            .true_speedup = run[i].comparable ? run[0].true_cycles / run[i].true_cycles : NAN,
+            .run = &run[i]};
+        copy_host_statistics(&comparison->design[i], first);
+    }
+    struct evidence evidence = {.comparison = comparison,
+                                .sampled_apart = !comparison_exact(first)};
+    for (size_t i = 0; i < count; i++) {
+        struct design_results *own = &comparison->design[i];
+        own->speedup = separate_speedup(&evidence, i);
+        own->verdict = run[i].comparable ? judge_speedup(own->speedup, !evidence.sampled_apart)
+                                         : VERDICT_NOT_COMPARED;
+    }
+    if (count == 2)
+        compare_pair(comparison, first, &evidence);
+    if (ranking_wanted(design[0].options))
+        rank(comparison, &evidence);
+    return comparison;
+}
+
+void comparison_destroy(struct comparison *comparison)
+{
+    if (!comparison)
+        return;
+    for (size_t i = 1; i < comparison->count; i++)
+        free(comparison->design[i].estimate);
+    free(comparison->design);
+    free(comparison->difference);
+    ranking_destroy(comparison->ranking);
+    free(comparison);
+}

@@ -1,0 +1,505 @@
+#include "estimate/estimator.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "estimate/quantile.h"
+#include "estimate/wrong-path-bias.h"
+#include "util/alloc.h"
+
+struct estimator *estimator_create(const struct stats *stats, double confidence)
+{
+    struct estimator *e = xcalloc(1, sizeof *e);
+    e->stats = stats;
+    e->confidence = confidence;
+    e->has_interval = true;
+    e->exact = xcalloc(stats->counter_count, sizeof(double));
+    e->total = xcalloc(stats->counter_count, sizeof(double));
+    e->doubt_below = xcalloc(stats->counter_count, sizeof(double));
+    e->doubt_above = xcalloc(stats->counter_count, sizeof(double));
+    e->per_cycle = xcalloc(stats->counter_count, sizeof(double));
+    estimator_drop_units(e);
+    return e;
+}
+
+static struct notes copy_notes(struct notes notes)
+{
+    if (notes.size > 0)
+        notes.data = memcpy(xcalloc(notes.size, 1), notes.data, notes.size);
+    return notes.size > 0 ? notes : (struct notes){0};
+}
+
+struct estimator *estimator_copy_exact(const struct estimator *e)
+{
+    struct estimator *copy = estimator_create(e->stats, e->confidence);
+    memcpy(copy->exact, e->exact, e->stats->counter_count * sizeof(double));
+    copy->wrong_path_allowance = e->wrong_path_allowance;
+    copy->exact_length = e->exact_length;
+    for (size_t i = 0; i < e->exact_note_count; i++)
+        *APPEND(copy->exact_notes, copy->exact_note_count) = copy_notes(e->exact_notes[i]);
+    return copy;
+}
+
+struct estimator *estimator_extract(const struct estimator *e, const struct stats *stats,
+                                    size_t first_counter)
+{
+    size_t width = stats->counter_count;
+    struct estimator *part = estimator_create(stats, e->confidence);
+    part->has_interval = e->has_interval;
+    part->exact_length = e->exact_length;
+    memcpy(part->exact, e->exact + first_counter, width * sizeof(double));
+    for (size_t c = 1; c < e->cluster_count; c++)
+        estimator_add_cluster(part, e->cluster[c].chance, e->cluster[c].stratum);
+    for (size_t i = 0; i < e->unit_count; i++) {
+        part->row = xgrow(part->row, i, width * sizeof *part->row);
+        memcpy(part->row + i * width, estimator_row(e, i) + first_counter, width * sizeof *e->row);
+        *APPEND(part->unit, part->unit_count) = e->unit[i];
+        part->unit[i].notes = (struct notes){0};
+    }
+    return part;
+}
+
+void estimator_destroy(struct estimator *e)
+{
+    estimator_drop_units(e);
+    estimator_drop_exact(e);
+    free(e->exact_notes);
+    free(e->exact);
+    free(e->total);
+    free(e->doubt_below);
+    free(e->doubt_above);
+    free(e->per_cycle);
+    free(e->unit);
+    free(e->row);
+    free(e->cluster);
+    free(e->final_weight);
+    free(e);
+}
+
+void estimator_drop_units(struct estimator *e)
+{
+    while (e->unit_count > 0)
+        free((void *)e->unit[--e->unit_count].notes.data);
+    e->cluster_count = 0;
+    e->cycles_fewer = e->cycles_more = 0;
+    free(e->cold_totals);
+    e->cold_totals = NULL;
+    estimator_add_cluster(e, 1, 0);
+    memset(e->doubt_below, 0, e->stats->counter_count * sizeof(double));
+    memset(e->doubt_above, 0, e->stats->counter_count * sizeof(double));
+}
+
+void estimator_drop_exact(struct estimator *e)
+{
+    e->exact_length = 0;
+    while (e->exact_note_count > 0)
+        free((void *)e->exact_notes[--e->exact_note_count].data);
+    memset(e->exact, 0, e->stats->counter_count * sizeof(double));
+}
+
+void estimator_add_exact(struct estimator *e, struct measurement measured)
+{
+    for (size_t i = 0; i < e->stats->counter_count; i++)
+        e->exact[i] += (double)measured.counters[i];
+    e->exact_length += measured.length;
+    if (measured.notes.size > 0)
+        *APPEND(e->exact_notes, e->exact_note_count) = copy_notes(measured.notes);
+}
+
+struct unit *estimator_add(struct estimator *e, struct measurement measured, uint32_t stratum)
+{
+    if (measured.length == 0)
+        return NULL;
+    size_t width = e->stats->counter_count;
+    e->row = xgrow(e->row, e->unit_count, width * sizeof *e->row);
+    for (size_t i = 0; i < width; i++)
+        e->row[e->unit_count * width + i] = (float)measured.counters[i];
+    struct unit *unit = APPEND(e->unit, e->unit_count);
+    *unit = (struct unit){.position = measured.position,
+                          .length = measured.length,
+                          .weight = 1,
+                          .stratum = stratum,
+                          .phase = NO_PHASE,
+                          .notes = copy_notes(measured.notes)};
+    return unit;
+}
+
+uint32_t estimator_add_cluster(struct estimator *e, double chance, uint32_t stratum)
+{
+    *APPEND(e->cluster, e->cluster_count) = (struct cluster){chance, stratum};
+    return (uint32_t)e->cluster_count - 1;
+}
+
+bool estimator_weigh(struct estimator *e, uint32_t stratum, double length)
+{
+    double measured = 0;
+    for (size_t i = 0; i < e->unit_count; i++)
+        if (e->unit[i].stratum == stratum)
+            measured += (double)e->unit[i].length;
+    for (size_t i = 0; i < e->unit_count; i++) {
+        if (e->unit[i].stratum == stratum) {
+            e->unit[i].weight = length / measured;
+            e->unit[i].chance = fmin(1, measured / length);
+        }
+    }
+    return measured > 0;
+}
+
+/* The weighted sums behind a straight-line fit of a quantity per instruction to the hint per
+ * instruction. */
+struct moments {
+    double length;
+    double mean_hint;
+    double spread; /* zero where the hints say nothing */
+};
+
+static double centred_hint(const struct unit *unit, const struct moments *m)
+{
+    return unit->hint / (double)unit->length - m->mean_hint;
+}
+
+static struct moments moments(const struct estimator *e)
+{
+    struct moments m = {0};
+    for (size_t i = 0; i < e->unit_count; i++) {
+        m.length += e->unit[i].weight * (double)e->unit[i].length;
+        m.mean_hint += e->unit[i].weight * e->unit[i].hint;
+    }
+    m.mean_hint /= m.length;
+    for (size_t i = 0; i < e->unit_count; i++) {
+        double hint = centred_hint(&e->unit[i], &m);
+        m.spread += e->unit[i].weight * (double)e->unit[i].length * hint * hint;
+    }
+    return m;
+}
+
+/* Calibration (Deville and Sarndal): the least change of weights after which the sample gives the
+ * two totals that are known, the instructions and the hint. One set of weights serves all counters,
+ * so statistics that add up in every unit add up in the estimate. */
+static void calibrate(struct estimator *e, double length)
+{
+    struct moments m = moments(e);
+    double slope = m.spread > 0 ? -m.mean_hint * m.length / m.spread : 0;
+    e->final_weight = xrealloc(e->final_weight, e->unit_count, sizeof(double));
+    for (size_t i = 0; i < e->unit_count; i++) {
+        double correction = 1 + slope * centred_hint(&e->unit[i], &m);
+        e->final_weight[i] = e->unit[i].weight * correction * length / m.length;
+    }
+}
+
+static bool starts_with(const char *text, const char *prefix)
+{
+    return strncmp(text, prefix, strlen(prefix)) == 0;
+}
+
+static double spinning_share(const struct estimator *e)
+{
+    const struct statistic *spun = stats_find(e->stats, "spin_insn");
+    if (!spun)
+        return 0;
+    return stat_value(spun, e->total) /
+           fmax(stat_value(stats_find(e->stats, "sim_num_insn"), e->total), 1);
+}
+
+/* Most counters move in proportion to the cycles. The program alone decides its work, and so
+ * the counts of instructions but for those that spin. Any one part of the CPI stack might take the
+ * whole difference. */
+static void relate_to_cycles(struct estimator *e)
+{
+    double cycles = stat_value(stats_find(e->stats, "sim_cycle"), e->total);
+    for (size_t c = 0; c < e->stats->counter_count; c++)
+        e->per_cycle[c] = cycles > 0 ? e->total[c] / cycles : 0;
+    double spinning = spinning_share(e) / fmax(cycles, 1);
+    for (size_t i = 0; i < e->stats->count; i++) {
+        const struct statistic *statistic = &e->stats->entry[i];
+        for (size_t t = 0; t < statistic->numerator.count; t++) {
+            const struct term *term = &statistic->numerator.term[t];
+            if (starts_with(statistic->name, "sim_num_"))
+                e->per_cycle[term->counter] = spinning * e->total[term->counter];
+            else if (strcmp(statistic->name, "work_insn") == 0)
+                e->per_cycle[term->counter] = 0;
+            else if (starts_with(statistic->name, "cpi_stack."))
+                e->per_cycle[term->counter] =
+                    1 / (term->weight * (double)statistic->numerator.count);
+        }
+    }
+    double sampled = wrong_path_cycles(e, e->stats, 0);
+    e->allowed_cycles = (struct doubt){e->wrong_path_allowance.below * sampled,
+                                       e->wrong_path_allowance.above * sampled};
+}
+
+static void estimate_totals(struct estimator *e, uint64_t length)
+{
+    size_t width = e->stats->counter_count;
+    bool stretched = e->unit_count == 0 && e->exact_length > 0;
+    double scale = stretched ? (double)length / (double)e->exact_length : 1;
+    for (size_t c = 0; c < width; c++)
+        e->total[c] = scale * e->exact[c];
+    if (e->unit_count > 0)
+        calibrate(e, (double)(length - e->exact_length));
+    for (size_t i = 0; i < e->unit_count; i++)
+        for (size_t c = 0; c < width; c++)
+            e->total[c] += e->final_weight[i] * estimator_row(e, i)[c];
+}
+
+static bool shares_are_possible(const struct estimator *e)
+{
+    const double rounding = 1e-9;
+    for (const struct statistic *s = e->stats->entry; s < e->stats->entry + e->stats->count; s++) {
+        double value = s->is_share ? stat_value(s, e->total) : 0;
+        if (value < -rounding || value > 1 + rounding)
+            return false;
+    }
+    return true;
+}
+
+static bool has_negative_weight(const struct estimator *e)
+{
+    for (size_t i = 0; i < e->unit_count; i++)
+        if (e->final_weight[i] < 0)
+            return true;
+    return false;
+}
+
+void estimator_conclude(struct estimator *e, uint64_t length)
+{
+    estimate_totals(e, length);
+    /* Calibration can make a weight negative, and so a part larger than its whole. Without the
+     * hints every weight is positive, and what holds in each unit holds in the estimate. */
+    if (has_negative_weight(e) && !shares_are_possible(e)) {
+        for (size_t i = 0; i < e->unit_count; i++)
+            e->unit[i].hint = 0;
+        estimate_totals(e, length);
+    }
+    e->length = length;
+    relate_to_cycles(e);
+}
+
+static void add_scaled(struct sum *slope, const struct sum *sum, double scale)
+{
+    for (size_t i = 0; i < sum->count; i++) {
+        size_t at = 0;
+        while (at < slope->count && slope->term[at].counter != sum->term[i].counter)
+            at++;
+        if (at == slope->count)
+            APPEND(slope->term, slope->count)->counter = sum->term[i].counter;
+        slope->term[at].weight += scale * sum->term[i].weight;
+    }
+}
+
+/* Adds to `slope` the statistic as a linear function of the totals, near their estimates. The two
+ * sides of a product share units, so their errors add unit by unit, as those of a ratio cancel. */
+static struct sum linearise(const struct estimator *e, const struct statistic *statistic,
+                            double sign, struct sum slope)
+{
+    const struct sum *bottom = &statistic->denominator, *factor = &statistic->factor;
+    double top = sum_value(&statistic->numerator, e->total);
+    double divisor = stat_divisor(statistic, e->total);
+    double multiplier = factor->count ? sum_value(factor, e->total) : 1;
+    add_scaled(&slope, &statistic->numerator, sign * multiplier / divisor);
+    add_scaled(&slope, factor, sign * top / divisor);
+    double per_divisor = -sign * (top * multiplier / divisor) / divisor;
+    add_scaled(&slope, bottom, per_divisor);
+    if (sum_value(&statistic->undecided, e->total) > 0)
+        add_scaled(&slope, &statistic->undecided, per_divisor);
+    return slope;
+}
+
+/* One draw's contribution to the error of a total. */
+struct draw {
+    double error;
+    double scale; /* the finite-population correction */
+    uint32_t stratum;
+};
+
+/* What is left of each unit's value once length and hint have explained what they can. */
+static void find_unit_errors(const struct estimator *e, const struct sum *slope, struct draw *draw)
+{
+    struct moments m = moments(e);
+    double mean = 0, fit = 0;
+    for (size_t i = 0; i < e->unit_count; i++) {
+        double value = 0;
+        for (size_t t = 0; t < slope->count; t++)
+            value += slope->term[t].weight * estimator_row(e, i)[slope->term[t].counter];
+        draw[i].error = value;
+        mean += e->unit[i].weight * value / m.length;
+        if (m.spread > 0)
+            fit += e->unit[i].weight * value * centred_hint(&e->unit[i], &m) / m.spread;
+    }
+    for (size_t i = 0; i < e->unit_count; i++) {
+        const struct unit *unit = &e->unit[i];
+        double expected = (mean + fit * centred_hint(unit, &m)) * (double)unit->length;
+        draw[i].error = e->final_weight[i] * (draw[i].error - expected);
+        draw[i].scale = (1 - unit->chance) * e->cluster[unit->cluster].chance;
+        draw[i].stratum = unit->stratum;
+    }
+}
+
+struct variance {
+    double sum;
+    double squares; /* of the parts of the sum */
+    double freedom;
+};
+
+/* Returns the variance that these draws add. */
+static double add_variance(struct variance *variance, const struct draw *draw, size_t count)
+{
+    size_t strata = 0;
+    for (size_t i = 0; i < count; i++)
+        strata = max_u64(strata, (size_t)draw[i].stratum + 1);
+    struct {
+        double sum, count;
+    } *stratum = xcalloc(strata, sizeof *stratum);
+    for (size_t i = 0; i < count; i++) {
+        stratum[draw[i].stratum].sum += draw[i].error;
+        stratum[draw[i].stratum].count++;
+    }
+    double added = 0;
+    for (size_t i = 0; i < count; i++) {
+        double n = stratum[draw[i].stratum].count;
+        /* A lone draw is held against the overall mean, which errs on the wide side. */
+        double deviation = draw[i].error - (n > 1 ? stratum[draw[i].stratum].sum / n : 0);
+        double part = draw[i].scale * deviation * deviation * (n > 1 ? n / (n - 1) : 1);
+        added += part;
+        variance->squares += part * part;
+        variance->freedom += draw[i].scale > 0 && n > 1 ? (n - 1) / n : 0;
+    }
+    free(stratum);
+    variance->sum += added;
+    return added;
+}
+
+/* Fills in the variances and the margin. */
+static void find_margin(const struct estimator *e, const struct sum *slope, struct estimate *out)
+{
+    struct draw *unit = xcalloc(e->unit_count, sizeof *unit);
+    struct draw *cluster = xcalloc(e->cluster_count, sizeof *cluster);
+    find_unit_errors(e, slope, unit);
+    for (size_t c = 0; c < e->cluster_count; c++)
+        cluster[c] = (struct draw){0, 1 - e->cluster[c].chance, e->cluster[c].stratum};
+    for (size_t i = 0; i < e->unit_count; i++)
+        cluster[e->unit[i].cluster].error += unit[i].error;
+
+    struct variance variance = {0};
+    out->between = add_variance(&variance, cluster + 1, e->cluster_count - 1);
+    out->within = add_variance(&variance, unit, e->unit_count);
+    free(unit);
+    free(cluster);
+    if (variance.sum == 0)
+        return;
+    /* Where a few slow units make most of the variance, it is known only as well as a sample of
+     * those few would tell (Satterthwaite's rule, from the fourth moment). */
+    double freedom = fmin(variance.freedom, 2 * variance.sum * variance.sum / variance.squares);
+    out->margin = student_critical(e->confidence, fmax(freedom, 1)) * sqrt(variance.sum);
+}
+
+/* An event that no unit showed may still happen: in up to -ln(1 - confidence) units of each
+ * sample's worth, by the Poisson distribution. */
+double estimator_unseen_events(const struct estimator *e)
+{
+    double unmeasured = 0;
+    for (size_t i = 0; i < e->unit_count; i++)
+        unmeasured += fmax(e->final_weight[i] - 1, 0);
+    return -log1p(-e->confidence) * unmeasured / (double)e->unit_count;
+}
+
+/* What those would add to a statistic that is zero in every unit. */
+static double unseen_margin(const struct estimator *e, const struct statistic *statistic)
+{
+    const struct sum *top = &statistic->numerator;
+    for (size_t i = 0; i < e->unit_count; i++)
+        for (size_t t = 0; t < top->count; t++)
+            if (estimator_row(e, i)[top->term[t].counter] != 0)
+                return 0;
+    double divisor = stat_divisor(statistic, e->total);
+    double event = top->count ? fabs(top->term[0].weight) : 0;
+    return estimator_unseen_events(e) * event / divisor;
+}
+
+static bool allows_interval(const struct estimator *e, const struct statistic *statistic,
+                            double value)
+{
+    return statistic->kind != STAT_CONSTANT && !statistic->biased && e->has_interval &&
+           e->unit_count >= 2 && !isnan(value);
+}
+
+struct estimate estimator_compare(const struct estimator *e, const struct statistic *plus,
+                                  const struct statistic *minus)
+{
+    double value = stat_value(plus, e->total) - (minus ? stat_value(minus, e->total) : 0);
+    struct estimate out = {.value = value, .low = NAN, .high = NAN};
+    if (!allows_interval(e, plus, value) || (minus && minus->biased))
+        return out;
+    struct sum slope = linearise(e, plus, 1, (struct sum){0});
+    if (minus)
+        slope = linearise(e, minus, -1, slope);
+    find_margin(e, &slope, &out);
+    free(slope.term);
+    out.low = value - out.margin;
+    out.high = value + out.margin;
+    return out;
+}
+
+static struct estimate linear_estimate(const struct estimator *e, const struct statistic *statistic)
+{
+    struct estimate out = {.value = stat_value(statistic, e->total), .low = NAN, .high = NAN};
+    if (!allows_interval(e, statistic, out.value))
+        return out;
+
+    struct sum slope = linearise(e, statistic, 1, (struct sum){0});
+    find_margin(e, &slope, &out);
+    out.low = out.value - out.margin;
+    out.high = out.value + out.margin + unseen_margin(e, statistic);
+    for (size_t t = 0; t < slope.count; t++) {
+        double weight = slope.term[t].weight;
+        size_t c = slope.term[t].counter;
+        double below =
+            e->doubt_below[c] + e->per_cycle[c] * (e->cycles_fewer + e->allowed_cycles.below);
+        double above =
+            e->doubt_above[c] + e->per_cycle[c] * (e->cycles_more + e->allowed_cycles.above);
+        out.low -= fabs(weight) * (weight > 0 ? below : above);
+        out.high += fabs(weight) * (weight > 0 ? above : below);
+    }
+    free(slope.term);
+    if (!statistic->may_be_negative)
+        out.low = fmax(out.low, fmin(out.value, 0));
+    if (statistic->is_share)
+        out.high = fmin(out.high, fmax(out.value, 1));
+    return out;
+}
+
+static bool is_instructions_per_event(const struct estimator *e, const struct statistic *statistic)
+{
+    const struct statistic *instructions = stats_find(e->stats, "sim_num_insn");
+    return instructions && statistic->denominator.count > 0 && statistic->numerator.count == 1 &&
+           statistic->numerator.term[0].counter == instructions->numerator.term[0].counter;
+}
+
+/* The instructions are known, so all the error of IPC is in its divisor, where a straight line fits
+ * badly. Its bounds are those of CPI, turned over, and so the two always hold or miss together. */
+struct estimate estimator_estimate(const struct estimator *e, const struct statistic *statistic)
+{
+    struct estimate out = linear_estimate(e, statistic);
+    if (isnan(out.low) || !is_instructions_per_event(e, statistic))
+        return out;
+    struct statistic reciprocal = {.kind = STAT_FORMULA,
+                                   .numerator = statistic->denominator,
+                                   .denominator = statistic->numerator};
+    struct estimate turned = linear_estimate(e, &reciprocal);
+    out.low = turned.low > 0 ? 1 / turned.high : NAN;
+    out.high = turned.low > 0 ? 1 / turned.low : NAN;
+    return out;
+}
+
+double estimate_error(struct estimate estimate)
+{
+    if (isnan(estimate.low))
+        return INFINITY;
+    return (estimate.high - estimate.low) / 2 / fabs(estimate.value);
+}
+
+bool estimate_holds(struct estimate estimate, double truth)
+{
+    return estimate.low <= truth && truth <= estimate.high;
+}

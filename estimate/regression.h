@@ -1,0 +1,25 @@
+/* Ridge regression on sparse rows: learns what each feature of a row adds to its value. */
+#ifndef ESTIMATE_REGRESSION_H
+#define ESTIMATE_REGRESSION_H
+
+#include "util/base.h"
+
+struct feature {
+    uint16_t index;
+    uint16_t amount;
+};
+
+struct observation {
+    const struct feature *feature;
+    size_t count;
+    double value;
+};
+
+/* Finds the `width` coefficients that minimise the squared errors plus `penalty` times their own
+ * squares. A feature that no row has gets zero. */
+void regression_fit(const struct observation *row, size_t rows, double penalty, size_t width,
+                    double *coefficient);
+
+double regression_predict(const struct observation *row, const double *coefficient);
+
+#endif

@@ -1,0 +1,39 @@
+#include "estimate/unpaired.h"
+
+#include <math.h>
+
+struct estimate unpaired_difference(struct estimate plus, struct estimate minus)
+{
+    double value = plus.value - minus.value, margin = hypot(plus.margin, minus.margin);
+    if (isnan(plus.low) || isnan(minus.low))
+        return without_interval(value);
+    return (struct estimate){.value = value,
+                             .low = value - margin - doubt_in(plus).below - doubt_in(minus).above,
+                             .high = value + margin + doubt_in(plus).above + doubt_in(minus).below,
+                             .margin = margin};
+}
+
+/* Fieller's interval: the ratios r for which top - r bottom is within its margin of zero, which are
+ * between the roots of a quadratic. `side` is -1 for the lower root and 1 for the upper. */
+static double fieller(double top, double top_margin, double bottom, double bottom_margin, int side)
+{
+    double a = bottom * bottom - bottom_margin * bottom_margin;
+    double root = sqrt(top * top * bottom_margin * bottom_margin + a * top_margin * top_margin);
+    return (top * bottom + side * root) / a;
+}
+
+struct estimate unpaired_ratio(struct estimate top, struct estimate bottom)
+{
+    double value = top.value / bottom.value;
+    /* A divisor that may be zero leaves the ratio unbounded. */
+    if (isnan(top.low) || !(bottom.low > 0) || bottom.margin >= bottom.value)
+        return without_interval(value);
+    double low = fieller(top.value - doubt_in(top).below, top.margin,
+                         bottom.value + doubt_in(bottom).above, bottom.margin, -1);
+    double high = fieller(top.value + doubt_in(top).above, top.margin,
+                          bottom.value - doubt_in(bottom).below, bottom.margin, 1);
+    return (struct estimate){.value = value,
+                             .low = fmin(fmax(low, 0), value),
+                             .high = fmax(high, value),
+                             .margin = hypot(top.margin, value * bottom.margin) / bottom.value};
+}

@@ -1,0 +1,46 @@
+/* Register allocation: which guest registers live in host registers, loop by loop. */
+#ifndef JIT_X86_REGALLOC_H
+#define JIT_X86_REGALLOC_H
+
+#include "jit/region.h"
+#include "jit/x86/assembler.h"
+
+/* The host registers that have fixed jobs. RAX, RDX, XMM0 and XMM1 are scratch. */
+enum {
+    HOST_CONTEXT = RBP,
+    HOST_BUDGET = R15,
+    HOST_BLOCKS = R14, /* the ends of the trace's arrays, in variants that keep one */
+    HOST_REFS = R13,
+    XMM0 = 0,
+    XMM1 = 1,
+};
+
+typedef uint64_t reg_set; /* of guest registers, both files */
+
+static inline reg_set reg_bit(unsigned reg)
+{
+    return reg == REG_SINK ? 0 : bit(reg);
+}
+
+/* A guest register that is not held lives in its place in the context. */
+struct regmap {
+    reg_set held;
+    reg_set clean; /* held, but never written here, so the context has the value too */
+    uint8_t host[REG_SINK];
+};
+
+/* The map with which all regions meet. */
+struct regmap regmap_global(enum variant variant);
+
+/* Improves on the map that surrounds the nodes, where that repays the moves on the way in and
+ * out. Returns whether the result differs. */
+bool regmap_refine(struct regmap *map, const struct flowgraph *region, node_set nodes);
+
+/* Emits the moves from one map to another. They leave the flags and scratch registers alone. */
+void regmap_switch(struct code *code, const struct regmap *from, const struct regmap *to);
+
+/* Copies a held register to its place in the context, and back. */
+void regmap_spill(struct code *code, const struct regmap *map, unsigned reg);
+void regmap_fill(struct code *code, const struct regmap *map, unsigned reg);
+
+#endif

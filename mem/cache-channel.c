@@ -1,0 +1,63 @@
+#include "mem/cache-channel.h"
+
+#include <string.h>
+
+static const instant_t CYCLE = 1 << 24;
+
+static void remove_bookings(struct memory_channel *c, size_t first, size_t count)
+{
+    c->count -= count;
+    memmove(c->booking + first, c->booking + first + count,
+            (c->count - first) * sizeof *c->booking);
+}
+
+/* The earliest gaps are nearly always in the past. Closing any that are not loses a little
+ * bandwidth, and never adds any. */
+static void make_room(struct memory_channel *c)
+{
+    const size_t merged = BOOKINGS_MAX / 4;
+    c->booking[0].until = c->booking[merged].until;
+    remove_bookings(c, 1, merged);
+}
+
+static void insert(struct memory_channel *c, size_t place, struct booking wanted)
+{
+    struct booking *next = c->booking + place;
+    if (place > 0 && next[-1].until >= wanted.from) {
+        next[-1].until = wanted.until;
+        return;
+    }
+    memmove(next + 1, next, (c->count++ - place) * sizeof *next);
+    *next = wanted;
+}
+
+static instant_t book(struct memory_channel *c, instant_t start, instant_t duration)
+{
+    if (c->count == BOOKINGS_MAX)
+        make_room(c);
+    size_t place = c->count;
+    while (place > 0 && c->booking[place - 1].until > start)
+        place--;
+    for (; place < c->count && c->booking[place].from < start + duration; place++)
+        start = c->booking[place].until;
+    insert(c, place, (struct booking){start, start + duration});
+    return start;
+}
+
+cycle_t channel_transfer(struct memory_channel *channel, cycle_t now, double duration,
+                         cycle_t latency)
+{
+    cycle_t start = now;
+    uint64_t length = (uint64_t)(duration * channel->clock * (double)CYCLE);
+    if (length > 0)
+        start = (cycle_t)(book(channel, now * CYCLE, length) / CYCLE);
+    channel->wait += start - now;
+    return start + (cycle_t)((double)latency * channel->clock + 0.5);
+}
+
+cycle_t channel_clear(struct memory_channel *channel)
+{
+    size_t count = channel->count;
+    channel->count = 0;
+    return count ? (cycle_t)(channel->booking[count - 1].until / CYCLE) + 1 : 0;
+}

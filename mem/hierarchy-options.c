@@ -1,0 +1,162 @@
+/* The options of the memory hierarchy. */
+#include "mem/hierarchy.h"
+
+#include "mem/hierarchy-needs.h"
+#include "models/prefetcher.h"
+#include "util/alloc.h"
+
+enum {
+    MSHRS_MAX = 1024,
+};
+
+/* The arguments after the help text, if any, are further fields of the option. */
+#define TEXT(option, value, ...)                                                                   \
+    {                                                                                              \
+        .name = (option), .kind = OPTION_TEXT, .initial = (value), .help = __VA_ARGS__             \
+    }
+#define FLAG(option, value, ...)                                                                   \
+    {                                                                                              \
+        .name = (option), .kind = OPTION_FLAG, .initial = (value), .help = __VA_ARGS__             \
+    }
+#define NUMBER(option, value, least, most, ...)                                                    \
+    {                                                                                              \
+        .name = (option), .kind = OPTION_COUNT, .initial = (value), .min = (least), .max = (most), \
+        .help = __VA_ARGS__                                                                        \
+    }
+#define LATENCY(option, value, ...) NUMBER(option, value, 1, LATENCY_MAX, __VA_ARGS__)
+
+static char *needs_wide_instructions(const struct options *options, const struct need *need)
+{
+    (void)options, (void)need;
+    return xstrdup("on RISC-V, whose instructions are fetched at their real addresses");
+}
+
+#define DL1(value)                                                                                 \
+    TEXT("cache:dl1", value, "level 1 data cache: NAME:SETS:BLOCK:WAYS:POLICY or none")
+#define DL2 TEXT("cache:dl2", "ul2:1024:64:4:l", "level 2 data cache, or none")
+#define IL1(value)                                                                                 \
+    TEXT("cache:il1", value, "level 1 instruction cache; dl1 or dl2 to share; or none")
+#define IL2                                                                                        \
+    TEXT("cache:il2", "dl2", "level 2 instruction cache; dl2 to share; or none",                   \
+         .needs = {{needs_fetches, .option = "cache:il2"}})
+#define ITLB                                                                                       \
+    TEXT("tlb:itlb", "itlb:16:4096:4:l", "instruction TLB: NAME:SETS:PAGE:WAYS:POLICY or none")
+#define DTLB TEXT("tlb:dtlb", "dtlb:32:4096:4:l", "data TLB, or none")
+#define FLUSH(option)                                                                              \
+    FLAG(option, "false", "empty the data caches and data TLB at each system call",                \
+         .needs = {{.unmet = needs_data_misses}})
+#define ICOMPRESS                                                                                  \
+    FLAG("cache:icompress", "false", "accepted for old scripts; has no effect",                    \
+         .needs = {{.unmet = needs_wide_instructions}})
+
+static const struct option timed_options[] = {
+    DL1("dl1:128:32:4:l"),
+    LATENCY("cache:dl1lat", "1", "cycles for a level 1 data hit",
+            .needs = {NEEDS_CACHE("cache:dl1")}),
+    DL2,
+    LATENCY("cache:dl2lat", "6", "cycles for a level 2 data hit",
+            .needs = {NEEDS_CACHE("cache:dl2")}),
+    IL1("il1:512:32:1:l"),
+    LATENCY("cache:il1lat", "1", "cycles for a level 1 instruction hit",
+            .needs = {{needs_fetch_latency, .option = "cache:il1"}}),
+    IL2,
+    LATENCY("cache:il2lat", "6", "cycles for a level 2 instruction hit",
+            .needs = {{needs_fetch_latency, .option = "cache:il2"}}),
+    FLUSH("cache:flush"),
+    ICOMPRESS,
+    {.name = "mem:lat",
+     .kind = OPTION_COUNT,
+     .initial = "18 2",
+     .words = 2,
+     .min = 1,
+     .max = LATENCY_MAX,
+     .help = "cycles for memory's first transfer, and for each further one",
+     .needs = {{.unmet = needs_any_cache}}},
+    NUMBER("mem:width", "8", 1, CACHE_BLOCK_MAX, "bytes in one transfer from memory",
+           .needs = {{.unmet = needs_any_cache}}),
+    ITLB,
+    DTLB,
+    LATENCY("tlb:lat", "30", "cycles for a TLB miss", .needs = {{.unmet = needs_any_tlb}}),
+    {0},
+};
+
+static const struct option untimed_options[] = {
+    DL1("dl1:256:32:1:l"),
+    DL2,
+    IL1("il1:256:32:1:l"),
+    IL2,
+    ITLB,
+    DTLB,
+    FLUSH("flush"),
+    ICOMPRESS,
+    {0},
+};
+
+static const struct option extension_options[] = {
+    TEXT("cache:dl3", "none", "level 3 data cache, or none",
+         .needs = {{needs_any_cache, .option = "cache:dl3"}}),
+    TEXT("cache:il3", "dl3", "level 3 instruction cache; dl3 to share, if there is one; or none",
+         .needs = {{needs_fetches, .option = "cache:il3"}}),
+    TEXT("cache:victim", "none",
+         "victim cache behind level 1 data: a number of blocks, or as a cache"),
+    FLAG("cache:writethrough", "false", "level 1 data passes every store on, and is never dirty",
+         .needs = {NEEDS_CACHE("cache:dl1")}),
+    FLAG("cache:writealloc", "true", "a store that misses level 1 data brings its block in",
+         .needs = {NEEDS_CACHE("cache:dl1")}),
+    TEXT("prefetcher", "none", "prefetcher for level 1 data: none, next_line, stride"),
+    TEXT("prefetcher:il1", "none", "prefetcher for level 1 instructions"),
+    TEXT("prefetcher:dl2", "none", "prefetcher for level 2 data"),
+    NUMBER("prefetcher:degree", "1", 1, PREFETCH_DEGREE_MAX, "blocks that a prefetcher runs ahead",
+           .needs = {{.unmet = needs_prefetcher}}),
+    FLAG("cache:nlp", "false", "another way to write -prefetcher next_line"),
+    {0},
+};
+
+static const struct option timed_extension_options[] = {
+    LATENCY("cache:dl3lat", "12", "cycles for a level 3 data hit",
+            .needs = {NEEDS_CACHE("cache:dl3"), {.unmet = needs_any_cache}}),
+    LATENCY("cache:il3lat", "12", "cycles for a level 3 instruction hit",
+            .needs = {{needs_fetch_latency, .option = "cache:il3"}}),
+    LATENCY("cache:victimlat", "2", "cycles for a miss that the victim cache serves",
+            .needs = {NEEDS_CACHE("cache:victim")}),
+    NUMBER("cache:dl1mshrs", "0", 0, MSHRS_MAX,
+           "blocks on their way to level 1 data; 0 is no limit",
+           .needs = {NEEDS_CACHE("cache:dl1")}),
+    NUMBER("cache:dl2mshrs", "0", 0, MSHRS_MAX,
+           "blocks on their way to level 2 data; 0 is no limit",
+           .needs = {NEEDS_CACHE("cache:dl2")}),
+    NUMBER("cache:dl3mshrs", "0", 0, MSHRS_MAX,
+           "blocks on their way to level 3 data; 0 is no limit",
+           .needs = {NEEDS_CACHE("cache:dl3"), {.unmet = needs_any_cache}}),
+    {.name = "mem:bandwidth",
+     .kind = OPTION_REAL,
+     .initial = "0",
+     .max = CACHE_BLOCK_MAX,
+     .help = "bytes a cycle to and from memory; 0 is no limit",
+     .needs = {{.unmet = needs_any_cache}}},
+    {0},
+};
+
+static void declare_models(struct options *options)
+{
+    cache_declare_model_options(options);
+    FOR_EACH_PLUGIN (prefetcher, model)
+        for (const struct option *o = (*model)->options; o && o->name; o++)
+            options_require(options, o->name,
+                            (struct need){needs_prefetcher, .values = (*model)->name});
+}
+
+void hierarchy_declare_options(struct options *options)
+{
+    options_declare(options, "Memory", timed_options);
+    options_declare(options, "Memory extensions", extension_options);
+    options_declare(options, "Memory extensions", timed_extension_options);
+    declare_models(options);
+}
+
+void hierarchy_declare_untimed_options(struct options *options)
+{
+    options_declare(options, "Memory", untimed_options);
+    options_declare(options, "Memory extensions", extension_options);
+    declare_models(options);
+}

@@ -1,0 +1,405 @@
+#include "mem/hierarchy.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdio.h>
+
+#include <string.h>
+#include <strings.h>
+
+#include "util/error.h"
+
+enum {
+    LEVELS = 3,
+    SHARED_LEVEL = LEVELS - 1, /* on a chip */
+    /* The longest backlog, in times that a lone miss takes: one to be served, and one to queue. */
+    BACKLOG_MISSES = 2,
+};
+
+/* The options that describe one cache. */
+struct slot {
+    const char *cache, *latency, *mshrs, *prefetcher;
+};
+
+static const struct slot data_slot[LEVELS] = {
+    {"cache:dl1", "cache:dl1lat", "cache:dl1mshrs", "prefetcher"},
+    {"cache:dl2", "cache:dl2lat", "cache:dl2mshrs", "prefetcher:dl2"},
+    {"cache:dl3", "cache:dl3lat", "cache:dl3mshrs", NULL},
+};
+
+static const struct slot instruction_slot[LEVELS] = {
+    {"cache:il1", "cache:il1lat", NULL, "prefetcher:il1"},
+    {"cache:il2", "cache:il2lat", NULL, NULL},
+    {"cache:il3", "cache:il3lat", NULL, NULL},
+};
+
+struct builder {
+    const struct options *options;
+    struct srams *srams;
+    uint64_t seed;
+    struct hierarchy *hierarchy;
+    struct port *port; /* stands for the last level on a chip */
+    struct cache *data[LEVELS], *instruction[LEVELS], *victims; /* null if absent or shared */
+};
+
+/* Without timing, the options that concern only time do not exist. */
+static uint32_t number_or(const struct builder *b, const char *option, uint32_t otherwise)
+{
+    return option && option_exists(b->options, option) ? (uint32_t)option_count(b->options, option)
+                                                       : otherwise;
+}
+
+static bool is_none(const struct builder *b, const char *option)
+{
+    return strcasecmp(option_text(b->options, option), "none") == 0;
+}
+
+/* The data level that an instruction cache's option names, or -1. */
+static int shared_level(const struct builder *b, const char *option)
+{
+    static const char *const name[LEVELS] = {"dl1", "dl2", "dl3"};
+    for (int level = 0; level < LEVELS; level++)
+        if (strcasecmp(option_text(b->options, option), name[level]) == 0)
+            return level;
+    return -1;
+}
+
+static const struct prefetcher *prefetcher_of(const struct builder *b, const struct slot *slot)
+{
+    if (!slot->prefetcher)
+        return NULL;
+    const char *name = option_text(b->options, slot->prefetcher);
+    if (slot == data_slot && option_flag(b->options, "cache:nlp")) {
+        if (!is_none(b, slot->prefetcher) && strcasecmp(name, "next_line") != 0)
+            fatal("-cache:nlp and -prefetcher %s both choose the prefetcher; give one", name);
+        name = "next_line";
+    }
+    return cache_find_prefetcher(slot->prefetcher, name);
+}
+
+static void check_no_prefetcher(const struct builder *b, const struct slot *slot)
+{
+    if (prefetcher_of(b, slot))
+        fatal("-%s has no cache of its own to fill, as -%s is %s", slot->prefetcher, slot->cache,
+              option_text(b->options, slot->cache));
+}
+
+static struct cache_config configure(const struct builder *b, const struct slot *slot, int level,
+                                     struct cache *next)
+{
+    const char *text = option_text(b->options, slot->cache);
+    struct cache_config config = cache_parse(slot->cache, text);
+    if (config.block > CACHE_BLOCK_MAX)
+        fatal("-%s %s: a cache's blocks can be at most %d bytes", slot->cache, text,
+              CACHE_BLOCK_MAX);
+    config.level = level;
+    config.latency = number_or(b, slot->latency, 1);
+    config.mshrs = number_or(b, slot->mshrs, 0);
+    config.prefetcher = prefetcher_of(b, slot);
+    config.prefetch_degree = number_or(b, "prefetcher:degree", 1);
+    config.next = next;
+    config.backing = &b->hierarchy->memory;
+    config.port = b->port;
+    return config;
+}
+
+static struct cache *create(const struct builder *b, const struct cache_config *config)
+{
+    for (size_t i = 0; i < b->srams->count; i++)
+        if (strcmp(b->srams->table[i]->name, config->name) == 0)
+            fatal("-%s: another table is already named %s; give each its own name", config->option,
+                  config->name);
+    return cache_create(config, b->options, b->srams, b->seed);
+}
+
+static struct cache *create_victims(const struct builder *b, const struct cache_config *dl1)
+{
+    const char *option = "cache:victim";
+    const char *text = option_text(b->options, option);
+    if (is_none(b, option) || strcmp(text, "0") == 0)
+        return NULL;
+
+    char spelled_out[64];
+    if (strspn(text, "0123456789") == strlen(text)) {
+        snprintf(spelled_out, sizeof spelled_out, "victim:1:%" PRIu32 ":%.20s:l", dl1->block, text);
+        text = spelled_out;
+    }
+    struct cache_config config = cache_parse(option, text);
+    if (config.block != dl1->block)
+        fatal("-%s %s: the blocks must be as large as those of -cache:dl1, %" PRIu32 " bytes",
+              option, text, dl1->block);
+    config.latency = number_or(b, "cache:victimlat", 1);
+    config.next = dl1->next;
+    config.backing = dl1->backing;
+    config.port = dl1->port;
+    return create(b, &config);
+}
+
+static void build_data_side(struct builder *b)
+{
+    struct cache *next = NULL;
+    for (int level = (b->port ? SHARED_LEVEL : LEVELS) - 1; level >= 0; level--) {
+        const struct slot *slot = &data_slot[level];
+        if (is_none(b, slot->cache)) {
+            if (next)
+                fatal("-%s none leaves nothing in front of the next level; add -%s none",
+                      slot->cache, next->config.option);
+            check_no_prefetcher(b, slot);
+            continue;
+        }
+        struct cache_config config = configure(b, slot, level, next);
+        if (level == 0) {
+            config.write_through = option_flag(b->options, "cache:writethrough");
+            config.no_write_allocate = !option_flag(b->options, "cache:writealloc");
+            config.victims = b->victims = create_victims(b, &config);
+        }
+        b->hierarchy->prefetches_data |= config.prefetcher != NULL;
+        next = b->data[level] = create(b, &config);
+    }
+    if (!next && !is_none(b, "cache:victim"))
+        fatal("-cache:victim needs a cache to evict from, but -cache:dl1 is none");
+}
+
+/* Where the instruction side ends or joins the data side, no cache of its own may follow. */
+static void check_nothing_below(const struct builder *b, int level)
+{
+    const char *option = instruction_slot[level].cache;
+    for (int below = level + 1; below < LEVELS; below++) {
+        const char *unused = instruction_slot[below].cache;
+        if (!is_none(b, unused) && shared_level(b, unused) < 0)
+            fatal("-%s would never be reached, as -%s is %s; make it none", unused, option,
+                  option_text(b->options, option));
+    }
+    check_no_prefetcher(b, &instruction_slot[level]);
+}
+
+static void check_reaches_port(const struct builder *b, int level)
+{
+    if (level == 0)
+        fatal("-cache:il1 cannot be the cache that the cores share; give it one of its own");
+    check_nothing_below(b, level);
+}
+
+/* The cache that fetches reach at this level, or null. */
+static struct cache *build_instruction_side(struct builder *b, int level)
+{
+    if (level == LEVELS)
+        return NULL;
+    const struct slot *slot = &instruction_slot[level];
+    int shared = shared_level(b, slot->cache);
+    if (b->port && (level == SHARED_LEVEL || shared == SHARED_LEVEL)) {
+        check_reaches_port(b, level);
+        return NULL;
+    }
+    if (shared < 0 && !is_none(b, slot->cache)) {
+        struct cache_config config =
+            configure(b, slot, level, build_instruction_side(b, level + 1));
+        return b->instruction[level] = create(b, &config);
+    }
+
+    check_nothing_below(b, level);
+    if (shared < 0)
+        return NULL;
+    if (shared < level)
+        fatal("-%s cannot share a higher level, dl%d; use dl%d", slot->cache, shared + 1,
+              level + 1);
+    /* Most machines have no third level, and need not say so twice. */
+    if (!b->data[shared] && level < LEVELS - 1)
+        fatal("-%s is dl%d, but -%s is none; set -%s to none or to a cache of its own", slot->cache,
+              shared + 1, data_slot[shared].cache, slot->cache);
+    return b->data[shared];
+}
+
+static struct cache *create_tlb(const struct builder *b, const char *option)
+{
+    if (is_none(b, option))
+        return NULL;
+    struct cache_config config = cache_parse(option, option_text(b->options, option));
+    config.is_tlb = true;
+    config.latency = 1;
+    config.backing = &b->hierarchy->page_walk;
+    return create(b, &config);
+}
+
+static void configure_memory(const struct builder *b)
+{
+    const double bandwidth_min = 0.01;
+    struct hierarchy *h = b->hierarchy;
+    h->page_walk = (struct backing){.first = number_or(b, "tlb:lat", 1), .width = 1};
+    h->memory = (struct backing){.first = 1, .width = number_or(b, "mem:width", 1)};
+    h->page_walk.backlog_max = h->memory.backlog_max = UNLIMITED_BACKLOG;
+    if (!option_exists(b->options, "mem:lat"))
+        return;
+    h->memory.first = (uint32_t)option_count_at(b->options, "mem:lat", 0);
+    h->memory.next = (uint32_t)option_count_at(b->options, "mem:lat", 1);
+    h->memory.bandwidth = option_real(b->options, "mem:bandwidth");
+    if (h->memory.bandwidth != 0 && h->memory.bandwidth < bandwidth_min)
+        fatal("-mem:bandwidth must be at least %g bytes a cycle, or 0 for no limit", bandwidth_min);
+    h->limited = h->memory.bandwidth > 0;
+    for (int level = 0; level < LEVELS; level++)
+        h->limited |=
+            !is_none(b, data_slot[level].cache) && number_or(b, data_slot[level].mshrs, 0) > 0;
+}
+
+/* The longest that a data access takes when nothing else is in flight, with the time for which its
+ * block then keeps memory's channel busy. */
+static double lone_miss_cycles(const struct hierarchy *h)
+{
+    cycle_t latency = max_u64(h->dl1->config.latency, cache_miss_latency(h->dl1));
+    if (h->dtlb)
+        latency = max_u64(latency, h->page_walk.first);
+    if (h->dl1->config.victims)
+        latency = max_u64(latency, h->dl1->config.victims->config.latency);
+    uint32_t block = 0;
+    for (const struct cache *cache = h->dl1; cache; cache = cache->config.next)
+        block = (uint32_t)max_u64(block, cache->config.block);
+    return (double)latency + (h->memory.bandwidth > 0 ? block / h->memory.bandwidth : 0);
+}
+
+void hierarchy_set_clock(struct hierarchy *h, double ratio)
+{
+    if (!h->dl1)
+        return;
+    uint32_t cycles =
+        (uint32_t)fmin(BACKLOG_MISSES * lone_miss_cycles(h) * fmax(ratio, 1), INT32_MAX);
+    if (h->limited)
+        h->memory.backlog_max = cycles;
+    else
+        h->dl1->usual_backlog = cycles;
+}
+
+static addr_t repeat_mask_of(const struct cache *cache)
+{
+    return !cache ? UINT32_MAX : cache->plain ? cache->offset_mask : 0;
+}
+
+static void list(struct hierarchy *h, struct cache *cache)
+{
+    if (cache)
+        h->cache[h->count++] = cache;
+}
+
+struct hierarchy *hierarchy_create_shared(const struct options *options, struct srams *srams,
+                                          uint64_t seed, struct inclusion *inclusion)
+{
+    struct hierarchy *h = srams_allocate(srams, 1, sizeof *h);
+    struct builder b = {.options = options, .srams = srams, .seed = seed, .hierarchy = h};
+    const char *instructions = instruction_slot[SHARED_LEVEL].cache;
+    if (shared_level(&b, instructions) != SHARED_LEVEL)
+        fatal("-%s must be dl3 with several cores, which share one last level", instructions);
+
+    configure_memory(&b);
+    struct cache_config config = configure(&b, &data_slot[SHARED_LEVEL], SHARED_LEVEL, NULL);
+    config.inclusion = inclusion;
+    list(h, create(&b, &config));
+    return h;
+}
+
+struct hierarchy *hierarchy_create(const struct options *options, struct srams *srams,
+                                   uint64_t seed)
+{
+    return hierarchy_create_private(options, srams, seed, NULL);
+}
+
+struct hierarchy *hierarchy_create_private(const struct options *options, struct srams *srams,
+                                           uint64_t seed, struct port *port)
+{
+    struct hierarchy *h = srams_allocate(srams, 1, sizeof *h);
+    struct builder b = {
+        .options = options, .srams = srams, .seed = seed, .hierarchy = h, .port = port};
+    configure_memory(&b);
+    h->port = port;
+    build_data_side(&b);
+    h->dl1 = b.data[0];
+    h->il1 = build_instruction_side(&b, 0);
+    h->itlb = create_tlb(&b, "tlb:itlb");
+    h->dtlb = create_tlb(&b, "tlb:dtlb");
+    h->fetch_latency = h->il1 ? h->il1->config.latency : number_or(&b, "cache:il1lat", 1);
+    h->unified = h->il1 && !b.instruction[0];
+    h->repeat_mask = h->unified ? 0 : repeat_mask_of(h->il1) & repeat_mask_of(h->itlb);
+    h->nearby_mask = h->il1 && h->repeat_mask ? repeat_mask_of(h->itlb) : 0;
+    h->flushes = option_flag(options, option_exists(options, "flush") ? "flush" : "cache:flush");
+    hierarchy_set_clock(h, 1);
+
+    for (int level = 0; level < LEVELS; level++)
+        list(h, b.instruction[level]);
+    list(h, b.data[0]);
+    list(h, b.victims);
+    for (int level = 1; level < LEVELS; level++)
+        list(h, b.data[level]);
+    list(h, h->itlb);
+    list(h, h->dtlb);
+    return h;
+}
+
+void hierarchy_register_stats(struct hierarchy *hierarchy, struct stats *stats)
+{
+    for (size_t i = 0; i < hierarchy->count; i++)
+        cache_register_stats(hierarchy->cache[i], stats, true);
+    if (!hierarchy->dl1)
+        return;
+    struct statistic *backlog =
+        stats_formula(stats, "store_backlog", "cycles of queued work that stores left unfinished",
+                      FORMAT_COUNT, SUM(&hierarchy->dl1->backlog_rises), NULL);
+    stats_add_term(stats, &backlog->numerator, &hierarchy->dl1->backlog_falls, -1);
+    backlog->extra = backlog->may_be_negative = true;
+}
+
+void hierarchy_register_untimed_stats(struct hierarchy *hierarchy, struct stats *stats)
+{
+    for (size_t i = 0; i < hierarchy->count; i++)
+        cache_register_stats(hierarchy->cache[i], stats, false);
+}
+
+/* In hardware it would wait in the load queue until it was squashed. Were it sent, wrong paths
+ * could pile up misses without bound, since nothing waits for them. */
+struct access hierarchy_squashed_load(struct hierarchy *h, addr_t pc, addr_t address, cycle_t now)
+{
+    cycle_t backlog = h->dl1 ? cache_backlog(h->dl1, now + h->skew) : 0;
+    if (backlog > h->memory.backlog_max && cache_find(h->dl1, address) == NO_LINE)
+        return (struct access){.latency = (uint32_t)min_u64(backlog, INT32_MAX),
+                               .level = FROM_MEMORY};
+    return hierarchy_load(h, pc, address, now);
+}
+
+cycle_t hierarchy_idle_at(const struct hierarchy *hierarchy)
+{
+    cycle_t idle = hierarchy->memory.free_at + 1;
+    for (size_t i = 0; i < hierarchy->count; i++)
+        idle = max_u64(idle, hierarchy->cache[i]->busy_until);
+    return idle;
+}
+
+/* Moving the caches' time past all that is in flight saves visiting every line. */
+void hierarchy_settle_at(struct hierarchy *hierarchy, cycle_t idle, cycle_t now)
+{
+    hierarchy->skew = idle - now;
+    if (hierarchy->dl1)
+        hierarchy->dl1->store_backlog = 0;
+}
+
+void hierarchy_settle(struct hierarchy *hierarchy, cycle_t now)
+{
+    hierarchy_settle_at(hierarchy, hierarchy_idle_at(hierarchy), now);
+}
+
+void hierarchy_system_call(struct hierarchy *hierarchy)
+{
+    if (!hierarchy->flushes)
+        return;
+    if (hierarchy->dtlb)
+        cache_flush(hierarchy->dtlb);
+    for (struct cache *cache = hierarchy->dl1; cache; cache = cache->config.next) {
+        cache_flush(cache);
+        if (cache->config.victims)
+            cache_flush(cache->config.victims);
+    }
+}
+
+bool hierarchy_misses_can_queue(const struct hierarchy *hierarchy)
+{
+    bool queues = hierarchy->memory.bandwidth > 0;
+    for (size_t i = 0; i < hierarchy->count; i++)
+        queues |= hierarchy->cache[i]->config.mshrs > 0 || hierarchy->cache[i]->config.prefetcher;
+    return queues;
+}

@@ -1,0 +1,144 @@
+/* The memory hierarchy: caches, TLBs and memory, wired as the options say. */
+#ifndef MEM_HIERARCHY_H
+#define MEM_HIERARCHY_H
+
+#include "cache.h"
+#include "options/options.h"
+
+enum {
+    HIERARCHY_CACHES_MAX = 9,
+    CACHE_BLOCK_MAX = 1 << 16,
+};
+
+struct hierarchy {
+    struct cache *il1, *dl1, *itlb, *dtlb; /* null is perfect; il1 may be a data cache */
+    uint32_t fetch_latency;                /* of a hit */
+    cycle_t skew;                          /* how far the caches' time is ahead of the pipeline's */
+    bool flushes;                          /* at each system call */
+    bool prefetches_data;                  /* so data accesses must come with their PC */
+    bool limited; /* MSHRs or bandwidth are, here or in what a chip shares */
+    bool unified; /* il1 is a data cache */
+    /* After a fetch that hits, those whose PCs differ only in these bits are hits that change
+     * nothing but a count. It is 0 where that does not hold. */
+    addr_t repeat_mask;
+    addr_t nearby_mask; /* the same for the TLB alone, where there is also a cache */
+    struct cache *cache[HIERARCHY_CACHES_MAX]; /* each once, in print order */
+    size_t count;
+    struct backing memory, page_walk;
+    struct port *port; /* null unless this is one core's part of a chip */
+};
+
+/* sim-outorder's -cache:dl1 to -tlb:lat in its order, then our additions. */
+void hierarchy_declare_options(struct options *options);
+/* sim-cache's options and defaults instead: no latencies. */
+void hierarchy_declare_untimed_options(struct options *options);
+
+/* The hierarchy belongs to `srams`, which frees, resets and saves it. After srams_reset() or
+ * srams_restore(), call hierarchy_settle(). An impossible hierarchy is fatal. */
+struct hierarchy *hierarchy_create(const struct options *options, struct srams *srams,
+                                   uint64_t seed);
+/* The two parts of a chip's: each core's levels, which lead to `port`, and the third, which the
+ * options must name. */
+struct hierarchy *hierarchy_create_private(const struct options *options, struct srams *srams,
+                                           uint64_t seed, struct port *port);
+struct hierarchy *hierarchy_create_shared(const struct options *options, struct srams *srams,
+                                          uint64_t seed, struct inclusion *inclusion);
+void hierarchy_register_stats(struct hierarchy *hierarchy, struct stats *stats);
+/* Only those that accesses without a time can count. */
+void hierarchy_register_untimed_stats(struct hierarchy *hierarchy, struct stats *stats);
+
+/* Sizes the queues for a core that runs `ratio` cycles in each of memory's. */
+void hierarchy_set_clock(struct hierarchy *hierarchy, double ratio);
+
+/* Finishes all that is in flight. The next timed access comes at cycle `now` or later; the
+ * pipeline's clock may go back here, and nowhere else. */
+void hierarchy_settle(struct hierarchy *hierarchy, cycle_t now);
+/* The same for a core of a chip, all of whose caches are idle at `idle`. */
+void hierarchy_settle_at(struct hierarchy *hierarchy, cycle_t idle, cycle_t now);
+
+/* A time of the caches' after which nothing is in flight. */
+cycle_t hierarchy_idle_at(const struct hierarchy *hierarchy);
+
+/* Whether it has prefetchers, MSHRs or a bandwidth limit. Their queues are not warmed. */
+bool hierarchy_misses_can_queue(const struct hierarchy *hierarchy);
+
+/* Call at each system call: empties the data side if the options ask for that. */
+void hierarchy_system_call(struct hierarchy *hierarchy);
+
+/* The TLB works in parallel with the cache. */
+static ALWAYS_INLINE struct access with_translation(struct access access, struct cache *tlb,
+                                                    addr_t address, cycle_t now)
+{
+    if (tlb) {
+        struct access translation = cache_access(tlb, 0, address, false, now);
+        access.tlb_miss = translation.cache_miss;
+        if (translation.latency > access.latency)
+            access.latency = translation.latency;
+    }
+    return access;
+}
+
+/* One instruction. The latency is 0 if fetch has it, and otherwise the cycles until it retries. */
+static ALWAYS_INLINE struct access hierarchy_fetch(struct hierarchy *h, addr_t pc, cycle_t now)
+{
+    struct access access = {.latency = h->fetch_latency};
+    if (h->il1)
+        access = cache_access(h->il1, 0, pc, false, now + h->skew);
+    access = with_translation(access, h->itlb, pc, now + h->skew);
+    if (access.latency == h->fetch_latency)
+        access.latency = 0;
+    return access;
+}
+
+/* The same, for a PC on the page of the last fetch, which hit. There must be a repeat_mask. */
+static ALWAYS_INLINE struct access hierarchy_fetch_nearby(struct hierarchy *h, addr_t pc,
+                                                          cycle_t now)
+{
+    struct access access = cache_access(h->il1, 0, pc, false, now + h->skew);
+    if (h->itlb)
+        h->itlb->sram->reads++;
+    if (access.latency == h->fetch_latency)
+        access.latency = 0;
+    return access;
+}
+
+static inline void hierarchy_count_repeats(struct hierarchy *h, uint64_t fetches)
+{
+    if (h->il1)
+        h->il1->sram->reads += fetches;
+    if (h->itlb)
+        h->itlb->sram->reads += fetches;
+}
+
+static ALWAYS_INLINE struct access hierarchy_data(struct hierarchy *h, addr_t pc, addr_t address,
+                                                  bool write, cycle_t now)
+{
+    struct access access = {.latency = 1};
+    if (h->dl1)
+        access = cache_access(h->dl1, pc, address, write, now + h->skew);
+    return with_translation(access, h->dtlb, address, now + h->skew);
+}
+
+static ALWAYS_INLINE struct access hierarchy_load(struct hierarchy *h, addr_t pc, addr_t address,
+                                                  cycle_t now)
+{
+    return hierarchy_data(h, pc, address, false, now);
+}
+
+/* A load on a wrong path. If it finds no room in the queues, it waits and is never sent. */
+struct access hierarchy_squashed_load(struct hierarchy *h, addr_t pc, addr_t address, cycle_t now);
+
+static ALWAYS_INLINE struct access hierarchy_store(struct hierarchy *h, addr_t pc, addr_t address,
+                                                   cycle_t now)
+{
+    return hierarchy_data(h, pc, address, true, now);
+}
+
+/* A load that the store queue serves in one cycle: it still needs its translation. */
+static ALWAYS_INLINE struct access hierarchy_forward(struct hierarchy *h, addr_t address,
+                                                     cycle_t now)
+{
+    return with_translation((struct access){.latency = 1}, h->dtlb, address, now + h->skew);
+}
+
+#endif

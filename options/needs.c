@@ -1,0 +1,78 @@
+#include "options/needs.h"
+
+#include <string.h>
+#include <strings.h>
+
+#include "util/alloc.h"
+
+static int first_length(const char *list)
+{
+    return (int)strcspn(list, " ");
+}
+
+bool list_has(const char *list, const char *word)
+{
+    for (; *list; list += first_length(list), list += *list == ' ')
+        if ((size_t)first_length(list) == strlen(word) &&
+            strncasecmp(list, word, strlen(word)) == 0)
+            return true;
+    return false;
+}
+
+bool option_in_use(const struct options *options, const char *name)
+{
+    const struct option *option = options_find(options, name);
+    if (!option || option_length(options, name) == 0)
+        return false;
+    if (option->kind == OPTION_FLAG)
+        return option_flag(options, name);
+    return option->kind == OPTION_TEXT || option->kind == OPTION_WORDS ||
+           option_real(options, name) != 0;
+}
+
+bool any_option_changed(const struct options *options, const struct option *table)
+{
+    for (; table->name; table++)
+        if (option_changed(options, table->name))
+            return true;
+    return false;
+}
+
+char *needs_one_of(const struct options *options, const struct need *need)
+{
+    const char *value = option_text(options, need->option);
+    if (list_has(need->values, value))
+        return NULL;
+    return xprintf("under -%s %s; add -%s %.*s", need->option, value, need->option,
+                   first_length(need->values), need->values);
+}
+
+char *needs_none_of(const struct options *options, const struct need *need)
+{
+    const char *value = option_text(options, need->option);
+    return list_has(need->values, value) ? xprintf("when -%s is %s", need->option, value) : NULL;
+}
+
+char *needs_any_option(const struct options *options, const struct need *need)
+{
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
+        if (list_has(need->values, option->name) && option_in_use(options, option->name))
+            return NULL;
+    return xprintf("without -%.*s", first_length(need->values), need->values);
+}
+
+char *needs_absence(const struct options *options, const struct need *need)
+{
+    return option_in_use(options, need->option) ? xprintf("when -%s is given", need->option) : NULL;
+}
+
+char *option_unmet_need_if(const struct options *options, const char *other, const char *value,
+                           const char *name, const char **part)
+{
+    struct options *supposed = options_copy(options);
+    options_store(supposed, other, 0, value);
+    char *reason = option_unmet_need(supposed, name, part);
+    options_destroy(supposed);
+    return reason;
+}

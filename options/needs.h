@@ -1,0 +1,47 @@
+/* The common needs of options (struct need, in options/options.h). A list of values or names is
+ * written with a blank between each two. */
+#ifndef OPTIONS_NEEDS_H
+#define OPTIONS_NEEDS_H
+
+#include "options/options.h"
+
+/* Whether the word is in such a list, in any case. */
+bool list_has(const char *list, const char *word);
+
+/* An option must have one of some values, or none of them. */
+#define NEEDS_VALUE(name, list)                                                                    \
+    {                                                                                              \
+        .unmet = needs_one_of, .option = (name), .values = (list)                                  \
+    }
+#define NEEDS_OTHER_VALUE(name, list)                                                              \
+    {                                                                                              \
+        .unmet = needs_none_of, .option = (name), .values = (list)                                 \
+    }
+/* One of some options must be in use: a flag that is true, a number other than zero, or any word.
+ */
+#define NEEDS_OPTION(list)                                                                         \
+    {                                                                                              \
+        .unmet = needs_any_option, .values = (list)                                                \
+    }
+/* An option must not be in use. */
+#define NEEDS_ABSENCE(name)                                                                        \
+    {                                                                                              \
+        .unmet = needs_absence, .option = (name)                                                   \
+    }
+
+char *needs_one_of(const struct options *options, const struct need *need);
+char *needs_none_of(const struct options *options, const struct need *need);
+char *needs_any_option(const struct options *options, const struct need *need);
+char *needs_absence(const struct options *options, const struct need *need);
+
+/* As option_unmet_need(), supposing that the option `other` had this value. */
+char *option_unmet_need_if(const struct options *options, const char *other, const char *value,
+                           const char *name, const char **part);
+
+/* Whether the user changed any option of the table. */
+bool any_option_changed(const struct options *options, const struct option *table);
+
+/* False also if this tool has no such option. */
+bool option_in_use(const struct options *options, const char *name);
+
+#endif

@@ -1,0 +1,289 @@
+/* Reads options from command lines and config files, with SimpleScalar's syntax. */
+#include <ctype.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+#include <sys/stat.h>
+
+#include "options/equivalents.h"
+#include "options/options.h"
+#include "options/presets.h"
+#include "util/alloc.h"
+#include "util/error.h"
+#include "util/file.h"
+#include "util/number.h"
+#include "util/text.h"
+
+enum {
+    CONFIG_SIZE_MAX = 1 << 20,
+    CONFIG_DEPTH_MAX = 64,
+    CONFIG_FILES_MAX = 4096, /* files that each include the next twice would never finish */
+};
+
+/* Where the words come from. */
+struct place {
+    const char *prefix; /* for messages: "lab.cfg, line 3: ", or empty on the command line */
+    const char *file;   /* null unless it is a config file */
+    const char *label;  /* "-config lab.cfg" or "-machine u74"; null for what the user typed */
+    struct stat identity;
+    const struct place *outer;
+    unsigned *files_read;
+    bool in_preset; /* where options that this tool lacks are passed over */
+};
+
+static void parse_lines(struct options *options, const char *text, const char *name,
+                        struct place place);
+
+static void include_config(struct options *options, const char *name, const struct place *from)
+{
+    /* A name in a file is relative to that file. */
+    const char *slash = from->file && name[0] != '/' ? strrchr(from->file, '/') : NULL;
+    char *path =
+        xprintf("%.*s%s", slash ? (int)(slash + 1 - from->file) : 0, slash ? from->file : "", name);
+    char *text = file_read_text(path, "config file", CONFIG_SIZE_MAX);
+    char *label = xprintf("-config %s", path);
+    struct place place = {
+        .file = path, .label = label, .outer = from, .files_read = from->files_read};
+    stat(path, &place.identity);
+
+    unsigned depth = 0;
+    for (const struct place *outer = from; outer; outer = outer->outer, depth++)
+        if (outer->file && outer->identity.st_dev == place.identity.st_dev &&
+            outer->identity.st_ino == place.identity.st_ino)
+            fatal("%sconfig file %s includes itself; remove that -config", from->prefix, path);
+    if (depth > CONFIG_DEPTH_MAX || ++*place.files_read > CONFIG_FILES_MAX)
+        fatal("%sconfig files may nest %d deep, and number %d in all; merge some", from->prefix,
+              CONFIG_DEPTH_MAX, CONFIG_FILES_MAX);
+
+    options_note_config(options, path);
+    parse_lines(options, text, path, place);
+    free(label);
+    free(text);
+    free(path);
+}
+
+static _Noreturn void refuse_preset(const char *name, const struct place *place)
+{
+    char *list = xstrdup("");
+    for (const struct preset *preset = presets; preset->name; preset++) {
+        char *longer = xprintf("%s%s%s", list, *list ? ", " : "", preset->name);
+        free(list);
+        list = longer;
+    }
+    fatal("%s-machine %s is not known; choose one of: %s; or give a file with -config",
+          place->prefix, name, list);
+}
+
+/* A preset is a whole machine, so nothing of an earlier one may show through. `replaces` says that
+ * the user typed an earlier one. */
+static void apply_preset(struct options *options, const char *name, bool replaces,
+                         const struct place *from)
+{
+    const struct preset *preset = presets;
+    while (preset->name && strcasecmp(preset->name, name) != 0)
+        preset++;
+    if (!preset->name)
+        refuse_preset(name, from);
+    if (++*from->files_read > CONFIG_FILES_MAX)
+        fatal("presets and config files may number %d in all; use fewer", CONFIG_FILES_MAX);
+    options_undo_preset(options);
+    char *label = from->in_preset ? xstrdup(from->label) : xprintf("-machine %s", preset->name);
+    parse_lines(options, preset->text, preset->name,
+                (struct place){.label = label, .files_read = from->files_read, .in_preset = true});
+    options_store(options, "machine", 0, preset->name);
+    if (replaces)
+        options_note_source(options, "machine", SOURCE_PRESET, label);
+    else if (!from->label)
+        options_note_source(options, "machine", SOURCE_TYPED, NULL);
+    free(label);
+}
+
+static _Noreturn void refuse_unknown(const struct options *options, const char *name,
+                                     const struct place *place)
+{
+    if (equivalent_of(name))
+        fatal("%s-%s is from a modified SimpleScalar; use %s", place->prefix, name,
+              equivalent_of(name));
+    const char *nearest = "h";
+    size_t least = SIZE_MAX;
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
+        size_t length = strlen(option->name);
+        if (length > 2 && strncmp(name, option->name, length) == 0 && name[length] &&
+            (name[length] == '=' || (name[length] == ':' && strchr(name + length + 1, ':'))))
+            fatal("%sunknown option -%s; put a blank between -%s and its value", place->prefix,
+                  name, option->name);
+        size_t distance = edit_distance(name, option->name);
+        if (distance < least) {
+            least = distance;
+            nearest = option->name;
+        }
+    }
+    fatal("%sunknown option -%s; the nearest is -%s, and --help all lists them", place->prefix,
+          name, nearest);
+}
+
+static bool parse_number(enum option_kind kind, const char *word, double *number)
+{
+    uint64_t count = 0;
+    int64_t integer = 0;
+    bool valid;
+    switch (kind) {
+    case OPTION_COUNT:
+    case OPTION_BYTES:
+        valid = parse_count(word, kind == OPTION_BYTES ? 1024 : 1000, &count);
+        *number = (double)count;
+        return valid;
+    case OPTION_INTEGER:
+        valid = parse_integer(word, &integer);
+        *number = (double)integer;
+        return valid;
+    case OPTION_PERCENT:
+        return parse_percent(word, number);
+    default:
+        return parse_real(word, number);
+    }
+}
+
+static void check_number(const struct option *option, const char *word, const struct place *place)
+{
+    static const char *const wanted[] = {
+        [OPTION_COUNT] = "a whole number from 0 to 2^64 - 1, such as 64, 10k, 5M or 1e9",
+        [OPTION_BYTES] = "a number of bytes, such as 4096, 64k or 8M",
+        [OPTION_INTEGER] = "a whole number",
+        [OPTION_REAL] = "a number, such as 0.25",
+        [OPTION_PERCENT] = "a percentage, such as 0.5 or 2%",
+    };
+    double number;
+    if (!parse_number(option->kind, word, &number))
+        fatal("%s-%s cannot be '%s'; give %s", place->prefix, option->name, word,
+              wanted[option->kind]);
+    bool unlimited = option->max == 0;
+    if (unlimited && option->min != 0 && number < option->min)
+        fatal("%s-%s cannot be %s; give %.15g or more", place->prefix, option->name, word,
+              option->min);
+    if (!unlimited && (number < option->min || number > option->max))
+        fatal("%s-%s cannot be %s; give a value from %.15g to %.15g", place->prefix, option->name,
+              word, option->min, option->max);
+}
+
+/* The name in "-name" or "--name", or null if the word is not an option. */
+static const char *option_name(const char *word)
+{
+    const char *name = after_dash(word);
+    if (name && *name == '-')
+        name++;
+    return name && *name && !isdigit((unsigned char)*name) ? name : NULL;
+}
+
+/* Returns how many of the words after the option's name were its value. */
+static size_t take_value(struct options *options, const struct option *option, size_t count,
+                         char *const *words, const struct place *place)
+{
+    if (option->kind == OPTION_FLAG) {
+        bool flag = true;
+        bool spelled = count > 0 && parse_flag(words[0], &flag);
+        options_store(options, option->name, 0, flag ? "true" : "false");
+        return spelled;
+    }
+    bool numeric = option->kind != OPTION_TEXT && option->kind != OPTION_WORDS;
+    size_t first = option->repeats ? option_length(options, option->name) : 0;
+    size_t taken = 0;
+    for (; taken < count && taken < max_u64(option->words, 1); taken++) {
+        const char *word = words[taken];
+        if (option->kind != OPTION_WORDS && option_name(word))
+            break;
+        /* A short list of numbers may be followed by the program. */
+        if (numeric && taken > 0 && !isdigit((unsigned char)*word) && *word != '-')
+            break;
+        if (numeric)
+            check_number(option, word, place);
+        options_store(options, option->name, first + taken, word);
+    }
+    if (taken == 0)
+        fatal("%s-%s needs a value after it: %s", place->prefix, option->name, option->help);
+    return taken;
+}
+
+/* Takes the option's value, keeps track of where that came from, and reads the file or preset that
+ * it names. Returns how many words were the value. */
+static size_t apply_option(struct options *options, const struct option *option, size_t count,
+                           char *const *words, const struct place *place)
+{
+    const char *name = option->name;
+    bool asked_before = option_requested(options, name) || option_overridden_by(options, name);
+    char *before = option_canonical(options, name);
+    size_t taken = take_value(options, option, count, words, place);
+    char *after = option_canonical(options, name);
+    enum option_source source = place->in_preset             ? SOURCE_PRESET
+                                : !place->file               ? SOURCE_TYPED
+                                : strcmp(before, after) == 0 ? SOURCE_FILE_UNCHANGED
+                                                             : SOURCE_FILE;
+    free(before);
+    free(after);
+    if (place->in_preset)
+        options_note_preset(options, name);
+    if (strcmp(name, "machine") == 0)
+        apply_preset(options, words[0], asked_before, place);
+    else if (strcmp(name, "config") == 0)
+        include_config(options, words[0], place);
+    else
+        options_note_source(options, name, source, place->label);
+    return taken;
+}
+
+static size_t parse_words(struct options *options, size_t count, char *const *words,
+                          const struct place *place)
+{
+    size_t used = 0;
+    for (const char *name; used < count && (name = option_name(words[used]));) {
+        const struct option *option = options_find(options, name);
+        if (!option && !place->in_preset)
+            refuse_unknown(options, name, place);
+        used++;
+        if (!option) {
+            while (used < count && !option_name(words[used]))
+                used++;
+            continue;
+        }
+        used += apply_option(options, option, count - used, words + used, place);
+    }
+    return used;
+}
+
+static void parse_lines(struct options *options, const char *text, const char *name,
+                        struct place place)
+{
+    char *copy = xstrdup(text), *rest = copy;
+    for (unsigned number = 1; rest; number++) {
+        const char *line = strsep(&rest, "\n");
+        char *origin = place.file ? xprintf("%s, line %u", name, number) : xstrdup(name);
+        char *prefix = xprintf("%s: ", origin);
+        place.prefix = prefix;
+        struct words words = words_split(line, origin);
+        size_t used = parse_words(options, words.count, words.word, &place);
+        if (used < words.count)
+            fatal("%s'%s' is not an option; options start with -, and comments with #", prefix,
+                  words.word[used]);
+        words_free(&words);
+        free(prefix);
+        free(origin);
+    }
+    free(copy);
+}
+
+int options_parse(struct options *options, int count, char *const *words)
+{
+    unsigned files_read = 0;
+    struct place place = {.prefix = "", .files_read = &files_read};
+    size_t used = parse_words(options, (size_t)count, words, &place);
+    if (used < (size_t)count && strcmp(words[used], "--") == 0)
+        used++;
+    return (int)used;
+}
+
+void options_parse_text(struct options *options, const char *text, const char *origin)
+{
+    unsigned files_read = 0;
+    parse_lines(options, text, origin, (struct place){.files_read = &files_read});
+}

@@ -1,0 +1,457 @@
+/* Reading, writing, seeking and truncating. Data passes through a buffer of the simulator's, so the
+ * host's kernel never sees a guest address. */
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "os/fs/file.h"
+#include "os/host-limits.h"
+
+enum {
+    VECTORS_MAX = 1024,
+    TRANSFER_MAX = 0x7ffff000, /* as on Linux */
+    GUEST_FALLOC_KEEP_SIZE = 1,
+    GUEST_RWF_HINTS = 7, /* HIPRI, DSYNC and SYNC */
+    ADVICE_MAX = 5,
+};
+
+struct guest_iovec {
+    addr_t base;
+    uint64_t length;
+};
+
+/* The guest's buffers, seen as one run of bytes. */
+struct buffers {
+    struct guest_iovec *next; /* the one in use; it shrinks from the front */
+    size_t count;
+    uint64_t size;
+};
+
+enum direction {
+    READING,
+    WRITING,
+};
+
+/* Where an access will land, if any shared mapping might need to know. */
+static uint64_t landing(const struct request *r, const struct file *file, int64_t offset)
+{
+    bool ask = offset == AT_POSITION && r->files->mapping_count > 0;
+    return (uint64_t)(ask ? lseek(file->host, 0, SEEK_CUR) : offset);
+}
+
+static int64_t regular_read(struct request *r, struct file *file, void *data, size_t size,
+                            int64_t offset)
+{
+    mappings_write_back(r, file->inode, landing(r, file, offset), size);
+    return host_result(offset == AT_POSITION ? read(file->host, data, size)
+                                             : pread(file->host, data, size, offset));
+}
+
+/* The host gives no error until the next write. */
+static int cause_of_short_write(const struct file *file)
+{
+    struct rlimit size;
+    struct stat status;
+    bool at_limit = getrlimit(RLIMIT_FSIZE, &size) == 0 && fstat(file->host, &status) == 0 &&
+                    (rlim_t)status.st_size >= size.rlim_cur;
+    return at_limit ? EFBIG : ENOSPC;
+}
+
+static int64_t regular_write(struct request *r, struct file *file, const void *data, size_t size,
+                             int64_t offset)
+{
+    struct stat status;
+    bool appends =
+        r->files->mapping_count && (file->flags & O_APPEND) && !fstat(file->host, &status);
+    uint64_t start = appends ? (uint64_t)status.st_size : landing(r, file, offset);
+    mappings_write_back(r, file->inode, start, size);
+    int64_t count = host_result(offset == AT_POSITION ? write(file->host, data, size)
+                                                      : pwrite(file->host, data, size, offset));
+    if (count < (int64_t)size)
+        host_limits_check_error(r->files, count < 0 ? (int)-count : cause_of_short_write(file));
+    if (count > 0) {
+        inode_touch(r, file->inode);
+        mappings_refresh(r, file->inode, start, (uint64_t)count);
+    }
+    return count;
+}
+
+/* Holes depend on the host's file system, so a file appears to have none. */
+static int64_t regular_seek(struct request *r, struct file *file, int64_t offset, int whence)
+{
+    (void)r;
+    if (whence <= SEEK_END)
+        return host_result(lseek(file->host, offset, whence));
+    struct stat status;
+    if (fstat(file->host, &status) != 0 || offset < 0 || offset >= status.st_size)
+        return -ENXIO;
+    return host_result(lseek(file->host, whence == SEEK_DATA ? offset : status.st_size, SEEK_SET));
+}
+
+const struct file_type regular_type = {
+    .name = "file",
+    .read = regular_read,
+    .write = regular_write,
+    .seek = regular_seek,
+    .positioned = true,
+};
+
+/* Cuts the buffers short at the first byte that the guest itself could not use. */
+static int64_t limit_buffers(const struct request *r, struct buffers *buffers, uint64_t limit,
+                             enum page_permission wanted)
+{
+    for (size_t i = 0; i < buffers->count; i++)
+        if ((int64_t)buffers->next[i].length < 0)
+            return buffers->count > 1 ? -EINVAL : -EFAULT;
+    for (size_t i = 0; i < buffers->count; i++) {
+        const struct guest_iovec *buffer = &buffers->next[i];
+        uint64_t asked = min_u64(buffer->length, limit - buffers->size);
+        uint64_t usable = asked ? memory_span(r->process->memory, buffer->base, asked, wanted) : 0;
+        buffers->size += usable;
+        if (usable < asked)
+            return buffers->size ? 0 : -EFAULT;
+    }
+    return 0;
+}
+
+/* Copies the next bytes of the buffers to or from `data`; with null, skips them. */
+static void advance(struct request *r, struct buffers *buffers, uint8_t *data, uint64_t size,
+                    enum direction direction)
+{
+    for (uint64_t done = 0; done < size;) {
+        struct guest_iovec *buffer = buffers->next;
+        uint64_t piece = min_u64(size - done, buffer->length);
+        if (data && piece && direction == READING)
+            request_store(r, buffer->base, data + done, piece);
+        else if (data && piece)
+            request_load(r, buffer->base, data + done, piece);
+        buffer->base += piece;
+        buffer->length -= piece;
+        buffers->next += buffer->length == 0;
+        done += piece;
+    }
+}
+
+static int64_t after(int64_t offset, uint64_t done)
+{
+    return offset == AT_POSITION ? offset : (int64_t)((uint64_t)offset + done);
+}
+
+/* The result of a transfer that met an error after `done` bytes. */
+static int64_t stopped(struct request *r, const struct file *file, uint64_t done, int64_t error)
+{
+    r->call->broken_pipe = error == -EPIPE;
+    if (done > 0)
+        return (int64_t)done;
+    return error == -EAGAIN && !(file->flags & O_NONBLOCK) ? request_block(r, true) : error;
+}
+
+static int64_t read_into(struct request *r, struct file *file, struct buffers *buffers,
+                         int64_t offset)
+{
+    uint64_t done = 0;
+    while (done < buffers->size) {
+        size_t size = min_u64(buffers->size - done, CHUNK_SIZE);
+        int64_t count = file->type->read(r, file, r->files->chunk, size, after(offset, done));
+        if (count < 0)
+            return stopped(r, file, done, count);
+        advance(r, buffers, r->files->chunk, (uint64_t)count, READING);
+        done += (uint64_t)count;
+        if ((size_t)count < size)
+            break;
+    }
+    return (int64_t)done;
+}
+
+/* A blocking write ends only when all is written, however many attempts that takes. */
+static int64_t write_from(struct request *r, struct file *file, struct buffers *buffers,
+                          int64_t offset)
+{
+    uint64_t done = min_u64(r->call->progress, buffers->size);
+    advance(r, buffers, NULL, done, WRITING);
+    while (done < buffers->size) {
+        size_t size = min_u64(buffers->size - done, CHUNK_SIZE);
+        advance(r, buffers, r->files->chunk, size, WRITING);
+        for (size_t sent = 0; sent < size;) {
+            int64_t count = file->type->write(r, file, r->files->chunk + sent, size - sent,
+                                              after(offset, done));
+            if (count == -EAGAIN && done > 0 && !(file->flags & O_NONBLOCK)) {
+                r->call->progress = done;
+                request_block(r, false);
+            }
+            if (count <= 0)
+                return stopped(r, file, done, count);
+            sent += (size_t)count;
+            done += (uint64_t)count;
+        }
+    }
+    return (int64_t)done;
+}
+
+static int64_t check_access(const struct file *file, enum direction direction, int64_t offset)
+{
+    if (!file)
+        return -EBADF;
+    if (offset != AT_POSITION && !file->type->positioned)
+        return -ESPIPE;
+    if (!(direction == READING ? file_readable(file) : file_writable(file)))
+        return -EBADF;
+    if (file->type == &directory_type)
+        return -EISDIR;
+    return file->type->read ? 0 : -EINVAL;
+}
+
+static int64_t transfer(struct request *r, enum direction direction, struct buffers buffers,
+                        int64_t offset)
+{
+    struct file *file = file_get(r->files, r->arg[0]);
+    int64_t error = check_access(file, direction, offset);
+    if (error)
+        return error;
+    uint64_t limit = file->type->message_size ? file->type->message_size : TRANSFER_MAX;
+    error = limit_buffers(r, &buffers, limit, direction == READING ? PAGE_WRITE : PAGE_READ);
+    if (error)
+        return error;
+    return direction == READING ? read_into(r, file, &buffers, offset)
+                                : write_from(r, file, &buffers, offset);
+}
+
+static int64_t transfer_one(struct request *r, enum direction direction, int64_t offset)
+{
+    struct guest_iovec buffer = {r->arg[1], r->arg[2]};
+    return transfer(r, direction, (struct buffers){&buffer, 1, 0}, offset);
+}
+
+static int64_t transfer_many(struct request *r, enum direction direction, int64_t offset)
+{
+    struct guest_iovec vector[VECTORS_MAX];
+    uint64_t count = r->arg[2];
+    if (!file_get(r->files, r->arg[0]))
+        return -EBADF;
+    if (count > VECTORS_MAX)
+        return -EINVAL;
+    if (request_load(r, r->arg[1], vector, count * sizeof *vector))
+        return -EFAULT;
+    return transfer(r, direction, (struct buffers){vector, count, 0}, offset);
+}
+
+static int64_t sys_read(struct request *r)
+{
+    return transfer_one(r, READING, AT_POSITION);
+}
+
+static int64_t sys_write(struct request *r)
+{
+    return transfer_one(r, WRITING, AT_POSITION);
+}
+
+static int64_t sys_readv(struct request *r)
+{
+    return transfer_many(r, READING, AT_POSITION);
+}
+
+static int64_t sys_writev(struct request *r)
+{
+    return transfer_many(r, WRITING, AT_POSITION);
+}
+
+static int64_t sys_pread_pwrite(struct request *r)
+{
+    enum direction direction = r->call->number == SYSCALL_pread64 ? READING : WRITING;
+    return (int64_t)r->arg[3] < 0 ? -EINVAL : transfer_one(r, direction, (int64_t)r->arg[3]);
+}
+
+static int64_t sys_preadv_pwritev(struct request *r)
+{
+    enum direction direction = r->call->number == SYSCALL_preadv ? READING : WRITING;
+    return (int64_t)r->arg[3] < 0 ? -EINVAL : transfer_many(r, direction, (int64_t)r->arg[3]);
+}
+
+static int64_t sys_preadv2_pwritev2(struct request *r)
+{
+    enum direction direction = r->call->number == SYSCALL_preadv2 ? READING : WRITING;
+    if ((int)r->arg[5] & ~GUEST_RWF_HINTS)
+        return -EOPNOTSUPP;
+    int64_t offset = (int64_t)r->arg[3];
+    return offset < AT_POSITION ? -EINVAL : transfer_many(r, direction, offset);
+}
+
+static int64_t sys_lseek(struct request *r)
+{
+    struct file *file = file_get(r->files, r->arg[0]);
+    if (!file)
+        return -EBADF;
+    if ((unsigned)r->arg[2] > SEEK_HOLE)
+        return -EINVAL;
+    return file->type->seek ? file->type->seek(r, file, (int64_t)r->arg[1], (int)r->arg[2])
+                            : -ESPIPE;
+}
+
+/* One side of a copy between files. */
+struct side {
+    struct file *file;
+    addr_t pointer; /* to the guest's offset, or null for the file's position */
+    int64_t offset;
+};
+
+static int64_t open_side(struct request *r, struct side *side, uint64_t fd, addr_t pointer,
+                         enum direction direction)
+{
+    *side = (struct side){file_get(r->files, fd), pointer, AT_POSITION};
+    if (pointer && request_load(r, pointer, &side->offset, sizeof side->offset))
+        return -EFAULT;
+    if (pointer && side->offset < 0)
+        return -EINVAL;
+    int64_t error = check_access(side->file, direction, side->offset);
+    if (!error && direction == WRITING && (side->file->flags & O_APPEND))
+        return r->call->number == SYSCALL_sendfile ? -EINVAL : -EBADF;
+    return error;
+}
+
+static void close_side(struct request *r, const struct side *side, uint64_t done)
+{
+    int64_t offset = after(side->offset, done);
+    if (side->pointer)
+        request_store(r, side->pointer, &offset, sizeof offset);
+}
+
+/* The size is taken first, so a copy ends even if it extends its own source. */
+static int64_t copy(struct request *r, const struct side *from, const struct side *to,
+                    uint64_t size)
+{
+    struct stat status;
+    if (from->file->type != &regular_type || fstat(from->file->host, &status) != 0)
+        return -EINVAL;
+    int64_t start = from->pointer ? from->offset : lseek(from->file->host, 0, SEEK_CUR);
+    size = min_u64(size, start < status.st_size ? (uint64_t)(status.st_size - start) : 0);
+    size = min_u64(size, TRANSFER_MAX);
+
+    uint64_t done = 0;
+    int64_t count = 1;
+    while (done < size && count > 0) {
+        uint8_t *chunk = r->files->chunk;
+        count = regular_read(r, from->file, chunk, min_u64(size - done, CHUNK_SIZE),
+                             after(start, done));
+        if (count > 0)
+            count =
+                to->file->type->write(r, to->file, chunk, (size_t)count, after(to->offset, done));
+        done += count > 0 ? (uint64_t)count : 0;
+    }
+    if (!from->pointer)
+        lseek(from->file->host, after(start, done), SEEK_SET);
+    close_side(r, from, done);
+    close_side(r, to, done);
+    return count < 0 ? stopped(r, to->file, done, count) : (int64_t)done;
+}
+
+static int64_t sys_sendfile(struct request *r)
+{
+    struct side from;
+    struct side to;
+    int64_t error = open_side(r, &from, r->arg[1], r->arg[2], READING);
+    if (!error)
+        error = open_side(r, &to, r->arg[0], 0, WRITING);
+    return error ? error : copy(r, &from, &to, r->arg[3]);
+}
+
+static int64_t sys_copy_file_range(struct request *r)
+{
+    struct side from;
+    struct side to;
+    int64_t error = open_side(r, &from, r->arg[0], r->arg[1], READING);
+    if (!error)
+        error = open_side(r, &to, r->arg[2], r->arg[3], WRITING);
+    if (!error && ((unsigned)r->arg[5] || to.file->type != &regular_type))
+        error = -EINVAL;
+    return error ? error : copy(r, &from, &to, r->arg[4]);
+}
+
+int64_t file_truncate(struct request *r, struct file *file, int64_t length)
+{
+    struct stat before;
+    if (length < 0 || file->type != &regular_type || !file_writable(file))
+        return -EINVAL;
+    mappings_write_back(r, file->inode, (uint64_t)length, 1);
+    if (fstat(file->host, &before) != 0 || ftruncate(file->host, length) != 0)
+        return -errno;
+    inode_touch(r, file->inode);
+    if (length < before.st_size)
+        mappings_refresh(r, file->inode, (uint64_t)length, (uint64_t)(before.st_size - length));
+    return 0;
+}
+
+static int64_t sys_ftruncate(struct request *r)
+{
+    struct file *file = file_get(r->files, r->arg[0]);
+    return file ? file_truncate(r, file, (int64_t)r->arg[1]) : -EBADF;
+}
+
+/* The file grows, but takes no room on the host until it is written. */
+static int64_t sys_fallocate(struct request *r)
+{
+    struct file *file = file_get(r->files, r->arg[0]);
+    int mode = (int)r->arg[1];
+    int64_t end;
+    struct stat status;
+    if (!file || !file_writable(file))
+        return -EBADF;
+    if ((int64_t)r->arg[2] < 0 || (int64_t)r->arg[3] <= 0)
+        return -EINVAL;
+    if (mode & ~GUEST_FALLOC_KEEP_SIZE)
+        return -EOPNOTSUPP;
+    if (file->type != &regular_type || fstat(file->host, &status) != 0)
+        return S_ISFIFO(file->mode) ? -ESPIPE : -ENODEV;
+    if (__builtin_add_overflow((int64_t)r->arg[2], (int64_t)r->arg[3], &end))
+        return -EFBIG;
+    return mode == 0 && end > status.st_size ? file_truncate(r, file, end) : 0;
+}
+
+/* A run can be repeated, so its data need not survive a crash of the host. */
+static int64_t sys_fsync(struct request *r)
+{
+    const struct file *file = file_get(r->files, r->arg[0]);
+    if (!file)
+        return -EBADF;
+    mappings_write_back(r, file->inode, 0, UINT64_MAX);
+    return file->inode || r->call->number == SYSCALL_syncfs ? 0 : -EINVAL;
+}
+
+static int64_t sys_sync(struct request *r)
+{
+    files_sync(r->files, r->process, 0, MEMORY_SIZE);
+    return 0;
+}
+
+static int64_t sys_advise(struct request *r)
+{
+    const struct file *file = file_get(r->files, r->arg[0]);
+    if (!file)
+        return -EBADF;
+    if (S_ISFIFO(file->mode))
+        return r->call->number == SYSCALL_readahead ? -EINVAL : -ESPIPE;
+    return r->call->number == SYSCALL_fadvise64 && (unsigned)r->arg[3] > ADVICE_MAX ? -EINVAL : 0;
+}
+
+file_handlers io_calls = {
+    [SYSCALL_read] = sys_read,
+    [SYSCALL_write] = sys_write,
+    [SYSCALL_readv] = sys_readv,
+    [SYSCALL_writev] = sys_writev,
+    [SYSCALL_pread64] = sys_pread_pwrite,
+    [SYSCALL_pwrite64] = sys_pread_pwrite,
+    [SYSCALL_preadv] = sys_preadv_pwritev,
+    [SYSCALL_pwritev] = sys_preadv_pwritev,
+    [SYSCALL_preadv2] = sys_preadv2_pwritev2,
+    [SYSCALL_pwritev2] = sys_preadv2_pwritev2,
+    [SYSCALL_lseek] = sys_lseek,
+    [SYSCALL_sendfile] = sys_sendfile,
+    [SYSCALL_copy_file_range] = sys_copy_file_range,
+    [SYSCALL_ftruncate] = sys_ftruncate,
+    [SYSCALL_fallocate] = sys_fallocate,
+    [SYSCALL_fsync] = sys_fsync,
+    [SYSCALL_fdatasync] = sys_fsync,
+    [SYSCALL_syncfs] = sys_fsync,
+    [SYSCALL_sync] = sys_sync,
+    [SYSCALL_fadvise64] = sys_advise,
+    [SYSCALL_readahead] = sys_advise,
+    [SYSCALL_sync_file_range] = sys_advise,
+};

@@ -1,0 +1,51 @@
+#include "os/fs/log.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+#include "os/fs/file.h"
+#include "os/fs/procfs.h"
+#include "util/lost-output.h"
+
+uint64_t file_stamp(const struct stat *status)
+{
+    uint64_t stamp = mix64((uint64_t)status->st_mtim.tv_sec);
+    stamp = mix64(stamp + (uint64_t)status->st_mtim.tv_nsec);
+    return mix64(stamp + (uint64_t)status->st_size) | 1;
+}
+
+static void put_record(FILE *log, enum file_use use, uint64_t stamp, const char *path)
+{
+    fprintf(log, "%c %" PRIx64 " %s%c", use, stamp, path, '\0');
+    if (fflush(log) != 0)
+        output_lost("the list of -files:log", errno);
+}
+
+/* The guest's own text is the better name: it survives a move of the folder, and it follows a
+ * link that has been pointed elsewhere. */
+static bool host_understands(const struct tree *tree, const char *text, const struct place *place)
+{
+    if (!text || place->view == VIEW_SYSROOT)
+        return false;
+    return *text == '/' ? place->view == VIEW_HOST
+                        : strcmp(tree->cwd.path, tree->launch_folder) == 0;
+}
+
+void file_log_open(const struct files *files, const char *text, const struct place *place,
+                   int flags)
+{
+    if (!files->log || place->file || !*place->path || procfs_covers(place->path) ||
+        (flags & GUEST_O_TMPFILE))
+        return;
+    enum file_use use = (flags & O_ACCMODE) == O_RDONLY ? USE_READ : USE_CHANGE;
+    if (flags & (place->exists ? O_TRUNC : O_CREAT))
+        use = USE_REPLACE;
+    put_record(files->log, use, place->exists ? file_stamp(&place->status) : 0,
+               host_understands(&files->tree, text, place) ? text : place->path);
+}
+
+void file_log_result(const struct files *files, int64_t result)
+{
+    if (files->log && (result == -ENOSPC || result == -EDQUOT || result == -EFBIG))
+        put_record(files->log, USE_NO_ROOM, 0, "");
+}

@@ -1,0 +1,28 @@
+/* -files:log: which of the host's files the guest opened, so that a batch can tell when a job is
+ * out of date. A record is "KIND STAMP PATH" and a zero byte. Only a live process writes any. */
+#ifndef OS_FS_LOG_H
+#define OS_FS_LOG_H
+
+#include <sys/stat.h>
+
+#include "util/base.h"
+
+enum file_use {
+    USE_READ = 'r',    /* what it held, or its absence, may have steered the program */
+    USE_CHANGE = 'c',  /* the same, and it was opened for writing too */
+    USE_REPLACE = 'w', /* created or emptied, so what it held did not matter */
+    USE_NO_ROOM = '!', /* the host refused some write for want of space; there is no path */
+};
+
+/* Differs once the file has been changed. An absent file's is zero. */
+uint64_t file_stamp(const struct stat *status);
+
+struct files;
+struct place;
+
+/* `text` is the guest's name for the place, or null if that depends on a descriptor. */
+void file_log_open(const struct files *files, const char *text, const struct place *place,
+                   int flags);
+void file_log_result(const struct files *files, int64_t result);
+
+#endif

@@ -1,0 +1,284 @@
+/* Mapped files. The guest gets a copy of the bytes, so that nothing on the host can change its
+ * memory unseen by the journal. A shared copy is compared with the file whenever it matters. */
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "os/fs/file.h"
+#include "os/fs/procfs.h"
+#include "util/alloc.h"
+
+/* A shared mapping. */
+struct mapping {
+    struct file *file;
+    addr_t start;
+    uint64_t first_page, pages; /* in the file */
+    uint64_t *clean;            /* for each page, its digest when it last matched the file */
+};
+
+/* A run of pages, counted from the start of a mapping. */
+struct span {
+    uint64_t first, end;
+};
+
+/* Zero for a page of zeros. */
+static uint64_t digest(const uint8_t *page)
+{
+    uint64_t sum = 0;
+    for (size_t i = 0; i < GUEST_PAGE_SIZE; i += sizeof(uint64_t)) {
+        uint64_t word;
+        memcpy(&word, page + i, sizeof word);
+        sum += word ? mix64(mix64(word) + i) : 0;
+    }
+    return sum;
+}
+
+/* The pages of a mapping that begins at `origin` which a range of bytes touches. */
+static struct span overlap(const struct mapping *mapping, uint64_t origin, uint64_t start,
+                           uint64_t length)
+{
+    uint64_t end = length > UINT64_MAX - start ? UINT64_MAX : start + length;
+    if (end <= origin || length == 0)
+        return (struct span){0, 0};
+    uint64_t first = (max_u64(start, origin) - origin) / GUEST_PAGE_SIZE;
+    uint64_t last = (end - 1 - origin) / GUEST_PAGE_SIZE;
+    return (struct span){min_u64(first, mapping->pages), min_u64(last + 1, mapping->pages)};
+}
+
+static bool peek_page(struct memory *memory, addr_t address, uint8_t *page)
+{
+    if (memory_read(memory, address, page, GUEST_PAGE_SIZE))
+        return true;
+    const struct region *region = memory_region(memory, address);
+    if (!region || !region->backed)
+        return false;
+    memory_unlock(memory, address, GUEST_PAGE_SIZE);
+    memcpy(page, memory_host(memory, address), GUEST_PAGE_SIZE);
+    memory_lock(memory, address, GUEST_PAGE_SIZE);
+    return true;
+}
+
+/* Writes the pages that the guest has changed, but never makes the file longer. */
+static void write_back(struct files *files, struct memory *memory, struct mapping *mapping,
+                       struct span span)
+{
+    struct stat status;
+    int host = mapping->file->host;
+    if (span.first == span.end || !file_writable(mapping->file) || fstat(host, &status) != 0)
+        return;
+    for (uint64_t i = span.first; i < span.end; i++) {
+        uint8_t page[GUEST_PAGE_SIZE];
+        uint64_t offset = (mapping->first_page + i) * GUEST_PAGE_SIZE;
+        if (offset >= (uint64_t)status.st_size)
+            break;
+        if (!peek_page(memory, mapping->start + i * GUEST_PAGE_SIZE, page))
+            continue;
+        uint64_t now = digest(page);
+        if (now == mapping->clean[i])
+            continue;
+        mapping->clean[i] = now;
+        size_t size = min_u64(GUEST_PAGE_SIZE, (uint64_t)status.st_size - offset);
+        bool appends = mapping->file->flags & O_APPEND; /* pwrite() would obey that */
+        if (appends)
+            fcntl(host, F_SETFL, 0);
+        if (pwrite(host, page, size, (off_t)offset) < 0)
+            warn(files->warnings, "cannot write a mapped file back: %s", strerror(errno));
+        if (appends)
+            fcntl(host, F_SETFL, O_APPEND);
+    }
+}
+
+static struct span in_file(const struct mapping *mapping, const struct inode *inode,
+                           uint64_t offset, uint64_t length)
+{
+    bool same = mapping->file->inode == inode;
+    return overlap(mapping, mapping->first_page * GUEST_PAGE_SIZE, offset, same ? length : 0);
+}
+
+void mappings_write_back(struct request *r, const struct inode *inode, uint64_t offset,
+                         uint64_t length)
+{
+    for (size_t i = 0; i < r->files->mapping_count; i++) {
+        struct mapping *mapping = &r->files->mappings[i];
+        write_back(r->files, r->process->memory, mapping, in_file(mapping, inode, offset, length));
+    }
+}
+
+void mappings_refresh(struct request *r, const struct inode *inode, uint64_t offset,
+                      uint64_t length)
+{
+    for (size_t m = 0; m < r->files->mapping_count; m++) {
+        struct mapping *mapping = &r->files->mappings[m];
+        struct span span = in_file(mapping, inode, offset, length);
+        for (uint64_t i = span.first; i < span.end; i++) {
+            uint8_t page[GUEST_PAGE_SIZE] = {0};
+            off_t position = (off_t)((mapping->first_page + i) * GUEST_PAGE_SIZE);
+            if (pread(mapping->file->host, page, sizeof page, position) < 0)
+                continue;
+            mapping->clean[i] = digest(page);
+            request_fill(r, mapping->start + i * GUEST_PAGE_SIZE, page, sizeof page);
+        }
+    }
+}
+
+/* Takes a reference to the file, and gives the mapping's digests. */
+static uint64_t *add_mapping(struct files *files, struct mapping mapping)
+{
+    file_hold(mapping.file);
+    mapping.clean = xcalloc(mapping.pages, sizeof *mapping.clean);
+    files->mappings = xrealloc(files->mappings, files->mapping_count + 1, sizeof mapping);
+    files->mappings[files->mapping_count++] = mapping;
+    return mapping.clean;
+}
+
+/* Makes sure that no mapping straddles the address. */
+static void split_at(struct files *files, addr_t address)
+{
+    for (size_t i = 0; i < files->mapping_count; i++) {
+        struct mapping whole = files->mappings[i];
+        uint64_t kept = (address - whole.start) / GUEST_PAGE_SIZE;
+        if (address < whole.start || kept == 0 || kept >= whole.pages)
+            continue;
+        files->mappings[i].pages = kept;
+        struct mapping rest = {whole.file, whole.start + kept * GUEST_PAGE_SIZE,
+                               whole.first_page + kept, whole.pages - kept, NULL};
+        memcpy(add_mapping(files, rest), whole.clean + kept, rest.pages * sizeof *whole.clean);
+        return;
+    }
+}
+
+static int64_t can_map(struct request *r)
+{
+    const struct file *file = file_get(r->files, r->arg[0]);
+    bool writes_file = r->arg[1];
+    if (!file)
+        return -EBADF;
+    if (!file_readable(file) || (writes_file && !file_writable(file)))
+        return -EACCES;
+    if (file->type == &zero_type)
+        return FILES_ZEROS;
+    bool has_size = file->inode || procfs_size(file->location.path) > 0;
+    return file->type == &regular_type && has_size ? 0 : -ENODEV;
+}
+
+int files_can_map(struct files *files, struct process *process, int fd, bool shared, bool writable)
+{
+    struct file_call call = {.arg = {(uint64_t)fd, shared && writable}};
+    request_perform(&(struct request){files, process, &call, call.arg}, ENTRY_CAN_MAP, can_map);
+    return (int)call.result;
+}
+
+static bool all_zero(const uint8_t *data, size_t size)
+{
+    return data[0] == 0 && memcmp(data, data + 1, size - 1) == 0;
+}
+
+/* Fills the range that the request's first two arguments give. */
+static int64_t fill(struct request *r, struct file *file, uint64_t offset, bool shared)
+{
+    addr_t start = r->arg[0];
+    uint64_t length = r->arg[1];
+    mappings_write_back(r, file->inode, offset, length);
+    struct mapping mapping = {file, start, offset / GUEST_PAGE_SIZE,
+                              (length + GUEST_PAGE_SIZE - 1) / GUEST_PAGE_SIZE, NULL};
+    uint64_t *clean = shared ? add_mapping(r->files, mapping) : NULL;
+
+    uint8_t *chunk = r->files->chunk;
+    uint64_t done = 0;
+    for (ssize_t count = CHUNK_SIZE; done < length && count == CHUNK_SIZE; done += (size_t)count) {
+        count =
+            pread(file->host, chunk, min_u64(length - done, CHUNK_SIZE), (off_t)(offset + done));
+        if (count <= 0)
+            break;
+        if (all_zero(chunk, (size_t)count))
+            continue; /* a sparse file then takes no memory */
+        request_fill(r, start + done, chunk, (size_t)count);
+        memset(chunk + count, 0, (size_t)(CHUNK_SIZE - count));
+        for (size_t at = 0; clean && at < (size_t)count; at += GUEST_PAGE_SIZE)
+            clean[(done + at) / GUEST_PAGE_SIZE] = digest(chunk + at);
+    }
+    return (int64_t)done;
+}
+
+static bool is_writable(const struct request *r, addr_t address)
+{
+    return memory_allows(r->process->memory, address, 1, PAGE_WRITE);
+}
+
+/* Each mapping is a copy of its own, as pages shared on the host would be shared with workers. */
+static void check_for_aliases(const struct request *r, const struct inode *inode, uint64_t offset)
+{
+    for (size_t i = 0; i < r->files->mapping_count; i++) {
+        const struct mapping *other = &r->files->mappings[i];
+        struct span span = in_file(other, inode, offset, r->arg[1]);
+        if (span.first < span.end && (is_writable(r, other->start) || is_writable(r, r->arg[0])))
+            warn(r->files->warnings,
+                 "the program maps a page of a file twice with MAP_SHARED; a store through one "
+                 "mapping will not show in the other, so its results may be wrong");
+    }
+}
+
+static int64_t map(struct request *r)
+{
+    struct file *file = file_get(r->files, r->arg[2]);
+    if (r->arg[4])
+        check_for_aliases(r, file->inode, r->arg[3]);
+    return fill(r, file, r->arg[3], r->arg[4]);
+}
+
+uint64_t files_map(struct files *files, struct process *process, addr_t start, uint64_t length,
+                   int fd, uint64_t offset, bool shared)
+{
+    struct file_call call = {.arg = {start, length, (uint64_t)fd, offset, shared}};
+    request_perform(&(struct request){files, process, &call, call.arg}, ENTRY_MAP, map);
+    return call.result < 0 ? 0 : min_u64((uint64_t)call.result, length);
+}
+
+static int64_t grow(struct request *r)
+{
+    for (size_t i = 0; i < r->files->mapping_count; i++) {
+        const struct mapping *old = &r->files->mappings[i];
+        if (old->start + old->pages * GUEST_PAGE_SIZE == r->arg[0])
+            return fill(r, old->file, (old->first_page + old->pages) * GUEST_PAGE_SIZE, true);
+    }
+    return 0;
+}
+
+void files_grow(struct files *files, struct process *process, addr_t end, uint64_t more)
+{
+    struct file_call call = {.arg = {end, more}};
+    request_perform(&(struct request){files, process, &call, call.arg}, ENTRY_MAP, grow);
+}
+
+void files_sync(struct files *files, struct process *process, addr_t start, uint64_t length)
+{
+    for (size_t i = 0; i < files->mapping_count && !journal_reading(files->journal); i++) {
+        struct mapping *mapping = &files->mappings[i];
+        write_back(files, process->memory, mapping,
+                   overlap(mapping, mapping->start, start, length));
+    }
+}
+
+void files_unmap(struct files *files, struct process *process, addr_t start, uint64_t length)
+{
+    files_sync(files, process, start, length);
+    split_at(files, start);
+    split_at(files, start + length);
+    for (size_t i = files->mapping_count; i-- > 0;) {
+        struct mapping gone = files->mappings[i];
+        if (gone.start - start >= length)
+            continue;
+        files->mappings[i] = files->mappings[--files->mapping_count];
+        file_release(gone.file);
+        free(gone.clean);
+    }
+}
+
+void files_move(struct files *files, addr_t start, uint64_t length, addr_t to)
+{
+    split_at(files, start);
+    split_at(files, start + length);
+    for (size_t i = 0; i < files->mapping_count; i++)
+        if (files->mappings[i].start - start < length)
+            files->mappings[i].start += to - start;
+}

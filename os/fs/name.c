@@ -1,0 +1,281 @@
+/* Making, moving and removing names. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "os/fs/file.h"
+#include "os/replay/overlay.h"
+#include "util/alloc.h"
+
+/* 0 if the guest may change the directory that holds the place. The sandbox's is outside it. */
+static int64_t name_changeable(const struct request *r, const struct place *place)
+{
+    const char *sandbox = r->files->tree.sandbox;
+    if (sandbox && strcmp(place->path, sandbox) == 0)
+        return -EACCES;
+    return place_changeable(place);
+}
+
+static int64_t resolve_new(struct request *r, uint64_t dirfd, addr_t path, bool directory,
+                           struct place *place)
+{
+    int64_t error = path_resolve(r, dirfd, path, RESOLVE_MISSING, place);
+    if (error || place->exists)
+        return error ? error : -EEXIST;
+    error = place->slash && !directory ? -ENOENT : name_changeable(r, place);
+    return error ? error : place_will_change(r, place);
+}
+
+/* Takes the result of the host call that made the file. */
+static int64_t created(struct request *r, struct place *place, int result, mode_t permissions)
+{
+    if (result != 0)
+        return -errno;
+    if (fstatat(place->folder, place->name, &place->status, AT_SYMLINK_NOFOLLOW) == 0)
+        inode_create(r, &place->status, (int)permissions);
+    return 0;
+}
+
+static int64_t sys_mkdirat(struct request *r)
+{
+    mode_t mode = r->arg[2] & (ACCESSPERMS | S_ISVTX) & ~r->files->umask;
+    struct place place;
+    int64_t error = resolve_new(r, r->arg[0], r->arg[1], true, &place);
+    if (!error)
+        error = created(r, &place, mkdirat(place.folder, place.name, mode), mode);
+    place_close(&place);
+    return error;
+}
+
+/* A named pipe would be the host's, where waiting on it stops every thread of the guest. */
+static int64_t sys_mknodat(struct request *r)
+{
+    mode_t kind = r->arg[2] & S_IFMT;
+    mode_t mode = r->arg[2] & ACCESSPERMS & ~r->files->umask;
+    struct place place;
+    int64_t error = resolve_new(r, r->arg[0], r->arg[1], false, &place);
+    if (!error && kind != 0 && kind != S_IFREG)
+        error = -EPERM;
+    if (!error)
+        error = created(r, &place, mknodat(place.folder, place.name, S_IFREG | mode, 0), mode);
+    place_close(&place);
+    return error;
+}
+
+static int64_t sys_symlinkat(struct request *r)
+{
+    char target[PATH_MAX];
+    int64_t length = memory_read_string(r->process->memory, r->arg[0], target, sizeof target);
+    if (length < 0)
+        return length;
+    struct place place;
+    int64_t error = resolve_new(r, r->arg[1], r->arg[2], false, &place);
+    if (!error)
+        error = created(r, &place, symlinkat(target, place.folder, place.name), ACCESSPERMS);
+    place_close(&place);
+    return error;
+}
+
+static int64_t sys_readlinkat(struct request *r)
+{
+    if ((int)r->arg[3] <= 0)
+        return -EINVAL;
+    char text[PATH_MAX];
+    struct place place;
+    int64_t length = path_resolve(r, r->arg[0], r->arg[1], 0, &place);
+    if (length == 0)
+        length = S_ISLNK(place.status.st_mode) ? place_read_link(r, &place, text) : -EINVAL;
+    place_close(&place);
+    if (length < 0)
+        return length;
+    size_t size = min_u64((uint64_t)length, (uint32_t)r->arg[3]);
+    return request_store(r, r->arg[2], text, size) ? -EFAULT : (int64_t)size;
+}
+
+/* Spares the copying of a whole tree for a call that is bound to fail. */
+static int64_t check_removable(const struct files *files, const struct place *place, int flags)
+{
+    if (!files->rerun || !S_ISDIR(place->status.st_mode))
+        return 0;
+    if (!flags)
+        return -EISDIR;
+    char **names = NULL;
+    size_t count = 0;
+    layer_list(files->tree.layer, place->path, &names, &count);
+    for (size_t i = 0; i < count; i++)
+        free(names[i]);
+    free((void *)names);
+    return count > 0 ? -ENOTEMPTY : 0;
+}
+
+static int64_t remove_name(struct request *r, struct place *place, int flags)
+{
+    if (place->dots && flags)
+        return place->dots == 1 ? -EINVAL : -ENOTEMPTY;
+    if (place->dots || !place->exists)
+        return place->dots ? -EISDIR : -ENOENT;
+    if (place->slash && !S_ISDIR(place->status.st_mode))
+        return -ENOTDIR;
+    int64_t error = name_changeable(r, place);
+    if (!error)
+        error = check_removable(r->files, place, flags);
+    if (!error)
+        error = place_will_change(r, place);
+    return error ? error : host_result(unlinkat(place->folder, place->name, flags));
+}
+
+static int64_t sys_unlinkat(struct request *r)
+{
+    int flags = (int)r->arg[2];
+    if (flags & ~AT_REMOVEDIR)
+        return -EINVAL;
+    struct place place;
+    int64_t error = path_resolve(r, r->arg[0], r->arg[1], RESOLVE_MISSING, &place);
+    if (!error)
+        error = remove_name(r, &place, flags);
+    place_close(&place);
+    return error;
+}
+
+/* A link is a way to change a file, so the guest must be free to change the original. */
+static int64_t make_link(struct request *r, struct place *old, const struct place *new)
+{
+    if ((old->node && !old->file) || (r->files->tree.sandbox && place_changeable(old)))
+        return -EXDEV;
+    int64_t error = old->file || S_ISDIR(old->status.st_mode) ? 0 : place_will_change(r, old);
+    if (error)
+        return error;
+    if (!old->file)
+        return host_result(linkat(old->folder, old->name, new->folder, new->name, 0));
+    /* Only a file that was opened for writing has had its original kept for later passes. */
+    if (!old->file->changeable || !file_writable(old->file))
+        return -EXDEV;
+    char *link = file_host_link(old->file);
+    error = host_result(linkat(AT_FDCWD, link, new->folder, new->name, AT_SYMLINK_FOLLOW));
+    free(link);
+    return error;
+}
+
+static int64_t sys_linkat(struct request *r)
+{
+    int flags = (int)r->arg[4];
+    if (flags & ~(AT_SYMLINK_FOLLOW | AT_EMPTY_PATH))
+        return -EINVAL;
+    unsigned how = (flags & AT_SYMLINK_FOLLOW ? RESOLVE_FOLLOW : 0) |
+                   (flags & AT_EMPTY_PATH ? RESOLVE_EMPTY : 0);
+    struct place old;
+    struct place new = {.folder = -1};
+    int64_t error = path_resolve(r, r->arg[0], r->arg[1], how, &old);
+    if (!error)
+        error = resolve_new(r, r->arg[2], r->arg[3], false, &new);
+    if (!error)
+        error = make_link(r, &old, &new);
+    place_close(&old);
+    place_close(&new);
+    return error;
+}
+
+static bool rebase(struct location *location, const char *from, const char *to)
+{
+    const char *below = location->path ? path_within(location->path, from) : NULL;
+    if (!below || strlen(to) + strlen(below) >= PATH_MAX)
+        return false;
+    char *moved = xprintf("%s%s", to, below);
+    free(location->path);
+    location->path = moved;
+    return true;
+}
+
+static void follow_move(struct location *location, const char *old, const char *new, bool exchange)
+{
+    if (!rebase(location, old, new) && exchange)
+        rebase(location, new, old);
+}
+
+/* Open files and the working directory are known by their paths, which must move with them. */
+static void follow_rename(struct files *files, const char *old, const char *new, bool exchange)
+{
+    follow_move(&files->tree.cwd, old, new, exchange);
+    for (unsigned fd = 0; fd < GUEST_OPEN_MAX; fd++) {
+        struct file *file = files->table[fd].file;
+        bool seen = false;
+        for (unsigned other = 0; file && file->references > 1 && other < fd; other++)
+            seen |= files->table[other].file == file;
+        if (file && !seen)
+            follow_move(&file->location, old, new, exchange);
+    }
+}
+
+/* The folders that the simulator itself knows by their paths must stay where they are. */
+static int64_t movable(const struct request *r, const struct place *place)
+{
+    const struct tree *tree = &r->files->tree;
+    int64_t error = name_changeable(r, place);
+    bool anchors = path_within(tree->launch_folder, place->path) ||
+                   (tree->sandbox && path_within(tree->sysroot, place->path));
+    return !error && anchors ? -EBUSY : error;
+}
+
+static int64_t move(struct request *r, struct place *old, struct place *new, unsigned flags)
+{
+    if (old->dots || new->dots)
+        return -EBUSY;
+    if (!old->exists)
+        return -ENOENT;
+    if ((old->slash || new->slash) && !S_ISDIR(old->status.st_mode))
+        return -ENOTDIR;
+    int64_t error = movable(r, old);
+    if (!error)
+        error = flags & RENAME_EXCHANGE ? movable(r, new) : name_changeable(r, new);
+    if (!error)
+        error = place_will_change(r, old);
+    if (!error)
+        error = place_will_change(r, new);
+    if (error)
+        return error;
+    if (renameat2(old->folder, old->name, new->folder, new->name, flags) != 0)
+        return -errno;
+    follow_rename(r->files, old->path, new->path, flags & RENAME_EXCHANGE);
+    return 0;
+}
+
+static int64_t sys_renameat2(struct request *r)
+{
+    unsigned flags = (unsigned)r->arg[4];
+    if (flags != 0 && flags != RENAME_NOREPLACE && flags != RENAME_EXCHANGE)
+        return -EINVAL;
+    struct place old;
+    struct place new = {.folder = -1};
+    int64_t error = path_resolve(r, r->arg[0], r->arg[1], RESOLVE_MISSING, &old);
+    if (!error)
+        error = path_resolve(r, r->arg[2], r->arg[3], RESOLVE_MISSING, &new);
+    if (!error)
+        error = move(r, &old, &new, flags);
+    place_close(&old);
+    place_close(&new);
+    return error;
+}
+
+static int64_t sys_truncate(struct request *r)
+{
+    struct place place;
+    struct file *file = NULL;
+    int64_t error = path_resolve(r, (uint64_t)AT_FDCWD, r->arg[0], RESOLVE_FOLLOW, &place);
+    if (!error)
+        error = file_open(r, &place, O_WRONLY | O_NONBLOCK, 0, &file);
+    place_close(&place);
+    if (error)
+        return error;
+    error = file_truncate(r, file, (int64_t)r->arg[1]);
+    file_release(file);
+    return error;
+}
+
+file_handlers name_calls = {
+    [SYSCALL_openat] = file_openat,      [SYSCALL_memfd_create] = file_memfd_create,
+    [SYSCALL_mkdirat] = sys_mkdirat,     [SYSCALL_mknodat] = sys_mknodat,
+    [SYSCALL_symlinkat] = sys_symlinkat, [SYSCALL_readlinkat] = sys_readlinkat,
+    [SYSCALL_unlinkat] = sys_unlinkat,   [SYSCALL_linkat] = sys_linkat,
+    [SYSCALL_renameat2] = sys_renameat2, [SYSCALL_truncate] = sys_truncate,
+};

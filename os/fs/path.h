@@ -1,0 +1,94 @@
+/* From a guest's path to a place on the host. The simulator follows every link and ".." itself, so
+ * it always knows where a path really leads before the host is asked to do anything there. */
+#ifndef OS_FS_PATH_H
+#define OS_FS_PATH_H
+
+#include <limits.h>
+#include <sys/stat.h>
+
+#include "options/options.h"
+
+struct file;
+struct node;
+struct request;
+
+/* How a place was reached. */
+enum view {
+    VIEW_HOST,   /* from the root, so library folders lead into the sysroot */
+    VIEW_NEARBY, /* from the first working directory or the program, so they do not */
+    VIEW_SYSROOT,
+};
+
+/* Paths here are the host's: absolute, with no links, dots or final slash. The root is "". */
+struct location {
+    char *path;
+    enum view view;
+};
+
+struct tree {
+    struct location cwd;
+    char *launch_folder; /* the simulator's own working directory */
+    char *first_cwd;     /* the same, unless that is outside the sandbox */
+    char *program, *sysroot;
+    char *sandbox;       /* null for none */
+    struct layer *layer; /* in a rerun, what it sees in place of the host's files; else null */
+};
+
+enum rights {
+    RIGHTS_NONE,
+    RIGHTS_PASS, /* a directory on the way to somewhere allowed */
+    RIGHTS_READ,
+    RIGHTS_WRITE,
+};
+
+struct place {
+    char path[PATH_MAX];
+    enum view view;
+    enum rights rights;
+    bool exists;
+    bool slash;    /* the text ended in "/" */
+    unsigned dots; /* 1 if its last component was ".", 2 if ".." */
+    struct stat status;
+
+    /* One of these three says what is there, but a link in /proc/self/fd has both the first two. */
+    const struct node *node; /* in /proc, /sys or /dev */
+    struct file *file;       /* named by way of its descriptor */
+    int folder;              /* on the host, as `name` in this directory; otherwise -1 */
+    const char *name;
+};
+
+enum resolve_flag {
+    RESOLVE_FOLLOW = 1,  /* a final symbolic link too */
+    RESOLVE_MISSING = 2, /* the last component need not exist, nor be a directory before a "/" */
+    RESOLVE_EMPTY = 4,   /* an empty path means the descriptor itself */
+};
+
+/* Reads -sysroot and -sandbox; a bad one is fatal. */
+void tree_init(struct tree *tree, const struct options *options, const char *program);
+void tree_free(struct tree *tree);
+
+/* Give 0 or minus an error number. Call place_close() afterwards in either case. */
+int64_t path_resolve_text(struct request *r, uint64_t dirfd, const char *text, unsigned flags,
+                          struct place *place);
+int64_t path_resolve(struct request *r, uint64_t dirfd, addr_t text, unsigned flags,
+                     struct place *place);
+void place_close(struct place *place);
+
+/* 0 if the guest may change the file there, or else the error. */
+int64_t place_changeable(const struct place *place);
+/* Call it before the host is asked to make, remove or write to what is there, so that a rerun can
+ * be kept apart. Gives 0 or an error. */
+int64_t place_will_change(struct request *r, struct place *place);
+/* A symbolic link's text, with no terminator. Gives its length. */
+int64_t place_read_link(struct request *r, const struct place *place, char text[PATH_MAX]);
+
+/* The guest's name for a host path, for the caller to free. */
+char *path_shown(const struct tree *tree, const char *path, enum view view);
+/* A name for the program that is the same wherever it lies, for the caller to free. */
+char *path_program_alias(const struct tree *tree);
+/* What follows `folder` in a path at or below it ("" or "/..."), or null. */
+const char *path_within(const char *path, const char *folder);
+/* Whether a host descriptor lies in the host's /proc or /sys, wherever they are mounted. */
+bool host_private(int fd);
+
+#endif

@@ -1,0 +1,482 @@
+#include "os/fs/procfs.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "os/clock.h"
+#include "os/cpus.h"
+#include "util/alloc.h"
+
+#define SELF "/proc/1000"
+#define CPU "/sys/devices/system/cpu"
+_Static_assert(GUEST_PID == 1000, "the name of the process's directory");
+_Static_assert(GUEST_UID == 1000 && GUEST_GID == 1000, "the numbers in /etc/passwd and /etc/group");
+
+/* The home folders do not exist, or programs would read their settings from the host's. */
+#define PASSWD                                                                                     \
+    "root:x:0:0:root:/nonexistent:/bin/sh\n"                                                       \
+    "user:x:1000:1000:user:/nonexistent:/bin/sh\n"                                                 \
+    "nobody:x:65534:65534:nobody:/nonexistent:/bin/sh\n"
+#define NSSWITCH "passwd: files\ngroup: files\nshadow: files\nhosts: files\nnetworks: files\n"
+#define OS_RELEASE "NAME=Linux\nID=linux\nPRETTY_NAME=Linux\n"
+
+enum {
+    FIRST_NODE_NUMBER = 1 << 30, /* far above those given to host files */
+    NUMBERS_PER_NODE = 1 << 16,
+    TICK = NANOSECONDS / 100,
+    KIB = 1024,
+};
+
+/* A '#' in the path stands for each number that `has` accepts, which is also what a file holds
+ * if it has no other contents. */
+struct node {
+    const char *path;
+    mode_t mode;
+    const char *text;                                  /* fixed contents, or a link's target */
+    void (*print)(const struct request *r, FILE *out); /* contents that vary */
+    bool (*has)(const struct request *r, uint64_t number);
+    const struct file_type *device;
+};
+
+static uint64_t mapped_bytes(const struct process *process)
+{
+    uint64_t total = 0;
+    for (size_t i = 0; i < process->memory->region_count; i++)
+        total += process->memory->region[i].end - process->memory->region[i].start;
+    return total;
+}
+
+static void print_meminfo(const struct request *r, FILE *out)
+{
+    uint64_t total = process_ram(r->process);
+    uint64_t unused = total - min_u64(total, r->process->memory->used);
+    fprintf(out, "MemTotal:       %8" PRIu64 " kB\n", total / KIB);
+    fprintf(out, "MemFree:        %8" PRIu64 " kB\n", unused / KIB);
+    fprintf(out, "MemAvailable:   %8" PRIu64 " kB\n", unused / KIB);
+    fputs("Buffers:               0 kB\nCached:                0 kB\n"
+          "SwapTotal:             0 kB\nSwapFree:              0 kB\n",
+          out);
+}
+
+/* Nanoseconds, over all CPUs. */
+static uint64_t time_idle(const struct request *r)
+{
+    uint64_t all = r->call->now * cpus_count(r->process);
+    return all - min_u64(all, clock_read(r->process, CLOCK_PROCESS));
+}
+
+static void print_uptime(const struct request *r, FILE *out)
+{
+    uint64_t up = r->call->now / TICK;
+    uint64_t idle = time_idle(r) / TICK;
+    fprintf(out, "%" PRIu64 ".%02" PRIu64 " %" PRIu64 ".%02" PRIu64 "\n", up / 100, up % 100,
+            idle / 100, idle % 100);
+}
+
+static void print_system_stat(const struct request *r, FILE *out)
+{
+    uint64_t busy = clock_read(r->process, CLOCK_PROCESS) / TICK, idle = time_idle(r) / TICK;
+    unsigned count = cpus_count(r->process);
+    fprintf(out, "cpu  %" PRIu64 " 0 0 %" PRIu64 " 0 0 0 0 0 0\n", busy, idle);
+    for (unsigned cpu = 0; cpu < count; cpu++) /* shared out evenly */
+        fprintf(out, "cpu%u %" PRIu64 " 0 0 %" PRIu64 " 0 0 0 0 0 0\n", cpu, busy / count,
+                idle / count);
+    fprintf(out, "btime %" PRIu64 "\n", CLOCK_EPOCH / NANOSECONDS);
+}
+
+static void print_cpuinfo(const struct request *r, FILE *out)
+{
+    for (unsigned cpu = 0; cpu < cpus_count(r->process); cpu++)
+        fprintf(out,
+                "processor\t: %u\nhart\t\t: %u\n"
+                "isa\t\t: rv64imafdc_zicntr_zicond_zicsr_zifencei_zba_zbb_zbs\nmmu\t\t: sv39\n"
+                "mvendorid\t: 0x0\nmarchid\t\t: 0x0\nmimpid\t\t: 0x0\n\n",
+                cpu, cpu);
+}
+
+/* As in "0-3,6". */
+static void print_cpu_set(uint64_t set, FILE *out)
+{
+    while (set) {
+        unsigned first = (unsigned)__builtin_ctzll(set), last = first;
+        while (last + 1 < CPUS_MAX && set & cpu_bit(last + 1))
+            last++;
+        fprintf(out, "%u", first);
+        if (last > first)
+            fprintf(out, "-%u", last);
+        set &= ~(UINT64_MAX >> (CPUS_MAX - 1 - last));
+        fputc(set ? ',' : '\n', out);
+    }
+}
+
+static void print_all_cpus(const struct request *r, FILE *out)
+{
+    print_cpu_set(cpus_all(r->process), out);
+}
+
+static void print_list(char *const *list, FILE *out)
+{
+    for (; *list; list++)
+        fwrite(*list, 1, strlen(*list) + 1, out);
+}
+
+static void print_cmdline(const struct request *r, FILE *out)
+{
+    print_list(r->process->startup.argv, out);
+}
+
+static void print_environ(const struct request *r, FILE *out)
+{
+    print_list(r->process->startup.envp, out);
+}
+
+static void print_auxv(const struct request *r, FILE *out)
+{
+    const struct image *image = &r->process->kernel.image;
+    size_t size = min_u64(image->auxiliary_size, CHUNK_SIZE);
+    if (request_load(r, image->auxiliary, r->files->chunk, size) == 0)
+        fwrite(r->files->chunk, 1, size, out);
+}
+
+static void print_comm(const struct request *r, FILE *out)
+{
+    fprintf(out, "%s\n", r->process->threads[0]->name);
+}
+
+static void print_maps(const struct request *r, FILE *out)
+{
+    const struct memory *memory = r->process->memory;
+    for (size_t i = 0; i < memory->region_count; i++) {
+        const struct region *region = &memory->region[i];
+        const char *name = region->kind == REGION_HEAP    ? "[heap]"
+                           : region->kind == REGION_STACK ? "[stack]"
+                                                          : "";
+        fprintf(out, "%08" PRIx64 "-%08" PRIx64 " %c%c%c%c %08" PRIx64 " 00:00 0 %s\n",
+                region->start, region->end, region->permissions & PAGE_READ ? 'r' : '-',
+                region->permissions & PAGE_WRITE ? 'w' : '-',
+                region->permissions & PAGE_EXECUTE ? 'x' : '-', region->shared ? 's' : 'p',
+                region->kind == REGION_FILE ? region->offset : 0, name);
+    }
+}
+
+static void print_status(const struct request *r, FILE *out)
+{
+    const struct process *process = r->process;
+    const struct memory *memory = process->memory;
+    uint64_t mapped = mapped_bytes(process);
+    fprintf(out, "Name:\t%s\nUmask:\t%04o\nState:\tR (running)\n", process->threads[0]->name,
+            r->files->umask);
+    fprintf(out, "Tgid:\t%d\nPid:\t%d\nPPid:\t%d\nTracerPid:\t0\n", GUEST_PID, GUEST_PID,
+            GUEST_PARENT_PID);
+    fprintf(out, "Uid:\t%d\t%d\t%d\t%d\n", GUEST_UID, GUEST_UID, GUEST_UID, GUEST_UID);
+    fprintf(out, "Gid:\t%d\t%d\t%d\t%d\n", GUEST_GID, GUEST_GID, GUEST_GID, GUEST_GID);
+    fprintf(out, "VmPeak:\t%8" PRIu64 " kB\nVmSize:\t%8" PRIu64 " kB\n",
+            max_u64(mapped, memory->peak) / KIB, mapped / KIB);
+    fprintf(out, "VmHWM:\t%8" PRIu64 " kB\nVmRSS:\t%8" PRIu64 " kB\n", memory->peak / KIB,
+            memory->used / KIB);
+    uint64_t allowed = cpus_allowed(process, process->threads[0]);
+    fprintf(out, "Threads:\t%zu\nCpus_allowed:\t%" PRIx64 "\nCpus_allowed_list:\t",
+            process->thread_count, allowed);
+    print_cpu_set(allowed, out);
+}
+
+static void print_statm(const struct request *r, FILE *out)
+{
+    const struct process *process = r->process;
+    uint64_t resident = process->memory->used / GUEST_PAGE_SIZE;
+    fprintf(out, "%" PRIu64 " %" PRIu64 " 0 %" PRIu64 " 0 %" PRIu64 " 0\n",
+            mapped_bytes(process) / GUEST_PAGE_SIZE, resident,
+            process->kernel.image.text_size / GUEST_PAGE_SIZE, resident);
+}
+
+/* The 52 fields of proc_pid_stat(5). */
+static void print_stat(const struct request *r, FILE *out)
+{
+    const struct process *process = r->process;
+    const struct image *image = &process->kernel.image;
+    fprintf(out, "%d (%s) R %d %d %d 0 -1 0 0 0 0 0 ", GUEST_PID, process->threads[0]->name,
+            GUEST_PARENT_PID, GUEST_PID, GUEST_PID);
+    fprintf(out, "%" PRIu64 " 0 0 0 20 0 %zu 0 0 %" PRIu64 " %" PRIu64 " %" PRIu64 " ",
+            clock_read(process, CLOCK_PROCESS) / TICK, process->thread_count, mapped_bytes(process),
+            process->memory->used / GUEST_PAGE_SIZE, GUEST_UNLIMITED);
+    fprintf(out, "%" PRIu64 " %" PRIu64 " %" PRIu64, image->text_base,
+            image->text_base + image->text_size, image->stack_top);
+    fputs(" 0 0 0 0 0 0 0 0 0 17 0 0 0 0 0 0 0 0 0 0 0 0 0 0\n", out);
+}
+
+static void print_shown(const struct request *r, const char *path, enum view view, FILE *out)
+{
+    char *shown = path_shown(&r->files->tree, path, view);
+    fputs(shown, out);
+    free(shown);
+}
+
+/* Static glibc reads this link before it touches any other file, and the length of the host's path
+ * would then be in every program's count. A program that asks for itself gets the real path. */
+static void print_exe(const struct request *r, FILE *out)
+{
+    const struct tree *tree = &r->files->tree;
+    bool starting = r->files->call_count == 0;
+    char *name = starting ? path_program_alias(tree) : xstrdup(tree->program);
+    fputs(name, out);
+    free(name);
+}
+
+static void print_cwd(const struct request *r, FILE *out)
+{
+    print_shown(r, r->files->tree.cwd.path, r->files->tree.cwd.view, out);
+}
+
+static bool has_descriptor(const struct request *r, uint64_t number)
+{
+    return number < GUEST_OPEN_MAX && file_lookup(r->files, number);
+}
+
+static bool has_thread(const struct request *r, uint64_t number)
+{
+    /* There is no process yet while the loader is being looked for. */
+    return r->process && thread_find(r->process, (int64_t)number);
+}
+
+static bool has_cpu(const struct request *r, uint64_t number)
+{
+    return r->process && number < cpus_count(r->process);
+}
+
+#define FOLDER .mode = (S_IFDIR | 0555)
+#define TEXT .mode = (S_IFREG | 0444)
+#define LINK .mode = (S_IFLNK | 0777)
+#define DEVICE .mode = (S_IFCHR | 0666)
+
+static const struct node nodes[] = {
+    {"/dev", FOLDER},
+    {"/dev/fd", LINK, .text = "/proc/self/fd"},
+    {"/dev/full", DEVICE, .device = &full_type},
+    {"/dev/null", DEVICE, .device = &null_type},
+    {"/dev/random", DEVICE, .device = &random_type},
+    {"/dev/stderr", LINK, .text = "/proc/self/fd/2"},
+    {"/dev/stdin", LINK, .text = "/proc/self/fd/0"},
+    {"/dev/stdout", LINK, .text = "/proc/self/fd/1"},
+    {"/dev/tty", DEVICE},
+    {"/dev/urandom", DEVICE, .device = &random_type},
+    {"/dev/zero", DEVICE, .device = &zero_type},
+    {"/proc", FOLDER},
+    {"/proc/cpuinfo", TEXT, .print = print_cpuinfo},
+    {"/proc/loadavg", TEXT, .text = "0.00 0.00 0.00 1/1 1000\n"},
+    {"/proc/meminfo", TEXT, .print = print_meminfo},
+    {"/proc/self", LINK, .text = "1000"},
+    {"/proc/stat", TEXT, .print = print_system_stat},
+    {"/proc/sys", FOLDER},
+    {"/proc/sys/vm", FOLDER},
+    {"/proc/sys/vm/overcommit_memory", TEXT, .text = "0\n"},
+    {"/proc/thread-self", LINK, .text = "1000"},
+    {"/proc/uptime", TEXT, .print = print_uptime},
+    {SELF, FOLDER},
+    {SELF "/auxv", TEXT, .print = print_auxv},
+    {SELF "/cmdline", TEXT, .print = print_cmdline},
+    {SELF "/comm", TEXT, .print = print_comm},
+    {SELF "/cwd", LINK, .print = print_cwd},
+    {SELF "/environ", TEXT, .print = print_environ},
+    {SELF "/exe", LINK, .print = print_exe},
+    {SELF "/fd", FOLDER},
+    {SELF "/fd/#", LINK, .has = has_descriptor},
+    {SELF "/maps", TEXT, .print = print_maps},
+    {SELF "/root", LINK, .text = "/"},
+    {SELF "/stat", TEXT, .print = print_stat},
+    {SELF "/statm", TEXT, .print = print_statm},
+    {SELF "/status", TEXT, .print = print_status},
+    {SELF "/task", FOLDER},
+    {SELF "/task/#", LINK, .text = "..", .has = has_thread},
+    {"/sys", FOLDER},
+    {"/sys/devices", FOLDER},
+    {"/sys/devices/system", FOLDER},
+    {CPU, FOLDER},
+    {CPU "/cpu#", FOLDER, .has = has_cpu},
+    {CPU "/cpu#/topology", FOLDER, .has = has_cpu},
+    {CPU "/cpu#/topology/core_id", TEXT, .has = has_cpu},
+    {CPU "/cpu#/topology/core_siblings_list", TEXT, .print = print_all_cpus, .has = has_cpu},
+    {CPU "/cpu#/topology/physical_package_id", TEXT, .text = "0\n", .has = has_cpu},
+    {CPU "/cpu#/topology/thread_siblings_list", TEXT, .has = has_cpu},
+    {CPU "/online", TEXT, .print = print_all_cpus},
+    {CPU "/possible", TEXT, .print = print_all_cpus},
+    {CPU "/present", TEXT, .print = print_all_cpus},
+    {"/etc/group", TEXT, .text = "root:x:0:\nuser:x:1000:\nnogroup:x:65534:\n"},
+    {"/etc/hostname", TEXT, .text = "sim-sample\n"},
+    {"/etc/hosts", TEXT, .text = "127.0.0.1 localhost\n127.0.1.1 sim-sample\n::1 localhost\n"},
+    {"/etc/machine-id", TEXT, .text = "00000000000000000000000000000001\n"},
+    {"/etc/nsswitch.conf", TEXT, .text = NSSWITCH},
+    {"/etc/os-release", TEXT, .text = OS_RELEASE},
+    {"/etc/passwd", TEXT, .text = PASSWD},
+    {"/etc/timezone", TEXT, .text = "Etc/UTC\n"},
+};
+
+/* The C library reads these if they exist, and they differ from host to host. The guest has none.
+ */
+static const char *const absent_files[] = {
+    "/etc/aliases",  "/etc/ethers",       "/etc/fstab",
+    "/etc/gai.conf", "/etc/gshadow",      "/etc/host.conf",
+    "/etc/hostid",   "/etc/locale.alias", "/etc/mtab",
+    "/etc/netgroup", "/etc/networks",     "/etc/resolv.conf",
+    "/etc/shadow",   "/etc/shells",       "/run/utmp",
+    "/var/log/wtmp", "/var/run/utmp",     "/usr/share/locale/locale.alias",
+};
+
+static const struct node *node_in_etc(const char *path)
+{
+    for (size_t i = 0; path_within(path, "/etc") && i < COUNT_OF(nodes); i++)
+        if (strcmp(path, nodes[i].path) == 0)
+            return &nodes[i];
+    return NULL;
+}
+
+bool procfs_replaces(const char *path)
+{
+    for (size_t i = 0; i < COUNT_OF(absent_files); i++)
+        if (strcmp(path, absent_files[i]) == 0)
+            return true;
+    return node_in_etc(path) != NULL;
+}
+
+int64_t procfs_size(const char *path)
+{
+    const struct node *node = path ? node_in_etc(path) : NULL;
+    return node ? (int64_t)strlen(node->text) : 0;
+}
+
+/* /dev/shm is an ordinary folder, where users often keep their runs. */
+bool procfs_covers(const char *path)
+{
+    return path_within(path, "/proc") || path_within(path, "/sys") ||
+           (path_within(path, "/dev") && !path_within(path, "/dev/shm")) || procfs_replaces(path);
+}
+
+static uint64_t number_in(const struct node *node, const char *path)
+{
+    return strtoull(path + strcspn(node->path, "#"), NULL, 10);
+}
+
+/* What is left of the node's path once `path` has matched its start; null if it does not. */
+static const char *match(const struct request *r, const struct node *node, const char *path)
+{
+    const char *pattern = node->path;
+    for (const char *rest = path; *rest; pattern++) {
+        size_t digits = *pattern == '#' ? strspn(rest, "0123456789") : 0;
+        if (digits ? !node->has(r, number_in(node, path)) : *pattern != *rest || *rest == '#')
+            return NULL;
+        rest += digits ? digits : 1;
+    }
+    return pattern;
+}
+
+const struct node *procfs_find(const struct request *r, const char *path, struct stat *status)
+{
+    for (size_t i = 0; i < COUNT_OF(nodes); i++) {
+        const char *left = match(r, &nodes[i], path);
+        if (!left || *left)
+            continue;
+        uint64_t number = FIRST_NODE_NUMBER + i * NUMBERS_PER_NODE;
+        *status = (struct stat){.st_mode = nodes[i].mode,
+                                .st_ino = number + (nodes[i].has ? number_in(&nodes[i], path) : 0)};
+        return &nodes[i];
+    }
+    return NULL;
+}
+
+void procfs_list(const struct request *r, const char *path, char ***names, size_t *count)
+{
+    for (size_t i = 0; i < COUNT_OF(nodes); i++) {
+        const struct node *node = &nodes[i];
+        const char *below = match(r, node, path);
+        if (!below || *below != '/' || strchr(below + 1, '/'))
+            continue;
+        if (!strchr(below, '#')) {
+            *APPEND(*names, *count) = xstrdup(below + 1);
+        } else if (node->has == has_thread) {
+            for (size_t t = 0; t < r->process->thread_count; t++)
+                *APPEND(*names, *count) = xprintf("%d", r->process->threads[t]->id);
+        } else {
+            int stem = (int)strcspn(below + 1, "#");
+            for (unsigned number = 0; number < GUEST_OPEN_MAX; number++)
+                if (node->has(r, number))
+                    *APPEND(*names, *count) = xprintf("%.*s%u", stem, below + 1, number);
+        }
+    }
+}
+
+struct file *procfs_linked_file(const struct request *r, const struct place *place)
+{
+    bool descriptor = place->node->has == has_descriptor;
+    return descriptor ? file_lookup(r->files, number_in(place->node, place->path)) : NULL;
+}
+
+/* For the caller to free. */
+static char *contents(const struct request *r, const struct place *place, size_t *size)
+{
+    char *text = NULL;
+    FILE *out = xmemstream(&text, size);
+    const struct file *file = procfs_linked_file(r, place);
+    if (file && file->location.path)
+        print_shown(r, file->location.path, file->location.view, out);
+    else if (file)
+        fprintf(out, "%s:[%" PRIu64 "]", file->stream >= 0 ? "pipe" : file->type->name,
+                file->inode ? file->inode->number : file->number);
+    else if (place->node->print)
+        place->node->print(r, out);
+    else if (place->node->text)
+        fputs(place->node->text, out);
+    else
+        fprintf(out, "%" PRIu64 "\n", number_in(place->node, place->path));
+    fclose(out);
+    return text;
+}
+
+int64_t procfs_read_link(const struct request *r, const struct place *place, char text[PATH_MAX])
+{
+    size_t size;
+    char *target = contents(r, place, &size);
+    size = min_u64(size, PATH_MAX);
+    memcpy(text, target, size);
+    free(target);
+    return (int64_t)size;
+}
+
+/* The contents are fixed now, in a host file in memory, which then reads and seeks like any. */
+static int open_text(const struct request *r, const struct place *place)
+{
+    int host = memfd_create("procfs", MFD_CLOEXEC);
+    if (host < 0)
+        return -errno;
+    size_t size;
+    char *text = contents(r, place, &size);
+    bool written = pwrite(host, text, size, 0) == (ssize_t)size;
+    free(text);
+    if (written)
+        return host;
+    close(host);
+    return -ENOMEM;
+}
+
+int64_t procfs_open(struct request *r, const struct place *place, int flags, struct file **file)
+{
+    const struct node *node = place->node;
+    const struct file_type *type = S_ISDIR(node->mode) ? &directory_type : node->device;
+    int host = -1;
+    if (flags & O_PATH) {
+        type = type ? type : &null_type;
+    } else if (S_ISREG(node->mode)) {
+        host = (flags & O_ACCMODE) == O_RDONLY ? open_text(r, place) : -EACCES;
+        if (host < 0)
+            return host;
+        type = &regular_type;
+    } else if (!type) {
+        return -ENXIO; /* there is no controlling terminal */
+    }
+    *file = file_create(type, flags);
+    (*file)->host = host;
+    (*file)->mode = node->mode;
+    (*file)->number = place->status.st_ino;
+    return 0;
+}

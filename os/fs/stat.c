@@ -1,0 +1,418 @@
+/* What the guest is told about files. Type, size and permissions are the host's; numbers, owners
+ * and times are made up, so that a copy of the same files gives the same run. */
+#include <search.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "os/clock.h"
+#include "os/fs/file.h"
+#include "os/fs/procfs.h"
+#include "os/replay/rerun.h"
+#include "util/alloc.h"
+
+enum {
+    BLOCK_SIZE = 4096,
+    SECTOR_SIZE = 512,
+    DEVICE_MINOR = 1,
+    EXT4_MAGIC = 0xef53,
+    DISK_BLOCKS = 1 << 28,
+    GUEST_STATX_BASIC_STATS = 0x7ff,
+    STATX_SYNC_FLAGS = 0x6000,
+    LOOKUP_FLAGS = AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH,
+};
+
+struct guest_stat {
+    uint64_t device, number;
+    uint32_t mode, links, uid, gid;
+    uint64_t special_device, padding;
+    int64_t size;
+    int32_t block_size, more_padding;
+    int64_t sectors;
+    struct guest_timespec accessed, modified, changed;
+    uint64_t unused;
+};
+
+struct guest_statx {
+    uint32_t mask, block_size;
+    uint64_t attributes;
+    uint32_t links, uid, gid, mode;
+    uint64_t number;
+    int64_t size, sectors;
+    uint64_t attributes_mask;
+    struct guest_timespec accessed, born, changed, modified;
+    uint32_t special_major, special_minor, device_major, device_minor;
+    uint64_t unused[14];
+};
+
+struct guest_statfs {
+    uint64_t type, block_size, blocks, free_blocks, available_blocks, files, free_files, id;
+    uint64_t name_length, fragment_size, flags, unused[4];
+};
+
+_Static_assert(sizeof(struct guest_stat) == 128 && sizeof(struct guest_statx) == 256 &&
+                   sizeof(struct guest_statfs) == 120,
+               "the kernel's layouts");
+
+static struct guest_timespec date(const struct request *r)
+{
+    return clock_timespec(CLOCK_EPOCH + r->call->now);
+}
+
+static int compare_inodes(const void *left, const void *right)
+{
+    const struct inode *a = left;
+    const struct inode *b = right;
+    if (a->host_number != b->host_number)
+        return a->host_number < b->host_number ? -1 : 1;
+    return (a->host_device > b->host_device) - (a->host_device < b->host_device);
+}
+
+/* The number is zero if the file has not been seen before. */
+static struct inode *inode_record(struct files *files, const struct stat *status)
+{
+    struct inode key = {.host_device = status->st_dev, .host_number = status->st_ino};
+    struct inode **found = (struct inode **)tfind(&key, &files->inodes, compare_inodes);
+    if (found)
+        return *found;
+    struct inode *inode = xcalloc(1, sizeof *inode);
+    *inode = key;
+    inode->accessed = inode->modified = clock_timespec(CLOCK_EPOCH);
+    inode->permissions = -1;
+    if (!tsearch(inode, &files->inodes, compare_inodes))
+        fatal("out of memory");
+    return inode;
+}
+
+struct inode *inode_find(struct files *files, const struct stat *status)
+{
+    struct inode *inode = inode_record(files, status);
+    if (!inode->number)
+        inode->number = ++files->inode_count;
+    return inode;
+}
+
+struct inode *inode_create(struct request *r, const struct stat *status, int permissions)
+{
+    struct inode *inode = inode_record(r->files, status);
+    inode->number = ++r->files->inode_count;
+    inode->accessed = inode->modified = date(r);
+    inode->permissions = permissions;
+    return inode;
+}
+
+void inode_touch(const struct request *r, struct inode *inode)
+{
+    inode->modified = date(r);
+}
+
+static struct guest_stat describe_invented(uint64_t number, mode_t mode)
+{
+    struct guest_timespec epoch = clock_timespec(CLOCK_EPOCH);
+    return (struct guest_stat){.device = DEVICE_MINOR,
+                               .number = number,
+                               .mode = mode,
+                               .links = S_ISDIR(mode) ? 2 : 1,
+                               .uid = GUEST_UID,
+                               .gid = GUEST_GID,
+                               .block_size = BLOCK_SIZE,
+                               .accessed = epoch,
+                               .modified = epoch,
+                               .changed = epoch};
+}
+
+static struct guest_stat describe_node(uint64_t number, mode_t mode, const char *path)
+{
+    struct guest_stat result = describe_invented(number, mode);
+    result.size = procfs_size(path);
+    return result;
+}
+
+static struct guest_stat describe_host(const struct inode *inode, const struct stat *status)
+{
+    struct guest_stat result = describe_invented(inode->number, status->st_mode);
+    if (inode->permissions >= 0)
+        result.mode = (status->st_mode & S_IFMT) | (mode_t)inode->permissions;
+    bool directory = S_ISDIR(status->st_mode);
+    /* For a directory, one link is how Linux says that subdirectories are not counted. */
+    result.links = (uint32_t)(directory ? min_u64(status->st_nlink, 1) : status->st_nlink);
+    result.size = directory ? BLOCK_SIZE : status->st_size;
+    uint64_t blocks = ((uint64_t)result.size + BLOCK_SIZE - 1) / BLOCK_SIZE;
+    result.sectors = (int64_t)blocks * (BLOCK_SIZE / SECTOR_SIZE);
+    result.accessed = inode->accessed;
+    result.modified = result.changed = inode->modified;
+    return result;
+}
+
+static struct guest_stat describe_file(struct files *files, const struct file *file)
+{
+    struct stat status;
+    if (file->stream == 0 && files->hides_input) {
+        files->hides_input = false;
+        return describe_invented(file->inode->number, S_IFIFO | 0600);
+    }
+    if (file->inode && fstat(file->host, &status) == 0)
+        return describe_host(file->inode, &status);
+    return describe_node(file->number, file->mode, file->location.path);
+}
+
+static struct guest_stat describe_place(struct request *r, const struct place *place)
+{
+    if (place->file)
+        return describe_file(r->files, place->file);
+    if (place->node)
+        return describe_node(place->status.st_ino, place->status.st_mode, place->path);
+    return describe_host(inode_find(r->files, &place->status), &place->status);
+}
+
+/* For the calls that take a directory and a path as their first two arguments. */
+static int64_t look_up(struct request *r, int flags, struct place *place)
+{
+    unsigned how = (flags & AT_SYMLINK_NOFOLLOW ? 0 : RESOLVE_FOLLOW) |
+                   (flags & AT_EMPTY_PATH ? RESOLVE_EMPTY : 0);
+    if (!r->arg[1] && (flags & AT_EMPTY_PATH))
+        return path_resolve_text(r, r->arg[0], "", how, place);
+    return path_resolve(r, r->arg[0], r->arg[1], how, place);
+}
+
+static int64_t describe_path(struct request *r, int flags, struct guest_stat *result)
+{
+    if (flags & ~(LOOKUP_FLAGS | AT_NO_AUTOMOUNT | STATX_SYNC_FLAGS))
+        return -EINVAL;
+    struct place place;
+    int64_t error = look_up(r, flags, &place);
+    if (!error)
+        *result = describe_place(r, &place);
+    place_close(&place);
+    return error;
+}
+
+static int64_t sys_fstat(struct request *r)
+{
+    const struct file *file = file_lookup(r->files, r->arg[0]);
+    if (!file)
+        return -EBADF;
+    struct guest_stat result = describe_file(r->files, file);
+    return request_store(r, r->arg[1], &result, sizeof result);
+}
+
+static int64_t sys_newfstatat(struct request *r)
+{
+    struct guest_stat result;
+    int64_t error = describe_path(r, (int)r->arg[3], &result);
+    return error ? error : request_store(r, r->arg[2], &result, sizeof result);
+}
+
+static int64_t sys_statx(struct request *r)
+{
+    struct guest_stat basic;
+    int64_t error = describe_path(r, (int)r->arg[2], &basic);
+    if (error)
+        return error;
+    struct guest_statx result = {.mask = GUEST_STATX_BASIC_STATS,
+                                 .block_size = BLOCK_SIZE,
+                                 .links = basic.links,
+                                 .uid = basic.uid,
+                                 .gid = basic.gid,
+                                 .mode = basic.mode,
+                                 .number = basic.number,
+                                 .size = basic.size,
+                                 .sectors = basic.sectors,
+                                 .accessed = basic.accessed,
+                                 .changed = basic.changed,
+                                 .modified = basic.modified,
+                                 .device_minor = DEVICE_MINOR};
+    return request_store(r, r->arg[4], &result, sizeof result);
+}
+
+static int64_t store_file_system(struct request *r)
+{
+    static const struct guest_statfs disk = {.type = EXT4_MAGIC,
+                                             .block_size = BLOCK_SIZE,
+                                             .blocks = DISK_BLOCKS,
+                                             .free_blocks = DISK_BLOCKS / 2,
+                                             .available_blocks = DISK_BLOCKS / 2,
+                                             .files = DISK_BLOCKS / 4,
+                                             .free_files = DISK_BLOCKS / 8,
+                                             .name_length = NAME_MAX,
+                                             .fragment_size = BLOCK_SIZE};
+    return request_store(r, r->arg[1], &disk, sizeof disk);
+}
+
+static int64_t sys_statfs(struct request *r)
+{
+    struct place place;
+    int64_t error = path_resolve(r, (uint64_t)AT_FDCWD, r->arg[0], RESOLVE_FOLLOW, &place);
+    place_close(&place);
+    return error ? error : store_file_system(r);
+}
+
+static int64_t sys_fstatfs(struct request *r)
+{
+    return file_lookup(r->files, r->arg[0]) ? store_file_system(r) : -EBADF;
+}
+
+static int64_t check_access(struct request *r, const struct place *place, unsigned wanted)
+{
+    const int owner_shift = 6;
+    mode_t mode = describe_place(r, place).mode;
+    if (place->folder < 0 || S_ISLNK(mode))
+        return wanted & ~(mode >> owner_shift) ? -EACCES : 0;
+    if ((wanted & R_OK) && place->rights < RIGHTS_READ)
+        return -EACCES;
+    int64_t error = wanted & W_OK ? place_changeable(place) : 0;
+    return error ? error : host_result(faccessat(place->folder, place->name, (int)wanted, 0));
+}
+
+static int64_t sys_faccessat(struct request *r)
+{
+    unsigned wanted = (unsigned)r->arg[2];
+    int flags = r->call->number == SYSCALL_faccessat2 ? (int)r->arg[3] : 0;
+    if ((wanted & ~(unsigned)(R_OK | W_OK | X_OK)) || (flags & ~(LOOKUP_FLAGS | AT_EACCESS)))
+        return -EINVAL;
+    struct place place;
+    int64_t error = look_up(r, flags, &place);
+    if (!error)
+        error = check_access(r, &place, wanted);
+    place_close(&place);
+    return error;
+}
+
+static struct inode *inode_at(struct request *r, const struct place *place)
+{
+    return place->file ? place->file->inode : inode_find(r->files, &place->status);
+}
+
+/* Attributes set on a pipe, a device or a standard stream are accepted and forgotten. */
+static bool ignores_attributes(const struct place *place)
+{
+    return place->file && (!place->file->inode || place->file->stream >= 0);
+}
+
+/* The guest sees the set-ID bits that it asks for, but the host's file never gets them. */
+static int64_t change_mode(struct request *r, const struct place *place, mode_t mode)
+{
+    if (ignores_attributes(place))
+        return 0;
+    int64_t error = place_changeable(place);
+    if (error)
+        return error;
+    const char *path = place->file ? place->file->location.path : place->path;
+    if (!files_are_rerun(r->files) && path && S_ISREG(place->status.st_mode) &&
+        !(mode & S_IRUSR && mode & S_IWUSR))
+        rerun_will_change(r->files, path); /* later passes must still be able to open it */
+    mode_t host_mode = mode & ACCESSPERMS;
+    int no_link = r->files->tree.sandbox ? AT_SYMLINK_NOFOLLOW : 0;
+    if (!files_are_rerun(r->files) &&
+        (place->file ? fchmod(place->file->host, host_mode)
+                     : fchmodat(place->folder, place->name, host_mode, no_link)) != 0)
+        return -errno;
+    inode_at(r, place)->permissions = (int)(mode & ALLPERMS);
+    return 0;
+}
+
+static int64_t sys_fchmod(struct request *r)
+{
+    struct place place = {.file = file_get(r->files, r->arg[0])};
+    return place.file ? change_mode(r, &place, (mode_t)r->arg[1]) : -EBADF;
+}
+
+static int64_t sys_fchmodat(struct request *r)
+{
+    struct place place;
+    int64_t error = look_up(r, 0, &place);
+    if (!error)
+        error = change_mode(r, &place, (mode_t)r->arg[2]);
+    place_close(&place);
+    return error;
+}
+
+/* The guest owns every file, and may not give one away. */
+static int64_t change_owner(uint64_t uid, uint64_t gid)
+{
+    bool same_user = (int32_t)uid == -1 || (int32_t)uid == GUEST_UID;
+    bool same_group = (int32_t)gid == -1 || (int32_t)gid == GUEST_GID;
+    return same_user && same_group ? 0 : -EPERM;
+}
+
+static int64_t sys_fchown(struct request *r)
+{
+    return file_get(r->files, r->arg[0]) ? change_owner(r->arg[1], r->arg[2]) : -EBADF;
+}
+
+static int64_t sys_fchownat(struct request *r)
+{
+    if ((int)r->arg[4] & ~LOOKUP_FLAGS)
+        return -EINVAL;
+    struct place place;
+    int64_t error = look_up(r, (int)r->arg[4], &place);
+    place_close(&place);
+    return error ? error : change_owner(r->arg[2], r->arg[3]);
+}
+
+static int64_t change_times(struct request *r, const struct place *place,
+                            const struct guest_timespec time[2])
+{
+    struct timespec host[2];
+    for (int i = 0; i < 2; i++) {
+        int64_t part = time[i].nanoseconds;
+        if ((uint64_t)part >= NANOSECONDS && part != UTIME_NOW && part != UTIME_OMIT)
+            return -EINVAL;
+        host[i] = (struct timespec){.tv_sec = time[i].seconds, .tv_nsec = part};
+    }
+    if (ignores_attributes(place))
+        return 0;
+    int64_t error = place_changeable(place);
+    if (error)
+        return error;
+    if (!files_are_rerun(r->files) &&
+        (place->file ? futimens(place->file->host, host)
+                     : utimensat(place->folder, place->name, host, AT_SYMLINK_NOFOLLOW)) != 0)
+        return -errno;
+    struct inode *inode = inode_at(r, place);
+    struct guest_timespec *kept[] = {&inode->accessed, &inode->modified};
+    for (int i = 0; i < 2; i++)
+        if (time[i].nanoseconds != UTIME_OMIT)
+            *kept[i] = time[i].nanoseconds == UTIME_NOW ? date(r) : time[i];
+    return 0;
+}
+
+static int64_t sys_utimensat(struct request *r)
+{
+    struct guest_timespec time[2] = {{0, UTIME_NOW}, {0, UTIME_NOW}};
+    int flags = (int)r->arg[3];
+    if (r->arg[2] && request_load(r, r->arg[2], time, sizeof time))
+        return -EFAULT;
+    if (flags & ~LOOKUP_FLAGS)
+        return -EINVAL;
+    if (!r->arg[1] && (int)r->arg[0] != AT_FDCWD)
+        flags |= AT_EMPTY_PATH; /* futimens() */
+    struct place place;
+    int64_t error = look_up(r, flags, &place);
+    if (!error)
+        error = change_times(r, &place, time);
+    place_close(&place);
+    return error;
+}
+
+static int64_t sys_umask(struct request *r)
+{
+    mode_t old = r->files->umask;
+    r->files->umask = r->arg[0] & ACCESSPERMS;
+    return old;
+}
+
+static int64_t sys_xattr(struct request *r)
+{
+    (void)r;
+    return -EOPNOTSUPP; /* as on a file system without extended attributes */
+}
+
+file_handlers stat_calls = {
+    [SYSCALL_fstat] = sys_fstat,          [SYSCALL_newfstatat] = sys_newfstatat,
+    [SYSCALL_statx] = sys_statx,          [SYSCALL_statfs] = sys_statfs,
+    [SYSCALL_fstatfs] = sys_fstatfs,      [SYSCALL_faccessat] = sys_faccessat,
+    [SYSCALL_faccessat2] = sys_faccessat, [SYSCALL_fchmod] = sys_fchmod,
+    [SYSCALL_fchmodat] = sys_fchmodat,    [SYSCALL_fchown] = sys_fchown,
+    [SYSCALL_fchownat] = sys_fchownat,    [SYSCALL_utimensat] = sys_utimensat,
+    [SYSCALL_umask] = sys_umask,          [SYSCALL_setxattr... SYSCALL_fremovexattr] = sys_xattr,
+};

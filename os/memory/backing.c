@@ -1,0 +1,216 @@
+#include "os/memory/backing.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+
+#include "os/memory/pages.h"
+#include "util/error.h"
+
+#ifndef MAP_FIXED_NOREPLACE
+#define MAP_FIXED_NOREPLACE 0x100000
+#endif
+
+#define ANONYMOUS (MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE)
+#define TABLE_SIZE ((MEMORY_SIZE >> GUEST_PAGE_BITS) + 1)
+
+/* Holes are sought from here up: above the sanitizers' shadow, and far below the heap. */
+#define FIRST_HOLE ((uintptr_t)0x200000000000)
+#define HOLES 64
+
+static bool mirrored(const struct memory *memory)
+{
+    return memory->host_page == GUEST_PAGE_SIZE;
+}
+
+static int protection(const struct memory *memory, unsigned permissions)
+{
+    if (!mirrored(memory) || permissions & PAGE_WRITE)
+        return PROT_READ | PROT_WRITE;
+    return permissions ? PROT_READ : PROT_NONE;
+}
+
+/* Maps just there, over nothing. Old kernels take the address as a hint. */
+static bool claim(uintptr_t start, size_t length, int access)
+{
+    void *got = mmap((void *)start, length, access, ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0);
+    if (got != MAP_FAILED && got != (void *)start)
+        munmap(got, length);
+    return got == (void *)start;
+}
+
+/* At base zero nothing need be reserved below: that is the kernel's half. */
+static uintptr_t range_start(uintptr_t base)
+{
+    return base ? base - MEMORY_GUARD : MEMORY_LOWEST;
+}
+
+static size_t range_length(uintptr_t base)
+{
+    return base + MEMORY_SIZE + MEMORY_GUARD - range_start(base);
+}
+
+static bool reserve(struct memory *memory)
+{
+    memory->base = 0;
+    if (claim(range_start(0), range_length(0), PROT_NONE))
+        return true;
+    void *range = mmap(NULL, range_length(FIRST_HOLE), PROT_NONE, ANONYMOUS, -1, 0);
+    memory->base = (uintptr_t)range + MEMORY_GUARD;
+    return range != MAP_FAILED;
+}
+
+static bool is_hole(uintptr_t base)
+{
+    FILE *maps = fopen("/proc/self/maps", "re");
+    if (!maps)
+        return base != 0;
+    uintptr_t first = range_start(base), last = first + range_length(base);
+    bool empty = true;
+    char *line = NULL;
+    size_t size = 0;
+    while (empty && getline(&line, &size, maps) > 0) {
+        char *rest;
+        uintptr_t start = strtoull(line, &rest, 16), end = strtoull(rest + 1, NULL, 16);
+        empty = end <= first || start >= last;
+    }
+    free(line);
+    fclose(maps);
+    return empty;
+}
+
+/* One page of the guard is mapped, to tell any other address space that the hole is taken. */
+static bool find_hole(struct memory *memory)
+{
+    for (uintptr_t i = 0; i < HOLES; i++) {
+        memory->base = i ? FIRST_HOLE + i * 2 * MEMORY_SIZE : 0;
+        if (is_hole(memory->base) &&
+            claim(memory->base + MEMORY_SIZE, memory->host_page, PROT_NONE))
+            return true;
+    }
+    return false;
+}
+
+/* Where the host gives huge pages unasked, one byte of a sparse array would cost 2 MiB. */
+static void keep_pages_small(void *start, size_t length)
+{
+    if (length >= HUGE_PAGE_SIZE)
+        madvise(start, length, MADV_NOHUGEPAGE);
+}
+
+void backing_open(struct memory *memory)
+{
+    memory->permission = mmap(NULL, TABLE_SIZE, PROT_READ | PROT_WRITE, ANONYMOUS, -1, 0);
+    memory->reserved = memory->reserved && reserve(memory);
+    if (memory->permission == MAP_FAILED || !(memory->reserved || find_hole(memory)))
+        fatal("the host has no address space left for the program; raise `ulimit -v`");
+    keep_pages_small(memory->permission, TABLE_SIZE);
+}
+
+void backing_close(struct memory *memory)
+{
+    munmap((void *)range_start(memory->base), range_length(memory->base));
+    munmap(memory->permission, TABLE_SIZE);
+}
+
+void backing_commit(const struct memory *memory, addr_t start, addr_t end, unsigned permissions)
+{
+    if (start >= end)
+        return;
+    void *host = memory_host(memory, start);
+    int access = protection(memory, permissions);
+    if (memory->reserved ? mprotect(host, end - start, access) != 0
+                         : !claim((uintptr_t)host, end - start, access))
+        fatal("the host refuses the program %" PRIu64 " MiB of memory; raise `ulimit -v` or "
+              "vm.max_map_count, or set -guest:memory lower",
+              (memory->used + (end - start)) >> 20);
+    keep_pages_small(host, end - start);
+}
+
+/* The program cannot be told, as a replay would not be refused at the same point. */
+static _Noreturn void refused_change(void)
+{
+    fatal("the host refuses to change the program's mappings: %s; raise vm.max_map_count or "
+          "`ulimit -d`",
+          strerror(errno));
+}
+
+void backing_protect(const struct memory *memory, addr_t start, addr_t end, unsigned permissions)
+{
+    if (mirrored(memory) &&
+        mprotect(memory_host(memory, start), end - start, protection(memory, permissions)) != 0)
+        refused_change();
+}
+
+void backing_release(const struct memory *memory, addr_t start, addr_t end)
+{
+    if (start >= end)
+        return;
+    void *host = memory_host(memory, start);
+    if (memory->reserved
+            ? mmap(host, end - start, PROT_NONE, ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED
+            : munmap(host, end - start) != 0)
+        refused_change();
+}
+
+/* Zeroes any range, and hands the whole host pages inside it back to the host. */
+static void zero(uint8_t *bytes, size_t length, size_t host_page)
+{
+    size_t head = min_u64(-(uintptr_t)bytes & (host_page - 1), length);
+    size_t body = (length - head) & ~(host_page - 1);
+    memset(bytes, 0, head);
+    if (body)
+        madvise(bytes + head, body, MADV_DONTNEED);
+    memset(bytes + head + body, 0, length - head - body);
+}
+
+void backing_zero(const struct memory *memory, addr_t start, addr_t end)
+{
+    if (start < end)
+        zero(memory_host(memory, start), end - start, memory->host_page);
+}
+
+/* Leaves pages of zeros alone, so that a sparse array stays sparse. */
+static void copy_pages(uint8_t *to, const uint8_t *from, size_t length)
+{
+    static const uint8_t zeros[GUEST_PAGE_SIZE];
+    for (size_t at = 0; at < length; at += GUEST_PAGE_SIZE)
+        if (memcmp(from + at, zeros, GUEST_PAGE_SIZE) != 0)
+            memcpy(to + at, from + at, GUEST_PAGE_SIZE);
+}
+
+/* The host moves one of its own mappings at a time, and one region may be several of them. */
+static void move_pages(uint8_t *to, uint8_t *from, size_t length)
+{
+    if (length < HUGE_PAGE_SIZE) {
+        copy_pages(to, from, length);
+    } else if (mremap(from, length, length, MREMAP_MAYMOVE | MREMAP_FIXED, to) == MAP_FAILED) {
+        /* A failure may have unmapped the destination. */
+        if (mmap(to, length, PROT_READ | PROT_WRITE, ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED)
+            fatal("the host refused to move the program's memory; raise vm.max_map_count");
+        size_t half = page_floor(length / 2);
+        move_pages(to, from, half);
+        move_pages(to + half, from + half, length - half);
+    }
+}
+
+void backing_move(const struct memory *memory, addr_t start, addr_t end, addr_t to)
+{
+    if (mirrored(memory))
+        move_pages(memory_host(memory, to), memory_host(memory, start), end - start);
+    else
+        copy_pages(memory_host(memory, to), memory_host(memory, start), end - start);
+}
+
+void backing_permit(const struct memory *memory, addr_t start, addr_t end, unsigned permissions)
+{
+    uint8_t *entries = memory->permission + (start >> GUEST_PAGE_BITS);
+    size_t count = (end - start) >> GUEST_PAGE_BITS;
+    if (permissions)
+        memset(entries, (int)permissions, count);
+    else
+        zero(entries, count, memory->host_page);
+}

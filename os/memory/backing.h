@@ -1,0 +1,29 @@
+/* The host memory behind a guest's address space. Only os/memory/memory.c uses this.
+ *
+ * Normally the whole range is reserved, and pages are opened inside it. Under `ulimit -v` it is a
+ * hole far from everything else, in which only the pages in use are mapped. Ranges are guest
+ * addresses, in whole host pages. */
+#ifndef OS_MEMORY_BACKING_H
+#define OS_MEMORY_BACKING_H
+
+#include "os/memory/memory.h"
+
+/* Sets `base` and `permission`, and clears `reserved` if the range cannot be reserved. */
+void backing_open(struct memory *memory);
+void backing_close(struct memory *memory);
+
+/* The pages start as zeros. Fatal if the host refuses. */
+void backing_commit(const struct memory *memory, addr_t start, addr_t end, unsigned permissions);
+
+/* These too are fatal if the host refuses. */
+void backing_protect(const struct memory *memory, addr_t start, addr_t end, unsigned permissions);
+void backing_release(const struct memory *memory, addr_t start, addr_t end);
+
+/* These two take guest pages, all committed. After a move, the source can only be released. */
+void backing_zero(const struct memory *memory, addr_t start, addr_t end);
+void backing_move(const struct memory *memory, addr_t start, addr_t end, addr_t to);
+
+/* Fills in the table of permissions. */
+void backing_permit(const struct memory *memory, addr_t start, addr_t end, unsigned permissions);
+
+#endif

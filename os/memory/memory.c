@@ -1,0 +1,416 @@
+/* The list of regions is the truth. The table of permissions and the host's mappings follow it. */
+#include "os/memory/memory.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "os/memory/backing.h"
+#include "os/memory/pages.h"
+#include "util/alloc.h"
+
+#define MOVE_STEP ((uint64_t)8 << 20)
+
+struct memory *memory_create_as(uint64_t host_page, bool reserve)
+{
+    struct memory *memory = xcalloc(1, sizeof *memory);
+    memory->region = xcalloc(REGIONS_MAX, sizeof *memory->region);
+    memory->limit = UINT64_MAX;
+    memory->host_page = host_page;
+    memory->reserved = reserve;
+    backing_open(memory);
+    return memory;
+}
+
+struct memory *memory_create(void)
+{
+    return memory_create_as((uint64_t)sysconf(_SC_PAGESIZE), true);
+}
+
+void memory_destroy(struct memory *memory)
+{
+    if (!memory)
+        return;
+    backing_close(memory);
+    free(memory->region);
+    free(memory);
+}
+
+/* Looking regions up */
+
+/* The index of the first region that ends above the address. */
+static size_t search(const struct memory *memory, addr_t address)
+{
+    size_t low = 0, high = memory->region_count;
+    while (low < high) {
+        size_t middle = (low + high) / 2;
+        if (memory->region[middle].end > address)
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return low;
+}
+
+const struct region *memory_next_region(const struct memory *memory, addr_t address)
+{
+    size_t i = search(memory, address);
+    return i < memory->region_count ? &memory->region[i] : NULL;
+}
+
+const struct region *memory_region(const struct memory *memory, addr_t address)
+{
+    const struct region *region = memory_next_region(memory, address);
+    return region && region->start <= address ? region : NULL;
+}
+
+static bool is_possible(addr_t start, uint64_t length)
+{
+    return start >= MEMORY_LOWEST && start <= MEMORY_SIZE && length <= MEMORY_SIZE - start;
+}
+
+bool memory_is_free(const struct memory *memory, addr_t start, uint64_t length)
+{
+    const struct region *next = memory_next_region(memory, start);
+    return is_possible(start, length) && (!next || next->start >= start + length);
+}
+
+addr_t memory_find_free(const struct memory *memory, addr_t top, uint64_t length)
+{
+    for (size_t i = search(memory, top);; i--) {
+        addr_t high = i < memory->region_count ? min_u64(top, memory->region[i].start) : top;
+        addr_t low = i ? memory->region[i - 1].end : MEMORY_LOWEST;
+        if (high >= low && high - low >= length)
+            return high - length;
+        if (i == 0)
+            return 0;
+    }
+}
+
+static uint64_t backed_bytes(const struct memory *memory, addr_t start, addr_t end)
+{
+    uint64_t bytes = 0;
+    for (size_t i = search(memory, start); i < memory->region_count; i++) {
+        const struct region *region = &memory->region[i];
+        if (region->start >= end)
+            break;
+        if (region->backed)
+            bytes += min_u64(region->end, end) - max_u64(region->start, start);
+    }
+    return bytes;
+}
+
+/* Editing the list */
+
+static bool insert(struct memory *memory, size_t i, struct region region)
+{
+    if (memory->region_count == REGIONS_MAX)
+        return false;
+    memmove(&memory->region[i + 1], &memory->region[i],
+            (memory->region_count++ - i) * sizeof region);
+    memory->region[i] = region;
+    return true;
+}
+
+static void erase(struct memory *memory, size_t first, size_t end)
+{
+    memmove(&memory->region[first], &memory->region[end],
+            (memory->region_count - end) * sizeof *memory->region);
+    memory->region_count -= end - first;
+}
+
+/* Makes the address a boundary between regions. */
+static bool split(struct memory *memory, addr_t at)
+{
+    size_t i = search(memory, at);
+    if (i == memory->region_count || memory->region[i].start >= at)
+        return true;
+    struct region upper = memory->region[i];
+    upper.offset += at - upper.start;
+    upper.start = at;
+    if (!insert(memory, i + 1, upper))
+        return false;
+    memory->region[i].end = at;
+    return true;
+}
+
+static bool continues(const struct region *lower, const struct region *upper)
+{
+    return lower->end == upper->start && lower->kind == upper->kind &&
+           lower->permissions == upper->permissions && lower->shared == upper->shared &&
+           lower->read_only == upper->read_only && lower->backed == upper->backed &&
+           (lower->kind != REGION_FILE ||
+            lower->offset + (lower->end - lower->start) == upper->offset);
+}
+
+/* Joins like neighbours in and around the range. */
+static void merge(struct memory *memory, addr_t start, addr_t end)
+{
+    size_t last = search(memory, start ? start - 1 : 0), next = last + 1;
+    if (last >= memory->region_count)
+        return;
+    for (; next < memory->region_count && memory->region[next].start <= end; next++) {
+        if (continues(&memory->region[last], &memory->region[next]))
+            memory->region[last].end = memory->region[next].end;
+        else
+            memory->region[++last] = memory->region[next];
+    }
+    if (last + 1 != next)
+        erase(memory, last + 1, next);
+}
+
+/* Keeping the host in step */
+
+struct range {
+    addr_t start, end;
+};
+
+/* The host pages that this region has to itself. Large ones may be shared with a neighbour. */
+static struct range own_host_pages(const struct memory *memory, const struct region *region)
+{
+    uint64_t mask = memory->host_page - 1;
+    struct range own = {region->start & ~mask, (region->end + mask) & ~mask};
+    if (own.start != region->start && backed_bytes(memory, own.start, region->start))
+        own.start += memory->host_page;
+    if (own.end != region->end && backed_bytes(memory, region->end, own.end))
+        own.end -= memory->host_page;
+    return own;
+}
+
+static void note_permissions(struct memory *memory, struct region *region, unsigned permissions)
+{
+    if (permissions == region->permissions)
+        return;
+    if ((permissions | region->permissions) & PAGE_EXECUTE)
+        memory->code_epoch++;
+    backing_permit(memory, region->start, region->end, permissions);
+    region->permissions = (uint8_t)permissions;
+}
+
+static bool fits(struct memory *memory, uint64_t more)
+{
+    if (more == 0 || memory->used + more <= memory->limit)
+        return true;
+    memory->refused = memory->used + more;
+    return false;
+}
+
+static bool back(struct memory *memory, struct region *region, unsigned permissions)
+{
+    uint64_t length = region->end - region->start;
+    struct range own = own_host_pages(memory, region);
+    if (!fits(memory, length))
+        return false;
+    backing_commit(memory, own.start, own.end, permissions);
+    region->backed = true;
+    memory->used += length;
+    memory->peak = max_u64(memory->peak, memory->used);
+    return true;
+}
+
+static void release(struct memory *memory, struct region *region)
+{
+    if (!region->backed)
+        return;
+    struct range own = own_host_pages(memory, region);
+    backing_release(memory, own.start, own.end);
+    backing_zero(memory, region->start, min_u64(own.start, region->end));
+    backing_zero(memory, max_u64(own.end, region->start), region->end);
+    note_permissions(memory, region, 0);
+    region->backed = false;
+    memory->used -= region->end - region->start;
+}
+
+static bool protect(struct memory *memory, struct region *region, unsigned permissions)
+{
+    if (permissions)
+        permissions |= PAGE_READ;
+    if (permissions == region->permissions)
+        return true;
+    if (region->backed)
+        backing_protect(memory, region->start, region->end, permissions);
+    else if (!back(memory, region, permissions))
+        return false;
+    note_permissions(memory, region, permissions);
+    return true;
+}
+
+/* Changing the mappings */
+
+bool memory_unmap(struct memory *memory, addr_t start, uint64_t length)
+{
+    addr_t end = start + length;
+    bool done = split(memory, start) && split(memory, end);
+    size_t first = search(memory, start), i = first;
+    while (done && i < memory->region_count && memory->region[i].start < end)
+        release(memory, &memory->region[i++]);
+    if (i != first)
+        erase(memory, first, i);
+    if (!done)
+        merge(memory, start, end);
+    return done;
+}
+
+bool memory_protect(struct memory *memory, addr_t start, uint64_t length, unsigned permissions)
+{
+    addr_t end = start + length;
+    bool done = split(memory, start) && split(memory, end);
+    for (size_t i = search(memory, start);
+         done && i < memory->region_count && memory->region[i].start < end; i++)
+        done = protect(memory, &memory->region[i], permissions);
+    merge(memory, start, end);
+    return done;
+}
+
+bool memory_has_room(struct memory *memory, struct region region)
+{
+    uint64_t growth = region.end - region.start - backed_bytes(memory, region.start, region.end);
+    return !(region.backed || region.permissions) || fits(memory, growth);
+}
+
+bool memory_map_region(struct memory *memory, struct region region)
+{
+    uint64_t length = region.end - region.start;
+    if (length == 0 || !is_possible(region.start, length) ||
+        (region.start | region.end) % GUEST_PAGE_SIZE)
+        return false;
+    unsigned permissions = region.permissions ? region.permissions | PAGE_READ : 0;
+    bool backed = region.backed || permissions;
+    if (!memory_has_room(memory, region))
+        return false;
+
+    region.permissions = 0;
+    region.backed = false;
+    if (!memory_unmap(memory, region.start, length))
+        return false;
+    size_t i = search(memory, region.start);
+    if (!insert(memory, i, region))
+        return false;
+    if (backed && !back(memory, &memory->region[i], permissions)) {
+        erase(memory, i, i + 1);
+        return false;
+    }
+    note_permissions(memory, &memory->region[i], permissions);
+    merge(memory, region.start, region.end);
+    return true;
+}
+
+bool memory_map(struct memory *memory, addr_t start, uint64_t length, unsigned permissions)
+{
+    return memory_map_region(memory, (struct region){.start = page_floor(start),
+                                                     .end = page_ceiling(start + length),
+                                                     .permissions = (uint8_t)permissions});
+}
+
+void memory_discard(struct memory *memory, addr_t start, uint64_t length)
+{
+    const struct region *region = memory_region(memory, start);
+    if (!region || !region->backed)
+        return;
+    backing_zero(memory, start, start + length);
+    if (region->permissions & PAGE_EXECUTE)
+        memory->code_epoch++;
+}
+
+static bool move_piece(struct memory *memory, addr_t start, uint64_t length, addr_t to,
+                       uint64_t new_length)
+{
+    struct region moved = *memory_region(memory, start);
+    moved.offset += start - moved.start;
+    moved.start = to;
+    moved.end = to + new_length;
+    bool done = memory_map_region(memory, moved);
+    if (done && moved.backed) {
+        memory_unlock(memory, start, length);
+        memory_unlock(memory, to, length);
+        backing_move(memory, start, start + length, to);
+        memory_lock(memory, to, length);
+    }
+    memory_unmap(memory, done ? start : to, done ? length : new_length);
+    return done;
+}
+
+bool memory_move(struct memory *memory, addr_t start, uint64_t length, addr_t to,
+                 uint64_t new_length)
+{
+    enum {
+        REGIONS_NEEDED = 3 /* the new one, and two from cutting the old */
+    };
+    if (memory->region_count + REGIONS_NEEDED > REGIONS_MAX ||
+        (memory_region(memory, start)->backed && !fits(memory, new_length - length)))
+        return false;
+
+    /* For a moment pages are in both places, which must not count against the guest. It does
+     * count against `ulimit -v`, so they then go a few at a time. */
+    uint64_t limit = memory->limit, peak = memory->peak, at = 0;
+    memory->limit = UINT64_MAX;
+    bool done = true;
+    for (; done && !memory->reserved && length - at > MOVE_STEP; at += MOVE_STEP)
+        done = move_piece(memory, start + at, MOVE_STEP, to + at, MOVE_STEP);
+    done = done && move_piece(memory, start + at, length - at, to + at, new_length - at);
+    memory->limit = limit;
+    memory->peak = max_u64(peak, memory->used);
+    return done;
+}
+
+void memory_unlock(struct memory *memory, addr_t start, uint64_t length)
+{
+    backing_protect(memory, page_floor(start), page_ceiling(start + length), PAGE_WRITE);
+}
+
+void memory_lock(struct memory *memory, addr_t start, uint64_t length)
+{
+    addr_t end = page_ceiling(start + length);
+    start = page_floor(start);
+    for (size_t i = search(memory, start);
+         i < memory->region_count && memory->region[i].start < end; i++) {
+        const struct region *region = &memory->region[i];
+        if (region->backed && !(region->permissions & PAGE_WRITE))
+            backing_protect(memory, max_u64(region->start, start), min_u64(region->end, end),
+                            region->permissions);
+    }
+}
+
+/* Checked access */
+
+uint64_t memory_span(const struct memory *memory, addr_t address, uint64_t length,
+                     enum page_permission wanted)
+{
+    if (address >= MEMORY_SIZE)
+        return 0;
+    addr_t at = address;
+    while (at - address < length && memory->permission[at >> GUEST_PAGE_BITS] & wanted)
+        at = page_floor(at) + GUEST_PAGE_SIZE;
+    return min_u64(at - address, length);
+}
+
+bool memory_read(const struct memory *memory, addr_t address, void *to, size_t length)
+{
+    if (memory_span(memory, address, length, PAGE_READ) != length)
+        return false;
+    if (length)
+        memcpy(to, memory_host(memory, address), length);
+    return true;
+}
+
+bool memory_write(const struct memory *memory, addr_t address, const void *from, size_t length)
+{
+    if (memory_span(memory, address, length, PAGE_WRITE) != length)
+        return false;
+    if (length) {
+        pages_prepare(memory_host(memory, address), length);
+        memcpy(memory_host(memory, address), from, length);
+    }
+    return true;
+}
+
+int64_t memory_read_string(const struct memory *memory, addr_t address, char *to, size_t size)
+{
+    size_t readable = memory_span(memory, address, size, PAGE_READ);
+    size_t length = readable ? strnlen(memory_host(memory, address), readable) : 0;
+    if (length == readable)
+        return readable == size ? -ENAMETOOLONG : -EFAULT;
+    memcpy(to, memory_host(memory, address), length + 1);
+    return (int64_t)length;
+}

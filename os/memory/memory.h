@@ -1,0 +1,137 @@
+/* The guest's address space: one flat host range, and a byte of permissions for each page.
+ *
+ * Guest address a is host address base + a. The host's page protections mirror the guest's, and
+ * MEMORY_GUARD bytes on either side of the range always fault. So translated code need only check
+ * that a base register is below MEMORY_SIZE; everything else asks memory_allows(). */
+#ifndef OS_MEMORY_MEMORY_H
+#define OS_MEMORY_MEMORY_H
+
+#include "util/base.h"
+
+#define GUEST_PAGE_BITS 12
+#define GUEST_PAGE_SIZE ((addr_t)1 << GUEST_PAGE_BITS)
+#define MEMORY_SIZE ((addr_t)1 << 38) /* the user half of Sv39 */
+#define MEMORY_GUARD ((addr_t)1 << 32)
+
+enum page_permission {
+    PAGE_READ = 1,
+    PAGE_WRITE = 2,
+    PAGE_EXECUTE = 4,
+};
+
+enum {
+    MEMORY_LOWEST = 0x10000, /* nothing is mapped below this */
+    REGIONS_MAX = 30000,     /* with the holes between them, within Linux's usual limit */
+};
+
+/* Checkpoints store these values. */
+enum region_kind {
+    REGION_ANONYMOUS,
+    REGION_HEAP,
+    REGION_STACK,
+    REGION_FILE, /* a copy of part of a file */
+};
+
+/* A run of pages that are mapped alike. Plain data. */
+struct region {
+    addr_t start, end;
+    uint64_t offset; /* of `start` in the file */
+    uint8_t kind;    /* enum region_kind */
+    uint8_t permissions;
+    bool shared;
+    bool read_only; /* shared with a file that was not opened for writing */
+    bool backed;    /* it has been accessible, so it may hold something other than zeros */
+};
+
+struct memory {
+    uintptr_t base;      /* zero where the host allows, which spares translated code an addition */
+    uint8_t *permission; /* for each page, and a zero for the page after the last */
+    uint64_t code_epoch; /* moves whenever decoded instructions may be out of date */
+    struct region *region; /* in order of address */
+    size_t region_count;
+    uint64_t used, peak; /* bytes in backed regions */
+    uint64_t limit;      /* on `used` */
+    uint64_t refused;    /* what `used` would have been, had that limit not refused it last */
+    uint64_t host_page;  /* protections are mirrored only if this is GUEST_PAGE_SIZE */
+    bool reserved;       /* false under `ulimit -v`: only backed regions are mapped on the host */
+};
+
+static inline addr_t page_floor(addr_t address)
+{
+    return address & ~(GUEST_PAGE_SIZE - 1);
+}
+
+static inline addr_t page_ceiling(addr_t address)
+{
+    return page_floor(address + GUEST_PAGE_SIZE - 1);
+}
+
+/* An empty address space. */
+struct memory *memory_create(void);
+/* The same as on a host with pages of this size, and that can or cannot reserve the range. */
+struct memory *memory_create_as(uint64_t host_page, bool reserve);
+void memory_destroy(struct memory *memory);
+
+/* Maps zeroed pages over whatever was there. False if that would pass a limit. A host that has
+ * no room within the limit is fatal: a replay could not be refused at the same point. */
+bool memory_map(struct memory *memory, addr_t start, uint64_t length, unsigned permissions);
+/* The same, for any kind of region. */
+bool memory_map_region(struct memory *memory, struct region region);
+/* Whether the limit on memory would allow that. */
+bool memory_has_room(struct memory *memory, struct region region);
+
+/* These take whole pages, and pass over those that are not mapped. False if a limit refuses,
+ * in which case the first part of the range may have changed. */
+bool memory_unmap(struct memory *memory, addr_t start, uint64_t length);
+bool memory_protect(struct memory *memory, addr_t start, uint64_t length, unsigned permissions);
+
+/* Returns pages of one region to the host, after which they read as zeros. */
+void memory_discard(struct memory *memory, addr_t start, uint64_t length);
+
+/* Moves pages of one region to a free range, where `new_length` (no less) of them are mapped. */
+bool memory_move(struct memory *memory, addr_t start, uint64_t length, addr_t to,
+                 uint64_t new_length);
+
+/* The first region that ends above the address, or null. */
+const struct region *memory_next_region(const struct memory *memory, addr_t address);
+
+/* Whether the range is a possible one, and none of it is mapped. */
+bool memory_is_free(const struct memory *memory, addr_t start, uint64_t length);
+/* The highest free range that ends at or below `top`, or zero. */
+addr_t memory_find_free(const struct memory *memory, addr_t top, uint64_t length);
+
+/* The region that holds the address, or null. It is good until the mappings next change. */
+const struct region *memory_region(const struct memory *memory, addr_t address);
+
+/* Lets the simulator read and write whole pages of backed regions, whatever the guest may do,
+ * until memory_lock(). */
+void memory_unlock(struct memory *memory, addr_t start, uint64_t length);
+void memory_lock(struct memory *memory, addr_t start, uint64_t length);
+
+/* For an access of 1 to GUEST_PAGE_SIZE bytes. */
+static inline bool memory_allows(const struct memory *memory, addr_t address, unsigned size,
+                                 enum page_permission wanted)
+{
+    return address < MEMORY_SIZE &&
+           (memory->permission[address >> GUEST_PAGE_BITS] &
+            memory->permission[(address + size - 1) >> GUEST_PAGE_BITS] & wanted);
+}
+
+/* Only for an address that memory_allows(). */
+static inline void *memory_host(const struct memory *memory, addr_t address)
+{
+    return (void *)(memory->base + address);
+}
+
+/* How many of the `length` bytes at the address come before the first page that forbids it. */
+uint64_t memory_span(const struct memory *memory, addr_t address, uint64_t length,
+                     enum page_permission wanted);
+
+/* Checked copies of any length. False, with nothing copied, if any page forbids it. */
+bool memory_read(const struct memory *memory, addr_t address, void *to, size_t length);
+bool memory_write(const struct memory *memory, addr_t address, const void *from, size_t length);
+
+/* Copies a string and its terminator. Returns its length, -EFAULT or -ENAMETOOLONG. */
+int64_t memory_read_string(const struct memory *memory, addr_t address, char *to, size_t size);
+
+#endif

@@ -1,0 +1,52 @@
+#include "os/replay/scratch.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "util/alloc.h"
+#include "util/error.h"
+
+static int open_nameless(const char *folder)
+{
+    int fd = open(folder, O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+    if (fd >= 0)
+        return fd;
+    char *name = xprintf("%s/sim-sample.XXXXXX", folder);
+    fd = mkostemp(name, O_CLOEXEC);
+    if (fd >= 0)
+        unlink(name);
+    free(name);
+    return fd;
+}
+
+int scratch_open(void)
+{
+    const char *folders[] = {getenv("TMPDIR"), P_tmpdir, "/var/tmp"};
+    int fd = -1;
+    for (size_t i = 0; i < COUNT_OF(folders) && fd < 0; i++)
+        if (folders[i] && *folders[i])
+            fd = open_nameless(folders[i]);
+    if (fd < 0)
+        fd = memfd_create("journal", MFD_CLOEXEC);
+    if (fd < 0)
+        fatal("cannot create a temporary file: %s; set TMPDIR to a writable folder",
+              strerror(errno));
+    return fd;
+}
+
+void scratch_append(int fd, const void *data, size_t size)
+{
+    for (size_t done = 0; done < size;) {
+        ssize_t count = write(fd, (const char *)data + done, size - done);
+        if (count < 0 && errno != EINTR)
+            fatal("cannot keep the program's input for a second pass: %s; set TMPDIR to a folder "
+                  "with more room",
+                  strerror(errno));
+        done += count < 0 ? 0 : (size_t)count;
+    }
+}

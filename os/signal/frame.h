@@ -1,0 +1,21 @@
+/* The frame that holds a thread's state while it runs a signal handler, and the alternate stack. */
+#ifndef OS_SIGNAL_FRAME_H
+#define OS_SIGNAL_FRAME_H
+
+#include "os/process.h"
+
+enum {
+    SIGFRAME_SIZE = 1088
+};
+
+/* Saves the running thread and points it at the handler. False if the stack has no room. */
+bool sigframe_push(struct process *process, const struct guest_sigaction *action,
+                   const struct guest_siginfo *info);
+/* Resumes from the frame at the stack pointer. False if it cannot be read. */
+bool sigframe_pop(struct process *process);
+
+/* The two halves of sigaltstack(). The second returns 0 or minus an error number. */
+struct guest_stack sigframe_stack(const struct thread *thread);
+int64_t sigframe_set_stack(struct thread *thread, struct guest_stack stack);
+
+#endif

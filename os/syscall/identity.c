@@ -1,0 +1,330 @@
+/* Who the process is, and how it is scheduled: an ordinary user's, alone on its cores. */
+#include <limits.h>
+#include <sched.h>
+#include <string.h>
+#include <sys/prctl.h>
+
+#include "os/clock.h"
+#include "os/cpus.h"
+#include "os/syscall/syscall.h"
+
+#define UNCHANGED_ID UINT32_MAX
+#define NAME_MAPPING 0x53564d41 /* PR_SET_VMA */
+
+_Static_assert(GUEST_UID == GUEST_GID, "users and groups share their handlers");
+
+enum {
+    PRIORITY_OF_USER = 2,
+    REALTIME_PRIORITY_MAX = 99,
+    POLICY_DEADLINE = 6,
+};
+
+HANDLER(sys_getpid)
+{
+    return GUEST_PID;
+}
+
+HANDLER(sys_getppid)
+{
+    return GUEST_PARENT_PID;
+}
+
+/* The process leads its own group and session. */
+HANDLER(sys_getpgid)
+{
+    return call_names_self(process, arg[0]) ? GUEST_PID : -ESRCH;
+}
+
+HANDLER(sys_setpgid)
+{
+    if (!call_names_self(process, arg[0]))
+        return -ESRCH;
+    return call_names_self(process, arg[1]) ? 0 : -EPERM;
+}
+
+/* Users and groups */
+
+HANDLER(sys_getuid)
+{
+    return GUEST_UID;
+}
+
+HANDLER(sys_getresuid)
+{
+    const uint32_t id = GUEST_UID;
+    for (int i = 0; i < 3; i++)
+        if (call_put(process, arg[i], &id, sizeof id))
+            return -EFAULT;
+    return 0;
+}
+
+HANDLER(sys_getgroups)
+{
+    const uint32_t id = GUEST_GID;
+    if ((int)arg[0] < 0)
+        return -EINVAL;
+    return (int)arg[0] && call_put(process, arg[1], &id, sizeof id) ? -EFAULT : 1;
+}
+
+static int64_t keep_ids(const uint64_t *id, int count)
+{
+    for (int i = 0; i < count; i++)
+        if ((uint32_t)id[i] != GUEST_UID && (uint32_t)id[i] != UNCHANGED_ID)
+            return -EPERM;
+    return 0;
+}
+
+HANDLER(sys_setuid)
+{
+    return (uint32_t)arg[0] == UNCHANGED_ID ? -EINVAL : keep_ids(arg, 1);
+}
+
+HANDLER(sys_setreuid)
+{
+    return keep_ids(arg, 2);
+}
+
+HANDLER(sys_setresuid)
+{
+    return keep_ids(arg, 3);
+}
+
+/* Scheduling. Priorities are kept, but all threads take equal turns. */
+
+static int64_t check_priority_target(const struct process *process, const uint64_t *arg)
+{
+    if ((uint32_t)arg[0] > PRIORITY_OF_USER)
+        return -EINVAL;
+    return call_names_self(process, arg[1]) ? 0 : -ESRCH;
+}
+
+HANDLER(sys_getpriority)
+{
+    int64_t error = check_priority_target(process, arg);
+    return error ? error : NICEST + 1 - process->kernel.niceness;
+}
+
+HANDLER(sys_setpriority)
+{
+    int niceness = (int)arg[2];
+    int64_t error = check_priority_target(process, arg);
+    if (error || niceness < process->kernel.niceness)
+        return error ? error : -EACCES;
+    process->kernel.niceness = niceness < NICEST ? niceness : NICEST;
+    return 0;
+}
+
+static bool is_realtime(int policy)
+{
+    return policy == SCHED_FIFO || policy == SCHED_RR;
+}
+
+static bool is_ordinary(int policy)
+{
+    return policy == SCHED_OTHER || policy == SCHED_BATCH || policy == SCHED_IDLE;
+}
+
+static int64_t set_policy(struct process *process, uint64_t id, int policy, addr_t parameters)
+{
+    int32_t priority;
+    if (!call_names_self(process, id))
+        return -ESRCH;
+    if (!memory_read(process->memory, parameters, &priority, sizeof priority))
+        return parameters ? -EFAULT : -EINVAL;
+    if (is_realtime(policy) && priority > 0 && priority <= REALTIME_PRIORITY_MAX)
+        return -EPERM;
+    return is_ordinary(policy) && priority == 0 ? 0 : -EINVAL;
+}
+
+HANDLER(sys_sched_setscheduler)
+{
+    return set_policy(process, arg[0], (int)arg[1], arg[2]);
+}
+
+HANDLER(sys_sched_setparam)
+{
+    return set_policy(process, arg[0], SCHED_OTHER, arg[1]);
+}
+
+HANDLER(sys_sched_getscheduler)
+{
+    return call_names_self(process, arg[0]) ? SCHED_OTHER : -ESRCH;
+}
+
+HANDLER(sys_sched_getparam)
+{
+    const int32_t priority = 0;
+    if (!call_names_self(process, arg[0]))
+        return -ESRCH;
+    return call_put(process, arg[1], &priority, sizeof priority);
+}
+
+static int64_t priority_bound(int policy, int if_realtime)
+{
+    if (is_realtime(policy))
+        return if_realtime;
+    return is_ordinary(policy) || policy == POLICY_DEADLINE ? 0 : -EINVAL;
+}
+
+HANDLER(sys_sched_get_priority_max)
+{
+    return priority_bound((int)arg[0], REALTIME_PRIORITY_MAX);
+}
+
+HANDLER(sys_sched_get_priority_min)
+{
+    return priority_bound((int)arg[0], 1);
+}
+
+HANDLER(sys_sched_rr_get_interval)
+{
+    struct guest_timespec turn = clock_timespec(process->kernel.quantum);
+    if (!call_names_self(process, arg[0]))
+        return -ESRCH;
+    return call_put(process, arg[1], &turn, sizeof turn);
+}
+
+/* The process's id names its first thread, or the caller once that has gone. */
+static struct thread *named_thread(const struct process *process, uint64_t id)
+{
+    struct thread *thread = thread_find(process, (int32_t)id);
+    return thread || !call_names_self(process, id) ? thread : process->thread;
+}
+
+HANDLER(sys_sched_getaffinity)
+{
+    const struct thread *thread = named_thread(process, arg[0]);
+    if ((uint32_t)arg[1] == 0 || (uint32_t)arg[1] % sizeof(uint64_t))
+        return -EINVAL;
+    if (!thread)
+        return -ESRCH;
+    uint64_t cores = cpus_allowed(process, thread);
+    return call_put(process, arg[2], &cores, sizeof cores) ? -EFAULT : (int64_t)sizeof cores;
+}
+
+HANDLER(sys_sched_setaffinity)
+{
+    struct thread *thread = named_thread(process, arg[0]);
+    uint64_t cores = 0, all = cpus_all(process);
+    size_t size = min_u64((uint32_t)arg[1], (cpus_count(process) + CHAR_BIT - 1) / CHAR_BIT);
+    if (size && !memory_read(process->memory, arg[2], &cores, size))
+        return -EFAULT;
+    if (!thread)
+        return -ESRCH;
+    if (!(cores & all))
+        return -EINVAL;
+    thread->barred_cpus = all & ~cores;
+    return 0;
+}
+
+HANDLER(sys_getcpu)
+{
+    const uint32_t cpu = cpus_current(process), node = 0;
+    int64_t error = call_offer(process, arg[0], &cpu, sizeof cpu);
+    return error ? error : call_offer(process, arg[1], &node, sizeof node);
+}
+
+/* prctl and personality */
+
+/* Settings that make no difference here, and are only read back. */
+static const struct control {
+    int set, get;
+    uint64_t initial, max;
+    bool by_pointer;
+} controls[] = {
+    {PR_SET_PDEATHSIG, PR_GET_PDEATHSIG, 0, GUEST_SIGNALS, true},
+    {PR_SET_DUMPABLE, PR_GET_DUMPABLE, 1, 1, false},
+    {PR_SET_KEEPCAPS, PR_GET_KEEPCAPS, 0, 1, false},
+    {PR_SET_TIMERSLACK, PR_GET_TIMERSLACK, 50000, INT64_MAX, false},
+    {PR_SET_CHILD_SUBREAPER, PR_GET_CHILD_SUBREAPER, 0, 1, true},
+    {PR_SET_NO_NEW_PRIVS, PR_GET_NO_NEW_PRIVS, 0, 1, false},
+    {PR_SET_THP_DISABLE, PR_GET_THP_DISABLE, 0, 1, false},
+};
+
+static int64_t use_control(struct process *process, int option, uint64_t argument)
+{
+    _Static_assert(COUNT_OF(controls) <= COUNT_OF(process->kernel.control), "each has a place");
+    for (size_t i = 0; i < COUNT_OF(controls); i++) {
+        const struct control *control = &controls[i];
+        uint64_t *change = &process->kernel.control[i], value = control->initial + *change;
+        if (option == control->get)
+            return control->by_pointer ? call_put(process, argument, &value, sizeof(int32_t))
+                                       : (int64_t)value;
+        if (option == control->set && argument <= control->max) {
+            *change = argument - control->initial;
+            return 0;
+        }
+    }
+    return -EINVAL;
+}
+
+static int64_t set_name(struct process *process, addr_t from)
+{
+    char name[THREAD_NAME_SIZE] = {0};
+    int64_t length = memory_read_string(process->memory, from, name, sizeof name);
+    if (length == -EFAULT)
+        return length;
+    if (length == -ENAMETOOLONG)
+        memory_read(process->memory, from, name, sizeof name - 1);
+    memcpy(process->thread->name, name, sizeof name);
+    return 0;
+}
+
+HANDLER(sys_prctl)
+{
+    switch ((int)arg[0]) {
+    case PR_SET_NAME:
+        return set_name(process, arg[1]);
+    case PR_GET_NAME:
+        return call_put(process, arg[1], process->thread->name, THREAD_NAME_SIZE);
+    case NAME_MAPPING:
+        return 0;
+    default:
+        return use_control(process, (int)arg[0], arg[1]);
+    }
+}
+
+HANDLER(sys_personality)
+{
+    uint32_t old = process->kernel.personality;
+    if ((uint32_t)arg[0] != UINT32_MAX)
+        process->kernel.personality = (uint32_t)arg[0];
+    return old;
+}
+
+syscall_table identity_calls = {
+    [SYSCALL_getcpu] = sys_getcpu,
+    [SYSCALL_getegid] = sys_getuid,
+    [SYSCALL_geteuid] = sys_getuid,
+    [SYSCALL_getgid] = sys_getuid,
+    [SYSCALL_getgroups] = sys_getgroups,
+    [SYSCALL_getpgid] = sys_getpgid,
+    [SYSCALL_getpid] = sys_getpid,
+    [SYSCALL_getppid] = sys_getppid,
+    [SYSCALL_getpriority] = sys_getpriority,
+    [SYSCALL_getresgid] = sys_getresuid,
+    [SYSCALL_getresuid] = sys_getresuid,
+    [SYSCALL_getsid] = sys_getpgid,
+    [SYSCALL_getuid] = sys_getuid,
+    [SYSCALL_personality] = sys_personality,
+    [SYSCALL_prctl] = sys_prctl,
+    [SYSCALL_sched_get_priority_max] = sys_sched_get_priority_max,
+    [SYSCALL_sched_get_priority_min] = sys_sched_get_priority_min,
+    [SYSCALL_sched_getaffinity] = sys_sched_getaffinity,
+    [SYSCALL_sched_getparam] = sys_sched_getparam,
+    [SYSCALL_sched_getscheduler] = sys_sched_getscheduler,
+    [SYSCALL_sched_rr_get_interval] = sys_sched_rr_get_interval,
+    [SYSCALL_sched_setaffinity] = sys_sched_setaffinity,
+    [SYSCALL_sched_setparam] = sys_sched_setparam,
+    [SYSCALL_sched_setscheduler] = sys_sched_setscheduler,
+    [SYSCALL_setfsgid] = sys_getuid,
+    [SYSCALL_setfsuid] = sys_getuid,
+    [SYSCALL_setgid] = sys_setuid,
+    [SYSCALL_setpgid] = sys_setpgid,
+    [SYSCALL_setpriority] = sys_setpriority,
+    [SYSCALL_setregid] = sys_setreuid,
+    [SYSCALL_setresgid] = sys_setresuid,
+    [SYSCALL_setresuid] = sys_setresuid,
+    [SYSCALL_setreuid] = sys_setreuid,
+    [SYSCALL_setuid] = sys_setuid,
+};

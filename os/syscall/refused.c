@@ -1,0 +1,84 @@
+/* Calls that always fail: a guest has no network, no other process and no privilege. */
+#include "os/syscall/syscall.h"
+
+enum {
+    FAMILY_LOCAL = 1
+};
+
+HANDLER(no_network)
+{
+    /* The C library tries a local socket by itself, to look up users, and manages without. */
+    if ((int)arg[0] != FAMILY_LOCAL)
+        warn(process_warnings(process),
+             "the program asked for a socket, and got EACCES; it has no network");
+    return -EACCES;
+}
+
+HANDLER(no_socket)
+{
+    return -ENOTSOCK;
+}
+
+HANDLER(no_exec)
+{
+    warn(process_warnings(process), "the program tried to run another with exec, and got ENOSYS; "
+                                    "simulate that program directly");
+    return -ENOSYS;
+}
+
+HANDLER(no_child)
+{
+    return -ECHILD;
+}
+
+HANDLER(no_privilege)
+{
+    return -EPERM;
+}
+
+syscall_table refused_calls = {
+    [SYSCALL_socket] = no_network,
+    [SYSCALL_socketpair] = no_network,
+
+    [SYSCALL_accept] = no_socket,
+    [SYSCALL_accept4] = no_socket,
+    [SYSCALL_bind] = no_socket,
+    [SYSCALL_connect] = no_socket,
+    [SYSCALL_getpeername] = no_socket,
+    [SYSCALL_getsockname] = no_socket,
+    [SYSCALL_getsockopt] = no_socket,
+    [SYSCALL_listen] = no_socket,
+    [SYSCALL_recvfrom] = no_socket,
+    [SYSCALL_recvmmsg] = no_socket,
+    [SYSCALL_recvmsg] = no_socket,
+    [SYSCALL_sendmmsg] = no_socket,
+    [SYSCALL_sendmsg] = no_socket,
+    [SYSCALL_sendto] = no_socket,
+    [SYSCALL_setsockopt] = no_socket,
+    [SYSCALL_shutdown] = no_socket,
+
+    [SYSCALL_execve] = no_exec,
+    [SYSCALL_execveat] = no_exec,
+    [SYSCALL_wait4] = no_child,
+    [SYSCALL_waitid] = no_child,
+
+    [SYSCALL_acct] = no_privilege,
+    [SYSCALL_chroot] = no_privilege,
+    [SYSCALL_clock_settime] = no_privilege,
+    [SYSCALL_delete_module] = no_privilege,
+    [SYSCALL_finit_module] = no_privilege,
+    [SYSCALL_init_module] = no_privilege,
+    [SYSCALL_mount] = no_privilege,
+    [SYSCALL_pivot_root] = no_privilege,
+    [SYSCALL_ptrace] = no_privilege,
+    [SYSCALL_reboot] = no_privilege,
+    [SYSCALL_setdomainname] = no_privilege,
+    [SYSCALL_setgroups] = no_privilege,
+    [SYSCALL_sethostname] = no_privilege,
+    [SYSCALL_setsid] = no_privilege,
+    [SYSCALL_settimeofday] = no_privilege,
+    [SYSCALL_swapoff] = no_privilege,
+    [SYSCALL_swapon] = no_privilege,
+    [SYSCALL_syslog] = no_privilege,
+    [SYSCALL_umount2] = no_privilege,
+};

@@ -1,0 +1,148 @@
+#include "os/termination.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "isa/insn.h"
+#include "os/signal/signals.h"
+#include "os/syscall/syscall.h"
+#include "os/trap.h"
+#include "util/alloc.h"
+
+enum {
+    KILLED = 128,          /* plus the signal, as a shell reports it */
+    NEAR_SP = 64 << 10,    /* an access this close to the stack pointer was meant for the stack */
+    THREADS_REPORTED = 64, /* in a deadlock */
+};
+
+static const char *const signal_name[FIRST_REALTIME_SIGNAL] = {
+    "",     "HUP",  "INT",  "QUIT", "ILL",    "TRAP",   "ABRT",  "BUS",  "FPE",  "KILL", "USR1",
+    "SEGV", "USR2", "PIPE", "ALRM", "TERM",   "STKFLT", "CHLD",  "CONT", "STOP", "TSTP", "TTIN",
+    "TTOU", "URG",  "XCPU", "XFSZ", "VTALRM", "PROF",   "WINCH", "IO",   "PWR",  "SYS",
+};
+
+/* Each of these returns text for the caller to free. */
+
+static char *describe_place(const struct process *process, const struct hart *hart)
+{
+    const char *function = process_function(process, hart->pc);
+    if (function)
+        return xprintf("pc 0x%" PRIx64 " in %s", hart->pc, function);
+    const char *caller = process_function(process, hart->reg[REG_RA] - 1);
+    if (caller)
+        return xprintf("pc 0x%" PRIx64 " (return address in %s)", hart->pc, caller);
+    return xprintf("pc 0x%" PRIx64, hart->pc);
+}
+
+static char *describe_access(const struct process *process, const struct thread *thread,
+                             addr_t address)
+{
+    const struct image *image = &process->kernel.image;
+    const struct region *region = memory_region(process->memory, address);
+    addr_t sp = thread->hart.reg[REG_SP];
+    bool below_main_stack = sp >= image->map_top && sp < image->stack_bottom + NEAR_SP &&
+                            address >= sp - NEAR_SP && address < image->stack_bottom;
+    bool near_sp = address - sp + NEAR_SP < (addr_t)2 * NEAR_SP;
+    if (below_main_stack)
+        return xprintf(": address 0x%" PRIx64 " is beyond the stack's %" PRIu64
+                       " KiB; raise the limit with -guest:stack",
+                       address, (image->stack_top - image->stack_bottom) >> 10);
+    if (thread->id != GUEST_PID && near_sp && !(region && region->permissions))
+        return xprintf(": address 0x%" PRIx64 " is beyond the thread's stack; -guest:stack sets "
+                       "its default size",
+                       address);
+    const char *problem =
+        !region                ? "not mapped"
+        : !region->permissions ? "not accessible"
+        : address - thread->hart.pc < sizeof(uint32_t) && !(region->permissions & PAGE_EXECUTE)
+            ? "not executable"
+            : "not writable";
+    return xprintf(": address 0x%" PRIx64 " is %s", address, problem);
+}
+
+static char *describe_instruction(const struct process *process, addr_t pc)
+{
+    uint32_t word = trap_word(process->memory, pc);
+    const char *extension = insn_extension(word);
+    if (!extension)
+        return xprintf(": 0x%08" PRIx32 " is not a legal instruction", word);
+    if (strcmp(extension, "privileged") == 0)
+        return xprintf(": instruction 0x%08" PRIx32 " is privileged, and only user programs are "
+                       "simulated; build for Linux, with riscv64-linux-gnu-gcc",
+                       word);
+    return xprintf(": instruction 0x%08" PRIx32 " is from the %s extension, which is not "
+                   "simulated; compile with -march=rv64gc",
+                   word, extension);
+}
+
+static char *describe_cause(const struct process *process, const struct thread *thread,
+                            const struct guest_siginfo *info)
+{
+    bool fault = info->code > 0;
+    if (fault && info->number == SIGSEGV)
+        return describe_access(process, thread, info->address);
+    if (fault && info->number == SIGILL)
+        return describe_instruction(process, info->address);
+    if (fault && info->number == SIGBUS)
+        return xprintf(": atomic access to misaligned address 0x%" PRIx64, info->address);
+    if (fault && info->number == SIGTRAP)
+        return xstrdup(": it ran an ebreak, as __builtin_trap() does");
+    return xstrdup("");
+}
+
+void obituary_exit(struct process *process, int status)
+{
+    const struct image *image = &process->kernel.image;
+    addr_t pc = process->hart->pc;
+    if (status != 0 && pc >= image->interpreter_start && pc < image->interpreter_end)
+        warn(process_warnings(process),
+             "the dynamic loader gave up; name the folder of the program's RISC-V libraries with "
+             "-sysroot or -env LD_LIBRARY_PATH=DIR, or link with -static");
+    process->state = PROCESS_EXITED;
+    process->exit_status = status;
+}
+
+static void end(struct process *process, int number)
+{
+    process->state = PROCESS_KILLED;
+    process->exit_status = KILLED + number;
+}
+
+char *obituary_signal_name(int number)
+{
+    return number > 0 && number < FIRST_REALTIME_SIGNAL ? xprintf("SIG%s", signal_name[number])
+                                                        : xprintf("signal %d", number);
+}
+
+void obituary_signal(struct process *process, const struct thread *thread,
+                     const struct guest_siginfo *info)
+{
+    char *name = obituary_signal_name(info->number);
+    char *place = describe_place(process, &thread->hart);
+    char *cause = describe_cause(process, thread, info);
+    warn(process_warnings(process), "the program was killed by %s at %s%s", name, place, cause);
+    free(name);
+    free(place);
+    free(cause);
+    end(process, info->number);
+}
+
+void obituary_deadlock(struct process *process)
+{
+    struct warnings *warnings = process_warnings(process);
+    warn(warnings, "deadlock: every thread waits, and nothing is left to wake one");
+    for (size_t i = 0; i < min_u64(process->thread_count, THREADS_REPORTED); i++) {
+        const struct thread *thread = process->threads[i];
+        char *place = describe_place(process, &thread->hart);
+        if (thread->state == THREAD_READY)
+            warn(warnings, "thread %d spins at %s", thread->id, place);
+        else
+            warn(warnings, "thread %d waits in %s at %s", thread->id,
+                 syscall_name(thread->call.number), place);
+        free(place);
+    }
+    if (process->thread_count > THREADS_REPORTED)
+        warn(warnings, "%zu more threads wait", process->thread_count - THREADS_REPORTED);
+    end(process, SIGKILL);
+}

@@ -1,0 +1,374 @@
+#include "power/energy.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "core/core.h"
+#include "power/parts.h"
+#include "util/alloc.h"
+#include "util/error.h"
+
+/* Wattch's styles of clock gating. */
+enum style {
+    STYLE_UNGATED,
+    STYLE_CC1, /* a part that is used at all draws its peak, and otherwise nothing */
+    STYLE_CC2, /* it draws for the ports that are used */
+    STYLE_CC3, /* the same, but an idle part draws a share of its peak */
+    STYLE_COUNT,
+};
+
+static const struct option OPTIONS[] = {
+    {.name = "power", .kind = OPTION_FLAG, .help = "add statistics of energy and power"},
+    {.name = "power:frequency",
+     .kind = OPTION_REAL,
+     .initial = "1",
+     .help = "the clock, in GHz; it turns cycles into seconds, and changes no latency",
+     .min = 0.001,
+     .max = 100},
+    {.name = "power:voltage",
+     .kind = OPTION_REAL,
+     .initial = "1",
+     .help = "the supply, in volts",
+     .min = 0.1,
+     .max = 5},
+    {.name = "power:idle",
+     .kind = OPTION_PERCENT,
+     .initial = "10",
+     .help = "the share of its peak that an idle structure draws under cc3, in percent",
+     .max = 100},
+    {0},
+};
+
+#define ONLY(name) (1u << STRUCTURE_##name)
+#define EVERYTHING ((1u << STRUCTURE_COUNT) - 1)
+
+struct heading {
+    const char *name, *title;
+    unsigned structures;
+};
+
+/* Between them these have every structure once. */
+static const struct heading UNITS[] = {
+    {"rename", "renaming", ONLY(RENAME)},
+    {"bpred", "branch prediction", ONLY(BPRED)},
+    {"window", "the window", ONLY(WINDOW)},
+    {"lsq", "the load/store queue", ONLY(LSQ)},
+    {"regfile", "the register files", ONLY(REGFILE)},
+    {"icache", "the first code cache, its TLB and the fetch queue", ONLY(ICACHE)},
+    {"dcache", "the first data cache and its TLB", ONLY(DCACHE)},
+    {"dcache2", "all beyond the first caches", ONLY(DCACHE2)},
+    {"alu", "the functional units", ONLY(IALU) | ONLY(FALU)},
+    {"resultbus", "the result buses", ONLY(RESULTBUS)},
+    {"clock", "the clock and the latches", ONLY(CLOCK)},
+};
+
+static const struct heading FLOATING = {"falu", "the floating-point units alone", ONLY(FALU)};
+
+static const struct heading STAGES[] = {
+    {"fetch", "the fetch stage", ONLY(ICACHE) | ONLY(BPRED)},
+    {"dispatch", "the dispatch stage", ONLY(RENAME)},
+    {"issue", "the issue stage",
+     ONLY(WINDOW) | ONLY(LSQ) | ONLY(DCACHE) | ONLY(DCACHE2) | ONLY(IALU) | ONLY(FALU) |
+         ONLY(RESULTBUS)},
+};
+
+struct ledger {
+    struct stats *stats;
+    const struct energy_chip *chip;
+    struct parts parts;
+    double hertz, idle_share;
+    double voltage; /* over the technology's own */
+};
+
+void energy_declare_options(struct options *options)
+{
+    options_declare(options, "Energy", OPTIONS);
+}
+
+/* Adding up. */
+
+static void add_term(const struct ledger *l, struct sum *sum, uint64_t *counter, double weight)
+{
+    if (weight != 0)
+        stats_merge_term(l->stats, sum, counter, weight);
+}
+
+static void add_idle_cycles(const struct ledger *l, struct sum *sum, const struct part *part,
+                            double energy)
+{
+    add_term(l, sum, part->cycles, energy);
+    if (part->busy)
+        add_term(l, sum, part->busy, -energy);
+    for (size_t i = 0; !part->busy && i < part->event_count; i++)
+        add_term(l, sum, part->event[i].counter, -energy);
+}
+
+static void add_switching(const struct ledger *l, struct sum *sum, const struct part *part,
+                          enum style style, double scale)
+{
+    if (part->has_ports && style <= STYLE_CC1)
+        add_term(l, sum, part->busy, scale * part->peak);
+    else
+        for (size_t i = 0; i < part->event_count; i++)
+            add_term(l, sum, part->event[i].counter, scale * part->event[i].energy);
+    double idle = style == STYLE_UNGATED ? 1 : style == STYLE_CC3 ? l->idle_share : 0;
+    add_idle_cycles(l, sum, part, scale * idle * part->peak);
+}
+
+static bool is_driven_by(const struct part *part, const struct part *clock)
+{
+    return part != clock && part->core == clock->core && part->structure != STRUCTURE_DCACHE2 &&
+           part->peak > 0;
+}
+
+/* The clock is gated with what it drives: it draws the same share of its peak as they of theirs. */
+static void add_clock(const struct ledger *l, struct sum *sum, const struct part *clock,
+                      enum style style, double scale)
+{
+    if (style == STYLE_UNGATED) {
+        add_term(l, sum, clock->cycles, scale * clock->peak);
+        return;
+    }
+    const struct part *end = l->parts.part + l->parts.count;
+    double driven = 0;
+    for (const struct part *part = l->parts.part; part < end; part++)
+        driven += is_driven_by(part, clock) ? part->peak : 0;
+    for (const struct part *part = l->parts.part; part < end; part++)
+        if (is_driven_by(part, clock))
+            add_switching(l, sum, part, style, scale * clock->peak / driven);
+}
+
+static void add_leakage(const struct ledger *l, struct sum *sum, const struct part *part,
+                        double scale)
+{
+    add_term(l, sum, l->chip->elapsed, scale * l->voltage * part->leakage / l->hertz);
+}
+
+/* Adds `scale` times the part's joules. */
+static void add_energy(const struct ledger *l, struct sum *sum, const struct part *part,
+                       enum style style, double scale)
+{
+    (part->structure == STRUCTURE_CLOCK ? add_clock : add_switching)(
+        l, sum, part, style, scale * l->voltage * l->voltage);
+    add_leakage(l, sum, part, scale);
+}
+
+static struct statistic *add_line(const struct ledger *l, const char *name, const char *description,
+                                  enum stat_format format)
+{
+    return stats_formula(l->stats, name, description, format, NULL, NULL);
+}
+
+static struct statistic *add_total(const struct ledger *l, const char *name,
+                                   const char *description, unsigned structures, enum style style,
+                                   bool in_joules)
+{
+    struct statistic *s =
+        add_line(l, name, description, in_joules ? FORMAT_SCIENTIFIC : FORMAT_REAL);
+    for (const struct part *p = l->parts.part; p < l->parts.part + l->parts.count; p++)
+        if (structures >> p->structure & 1)
+            add_energy(l, &s->numerator, p, style, in_joules ? 1 : l->hertz);
+    return s;
+}
+
+static void per_cycle(const struct ledger *l, struct statistic *s)
+{
+    add_term(l, &s->denominator, l->chip->elapsed, 1);
+}
+
+static void per_instruction(const struct ledger *l, struct statistic *s, bool wrong_paths)
+{
+    for (unsigned core = 0; core < l->chip->cores; core++) {
+        struct mix *path = l->chip->machine[core]->core->counters.path;
+        add_term(l, &s->denominator, &path[0].insns, 1);
+        add_term(l, &s->denominator, &path[1].insns, wrong_paths);
+    }
+}
+
+/* Wattch's lines. Its totals are watts summed over the cycles. */
+
+static const char *const SUFFIX[STYLE_COUNT] = {"", "_cc1", "_cc2", "_cc3"};
+static const char *const GATING[STYLE_COUNT] = {"no gating", "all-or-nothing gating",
+                                                "gating by port", "gating by port, idle cost"};
+
+static struct statistic *add_power(const struct ledger *l, const char *stem, const char *meaning,
+                                   struct heading heading, enum style style)
+{
+    char name[64], description[160];
+    snprintf(name, sizeof name, "%s%s", stem, SUFFIX[style]);
+    snprintf(description, sizeof description, "%s: %s (%s)", heading.title, meaning, GATING[style]);
+    return add_total(l, name, description, heading.structures, style, false);
+}
+
+static void register_heading(const struct ledger *l, struct heading heading, const char *infix,
+                             enum style style)
+{
+    char stem[48];
+    snprintf(stem, sizeof stem, "%s%s_power", heading.name, infix);
+    add_power(l, stem, "watts, summed over the cycles", heading, style);
+    snprintf(stem, sizeof stem, "avg_%s_power", heading.name);
+    per_cycle(l, add_power(l, stem, "mean watts", heading, style));
+}
+
+static void register_style(const struct ledger *l, enum style style)
+{
+    for (size_t i = 0; i < COUNT_OF(UNITS); i++)
+        register_heading(l, UNITS[i], "", style);
+    if (style == STYLE_UNGATED)
+        register_heading(l, FLOATING, "", style);
+    for (size_t i = 0; i < COUNT_OF(STAGES); i++)
+        register_heading(l, STAGES[i], "_stage", style);
+
+    struct heading all = {.title = "everything", .structures = EVERYTHING};
+    add_power(l, style == STYLE_UNGATED ? "total_power" : "total_power_cycle",
+              "watts, summed over the cycles", all, style);
+    per_cycle(l, add_power(l, "avg_total_power_cycle", "mean watts", all, style));
+    per_instruction(l,
+                    add_power(l, "avg_total_power_insn",
+                              "watt-cycles for each instruction dispatched", all, style),
+                    true);
+}
+
+static struct statistic *add_accesses(const struct ledger *l, const char *prefix,
+                                      const char *meaning, struct heading unit)
+{
+    char name[48], description[128];
+    snprintf(name, sizeof name, "%s_%s_access", prefix, unit.name);
+    snprintf(description, sizeof description, "%s: %s", unit.title, meaning);
+    struct statistic *s = add_line(l, name, description, FORMAT_COUNT);
+    for (const struct part *p = l->parts.part; p < l->parts.part + l->parts.count; p++)
+        for (size_t i = 0; unit.structures >> p->structure & 1 && i < p->event_count; i++)
+            add_term(l, &s->numerator, p->event[i].counter, p->event[i].is_access);
+    return s;
+}
+
+static void register_accesses(const struct ledger *l)
+{
+    for (const struct heading *unit = UNITS; unit->structures != ONLY(CLOCK); unit++) {
+        add_accesses(l, "total", "times used", *unit);
+        struct statistic *rate = add_accesses(l, "avg", "uses a cycle", *unit);
+        rate->format = FORMAT_REAL;
+        per_cycle(l, rate);
+    }
+}
+
+/* Our own lines, in joules, seconds and watts, all under cc3. */
+
+static struct statistic *add_joules(const struct ledger *l, const char *name,
+                                    const char *description, unsigned structures)
+{
+    return add_total(l, name, description, structures, STYLE_CC3, true);
+}
+
+static void register_totals(const struct ledger *l)
+{
+    add_joules(l, "energy", "joules, leakage included (gating by port, idle cost)", EVERYTHING);
+    per_instruction(l, add_joules(l, "energy.per_insn", "joules an instruction", EVERYTHING),
+                    false);
+    add_term(l,
+             &add_line(l, "energy.seconds", "the time that it is spent in", FORMAT_SCIENTIFIC)
+                  ->numerator,
+             l->chip->elapsed, 1 / l->hertz);
+    add_term(
+        l,
+        &add_joules(l, "energy.delay_product", "energy-delay product, in joule-seconds", EVERYTHING)
+             ->factor,
+        l->chip->elapsed, 1 / l->hertz);
+
+    struct statistic *leakage =
+        add_line(l, "energy.leakage", "joules of the total that leaked", FORMAT_SCIENTIFIC);
+    double peak = 0;
+    for (const struct part *p = l->parts.part; p < l->parts.part + l->parts.count; p++) {
+        add_leakage(l, &leakage->numerator, p, 1);
+        peak += l->voltage * (l->voltage * p->peak * l->hertz + p->leakage);
+    }
+    stats_constant(l->stats, "energy.peak_watts", "the power with every port in use", FORMAT_REAL,
+                   peak);
+}
+
+static void register_structures(const struct ledger *l)
+{
+    for (size_t i = 0; i < COUNT_OF(UNITS); i++) {
+        char name[48], description[96];
+        snprintf(name, sizeof name, "energy.%s", UNITS[i].name);
+        snprintf(description, sizeof description, "joules of %s", UNITS[i].title);
+        add_joules(l, name, description, UNITS[i].structures);
+    }
+}
+
+/* The cores are alike, so the first speaks for all. */
+static void register_prices(const struct ledger *l)
+{
+    double switching = l->voltage * l->voltage;
+    for (const struct part *p = l->parts.part; p < l->parts.part + l->parts.count; p++) {
+        if (!p->table || p->core > 0)
+            continue;
+        stats_prefix(l->stats, p->table->name);
+        stats_constant(l->stats, "read_joules", "the price of a read", FORMAT_SCIENTIFIC,
+                       switching * p->cost.read);
+        stats_constant(l->stats, "write_joules", "the price of a write", FORMAT_SCIENTIFIC,
+                       switching * p->cost.write);
+        stats_constant(l->stats, "leakage_watts", "what the table leaks", FORMAT_SCIENTIFIC,
+                       l->voltage * p->cost.leakage);
+    }
+    stats_prefix(l->stats, NULL);
+}
+
+static void register_cores(const struct ledger *l)
+{
+    for (int core = 0; core < (int)l->chip->cores; core++) {
+        char name[32];
+        snprintf(name, sizeof name, "core%d.energy", core);
+        struct statistic *s =
+            add_line(l, name, "joules of this core and its own caches", FORMAT_SCIENTIFIC);
+        for (const struct part *p = l->parts.part; p < l->parts.part + l->parts.count; p++)
+            if (p->core == core)
+                add_energy(l, &s->numerator, p, STYLE_CC3, 1);
+    }
+}
+
+static void register_all(struct stats *stats, const struct options *options,
+                         const struct energy_chip *chip, bool by_core)
+{
+    struct ledger l = {.stats = stats,
+                       .chip = chip,
+                       .hertz = 1e9 * option_real(options, "power:frequency"),
+                       .idle_share = option_real(options, "power:idle") / 100,
+                       .voltage = option_real(options, "power:voltage") / TECHNOLOGY.volts};
+    for (unsigned core = 0; core < chip->cores; core++)
+        parts_add_core(&l.parts, chip->machine[core], (int)core);
+    parts_add_shared(&l.parts, chip);
+
+    size_t first = stats->count;
+    for (enum style style = 0; style < STYLE_COUNT; style++)
+        register_style(&l, style);
+    register_accesses(&l);
+    register_totals(&l);
+    register_structures(&l);
+    if (by_core)
+        register_cores(&l);
+    register_prices(&l);
+    for (size_t i = first; i < stats->count; i++)
+        stats->entry[i].is_energy = true;
+    free(l.parts.part);
+}
+
+void energy_attach(struct machine *machine, const struct options *options)
+{
+    if (!option_flag(options, "power")) {
+        for (const struct option *option = OPTIONS + 1; option->name; option++)
+            if (option_changed(options, option->name))
+                fatal("-%s is for the energy model, which is off; add -power", option->name);
+        return;
+    }
+    machine->core->activity = srams_allocate(machine->srams, 1, sizeof(struct activity));
+    struct energy_chip alone = {.machine = &machine, .cores = 1, .elapsed = &machine->core->now};
+    register_all(machine->stats, options, &alone, false);
+}
+
+void energy_register_chip(struct stats *stats, const struct options *options,
+                          const struct energy_chip *chip)
+{
+    if (option_flag(options, "power"))
+        register_all(stats, options, chip, true);
+}

@@ -1,0 +1,50 @@
+/* What each instruction of a program cost: a table by address, and its compact form for notes. */
+#ifndef PROBE_COSTS_H
+#define PROBE_COSTS_H
+
+#include "core/cause.h"
+#include "sim/sim.h"
+
+/* The columns. Those below CAUSE_COUNT are cycles, by cause; the rest count committed instructions,
+ * all of them or those that met with some event. */
+enum {
+    COST_INSTRUCTIONS = CAUSE_COUNT,
+    COST_IL1_MISSES,
+    COST_ITLB_MISSES,
+    COST_DL1_MISSES,
+    COST_DL2_MISSES,
+    COST_DTLB_MISSES,
+    COST_MISPREDICTIONS,
+    COST_COLUMNS,
+    COST_FIRST_EVENT = COST_IL1_MISSES,
+};
+
+struct cost {
+    addr_t pc;
+    double amount[COST_COLUMNS];
+};
+
+/* Zero is the empty table. */
+struct costs {
+    struct cost *row; /* in order of first use */
+    size_t count, latest;
+    uint32_t *slot; /* a hash table of row numbers plus one */
+    size_t slots;
+    uint64_t observed; /* the instructions that the table was estimated from */
+    uint8_t *bytes;    /* of the latest notes */
+};
+
+/* The row is valid until another is asked for. */
+struct cost *costs_at(struct costs *costs, addr_t pc);
+void costs_clear(struct costs *costs);
+void costs_free(struct costs *costs);
+
+/* The notes are valid until the next call. */
+struct notes costs_to_notes(struct costs *costs);
+void costs_add_notes(struct costs *costs, struct notes notes, double weight);
+
+/* "dl1_misses", "front_end". */
+const char *cost_name(unsigned column);
+double cost_cycles(const struct cost *cost);
+
+#endif

@@ -1,0 +1,232 @@
+/* The pipeline diagram of the textbooks. */
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "probe/pipeview/pipeviews.h"
+#include "util/alloc.h"
+
+enum {
+    ROWS_MAX = 5000,
+    PAGE_ROWS = 300, /* kept for the report's page */
+    COLUMNS = 30,    /* in a panel; one row alone may need more, but no more than twice as many */
+    QUIET_MAX = 3,   /* more cycles than this in which nothing moves become one column */
+    CELL = 4,
+    LABEL = 45,
+    STEPS = STEP_SQUASH + 1,
+};
+
+struct diagram {
+    struct canvas canvas;
+    struct passage *row; /* by serial */
+    size_t rows;
+    bool overflowed;
+};
+
+/* Some rows, and the cycles that they are drawn over. */
+struct panel {
+    cycle_t event[2 * COLUMNS + STEPS]; /* in which one of the rows moves, in order */
+    size_t events;
+    cycle_t column[(2 * COLUMNS + STEPS) * (QUIET_MAX + 1)];
+    bool elided[(2 * COLUMNS + STEPS) * (QUIET_MAX + 1)];
+    size_t columns;
+};
+
+static void keep(void *self, struct passage *p, enum step step)
+{
+    struct diagram *d = self;
+    if (p->serial >= (d->canvas.stream ? ROWS_MAX : PAGE_ROWS))
+        d->overflowed = true;
+    else if (step == STEP_FETCH)
+        *APPEND(d->row, d->rows) = *p;
+    else
+        d->row[p->serial] = *p;
+}
+
+static cycle_t last_cycle(const struct passage *p)
+{
+    cycle_t last = 0;
+    for (enum step step = 0; step <= STEP_SQUASH; step++)
+        if (p->at[step] != NOT_REACHED)
+            last = max_u64(last, p->at[step]);
+    return last;
+}
+
+/* Layout */
+
+static void add_event(struct panel *panel, cycle_t cycle)
+{
+    size_t i = 0;
+    while (i < panel->events && panel->event[i] < cycle)
+        i++;
+    if (i < panel->events && panel->event[i] == cycle)
+        return;
+    memmove(&panel->event[i + 1], &panel->event[i], (panel->events++ - i) * sizeof cycle);
+    panel->event[i] = cycle;
+}
+
+static void add_column(struct panel *panel, cycle_t cycle, bool elided)
+{
+    panel->elided[panel->columns] = elided;
+    panel->column[panel->columns++] = cycle;
+}
+
+static void add_row(struct panel *panel, const struct passage *p)
+{
+    for (enum step step = 0; step <= STEP_SQUASH; step++)
+        if (p->at[step] != NOT_REACHED)
+            add_event(panel, p->at[step]);
+    panel->columns = 0;
+    for (size_t i = 0; i < panel->events; i++) {
+        cycle_t quiet = i > 0 ? panel->event[i - 1] + 1 : panel->event[i];
+        if (panel->event[i] - quiet > QUIET_MAX)
+            add_column(panel, quiet, true);
+        else
+            for (; quiet < panel->event[i]; quiet++)
+                add_column(panel, quiet, false);
+        add_column(panel, panel->event[i], false);
+    }
+}
+
+/* Takes rows from `first` for as long as they fit, and returns the next. */
+static size_t fill(struct panel *panel, const struct diagram *d, size_t first)
+{
+    size_t next = first;
+    for (*panel = (struct panel){0}; next < d->rows; next++) {
+        struct panel wider = *panel;
+        add_row(&wider, &d->row[next]);
+        if (next > first && wider.columns > max_u64(COLUMNS, panel->columns))
+            break;
+        *panel = wider;
+    }
+    return next;
+}
+
+/* Drawing */
+
+static bool is_working(const struct passage *p, enum step from, enum step to, cycle_t cycle)
+{
+    return p->at[from] < cycle && cycle < p->at[to];
+}
+
+static const char *cell_text(const struct passage *p, cycle_t cycle, bool five_stage)
+{
+    if (cycle < p->at[STEP_FETCH] || cycle > last_cycle(p))
+        return "";
+    if (cycle == p->at[STEP_SQUASH])
+        return "xx";
+    for (enum step step = STEP_SQUASH; step-- > 0;)
+        if (p->at[step] == cycle && stage_name(p, step, five_stage))
+            return stage_name(p, step, five_stage);
+    bool working = is_working(p, STEP_ISSUE, STEP_WRITEBACK, cycle) ||
+                   is_working(p, STEP_ACCESS, STEP_ACCESSED, cycle);
+    return working && !five_stage ? "==" : "..";
+}
+
+static void draw_heading(FILE *out, const struct panel *panel)
+{
+    const cycle_t shown = 1000; /* a column has room for three digits */
+    char title[LABEL];
+    snprintf(title, sizeof title, "from cycle %" PRIu64, panel->column[0]);
+    fprintf(out, "\n%-*s", LABEL, title);
+    for (size_t i = 0; i < panel->columns; i++) {
+        int width = i + 1 < panel->columns ? CELL : 0;
+        if (panel->elided[i])
+            fprintf(out, "%-*s", width, "~");
+        else
+            fprintf(out, "%-*" PRIu64, width, panel->column[i] % shown);
+    }
+    fputc('\n', out);
+}
+
+static void draw_row(const struct diagram *d, const struct panel *panel, const struct passage *p)
+{
+    FILE *out = d->canvas.stream;
+    char label[LABEL], notes[NOTES_MAX];
+    snprintf(label, sizeof label, "%06" PRIx64 " %.27s", p->pc, p->text);
+    fprintf(out, "%-*s", LABEL, label);
+    cycle_t last = last_cycle(p);
+    for (size_t i = 0; i < panel->columns && panel->column[i] <= last; i++)
+        fprintf(out, "%-*s", panel->column[i] < last ? CELL : 0,
+                cell_text(p, panel->column[i], d->canvas.five_stage));
+    passage_notes(p, notes);
+    if (*notes)
+        fprintf(out, "  (%s)", notes);
+    fputc('\n', out);
+}
+
+static void draw(const struct diagram *d)
+{
+    FILE *out = d->canvas.stream;
+    fputs(d->canvas.five_stage
+              ? "IF fetch, ID decode, EX execute, MEM memory, WB write back; .. held where it is\n"
+              : "IF fetch, DA dispatch, EX issue, MEM access, WB result, CT commit; == working, .. "
+                "waiting\n",
+          out);
+    fputs("xx squashed; ~ cycles left out, in which none of these instructions moves\n", out);
+    for (size_t first = 0, next; first < d->rows; first = next) {
+        struct panel panel;
+        next = fill(&panel, d, first);
+        draw_heading(out, &panel);
+        for (size_t i = first; i < next; i++)
+            draw_row(d, &panel, &d->row[i]);
+    }
+    if (d->overflowed)
+        note(d->canvas.warnings,
+             "-pipeview drew only the first %d instructions; use -kanata for more", ROWS_MAX);
+}
+
+/* The page */
+
+static json_t *row_json(const struct passage *p, const enum step *steps, size_t count)
+{
+    json_t *start = json_array();
+    for (size_t i = 0; i < count; i++) {
+        bool is_result = steps[i] == STEP_WRITEBACK && p->touches_memory;
+        cycle_t at = p->at[is_result ? STEP_ACCESSED : steps[i]];
+        json_array_append_new(start,
+                              at == NOT_REACHED ? json_null() : json_integer((json_int_t)at));
+    }
+    char notes[NOTES_MAX];
+    passage_notes(p, notes);
+    return json_pack("{sIsssosIsbss*}", "pc", (json_int_t)p->pc, "text", p->text, "start", start,
+                     "end", (json_int_t)last_cycle(p), "squashed",
+                     p->at[STEP_SQUASH] != NOT_REACHED, "notes", *notes ? notes : NULL);
+}
+
+static void add_to_page(const struct diagram *d)
+{
+    static const enum step in_order[] = {STEP_FETCH, STEP_DISPATCH, STEP_ISSUE, STEP_ACCESS,
+                                         STEP_COMMIT};
+    static const enum step out_of_order[] = {STEP_FETCH,  STEP_DISPATCH,  STEP_ISSUE,
+                                             STEP_ACCESS, STEP_WRITEBACK, STEP_COMMIT};
+    bool five_stage = d->canvas.five_stage;
+    json_t *stages = five_stage ? json_pack("[sssss]", "IF", "ID", "EX", "MEM", "WB")
+                                : json_pack("[ssssss]", "Fetch", "Dispatch", "Execute", "Memory",
+                                            "Writeback", "Commit");
+    json_t *rows = json_array();
+    for (size_t i = 0; i < d->rows; i++)
+        json_array_append_new(rows, row_json(&d->row[i], five_stage ? in_order : out_of_order,
+                                             json_array_size(stages)));
+    report_add_to_page(d->canvas.report, "pipeline",
+                       json_pack("{soso}", "stages", stages, "instructions", rows));
+}
+
+static void close_diagram(void *self, cycle_t cycles)
+{
+    struct diagram *d = self;
+    (void)cycles;
+    if (d->canvas.stream)
+        draw(d);
+    else if (d->rows > 0)
+        add_to_page(d);
+    free(d->row);
+    free(d);
+}
+
+struct view_of_pipeline diagram_view(struct canvas canvas)
+{
+    struct diagram *d = xcalloc(1, sizeof *d);
+    d->canvas = canvas;
+    return (struct view_of_pipeline){keep, close_diagram, d};
+}

@@ -1,0 +1,123 @@
+/* The pipeline trace that SimpleScalar's pipeview.pl reads. */
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "probe/pipeview/pipeviews.h"
+#include "util/alloc.h"
+
+enum event {
+    EVENT_CACHE_MISS = 0x1,
+    EVENT_TLB_MISS = 0x2,
+    EVENT_MISPREDICTED = 0x4,
+    EVENT_RESOLVED = 0x8,
+    EVENT_ADDRESS = 0x10,
+};
+
+/* Out of order, a load or store has a second ID for its access. */
+enum half {
+    WHOLE,
+    ACCESS
+};
+
+struct ptrace {
+    struct canvas canvas;
+    cycle_t next_cycle, last_cycle; /* of the @ lines; NOT_REACHED until the first is known */
+    uint64_t ids;
+};
+
+static void mark_cycles(struct ptrace *t, cycle_t now)
+{
+    if (t->next_cycle == NOT_REACHED)
+        t->next_cycle = now;
+    for (; t->next_cycle <= min_u64(now, t->last_cycle); t->next_cycle++)
+        fprintf(t->canvas.stream, "@ %" PRIu64 "\n", t->next_cycle);
+}
+
+static void announce(struct ptrace *t, struct passage *p, enum half half, const char *text)
+{
+    p->label[half] = ++t->ids;
+    fprintf(t->canvas.stream, "+ %" PRIu64 " 0x%08" PRIx64 " 0x00000000 %s\n", t->ids, p->pc, text);
+}
+
+static void enter(const struct ptrace *t, uint64_t id, const char *stage, unsigned events)
+{
+    fprintf(t->canvas.stream, "* %" PRIu64 " %s 0x%08x\n", id, stage, events);
+}
+
+static void dismiss(const struct ptrace *t, uint64_t id, const char *stage, unsigned events)
+{
+    if (id && stage)
+        enter(t, id, stage, events);
+    if (id)
+        fprintf(t->canvas.stream, "- %" PRIu64 "\n", id);
+}
+
+static unsigned misses(const struct passage *p, enum mark cache, enum mark tlb)
+{
+    return (p->marks & cache ? EVENT_CACHE_MISS : 0) | (p->marks & tlb ? EVENT_TLB_MISS : 0);
+}
+
+static void write_step(void *self, struct passage *p, enum step step)
+{
+    struct ptrace *t = self;
+    mark_cycles(t, p->at[step]);
+    if (p->at[step] > t->last_cycle)
+        return;
+    bool five_stage = t->canvas.five_stage, splits = p->touches_memory && !five_stage;
+    bool mispredicted = p->marks & MARK_MISPREDICTED;
+    unsigned data = misses(p, MARK_DL1_MISS, MARK_DTLB_MISS);
+    switch (step) {
+    case STEP_FETCH:
+        announce(t, p, WHOLE, p->text);
+        enter(t, p->label[WHOLE], "IF", misses(p, MARK_IL1_MISS, MARK_ITLB_MISS));
+        break;
+    case STEP_DISPATCH:
+        if (splits) {
+            announce(t, p, ACCESS, "[internal ld/st]");
+            enter(t, p->label[ACCESS], "DA", 0);
+        }
+        enter(t, p->label[WHOLE], "DA", mispredicted ? EVENT_MISPREDICTED : 0);
+        break;
+    case STEP_ISSUE:
+        enter(t, p->label[WHOLE], "EX", p->touches_memory ? EVENT_ADDRESS : 0);
+        break;
+    case STEP_WRITEBACK:
+        enter(t, p->label[WHOLE], "WB", mispredicted ? EVENT_RESOLVED : 0);
+        break;
+    case STEP_ACCESS:
+        if (five_stage)
+            enter(t, p->label[WHOLE], "WB", data | (mispredicted ? EVENT_RESOLVED : 0));
+        else
+            enter(t, p->label[ACCESS], "EX", data);
+        break;
+    case STEP_ACCESSED:
+        enter(t, p->label[ACCESS], "WB", 0);
+        break;
+    case STEP_COMMIT:
+    case STEP_SQUASH:
+        /* A load's misses were shown when it issued; a store, which took no time, meets its own
+         * now. */
+        data = p->at[STEP_ACCESSED] == p->at[STEP_ACCESS] ? data : 0;
+        dismiss(t, p->label[ACCESS], step == STEP_COMMIT ? "CT" : NULL, data);
+        dismiss(t, p->label[WHOLE], step == STEP_COMMIT ? "CT" : NULL, 0);
+        break;
+    }
+}
+
+static void close_ptrace(void *self, cycle_t cycles)
+{
+    struct ptrace *t = self;
+    if (t->canvas.range.end.kind == EDGE_CYCLE && t->next_cycle != NOT_REACHED && cycles > 0)
+        mark_cycles(t, cycles - 1);
+    free(t);
+}
+
+struct view_of_pipeline ptrace_view(struct canvas canvas)
+{
+    struct range_edge start = canvas.range.start, end = canvas.range.end;
+    struct ptrace *t = xcalloc(1, sizeof *t);
+    t->canvas = canvas;
+    t->next_cycle = start.kind == EDGE_CYCLE ? start.value : NOT_REACHED;
+    t->last_cycle = end.kind == EDGE_CYCLE ? end.value : NOT_REACHED;
+    return (struct view_of_pipeline){write_step, close_ptrace, t};
+}

@@ -1,0 +1,268 @@
+#include "probe/profile.h"
+
+#include <ctype.h>
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "report/json.h"
+#include "util/alloc.h"
+#include "util/number.h"
+#include "util/text.h"
+
+typedef int ordering(const void *left, const void *right);
+
+static int compare_text(const char *a, const char *b)
+{
+    return a == b ? 0 : strcmp(a ? a : "", b ? b : "");
+}
+
+static int by_address(const void *left, const void *right)
+{
+    const struct hot_spot *a = left, *b = right;
+    return (a->cost.pc > b->cost.pc) - (a->cost.pc < b->cost.pc);
+}
+
+static int by_function(const void *left, const void *right)
+{
+    const struct place *a = &((const struct hot_spot *)left)->place;
+    const struct place *b = &((const struct hot_spot *)right)->place;
+    int order = compare_text(a->object, b->object);
+    return order ? order : compare_text(a->symbol, b->symbol);
+}
+
+static int by_line(const void *left, const void *right)
+{
+    const struct place *a = &((const struct hot_spot *)left)->place;
+    const struct place *b = &((const struct hot_spot *)right)->place;
+    int order = compare_text(a->file, b->file);
+    return order ? order : (a->line > b->line) - (a->line < b->line);
+}
+
+static int dearest_first(const void *left, const void *right)
+{
+    double a = cost_cycles(&((const struct hot_spot *)left)->cost);
+    double b = cost_cycles(&((const struct hot_spot *)right)->cost);
+    return a != b ? (a < b) - (a > b) : by_address(left, right);
+}
+
+static void add_cost(struct cost *sum, const struct cost *cost)
+{
+    for (unsigned column = 0; column < COST_COLUMNS; column++)
+        sum->amount[column] += cost->amount[column];
+}
+
+/* Adds up the spots that compare equal, in place. */
+static void merge(struct hot_spots *spots, ordering *compare)
+{
+    if (spots->count == 0)
+        return;
+    qsort(spots->spot, spots->count, sizeof *spots->spot, compare);
+    struct hot_spot *last = spots->spot;
+    for (const struct hot_spot *next = last + 1; next < spots->spot + spots->count; next++) {
+        if (compare(last, next) == 0)
+            add_cost(&last->cost, &next->cost);
+        else
+            *++last = *next;
+    }
+    spots->count = (size_t)(last - spots->spot) + 1;
+}
+
+/* Neighbours mostly belong together, and adding them up first leaves little to sort. */
+static struct hot_spots group(struct hot_spots instructions, ordering *compare)
+{
+    struct hot_spots groups = {0};
+    for (size_t i = 0; i < instructions.count; i++) {
+        const struct hot_spot *spot = &instructions.spot[i];
+        if (compare == by_line && !spot->place.file)
+            continue;
+        if (groups.count > 0 && compare(&groups.spot[groups.count - 1], spot) == 0)
+            add_cost(&groups.spot[groups.count - 1].cost, &spot->cost);
+        else
+            *APPEND(groups.spot, groups.count) = *spot;
+    }
+    merge(&groups, compare);
+    if (groups.spot)
+        qsort(groups.spot, groups.count, sizeof *groups.spot, dearest_first);
+    return groups;
+}
+
+struct profile profile_gather(const struct estimator *e, struct symbols *symbols,
+                              struct warnings *warnings)
+{
+    struct costs costs = {0};
+    for (size_t i = 0; i < e->exact_note_count; i++)
+        costs_add_notes(&costs, e->exact_notes[i], 1);
+    for (size_t i = 0; i < e->unit_count; i++)
+        costs_add_notes(&costs, e->unit[i].notes, e->final_weight[i]);
+
+    struct hot_spots all = {xcalloc(costs.count + 1, sizeof *all.spot), costs.count};
+    for (size_t i = 0; i < all.count; i++)
+        all.spot[i].cost = costs.row[i];
+    qsort(all.spot, all.count, sizeof *all.spot, by_address);
+    struct profile profile = {.sources = sources_create(symbols, warnings),
+                              .instructions = all,
+                              .observed = costs.observed,
+                              .exact = e->unit_count == 0 && costs.observed == e->length};
+    for (struct hot_spot *spot = all.spot; spot < all.spot + all.count; spot++) {
+        /* Calibration can give a unit a negative weight. */
+        for (unsigned column = 0; column < COST_COLUMNS; column++)
+            spot->cost.amount[column] = fmax(spot->cost.amount[column], 0);
+        spot->place = sources_find(profile.sources, spot->cost.pc);
+        add_cost(&profile.total, &spot->cost);
+    }
+    profile.functions = group(all, by_function);
+    profile.lines = group(all, by_line);
+    costs_free(&costs);
+    return profile;
+}
+
+void profile_free(struct profile *profile)
+{
+    sources_destroy(profile->sources);
+    free(profile->instructions.spot);
+    free(profile->functions.spot);
+    free(profile->lines.spot);
+}
+
+static char *function_name(const struct profile *profile, const struct place *place)
+{
+    if (place->symbol)
+        return sources_readable(profile->sources, place->symbol);
+    return place->object ? xprintf("(unnamed, in %s)", basename(place->object))
+                         : xstrdup("(unnamed)");
+}
+
+static json_t *json_cost(json_t *object, const struct cost *cost)
+{
+    json_t *stack = json_object();
+    json_object_set_new(object, "cycles", json_number(cost_cycles(cost)));
+    for (unsigned column = 0; column < COST_COLUMNS; column++) {
+        if (column < CAUSE_COUNT)
+            json_object_set_new(stack, cost_name(column), json_number(cost->amount[column]));
+        else
+            json_object_set_new(object, cost_name(column),
+                                json_integer(llround(cost->amount[column])));
+    }
+    json_object_set_new(object, "stack", stack);
+    return object;
+}
+
+static json_t *json_spots(const struct profile *profile, struct hot_spots spots, size_t top,
+                          bool lines)
+{
+    json_t *array = json_array();
+    for (size_t i = 0; i < min_u64(spots.count, top); i++) {
+        const struct place *place = &spots.spot[i].place;
+        char *name = function_name(profile, place);
+        json_t *row = lines
+                          ? json_pack("{sosi}", "file", json_text(place->file), "line", place->line)
+                          : json_pack("{soso}", "function", json_text(name), "object",
+                                      place->object ? json_text(place->object) : json_null());
+        json_array_append_new(array, json_cost(row, &spots.spot[i].cost));
+        free(name);
+    }
+    return array;
+}
+
+json_t *profile_json(const struct profile *profile, size_t top)
+{
+    return json_pack("{sbsIsososo}", "exact", profile->exact, "observed",
+                     (json_int_t)profile->observed, "total",
+                     json_cost(json_object(), &profile->total), "functions",
+                     json_spots(profile, profile->functions, top, false), "lines",
+                     json_spots(profile, profile->lines, top, true));
+}
+
+static void print_spots(FILE *stream, const struct profile *profile, struct hot_spots spots,
+                        size_t top, bool lines)
+{
+    if (spots.count > 0)
+        fprintf(stream, "%7s %7s %12s %12s %12s %12s  %s\n", "cycles", "CPI", "L1 data", "L2 data",
+                "L1 code", "mispredicted", lines ? "source line" : "function");
+    for (size_t i = 0; i < min_u64(spots.count, top); i++) {
+        const struct hot_spot *spot = &spots.spot[i];
+        const double *amount = spot->cost.amount;
+        double cycles = cost_cycles(&spot->cost);
+        fprintf(stream, "%6.2f%% %7.2f %12.0f %12.0f %12.0f %12.0f  ",
+                100 * cycles / cost_cycles(&profile->total),
+                cycles / fmax(amount[COST_INSTRUCTIONS], 1), amount[COST_DL1_MISSES],
+                amount[COST_DL2_MISSES], amount[COST_IL1_MISSES], amount[COST_MISPREDICTIONS]);
+        char *name = lines ? xprintf("%s:%d", spot->place.file, spot->place.line)
+                           : function_name(profile, &spot->place);
+        text_print(stream, name);
+        fputc('\n', stream);
+        free(name);
+    }
+}
+
+void profile_print(FILE *stream, const struct profile *profile, size_t top)
+{
+    fprintf(stream, "\nsim: profile of cycles and misses, %s %s instructions\n",
+            profile->exact ? "over all" : "estimated from",
+            spell_count((double)profile->observed).text);
+    print_spots(stream, profile, profile->functions, top, false);
+    print_spots(stream, profile, profile->lines, top, true);
+}
+
+/* The format's numbers are whole. Carrying each rounding error on keeps the sums true. */
+struct callgrind {
+    FILE *stream;
+    size_t names;
+    double owed[1 + COST_COLUMNS];
+};
+
+/* With a number before it, a name may itself begin with a bracket. */
+static void name_position(struct callgrind *out, const char *kind, const char *name)
+{
+    fprintf(out->stream, "%s=(%zu) ", kind, ++out->names);
+    text_print(out->stream, name && *name ? name : "???");
+    fputc('\n', out->stream);
+}
+
+/* After the cycles come the counts, and then the cycles by cause. */
+static unsigned column_in_file(unsigned event)
+{
+    return (event + COST_INSTRUCTIONS) % COST_COLUMNS;
+}
+
+static void write_amount(struct callgrind *out, size_t event, double amount)
+{
+    long long whole = llround(fmax(out->owed[event] + amount, 0));
+    out->owed[event] += amount - (double)whole;
+    fprintf(out->stream, " %lld", whole);
+}
+
+void profile_write_callgrind(FILE *stream, const struct profile *profile, char *const *argv)
+{
+    fprintf(stream, "# callgrind format\nversion: 1\ncreator: sim-sample %s\ncmd:", VERSION);
+    for (; *argv; argv++) {
+        fputc(' ', stream);
+        text_print(stream, *argv);
+    }
+    fputs("\npositions: instr line\nevents: Cycles", stream);
+    for (unsigned event = 0; event < COST_COLUMNS; event++)
+        fprintf(stream, " %s%s", cost_name(column_in_file(event)),
+                column_in_file(event) < CAUSE_COUNT ? "_cycles" : "");
+    fputs("\n\n", stream);
+
+    struct callgrind out = {.stream = stream};
+    for (size_t i = 0; i < profile->instructions.count; i++) {
+        const struct hot_spot *spot = &profile->instructions.spot[i];
+        if (i == 0 || by_function(spot - 1, spot) != 0) {
+            char *name = function_name(profile, &spot->place);
+            name_position(&out, "ob", spot->place.object);
+            name_position(&out, "fl", spot->place.file);
+            name_position(&out, "fn", name);
+            free(name);
+        } else if (compare_text(spot[-1].place.file, spot->place.file) != 0) {
+            name_position(&out, "fi", spot->place.file);
+        }
+        fprintf(stream, "0x%" PRIx64 " %d", spot->place.address, spot->place.line);
+        write_amount(&out, COST_COLUMNS, cost_cycles(&spot->cost));
+        for (unsigned event = 0; event < COST_COLUMNS; event++)
+            write_amount(&out, event, spot->cost.amount[column_in_file(event)]);
+        fputc('\n', stream);
+    }
+}

@@ -1,0 +1,44 @@
+/* A run's costs by function and by source line, from the notes that its measurements carry. A
+ * function's costs are its own, without its callees'. */
+#ifndef PROBE_PROFILE_H
+#define PROBE_PROFILE_H
+
+#include <jansson.h>
+#include <stdio.h>
+
+#include "estimate/estimator.h"
+#include "probe/costs.h"
+#include "probe/source-lines.h"
+
+struct hot_spot {
+    struct cost cost;
+    struct place place; /* for a function or a line, that of its first instruction */
+};
+
+struct hot_spots {
+    struct hot_spot *spot;
+    size_t count;
+};
+
+struct profile {
+    struct sources *sources;
+    struct hot_spots instructions;     /* by address */
+    struct hot_spots functions, lines; /* dearest first */
+    struct cost total;
+    uint64_t observed;
+    bool exact;
+};
+
+/* The estimator must be concluded, and the symbols must outlive the profile. */
+struct profile profile_gather(const struct estimator *e, struct symbols *symbols,
+                              struct warnings *warnings);
+void profile_free(struct profile *profile);
+
+/* These give the `top` functions and lines. */
+json_t *profile_json(const struct profile *profile, size_t top);
+void profile_print(FILE *stream, const struct profile *profile, size_t top);
+
+/* Every instruction, for KCachegrind and callgrind_annotate. */
+void profile_write_callgrind(FILE *stream, const struct profile *profile, char *const *argv);
+
+#endif

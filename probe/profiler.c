@@ -1,0 +1,124 @@
+#include "probe/profiler.h"
+
+#include <stdlib.h>
+
+#include "core/observer.h"
+#include "core/source.h"
+#include "probe/costs.h"
+#include "probe/counter.h"
+#include "util/alloc.h"
+#include "util/random.h"
+
+/* A measurement is cut into glimpses, of which one in so many is watched. */
+enum {
+    GLIMPSE = 1024,
+    ALWAYS_WATCHED = 64 * GLIMPSE, /* the start of the run, as it may be all there is */
+    FIRST_ONE_IN = 5,              /* a short unit has only its first */
+    LATER_ONE_IN = 64,
+};
+
+static const unsigned MARK_OF[COST_COLUMNS] = {
+    [COST_IL1_MISSES] = MARK_IL1_MISS,   [COST_ITLB_MISSES] = MARK_ITLB_MISS,
+    [COST_DL1_MISSES] = MARK_DL1_MISS,   [COST_DL2_MISSES] = MARK_DL2_MISS,
+    [COST_DTLB_MISSES] = MARK_DTLB_MISS, [COST_MISPREDICTIONS] = MARK_MISPREDICTED,
+};
+
+struct profiler {
+    struct sim *sim;
+    bool thorough, measuring;
+    struct observer observer;
+    struct costs costs;
+    const uint64_t *instructions;
+    uint64_t position, instructions_before; /* at the start of the measurement */
+    double weight;
+    addr_t last_pc;
+    double committed, followed; /* the latter were watched all the way from fetch */
+};
+
+static void charge(void *self, addr_t pc, enum cause cause, double cycles)
+{
+    struct profiler *p = self;
+    /* While fetch is stopped nothing is awaited, so what stopped it takes the blame. */
+    p->last_pc = pc == NO_ADDRESS ? p->last_pc : pc;
+    struct cost *cost = costs_at(&p->costs, p->last_pc);
+    cost->amount[cause] += p->weight * cycles;
+    if (cause == CAUSE_USEFUL) {
+        cost->amount[COST_INSTRUCTIONS] += p->weight;
+        p->committed += p->weight;
+        p->costs.observed++;
+    }
+}
+
+static void count_events(void *self, const struct progress *progress)
+{
+    struct profiler *p = self;
+    if (progress->step != STEP_COMMIT)
+        return;
+    p->followed += p->weight;
+    for (unsigned column = COST_FIRST_EVENT; progress->marks && column < COST_COLUMNS; column++)
+        if (progress->marks & MARK_OF[column])
+            costs_at(&p->costs, progress->pc)->amount[column] += p->weight;
+}
+
+struct profiler *profiler_create(struct sim *sim, bool thorough)
+{
+    struct profiler *p = xcalloc(1, sizeof *p);
+    p->sim = sim;
+    p->thorough = thorough;
+    p->observer = (struct observer){
+        .progress = count_events, .charge = charge, .commits_only = true, .self = p};
+    p->instructions = sim->stats->counter[counter_named(sim->stats, "sim_num_insn")];
+    return p;
+}
+
+void profiler_destroy(struct profiler *p)
+{
+    costs_free(&p->costs);
+    free(p);
+}
+
+void profiler_begin(struct profiler *p)
+{
+    costs_clear(&p->costs);
+    p->measuring = true;
+    p->position = p->sim->position;
+    p->instructions_before = *p->instructions;
+    p->committed = p->followed = 0;
+    p->last_pc = process_hart(p->sim->process)->pc;
+}
+
+/* Zero if it is not watched. The draw depends on the place alone, so any worker would agree. */
+static unsigned weight_of(const struct profiler *p, uint64_t glimpse)
+{
+    uint64_t position = p->position + glimpse * GLIMPSE;
+    if (p->thorough || position < ALWAYS_WATCHED)
+        return 1;
+    unsigned one_in = glimpse == 0 ? FIRST_ONE_IN : LATER_ONE_IN;
+    return mix64(position ^ mix64(p->sim->launch.seed)) % one_in == 0 ? one_in : 0;
+}
+
+uint64_t profiler_pace(struct profiler *p)
+{
+    if (!p->measuring)
+        return UINT64_MAX;
+    uint64_t done = *p->instructions - p->instructions_before, next = done / GLIMPSE;
+    p->weight = weight_of(p, next++);
+    if (p->weight > 0)
+        machine_observe(p->sim->machine, &p->observer);
+    else
+        machine_dismiss(p->sim->machine, &p->observer);
+    while (p->weight == 0 && weight_of(p, next) == 0)
+        next++;
+    return p->thorough ? UINT64_MAX : next * GLIMPSE - done;
+}
+
+struct notes profiler_end(struct profiler *p)
+{
+    machine_dismiss(p->sim->machine, &p->observer);
+    p->measuring = false;
+    /* What was in flight when watching began has no record of events. The rest stand in for it. */
+    for (size_t i = 0; p->followed > 0 && i < p->costs.count; i++)
+        for (unsigned column = COST_FIRST_EVENT; column < COST_COLUMNS; column++)
+            p->costs.row[i].amount[column] *= p->committed / p->followed;
+    return costs_to_notes(&p->costs);
+}

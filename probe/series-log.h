@@ -1,0 +1,69 @@
+/* Keeps what a run would otherwise forget, in bounded memory: the counters along the part that is
+ * measured whole, the phases, and how the tables warmed. None of it depends on the workers. */
+#ifndef PROBE_SERIES_LOG_H
+#define PROBE_SERIES_LOG_H
+
+#include "sim/sim.h"
+
+enum {
+    AGE_BINS = 32,
+    AGE_FIRST = 1024, /* bin n ends AGE_FIRST << n instructions after a skip */
+    PHASE_COLUMNS = 1024,
+};
+
+/* A measurement from the start of the window, cut up evenly. When the slices run out, they double
+ * in length. */
+struct slices {
+    uint64_t *snapshot; /* of the counters, at the start of each slice and the end of the last */
+    size_t snapshots;
+    uint64_t each, length; /* instructions */
+};
+
+struct table_warming {
+    uint64_t accesses[AGE_BINS], cold[AGE_BINS];
+    uint64_t accesses_before, cold_before;
+};
+
+struct warming {
+    struct table_warming *table; /* as in the machine's list */
+    unsigned skips;
+    unsigned pass; /* the first that did more than fast-forward; no other is recorded */
+    uint32_t epoch;
+    bool cold, running; /* the tables were skipped; the last step fed them */
+    uint64_t age, icount;
+};
+
+/* The phase at even steps along the run. */
+struct phase_strip {
+    int32_t column[PHASE_COLUMNS];
+    size_t columns;
+    uint64_t each;
+    uint64_t *instructions; /* by phase */
+    size_t phases;
+};
+
+struct logbook {
+    struct sim *sim;
+    size_t width;       /* counters in a snapshot: those of the first design */
+    size_t instruction; /* which of them counts instructions */
+    uint64_t interval;
+    bool slicing;
+    struct slices first, latest; /* the same measurement may be made again, for longer */
+    struct warming warming;
+    struct phase_strip strip;
+};
+
+/* `interval` is the length of a slice; zero leaves it to suit the run. */
+struct logbook *logbook_create(struct sim *sim, uint64_t interval);
+void logbook_destroy(struct logbook *logbook);
+
+/* The parts of a note taker. */
+void logbook_begin(struct logbook *logbook);
+uint64_t logbook_pace(struct logbook *logbook);
+void logbook_end(struct logbook *logbook);
+void logbook_phase(struct logbook *logbook, uint64_t position, uint64_t length, uint32_t phase);
+
+/* The slices of the measurement that had this length, or null. */
+const struct slices *logbook_slices(const struct logbook *logbook, uint64_t length);
+
+#endif

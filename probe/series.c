@@ -1,0 +1,269 @@
+#include "probe/series.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "probe/counter.h"
+#include "report/json.h"
+#include "sram.h"
+#include "util/alloc.h"
+#include "util/formats/csv.h"
+#include "util/random.h"
+
+enum {
+    CURVE_STEPS_MAX = 200,
+    UNITS_IN_STEP = 24,
+    SAMPLES_MAX = 1200,
+    UNITS_NARROWED_MIN = 50,
+};
+
+static const double NARROWING_GROWTH = 1.5;
+
+static void add_row(json_t *rows, const double *number, size_t count)
+{
+    json_t *row = json_array();
+    for (size_t i = 0; i < count; i++)
+        json_array_append_new(row, json_number(number[i]));
+    json_array_append_new(rows, row);
+}
+
+#define ADD_ROW(rows, ...)                                                                         \
+    add_row(rows, (double[]){__VA_ARGS__}, COUNT_OF(((double[]){__VA_ARGS__})))
+
+static double growth(const struct logbook *book, const struct slices *slices, size_t from,
+                     size_t to, size_t counter)
+{
+    return (double)(slices->snapshot[to * book->width + counter] -
+                    slices->snapshot[from * book->width + counter]);
+}
+
+/* Rows of [from, to, CPI], no shorter than suits a run of `length`. */
+static json_t *curve_of_slices(const struct logbook *book, const struct slices *slices,
+                               uint64_t length)
+{
+    json_t *curve = json_array();
+    size_t count = slices ? slices->snapshots - 1 : 0,
+           cycles = counter_named(book->sim->stats, "sim_cycle");
+    for (size_t from = 0, to; from < count; from = to) {
+        to = min_u64(from + length / CURVE_STEPS_MAX / slices->each + 1, count);
+        ADD_ROW(curve, growth(book, slices, 0, from, book->instruction),
+                growth(book, slices, 0, to, book->instruction),
+                growth(book, slices, from, to, cycles) /
+                    growth(book, slices, from, to, book->instruction));
+    }
+    return curve;
+}
+
+/* Each step is the weighted CPI of the units in it, and takes in any empty steps before it. */
+static void extend_by_units(json_t *curve, const struct estimator *e)
+{
+    size_t steps = min_u64(e->unit_count / UNITS_IN_STEP, CURVE_STEPS_MAX);
+    if (steps < 2 || !e->has_interval)
+        return;
+    double cycles[CURVE_STEPS_MAX] = {0}, instructions[CURVE_STEPS_MAX] = {0};
+    double start = (double)e->exact_length, each = ((double)e->length - start) / (double)steps;
+    size_t counter = counter_named(e->stats, "sim_cycle");
+    for (size_t i = 0; i < e->unit_count; i++) {
+        size_t step =
+            min_u64((size_t)fmax(((double)e->unit[i].position - start) / each, 0), steps - 1);
+        cycles[step] += e->unit[i].weight * estimator_row(e, i)[counter];
+        instructions[step] += e->unit[i].weight * (double)e->unit[i].length;
+    }
+    for (size_t step = 0, first = 0; step < steps; step++) {
+        if (!(instructions[step] > 0))
+            continue;
+        ADD_ROW(curve, start + each * (double)first, start + each * (double)(step + 1),
+                cycles[step] / instructions[step]);
+        first = step + 1;
+    }
+}
+
+/* Its place among the phases, longest first; NaN if it is not one of them. */
+static double rank_of(const struct phase_strip *strip, int32_t phase)
+{
+    if (phase < 0 || (size_t)phase >= strip->phases)
+        return NAN;
+    size_t rank = 0;
+    for (size_t other = 0; other < strip->phases; other++)
+        rank += strip->instructions[other] + (other < (size_t)phase) > strip->instructions[phase];
+    return (double)rank;
+}
+
+static json_t *json_ranking(const struct phase_strip *strip)
+{
+    json_t *ranking = json_array();
+    for (size_t phase = 0; phase < strip->phases; phase++)
+        if (strip->instructions[phase] > 0)
+            json_array_append_new(ranking, json_null());
+    for (size_t phase = 0; phase < strip->phases; phase++)
+        json_array_set_new(ranking, (size_t)rank_of(strip, (int32_t)phase),
+                           json_integer((json_int_t)phase));
+    return ranking;
+}
+
+/* Rows of [from, to, rank, phase]. */
+static json_t *json_phases(const struct phase_strip *strip)
+{
+    json_t *rows = json_array();
+    for (size_t from = 0, to = 0; from < strip->columns; from = to) {
+        int32_t phase = strip->column[from];
+        while (to < strip->columns && strip->column[to] == phase)
+            to++;
+        if (phase != NO_PHASE)
+            ADD_ROW(rows, (double)(from * strip->each), (double)(to * strip->each),
+                    rank_of(strip, phase), phase);
+    }
+    return rows;
+}
+
+/* Rows of [position, CPI, rank of its phase]. */
+static json_t *json_samples(const struct estimator *e, const struct phase_strip *strip)
+{
+    json_t *rows = json_array();
+    size_t count = min_u64(e->unit_count, SAMPLES_MAX),
+           cycles = counter_named(e->stats, "sim_cycle");
+    for (size_t n = 0; n < count; n++) {
+        size_t i = n * e->unit_count / count;
+        ADD_ROW(rows, (double)e->unit[i].position,
+                estimator_row(e, i)[cycles] / (double)e->unit[i].length,
+                rank_of(strip, e->unit[i].phase));
+    }
+    return rows;
+}
+
+/* For each table that was used, rows of [instructions since the skip, percent warm]. */
+static json_t *json_warming(const struct warming *warming, const struct srams *srams)
+{
+    json_t *tables = json_object();
+    for (size_t i = 0; i < srams->count; i++) {
+        const struct table_warming *table = &warming->table[i];
+        json_t *rows = json_array();
+        for (unsigned bin = 0; bin < AGE_BINS; bin++)
+            if (table->accesses[bin] > 0)
+                ADD_ROW(rows, ldexp(AGE_FIRST, (int)bin),
+                        100 - 100 * (double)table->cold[bin] / (double)table->accesses[bin]);
+        if (json_array_size(rows) > 0)
+            json_object_set(tables, srams->table[i]->name, rows);
+        json_decref(rows);
+    }
+    return tables;
+}
+
+/* Gives `part` the next units in `order` until it has `count`. To draw a share of a sample is to
+ * have drawn each unit with a smaller chance. */
+static void take_units(struct estimator *part, const struct estimator *e, const size_t *order,
+                       size_t count)
+{
+    uint64_t *counters = xcalloc(e->stats->counter_count, sizeof *counters);
+    for (size_t i = part->unit_count; i < count; i++) {
+        for (size_t c = 0; c < e->stats->counter_count; c++)
+            counters[c] = (uint64_t)estimator_row(e, order[i])[c];
+        estimator_add(part, (struct measurement){.length = 1, .counters = counters}, 0);
+    }
+    free(counters);
+    double share = (double)count / (double)e->unit_count;
+    for (size_t i = 0; i < count; i++) {
+        part->unit[i] = e->unit[order[i]];
+        part->unit[i].notes = (struct notes){0};
+        part->unit[i].weight /= share;
+        part->unit[i].chance *= share;
+    }
+}
+
+static size_t *shuffled(size_t count, struct random random)
+{
+    size_t *order = xcalloc(count, sizeof *order);
+    for (size_t i = 0; i < count; i++) {
+        size_t other = random_below(&random, i + 1);
+        order[i] = order[other];
+        order[other] = i;
+    }
+    return order;
+}
+
+/* Rows of [units, CPI, low, high]. What the final interval allows for beyond sampling error is
+ * added to each. */
+static json_t *json_narrowing(const struct estimator *e, struct estimate final, uint64_t seed)
+{
+    json_t *rows = json_array();
+    if (isnan(final.low) || e->unit_count < 2)
+        return rows;
+    struct estimator *part = estimator_copy_exact(e);
+    for (size_t c = 1; c < e->cluster_count; c++)
+        estimator_add_cluster(part, e->cluster[c].chance, e->cluster[c].stratum);
+    size_t *order = shuffled(e->unit_count, random_stream(seed, "narrowing"));
+    double units = (double)e->unit_count, least = fmax(UNITS_NARROWED_MIN, units / 20);
+    for (int steps = (int)(log(units / least) / log(NARROWING_GROWTH)); steps > 0; steps--) {
+        take_units(part, e, order, (size_t)(units / pow(NARROWING_GROWTH, steps)));
+        estimator_conclude(part, e->length);
+        struct estimate cpi = estimator_estimate(part, stats_find(e->stats, "sim_CPI"));
+        double shift = cpi.value - final.value, wider = cpi.margin - final.margin;
+        ADD_ROW(rows, (double)part->unit_count, cpi.value, fmax(final.low + shift - wider, 0),
+                final.high + shift + wider);
+    }
+    ADD_ROW(rows, units, final.value, final.low, final.high);
+    free(order);
+    estimator_destroy(part);
+    return rows;
+}
+
+json_t *series_json(const struct logbook *book, const struct results *results)
+{
+    const struct estimator *e = results->estimator;
+    json_t *curve = curve_of_slices(book, logbook_slices(book, e->exact_length), e->length);
+    extend_by_units(curve, e);
+    json_t *series = json_pack(
+        "{sfsfsisosososososo}", "length", (double)e->length, "units", (double)e->unit_count,
+        "skips", (int)book->warming.skips, "curve", curve, "samples", json_samples(e, &book->strip),
+        "phases", json_phases(&book->strip), "phase_ranking", json_ranking(&book->strip), "warming",
+        json_warming(&book->warming, book->sim->machine->srams), "narrowing",
+        json_narrowing(e, results_find(results, "sim_CPI"), book->sim->launch.seed));
+    if (results->validation.done && !results_exact(results))
+        json_object_set_new(series, "truth",
+                            curve_of_slices(book, logbook_slices(book, e->length), e->length));
+    return series;
+}
+
+static void write_row(struct csv *csv, const struct stats *stats, const char *kind, double position,
+                      double weight, int32_t phase, const double *counters)
+{
+    csv_text(csv, kind);
+    csv_number(csv, position);
+    csv_number(csv, weight);
+    csv_number(csv, phase == NO_PHASE ? (double)NAN : phase);
+    for (size_t i = 0; i < stats->count; i++)
+        if (stats->entry[i].kind != STAT_CONSTANT)
+            csv_number(csv, stat_value(&stats->entry[i], counters));
+    csv_end_row(csv);
+}
+
+void series_write_csv(FILE *stream, const struct logbook *book, const struct results *results)
+{
+    static const char *const columns[] = {"kind", "position", "weight", "phase"};
+    const struct estimator *e = results->estimator;
+    const struct stats *stats = results->stats;
+    struct csv csv = {.stream = stream};
+    for (size_t i = 0; i < COUNT_OF(columns); i++)
+        csv_text(&csv, columns[i]);
+    for (size_t i = 0; i < stats->count; i++)
+        if (stats->entry[i].kind != STAT_CONSTANT)
+            csv_text(&csv, stats->entry[i].name);
+    csv_end_row(&csv);
+
+    double *counters = xcalloc(stats->counter_count, sizeof *counters);
+    const struct slices *slices = logbook_slices(book, e->exact_length);
+    for (size_t i = 0; slices && i + 1 < slices->snapshots; i++) {
+        for (size_t c = 0; c < book->width; c++)
+            counters[c] = growth(book, slices, i, i + 1, c);
+        write_row(&csv, stats, "slice", (double)(i * slices->each), 1, NO_PHASE, counters);
+    }
+    for (size_t i = 0; i < e->unit_count; i++) {
+        for (size_t c = 0; c < book->width; c++)
+            counters[c] = estimator_row(e, i)[c];
+        write_row(&csv, stats, "unit", (double)e->unit[i].position, e->final_weight[i],
+                  e->unit[i].phase, counters);
+    }
+    if (!slices && e->exact_length > 0)
+        write_row(&csv, stats, "rest", NAN, 1, NO_PHASE, e->exact);
+    free(counters);
+}

@@ -1,0 +1,16 @@
+/* A run over time, from its measured units and what the logbook kept. */
+#ifndef PROBE_SERIES_H
+#define PROBE_SERIES_H
+
+#include <jansson.h>
+
+#include "estimate/results.h"
+#include "probe/series-log.h"
+
+/* For the page; its size is bounded whatever the run's length. */
+json_t *series_json(const struct logbook *logbook, const struct results *results);
+
+/* A row for each slice and unit, and a column for each statistic. */
+void series_write_csv(FILE *stream, const struct logbook *logbook, const struct results *results);
+
+#endif

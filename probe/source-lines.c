@@ -1,0 +1,174 @@
+#include "probe/source-lines.h"
+
+#include <dlfcn.h>
+#include <dwarf.h>
+#include <elfutils/libdw.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "util/alloc.h"
+
+struct range {
+    addr_t start, end;
+    Dwarf_Die unit;
+};
+
+/* The debugging information of one file. Not every compiler writes an index of its addresses. */
+struct line_table {
+    const struct loaded_file *file;
+    int fd;
+    Elf *elf;
+    Dwarf *dwarf; /* null if it has none */
+    struct range *range;
+    size_t ranges;
+};
+
+struct full_name {
+    const char *relative;
+    char *full;
+};
+
+typedef char *demangler(const char *name, char *buffer, size_t *size, int *status);
+
+struct sources {
+    struct symbols *symbols;
+    struct warnings *warnings;
+    struct line_table *table;
+    size_t tables;
+    struct full_name *name;
+    size_t names;
+    demangler *demangle;
+    bool demangler_sought;
+};
+
+struct sources *sources_create(struct symbols *symbols, struct warnings *warnings)
+{
+    struct sources *sources = xcalloc(1, sizeof *sources);
+    sources->symbols = symbols;
+    sources->warnings = warnings;
+    return sources;
+}
+
+void sources_destroy(struct sources *sources)
+{
+    for (struct line_table *table = sources->table; sources->tables-- > 0; table++) {
+        dwarf_end(table->dwarf);
+        elf_end(table->elf);
+        if (table->fd >= 0)
+            close(table->fd);
+        free(table->range);
+    }
+    for (size_t i = 0; i < sources->names; i++)
+        free(sources->name[i].full);
+    free(sources->name);
+    free(sources->table);
+    free(sources);
+}
+
+static int by_start(const void *left, const void *right)
+{
+    const struct range *a = left, *b = right;
+    return (a->start > b->start) - (a->start < b->start);
+}
+
+static void index_units(struct line_table *table)
+{
+    Dwarf_CU *cursor = NULL;
+    Dwarf_Die unit;
+    while (dwarf_get_units(table->dwarf, cursor, &cursor, NULL, NULL, &unit, NULL) == 0) {
+        Dwarf_Addr base, start, end;
+        /* Code that the linker dropped is said to be at zero. */
+        for (ptrdiff_t at = 0; (at = dwarf_ranges(&unit, at, &base, &start, &end)) > 0;)
+            if (start != 0)
+                *APPEND(table->range, table->ranges) = (struct range){start, end, unit};
+    }
+    if (table->range)
+        qsort(table->range, table->ranges, sizeof *table->range, by_start);
+}
+
+static struct line_table *table_of(struct sources *sources, const struct loaded_file *file)
+{
+    for (size_t i = 0; i < sources->tables; i++)
+        if (sources->table[i].file == file)
+            return &sources->table[i];
+    struct line_table *table = APPEND(sources->table, sources->tables);
+    table->file = file;
+    table->fd = file->copy ? -1 : open(file->path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    table->elf = file->copy ? elf_memory(file->copy, file->copy_size)
+                            : elf_begin(table->fd, ELF_C_READ, NULL);
+    /* A recording's program may have been rebuilt since, from sources whose lines have moved. */
+    if (table->elf && !file->copy && symbols_signature(table->elf) != file->signature)
+        note(sources->warnings,
+             "%s is not the file that ran, so the profile has no source lines for it; record the "
+             "run again, or move that file away",
+             file->path);
+    else if (table->elf && (table->dwarf = dwarf_begin_elf(table->elf, DWARF_C_READ, NULL)))
+        index_units(table);
+    return table;
+}
+
+static int holds(const void *key, const void *element)
+{
+    addr_t address = *(const addr_t *)key;
+    const struct range *range = element;
+    return (address >= range->end) - (address < range->start);
+}
+
+/* A viewer has to find the file from any folder. */
+static const char *full_name(struct sources *sources, Dwarf_Die *unit, const char *name)
+{
+    Dwarf_Attribute attribute;
+    const char *folder = dwarf_formstring(dwarf_attr(unit, DW_AT_comp_dir, &attribute));
+    if (!name || *name == '/' || !folder)
+        return name;
+    for (size_t i = sources->names; i-- > 0;)
+        if (sources->name[i].relative == name)
+            return sources->name[i].full;
+    char *full = xprintf("%s/%s", folder, name);
+    *APPEND(sources->name, sources->names) = (struct full_name){name, full};
+    return full;
+}
+
+struct place sources_find(struct sources *sources, addr_t pc)
+{
+    const struct loaded_file *file = symbols_file(sources->symbols, pc);
+    if (!file)
+        return (struct place){.address = pc};
+    struct place place = {.symbol = symbols_function(sources->symbols, pc),
+                          .object = file->path,
+                          .address = pc - file->bias};
+    const struct line_table *table = table_of(sources, file);
+    struct range *range =
+        table->range ? bsearch(&place.address, table->range, table->ranges, sizeof *range, holds)
+                     : NULL;
+    Dwarf_Line *line = range ? dwarf_getsrc_die(&range->unit, place.address) : NULL;
+    if (line && dwarf_lineno(line, &place.line) == 0)
+        place.file = full_name(sources, &range->unit, dwarf_linesrc(line, NULL, NULL));
+    return place;
+}
+
+/* Loading the C++ library only now keeps it from being a dependency. It stays loaded. */
+static demangler *find_demangler(void)
+{
+    static const char *const libraries[] = {"libstdc++.so.6", "libc++abi.so.1"};
+    for (size_t i = 0; i < COUNT_OF(libraries); i++) {
+        void *library = dlopen(libraries[i], RTLD_LAZY);
+        if (library)
+            return (demangler *)dlsym(library, "__cxa_demangle");
+    }
+    return NULL;
+}
+
+char *sources_readable(struct sources *sources, const char *symbol)
+{
+    if (strncmp(symbol, "_Z", 2) != 0)
+        return xstrdup(symbol);
+    if (!sources->demangler_sought)
+        sources->demangle = find_demangler();
+    sources->demangler_sought = true;
+    int status;
+    char *name = sources->demangle ? sources->demangle(symbol, NULL, NULL, &status) : NULL;
+    return name ? name : xstrdup(symbol);
+}

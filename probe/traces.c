@@ -1,0 +1,159 @@
+#include "probe/traces.h"
+
+#include <endian.h>
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+#include <zlib.h>
+
+#include "util/alloc.h"
+#include "util/error.h"
+#include "util/file.h"
+
+/* ChampSim tells the kind of a branch from its use of three registers. Ours come after them. */
+enum {
+    CHAMPSIM_SP = 6,
+    CHAMPSIM_FLAGS = 25,
+    CHAMPSIM_IP = 26,
+    CHAMPSIM_X0 = 32,
+};
+
+enum {
+    BUFFER_BYTES = 1 << 18
+};
+
+/* Zero is an unused slot. */
+struct champsim_record {
+    uint64_t pc;
+    uint8_t is_branch, taken;
+    uint8_t writes[2], reads[4];
+    uint64_t stores[2], loads[4];
+};
+
+_Static_assert(sizeof(struct champsim_record) == 64, "the format has no padding");
+
+struct trace_file {
+    enum trace_format format;
+    struct output *output;
+    gzFile stream;
+};
+
+static bool ends_with(const char *text, const char *end)
+{
+    return strlen(text) >= strlen(end) && strcmp(text + strlen(text) - strlen(end), end) == 0;
+}
+
+static _Noreturn void cannot_write(const struct trace_file *file)
+{
+    fatal("cannot write %s: %s; make room, or trace less with -max:inst", file->output->path,
+          strerror(errno));
+}
+
+struct trace_file *trace_file_open(const char *path, enum trace_format format)
+{
+    if (ends_with(path, ".xz") || ends_with(path, ".bz2"))
+        fatal("cannot compress %s in that way; end its name in .gz", path);
+    struct trace_file *file = xcalloc(1, sizeof *file);
+    file->format = format;
+    file->output = output_open(path);
+    file->stream =
+        gzdopen(dup(fileno(file->output->stream)), ends_with(path, "gz") ? "wb1" : "wbT");
+    if (!file->stream)
+        cannot_write(file);
+    gzbuffer(file->stream, BUFFER_BYTES);
+    return file;
+}
+
+void trace_file_close(struct trace_file *file)
+{
+    if (gzclose(file->stream) != Z_OK)
+        cannot_write(file);
+    output_close(file->output);
+    free(file);
+}
+
+void trace_file_discard(struct trace_file *file)
+{
+    gzclose(file->stream);
+    output_discard(file->output);
+    free(file);
+}
+
+static uint8_t champsim_register(unsigned reg)
+{
+    return reg == REG_ZERO || reg == REG_SINK ? 0 : (uint8_t)(CHAMPSIM_X0 + reg);
+}
+
+/* A call has no slot left for its link register. */
+static void mark_branch(struct champsim_record *record, const struct insn *insn)
+{
+    record->is_branch = 1;
+    record->writes[1] = CHAMPSIM_IP;
+    if (insn->flags & (INSN_CALL | INSN_RETURN))
+        record->writes[0] = record->reads[2] = CHAMPSIM_SP;
+    if (insn->flags & (INSN_CALL | INSN_CONDITIONAL))
+        record->reads[3] = CHAMPSIM_IP;
+    if (insn->flags & INSN_CONDITIONAL)
+        record->reads[2] = CHAMPSIM_FLAGS;
+}
+
+static bool write_champsim(gzFile stream, const struct insn *insn, addr_t pc, addr_t next_pc,
+                           addr_t address)
+{
+    struct champsim_record record = {
+        .pc = htole64(pc),
+        .writes = {champsim_register(insn->rd)},
+        .reads = {champsim_register(insn->rs1), champsim_register(insn->rs2),
+                  champsim_register(insn->rs3)},
+        .stores = {insn->flags & INSN_STORE ? htole64(address) : 0},
+        .loads = {insn->flags & INSN_LOAD ? htole64(address) : 0},
+    };
+    if (insn->flags & INSN_CONTROL) {
+        mark_branch(&record, insn);
+        record.taken = !(insn->flags & INSN_CONDITIONAL) || next_pc != pc + insn->length;
+    }
+    return gzwrite(stream, &record, sizeof record) > 0;
+}
+
+/* The low bits of funct3 give the width; a compressed access is of a word or a doubleword. */
+static unsigned access_bytes(const struct insn *insn)
+{
+    return insn->length == 4 ? 1u << (insn->word >> 12 & 3) : 4u << (insn->word >> 13 & 1);
+}
+
+static bool write_reference(gzFile stream, char type, addr_t address, unsigned bytes)
+{
+    char line[32];
+    int length = snprintf(line, sizeof line, "%c %" PRIx64 " %x\n", type, address, bytes);
+    return gzwrite(stream, line, (unsigned)length) > 0;
+}
+
+static bool write_dinero(gzFile stream, const struct insn *insn, addr_t pc, addr_t address)
+{
+    bool written = write_reference(stream, 'i', pc, insn->length);
+    if (insn->flags & INSN_LOAD)
+        written &= write_reference(stream, 'r', address, access_bytes(insn));
+    if (insn->flags & INSN_STORE)
+        written &= write_reference(stream, 'w', address, access_bytes(insn));
+    return written;
+}
+
+void trace_file_write(struct trace_file *file, const struct trace *trace)
+{
+    const uint64_t *ref = trace->ref;
+    for (size_t b = 0; b < trace->block_count; b++) {
+        const struct block *block = trace->block[b];
+        addr_t next_pc = b + 1 < trace->block_count ? trace->block[b + 1]->pc : trace->next_pc;
+        addr_t pc = block->pc;
+        for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
+            addr_t address = insn->flags & INSN_MEMORY ? *ref++ >> 1 : 0;
+            if (file->format == TRACE_CHAMPSIM
+                    ? !write_champsim(file->stream, insn, pc, next_pc, address)
+                    : !write_dinero(file->stream, insn, pc, address))
+                cannot_write(file);
+            pc += insn->length;
+        }
+    }
+}

@@ -1,0 +1,71 @@
+/* Charts as inline SVG: plots of one quantity against another, and rows of bars. */
+#ifndef REPORT_HTML_CHART_H
+#define REPORT_HTML_CHART_H
+
+#include "report/html/template.h"
+#include "util/number.h"
+
+/* Colours are numbered as in page.css. Those below SERIES_COLOURS are for series. */
+enum {
+    SERIES_COLOURS = 9,
+    COLOUR_GREY = 9,
+    COLOUR_INK = 10,
+};
+
+struct axis {
+    const char *title; /* with its unit */
+    double low, high;
+    double step; /* between ticks, as a factor if it is logarithmic; zero for no ticks */
+    bool logarithmic;
+};
+
+/* These cover the range, out to round numbers. */
+struct axis axis_linear(const char *title, double low, double high);
+struct axis axis_logarithmic(const char *title, double low, double high, int ticks);
+
+/* "0.25", "1.5M". */
+struct short_text compact(double number);
+
+struct plot {
+    struct page *page;
+    struct axis x, y;
+    bool small; /* one of many in a grid */
+};
+
+struct vertex {
+    double x, y;
+};
+
+/* What lies outside a plot is drawn at its edge. A tip shows when the pointer is over its mark. */
+void plot_begin(const struct plot *plot);
+void plot_end(const struct plot *plot);
+void plot_x_tick(const struct plot *plot, double x, const char *label);
+void plot_line(const struct plot *plot, const struct vertex *vertex, size_t count, int colour);
+void plot_area(const struct plot *plot, const struct vertex *vertex, size_t count, int colour);
+void plot_dot(const struct plot *plot, struct vertex at, int colour, const char *tip);
+void plot_sample(const struct plot *plot, struct vertex at, int colour, const char *tip);
+void plot_whisker(const struct plot *plot, double x, double low, double high);
+void plot_level(const struct plot *plot, double y, const char *tip);
+/* From one x to another: an unseen column that has a tip, and a piece of a strip above the plot. */
+void plot_column(const struct plot *plot, double from, double to, const char *tip);
+void plot_strip(const struct plot *plot, double from, double to, int colour, const char *tip);
+
+struct bars {
+    struct page *page;
+    struct axis axis;
+    double reference; /* gets a dashed line, unless it is zero */
+};
+
+void bars_begin(const struct bars *bars);
+void bars_end(const struct bars *bars);
+/* A row holds parts or a point, and then perhaps an interval; one that is NaN is left out. */
+void bar_begin(const struct bars *bars, const char *label, const char *tip);
+void bar_part(const struct bars *bars, double from, double to, int colour, const char *tip);
+void bar_point(const struct bars *bars, double at, int colour);
+void bar_whisker(const struct bars *bars, double low, double high);
+void bar_end(const struct bars *bars, const char *value);
+
+/* Between the fragments "legend" and "/legend". The shapes are classes of page.css. */
+void legend_key(struct page *page, const char *shape, int colour, const char *text);
+
+#endif

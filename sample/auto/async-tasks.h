@@ -1,0 +1,24 @@
+/* The visits that a long run's pilot hands to other cores, while it fast-forwards on.
+ *
+ * An errand starts from the tables as the pilot has them, warms for some cells and visits the next.
+ * A worker does that if a core is free, and otherwise the simulation itself, which then puts the
+ * tables back. Either way the survey, the census and the tables end up the same. */
+#ifndef SAMPLE_AUTO_ASYNC_TASKS_H
+#define SAMPLE_AUTO_ASYNC_TASKS_H
+
+#include "sample/auto/sample.h"
+
+struct errands;
+
+/* The census's tally must be set. `lead` is as for visitor_create(). */
+struct errands *errands_create(struct sim *sim, struct census *census, struct survey *survey,
+                               uint64_t lead);
+void errands_destroy(struct errands *errands);
+
+/* Warming starts here, at the start of a cell. On return the drawn cell has run. */
+void errands_send(struct errands *errands, struct drawn_cell drawn, double usual_effort);
+/* Waits for all that were sent, and adds them to the survey in order. If the pilot has changed the
+ * tables, this must come before it sends another. */
+void errands_gather(struct errands *errands);
+
+#endif

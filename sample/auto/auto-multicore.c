@@ -1,0 +1,472 @@
+/* The default policy on several cores. docs/threaded-sampling.md explains it.
+ *
+ * It makes one pass, since a second would interleave the threads differently. The start runs in
+ * full detail. The rest is cut into periods, which lengthen as the run grows. One cell of each
+ * period is visited: the tables are warmed for as long as the warm bits have asked, and some of the
+ * cell's slices are measured. Every choice is made at random and in advance, with a known chance.
+ */
+#include <math.h>
+#include <stdio.h>
+
+#include "bpred.h"
+#include "core/chip/directory.h"
+#include "estimate/quantile.h"
+#include "estimate/wrong-path-bias.h"
+#include "mem/hierarchy.h"
+#include "sample/auto/block-costs.h"
+#include "sample/auto/cold-start.h"
+#include "sample/policy-multicore.h"
+#include "util/number.h"
+#include "util/random.h"
+#include "util/text.h"
+
+enum {
+    SLICE_PER_CORE = 4096, /* work */
+    LEAD = 1,              /* slices in detail before each unit */
+    LEAD_SLOW = 4,         /* the same, on a machine that takes longer to settle */
+    UNITS = 150,           /* the least effort at an error of 1%; see struct run */
+    VISITS = 30,
+    VISITS_FEW = 10,   /* however long the warm-up */
+    CELL_SLICES = 128, /* at the least */
+    DENSE_PERIODS = 5,
+    DENSE_SPACING = 16, /* slices from one unit to the next in those */
+};
+
+/* Shares of the error target. */
+static const double COLD_PLANNED = 0.6, MARGIN_PLANNED = 0.55, UNSEEN_ALLOWED = 0.25;
+/* How long threads wait for each other is settled partly outside detail, at an estimated pace. */
+static const double WAITING_ALLOWANCE = 0.05;
+static const double MISFIT_WEIGHT = 2; /* it distorts both the amount of work and the hints */
+
+/* The most that is spent each time the run grows by a factor of e, at an error of 1%. */
+static const double UNITS_MOST = 400, WARMING_MOST = 4e8;
+/* Early units count for little in a long run, so their limit rises to that as a power of the work.
+ */
+static const double RAMP_END = 5e8, RAMP_POWER = 0.35;
+
+static const struct option OPTIONS[] = {
+    {.name = "auto:effort",
+     .kind = OPTION_REAL,
+     .initial = "1",
+     .help = "scales the most units and places that may be spent on reaching -sample:error",
+     .min = 0.01,
+     .max = 1e6},
+    {0},
+};
+
+struct period {
+    uint64_t start, cell_length, cells;
+    uint64_t drawn; /* the cell to visit */
+    bool dense;
+};
+
+struct run {
+    struct smp *smp;
+    struct estimator *estimator;
+    double target, effort;
+    struct random random;
+    struct costs *costs;
+    struct chill chill;
+    uint64_t slice;
+    unsigned lead; /* slices in detail before each unit */
+
+    /* The spacing of each, as a share of the work so far, is one over this. */
+    double units, visits;
+    bool limited; /* -auto:effort has held one of them down */
+    uint64_t next_review;
+    double to_next_unit, unit_place; /* see draw_unit() */
+    double slowness;                 /* of the latest slice, over the run's */
+    double unseen_cycles;
+    unsigned dense_left;
+    unsigned programs_left;
+    uint64_t skipped[CORES_MAX]; /* each core's work before the window */
+    struct doubt cold_cycles;
+    double misfit; /* see costs_misfit() */
+};
+
+static uint64_t position(const struct run *run)
+{
+    return run->smp->position.work;
+}
+
+static double cycles_per_work(struct span span)
+{
+    return (double)span.cycles / fmax((double)span.work, 1);
+}
+
+static struct estimate run_time(const struct estimator *e)
+{
+    return estimator_estimate(e, stats_find(e->stats, "sim_cycle"));
+}
+
+static uint64_t cell_length(const struct run *run)
+{
+    return max_u64(CELL_SLICES * run->slice, run->chill.needed / 3);
+}
+
+static struct period plan_period(struct run *run, uint64_t start)
+{
+    struct period period = {start, CELL_SLICES * run->slice, 1, 0, run->dense_left > 0};
+    if (period.dense) {
+        run->dense_left--;
+        return period;
+    }
+    uint64_t length = (uint64_t)((double)start / run->visits);
+    if (run->chill.known && length > run->chill.needed + 2 * cell_length(run)) {
+        period.cell_length = cell_length(run);
+        period.cells = length / period.cell_length;
+        period.drawn = random_below(&run->random, period.cells);
+    }
+    return period;
+}
+
+/* Those that are left then take far longer over the same work. */
+static bool a_program_ended(struct run *run)
+{
+    unsigned before = run->programs_left;
+    run->programs_left = 0;
+    for (unsigned i = 0; i < run->smp->programs; i++)
+        run->programs_left += process_running(smp_process(run->smp, i));
+    return run->programs_left < before && run->programs_left > 0;
+}
+
+/* Whether the stretch just run has brought the time in code that no unit has shown to a notable
+ * share of the run. The next few cells are then sampled closely, in the hope that it goes on. */
+static bool meets_new_code(struct run *run, struct span ran)
+{
+    run->unseen_cycles += (double)costs_unseen_work(run->costs) * cycles_per_work(ran);
+    if (!a_program_ended(run) &&
+        run->unseen_cycles < UNSEEN_ALLOWED * run->target * (double)run->smp->position.cycles)
+        return false;
+    run->unseen_cycles = 0;
+    run->dense_left = DENSE_PERIODS;
+    return true;
+}
+
+/* Goes to the start of a cell with the tables warm. False if it meets new code on the way. */
+static bool approach(struct run *run, uint64_t cell)
+{
+    struct chill *chill = &run->chill;
+    uint64_t step = CELL_SLICES * run->slice;
+    bool skipping = false, has_skipped = false, on_course = true;
+    while (on_course && smp_running(run->smp) && position(run) < cell) {
+        uint64_t left = cell - position(run);
+        uint64_t warm_up = chill->needed + run->slice;
+        bool skips = chill->known && left > warm_up + run->slice && (skipping || !has_skipped);
+        if (skipping && !skips)
+            chill_reset(chill, true);
+        skipping = skips;
+        has_skipped |= skips;
+        struct span limit = {.work = min_u64(step, skips ? left - warm_up : left)};
+        struct span ran = smp_run(run->smp, skips ? LEVEL_FAST : LEVEL_WARM, limit);
+        if (!skips)
+            chill_look(chill);
+        on_course = !meets_new_code(run, ran);
+    }
+    if (skipping)
+        chill_reset(chill, true);
+    return on_course;
+}
+
+/* Chances are laid end to end, and one point is drawn in each length of 1. So every slice has its
+ * chance, and the units are evenly spread without keeping a fixed period. */
+static bool draw_unit(struct run *run, double chance)
+{
+    if (chance >= 1)
+        return true;
+    run->to_next_unit -= chance;
+    if (run->to_next_unit >= 0)
+        return false;
+    double place = random_fraction(&run->random);
+    run->to_next_unit += 1 - run->unit_place + place;
+    run->unit_place = place;
+    return true;
+}
+
+/* Slow stretches, such as serial code, weigh more in the run time and so get more units. */
+static double unit_chance(const struct run *run, const struct period *period)
+{
+    double chance = run->units * (double)(run->slice * period->cells) / (double)position(run);
+    if (period->dense)
+        chance = fmax(chance, 1.0 / DENSE_SPACING);
+    chance *= fmin(fmax(run->slowness, 0.7), run->smp->cores);
+    return chance * (run->lead + 1) < 1 ? chance : 1;
+}
+
+static struct span measure_unit(struct run *run, uint32_t cluster, double chance)
+{
+    struct estimator *e = run->estimator;
+    struct span ran;
+    costs_begin_unit(run->costs);
+    struct measurement measured = smp_measure(run->smp, (struct span){.work = run->slice}, &ran);
+    /* Neighbours in pairs, as in sample/auto/sample.c. */
+    struct unit *unit = estimator_add(e, measured, (uint32_t)(e->unit_count / 2));
+    if (unit) {
+        unit->cluster = cluster;
+        unit->chance = chance;
+        unit->weight = 1 / (chance * e->cluster[cluster].chance);
+        costs_end_unit(run->costs);
+    }
+    return ran;
+}
+
+/* Each slice is drawn or passed over `lead` slices before it comes, so that the detailed warm-up
+ * can begin in time. These are the slices between, the next one first. */
+struct queue {
+    double chance[LEAD_SLOW + 1]; /* 0 if not drawn */
+    unsigned drawn;
+};
+
+/* The queue carries over to a cell that is `joined` to this one; otherwise it is run out. */
+static void visit(struct run *run, const struct period *period, struct queue *queue, bool joined)
+{
+    struct estimator *e = run->estimator;
+    uint32_t cluster =
+        estimator_add_cluster(e, 1 / (double)period->cells, (uint32_t)e->cluster_count / 2);
+    uint64_t end = position(run) + period->cell_length;
+    struct span start = run->smp->position;
+    while (smp_running(run->smp) && (position(run) < end || (queue->drawn > 0 && !joined))) {
+        double chance = unit_chance(run, period);
+        bool drawn = position(run) < end && draw_unit(run, chance);
+        queue->chance[run->lead] = drawn ? chance : 0;
+        queue->drawn += drawn;
+
+        struct span ran = queue->chance[0] > 0
+                              ? measure_unit(run, cluster, queue->chance[0])
+                              : smp_run(run->smp, queue->drawn ? LEVEL_DETAIL : LEVEL_WARM,
+                                        (struct span){.work = run->slice});
+        run->slowness = cycles_per_work(ran) / cycles_per_work(run->smp->position);
+        queue->drawn -= queue->chance[0] > 0;
+        for (unsigned i = 0; i < run->lead; i++)
+            queue->chance[i] = queue->chance[i + 1];
+    }
+
+    struct span ran = {.work = position(run) - start.work,
+                       .cycles = run->smp->position.cycles - start.cycles};
+    chill_look(&run->chill);
+    if (run->chill.skipped) {
+        chill_keep(&run->chill, (double)period->cells);
+        run->cold_cycles.below += run->chill.share.below * (double)(ran.cycles * period->cells);
+        run->cold_cycles.above += run->chill.share.above * (double)(ran.cycles * period->cells);
+    }
+    meets_new_code(run, ran);
+}
+
+static double bound_effort(const struct run *run, double effort, double least, double most)
+{
+    double scale = 0.01 / run->target;
+    return fmin(fmax(least * scale, effort), run->effort * most * fmax(scale, scale * scale));
+}
+
+/* With a spacing of one n-th of the work so far, the squares of the spacings add up to one 2n-th
+ * of the square of the whole. `exposure` is that sum over the draws that gave the variance. So the
+ * relative variance will be this, over n. */
+static double variance_at_one(double variance, double exposure)
+{
+    return exposure > 0 ? variance / exposure / 2 : 0;
+}
+
+/* Sets the spacings that would hold the interval at the target, however long the run goes on. */
+static void review(struct run *run)
+{
+    struct estimator *e = run->estimator;
+    run->next_review = position(run) + position(run) / 4;
+    costs_conclude(run->costs, e);
+    struct estimate time = run_time(e);
+    double unit_exposure = 0, visit_exposure = 0, shared_exposure = 0, cell = 0;
+    for (size_t i = 0; i < e->unit_count; i++) {
+        const struct unit *unit = &e->unit[i];
+        double cycles = unit->weight * (double)unit->length * time.value / (double)e->length;
+        double visit_chance = e->cluster[unit->cluster].chance;
+        unit_exposure += cycles * cycles * (1 - unit->chance) * visit_chance;
+        shared_exposure += cycles * cycles * (1 - unit->chance) * (1 - visit_chance);
+        cell += cycles;
+        if (i + 1 == e->unit_count || unit[1].cluster != unit->cluster) {
+            visit_exposure += cell * cell * (1 - visit_chance);
+            cell = 0;
+        }
+    }
+    double wanted = pow(MARGIN_PLANNED * run->target / normal_critical(e->confidence), 2);
+    double within = variance_at_one(time.within, unit_exposure);
+    /* Places seem to differ partly because their units do. */
+    double between = variance_at_one(time.between - 2 * within * shared_exposure, visit_exposure);
+    double visit_cost = (double)(run->chill.needed + cell_length(run));
+    double visits_most = fmax(WARMING_MOST / visit_cost, VISITS_FEW);
+    double ramp = fmin(pow((double)position(run) / RAMP_END, RAMP_POWER), 1);
+    run->units = bound_effort(run, within / wanted, UNITS, fmax(ramp * UNITS_MOST, UNITS));
+    /* Places are dear, and cannot make up for what the units leave. */
+    run->visits =
+        bound_effort(run, between / fmax(wanted, within / run->units), VISITS, visits_most);
+    bool falls_short = run->units < within / wanted || run->visits < between / wanted;
+    run->limited |= falls_short && smp_running(run->smp);
+}
+
+static void sample(struct run *run)
+{
+    struct queue queue = {0};
+    struct period period = plan_period(run, position(run));
+    while (smp_running(run->smp)) {
+        /* While nothing is skipped, resetting the warm bits is an experiment that costs nothing. */
+        if (chill_is_stale(&run->chill) && period.cells == 1 && !period.dense)
+            chill_reset(&run->chill, false);
+        if (!approach(run, period.start + period.drawn * period.cell_length)) {
+            period = plan_period(run, position(run));
+            continue;
+        }
+        uint64_t end = period.start + period.cells * period.cell_length;
+        struct period next = plan_period(run, end);
+        costs_begin_visit(run->costs);
+        visit(run, &period, &queue, period.cells == 1 && next.cells == 1);
+        costs_end_visit(run->costs);
+        if (position(run) >= run->next_review)
+            review(run);
+        period = next;
+        if (period.cells == 1 && position(run) > period.start)
+            period.start = position(run);
+    }
+}
+
+/* Queues of misses take long to fill, and warming trains a predictor whose history lags on other
+ * counters than the pipeline will read. */
+static bool settles_slowly(const struct chip *chip)
+{
+    const struct machine *machine = chip->machine[0];
+    return hierarchy_misses_can_queue(machine->hierarchy) ||
+           hierarchy_misses_can_queue(chip->directory->hierarchy) ||
+           bpred_history_lags(machine->bpred);
+}
+
+static double total_of(const struct estimator *e, const char *kind, unsigned number,
+                       const char *statistic)
+{
+    char name[64];
+    snprintf(name, sizeof name, "%s%u.%s", kind, number, statistic);
+    return stat_value(stats_find(e->stats, name), e->total);
+}
+
+/* Each program's work is known. Where the sample gives it less or more, as when no unit fell where
+ * a slow one ran on alone, the run may be longer or shorter by the time that the difference takes.
+ */
+static struct doubt programs_doubt(const struct run *run)
+{
+    const struct smp *smp = run->smp;
+    double sampled[CORES_MAX] = {0}, real[CORES_MAX] = {0};
+    struct doubt doubt = {0};
+    if (smp->programs == 1)
+        return doubt;
+    for (unsigned core = 0; core < smp->cores; core++) {
+        sampled[smp_program(smp, core)] += total_of(run->estimator, "core", core, "work_insn");
+        real[smp_program(smp, core)] += (double)(smp->core[core].work - run->skipped[core]);
+    }
+    for (unsigned i = 0; i < smp->programs; i++) {
+        double missed = total_of(run->estimator, "program", i, "cycles") * (real[i] - sampled[i]) /
+                        fmax(sampled[i], 1);
+        doubt = (struct doubt){fmax(doubt.below, -missed), fmax(doubt.above, missed)};
+    }
+    return doubt;
+}
+
+static double sampled_waiting(const struct estimator *e)
+{
+    static const char *const parts[] = {"cpi_stack.waiting", "cpi_stack.spinning"};
+    double cycles = 0;
+    for (size_t i = 0; i < COUNT_OF(parts); i++) {
+        const struct sum *part = &stats_find(e->stats, parts[i])->numerator;
+        cycles += sum_value(part, e->total) - sum_value(part, e->exact);
+    }
+    return cycles;
+}
+
+/* However alike the units are, something that none showed, such as a barrier, may be there. It is
+ * taken to be worth a unit's time. */
+static void allow_for_doubt(const struct run *run)
+{
+    struct estimator *e = run->estimator;
+    double unseen = estimator_unseen_events(e) * (double)run->slice / (double)e->length;
+    double either_way = (unseen + MISFIT_WEIGHT * run->misfit) * run_time(e).value +
+                        WAITING_ALLOWANCE * sampled_waiting(e);
+    struct doubt programs = programs_doubt(run);
+    e->cycles_fewer = run->cold_cycles.below + either_way + programs.below;
+    e->cycles_more = run->cold_cycles.above + either_way + programs.above;
+    e->wrong_path_allowance = wrong_path_shares(true); /* the wider, as nothing is rehearsed here */
+    estimator_conclude(e, e->length);
+}
+
+static void describe(struct smp_sampler *sampler, const struct run *run)
+{
+    const struct estimator *e = run->estimator;
+    struct estimate time = run_time(e);
+    smp_sampler_describe(
+        sampler,
+        "%zu unit%s of %s instructions of work, at %zu place%s; the interval allows "
+        "%.2f%% for cold tables",
+        e->unit_count, plural(e->unit_count), spell_count((double)run->slice).text,
+        e->cluster_count - 1, plural(e->cluster_count - 1),
+        100 * (run->cold_cycles.below + run->cold_cycles.above) / time.value);
+
+    double half_width = (time.high - time.low) / 2;
+    double allowed = run->target * (time.value + (double)(run->smp->slept + run->smp->stalled));
+    if (isnan(half_width) || half_width <= allowed || smp_interrupted(run->smp))
+        return;
+    if (MISFIT_WEIGHT * run->misfit > run->target)
+        warn(run->smp->launch.warnings,
+             "the threads kept another pace in detail than outside it, as unequal stages or a busy "
+             "wait can make them, and the interval is wider for it; -sample none is exact");
+    else if (run->limited)
+        warn(run->smp->launch.warnings,
+             "the interval is wider than the %g%% aimed at; try -auto:effort %.0f, which takes "
+             "longer",
+             100 * run->target, ceil(run->effort * pow(half_width / allowed, 2)));
+    else
+        warn(run->smp->launch.warnings,
+             "the interval is wider than the %g%% aimed at; try a lower -sample:error, which takes "
+             "longer",
+             100 * run->target);
+}
+
+static void auto_run(struct smp_sampler *sampler)
+{
+    struct smp *smp = sampler->smp;
+    struct estimator *e = sampler->estimator;
+    struct run run = {
+        .smp = smp,
+        .estimator = e,
+        .target = sampler->target,
+        .effort = option_real(sampler->options, "auto:effort"),
+        .random = random_stream(smp->launch.seed, "auto"),
+        .chill = chill_open(smp, COLD_PLANNED * sampler->target),
+        .slice = SLICE_PER_CORE * smp->cores,
+        .lead = settles_slowly(smp->chip) ? LEAD_SLOW : LEAD,
+        .slowness = 1,
+        .programs_left = smp->programs,
+    };
+    for (unsigned core = 0; core < smp->cores; core++)
+        run.skipped[core] = smp->core[core].work;
+    run.limited = run.effort < 1;
+    run.units = bound_effort(&run, 0, UNITS, UNITS_MOST);
+    run.visits = bound_effort(&run, 0, VISITS, VISITS);
+    run.to_next_unit = run.unit_place = random_fraction(&run.random);
+
+    uint64_t exact = (uint64_t)(run.units * (double)run.slice * (run.lead + 1));
+    estimator_add_exact(e, smp_measure(smp, (struct span){.work = exact}, NULL));
+    run.costs = costs_create(smp);
+    chill_reset(&run.chill, false);
+    sample(&run);
+    run.misfit = e->unit_count > 1 ? costs_misfit(run.costs, e) : 0;
+    costs_conclude(run.costs, e);
+    costs_destroy(run.costs);
+    chill_close(&run.chill, e);
+    if (e->unit_count == 0)
+        return;
+    allow_for_doubt(&run);
+    describe(sampler, &run);
+}
+
+static const struct smp_policy threaded_auto = {
+    .name = "auto",
+    .heading = "-sample auto on several cores",
+    .options = OPTIONS,
+    .one_pass = true,
+    .run = auto_run,
+};
+PLUGIN(smp_policy, threaded_auto);

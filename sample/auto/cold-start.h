@@ -1,0 +1,60 @@
+/* What the warm bits say about a chip: how long it takes to warm, and what doubt is left. Each cold
+ * access is charged the most that it can cost its core, as in estimate/cold-start-bias.h.
+ *
+ * One warm-up can look finished just before a phase that touches other data, so the length comes
+ * from the mean over many, by *age*: the work since the warm bits were reset. */
+#ifndef SAMPLE_AUTO_COLD_START_H
+#define SAMPLE_AUTO_COLD_START_H
+
+#include "estimate/estimator.h"
+#include "sim/smp/smp.h"
+
+enum {
+    AGE_BINS = 96
+};
+
+/* Cycles, summed over the cores. */
+struct exposure {
+    double cold, working;
+};
+
+/* Cold accesses. */
+struct table_chill {
+    uint64_t counted, latest; /* as of the last look; in the stretch before it */
+    double in_run;
+};
+
+struct chill {
+    const struct smp *smp;
+    double tolerance;   /* the share of the time in doubt at which the tables count as warm */
+    bool known;         /* they have been seen to get there, */
+    uint64_t needed;    /* at this age; otherwise it is the greatest age seen */
+    bool skipped;       /* the last reset followed a skip, and was not just an experiment */
+    uint64_t reset_at;  /* in work */
+    struct doubt share; /* of the time, in the stretch before the last look */
+    struct exposure by_age[AGE_BINS];
+    struct table_chill *table; /* for each of the chip's */
+
+    /* As of the last look. */
+    uint64_t looked_at;
+    struct doubt cold_cycles;
+    cycle_t working;
+};
+
+struct chill chill_open(const struct smp *smp, double tolerance);
+/* Widens the intervals of the tables' own counts by the stretches that were kept. */
+void chill_close(struct chill *chill, struct estimator *e);
+
+/* Marks every table cold. */
+void chill_reset(struct chill *chill, bool skipped);
+
+/* Judges what has run since the last call or reset, which must have warmed the tables. */
+void chill_look(struct chill *chill);
+
+/* Says that the stretch before the last look stands for so many like it. */
+void chill_keep(struct chill *chill, double stands_for);
+
+/* Whether warming has gone on for so long that only a reset would teach more. */
+bool chill_is_stale(const struct chill *chill);
+
+#endif

@@ -1,0 +1,65 @@
+#include "sample/auto/control-variates.h"
+
+#include <stdlib.h>
+
+#include "util/alloc.h"
+
+/* Beyond this the hints would be carried far outside what the sample has shown of them. */
+static const double STRAIN_MAX = 1;
+
+/* Predicts the units of one fold from the units of the others, so that no unit helps to predict
+ * itself. Returns the prediction for all that the fold ran. */
+static double predict_fold(const struct hint_source *source, struct unit *unit, unsigned fold)
+{
+    struct observation *others = xcalloc(source->count, sizeof *others);
+    size_t count = 0;
+    for (size_t i = 0; i < source->count; i++)
+        if (source->fold_of[i] != fold)
+            others[count++] = source->observation[i];
+    double *cost = xcalloc(FEATURES, sizeof *cost);
+    regression_fit(others, count, source->penalty, FEATURES, cost);
+
+    for (size_t i = 0; i < source->count; i++)
+        if (source->fold_of[i] == fold)
+            unit[i].hint = regression_predict(&source->observation[i], cost);
+    double total = 0;
+    for (size_t i = 0; i < FEATURES; i++)
+        total += cost[i] * (double)source->executed[fold][i];
+    free(cost);
+    free(others);
+    return total;
+}
+
+/* The mean square of the change that the hints made to the weights. It is 1 where the sample's mean
+ * hint is a whole standard deviation from the run's. */
+static double strain(const struct estimator *e)
+{
+    double weight = 0, final_weight = 0, squares = 0;
+    for (size_t i = 0; i < e->unit_count; i++) {
+        weight += e->unit[i].weight;
+        final_weight += e->final_weight[i];
+        squares += e->final_weight[i] * e->final_weight[i] / e->unit[i].weight;
+    }
+    return squares * weight / (final_weight * final_weight) - 1;
+}
+
+void conclude_without_hints(struct estimator *e, uint64_t length)
+{
+    for (size_t i = 0; i < e->unit_count; i++)
+        e->unit[i].hint = 0;
+    estimator_conclude(e, length);
+}
+
+void conclude_with_hints(struct estimator *e, const struct hint_source *source)
+{
+    double total = 0;
+    for (unsigned fold = 0; fold < FOLDS; fold++)
+        total += predict_fold(source, e->unit, fold);
+    for (size_t i = 0; i < source->count; i++)
+        e->unit[i].hint -=
+            total * (double)e->unit[i].length / (double)(e->length - e->exact_length);
+    estimator_conclude(e, e->length);
+    /* Where one fold alone has met some slow code, the others predict it and no unit shows that. */
+    if (strain(e) > STRAIN_MAX)
+        conclude_without_hints(e, e->length);
+}

@@ -1,0 +1,30 @@
+/* The auto policy's first pass. It fast-forwards through the run and takes the census. On the way
+ * it visits four cells each time the run doubles, which gives a rough estimate at any moment, and
+ * lets the warm bits teach how long the tables take to warm.
+ *
+ * After the first billion instructions it also sends errands (sample/auto/async-tasks.h) to cells
+ * between those, so that the sample of a long run is complete when the run ends. */
+#ifndef SAMPLE_AUTO_PILOT_H
+#define SAMPLE_AUTO_PILOT_H
+
+#include "sample/auto/sample.h"
+#include "sample/policy.h"
+
+struct brief {
+    uint64_t lead;       /* as for visitor_create() */
+    double tolerance;    /* for cold accesses, as a share of the cycles */
+    double cells, units; /* what a whole sample needs; with no cells, no errands are sent */
+};
+
+struct lessons {
+    uint64_t warm_cells; /* after so many, cold accesses cost no more than the tolerance */
+    double usual_effort;
+    double units_in_cell; /* on average over the run */
+    double even_visits;   /* visits at the pilot's widest spacing that would fill a long run */
+};
+
+/* The simulation must be `lead` instructions into the census's first cell, and still in detail. */
+struct lessons pilot_run(struct sampler *sampler, struct census *census, struct survey *survey,
+                         struct brief brief);
+
+#endif

@@ -1,0 +1,259 @@
+/* Flex points (Wenisch and others, "SimFlex"): units of a fixed number of cycles, spread evenly
+ * over the time that a functional run takes, with the tables always warm. The metric is work a
+ * cycle. A pilot finds the variance and the detailed warm-up that is needed. */
+#include <math.h>
+#include <stdlib.h>
+
+#include "estimate/quantile.h"
+#include "sample/policy-multicore.h"
+#include "util/alloc.h"
+#include "util/number.h"
+#include "util/random.h"
+
+enum {
+    MARKS_MAX = 1 << 16,
+    STEPS = 10, /* the pilot watches each warm-up in this many */
+};
+
+static const double DEFAULT_ERROR = 0.05;
+
+static const struct option OPTIONS[] = {
+    {.name = "flex:unit",
+     .kind = OPTION_COUNT,
+     .initial = "50000",
+     .help = "cycles in a unit",
+     .min = 100,
+     .max = 1e12},
+    {.name = "flex:detail",
+     .kind = OPTION_COUNT,
+     .initial = "100000",
+     .help = "cycles in detail before each unit; unless it is given, the pilot may shorten it",
+     .min = STEPS,
+     .max = 1e12,
+     .tentative = true},
+    {.name = "flex:pilot",
+     .kind = OPTION_COUNT,
+     .initial = "30",
+     .help = "units in the pilot",
+     .min = 4,
+     .max = 100000},
+    {0},
+};
+
+/* The functional run's work at even steps of its time. */
+struct course {
+    uint64_t *work;
+    size_t count;
+    cycle_t step;
+};
+
+/* Sums over the pilot's points, of how much slower each step of the warm-up was than the unit. */
+struct drift {
+    double sum[STEPS], squares[STEPS], count;
+};
+
+struct flex {
+    struct smp *smp;
+    struct estimator *estimator;
+    struct random random;
+    struct course course;
+    struct drift drift;
+    cycle_t unit, detail;
+    double time; /* the functional run's cycles */
+    double pace; /* those over the detailed run's */
+};
+
+/* Stalls are timed apart, so the units must not stand for them too. */
+static cycle_t time_sampled(const struct smp *smp)
+{
+    return smp->position.cycles - smp->stalled;
+}
+
+static struct course chart_course(struct smp *smp, cycle_t step)
+{
+    struct course course = {xcalloc(MARKS_MAX + 1, sizeof *course.work), 1, step};
+    while (smp_running(smp)) {
+        if (course.count > MARKS_MAX) {
+            for (size_t i = 0; 2 * i <= MARKS_MAX; i++)
+                course.work[i] = course.work[2 * i];
+            course.count = MARKS_MAX / 2 + 1;
+            course.step *= 2;
+        }
+        cycle_t until = course.count * course.step;
+        while (smp_running(smp) && until > time_sampled(smp))
+            smp_run(smp, LEVEL_FAST, (struct span){.cycles = until - time_sampled(smp)});
+        course.work[course.count++] = smp->position.work;
+    }
+    return course;
+}
+
+/* Runs the detailed warm-up, and gives the work a cycle in each of its steps. */
+static void warm_pipelines(struct flex *flex, double rate[STEPS])
+{
+    for (int step = 0; step < STEPS; step++) {
+        struct span limit = {.cycles = flex->detail / STEPS};
+        struct span ran = smp_run(flex->smp, LEVEL_DETAIL, limit);
+        rate[step] = (double)ran.work / fmax((double)ran.cycles, 1);
+    }
+}
+
+static void note_drift(struct drift *drift, const double rate[STEPS], struct span unit)
+{
+    drift->count++;
+    for (int step = 0; step < STEPS; step++) {
+        double gap = rate[step] - (double)unit.work / fmax((double)unit.cycles, 1);
+        drift->sum[step] += gap;
+        drift->squares[step] += gap * gap;
+    }
+}
+
+/* The steps up to the first that cannot be told from the unit, and one more for safety. */
+static unsigned steps_needed(const struct drift *drift, double confidence)
+{
+    double n = drift->count, t = student_critical(confidence, fmax(n - 1, 1));
+    for (unsigned step = 0; step < STEPS && n > 1; step++) {
+        double mean = drift->sum[step] / n;
+        double variance = (drift->squares[step] - n * mean * mean) / (n - 1);
+        if (mean * mean <= t * t * variance / n)
+            return step + 1;
+    }
+    return STEPS + 1;
+}
+
+static uint64_t work_at(const struct course *course, double time)
+{
+    double mark = fmax(time, 0) / (double)course->step;
+    const uint64_t *work = &course->work[min_u64((size_t)mark, course->count - 2)];
+    return work[0] + (uint64_t)(fmod(mark, 1) * (double)(work[1] - work[0]));
+}
+
+static double time_at(const struct course *course, uint64_t work)
+{
+    size_t low = 0, high = course->count - 1;
+    while (high - low > 1)
+        *(course->work[(low + high) / 2] <= work ? &low : &high) = (low + high) / 2;
+    double within = (double)(work - course->work[low]) /
+                    fmax((double)(course->work[high] - course->work[low]), 1);
+    return ((double)low + within) * (double)course->step;
+}
+
+/* A place's chance follows its functional time, so a unit's weight is one over that. The whole
+ * run's functional time is known, which makes it a hint as well. */
+static void measure_point(struct flex *flex)
+{
+    struct smp *smp = flex->smp;
+    struct estimator *e = flex->estimator;
+    double rate[STEPS];
+    warm_pipelines(flex, rate);
+    struct span ran;
+    struct measurement measured = smp_measure(smp, (struct span){.cycles = flex->unit}, &ran);
+    struct unit *unit = estimator_add(e, measured, (uint32_t)(e->unit_count / 2));
+    if (!unit)
+        return;
+    note_drift(&flex->drift, rate, ran);
+    double time = time_at(&flex->course, unit->position + unit->length) -
+                  time_at(&flex->course, unit->position);
+    unit->weight = 1 / time;
+    unit->hint = time - (double)unit->length * flex->time / (double)smp->length.work;
+}
+
+/* One more pass, with a point at a random time in each of `count` equal parts. */
+static void measure_points(struct flex *flex, size_t count)
+{
+    struct smp *smp = flex->smp;
+    smp_restart(smp);
+    for (size_t point = 0; point < count && smp_running(smp); point++) {
+        double time = flex->time * ((double)point + random_fraction(&flex->random)) / (double)count;
+        uint64_t start = work_at(&flex->course, time - (double)flex->detail * flex->pace);
+        if (start > smp->position.work)
+            smp_run(smp, LEVEL_WARM, (struct span){.work = start - smp->position.work});
+        measure_point(flex);
+    }
+}
+
+static bool points_fit(const struct flex *flex, double count)
+{
+    return count * (double)(flex->detail + flex->unit) * flex->pace < flex->time;
+}
+
+static struct estimate run_time(const struct flex *flex)
+{
+    struct estimator *e = flex->estimator;
+    estimator_conclude(e, flex->smp->length.work);
+    return estimator_estimate(e, stats_find(e->stats, "sim_cycle"));
+}
+
+/* Runs the pilot, and returns how many more units the target needs. */
+static double run_pilot(struct flex *flex, const struct options *options, double target)
+{
+    measure_points(flex, option_count(options, "flex:pilot"));
+    struct estimate time = run_time(flex);
+    if (isnan(time.low))
+        return INFINITY;
+    flex->pace = flex->time / time.value;
+    unsigned steps = steps_needed(&flex->drift, flex->estimator->confidence);
+    if (steps > STEPS)
+        warn(flex->smp->launch.warnings, "the work a cycle was still drifting as the detailed "
+                                         "warm-up ended; raise -flex:detail");
+    else if (!option_given(options, "flex:detail"))
+        flex->detail = max_u64(flex->detail / STEPS * steps, STEPS);
+    double units = (double)flex->estimator->unit_count;
+    return ceil(units * pow(time.margin / time.value / target, 2)) - units;
+}
+
+/* The course has every program at one pace. Nothing keeps them in step, so at their real speeds the
+ * same amount of work is another place in the run. A pass that is cut short misses the end. */
+static void withhold_unsound_interval(const struct flex *flex)
+{
+    if (flex->smp->programs > 1)
+        warn(flex->smp->launch.warnings,
+             "flex places its units as if the programs ran at one speed, so it gives no interval "
+             "and may be far off; use -sample auto");
+    if (flex->smp->programs > 1 || smp_interrupted(flex->smp))
+        flex->estimator->has_interval = false;
+}
+
+static void flex_run(struct smp_sampler *sampler)
+{
+    const struct options *options = sampler->options;
+    struct smp *smp = sampler->smp;
+    struct flex flex = {
+        .smp = smp,
+        .estimator = sampler->estimator,
+        .random = random_stream(smp->launch.seed, "flex"),
+        .unit = option_count(options, "flex:unit"),
+        .detail = option_count(options, "flex:detail"),
+        .pace = 1,
+    };
+    double target = option_given(options, "sample:error") ? sampler->target : DEFAULT_ERROR;
+    flex.course = chart_course(smp, flex.unit / 4);
+    flex.time = (double)time_sampled(smp);
+
+    double more = INFINITY;
+    if (!smp_interrupted(smp) && points_fit(&flex, option_real(options, "flex:pilot")))
+        more = run_pilot(&flex, options, target);
+    if (smp_interrupted(smp)) {
+        withhold_unsound_interval(&flex);
+        smp_sampler_describe(sampler, "%zu units, which favour the start of the run",
+                             flex.estimator->unit_count);
+    } else if (points_fit(&flex, more)) {
+        if (more > 0)
+            measure_points(&flex, (size_t)fmax(more, 2));
+        withhold_unsound_interval(&flex);
+        smp_sampler_describe(sampler, "%zu units of %s cycles, after %s in detail",
+                             flex.estimator->unit_count, spell_count((double)flex.unit).text,
+                             spell_count((double)flex.detail).text);
+    } else {
+        smp_sampler_measure_all(sampler);
+        smp_sampler_describe(sampler, "the units would have covered the run, so all ran in detail");
+    }
+    free(flex.course.work);
+}
+
+static const struct smp_policy flex_points = {
+    .name = "flex",
+    .heading = "Flex points (-sample flex)",
+    .options = OPTIONS,
+    .run = flex_run,
+};
+PLUGIN(smp_policy, flex_points);

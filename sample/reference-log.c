@@ -1,0 +1,151 @@
+#include "sample/reference-log.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "bpred.h"
+#include "mem/hierarchy.h"
+#include "util/alloc.h"
+
+enum {
+    FETCH_STEP = 4 /* bytes; short enough to touch every line of any cache */
+};
+
+struct branch_event {
+    addr_t first_pc; /* of the straight code that ends in the branch */
+    addr_t pc, next_pc;
+    uint64_t refs_before; /* how many references had been made by then */
+    struct insn insn;
+};
+
+/* Two rings, of a power-of-two size. Their counts run on, and tell how much was lost. */
+struct recent_events {
+    struct branch_event *branch;
+    uint64_t *ref;
+    uint64_t branch_count, ref_count;
+    size_t capacity, mask;
+    addr_t straight_from, straight_to; /* the code that has run since the last branch */
+};
+
+struct recent_events *recent_events_create(size_t capacity)
+{
+    struct recent_events *events = xcalloc(1, sizeof *events);
+    size_t size = (size_t)2 << log2_u64(capacity);
+    events->capacity = capacity;
+    events->mask = size - 1;
+    events->branch = xcalloc(size, sizeof *events->branch);
+    events->ref = xcalloc(size, sizeof *events->ref);
+    return events;
+}
+
+void recent_events_destroy(struct recent_events *events)
+{
+    free(events->branch);
+    free(events->ref);
+    free(events);
+}
+
+static void record_branches(struct recent_events *events, const struct trace *trace)
+{
+    uint64_t refs = events->ref_count;
+    for (size_t i = 0; i < trace->block_count; i++) {
+        const struct block *block = trace->block[i];
+        refs += block->refs;
+        if (block->pc != events->straight_to)
+            events->straight_from = block->pc;
+        if (!(block->flags & INSN_CONTROL)) {
+            events->straight_to = block->pc + block->bytes;
+            continue;
+        }
+        events->straight_to = 0;
+        events->branch[events->branch_count++ & events->mask] = (struct branch_event){
+            .first_pc = events->straight_from,
+            .pc = block->last_pc,
+            .next_pc = i + 1 < trace->block_count ? trace->block[i + 1]->pc : trace->next_pc,
+            .refs_before = refs,
+            .insn = block->insn[block->count - 1],
+        };
+    }
+}
+
+static void record_refs(struct recent_events *events, const struct trace *trace)
+{
+    for (size_t done = 0; done < trace->ref_count;) {
+        size_t at = events->ref_count & events->mask;
+        size_t count = min_u64(trace->ref_count - done, events->mask + 1 - at);
+        memcpy(events->ref + at, trace->ref + done, count * sizeof *events->ref);
+        events->ref_count += count;
+        done += count;
+    }
+}
+
+static void record(void *self, const struct trace *trace)
+{
+    record_branches(self, trace);
+    record_refs(self, trace);
+}
+
+struct trace_sink recent_events_sink(struct recent_events *events)
+{
+    return (struct trace_sink){record, events};
+}
+
+bool recent_events_overflowed(const struct recent_events *events)
+{
+    return max_u64(events->branch_count, events->ref_count) > events->capacity;
+}
+
+void recent_events_clear(struct recent_events *events)
+{
+    events->branch_count = events->ref_count = 0;
+    events->straight_to = 0;
+}
+
+static void touch(struct cache *cache, addr_t pc, addr_t address, bool write)
+{
+    if (cache)
+        cache_warm(cache, pc, address, write);
+}
+
+/* Plays the references numbered from `next` up to `end`, and returns the next one to play. */
+static uint64_t play_refs(const struct recent_events *events, const struct hierarchy *h,
+                          uint64_t next, uint64_t end)
+{
+    for (; next < end; next++) {
+        uint64_t ref = events->ref[next & events->mask];
+        touch(h->dl1, 0, ref >> 1, ref & 1);
+        touch(h->dtlb, 0, ref >> 1, false);
+    }
+    return next;
+}
+
+static void play_fetches(const struct branch_event *branch, const struct hierarchy *h)
+{
+    for (addr_t at = branch->first_pc; at < branch->pc + FETCH_STEP; at += FETCH_STEP) {
+        addr_t pc = min_u64(at, branch->pc);
+        touch(h->il1, pc, pc, false);
+        touch(h->itlb, pc, pc, false);
+    }
+}
+
+static void play_branch(const struct branch_event *branch, struct bpred *bpred)
+{
+    struct prediction prediction;
+    if (bpred_lookup(bpred, branch->pc, &branch->insn, &prediction) != branch->next_pc)
+        bpred_recover(bpred, &prediction, branch->next_pc);
+    bpred_update(bpred, &prediction, branch->next_pc);
+}
+
+void recent_events_play(const struct recent_events *events, struct machine *machine)
+{
+    uint64_t ref = events->ref_count - min_u64(events->ref_count, events->capacity);
+    uint64_t first = events->branch_count - min_u64(events->branch_count, events->capacity);
+    for (uint64_t i = first; i < events->branch_count; i++) {
+        const struct branch_event *branch = &events->branch[i & events->mask];
+        ref = play_refs(events, machine->hierarchy, ref, branch->refs_before);
+        play_fetches(branch, machine->hierarchy);
+        if (!bpred_is_perfect(machine->bpred))
+            play_branch(branch, machine->bpred);
+    }
+    play_refs(events, machine->hierarchy, ref, events->ref_count);
+}

@@ -1,0 +1,27 @@
+/* Which regions of a profile stand for the run, and with what multipliers (Sabu, 3.3.5 and 3.3.7).
+ *
+ * The thesis measures the region nearest each cluster's centre. But regions that run the same code
+ * can differ much in time, through waiting and misses, and the central one is seldom one of the few
+ * slow ones. So by default a cluster is cut into *parts*, and a region is drawn from each. */
+#ifndef SAMPLE_REGIONS_CHOOSE_H
+#define SAMPLE_REGIONS_CHOOSE_H
+
+#include "sample/regions/region.h"
+
+/* Gives each region its cluster, and the one nearest each centre its multiplier (equation 3.2).
+ * Returns how many clusters there are. */
+size_t regions_cluster(struct run_region *region, const struct points *vectors,
+                       struct kmeans_config config);
+
+struct draw_config {
+    size_t parts;  /* about the most, though every cluster gets one */
+    double budget; /* the share of the run's instructions that may run in detail */
+    uint64_t lead; /* work that runs in detail before each region */
+    uint64_t seed;
+};
+
+/* Replaces the multipliers of clustered regions by those of a draw from each part. A cluster's
+ * parts take about equal times in the profile, and hold regions of like parallelism and place. */
+void regions_draw(struct run_region *region, size_t count, struct draw_config config);
+
+#endif

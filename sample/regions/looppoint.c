@@ -1,0 +1,125 @@
+/* LoopPoint (Sabu, "Accelerating the Evaluation of Large Workloads on Post-Dennard Systems with
+ * Sampling", chapter 3): cut the run at the first loop of the main image after each slice of work,
+ * cluster the threads' concatenated basic-block vectors, and measure regions of each cluster. */
+#include "sample/regions/region.h"
+
+#include "options/needs.h"
+
+enum {
+    SLICES_WANTED = 1000,
+    SLICE_LONGEST = 100000000, /* for each core; the thesis's own */
+};
+
+static const struct option OPTIONS[] = {
+    {.name = "looppoint:slice",
+     .kind = OPTION_COUNT,
+     .initial = "0",
+     .help = "least work in a region; 0 takes a 1000th of the run, 10k to 100M for each core",
+     .max = 1e13},
+    {.name = "looppoint:dimensions",
+     .kind = OPTION_COUNT,
+     .initial = "100",
+     .help = "dimensions of the random projection",
+     .min = 1,
+     .max = 2048},
+
+    /* Viper and Pac-Sim grew out of LoopPoint, and share these. */
+    {.name = "regions:detail",
+     .kind = OPTION_PERCENT,
+     .initial = "8",
+     .help = "share of the run that looppoint, viper and pacsim may measure, beyond 1M",
+     .min = 0.01,
+     .max = 100},
+    {.name = "regions:maxk",
+     .kind = OPTION_COUNT,
+     .initial = "50",
+     .help = "most clusters for looppoint and viper to consider",
+     .min = 1,
+     .max = 1000,
+     .needs = {NEEDS_OTHER_VALUE("sample", "pacsim"), NEEDS_ABSENCE("regions:k")}},
+    {.name = "regions:k",
+     .kind = OPTION_COUNT,
+     .initial = "0",
+     .help = "number of clusters; 0 lets the BIC choose",
+     .max = 1000,
+     .needs = {NEEDS_OTHER_VALUE("sample", "pacsim")}},
+    {.name = "regions:pick",
+     .kind = OPTION_TEXT,
+     .initial = "draw",
+     .help = "draw measures regions from all over each cluster; centre, the most central alone",
+     .needs = {NEEDS_OTHER_VALUE("sample", "pacsim")}},
+    {.name = "regions:lead",
+     .kind = OPTION_COUNT,
+     .initial = "10k",
+     .help = "work for each core in detail before a region; by default a fifth of one at most",
+     .max = 1e12,
+     .tentative = true,
+     .needs = {NEEDS_OTHER_VALUE("sample", "pacsim")}},
+    {.name = "regions:warm",
+     .kind = OPTION_TEXT,
+     .initial = "all",
+     .help = "all warms the tables throughout; mtr rebuilds the caches from a timestamp record"},
+    {.name = "regions:write",
+     .kind = OPTION_TEXT,
+     .help = "write the measured regions, with markers and multipliers, to this CSV file",
+     .transient = true},
+    {0},
+};
+
+struct slicer {
+    struct tour *tour;
+    uint64_t slice;
+};
+
+/* Where no loop of the program comes, as in a long call to a library, any work has to serve. */
+static void set_alarm(const struct slicer *s)
+{
+    struct follower *follower = s->tour->follower;
+    follower_ring_from(follower, RANK_NONE, follower->work + 2 * s->slice);
+    follower->alarm.work[RANK_LOOP] = follower->work + s->slice;
+}
+
+static void end_region(void *self, struct marker marker, enum rank rank)
+{
+    (void)rank;
+    struct slicer *s = self;
+    struct tour *tour = s->tour;
+    const struct run_region *region = tour_cut(tour, tour_boundary(tour, marker));
+    if (region)
+        project_vector(follower_collect(tour->follower), tour->smp->launch.seed,
+                       points_add(&tour->vectors, (double)region_work(region)),
+                       tour->vectors.dimensions);
+    set_alarm(s);
+}
+
+static void profile(struct tour *tour)
+{
+    uint64_t longest = (uint64_t)SLICE_LONGEST * tour->smp->cores;
+    struct slicer s = {tour, tour_region_size(tour, "looppoint:slice", SLICES_WANTED, longest)};
+    tour->vectors.dimensions = option_count(tour->sampler->options, "looppoint:dimensions");
+    tour_follow(tour);
+    tour->follower->keeps_vectors = true;
+    tour->follower->alarm = (struct alarm){.ring = end_region, .self = &s};
+    set_alarm(&s);
+    tour_run_evenly(tour);
+    end_region(&s, (struct marker){0}, RANK_NONE);
+}
+
+static void looppoint_run(struct smp_sampler *sampler)
+{
+    struct tour *tour = tour_begin(sampler);
+    tour_run_evenly(tour);
+    profile(tour);
+    tour_sample(tour);
+    tour_finish(tour);
+}
+
+static const struct smp_policy looppoint = {
+    .name = "looppoint",
+    .heading = "-sample looppoint: cluster regions that end at loops, and measure each kind",
+    .options = OPTIONS,
+    .of_regions = true,
+    .prepare = tour_prepare_profile,
+    .run = looppoint_run,
+};
+PLUGIN(smp_policy, looppoint);

@@ -1,0 +1,116 @@
+/* What a program's structure says of its sites: which fork or wait at barriers, and which
+ * loops are outermost. */
+#include <stdlib.h>
+#include <string.h>
+
+#include "sample/regions/marker.h"
+#include "util/alloc.h"
+
+/* From GCC's and LLVM's OpenMP libraries and from glibc. A * ends a prefix. */
+static const struct {
+    const char *name;
+    enum site_role role;
+} FUNCTIONS[] = {
+    {"GOMP_parallel*", SITE_FORK},          {"kmpc_fork_call", SITE_FORK},
+    {"pthread_create*", SITE_FORK},         {"pthread_join", SITE_FORK},
+    {"GOMP_barrier*", SITE_BARRIER},        {"GOMP_loop_end", SITE_BARRIER},
+    {"GOMP_sections_end", SITE_BARRIER},    {"kmpc_barrier", SITE_BARRIER},
+    {"pthread_barrier_wait", SITE_BARRIER},
+};
+
+enum site_role function_role(const char *name, enum site_role otherwise)
+{
+    name = name ? name + strspn(name, "_") : "";
+    for (size_t i = 0; i < COUNT_OF(FUNCTIONS); i++) {
+        size_t length = strcspn(FUNCTIONS[i].name, "*");
+        if (strncmp(name, FUNCTIONS[i].name, length + !FUNCTIONS[i].name[length]) == 0)
+            return FUNCTIONS[i].role;
+    }
+    return otherwise;
+}
+
+/* A site's place in the dynamic control-flow graph. */
+struct nesting {
+    uint32_t function; /* the number of that function's first site */
+    bool begins_function;
+    bool in_loop;        /* of its own function, other than one that it closes */
+    bool called_in_loop; /* kept at a function's first site */
+};
+
+static int by_place(const void *a, const void *b)
+{
+    const struct site *first = *(struct site *const *)a, *second = *(struct site *const *)b;
+    if (first->program != second->program)
+        return first->program < second->program ? -1 : 1;
+    return (first->pc > second->pc) - (first->pc < second->pc);
+}
+
+/* A function runs from one target of a call to the next, so no symbols are needed. */
+static void find_functions(const struct follower *f, struct site *const *sorted,
+                           struct nesting *nesting)
+{
+    for (size_t i = 0; i < f->call_count; i++)
+        nesting[f->call[i].callee].begins_function = true;
+    uint32_t function = 0;
+    for (size_t i = 0; i < f->site_count; i++) {
+        uint32_t number = sorted[i]->number;
+        if (i == 0 || sorted[i]->program != sorted[i - 1]->program ||
+            nesting[number].begins_function)
+            function = number;
+        nesting[number].function = function;
+    }
+}
+
+/* A loop holds the code from its head to the branch that closes it. */
+static void find_loop_bodies(const struct follower *f, struct site *const *sorted,
+                             struct nesting *nesting)
+{
+    addr_t lowest_head = UINT64_MAX;
+    for (size_t i = f->site_count; i-- > 0;) {
+        const struct site *site = sorted[i];
+        if (i + 1 < f->site_count && sorted[i + 1]->program != site->program)
+            lowest_head = UINT64_MAX;
+        nesting[site->number].in_loop = lowest_head <= (site->loop_head ?: site->pc);
+        if (site->loop_head)
+            lowest_head = min_u64(lowest_head, site->loop_head);
+    }
+}
+
+static bool is_nested(const struct nesting *nesting, uint32_t site)
+{
+    return nesting[site].in_loop || nesting[nesting[site].function].called_in_loop;
+}
+
+/* Calls from the threading library pass nothing on: what it calls is a task, however many loops
+ * there are round the fork. */
+static void follow_calls(const struct follower *f, struct nesting *nesting)
+{
+    for (bool changed = true; changed;) {
+        changed = false;
+        for (size_t i = 0; i < f->call_count; i++) {
+            struct site_call call = f->call[i];
+            if (f->site[call.caller]->role == SITE_PROGRAM && is_nested(nesting, call.caller) &&
+                !nesting[call.callee].called_in_loop)
+                changed = nesting[call.callee].called_in_loop = true;
+        }
+    }
+}
+
+void follower_rank_loops(struct follower *f)
+{
+    if (f->site_count == 0)
+        return;
+    struct nesting *nesting = xcalloc(f->site_count, sizeof *nesting);
+    struct site **sorted = xcalloc(f->site_count, sizeof(struct site *));
+    memcpy(sorted, f->site, f->site_count * sizeof(struct site *));
+    qsort(sorted, f->site_count, sizeof(struct site *), by_place);
+
+    find_functions(f, sorted, nesting);
+    find_loop_bodies(f, sorted, nesting);
+    follow_calls(f, nesting);
+    for (uint32_t i = 0; i < f->site_count; i++)
+        if (f->site[i]->loop_head)
+            f->site[i]->rank = is_nested(nesting, i) ? RANK_LOOP : RANK_TASK_LOOP;
+    free(sorted);
+    free(nesting);
+}

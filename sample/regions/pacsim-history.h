@@ -1,0 +1,78 @@
+/* What Pac-Sim knows of the regions so far: their clusters, which cluster is likely to come next,
+ * and which measured region stands for each of the others (Sabu, 5.3.2 to 5.3.5). */
+#ifndef SAMPLE_REGIONS_PACSIM_HISTORY_H
+#define SAMPLE_REGIONS_PACSIM_HISTORY_H
+
+#include "sample/simpoint/kmeans.h"
+
+#define NO_CLUSTER UINT32_MAX
+#define NO_REGION SIZE_MAX
+
+struct past_region {
+    uint32_t marker; /* a number for the site where it began */
+    double clock;
+    bool measured;
+    bool brief; /* a change of clock or the end cut it short, so it stands for no other */
+    uint64_t work;
+
+    /* The history fills these in. */
+    uint32_t cluster;
+    uint64_t position;
+    uint64_t busiest; /* the work of the core that did most */
+    unsigned active;  /* cores */
+};
+
+struct history_config {
+    unsigned cores;
+    size_t dimensions; /* for each core */
+    double threshold;
+    unsigned depth;
+    uint64_t seed;
+};
+
+struct history {
+    struct history_config config;
+    struct past_region *region;
+    size_t count;
+    struct points vectors;
+    double *length; /* of each vector */
+    uint32_t clusters;
+
+    struct region_queue {
+        size_t *region, count;
+    } detailed, skipped;
+
+    struct trie_node *node;
+    size_t nodes;
+};
+
+struct history *history_create(struct history_config config);
+void history_destroy(struct history *history);
+
+/* Adds the region that has just ended, given the cores' concatenated vectors. */
+const struct past_region *history_add(struct history *history, struct past_region region,
+                                      struct bbv vector);
+
+/* The cluster of a region that begins now at this marker: what followed the longest like history
+ * there. NO_CLUSTER if the marker has never come after the latest cluster. */
+uint32_t history_predict(const struct history *history, uint32_t marker);
+
+/* The latest measured region of the cluster at this clock, or NO_REGION. NO_CLUSTER matches all. */
+size_t history_latest(const struct history *history, uint32_t cluster, double clock);
+
+/* The steps of reconstruction, in the order tried. */
+enum likeness {
+    LIKE_IN_MARKER, /* and in cluster */
+    LIKE_IN_CLUSTER,
+    LIKE_IN_VECTOR,  /* and in active cores */
+    LIKE_IN_THREADS, /* all those with as many active cores, alike */
+    LIKE_IN_CLOCK,   /* as all the above are */
+    LIKE_IN_NOTHING,
+};
+
+/* Shares out a region's work among the measured regions that stand for it, by adding to their
+ * multipliers. There is one multiplier for every region, and one that is not
+ * brief must have been measured. */
+enum likeness history_reconstruct(const struct history *history, size_t region, double *multiplier);
+
+#endif

@@ -1,0 +1,283 @@
+/* Pac-Sim (Sabu, "Accelerating the Evaluation of Large Workloads on Post-Dennard Systems with
+ * Sampling", chapter 5): in one pass, cut the run at barriers and loops, predict each region's
+ * cluster as it begins, and measure it unless that cluster has been measured at this clock. */
+#include <math.h>
+#include <stdlib.h>
+
+#include "sample/regions/pacsim-history.h"
+#include "sample/regions/region.h"
+#include "sample/short.h"
+#include "util/alloc.h"
+
+enum {
+    REGIONS_WANTED = 400, /* at least, in the run so far */
+    LONGEST_AT_MOST = 50000000,
+    OPENING_REGIONS = 12,
+    STEPS = 8, /* in the longest region */
+};
+
+static const double SHORTEST_SHARE = 0.4; /* of the longest: the thesis has 20M and 50M */
+/* The share of the run that may be rebuilt from regions that are not like it. */
+static const double UNLIKE_TOLERATED = 0.1;
+
+static const struct option OPTIONS[] = {
+    {.name = "pacsim:max",
+     .kind = OPTION_COUNT,
+     .initial = "0",
+     .help = "work after which a loop ends a region; 0 doubles it as the run grows, up to 50M",
+     .max = 1e13},
+    {.name = "pacsim:min",
+     .kind = OPTION_COUNT,
+     .initial = "0",
+     .help = "work after which a barrier ends a region; 0 takes 40% of -pacsim:max",
+     .max = 1e13},
+    {.name = "pacsim:threshold",
+     .kind = OPTION_REAL,
+     .initial = "0.05",
+     .help = "greatest distance between vectors of one cluster",
+     .max = 10},
+    {.name = "pacsim:dimensions",
+     .kind = OPTION_COUNT,
+     .initial = "16",
+     .help = "dimensions of each core's vector",
+     .min = 1,
+     .max = 128},
+    {.name = "pacsim:depth",
+     .kind = OPTION_COUNT,
+     .initial = "16",
+     .help = "most regions of history that a prediction uses",
+     .min = 1,
+     .max = 64},
+    {.name = "pacsim:refresh",
+     .kind = OPTION_PERCENT,
+     .initial = "10",
+     .help = "measure a cluster again once the run has grown by this much; 0 never does",
+     .max = 1e4},
+    {0},
+};
+
+struct pacsim {
+    struct tour *tour;
+    struct history *history;
+    double budget, refresh;
+    uint64_t measured;
+    size_t clocks;        /* at which something has been measured */
+    uint64_t *counters;   /* over all that was measured */
+    struct marker marker; /* that ended the last region */
+    size_t predictions, right;
+};
+
+static uint64_t longest_region(const struct tour *tour)
+{
+    uint64_t given = option_count(tour->sampler->options, "pacsim:max");
+    uint64_t length = (uint64_t)REGION_SHORTEST * tour->smp->cores;
+    while (2 * length <= tour->follower->work / REGIONS_WANTED)
+        length *= 2;
+    return given ?: min_u64(length, LONGEST_AT_MOST);
+}
+
+static void set_alarm(struct tour *tour)
+{
+    uint64_t now = tour->follower->work, longest = longest_region(tour);
+    uint64_t shortest = option_count(tour->sampler->options, "pacsim:min")
+                            ?: (uint64_t)ceil(SHORTEST_SHARE * (double)longest);
+    follower_ring_from(tour->follower, RANK_NONE, now + 2 * longest);
+    follower_ring_from(tour->follower, RANK_LOOP, now + longest);
+    follower_ring_from(tour->follower, RANK_BARRIER, now + shortest);
+    tour->clock = tour->smp->clock;
+}
+
+static void ring(void *self, struct marker marker, enum rank rank)
+{
+    (void)rank;
+    struct pacsim *p = self;
+    p->marker = marker;
+    follower_ring_from(p->tour->follower, RANK_NONE, NO_ALARM);
+    p->tour->clock = 0;
+    smp_stop(p->tour->smp);
+}
+
+/* What is measured before anything is skipped. Many cores make the regions long and few. */
+static uint64_t opening(const struct smp *smp)
+{
+    return max_u64(SHORT_RUN, (uint64_t)OPENING_REGIONS * REGION_SHORTEST * smp->cores);
+}
+
+/* Every cluster is new again at a new clock, which therefore gets what the run had at its start.
+ * Spinning counts, since it takes as long to simulate as work does. */
+static bool within_budget(const struct pacsim *p)
+{
+    const struct smp *smp = p->tour->smp;
+    return (double)smp->executed[LEVEL_DETAIL] <=
+           (double)(p->clocks * opening(smp)) + p->budget * (double)smp->position.insns;
+}
+
+/* The first region of a kind often finds the caches cold, and code may slow as its data grows. So,
+ * unlike the thesis, we let a measurement go stale. */
+static bool needs_detail(const struct pacsim *p, uint32_t predicted)
+{
+    uint64_t now = p->tour->follower->work;
+    double clock = p->tour->smp->clock;
+    if (now < opening(p->tour->smp) || history_latest(p->history, NO_CLUSTER, clock) == NO_REGION)
+        return true;
+    if (!within_budget(p))
+        return false;
+    if (predicted == NO_CLUSTER)
+        return true;
+    size_t latest = history_latest(p->history, predicted, clock);
+    return latest == NO_REGION ||
+           (p->refresh > 0 &&
+            (double)now > (1 + p->refresh) * (double)p->history->region[latest].position);
+}
+
+/* A unit's stratum is the number of its region. */
+static void measure(struct pacsim *p)
+{
+    struct tour *tour = p->tour;
+    tour_enter_detail(tour);
+    struct measurement measured = smp_measure(tour->smp, (struct span){0}, NULL);
+    estimator_add(tour->sampler->estimator, measured, (uint32_t)tour->count);
+    p->measured += measured.length;
+    for (size_t c = 0; c < tour->smp->stats->counter_count; c++)
+        p->counters[c] += measured.counters[c];
+}
+
+/* Cores take turns outside detail, and one that is a turn ahead where detail begins would wait for
+ * the others at the next barrier. Turns shrink towards the end of a step, so we take many steps. */
+static void skip(struct pacsim *p, enum level level)
+{
+    struct smp *smp = p->tour->smp;
+    uint64_t longest = longest_region(p->tour), end = p->tour->follower->work + longest;
+    while (!p->marker.site && smp_running(smp)) {
+        uint64_t left = end - min_u64(end, p->tour->follower->work);
+        uint64_t step = left ? min_u64(left, longest / STEPS) : longest / (STEPS * STEPS);
+        smp_run(smp, level, (struct span){.work = max_u64(step, 1)});
+    }
+}
+
+/* The last region may be a few instructions that run once, cold, on the way out. */
+static bool is_cut_short(const struct smp *smp, const struct past_region *region)
+{
+    return !smp_running(smp) || (region->clock != smp->clock &&
+                                 region->work < (uint64_t)REGION_SHORTEST * smp->cores / 2);
+}
+
+static void next_region(struct pacsim *p, enum level skipping)
+{
+    struct tour *tour = p->tour;
+    struct past_region past = {.marker = p->marker.site ? p->marker.site->number + 1 : 0,
+                               .clock = tour->smp->clock};
+    uint32_t predicted = history_predict(p->history, past.marker);
+    past.measured = needs_detail(p, predicted);
+    set_alarm(tour);
+    p->marker = (struct marker){0};
+    if (past.measured)
+        measure(p);
+    else
+        skip(p, skipping);
+
+    struct run_region *region = tour_cut(tour, tour_boundary(tour, p->marker));
+    if (!region)
+        return;
+    past.work = region_work(region);
+    past.brief = is_cut_short(tour->smp, &past);
+    p->clocks += !past.brief && history_latest(p->history, NO_CLUSTER, past.clock) == NO_REGION;
+    region->cluster = history_add(p->history, past, follower_collect(tour->follower))->cluster;
+    p->predictions += predicted != NO_CLUSTER;
+    p->right += predicted == region->cluster;
+}
+
+static void reconstruct(struct pacsim *p)
+{
+    struct tour *tour = p->tour;
+    struct estimator *e = tour->sampler->estimator;
+    double *multiplier = xcalloc(tour->count + 1, sizeof *multiplier), unlike = 0;
+    for (size_t i = 0; i < tour->count; i++) {
+        if (p->history->region[i].measured)
+            multiplier[i]++;
+        else if (history_reconstruct(p->history, i, multiplier) > LIKE_IN_VECTOR)
+            unlike += (double)region_work(&tour->region[i]) / (double)tour->reached.work;
+    }
+    for (size_t i = 0; i < tour->count; i++)
+        tour->region[i].multiplier = multiplier[i];
+    for (struct unit *unit = e->unit; unit < e->unit + e->unit_count; unit++) {
+        size_t region = unit->stratum;
+        unit->weight = region < tour->count ? multiplier[region] : 1;
+        unit->phase = region < tour->count ? (int32_t)tour->region[region].cluster : NO_PHASE;
+    }
+    free(multiplier);
+    if (unlike > UNLIKE_TOLERATED)
+        warn(tour->smp->launch.warnings,
+             "%.3g%% of the run is like no region that was measured; raise -regions:detail",
+             100 * unlike);
+}
+
+static void conclude(struct pacsim *p)
+{
+    struct tour *tour = p->tour;
+    struct estimator *e = tour->sampler->estimator;
+    reconstruct(p);
+    if (p->measured == tour->smp->position.work) {
+        estimator_drop_units(e);
+        estimator_add_exact(e,
+                            (struct measurement){.length = p->measured, .counters = p->counters});
+        return;
+    }
+    smp_sampler_describe(tour->sampler,
+                         "%zu of %zu regions, in %u clusters, with %s; %zu of %zu predictions held",
+                         e->unit_count, tour->count, p->history->clusters, tour_warming(tour),
+                         p->right, p->predictions);
+}
+
+static void pacsim_run(struct smp_sampler *sampler)
+{
+    const struct options *options = sampler->options;
+    struct tour *tour = tour_begin(sampler);
+    struct pacsim p = {
+        .tour = tour,
+        .history = history_create((struct history_config){
+            .cores = tour->smp->cores,
+            .dimensions = option_count(options, "pacsim:dimensions"),
+            .threshold = option_real(options, "pacsim:threshold"),
+            .depth = (unsigned)option_count(options, "pacsim:depth"),
+            .seed = tour->smp->launch.seed,
+        }),
+        .budget = option_real(options, "regions:detail") / 100,
+        .refresh = option_real(options, "pacsim:refresh") / 100,
+        .counters = xcalloc(tour->smp->stats->counter_count, sizeof(uint64_t)),
+    };
+    tour_follow(tour);
+    enum level skipping = tour_choose_warming(tour);
+    tour->follower->keeps_vectors = true;
+    tour->follower->alarm = (struct alarm){.ring = ring, .self = &p};
+    while (smp_running(tour->smp)) {
+        if (tour->count == RUN_REGIONS_MAX)
+            fatal("the run has over %d regions; raise -pacsim:max, or change the clock less often",
+                  RUN_REGIONS_MAX);
+        next_region(&p, skipping);
+    }
+    smp_watch(tour->smp, NULL);
+    conclude(&p);
+    history_destroy(p.history);
+    free(p.counters);
+    tour_finish(tour);
+}
+
+static void pacsim_prepare(struct smp_sampler *sampler)
+{
+    uint64_t shortest = option_count(sampler->options, "pacsim:min");
+    if (shortest > option_count(sampler->options, "pacsim:max"))
+        fatal("-pacsim:min needs a -pacsim:max that is no less");
+    tour_prepare(sampler);
+}
+
+static const struct smp_policy pacsim = {
+    .name = "pacsim",
+    .heading = "-sample pacsim: in one pass, measure the regions that are predicted to be new",
+    .options = OPTIONS,
+    .one_pass = true,
+    .of_regions = true,
+    .prepare = pacsim_prepare,
+    .run = pacsim_run,
+};
+PLUGIN(smp_policy, pacsim);

@@ -1,0 +1,202 @@
+#include "sample/simpoint/bbfile.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <zlib.h>
+
+#include "util/alloc.h"
+#include "util/error.h"
+#include "util/file.h"
+
+static const char WHAT[] = "vector file";
+static const char BLANKS[] = " \t\r";
+
+/* Null unless it is a gzipped file. A pipe cannot be tried and then read again, so it is text. */
+static gzFile open_gzipped(const char *path)
+{
+    struct stat status;
+    gzFile file = stat(path, &status) == 0 && S_ISREG(status.st_mode) ? gzopen(path, "rbe") : NULL;
+    if (!file || !gzdirect(file))
+        return file;
+    gzclose(file);
+    return NULL;
+}
+
+static char *unpack(gzFile file, const char *path)
+{
+    char *text = NULL;
+    size_t size = 0, capacity = 0;
+    while (size == capacity && size <= BB_BYTES_MAX) {
+        capacity = min_u64(2 * capacity + BUFSIZ, BB_BYTES_MAX + 1);
+        text = xrealloc(text, capacity + 1, 1);
+        size += gzfread(text + size, 1, capacity - size, file);
+    }
+    int error;
+    gzerror(file, &error);
+    if (error != Z_OK)
+        fatal("%s %s is damaged or cut short; copy or make it again", WHAT, path);
+    if (size > BB_BYTES_MAX)
+        fatal("%s %s unpacks to over %d bytes; use longer intervals", WHAT, path, BB_BYTES_MAX);
+    if (memchr(text, '\0', size))
+        fatal("%s %s does not unpack to plain text; is it the right file?", WHAT, path);
+    gzclose(file);
+    text[size] = '\0';
+    return text;
+}
+
+struct reader {
+    const char *path;
+    size_t line;
+    struct bbv_entry *entry;
+    size_t count;
+};
+
+/* Reads ":NUMBER". */
+static bool read_field(const char **text, uint64_t *number)
+{
+    if (**text != ':' || !isdigit((unsigned char)(*text)[1]))
+        return false;
+    char *end;
+    errno = 0;
+    *number = strtoull(*text + 1, &end, 10);
+    *text = end;
+    return errno == 0;
+}
+
+static void read_pairs(struct reader *r, const char *text)
+{
+    uint64_t total = 0;
+    r->count = 0;
+    while (*(text += strspn(text, BLANKS)) && *text != '#') {
+        const char *pair = text;
+        struct bbv_entry entry;
+        if (!read_field(&text, &entry.id) || !read_field(&text, &entry.count) ||
+            !strchr(BLANKS, *text) || __builtin_add_overflow(total, entry.count, &total))
+            fatal("%s %s, line %zu: '%.*s' is not a pair of whole numbers such as :7:1200", WHAT,
+                  r->path, r->line, (int)min_u64(strcspn(pair, BLANKS), 40), pair);
+        if (entry.count)
+            *APPEND(r->entry, r->count) = entry;
+    }
+}
+
+/* Gives what follows the T, or null for another kind of line. */
+static const char *vector_in(const struct reader *r, const char *line)
+{
+    static const char mark[] = "\ufeff";
+    line += strncmp(line, mark, strlen(mark)) == 0 ? strlen(mark) : 0;
+    line += strspn(line, BLANKS);
+    if (toupper((unsigned char)*line) == 'T' && (line[1] == ':' || strchr(BLANKS, line[1])))
+        return line + 1;
+    /* To pass over these would lose counts, or renumber the intervals after them. */
+    if (*line == ':' || (*line != '#' && strstr(line, "T:") == line + 1))
+        fatal("%s %s, line %zu: a vector must begin with T and be all on one line", WHAT, r->path,
+              r->line);
+    return NULL;
+}
+
+static void read_vectors(const char *path, struct bbv_sink sink, bool keeps_empty)
+{
+    gzFile packed = open_gzipped(path);
+    char *text = packed ? unpack(packed, path) : file_read_text(path, WHAT, BB_BYTES_MAX);
+    struct reader r = {.path = path};
+    size_t vectors = 0, empty_line = 0;
+    for (char *rest = text, *line; (line = strsep(&rest, "\n"));) {
+        r.line++;
+        const char *pairs = vector_in(&r, line);
+        if (!pairs)
+            continue;
+        read_pairs(&r, pairs);
+        if (r.count == 0 && !keeps_empty) {
+            empty_line = r.line;
+            continue;
+        }
+        if (empty_line)
+            fatal("%s %s, line %zu: an interval has no instructions; remove the line", WHAT, path,
+                  empty_line);
+        sink.take(sink.self, (struct bbv){r.entry, r.count});
+        vectors++;
+    }
+    if (vectors == 0)
+        fatal("%s %s has no line such as T:1:500 :7:1200; is it the right file?", WHAT, path);
+    free(r.entry);
+    free(text);
+}
+
+void bb_read(const char *path, struct bbv_sink sink)
+{
+    read_vectors(path, sink, false);
+}
+
+void bb_read_slices(const char *path, struct bbv_sink sink)
+{
+    read_vectors(path, sink, true);
+}
+
+struct bb_writer {
+    struct output *output;
+    gzFile file; /* writes to the output's descriptor, packing or not */
+};
+
+static _Noreturn void cannot_write(struct output *output)
+{
+    int error = errno ? errno : EIO;
+    char *path = xstrdup(output->path);
+    output_discard(output);
+    fatal("cannot write %s: %s; choose another path, or make room", path, strerror(error));
+}
+
+struct bb_writer *bb_open(const char *path)
+{
+    const char *suffix = strrchr(path, '.');
+    struct bb_writer *writer = xcalloc(1, sizeof *writer);
+    writer->output = output_open(path);
+    int fd = fcntl(fileno(writer->output->stream), F_DUPFD_CLOEXEC, 0);
+    writer->file = gzdopen(fd, suffix && strcmp(suffix, ".gz") == 0 ? "wb" : "wT");
+    if (!writer->file)
+        cannot_write(writer->output);
+    return writer;
+}
+
+/* Puts a colon and the number just before `end`, and returns where they start. With printf(), a
+ * large program's vectors would take half as long to write as to count. */
+static char *put_before(char *end, uint64_t number)
+{
+    do
+        *--end = (char)('0' + number % 10);
+    while ((number /= 10) > 0);
+    *--end = ':';
+    return end;
+}
+
+void bb_write(struct bb_writer *writer, struct bbv vector)
+{
+    char text[sizeof ":18446744073709551615:18446744073709551615"], *last = &text[sizeof text - 1];
+    *last = ' ';
+    gzputc(writer->file, 'T');
+    for (size_t i = 0; i < vector.count; i++) {
+        const char *first = put_before(put_before(last, vector.entry[i].count), vector.entry[i].id);
+        gzwrite(writer->file, first, (unsigned)(last + 1 - first));
+    }
+    /* zlib remembers an error, so the last call speaks for all. */
+    if (gzputc(writer->file, '\n') < 0)
+        cannot_write(writer->output);
+}
+
+void bb_close(struct bb_writer *writer)
+{
+    if (gzclose(writer->file) != Z_OK)
+        cannot_write(writer->output);
+    output_finish(writer->output);
+    free(writer);
+}
+
+void bb_discard(struct bb_writer *writer)
+{
+    gzclose(writer->file);
+    output_discard(writer->output);
+    free(writer);
+}

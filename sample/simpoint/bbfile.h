@@ -1,0 +1,31 @@
+/* SimPoint's .bb files: a line "T:id:count :id:count ..." for each interval. */
+#ifndef SAMPLE_SIMPOINT_BBFILE_H
+#define SAMPLE_SIMPOINT_BBFILE_H
+
+#include "bbv.h"
+
+enum {
+    BB_BYTES_MAX = 1 << 30 /* to read, once unpacked */
+};
+
+/* The vector is valid only during the call. */
+struct bbv_sink {
+    void (*take)(void *self, struct bbv vector);
+    void *self;
+};
+
+/* Hands over each vector in turn, with ids as the file has them, 0 included. The file may be
+ * gzipped. Other lines are passed over. One that is damaged or holds no vector is fatal. */
+void bb_read(const char *path, struct bbv_sink sink);
+/* The same, but a T by itself is an empty vector: this thread or device was idle in the slice. */
+void bb_read_slices(const char *path, struct bbv_sink sink);
+
+struct bb_writer;
+
+/* A name that ends in .gz is gzipped. The file appears when it is closed. */
+struct bb_writer *bb_open(const char *path);
+void bb_write(struct bb_writer *writer, struct bbv vector);
+void bb_close(struct bb_writer *writer);
+void bb_discard(struct bb_writer *writer);
+
+#endif

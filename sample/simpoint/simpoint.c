@@ -1,0 +1,451 @@
+/* SimPoint (Sherwood, Perelman, Hamerly and Calder, "Automatically Characterizing Large Scale
+ * Program Behavior"): profile the basic-block vector of every interval, cluster the vectors, and
+ * measure the interval nearest each centre, weighted by its cluster's instructions.
+ *
+ * Each step's result can be written in the SimPoint tool's formats, or read in its place. */
+#include "sample/simpoint/simpoint.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+
+#include "options/needs.h"
+#include "sample/short.h"
+#include "sample/simpoint/bbfile.h"
+#include "sample/simpoint/pointfile.h"
+#include "sample/warmup.h"
+#include "util/alloc.h"
+#include "util/file.h"
+
+enum {
+    /* Left to itself, the interval is a round number that cuts the run into this many or more. */
+    INTERVALS_WANTED = 1000,
+    INTERVAL_SHORTEST = 10000,
+    INTERVAL_LONGEST = 100000000,
+
+    ROUNDNESS_MIN = 8, /* times the scatter of the lengths of intervals */
+    INTERVALS_TRUSTED = 10,
+    INTERVALS_MAX = 1 << 22, /* bounds the memory */
+    PIPELINE_FILL = 2000,
+};
+
+/* The files leave out the last, partial interval. If it is more of the run than this, we measure
+ * it as well. */
+static const double TAIL_IGNORED = 0.01;
+/* How far the run may differ from what a vector file says of it. */
+static const double MISMATCH_TOLERATED = 0.05;
+
+#define FILE_OPTION(option, text)                                                                  \
+    {                                                                                              \
+        .name = "simpoint:" option, .kind = OPTION_TEXT, .help = (text), .transient = true         \
+    }
+
+const struct option SIMPOINT_OPTIONS[] = {
+    {.name = "simpoint:interval",
+     .kind = OPTION_COUNT,
+     .initial = "0",
+     .help = "instructions in an interval; 0 takes about a thousandth of the run, 10k to 100M",
+     .max = 1e12},
+    {.name = "simpoint:maxk",
+     .kind = OPTION_COUNT,
+     .initial = "30",
+     .help = "most clusters to consider",
+     .min = 1,
+     .max = 1000,
+     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints"), NEEDS_ABSENCE("simpoint:k")}},
+    {.name = "simpoint:k",
+     .kind = OPTION_COUNT,
+     .initial = "0",
+     .help = "number of clusters; 0 lets the BIC choose",
+     .max = 1000,
+     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints")}},
+    {.name = "simpoint:bic",
+     .kind = OPTION_PERCENT,
+     .initial = "90",
+     .help = "take the fewest clusters whose BIC is this far from the worst to the best",
+     .max = 100,
+     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints"), NEEDS_ABSENCE("simpoint:k")}},
+    {.name = "simpoint:dimensions",
+     .kind = OPTION_COUNT,
+     .initial = "15",
+     .help = "dimensions of the random projection",
+     .min = 1,
+     .max = 1000,
+     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints")}},
+    {.name = "simpoint:tries",
+     .kind = OPTION_COUNT,
+     .initial = "5",
+     .help = "random starts of k-means for each number of clusters",
+     .min = 1,
+     .max = 1000,
+     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints")}},
+    FILE_OPTION("read_bb",
+                "cluster the vectors in this .bb file, instead of profiling; needs no program"),
+    FILE_OPTION("read_simpoints", "measure the intervals in this .simpoints file"),
+    FILE_OPTION("read_weights", "the .weights file that goes with it"),
+    FILE_OPTION("read_regions", "measure the regions in this list from PinPoints or XS-GEM5"),
+    FILE_OPTION("workload", "the workload to take from an XS-GEM5 list that has several"),
+    FILE_OPTION("write_bb", "write the vectors to this .bb file; gzipped if it ends in .gz"),
+    FILE_OPTION("write_simpoints", "write the chosen intervals to this .simpoints file"),
+    FILE_OPTION("write_weights", "write their weights to this .weights file"),
+    FILE_OPTION("write_labels", "write each interval's cluster to this .labels file"),
+    {0},
+};
+
+static const struct {
+    const char *option;
+    void (*print)(FILE *stream, const struct clustering *clustering);
+} RESULT_FILES[] = {
+    {"simpoint:write_simpoints", simpoints_print},
+    {"simpoint:write_weights", weights_print},
+    {"simpoint:write_labels", labels_print},
+};
+
+struct selection {
+    const struct options *options;
+    const struct launch *launch;
+    struct sampler *sampler; /* null if there is no program */
+    uint64_t interval;
+    struct points vectors; /* projected; each weighs its instructions */
+    struct simpoints chosen;
+    bool writes; /* any file */
+    struct bb_writer *bb;
+    struct output *result[COUNT_OF(RESULT_FILES)];
+};
+
+static void take_vector(void *self, struct bbv vector)
+{
+    struct selection *s = self;
+    if (s->vectors.count == INTERVALS_MAX)
+        fatal("there are over %d intervals; lengthen -simpoint:interval", INTERVALS_MAX);
+    project_vector(vector, s->launch->seed,
+                   points_add(&s->vectors, (double)vector_instructions(vector)),
+                   s->vectors.dimensions);
+    if (s->bb)
+        bb_write(s->bb, vector);
+}
+
+/* The greatest power of the base that has a multiple within `reach` of the value. */
+static double coarsest_unit(double value, double reach, double base)
+{
+    double unit = 1;
+    while (unit * base <= value + reach && fabs(remainder(value, unit * base)) <= reach)
+        unit *= base;
+    return unit;
+}
+
+/* Other tools cut intervals at the ends of blocks, so their lengths scatter round the true one.
+ * That is taken to be the number within the scatter that is too round to be there by chance, in
+ * decimal or in binary, or else the mean. The last interval may be a partial one. */
+static uint64_t interval_of(const struct points *vectors)
+{
+    size_t count = vectors->count > 1 ? vectors->count - 1 : 1;
+    double sum = 0, shortest = INFINITY, longest = 0;
+    for (size_t i = 0; i < count; i++) {
+        sum += vectors->weight[i];
+        shortest = fmin(shortest, vectors->weight[i]);
+        longest = fmax(longest, vectors->weight[i]);
+    }
+    if (vectors->weight[vectors->count - 1] > (1 - MISMATCH_TOLERATED) * shortest)
+        shortest = fmin(shortest, vectors->weight[vectors->count - 1]);
+    double mean = sum / (double)count, scatter = longest - shortest;
+    double unit = fmax(coarsest_unit(mean, scatter, 10), coarsest_unit(mean, scatter, 2));
+    if (unit < ROUNDNESS_MIN * scatter)
+        unit = 1;
+    return (uint64_t)fmin(round(mean / unit) * unit, 1e12);
+}
+
+static void read_vectors(struct selection *s, const char *path)
+{
+    bb_read(path, (struct bbv_sink){take_vector, s});
+    uint64_t found = interval_of(&s->vectors);
+    if (s->interval == 0)
+        s->interval = found;
+    else if (fabs((double)found / (double)s->interval - 1) > MISMATCH_TOLERATED)
+        warn(s->launch->warnings,
+             "the intervals in %s have about %" PRIu64 " instructions; check -simpoint:interval",
+             path, found);
+}
+
+static void open_outputs(struct selection *s, const struct options *options)
+{
+    if (option_text(options, "simpoint:write_bb")) {
+        s->bb = bb_open(option_text(options, "simpoint:write_bb"));
+        s->writes = true;
+    }
+    for (size_t i = 0; i < COUNT_OF(RESULT_FILES); i++) {
+        if (option_text(options, RESULT_FILES[i].option)) {
+            s->result[i] = output_open(option_text(options, RESULT_FILES[i].option));
+            s->writes = true;
+        }
+    }
+}
+
+static void close_outputs(struct selection *s, const struct clustering *clustering)
+{
+    if (s->bb)
+        (clustering ? bb_close : bb_discard)(s->bb);
+    for (size_t i = 0; i < COUNT_OF(RESULT_FILES); i++) {
+        if (s->result[i] && clustering)
+            RESULT_FILES[i].print(s->result[i]->stream, clustering);
+        if (s->result[i])
+            (clustering ? output_finish : output_discard)(s->result[i]);
+    }
+}
+
+static void free_selection(struct selection *s)
+{
+    points_free(&s->vectors);
+    free(s->chosen.point);
+    free(s);
+}
+
+static void simpoint_cancel(void *self)
+{
+    close_outputs(self, NULL);
+    free_selection(self);
+}
+
+static void read_regions(struct selection *s, const char *path)
+{
+    struct region_list list = {path, "simpoint", s->interval,
+                               option_text(s->options, "simpoint:workload")};
+    s->chosen = region_list_read(&list, s->launch->warnings);
+    s->interval = 0;
+    for (size_t i = 0; i < s->chosen.count; i++) {
+        if (isnan(s->chosen.point[i].weight))
+            fatal("region list %s gives no weights; use the JSON file that goes with it", path);
+        s->interval = max_u64(s->interval, s->chosen.point[i].length);
+    }
+}
+
+/* Reads the files that are given, and opens those to be written. */
+static struct selection *open_selection(const struct options *options, const struct launch *launch)
+{
+    const char *bb = option_text(options, "simpoint:read_bb");
+    const char *points = option_text(options, "simpoint:read_simpoints");
+    const char *weights = option_text(options, "simpoint:read_weights");
+    const char *regions = option_text(options, "simpoint:read_regions");
+    struct selection *s = xcalloc(1, sizeof *s);
+    s->options = options;
+    s->launch = launch;
+    s->interval = option_count(options, "simpoint:interval");
+    s->vectors.dimensions = option_count(options, "simpoint:dimensions");
+    open_outputs(s, options);
+    if (!points != !weights)
+        fatal("-simpoint:read_simpoints and -simpoint:read_weights go together; give both");
+    if ((points && regions) || ((points || regions) && (bb || s->writes)))
+        fatal("with -simpoint:read_%s nothing is clustered; drop the other -simpoint files",
+              regions ? "regions" : "simpoints");
+    if (points && s->interval == 0)
+        fatal("%s does not say how long its intervals are; add -simpoint:interval (100M is usual)",
+              points);
+    if (!regions && option_text(options, "simpoint:workload"))
+        fatal("-simpoint:workload chooses from a region list; add -simpoint:read_regions FILE");
+    if (points) {
+        s->chosen = simpoints_read(points, weights, launch->warnings);
+        simpoints_place(&s->chosen, s->interval);
+    }
+    if (regions)
+        read_regions(s, regions);
+    if (bb)
+        read_vectors(s, bb);
+    return s;
+}
+
+static void simpoint_prepare(struct sampler *sampler)
+{
+    sampler->state = open_selection(sampler->options, &sampler->sim->launch);
+    sampler->cancel = simpoint_cancel;
+}
+
+/* 1, 2 or 5 times a power of ten. */
+static uint64_t suitable_interval(uint64_t length)
+{
+    uint64_t most = min_u64(length / INTERVALS_WANTED, INTERVAL_LONGEST);
+    uint64_t decade = INTERVAL_SHORTEST;
+    while (10 * decade <= most)
+        decade *= 10;
+    return decade * (5 * decade <= most ? 5 : 2 * decade <= most ? 2 : 1);
+}
+
+static void begin_pass(struct sim *sim)
+{
+    if (sim->position > 0 && !sim_interrupted(sim))
+        sim_restart(sim);
+}
+
+static void profile(struct selection *s)
+{
+    struct sim *sim = s->sampler->sim;
+    begin_pass(sim);
+    struct bbv_exact *bbv = bbv_exact_create();
+    struct tally tally = bbv_exact_tally(bbv);
+    sim_set_tally(sim, &tally);
+    while (sim_run(sim, LEVEL_FAST, s->interval) == s->interval)
+        take_vector(s, bbv_exact_collect(bbv));
+    sim_set_tally(sim, NULL);
+    bbv_exact_destroy(bbv);
+}
+
+/* Also sets s->chosen. */
+static struct clustering cluster_vectors(struct selection *s)
+{
+    size_t k = option_count(s->options, "simpoint:k");
+    struct kmeans_config config = {
+        .k_min = k ? k : 1,
+        .k_max = k ? k : option_count(s->options, "simpoint:maxk"),
+        .bic_share = option_real(s->options, "simpoint:bic") / 100,
+        .tries = (unsigned)option_count(s->options, "simpoint:tries"),
+        .seed = s->launch->seed,
+    };
+    struct clustering clustering = kmeans_cluster(&s->vectors, config);
+    s->chosen = simpoints_of(&clustering);
+    simpoints_place(&s->chosen, s->interval);
+    return clustering;
+}
+
+/* Files that describe part of a run would pass for the whole, so without a clustering none stay. */
+static void choose_points(struct selection *s)
+{
+    const struct sim *sim = s->sampler->sim;
+    if (s->vectors.count == 0 || sim_interrupted(sim)) {
+        if (s->writes)
+            warn(sim->launch.warnings, "no SimPoint file was written: %s",
+                 sim_interrupted(sim) ? "the profile was interrupted"
+                                      : "the run is shorter than -simpoint:interval");
+        close_outputs(s, NULL);
+        return;
+    }
+    struct clustering clustering = cluster_vectors(s);
+    for (size_t i = 0; i < clustering.point_count; i++)
+        sim_note_phase(sim, i * s->interval, s->interval, clustering.label[i]);
+    close_outputs(s, &clustering);
+    clustering_free(&clustering);
+}
+
+struct clustered_file simpoint_cluster_file(const struct options *options,
+                                            const struct launch *launch)
+{
+    struct selection *s = open_selection(options, launch);
+    struct clustering clustering = cluster_vectors(s);
+    struct clustered_file result = {s->chosen, s->vectors.count};
+    s->chosen.point = NULL;
+    close_outputs(s, &clustering);
+    clustering_free(&clustering);
+    free_selection(s);
+    return result;
+}
+
+static void measure_points(const struct selection *s, struct warmup *warmup)
+{
+    struct sim *sim = s->sampler->sim;
+    for (size_t i = 0; i < s->chosen.count; i++) {
+        const struct simpoint *point = &s->chosen.point[i];
+        if (point->weight == 0)
+            continue;
+        if (point->start >= sim->limit || !sim_running(sim))
+            return;
+        warmup_to(warmup, point->start);
+        struct unit *unit =
+            estimator_add(s->sampler->estimator, sim_measure(sim, point->length), (uint32_t)i);
+        if (unit)
+            unit->phase = (int32_t)min_u64(point->cluster, INT32_MAX);
+    }
+}
+
+static void measure_tail(const struct selection *s, struct warmup *warmup)
+{
+    struct sim *sim = s->sampler->sim;
+    uint64_t tail = sim->limit % s->interval;
+    if ((double)tail <= TAIL_IGNORED * (double)sim->limit)
+        return;
+    warmup_to(warmup, sim->limit - tail);
+    estimator_add_exact(s->sampler->estimator, sim_measure(sim, tail));
+}
+
+/* Returns the weight of the points that the run never reached. */
+static double weigh_points(const struct selection *s)
+{
+    struct estimator *e = s->sampler->estimator;
+    double length = (double)(s->sampler->sim->limit - e->exact_length), missed = 0;
+    for (size_t i = 0; i < s->chosen.count; i++)
+        if (!estimator_weigh(e, (uint32_t)i, s->chosen.point[i].weight * length))
+            missed += s->chosen.point[i].weight;
+    return missed;
+}
+
+static void warn_of_doubts(const struct selection *s, double missed)
+{
+    const struct sim *sim = s->sampler->sim;
+    struct warnings *warnings = sim->launch.warnings;
+    if (missed > 0)
+        warn(warnings, "points that stand for %.3g%% of the run were never sampled%s", 100 * missed,
+             sim_interrupted(sim) ? ""
+                                  : ", as they lie past its end; check -simpoint:interval, and "
+                                    "that the files are for this program and input");
+    if (s->vectors.count == 0 || sim_interrupted(sim))
+        return;
+    double described = (double)s->vectors.count;
+    double intervals = floor((double)sim->limit / (double)s->interval);
+    if (fabs(described - intervals) > MISMATCH_TOLERATED * intervals + 1)
+        warn(warnings, "the vector file has %.0f intervals and the run %.0f; is it for this run?",
+             described, intervals);
+    if (s->vectors.count < INTERVALS_TRUSTED && s->chosen.count < s->vectors.count)
+        warn(warnings, "%zu intervals are too few to cluster; shorten -simpoint:interval",
+             s->vectors.count);
+}
+
+/* The paper takes the tables to be warm. Its intervals were long enough for that not to matter. */
+static void simulate(const struct selection *s, bool profiled)
+{
+    struct sampler *sampler = s->sampler;
+    struct sim *sim = sampler->sim;
+    begin_pass(sim);
+    struct warmup_plan plan = {
+        .strategy = WARM_FIXED, .length = simpoint_warmup(s->interval), .detail = PIPELINE_FILL};
+    struct warmup *warmup = warmup_create(sim, plan);
+    measure_points(s, warmup);
+    if (profiled)
+        measure_tail(s, warmup);
+    else
+        sim_run(sim, LEVEL_FAST, TO_THE_END);
+
+    char *warming = warmup_describe(warmup);
+    sampler_describe(sampler, "%zu representative intervals of %" PRIu64 " instructions, with %s",
+                     sampler->estimator->unit_count, s->interval, warming);
+    free(warming);
+    warn_of_doubts(s, weigh_points(s));
+    warmup_report(warmup);
+    warmup_check_units(sim, sampler->estimator);
+    warmup_destroy(warmup);
+}
+
+static void simpoint_run(struct sampler *sampler)
+{
+    struct selection *s = sampler->state;
+    s->sampler = sampler;
+    bool profiles = s->vectors.count == 0 && s->chosen.count == 0, whole = false;
+    sampler->estimator->has_interval = false;
+    if (s->interval == 0) {
+        s->interval = suitable_interval(sim_run(sampler->sim, LEVEL_FAST, TO_THE_END));
+        whole = !s->writes && measure_if_short(sampler, false);
+    }
+    if (!whole) {
+        if (profiles)
+            profile(s);
+        if (s->chosen.count == 0)
+            choose_points(s);
+        simulate(s, profiles);
+    }
+    free_selection(s);
+}
+
+static const struct policy simpoint = {
+    .name = "simpoint",
+    .heading = "-sample simpoint: profile, cluster, and measure an interval of each cluster",
+    .options = SIMPOINT_OPTIONS,
+    .prepare = simpoint_prepare,
+    .run = simpoint_run,
+};
+PLUGIN(policy, simpoint);

@@ -1,0 +1,202 @@
+#include "sample/synthetic/memory.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "models/replacement.h"
+#include "util/alloc.h"
+#include "util/random.h"
+
+enum {
+    LEVELS = FROM_MEMORY + 1,
+    /* More than the horizon and any likely window together. What is forgotten is taken as new. */
+    REMEMBERED = 4 * SFG_HORIZON,
+};
+
+/* What is known of one of the trace's accesses. Indices are stored plus one. */
+struct memo {
+    size_t made, filled;
+    cycle_t made_at;
+    struct fill fill; /* of the block that it brings in */
+};
+
+struct event_timer {
+    const struct synthetic_insn *insn;
+    const struct hierarchy *hierarchy;
+    uint32_t fetch_latency[LEVELS], data_latency[LEVELS]; /* of a miss, by who serves it */
+    uint32_t hit_latency;
+    const struct cache *data[FROM_MEMORY]; /* by level; null if absent */
+    cycle_t *mshr_free[FROM_MEMORY];
+    uint64_t mshr_wait[FROM_MEMORY];
+    cycle_t bus_free;
+    double transfer, channel_free; /* memory's time for a block, and when it can start the next */
+    struct memo memo[REMEMBERED];
+};
+
+static void find_latencies(const struct cache *first, uint32_t latency[LEVELS])
+{
+    for (int level = 0; level < LEVELS; level++)
+        latency[level] = 1;
+    for (const struct cache *cache = first; cache; cache = cache->config.next) {
+        latency[cache->config.level] = cache->config.latency;
+        latency[FROM_MEMORY] = (uint32_t)min_u64(cache_miss_latency(cache), INT32_MAX);
+    }
+    /* A miss that the first level serves is one that its victim cache does. */
+    if (first && first->config.victims)
+        latency[FROM_L1] = first->config.victims->config.latency;
+}
+
+struct event_timer *event_timer_create(const struct synthetic *trace, const struct hierarchy *h)
+{
+    struct event_timer *t = xcalloc(1, sizeof *t);
+    t->insn = trace->insn;
+    t->hierarchy = h;
+    t->hit_latency = h->dl1 ? h->dl1->config.latency : 1;
+    find_latencies(h->il1, t->fetch_latency);
+    find_latencies(h->dl1, t->data_latency);
+    for (const struct cache *cache = h->dl1; cache; cache = cache->config.next) {
+        t->data[cache->config.level] = cache;
+        t->mshr_free[cache->config.level] = xcalloc(cache->config.mshrs + 1, sizeof(cycle_t));
+        t->transfer = h->memory.bandwidth > 0 ? cache->config.block / h->memory.bandwidth : 0;
+    }
+    return t;
+}
+
+void event_timer_destroy(struct event_timer *t)
+{
+    for (int level = 0; level < FROM_MEMORY; level++)
+        free(t->mshr_free[level]);
+    free(t);
+}
+
+uint64_t event_timer_mshr_wait(const struct event_timer *t, enum memory_level level)
+{
+    return t->mshr_wait[level];
+}
+
+uint32_t event_timer_fetch(const struct event_timer *t, uint8_t event)
+{
+    uint32_t hit = t->hierarchy->fetch_latency;
+    uint32_t latency = event & EVENT_MISS ? t->fetch_latency[event & EVENT_LEVEL] : hit;
+    if (event & EVENT_TLB_MISS)
+        latency = (uint32_t)max_u64(latency, t->hierarchy->page_walk.first);
+    return latency == hit ? 0 : latency;
+}
+
+static cycle_t take_channel(struct event_timer *t, cycle_t now)
+{
+    double start = fmax(t->channel_free, (double)now);
+    t->channel_free = start + t->transfer;
+    return (cycle_t)start;
+}
+
+/* When a block that cache `level` asks for at `now` has come from `source`. */
+static cycle_t bring(struct event_timer *t, unsigned level, unsigned source, cycle_t now)
+{
+    if (level >= source || !t->data[level])
+        return (source == FROM_MEMORY ? take_channel(t, now) : now) + t->data_latency[source];
+    uint32_t mshrs = t->data[level]->config.mshrs;
+    if (mshrs == 0)
+        return bring(t, level + 1, source, now);
+    cycle_t *mshr = &t->mshr_free[level][index_of_least(t->mshr_free[level], mshrs)];
+    cycle_t start = max_u64(now, *mshr);
+    t->mshr_wait[level] += start - now;
+    return *mshr = bring(t, level + 1, source, start);
+}
+
+static struct fill later(struct fill a, struct fill b)
+{
+    return (cycle_t)b.ready > (cycle_t)a.ready ? b : a;
+}
+
+static struct fill serve_miss(struct event_timer *t, uint8_t event, cycle_t now)
+{
+    now = max_u64(now, t->bus_free);
+    t->bus_free = now + 1;
+    if (event & EVENT_WRITE_BACK)
+        take_channel(t, now);
+    return (struct fill){bring(t, FROM_L1, event & EVENT_LEVEL, now), event & EVENT_LEVEL};
+}
+
+/* A prefetch began when the access that set it off was made. If that is yet to be made, this one
+ * has overtaken it, and misses. One from beyond the horizon is in time, if memory has kept up. */
+static cycle_t start_of_prefetch(const struct event_timer *t, size_t index, unsigned source,
+                                 cycle_t now)
+{
+    if (!t->insn[index].cause)
+        return now - min_u64(now, t->data_latency[source]);
+    size_t trigger = index - t->insn[index].cause;
+    const struct memo *memo = &t->memo[trigger % REMEMBERED];
+    return memo->made == trigger + 1 ? memo->made_at : now;
+}
+
+/* The outermost cache that could have asked `source` for a block ahead of time. */
+static unsigned prefetching_level(const struct event_timer *t, unsigned source)
+{
+    unsigned level = source - 1;
+    while (level > FROM_L1 && !(t->data[level] && t->data[level]->config.prefetcher))
+        level--;
+    return level;
+}
+
+static struct fill serve_prefetch(struct event_timer *t, size_t index, cycle_t now)
+{
+    const struct synthetic_insn *insn = &t->insn[index];
+    unsigned source = (insn->data & EVENT_PREFETCH) >> EVENT_PREFETCH_SHIFT;
+    cycle_t began = start_of_prefetch(t, index, source, now);
+    if (insn->data & EVENT_WRITE_BACK && !(insn->data & EVENT_MISS))
+        take_channel(t, began);
+    return (struct fill){bring(t, prefetching_level(t, source), source, began), source};
+}
+
+static struct fill serve(struct event_timer *t, size_t index, cycle_t now)
+{
+    uint8_t event = t->insn[index].data;
+    struct fill fill = {0};
+    if (event & EVENT_PREFETCH)
+        fill = serve_prefetch(t, index, now);
+    if (event & EVENT_MISS)
+        fill = later(fill, serve_miss(t, event, now));
+    if (event & EVENT_TLB_MISS)
+        fill.ready = max_u64(fill.ready, now + t->hierarchy->page_walk.first);
+    return fill;
+}
+
+/* Whichever access to a block is made first starts its fill, as the order of issue is not that of
+ * the trace. The others wait for the same fill. */
+static struct fill own_fill(struct event_timer *t, size_t index, cycle_t now, bool wrong_path)
+{
+    struct memo *memo = &t->memo[index % REMEMBERED];
+    if (memo->filled == index + 1)
+        return memo->fill;
+    if (wrong_path && mix64(index) % 2) {
+        unsigned level = event_depth(t->insn[index].data);
+        return (struct fill){now + t->data_latency[level], level};
+    }
+    memo->filled = index + 1;
+    return memo->fill = serve(t, index, now);
+}
+
+struct access event_timer_access(struct event_timer *t, size_t index, cycle_t now, bool wrong_path)
+{
+    const struct synthetic_insn *insn = &t->insn[index];
+    if (t->hierarchy->prefetches_data && !wrong_path) {
+        t->memo[index % REMEMBERED].made = index + 1;
+        t->memo[index % REMEMBERED].made_at = now;
+    }
+    if (likely(!insn->data && !insn->cause))
+        return (struct access){.latency = t->hit_latency};
+
+    struct fill done = {insn->data & EVENT_MISS ? now + 1 : now + t->hit_latency, FROM_L1};
+    /* A cause lies at least one level further out than the last, or is a page walk. */
+    for (size_t at = index, steps = 0; steps < LEVELS; at -= t->insn[at].cause, steps++) {
+        if (t->insn[at].data)
+            done = later(done, own_fill(t, at, now, wrong_path));
+        if (!t->insn[at].cause || t->insn[at].data & EVENT_PREFETCH)
+            break;
+    }
+    return (struct access){.latency = (uint32_t)min_u64((cycle_t)done.ready - now, INT32_MAX),
+                           .level = done.level,
+                           .cache_miss = insn->data & EVENT_MISS,
+                           .tlb_miss = insn->data & EVENT_TLB_MISS};
+}

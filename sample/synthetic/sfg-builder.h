@@ -1,0 +1,28 @@
+/* Builds a profile's graph from blocks, as they are seen to execute. */
+#ifndef SAMPLE_SYNTHETIC_SFG_BUILDER_H
+#define SAMPLE_SYNTHETIC_SFG_BUILDER_H
+
+#include "sample/synthetic/sfg.h"
+
+/* One execution of a block. */
+struct sighting {
+    const struct block *block;
+    const uint64_t *ref; /* as in a trace */
+    /* Of its first instruction. Numbers begin above SFG_HORIZON, and jump by that after a gap. */
+    uint64_t number;
+    bool taken;
+    uint8_t outcome;                           /* enum outcome_bit */
+    uint8_t fetch[BLOCK_MAX], data[BLOCK_MAX]; /* enum event_bit, by place in the block */
+    uint64_t prefetched_by[BLOCK_MAX];         /* a number, where the event says so */
+};
+
+struct builder;
+
+/* The masks are those of an offset within a block, in the first two data caches. */
+struct builder *builder_create(struct sfg *sfg, addr_t inner_mask, addr_t outer_mask);
+/* It counts `weight` times. With none, it only gives those that follow a past. */
+void builder_add(struct builder *builder, const struct sighting *sighting, uint64_t weight);
+/* Completes the graph, and frees the builder. */
+void builder_finish(struct builder *builder);
+
+#endif

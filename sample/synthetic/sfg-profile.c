@@ -1,0 +1,287 @@
+/* Profiling. The whole run goes through the caches and the predictor, a block at a time, so their
+ * counts are exact. Only windows of it are looked at instruction by instruction, for the graph: one
+ * at a random place in each period, and the periods lengthen as the run goes on. */
+#include <stdlib.h>
+
+#include "core/config.h"
+#include "sample/synthetic/sfg-branches.h"
+#include "sample/synthetic/sfg-builder.h"
+#include "util/alloc.h"
+#include "util/random.h"
+#include "warm/warm.h"
+
+enum {
+    WINDOW = 4096, /* instructions */
+    /* In a window the caches keep time, so that they tell where a block came from. Instructions are
+     * so far apart that none waits for another, and a time says which instruction it belongs to. */
+    TIME_SHIFT = 26,
+};
+
+/* In instructions from the start. The lead-in is watched but not counted. */
+struct schedule {
+    struct random random;
+    uint64_t in_full;
+    uint64_t lead_in, start, end, period_end;
+    uint64_t weight;
+};
+
+struct profiling {
+    struct sfg *sfg;
+    struct builder *builder;
+    struct warmer caches;
+    struct schedule schedule;
+    struct table_counters counters;
+    uint64_t *before; /* a snapshot of those */
+    struct sighting sighting;
+    addr_t last_line; /* of the last fetch if it hit, or 0 */
+    struct update_queue updates;
+};
+
+static void next_period(struct schedule *s)
+{
+    s->weight = 1 + s->period_end / s->in_full;
+    s->start = s->period_end + WINDOW * random_below(&s->random, s->weight);
+    s->lead_in = s->start - min_u64(s->start, SFG_HORIZON);
+    s->end = s->start + WINDOW;
+    s->period_end += WINDOW * s->weight;
+}
+
+static uint8_t event_of(struct access access)
+{
+    return (access.cache_miss ? EVENT_MISS | access.level : 0) |
+           (access.tlb_miss ? EVENT_TLB_MISS : 0);
+}
+
+static uint8_t watch_fetch(struct profiling *p, addr_t pc, cycle_t now)
+{
+    struct hierarchy *h = p->caches.hierarchy;
+    addr_t line = pc | h->repeat_mask;
+    if (line == p->last_line) {
+        hierarchy_count_repeats(h, 1);
+        return 0;
+    }
+    uint8_t event = event_of(hierarchy_fetch(h, pc, now));
+    p->last_line = h->repeat_mask && !event ? line : 0;
+    return event;
+}
+
+static uint64_t write_backs_to_memory(const struct cache *cache)
+{
+    while (cache && cache->config.next)
+        cache = cache->config.next;
+    return cache ? cache->writebacks : 0;
+}
+
+/* A block may come in stages, one prefetcher bringing it to the second level and another to the
+ * first. Its first use answers for the stage that began furthest out, and leaves none for another
+ * access to claim. */
+static struct fill claim_fills(struct cache *dl1, addr_t address)
+{
+    struct fill furthest = {0};
+    for (struct cache *cache = dl1; cache; cache = cache->config.next) {
+        size_t line = cache_find(cache, address);
+        if (line == NO_LINE)
+            continue;
+        if (cache->fill[line].level > FROM_L1 && cache->fill[line].level >= furthest.level)
+            furthest = cache->fill[line];
+        cache->fill[line].level = FROM_L1;
+    }
+    return furthest;
+}
+
+static uint8_t watch_data(struct profiling *p, unsigned place, addr_t pc, uint64_t ref, cycle_t now)
+{
+    struct hierarchy *h = p->caches.hierarchy;
+    uint64_t write_backs = write_backs_to_memory(h->dl1);
+    uint64_t prefetches_used = h->dl1 ? h->dl1->prefetch_useful : 0;
+    uint8_t event = event_of(hierarchy_data(h, pc, ref >> 1, ref & 1, now));
+    if (write_backs_to_memory(h->dl1) != write_backs)
+        event |= EVENT_WRITE_BACK;
+    if (!h->prefetches_data || !(event & EVENT_MISS || h->dl1->prefetch_useful != prefetches_used))
+        return event;
+
+    struct fill fill = claim_fills(h->dl1, ref >> 1);
+    if (fill.level <= (event & EVENT_LEVEL))
+        return event;
+    p->sighting.prefetched_by[place] = ((cycle_t)fill.ready - h->skew) >> TIME_SHIFT;
+    return event | (uint8_t)(fill.level << EVENT_PREFETCH_SHIFT);
+}
+
+static void watch_block(struct profiling *p, const struct block *block, const uint64_t *ref)
+{
+    struct sighting *s = &p->sighting;
+    s->block = block;
+    s->ref = ref;
+    addr_t pc = block->pc;
+    for (unsigned place = 0; place < block->count; place++) {
+        const struct insn *insn = &block->insn[place];
+        cycle_t now = (s->number + place) << TIME_SHIFT;
+        s->fetch[place] = watch_fetch(p, pc, now);
+        s->data[place] = accesses_memory(insn) ? watch_data(p, place, pc, *ref++, now) : 0;
+        pc += insn->length;
+    }
+    if (trace_ends_in_system_call(&(struct trace){.block = &block, .block_count = 1}))
+        hierarchy_system_call(p->caches.hierarchy);
+}
+
+/* Counts the trace's first block, has its branch predicted, and moves the trace past it. */
+static ALWAYS_INLINE uint8_t pass_block(struct profiling *p, struct trace *rest)
+{
+    struct sfg *sfg = p->sfg;
+    const struct block *block = *rest->block++;
+    rest->ref += block->refs;
+    rest->ref_count -= block->refs;
+    addr_t next_pc = --rest->block_count ? rest->block[0]->pc : rest->next_pc;
+
+    sfg->length += block->count;
+    sfg->loads += block->refs - block->stores;
+    sfg->stores += block->stores;
+    if (!(block->flags & INSN_CONTROL))
+        return 0;
+    sfg->branches++;
+    return predict_late(&p->updates, block, sfg->length, next_pc);
+}
+
+static void take_block(struct profiling *p, struct trace *rest)
+{
+    const struct block *block = rest->block[0];
+    struct sighting *s = &p->sighting;
+    uint64_t weight = p->sfg->length >= p->schedule.start ? p->schedule.weight : 0;
+
+    watch_block(p, block, rest->ref);
+    s->outcome = pass_block(p, rest);
+    addr_t next_pc = rest->block_count ? rest->block[0]->pc : rest->next_pc;
+    s->taken = block->flags & INSN_CONTROL && next_pc != block->pc + block->bytes;
+    builder_add(p->builder, s, weight);
+    s->number += block->count;
+    if (p->sfg->length >= p->schedule.end)
+        next_period(&p->schedule);
+}
+
+static void skip_blocks(struct profiling *p, struct trace *rest)
+{
+    struct trace skipped = *rest, left = *rest;
+    while (left.block_count && p->sfg->length < p->schedule.lead_in)
+        pass_block(p, &left);
+    skipped.block_count -= left.block_count;
+    skipped.ref_count -= left.ref_count;
+    *rest = left;
+
+    struct trace_sink warm = warmer_sink(&p->caches);
+    warm.consume(warm.self, &skipped);
+    if (p->sfg->length >= p->schedule.lead_in)
+        p->sighting.number += SFG_HORIZON;
+}
+
+static void consume_one(struct profiling *p, struct trace rest)
+{
+    while (rest.block_count) {
+        if (p->sfg->length < p->schedule.lead_in)
+            skip_blocks(p, &rest);
+        p->last_line = 0;
+        while (rest.block_count && p->sfg->length >= p->schedule.lead_in)
+            take_block(p, &rest);
+    }
+}
+
+static void consume(void *self, const struct trace *trace)
+{
+    for (struct profiling **p = self; *p; p++)
+        consume_one(*p, *trace);
+}
+
+/* The instructions that fit between fetch and the stage that trains. */
+static uint32_t delay_of(const struct options *design)
+{
+    if (!statistical_delays_updates(design))
+        return 0;
+    if (option_count(design, "statistical:delay"))
+        return (uint32_t)option_count(design, "statistical:delay");
+    struct core_config core = core_config_read(design);
+    uint64_t in_window = core.training == TRAIN_AT_DISPATCH ? 0 : core.ruu_size;
+    return (uint32_t)min_u64(core.ifq_size + in_window, DELAY_MAX);
+}
+
+bool sfg_warn_of_delay(const struct sfg *sfg, const struct options *design,
+                       const struct machine *machine, struct warnings *warnings)
+{
+    uint32_t own = delay_of(design);
+    bool differs = sfg->delay && bpred_history_lags(machine->bpred) &&
+                   (own >= 2 * sfg->delay || sfg->delay >= 2 * own);
+    if (differs)
+        warn(warnings,
+             "the profile delayed the predictor's updates by %u instructions, where a design "
+             "would by %u, and so mispredicts differently; profile again on that design",
+             sfg->delay, own);
+    return differs;
+}
+
+static struct builder *builder_for(struct sfg *sfg, const struct cache *dl1)
+{
+    const struct cache *dl2 = dl1 && dl1->config.next ? dl1->config.next : dl1;
+    return builder_create(sfg, dl1 ? dl1->offset_mask : 0, dl2 ? dl2->offset_mask : 0);
+}
+
+static struct profiling *begin(const struct sim *sim, const struct member *member)
+{
+    const struct options *design = member->design.options;
+    struct machine *machine = member->machine;
+    struct profiling *p = xcalloc(1, sizeof *p);
+    p->sfg = sfg_create(design, sim->launch.argv);
+    p->sfg->order = (unsigned)option_count(design, "statistical:order");
+    p->sfg->delay = p->updates.delay = delay_of(design);
+    p->updates.bpred = bpred_is_perfect(machine->bpred) ? NULL : machine->bpred;
+    p->builder = builder_for(p->sfg, machine->hierarchy->dl1);
+    p->caches.hierarchy = machine->hierarchy;
+    p->sighting.number = SFG_HORIZON + 1;
+    hierarchy_settle(machine->hierarchy, 0);
+
+    /* Every machine gets the same windows, and so the same graph with other events. */
+    p->schedule.random = random_stream(sim->launch.seed, "profile windows");
+    p->schedule.in_full = option_count(sim->options, "statistical:profiled");
+    next_period(&p->schedule);
+
+    p->counters = table_counters_of(machine);
+    p->before = xcalloc(p->counters.stats->counter_count + 1, sizeof *p->before);
+    stats_snapshot(p->counters.stats, p->before);
+    return p;
+}
+
+static struct sfg *finish(struct profiling *p, struct machine *machine)
+{
+    struct sfg *sfg = p->sfg;
+    release_updates(&p->updates, UINT64_MAX);
+    builder_finish(p->builder);
+    machine_settle(machine);
+    for (size_t i = 0; i < p->counters.stats->counter_count; i++) {
+        uint64_t grown = *p->counters.stats->counter[i] - p->before[i];
+        if (grown > 0)
+            *APPEND(sfg->counter, sfg->counter_count) =
+                (struct sfg_counter){xstrdup(p->counters.name[i]), grown};
+    }
+    table_counters_free(&p->counters);
+    free(p->before);
+    free(p);
+    return sfg;
+}
+
+struct sfg **sfg_profile_all(struct sim *sim)
+{
+    struct fleet *fleet = sim->fleet;
+    struct profiling **profiling = xcalloc(fleet->count + 1, sizeof(struct profiling *));
+    fleet_share_tables(fleet);
+    for (size_t k = 0; k < fleet->count; k++)
+        profiling[k] = begin(sim, &fleet->member[k]);
+    sim_warm_through(sim, &(struct trace_sink){consume, profiling}, TO_THE_END);
+
+    struct stats *facts = stats_create();
+    process_add_stats(sim->process, facts);
+    struct sfg **sfg = xcalloc(fleet->count, sizeof(struct sfg *));
+    for (size_t k = 0; k < fleet->count; k++) {
+        sfg[k] = finish(profiling[k], fleet->member[k].machine);
+        sfg_keep_facts(sfg[k], facts);
+    }
+    stats_destroy(facts);
+    free(profiling);
+    return sfg;
+}

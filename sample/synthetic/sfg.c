@@ -1,0 +1,225 @@
+/* What a profile knows beside its graph: which program and which tables it is of. */
+#include "sample/synthetic/sfg.h"
+
+#include <ctype.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "bpred.h"
+#include "mem/hierarchy.h"
+#include "util/alloc.h"
+
+static void free_words(char **words)
+{
+    for (char **word = words; word && *word; word++)
+        free(*word);
+    free(words);
+}
+
+/* The tables' options match in any case, and so must the texts and names that they give. */
+static char *lower_case(char *text)
+{
+    for (char *letter = text; *letter; letter++)
+        *letter = (char)tolower((unsigned char)*letter);
+    return text;
+}
+
+/* One spelling for each value, so that 2k is 2048. */
+static char *spell_word(const struct options *options, const char *name, size_t index)
+{
+    enum option_kind kind = options_find(options, name)->kind;
+    if (kind == OPTION_COUNT || kind == OPTION_BYTES)
+        return xprintf("%" PRIu64, option_count_at(options, name, index));
+    if (kind == OPTION_FLAG)
+        return xstrdup(option_flag(options, name) ? "true" : "false");
+    return xstrdup(option_text_at(options, name, index));
+}
+
+static char *spell_setting(const struct options *options, const char *name)
+{
+    if (option_length(options, name) == 0)
+        return xprintf("%s unset", name);
+    char *setting = xstrdup(name);
+    for (size_t i = 0; i < option_length(options, name); i++) {
+        char *word = spell_word(options, name, i), *longer = xprintf("%s %s", setting, word);
+        free(word);
+        free(setting);
+        setting = longer;
+    }
+    return setting;
+}
+
+/* The options that shape the tables are those that a machine without time has too, and the stage at
+ * which the predictor trains. */
+static char **describe_tables(const struct options *design)
+{
+    struct options *untimed = options_create();
+    bpred_declare_options(untimed);
+    hierarchy_declare_untimed_options(untimed);
+    char **tables = NULL;
+    size_t count = 0;
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(untimed, i, NULL)); i++) {
+        const char *name = strcmp(option->name, "flush") == 0 ? "cache:flush" : option->name;
+        *APPEND(tables, count) = spell_setting(design, name);
+    }
+    *APPEND(tables, count) = spell_setting(design, "bpred:spec_update");
+    *APPEND(tables, count) = NULL;
+    options_destroy(untimed);
+    return tables;
+}
+
+char *sfg_describe_tables(const struct options *design)
+{
+    char **tables = describe_tables(design), *text = xstrdup("");
+    for (char **setting = tables; *setting; setting++) {
+        char *longer = xprintf("%s%s\n", text, *setting);
+        free(text);
+        text = longer;
+    }
+    free_words(tables);
+    return lower_case(text);
+}
+
+static const char *find_setting(char *const *tables, const char *like)
+{
+    size_t length = strcspn(like, " ");
+    for (; *tables; tables++)
+        if (strcspn(*tables, " ") == length && strncmp(*tables, like, length) == 0)
+            return *tables;
+    return NULL;
+}
+
+/* An option that the profile has never heard of is newer, and suits it while left alone. */
+static void check_setting(const struct sfg *sfg, const struct options *design, const char *setting)
+{
+    const char *profiled = find_setting(sfg->tables, setting);
+    char *name = xprintf("%.*s", (int)strcspn(setting, " "), setting);
+    if (!profiled && option_changed(design, name))
+        fatal("the profile was made without -%s; leave that out, or profile again with it", name);
+    if (profiled && strcasecmp(profiled, setting) != 0)
+        fatal("the profile was made with -%s, but this machine has -%s; a profile holds for one "
+              "set of caches and predictor, so use those, or profile again",
+              profiled, setting);
+    free(name);
+}
+
+void sfg_check_tables(const struct sfg *sfg, const struct options *design)
+{
+    char **tables = describe_tables(design);
+    for (char **setting = tables; *setting; setting++)
+        check_setting(sfg, design, *setting);
+    for (char **setting = sfg->tables; *setting; setting++)
+        if (!find_setting(tables, *setting))
+            fatal("the profile was made with -%s, which this sim-sample lacks; profile again",
+                  *setting);
+    free_words(tables);
+}
+
+struct sfg *sfg_create(const struct options *design, char *const *command)
+{
+    struct sfg *sfg = xcalloc(1, sizeof *sfg);
+    sfg->tables = describe_tables(design);
+    sfg->facts = stats_create();
+    size_t words = 0;
+    do
+        *APPEND(sfg->command, words) = *command ? xstrdup(*command) : NULL;
+    while (*command++);
+    return sfg;
+}
+
+void sfg_destroy(struct sfg *sfg)
+{
+    for (size_t i = 0; i < sfg->counter_count; i++)
+        free(sfg->counter[i].name);
+    free(sfg->counter);
+    free(sfg->insn);
+    free(sfg->edge);
+    free(sfg->variant);
+    free(sfg->event);
+    free(sfg->link);
+    free_words(sfg->tables);
+    free_words(sfg->command);
+    stats_destroy(sfg->facts);
+    free(sfg);
+}
+
+uint64_t sfg_length(const struct sfg *sfg)
+{
+    return sfg->length;
+}
+
+char *const *sfg_command(const struct sfg *sfg)
+{
+    return sfg->command;
+}
+
+bool sfg_is_fact(const char *name)
+{
+    return strncmp(name, "ld_", strlen("ld_")) == 0 || strncmp(name, "mem.", strlen("mem.")) == 0;
+}
+
+static void copy_facts(struct stats *to, const struct stats *from)
+{
+    for (const struct statistic *fact = from->entry; fact < from->entry + from->count; fact++)
+        if (fact->kind == STAT_CONSTANT && sfg_is_fact(fact->name) && !stats_find(to, fact->name))
+            stats_constant(to, fact->name, fact->description, fact->format, fact->constant);
+}
+
+void sfg_keep_facts(struct sfg *sfg, const struct stats *stats)
+{
+    copy_facts(sfg->facts, stats);
+}
+
+void sfg_add_facts(const struct sfg *sfg, struct stats *stats)
+{
+    if (sfg->facts->count > 0)
+        copy_facts(stats, sfg->facts);
+}
+
+static void name_counter(struct table_counters *c, size_t counter, const char *owner,
+                         const char *part)
+{
+    if (!c->name[counter])
+        c->name[counter] = lower_case(xprintf("%s%s", owner, part));
+}
+
+/* A counter with no line of its own goes by its place in the first formula that uses it. */
+static void name_terms(struct table_counters *c, const struct statistic *statistic)
+{
+    for (size_t t = 0; t < statistic->numerator.count; t++) {
+        char *place = xprintf("#%zu", t);
+        name_counter(c, statistic->numerator.term[t].counter, statistic->name, place);
+        free(place);
+    }
+}
+
+struct table_counters table_counters_of(struct machine *machine)
+{
+    struct stats *stats = stats_create();
+    bpred_register_stats(machine->bpred, stats);
+    hierarchy_register_untimed_stats(machine->hierarchy, stats);
+    srams_register_stats(machine->srams, stats);
+
+    struct table_counters c = {stats, xcalloc(stats->counter_count + 1, sizeof *c.name)};
+    for (size_t i = 0; i < machine->srams->count; i++) {
+        const struct sram *sram = machine->srams->table[i];
+        name_counter(&c, stats_index(stats, &sram->reads), sram->name, "#reads");
+        name_counter(&c, stats_index(stats, &sram->writes), sram->name, "#writes");
+    }
+    for (size_t i = 0; i < stats->count; i++)
+        if (stats->entry[i].kind == STAT_COUNTER)
+            name_counter(&c, stats->entry[i].numerator.term[0].counter, stats->entry[i].name, "");
+    for (size_t i = 0; i < stats->count; i++)
+        name_terms(&c, &stats->entry[i]);
+    for (size_t i = 0; i < stats->counter_count; i++)
+        name_counter(&c, i, "", "#");
+    return c;
+}
+
+void table_counters_free(struct table_counters *counters)
+{
+    free_words(counters->name);
+    stats_destroy(counters->stats);
+}

@@ -1,0 +1,197 @@
+/* -sample statistical, for one machine and with the program at hand. */
+#include "sample/synthetic/statistical.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "sample/policy.h"
+#include "sample/synthetic/sfg-branches.h"
+#include "util/alloc.h"
+#include "util/formats/archive.h"
+#include "util/number.h"
+
+enum {
+    FLOAT_BITS = 24 /* of precision, in a unit's counters */
+};
+
+static const struct option OPTIONS[] = {
+    {.name = "statistical:order",
+     .kind = OPTION_COUNT,
+     .initial = "1",
+     .help = "blocks of history in each node of the flow graph",
+     .max = SFG_ORDER_MAX},
+    {.name = "statistical:length",
+     .kind = OPTION_COUNT,
+     .initial = "1M",
+     .help = "instructions in the synthetic trace",
+     .min = 1000,
+     .max = 5e7,
+     .tentative = true},
+    {.name = "statistical:profiled",
+     .kind = OPTION_COUNT,
+     .initial = "4M",
+     .help =
+         "instructions profiled in full; then half as many of as many again, a third, and so on",
+     .min = 1000,
+     .max = 1e10},
+    {.name = "statistical:update",
+     .kind = OPTION_TEXT,
+     .initial = "delayed",
+     .help = "when a branch trains the predictor in profiling: delayed or immediate"},
+    {.name = "statistical:delay",
+     .kind = OPTION_COUNT,
+     .initial = "0",
+     .help = "instructions by which it is delayed; 0 follows the fetch queue and the window",
+     .max = DELAY_MAX},
+    {.name = "statistical:write",
+     .kind = OPTION_TEXT,
+     .help = "save the profile in this file",
+     .transient = true},
+    {.name = "statistical:read",
+     .kind = OPTION_TEXT,
+     .help = "simulate from a saved profile, with no program",
+     .transient = true},
+    {0},
+};
+
+/* Whether the user has asked for anything by this option, if the tool has it. */
+static bool asked_for(const struct options *options, const char *name)
+{
+    const struct option *option = options_find(options, name);
+    if (!option)
+        return false;
+    return option->kind == OPTION_FLAG ? option_flag(options, name) : option_changed(options, name);
+}
+
+static void refuse(const struct options *options, const char *const *names, const char *reason)
+{
+    for (; *names; names++)
+        if (asked_for(options, *names))
+            fatal("-%s %s", *names, reason);
+}
+
+static void check_saved(const struct options *options, bool has_program)
+{
+    static const char *const of_profiling[] = {"statistical:order",  "statistical:profiled",
+                                               "statistical:update", "statistical:delay",
+                                               "statistical:write",  NULL};
+    static const char *const of_window[] = {"fastfwd", "warmup",       "max:inst",
+                                            "roi",     "roi:function", NULL};
+    static const char *const of_program[] = {"validate",     "eio:write", "chkpt",
+                                             "chkpt:write",  "i",         "trace:champsim",
+                                             "trace:dinero", NULL};
+    refuse(options, of_profiling, "belongs to profiling, which -statistical:read skips; drop it");
+    if (has_program)
+        return;
+    refuse(options, of_window,
+           "cannot change the part of the run that a profile stands for; give it with "
+           "-statistical:write");
+    refuse(options, of_program, "needs the program, which -statistical:read does not run; drop it");
+}
+
+void statistical_check_options(const struct options *options, bool has_program)
+{
+    static const char *const of_places[] = {"profile", "profile:callgrind", "series", NULL};
+    static const char *const of_sampling[] = {"warm", "warm:threshold", "warm:limit", "warm:events",
+                                              NULL};
+    refuse(options, of_places,
+           "needs places in the program, which a synthetic trace has lost; use -sample auto");
+    refuse(options, of_sampling, "has no use under -sample statistical, which warms throughout");
+    if (!statistical_delays_updates(options) && option_count(options, "statistical:delay"))
+        fatal("-statistical:delay contradicts -statistical:update immediate; give one of them");
+    if (option_text(options, "statistical:read"))
+        check_saved(options, has_program);
+}
+
+void statistical_warn_of_stores(const struct options *design, struct warnings *warnings)
+{
+    if (!option_flag(design, "cache:writealloc"))
+        warn(warnings, "a synthetic trace times every store that misses as a fill, so with "
+                       "-cache:writealloc false it can be far too slow; use -sample auto");
+    if (option_flag(design, "cache:writethrough") &&
+        (option_count(design, "lsq:storebuf") > 0 || option_real(design, "mem:bandwidth") > 0))
+        warn(warnings, "in a synthetic trace the stores that -cache:writethrough passes on take no "
+                       "time or bandwidth, so it can be far too fast; use -sample auto");
+}
+
+bool statistical_delays_updates(const struct options *options)
+{
+    static const char *const updates[] = {"delayed", "immediate", NULL};
+    return option_choice(options, "statistical:update", updates) == 0;
+}
+
+/* The run is one unit. A unit's counters are floats, so what those cannot hold goes in the exact
+ * part, and counts such as the instructions come out to the last digit. */
+static void enter_totals(struct estimator *e, const double *totals, uint64_t length)
+{
+    size_t count = e->stats->counter_count;
+    uint64_t *most = xcalloc(count, sizeof *most), *rest = xcalloc(count, sizeof *rest);
+    for (size_t i = 0; i < count; i++) {
+        uint64_t total = (uint64_t)llround(isnan(totals[i]) ? 0 : fmin(totals[i], 0x1p62));
+        unsigned lost = total >> FLOAT_BITS ? log2_u64(total) + 1 - FLOAT_BITS : 0;
+        most[i] = total >> lost << lost;
+        rest[i] = total - most[i];
+    }
+    estimator_add_exact(e, (struct measurement){.counters = rest});
+    estimator_add(e, (struct measurement){.length = length, .counters = most}, 0);
+    for (size_t i = 0; i < count; i++)
+        if (isnan(totals[i]))
+            e->exact[i] = NAN;
+    e->has_interval = false;
+    free(most);
+    free(rest);
+}
+
+char *statistical_estimate(const struct sfg *sfg, const struct options *options, uint64_t seed,
+                           struct machine *machine, struct estimator *estimator, uint64_t *detailed)
+{
+    struct synthetic *trace = synthetic_create(sfg, options, seed);
+    double *totals = xcalloc(machine->stats->counter_count, sizeof *totals);
+    synthetic_run(trace, machine, totals);
+    enter_totals(estimator, totals, sfg->length);
+    *detailed = synthetic_length(trace);
+    free(totals);
+    synthetic_destroy(trace);
+    return xprintf("a synthetic trace of %s instructions, from a flow graph of order %u with %zu "
+                   "nodes and %s update; the error is the model's",
+                   spell_count((double)*detailed).text, sfg->order, sfg->node_count,
+                   sfg->delay ? "delayed" : "immediate");
+}
+
+static void statistical_prepare(struct sampler *sampler)
+{
+    const struct options *options = sampler->options;
+    statistical_check_options(options, true);
+    if (sampler->sim->fleet->count > 1)
+        fatal("-sample statistical compares designs only through -vs and -sweep");
+    statistical_warn_of_stores(options, sampler->sim->launch.warnings);
+    const char *path = option_text(options, "statistical:write");
+    if (path && !option_flag(options, "q"))
+        sampler->state = sfg_create_file(path);
+}
+
+static void statistical_run(struct sampler *sampler)
+{
+    struct sim *sim = sampler->sim;
+    struct sfg **profiles = sfg_profile_all(sim), *sfg = profiles[0];
+    free(profiles);
+    if (sampler->state && sim_interrupted(sim)) {
+        archive_close(sampler->state);
+        warn(sim->launch.warnings, "the profile is incomplete, and was not saved");
+    } else if (sampler->state) {
+        sfg_write(sfg, sampler->state);
+    }
+    sampler->method = statistical_estimate(sfg, sampler->options, sim->launch.seed, sim->machine,
+                                           sampler->estimator, &sim->work[LEVEL_DETAIL]);
+    sfg_destroy(sfg);
+}
+
+static const struct policy statistical = {
+    .name = "statistical",
+    .heading = "Statistical simulation (-sample statistical)",
+    .options = OPTIONS,
+    .one_pass = true,
+    .prepare = statistical_prepare,
+    .run = statistical_run,
+};
+PLUGIN(policy, statistical);

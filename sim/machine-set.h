@@ -1,0 +1,88 @@
+/* The machines of one simulation: one for a plain run, and one for each design of a study.
+ *
+ * Their counters form one registry, the first machine's, so a policy measures the same units on all
+ * of them without knowing. Machines with the same caches and predictor form a group. Only the first
+ * of a group, its keeper, is warmed; the others get a copy of its tables when they need them. */
+#ifndef SIM_MACHINE_SET_H
+#define SIM_MACHINE_SET_H
+
+#include "core/views.h"
+#include "sram.h"
+
+enum {
+    DESIGNS_MAX = 4096,
+    /* In a larger study, the designs after the first keep only their main statistics. */
+    DESIGNS_IN_FULL_MAX = 64,
+};
+
+struct design {
+    char *label; /* what sets it apart, in the user's words; null if it is no part of a study */
+    const struct options *options;
+};
+
+enum table_kind {
+    TABLES_PREDICTOR,
+    TABLES_CACHES, /* with TLBs and prefetchers */
+    TABLE_KINDS,
+};
+
+struct member {
+    struct design design;
+    struct machine *machine;
+    struct rehearsal *rehearsal; /* null if plain warming suits it */
+    size_t first_counter;        /* where its counters begin in the fleet's registry */
+    size_t cycle_counter;        /* in that registry too */
+    size_t predictor_tables;     /* these come first among its tables */
+    bool like_first[TABLE_KINDS];
+    struct member *keeper; /* of its group; perhaps itself */
+    /* Added to estimate/wrong-path-bias.h's shares by a method that measures a shortfall of its
+     * own. */
+    double more_below, more_above;
+
+    /* For a keeper. */
+    bool ahead;     /* it has been warmed since its tables were last copied */
+    bool rehearses; /* one of its group does */
+};
+
+struct fleet {
+    struct member *member;
+    size_t count;
+    struct member **keeper;
+    size_t keeper_count;
+    struct srams tables; /* only a list: the tables of all the keepers */
+    bool rehearses;
+
+    struct source *live;
+    struct views *views; /* null for one machine, which follows the live source */
+};
+
+/* The designs must outlive it. An impossible machine is fatal, and so are too many for the host. */
+struct fleet *fleet_create(const struct design *design, size_t count, uint64_t seed);
+void fleet_destroy(struct fleet *fleet);
+
+/* Whether every design of a large study keeps this statistic. */
+bool fleet_keeps(const struct statistic *statistic);
+
+/* Follows this process from now on. The pipelines must be empty. */
+void fleet_attach(struct fleet *fleet, struct process *process, struct source *live);
+void fleet_set_tally(struct fleet *fleet, const struct tally *tally);
+
+/* What core/machine.h and warm/timed.h do for one machine. */
+struct trace_sink fleet_warmer(struct fleet *fleet);
+struct trace_sink fleet_rehearsal(struct fleet *fleet);
+void fleet_finish_rehearsal(struct fleet *fleet);
+uint64_t fleet_run(struct fleet *fleet, uint64_t count);
+void fleet_drain_and_settle(struct fleet *fleet);
+void fleet_reset(struct fleet *fleet);
+void fleet_reset_warm(struct fleet *fleet);
+
+/* Warms every machine by itself, so that each keeps what its own pipeline left in its tables. */
+struct trace_sink fleet_separate_warmer(struct fleet *fleet);
+
+/* Gives every machine its keeper's tables now, for a caller that then warms each by itself. */
+void fleet_share_tables(struct fleet *fleet);
+
+/* The machine of keeper number `group`, for the caller to warm by some means of its own. */
+struct machine *fleet_machine_to_warm(struct fleet *fleet, size_t group);
+
+#endif

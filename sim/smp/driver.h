@@ -1,0 +1,162 @@
+/* What the parts of a simulation on several cores share. Policies need only smp.h. */
+#ifndef SIM_SMP_DRIVER_H
+#define SIM_SMP_DRIVER_H
+
+#include "os/cpus.h"
+#include "sim/smp/clock.h"
+#include "sim/smp/fast-forward-cpi.h"
+#include "sim/smp/spin-iterations.h"
+#include "util/command.h"
+
+struct program {
+    struct smp *smp;
+    unsigned number;
+    unsigned first_core, cores;
+    struct command command; /* empty for the first, whose command is the launch's */
+    struct launch launch;
+    struct process *process;
+    struct fast *fast;
+    struct spins spins;
+    struct paces paces;
+    uint64_t looped;       /* outside detail, instructions of this turn in spin loops, */
+    uint64_t synchronised; /* in synchronisation libraries, */
+    uint64_t called;       /* and in waits that call the program's own functions */
+    uint64_t tally_epoch;  /* the code_epoch that the engines' counters were chosen in */
+    uint64_t reserving;    /* in detail, the cores that may hold a reservation */
+    cycle_t cycles;        /* those of the position, until it ended */
+    bool ended;
+};
+
+/* A core, as one of a program's CPUs. */
+struct seat {
+    struct program *program;
+    unsigned core, cpu;
+    struct source *source;
+    cycle_t time; /* outside detail, how far it has got; if it is waking, when it will start */
+    bool waking;
+    struct laps laps; /* while it is parked */
+    double lap_time;
+};
+
+struct driver {
+    struct program program[CORES_MAX];
+    struct seat seat[CORES_MAX];
+    struct smp_watcher watcher; /* zero for none */
+    bool watching;              /* not between regions */
+    struct clock_schedule schedule;
+
+    /* From the programs' start. */
+    cycle_t now, slept;
+    cycle_t chip_lag; /* in detail, how far `now` is ahead of the chip's own count */
+    cycle_t deadline; /* the first of the programs' */
+    uint64_t insns, work;
+
+    cycle_t worked_until;      /* when a core last did work */
+    cycle_t stalled_in_detail; /* in this pass, */
+    uint64_t *stall;           /* and how much each counter grew meanwhile */
+
+    uint64_t awake; /* the cores that have a thread */
+    bool stopping;  /* the present run is to end early */
+
+    /* Outside detail. */
+    uint64_t parked;   /* those of the cores awake that only spin; see smp-parking.c */
+    cycle_t parked_at; /* when the latest began to */
+    struct seat *running;
+    uint64_t turn_left; /* instructions */
+    uint64_t turn_length[LEVEL_DETAIL];
+    struct random turns;
+
+    /* What is skipped, warmed and then measured. Zero is no limit. */
+    struct span skip, warm, window;
+    uint64_t skipped_work, warmed_work; /* what the first two came to */
+    bool in_window;
+    struct span origin;    /* all that has run outside the window */
+    cycle_t slept_outside; /* likewise */
+    bool is_rerun;
+    uint64_t *before, *grown, *before_gap; /* snapshots */
+};
+
+/* Runs through the seats of a set of cores, as the set stood at the start. */
+#define FOR_EACH_SEAT(each, driver, set)                                                           \
+    for (uint64_t each##_left = (set); each##_left; each##_left &= each##_left - 1)                \
+        for (struct seat * (each) = &(driver)->seat[__builtin_ctzll(each##_left)]; (each);         \
+             (each) = NULL)
+
+/* Rounding up keeps time moving, however little is done. */
+static inline cycle_t cycles_for(uint64_t count, double pace)
+{
+    double exact = (double)count * pace;
+    int64_t whole = (int64_t)exact;
+    return (cycle_t)whole + ((double)whole < exact);
+}
+
+static inline struct thread *seat_thread(const struct seat *seat)
+{
+    return seat->program->process->cpus->cpu[seat->cpu].thread;
+}
+
+static inline bool seat_is_summoned(const struct seat *seat)
+{
+    return seat->program->process->cpus->summoned & cpu_bit(seat->cpu);
+}
+
+/* smp-programs.c */
+
+/* Shares out the cores. `first` is as for smp_create_rerun(), or null. */
+void programs_create(struct smp *smp, const struct smp *first);
+void programs_destroy(struct smp *smp);
+/* Loads them, or silently loads them again. */
+void programs_load(struct smp *smp);
+void programs_reload(struct smp *smp);
+/* Has the engines ask again where to count each block. */
+void program_set_tally(struct program *program);
+bool programs_running(const struct smp *smp);
+/* The instructions that can run before any program is at -limit:inst. */
+uint64_t programs_allowance(const struct smp *smp);
+/* Stops those that are there. */
+void programs_enforce_limit(struct smp *smp);
+
+/* Acts on what the program's kernel has just done at this time: cores wake, sleep or stop. */
+void program_follow(struct program *program, cycle_t now);
+/* Does what is due by now. */
+void programs_tick(struct smp *smp);
+/* While no core is awake: skips to the next deadline. */
+void programs_sleep(struct smp *smp);
+
+/* smp-turns.c and smp-detail.c. Each runs part of the way towards the limit, which has no zero
+ * field, and never beyond its instructions. `aim` is where the caller will change level. */
+
+void turns_run(struct smp *smp, enum level level, struct span limit, struct span aim);
+void detail_run(struct smp *smp, struct span limit);
+void detail_enter(struct smp *smp);
+void detail_leave(struct smp *smp);
+
+/* smp-parking.c */
+
+/* Parks the core if its laps can be skipped. */
+bool parking_try(struct smp *smp, struct seat *seat);
+/* Lets those go on, from that time, that have something new to see. */
+void parking_release(struct smp *smp, cycle_t when);
+/* Brings the rest up to `until`, in no more than `most` instructions. */
+void parking_follow(struct smp *smp, cycle_t until, uint64_t most);
+/* While all that are awake are parked: how far the time can leap. */
+cycle_t parking_horizon(const struct smp *smp, struct span limit);
+/* At any level: ends each program whose threads can only spin and sleep for ever. */
+void parking_find_deadlock(struct smp *smp);
+
+/* smp-source.c: what feeds one core's pipeline. */
+
+struct source *seat_source_create(struct smp *smp, struct seat *seat);
+void seat_source_destroy(struct source *source);
+/* Brings the core's times up to the chip's. */
+void seat_source_settle(struct source *source);
+/* Once its pipeline has drained. */
+void seat_source_stop(struct source *source);
+/* After a change of watcher. */
+void seat_source_forget(struct source *source);
+
+/* smp-stats.c */
+
+void smp_register_stats(struct smp *smp);
+
+#endif

@@ -1,0 +1,281 @@
+/* The programs of a simulation: which cores each has, and following what their kernels do. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "os/clock.h"
+#include "os/replay/rerun.h"
+#include "os/roi/roi.h"
+#include "os/watchdog.h"
+#include "sim/smp/driver.h"
+#include "sim/smp/spin-library.h"
+#include "util/formats/archive.h"
+
+#define FOR_EACH_PROGRAM(smp, each)                                                                \
+    for (struct program * (each) = (smp)->driver->program;                                         \
+         (each) < (smp)->driver->program + (smp)->programs; (each)++)
+
+static int open_redirection(const struct redirection *redirection, bool writes)
+{
+    int flags =
+        writes ? O_WRONLY | O_CREAT | (redirection->appends ? O_APPEND : O_TRUNC) : O_RDONLY;
+    int fd = open(redirection->path, flags | O_CLOEXEC, 0666);
+    struct stat status;
+    if (fd < 0 || (fstat(fd, &status) == 0 && S_ISDIR(status.st_mode)))
+        fatal("-beside cannot %s '%s': %s; check the path", writes ? "write" : "read",
+              redirection->path, strerror(fd < 0 ? errno : EISDIR));
+    return fd;
+}
+
+/* Unless they are redirected, a program of -beside has no input, and shares the first one's output.
+ */
+static void open_streams(const struct command *command, int stdio[3])
+{
+    stdio[STDIN_FILENO] = command->input.path ? open_redirection(&command->input, false) : -1;
+    if (command->output.path)
+        stdio[STDOUT_FILENO] = open_redirection(&command->output, true);
+    if (command->errors.path)
+        stdio[STDERR_FILENO] = open_redirection(&command->errors, true);
+    if (command->merges)
+        stdio[STDERR_FILENO] = stdio[STDOUT_FILENO];
+}
+
+static void close_streams(const struct command *command, const int stdio[3])
+{
+    const char *paths[] = {command->input.path, command->output.path, command->errors.path};
+    for (size_t i = 0; i < COUNT_OF(paths); i++)
+        if (paths[i])
+            close(stdio[i]);
+}
+
+/* Those of -beside have a core each, the last ones. The first program has the rest. */
+static void create_program(struct smp *smp, unsigned number, const struct smp *first)
+{
+    struct program *program = &smp->driver->program[number];
+    unsigned spare = smp->cores - smp->programs;
+    *program = (struct program){.smp = smp,
+                                .number = number,
+                                .first_core = number ? spare + number : 0,
+                                .cores = number ? 1 : spare + 1,
+                                .launch = smp->launch};
+    struct launch *launch = &program->launch;
+    if (number > 0) {
+        program->command =
+            command_parse(option_text_at(smp->options, "beside", number - 1), "-beside");
+        if (program->command.words.count == 0)
+            fatal("-beside needs a program and its arguments, as in -beside './prog input'");
+        launch->argv = program->command.words.word;
+        if (first)
+            memcpy(launch->stdio, first->driver->program[number].launch.stdio,
+                   sizeof launch->stdio);
+        else
+            open_streams(&program->command, launch->stdio);
+        launch->seed += number;
+        launch->joins_log = true;
+    }
+    if (archive_detect(launch->argv[0]))
+        fatal("the recording '%s' holds one order of its threads on one core; run the program "
+              "itself",
+              launch->argv[0]);
+    launch->cpus = program->cores;
+    launch->replayable = false;
+    launch->is_rerun = first != NULL;
+    launch->originals = first                    ? first->driver->program[number].launch.originals
+                        : smp->launch.replayable ? originals_create()
+                                                 : NULL;
+    for (unsigned cpu = 0; cpu < program->cores; cpu++) {
+        unsigned core = program->first_core + cpu;
+        smp->driver->seat[core] = (struct seat){.program = program, .core = core, .cpu = cpu};
+        chip_set_space(smp->chip, core, number);
+    }
+}
+
+void programs_create(struct smp *smp, const struct smp *first)
+{
+    for (unsigned number = 0; number < smp->programs; number++)
+        create_program(smp, number, first);
+}
+
+static uint64_t *counter_for(void *self, addr_t last_pc)
+{
+    struct program *program = self;
+    const struct driver *driver = program->smp->driver;
+    enum code_kind kind = spins_judge(&program->spins, program->process, last_pc);
+    if (kind == CODE_CALLING_LOOP)
+        return &program->called;
+    if (kind != CODE_WORK)
+        return kind == CODE_SPIN_LOOP ? &program->looped : &program->synchronised;
+    const struct smp_watcher *watcher = &driver->watcher;
+    return driver->watching && watcher->counter
+               ? watcher->counter(watcher->self, program->number, last_pc)
+               : NULL;
+}
+
+void program_set_tally(struct program *program)
+{
+    program->tally_epoch = program->process->memory->code_epoch;
+    fast_set_tally(program->fast, &(struct tally){counter_for, program});
+}
+
+static bool ends_turn(void *process, addr_t pc, uint32_t word)
+{
+    return library_schedules(process, pc, word);
+}
+
+static void load(struct program *program)
+{
+    struct smp *smp = program->smp;
+    program->process = process_create(smp->options, &program->launch);
+    roi_set_plan(program->process->roi, &smp->periods);
+    program->fast = fast_create(program->process, engine_chosen(smp->options));
+    fast_set_stops(program->fast, (struct watch){ends_turn, program->process});
+    program->ended = false;
+    program->paces = (struct paces){0};
+    program->cycles = 0;
+    program->reserving = 0;
+    program_set_tally(program);
+    for (unsigned core = program->first_core; core < program->first_core + program->cores; core++) {
+        struct seat *seat = &smp->driver->seat[core];
+        seat->time = 0;
+        seat->waking = false;
+        seat->source = seat_source_create(smp, seat);
+        chip_attach(smp->chip, core, seat->source);
+    }
+}
+
+static void unload(struct program *program)
+{
+    for (unsigned cpu = 0; cpu < program->cores; cpu++)
+        seat_source_destroy(program->smp->driver->seat[program->first_core + cpu].source);
+    fast_destroy(program->fast);
+    process_destroy(program->process);
+    spins_free(&program->spins);
+}
+
+void programs_load(struct smp *smp)
+{
+    smp->driver->awake = smp->driver->parked = 0;
+    FOR_EACH_PROGRAM (smp, program) {
+        load(program);
+        smp->driver->awake |= cpu_bit(program->first_core);
+    }
+    smp->driver->deadline = FOREVER;
+}
+
+void programs_reload(struct smp *smp)
+{
+    FOR_EACH_PROGRAM (smp, program) {
+        unload(program);
+        program->launch.is_rerun = true;
+        program->launch.warnings = NULL;
+    }
+    programs_load(smp);
+}
+
+void programs_destroy(struct smp *smp)
+{
+    FOR_EACH_PROGRAM (smp, program) {
+        unload(program);
+        if (!smp->driver->is_rerun) {
+            originals_destroy(program->launch.originals);
+            close_streams(&program->command, program->launch.stdio);
+        }
+        command_free(&program->command);
+    }
+}
+
+bool programs_running(const struct smp *smp)
+{
+    FOR_EACH_PROGRAM (smp, program)
+        if (process_running(program->process))
+            return true;
+    return false;
+}
+
+uint64_t programs_allowance(const struct smp *smp)
+{
+    uint64_t least = UINT64_MAX;
+    FOR_EACH_PROGRAM (smp, program) {
+        const struct process *process = program->process;
+        if (process_running(process) && process->icount_limit != UINT64_MAX)
+            least = min_u64(least, process->icount_limit - process->icount);
+    }
+    return least;
+}
+
+void programs_enforce_limit(struct smp *smp)
+{
+    FOR_EACH_PROGRAM (smp, program)
+        if (watchdog_check(program->process))
+            program_follow(program, smp->driver->now);
+}
+
+static void rouse(struct smp *smp, struct seat *seat, cycle_t now)
+{
+    seat->time = max_u64(seat->time, now + smp->chip->wake_latency);
+    seat->waking = true;
+    if (smp->level == LEVEL_DETAIL)
+        chip_wake(smp->chip, seat->core, seat->time - now);
+}
+
+static void find_deadline(struct smp *smp)
+{
+    struct driver *driver = smp->driver;
+    cycle_t before = driver->deadline;
+    driver->deadline = FOREVER;
+    FOR_EACH_PROGRAM (smp, program)
+        if (process_running(program->process))
+            driver->deadline = min_u64(driver->deadline, program->process->cpus->deadline);
+    if (driver->deadline < before && smp->level == LEVEL_DETAIL)
+        chip_interrupt(smp->chip);
+}
+
+void program_follow(struct program *program, cycle_t now)
+{
+    struct smp *smp = program->smp;
+    struct driver *driver = smp->driver;
+    struct cpus *cpus = program->process->cpus;
+    bool running = process_running(program->process);
+    for (unsigned cpu = 0; cpu < program->cores; cpu++) {
+        struct seat *seat = &driver->seat[program->first_core + cpu];
+        driver->awake &= ~cpu_bit(seat->core);
+        if (!running || !cpus->cpu[cpu].thread)
+            continue;
+        driver->awake |= cpu_bit(seat->core);
+        if (cpus->roused & cpu_bit(cpu))
+            rouse(smp, seat, now);
+    }
+    cpus->roused = 0;
+    driver->parked &= driver->awake;
+    if (!running && !program->ended) {
+        program->ended = true;
+        program->cycles = max_u64(program->cycles, now - driver->slept);
+        cpus->summoned = UINT64_MAX; /* to find that they have nothing more to run */
+    }
+    find_deadline(smp);
+}
+
+void programs_tick(struct smp *smp)
+{
+    cycle_t now = smp->driver->now;
+    FOR_EACH_PROGRAM (smp, program) {
+        if (!process_running(program->process) || program->process->cpus->deadline > now)
+            continue;
+        cpus_tick(program->process, now);
+        program_follow(program, now);
+    }
+}
+
+void programs_sleep(struct smp *smp)
+{
+    struct driver *driver = smp->driver;
+    cycle_t skipped = driver->deadline - min_u64(driver->deadline, driver->now);
+    driver->now += skipped;
+    driver->slept += skipped;
+    driver->chip_lag += skipped;
+    driver->worked_until += skipped;
+    programs_tick(smp);
+}

@@ -1,0 +1,174 @@
+/* Two laps are tried on a copy of the registers. If they move the registers alike, and only
+ * additions and branches see values that differ between them, then every lap does the same. */
+#include "sim/smp/spin-iterations.h"
+
+#include <string.h>
+
+#include "isa/execute.h"
+#include "isa/opcode.h"
+
+/* Every kind of overflow, signed or not and of either width, is at a multiple of this. */
+static const uint64_t WRAP = UINT64_C(1) << 31;
+
+struct step {
+    const struct insn *insn;
+    uint64_t operand[3], result;
+};
+
+struct lap {
+    struct step step[SPIN_LOOP_MAX];
+    unsigned length;
+};
+
+struct trial {
+    const struct process *process;
+    struct blocks *blocks;
+    struct spins *spins;
+    struct hart hart;
+};
+
+static bool read_polled(const struct memory *memory, struct polled polled, uint64_t *value)
+{
+    *value = 0;
+    if (!memory_allows(memory, polled.address, polled.size, PAGE_READ))
+        return false;
+    memcpy(value, memory_host(memory, polled.address), polled.size);
+    return true;
+}
+
+static bool is_unchanged(const struct memory *memory, struct polled polled)
+{
+    uint64_t value;
+    return read_polled(memory, polled, &value) && value == polled.value;
+}
+
+/* A store may write only what is there already, as a test-and-set of a held lock does. */
+static bool try_access(struct trial *trial, const struct insn *insn, struct laps *laps)
+{
+    const struct memory *memory = trial->process->memory;
+    struct polled *polled = &laps->polled[laps->polled_count++];
+    *polled = (struct polled){insn_address(insn, &trial->hart), 0, insn_access_size(insn)};
+    if (is_store_conditional(insn) || !read_polled(memory, *polled, &polled->value) ||
+        insn_execute(insn, &trial->hart, memory) != TRAP_NONE)
+        return false;
+    if (is_unchanged(memory, *polled))
+        return true;
+    memcpy(memory_host(memory, polled->address), &polled->value, polled->size);
+    return false;
+}
+
+static bool try_insn(struct trial *trial, const struct insn *insn, struct lap *lap,
+                     struct laps *laps)
+{
+    const uint64_t *reg = trial->hart.reg;
+    struct step *step = &lap->step[lap->length++];
+    *step =
+        (struct step){.insn = insn, .operand = {reg[insn->rs1], reg[insn->rs2], reg[insn->rs3]}};
+    bool done = insn->flags & INSN_MEMORY
+                    ? try_access(trial, insn, laps)
+                    : insn_execute(insn, &trial->hart, trial->process->memory) == TRAP_NONE;
+    step->result = reg[insn->rd];
+    return done;
+}
+
+static bool try_lap(struct trial *trial, struct lap *lap, struct laps *laps)
+{
+    addr_t start = trial->hart.pc;
+    lap->length = laps->polled_count = 0;
+    for (;;) {
+        const struct block *block = blocks_find(trial->blocks, trial->hart.pc);
+        if (!block || block->watched ||
+            spins_judge(trial->spins, trial->process, block->last_pc) != CODE_SPIN_LOOP)
+            return false;
+        for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
+            if (lap->length == SPIN_LOOP_MAX || !spin_may_hold(insn) ||
+                !try_insn(trial, insn, lap, laps))
+                return false;
+            if (trial->hart.pc == start)
+                return true;
+        }
+    }
+}
+
+static uint64_t magnitude(uint64_t value)
+{
+    return (int64_t)value < 0 ? -value : value;
+}
+
+/* `first` and `second` are a value in the first two laps. */
+static uint64_t laps_until_wrap(uint64_t first, uint64_t second)
+{
+    uint64_t step = second - first;
+    if (step == 0)
+        return UINT64_MAX;
+    return ((int64_t)step < 0 ? first % WRAP : WRAP - 1 - first % WRAP) / magnitude(step);
+}
+
+/* A branch can change its mind only when an operand wraps, or when the two meet. */
+static uint64_t laps_until_turn(const uint64_t first[2], const uint64_t second[2])
+{
+    uint64_t laps =
+        min_u64(laps_until_wrap(first[0], second[0]), laps_until_wrap(first[1], second[1]));
+    uint64_t gap = first[1] - first[0], closing = gap - (second[1] - second[0]);
+    bool approach = closing != 0 && (gap == 0 || (int64_t)(gap ^ closing) >= 0);
+    return approach ? min_u64(laps, magnitude(gap) / magnitude(closing)) : laps;
+}
+
+static void bound_laps(struct laps *laps, const struct step *first, const struct step *second)
+{
+    bool varies = memcmp(first->operand, second->operand, sizeof first->operand) != 0;
+    uint64_t most = 0;
+    if (first->insn == second->insn && !varies) {
+        most = UINT64_MAX;
+    } else if (first->insn == second->insn && first->insn->flags & INSN_CONDITIONAL) {
+        most = laps_until_turn(first->operand, second->operand);
+        laps->endless = false;
+    } else if (first->insn == second->insn && spin_counts_with(first->insn)) {
+        most = laps_until_wrap(first->result, second->result);
+    }
+    laps->left = min_u64(laps->left, most);
+}
+
+bool laps_find(struct laps *laps, const struct hart *hart, const struct process *process,
+               struct blocks *blocks, struct spins *spins)
+{
+    struct trial trial = {process, blocks, spins, *hart};
+    struct lap first, second;
+    if (!try_lap(&trial, &first, laps))
+        return false;
+    const struct hart between = trial.hart;
+    if (!try_lap(&trial, &second, laps) || first.length != second.length ||
+        trial.hart.fflags != hart->fflags || trial.hart.frm != hart->frm)
+        return false;
+
+    laps->counter_count = 0;
+    for (unsigned reg = 0; reg < REG_SINK; reg++) {
+        uint64_t step = between.reg[reg] - hart->reg[reg];
+        if (trial.hart.reg[reg] - between.reg[reg] != step)
+            return false;
+        if (step != 0)
+            laps->counter[laps->counter_count++] = (struct lap_counter){reg, step};
+    }
+    laps->left = UINT64_MAX;
+    laps->length = first.length;
+    laps->endless = true;
+    laps->code_epoch = process->memory->code_epoch;
+    for (unsigned i = 0; i < first.length; i++)
+        bound_laps(laps, &first.step[i], &second.step[i]);
+    return laps->left > 0;
+}
+
+bool laps_go_on(const struct laps *laps, const struct memory *memory)
+{
+    for (unsigned i = 0; i < laps->polled_count; i++)
+        if (!is_unchanged(memory, laps->polled[i]))
+            return false;
+    return laps->code_epoch == memory->code_epoch;
+}
+
+void laps_skip(struct laps *laps, struct hart *hart, uint64_t count)
+{
+    for (unsigned i = 0; i < laps->counter_count; i++)
+        hart->reg[laps->counter[i].reg] += count * laps->counter[i].step;
+    laps->left -= count;
+}

@@ -1,0 +1,42 @@
+/* Skips the laps of a spin loop, with the very result of running them.
+ *
+ * A lap that leaves memory as it was, and only adds a constant to some registers, will be followed
+ * by laps just like it until another thread changes what it reads or a counter runs out. */
+#ifndef SIM_SMP_SPIN_ITERATIONS_H
+#define SIM_SMP_SPIN_ITERATIONS_H
+
+#include "isa/block.h"
+#include "sim/smp/spin.h"
+
+struct polled {
+    addr_t address;
+    uint64_t value;
+    unsigned size;
+};
+
+struct lap_counter {
+    unsigned reg;
+    uint64_t step;
+};
+
+struct laps {
+    uint64_t left;   /* that are sure to be alike */
+    unsigned length; /* instructions in each */
+    bool endless;    /* no counter decides when they end */
+    uint64_t code_epoch;
+    unsigned polled_count, counter_count;
+    struct polled polled[SPIN_LOOP_MAX];
+    struct lap_counter counter[SPIN_LOOP_MAX];
+};
+
+/* False unless the hart is on such laps. Nothing of the process changes. */
+bool laps_find(struct laps *laps, const struct hart *hart, const struct process *process,
+               struct blocks *blocks, struct spins *spins);
+
+/* Whether all that they read is still as it was. */
+bool laps_go_on(const struct laps *laps, const struct memory *memory);
+
+/* Takes the hart round `count` times, which must be no more than are left. */
+void laps_skip(struct laps *laps, struct hart *hart, uint64_t count);
+
+#endif

@@ -1,0 +1,108 @@
+#include "sim/smp/spin-library.h"
+
+#include <fnmatch.h>
+#include <string.h>
+
+#include "isa/opcode.h"
+#include "os/symbols.h"
+#include "os/trap.h"
+
+enum {
+    STUB_JUMP = 8 /* a stub of the procedure linkage table is auipc, ld and then jalr */
+};
+
+/* These are patterns for names without their leading underscores. */
+static const char *const POLLERS[] = {
+    "sched_yield",
+    "thrd_yield",
+    "pthread_mutex_trylock",
+    "pthread_spin_trylock",
+    "pthread_rwlock_try*",
+    "sem_trywait",
+    "omp_test_lock",
+    "omp_test_nest_lock",
+    /* Unoptimised C++ calls these to read a std::atomic, and to yield. */
+    "ZNKSt6atomicI*",
+    "ZNKSt13__atomic_baseI*",
+    "ZStanSt12memory_order*",
+    "ZSt23__is_constant_evaluatedv",
+    "ZNSt11this_thread5yieldEv",
+    "ZL15__gthread_yieldv",
+    NULL,
+};
+
+static const char *const OTHERS[] = {
+    "pthread_mutex_*",
+    "pthread_cond_*",
+    "pthread_barrier_*",
+    "pthread_rwlock_*",
+    "pthread_spin_*",
+    "pthread_cleanup_*",
+    "pthread_enable_async*",
+    "pthread_disable_async*",
+    "condvar_*",
+    "lll_*",
+    "futex_abstimed_*",
+    "do_futex_wait*",
+    "new_sem_*",
+    "sem_wait",
+    "sem_timedwait",
+    "sem_post",
+    "syscall",
+    "syscall_cancel*",
+    "internal_syscall_cancel*",
+    NULL,
+};
+
+static const char *const OPENMP[] = {"gomp_*", "GOMP_*", "kmp_*", "kmpc_*", NULL};
+
+static bool is_among(const char *function, const char *const *pattern)
+{
+    for (; function && *pattern; pattern++)
+        if (fnmatch(*pattern, function + strspn(function, "_"), 0) == 0)
+            return true;
+    return false;
+}
+
+/* Null unless a stub starts there. */
+static const char *stub_target(const struct process *process, addr_t pc)
+{
+    struct insn upper = insn_decode(trap_word(process->memory, pc));
+    struct insn load = insn_decode(trap_word(process->memory, pc + upper.length));
+    if (upper.op != OP_AUIPC || load.op != OP_LD || load.rs1 != upper.rd)
+        return NULL;
+    return symbols_import(process->symbols, pc + (addr_t)((int64_t)upper.imm + load.imm));
+}
+
+static const char *name_at(const struct process *process, addr_t pc, addr_t stub)
+{
+    const char *target = stub_target(process, stub);
+    return target ? target : process_function(process, pc);
+}
+
+/* A shared library is usually stripped of all but its public names. */
+static bool in_openmp(const struct process *process, addr_t pc, const char *function)
+{
+    const struct loaded_file *file = symbols_file(process->symbols, pc);
+    return is_among(function, OPENMP) ||
+           (file && (strstr(file->path, "/libgomp.so") || strstr(file->path, "/libomp.so")));
+}
+
+bool library_holds(const struct process *process, addr_t last_pc)
+{
+    const char *function = name_at(process, last_pc, last_pc - STUB_JUMP);
+    return is_among(function, POLLERS) || is_among(function, OTHERS) ||
+           in_openmp(process, last_pc, function);
+}
+
+bool library_schedules(const struct process *process, addr_t pc, uint32_t word)
+{
+    struct insn insn = insn_decode(word);
+    bool atomic = (insn.flags & INSN_AMO) == INSN_AMO || insn.op == OP_LR_W || insn.op == OP_LR_D;
+    return atomic && in_openmp(process, pc, process_function(process, pc));
+}
+
+bool library_polls(const struct process *process, addr_t entry)
+{
+    return is_among(name_at(process, entry, entry), POLLERS);
+}

@@ -1,0 +1,215 @@
+#include "sim/smp/spin.h"
+
+#include "isa/opcode.h"
+#include "os/trap.h"
+#include "sim/smp/spin-leaf.h"
+#include "sim/smp/spin-library.h"
+
+enum {
+    STEPS_MAX = 2048, /* in one search, whose paths double at each branch */
+    COUNTING_MAX = 4, /* additions that keep count of the tries */
+    PASSES = 3,       /* round a loop, before every value's origin has settled */
+    PAUSE = 0x0100000f,
+};
+
+/* Where a value comes from. The result of an operation has the highest of its operands' origins. */
+enum origin {
+    FIXED,   /* the same each time round */
+    POLLED,  /* read from a fixed address, and so the same until another thread writes there */
+    CARRIED, /* from the time before */
+};
+
+struct path {
+    const struct process *process;
+    addr_t start;
+    bool own_calls; /* it may call the program's own functions, and not the pollers */
+    struct insn insn[SPIN_LOOP_MAX];
+    struct leaf callee[SPIN_LOOP_MAX]; /* of each such call */
+    unsigned steps;
+};
+
+/* What one pass round a loop finds. */
+struct survey {
+    const struct insn *insn;
+    const struct leaf *callee; /* null unless the calls are to the program's own functions */
+    unsigned length;
+    enum origin reg[REG_COUNT];
+    enum origin slot[SPIN_LOOP_MAX]; /* of what each store puts on the stack */
+    unsigned counting, atomics;
+    bool polls, progresses;
+};
+
+static bool is_atomic_write(const struct insn *insn)
+{
+    return (insn->flags & INSN_AMO) == INSN_AMO || is_store_conditional(insn);
+}
+
+static bool is_plain_store(const struct insn *insn)
+{
+    return (insn->flags & INSN_STORE) && !is_atomic_write(insn);
+}
+
+bool spin_counts_with(const struct insn *insn)
+{
+    return insn->op == OP_ADDI || insn->op == OP_ADDIW || insn->op == OP_ADD || insn->op == OP_ADDW;
+}
+
+/* Repeating these changes memory, so a loop of them gets somewhere by itself. */
+static bool accumulates(const struct insn *insn)
+{
+    return insn->op == OP_AMOADD_W || insn->op == OP_AMOADD_D || insn->op == OP_AMOXOR_W ||
+           insn->op == OP_AMOXOR_D;
+}
+
+/* Unoptimised code keeps its variables on the stack, where they are as good as registers. */
+static enum origin origin_of_load(const struct survey *s, const struct insn *load)
+{
+    enum origin origin = POLLED;
+    for (unsigned i = 0; i < s->length; i++) {
+        const struct insn *store = &s->insn[i];
+        if (!is_plain_store(store) || store->rs1 != load->rs1)
+            continue;
+        if (store->imm == load->imm)
+            return s->slot[i];
+        origin = FIXED;
+    }
+    return origin;
+}
+
+/* An input that is not fixed may be the last call's result, as in a walk along a list. */
+static void survey_own_call(struct survey *s, struct leaf callee)
+{
+    for (unsigned reg = 0; reg < REG_SINK; reg++) {
+        s->progresses |= (callee.inputs >> reg & 1) && s->reg[reg] != FIXED;
+        if (callee.results >> reg & 1)
+            s->reg[reg] = POLLED;
+    }
+}
+
+static void survey_insn(struct survey *s, unsigned i)
+{
+    const struct insn *insn = &s->insn[i];
+    enum origin origin =
+        (enum origin)max_u64(max_u64(s->reg[insn->rs1], s->reg[insn->rs2]), s->reg[insn->rs3]);
+    if (insn->flags & INSN_CALL && s->callee) {
+        survey_own_call(s, s->callee[i]);
+    } else if (insn->flags & INSN_CALL) {
+        s->progresses |= s->reg[REG_A0] == CARRIED;
+        s->reg[REG_A0] = POLLED;
+    } else if (insn->flags & INSN_MEMORY) {
+        s->progresses |= s->reg[insn->rs1] == CARRIED;
+        s->progresses |= s->callee && is_plain_store(insn); /* the callee may read it */
+        s->atomics += is_atomic_write(insn);
+        s->slot[i] = s->reg[insn->rs2];
+        origin = s->reg[insn->rs1] == CARRIED ? CARRIED : origin_of_load(s, insn);
+    } else if (insn->flags & INSN_CONDITIONAL) {
+        s->polls |= origin == POLLED;
+        /* A counted loop that calls an accessor is far more common than a wait with a limit. */
+        s->progresses |= s->callee && origin == CARRIED;
+    } else if (origin == CARRIED) {
+        s->progresses |= !spin_counts_with(insn) || ++s->counting > COUNTING_MAX;
+    }
+    s->polls |= insn->word == PAUSE;
+    s->reg[insn->rd] = origin;
+}
+
+static bool loop_spins(const struct path *path, unsigned length)
+{
+    const struct insn *insn = path->insn;
+    struct survey s = {
+        .insn = insn, .callee = path->own_calls ? path->callee : NULL, .length = length};
+    for (unsigned i = 0; i < length; i++)
+        s.reg[insn[i].rd] = s.slot[i] = CARRIED;
+    for (unsigned pass = 0; pass < PASSES; pass++) {
+        s.counting = s.atomics = 0;
+        s.polls = s.progresses = false;
+        for (unsigned i = 0; i < length; i++)
+            survey_insn(&s, i);
+    }
+    /* With two atomics it may be taking a lock and giving it back. */
+    return s.polls && !s.progresses && s.atomics <= 1;
+}
+
+bool spin_may_hold(const struct insn *insn)
+{
+    if (insn->flags & (INSN_TRAP | INSN_CALL | INSN_INDIRECT) || accumulates(insn))
+        return false;
+    return !is_plain_store(insn) || insn->rs1 == REG_SP || insn->rs1 == REG_FP;
+}
+
+static bool is_harmless_call(struct path *path, unsigned at, addr_t pc)
+{
+    const struct insn *insn = &path->insn[at];
+    addr_t entry = pc + (addr_t)(int64_t)insn->imm;
+    if ((insn->flags & (INSN_CALL | INSN_INDIRECT)) != INSN_CALL)
+        return false;
+    return path->own_calls ? leaf_is_inert(path->process, entry, &path->callee[at])
+                           : library_polls(path->process, entry);
+}
+
+/* A conditional store that succeeds has got somewhere, so only its failure can lead round again. */
+static bool may_go(const struct path *path, unsigned at, bool taken)
+{
+    const struct insn *branch = &path->insn[at];
+    if (!(branch->flags & INSN_CONDITIONAL))
+        return taken == ((branch->flags & INSN_CONTROL) != 0);
+    if (at == 0 || !is_store_conditional(branch - 1) || branch->rs1 != branch[-1].rd)
+        return true;
+    return taken == (branch->op == OP_BNE);
+}
+
+/* The search may have begun at the branch that follows a conditional store. */
+static bool closes_on_failure(const struct path *path, unsigned length, bool first_taken)
+{
+    const struct insn *last = &path->insn[length - 1], *first = &path->insn[0];
+    return !is_store_conditional(last) || first->rs1 != last->rd ||
+           first_taken == (first->op == OP_BNE);
+}
+
+static bool search(struct path *path, unsigned length, addr_t pc, bool first_taken)
+{
+    if (length > 0 && pc == path->start)
+        return closes_on_failure(path, length, first_taken) && loop_spins(path, length);
+    if (length == SPIN_LOOP_MAX || ++path->steps > STEPS_MAX)
+        return false;
+    const struct insn insn = path->insn[length] = insn_decode(trap_word(path->process->memory, pc));
+    if (is_harmless_call(path, length, pc))
+        return search(path, length + 1, pc + insn.length, first_taken);
+    if (!spin_may_hold(&insn))
+        return false;
+    for (int taken = 1; taken >= 0; taken--) {
+        addr_t next = pc + (taken ? (addr_t)(int64_t)insn.imm : insn.length);
+        if (may_go(path, length, taken) &&
+            search(path, length + 1, next, length == 0 ? taken : first_taken))
+            return true;
+    }
+    return false;
+}
+
+static enum code_kind judge(const struct process *process, addr_t pc)
+{
+    if (search(&(struct path){.process = process, .start = pc}, 0, pc, false))
+        return CODE_SPIN_LOOP;
+    if (library_holds(process, pc))
+        return CODE_LIBRARY;
+    if (search(&(struct path){.process = process, .start = pc, .own_calls = true}, 0, pc, false))
+        return CODE_CALLING_LOOP;
+    return CODE_WORK;
+}
+
+void spins_free(struct spins *spins)
+{
+    addrmap_free(&spins->verdict);
+    *spins = (struct spins){0};
+}
+
+enum code_kind spins_judge(struct spins *spins, const struct process *process, addr_t last_pc)
+{
+    if (spins->code_epoch != process->memory->code_epoch)
+        spins_free(spins);
+    spins->code_epoch = process->memory->code_epoch;
+    uint64_t *verdict = addrmap_at(&spins->verdict, last_pc);
+    if (*verdict == CODE_UNKNOWN)
+        *verdict = judge(process, last_pc);
+    return (enum code_kind) * verdict;
+}

@@ -1,0 +1,217 @@
+/* Fast-forwarding and warming: the cores take turns on the translator, furthest behind first. */
+#include "os/clock.h"
+#include "sim/smp/driver.h"
+
+enum {
+    /* In instructions. The shortest is still ample for a load-reserved and its store. */
+    TURN_MIN = 64,
+    TURN_AWAITED = 1000, /* when another core has just begun to spin */
+    TURN_ALONE = 1 << 20,
+    WARM_STRETCH = 2000, /* between looks for spinning, which is as costly to warm as work */
+    PARKING_MIN = 2 * SPIN_LOOP_MAX,
+};
+
+static uint64_t takes_turns(const struct driver *driver)
+{
+    return driver->awake & ~driver->parked;
+}
+
+static struct seat *furthest_behind(struct driver *driver)
+{
+    struct seat *best = NULL;
+    FOR_EACH_SEAT (seat, driver, takes_turns(driver))
+        best = !best || seat->time < best->time ? seat : best;
+    return best;
+}
+
+/* The time is that of the core furthest behind, or of the last one to stop. */
+static void update_time(struct smp *smp)
+{
+    struct driver *driver = smp->driver;
+    if (takes_turns(driver)) {
+        driver->now = max_u64(driver->now, furthest_behind(driver)->time);
+        return;
+    }
+    for (unsigned core = 0; core < smp->cores; core++)
+        if (!driver->seat[core].waking)
+            driver->now = max_u64(driver->now, driver->seat[core].time);
+}
+
+static bool is_watched(const struct driver *driver)
+{
+    return driver->watching && driver->watcher.consume;
+}
+
+static uint64_t insns_in(cycle_t cycles, double pace)
+{
+    return cycles < UINT32_MAX ? (uint64_t)((double)cycles / pace) : UINT64_MAX;
+}
+
+/* A parked core learns of its release only to within a turn, so turns are short beside its wait.
+ * They also shrink as the aim draws near, which leaves the cores close together for whatever runs
+ * next. And they vary, so that they cannot fall into step with a loop. */
+static uint64_t draw_turn(struct smp *smp, enum level level, struct span limit, struct span aim)
+{
+    struct driver *driver = smp->driver;
+    const struct seat *seat = driver->running;
+    double pace = pace_of_work(&seat->program->paces, seat->core, smp->clock);
+    uint64_t sharing = (uint64_t)__builtin_popcountll(takes_turns(driver));
+    bool alone = driver->awake == cpu_bit(seat->core) && !is_watched(driver);
+    uint64_t turn = alone ? TURN_ALONE : driver->turn_length[level];
+    if (driver->parked) {
+        cycle_t waited = seat->time - min_u64(seat->time, driver->parked_at);
+        turn = min_u64(turn, max_u64(insns_in(waited, pace), TURN_AWAITED));
+    }
+    turn = min_u64(turn, min_u64(aim.insns, aim.work) / (2 * sharing));
+    turn = min_u64(turn, insns_in(aim.cycles, pace) / 2);
+    turn = turn / 2 + random_below(&driver->turns, turn + 1);
+    turn = min_u64(turn, limit.work);
+    turn = min_u64(turn, insns_in(driver->deadline - min_u64(driver->deadline, seat->time), pace));
+    return turn >= 2 * TURN_MIN ? turn : TURN_MIN + random_below(&driver->turns, TURN_MIN);
+}
+
+static void begin_turn(struct smp *smp, enum level level, struct span limit, struct span aim)
+{
+    struct driver *driver = smp->driver;
+    struct seat *seat = furthest_behind(driver);
+    /* Any other core may have stored to the reserved address. */
+    if (seat != driver->running)
+        seat_thread(seat)->hart.reservation = NO_RESERVATION;
+    driver->running = seat;
+    driver->turn_left = draw_turn(smp, level, limit, aim);
+    seat->waking = false;
+}
+
+static void show_watcher(void *self, const struct trace *trace)
+{
+    const struct driver *driver = ((const struct smp *)self)->driver;
+    driver->watcher.consume(driver->watcher.self, driver->running->core, trace);
+}
+
+static void warm_and_show(void *self, const struct trace *trace)
+{
+    const struct smp *smp = self;
+    struct trace_sink warmer = chip_warmer(smp->chip, smp->driver->running->core);
+    warmer.consume(warmer.self, trace);
+    show_watcher(self, trace);
+}
+
+static struct trace_sink sink_for(struct smp *smp, enum level level)
+{
+    if (is_watched(smp->driver))
+        return (struct trace_sink){level == LEVEL_WARM ? warm_and_show : show_watcher, smp};
+    return level == LEVEL_WARM ? chip_warmer(smp->chip, smp->driver->running->core)
+                               : (struct trace_sink){0};
+}
+
+/* Books the instructions that the running core has just completed. If it is then parked, its wait
+ * is timed from where it began to spin. */
+static void charge(struct smp *smp, uint64_t insns, bool may_park)
+{
+    struct driver *driver = smp->driver;
+    struct seat *seat = driver->running;
+    struct program *program = seat->program;
+    struct smp_core *core = &smp->core[seat->core];
+    uint64_t work = insns - program->looped - program->synchronised - program->called;
+    bool parks = may_park && program->looped >= PARKING_MIN && parking_try(smp, seat);
+    uint64_t spun = insns - work - (parks ? program->looped : 0);
+    cycle_t working = cycles_for(work, pace_of_work(&program->paces, seat->core, smp->clock));
+    cycle_t spinning = cycles_for(spun, pace_of_spinning(&program->paces, seat->core, smp->clock));
+    smp->calling_waits += driver->in_window ? program->called : 0;
+    program->looped = program->synchronised = program->called = 0;
+    seat->time += working + spinning;
+    core->insns += insns;
+    core->work += work;
+    core->working += working;
+    core->spinning += spinning;
+    driver->insns += insns;
+    driver->work += work;
+    if (work > 0)
+        driver->worked_until = max_u64(driver->worked_until, seat->time);
+    driver->turn_left = parks ? 0 : driver->turn_left - min_u64(driver->turn_left, insns);
+    driver->parked_at = parks ? seat->time : driver->parked_at;
+}
+
+/* This ends the turn, as the kernel may have woken a core that is further behind. */
+static void enter_kernel(struct smp *smp, enum trap trap)
+{
+    struct seat *seat = smp->driver->running;
+    struct program *program = seat->program;
+    uint64_t before = program->process->icount;
+    cpus_enter(program->process, seat->cpu, seat->time);
+    fast_service(program->fast, trap);
+    charge(smp, program->process->icount - before, false);
+    program_follow(program, seat->time);
+    smp->driver->turn_left = 0;
+}
+
+static void run_turn(struct smp *smp, enum level level, uint64_t most)
+{
+    struct driver *driver = smp->driver;
+    struct seat *seat = driver->running;
+    struct program *program = seat->program;
+    if (seat_is_summoned(seat)) {
+        enter_kernel(smp, TRAP_NONE);
+        return;
+    }
+    if (program->tally_epoch != program->process->memory->code_epoch)
+        program_set_tally(program);
+    struct trace_sink sink = sink_for(smp, level);
+    cpus_enter(program->process, seat->cpu, seat->time);
+    enum trap trap;
+    uint64_t enough = sink.consume ? min_u64(driver->turn_left, WARM_STRETCH) : driver->turn_left;
+    uint64_t insns = fast_turn(program->fast, enough, most, sink.consume ? &sink : NULL, &trap);
+    charge(smp, insns, trap == TRAP_NONE);
+    if (trap != TRAP_NONE)
+        enter_kernel(smp, trap);
+    else if (fast_at_stop(program->fast))
+        driver->turn_left = 0;
+}
+
+static void take_turn(struct smp *smp, enum level level, struct span limit, struct span aim)
+{
+    struct driver *driver = smp->driver;
+    if (driver->turn_left == 0)
+        begin_turn(smp, level, limit, aim);
+    const struct seat *seat = driver->running;
+    cycle_t start = seat->time;
+    uint64_t before = driver->insns;
+    run_turn(smp, level, limit.insns);
+    uint64_t parked = driver->parked;
+    if (parked)
+        parking_release(smp, start + (seat->time - start) / 2);
+    if (driver->parked != parked)
+        driver->turn_left = 0;
+    update_time(smp);
+    if (driver->parked)
+        parking_follow(smp, driver->now,
+                       limit.insns - min_u64(limit.insns, driver->insns - before));
+}
+
+static void leap(struct smp *smp, struct span limit)
+{
+    struct driver *driver = smp->driver;
+    parking_find_deadlock(smp);
+    if (!driver->parked)
+        return;
+    cycle_t horizon = parking_horizon(smp, limit);
+    parking_follow(smp, horizon, limit.insns);
+    driver->now = max_u64(driver->now, horizon);
+}
+
+void turns_run(struct smp *smp, enum level level, struct span limit, struct span aim)
+{
+    struct driver *driver = smp->driver;
+    if (takes_turns(driver)) {
+        take_turn(smp, level, limit, aim);
+    } else if (driver->parked) {
+        leap(smp, limit);
+    } else {
+        programs_sleep(smp);
+        update_time(smp);
+    }
+    if (driver->now >= driver->deadline) {
+        programs_tick(smp);
+        parking_release(smp, driver->now);
+    }
+}

@@ -1,0 +1,203 @@
+/* -batch: plans the jobs, has what is missing run here or on Slurm, and reports on them all. */
+#include "study/batch/batch.h"
+
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "report/html/page.h"
+#include "report/json.h"
+#include "study/batch/table.h"
+#include "util/alloc.h"
+#include "util/text.h"
+
+enum {
+    STATUS_FAILED = 2,
+    STATUS_PENDING = 3,
+    RANK = 100, /* above -vs and -sweep, which each job then runs */
+};
+
+enum place_of_work {
+    ON_LOCAL,
+    ON_SLURM
+};
+
+static const struct option OPTIONS[] = {
+    {"batch", OPTION_TEXT, NULL,
+     "run the jobs in this file, one a line: NAME FOLDER [options] program [arguments] [< FILE]",
+     .transient = true},
+    {"batch:out", OPTION_TEXT, NULL, "folder for the results; unset, NAME.results for NAME.txt",
+     .transient = true},
+    {"batch:on", OPTION_TEXT, "local", "where the jobs run: local or slurm", .transient = true},
+    {"batch:collect", OPTION_FLAG, NULL, "run nothing, and report on the results so far",
+     .transient = true},
+    {"batch:status", OPTION_TEXT, "0", "a program's exit status that counts as success, or any",
+     .transient = true},
+    {"batch:after", OPTION_TEXT, NULL, "on a job's line: run it after the job of this name",
+     .transient = true},
+    {"batch:sbatch", OPTION_WORDS, NULL, "options for sbatch, such as '--time=30 --mem=2G'",
+     .repeats = true, .transient = true},
+    {"batch:wait", OPTION_FLAG, "true", "wait for Slurm's jobs; if false, collect them later",
+     .transient = true},
+    {"batch:task", OPTION_TEXT, NULL, "what Slurm runs on a node: one task of this submission",
+     .transient = true},
+    {0},
+};
+
+void batch_say(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    char *bytes = xvprintf(format, arguments), *text = text_escape(bytes);
+    va_end(arguments);
+    fputs("batch: ", stderr);
+    text_print(stderr, text);
+    fputc('\n', stderr);
+    free(text);
+    free(bytes);
+}
+
+/* Any of its options, so that one without -batch is refused and not ignored. */
+static bool batch_wanted(const struct options *options)
+{
+    for (const struct option *option = OPTIONS; option->name; option++)
+        if (option_given(options, option->name))
+            return true;
+    return false;
+}
+
+static char *results_folder(const struct options *options)
+{
+    if (option_text(options, "batch:out"))
+        return xstrdup(option_text(options, "batch:out"));
+    const char *name = basename(option_text(options, "batch")), *dot = strrchr(name, '.');
+    return xprintf("%.*s.results", (int)(dot && dot > name ? dot - name : (long)strlen(name)),
+                   name);
+}
+
+static void run_missing(struct batch *batch, enum place_of_work on)
+{
+    int lock = shelf_lock(&batch->shelf);
+    if (on == ON_SLURM)
+        slurm_submit(batch, option_flag(batch->job->options, "batch:wait"));
+    else
+        batch_run_locally(batch);
+    close(lock);
+}
+
+static struct output *summary_file(const struct batch *batch, const char *kind)
+{
+    char *path = xprintf("%s/summary.%s", batch->shelf.path, kind);
+    struct output *output = output_open(path);
+    free(path);
+    return output;
+}
+
+/* The terminal comes first, as it works when the disk is full. Releases the summary. */
+static void publish(const struct batch *batch, json_t *summary, const char *folder)
+{
+    struct report *report = &batch->job->report;
+    fputc('\n', stderr);
+    batch_print_text(stderr, summary);
+    fprintf(stderr, "Results are in %s\n", folder);
+
+    struct output *output = summary_file(batch, "txt");
+    batch_print_text(output->stream, summary);
+    output_close(output);
+    output = summary_file(batch, "csv");
+    batch_print_csv(output->stream, summary);
+    output_close(output);
+    output = summary_file(batch, "json");
+    json_write(output->stream, json_incref(summary));
+    output_close(output);
+    output = summary_file(batch, "html");
+    page_write(output->stream, summary, batch->job->command);
+    output_close(output);
+
+    if (report->csv) {
+        batch_print_csv(report->csv->stream, summary);
+        output_close(report->csv);
+        report->csv = NULL;
+    }
+    report_publish(report, summary);
+}
+
+static int exit_status(const struct batch *batch, const json_t *summary)
+{
+    const json_t *about = json_object_get(summary, "batch");
+    if (batch_interrupted(batch))
+        return STATUS_SIGNAL_BASE + *batch->job->launch.interrupted;
+    if (json_integer_value(json_object_get(about, "pending")) > 0)
+        return STATUS_PENDING;
+    return json_integer_value(json_object_get(about, "failed")) > 0 ? STATUS_FAILED : 0;
+}
+
+static int carry_out(struct batch *batch, enum place_of_work on)
+{
+    const struct options *options = batch->job->options;
+    bool collecting = option_flag(options, "batch:collect");
+    char *folder = results_folder(options);
+    batch->shelf = shelf_open(folder, !collecting);
+    if (!collecting)
+        run_missing(batch, on);
+    if (on == ON_SLURM && (collecting || option_flag(options, "batch:wait")))
+        slurm_follow(batch, !collecting);
+    json_t *summary = batch_summarize(batch);
+    json_add_messages(summary, batch->job->launch.warnings);
+    int status = exit_status(batch, summary);
+    publish(batch, summary, folder);
+    shelf_close(&batch->shelf);
+    free(folder);
+    return status;
+}
+
+static int run_batch(struct job *job)
+{
+    static const char *const places[] = {[ON_LOCAL] = "local", [ON_SLURM] = "slurm", NULL};
+    const struct options *options = job->options;
+    if (option_text(options, "batch:task")) {
+        slurm_run_task(option_text(options, "batch:task"));
+        return 0;
+    }
+    const char *list = option_text(options, "batch");
+    if (!list)
+        fatal("the options of a batch need a job list; add -batch FILE");
+    if (job->launch.argv[0])
+        fatal("a batch takes its programs from %s; remove '%s'", list, job->launch.argv[0]);
+    if (option_text(options, "batch:out") && !*option_text(options, "batch:out"))
+        fatal("-batch:out is empty; name a folder");
+    enum place_of_work on = (enum place_of_work)option_choice(options, "batch:on", places);
+    slurm_check_options(options);
+    if (on == ON_LOCAL &&
+        (option_given(options, "batch:sbatch") || !option_flag(options, "batch:wait")))
+        fatal(
+            "-batch:sbatch and -batch:wait are for Slurm; add -batch:on slurm, or leave them out");
+
+    struct batch batch = {.job = job,
+                          .tickets = json_array(),
+                          .chains = json_array(),
+                          .lost = json_object(),
+                          .waiting = json_object()};
+    batch_plan(&batch, list);
+    int status = 0;
+    if (option_flag(options, "q"))
+        fprintf(stderr, "batch: %s is valid, with %zu jobs\n", list,
+                json_array_size(batch.tickets));
+    else
+        status = carry_out(&batch, on);
+    json_decref(batch.tickets);
+    json_decref(batch.chains);
+    json_decref(batch.lost);
+    json_decref(batch.waiting);
+    return status;
+}
+
+static const struct study batch_study = {
+    .heading = "Batches",
+    .options = OPTIONS,
+    .rank = RANK,
+    .wanted = batch_wanted,
+    .run = run_batch,
+};
+PLUGIN(study, batch_study);

@@ -1,0 +1,135 @@
+/* What the parts of a batch share. docs/batches.md describes the folder and its files.
+ *
+ * batch-plan.c turns the list into tickets. A ticket is a JSON object that says all that a job is
+ * to do, so that it can be run here or on another host, and later compared with what was done:
+ *
+ *     name       as listed
+ *     slug       the name of its folder of results
+ *     directory  where it runs, from the root
+ *     after      the slug of the job that it follows, or null
+ *     status     the exit status that counts as success, or null for any
+ *     reads      the files that the simulator itself will read for it
+ *     writes     the files that its options ask the simulator to write
+ *     work       all else that decides its results: tool, folder, options, command, redirections
+ *
+ * A chain is an array of tickets that run in turn. Most chains have one.
+ *
+ * Paths and arguments may hold any bytes. The strings of tickets and records hold them as they are,
+ * and so need not be UTF-8; they are escaped only on their way into a file. */
+#ifndef STUDY_BATCH_BATCH_H
+#define STUDY_BATCH_BATCH_H
+
+#include <jansson.h>
+
+#include "tools/tool.h"
+
+enum {
+    BATCH_FORMAT = 1
+};
+
+/* In place of the digest of a file that changed under a job, as when a program deletes its input.
+ */
+#define UNSETTLED "changed during the run"
+
+/* A folder of results. */
+struct shelf {
+    char *path;      /* from the root */
+    char *simulator; /* this binary's version and digest */
+};
+
+struct batch {
+    struct job *job;
+    struct shelf shelf;
+    json_t *tickets; /* in the list's order */
+    json_t *chains;  /* the same tickets, grouped */
+    /* By slug: why a job that left no record failed, or why it has none yet. */
+    json_t *lost, *waiting;
+};
+
+/* Null if there is no such string. */
+static inline const char *string_in(const json_t *object, const char *key)
+{
+    return json_string_value(json_object_get(object, key));
+}
+
+static inline bool batch_interrupted(const struct batch *batch)
+{
+    return *batch->job->launch.interrupted != 0;
+}
+
+/* batch.c: prints a line of progress. It may quote names that hold any bytes. */
+void batch_say(const char *format, ...) PRINTF_LIKE(1, 2);
+
+/* batch-plan.c: fills in the tickets and chains. A mistake anywhere in the list is fatal. */
+void batch_plan(struct batch *batch, const char *list_path);
+
+/* batch-shelf.c */
+
+/* Fatal if the folder is something else, or is missing and not to be created. */
+struct shelf shelf_open(const char *path, bool create);
+void shelf_close(struct shelf *shelf);
+/* These give a descriptor, whose closing frees the lock, as does the end of the process. The first
+ * is fatal if another batch has the folder; the second waits, and makes the job's folder. */
+int shelf_lock(const struct shelf *shelf);
+int shelf_lock_job(const struct shelf *shelf, const json_t *ticket);
+/* For the caller to free. */
+char *shelf_job_path(const struct shelf *shelf, const json_t *ticket, const char *file);
+char *path_from(const char *folder, const char *path);
+char *slug_of(const char *name);
+/* What a file holds, as a short string: equal strings mean equal contents. */
+json_t *file_digest(const char *path);
+void folder_create(const char *path);
+/* A copy in which every string and key is UTF-8, by text_escape(). */
+json_t *json_escaped(json_t *value);
+/* Null if the file is missing or is not JSON. */
+json_t *json_from_file(const char *path);
+/* For the batch's own files, whose strings may hold any bytes. Saving releases the value. */
+json_t *shelf_load(const char *path);
+void shelf_save(const char *path, json_t *value);
+
+/* The job's record if it is of this ticket's work, by any binary on any inputs; otherwise null. */
+json_t *record_load(const struct shelf *shelf, const json_t *ticket);
+/* Says which of the files that the job read is no longer the same, for the caller to free; null if
+ * all are. One that was UNSETTLED never is. */
+char *record_changed_input(const json_t *record, const json_t *ticket);
+bool record_is_unsettled(const json_t *record);
+/* Whether there is one, and this binary made it. */
+bool record_is_own(const struct shelf *shelf, const json_t *record);
+void record_remove(const struct shelf *shelf, const json_t *ticket);
+/* Why the job failed, for the caller to free; null if it did not. */
+char *record_failure(const json_t *record, const json_t *ticket);
+/* Whether this binary has already run the job, as it now stands, with success. */
+bool job_is_done(const struct shelf *shelf, const json_t *ticket);
+/* Why the job's last run does not count, for the caller to free; null if it counts, or if there has
+ * been none. */
+char *job_outdated(const struct shelf *shelf, const json_t *ticket);
+/* Whether any of its jobs is not done. It says why each that has run must run again. Records of
+ * failures, and from old inputs, are removed. */
+bool chain_reopen(const struct shelf *shelf, const json_t *chain);
+
+/* batch-job.c: runs those jobs of a chain that are not done, and records how each ended. It is for
+ * a process of its own: results that cannot be written are fatal. */
+void chain_run(const struct shelf *shelf, const json_t *chain, unsigned cores);
+/* Lets the signals that stop a batch end this process at once, unless they are being ignored. */
+void restore_stop_signals(void);
+/* fork(), after which the child has default signals, and is killed when its parent ends. */
+pid_t fork_dependent(void);
+/* The text of the last "fatal:" or "panic:" line, for the caller to free; null if there is none. */
+char *last_complaint(const char *text);
+/* How a process ended, in words, for the caller to free. */
+char *describe_end(int wait_status);
+
+/* batch-local.c and slurm.c: run what is missing. */
+void batch_run_locally(struct batch *batch);
+void slurm_check_options(const struct options *options);
+/* With `wait`, it waits for room in the queue until all are submitted. */
+void slurm_submit(struct batch *batch, bool wait);
+/* Finds out what has become of the jobs that were submitted; with `wait`, once all have ended. */
+void slurm_follow(struct batch *batch, bool wait);
+/* On a node: runs this task's share of a submission. */
+void slurm_run_task(const char *submission_path);
+
+/* batch-summary.c: the summary's JSON, from the records as they stand. */
+json_t *batch_summarize(const struct batch *batch);
+
+#endif

@@ -1,0 +1,429 @@
+/* Runs one job as an ordinary invocation of this binary, and files what it produced.
+ *
+ * All of that arrives through pipes. A program seldom checks its writes, so on a full disk it would
+ * end happily with half its output; here every write is checked. */
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "os/fs/log.h"
+#include "report/json.h"
+#include "study/batch/batch.h"
+#include "util/alloc.h"
+#include "util/text.h"
+
+enum channel {
+    CHANNEL_OUTPUT,
+    CHANNEL_ERRORS,
+    CHANNEL_TEXT,
+    CHANNEL_JSON,
+    CHANNEL_FILES, /* -files:log, which is not kept */
+    CHANNEL_COUNT,
+    KEPT_COUNT = CHANNEL_FILES,
+};
+
+static const char *const KEPT_NAMES[KEPT_COUNT] = {"stdout", "stderr", "result.txt", "result.json"};
+static const char *const CHANNEL_OPTIONS[CHANNEL_COUNT] = {
+    [CHANNEL_TEXT] = "-redir:sim", [CHANNEL_JSON] = "-json", [CHANNEL_FILES] = "-files:log"};
+
+enum {
+    CHUNK_BYTES = 64 << 10
+};
+
+struct attempt {
+    const struct shelf *shelf;
+    const json_t *ticket, *work;
+    const char *directory;
+    struct output *kept[KEPT_COUNT];
+    /* What the simulator itself wrote is also held here, to be read when it has ended. */
+    FILE *memory[CHANNEL_COUNT];
+    char *held[CHANNEL_COUNT];
+    size_t held_size[CHANNEL_COUNT];
+    json_t *inputs; /* digests, by path */
+    int exit_status;
+    int signal; /* that stopped the simulator, or zero */
+    char *failure;
+};
+
+void restore_stop_signals(void)
+{
+    static const int signals[] = {SIGINT, SIGTERM, SIGHUP, SIGXCPU};
+    for (size_t i = 0; i < COUNT_OF(signals); i++) {
+        struct sigaction action;
+        if (sigaction(signals[i], NULL, &action) == 0 && action.sa_handler != SIG_IGN)
+            signal(signals[i], SIG_DFL);
+    }
+}
+
+pid_t fork_dependent(void)
+{
+    pid_t parent = getpid(), child = fork();
+    if (child < 0)
+        fatal("cannot start a process: %s; lower -j", strerror(errno));
+    if (child > 0)
+        return child;
+    restore_stop_signals();
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    if (getppid() != parent)
+        _exit(1);
+    return 0;
+}
+
+char *last_complaint(const char *text)
+{
+    const char *found = NULL;
+    for (const char *line = text; *line; line += *line == '\n') {
+        if (strncmp(line, "fatal: ", strlen("fatal: ")) == 0)
+            found = line + strlen("fatal: ");
+        else if (strncmp(line, "panic: ", strlen("panic: ")) == 0)
+            found = line;
+        line += strcspn(line, "\n");
+    }
+    return found ? xprintf("%.*s", (int)strcspn(found, "\n"), found) : NULL;
+}
+
+static char *describe_signal(int number)
+{
+    bool own_fault = number == SIGSEGV || number == SIGBUS || number == SIGILL ||
+                     number == SIGFPE || number == SIGABRT;
+    return xprintf("the simulator was %s by signal %d (%s)%s",
+                   own_fault ? "ended" : "killed from outside", number, strsignal(number),
+                   number == SIGKILL ? ", as happens when memory runs out" : "");
+}
+
+char *describe_end(int wait_status)
+{
+    if (WIFSIGNALED(wait_status))
+        return describe_signal(WTERMSIG(wait_status));
+    return xprintf("the simulator ended with status %d, and no results", WEXITSTATUS(wait_status));
+}
+
+/* Starting the simulator */
+
+static void add_words(struct words *words, const json_t *array)
+{
+    for (size_t i = 0; i < json_array_size(array); i++)
+        *APPEND(words->word, words->count) = xstrdup(json_string_value(json_array_get(array, i)));
+}
+
+static _Noreturn void become_simulator(const struct attempt *a, int pipes[][2], unsigned cores)
+{
+    /* Until the simulator has taken over, complaints must go where its own will. */
+    dup2(pipes[CHANNEL_TEXT][1], STDERR_FILENO);
+    if (chdir(a->directory) != 0)
+        fatal("cannot enter the folder '%s': %s", string_in(a->work, "folder"), strerror(errno));
+    const char *input = string_in(a->work, "input") ? string_in(a->work, "input") : "/dev/null";
+    int fd = open(input, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        fatal("cannot read the input '%s': %s", input, strerror(errno));
+
+    json_t *own = json_pack("[sso]", string_in(a->work, "tool"), "-j", json_sprintf("%u", cores));
+    json_array_extend(own, json_object_get(a->work, "options"));
+    if (string_in(a->ticket, "unrequested")) {
+        json_array_append_new(own, json_string("-notes:omit"));
+        json_array_append(own, json_object_get(a->ticket, "unrequested"));
+    }
+    for (int c = CHANNEL_TEXT; c < CHANNEL_COUNT; c++) {
+        json_array_append_new(own, json_string(CHANNEL_OPTIONS[c]));
+        json_array_append_new(own, json_sprintf("/dev/fd/%d", dup(pipes[c][1])));
+    }
+    json_array_append_new(own, json_string("--"));
+    struct words argv = {0};
+    add_words(&argv, own);
+    add_words(&argv, json_object_get(a->work, "command"));
+    *APPEND(argv.word, argv.count) = NULL;
+
+    bool merges = json_is_true(json_object_get(a->work, "merges"));
+    dup2(fd, STDIN_FILENO);
+    dup2(pipes[CHANNEL_OUTPUT][1], STDOUT_FILENO);
+    dup2(pipes[merges ? CHANNEL_OUTPUT : CHANNEL_ERRORS][1], STDERR_FILENO);
+    execv("/proc/self/exe", argv.word);
+    dup2(pipes[CHANNEL_TEXT][1], STDERR_FILENO);
+    fatal("cannot start the simulator: %s", strerror(errno));
+}
+
+static const json_t *redirection_of(const struct attempt *a, enum channel channel)
+{
+    return json_object_get(a->work, channel == CHANNEL_OUTPUT ? "output" : "errors");
+}
+
+static void store(struct attempt *a, enum channel channel, const char *data, size_t size)
+{
+    if (a->memory[channel]) {
+        fwrite(data, 1, size, a->memory[channel]);
+    } else {
+        const char *target = string_in(redirection_of(a, channel), "path");
+        if (target && strcmp(target, "/dev/null") == 0)
+            return;
+    }
+    if (channel >= KEPT_COUNT || fwrite(data, 1, size, a->kept[channel]->stream) == size)
+        return;
+    int error = errno;
+    char *path = xstrdup(a->kept[channel]->path);
+    for (int c = 0; c < KEPT_COUNT; c++)
+        output_discard(a->kept[c]); /* the other jobs may need the room */
+    fatal("cannot write %s: %s; make room", path, strerror(error));
+}
+
+static void drain(struct attempt *a, int pipes[][2])
+{
+    struct pollfd watch[CHANNEL_COUNT];
+    for (int c = 0; c < CHANNEL_COUNT; c++) {
+        close(pipes[c][1]);
+        watch[c] = (struct pollfd){.fd = pipes[c][0], .events = POLLIN};
+    }
+    char chunk[CHUNK_BYTES];
+    for (int open = CHANNEL_COUNT; open > 0;) {
+        if (poll(watch, CHANNEL_COUNT, -1) < 0)
+            continue;
+        for (enum channel c = 0; c < CHANNEL_COUNT; c++) {
+            if (!watch[c].revents)
+                continue;
+            ssize_t size = read(watch[c].fd, chunk, sizeof chunk);
+            if (size > 0) {
+                store(a, c, chunk, (size_t)size);
+                continue;
+            }
+            close(watch[c].fd);
+            watch[c].fd = -1;
+            open--;
+        }
+    }
+}
+
+/* Gives the status that waitpid() does. */
+static int simulate(struct attempt *a, unsigned cores)
+{
+    int pipes[CHANNEL_COUNT][2];
+    for (int c = 0; c < CHANNEL_COUNT; c++) {
+        if (c >= CHANNEL_TEXT)
+            a->memory[c] = open_memstream(&a->held[c], &a->held_size[c]);
+        if (pipe2(pipes[c], O_CLOEXEC) != 0 || (c >= CHANNEL_TEXT && !a->memory[c]))
+            fatal("cannot make a pipe: %s; lower -j", strerror(errno));
+    }
+    pid_t child = fork_dependent();
+    if (child == 0)
+        become_simulator(a, pipes, cores);
+    drain(a, pipes);
+    for (int c = CHANNEL_TEXT; c < CHANNEL_COUNT; c++)
+        fclose(a->memory[c]);
+    int status = 0;
+    waitpid(child, &status, 0);
+    return status;
+}
+
+/* What the results depend on */
+
+static void add_input(struct attempt *a, const char *name)
+{
+    char *path = path_from(a->directory, name);
+    json_object_set_new_nocheck(a->inputs, name, file_digest(path));
+    free(path);
+}
+
+static bool still_as_opened(const struct attempt *a, const char *name, uint64_t stamp)
+{
+    char *path = path_from(a->directory, name);
+    struct stat status;
+    bool same = stamp == (stat(path, &status) == 0 ? file_stamp(&status) : 0);
+    free(path);
+    return same;
+}
+
+/* By path: the first use of each file and its stamp then, and whether any use wrote to it. */
+static json_t *first_uses(struct attempt *a)
+{
+    json_t *uses = json_object();
+    const char *log = a->held[CHANNEL_FILES], *end = log + a->held_size[CHANNEL_FILES];
+    for (; log < end; log += strlen(log) + 1) {
+        if (*log == USE_NO_ROOM && !a->failure)
+            a->failure = xstrdup("the program could not write one of its files; make room");
+        char *rest;
+        json_int_t stamp = (json_int_t)strtoull(log + 1, &rest, 16);
+        if (*log == USE_NO_ROOM || *rest != ' ')
+            continue;
+        const char *name = rest + 1;
+        if (!json_object_get(uses, name))
+            json_object_set_new_nocheck(uses, name,
+                                        json_pack("{sisI}", "use", *log, "stamp", stamp));
+        if (*log != USE_READ)
+            json_object_set_new(json_object_get(uses, name), "written", json_true());
+    }
+    return uses;
+}
+
+static void add_opened_files(struct attempt *a)
+{
+    json_t *uses = first_uses(a);
+    const char *name;
+    const json_t *first;
+    json_object_foreach (uses, name, first) {
+        uint64_t stamp = (uint64_t)json_integer_value(json_object_get(first, "stamp"));
+        bool written = json_object_get(first, "written") != NULL;
+        if (json_integer_value(json_object_get(first, "use")) == USE_REPLACE || (written && !stamp))
+            continue;
+        if (written || still_as_opened(a, name, stamp))
+            add_input(a, name);
+        else
+            json_object_set_new_nocheck(a->inputs, name, json_string(UNSETTLED));
+    }
+    json_decref(uses);
+}
+
+/* Ending */
+
+/* A simulator that catches a signal writes partial results, and its status gives the signal. */
+static int stopping_signal(const json_t *result, int wait_status)
+{
+    if (WIFSIGNALED(wait_status))
+        return WTERMSIG(wait_status);
+    bool caught = json_is_true(json_object_get(result, "partial")) &&
+                  WEXITSTATUS(wait_status) > STATUS_SIGNAL_BASE;
+    return caught ? WEXITSTATUS(wait_status) - STATUS_SIGNAL_BASE : 0;
+}
+
+static void judge(struct attempt *a, int wait_status)
+{
+    json_t *result = json_loads(a->held[CHANNEL_JSON], 0, NULL);
+    const char *fate = string_in(result, "fate");
+    a->signal = stopping_signal(result, wait_status);
+    if (!result) {
+        a->failure = last_complaint(a->held[CHANNEL_TEXT]);
+        a->failure = a->failure ? a->failure : describe_end(wait_status);
+    } else if (fate && strncmp(fate, "over ", strlen("over ")) == 0) {
+        a->failure = xprintf("the program went %s and was stopped, with status %d", fate,
+                             WEXITSTATUS(wait_status));
+    } else if (a->signal) {
+        a->failure = describe_signal(a->signal);
+    } else if (json_is_true(json_object_get(result, "partial"))) {
+        a->failure = xstrdup("the simulator was stopped before the end");
+    }
+    a->exit_status = WIFEXITED(wait_status) ? WEXITSTATUS(wait_status) : 0;
+    if (!result) { /* or half of one would be kept */
+        output_discard(a->kept[CHANNEL_JSON]);
+        a->kept[CHANNEL_JSON] = NULL;
+    }
+    json_decref(result);
+}
+
+/* "> FILE" gets a copy once the job has ended, so a killed job leaves no half of it. */
+static void deliver(const struct attempt *a, enum channel channel)
+{
+    const json_t *redirection = redirection_of(a, channel);
+    if (!string_in(redirection, "path"))
+        return;
+    char *source = shelf_job_path(a->shelf, a->ticket, KEPT_NAMES[channel]);
+    char *target = path_from(a->directory, string_in(redirection, "path"));
+    bool appends = json_is_true(json_object_get(redirection, "appends"));
+    struct output *output = appends ? NULL : output_open(target);
+    FILE *from = fopen(source, "re"), *to = output ? output->stream : fopen(target, "ae");
+    char chunk[CHUNK_BYTES];
+    while (from && to && !feof(from) && !ferror(from))
+        fwrite(chunk, 1, fread(chunk, 1, sizeof chunk, from), to);
+    if (!from || !to || ferror(from) || (!output && (ferror(to) || fclose(to) != 0)))
+        fatal("cannot write %s: %s; check the path, or make room", target, strerror(errno));
+    if (output)
+        output_close(output);
+    fclose(from);
+    free(target);
+    free(source);
+}
+
+/* Not every file that is asked for appears: a trace under SimPoint gets a name for each point. */
+static json_t *files_made(const json_t *ticket)
+{
+    json_t *made = json_array(), *path;
+    size_t index;
+    json_array_foreach (json_object_get(ticket, "writes"), index, path)
+        if (access(json_string_value(path), F_OK) == 0)
+            json_array_append(made, path);
+    return made;
+}
+
+static void publish(struct attempt *a)
+{
+    record_remove(a->shelf, a->ticket);
+    json_t *results = json_object();
+    for (int c = 0; c < KEPT_COUNT; c++) {
+        char *path = shelf_job_path(a->shelf, a->ticket, KEPT_NAMES[c]);
+        if (a->kept[c])
+            output_close(a->kept[c]);
+        else
+            unlink(path);
+        /* The program's output may be large, and the user's to delete. */
+        if (c >= CHANNEL_TEXT)
+            json_object_set_new(results, KEPT_NAMES[c], file_digest(path));
+        free(path);
+    }
+    if (!a->failure) {
+        deliver(a, CHANNEL_OUTPUT);
+        deliver(a, CHANNEL_ERRORS);
+    }
+    char *path = shelf_job_path(a->shelf, a->ticket, "record.json");
+    json_t *record =
+        json_pack("{sOsssOsosososiso}", "name", json_object_get(a->ticket, "name"), "simulator",
+                  a->shelf->simulator, "work", a->work, "inputs", a->inputs, "results", results,
+                  "made", files_made(a->ticket), "exit_status", a->exit_status, "failure",
+                  a->failure ? json_string_nocheck(a->failure) : json_null());
+    if (a->signal)
+        json_object_set_new(record, "signal", json_integer(a->signal));
+    shelf_save(path, record);
+    free(path);
+}
+
+static void run_attempt(struct attempt *a, unsigned cores)
+{
+    const json_t *reads = json_object_get(a->ticket, "reads");
+    for (size_t i = 0; i < json_array_size(reads); i++)
+        add_input(a, json_string_value(json_array_get(reads, i)));
+    for (int c = 0; c < KEPT_COUNT; c++) {
+        char *path = shelf_job_path(a->shelf, a->ticket, KEPT_NAMES[c]);
+        a->kept[c] = output_open(path);
+        free(path);
+    }
+    judge(a, simulate(a, cores));
+    add_opened_files(a);
+}
+
+/* Gives whether the job is now done. `ready` says whether the one that it follows is. */
+static bool job_run(const struct shelf *shelf, const json_t *ticket, bool ready, unsigned cores)
+{
+    int lock = shelf_lock_job(shelf, ticket);
+    bool done = job_is_done(shelf, ticket);
+    if (!done) {
+        struct attempt a = {.shelf = shelf,
+                            .ticket = ticket,
+                            .work = json_object_get(ticket, "work"),
+                            .directory = string_in(ticket, "directory"),
+                            .inputs = json_object()};
+        if (ready)
+            run_attempt(&a, cores);
+        else
+            a.failure = xstrdup("the job that it comes after has failed");
+        publish(&a);
+        const json_t *wanted = json_object_get(ticket, "status");
+        done = !a.failure && (json_is_null(wanted) || json_integer_value(wanted) == a.exit_status);
+        for (int c = 0; c < CHANNEL_COUNT; c++)
+            free(a.held[c]);
+        free(a.failure);
+    }
+    close(lock);
+    return done;
+}
+
+void chain_run(const struct shelf *shelf, const json_t *chain, unsigned cores)
+{
+    json_t *done = json_object();
+    for (size_t i = 0; i < json_array_size(chain); i++) {
+        const json_t *ticket = json_array_get(chain, i);
+        const char *after = string_in(ticket, "after");
+        if (job_run(shelf, ticket, !after || json_object_get(done, after), cores))
+            json_object_set_new(done, string_in(ticket, "slug"), json_true());
+    }
+    json_decref(done);
+}

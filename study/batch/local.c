@@ -1,0 +1,125 @@
+/* Runs a batch on this host. Each chain gets a process, so that no fault in one stops another. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "report/json.h"
+#include "study/batch/batch.h"
+#include "util/alloc.h"
+#include "util/host/host.h"
+
+enum {
+    COMPLAINT_BYTES = 4096
+};
+
+struct slot {
+    pid_t process; /* zero if the slot is free */
+    int complaints;
+    const json_t *chain;
+};
+
+struct pool {
+    struct batch *batch;
+    struct slot *slot;
+    size_t size, busy;
+    unsigned cores; /* for each job */
+    size_t ended, total;
+};
+
+static void start(struct pool *pool, const json_t *chain)
+{
+    int ends[2];
+    if (pipe2(ends, O_CLOEXEC | O_NONBLOCK) != 0)
+        fatal("cannot make a pipe: %s; lower -j", strerror(errno));
+    pid_t process = fork_dependent();
+    if (process == 0) {
+        dup2(ends[1], STDERR_FILENO);
+        chain_run(&pool->batch->shelf, chain, pool->cores);
+        _exit(0);
+    }
+    close(ends[1]);
+    struct slot *slot = pool->slot;
+    while (slot->process)
+        slot++;
+    *slot = (struct slot){process, ends[0], chain};
+    pool->busy++;
+}
+
+/* Says how each job of the chain ended. `mishap` is the reason for any that left no record. */
+static void announce(struct pool *pool, const json_t *chain, const char *mishap)
+{
+    for (size_t i = 0; i < json_array_size(chain); i++) {
+        const json_t *ticket = json_array_get(chain, i);
+        json_t *record = record_load(&pool->batch->shelf, ticket);
+        bool own = record_is_own(&pool->batch->shelf, record);
+        char *failure = own ? record_failure(record, ticket) : xstrdup(mishap);
+        if (!own)
+            json_object_set_new(pool->batch->lost, string_in(ticket, "slug"), json_text(mishap));
+        batch_say("[%zu/%zu] %s %s%s", ++pool->ended, pool->total, string_in(ticket, "name"),
+                  failure ? "failed: " : "done", failure ? failure : "");
+        free(failure);
+        json_decref(record);
+    }
+}
+
+static char *mishap_of(const struct slot *slot, int wait_status)
+{
+    char text[COMPLAINT_BYTES] = "";
+    char *complaint =
+        read(slot->complaints, text, sizeof text - 1) > 0 ? last_complaint(text) : NULL;
+    return complaint ? complaint : describe_end(wait_status);
+}
+
+static void reap(struct pool *pool)
+{
+    int status;
+    pid_t process = waitpid(-1, &status, 0);
+    for (struct slot *slot = pool->slot; slot < pool->slot + pool->size; slot++) {
+        if (slot->process != process)
+            continue;
+        char *mishap = mishap_of(slot, status);
+        if (!batch_interrupted(pool->batch))
+            announce(pool, slot->chain, mishap);
+        free(mishap);
+        close(slot->complaints);
+        slot->process = 0;
+        pool->busy--;
+    }
+}
+
+void batch_run_locally(struct batch *batch)
+{
+    struct pool pool = {.batch = batch};
+    json_t *missing = json_array();
+    for (size_t i = 0; i < json_array_size(batch->chains); i++) {
+        json_t *chain = json_array_get(batch->chains, i);
+        if (!chain_reopen(&batch->shelf, chain))
+            continue;
+        json_array_append(missing, chain);
+        pool.total += json_array_size(chain);
+    }
+    size_t cores = option_count(batch->job->options, "j"), count = json_array_size(missing);
+    cores = host_cores_or(cores);
+    pool.size = max_u64(min_u64(cores, count), 1);
+    pool.cores = (unsigned)(cores / pool.size);
+    pool.slot = xcalloc(pool.size, sizeof *pool.slot);
+    fprintf(stderr, "batch: %zu of %zu jobs to run, %zu at a time\n", pool.total,
+            json_array_size(batch->tickets), pool.size);
+
+    for (size_t next = 0; (next < count || pool.busy > 0) && !batch_interrupted(batch);) {
+        if (next < count && pool.busy < pool.size)
+            start(&pool, json_array_get(missing, next++));
+        else
+            reap(&pool);
+    }
+    for (size_t i = 0; i < pool.size; i++)
+        if (pool.slot[i].process)
+            kill(pool.slot[i].process, SIGKILL);
+    while (pool.busy > 0)
+        reap(&pool);
+    free(pool.slot);
+    json_decref(missing);
+}

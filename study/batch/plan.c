@@ -1,0 +1,466 @@
+/* From the job list and the command line to tickets. Config files are resolved here and now, so a
+ * ticket holds their contents, and a job does not care which folder or host it is started from. */
+#include <ctype.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <libgen.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "options/clash.h"
+#include "options/roles.h"
+#include "report/json.h"
+#include "study/batch/batch.h"
+#include "study/batch/joblist.h"
+#include "study/designs.h"
+#include "tools/unused.h"
+#include "util/alloc.h"
+#include "util/number.h"
+#include "util/random.h"
+
+enum {
+    EXIT_STATUS_MAX = 255,
+    REPORT_BYTES = 4096, /* a fatal line fits */
+};
+
+struct planner {
+    const struct job *job;
+    struct joblist list;
+    struct options *common; /* the command line's, with every path from the root */
+    char *list_folder;
+    json_t *checked; /* the options of the last job that was checked in depth */
+};
+
+static bool names_path(const char *name)
+{
+    enum role role = role_of(name);
+    return role == ROLE_APPLIED || role >= ROLE_FOLDER;
+}
+
+static bool names_stream(const char *path)
+{
+    return strcmp(path, "-") == 0 || strcmp(path, "stdout") == 0 || strcmp(path, "stderr") == 0;
+}
+
+static json_t *exact_text(const char *text)
+{
+    return text ? json_string_nocheck(text) : json_null();
+}
+
+/* Paths. A job runs in its own folder, so an option's path is first made to start at the root. */
+
+static void put_anchored(FILE *stream, const char *folder, const char *path, bool quote)
+{
+    char *whole = path_from(folder, path);
+    if (quote)
+        word_print(stream, whole);
+    else
+        fputs(whole, stream);
+    free(whole);
+}
+
+/* -vs '-config other.cfg' */
+static bool anchor_words(FILE *stream, const char *folder, const char *text)
+{
+    struct words words = words_split(text, "-vs");
+    bool changed = false;
+    for (size_t i = 0; i < words.count; i++) {
+        const char *name = i > 0 ? after_dash(words.word[i - 1]) : NULL;
+        fputs(i > 0 ? " " : "", stream);
+        if (name && names_path(name + (*name == '-'))) {
+            put_anchored(stream, folder, words.word[i], true);
+            changed = true;
+        } else {
+            word_print(stream, words.word[i]);
+        }
+    }
+    words_free(&words);
+    return changed;
+}
+
+/* -sweep config=a.cfg,b.cfg */
+static bool anchor_values(FILE *stream, const char *folder, const char *text)
+{
+    char *copy = xstrdup(text), *rest = copy;
+    const char *name = strsep(&rest, "=");
+    bool changed = rest && names_path(name + (*name == '-'));
+    fprintf(stream, "%s=", name);
+    while (changed && rest) {
+        const char *value = strsep(&rest, ",");
+        put_anchored(stream, folder, value + strspn(value, " "), false);
+        fputs(rest ? "," : "", stream);
+    }
+    free(copy);
+    return changed;
+}
+
+static void anchor_value(struct options *options, const char *name, size_t index,
+                         const char *folder)
+{
+    const char *value = option_text_at(options, name, index);
+    char *text = NULL;
+    size_t size = 0;
+    FILE *stream = xmemstream(&text, &size);
+    /* Of a list, such as -ptrace FILE RANGE, only the first word is a path. */
+    bool is_first = index == 0 || options_find(options, name)->words <= 1;
+    bool changed = is_first && names_path(name) && !names_stream(value);
+    if (changed)
+        put_anchored(stream, folder, value, false);
+    else if (strcmp(name, "vs") == 0)
+        changed = anchor_words(stream, folder, value);
+    else if (strcmp(name, "sweep") == 0)
+        changed = anchor_values(stream, folder, value);
+    fclose(stream);
+    if (changed)
+        options_store(options, name, index, text);
+    free(text);
+}
+
+static void anchor_paths(struct options *options, const char *folder)
+{
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
+        if (option_given(options, option->name))
+            for (size_t w = 0; w < option_length(options, option->name); w++)
+                anchor_value(options, option->name, w, folder);
+}
+
+/* Tickets */
+
+static void add_option(json_t *words, const struct options *options, const struct option *option)
+{
+    size_t length = option_length(options, option->name);
+    size_t each = option->repeats ? max_u64(option->words, 1) : length;
+    for (size_t w = 0; w < length; w++) {
+        if (w % each == 0)
+            json_array_append_new(words, json_sprintf("-%s", option->name));
+        json_array_append_new(words, exact_text(option_text_at(options, option->name, w)));
+    }
+}
+
+/* Words that give a fresh simulator these options. A preset goes first, for the rest to amend. */
+static json_t *option_words(const struct options *options)
+{
+    json_t *words = json_array();
+    const struct option *preset = options_find(options, "machine"), *option;
+    if (option_given(options, preset->name))
+        add_option(words, options, preset);
+    struct options *own = options_copy(options);
+    options_undo_preset(own);
+    for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
+        enum role role = role_of(option->name);
+        if (option != preset && option_given(own, option->name) &&
+            (role == ROLE_PLAIN || role >= ROLE_FOLDER))
+            add_option(words, options, option);
+    }
+    options_destroy(own);
+    return words;
+}
+
+/* For -notes:omit. On a job's command line, what a config file merely repeated would pass for
+ * something that the user asked for. */
+static json_t *unrequested_names(const struct options *options)
+{
+    char *names = NULL;
+    size_t size = 0;
+    FILE *stream = xmemstream(&names, &size);
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
+        if (option_given(options, option->name) && !option_requested(options, option->name))
+            fprintf(stream, "%s ", option->name);
+    fclose(stream);
+    json_t *value = size > 0 ? json_string(names) : json_null();
+    free(names);
+    return value;
+}
+
+/* The options of each design of -vs or -sweep, which may come from config files too. */
+static json_t *design_digest(const struct options *options)
+{
+    if (option_length(options, "vs") + option_length(options, "sweep") == 0)
+        return json_null();
+    struct designs designs = designs_read(options, NULL);
+    uint64_t hash = 0;
+    for (size_t d = 0; d < designs.count; d++) {
+        json_t *words = option_words(designs.design[d].options);
+        for (size_t w = 0; w < json_array_size(words); w++)
+            hash = random_stream(hash, json_string_value(json_array_get(words, w))).state;
+        json_decref(words);
+    }
+    designs_free(&designs);
+    return json_sprintf("%016" PRIx64, hash);
+}
+
+static json_t *files_read(const struct options *options, const char *program, const char *input)
+{
+    json_t *paths = json_array();
+    if (program)
+        json_array_append_new(paths, exact_text(program));
+    if (input)
+        json_array_append_new(paths, exact_text(input));
+    for (size_t i = 0; i < option_length(options, "beside"); i++) {
+        struct command beside = command_parse(option_text_at(options, "beside", i), "-beside");
+        if (beside.input.path)
+            json_array_append_new(paths, exact_text(beside.input.path));
+        command_free(&beside);
+    }
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
+        if (role_of(option->name) == ROLE_READS)
+            for (size_t w = 0; w < option_length(options, option->name); w++)
+                json_array_append_new(paths, exact_text(option_text_at(options, option->name, w)));
+    return paths;
+}
+
+static json_t *files_written(const struct options *options)
+{
+    json_t *paths = json_array();
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
+        if (role_of(option->name) != ROLE_WRITES || !option_text(options, option->name))
+            continue;
+        char *identity = file_identity(option_text(options, option->name));
+        if (identity)
+            json_array_append_new(paths, exact_text(identity));
+        free(identity);
+    }
+    return paths;
+}
+
+static json_t *wanted_status(const struct options *options)
+{
+    const char *text = option_text(options, "batch:status");
+    uint64_t status;
+    if (strcmp(text, "any") == 0)
+        return json_null();
+    if (!parse_count(text, 1, &status) || status > EXIT_STATUS_MAX)
+        fatal("-batch:status cannot be '%s'; give a number up to %d, or any", text,
+              EXIT_STATUS_MAX);
+    return json_integer((json_int_t)status);
+}
+
+static json_t *slug_value(const char *name)
+{
+    char *slug = name ? slug_of(name) : NULL;
+    json_t *value = slug ? json_string(slug) : json_null();
+    free(slug);
+    return value;
+}
+
+static json_t *redirection_value(const struct redirection *to)
+{
+    return to->path ? json_pack("{sosb}", "path", exact_text(to->path), "appends", to->appends)
+                    : json_null();
+}
+
+static void refuse_batch_options(const struct options *options, char *const *words, int count)
+{
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
+        const char *name = option->name;
+        if (role_of(name) != ROLE_BATCH || !option_given(options, name))
+            continue;
+        /* It may have been given on the command line. */
+        for (int w = 0; w < count; w++) {
+            const char *typed = after_dash(words[w]);
+            if (typed && strcmp(typed + (*typed == '-'), name) == 0)
+                fatal("-%s is not for one job of a batch; each has a folder of results, and "
+                      "> FILE takes a program's output",
+                      name);
+        }
+    }
+}
+
+static bool needs_program(const struct options *options)
+{
+    return !option_text(options, "points:read") && !option_text(options, "xpu:cpu") &&
+           !option_text(options, "roiperf:counters") && !option_text(options, "statistical:read");
+}
+
+/* The working directory is the list's. */
+static json_t *make_ticket(struct planner *p, const struct listed_job *listed, bool in_depth)
+{
+    struct options *options = options_copy(p->common);
+    int used = options_parse(options, (int)listed->command.words.count, listed->command.words.word);
+    char *const *argv = listed->command.words.word + used;
+    refuse_batch_options(options, listed->command.words.word, used);
+    if (!argv[0] && needs_program(options))
+        fatal("the job has no program; a job is NAME FOLDER [options] program [arguments]");
+    if (option_flag(options, "i") && !option_text(options, "i:from"))
+        fatal("no one can type to the debugger in a batch; give its commands with -i:from FILE");
+    if (!in_depth)
+        note_misplaced_options(options, listed->command.words.word, argv, listed->origin,
+                               p->job->launch.warnings);
+    anchor_paths(options, p->list_folder);
+
+    json_t *words = option_words(options), *command = json_array();
+    for (char *const *word = argv; *word; word++)
+        json_array_append_new(command, exact_text(*word));
+    if (in_depth && !json_equal(words, p->checked)) {
+        designs_check(options);
+        json_decref(p->checked);
+        p->checked = json_incref(words);
+    }
+    json_t *work =
+        json_pack("{sssosososososososb}", "tool", p->job->tool->name, "folder",
+                  exact_text(listed->folder), "options", words, "designs", design_digest(options),
+                  "command", command, "input", exact_text(listed->command.input.path), "output",
+                  redirection_value(&listed->command.output), "errors",
+                  redirection_value(&listed->command.errors), "merges", listed->command.merges);
+    char *directory = path_from(p->list_folder, listed->folder);
+    json_t *ticket =
+        json_pack("{sososososososo}", "name", exact_text(listed->name), "slug",
+                  slug_value(listed->name), "directory", exact_text(directory), "after",
+                  slug_value(option_text(options, "batch:after")), "status", wanted_status(options),
+                  "reads", files_read(options, argv[0], listed->command.input.path), "work", work);
+    json_object_set_new(ticket, "writes", files_written(options));
+    json_object_set_new(ticket, "unrequested", unrequested_names(options));
+    free(directory);
+    options_destroy(options);
+    return ticket;
+}
+
+/* Checking. Every module reports bad options with fatal(), so a child meets them first, and its
+ * message is repeated with the line that caused it. */
+
+static _Noreturn void rehearse(struct planner *p, int report)
+{
+    dup2(report, STDERR_FILENO);
+    for (size_t i = 0; i < p->list.count; i++) {
+        fprintf(stderr, "job %zu\n", i);
+        json_decref(make_ticket(p, &p->list.job[i], true));
+    }
+    _exit(0);
+}
+
+static void check_every_job(struct planner *p)
+{
+    int ends[2];
+    FILE *report = pipe(ends) == 0 ? fdopen(ends[0], "r") : NULL;
+    if (!report)
+        fatal("cannot make a pipe: %s", strerror(errno));
+    pid_t child = fork_dependent();
+    if (child == 0)
+        rehearse(p, ends[1]);
+    close(ends[1]);
+    size_t index = 0;
+    for (char line[REPORT_BYTES]; fgets(line, sizeof line, report);) {
+        const char *complaint = last_complaint(line);
+        if (complaint)
+            fatal("%s: %s", p->list.job[index].origin, complaint);
+        if (strncmp(line, "job ", strlen("job ")) == 0)
+            index = min_u64(strtoul(line + strlen("job "), NULL, 10), p->list.count - 1);
+    }
+    fclose(report);
+    waitpid(child, NULL, 0);
+}
+
+static void check_command_line(const struct options *options)
+{
+    if (option_given(options, "batch:after"))
+        fatal("-batch:after belongs on a job's line in the list");
+    if (option_given(options, "redir:prog"))
+        fatal("a batch keeps each program's output in its job's folder; drop -redir:prog");
+    json_decref(wanted_status(options));
+    const struct option *option;
+    for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
+        if (role_of(option->name) == ROLE_WRITES && option_given(options, option->name) &&
+            !names_stream(option_text(options, option->name)))
+            fatal("every job would write the one file of -%s; give it on each job's line",
+                  option->name);
+}
+
+/* Some file systems take two names that differ in case for one. */
+static void claim_name(json_t *origins, const struct listed_job *listed)
+{
+    char *slug = slug_of(listed->name);
+    for (char *c = slug; *c; c++)
+        *c = (char)tolower((unsigned char)*c);
+    if (json_object_get(origins, slug))
+        fatal("%s: the name '%s' is taken, at %s; names must differ by more than case",
+              listed->origin, listed->name, string_in(origins, slug));
+    json_object_set_new(origins, slug, json_text(listed->origin));
+    free(slug);
+}
+
+static void add_ticket(struct batch *batch, json_t *chain_of, json_t *ticket, const char *origin)
+{
+    const char *after = string_in(ticket, "after");
+    json_t *chain = after ? json_object_get(chain_of, after) : json_array();
+    if (!chain)
+        fatal("%s: -batch:after must name a job on an earlier line", origin);
+    if (!after)
+        json_array_append_new(batch->chains, chain);
+    json_array_append(chain, ticket);
+    json_object_set(chain_of, string_in(ticket, "slug"), chain);
+    json_array_append_new(batch->tickets, ticket);
+}
+
+/* Jobs of one chain run in turn, so only they can share a file that they write. */
+static void claim_files(json_t *writers, const json_t *ticket, json_t *chain, const char *origin)
+{
+    const json_t *writes = json_object_get(ticket, "writes");
+    for (size_t i = 0; i < json_array_size(writes); i++) {
+        const char *path = json_string_value(json_array_get(writes, i));
+        const json_t *other = json_object_get(writers, path);
+        if (other && other != chain)
+            fatal("%s: an earlier job writes %s too; give each job its own file", origin, path);
+        json_object_set_nocheck(writers, path, chain);
+    }
+}
+
+static char *real_folder(const char *path)
+{
+    char *real = realpath(path, NULL);
+    if (!real)
+        fatal("cannot find the folder %s: %s", path, strerror(errno));
+    return real;
+}
+
+static void enter(const char *folder)
+{
+    if (chdir(folder) != 0)
+        fatal("cannot enter the folder %s: %s", folder, strerror(errno));
+}
+
+void batch_plan(struct batch *batch, const char *list_path)
+{
+    check_command_line(batch->job->options);
+    struct planner p = {.job = batch->job,
+                        .list = joblist_read(list_path),
+                        .common = options_copy(batch->job->options)};
+    char *here = real_folder("."), *copy = xstrdup(list_path);
+    /* A list that comes from a pipe has no folder of its own. */
+    bool piped = strcmp(list_path, "/dev/stdin") == 0 || strstr(list_path, "/fd/") == list_path + 4;
+    p.list_folder = real_folder(piped ? "." : dirname(copy));
+    anchor_paths(p.common, here);
+    if (p.list.first_not_utf8)
+        note(batch->job->launch.warnings,
+             "%s is not UTF-8, so its bytes are used as they are; if a file is not found, save the "
+             "list as UTF-8",
+             p.list.first_not_utf8);
+
+    enter(p.list_folder);
+    check_every_job(&p);
+    json_t *origins = json_object(), *chain_of = json_object(), *writers = json_object();
+    for (const struct listed_job *job = p.list.job; job < p.list.job + p.list.count; job++) {
+        claim_name(origins, job);
+        json_t *ticket = make_ticket(&p, job, false);
+        add_ticket(batch, chain_of, ticket, job->origin);
+        claim_files(writers, ticket, json_object_get(chain_of, string_in(ticket, "slug")),
+                    job->origin);
+    }
+    enter(here);
+
+    json_decref(writers);
+    json_decref(chain_of);
+    json_decref(origins);
+    free(copy);
+    free(here);
+    free(p.list_folder);
+    options_destroy(p.common);
+    joblist_free(&p.list);
+}

@@ -1,0 +1,475 @@
+/* The batch's folder: its names, its locks, and the record that says how a job ended. A record is
+ * written last and removed first, so the files beside one are complete and belong to it. */
+#include <ctype.h>
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "report/json.h"
+#include "study/batch/batch.h"
+#include "util/alloc.h"
+#include "util/random.h"
+#include "util/text.h"
+
+enum {
+    SLUG_LETTERS_MAX = 64,
+    DIGEST_WORDS = 8192, /* read at a time */
+};
+
+char *path_from(const char *folder, const char *path)
+{
+    return *path == '/' ? xstrdup(path) : xprintf("%s/%s", folder, path);
+}
+
+/* A name that had to be altered gains a hash, after a sign that no unaltered one has. */
+char *slug_of(const char *name)
+{
+    char plain[SLUG_LETTERS_MAX + 1];
+    snprintf(plain, sizeof plain, "%s", name);
+    for (char *c = plain; *c; c++)
+        if (!isalnum((unsigned char)*c) && (c == plain || !strchr(".-+", *c)))
+            *c = '_';
+    if (strcmp(plain, name) == 0)
+        return xstrdup(name);
+    return xprintf("%s~%016" PRIx64, plain, random_stream(0, name).state);
+}
+
+/* Files */
+
+static json_t *digest_names(const char *path)
+{
+    DIR *folder = opendir(path);
+    if (!folder)
+        return json_string("unreadable");
+    uint64_t sum = 0; /* the same in any order */
+    for (const struct dirent *entry; (entry = readdir(folder));)
+        sum += random_stream(0, entry->d_name).state;
+    closedir(folder);
+    return json_sprintf("folder:%016" PRIx64, sum);
+}
+
+static json_t *digest_bytes(const char *path)
+{
+    FILE *stream = fopen(path, "rbe");
+    if (!stream)
+        return json_string("unreadable");
+    uint64_t word[DIGEST_WORDS + 1], hash = 0, size = 0;
+    for (size_t count = 1; count > 0 && !feof(stream) && !ferror(stream); size += count) {
+        count = fread(word, 1, DIGEST_WORDS * sizeof *word, stream);
+        memset((char *)word + count, 0, sizeof *word);
+        for (size_t i = 0; i * sizeof *word < count; i++)
+            hash = mix64(hash + word[i] + 1);
+    }
+    bool failed = ferror(stream);
+    fclose(stream);
+    return failed ? json_string("unreadable") : json_sprintf("%" PRIu64 ":%016" PRIx64, size, hash);
+}
+
+json_t *file_digest(const char *path)
+{
+    struct stat status;
+    if (stat(path, &status) != 0)
+        return json_string("absent");
+    if (S_ISDIR(status.st_mode))
+        return digest_names(path);
+    return S_ISREG(status.st_mode) ? digest_bytes(path) : json_string("special");
+}
+
+void folder_create(const char *path)
+{
+    char *above = xstrdup(path);
+    for (char *slash = above; *slash && (slash = strchr(slash + 1, '/'));) {
+        *slash = '\0';
+        mkdir(above, ACCESSPERMS);
+        *slash = '/';
+    }
+    free(above);
+    if (mkdir(path, ACCESSPERMS) != 0 && errno != EEXIST)
+        fatal("cannot make the folder %s: %s; choose another, or make room", path, strerror(errno));
+}
+
+json_t *json_from_file(const char *path)
+{
+    FILE *stream = fopen(path, "re");
+    json_t *value = stream ? json_loadf(stream, 0, NULL) : NULL;
+    if (stream)
+        fclose(stream);
+    return value;
+}
+
+static json_t *convert_strings(json_t *value, char *(*convert)(const char *))
+{
+    if (json_is_string(value)) {
+        char *text = convert(json_string_value(value));
+        json_t *copy = json_string_nocheck(text);
+        free(text);
+        return copy;
+    }
+    if (json_is_array(value)) {
+        json_t *copy = json_array();
+        for (size_t i = 0; i < json_array_size(value); i++)
+            json_array_append_new(copy, convert_strings(json_array_get(value, i), convert));
+        return copy;
+    }
+    if (!json_is_object(value))
+        return json_incref(value);
+    json_t *copy = json_object(), *member;
+    const char *key;
+    json_object_foreach (value, key, member) {
+        char *text = convert(key);
+        json_object_set_new_nocheck(copy, text, convert_strings(member, convert));
+        free(text);
+    }
+    return copy;
+}
+
+json_t *json_escaped(json_t *value)
+{
+    return convert_strings(value, text_escape);
+}
+
+json_t *shelf_load(const char *path)
+{
+    json_t *stored = json_from_file(path), *value = convert_strings(stored, text_unescape);
+    json_decref(stored);
+    return value;
+}
+
+void shelf_save(const char *path, json_t *value)
+{
+    struct output *output = output_open(path);
+    json_write(output->stream, json_escaped(value));
+    output_close(output);
+    json_decref(value);
+}
+
+/* The folder */
+
+static void refuse_other_contents(const char *path, const char *marker)
+{
+    static const char *const ours[] = {"jobs",        "slurm",        "summary.txt",
+                                       "summary.csv", "summary.json", "summary.html"};
+    for (size_t i = 0; i < COUNT_OF(ours); i++) {
+        char *entry = path_from(path, ours[i]);
+        /* In this order, as a batch that starts beside us writes its marker before all else. */
+        if (access(entry, F_OK) == 0 && access(marker, F_OK) != 0)
+            fatal("%s is not a batch's folder, and its %s would be overwritten; give -batch:out "
+                  "another",
+                  path, ours[i]);
+        free(entry);
+    }
+}
+
+struct shelf shelf_open(const char *path, bool create)
+{
+    char *marker = path_from(path, "batch.json");
+    if (create && access(marker, F_OK) != 0) {
+        folder_create(path);
+        refuse_other_contents(path, marker);
+        shelf_save(marker, json_pack("{si}", "format", BATCH_FORMAT));
+    }
+    json_t *about = json_from_file(marker);
+    json_int_t format = json_integer_value(json_object_get(about, "format"));
+    struct shelf shelf = {.path = realpath(path, NULL)};
+    if (format == 0 || !shelf.path)
+        fatal("%s is not a batch's folder: it has no valid batch.json; check -batch:out", path);
+    if (format != BATCH_FORMAT)
+        fatal("%s has batch format %lld, and this sim-sample reads %d; give -batch:out another",
+              path, (long long)format, BATCH_FORMAT);
+    json_decref(about);
+    free(marker);
+
+    /* The version alone would miss a model that the user has edited and rebuilt. */
+    json_t *digest = file_digest("/proc/self/exe");
+    shelf.simulator = xprintf("%s %s", VERSION, json_string_value(digest));
+    json_decref(digest);
+    return shelf;
+}
+
+void shelf_close(struct shelf *shelf)
+{
+    free(shelf->path);
+    free(shelf->simulator);
+}
+
+char *shelf_job_path(const struct shelf *shelf, const json_t *ticket, const char *file)
+{
+    return xprintf("%s/jobs/%s/%s", shelf->path, string_in(ticket, "slug"), file);
+}
+
+/* Where the host cannot keep a file without a name, a kill leaves its temporary one behind. */
+static void remove_leftovers(const char *path)
+{
+    static const char prefix[] = ".sim-sample.";
+    DIR *folder = opendir(path);
+    if (!folder)
+        return;
+    for (const struct dirent *entry; (entry = readdir(folder));) {
+        if (strncmp(entry->d_name, prefix, strlen(prefix)) != 0)
+            continue;
+        pid_t writer = (pid_t)strtol(entry->d_name + strlen(prefix), NULL, 10);
+        if (writer > 0 && kill(writer, 0) != 0 && errno == ESRCH)
+            unlinkat(dirfd(folder), entry->d_name, 0);
+    }
+    closedir(folder);
+}
+
+/* These locks reach across NFS and pass to no child. A file system that has none goes without. */
+static int lock_folder(const char *folder, int how)
+{
+    char *path = path_from(folder, ".lock");
+    int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, DEFFILEMODE);
+    if (fd < 0)
+        fatal("cannot write %s: %s; choose another folder, or make room", path, strerror(errno));
+    struct flock whole = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
+    if (fcntl(fd, how, &whole) != 0 && (errno == EAGAIN || errno == EACCES))
+        fatal("another batch is using %s; wait for it, or look on with -batch:collect", folder);
+    free(path);
+    remove_leftovers(folder);
+    return fd;
+}
+
+int shelf_lock(const struct shelf *shelf)
+{
+    return lock_folder(shelf->path, F_SETLK);
+}
+
+int shelf_lock_job(const struct shelf *shelf, const json_t *ticket)
+{
+    char *folder = shelf_job_path(shelf, ticket, "");
+    folder_create(folder);
+    int fd = lock_folder(folder, F_SETLKW);
+    free(folder);
+    return fd;
+}
+
+/* Records */
+
+/* The name of the first file that no longer has its digest, or null. */
+static const char *first_changed(const char *folder, json_t *digests)
+{
+    const char *name;
+    const json_t *recorded;
+    json_object_foreach (digests, name, recorded) {
+        char *path = path_from(folder, name);
+        json_t *digest = file_digest(path);
+        bool same = json_equal(digest, recorded);
+        json_decref(digest);
+        free(path);
+        if (!same)
+            return name;
+    }
+    return NULL;
+}
+
+/* The record of the job's last run, whatever that ran; null if it is missing or damaged. */
+static json_t *last_record(const struct shelf *shelf, const json_t *ticket)
+{
+    char *path = shelf_job_path(shelf, ticket, "record.json");
+    json_t *record = shelf_load(path);
+    free(path);
+    if (string_in(record, "simulator") && json_is_object(json_object_get(record, "inputs")) &&
+        json_is_object(json_object_get(record, "results")))
+        return record;
+    json_decref(record);
+    return NULL;
+}
+
+/* Groups the words under the name of the option that they follow. */
+static json_t *values_by_option(const json_t *words)
+{
+    json_t *options = json_object(), *values = NULL;
+    for (size_t i = 0; i < json_array_size(words); i++) {
+        const char *word = json_string_value(json_array_get(words, i));
+        if (!word || word[0] != '-' || !isalpha((unsigned char)word[1])) {
+            json_array_append(values, json_array_get(words, i));
+            continue;
+        }
+        if (!json_object_get(options, word))
+            json_object_set_new_nocheck(options, word, json_array());
+        values = json_object_get(options, word);
+    }
+    return options;
+}
+
+/* A key that the two objects do not have with equal values, or null. */
+static const char *first_difference(json_t *a, json_t *b)
+{
+    const char *key;
+    const json_t *value;
+    json_object_foreach (a, key, value)
+        if (!json_equal(value, json_object_get(b, key)))
+            return key;
+    json_object_foreach (b, key, value)
+        if (!json_object_get(a, key))
+            return key;
+    return NULL;
+}
+
+static char *changed_work(json_t *then, json_t *now)
+{
+    const char *part = first_difference(now, then);
+    if (!part)
+        return NULL;
+    if (strcmp(part, "designs") == 0)
+        return xstrdup("its designs have changed");
+    if (strcmp(part, "tool") == 0)
+        return xstrdup("it was run under another of the simulator's names");
+    if (strcmp(part, "folder") == 0 || strcmp(part, "command") == 0)
+        return xprintf("its %s has changed", part);
+    if (strcmp(part, "options") != 0)
+        return xstrdup("its redirections have changed");
+    json_t *before = values_by_option(json_object_get(then, "options")),
+           *after = values_by_option(json_object_get(now, "options"));
+    const char *option = first_difference(before, after);
+    char *change =
+        option ? xprintf("its option %s has changed", option) : xstrdup("its options have changed");
+    json_decref(before);
+    json_decref(after);
+    return change;
+}
+
+/* Why the record and the results beside it are not of this ticket's work; null if they are. */
+static char *record_mismatch(const struct shelf *shelf, const json_t *record, const json_t *ticket)
+{
+    char *change = changed_work(json_object_get(record, "work"), json_object_get(ticket, "work"));
+    if (change)
+        return change;
+    char *folder = shelf_job_path(shelf, ticket, "");
+    const char *result = first_changed(folder, json_object_get(record, "results"));
+    free(folder);
+    return result ? xprintf("its %s was changed or deleted", result) : NULL;
+}
+
+json_t *record_load(const struct shelf *shelf, const json_t *ticket)
+{
+    json_t *record = last_record(shelf, ticket);
+    char *mismatch = record ? record_mismatch(shelf, record, ticket) : NULL;
+    if (!mismatch)
+        return record;
+    free(mismatch);
+    json_decref(record);
+    return NULL;
+}
+
+char *record_changed_input(const json_t *record, const json_t *ticket)
+{
+    json_t *inputs = json_object_get(record, "inputs");
+    const char *name = first_changed(string_in(ticket, "directory"), inputs);
+    return name ? xprintf("its input '%s' has changed since it was read", name) : NULL;
+}
+
+bool record_is_unsettled(const json_t *record)
+{
+    const char *name;
+    const json_t *digest;
+    json_object_foreach (json_object_get(record, "inputs"), name, digest)
+        if (json_is_string(digest) && strcmp(json_string_value(digest), UNSETTLED) == 0)
+            return true;
+    return false;
+}
+
+void record_remove(const struct shelf *shelf, const json_t *ticket)
+{
+    char *path = shelf_job_path(shelf, ticket, "record.json");
+    unlink(path);
+    free(path);
+}
+
+char *record_failure(const json_t *record, const json_t *ticket)
+{
+    if (string_in(record, "failure"))
+        return xstrdup(string_in(record, "failure"));
+    const json_t *wanted = json_object_get(ticket, "status");
+    int status = (int)json_integer_value(json_object_get(record, "exit_status"));
+    if (json_is_null(wanted) || json_integer_value(wanted) == status)
+        return NULL;
+    return xprintf("the program ended with status %d; if that is normal, add -batch:status %d",
+                   status, status);
+}
+
+static bool record_failed(const json_t *record, const json_t *ticket)
+{
+    char *failure = record_failure(record, ticket);
+    bool failed = failure != NULL;
+    free(failure);
+    return failed;
+}
+
+bool record_is_own(const struct shelf *shelf, const json_t *record)
+{
+    return record && strcmp(string_in(record, "simulator"), shelf->simulator) == 0;
+}
+
+bool job_is_done(const struct shelf *shelf, const json_t *ticket)
+{
+    json_t *record = record_load(shelf, ticket);
+    bool done = record_is_own(shelf, record) && !record_failed(record, ticket) &&
+                !first_changed(string_in(ticket, "directory"), json_object_get(record, "inputs"));
+    json_decref(record);
+    return done;
+}
+
+/* This spoils no result, so it is a reason to run a job again but not to leave it out of a report.
+ */
+static char *lost_file(const json_t *record)
+{
+    const json_t *path;
+    size_t index;
+    json_array_foreach (json_object_get(record, "made"), index, path)
+        if (json_is_string(path) && access(json_string_value(path), F_OK) != 0)
+            return xprintf("its output '%s' was deleted", json_string_value(path));
+    return NULL;
+}
+
+/* What keeps a record of this ticket's work from counting, whichever binary made it; or null. */
+static char *record_flaw(const json_t *record, const json_t *ticket)
+{
+    char *flaw = record_changed_input(record, ticket);
+    if (!flaw && record_failed(record, ticket))
+        flaw = xstrdup("it failed");
+    return flaw ? flaw : lost_file(record);
+}
+
+char *job_outdated(const struct shelf *shelf, const json_t *ticket)
+{
+    json_t *record = last_record(shelf, ticket);
+    if (!record)
+        return NULL;
+    char *reason = record_mismatch(shelf, record, ticket);
+    if (!reason)
+        reason = record_flaw(record, ticket);
+    if (!reason && !record_is_own(shelf, record))
+        reason = xstrdup("its results are from another build of the simulator");
+    json_decref(record);
+    return reason;
+}
+
+/* Gives whether the job is still to run. */
+static bool job_reopen(const struct shelf *shelf, const json_t *ticket)
+{
+    json_t *record = record_load(shelf, ticket);
+    char *flaw = record ? record_flaw(record, ticket) : NULL;
+    bool open = flaw || !record_is_own(shelf, record);
+    if (flaw)
+        record_remove(shelf, ticket);
+    char *reason = flaw || !open ? flaw : job_outdated(shelf, ticket);
+    if (reason)
+        batch_say("%s runs again: %s", string_in(ticket, "name"), reason);
+    free(reason);
+    json_decref(record);
+    return open;
+}
+
+bool chain_reopen(const struct shelf *shelf, const json_t *chain)
+{
+    bool open = false;
+    for (size_t i = 0; i < json_array_size(chain); i++)
+        open |= job_reopen(shelf, json_array_get(chain, i));
+    return open;
+}

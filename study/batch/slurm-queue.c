@@ -1,0 +1,370 @@
+/* Where a batch's Slurm tasks are, and how they ended. squeue forgets a task some minutes after its
+ * end, so its final state is then taken from TOKEN.N.end, from its log, or from sacct.
+ *
+ * A task is a JSON object: its array's token and number, its index, and the state that squeue gave,
+ * if any. */
+#include <ctype.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "report/json.h"
+#include "study/batch/slurm.h"
+#include "util/alloc.h"
+
+enum {
+    LOG_TAIL_BYTES = 4096
+};
+
+struct end {
+    const char *state, *meaning;
+    const char *in_log[4]; /* what slurmstepd writes to the task's log */
+};
+
+/* Slurm's final states. A log is matched in this order, as CANCELLED's text is part of others. */
+static const struct end ENDS[] = {
+    {"OUT_OF_MEMORY",
+     "it ran out of memory; raise --mem in -batch:sbatch",
+     {"oom-kill", "oom_kill", "Exceeded job memory limit"}},
+    {"TIMEOUT", "it reached its time limit; raise --time in -batch:sbatch", {"DUE TO TIME LIMIT"}},
+    {"PREEMPTED", "a job of higher priority took its place", {"DUE TO PREEMPTION"}},
+    {"NODE_FAIL", "its node failed", {"DUE TO NODE FAILURE"}},
+    {"CANCELLED", "you or an administrator cancelled it", {"CANCELLED AT"}},
+    {"BOOT_FAIL", "its node did not start", {NULL}},
+    {"DEADLINE", "it could not end before its --deadline", {NULL}},
+    {"FAILED", "it ended with an error", {NULL}},
+    {"COMPLETED", NULL, {NULL}},
+};
+
+/* Null if the state is null or is not final. */
+static const struct end *end_named(const char *state)
+{
+    for (size_t i = 0; state && i < COUNT_OF(ENDS); i++)
+        if (strcmp(state, ENDS[i].state) == 0)
+            return &ENDS[i];
+    return NULL;
+}
+
+static uint64_t number_in_task(const json_t *task, const char *key)
+{
+    return (uint64_t)json_integer_value(json_object_get(task, key));
+}
+
+static bool is_alive(const json_t *task)
+{
+    return string_in(task, "state") && !end_named(string_in(task, "state"));
+}
+
+/* The folder's files */
+
+static char *task_path(const struct shelf *shelf, const char *token, uint64_t index,
+                       const char *suffix)
+{
+    return xprintf("%s/slurm/%s.%" PRIu64 ".%s", shelf->path, token, index, suffix);
+}
+
+static const struct end *kept_end(const struct shelf *shelf, const char *token, uint64_t index)
+{
+    char *path = task_path(shelf, token, index, "end");
+    json_t *kept = shelf_load(path);
+    const struct end *end = end_named(string_in(kept, "state"));
+    json_decref(kept);
+    free(path);
+    return end;
+}
+
+void task_set_end(const struct shelf *shelf, const char *token, uint64_t index, const char *state)
+{
+    char *path = task_path(shelf, token, index, "end");
+    if (!state)
+        unlink(path);
+    else if (kept_end(shelf, token, index) != end_named(state))
+        shelf_save(path, json_pack("{ss}", "state", state));
+    free(path);
+}
+
+/* Loads slurm/NAME.json, from a folder such as "chains/" or from "". */
+static json_t *load_named(const struct shelf *shelf, const char *folder, const char *name)
+{
+    char *path = xprintf("%s/slurm/%s%s.json", shelf->path, folder, name);
+    json_t *value = shelf_load(path);
+    free(path);
+    return value;
+}
+
+/* The slugs of a submission's tasks, or null if it is not this folder's. `known` is a cache. */
+static const json_t *submission_named(const struct shelf *shelf, json_t *known, const char *token)
+{
+    if (!token || token[strspn(token, "0123456789abcdef")] != '\0')
+        return NULL;
+    if (!json_object_get(known, token))
+        json_object_set_new(known, token, load_named(shelf, "", token));
+    return json_object_get(known, token);
+}
+
+/* Reading the queue */
+
+/* Of a chain's tasks, one that is alive counts before the rest, and then the latest. */
+static bool outranks(const json_t *task, const json_t *rival)
+{
+    if (is_alive(task) != is_alive(rival))
+        return is_alive(task);
+    return number_in_task(task, "number") >= number_in_task(rival, "number");
+}
+
+/* A line is "ARRAY INDEX STATE NAME". A federation's REVOKED job is a copy of one elsewhere. */
+static void read_line(const struct shelf *shelf, struct queue *queue, json_t *known, char *line)
+{
+    const char *array = strsep(&line, " "), *position = strsep(&line, " "),
+               *state = strsep(&line, " ");
+    if (!line || !isdigit((unsigned char)*array) || strcmp(state, "REVOKED") == 0)
+        return;
+    queue->alive += !end_named(state);
+    if (strncmp(line, SLURM_NAME_PREFIX, strlen(SLURM_NAME_PREFIX)) != 0 ||
+        !isdigit((unsigned char)*position))
+        return;
+    const char *token = line + strlen(SLURM_NAME_PREFIX);
+    uint64_t number = strtoull(array, NULL, 10), index = strtoull(position, NULL, 10);
+    const char *slug =
+        json_string_value(json_array_get(submission_named(shelf, known, token), index));
+    if (!slug)
+        return;
+    json_object_set_new(queue->numbers, token, json_integer((json_int_t)number));
+    if (end_named(state))
+        task_set_end(shelf, token, index, state);
+    else
+        queue->last_alive = max_u64(queue->last_alive, number);
+    json_t *task = json_pack("{sssIsIso}", "token", token, "number", (json_int_t)number, "index",
+                             (json_int_t)index, "state", json_text(state));
+    if (outranks(task, json_object_get(queue->tasks, slug)))
+        json_object_set(queue->tasks, slug, task);
+    json_decref(task);
+}
+
+static bool read_cluster(const struct batch *batch, struct queue *queue, json_t *known,
+                         const char *clusters, bool retry)
+{
+    char *user = xprintf("--user=%u", (unsigned)getuid());
+    const char *argv[] = {"squeue", "--noheader",           "--all", "--array", "--states=all",
+                          user,     "--format=%F %K %T %j", NULL};
+    char *text = slurm_ask(batch, argv, clusters, retry);
+    bool answered = text != NULL;
+    for (char *rest = text; rest;)
+        read_line(&batch->shelf, queue, known, strsep(&rest, "\n"));
+    free(text);
+    free(user);
+    return answered;
+}
+
+/* By chain, its last task in arrays.json. That includes an array which sbatch may not have taken.
+ */
+static json_t *last_tasks(const struct shelf *shelf, const json_t *arrays, json_t *known)
+{
+    json_t *tasks = json_object(), *array;
+    size_t position;
+    json_array_foreach (arrays, position, array) {
+        const json_t *slugs = submission_named(shelf, known, string_in(array, "token"));
+        for (size_t i = 0; i < json_array_size(slugs); i++) {
+            json_t *task = json_copy(array);
+            json_object_set_new(task, "index", json_integer((json_int_t)i));
+            json_object_set_new(tasks, json_string_value(json_array_get(slugs, i)), task);
+        }
+    }
+    return tasks;
+}
+
+/* The user's choice of clusters, and any earlier choice under which a task may still be alive. */
+static json_t *clusters_to_ask(const struct shelf *shelf, json_t *tasks)
+{
+    json_t *choices = json_object();
+    json_object_set_new_nocheck(choices, slurm_clusters(), json_true());
+    const char *slug;
+    const json_t *task;
+    json_object_foreach (tasks, slug, task) {
+        const char *clusters = string_in(task, "clusters");
+        if (clusters && !json_object_get(choices, clusters) && json_object_get(task, "number") &&
+            !kept_end(shelf, string_in(task, "token"), number_in_task(task, "index")))
+            json_object_set_new_nocheck(choices, clusters, json_true());
+    }
+    return choices;
+}
+
+/* arrays.json is read first, so an array that is in it and not in the queue has really left. */
+struct queue queue_read(const struct batch *batch, bool retry)
+{
+    struct queue queue = {.arrays = load_named(&batch->shelf, "", "arrays"),
+                          .tasks = json_object(),
+                          .numbers = json_object()};
+    if (!json_is_array(queue.arrays)) {
+        json_decref(queue.arrays);
+        queue.arrays = json_array();
+    }
+    json_t *known = json_object(), *last = last_tasks(&batch->shelf, queue.arrays, known);
+    json_t *choices = clusters_to_ask(&batch->shelf, last), *value;
+    const char *key;
+    bool answered = true;
+    json_object_foreach (choices, key, value)
+        answered = answered && read_cluster(batch, &queue, known, key, retry);
+    json_object_foreach (last, key, value)
+        if (json_object_get(value, "number") && !is_alive(json_object_get(queue.tasks, key)))
+            json_object_set(queue.tasks, key, value);
+    if (!answered) {
+        json_decref(queue.tasks);
+        queue.tasks = NULL;
+    }
+    json_decref(choices);
+    json_decref(last);
+    json_decref(known);
+    return queue;
+}
+
+void queue_free(struct queue *queue)
+{
+    json_decref(queue->arrays);
+    json_decref(queue->tasks);
+    json_decref(queue->numbers);
+}
+
+bool queue_holds(const struct queue *queue, const json_t *chain)
+{
+    return is_alive(json_object_get(queue->tasks, chain_slug(chain)));
+}
+
+void chain_mark(json_t *reasons, const json_t *chain, json_t *reason)
+{
+    for (size_t i = 0; reason && i < json_array_size(chain); i++)
+        json_object_set(reasons, string_in(json_array_get(chain, i), "slug"), reason);
+}
+
+size_t queue_mark_waiting(const struct queue *queue, struct batch *batch)
+{
+    size_t alive = 0;
+    for (size_t i = 0; i < json_array_size(batch->chains); i++) {
+        const json_t *chain = json_array_get(batch->chains, i);
+        const json_t *task = json_object_get(queue->tasks, chain_slug(chain));
+        if (!is_alive(task))
+            continue;
+        json_t *reason =
+            json_sprintf("Slurm task %" PRIu64 "_%" PRIu64 " is %s", number_in_task(task, "number"),
+                         number_in_task(task, "index"), string_in(task, "state"));
+        chain_mark(batch->waiting, chain, reason);
+        json_decref(reason);
+        alive++;
+    }
+    return alive;
+}
+
+/* Why a task died */
+
+/* Empty if there is no log. */
+static void read_log_tail(const char *path, char tail[LOG_TAIL_BYTES])
+{
+    FILE *log = fopen(path, "re");
+    if (log && fseek(log, 1 - LOG_TAIL_BYTES, SEEK_END) != 0)
+        fseek(log, 0, SEEK_SET);
+    tail[log ? fread(tail, 1, LOG_TAIL_BYTES - 1, log) : 0] = '\0';
+    if (log)
+        fclose(log);
+}
+
+static const struct end *end_in_log(const char *log)
+{
+    for (size_t i = 0; i < COUNT_OF(ENDS); i++)
+        for (const char *const *sign = ENDS[i].in_log; *sign; sign++)
+            if (strstr(log, *sign))
+                return &ENDS[i];
+    return NULL;
+}
+
+/* sacct's lines of "ARRAY_INDEX|STATE" for the task's array, each after a newline. `accounts` keeps
+ * them by token, so that sacct is asked once for each array. */
+static const char *account_of(const struct batch *batch, json_t *accounts, const json_t *task)
+{
+    const char *token = string_in(task, "token"), *clusters = string_in(task, "clusters");
+    if (!json_object_get(accounts, token)) {
+        char *jobs = xprintf("--jobs=%" PRIu64, number_in_task(task, "number"));
+        char *name = xprintf("--name=" SLURM_NAME_PREFIX "%s", token);
+        const char *argv[] = {
+            "sacct", "--noheader", "--allocations", "--parsable2", "--format=JobID,State", jobs,
+            name,    NULL};
+        char *text = slurm_keeps_accounts(batch)
+                         ? slurm_ask(batch, argv, clusters ? clusters : "", false)
+                         : NULL;
+        char *lines = xprintf("\n%s", text ? text : "");
+        json_object_set_new(accounts, token, json_text(lines));
+        free(lines);
+        free(text);
+        free(name);
+        free(jobs);
+    }
+    return string_in(accounts, token);
+}
+
+static const struct end *end_in_accounts(const struct batch *batch, json_t *accounts,
+                                         const json_t *task)
+{
+    char *start = xprintf("\n%" PRIu64 "_%" PRIu64 "|", number_in_task(task, "number"),
+                          number_in_task(task, "index"));
+    const char *line = strstr(account_of(batch, accounts, task), start);
+    const char *text = line ? line + strlen(start) : "";
+    char *state = xprintf("%.*s", (int)strcspn(text, " \n"), text); /* as in "CANCELLED by 0" */
+    const struct end *end = end_named(state);
+    free(state);
+    free(start);
+    return end;
+}
+
+/* Null if nothing tells. A task outlives a job of its own that is killed for want of memory, and
+ * then takes itself for completed. */
+static const struct end *find_end(const struct batch *batch, json_t *accounts, const json_t *task,
+                                  const char *log)
+{
+    const struct end *kept =
+        kept_end(&batch->shelf, string_in(task, "token"), number_in_task(task, "index"));
+    const struct end *logged = end_in_log(log);
+    if (kept && (kept != end_named("COMPLETED") || logged != end_named("OUT_OF_MEMORY")))
+        return kept;
+    return logged ? logged : end_in_accounts(batch, accounts, task);
+}
+
+/* Null if the task completed. It has then filed its results; if they do not serve, the job has
+ * changed. */
+static json_t *describe_death(const struct batch *batch, json_t *accounts, const json_t *task)
+{
+    char log[LOG_TAIL_BYTES];
+    uint64_t number = number_in_task(task, "number"), index = number_in_task(task, "index");
+    char *path = task_path(&batch->shelf, string_in(task, "token"), index, "log");
+    read_log_tail(path, log);
+    const struct end *end = find_end(batch, accounts, task, log);
+    char *complaint = last_complaint(log), *text = NULL;
+    const char *shown = path + strlen(batch->shelf.path) + 1;
+    if (!end)
+        text = xprintf("Slurm task %" PRIu64 "_%" PRIu64 " has left the queue: %s; see %s", number,
+                       index, complaint ? complaint : "it gave no results and no reason", shown);
+    else if (end->meaning)
+        text = xprintf("Slurm task %" PRIu64 "_%" PRIu64 " is %s: %s; see %s", number, index,
+                       end->state, complaint ? complaint : end->meaning, shown);
+    json_t *reason = text ? json_text(text) : NULL;
+    free(text);
+    free(complaint);
+    free(path);
+    return reason;
+}
+
+void queue_mark_lost(const struct queue *queue, struct batch *batch)
+{
+    json_t *accounts = json_object();
+    for (size_t i = 0; i < json_array_size(batch->chains); i++) {
+        const json_t *chain = json_array_get(batch->chains, i);
+        const json_t *task = json_object_get(queue->tasks, chain_slug(chain));
+        json_t *reason = task && !is_alive(task) ? describe_death(batch, accounts, task) : NULL;
+        /* A job whose line has changed since has not failed as it now stands. */
+        json_t *submitted = reason ? load_named(&batch->shelf, "chains/", chain_slug(chain)) : NULL;
+        if (json_equal(submitted, chain))
+            chain_mark(batch->lost, chain, reason);
+        json_decref(submitted);
+        json_decref(reason);
+    }
+    json_decref(accounts);
+}

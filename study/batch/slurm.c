@@ -1,0 +1,432 @@
+/* Submits a batch as Slurm job arrays, waits for them, and runs each task on its node. */
+#include "study/batch/slurm.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <inttypes.h>
+#include <libgen.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "report/json.h"
+#include "util/alloc.h"
+#include "util/host/host.h"
+#include "util/number.h"
+#include "util/random.h"
+#include "util/text.h"
+
+/* Options */
+
+static void add_word(struct words *words, char *word)
+{
+    *APPEND(words->word, words->count) = word;
+}
+
+static struct words sbatch_options(const struct options *options)
+{
+    struct words all = {0};
+    for (size_t i = 0; i < option_length(options, "batch:sbatch"); i++) {
+        struct words some =
+            words_split(option_text_at(options, "batch:sbatch", i), "-batch:sbatch");
+        for (size_t w = 0; w < some.count; w++)
+            add_word(&all, xstrdup(some.word[w]));
+        words_free(&some);
+    }
+    return all;
+}
+
+void slurm_check_options(const struct options *options)
+{
+    static const struct {
+        const char *name;
+        char letter;
+        const char *instead;
+    } taken[] = {
+        {"--array", 'a', "-j N limits how many tasks run at once"},
+        {"--job-name", 'J', "the name is how a batch finds its tasks"},
+        {"--output", 'o', "the logs are in the batch's folder"},
+        {"--chdir", 'D', "each job runs in the folder that the list gives"},
+        {"--wait", 'W', "see -batch:wait"},
+        {"--clusters", 'M', "set SLURM_CLUSTERS, which squeue reads too"},
+        {"--cluster", 0, "set SLURM_CLUSTERS, which squeue reads too"},
+        {"--quiet", 'Q', "the batch needs the job's number"},
+        {"--wrap", 0, "the commands come from the list"},
+        {"--test-only", 0, "-q checks the list and runs nothing"},
+    };
+    struct words words = sbatch_options(options);
+    for (size_t w = 0; w < words.count; w++) {
+        const char *word = words.word[w];
+        for (size_t i = 0; i < COUNT_OF(taken) && *word == '-'; i++)
+            if ((taken[i].letter && word[1] == taken[i].letter) ||
+                (strcspn(word, "=") == strlen(taken[i].name) &&
+                 strncmp(word, taken[i].name, strlen(taken[i].name)) == 0))
+                fatal("-batch:sbatch cannot take %s; %s", taken[i].name, taken[i].instead);
+    }
+    if (words.count > 0 && *words.word[0] != '-')
+        fatal("-batch:sbatch takes options of sbatch, such as '--time=30 -p short', not '%s'",
+              words.word[0]);
+    words_free(&words);
+}
+
+/* Submitting */
+
+struct submitter {
+    struct batch *batch;
+    char *folder;      /* slurm/ */
+    json_t *arrays;    /* as in arrays.json */
+    json_t *slugs;     /* of the chains to submit */
+    size_t next;       /* the first of them that is not yet submitted */
+    uint64_t limit;    /* tasks in an array */
+    uint64_t previous; /* the number of the last array that may be alive, or zero */
+    char *cluster;     /* the one that sbatch chose for the first array, or null */
+};
+
+static void write_script(const char *folder)
+{
+    char *path = path_from(folder, "task.sh");
+    struct output *script = output_open(path);
+    fputs("#!/bin/sh\nexec \"$@\"\n", script->stream);
+    output_close(script);
+    free(path);
+}
+
+static char *new_token(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    uint64_t moment = mix64((uint64_t)now.tv_sec) + (uint64_t)now.tv_nsec;
+    return xprintf("%016" PRIx64, mix64(mix64(moment) + (uint64_t)getpid()));
+}
+
+/* With -j, an array starts after the one before, as each has a throttle of its own. */
+static struct words sbatch_command(const struct submitter *s, const char *token, size_t count)
+{
+    uint64_t throttle = option_count(s->batch->job->options, "j");
+    char *simulator = realpath("/proc/self/exe", NULL);
+    if (!simulator)
+        fatal("cannot find this simulator's file for the nodes to run: %s", strerror(errno));
+    struct words argv = {0}, extra = sbatch_options(s->batch->job->options);
+    add_word(&argv, xstrdup("sbatch"));
+    for (size_t i = 0; i < extra.count; i++)
+        add_word(&argv, xstrdup(extra.word[i]));
+    add_word(&argv, xstrdup("--parsable"));
+    add_word(&argv, xprintf("--job-name=" SLURM_NAME_PREFIX "%s", token));
+    add_word(&argv, throttle ? xprintf("--array=0-%zu%%%" PRIu64, count - 1, throttle)
+                             : xprintf("--array=0-%zu", count - 1));
+    if (throttle && s->previous)
+        add_word(&argv, xprintf("--dependency=afterany:%" PRIu64, s->previous));
+    add_word(&argv, xprintf("--chdir=%s", s->folder));
+    add_word(&argv, xprintf("--output=%s.%%a.log", token));
+    add_word(&argv, path_from(s->folder, "task.sh"));
+    add_word(&argv, simulator);
+    add_word(&argv, xstrdup("-batch:task"));
+    add_word(&argv, xprintf("%s/%s.json", s->folder, token));
+    add_word(&argv, NULL);
+    words_free(&extra);
+    return argv;
+}
+
+/* Sites wrap sbatch in scripts that print banners, so its answer is the last line of the form
+ * "NUMBER" or "NUMBER;CLUSTER". Gives zero if there is none. */
+static uint64_t read_array_number(struct submitter *s, char *output)
+{
+    static const char wordy[] = "Submitted batch job ";
+    uint64_t number = 0;
+    const char *cluster = NULL;
+    for (char *line, *end; (line = strsep(&output, "\r\n"));) {
+        bool in_words = strncmp(line, wordy, strlen(wordy)) == 0;
+        line += in_words ? strlen(wordy) : 0;
+        uint64_t value = strtoull(line, &end, 10);
+        if (isdigit((unsigned char)*line) &&
+            (in_words || !*end || (*end == ';' && !strchr(end, ' ')))) {
+            number = value;
+            cluster = *end == ';' ? end + 1 : NULL;
+        }
+    }
+    /* Given a choice of clusters, keep to one: an array cannot depend on another cluster's. */
+    if (cluster && !s->cluster && *slurm_clusters())
+        s->cluster = xstrdup(cluster);
+    return number;
+}
+
+static struct queue read_queue_or_stop(const struct batch *batch)
+{
+    struct queue queue = queue_read(batch, true);
+    if (!queue.tasks && !batch_interrupted(batch))
+        slurm_unreachable("squeue");
+    return queue;
+}
+
+/* The array's number if Slurm has it, and otherwise zero. */
+static uint64_t find_array(const struct batch *batch, const char *token)
+{
+    struct queue queue = read_queue_or_stop(batch);
+    json_int_t number = json_integer_value(json_object_get(queue.numbers, token));
+    queue_free(&queue);
+    return (uint64_t)number;
+}
+
+/* A controller that is too busy to answer may yet have taken the array, so the queue is asked
+ * before each further try. */
+static enum slurm_outcome call_sbatch(struct submitter *s, const char *token, size_t count,
+                                      uint64_t *number)
+{
+    struct words argv = sbatch_command(s, token, count);
+    enum slurm_outcome outcome = SLURM_BUSY;
+    for (unsigned try = 0;
+         outcome == SLURM_BUSY && try < SLURM_TRIES_MAX && !batch_interrupted(s->batch); try++) {
+        char *output;
+        outcome = slurm_run((const char *const *)argv.word,
+                            s->cluster ? s->cluster : slurm_clusters(), &output);
+        *number = outcome == SLURM_DONE ? read_array_number(s, output) : 0;
+        free(output);
+        if (outcome == SLURM_BUSY)
+            slurm_pause(s->batch, UINT64_C(1) << try);
+        if (outcome == SLURM_BUSY || (outcome == SLURM_DONE && !*number))
+            *number = find_array(s->batch, token);
+        if (*number)
+            outcome = SLURM_DONE;
+    }
+    words_free(&argv);
+    return outcome;
+}
+
+static void save_arrays(const struct submitter *s)
+{
+    char *path = path_from(s->folder, "arrays.json");
+    shelf_save(path, json_incref(s->arrays));
+    free(path);
+}
+
+/* Submits the next `count` chains. Gives false if a limit on jobs leaves no room for so many. */
+static bool submit_array(struct submitter *s, size_t count)
+{
+    char *token = new_token(), *path = xprintf("%s/%s.json", s->folder, token);
+    json_t *slugs = json_array();
+    for (size_t i = 0; i < count; i++)
+        json_array_append(slugs, json_array_get(s->slugs, s->next + i));
+    shelf_save(path, slugs);
+    json_t *array =
+        json_pack("{ssso}", "token", token, "clusters", json_string_nocheck(slurm_clusters()));
+    json_array_append_new(s->arrays, array);
+    save_arrays(s);
+
+    uint64_t number = 0;
+    enum slurm_outcome outcome = call_sbatch(s, token, count, &number);
+    if (outcome == SLURM_DONE) {
+        json_object_set_new(array, "number", json_integer((json_int_t)number));
+        batch_say("submitted Slurm array %" PRIu64 ", of %zu tasks", number, count);
+        s->previous = number;
+        s->next += count;
+    } else if (outcome == SLURM_FULL) {
+        json_array_remove(s->arrays, json_array_size(s->arrays) - 1);
+        unlink(path);
+    } else if (!batch_interrupted(s->batch)) {
+        fatal("sbatch did not take the jobs; check -batch:sbatch, and run this again for the rest");
+    }
+    save_arrays(s);
+    free(path);
+    free(token);
+    return outcome == SLURM_DONE;
+}
+
+static size_t unsubmitted(const struct submitter *s)
+{
+    return json_array_size(s->slugs) - s->next;
+}
+
+/* Submits arrays, at first of `size` tasks, and gives how many tasks went in. Only the
+ * administrator's database knows MaxSubmitJobs, so the room is found by halving each array that is
+ * refused. */
+static size_t fill_queue(struct submitter *s, size_t size)
+{
+    size_t first = s->next;
+    bool refused = false;
+    while (size > 0 && unsubmitted(s) > 0 && !batch_interrupted(s->batch)) {
+        size = min_u64(min_u64(size, s->limit), unsubmitted(s));
+        if (!submit_array(s, size)) {
+            refused = true;
+            size /= 2;
+        } else if (!refused) {
+            size *= 2;
+        }
+    }
+    return s->next - first;
+}
+
+/* `alive` is the number of the user's jobs in the queue, of any batch or none. */
+static void submit_in_parts(struct submitter *s, size_t alive, bool wait)
+{
+    size_t room = s->limit;
+    for (unsigned round = 1; !batch_interrupted(s->batch); round++) {
+        size_t taken = fill_queue(s, room), when_full = alive + taken;
+        if (unsubmitted(s) == 0 || batch_interrupted(s->batch))
+            return;
+        if (when_full == 0)
+            fatal("Slurm's limit on submitted jobs leaves no room for one, though you have none in "
+                  "the queue; give -batch:sbatch another --account or --qos, or run this again "
+                  "later");
+        if (taken > 0 || round == 1)
+            batch_say("Slurm's limit on submitted jobs is reached; %zu tasks %s", unsubmitted(s),
+                      wait ? "go in as room is made" : "are left for the next run");
+        if (!wait)
+            return;
+        round = taken > 0 ? 1 : round;
+        slurm_pause(s->batch, round);
+        struct queue queue = read_queue_or_stop(s->batch);
+        alive = queue.alive;
+        room = when_full > alive ? when_full - alive : 1;
+        s->previous = queue.last_alive;
+        queue_free(&queue);
+    }
+}
+
+/* Finds the chains to submit. A task that is still queued gets the newest tickets too. */
+static void prepare_chains(struct submitter *s, const struct queue *queue)
+{
+    size_t queued = 0;
+    for (size_t i = 0; i < json_array_size(s->batch->chains); i++) {
+        json_t *chain = json_array_get(s->batch->chains, i);
+        if (!chain_reopen(&s->batch->shelf, chain))
+            continue;
+        char *path = xprintf("%s/chains/%s.json", s->folder, chain_slug(chain));
+        shelf_save(path, json_incref(chain));
+        free(path);
+        if (queue_holds(queue, chain))
+            queued++;
+        else
+            json_array_append_new(s->slugs, json_string(chain_slug(chain)));
+    }
+    batch_say("%zu tasks to submit, %zu already in the queue", json_array_size(s->slugs), queued);
+}
+
+/* Says, for the summary, where the tasks are that nobody waits for. */
+static void describe_submitted(const struct submitter *s)
+{
+    struct queue queue = queue_read(s->batch, false);
+    json_t *states = json_object();
+    for (size_t i = 0; i < json_array_size(s->slugs); i++)
+        json_object_set_new(states, json_string_value(json_array_get(s->slugs, i)),
+                            json_string(i < s->next
+                                            ? "it has been submitted to Slurm"
+                                            : "it is not yet submitted; run the batch again"));
+    for (size_t i = 0; i < json_array_size(s->batch->chains); i++) {
+        const json_t *chain = json_array_get(s->batch->chains, i);
+        chain_mark(s->batch->waiting, chain, json_object_get(states, chain_slug(chain)));
+    }
+    queue_mark_waiting(&queue, s->batch);
+    json_decref(states);
+    queue_free(&queue);
+}
+
+void slurm_submit(struct batch *batch, bool wait)
+{
+    /* Slurm would read these as part of the pattern for the logs' names. */
+    if (strpbrk(batch->shelf.path, "%\\"))
+        fatal("Slurm cannot keep logs under %s, for its %% or \\; give -batch:out another folder",
+              batch->shelf.path);
+    uint64_t limit = slurm_array_limit(batch);
+    struct queue queue = read_queue_or_stop(batch);
+    struct submitter s = {.batch = batch,
+                          .folder = path_from(batch->shelf.path, "slurm"),
+                          .arrays = queue.arrays,
+                          .slugs = json_array(),
+                          .limit = limit};
+    char *chains = path_from(s.folder, "chains");
+    if (!batch_interrupted(batch)) {
+        folder_create(chains);
+        write_script(s.folder);
+        prepare_chains(&s, &queue);
+        submit_in_parts(&s, queue.alive, wait);
+    }
+    if (!wait || batch_interrupted(batch))
+        describe_submitted(&s);
+    queue_free(&queue);
+    json_decref(s.slugs);
+    free(chains);
+    free(s.cluster);
+    free(s.folder);
+}
+
+/* Following */
+
+void slurm_follow(struct batch *batch, bool wait)
+{
+    size_t shown = 0;
+    for (unsigned round = 1, failures = 0; !batch_interrupted(batch); round++) {
+        struct queue queue = queue_read(batch, wait);
+        failures = queue.tasks ? 0 : failures + 1;
+        size_t alive = shown;
+        if (queue.tasks) {
+            json_object_clear(batch->waiting);
+            alive = queue_mark_waiting(&queue, batch);
+        }
+        bool finished = queue.tasks ? !wait || alive == 0 : !wait || failures == SLURM_TRIES_MAX;
+        if (finished && queue.tasks)
+            queue_mark_lost(&queue, batch);
+        else if (finished)
+            warn(batch->job->launch.warnings, "squeue failed; jobs without results may be queued");
+        queue_free(&queue);
+        if (finished)
+            return;
+        if (alive != shown)
+            batch_say("waiting for %zu tasks; Ctrl-C leaves them to run", alive);
+        shown = alive;
+        slurm_pause(batch, round);
+    }
+}
+
+/* On a node */
+
+static uint64_t variable(const char *name, uint64_t otherwise)
+{
+    const char *text = getenv(name);
+    uint64_t value;
+    return text && parse_count(text, 1, &value) ? value : otherwise;
+}
+
+static bool is_chain(const json_t *chain)
+{
+    for (size_t i = 0; i < json_array_size(chain); i++) {
+        const char *text;
+        if (json_unpack(json_array_get(chain, i), "{sssssss{ssss}}", "name", &text, "slug", &text,
+                        "directory", &text, "work", "tool", &text, "folder", &text) != 0)
+            return false;
+    }
+    return json_array_size(chain) > 0;
+}
+
+void slurm_run_task(const char *submission_path)
+{
+    json_t *submission = shelf_load(submission_path);
+    uint64_t index = variable("SLURM_ARRAY_TASK_ID", UINT64_MAX);
+    const char *slug = json_string_value(json_array_get(submission, index));
+    if (!slug)
+        fatal("%s has no task for this SLURM_ARRAY_TASK_ID; use -batch FILE -batch:on slurm, with "
+              "a folder that the nodes share",
+              submission_path);
+    char *copy = xstrdup(submission_path);
+    const char *folder = dirname(copy), *name = strrchr(submission_path, '/');
+    name = name ? name + 1 : submission_path;
+    char *token = xprintf("%.*s", (int)strcspn(name, "."), name);
+    char *top = path_from(folder, ".."), *path = xprintf("%s/chains/%s.json", folder, slug);
+    struct shelf shelf = shelf_open(top, false);
+    json_t *chain = shelf_load(path);
+    if (!is_chain(chain))
+        fatal("%s is missing or damaged; submit the batch again", path);
+
+    /* A time limit ends the task at once, and what it has not finished stays missing. */
+    restore_stop_signals();
+    task_set_end(&shelf, token, index, NULL); /* it may have been pre-empted and requeued */
+    chain_run(&shelf, chain, (unsigned)min_u64(variable("SLURM_CPUS_PER_TASK", 1), host_cores()));
+    task_set_end(&shelf, token, index, "COMPLETED");
+    json_decref(chain);
+    shelf_close(&shelf);
+    free(path);
+    free(top);
+    free(token);
+    free(copy);
+    json_decref(submission);
+}

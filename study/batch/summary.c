@@ -1,0 +1,270 @@
+/* Gathers the jobs' results, and takes the suite's means. */
+#include <ctype.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "report/html/sections.h"
+#include "report/json.h"
+#include "study/batch/batch.h"
+#include "util/alloc.h"
+#include "util/text.h"
+
+/* A mean is the plain average on some scale. Each statistic has the one under which every job
+ * counts alike: equal numbers of instructions for CPI and IPC, and equal ratios for speed-ups. */
+struct mean {
+    const char *statistic, *kind;
+    double (*to_scale)(double), (*from_scale)(double);
+};
+
+static double itself(double x)
+{
+    return x;
+}
+
+static double reciprocal(double x)
+{
+    return 1 / x;
+}
+
+static const struct mean MEANS[] = {
+    {"sim_CPI", "arithmetic", itself, itself},
+    {"sim_IPC", "harmonic", reciprocal, reciprocal},
+    {"speedup", "geometric", log, exp},
+};
+
+/* Rows */
+
+/* They would be all that differs between two runs of a batch. */
+static void drop_host_statistics(json_t *results)
+{
+    json_object_del(json_object_get(results, "stats"), "sim_elapsed_time");
+    json_object_del(json_object_get(results, "stats"), "sim_inst_rate");
+    json_object_del(json_object_get(results, "validation"), "speedup");
+}
+
+static void add_results(json_t *row, const struct shelf *shelf, const json_t *ticket)
+{
+    static const char *const keys[] = {"stats",    "bounds", "sampling", "designs",   "verdict",
+                                       "warnings", "notes",  "fate",     "validation"};
+    char *path = shelf_job_path(shelf, ticket, "result.json");
+    json_t *result = json_from_file(path), *designs = json_object_get(result, "designs");
+    drop_host_statistics(result);
+    for (size_t i = 0; i < json_array_size(designs); i++)
+        drop_host_statistics(json_array_get(designs, i));
+    for (size_t i = 0; i < COUNT_OF(keys); i++)
+        if (json_object_get(result, keys[i]))
+            json_object_set(row, keys[i], json_object_get(result, keys[i]));
+    json_decref(result);
+    free(path);
+}
+
+/* Takes the text over. It may quote names that hold any bytes. */
+static json_t *remark(char *bytes)
+{
+    char *text = text_escape(bytes);
+    for (char *c = text; *c; c++)
+        if (iscntrl((unsigned char)*c))
+            *c = '?';
+    json_t *string = json_string(text);
+    free(text);
+    free(bytes);
+    return string;
+}
+
+/* Takes the reason over, if there is one. */
+static void set_status(json_t *row, const char *status, char *reason)
+{
+    json_object_set_new(row, "status", json_string(status));
+    if (reason)
+        json_object_set_new(row, "reason", remark(reason));
+}
+
+/* A submission removes the records that it is to replace, so with `has_run` the job has run since.
+ */
+static void describe_missing(json_t *row, const struct batch *batch, const json_t *ticket,
+                             bool has_run)
+{
+    const char *slug = string_in(ticket, "slug");
+    const char *lost = string_in(batch->lost, slug), *waiting = string_in(batch->waiting, slug);
+    if (lost && !has_run) {
+        set_status(row, "failed", xstrdup(lost));
+        return;
+    }
+    char *reason = waiting ? xstrdup(waiting) : job_outdated(&batch->shelf, ticket);
+    set_status(row, "pending", reason ? reason : xstrdup("it has not run as it now stands"));
+}
+
+static void describe_record(json_t *row, const struct batch *batch, const json_t *ticket,
+                            const json_t *record)
+{
+    char *failure = record_failure(record, ticket);
+    /* The job saw only a signal, but Slurm knows why that was sent. */
+    const char *cause = string_in(batch->lost, string_in(ticket, "slug"));
+    if (failure && cause && json_object_get(record, "signal")) {
+        char *both = xprintf("%s; %s", failure, cause);
+        free(failure);
+        failure = both;
+    }
+    bool done = !failure;
+    set_status(row, done ? "done" : "failed", failure);
+    if (!string_in(record, "failure"))
+        json_object_set(row, "exit_status", json_object_get(record, "exit_status"));
+    if (!done)
+        return;
+    add_results(row, &batch->shelf, ticket);
+    const char *fate = string_in(row, "fate");
+    if (fate && strcmp(fate, fate_name(FATE_NEVER_EXITED)) == 0)
+        json_object_set_new(row, "reason", json_string("the program never exited"));
+    else if (fate && strcmp(fate, fate_name(FATE_KILLED)) == 0)
+        json_object_set_new(row, "reason", json_string("the program was killed by a signal"));
+}
+
+static json_t *job_row(const struct batch *batch, const json_t *ticket)
+{
+    const char *slug = string_in(ticket, "slug");
+    json_t *row =
+        json_pack("{sososo}", "name", json_escaped(json_object_get(ticket, "name")), "folder",
+                  json_sprintf("jobs/%s", slug), "command",
+                  json_escaped(json_object_get(json_object_get(ticket, "work"), "command")));
+    json_t *record = record_load(&batch->shelf, ticket);
+    bool foreign = record && !record_is_own(&batch->shelf, record);
+    bool collecting = option_flag(batch->job->options, "batch:collect");
+    /* A batch starts by removing records from old inputs, so after one, any change is recent. */
+    char *change = record ? record_changed_input(record, ticket) : NULL;
+    bool outdated = change && collecting && !record_is_unsettled(record);
+    if (!record || outdated || (foreign && (!collecting || string_in(batch->waiting, slug)))) {
+        describe_missing(row, batch, ticket, record && !foreign);
+    } else {
+        if (foreign)
+            warn(batch->job->launch.warnings,
+                 "some results are from another build of the simulator");
+        describe_record(row, batch, ticket, record);
+        if (change)
+            json_array_append_new(json_object_get(row, "warnings"),
+                                  remark(xprintf("%s, so it will run again", change)));
+    }
+    free(change);
+    json_decref(record);
+    return row;
+}
+
+/* Means */
+
+/* Over those members that have the statistic; null if none has.
+ *
+ * The interval is the same mean of the members' lower ends and of their upper ends. Adding their
+ * errors in quadrature would be narrower, but jobs share a seed and a method, and so their errors
+ * need not be independent. The error of a sum is at most the sum of the errors, however related. */
+static json_t *take_mean(const struct mean *mean, const json_t *members)
+{
+    json_t *names = json_array();
+    double sum = 0, low = 0, high = 0;
+    bool exact = true, bounded = true;
+    for (size_t i = 0; i < json_array_size(members); i++) {
+        const json_t *member = json_array_get(members, i), *row = json_object_get(member, "row");
+        const json_t *of = json_object_get(member, "results");
+        double value =
+            json_number_value(json_object_get(json_object_get(of, "stats"), mean->statistic));
+        const char *verdict = string_in(of, "verdict");
+        bool baseline = verdict && strcmp(verdict, "baseline") == 0;
+        if (!(value > 0) || !was_compared(of) ||
+            (baseline && strcmp(mean->statistic, "speedup") == 0))
+            continue;
+        const json_t *bounds = json_object_get(json_object_get(of, "bounds"), mean->statistic);
+        bool certain = json_is_true(json_object_get(json_object_get(row, "sampling"), "exact"));
+        double from = certain ? value : json_number_value(json_array_get(bounds, 0));
+        double to = certain ? value : json_number_value(json_array_get(bounds, 1));
+        exact &= certain;
+        bounded &= from > 0 && to > 0;
+        sum += mean->to_scale(value);
+        low += mean->to_scale(from);
+        high += mean->to_scale(to);
+        json_array_append(names, json_object_get(row, "name"));
+    }
+    double count = (double)json_array_size(names);
+    if (count == 0) {
+        json_decref(names);
+        return NULL;
+    }
+    json_t *result =
+        json_pack("{sssssosbso}", "statistic", mean->statistic, "kind", mean->kind, "value",
+                  json_number(mean->from_scale(sum / count)), "exact", exact, "jobs", names);
+    if (bounded && !exact)
+        json_object_set_new(result, "bounds",
+                            json_pack("[oo]", json_number(mean->from_scale(low / count)),
+                                      json_number(mean->from_scale(high / count))));
+    return result;
+}
+
+static void enrol(json_t *groups, const char *label, json_t *row, json_t *results)
+{
+    if (!json_object_get(groups, label))
+        json_object_set_new(groups, label, json_array());
+    json_array_append_new(json_object_get(groups, label),
+                          json_pack("{sOsO}", "row", row, "results", results));
+}
+
+/* By design, where the empty label stands for jobs that have but one. */
+static json_t *group_by_design(const json_t *rows)
+{
+    json_t *groups = json_object();
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        json_t *row = json_array_get(rows, i), *designs = json_object_get(row, "designs");
+        if (!designs)
+            enrol(groups, "", row, row);
+        for (size_t d = 0; d < json_array_size(designs); d++) {
+            json_t *design = json_array_get(designs, d);
+            enrol(groups, string_in(design, "label") ? string_in(design, "label") : "", row,
+                  design);
+        }
+    }
+    return groups;
+}
+
+static json_t *suite_means(const json_t *rows)
+{
+    json_t *means = json_array(), *groups = group_by_design(rows);
+    const char *label;
+    const json_t *members;
+    json_object_foreach (groups, label, members) {
+        for (size_t i = 0; i < COUNT_OF(MEANS); i++) {
+            json_t *mean = take_mean(&MEANS[i], members);
+            if (!mean)
+                continue;
+            json_object_set_new(mean, "design", *label ? json_string(label) : json_null());
+            json_array_append_new(means, mean);
+        }
+    }
+    json_decref(groups);
+    return means;
+}
+
+/* Jobs may ask for different levels; the lowest holds for them all. */
+static double least_confidence(const struct batch *batch, const json_t *rows)
+{
+    double least = INFINITY;
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const json_t *sampling = json_object_get(json_array_get(rows, i), "sampling");
+        if (json_is_false(json_object_get(sampling, "exact")))
+            least = fmin(least, json_number_value(json_object_get(sampling, "confidence")));
+    }
+    return isfinite(least) ? least : option_real(batch->job->options, "sample:confidence");
+}
+
+json_t *batch_summarize(const struct batch *batch)
+{
+    json_t *rows = json_array();
+    json_t *about =
+        json_pack("{sosisisi}", "list", json_text(option_text(batch->job->options, "batch")),
+                  "done", 0, "failed", 0, "pending", 0);
+    for (size_t i = 0; i < json_array_size(batch->tickets); i++) {
+        json_t *row = job_row(batch, json_array_get(batch->tickets, i));
+        json_t *count = json_object_get(about, string_in(row, "status"));
+        json_integer_set(count, json_integer_value(count) + 1);
+        json_array_append_new(rows, row);
+    }
+    json_object_set_new(about, "folder", json_text(batch->shelf.path));
+    return json_pack("{sisosfsoso}", "format", BATCH_FORMAT, "batch", about, "confidence",
+                     least_confidence(batch, rows), "jobs", rows, "means", suite_means(rows));
+}

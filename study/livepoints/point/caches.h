@@ -1,0 +1,81 @@
+/* The caches and TLBs of a live point.
+ *
+ * Each is stored as its blocks in order of last use. Under LRU a cache with no more ways, and whose
+ * sets are unions of these sets, holds a subset of them (Mattson et al., 1970; Hill and Smith,
+ * 1989). So it is rebuilt by offering it the blocks, latest first, until its sets are full.
+ *
+ * Behind a smaller cache that is not quite so. A block that stayed in the recorded upper cache was
+ * not used in the lower one, and may be long gone from it, while the smaller cache would have asked
+ * for it again and again. So the lower cache is offered the upper one's blocks too, each in its
+ * turn by a coarse clock that all caches share. */
+#ifndef STUDY_LIVEPOINTS_POINT_CACHES_H
+#define STUDY_LIVEPOINTS_POINT_CACHES_H
+
+#include "mem/hierarchy.h"
+#include "study/livepoints/point/table.h"
+
+enum {
+    POINT_LINES_MAX = 1 << 22, /* in all the caches together */
+    ERAS = 1024,
+};
+
+struct cache_shape {
+    /* Its level, from 1, for fetches and for data; 0 if they do not come this way. */
+    uint32_t fetch_level, data_level;
+    bool is_tlb, write_through;
+    uint32_t sets, block, ways;
+};
+
+struct hierarchy_shape {
+    struct cache_shape cache[HIERARCHY_CACHES_MAX]; /* in the hierarchy's order */
+    size_t count;
+    bool flushes;
+};
+
+/* What one cache holds. The value is the block's number times two, plus one if it is dirty. The key
+ * is the cache's clock at the last use, or once it has been read back, how many eras ago that was.
+ */
+struct contents {
+    struct pair *line;
+    size_t count;
+};
+
+/* Each cache's clock as the latest eras began. An era lasts for a number of misses. Zero is how
+ * it starts. */
+struct eras {
+    uint64_t clock[ERAS][HIERARCHY_CACHES_MAX];
+    uint64_t count, misses;
+};
+
+/* Call often while the hierarchy is being warmed. */
+void eras_follow(struct eras *eras, const struct hierarchy *hierarchy);
+
+/* Fatal if no library could describe these caches. */
+struct hierarchy_shape hierarchy_shape_of(const struct hierarchy *hierarchy);
+uint64_t hierarchy_shape_lines(const struct hierarchy_shape *shape);
+void put_hierarchy_shape(struct bytes *bytes, const struct hierarchy_shape *shape);
+struct hierarchy_shape get_hierarchy_shape(struct cursor *cursor);
+
+/* Which recorded cache each of a machine's comes from. */
+struct cache_origins {
+    size_t recorded[HIERARCHY_CACHES_MAX];
+    bool smaller[HIERARCHY_CACHES_MAX];
+    bool smaller_in_front; /* of another, which therefore cannot be rebuilt exactly */
+};
+
+/* Fatal, naming the library at `path`, if the hierarchy cannot be rebuilt from it. */
+struct cache_origins cache_origins_find(const struct hierarchy *hierarchy,
+                                        const struct hierarchy_shape *recorded, const char *path);
+
+void contents_take(struct contents *contents, const struct cache *cache);
+void contents_free(struct contents *contents);
+/* Writing sorts them. They are read back latest first. */
+void put_contents(struct bytes *bytes, struct contents *contents, const struct eras *eras,
+                  size_t cache);
+void get_contents(struct cursor *cursor, struct contents *contents,
+                  const struct cache_shape *shape);
+/* Fills an empty hierarchy from the contents that were read for each recorded cache. */
+void caches_rebuild(struct hierarchy *hierarchy, const struct cache_origins *origins,
+                    const struct contents *recorded);
+
+#endif

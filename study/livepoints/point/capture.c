@@ -1,0 +1,294 @@
+#include "study/livepoints/point/capture.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "isa/execute.h"
+#include "util/alloc.h"
+#include "util/random.h"
+
+enum {
+    STEADY_OUTCOMES = 12, /* no predictor that learns will doubt a branch after so many alike */
+    DEPTHS_OF_FETCH = 10, /* a window is taken to be this many fetch queues long */
+};
+
+/* A block that stays valid while others are looked up. */
+struct held_block {
+    unsigned count;
+    struct insn insn[BLOCK_MAX];
+};
+
+static void save_range(struct capture *c, addr_t address)
+{
+    struct stretch *s = &c->stretch;
+    if (stretch_permissions(s, address) || s->range_count == RANGES_MAX)
+        return;
+    const struct region *region = memory_region(c->process->memory, address);
+    if (region && region->permissions)
+        s->range[s->range_count++] =
+            (struct range){region->start, region->end, region->permissions};
+}
+
+static void save_word(struct capture *c, uint64_t word)
+{
+    const struct memory *memory = c->process->memory;
+    uint64_t value = 0;
+    if (memory_allows(memory, word * WORD_BYTES, WORD_BYTES, PAGE_READ | PAGE_WRITE))
+        memcpy(&value, memory_host(memory, word * WORD_BYTES), sizeof value);
+    const uint64_t *known = table_find(&c->mirror, word);
+    if (known && *known == value)
+        return;
+    if (known)
+        *APPEND(c->stretch.change, c->stretch.change_count) =
+            (struct change){c->stretch.length, word, value};
+    else
+        *table_at(&c->stretch.memory, word) = value;
+    *table_at(&c->mirror, word) = value;
+}
+
+static void save_operand(struct capture *c, const struct insn *insn, addr_t address)
+{
+    struct footprint footprint = footprint_of(insn, address);
+    for (unsigned i = 0; i < footprint.count && !footprint.overwritten; i++)
+        save_word(c, footprint.first + i);
+    save_range(c, address);
+}
+
+/* False if other code has been saved in its place. */
+static bool save_code(struct capture *c, const struct block *block)
+{
+    uint32_t word[BLOCK_MAX];
+    for (unsigned i = 0; i < block->count; i++)
+        word[i] = block->insn[i].word;
+    if (!code_add(&c->code, c->generation, block->pc, word, block->count))
+        return false;
+    save_range(c, block->pc);
+    if (block->flags & INSN_CONTROL && !(block->flags & INSN_RETURN) && c->generation == 0)
+        *table_at(&c->branches, block->last_pc) = block->flags;
+    return true;
+}
+
+static void save_event(struct capture *c, uint64_t step, enum diversion diversion)
+{
+    struct event *event = APPEND(c->stretch.event, c->stretch.event_count);
+    *event = (struct event){step, diversion, c->generation, {.pc = NO_ADDRESS}};
+    if (process_running(c->process))
+        event->hart = *process_hart(c->process);
+}
+
+/* Where a simple predictor would go from a branch that really leads to `next_pc`. */
+static addr_t expected_after(const struct capture *c, const struct insn *insn, addr_t pc,
+                             addr_t next_pc)
+{
+    const struct habit *habit = recorder_habit(c->recorder, pc);
+    if (!habit || habit->outcomes < 8 || insn->flags & INSN_RETURN)
+        return next_pc;
+    bool taken = __builtin_popcount(habit->outcomes & 7) >= 2;
+    return taken ? habit->target : pc + insn->length;
+}
+
+/* Fetch gets a queue's length into code that is never executed: past a system call or a jump that
+ * it does not follow, and down the other side of a branch on a wrong path. */
+static void save_fetched(struct capture *c, addr_t pc)
+{
+    if ((*table_at(&c->tried, pc))++ > 0)
+        return;
+    for (unsigned done = 0; done <= c->depth / DEPTHS_OF_FETCH;) {
+        const struct block *block = c->live->block_at(c->live, pc);
+        if (!block || !save_code(c, block))
+            return;
+        done += block->count;
+        pc += block->bytes;
+    }
+}
+
+static void begin_generation(struct capture *c)
+{
+    c->generation++;
+    table_clear(&c->tried);
+}
+
+static addr_t other_way(const struct insn *insn, addr_t pc, addr_t next_pc)
+{
+    return next_pc == pc + insn->length ? pc + (addr_t)insn->imm : pc + insn->length;
+}
+
+static bool is_steady(const struct capture *c, addr_t pc, bool taken)
+{
+    const uint32_t mask = (1U << STEADY_OUTCOMES) - 1;
+    const struct habit *habit = recorder_habit(c->recorder, pc);
+    return habit && habit->outcomes > mask && (habit->outcomes & mask) == (taken ? mask : 0);
+}
+
+static void explore(struct capture *c, addr_t pc)
+{
+    struct source *live = c->live;
+    live->speculate(live);
+    for (unsigned done = 0; done < c->depth;) {
+        const struct block *block = pc % 2 ? NULL : live->block_at(live, pc);
+        if (!block || !save_code(c, block))
+            break;
+        if (block->flags & INSN_TRAP) {
+            save_fetched(c, pc + block->bytes);
+            break;
+        }
+        struct outcome outcome = {0};
+        for (unsigned i = 0; i < block->count && done++ < c->depth; i++) {
+            const struct insn *insn = &block->insn[i];
+            outcome = live->execute(live, insn, pc);
+            if (insn->flags & INSN_MEMORY && outcome.address != NO_ADDRESS)
+                save_operand(c, insn, outcome.address);
+            pc += insn->length;
+        }
+        if (!(block->flags & INSN_CONTROL) || done > c->depth)
+            continue;
+        struct insn branch = block->insn[block->count - 1];
+        addr_t at = block->last_pc;
+        pc = expected_after(c, &branch, at, outcome.next_pc);
+        if (branch.flags & INSN_CONDITIONAL && !is_steady(c, at, pc != at + branch.length))
+            save_fetched(c, other_way(&branch, at, pc));
+    }
+    live->recover(live);
+}
+
+/* A steady branch is explored once, for the predictors that do not learn. */
+static void explore_branch(struct capture *c, const struct insn *insn, addr_t pc, addr_t next_pc)
+{
+    if (insn->flags & INSN_CONDITIONAL) {
+        bool taken = next_pc != pc + insn->length;
+        addr_t other = other_way(insn, pc, next_pc);
+        if ((*table_at(&c->tried, mix64(pc) + other))++ == 0 || !is_steady(c, pc, taken))
+            explore(c, other);
+    } else if (insn->flags & INSN_INDIRECT && !(insn->flags & INSN_RETURN)) {
+        const struct habit *habit = recorder_habit(c->recorder, pc);
+        uint64_t *latest = table_at(&c->tried, mix64(pc));
+        addr_t other = *latest ? *latest : habit ? habit->target : next_pc;
+        *latest = next_pc;
+        if (other != next_pc)
+            explore(c, other);
+    }
+}
+
+/* Executes one instruction of the correct path, and returns whether the stream was diverted. */
+static enum diversion step(struct capture *c, const struct insn *insn, addr_t pc, addr_t *next_pc)
+{
+    struct process *process = c->process;
+    uint64_t epoch = process->memory->code_epoch;
+    bool serviced = insn->flags & INSN_TRAP || process->icount + 1 >= process->deadline;
+    bool touches_memory = insn->flags & INSN_MEMORY;
+    struct hart before;
+    if (touches_memory) {
+        before = *process_hart(process);
+        save_operand(c, insn, insn_address(insn, &before));
+    }
+
+    struct outcome outcome = c->live->execute(c->live, insn, pc);
+    enum diversion diversion = c->live->diversion;
+    c->live->diversion = DIVERSION_NONE;
+    if (process->memory->code_epoch != epoch)
+        begin_generation(c);
+    if (serviced || diversion)
+        save_event(c, c->stretch.length, diversion);
+    if (diversion == DIVERSION_INSTEAD)
+        return diversion;
+
+    if (touches_memory) {
+        c->ref[c->ref_count++] = outcome.address << 1 | ((insn->flags & INSN_STORE) != 0);
+        execute_on_table(insn, &before, &c->mirror);
+    }
+    c->insn[c->stretch.length++] = *insn;
+    *next_pc = outcome.next_pc;
+    return diversion;
+}
+
+/* Takes any faults of fetch, and holds the block that the correct path has come to. */
+static addr_t open_block(struct capture *c, struct held_block *held)
+{
+    addr_t wanted = process_hart(c->process)->pc;
+    bool faults = !c->live->block_at(c->live, wanted);
+    addr_t pc = c->live->resume(c->live);
+    if (faults)
+        save_event(c, c->stretch.length, DIVERSION_INSTEAD);
+    if (pc == NO_ADDRESS)
+        return pc;
+    const struct block *block = c->live->block_at(c->live, pc);
+    /* The program has changed its code without a fence, so a reader must fetch it afresh. */
+    while (!save_code(c, block)) {
+        begin_generation(c);
+        save_event(c, c->stretch.length, DIVERSION_INSTEAD);
+    }
+    held->count = block->count;
+    memcpy(held->insn, block->insn, block->count * sizeof *block->insn);
+    save_fetched(c, pc + block->bytes);
+    return pc;
+}
+
+static void run_block(struct capture *c, uint64_t length)
+{
+    struct held_block held;
+    struct executed run = {.pc = open_block(c, &held)};
+    if (run.pc == NO_ADDRESS)
+        return;
+    enum diversion diversion = DIVERSION_NONE;
+    for (addr_t pc = run.pc; run.count < held.count && c->stretch.length < length && !diversion;) {
+        const struct insn *insn = &held.insn[run.count];
+        diversion = step(c, insn, pc, &run.next_pc);
+        run.count += diversion != DIVERSION_INSTEAD;
+        if (insn->flags & INSN_CONTROL && !diversion)
+            explore_branch(c, insn, pc, run.next_pc);
+        pc += insn->length;
+    }
+    if (run.count > 0)
+        c->executed[c->executed_count++] = run;
+}
+
+void capture_run(struct capture *c, uint64_t length)
+{
+    struct stretch *s = &c->stretch;
+    stretch_clear(s);
+    table_clear(&c->code);
+    table_clear(&c->branches);
+    table_clear(&c->mirror);
+    table_clear(&c->tried);
+    c->executed_count = c->ref_count = c->generation = 0;
+    c->executed = xrealloc(c->executed, length, sizeof *c->executed);
+    c->insn = xrealloc(c->insn, length, sizeof *c->insn);
+    c->ref = xrealloc(c->ref, length, sizeof *c->ref);
+
+    c->live->resume(c->live);
+    s->hart = *process_hart(c->process);
+    while (s->length < length && process_running(c->process))
+        run_block(c, length);
+    if (!process_running(c->process)) {
+        s->fingerprint = hart_fingerprint(&(struct hart){.pc = NO_ADDRESS});
+        return;
+    }
+    s->fingerprint = hart_fingerprint(process_hart(c->process));
+    /* Fetch runs ahead of the last instruction. */
+    explore(c, process_hart(c->process)->pc);
+}
+
+void capture_trace(const struct capture *c, struct trace_sink sink)
+{
+    const struct insn *insn = c->insn;
+    uint64_t *ref = c->ref;
+    for (const struct executed *run = c->executed; run < c->executed + c->executed_count; run++) {
+        struct block block = block_prefix(&(struct block){.pc = run->pc, .insn = insn}, run->count);
+        const struct block *only = &block;
+        sink.consume(sink.self, &(struct trace){&only, 1, ref, block.refs, run->next_pc});
+        insn += block.count;
+        ref += block.refs;
+    }
+}
+
+void capture_free(struct capture *c)
+{
+    stretch_free(&c->stretch);
+    table_free(&c->code);
+    table_free(&c->branches);
+    table_free(&c->mirror);
+    table_free(&c->tried);
+    free(c->executed);
+    free(c->insn);
+    free(c->ref);
+}

@@ -1,0 +1,43 @@
+/* Runs a live process through a stretch, and saves what any pipeline will need to run it again.
+ *
+ * Which wrong paths a machine will take is not known yet. So wherever some predictor might go
+ * wrong, the other way is explored too, following the habits of the branches on it. */
+#ifndef STUDY_LIVEPOINTS_POINT_CAPTURE_H
+#define STUDY_LIVEPOINTS_POINT_CAPTURE_H
+
+#include "os/process.h"
+#include "study/livepoints/recorder.h"
+
+/* A block as it was executed. */
+struct executed {
+    addr_t pc, next_pc;
+    unsigned count;
+};
+
+/* Set the first four fields and zero the rest. */
+struct capture {
+    struct process *process;
+    struct source *live;
+    const struct recorder *recorder;
+    unsigned depth; /* instructions of each wrong path */
+
+    struct stretch stretch;
+    struct table code;
+    struct table branches; /* as put_habits() takes them */
+
+    uint32_t generation;
+    struct table mirror; /* memory as a reader of the point will have it by now */
+    struct table tried;  /* wrong paths that have been explored */
+    struct executed *executed;
+    struct insn *insn;
+    uint64_t *ref;
+    size_t executed_count, ref_count;
+};
+
+/* Runs `length` instructions, unless the process ends first. */
+void capture_run(struct capture *capture, uint64_t length);
+/* Hands them to a sink, which has not seen them yet. */
+void capture_trace(const struct capture *capture, struct trace_sink sink);
+void capture_free(struct capture *capture);
+
+#endif

@@ -1,0 +1,215 @@
+#include "study/livepoints/point/detailed-window.h"
+
+#include <stdlib.h>
+
+#include "isa/execute.h"
+#include "isa/opcode.h"
+#include "util/alloc.h"
+#include "util/random.h"
+
+enum {
+    FFLAGS_MAX = 31,
+    FRM_MAX = 7,
+    PERMISSIONS_MAX = PAGE_READ | PAGE_WRITE | PAGE_EXECUTE,
+    MAJOR_OPCODE = 0x7f,
+    MAJOR_ATOMIC = 0x2f,
+};
+
+void stretch_clear(struct stretch *s)
+{
+    table_clear(&s->memory);
+    s->length = s->range_count = s->event_count = s->change_count = 0;
+}
+
+void stretch_free(struct stretch *s)
+{
+    table_free(&s->memory);
+    free(s->event);
+    free(s->change);
+}
+
+/* Registers are stored as their difference from an earlier state, which is mostly zero. */
+static void put_hart(struct bytes *bytes, const struct hart *hart, const struct hart *earlier)
+{
+    for (unsigned reg = REG_RA; reg < REG_SINK; reg++)
+        put_step(bytes, earlier->reg[reg], hart->reg[reg]);
+    put_step(bytes, earlier->pc, hart->pc);
+    put_step(bytes, earlier->reservation, hart->reservation);
+    put_number(bytes, hart->fflags);
+    put_number(bytes, hart->frm);
+}
+
+static struct hart get_hart(struct cursor *cursor, const struct hart *earlier)
+{
+    struct hart hart = {0};
+    for (unsigned reg = REG_RA; reg < REG_SINK; reg++)
+        hart.reg[reg] = get_step(cursor, earlier->reg[reg]);
+    hart.pc = get_step(cursor, earlier->pc);
+    hart.reservation = get_step(cursor, earlier->reservation);
+    hart.fflags = (uint32_t)get_at_most(cursor, FFLAGS_MAX);
+    hart.frm = (uint32_t)get_at_most(cursor, FRM_MAX);
+    return hart;
+}
+
+void put_stretch(struct bytes *bytes, const struct stretch *s)
+{
+    put_number(bytes, s->length);
+    put_fixed(bytes, s->fingerprint, sizeof s->fingerprint);
+    put_hart(bytes, &s->hart, &(struct hart){0});
+    put_number(bytes, s->range_count);
+    for (size_t i = 0; i < s->range_count; i++) {
+        put_number(bytes, s->range[i].start);
+        put_step(bytes, s->range[i].start, s->range[i].end);
+        put_number(bytes, s->range[i].permissions);
+    }
+    put_number(bytes, s->event_count);
+    for (size_t i = 0; i < s->event_count; i++) {
+        put_number(bytes, s->event[i].step);
+        put_number(bytes, s->event[i].diversion);
+        put_number(bytes, s->event[i].generation);
+        put_hart(bytes, &s->event[i].hart, i ? &s->event[i - 1].hart : &s->hart);
+    }
+    put_number(bytes, s->change_count);
+    for (size_t i = 0; i < s->change_count; i++) {
+        put_number(bytes, s->change[i].step);
+        put_number(bytes, s->change[i].word);
+        put_fixed(bytes, s->change[i].value, WORD_BYTES);
+    }
+    put_table(bytes, &s->memory, WORD_BYTES);
+}
+
+void get_stretch(struct cursor *cursor, struct stretch *s)
+{
+    stretch_clear(s);
+    s->length = get_at_most(cursor, STRETCH_MAX);
+    s->fingerprint = get_fixed(cursor, sizeof s->fingerprint);
+    s->hart = get_hart(cursor, &(struct hart){0});
+    s->range_count = get_at_most(cursor, RANGES_MAX);
+    for (size_t i = 0; i < s->range_count; i++) {
+        s->range[i].start = get_number(cursor);
+        s->range[i].end = min_u64(get_step(cursor, s->range[i].start), MEMORY_SIZE);
+        s->range[i].permissions = (uint8_t)get_at_most(cursor, PERMISSIONS_MAX);
+    }
+    for (size_t i = 0, count = get_count(cursor); i < count && !cursor->failed; i++) {
+        struct event *event = APPEND(s->event, s->event_count);
+        event->step = get_number(cursor);
+        event->diversion = (enum diversion)get_at_most(cursor, DIVERSION_INSTEAD);
+        event->generation = (uint32_t)get_at_most(cursor, GENERATION_MAX);
+        event->hart = get_hart(cursor, i ? &s->event[i - 1].hart : &s->hart);
+    }
+    for (size_t left = get_count(cursor); left > 0 && !cursor->failed; left--) {
+        struct change *change = APPEND(s->change, s->change_count);
+        change->step = get_number(cursor);
+        change->word = get_number(cursor);
+        change->value = get_fixed(cursor, WORD_BYTES);
+    }
+    get_table(cursor, &s->memory, WORD_BYTES);
+}
+
+unsigned stretch_permissions(const struct stretch *s, addr_t address)
+{
+    for (size_t i = 0; i < s->range_count; i++)
+        if (s->range[i].start <= address && address < s->range[i].end)
+            return s->range[i].permissions;
+    return 0;
+}
+
+uint64_t hart_fingerprint(const struct hart *hart)
+{
+    uint64_t fingerprint = hart->pc;
+    for (unsigned reg = REG_RA; reg < REG_SINK; reg++)
+        fingerprint = mix64(fingerprint) + hart->reg[reg];
+    return fingerprint;
+}
+
+struct footprint footprint_of(const struct insn *insn, addr_t address)
+{
+    unsigned size = insn_access_size(insn), offset = address % WORD_BYTES;
+    bool plain_store = insn->flags & INSN_STORE && (insn->word & MAJOR_OPCODE) != MAJOR_ATOMIC;
+    return (struct footprint){.first = address / WORD_BYTES,
+                              .count = offset + size > WORD_BYTES ? 2 : 1,
+                              .overwritten = plain_store && size == WORD_BYTES && offset == 0};
+}
+
+/* The words become a tiny address space, and the instruction is pointed at it through the one
+ * register that no instruction reads. */
+enum trap execute_on_words(const struct insn *insn, struct hart *hart, uint64_t word[2])
+{
+    addr_t address = insn_address(insn, hart), offset = address % WORD_BYTES;
+    uint8_t permission = PAGE_READ | PAGE_WRITE;
+    void *bytes = word;
+    struct memory window = {.base = (uintptr_t)bytes, .permission = &permission};
+    struct insn moved = *insn;
+    moved.rs1 = REG_SINK;
+    moved.imm = 0;
+    hart->reg[REG_SINK] = offset;
+
+    addr_t shift = address - offset;
+    if (hart->reservation != NO_RESERVATION)
+        hart->reservation -= shift;
+    enum trap trap = insn_execute(&moved, hart, &window);
+    if (hart->reservation != NO_RESERVATION)
+        hart->reservation += shift;
+    return trap;
+}
+
+enum trap execute_on_table(const struct insn *insn, struct hart *hart, struct table *memory)
+{
+    struct footprint footprint = footprint_of(insn, insn_address(insn, hart));
+    uint64_t word[2] = {0};
+    for (unsigned i = 0; i < footprint.count && !footprint.overwritten; i++) {
+        const uint64_t *known = table_find(memory, footprint.first + i);
+        if (!known)
+            return TRAP_LOAD;
+        word[i] = *known;
+    }
+    enum trap trap = execute_on_words(insn, hart, word);
+    for (unsigned i = 0; i < footprint.count && insn->flags & INSN_STORE; i++)
+        *table_at(memory, footprint.first + i) = word[i];
+    return trap;
+}
+
+static uint64_t code_key(uint32_t generation, addr_t pc)
+{
+    return (generation * MEMORY_SIZE + pc) / 2;
+}
+
+static unsigned halves_in(uint32_t word)
+{
+    return (word & 3) == 3 ? 2 : 1;
+}
+
+bool code_add(struct table *code, uint32_t generation, addr_t pc, const uint32_t *word,
+              unsigned count)
+{
+    uint16_t half[2 * BLOCK_MAX];
+    size_t halves = 0;
+    for (unsigned i = 0; i < count; i++)
+        for (unsigned part = 0; part < halves_in(word[i]); part++)
+            half[halves++] = (uint16_t)(word[i] >> 16 * part);
+
+    uint64_t key = code_key(generation, pc);
+    size_t known = 0;
+    for (size_t i = 0; i < halves; i++) {
+        const uint64_t *there = table_find(code, key + i);
+        if (there && *there != half[i])
+            return false;
+        known += there != NULL;
+    }
+    for (size_t i = 0; i < halves && known < halves; i++)
+        *table_at(code, key + i) = half[i];
+    return true;
+}
+
+bool code_decode(const struct table *code, uint32_t generation, addr_t pc, struct insn *insn)
+{
+    uint64_t key = code_key(generation, pc);
+    const uint64_t *low = pc < MEMORY_SIZE && pc % 2 == 0 ? table_find(code, key) : NULL;
+    if (!low)
+        return false;
+    const uint64_t none = 0;
+    const uint64_t *high = halves_in((uint32_t)*low) == 2 ? table_find(code, key + 1) : &none;
+    if (high)
+        *insn = insn_decode((uint32_t)(*high << 16 | *low));
+    return high;
+}

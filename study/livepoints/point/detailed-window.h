@@ -1,0 +1,78 @@
+/* The part of a live point that is simulated in detail: enough of a process to execute a few
+ * thousand instructions again, and the wrong paths beside them, with no operating system. */
+#ifndef STUDY_LIVEPOINTS_POINT_DETAILED_WINDOW_H
+#define STUDY_LIVEPOINTS_POINT_DETAILED_WINDOW_H
+
+#include "core/source.h"
+#include "study/livepoints/point/table.h"
+
+enum {
+    WORD_BYTES = 8,
+    STRETCH_MAX = 1 << 20, /* instructions */
+    RANGES_MAX = 256,
+    GENERATION_MAX = 1 << 24,
+};
+
+/* Mapped pages, which a wrong path may stray into. */
+struct range {
+    addr_t start, end;
+    uint8_t permissions;
+};
+
+/* What the operating system did once `step` instructions had completed, at or after the next. */
+struct event {
+    uint64_t step;
+    enum diversion diversion;
+    uint32_t generation; /* of the code from here on */
+    struct hart hart;    /* its PC is NO_ADDRESS if the program has ended */
+};
+
+/* A word that something other than a store had changed by then. */
+struct change {
+    uint64_t step, word, value;
+};
+
+/* Zero is the empty one. */
+struct stretch {
+    uint64_t length;
+    struct hart hart;
+    uint64_t fingerprint; /* of the registers at the end */
+    struct table memory;  /* by address / WORD_BYTES: each word as it was when first needed */
+    struct range range[RANGES_MAX];
+    size_t range_count;
+    struct event *event;
+    size_t event_count;
+    struct change *change;
+    size_t change_count;
+};
+
+void stretch_clear(struct stretch *stretch);
+void stretch_free(struct stretch *stretch);
+void put_stretch(struct bytes *bytes, const struct stretch *stretch);
+void get_stretch(struct cursor *cursor, struct stretch *stretch);
+
+/* What the guest may do at an address; nothing, if the stretch does not know of it. */
+unsigned stretch_permissions(const struct stretch *stretch, addr_t address);
+uint64_t hart_fingerprint(const struct hart *hart);
+
+/* The one or two words that an instruction touches. */
+struct footprint {
+    uint64_t first;
+    unsigned count;
+    bool overwritten; /* what they held before does not matter */
+};
+
+struct footprint footprint_of(const struct insn *insn, addr_t address);
+/* Executes a load, store or atomic, given the words of its footprint. */
+enum trap execute_on_words(const struct insn *insn, struct hart *hart, uint64_t word[2]);
+/* The same with the words in a table. It traps if one that matters is missing. */
+enum trap execute_on_table(const struct insn *insn, struct hart *hart, struct table *memory);
+
+/* Code is a table of half-words. Where a program rewrites its code, each version belongs to
+ * another generation. Adding is false, and does nothing, if the generation has other code there. */
+bool code_add(struct table *code, uint32_t generation, addr_t pc, const uint32_t *word,
+              unsigned count);
+/* False if the instruction is not there. */
+bool code_decode(const struct table *code, uint32_t generation, addr_t pc, struct insn *insn);
+
+#endif

@@ -1,0 +1,49 @@
+#include "study/livepoints/point/point.h"
+
+#include "study/livepoints/point/warmup-trace-write.h"
+
+void put_point(struct bytes *bytes, uint64_t position, uint64_t unit, const struct capture *capture,
+               struct recorder *recorder, struct reach reach)
+{
+    struct mark *mark = recorder_mark(recorder, reach.lead);
+    bytes_clear(bytes);
+    put_number(bytes, position);
+    put_number(bytes, unit);
+    for (size_t i = 0; i < recorder->hierarchy->count; i++)
+        put_contents(bytes, &mark->contents[i], &recorder->eras, i);
+    put_stretch(bytes, &capture->stretch);
+
+    /* A reader needs the code before the path, but the path adds to it. */
+    struct table code = {0};
+    struct bytes past = {0};
+    table_copy(&code, &capture->code);
+    put_habits(&past, recorder, &capture->branches);
+    put_path(&past, recorder, mark, reach.history, &code);
+    put_table(bytes, &code, sizeof(uint16_t));
+    bytes_append(bytes, &past);
+    bytes_free(&past);
+    table_free(&code);
+}
+
+bool get_point(const struct bytes *bytes, struct point *point, const struct hierarchy_shape *shape)
+{
+    struct cursor cursor = cursor_over(bytes);
+    point->position = get_number(&cursor);
+    point->unit = get_number(&cursor);
+    for (size_t i = 0; i < shape->count; i++)
+        get_contents(&cursor, &point->contents[i], &shape->cache[i]);
+    get_stretch(&cursor, &point->stretch);
+    get_table(&cursor, &point->code, sizeof(uint16_t));
+    get_past(&cursor, &point->past, &point->code);
+    return !cursor.failed && cursor.at == cursor.end && point->unit > 0 &&
+           point->unit <= point->stretch.length;
+}
+
+void point_free(struct point *point)
+{
+    for (size_t i = 0; i < HIERARCHY_CACHES_MAX; i++)
+        contents_free(&point->contents[i]);
+    stretch_free(&point->stretch);
+    table_free(&point->code);
+    past_free(&point->past);
+}

@@ -1,0 +1,247 @@
+#include "study/livepoints/point/source.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "isa/execute.h"
+#include "util/alloc.h"
+
+struct point_source {
+    struct source source;
+    const struct stretch *stretch;
+    const struct table *code;
+    struct wrong_paths *counters;
+
+    struct hart hart;
+    struct table memory;
+    uint64_t step;
+    size_t next_event, next_change;
+    uint32_t generation;
+    bool lost; /* the point contradicts itself */
+
+    struct hart shadow;      /* a wrong path's registers */
+    bool unknown[REG_COUNT]; /* those that depend on a word that was not saved */
+    struct table stored;     /* and its stores */
+
+    /* Decoded blocks, by PC: the index of the first instruction * (BLOCK_MAX + 1) + the count. */
+    struct table decoded;
+    struct insn *insn;
+    size_t insn_count, insn_capacity;
+    struct block latest;
+};
+
+static struct point_source *point_of(struct source *source)
+{
+    return (struct point_source *)source;
+}
+
+static uint64_t decode_block(struct point_source *p, addr_t pc)
+{
+    if (p->insn_count + BLOCK_MAX > p->insn_capacity) {
+        p->insn_capacity = 2 * p->insn_count + BLOCK_MAX;
+        p->insn = xrealloc(p->insn, p->insn_capacity, sizeof *p->insn);
+    }
+    size_t first = p->insn_count;
+    while (p->insn_count - first < BLOCK_MAX &&
+           code_decode(p->code, p->generation, pc, &p->insn[p->insn_count])) {
+        const struct insn *insn = &p->insn[p->insn_count++];
+        if (insn->flags & (INSN_CONTROL | INSN_TRAP))
+            break;
+        pc += insn->length;
+    }
+    return first * (BLOCK_MAX + 1) + (p->insn_count - first);
+}
+
+static const struct block *find_block(struct point_source *p, addr_t pc)
+{
+    const uint64_t *known = table_find(&p->decoded, pc);
+    uint64_t place = known ? *known : (*table_at(&p->decoded, pc) = decode_block(p, pc));
+    /* Fetch reads nothing else of a block. */
+    p->latest = (struct block){
+        .pc = pc, .count = place % (BLOCK_MAX + 1), .insn = p->insn + place / (BLOCK_MAX + 1)};
+    return p->latest.count ? &p->latest : NULL;
+}
+
+static const struct block *block_at(struct source *source, addr_t pc)
+{
+    struct point_source *p = point_of(source);
+    const struct block *block = find_block(p, pc);
+    if (unlikely(!block) && stretch_permissions(p->stretch, pc) & PAGE_EXECUTE) {
+        p->counters->insns++;
+        p->counters->unsaved++;
+    }
+    return block;
+}
+
+static const struct event *event_due(const struct point_source *p)
+{
+    const struct stretch *s = p->stretch;
+    bool due = p->next_event < s->event_count && s->event[p->next_event].step == p->step;
+    return due ? &s->event[p->next_event] : NULL;
+}
+
+static void take_event(struct point_source *p, const struct event *event)
+{
+    p->next_event++;
+    p->hart = event->hart;
+    if (p->generation != event->generation)
+        table_clear(&p->decoded);
+    p->generation = event->generation;
+}
+
+static void take_changes(struct point_source *p)
+{
+    const struct stretch *s = p->stretch;
+    for (; p->next_change < s->change_count && s->change[p->next_change].step <= p->step;
+         p->next_change++)
+        *table_at(&p->memory, s->change[p->next_change].word) = s->change[p->next_change].value;
+}
+
+static addr_t resume(struct source *source)
+{
+    struct point_source *p = point_of(source);
+    while (!p->lost && p->hart.pc != NO_ADDRESS) {
+        if (find_block(p, p->hart.pc))
+            return p->hart.pc;
+        const struct event *fault = event_due(p);
+        if (!fault || fault->diversion != DIVERSION_INSTEAD)
+            break;
+        take_event(p, fault);
+    }
+    return NO_ADDRESS;
+}
+
+/* False if it cannot be done. The event then supplies what a trapping instruction does. */
+static bool complete(struct point_source *p, const struct insn *insn, addr_t address)
+{
+    if (insn->flags & INSN_MEMORY)
+        return address < MEMORY_SIZE && execute_on_table(insn, &p->hart, &p->memory) == TRAP_NONE;
+    if (likely(!(insn->flags & INSN_TRAP)))
+        return insn_execute(insn, &p->hart, NULL) == TRAP_NONE;
+    p->hart.pc += insn->length;
+    return event_due(p);
+}
+
+static struct outcome execute_correct(struct source *source, const struct insn *insn, addr_t pc)
+{
+    struct point_source *p = point_of(source);
+    const struct event *event = event_due(p);
+    struct outcome outcome = {pc + insn->length, insn_address(insn, &p->hart)};
+
+    if (likely(!event || event->diversion != DIVERSION_INSTEAD)) {
+        if (unlikely(pc != p->hart.pc || !complete(p, insn, outcome.address))) {
+            p->lost = true;
+            source->diversion = DIVERSION_INSTEAD;
+            return outcome;
+        }
+        outcome.next_pc = p->hart.pc;
+        p->step++;
+        take_changes(p);
+    }
+    if (unlikely(event)) {
+        take_event(p, event);
+        source->diversion = event->diversion;
+    }
+    return outcome;
+}
+
+/* False if the access would fault. */
+static bool access_wrongly(struct point_source *p, const struct insn *insn, addr_t address,
+                           bool *unknown)
+{
+    unsigned needed = insn->flags & INSN_STORE ? PAGE_WRITE : PAGE_READ;
+    if (!(stretch_permissions(p->stretch, address) & needed))
+        return false;
+    struct footprint footprint = footprint_of(insn, address);
+    uint64_t word[2] = {0};
+    for (unsigned i = 0; i < footprint.count && !footprint.overwritten; i++) {
+        const uint64_t *known = table_find(&p->stored, footprint.first + i);
+        if (!known)
+            known = table_find(&p->memory, footprint.first + i);
+        word[i] = known ? *known : 0;
+        *unknown |= !known;
+    }
+    if (execute_on_words(insn, &p->shadow, word) != TRAP_NONE)
+        return false;
+    for (unsigned i = 0; i < footprint.count && insn->flags & INSN_STORE && !*unknown; i++)
+        *table_at(&p->stored, footprint.first + i) = word[i];
+    return true;
+}
+
+static struct outcome execute_wrong(struct source *source, const struct insn *insn, addr_t pc)
+{
+    struct point_source *p = point_of(source);
+    const struct outcome no_access = {pc + insn->length, NO_ADDRESS};
+    addr_t address = insn_address(insn, &p->shadow);
+    bool unknown = p->unknown[insn->rs1] || p->unknown[insn->rs2] || p->unknown[insn->rs3];
+
+    p->counters->insns++;
+    p->shadow.pc = pc;
+    if (!(insn->flags & INSN_MEMORY)) {
+        if (insn_execute(insn, &p->shadow, NULL) != TRAP_NONE)
+            return no_access;
+    } else if (p->unknown[insn->rs1]) {
+        p->counters->unsaved++;
+        p->unknown[insn->rd] = true;
+        return no_access;
+    } else if (!access_wrongly(p, insn, address, &unknown)) {
+        return no_access;
+    }
+    p->unknown[insn->rd] = unknown;
+    return (struct outcome){p->shadow.pc, address};
+}
+
+static void speculate(struct source *source)
+{
+    struct point_source *p = point_of(source);
+    p->shadow = p->hart;
+    memset(p->unknown, 0, sizeof p->unknown);
+    table_clear(&p->stored);
+    source->execute = execute_wrong;
+}
+
+static void recover(struct source *source)
+{
+    source->execute = execute_correct;
+}
+
+struct source *point_source_create(struct wrong_paths *counters)
+{
+    struct point_source *p = xcalloc(1, sizeof *p);
+    p->source = (struct source){
+        .resume = resume, .block_at = block_at, .speculate = speculate, .recover = recover};
+    p->counters = counters;
+    return &p->source;
+}
+
+void point_source_destroy(struct source *source)
+{
+    struct point_source *p = point_of(source);
+    table_free(&p->memory);
+    table_free(&p->stored);
+    table_free(&p->decoded);
+    free(p->insn);
+    free(p);
+}
+
+void point_source_start(struct source *source, const struct stretch *stretch,
+                        const struct table *code)
+{
+    struct point_source *p = point_of(source);
+    source->execute = execute_correct;
+    p->stretch = stretch;
+    p->code = code;
+    p->hart = stretch->hart;
+    p->step = p->next_event = p->next_change = p->insn_count = p->generation = 0;
+    p->lost = false;
+    table_copy(&p->memory, &stretch->memory);
+    table_clear(&p->decoded);
+    take_changes(p);
+}
+
+bool point_source_arrived(const struct source *source)
+{
+    const struct point_source *p = (const struct point_source *)source;
+    return !p->lost && p->step == p->stretch->length &&
+           hart_fingerprint(&p->hart) == p->stretch->fingerprint;
+}

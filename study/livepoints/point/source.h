@@ -1,0 +1,25 @@
+/* The source that feeds a pipeline from a live point.
+ *
+ * The correct path is all there. A wrong path may want code or a word that was not saved: the code
+ * then reads as no-operations, and whatever depends on the word makes no access. Both are counted,
+ * so that the interval can allow for them. */
+#ifndef STUDY_LIVEPOINTS_POINT_SOURCE_H
+#define STUDY_LIVEPOINTS_POINT_SOURCE_H
+
+#include "study/livepoints/point/detailed-window.h"
+
+struct wrong_paths {
+    uint64_t insns, unsaved;
+};
+
+/* It adds to the counters, which must outlive it. */
+struct source *point_source_create(struct wrong_paths *counters);
+void point_source_destroy(struct source *source);
+
+/* Goes to the start of a stretch. Neither argument is copied or changed. */
+void point_source_start(struct source *source, const struct stretch *stretch,
+                        const struct table *code);
+/* Whether the whole stretch has run, and left the registers as the program did. */
+bool point_source_arrived(const struct source *source);
+
+#endif

@@ -1,0 +1,201 @@
+#include "study/livepoints/point/warmup-trace-write.h"
+
+#include <stdlib.h>
+
+#include "util/alloc.h"
+#include "util/random.h"
+
+/* A distinct block of the path. */
+struct node {
+    struct visit visit;
+    uint32_t successors;
+    uint32_t generation; /* plus one, as stored; what follows is set only if this is not 0 */
+    uint32_t first_model;
+    uint64_t first_word; /* in the recorder's ring */
+};
+
+struct path {
+    const struct recorder *recorder;
+    struct table *code;
+    struct node *node;
+    size_t node_count, models;
+    struct table nodes; /* a hash of the visit -> index + 1 */
+    struct table edges; /* from << 32 | to -> its place among the successors + 1 */
+    uint32_t *step, *choice;
+    size_t lead_start, length;
+};
+
+void put_habits(struct bytes *bytes, const struct recorder *recorder, const struct table *branches)
+{
+    struct pair *branch = table_sorted(branches);
+    size_t count = 0;
+    for (size_t i = 0; i < branches->count; i++)
+        if (recorder_habit(recorder, branch[i].key))
+            branch[count++] = branch[i];
+    put_number(bytes, count);
+    for (size_t i = 0; i < count; i++) {
+        const struct habit *habit = recorder_habit(recorder, branch[i].key);
+        unsigned wanted = branch[i].value & INSN_CONDITIONAL ? HABIT_OUTCOMES : 1;
+        uint32_t top = 1U << min_u64(log2_u64(habit->outcomes), wanted);
+        put_number(bytes, (habit->pc - (i ? branch[i - 1].key : 0)) / 2);
+        put_number(bytes, top | (habit->outcomes & (top - 1)));
+        if (branch[i].value & INSN_INDIRECT)
+            put_step(bytes, habit->pc, habit->target);
+    }
+    end_section(bytes);
+    free(branch);
+}
+
+static uint64_t size_and_kind(const struct visit *v)
+{
+    return (uint64_t)v->bytes << 32 | (uint32_t)v->count << 24 | (uint32_t)v->refs << 16 |
+           (uint32_t)v->flags << 8 | v->last_length;
+}
+
+/* Gives the node the code at `word` in the ring, unless it has other code already. */
+static bool take_code(struct path *p, struct node *node, uint64_t word)
+{
+    const uint32_t *ring = p->recorder->word;
+    if (node->generation) {
+        for (unsigned i = 0; i < node->visit.count; i++)
+            if (ring[(word + i) % LEAD_RING] != ring[(node->first_word + i) % LEAD_RING])
+                return false;
+        return true;
+    }
+    uint32_t words[BLOCK_MAX];
+    for (unsigned i = 0; i < node->visit.count; i++)
+        words[i] = ring[(word + i) % LEAD_RING];
+    while (!code_add(p->code, node->generation++, node->visit.pc, words, node->visit.count))
+        continue;
+    node->first_word = word;
+    node->first_model = (uint32_t)p->models;
+    p->models += node->visit.refs;
+    return true;
+}
+
+/* `word` is null for a visit before the lead. */
+static uint32_t find_node(struct path *p, const struct visit *visit, const uint64_t *word)
+{
+    for (uint64_t key = mix64(visit->pc) + size_and_kind(visit);; key++) {
+        uint64_t *index = table_at(&p->nodes, key);
+        if (*index == 0) {
+            APPEND(p->node, p->node_count)->visit = *visit;
+            *index = p->node_count;
+        }
+        struct node *node = &p->node[*index - 1];
+        if (node->visit.pc == visit->pc && size_and_kind(&node->visit) == size_and_kind(visit) &&
+            (!word || visit->bytes == 0 || take_code(p, node, *word)))
+            return (uint32_t)*index - 1;
+    }
+}
+
+static void trace_path(struct path *p, const struct mark *mark)
+{
+    const struct recorder *r = p->recorder;
+    const struct visit end = {.pc = r->next_pc};
+    uint64_t first = mark->visits - p->lead_start, word = mark->words;
+    for (size_t i = 0; i < p->length; i++) {
+        const struct visit *visit =
+            i + 1 < p->length ? &r->visit[(first + i) & r->visit_mask] : &end;
+        p->step[i] = find_node(p, visit, i >= p->lead_start ? &word : NULL);
+        word += i >= p->lead_start ? visit->count : 0;
+        if (i == 0)
+            continue;
+        uint64_t *edge = table_at(&p->edges, (uint64_t)p->step[i - 1] << 32 | p->step[i]);
+        if (*edge == 0)
+            *edge = ++p->node[p->step[i - 1]].successors;
+        p->choice[i - 1] = (uint32_t)*edge - 1;
+    }
+}
+
+static void put_graph(struct bytes *bytes, const struct path *p)
+{
+    put_number(bytes, p->node_count);
+    addr_t end = 0;
+    for (const struct node *node = p->node; node < p->node + p->node_count; node++) {
+        put_step(bytes, end, node->visit.pc);
+        put_number(bytes, node->visit.bytes | (node->visit.last_length == 2));
+        put_number(bytes, node->visit.flags);
+        put_number(bytes, node->generation);
+        end = node->visit.pc + node->visit.bytes;
+    }
+    end_section(bytes);
+
+    struct pair *edge = xcalloc(p->edges.count + 1, sizeof *edge);
+    for (size_t i = 0; i < p->edges.count; i++)
+        edge[i] = (struct pair){p->edges.pair[i].key >> 32, (uint32_t)p->edges.pair[i].key};
+    sort_pairs(edge, p->edges.count);
+    put_number(bytes, p->edges.count);
+    for (size_t i = 0, next = 0; i < p->node_count; i++) {
+        put_number(bytes, p->node[i].successors);
+        for (uint32_t k = 0; k < p->node[i].successors; k++)
+            put_step(bytes, i, edge[next++].value);
+    }
+    end_section(bytes);
+    free(edge);
+}
+
+static void put_choices(struct bytes *bytes, const struct path *p)
+{
+    struct bytes choices = {0};
+    uint64_t bits = 0;
+    unsigned held = 0;
+    for (size_t i = 0; i + 1 < p->length; i++) {
+        bits |= (uint64_t)p->choice[i] << held;
+        for (held += choice_bits(p->node[p->step[i]].successors); held >= 8; held -= 8, bits >>= 8)
+            put_fixed(&choices, bits, 1);
+    }
+    put_fixed(&choices, bits, 1);
+    put_number(bytes, p->lead_start);
+    put_number(bytes, p->length - 1 - p->lead_start);
+    put_bytes(bytes, choices.data, choices.size);
+    end_section(bytes);
+    bytes_free(&choices);
+}
+
+static void put_addresses(struct bytes *bytes, const struct path *p, const struct mark *mark)
+{
+    const struct recorder *r = p->recorder;
+    struct address_model *models = xcalloc(p->models + 1, sizeof *models);
+    put_number(bytes, r->refs - mark->refs);
+    size_t kind = bytes->size;
+    bytes_extend(bytes, r->refs - mark->refs);
+    end_section(bytes);
+
+    addr_t previous = 0;
+    uint64_t ref = mark->refs;
+    for (size_t i = p->lead_start; i < p->length; i++) {
+        const struct node *node = &p->node[p->step[i]];
+        for (unsigned k = 0; k < node->visit.refs; k++) {
+            struct address_model *model = &models[node->first_model + k];
+            addr_t address = r->address[ref++ % LEAD_RING];
+            bytes->data[kind] = address == model->last + model->stride       ? ADDRESS_STRIDED
+                                : address == previous + model->from_previous ? ADDRESS_RELATIVE
+                                                                             : ADDRESS_GIVEN;
+            if (bytes->data[kind++] == ADDRESS_GIVEN)
+                put_step(bytes, address_base(model, previous), address);
+            address_learn(model, address, previous);
+            previous = address;
+        }
+    }
+    free(models);
+}
+
+void put_path(struct bytes *bytes, const struct recorder *recorder, const struct mark *mark,
+              uint64_t history, struct table *code)
+{
+    struct path p = {
+        .recorder = recorder, .code = code, .lead_start = min_u64(history, mark->visits)};
+    p.length = p.lead_start + (recorder->visits - mark->visits) + 1;
+    p.step = xcalloc(p.length, sizeof *p.step);
+    p.choice = xcalloc(p.length, sizeof *p.choice);
+    trace_path(&p, mark);
+    put_graph(bytes, &p);
+    put_choices(bytes, &p);
+    put_addresses(bytes, &p, mark);
+    free(p.step);
+    free(p.choice);
+    free(p.node);
+    table_free(&p.nodes);
+    table_free(&p.edges);
+}

@@ -1,0 +1,345 @@
+/* ROIperf's check (Sabu's thesis, chapter 7): if a selection stands for a run, then its regions'
+ * counters, scaled up, come to the whole run's. That can be tried on counters that cost far less
+ * than a simulation in detail. docs/selection.md is the manual. */
+#include "study/selection/roiperf.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/config.h"
+#include "options/needs.h"
+#include "report/json.h"
+#include "sample/policy-multicore.h"
+#include "sample/policy.h"
+#include "study/selection/selection.h"
+#include "util/alloc.h"
+#include "util/text.h"
+
+enum {
+    RANK = 21,
+};
+
+/* The thesis's test of whether a selection and a measurement are of the same run (7.5.1). */
+static const double INSTRUCTIONS_TOLERATED = 0.1;
+
+static const struct option OPTIONS[] = {
+    {"roiperf:simpoints", OPTION_TEXT, NULL, "check the selection in this .simpoints file",
+     .transient = true},
+    {"roiperf:weights", OPTION_TEXT, NULL, "the .weights file that goes with it",
+     .transient = true},
+    {"roiperf:regions", OPTION_TEXT, NULL,
+     "or the one in this CSV file, with columns region, and multiplier or weight",
+     .transient = true},
+    {"roiperf:interval", OPTION_COUNT, "0",
+     "instructions in an interval, to count by warming through a program", .transient = true},
+    {"roiperf:counters", OPTION_TEXT, NULL,
+     "or take the counters from this CSV file: a row a region, and one for the whole run",
+     .transient = true},
+    {"roiperf:tolerance", OPTION_PERCENT, "5", "the error at which a counter fails", .max = 1000,
+     .transient = true},
+    {"roiperf:judge", OPTION_TEXT, NULL,
+     "a counter to judge by; unset, all of a file's, or the warm level's rough_cycles",
+     .repeats = true, .transient = true},
+    {0},
+};
+
+enum verdict {
+    HOLDS,
+    FAILS,
+    UNJUDGED
+};
+
+static const char *const VERDICTS[] = {"holds", "fails", "not judged"};
+
+struct check {
+    struct job *job;
+    struct choice choice;
+    struct readings readings;
+    bool warmed;
+    struct program_result program;
+};
+
+struct finding {
+    double projected;
+    double error; /* as a share of the whole; infinite if that is zero and the projection is not */
+    enum verdict verdict;
+};
+
+static struct choice read_choice(const struct job *job)
+{
+    const char *points = option_text(job->options, "roiperf:simpoints");
+    const char *weights = option_text(job->options, "roiperf:weights");
+    const char *regions = option_text(job->options, "roiperf:regions");
+    if (regions ? points || weights : !points || !weights)
+        fatal("ROIperf checks one selection; give -roiperf:simpoints and -roiperf:weights, or else "
+              "-roiperf:regions");
+    return regions ? choice_from_regions(regions, job->launch.argv[0] != NULL, job->launch.warnings)
+                   : choice_from_simpoints(points, weights, job->launch.warnings);
+}
+
+static bool is_judged(const struct check *c, const char *counter)
+{
+    const struct options *options = c->job->options;
+    if (option_length(options, "roiperf:judge") == 0)
+        return !c->warmed || strcmp(counter, ROUGH_CYCLES) == 0;
+    for (size_t i = 0; i < option_length(options, "roiperf:judge"); i++)
+        if (strcmp(option_text_at(options, "roiperf:judge", i), counter) == 0)
+            return true;
+    return false;
+}
+
+/* The registry is null if the counters have been read from a file. */
+static void check_names(const struct check *c, const struct stats *stats)
+{
+    for (size_t i = 0; i < option_length(c->job->options, "roiperf:judge"); i++) {
+        const char *name = option_text_at(c->job->options, "roiperf:judge", i);
+        bool known = stats && (warming_reads(stats, name) ||
+                               (c->choice.ends == AT_MARKERS && strcmp(name, ELAPSED) == 0));
+        for (size_t at = 0; at < c->readings.count; at++)
+            known |= strcmp(c->readings.counter[at].name, name) == 0;
+        if (!known)
+            fatal("-roiperf:judge %s names no counter; a run without it lists them", name);
+    }
+}
+
+static bool warm_intervals(struct check *c)
+{
+    const struct job *job = c->job;
+    if (smp_wanted(job->options))
+        fatal("intervals follow one stream of instructions, so they cannot go with %s; check the "
+              "regions of -regions:write there",
+              smp_reason(job->options));
+    refuse_chip_options(job->options);
+    if (option_count(job->options, "roiperf:interval") == 0)
+        fatal("the selection does not say how long its intervals are; add -roiperf:interval");
+    struct design design = {.options = job->options};
+    struct sim *sim = sim_create(&design, 1, &job->launch);
+    check_names(c, sim->stats);
+    bool began = job_begin(job);
+    if (began)
+        c->readings =
+            readings_from_warming(sim, &c->choice, option_count(job->options, "roiperf:interval"));
+    c->program = program_result_of(sim->process);
+    sim_destroy(sim);
+    return began;
+}
+
+static bool warm_between_markers(struct check *c)
+{
+    const struct job *job = c->job;
+    if (option_count(job->options, "roiperf:interval") > 0)
+        fatal("these regions end at markers, and not at intervals; leave out -roiperf:interval");
+    smp_sampler_check_options(job->options);
+    struct smp *smp = smp_create(job->options, &job->launch);
+    check_names(c, smp->stats);
+    bool began = job_begin(job);
+    if (began)
+        c->readings = readings_between_markers(smp, &c->choice);
+    c->program = program_result_of(smp_process(smp, 0));
+    smp_destroy(smp);
+    return began;
+}
+
+/* False if there is nothing to report. */
+static bool count_by_warming(struct check *c)
+{
+    const struct launch *launch = &c->job->launch;
+    if (c->choice.ends == AT_KERNELS)
+        fatal("these regions end at kernels, and not at counts of instructions; measure them "
+              "yourself, and give -roiperf:counters");
+    bool began = c->choice.ends == AT_MARKERS ? warm_between_markers(c) : warm_intervals(c);
+    if (!*launch->interrupted)
+        return began;
+    warn(launch->warnings, "interrupted, so there is no whole run to compare with");
+    c->program.exit_status = job_interrupted_status(c->job);
+    return false;
+}
+
+/* A weight is a share of the instructions, so it applies to a region's events an instruction. */
+static double multiplier_from_weight(const struct check *c, size_t region)
+{
+    const struct readings *r = &c->readings;
+    double weight = c->choice.region[region].weight;
+    if (r->instructions.name)
+        return weight * r->instructions.whole / r->instructions.in_region[region];
+    if (r->intervals == 0)
+        fatal("weights are shares of the instructions; add a column named instructions to the "
+              "counters, or give -roiperf:regions with multipliers");
+    warn(c->job->launch.warnings, "the counters have no column named instructions, so the "
+                                  "intervals are taken to be equal in length");
+    return weight * (double)r->intervals;
+}
+
+static void find_multipliers(struct check *c)
+{
+    const struct reading *instructions = &c->readings.instructions;
+    for (size_t i = 0; i < c->choice.count; i++) {
+        struct chosen_region *region = &c->choice.region[i];
+        bool is_empty = instructions->name && instructions->in_region[i] == 0;
+        if (is_empty && c->warmed)
+            fatal("region %" PRIu64 " lies past the end of the run, which has %.0f instructions; "
+                  "check -roiperf:interval, and that the selection is for this program and input",
+                  region->number, instructions->whole);
+        if (is_empty && isnan(region->multiplier))
+            fatal("region %" PRIu64 " has no instructions, so its weight cannot be applied",
+                  region->number);
+        if (isnan(region->multiplier))
+            region->multiplier = multiplier_from_weight(c, i);
+    }
+}
+
+static struct finding project(const struct check *c, const struct reading *reading)
+{
+    const struct options *options = c->job->options;
+    struct finding f = {0};
+    for (size_t i = 0; i < c->choice.count; i++)
+        f.projected += c->choice.region[i].multiplier * reading->in_region[i];
+    f.error = f.projected == reading->whole ? 0 : (f.projected - reading->whole) / reading->whole;
+    if (!is_judged(c, reading->name))
+        f.verdict = UNJUDGED;
+    else
+        f.verdict =
+            fabs(f.error) <= option_real(options, "roiperf:tolerance") / 100 ? HOLDS : FAILS;
+    return f;
+}
+
+static void check_same_run(const struct check *c)
+{
+    const struct reading *instructions = &c->readings.instructions;
+    double error = instructions->name ? project(c, instructions).error : 0;
+    if (fabs(error) > INSTRUCTIONS_TOLERATED)
+        warn(c->job->launch.warnings,
+             "the regions' instructions scale up to %.0f%% of the whole run's; are the selection "
+             "and the counters of the same run?",
+             100 * (1 + error));
+}
+
+/* A region's work varies a little with the threads' order. The policies let it stand for its
+ * cluster's work all the same, and so must the check. */
+static void fit_multipliers(struct check *c)
+{
+    for (size_t i = 0; i < c->choice.count; i++)
+        if (!isnan(c->choice.region[i].weight))
+            c->choice.region[i].multiplier = multiplier_from_weight(c, i);
+}
+
+static void print_verdict(const struct check *c, size_t judged, size_t failed)
+{
+    double tolerance = option_real(c->job->options, "roiperf:tolerance");
+    if (failed == 0)
+        fprintf(stderr, "\nThe selection holds: no judged counter is over %g%% off.\n", tolerance);
+    else
+        fprintf(stderr, "\nThe selection fails: %zu of %zu judged counters over %g%% off.\n",
+                failed, judged, tolerance);
+}
+
+static json_t *region_rows(const struct choice *choice)
+{
+    json_t *rows = json_array();
+    for (const struct chosen_region *r = choice->region; r < choice->region + choice->count; r++)
+        json_array_append_new(rows, json_pack("{sIsoso}", "region", (json_int_t)r->number, "weight",
+                                              json_number(r->weight), "multiplier",
+                                              json_number(r->multiplier)));
+    return rows;
+}
+
+static json_t *report_counter(const struct reading *reading, struct finding f)
+{
+    /* Counts are whole, but a column of seconds needs its fractions. */
+    int places = reading->whole < 1000 && reading->whole != floor(reading->whole) ? 6 : 0;
+    fprintf(stderr, "%-28s %18.*f %18.*f %+9.2f%%  %s\n", reading->name, places, reading->whole,
+            places, f.projected, 100 * f.error, VERDICTS[f.verdict]);
+    return json_pack("{sososososs}", "counter", json_text(reading->name), "whole",
+                     json_number(reading->whole), "projected", json_number(f.projected),
+                     "error_percent", json_number(100 * f.error), "verdict", VERDICTS[f.verdict]);
+}
+
+static void report_check(const struct check *c)
+{
+    fprintf(stderr, "ROIperf: %zu region%s against the whole run, on %s.\n\n", c->choice.count,
+            plural(c->choice.count), c->warmed ? "the warm level" : "measured counters");
+    fprintf(stderr, "%-28s %18s %18s %10s\n", "counter", "whole run", "projected", "error");
+    json_t *rows = json_array();
+    size_t judged = 0, failed = 0;
+    double worst = 0;
+    for (size_t i = 0; i < c->readings.count; i++) {
+        struct finding f = project(c, &c->readings.counter[i]);
+        if (f.verdict == UNJUDGED && c->readings.counter[i].whole == 0)
+            continue;
+        json_array_append_new(rows, report_counter(&c->readings.counter[i], f));
+        if (f.verdict == UNJUDGED)
+            continue;
+        judged++;
+        failed += f.verdict == FAILS;
+        worst = fmax(worst, fabs(f.error));
+    }
+    print_verdict(c, judged, failed);
+    json_t *found =
+        json_pack("{sssososo}", "source", c->warmed ? "warm" : "file", "holds",
+                  json_boolean(failed == 0), "counters", rows, "regions", region_rows(&c->choice));
+    json_t *stats =
+        json_pack("{sIsIso}", "roiperf.judged", (json_int_t)judged, "roiperf.failed",
+                  (json_int_t)failed, "roiperf.worst_error_percent", json_number(100 * worst));
+    selection_publish(c->job, "roiperf", found, rows, stats, &c->program);
+}
+
+static void check_options(const struct job *job, bool warmed)
+{
+    if (warmed && !job->launch.argv[0])
+        fatal("ROIperf needs counters; name a program to warm through, or give -roiperf:counters");
+    selection_check_options(job, OPTIONS, warmed ? "ROIperf's check" : "-roiperf:counters", warmed);
+    if (!warmed && option_count(job->options, "roiperf:interval") > 0)
+        fatal("-roiperf:interval is for a program; -roiperf:counters needs none");
+}
+
+static int run(struct job *job)
+{
+    const char *counters = option_text(job->options, "roiperf:counters");
+    check_options(job, !counters);
+    struct check check = {.job = job, .choice = read_choice(job), .warmed = !counters};
+    if (counters) {
+        check.readings = readings_from_file(counters, &check.choice, job->launch.warnings);
+        check_names(&check, NULL);
+    }
+    if (counters ? job_begin(job) : count_by_warming(&check)) {
+        find_multipliers(&check);
+        check_same_run(&check);
+        if (check.warmed && check.choice.ends == AT_MARKERS)
+            fit_multipliers(&check);
+        report_check(&check);
+    }
+    readings_free(&check.readings);
+    free(check.choice.region);
+    return check.program.exit_status;
+}
+
+/* Any of its options, so that one alone is refused and not ignored. */
+static bool wanted(const struct options *options)
+{
+    return any_option_changed(options, OPTIONS);
+}
+
+/* Of the options that concern time, the warm level's rough cycles use only a few. */
+static char *unmet_need(const struct options *options, const char *name, const char **part)
+{
+    const char *of_timing =
+        "cache:dl1lat cache:il1lat cache:dl1mshrs cache:dl2mshrs cache:dl3mshrs "
+        "mem:width mem:bandwidth";
+    if (list_has("issue:width fetch:mplat", name))
+        return NULL;
+    if (core_has_option(name) || list_has(of_timing, name))
+        return xstrdup("on ROIperf, which counts events without a pipeline");
+    return option_unmet_need(options, name, part);
+}
+
+static const struct study roiperf = {
+    .heading = "ROIperf: check a selection of regions against the whole run, on cheap counters",
+    .options = OPTIONS,
+    .rank = RANK,
+    .wanted = wanted,
+    .unmet_need = unmet_need,
+    .run = run,
+};
+PLUGIN(study, roiperf);

@@ -1,0 +1,20 @@
+/* What XPU-Point and ROIperf share. Both are about a choice of regions, and neither runs a
+ * pipeline, so most options mean nothing to them and their results are a table. */
+#ifndef STUDY_SELECTION_SELECTION_H
+#define STUDY_SELECTION_SELECTION_H
+
+#include "tools/tool.h"
+
+/* Fatal if the user set an option that the study would ignore, or named a program that it would
+ * not run. `method` names the study in the message. */
+void selection_check_options(const struct job *job, const struct option *own, const char *method,
+                             bool runs_program);
+
+/* Writes an array of objects that have the same keys. */
+void selection_write_csv(FILE *stream, const json_t *rows);
+
+/* Completes -json, with `found` under `key`, and -csv, with the rows. Takes over the objects. */
+void selection_publish(struct job *job, const char *key, json_t *found, const json_t *rows,
+                       json_t *stats, const struct program_result *program);
+
+#endif

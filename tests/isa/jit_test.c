@@ -1,0 +1,230 @@
+/* The translator against the interpreter, on programs aimed at one mechanism each. */
+#include "tests/support/jit_pair.h"
+
+#include <signal.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum {
+    A0 = REG_A0,
+    A1,
+    A2,
+    T3 = 28,
+};
+
+static struct pair load_words(uint64_t seed, const uint32_t *word, size_t bytes)
+{
+    struct pair pair = pair_create(seed, (struct jit_tuning){4, 1});
+    load_code(pair, word, bytes);
+    return pair;
+}
+
+TEST(every_budget_is_met_exactly)
+{
+    const uint32_t code[] = {
+        i_type(OP_ADDIW, A0, A0, 3),
+        i_type(OP_ANDI, A1, A0, 4),
+        b_type(OP_BEQ, A1, 0, 12),
+        s_type(OP_SD, REG_SP, A0, 8),
+        jal(REG_RA, 8),
+        jal(REG_ZERO, -20),
+        r_type(OP_ADD, T3, T3, A0),
+        i_type(OP_JALR, 0, REG_RA, 0),
+    };
+    struct pair pair = load_words(0, code, sizeof code);
+    for (unsigned budget = 1; budget < 400; budget++)
+        for (unsigned report = 0; report <= (TRACE | TALLY); report++)
+            assert_int_equal(run_both(pair, budget, report), TRAP_NONE);
+    check_mostly_translated(pair);
+}
+
+TEST(calls_that_never_return_do_not_overflow)
+{
+    const uint32_t code[] = {jal(REG_RA, 0)};
+    struct pair pair = load_words(0, code, sizeof code);
+    assert_int_equal(run_both(pair, 3000000, 0), TRAP_NONE);
+    check_mostly_translated(pair);
+}
+
+TEST(returns_without_calls_do_not_underflow)
+{
+    const uint32_t code[] = {i_type(OP_JALR, 0, REG_RA, 0)};
+    struct pair pair = load_words(0, code, sizeof code);
+    set_both(pair, REG_RA, pair.tested->code);
+    assert_int_equal(run_both(pair, 1000000, 0), TRAP_NONE);
+    check_mostly_translated(pair);
+}
+
+/* The store is translated while its address is good, and then aimed at the test's own variable. */
+TEST(no_address_reaches_the_simulator)
+{
+    const uint32_t code[] = {i_type(OP_ADDIW, A1, A1, -1), s_type(OP_SD, A0, A1, 0),
+                             i_type(OP_ADDIW, A1, A1, -1), jal(REG_ZERO, -12)};
+    for (uint64_t seed = 0; seed < 4; seed++) {
+        struct pair pair = load_words(seed, code, sizeof code);
+        volatile uint64_t canary = 1;
+        const uint64_t wild[] = {(uintptr_t)&canary - pair.tested->memory->base,
+                                 0,
+                                 UINT64_MAX,
+                                 MEMORY_SIZE - 4,
+                                 MEMORY_SIZE,
+                                 MEMORY_SIZE + DATA,
+                                 ((uint64_t)1 << 63) + DATA,
+                                 DATA + DATA_BYTES - 4};
+        for (unsigned i = 0; i < COUNT_OF(wild); i++) {
+            set_both(pair, A0, DATA);
+            assert_int_equal(run_both(pair, 1000, TRACE), TRAP_NONE);
+            set_both(pair, A0, wild[i]);
+            jump_both(pair, pair.tested->code);
+            assert_int_equal(run_both(pair, 1000, TRACE), TRAP_STORE);
+            assert_int_equal(pair.tested->hart.fault_address, pair.reference->hart.fault_address);
+        }
+        assert_int_equal(canary, 1);
+        check_mostly_translated(pair);
+    }
+}
+
+/* The address is checked on one path only, or after the check it is overwritten. */
+TEST(a_check_is_trusted_only_where_it_holds)
+{
+    const uint32_t load = i_type(OP_LD, A2, A0, 0), load_by_sp = i_type(OP_LD, A2, REG_SP, 0);
+    const uint32_t change = r_type(OP_XOR, A0, A0, A1), nop = i_type(OP_ADDI, 0, 0, 0);
+    const uint32_t next = jal(REG_ZERO, 4), again = jal(REG_ZERO, -20);
+    const uint32_t code[][6] = {
+        {load, b_type(OP_BEQ, T3, 0, 12), change, next, load, again},
+        {load, change, load, nop, nop, again},
+        {r_type(OP_XOR, REG_SP, A0, A1), load_by_sp, nop, nop, nop, again},
+        {r_type(OP_XOR, REG_SP, A0, A1), jal(REG_RA, 4), load_by_sp, nop, nop, again},
+    };
+    const uint64_t secret = 42;
+    for (unsigned i = 0; i < COUNT_OF(code); i++) {
+        struct pair pair = load_words(i, code[i], sizeof code[i]);
+        set_both(pair, A0, DATA);
+        for (unsigned round = 0; round < 200; round++) {
+            set_both(pair, T3, round % 2);
+            jump_both(pair, pair.tested->code);
+            assert_int_equal(run_both(pair, round < 10 ? 4 + 2 * (round % 2) : 100, 0), TRAP_NONE);
+        }
+        set_both(pair, A1, DATA ^ ((uintptr_t)&secret - pair.tested->memory->base));
+        jump_both(pair, pair.tested->code);
+        assert_int_equal(run_both(pair, 100, 0), TRAP_LOAD);
+        check_mostly_translated(pair);
+    }
+}
+
+/* The first loop grows hot and takes the other two into its region. They hold t3 in the same host
+ * register, and the last has no reason of its own to write it back. */
+TEST(a_result_survives_the_next_loop)
+{
+    const uint32_t code[] = {
+        i_type(OP_ADDI, A0, A0, -1), b_type(OP_BNE, A0, 0, -4), i_type(OP_ADDI, T3, T3, 1),
+        i_type(OP_ADDI, A1, A1, -1), b_type(OP_BNE, A1, 0, -8), r_type(OP_ADD, A0, A0, T3),
+        i_type(OP_ADDI, A2, A2, -1), b_type(OP_BNE, A2, 0, -8), encode(OP_ECALL, 0),
+    };
+    struct pair pair = pair_create(0, (struct jit_tuning){100, 1});
+    load_code(pair, code, sizeof code);
+    for (unsigned round = 0; round < 10; round++) {
+        for (unsigned reg = A0; reg <= A2; reg++)
+            set_both(pair, reg, 60);
+        jump_both(pair, pair.tested->code);
+        assert_int_equal(run_both(pair, 1000, 0), TRAP_ECALL);
+    }
+    assert_int_equal(pair.tested->hart.reg[T3], 10 * 60);
+    check_mostly_translated(pair);
+}
+
+/* sp is trusted once checked, and here it wanders further than the guard is wide. */
+TEST(small_steps_cannot_carry_an_address_out_of_range)
+{
+    const uint32_t code[] = {i_type(OP_ADDI, REG_SP, REG_SP, -2048), i_type(OP_ADDI, A0, A0, -1),
+                             b_type(OP_BNE, A0, 0, -8), i_type(OP_LD, A1, REG_SP, 0),
+                             jal(REG_ZERO, -16)};
+    struct pair pair = load_words(1, code, sizeof code);
+    for (unsigned i = 0; i < 20; i++) {
+        set_both(pair, REG_SP, DATA + DATA_BYTES);
+        set_both(pair, A0, 2);
+        assert_int_equal(run_both(pair, 8, 0), TRAP_NONE);
+    }
+    /* Just below the guard, if the host allows, is a page that the load could read. */
+    uint8_t *wanted = memory_host(pair.tested->memory, -MEMORY_GUARD - GUEST_PAGE_SIZE);
+    void *page = mmap(wanted, GUEST_PAGE_SIZE, PROT_READ, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    set_both(pair, REG_SP, 0);
+    set_both(pair, A0, MEMORY_GUARD / 2048 + 1);
+    assert_int_equal(run_both(pair, UINT32_MAX, 0), TRAP_LOAD);
+    munmap(page, GUEST_PAGE_SIZE);
+    pair_destroy(pair);
+}
+
+TEST(changed_code_is_translated_again)
+{
+    struct pair pair = pair_create(0, (struct jit_tuning){4, 1});
+    for (unsigned step = 1; step <= 3; step++) {
+        const uint32_t code[] = {i_type(OP_ADDI, A0, A0, step), jal(REG_ZERO, -4)};
+        load_code(pair, code, sizeof code);
+        run_both(pair, 2000, 0);
+    }
+    assert_int_equal(pair.tested->hart.reg[A0], 1000 * (1 + 2 + 3));
+    check_mostly_translated(pair);
+}
+
+static int child_status(pid_t child)
+{
+    int status;
+    assert_int_equal(waitpid(child, &status, 0), child);
+    return WIFEXITED(status) ? WEXITSTATUS(status) : -1;
+}
+
+TEST(a_forked_child_has_its_own_translations)
+{
+    const uint32_t code[] = {i_type(OP_ADDI, A0, A0, 1), jal(REG_ZERO, -4)};
+    const uint32_t other[] = {i_type(OP_ADDI, A0, A0, 2), jal(REG_ZERO, -4)};
+    struct pair pair = load_words(0, code, sizeof code);
+    run_both(pair, 2000, 0);
+    pid_t child = fork();
+    if (child == 0) {
+        run(pair.tested, 2000, 0);
+        load_code(pair, other, sizeof other);
+        run(pair.tested, 2000, 0);
+        _exit(pair.tested->hart.reg[A0] != 4000);
+    }
+    assert_int_equal(child_status(child), 0);
+    run_both(pair, 2000, 0);
+    check_mostly_translated(pair);
+}
+
+static void exit_with_signal(int number)
+{
+    _exit(number);
+}
+
+TEST(other_faults_go_to_the_earlier_handler)
+{
+    pair_destroy(pair_create(0, (struct jit_tuning){1, 1}));
+    pid_t child = fork();
+    if (child == 0) {
+        signal(SIGSEGV, exit_with_signal);
+        struct pair pair = pair_create(0, (struct jit_tuning){1, 1});
+        pair_destroy(pair_create(0, (struct jit_tuning){1, 1}));
+        *(volatile uint8_t *)memory_host(pair.tested->memory, DATA + DATA_BYTES) = 1;
+        _exit(0);
+    }
+    assert_int_equal(child_status(child), SIGSEGV);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(every_budget_is_met_exactly),
+        cmocka_unit_test(calls_that_never_return_do_not_overflow),
+        cmocka_unit_test(returns_without_calls_do_not_underflow),
+        cmocka_unit_test(no_address_reaches_the_simulator),
+        cmocka_unit_test(a_check_is_trusted_only_where_it_holds),
+        cmocka_unit_test(a_result_survives_the_next_loop),
+        cmocka_unit_test(small_steps_cannot_carry_an_address_out_of_range),
+        cmocka_unit_test(changed_code_is_translated_again),
+        cmocka_unit_test(a_forked_child_has_its_own_translations),
+        cmocka_unit_test(other_faults_go_to_the_earlier_handler),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,448 @@
+/* On random machines and random traces, warming in bulk must equal the pipeline's calls made one
+ * instruction at a time. */
+#include <string.h>
+
+#include "isa/opcode.h"
+#include "tests/mem/tables.h"
+#include "util/alloc.h"
+#include "util/random.h"
+#include "warm/mru-filter.h"
+#include "warm/timed.h"
+
+enum {
+    BLOCKS = 60,
+    BLOCK_INSNS_MAX = 48,
+    STEPS = 600,
+};
+
+struct program {
+    struct block block[BLOCKS];
+    struct insn insn[BLOCKS][BLOCK_INSNS_MAX];
+    const struct block *step[STEPS + 1];
+    uint64_t ref[STEPS * BLOCK_INSNS_MAX];
+};
+
+#define ANY(r, ...)                                                                                \
+    ((const char *[]){__VA_ARGS__}[random_below(r, COUNT_OF(((const char *[]){__VA_ARGS__})))])
+
+static void add(char **options, const char *words)
+{
+    char *longer = xprintf("%s %s", *options, words);
+    free(*options);
+    *options = longer;
+}
+
+static void add_cache(char **options, struct random *r, const char *option, const char *name,
+                      unsigned scale)
+{
+    unsigned sets = random_below(r, 3) ? scale << random_below(r, 4) : 1 + random_below(r, 20);
+    unsigned block = (8 * scale) << random_below(r, 4);
+    unsigned ways = random_below(r, 3) ? 1U << random_below(r, 4) : 1 + random_below(r, 7);
+    char policy = "llllfrps"[random_below(r, 8)];
+    char *words = xprintf("%s %s:%u:%u:%u:%c", option, name, sets, block, ways, policy);
+    add(options, words);
+    free(words);
+}
+
+static char *random_machine(struct random *r)
+{
+    char *options = xstrdup(ANY(r, "-bpred taken", "-bpred:bimod 24", "-bpred 2lev", "-bpred comb",
+                                "-bpred tage -bpred:tage 4 50 2 90", "-bpred perceptron"));
+    add(&options, ANY(r, "", "-bpred:btb 3 2 -bpred:ras 0", "-bpred:indirect 16 -bpred:btb 4 1"));
+    add_cache(&options, r, "-cache:dl1", "dl1", 1);
+    add_cache(&options, r, "-cache:dl2", "ul2", 2);
+    add_cache(&options, r, "-tlb:itlb", "itlb", 4);
+    add_cache(&options, r, "-tlb:dtlb", "dtlb", 4);
+    if (random_below(r, 3) == 0)
+        add_cache(&options, r, "-cache:dl3", "ul3", 4);
+    if (random_below(r, 4) == 0) {
+        add(&options, ANY(r, "-cache:il1 dl1", "-cache:il1 dl2", "-cache:il1 none"));
+    } else {
+        add_cache(&options, r, "-cache:il1", "il1", 2);
+        add(&options, ANY(r, "", "", "-cache:il2 none", "-cache:il2 il2:8:64:2:l"));
+        add(&options, ANY(r, "", "", "-prefetcher:il1 next_line"));
+    }
+    add(&options, ANY(r, "", "", "-prefetcher stride", "-cache:nlp -prefetcher:degree 3"));
+    add(&options, ANY(r, "", "", "-prefetcher:dl2 stride"));
+    add(&options, ANY(r, "", "", "-cache:victim 3"));
+    add(&options, ANY(r, "", "", "-cache:writethrough"));
+    add(&options, ANY(r, "", "", "-cache:writealloc false"));
+    add(&options, ANY(r, "", "", "-cache:flush", "-tlb:itlb none -tlb:dtlb none"));
+    add(&options, ANY(r, "", "-cache:dl1mshrs 2 -cache:dl2mshrs 1 -mem:bandwidth 1.5"));
+    return options;
+}
+
+static void add_ordinary_cache(char **options, struct random *r, const char *option,
+                               const char *name, unsigned block)
+{
+    char *words = xprintf("%s %s:%u:%u:%s:l", option, name, 1U << random_below(r, 6), block,
+                          ANY(r, "1", "2", "3", "4", "8", "16"));
+    add(options, words);
+    free(words);
+}
+
+/* One that the sieve takes. */
+static char *ordinary_machine(struct random *r)
+{
+    char *options = xstrdup(ANY(r, "", "-cache:flush"));
+    add_ordinary_cache(&options, r, "-cache:dl1", "dl1", 8U << random_below(r, 4));
+    add_ordinary_cache(&options, r, "-cache:il1", "il1", 8U << random_below(r, 4));
+    add_ordinary_cache(&options, r, "-tlb:dtlb", "dtlb", random_below(r, 2) ? 4096 : 128);
+    add_ordinary_cache(&options, r, "-tlb:itlb", "itlb", random_below(r, 2) ? 4096 : 256);
+    unsigned levels = 1 + random_below(r, 3);
+    if (levels == 1)
+        add(&options, "-cache:dl2 none -cache:il2 none");
+    else
+        add_ordinary_cache(&options, r, "-cache:dl2", "ul2", 64U << random_below(r, 2));
+    if (levels == 3)
+        add_ordinary_cache(&options, r, "-cache:dl3", "ul3", 128);
+    return options;
+}
+
+static void make_block(struct block *block, struct insn *insn, addr_t pc, struct random *r)
+{
+    static const uint8_t body[] = {0, 0, 0, INSN_LOAD, INSN_LOAD, INSN_STORE};
+    static const uint8_t ending[] = {
+        INSN_CONDITIONAL, INSN_CONDITIONAL, INSN_CONDITIONAL,          0,
+        INSN_CALL,        INSN_INDIRECT,    INSN_INDIRECT | INSN_CALL, INSN_INDIRECT | INSN_RETURN};
+    bool is_call_to_system = random_below(r, 30) == 0;
+    *block = (struct block){.pc = pc, .insn = insn};
+    block->count =
+        is_call_to_system ? 1 : 1 + random_below(r, 1 + random_below(r, BLOCK_INSNS_MAX));
+    for (unsigned i = 0; i < block->count; i++) {
+        insn[i] = (struct insn){.flags = body[random_below(r, COUNT_OF(body))], .imm = 8};
+        insn[i].unit = random_below(r, CLASS_LOAD);
+        insn[i].rd = 1 + random_below(r, 4);
+        insn[i].rs1 = random_below(r, 5);
+        insn[i].length = 2 << random_below(r, 2);
+        if (is_call_to_system)
+            insn[i] = (struct insn){.flags = INSN_TRAP, .length = 4, .op = OP_ECALL};
+        else if (i + 1 == block->count && random_below(r, 8) > 0)
+            insn[i].flags = INSN_CONTROL | ending[random_below(r, COUNT_OF(ending))];
+        block->last_pc = pc + block->bytes;
+        block->bytes += insn[i].length;
+        block->refs += (insn[i].flags & INSN_MEMORY) != 0;
+        block->stores += (insn[i].flags & INSN_STORE) != 0;
+        block->flags = insn[i].flags;
+        if (pc % BLOCK_SPAN + block->bytes >= BLOCK_SPAN)
+            block->count = i + 1;
+    }
+}
+
+static struct program *random_program(struct random *r)
+{
+    struct program *p = xcalloc(1, sizeof *p);
+    addr_t pc = random_below(r, 2) ? 0x10c00 : 0xc00;
+    for (size_t i = 0; i < BLOCKS; pc += p->block[i++].bytes)
+        make_block(&p->block[i], p->insn[i], pc, r);
+
+    size_t at = 0;
+    size_t refs = 0;
+    for (size_t step = 0; step < STEPS; step++) {
+        const struct block *block = p->step[step] = &p->block[at];
+        for (unsigned i = 0; i < block->count; i++) {
+            addr_t address =
+                i % 4 ? random_below(r, UINT64_C(16) << random_below(r, 9)) : 0x40000 + step * 32;
+            if (block->insn[i].flags & INSN_MEMORY)
+                p->ref[refs++] = address << 1 | (block->insn[i].flags == INSN_STORE);
+        }
+        bool taken = (block->flags & INSN_CONTROL) && random_below(r, 2);
+        at = (taken ? at + BLOCKS - random_below(r, 3) : at + 1) % BLOCKS;
+    }
+    p->step[STEPS] = &p->block[at];
+    return p;
+}
+
+/* Returns the sum of the latencies. */
+static uint64_t run_one_at_a_time(struct tables t, const struct program *p)
+{
+    const uint64_t *ref = p->ref;
+    uint64_t latency = 0;
+    cycle_t now = 0;
+    hierarchy_settle(t.h, now);
+    for (size_t step = 0; step < STEPS; step++) {
+        const struct block *block = p->step[step];
+        addr_t pc = block->pc;
+        for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
+            latency += hierarchy_fetch(t.h, pc, now++).latency;
+            if (insn->flags & INSN_MEMORY) {
+                latency += hierarchy_data(t.h, pc, *ref >> 1, *ref & 1, now).latency;
+                ref++;
+            }
+            if (insn->flags & INSN_CONTROL)
+                tables_branch(t, pc, insn, p->step[step + 1]->pc);
+            if (insn->flags & INSN_TRAP)
+                hierarchy_system_call(t.h);
+            pc += insn->length;
+        }
+    }
+    return latency;
+}
+
+static void feed(struct trace_sink sink, struct program *p, struct random *r)
+{
+    struct trace trace = {.block = p->step, .ref = p->ref};
+    uint64_t typical_length = UINT64_C(1) << random_below(r, 9);
+    for (size_t step = 0; step < STEPS; step++) {
+        const struct block *block = p->step[step];
+        trace.block_count++;
+        trace.ref_count += block->refs;
+        if (step + 1 == STEPS || (block->flags & INSN_TRAP) || !random_below(r, typical_length)) {
+            trace.next_pc = p->step[step + 1]->pc;
+            sink.consume(sink.self, &trace);
+            trace = (struct trace){.block = &p->step[step + 1], .ref = trace.ref + trace.ref_count};
+        }
+    }
+}
+
+static void run_in_stretches(struct tables t, struct program *p, struct random *r)
+{
+    struct warmer warmer = {.hierarchy = t.h, .bpred = t.bpred, .counts = true};
+    feed(warmer_sink(&warmer), p, r);
+
+    struct warmer expected = {0};
+    for (size_t step = 0; step < STEPS; step++) {
+        const struct block *block = p->step[step];
+        expected.insns += block->count;
+        expected.refs += block->refs;
+        expected.branches += (block->flags & INSN_CONTROL) != 0;
+    }
+    assert_true(warmer.insns == expected.insns && warmer.refs == expected.refs);
+    assert_int_equal(warmer.branches, expected.branches);
+}
+
+static void zero_counters(struct tables t)
+{
+    for (size_t i = 0; i < t.stats->counter_count; i++)
+        *t.stats->counter[i] = 0;
+}
+
+/* Only the pipeline waits, so warming leaves these counters alone. */
+static void forget_waits(struct tables t)
+{
+    for (size_t i = 0; i < t.h->count; i++) {
+        struct cache *c = t.h->cache[i];
+        c->mshr_wait = c->merged = c->miss_cycles = c->prefetch_late = 0;
+        c->backlog_rises = c->backlog_falls = 0;
+    }
+}
+
+static void assert_same_counters(struct tables a, struct tables b, const char *options)
+{
+    for (size_t i = 0; i < a.stats->counter_count; i++)
+        if (*a.stats->counter[i] != *b.stats->counter[i])
+            fail_msg("counter %zu differs with %s", i, options);
+}
+
+/* The tables hold the same if they go on to count the same, and take the same time. */
+static void assert_same_future(struct tables a, struct tables b, const struct program *p,
+                               const char *options)
+{
+    zero_counters(a);
+    zero_counters(b);
+    assert_int_equal(run_one_at_a_time(a, p), run_one_at_a_time(b, p));
+    assert_same_counters(a, b, options);
+}
+
+static void for_each_seed(void (*check)(struct tables a, struct tables b, struct program *p,
+                                        struct random *r, const char *options))
+{
+    for (uint64_t seed = 0; seed < tables_seeds(200); seed++) {
+        struct random r = random_stream(seed, "warming");
+        bool ordinary = seed % 3 == 0;
+        char *options = ordinary ? ordinary_machine(&r) : random_machine(&r);
+        struct program *p = random_program(&r);
+        struct tables a = tables_create(options);
+        struct tables b = tables_create(options);
+        assert_true(!ordinary || sieve_suits(a.h, &(struct trace){0}));
+        check(a, b, p, &r, options);
+        tables_destroy(a);
+        tables_destroy(b);
+        free(p);
+        free(options);
+    }
+}
+
+static void check_warming(struct tables a, struct tables b, struct program *p, struct random *r,
+                          const char *options)
+{
+    for (int round = 0; round < 2; round++) {
+        run_one_at_a_time(a, p);
+        run_in_stretches(b, p, r);
+        forget_waits(a);
+        assert_same_counters(a, b, options);
+        srams_reset_warm(a.srams);
+        srams_reset_warm(b.srams);
+    }
+    assert_same_future(a, b, p, options);
+}
+
+/* Each way of finding hits keeps notes, which the other must not leave out of date. */
+static void check_turns(struct tables a, struct tables b, struct program *p, struct random *r,
+                        const char *options)
+{
+    for (int round = 0; round < 2; round++) {
+        run_one_at_a_time(a, p);
+        run_in_stretches(b, p, r);
+        struct program *other = random_program(r);
+        assert_same_future(a, b, other, options);
+        free(other);
+    }
+    run_one_at_a_time(a, p);
+    run_in_stretches(b, p, r);
+    forget_waits(a);
+    forget_waits(b);
+    assert_same_counters(a, b, options);
+}
+
+static void check_reset(struct tables a, struct tables b, struct program *p, struct random *r,
+                        const char *options)
+{
+    run_in_stretches(a, p, r);
+    srams_reset_warm(a.srams);
+    run_one_at_a_time(a, p);
+    srams_reset(a.srams);
+    assert_same_future(a, b, p, options);
+}
+
+static void check_image(struct tables a, struct tables b, struct program *p, struct random *r,
+                        const char *options)
+{
+    srams_reset_warm(a.srams);
+    run_in_stretches(a, p, r);
+    void *image = malloc(srams_image_size(a.srams));
+    srams_save(a.srams, image);
+    srams_restore(b.srams, image);
+    free(image);
+    assert_same_future(a, b, p, options);
+}
+
+TEST(warming_equals_one_call_an_instruction_however_the_trace_is_split)
+{
+    for_each_seed(check_warming);
+}
+
+TEST(warming_and_the_pipeline_can_take_turns)
+{
+    for_each_seed(check_turns);
+}
+
+TEST(a_reset_machine_behaves_as_a_new_one)
+{
+    for_each_seed(check_reset);
+}
+
+TEST(a_restored_machine_behaves_as_the_saved_one)
+{
+    for_each_seed(check_image);
+}
+
+struct rehearsed {
+    struct machine *machine;
+    struct rehearsal *rehearsal;
+    struct tables t;
+};
+
+static struct rehearsed rehearsed_create(const char *text, const char *more)
+{
+    struct options *options = options_create();
+    machine_declare_options(options);
+    options_parse_text(options, text, "the test");
+    options_parse_text(options, more, "the test");
+    struct machine *m = machine_create(options, 1);
+    struct rehearsed result = {
+        m, rehearsal_create(m, options), {m->srams, m->stats, m->hierarchy, m->bpred}};
+    options_destroy(options);
+    return result;
+}
+
+static void rehearse(struct rehearsed m, struct program *p, struct random *r)
+{
+    feed(rehearsal_sink(m.rehearsal), p, r);
+    rehearsal_finish(m.rehearsal);
+}
+
+static void check_rehearsal(struct tables plain, struct tables unused, struct program *p,
+                            struct random *r, const char *options)
+{
+    (void)unused;
+    struct rehearsed a = rehearsed_create(options, "-bpred comb");
+    struct rehearsed b = rehearsed_create(options, "-bpred comb");
+    rehearse(a, p, r);
+    run_in_stretches(plain, p, r);
+    for (size_t i = 0; i < plain.h->count; i++) {
+        assert_int_equal(a.t.h->cache[i]->misses, plain.h->cache[i]->misses);
+        assert_int_equal(cache_hits(a.t.h->cache[i]), cache_hits(plain.h->cache[i]));
+    }
+    assert_count(a.t, "bpred_comb.updates", count_of(a.t, "bpred_comb.lookups"));
+
+    machine_reset(a.machine);
+    zero_counters(a.t);
+    rehearse(a, p, r);
+    rehearse(b, p, r);
+    assert_same_counters(a.t, b.t, options);
+    machine_destroy(a.machine);
+    machine_destroy(b.machine);
+}
+
+TEST(a_rehearsal_warms_the_same_caches_whatever_the_splits_or_the_past)
+{
+    for_each_seed(check_rehearsal);
+}
+
+/* The updates made by the time that the last of 40 untaken branches is fetched. */
+static uint64_t updates_behind_fetch(const char *options)
+{
+    enum {
+        BRANCHES = 40
+    };
+    static const struct insn insn = {.flags = INSN_CONTROL | INSN_CONDITIONAL,
+                                     .unit = CLASS_INT_ALU,
+                                     .rd = REG_SINK,
+                                     .length = 4};
+    struct block block[BRANCHES];
+    const struct block *step[BRANCHES];
+    for (addr_t i = 0; i < BRANCHES; i++) {
+        block[i] = (struct block){.pc = 4 * i,
+                                  .last_pc = 4 * i,
+                                  .count = 1,
+                                  .bytes = 4,
+                                  .flags = insn.flags,
+                                  .insn = &insn};
+        step[i] = &block[i];
+    }
+    struct rehearsed m = rehearsed_create("-bpred 2lev -cache:il1 none -tlb:itlb none", options);
+    struct trace_sink sink = rehearsal_sink(m.rehearsal);
+    sink.consume(sink.self, &(struct trace){.block = step,
+                                            .block_count = BRANCHES,
+                                            .next_pc = sizeof(uint32_t) * BRANCHES});
+    uint64_t updates = count_of(m.t, "bpred_2lev.updates");
+    machine_destroy(m.machine);
+    return updates;
+}
+
+TEST(a_rehearsal_holds_updates_back_as_the_pipeline_would)
+{
+    /* Four are fetched a cycle; they are dispatched one cycle later, and commit after four. */
+    assert_int_equal(updates_behind_fetch(""), 40 - 4 * 4);
+    assert_int_equal(updates_behind_fetch("-bpred:spec_update ID"), 40 - 4);
+    /* With one ALU the window of 16 and the fetch queue of 4 fill up. */
+    assert_int_equal(updates_behind_fetch("-res:ialu 1"), 40 - 16 - 4);
+
+    struct rehearsed m = rehearsed_create("-bpred bimod", "");
+    assert_null(m.rehearsal);
+    machine_destroy(m.machine);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(warming_equals_one_call_an_instruction_however_the_trace_is_split),
+        cmocka_unit_test(warming_and_the_pipeline_can_take_turns),
+        cmocka_unit_test(a_reset_machine_behaves_as_a_new_one),
+        cmocka_unit_test(a_restored_machine_behaves_as_the_saved_one),
+        cmocka_unit_test(a_rehearsal_warms_the_same_caches_whatever_the_splits_or_the_past),
+        cmocka_unit_test(a_rehearsal_holds_updates_back_as_the_pipeline_would),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,224 @@
+/* Random changes to an address space, against a model that is just an array of pages. */
+#include "tests/support/unit.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "os/memory/memory.h"
+#include "util/random.h"
+
+enum {
+    PAGES = 96,
+    STEPS = 1500,
+    START = 0x400000,
+    LARGE_PAGE = 65536,
+    READ_WRITE = PAGE_READ | PAGE_WRITE,
+};
+
+struct page {
+    bool mapped, backed;
+    unsigned permissions;
+    uint8_t first_byte;
+};
+
+static addr_t address_of(uint64_t page)
+{
+    return START + page * GUEST_PAGE_SIZE;
+}
+
+/* The host's kernel tells us what a load or a store would do, without a fault. */
+static void check_host(const struct memory *memory, const int *channel, addr_t address,
+                       const struct page *page)
+{
+    uint8_t byte = page->first_byte;
+    bool readable = write(channel[1], memory_host(memory, address), 1) == 1;
+    assert_int_equal(readable, page->permissions != 0);
+    if (!readable)
+        assert_int_equal(write(channel[1], &byte, 1), 1);
+    bool writable = read(channel[0], memory_host(memory, address), 1) == 1;
+    assert_int_equal(writable, (page->permissions & PAGE_WRITE) != 0);
+    if (!writable)
+        assert_int_equal(read(channel[0], &byte, 1), 1);
+}
+
+static void check(const struct memory *memory, const struct page *model, const int *channel)
+{
+    uint64_t used = 0;
+    for (uint64_t i = 0; i < PAGES; i++) {
+        uint8_t byte = 0;
+        assert_int_equal(memory_region(memory, address_of(i)) != NULL, model[i].mapped);
+        assert_int_equal(memory->permission[address_of(i) >> GUEST_PAGE_BITS],
+                         model[i].permissions);
+        if (memory_read(memory, address_of(i), &byte, 1))
+            assert_int_equal(byte, model[i].first_byte);
+        if (channel)
+            check_host(memory, channel, address_of(i), &model[i]);
+        used += model[i].backed * GUEST_PAGE_SIZE;
+    }
+    assert_int_equal(memory->used, used);
+    for (size_t i = 1; i < memory->region_count; i++) {
+        const struct region *lower = &memory->region[i - 1], *upper = lower + 1;
+        assert_true(lower->end <= upper->start);
+        assert_true(lower->end < upper->start || lower->permissions != upper->permissions ||
+                    lower->backed != upper->backed);
+    }
+}
+
+static void move_some(struct memory *memory, struct page *model, uint64_t first, uint64_t count)
+{
+    const struct region *region = memory_region(memory, address_of(first));
+    addr_t to = memory_find_free(memory, address_of(PAGES), (count + 1) * GUEST_PAGE_SIZE);
+    if (!region || region->end < address_of(first + count) || to < START)
+        return;
+    assert_true(memory_move(memory, address_of(first), count * GUEST_PAGE_SIZE, to,
+                            (count + 1) * GUEST_PAGE_SIZE));
+    struct page *moved = &model[(to - START) / GUEST_PAGE_SIZE];
+    memcpy(moved, &model[first], count * sizeof *model);
+    moved[count] = (struct page){true, moved->backed, moved->permissions, 0};
+    memset(&model[first], 0, count * sizeof *model);
+}
+
+static void change(struct memory *memory, struct page *model, struct random *random)
+{
+    static const unsigned choices[] = {0, PAGE_READ, READ_WRITE, READ_WRITE,
+                                       PAGE_READ | PAGE_EXECUTE};
+    unsigned permissions = choices[random_below(random, COUNT_OF(choices))];
+    uint64_t first = random_below(random, PAGES);
+    uint64_t count = 1 + random_below(random, min_u64(PAGES - first, 20));
+    addr_t start = address_of(first);
+    uint64_t length = count * GUEST_PAGE_SIZE;
+    switch (random_below(random, 5)) {
+    case 0:
+        assert_true(memory_map(memory, start, length, permissions));
+        for (uint64_t i = first; i < first + count; i++)
+            model[i] = (struct page){true, permissions != 0, permissions, 0};
+        break;
+    case 1:
+        assert_true(memory_unmap(memory, start, length));
+        memset(&model[first], 0, count * sizeof *model);
+        break;
+    case 2:
+        assert_true(memory_protect(memory, start, length, permissions));
+        for (uint64_t i = first; i < first + count; i++) {
+            model[i].permissions = model[i].mapped ? permissions : 0;
+            model[i].backed |= model[i].permissions != 0;
+        }
+        break;
+    case 3:
+        memory_discard(memory, start, GUEST_PAGE_SIZE);
+        model[first].first_byte = 0;
+        break;
+    default:
+        move_some(memory, model, first, 1 + count / 4);
+    }
+}
+
+static void follow_model(uint64_t host_page, bool reserve)
+{
+    struct memory *memory = memory_create_as(host_page, reserve);
+    struct random random = random_stream(host_page + reserve, "memory test");
+    struct page model[PAGES] = {0};
+    int channel[2];
+    assert_int_equal(pipe2(channel, O_NONBLOCK), 0);
+    for (int step = 0; step < STEPS; step++) {
+        change(memory, model, &random);
+        check(memory, model, host_page == GUEST_PAGE_SIZE && step % 10 == 0 ? channel : NULL);
+        for (uint64_t i = 0; i < PAGES; i++) {
+            uint8_t byte = (uint8_t)random_next(&random);
+            if (memory_write(memory, address_of(i), &byte, 1))
+                model[i].first_byte = byte;
+        }
+    }
+    close(channel[0]);
+    close(channel[1]);
+    memory_destroy(memory);
+}
+
+TEST(follows_the_model)
+{
+    follow_model((uint64_t)sysconf(_SC_PAGESIZE), true);
+}
+
+TEST(follows_the_model_without_a_reservation)
+{
+    follow_model((uint64_t)sysconf(_SC_PAGESIZE), false);
+}
+
+TEST(follows_the_model_on_large_host_pages)
+{
+    follow_model(LARGE_PAGE, true);
+    follow_model(LARGE_PAGE, false);
+}
+
+TEST(address_spaces_are_apart)
+{
+    struct memory *memory[4];
+    for (size_t i = 0; i < COUNT_OF(memory); i++) {
+        memory[i] = memory_create_as((uint64_t)sysconf(_SC_PAGESIZE), i >= 2);
+        assert_true(memory_map(memory[i], START, 1, PAGE_WRITE));
+        assert_true(memory_write(memory[i], START, &(uint8_t){i}, 1));
+    }
+    for (size_t i = 0; i < COUNT_OF(memory); i++) {
+        assert_int_equal(*(uint8_t *)memory_host(memory[i], START), i);
+        memory_destroy(memory[i]);
+    }
+}
+
+TEST(copies_stop_at_the_edge)
+{
+    struct memory *memory = memory_create();
+    addr_t end = MEMORY_SIZE;
+    char text[8];
+    assert_true(memory_map(memory, end - GUEST_PAGE_SIZE, GUEST_PAGE_SIZE, PAGE_WRITE));
+    assert_false(memory_map(memory, end, GUEST_PAGE_SIZE, PAGE_WRITE));
+    assert_false(memory_map(memory, 0, GUEST_PAGE_SIZE, PAGE_WRITE));
+    assert_int_equal(memory_span(memory, end - 5, UINT64_MAX, PAGE_READ), 5);
+    assert_int_equal(memory_span(memory, UINT64_MAX, 2, PAGE_READ), 0);
+    assert_false(memory_write(memory, end - 3, "abcd", 4));
+    assert_int_equal(memory_read_string(memory, end - 3, text, sizeof text), 0);
+    assert_true(memory_write(memory, end - 3, "abc", 3));
+    assert_int_equal(memory_read_string(memory, end - 3, text, sizeof text), -EFAULT);
+    assert_int_equal(memory_read_string(memory, end - 3, text, 3), -ENAMETOOLONG);
+    memory_destroy(memory);
+}
+
+TEST(only_changes_to_code_move_the_epoch)
+{
+    struct memory *memory = memory_create();
+    assert_true(memory_map(memory, START, GUEST_PAGE_SIZE, PAGE_EXECUTE));
+    uint64_t epoch = memory->code_epoch;
+    assert_true(memory_map(memory, address_of(1), GUEST_PAGE_SIZE, PAGE_WRITE));
+    assert_true(memory_unmap(memory, address_of(1), GUEST_PAGE_SIZE));
+    assert_int_equal(memory->code_epoch, epoch);
+    assert_true(memory_map(memory, START, GUEST_PAGE_SIZE, PAGE_EXECUTE));
+    assert_int_not_equal(memory->code_epoch, epoch);
+    memory_destroy(memory);
+}
+
+TEST(a_refused_mapping_leaves_the_old_one)
+{
+    struct memory *memory = memory_create();
+    memory->limit = 2 * GUEST_PAGE_SIZE;
+    assert_true(memory_map(memory, START, 2 * GUEST_PAGE_SIZE, PAGE_WRITE));
+    assert_false(memory_map(memory, START, 3 * GUEST_PAGE_SIZE, PAGE_READ));
+    assert_true(memory_allows(memory, START, 8, PAGE_WRITE));
+    assert_true(memory_map(memory, address_of(2), 100 * GUEST_PAGE_SIZE, 0));
+    assert_false(memory_protect(memory, address_of(2), GUEST_PAGE_SIZE, PAGE_READ));
+    memory_destroy(memory);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(follows_the_model),
+        cmocka_unit_test(follows_the_model_without_a_reservation),
+        cmocka_unit_test(follows_the_model_on_large_host_pages),
+        cmocka_unit_test(address_spaces_are_apart),
+        cmocka_unit_test(copies_stop_at_the_edge),
+        cmocka_unit_test(only_changes_to_code_move_the_epoch),
+        cmocka_unit_test(a_refused_mapping_leaves_the_old_one),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

@@ -1,0 +1,65 @@
+#include "util/host/host.h"
+
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <time.h>
+
+#include "util/host/cgroup.h"
+
+double host_seconds(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
+}
+
+static unsigned cores_allowed(void)
+{
+    cpu_set_t allowed;
+    return sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? (unsigned)CPU_COUNT(&allowed) : 1;
+}
+
+uint64_t host_cores_or(uint64_t asked)
+{
+    return min_u64(asked ? asked : cores_allowed(), cgroup_limits("").cores);
+}
+
+unsigned host_cores(void)
+{
+    return (unsigned)host_cores_or(0);
+}
+
+uint64_t host_memory_available(void)
+{
+    static const char key[] = "MemAvailable:";
+    uint64_t bytes = UINT64_MAX;
+    FILE *info = fopen("/proc/meminfo", "re");
+    char line[128];
+    while (info && fgets(line, sizeof line, info))
+        if (strncmp(line, key, strlen(key)) == 0)
+            bytes = strtoull(line + strlen(key), NULL, 10) * 1024;
+    if (info)
+        fclose(info);
+    return min_u64(bytes, cgroup_limits("").memory);
+}
+
+uint64_t host_memory_peak(void)
+{
+    struct rusage usage = {0};
+    getrusage(RUSAGE_SELF, &usage);
+    return (uint64_t)usage.ru_maxrss * 1024;
+}
+
+uint64_t host_room_for_workers(void)
+{
+    return host_memory_available() / 2 / max_u64(host_memory_peak(), 1);
+}
+
+size_t host_workers(uint64_t asked, size_t tasks)
+{
+    size_t workers = min_u64(min_u64(host_cores_or(asked), 1 + host_room_for_workers()), tasks);
+    return workers > 1 ? workers : 0;
+}

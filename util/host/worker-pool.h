@@ -1,0 +1,66 @@
+/* A worker pool: runs numbered tasks in forked copies of the simulator, one process for each task.
+ *
+ * A task's result must not depend on where or how often it runs. So when a worker is killed, by
+ * the kernel for lack of memory or by anyone else, the pool runs its task again and notes that.
+ * A fatal error in a worker ends the simulator with the same message, and a worker that reaches
+ * a limit, such as that on processor time, interrupts the simulator as if that had reached it. */
+#ifndef UTIL_HOST_WORKER_POOL_H
+#define UTIL_HOST_WORKER_POOL_H
+
+#include <signal.h>
+#include <sys/types.h>
+
+#include "util/error.h"
+#include "util/host/result-buffer.h"
+
+enum {
+    WORKER_ATTEMPTS = 3 /* the most workers that are started for one task */
+};
+
+struct worker_tasks {
+    void (*run)(void *self, size_t task, struct result_buffer *result);
+    /* Optional. Takes the place of fork(). */
+    pid_t (*fork)(void *self);
+    /* For tasks that start from the simulator's state at the time of the fork: called in a later
+     * worker, to bring that state back. If all such workers are killed, that is fatal. Without it,
+     * the last resort is to run the task in the simulator itself. */
+    void (*rewind)(void *self, size_t task);
+    /* Optional. Called while the pool waits, with the number of finished tasks. */
+    void (*progress)(void *self, size_t finished);
+    void *self;
+    bool has_files; /* a worker is stopped by SIGTERM, not SIGKILL, so that it can remove them */
+    struct warnings *warnings;
+    /* Optional. Nonzero ends all waiting: a signal's number, or a negative one for a limit. */
+    volatile sig_atomic_t *interrupted;
+};
+
+struct worker_pool *worker_pool_create(struct worker_tasks tasks);
+/* Stops the workers that are still running. */
+void worker_pool_destroy(struct worker_pool *pool);
+
+/* Tasks are numbered from 0 as they are started, by either of these. The first is false if the host
+ * refuses another process, and then has started nothing. */
+bool worker_pool_fork_task(struct worker_pool *pool);
+void worker_pool_run_task(struct worker_pool *pool);
+
+size_t worker_pool_busy(const struct worker_pool *pool);
+/* Waits until at most so many workers are busy, or the user interrupts. */
+void worker_pool_wait(struct worker_pool *pool, size_t at_most);
+
+/* The result of a task, valid until the next is taken, or null if the task has not finished. */
+struct result_buffer *worker_pool_take(struct worker_pool *pool, size_t task);
+
+/* For `count` tasks that can start at any time: keeps up to `workers` busy until this task has
+ * finished, and takes its result. That is null only after an interruption. With no workers, the
+ * simulator runs the task itself. */
+struct result_buffer *worker_pool_await(struct worker_pool *pool, size_t task, size_t count,
+                                        size_t workers);
+
+/* For items too short to be worth a fork each: how many of them to put in a task. */
+static inline size_t worker_pool_batch_size(size_t items, size_t workers)
+{
+    const size_t tasks_for_each = 4, largest = 16;
+    return workers ? max_u64(min_u64(items / (tasks_for_each * workers), largest), 1) : 1;
+}
+
+#endif

@@ -1,0 +1,24 @@
+/* Warming with an estimate of time, for predictors whose history lacks the branches in flight.
+ *
+ * What such a predictor learns depends on how many branches lie between fetch and commit. Plain
+ * warming has none there, so it trains other counters than the pipeline will read, and leaves a
+ * chooser trusting them. A rehearsal works out when each instruction would be fetched and would
+ * commit, from its operands and the machine's widths and latencies, and holds each update back
+ * until then. It follows no wrong paths, and costs several times as much as plain warming. */
+#ifndef WARM_TIMED_H
+#define WARM_TIMED_H
+
+#include "core/machine.h"
+
+struct rehearsal;
+
+/* Null if plain warming is right for this machine. It lasts as long as the machine. */
+struct rehearsal *rehearsal_create(struct machine *machine, const struct options *options);
+
+/* Stands in for machine_warmer(), and leaves the caches as that would. */
+struct trace_sink rehearsal_sink(struct rehearsal *rehearsal);
+
+/* Makes the updates still held back. Call it before anything else uses the machine. */
+void rehearsal_finish(struct rehearsal *rehearsal);
+
+#endif

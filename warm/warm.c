@@ -1,0 +1,258 @@
+/* The usual kind of hierarchy is left to warm/mru-filter.c; this is the way for any other.
+ *
+ * Nearly every access has a shortcut (see cache.h). So each first-level table takes the trace in a
+ * tight loop of its own, and counts its hits in bulk. The order between fetches and data matters
+ * only where their misses meet in a shared cache. So the data side runs ahead to its next miss, and
+ * that miss is taken only when a later fetch is about to miss too. */
+#include "warm/warm.h"
+
+#include "isa/opcode.h"
+#include "warm/mru-filter.h"
+
+/* What a shortcut needs of a cache, copied so that the compiler can keep it in registers. */
+struct view {
+    const struct shortcuts *shortcuts;
+    uint64_t *last_use;
+    uint64_t key_mask, key_multiplier;
+    uint64_t clock;
+};
+
+/* A place in the trace: a block, and the first of its references. */
+struct place {
+    size_t block, ref;
+};
+
+/* How far the data side has come. */
+struct data_side {
+    const struct hierarchy *hierarchy;
+    const struct trace *trace;
+    size_t next;       /* the first reference not yet made, which has no shortcut; or SIZE_MAX */
+    struct place near; /* at or before it */
+};
+
+static ALWAYS_INLINE struct view view_of(const struct cache *cache)
+{
+    return (struct view){&cache->shortcuts, cache->last_use, cache->key_mask, cache->key_multiplier,
+                         cache->clock};
+}
+
+/* cache_try_hit(), without the counting. */
+static ALWAYS_INLINE bool try_hit(struct view *view, uint64_t key)
+{
+    size_t index = shortcut_index(key, view->key_multiplier);
+    if (unlikely(view->shortcuts->key[index] != key))
+        return false;
+    view->last_use[view->shortcuts->line[index]] = ++view->clock;
+    return true;
+}
+
+/* Touches each line of the block once. After a failure the block can be fetched again from its
+ * start: the same lines are then used in the same order. */
+static ALWAYS_INLINE bool try_fetch(struct view *view, const struct block *block)
+{
+    uint64_t key = block->pc << 1 | view->key_mask;
+    for (; key < block->last_pc << 1; key += (view->key_mask | 1) + 1)
+        if (!try_hit(view, key))
+            return false;
+    return try_hit(view, key);
+}
+
+/* The instruction that made reference number `ref`, which lies at or after `place`. */
+static addr_t pc_of_ref(const struct trace *trace, struct place *place, size_t ref)
+{
+    while (place->ref + trace->block[place->block]->refs <= ref)
+        place->ref += trace->block[place->block++]->refs;
+    const struct block *block = trace->block[place->block];
+    addr_t pc = block->pc;
+    size_t earlier = ref - place->ref;
+    for (const struct insn *insn = block->insn; !(insn->flags & INSN_MEMORY) || earlier-- > 0;
+         insn++)
+        pc += insn->length;
+    return pc;
+}
+
+/* Makes the references from number `first` for as long as they have shortcuts. */
+static ALWAYS_INLINE size_t take_hits(struct cache *cache, const struct trace *trace, size_t first,
+                                      bool is_tlb)
+{
+    struct view view = view_of(cache);
+    const uint64_t *end = trace->ref + trace->ref_count;
+    uint64_t writes = 0;
+    for (const uint64_t *ref = trace->ref + first; ref < end; ref++) {
+        uint64_t key = *ref | view.key_mask;
+        if (!try_hit(&view, key))
+            break;
+        writes += is_tlb ? 0 : key & 1;
+    }
+    size_t hits = view.clock - cache->clock;
+    cache->clock = view.clock;
+    cache->sram->writes += writes;
+    cache->sram->reads += hits - writes;
+    return first + hits;
+}
+
+/* Makes all the references before number `end`, and any hits that follow. */
+static void advance_data(struct data_side *d, size_t end)
+{
+    struct cache *dl1 = d->hierarchy->dl1;
+    while (d->next < end) {
+        uint64_t ref = d->trace->ref[d->next];
+        addr_t pc = d->hierarchy->prefetches_data ? pc_of_ref(d->trace, &d->near, d->next) : 0;
+        cache_warm_slowly(dl1, pc, ref >> 1, ref & 1);
+        d->next = take_hits(dl1, d->trace, d->next + 1, false);
+    }
+}
+
+static void warm_data_tlb(struct cache *tlb, const struct trace *trace)
+{
+    for (size_t i = 0; (i = take_hits(tlb, trace, i, true)) < trace->ref_count; i++)
+        cache_warm_slowly(tlb, 0, trace->ref[i] >> 1, false);
+}
+
+/* Advances over the blocks whose fetches all have shortcuts. */
+static ALWAYS_INLINE struct place take_fetch_hits(struct cache *cache, const struct trace *trace,
+                                                  struct place at, bool is_tlb)
+{
+    struct view view = view_of(cache);
+    const addr_t page_mask = cache->offset_mask;
+    const size_t end = trace->block_count;
+    addr_t page = UINT64_MAX;
+    uint64_t insns = 0;
+    for (; at.block < end; at.block++) {
+        const struct block *block = trace->block[at.block];
+        /* Using the most recently used page again leaves the order as it is. */
+        if (!is_tlb || (block->pc | page_mask) != page || block->last_pc > page) {
+            if (!try_fetch(&view, block))
+                break;
+            page = block->last_pc | page_mask;
+        }
+        insns += block->count;
+        at.ref += block->refs;
+    }
+    cache->clock = view.clock;
+    cache->sram->reads += insns;
+    return at;
+}
+
+/* Fetches a block that may miss, after the data references that come before each instruction. */
+static void fetch_block(struct cache *cache, const struct block *block, struct data_side *d,
+                        size_t ref)
+{
+    advance_data(d, ref);
+    if (cache->plain && d->next >= ref + block->refs) {
+        /* Nothing comes between these fetches, so all but the first from each line are hits. */
+        unsigned lines = 0;
+        for (addr_t pc = block->pc; pc <= block->last_pc; pc = (pc | cache->offset_mask) + 1) {
+            cache_warm(cache, 0, pc, false);
+            lines++;
+        }
+        cache->sram->reads += block->count - lines;
+        return;
+    }
+    addr_t pc = block->pc;
+    for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
+        size_t line;
+        if (!cache_try_hit(cache, pc, false, &line)) {
+            advance_data(d, ref);
+            cache_warm_slowly(cache, 0, pc, false);
+        }
+        ref += (insn->flags & INSN_MEMORY) != 0;
+        pc += insn->length;
+    }
+}
+
+static ALWAYS_INLINE void warm_fetches(struct cache *cache, const struct trace *trace,
+                                       struct data_side *d, bool is_tlb)
+{
+    struct place at = {0};
+    while ((at = take_fetch_hits(cache, trace, at, is_tlb)).block < trace->block_count) {
+        const struct block *block = trace->block[at.block++];
+        fetch_block(cache, block, d, at.ref);
+        at.ref += block->refs;
+    }
+}
+
+/* Where fetches go straight to a data cache, even the hits must keep their turn. */
+static void warm_in_step(const struct hierarchy *h, const struct trace *trace)
+{
+    const uint64_t *ref = trace->ref;
+    for (size_t i = 0; i < trace->block_count; i++) {
+        const struct block *block = trace->block[i];
+        addr_t pc = block->pc;
+        for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
+            cache_warm(h->il1, 0, pc, false);
+            if (insn->flags & INSN_MEMORY) {
+                cache_warm(h->dl1, pc, *ref >> 1, *ref & 1);
+                ref++;
+            }
+            pc += insn->length;
+        }
+    }
+}
+
+bool trace_ends_in_system_call(const struct trace *trace)
+{
+    const struct block *last = trace->block_count ? trace->block[trace->block_count - 1] : NULL;
+    return last && (last->flags & INSN_TRAP) && last->insn->op == OP_ECALL;
+}
+
+static void warm_by_shortcuts(struct hierarchy *h, const struct trace *trace)
+{
+    struct data_side data = {.hierarchy = h, .trace = trace, .next = SIZE_MAX};
+    if (h->itlb)
+        warm_fetches(h->itlb, trace, &data, true);
+    if (h->unified) {
+        warm_in_step(h, trace);
+    } else {
+        if (h->dl1)
+            data.next = take_hits(h->dl1, trace, 0, false);
+        if (h->il1)
+            warm_fetches(h->il1, trace, &data, false);
+        advance_data(&data, trace->ref_count);
+    }
+    if (h->dtlb)
+        warm_data_tlb(h->dtlb, trace);
+}
+
+static uint64_t count_insns(const struct trace *trace)
+{
+    uint64_t insns = 0;
+    for (size_t i = 0; i < trace->block_count; i++)
+        insns += trace->block[i]->count;
+    return insns;
+}
+
+static uint64_t count_branches(const struct trace *trace)
+{
+    uint64_t branches = 0;
+    for (size_t i = 0; i < trace->block_count; i++)
+        branches += (trace->block[i]->flags & INSN_CONTROL) != 0;
+    return branches;
+}
+
+static void consume(void *self, const struct trace *trace)
+{
+    struct warmer *warmer = self;
+    struct hierarchy *h = warmer->hierarchy;
+    if (trace->block_count == 0)
+        return;
+    uint64_t insns = 0; /* if they have been counted */
+    if (h && !warmer->orders_sets && sieve_suits(h, trace))
+        insns = sieve_warm(h, trace);
+    else if (h)
+        warm_by_shortcuts(h, trace);
+    if (h && trace_ends_in_system_call(trace))
+        hierarchy_system_call(h);
+    if (warmer->bpred && !bpred_is_perfect(warmer->bpred))
+        bpred_warm(warmer->bpred, trace);
+    if (warmer->counts) {
+        warmer->insns += insns ? insns : count_insns(trace);
+        warmer->refs += trace->ref_count;
+        warmer->branches += warmer->bpred ? count_branches(trace) : 0;
+    }
+}
+
+struct trace_sink warmer_sink(struct warmer *warmer)
+{
+    return (struct trace_sink){consume, warmer};
+}

@@ -1,0 +1,25 @@
+/* Functional warming: takes a trace through the caches, TLBs and predictor, without time. It leaves
+ * them as one fetch, then one data access, then one prediction for each instruction would. */
+#ifndef WARM_WARM_H
+#define WARM_WARM_H
+
+#include "bpred.h"
+#include "isa/trace.h"
+#include "mem/hierarchy.h"
+
+/* Set the first four fields and zero the rest. */
+struct warmer {
+    struct hierarchy *hierarchy; /* or null */
+    struct bpred *bpred;         /* or null */
+    bool orders_sets;            /* times of use will be compared between the sets of a cache */
+    bool counts;                 /* whether to keep the counters below */
+    uint64_t insns, refs;        /* seen so far */
+    uint64_t branches;           /* likewise, if there is a predictor */
+};
+
+/* The warmer must outlive the sink. */
+struct trace_sink warmer_sink(struct warmer *warmer);
+
+bool trace_ends_in_system_call(const struct trace *trace);
+
+#endif
