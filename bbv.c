@@ -40,9 +40,9 @@ static uint64_t *hashed_counter(void *self, addr_t last_pc)
     return &bbv->count[bbv_hashed_bucket(bbv, last_pc)];
 }
 
-struct tally bbv_hashed_tally(struct bbv_hashed *bbv)
+struct block_counters bbv_hashed_block_counters(struct bbv_hashed *bbv)
 {
-    return (struct tally){hashed_counter, bbv};
+    return (struct block_counters){hashed_counter, bbv};
 }
 
 static void fold(uint64_t *restrict folded, size_t dimensions, const uint64_t *restrict count,
@@ -154,9 +154,9 @@ static uint64_t *exact_counter(void *self, addr_t last_pc)
     return block->counter;
 }
 
-struct tally bbv_exact_tally(struct bbv_exact *bbv)
+struct block_counters bbv_exact_block_counters(struct bbv_exact *bbv)
 {
-    return (struct tally){exact_counter, bbv};
+    return (struct block_counters){exact_counter, bbv};
 }
 
 static int by_address(const void *a, const void *b)

@@ -1,6 +1,6 @@
 /* Basic-block vectors (BBVs): how many instructions each block of code contributed to an interval.
  * A block is known by the address of its last instruction. The engines do the counting, through a
- * struct tally, so a vector does not depend on the engine or on the level. */
+ * struct block_counters, so a vector does not depend on the engine or on the level. */
 #ifndef BBV_H
 #define BBV_H
 
@@ -19,7 +19,7 @@ struct bbv_hashed {
 /* Both sizes are powers of two, and there are no more dimensions than buckets. */
 struct bbv_hashed *bbv_hashed_create(size_t buckets, size_t dimensions);
 void bbv_hashed_destroy(struct bbv_hashed *bbv);
-struct tally bbv_hashed_tally(struct bbv_hashed *bbv);
+struct block_counters bbv_hashed_block_counters(struct bbv_hashed *bbv);
 size_t bbv_hashed_bucket(const struct bbv_hashed *bbv, addr_t last_pc);
 /* Ends an interval: folds what was counted since the last call into `signature`, bucket b going to
  * dimension b modulo `dimensions`. Returns the instructions. */
@@ -41,7 +41,7 @@ struct bbv {
 
 struct bbv_exact *bbv_exact_create(void);
 void bbv_exact_destroy(struct bbv_exact *bbv);
-struct tally bbv_exact_tally(struct bbv_exact *bbv);
+struct block_counters bbv_exact_block_counters(struct bbv_exact *bbv);
 /* Ends an interval, and gives its entries in order of id. They are valid until the next call. */
 struct bbv bbv_exact_collect(struct bbv_exact *bbv);
 

@@ -188,24 +188,24 @@ static ALWAYS_INLINE void count_access(struct cache *cache, size_t set, size_t l
 }
 
 /* No key is 0, so that closes a shortcut. */
-static ALWAYS_INLINE void set_shortcut(struct cache *cache, size_t line, bool write, bool open)
+static ALWAYS_INLINE void set_mru_filter(struct cache *cache, size_t line, bool write, bool open)
 {
     uint64_t key = (cache->tag[line] & ~cache->offset_mask) << 1 | write | cache->key_mask;
-    size_t index = shortcut_index(key, cache->key_multiplier);
-    cache->shortcuts.key[index] = open ? key : 0;
+    size_t index = mru_filter_index(key, cache->key_multiplier);
+    cache->mru_filters.key[index] = open ? key : 0;
     if (open)
-        cache->shortcuts.line[index] = (uint32_t)line;
+        cache->mru_filters.line[index] = (uint32_t)line;
 }
 
 /* A write has a shortcut only while the line is dirty. */
-static ALWAYS_INLINE void set_shortcuts(struct cache *cache, size_t line, bool open)
+static ALWAYS_INLINE void set_mru_filters(struct cache *cache, size_t line, bool open)
 {
     if (!cache->sram->notes)
         return;
-    cache->shortcuts.by_set = false;
-    set_shortcut(cache, line, false, open);
+    cache->mru_filters.by_set = false;
+    set_mru_filter(cache, line, false, open);
     if (cache->dirty[line])
-        set_shortcut(cache, line, true, open);
+        set_mru_filter(cache, line, true, open);
 }
 
 static ALWAYS_INLINE void use_line(struct cache *cache, size_t line)
@@ -238,7 +238,7 @@ static bool is_unused_prefetch(const struct cache *cache, size_t line)
 static void invalidate(struct cache *cache, size_t line)
 {
     cache->prefetch_useless += is_unused_prefetch(cache, line);
-    set_shortcuts(cache, line, false);
+    set_mru_filters(cache, line, false);
     cache->tag[line] = 0;
     cache->last_use[line] = 0;
     cache->dirty[line] = false;
@@ -289,7 +289,7 @@ static ALWAYS_INLINE cycle_t evict(struct cache *cache, size_t line, cycle_t now
     cache->replacements++;
     if (!mode.ordinary)
         cache->prefetch_useless += is_unused_prefetch(cache, line);
-    set_shortcuts(cache, line, false);
+    set_mru_filters(cache, line, false);
     struct inclusion *inclusion = mode.alone ? NULL : cache->config.inclusion;
     if (inclusion)
         inclusion->recall(inclusion, line);
@@ -486,7 +486,7 @@ static ALWAYS_INLINE struct access serve(struct cache *cache, struct request req
         cache->dirty[line] |= write;
     else if (write)
         access = write_onward(cache, request, access, mode);
-    set_shortcuts(cache, line, true);
+    set_mru_filters(cache, line, true);
 
     if (!mode.ordinary && config->prefetcher && trains_prefetcher(request.command) &&
         (of_interest || config->prefetcher->sees_all_hits))
@@ -621,7 +621,7 @@ void cache_snoop(struct cache *cache, addr_t first, uint32_t bytes, enum snoop s
             cache->invalidations++;
             invalidate(cache, line);
         } else if (snoop == SNOOP_CLEAN && cache->dirty[line]) {
-            set_shortcuts(cache, line, false);
+            set_mru_filters(cache, line, false);
             cache->dirty[line] = false;
         }
     }

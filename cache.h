@@ -111,17 +111,17 @@ struct cache_config {
 };
 
 enum {
-    SHORTCUT_BITS = 12,
-    SHORTCUTS = 1 << SHORTCUT_BITS,
+    MRU_FILTER_BITS = 12,
+    MRU_FILTERS = 1 << MRU_FILTER_BITS,
 };
 
 /* Accesses that are known to be warm hits, and to change nothing but their line's time of last use:
  * nearly all. This is no part of the hardware, and only saves the host a search. A key is a
  * reference, address << 1 | is a write, with the offset bits set. */
-struct shortcuts {
+struct mru_filters {
     bool by_set; /* there are no keys, and the cache's `latest` stands in for them */
-    uint64_t key[SHORTCUTS];
-    uint32_t line[SHORTCUTS];
+    uint64_t key[MRU_FILTERS];
+    uint32_t line[MRU_FILTERS];
 };
 
 /* Way w of set s is line s * ways + w of each array. */
@@ -162,7 +162,7 @@ struct cache {
 
     /* In a first level only. */
     uint64_t *latest; /* for warm/mru-filter.c: the line that each set used last */
-    struct shortcuts shortcuts;
+    struct mru_filters mru_filters;
 };
 
 struct options;
@@ -223,15 +223,15 @@ static inline uint64_t cache_hits(const struct cache *cache)
     return sram_accesses(cache->sram) - cache->misses;
 }
 
-static inline size_t shortcut_index(uint64_t key, uint64_t multiplier)
+static inline size_t mru_filter_index(uint64_t key, uint64_t multiplier)
 {
-    return key * multiplier >> (64 - SHORTCUT_BITS);
+    return key * multiplier >> (64 - MRU_FILTER_BITS);
 }
 
-static inline bool cache_has_shortcut(const struct cache *cache, addr_t address, bool write)
+static inline bool cache_has_mru_filter(const struct cache *cache, addr_t address, bool write)
 {
     uint64_t key = address << 1 | write | cache->key_mask;
-    return cache->shortcuts.key[shortcut_index(key, cache->key_multiplier)] == key;
+    return cache->mru_filters.key[mru_filter_index(key, cache->key_multiplier)] == key;
 }
 
 /* Completes the access if there is a shortcut for it. */
@@ -239,10 +239,10 @@ static ALWAYS_INLINE bool cache_try_hit(struct cache *cache, addr_t address, boo
                                         size_t *line)
 {
     uint64_t key = address << 1 | write | cache->key_mask;
-    size_t index = shortcut_index(key, cache->key_multiplier);
-    if (unlikely(cache->shortcuts.key[index] != key))
+    size_t index = mru_filter_index(key, cache->key_multiplier);
+    if (unlikely(cache->mru_filters.key[index] != key))
         return false;
-    *line = cache->shortcuts.line[index];
+    *line = cache->mru_filters.line[index];
     cache->last_use[*line] = ++cache->clock;
     ++*(write ? &cache->sram->writes : &cache->sram->reads);
     return true;

@@ -32,8 +32,8 @@ struct fast {
     bool warms_gap;            /* what roi_warms_gaps() said as this part of the gap began */
     struct jit *jit;           /* null where the interpreter runs everything */
     const char *why_no_jit;    /* if one was wanted, until that has been noted */
-    struct tally tally;        /* zero when there is none */
-    struct watch stops;        /* likewise */
+    struct block_counters block_counters; /* zero when there is none */
+    struct watch stops;                   /* likewise */
     const struct trace_sink *sink;
     struct trace trace;
     const struct block *block[STRETCH + BLOCK_MAX];
@@ -97,12 +97,12 @@ void fast_destroy(struct fast *fast)
     free(fast);
 }
 
-void fast_set_tally(struct fast *fast, const struct tally *tally)
+void fast_set_block_counters(struct fast *fast, const struct block_counters *block_counters)
 {
-    if (fast->jit && fast->tally.counter)
-        jit_forget_tally(fast->jit);
-    fast->tally = tally ? *tally : (struct tally){0};
-    interp_set_tally(fast->interp, tally ? &fast->tally : NULL);
+    if (fast->jit && fast->block_counters.counter)
+        jit_forget_block_counters(fast->jit);
+    fast->block_counters = block_counters ? *block_counters : (struct block_counters){0};
+    interp_set_block_counters(fast->interp, block_counters ? &fast->block_counters : NULL);
 }
 
 static bool roi_or_stops_pick(void *self, addr_t pc, uint32_t word)
@@ -157,8 +157,9 @@ static struct executed advance(struct fast *fast, uint64_t room, uint64_t limit)
         return interp_run(fast->interp, hart, fast->process->roi ? 1 : min_u64(room, SLICE), limit,
                           trace);
 
-    const struct tally *tally = fast->tally.counter ? &fast->tally : NULL;
-    uint64_t translated = jit_run(fast->jit, hart, min_u64(room, limit), trace, tally);
+    const struct block_counters *block_counters =
+        fast->block_counters.counter ? &fast->block_counters : NULL;
+    uint64_t translated = jit_run(fast->jit, hart, min_u64(room, limit), trace, block_counters);
     struct executed progress = {0, TRAP_NONE};
     /* Interpreting on from a finished stretch would move the PC off the translator's entry point.
      */
@@ -195,8 +196,8 @@ void fast_service(struct fast *fast, enum trap trap)
     process_service(process, trap);
     if (!block || process->icount == before)
         return;
-    if (fast->tally.counter)
-        tally_add(&fast->tally, block->last_pc, 1);
+    if (fast->block_counters.counter)
+        block_counters_add(&fast->block_counters, block->last_pc, 1);
     if (fast->sink) {
         fast->trace.block[fast->trace.block_count++] = block;
         hand_over(fast, pc + block->bytes);
@@ -239,13 +240,13 @@ static uint64_t run_while(struct fast *fast, bool inside, uint64_t count,
 static void run_part_of_gap(struct fast *fast, const struct trace_sink *sink)
 {
     struct interp *interp = fast->interp;
-    struct tally tally = fast->tally;
+    struct block_counters block_counters = fast->block_counters;
     fast->interp = fast->gap_interp;
-    fast->tally = (struct tally){0};
+    fast->block_counters = (struct block_counters){0};
     while (can_go_on(fast->process) && in_same_part_of_gap(fast))
         run_while(fast, false, GAP_STRIDE, sink);
     fast->interp = interp;
-    fast->tally = tally;
+    fast->block_counters = block_counters;
 }
 
 static void warm_part_of_gap(struct fast *fast, const struct trace_sink *sink,
@@ -324,8 +325,9 @@ static struct executed advance_in_turn(struct fast *fast, uint64_t enough, uint6
 {
     struct hart *hart = process_hart(fast->process);
     struct trace *trace = fast->sink ? &fast->trace : NULL;
-    const struct tally *tally = fast->tally.counter ? &fast->tally : NULL;
-    uint64_t translated = fast->jit ? jit_run(fast->jit, hart, enough, trace, tally) : 0;
+    const struct block_counters *block_counters =
+        fast->block_counters.counter ? &fast->block_counters : NULL;
+    uint64_t translated = fast->jit ? jit_run(fast->jit, hart, enough, trace, block_counters) : 0;
     uint64_t left = enough - translated;
     if (translated > 0 && (left == 0 || at_watched(fast)))
         return (struct executed){translated, TRAP_NONE};

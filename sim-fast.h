@@ -43,7 +43,7 @@ void fast_set_stops(struct fast *fast, struct watch stops);
 bool fast_at_stop(const struct fast *fast);
 
 /* From now on counts instructions by block as well; null stops that. The tally is copied. */
-void fast_set_tally(struct fast *fast, const struct tally *tally);
+void fast_set_block_counters(struct fast *fast, const struct block_counters *block_counters);
 
 /* The decoded blocks, for the pipeline to share. */
 struct blocks *fast_blocks(const struct fast *fast);

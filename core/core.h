@@ -137,10 +137,10 @@ struct core {
 
     struct source *source;
     struct hierarchy *hierarchy;
-    struct bpred *bpred;           /* null if it is perfect, or a script predicts */
-    bool perfect;                  /* the machine's predictor is, whoever predicts */
-    struct prediction *prediction; /* by slot */
-    struct script *script;         /* by slot; null unless the source is synthetic */
+    struct bpred *bpred;              /* null if it is perfect, or a script predicts */
+    bool perfect;                     /* the machine's predictor is, whoever predicts */
+    struct prediction *prediction;    /* by slot */
+    struct synthetic_insn *synthetic; /* by slot; null unless the source is synthetic */
     const struct observer *observer;
     struct activity *activity; /* null without -power */
 
@@ -171,7 +171,7 @@ struct core {
 
     uint64_t *id, last_id; /* by slot, for the observer */
     addr_t redirected_by;  /* the PC of the last branch that turned fetch round */
-    struct script *script_ring;
+    struct synthetic_insn *synthetic_ring;
     struct entry ring[];
 };
 

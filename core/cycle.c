@@ -32,7 +32,7 @@ static void create_ring(struct core *core, struct srams *srams, size_t slots)
     core->ring_mask = slots - 1;
     core->head = core->tail = core->fetched = 1;
     core->prediction = srams_allocate(srams, slots, sizeof *core->prediction);
-    core->script_ring = srams_allocate(srams, slots, sizeof *core->script_ring);
+    core->synthetic_ring = srams_allocate(srams, slots, sizeof *core->synthetic_ring);
     core->id = srams_allocate(srams, slots, sizeof *core->id);
 }
 

@@ -5,7 +5,7 @@
 
 #include "core/fetch.h"
 
-/* False if the instruction did not complete; the caller must then call follow_diversion(). */
+/* False if the instruction did not complete; the caller must then call follow_redirect(). */
 static ALWAYS_INLINE bool execute_entry(struct core *core, const struct entry *entry,
                                         struct outcome *outcome)
 {
@@ -19,7 +19,7 @@ static ALWAYS_INLINE bool execute_entry(struct core *core, const struct entry *e
             hierarchy_system_call(core->hierarchy);
     }
     *outcome = core->source->execute(core->source, &entry->insn, entry->pc);
-    if (unlikely(core->source->diversion == DIVERSION_INSTEAD)) {
+    if (unlikely(core->source->redirect == REDIRECT_INSTEAD)) {
         core->counters.invalid_loads += (entry->insn.flags & INSN_MEMORY) == INSN_LOAD;
         return false;
     }
@@ -37,9 +37,9 @@ static inline void count_reference(struct core *core, const struct insn *insn)
 }
 
 /* The correct path has moved, or ended, and what has been fetched is of no use. */
-static inline void follow_diversion(struct core *core)
+static inline void follow_redirect(struct core *core)
 {
-    core->source->diversion = DIVERSION_NONE;
+    core->source->redirect = REDIRECT_NONE;
     fetch_restart(core, core->config.redirect_stall);
     core->paused = fetch_is_stopped(core);
 }
@@ -69,9 +69,11 @@ static ALWAYS_INLINE enum verdict judge_prediction(const struct core *core,
                                                    const struct entry *branch, bool plain)
 {
     size_t slot = slot_of(core, branch);
-    if (!plain && core->script) {
-        const struct script *script = &core->script[slot];
-        return script->mispredicted ? MISPREDICTED : script->misfetched ? MISFETCHED : PREDICTED;
+    if (!plain && core->synthetic) {
+        const struct synthetic_insn *synthetic = &core->synthetic[slot];
+        return synthetic->mispredicted ? MISPREDICTED
+               : synthetic->misfetched ? MISFETCHED
+                                       : PREDICTED;
     }
     const struct insn *insn = &branch->insn;
     addr_t predicted = core->prediction[slot].next_pc;

@@ -95,23 +95,23 @@ void fetch_no_code(struct core *core, seq_t seq, addr_t pc)
     enqueue(core, seq, &no_code, pc, false);
 }
 
-void fetch_script(struct core *core, seq_t limit)
+void fetch_synthetic(struct core *core, seq_t limit)
 {
     struct front_end *front = &core->front;
     uint32_t branches_left = core->config.fetch_branches;
 
     while (core->fetched != limit && branches_left) {
-        struct script *script = &core->script[core->fetched & core->ring_mask];
-        core->source->script_at(core->source, front->pc, script);
-        if (script->fetch_delay && front->retries == 0) {
+        struct synthetic_insn *synthetic = &core->synthetic[core->fetched & core->ring_mask];
+        core->source->synthetic_at(core->source, front->pc, synthetic);
+        if (synthetic->fetch_delay && front->retries == 0) {
             front->retries = 1;
-            front->resume_at = core->now + script->fetch_delay;
-            front->cause = script->fetch_cause;
+            front->resume_at = core->now + synthetic->fetch_delay;
+            front->cause = synthetic->fetch_cause;
             return;
         }
         front->retries = 0;
-        enqueue(core, core->fetched++, &script->insn, front->pc, false);
-        front->pc += script->insn.length;
-        branches_left -= script->taken;
+        enqueue(core, core->fetched++, &synthetic->insn, front->pc, false);
+        front->pc += synthetic->insn.length;
+        branches_left -= synthetic->taken;
     }
 }

@@ -18,7 +18,7 @@ void fetch_drop_block(struct core *core);
 /* The rare parts of the stage. */
 bool fetch_survives_miss(struct core *core, struct access access);
 void fetch_no_code(struct core *core, seq_t seq, addr_t pc);
-void fetch_script(struct core *core, seq_t limit);
+void fetch_synthetic(struct core *core, seq_t limit);
 
 static ALWAYS_INLINE struct entry *enqueue(struct core *core, seq_t seq, const struct insn *insn,
                                            addr_t pc, bool plain)
@@ -119,8 +119,8 @@ static ALWAYS_INLINE void fetch_stage(struct core *core, bool plain)
         return;
 
     core->active = true;
-    if (!plain && core->script)
-        fetch_script(core, limit);
+    if (!plain && core->synthetic)
+        fetch_synthetic(core, limit);
     else
         fetch_code(core, limit, plain);
     if (likely(core->now >= core->front.resume_at))

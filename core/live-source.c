@@ -30,7 +30,7 @@ struct live {
     void (*pause)(void *self);
     void *pause_self;
 
-    struct tally tally;
+    struct block_counters block_counters;
     struct tallied rest; /* of the block being executed */
     struct tallied tallied[TALLIED_BLOCKS];
     uint64_t generation; /* of the blocks that those describe */
@@ -91,10 +91,10 @@ static __attribute__((cold, noinline)) struct outcome service(struct live *live,
 
     process_service(process, trap);
     if (trap != TRAP_NONE && process->icount == icount)
-        live->source.diversion = DIVERSION_INSTEAD;
+        live->source.redirect = REDIRECT_INSTEAD;
     else if (!process_running(process) || process_hart(process)->pc != outcome.next_pc ||
              process->memory->code_epoch != epoch)
-        live->source.diversion = DIVERSION_AFTER;
+        live->source.redirect = REDIRECT_AFTER;
     return outcome;
 }
 
@@ -121,7 +121,8 @@ static struct tallied find_tallied(struct live *live, addr_t pc)
     struct tallied *known = &live->tallied[pc / 2 % TALLIED_BLOCKS];
     if (unlikely(known->pc != pc || known->count == 0)) {
         const struct block *block = blocks_find(live->blocks, pc);
-        uint64_t *counter = live->tally.counter(live->tally.self, block ? block->last_pc : pc);
+        uint64_t *counter =
+            live->block_counters.counter(live->block_counters.self, block ? block->last_pc : pc);
         *known =
             (struct tallied){pc, counter ? counter : &live->uncounted, block ? block->count : 1};
     }
@@ -136,7 +137,7 @@ static struct outcome execute_tallied(struct source *source, const struct insn *
         live->rest = find_tallied(live, pc);
     live->rest.count--;
     struct outcome outcome = execute_correct(source, insn, pc);
-    *live->rest.counter += source->diversion != DIVERSION_INSTEAD;
+    *live->rest.counter += source->redirect != REDIRECT_INSTEAD;
     return outcome;
 }
 
@@ -148,13 +149,13 @@ static struct outcome execute_watched(struct source *source, const struct insn *
     if (live->pause)
         live->pause(live->pause_self);
     if (!process_running(live->process)) {
-        source->diversion = DIVERSION_INSTEAD;
+        source->redirect = REDIRECT_INSTEAD;
         return (struct outcome){NO_ADDRESS, NO_ADDRESS};
     }
-    struct outcome outcome =
-        live->tally.counter ? execute_tallied(source, insn, pc) : execute_correct(source, insn, pc);
-    if (source->diversion == DIVERSION_NONE && !roi_inside(live->process))
-        source->diversion = DIVERSION_AFTER;
+    struct outcome outcome = live->block_counters.counter ? execute_tallied(source, insn, pc)
+                                                          : execute_correct(source, insn, pc);
+    if (source->redirect == REDIRECT_NONE && !roi_inside(live->process))
+        source->redirect = REDIRECT_AFTER;
     /* Blocks may have to be cut at a new return site. */
     if (blocks_stale(live->blocks))
         live->until_sync = 0;
@@ -171,7 +172,7 @@ static void choose_executor(struct live *live)
 {
     live->source.execute = live->speculating                   ? execute_wrong
                            : live->process->roi || live->pause ? execute_watched
-                           : live->tally.counter               ? execute_tallied
+                           : live->block_counters.counter      ? execute_tallied
                                                                : execute_correct;
 }
 
@@ -191,10 +192,11 @@ static void recover(struct source *source)
     choose_executor(live);
 }
 
-void live_source_set_tally(struct source *source, const struct tally *tally)
+void live_source_set_block_counters(struct source *source,
+                                    const struct block_counters *block_counters)
 {
     struct live *live = live_of(source);
-    live->tally = tally ? *tally : (struct tally){0};
+    live->block_counters = block_counters ? *block_counters : (struct block_counters){0};
     forget_tallied(live);
     choose_executor(live);
 }

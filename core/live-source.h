@@ -11,9 +11,10 @@
 struct source *live_source_create(struct process *process, struct blocks *blocks);
 void live_source_destroy(struct source *source);
 
-/* From now on counts correct-path instructions by block, as fast_set_tally() does; null stops that.
- * The tally is copied. */
-void live_source_set_tally(struct source *source, const struct tally *tally);
+/* From now on counts correct-path instructions by block, as fast_set_block_counters() does; null
+ * stops that. The tally is copied. */
+void live_source_set_block_counters(struct source *source,
+                                    const struct block_counters *block_counters);
 
 /* Has `pause` called before each correct-path instruction. It may end the process. */
 void live_source_set_pause(struct source *source, void (*pause)(void *self), void *self);

@@ -34,7 +34,7 @@ struct machine *machine_create_on_chip(const struct options *options, uint64_t s
     machine->hierarchy = hierarchy_create_private(options, srams, seed, port);
     machine->core = core_create(&config, srams);
     machine->core->hierarchy = machine->hierarchy;
-    machine->audience = srams_allocate(srams, 1, sizeof *machine->audience);
+    machine->observer_list = srams_allocate(srams, 1, sizeof *machine->observer_list);
     machine->warmer = srams_allocate(srams, 1, sizeof *machine->warmer);
     machine->warmer->hierarchy = machine->hierarchy;
     machine->warmer->bpred = bpred_is_perfect(machine->bpred) ? NULL : machine->bpred;
@@ -68,8 +68,8 @@ static struct core *attach(struct machine *machine, struct source *source, uint6
 
     core->source = source;
     core->goal = core->counters.path[0].insns + budget; /* it may wrap round, as may the budget */
-    core->script = source->script_at ? core->script_ring : NULL;
-    core->bpred = core->script ? NULL : machine->warmer->bpred;
+    core->synthetic = source->synthetic_at ? core->synthetic_ring : NULL;
+    core->bpred = core->synthetic ? NULL : machine->warmer->bpred;
     core->perfect = !machine->warmer->bpred;
     fetch_forget(core);
     return core;
@@ -124,13 +124,13 @@ void machine_observe(struct machine *machine, const struct observer *observer)
         core->front.marks = 0;
     }
     if (!observer)
-        machine->audience->count = 0;
-    core->observer = observer ? audience_join(machine->audience, observer) : NULL;
+        machine->observer_list->count = 0;
+    core->observer = observer ? observer_list_join(machine->observer_list, observer) : NULL;
 }
 
 void machine_dismiss(struct machine *machine, const struct observer *observer)
 {
-    machine->core->observer = audience_leave(machine->audience, observer);
+    machine->core->observer = observer_list_leave(machine->observer_list, observer);
 }
 
 void machine_drain(struct machine *machine, struct source *source)

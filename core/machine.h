@@ -18,7 +18,7 @@ struct machine {
     struct bpred *bpred;
     struct core *core;
     struct warmer *warmer;
-    struct audience *audience;
+    struct observer_list *observer_list;
 };
 
 /* sim-outorder's machine options, in its order. */

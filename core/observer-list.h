@@ -5,18 +5,20 @@
 #include "core/observer.h"
 
 enum {
-    AUDIENCE_MAX = 8
+    OBSERVER_LIST_MAX = 8
 };
 
 /* Zero is an empty one. */
-struct audience {
-    const struct observer *member[AUDIENCE_MAX];
+struct observer_list {
+    const struct observer *member[OBSERVER_LIST_MAX];
     size_t count;
     struct observer all;
 };
 
 /* Each returns the observer that stands for all the members, or null if there are none. */
-const struct observer *audience_join(struct audience *audience, const struct observer *observer);
-const struct observer *audience_leave(struct audience *audience, const struct observer *observer);
+const struct observer *observer_list_join(struct observer_list *observer_list,
+                                          const struct observer *observer);
+const struct observer *observer_list_leave(struct observer_list *observer_list,
+                                           const struct observer *observer);
 
 #endif

@@ -21,15 +21,15 @@ struct outcome {
 };
 
 /* A break in the correct path: a signal, another thread, new code, or the end. */
-enum diversion {
-    DIVERSION_NONE,
-    DIVERSION_AFTER,   /* the instruction completed first */
-    DIVERSION_INSTEAD, /* it did not complete, and is not counted */
+enum redirect {
+    REDIRECT_NONE,
+    REDIRECT_AFTER,   /* the instruction completed first */
+    REDIRECT_INSTEAD, /* it did not complete, and is not counted */
 };
 
 /* An instruction of a synthetic trace, with all that caches, predictor and renaming would decide.
  */
-struct script {
+struct synthetic_insn {
     struct insn insn;      /* its unit, flags and rd matter; the length must be 4 */
     uint32_t distance[3];  /* instructions back to each operand's producer, or 0; as rs1 to rs3 */
     uint32_t fetch_delay;  /* cycles that fetch waits for it; 0 on a hit */
@@ -56,16 +56,16 @@ struct source {
     void (*recover)(struct source *self);
 
     /* Set by execute() on the correct path; the pipeline clears it, flushes and calls resume(). */
-    enum diversion diversion;
+    enum redirect redirect;
 
     /* Null, but for a synthetic trace, where it replaces block_at(). Instruction n of the trace is
      * at address 4n and always leads to the next, so a wrong path is the trace itself, fetched
      * again later. Past the end it must still give something. A load's address only serves to match
      * it with stores. The machine's caches and predictor are not used. */
-    void (*script_at)(struct source *self, addr_t pc, struct script *script);
+    void (*synthetic_at)(struct source *self, addr_t pc, struct synthetic_insn *synthetic);
     /* Optional, for a trace whose accesses affect each other's timing. Called when the instruction
      * at pc would go to the data cache; the answer replaces its load_latency and load_cause. */
-    struct access (*script_access)(struct source *self, addr_t pc, cycle_t now);
+    struct access (*synthetic_access)(struct source *self, addr_t pc, cycle_t now);
 
     /* Kept true by a source on a chip while it runs a loop that only waits, for the CPI stack. */
     bool spinning;

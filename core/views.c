@@ -33,7 +33,7 @@ struct views {
     struct view *view;
     size_t count;
     bool fetching; /* false while the pipelines are drained */
-    struct tally tally;
+    struct block_counters block_counters;
 
     /* What it takes to go back to the start of the stretch. A store touches at most two words. */
     struct hart start;
@@ -44,7 +44,7 @@ struct views {
     size_t called;
     bool happened;
     struct outcome outcome;
-    enum diversion diversion;
+    enum redirect redirect;
 };
 
 static struct view *view_of(struct source *source)
@@ -103,10 +103,10 @@ static __attribute__((cold, noinline)) struct outcome meet(struct view *view,
     if (!all->happened) {
         all->happened = true;
         all->outcome = all->live->execute(all->live, insn, pc);
-        all->diversion = all->live->diversion;
-        all->live->diversion = DIVERSION_NONE;
+        all->redirect = all->live->redirect;
+        all->live->redirect = REDIRECT_NONE;
     }
-    view->source.diversion = all->diversion;
+    view->source.redirect = all->redirect;
     return all->outcome;
 }
 
@@ -195,15 +195,15 @@ void views_add(struct views *all, struct machine *machine)
     };
 }
 
-void views_set_tally(struct views *all, const struct tally *tally)
+void views_set_block_counters(struct views *all, const struct block_counters *block_counters)
 {
-    all->tally = tally ? *tally : (struct tally){0};
+    all->block_counters = block_counters ? *block_counters : (struct block_counters){0};
 }
 
-static void add_to_tally(const struct views *all, addr_t last_pc, uint64_t instructions)
+static void add_to_block_counter(const struct views *all, addr_t last_pc, uint64_t instructions)
 {
-    if (all->tally.counter && instructions > 0)
-        tally_add(&all->tally, last_pc, instructions);
+    if (all->block_counters.counter && instructions > 0)
+        block_counters_add(&all->block_counters, last_pc, instructions);
 }
 
 /* Runs ahead, and returns how many instructions come before the next event, up to `limit`. A region
@@ -221,7 +221,7 @@ static uint64_t scout(struct views *all, uint64_t limit)
                 break;
         block = done == block->count ? all->live->block_at(all->live, hart->pc) : NULL;
         done -= block && block->watched;
-        add_to_tally(all, last_pc, done);
+        add_to_block_counter(all, last_pc, done);
         count += done;
     }
     undo_stretch(all);
@@ -255,7 +255,7 @@ static void run_event(struct views *all)
     all->called = 0;
     gather(all);
     all->happened = false;
-    add_to_tally(all, last_pc, process->icount - before);
+    add_to_block_counter(all, last_pc, process->icount - before);
 }
 
 uint64_t views_run(struct views *all, uint64_t count)

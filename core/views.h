@@ -25,7 +25,7 @@ void views_add(struct views *all, struct machine *machine);
 uint64_t views_run(struct views *all, uint64_t count);
 void views_drain(struct views *all);
 
-/* As live_source_set_tally(). An instruction counts once, however many machines run it. */
-void views_set_tally(struct views *all, const struct tally *tally);
+/* As live_source_set_block_counters(). An instruction counts once, however many machines run it. */
+void views_set_block_counters(struct views *all, const struct block_counters *block_counters);
 
 #endif

@@ -10,8 +10,8 @@
 double cold_cycles(const struct sim *sim)
 {
     double widest = 0;
-    for (size_t k = 0; k < sim->fleet->keeper_count; k++) {
-        const struct srams *srams = sim->fleet->keeper[k]->machine->srams;
+    for (size_t k = 0; k < sim->machines->leader_count; k++) {
+        const struct srams *srams = sim->machines->leader[k]->machine->srams;
         double cycles = 0;
         for (size_t i = 0; i < srams->count; i++)
             cycles +=
@@ -23,23 +23,25 @@ double cold_cycles(const struct sim *sim)
 
 /* A cold miss might have hit, so misses count below and hits above. It is the keeper that was
  * warmed, and so counted them. */
-static struct doubt cold_accesses(const struct member *member, const double *totals, size_t index)
+static struct bias_bound cold_accesses(const struct member *member, const double *totals,
+                                       size_t index)
 {
-    const struct machine *machine = member->keeper->machine;
+    const struct machine *machine = member->leader->machine;
     const struct sram *table = machine->srams->table[index];
-    totals += member->keeper->first_counter;
-    return (struct doubt){totals[stats_index(machine->stats, &table->cold_misses)],
-                          totals[stats_index(machine->stats, &table->cold_hits)]};
+    totals += member->leader->first_counter;
+    return (struct bias_bound){totals[stats_index(machine->stats, &table->cold_misses)],
+                               totals[stats_index(machine->stats, &table->cold_hits)]};
 }
 
-struct doubt cold_doubt(const struct member *member, const double *totals, enum table_kind kind)
+struct bias_bound cold_bias_bound(const struct member *member, const double *totals,
+                                  enum table_kind kind)
 {
     const struct srams *srams = member->machine->srams;
-    struct doubt cycles = {0};
+    struct bias_bound cycles = {0};
     for (size_t i = 0; i < srams->count; i++) {
         if ((i < member->predictor_tables) != (kind == TABLES_PREDICTOR))
             continue;
-        struct doubt accesses = cold_accesses(member, totals, i);
+        struct bias_bound accesses = cold_accesses(member, totals, i);
         cycles.below += accesses.below * (double)srams->table[i]->penalty;
         cycles.above += accesses.above * (double)srams->table[i]->penalty;
     }
@@ -50,10 +52,10 @@ const char *coldest_table(const struct sim *sim, const double *totals)
 {
     const char *name = "";
     double most = -1;
-    for (size_t k = 0; k < sim->fleet->keeper_count; k++) {
-        const struct srams *srams = sim->fleet->keeper[k]->machine->srams;
+    for (size_t k = 0; k < sim->machines->leader_count; k++) {
+        const struct srams *srams = sim->machines->leader[k]->machine->srams;
         for (size_t i = 0; i < srams->count; i++) {
-            struct doubt accesses = cold_accesses(sim->fleet->keeper[k], totals, i);
+            struct bias_bound accesses = cold_accesses(sim->machines->leader[k], totals, i);
             double cycles = (accesses.below + accesses.above) * (double)srams->table[i]->penalty;
             if (cycles > most) {
                 most = cycles;
@@ -66,7 +68,7 @@ const char *coldest_table(const struct sim *sim, const double *totals)
 
 /* A cache's outcomes are counted under its own name, and every other table's under the predictor's.
  */
-void cold_doubt_outcomes(struct estimator *e, const struct sram *table, double accesses)
+void cold_bias_outcomes(struct estimator *e, const struct sram *table, double accesses)
 {
     char *rate = xprintf("%s.miss_rate", table->name);
     char *prefix = stats_find(e->stats, rate) ? xprintf("%s.", table->name) : xstrdup("bpred_");
@@ -82,32 +84,33 @@ void cold_doubt_outcomes(struct estimator *e, const struct sram *table, double a
             is_outcome[statistic->numerator.term[t].counter] = true;
     }
     for (size_t c = 0; c < e->stats->counter_count; c++) {
-        e->doubt_below[c] += is_outcome[c] ? accesses : 0;
-        e->doubt_above[c] += is_outcome[c] ? accesses : 0;
+        e->bias_below[c] += is_outcome[c] ? accesses : 0;
+        e->bias_above[c] += is_outcome[c] ? accesses : 0;
     }
     free(is_outcome);
     free(prefix);
     free(rate);
 }
 
-double cold_add_design_doubt(struct estimator *e, const struct member *member, const double *totals)
+double cold_add_design_bias_bound(struct estimator *e, const struct member *member,
+                                  const double *totals)
 {
     const struct srams *srams = member->machine->srams;
     for (size_t i = 0; i < srams->count; i++) {
-        struct doubt accesses = cold_accesses(member, totals, i);
-        cold_doubt_outcomes(e, srams->table[i], accesses.below + accesses.above);
+        struct bias_bound accesses = cold_accesses(member, totals, i);
+        cold_bias_outcomes(e, srams->table[i], accesses.below + accesses.above);
     }
-    struct doubt predictor = cold_doubt(member, totals, TABLES_PREDICTOR);
-    struct doubt caches = cold_doubt(member, totals, TABLES_CACHES);
+    struct bias_bound predictor = cold_bias_bound(member, totals, TABLES_PREDICTOR);
+    struct bias_bound caches = cold_bias_bound(member, totals, TABLES_CACHES);
     e->cycles_fewer = predictor.below + caches.below;
     e->cycles_more = predictor.above + caches.above;
     return (e->cycles_fewer + e->cycles_more) /
            stat_value(stats_find(e->stats, "sim_cycle"), e->total);
 }
 
-double cold_add_doubt(struct estimator *e, const struct sim *sim, const double *totals)
+double cold_add_bias_bound(struct estimator *e, const struct sim *sim, const double *totals)
 {
     e->cold_totals = xrealloc(e->cold_totals, e->stats->counter_count, sizeof *totals);
     memcpy(e->cold_totals, totals, e->stats->counter_count * sizeof *totals);
-    return cold_add_design_doubt(e, &sim->fleet->member[0], totals);
+    return cold_add_design_bias_bound(e, &sim->machines->member[0], totals);
 }

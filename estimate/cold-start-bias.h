@@ -10,19 +10,20 @@
 double cold_cycles(const struct sim *sim);
 
 /* Lets each of the table's counts be off by so many, either way. On a chip that is every core's. */
-void cold_doubt_outcomes(struct estimator *e, const struct sram *table, double accesses);
+void cold_bias_outcomes(struct estimator *e, const struct sram *table, double accesses);
 
 /* Below, `totals` has whole-run values for the fleet's counters. Only cold accesses are read. */
 
 /* The doubt that one kind of table leaves in a design's cycles. */
-struct doubt cold_doubt(const struct member *member, const double *totals, enum table_kind kind);
+struct bias_bound cold_bias_bound(const struct member *member, const double *totals,
+                                  enum table_kind kind);
 
 /* Widens every interval of the fleet's concluded estimator, and returns the gap as a share of the
  * first design's cycles. */
-double cold_add_doubt(struct estimator *e, const struct sim *sim, const double *totals);
+double cold_add_bias_bound(struct estimator *e, const struct sim *sim, const double *totals);
 /* The same for an estimator of one design's counters. */
-double cold_add_design_doubt(struct estimator *e, const struct member *member,
-                             const double *totals);
+double cold_add_design_bias_bound(struct estimator *e, const struct member *member,
+                                  const double *totals);
 
 /* The table that has the largest part in that gap. */
 const char *coldest_table(const struct sim *sim, const double *totals);

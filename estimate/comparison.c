@@ -39,9 +39,9 @@ static void declare_speedup(struct stats *first, size_t designs)
                        NAN);
 }
 
-void comparison_declare(const struct fleet *fleet)
+void comparison_declare(const struct machine_set *machines)
 {
-    declare_speedup(fleet->member[0].machine->stats, fleet->count);
+    declare_speedup(machines->member[0].machine->stats, machines->count);
 }
 
 /* The design's own columns make an estimator like that of a separate run. */
@@ -49,10 +49,10 @@ static struct estimate *evaluate_design(const struct results *first, const struc
 {
     const struct estimator *all = first->estimator;
     struct estimator *own = estimator_extract(all, member->machine->stats, member->first_counter);
-    own->wrong_path_allowance = wrong_path_allowance(member);
+    own->wrong_path_bias = wrong_path_bias(member);
     estimator_conclude(own, all->length);
     if (all->cold_totals)
-        cold_add_design_doubt(own, member, all->cold_totals);
+        cold_add_design_bias_bound(own, member, all->cold_totals);
     struct results results = {.stats = member->machine->stats, .estimator = own};
     results_evaluate(&results, all->length, results_find(first, "sim_elapsed_time").value);
     estimator_destroy(own);
@@ -101,7 +101,7 @@ bool design_comparable(const struct design_results *design)
 /* Where the estimates came from. There is no fleet if they are a model's, or separate runs'. */
 struct evidence {
     const struct comparison *comparison;
-    const struct fleet *fleet;
+    const struct machine_set *machines;
     const struct estimator *estimator;
     bool sampled_apart; /* they are separate runs', and not all exact */
 };
@@ -123,7 +123,7 @@ static struct estimated estimated_in(const struct evidence *evidence, size_t ind
                                      const char *name)
 {
     const struct design_results *design = &evidence->comparison->design[index];
-    return (struct estimated){evidence->fleet ? &evidence->fleet->member[index] : NULL,
+    return (struct estimated){evidence->machines ? &evidence->machines->member[index] : NULL,
                               comparison_find(design->stats, name), design_estimate(design, name)};
 }
 
@@ -136,7 +136,7 @@ static struct estimate difference_in(const struct evidence *evidence, const char
                                    separate_estimate(evidence, first, name));
     struct estimated from = estimated_in(evidence, first, name),
                      to = estimated_in(evidence, second, name);
-    if (!evidence->fleet || !to.statistic)
+    if (!evidence->machines || !to.statistic)
         return without_interval(to.estimate.value - from.estimate.value);
     return pairs_difference(evidence->estimator, from, to);
 }
@@ -169,29 +169,29 @@ static void rank(struct comparison *comparison, const struct evidence *evidence)
     }
 }
 
-struct comparison *comparison_create(struct results *first, const struct fleet *fleet,
+struct comparison *comparison_create(struct results *first, const struct machine_set *machines,
                                      const struct estimator *truth)
 {
     struct comparison *comparison = xcalloc(1, sizeof *comparison);
-    comparison->design = xcalloc(fleet->count, sizeof *comparison->design);
-    comparison->count = fleet->count;
-    comparison->warmed = fleet->keeper_count;
-    for (size_t i = 0; i < fleet->count; i++) {
-        const struct member *member = &fleet->member[i];
-        struct estimate speedup = pairs_speedup(first->estimator, fleet, i);
+    comparison->design = xcalloc(machines->count, sizeof *comparison->design);
+    comparison->count = machines->count;
+    comparison->warmed = machines->leader_count;
+    for (size_t i = 0; i < machines->count; i++) {
+        const struct member *member = &machines->member[i];
+        struct estimate speedup = pairs_speedup(first->estimator, machines, i);
         comparison->design[i] = (struct design_results){
             .design = &member->design,
             .stats = member->machine->stats,
             .estimate = i == 0 ? first->estimate : evaluate_design(first, member),
             .speedup = speedup,
             .verdict = judge_speedup(speedup, results_exact(first)),
-            .true_speedup = truth ? pairs_speedup(truth, fleet, i).value : NAN,
+            .true_speedup = truth ? pairs_speedup(truth, machines, i).value : NAN,
         };
     }
-    struct evidence evidence = {comparison, fleet, first->estimator, false};
-    if (fleet->count == 2)
+    struct evidence evidence = {comparison, machines, first->estimator, false};
+    if (machines->count == 2)
         compare_pair(comparison, first, &evidence);
-    if (ranking_wanted(fleet->member[0].design.options))
+    if (ranking_wanted(machines->member[0].design.options))
         rank(comparison, &evidence);
     return comparison;
 }

@@ -16,8 +16,8 @@ struct estimator *estimator_create(const struct stats *stats, double confidence)
     e->has_interval = true;
     e->exact = xcalloc(stats->counter_count, sizeof(double));
     e->total = xcalloc(stats->counter_count, sizeof(double));
-    e->doubt_below = xcalloc(stats->counter_count, sizeof(double));
-    e->doubt_above = xcalloc(stats->counter_count, sizeof(double));
+    e->bias_below = xcalloc(stats->counter_count, sizeof(double));
+    e->bias_above = xcalloc(stats->counter_count, sizeof(double));
     e->per_cycle = xcalloc(stats->counter_count, sizeof(double));
     estimator_drop_units(e);
     return e;
@@ -34,7 +34,7 @@ struct estimator *estimator_copy_exact(const struct estimator *e)
 {
     struct estimator *copy = estimator_create(e->stats, e->confidence);
     memcpy(copy->exact, e->exact, e->stats->counter_count * sizeof(double));
-    copy->wrong_path_allowance = e->wrong_path_allowance;
+    copy->wrong_path_bias = e->wrong_path_bias;
     copy->exact_length = e->exact_length;
     for (size_t i = 0; i < e->exact_note_count; i++)
         *APPEND(copy->exact_notes, copy->exact_note_count) = copy_notes(e->exact_notes[i]);
@@ -50,7 +50,7 @@ struct estimator *estimator_extract(const struct estimator *e, const struct stat
     part->exact_length = e->exact_length;
     memcpy(part->exact, e->exact + first_counter, width * sizeof(double));
     for (size_t c = 1; c < e->cluster_count; c++)
-        estimator_add_cluster(part, e->cluster[c].chance, e->cluster[c].stratum);
+        estimator_add_cluster(part, e->cluster[c].probability, e->cluster[c].stratum);
     for (size_t i = 0; i < e->unit_count; i++) {
         part->row = xgrow(part->row, i, width * sizeof *part->row);
         memcpy(part->row + i * width, estimator_row(e, i) + first_counter, width * sizeof *e->row);
@@ -67,8 +67,8 @@ void estimator_destroy(struct estimator *e)
     free(e->exact_notes);
     free(e->exact);
     free(e->total);
-    free(e->doubt_below);
-    free(e->doubt_above);
+    free(e->bias_below);
+    free(e->bias_above);
     free(e->per_cycle);
     free(e->unit);
     free(e->row);
@@ -86,8 +86,8 @@ void estimator_drop_units(struct estimator *e)
     free(e->cold_totals);
     e->cold_totals = NULL;
     estimator_add_cluster(e, 1, 0);
-    memset(e->doubt_below, 0, e->stats->counter_count * sizeof(double));
-    memset(e->doubt_above, 0, e->stats->counter_count * sizeof(double));
+    memset(e->bias_below, 0, e->stats->counter_count * sizeof(double));
+    memset(e->bias_above, 0, e->stats->counter_count * sizeof(double));
 }
 
 void estimator_drop_exact(struct estimator *e)
@@ -125,9 +125,9 @@ struct unit *estimator_add(struct estimator *e, struct measurement measured, uin
     return unit;
 }
 
-uint32_t estimator_add_cluster(struct estimator *e, double chance, uint32_t stratum)
+uint32_t estimator_add_cluster(struct estimator *e, double probability, uint32_t stratum)
 {
-    *APPEND(e->cluster, e->cluster_count) = (struct cluster){chance, stratum};
+    *APPEND(e->cluster, e->cluster_count) = (struct cluster){probability, stratum};
     return (uint32_t)e->cluster_count - 1;
 }
 
@@ -140,7 +140,7 @@ bool estimator_weigh(struct estimator *e, uint32_t stratum, double length)
     for (size_t i = 0; i < e->unit_count; i++) {
         if (e->unit[i].stratum == stratum) {
             e->unit[i].weight = length / measured;
-            e->unit[i].chance = fmin(1, measured / length);
+            e->unit[i].probability = fmin(1, measured / length);
         }
     }
     return measured > 0;
@@ -150,13 +150,13 @@ bool estimator_weigh(struct estimator *e, uint32_t stratum, double length)
  * instruction. */
 struct moments {
     double length;
-    double mean_hint;
+    double mean_control_variate;
     double spread; /* zero where the hints say nothing */
 };
 
-static double centred_hint(const struct unit *unit, const struct moments *m)
+static double centred_control_variate(const struct unit *unit, const struct moments *m)
 {
-    return unit->hint / (double)unit->length - m->mean_hint;
+    return unit->control_variate / (double)unit->length - m->mean_control_variate;
 }
 
 static struct moments moments(const struct estimator *e)
@@ -164,12 +164,13 @@ static struct moments moments(const struct estimator *e)
     struct moments m = {0};
     for (size_t i = 0; i < e->unit_count; i++) {
         m.length += e->unit[i].weight * (double)e->unit[i].length;
-        m.mean_hint += e->unit[i].weight * e->unit[i].hint;
+        m.mean_control_variate += e->unit[i].weight * e->unit[i].control_variate;
     }
-    m.mean_hint /= m.length;
+    m.mean_control_variate /= m.length;
     for (size_t i = 0; i < e->unit_count; i++) {
-        double hint = centred_hint(&e->unit[i], &m);
-        m.spread += e->unit[i].weight * (double)e->unit[i].length * hint * hint;
+        double control_variate = centred_control_variate(&e->unit[i], &m);
+        m.spread +=
+            e->unit[i].weight * (double)e->unit[i].length * control_variate * control_variate;
     }
     return m;
 }
@@ -180,10 +181,10 @@ static struct moments moments(const struct estimator *e)
 static void calibrate(struct estimator *e, double length)
 {
     struct moments m = moments(e);
-    double slope = m.spread > 0 ? -m.mean_hint * m.length / m.spread : 0;
+    double slope = m.spread > 0 ? -m.mean_control_variate * m.length / m.spread : 0;
     e->final_weight = xrealloc(e->final_weight, e->unit_count, sizeof(double));
     for (size_t i = 0; i < e->unit_count; i++) {
-        double correction = 1 + slope * centred_hint(&e->unit[i], &m);
+        double correction = 1 + slope * centred_control_variate(&e->unit[i], &m);
         e->final_weight[i] = e->unit[i].weight * correction * length / m.length;
     }
 }
@@ -225,8 +226,8 @@ static void relate_to_cycles(struct estimator *e)
         }
     }
     double sampled = wrong_path_cycles(e, e->stats, 0);
-    e->allowed_cycles = (struct doubt){e->wrong_path_allowance.below * sampled,
-                                       e->wrong_path_allowance.above * sampled};
+    e->allowed_cycles =
+        (struct bias_bound){e->wrong_path_bias.below * sampled, e->wrong_path_bias.above * sampled};
 }
 
 static void estimate_totals(struct estimator *e, uint64_t length)
@@ -269,7 +270,7 @@ void estimator_conclude(struct estimator *e, uint64_t length)
      * hints every weight is positive, and what holds in each unit holds in the estimate. */
     if (has_negative_weight(e) && !shares_are_possible(e)) {
         for (size_t i = 0; i < e->unit_count; i++)
-            e->unit[i].hint = 0;
+            e->unit[i].control_variate = 0;
         estimate_totals(e, length);
     }
     e->length = length;
@@ -325,13 +326,13 @@ static void find_unit_errors(const struct estimator *e, const struct sum *slope,
         draw[i].error = value;
         mean += e->unit[i].weight * value / m.length;
         if (m.spread > 0)
-            fit += e->unit[i].weight * value * centred_hint(&e->unit[i], &m) / m.spread;
+            fit += e->unit[i].weight * value * centred_control_variate(&e->unit[i], &m) / m.spread;
     }
     for (size_t i = 0; i < e->unit_count; i++) {
         const struct unit *unit = &e->unit[i];
-        double expected = (mean + fit * centred_hint(unit, &m)) * (double)unit->length;
+        double expected = (mean + fit * centred_control_variate(unit, &m)) * (double)unit->length;
         draw[i].error = e->final_weight[i] * (draw[i].error - expected);
-        draw[i].scale = (1 - unit->chance) * e->cluster[unit->cluster].chance;
+        draw[i].scale = (1 - unit->probability) * e->cluster[unit->cluster].probability;
         draw[i].stratum = unit->stratum;
     }
 }
@@ -339,7 +340,7 @@ static void find_unit_errors(const struct estimator *e, const struct sum *slope,
 struct variance {
     double sum;
     double squares; /* of the parts of the sum */
-    double freedom;
+    double degrees_of_freedom;
 };
 
 /* Returns the variance that these draws add. */
@@ -363,7 +364,7 @@ static double add_variance(struct variance *variance, const struct draw *draw, s
         double part = draw[i].scale * deviation * deviation * (n > 1 ? n / (n - 1) : 1);
         added += part;
         variance->squares += part * part;
-        variance->freedom += draw[i].scale > 0 && n > 1 ? (n - 1) / n : 0;
+        variance->degrees_of_freedom += draw[i].scale > 0 && n > 1 ? (n - 1) / n : 0;
     }
     free(stratum);
     variance->sum += added;
@@ -377,7 +378,7 @@ static void find_margin(const struct estimator *e, const struct sum *slope, stru
     struct draw *cluster = xcalloc(e->cluster_count, sizeof *cluster);
     find_unit_errors(e, slope, unit);
     for (size_t c = 0; c < e->cluster_count; c++)
-        cluster[c] = (struct draw){0, 1 - e->cluster[c].chance, e->cluster[c].stratum};
+        cluster[c] = (struct draw){0, 1 - e->cluster[c].probability, e->cluster[c].stratum};
     for (size_t i = 0; i < e->unit_count; i++)
         cluster[e->unit[i].cluster].error += unit[i].error;
 
@@ -390,8 +391,9 @@ static void find_margin(const struct estimator *e, const struct sum *slope, stru
         return;
     /* Where a few slow units make most of the variance, it is known only as well as a sample of
      * those few would tell (Satterthwaite's rule, from the fourth moment). */
-    double freedom = fmin(variance.freedom, 2 * variance.sum * variance.sum / variance.squares);
-    out->margin = student_critical(e->confidence, fmax(freedom, 1)) * sqrt(variance.sum);
+    double degrees_of_freedom =
+        fmin(variance.degrees_of_freedom, 2 * variance.sum * variance.sum / variance.squares);
+    out->margin = student_critical(e->confidence, fmax(degrees_of_freedom, 1)) * sqrt(variance.sum);
 }
 
 /* An event that no unit showed may still happen: in up to -ln(1 - confidence) units of each
@@ -455,9 +457,9 @@ static struct estimate linear_estimate(const struct estimator *e, const struct s
         double weight = slope.term[t].weight;
         size_t c = slope.term[t].counter;
         double below =
-            e->doubt_below[c] + e->per_cycle[c] * (e->cycles_fewer + e->allowed_cycles.below);
+            e->bias_below[c] + e->per_cycle[c] * (e->cycles_fewer + e->allowed_cycles.below);
         double above =
-            e->doubt_above[c] + e->per_cycle[c] * (e->cycles_more + e->allowed_cycles.above);
+            e->bias_above[c] + e->per_cycle[c] * (e->cycles_more + e->allowed_cycles.above);
         out.low -= fabs(weight) * (weight > 0 ? below : above);
         out.high += fabs(weight) * (weight > 0 ? above : below);
     }

@@ -17,9 +17,10 @@ enum {
 
 struct unit {
     uint64_t position, length;
-    double weight;    /* how many like it the unit stands for */
-    double chance;    /* of its being drawn, given that its cluster was */
-    double hint;      /* a quantity whose total over the sampled part is known to be zero; or 0 */
+    double weight;          /* how many like it the unit stands for */
+    double probability;     /* of its being drawn, given that its cluster was */
+    double control_variate; /* a quantity whose total over the sampled part is known to be zero; or
+                               0 */
     uint32_t stratum; /* variance is taken within strata, so each should get two units or more */
     uint32_t cluster;
     int32_t phase; /* for reports; NO_PHASE if the policy knows none */
@@ -31,12 +32,12 @@ enum {
 };
 
 struct cluster {
-    double chance;
+    double probability;
     uint32_t stratum;
 };
 
 /* Error that more units would not remove: how far the truth may lie below and above. */
-struct doubt {
+struct bias_bound {
     double below, above;
 };
 
@@ -56,19 +57,19 @@ struct estimator {
     size_t cluster_count;
 
     /* The doubt in each total. */
-    double *doubt_below, *doubt_above;
+    double *bias_below, *bias_above;
     /* The same for the run's cycles, which widens every statistic that depends on timing. */
     double cycles_fewer, cycles_more;
     /* And for what warming leaves out: shares of the cycles that wrong paths affect. */
-    struct doubt wrong_path_allowance;
-    double *cold_totals; /* what cold_add_doubt() was given, or null */
+    struct bias_bound wrong_path_bias;
+    double *cold_totals; /* what cold_add_bias_bound() was given, or null */
 
     /* Set by estimator_conclude(). */
     uint64_t length;
     double *total;
     double *final_weight;
     double *per_cycle; /* how far each total may move with the cycles */
-    struct doubt allowed_cycles;
+    struct bias_bound allowed_cycles;
 };
 
 struct estimate {
@@ -84,10 +85,10 @@ static inline struct estimate without_interval(double value)
 }
 
 /* The part of an interval that is not sampling error. */
-static inline struct doubt doubt_in(struct estimate estimate)
+static inline struct bias_bound bias_bound_in(struct estimate estimate)
 {
-    return (struct doubt){fmax(estimate.value - estimate.low - estimate.margin, 0),
-                          fmax(estimate.high - estimate.value - estimate.margin, 0)};
+    return (struct bias_bound){fmax(estimate.value - estimate.low - estimate.margin, 0),
+                               fmax(estimate.high - estimate.value - estimate.margin, 0)};
 }
 
 struct estimator *estimator_create(const struct stats *stats, double confidence);
@@ -105,7 +106,7 @@ void estimator_drop_exact(struct estimator *e);
 void estimator_add_exact(struct estimator *e, struct measurement measured);
 /* The unit is valid until the next is added. One of no length is ignored, and gives null. */
 struct unit *estimator_add(struct estimator *e, struct measurement measured, uint32_t stratum);
-uint32_t estimator_add_cluster(struct estimator *e, double chance, uint32_t stratum);
+uint32_t estimator_add_cluster(struct estimator *e, double probability, uint32_t stratum);
 /* Has a stratum's units stand for `length` instructions. False if it has none. */
 bool estimator_weigh(struct estimator *e, uint32_t stratum, double length);
 

@@ -10,58 +10,61 @@
 /* Two pipelines hide different parts of the same miss, so a shared error never cancels in full. */
 static const double UNCANCELLED = 0.25;
 
-struct doubt doubt_of_difference(struct doubt plus, struct doubt minus, bool one_cause)
+struct bias_bound bias_bound_of_difference(struct bias_bound plus, struct bias_bound minus,
+                                           bool one_cause)
 {
     if (!one_cause)
-        return (struct doubt){plus.below + minus.above, plus.above + minus.below};
+        return (struct bias_bound){plus.below + minus.above, plus.above + minus.below};
     double both_low = minus.below - plus.below, both_high = plus.above - minus.above;
     double left = UNCANCELLED * (fmin(plus.below, minus.below) + fmin(plus.above, minus.above));
-    return (struct doubt){left + fmax(-both_low, 0) + fmax(-both_high, 0),
-                          left + fmax(both_low, 0) + fmax(both_high, 0)};
+    return (struct bias_bound){left + fmax(-both_low, 0) + fmax(-both_high, 0),
+                               left + fmax(both_low, 0) + fmax(both_high, 0)};
 }
 
-static struct doubt cold_share(const struct estimator *e, const struct member *member,
-                               enum table_kind kind)
+static struct bias_bound cold_share(const struct estimator *e, const struct member *member,
+                                    enum table_kind kind)
 {
-    struct doubt doubt = cold_doubt(member, e->cold_totals, kind);
+    struct bias_bound bias_bound = cold_bias_bound(member, e->cold_totals, kind);
     double cycles = e->total[member->cycle_counter];
-    return (struct doubt){doubt.below / cycles, doubt.above / cycles};
+    return (struct bias_bound){bias_bound.below / cycles, bias_bound.above / cycles};
 }
 
 /* As a share of the speed-up. */
-static struct doubt cold_speedup_doubt(const struct estimator *e, const struct member *first,
-                                       const struct member *other)
+static struct bias_bound cold_speedup_bias_bound(const struct estimator *e,
+                                                 const struct member *first,
+                                                 const struct member *other)
 {
-    struct doubt sum = {0};
+    struct bias_bound sum = {0};
     for (enum table_kind kind = 0; e->cold_totals && kind < TABLE_KINDS; kind++) {
-        struct doubt doubt = doubt_of_difference(
+        struct bias_bound bias_bound = bias_bound_of_difference(
             cold_share(e, first, kind), cold_share(e, other, kind), other->like_first[kind]);
-        sum.below += doubt.below;
-        sum.above += doubt.above;
+        sum.below += bias_bound.below;
+        sum.above += bias_bound.above;
     }
     return sum;
 }
 
 /* As a share of the design's cycles. */
-static struct doubt allowed_share(const struct estimator *e, const struct member *member)
+static struct bias_bound allowed_share(const struct estimator *e, const struct member *member)
 {
     double sampled = wrong_path_cycles(e, member->machine->stats, member->first_counter);
     double share = sampled / e->total[member->cycle_counter];
-    struct doubt allowance = wrong_path_allowance(member);
-    return (struct doubt){allowance.below * share, allowance.above * share};
+    struct bias_bound fixed_bias = wrong_path_bias(member);
+    return (struct bias_bound){fixed_bias.below * share, fixed_bias.above * share};
 }
 
 /* The same predictor takes the same wrong paths, unless the pipeline changes what it learns.
  * Otherwise the two allowances are for errors that have nothing to do with each other. */
-struct doubt pairs_allowance(const struct estimator *e, const struct fleet *fleet, size_t design)
+struct bias_bound pairs_fixed_bias(const struct estimator *e, const struct machine_set *machines,
+                                   size_t design)
 {
-    const struct member *first = &fleet->member[0], *other = &fleet->member[design];
-    struct doubt a = allowed_share(e, first), b = allowed_share(e, other);
+    const struct member *first = &machines->member[0], *other = &machines->member[design];
+    struct bias_bound a = allowed_share(e, first), b = allowed_share(e, other);
     if (design == 0)
         return a;
-    if (!other->like_first[TABLES_PREDICTOR] || first->rehearsal || other->rehearsal)
-        return (struct doubt){hypot(a.below, b.above), hypot(a.above, b.below)};
-    return doubt_of_difference(a, b, true);
+    if (!other->like_first[TABLES_PREDICTOR] || first->timed_warming || other->timed_warming)
+        return (struct bias_bound){hypot(a.below, b.above), hypot(a.above, b.below)};
+    return bias_bound_of_difference(a, b, true);
 }
 
 /* Designs that agree in every unit may still differ in rare misses. As a share of the cycles. */
@@ -74,9 +77,10 @@ static double unseen_share(const struct estimator *e, const struct member *membe
     return estimator_unseen_events(e) * (double)dearest / e->total[member->cycle_counter];
 }
 
-struct estimate pairs_speedup(const struct estimator *e, const struct fleet *fleet, size_t design)
+struct estimate pairs_speedup(const struct estimator *e, const struct machine_set *machines,
+                              size_t design)
 {
-    const struct member *first = &fleet->member[0], *other = &fleet->member[design];
+    const struct member *first = &machines->member[0], *other = &machines->member[design];
     struct term top = {first->cycle_counter, 1}, bottom = {other->cycle_counter, 1};
     struct statistic ratio = {
         .kind = STAT_FORMULA, .numerator = {&top, 1}, .denominator = {&bottom, 1}};
@@ -85,20 +89,20 @@ struct estimate pairs_speedup(const struct estimator *e, const struct fleet *fle
         return out;
     if (design == 0)
         return (struct estimate){.value = 1, .low = 1, .high = 1};
-    struct doubt cold = cold_speedup_doubt(e, first, other);
-    struct doubt allowance = pairs_allowance(e, fleet, design);
+    struct bias_bound cold = cold_speedup_bias_bound(e, first, other);
+    struct bias_bound fixed_bias = pairs_fixed_bias(e, machines, design);
     out.margin = fmax(out.margin, out.value * fmax(unseen_share(e, first), unseen_share(e, other)));
-    out.low = fmax(out.value * (1 - cold.below - allowance.below) - out.margin, 0);
-    out.high = out.value * (1 + cold.above + allowance.above) + out.margin;
+    out.low = fmax(out.value * (1 - cold.below - fixed_bias.below) - out.margin, 0);
+    out.high = out.value * (1 + cold.above + fixed_bias.above) + out.margin;
     return out;
 }
 
-size_t pairs_least_certain(const struct estimator *e, const struct fleet *fleet)
+size_t pairs_least_certain(const struct estimator *e, const struct machine_set *machines)
 {
     size_t worst = 0;
     double widest = -1;
-    for (size_t design = 1; design < fleet->count; design++) {
-        double error = estimate_error(pairs_speedup(e, fleet, design));
+    for (size_t design = 1; design < machines->count; design++) {
+        double error = estimate_error(pairs_speedup(e, machines, design));
         if (error > widest || worst == 0) {
             widest = error;
             worst = design;
@@ -107,12 +111,13 @@ size_t pairs_least_certain(const struct estimator *e, const struct fleet *fleet)
     return worst;
 }
 
-double pairs_cold_gap(const struct estimator *e, const struct fleet *fleet)
+double pairs_cold_gap(const struct estimator *e, const struct machine_set *machines)
 {
     double widest = 0;
-    for (size_t design = 1; design < fleet->count; design++) {
-        struct doubt doubt = cold_speedup_doubt(e, &fleet->member[0], &fleet->member[design]);
-        widest = fmax(widest, doubt.below + doubt.above);
+    for (size_t design = 1; design < machines->count; design++) {
+        struct bias_bound bias_bound =
+            cold_speedup_bias_bound(e, &machines->member[0], &machines->member[design]);
+        widest = fmax(widest, bias_bound.below + bias_bound.above);
     }
     return widest;
 }
@@ -126,7 +131,7 @@ static struct sum shifted(const struct sum *sum, size_t offset)
 }
 
 /* The statistic over the fleet's counters; free it with forget(). */
-static struct statistic in_fleet(struct estimated own)
+static struct statistic in_machine_set(struct estimated own)
 {
     struct statistic statistic = *own.statistic;
     statistic.numerator = shifted(&statistic.numerator, own.member->first_counter);
@@ -147,16 +152,16 @@ static void forget(struct statistic *statistic)
 struct estimate pairs_difference(const struct estimator *e, struct estimated first,
                                  struct estimated other)
 {
-    struct statistic plus = in_fleet(other), minus = in_fleet(first);
+    struct statistic plus = in_machine_set(other), minus = in_machine_set(first);
     struct estimate out = estimator_compare(e, &plus, &minus);
     forget(&plus);
     forget(&minus);
 
-    const struct member *keeper = other.member->keeper;
-    bool one_cause = keeper == first.member->keeper && !keeper->rehearses;
-    struct doubt doubt =
-        doubt_of_difference(doubt_in(other.estimate), doubt_in(first.estimate), one_cause);
-    out.low -= doubt.below;
-    out.high += doubt.above;
+    const struct member *leader = other.member->leader;
+    bool one_cause = leader == first.member->leader && !leader->warms_timed;
+    struct bias_bound bias_bound = bias_bound_of_difference(
+        bias_bound_in(other.estimate), bias_bound_in(first.estimate), one_cause);
+    out.low -= bias_bound.below;
+    out.high += bias_bound.above;
     return out;
 }

@@ -9,17 +9,19 @@
 #include "estimate/estimator.h"
 
 /* The first design's cycles over this one's. */
-struct estimate pairs_speedup(const struct estimator *e, const struct fleet *fleet, size_t design);
+struct estimate pairs_speedup(const struct estimator *e, const struct machine_set *machines,
+                              size_t design);
 
 /* The design whose speed-up has the widest interval, for its size; 0 if there is only the first. */
-size_t pairs_least_certain(const struct estimator *e, const struct fleet *fleet);
+size_t pairs_least_certain(const struct estimator *e, const struct machine_set *machines);
 
 /* The widest gap that cold state leaves in a speed-up, as a share of it. */
-double pairs_cold_gap(const struct estimator *e, const struct fleet *fleet);
+double pairs_cold_gap(const struct estimator *e, const struct machine_set *machines);
 
 /* What estimate/wrong-path-bias.h adds to a design's speed-up, or for the first to its CPI, as a
  * share. */
-struct doubt pairs_allowance(const struct estimator *e, const struct fleet *fleet, size_t design);
+struct bias_bound pairs_fixed_bias(const struct estimator *e, const struct machine_set *machines,
+                                   size_t design);
 
 /* A statistic of one design, and what that design's own estimator makes of it. */
 struct estimated {
@@ -34,6 +36,7 @@ struct estimate pairs_difference(const struct estimator *e, struct estimated fir
 
 /* The doubt in a difference, from those in its two terms. If they have one cause, both terms err
  * the same way, and most of it cancels. */
-struct doubt doubt_of_difference(struct doubt plus, struct doubt minus, bool one_cause);
+struct bias_bound bias_bound_of_difference(struct bias_bound plus, struct bias_bound minus,
+                                           bool one_cause);
 
 #endif

@@ -3,7 +3,7 @@
 #include <math.h>
 
 /* Beyond this, t and z agree to six digits, and the fraction below would converge slowly. */
-static const double FREEDOM_AS_NORMAL = 1e7;
+static const double DEGREES_AS_NORMAL = 1e7;
 
 /* The regularised incomplete beta function, from its continued fraction (DLMF 8.17.22). */
 static double incomplete_beta(double a, double b, double x)
@@ -32,21 +32,22 @@ static double incomplete_beta(double a, double b, double x)
 }
 
 /* P(|T| > t). */
-static double tails(double t, double freedom)
+static double tails(double t, double degrees_of_freedom)
 {
-    if (freedom >= FREEDOM_AS_NORMAL)
+    if (degrees_of_freedom >= DEGREES_AS_NORMAL)
         return erfc(t / M_SQRT2);
-    return incomplete_beta(freedom / 2, 0.5, freedom / (freedom + t * t));
+    return incomplete_beta(degrees_of_freedom / 2, 0.5,
+                           degrees_of_freedom / (degrees_of_freedom + t * t));
 }
 
-double student_critical(double confidence, double freedom)
+double student_critical(double confidence, double degrees_of_freedom)
 {
     double low = 0, high = 1;
-    while (tails(high, freedom) > 1 - confidence)
+    while (tails(high, degrees_of_freedom) > 1 - confidence)
         high *= 2;
     while (high - low > 1e-11 * high) {
         double middle = (low + high) / 2;
-        if (tails(middle, freedom) > 1 - confidence)
+        if (tails(middle, degrees_of_freedom) > 1 - confidence)
             low = middle;
         else
             high = middle;

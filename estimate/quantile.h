@@ -6,6 +6,6 @@
 double normal_critical(double confidence);
 
 /* The same for Student's t. The degrees of freedom are at least 1, and need not be whole. */
-double student_critical(double confidence, double freedom);
+double student_critical(double confidence, double degrees_of_freedom);
 
 #endif

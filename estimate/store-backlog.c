@@ -40,10 +40,11 @@ void backlog_check(struct estimator *e, struct warnings *warnings)
     check_design(e, NULL, warnings);
 }
 
-void backlog_check_fleet(struct estimator *e, const struct fleet *fleet, struct warnings *warnings)
+void backlog_check_machine_set(struct estimator *e, const struct machine_set *machines,
+                               struct warnings *warnings)
 {
-    for (size_t i = 1; i < fleet->count; i++) {
-        const struct member *member = &fleet->member[i];
+    for (size_t i = 1; i < machines->count; i++) {
+        const struct member *member = &machines->member[i];
         if (!stats_find(member->machine->stats, STATISTIC))
             continue;
         struct estimator *own = estimator_extract(e, member->machine->stats, member->first_counter);
@@ -51,5 +52,5 @@ void backlog_check_fleet(struct estimator *e, const struct fleet *fleet, struct 
         check_design(own, member->design.label, warnings);
         estimator_destroy(own);
     }
-    check_design(e, fleet->member[0].design.label, warnings);
+    check_design(e, machines->member[0].design.label, warnings);
 }

@@ -12,6 +12,7 @@
  * many cycles. */
 void backlog_check(struct estimator *e, struct warnings *warnings);
 /* The same for a fleet's estimator. Designs after the first get the warning alone. */
-void backlog_check_fleet(struct estimator *e, const struct fleet *fleet, struct warnings *warnings);
+void backlog_check_machine_set(struct estimator *e, const struct machine_set *machines,
+                               struct warnings *warnings);
 
 #endif

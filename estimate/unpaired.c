@@ -7,10 +7,11 @@ struct estimate unpaired_difference(struct estimate plus, struct estimate minus)
     double value = plus.value - minus.value, margin = hypot(plus.margin, minus.margin);
     if (isnan(plus.low) || isnan(minus.low))
         return without_interval(value);
-    return (struct estimate){.value = value,
-                             .low = value - margin - doubt_in(plus).below - doubt_in(minus).above,
-                             .high = value + margin + doubt_in(plus).above + doubt_in(minus).below,
-                             .margin = margin};
+    return (struct estimate){
+        .value = value,
+        .low = value - margin - bias_bound_in(plus).below - bias_bound_in(minus).above,
+        .high = value + margin + bias_bound_in(plus).above + bias_bound_in(minus).below,
+        .margin = margin};
 }
 
 /* Fieller's interval: the ratios r for which top - r bottom is within its margin of zero, which are
@@ -28,10 +29,10 @@ struct estimate unpaired_ratio(struct estimate top, struct estimate bottom)
     /* A divisor that may be zero leaves the ratio unbounded. */
     if (isnan(top.low) || !(bottom.low > 0) || bottom.margin >= bottom.value)
         return without_interval(value);
-    double low = fieller(top.value - doubt_in(top).below, top.margin,
-                         bottom.value + doubt_in(bottom).above, bottom.margin, -1);
-    double high = fieller(top.value + doubt_in(top).above, top.margin,
-                          bottom.value - doubt_in(bottom).below, bottom.margin, 1);
+    double low = fieller(top.value - bias_bound_in(top).below, top.margin,
+                         bottom.value + bias_bound_in(bottom).above, bottom.margin, -1);
+    double high = fieller(top.value + bias_bound_in(top).above, top.margin,
+                          bottom.value - bias_bound_in(bottom).below, bottom.margin, 1);
     return (struct estimate){.value = value,
                              .low = fmin(fmax(low, 0), value),
                              .high = fmax(high, value),

@@ -14,15 +14,16 @@ double wrong_path_cycles(const struct estimator *e, const struct stats *stats,
 
 /* The shares. Wrong paths mostly help, so the estimate errs on the high side, and the more where a
  * predictor's history lags. */
-static inline struct doubt wrong_path_shares(bool history_lags)
+static inline struct bias_bound wrong_path_shares(bool history_lags)
 {
-    return (struct doubt){history_lags ? 0.04 : 0.03, 0.01};
+    return (struct bias_bound){history_lags ? 0.04 : 0.03, 0.01};
 }
 
-static inline struct doubt wrong_path_allowance(const struct member *member)
+static inline struct bias_bound wrong_path_bias(const struct member *member)
 {
-    struct doubt shares = wrong_path_shares(member->rehearsal != NULL);
-    return (struct doubt){shares.below + member->more_below, shares.above + member->more_above};
+    struct bias_bound shares = wrong_path_shares(member->timed_warming != NULL);
+    return (struct bias_bound){shares.below + member->more_below,
+                               shares.above + member->more_above};
 }
 
 #endif

@@ -17,7 +17,7 @@ struct cached_counter {
 struct interp {
     const struct memory *memory;
     struct blocks *blocks;
-    const struct tally *tally;
+    const struct block_counters *block_counters;
     struct cached_counter *cached; /* direct-mapped; only with a tally */
     uint64_t uncounted;            /* stands in where the tally has no counter */
     struct block prefix;           /* for the trace to point at */
@@ -38,18 +38,18 @@ void interp_destroy(struct interp *interp)
     free(interp);
 }
 
-void interp_set_tally(struct interp *interp, const struct tally *tally)
+void interp_set_block_counters(struct interp *interp, const struct block_counters *block_counters)
 {
     free(interp->cached);
-    interp->cached = tally ? xcalloc(COUNTER_CACHE_SIZE, sizeof *interp->cached) : NULL;
-    interp->tally = tally;
+    interp->cached = block_counters ? xcalloc(COUNTER_CACHE_SIZE, sizeof *interp->cached) : NULL;
+    interp->block_counters = block_counters;
 }
 
 static uint64_t *counter_of(struct interp *interp, addr_t last_pc)
 {
     struct cached_counter *cached = &interp->cached[last_pc / 2 % COUNTER_CACHE_SIZE];
     if (unlikely(cached->last_pc != last_pc || !cached->counter)) {
-        uint64_t *counter = interp->tally->counter(interp->tally->self, last_pc);
+        uint64_t *counter = interp->block_counters->counter(interp->block_counters->self, last_pc);
         *cached = (struct cached_counter){last_pc, counter ? counter : &interp->uncounted};
     }
     return cached->counter;
@@ -61,7 +61,7 @@ static void report(struct interp *interp, const struct block *block, unsigned co
 {
     if (count == 0)
         return;
-    if (interp->tally)
+    if (interp->block_counters)
         *counter_of(interp, block->last_pc) += count;
     if (!trace)
         return;
@@ -122,7 +122,7 @@ struct executed interp_run(struct interp *interp, struct hart *hart, uint64_t en
 
     block_done:
         progress.count += (uint64_t)(step.insn - block->insn);
-        if (trace || interp->tally)
+        if (trace || interp->block_counters)
             report(interp, block, (unsigned)(step.insn - block->insn), trace);
     } while (progress.count < enough && progress.trap == TRAP_NONE);
 

@@ -10,7 +10,7 @@ struct interp *interp_create(const struct memory *memory, struct blocks *blocks)
 void interp_destroy(struct interp *interp);
 
 /* Counts instructions by block from now on, or stops if null. The tally must stay where it is. */
-void interp_set_tally(struct interp *interp, const struct tally *tally);
+void interp_set_block_counters(struct interp *interp, const struct block_counters *block_counters);
 
 struct executed {
     uint64_t count; /* instructions completed */

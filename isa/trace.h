@@ -26,14 +26,15 @@ struct trace_sink {
 /* Says where to add up the instructions executed in the blocks that end at `last_pc`. An engine
  * asks once and keeps the address, so the counter must not move. Null means that those blocks
  * are not counted, and the functional engines then spend nothing on them. */
-struct tally {
+struct block_counters {
     uint64_t *(*counter)(void *self, addr_t last_pc);
     void *self;
 };
 
-static inline void tally_add(const struct tally *tally, addr_t last_pc, uint64_t instructions)
+static inline void block_counters_add(const struct block_counters *block_counters, addr_t last_pc,
+                                      uint64_t instructions)
 {
-    uint64_t *counter = tally->counter(tally->self, last_pc);
+    uint64_t *counter = block_counters->counter(block_counters->self, last_pc);
     if (counter)
         *counter += instructions;
 }

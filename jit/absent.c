@@ -23,13 +23,13 @@ void jit_destroy(struct jit *jit)
 }
 
 uint64_t jit_run(struct jit *jit, struct hart *hart, uint64_t budget, struct trace *trace,
-                 const struct tally *tally)
+                 const struct block_counters *block_counters)
 {
-    (void)jit, (void)hart, (void)budget, (void)trace, (void)tally;
+    (void)jit, (void)hart, (void)budget, (void)trace, (void)block_counters;
     return 0;
 }
 
-void jit_forget_tally(struct jit *jit)
+void jit_forget_block_counters(struct jit *jit)
 {
     (void)jit;
 }

@@ -66,7 +66,7 @@ bool store_init(struct store *store, const struct memory *memory, unsigned shrin
 void store_clear(struct store *store)
 {
     while (store->newest) {
-        struct unit *unit = store->newest;
+        struct translated_region *unit = store->newest;
         store->newest = unit->older;
         free(unit->maps);
         free(unit);
@@ -94,14 +94,15 @@ bool store_has_room(const struct store *store)
     return store->exit_count <= (EXITS_MAX - REGION_EXITS) / store->shrink;
 }
 
-struct unit *store_add_unit(struct store *store, const struct flowgraph *region,
-                            enum variant variant)
+struct translated_region *store_add_unit(struct store *store, const struct flowgraph *region,
+                                         enum variant variant)
 {
     if (!(store->variants & bit(variant)))
         targets_clear(&store->context->targets[variant], store->routines.lookup[variant]);
     store->variants |= bit(variant);
 
-    struct unit *unit = xcalloc(1, sizeof *unit + region->count * sizeof unit->member[0]);
+    struct translated_region *unit =
+        xcalloc(1, sizeof *unit + region->count * sizeof unit->member[0]);
     unit->older = store->newest;
     unit->variant = variant;
     unit->count = region->count;
@@ -110,7 +111,7 @@ struct unit *store_add_unit(struct store *store, const struct flowgraph *region,
     return store->newest = unit;
 }
 
-void store_retire(struct store *store, struct unit *unit)
+void store_retire(struct store *store, struct translated_region *unit)
 {
     unit->retired = true;
     for (unsigned n = 0; n < unit->count; n++) {
@@ -138,7 +139,7 @@ const uint8_t *store_emit_stub(struct store *store, uint32_t exit)
     return stub;
 }
 
-void store_link_later(struct store *store, uint8_t *jump, addr_t pc, struct unit *unit)
+void store_link_later(struct store *store, uint8_t *jump, addr_t pc, struct translated_region *unit)
 {
     struct exit exit = {.kind = EXIT_LINK,
                         .at = jump - store->start,

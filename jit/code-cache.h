@@ -6,7 +6,7 @@
 
 /* Work done that HOST_BUDGET, HOST_BLOCKS and HOST_REFS do not show yet. It is the same each time
  * a piece of code runs, so it needs settling only where paths meet. */
-struct debt {
+struct deferred_counts {
     uint16_t insns, blocks, refs;
 };
 
@@ -21,25 +21,25 @@ enum exit_kind {
 struct exit {
     uint8_t kind;
     uint8_t done; /* instructions of the site's block that are complete, beyond the debt */
-    struct debt debt;
+    struct deferred_counts deferred;
     uint32_t at;     /* the start of the instruction's code, or the end of the jump to patch */
     uint32_t single; /* which FP registers hold single-precision values */
     const struct regmap *map;
     union {
         struct { /* EXIT_INSN */
             struct site *site;
-            reg_set loose; /* still to be sign-extended, or to have a NaN made canonical */
+            reg_set noncanonical; /* still to be sign-extended, or to have a NaN made canonical */
         };
         struct { /* between blocks */
-            struct unit *unit;
+            struct translated_region *unit;
             addr_t pc;
         };
     };
 };
 
 /* What is kept of a translated region. */
-struct unit {
-    struct unit *older;
+struct translated_region {
+    struct translated_region *older;
     struct regmap *maps;
     enum variant variant;
     bool retired;
@@ -66,7 +66,7 @@ struct store {
     struct regmap global[VARIANT_COUNT];
     struct exit *exit;
     uint32_t exit_count;
-    struct unit *newest;
+    struct translated_region *newest;
     unsigned variants; /* a bit for each that has code */
     unsigned shrink;
 };
@@ -79,17 +79,18 @@ void store_clear(struct store *store);
 /* Whether the largest region would still fit. */
 bool store_has_room(const struct store *store);
 
-struct unit *store_add_unit(struct store *store, const struct flowgraph *region,
-                            enum variant variant);
+struct translated_region *store_add_unit(struct store *store, const struct flowgraph *region,
+                                         enum variant variant);
 /* Turns the unit's entries into links to whatever takes their place. */
-void store_retire(struct store *store, struct unit *unit);
+void store_retire(struct store *store, struct translated_region *unit);
 
 /* Returns the exit's number. */
 uint32_t store_add_exit(struct store *store, struct exit exit);
 /* Emits the code that leaves by an exit. */
 const uint8_t *store_emit_stub(struct store *store, uint32_t exit);
 /* Points the jump or call that ends at `jump` at a new EXIT_LINK. */
-void store_link_later(struct store *store, uint8_t *jump, addr_t pc, struct unit *unit);
+void store_link_later(struct store *store, uint8_t *jump, addr_t pc,
+                      struct translated_region *unit);
 /* The exit of the guest instruction whose code holds this address. */
 uint32_t store_exit_at(const struct store *store, const uint8_t *address);
 

@@ -65,17 +65,17 @@ reg_set facts_to_assume(const struct flowgraph *region, const struct node *head)
     return assumed;
 }
 
-static reg_set loose_operands(const struct insn *insn, unsigned traits)
+static reg_set noncanonical_operands(const struct insn *insn, unsigned traits)
 {
     if ((insn->op == OP_ANDI && insn->imm >= 0) || (insn->op == OP_SLLI && insn->imm >= 32))
-        traits |= LOOSE_RS1;
-    reg_set strict = (traits & LOOSE_RS1 ? 0 : bit(insn->rs1)) |
-                     (traits & LOOSE_RS2 ? 0 : bit(insn->rs2)) |
-                     (traits & LOOSE_RS3 ? 0 : bit(insn->rs3));
+        traits |= NONCANONICAL_RS1;
+    reg_set strict = (traits & NONCANONICAL_RS1 ? 0 : bit(insn->rs1)) |
+                     (traits & NONCANONICAL_RS2 ? 0 : bit(insn->rs2)) |
+                     (traits & NONCANONICAL_RS3 ? 0 : bit(insn->rs3));
     return ~strict;
 }
 
-void facts_find_loose(const struct block *block, bool *may_be_loose)
+void facts_find_noncanonical(const struct block *block, bool *may_be_noncanonical)
 {
     /* The registers that must be exact, if they hold singles and if they hold anything else. An
      * operand of the other precision depends on every bit. */
@@ -85,8 +85,9 @@ void facts_find_loose(const struct block *block, bool *may_be_loose)
         unsigned traits = rule_for(insn)->traits;
         bool single_in = traits & SINGLE_IN, single_out = traits & SINGLE_OUT;
         reg_set rd = reg_bit(insn->rd), read = bit(insn->rs1) | bit(insn->rs2) | bit(insn->rs3);
-        may_be_loose[i] = (traits & LOOSE_RD) && !(exact[single_out] & rd) && insn->rd != REG_SP;
-        exact[single_in] = (exact[single_in] & ~rd) | (read & ~loose_operands(insn, traits));
+        may_be_noncanonical[i] =
+            (traits & NONCANONICAL_RD) && !(exact[single_out] & rd) && insn->rd != REG_SP;
+        exact[single_in] = (exact[single_in] & ~rd) | (read & ~noncanonical_operands(insn, traits));
         exact[!single_in] = (exact[!single_in] & ~rd) | read;
     }
 }

@@ -32,7 +32,7 @@ struct run {
     struct hart *hart;
     uint64_t left;
     struct trace *trace;
-    const struct tally *tally;
+    const struct block_counters *block_counters;
     enum variant variant;
 };
 
@@ -100,18 +100,19 @@ static void forget_blocks(struct jit *jit)
     jit->interpreted = NULL;
 }
 
-void jit_forget_tally(struct jit *jit)
+void jit_forget_block_counters(struct jit *jit)
 {
-    if (jit->store.variants & (bit(VARIANT_TALLY) | bit(VARIANT_TALLY | VARIANT_TRACE)))
+    if (jit->store.variants &
+        (bit(VARIANT_BLOCK_COUNTERS) | bit(VARIANT_BLOCK_COUNTERS | VARIANT_TRACE)))
         forget_code(jit);
 }
 
 /* Hands the unit's blocks back to the interpreter, for a longer profile and a new translation. */
-static void retire(struct jit *jit, struct unit *unit)
+static void retire(struct jit *jit, struct translated_region *unit)
 {
     for (unsigned n = 0; n < unit->count; n++) {
         struct site *site = unit->member[n].site;
-        site->heat[unit->variant] = (int16_t)(-jit->threshold * REPROFILE_FACTOR);
+        site->execution_count[unit->variant] = (int16_t)(-jit->threshold * REPROFILE_FACTOR);
         site->retirements += site->retirements < RETIREMENTS_MAX;
     }
     if (store_has_room(&jit->store))
@@ -121,7 +122,7 @@ static void retire(struct jit *jit, struct unit *unit)
 }
 
 /* Whether the region is a detour from the unit's loop, which was unknown when that was made. */
-static bool leads_back(const struct flowgraph *region, const struct unit *unit)
+static bool leads_back(const struct flowgraph *region, const struct translated_region *unit)
 {
     for (unsigned m = 0; m < unit->count; m++) {
         const struct site *site = unit->member[m].site;
@@ -137,7 +138,7 @@ static bool leads_back(const struct flowgraph *region, const struct unit *unit)
 
 /* `origin` is the unit that has just jumped to the site, if one has. */
 static void translate_at(struct jit *jit, const struct run *run, struct site *site,
-                         struct unit *origin)
+                         struct translated_region *origin)
 {
     if (!store_has_room(&jit->store)) {
         forget_code(jit);
@@ -148,12 +149,12 @@ static void translate_at(struct jit *jit, const struct run *run, struct site *si
     bool frequent = (jit->clock - site->warmed_at) / jit->threshold < REGROW_INTERVAL;
     bool regrow = origin && !origin->retired && frequent && leads_back(&region, origin);
     for (unsigned n = 0; n < region.count; n++)
-        region.node[n].site->heat[run->variant] =
+        region.node[n].site->execution_count[run->variant] =
             (int16_t)(regrow ? -jit->threshold * REPROFILE_FACTOR : 0);
     if (regrow)
         retire(jit, origin);
     else
-        translate(&jit->store, &jit->sites, &region, run->variant, run->tally);
+        translate(&jit->store, &jit->sites, &region, run->variant, run->block_counters);
 }
 
 /* Makes a jump that had to come through here go straight to the site from now on. */
@@ -181,10 +182,10 @@ static bool make_ready(struct jit *jit, const struct run *run, struct site *site
         jit->grace--;
         return false;
     }
-    int16_t *heat = &site->heat[run->variant];
-    if (*heat == 0)
+    int16_t *execution_count = &site->execution_count[run->variant];
+    if (*execution_count == 0)
         site->warmed_at = jit->clock;
-    if (++*heat >= jit->threshold)
+    if (++*execution_count >= jit->threshold)
         translate_at(jit, run, site, exit && exit->kind == EXIT_LINK ? exit->unit : NULL);
     return site->entry[run->variant];
 }
@@ -196,9 +197,10 @@ static addr_t exit_pc(const struct exit *exit, const uint64_t *host)
     return exit->site->pc + (exit->done ? site_prefix(exit->site, exit->done)->bytes : 0);
 }
 
-static void finish_loose(struct hart *hart, const struct exit *exit, const struct context *context)
+static void finish_noncanonical(struct hart *hart, const struct exit *exit,
+                                const struct context *context)
 {
-    FOR_EACH_BIT (reg, exit->loose) {
+    FOR_EACH_BIT (reg, exit->noncanonical) {
         uint64_t *value = &hart->reg[reg];
         if (reg < REG_F0) {
             *value = (int32_t)*value;
@@ -218,13 +220,13 @@ static void finish_records(const struct run *run, const struct exit *exit, const
     struct trace *trace = run->trace;
     if (trace) {
         trace->block_count = (const struct block **)host[HOST_BLOCKS] - trace->block;
-        trace->block_count += exit->debt.blocks;
-        trace->ref_count = (uint64_t *)host[HOST_REFS] - trace->ref + exit->debt.refs;
+        trace->block_count += exit->deferred.blocks;
+        trace->ref_count = (uint64_t *)host[HOST_REFS] - trace->ref + exit->deferred.refs;
         if (exit->done)
             trace->block[trace->block_count++] = site_prefix(exit->site, exit->done);
     }
-    if (run->tally && exit->done)
-        tally_add(run->tally, exit->site->block->last_pc, exit->done);
+    if (run->block_counters && exit->done)
+        block_counters_add(run->block_counters, exit->site->block->last_pc, exit->done);
 }
 
 static const struct exit *run_slice(struct jit *jit, struct run *run, const struct site *site)
@@ -248,9 +250,9 @@ static const struct exit *run_slice(struct jit *jit, struct run *run, const stru
     context_unload(context, run->hart, exit->map);
     run->hart->pc = exit_pc(exit, host);
     if (exit->kind == EXIT_INSN)
-        finish_loose(run->hart, exit, context);
+        finish_noncanonical(run->hart, exit, context);
     finish_records(run, exit, host);
-    uint64_t done = MEMORY_SIZE + slice - host[HOST_BUDGET] + exit->debt.insns + exit->done;
+    uint64_t done = MEMORY_SIZE + slice - host[HOST_BUDGET] + exit->deferred.insns + exit->done;
     run->left -= done;
     jit->clock += done;
     return exit;
@@ -296,12 +298,12 @@ static struct site *arrive(struct jit *jit, addr_t pc)
 }
 
 uint64_t jit_run(struct jit *jit, struct hart *hart, uint64_t budget, struct trace *trace,
-                 const struct tally *tally)
+                 const struct block_counters *block_counters)
 {
     if (jit->generation != blocks_generation(jit->sites.blocks))
         forget_blocks(jit);
-    struct run run = {hart, budget, trace, tally,
-                      (trace ? VARIANT_TRACE : 0) | (tally ? VARIANT_TALLY : 0)};
+    struct run run = {hart, budget, trace, block_counters,
+                      (trace ? VARIANT_TRACE : 0) | (block_counters ? VARIANT_BLOCK_COUNTERS : 0)};
     dispatch(jit, &run, arrive(jit, hart->pc));
     return budget - run.left;
 }

@@ -33,9 +33,9 @@ struct jit *jit_create_tuned(const struct memory *memory, struct blocks *blocks,
  * it counts instructions by block, and may ask for a counter before the block runs. It notices by
  * itself when blocks_generation() has moved. */
 uint64_t jit_run(struct jit *jit, struct hart *hart, uint64_t budget, struct trace *trace,
-                 const struct tally *tally);
+                 const struct block_counters *block_counters);
 
 /* Forgets the counters' addresses, before a tally is replaced. */
-void jit_forget_tally(struct jit *jit);
+void jit_forget_block_counters(struct jit *jit);
 
 #endif

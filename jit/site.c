@@ -102,14 +102,14 @@ struct site *sites_get_after(struct sites *sites, struct site *before, addr_t pc
     return *known;
 }
 
-void sites_forget_code(struct sites *sites, int heat)
+void sites_forget_code(struct sites *sites, int execution_count)
 {
     for (size_t i = 0; i < sites->capacity; i++) {
         struct site *site = sites->slot[i].site;
         if (!site)
             continue;
         for (unsigned variant = 0; variant < VARIANT_COUNT; variant++) {
-            site->heat[variant] = (int16_t)(site->entry[variant] ? heat : 0);
+            site->execution_count[variant] = (int16_t)(site->entry[variant] ? execution_count : 0);
             site->entry[variant] = 0;
         }
         site->retirements = 0;

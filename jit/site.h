@@ -7,7 +7,7 @@
 /* Each mix of these flags has its own translations, so that a change of level costs nothing. */
 enum variant {
     VARIANT_TRACE = 1,
-    VARIANT_TALLY = 2,
+    VARIANT_BLOCK_COUNTERS = 2,
     VARIANT_COUNT = 4,
 };
 
@@ -17,11 +17,11 @@ struct site {
     struct prefix *prefixes;
     struct site *successor[2];     /* the block that follows in memory, and the latest other one */
     uint32_t entry[VARIANT_COUNT]; /* offsets into the code cache; zero for none */
-    int16_t heat[VARIANT_COUNT];   /* grows with each run that found no entry */
-    uint32_t warmed_at;            /* the instruction count when the heat began to grow */
-    uint16_t runs, taken;          /* the profile: all runs there, and those that branched */
-    uint8_t guard_bytes;           /* before an entry: the check that indirect jumps go through */
-    uint8_t retirements;           /* of regions that held it */
+    int16_t execution_count[VARIANT_COUNT]; /* grows with each run that found no entry */
+    uint32_t warmed_at;                     /* the instruction count when the heat began to grow */
+    uint16_t runs, taken; /* the profile: all runs there, and those that branched */
+    uint8_t guard_bytes;  /* before an entry: the check that indirect jumps go through */
+    uint8_t retirements;  /* of regions that held it */
     bool follows_call;
     bool misguessed; /* a loop that starts here may assume nothing */
 };
@@ -42,7 +42,7 @@ struct site *sites_get(struct sites *sites, addr_t pc);
 /* The same, but quicker if pc has followed `before` lately. */
 struct site *sites_get_after(struct sites *sites, struct site *before, addr_t pc);
 /* Keeps the profile. Sites that had an entry get this heat. */
-void sites_forget_code(struct sites *sites, int heat);
+void sites_forget_code(struct sites *sites, int execution_count);
 
 /* Adds a run of the block, which led to `next_pc`, to the profile. */
 void site_count_run(struct site *site, addr_t next_pc);

@@ -14,10 +14,10 @@ static struct exit exit_here(const struct translation *t)
 {
     return (struct exit){.kind = EXIT_INSN,
                          .done = t->index,
-                         .debt = t->state.debt,
+                         .deferred = t->state.deferred,
                          .at = t->code->at - t->store->start,
                          .single = t->state.valid >> REG_F0,
-                         .loose = t->loose,
+                         .noncanonical = t->noncanonical,
                          .site = t->region->node[t->node].site,
                          .map = t->state.map};
 }
@@ -119,10 +119,10 @@ static void advance(struct translation *t)
 {
     const struct insn *insn = &t->block->insn[t->index];
     t->state.valid = facts_after(insn, t->state.valid);
-    t->state.debt.refs += (insn->flags & INSN_MEMORY) != 0;
-    t->loose &= ~reg_bit(insn->rd);
-    if (t->may_be_loose[t->index])
-        t->loose |= reg_bit(insn->rd);
+    t->state.deferred.refs += (insn->flags & INSN_MEMORY) != 0;
+    t->noncanonical &= ~reg_bit(insn->rd);
+    if (t->may_be_noncanonical[t->index])
+        t->noncanonical |= reg_bit(insn->rd);
     t->index++;
     t->pc += insn->length;
     t->exit = 0;
@@ -158,9 +158,9 @@ static void emit_node(struct translation *t, unsigned n)
     t->state = label->state;
     t->index = 0;
     t->pc = t->block->pc;
-    t->loose = 0;
+    t->noncanonical = 0;
     t->in_rax.until = NULL;
-    facts_find_loose(t->block, t->may_be_loose);
+    facts_find_noncanonical(t->block, t->may_be_noncanonical);
 
     if (node->loop && node->weight >= ALIGNED_TRIPS * region_crossings(t->region, node->loop))
         x86_align(t->code, LOOP_ALIGNMENT);
@@ -226,14 +226,14 @@ static void plan_sections(struct translation *t)
 }
 
 void translate(struct store *store, const struct sites *sites, const struct flowgraph *region,
-               enum variant variant, const struct tally *tally)
+               enum variant variant, const struct block_counters *block_counters)
 {
     struct translation t = {.store = store,
                             .sites = sites,
                             .region = region,
                             .unit = store_add_unit(store, region, variant),
                             .variant = variant,
-                            .tally = tally,
+                            .block_counters = block_counters,
                             .code = &store->section[SECTION_HOT]};
     plan_registers(&t);
     plan_sections(&t);

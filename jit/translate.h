@@ -14,7 +14,7 @@ enum {
  * guest's range that an access through it is safe; an FP register, when it is a boxed single. */
 struct state {
     const struct regmap *map;
-    struct debt debt;
+    struct deferred_counts deferred;
     reg_set valid;
 };
 
@@ -29,9 +29,9 @@ struct translation {
     struct store *store;
     const struct sites *sites;
     const struct flowgraph *region;
-    struct unit *unit;
+    struct translated_region *unit;
     enum variant variant;
-    const struct tally *tally;
+    const struct block_counters *block_counters;
     struct label label[REGION_NODES];
     struct {
         uint8_t *jump;
@@ -44,12 +44,12 @@ struct translation {
     const struct block *block;
     struct code *code;
     struct state state;
-    reg_set loose;
+    reg_set noncanonical;
     struct {
         const uint8_t *until; /* good only while the code ends here */
         unsigned reg;
     } in_rax; /* a register that is not held, but has just passed through RAX */
-    bool may_be_loose[BLOCK_MAX];
+    bool may_be_noncanonical[BLOCK_MAX];
 
     /* The instruction in hand. */
     unsigned index;
@@ -63,10 +63,10 @@ struct translation {
 
 /* A result is loose while it lacks its sign extension, or may be a NaN that is not canonical. */
 enum trait {
-    LOOSE_RS1 = 1 << 0, /* a loose operand will do */
-    LOOSE_RS2 = 1 << 1,
-    LOOSE_RS3 = 1 << 2,
-    LOOSE_RD = 1 << 3, /* the result may be left loose */
+    NONCANONICAL_RS1 = 1 << 0, /* a loose operand will do */
+    NONCANONICAL_RS2 = 1 << 1,
+    NONCANONICAL_RS3 = 1 << 2,
+    NONCANONICAL_RD = 1 << 3, /* the result may be left loose */
     SINGLE_IN = 1 << 4,
     SINGLE_OUT = 1 << 5,
 };
@@ -85,7 +85,7 @@ extern const struct rule integer_rules[OP_COUNT], access_rules[OP_COUNT], float_
 
 /* The store must have room. */
 void translate(struct store *store, const struct sites *sites, const struct flowgraph *region,
-               enum variant variant, const struct tally *tally);
+               enum variant variant, const struct block_counters *block_counters);
 const struct rule *rule_for(const struct insn *insn);
 /* Call this before code that may fault. */
 void prepare_exit(struct translation *t);
@@ -106,7 +106,7 @@ reg_set facts_after(const struct insn *insn, reg_set valid);
 /* The registers worth checking once, on the way into the loop. */
 reg_set facts_to_assume(const struct flowgraph *region, const struct node *head);
 /* Finds the results that are overwritten before anything reads what looseness would spoil. */
-void facts_find_loose(const struct block *block, bool *may_be_loose);
+void facts_find_noncanonical(const struct block *block, bool *may_be_noncanonical);
 
 /* control.c */
 

@@ -8,8 +8,8 @@ static const struct {
     const char *name; /* a final star stands for anything */
     enum role role;
 } ROLES[] = {
-    {"batch:status", ROLE_TICKET},
-    {"batch:after", ROLE_TICKET},
+    {"batch:status", ROLE_JOB_SPEC},
+    {"batch:after", ROLE_JOB_SPEC},
     {"batch*", ROLE_BATCH},
     {"j", ROLE_BATCH},
     {"json", ROLE_BATCH},

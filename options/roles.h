@@ -6,9 +6,9 @@
 
 enum role {
     ROLE_PLAIN,
-    ROLE_BATCH,   /* about the batch as a whole, and so for the command line alone */
-    ROLE_APPLIED, /* a file of options, which are passed on in its place */
-    ROLE_TICKET,  /* how the batch treats a job */
+    ROLE_BATCH,    /* about the batch as a whole, and so for the command line alone */
+    ROLE_APPLIED,  /* a file of options, which are passed on in its place */
+    ROLE_JOB_SPEC, /* how the batch treats a job */
     ROLE_FOLDER,
     ROLE_READS,  /* a file that the simulator reads */
     ROLE_WRITES, /* one that it writes, which jobs cannot share */

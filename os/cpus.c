@@ -121,8 +121,8 @@ static uint64_t fill_idle_cpus(struct process *process)
         unsigned cpu = best_cpu(process, thread, idle & ~thread->barred_cpus);
         begin_turn(process, cpu, thread);
         idle &= ~cpu_bit(cpu);
-        cpus->roused |= cpu_bit(cpu);
-        cpus->summoned |= cpu_bit(cpu);
+        cpus->woken |= cpu_bit(cpu);
+        cpus->interrupt_pending |= cpu_bit(cpu);
     }
     return line_up(process);
 }
@@ -139,7 +139,7 @@ static uint64_t summon(struct process *process, uint64_t wanted)
         uint64_t end = wanted & cpu_bit(number) ? cpu->turn_end : FOREVER;
         if (end <= cpus->now || !may_use(cpu->thread, number) ||
             signal_awaits(process, cpu->thread))
-            cpus->summoned |= cpu_bit(number);
+            cpus->interrupt_pending |= cpu_bit(number);
         else
             next = min_u64(next, end);
     }
@@ -154,7 +154,7 @@ static void look_ahead(struct process *process)
     uint64_t timer = busy ? timer_first_due(process, busy) : timer_first_waking(process);
     cpus->deadline = min_u64(min_u64(turn_end, timer), schedule_first_timeout(process));
     if (!busy && cpus->deadline == FOREVER)
-        obituary_deadlock(process);
+        termination_deadlock(process);
 }
 
 static void set_time(struct cpus *cpus, uint64_t now)
@@ -217,7 +217,7 @@ static bool step(struct process *process)
 
 void cpus_schedule(struct process *process)
 {
-    process->cpus->summoned &= ~cpu_bit(process->cpus->current);
+    process->cpus->interrupt_pending &= ~cpu_bit(process->cpus->current);
     do
         schedule_review(process);
     while (process_running(process) && !step(process));

@@ -22,9 +22,10 @@ struct cpus {
     unsigned count, current;
     uint64_t now;      /* in nanoseconds */
     uint64_t deadline; /* when cpus_tick() is next due, or FOREVER */
-    uint64_t summoned; /* those that must call process_service() before they run much further */
-    uint64_t roused;   /* of which these were idle; the caller clears it */
-    uint64_t used;     /* nanoseconds of all turns that have ended */
+    uint64_t
+        interrupt_pending; /* those that must call process_service() before they run much further */
+    uint64_t woken;        /* of which these were idle; the caller clears it */
+    uint64_t used;         /* nanoseconds of all turns that have ended */
     uint64_t tickets;
     struct cpu cpu[CPUS_MAX];
 };

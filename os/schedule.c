@@ -73,7 +73,7 @@ static void idle(struct process *process)
 {
     uint64_t wake_at = min_u64(schedule_first_timeout(process), timer_first_waking(process));
     if (wake_at == FOREVER)
-        obituary_deadlock(process);
+        termination_deadlock(process);
     else
         process->kernel.slept += wake_at - min_u64(wake_at, clock_now(process));
 }

@@ -91,7 +91,7 @@ static char *describe_cause(const struct process *process, const struct thread *
     return xstrdup("");
 }
 
-void obituary_exit(struct process *process, int status)
+void termination_exit(struct process *process, int status)
 {
     const struct image *image = &process->kernel.image;
     addr_t pc = process->hart->pc;
@@ -109,16 +109,16 @@ static void end(struct process *process, int number)
     process->exit_status = KILLED + number;
 }
 
-char *obituary_signal_name(int number)
+char *termination_signal_name(int number)
 {
     return number > 0 && number < FIRST_REALTIME_SIGNAL ? xprintf("SIG%s", signal_name[number])
                                                         : xprintf("signal %d", number);
 }
 
-void obituary_signal(struct process *process, const struct thread *thread,
-                     const struct guest_siginfo *info)
+void termination_signal(struct process *process, const struct thread *thread,
+                        const struct guest_siginfo *info)
 {
-    char *name = obituary_signal_name(info->number);
+    char *name = termination_signal_name(info->number);
     char *place = describe_place(process, &thread->hart);
     char *cause = describe_cause(process, thread, info);
     warn(process_warnings(process), "the program was killed by %s at %s%s", name, place, cause);
@@ -128,7 +128,7 @@ void obituary_signal(struct process *process, const struct thread *thread,
     end(process, info->number);
 }
 
-void obituary_deadlock(struct process *process)
+void termination_deadlock(struct process *process)
 {
     struct warnings *warnings = process_warnings(process);
     warn(warnings, "deadlock: every thread waits, and nothing is left to wake one");

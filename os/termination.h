@@ -4,13 +4,13 @@
 
 #include "os/process.h"
 
-void obituary_exit(struct process *process, int status);
-void obituary_signal(struct process *process, const struct thread *thread,
-                     const struct guest_siginfo *info);
+void termination_exit(struct process *process, int status);
+void termination_signal(struct process *process, const struct thread *thread,
+                        const struct guest_siginfo *info);
 /* "SIGSEGV", or "signal 40" if it has no name. The caller frees it. */
-char *obituary_signal_name(int number);
+char *termination_signal_name(int number);
 
 /* Every thread waits for something that cannot happen. The status is that of SIGKILL. */
-void obituary_deadlock(struct process *process);
+void termination_deadlock(struct process *process);
 
 #endif

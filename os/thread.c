@@ -168,7 +168,7 @@ HANDLER(sys_clone3)
 
 HANDLER(sys_exit_group)
 {
-    obituary_exit(process, (int)(arg[0] & EXIT_CODE_MASK));
+    termination_exit(process, (int)(arg[0] & EXIT_CODE_MASK));
     return 0;
 }
 
@@ -178,7 +178,7 @@ HANDLER(sys_exit)
     if (thread->id == GUEST_PID)
         process->kernel.main_status = (int)(arg[0] & EXIT_CODE_MASK);
     if (process->thread_count == 1) {
-        obituary_exit(process, process->kernel.main_status);
+        termination_exit(process, process->kernel.main_status);
         return 0;
     }
     futex_abandon(process, thread);

@@ -22,9 +22,9 @@ static size_t counters_in(const struct sum *sum, size_t least)
     return least;
 }
 
-struct logbook *logbook_create(struct sim *sim, uint64_t interval)
+struct series_log *series_log_create(struct sim *sim, uint64_t interval)
 {
-    struct logbook *book = xcalloc(1, sizeof *book);
+    struct series_log *book = xcalloc(1, sizeof *book);
     book->sim = sim;
     book->interval = interval;
     book->instruction = counter_named(sim->stats, "sim_num_insn");
@@ -37,7 +37,7 @@ struct logbook *logbook_create(struct sim *sim, uint64_t interval)
     return book;
 }
 
-void logbook_destroy(struct logbook *book)
+void series_log_destroy(struct series_log *book)
 {
     free(book->first.snapshot);
     free(book->latest.snapshot);
@@ -46,7 +46,7 @@ void logbook_destroy(struct logbook *book)
     free(book);
 }
 
-static void take_snapshot(struct logbook *book)
+static void take_snapshot(struct series_log *book)
 {
     struct slices *slices = &book->latest;
     slices->snapshot = xgrow(slices->snapshot, slices->snapshots, book->width * sizeof(uint64_t));
@@ -55,7 +55,7 @@ static void take_snapshot(struct logbook *book)
         snapshot[i] = *book->sim->stats->counter[i];
 }
 
-void logbook_begin(struct logbook *book)
+void series_log_begin(struct series_log *book)
 {
     book->slicing = book->sim->position == 0;
     if (!book->slicing)
@@ -68,7 +68,7 @@ void logbook_begin(struct logbook *book)
     take_snapshot(book);
 }
 
-static uint64_t sliced_so_far(const struct logbook *book)
+static uint64_t sliced_so_far(const struct series_log *book)
 {
     return *book->sim->stats->counter[book->instruction] - book->latest.snapshot[book->instruction];
 }
@@ -82,7 +82,7 @@ static void join_pairs(struct slices *slices, size_t width)
     slices->each *= 2;
 }
 
-static uint64_t pace_slices(struct logbook *book)
+static uint64_t pace_slices(struct series_log *book)
 {
     struct slices *slices = &book->latest;
     if (sliced_so_far(book) >= slices->snapshots * slices->each)
@@ -92,7 +92,7 @@ static uint64_t pace_slices(struct logbook *book)
     return slices->snapshots * slices->each - sliced_so_far(book);
 }
 
-void logbook_end(struct logbook *book)
+void series_log_end(struct series_log *book)
 {
     if (!book->slicing)
         return;
@@ -105,7 +105,7 @@ void logbook_end(struct logbook *book)
     book->slicing = false;
 }
 
-const struct slices *logbook_slices(const struct logbook *book, uint64_t length)
+const struct slices *series_log_slices(const struct series_log *book, uint64_t length)
 {
     if (length == 0)
         return NULL;
@@ -156,13 +156,13 @@ static uint64_t pace_warming(struct warming *w, const struct sim *sim)
     return w->running ? ((uint64_t)AGE_FIRST << age_bin(w->age)) - w->age : UINT64_MAX;
 }
 
-uint64_t logbook_pace(struct logbook *book)
+uint64_t series_log_pace(struct series_log *book)
 {
     return min_u64(pace_warming(&book->warming, book->sim),
                    book->slicing ? pace_slices(book) : UINT64_MAX);
 }
 
-void logbook_phase(struct logbook *book, uint64_t position, uint64_t length, uint32_t phase)
+void series_log_phase(struct series_log *book, uint64_t position, uint64_t length, uint32_t phase)
 {
     struct phase_strip *strip = &book->strip;
     if (strip->each == 0)

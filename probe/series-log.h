@@ -42,7 +42,7 @@ struct phase_strip {
     size_t phases;
 };
 
-struct logbook {
+struct series_log {
     struct sim *sim;
     size_t width;       /* counters in a snapshot: those of the first design */
     size_t instruction; /* which of them counts instructions */
@@ -54,16 +54,17 @@ struct logbook {
 };
 
 /* `interval` is the length of a slice; zero leaves it to suit the run. */
-struct logbook *logbook_create(struct sim *sim, uint64_t interval);
-void logbook_destroy(struct logbook *logbook);
+struct series_log *series_log_create(struct sim *sim, uint64_t interval);
+void series_log_destroy(struct series_log *series_log);
 
 /* The parts of a note taker. */
-void logbook_begin(struct logbook *logbook);
-uint64_t logbook_pace(struct logbook *logbook);
-void logbook_end(struct logbook *logbook);
-void logbook_phase(struct logbook *logbook, uint64_t position, uint64_t length, uint32_t phase);
+void series_log_begin(struct series_log *series_log);
+uint64_t series_log_pace(struct series_log *series_log);
+void series_log_end(struct series_log *series_log);
+void series_log_phase(struct series_log *series_log, uint64_t position, uint64_t length,
+                      uint32_t phase);
 
 /* The slices of the measurement that had this length, or null. */
-const struct slices *logbook_slices(const struct logbook *logbook, uint64_t length);
+const struct slices *series_log_slices(const struct series_log *series_log, uint64_t length);
 
 #endif

@@ -30,7 +30,7 @@ static void add_row(json_t *rows, const double *number, size_t count)
 #define ADD_ROW(rows, ...)                                                                         \
     add_row(rows, (double[]){__VA_ARGS__}, COUNT_OF(((double[]){__VA_ARGS__})))
 
-static double growth(const struct logbook *book, const struct slices *slices, size_t from,
+static double growth(const struct series_log *book, const struct slices *slices, size_t from,
                      size_t to, size_t counter)
 {
     return (double)(slices->snapshot[to * book->width + counter] -
@@ -38,7 +38,7 @@ static double growth(const struct logbook *book, const struct slices *slices, si
 }
 
 /* Rows of [from, to, CPI], no shorter than suits a run of `length`. */
-static json_t *curve_of_slices(const struct logbook *book, const struct slices *slices,
+static json_t *curve_of_slices(const struct series_log *book, const struct slices *slices,
                                uint64_t length)
 {
     json_t *curve = json_array();
@@ -166,7 +166,7 @@ static void take_units(struct estimator *part, const struct estimator *e, const 
         part->unit[i] = e->unit[order[i]];
         part->unit[i].notes = (struct notes){0};
         part->unit[i].weight /= share;
-        part->unit[i].chance *= share;
+        part->unit[i].probability *= share;
     }
 }
 
@@ -190,7 +190,7 @@ static json_t *json_narrowing(const struct estimator *e, struct estimate final, 
         return rows;
     struct estimator *part = estimator_copy_exact(e);
     for (size_t c = 1; c < e->cluster_count; c++)
-        estimator_add_cluster(part, e->cluster[c].chance, e->cluster[c].stratum);
+        estimator_add_cluster(part, e->cluster[c].probability, e->cluster[c].stratum);
     size_t *order = shuffled(e->unit_count, random_stream(seed, "narrowing"));
     double units = (double)e->unit_count, least = fmax(UNITS_NARROWED_MIN, units / 20);
     for (int steps = (int)(log(units / least) / log(NARROWING_GROWTH)); steps > 0; steps--) {
@@ -207,10 +207,10 @@ static json_t *json_narrowing(const struct estimator *e, struct estimate final, 
     return rows;
 }
 
-json_t *series_json(const struct logbook *book, const struct results *results)
+json_t *series_json(const struct series_log *book, const struct results *results)
 {
     const struct estimator *e = results->estimator;
-    json_t *curve = curve_of_slices(book, logbook_slices(book, e->exact_length), e->length);
+    json_t *curve = curve_of_slices(book, series_log_slices(book, e->exact_length), e->length);
     extend_by_units(curve, e);
     json_t *series = json_pack(
         "{sfsfsisosososososo}", "length", (double)e->length, "units", (double)e->unit_count,
@@ -220,7 +220,7 @@ json_t *series_json(const struct logbook *book, const struct results *results)
         json_narrowing(e, results_find(results, "sim_CPI"), book->sim->launch.seed));
     if (results->validation.done && !results_exact(results))
         json_object_set_new(series, "truth",
-                            curve_of_slices(book, logbook_slices(book, e->length), e->length));
+                            curve_of_slices(book, series_log_slices(book, e->length), e->length));
     return series;
 }
 
@@ -237,7 +237,7 @@ static void write_row(struct csv *csv, const struct stats *stats, const char *ki
     csv_end_row(csv);
 }
 
-void series_write_csv(FILE *stream, const struct logbook *book, const struct results *results)
+void series_write_csv(FILE *stream, const struct series_log *book, const struct results *results)
 {
     static const char *const columns[] = {"kind", "position", "weight", "phase"};
     const struct estimator *e = results->estimator;
@@ -251,7 +251,7 @@ void series_write_csv(FILE *stream, const struct logbook *book, const struct res
     csv_end_row(&csv);
 
     double *counters = xcalloc(stats->counter_count, sizeof *counters);
-    const struct slices *slices = logbook_slices(book, e->exact_length);
+    const struct slices *slices = series_log_slices(book, e->exact_length);
     for (size_t i = 0; slices && i + 1 < slices->snapshots; i++) {
         for (size_t c = 0; c < book->width; c++)
             counters[c] = growth(book, slices, i, i + 1, c);

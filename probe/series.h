@@ -8,9 +8,10 @@
 #include "probe/series-log.h"
 
 /* For the page; its size is bounded whatever the run's length. */
-json_t *series_json(const struct logbook *logbook, const struct results *results);
+json_t *series_json(const struct series_log *series_log, const struct results *results);
 
 /* A row for each slice and unit, and a column for each statistic. */
-void series_write_csv(FILE *stream, const struct logbook *logbook, const struct results *results);
+void series_write_csv(FILE *stream, const struct series_log *series_log,
+                      const struct results *results);
 
 #endif

@@ -127,7 +127,7 @@ static void print_fate(FILE *row, const struct program_result *program, bool at_
         fprintf(row, " exited with status %d", program->exit_status);
         break;
     case FATE_KILLED: {
-        char *name = obituary_signal_name(program->exit_status - STATUS_SIGNAL_BASE);
+        char *name = termination_signal_name(program->exit_status - STATUS_SIGNAL_BASE);
         fprintf(row, " was killed by %s (status %d)", name, program->exit_status);
         free(name);
         break;

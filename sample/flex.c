@@ -154,7 +154,7 @@ static void measure_point(struct flex *flex)
     double time = time_at(&flex->course, unit->position + unit->length) -
                   time_at(&flex->course, unit->position);
     unit->weight = 1 / time;
-    unit->hint = time - (double)unit->length * flex->time / (double)smp->length.work;
+    unit->control_variate = time - (double)unit->length * flex->time / (double)smp->length.work;
 }
 
 /* One more pass, with a point at a random time in each of `count` equal parts. */

@@ -143,7 +143,7 @@ struct sampler sampler_open_on(struct sim *sim)
     struct sampler sampler = {
         .options = options, .sim = sim, .target = option_real(options, "sample:error") / 100};
     sampler.estimator = new_estimator(sampler.sim);
-    sampler.estimator->wrong_path_allowance = wrong_path_allowance(&sampler.sim->fleet->member[0]);
+    sampler.estimator->wrong_path_bias = wrong_path_bias(&sampler.sim->machines->member[0]);
     if (policy->prepare)
         policy->prepare(&sampler);
     return sampler;
@@ -166,19 +166,19 @@ static uint64_t length_so_far(const struct sim *sim)
 struct estimate sampler_goal(struct sampler *sampler)
 {
     estimator_conclude(sampler->estimator, length_so_far(sampler->sim));
-    const struct fleet *fleet = sampler->sim->fleet;
-    if (fleet->count > 1)
-        return pairs_speedup(sampler->estimator, fleet,
-                             pairs_least_certain(sampler->estimator, fleet));
+    const struct machine_set *machines = sampler->sim->machines;
+    if (machines->count > 1)
+        return pairs_speedup(sampler->estimator, machines,
+                             pairs_least_certain(sampler->estimator, machines));
     return estimator_estimate(sampler->estimator, stats_find(sampler->sim->stats, "sim_CPI"));
 }
 
-double sampler_allowance(struct sampler *sampler)
+double sampler_fixed_bias(struct sampler *sampler)
 {
     const struct estimator *e = sampler->estimator;
-    const struct fleet *fleet = sampler->sim->fleet;
-    struct doubt allowance = pairs_allowance(e, fleet, pairs_least_certain(e, fleet));
-    return (allowance.below + allowance.above) / 2;
+    const struct machine_set *machines = sampler->sim->machines;
+    struct bias_bound fixed_bias = pairs_fixed_bias(e, machines, pairs_least_certain(e, machines));
+    return (fixed_bias.below + fixed_bias.above) / 2;
 }
 
 double sampler_affordable(const struct sampler *sampler, double units)
@@ -187,9 +187,9 @@ double sampler_affordable(const struct sampler *sampler, double units)
     return fmin(units, ROW_BYTES_MAX / (double)row_bytes);
 }
 
-double sampler_effort(const struct sampler *sampler, const char *option, double share)
+double sampler_amount(const struct sampler *sampler, const char *option, double share)
 {
-    bool less = sampler->sim->fleet->count > 1 && !option_given(sampler->options, option);
+    bool less = sampler->sim->machines->count > 1 && !option_given(sampler->options, option);
     return option_real(sampler->options, option) * (less ? share : 1);
 }
 
@@ -249,8 +249,8 @@ static void end_first_pass(void *self)
     struct sampler *sampler = self;
     struct sim *sim = sampler->sim;
     sampler_warn_of_short_run(sim);
-    for (size_t i = 0; i < sim->fleet->count; i++)
-        process_add_stats(sim->process, sim->fleet->member[i].machine->stats);
+    for (size_t i = 0; i < sim->machines->count; i++)
+        process_add_stats(sim->process, sim->machines->member[i].machine->stats);
     sampler->exit_status = process_status(sim->process);
     sampler->fate = fate_of(sim->process);
 }
@@ -300,7 +300,7 @@ struct results sampler_run(struct sampler *sampler)
     sim_run(sim, LEVEL_FAST, sim->length_known ? 0 : TO_THE_END);
     estimator_conclude(sampler->estimator, sim->limit);
     warn_of_few_units(sampler);
-    backlog_check_fleet(sampler->estimator, sim->fleet, sim->launch.warnings);
+    backlog_check_machine_set(sampler->estimator, sim->machines, sim->launch.warnings);
 
     struct results results = {
         .stats = sim->stats,
@@ -316,15 +316,15 @@ struct results sampler_run(struct sampler *sampler)
     for (int level = 0; level < LEVEL_COUNT; level++)
         results.work[level] = sim->work[level];
     double seconds = host_seconds() - start;
-    comparison_declare(sim->fleet);
+    comparison_declare(sim->machines);
     results_evaluate(&results, sim->limit, seconds);
     regions_evaluate(sim->regions, sampler->estimator, NULL);
     struct estimator *truth = NULL;
     if (option_flag(sampler->options, "validate") && !sim_interrupted(sim))
         truth = validate(sampler, &results, seconds);
-    if (sim->fleet->member[0].design.label)
+    if (sim->machines->member[0].design.label)
         results.comparison =
-            comparison_create(&results, sim->fleet, results.validation.done ? truth : NULL);
+            comparison_create(&results, sim->machines, results.validation.done ? truth : NULL);
     if (truth)
         estimator_destroy(truth);
     results.partial = sim_interrupted(sim);

@@ -58,12 +58,12 @@ void sampler_close(struct sampler *sampler);
  * all of it. It is the CPI, or with several designs the least certain speed-up. */
 struct estimate sampler_goal(struct sampler *sampler);
 /* The half-width that the goal's interval has however much is warmed and measured, as a share. */
-double sampler_allowance(struct sampler *sampler);
+double sampler_fixed_bias(struct sampler *sampler);
 /* `units`, or fewer if the rows of so many designs would take too much memory. */
 double sampler_affordable(const struct sampler *sampler, double units);
 /* An option that says how much to sample for a CPI. A speed-up needs only `share` of the default.
  */
-double sampler_effort(const struct sampler *sampler, const char *option, double share);
+double sampler_amount(const struct sampler *sampler, const char *option, double share);
 /* Says what was measured, in a sentence for the closing summary. */
 void sampler_describe(struct sampler *sampler, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Warns if the interval is wider than the target; `advice` says what would narrow it. */

@@ -139,7 +139,7 @@ static void smarts_run(struct sampler *sampler)
         .sampler = sampler,
         .unit = option_count(sampler->options, "smarts:unit"),
         .detail = option_count(sampler->options, "smarts:detail"),
-        .units = sampler_effort(sampler, "smarts:units", PAIRED_UNITS),
+        .units = sampler_amount(sampler, "smarts:units", PAIRED_UNITS),
         .random = random_stream(sampler->sim->launch.seed, "smarts"),
     };
     s.warmup = warmup_create(sampler->sim,

@@ -41,14 +41,14 @@ struct tracker *tracker_create(struct sampler *sampler, const char *policy)
         phases_create(buckets, parameter(options, policy, "distance") / 100, TRACKER_PHASES_MAX);
     t->predictor = phase_predictor_create((unsigned)parameter(options, policy, "history"),
                                           (size_t)parameter(options, policy, "table"));
-    struct tally tally = bbv_hashed_tally(t->bbv);
-    sim_set_tally(sampler->sim, &tally);
+    struct block_counters block_counters = bbv_hashed_block_counters(t->bbv);
+    sim_set_block_counters(sampler->sim, &block_counters);
     return t;
 }
 
 void tracker_destroy(struct tracker *t)
 {
-    sim_set_tally(t->sampler->sim, NULL);
+    sim_set_block_counters(t->sampler->sim, NULL);
     bbv_hashed_destroy(t->bbv);
     phases_destroy(t->phases);
     phase_predictor_destroy(t->predictor);

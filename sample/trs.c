@@ -33,7 +33,7 @@ static const struct option OPTIONS[] = {
 struct trs {
     struct sim *sim;
     struct tracker *tracker;
-    struct warmth *warmth;
+    struct warmup_monitor *warmup_monitor;
     bool adaptive;
     size_t forecast; /* N */
     size_t limit;    /* after this much warm-up an interval is taken, warm or not */
@@ -76,10 +76,10 @@ static bool run_interval(struct trs *t, size_t lead)
 {
     struct measurement measured = sim_measure(t->sim, t->tracker->interval);
     uint32_t phase = tracker_end_interval(t->tracker);
-    bool warm = warmth_observe(t->warmth, t->sim->position);
+    bool warm = warmup_monitor_observe(t->warmup_monitor, t->sim->position);
     if (warm || (t->adaptive && lead >= t->limit)) {
         if (!warm && tracker_wants(t->tracker, phase))
-            warmth_give_up(t->warmth);
+            warmup_monitor_give_up(t->warmup_monitor);
         tracker_add_sample(t->tracker, measured, phase);
         return true;
     }
@@ -96,7 +96,7 @@ static bool should_extend(const struct trs *t, bool fruitful)
 static void run_sequence(struct trs *t, size_t length)
 {
     bool fruitful = false;
-    warmth_begin(t->warmth, t->sim->position);
+    warmup_monitor_begin(t->warmup_monitor, t->sim->position);
     for (size_t i = 0; sim_running(t->sim) && (i < length || should_extend(t, fruitful)); i++) {
         if (run_interval(t, i) && !fruitful) {
             fruitful = true;
@@ -107,7 +107,7 @@ static void run_sequence(struct trs *t, size_t length)
     t->sequences++;
     if (!fruitful && sim_running(t->sim)) {
         t->wasted++;
-        warmth_give_up(t->warmth);
+        warmup_monitor_give_up(t->warmup_monitor);
     }
 }
 
@@ -117,9 +117,9 @@ static void report(const struct trs *t)
                             "(%zu wasted)",
                             mean_warmup(t), t->sequences, t->wasted);
     if (tracker_conclude(t->tracker, warming))
-        warmth_report(t->warmth, t->sim->launch.warnings,
-                      t->adaptive ? "raise -warm:limit, or use -warm continuous"
-                                  : "raise -trs:forecast, or use -trs:adaptive");
+        warmup_monitor_report(t->warmup_monitor, t->sim->launch.warnings,
+                              t->adaptive ? "raise -warm:limit, or use -warm continuous"
+                                          : "raise -trs:forecast, or use -trs:adaptive");
     free(warming);
 }
 
@@ -130,7 +130,8 @@ static void sample_by_warm_bits(struct tracker *tracker, struct warmup_plan plan
     struct trs t = {
         .sim = sim,
         .tracker = tracker,
-        .warmth = warmth_create(&sim->fleet->tables, warmup_threshold(sim->options), 1),
+        .warmup_monitor =
+            warmup_monitor_create(&sim->machines->tables, warmup_threshold(sim->options), 1),
         .adaptive = option_flag(sim->options, "trs:adaptive"),
         .forecast = option_count(sim->options, "trs:forecast"),
         .limit = min_u64(max_u64(limit, 1), TRACKER_FORECAST_MAX - 1),
@@ -142,7 +143,7 @@ static void sample_by_warm_bits(struct tracker *tracker, struct warmup_plan plan
             run_sequence(&t, length);
     }
     report(&t);
-    warmth_destroy(t.warmth);
+    warmup_monitor_destroy(t.warmup_monitor);
 }
 
 /* Under another strategy the lead is known, and the rest of the sequence is measured. */

@@ -145,7 +145,7 @@ static void pool_passes(struct tss *t, size_t first_new, double budget)
     struct estimator *e = t->sampler->estimator;
     for (size_t i = 0; i < e->unit_count; i++) {
         e->unit[i].weight *= (i < first_new ? t->spent : budget) / (t->spent + budget);
-        e->unit[i].chance = t->spent ? 0 : fmin(1, 1 / e->unit[i].weight);
+        e->unit[i].probability = t->spent ? 0 : fmin(1, 1 / e->unit[i].weight);
     }
     t->spent += budget;
 }

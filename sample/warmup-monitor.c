@@ -20,7 +20,7 @@ struct gauge {
     uint64_t failures;
 };
 
-struct warmth {
+struct warmup_monitor {
     const struct srams *srams;
     struct gauge *gauge; /* one for each table */
     double cold_share;
@@ -29,24 +29,25 @@ struct warmth {
     uint64_t waits;
 };
 
-struct warmth *warmth_create(const struct srams *srams, double threshold, size_t window)
+struct warmup_monitor *warmup_monitor_create(const struct srams *srams, double threshold,
+                                             size_t window)
 {
-    struct warmth *warmth = xcalloc(1, sizeof *warmth);
-    warmth->srams = srams;
-    warmth->cold_share = 1 - threshold;
-    warmth->window = window;
-    warmth->gauge = xcalloc(srams->count, sizeof *warmth->gauge);
+    struct warmup_monitor *warmup_monitor = xcalloc(1, sizeof *warmup_monitor);
+    warmup_monitor->srams = srams;
+    warmup_monitor->cold_share = 1 - threshold;
+    warmup_monitor->window = window;
+    warmup_monitor->gauge = xcalloc(srams->count, sizeof *warmup_monitor->gauge);
     for (size_t i = 0; i < srams->count; i++)
-        warmth->gauge[i].ring = xcalloc(window + 1, sizeof(struct reading));
-    return warmth;
+        warmup_monitor->gauge[i].ring = xcalloc(window + 1, sizeof(struct reading));
+    return warmup_monitor;
 }
 
-void warmth_destroy(struct warmth *warmth)
+void warmup_monitor_destroy(struct warmup_monitor *warmup_monitor)
 {
-    for (size_t i = 0; i < warmth->srams->count; i++)
-        free(warmth->gauge[i].ring);
-    free(warmth->gauge);
-    free(warmth);
+    for (size_t i = 0; i < warmup_monitor->srams->count; i++)
+        free(warmup_monitor->gauge[i].ring);
+    free(warmup_monitor->gauge);
+    free(warmup_monitor);
 }
 
 static struct reading take_reading(const struct sram *table, uint64_t position)
@@ -54,51 +55,53 @@ static struct reading take_reading(const struct sram *table, uint64_t position)
     return (struct reading){position, sram_accesses(table), sram_cold_accesses(table)};
 }
 
-void warmth_begin(struct warmth *warmth, uint64_t position)
+void warmup_monitor_begin(struct warmup_monitor *warmup_monitor, uint64_t position)
 {
-    warmth->waits++;
-    warmth->observations = 0;
-    for (size_t i = 0; i < warmth->srams->count; i++)
-        warmth->gauge[i].ring[0] = take_reading(warmth->srams->table[i], position);
+    warmup_monitor->waits++;
+    warmup_monitor->observations = 0;
+    for (size_t i = 0; i < warmup_monitor->srams->count; i++)
+        warmup_monitor->gauge[i].ring[0] = take_reading(warmup_monitor->srams->table[i], position);
 }
 
-static bool is_warm(const struct warmth *warmth, const struct sram *table, struct reading from,
-                    struct reading to)
+static bool is_warm(const struct warmup_monitor *warmup_monitor, const struct sram *table,
+                    struct reading from, struct reading to)
 {
     double accesses = (double)(to.accesses - from.accesses);
     double harmless = (double)(to.position - from.position) / (double)max_u64(table->penalty, 1);
-    return (double)(to.cold - from.cold) <= warmth->cold_share * fmax(accesses, harmless);
+    return (double)(to.cold - from.cold) <= warmup_monitor->cold_share * fmax(accesses, harmless);
 }
 
-bool warmth_observe(struct warmth *warmth, uint64_t position)
+bool warmup_monitor_observe(struct warmup_monitor *warmup_monitor, uint64_t position)
 {
-    size_t now = ++warmth->observations, size = warmth->window + 1;
-    size_t oldest = now - min_u64(now, warmth->window);
+    size_t now = ++warmup_monitor->observations, size = warmup_monitor->window + 1;
+    size_t oldest = now - min_u64(now, warmup_monitor->window);
     bool all_warm = true;
-    for (size_t i = 0; i < warmth->srams->count; i++) {
-        const struct sram *table = warmth->srams->table[i];
-        struct gauge *gauge = &warmth->gauge[i];
+    for (size_t i = 0; i < warmup_monitor->srams->count; i++) {
+        const struct sram *table = warmup_monitor->srams->table[i];
+        struct gauge *gauge = &warmup_monitor->gauge[i];
         gauge->ring[now % size] = take_reading(table, position);
-        gauge->warm = is_warm(warmth, table, gauge->ring[oldest % size], gauge->ring[now % size]);
+        gauge->warm =
+            is_warm(warmup_monitor, table, gauge->ring[oldest % size], gauge->ring[now % size]);
         all_warm &= gauge->warm;
     }
     return all_warm;
 }
 
-void warmth_give_up(struct warmth *warmth)
+void warmup_monitor_give_up(struct warmup_monitor *warmup_monitor)
 {
-    for (size_t i = 0; i < warmth->srams->count; i++)
-        warmth->gauge[i].failures += !warmth->gauge[i].warm;
+    for (size_t i = 0; i < warmup_monitor->srams->count; i++)
+        warmup_monitor->gauge[i].failures += !warmup_monitor->gauge[i].warm;
 }
 
-void warmth_report(const struct warmth *warmth, struct warnings *warnings, const char *advice)
+void warmup_monitor_report(const struct warmup_monitor *warmup_monitor, struct warnings *warnings,
+                           const char *advice)
 {
-    for (size_t i = 0; i < warmth->srams->count; i++) {
-        uint64_t failures = warmth->gauge[i].failures;
-        if ((double)failures > FAILURES_TOLERATED * (double)warmth->waits)
+    for (size_t i = 0; i < warmup_monitor->srams->count; i++) {
+        uint64_t failures = warmup_monitor->gauge[i].failures;
+        if ((double)failures > FAILURES_TOLERATED * (double)warmup_monitor->waits)
             warn(warnings,
                  "table %s never warmed in %" PRIu64 " of %" PRIu64
                  " warm-ups, which may bias the results; %s",
-                 warmth->srams->table[i]->name, failures, warmth->waits, advice);
+                 warmup_monitor->srams->table[i]->name, failures, warmup_monitor->waits, advice);
     }
 }

@@ -10,20 +10,22 @@
 #include "sram.h"
 #include "util/error.h"
 
-struct warmth;
+struct warmup_monitor;
 
 /* The threshold is a share, and the window a number of observations. */
-struct warmth *warmth_create(const struct srams *srams, double threshold, size_t window);
-void warmth_destroy(struct warmth *warmth);
+struct warmup_monitor *warmup_monitor_create(const struct srams *srams, double threshold,
+                                             size_t window);
+void warmup_monitor_destroy(struct warmup_monitor *warmup_monitor);
 
 /* Begins a wait, with an empty window. Positions count instructions. */
-void warmth_begin(struct warmth *warmth, uint64_t position);
+void warmup_monitor_begin(struct warmup_monitor *warmup_monitor, uint64_t position);
 /* Adds what has happened since the last call to the window, and says whether all are warm. */
-bool warmth_observe(struct warmth *warmth, uint64_t position);
+bool warmup_monitor_observe(struct warmup_monitor *warmup_monitor, uint64_t position);
 /* Ends a wait in vain, and blames the tables that were cold at the last observation. */
-void warmth_give_up(struct warmth *warmth);
+void warmup_monitor_give_up(struct warmup_monitor *warmup_monitor);
 
 /* Warns of each table that was to blame in a good part of the waits. */
-void warmth_report(const struct warmth *warmth, struct warnings *warnings, const char *advice);
+void warmup_monitor_report(const struct warmup_monitor *warmup_monitor, struct warnings *warnings,
+                           const char *advice);
 
 #endif

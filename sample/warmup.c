@@ -89,7 +89,7 @@ struct warmup {
     bool skipped; /* and nothing has been warmed since */
 
     /* Adaptive. A wait lasts from a skip until the tables are warm, past any units on the way. */
-    struct warmth *warmth;
+    struct warmup_monitor *warmup_monitor;
     bool waiting;
     uint64_t wait_began, next_look;
     uint64_t waits, waited;
@@ -152,8 +152,8 @@ struct warmup *warmup_create(struct sim *sim, struct warmup_plan own)
     w->plan = warmup_chosen(sim->options, own);
     w->pass = sim->passes;
     if (w->plan.strategy == WARM_ADAPTIVE)
-        w->warmth =
-            warmth_create(&sim->fleet->tables, warmup_threshold(sim->options), w->plan.window);
+        w->warmup_monitor = warmup_monitor_create(&sim->machines->tables,
+                                                  warmup_threshold(sim->options), w->plan.window);
     if (w->plan.strategy == WARM_REPLAY) {
         uint64_t events = option_count(sim->options, "warm:events");
         w->events = recent_events_create(events);
@@ -164,8 +164,8 @@ struct warmup *warmup_create(struct sim *sim, struct warmup_plan own)
 
 void warmup_destroy(struct warmup *w)
 {
-    if (w->warmth)
-        warmth_destroy(w->warmth);
+    if (w->warmup_monitor)
+        warmup_monitor_destroy(w->warmup_monitor);
     if (w->events)
         recent_events_destroy(w->events);
     free(w);
@@ -206,7 +206,7 @@ bool warmup_skip(struct sim *sim, uint64_t position)
     if (position <= sim->position || !sim_running(sim))
         return false;
     sim_run_to(sim, LEVEL_FAST, position);
-    fleet_reset_warm(sim->fleet);
+    machine_set_reset_warm(sim->machines);
     return true;
 }
 
@@ -217,24 +217,24 @@ static enum level warming_level(const struct warmup *w)
 
 static void begin_wait(struct warmup *w)
 {
-    if (!w->warmth || !w->skipped || !sim_running(w->sim))
+    if (!w->warmup_monitor || !w->skipped || !sim_running(w->sim))
         return;
     w->skipped = false;
     w->waiting = true;
     w->wait_began = w->sim->position;
     w->next_look = w->wait_began + w->plan.step;
-    warmth_begin(w->warmth, w->wait_began);
+    warmup_monitor_begin(w->warmup_monitor, w->wait_began);
 }
 
 static void look_at_warm_bits(struct warmup *w)
 {
     uint64_t now = w->sim->position, waited = now - w->wait_began;
-    bool warm = warmth_observe(w->warmth, now);
+    bool warm = warmup_monitor_observe(w->warmup_monitor, now);
     w->next_look = now + w->plan.step;
     if (!warm && waited < w->plan.limit)
         return;
     if (!warm)
-        warmth_give_up(w->warmth);
+        warmup_monitor_give_up(w->warmup_monitor);
     w->waiting = false;
     w->waits++;
     w->waited += min_u64(waited, w->plan.limit);
@@ -287,9 +287,9 @@ static void replay_toward(struct warmup *w, uint64_t ready, uint64_t stop)
     if (stop < ready)
         return;
     if (recent_events_overflowed(w->events))
-        fleet_reset_warm(w->sim->fleet);
-    for (size_t group = 0; group < w->sim->fleet->keeper_count; group++)
-        recent_events_play(w->events, fleet_machine_to_warm(w->sim->fleet, group));
+        machine_set_reset_warm(w->sim->machines);
+    for (size_t group = 0; group < w->sim->machines->leader_count; group++)
+        recent_events_play(w->events, machine_set_machine_to_warm(w->sim->machines, group));
     recent_events_clear(w->events);
 }
 
@@ -298,7 +298,7 @@ static void replay_toward(struct warmup *w, uint64_t ready, uint64_t stop)
 static uint64_t warm_from(const struct warmup *w, uint64_t unit)
 {
     uint64_t from = back_from(unit, warmup_notice(w)), after_step = w->sim->position + w->plan.step;
-    bool untaught = w->warmth && w->waits == 0 && !w->waiting && !w->skipped;
+    bool untaught = w->warmup_monitor && w->waits == 0 && !w->waiting && !w->skipped;
     return untaught && after_step + w->plan.step < unit ? max_u64(from, after_step) : from;
 }
 
@@ -336,9 +336,9 @@ void warmup_pass(struct warmup *w, uint64_t stop)
 
 void warmup_report(const struct warmup *w)
 {
-    if (w->warmth)
-        warmth_report(w->warmth, w->sim->launch.warnings,
-                      "raise -warm:limit, or use -warm continuous");
+    if (w->warmup_monitor)
+        warmup_monitor_report(w->warmup_monitor, w->sim->launch.warnings,
+                              "raise -warm:limit, or use -warm continuous");
 }
 
 static double weighted_total(const struct estimator *e, size_t counter)
@@ -353,8 +353,8 @@ void warmup_check_units(const struct sim *sim, const struct estimator *e)
 {
     size_t cycle_counter = stats_find(sim->stats, "sim_cycle")->numerator.term[0].counter;
     double cycles = e->exact[cycle_counter] + weighted_total(e, cycle_counter);
-    for (size_t i = 0; i < sim->fleet->tables.count; i++) {
-        const struct sram *table = sim->fleet->tables.table[i];
+    for (size_t i = 0; i < sim->machines->tables.count; i++) {
+        const struct sram *table = sim->machines->tables.table[i];
         double misses = weighted_total(e, stats_index(sim->stats, &table->cold_misses));
         double lost = fmin(misses * (double)table->penalty, cycles);
         if (lost > COLD_CYCLES_TOLERATED * cycles)
@@ -385,8 +385,8 @@ char *warmup_describe(const struct warmup *w)
 
 bool warmup_settles_slowly(const struct sim *sim)
 {
-    for (size_t i = 0; i < sim->fleet->count; i++)
-        if (hierarchy_misses_can_queue(sim->fleet->member[i].machine->hierarchy))
+    for (size_t i = 0; i < sim->machines->count; i++)
+        if (hierarchy_misses_can_queue(sim->machines->member[i].machine->hierarchy))
             return true;
     return false;
 }

@@ -39,7 +39,7 @@ static const char *const MAIN_STATISTICS[] = {
     "avg_total_power_cycle_cc3",
 };
 
-bool fleet_keeps(const struct statistic *statistic)
+bool machine_set_keeps(const struct statistic *statistic)
 {
     for (size_t i = 0; i < COUNT_OF(MAIN_STATISTICS); i++)
         if (fnmatch(MAIN_STATISTICS[i], statistic->name, 0) == 0)
@@ -49,7 +49,7 @@ bool fleet_keeps(const struct statistic *statistic)
 
 static bool is_main_or_cold(const struct statistic *statistic)
 {
-    return fleet_keeps(statistic) || fnmatch("*.cold_accesses", statistic->name, 0) == 0;
+    return machine_set_keeps(statistic) || fnmatch("*.cold_accesses", statistic->name, 0) == 0;
 }
 
 /* The values of those options in `kind` that the design has, as one string. */
@@ -85,22 +85,23 @@ static bool interchangeable(const struct description *a, const struct descriptio
            alike(a, b, TABLES_CACHES);
 }
 
-static void join_group(struct fleet *fleet, size_t index, const struct description *described)
+static void join_group(struct machine_set *machines, size_t index,
+                       const struct description *described)
 {
-    struct member *member = &fleet->member[index];
+    struct member *member = &machines->member[index];
     for (enum table_kind kind = 0; kind < TABLE_KINDS; kind++)
         member->like_first[kind] = alike(&described[index], &described[0], kind);
-    for (size_t k = 0; k < fleet->keeper_count && !member->keeper; k++)
-        if (interchangeable(&described[index], &described[fleet->keeper[k] - fleet->member]))
-            member->keeper = fleet->keeper[k];
-    if (!member->keeper) {
-        member->keeper = *APPEND(fleet->keeper, fleet->keeper_count) = member;
+    for (size_t k = 0; k < machines->leader_count && !member->leader; k++)
+        if (interchangeable(&described[index], &described[machines->leader[k] - machines->member]))
+            member->leader = machines->leader[k];
+    if (!member->leader) {
+        member->leader = *APPEND(machines->leader, machines->leader_count) = member;
         const struct srams *own = member->machine->srams;
         for (size_t t = 0; t < own->count; t++)
-            *APPEND(fleet->tables.table, fleet->tables.count) = own->table[t];
+            *APPEND(machines->tables.table, machines->tables.count) = own->table[t];
     }
-    member->keeper->rehearses |= member->rehearsal != NULL;
-    fleet->rehearses |= member->rehearsal != NULL;
+    member->leader->warms_timed |= member->timed_warming != NULL;
+    machines->warms_timed |= member->timed_warming != NULL;
 }
 
 /* Warming knows no time, so what it does depends on the options of an untimed machine alone. */
@@ -111,19 +112,19 @@ static struct options *options_of_tables(enum table_kind kind)
     return options;
 }
 
-static void form_groups(struct fleet *fleet)
+static void form_groups(struct machine_set *machines)
 {
     struct options *kind[TABLE_KINDS] = {options_of_tables(TABLES_PREDICTOR),
                                          options_of_tables(TABLES_CACHES)};
-    struct description *described = xcalloc(fleet->count, sizeof *described);
-    for (size_t i = 0; i < fleet->count; i++) {
+    struct description *described = xcalloc(machines->count, sizeof *described);
+    for (size_t i = 0; i < machines->count; i++) {
         for (size_t k = 0; k < TABLE_KINDS; k++)
-            described[i].of[k] = describe_tables(fleet->member[i].design.options, kind[k]);
-        described[i].image_size = srams_image_size(fleet->member[i].machine->srams);
-        join_group(fleet, i, described);
+            described[i].of[k] = describe_tables(machines->member[i].design.options, kind[k]);
+        described[i].image_size = srams_image_size(machines->member[i].machine->srams);
+        join_group(machines, i, described);
     }
     for (size_t k = 0; k < TABLE_KINDS; k++) {
-        for (size_t i = 0; i < fleet->count; i++)
+        for (size_t i = 0; i < machines->count; i++)
             free(described[i].of[k]);
         options_destroy(kind[k]);
     }
@@ -140,33 +141,33 @@ static size_t count_predictor_tables(const struct machine *machine)
     return machine->srams->count;
 }
 
-static void merge_counters(struct fleet *fleet)
+static void merge_counters(struct machine_set *machines)
 {
-    for (size_t i = 0; i < fleet->count; i++) {
-        struct member *member = &fleet->member[i];
+    for (size_t i = 0; i < machines->count; i++) {
+        struct member *member = &machines->member[i];
         struct stats *own = member->machine->stats;
-        if (i > 0 && fleet->count > DESIGNS_IN_FULL_MAX)
-            stats_prune(own, member->keeper == member ? is_main_or_cold : fleet_keeps);
+        if (i > 0 && machines->count > DESIGNS_IN_FULL_MAX)
+            stats_prune(own, member->leader == member ? is_main_or_cold : machine_set_keeps);
         if (i > 0)
-            member->first_counter = stats_add_counters(fleet->member[0].machine->stats, own);
+            member->first_counter = stats_add_counters(machines->member[0].machine->stats, own);
         member->cycle_counter =
             member->first_counter + stats_find(own, "sim_cycle")->numerator.term[0].counter;
     }
 }
 
-struct fleet *fleet_create(const struct design *design, size_t count, uint64_t seed)
+struct machine_set *machine_set_create(const struct design *design, size_t count, uint64_t seed)
 {
-    struct fleet *fleet = xcalloc(1, sizeof *fleet);
-    fleet->member = xcalloc(count, sizeof *fleet->member);
-    fleet->count = count;
+    struct machine_set *machines = xcalloc(1, sizeof *machines);
+    machines->member = xcalloc(count, sizeof *machines->member);
+    machines->count = count;
     uint64_t available = count > 1 ? host_memory_available() : UINT64_MAX, needed = 0;
     for (size_t i = 0; i < count; i++) {
         struct machine *machine = machine_create(design[i].options, seed);
         ranking_prepare(machine->stats, design[i].options);
-        fleet->member[i] =
+        machines->member[i] =
             (struct member){.design = design[i],
                             .machine = machine,
-                            .rehearsal = rehearsal_create(machine, design[i].options),
+                            .timed_warming = timed_warming_create(machine, design[i].options),
                             .predictor_tables = count_predictor_tables(machine)};
         needed += srams_image_size(machine->srams) + MACHINE_OVERHEAD;
         if (needed > available)
@@ -174,47 +175,48 @@ struct fleet *fleet_create(const struct design *design, size_t count, uint64_t s
                   " MB of free memory; split the study",
                   i + 1, count, available >> 20);
     }
-    form_groups(fleet);
-    merge_counters(fleet);
-    return fleet;
+    form_groups(machines);
+    merge_counters(machines);
+    return machines;
 }
 
-void fleet_destroy(struct fleet *fleet)
+void machine_set_destroy(struct machine_set *machines)
 {
-    if (fleet->views)
-        views_destroy(fleet->views);
-    for (size_t i = 0; i < fleet->count; i++)
-        machine_destroy(fleet->member[i].machine);
-    free(fleet->tables.table);
-    free(fleet->keeper);
-    free(fleet->member);
-    free(fleet);
+    if (machines->views)
+        views_destroy(machines->views);
+    for (size_t i = 0; i < machines->count; i++)
+        machine_destroy(machines->member[i].machine);
+    free(machines->tables.table);
+    free(machines->leader);
+    free(machines->member);
+    free(machines);
 }
 
-void fleet_attach(struct fleet *fleet, struct process *process, struct source *live)
+void machine_set_attach(struct machine_set *machines, struct process *process, struct source *live)
 {
-    fleet->live = live;
-    if (fleet->count == 1)
+    machines->live = live;
+    if (machines->count == 1)
         return;
-    if (fleet->views)
-        views_destroy(fleet->views);
-    fleet->views = views_create(process, live);
-    for (size_t i = 0; i < fleet->count; i++)
-        views_add(fleet->views, fleet->member[i].machine);
+    if (machines->views)
+        views_destroy(machines->views);
+    machines->views = views_create(process, live);
+    for (size_t i = 0; i < machines->count; i++)
+        views_add(machines->views, machines->member[i].machine);
 }
 
-void fleet_set_tally(struct fleet *fleet, const struct tally *tally)
+void machine_set_set_block_counters(struct machine_set *machines,
+                                    const struct block_counters *block_counters)
 {
-    if (fleet->views)
-        views_set_tally(fleet->views, tally);
+    if (machines->views)
+        views_set_block_counters(machines->views, block_counters);
     else
-        live_source_set_tally(fleet->live, tally);
+        live_source_set_block_counters(machines->live, block_counters);
 }
 
-struct machine *fleet_machine_to_warm(struct fleet *fleet, size_t group)
+struct machine *machine_set_machine_to_warm(struct machine_set *machines, size_t group)
 {
-    fleet->keeper[group]->ahead = true;
-    return fleet->keeper[group]->machine;
+    machines->leader[group]->ahead = true;
+    return machines->leader[group]->machine;
 }
 
 static void feed(struct trace_sink sink, const struct trace *trace)
@@ -222,106 +224,106 @@ static void feed(struct trace_sink sink, const struct trace *trace)
     sink.consume(sink.self, trace);
 }
 
-static void warm_keepers(void *self, const struct trace *trace)
+static void warm_leaders(void *self, const struct trace *trace)
 {
-    struct fleet *fleet = self;
-    for (size_t k = 0; k < fleet->keeper_count; k++)
-        feed(machine_warmer(fleet_machine_to_warm(fleet, k)), trace);
+    struct machine_set *machines = self;
+    for (size_t k = 0; k < machines->leader_count; k++)
+        feed(machine_warmer(machine_set_machine_to_warm(machines, k)), trace);
 }
 
-struct trace_sink fleet_warmer(struct fleet *fleet)
+struct trace_sink machine_set_warmer(struct machine_set *machines)
 {
-    return (struct trace_sink){warm_keepers, fleet};
+    return (struct trace_sink){warm_leaders, machines};
 }
 
 /* Brings every group up to date, or only those that rehearse. */
-static void copy_tables(struct fleet *fleet, bool all)
+static void copy_tables(struct machine_set *machines, bool all)
 {
-    for (size_t i = 0; i < fleet->count; i++) {
-        const struct member *member = &fleet->member[i], *keeper = member->keeper;
-        if (member != keeper && keeper->ahead && (all || keeper->rehearses))
-            srams_copy(member->machine->srams, keeper->machine->srams);
+    for (size_t i = 0; i < machines->count; i++) {
+        const struct member *member = &machines->member[i], *leader = member->leader;
+        if (member != leader && leader->ahead && (all || leader->warms_timed))
+            srams_copy(member->machine->srams, leader->machine->srams);
     }
-    for (size_t k = 0; k < fleet->keeper_count; k++)
-        fleet->keeper[k]->ahead &= !(all || fleet->keeper[k]->rehearses);
+    for (size_t k = 0; k < machines->leader_count; k++)
+        machines->leader[k]->ahead &= !(all || machines->leader[k]->warms_timed);
 }
 
-void fleet_share_tables(struct fleet *fleet)
+void machine_set_share_tables(struct machine_set *machines)
 {
-    copy_tables(fleet, true);
+    copy_tables(machines, true);
 }
 
 static void warm_each(void *self, const struct trace *trace)
 {
-    struct fleet *fleet = self;
-    copy_tables(fleet, true);
-    for (size_t i = 0; i < fleet->count; i++)
-        feed(machine_warmer(fleet->member[i].machine), trace);
+    struct machine_set *machines = self;
+    copy_tables(machines, true);
+    for (size_t i = 0; i < machines->count; i++)
+        feed(machine_warmer(machines->member[i].machine), trace);
 }
 
-struct trace_sink fleet_separate_warmer(struct fleet *fleet)
+struct trace_sink machine_set_separate_warmer(struct machine_set *machines)
 {
-    return (struct trace_sink){warm_each, fleet};
+    return (struct trace_sink){warm_each, machines};
 }
 
 /* A rehearsal depends on the pipeline, so it cannot be shared. */
-static void rehearse(void *self, const struct trace *trace)
+static void warm_timed(void *self, const struct trace *trace)
 {
-    struct fleet *fleet = self;
-    copy_tables(fleet, false);
-    for (size_t i = 0; i < fleet->count; i++) {
-        struct member *member = &fleet->member[i];
-        if (member->rehearsal)
-            feed(rehearsal_sink(member->rehearsal), trace);
-        else if (member->keeper->rehearses || member->keeper == member)
+    struct machine_set *machines = self;
+    copy_tables(machines, false);
+    for (size_t i = 0; i < machines->count; i++) {
+        struct member *member = &machines->member[i];
+        if (member->timed_warming)
+            feed(timed_warming_sink(member->timed_warming), trace);
+        else if (member->leader->warms_timed || member->leader == member)
             feed(machine_warmer(member->machine), trace);
-        member->ahead = member->keeper == member && !member->rehearses;
+        member->ahead = member->leader == member && !member->warms_timed;
     }
 }
 
-struct trace_sink fleet_rehearsal(struct fleet *fleet)
+struct trace_sink machine_set_timed_warming(struct machine_set *machines)
 {
-    return (struct trace_sink){rehearse, fleet};
+    return (struct trace_sink){warm_timed, machines};
 }
 
-void fleet_finish_rehearsal(struct fleet *fleet)
+void machine_set_finish_timed_warming(struct machine_set *machines)
 {
-    for (size_t i = 0; i < fleet->count; i++)
-        if (fleet->member[i].rehearsal)
-            rehearsal_finish(fleet->member[i].rehearsal);
+    for (size_t i = 0; i < machines->count; i++)
+        if (machines->member[i].timed_warming)
+            timed_warming_finish(machines->member[i].timed_warming);
 }
 
-uint64_t fleet_run(struct fleet *fleet, uint64_t count)
+uint64_t machine_set_run(struct machine_set *machines, uint64_t count)
 {
-    if (!fleet->views)
-        return machine_run(fleet->member[0].machine, fleet->live, count);
-    copy_tables(fleet, true);
-    return views_run(fleet->views, count);
+    if (!machines->views)
+        return machine_run(machines->member[0].machine, machines->live, count);
+    copy_tables(machines, true);
+    return views_run(machines->views, count);
 }
 
-void fleet_drain_and_settle(struct fleet *fleet)
+void machine_set_drain_and_settle(struct machine_set *machines)
 {
-    if (fleet->views)
-        views_drain(fleet->views);
+    if (machines->views)
+        views_drain(machines->views);
     else
-        machine_drain(fleet->member[0].machine, fleet->live);
-    for (size_t i = 0; i < fleet->count; i++)
-        machine_settle(fleet->member[i].machine);
+        machine_drain(machines->member[0].machine, machines->live);
+    for (size_t i = 0; i < machines->count; i++)
+        machine_settle(machines->member[i].machine);
 }
 
-void fleet_reset(struct fleet *fleet)
+void machine_set_reset(struct machine_set *machines)
 {
-    for (size_t i = 0; i < fleet->count; i++) {
-        machine_reset(fleet->member[i].machine);
-        fleet->member[i].ahead = false;
+    for (size_t i = 0; i < machines->count; i++) {
+        machine_reset(machines->member[i].machine);
+        machines->member[i].ahead = false;
     }
 }
 
-void fleet_reset_warm(struct fleet *fleet)
+void machine_set_reset_warm(struct machine_set *machines)
 {
-    for (size_t i = 0; i < fleet->count; i++) {
-        const struct member *member = &fleet->member[i];
-        if (member->keeper == member || !member->keeper->ahead)
+    for (size_t i = 0; i < machines->count; i++) {
+        const struct member *member = &machines->member[i];
+        if (member->leader == member || !member->leader->ahead)
             srams_reset_warm(member->machine->srams);
     }
 }

@@ -29,60 +29,61 @@ enum table_kind {
 struct member {
     struct design design;
     struct machine *machine;
-    struct rehearsal *rehearsal; /* null if plain warming suits it */
-    size_t first_counter;        /* where its counters begin in the fleet's registry */
-    size_t cycle_counter;        /* in that registry too */
-    size_t predictor_tables;     /* these come first among its tables */
+    struct timed_warming *timed_warming; /* null if plain warming suits it */
+    size_t first_counter;                /* where its counters begin in the fleet's registry */
+    size_t cycle_counter;                /* in that registry too */
+    size_t predictor_tables;             /* these come first among its tables */
     bool like_first[TABLE_KINDS];
-    struct member *keeper; /* of its group; perhaps itself */
+    struct member *leader; /* of its group; perhaps itself */
     /* Added to estimate/wrong-path-bias.h's shares by a method that measures a shortfall of its
      * own. */
     double more_below, more_above;
 
     /* For a keeper. */
-    bool ahead;     /* it has been warmed since its tables were last copied */
-    bool rehearses; /* one of its group does */
+    bool ahead;       /* it has been warmed since its tables were last copied */
+    bool warms_timed; /* one of its group does */
 };
 
-struct fleet {
+struct machine_set {
     struct member *member;
     size_t count;
-    struct member **keeper;
-    size_t keeper_count;
+    struct member **leader;
+    size_t leader_count;
     struct srams tables; /* only a list: the tables of all the keepers */
-    bool rehearses;
+    bool warms_timed;
 
     struct source *live;
     struct views *views; /* null for one machine, which follows the live source */
 };
 
 /* The designs must outlive it. An impossible machine is fatal, and so are too many for the host. */
-struct fleet *fleet_create(const struct design *design, size_t count, uint64_t seed);
-void fleet_destroy(struct fleet *fleet);
+struct machine_set *machine_set_create(const struct design *design, size_t count, uint64_t seed);
+void machine_set_destroy(struct machine_set *machines);
 
 /* Whether every design of a large study keeps this statistic. */
-bool fleet_keeps(const struct statistic *statistic);
+bool machine_set_keeps(const struct statistic *statistic);
 
 /* Follows this process from now on. The pipelines must be empty. */
-void fleet_attach(struct fleet *fleet, struct process *process, struct source *live);
-void fleet_set_tally(struct fleet *fleet, const struct tally *tally);
+void machine_set_attach(struct machine_set *machines, struct process *process, struct source *live);
+void machine_set_set_block_counters(struct machine_set *machines,
+                                    const struct block_counters *block_counters);
 
 /* What core/machine.h and warm/timed.h do for one machine. */
-struct trace_sink fleet_warmer(struct fleet *fleet);
-struct trace_sink fleet_rehearsal(struct fleet *fleet);
-void fleet_finish_rehearsal(struct fleet *fleet);
-uint64_t fleet_run(struct fleet *fleet, uint64_t count);
-void fleet_drain_and_settle(struct fleet *fleet);
-void fleet_reset(struct fleet *fleet);
-void fleet_reset_warm(struct fleet *fleet);
+struct trace_sink machine_set_warmer(struct machine_set *machines);
+struct trace_sink machine_set_timed_warming(struct machine_set *machines);
+void machine_set_finish_timed_warming(struct machine_set *machines);
+uint64_t machine_set_run(struct machine_set *machines, uint64_t count);
+void machine_set_drain_and_settle(struct machine_set *machines);
+void machine_set_reset(struct machine_set *machines);
+void machine_set_reset_warm(struct machine_set *machines);
 
 /* Warms every machine by itself, so that each keeps what its own pipeline left in its tables. */
-struct trace_sink fleet_separate_warmer(struct fleet *fleet);
+struct trace_sink machine_set_separate_warmer(struct machine_set *machines);
 
 /* Gives every machine its keeper's tables now, for a caller that then warms each by itself. */
-void fleet_share_tables(struct fleet *fleet);
+void machine_set_share_tables(struct machine_set *machines);
 
 /* The machine of keeper number `group`, for the caller to warm by some means of its own. */
-struct machine *fleet_machine_to_warm(struct fleet *fleet, size_t group);
+struct machine *machine_set_machine_to_warm(struct machine_set *machines, size_t group);
 
 #endif

@@ -119,14 +119,14 @@ static void add_units(struct estimator *part, const struct estimator *whole, uin
             continue;
         if (unit->cluster > 0 && !cluster[unit->cluster])
             cluster[unit->cluster] =
-                estimator_add_cluster(part, whole->cluster[unit->cluster].chance, 0);
+                estimator_add_cluster(part, whole->cluster[unit->cluster].probability, 0);
         for (size_t c = 0; c < width; c++)
             counters[c] = (uint64_t)estimator_row(whole, i)[c];
         struct measurement measured = {
             .position = unit->position, .length = unit->length, .counters = counters};
         struct unit *copy = estimator_add(part, measured, 0);
         copy->weight = unit->weight;
-        copy->chance = unit->chance;
+        copy->probability = unit->probability;
         copy->cluster = cluster[unit->cluster];
     }
     free(counters);
@@ -134,14 +134,14 @@ static void add_units(struct estimator *part, const struct estimator *whole, uin
 }
 
 /* Error that is not from sampling might all lie in one region, so each is allowed all of it. */
-static void add_doubt(struct estimator *part, const struct estimator *whole)
+static void add_bias_bound(struct estimator *part, const struct estimator *whole)
 {
     size_t bytes = whole->stats->counter_count * sizeof(double);
-    memcpy(part->doubt_below, whole->doubt_below, bytes);
-    memcpy(part->doubt_above, whole->doubt_above, bytes);
+    memcpy(part->bias_below, whole->bias_below, bytes);
+    memcpy(part->bias_above, whole->bias_above, bytes);
     part->cycles_fewer = whole->cycles_fewer;
     part->cycles_more = whole->cycles_more;
-    part->wrong_path_allowance = whole->wrong_path_allowance;
+    part->wrong_path_bias = whole->wrong_path_bias;
 }
 
 /* Whether the units are many, come from enough places, and stand for about this length. Where the
@@ -152,7 +152,7 @@ static bool sample_suffices(const struct estimator *part, uint64_t length)
     bool skips_clusters = false;
     for (size_t i = 0; i < part->unit_count; i++) {
         represented += part->unit[i].weight * (double)part->unit[i].length;
-        skips_clusters |= part->cluster[part->unit[i].cluster].chance < 1;
+        skips_clusters |= part->cluster[part->unit[i].cluster].probability < 1;
     }
     return part->unit_count >= UNITS_TRUSTED &&
            (!skips_clusters || part->cluster_count > PLACES_TRUSTED) &&
@@ -189,7 +189,7 @@ static void evaluate_row(struct regions *regions, size_t index, const struct est
         row->instructions = row->measured.instructions - before->measured.instructions;
     } else if (!all_exact) {
         add_units(part, whole, before->end.position + part->exact_length, row->end.position);
-        add_doubt(part, whole);
+        add_bias_bound(part, whole);
         row->units = part->unit_count;
         if (whole->has_interval && !sleep && sample_suffices(part, length - part->exact_length))
             row->basis = REGION_SAMPLED;

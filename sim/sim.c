@@ -13,7 +13,7 @@ static const uint64_t STRIDE[LEVEL_COUNT] = {1 << 26, 1 << 24, 1 << 20};
 
 /* A chooser takes tens of thousands of instructions to unlearn what plain warming taught it. */
 enum {
-    REHEARSED = 3 << 14
+    TIMED_LENGTH = 3 << 14
 };
 
 static const struct option OPTIONS[] = {
@@ -47,7 +47,7 @@ static void attach(struct sim *sim, struct process *process)
         roi_set_plan(process->roi, &sim->periods);
     sim->fast = fast_create(process, engine_chosen(sim->options));
     sim->source = live_source_create(process, fast_blocks(sim->fast));
-    fleet_attach(sim->fleet, process, sim->source);
+    machine_set_attach(sim->machines, process, sim->source);
 }
 
 static void detach(struct sim *sim)
@@ -64,8 +64,8 @@ static struct sim *assemble(const struct design *design, size_t count, const str
     sim->options = options;
     sim->launch = *launch;
     sim->launch.replayable |= roi_may_look_ahead(options);
-    sim->fleet = fleet_create(design, count, launch->seed);
-    sim->machine = sim->fleet->member[0].machine;
+    sim->machines = machine_set_create(design, count, launch->seed);
+    sim->machine = sim->machines->member[0].machine;
     sim->stats = sim->machine->stats;
     sim->limit = option_count(options, "max:inst");
     if (sim->limit == 0)
@@ -89,7 +89,7 @@ static struct process *dismantle(struct sim *sim)
 {
     struct process *process = sim->process;
     detach(sim);
-    fleet_destroy(sim->fleet);
+    machine_set_destroy(sim->machines);
     regions_destroy(sim->regions);
     free(sim->before);
     free(sim->grown);
@@ -134,7 +134,7 @@ void sim_leave_detail(struct sim *sim)
 {
     if (sim->level != LEVEL_DETAIL)
         return;
-    fleet_drain_and_settle(sim->fleet);
+    machine_set_drain_and_settle(sim->machines);
     timebase_leave_detail(sim->process);
     sim->level = LEVEL_WARM;
 }
@@ -157,8 +157,8 @@ static void cross_gap(struct sim *sim)
         note_growth(sim, sim->grown);
         regions_record(sim->regions, sim->grown, 0);
     }
-    struct trace_sink warmer =
-        level == LEVEL_DETAIL ? fleet_separate_warmer(sim->fleet) : fleet_warmer(sim->fleet);
+    struct trace_sink warmer = level == LEVEL_DETAIL ? machine_set_separate_warmer(sim->machines)
+                                                     : machine_set_warmer(sim->machines);
     fast_cross_gap(sim->fast, level == LEVEL_FAST ? NULL : &warmer, sim->stats);
     sim->level = level;
 }
@@ -171,7 +171,7 @@ static uint64_t read_cycles(const void *machine)
 static uint64_t run_in_detail(struct sim *sim, uint64_t count)
 {
     timebase_enter_detail(sim->process, (struct cycle_counter){read_cycles, sim->machine});
-    return fleet_run(sim->fleet, count);
+    return machine_set_run(sim->machines, count);
 }
 
 static uint64_t advance(struct sim *sim, enum level level, const struct trace_sink *sink,
@@ -197,20 +197,20 @@ static uint64_t advance(struct sim *sim, enum level level, const struct trace_si
     return done;
 }
 
-uint64_t sim_rehearsed(const struct sim *sim)
+uint64_t sim_timed_warming_length(const struct sim *sim)
 {
-    return sim->fleet->rehearses ? REHEARSED : 0;
+    return sim->machines->warms_timed ? TIMED_LENGTH : 0;
 }
 
 static uint64_t warm(struct sim *sim, uint64_t count)
 {
-    uint64_t rehearsed = min_u64(count, sim_rehearsed(sim));
-    struct trace_sink sink = fleet_warmer(sim->fleet);
-    uint64_t done = advance(sim, LEVEL_WARM, &sink, count - rehearsed);
-    if (rehearsed > 0) {
-        sink = fleet_rehearsal(sim->fleet);
-        done += advance(sim, LEVEL_WARM, &sink, rehearsed);
-        fleet_finish_rehearsal(sim->fleet);
+    uint64_t timed_length = min_u64(count, sim_timed_warming_length(sim));
+    struct trace_sink sink = machine_set_warmer(sim->machines);
+    uint64_t done = advance(sim, LEVEL_WARM, &sink, count - timed_length);
+    if (timed_length > 0) {
+        sink = machine_set_timed_warming(sim->machines);
+        done += advance(sim, LEVEL_WARM, &sink, timed_length);
+        machine_set_finish_timed_warming(sim->machines);
     }
     return done;
 }
@@ -256,7 +256,7 @@ void sim_start(struct sim *sim)
 void sim_restart(struct sim *sim)
 {
     sim_leave_detail(sim);
-    fleet_reset(sim->fleet);
+    machine_set_reset(sim->machines);
     detach(sim);
     attach(sim, process_replay(sim->process));
     sim_start(sim);
@@ -319,13 +319,13 @@ void sim_note_phase(const struct sim *sim, uint64_t position, uint64_t length, u
         sim->note_taker.phase(sim->note_taker.self, position, length, phase);
 }
 
-void sim_set_tally(struct sim *sim, const struct tally *tally)
+void sim_set_block_counters(struct sim *sim, const struct block_counters *block_counters)
 {
-    fast_set_tally(sim->fast, tally);
-    sim_set_detail_tally(sim, tally);
+    fast_set_block_counters(sim->fast, block_counters);
+    sim_set_detail_block_counters(sim, block_counters);
 }
 
-void sim_set_detail_tally(struct sim *sim, const struct tally *tally)
+void sim_set_detail_block_counters(struct sim *sim, const struct block_counters *block_counters)
 {
-    fleet_set_tally(sim->fleet, tally);
+    machine_set_set_block_counters(sim->machines, block_counters);
 }

@@ -51,7 +51,7 @@ struct sim {
     struct process *process;
     struct fast *fast;
     struct source *source;
-    struct fleet *fleet;
+    struct machine_set *machines;
     struct machine *machine; /* the fleet's first */
     struct stats *stats;     /* that machine's, with the counters of all */
 
@@ -103,7 +103,7 @@ bool sim_interrupted(const struct sim *sim);
  * pipeline drains only when the level changes, or the window or a region ends. */
 uint64_t sim_run(struct sim *sim, enum level level, uint64_t count);
 /* How many instructions at the end of each run at the warm level are rehearsed; often none. */
-uint64_t sim_rehearsed(const struct sim *sim);
+uint64_t sim_timed_warming_length(const struct sim *sim);
 /* As sim_run(), up to a position; nothing happens if that is already behind. */
 void sim_run_to(struct sim *sim, enum level level, uint64_t position);
 /* As sim_run() at the fast level, but the sink sees every instruction. */
@@ -117,9 +117,9 @@ struct measurement sim_measure(struct sim *sim, uint64_t count);
 void sim_note_phase(const struct sim *sim, uint64_t position, uint64_t length, uint32_t phase);
 
 /* From now on counts instructions by block, at every level; null stops that. */
-void sim_set_tally(struct sim *sim, const struct tally *tally);
+void sim_set_block_counters(struct sim *sim, const struct block_counters *block_counters);
 /* The same in detail alone, which costs the other levels nothing. */
-void sim_set_detail_tally(struct sim *sim, const struct tally *tally);
+void sim_set_detail_block_counters(struct sim *sim, const struct block_counters *block_counters);
 
 /* Drains the pipeline, so that the tables can be changed from outside. */
 void sim_leave_detail(struct sim *sim);

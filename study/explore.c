@@ -156,7 +156,7 @@ static void open_inputs(struct exploration *x)
     if (read) {
         x->saved = sfg_read(read);
         for (size_t group = 0; group < x->screen.groups; group++)
-            sfg_check_tables(x->saved, x->screen.keeper[group].options);
+            sfg_check_tables(x->saved, x->screen.leader[group].options);
         x->job->report.argv = sfg_command(x->saved);
         return;
     }
@@ -166,7 +166,7 @@ static void open_inputs(struct exploration *x)
               x->screen.groups);
     struct launch launch = x->job->launch;
     launch.replayable |= x->finalist_count > 0 || x->screen.groups > PROFILES_A_PASS;
-    x->sim = sim_create(x->screen.keeper, groups_from(x, 0), &launch);
+    x->sim = sim_create(x->screen.leader, groups_from(x, 0), &launch);
     if (write && !option_flag(x->options, "q"))
         x->file = sfg_create_file(write);
 }
@@ -192,7 +192,7 @@ static void profile_and_screen(struct exploration *x)
         if (first > 0 && sim_interrupted(x->sim))
             return;
         if (first > 0)
-            x->sim = sim_replay_on(x->sim, x->screen.keeper + first, groups_from(x, first));
+            x->sim = sim_replay_on(x->sim, x->screen.leader + first, groups_from(x, first));
         sim_start(x->sim);
         struct sfg **sfg = sfg_profile_all(x->sim);
         x->warmed += x->sim->position;

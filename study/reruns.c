@@ -39,7 +39,7 @@ static const char *read_text(struct result_buffer *result)
 
 static bool is_kept(const struct reruns *r, const struct statistic *statistic)
 {
-    return r->count <= DESIGNS_IN_FULL_MAX || fleet_keeps(statistic);
+    return r->count <= DESIGNS_IN_FULL_MAX || machine_set_keeps(statistic);
 }
 
 static void write_messages(struct result_buffer *result, const struct messages *messages)

@@ -29,7 +29,7 @@ static struct stats *blank_statistics(const struct design *design, uint64_t seed
     struct stats *kept = stats_create();
     for (size_t i = 0; i < machine->stats->count; i++) {
         const struct statistic *s = &machine->stats->entry[i];
-        if (all || fleet_keeps(s))
+        if (all || machine_set_keeps(s))
             stats_constant(kept, s->name, s->description, s->format, NAN)->extra = s->extra;
     }
     machine_destroy(machine);
@@ -52,7 +52,7 @@ static void form_groups(struct screening *screen)
             continue;
         }
         *APPEND(tables, known) = own;
-        *APPEND(screen->keeper, screen->groups) = *design;
+        *APPEND(screen->leader, screen->groups) = *design;
     }
     while (known > 0)
         free(tables[--known]);
@@ -78,7 +78,7 @@ void screening_close(struct screening *screen)
         stats_destroy(screen->stats[i]);
     free(screen->stats);
     free(screen->group);
-    free(screen->keeper);
+    free(screen->leader);
 }
 
 static void run_design(const struct group_run *run, size_t design, struct result_buffer *result)
@@ -161,7 +161,7 @@ static void run_group(struct group_run *run, const struct sfg *sfg, const struct
 static void warn_of_delay(const struct group_run *run, size_t group, const struct sfg *sfg)
 {
     const struct screening *screen = run->screen;
-    struct machine *machine = machine_create(screen->keeper[group].options, screen->launch->seed);
+    struct machine *machine = machine_create(screen->leader[group].options, screen->launch->seed);
     for (size_t i = 0; i < run->count; i++)
         if (sfg_warn_of_delay(sfg, screen->designs->design[run->design[i]].options, machine,
                               screen->launch->warnings))

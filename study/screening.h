@@ -13,7 +13,7 @@ struct screening {
     const struct launch *launch;
     struct stats **stats;  /* of each design; the values are NaN until it has run */
     size_t *group;         /* of each design: those in one have the same caches and predictor */
-    struct design *keeper; /* the first design of each group */
+    struct design *leader; /* the first design of each group */
     size_t groups;
     uint64_t trace_length; /* of the latest trace */
     uint64_t detailed;     /* instructions, over all designs */

@@ -125,15 +125,15 @@ static uint64_t advance_with_vectors(struct functional *run, uint64_t count,
 {
     uint64_t interval = option_count(run->job->options, "bbv:interval"), done = 0;
     struct bbv_exact *bbv = bbv_exact_create();
-    struct tally tally = bbv_exact_tally(bbv);
-    fast_set_tally(run->fast, &tally);
+    struct block_counters block_counters = bbv_exact_block_counters(bbv);
+    fast_set_block_counters(run->fast, &block_counters);
     while (done < count && can_go_on(run)) {
         uint64_t ran = advance(run, min_u64(count - done, interval), sink, NULL);
         done += ran;
         if (ran == interval)
             bb_write(file, bbv_exact_collect(bbv));
     }
-    fast_set_tally(run->fast, NULL);
+    fast_set_block_counters(run->fast, NULL);
     bbv_exact_destroy(bbv);
 
     bool interrupted = *run->job->launch.interrupted;

@@ -66,7 +66,7 @@ struct reports {
     struct sim *sim;
     struct callback next_tick;
     struct meter *meter;
-    struct logbook *logbook;
+    struct series_log *series_log;
     struct profiler *profiler;
     struct exporter *exporter;
     struct output *series, *callgrind;
@@ -85,7 +85,7 @@ static void tick(void *self)
 static void begin(void *self)
 {
     struct reports *r = self;
-    logbook_begin(r->logbook);
+    series_log_begin(r->series_log);
     if (r->profiler)
         profiler_begin(r->profiler);
 }
@@ -93,20 +93,21 @@ static void begin(void *self)
 static uint64_t pace(void *self)
 {
     struct reports *r = self;
-    return min_u64(logbook_pace(r->logbook), r->profiler ? profiler_pace(r->profiler) : UINT64_MAX);
+    return min_u64(series_log_pace(r->series_log),
+                   r->profiler ? profiler_pace(r->profiler) : UINT64_MAX);
 }
 
 static struct notes end(void *self)
 {
     struct reports *r = self;
-    logbook_end(r->logbook);
+    series_log_end(r->series_log);
     return r->profiler ? profiler_end(r->profiler) : (struct notes){0};
 }
 
 static void note_phase(void *self, uint64_t position, uint64_t length, uint32_t phase)
 {
     struct reports *r = self;
-    logbook_phase(r->logbook, position, length, phase);
+    series_log_phase(r->series_log, position, length, phase);
 }
 
 static struct output *open_if_named(const struct options *options, const char *name)
@@ -143,7 +144,7 @@ static void *reports_open(struct job *job, struct sampler *sampler)
     if (profiles || job->report.html)
         r->profiler = profiler_create(r->sim, profiles);
     if (r->profiler || r->series) {
-        r->logbook = logbook_create(r->sim, option_count(options, "series:interval"));
+        r->series_log = series_log_create(r->sim, option_count(options, "series:interval"));
         r->sim->note_taker = (struct note_taker){
             .begin = begin, .end = end, .pace = pace, .phase = note_phase, .self = r};
     }
@@ -156,15 +157,16 @@ static void *reports_open(struct job *job, struct sampler *sampler)
 static void write_series(struct reports *r, const struct results *results)
 {
     if (r->job->report.html && !results->comparison)
-        report_add_to_page(&r->job->report, "series", series_json(r->logbook, results));
+        report_add_to_page(&r->job->report, "series", series_json(r->series_log, results));
     if (!r->series)
         return;
-    const struct slices *slices = logbook_slices(r->logbook, results->estimator->exact_length);
-    if (slices && r->logbook->interval && slices->each != r->logbook->interval)
+    const struct slices *slices =
+        series_log_slices(r->series_log, results->estimator->exact_length);
+    if (slices && r->series_log->interval && slices->each != r->series_log->interval)
         note(r->job->launch.warnings,
              "-series:interval would give too many rows, so each has %" PRIu64 " instructions",
              slices->each);
-    series_write_csv(r->series->stream, r->logbook, results);
+    series_write_csv(r->series->stream, r->series_log, results);
 }
 
 static void write_profile(struct reports *r, const struct results *results)
@@ -189,7 +191,7 @@ static void reports_close(void *state, const struct results *results)
     struct reports *r = state;
     r->sim->note_taker = (struct note_taker){0};
     fflush(stderr); /* takes the progress line away */
-    if (results && r->logbook)
+    if (results && r->series_log)
         write_series(r, results);
     if (results && r->profiler)
         write_profile(r, results);
@@ -203,8 +205,8 @@ static void reports_close(void *state, const struct results *results)
 
     r->sim->tick = (struct callback){0};
     meter_close(r->meter);
-    if (r->logbook)
-        logbook_destroy(r->logbook);
+    if (r->series_log)
+        series_log_destroy(r->series_log);
     if (r->profiler)
         profiler_destroy(r->profiler);
     free(r);

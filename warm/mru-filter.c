@@ -20,7 +20,7 @@ _Static_assert(2 * REFS_MAX + 1 < 1 << (64 - REQUEST_BITS), "a turn must fit in 
 
 /* Its entries are block numbers, but the data cache's are keys as in cache.h: there a write also
  * gets through unless the line is known to be dirty. */
-struct sieve {
+struct mru_filter {
     uint64_t *latest;
     uint64_t set_mask;
 };
@@ -41,7 +41,7 @@ static bool can_sift(const struct cache *cache)
     return cache && cache->batches && cache->config.sets <= SETS_MAX;
 }
 
-bool sieve_suits(const struct hierarchy *h, const struct trace *trace)
+bool mru_filter_suits(const struct hierarchy *h, const struct trace *trace)
 {
     return can_sift(h->il1) && can_sift(h->dl1) && can_sift(h->itlb) && can_sift(h->dtlb) &&
            !h->unified && h->il1->config.next == h->dl1->config.next &&
@@ -49,25 +49,25 @@ bool sieve_suits(const struct hierarchy *h, const struct trace *trace)
 }
 
 /* Any other use of the cache turns `by_set` off, and the sieve then starts out knowing nothing. */
-static struct sieve sieve_of(struct cache *cache)
+static struct mru_filter mru_filter_of(struct cache *cache)
 {
-    if (!cache->shortcuts.by_set) {
-        memset(cache->shortcuts.key, 0, sizeof cache->shortcuts.key);
+    if (!cache->mru_filters.by_set) {
+        memset(cache->mru_filters.key, 0, sizeof cache->mru_filters.key);
         memset(cache->latest, UINT8_MAX, cache->config.sets * sizeof *cache->latest);
-        cache->shortcuts.by_set = true;
+        cache->mru_filters.by_set = true;
     }
-    return (struct sieve){cache->latest, cache->config.sets - 1};
+    return (struct mru_filter){cache->latest, cache->config.sets - 1};
 }
 
-static ALWAYS_INLINE uint64_t *latest_of(struct sieve sieve, uint64_t number)
+static ALWAYS_INLINE uint64_t *latest_of(struct mru_filter mru_filter, uint64_t number)
 {
-    return &sieve.latest[number & sieve.set_mask];
+    return &mru_filter.latest[number & mru_filter.set_mask];
 }
 
 /* Zero if the block is the one that its set used last. */
-static ALWAYS_INLINE uint64_t difference(struct sieve sieve, uint64_t number)
+static ALWAYS_INLINE uint64_t difference(struct mru_filter mru_filter, uint64_t number)
 {
-    return *latest_of(sieve, number) ^ number;
+    return *latest_of(mru_filter, number) ^ number;
 }
 
 static ALWAYS_INLINE uint64_t in_turn(uint64_t reference, uint64_t turn)
@@ -87,7 +87,7 @@ static ALWAYS_INLINE void sift_data(const struct hierarchy *h, const struct trac
                                     struct batch *lines, struct batch *pages, unsigned line_bits,
                                     unsigned page_bits)
 {
-    const struct sieve cache = sieve_of(h->dl1), tlb = sieve_of(h->dtlb);
+    const struct mru_filter cache = mru_filter_of(h->dl1), tlb = mru_filter_of(h->dtlb);
     const uint64_t *ref = trace->ref, key_mask = (UINT64_C(2) << line_bits) - 2;
     const size_t refs = trace->ref_count;
     uint64_t *line_end = lines->request, *page_end = pages->request;
@@ -121,13 +121,14 @@ static __attribute__((noinline)) size_t warm_data(const struct hierarchy *h,
 }
 
 /* Most blocks lie in three lines or fewer. These take no loop, whose end the host would miss. */
-static ALWAYS_INLINE bool are_all_latest(struct sieve sieve, uint64_t first, uint64_t last)
+static ALWAYS_INLINE bool are_all_latest(struct mru_filter mru_filter, uint64_t first,
+                                         uint64_t last)
 {
-    uint64_t any =
-        difference(sieve, first) | difference(sieve, (first + last) / 2) | difference(sieve, last);
+    uint64_t any = difference(mru_filter, first) | difference(mru_filter, (first + last) / 2) |
+                   difference(mru_filter, last);
     if (unlikely(last - first > 2))
         for (uint64_t line = first + 1; line < last; line++)
-            any |= difference(sieve, line);
+            any |= difference(mru_filter, line);
     return any == 0;
 }
 
@@ -135,16 +136,16 @@ static ALWAYS_INLINE bool are_all_latest(struct sieve sieve, uint64_t first, uin
 static __attribute__((noinline)) void sift_lines(struct cache *il1, const struct block *block,
                                                  uint64_t refs, struct batch *lines)
 {
-    const struct sieve sieve = sieve_of(il1);
+    const struct mru_filter mru_filter = mru_filter_of(il1);
     const unsigned bits = il1->block_bits;
     const struct insn *insn = block->insn;
     addr_t pc = block->pc;
     for (uint64_t line = pc >> bits; line <= block->last_pc >> bits; line++) {
-        if (!difference(sieve, line))
+        if (!difference(mru_filter, line))
             continue;
         for (; pc >> bits < line; pc += insn++->length)
             refs += (insn->flags & INSN_MEMORY) != 0;
-        *latest_of(sieve, line) = line;
+        *latest_of(mru_filter, line) = line;
         lines->request[lines->count++] = in_turn(pc << 1, 2 * refs);
     }
 }
@@ -152,7 +153,7 @@ static __attribute__((noinline)) void sift_lines(struct cache *il1, const struct
 static __attribute__((noinline)) void serve_page(struct cache *itlb, addr_t pc)
 {
     uint64_t request = pc << 1, page = pc >> itlb->block_bits, unused[2];
-    *latest_of(sieve_of(itlb), page) = page;
+    *latest_of(mru_filter_of(itlb), page) = page;
     cache_serve_batch(itlb, &request, 1, unused);
 }
 
@@ -161,7 +162,7 @@ static ALWAYS_INLINE void sift_fetches(const struct hierarchy *h, const struct t
                                        struct cursor *cursor, struct batch *lines,
                                        unsigned line_bits, unsigned page_bits)
 {
-    const struct sieve cache = sieve_of(h->il1), tlb = sieve_of(h->itlb);
+    const struct mru_filter cache = mru_filter_of(h->il1), tlb = mru_filter_of(h->itlb);
     const struct block **end = trace->block + trace->block_count;
     struct cursor at = *cursor;
     while (at.block < end) {
@@ -209,7 +210,7 @@ static const uint64_t *serve_in_turn(struct cache *shared, const uint64_t *fetch
     return data;
 }
 
-uint64_t sieve_warm(const struct hierarchy *h, const struct trace *trace)
+uint64_t mru_filter_warm(const struct hierarchy *h, const struct trace *trace)
 {
     struct cache *shared = h->dl1->config.next;
     uint64_t from_data[2 * REFS_MAX + 1], from_fetches[2 * FETCHES_MAX];

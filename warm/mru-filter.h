@@ -7,9 +7,9 @@
 #include "isa/trace.h"
 #include "mem/hierarchy.h"
 
-bool sieve_suits(const struct hierarchy *hierarchy, const struct trace *trace);
+bool mru_filter_suits(const struct hierarchy *hierarchy, const struct trace *trace);
 
 /* Returns the number of instructions. */
-uint64_t sieve_warm(const struct hierarchy *hierarchy, const struct trace *trace);
+uint64_t mru_filter_warm(const struct hierarchy *hierarchy, const struct trace *trace);
 
 #endif

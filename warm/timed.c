@@ -29,7 +29,7 @@ struct recent_store {
     cycle_t data_ready, commit;
 };
 
-struct rehearsal {
+struct timed_warming {
     struct core_config config;
     struct machine *machine;
     struct hierarchy *hierarchy;
@@ -56,13 +56,13 @@ struct rehearsal {
     struct recent_store store[STORES];
 };
 
-struct rehearsal *rehearsal_create(struct machine *machine, const struct options *options)
+struct timed_warming *timed_warming_create(struct machine *machine, const struct options *options)
 {
     struct core_config c = core_config_read(options);
     if (!bpred_history_lags(machine->bpred) || c.five_stage)
         return NULL;
     struct srams *srams = machine->srams;
-    struct rehearsal *r = srams_allocate(srams, 1, sizeof *r);
+    struct timed_warming *r = srams_allocate(srams, 1, sizeof *r);
     r->config = c;
     r->machine = machine;
     r->hierarchy = machine->hierarchy;
@@ -76,12 +76,12 @@ struct rehearsal *rehearsal_create(struct machine *machine, const struct options
     return r;
 }
 
-static ALWAYS_INLINE struct passage *earlier(const struct rehearsal *r, uint32_t instructions)
+static ALWAYS_INLINE struct passage *earlier(const struct timed_warming *r, uint32_t instructions)
 {
     return &r->passage[(r->insns - instructions) & r->mask];
 }
 
-static ALWAYS_INLINE cycle_t fetch(struct rehearsal *r, addr_t pc)
+static ALWAYS_INLINE cycle_t fetch(struct timed_warming *r, addr_t pc)
 {
     const struct core_config *c = &r->config;
     cycle_t now = max_u64(r->next_fetch, max_u64(earlier(r, c->fetch_width)->fetch + 1,
@@ -99,7 +99,7 @@ static ALWAYS_INLINE cycle_t fetch(struct rehearsal *r, addr_t pc)
     return r->next_fetch = now;
 }
 
-static ALWAYS_INLINE cycle_t dispatch(const struct rehearsal *r, const struct insn *insn,
+static ALWAYS_INLINE cycle_t dispatch(const struct timed_warming *r, const struct insn *insn,
                                       cycle_t fetched)
 {
     const struct core_config *c = &r->config;
@@ -111,7 +111,7 @@ static ALWAYS_INLINE cycle_t dispatch(const struct rehearsal *r, const struct in
 }
 
 /* The first cycle from `now` with a free issue slot and a free unit. */
-static ALWAYS_INLINE cycle_t issue(struct rehearsal *r, enum unit_class unit, cycle_t now)
+static ALWAYS_INLINE cycle_t issue(struct timed_warming *r, enum unit_class unit, cycle_t now)
 {
     const struct timing *timing = &r->config.timing[unit];
     uint32_t units = r->config.units[timing->pool];
@@ -132,15 +132,15 @@ static ALWAYS_INLINE cycle_t issue(struct rehearsal *r, enum unit_class unit, cy
     }
 }
 
-static ALWAYS_INLINE cycle_t commit(const struct rehearsal *r, cycle_t done)
+static ALWAYS_INLINE cycle_t commit(const struct timed_warming *r, cycle_t done)
 {
     return max_u64(max_u64(done + 1, earlier(r, 1)->commit),
                    earlier(r, r->config.commit_width)->commit + 1);
 }
 
 /* The address is one operation and the access another. Returns when the second is done. */
-static ALWAYS_INLINE cycle_t access_memory(struct rehearsal *r, const struct insn *insn, addr_t pc,
-                                           uint64_t ref, cycle_t earliest)
+static ALWAYS_INLINE cycle_t access_memory(struct timed_warming *r, const struct insn *insn,
+                                           addr_t pc, uint64_t ref, cycle_t earliest)
 {
     addr_t address = ref >> 1;
     struct recent_store *store = &r->store[address / sizeof(uint32_t) % STORES];
@@ -161,7 +161,7 @@ static ALWAYS_INLINE cycle_t access_memory(struct rehearsal *r, const struct ins
     return now + (forwarded ? 1 : latency);
 }
 
-static ALWAYS_INLINE void release_updates(struct rehearsal *r, cycle_t now)
+static ALWAYS_INLINE void release_updates(struct timed_warming *r, cycle_t now)
 {
     for (; r->first_held < r->end_held; r->first_held++) {
         const struct held_update *held = &r->held[r->first_held & r->mask];
@@ -171,7 +171,7 @@ static ALWAYS_INLINE void release_updates(struct rehearsal *r, cycle_t now)
     }
 }
 
-static void predict(struct rehearsal *r, const struct insn *insn, addr_t pc, addr_t next_pc,
+static void predict(struct timed_warming *r, const struct insn *insn, addr_t pc, addr_t next_pc,
                     const struct passage *passage, cycle_t done)
 {
     const struct core_config *c = &r->config;
@@ -195,8 +195,8 @@ static void predict(struct rehearsal *r, const struct insn *insn, addr_t pc, add
     }
 }
 
-static void rehearse_block(struct rehearsal *restrict r, const struct block *block,
-                           const uint64_t *ref, addr_t next_pc)
+static void warm_block_timed(struct timed_warming *restrict r, const struct block *block,
+                             const uint64_t *ref, addr_t next_pc)
 {
     addr_t pc = block->pc;
     for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
@@ -225,7 +225,7 @@ static void rehearse_block(struct rehearsal *restrict r, const struct block *blo
 
 static void consume(void *self, const struct trace *trace)
 {
-    struct rehearsal *r = self;
+    struct timed_warming *r = self;
     if (!r->under_way) {
         /* Starting after all that is on record leaves the last rehearsal no influence. */
         r->next_fetch = r->horizon;
@@ -236,20 +236,20 @@ static void consume(void *self, const struct trace *trace)
     }
     const uint64_t *ref = trace->ref;
     for (size_t i = 0; i < trace->block_count; ref += trace->block[i++]->refs)
-        rehearse_block(r, trace->block[i], ref,
-                       i + 1 < trace->block_count ? trace->block[i + 1]->pc : trace->next_pc);
+        warm_block_timed(r, trace->block[i], ref,
+                         i + 1 < trace->block_count ? trace->block[i + 1]->pc : trace->next_pc);
     hierarchy_count_repeats(r->hierarchy, r->repeats);
     r->repeats = 0;
     if (trace_ends_in_system_call(trace))
         hierarchy_system_call(r->hierarchy);
 }
 
-struct trace_sink rehearsal_sink(struct rehearsal *rehearsal)
+struct trace_sink timed_warming_sink(struct timed_warming *timed_warming)
 {
-    return (struct trace_sink){consume, rehearsal};
+    return (struct trace_sink){consume, timed_warming};
 }
 
-void rehearsal_finish(struct rehearsal *r)
+void timed_warming_finish(struct timed_warming *r)
 {
     if (!r->under_way)
         return;

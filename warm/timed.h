@@ -10,15 +10,15 @@
 
 #include "core/machine.h"
 
-struct rehearsal;
+struct timed_warming;
 
 /* Null if plain warming is right for this machine. It lasts as long as the machine. */
-struct rehearsal *rehearsal_create(struct machine *machine, const struct options *options);
+struct timed_warming *timed_warming_create(struct machine *machine, const struct options *options);
 
 /* Stands in for machine_warmer(), and leaves the caches as that would. */
-struct trace_sink rehearsal_sink(struct rehearsal *rehearsal);
+struct trace_sink timed_warming_sink(struct timed_warming *timed_warming);
 
 /* Makes the updates still held back. Call it before anything else uses the machine. */
-void rehearsal_finish(struct rehearsal *rehearsal);
+void timed_warming_finish(struct timed_warming *timed_warming);
 
 #endif

@@ -11,7 +11,7 @@
 
 /* What a shortcut needs of a cache, copied so that the compiler can keep it in registers. */
 struct view {
-    const struct shortcuts *shortcuts;
+    const struct mru_filters *mru_filters;
     uint64_t *last_use;
     uint64_t key_mask, key_multiplier;
     uint64_t clock;
@@ -32,17 +32,17 @@ struct data_side {
 
 static ALWAYS_INLINE struct view view_of(const struct cache *cache)
 {
-    return (struct view){&cache->shortcuts, cache->last_use, cache->key_mask, cache->key_multiplier,
-                         cache->clock};
+    return (struct view){&cache->mru_filters, cache->last_use, cache->key_mask,
+                         cache->key_multiplier, cache->clock};
 }
 
 /* cache_try_hit(), without the counting. */
 static ALWAYS_INLINE bool try_hit(struct view *view, uint64_t key)
 {
-    size_t index = shortcut_index(key, view->key_multiplier);
-    if (unlikely(view->shortcuts->key[index] != key))
+    size_t index = mru_filter_index(key, view->key_multiplier);
+    if (unlikely(view->mru_filters->key[index] != key))
         return false;
-    view->last_use[view->shortcuts->line[index]] = ++view->clock;
+    view->last_use[view->mru_filters->line[index]] = ++view->clock;
     return true;
 }
 
@@ -196,7 +196,7 @@ bool trace_ends_in_system_call(const struct trace *trace)
     return last && (last->flags & INSN_TRAP) && last->insn->op == OP_ECALL;
 }
 
-static void warm_by_shortcuts(struct hierarchy *h, const struct trace *trace)
+static void warm_by_mru_filters(struct hierarchy *h, const struct trace *trace)
 {
     struct data_side data = {.hierarchy = h, .trace = trace, .next = SIZE_MAX};
     if (h->itlb)
@@ -237,10 +237,10 @@ static void consume(void *self, const struct trace *trace)
     if (trace->block_count == 0)
         return;
     uint64_t insns = 0; /* if they have been counted */
-    if (h && !warmer->orders_sets && sieve_suits(h, trace))
-        insns = sieve_warm(h, trace);
+    if (h && !warmer->orders_sets && mru_filter_suits(h, trace))
+        insns = mru_filter_warm(h, trace);
     else if (h)
-        warm_by_shortcuts(h, trace);
+        warm_by_mru_filters(h, trace);
     if (h && trace_ends_in_system_call(trace))
         hierarchy_system_call(h);
     if (warmer->bpred && !bpred_is_perfect(warmer->bpred))

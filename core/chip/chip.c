@@ -64,16 +64,16 @@ static cycle_t tick_of(const struct lockstep *s, cycle_t cycle)
 void chip_wake(struct chip *chip, unsigned core, cycle_t delay)
 {
     struct lockstep *s = lockstep_of(chip);
-    struct seat *seat = &s->seat[core];
+    struct core_clock *core_clock = &s->core_clock[core];
     /* Some cores have already had this tick. */
     cycle_t tick = max_u64(ticks_after(s, s->tick, delay), s->tick + s->running);
 
     if (tick == NEVER)
         return;
-    seat->wake_at = min_u64(seat->wake_at, tick);
-    if (core_is_empty(seat->core))
-        seat->due = seat->wake_at;
-    s->next_tick = min_u64(s->next_tick, seat->due);
+    core_clock->wake_at = min_u64(core_clock->wake_at, tick);
+    if (core_is_empty(core_clock->core))
+        core_clock->due = core_clock->wake_at;
+    s->next_tick = min_u64(s->next_tick, core_clock->due);
     s->live |= (uint64_t)1 << core;
 }
 
@@ -94,38 +94,39 @@ bool chip_asleep(const struct chip *chip)
     return !lockstep_of(chip)->live;
 }
 
-static void wake_up(struct lockstep *s, struct seat *seat)
+static void wake_up(struct lockstep *s, struct core_clock *core_clock)
 {
-    seat->wake_at = NEVER;
-    if (core_is_empty(seat->core))
-        core_sleep_until(seat->core, s->tick);
-    if (fetch_is_stopped(seat->core))
-        fetch_restart(seat->core, 0);
+    core_clock->wake_at = NEVER;
+    if (core_is_empty(core_clock->core))
+        core_sleep_until(core_clock->core, s->tick);
+    if (fetch_is_stopped(core_clock->core))
+        fetch_restart(core_clock->core, 0);
 }
 
-static void fall_asleep(struct lockstep *s, struct seat *seat)
+static void fall_asleep(struct lockstep *s, struct core_clock *core_clock)
 {
-    seat->due = seat->wake_at;
-    s->last_asleep = max_u64(s->last_asleep, seat->core->now);
-    if (seat->wake_at == NEVER)
-        s->live &= ~((uint64_t)1 << (seat - s->seat));
+    core_clock->due = core_clock->wake_at;
+    s->last_asleep = max_u64(s->last_asleep, core_clock->core->now);
+    if (core_clock->wake_at == NEVER)
+        s->live &= ~((uint64_t)1 << (core_clock - s->core_clock));
 }
 
 /* Returns what is left of the budget. */
-static ALWAYS_INLINE uint64_t take_turn(struct lockstep *s, struct seat *seat, uint64_t budget)
+static ALWAYS_INLINE uint64_t take_turn(struct lockstep *s, struct core_clock *core_clock,
+                                        uint64_t budget)
 {
-    struct core *core = seat->core;
+    struct core *core = core_clock->core;
 
-    if (unlikely(seat->wake_at <= s->tick))
-        wake_up(s, seat);
+    if (unlikely(core_clock->wake_at <= s->tick))
+        wake_up(s, core_clock);
     if (likely(!core_is_empty(core))) {
         core->goal = core->counters.path[0].insns + budget;
         core_step_on_chip(core);
         budget = core_budget(core);
     }
-    seat->due = core->now;
+    core_clock->due = core->now;
     if (unlikely(core_is_empty(core)))
-        fall_asleep(s, seat);
+        fall_asleep(s, core_clock);
     return budget;
 }
 
@@ -134,7 +135,7 @@ static ALWAYS_INLINE uint64_t cores_due(const struct lockstep *s, cycle_t *later
 {
     uint64_t due = 0;
     for (uint64_t cores = s->live; cores; cores &= cores - 1) {
-        cycle_t at = s->seat[__builtin_ctzll(cores)].due;
+        cycle_t at = s->core_clock[__builtin_ctzll(cores)].due;
         due |= cores & -cores & -(uint64_t)(at <= s->tick);
         *later = min_u64(*later, at | -(uint64_t)(at <= s->tick));
     }
@@ -147,11 +148,11 @@ static uint64_t run_ticks(struct lockstep *s, cycle_t end, uint64_t budget)
     while (s->live && s->tick < end) {
         cycle_t next = s->next_tick = end;
         for (uint64_t cores = cores_due(s, &next); cores; cores &= cores - 1) {
-            struct seat *seat = &s->seat[__builtin_ctzll(cores)];
-            budget = take_turn(s, seat, budget);
+            struct core_clock *core_clock = &s->core_clock[__builtin_ctzll(cores)];
+            budget = take_turn(s, core_clock, budget);
             if (unlikely(budget == 0 || s->interrupted))
                 return budget;
-            next = min_u64(next, seat->due);
+            next = min_u64(next, core_clock->due);
         }
         s->tick = s->live ? min_u64(next, s->next_tick) : s->tick;
     }
@@ -165,11 +166,12 @@ static void publish(struct lockstep *s)
         s->tick = max_u64(s->tick, s->last_asleep);
     s->cycles = chip_now(&s->chip);
     s->insns = 0;
-    for (struct seat *seat = s->seat; seat < s->seat + s->chip.cores; seat++) {
-        const struct core_counters *counters = &seat->core->counters;
-        struct nominal_stack *stack = &s->stack[seat - s->seat];
-        if (core_is_empty(seat->core))
-            core_sleep_until(seat->core, s->tick);
+    for (struct core_clock *core_clock = s->core_clock; core_clock < s->core_clock + s->chip.cores;
+         core_clock++) {
+        const struct core_counters *counters = &core_clock->core->counters;
+        struct nominal_stack *stack = &s->stack[core_clock - s->core_clock];
+        if (core_is_empty(core_clock->core))
+            core_sleep_until(core_clock->core, s->tick);
         s->insns += counters->path[0].insns;
         for (unsigned cause = 0; cause < CHIP_CAUSE_COUNT; cause++)
             stack->slots[cause] = stack->earlier_slots[cause] +
@@ -185,7 +187,7 @@ uint64_t chip_run(struct chip *chip, cycle_t until, uint64_t count)
         return 0;
     forget_code(chip);
     for (unsigned core = 0; core < chip->cores; core++)
-        core_choose_step(s->seat[core].core);
+        core_choose_step(s->core_clock[core].core);
     s->interrupted = false;
     s->running = true;
     uint64_t left = run_ticks(s, tick_of(s, until), count);
@@ -209,19 +211,20 @@ void chip_set_clock(struct chip *chip, double ratio)
         return;
     s->earlier_cycles = chip_now(chip);
     s->earlier_ticks = s->tick;
-    for (struct seat *seat = s->seat; seat < s->seat + chip->cores; seat++) {
-        struct nominal_stack *stack = &s->stack[seat - s->seat];
+    for (struct core_clock *core_clock = s->core_clock; core_clock < s->core_clock + chip->cores;
+         core_clock++) {
+        struct nominal_stack *stack = &s->stack[core_clock - s->core_clock];
         for (unsigned cause = 0; cause < CHIP_CAUSE_COUNT; cause++) {
             stack->earlier_slots[cause] = stack->slots[cause];
-            stack->earlier_ticked[cause] = seat->core->counters.slots[cause];
+            stack->earlier_ticked[cause] = core_clock->core->counters.slots[cause];
         }
-        hierarchy_set_clock(seat->core->hierarchy, ratio);
+        hierarchy_set_clock(core_clock->core->hierarchy, ratio);
         /* A timer keeps nominal time. */
-        if (seat->wake_at != NEVER && seat->wake_at > s->tick)
-            seat->wake_at =
-                s->tick + (cycle_t)ceil((double)(seat->wake_at - s->tick) * ratio / s->clock);
-        if (core_is_empty(seat->core))
-            seat->due = seat->wake_at;
+        if (core_clock->wake_at != NEVER && core_clock->wake_at > s->tick)
+            core_clock->wake_at =
+                s->tick + (cycle_t)ceil((double)(core_clock->wake_at - s->tick) * ratio / s->clock);
+        if (core_is_empty(core_clock->core))
+            core_clock->due = core_clock->wake_at;
     }
     s->clock = chip->directory->channel.clock = ratio;
 }
@@ -236,8 +239,8 @@ static void settle(struct lockstep *s)
     for (unsigned core = 0; core < chip->cores; core++)
         idle = max_u64(idle, hierarchy_idle_at(chip->machine[core]->hierarchy));
     for (unsigned core = 0; core < chip->cores; core++) {
-        core_settle(s->seat[core].core);
-        fetch_forget(s->seat[core].core);
+        core_settle(s->core_clock[core].core);
+        fetch_forget(s->core_clock[core].core);
         hierarchy_settle_at(chip->machine[core]->hierarchy, idle, s->tick);
     }
 }
@@ -246,11 +249,12 @@ void chip_drain_and_settle(struct chip *chip)
 {
     struct lockstep *s = lockstep_of(chip);
 
-    for (struct seat *seat = s->seat; seat < s->seat + chip->cores; seat++) {
-        core_stop(seat->core);
-        seat->wake_at = NEVER;
-        if (core_is_empty(seat->core))
-            fall_asleep(s, seat);
+    for (struct core_clock *core_clock = s->core_clock; core_clock < s->core_clock + chip->cores;
+         core_clock++) {
+        core_stop(core_clock->core);
+        core_clock->wake_at = NEVER;
+        if (core_is_empty(core_clock->core))
+            fall_asleep(s, core_clock);
     }
     chip_run(chip, NEVER, UINT64_MAX);
     settle(s);

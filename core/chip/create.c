@@ -93,7 +93,8 @@ static void add_core(struct lockstep *lockstep, const struct options *options, u
     chip->machine[core] = machine;
     directory_connect(chip->directory, core, machine->hierarchy);
     list_tables(chip->srams, machine->srams);
-    lockstep->seat[core] = (struct seat){.core = machine->core, .due = NEVER, .wake_at = NEVER};
+    lockstep->core_clock[core] =
+        (struct core_clock){.core = machine->core, .due = NEVER, .wake_at = NEVER};
 }
 
 struct chip *chip_create(const struct options *given, uint64_t seed)

@@ -7,7 +7,7 @@
 #include "core/core.h"
 
 /* A core's place in the lockstep. */
-struct seat {
+struct core_clock {
     struct core *core;
     cycle_t due;     /* the next tick at which it needs the host */
     cycle_t wake_at; /* or NEVER */
@@ -33,7 +33,7 @@ struct lockstep {
     cycle_t earlier_ticks, earlier_cycles; /* when it last changed */
 
     uint64_t cycles, insns; /* for the statistics */
-    struct seat seat[CORES_MAX];
+    struct core_clock core_clock[CORES_MAX];
     struct nominal_stack stack[CORES_MAX]; /* apart, so that a tick reads few of the host's lines */
 };
 

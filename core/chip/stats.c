@@ -57,7 +57,7 @@ static void register_total(const struct totals *t, const struct statistic *model
 static void register_cpi_stack(struct stats *stats, struct lockstep *s, unsigned first,
                                unsigned cores, uint64_t *insns)
 {
-    double weight = 1.0 / (cores * s->seat[first].core->config.commit_width);
+    double weight = 1.0 / (cores * s->core_clock[first].core->config.commit_width);
 
     for (enum cause cause = 0; cause < CHIP_CAUSE_COUNT; cause++) {
         char name[64];
@@ -74,7 +74,7 @@ static void register_cpi_stack(struct stats *stats, struct lockstep *s, unsigned
 static void register_core(struct lockstep *s, struct stats *stats, unsigned core)
 {
     struct agent *agent = &s->chip.directory->agent[core];
-    uint64_t *insns = &s->seat[core].core->counters.path[0].insns;
+    uint64_t *insns = &s->core_clock[core].core->counters.path[0].insns;
     size_t first = stats->count;
     char name[64];
 

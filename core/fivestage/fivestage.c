@@ -12,9 +12,9 @@ static bool reads_result(const struct core *core, const struct entry *consumer, 
         return false;
     const uint8_t reg[OPERANDS] = {consumer->insn.rs1, consumer->insn.rs2, consumer->insn.rs3};
     for (unsigned n = 0; n < operands; n++) {
-        if (core->script
-                ? core->script[slot_of(core, consumer)].distance[n] == consumer->tag - producer->tag
-                : reg[n] == producer->insn.rd)
+        if (core->synthetic ? core->synthetic[slot_of(core, consumer)].distance[n] ==
+                                  consumer->tag - producer->tag
+                            : reg[n] == producer->insn.rd)
             return true;
     }
     return false;
@@ -121,7 +121,7 @@ static uint32_t access_memory(struct core *core, struct entry *entry)
 
     if (core->config.on_chip && is_atomic(&entry->insn))
         return claim_block(core, entry, entry->address) + atomic_cycles(core, &entry->insn);
-    if (reads && core->script) {
+    if (reads && core->synthetic) {
         latency = scripted_load_latency(core, entry);
     } else if (reads) {
         struct access access =
@@ -186,7 +186,7 @@ static void check_prediction(struct core *core, struct entry *branch)
         return;
     if (!predicts_perfectly(core))
         branch->marks |= MARK_MISPREDICTED;
-    if (predicts_perfectly(core) || core->source->diversion)
+    if (predicts_perfectly(core) || core->source->redirect)
         fetch_redirect(core, branch, 0, CAUSE_FRONT_END);
     else
         enter_wrong_path(core, branch->tag);
@@ -223,7 +223,7 @@ void five_stage_decode(struct core *core)
     }
     struct outcome outcome;
     if (!execute_entry(core, entry, &outcome)) {
-        follow_diversion(core);
+        follow_redirect(core);
         return;
     }
     id->entry = entry;
@@ -239,8 +239,8 @@ void five_stage_decode(struct core *core)
     if (entry->insn.flags & INSN_CONTROL)
         check_prediction(core, entry);
     observe(core, entry, STEP_DISPATCH, false);
-    if (core->source->diversion)
-        follow_diversion(core);
+    if (core->source->redirect)
+        follow_redirect(core);
     core->paused |= core_budget(core) == 0;
 }
 
@@ -252,7 +252,7 @@ void five_stage_fetch(struct core *core)
     fetch_stage(core, false);
     /* Without a BTB, a branch that is predicted taken has no target until ID has added it up. */
     if (core->config.static_prediction && core->fetched != seq &&
-        (core->script ? core->script[slot_of(core, entry)].taken
-                      : core->front.pc != entry->pc + entry->insn.length))
+        (core->synthetic ? core->synthetic[slot_of(core, entry)].taken
+                         : core->front.pc != entry->pc + entry->insn.length))
         core->front.resume_at = core->now + 2;
 }

@@ -20,13 +20,13 @@ static ALWAYS_INLINE unsigned await(struct core *core, struct entry *entry, unsi
     return (unsigned)(producer != 0) << operand;
 }
 
-static inline unsigned await_script(struct core *core, struct entry *entry, seq_t seq)
+static inline unsigned await_synthetic(struct core *core, struct entry *entry, seq_t seq)
 {
     unsigned waiting = 0, operands = entry->insn.flags & INSN_STORE  ? OPERAND_DATA + 1
                                      : entry->insn.flags & INSN_LOAD ? OPERAND_BASE + 1
                                                                      : OPERANDS;
     for (unsigned operand = 0; operand < operands; operand++) {
-        uint32_t distance = core->script[slot_of(core, entry)].distance[operand];
+        uint32_t distance = core->synthetic[slot_of(core, entry)].distance[operand];
         const struct entry *producer = entry_at(core, seq - distance);
         /* Nothing can wait for a store: it has no writeback. */
         bool is_store = producer->insn.flags & INSN_STORE && !reads_memory(&producer->insn);
@@ -43,8 +43,8 @@ static ALWAYS_INLINE unsigned rename_registers(struct core *core, struct entry *
     const struct insn *insn = &entry->insn;
     unsigned waiting, rd = insn->rd;
 
-    if (!plain && core->script) {
-        waiting = await_script(core, entry, seq);
+    if (!plain && core->synthetic) {
+        waiting = await_synthetic(core, entry, seq);
     } else {
         waiting = await(core, entry, 0, core->producer[insn->rs1]);
         waiting |= await(core, entry, 1, core->producer[insn->rs2]);
@@ -108,7 +108,7 @@ static ALWAYS_INLINE bool check_prediction(struct core *core, struct entry *bran
         return false;
     }
     branch->marks |= MARK_MISPREDICTED;
-    if (verdict == MISFETCHED || core->source->diversion) {
+    if (verdict == MISFETCHED || core->source->redirect) {
         fetch_redirect(core, branch, core->config.redirect_stall, CAUSE_FRONT_END);
         return false;
     }
@@ -229,8 +229,8 @@ static ALWAYS_INLINE bool dispatch_one(struct core *core, seq_t seq, bool plain,
             publish_store(core, entry);
         observe(core, entry, STEP_DISPATCH, plain);
     }
-    if (unlikely(!completed || core->source->diversion)) {
-        follow_diversion(core);
+    if (unlikely(!completed || core->source->redirect)) {
+        follow_redirect(core);
         core->active = true;
         goes_on = false;
     }

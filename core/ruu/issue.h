@@ -18,7 +18,7 @@ static ALWAYS_INLINE uint32_t load_latency(struct core *core, struct entry *load
     if (unlikely(load->address == NO_ADDRESS))
         return 1;
     bool forwarded = in_window(core, load->forwarder);
-    if (!plain && core->script)
+    if (!plain && core->synthetic)
         return forwarded ? 1 : scripted_load_latency(core, load);
     struct access access = forwarded ? hierarchy_forward(core->hierarchy, load->address, core->now)
                                      : load_from_cache(core, load);

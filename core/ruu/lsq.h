@@ -96,12 +96,12 @@ static inline bool store_buffer_is_full(const struct core *core)
 /* Also sets what is to blame for it. */
 static inline uint32_t scripted_load_latency(struct core *core, struct entry *load)
 {
-    const struct script *script = &core->script[slot_of(core, load)];
-    if (!core->source->script_access) {
-        load->cause = script->load_cause;
-        return script->load_latency;
+    const struct synthetic_insn *synthetic = &core->synthetic[slot_of(core, load)];
+    if (!core->source->synthetic_access) {
+        load->cause = synthetic->load_cause;
+        return synthetic->load_latency;
     }
-    struct access access = core->source->script_access(core->source, load->pc, core->now);
+    struct access access = core->source->synthetic_access(core->source, load->pc, core->now);
     if (access.latency > 1 || access.cache_miss || access.tlb_miss)
         load->cause = blame_access(core, load, access);
     else if (load->cause == CAUSE_DEPENDENCES)
@@ -146,10 +146,10 @@ static ALWAYS_INLINE void lsq_write(struct core *core, struct entry *store, bool
 
     if (on_chip && unlikely(store->written.ready))
         access = rest_of_write(core, store);
-    else if (plain || !core->script)
+    else if (plain || !core->synthetic)
         access = hierarchy_store(core->hierarchy, store->pc, store->address, core->now);
-    else if (core->source->script_access)
-        access = core->source->script_access(core->source, store->pc, core->now);
+    else if (core->source->synthetic_access)
+        access = core->source->synthetic_access(core->source, store->pc, core->now);
     if (unlikely(access.latency > core->hierarchy->memory.backlog_max) &&
         !core->config.store_buffer)
         hold_until_queues_have_room(core, store, access);

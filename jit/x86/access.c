@@ -6,7 +6,7 @@ static void store_reference(struct translation *t, const struct insn *insn, unsi
 {
     int32_t offset = insn->imm * 2 + ((insn->flags & INSN_STORE) != 0);
     x86_binary(t->code, X86_LEA, QWORD, RDX, at_index(base, base, 0, offset));
-    x86_store(t->code, QWORD, at_reg(HOST_REFS, t->state.debt.refs * QWORD), RDX);
+    x86_store(t->code, QWORD, at_reg(HOST_REFS, t->state.deferred.refs * QWORD), RDX);
 }
 
 void trace_reference(struct translation *t, const struct insn *insn)
@@ -108,9 +108,9 @@ const struct rule access_rules[OP_COUNT] = {
     [OP_LBU] = {emit_load, X86_MOVZX8, DWORD, 0},
     [OP_LHU] = {emit_load, X86_MOVZX16, DWORD, 0},
     [OP_LWU] = {emit_load, X86_MOV, DWORD, 0},
-    [OP_SB] = {emit_store, 0, BYTE, LOOSE_RS2},
-    [OP_SH] = {emit_store, 0, WORD, LOOSE_RS2},
-    [OP_SW] = {emit_store, 0, DWORD, LOOSE_RS2},
+    [OP_SB] = {emit_store, 0, BYTE, NONCANONICAL_RS2},
+    [OP_SH] = {emit_store, 0, WORD, NONCANONICAL_RS2},
+    [OP_SW] = {emit_store, 0, DWORD, NONCANONICAL_RS2},
     [OP_SD] = {emit_store, 0, QWORD, 0},
     [OP_FLW] = {emit_fp_load, PREFIX_F3 | X86_VLOAD, 0, SINGLE_OUT},
     [OP_FLD] = {emit_fp_load, PREFIX_F2 | X86_VLOAD, 0, 0},

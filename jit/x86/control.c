@@ -6,7 +6,7 @@ enum {
     SELDOM = 6
 };
 
-static const struct debt no_debt;
+static const struct deferred_counts no_deferred;
 
 static const struct regmap *global_map(const struct translation *t)
 {
@@ -20,15 +20,15 @@ static void add_quietly(struct translation *t, unsigned reg, int amount)
 }
 
 /* Adjusts the counting registers, so that what is owed becomes `debt`. */
-static void settle(struct translation *t, struct debt debt)
+static void settle(struct translation *t, struct deferred_counts deferred)
 {
-    struct debt *owed = &t->state.debt;
-    add_quietly(t, HOST_BUDGET, debt.insns - owed->insns);
+    struct deferred_counts *owed = &t->state.deferred;
+    add_quietly(t, HOST_BUDGET, deferred.insns - owed->insns);
     if (t->variant & VARIANT_TRACE) {
-        add_quietly(t, HOST_BLOCKS, (owed->blocks - debt.blocks) * QWORD);
-        add_quietly(t, HOST_REFS, (owed->refs - debt.refs) * QWORD);
+        add_quietly(t, HOST_BLOCKS, (owed->blocks - deferred.blocks) * QWORD);
+        add_quietly(t, HOST_REFS, (owed->refs - deferred.refs) * QWORD);
     }
-    *owed = debt;
+    *owed = deferred;
 }
 
 static void switch_map(struct translation *t, const struct regmap *map)
@@ -40,14 +40,14 @@ static void switch_map(struct translation *t, const struct regmap *map)
 static void leave_region(struct translation *t)
 {
     switch_map(t, global_map(t));
-    settle(t, no_debt);
+    settle(t, no_deferred);
 }
 
 /* An exit between two blocks. */
 static uint32_t add_exit(struct translation *t, enum exit_kind kind, unsigned node)
 {
     return store_add_exit(t->store, (struct exit){.kind = kind,
-                                                  .debt = t->state.debt,
+                                                  .deferred = t->state.deferred,
                                                   .pc = t->region->node[node].site->pc,
                                                   .map = t->state.map,
                                                   .unit = t->unit});
@@ -92,11 +92,11 @@ static reg_set unproven(const struct translation *t, const struct edge *edge)
 static struct state meet(struct translation *t, const struct edge *edge)
 {
     if (edge->node == OUTSIDE)
-        return (struct state){global_map(t), no_debt, ALWAYS_VALID};
+        return (struct state){global_map(t), no_deferred, ALWAYS_VALID};
     struct label *label = &t->label[edge->node];
     if (!label->reached) {
         label->reached = true;
-        label->state.debt = t->state.debt;
+        label->state.deferred = t->state.deferred;
         label->state.valid = t->state.valid;
     } else if (!t->region->node[edge->node].loop) {
         label->state.valid &= t->state.valid;
@@ -119,7 +119,7 @@ static void follow(struct translation *t, const struct edge *edge)
     uint8_t *failure[REG_SINK];
     unsigned failures = 0;
     switch_map(t, goal.map);
-    settle(t, goal.debt);
+    settle(t, goal.deferred);
     FOR_EACH_BIT (reg, unproven(t, edge)) {
         test_valid(t, reg);
         failure[failures++] = x86_jump(t->code, IF_NOT_BELOW, t->code->at);
@@ -157,7 +157,7 @@ void emit_entry(struct translation *t, unsigned node)
         t->unit->member[node].entered = true;
     }
     /* The check also leaves room for the jump that retires the entry. */
-    t->state = (struct state){global_map(t), no_debt, ALWAYS_VALID};
+    t->state = (struct state){global_map(t), no_deferred, ALWAYS_VALID};
     emit_budget_check(t, node);
     follow(t, &(struct edge){site->pc, (int)node, 0});
 }
@@ -174,9 +174,9 @@ static enum x86_condition branch_condition(const struct insn *insn)
 /* Whether the conditional jump can go straight along the edge, once the debt is settled. */
 static bool is_direct(struct translation *t, const struct edge *edge, struct state goal)
 {
-    struct debt owed = t->state.debt;
-    bool settled = goal.debt.insns == owed.insns && goal.debt.blocks == owed.blocks &&
-                   goal.debt.refs == owed.refs;
+    struct deferred_counts owed = t->state.deferred;
+    bool settled = goal.deferred.insns == owed.insns && goal.deferred.blocks == owed.blocks &&
+                   goal.deferred.refs == owed.refs;
     return goal.map == t->state.map && !unproven(t, edge) &&
            (settled || edge->weight * SELDOM >= t->region->node[t->node].weight);
 }
@@ -192,7 +192,7 @@ static void emit_branch(struct translation *t, const struct insn *insn)
 
     struct state goal = meet(t, &edge[jumping]);
     if (is_direct(t, &edge[jumping], goal)) {
-        settle(t, goal.debt);
+        settle(t, goal.deferred);
         compare_regs(t, insn->rs1, insn->rs2);
         jump_along(t, condition, &edge[jumping]);
     } else {
@@ -263,14 +263,16 @@ static void record_block(struct translation *t)
     const struct block *block = t->block;
     if (t->variant & VARIANT_TRACE) {
         x86_constant(t->code, RAX, (uintptr_t)block);
-        x86_store(t->code, QWORD, at_reg(HOST_BLOCKS, t->state.debt.blocks * QWORD), RAX);
+        x86_store(t->code, QWORD, at_reg(HOST_BLOCKS, t->state.deferred.blocks * QWORD), RAX);
     }
     const uint64_t *counter =
-        t->variant & VARIANT_TALLY ? t->tally->counter(t->tally->self, block->last_pc) : NULL;
+        t->variant & VARIANT_BLOCK_COUNTERS
+            ? t->block_counters->counter(t->block_counters->self, block->last_pc)
+            : NULL;
     if (counter)
         x86_alu_imm(t->code, ALU_ADD, QWORD, at_host(t, counter), block->count);
-    t->state.debt.insns += block->count;
-    t->state.debt.blocks++;
+    t->state.deferred.insns += block->count;
+    t->state.deferred.blocks++;
 }
 
 void emit_block_end(struct translation *t)

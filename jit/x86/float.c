@@ -60,7 +60,7 @@ static void compare_quietly(struct translation *t, bool single, unsigned left, u
 
 static void set_canonical(struct translation *t, const struct insn *insn, bool single, unsigned xmm)
 {
-    if (!t->may_be_loose[t->index]) {
+    if (!t->may_be_noncanonical[t->index]) {
         struct code *stubs = &t->store->section[SECTION_STUBS];
         compare_quietly(t, single, xmm, xmm);
         x86_jump(t->code, IF_UNORDERED, stubs->at);
@@ -368,7 +368,7 @@ static void emit_csr(struct translation *t, const struct insn *insn, const struc
 }
 
 enum {
-    LOOSE_IN = LOOSE_RS1 | LOOSE_RS2 | LOOSE_RS3,
+    NONCANONICAL_IN = NONCANONICAL_RS1 | NONCANONICAL_RS2 | NONCANONICAL_RS3,
     SINGLE = SINGLE_IN | SINGLE_OUT,
 };
 
@@ -379,38 +379,43 @@ enum {
                                                                                      size, traits}
 
 const struct rule float_rules[OP_COUNT] = {
-    BOTH(OP_FADD_S, OP_FADD_D, emit_arithmetic, X86_VADD, 0, LOOSE_IN | LOOSE_RD, SINGLE),
-    BOTH(OP_FSUB_S, OP_FSUB_D, emit_arithmetic, X86_VSUB, 0, LOOSE_IN | LOOSE_RD, SINGLE),
-    BOTH(OP_FMUL_S, OP_FMUL_D, emit_arithmetic, X86_VMUL, 0, LOOSE_IN | LOOSE_RD, SINGLE),
-    BOTH(OP_FDIV_S, OP_FDIV_D, emit_arithmetic, X86_VDIV, 0, LOOSE_IN | LOOSE_RD, SINGLE),
-    BOTH(OP_FSQRT_S, OP_FSQRT_D, emit_arithmetic, X86_VSQRT, 0, LOOSE_IN | LOOSE_RD, SINGLE),
+    BOTH(OP_FADD_S, OP_FADD_D, emit_arithmetic, X86_VADD, 0, NONCANONICAL_IN | NONCANONICAL_RD,
+         SINGLE),
+    BOTH(OP_FSUB_S, OP_FSUB_D, emit_arithmetic, X86_VSUB, 0, NONCANONICAL_IN | NONCANONICAL_RD,
+         SINGLE),
+    BOTH(OP_FMUL_S, OP_FMUL_D, emit_arithmetic, X86_VMUL, 0, NONCANONICAL_IN | NONCANONICAL_RD,
+         SINGLE),
+    BOTH(OP_FDIV_S, OP_FDIV_D, emit_arithmetic, X86_VDIV, 0, NONCANONICAL_IN | NONCANONICAL_RD,
+         SINGLE),
+    BOTH(OP_FSQRT_S, OP_FSQRT_D, emit_arithmetic, X86_VSQRT, 0, NONCANONICAL_IN | NONCANONICAL_RD,
+         SINGLE),
     /* The two instruction sets give the negated forms each other's names. */
-    BOTH(OP_FMADD_S, OP_FMADD_D, emit_fused, X86_VFMADD231, 0, LOOSE_IN, SINGLE),
-    BOTH(OP_FMSUB_S, OP_FMSUB_D, emit_fused, X86_VFMSUB231, 0, LOOSE_IN, SINGLE),
-    BOTH(OP_FNMSUB_S, OP_FNMSUB_D, emit_fused, X86_VFNMADD231, 0, LOOSE_IN, SINGLE),
-    BOTH(OP_FNMADD_S, OP_FNMADD_D, emit_fused, X86_VFNMSUB231, 0, LOOSE_IN, SINGLE),
+    BOTH(OP_FMADD_S, OP_FMADD_D, emit_fused, X86_VFMADD231, 0, NONCANONICAL_IN, SINGLE),
+    BOTH(OP_FMSUB_S, OP_FMSUB_D, emit_fused, X86_VFMSUB231, 0, NONCANONICAL_IN, SINGLE),
+    BOTH(OP_FNMSUB_S, OP_FNMSUB_D, emit_fused, X86_VFNMADD231, 0, NONCANONICAL_IN, SINGLE),
+    BOTH(OP_FNMADD_S, OP_FNMADD_D, emit_fused, X86_VFNMSUB231, 0, NONCANONICAL_IN, SINGLE),
     BOTH(OP_FSGNJ_S, OP_FSGNJ_D, emit_sign, SIGN_COPIED, 0, 0, SINGLE),
     BOTH(OP_FSGNJN_S, OP_FSGNJN_D, emit_sign, SIGN_NEGATED, 0, 0, SINGLE),
     BOTH(OP_FSGNJX_S, OP_FSGNJX_D, emit_sign, SIGN_XORED, 0, 0, SINGLE),
-    BOTH(OP_FMIN_S, OP_FMIN_D, emit_min_max, X86_VMIN, 0, LOOSE_IN, SINGLE),
-    BOTH(OP_FMAX_S, OP_FMAX_D, emit_min_max, X86_VMAX, 0, LOOSE_IN, SINGLE),
-    BOTH(OP_FEQ_S, OP_FEQ_D, emit_compare, CMP_EQUAL_QUIET, 0, LOOSE_IN, SINGLE_IN),
-    BOTH(OP_FLT_S, OP_FLT_D, emit_compare, CMP_LESS_SIGNALLING, 0, LOOSE_IN, SINGLE_IN),
-    BOTH(OP_FLE_S, OP_FLE_D, emit_compare, CMP_AT_MOST_SIGNALLING, 0, LOOSE_IN, SINGLE_IN),
+    BOTH(OP_FMIN_S, OP_FMIN_D, emit_min_max, X86_VMIN, 0, NONCANONICAL_IN, SINGLE),
+    BOTH(OP_FMAX_S, OP_FMAX_D, emit_min_max, X86_VMAX, 0, NONCANONICAL_IN, SINGLE),
+    BOTH(OP_FEQ_S, OP_FEQ_D, emit_compare, CMP_EQUAL_QUIET, 0, NONCANONICAL_IN, SINGLE_IN),
+    BOTH(OP_FLT_S, OP_FLT_D, emit_compare, CMP_LESS_SIGNALLING, 0, NONCANONICAL_IN, SINGLE_IN),
+    BOTH(OP_FLE_S, OP_FLE_D, emit_compare, CMP_AT_MOST_SIGNALLING, 0, NONCANONICAL_IN, SINGLE_IN),
     BOTH(OP_FCLASS_S, OP_FCLASS_D, emit_class, 0, 0, 0, SINGLE_IN),
-    BOTH(OP_FCVT_W_S, OP_FCVT_W_D, emit_to_signed, 0, DWORD, LOOSE_IN, SINGLE_IN),
-    BOTH(OP_FCVT_L_S, OP_FCVT_L_D, emit_to_signed, 0, QWORD, LOOSE_IN, SINGLE_IN),
-    BOTH(OP_FCVT_WU_S, OP_FCVT_WU_D, emit_to_unsigned, 0, DWORD, LOOSE_IN, SINGLE_IN),
-    BOTH(OP_FCVT_LU_S, OP_FCVT_LU_D, emit_to_unsigned, 0, QWORD, LOOSE_IN, SINGLE_IN),
-    BOTH(OP_FCVT_S_W, OP_FCVT_D_W, emit_from_signed, 0, DWORD, LOOSE_IN, SINGLE_OUT),
+    BOTH(OP_FCVT_W_S, OP_FCVT_W_D, emit_to_signed, 0, DWORD, NONCANONICAL_IN, SINGLE_IN),
+    BOTH(OP_FCVT_L_S, OP_FCVT_L_D, emit_to_signed, 0, QWORD, NONCANONICAL_IN, SINGLE_IN),
+    BOTH(OP_FCVT_WU_S, OP_FCVT_WU_D, emit_to_unsigned, 0, DWORD, NONCANONICAL_IN, SINGLE_IN),
+    BOTH(OP_FCVT_LU_S, OP_FCVT_LU_D, emit_to_unsigned, 0, QWORD, NONCANONICAL_IN, SINGLE_IN),
+    BOTH(OP_FCVT_S_W, OP_FCVT_D_W, emit_from_signed, 0, DWORD, NONCANONICAL_IN, SINGLE_OUT),
     BOTH(OP_FCVT_S_L, OP_FCVT_D_L, emit_from_signed, 0, QWORD, 0, SINGLE_OUT),
-    BOTH(OP_FCVT_S_WU, OP_FCVT_D_WU, emit_from_unsigned, 0, DWORD, LOOSE_IN, SINGLE_OUT),
+    BOTH(OP_FCVT_S_WU, OP_FCVT_D_WU, emit_from_unsigned, 0, DWORD, NONCANONICAL_IN, SINGLE_OUT),
     BOTH(OP_FCVT_S_LU, OP_FCVT_D_LU, emit_from_unsigned, 0, QWORD, 0, SINGLE_OUT),
-    [OP_FCVT_S_D] = {emit_precision, 0, 0, LOOSE_IN | LOOSE_RD | SINGLE_OUT},
-    [OP_FCVT_D_S] = {emit_precision, 0, 0, LOOSE_IN | LOOSE_RD | SINGLE_IN},
+    [OP_FCVT_S_D] = {emit_precision, 0, 0, NONCANONICAL_IN | NONCANONICAL_RD | SINGLE_OUT},
+    [OP_FCVT_D_S] = {emit_precision, 0, 0, NONCANONICAL_IN | NONCANONICAL_RD | SINGLE_IN},
     [OP_FMV_X_W] = {emit_move_out, 0, DWORD, 0},
     [OP_FMV_X_D] = {emit_move_out, 0, QWORD, 0},
-    [OP_FMV_W_X] = {emit_move_in, 0, DWORD, LOOSE_IN | SINGLE_OUT},
+    [OP_FMV_W_X] = {emit_move_in, 0, DWORD, NONCANONICAL_IN | SINGLE_OUT},
     [OP_FMV_D_X] = {emit_move_in, 0, QWORD, 0},
     [OP_CSRRW] = {emit_csr, CSR_WRITE, 0, 0},
     [OP_CSRRS] = {emit_csr, CSR_SET, 0, 0},

@@ -402,7 +402,7 @@ static void emit_bext(struct translation *t, const struct insn *insn, const stru
 }
 
 enum {
-    ON_WORDS = LOOSE_RS1 | LOOSE_RS2 | LOOSE_RD
+    ON_WORDS = NONCANONICAL_RS1 | NONCANONICAL_RS2 | NONCANONICAL_RD
 };
 
 const struct rule integer_rules[OP_COUNT] = {
@@ -432,11 +432,11 @@ const struct rule integer_rules[OP_COUNT] = {
     [OP_SRLIW] = {emit_shift_imm, X86_SHR, DWORD, ON_WORDS},
     [OP_SRAI] = {emit_shift_imm, X86_SAR, QWORD, 0},
     [OP_SRAIW] = {emit_shift_imm, X86_SAR, DWORD, ON_WORDS},
-    [OP_SLL] = {emit_shift, X86_SHLX, QWORD, LOOSE_RS2},
+    [OP_SLL] = {emit_shift, X86_SHLX, QWORD, NONCANONICAL_RS2},
     [OP_SLLW] = {emit_shift, X86_SHLX, DWORD, ON_WORDS},
-    [OP_SRL] = {emit_shift, X86_SHRX, QWORD, LOOSE_RS2},
+    [OP_SRL] = {emit_shift, X86_SHRX, QWORD, NONCANONICAL_RS2},
     [OP_SRLW] = {emit_shift, X86_SHRX, DWORD, ON_WORDS},
-    [OP_SRA] = {emit_shift, X86_SARX, QWORD, LOOSE_RS2},
+    [OP_SRA] = {emit_shift, X86_SARX, QWORD, NONCANONICAL_RS2},
     [OP_SRAW] = {emit_shift, X86_SARX, DWORD, ON_WORDS},
 
     [OP_MUL] = {emit_mul, 0, QWORD, 0},
@@ -453,14 +453,14 @@ const struct rule integer_rules[OP_COUNT] = {
     [OP_REMW] = {emit_rem, X86_IDIV, DWORD, ON_WORDS},
     [OP_REMUW] = {emit_rem, X86_DIV, DWORD, ON_WORDS},
 
-    [OP_ADD_UW] = {emit_shift_add, 0, DWORD, LOOSE_RS1},
+    [OP_ADD_UW] = {emit_shift_add, 0, DWORD, NONCANONICAL_RS1},
     [OP_SH1ADD] = {emit_shift_add, 1, QWORD, 0},
     [OP_SH2ADD] = {emit_shift_add, 2, QWORD, 0},
     [OP_SH3ADD] = {emit_shift_add, 3, QWORD, 0},
-    [OP_SH1ADD_UW] = {emit_shift_add, 1, DWORD, LOOSE_RS1},
-    [OP_SH2ADD_UW] = {emit_shift_add, 2, DWORD, LOOSE_RS1},
-    [OP_SH3ADD_UW] = {emit_shift_add, 3, DWORD, LOOSE_RS1},
-    [OP_SLLI_UW] = {emit_slli_uw, 0, DWORD, LOOSE_RS1},
+    [OP_SH1ADD_UW] = {emit_shift_add, 1, DWORD, NONCANONICAL_RS1},
+    [OP_SH2ADD_UW] = {emit_shift_add, 2, DWORD, NONCANONICAL_RS1},
+    [OP_SH3ADD_UW] = {emit_shift_add, 3, DWORD, NONCANONICAL_RS1},
+    [OP_SLLI_UW] = {emit_slli_uw, 0, DWORD, NONCANONICAL_RS1},
 
     [OP_ANDN] = {emit_inverted, ALU_AND, QWORD, 0},
     [OP_ORN] = {emit_inverted, ALU_OR, QWORD, 0},
@@ -476,14 +476,14 @@ const struct rule integer_rules[OP_COUNT] = {
     [OP_RORI] = {emit_rotate_imm, 0, QWORD, 0},
     [OP_RORIW] = {emit_rotate_imm, 0, DWORD, ON_WORDS},
     [OP_CLZ] = {emit_unary, X86_LZCNT, QWORD, 0},
-    [OP_CLZW] = {emit_unary, X86_LZCNT, DWORD, LOOSE_RS1},
+    [OP_CLZW] = {emit_unary, X86_LZCNT, DWORD, NONCANONICAL_RS1},
     [OP_CTZ] = {emit_unary, X86_TZCNT, QWORD, 0},
-    [OP_CTZW] = {emit_unary, X86_TZCNT, DWORD, LOOSE_RS1},
+    [OP_CTZW] = {emit_unary, X86_TZCNT, DWORD, NONCANONICAL_RS1},
     [OP_CPOP] = {emit_unary, X86_POPCNT, QWORD, 0},
-    [OP_CPOPW] = {emit_unary, X86_POPCNT, DWORD, LOOSE_RS1},
-    [OP_SEXT_B] = {emit_unary, X86_MOVSX8, QWORD, LOOSE_RS1},
-    [OP_SEXT_H] = {emit_unary, X86_MOVSX16, QWORD, LOOSE_RS1},
-    [OP_ZEXT_H] = {emit_unary, X86_MOVZX16, DWORD, LOOSE_RS1},
+    [OP_CPOPW] = {emit_unary, X86_POPCNT, DWORD, NONCANONICAL_RS1},
+    [OP_SEXT_B] = {emit_unary, X86_MOVSX8, QWORD, NONCANONICAL_RS1},
+    [OP_SEXT_H] = {emit_unary, X86_MOVSX16, QWORD, NONCANONICAL_RS1},
+    [OP_ZEXT_H] = {emit_unary, X86_MOVZX16, DWORD, NONCANONICAL_RS1},
     [OP_ORC_B] = {emit_orc_b, X86_VPCMPEQB, QWORD, 0},
     [OP_REV8] = {emit_rev8, X86_BSWAP_RAX, QWORD, 0},
 

@@ -57,7 +57,7 @@ void set_reg(struct translation *t, unsigned reg, unsigned host)
 
 void set_result(struct translation *t, unsigned reg, unsigned host, unsigned size)
 {
-    if (size == DWORD && !t->may_be_loose[t->index]) {
+    if (size == DWORD && !t->may_be_noncanonical[t->index]) {
         unsigned extended = target_for(t, reg, RAX);
         x86_binary(t->code, X86_MOVSXD, QWORD, extended, in_reg(host));
         host = extended;

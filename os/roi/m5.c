@@ -59,7 +59,7 @@ static uint64_t end_run(struct process *process, const struct operation *op, uin
          "%s ended the run with status %d%s; if a gem5 script would resume the program there, "
          "take the call out",
          op->name, status, delay ? ", without its delay" : "");
-    obituary_exit(process, status);
+    termination_exit(process, status);
     return 0;
 }
 
@@ -80,7 +80,7 @@ static uint64_t run_panic(struct process *process, const struct operation *op,
 {
     (void)argument;
     warn(process_warnings(process), "the program called %s, which aborted the run", op->name);
-    obituary_exit(process, STATUS_ABORTED);
+    termination_exit(process, STATUS_ABORTED);
     return 0;
 }
 

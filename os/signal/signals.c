@@ -64,7 +64,7 @@ int64_t signal_send(struct process *process, int32_t thread, struct guest_siginf
 {
     struct kernel *kernel = &process->kernel;
     if (info.number == SIGKILL) {
-        obituary_signal(process, process->thread, &info);
+        termination_signal(process, process->thread, &info);
         return 0;
     }
     bool realtime = info.number >= FIRST_REALTIME_SIGNAL;
@@ -153,7 +153,7 @@ void signal_review(struct process *process)
         } else if (signal_is_ignored(process, number)) {
             dequeue(kernel, i--);
         } else {
-            obituary_signal(process, thread, &kernel->pending[i].info);
+            termination_signal(process, thread, &kernel->pending[i].info);
         }
     }
 }
@@ -215,7 +215,7 @@ static struct guest_siginfo frame_fault(const struct process *process)
 void signal_force(struct process *process, struct guest_siginfo info)
 {
     if (!catches(process, &info))
-        obituary_signal(process, process->thread, &info);
+        termination_signal(process, process->thread, &info);
 }
 
 void signal_deliver(struct process *process)

@@ -18,7 +18,7 @@ enum {
 
 struct diagram {
     struct canvas canvas;
-    struct passage *row; /* by serial */
+    struct pipeline_record *row; /* by serial */
     size_t rows;
     bool overflowed;
 };
@@ -32,7 +32,7 @@ struct panel {
     size_t columns;
 };
 
-static void keep(void *self, struct passage *p, enum step step)
+static void keep(void *self, struct pipeline_record *p, enum step step)
 {
     struct diagram *d = self;
     if (p->serial >= (d->canvas.stream ? ROWS_MAX : PAGE_ROWS))
@@ -43,7 +43,7 @@ static void keep(void *self, struct passage *p, enum step step)
         d->row[p->serial] = *p;
 }
 
-static cycle_t last_cycle(const struct passage *p)
+static cycle_t last_cycle(const struct pipeline_record *p)
 {
     cycle_t last = 0;
     for (enum step step = 0; step <= STEP_SQUASH; step++)
@@ -71,7 +71,7 @@ static void add_column(struct panel *panel, cycle_t cycle, bool elided)
     panel->column[panel->columns++] = cycle;
 }
 
-static void add_row(struct panel *panel, const struct passage *p)
+static void add_row(struct panel *panel, const struct pipeline_record *p)
 {
     for (enum step step = 0; step <= STEP_SQUASH; step++)
         if (p->at[step] != NOT_REACHED)
@@ -104,12 +104,12 @@ static size_t fill(struct panel *panel, const struct diagram *d, size_t first)
 
 /* Drawing */
 
-static bool is_working(const struct passage *p, enum step from, enum step to, cycle_t cycle)
+static bool is_working(const struct pipeline_record *p, enum step from, enum step to, cycle_t cycle)
 {
     return p->at[from] < cycle && cycle < p->at[to];
 }
 
-static const char *cell_text(const struct passage *p, cycle_t cycle, bool five_stage)
+static const char *cell_text(const struct pipeline_record *p, cycle_t cycle, bool five_stage)
 {
     if (cycle < p->at[STEP_FETCH] || cycle > last_cycle(p))
         return "";
@@ -139,7 +139,8 @@ static void draw_heading(FILE *out, const struct panel *panel)
     fputc('\n', out);
 }
 
-static void draw_row(const struct diagram *d, const struct panel *panel, const struct passage *p)
+static void draw_row(const struct diagram *d, const struct panel *panel,
+                     const struct pipeline_record *p)
 {
     FILE *out = d->canvas.stream;
     char label[LABEL], notes[NOTES_MAX];
@@ -149,7 +150,7 @@ static void draw_row(const struct diagram *d, const struct panel *panel, const s
     for (size_t i = 0; i < panel->columns && panel->column[i] <= last; i++)
         fprintf(out, "%-*s", panel->column[i] < last ? CELL : 0,
                 cell_text(p, panel->column[i], d->canvas.five_stage));
-    passage_notes(p, notes);
+    pipeline_record_notes(p, notes);
     if (*notes)
         fprintf(out, "  (%s)", notes);
     fputc('\n', out);
@@ -178,7 +179,7 @@ static void draw(const struct diagram *d)
 
 /* The page */
 
-static json_t *row_json(const struct passage *p, const enum step *steps, size_t count)
+static json_t *row_json(const struct pipeline_record *p, const enum step *steps, size_t count)
 {
     json_t *start = json_array();
     for (size_t i = 0; i < count; i++) {
@@ -188,7 +189,7 @@ static json_t *row_json(const struct passage *p, const enum step *steps, size_t 
                               at == NOT_REACHED ? json_null() : json_integer((json_int_t)at));
     }
     char notes[NOTES_MAX];
-    passage_notes(p, notes);
+    pipeline_record_notes(p, notes);
     return json_pack("{sIsssosIsbss*}", "pc", (json_int_t)p->pc, "text", p->text, "start", start,
                      "end", (json_int_t)last_cycle(p), "squashed",
                      p->at[STEP_SQUASH] != NOT_REACHED, "notes", *notes ? notes : NULL);

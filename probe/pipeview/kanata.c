@@ -39,10 +39,10 @@ static void advance_to(struct kanata *k, cycle_t cycle)
     pass_cycles(k, cycle - k->now);
 }
 
-static void write_tooltip(FILE *out, const struct passage *p)
+static void write_tooltip(FILE *out, const struct pipeline_record *p)
 {
     char notes[NOTES_MAX];
-    passage_notes(p, notes);
+    pipeline_record_notes(p, notes);
     if (p->touches_memory && p->at[STEP_DISPATCH] != NOT_REACHED)
         fprintf(out, "L\t%" PRIu64 "\t1\taddress 0x%" PRIx64 "%s\n", p->serial, p->address,
                 *notes ? ", " : "");
@@ -50,7 +50,7 @@ static void write_tooltip(FILE *out, const struct passage *p)
         fprintf(out, "L\t%" PRIu64 "\t1\t%s\n", p->serial, notes);
 }
 
-static void write_step(void *self, struct passage *p, enum step step)
+static void write_step(void *self, struct pipeline_record *p, enum step step)
 {
     struct kanata *k = self;
     FILE *out = k->canvas.stream;

@@ -33,7 +33,7 @@ static void mark_cycles(struct ptrace *t, cycle_t now)
         fprintf(t->canvas.stream, "@ %" PRIu64 "\n", t->next_cycle);
 }
 
-static void announce(struct ptrace *t, struct passage *p, enum half half, const char *text)
+static void announce(struct ptrace *t, struct pipeline_record *p, enum half half, const char *text)
 {
     p->label[half] = ++t->ids;
     fprintf(t->canvas.stream, "+ %" PRIu64 " 0x%08" PRIx64 " 0x00000000 %s\n", t->ids, p->pc, text);
@@ -52,12 +52,12 @@ static void dismiss(const struct ptrace *t, uint64_t id, const char *stage, unsi
         fprintf(t->canvas.stream, "- %" PRIu64 "\n", id);
 }
 
-static unsigned misses(const struct passage *p, enum mark cache, enum mark tlb)
+static unsigned misses(const struct pipeline_record *p, enum mark cache, enum mark tlb)
 {
     return (p->marks & cache ? EVENT_CACHE_MISS : 0) | (p->marks & tlb ? EVENT_TLB_MISS : 0);
 }
 
-static void write_step(void *self, struct passage *p, enum step step)
+static void write_step(void *self, struct pipeline_record *p, enum step step)
 {
     struct ptrace *t = self;
     mark_cycles(t, p->at[step]);

@@ -5,7 +5,7 @@
 
 #include "util/alloc.h"
 
-static struct passage *find(const struct follower *f, uint64_t id)
+static struct pipeline_record *find(const struct follower *f, uint64_t id)
 {
     size_t low = 0, high = f->flying;
     while (low < high) {
@@ -51,19 +51,19 @@ static void take_on(struct follower *f, const struct progress *p)
         f->capacity = 2 * f->capacity + 1;
         f->flight = xrealloc(f->flight, f->capacity, sizeof *f->flight);
     }
-    struct passage *passage = &f->flight[f->flying++];
-    *passage = (struct passage){
+    struct pipeline_record *pipeline_record = &f->flight[f->flying++];
+    *pipeline_record = (struct pipeline_record){
         .id = p->id,
         .serial = f->followed++,
         .pc = p->pc,
         .touches_memory = p->insn->flags & INSN_MEMORY,
     };
-    for (size_t step = 0; step < COUNT_OF(passage->at); step++)
-        passage->at[step] = NOT_REACHED;
+    for (size_t step = 0; step < COUNT_OF(pipeline_record->at); step++)
+        pipeline_record->at[step] = NOT_REACHED;
     if (p->marks & MARK_NO_CODE)
-        snprintf(passage->text, sizeof passage->text, "(no code)");
+        snprintf(pipeline_record->text, sizeof pipeline_record->text, "(no code)");
     else
-        insn_disassemble(p->insn, p->pc, passage->text, sizeof passage->text);
+        insn_disassemble(p->insn, p->pc, pipeline_record->text, sizeof pipeline_record->text);
 }
 
 static void keep_count(struct follower *f, const struct progress *p)
@@ -87,22 +87,22 @@ static void follow(void *self, const struct progress *p)
     if (p->step == STEP_FETCH && in_range(f, p))
         take_on(f, p);
     keep_count(f, p);
-    struct passage *passage = find(f, p->id);
-    if (!passage)
+    struct pipeline_record *pipeline_record = find(f, p->id);
+    if (!pipeline_record)
         return;
 
-    passage->at[p->step] = p->cycle;
-    passage->marks = p->marks;
+    pipeline_record->at[p->step] = p->cycle;
+    pipeline_record->marks = p->marks;
     if (p->step == STEP_DISPATCH)
-        passage->address = p->address;
+        pipeline_record->address = p->address;
     for (size_t i = 0; p->step == STEP_DISPATCH && i < COUNT_OF(p->producer); i++) {
-        const struct passage *producer = find(f, p->producer[i]);
-        passage->producer[i] = producer ? producer->serial + 1 : 0;
+        const struct pipeline_record *producer = find(f, p->producer[i]);
+        pipeline_record->producer[i] = producer ? producer->serial + 1 : 0;
     }
-    f->view.step(f->view.self, passage, p->step);
+    f->view.step(f->view.self, pipeline_record, p->step);
     if (p->step == STEP_COMMIT || p->step == STEP_SQUASH)
-        memmove(passage, passage + 1,
-                (size_t)(f->flight + --f->flying - passage) * sizeof *passage);
+        memmove(pipeline_record, pipeline_record + 1,
+                (size_t)(f->flight + --f->flying - pipeline_record) * sizeof *pipeline_record);
 }
 
 void follower_init(struct follower *follower, struct range range, struct view_of_pipeline view)
@@ -117,7 +117,8 @@ void follower_close(struct follower *follower, cycle_t cycles)
     free(follower->flight);
 }
 
-const char *stage_name(const struct passage *passage, enum step step, bool five_stage)
+const char *stage_name(const struct pipeline_record *pipeline_record, enum step step,
+                       bool five_stage)
 {
     static const char *const in_order[STEP_SQUASH + 1] = {
         [STEP_FETCH] = "IF",   [STEP_DISPATCH] = "ID", [STEP_ISSUE] = "EX",
@@ -131,14 +132,14 @@ const char *stage_name(const struct passage *passage, enum step step, bool five_
     if (five_stage)
         return in_order[step];
     /* An address is no result; nor has a store one, which completes as it issues. */
-    if (passage->touches_memory &&
-        (step == STEP_WRITEBACK ||
-         (step == STEP_ACCESSED && passage->at[STEP_ACCESSED] == passage->at[STEP_ACCESS])))
+    if (pipeline_record->touches_memory &&
+        (step == STEP_WRITEBACK || (step == STEP_ACCESSED && pipeline_record->at[STEP_ACCESSED] ==
+                                                                 pipeline_record->at[STEP_ACCESS])))
         return NULL;
     return out_of_order[step];
 }
 
-void passage_notes(const struct passage *passage, char text[NOTES_MAX])
+void pipeline_record_notes(const struct pipeline_record *pipeline_record, char text[NOTES_MAX])
 {
     static const struct {
         enum mark mark;
@@ -151,7 +152,7 @@ void passage_notes(const struct passage *passage, char text[NOTES_MAX])
     size_t used = 0;
     text[0] = '\0';
     for (size_t i = 0; i < COUNT_OF(notes); i++)
-        if (passage->marks & notes[i].mark)
+        if (pipeline_record->marks & notes[i].mark)
             used += (size_t)snprintf(text + used, NOTES_MAX - used, "%s%s", used ? ", " : "",
                                      notes[i].note);
 }

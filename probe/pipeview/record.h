@@ -10,7 +10,7 @@
 #define NOT_REACHED UINT64_MAX
 
 /* One instruction's way through the pipeline so far. */
-struct passage {
+struct pipeline_record {
     uint64_t id;     /* the observer's */
     uint64_t serial; /* among those in the range, from 0 */
     addr_t pc, address;
@@ -24,7 +24,7 @@ struct passage {
 
 /* A way of showing passages. */
 struct view_of_pipeline {
-    void (*step)(void *self, struct passage *passage, enum step step);
+    void (*step)(void *self, struct pipeline_record *pipeline_record, enum step step);
     /* Completes the text and frees the view. `cycles` have ended. */
     void (*close)(void *self, cycle_t cycles);
     void *self;
@@ -36,7 +36,7 @@ struct follower {
     struct view_of_pipeline view;
     uint64_t followed;
 
-    struct passage *flight; /* oldest first */
+    struct pipeline_record *flight; /* oldest first */
     size_t flying, capacity;
     uint64_t dispatched, queued; /* correct-path instructions; and those in the fetch queue */
     uint64_t last_dispatched;    /* ids */
@@ -48,12 +48,13 @@ void follower_init(struct follower *follower, struct range range, struct view_of
 void follower_close(struct follower *follower, cycle_t cycles);
 
 /* The stage that a step begins, or null if a view need not show the step. */
-const char *stage_name(const struct passage *passage, enum step step, bool five_stage);
+const char *stage_name(const struct pipeline_record *pipeline_record, enum step step,
+                       bool five_stage);
 
 /* "D-cache miss, mispredicted", or nothing. */
 enum {
     NOTES_MAX = 96
 };
-void passage_notes(const struct passage *passage, char text[NOTES_MAX]);
+void pipeline_record_notes(const struct pipeline_record *pipeline_record, char text[NOTES_MAX]);
 
 #endif

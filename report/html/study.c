@@ -318,7 +318,7 @@ static void write_caveats(struct page *page, const json_t *results)
              SAY("the table of jobs has warnings from %zu job%s.", warned, plural(warned)));
 }
 
-static void write_tally(struct page *page, const json_t *results)
+static void write_block_counters(struct page *page, const json_t *results)
 {
     const json_t *batch = json_object_get(results, "batch");
     size_t jobs = json_array_size(json_object_get(results, "jobs"));
@@ -389,7 +389,7 @@ void page_batch(struct page *page, const json_t *results)
                 enter(&speedups, label, run, &SPEEDUP);
         }
     }
-    write_tally(page, results);
+    write_block_counters(page, results);
     if (speedups.count > 0)
         write_speedups(page, speedups);
     write_bars(page, "time", times, &RUN_TIME);

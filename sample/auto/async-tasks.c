@@ -5,18 +5,18 @@
 #include "util/alloc.h"
 
 /* What a task starts from, besides the program's state and the tables. */
-struct errand {
-    struct drawn_cell drawn;
-    size_t first_cell;
-    double usual_effort;
+struct async_task {
+    struct drawn_interval drawn;
+    size_t first_interval;
+    double mean_cpi_proxy;
 };
 
-struct errands {
+struct async_tasks {
     struct sim *sim;
-    struct census *census;
-    struct survey *survey;
+    struct phase_profile *phase_profile;
+    struct sample *sample;
     uint64_t lead;
-    struct errand *sent; /* every one so far */
+    struct async_task *sent; /* every one so far */
     size_t count;
     char *tables; /* the image from which all that are not yet gathered start; or null */
     struct tasks tasks;
@@ -24,28 +24,29 @@ struct errands {
 };
 
 /* The drawn cell begins `lead` instructions early, with the way in to its first unit. */
-static void run_up_to(struct errands *e, enum level level, size_t cell)
+static void run_up_to(struct async_tasks *e, enum level level, size_t interval)
 {
-    while (e->census->cells < cell && sim_running(e->sim)) {
-        size_t next = e->census->cells + 1;
-        sim_run_to(e->sim, level, next * CELL + (next == cell ? 0 : e->lead));
-        census_close_cell(e->census);
+    while (e->phase_profile->intervals < interval && sim_running(e->sim)) {
+        size_t next = e->phase_profile->intervals + 1;
+        sim_run_to(e->sim, level, next * INTERVAL_LENGTH + (next == interval ? 0 : e->lead));
+        phase_profile_close_interval(e->phase_profile);
     }
 }
 
-static void finish_cell(struct errands *e, enum level level, const struct drawn_cell *drawn)
+static void finish_interval(struct async_tasks *e, enum level level,
+                            const struct drawn_interval *drawn)
 {
-    sim_run_to(e->sim, level, (drawn->cell + 1) * CELL + e->lead);
-    census_close_visited_cell(e->census, drawn->chance);
+    sim_run_to(e->sim, level, (drawn->interval + 1) * INTERVAL_LENGTH + e->lead);
+    phase_profile_close_visited_interval(e->phase_profile, drawn->probability);
 }
 
 /* Only keepers are saved: the rest of each group get a new copy when they next need one. */
-static char *save_tables(struct fleet *fleet)
+static char *save_tables(struct machine_set *machines)
 {
     char *image = NULL;
     size_t size = 0;
-    for (size_t k = 0; k < fleet->keeper_count; k++) {
-        const struct srams *srams = fleet->keeper[k]->machine->srams;
+    for (size_t k = 0; k < machines->leader_count; k++) {
+        const struct srams *srams = machines->leader[k]->machine->srams;
         image = xrealloc(image, size + srams_image_size(srams), 1);
         srams_save(srams, image + size);
         size += srams_image_size(srams);
@@ -53,69 +54,70 @@ static char *save_tables(struct fleet *fleet)
     return image;
 }
 
-static void restore_tables(struct fleet *fleet, const char *image)
+static void restore_tables(struct machine_set *machines, const char *image)
 {
-    for (size_t k = 0; k < fleet->keeper_count; k++) {
-        struct srams *srams = fleet_machine_to_warm(fleet, k)->srams;
+    for (size_t k = 0; k < machines->leader_count; k++) {
+        struct srams *srams = machine_set_machine_to_warm(machines, k)->srams;
         srams_restore(srams, image);
         image += srams_image_size(srams);
     }
 }
 
-static void run_errand(void *self, size_t task, struct result_buffer *result)
+static void run_async_task(void *self, size_t task, struct result_buffer *result)
 {
-    struct errands *e = self;
+    struct async_tasks *e = self;
     struct sim *sim = e->sim;
-    const struct drawn_cell *drawn = &e->sent[task].drawn;
+    const struct drawn_interval *drawn = &e->sent[task].drawn;
     struct callback tick = sim->tick;
     sim->tick = (struct callback){0}; /* as in a worker, so that reports see no difference */
-    run_up_to(e, LEVEL_WARM, drawn->cell);
+    run_up_to(e, LEVEL_WARM, drawn->interval);
     if (sim_running(sim)) {
         struct random random = random_stream(mix64(sim->launch.seed) + task, "errand units");
-        struct visitor *visitor = visitor_create(sim, e->census->blocks->count, e->lead,
-                                                 e->sent[task].usual_effort, random);
-        visit_cell(visitor, drawn->cell, drawn->units, result);
+        struct visitor *visitor = visitor_create(sim, e->phase_profile->blocks->count, e->lead,
+                                                 e->sent[task].mean_cpi_proxy, random);
+        visit_interval(visitor, drawn->interval, drawn->units, result);
         visitor_destroy(visitor);
-        finish_cell(e, LEVEL_FAST, drawn);
+        finish_interval(e, LEVEL_FAST, drawn);
     }
     sim_leave_detail(sim);
     sim->tick = tick;
-    restore_tables(sim->fleet, e->tables);
+    restore_tables(sim->machines, e->tables);
 }
 
 /* Only a worker does this, so the census that it disturbs is a copy. */
-static void restore_errand(void *self, size_t task)
+static void restore_async_task(void *self, size_t task)
 {
-    struct errands *e = self;
-    struct tally tally = bbv_hashed_tally(e->census->blocks);
-    sim_set_tally(e->sim, &tally);
-    e->census->cells = e->sent[task].first_cell;
-    restore_tables(e->sim->fleet, e->tables);
+    struct async_tasks *e = self;
+    struct block_counters block_counters = bbv_hashed_block_counters(e->phase_profile->blocks);
+    sim_set_block_counters(e->sim, &block_counters);
+    e->phase_profile->intervals = e->sent[task].first_interval;
+    restore_tables(e->sim->machines, e->tables);
 }
 
-static void collect_errand(void *self, size_t task, struct result_buffer *result)
+static void collect_async_task(void *self, size_t task, struct result_buffer *result)
 {
-    struct errands *e = self;
+    struct async_tasks *e = self;
     if (result->read < result->size)
-        survey_add(e->survey, &e->sent[task].drawn, result);
+        sample_add(e->sample, &e->sent[task].drawn, result);
 }
 
-struct errands *errands_create(struct sim *sim, struct census *census, struct survey *survey,
-                               uint64_t lead)
+struct async_tasks *async_tasks_create(struct sim *sim, struct phase_profile *phase_profile,
+                                       struct sample *sample, uint64_t lead)
 {
-    struct errands *e = xcalloc(1, sizeof *e);
-    *e = (struct errands){
-        .sim = sim,
-        .census = census,
-        .survey = survey,
-        .lead = lead,
-        .tasks = {
-            .run = run_errand, .collect = collect_errand, .restore = restore_errand, .self = e}};
+    struct async_tasks *e = xcalloc(1, sizeof *e);
+    *e = (struct async_tasks){.sim = sim,
+                              .phase_profile = phase_profile,
+                              .sample = sample,
+                              .lead = lead,
+                              .tasks = {.run = run_async_task,
+                                        .collect = collect_async_task,
+                                        .restore = restore_async_task,
+                                        .self = e}};
     e->workers = workers_open(sim, &e->tasks);
     return e;
 }
 
-void errands_destroy(struct errands *e)
+void async_tasks_destroy(struct async_tasks *e)
 {
     workers_close(e->workers);
     free(e->tables);
@@ -123,25 +125,26 @@ void errands_destroy(struct errands *e)
     free(e);
 }
 
-void errands_send(struct errands *e, struct drawn_cell drawn, double usual_effort)
+void async_tasks_send(struct async_tasks *e, struct drawn_interval drawn, double mean_cpi_proxy)
 {
-    *APPEND(e->sent, e->count) = (struct errand){drawn, e->census->cells, usual_effort};
+    *APPEND(e->sent, e->count) =
+        (struct async_task){drawn, e->phase_profile->intervals, mean_cpi_proxy};
     sim_leave_detail(e->sim);
-    for (size_t k = 0; k < e->sim->fleet->keeper_count; k++)
-        fleet_machine_to_warm(e->sim->fleet, k);
-    fleet_reset_warm(e->sim->fleet);
+    for (size_t k = 0; k < e->sim->machines->leader_count; k++)
+        machine_set_machine_to_warm(e->sim->machines, k);
+    machine_set_reset_warm(e->sim->machines);
     if (!e->tables)
-        e->tables = save_tables(e->sim->fleet);
+        e->tables = save_tables(e->sim->machines);
     if (!workers_start_task(e->workers))
         return;
     /* The worker needs the journal of this stretch, so nothing may wait for it before the end. */
-    run_up_to(e, LEVEL_FAST, drawn.cell);
+    run_up_to(e, LEVEL_FAST, drawn.interval);
     if (sim_running(e->sim))
-        finish_cell(e, LEVEL_FAST, &drawn);
+        finish_interval(e, LEVEL_FAST, &drawn);
     workers_make_room(e->workers);
 }
 
-void errands_gather(struct errands *e)
+void async_tasks_gather(struct async_tasks *e)
 {
     workers_collect(e->workers);
     free(e->tables);

@@ -8,17 +8,18 @@
 
 #include "sample/auto/sample.h"
 
-struct errands;
+struct async_tasks;
 
 /* The census's tally must be set. `lead` is as for visitor_create(). */
-struct errands *errands_create(struct sim *sim, struct census *census, struct survey *survey,
-                               uint64_t lead);
-void errands_destroy(struct errands *errands);
+struct async_tasks *async_tasks_create(struct sim *sim, struct phase_profile *phase_profile,
+                                       struct sample *sample, uint64_t lead);
+void async_tasks_destroy(struct async_tasks *async_tasks);
 
 /* Warming starts here, at the start of a cell. On return the drawn cell has run. */
-void errands_send(struct errands *errands, struct drawn_cell drawn, double usual_effort);
+void async_tasks_send(struct async_tasks *async_tasks, struct drawn_interval drawn,
+                      double mean_cpi_proxy);
 /* Waits for all that were sent, and adds them to the survey in order. If the pilot has changed the
  * tables, this must come before it sends another. */
-void errands_gather(struct errands *errands);
+void async_tasks_gather(struct async_tasks *async_tasks);
 
 #endif

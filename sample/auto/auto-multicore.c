@@ -26,8 +26,8 @@ enum {
     LEAD_SLOW = 4,         /* the same, on a machine that takes longer to settle */
     UNITS = 150,           /* the least effort at an error of 1%; see struct run */
     VISITS = 30,
-    VISITS_FEW = 10,   /* however long the warm-up */
-    CELL_SLICES = 128, /* at the least */
+    VISITS_FEW = 10,       /* however long the warm-up */
+    INTERVAL_SLICES = 128, /* at the least */
     DENSE_PERIODS = 5,
     DENSE_SPACING = 16, /* slices from one unit to the next in those */
 };
@@ -35,8 +35,8 @@ enum {
 /* Shares of the error target. */
 static const double COLD_PLANNED = 0.6, MARGIN_PLANNED = 0.55, UNSEEN_ALLOWED = 0.25;
 /* How long threads wait for each other is settled partly outside detail, at an estimated pace. */
-static const double WAITING_ALLOWANCE = 0.05;
-static const double MISFIT_WEIGHT = 2; /* it distorts both the amount of work and the hints */
+static const double WAITING_BIAS = 0.05;
+static const double LACK_OF_FIT_WEIGHT = 2; /* it distorts both the amount of work and the hints */
 
 /* The most that is spent each time the run grows by a factor of e, at an error of 1%. */
 static const double UNITS_MOST = 400, WARMING_MOST = 4e8;
@@ -55,7 +55,7 @@ static const struct option OPTIONS[] = {
 };
 
 struct period {
-    uint64_t start, cell_length, cells;
+    uint64_t start, interval_length, intervals;
     uint64_t drawn; /* the cell to visit */
     bool dense;
 };
@@ -66,7 +66,7 @@ struct run {
     double target, effort;
     struct random random;
     struct costs *costs;
-    struct chill chill;
+    struct cold_start cold_start;
     uint64_t slice;
     unsigned lead; /* slices in detail before each unit */
 
@@ -80,8 +80,8 @@ struct run {
     unsigned dense_left;
     unsigned programs_left;
     uint64_t skipped[CORES_MAX]; /* each core's work before the window */
-    struct doubt cold_cycles;
-    double misfit; /* see costs_misfit() */
+    struct bias_bound cold_cycles;
+    double lack_of_fit; /* see costs_lack_of_fit() */
 };
 
 static uint64_t position(const struct run *run)
@@ -99,23 +99,23 @@ static struct estimate run_time(const struct estimator *e)
     return estimator_estimate(e, stats_find(e->stats, "sim_cycle"));
 }
 
-static uint64_t cell_length(const struct run *run)
+static uint64_t interval_length(const struct run *run)
 {
-    return max_u64(CELL_SLICES * run->slice, run->chill.needed / 3);
+    return max_u64(INTERVAL_SLICES * run->slice, run->cold_start.needed / 3);
 }
 
 static struct period plan_period(struct run *run, uint64_t start)
 {
-    struct period period = {start, CELL_SLICES * run->slice, 1, 0, run->dense_left > 0};
+    struct period period = {start, INTERVAL_SLICES * run->slice, 1, 0, run->dense_left > 0};
     if (period.dense) {
         run->dense_left--;
         return period;
     }
     uint64_t length = (uint64_t)((double)start / run->visits);
-    if (run->chill.known && length > run->chill.needed + 2 * cell_length(run)) {
-        period.cell_length = cell_length(run);
-        period.cells = length / period.cell_length;
-        period.drawn = random_below(&run->random, period.cells);
+    if (run->cold_start.known && length > run->cold_start.needed + 2 * interval_length(run)) {
+        period.interval_length = interval_length(run);
+        period.intervals = length / period.interval_length;
+        period.drawn = random_below(&run->random, period.intervals);
     }
     return period;
 }
@@ -144,37 +144,37 @@ static bool meets_new_code(struct run *run, struct span ran)
 }
 
 /* Goes to the start of a cell with the tables warm. False if it meets new code on the way. */
-static bool approach(struct run *run, uint64_t cell)
+static bool approach(struct run *run, uint64_t interval)
 {
-    struct chill *chill = &run->chill;
-    uint64_t step = CELL_SLICES * run->slice;
+    struct cold_start *cold_start = &run->cold_start;
+    uint64_t step = INTERVAL_SLICES * run->slice;
     bool skipping = false, has_skipped = false, on_course = true;
-    while (on_course && smp_running(run->smp) && position(run) < cell) {
-        uint64_t left = cell - position(run);
-        uint64_t warm_up = chill->needed + run->slice;
-        bool skips = chill->known && left > warm_up + run->slice && (skipping || !has_skipped);
+    while (on_course && smp_running(run->smp) && position(run) < interval) {
+        uint64_t left = interval - position(run);
+        uint64_t warm_up = cold_start->needed + run->slice;
+        bool skips = cold_start->known && left > warm_up + run->slice && (skipping || !has_skipped);
         if (skipping && !skips)
-            chill_reset(chill, true);
+            cold_start_reset(cold_start, true);
         skipping = skips;
         has_skipped |= skips;
         struct span limit = {.work = min_u64(step, skips ? left - warm_up : left)};
         struct span ran = smp_run(run->smp, skips ? LEVEL_FAST : LEVEL_WARM, limit);
         if (!skips)
-            chill_look(chill);
+            cold_start_look(cold_start);
         on_course = !meets_new_code(run, ran);
     }
     if (skipping)
-        chill_reset(chill, true);
+        cold_start_reset(cold_start, true);
     return on_course;
 }
 
 /* Chances are laid end to end, and one point is drawn in each length of 1. So every slice has its
  * chance, and the units are evenly spread without keeping a fixed period. */
-static bool draw_unit(struct run *run, double chance)
+static bool draw_unit(struct run *run, double probability)
 {
-    if (chance >= 1)
+    if (probability >= 1)
         return true;
-    run->to_next_unit -= chance;
+    run->to_next_unit -= probability;
     if (run->to_next_unit >= 0)
         return false;
     double place = random_fraction(&run->random);
@@ -184,16 +184,17 @@ static bool draw_unit(struct run *run, double chance)
 }
 
 /* Slow stretches, such as serial code, weigh more in the run time and so get more units. */
-static double unit_chance(const struct run *run, const struct period *period)
+static double unit_probability(const struct run *run, const struct period *period)
 {
-    double chance = run->units * (double)(run->slice * period->cells) / (double)position(run);
+    double probability =
+        run->units * (double)(run->slice * period->intervals) / (double)position(run);
     if (period->dense)
-        chance = fmax(chance, 1.0 / DENSE_SPACING);
-    chance *= fmin(fmax(run->slowness, 0.7), run->smp->cores);
-    return chance * (run->lead + 1) < 1 ? chance : 1;
+        probability = fmax(probability, 1.0 / DENSE_SPACING);
+    probability *= fmin(fmax(run->slowness, 0.7), run->smp->cores);
+    return probability * (run->lead + 1) < 1 ? probability : 1;
 }
 
-static struct span measure_unit(struct run *run, uint32_t cluster, double chance)
+static struct span measure_unit(struct run *run, uint32_t cluster, double probability)
 {
     struct estimator *e = run->estimator;
     struct span ran;
@@ -203,8 +204,8 @@ static struct span measure_unit(struct run *run, uint32_t cluster, double chance
     struct unit *unit = estimator_add(e, measured, (uint32_t)(e->unit_count / 2));
     if (unit) {
         unit->cluster = cluster;
-        unit->chance = chance;
-        unit->weight = 1 / (chance * e->cluster[cluster].chance);
+        unit->probability = probability;
+        unit->weight = 1 / (probability * e->cluster[cluster].probability);
         costs_end_unit(run->costs);
     }
     return ran;
@@ -213,7 +214,7 @@ static struct span measure_unit(struct run *run, uint32_t cluster, double chance
 /* Each slice is drawn or passed over `lead` slices before it comes, so that the detailed warm-up
  * can begin in time. These are the slices between, the next one first. */
 struct queue {
-    double chance[LEAD_SLOW + 1]; /* 0 if not drawn */
+    double probability[LEAD_SLOW + 1]; /* 0 if not drawn */
     unsigned drawn;
 };
 
@@ -222,32 +223,34 @@ static void visit(struct run *run, const struct period *period, struct queue *qu
 {
     struct estimator *e = run->estimator;
     uint32_t cluster =
-        estimator_add_cluster(e, 1 / (double)period->cells, (uint32_t)e->cluster_count / 2);
-    uint64_t end = position(run) + period->cell_length;
+        estimator_add_cluster(e, 1 / (double)period->intervals, (uint32_t)e->cluster_count / 2);
+    uint64_t end = position(run) + period->interval_length;
     struct span start = run->smp->position;
     while (smp_running(run->smp) && (position(run) < end || (queue->drawn > 0 && !joined))) {
-        double chance = unit_chance(run, period);
-        bool drawn = position(run) < end && draw_unit(run, chance);
-        queue->chance[run->lead] = drawn ? chance : 0;
+        double probability = unit_probability(run, period);
+        bool drawn = position(run) < end && draw_unit(run, probability);
+        queue->probability[run->lead] = drawn ? probability : 0;
         queue->drawn += drawn;
 
-        struct span ran = queue->chance[0] > 0
-                              ? measure_unit(run, cluster, queue->chance[0])
+        struct span ran = queue->probability[0] > 0
+                              ? measure_unit(run, cluster, queue->probability[0])
                               : smp_run(run->smp, queue->drawn ? LEVEL_DETAIL : LEVEL_WARM,
                                         (struct span){.work = run->slice});
         run->slowness = cycles_per_work(ran) / cycles_per_work(run->smp->position);
-        queue->drawn -= queue->chance[0] > 0;
+        queue->drawn -= queue->probability[0] > 0;
         for (unsigned i = 0; i < run->lead; i++)
-            queue->chance[i] = queue->chance[i + 1];
+            queue->probability[i] = queue->probability[i + 1];
     }
 
     struct span ran = {.work = position(run) - start.work,
                        .cycles = run->smp->position.cycles - start.cycles};
-    chill_look(&run->chill);
-    if (run->chill.skipped) {
-        chill_keep(&run->chill, (double)period->cells);
-        run->cold_cycles.below += run->chill.share.below * (double)(ran.cycles * period->cells);
-        run->cold_cycles.above += run->chill.share.above * (double)(ran.cycles * period->cells);
+    cold_start_look(&run->cold_start);
+    if (run->cold_start.skipped) {
+        cold_start_keep(&run->cold_start, (double)period->intervals);
+        run->cold_cycles.below +=
+            run->cold_start.share.below * (double)(ran.cycles * period->intervals);
+        run->cold_cycles.above +=
+            run->cold_start.share.above * (double)(ran.cycles * period->intervals);
     }
     meets_new_code(run, ran);
 }
@@ -273,24 +276,24 @@ static void review(struct run *run)
     run->next_review = position(run) + position(run) / 4;
     costs_conclude(run->costs, e);
     struct estimate time = run_time(e);
-    double unit_exposure = 0, visit_exposure = 0, shared_exposure = 0, cell = 0;
+    double unit_exposure = 0, visit_exposure = 0, shared_exposure = 0, interval = 0;
     for (size_t i = 0; i < e->unit_count; i++) {
         const struct unit *unit = &e->unit[i];
         double cycles = unit->weight * (double)unit->length * time.value / (double)e->length;
-        double visit_chance = e->cluster[unit->cluster].chance;
-        unit_exposure += cycles * cycles * (1 - unit->chance) * visit_chance;
-        shared_exposure += cycles * cycles * (1 - unit->chance) * (1 - visit_chance);
-        cell += cycles;
+        double visit_probability = e->cluster[unit->cluster].probability;
+        unit_exposure += cycles * cycles * (1 - unit->probability) * visit_probability;
+        shared_exposure += cycles * cycles * (1 - unit->probability) * (1 - visit_probability);
+        interval += cycles;
         if (i + 1 == e->unit_count || unit[1].cluster != unit->cluster) {
-            visit_exposure += cell * cell * (1 - visit_chance);
-            cell = 0;
+            visit_exposure += interval * interval * (1 - visit_probability);
+            interval = 0;
         }
     }
     double wanted = pow(MARGIN_PLANNED * run->target / normal_critical(e->confidence), 2);
     double within = variance_at_one(time.within, unit_exposure);
     /* Places seem to differ partly because their units do. */
     double between = variance_at_one(time.between - 2 * within * shared_exposure, visit_exposure);
-    double visit_cost = (double)(run->chill.needed + cell_length(run));
+    double visit_cost = (double)(run->cold_start.needed + interval_length(run));
     double visits_most = fmax(WARMING_MOST / visit_cost, VISITS_FEW);
     double ramp = fmin(pow((double)position(run) / RAMP_END, RAMP_POWER), 1);
     run->units = bound_effort(run, within / wanted, UNITS, fmax(ramp * UNITS_MOST, UNITS));
@@ -307,21 +310,21 @@ static void sample(struct run *run)
     struct period period = plan_period(run, position(run));
     while (smp_running(run->smp)) {
         /* While nothing is skipped, resetting the warm bits is an experiment that costs nothing. */
-        if (chill_is_stale(&run->chill) && period.cells == 1 && !period.dense)
-            chill_reset(&run->chill, false);
-        if (!approach(run, period.start + period.drawn * period.cell_length)) {
+        if (cold_start_is_stale(&run->cold_start) && period.intervals == 1 && !period.dense)
+            cold_start_reset(&run->cold_start, false);
+        if (!approach(run, period.start + period.drawn * period.interval_length)) {
             period = plan_period(run, position(run));
             continue;
         }
-        uint64_t end = period.start + period.cells * period.cell_length;
+        uint64_t end = period.start + period.intervals * period.interval_length;
         struct period next = plan_period(run, end);
         costs_begin_visit(run->costs);
-        visit(run, &period, &queue, period.cells == 1 && next.cells == 1);
+        visit(run, &period, &queue, period.intervals == 1 && next.intervals == 1);
         costs_end_visit(run->costs);
         if (position(run) >= run->next_review)
             review(run);
         period = next;
-        if (period.cells == 1 && position(run) > period.start)
+        if (period.intervals == 1 && position(run) > period.start)
             period.start = position(run);
     }
 }
@@ -347,13 +350,13 @@ static double total_of(const struct estimator *e, const char *kind, unsigned num
 /* Each program's work is known. Where the sample gives it less or more, as when no unit fell where
  * a slow one ran on alone, the run may be longer or shorter by the time that the difference takes.
  */
-static struct doubt programs_doubt(const struct run *run)
+static struct bias_bound programs_bias_bound(const struct run *run)
 {
     const struct smp *smp = run->smp;
     double sampled[CORES_MAX] = {0}, real[CORES_MAX] = {0};
-    struct doubt doubt = {0};
+    struct bias_bound bias_bound = {0};
     if (smp->programs == 1)
-        return doubt;
+        return bias_bound;
     for (unsigned core = 0; core < smp->cores; core++) {
         sampled[smp_program(smp, core)] += total_of(run->estimator, "core", core, "work_insn");
         real[smp_program(smp, core)] += (double)(smp->core[core].work - run->skipped[core]);
@@ -361,9 +364,10 @@ static struct doubt programs_doubt(const struct run *run)
     for (unsigned i = 0; i < smp->programs; i++) {
         double missed = total_of(run->estimator, "program", i, "cycles") * (real[i] - sampled[i]) /
                         fmax(sampled[i], 1);
-        doubt = (struct doubt){fmax(doubt.below, -missed), fmax(doubt.above, missed)};
+        bias_bound =
+            (struct bias_bound){fmax(bias_bound.below, -missed), fmax(bias_bound.above, missed)};
     }
-    return doubt;
+    return bias_bound;
 }
 
 static double sampled_waiting(const struct estimator *e)
@@ -379,16 +383,16 @@ static double sampled_waiting(const struct estimator *e)
 
 /* However alike the units are, something that none showed, such as a barrier, may be there. It is
  * taken to be worth a unit's time. */
-static void allow_for_doubt(const struct run *run)
+static void allow_for_bias(const struct run *run)
 {
     struct estimator *e = run->estimator;
     double unseen = estimator_unseen_events(e) * (double)run->slice / (double)e->length;
-    double either_way = (unseen + MISFIT_WEIGHT * run->misfit) * run_time(e).value +
-                        WAITING_ALLOWANCE * sampled_waiting(e);
-    struct doubt programs = programs_doubt(run);
+    double either_way = (unseen + LACK_OF_FIT_WEIGHT * run->lack_of_fit) * run_time(e).value +
+                        WAITING_BIAS * sampled_waiting(e);
+    struct bias_bound programs = programs_bias_bound(run);
     e->cycles_fewer = run->cold_cycles.below + either_way + programs.below;
     e->cycles_more = run->cold_cycles.above + either_way + programs.above;
-    e->wrong_path_allowance = wrong_path_shares(true); /* the wider, as nothing is rehearsed here */
+    e->wrong_path_bias = wrong_path_shares(true); /* the wider, as nothing is rehearsed here */
     estimator_conclude(e, e->length);
 }
 
@@ -408,7 +412,7 @@ static void describe(struct smp_sampler *sampler, const struct run *run)
     double allowed = run->target * (time.value + (double)(run->smp->slept + run->smp->stalled));
     if (isnan(half_width) || half_width <= allowed || smp_interrupted(run->smp))
         return;
-    if (MISFIT_WEIGHT * run->misfit > run->target)
+    if (LACK_OF_FIT_WEIGHT * run->lack_of_fit > run->target)
         warn(run->smp->launch.warnings,
              "the threads kept another pace in detail than outside it, as unequal stages or a busy "
              "wait can make them, and the interval is wider for it; -sample none is exact");
@@ -434,7 +438,7 @@ static void auto_run(struct smp_sampler *sampler)
         .target = sampler->target,
         .effort = option_real(sampler->options, "auto:effort"),
         .random = random_stream(smp->launch.seed, "auto"),
-        .chill = chill_open(smp, COLD_PLANNED * sampler->target),
+        .cold_start = cold_start_open(smp, COLD_PLANNED * sampler->target),
         .slice = SLICE_PER_CORE * smp->cores,
         .lead = settles_slowly(smp->chip) ? LEAD_SLOW : LEAD,
         .slowness = 1,
@@ -450,15 +454,15 @@ static void auto_run(struct smp_sampler *sampler)
     uint64_t exact = (uint64_t)(run.units * (double)run.slice * (run.lead + 1));
     estimator_add_exact(e, smp_measure(smp, (struct span){.work = exact}, NULL));
     run.costs = costs_create(smp);
-    chill_reset(&run.chill, false);
+    cold_start_reset(&run.cold_start, false);
     sample(&run);
-    run.misfit = e->unit_count > 1 ? costs_misfit(run.costs, e) : 0;
+    run.lack_of_fit = e->unit_count > 1 ? costs_lack_of_fit(run.costs, e) : 0;
     costs_conclude(run.costs, e);
     costs_destroy(run.costs);
-    chill_close(&run.chill, e);
+    cold_start_close(&run.cold_start, e);
     if (e->unit_count == 0)
         return;
-    allow_for_doubt(&run);
+    allow_for_bias(&run);
     describe(sampler, &run);
 }
 

@@ -19,7 +19,7 @@
 #include "util/text.h"
 
 enum {
-    EXACT_CELLS = 2,
+    EXACT_INTERVALS = 2,
     TASKS_MAX = 16,
     DETAIL_MAX = VISIT_SLICE - VISIT_UNIT,
     PASSES_MAX = 4,
@@ -33,7 +33,7 @@ static const double MISSED_UNVISITED = 0.01, MISSED_ACCEPTED = 0.5;
 /* The pilot visits the start of a run more densely, which makes up the number. */
 static const double EVEN_VISITS_ACCEPTED = 0.9;
 /* Shares of the floors that a speed-up needs. */
-static const double PAIRED_CELLS = 0.5, PAIRED_UNITS = 0.2;
+static const double PAIRED_INTERVALS = 0.5, PAIRED_UNITS = 0.2;
 
 static const struct option OPTIONS[] = {
     {.name = "auto:cells",
@@ -61,29 +61,29 @@ static const struct option OPTIONS[] = {
 };
 
 struct plan {
-    double cells, units;
+    double intervals, units;
     uint64_t warm; /* instructions before a visit; the run's length or more is continuous */
     bool warm_given;
 };
 
 struct pass {
     struct sim *sim;
-    struct census *census;
+    struct phase_profile *phase_profile;
     struct plan plan;
     uint64_t lead;
-    double usual_effort;
-    struct drawn_cell *drawn;
+    double mean_cpi_proxy;
+    struct drawn_interval *drawn;
     size_t count;
     struct task task[TASKS_MAX];
     size_t first_drawn[TASKS_MAX + 1];
     size_t tasks;
-    struct survey survey;
+    struct sample sample;
 };
 
 static uint64_t warm_start(const struct pass *pass, size_t index)
 {
-    uint64_t cell = pass->drawn[index].cell * CELL;
-    return cell - min_u64(cell, pass->plan.warm);
+    uint64_t interval = pass->drawn[index].interval * INTERVAL_LENGTH;
+    return interval - min_u64(interval, pass->plan.warm);
 }
 
 /* A task keeps its tables from visit to visit: stale contents are a better guess than none. */
@@ -92,24 +92,24 @@ static void run_task(void *self, size_t task, struct result_buffer *result)
     struct pass *pass = self;
     struct sim *sim = pass->sim;
     if (pass->task[task].start > 0) {
-        fleet_reset(sim->fleet);
-        fleet_reset_warm(sim->fleet);
+        machine_set_reset(sim->machines);
+        machine_set_reset_warm(sim->machines);
     }
-    struct tally tally = bbv_hashed_tally(pass->census->blocks);
-    sim_set_detail_tally(sim, &tally);
+    struct block_counters block_counters = bbv_hashed_block_counters(pass->phase_profile->blocks);
+    sim_set_detail_block_counters(sim, &block_counters);
     uint64_t seed = mix64(sim->launch.seed) + (uint64_t)sim->passes * TASKS_MAX + task;
-    struct visitor *visitor = visitor_create(sim, pass->census->blocks->count, pass->lead,
-                                             pass->usual_effort, random_stream(seed, "units"));
+    struct visitor *visitor = visitor_create(sim, pass->phase_profile->blocks->count, pass->lead,
+                                             pass->mean_cpi_proxy, random_stream(seed, "units"));
     struct warmup *given =
         pass->plan.warm_given ? warmup_create(sim, (struct warmup_plan){0}) : NULL;
     for (size_t i = pass->first_drawn[task]; i < pass->first_drawn[task + 1]; i++) {
-        const struct drawn_cell *drawn = &pass->drawn[i];
+        const struct drawn_interval *drawn = &pass->drawn[i];
         if (given)
-            warmup_to(given, drawn->cell * CELL);
+            warmup_to(given, drawn->interval * INTERVAL_LENGTH);
         else
             warmup_skip(sim, warm_start(pass, i));
-        sim_run_to(sim, LEVEL_WARM, drawn->cell * CELL);
-        visit_cell(visitor, drawn->cell, drawn->units, result);
+        sim_run_to(sim, LEVEL_WARM, drawn->interval * INTERVAL_LENGTH);
+        visit_interval(visitor, drawn->interval, drawn->units, result);
     }
     sim_leave_detail(sim);
     if (given)
@@ -121,14 +121,14 @@ static void collect_task(void *self, size_t task, struct result_buffer *result)
 {
     struct pass *pass = self;
     for (size_t i = pass->first_drawn[task]; i < pass->first_drawn[task + 1]; i++)
-        survey_add(&pass->survey, &pass->drawn[i], result);
+        sample_add(&pass->sample, &pass->drawn[i], result);
 }
 
 /* The split depends on the plan alone, never on the host. Each task warms up afresh, so there are
  * only as many as keep that a small part of their work. */
 static void split_into_tasks(struct pass *pass)
 {
-    uint64_t warm_ups = pass->sim->limit / max_u64(pass->plan.warm, CELL);
+    uint64_t warm_ups = pass->sim->limit / max_u64(pass->plan.warm, INTERVAL_LENGTH);
     uint64_t affordable = warm_ups < 4 ? 1 : max_u64(warm_ups / 10, 2);
     size_t wanted = max_u64(min_u64(min_u64(affordable, TASKS_MAX), pass->count), 1);
     pass->tasks = 0;
@@ -139,7 +139,8 @@ static void split_into_tasks(struct pass *pass)
             pass->first_drawn[pass->tasks] = first;
             pass->task[pass->tasks++].start = warm_start(pass, first);
         }
-        pass->task[pass->tasks - 1].end = (pass->drawn[last].cell + 1) * CELL + pass->lead;
+        pass->task[pass->tasks - 1].end =
+            (pass->drawn[last].interval + 1) * INTERVAL_LENGTH + pass->lead;
     }
     pass->first_drawn[pass->tasks] = pass->count;
 }
@@ -149,8 +150,8 @@ static void split_into_tasks(struct pass *pass)
 static double share_to_visit(const struct pass *pass)
 {
     double length = (double)pass->sim->limit;
-    double warmed = pass->plan.cells * ((double)pass->plan.warm + CELL);
-    return warmed > length / 2 ? 1 : pass->plan.cells * CELL / length;
+    double warmed = pass->plan.intervals * ((double)pass->plan.warm + INTERVAL_LENGTH);
+    return warmed > length / 2 ? 1 : pass->plan.intervals * INTERVAL_LENGTH / length;
 }
 
 /* Adds the drawn cells to the survey. False if the user interrupted it. */
@@ -172,20 +173,20 @@ static bool run_pass(struct pass *pass, struct sampler *sampler)
     sim_restart(sim);
     struct random random = random_stream(mix64(sim->launch.seed) + sim->passes, "cells");
     free(pass->drawn);
-    pass->count = census_draw(pass->census, share_to_visit(pass), pass->plan.units,
-                              sampler_affordable(sampler, UNITS_MAX), &random, &pass->drawn);
+    pass->count = phase_profile_draw(pass->phase_profile, share_to_visit(pass), pass->plan.units,
+                                     sampler_affordable(sampler, UNITS_MAX), &random, &pass->drawn);
 
-    struct survey earlier = pass->survey;
-    pass->survey = survey_open(sim, estimator_copy_exact(sampler->estimator));
+    struct sample earlier = pass->sample;
+    pass->sample = sample_open(sim, estimator_copy_exact(sampler->estimator));
     bool complete = visit_drawn(pass);
-    struct survey dropped = complete ? earlier : pass->survey;
+    struct sample dropped = complete ? earlier : pass->sample;
     estimator_destroy(dropped.estimator);
-    survey_close(&dropped);
+    sample_close(&dropped);
     if (complete)
-        survey_conclude(&pass->survey, pass->census, sim->limit);
+        sample_conclude(&pass->sample, pass->phase_profile, sim->limit);
     else
-        pass->survey = earlier;
-    sampler->estimator = pass->survey.estimator;
+        pass->sample = earlier;
+    sampler->estimator = pass->sample.estimator;
     return complete;
 }
 
@@ -195,35 +196,35 @@ static bool improve_plan(struct pass *pass, struct sampler *sampler)
     struct plan *plan = &pass->plan;
     struct estimate goal = sampler_goal(sampler);
     double target = sampler->target, margin = goal.margin / fabs(goal.value);
-    double doubt = estimate_error(goal) - margin, visited = share_to_visit(pass);
-    bool too_cold = pass->survey.cold_gap > COLD_ACCEPTED * target && !plan->warm_given;
+    double bias_bound = estimate_error(goal) - margin, visited = share_to_visit(pass);
+    bool too_cold = pass->sample.cold_gap > COLD_ACCEPTED * target && !plan->warm_given;
     if (too_cold) {
         plan->warm = min_u64(8 * plan->warm, pass->sim->limit);
-        doubt -= pass->survey.cold_gap / 2;
+        bias_bound -= pass->sample.cold_gap / 2;
     }
-    double room = fmax(target - doubt, target / 2);
+    double room = fmax(target - bias_bound, target / 2);
     if (margin <= room || plan->units >= sampler_affordable(sampler, UNITS_MAX))
         return too_cold;
 
     /* Cells differ, and so do the units in one. Each source may have half of the variance. */
     double growth = pow(margin / (MARGIN_PLANNED * room), 2);
     double from_units = fmin(goal.within / visited / (goal.within + goal.between), 1);
-    plan->cells *= fmax(1, growth * fmin(2 * (1 - from_units), 1));
+    plan->intervals *= fmax(1, growth * fmin(2 * (1 - from_units), 1));
     plan->units *= fmax(1, growth * fmin(2 * from_units, 1));
     plan->units = fmin(plan->units, sampler_affordable(sampler, UNITS_MAX));
-    plan->cells = fmax(plan->cells, 2 * plan->units / SLICES_IN_CELL);
+    plan->intervals = fmax(plan->intervals, 2 * plan->units / SLICES_IN_INTERVAL);
     return true;
 }
 
 /* Another pass costs far more than some units too many, so take what the pilot's own call for. */
-static double units_needed(struct sampler *sampler, const struct lessons *lessons)
+static double units_needed(struct sampler *sampler, const struct pilot_results *pilot_results)
 {
     struct estimate goal = sampler_goal(sampler);
     const struct estimator *e = sampler->estimator;
-    double room = fmax(sampler->target - sampler_allowance(sampler), sampler->target / 2);
+    double room = fmax(sampler->target - sampler_fixed_bias(sampler), sampler->target / 2);
     double margin = normal_critical(e->confidence) * sqrt(goal.within) / fabs(goal.value);
     /* That is the margin with the pilot's number of units in every cell of the run. */
-    return lessons->units_in_cell * (double)e->length / CELL *
+    return pilot_results->units_in_interval * (double)e->length / INTERVAL_LENGTH *
            pow(margin / (MARGIN_PLANNED * room), 2);
 }
 
@@ -233,18 +234,18 @@ static struct plan least_plan(struct sampler *sampler)
     double strictness = fmax(0.01 / sampler->target, 0.25);
     struct warmup_plan own = {.strategy = WARM_ADAPTIVE};
     return (struct plan){
-        .cells = strictness * sampler_effort(sampler, "auto:cells", PAIRED_CELLS),
-        .units = strictness * sampler_effort(sampler, "auto:units", PAIRED_UNITS),
+        .intervals = strictness * sampler_amount(sampler, "auto:cells", PAIRED_INTERVALS),
+        .units = strictness * sampler_amount(sampler, "auto:units", PAIRED_UNITS),
         .warm_given = warmup_chosen(sampler->options, own).strategy != WARM_ADAPTIVE,
     };
 }
 
-static struct plan first_plan(struct sampler *sampler, const struct lessons *lessons)
+static struct plan first_plan(struct sampler *sampler, const struct pilot_results *pilot_results)
 {
     struct plan plan = least_plan(sampler);
-    plan.units = fmin(fmax(plan.units, units_needed(sampler, lessons)),
+    plan.units = fmin(fmax(plan.units, units_needed(sampler, pilot_results)),
                       sampler_affordable(sampler, UNITS_MAX));
-    plan.warm = lessons->warm_cells * CELL;
+    plan.warm = pilot_results->warm_intervals * INTERVAL_LENGTH;
     struct warmup_plan own = {.strategy = WARM_ADAPTIVE};
     enum warm_strategy strategy = warmup_chosen(sampler->options, own).strategy;
     if (plan.warm_given) {
@@ -260,9 +261,9 @@ static struct plan first_plan(struct sampler *sampler, const struct lessons *les
 static bool too_short_to_sample(const struct pass *pass)
 {
     uint64_t length = pass->sim->limit;
-    uint64_t in_detail = pass->lead - sim_rehearsed(pass->sim) + VISIT_UNIT;
+    uint64_t in_detail = pass->lead - sim_timed_warming_length(pass->sim) + VISIT_UNIT;
     return pass->plan.units * (double)max_u64(VISIT_SLICE, 2 * in_detail) > (double)length ||
-           length < (uint64_t)2 * EXACT_CELLS * CELL;
+           length < (uint64_t)2 * EXACT_INTERVALS * INTERVAL_LENGTH;
 }
 
 static void sample_to_target(struct pass *pass, struct sampler *sampler)
@@ -282,7 +283,7 @@ static void sample_to_target(struct pass *pass, struct sampler *sampler)
 static bool narrow_enough(const struct pass *pass, struct sampler *sampler)
 {
     struct estimate goal = sampler_goal(sampler);
-    double target = sampler->target, cold_gap = pass->survey.cold_gap;
+    double target = sampler->target, cold_gap = pass->sample.cold_gap;
     if (estimate_error(goal) <= target)
         return cold_gap <= COLD_ACCEPTED * target;
     return goal.margin <= fabs(goal.value) * target / 2 && cold_gap <= COLD_PLANNED * target;
@@ -293,25 +294,25 @@ static bool visit_missed_phases(struct pass *pass, struct sampler *sampler)
 {
     const struct estimator *e = sampler->estimator;
     size_t units = e->unit_count;
-    double negligible = MISSED_UNVISITED * sampler->target * (double)pass->census->cells;
-    pass->count =
-        census_draw_missed(pass->census, negligible, (uint32_t)e->cluster_count, &pass->drawn);
+    double negligible = MISSED_UNVISITED * sampler->target * (double)pass->phase_profile->intervals;
+    pass->count = phase_profile_draw_missed(pass->phase_profile, negligible,
+                                            (uint32_t)e->cluster_count, &pass->drawn);
     if (pass->count == 0)
         return true;
     sim_restart(pass->sim);
     if (!visit_drawn(pass))
         return false;
-    survey_conclude(&pass->survey, pass->census, pass->sim->limit);
-    return survey_sway(&pass->survey, units) <= MISSED_ACCEPTED * sampler->target &&
+    sample_conclude(&pass->sample, pass->phase_profile, pass->sim->limit);
+    return sample_influence(&pass->sample, units) <= MISSED_ACCEPTED * sampler->target &&
            narrow_enough(pass, sampler);
 }
 
 static bool pilot_suffices(struct pass *pass, struct sampler *sampler,
-                           const struct lessons *lessons)
+                           const struct pilot_results *pilot_results)
 {
     struct plan least = least_plan(sampler);
     return !sim_interrupted(pass->sim) &&
-           lessons->even_visits >= EVEN_VISITS_ACCEPTED * least.cells &&
+           pilot_results->even_visits >= EVEN_VISITS_ACCEPTED * least.intervals &&
            (double)sampler->estimator->unit_count >= least.units && narrow_enough(pass, sampler) &&
            visit_missed_phases(pass, sampler);
 }
@@ -321,24 +322,26 @@ static void describe(const struct pass *pass, struct sampler *sampler)
     const struct estimator *e = sampler->estimator;
     if (e->unit_count == 0)
         return;
-    unsigned phases = pass->census->phases->count;
+    unsigned phases = pass->phase_profile->phases->count;
     sampler_describe(sampler,
                      "%zu unit%s of %d instructions, at %zu place%s in %u phase%s; the interval "
                      "allows %.2f%% for cold tables",
                      e->unit_count, plural(e->unit_count), VISIT_UNIT, e->cluster_count - 1,
                      plural(e->cluster_count - 1), phases, plural(phases),
-                     100 * pass->survey.cold_gap);
-    if (pass->survey.cold_gap > sampler->target && !sim_interrupted(pass->sim))
+                     100 * pass->sample.cold_gap);
+    if (pass->sample.cold_gap > sampler->target && !sim_interrupted(pass->sim))
         warn(pass->sim->launch.warnings, "table %s did not warm up; use -warm continuous",
-             coldest_table(pass->sim, pass->survey.totals));
+             coldest_table(pass->sim, pass->sample.totals));
     sampler_check_target(sampler, "-sample none is exact");
 }
 
-static void note_phases(const struct sim *sim, const struct census *census, uint64_t lead)
+static void note_phases(const struct sim *sim, const struct phase_profile *phase_profile,
+                        uint64_t lead)
 {
-    for (size_t cell = census->first; cell < census->cells; cell++) {
-        uint64_t start = cell * CELL + lead;
-        sim_note_phase(sim, start, min_u64(CELL, sim->limit - start), census->phase[cell]);
+    for (size_t interval = phase_profile->first; interval < phase_profile->intervals; interval++) {
+        uint64_t start = interval * INTERVAL_LENGTH + lead;
+        sim_note_phase(sim, start, min_u64(INTERVAL_LENGTH, sim->limit - start),
+                       phase_profile->phase[interval]);
     }
 }
 
@@ -352,29 +355,31 @@ static uint64_t detailed_warm_up(const struct sampler *sampler)
 static void auto_run(struct sampler *sampler)
 {
     struct sim *sim = sampler->sim;
-    uint64_t lead = sim_rehearsed(sim) + detailed_warm_up(sampler);
-    estimator_add_exact(sampler->estimator, sim_measure(sim, (uint64_t)EXACT_CELLS * CELL + lead));
+    uint64_t lead = sim_timed_warming_length(sim) + detailed_warm_up(sampler);
+    estimator_add_exact(sampler->estimator,
+                        sim_measure(sim, (uint64_t)EXACT_INTERVALS * INTERVAL_LENGTH + lead));
     if (!sim_running(sim))
         return;
 
     struct pass pass = {.sim = sim,
                         .lead = lead,
-                        .census = census_create(EXACT_CELLS),
-                        .survey = survey_open(sim, sampler->estimator)};
+                        .phase_profile = phase_profile_create(EXACT_INTERVALS),
+                        .sample = sample_open(sim, sampler->estimator)};
     struct plan least = least_plan(sampler);
-    struct brief brief = {lead, COLD_PLANNED * sampler->target, least.warm_given ? 0 : least.cells,
-                          least.units};
-    struct lessons lessons = pilot_run(sampler, pass.census, &pass.survey, brief);
-    note_phases(sim, pass.census, lead);
-    survey_conclude(&pass.survey, pass.census, sim->limit);
-    pass.usual_effort = lessons.usual_effort;
-    pass.plan = first_plan(sampler, &lessons);
-    if (!pilot_suffices(&pass, sampler, &lessons))
+    struct pilot_parameters pilot_parameters = {
+        lead, COLD_PLANNED * sampler->target, least.warm_given ? 0 : least.intervals, least.units};
+    struct pilot_results pilot_results =
+        pilot_run(sampler, pass.phase_profile, &pass.sample, pilot_parameters);
+    note_phases(sim, pass.phase_profile, lead);
+    sample_conclude(&pass.sample, pass.phase_profile, sim->limit);
+    pass.mean_cpi_proxy = pilot_results.mean_cpi_proxy;
+    pass.plan = first_plan(sampler, &pilot_results);
+    if (!pilot_suffices(&pass, sampler, &pilot_results))
         sample_to_target(&pass, sampler);
     describe(&pass, sampler);
 
-    survey_close(&pass.survey);
-    census_destroy(pass.census);
+    sample_close(&pass.sample);
+    phase_profile_destroy(pass.phase_profile);
     free(pass.drawn);
 }
 

@@ -13,7 +13,7 @@ static const double RIDGE_PENALTY = 1e6;
 
 /* A block with this share of the work is checked. Its gap begins to count at so many standard
  * errors, and counts in full at one more. */
-static const double MISFIT_SHARE = 0.02, MISFIT_ERRORS = 3;
+static const double LACK_OF_FIT_SHARE = 0.02, LACK_OF_FIT_ERRORS = 3;
 
 struct costs {
     struct smp *smp;
@@ -120,40 +120,40 @@ static double work_in(const struct observation *unit, size_t bucket)
 
 /* The units' share of work in one bucket less the true one, as far as chance does not explain it.
  */
-static double bucket_misfit(const struct costs *costs, const struct estimator *e, size_t bucket,
-                            double share)
+static double bucket_lack_of_fit(const struct costs *costs, const struct estimator *e,
+                                 size_t bucket, double share)
 {
     double length = 0, excess = 0, variance = 0, previous = 0;
     for (size_t i = 0; i < costs->count; i++) {
         const struct unit *unit = &e->unit[i];
-        double own =
-            (work_in(&costs->observation[i], bucket) - share * (double)unit->length) / unit->chance;
-        length += (double)unit->length / unit->chance;
+        double own = (work_in(&costs->observation[i], bucket) - share * (double)unit->length) /
+                     unit->probability;
+        length += (double)unit->length / unit->probability;
         excess += own;
         variance += (own - previous) * (own - previous) / 2;
         previous = own;
     }
     /* Units that all missed the bucket show no spread, so it is taken to be one unit's at least. */
     double error = fmax(sqrt(variance), length / (double)costs->count);
-    return fabs(excess) / length * fmin(fmax(fabs(excess) / error - MISFIT_ERRORS, 0), 1);
+    return fabs(excess) / length * fmin(fmax(fabs(excess) / error - LACK_OF_FIT_ERRORS, 0), 1);
 }
 
-double costs_misfit(const struct costs *costs, const struct estimator *e)
+double costs_lack_of_fit(const struct costs *costs, const struct estimator *e)
 {
-    double work = 0, misfit = 0;
+    double work = 0, lack_of_fit = 0;
     for (size_t b = 0; b < FEATURES; b++)
         work += (double)costs->visited[b];
     for (size_t b = 0; b < FEATURES; b++)
-        if ((double)costs->visited[b] > MISFIT_SHARE * work)
-            misfit += bucket_misfit(costs, e, b, (double)costs->visited[b] / work);
-    return misfit;
+        if ((double)costs->visited[b] > LACK_OF_FIT_SHARE * work)
+            lack_of_fit += bucket_lack_of_fit(costs, e, b, (double)costs->visited[b] / work);
+    return lack_of_fit;
 }
 
 void costs_conclude(struct costs *costs, struct estimator *e)
 {
     catch_up(costs);
     uint64_t length = costs->smp->position.work;
-    conclude_without_hints(e, length);
+    conclude_without_control_variates(e, length);
     if (costs->count == 0)
         return;
 
@@ -163,6 +163,7 @@ void costs_conclude(struct costs *costs, struct estimator *e)
     for (size_t i = 0; i < costs->count; i++)
         costs->observation[i].value =
             estimator_row(e, i)[cycles] - mean * (double)e->unit[i].length;
-    conclude_with_hints(e, &(struct hint_source){costs->observation, costs->fold_of, costs->count,
-                                                 costs->executed, RIDGE_PENALTY});
+    conclude_with_control_variates(
+        e, &(struct control_variate_source){costs->observation, costs->fold_of, costs->count,
+                                            costs->executed, RIDGE_PENALTY});
 }

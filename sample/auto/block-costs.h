@@ -27,7 +27,7 @@ uint64_t costs_unseen_work(struct costs *costs);
 
 /* The share of the visits' work that is in other blocks than their units would have it, beyond what
  * chance explains. Such work depends on the level, as in a wait that was not known for one. */
-double costs_misfit(const struct costs *costs, const struct estimator *e);
+double costs_lack_of_fit(const struct costs *costs, const struct estimator *e);
 
 /* Gives every unit its hint, and concludes the estimator over the run so far. */
 void costs_conclude(struct costs *costs, struct estimator *e);

@@ -16,49 +16,49 @@ enum {
 /* What a bin keeps of its past at each addition, since programs change. */
 static const double KEPT = 0.95;
 
-struct chill chill_open(const struct smp *smp, double tolerance)
+struct cold_start cold_start_open(const struct smp *smp, double tolerance)
 {
-    return (struct chill){.smp = smp,
-                          .tolerance = tolerance,
-                          .table =
-                              xcalloc(smp->chip->srams->count + 1, sizeof(struct table_chill))};
+    return (struct cold_start){
+        .smp = smp,
+        .tolerance = tolerance,
+        .table = xcalloc(smp->chip->srams->count + 1, sizeof(struct table_cold_start))};
 }
 
-void chill_close(struct chill *chill, struct estimator *e)
+void cold_start_close(struct cold_start *cold_start, struct estimator *e)
 {
-    const struct srams *srams = chill->smp->chip->srams;
+    const struct srams *srams = cold_start->smp->chip->srams;
     for (size_t i = 0; i < srams->count; i++) {
         double copies = 0;
         for (size_t other = 0; other < srams->count; other++)
             copies += strcmp(srams->table[other]->name, srams->table[i]->name) == 0;
-        cold_doubt_outcomes(e, srams->table[i], chill->table[i].in_run / copies);
+        cold_bias_outcomes(e, srams->table[i], cold_start->table[i].in_run / copies);
     }
-    free(chill->table);
+    free(cold_start->table);
 }
 
-static void take_readings(struct chill *chill)
+static void take_readings(struct cold_start *cold_start)
 {
-    const struct smp *smp = chill->smp;
-    chill->looked_at = smp->position.work;
-    chill->cold_cycles = (struct doubt){0};
+    const struct smp *smp = cold_start->smp;
+    cold_start->looked_at = smp->position.work;
+    cold_start->cold_cycles = (struct bias_bound){0};
     for (size_t i = 0; i < smp->chip->srams->count; i++) {
         const struct sram *table = smp->chip->srams->table[i];
-        chill->cold_cycles.below += (double)table->cold_misses * (double)table->penalty;
-        chill->cold_cycles.above += (double)table->cold_hits * (double)table->penalty;
-        chill->table[i].latest = sram_cold_accesses(table) - chill->table[i].counted;
-        chill->table[i].counted = sram_cold_accesses(table);
+        cold_start->cold_cycles.below += (double)table->cold_misses * (double)table->penalty;
+        cold_start->cold_cycles.above += (double)table->cold_hits * (double)table->penalty;
+        cold_start->table[i].latest = sram_cold_accesses(table) - cold_start->table[i].counted;
+        cold_start->table[i].counted = sram_cold_accesses(table);
     }
-    chill->working = 0;
+    cold_start->working = 0;
     for (unsigned core = 0; core < smp->cores; core++)
-        chill->working += smp->core[core].working;
+        cold_start->working += smp->core[core].working;
 }
 
-void chill_reset(struct chill *chill, bool skipped)
+void cold_start_reset(struct cold_start *cold_start, bool skipped)
 {
-    srams_reset_warm(chill->smp->chip->srams);
-    take_readings(chill);
-    chill->reset_at = chill->looked_at;
-    chill->skipped = skipped;
+    srams_reset_warm(cold_start->smp->chip->srams);
+    take_readings(cold_start);
+    cold_start->reset_at = cold_start->looked_at;
+    cold_start->skipped = skipped;
 }
 
 static uint64_t first_age_of(unsigned bin)
@@ -75,41 +75,43 @@ static unsigned bin_of(uint64_t age)
 }
 
 /* The least age from which, up to twice that, the doubt has been tolerable. */
-static void find_needed(struct chill *chill)
+static void find_needed(struct cold_start *cold_start)
 {
-    chill->known = false;
-    for (unsigned bin = 0; bin + 1 < AGE_BINS && !chill->known; bin++) {
-        const struct exposure *at = &chill->by_age[bin];
+    cold_start->known = false;
+    for (unsigned bin = 0; bin + 1 < AGE_BINS && !cold_start->known; bin++) {
+        const struct exposure *at = &cold_start->by_age[bin];
         if (at[0].working == 0)
             continue;
-        chill->needed = first_age_of(bin);
-        chill->known =
-            at[0].cold + at[1].cold <= chill->tolerance * (at[0].working + at[1].working);
+        cold_start->needed = first_age_of(bin);
+        cold_start->known =
+            at[0].cold + at[1].cold <= cold_start->tolerance * (at[0].working + at[1].working);
     }
 }
 
-void chill_look(struct chill *chill)
+void cold_start_look(struct cold_start *cold_start)
 {
-    struct exposure *at = &chill->by_age[bin_of(chill->looked_at - chill->reset_at)];
-    struct doubt cold_before = chill->cold_cycles;
-    cycle_t working_before = chill->working;
-    take_readings(chill);
+    struct exposure *at = &cold_start->by_age[bin_of(cold_start->looked_at - cold_start->reset_at)];
+    struct bias_bound cold_before = cold_start->cold_cycles;
+    cycle_t working_before = cold_start->working;
+    take_readings(cold_start);
 
-    double working = fmax((double)(chill->working - working_before), 1);
-    chill->share = (struct doubt){(chill->cold_cycles.below - cold_before.below) / working,
-                                  (chill->cold_cycles.above - cold_before.above) / working};
-    at->cold = KEPT * at->cold + (chill->share.below + chill->share.above) * working;
+    double working = fmax((double)(cold_start->working - working_before), 1);
+    cold_start->share =
+        (struct bias_bound){(cold_start->cold_cycles.below - cold_before.below) / working,
+                            (cold_start->cold_cycles.above - cold_before.above) / working};
+    at->cold = KEPT * at->cold + (cold_start->share.below + cold_start->share.above) * working;
     at->working = KEPT * at->working + working;
-    find_needed(chill);
+    find_needed(cold_start);
 }
 
-void chill_keep(struct chill *chill, double stands_for)
+void cold_start_keep(struct cold_start *cold_start, double stands_for)
 {
-    for (size_t i = 0; i < chill->smp->chip->srams->count; i++)
-        chill->table[i].in_run += stands_for * (double)chill->table[i].latest;
+    for (size_t i = 0; i < cold_start->smp->chip->srams->count; i++)
+        cold_start->table[i].in_run += stands_for * (double)cold_start->table[i].latest;
 }
 
-bool chill_is_stale(const struct chill *chill)
+bool cold_start_is_stale(const struct cold_start *cold_start)
 {
-    return chill->known && chill->looked_at - chill->reset_at > STALE_AFTER * chill->needed;
+    return cold_start->known &&
+           cold_start->looked_at - cold_start->reset_at > STALE_AFTER * cold_start->needed;
 }

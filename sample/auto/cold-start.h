@@ -19,42 +19,42 @@ struct exposure {
 };
 
 /* Cold accesses. */
-struct table_chill {
+struct table_cold_start {
     uint64_t counted, latest; /* as of the last look; in the stretch before it */
     double in_run;
 };
 
-struct chill {
+struct cold_start {
     const struct smp *smp;
-    double tolerance;   /* the share of the time in doubt at which the tables count as warm */
-    bool known;         /* they have been seen to get there, */
-    uint64_t needed;    /* at this age; otherwise it is the greatest age seen */
-    bool skipped;       /* the last reset followed a skip, and was not just an experiment */
-    uint64_t reset_at;  /* in work */
-    struct doubt share; /* of the time, in the stretch before the last look */
+    double tolerance;        /* the share of the time in doubt at which the tables count as warm */
+    bool known;              /* they have been seen to get there, */
+    uint64_t needed;         /* at this age; otherwise it is the greatest age seen */
+    bool skipped;            /* the last reset followed a skip, and was not just an experiment */
+    uint64_t reset_at;       /* in work */
+    struct bias_bound share; /* of the time, in the stretch before the last look */
     struct exposure by_age[AGE_BINS];
-    struct table_chill *table; /* for each of the chip's */
+    struct table_cold_start *table; /* for each of the chip's */
 
     /* As of the last look. */
     uint64_t looked_at;
-    struct doubt cold_cycles;
+    struct bias_bound cold_cycles;
     cycle_t working;
 };
 
-struct chill chill_open(const struct smp *smp, double tolerance);
+struct cold_start cold_start_open(const struct smp *smp, double tolerance);
 /* Widens the intervals of the tables' own counts by the stretches that were kept. */
-void chill_close(struct chill *chill, struct estimator *e);
+void cold_start_close(struct cold_start *cold_start, struct estimator *e);
 
 /* Marks every table cold. */
-void chill_reset(struct chill *chill, bool skipped);
+void cold_start_reset(struct cold_start *cold_start, bool skipped);
 
 /* Judges what has run since the last call or reset, which must have warmed the tables. */
-void chill_look(struct chill *chill);
+void cold_start_look(struct cold_start *cold_start);
 
 /* Says that the stretch before the last look stands for so many like it. */
-void chill_keep(struct chill *chill, double stands_for);
+void cold_start_keep(struct cold_start *cold_start, double stands_for);
 
 /* Whether warming has gone on for so long that only a reset would teach more. */
-bool chill_is_stale(const struct chill *chill);
+bool cold_start_is_stale(const struct cold_start *cold_start);
 
 #endif

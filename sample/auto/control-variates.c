@@ -5,11 +5,12 @@
 #include "util/alloc.h"
 
 /* Beyond this the hints would be carried far outside what the sample has shown of them. */
-static const double STRAIN_MAX = 1;
+static const double WEIGHT_DISPERSION_MAX = 1;
 
 /* Predicts the units of one fold from the units of the others, so that no unit helps to predict
  * itself. Returns the prediction for all that the fold ran. */
-static double predict_fold(const struct hint_source *source, struct unit *unit, unsigned fold)
+static double predict_fold(const struct control_variate_source *source, struct unit *unit,
+                           unsigned fold)
 {
     struct observation *others = xcalloc(source->count, sizeof *others);
     size_t count = 0;
@@ -21,7 +22,7 @@ static double predict_fold(const struct hint_source *source, struct unit *unit, 
 
     for (size_t i = 0; i < source->count; i++)
         if (source->fold_of[i] == fold)
-            unit[i].hint = regression_predict(&source->observation[i], cost);
+            unit[i].control_variate = regression_predict(&source->observation[i], cost);
     double total = 0;
     for (size_t i = 0; i < FEATURES; i++)
         total += cost[i] * (double)source->executed[fold][i];
@@ -32,7 +33,7 @@ static double predict_fold(const struct hint_source *source, struct unit *unit, 
 
 /* The mean square of the change that the hints made to the weights. It is 1 where the sample's mean
  * hint is a whole standard deviation from the run's. */
-static double strain(const struct estimator *e)
+static double weight_dispersion(const struct estimator *e)
 {
     double weight = 0, final_weight = 0, squares = 0;
     for (size_t i = 0; i < e->unit_count; i++) {
@@ -43,23 +44,24 @@ static double strain(const struct estimator *e)
     return squares * weight / (final_weight * final_weight) - 1;
 }
 
-void conclude_without_hints(struct estimator *e, uint64_t length)
+void conclude_without_control_variates(struct estimator *e, uint64_t length)
 {
     for (size_t i = 0; i < e->unit_count; i++)
-        e->unit[i].hint = 0;
+        e->unit[i].control_variate = 0;
     estimator_conclude(e, length);
 }
 
-void conclude_with_hints(struct estimator *e, const struct hint_source *source)
+void conclude_with_control_variates(struct estimator *e,
+                                    const struct control_variate_source *source)
 {
     double total = 0;
     for (unsigned fold = 0; fold < FOLDS; fold++)
         total += predict_fold(source, e->unit, fold);
     for (size_t i = 0; i < source->count; i++)
-        e->unit[i].hint -=
+        e->unit[i].control_variate -=
             total * (double)e->unit[i].length / (double)(e->length - e->exact_length);
     estimator_conclude(e, e->length);
     /* Where one fold alone has met some slow code, the others predict it and no unit shows that. */
-    if (strain(e) > STRAIN_MAX)
-        conclude_without_hints(e, e->length);
+    if (weight_dispersion(e) > WEIGHT_DISPERSION_MAX)
+        conclude_without_control_variates(e, e->length);
 }

@@ -8,7 +8,7 @@
 #include "estimate/regression.h"
 #include "sample/auto/phase-profile.h"
 
-struct hint_source {
+struct control_variate_source {
     const struct observation *observation; /* for each unit: its blocks, and its excess of cycles */
     const unsigned *fold_of;
     size_t count;
@@ -16,8 +16,9 @@ struct hint_source {
     double penalty;                       /* for regression_fit() */
 };
 
-void conclude_without_hints(struct estimator *e, uint64_t length);
+void conclude_without_control_variates(struct estimator *e, uint64_t length);
 /* The estimator must have been concluded without them. */
-void conclude_with_hints(struct estimator *e, const struct hint_source *source);
+void conclude_with_control_variates(struct estimator *e,
+                                    const struct control_variate_source *source);
 
 #endif

@@ -10,7 +10,7 @@
 
 /* Effort is a guess at cycles. It only steers the units, so a poor guess costs precision and never
  * biases the estimate. */
-static const double INSTRUCTION_EFFORT = 0.5, DIVIDE_EFFORT = 16, MISPREDICTION_EFFORT = 8;
+static const double INSTRUCTION_CPI_PROXY = 0.5, DIVIDE_CPI_PROXY = 16, MISPREDICTION_CPI_PROXY = 8;
 static const double SLOW = 2;           /* times the usual effort */
 static const double PRIOR_SLICES = 256; /* how much the effort known beforehand counts */
 
@@ -27,10 +27,10 @@ struct visitor {
     struct trace_sink warmer;
     uint64_t divides;
     struct sum misses; /* weighted by their penalties */
-    uint64_t effort_position;
-    double effort_spent, recent_effort, effort_sum, slices;
+    uint64_t cpi_proxy_position;
+    double cpi_proxy_spent, recent_cpi_proxy, cpi_proxy_sum, slices;
 
-    uint64_t *cell_start, *cell_end;
+    uint64_t *interval_start, *interval_end;
     uint64_t blocks_before[FEATURES];
     struct feature feature[FEATURES];
 };
@@ -44,7 +44,7 @@ static void find_miss_counters(struct visitor *v)
         const char *dot = strrchr(statistic->name, '.');
         if (!dot || strcmp(dot, ".misses") != 0 || statistic->kind != STAT_COUNTER)
             continue;
-        struct term term = {statistic->numerator.term[0].counter, MISPREDICTION_EFFORT};
+        struct term term = {statistic->numerator.term[0].counter, MISPREDICTION_CPI_PROXY};
         size_t length = (size_t)(dot - statistic->name);
         for (size_t t = 0; t < srams->count; t++)
             if (strncmp(srams->table[t]->name, statistic->name, length) == 0 &&
@@ -55,7 +55,7 @@ static void find_miss_counters(struct visitor *v)
 }
 
 struct visitor *visitor_create(struct sim *sim, const uint64_t *blocks, uint64_t lead,
-                               double usual_effort, struct random random)
+                               double mean_cpi_proxy, struct random random)
 {
     struct visitor *v = xcalloc(1, sizeof *v);
     v->sim = sim;
@@ -63,11 +63,11 @@ struct visitor *visitor_create(struct sim *sim, const uint64_t *blocks, uint64_t
     v->lead = lead;
     v->random = random;
     v->mark = random_fraction(&v->random);
-    v->warmer = fleet_warmer(sim->fleet);
-    v->slices = usual_effort > 0 ? PRIOR_SLICES : 0;
-    v->effort_sum = usual_effort * v->slices;
-    v->cell_start = xcalloc(sim->stats->counter_count, sizeof *v->cell_start);
-    v->cell_end = xcalloc(sim->stats->counter_count, sizeof *v->cell_end);
+    v->warmer = machine_set_warmer(sim->machines);
+    v->slices = mean_cpi_proxy > 0 ? PRIOR_SLICES : 0;
+    v->cpi_proxy_sum = mean_cpi_proxy * v->slices;
+    v->interval_start = xcalloc(sim->stats->counter_count, sizeof *v->interval_start);
+    v->interval_end = xcalloc(sim->stats->counter_count, sizeof *v->interval_end);
     find_miss_counters(v);
     return v;
 }
@@ -75,14 +75,14 @@ struct visitor *visitor_create(struct sim *sim, const uint64_t *blocks, uint64_t
 void visitor_destroy(struct visitor *v)
 {
     free(v->misses.term);
-    free(v->cell_start);
-    free(v->cell_end);
+    free(v->interval_start);
+    free(v->interval_end);
     free(v);
 }
 
-double visitor_usual_effort(const struct visitor *v)
+double visitor_mean_cpi_proxy(const struct visitor *v)
 {
-    return v->slices > 0 ? v->effort_sum / v->slices : 0;
+    return v->slices > 0 ? v->cpi_proxy_sum / v->slices : 0;
 }
 
 static void count_divides(void *self, const struct trace *trace)
@@ -102,40 +102,40 @@ static void warm_to(struct visitor *v, uint64_t position)
                          position - v->sim->position);
 }
 
-static double effort_spent(const struct visitor *v)
+static double cpi_proxy_spent(const struct visitor *v)
 {
-    double effort = DIVIDE_EFFORT * (double)v->divides;
+    double cpi_proxy = DIVIDE_CPI_PROXY * (double)v->divides;
     for (size_t i = 0; i < v->misses.count; i++)
-        effort +=
+        cpi_proxy +=
             v->misses.term[i].weight * (double)*v->sim->stats->counter[v->misses.term[i].counter];
-    return effort;
+    return cpi_proxy;
 }
 
-static void note_effort(struct visitor *v)
+static void note_cpi_proxy(struct visitor *v)
 {
     /* A unit may have taken the simulation past some slices already. */
-    double length = (double)(v->sim->position - v->effort_position), spent = effort_spent(v);
+    double length = (double)(v->sim->position - v->cpi_proxy_position), spent = cpi_proxy_spent(v);
     if (length < VISIT_SLICE / 2.0)
         return;
-    v->recent_effort = INSTRUCTION_EFFORT + (spent - v->effort_spent) / length;
-    v->effort_spent = spent;
-    v->effort_position = v->sim->position;
-    v->effort_sum += v->recent_effort * length / VISIT_SLICE;
+    v->recent_cpi_proxy = INSTRUCTION_CPI_PROXY + (spent - v->cpi_proxy_spent) / length;
+    v->cpi_proxy_spent = spent;
+    v->cpi_proxy_position = v->sim->position;
+    v->cpi_proxy_sum += v->recent_cpi_proxy * length / VISIT_SLICE;
     v->slices += length / VISIT_SLICE;
 }
 
-static double chance_of_unit(const struct visitor *v, double units)
+static double probability_of_unit(const struct visitor *v, double units)
 {
-    double slowness = v->slices > 0 ? v->recent_effort / (SLOW * visitor_usual_effort(v)) : 0;
-    return fmin(1, units / SLICES_IN_CELL * fmax(1, slowness));
+    double slowness = v->slices > 0 ? v->recent_cpi_proxy / (SLOW * visitor_mean_cpi_proxy(v)) : 0;
+    return fmin(1, units / SLICES_IN_INTERVAL * fmax(1, slowness));
 }
 
-static uint32_t count_draws(struct visitor *v, double chance)
+static uint32_t count_draws(struct visitor *v, double probability)
 {
-    if (chance >= 1)
+    if (probability >= 1)
         return 1;
     uint32_t draws = 0;
-    for (v->credit += chance; v->mark < v->credit; draws++)
+    for (v->credit += probability; v->mark < v->credit; draws++)
         v->mark = floor(v->mark) + 1 + random_fraction(&v->random);
     return draws;
 }
@@ -145,7 +145,7 @@ static void measure_unit(struct visitor *v, uint64_t slice, struct unit_record r
 {
     uint64_t start = slice + VISIT_UNIT * random_below(&v->random, VISIT_SLICE / VISIT_UNIT);
     warm_to(v, start);
-    sim_run_to(v->sim, LEVEL_WARM, start + sim_rehearsed(v->sim));
+    sim_run_to(v->sim, LEVEL_WARM, start + sim_timed_warming_length(v->sim));
     sim_run_to(v->sim, LEVEL_DETAIL, start + v->lead);
     memcpy(v->blocks_before, v->blocks, sizeof v->blocks_before);
     struct measurement measured = sim_measure(v->sim, VISIT_UNIT);
@@ -164,25 +164,26 @@ static void measure_unit(struct visitor *v, uint64_t slice, struct unit_record r
     result_write(result, measured.notes.data, record.notes);
 }
 
-void visit_cell(struct visitor *v, size_t cell, double units, struct result_buffer *result)
+void visit_interval(struct visitor *v, size_t interval, double units, struct result_buffer *result)
 {
     const struct stats *stats = v->sim->stats;
-    stats_snapshot(stats, v->cell_start);
-    v->effort_spent = effort_spent(v);
-    v->effort_position = v->sim->position;
-    uint64_t end = (cell + 1) * CELL;
-    for (uint64_t slice = cell * CELL; slice < end && sim_running(v->sim); slice += VISIT_SLICE) {
-        struct unit_record record = {.chance = chance_of_unit(v, units)};
-        record.draws = count_draws(v, record.chance);
+    stats_snapshot(stats, v->interval_start);
+    v->cpi_proxy_spent = cpi_proxy_spent(v);
+    v->cpi_proxy_position = v->sim->position;
+    uint64_t end = (interval + 1) * INTERVAL_LENGTH;
+    for (uint64_t slice = interval * INTERVAL_LENGTH; slice < end && sim_running(v->sim);
+         slice += VISIT_SLICE) {
+        struct unit_record record = {.probability = probability_of_unit(v, units)};
+        record.draws = count_draws(v, record.probability);
         if (record.draws > 0)
             measure_unit(v, slice, record, result);
         warm_to(v, slice + VISIT_SLICE);
-        note_effort(v);
+        note_cpi_proxy(v);
     }
 
-    stats_snapshot(stats, v->cell_end);
+    stats_snapshot(stats, v->interval_end);
     for (size_t i = 0; i < stats->counter_count; i++)
-        v->cell_end[i] -= v->cell_start[i];
+        v->interval_end[i] -= v->interval_start[i];
     result_write(result, &(struct unit_record){0}, sizeof(struct unit_record));
-    result_write_counters(result, v->cell_end, stats->counter_count);
+    result_write_counters(result, v->interval_end, stats->counter_count);
 }

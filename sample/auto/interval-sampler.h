@@ -13,14 +13,14 @@
 enum {
     VISIT_UNIT = 1024,
     VISIT_SLICE = 16 * VISIT_UNIT,
-    SLICES_IN_CELL = CELL / VISIT_SLICE,
+    SLICES_IN_INTERVAL = INTERVAL_LENGTH / VISIT_SLICE,
 };
 
 /* What a visit writes: for each unit this, its counters, features and notes; then a record of no
  * length, and how the counters grew over the whole cell. */
 struct unit_record {
     uint64_t position, length;
-    double chance;
+    double probability;
     uint32_t draws; /* how often the slice was drawn */
     uint32_t features;
     size_t notes; /* bytes */
@@ -30,16 +30,17 @@ struct visitor;
 
 /* `blocks` are the running counters of a tally that is set in detail. Units are `lead` instructions
  * later than the cell's bounds, and that much is rehearsed or run in detail before each.
- * `usual_effort` is from visitor_usual_effort(), or zero if it is not known. */
+ * `mean_cpi_proxy` is from visitor_mean_cpi_proxy(), or zero if it is not known. */
 struct visitor *visitor_create(struct sim *sim, const uint64_t *blocks, uint64_t lead,
-                               double usual_effort, struct random random);
+                               double mean_cpi_proxy, struct random random);
 void visitor_destroy(struct visitor *visitor);
 
 /* The simulation must have reached the cell. `units` is the number expected where it is not slow.
  */
-void visit_cell(struct visitor *visitor, size_t cell, double units, struct result_buffer *result);
+void visit_interval(struct visitor *visitor, size_t interval, double units,
+                    struct result_buffer *result);
 
 /* A rough CPI from what warming alone can see, over the cells visited. */
-double visitor_usual_effort(const struct visitor *visitor);
+double visitor_mean_cpi_proxy(const struct visitor *visitor);
 
 #endif

@@ -8,7 +8,7 @@
 enum {
     SIGNATURE_DIMENSIONS = 64,
     UNITS_IN_PHASE_MIN = 16,
-    UNITS_IN_CELL_MIN = 2,
+    UNITS_IN_INTERVAL_MIN = 2,
 };
 
 /* Cells that differ in this share of their code are in different phases. */
@@ -16,105 +16,111 @@ static const double PHASE_THRESHOLD = 0.15;
 /* Code that ran more than this many times as much as the visits imply was missed. */
 static const double SHORTFALL_MAX = 4;
 
-struct census *census_create(size_t first)
+struct phase_profile *phase_profile_create(size_t first)
 {
-    struct census *census = xcalloc(1, sizeof *census);
-    census->blocks = bbv_hashed_create(FEATURES, SIGNATURE_DIMENSIONS);
-    census->phases = phases_create(SIGNATURE_DIMENSIONS, PHASE_THRESHOLD, CENSUS_PHASES_MAX);
-    census->first = first;
-    while (census->cells < first)
-        *APPEND(census->phase, census->cells) = 0;
-    return census;
+    struct phase_profile *phase_profile = xcalloc(1, sizeof *phase_profile);
+    phase_profile->blocks = bbv_hashed_create(FEATURES, SIGNATURE_DIMENSIONS);
+    phase_profile->phases =
+        phases_create(SIGNATURE_DIMENSIONS, PHASE_THRESHOLD, PHASE_PROFILE_PHASES_MAX);
+    phase_profile->first = first;
+    while (phase_profile->intervals < first)
+        *APPEND(phase_profile->phase, phase_profile->intervals) = 0;
+    return phase_profile;
 }
 
-void census_destroy(struct census *census)
+void phase_profile_destroy(struct phase_profile *phase_profile)
 {
-    bbv_hashed_destroy(census->blocks);
-    phases_destroy(census->phases);
-    for (size_t phase = 0; phase < CENSUS_PHASES_MAX; phase++)
-        free(census->in_phase[phase]);
-    free(census->phase);
-    free(census);
+    bbv_hashed_destroy(phase_profile->blocks);
+    phases_destroy(phase_profile->phases);
+    for (size_t phase = 0; phase < PHASE_PROFILE_PHASES_MAX; phase++)
+        free(phase_profile->in_phase[phase]);
+    free(phase_profile->phase);
+    free(phase_profile);
 }
 
-void census_close_cell(struct census *census)
+void phase_profile_close_interval(struct phase_profile *phase_profile)
 {
-    uint64_t length = bbv_hashed_collect(census->blocks);
+    uint64_t length = bbv_hashed_collect(phase_profile->blocks);
     if (length == 0)
         return;
-    uint32_t phase = phases_classify(census->phases, census->blocks->signature, length);
-    if (!census->in_phase[phase])
-        census->in_phase[phase] = xcalloc(FEATURES, sizeof(uint64_t));
-    uint64_t *in_fold = census->executed[census_fold(census->cells)];
+    uint32_t phase =
+        phases_classify(phase_profile->phases, phase_profile->blocks->signature, length);
+    if (!phase_profile->in_phase[phase])
+        phase_profile->in_phase[phase] = xcalloc(FEATURES, sizeof(uint64_t));
+    uint64_t *in_fold = phase_profile->executed[phase_profile_fold(phase_profile->intervals)];
     for (size_t i = 0; i < FEATURES; i++) {
-        uint64_t executed = census->blocks->count[i] - census->counted[i];
+        uint64_t executed = phase_profile->blocks->count[i] - phase_profile->counted[i];
         if (executed == 0)
             continue;
         in_fold[i] += executed;
-        census->in_phase[phase][i] += executed;
-        census->counted[i] += executed;
+        phase_profile->in_phase[phase][i] += executed;
+        phase_profile->counted[i] += executed;
     }
-    *APPEND(census->phase, census->cells) = (uint8_t)phase;
+    *APPEND(phase_profile->phase, phase_profile->intervals) = (uint8_t)phase;
 }
 
-void census_close_visited_cell(struct census *census, double chance)
+void phase_profile_close_visited_interval(struct phase_profile *phase_profile, double probability)
 {
     for (size_t i = 0; i < FEATURES; i++)
-        census->sampled[i] += (double)(census->blocks->count[i] - census->counted[i]) / chance;
-    census_close_cell(census);
+        phase_profile->sampled[i] +=
+            (double)(phase_profile->blocks->count[i] - phase_profile->counted[i]) / probability;
+    phase_profile_close_interval(phase_profile);
 }
 
 struct draw {
-    struct drawn_cell *drawn;
+    struct drawn_interval *drawn;
     size_t count;
     uint32_t strata;
-    double units_in_cell; /* if every cell were visited */
+    double units_in_interval; /* if every cell were visited */
     struct random *random;
 };
 
-static void take(struct draw *draw, size_t cell, double chance, size_t taken_from_phase)
+static void take(struct draw *draw, size_t interval, double probability, size_t taken_from_phase)
 {
-    double units = fmax(draw->units_in_cell / chance, UNITS_IN_CELL_MIN);
+    double units = fmax(draw->units_in_interval / probability, UNITS_IN_INTERVAL_MIN);
     units = fmax(units, (double)UNITS_IN_PHASE_MIN / (double)taken_from_phase);
-    *APPEND(draw->drawn, draw->count) = (struct drawn_cell){cell, chance, draw->strata, units};
+    *APPEND(draw->drawn, draw->count) =
+        (struct drawn_interval){interval, probability, draw->strata, units};
 }
 
-static void draw_from_phase(struct draw *draw, const size_t *cell, size_t cells, double share)
+static void draw_from_phase(struct draw *draw, const size_t *interval, size_t intervals,
+                            double share)
 {
-    size_t strata = (size_t)ceil(share * (double)cells / 2);
-    if (2 * strata >= cells) {
-        for (size_t i = 0; i < cells; i++)
-            take(draw, cell[i], 1, cells);
+    size_t strata = (size_t)ceil(share * (double)intervals / 2);
+    if (2 * strata >= intervals) {
+        for (size_t i = 0; i < intervals; i++)
+            take(draw, interval[i], 1, intervals);
         draw->strata++;
         return;
     }
     for (size_t s = 0; s < strata; s++, draw->strata++) {
-        size_t start = s * cells / strata, size = (s + 1) * cells / strata - start;
+        size_t start = s * intervals / strata, size = (s + 1) * intervals / strata - start;
         size_t one = random_below(draw->random, size);
         size_t other = (one + 1 + random_below(draw->random, size - 1)) % size;
-        take(draw, cell[start + one], 2 / (double)size, 2 * strata);
-        take(draw, cell[start + other], 2 / (double)size, 2 * strata);
+        take(draw, interval[start + one], 2 / (double)size, 2 * strata);
+        take(draw, interval[start + other], 2 / (double)size, 2 * strata);
     }
 }
 
 static int by_time(const void *left, const void *right)
 {
-    const struct drawn_cell *a = left, *b = right;
-    return (a->cell > b->cell) - (a->cell < b->cell);
+    const struct drawn_interval *a = left, *b = right;
+    return (a->interval > b->interval) - (a->interval < b->interval);
 }
 
-size_t census_draw(const struct census *census, double share, double units, double units_max,
-                   struct random *random, struct drawn_cell **drawn)
+size_t phase_profile_draw(const struct phase_profile *phase_profile, double share, double units,
+                          double units_max, struct random *random, struct drawn_interval **drawn)
 {
-    double cells = (double)(census->cells - census->first);
-    share = fmin(share, units_max / UNITS_IN_CELL_MIN / cells);
-    struct draw draw = {.units_in_cell = units / cells, .random = random};
-    size_t *member = xcalloc(census->cells, sizeof *member);
-    for (uint32_t phase = 0; phase < census->phases->count; phase++) {
+    double intervals = (double)(phase_profile->intervals - phase_profile->first);
+    share = fmin(share, units_max / UNITS_IN_INTERVAL_MIN / intervals);
+    struct draw draw = {.units_in_interval = units / intervals, .random = random};
+    size_t *member = xcalloc(phase_profile->intervals, sizeof *member);
+    for (uint32_t phase = 0; phase < phase_profile->phases->count; phase++) {
         size_t members = 0;
-        for (size_t cell = census->first; cell < census->cells; cell++)
-            if (census->phase[cell] == phase)
-                member[members++] = cell;
+        for (size_t interval = phase_profile->first; interval < phase_profile->intervals;
+             interval++)
+            if (phase_profile->phase[interval] == phase)
+                member[members++] = interval;
         draw_from_phase(&draw, member, members, share);
     }
     free(member);
@@ -125,32 +131,33 @@ size_t census_draw(const struct census *census, double share, double units, doub
 }
 
 /* A phase that only mixes code which was seen elsewhere holds no surprise. */
-static bool was_missed(const struct census *census, uint32_t phase)
+static bool was_missed(const struct phase_profile *phase_profile, uint32_t phase)
 {
     double unseen = 0;
     for (size_t i = 0; i < FEATURES; i++)
-        if ((double)census->counted[i] > SHORTFALL_MAX * census->sampled[i])
-            unseen += (double)census->in_phase[phase][i];
-    return unseen > PHASE_THRESHOLD * (double)census->phases->phase[phase].instructions;
+        if ((double)phase_profile->counted[i] > SHORTFALL_MAX * phase_profile->sampled[i])
+            unseen += (double)phase_profile->in_phase[phase][i];
+    return unseen > PHASE_THRESHOLD * (double)phase_profile->phases->phase[phase].instructions;
 }
 
-size_t census_draw_missed(const struct census *census, double negligible, uint32_t stratum,
-                          struct drawn_cell **drawn)
+size_t phase_profile_draw_missed(const struct phase_profile *phase_profile, double negligible,
+                                 uint32_t stratum, struct drawn_interval **drawn)
 {
-    unsigned wanted[CENSUS_PHASES_MAX] = {0};
-    for (uint32_t phase = 0; phase < census->phases->count; phase++)
-        wanted[phase] = was_missed(census, phase) ? 2 : 0;
+    unsigned wanted[PHASE_PROFILE_PHASES_MAX] = {0};
+    for (uint32_t phase = 0; phase < phase_profile->phases->count; phase++)
+        wanted[phase] = was_missed(phase_profile, phase) ? 2 : 0;
     struct draw draw = {0};
-    for (size_t cell = census->first; cell < census->cells; cell++) {
-        uint32_t phase = census->phase[cell];
+    for (size_t interval = phase_profile->first; interval < phase_profile->intervals; interval++) {
+        uint32_t phase = phase_profile->phase[interval];
         if (wanted[phase] == 0)
             continue;
         wanted[phase]--;
-        uint64_t cells = census->phases->phase[phase].intervals, taken = min_u64(cells, 2);
+        uint64_t intervals = phase_profile->phases->phase[phase].intervals,
+                 taken = min_u64(intervals, 2);
         draw.strata = stratum + phase;
-        take(&draw, cell, (double)taken / (double)cells, taken);
+        take(&draw, interval, (double)taken / (double)intervals, taken);
     }
-    while (draw.count > 0 && (negligible -= 1 / draw.drawn[draw.count - 1].chance) >= 0)
+    while (draw.count > 0 && (negligible -= 1 / draw.drawn[draw.count - 1].probability) >= 0)
         draw.count--;
     *drawn = draw.drawn;
     return draw.count;

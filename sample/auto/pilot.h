@@ -10,21 +10,21 @@
 #include "sample/auto/sample.h"
 #include "sample/policy.h"
 
-struct brief {
-    uint64_t lead;       /* as for visitor_create() */
-    double tolerance;    /* for cold accesses, as a share of the cycles */
-    double cells, units; /* what a whole sample needs; with no cells, no errands are sent */
+struct pilot_parameters {
+    uint64_t lead;           /* as for visitor_create() */
+    double tolerance;        /* for cold accesses, as a share of the cycles */
+    double intervals, units; /* what a whole sample needs; with no cells, no errands are sent */
 };
 
-struct lessons {
-    uint64_t warm_cells; /* after so many, cold accesses cost no more than the tolerance */
-    double usual_effort;
-    double units_in_cell; /* on average over the run */
-    double even_visits;   /* visits at the pilot's widest spacing that would fill a long run */
+struct pilot_results {
+    uint64_t warm_intervals; /* after so many, cold accesses cost no more than the tolerance */
+    double mean_cpi_proxy;
+    double units_in_interval; /* on average over the run */
+    double even_visits;       /* visits at the pilot's widest spacing that would fill a long run */
 };
 
 /* The simulation must be `lead` instructions into the census's first cell, and still in detail. */
-struct lessons pilot_run(struct sampler *sampler, struct census *census, struct survey *survey,
-                         struct brief brief);
+struct pilot_results pilot_run(struct sampler *sampler, struct phase_profile *phase_profile,
+                               struct sample *sample, struct pilot_parameters pilot_parameters);
 
 #endif

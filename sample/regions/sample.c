@@ -163,7 +163,7 @@ static bool measure(struct tour *tour, const struct run_region *region)
     return estimator_weigh(e, stratum, region->multiplier * (double)region_work(region));
 }
 
-static void warn_of_doubts(const struct tour *tour, double astray, double unmeasured)
+static void warn_of_biases(const struct tour *tour, double astray, double unmeasured)
 {
     struct warnings *warnings = tour->smp->launch.warnings;
     if (unmeasured > 0)
@@ -205,7 +205,7 @@ static void simulate(struct tour *tour)
     tour->follower->alarm.self = NULL;
     while (smp_running(tour->smp))
         smp_run(tour->smp, LEVEL_FAST, (struct span){0});
-    warn_of_doubts(tour, astray, unmeasured);
+    warn_of_biases(tour, astray, unmeasured);
 }
 
 /* The whole run becomes the one region. */

@@ -280,11 +280,11 @@ static void profile(struct selection *s)
     struct sim *sim = s->sampler->sim;
     begin_pass(sim);
     struct bbv_exact *bbv = bbv_exact_create();
-    struct tally tally = bbv_exact_tally(bbv);
-    sim_set_tally(sim, &tally);
+    struct block_counters block_counters = bbv_exact_block_counters(bbv);
+    sim_set_block_counters(sim, &block_counters);
     while (sim_run(sim, LEVEL_FAST, s->interval) == s->interval)
         take_vector(s, bbv_exact_collect(bbv));
-    sim_set_tally(sim, NULL);
+    sim_set_block_counters(sim, NULL);
     bbv_exact_destroy(bbv);
 }
 
@@ -375,7 +375,7 @@ static double weigh_points(const struct selection *s)
     return missed;
 }
 
-static void warn_of_doubts(const struct selection *s, double missed)
+static void warn_of_biases(const struct selection *s, double missed)
 {
     const struct sim *sim = s->sampler->sim;
     struct warnings *warnings = sim->launch.warnings;
@@ -415,7 +415,7 @@ static void simulate(const struct selection *s, bool profiled)
     sampler_describe(sampler, "%zu representative intervals of %" PRIu64 " instructions, with %s",
                      sampler->estimator->unit_count, s->interval, warming);
     free(warming);
-    warn_of_doubts(s, weigh_points(s));
+    warn_of_biases(s, weigh_points(s));
     warmup_report(warmup);
     warmup_check_units(sim, sampler->estimator);
     warmup_destroy(warmup);

@@ -21,7 +21,7 @@ struct memo {
 };
 
 struct event_timer {
-    const struct synthetic_insn *insn;
+    const struct trace_entry *insn;
     const struct hierarchy *hierarchy;
     uint32_t fetch_latency[LEVELS], data_latency[LEVELS]; /* of a miss, by who serves it */
     uint32_t hit_latency;
@@ -141,7 +141,7 @@ static unsigned prefetching_level(const struct event_timer *t, unsigned source)
 
 static struct fill serve_prefetch(struct event_timer *t, size_t index, cycle_t now)
 {
-    const struct synthetic_insn *insn = &t->insn[index];
+    const struct trace_entry *insn = &t->insn[index];
     unsigned source = (insn->data & EVENT_PREFETCH) >> EVENT_PREFETCH_SHIFT;
     cycle_t began = start_of_prefetch(t, index, source, now);
     if (insn->data & EVENT_WRITE_BACK && !(insn->data & EVENT_MISS))
@@ -179,7 +179,7 @@ static struct fill own_fill(struct event_timer *t, size_t index, cycle_t now, bo
 
 struct access event_timer_access(struct event_timer *t, size_t index, cycle_t now, bool wrong_path)
 {
-    const struct synthetic_insn *insn = &t->insn[index];
+    const struct trace_entry *insn = &t->insn[index];
     if (t->hierarchy->prefetches_data && !wrong_path) {
         t->memo[index % REMEMBERED].made = index + 1;
         t->memo[index % REMEMBERED].made_at = now;

@@ -11,12 +11,12 @@ struct pile {
     uint32_t first, left;
 };
 
-struct mood_pile {
+struct recency_group {
     struct pile pile;
-    uint8_t mood;
+    uint8_t miss_recency;
 };
 
-struct deck {
+struct reduced_graph {
     struct sfg_variant *variant; /* by edge and mood; the counts are reduced */
     size_t cards;
     uint64_t instructions;
@@ -27,13 +27,15 @@ struct deck {
     struct pile *of_node; /* edge cards */
     struct pile nodes;    /* node cards, one for each edge card, to start afresh from */
     struct pile *of_edge; /* mood piles */
-    struct mood_pile *mood_pile;
-    size_t mood_pile_count;
+    struct recency_group *recency_group;
+    size_t recency_group_count;
 };
 
 static uint64_t rank(const struct sfg_variant *v)
 {
-    return (((uint64_t)v->edge * MOODS + v->mood) * OUTCOME_KINDS + v->outcome) << 16 |
+    return (((uint64_t)v->edge * MISS_RECENCY_CLASSES + v->miss_recency) * OUTCOME_KINDS +
+            v->outcome)
+               << 16 |
            v->event_count;
 }
 
@@ -50,47 +52,52 @@ static int by_rank(const void *left, const void *right)
 
 /* Rounding each count down would drop all rare code, and with it most instruction misses. So the
  * running total is rounded instead, and what one variant loses the next may gain. */
-static void reduce(struct deck *deck, const struct sfg *sfg, uint64_t length)
+static void reduce(struct reduced_graph *reduced_graph, const struct sfg *sfg, uint64_t length)
 {
     double whole = 0, sum = 0;
     for (size_t i = 0; i < sfg->variant_count; i++) {
-        deck->variant[i] = sfg->variant[i];
+        reduced_graph->variant[i] = sfg->variant[i];
         whole += (double)sfg->variant[i].count * sfg->edge[sfg->variant[i].edge].length;
     }
-    qsort(deck->variant, sfg->variant_count, sizeof *deck->variant, by_rank);
+    qsort(reduced_graph->variant, sfg->variant_count, sizeof *reduced_graph->variant, by_rank);
 
-    double factor = fmax(whole / (double)length, 1), offset = random_fraction(&deck->paths);
+    double factor = fmax(whole / (double)length, 1),
+           offset = random_fraction(&reduced_graph->paths);
     for (size_t i = 0; i < sfg->variant_count; i++) {
-        struct sfg_variant *variant = &deck->variant[i];
+        struct sfg_variant *variant = &reduced_graph->variant[i];
         sum += (double)variant->count;
-        variant->count = (uint64_t)(sum / factor + offset) - deck->cards;
-        deck->cards += variant->count;
-        deck->instructions += variant->count * sfg->edge[variant->edge].length;
+        variant->count = (uint64_t)(sum / factor + offset) - reduced_graph->cards;
+        reduced_graph->cards += variant->count;
+        reduced_graph->instructions += variant->count * sfg->edge[variant->edge].length;
     }
 }
 
-static void lay_out_nodes(struct deck *deck, const struct sfg *sfg)
+static void lay_out_nodes(struct reduced_graph *reduced_graph, const struct sfg *sfg)
 {
     for (size_t i = 0; i < sfg->variant_count; i++)
-        deck->of_node[sfg->edge[deck->variant[i].edge].from].left += deck->variant[i].count;
+        reduced_graph->of_node[sfg->edge[reduced_graph->variant[i].edge].from].left +=
+            reduced_graph->variant[i].count;
     for (uint32_t node = 0, first = 0; node < sfg->node_count; node++) {
-        uint32_t cards = deck->of_node[node].left;
-        deck->of_node[node] = (struct pile){first, 0};
+        uint32_t cards = reduced_graph->of_node[node].left;
+        reduced_graph->of_node[node] = (struct pile){first, 0};
         first += cards;
     }
 }
 
-static struct pile *mood_pile_for(struct deck *deck, const struct sfg_variant *variant)
+static struct pile *recency_group_for(struct reduced_graph *reduced_graph,
+                                      const struct sfg_variant *variant)
 {
-    struct pile *piles = &deck->of_edge[variant->edge];
+    struct pile *piles = &reduced_graph->of_edge[variant->edge];
     if (piles->left == 0)
-        piles->first = (uint32_t)deck->mood_pile_count;
-    if (piles->left == 0 || deck->mood_pile[deck->mood_pile_count - 1].mood != variant->mood) {
-        *APPEND(deck->mood_pile, deck->mood_pile_count) =
-            (struct mood_pile){{deck->nodes.left, 0}, variant->mood};
+        piles->first = (uint32_t)reduced_graph->recency_group_count;
+    if (piles->left == 0 ||
+        reduced_graph->recency_group[reduced_graph->recency_group_count - 1].miss_recency !=
+            variant->miss_recency) {
+        *APPEND(reduced_graph->recency_group, reduced_graph->recency_group_count) =
+            (struct recency_group){{reduced_graph->nodes.left, 0}, variant->miss_recency};
         piles->left++;
     }
-    return &deck->mood_pile[deck->mood_pile_count - 1].pile;
+    return &reduced_graph->recency_group[reduced_graph->recency_group_count - 1].pile;
 }
 
 static void add_card(uint32_t *cards, struct pile *pile, uint32_t card)
@@ -98,53 +105,54 @@ static void add_card(uint32_t *cards, struct pile *pile, uint32_t card)
     cards[pile->first + pile->left++] = card;
 }
 
-static void add_cards(struct deck *deck, const struct sfg *sfg, uint32_t index)
+static void add_cards(struct reduced_graph *reduced_graph, const struct sfg *sfg, uint32_t index)
 {
-    const struct sfg_variant *variant = &deck->variant[index];
+    const struct sfg_variant *variant = &reduced_graph->variant[index];
     uint32_t node = sfg->edge[variant->edge].from;
-    struct pile *of_mood = mood_pile_for(deck, variant);
+    struct pile *of_miss_recency = recency_group_for(reduced_graph, variant);
     for (uint64_t i = 0; i < variant->count; i++) {
-        add_card(deck->variant_card, of_mood, index);
-        add_card(deck->edge_card, &deck->of_node[node], variant->edge);
-        add_card(deck->node_card, &deck->nodes, node);
+        add_card(reduced_graph->variant_card, of_miss_recency, index);
+        add_card(reduced_graph->edge_card, &reduced_graph->of_node[node], variant->edge);
+        add_card(reduced_graph->node_card, &reduced_graph->nodes, node);
     }
 }
 
-struct deck *deck_create(const struct sfg *sfg, uint64_t length, uint64_t seed)
+struct reduced_graph *reduced_graph_create(const struct sfg *sfg, uint64_t length, uint64_t seed)
 {
-    struct deck *deck = xcalloc(1, sizeof *deck);
-    deck->paths = random_stream(seed, "synthetic paths");
-    deck->events = random_stream(seed, "synthetic events");
-    deck->variant = xcalloc(sfg->variant_count + 1, sizeof *deck->variant);
-    reduce(deck, sfg, length);
+    struct reduced_graph *reduced_graph = xcalloc(1, sizeof *reduced_graph);
+    reduced_graph->paths = random_stream(seed, "synthetic paths");
+    reduced_graph->events = random_stream(seed, "synthetic events");
+    reduced_graph->variant = xcalloc(sfg->variant_count + 1, sizeof *reduced_graph->variant);
+    reduce(reduced_graph, sfg, length);
 
-    deck->edge_card = xcalloc(deck->cards + 1, sizeof *deck->edge_card);
-    deck->variant_card = xcalloc(deck->cards + 1, sizeof *deck->variant_card);
-    deck->node_card = xcalloc(deck->cards + 1, sizeof *deck->node_card);
-    deck->of_node = xcalloc(sfg->node_count + 1, sizeof *deck->of_node);
-    deck->of_edge = xcalloc(sfg->edge_count + 1, sizeof *deck->of_edge);
-    lay_out_nodes(deck, sfg);
+    reduced_graph->edge_card = xcalloc(reduced_graph->cards + 1, sizeof *reduced_graph->edge_card);
+    reduced_graph->variant_card =
+        xcalloc(reduced_graph->cards + 1, sizeof *reduced_graph->variant_card);
+    reduced_graph->node_card = xcalloc(reduced_graph->cards + 1, sizeof *reduced_graph->node_card);
+    reduced_graph->of_node = xcalloc(sfg->node_count + 1, sizeof *reduced_graph->of_node);
+    reduced_graph->of_edge = xcalloc(sfg->edge_count + 1, sizeof *reduced_graph->of_edge);
+    lay_out_nodes(reduced_graph, sfg);
     for (uint32_t i = 0; i < sfg->variant_count; i++)
-        if (deck->variant[i].count > 0)
-            add_cards(deck, sfg, i);
-    return deck;
+        if (reduced_graph->variant[i].count > 0)
+            add_cards(reduced_graph, sfg, i);
+    return reduced_graph;
 }
 
-void deck_destroy(struct deck *deck)
+void reduced_graph_destroy(struct reduced_graph *reduced_graph)
 {
-    free(deck->variant);
-    free(deck->edge_card);
-    free(deck->variant_card);
-    free(deck->node_card);
-    free(deck->of_node);
-    free(deck->of_edge);
-    free(deck->mood_pile);
-    free(deck);
+    free(reduced_graph->variant);
+    free(reduced_graph->edge_card);
+    free(reduced_graph->variant_card);
+    free(reduced_graph->node_card);
+    free(reduced_graph->of_node);
+    free(reduced_graph->of_edge);
+    free(reduced_graph->recency_group);
+    free(reduced_graph);
 }
 
-uint64_t deck_instructions(const struct deck *deck)
+uint64_t reduced_graph_instructions(const struct reduced_graph *reduced_graph)
 {
-    return deck->instructions;
+    return reduced_graph->instructions;
 }
 
 static uint32_t deal(uint32_t *cards, struct pile *pile, struct random *random)
@@ -154,38 +162,45 @@ static uint32_t deal(uint32_t *cards, struct pile *pile, struct random *random)
     return card;
 }
 
-uint32_t deck_deal_edge(struct deck *deck, uint32_t node)
+uint32_t reduced_graph_draw_edge(struct reduced_graph *reduced_graph, uint32_t node)
 {
-    struct pile *pile = &deck->of_node[node];
-    return pile->left ? deal(deck->edge_card, pile, &deck->paths) : NO_EDGE;
+    struct pile *pile = &reduced_graph->of_node[node];
+    return pile->left ? deal(reduced_graph->edge_card, pile, &reduced_graph->paths) : NO_EDGE;
 }
 
 /* A node has had no more of its own cards dealt than of its edges', so none is left behind. */
-uint32_t deck_deal_any_edge(struct deck *deck)
+uint32_t reduced_graph_draw_any_edge(struct reduced_graph *reduced_graph)
 {
     uint32_t edge = NO_EDGE;
-    while (edge == NO_EDGE && deck->nodes.left)
-        edge = deck_deal_edge(deck, deal(deck->node_card, &deck->nodes, &deck->paths));
+    while (edge == NO_EDGE && reduced_graph->nodes.left)
+        edge = reduced_graph_draw_edge(
+            reduced_graph,
+            deal(reduced_graph->node_card, &reduced_graph->nodes, &reduced_graph->paths));
     return edge;
 }
 
 /* Failing the mood's own pile, any other, each with the chance of its cards. */
-static struct pile *choose_pile(struct deck *deck, uint32_t edge, uint8_t mood)
+static struct pile *choose_pile(struct reduced_graph *reduced_graph, uint32_t edge,
+                                uint8_t miss_recency)
 {
-    struct mood_pile *first = &deck->mood_pile[deck->of_edge[edge].first], *at = first;
+    struct recency_group *first = &reduced_graph->recency_group[reduced_graph->of_edge[edge].first],
+                         *at = first;
     uint64_t cards = 0;
-    for (; at < first + deck->of_edge[edge].left; at++) {
-        if (at->mood == mood && at->pile.left)
+    for (; at < first + reduced_graph->of_edge[edge].left; at++) {
+        if (at->miss_recency == miss_recency && at->pile.left)
             return &at->pile;
         cards += at->pile.left;
     }
-    uint64_t card = random_below(&deck->events, cards);
+    uint64_t card = random_below(&reduced_graph->events, cards);
     for (at = first; card >= at->pile.left; at++)
         card -= at->pile.left;
     return &at->pile;
 }
 
-const struct sfg_variant *deck_deal_variant(struct deck *deck, uint32_t edge, uint8_t mood)
+const struct sfg_variant *reduced_graph_draw_variant(struct reduced_graph *reduced_graph,
+                                                     uint32_t edge, uint8_t miss_recency)
 {
-    return &deck->variant[deal(deck->variant_card, choose_pile(deck, edge, mood), &deck->events)];
+    return &reduced_graph->variant[deal(reduced_graph->variant_card,
+                                        choose_pile(reduced_graph, edge, miss_recency),
+                                        &reduced_graph->events)];
 }

@@ -8,18 +8,19 @@
 
 #define NO_EDGE UINT32_MAX
 
-struct deck;
+struct reduced_graph;
 
 /* Divides every count by one factor, at least 1, so that about `length` instructions remain. */
-struct deck *deck_create(const struct sfg *sfg, uint64_t length, uint64_t seed);
-void deck_destroy(struct deck *deck);
-uint64_t deck_instructions(const struct deck *deck);
+struct reduced_graph *reduced_graph_create(const struct sfg *sfg, uint64_t length, uint64_t seed);
+void reduced_graph_destroy(struct reduced_graph *reduced_graph);
+uint64_t reduced_graph_instructions(const struct reduced_graph *reduced_graph);
 
 /* An edge out of the node, or NO_EDGE if it has none left. */
-uint32_t deck_deal_edge(struct deck *deck, uint32_t node);
+uint32_t reduced_graph_draw_edge(struct reduced_graph *reduced_graph, uint32_t node);
 /* An edge from anywhere, or NO_EDGE when the deck is spent. */
-uint32_t deck_deal_any_edge(struct deck *deck);
+uint32_t reduced_graph_draw_any_edge(struct reduced_graph *reduced_graph);
 /* For the edge just dealt: a variant, of this mood if one is left. */
-const struct sfg_variant *deck_deal_variant(struct deck *deck, uint32_t edge, uint8_t mood);
+const struct sfg_variant *reduced_graph_draw_variant(struct reduced_graph *reduced_graph,
+                                                     uint32_t edge, uint8_t miss_recency);
 
 #endif

@@ -56,28 +56,28 @@ static bool is_astray(const struct playback *p, addr_t pc)
     return false;
 }
 
-static void script_at(struct source *source, addr_t pc, struct script *script)
+static void synthetic_at(struct source *source, addr_t pc, struct synthetic_insn *synthetic)
 {
     struct playback *p = (struct playback *)source;
-    const struct synthetic_insn *insn = &p->trace->insn[index_at(p, pc)];
-    script->insn = p->code[insn->code].insn;
-    script->insn.length = 4;
+    const struct trace_entry *insn = &p->trace->insn[index_at(p, pc)];
+    synthetic->insn = p->code[insn->code].insn;
+    synthetic->insn.length = 4;
     for (unsigned operand = 0; operand < LINK_OPERANDS; operand++)
-        script->distance[operand] = insn->distance[operand];
-    script->taken = insn->outcome & OUTCOME_PREDICTED_TAKEN;
-    script->misfetched = insn->outcome & OUTCOME_MISFETCHED;
-    script->mispredicted = insn->outcome & OUTCOME_MISPREDICTED;
-    script->fetch_delay = 0;
+        synthetic->distance[operand] = insn->distance[operand];
+    synthetic->taken = insn->outcome & OUTCOME_PREDICTED_TAKEN;
+    synthetic->misfetched = insn->outcome & OUTCOME_MISFETCHED;
+    synthetic->mispredicted = insn->outcome & OUTCOME_MISPREDICTED;
+    synthetic->fetch_delay = 0;
     if (unlikely(insn->fetch) && !is_astray(p, pc)) {
         bool walk = insn->fetch & EVENT_TLB_MISS && (insn->fetch & EVENT_LEVEL) != FROM_MEMORY;
-        script->fetch_delay = event_timer_fetch(p->timer, insn->fetch);
-        script->fetch_cause = walk ? CAUSE_TLB : CAUSE_ICACHE;
+        synthetic->fetch_delay = event_timer_fetch(p->timer, insn->fetch);
+        synthetic->fetch_cause = walk ? CAUSE_TLB : CAUSE_ICACHE;
     }
     p->demands.fetches++;
-    p->demands.branches += (script->insn.flags & INSN_CONTROL) != 0;
+    p->demands.branches += (synthetic->insn.flags & INSN_CONTROL) != 0;
 }
 
-static struct access script_access(struct source *source, addr_t pc, cycle_t now)
+static struct access synthetic_access(struct source *source, addr_t pc, cycle_t now)
 {
     struct playback *p = (struct playback *)source;
     size_t index = index_at(p, pc);
@@ -240,8 +240,8 @@ void synthetic_run(const struct synthetic *trace, struct machine *machine, doubl
                                     .execute = execute,
                                     .speculate = change_path,
                                     .recover = change_path,
-                                    .script_at = script_at,
-                                    .script_access = script_access},
+                                    .synthetic_at = synthetic_at,
+                                    .synthetic_access = synthetic_access},
                          .trace = trace,
                          .code = trace->sfg->insn,
                          .timer = event_timer_create(trace, machine->hierarchy)};

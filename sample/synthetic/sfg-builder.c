@@ -116,7 +116,7 @@ static uint32_t find_edge(struct builder *b, uint32_t first_insn, uint32_t lengt
     return (uint32_t)*edge - 1;
 }
 
-static unsigned list_events(const struct sighting *s, struct sfg_event *event)
+static unsigned list_events(const struct block_instance *s, struct sfg_event *event)
 {
     unsigned count = 0;
     for (unsigned place = 0; place < s->block->count; place++) {
@@ -128,14 +128,15 @@ static unsigned list_events(const struct sighting *s, struct sfg_event *event)
     return count;
 }
 
-static void count_variant(struct builder *b, const struct sighting *s, uint32_t edge,
+static void count_variant(struct builder *b, const struct block_instance *s, uint32_t edge,
                           uint64_t weight)
 {
     struct sfg *sfg = b->sfg;
     struct sfg_event event[2 * BLOCK_MAX];
     unsigned events = list_events(s, event);
-    uint8_t mood = mood_at(b->misses, s->number);
-    uint64_t hash = ((uint64_t)edge * OUTCOME_KINDS + s->outcome) * MOODS + mood;
+    uint8_t miss_recency = miss_recency_at(b->misses, s->number);
+    uint64_t hash =
+        ((uint64_t)edge * OUTCOME_KINDS + s->outcome) * MISS_RECENCY_CLASSES + miss_recency;
     for (unsigned i = 0; i < events; i++)
         hash = hash_in(hash, (unsigned)event[i].place << 8 | event[i].bits);
 
@@ -148,7 +149,7 @@ static void count_variant(struct builder *b, const struct sighting *s, uint32_t 
                                  .first_event = (uint32_t)sfg->event_count,
                                  .event_count = (uint16_t)events,
                                  .outcome = s->outcome,
-                                 .mood = mood};
+                                 .miss_recency = miss_recency};
         for (unsigned i = 0; i < events; i++)
             *APPEND(sfg->event, sfg->event_count) = event[i];
         *variant = sfg->variant_count;
@@ -204,8 +205,8 @@ static uint32_t name_last(const struct builder *b, struct touch *table, addr_t a
     return last->address == address ? name_touch(b, last, number) : 0;
 }
 
-static uint32_t name_cause(struct builder *b, const struct sighting *s, struct subject subject,
-                           addr_t address)
+static uint32_t name_cause(struct builder *b, const struct block_instance *s,
+                           struct subject subject, addr_t address)
 {
     enum link_kind kind = link_kind_of(s->data[subject.place]);
     if (kind == LINK_BLOCK)
@@ -223,7 +224,7 @@ static void note_touch(struct touch *table, struct touch touch, addr_t address)
     *touch_at(table, address) = touch;
 }
 
-static void link_access(struct builder *b, const struct sighting *s, struct subject subject,
+static void link_access(struct builder *b, const struct block_instance *s, struct subject subject,
                         const struct sfg_insn *code, addr_t address)
 {
     uint8_t event = s->data[subject.place];
@@ -240,7 +241,7 @@ static void link_access(struct builder *b, const struct sighting *s, struct subj
     miss_history_add(&b->misses, subject.number, event);
 }
 
-void builder_add(struct builder *b, const struct sighting *s, uint64_t weight)
+void builder_add(struct builder *b, const struct block_instance *s, uint64_t weight)
 {
     uint32_t first = find_block(b, s->block);
     for (unsigned i = SFG_ORDER_MAX; i > 0; i--)

@@ -5,7 +5,7 @@
 #include "sample/synthetic/sfg.h"
 
 /* One execution of a block. */
-struct sighting {
+struct block_instance {
     const struct block *block;
     const uint64_t *ref; /* as in a trace */
     /* Of its first instruction. Numbers begin above SFG_HORIZON, and jump by that after a gap. */
@@ -21,7 +21,8 @@ struct builder;
 /* The masks are those of an offset within a block, in the first two data caches. */
 struct builder *builder_create(struct sfg *sfg, addr_t inner_mask, addr_t outer_mask);
 /* It counts `weight` times. With none, it only gives those that follow a past. */
-void builder_add(struct builder *builder, const struct sighting *sighting, uint64_t weight);
+void builder_add(struct builder *builder, const struct block_instance *block_instance,
+                 uint64_t weight);
 /* Completes the graph, and frees the builder. */
 void builder_finish(struct builder *builder);
 

@@ -77,7 +77,7 @@ static void put_graph(struct archive *archive, const struct sfg *sfg)
     PUT(archive, sfg->variant_count);
     for (size_t i = 0; i < sfg->variant_count; i++) {
         const struct sfg_variant *v = &sfg->variant[i];
-        PUT(archive, v->edge, v->count, v->outcome, v->mood, v->event_count);
+        PUT(archive, v->edge, v->count, v->outcome, v->miss_recency, v->event_count);
         for (size_t e = v->first_event; e < v->first_event + v->event_count; e++)
             PUT(archive, sfg->event[e].place, sfg->event[e].bits);
     }
@@ -216,7 +216,7 @@ static void get_variants(struct archive *archive, struct sfg *sfg)
         v->outcome = (uint8_t)get_below(archive, OUTCOME_KINDS);
         uint8_t flags = sfg->insn[edge->first_insn + edge->length - 1].insn.flags;
         require(archive, flags & INSN_CONTROL || v->outcome == 0);
-        v->mood = (uint8_t)get_below(archive, MOODS);
+        v->miss_recency = (uint8_t)get_below(archive, MISS_RECENCY_CLASSES);
         v->event_count = (uint16_t)get_between(archive, 0, 2 * (uint64_t)edge->length);
         require(archive, sfg->event_count >> EVENT_COUNT_BITS == 0);
         v->first_event = (uint32_t)sfg->event_count;

@@ -32,7 +32,7 @@ struct profiling {
     struct schedule schedule;
     struct table_counters counters;
     uint64_t *before; /* a snapshot of those */
-    struct sighting sighting;
+    struct block_instance block_instance;
     addr_t last_line; /* of the last fetch if it hit, or 0 */
     struct update_queue updates;
 };
@@ -103,13 +103,13 @@ static uint8_t watch_data(struct profiling *p, unsigned place, addr_t pc, uint64
     struct fill fill = claim_fills(h->dl1, ref >> 1);
     if (fill.level <= (event & EVENT_LEVEL))
         return event;
-    p->sighting.prefetched_by[place] = ((cycle_t)fill.ready - h->skew) >> TIME_SHIFT;
+    p->block_instance.prefetched_by[place] = ((cycle_t)fill.ready - h->skew) >> TIME_SHIFT;
     return event | (uint8_t)(fill.level << EVENT_PREFETCH_SHIFT);
 }
 
 static void watch_block(struct profiling *p, const struct block *block, const uint64_t *ref)
 {
-    struct sighting *s = &p->sighting;
+    struct block_instance *s = &p->block_instance;
     s->block = block;
     s->ref = ref;
     addr_t pc = block->pc;
@@ -145,7 +145,7 @@ static ALWAYS_INLINE uint8_t pass_block(struct profiling *p, struct trace *rest)
 static void take_block(struct profiling *p, struct trace *rest)
 {
     const struct block *block = rest->block[0];
-    struct sighting *s = &p->sighting;
+    struct block_instance *s = &p->block_instance;
     uint64_t weight = p->sfg->length >= p->schedule.start ? p->schedule.weight : 0;
 
     watch_block(p, block, rest->ref);
@@ -170,7 +170,7 @@ static void skip_blocks(struct profiling *p, struct trace *rest)
     struct trace_sink warm = warmer_sink(&p->caches);
     warm.consume(warm.self, &skipped);
     if (p->sfg->length >= p->schedule.lead_in)
-        p->sighting.number += SFG_HORIZON;
+        p->block_instance.number += SFG_HORIZON;
 }
 
 static void consume_one(struct profiling *p, struct trace rest)
@@ -233,7 +233,7 @@ static struct profiling *begin(const struct sim *sim, const struct member *membe
     p->updates.bpred = bpred_is_perfect(machine->bpred) ? NULL : machine->bpred;
     p->builder = builder_for(p->sfg, machine->hierarchy->dl1);
     p->caches.hierarchy = machine->hierarchy;
-    p->sighting.number = SFG_HORIZON + 1;
+    p->block_instance.number = SFG_HORIZON + 1;
     hierarchy_settle(machine->hierarchy, 0);
 
     /* Every machine gets the same windows, and so the same graph with other events. */
@@ -267,18 +267,18 @@ static struct sfg *finish(struct profiling *p, struct machine *machine)
 
 struct sfg **sfg_profile_all(struct sim *sim)
 {
-    struct fleet *fleet = sim->fleet;
-    struct profiling **profiling = xcalloc(fleet->count + 1, sizeof(struct profiling *));
-    fleet_share_tables(fleet);
-    for (size_t k = 0; k < fleet->count; k++)
-        profiling[k] = begin(sim, &fleet->member[k]);
+    struct machine_set *machines = sim->machines;
+    struct profiling **profiling = xcalloc(machines->count + 1, sizeof(struct profiling *));
+    machine_set_share_tables(machines);
+    for (size_t k = 0; k < machines->count; k++)
+        profiling[k] = begin(sim, &machines->member[k]);
     sim_warm_through(sim, &(struct trace_sink){consume, profiling}, TO_THE_END);
 
     struct stats *facts = stats_create();
     process_add_stats(sim->process, facts);
-    struct sfg **sfg = xcalloc(fleet->count, sizeof(struct sfg *));
-    for (size_t k = 0; k < fleet->count; k++) {
-        sfg[k] = finish(profiling[k], fleet->member[k].machine);
+    struct sfg **sfg = xcalloc(machines->count, sizeof(struct sfg *));
+    for (size_t k = 0; k < machines->count; k++) {
+        sfg[k] = finish(profiling[k], machines->member[k].machine);
         sfg_keep_facts(sfg[k], facts);
     }
     stats_destroy(facts);

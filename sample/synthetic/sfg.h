@@ -76,8 +76,8 @@ struct sfg_variant {
     uint64_t count;
     uint32_t edge, first_event;
     uint16_t event_count;
-    uint8_t outcome; /* enum outcome_bit */
-    uint8_t mood;    /* in which the block began */
+    uint8_t outcome;      /* enum outcome_bit */
+    uint8_t miss_recency; /* in which the block began */
 };
 
 struct sfg_link {
@@ -182,7 +182,7 @@ struct miss_history {
 };
 
 enum {
-    MOODS = 2 * 10
+    MISS_RECENCY_CLASSES = 2 * 10
 };
 
 static inline void miss_history_add(struct miss_history *history, uint64_t number, uint8_t event)
@@ -191,7 +191,7 @@ static inline void miss_history_add(struct miss_history *history, uint64_t numbe
         *history = (struct miss_history){number, event_depth(event) > 1};
 }
 
-static inline uint8_t mood_at(struct miss_history history, uint64_t number)
+static inline uint8_t miss_recency_at(struct miss_history history, uint64_t number)
 {
     uint64_t ago = number - history.at;
     if (history.at == 0 || ago >= SFG_HORIZON)

@@ -162,7 +162,7 @@ static void statistical_prepare(struct sampler *sampler)
 {
     const struct options *options = sampler->options;
     statistical_check_options(options, true);
-    if (sampler->sim->fleet->count > 1)
+    if (sampler->sim->machines->count > 1)
         fatal("-sample statistical compares designs only through -vs and -sweep");
     statistical_warn_of_stores(options, sampler->sim->launch.warnings);
     const char *path = option_text(options, "statistical:write");

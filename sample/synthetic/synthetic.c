@@ -11,7 +11,7 @@
 /* Instructions are numbered from 1 here, so that zero is none. */
 struct walk {
     const struct sfg *sfg;
-    struct synthetic_insn *insn; /* instruction n is element n - 1 */
+    struct trace_entry *insn; /* instruction n is element n - 1 */
     struct random random;
     uint32_t number;        /* of the next instruction */
     uint32_t unbroken_from; /* the first since the walk last started afresh */
@@ -23,7 +23,7 @@ struct walk {
     const struct sfg_link *link, *links_end; /* what is left of the current edge's */
 };
 
-static struct synthetic_insn *numbered(const struct walk *w, uint32_t number)
+static struct trace_entry *numbered(const struct walk *w, uint32_t number)
 {
     return &w->insn[number - 1];
 }
@@ -87,7 +87,7 @@ static uint32_t draw_access(struct walk *w, uint64_t slot)
 static uint32_t find_slower(const struct walk *w, uint32_t number, uint8_t event)
 {
     while (within_reach(w, number)) {
-        const struct synthetic_insn *earlier = numbered(w, number);
+        const struct trace_entry *earlier = numbered(w, number);
         if (event_depth(earlier->data) > event_depth(event) || earlier->data & EVENT_TLB_MISS)
             return number;
         if (!earlier->cause || earlier->data & EVENT_PREFETCH)
@@ -99,7 +99,7 @@ static uint32_t find_slower(const struct walk *w, uint32_t number, uint8_t event
 
 static void link_access(struct walk *w, uint32_t edge, unsigned place, uint32_t site)
 {
-    struct synthetic_insn *insn = numbered(w, w->number);
+    struct trace_entry *insn = numbered(w, w->number);
     uint32_t store = draw_access(w, link_slot(edge, place, LINK_STORE));
     insn->address = store ? numbered(w, store)->address : w->number;
 
@@ -116,7 +116,7 @@ static void link_access(struct walk *w, uint32_t edge, unsigned place, uint32_t 
 
 static void add_events(struct walk *w, const struct sfg_variant *variant, uint32_t length)
 {
-    struct synthetic_insn *block = numbered(w, w->number);
+    struct trace_entry *block = numbered(w, w->number);
     for (unsigned i = 0; i < variant->event_count; i++) {
         struct sfg_event event = w->sfg->event[variant->first_event + i];
         if (event.bits & EVENT_FETCH)
@@ -135,7 +135,7 @@ static void add_block(struct walk *w, const struct sfg_variant *variant)
     w->links_end = w->sfg->link + w->first_link[variant->edge + 1];
     for (unsigned place = 0; place < edge->length; place++, w->number++) {
         const struct sfg_insn *code = &w->sfg->insn[edge->first_insn + place];
-        struct synthetic_insn *insn = numbered(w, w->number);
+        struct trace_entry *insn = numbered(w, w->number);
         insn->code = edge->first_insn + place;
         for (unsigned operand = 0; operand < LINK_OPERANDS; operand++)
             insn->distance[operand] = operand_distance(w, operand_register(&code->insn, operand),
@@ -157,14 +157,16 @@ static size_t *index_links(const struct sfg *sfg)
     return first;
 }
 
-static void walk_graph(struct walk *w, struct deck *deck)
+static void walk_graph(struct walk *w, struct reduced_graph *reduced_graph)
 {
-    for (uint32_t edge; (edge = deck_deal_any_edge(deck)) != NO_EDGE;) {
+    for (uint32_t edge; (edge = reduced_graph_draw_any_edge(reduced_graph)) != NO_EDGE;) {
         w->unbroken_from = w->number;
         do {
-            add_block(w, deck_deal_variant(deck, edge, mood_at(w->misses, w->number)));
+            add_block(w, reduced_graph_draw_variant(reduced_graph, edge,
+                                                    miss_recency_at(w->misses, w->number)));
             /* A graph of order 0 does not know what follows what. */
-            edge = w->sfg->order ? deck_deal_edge(deck, w->sfg->edge[edge].to) : NO_EDGE;
+            edge = w->sfg->order ? reduced_graph_draw_edge(reduced_graph, w->sfg->edge[edge].to)
+                                 : NO_EDGE;
         } while (edge != NO_EDGE);
     }
 }
@@ -172,10 +174,11 @@ static void walk_graph(struct walk *w, struct deck *deck)
 struct synthetic *synthetic_create(const struct sfg *sfg, const struct options *options,
                                    uint64_t seed)
 {
-    struct deck *deck = deck_create(sfg, option_count(options, "statistical:length"), seed);
+    struct reduced_graph *reduced_graph =
+        reduced_graph_create(sfg, option_count(options, "statistical:length"), seed);
     struct synthetic *trace = xcalloc(1, sizeof *trace);
     trace->sfg = sfg;
-    trace->length = deck_instructions(deck);
+    trace->length = reduced_graph_instructions(reduced_graph);
     trace->insn = xcalloc(trace->length + 1, sizeof *trace->insn);
 
     struct walk w = {.sfg = sfg,
@@ -185,11 +188,11 @@ struct synthetic *synthetic_create(const struct sfg *sfg, const struct options *
                      .latest = xcalloc(sfg->site_count + 1, sizeof *w.latest),
                      .previous = xcalloc(trace->length + 1, sizeof *w.previous),
                      .first_link = index_links(sfg)};
-    walk_graph(&w, deck);
+    walk_graph(&w, reduced_graph);
     free(w.latest);
     free(w.previous);
     free(w.first_link);
-    deck_destroy(deck);
+    reduced_graph_destroy(reduced_graph);
     return trace;
 }
 

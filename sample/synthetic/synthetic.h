@@ -5,7 +5,7 @@
 #include "sample/synthetic/sfg.h"
 
 /* Distances count instructions back, and zero is none. */
-struct synthetic_insn {
+struct trace_entry {
     uint32_t code;    /* which of the profile's instructions */
     uint32_t address; /* shared only with the store that it reads */
     uint16_t distance[LINK_OPERANDS];
@@ -18,7 +18,7 @@ struct synthetic_insn {
 
 struct synthetic {
     const struct sfg *sfg;
-    struct synthetic_insn *insn;
+    struct trace_entry *insn;
     size_t length;
 };
 

@@ -16,13 +16,15 @@ void detail_enter(struct smp *smp)
     driver->turn_left = 0;
     for (unsigned i = 0; i < smp->programs; i++)
         timebase_enter_detail(driver->program[i].process, (struct cycle_counter){0});
-    for (struct seat *seat = driver->seat; seat < driver->seat + smp->cores; seat++) {
+    for (struct cpu_context *cpu_context = driver->cpu_context;
+         cpu_context < driver->cpu_context + smp->cores; cpu_context++) {
         /* To wait out the rest of a turn would look like idleness in a measurement. */
-        seat->time = seat->waking ? max_u64(seat->time, driver->now) : driver->now;
-        if (!(driver->awake & cpu_bit(seat->core)))
+        cpu_context->time =
+            cpu_context->waking ? max_u64(cpu_context->time, driver->now) : driver->now;
+        if (!(driver->awake & cpu_bit(cpu_context->core)))
             continue;
-        seat_thread(seat)->hart.reservation = NO_RESERVATION;
-        chip_wake(smp->chip, seat->core, seat->time - driver->now);
+        cpu_context_thread(cpu_context)->hart.reservation = NO_RESERVATION;
+        chip_wake(smp->chip, cpu_context->core, cpu_context->time - driver->now);
     }
 }
 
@@ -32,7 +34,7 @@ static void settle(struct smp *smp)
     driver->now = chip_now(smp->chip) + driver->chip_lag;
     driver->insns = driver->work = 0;
     for (unsigned core = 0; core < smp->cores; core++) {
-        seat_source_settle(driver->seat[core].source);
+        cpu_context_source_settle(driver->cpu_context[core].source);
         driver->insns += smp->core[core].insns;
         driver->work += smp->core[core].work;
     }
@@ -45,9 +47,10 @@ void detail_leave(struct smp *smp)
     settle(smp);
     for (unsigned i = 0; i < smp->programs; i++)
         timebase_leave_detail(driver->program[i].process);
-    for (struct seat *seat = driver->seat; seat < driver->seat + smp->cores; seat++) {
-        seat_source_stop(seat->source);
-        seat->time = max_u64(seat->time, driver->now);
+    for (struct cpu_context *cpu_context = driver->cpu_context;
+         cpu_context < driver->cpu_context + smp->cores; cpu_context++) {
+        cpu_context_source_stop(cpu_context->source);
+        cpu_context->time = max_u64(cpu_context->time, driver->now);
     }
 }
 

@@ -18,29 +18,29 @@ struct program {
     struct fast *fast;
     struct spins spins;
     struct paces paces;
-    uint64_t looped;       /* outside detail, instructions of this turn in spin loops, */
-    uint64_t synchronised; /* in synchronisation libraries, */
-    uint64_t called;       /* and in waits that call the program's own functions */
-    uint64_t tally_epoch;  /* the code_epoch that the engines' counters were chosen in */
-    uint64_t reserving;    /* in detail, the cores that may hold a reservation */
-    cycle_t cycles;        /* those of the position, until it ended */
+    uint64_t looped;               /* outside detail, instructions of this turn in spin loops, */
+    uint64_t synchronised;         /* in synchronisation libraries, */
+    uint64_t called;               /* and in waits that call the program's own functions */
+    uint64_t block_counters_epoch; /* the code_epoch that the engines' counters were chosen in */
+    uint64_t reserving;            /* in detail, the cores that may hold a reservation */
+    cycle_t cycles;                /* those of the position, until it ended */
     bool ended;
 };
 
 /* A core, as one of a program's CPUs. */
-struct seat {
+struct cpu_context {
     struct program *program;
     unsigned core, cpu;
     struct source *source;
     cycle_t time; /* outside detail, how far it has got; if it is waking, when it will start */
     bool waking;
-    struct laps laps; /* while it is parked */
-    double lap_time;
+    struct iterations iterations; /* while it is parked */
+    double iteration_time;
 };
 
 struct driver {
     struct program program[CORES_MAX];
-    struct seat seat[CORES_MAX];
+    struct cpu_context cpu_context[CORES_MAX];
     struct smp_watcher watcher; /* zero for none */
     bool watching;              /* not between regions */
     struct clock_schedule schedule;
@@ -61,7 +61,7 @@ struct driver {
     /* Outside detail. */
     uint64_t parked;   /* those of the cores awake that only spin; see smp-parking.c */
     cycle_t parked_at; /* when the latest began to */
-    struct seat *running;
+    struct cpu_context *running;
     uint64_t turn_left; /* instructions */
     uint64_t turn_length[LEVEL_DETAIL];
     struct random turns;
@@ -77,10 +77,10 @@ struct driver {
 };
 
 /* Runs through the seats of a set of cores, as the set stood at the start. */
-#define FOR_EACH_SEAT(each, driver, set)                                                           \
+#define FOR_EACH_CPU(each, driver, set)                                                            \
     for (uint64_t each##_left = (set); each##_left; each##_left &= each##_left - 1)                \
-        for (struct seat * (each) = &(driver)->seat[__builtin_ctzll(each##_left)]; (each);         \
-             (each) = NULL)
+        for (struct cpu_context * (each) = &(driver)->cpu_context[__builtin_ctzll(each##_left)];   \
+             (each); (each) = NULL)
 
 /* Rounding up keeps time moving, however little is done. */
 static inline cycle_t cycles_for(uint64_t count, double pace)
@@ -90,14 +90,14 @@ static inline cycle_t cycles_for(uint64_t count, double pace)
     return (cycle_t)whole + ((double)whole < exact);
 }
 
-static inline struct thread *seat_thread(const struct seat *seat)
+static inline struct thread *cpu_context_thread(const struct cpu_context *cpu_context)
 {
-    return seat->program->process->cpus->cpu[seat->cpu].thread;
+    return cpu_context->program->process->cpus->cpu[cpu_context->cpu].thread;
 }
 
-static inline bool seat_is_summoned(const struct seat *seat)
+static inline bool cpu_has_interrupt(const struct cpu_context *cpu_context)
 {
-    return seat->program->process->cpus->summoned & cpu_bit(seat->cpu);
+    return cpu_context->program->process->cpus->interrupt_pending & cpu_bit(cpu_context->cpu);
 }
 
 /* smp-programs.c */
@@ -109,10 +109,10 @@ void programs_destroy(struct smp *smp);
 void programs_load(struct smp *smp);
 void programs_reload(struct smp *smp);
 /* Has the engines ask again where to count each block. */
-void program_set_tally(struct program *program);
+void program_set_block_counters(struct program *program);
 bool programs_running(const struct smp *smp);
 /* The instructions that can run before any program is at -limit:inst. */
-uint64_t programs_allowance(const struct smp *smp);
+uint64_t programs_waiting_bias(const struct smp *smp);
 /* Stops those that are there. */
 void programs_enforce_limit(struct smp *smp);
 
@@ -134,7 +134,7 @@ void detail_leave(struct smp *smp);
 /* smp-parking.c */
 
 /* Parks the core if its laps can be skipped. */
-bool parking_try(struct smp *smp, struct seat *seat);
+bool parking_try(struct smp *smp, struct cpu_context *cpu_context);
 /* Lets those go on, from that time, that have something new to see. */
 void parking_release(struct smp *smp, cycle_t when);
 /* Brings the rest up to `until`, in no more than `most` instructions. */
@@ -146,14 +146,14 @@ void parking_find_deadlock(struct smp *smp);
 
 /* smp-source.c: what feeds one core's pipeline. */
 
-struct source *seat_source_create(struct smp *smp, struct seat *seat);
-void seat_source_destroy(struct source *source);
+struct source *cpu_context_source_create(struct smp *smp, struct cpu_context *cpu_context);
+void cpu_context_source_destroy(struct source *source);
 /* Brings the core's times up to the chip's. */
-void seat_source_settle(struct source *source);
+void cpu_context_source_settle(struct source *source);
 /* Once its pipeline has drained. */
-void seat_source_stop(struct source *source);
+void cpu_context_source_stop(struct source *source);
 /* After a change of watcher. */
-void seat_source_forget(struct source *source);
+void cpu_context_source_forget(struct source *source);
 
 /* smp-stats.c */
 

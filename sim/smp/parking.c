@@ -9,67 +9,72 @@ enum {
     LEAP_MAX = 1 << 20 /* cycles that pass at a time while all are parked */
 };
 
-static bool find_laps(struct seat *seat)
+static bool find_iterations(struct cpu_context *cpu_context)
 {
-    struct program *program = seat->program;
+    struct program *program = cpu_context->program;
     struct blocks *blocks = fast_blocks(program->fast);
     blocks_sync(blocks);
-    return !seat_is_summoned(seat) && laps_find(&seat->laps, &seat_thread(seat)->hart,
-                                                program->process, blocks, &program->spins);
+    return !cpu_has_interrupt(cpu_context) &&
+           iterations_find(&cpu_context->iterations, &cpu_context_thread(cpu_context)->hart,
+                           program->process, blocks, &program->spins);
 }
 
-bool parking_try(struct smp *smp, struct seat *seat)
+bool parking_try(struct smp *smp, struct cpu_context *cpu_context)
 {
-    if (!find_laps(seat))
+    if (!find_iterations(cpu_context))
         return false;
-    seat->lap_time =
-        seat->laps.length * pace_of_spinning(&seat->program->paces, seat->core, smp->clock);
-    smp->driver->parked |= cpu_bit(seat->core);
+    cpu_context->iteration_time =
+        cpu_context->iterations.length *
+        pace_of_spinning(&cpu_context->program->paces, cpu_context->core, smp->clock);
+    smp->driver->parked |= cpu_bit(cpu_context->core);
     return true;
 }
 
-static void unpark(struct driver *driver, const struct seat *seat)
+static void unpark(struct driver *driver, const struct cpu_context *cpu_context)
 {
-    driver->parked &= ~cpu_bit(seat->core);
+    driver->parked &= ~cpu_bit(cpu_context->core);
 }
 
 /* Books the wait up to `until` as spinning. */
-static void wait_until(struct smp *smp, struct seat *seat, cycle_t until)
+static void wait_until(struct smp *smp, struct cpu_context *cpu_context, cycle_t until)
 {
-    smp->core[seat->core].spinning += until - min_u64(until, seat->time);
-    seat->time = max_u64(seat->time, until);
+    smp->core[cpu_context->core].spinning += until - min_u64(until, cpu_context->time);
+    cpu_context->time = max_u64(cpu_context->time, until);
 }
 
 void parking_release(struct smp *smp, cycle_t when)
 {
     struct driver *driver = smp->driver;
-    FOR_EACH_SEAT (seat, driver, driver->parked) {
-        if (!seat_is_summoned(seat) && laps_go_on(&seat->laps, seat->program->process->memory))
+    FOR_EACH_CPU (cpu_context, driver, driver->parked) {
+        if (!cpu_has_interrupt(cpu_context) &&
+            iterations_go_on(&cpu_context->iterations, cpu_context->program->process->memory))
             continue;
-        wait_until(smp, seat, when);
-        unpark(driver, seat);
+        wait_until(smp, cpu_context, when);
+        unpark(driver, cpu_context);
     }
 }
 
 void parking_follow(struct smp *smp, cycle_t until, uint64_t most)
 {
     struct driver *driver = smp->driver;
-    FOR_EACH_SEAT (seat, driver, driver->parked) {
-        if (seat->time >= until)
+    FOR_EACH_CPU (cpu_context, driver, driver->parked) {
+        if (cpu_context->time >= until)
             continue;
-        uint64_t due = 1 + (uint64_t)((double)(until - seat->time - 1) / seat->lap_time);
-        uint64_t count = min_u64(due, seat->laps.left);
-        if (count * seat->laps.length > most)
-            count = most / seat->laps.length;
-        uint64_t insns = count * seat->laps.length;
-        laps_skip(&seat->laps, &seat_thread(seat)->hart, count);
-        wait_until(smp, seat, seat->time + cycles_for(count, seat->lap_time));
-        seat->program->process->icount += insns;
-        smp->core[seat->core].insns += insns;
+        uint64_t due =
+            1 + (uint64_t)((double)(until - cpu_context->time - 1) / cpu_context->iteration_time);
+        uint64_t count = min_u64(due, cpu_context->iterations.left);
+        if (count * cpu_context->iterations.length > most)
+            count = most / cpu_context->iterations.length;
+        uint64_t insns = count * cpu_context->iterations.length;
+        iterations_skip(&cpu_context->iterations, &cpu_context_thread(cpu_context)->hart, count);
+        wait_until(smp, cpu_context,
+                   cpu_context->time + cycles_for(count, cpu_context->iteration_time));
+        cpu_context->program->process->icount += insns;
+        smp->core[cpu_context->core].insns += insns;
         driver->insns += insns;
         most -= insns;
         if (count < due)
-            unpark(driver, seat);
+            unpark(driver, cpu_context);
     }
 }
 
@@ -78,9 +83,12 @@ cycle_t parking_horizon(const struct smp *smp, struct span limit)
     struct driver *driver = smp->driver;
     uint64_t share = limit.insns / (unsigned)__builtin_popcountll(driver->parked);
     cycle_t horizon = min_u64(driver->deadline, driver->now + min_u64(limit.cycles, LEAP_MAX));
-    FOR_EACH_SEAT (seat, driver, driver->parked) {
-        uint64_t laps = min_u64(min_u64(seat->laps.left, share / seat->laps.length), LEAP_MAX);
-        horizon = min_u64(horizon, seat->time + cycles_for(laps, seat->lap_time) + 1);
+    FOR_EACH_CPU (cpu_context, driver, driver->parked) {
+        uint64_t iterations =
+            min_u64(min_u64(cpu_context->iterations.left, share / cpu_context->iterations.length),
+                    LEAP_MAX);
+        horizon = min_u64(horizon, cpu_context->time +
+                                       cycles_for(iterations, cpu_context->iteration_time) + 1);
     }
     return horizon;
 }
@@ -90,9 +98,10 @@ static bool spins_for_ever(struct program *program)
     struct driver *driver = program->smp->driver;
     if (!process_running(program->process) || program->process->cpus->deadline != FOREVER)
         return false;
-    FOR_EACH_SEAT (seat, driver, driver->awake)
-        if (seat->program == program &&
-            !((driver->parked & cpu_bit(seat->core) || find_laps(seat)) && seat->laps.endless))
+    FOR_EACH_CPU (cpu_context, driver, driver->awake)
+        if (cpu_context->program == program &&
+            !((driver->parked & cpu_bit(cpu_context->core) || find_iterations(cpu_context)) &&
+              cpu_context->iterations.endless))
             return false;
     return true;
 }
@@ -103,7 +112,7 @@ void parking_find_deadlock(struct smp *smp)
         struct program *program = &smp->driver->program[i];
         if (!spins_for_ever(program))
             continue;
-        obituary_deadlock(program->process);
+        termination_deadlock(program->process);
         program_follow(program, smp->driver->now);
     }
 }

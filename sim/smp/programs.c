@@ -88,7 +88,8 @@ static void create_program(struct smp *smp, unsigned number, const struct smp *f
                                                  : NULL;
     for (unsigned cpu = 0; cpu < program->cores; cpu++) {
         unsigned core = program->first_core + cpu;
-        smp->driver->seat[core] = (struct seat){.program = program, .core = core, .cpu = cpu};
+        smp->driver->cpu_context[core] =
+            (struct cpu_context){.program = program, .core = core, .cpu = cpu};
         chip_set_space(smp->chip, core, number);
     }
 }
@@ -114,10 +115,10 @@ static uint64_t *counter_for(void *self, addr_t last_pc)
                : NULL;
 }
 
-void program_set_tally(struct program *program)
+void program_set_block_counters(struct program *program)
 {
-    program->tally_epoch = program->process->memory->code_epoch;
-    fast_set_tally(program->fast, &(struct tally){counter_for, program});
+    program->block_counters_epoch = program->process->memory->code_epoch;
+    fast_set_block_counters(program->fast, &(struct block_counters){counter_for, program});
 }
 
 static bool ends_turn(void *process, addr_t pc, uint32_t word)
@@ -136,20 +137,21 @@ static void load(struct program *program)
     program->paces = (struct paces){0};
     program->cycles = 0;
     program->reserving = 0;
-    program_set_tally(program);
+    program_set_block_counters(program);
     for (unsigned core = program->first_core; core < program->first_core + program->cores; core++) {
-        struct seat *seat = &smp->driver->seat[core];
-        seat->time = 0;
-        seat->waking = false;
-        seat->source = seat_source_create(smp, seat);
-        chip_attach(smp->chip, core, seat->source);
+        struct cpu_context *cpu_context = &smp->driver->cpu_context[core];
+        cpu_context->time = 0;
+        cpu_context->waking = false;
+        cpu_context->source = cpu_context_source_create(smp, cpu_context);
+        chip_attach(smp->chip, core, cpu_context->source);
     }
 }
 
 static void unload(struct program *program)
 {
     for (unsigned cpu = 0; cpu < program->cores; cpu++)
-        seat_source_destroy(program->smp->driver->seat[program->first_core + cpu].source);
+        cpu_context_source_destroy(
+            program->smp->driver->cpu_context[program->first_core + cpu].source);
     fast_destroy(program->fast);
     process_destroy(program->process);
     spins_free(&program->spins);
@@ -195,7 +197,7 @@ bool programs_running(const struct smp *smp)
     return false;
 }
 
-uint64_t programs_allowance(const struct smp *smp)
+uint64_t programs_waiting_bias(const struct smp *smp)
 {
     uint64_t least = UINT64_MAX;
     FOR_EACH_PROGRAM (smp, program) {
@@ -213,12 +215,12 @@ void programs_enforce_limit(struct smp *smp)
             program_follow(program, smp->driver->now);
 }
 
-static void rouse(struct smp *smp, struct seat *seat, cycle_t now)
+static void rouse(struct smp *smp, struct cpu_context *cpu_context, cycle_t now)
 {
-    seat->time = max_u64(seat->time, now + smp->chip->wake_latency);
-    seat->waking = true;
+    cpu_context->time = max_u64(cpu_context->time, now + smp->chip->wake_latency);
+    cpu_context->waking = true;
     if (smp->level == LEVEL_DETAIL)
-        chip_wake(smp->chip, seat->core, seat->time - now);
+        chip_wake(smp->chip, cpu_context->core, cpu_context->time - now);
 }
 
 static void find_deadline(struct smp *smp)
@@ -240,20 +242,20 @@ void program_follow(struct program *program, cycle_t now)
     struct cpus *cpus = program->process->cpus;
     bool running = process_running(program->process);
     for (unsigned cpu = 0; cpu < program->cores; cpu++) {
-        struct seat *seat = &driver->seat[program->first_core + cpu];
-        driver->awake &= ~cpu_bit(seat->core);
+        struct cpu_context *cpu_context = &driver->cpu_context[program->first_core + cpu];
+        driver->awake &= ~cpu_bit(cpu_context->core);
         if (!running || !cpus->cpu[cpu].thread)
             continue;
-        driver->awake |= cpu_bit(seat->core);
-        if (cpus->roused & cpu_bit(cpu))
-            rouse(smp, seat, now);
+        driver->awake |= cpu_bit(cpu_context->core);
+        if (cpus->woken & cpu_bit(cpu))
+            rouse(smp, cpu_context, now);
     }
-    cpus->roused = 0;
+    cpus->woken = 0;
     driver->parked &= driver->awake;
     if (!running && !program->ended) {
         program->ended = true;
         program->cycles = max_u64(program->cycles, now - driver->slept);
-        cpus->summoned = UINT64_MAX; /* to find that they have nothing more to run */
+        cpus->interrupt_pending = UINT64_MAX; /* to find that they have nothing more to run */
     }
     find_deadline(smp);
 }

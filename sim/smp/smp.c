@@ -242,7 +242,7 @@ static void step(struct smp *smp, struct span limit, struct span aim)
     struct driver *driver = smp->driver;
     struct span start = total(smp);
     bool counts = driver->in_window && driver->watching;
-    limit.insns = min_u64(limit.insns, programs_allowance(smp));
+    limit.insns = min_u64(limit.insns, programs_waiting_bias(smp));
     if (smp->level != LEVEL_DETAIL) {
         turns_run(smp, smp->level, limit, aim);
         if (counts && driver->now > driver->worked_until + STALL_AFTER)
@@ -261,9 +261,9 @@ static void step(struct smp *smp, struct span limit, struct span aim)
 static void retally(struct smp *smp)
 {
     for (unsigned i = 0; i < smp->programs; i++)
-        program_set_tally(&smp->driver->program[i]);
+        program_set_block_counters(&smp->driver->program[i]);
     for (unsigned core = 0; core < smp->cores; core++)
-        seat_source_forget(smp->driver->seat[core].source);
+        cpu_context_source_forget(smp->driver->cpu_context[core].source);
 }
 
 static void set_watching(struct smp *smp, bool watching)
@@ -558,13 +558,13 @@ void smp_watch(struct smp *smp, const struct smp_watcher *watcher)
 
 bool smp_is_work(struct smp *smp, unsigned core, addr_t last_pc)
 {
-    struct program *program = smp->driver->seat[core].program;
+    struct program *program = smp->driver->cpu_context[core].program;
     return spins_is_work(&program->spins, program->process, last_pc);
 }
 
 unsigned smp_program(const struct smp *smp, unsigned core)
 {
-    return smp->driver->seat[core].program->number;
+    return smp->driver->cpu_context[core].program->number;
 }
 
 const struct process *smp_process(const struct smp *smp, unsigned program)
@@ -574,5 +574,5 @@ const struct process *smp_process(const struct smp *smp, unsigned program)
 
 void smp_set_pace(struct smp *smp, unsigned core, double cpi)
 {
-    smp->driver->seat[core].program->paces.fixed[core] = cpi;
+    smp->driver->cpu_context[core].program->paces.fixed[core] = cpi;
 }

@@ -32,7 +32,7 @@ struct feed {
     uint64_t uncounted;
 
     struct smp *smp;
-    struct seat *seat;
+    struct cpu_context *cpu_context;
     struct blocks *blocks;
     cycle_t *activity, since; /* which of the core's times is growing, if any */
     struct hart shadow;       /* a wrong path's registers */
@@ -64,7 +64,7 @@ static void set_activity(struct feed *feed, cycle_t *activity)
 
 static struct known learn_block(struct feed *feed, const struct block *block)
 {
-    struct program *program = feed->seat->program;
+    struct program *program = feed->cpu_context->program;
     const struct smp_watcher *watcher = &feed->smp->driver->watcher;
     bool is_work = spins_is_work(&program->spins, feed->process, block->last_pc);
     uint64_t *counter = is_work && watcher->counter
@@ -75,7 +75,7 @@ static struct known learn_block(struct feed *feed, const struct block *block)
 
 static void meet_marker(struct feed *feed)
 {
-    cpus_enter(feed->process, feed->seat->cpu, time_now(feed));
+    cpus_enter(feed->process, feed->cpu_context->cpu, time_now(feed));
     struct roi *roi = feed->process->roi;
     uint64_t region = roi_number(roi);
     roi_meet(roi);
@@ -115,7 +115,7 @@ static void close_block(struct feed *feed, addr_t next_pc)
             block = &prefix;
         }
         struct trace trace = {.block = &block, .block_count = 1, .next_pc = next_pc};
-        watcher->consume(watcher->self, feed->seat->core, &trace);
+        watcher->consume(watcher->self, feed->cpu_context->core, &trace);
     }
     feed->open.block = NULL;
     feed->left = 0;
@@ -139,10 +139,11 @@ static bool is_near(addr_t a, addr_t b)
 /* Ends the other cores' reservations of this address; or with NO_ADDRESS, of any. */
 static void end_reservations(struct feed *feed, addr_t address)
 {
-    struct program *program = feed->seat->program;
-    for (uint64_t left = program->reserving & ~cpu_bit(feed->seat->core); left; left &= left - 1) {
+    struct program *program = feed->cpu_context->program;
+    for (uint64_t left = program->reserving & ~cpu_bit(feed->cpu_context->core); left;
+         left &= left - 1) {
         unsigned core = (unsigned)__builtin_ctzll(left);
-        struct hart *hart = feed_of(feed->smp->driver->seat[core].source)->hart;
+        struct hart *hart = feed_of(feed->smp->driver->cpu_context[core].source)->hart;
         if (hart && (address == NO_ADDRESS || is_near(hart->reservation, address)))
             hart->reservation = NO_RESERVATION;
         if (!hart || hart->reservation == NO_RESERVATION)
@@ -154,8 +155,8 @@ static ALWAYS_INLINE void mind_reservations(struct feed *feed, const struct insn
                                             addr_t address)
 {
     if (unlikely(insn->op == OP_LR_W || insn->op == OP_LR_D))
-        feed->seat->program->reserving |= cpu_bit(feed->seat->core);
-    if (likely(!(insn->flags & INSN_STORE) || !feed->seat->program->reserving))
+        feed->cpu_context->program->reserving |= cpu_bit(feed->cpu_context->core);
+    if (likely(!(insn->flags & INSN_STORE) || !feed->cpu_context->program->reserving))
         return;
     if (!is_store_conditional(insn) || feed->hart->reservation == address)
         end_reservations(feed, address);
@@ -165,15 +166,15 @@ static ALWAYS_INLINE void mind_reservations(struct feed *feed, const struct insn
 
 static void enter_kernel(struct feed *feed, enum trap trap)
 {
-    struct seat *seat = feed->seat;
+    struct cpu_context *cpu_context = feed->cpu_context;
     cycle_t now = time_now(feed);
     if (process_running(feed->process)) {
-        cpus_enter(feed->process, seat->cpu, now);
+        cpus_enter(feed->process, cpu_context->cpu, now);
         process_service(feed->process, trap);
         end_reservations(feed, NO_ADDRESS); /* it may have written anywhere */
-        program_follow(seat->program, now);
+        program_follow(cpu_context->program, now);
     }
-    struct thread *thread = process_running(feed->process) ? seat_thread(seat) : NULL;
+    struct thread *thread = process_running(feed->process) ? cpu_context_thread(cpu_context) : NULL;
     feed->hart = thread ? &thread->hart : NULL;
 }
 
@@ -187,9 +188,9 @@ static __attribute__((cold, noinline)) struct outcome take_trap(struct feed *fee
         count_insn(feed);
     close_block(feed, outcome.next_pc);
     if (!completed)
-        feed->source.diversion = DIVERSION_INSTEAD;
+        feed->source.redirect = REDIRECT_INSTEAD;
     else if (!feed->hart || feed->hart->pc != outcome.next_pc || blocks_stale(feed->blocks))
-        feed->source.diversion = DIVERSION_AFTER;
+        feed->source.redirect = REDIRECT_AFTER;
     return outcome;
 }
 
@@ -198,21 +199,21 @@ static __attribute__((cold, noinline)) struct outcome take_trap(struct feed *fee
 static addr_t resume(struct source *source)
 {
     struct feed *feed = feed_of(source);
-    struct seat *seat = feed->seat;
+    struct cpu_context *cpu_context = feed->cpu_context;
     close_block(feed, NO_ADDRESS);
     feed->hart = NULL;
-    bool awake = feed->smp->driver->awake & cpu_bit(seat->core);
-    if (awake && seat->waking && seat->time > time_now(feed)) {
-        chip_wake(feed->smp->chip, seat->core, seat->time - time_now(feed));
+    bool awake = feed->smp->driver->awake & cpu_bit(cpu_context->core);
+    if (awake && cpu_context->waking && cpu_context->time > time_now(feed)) {
+        chip_wake(feed->smp->chip, cpu_context->core, cpu_context->time - time_now(feed));
     } else if (awake) {
-        seat->waking = false;
-        feed->hart = &seat_thread(seat)->hart;
-        if (seat_is_summoned(seat))
+        cpu_context->waking = false;
+        feed->hart = &cpu_context_thread(cpu_context)->hart;
+        if (cpu_has_interrupt(cpu_context))
             enter_kernel(feed, TRAP_NONE);
     }
     while (feed->hart) {
         if (blocks_stale(feed->blocks))
-            seat_source_forget(source);
+            cpu_context_source_forget(source);
         blocks_sync(feed->blocks);
         if (blocks_find(feed->blocks, feed->hart->pc))
             return feed->hart->pc;
@@ -232,7 +233,7 @@ static struct outcome execute_correct(struct source *source, const struct insn *
 {
     struct feed *feed = feed_of(source);
     if (feed->left == 0 && unlikely(!open_block(feed, pc))) {
-        source->diversion = DIVERSION_INSTEAD;
+        source->redirect = REDIRECT_INSTEAD;
         return (struct outcome){NO_ADDRESS, NO_ADDRESS};
     }
     struct hart *hart = feed->hart;
@@ -245,8 +246,8 @@ static struct outcome execute_correct(struct source *source, const struct insn *
     count_insn(feed);
     if (feed->left == 0) {
         close_block(feed, hart->pc);
-        if (unlikely(seat_is_summoned(feed->seat) || blocks_stale(feed->blocks)))
-            source->diversion = DIVERSION_AFTER;
+        if (unlikely(cpu_has_interrupt(feed->cpu_context) || blocks_stale(feed->blocks)))
+            source->redirect = REDIRECT_AFTER;
     }
     return (struct outcome){hart->pc, address};
 }
@@ -270,37 +271,37 @@ static void recover(struct source *source)
     source->execute = execute_correct;
 }
 
-struct source *seat_source_create(struct smp *smp, struct seat *seat)
+struct source *cpu_context_source_create(struct smp *smp, struct cpu_context *cpu_context)
 {
     struct feed *feed = xcalloc(1, sizeof *feed);
-    struct process *process = seat->program->process;
+    struct process *process = cpu_context->program->process;
     feed->source = (struct source){.resume = resume,
                                    .block_at = block_at,
                                    .execute = execute_correct,
                                    .speculate = speculate,
                                    .recover = recover};
     feed->smp = smp;
-    feed->seat = seat;
-    feed->core = &smp->core[seat->core];
+    feed->cpu_context = cpu_context;
+    feed->core = &smp->core[cpu_context->core];
     feed->process = process;
     feed->blocks = fast_blocks_create(process);
     feed->overlay = overlay_create(process->memory);
     return &feed->source;
 }
 
-void seat_source_destroy(struct source *source)
+void cpu_context_source_destroy(struct source *source)
 {
     blocks_destroy(feed_of(source)->blocks);
     overlay_destroy(feed_of(source)->overlay);
     free(source);
 }
 
-void seat_source_settle(struct source *source)
+void cpu_context_source_settle(struct source *source)
 {
     set_activity(feed_of(source), feed_of(source)->activity);
 }
 
-void seat_source_stop(struct source *source)
+void cpu_context_source_stop(struct source *source)
 {
     struct feed *feed = feed_of(source);
     close_block(feed, feed->hart ? feed->hart->pc : NO_ADDRESS);
@@ -308,7 +309,7 @@ void seat_source_stop(struct source *source)
     feed->hart = NULL;
 }
 
-void seat_source_forget(struct source *source)
+void cpu_context_source_forget(struct source *source)
 {
     struct feed *feed = feed_of(source);
     memset(feed->known, 0, sizeof feed->known);

@@ -15,7 +15,7 @@ struct step {
     uint64_t operand[3], result;
 };
 
-struct lap {
+struct iteration {
     struct step step[SPIN_LOOP_MAX];
     unsigned length;
 };
@@ -43,10 +43,10 @@ static bool is_unchanged(const struct memory *memory, struct polled polled)
 }
 
 /* A store may write only what is there already, as a test-and-set of a held lock does. */
-static bool try_access(struct trial *trial, const struct insn *insn, struct laps *laps)
+static bool try_access(struct trial *trial, const struct insn *insn, struct iterations *iterations)
 {
     const struct memory *memory = trial->process->memory;
-    struct polled *polled = &laps->polled[laps->polled_count++];
+    struct polled *polled = &iterations->polled[iterations->polled_count++];
     *polled = (struct polled){insn_address(insn, &trial->hart), 0, insn_access_size(insn)};
     if (is_store_conditional(insn) || !read_polled(memory, *polled, &polled->value) ||
         insn_execute(insn, &trial->hart, memory) != TRAP_NONE)
@@ -57,32 +57,33 @@ static bool try_access(struct trial *trial, const struct insn *insn, struct laps
     return false;
 }
 
-static bool try_insn(struct trial *trial, const struct insn *insn, struct lap *lap,
-                     struct laps *laps)
+static bool try_insn(struct trial *trial, const struct insn *insn, struct iteration *iteration,
+                     struct iterations *iterations)
 {
     const uint64_t *reg = trial->hart.reg;
-    struct step *step = &lap->step[lap->length++];
+    struct step *step = &iteration->step[iteration->length++];
     *step =
         (struct step){.insn = insn, .operand = {reg[insn->rs1], reg[insn->rs2], reg[insn->rs3]}};
     bool done = insn->flags & INSN_MEMORY
-                    ? try_access(trial, insn, laps)
+                    ? try_access(trial, insn, iterations)
                     : insn_execute(insn, &trial->hart, trial->process->memory) == TRAP_NONE;
     step->result = reg[insn->rd];
     return done;
 }
 
-static bool try_lap(struct trial *trial, struct lap *lap, struct laps *laps)
+static bool try_iteration(struct trial *trial, struct iteration *iteration,
+                          struct iterations *iterations)
 {
     addr_t start = trial->hart.pc;
-    lap->length = laps->polled_count = 0;
+    iteration->length = iterations->polled_count = 0;
     for (;;) {
         const struct block *block = blocks_find(trial->blocks, trial->hart.pc);
         if (!block || block->watched ||
             spins_judge(trial->spins, trial->process, block->last_pc) != CODE_SPIN_LOOP)
             return false;
         for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
-            if (lap->length == SPIN_LOOP_MAX || !spin_may_hold(insn) ||
-                !try_insn(trial, insn, lap, laps))
+            if (iteration->length == SPIN_LOOP_MAX || !spin_may_hold(insn) ||
+                !try_insn(trial, insn, iteration, iterations))
                 return false;
             if (trial->hart.pc == start)
                 return true;
@@ -96,7 +97,7 @@ static uint64_t magnitude(uint64_t value)
 }
 
 /* `first` and `second` are a value in the first two laps. */
-static uint64_t laps_until_wrap(uint64_t first, uint64_t second)
+static uint64_t iterations_until_wrap(uint64_t first, uint64_t second)
 {
     uint64_t step = second - first;
     if (step == 0)
@@ -105,70 +106,72 @@ static uint64_t laps_until_wrap(uint64_t first, uint64_t second)
 }
 
 /* A branch can change its mind only when an operand wraps, or when the two meet. */
-static uint64_t laps_until_turn(const uint64_t first[2], const uint64_t second[2])
+static uint64_t iterations_until_turn(const uint64_t first[2], const uint64_t second[2])
 {
-    uint64_t laps =
-        min_u64(laps_until_wrap(first[0], second[0]), laps_until_wrap(first[1], second[1]));
+    uint64_t iterations = min_u64(iterations_until_wrap(first[0], second[0]),
+                                  iterations_until_wrap(first[1], second[1]));
     uint64_t gap = first[1] - first[0], closing = gap - (second[1] - second[0]);
     bool approach = closing != 0 && (gap == 0 || (int64_t)(gap ^ closing) >= 0);
-    return approach ? min_u64(laps, magnitude(gap) / magnitude(closing)) : laps;
+    return approach ? min_u64(iterations, magnitude(gap) / magnitude(closing)) : iterations;
 }
 
-static void bound_laps(struct laps *laps, const struct step *first, const struct step *second)
+static void bound_iterations(struct iterations *iterations, const struct step *first,
+                             const struct step *second)
 {
     bool varies = memcmp(first->operand, second->operand, sizeof first->operand) != 0;
     uint64_t most = 0;
     if (first->insn == second->insn && !varies) {
         most = UINT64_MAX;
     } else if (first->insn == second->insn && first->insn->flags & INSN_CONDITIONAL) {
-        most = laps_until_turn(first->operand, second->operand);
-        laps->endless = false;
+        most = iterations_until_turn(first->operand, second->operand);
+        iterations->endless = false;
     } else if (first->insn == second->insn && spin_counts_with(first->insn)) {
-        most = laps_until_wrap(first->result, second->result);
+        most = iterations_until_wrap(first->result, second->result);
     }
-    laps->left = min_u64(laps->left, most);
+    iterations->left = min_u64(iterations->left, most);
 }
 
-bool laps_find(struct laps *laps, const struct hart *hart, const struct process *process,
-               struct blocks *blocks, struct spins *spins)
+bool iterations_find(struct iterations *iterations, const struct hart *hart,
+                     const struct process *process, struct blocks *blocks, struct spins *spins)
 {
     struct trial trial = {process, blocks, spins, *hart};
-    struct lap first, second;
-    if (!try_lap(&trial, &first, laps))
+    struct iteration first, second;
+    if (!try_iteration(&trial, &first, iterations))
         return false;
     const struct hart between = trial.hart;
-    if (!try_lap(&trial, &second, laps) || first.length != second.length ||
+    if (!try_iteration(&trial, &second, iterations) || first.length != second.length ||
         trial.hart.fflags != hart->fflags || trial.hart.frm != hart->frm)
         return false;
 
-    laps->counter_count = 0;
+    iterations->counter_count = 0;
     for (unsigned reg = 0; reg < REG_SINK; reg++) {
         uint64_t step = between.reg[reg] - hart->reg[reg];
         if (trial.hart.reg[reg] - between.reg[reg] != step)
             return false;
         if (step != 0)
-            laps->counter[laps->counter_count++] = (struct lap_counter){reg, step};
+            iterations->counter[iterations->counter_count++] =
+                (struct iteration_counter){reg, step};
     }
-    laps->left = UINT64_MAX;
-    laps->length = first.length;
-    laps->endless = true;
-    laps->code_epoch = process->memory->code_epoch;
+    iterations->left = UINT64_MAX;
+    iterations->length = first.length;
+    iterations->endless = true;
+    iterations->code_epoch = process->memory->code_epoch;
     for (unsigned i = 0; i < first.length; i++)
-        bound_laps(laps, &first.step[i], &second.step[i]);
-    return laps->left > 0;
+        bound_iterations(iterations, &first.step[i], &second.step[i]);
+    return iterations->left > 0;
 }
 
-bool laps_go_on(const struct laps *laps, const struct memory *memory)
+bool iterations_go_on(const struct iterations *iterations, const struct memory *memory)
 {
-    for (unsigned i = 0; i < laps->polled_count; i++)
-        if (!is_unchanged(memory, laps->polled[i]))
+    for (unsigned i = 0; i < iterations->polled_count; i++)
+        if (!is_unchanged(memory, iterations->polled[i]))
             return false;
-    return laps->code_epoch == memory->code_epoch;
+    return iterations->code_epoch == memory->code_epoch;
 }
 
-void laps_skip(struct laps *laps, struct hart *hart, uint64_t count)
+void iterations_skip(struct iterations *iterations, struct hart *hart, uint64_t count)
 {
-    for (unsigned i = 0; i < laps->counter_count; i++)
-        hart->reg[laps->counter[i].reg] += count * laps->counter[i].step;
-    laps->left -= count;
+    for (unsigned i = 0; i < iterations->counter_count; i++)
+        hart->reg[iterations->counter[i].reg] += count * iterations->counter[i].step;
+    iterations->left -= count;
 }

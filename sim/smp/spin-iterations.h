@@ -14,29 +14,29 @@ struct polled {
     unsigned size;
 };
 
-struct lap_counter {
+struct iteration_counter {
     unsigned reg;
     uint64_t step;
 };
 
-struct laps {
+struct iterations {
     uint64_t left;   /* that are sure to be alike */
     unsigned length; /* instructions in each */
     bool endless;    /* no counter decides when they end */
     uint64_t code_epoch;
     unsigned polled_count, counter_count;
     struct polled polled[SPIN_LOOP_MAX];
-    struct lap_counter counter[SPIN_LOOP_MAX];
+    struct iteration_counter counter[SPIN_LOOP_MAX];
 };
 
 /* False unless the hart is on such laps. Nothing of the process changes. */
-bool laps_find(struct laps *laps, const struct hart *hart, const struct process *process,
-               struct blocks *blocks, struct spins *spins);
+bool iterations_find(struct iterations *iterations, const struct hart *hart,
+                     const struct process *process, struct blocks *blocks, struct spins *spins);
 
 /* Whether all that they read is still as it was. */
-bool laps_go_on(const struct laps *laps, const struct memory *memory);
+bool iterations_go_on(const struct iterations *iterations, const struct memory *memory);
 
 /* Takes the hart round `count` times, which must be no more than are left. */
-void laps_skip(struct laps *laps, struct hart *hart, uint64_t count);
+void iterations_skip(struct iterations *iterations, struct hart *hart, uint64_t count);
 
 #endif

@@ -16,11 +16,11 @@ static uint64_t takes_turns(const struct driver *driver)
     return driver->awake & ~driver->parked;
 }
 
-static struct seat *furthest_behind(struct driver *driver)
+static struct cpu_context *furthest_behind(struct driver *driver)
 {
-    struct seat *best = NULL;
-    FOR_EACH_SEAT (seat, driver, takes_turns(driver))
-        best = !best || seat->time < best->time ? seat : best;
+    struct cpu_context *best = NULL;
+    FOR_EACH_CPU (cpu_context, driver, takes_turns(driver))
+        best = !best || cpu_context->time < best->time ? cpu_context : best;
     return best;
 }
 
@@ -33,8 +33,8 @@ static void update_time(struct smp *smp)
         return;
     }
     for (unsigned core = 0; core < smp->cores; core++)
-        if (!driver->seat[core].waking)
-            driver->now = max_u64(driver->now, driver->seat[core].time);
+        if (!driver->cpu_context[core].waking)
+            driver->now = max_u64(driver->now, driver->cpu_context[core].time);
 }
 
 static bool is_watched(const struct driver *driver)
@@ -53,33 +53,34 @@ static uint64_t insns_in(cycle_t cycles, double pace)
 static uint64_t draw_turn(struct smp *smp, enum level level, struct span limit, struct span aim)
 {
     struct driver *driver = smp->driver;
-    const struct seat *seat = driver->running;
-    double pace = pace_of_work(&seat->program->paces, seat->core, smp->clock);
+    const struct cpu_context *cpu_context = driver->running;
+    double pace = pace_of_work(&cpu_context->program->paces, cpu_context->core, smp->clock);
     uint64_t sharing = (uint64_t)__builtin_popcountll(takes_turns(driver));
-    bool alone = driver->awake == cpu_bit(seat->core) && !is_watched(driver);
+    bool alone = driver->awake == cpu_bit(cpu_context->core) && !is_watched(driver);
     uint64_t turn = alone ? TURN_ALONE : driver->turn_length[level];
     if (driver->parked) {
-        cycle_t waited = seat->time - min_u64(seat->time, driver->parked_at);
+        cycle_t waited = cpu_context->time - min_u64(cpu_context->time, driver->parked_at);
         turn = min_u64(turn, max_u64(insns_in(waited, pace), TURN_AWAITED));
     }
     turn = min_u64(turn, min_u64(aim.insns, aim.work) / (2 * sharing));
     turn = min_u64(turn, insns_in(aim.cycles, pace) / 2);
     turn = turn / 2 + random_below(&driver->turns, turn + 1);
     turn = min_u64(turn, limit.work);
-    turn = min_u64(turn, insns_in(driver->deadline - min_u64(driver->deadline, seat->time), pace));
+    turn = min_u64(turn,
+                   insns_in(driver->deadline - min_u64(driver->deadline, cpu_context->time), pace));
     return turn >= 2 * TURN_MIN ? turn : TURN_MIN + random_below(&driver->turns, TURN_MIN);
 }
 
 static void begin_turn(struct smp *smp, enum level level, struct span limit, struct span aim)
 {
     struct driver *driver = smp->driver;
-    struct seat *seat = furthest_behind(driver);
+    struct cpu_context *cpu_context = furthest_behind(driver);
     /* Any other core may have stored to the reserved address. */
-    if (seat != driver->running)
-        seat_thread(seat)->hart.reservation = NO_RESERVATION;
-    driver->running = seat;
+    if (cpu_context != driver->running)
+        cpu_context_thread(cpu_context)->hart.reservation = NO_RESERVATION;
+    driver->running = cpu_context;
     driver->turn_left = draw_turn(smp, level, limit, aim);
-    seat->waking = false;
+    cpu_context->waking = false;
 }
 
 static void show_watcher(void *self, const struct trace *trace)
@@ -109,17 +110,19 @@ static struct trace_sink sink_for(struct smp *smp, enum level level)
 static void charge(struct smp *smp, uint64_t insns, bool may_park)
 {
     struct driver *driver = smp->driver;
-    struct seat *seat = driver->running;
-    struct program *program = seat->program;
-    struct smp_core *core = &smp->core[seat->core];
+    struct cpu_context *cpu_context = driver->running;
+    struct program *program = cpu_context->program;
+    struct smp_core *core = &smp->core[cpu_context->core];
     uint64_t work = insns - program->looped - program->synchronised - program->called;
-    bool parks = may_park && program->looped >= PARKING_MIN && parking_try(smp, seat);
+    bool parks = may_park && program->looped >= PARKING_MIN && parking_try(smp, cpu_context);
     uint64_t spun = insns - work - (parks ? program->looped : 0);
-    cycle_t working = cycles_for(work, pace_of_work(&program->paces, seat->core, smp->clock));
-    cycle_t spinning = cycles_for(spun, pace_of_spinning(&program->paces, seat->core, smp->clock));
+    cycle_t working =
+        cycles_for(work, pace_of_work(&program->paces, cpu_context->core, smp->clock));
+    cycle_t spinning =
+        cycles_for(spun, pace_of_spinning(&program->paces, cpu_context->core, smp->clock));
     smp->calling_waits += driver->in_window ? program->called : 0;
     program->looped = program->synchronised = program->called = 0;
-    seat->time += working + spinning;
+    cpu_context->time += working + spinning;
     core->insns += insns;
     core->work += work;
     core->working += working;
@@ -127,37 +130,37 @@ static void charge(struct smp *smp, uint64_t insns, bool may_park)
     driver->insns += insns;
     driver->work += work;
     if (work > 0)
-        driver->worked_until = max_u64(driver->worked_until, seat->time);
+        driver->worked_until = max_u64(driver->worked_until, cpu_context->time);
     driver->turn_left = parks ? 0 : driver->turn_left - min_u64(driver->turn_left, insns);
-    driver->parked_at = parks ? seat->time : driver->parked_at;
+    driver->parked_at = parks ? cpu_context->time : driver->parked_at;
 }
 
 /* This ends the turn, as the kernel may have woken a core that is further behind. */
 static void enter_kernel(struct smp *smp, enum trap trap)
 {
-    struct seat *seat = smp->driver->running;
-    struct program *program = seat->program;
+    struct cpu_context *cpu_context = smp->driver->running;
+    struct program *program = cpu_context->program;
     uint64_t before = program->process->icount;
-    cpus_enter(program->process, seat->cpu, seat->time);
+    cpus_enter(program->process, cpu_context->cpu, cpu_context->time);
     fast_service(program->fast, trap);
     charge(smp, program->process->icount - before, false);
-    program_follow(program, seat->time);
+    program_follow(program, cpu_context->time);
     smp->driver->turn_left = 0;
 }
 
 static void run_turn(struct smp *smp, enum level level, uint64_t most)
 {
     struct driver *driver = smp->driver;
-    struct seat *seat = driver->running;
-    struct program *program = seat->program;
-    if (seat_is_summoned(seat)) {
+    struct cpu_context *cpu_context = driver->running;
+    struct program *program = cpu_context->program;
+    if (cpu_has_interrupt(cpu_context)) {
         enter_kernel(smp, TRAP_NONE);
         return;
     }
-    if (program->tally_epoch != program->process->memory->code_epoch)
-        program_set_tally(program);
+    if (program->block_counters_epoch != program->process->memory->code_epoch)
+        program_set_block_counters(program);
     struct trace_sink sink = sink_for(smp, level);
-    cpus_enter(program->process, seat->cpu, seat->time);
+    cpus_enter(program->process, cpu_context->cpu, cpu_context->time);
     enum trap trap;
     uint64_t enough = sink.consume ? min_u64(driver->turn_left, WARM_STRETCH) : driver->turn_left;
     uint64_t insns = fast_turn(program->fast, enough, most, sink.consume ? &sink : NULL, &trap);
@@ -173,13 +176,13 @@ static void take_turn(struct smp *smp, enum level level, struct span limit, stru
     struct driver *driver = smp->driver;
     if (driver->turn_left == 0)
         begin_turn(smp, level, limit, aim);
-    const struct seat *seat = driver->running;
-    cycle_t start = seat->time;
+    const struct cpu_context *cpu_context = driver->running;
+    cycle_t start = cpu_context->time;
     uint64_t before = driver->insns;
     run_turn(smp, level, limit.insns);
     uint64_t parked = driver->parked;
     if (parked)
-        parking_release(smp, start + (seat->time - start) / 2);
+        parking_release(smp, start + (cpu_context->time - start) / 2);
     if (driver->parked != parked)
         driver->turn_left = 0;
     update_time(smp);

@@ -78,7 +78,7 @@ static char *results_folder(const struct options *options)
 
 static void run_missing(struct batch *batch, enum place_of_work on)
 {
-    int lock = shelf_lock(&batch->shelf);
+    int lock = results_folder_lock(&batch->results_folder);
     if (on == ON_SLURM)
         slurm_submit(batch, option_flag(batch->job->options, "batch:wait"));
     else
@@ -88,7 +88,7 @@ static void run_missing(struct batch *batch, enum place_of_work on)
 
 static struct output *summary_file(const struct batch *batch, const char *kind)
 {
-    char *path = xprintf("%s/summary.%s", batch->shelf.path, kind);
+    char *path = xprintf("%s/summary.%s", batch->results_folder.path, kind);
     struct output *output = output_open(path);
     free(path);
     return output;
@@ -138,7 +138,7 @@ static int carry_out(struct batch *batch, enum place_of_work on)
     const struct options *options = batch->job->options;
     bool collecting = option_flag(options, "batch:collect");
     char *folder = results_folder(options);
-    batch->shelf = shelf_open(folder, !collecting);
+    batch->results_folder = results_folder_open(folder, !collecting);
     if (!collecting)
         run_missing(batch, on);
     if (on == ON_SLURM && (collecting || option_flag(options, "batch:wait")))
@@ -147,7 +147,7 @@ static int carry_out(struct batch *batch, enum place_of_work on)
     json_add_messages(summary, batch->job->launch.warnings);
     int status = exit_status(batch, summary);
     publish(batch, summary, folder);
-    shelf_close(&batch->shelf);
+    results_folder_close(&batch->results_folder);
     free(folder);
     return status;
 }
@@ -175,7 +175,7 @@ static int run_batch(struct job *job)
             "-batch:sbatch and -batch:wait are for Slurm; add -batch:on slurm, or leave them out");
 
     struct batch batch = {.job = job,
-                          .tickets = json_array(),
+                          .job_specs = json_array(),
                           .chains = json_array(),
                           .lost = json_object(),
                           .waiting = json_object()};
@@ -183,10 +183,10 @@ static int run_batch(struct job *job)
     int status = 0;
     if (option_flag(options, "q"))
         fprintf(stderr, "batch: %s is valid, with %zu jobs\n", list,
-                json_array_size(batch.tickets));
+                json_array_size(batch.job_specs));
     else
         status = carry_out(&batch, on);
-    json_decref(batch.tickets);
+    json_decref(batch.job_specs);
     json_decref(batch.chains);
     json_decref(batch.lost);
     json_decref(batch.waiting);

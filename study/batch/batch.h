@@ -32,16 +32,16 @@ enum {
 #define UNSETTLED "changed during the run"
 
 /* A folder of results. */
-struct shelf {
+struct results_folder {
     char *path;      /* from the root */
     char *simulator; /* this binary's version and digest */
 };
 
 struct batch {
     struct job *job;
-    struct shelf shelf;
-    json_t *tickets; /* in the list's order */
-    json_t *chains;  /* the same tickets, grouped */
+    struct results_folder results_folder;
+    json_t *job_specs; /* in the list's order */
+    json_t *chains;    /* the same tickets, grouped */
     /* By slug: why a job that left no record failed, or why it has none yet. */
     json_t *lost, *waiting;
 };
@@ -66,14 +66,15 @@ void batch_plan(struct batch *batch, const char *list_path);
 /* batch-shelf.c */
 
 /* Fatal if the folder is something else, or is missing and not to be created. */
-struct shelf shelf_open(const char *path, bool create);
-void shelf_close(struct shelf *shelf);
+struct results_folder results_folder_open(const char *path, bool create);
+void results_folder_close(struct results_folder *results_folder);
 /* These give a descriptor, whose closing frees the lock, as does the end of the process. The first
  * is fatal if another batch has the folder; the second waits, and makes the job's folder. */
-int shelf_lock(const struct shelf *shelf);
-int shelf_lock_job(const struct shelf *shelf, const json_t *ticket);
+int results_folder_lock(const struct results_folder *results_folder);
+int results_folder_lock_job(const struct results_folder *results_folder, const json_t *job_spec);
 /* For the caller to free. */
-char *shelf_job_path(const struct shelf *shelf, const json_t *ticket, const char *file);
+char *results_folder_job_path(const struct results_folder *results_folder, const json_t *job_spec,
+                              const char *file);
 char *path_from(const char *folder, const char *path);
 char *slug_of(const char *name);
 /* What a file holds, as a short string: equal strings mean equal contents. */
@@ -84,32 +85,32 @@ json_t *json_escaped(json_t *value);
 /* Null if the file is missing or is not JSON. */
 json_t *json_from_file(const char *path);
 /* For the batch's own files, whose strings may hold any bytes. Saving releases the value. */
-json_t *shelf_load(const char *path);
-void shelf_save(const char *path, json_t *value);
+json_t *results_folder_load(const char *path);
+void results_folder_save(const char *path, json_t *value);
 
 /* The job's record if it is of this ticket's work, by any binary on any inputs; otherwise null. */
-json_t *record_load(const struct shelf *shelf, const json_t *ticket);
+json_t *record_load(const struct results_folder *results_folder, const json_t *job_spec);
 /* Says which of the files that the job read is no longer the same, for the caller to free; null if
  * all are. One that was UNSETTLED never is. */
-char *record_changed_input(const json_t *record, const json_t *ticket);
+char *record_changed_input(const json_t *record, const json_t *job_spec);
 bool record_is_unsettled(const json_t *record);
 /* Whether there is one, and this binary made it. */
-bool record_is_own(const struct shelf *shelf, const json_t *record);
-void record_remove(const struct shelf *shelf, const json_t *ticket);
+bool record_is_own(const struct results_folder *results_folder, const json_t *record);
+void record_remove(const struct results_folder *results_folder, const json_t *job_spec);
 /* Why the job failed, for the caller to free; null if it did not. */
-char *record_failure(const json_t *record, const json_t *ticket);
+char *record_failure(const json_t *record, const json_t *job_spec);
 /* Whether this binary has already run the job, as it now stands, with success. */
-bool job_is_done(const struct shelf *shelf, const json_t *ticket);
+bool job_is_done(const struct results_folder *results_folder, const json_t *job_spec);
 /* Why the job's last run does not count, for the caller to free; null if it counts, or if there has
  * been none. */
-char *job_outdated(const struct shelf *shelf, const json_t *ticket);
+char *job_outdated(const struct results_folder *results_folder, const json_t *job_spec);
 /* Whether any of its jobs is not done. It says why each that has run must run again. Records of
  * failures, and from old inputs, are removed. */
-bool chain_reopen(const struct shelf *shelf, const json_t *chain);
+bool chain_reopen(const struct results_folder *results_folder, const json_t *chain);
 
 /* batch-job.c: runs those jobs of a chain that are not done, and records how each ended. It is for
  * a process of its own: results that cannot be written are fatal. */
-void chain_run(const struct shelf *shelf, const json_t *chain, unsigned cores);
+void chain_run(const struct results_folder *results_folder, const json_t *chain, unsigned cores);
 /* Lets the signals that stop a batch end this process at once, unless they are being ignored. */
 void restore_stop_signals(void);
 /* fork(), after which the child has default signals, and is killed when its parent ends. */

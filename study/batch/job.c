@@ -36,8 +36,8 @@ enum {
 };
 
 struct attempt {
-    const struct shelf *shelf;
-    const json_t *ticket, *work;
+    const struct results_folder *results_folder;
+    const json_t *job_spec, *work;
     const char *directory;
     struct output *kept[KEPT_COUNT];
     /* What the simulator itself wrote is also held here, to be read when it has ended. */
@@ -124,9 +124,9 @@ static _Noreturn void become_simulator(const struct attempt *a, int pipes[][2], 
 
     json_t *own = json_pack("[sso]", string_in(a->work, "tool"), "-j", json_sprintf("%u", cores));
     json_array_extend(own, json_object_get(a->work, "options"));
-    if (string_in(a->ticket, "unrequested")) {
+    if (string_in(a->job_spec, "unrequested")) {
         json_array_append_new(own, json_string("-notes:omit"));
-        json_array_append(own, json_object_get(a->ticket, "unrequested"));
+        json_array_append(own, json_object_get(a->job_spec, "unrequested"));
     }
     for (int c = CHANNEL_TEXT; c < CHANNEL_COUNT; c++) {
         json_array_append_new(own, json_string(CHANNEL_OPTIONS[c]));
@@ -317,7 +317,7 @@ static void deliver(const struct attempt *a, enum channel channel)
     const json_t *redirection = redirection_of(a, channel);
     if (!string_in(redirection, "path"))
         return;
-    char *source = shelf_job_path(a->shelf, a->ticket, KEPT_NAMES[channel]);
+    char *source = results_folder_job_path(a->results_folder, a->job_spec, KEPT_NAMES[channel]);
     char *target = path_from(a->directory, string_in(redirection, "path"));
     bool appends = json_is_true(json_object_get(redirection, "appends"));
     struct output *output = appends ? NULL : output_open(target);
@@ -335,11 +335,11 @@ static void deliver(const struct attempt *a, enum channel channel)
 }
 
 /* Not every file that is asked for appears: a trace under SimPoint gets a name for each point. */
-static json_t *files_made(const json_t *ticket)
+static json_t *files_made(const json_t *job_spec)
 {
     json_t *made = json_array(), *path;
     size_t index;
-    json_array_foreach (json_object_get(ticket, "writes"), index, path)
+    json_array_foreach (json_object_get(job_spec, "writes"), index, path)
         if (access(json_string_value(path), F_OK) == 0)
             json_array_append(made, path);
     return made;
@@ -347,10 +347,10 @@ static json_t *files_made(const json_t *ticket)
 
 static void publish(struct attempt *a)
 {
-    record_remove(a->shelf, a->ticket);
+    record_remove(a->results_folder, a->job_spec);
     json_t *results = json_object();
     for (int c = 0; c < KEPT_COUNT; c++) {
-        char *path = shelf_job_path(a->shelf, a->ticket, KEPT_NAMES[c]);
+        char *path = results_folder_job_path(a->results_folder, a->job_spec, KEPT_NAMES[c]);
         if (a->kept[c])
             output_close(a->kept[c]);
         else
@@ -364,25 +364,25 @@ static void publish(struct attempt *a)
         deliver(a, CHANNEL_OUTPUT);
         deliver(a, CHANNEL_ERRORS);
     }
-    char *path = shelf_job_path(a->shelf, a->ticket, "record.json");
+    char *path = results_folder_job_path(a->results_folder, a->job_spec, "record.json");
     json_t *record =
-        json_pack("{sOsssOsosososiso}", "name", json_object_get(a->ticket, "name"), "simulator",
-                  a->shelf->simulator, "work", a->work, "inputs", a->inputs, "results", results,
-                  "made", files_made(a->ticket), "exit_status", a->exit_status, "failure",
-                  a->failure ? json_string_nocheck(a->failure) : json_null());
+        json_pack("{sOsssOsosososiso}", "name", json_object_get(a->job_spec, "name"), "simulator",
+                  a->results_folder->simulator, "work", a->work, "inputs", a->inputs, "results",
+                  results, "made", files_made(a->job_spec), "exit_status", a->exit_status,
+                  "failure", a->failure ? json_string_nocheck(a->failure) : json_null());
     if (a->signal)
         json_object_set_new(record, "signal", json_integer(a->signal));
-    shelf_save(path, record);
+    results_folder_save(path, record);
     free(path);
 }
 
 static void run_attempt(struct attempt *a, unsigned cores)
 {
-    const json_t *reads = json_object_get(a->ticket, "reads");
+    const json_t *reads = json_object_get(a->job_spec, "reads");
     for (size_t i = 0; i < json_array_size(reads); i++)
         add_input(a, json_string_value(json_array_get(reads, i)));
     for (int c = 0; c < KEPT_COUNT; c++) {
-        char *path = shelf_job_path(a->shelf, a->ticket, KEPT_NAMES[c]);
+        char *path = results_folder_job_path(a->results_folder, a->job_spec, KEPT_NAMES[c]);
         a->kept[c] = output_open(path);
         free(path);
     }
@@ -391,22 +391,23 @@ static void run_attempt(struct attempt *a, unsigned cores)
 }
 
 /* Gives whether the job is now done. `ready` says whether the one that it follows is. */
-static bool job_run(const struct shelf *shelf, const json_t *ticket, bool ready, unsigned cores)
+static bool job_run(const struct results_folder *results_folder, const json_t *job_spec, bool ready,
+                    unsigned cores)
 {
-    int lock = shelf_lock_job(shelf, ticket);
-    bool done = job_is_done(shelf, ticket);
+    int lock = results_folder_lock_job(results_folder, job_spec);
+    bool done = job_is_done(results_folder, job_spec);
     if (!done) {
-        struct attempt a = {.shelf = shelf,
-                            .ticket = ticket,
-                            .work = json_object_get(ticket, "work"),
-                            .directory = string_in(ticket, "directory"),
+        struct attempt a = {.results_folder = results_folder,
+                            .job_spec = job_spec,
+                            .work = json_object_get(job_spec, "work"),
+                            .directory = string_in(job_spec, "directory"),
                             .inputs = json_object()};
         if (ready)
             run_attempt(&a, cores);
         else
             a.failure = xstrdup("the job that it comes after has failed");
         publish(&a);
-        const json_t *wanted = json_object_get(ticket, "status");
+        const json_t *wanted = json_object_get(job_spec, "status");
         done = !a.failure && (json_is_null(wanted) || json_integer_value(wanted) == a.exit_status);
         for (int c = 0; c < CHANNEL_COUNT; c++)
             free(a.held[c]);
@@ -416,14 +417,14 @@ static bool job_run(const struct shelf *shelf, const json_t *ticket, bool ready,
     return done;
 }
 
-void chain_run(const struct shelf *shelf, const json_t *chain, unsigned cores)
+void chain_run(const struct results_folder *results_folder, const json_t *chain, unsigned cores)
 {
     json_t *done = json_object();
     for (size_t i = 0; i < json_array_size(chain); i++) {
-        const json_t *ticket = json_array_get(chain, i);
-        const char *after = string_in(ticket, "after");
-        if (job_run(shelf, ticket, !after || json_object_get(done, after), cores))
-            json_object_set_new(done, string_in(ticket, "slug"), json_true());
+        const json_t *job_spec = json_array_get(chain, i);
+        const char *after = string_in(job_spec, "after");
+        if (job_run(results_folder, job_spec, !after || json_object_get(done, after), cores))
+            json_object_set_new(done, string_in(job_spec, "slug"), json_true());
     }
     json_decref(done);
 }

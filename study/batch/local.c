@@ -37,7 +37,7 @@ static void start(struct pool *pool, const json_t *chain)
     pid_t process = fork_dependent();
     if (process == 0) {
         dup2(ends[1], STDERR_FILENO);
-        chain_run(&pool->batch->shelf, chain, pool->cores);
+        chain_run(&pool->batch->results_folder, chain, pool->cores);
         _exit(0);
     }
     close(ends[1]);
@@ -48,24 +48,24 @@ static void start(struct pool *pool, const json_t *chain)
     pool->busy++;
 }
 
-/* Says how each job of the chain ended. `mishap` is the reason for any that left no record. */
-static void announce(struct pool *pool, const json_t *chain, const char *mishap)
+/* Says how each job of the chain ended. `reason` stands for any that left no record. */
+static void announce(struct pool *pool, const json_t *chain, const char *reason)
 {
     for (size_t i = 0; i < json_array_size(chain); i++) {
-        const json_t *ticket = json_array_get(chain, i);
-        json_t *record = record_load(&pool->batch->shelf, ticket);
-        bool own = record_is_own(&pool->batch->shelf, record);
-        char *failure = own ? record_failure(record, ticket) : xstrdup(mishap);
+        const json_t *job_spec = json_array_get(chain, i);
+        json_t *record = record_load(&pool->batch->results_folder, job_spec);
+        bool own = record_is_own(&pool->batch->results_folder, record);
+        char *failure = own ? record_failure(record, job_spec) : xstrdup(reason);
         if (!own)
-            json_object_set_new(pool->batch->lost, string_in(ticket, "slug"), json_text(mishap));
-        batch_say("[%zu/%zu] %s %s%s", ++pool->ended, pool->total, string_in(ticket, "name"),
+            json_object_set_new(pool->batch->lost, string_in(job_spec, "slug"), json_text(failure));
+        batch_say("[%zu/%zu] %s %s%s", ++pool->ended, pool->total, string_in(job_spec, "name"),
                   failure ? "failed: " : "done", failure ? failure : "");
         free(failure);
         json_decref(record);
     }
 }
 
-static char *mishap_of(const struct slot *slot, int wait_status)
+static char *failure_of(const struct slot *slot, int wait_status)
 {
     char text[COMPLAINT_BYTES] = "";
     char *complaint =
@@ -80,10 +80,10 @@ static void reap(struct pool *pool)
     for (struct slot *slot = pool->slot; slot < pool->slot + pool->size; slot++) {
         if (slot->process != process)
             continue;
-        char *mishap = mishap_of(slot, status);
+        char *failure = failure_of(slot, status);
         if (!batch_interrupted(pool->batch))
-            announce(pool, slot->chain, mishap);
-        free(mishap);
+            announce(pool, slot->chain, failure);
+        free(failure);
         close(slot->complaints);
         slot->process = 0;
         pool->busy--;
@@ -96,7 +96,7 @@ void batch_run_locally(struct batch *batch)
     json_t *missing = json_array();
     for (size_t i = 0; i < json_array_size(batch->chains); i++) {
         json_t *chain = json_array_get(batch->chains, i);
-        if (!chain_reopen(&batch->shelf, chain))
+        if (!chain_reopen(&batch->results_folder, chain))
             continue;
         json_array_append(missing, chain);
         pool.total += json_array_size(chain);
@@ -107,7 +107,7 @@ void batch_run_locally(struct batch *batch)
     pool.cores = (unsigned)(cores / pool.size);
     pool.slot = xcalloc(pool.size, sizeof *pool.slot);
     fprintf(stderr, "batch: %zu of %zu jobs to run, %zu at a time\n", pool.total,
-            json_array_size(batch->tickets), pool.size);
+            json_array_size(batch->job_specs), pool.size);
 
     for (size_t next = 0; (next < count || pool.busy > 0) && !batch_interrupted(batch);) {
         if (next < count && pool.busy < pool.size)

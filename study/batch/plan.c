@@ -281,7 +281,7 @@ static bool needs_program(const struct options *options)
 }
 
 /* The working directory is the list's. */
-static json_t *make_ticket(struct planner *p, const struct listed_job *listed, bool in_depth)
+static json_t *make_job_spec(struct planner *p, const struct listed_job *listed, bool in_depth)
 {
     struct options *options = options_copy(p->common);
     int used = options_parse(options, (int)listed->command.words.count, listed->command.words.word);
@@ -311,16 +311,16 @@ static json_t *make_ticket(struct planner *p, const struct listed_job *listed, b
                   redirection_value(&listed->command.output), "errors",
                   redirection_value(&listed->command.errors), "merges", listed->command.merges);
     char *directory = path_from(p->list_folder, listed->folder);
-    json_t *ticket =
+    json_t *job_spec =
         json_pack("{sososososososo}", "name", exact_text(listed->name), "slug",
                   slug_value(listed->name), "directory", exact_text(directory), "after",
                   slug_value(option_text(options, "batch:after")), "status", wanted_status(options),
                   "reads", files_read(options, argv[0], listed->command.input.path), "work", work);
-    json_object_set_new(ticket, "writes", files_written(options));
-    json_object_set_new(ticket, "unrequested", unrequested_names(options));
+    json_object_set_new(job_spec, "writes", files_written(options));
+    json_object_set_new(job_spec, "unrequested", unrequested_names(options));
     free(directory);
     options_destroy(options);
-    return ticket;
+    return job_spec;
 }
 
 /* Checking. Every module reports bad options with fatal(), so a child meets them first, and its
@@ -331,7 +331,7 @@ static _Noreturn void rehearse(struct planner *p, int report)
     dup2(report, STDERR_FILENO);
     for (size_t i = 0; i < p->list.count; i++) {
         fprintf(stderr, "job %zu\n", i);
-        json_decref(make_ticket(p, &p->list.job[i], true));
+        json_decref(make_job_spec(p, &p->list.job[i], true));
     }
     _exit(0);
 }
@@ -386,23 +386,24 @@ static void claim_name(json_t *origins, const struct listed_job *listed)
     free(slug);
 }
 
-static void add_ticket(struct batch *batch, json_t *chain_of, json_t *ticket, const char *origin)
+static void add_job_spec(struct batch *batch, json_t *chain_of, json_t *job_spec,
+                         const char *origin)
 {
-    const char *after = string_in(ticket, "after");
+    const char *after = string_in(job_spec, "after");
     json_t *chain = after ? json_object_get(chain_of, after) : json_array();
     if (!chain)
         fatal("%s: -batch:after must name a job on an earlier line", origin);
     if (!after)
         json_array_append_new(batch->chains, chain);
-    json_array_append(chain, ticket);
-    json_object_set(chain_of, string_in(ticket, "slug"), chain);
-    json_array_append_new(batch->tickets, ticket);
+    json_array_append(chain, job_spec);
+    json_object_set(chain_of, string_in(job_spec, "slug"), chain);
+    json_array_append_new(batch->job_specs, job_spec);
 }
 
 /* Jobs of one chain run in turn, so only they can share a file that they write. */
-static void claim_files(json_t *writers, const json_t *ticket, json_t *chain, const char *origin)
+static void claim_files(json_t *writers, const json_t *job_spec, json_t *chain, const char *origin)
 {
-    const json_t *writes = json_object_get(ticket, "writes");
+    const json_t *writes = json_object_get(job_spec, "writes");
     for (size_t i = 0; i < json_array_size(writes); i++) {
         const char *path = json_string_value(json_array_get(writes, i));
         const json_t *other = json_object_get(writers, path);
@@ -448,9 +449,9 @@ void batch_plan(struct batch *batch, const char *list_path)
     json_t *origins = json_object(), *chain_of = json_object(), *writers = json_object();
     for (const struct listed_job *job = p.list.job; job < p.list.job + p.list.count; job++) {
         claim_name(origins, job);
-        json_t *ticket = make_ticket(&p, job, false);
-        add_ticket(batch, chain_of, ticket, job->origin);
-        claim_files(writers, ticket, json_object_get(chain_of, string_in(ticket, "slug")),
+        json_t *job_spec = make_job_spec(&p, job, false);
+        add_job_spec(batch, chain_of, job_spec, job->origin);
+        claim_files(writers, job_spec, json_object_get(chain_of, string_in(job_spec, "slug")),
                     job->origin);
     }
     enter(here);

@@ -133,14 +133,14 @@ json_t *json_escaped(json_t *value)
     return convert_strings(value, text_escape);
 }
 
-json_t *shelf_load(const char *path)
+json_t *results_folder_load(const char *path)
 {
     json_t *stored = json_from_file(path), *value = convert_strings(stored, text_unescape);
     json_decref(stored);
     return value;
 }
 
-void shelf_save(const char *path, json_t *value)
+void results_folder_save(const char *path, json_t *value)
 {
     struct output *output = output_open(path);
     json_write(output->stream, json_escaped(value));
@@ -165,18 +165,18 @@ static void refuse_other_contents(const char *path, const char *marker)
     }
 }
 
-struct shelf shelf_open(const char *path, bool create)
+struct results_folder results_folder_open(const char *path, bool create)
 {
     char *marker = path_from(path, "batch.json");
     if (create && access(marker, F_OK) != 0) {
         folder_create(path);
         refuse_other_contents(path, marker);
-        shelf_save(marker, json_pack("{si}", "format", BATCH_FORMAT));
+        results_folder_save(marker, json_pack("{si}", "format", BATCH_FORMAT));
     }
     json_t *about = json_from_file(marker);
     json_int_t format = json_integer_value(json_object_get(about, "format"));
-    struct shelf shelf = {.path = realpath(path, NULL)};
-    if (format == 0 || !shelf.path)
+    struct results_folder results_folder = {.path = realpath(path, NULL)};
+    if (format == 0 || !results_folder.path)
         fatal("%s is not a batch's folder: it has no valid batch.json; check -batch:out", path);
     if (format != BATCH_FORMAT)
         fatal("%s has batch format %lld, and this sim-sample reads %d; give -batch:out another",
@@ -186,20 +186,21 @@ struct shelf shelf_open(const char *path, bool create)
 
     /* The version alone would miss a model that the user has edited and rebuilt. */
     json_t *digest = file_digest("/proc/self/exe");
-    shelf.simulator = xprintf("%s %s", VERSION, json_string_value(digest));
+    results_folder.simulator = xprintf("%s %s", VERSION, json_string_value(digest));
     json_decref(digest);
-    return shelf;
+    return results_folder;
 }
 
-void shelf_close(struct shelf *shelf)
+void results_folder_close(struct results_folder *results_folder)
 {
-    free(shelf->path);
-    free(shelf->simulator);
+    free(results_folder->path);
+    free(results_folder->simulator);
 }
 
-char *shelf_job_path(const struct shelf *shelf, const json_t *ticket, const char *file)
+char *results_folder_job_path(const struct results_folder *results_folder, const json_t *job_spec,
+                              const char *file)
 {
-    return xprintf("%s/jobs/%s/%s", shelf->path, string_in(ticket, "slug"), file);
+    return xprintf("%s/jobs/%s/%s", results_folder->path, string_in(job_spec, "slug"), file);
 }
 
 /* Where the host cannot keep a file without a name, a kill leaves its temporary one behind. */
@@ -234,14 +235,14 @@ static int lock_folder(const char *folder, int how)
     return fd;
 }
 
-int shelf_lock(const struct shelf *shelf)
+int results_folder_lock(const struct results_folder *results_folder)
 {
-    return lock_folder(shelf->path, F_SETLK);
+    return lock_folder(results_folder->path, F_SETLK);
 }
 
-int shelf_lock_job(const struct shelf *shelf, const json_t *ticket)
+int results_folder_lock_job(const struct results_folder *results_folder, const json_t *job_spec)
 {
-    char *folder = shelf_job_path(shelf, ticket, "");
+    char *folder = results_folder_job_path(results_folder, job_spec, "");
     folder_create(folder);
     int fd = lock_folder(folder, F_SETLKW);
     free(folder);
@@ -268,10 +269,10 @@ static const char *first_changed(const char *folder, json_t *digests)
 }
 
 /* The record of the job's last run, whatever that ran; null if it is missing or damaged. */
-static json_t *last_record(const struct shelf *shelf, const json_t *ticket)
+static json_t *last_record(const struct results_folder *results_folder, const json_t *job_spec)
 {
-    char *path = shelf_job_path(shelf, ticket, "record.json");
-    json_t *record = shelf_load(path);
+    char *path = results_folder_job_path(results_folder, job_spec, "record.json");
+    json_t *record = results_folder_load(path);
     free(path);
     if (string_in(record, "simulator") && json_is_object(json_object_get(record, "inputs")) &&
         json_is_object(json_object_get(record, "results")))
@@ -335,21 +336,22 @@ static char *changed_work(json_t *then, json_t *now)
 }
 
 /* Why the record and the results beside it are not of this ticket's work; null if they are. */
-static char *record_mismatch(const struct shelf *shelf, const json_t *record, const json_t *ticket)
+static char *record_mismatch(const struct results_folder *results_folder, const json_t *record,
+                             const json_t *job_spec)
 {
-    char *change = changed_work(json_object_get(record, "work"), json_object_get(ticket, "work"));
+    char *change = changed_work(json_object_get(record, "work"), json_object_get(job_spec, "work"));
     if (change)
         return change;
-    char *folder = shelf_job_path(shelf, ticket, "");
+    char *folder = results_folder_job_path(results_folder, job_spec, "");
     const char *result = first_changed(folder, json_object_get(record, "results"));
     free(folder);
     return result ? xprintf("its %s was changed or deleted", result) : NULL;
 }
 
-json_t *record_load(const struct shelf *shelf, const json_t *ticket)
+json_t *record_load(const struct results_folder *results_folder, const json_t *job_spec)
 {
-    json_t *record = last_record(shelf, ticket);
-    char *mismatch = record ? record_mismatch(shelf, record, ticket) : NULL;
+    json_t *record = last_record(results_folder, job_spec);
+    char *mismatch = record ? record_mismatch(results_folder, record, job_spec) : NULL;
     if (!mismatch)
         return record;
     free(mismatch);
@@ -357,10 +359,10 @@ json_t *record_load(const struct shelf *shelf, const json_t *ticket)
     return NULL;
 }
 
-char *record_changed_input(const json_t *record, const json_t *ticket)
+char *record_changed_input(const json_t *record, const json_t *job_spec)
 {
     json_t *inputs = json_object_get(record, "inputs");
-    const char *name = first_changed(string_in(ticket, "directory"), inputs);
+    const char *name = first_changed(string_in(job_spec, "directory"), inputs);
     return name ? xprintf("its input '%s' has changed since it was read", name) : NULL;
 }
 
@@ -374,18 +376,18 @@ bool record_is_unsettled(const json_t *record)
     return false;
 }
 
-void record_remove(const struct shelf *shelf, const json_t *ticket)
+void record_remove(const struct results_folder *results_folder, const json_t *job_spec)
 {
-    char *path = shelf_job_path(shelf, ticket, "record.json");
+    char *path = results_folder_job_path(results_folder, job_spec, "record.json");
     unlink(path);
     free(path);
 }
 
-char *record_failure(const json_t *record, const json_t *ticket)
+char *record_failure(const json_t *record, const json_t *job_spec)
 {
     if (string_in(record, "failure"))
         return xstrdup(string_in(record, "failure"));
-    const json_t *wanted = json_object_get(ticket, "status");
+    const json_t *wanted = json_object_get(job_spec, "status");
     int status = (int)json_integer_value(json_object_get(record, "exit_status"));
     if (json_is_null(wanted) || json_integer_value(wanted) == status)
         return NULL;
@@ -393,24 +395,24 @@ char *record_failure(const json_t *record, const json_t *ticket)
                    status, status);
 }
 
-static bool record_failed(const json_t *record, const json_t *ticket)
+static bool record_failed(const json_t *record, const json_t *job_spec)
 {
-    char *failure = record_failure(record, ticket);
+    char *failure = record_failure(record, job_spec);
     bool failed = failure != NULL;
     free(failure);
     return failed;
 }
 
-bool record_is_own(const struct shelf *shelf, const json_t *record)
+bool record_is_own(const struct results_folder *results_folder, const json_t *record)
 {
-    return record && strcmp(string_in(record, "simulator"), shelf->simulator) == 0;
+    return record && strcmp(string_in(record, "simulator"), results_folder->simulator) == 0;
 }
 
-bool job_is_done(const struct shelf *shelf, const json_t *ticket)
+bool job_is_done(const struct results_folder *results_folder, const json_t *job_spec)
 {
-    json_t *record = record_load(shelf, ticket);
-    bool done = record_is_own(shelf, record) && !record_failed(record, ticket) &&
-                !first_changed(string_in(ticket, "directory"), json_object_get(record, "inputs"));
+    json_t *record = record_load(results_folder, job_spec);
+    bool done = record_is_own(results_folder, record) && !record_failed(record, job_spec) &&
+                !first_changed(string_in(job_spec, "directory"), json_object_get(record, "inputs"));
     json_decref(record);
     return done;
 }
@@ -428,48 +430,48 @@ static char *lost_file(const json_t *record)
 }
 
 /* What keeps a record of this ticket's work from counting, whichever binary made it; or null. */
-static char *record_flaw(const json_t *record, const json_t *ticket)
+static char *record_flaw(const json_t *record, const json_t *job_spec)
 {
-    char *flaw = record_changed_input(record, ticket);
-    if (!flaw && record_failed(record, ticket))
+    char *flaw = record_changed_input(record, job_spec);
+    if (!flaw && record_failed(record, job_spec))
         flaw = xstrdup("it failed");
     return flaw ? flaw : lost_file(record);
 }
 
-char *job_outdated(const struct shelf *shelf, const json_t *ticket)
+char *job_outdated(const struct results_folder *results_folder, const json_t *job_spec)
 {
-    json_t *record = last_record(shelf, ticket);
+    json_t *record = last_record(results_folder, job_spec);
     if (!record)
         return NULL;
-    char *reason = record_mismatch(shelf, record, ticket);
+    char *reason = record_mismatch(results_folder, record, job_spec);
     if (!reason)
-        reason = record_flaw(record, ticket);
-    if (!reason && !record_is_own(shelf, record))
+        reason = record_flaw(record, job_spec);
+    if (!reason && !record_is_own(results_folder, record))
         reason = xstrdup("its results are from another build of the simulator");
     json_decref(record);
     return reason;
 }
 
 /* Gives whether the job is still to run. */
-static bool job_reopen(const struct shelf *shelf, const json_t *ticket)
+static bool job_reopen(const struct results_folder *results_folder, const json_t *job_spec)
 {
-    json_t *record = record_load(shelf, ticket);
-    char *flaw = record ? record_flaw(record, ticket) : NULL;
-    bool open = flaw || !record_is_own(shelf, record);
+    json_t *record = record_load(results_folder, job_spec);
+    char *flaw = record ? record_flaw(record, job_spec) : NULL;
+    bool open = flaw || !record_is_own(results_folder, record);
     if (flaw)
-        record_remove(shelf, ticket);
-    char *reason = flaw || !open ? flaw : job_outdated(shelf, ticket);
+        record_remove(results_folder, job_spec);
+    char *reason = flaw || !open ? flaw : job_outdated(results_folder, job_spec);
     if (reason)
-        batch_say("%s runs again: %s", string_in(ticket, "name"), reason);
+        batch_say("%s runs again: %s", string_in(job_spec, "name"), reason);
     free(reason);
     json_decref(record);
     return open;
 }
 
-bool chain_reopen(const struct shelf *shelf, const json_t *chain)
+bool chain_reopen(const struct results_folder *results_folder, const json_t *chain)
 {
     bool open = false;
     for (size_t i = 0; i < json_array_size(chain); i++)
-        open |= job_reopen(shelf, json_array_get(chain, i));
+        open |= job_reopen(results_folder, json_array_get(chain, i));
     return open;
 }

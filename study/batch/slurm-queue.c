@@ -58,48 +58,52 @@ static bool is_alive(const json_t *task)
 
 /* The folder's files */
 
-static char *task_path(const struct shelf *shelf, const char *token, uint64_t index,
-                       const char *suffix)
+static char *task_path(const struct results_folder *results_folder, const char *token,
+                       uint64_t index, const char *suffix)
 {
-    return xprintf("%s/slurm/%s.%" PRIu64 ".%s", shelf->path, token, index, suffix);
+    return xprintf("%s/slurm/%s.%" PRIu64 ".%s", results_folder->path, token, index, suffix);
 }
 
-static const struct end *kept_end(const struct shelf *shelf, const char *token, uint64_t index)
+static const struct end *kept_end(const struct results_folder *results_folder, const char *token,
+                                  uint64_t index)
 {
-    char *path = task_path(shelf, token, index, "end");
-    json_t *kept = shelf_load(path);
+    char *path = task_path(results_folder, token, index, "end");
+    json_t *kept = results_folder_load(path);
     const struct end *end = end_named(string_in(kept, "state"));
     json_decref(kept);
     free(path);
     return end;
 }
 
-void task_set_end(const struct shelf *shelf, const char *token, uint64_t index, const char *state)
+void task_set_end(const struct results_folder *results_folder, const char *token, uint64_t index,
+                  const char *state)
 {
-    char *path = task_path(shelf, token, index, "end");
+    char *path = task_path(results_folder, token, index, "end");
     if (!state)
         unlink(path);
-    else if (kept_end(shelf, token, index) != end_named(state))
-        shelf_save(path, json_pack("{ss}", "state", state));
+    else if (kept_end(results_folder, token, index) != end_named(state))
+        results_folder_save(path, json_pack("{ss}", "state", state));
     free(path);
 }
 
 /* Loads slurm/NAME.json, from a folder such as "chains/" or from "". */
-static json_t *load_named(const struct shelf *shelf, const char *folder, const char *name)
+static json_t *load_named(const struct results_folder *results_folder, const char *folder,
+                          const char *name)
 {
-    char *path = xprintf("%s/slurm/%s%s.json", shelf->path, folder, name);
-    json_t *value = shelf_load(path);
+    char *path = xprintf("%s/slurm/%s%s.json", results_folder->path, folder, name);
+    json_t *value = results_folder_load(path);
     free(path);
     return value;
 }
 
 /* The slugs of a submission's tasks, or null if it is not this folder's. `known` is a cache. */
-static const json_t *submission_named(const struct shelf *shelf, json_t *known, const char *token)
+static const json_t *submission_named(const struct results_folder *results_folder, json_t *known,
+                                      const char *token)
 {
     if (!token || token[strspn(token, "0123456789abcdef")] != '\0')
         return NULL;
     if (!json_object_get(known, token))
-        json_object_set_new(known, token, load_named(shelf, "", token));
+        json_object_set_new(known, token, load_named(results_folder, "", token));
     return json_object_get(known, token);
 }
 
@@ -114,7 +118,8 @@ static bool outranks(const json_t *task, const json_t *rival)
 }
 
 /* A line is "ARRAY INDEX STATE NAME". A federation's REVOKED job is a copy of one elsewhere. */
-static void read_line(const struct shelf *shelf, struct queue *queue, json_t *known, char *line)
+static void read_line(const struct results_folder *results_folder, struct queue *queue,
+                      json_t *known, char *line)
 {
     const char *array = strsep(&line, " "), *position = strsep(&line, " "),
                *state = strsep(&line, " ");
@@ -127,12 +132,12 @@ static void read_line(const struct shelf *shelf, struct queue *queue, json_t *kn
     const char *token = line + strlen(SLURM_NAME_PREFIX);
     uint64_t number = strtoull(array, NULL, 10), index = strtoull(position, NULL, 10);
     const char *slug =
-        json_string_value(json_array_get(submission_named(shelf, known, token), index));
+        json_string_value(json_array_get(submission_named(results_folder, known, token), index));
     if (!slug)
         return;
     json_object_set_new(queue->numbers, token, json_integer((json_int_t)number));
     if (end_named(state))
-        task_set_end(shelf, token, index, state);
+        task_set_end(results_folder, token, index, state);
     else
         queue->last_alive = max_u64(queue->last_alive, number);
     json_t *task = json_pack("{sssIsIso}", "token", token, "number", (json_int_t)number, "index",
@@ -151,7 +156,7 @@ static bool read_cluster(const struct batch *batch, struct queue *queue, json_t 
     char *text = slurm_ask(batch, argv, clusters, retry);
     bool answered = text != NULL;
     for (char *rest = text; rest;)
-        read_line(&batch->shelf, queue, known, strsep(&rest, "\n"));
+        read_line(&batch->results_folder, queue, known, strsep(&rest, "\n"));
     free(text);
     free(user);
     return answered;
@@ -159,12 +164,13 @@ static bool read_cluster(const struct batch *batch, struct queue *queue, json_t 
 
 /* By chain, its last task in arrays.json. That includes an array which sbatch may not have taken.
  */
-static json_t *last_tasks(const struct shelf *shelf, const json_t *arrays, json_t *known)
+static json_t *last_tasks(const struct results_folder *results_folder, const json_t *arrays,
+                          json_t *known)
 {
     json_t *tasks = json_object(), *array;
     size_t position;
     json_array_foreach (arrays, position, array) {
-        const json_t *slugs = submission_named(shelf, known, string_in(array, "token"));
+        const json_t *slugs = submission_named(results_folder, known, string_in(array, "token"));
         for (size_t i = 0; i < json_array_size(slugs); i++) {
             json_t *task = json_copy(array);
             json_object_set_new(task, "index", json_integer((json_int_t)i));
@@ -175,7 +181,7 @@ static json_t *last_tasks(const struct shelf *shelf, const json_t *arrays, json_
 }
 
 /* The user's choice of clusters, and any earlier choice under which a task may still be alive. */
-static json_t *clusters_to_ask(const struct shelf *shelf, json_t *tasks)
+static json_t *clusters_to_ask(const struct results_folder *results_folder, json_t *tasks)
 {
     json_t *choices = json_object();
     json_object_set_new_nocheck(choices, slurm_clusters(), json_true());
@@ -184,7 +190,7 @@ static json_t *clusters_to_ask(const struct shelf *shelf, json_t *tasks)
     json_object_foreach (tasks, slug, task) {
         const char *clusters = string_in(task, "clusters");
         if (clusters && !json_object_get(choices, clusters) && json_object_get(task, "number") &&
-            !kept_end(shelf, string_in(task, "token"), number_in_task(task, "index")))
+            !kept_end(results_folder, string_in(task, "token"), number_in_task(task, "index")))
             json_object_set_new_nocheck(choices, clusters, json_true());
     }
     return choices;
@@ -193,15 +199,15 @@ static json_t *clusters_to_ask(const struct shelf *shelf, json_t *tasks)
 /* arrays.json is read first, so an array that is in it and not in the queue has really left. */
 struct queue queue_read(const struct batch *batch, bool retry)
 {
-    struct queue queue = {.arrays = load_named(&batch->shelf, "", "arrays"),
+    struct queue queue = {.arrays = load_named(&batch->results_folder, "", "arrays"),
                           .tasks = json_object(),
                           .numbers = json_object()};
     if (!json_is_array(queue.arrays)) {
         json_decref(queue.arrays);
         queue.arrays = json_array();
     }
-    json_t *known = json_object(), *last = last_tasks(&batch->shelf, queue.arrays, known);
-    json_t *choices = clusters_to_ask(&batch->shelf, last), *value;
+    json_t *known = json_object(), *last = last_tasks(&batch->results_folder, queue.arrays, known);
+    json_t *choices = clusters_to_ask(&batch->results_folder, last), *value;
     const char *key;
     bool answered = true;
     json_object_foreach (choices, key, value)
@@ -321,7 +327,7 @@ static const struct end *find_end(const struct batch *batch, json_t *accounts, c
                                   const char *log)
 {
     const struct end *kept =
-        kept_end(&batch->shelf, string_in(task, "token"), number_in_task(task, "index"));
+        kept_end(&batch->results_folder, string_in(task, "token"), number_in_task(task, "index"));
     const struct end *logged = end_in_log(log);
     if (kept && (kept != end_named("COMPLETED") || logged != end_named("OUT_OF_MEMORY")))
         return kept;
@@ -334,11 +340,11 @@ static json_t *describe_death(const struct batch *batch, json_t *accounts, const
 {
     char log[LOG_TAIL_BYTES];
     uint64_t number = number_in_task(task, "number"), index = number_in_task(task, "index");
-    char *path = task_path(&batch->shelf, string_in(task, "token"), index, "log");
+    char *path = task_path(&batch->results_folder, string_in(task, "token"), index, "log");
     read_log_tail(path, log);
     const struct end *end = find_end(batch, accounts, task, log);
     char *complaint = last_complaint(log), *text = NULL;
-    const char *shown = path + strlen(batch->shelf.path) + 1;
+    const char *shown = path + strlen(batch->results_folder.path) + 1;
     if (!end)
         text = xprintf("Slurm task %" PRIu64 "_%" PRIu64 " has left the queue: %s; see %s", number,
                        index, complaint ? complaint : "it gave no results and no reason", shown);
@@ -360,7 +366,8 @@ void queue_mark_lost(const struct queue *queue, struct batch *batch)
         const json_t *task = json_object_get(queue->tasks, chain_slug(chain));
         json_t *reason = task && !is_alive(task) ? describe_death(batch, accounts, task) : NULL;
         /* A job whose line has changed since has not failed as it now stands. */
-        json_t *submitted = reason ? load_named(&batch->shelf, "chains/", chain_slug(chain)) : NULL;
+        json_t *submitted =
+            reason ? load_named(&batch->results_folder, "chains/", chain_slug(chain)) : NULL;
         if (json_equal(submitted, chain))
             chain_mark(batch->lost, chain, reason);
         json_decref(submitted);

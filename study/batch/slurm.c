@@ -196,7 +196,7 @@ static enum slurm_outcome call_sbatch(struct submitter *s, const char *token, si
 static void save_arrays(const struct submitter *s)
 {
     char *path = path_from(s->folder, "arrays.json");
-    shelf_save(path, json_incref(s->arrays));
+    results_folder_save(path, json_incref(s->arrays));
     free(path);
 }
 
@@ -207,7 +207,7 @@ static bool submit_array(struct submitter *s, size_t count)
     json_t *slugs = json_array();
     for (size_t i = 0; i < count; i++)
         json_array_append(slugs, json_array_get(s->slugs, s->next + i));
-    shelf_save(path, slugs);
+    results_folder_save(path, slugs);
     json_t *array =
         json_pack("{ssso}", "token", token, "clusters", json_string_nocheck(slurm_clusters()));
     json_array_append_new(s->arrays, array);
@@ -289,10 +289,10 @@ static void prepare_chains(struct submitter *s, const struct queue *queue)
     size_t queued = 0;
     for (size_t i = 0; i < json_array_size(s->batch->chains); i++) {
         json_t *chain = json_array_get(s->batch->chains, i);
-        if (!chain_reopen(&s->batch->shelf, chain))
+        if (!chain_reopen(&s->batch->results_folder, chain))
             continue;
         char *path = xprintf("%s/chains/%s.json", s->folder, chain_slug(chain));
-        shelf_save(path, json_incref(chain));
+        results_folder_save(path, json_incref(chain));
         free(path);
         if (queue_holds(queue, chain))
             queued++;
@@ -324,13 +324,13 @@ static void describe_submitted(const struct submitter *s)
 void slurm_submit(struct batch *batch, bool wait)
 {
     /* Slurm would read these as part of the pattern for the logs' names. */
-    if (strpbrk(batch->shelf.path, "%\\"))
+    if (strpbrk(batch->results_folder.path, "%\\"))
         fatal("Slurm cannot keep logs under %s, for its %% or \\; give -batch:out another folder",
-              batch->shelf.path);
+              batch->results_folder.path);
     uint64_t limit = slurm_array_limit(batch);
     struct queue queue = read_queue_or_stop(batch);
     struct submitter s = {.batch = batch,
-                          .folder = path_from(batch->shelf.path, "slurm"),
+                          .folder = path_from(batch->results_folder.path, "slurm"),
                           .arrays = queue.arrays,
                           .slugs = json_array(),
                           .limit = limit};
@@ -400,7 +400,7 @@ static bool is_chain(const json_t *chain)
 
 void slurm_run_task(const char *submission_path)
 {
-    json_t *submission = shelf_load(submission_path);
+    json_t *submission = results_folder_load(submission_path);
     uint64_t index = variable("SLURM_ARRAY_TASK_ID", UINT64_MAX);
     const char *slug = json_string_value(json_array_get(submission, index));
     if (!slug)
@@ -412,18 +412,20 @@ void slurm_run_task(const char *submission_path)
     name = name ? name + 1 : submission_path;
     char *token = xprintf("%.*s", (int)strcspn(name, "."), name);
     char *top = path_from(folder, ".."), *path = xprintf("%s/chains/%s.json", folder, slug);
-    struct shelf shelf = shelf_open(top, false);
-    json_t *chain = shelf_load(path);
+    struct results_folder results_folder = results_folder_open(top, false);
+    json_t *chain = results_folder_load(path);
     if (!is_chain(chain))
         fatal("%s is missing or damaged; submit the batch again", path);
 
     /* A time limit ends the task at once, and what it has not finished stays missing. */
     restore_stop_signals();
-    task_set_end(&shelf, token, index, NULL); /* it may have been pre-empted and requeued */
-    chain_run(&shelf, chain, (unsigned)min_u64(variable("SLURM_CPUS_PER_TASK", 1), host_cores()));
-    task_set_end(&shelf, token, index, "COMPLETED");
+    task_set_end(&results_folder, token, index,
+                 NULL); /* it may have been pre-empted and requeued */
+    chain_run(&results_folder, chain,
+              (unsigned)min_u64(variable("SLURM_CPUS_PER_TASK", 1), host_cores()));
+    task_set_end(&results_folder, token, index, "COMPLETED");
     json_decref(chain);
-    shelf_close(&shelf);
+    results_folder_close(&results_folder);
     free(path);
     free(top);
     free(token);

@@ -70,6 +70,7 @@ void queue_mark_lost(const struct queue *queue, struct batch *batch);
 /* Gives each of the chain's jobs this reason, if it is not null. */
 void chain_mark(json_t *reasons, const json_t *chain, json_t *reason);
 /* A null state says that the task has not ended. */
-void task_set_end(const struct shelf *shelf, const char *token, uint64_t index, const char *state);
+void task_set_end(const struct results_folder *results_folder, const char *token, uint64_t index,
+                  const char *state);
 
 #endif

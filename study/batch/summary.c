@@ -43,11 +43,12 @@ static void drop_host_statistics(json_t *results)
     json_object_del(json_object_get(results, "validation"), "speedup");
 }
 
-static void add_results(json_t *row, const struct shelf *shelf, const json_t *ticket)
+static void add_results(json_t *row, const struct results_folder *results_folder,
+                        const json_t *job_spec)
 {
     static const char *const keys[] = {"stats",    "bounds", "sampling", "designs",   "verdict",
                                        "warnings", "notes",  "fate",     "validation"};
-    char *path = shelf_job_path(shelf, ticket, "result.json");
+    char *path = results_folder_job_path(results_folder, job_spec, "result.json");
     json_t *result = json_from_file(path), *designs = json_object_get(result, "designs");
     drop_host_statistics(result);
     for (size_t i = 0; i < json_array_size(designs); i++)
@@ -82,25 +83,25 @@ static void set_status(json_t *row, const char *status, char *reason)
 
 /* A submission removes the records that it is to replace, so with `has_run` the job has run since.
  */
-static void describe_missing(json_t *row, const struct batch *batch, const json_t *ticket,
+static void describe_missing(json_t *row, const struct batch *batch, const json_t *job_spec,
                              bool has_run)
 {
-    const char *slug = string_in(ticket, "slug");
+    const char *slug = string_in(job_spec, "slug");
     const char *lost = string_in(batch->lost, slug), *waiting = string_in(batch->waiting, slug);
     if (lost && !has_run) {
         set_status(row, "failed", xstrdup(lost));
         return;
     }
-    char *reason = waiting ? xstrdup(waiting) : job_outdated(&batch->shelf, ticket);
+    char *reason = waiting ? xstrdup(waiting) : job_outdated(&batch->results_folder, job_spec);
     set_status(row, "pending", reason ? reason : xstrdup("it has not run as it now stands"));
 }
 
-static void describe_record(json_t *row, const struct batch *batch, const json_t *ticket,
+static void describe_record(json_t *row, const struct batch *batch, const json_t *job_spec,
                             const json_t *record)
 {
-    char *failure = record_failure(record, ticket);
+    char *failure = record_failure(record, job_spec);
     /* The job saw only a signal, but Slurm knows why that was sent. */
-    const char *cause = string_in(batch->lost, string_in(ticket, "slug"));
+    const char *cause = string_in(batch->lost, string_in(job_spec, "slug"));
     if (failure && cause && json_object_get(record, "signal")) {
         char *both = xprintf("%s; %s", failure, cause);
         free(failure);
@@ -112,7 +113,7 @@ static void describe_record(json_t *row, const struct batch *batch, const json_t
         json_object_set(row, "exit_status", json_object_get(record, "exit_status"));
     if (!done)
         return;
-    add_results(row, &batch->shelf, ticket);
+    add_results(row, &batch->results_folder, job_spec);
     const char *fate = string_in(row, "fate");
     if (fate && strcmp(fate, fate_name(FATE_NEVER_EXITED)) == 0)
         json_object_set_new(row, "reason", json_string("the program never exited"));
@@ -120,26 +121,26 @@ static void describe_record(json_t *row, const struct batch *batch, const json_t
         json_object_set_new(row, "reason", json_string("the program was killed by a signal"));
 }
 
-static json_t *job_row(const struct batch *batch, const json_t *ticket)
+static json_t *job_row(const struct batch *batch, const json_t *job_spec)
 {
-    const char *slug = string_in(ticket, "slug");
+    const char *slug = string_in(job_spec, "slug");
     json_t *row =
-        json_pack("{sososo}", "name", json_escaped(json_object_get(ticket, "name")), "folder",
+        json_pack("{sososo}", "name", json_escaped(json_object_get(job_spec, "name")), "folder",
                   json_sprintf("jobs/%s", slug), "command",
-                  json_escaped(json_object_get(json_object_get(ticket, "work"), "command")));
-    json_t *record = record_load(&batch->shelf, ticket);
-    bool foreign = record && !record_is_own(&batch->shelf, record);
+                  json_escaped(json_object_get(json_object_get(job_spec, "work"), "command")));
+    json_t *record = record_load(&batch->results_folder, job_spec);
+    bool foreign = record && !record_is_own(&batch->results_folder, record);
     bool collecting = option_flag(batch->job->options, "batch:collect");
     /* A batch starts by removing records from old inputs, so after one, any change is recent. */
-    char *change = record ? record_changed_input(record, ticket) : NULL;
+    char *change = record ? record_changed_input(record, job_spec) : NULL;
     bool outdated = change && collecting && !record_is_unsettled(record);
     if (!record || outdated || (foreign && (!collecting || string_in(batch->waiting, slug)))) {
-        describe_missing(row, batch, ticket, record && !foreign);
+        describe_missing(row, batch, job_spec, record && !foreign);
     } else {
         if (foreign)
             warn(batch->job->launch.warnings,
                  "some results are from another build of the simulator");
-        describe_record(row, batch, ticket, record);
+        describe_record(row, batch, job_spec, record);
         if (change)
             json_array_append_new(json_object_get(row, "warnings"),
                                   remark(xprintf("%s, so it will run again", change)));
@@ -258,13 +259,13 @@ json_t *batch_summarize(const struct batch *batch)
     json_t *about =
         json_pack("{sosisisi}", "list", json_text(option_text(batch->job->options, "batch")),
                   "done", 0, "failed", 0, "pending", 0);
-    for (size_t i = 0; i < json_array_size(batch->tickets); i++) {
-        json_t *row = job_row(batch, json_array_get(batch->tickets, i));
+    for (size_t i = 0; i < json_array_size(batch->job_specs); i++) {
+        json_t *row = job_row(batch, json_array_get(batch->job_specs, i));
         json_t *count = json_object_get(about, string_in(row, "status"));
         json_integer_set(count, json_integer_value(count) + 1);
         json_array_append_new(rows, row);
     }
-    json_object_set_new(about, "folder", json_text(batch->shelf.path));
+    json_object_set_new(about, "folder", json_text(batch->results_folder.path));
     return json_pack("{sisosfsoso}", "format", BATCH_FORMAT, "batch", about, "confidence",
                      least_confidence(batch, rows), "jobs", rows, "means", suite_means(rows));
 }

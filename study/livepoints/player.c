@@ -9,12 +9,12 @@ struct player *player_create(const struct library *library, const struct design 
 {
     struct player *p = xcalloc(1, sizeof *p);
     p->library = library;
-    p->fleet = fleet_create(design, count, seed);
-    p->stats = p->fleet->member[0].machine->stats;
+    p->machines = machine_set_create(design, count, seed);
+    p->stats = p->machines->member[0].machine->stats;
     p->origins = xcalloc(count, sizeof *p->origins);
     for (size_t i = 0; i < count; i++)
-        p->origins[i] = cache_origins_find(p->fleet->member[i].machine->hierarchy, &library->shape,
-                                           library->path);
+        p->origins[i] = cache_origins_find(p->machines->member[i].machine->hierarchy,
+                                           &library->shape, library->path);
     p->played_size = sizeof *p->played + p->stats->counter_count * sizeof(uint64_t) +
                      count * sizeof(struct remarks);
     p->played = xcalloc(1, p->played_size);
@@ -27,43 +27,43 @@ void player_destroy(struct player *p)
 {
     point_free(&p->point);
     point_source_destroy(p->source);
-    fleet_destroy(p->fleet);
+    machine_set_destroy(p->machines);
     free(p->origins);
     free(p->played);
     free(p->before);
     free(p);
 }
 
-static void warm_machines(struct player *p, bool hurried)
+static void warm_machines(struct player *p, bool reduced_warming)
 {
-    for (size_t i = 0; i < p->fleet->count; i++) {
-        const struct member *member = &p->fleet->member[i];
+    for (size_t i = 0; i < p->machines->count; i++) {
+        const struct member *member = &p->machines->member[i];
         struct machine *machine = member->machine;
         machine_reset(machine);
-        if (member->keeper != member && !member->keeper->rehearses) {
-            srams_copy(machine->srams, member->keeper->machine->srams);
+        if (member->leader != member && !member->leader->warms_timed) {
+            srams_copy(machine->srams, member->leader->machine->srams);
             continue;
         }
         caches_rebuild(machine->hierarchy, &p->origins[i], p->point.contents);
-        past_warm(&p->point.past, machine, member->rehearsal, hurried);
+        warmup_trace_warm(&p->point.warmup_trace, machine, member->timed_warming, reduced_warming);
     }
 }
 
 /* The first machine's registry goes on with the counters of the others. */
 static size_t counters_end(const struct player *p, size_t member)
 {
-    return member + 1 < p->fleet->count ? p->fleet->member[member + 1].first_counter
-                                        : p->stats->counter_count;
+    return member + 1 < p->machines->count ? p->machines->member[member + 1].first_counter
+                                           : p->stats->counter_count;
 }
 
 static bool measure(struct player *p, size_t member)
 {
     const struct point *point = &p->point;
-    struct machine *machine = p->fleet->member[member].machine;
-    size_t first = p->fleet->member[member].first_counter, end = counters_end(p, member);
+    struct machine *machine = p->machines->member[member].machine;
+    size_t first = p->machines->member[member].first_counter, end = counters_end(p, member);
     p->wrong_paths = (struct wrong_paths){0};
-    point_source_start(p->source, &point->stretch, &p->point.code);
-    machine_run(machine, p->source, point->stretch.length - point->unit);
+    point_source_start(p->source, &point->window, &p->point.code);
+    machine_run(machine, p->source, point->window.length - point->unit);
     for (size_t c = first; c < end; c++)
         p->before[c] = *p->stats->counter[c];
     machine_run(machine, p->source, point->unit);
@@ -77,10 +77,10 @@ static bool measure(struct player *p, size_t member)
     return point_source_arrived(p->source);
 }
 
-static bool measure_all(struct player *p, bool hurried)
+static bool measure_all(struct player *p, bool reduced_warming)
 {
-    warm_machines(p, hurried);
-    for (size_t i = 0; i < p->fleet->count; i++)
+    warm_machines(p, reduced_warming);
+    for (size_t i = 0; i < p->machines->count; i++)
         if (!measure(p, i))
             return false;
     return true;
@@ -94,13 +94,13 @@ bool player_play(struct player *p, const struct bytes *plain, bool check)
         point->position > length - point->unit || (p->library->exact && point->unit != length) ||
         (check && !measure_all(p, true)))
         return false;
-    for (size_t i = 0; check && i < p->fleet->count; i++)
-        player_remarks(p)[i].hurried_cycles =
-            p->played->counters[p->fleet->member[i].cycle_counter];
+    for (size_t i = 0; check && i < p->machines->count; i++)
+        player_remarks(p)[i].reduced_warming_cycles =
+            p->played->counters[p->machines->member[i].cycle_counter];
     p->played->position = point->position;
     p->played->unit = point->unit;
-    p->played->detailed = point->stretch.length;
-    p->played->warmed = point->past.lead_insns;
+    p->played->detailed = point->window.length;
+    p->played->warmed = point->warmup_trace.lead_insns;
     p->played->checked = check;
     return measure_all(p, false);
 }

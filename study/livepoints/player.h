@@ -10,7 +10,7 @@
 /* What one machine made of a point, beside its counters. */
 struct remarks {
     struct wrong_paths wrong_paths;
-    uint64_t hurried_cycles; /* the unit's after less warming, if the point was checked */
+    uint64_t reduced_warming_cycles; /* the unit's after less warming, if the point was checked */
 };
 
 /* One block of memory, for a worker to hand back. */
@@ -22,7 +22,7 @@ struct played {
 
 struct player {
     const struct library *library;
-    struct fleet *fleet;
+    struct machine_set *machines;
     struct stats *stats;           /* with the counters of all */
     struct cache_origins *origins; /* for each machine */
     struct played *played;

@@ -13,7 +13,7 @@
 
 enum {
     RANK = 15, /* above -vs and -sweep, which it carries out itself */
-    UNIT_MAX = STRETCH_MAX / 2,
+    UNIT_MAX = WINDOW_MAX / 2,
 };
 
 static const struct option OPTIONS[] = {

@@ -28,7 +28,7 @@ static const double UNWARMED = 2, UNSAVED = 0.25;
 /* One machine's remarks, added up. */
 struct shortfall {
     struct wrong_paths wrong_paths;
-    double hurried_loss; /* cycles */
+    double reduced_warming_loss; /* cycles */
 };
 
 struct reading {
@@ -55,14 +55,15 @@ static void take_point(struct reading *r)
     r->work[LEVEL_DETAIL] += played->detailed;
     r->work[LEVEL_WARM] += played->warmed;
     r->checked += played->checked ? played->unit : 0;
-    for (size_t i = 0; i < player->fleet->count; i++) {
+    for (size_t i = 0; i < player->machines->count; i++) {
         const struct remarks *remarks = &player_remarks(player)[i];
         struct shortfall *sum = &r->shortfall[i];
         sum->wrong_paths.insns += remarks->wrong_paths.insns;
         sum->wrong_paths.unsaved += remarks->wrong_paths.unsaved;
         if (played->checked)
-            sum->hurried_loss += (double)remarks->hurried_cycles -
-                                 (double)played->counters[player->fleet->member[i].cycle_counter];
+            sum->reduced_warming_loss +=
+                (double)remarks->reduced_warming_cycles -
+                (double)played->counters[player->machines->member[i].cycle_counter];
     }
 }
 
@@ -73,9 +74,9 @@ static double unsaved_share(const struct reading *r, size_t design)
 }
 
 /* In cycles, over the whole run. */
-static double hurried_loss(const struct reading *r, size_t design)
+static double reduced_warming_loss(const struct reading *r, size_t design)
 {
-    return r->shortfall[design].hurried_loss * (double)r->player->library->length /
+    return r->shortfall[design].reduced_warming_loss * (double)r->player->library->length /
            (double)max_u64(r->checked, 1);
 }
 
@@ -83,25 +84,26 @@ static double hurried_loss(const struct reading *r, size_t design)
 static void conclude(struct reading *r)
 {
     struct estimator *e = r->estimator;
-    struct fleet *fleet = r->player->fleet;
+    struct machine_set *machines = r->player->machines;
     estimator_conclude(e, r->player->library->length);
-    for (size_t i = 0; i < fleet->count; i++) {
-        struct member *member = &fleet->member[i];
+    for (size_t i = 0; i < machines->count; i++) {
+        struct member *member = &machines->member[i];
         double cycles = wrong_path_cycles(e, member->machine->stats, member->first_counter);
-        double loss = hurried_loss(r, i) / fmax(cycles, 1), unsaved = UNSAVED * unsaved_share(r, i);
+        double loss = reduced_warming_loss(r, i) / fmax(cycles, 1),
+               unsaved = UNSAVED * unsaved_share(r, i);
         member->more_below = unsaved + UNWARMED * fmax(loss, 0);
         member->more_above = unsaved + UNWARMED * fmax(-loss, 0);
     }
-    e->wrong_path_allowance = wrong_path_allowance(&fleet->member[0]);
+    e->wrong_path_bias = wrong_path_bias(&machines->member[0]);
     estimator_conclude(e, r->player->library->length);
 }
 
 /* The CPI, or with several designs the least certain speed-up. */
 static struct estimate goal(const struct reading *r)
 {
-    const struct fleet *fleet = r->player->fleet;
-    if (fleet->count > 1)
-        return pairs_speedup(r->estimator, fleet, pairs_least_certain(r->estimator, fleet));
+    const struct machine_set *machines = r->player->machines;
+    if (machines->count > 1)
+        return pairs_speedup(r->estimator, machines, pairs_least_certain(r->estimator, machines));
     return estimator_estimate(r->estimator, stats_find(r->player->stats, "sim_CPI"));
 }
 
@@ -119,7 +121,7 @@ static void show(struct reading *r, struct estimate estimate)
         return;
     r->shown = r->played;
     fprintf(stderr, "sim: %zu of %zu points: %s %.4f +-%.2f%%%s", r->played,
-            r->player->library->count, r->player->fleet->count > 1 ? "speed-up" : "CPI",
+            r->player->library->count, r->player->machines->count > 1 ? "speed-up" : "CPI",
             estimate.value, 100 * estimate_error(estimate), r->on_terminal ? "  \r" : "\n");
     fflush(stderr);
 }
@@ -185,13 +187,13 @@ static char *describe(const struct reading *r)
 {
     const struct player *player = r->player;
     bool smaller_in_front = false;
-    for (size_t i = 0; i < player->fleet->count; i++)
+    for (size_t i = 0; i < player->machines->count; i++)
         smaller_in_front |= player->origins[i].smaller_in_front;
-    struct doubt allowance = pairs_allowance(r->estimator, player->fleet,
-                                             pairs_least_certain(r->estimator, player->fleet));
+    struct bias_bound fixed_bias = pairs_fixed_bias(
+        r->estimator, player->machines, pairs_least_certain(r->estimator, player->machines));
     return xprintf("%zu of the library's %zu; the interval allows %.2f%% for the predictor's "
                    "warming and for wrong paths%s",
-                   r->played, player->library->count, 50 * (allowance.below + allowance.above),
+                   r->played, player->library->count, 50 * (fixed_bias.below + fixed_bias.above),
                    smaller_in_front ? "; the order in caches behind smaller ones is estimated"
                                     : "");
 }
@@ -204,10 +206,10 @@ static json_t *library_json(const struct reading *r)
         bytes += library->listing[i].packed_size;
         largest = (json_int_t)max_u64((uint64_t)largest, library->listing[i].packed_size);
     }
-    double cycles = r->estimator->total[r->player->fleet->member[0].cycle_counter];
+    double cycles = r->estimator->total[r->player->machines->member[0].cycle_counter];
     return json_pack("{sIsIsIsIsfsf}", "count", (json_int_t)library->count, "read",
                      (json_int_t)r->played, "bytes", bytes, "largest", largest, "unsaved",
-                     unsaved_share(r, 0), "hurried", hurried_loss(r, 0) / fmax(cycles, 1));
+                     unsaved_share(r, 0), "hurried", reduced_warming_loss(r, 0) / fmax(cycles, 1));
 }
 
 static void add_facts(const struct library *library, struct stats *stats)
@@ -223,7 +225,7 @@ static void add_facts(const struct library *library, struct stats *stats)
 static void withhold_write_back_intervals(const struct player *player, size_t design)
 {
     static const char *const names[] = {"writebacks", "wb_rate"};
-    const struct machine *machine = player->fleet->member[design].machine;
+    const struct machine *machine = player->machines->member[design].machine;
     for (size_t c = 0; c < machine->hierarchy->count; c++) {
         const struct cache_config *config = &machine->hierarchy->cache[c]->config;
         for (size_t i = 0; i < COUNT_OF(names) && !config->is_tlb; i++) {
@@ -239,7 +241,7 @@ static void withhold_write_back_intervals(const struct player *player, size_t de
 static int report(const struct reading *r, double seconds, const struct program_result *program)
 {
     const struct player *player = r->player;
-    const struct fleet *fleet = player->fleet;
+    const struct machine_set *machines = player->machines;
     char *method = describe(r);
     struct results results = {.stats = player->stats,
                               .exit_status = program->exit_status,
@@ -251,15 +253,15 @@ static int report(const struct reading *r, double seconds, const struct program_
                               .passes = 1};
     for (int level = 0; level < LEVEL_COUNT; level++)
         results.work[level] = r->work[level];
-    for (size_t i = 0; i < fleet->count; i++) {
-        add_facts(player->library, fleet->member[i].machine->stats);
+    for (size_t i = 0; i < machines->count; i++) {
+        add_facts(player->library, machines->member[i].machine->stats);
         withhold_write_back_intervals(player, i);
     }
-    backlog_check_fleet(r->estimator, fleet, r->job->launch.warnings);
-    comparison_declare(fleet);
+    backlog_check_machine_set(r->estimator, machines, r->job->launch.warnings);
+    comparison_declare(machines);
     results_evaluate(&results, player->library->length, seconds);
-    if (fleet->member[0].design.label)
-        results.comparison = comparison_create(&results, fleet, NULL);
+    if (machines->member[0].design.label)
+        results.comparison = comparison_create(&results, machines, NULL);
     r->job->report.argv = player->library->argv;
     report_add(&r->job->report, "points", library_json(r));
     int status = job_end(r->job, &results);
@@ -276,7 +278,7 @@ int points_read(struct job *job, struct player *player, bool to_the_end,
         .player = player,
         .estimator =
             estimator_create(player->stats, option_real(job->options, "sample:confidence") / 100),
-        .shortfall = xcalloc(player->fleet->count, sizeof *r.shortfall),
+        .shortfall = xcalloc(player->machines->count, sizeof *r.shortfall),
         .target = option_real(job->options, "sample:error") / 100,
         .on_terminal = isatty(STDERR_FILENO),
     };

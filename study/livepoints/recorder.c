@@ -48,26 +48,26 @@ struct mark *recorder_mark(struct recorder *r, uint64_t lead)
     return leave_mark(r);
 }
 
-static size_t habit_slot(addr_t pc)
+static size_t local_history_slot(addr_t pc)
 {
-    return (pc / 2 ^ pc >> 17) % HABIT_SLOTS;
+    return (pc / 2 ^ pc >> 17) % LOCAL_HISTORY_SLOTS;
 }
 
-const struct habit *recorder_habit(const struct recorder *r, addr_t pc)
+const struct local_history *recorder_local_history(const struct recorder *r, addr_t pc)
 {
-    const struct habit *habit = &r->habit[habit_slot(pc)];
-    return habit->pc == pc && habit->outcomes ? habit : NULL;
+    const struct local_history *local_history = &r->local_history[local_history_slot(pc)];
+    return local_history->pc == pc && local_history->outcomes ? local_history : NULL;
 }
 
 static void note_branch(struct recorder *r, const struct block *block, addr_t next_pc)
 {
-    struct habit *habit = &r->habit[habit_slot(block->last_pc)];
-    if (unlikely(habit->pc != block->last_pc))
-        *habit = (struct habit){.pc = block->last_pc, .outcomes = 1};
+    struct local_history *local_history = &r->local_history[local_history_slot(block->last_pc)];
+    if (unlikely(local_history->pc != block->last_pc))
+        *local_history = (struct local_history){.pc = block->last_pc, .outcomes = 1};
     bool taken = next_pc != block->pc + block->bytes;
-    uint32_t outcomes = habit->outcomes << 1 | taken;
-    habit->outcomes = (outcomes | (outcomes >> 1 & 1U << OUTCOMES_KEPT)) & INT32_MAX;
-    habit->target = taken ? next_pc : habit->target;
+    uint32_t outcomes = local_history->outcomes << 1 | taken;
+    local_history->outcomes = (outcomes | (outcomes >> 1 & 1U << OUTCOMES_KEPT)) & INT32_MAX;
+    local_history->target = taken ? next_pc : local_history->target;
 }
 
 static void note_code_and_data(struct recorder *r, const struct trace *trace)
@@ -108,7 +108,7 @@ static void consume(void *self, const struct trace *trace)
 
     struct warmer caches = {.hierarchy = r->hierarchy, .orders_sets = true};
     warmer_sink(&caches).consume(&caches, trace);
-    eras_follow(&r->eras, r->hierarchy);
+    epochs_follow(&r->epochs, r->hierarchy);
 }
 
 struct trace_sink recorder_sink(struct recorder *recorder)

@@ -6,7 +6,7 @@
 #include "study/livepoints/point/warmup-trace.h"
 
 enum {
-    HABIT_SLOTS = 1 << 16,
+    LOCAL_HISTORY_SLOTS = 1 << 16,
     MARKS = 8,
     LEAD_RING = 1 << 16, /* holds the longest lead */
 };
@@ -38,8 +38,8 @@ struct recorder {
     addr_t address[LEAD_RING];
     struct mark mark[MARKS];
     uint64_t marks;
-    struct eras eras;
-    struct habit habit[HABIT_SLOTS];
+    struct epochs epochs;
+    struct local_history local_history[LOCAL_HISTORY_SLOTS];
 };
 
 /* It warms the hierarchy, and keeps `history` blocks before any lead. */
@@ -48,7 +48,7 @@ void recorder_destroy(struct recorder *recorder);
 struct trace_sink recorder_sink(struct recorder *recorder);
 
 /* Null if the branch is new, or has been forgotten. */
-const struct habit *recorder_habit(const struct recorder *recorder, addr_t pc);
+const struct local_history *recorder_local_history(const struct recorder *recorder, addr_t pc);
 /* The earliest mark within `lead` instructions, which is at most LEAD_MAX. */
 struct mark *recorder_mark(struct recorder *recorder, uint64_t lead);
 

@@ -63,7 +63,7 @@ static struct listing save_point(struct writer *w, uint64_t unit_start, uint64_t
     struct sim *sim = w->sim;
     uint64_t unit = min_u64(w->unit, sim->limit - unit_start);
     capture_run(&w->capture, unit_start + unit - sim->position);
-    sim->position += w->capture.stretch.length;
+    sim->position += w->capture.window.length;
     pack_point(w, unit_start - w->start, unit);
     w->recorder->next_point = next;
     capture_trace(&w->capture, recorder_sink(w->recorder));
@@ -85,7 +85,7 @@ static uint64_t *draw_units(const struct writer *w, size_t count, struct random 
     return start;
 }
 
-static uint64_t stretch_start(const struct writer *w, uint64_t unit_start)
+static uint64_t window_start(const struct writer *w, uint64_t unit_start)
 {
     return unit_start - min_u64(unit_start, w->detail);
 }
@@ -120,7 +120,7 @@ static void add_rounds(struct writer *w, size_t rounds)
     uint64_t *start = draw_units(w, count, &random);
     struct listing *saved = xcalloc(count, sizeof *saved);
     w->recorder = recorder_create(sim->machine->hierarchy, w->history);
-    w->recorder->next_point = stretch_start(w, start[0]);
+    w->recorder->next_point = window_start(w, start[0]);
     w->capture.process = sim->process;
     w->capture.live = sim->source;
     w->capture.recorder = w->recorder;
@@ -131,7 +131,7 @@ static void add_rounds(struct writer *w, size_t rounds)
         if (sim_interrupted(sim))
             break;
         saved[i] =
-            save_point(w, start[i], i + 1 < count ? stretch_start(w, start[i + 1]) : TO_THE_END);
+            save_point(w, start[i], i + 1 < count ? window_start(w, start[i + 1]) : TO_THE_END);
         if (w->pilot)
             measure_in_pilot(w, i / rounds);
     }

@@ -76,7 +76,7 @@ static void warm_and_count(struct sim *sim, uint64_t count, struct readings *r, 
     double *before = xcalloc(r->count, sizeof *before);
     for (size_t i = 0; i < r->count; i++)
         before[i] = stats_now(sim->stats, r->counter[i].name);
-    struct trace_sink sink = fleet_warmer(sim->fleet);
+    struct trace_sink sink = machine_set_warmer(sim->machines);
     double done = (double)sim_warm_through(sim, &sink, count);
     for (size_t i = 0; i <= r->count; i++) {
         struct reading *reading = i < r->count ? &r->counter[i] : &r->instructions;

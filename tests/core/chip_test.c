@@ -81,7 +81,7 @@ static struct outcome execute(struct source *source, const struct insn *insn, ad
     } else if (insn->word == JUMP) {
         loop->address += loop->stride;
         if (--loop->rounds == 0)
-            source->diversion = DIVERSION_AFTER;
+            source->redirect = REDIRECT_AFTER;
     }
     return outcome;
 }

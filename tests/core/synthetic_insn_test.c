@@ -33,7 +33,7 @@ enum {
 /* One instruction, over and over. */
 struct monotone {
     struct source source;
-    struct script script;
+    struct synthetic_insn synthetic;
     uint64_t completed;
     bool speculating;
 };
@@ -56,21 +56,21 @@ static void change_path(struct source *source)
     ((struct monotone *)source)->speculating ^= true;
 }
 
-static void script_at(struct source *source, addr_t pc, struct script *script)
+static void synthetic_at(struct source *source, addr_t pc, struct synthetic_insn *synthetic)
 {
     (void)pc;
-    *script = ((struct monotone *)source)->script;
+    *synthetic = ((struct monotone *)source)->synthetic;
 }
 
-static void assert_cpi(const char *options, struct script script, double expected)
+static void assert_cpi(const char *options, struct synthetic_insn synthetic, double expected)
 {
     struct monotone trace = {
         .source = {.resume = resume,
                    .execute = execute,
                    .speculate = change_path,
                    .recover = change_path,
-                   .script_at = script_at},
-        .script = script,
+                   .synthetic_at = synthetic_at},
+        .synthetic = synthetic,
     };
     struct machine *machine = machine_with(options);
 
@@ -87,35 +87,35 @@ static void assert_cpi(const char *options, struct script script, double expecte
 
 TEST(distances_are_the_only_dependences)
 {
-    assert_cpi("", (struct script){.insn = ADD}, 0.25);
-    assert_cpi("", (struct script){.insn = ADD, .distance = {0, 0, 1}}, 1);
-    assert_cpi("", (struct script){.insn = ADD, .distance = {512}}, 0.25);
-    assert_cpi("", (struct script){.insn = MULTIPLY, .distance = {0, 2}}, 1.5);
+    assert_cpi("", (struct synthetic_insn){.insn = ADD}, 0.25);
+    assert_cpi("", (struct synthetic_insn){.insn = ADD, .distance = {0, 0, 1}}, 1);
+    assert_cpi("", (struct synthetic_insn){.insn = ADD, .distance = {512}}, 0.25);
+    assert_cpi("", (struct synthetic_insn){.insn = MULTIPLY, .distance = {0, 2}}, 1.5);
     assert_cpi(FIVE_STAGE " -pipeline:forwarding false",
-               (struct script){.insn = ADD, .distance = {1}}, 3);
+               (struct synthetic_insn){.insn = ADD, .distance = {1}}, 3);
 }
 
 TEST(nothing_waits_for_a_store)
 {
-    assert_cpi("", (struct script){.insn = STORE, .distance = {1, 1}}, 0.5);
+    assert_cpi("", (struct synthetic_insn){.insn = STORE, .distance = {1, 1}}, 0.5);
 }
 
 TEST(loads_and_fetches_take_as_long_as_they_say)
 {
-    struct script chase = {.insn = LOAD, .distance = {1}, .load_latency = 40};
+    struct synthetic_insn chase = {.insn = LOAD, .distance = {1}, .load_latency = 40};
     assert_cpi("", chase, 1 + 40);
     assert_cpi(FIVE_STAGE, chase, 1 + 40);
-    assert_cpi("", (struct script){.insn = ADD, .fetch_delay = 6}, 6);
+    assert_cpi("", (struct synthetic_insn){.insn = ADD, .fetch_delay = 6}, 6);
 }
 
 TEST(branches_cost_what_their_outcomes_do)
 {
-    assert_cpi("", (struct script){.insn = BRANCH}, 0.25);
-    assert_cpi("", (struct script){.insn = BRANCH, .taken = true}, 1);
+    assert_cpi("", (struct synthetic_insn){.insn = BRANCH}, 0.25);
+    assert_cpi("", (struct synthetic_insn){.insn = BRANCH, .taken = true}, 1);
     /* Fetch to dispatch, or on to writeback; then the stall of three. */
-    assert_cpi("", (struct script){.insn = BRANCH, .misfetched = true}, 1 + 3);
-    assert_cpi("", (struct script){.insn = BRANCH, .mispredicted = true}, 3 + 3);
-    assert_cpi(FIVE_STAGE, (struct script){.insn = BRANCH, .mispredicted = true}, 1 + 2);
+    assert_cpi("", (struct synthetic_insn){.insn = BRANCH, .misfetched = true}, 1 + 3);
+    assert_cpi("", (struct synthetic_insn){.insn = BRANCH, .mispredicted = true}, 3 + 3);
+    assert_cpi(FIVE_STAGE, (struct synthetic_insn){.insn = BRANCH, .mispredicted = true}, 1 + 2);
 }
 
 int main(void)

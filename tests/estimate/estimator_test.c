@@ -108,7 +108,7 @@ TEST(a_simple_random_sample_gives_the_textbook_interval)
     close_bench(&b);
 }
 
-TEST(the_exact_part_adds_no_error_and_doubt_adds_its_own)
+TEST(the_exact_part_adds_no_error_and_bias_bound_adds_its_own)
 {
     struct bench b;
     open_bench(&b);
@@ -155,14 +155,14 @@ TEST(a_share_stays_between_zero_and_one)
     close_bench(&b);
 }
 
-TEST(a_hint_never_makes_a_share_negative)
+TEST(a_control_variate_never_makes_a_share_negative)
 {
     /* The hints are 1, 1, 1 and 3 where the run's mean is 0. Calibration would multiply the weights
      * by 2, 2, 2 and -2, and only the last unit has misses. */
     struct bench b;
     open_bench(&b);
     for (unsigned i = 0; i < 4; i++)
-        add(&b, UNIT, i == 3 ? UNIT : 0, 0)->hint = i == 3 ? 3 : 1;
+        add(&b, UNIT, i == 3 ? UNIT : 0, 0)->control_variate = i == 3 ? 3 : 1;
     estimator_conclude(b.e, UINT64_C(100) * UNIT);
     assert_near(estimate(&b, "miss_share").value, 0.25, 1e-9);
     close_bench(&b);
@@ -185,27 +185,27 @@ TEST(one_unit_or_a_chosen_sample_gives_no_interval)
 /* Skewed: log-normal noise over cells that differ, with one unit in a hundred ten times slower. */
 struct population {
     uint64_t cycles[POPULATION], misses[POPULATION];
-    double hint[POPULATION];
+    double control_variate[POPULATION];
     double total_cycles, total_misses;
 };
 
 static void populate(struct population *p, struct random *r)
 {
-    double level = 1, mean_hint = 0;
+    double level = 1, mean_control_variate = 0;
     p->total_cycles = p->total_misses = 0;
     for (size_t i = 0; i < POPULATION; i++) {
         if (i % CELL == 0)
             level = exp(0.4 * gsl_cdf_ugaussian_Pinv(random_fraction(r)));
-        p->hint[i] = (random_below(r, 100) == 0 ? 10 : 1) * 800.0;
+        p->control_variate[i] = (random_below(r, 100) == 0 ? 10 : 1) * 800.0;
         double noise = exp(0.6 * gsl_cdf_ugaussian_Pinv(random_fraction(r)));
-        p->cycles[i] = (uint64_t)(p->hint[i] * level * noise);
+        p->cycles[i] = (uint64_t)(p->control_variate[i] * level * noise);
         p->misses[i] = p->cycles[i] / 50 + random_below(r, 10);
         p->total_cycles += (double)p->cycles[i];
         p->total_misses += (double)p->misses[i];
-        mean_hint += p->hint[i] / POPULATION;
+        mean_control_variate += p->control_variate[i] / POPULATION;
     }
     for (size_t i = 0; i < POPULATION; i++)
-        p->hint[i] -= mean_hint;
+        p->control_variate[i] -= mean_control_variate;
 }
 
 typedef void design(struct bench *b, const struct population *p, struct random *r);
@@ -243,9 +243,9 @@ static void draw_in_two_stages(struct bench *b, const struct population *p, stru
                 size_t i = (4 * group + cell[c]) * CELL + at + random_below(r, 10);
                 struct unit *unit = add(b, p->cycles[i], p->misses[i], b->e->unit_count / 2);
                 unit->cluster = cluster;
-                unit->chance = 0.1;
+                unit->probability = 0.1;
                 unit->weight = 20;
-                unit->hint = p->hint[i];
+                unit->control_variate = p->control_variate[i];
             }
         }
     }
@@ -312,10 +312,10 @@ int main(void)
         cmocka_unit_test(quantiles_agree_with_gsl),
         cmocka_unit_test(totals_come_before_ratios),
         cmocka_unit_test(a_simple_random_sample_gives_the_textbook_interval),
-        cmocka_unit_test(the_exact_part_adds_no_error_and_doubt_adds_its_own),
+        cmocka_unit_test(the_exact_part_adds_no_error_and_bias_bound_adds_its_own),
         cmocka_unit_test(ipc_has_the_bounds_of_cpi_turned_over),
         cmocka_unit_test(a_share_stays_between_zero_and_one),
-        cmocka_unit_test(a_hint_never_makes_a_share_negative),
+        cmocka_unit_test(a_control_variate_never_makes_a_share_negative),
         cmocka_unit_test(one_unit_or_a_chosen_sample_gives_no_interval),
         cmocka_unit_test(random_units_cover_the_truth),
         cmocka_unit_test(strata_cover_the_truth),

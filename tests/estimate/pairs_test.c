@@ -143,14 +143,14 @@ TEST(speedup_intervals_hold_at_their_rate)
     close_bench(&b);
 }
 
-TEST(doubts_add_unless_they_have_one_cause)
+TEST(bias_bounds_add_unless_they_have_one_cause)
 {
-    struct doubt plus = {8, 4}, minus = {6, 1};
-    struct doubt apart = doubt_of_difference(plus, minus, false);
+    struct bias_bound plus = {8, 4}, minus = {6, 1};
+    struct bias_bound apart = bias_bound_of_difference(plus, minus, false);
     assert_close(apart.below, 8 + 1);
     assert_close(apart.above, 4 + 6);
     /* Both low gives -8 + 6, and both high 4 - 1; a quarter of the common 6 + 1 is left over. */
-    struct doubt together = doubt_of_difference(plus, minus, true);
+    struct bias_bound together = bias_bound_of_difference(plus, minus, true);
     assert_close(together.below, 2 + 1.75);
     assert_close(together.above, 3 + 1.75);
 }
@@ -190,7 +190,7 @@ int main(void)
         cmocka_unit_test(a_difference_has_the_variance_of_matched_pairs),
         cmocka_unit_test(one_designs_columns_make_an_estimator_of_their_own),
         cmocka_unit_test(speedup_intervals_hold_at_their_rate),
-        cmocka_unit_test(doubts_add_unless_they_have_one_cause),
+        cmocka_unit_test(bias_bounds_add_unless_they_have_one_cause),
         cmocka_unit_test(a_verdict_needs_an_interval_that_leaves_out_one),
         cmocka_unit_test(counters_of_any_size_survive_the_journey_from_a_worker),
     };

@@ -13,15 +13,15 @@
 #include "util/random.h"
 
 enum {
-    TALLY_SLOTS = 1 << 15
+    BLOCK_COUNTERS_SLOTS = 1 << 15
 };
 
 /* What a run reported, in a form that does not depend on where blocks and stretches were cut. */
 struct account {
     uint64_t count;
     uint64_t path; /* a hash of each instruction's PC, word, data reference and successor */
-    addr_t last_pc[TALLY_SLOTS];
-    uint64_t executed[TALLY_SLOTS];
+    addr_t last_pc[BLOCK_COUNTERS_SLOTS];
+    uint64_t executed[BLOCK_COUNTERS_SLOTS];
 };
 
 struct fixture {
@@ -62,9 +62,9 @@ static void record_step(struct account *account, addr_t pc, uint32_t word, uint6
 static uint64_t *counter(void *self, addr_t last_pc)
 {
     struct account *account = self;
-    size_t i = mix64(last_pc) % TALLY_SLOTS;
+    size_t i = mix64(last_pc) % BLOCK_COUNTERS_SLOTS;
     while (account->last_pc[i] != 0 && account->last_pc[i] != last_pc)
-        i = (i + 1) % TALLY_SLOTS;
+        i = (i + 1) % BLOCK_COUNTERS_SLOTS;
     account->last_pc[i] = last_pc;
     return &account->executed[i];
 }
@@ -157,7 +157,7 @@ static void expect_account(struct account *got, const struct account *want, bool
         assert_int_equal(got->path, want->path);
     }
     uint64_t total = 0;
-    for (size_t i = 0; i < TALLY_SLOTS; i++) {
+    for (size_t i = 0; i < BLOCK_COUNTERS_SLOTS; i++) {
         total += got->executed[i];
         if (tallied && want->executed[i] != 0)
             assert_int_equal(*counter(got, want->last_pc[i]), want->executed[i]);
@@ -174,7 +174,7 @@ static void run_in_pieces(struct fixture *fixture, enum engine engine, uint64_t 
     struct process *process = start(fixture);
     struct fast *fast = fast_create(process, engine);
     if (tallied)
-        fast_set_tally(fast, &(struct tally){counter, account});
+        fast_set_block_counters(fast, &(struct block_counters){counter, account});
 
     struct random random = random_stream(longest, "pieces");
     for (uint64_t done = 0; process_running(process);) {
@@ -217,17 +217,17 @@ static void the_translator_is_exact_wherever_it_pauses(void **state)
     run_every_way(*state, ENGINE_JIT);
 }
 
-static void a_replaced_tally_is_left_alone(void **state)
+static void a_replaced_block_counters_is_left_alone(void **state)
 {
     struct process *process = start(*state);
     struct fast *fast = fast_create(process, ENGINE_JIT);
     while (process_running(process)) {
         struct account *account = xcalloc(1, sizeof *account);
-        fast_set_tally(fast, &(struct tally){counter, account});
+        fast_set_block_counters(fast, &(struct block_counters){counter, account});
         uint64_t count = fast_run(fast, 30011, NULL);
-        fast_set_tally(fast, NULL);
+        fast_set_block_counters(fast, NULL);
         fast_run(fast, 30011, NULL);
-        for (size_t i = 0; i < TALLY_SLOTS; i++)
+        for (size_t i = 0; i < BLOCK_COUNTERS_SLOTS; i++)
             count -= account->executed[i];
         assert_int_equal(count, 0);
         free(account);
@@ -242,7 +242,7 @@ int main(void)
         cmocka_unit_test(a_run_can_stop_at_every_count),
         cmocka_unit_test(the_interpreter_is_exact_wherever_it_pauses),
         cmocka_unit_test(the_translator_is_exact_wherever_it_pauses),
-        cmocka_unit_test(a_replaced_tally_is_left_alone),
+        cmocka_unit_test(a_replaced_block_counters_is_left_alone),
     };
     return cmocka_run_group_tests(tests, run_reference, clean_up);
 }

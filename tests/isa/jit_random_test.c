@@ -290,7 +290,7 @@ static void check_program(const struct property *property, uint64_t seed, uint64
         if (run_both(pair, 1 + below(p, property->longest_run), report) || one_in(p, 2))
             stir(pair, p);
         if (one_in(p, 200))
-            jit_forget_tally(pair.tested->jit);
+            jit_forget_block_counters(pair.tested->jit);
     }
     totals[0] += pair.tested->translated;
     totals[1] += pair.tested->executed;
@@ -322,12 +322,12 @@ TEST(short_runs_stop_exactly_and_show_each_result)
 
 TEST(traces_and_tallies_are_alike)
 {
-    check_property((struct property){"reports", 100, 2000, 300, 1, TRACE | TALLY});
+    check_property((struct property){"reports", 100, 2000, 300, 1, TRACE | BLOCK_COUNTERS});
 }
 
 TEST(a_full_code_cache_is_flushed)
 {
-    check_property((struct property){"flush", PIECES_MAX, 2000, 200, 400, TRACE | TALLY});
+    check_property((struct property){"flush", PIECES_MAX, 2000, 200, 400, TRACE | BLOCK_COUNTERS});
 }
 
 /* Each operation alone, between loads of its operands and stores of its result and flags. */

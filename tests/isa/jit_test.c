@@ -34,7 +34,7 @@ TEST(every_budget_is_met_exactly)
     };
     struct pair pair = load_words(0, code, sizeof code);
     for (unsigned budget = 1; budget < 400; budget++)
-        for (unsigned report = 0; report <= (TRACE | TALLY); report++)
+        for (unsigned report = 0; report <= (TRACE | BLOCK_COUNTERS); report++)
             assert_int_equal(run_both(pair, budget, report), TRAP_NONE);
     check_mostly_translated(pair);
 }

@@ -73,15 +73,15 @@ static size_t shared_line(const struct agent *agent, addr_t address)
 }
 
 /* What each core really holds of each line of the shared cache, by reading all its tags. */
-struct census {
+struct phase_profile {
     struct {
         uint64_t holders, writers;
     } line[64];
 };
 
-static struct census take_census(const struct directory *d)
+static struct phase_profile take_phase_profile(const struct directory *d)
 {
-    struct census census = {0};
+    struct phase_profile phase_profile = {0};
     for (const struct agent *agent = d->agent; agent < d->agent + d->cores; agent++) {
         for (size_t i = 0; i < agent->cache_count; i++) {
             const struct cache *cache = agent->cache[i];
@@ -90,27 +90,27 @@ static struct census take_census(const struct directory *d)
                     continue;
                 size_t line = shared_line(agent, cache->tag[own]);
                 assert_true(line != NO_LINE); /* inclusion */
-                census.line[line].holders |= agent->bit;
-                census.line[line].writers |= cache->dirty[own] ? agent->bit : 0;
+                phase_profile.line[line].holders |= agent->bit;
+                phase_profile.line[line].writers |= cache->dirty[own] ? agent->bit : 0;
             }
         }
     }
-    return census;
+    return phase_profile;
 }
 
 /* The directory knows of every copy, and a dirty one is its block's only. */
-static struct census check_directory(const struct directory *d)
+static struct phase_profile check_directory(const struct directory *d)
 {
-    struct census census = take_census(d);
+    struct phase_profile phase_profile = take_phase_profile(d);
 
     for (size_t line = 0; line < d->cache->sram->shape.entries; line++) {
         const struct directory_entry *entry = directory_entry_of(d, line);
         assert_int_equal(entry->tag, d->cache->tag[line]);
-        assert_int_equal(census.line[line].holders & ~entry->sharers, 0);
+        assert_int_equal(phase_profile.line[line].holders & ~entry->sharers, 0);
         assert_true(!entry->exclusive || __builtin_popcountll(entry->sharers) <= 1);
-        assert_true(!census.line[line].writers || entry->exclusive);
+        assert_true(!phase_profile.line[line].writers || entry->exclusive);
     }
-    return census;
+    return phase_profile;
 }
 
 /* The blocks that have been written since they came on to the chip, by line. */
@@ -121,23 +121,24 @@ struct written {
 static void check_invariants(const struct directory *d, struct step step, struct written *written,
                              uint64_t evictions_before)
 {
-    struct census census = check_directory(d);
+    struct phase_profile phase_profile = check_directory(d);
     const struct agent *agent = &d->agent[step.core];
     size_t used = step.kind == SYSTEM_CALL ? NO_LINE : shared_line(agent, step.address);
 
     if (d->cache->replacements != evictions_before)
         *written = (struct written){0};
     if (used != NO_LINE) {
-        assert_int_equal(census.line[used].writers & ~agent->bit, 0); /* it saw the last write */
+        assert_int_equal(phase_profile.line[used].writers & ~agent->bit,
+                         0); /* it saw the last write */
         if (step.kind == STORE) {
-            assert_int_equal(census.line[used].holders & ~agent->bit, 0); /* no stale copy */
+            assert_int_equal(phase_profile.line[used].holders & ~agent->bit, 0); /* no stale copy */
             if (d->cache->replacements == evictions_before)
                 written->tag[used] = d->cache->tag[used];
         }
     }
     for (size_t line = 0; line < d->cache->sram->shape.entries; line++)
         if (written->tag[line]) /* no write is lost */
-            assert_true(census.line[line].writers || d->cache->dirty[line]);
+            assert_true(phase_profile.line[line].writers || d->cache->dirty[line]);
 }
 
 static bool needs_time(const char *name)

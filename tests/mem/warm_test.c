@@ -254,7 +254,7 @@ static void for_each_seed(void (*check)(struct tables a, struct tables b, struct
         struct program *p = random_program(&r);
         struct tables a = tables_create(options);
         struct tables b = tables_create(options);
-        assert_true(!ordinary || sieve_suits(a.h, &(struct trace){0}));
+        assert_true(!ordinary || mru_filter_suits(a.h, &(struct trace){0}));
         check(a, b, p, &r, options);
         tables_destroy(a);
         tables_destroy(b);
@@ -337,37 +337,37 @@ TEST(a_restored_machine_behaves_as_the_saved_one)
     for_each_seed(check_image);
 }
 
-struct rehearsed {
+struct timed_length {
     struct machine *machine;
-    struct rehearsal *rehearsal;
+    struct timed_warming *timed_warming;
     struct tables t;
 };
 
-static struct rehearsed rehearsed_create(const char *text, const char *more)
+static struct timed_length timed_length_create(const char *text, const char *more)
 {
     struct options *options = options_create();
     machine_declare_options(options);
     options_parse_text(options, text, "the test");
     options_parse_text(options, more, "the test");
     struct machine *m = machine_create(options, 1);
-    struct rehearsed result = {
-        m, rehearsal_create(m, options), {m->srams, m->stats, m->hierarchy, m->bpred}};
+    struct timed_length result = {
+        m, timed_warming_create(m, options), {m->srams, m->stats, m->hierarchy, m->bpred}};
     options_destroy(options);
     return result;
 }
 
-static void rehearse(struct rehearsed m, struct program *p, struct random *r)
+static void rehearse(struct timed_length m, struct program *p, struct random *r)
 {
-    feed(rehearsal_sink(m.rehearsal), p, r);
-    rehearsal_finish(m.rehearsal);
+    feed(timed_warming_sink(m.timed_warming), p, r);
+    timed_warming_finish(m.timed_warming);
 }
 
-static void check_rehearsal(struct tables plain, struct tables unused, struct program *p,
-                            struct random *r, const char *options)
+static void check_timed_warming(struct tables plain, struct tables unused, struct program *p,
+                                struct random *r, const char *options)
 {
     (void)unused;
-    struct rehearsed a = rehearsed_create(options, "-bpred comb");
-    struct rehearsed b = rehearsed_create(options, "-bpred comb");
+    struct timed_length a = timed_length_create(options, "-bpred comb");
+    struct timed_length b = timed_length_create(options, "-bpred comb");
     rehearse(a, p, r);
     run_in_stretches(plain, p, r);
     for (size_t i = 0; i < plain.h->count; i++) {
@@ -385,9 +385,9 @@ static void check_rehearsal(struct tables plain, struct tables unused, struct pr
     machine_destroy(b.machine);
 }
 
-TEST(a_rehearsal_warms_the_same_caches_whatever_the_splits_or_the_past)
+TEST(timed_warming_warms_the_same_caches_whatever_the_splits_or_the_past)
 {
-    for_each_seed(check_rehearsal);
+    for_each_seed(check_timed_warming);
 }
 
 /* The updates made by the time that the last of 40 untaken branches is fetched. */
@@ -411,8 +411,9 @@ static uint64_t updates_behind_fetch(const char *options)
                                   .insn = &insn};
         step[i] = &block[i];
     }
-    struct rehearsed m = rehearsed_create("-bpred 2lev -cache:il1 none -tlb:itlb none", options);
-    struct trace_sink sink = rehearsal_sink(m.rehearsal);
+    struct timed_length m =
+        timed_length_create("-bpred 2lev -cache:il1 none -tlb:itlb none", options);
+    struct trace_sink sink = timed_warming_sink(m.timed_warming);
     sink.consume(sink.self, &(struct trace){.block = step,
                                             .block_count = BRANCHES,
                                             .next_pc = sizeof(uint32_t) * BRANCHES});
@@ -421,7 +422,7 @@ static uint64_t updates_behind_fetch(const char *options)
     return updates;
 }
 
-TEST(a_rehearsal_holds_updates_back_as_the_pipeline_would)
+TEST(timed_warming_holds_updates_back_as_the_pipeline_would)
 {
     /* Four are fetched a cycle; they are dispatched one cycle later, and commit after four. */
     assert_int_equal(updates_behind_fetch(""), 40 - 4 * 4);
@@ -429,8 +430,8 @@ TEST(a_rehearsal_holds_updates_back_as_the_pipeline_would)
     /* With one ALU the window of 16 and the fetch queue of 4 fill up. */
     assert_int_equal(updates_behind_fetch("-res:ialu 1"), 40 - 16 - 4);
 
-    struct rehearsed m = rehearsed_create("-bpred bimod", "");
-    assert_null(m.rehearsal);
+    struct timed_length m = timed_length_create("-bpred bimod", "");
+    assert_null(m.timed_warming);
     machine_destroy(m.machine);
 }
 
@@ -441,8 +442,8 @@ int main(void)
         cmocka_unit_test(warming_and_the_pipeline_can_take_turns),
         cmocka_unit_test(a_reset_machine_behaves_as_a_new_one),
         cmocka_unit_test(a_restored_machine_behaves_as_the_saved_one),
-        cmocka_unit_test(a_rehearsal_warms_the_same_caches_whatever_the_splits_or_the_past),
-        cmocka_unit_test(a_rehearsal_holds_updates_back_as_the_pipeline_would),
+        cmocka_unit_test(timed_warming_warms_the_same_caches_whatever_the_splits_or_the_past),
+        cmocka_unit_test(timed_warming_holds_updates_back_as_the_pipeline_would),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

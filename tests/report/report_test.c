@@ -39,9 +39,9 @@ TEST(notes_carry_weighted_costs)
 TEST(the_phase_strip_keeps_its_shape_as_it_coarsens)
 {
     const uint64_t length = 100, stretches = 1000000, each_phase = stretches / 4;
-    struct logbook *book = xcalloc(1, sizeof *book);
+    struct series_log *book = xcalloc(1, sizeof *book);
     for (uint64_t i = 0; i < stretches; i++)
-        logbook_phase(book, i * length, length, (uint32_t)(i / each_phase));
+        series_log_phase(book, i * length, length, (uint32_t)(i / each_phase));
     const struct phase_strip *strip = &book->strip;
     assert_in_range(strip->columns, PHASE_COLUMNS / 2, PHASE_COLUMNS);
     assert_in_range(stretches * length / strip->each, strip->columns - 1, strip->columns);
@@ -49,7 +49,7 @@ TEST(the_phase_strip_keeps_its_shape_as_it_coarsens)
         assert_in_range(strip->column[i], i * strip->each / length / each_phase,
                         (i + 1) * strip->each / length / each_phase);
     assert_int_equal(strip->instructions[3], each_phase * length);
-    logbook_destroy(book);
+    series_log_destroy(book);
 }
 
 TEST(an_axis_covers_its_range_in_a_few_steps)

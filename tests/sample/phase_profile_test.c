@@ -8,82 +8,83 @@
 #include "util/alloc.h"
 
 enum {
-    CELLS = 100000,
-    RARE_CELL = 777, /* the only one in its phase */
+    INTERVALS = 100000,
+    RARE_INTERVAL = 777, /* the only one in its phase */
 };
 
-static struct census *census_with_a_rare_phase(void)
+static struct phase_profile *phase_profile_with_a_rare_phase(void)
 {
-    struct census *census = census_create(0);
+    struct phase_profile *phase_profile = phase_profile_create(0);
     for (size_t bucket = 0; bucket < 2; bucket++) {
-        census->blocks->count[bucket] += CELL;
-        census_close_cell(census);
+        phase_profile->blocks->count[bucket] += INTERVAL_LENGTH;
+        phase_profile_close_interval(phase_profile);
     }
-    census->phase[1] = 0;
-    while (census->cells < CELLS)
-        *APPEND(census->phase, census->cells) = 0;
-    census->phase[RARE_CELL] = 1;
-    return census;
+    phase_profile->phase[1] = 0;
+    while (phase_profile->intervals < INTERVALS)
+        *APPEND(phase_profile->phase, phase_profile->intervals) = 0;
+    phase_profile->phase[RARE_INTERVAL] = 1;
+    return phase_profile;
 }
 
 TEST(a_long_run_gets_no_more_units_than_fit_and_its_weights_still_add_up)
 {
-    struct census *census = census_with_a_rare_phase();
+    struct phase_profile *phase_profile = phase_profile_with_a_rare_phase();
     struct random random = random_stream(1, "test");
-    struct drawn_cell *drawn;
-    size_t count = census_draw(census, 1, 2000, 6000, &random, &drawn);
+    struct drawn_interval *drawn;
+    size_t count = phase_profile_draw(phase_profile, 1, 2000, 6000, &random, &drawn);
 
-    double units = 0, cells = 0;
+    double units = 0, intervals = 0;
     bool rare_drawn = false;
     for (size_t i = 0; i < count; i++) {
         units += drawn[i].units;
-        cells += 1 / drawn[i].chance;
-        rare_drawn |= drawn[i].cell == RARE_CELL;
+        intervals += 1 / drawn[i].probability;
+        rare_drawn |= drawn[i].interval == RARE_INTERVAL;
     }
     assert_in_range(units, 5900, 6100);
-    assert_int_equal(lround(cells), CELLS);
+    assert_int_equal(lround(intervals), INTERVALS);
     assert_true(rare_drawn);
     free(drawn);
-    census_destroy(census);
+    phase_profile_destroy(phase_profile);
 }
 
-static void run_cells(struct census *census, size_t cells, size_t bucket, size_t other_bucket)
+static void run_intervals(struct phase_profile *phase_profile, size_t intervals, size_t bucket,
+                          size_t other_bucket)
 {
-    for (size_t i = 0; i < cells; i++) {
-        census->blocks->count[bucket] += CELL / 2;
-        census->blocks->count[other_bucket] += CELL / 2;
-        census_close_cell(census);
+    for (size_t i = 0; i < intervals; i++) {
+        phase_profile->blocks->count[bucket] += INTERVAL_LENGTH / 2;
+        phase_profile->blocks->count[other_bucket] += INTERVAL_LENGTH / 2;
+        phase_profile_close_interval(phase_profile);
     }
 }
 
-static void visit(struct census *census, size_t bucket, double chance)
+static void visit(struct phase_profile *phase_profile, size_t bucket, double probability)
 {
-    census->blocks->count[bucket] += CELL;
-    census_close_visited_cell(census, chance);
+    phase_profile->blocks->count[bucket] += INTERVAL_LENGTH;
+    phase_profile_close_visited_interval(phase_profile, probability);
 }
 
 TEST(only_phases_with_unseen_code_count_as_missed)
 {
-    struct census *census = census_create(0);
-    visit(census, 0, 0.01);
-    visit(census, 1, 0.01);
-    visit(census, 2, 1);         /* seen, but with a weight that says nothing of what follows */
-    run_cells(census, 97, 0, 1); /* a new phase of old code */
-    run_cells(census, 9, 2, 2);  /* cells 100 to 108 */
-    run_cells(census, 1, 3, 3);
+    struct phase_profile *phase_profile = phase_profile_create(0);
+    visit(phase_profile, 0, 0.01);
+    visit(phase_profile, 1, 0.01);
+    visit(phase_profile, 2, 1); /* seen, but with a weight that says nothing of what follows */
+    run_intervals(phase_profile, 97, 0, 1); /* a new phase of old code */
+    run_intervals(phase_profile, 9, 2, 2);  /* cells 100 to 108 */
+    run_intervals(phase_profile, 1, 3, 3);
 
-    struct drawn_cell *drawn;
-    assert_int_equal(census_draw_missed(census, 0, 0, &drawn), 3);
-    const size_t cell[] = {2, 100, 109}, stands_for[] = {5, 5, 1};
-    for (size_t i = 0; i < COUNT_OF(cell); i++) {
-        assert_int_equal(drawn[i].cell, cell[i]);
-        assert_int_equal(lround(1 / drawn[i].chance), stands_for[i]);
+    struct drawn_interval *drawn;
+    assert_int_equal(phase_profile_draw_missed(phase_profile, 0, 0, &drawn), 3);
+    const size_t interval[] = {2, 100, 109}, stands_for[] = {5, 5, 1};
+    for (size_t i = 0; i < COUNT_OF(interval); i++) {
+        assert_int_equal(drawn[i].interval, interval[i]);
+        assert_int_equal(lround(1 / drawn[i].probability), stands_for[i]);
     }
     assert_true(drawn[0].stratum == drawn[1].stratum && drawn[1].stratum != drawn[2].stratum);
     free(drawn);
-    assert_int_equal(census_draw_missed(census, 1.5, 0, &drawn), 2);
+    assert_int_equal(phase_profile_draw_missed(phase_profile, 1.5, 0, &drawn), 2);
     free(drawn);
-    census_destroy(census);
+    phase_profile_destroy(phase_profile);
 }
 
 int main(void)

@@ -6,9 +6,9 @@
 #include "tests/support/unit.h"
 #include "util/random.h"
 
-static void count(struct tally tally, addr_t last_pc, uint64_t instructions)
+static void count(struct block_counters block_counters, addr_t last_pc, uint64_t instructions)
 {
-    *tally.counter(tally.self, last_pc) += instructions;
+    *block_counters.counter(block_counters.self, last_pc) += instructions;
 }
 
 TEST(neighbouring_blocks_get_neighbouring_buckets)
@@ -24,7 +24,7 @@ TEST(blocks_a_power_of_two_apart_spread_over_the_buckets)
 {
     struct bbv_hashed *bbv = bbv_hashed_create(32, 32);
     for (addr_t page = 0; page < 3200; page++)
-        count(bbv_hashed_tally(bbv), page << 12, 1);
+        count(bbv_hashed_block_counters(bbv), page << 12, 1);
     for (size_t b = 0; b < 32; b++)
         assert_in_range(bbv->count[b], 60, 140); /* 100, give or take four deviations */
     bbv_hashed_destroy(bbv);
@@ -56,14 +56,14 @@ static void assert_vector(struct bbv vector, const struct bbv_entry *expected, s
 TEST(ids_follow_the_first_interval_and_then_the_address)
 {
     struct bbv_exact *bbv = bbv_exact_create();
-    struct tally tally = bbv_exact_tally(bbv);
-    count(tally, 0x300, 7);
-    count(tally, 0x100, 0); /* translated, but not yet run */
-    count(tally, 0x50, 0);  /* never run */
-    count(tally, 0x200, 5);
+    struct block_counters block_counters = bbv_exact_block_counters(bbv);
+    count(block_counters, 0x300, 7);
+    count(block_counters, 0x100, 0); /* translated, but not yet run */
+    count(block_counters, 0x50, 0);  /* never run */
+    count(block_counters, 0x200, 5);
     assert_vector(bbv_exact_collect(bbv), (struct bbv_entry[]){{1, 5}, {2, 7}}, 2);
-    count(tally, 0x100, 3);
-    count(tally, 0x300, 4);
+    count(block_counters, 0x100, 3);
+    count(block_counters, 0x300, 4);
     assert_vector(bbv_exact_collect(bbv), (struct bbv_entry[]){{2, 4}, {3, 3}}, 2);
     assert_int_equal(bbv_exact_collect(bbv).count, 0);
     bbv_exact_destroy(bbv);
@@ -72,11 +72,11 @@ TEST(ids_follow_the_first_interval_and_then_the_address)
 TEST(counters_stay_put_as_blocks_are_added)
 {
     struct bbv_exact *bbv = bbv_exact_create();
-    struct tally tally = bbv_exact_tally(bbv);
-    uint64_t *first = tally.counter(tally.self, 0);
+    struct block_counters block_counters = bbv_exact_block_counters(bbv);
+    uint64_t *first = block_counters.counter(block_counters.self, 0);
     for (uint64_t i = 20000; i-- > 0;)
-        count(tally, 4 * i, i + 1);
-    assert_ptr_equal(tally.counter(tally.self, 0), first);
+        count(block_counters, 4 * i, i + 1);
+    assert_ptr_equal(block_counters.counter(block_counters.self, 0), first);
     struct bbv vector = bbv_exact_collect(bbv);
     assert_int_equal(vector.count, 20000);
     for (size_t i = 0; i < vector.count; i++)

@@ -38,7 +38,7 @@ static uint32_t word_of(char letter)
 struct recorder {
     struct sfg *sfg;
     struct builder *builder;
-    struct sighting sighting;
+    struct block_instance block_instance;
 };
 
 static struct recorder record(unsigned order)
@@ -54,11 +54,11 @@ static void see(struct recorder *r, char letter, addr_t address, uint8_t event)
     struct insn insn = insn_decode(word_of(letter));
     struct block block = {.pc = 4 * (addr_t)letter, .count = 1, .bytes = 4, .insn = &insn};
     uint64_t ref = address << 1 | (letter == 'S');
-    r->sighting.block = &block;
-    r->sighting.ref = &ref;
-    r->sighting.data[0] = event;
-    builder_add(r->builder, &r->sighting, 1);
-    r->sighting.number++;
+    r->block_instance.block = &block;
+    r->block_instance.ref = &ref;
+    r->block_instance.data[0] = event;
+    builder_add(r->builder, &r->block_instance, 1);
+    r->block_instance.number++;
 }
 
 static struct sfg *finish(struct recorder *r)
@@ -200,7 +200,7 @@ TEST(order_1_keeps_a_distance_with_its_path_and_order_0_does_not)
         struct sfg *sfg = profile_of(run, order);
         struct synthetic *trace = trace_of(sfg, "10000", 1);
         size_t readers = 0, right = 0;
-        for (const struct synthetic_insn *i = trace->insn + 2; i < trace->insn + 10000; i++) {
+        for (const struct trace_entry *i = trace->insn + 2; i < trace->insn + 10000; i++) {
             if (i->code != code_of(run, 'R'))
                 continue;
             readers++;
@@ -230,7 +230,7 @@ TEST(a_load_reads_the_store_that_it_read_in_the_program)
     struct sfg *sfg = finish(&r);
     struct synthetic *trace = trace_of(sfg, "4000", 1);
     size_t paired = 0;
-    for (const struct synthetic_insn *i = trace->insn + 5; i < trace->insn + trace->length; i++)
+    for (const struct trace_entry *i = trace->insn + 5; i < trace->insn + trace->length; i++)
         paired += i->code == 1 && i[-5].code == 0 && i->address == i[-5].address;
     assert_in_range(paired, 1990, 1998);
     synthetic_destroy(trace);
@@ -256,11 +256,12 @@ TEST(misses_keep_their_rhythm_and_a_hit_waits_for_its_block)
     sfg_destroy(sfg);
 }
 
-static void deal_all(struct deck *deck, uint64_t *dealt)
+static void deal_all(struct reduced_graph *reduced_graph, uint64_t *dealt)
 {
-    for (uint32_t edge; (edge = deck_deal_any_edge(deck)) != NO_EDGE; dealt[edge]++)
-        assert_int_equal(deck_deal_variant(deck, edge, 0)->edge, edge);
-    deck_destroy(deck);
+    for (uint32_t edge; (edge = reduced_graph_draw_any_edge(reduced_graph)) != NO_EDGE;
+         dealt[edge]++)
+        assert_int_equal(reduced_graph_draw_variant(reduced_graph, edge, 0)->edge, edge);
+    reduced_graph_destroy(reduced_graph);
 }
 
 TEST(reduction_divides_every_count_by_one_factor)
@@ -268,8 +269,8 @@ TEST(reduction_divides_every_count_by_one_factor)
     char *run = repeat("AAAAAABBBC", 1000);
     struct sfg *sfg = profile_of(run, 0);
     uint64_t tenth[3] = {0}, whole[3] = {0};
-    deal_all(deck_create(sfg, 1000, 1), tenth);
-    deal_all(deck_create(sfg, 1000000, 1), whole);
+    deal_all(reduced_graph_create(sfg, 1000, 1), tenth);
+    deal_all(reduced_graph_create(sfg, 1000000, 1), whole);
     assert_memory_equal(tenth, ((uint64_t[]){600, 300, 100}), sizeof tenth);
     assert_memory_equal(whole, ((uint64_t[]){6000, 3000, 1000}), sizeof whole);
     sfg_destroy(sfg);
@@ -283,7 +284,7 @@ TEST(rare_code_keeps_its_share)
     struct sfg *sfg = profile_of(run, 0);
     for (uint64_t seed = 0; seed < 10; seed++) {
         uint64_t dealt[9] = {0}, rare = 0;
-        deal_all(deck_create(sfg, 1000, seed), dealt);
+        deal_all(reduced_graph_create(sfg, 1000, seed), dealt);
         for (size_t edge = 1; edge < COUNT_OF(dealt); edge++)
             rare += dealt[edge];
         assert_int_equal(dealt[0], 998);
@@ -313,7 +314,7 @@ TEST(a_trace_has_the_run_s_mix_and_keeps_to_its_paths)
         double expected[5] = {0}, found[5] = {0}, strays = 0;
         for (size_t i = 0; i < LENGTH; i++)
             expected[code_of(run, run[i])] += 1.0 / FACTOR;
-        for (const struct synthetic_insn *i = trace->insn; i < trace->insn + trace->length; i++) {
+        for (const struct trace_entry *i = trace->insn; i < trace->insn + trace->length; i++) {
             found[i->code]++;
             strays +=
                 i > trace->insn && i->code == code_of(run, 'E') && i[-1].code != code_of(run, 'D');
@@ -375,7 +376,7 @@ TEST(delay_makes_the_history_stale)
 }
 
 struct timed {
-    struct synthetic_insn insn;
+    struct trace_entry insn;
     cycle_t now;
     uint32_t latency;
 };
@@ -387,7 +388,7 @@ struct timed {
 static void check_latencies(const char *options, const struct timed *access, size_t count)
 {
     struct tables t = tables_create(options);
-    struct synthetic_insn insn[8];
+    struct trace_entry insn[8];
     struct event_timer *timer = event_timer_create(&(struct synthetic){.insn = insn}, t.h);
     for (size_t i = 0; i < count; i++) {
         insn[i] = access[i].insn;

@@ -7,7 +7,7 @@
 struct bench {
     struct srams *srams;
     struct sram *l1, *l2;
-    struct warmth *warmth;
+    struct warmup_monitor *warmup_monitor;
     uint64_t position;
 };
 
@@ -19,14 +19,14 @@ static struct bench open_bench(size_t window)
     b.l1 = sram_create(b.srams, "near", "near", shape);
     b.l2 = sram_create(b.srams, "far", "far", shape);
     b.l1->penalty = b.l2->penalty = 100;
-    b.warmth = warmth_create(b.srams, 0.99, window);
-    warmth_begin(b.warmth, 0);
+    b.warmup_monitor = warmup_monitor_create(b.srams, 0.99, window);
+    warmup_monitor_begin(b.warmup_monitor, 0);
     return b;
 }
 
 static void close_bench(struct bench *b)
 {
-    warmth_destroy(b->warmth);
+    warmup_monitor_destroy(b->warmup_monitor);
     srams_destroy(b->srams);
 }
 
@@ -37,7 +37,7 @@ static bool step(struct bench *b, uint64_t l1_cold, uint64_t l2_cold)
     b->l1->cold_misses += l1_cold;
     b->l2->writes += l2_cold;
     b->l2->cold_hits += l2_cold;
-    return warmth_observe(b->warmth, b->position += 20000);
+    return warmup_monitor_observe(b->warmup_monitor, b->position += 20000);
 }
 
 TEST(early_cold_accesses_count_until_they_leave_the_window)
@@ -48,7 +48,7 @@ TEST(early_cold_accesses_count_until_they_leave_the_window)
     assert_false(step(&b, 0, 0));
     assert_true(step(&b, 0, 0));   /* 29 of 3,000 */
     assert_false(step(&b, 31, 0)); /* 31 of 3,000 */
-    warmth_begin(b.warmth, b.position);
+    warmup_monitor_begin(b.warmup_monitor, b.position);
     assert_true(step(&b, 9, 0));
     close_bench(&b);
 }
@@ -67,10 +67,10 @@ TEST(only_the_cold_table_is_reported)
     struct bench b = open_bench(1);
     struct warnings warnings = {0};
     step(&b, 0, 50);
-    warmth_report(b.warmth, &warnings, "wait");
+    warmup_monitor_report(b.warmup_monitor, &warnings, "wait");
     assert_int_equal(warnings.warnings.count, 0);
-    warmth_give_up(b.warmth);
-    warmth_report(b.warmth, &warnings, "wait");
+    warmup_monitor_give_up(b.warmup_monitor);
+    warmup_monitor_report(b.warmup_monitor, &warnings, "wait");
     assert_int_equal(warnings.warnings.count, 1);
     assert_non_null(strstr(warnings.warnings.text[0], "far never warmed in 1 of 1"));
     warnings_clear(&warnings);

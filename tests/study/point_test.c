@@ -49,26 +49,26 @@ static void touch(struct hierarchy *h, addr_t pc, addr_t address, bool write)
 }
 
 /* Some of the addresses are hot, so that the order of use is not the order of arrival. */
-static void warm_randomly(struct hierarchy *h, struct eras *eras, uint64_t seed)
+static void warm_randomly(struct hierarchy *h, struct epochs *epochs, uint64_t seed)
 {
     struct random r = random_stream(seed, "references");
     for (uint64_t left = 1 + random_below(&r, 3000); left > 0; left--) {
         addr_t pc = 0x10000 + 2 * random_below(&r, 2U << random_below(&r, 15));
         addr_t address = 0x3f00000000 + random_below(&r, 64U << random_below(&r, 14));
         touch(h, pc, address, random_below(&r, 3) == 0);
-        if (eras)
-            eras_follow(eras, h);
+        if (epochs)
+            epochs_follow(epochs, h);
     }
 }
 
-static void rebuild(struct hierarchy *to, const struct hierarchy *from, const struct eras *eras)
+static void rebuild(struct hierarchy *to, const struct hierarchy *from, const struct epochs *epochs)
 {
     struct hierarchy_shape shape = hierarchy_shape_of(from);
     struct contents contents[HIERARCHY_CACHES_MAX] = {0};
     struct bytes bytes = {0};
     for (size_t i = 0; i < from->count; i++) {
         contents_take(&contents[i], from->cache[i]);
-        put_contents(&bytes, &contents[i], eras, i);
+        put_contents(&bytes, &contents[i], epochs, i);
     }
     struct cursor cursor = cursor_over(&bytes);
     for (size_t i = 0; i < from->count; i++)
@@ -128,10 +128,10 @@ TEST(rebuilt_caches_hold_what_warming_leaves_in_the_same_order)
             small.dl1 = no_larger(&r, large.dl1);
         }
         struct tables recorded = build(large), direct = build(small), rebuilt = build(small);
-        struct eras *eras = xcalloc(1, sizeof *eras);
-        warm_randomly(recorded.h, eras, seed);
+        struct epochs *epochs = xcalloc(1, sizeof *epochs);
+        warm_randomly(recorded.h, epochs, seed);
         warm_randomly(direct.h, NULL, seed);
-        rebuild(rebuilt.h, recorded.h, eras);
+        rebuild(rebuilt.h, recorded.h, epochs);
 
         assert_alike(rebuilt.h->il1, direct.h->il1, true);
         assert_alike(rebuilt.h->dl1, direct.h->dl1, same(small.dl1, large.dl1));
@@ -140,7 +140,7 @@ TEST(rebuilt_caches_hold_what_warming_leaves_in_the_same_order)
         if (same(small.il1, large.il1) && same(small.dl1, large.dl1))
             assert_alike(rebuilt.h->dl1->config.next, direct.h->dl1->config.next,
                          same(small.ul2, large.ul2));
-        free(eras);
+        free(epochs);
         tables_destroy(recorded);
         tables_destroy(direct);
         tables_destroy(rebuilt);
@@ -155,17 +155,17 @@ TEST(a_block_that_a_larger_first_level_hid_is_in_the_second)
     struct layout large = {{1, 1}, {1, 4}, {1, 6}, {1, 1}}, small = large;
     small.dl1.ways = 1;
     struct tables recorded = build(large), rebuilt = build(small);
-    struct eras *eras = xcalloc(1, sizeof *eras);
+    struct epochs *epochs = xcalloc(1, sizeof *epochs);
     for (addr_t i = 1; i <= 100; i++) {
         touch(recorded.h, pc, a, false);
         touch(recorded.h, pc, a + 64 * i, false);
-        eras_follow(eras, recorded.h);
+        epochs_follow(epochs, recorded.h);
     }
-    rebuild(rebuilt.h, recorded.h, eras);
+    rebuild(rebuilt.h, recorded.h, epochs);
     cache_warm(rebuilt.h->dl1, pc, a, false);
     assert_count(rebuilt, "dl1.misses", 1);
     assert_count(rebuilt, "ul2.hits", 1);
-    free(eras);
+    free(epochs);
     tables_destroy(recorded);
     tables_destroy(rebuilt);
 }

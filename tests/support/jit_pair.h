@@ -26,7 +26,7 @@ enum {
 /* What a run must report, besides instructions. */
 enum report {
     TRACE = 1,
-    TALLY = 2,
+    BLOCK_COUNTERS = 2,
 };
 
 struct guest {
@@ -38,7 +38,7 @@ struct guest {
     addr_t code;
     uint64_t translated, executed;
     uint64_t pc_hash, ref_hash; /* of the traces so far */
-    struct tally tally;
+    struct block_counters block_counters;
     uint64_t counter[CODE_BYTES / 2];
     const struct block *block[STRETCH + 2 * BLOCK_MAX];
     uint64_t ref[STRETCH + 2 * BLOCK_MAX];
@@ -63,7 +63,7 @@ static inline struct guest *guest_create(addr_t code)
     guest->memory = memory_create();
     guest->blocks = blocks_create(guest->memory);
     guest->interp = interp_create(guest->memory, guest->blocks);
-    guest->tally = (struct tally){counter_at, guest};
+    guest->block_counters = (struct block_counters){counter_at, guest};
     guest->hart = (struct hart){.pc = code, .reservation = NO_RESERVATION, .reg[REG_SP] = DATA};
     guest->code = code;
     assert_true(memory_map(guest->memory, code, CODE_BYTES, PAGE_READ | PAGE_EXECUTE));
@@ -136,12 +136,14 @@ static inline struct executed run(struct guest *guest, uint64_t count, enum repo
 {
     struct trace whole = {.block = guest->block, .ref = guest->ref};
     struct trace *trace = report & TRACE ? &whole : NULL;
-    const struct tally *tally = report & TALLY ? &guest->tally : NULL;
+    const struct block_counters *block_counters =
+        report & BLOCK_COUNTERS ? &guest->block_counters : NULL;
     struct executed total = {0, TRAP_NONE};
-    interp_set_tally(guest->interp, tally);
+    interp_set_block_counters(guest->interp, block_counters);
     while (total.count < count && total.trap == TRAP_NONE) {
         uint64_t budget = min_u64(count - total.count, trace ? STRETCH : UINT64_MAX);
-        uint64_t done = guest->jit ? jit_run(guest->jit, &guest->hart, budget, trace, tally) : 0;
+        uint64_t done =
+            guest->jit ? jit_run(guest->jit, &guest->hart, budget, trace, block_counters) : 0;
         assert_true(done <= budget);
         guest->translated += done;
         total.count += done;
@@ -181,7 +183,7 @@ static inline enum trap run_both(struct pair pair, uint64_t count, enum report r
                 memcmp(memory_host(got->memory, DATA), memory_host(expected->memory, DATA),
                        DATA_BYTES) != 0,
                 false);
-    if (report & TALLY)
+    if (report & BLOCK_COUNTERS)
         check_equal(pair, "a difference in the tally",
                     memcmp(got->counter, expected->counter, sizeof got->counter) != 0, false);
     return reference.trap;

@@ -105,16 +105,18 @@ static const struct block *block_at(struct source *source, addr_t pc)
 
 static struct outcome outcome_of(const struct toy *toy, const struct insn *insn, addr_t pc)
 {
-    uint64_t habit = mix64(toy->seed + pc);
-    uint64_t chance = mix64(habit + toy->completed + (toy->speculated << 40));
-    uint64_t span = (uint64_t)4 << (habit % 4 * 5); /* from four words to a megabyte */
-    struct outcome outcome = {pc + 4, DATA + 8 * ((chance >> 8) % span)};
+    uint64_t local_history = mix64(toy->seed + pc);
+    uint64_t probability = mix64(local_history + toy->completed + (toy->speculated << 40));
+    uint64_t span = (uint64_t)4 << (local_history % 4 * 5); /* from four words to a megabyte */
+    struct outcome outcome = {pc + 4, DATA + 8 * ((probability >> 8) % span)};
 
     if (insn->flags & INSN_INDIRECT)
-        outcome.next_pc = pc_of(habit % 2 && chance % 8 ? habit >> 8 : chance >> 8);
-    else if (insn->flags & INSN_CONDITIONAL ? chance % 8 < habit % 8 : insn->flags & INSN_CONTROL)
+        outcome.next_pc =
+            pc_of(local_history % 2 && probability % 8 ? local_history >> 8 : probability >> 8);
+    else if (insn->flags & INSN_CONDITIONAL ? probability % 8 < local_history % 8
+                                            : insn->flags & INSN_CONTROL)
         outcome.next_pc = pc + (uint64_t)(int64_t)insn->imm;
-    if (toy->speculating && chance % 16 == 0)
+    if (toy->speculating && probability % 16 == 0)
         outcome.address = NO_ADDRESS;
     return outcome;
 }
@@ -124,7 +126,7 @@ static struct outcome execute(struct source *source, const struct insn *insn, ad
     struct toy *toy = (struct toy *)source;
     struct outcome outcome = outcome_of(toy, insn, pc);
 
-    assert_int_equal(source->diversion, DIVERSION_NONE);
+    assert_int_equal(source->redirect, REDIRECT_NONE);
     assert_int_equal(memcmp(insn, &toy->code[(pc - CODE) / 4], sizeof *insn), 0);
     if (toy->speculating) {
         assert_false(insn->flags & INSN_TRAP);
@@ -134,14 +136,14 @@ static struct outcome execute(struct source *source, const struct insn *insn, ad
     assert_int_equal(pc, toy->pc);
     assert_true(toy->completed < toy->length);
 
-    uint64_t chance = mix64(toy->seed ^ mix64(toy->completed) ^ pc);
+    uint64_t probability = mix64(toy->seed ^ mix64(toy->completed) ^ pc);
     toy->pc = outcome.next_pc;
-    if (toy->divert_every && chance % toy->divert_every == 0) {
-        source->diversion = chance >> 63 && pc != CODE ? DIVERSION_INSTEAD : DIVERSION_AFTER;
-        toy->pc = source->diversion == DIVERSION_INSTEAD ? CODE : pc_of(chance >> 32);
+    if (toy->divert_every && probability % toy->divert_every == 0) {
+        source->redirect = probability >> 63 && pc != CODE ? REDIRECT_INSTEAD : REDIRECT_AFTER;
+        toy->pc = source->redirect == REDIRECT_INSTEAD ? CODE : pc_of(probability >> 32);
     }
-    if (source->diversion != DIVERSION_INSTEAD && ++toy->completed == toy->length)
-        source->diversion = DIVERSION_AFTER;
+    if (source->redirect != REDIRECT_INSTEAD && ++toy->completed == toy->length)
+        source->redirect = REDIRECT_AFTER;
     return outcome;
 }
 

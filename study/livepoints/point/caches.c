@@ -11,7 +11,7 @@
 #include "util/error.h"
 
 enum {
-    ERAS_TO_FILL = 32 /* as many misses as the caches have lines make this many eras */
+    EPOCHS_TO_FILL = 32 /* as many misses as the caches have lines make this many eras */
 };
 
 static uint32_t level_from(const struct cache *first, const struct cache *cache)
@@ -172,34 +172,34 @@ void contents_free(struct contents *contents)
     *contents = (struct contents){0};
 }
 
-void eras_follow(struct eras *eras, const struct hierarchy *h)
+void epochs_follow(struct epochs *epochs, const struct hierarchy *h)
 {
     uint64_t misses = 0, lines = 0;
     for (size_t i = 0; i < h->count; i++) {
         misses += h->cache[i]->config.is_tlb ? 0 : h->cache[i]->misses;
         lines += h->cache[i]->sram->shape.entries;
     }
-    if (misses - eras->misses <= lines / ERAS_TO_FILL)
+    if (misses - epochs->misses <= lines / EPOCHS_TO_FILL)
         return;
-    eras->misses = misses;
+    epochs->misses = misses;
     for (size_t i = 0; i < h->count; i++)
-        eras->clock[eras->count % ERAS][i] = h->cache[i]->clock;
-    eras->count++;
+        epochs->clock[epochs->count % EPOCHS][i] = h->cache[i]->clock;
+    epochs->count++;
 }
 
-void put_contents(struct bytes *bytes, struct contents *contents, const struct eras *eras,
+void put_contents(struct bytes *bytes, struct contents *contents, const struct epochs *epochs,
                   size_t cache)
 {
     sort_pairs(contents->line, contents->count);
     put_number(bytes, contents->count);
-    uint64_t later = 0, age = 0, oldest = min_u64(eras->count, ERAS);
+    uint64_t later = 0, age = 0, oldest = min_u64(epochs->count, EPOCHS);
     for (size_t i = contents->count; i-- > 0; later = contents->line[i].value)
         put_step(bytes, later, contents->line[i].value);
     end_section(bytes);
     for (size_t i = contents->count; i-- > 0;) {
         uint64_t younger = age;
         while (age < oldest &&
-               contents->line[i].key <= eras->clock[(eras->count - 1 - age) % ERAS][cache])
+               contents->line[i].key <= epochs->clock[(epochs->count - 1 - age) % EPOCHS][cache])
             age++;
         put_number(bytes, age - younger);
     }

@@ -16,7 +16,7 @@
 
 enum {
     POINT_LINES_MAX = 1 << 22, /* in all the caches together */
-    ERAS = 1024,
+    EPOCHS = 1024,
 };
 
 struct cache_shape {
@@ -42,13 +42,13 @@ struct contents {
 
 /* Each cache's clock as the latest eras began. An era lasts for a number of misses. Zero is how
  * it starts. */
-struct eras {
-    uint64_t clock[ERAS][HIERARCHY_CACHES_MAX];
+struct epochs {
+    uint64_t clock[EPOCHS][HIERARCHY_CACHES_MAX];
     uint64_t count, misses;
 };
 
 /* Call often while the hierarchy is being warmed. */
-void eras_follow(struct eras *eras, const struct hierarchy *hierarchy);
+void epochs_follow(struct epochs *epochs, const struct hierarchy *hierarchy);
 
 /* Fatal if no library could describe these caches. */
 struct hierarchy_shape hierarchy_shape_of(const struct hierarchy *hierarchy);
@@ -70,7 +70,7 @@ struct cache_origins cache_origins_find(const struct hierarchy *hierarchy,
 void contents_take(struct contents *contents, const struct cache *cache);
 void contents_free(struct contents *contents);
 /* Writing sorts them. They are read back latest first. */
-void put_contents(struct bytes *bytes, struct contents *contents, const struct eras *eras,
+void put_contents(struct bytes *bytes, struct contents *contents, const struct epochs *epochs,
                   size_t cache);
 void get_contents(struct cursor *cursor, struct contents *contents,
                   const struct cache_shape *shape);

@@ -20,8 +20,8 @@ struct held_block {
 
 static void save_range(struct capture *c, addr_t address)
 {
-    struct stretch *s = &c->stretch;
-    if (stretch_permissions(s, address) || s->range_count == RANGES_MAX)
+    struct window *s = &c->window;
+    if (window_permissions(s, address) || s->range_count == RANGES_MAX)
         return;
     const struct region *region = memory_region(c->process->memory, address);
     if (region && region->permissions)
@@ -39,10 +39,10 @@ static void save_word(struct capture *c, uint64_t word)
     if (known && *known == value)
         return;
     if (known)
-        *APPEND(c->stretch.change, c->stretch.change_count) =
-            (struct change){c->stretch.length, word, value};
+        *APPEND(c->window.change, c->window.change_count) =
+            (struct change){c->window.length, word, value};
     else
-        *table_at(&c->stretch.memory, word) = value;
+        *table_at(&c->window.memory, word) = value;
     *table_at(&c->mirror, word) = value;
 }
 
@@ -68,10 +68,10 @@ static bool save_code(struct capture *c, const struct block *block)
     return true;
 }
 
-static void save_event(struct capture *c, uint64_t step, enum diversion diversion)
+static void save_event(struct capture *c, uint64_t step, enum redirect redirect)
 {
-    struct event *event = APPEND(c->stretch.event, c->stretch.event_count);
-    *event = (struct event){step, diversion, c->generation, {.pc = NO_ADDRESS}};
+    struct event *event = APPEND(c->window.event, c->window.event_count);
+    *event = (struct event){step, redirect, c->generation, {.pc = NO_ADDRESS}};
     if (process_running(c->process))
         event->hart = *process_hart(c->process);
 }
@@ -80,11 +80,11 @@ static void save_event(struct capture *c, uint64_t step, enum diversion diversio
 static addr_t expected_after(const struct capture *c, const struct insn *insn, addr_t pc,
                              addr_t next_pc)
 {
-    const struct habit *habit = recorder_habit(c->recorder, pc);
-    if (!habit || habit->outcomes < 8 || insn->flags & INSN_RETURN)
+    const struct local_history *local_history = recorder_local_history(c->recorder, pc);
+    if (!local_history || local_history->outcomes < 8 || insn->flags & INSN_RETURN)
         return next_pc;
-    bool taken = __builtin_popcount(habit->outcomes & 7) >= 2;
-    return taken ? habit->target : pc + insn->length;
+    bool taken = __builtin_popcount(local_history->outcomes & 7) >= 2;
+    return taken ? local_history->target : pc + insn->length;
 }
 
 /* Fetch gets a queue's length into code that is never executed: past a system call or a jump that
@@ -116,8 +116,9 @@ static addr_t other_way(const struct insn *insn, addr_t pc, addr_t next_pc)
 static bool is_steady(const struct capture *c, addr_t pc, bool taken)
 {
     const uint32_t mask = (1U << STEADY_OUTCOMES) - 1;
-    const struct habit *habit = recorder_habit(c->recorder, pc);
-    return habit && habit->outcomes > mask && (habit->outcomes & mask) == (taken ? mask : 0);
+    const struct local_history *local_history = recorder_local_history(c->recorder, pc);
+    return local_history && local_history->outcomes > mask &&
+           (local_history->outcomes & mask) == (taken ? mask : 0);
 }
 
 static void explore(struct capture *c, addr_t pc)
@@ -160,9 +161,9 @@ static void explore_branch(struct capture *c, const struct insn *insn, addr_t pc
         if ((*table_at(&c->tried, mix64(pc) + other))++ == 0 || !is_steady(c, pc, taken))
             explore(c, other);
     } else if (insn->flags & INSN_INDIRECT && !(insn->flags & INSN_RETURN)) {
-        const struct habit *habit = recorder_habit(c->recorder, pc);
+        const struct local_history *local_history = recorder_local_history(c->recorder, pc);
         uint64_t *latest = table_at(&c->tried, mix64(pc));
-        addr_t other = *latest ? *latest : habit ? habit->target : next_pc;
+        addr_t other = *latest ? *latest : local_history ? local_history->target : next_pc;
         *latest = next_pc;
         if (other != next_pc)
             explore(c, other);
@@ -170,7 +171,7 @@ static void explore_branch(struct capture *c, const struct insn *insn, addr_t pc
 }
 
 /* Executes one instruction of the correct path, and returns whether the stream was diverted. */
-static enum diversion step(struct capture *c, const struct insn *insn, addr_t pc, addr_t *next_pc)
+static enum redirect step(struct capture *c, const struct insn *insn, addr_t pc, addr_t *next_pc)
 {
     struct process *process = c->process;
     uint64_t epoch = process->memory->code_epoch;
@@ -183,22 +184,22 @@ static enum diversion step(struct capture *c, const struct insn *insn, addr_t pc
     }
 
     struct outcome outcome = c->live->execute(c->live, insn, pc);
-    enum diversion diversion = c->live->diversion;
-    c->live->diversion = DIVERSION_NONE;
+    enum redirect redirect = c->live->redirect;
+    c->live->redirect = REDIRECT_NONE;
     if (process->memory->code_epoch != epoch)
         begin_generation(c);
-    if (serviced || diversion)
-        save_event(c, c->stretch.length, diversion);
-    if (diversion == DIVERSION_INSTEAD)
-        return diversion;
+    if (serviced || redirect)
+        save_event(c, c->window.length, redirect);
+    if (redirect == REDIRECT_INSTEAD)
+        return redirect;
 
     if (touches_memory) {
         c->ref[c->ref_count++] = outcome.address << 1 | ((insn->flags & INSN_STORE) != 0);
         execute_on_table(insn, &before, &c->mirror);
     }
-    c->insn[c->stretch.length++] = *insn;
+    c->insn[c->window.length++] = *insn;
     *next_pc = outcome.next_pc;
-    return diversion;
+    return redirect;
 }
 
 /* Takes any faults of fetch, and holds the block that the correct path has come to. */
@@ -208,14 +209,14 @@ static addr_t open_block(struct capture *c, struct held_block *held)
     bool faults = !c->live->block_at(c->live, wanted);
     addr_t pc = c->live->resume(c->live);
     if (faults)
-        save_event(c, c->stretch.length, DIVERSION_INSTEAD);
+        save_event(c, c->window.length, REDIRECT_INSTEAD);
     if (pc == NO_ADDRESS)
         return pc;
     const struct block *block = c->live->block_at(c->live, pc);
     /* The program has changed its code without a fence, so a reader must fetch it afresh. */
     while (!save_code(c, block)) {
         begin_generation(c);
-        save_event(c, c->stretch.length, DIVERSION_INSTEAD);
+        save_event(c, c->window.length, REDIRECT_INSTEAD);
     }
     held->count = block->count;
     memcpy(held->insn, block->insn, block->count * sizeof *block->insn);
@@ -229,12 +230,12 @@ static void run_block(struct capture *c, uint64_t length)
     struct executed run = {.pc = open_block(c, &held)};
     if (run.pc == NO_ADDRESS)
         return;
-    enum diversion diversion = DIVERSION_NONE;
-    for (addr_t pc = run.pc; run.count < held.count && c->stretch.length < length && !diversion;) {
+    enum redirect redirect = REDIRECT_NONE;
+    for (addr_t pc = run.pc; run.count < held.count && c->window.length < length && !redirect;) {
         const struct insn *insn = &held.insn[run.count];
-        diversion = step(c, insn, pc, &run.next_pc);
-        run.count += diversion != DIVERSION_INSTEAD;
-        if (insn->flags & INSN_CONTROL && !diversion)
+        redirect = step(c, insn, pc, &run.next_pc);
+        run.count += redirect != REDIRECT_INSTEAD;
+        if (insn->flags & INSN_CONTROL && !redirect)
             explore_branch(c, insn, pc, run.next_pc);
         pc += insn->length;
     }
@@ -244,8 +245,8 @@ static void run_block(struct capture *c, uint64_t length)
 
 void capture_run(struct capture *c, uint64_t length)
 {
-    struct stretch *s = &c->stretch;
-    stretch_clear(s);
+    struct window *s = &c->window;
+    window_clear(s);
     table_clear(&c->code);
     table_clear(&c->branches);
     table_clear(&c->mirror);
@@ -283,7 +284,7 @@ void capture_trace(const struct capture *c, struct trace_sink sink)
 
 void capture_free(struct capture *c)
 {
-    stretch_free(&c->stretch);
+    window_free(&c->window);
     table_free(&c->code);
     table_free(&c->branches);
     table_free(&c->mirror);

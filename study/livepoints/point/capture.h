@@ -21,7 +21,7 @@ struct capture {
     const struct recorder *recorder;
     unsigned depth; /* instructions of each wrong path */
 
-    struct stretch stretch;
+    struct window window;
     struct table code;
     struct table branches; /* as put_habits() takes them */
 

@@ -15,13 +15,13 @@ enum {
     MAJOR_ATOMIC = 0x2f,
 };
 
-void stretch_clear(struct stretch *s)
+void window_clear(struct window *s)
 {
     table_clear(&s->memory);
     s->length = s->range_count = s->event_count = s->change_count = 0;
 }
 
-void stretch_free(struct stretch *s)
+void window_free(struct window *s)
 {
     table_free(&s->memory);
     free(s->event);
@@ -51,7 +51,7 @@ static struct hart get_hart(struct cursor *cursor, const struct hart *earlier)
     return hart;
 }
 
-void put_stretch(struct bytes *bytes, const struct stretch *s)
+void put_window(struct bytes *bytes, const struct window *s)
 {
     put_number(bytes, s->length);
     put_fixed(bytes, s->fingerprint, sizeof s->fingerprint);
@@ -65,7 +65,7 @@ void put_stretch(struct bytes *bytes, const struct stretch *s)
     put_number(bytes, s->event_count);
     for (size_t i = 0; i < s->event_count; i++) {
         put_number(bytes, s->event[i].step);
-        put_number(bytes, s->event[i].diversion);
+        put_number(bytes, s->event[i].redirect);
         put_number(bytes, s->event[i].generation);
         put_hart(bytes, &s->event[i].hart, i ? &s->event[i - 1].hart : &s->hart);
     }
@@ -78,10 +78,10 @@ void put_stretch(struct bytes *bytes, const struct stretch *s)
     put_table(bytes, &s->memory, WORD_BYTES);
 }
 
-void get_stretch(struct cursor *cursor, struct stretch *s)
+void get_window(struct cursor *cursor, struct window *s)
 {
-    stretch_clear(s);
-    s->length = get_at_most(cursor, STRETCH_MAX);
+    window_clear(s);
+    s->length = get_at_most(cursor, WINDOW_MAX);
     s->fingerprint = get_fixed(cursor, sizeof s->fingerprint);
     s->hart = get_hart(cursor, &(struct hart){0});
     s->range_count = get_at_most(cursor, RANGES_MAX);
@@ -93,7 +93,7 @@ void get_stretch(struct cursor *cursor, struct stretch *s)
     for (size_t i = 0, count = get_count(cursor); i < count && !cursor->failed; i++) {
         struct event *event = APPEND(s->event, s->event_count);
         event->step = get_number(cursor);
-        event->diversion = (enum diversion)get_at_most(cursor, DIVERSION_INSTEAD);
+        event->redirect = (enum redirect)get_at_most(cursor, REDIRECT_INSTEAD);
         event->generation = (uint32_t)get_at_most(cursor, GENERATION_MAX);
         event->hart = get_hart(cursor, i ? &s->event[i - 1].hart : &s->hart);
     }
@@ -106,7 +106,7 @@ void get_stretch(struct cursor *cursor, struct stretch *s)
     get_table(cursor, &s->memory, WORD_BYTES);
 }
 
-unsigned stretch_permissions(const struct stretch *s, addr_t address)
+unsigned window_permissions(const struct window *s, addr_t address)
 {
     for (size_t i = 0; i < s->range_count; i++)
         if (s->range[i].start <= address && address < s->range[i].end)

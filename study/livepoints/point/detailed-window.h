@@ -8,7 +8,7 @@
 
 enum {
     WORD_BYTES = 8,
-    STRETCH_MAX = 1 << 20, /* instructions */
+    WINDOW_MAX = 1 << 20, /* instructions */
     RANGES_MAX = 256,
     GENERATION_MAX = 1 << 24,
 };
@@ -22,7 +22,7 @@ struct range {
 /* What the operating system did once `step` instructions had completed, at or after the next. */
 struct event {
     uint64_t step;
-    enum diversion diversion;
+    enum redirect redirect;
     uint32_t generation; /* of the code from here on */
     struct hart hart;    /* its PC is NO_ADDRESS if the program has ended */
 };
@@ -33,7 +33,7 @@ struct change {
 };
 
 /* Zero is the empty one. */
-struct stretch {
+struct window {
     uint64_t length;
     struct hart hart;
     uint64_t fingerprint; /* of the registers at the end */
@@ -46,13 +46,13 @@ struct stretch {
     size_t change_count;
 };
 
-void stretch_clear(struct stretch *stretch);
-void stretch_free(struct stretch *stretch);
-void put_stretch(struct bytes *bytes, const struct stretch *stretch);
-void get_stretch(struct cursor *cursor, struct stretch *stretch);
+void window_clear(struct window *window);
+void window_free(struct window *window);
+void put_window(struct bytes *bytes, const struct window *window);
+void get_window(struct cursor *cursor, struct window *window);
 
 /* What the guest may do at an address; nothing, if the stretch does not know of it. */
-unsigned stretch_permissions(const struct stretch *stretch, addr_t address);
+unsigned window_permissions(const struct window *window, addr_t address);
 uint64_t hart_fingerprint(const struct hart *hart);
 
 /* The one or two words that an instruction touches. */

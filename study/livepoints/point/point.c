@@ -10,18 +10,18 @@ void put_point(struct bytes *bytes, uint64_t position, uint64_t unit, const stru
     put_number(bytes, position);
     put_number(bytes, unit);
     for (size_t i = 0; i < recorder->hierarchy->count; i++)
-        put_contents(bytes, &mark->contents[i], &recorder->eras, i);
-    put_stretch(bytes, &capture->stretch);
+        put_contents(bytes, &mark->contents[i], &recorder->epochs, i);
+    put_window(bytes, &capture->window);
 
     /* A reader needs the code before the path, but the path adds to it. */
     struct table code = {0};
-    struct bytes past = {0};
+    struct bytes warmup_trace = {0};
     table_copy(&code, &capture->code);
-    put_habits(&past, recorder, &capture->branches);
-    put_path(&past, recorder, mark, reach.history, &code);
+    put_local_histories(&warmup_trace, recorder, &capture->branches);
+    put_path(&warmup_trace, recorder, mark, reach.history, &code);
     put_table(bytes, &code, sizeof(uint16_t));
-    bytes_append(bytes, &past);
-    bytes_free(&past);
+    bytes_append(bytes, &warmup_trace);
+    bytes_free(&warmup_trace);
     table_free(&code);
 }
 
@@ -32,18 +32,18 @@ bool get_point(const struct bytes *bytes, struct point *point, const struct hier
     point->unit = get_number(&cursor);
     for (size_t i = 0; i < shape->count; i++)
         get_contents(&cursor, &point->contents[i], &shape->cache[i]);
-    get_stretch(&cursor, &point->stretch);
+    get_window(&cursor, &point->window);
     get_table(&cursor, &point->code, sizeof(uint16_t));
-    get_past(&cursor, &point->past, &point->code);
+    get_warmup_trace(&cursor, &point->warmup_trace, &point->code);
     return !cursor.failed && cursor.at == cursor.end && point->unit > 0 &&
-           point->unit <= point->stretch.length;
+           point->unit <= point->window.length;
 }
 
 void point_free(struct point *point)
 {
     for (size_t i = 0; i < HIERARCHY_CACHES_MAX; i++)
         contents_free(&point->contents[i]);
-    stretch_free(&point->stretch);
+    window_free(&point->window);
     table_free(&point->code);
-    past_free(&point->past);
+    warmup_trace_free(&point->warmup_trace);
 }

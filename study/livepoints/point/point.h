@@ -12,9 +12,9 @@ enum {
 struct point {
     uint64_t position, unit;
     struct contents contents[HIERARCHY_CACHES_MAX];
-    struct stretch stretch;
+    struct window window;
     struct table code;
-    struct past past;
+    struct warmup_trace warmup_trace;
 };
 
 /* How much of the past a point is to keep. */

@@ -8,7 +8,7 @@
 
 struct point_source {
     struct source source;
-    const struct stretch *stretch;
+    const struct window *window;
     const struct table *code;
     struct wrong_paths *counters;
 
@@ -66,7 +66,7 @@ static const struct block *block_at(struct source *source, addr_t pc)
 {
     struct point_source *p = point_of(source);
     const struct block *block = find_block(p, pc);
-    if (unlikely(!block) && stretch_permissions(p->stretch, pc) & PAGE_EXECUTE) {
+    if (unlikely(!block) && window_permissions(p->window, pc) & PAGE_EXECUTE) {
         p->counters->insns++;
         p->counters->unsaved++;
     }
@@ -75,7 +75,7 @@ static const struct block *block_at(struct source *source, addr_t pc)
 
 static const struct event *event_due(const struct point_source *p)
 {
-    const struct stretch *s = p->stretch;
+    const struct window *s = p->window;
     bool due = p->next_event < s->event_count && s->event[p->next_event].step == p->step;
     return due ? &s->event[p->next_event] : NULL;
 }
@@ -91,7 +91,7 @@ static void take_event(struct point_source *p, const struct event *event)
 
 static void take_changes(struct point_source *p)
 {
-    const struct stretch *s = p->stretch;
+    const struct window *s = p->window;
     for (; p->next_change < s->change_count && s->change[p->next_change].step <= p->step;
          p->next_change++)
         *table_at(&p->memory, s->change[p->next_change].word) = s->change[p->next_change].value;
@@ -104,7 +104,7 @@ static addr_t resume(struct source *source)
         if (find_block(p, p->hart.pc))
             return p->hart.pc;
         const struct event *fault = event_due(p);
-        if (!fault || fault->diversion != DIVERSION_INSTEAD)
+        if (!fault || fault->redirect != REDIRECT_INSTEAD)
             break;
         take_event(p, fault);
     }
@@ -128,10 +128,10 @@ static struct outcome execute_correct(struct source *source, const struct insn *
     const struct event *event = event_due(p);
     struct outcome outcome = {pc + insn->length, insn_address(insn, &p->hart)};
 
-    if (likely(!event || event->diversion != DIVERSION_INSTEAD)) {
+    if (likely(!event || event->redirect != REDIRECT_INSTEAD)) {
         if (unlikely(pc != p->hart.pc || !complete(p, insn, outcome.address))) {
             p->lost = true;
-            source->diversion = DIVERSION_INSTEAD;
+            source->redirect = REDIRECT_INSTEAD;
             return outcome;
         }
         outcome.next_pc = p->hart.pc;
@@ -140,7 +140,7 @@ static struct outcome execute_correct(struct source *source, const struct insn *
     }
     if (unlikely(event)) {
         take_event(p, event);
-        source->diversion = event->diversion;
+        source->redirect = event->redirect;
     }
     return outcome;
 }
@@ -150,7 +150,7 @@ static bool access_wrongly(struct point_source *p, const struct insn *insn, addr
                            bool *unknown)
 {
     unsigned needed = insn->flags & INSN_STORE ? PAGE_WRITE : PAGE_READ;
-    if (!(stretch_permissions(p->stretch, address) & needed))
+    if (!(window_permissions(p->window, address) & needed))
         return false;
     struct footprint footprint = footprint_of(insn, address);
     uint64_t word[2] = {0};
@@ -224,17 +224,17 @@ void point_source_destroy(struct source *source)
     free(p);
 }
 
-void point_source_start(struct source *source, const struct stretch *stretch,
+void point_source_start(struct source *source, const struct window *window,
                         const struct table *code)
 {
     struct point_source *p = point_of(source);
     source->execute = execute_correct;
-    p->stretch = stretch;
+    p->window = window;
     p->code = code;
-    p->hart = stretch->hart;
+    p->hart = window->hart;
     p->step = p->next_event = p->next_change = p->insn_count = p->generation = 0;
     p->lost = false;
-    table_copy(&p->memory, &stretch->memory);
+    table_copy(&p->memory, &window->memory);
     table_clear(&p->decoded);
     take_changes(p);
 }
@@ -242,6 +242,6 @@ void point_source_start(struct source *source, const struct stretch *stretch,
 bool point_source_arrived(const struct source *source)
 {
     const struct point_source *p = (const struct point_source *)source;
-    return !p->lost && p->step == p->stretch->length &&
-           hart_fingerprint(&p->hart) == p->stretch->fingerprint;
+    return !p->lost && p->step == p->window->length &&
+           hart_fingerprint(&p->hart) == p->window->fingerprint;
 }

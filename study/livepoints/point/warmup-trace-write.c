@@ -25,22 +25,23 @@ struct path {
     size_t lead_start, length;
 };
 
-void put_habits(struct bytes *bytes, const struct recorder *recorder, const struct table *branches)
+void put_local_histories(struct bytes *bytes, const struct recorder *recorder,
+                         const struct table *branches)
 {
     struct pair *branch = table_sorted(branches);
     size_t count = 0;
     for (size_t i = 0; i < branches->count; i++)
-        if (recorder_habit(recorder, branch[i].key))
+        if (recorder_local_history(recorder, branch[i].key))
             branch[count++] = branch[i];
     put_number(bytes, count);
     for (size_t i = 0; i < count; i++) {
-        const struct habit *habit = recorder_habit(recorder, branch[i].key);
-        unsigned wanted = branch[i].value & INSN_CONDITIONAL ? HABIT_OUTCOMES : 1;
-        uint32_t top = 1U << min_u64(log2_u64(habit->outcomes), wanted);
-        put_number(bytes, (habit->pc - (i ? branch[i - 1].key : 0)) / 2);
-        put_number(bytes, top | (habit->outcomes & (top - 1)));
+        const struct local_history *local_history = recorder_local_history(recorder, branch[i].key);
+        unsigned wanted = branch[i].value & INSN_CONDITIONAL ? LOCAL_HISTORY_OUTCOMES : 1;
+        uint32_t top = 1U << min_u64(log2_u64(local_history->outcomes), wanted);
+        put_number(bytes, (local_history->pc - (i ? branch[i - 1].key : 0)) / 2);
+        put_number(bytes, top | (local_history->outcomes & (top - 1)));
         if (branch[i].value & INSN_INDIRECT)
-            put_step(bytes, habit->pc, habit->target);
+            put_step(bytes, local_history->pc, local_history->target);
     }
     end_section(bytes);
     free(branch);

@@ -6,7 +6,8 @@
 
 /* For the branches in the table, which must be in generation 0 of the code. Its keys are their PCs,
  * and its values their flags. */
-void put_habits(struct bytes *bytes, const struct recorder *recorder, const struct table *branches);
+void put_local_histories(struct bytes *bytes, const struct recorder *recorder,
+                         const struct table *branches);
 
 /* From `history` blocks before the mark up to the present. The lead's code is added to `code`. */
 void put_path(struct bytes *bytes, const struct recorder *recorder, const struct mark *mark,

@@ -27,31 +27,38 @@ struct graph {
     size_t models;
 };
 
-static void get_habits(struct cursor *cursor, struct past *past, const struct table *code)
+static void get_local_histories(struct cursor *cursor, struct warmup_trace *warmup_trace,
+                                const struct table *code)
 {
-    past->habit_count = get_count(cursor);
-    past->habit = xrealloc(past->habit, past->habit_count + 1, sizeof *past->habit);
-    past->habit_insn = xrealloc(past->habit_insn, past->habit_count + 1, sizeof *past->habit_insn);
+    warmup_trace->local_history_count = get_count(cursor);
+    warmup_trace->local_history =
+        xrealloc(warmup_trace->local_history, warmup_trace->local_history_count + 1,
+                 sizeof *warmup_trace->local_history);
+    warmup_trace->local_history_insn =
+        xrealloc(warmup_trace->local_history_insn, warmup_trace->local_history_count + 1,
+                 sizeof *warmup_trace->local_history_insn);
     addr_t pc = 0;
-    for (size_t i = 0; i < past->habit_count && !cursor->failed; i++) {
-        struct insn *insn = &past->habit_insn[i];
+    for (size_t i = 0; i < warmup_trace->local_history_count && !cursor->failed; i++) {
+        struct insn *insn = &warmup_trace->local_history_insn[i];
         pc += 2 * get_number(cursor);
-        uint32_t outcomes = (uint32_t)get_at_most(cursor, (2 << HABIT_OUTCOMES) - 1);
+        uint32_t outcomes = (uint32_t)get_at_most(cursor, (2 << LOCAL_HISTORY_OUTCOMES) - 1);
         if (outcomes == 0 || !code_decode(code, 0, pc, insn)) {
             cursor_fail(cursor);
             return;
         }
         addr_t target = insn->flags & INSN_INDIRECT ? get_step(cursor, pc) : pc + (addr_t)insn->imm;
-        past->habit[i] = (struct habit){pc, target, outcomes};
+        warmup_trace->local_history[i] = (struct local_history){pc, target, outcomes};
     }
 }
 
-static void get_blocks(struct cursor *cursor, struct past *past, struct graph *graph)
+static void get_blocks(struct cursor *cursor, struct warmup_trace *warmup_trace,
+                       struct graph *graph)
 {
-    past->block = xrealloc(past->block, graph->count + 1, sizeof *past->block);
+    warmup_trace->block =
+        xrealloc(warmup_trace->block, graph->count + 1, sizeof *warmup_trace->block);
     addr_t end = 0;
     for (size_t i = 0; i < graph->count; i++) {
-        struct block *block = &past->block[i];
+        struct block *block = &warmup_trace->block[i];
         *block = (struct block){.pc = get_step(cursor, end), .count = 1, .insn = &unseen};
         uint64_t size = get_at_most(cursor, BLOCK_BYTES_MAX + 1);
         block->bytes = (uint16_t)(size & ~UINT64_C(1));
@@ -92,41 +99,45 @@ static bool decode_block(struct block *block, struct insn *insn, const struct ta
     return true;
 }
 
-static void decode_lead(struct cursor *cursor, struct past *past, struct graph *graph,
-                        const struct table *code)
+static void decode_lead(struct cursor *cursor, struct warmup_trace *warmup_trace,
+                        struct graph *graph, const struct table *code)
 {
     size_t room = 0, used = 0;
     for (size_t i = 0; i < graph->count; i++)
-        room += graph->vertex[i].generation ? past->block[i].bytes / 2 : 0;
+        room += graph->vertex[i].generation ? warmup_trace->block[i].bytes / 2 : 0;
     if (room > (size_t)2 * LEAD_MAX) {
         cursor_fail(cursor);
         return;
     }
-    past->insn = xrealloc(past->insn, room + 1, sizeof *past->insn);
+    warmup_trace->insn = xrealloc(warmup_trace->insn, room + 1, sizeof *warmup_trace->insn);
     for (size_t i = 0; i < graph->count; i++) {
         struct vertex *vertex = &graph->vertex[i];
         if (vertex->generation == 0)
             continue;
-        if (!decode_block(&past->block[i], past->insn + used, code, vertex->generation - 1))
+        if (!decode_block(&warmup_trace->block[i], warmup_trace->insn + used, code,
+                          vertex->generation - 1))
             cursor_fail(cursor);
-        used += past->block[i].bytes ? past->block[i].count : 0;
+        used += warmup_trace->block[i].bytes ? warmup_trace->block[i].count : 0;
         vertex->first_model = (uint32_t)graph->models;
-        graph->models += past->block[i].refs;
+        graph->models += warmup_trace->block[i].refs;
     }
 }
 
-static void get_path(struct cursor *cursor, struct past *past, const struct graph *graph)
+static void get_path(struct cursor *cursor, struct warmup_trace *warmup_trace,
+                     const struct graph *graph)
 {
-    past->lead_start = get_at_most(cursor, HISTORY_MAX);
-    past->length = past->lead_start + get_at_most(cursor, (uint64_t)2 * LEAD_MAX) + 1;
-    past->path = xrealloc(past->path, past->length, sizeof(const struct block *));
+    warmup_trace->lead_start = get_at_most(cursor, HISTORY_MAX);
+    warmup_trace->length =
+        warmup_trace->lead_start + get_at_most(cursor, (uint64_t)2 * LEAD_MAX) + 1;
+    warmup_trace->path =
+        xrealloc(warmup_trace->path, warmup_trace->length, sizeof(const struct block *));
     struct cursor choices = get_bytes(cursor);
     uint64_t bits = 0;
     unsigned held = 0;
     size_t at = 0;
-    for (size_t i = 0; i + 1 < past->length; i++) {
+    for (size_t i = 0; i + 1 < warmup_trace->length; i++) {
         const struct vertex *vertex = &graph->vertex[at];
-        past->path[i] = &past->block[at];
+        warmup_trace->path[i] = &warmup_trace->block[at];
         if (unlikely(held < vertex->bits))
             for (; held <= 56 && choices.at < choices.end; held += 8)
                 bits |= (uint64_t)*choices.at++ << held;
@@ -139,40 +150,44 @@ static void get_path(struct cursor *cursor, struct past *past, const struct grap
         held -= vertex->bits;
         at = graph->successor[vertex->first_successor + choice];
     }
-    past->path[past->length - 1] = &past->block[at];
+    warmup_trace->path[warmup_trace->length - 1] = &warmup_trace->block[at];
 }
 
 /* How many references the lead makes. */
-static size_t check_lead(struct cursor *cursor, struct past *past, const struct graph *graph)
+static size_t check_lead(struct cursor *cursor, struct warmup_trace *warmup_trace,
+                         const struct graph *graph)
 {
     size_t refs = 0;
-    past->lead_insns = 0;
-    for (size_t i = past->lead_start; i + 1 < past->length; i++) {
-        const struct block *block = past->path[i];
+    warmup_trace->lead_insns = 0;
+    for (size_t i = warmup_trace->lead_start; i + 1 < warmup_trace->length; i++) {
+        const struct block *block = warmup_trace->path[i];
         if (block->bytes == 0)
             continue;
-        past->lead_insns += block->count;
+        warmup_trace->lead_insns += block->count;
         refs += block->refs;
-        if (graph->vertex[block - past->block].generation == 0 || past->lead_insns > LEAD_MAX)
+        if (graph->vertex[block - warmup_trace->block].generation == 0 ||
+            warmup_trace->lead_insns > LEAD_MAX)
             return cursor_fail(cursor);
     }
     return refs;
 }
 
-static void get_addresses(struct cursor *cursor, struct past *past, const struct graph *graph)
+static void get_addresses(struct cursor *cursor, struct warmup_trace *warmup_trace,
+                          const struct graph *graph)
 {
-    size_t refs = check_lead(cursor, past, graph);
+    size_t refs = check_lead(cursor, warmup_trace, graph);
     struct cursor kinds = get_bytes(cursor);
     if (cursor->failed || (size_t)(kinds.end - kinds.at) != refs) {
         cursor_fail(cursor);
         return;
     }
     struct address_model *models = xcalloc(graph->models + 1, sizeof *models);
-    uint64_t *ref = past->ref = xrealloc(past->ref, refs + 1, sizeof *ref);
+    uint64_t *ref = warmup_trace->ref = xrealloc(warmup_trace->ref, refs + 1, sizeof *ref);
     addr_t previous = 0, all = 0;
-    for (size_t i = past->lead_start; i + 1 < past->length; i++) {
-        const struct block *block = past->path[i];
-        struct address_model *model = &models[graph->vertex[block - past->block].first_model];
+    for (size_t i = warmup_trace->lead_start; i + 1 < warmup_trace->length; i++) {
+        const struct block *block = warmup_trace->path[i];
+        struct address_model *model =
+            &models[graph->vertex[block - warmup_trace->block].first_model];
         const uint64_t *end = ref + block->refs;
         for (const struct insn *insn = block->insn; ref < end; insn++) {
             if (!(insn->flags & INSN_MEMORY))
@@ -192,60 +207,64 @@ static void get_addresses(struct cursor *cursor, struct past *past, const struct
     free(models);
 }
 
-void get_past(struct cursor *cursor, struct past *past, const struct table *code)
+void get_warmup_trace(struct cursor *cursor, struct warmup_trace *warmup_trace,
+                      const struct table *code)
 {
-    get_habits(cursor, past, code);
+    get_local_histories(cursor, warmup_trace, code);
     struct graph graph = {.count = get_count(cursor)};
     if (graph.count == 0) {
         cursor_fail(cursor);
         return;
     }
     graph.vertex = xcalloc(graph.count, sizeof *graph.vertex);
-    get_blocks(cursor, past, &graph);
+    get_blocks(cursor, warmup_trace, &graph);
     get_successors(cursor, &graph);
-    decode_lead(cursor, past, &graph, code);
-    get_path(cursor, past, &graph);
+    decode_lead(cursor, warmup_trace, &graph, code);
+    get_path(cursor, warmup_trace, &graph);
     if (!cursor->failed)
-        get_addresses(cursor, past, &graph);
+        get_addresses(cursor, warmup_trace, &graph);
     free(graph.vertex);
     free(graph.successor);
 }
 
-void past_free(struct past *past)
+void warmup_trace_free(struct warmup_trace *warmup_trace)
 {
-    free(past->habit);
-    free(past->habit_insn);
-    free(past->block);
-    free(past->insn);
-    free(past->path);
-    free(past->ref);
+    free(warmup_trace->local_history);
+    free(warmup_trace->local_history_insn);
+    free(warmup_trace->block);
+    free(warmup_trace->insn);
+    free(warmup_trace->path);
+    free(warmup_trace->ref);
 }
 
-static void teach_habit(struct bpred *bpred, const struct habit *habit, const struct insn *insn)
+static void teach_local_history(struct bpred *bpred, const struct local_history *local_history,
+                                const struct insn *insn)
 {
-    for (unsigned age = log2_u64(habit->outcomes); age-- > 0;) {
-        addr_t next_pc = habit->outcomes >> age & 1 ? habit->target : habit->pc + insn->length;
+    for (unsigned age = log2_u64(local_history->outcomes); age-- > 0;) {
+        addr_t next_pc = local_history->outcomes >> age & 1 ? local_history->target
+                                                            : local_history->pc + insn->length;
         struct prediction prediction;
-        if (bpred_lookup(bpred, habit->pc, insn, &prediction) != next_pc)
+        if (bpred_lookup(bpred, local_history->pc, insn, &prediction) != next_pc)
             bpred_recover(bpred, &prediction, next_pc);
         bpred_update(bpred, &prediction, next_pc);
     }
 }
 
 /* Hands steps `from` to `to` of the lead to a sink, and returns where their references end. */
-static uint64_t *lead_through(const struct past *past, size_t from, size_t to, uint64_t *ref,
-                              struct trace_sink sink)
+static uint64_t *lead_through(const struct warmup_trace *warmup_trace, size_t from, size_t to,
+                              uint64_t *ref, struct trace_sink sink)
 {
     while (from < to) {
-        struct trace trace = {.block = past->path + from, .ref = ref};
-        while (from < to && trace.block_count < TRACE_BLOCKS && past->path[from]->bytes > 0) {
-            const struct block *block = past->path[from++];
+        struct trace trace = {.block = warmup_trace->path + from, .ref = ref};
+        while (from < to && trace.block_count < TRACE_BLOCKS &&
+               warmup_trace->path[from]->bytes > 0) {
+            const struct block *block = warmup_trace->path[from++];
             trace.block_count++;
             trace.ref_count += block->refs;
             if (block->flags & INSN_TRAP)
                 break;
         }
-        trace.next_pc = past->path[from]->pc;
+        trace.next_pc = warmup_trace->path[from]->pc;
         if (trace.block_count > 0)
             sink.consume(sink.self, &trace);
         else
@@ -255,27 +274,31 @@ static uint64_t *lead_through(const struct past *past, size_t from, size_t to, u
     return ref;
 }
 
-void past_warm(const struct past *past, struct machine *machine, struct rehearsal *rehearsal,
-               bool hurried)
+void warmup_trace_warm(const struct warmup_trace *warmup_trace, struct machine *machine,
+                       struct timed_warming *timed_warming, bool reduced_warming)
 {
-    size_t end = past->length - 1, first = hurried ? end - end / 4 : 0;
+    size_t end = warmup_trace->length - 1, first = reduced_warming ? end - end / 4 : 0;
     if (!bpred_is_perfect(machine->bpred)) {
-        for (size_t i = 0; i < past->habit_count; i++)
-            teach_habit(machine->bpred, &past->habit[i], &past->habit_insn[i]);
-        if (first < past->lead_start)
-            bpred_warm(machine->bpred,
-                       &(struct trace){.block = past->path + first,
-                                       .block_count = past->lead_start - first,
-                                       .next_pc = past->path[past->lead_start]->pc});
+        for (size_t i = 0; i < warmup_trace->local_history_count; i++)
+            teach_local_history(machine->bpred, &warmup_trace->local_history[i],
+                                &warmup_trace->local_history_insn[i]);
+        if (first < warmup_trace->lead_start)
+            bpred_warm(
+                machine->bpred,
+                &(struct trace){.block = warmup_trace->path + first,
+                                .block_count = warmup_trace->lead_start - first,
+                                .next_pc = warmup_trace->path[warmup_trace->lead_start]->pc});
     }
-    size_t predicted = max_u64(first, past->lead_start);
-    size_t rehearsed = hurried ? max_u64(predicted, (past->lead_start + end) / 2) : predicted;
+    size_t predicted = max_u64(first, warmup_trace->lead_start);
+    size_t timed_length =
+        reduced_warming ? max_u64(predicted, (warmup_trace->lead_start + end) / 2) : predicted;
     struct warmer caches_only = {.hierarchy = machine->hierarchy};
     struct trace_sink plain = machine_warmer(machine);
-    uint64_t *ref =
-        lead_through(past, past->lead_start, predicted, past->ref, warmer_sink(&caches_only));
-    ref = lead_through(past, predicted, rehearsed, ref, plain);
-    lead_through(past, rehearsed, end, ref, rehearsal ? rehearsal_sink(rehearsal) : plain);
-    if (rehearsal)
-        rehearsal_finish(rehearsal);
+    uint64_t *ref = lead_through(warmup_trace, warmup_trace->lead_start, predicted,
+                                 warmup_trace->ref, warmer_sink(&caches_only));
+    ref = lead_through(warmup_trace, predicted, timed_length, ref, plain);
+    lead_through(warmup_trace, timed_length, end, ref,
+                 timed_warming ? timed_warming_sink(timed_warming) : plain);
+    if (timed_warming)
+        timed_warming_finish(timed_warming);
 }

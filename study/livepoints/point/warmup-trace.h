@@ -18,10 +18,10 @@
 enum {
     LEAD_MAX = 3 << 14,    /* instructions */
     HISTORY_MAX = 1 << 24, /* blocks */
-    HABIT_OUTCOMES = 6,
+    LOCAL_HISTORY_OUTCOMES = 6,
 };
 
-struct habit {
+struct local_history {
     addr_t pc;
     addr_t target;     /* when it was last taken */
     uint32_t outcomes; /* the latest in bit 0, and a 1 above the earliest */
@@ -56,10 +56,10 @@ static inline unsigned choice_bits(size_t successors)
 }
 
 /* Zero is the empty one. */
-struct past {
-    struct habit *habit;
-    struct insn *habit_insn;
-    size_t habit_count;
+struct warmup_trace {
+    struct local_history *local_history;
+    struct insn *local_history_insn;
+    size_t local_history_count;
 
     /* A block of no bytes only says where the one before it led. The path ends in one. */
     struct block *block;
@@ -70,13 +70,14 @@ struct past {
     uint64_t *ref; /* the lead's */
 };
 
-void get_past(struct cursor *cursor, struct past *past, const struct table *code);
-void past_free(struct past *past);
+void get_warmup_trace(struct cursor *cursor, struct warmup_trace *warmup_trace,
+                      const struct table *code);
+void warmup_trace_free(struct warmup_trace *warmup_trace);
 
 /* Takes a machine, whose caches have been rebuilt, up to the stretch. The rehearsal may be null.
- * To show how much the length of the past matters, `hurried` uses a quarter of the path for the
- * predictor, and rehearses half of the lead. */
-void past_warm(const struct past *past, struct machine *machine, struct rehearsal *rehearsal,
-               bool hurried);
+ * To show how much the length of the past matters, `reduced_warming` uses a quarter of the path for
+ * the predictor, and rehearses half of the lead. */
+void warmup_trace_warm(const struct warmup_trace *warmup_trace, struct machine *machine,
+                       struct timed_warming *timed_warming, bool reduced_warming);
 
 #endif
