@@ -32,7 +32,8 @@ def test_checksum_follows_the_work(workload):
 
 def test_every_level_runs_the_same_program(workload):
     runs = [sim("-engine", engine, *command(workload), name="sim-fast") for engine in ENGINES]
-    runs.append(sim(*MODES["detail"], *command(workload)))
+    # Duktape seeds its generator from the clock, so every level must show it the same time.
+    runs.append(sim(*MODES["detail"], "-guest:clock", "instructions", *command(workload)))
     for run in runs:
         assert (run.status, run.stdout) == (0, expected_output(workload)), run.stderr
     counts = {run.stats["sim_num_insn"] for run in runs}

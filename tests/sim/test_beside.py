@@ -26,7 +26,8 @@ def copier():
 
 def beside(folder, redirections, *words):
     (folder / "in").write_bytes(TEXT)
-    return sim(*words, "-beside", f"{copier()} {redirections}", loop("nop", iterations=10), cwd=folder)
+    return sim(*words, "-beside", f"{copier()} {redirections}", loop("nop", iterations=10),
+               cwd=folder)
 
 
 @pytest.mark.parametrize("words", [["-sample", "none"], ["-validate"], ["-vs", "-ruu:size 32"]])
@@ -34,7 +35,8 @@ def test_every_pass_reads_the_input_and_one_writes_the_output(words, tmp_path):
     empty, run = beside(tmp_path, "", *words), beside(tmp_path, "< in > out 2> errors", *words)
     assert run.stdout == b"" and (tmp_path / "out").read_bytes() == TEXT
     assert (tmp_path / "errors").read_bytes() == b"!"
-    for full, idle in zip(run.json.get("designs", [run.json]), empty.json.get("designs", [empty.json])):
+    for full, idle in zip(run.json.get("designs", [run.json]),
+                          empty.json.get("designs", [empty.json])):
         assert full["stats"]["sim_num_insn"] - idle["stats"]["sim_num_insn"] == 15 * len(TEXT)
 
 

@@ -112,7 +112,10 @@ def test_a_biased_count_has_no_interval_as_a_difference(library):
 def test_a_ranking_shows_which_designs_have_no_interval(library):
     run = sim("-points:read", library, "-vs", " ".join(map(str, SMALLER)),
               "-sweep:rank", "min:ul2.writebacks")
-    assert "the best is design" in run.stderr and not re.search(r"\bnan\b", run.stderr)
+    # A mean over no events, such as the latency of a TLB that never missed, is rightly nan.
+    without_value = [line.split()[0] for line in run.stderr.splitlines()
+                     if re.search(r"\bnan\b", line)]
+    assert "the best is design" in run.stderr and set(without_value) <= {"itlb.miss_latency"}
 
 
 def test_reading_stops_at_the_target_on_any_number_of_cores(library):

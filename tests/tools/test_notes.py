@@ -109,7 +109,8 @@ def test_an_option_gets_a_note_exactly_if_it_changes_no_statistic(machine):
     (None, "-bpred bimod -machine five-stage", "-bpred", "put -machine first"),
     (None, "-machine u74 -machine five-stage", "-machine", "later -machine five-stage"),
     (None, "-bpred:2lev 1 1024 8 0", "-bpred:2lev", "add -bpred 2lev"),
-    (None, "-machine five-stage -issue:width 4 -ruu:size 8", "-issue:width -ruu:size", "five-stage"),
+    (None, "-machine five-stage -issue:width 4 -ruu:size 8", "-issue:width -ruu:size",
+     "five-stage"),
     (None, "-machine five-stage -lat:fpdiv 12 1", "-lat:fpdiv", "the repeat interval of"),
     (None, "-machine five-stage -power -res:ialu 1", "-res:ialu", "five-stage"),
     (None, "-machine five-stage -cores 2 -cache:dl3lat 9", "-cache:dl3lat", "are none"),
@@ -155,12 +156,14 @@ def test_options_that_take_effect_get_no_note(tool, line):
     assert sim(*line.split(), hello(), name=tool).json["notes"] == []
 
 
-@pytest.mark.parametrize("preset", ["five-stage-no-forwarding", "gainestown", "kunminghu", "ppc405"])
+@pytest.mark.parametrize("preset",
+                         ["five-stage-no-forwarding", "gainestown", "kunminghu", "ppc405"])
 def test_presets_and_dumped_configs_get_no_note_until_they_are_edited(preset, tmp_path):
     config = tmp_path / "dumped.cfg"
     assert notes("-machine", preset, "-dumpconfig", config, hello()) == []
     assert notes("-config", config, hello()) == []
-    config.write_text(re.sub(r"(?m)^-bpred:perceptron .*", "-bpred:perceptron 9", config.read_text()))
+    config.write_text(re.sub(r"(?m)^-bpred:perceptron .*", "-bpred:perceptron 9",
+                             config.read_text()))
     assert [names(note) for note in notes("-config", config, hello())] == [["-bpred:perceptron"]]
 
 
