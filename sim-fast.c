@@ -10,15 +10,16 @@
 #include "util/alloc.h"
 
 enum {
-    /* Instructions in one stretch of a trace: few enough that it stays in the host's first-level
-     * cache. The translator runs only whole regions, so it is never offered less than the rest. */
-    STRETCH = 6144,
-    STRETCH_REST = 1536,
-    /* The most that the translator is likely to leave of a turn. */
-    TURN_REST = 512,
-    /* Instructions interpreted between checks on the size of the block store. */
-    SLICE = 16384,
-    /* Instructions outside a region between looks for an interruption. */
+    /* Instructions in one trace: few enough that it stays in the host's first-level cache. The
+     * translator runs only whole regions, so a trace is full once it has less than
+     * TRANSLATOR_MIN_ROOM left. */
+    TRACE_INSNS = 6144,
+    TRANSLATOR_MIN_ROOM = 1536,
+    /* The translator is likely to leave at most this many instructions of a turn unexecuted. */
+    TURN_TAIL = 512,
+    /* Instructions interpreted between checks on the size of the block cache. */
+    INTERP_QUANTUM = 16384,
+    /* Instructions outside a region between checks for an interruption. */
     GAP_STRIDE = 1 << 24,
     /* A build with no translator says so only in a run this long, which it would have shortened. */
     LONG_RUN = 1 << 27,
@@ -28,16 +29,17 @@ struct fast {
     struct process *process;
     struct blocks *blocks;
     struct interp *interp;
-    struct interp *gap_interp; /* under -roi: one that never tallies */
-    bool warms_gap;            /* what roi_warms_gaps() said as this part of the gap began */
-    struct jit *jit;           /* null where the interpreter runs everything */
-    const char *why_no_jit;    /* if one was wanted, until that has been noted */
+    struct interp
+        *gap_interp;        /* under -roi: for the gaps between regions, without block counters */
+    bool warms_gap;         /* what roi_warms_gaps() said as this part of the gap began */
+    struct jit *jit;        /* null where the interpreter runs everything */
+    const char *why_no_jit; /* if one was wanted, until that has been noted */
     struct block_counters block_counters; /* zero when there is none */
     struct watch stops;                   /* likewise */
     const struct trace_sink *sink;
     struct trace trace;
-    const struct block *block[STRETCH + BLOCK_MAX];
-    uint64_t ref[STRETCH + BLOCK_MAX];
+    const struct block *block[TRACE_INSNS + BLOCK_MAX];
+    uint64_t ref[TRACE_INSNS + BLOCK_MAX];
 };
 
 static bool roi_picks(void *roi, addr_t pc, uint32_t word)
@@ -123,7 +125,7 @@ struct blocks *fast_blocks(const struct fast *fast)
     return fast->blocks;
 }
 
-static void hand_over(struct fast *fast, addr_t next_pc)
+static void flush_trace(struct fast *fast, addr_t next_pc)
 {
     if (!fast->sink || fast->trace.block_count == 0)
         return;
@@ -154,29 +156,27 @@ static struct executed advance(struct fast *fast, uint64_t room, uint64_t limit)
     struct hart *hart = process_hart(fast->process);
     struct trace *trace = fast->sink ? &fast->trace : NULL;
     if (!fast->jit)
-        return interp_run(fast->interp, hart, fast->process->roi ? 1 : min_u64(room, SLICE), limit,
-                          trace);
+        return interp_run(fast->interp, hart,
+                          fast->process->roi ? 1 : min_u64(room, INTERP_QUANTUM), limit, trace);
 
     const struct block_counters *block_counters =
         fast->block_counters.counter ? &fast->block_counters : NULL;
     uint64_t translated = jit_run(fast->jit, hart, min_u64(room, limit), trace, block_counters);
     struct executed progress = {0, TRAP_NONE};
-    /* Interpreting on from a finished stretch would move the PC off the translator's entry point.
-     */
-    bool stretch_done = trace && translated > 0 && room - translated <= STRETCH_REST;
-    if (translated < limit && !stretch_done && !(translated > 0 && at_watched(fast)))
+    /* To interpret a block when the trace is full would move the PC off a translated entry. */
+    bool trace_full = trace && translated > 0 && room - translated <= TRANSLATOR_MIN_ROOM;
+    if (translated < limit && !trace_full && !(translated > 0 && at_watched(fast)))
         progress = interp_run(fast->interp, hart, 1, limit - translated, trace);
     progress.count += translated;
     return progress;
 }
 
-/* Runs until a trap, the limit, the end of a stretch, a full block store or a watched
- * instruction. */
-static struct executed run_stretch(struct fast *fast, uint64_t limit)
+/* Runs until a trap, the limit, a full trace, a full block cache or a watched instruction. */
+static struct executed run_until_event(struct fast *fast, uint64_t limit)
 {
     struct executed total = {0, TRAP_NONE};
-    uint64_t room = fast->sink ? STRETCH : limit;
-    uint64_t enough = fast->sink ? min_u64(STRETCH - STRETCH_REST, limit) : limit;
+    uint64_t room = fast->sink ? TRACE_INSNS : limit;
+    uint64_t enough = fast->sink ? min_u64(TRACE_INSNS - TRANSLATOR_MIN_ROOM, limit) : limit;
     do {
         struct executed progress = advance(fast, room - total.count, limit - total.count);
         total.count += progress.count;
@@ -200,7 +200,7 @@ void fast_service(struct fast *fast, enum trap trap)
         block_counters_add(&fast->block_counters, block->last_pc, 1);
     if (fast->sink) {
         fast->trace.block[fast->trace.block_count++] = block;
-        hand_over(fast, pc + block->bytes);
+        flush_trace(fast, pc + block->bytes);
     }
 }
 
@@ -210,13 +210,13 @@ static bool in_same_part_of_gap(const struct fast *fast)
     return !roi_inside(fast->process) && roi_warms_gaps(fast->process->roi) == fast->warms_gap;
 }
 
-static bool can_go_on(const struct process *process)
+static bool can_continue(const struct process *process)
 {
     const volatile sig_atomic_t *interrupted = process->launch.interrupted;
     return process_running(process) && !(interrupted && *interrupted);
 }
 
-/* Runs for as long as it stays on one side of the edge of a region. */
+/* Runs for as long as the process stays inside a region of interest, or outside one. */
 static uint64_t run_while(struct fast *fast, bool inside, uint64_t count,
                           const struct trace_sink *sink)
 {
@@ -228,9 +228,9 @@ static uint64_t run_while(struct fast *fast, bool inside, uint64_t count,
         blocks_sync(fast->blocks);
         uint64_t left = at_watched(fast) ? 1 : count - (process->icount - start);
         struct executed progress =
-            run_stretch(fast, min_u64(left, process->deadline - process->icount));
+            run_until_event(fast, min_u64(left, process->deadline - process->icount));
         process->icount += progress.count;
-        hand_over(fast, process_hart(process)->pc);
+        flush_trace(fast, process_hart(process)->pc);
         if (progress.trap != TRAP_NONE || process->icount == process->deadline)
             fast_service(fast, progress.trap);
     }
@@ -243,7 +243,7 @@ static void run_part_of_gap(struct fast *fast, const struct trace_sink *sink)
     struct block_counters block_counters = fast->block_counters;
     fast->interp = fast->gap_interp;
     fast->block_counters = (struct block_counters){0};
-    while (can_go_on(fast->process) && in_same_part_of_gap(fast))
+    while (can_continue(fast->process) && in_same_part_of_gap(fast))
         run_while(fast, false, GAP_STRIDE, sink);
     fast->interp = interp;
     fast->block_counters = block_counters;
@@ -262,7 +262,7 @@ static void warm_part_of_gap(struct fast *fast, const struct trace_sink *sink,
 
 void fast_cross_gap(struct fast *fast, const struct trace_sink *sink, const struct stats *stats)
 {
-    while (!roi_inside(fast->process) && can_go_on(fast->process)) {
+    while (!roi_inside(fast->process) && can_continue(fast->process)) {
         fast->warms_gap = roi_warms_gaps(fast->process->roi);
         if (sink && fast->warms_gap)
             warm_part_of_gap(fast, sink, stats);
@@ -311,7 +311,7 @@ struct process *fast_look_ahead(struct process *process, enum engine engine,
 {
     struct fast *fast = fast_create(process, engine);
     roi_set_plan(process->roi, plan);
-    while (can_go_on(process) && roi_left_to_plan(process->roi) > 0)
+    while (can_continue(process) && roi_left_to_plan(process->roi) > 0)
         fast_run(fast, min_u64(roi_left_to_plan(process->roi), GAP_STRIDE), NULL);
     roi_finish_plan(process->roi);
     fast_destroy(fast);
@@ -332,9 +332,10 @@ static struct executed advance_in_turn(struct fast *fast, uint64_t enough, uint6
     if (translated > 0 && (left == 0 || at_watched(fast)))
         return (struct executed){translated, TRAP_NONE};
     /* The translator would only refuse the last few blocks, one by one. */
-    bool to_the_end = !fast->process->roi && (!fast->jit || (translated > 0 && left < TURN_REST));
-    struct executed progress = interp_run(fast->interp, hart, to_the_end ? min_u64(left, SLICE) : 1,
-                                          limit - translated, trace);
+    bool to_the_end = !fast->process->roi && (!fast->jit || (translated > 0 && left < TURN_TAIL));
+    struct executed progress =
+        interp_run(fast->interp, hart, to_the_end ? min_u64(left, INTERP_QUANTUM) : 1,
+                   limit - translated, trace);
     progress.count += translated;
     return progress;
 }
@@ -346,10 +347,10 @@ uint64_t fast_turn(struct fast *fast, uint64_t enough, uint64_t limit,
     struct executed total = {0, TRAP_NONE};
     note_interpreter_in_long_run(fast);
     fast->sink = sink;
-    enough = min_u64(enough, sink ? min_u64(limit, STRETCH) : limit);
+    enough = min_u64(enough, sink ? min_u64(limit, TRACE_INSNS) : limit);
     while (total.count < enough && total.trap == TRAP_NONE) {
         if (blocks_stale(fast->blocks)) {
-            hand_over(fast, process_hart(process)->pc);
+            flush_trace(fast, process_hart(process)->pc);
             blocks_sync(fast->blocks);
         }
         const struct block *next = at_watched(fast);
@@ -363,7 +364,7 @@ uint64_t fast_turn(struct fast *fast, uint64_t enough, uint64_t limit,
         process->icount += progress.count;
         total = (struct executed){total.count + progress.count, progress.trap};
     }
-    hand_over(fast, process_hart(process)->pc);
+    flush_trace(fast, process_hart(process)->pc);
     *trap = total.trap;
     return total.count;
 }

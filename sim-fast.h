@@ -15,12 +15,12 @@ struct fast;
 struct fast *fast_create(struct process *process, enum engine engine);
 void fast_destroy(struct fast *fast);
 
-/* Completes exactly `count` instructions, or fewer if the process ends, and returns how many.
- * With a sink this is the warm level: it has been handed all of them on return.
- * Under -roi it first skips to a region, unless it is in one, and stops where that ends. */
+/* Completes exactly `count` instructions, or fewer if the process ends, and returns how many. With
+ * a sink this is the warm level: on return the sink has consumed a trace of them all. Under -roi it
+ * first skips to a region, unless it is in one, and stops where that ends. */
 uint64_t fast_run(struct fast *fast, uint64_t count, const struct trace_sink *sink);
 
-/* Under -roi, runs up to the next region, the end or an interruption. Nothing is tallied. The
+/* Under -roi, runs up to the next region, the end or an interruption. No block is counted. The
  * sink, if any, sees what roi_warms_gaps() picks, and the counters of `stats` are then put back. */
 void fast_cross_gap(struct fast *fast, const struct trace_sink *sink, const struct stats *stats);
 
@@ -31,8 +31,8 @@ struct process *fast_look_ahead(struct process *process, enum engine engine,
 
 /* For several CPUs, whose driver decides who runs and what the time is. It runs the selected thread
  * to the end of the block that completes `enough` instructions, or up to a trap, and never past
- * `limit`. It may stop sooner to hand over a trace, and one that -roi watches runs by itself.
- * Returns how many it completed. */
+ * `limit`. It may stop sooner to flush a full trace, and an instruction that -roi watches runs by
+ * itself. Returns how many it completed. */
 uint64_t fast_turn(struct fast *fast, uint64_t enough, uint64_t limit,
                    const struct trace_sink *sink, enum trap *trap);
 /* Then hands the trap to the process, and any instruction that this completes to the same sink. */
@@ -42,12 +42,12 @@ void fast_service(struct fast *fast, enum trap trap);
 void fast_set_stops(struct fast *fast, struct watch stops);
 bool fast_at_stop(const struct fast *fast);
 
-/* From now on counts instructions by block as well; null stops that. The tally is copied. */
+/* From now on counts instructions by block as well; null stops that. The struct is copied. */
 void fast_set_block_counters(struct fast *fast, const struct block_counters *block_counters);
 
 /* The decoded blocks, for the pipeline to share. */
 struct blocks *fast_blocks(const struct fast *fast);
-/* Another store, whose blocks end at the same places. */
+/* A separate block cache, whose blocks end at the same addresses. */
 struct blocks *fast_blocks_create(const struct process *process);
 
 #endif

@@ -23,8 +23,8 @@ struct live {
     struct process *process;
     struct blocks *blocks;
     unsigned until_sync;
-    struct hart shadow;      /* a wrong path's registers */
-    struct overlay *overlay; /* and its stores */
+    struct hart shadow;              /* a wrong path's registers */
+    struct spec_memory *spec_memory; /* and its stores */
     bool speculating;
     uint64_t uncounted;
     void (*pause)(void *self);
@@ -165,7 +165,7 @@ static struct outcome execute_watched(struct source *source, const struct insn *
 static struct outcome execute_wrong(struct source *source, const struct insn *insn, addr_t pc)
 {
     struct live *live = live_of(source);
-    return live_execute_wrong(insn, pc, &live->shadow, live->overlay);
+    return live_execute_wrong(insn, pc, &live->shadow, live->spec_memory);
 }
 
 static void choose_executor(struct live *live)
@@ -187,7 +187,7 @@ static void speculate(struct source *source)
 static void recover(struct source *source)
 {
     struct live *live = live_of(source);
-    overlay_clear(live->overlay);
+    spec_memory_clear(live->spec_memory);
     live->speculating = false;
     choose_executor(live);
 }
@@ -220,7 +220,7 @@ struct source *live_source_create(struct process *process, struct blocks *blocks
     };
     live->process = process;
     live->blocks = blocks;
-    live->overlay = overlay_create(process->memory);
+    live->spec_memory = spec_memory_create(process->memory);
     choose_executor(live);
     return &live->source;
 }
@@ -229,6 +229,6 @@ void live_source_destroy(struct source *source)
 {
     if (!source)
         return;
-    overlay_destroy(live_of(source)->overlay);
+    spec_memory_destroy(live_of(source)->spec_memory);
     free(source);
 }

@@ -21,12 +21,13 @@ void live_source_set_pause(struct source *source, void (*pause)(void *self), voi
 
 /* An instruction of a wrong path, with these registers and stores. */
 static ALWAYS_INLINE struct outcome live_execute_wrong(const struct insn *insn, addr_t pc,
-                                                       struct hart *hart, struct overlay *overlay)
+                                                       struct hart *hart,
+                                                       struct spec_memory *spec_memory)
 {
     addr_t address = insn_address(insn, hart);
 
     hart->pc = pc; /* a wrong path follows the predictor, not its own branches */
-    if (unlikely(insn_execute_overlaid(insn, hart, overlay) != TRAP_NONE))
+    if (unlikely(insn_execute_speculative(insn, hart, spec_memory) != TRAP_NONE))
         return (struct outcome){pc + insn->length, NO_ADDRESS};
     return (struct outcome){hart->pc, address};
 }

@@ -17,9 +17,9 @@ struct view {
     struct source source;
     struct views *all;
     struct machine *machine;
-    bool awaited;            /* it has yet to reach the event */
-    struct hart shadow;      /* a wrong path's registers */
-    struct overlay *overlay; /* and its stores */
+    bool awaited;                    /* it has yet to reach the event */
+    struct hart shadow;              /* a wrong path's registers */
+    struct spec_memory *spec_memory; /* and its stores */
 };
 
 struct overwritten {
@@ -126,7 +126,7 @@ static struct outcome execute_correct(struct source *source, const struct insn *
 static struct outcome execute_wrong(struct source *source, const struct insn *insn, addr_t pc)
 {
     struct view *view = view_of(source);
-    return live_execute_wrong(insn, pc, &view->shadow, view->overlay);
+    return live_execute_wrong(insn, pc, &view->shadow, view->spec_memory);
 }
 
 static const struct block *block_at(struct source *source, addr_t pc)
@@ -161,7 +161,7 @@ static void speculate(struct source *source)
 
 static void recover(struct source *source)
 {
-    overlay_clear(view_of(source)->overlay);
+    spec_memory_clear(view_of(source)->spec_memory);
     source->execute = execute_correct;
 }
 
@@ -176,7 +176,7 @@ struct views *views_create(struct process *process, struct source *live)
 void views_destroy(struct views *all)
 {
     for (size_t i = 0; i < all->count; i++)
-        overlay_destroy(all->view[i].overlay);
+        spec_memory_destroy(all->view[i].spec_memory);
     free(all->view);
     free(all);
 }
@@ -191,7 +191,7 @@ void views_add(struct views *all, struct machine *machine)
                    .recover = recover},
         .all = all,
         .machine = machine,
-        .overlay = overlay_create(all->process->memory),
+        .spec_memory = spec_memory_create(all->process->memory),
     };
 }
 

@@ -11,24 +11,24 @@ enum {
     INITIAL_BUCKETS = 1 << 12,
 };
 
-struct entry {
-    struct entry *next; /* in its bucket */
+struct block_entry {
+    struct block_entry *next; /* in its bucket */
     struct block block;
     struct insn insn[];
 };
 
-/* Entries are carved from chunks, which never move. */
-struct chunk {
-    struct chunk *older;
+/* Entries are allocated from chunks, which never move. */
+struct block_chunk {
+    struct block_chunk *older;
     size_t used;
-    _Alignas(struct entry) char space[CHUNK_BYTES];
+    _Alignas(struct block_entry) char space[CHUNK_BYTES];
 };
 
 struct blocks {
-    struct entry **bucket;
+    struct block_entry **bucket;
     size_t bucket_count; /* a power of two, and no fewer than the entries */
     size_t entry_count;
-    struct chunk *chunk;
+    struct block_chunk *chunk;
     size_t chunk_count;
     const struct memory *memory;
     uint64_t code_epoch;
@@ -39,7 +39,7 @@ struct blocks {
 struct blocks *blocks_create(const struct memory *memory)
 {
     struct blocks *blocks = xcalloc(1, sizeof *blocks);
-    blocks->bucket = xcalloc(INITIAL_BUCKETS, sizeof(struct entry *));
+    blocks->bucket = xcalloc(INITIAL_BUCKETS, sizeof(struct block_entry *));
     blocks->bucket_count = INITIAL_BUCKETS;
     blocks->memory = memory;
     blocks->code_epoch = memory->code_epoch;
@@ -51,10 +51,10 @@ void blocks_set_watch(struct blocks *blocks, struct watch watch)
     blocks->watch = watch;
 }
 
-static void free_chunks(struct chunk *chunk)
+static void free_chunks(struct block_chunk *chunk)
 {
     while (chunk) {
-        struct chunk *older = chunk->older;
+        struct block_chunk *older = chunk->older;
         free(chunk);
         chunk = older;
     }
@@ -69,27 +69,28 @@ void blocks_destroy(struct blocks *blocks)
     free(blocks);
 }
 
-/* Neighbouring blocks get neighbouring buckets, which is kind to the host's cache. */
-static struct entry **bucket_of(const struct blocks *blocks, addr_t pc)
+/* Adjacent blocks hash to adjacent buckets, which share the host's cache lines. This lookup runs
+ * once for each interpreted block, so it does not use util/addrmap.h. */
+static struct block_entry **bucket_of(const struct blocks *blocks, addr_t pc)
 {
     return &blocks->bucket[((pc >> 2) + (pc >> 15)) & (blocks->bucket_count - 1)];
 }
 
-static void link_entry(struct blocks *blocks, struct entry *entry)
+static void link_entry(struct blocks *blocks, struct block_entry *entry)
 {
-    struct entry **bucket = bucket_of(blocks, entry->block.pc);
+    struct block_entry **bucket = bucket_of(blocks, entry->block.pc);
     entry->next = *bucket;
     *bucket = entry;
 }
 
 static void grow_table(struct blocks *blocks)
 {
-    struct entry **old = blocks->bucket;
+    struct block_entry **old = blocks->bucket;
     size_t old_count = blocks->bucket_count;
     blocks->bucket_count *= 2;
-    blocks->bucket = xcalloc(blocks->bucket_count, sizeof(struct entry *));
+    blocks->bucket = xcalloc(blocks->bucket_count, sizeof(struct block_entry *));
     for (size_t i = 0; i < old_count; i++) {
-        for (struct entry *entry = old[i], *next; entry; entry = next) {
+        for (struct block_entry *entry = old[i], *next; entry; entry = next) {
             next = entry->next;
             link_entry(blocks, entry);
         }
@@ -99,20 +100,20 @@ static void grow_table(struct blocks *blocks)
 
 static size_t entry_size(unsigned count)
 {
-    return sizeof(struct entry) + count * sizeof(struct insn);
+    return sizeof(struct block_entry) + count * sizeof(struct insn);
 }
 
 /* Room for the longest block, at the end of the newest chunk. */
-static struct entry *spare_entry(struct blocks *blocks)
+static struct block_entry *spare_entry(struct blocks *blocks)
 {
     if (!blocks->chunk || blocks->chunk->used + entry_size(BLOCK_MAX) > CHUNK_BYTES) {
-        struct chunk *chunk = xrealloc(NULL, 1, sizeof *chunk);
+        struct block_chunk *chunk = xrealloc(NULL, 1, sizeof *chunk);
         chunk->older = blocks->chunk;
         chunk->used = 0;
         blocks->chunk = chunk;
         blocks->chunk_count++;
     }
-    return (struct entry *)(blocks->chunk->space + blocks->chunk->used);
+    return (struct block_entry *)(blocks->chunk->space + blocks->chunk->used);
 }
 
 /* Reads only as much as the instruction needs: the next page may not be there. */
@@ -144,7 +145,7 @@ static void extend(struct block *block)
 
 static __attribute__((noinline)) const struct block *decode_block(struct blocks *blocks, addr_t pc)
 {
-    struct entry *entry = spare_entry(blocks);
+    struct block_entry *entry = spare_entry(blocks);
     struct block block = {.pc = pc, .insn = entry->insn};
     uint32_t word;
     while (pc % BLOCK_SPAN + block.bytes < BLOCK_SPAN &&
@@ -171,7 +172,7 @@ static __attribute__((noinline)) const struct block *decode_block(struct blocks 
 
 const struct block *blocks_find(struct blocks *blocks, addr_t pc)
 {
-    for (const struct entry *entry = *bucket_of(blocks, pc); entry; entry = entry->next)
+    for (const struct block_entry *entry = *bucket_of(blocks, pc); entry; entry = entry->next)
         if (likely(entry->block.pc == pc))
             return &entry->block;
     return decode_block(blocks, pc);
@@ -200,7 +201,7 @@ void blocks_sync(struct blocks *blocks)
         blocks->chunk_count = 1;
     }
     free(blocks->bucket);
-    blocks->bucket = xcalloc(INITIAL_BUCKETS, sizeof(struct entry *));
+    blocks->bucket = xcalloc(INITIAL_BUCKETS, sizeof(struct block_entry *));
     blocks->bucket_count = INITIAL_BUCKETS;
     blocks->entry_count = 0;
     blocks->code_epoch = blocks->memory->code_epoch;

@@ -31,7 +31,8 @@ struct blocks;
 struct blocks *blocks_create(const struct memory *memory);
 void blocks_destroy(struct blocks *blocks);
 
-/* Picks instructions to be blocks by themselves, and marked. Set it before any block is found. */
+/* Breakpoints: each instruction that `picks` accepts becomes a block by itself, with `watched` set.
+ * Set it before any block is decoded. */
 struct watch {
     bool (*picks)(void *self, addr_t pc, uint32_t word);
     void *self;
@@ -41,10 +42,10 @@ void blocks_set_watch(struct blocks *blocks, struct watch watch);
 
 /* Null if pc is not executable. Blocks stay where they are until blocks_sync() drops them. */
 const struct block *blocks_find(struct blocks *blocks, addr_t pc);
-/* Where it found none: the first byte of the instruction that is not executable. */
+/* After blocks_find() has failed: the first byte of the instruction that is not executable. */
 addr_t blocks_fault_address(const struct blocks *blocks, addr_t pc);
 
-/* Drops every block if the memory's code_epoch has moved or the store is over its size limit.
+/* Drops every block if the memory's code_epoch has moved or the block cache is over its size limit.
  * Call it only while nothing holds a block. */
 void blocks_sync(struct blocks *blocks);
 /* Whether blocks_sync() would drop them. */

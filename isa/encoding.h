@@ -1,4 +1,4 @@
-/* The words in which machine.def writes encodings. An encoding is a set of fixed fields joined by
+/* The macros in which machine.def writes encodings. An encoding is a set of fixed fields joined by
  * `|`: a mask in the upper half of 64 bits, and in the lower half what the masked word must be. */
 #ifndef ISA_ENCODING_H
 #define ISA_ENCODING_H

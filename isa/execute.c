@@ -2,14 +2,14 @@
 #include "isa/semantics.h"
 
 typedef enum trap handler_t(const struct insn *insn, struct hart *hart, const struct memory *memory,
-                            struct overlay *overlay);
+                            struct spec_memory *spec_memory);
 
 #define INSN(name, ...)                                                                            \
     static enum trap handle_##name(const struct insn *insn, struct hart *hart,                     \
-                                   const struct memory *memory, struct overlay *overlay)           \
+                                   const struct memory *memory, struct spec_memory *spec_memory)   \
     {                                                                                              \
-        struct step step = {insn,    hart,           memory,                                       \
-                            overlay, .pc = hart->pc, .next_pc = hart->pc + insn->length};          \
+        struct step step = {insn,        hart,           memory,                                   \
+                            spec_memory, .pc = hart->pc, .next_pc = hart->pc + insn->length};      \
         enum trap trap = execute_##name(&step);                                                    \
         if (trap == TRAP_NONE)                                                                     \
             hart->pc = step.next_pc;                                                               \
@@ -27,7 +27,8 @@ enum trap insn_execute(const struct insn *insn, struct hart *hart, const struct 
     return handler[insn->op](insn, hart, memory, NULL);
 }
 
-enum trap insn_execute_overlaid(const struct insn *insn, struct hart *hart, struct overlay *overlay)
+enum trap insn_execute_speculative(const struct insn *insn, struct hart *hart,
+                                   struct spec_memory *spec_memory)
 {
-    return handler[insn->op](insn, hart, overlay->memory, overlay);
+    return handler[insn->op](insn, hart, spec_memory->memory, spec_memory);
 }

@@ -14,15 +14,16 @@ static inline addr_t insn_address(const struct insn *insn, const struct hart *ha
 /* Executes the instruction at hart->pc and moves the PC on, unless it traps. */
 enum trap insn_execute(const struct insn *insn, struct hart *hart, const struct memory *memory);
 
-/* Stores that are held apart from the memory beneath them, for paths that may be thrown away. */
-struct overlay;
+/* Speculative memory: it buffers the stores of a wrong path, and leaves the real memory
+ * unchanged. */
+struct spec_memory;
 
-struct overlay *overlay_create(const struct memory *memory);
-void overlay_destroy(struct overlay *overlay);
-void overlay_clear(struct overlay *overlay); /* in constant time */
+struct spec_memory *spec_memory_create(const struct memory *memory);
+void spec_memory_destroy(struct spec_memory *spec_memory);
+void spec_memory_clear(struct spec_memory *spec_memory); /* in constant time */
 
-/* As insn_execute(), but stores go to the overlay, and loads see them. */
-enum trap insn_execute_overlaid(const struct insn *insn, struct hart *hart,
-                                struct overlay *overlay);
+/* As insn_execute(), but stores go to the speculative memory, and loads see them. */
+enum trap insn_execute_speculative(const struct insn *insn, struct hart *hart,
+                                   struct spec_memory *spec_memory);
 
 #endif

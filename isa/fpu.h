@@ -104,7 +104,8 @@ static ALWAYS_INLINE uint64_t fpu_sqrt(struct fpu f, uint64_t rs1)
 static ALWAYS_INLINE uint64_t fpu_fused(struct fpu f, uint64_t rs1, uint64_t rs2, uint64_t rs3)
 {
     uint64_t a = fpu_unbox(f, rs1), b = fpu_unbox(f, rs2), c = fpu_unbox(f, rs3);
-    int limit = fp_bias(f) / 2 - fp_fraction_bits(f) - 1; /* so is the exact product's */
+    int limit =
+        fp_bias(f) / 2 - fp_fraction_bits(f) - 1; /* the exact product's last place is normal */
     if (likely(host_may_round(f) && within(f, a, limit) && within(f, b, limit) &&
                within(f, c, limit))) {
         double x = to_host(f, a), y = to_host(f, b), z = to_host(f, c);

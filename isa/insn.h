@@ -54,7 +54,7 @@ static inline bool reads_memory(const struct insn *insn)
     return (insn->flags & INSN_LOAD) | (insn->rd != REG_SINK);
 }
 
-/* Such a unit works a few bits at a time. */
+/* Dividers and square-root units are iterative: they produce a few bits a cycle. */
 static inline bool unit_iterates(enum unit_class unit)
 {
     return unit == CLASS_INT_DIV || unit == CLASS_FP_DIV || unit == CLASS_FP_SQRT;

@@ -18,8 +18,8 @@ struct interp {
     const struct memory *memory;
     struct blocks *blocks;
     const struct block_counters *block_counters;
-    struct cached_counter *cached; /* direct-mapped; only with a tally */
-    uint64_t uncounted;            /* stands in where the tally has no counter */
+    struct cached_counter *cached; /* direct-mapped; null without block counters */
+    uint64_t uncounted;            /* takes the counts of blocks that have no counter */
     struct block prefix;           /* for the trace to point at */
 };
 

@@ -9,7 +9,7 @@ struct interp;
 struct interp *interp_create(const struct memory *memory, struct blocks *blocks);
 void interp_destroy(struct interp *interp);
 
-/* Counts instructions by block from now on, or stops if null. The tally must stay where it is. */
+/* Counts instructions by block from now on, or stops if null. `block_counters` must not move. */
 void interp_set_block_counters(struct interp *interp, const struct block_counters *block_counters);
 
 struct executed {

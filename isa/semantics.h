@@ -1,19 +1,20 @@
-/* The words in which machine.def writes semantics, and from them a function for each operation:
+/* The macros in which machine.def writes semantics, and from them a function for each operation:
  * execute_ADDI() and so on. Only execute.c and interp.c include this. */
 #ifndef ISA_SEMANTICS_H
 #define ISA_SEMANTICS_H
 
 #include "isa/fpu.h"
-#include "isa/overlay.h"
+#include "isa/spec-memory.h"
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "guest memory is read in host order");
 
-/* One instruction on its way through. All of this is inlined, and lives in host registers. */
+/* The state of one instruction while it executes. All of this is inlined, and lives in host
+ * registers. */
 struct step {
     const struct insn *insn;
     struct hart *hart;
     const struct memory *memory;
-    struct overlay *overlay; /* null when stores go to memory */
+    struct spec_memory *spec_memory; /* null when stores go to memory */
     addr_t pc, next_pc;
     enum rounding rounding;
 };
@@ -129,7 +130,7 @@ static ALWAYS_INLINE bool choose_rounding(struct step *step)
     step->next_pc = (target);                                                                      \
     RD = link
 
-/* Control and status registers. The decoder lets only fcsr, its two fields and the counters by. */
+/* Control and status registers. The decoder accepts only fcsr, its two fields and the counters. */
 
 enum {
     FFLAGS_MASK = 0x1f,
@@ -173,8 +174,8 @@ static ALWAYS_INLINE bool allowed(struct step *step, addr_t address, unsigned si
 
 static ALWAYS_INLINE uint64_t load(const struct step *step, addr_t address, unsigned size)
 {
-    if (step->overlay && step->overlay->count != 0)
-        return overlay_load(step->overlay, address, size);
+    if (step->spec_memory && step->spec_memory->count != 0)
+        return spec_memory_load(step->spec_memory, address, size);
     uint64_t value = 0;
     memcpy(&value, memory_host(step->memory, address), size);
     return value;
@@ -183,8 +184,8 @@ static ALWAYS_INLINE uint64_t load(const struct step *step, addr_t address, unsi
 static ALWAYS_INLINE void store(const struct step *step, addr_t address, unsigned size,
                                 uint64_t value)
 {
-    if (step->overlay)
-        overlay_store(step->overlay, address, size, value);
+    if (step->spec_memory)
+        spec_memory_store(step->spec_memory, address, size, value);
     else
         memcpy(memory_host(step->memory, address), &value, size);
 }

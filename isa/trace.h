@@ -5,10 +5,10 @@
 
 #include "isa/block.h"
 
-/* A stretch of execution: the blocks in order, and apart from them the data references in order.
- * A block that was cut short appears as its prefix. A control transfer counts as taken when the
- * next block does not follow it in memory. An INSN_TRAP instruction appears once it has completed,
- * and a stretch never runs on past a trap, a signal or a change of thread. */
+/* A trace of a few thousand instructions: the blocks in order, and apart from them the data
+ * references in order. A block that was cut short appears as its prefix. A control transfer counts
+ * as taken when the next block does not follow it in memory. An INSN_TRAP instruction appears once
+ * it has completed, and a trace never continues past a trap, a signal or a change of thread. */
 struct trace {
     const struct block **block;
     size_t block_count;
@@ -17,15 +17,15 @@ struct trace {
     addr_t next_pc; /* where the last block led */
 };
 
-/* Takes the stretches of a run. The blocks are valid only during the call. */
+/* Consumes the successive traces of a run. The blocks are valid only during the call. */
 struct trace_sink {
     void (*consume)(void *self, const struct trace *trace);
     void *self;
 };
 
-/* Says where to add up the instructions executed in the blocks that end at `last_pc`. An engine
- * asks once and keeps the address, so the counter must not move. Null means that those blocks
- * are not counted, and the functional engines then spend nothing on them. */
+/* Basic-block profiling: gives the counter of the instructions executed in the blocks that end at
+ * `last_pc`. An engine asks once and keeps the address, so the counter must not move. Null means
+ * that those blocks are not counted, and the functional engines then spend nothing on them. */
 struct block_counters {
     uint64_t *(*counter)(void *self, addr_t last_pc);
     void *self;

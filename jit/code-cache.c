@@ -7,8 +7,8 @@
 
 enum {
     MEGABYTE = 1 << 20,
-    /* A return address for each instruction of a slice, and room for the host's signals. */
-    CALL_STACK_BYTES = SLICE_MAX * sizeof(void *) + MEGABYTE / 4,
+    /* A return address for each instruction of a quantum, and room for the host's signals. */
+    CALL_STACK_BYTES = QUANTUM_MAX * sizeof(void *) + MEGABYTE / 4,
     DATA_BYTES = 3 * MEGABYTE,
     ROUTINE_BYTES = 4096,
     SECTION_BYTES = 8 * MEGABYTE,
@@ -22,23 +22,23 @@ enum {
 
 _Static_assert(sizeof(struct context) + CALL_STACK_BYTES <= DATA_BYTES, "the data must fit");
 
-static uint8_t *section_start(const struct store *store, size_t section)
+static uint8_t *section_start(const struct code_cache *cache, size_t section)
 {
-    return store->start + ROUTINE_BYTES + section * SECTION_BYTES;
+    return cache->start + ROUTINE_BYTES + section * SECTION_BYTES;
 }
 
-/* A hint for mmap(). Translated code reaches a tally's counters in one instruction if they lie
+/* A hint for mmap(). Translated code reaches the block counters in one instruction if they lie
  * within 2 GB of the context, and they are on the heap, which grows upwards. */
-static void *below_the_heap(const struct store *store)
+static void *below_the_heap(const struct code_cache *cache)
 {
-    uintptr_t heap = (uintptr_t)store & -(uintptr_t)MEGABYTE, distance = (uintptr_t)1280 * MEGABYTE;
+    uintptr_t heap = (uintptr_t)cache & -(uintptr_t)MEGABYTE, distance = (uintptr_t)1280 * MEGABYTE;
     return heap > 2 * MEMORY_SIZE ? (void *)(heap - distance) : NULL;
 }
 
-bool store_init(struct store *store, const struct memory *memory, unsigned shrink)
+bool code_cache_init(struct code_cache *cache, const struct memory *memory, unsigned shrink)
 {
     /* One private mapping, writable as well as executable, so that fork() just copies it. */
-    uint8_t *mapping = mmap(below_the_heap(store), DATA_BYTES + CODE_BYTES, PROT_READ | PROT_WRITE,
+    uint8_t *mapping = mmap(below_the_heap(cache), DATA_BYTES + CODE_BYTES, PROT_READ | PROT_WRITE,
                             MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (mapping == MAP_FAILED)
         return false;
@@ -47,115 +47,119 @@ bool store_init(struct store *store, const struct memory *memory, unsigned shrin
         munmap(mapping, DATA_BYTES + CODE_BYTES);
         return false;
     }
-    *store = (struct store){.context = (struct context *)mapping,
-                            .start = start,
-                            .end = start + CODE_BYTES,
-                            .exit = xrealloc(NULL, EXITS_MAX, sizeof(struct exit)),
-                            .shrink = shrink};
-    /* A store close to code would look to the host like code modifying itself. */
-    context_init(store->context, memory, start - ROUTINE_BYTES);
-    context_emit_routines(&(struct code){start}, &store->routines);
+    *cache = (struct code_cache){.context = (struct context *)mapping,
+                                 .start = start,
+                                 .end = start + CODE_BYTES,
+                                 .exit = xrealloc(NULL, EXITS_MAX, sizeof(struct exit)),
+                                 .shrink = shrink};
+    /* Writes to the call stack just below the code would look to the host like self-modifying code,
+     * so a page lies between them. */
+    context_init(cache->context, memory, start - ROUTINE_BYTES);
+    context_emit_routines(&(struct code){start}, &cache->routines);
     for (unsigned variant = 0; variant < VARIANT_COUNT; variant++) {
-        store->global[variant] = regmap_global(variant);
-        store_add_exit(store, (struct exit){.kind = EXIT_LOOKUP, .map = &store->global[variant]});
+        cache->global[variant] = regmap_global(variant);
+        code_cache_add_exit(cache,
+                            (struct exit){.kind = EXIT_LOOKUP, .map = &cache->global[variant]});
     }
-    store_clear(store);
+    code_cache_clear(cache);
     return true;
 }
 
-void store_clear(struct store *store)
+void code_cache_clear(struct code_cache *cache)
 {
-    while (store->newest) {
-        struct translated_region *unit = store->newest;
-        store->newest = unit->older;
-        free(unit->maps);
-        free(unit);
+    while (cache->newest) {
+        struct translated_region *translated = cache->newest;
+        cache->newest = translated->older;
+        free(translated->maps);
+        free(translated);
     }
     for (unsigned section = 0; section < SECTION_COUNT; section++)
-        store->section[section].at = section_start(store, section);
-    store->exit_count = VARIANT_COUNT;
-    store->variants = 0;
+        cache->section[section].at = section_start(cache, section);
+    cache->exit_count = VARIANT_COUNT;
+    cache->variants = 0;
 }
 
-void store_free(struct store *store)
+void code_cache_free(struct code_cache *cache)
 {
-    store_clear(store);
-    free(store->exit);
-    munmap(store->context, DATA_BYTES + CODE_BYTES);
+    code_cache_clear(cache);
+    free(cache->exit);
+    munmap(cache->context, DATA_BYTES + CODE_BYTES);
 }
 
-bool store_has_room(const struct store *store)
+bool code_cache_has_room(const struct code_cache *cache)
 {
     for (unsigned section = 0; section < SECTION_COUNT; section++) {
-        size_t used = store->section[section].at - section_start(store, section);
-        if (used > (SECTION_BYTES - REGION_BYTES) / store->shrink)
+        size_t used = cache->section[section].at - section_start(cache, section);
+        if (used > (SECTION_BYTES - REGION_BYTES) / cache->shrink)
             return false;
     }
-    return store->exit_count <= (EXITS_MAX - REGION_EXITS) / store->shrink;
+    return cache->exit_count <= (EXITS_MAX - REGION_EXITS) / cache->shrink;
 }
 
-struct translated_region *store_add_unit(struct store *store, const struct flowgraph *region,
-                                         enum variant variant)
+struct translated_region *code_cache_add_region(struct code_cache *cache,
+                                                const struct flowgraph *region,
+                                                enum variant variant)
 {
-    if (!(store->variants & bit(variant)))
-        targets_clear(&store->context->targets[variant], store->routines.lookup[variant]);
-    store->variants |= bit(variant);
+    if (!(cache->variants & bit(variant)))
+        targets_clear(&cache->context->targets[variant], cache->routines.lookup[variant]);
+    cache->variants |= bit(variant);
 
-    struct translated_region *unit =
-        xcalloc(1, sizeof *unit + region->count * sizeof unit->member[0]);
-    unit->older = store->newest;
-    unit->variant = variant;
-    unit->count = region->count;
+    struct translated_region *translated =
+        xcalloc(1, sizeof *translated + region->count * sizeof translated->block[0]);
+    translated->older = cache->newest;
+    translated->variant = variant;
+    translated->count = region->count;
     for (unsigned n = 0; n < region->count; n++)
-        unit->member[n].site = region->node[n].site;
-    return store->newest = unit;
+        translated->block[n].info = region->node[n].info;
+    return cache->newest = translated;
 }
 
-void store_retire(struct store *store, struct translated_region *unit)
+void code_cache_retire(struct code_cache *cache, struct translated_region *translated)
 {
-    unit->retired = true;
-    for (unsigned n = 0; n < unit->count; n++) {
-        struct site *site = unit->member[n].site;
-        if (!unit->member[n].entered)
+    translated->retired = true;
+    for (unsigned n = 0; n < translated->count; n++) {
+        struct block_info *info = translated->block[n].info;
+        if (!translated->block[n].entered)
             continue;
-        struct code entry = {store->start + site->entry[unit->variant]};
-        store_link_later(store, x86_jump(&entry, ALWAYS, entry.at), site->pc, unit);
-        site->entry[unit->variant] = 0;
+        struct code entry = {cache->start + info->entry[translated->variant]};
+        code_cache_link_later(cache, x86_jump(&entry, ALWAYS, entry.at), info->pc, translated);
+        info->entry[translated->variant] = 0;
     }
 }
 
-uint32_t store_add_exit(struct store *store, struct exit exit)
+uint32_t code_cache_add_exit(struct code_cache *cache, struct exit exit)
 {
-    store->exit[store->exit_count] = exit;
-    return store->exit_count++;
+    cache->exit[cache->exit_count] = exit;
+    return cache->exit_count++;
 }
 
-const uint8_t *store_emit_stub(struct store *store, uint32_t exit)
+const uint8_t *code_cache_emit_stub(struct code_cache *cache, uint32_t exit)
 {
-    struct code *code = &store->section[SECTION_STUBS];
+    struct code *code = &cache->section[SECTION_STUBS];
     const uint8_t *stub = code->at;
     x86_constant(code, RDX, exit);
-    x86_jump(code, ALWAYS, store->routines.leave);
+    x86_jump(code, ALWAYS, cache->routines.leave);
     return stub;
 }
 
-void store_link_later(struct store *store, uint8_t *jump, addr_t pc, struct translated_region *unit)
+void code_cache_link_later(struct code_cache *cache, uint8_t *jump, addr_t pc,
+                           struct translated_region *translated)
 {
     struct exit exit = {.kind = EXIT_LINK,
-                        .at = jump - store->start,
+                        .at = jump - cache->start,
                         .pc = pc,
-                        .map = &store->global[unit->variant],
-                        .unit = unit};
-    x86_patch(jump, store_emit_stub(store, store_add_exit(store, exit)));
+                        .map = &cache->global[translated->variant],
+                        .translated = translated};
+    x86_patch(jump, code_cache_emit_stub(cache, code_cache_add_exit(cache, exit)));
 }
 
-/* A plain search will do, beside what the host takes to deliver a signal. */
-uint32_t store_exit_at(const struct store *store, const uint8_t *address)
+/* A linear search is cheap compared with the host's delivery of the signal. */
+uint32_t code_cache_exit_at(const struct code_cache *cache, const uint8_t *address)
 {
-    uint32_t at = address - store->start, best = 0;
-    for (uint32_t i = 0; i < store->exit_count; i++) {
-        const struct exit *exit = &store->exit[i];
-        if (exit->kind == EXIT_INSN && exit->at <= at && exit->at >= store->exit[best].at)
+    uint32_t at = address - cache->start, best = 0;
+    for (uint32_t i = 0; i < cache->exit_count; i++) {
+        const struct exit *exit = &cache->exit[i];
+        if (exit->kind == EXIT_INSN && exit->at <= at && exit->at >= cache->exit[best].at)
             best = i;
     }
     return best;

@@ -10,25 +10,26 @@
 
 enum {
     DEFAULT_THRESHOLD = 32,
-    REPROFILE_FACTOR = 8, /* how much longer a retired region's blocks are watched */
+    REPROFILE_FACTOR = 8, /* how much longer a retired region's blocks are profiled */
     RETIREMENTS_MAX = 3,
-    REGROW_INTERVAL = 400, /* a detour that comes back within so many instructions is frequent */
-    GRACE_BLOCKS = 64,
+    HOT_SIDE_EXIT_INSNS = 400, /* a side exit is hot if it recurs within so many instructions */
+    UNCOUNTED_BLOCKS = 64,
 };
 
 struct jit {
-    struct store store;
-    struct sites sites;
+    struct code_cache cache;
+    struct block_table table;
     uint64_t generation;
     int threshold;
-    uint32_t clock;           /* translated instructions run; it may wrap */
-    struct site *interpreted; /* the block that the caller is interpreting */
-    /* Blocks that gain no heat, after the budget has stopped a run in the middle of a region. */
-    unsigned grace;
+    uint32_t clock;                 /* translated instructions run; it may wrap */
+    struct block_info *interpreted; /* the block that the caller is interpreting */
+    /* How many more blocks to interpret without counting them towards translation. The budget has
+     * just stopped a run in mid-region, and an entry point there would be wasted. */
+    unsigned uncounted_blocks;
 };
 
 /* One call of jit_run(). */
-struct run {
+struct jit_call {
     struct hart *hart;
     uint64_t left;
     struct trace *trace;
@@ -47,11 +48,11 @@ struct jit *jit_create_tuned(const struct memory *memory, struct blocks *blocks,
                              struct jit_tuning tuning)
 {
     struct jit *jit = xcalloc(1, sizeof *jit);
-    if (!host_is_able() || !store_init(&jit->store, memory, tuning.shrink)) {
+    if (!host_is_able() || !code_cache_init(&jit->cache, memory, tuning.shrink)) {
         free(jit);
         return NULL;
     }
-    sites_init(&jit->sites, blocks);
+    block_table_init(&jit->table, blocks);
     jit->generation = blocks_generation(blocks);
     jit->threshold = (int)tuning.threshold;
     fault_install();
@@ -79,122 +80,125 @@ void jit_destroy(struct jit *jit)
     if (!jit)
         return;
     fault_remove();
-    store_free(&jit->store);
-    sites_free(&jit->sites);
+    code_cache_free(&jit->cache);
+    block_table_free(&jit->table);
     free(jit);
 }
 
 static void forget_code(struct jit *jit)
 {
-    store_clear(&jit->store);
-    sites_forget_code(&jit->sites, jit->threshold - 1);
+    code_cache_clear(&jit->cache);
+    block_table_forget_code(&jit->table, jit->threshold - 1);
 }
 
 static void forget_blocks(struct jit *jit)
 {
-    struct blocks *blocks = jit->sites.blocks;
-    store_clear(&jit->store);
-    sites_free(&jit->sites);
-    sites_init(&jit->sites, blocks);
+    struct blocks *blocks = jit->table.blocks;
+    code_cache_clear(&jit->cache);
+    block_table_free(&jit->table);
+    block_table_init(&jit->table, blocks);
     jit->generation = blocks_generation(blocks);
     jit->interpreted = NULL;
 }
 
 void jit_forget_block_counters(struct jit *jit)
 {
-    if (jit->store.variants &
+    if (jit->cache.variants &
         (bit(VARIANT_BLOCK_COUNTERS) | bit(VARIANT_BLOCK_COUNTERS | VARIANT_TRACE)))
         forget_code(jit);
 }
 
-/* Hands the unit's blocks back to the interpreter, for a longer profile and a new translation. */
-static void retire(struct jit *jit, struct translated_region *unit)
+/* Hands the region's blocks back to the interpreter, for a longer profile and a new translation. */
+static void retire(struct jit *jit, struct translated_region *translated)
 {
-    for (unsigned n = 0; n < unit->count; n++) {
-        struct site *site = unit->member[n].site;
-        site->execution_count[unit->variant] = (int16_t)(-jit->threshold * REPROFILE_FACTOR);
-        site->retirements += site->retirements < RETIREMENTS_MAX;
+    for (unsigned n = 0; n < translated->count; n++) {
+        struct block_info *info = translated->block[n].info;
+        info->execution_count[translated->variant] = (int16_t)(-jit->threshold * REPROFILE_FACTOR);
+        info->retirements += info->retirements < RETIREMENTS_MAX;
     }
-    if (store_has_room(&jit->store))
-        store_retire(&jit->store, unit);
+    if (code_cache_has_room(&jit->cache))
+        code_cache_retire(&jit->cache, translated);
     else
         forget_code(jit);
 }
 
-/* Whether the region is a detour from the unit's loop, which was unknown when that was made. */
-static bool leads_back(const struct flowgraph *region, const struct translated_region *unit)
+/* Whether `region` jumps back into `translated`: a path of its loop that had not run when it was
+ * translated. */
+static bool leads_back(const struct flowgraph *region, const struct translated_region *translated)
 {
-    for (unsigned m = 0; m < unit->count; m++) {
-        const struct site *site = unit->member[m].site;
-        if (!unit->member[m].entered || site->retirements == RETIREMENTS_MAX)
+    for (unsigned m = 0; m < translated->count; m++) {
+        const struct block_info *info = translated->block[m].info;
+        if (!translated->block[m].entered || info->retirements == RETIREMENTS_MAX)
             continue;
-        for (const struct node *node = region->node; node < region->node + region->count; node++)
+        for (const struct flow_node *node = region->node; node < region->node + region->count;
+             node++)
             for (unsigned e = 0; e < node->edges; e++)
-                if (node->edge[e].pc == site->pc && !site->follows_call)
+                if (node->edge[e].pc == info->pc && !info->follows_call)
                     return true;
     }
     return false;
 }
 
-/* `origin` is the unit that has just jumped to the site, if one has. */
-static void translate_at(struct jit *jit, const struct run *run, struct site *site,
+/* `origin` is the translated region that has just jumped to the block, or null. */
+static void translate_at(struct jit *jit, const struct jit_call *run, struct block_info *info,
                          struct translated_region *origin)
 {
-    if (!store_has_room(&jit->store)) {
+    if (!code_cache_has_room(&jit->cache)) {
         forget_code(jit);
         origin = NULL;
     }
     struct flowgraph region;
-    region_form(&region, &jit->sites, site, run->variant);
-    bool frequent = (jit->clock - site->warmed_at) / jit->threshold < REGROW_INTERVAL;
-    bool regrow = origin && !origin->retired && frequent && leads_back(&region, origin);
+    region_form(&region, &jit->table, info, run->variant);
+    bool frequent = (jit->clock - info->counted_since) / jit->threshold < HOT_SIDE_EXIT_INSNS;
+    bool retranslate = origin && !origin->retired && frequent && leads_back(&region, origin);
     for (unsigned n = 0; n < region.count; n++)
-        region.node[n].site->execution_count[run->variant] =
-            (int16_t)(regrow ? -jit->threshold * REPROFILE_FACTOR : 0);
-    if (regrow)
+        region.node[n].info->execution_count[run->variant] =
+            (int16_t)(retranslate ? -jit->threshold * REPROFILE_FACTOR : 0);
+    if (retranslate)
         retire(jit, origin);
     else
-        translate(&jit->store, &jit->sites, &region, run->variant, run->block_counters);
+        translate(&jit->cache, &jit->table, &region, run->variant, run->block_counters);
 }
 
-/* Makes a jump that had to come through here go straight to the site from now on. */
-static void chain(struct jit *jit, const struct exit *exit, const struct site *site,
+/* Block chaining: makes a jump that came through the dispatcher go straight to the block. */
+static void chain(struct jit *jit, const struct exit *exit, const struct block_info *info,
                   enum variant variant)
 {
-    struct store *store = &jit->store;
-    const uint8_t *entry = store->start + site->entry[variant];
+    struct code_cache *cache = &jit->cache;
+    const uint8_t *entry = cache->start + info->entry[variant];
     if (exit->kind == EXIT_LINK)
-        x86_patch(store->start + exit->at, entry);
+        x86_patch(cache->start + exit->at, entry);
     else if (exit->kind == EXIT_LOOKUP)
-        targets_add(&store->context->targets[variant], site, entry - site->guard_bytes);
+        targets_add(&cache->context->targets[variant], info, entry - info->guard_bytes);
 }
 
-/* Whether the site has an entry, or has earned one. `exit` led to it, unless null. */
-static bool make_ready(struct jit *jit, const struct run *run, struct site *site,
+/* Whether the block has an entry point. It is translated here once it has run `threshold` times.
+ * `exit` led to it, unless null. */
+static bool make_ready(struct jit *jit, const struct jit_call *run, struct block_info *info,
                        const struct exit *exit)
 {
-    if (site->entry[run->variant]) {
+    if (info->entry[run->variant]) {
         if (exit)
-            chain(jit, exit, site, run->variant);
+            chain(jit, exit, info, run->variant);
         return true;
     }
-    if (jit->grace) {
-        jit->grace--;
+    if (jit->uncounted_blocks) {
+        jit->uncounted_blocks--;
         return false;
     }
-    int16_t *execution_count = &site->execution_count[run->variant];
+    int16_t *execution_count = &info->execution_count[run->variant];
     if (*execution_count == 0)
-        site->warmed_at = jit->clock;
+        info->counted_since = jit->clock;
     if (++*execution_count >= jit->threshold)
-        translate_at(jit, run, site, exit && exit->kind == EXIT_LINK ? exit->unit : NULL);
-    return site->entry[run->variant];
+        translate_at(jit, run, info, exit && exit->kind == EXIT_LINK ? exit->translated : NULL);
+    return info->entry[run->variant];
 }
 
 static addr_t exit_pc(const struct exit *exit, const uint64_t *host)
 {
     if (exit->kind != EXIT_INSN)
         return exit->kind == EXIT_LOOKUP ? host[RAX] : exit->pc;
-    return exit->site->pc + (exit->done ? site_prefix(exit->site, exit->done)->bytes : 0);
+    return exit->info->pc + (exit->done ? block_info_prefix(exit->info, exit->done)->bytes : 0);
 }
 
 static void finish_noncanonical(struct hart *hart, const struct exit *exit,
@@ -214,8 +218,10 @@ static void finish_noncanonical(struct hart *hart, const struct exit *exit,
     }
 }
 
-/* Reports the debt, and the part of a block that was done, to the trace and the tally. */
-static void finish_records(const struct run *run, const struct exit *exit, const uint64_t *host)
+/* Adds the deferred counts, and the completed part of a block, to the trace and the block
+ * counters. */
+static void finish_trace_and_counters(const struct jit_call *run, const struct exit *exit,
+                                      const uint64_t *host)
 {
     struct trace *trace = run->trace;
     if (trace) {
@@ -223,87 +229,89 @@ static void finish_records(const struct run *run, const struct exit *exit, const
         trace->block_count += exit->deferred.blocks;
         trace->ref_count = (uint64_t *)host[HOST_REFS] - trace->ref + exit->deferred.refs;
         if (exit->done)
-            trace->block[trace->block_count++] = site_prefix(exit->site, exit->done);
+            trace->block[trace->block_count++] = block_info_prefix(exit->info, exit->done);
     }
     if (run->block_counters && exit->done)
-        block_counters_add(run->block_counters, exit->site->block->last_pc, exit->done);
+        block_counters_add(run->block_counters, exit->info->block->last_pc, exit->done);
 }
 
-static const struct exit *run_slice(struct jit *jit, struct run *run, const struct site *site)
+static const struct exit *run_quantum(struct jit *jit, struct jit_call *run,
+                                      const struct block_info *info)
 {
-    struct store *store = &jit->store;
-    struct context *context = store->context;
-    uint64_t *host = context->host, slice = min_u64(run->left, SLICE_MAX);
-    context_load(context, run->hart, &store->global[run->variant]);
-    context->lookup = store->routines.lookup[run->variant];
-    host[HOST_BUDGET] = MEMORY_SIZE + slice;
+    struct code_cache *cache = &jit->cache;
+    struct context *context = cache->context;
+    uint64_t *host = context->host, quantum = min_u64(run->left, QUANTUM_MAX);
+    context_load(context, run->hart, &cache->global[run->variant]);
+    context->lookup = cache->routines.lookup[run->variant];
+    host[HOST_BUDGET] = MEMORY_SIZE + quantum;
     if (run->trace) {
         host[HOST_BLOCKS] = (uintptr_t)(run->trace->block + run->trace->block_count);
         host[HOST_REFS] = (uintptr_t)(run->trace->ref + run->trace->ref_count);
     }
 
-    fault_watch(store);
-    const uint8_t *entry = store->start + site->entry[run->variant];
-    const struct exit *exit = &store->exit[context_run(context, &store->routines, entry)];
+    fault_watch(cache);
+    const uint8_t *entry = cache->start + info->entry[run->variant];
+    const struct exit *exit = &cache->exit[context_run(context, &cache->routines, entry)];
     fault_watch(NULL);
 
     context_unload(context, run->hart, exit->map);
     run->hart->pc = exit_pc(exit, host);
     if (exit->kind == EXIT_INSN)
         finish_noncanonical(run->hart, exit, context);
-    finish_records(run, exit, host);
-    uint64_t done = MEMORY_SIZE + slice - host[HOST_BUDGET] + exit->deferred.insns + exit->done;
+    finish_trace_and_counters(run, exit, host);
+    uint64_t done = MEMORY_SIZE + quantum - host[HOST_BUDGET] + exit->deferred.insns + exit->done;
     run->left -= done;
     jit->clock += done;
     return exit;
 }
 
 /* Whether translated code can take the hart as it is. */
-static bool can_enter(const struct run *run)
+static bool can_enter(const struct jit_call *run)
 {
     const struct hart *hart = run->hart;
     return run->left && hart->reg[REG_SP] < MEMORY_SIZE && hart->frm < HOST_ROUNDINGS;
 }
 
-static void dispatch(struct jit *jit, struct run *run, struct site *site)
+static void dispatch(struct jit *jit, struct jit_call *run, struct block_info *info)
 {
-    for (const struct exit *exit = NULL; site && site->block && can_enter(run);
-         site = sites_get(&jit->sites, run->hart->pc)) {
-        if (!make_ready(jit, run, site, exit)) {
-            jit->interpreted = site;
+    for (const struct exit *exit = NULL; info && info->block && can_enter(run);
+         info = block_table_get(&jit->table, run->hart->pc)) {
+        if (!make_ready(jit, run, info, exit)) {
+            jit->interpreted = info;
             return;
         }
-        exit = run_slice(jit, run, site);
+        exit = run_quantum(jit, run, info);
         bool spent = exit->kind == EXIT_BUDGET && run->left < REGION_INSNS;
-        jit->grace = spent ? GRACE_BLOCKS : 0;
+        jit->uncounted_blocks = spent ? UNCOUNTED_BLOCKS : 0;
         if (spent || exit->kind == EXIT_INSN)
             return;
-        if (exit->kind == EXIT_MISGUESS) {
-            sites_find(&jit->sites, exit->pc)->misguessed = true;
-            retire(jit, exit->unit);
+        if (exit->kind == EXIT_MISSPECULATED) {
+            block_table_find(&jit->table, exit->pc)->misspeculated = true;
+            retire(jit, exit->translated);
             return;
         }
     }
 }
 
-/* Finds the site at pc, and learns from the way that the interpreter came to it. */
-static struct site *arrive(struct jit *jit, addr_t pc)
+/* Finds the block at pc, and adds the edge from the last interpreted block to the profile. */
+static struct block_info *arrive(struct jit *jit, addr_t pc)
 {
-    struct site *before = jit->interpreted;
+    struct block_info *before = jit->interpreted;
     if (!before)
-        return sites_get(&jit->sites, pc);
+        return block_table_get(&jit->table, pc);
     jit->interpreted = NULL;
-    site_count_run(before, pc);
-    return sites_get_after(&jit->sites, before, pc);
+    block_info_count_run(before, pc);
+    return block_table_get_after(&jit->table, before, pc);
 }
 
 uint64_t jit_run(struct jit *jit, struct hart *hart, uint64_t budget, struct trace *trace,
                  const struct block_counters *block_counters)
 {
-    if (jit->generation != blocks_generation(jit->sites.blocks))
+    if (jit->generation != blocks_generation(jit->table.blocks))
         forget_blocks(jit);
-    struct run run = {hart, budget, trace, block_counters,
-                      (trace ? VARIANT_TRACE : 0) | (block_counters ? VARIANT_BLOCK_COUNTERS : 0)};
+    struct jit_call run = {hart, budget, trace, block_counters,
+                           (trace ? VARIANT_TRACE : 0) |
+                               (block_counters ? VARIANT_BLOCK_COUNTERS : 0)};
     dispatch(jit, &run, arrive(jit, hart->pc));
     return budget - run.left;
 }

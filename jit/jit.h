@@ -24,18 +24,18 @@ struct jit *jit_create_tuned(const struct memory *memory, struct blocks *blocks,
 
 /* Runs whole blocks, at most `budget` instructions of them, and returns how many it completed.
  *
- * It never traps. It stops, with the hart exact, at whatever it leaves to the interpreter: the
- * last few instructions of the budget, an instruction that would trap, or code that is still too
- * cold to be worth translating. The caller then interprets one block and calls again, which is
- * how the translator learns where branches go. After some progress it may also call again at once.
+ * It never traps. It stops, with the hart exact, at whatever it leaves to the interpreter: the last
+ * few instructions of the budget, an instruction that would trap, or code that is still too cold to
+ * be worth translating. The caller then interprets one block and calls again, which is how the
+ * translator learns where branches go. After some progress it may also call again at once.
  *
- * With a trace it appends blocks and references; there is room for `budget` of each. With a tally
- * it counts instructions by block, and may ask for a counter before the block runs. It notices by
- * itself when blocks_generation() has moved. */
+ * With a trace it appends blocks and references; there is room for `budget` of each. With block
+ * counters it counts instructions by block, and may ask for a counter before the block runs. It
+ * notices by itself when blocks_generation() has moved. */
 uint64_t jit_run(struct jit *jit, struct hart *hart, uint64_t budget, struct trace *trace,
                  const struct block_counters *block_counters);
 
-/* Forgets the counters' addresses, before a tally is replaced. */
+/* Forgets the counters' addresses, before the block counters are replaced. */
 void jit_forget_block_counters(struct jit *jit);
 
 #endif

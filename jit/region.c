@@ -16,52 +16,52 @@ bool block_fixed_target(const struct block *block, addr_t *target)
     return true;
 }
 
-static void add_edge(struct node *node, addr_t pc, unsigned weight)
+static void add_edge(struct flow_node *node, addr_t pc, unsigned weight)
 {
-    node->edge[node->edges++] = (struct edge){pc, OUTSIDE, weight};
+    node->edge[node->edges++] = (struct flow_edge){pc, OUTSIDE, weight};
 }
 
-static struct node make_node(struct site *site)
+static struct flow_node make_node(struct block_info *info)
 {
-    const struct block *block = site->block;
-    struct node node = {.site = site, .weight = max_u64(site->runs, 1)};
+    const struct block *block = info->block;
+    struct flow_node node = {.info = info, .weight = max_u64(info->runs, 1)};
     addr_t next = block->pc + block->bytes, target;
     if (!(block->flags & INSN_CONTROL) || (block->flags & INSN_CALL)) {
         add_edge(&node, next, node.weight);
     } else if (block_fixed_target(block, &target)) {
         bool conditional = block->flags & INSN_CONDITIONAL;
         if (conditional)
-            add_edge(&node, next, site->runs - site->taken);
-        add_edge(&node, target, conditional ? site->taken : node.weight);
+            add_edge(&node, next, info->runs - info->taken);
+        add_edge(&node, target, conditional ? info->taken : node.weight);
     }
     return node;
 }
 
 /* Adds a node, and joins it to those that are there. */
-static void add_node(struct flowgraph *region, struct site *site)
+static void add_node(struct flowgraph *region, struct block_info *info)
 {
     unsigned added = region->count++;
-    struct node *node = &region->node[added];
-    *node = make_node(site);
+    struct flow_node *node = &region->node[added];
+    *node = make_node(info);
     for (unsigned n = 0; n <= added; n++) {
-        struct node *other = &region->node[n];
+        struct flow_node *other = &region->node[n];
         for (unsigned e = 0; e < other->edges; e++)
-            if (other->edge[e].pc == site->pc)
+            if (other->edge[e].pc == info->pc)
                 other->edge[e].node = (int)added;
         for (unsigned e = 0; e < node->edges; e++)
-            if (node->edge[e].pc == other->site->pc)
+            if (node->edge[e].pc == other->info->pc)
                 node->edge[e].node = (int)n;
     }
 }
 
 /* Takes the heaviest edge that leads outside and has not been `tried`. */
-static const struct edge *next_edge(const struct flowgraph *region, node_set tried[2])
+static const struct flow_edge *next_edge(const struct flowgraph *region, node_set tried[2])
 {
-    const struct edge *best = NULL;
+    const struct flow_edge *best = NULL;
     unsigned best_n = 0, best_e = 0;
     for (unsigned e = 0; e < 2; e++)
         FOR_EACH_BIT (n, region_nodes(region) & ~tried[e]) {
-            const struct edge *edge = &region->node[n].edge[e];
+            const struct flow_edge *edge = &region->node[n].edge[e];
             if (edge->weight == 0 || edge->node != OUTSIDE)
                 tried[e] |= bit(n);
             else if (!best || edge->weight > best->weight)
@@ -72,64 +72,65 @@ static const struct edge *next_edge(const struct flowgraph *region, node_set tri
     return best;
 }
 
-static void gather(struct flowgraph *region, const struct sites *sites, struct site *head,
-                   enum variant variant)
+static void gather(struct flowgraph *region, const struct block_table *table,
+                   struct block_info *head, enum variant variant)
 {
     node_set tried[2] = {0};
     unsigned insns = head->block->count;
     region->count = 0;
     add_node(region, head);
-    for (const struct edge *edge;
+    for (const struct flow_edge *edge;
          region->count < REGION_NODES && (edge = next_edge(region, tried));) {
-        struct site *site = sites_find(sites, edge->pc);
-        if (site && site->block && site->runs && !site->entry[variant] &&
-            insns + site->block->count <= REGION_INSNS) {
-            insns += site->block->count;
-            add_node(region, site);
+        struct block_info *info = block_table_find(table, edge->pc);
+        if (info && info->block && info->runs && !info->entry[variant] &&
+            insns + info->block->count <= REGION_INSNS) {
+            insns += info->block->count;
+            add_node(region, info);
         }
     }
 }
 
-struct search {
+struct depth_first {
     const struct flowgraph *region;
     node_set visited;
-    unsigned unplaced;
-    int place[REGION_NODES];
+    unsigned unnumbered;
+    int position[REGION_NODES];
 };
 
 /* The successor that is visited last ends up straight after the node. */
-static void visit(struct search *search, int n)
+static void visit(struct depth_first *search, int n)
 {
     if (n == OUTSIDE || (search->visited & bit(n)))
         return;
     search->visited |= bit(n);
-    const struct node *node = &search->region->node[n];
+    const struct flow_node *node = &search->region->node[n];
     unsigned likelier = node->edge[1].weight > node->edge[0].weight;
     if (node->edges == 2)
         visit(search, node->edge[!likelier].node);
     if (node->edges)
         visit(search, node->edge[likelier].node);
-    search->place[n] = (int)--search->unplaced;
+    search->position[n] = (int)--search->unnumbered;
 }
 
 static void put_in_order(struct flowgraph *ordered, const struct flowgraph *region)
 {
-    struct search search = {.region = region, .unplaced = region->count};
+    struct depth_first search = {.region = region, .unnumbered = region->count};
     visit(&search, 0);
     ordered->count = region->count;
     for (unsigned n = 0; n < region->count; n++)
-        ordered->node[search.place[n]] = region->node[n];
+        ordered->node[search.position[n]] = region->node[n];
     for (unsigned n = 0; n < region->count; n++)
         for (unsigned e = 0; e < ordered->node[n].edges; e++) {
-            struct edge *edge = &ordered->node[n].edge[e];
+            struct flow_edge *edge = &ordered->node[n].edge[e];
             if (edge->node != OUTSIDE) {
-                edge->node = search.place[edge->node];
+                edge->node = search.position[edge->node];
                 ordered->node[edge->node].predecessors |= bit(n);
             }
         }
 }
 
-/* The loop is whatever can reach a backward edge to the head without passing the head. */
+/* The natural loop: every node that can reach a backward edge to the head without passing the
+ * head. */
 static node_set loop_at(const struct flowgraph *region, unsigned head)
 {
     node_set later = UINT64_MAX << head;
@@ -143,7 +144,7 @@ static node_set loop_at(const struct flowgraph *region, unsigned head)
     return loop;
 }
 
-static unsigned longest_path(const struct flowgraph *region, const struct node *node)
+static unsigned longest_path(const struct flowgraph *region, const struct flow_node *node)
 {
     unsigned after = 0;
     for (unsigned e = 0; e < node->edges && !node_calls(node); e++) {
@@ -151,14 +152,14 @@ static unsigned longest_path(const struct flowgraph *region, const struct node *
         if (n != OUTSIDE && !region->node[n].loop)
             after = max_u64(after, region->node[n].longest);
     }
-    return node->site->block->count + after;
+    return node->info->block->count + after;
 }
 
-void region_form(struct flowgraph *region, const struct sites *sites, struct site *head,
+void region_form(struct flowgraph *region, const struct block_table *table, struct block_info *head,
                  enum variant variant)
 {
     struct flowgraph gathered;
-    gather(&gathered, sites, head, variant);
+    gather(&gathered, table, head, variant);
     put_in_order(region, &gathered);
     for (unsigned n = 0; n < region->count; n++)
         region->node[n].loop = loop_at(region, n);
@@ -170,7 +171,7 @@ unsigned region_crossings(const struct flowgraph *region, node_set nodes)
 {
     unsigned crossings = 0;
     FOR_EACH_BIT (n, nodes) {
-        const struct node *node = &region->node[n];
+        const struct flow_node *node = &region->node[n];
         if (node->edges == 0 || node_calls(node)) {
             crossings += node->weight;
             continue;

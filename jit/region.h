@@ -2,7 +2,7 @@
 #ifndef JIT_REGION_H
 #define JIT_REGION_H
 
-#include "jit/site.h"
+#include "jit/block-table.h"
 
 enum {
     REGION_NODES = 64, /* so that a set of nodes is one word */
@@ -22,7 +22,7 @@ static inline uint64_t bit(unsigned n)
     for (uint64_t n##_left = (set), n; n##_left && (n = __builtin_ctzll(n##_left), true);          \
          n##_left &= n##_left - 1)
 
-struct edge {
+struct flow_edge {
     addr_t pc;
     int node; /* or OUTSIDE */
     unsigned weight;
@@ -30,25 +30,25 @@ struct edge {
 
 /* A branch has two edges, the taken one second. A call has one, to where it returns. Any other
  * indirect jump has none. */
-struct node {
-    struct site *site;
-    struct edge edge[2];
+struct flow_node {
+    struct block_info *info;
+    struct flow_edge edge[2];
     unsigned edges;
     unsigned weight;
     node_set predecessors;
     node_set loop;    /* if a later node leads back here: the loop's nodes */
-    unsigned longest; /* most instructions from here to a loop head, a call or the way out */
+    unsigned longest; /* most instructions from here to a loop head, a call or an exit */
 };
 
 /* A region's nodes, in reverse postorder with the likelier successor first. The head is node 0,
  * only loops have backward edges, and an outer loop comes before the loops inside it. */
 struct flowgraph {
-    struct node node[REGION_NODES];
+    struct flow_node node[REGION_NODES];
     unsigned count;
 };
 
 /* Gathers the region at `head`. It stops short of blocks that the variant can already enter. */
-void region_form(struct flowgraph *region, const struct sites *sites, struct site *head,
+void region_form(struct flowgraph *region, const struct block_table *table, struct block_info *head,
                  enum variant variant);
 
 static inline node_set region_nodes(const struct flowgraph *region)
@@ -56,9 +56,9 @@ static inline node_set region_nodes(const struct flowgraph *region)
     return region->count == REGION_NODES ? UINT64_MAX : bit(region->count) - 1;
 }
 
-static inline bool node_calls(const struct node *node)
+static inline bool node_calls(const struct flow_node *node)
 {
-    return node->site->block->flags & INSN_CALL;
+    return node->info->block->flags & INSN_CALL;
 }
 
 /* How often control leaves the nodes, calls included. It enters them as often. */

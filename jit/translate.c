@@ -15,24 +15,24 @@ static struct exit exit_here(const struct translation *t)
     return (struct exit){.kind = EXIT_INSN,
                          .done = t->index,
                          .deferred = t->state.deferred,
-                         .at = t->code->at - t->store->start,
+                         .at = t->code->at - t->cache->start,
                          .single = t->state.valid >> REG_F0,
                          .noncanonical = t->noncanonical,
-                         .site = t->region->node[t->node].site,
+                         .info = t->region->node[t->node].info,
                          .map = t->state.map};
 }
 
 void prepare_exit(struct translation *t)
 {
     if (!t->exit)
-        t->exit = store_add_exit(t->store, exit_here(t));
+        t->exit = code_cache_add_exit(t->cache, exit_here(t));
 }
 
 static const uint8_t *exit_stub(struct translation *t)
 {
     prepare_exit(t);
     if (!t->stub)
-        t->stub = store_emit_stub(t->store, t->exit);
+        t->stub = code_cache_emit_stub(t->cache, t->exit);
     return t->stub;
 }
 
@@ -77,7 +77,7 @@ static void call_interpreter(struct translation *t, const struct insn *insn, str
         regmap_spill(code, map, reg);
     x86_constant(code, RAX, (uintptr_t)insn);
     x86_constant(code, RDX, t->pc);
-    x86_call(code, t->store->routines.interpret);
+    x86_call(code, t->cache->routines.interpret);
     x86_binary(code, X86_TEST, DWORD, RAX, in_reg(RAX));
     x86_jump(code, IF_NOT_EQUAL, declined);
     if (map->held & reg_bit(insn->rd))
@@ -87,7 +87,7 @@ static void call_interpreter(struct translation *t, const struct insn *insn, str
 static void emit_slow_path(struct translation *t, const struct insn *insn)
 {
     const uint8_t *declined = exit_stub(t);
-    struct code *stubs = &t->store->section[SECTION_STUBS];
+    struct code *stubs = &t->cache->section[SECTION_STUBS];
     while (t->slow_count)
         x86_patch(t->slow_jump[--t->slow_count], stubs->at);
     call_interpreter(t, insn, stubs, declined);
@@ -114,11 +114,11 @@ const struct rule *rule_for(const struct insn *insn)
     return float_rules[insn->op].emit ? &float_rules[insn->op] : &interpreted;
 }
 
-/* Brings the state up to date with the instruction in hand, and moves on to the next. */
+/* Updates the state for the current instruction, and moves on to the next. */
 static void advance(struct translation *t)
 {
     const struct insn *insn = &t->block->insn[t->index];
-    t->state.valid = facts_after(insn, t->state.valid);
+    t->state.valid = dataflow_valid_after(insn, t->state.valid);
     t->state.deferred.refs += (insn->flags & INSN_MEMORY) != 0;
     t->noncanonical &= ~reg_bit(insn->rd);
     if (t->may_be_noncanonical[t->index])
@@ -134,7 +134,7 @@ static void emit_instruction(struct translation *t)
     const struct insn *insn = &t->block->insn[t->index];
     const struct rule *rule = rule_for(insn);
     t->fused = false;
-    require_valid(t, facts_needed(insn));
+    require_valid(t, dataflow_must_be_valid(insn));
     rule->emit(t, insn, rule);
     if (t->slow_count)
         emit_slow_path(t, insn);
@@ -150,17 +150,17 @@ static void emit_instruction(struct translation *t)
 
 static void emit_node(struct translation *t, unsigned n)
 {
-    const struct node *node = &t->region->node[n];
+    const struct flow_node *node = &t->region->node[n];
     struct label *label = &t->label[n];
     t->node = n;
-    t->block = node->site->block;
-    t->code = &t->store->section[label->section];
+    t->block = node->info->block;
+    t->code = &t->cache->section[label->section];
     t->state = label->state;
     t->index = 0;
     t->pc = t->block->pc;
     t->noncanonical = 0;
     t->in_rax.until = NULL;
-    facts_find_noncanonical(t->block, t->may_be_noncanonical);
+    dataflow_find_noncanonical(t->block, t->may_be_noncanonical);
 
     if (node->loop && node->weight >= ALIGNED_TRIPS * region_crossings(t->region, node->loop))
         x86_align(t->code, LOOP_ALIGNMENT);
@@ -178,7 +178,7 @@ static void allocate(struct translation *t, node_set nodes, struct regmap map, u
 {
     if (!regmap_refine(&map, t->region, nodes))
         return;
-    struct regmap *kept = &t->unit->maps[(*used)++];
+    struct regmap *kept = &t->translated->maps[(*used)++];
     *kept = map;
     FOR_EACH_BIT (n, nodes)
         t->label[n].state.map = kept;
@@ -190,17 +190,17 @@ static void plan_registers(struct translation *t)
     const struct flowgraph *region = t->region;
     unsigned loops = 0, used = 0;
     for (unsigned n = 0; n < region->count; n++) {
-        t->label[n].state.map = &t->store->global[t->variant];
+        t->label[n].state.map = &t->cache->global[t->variant];
         loops += region->node[n].loop != 0;
     }
-    t->unit->maps = xcalloc(1 + loops, sizeof(struct regmap));
+    t->translated->maps = xcalloc(1 + loops, sizeof(struct regmap));
     if (!region->node[0].loop)
-        allocate(t, region_nodes(region), t->store->global[t->variant], &used);
+        allocate(t, region_nodes(region), t->cache->global[t->variant], &used);
     for (unsigned n = 0; n < region->count; n++) {
-        const struct node *node = &region->node[n];
+        const struct flow_node *node = &region->node[n];
         if (node->loop) {
             allocate(t, node->loop, *t->label[n].state.map, &used);
-            t->label[n].state.valid = ALWAYS_VALID | facts_to_assume(region, node);
+            t->label[n].state.valid = ALWAYS_VALID | dataflow_assume_valid(region, node);
             t->label[n].reached = true;
         }
     }
@@ -225,16 +225,17 @@ static void plan_sections(struct translation *t)
         t->label[n].section = SECTION_HOT;
 }
 
-void translate(struct store *store, const struct sites *sites, const struct flowgraph *region,
-               enum variant variant, const struct block_counters *block_counters)
+void translate(struct code_cache *cache, const struct block_table *table,
+               const struct flowgraph *region, enum variant variant,
+               const struct block_counters *block_counters)
 {
-    struct translation t = {.store = store,
-                            .sites = sites,
+    struct translation t = {.cache = cache,
+                            .table = table,
                             .region = region,
-                            .unit = store_add_unit(store, region, variant),
+                            .translated = code_cache_add_region(cache, region, variant),
                             .variant = variant,
                             .block_counters = block_counters,
-                            .code = &store->section[SECTION_HOT]};
+                            .code = &cache->section[SECTION_HOT]};
     plan_registers(&t);
     plan_sections(&t);
 
@@ -244,9 +245,9 @@ void translate(struct store *store, const struct sites *sites, const struct flow
         emit_node(&t, n);
 
     /* A run that stops in a loop must be able to start there again. */
-    t.code = &store->section[SECTION_RARE];
+    t.code = &cache->section[SECTION_RARE];
     for (unsigned n = 0; n < region->count; n++)
-        if (region->node[n].loop && !region->node[n].site->entry[variant])
+        if (region->node[n].loop && !region->node[n].info->entry[variant])
             emit_entry(&t, n);
     for (unsigned i = 0; i < t.forward_count; i++)
         x86_patch(t.forward[i].jump, t.label[t.forward[i].node].code);

@@ -10,26 +10,27 @@ enum {
     SLOW_JUMPS_MAX = 4,
 };
 
-/* What holds at a point in the code. An integer register is valid when it is close enough to the
- * guest's range that an access through it is safe; an FP register, when it is a boxed single. */
-struct state {
+/* What is known, at translation time, at a point in the code. An integer register is valid when it
+ * is close enough to the guest's range that an access through it is safe; an FP register, when it
+ * is a boxed single. */
+struct static_state {
     const struct regmap *map;
     struct deferred_counts deferred;
     reg_set valid;
 };
 
 struct label {
-    struct state state;
+    struct static_state state;
     bool reached; /* the state has been set */
     enum section section;
     const uint8_t *code; /* null until the node is emitted */
 };
 
 struct translation {
-    struct store *store;
-    const struct sites *sites;
+    struct code_cache *cache;
+    const struct block_table *table;
     const struct flowgraph *region;
-    struct translated_region *unit;
+    struct translated_region *translated;
     enum variant variant;
     const struct block_counters *block_counters;
     struct label label[REGION_NODES];
@@ -39,11 +40,11 @@ struct translation {
     } forward[REGION_NODES * 3];
     unsigned forward_count;
 
-    /* The node in hand. */
+    /* The current node. */
     unsigned node;
     const struct block *block;
     struct code *code;
-    struct state state;
+    struct static_state state;
     reg_set noncanonical;
     struct {
         const uint8_t *until; /* good only while the code ends here */
@@ -51,7 +52,7 @@ struct translation {
     } in_rax; /* a register that is not held, but has just passed through RAX */
     bool may_be_noncanonical[BLOCK_MAX];
 
-    /* The instruction in hand. */
+    /* The current instruction. */
     unsigned index;
     addr_t pc;
     bool fused;    /* the next instruction has been translated with it */
@@ -61,12 +62,13 @@ struct translation {
     unsigned slow_count;
 };
 
-/* A result is loose while it lacks its sign extension, or may be a NaN that is not canonical. */
+/* A result is noncanonical while it lacks its sign extension, or may be a NaN that is not
+ * canonical. */
 enum trait {
-    NONCANONICAL_RS1 = 1 << 0, /* a loose operand will do */
+    NONCANONICAL_RS1 = 1 << 0, /* it accepts a noncanonical operand */
     NONCANONICAL_RS2 = 1 << 1,
     NONCANONICAL_RS3 = 1 << 2,
-    NONCANONICAL_RD = 1 << 3, /* the result may be left loose */
+    NONCANONICAL_RD = 1 << 3, /* the result may be left noncanonical */
     SINGLE_IN = 1 << 4,
     SINGLE_OUT = 1 << 5,
 };
@@ -83,9 +85,10 @@ extern const struct rule integer_rules[OP_COUNT], access_rules[OP_COUNT], float_
 
 /* translate.c */
 
-/* The store must have room. */
-void translate(struct store *store, const struct sites *sites, const struct flowgraph *region,
-               enum variant variant, const struct block_counters *block_counters);
+/* The code cache must have room. */
+void translate(struct code_cache *cache, const struct block_table *table,
+               const struct flowgraph *region, enum variant variant,
+               const struct block_counters *block_counters);
 const struct rule *rule_for(const struct insn *insn);
 /* Call this before code that may fault. */
 void prepare_exit(struct translation *t);
@@ -97,23 +100,25 @@ void slow_if(struct translation *t, enum x86_condition condition);
 /* Compares so that IF_NOT_BELOW means that the register is not valid. May load it into RAX. */
 void test_valid(struct translation *t, unsigned reg);
 
-/* facts.c */
+/* dataflow.c */
 
 #define ALWAYS_VALID (bit(REG_ZERO) | bit(REG_SP))
 
-reg_set facts_needed(const struct insn *insn);
-reg_set facts_after(const struct insn *insn, reg_set valid);
-/* The registers worth checking once, on the way into the loop. */
-reg_set facts_to_assume(const struct flowgraph *region, const struct node *head);
-/* Finds the results that are overwritten before anything reads what looseness would spoil. */
-void facts_find_noncanonical(const struct block *block, bool *may_be_noncanonical);
+reg_set dataflow_must_be_valid(const struct insn *insn);
+reg_set dataflow_valid_after(const struct insn *insn, reg_set valid);
+/* Loop-invariant checks: the registers worth validating once, on entry to the loop. */
+reg_set dataflow_assume_valid(const struct flowgraph *region, const struct flow_node *head);
+/* Finds the results that may be left noncanonical: they are overwritten before any instruction
+ * reads the bits that would differ. */
+void dataflow_find_noncanonical(const struct block *block, bool *may_be_noncanonical);
 
 /* control.c */
 
-/* Emits a way into a node from other regions. */
+/* Emits an entry point to a node, for other regions. */
 void emit_entry(struct translation *t, unsigned node);
 void emit_budget_check(struct translation *t, unsigned node);
-/* Emits the end of the node in hand: its records, its control transfer and its edges. */
+/* Emits the end of the current node: its trace record and count, its control transfer and its
+ * edges. */
 void emit_block_end(struct translation *t);
 
 /* access.c */
@@ -122,9 +127,9 @@ void trace_reference(struct translation *t, const struct insn *insn);
 
 /* operand.c: guest registers as host operands. */
 
-struct operand place(const struct translation *t, unsigned reg);
+struct operand operand_for(const struct translation *t, unsigned reg);
 /* The same, for one read by the very next host instruction, which can then use RAX. */
-struct operand fresh_place(const struct translation *t, unsigned reg);
+struct operand fresh_operand_for(const struct translation *t, unsigned reg);
 /* Notes that RAX has the register's value at this point. */
 void note_in_rax(struct translation *t, unsigned reg);
 /* The host register that holds the guest's, or else `scratch`. */
@@ -133,7 +138,7 @@ unsigned target_for(const struct translation *t, unsigned reg, unsigned scratch)
 unsigned source_for(struct translation *t, unsigned reg, unsigned scratch);
 /* Writes a result from a host register of the same file. */
 void set_reg(struct translation *t, unsigned reg, unsigned host);
-/* The same for an integer result; a DWORD is sign-extended unless it may be loose. */
+/* The same for an integer result; a DWORD is sign-extended unless it may be noncanonical. */
 void set_result(struct translation *t, unsigned reg, unsigned host, unsigned size);
 /* May use RDX. */
 void set_constant(struct translation *t, unsigned reg, uint64_t value);

@@ -22,7 +22,7 @@ static struct operand guest_memory(struct translation *t, const struct insn *ins
     unsigned base = source_for(t, insn->rs1, RAX);
     if (t->variant & VARIANT_TRACE)
         store_reference(t, insn, base);
-    if (!t->store->context->base)
+    if (!t->cache->context->base)
         return at_reg(base, insn->imm);
     x86_move(t->code, QWORD, RAX, in_reg(base));
     x86_alu(t->code, ALU_ADD, QWORD, RAX, CONTEXT(base));
@@ -63,7 +63,7 @@ static void emit_fp_store(struct translation *t, const struct insn *insn, const 
 /* Guest threads take turns on one host thread, so an atomic needs no lock. */
 static struct operand atomic_memory(struct translation *t, const struct insn *insn, unsigned size)
 {
-    x86_move(t->code, DWORD, RAX, place(t, insn->rs1));
+    x86_move(t->code, DWORD, RAX, operand_for(t, insn->rs1));
     x86_alu_imm(t->code, ALU_AND, DWORD, in_reg(RAX), (int)size - 1);
     exit_if(t, IF_NOT_EQUAL);
     return guest_memory(t, insn);

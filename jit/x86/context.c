@@ -211,14 +211,14 @@ void targets_clear(struct targets *targets, const uint8_t *lookup)
         targets->far[i].pc = 1; /* no jump goes to an odd address */
 }
 
-void targets_add(struct targets *targets, const struct site *site, const uint8_t *guard)
+void targets_add(struct targets *targets, const struct block_info *info, const uint8_t *guard)
 {
-    uint32_t far = (uint32_t)site->pc * FAR_MULTIPLIER >> FAR_SHIFT;
-    targets->far[far].pc = site->pc;
+    uint32_t far = (uint32_t)info->pc * FAR_MULTIPLIER >> FAR_SHIFT;
+    targets->far[far].pc = info->pc;
     targets->far[far].guard = guard;
     /* Returns do not look in `near`, so the places that they go to need not crowd it. */
-    if (!site->follows_call)
-        targets->near[site->pc / 2 % NEAR_TARGETS] = guard;
+    if (!info->follows_call)
+        targets->near[info->pc / 2 % NEAR_TARGETS] = guard;
 }
 
 struct operand targets_emit_near(struct code *code, enum variant variant)

@@ -1,13 +1,14 @@
-/* The data that translated code works on, and the routines by which it meets C. */
+/* The data that translated code works on, and the routines that pass between it and C. */
 #ifndef JIT_X86_CONTEXT_H
 #define JIT_X86_CONTEXT_H
 
 #include "jit/x86/regalloc.h"
 
 enum {
-    /* The most instructions between one entry from C and the exit. It bounds the depth of calls,
-     * and how far small additions can carry a checked address, so that neither needs a check. */
-    SLICE_MAX = 1 << 18,
+    /* A quantum: the most instructions between one entry from C and the exit. It bounds the depth
+     * of calls, and how far small additions can carry a checked address, so that neither needs a
+     * check. */
+    QUANTUM_MAX = 1 << 18,
     NEAR_TARGETS = 1 << 13,
     FAR_TARGET_BITS = 12,
     FFLAGS_BITS = 5,
@@ -24,14 +25,14 @@ struct targets {
     } far[1 << FAR_TARGET_BITS];
 };
 
-struct vector {
+struct xmm_constant {
     _Alignas(16) uint64_t low;
     uint64_t high;
 };
 
 /* Constants for one precision. */
 struct fp_masks {
-    struct vector sign, not_sign, nan;
+    struct xmm_constant sign, not_sign, nan;
 };
 
 struct context {
@@ -44,7 +45,7 @@ struct context {
     uint32_t mxcsr, c_mxcsr;
     uint32_t mxcsr_for[HOST_ROUNDINGS << FFLAGS_BITS]; /* by fcsr */
     uint8_t fflags_for[MXCSR_FLAGS + 1];
-    struct vector box;
+    struct xmm_constant box;
     struct fp_masks of_single, of_double;
     struct targets targets[VARIANT_COUNT];
 };
@@ -92,7 +93,7 @@ void context_unload(const struct context *context, struct hart *hart, const stru
 unsigned context_run(struct context *context, const struct routines *routines, const uint8_t *code);
 
 void targets_clear(struct targets *targets, const uint8_t *lookup);
-void targets_add(struct targets *targets, const struct site *site, const uint8_t *guard);
+void targets_add(struct targets *targets, const struct block_info *info, const uint8_t *guard);
 /* Emits code that finds the `near` slot for the address in RAX. It uses RDX. */
 struct operand targets_emit_near(struct code *code, enum variant variant);
 

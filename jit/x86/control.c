@@ -1,8 +1,8 @@
-/* Translates the ends of blocks, the edges between them, and the ways into a region. */
+/* Translates the ends of blocks, the edges between them, and the entry points of a region. */
 #include "jit/translate.h"
 
 enum {
-    /* A branch taken less often than once in this many does its accounting out of line. */
+    /* A branch taken less often than once in this many updates the counts out of line. */
     SELDOM = 6
 };
 
@@ -10,25 +10,25 @@ static const struct deferred_counts no_deferred;
 
 static const struct regmap *global_map(const struct translation *t)
 {
-    return &t->store->global[t->variant];
+    return &t->cache->global[t->variant];
 }
 
-static void add_quietly(struct translation *t, unsigned reg, int amount)
+static void add_keeping_flags(struct translation *t, unsigned reg, int amount)
 {
     if (amount)
         x86_binary(t->code, X86_LEA, QWORD, reg, at_reg(reg, amount));
 }
 
-/* Adjusts the counting registers, so that what is owed becomes `debt`. */
-static void settle(struct translation *t, struct deferred_counts deferred)
+/* Updates the counting registers, so that the counts still deferred are `deferred`. */
+static void apply_deferred(struct translation *t, struct deferred_counts deferred)
 {
-    struct deferred_counts *owed = &t->state.deferred;
-    add_quietly(t, HOST_BUDGET, deferred.insns - owed->insns);
+    struct deferred_counts *current = &t->state.deferred;
+    add_keeping_flags(t, HOST_BUDGET, deferred.insns - current->insns);
     if (t->variant & VARIANT_TRACE) {
-        add_quietly(t, HOST_BLOCKS, (owed->blocks - deferred.blocks) * QWORD);
-        add_quietly(t, HOST_REFS, (owed->refs - deferred.refs) * QWORD);
+        add_keeping_flags(t, HOST_BLOCKS, (current->blocks - deferred.blocks) * QWORD);
+        add_keeping_flags(t, HOST_REFS, (current->refs - deferred.refs) * QWORD);
     }
-    *owed = deferred;
+    *current = deferred;
 }
 
 static void switch_map(struct translation *t, const struct regmap *map)
@@ -40,36 +40,37 @@ static void switch_map(struct translation *t, const struct regmap *map)
 static void leave_region(struct translation *t)
 {
     switch_map(t, global_map(t));
-    settle(t, no_deferred);
+    apply_deferred(t, no_deferred);
 }
 
 /* An exit between two blocks. */
 static uint32_t add_exit(struct translation *t, enum exit_kind kind, unsigned node)
 {
-    return store_add_exit(t->store, (struct exit){.kind = kind,
-                                                  .deferred = t->state.deferred,
-                                                  .pc = t->region->node[node].site->pc,
-                                                  .map = t->state.map,
-                                                  .unit = t->unit});
+    return code_cache_add_exit(t->cache, (struct exit){.kind = kind,
+                                                       .deferred = t->state.deferred,
+                                                       .pc = t->region->node[node].info->pc,
+                                                       .map = t->state.map,
+                                                       .translated = t->translated});
 }
 
 /* One check covers every path up to the next check. */
 void emit_budget_check(struct translation *t, unsigned node)
 {
     x86_alu_imm(t->code, ALU_CMP, DWORD, in_reg(HOST_BUDGET), (int)t->region->node[node].longest);
-    x86_jump(t->code, IF_BELOW, store_emit_stub(t->store, add_exit(t, EXIT_BUDGET, node)));
+    x86_jump(t->code, IF_BELOW, code_cache_emit_stub(t->cache, add_exit(t, EXIT_BUDGET, node)));
 }
 
 static void link_to(struct translation *t, uint8_t *jump, addr_t pc)
 {
-    const struct site *site = sites_find(t->sites, pc);
-    if (site && site->entry[t->variant])
-        x86_patch(jump, t->store->start + site->entry[t->variant]);
+    const struct block_info *info = block_table_find(t->table, pc);
+    if (info && info->entry[t->variant])
+        x86_patch(jump, t->cache->start + info->entry[t->variant]);
     else
-        store_link_later(t->store, jump, pc, t->unit);
+        code_cache_link_later(t->cache, jump, pc, t->translated);
 }
 
-static void jump_along(struct translation *t, enum x86_condition condition, const struct edge *edge)
+static void jump_along(struct translation *t, enum x86_condition condition,
+                       const struct flow_edge *edge)
 {
     uint8_t *jump = x86_jump(t->code, condition, t->code->at);
     if (edge->node == OUTSIDE) {
@@ -80,19 +81,21 @@ static void jump_along(struct translation *t, enum x86_condition condition, cons
     }
 }
 
-/* The registers that the loop at the end of the edge takes to be valid without their being so. */
-static reg_set unproven(const struct translation *t, const struct edge *edge)
+/* The registers that the loop at the end of the edge assumes valid, and that are not known to
+ * be. */
+static reg_set unproven(const struct translation *t, const struct flow_edge *edge)
 {
     if (edge->node == OUTSIDE || !t->region->node[edge->node].loop)
         return 0;
     return t->label[edge->node].state.valid & ~t->state.valid;
 }
 
-/* Returns the state at the end of the edge. The first edge to a node decides its debt. */
-static struct state meet(struct translation *t, const struct edge *edge)
+/* Returns the state at the end of the edge. The first edge to a node decides its deferred
+ * counts. */
+static struct static_state meet(struct translation *t, const struct flow_edge *edge)
 {
     if (edge->node == OUTSIDE)
-        return (struct state){global_map(t), no_deferred, ALWAYS_VALID};
+        return (struct static_state){global_map(t), no_deferred, ALWAYS_VALID};
     struct label *label = &t->label[edge->node];
     if (!label->reached) {
         label->reached = true;
@@ -105,21 +108,21 @@ static struct state meet(struct translation *t, const struct edge *edge)
 }
 
 /* Whether the edge leads to the node that will come next in the section being written. */
-static bool falls_through(const struct translation *t, const struct edge *edge)
+static bool falls_through(const struct translation *t, const struct flow_edge *edge)
 {
     for (unsigned n = 0; n < t->region->count; n++)
-        if (!t->label[n].code && &t->store->section[t->label[n].section] == t->code)
+        if (!t->label[n].code && &t->cache->section[t->label[n].section] == t->code)
             return (int)n == edge->node;
     return false;
 }
 
-static void follow(struct translation *t, const struct edge *edge)
+static void follow(struct translation *t, const struct flow_edge *edge)
 {
-    struct state goal = meet(t, edge);
+    struct static_state goal = meet(t, edge);
     uint8_t *failure[REG_SINK];
     unsigned failures = 0;
     switch_map(t, goal.map);
-    settle(t, goal.deferred);
+    apply_deferred(t, goal.deferred);
     FOR_EACH_BIT (reg, unproven(t, edge)) {
         test_valid(t, reg);
         failure[failures++] = x86_jump(t->code, IF_NOT_BELOW, t->code->at);
@@ -127,7 +130,8 @@ static void follow(struct translation *t, const struct edge *edge)
     if (!falls_through(t, edge))
         jump_along(t, ALWAYS, edge);
     if (failures) {
-        const uint8_t *stub = store_emit_stub(t->store, add_exit(t, EXIT_MISGUESS, edge->node));
+        const uint8_t *stub =
+            code_cache_emit_stub(t->cache, add_exit(t, EXIT_MISSPECULATED, edge->node));
         while (failures)
             x86_patch(failure[--failures], stub);
     }
@@ -143,23 +147,23 @@ static void emit_guard(struct translation *t, addr_t pc)
         x86_constant(t->code, RDX, pc);
         x86_alu(t->code, ALU_CMP, QWORD, RAX, in_reg(RDX));
     }
-    x86_jump(t->code, IF_NOT_EQUAL, t->store->routines.lookup[t->variant]);
+    x86_jump(t->code, IF_NOT_EQUAL, t->cache->routines.lookup[t->variant]);
 }
 
 void emit_entry(struct translation *t, unsigned node)
 {
-    struct site *site = t->region->node[node].site;
+    struct block_info *info = t->region->node[node].info;
     const uint8_t *guard = t->code->at;
-    emit_guard(t, site->pc);
-    if (!site->entry[t->variant]) {
-        site->entry[t->variant] = t->code->at - t->store->start;
-        site->guard_bytes = t->code->at - guard;
-        t->unit->member[node].entered = true;
+    emit_guard(t, info->pc);
+    if (!info->entry[t->variant]) {
+        info->entry[t->variant] = t->code->at - t->cache->start;
+        info->guard_bytes = t->code->at - guard;
+        t->translated->block[node].entered = true;
     }
     /* The check also leaves room for the jump that retires the entry. */
-    t->state = (struct state){global_map(t), no_deferred, ALWAYS_VALID};
+    t->state = (struct static_state){global_map(t), no_deferred, ALWAYS_VALID};
     emit_budget_check(t, node);
-    follow(t, &(struct edge){site->pc, (int)node, 0});
+    follow(t, &(struct flow_edge){info->pc, (int)node, 0});
 }
 
 static enum x86_condition branch_condition(const struct insn *insn)
@@ -171,33 +175,33 @@ static enum x86_condition branch_condition(const struct insn *insn)
     return condition[insn->op];
 }
 
-/* Whether the conditional jump can go straight along the edge, once the debt is settled. */
-static bool is_direct(struct translation *t, const struct edge *edge, struct state goal)
+/* Whether the conditional jump can go straight along the edge, once the deferred counts agree. */
+static bool is_direct(struct translation *t, const struct flow_edge *edge, struct static_state goal)
 {
-    struct deferred_counts owed = t->state.deferred;
-    bool settled = goal.deferred.insns == owed.insns && goal.deferred.blocks == owed.blocks &&
-                   goal.deferred.refs == owed.refs;
+    struct deferred_counts current = t->state.deferred;
+    bool same_counts = goal.deferred.insns == current.insns &&
+                       goal.deferred.blocks == current.blocks && goal.deferred.refs == current.refs;
     return goal.map == t->state.map && !unproven(t, edge) &&
-           (settled || edge->weight * SELDOM >= t->region->node[t->node].weight);
+           (same_counts || edge->weight * SELDOM >= t->region->node[t->node].weight);
 }
 
 static void emit_branch(struct translation *t, const struct insn *insn)
 {
-    const struct edge *edge = t->region->node[t->node].edge;
+    const struct flow_edge *edge = t->region->node[t->node].edge;
     /* The conditional jump takes the edge that cannot fall through, or else the likelier one. */
     unsigned jumping = edge[1].weight >= edge[0].weight;
     if (falls_through(t, &edge[jumping]))
         jumping = !jumping;
     enum x86_condition condition = branch_condition(insn) ^ !jumping;
 
-    struct state goal = meet(t, &edge[jumping]);
+    struct static_state goal = meet(t, &edge[jumping]);
     if (is_direct(t, &edge[jumping], goal)) {
-        settle(t, goal.deferred);
+        apply_deferred(t, goal.deferred);
         compare_regs(t, insn->rs1, insn->rs2);
         jump_along(t, condition, &edge[jumping]);
     } else {
-        struct code *in_line = t->code, *stubs = &t->store->section[SECTION_STUBS];
-        struct state state = t->state;
+        struct code *in_line = t->code, *stubs = &t->cache->section[SECTION_STUBS];
+        struct static_state state = t->state;
         compare_regs(t, insn->rs1, insn->rs2);
         x86_jump(in_line, condition, stubs->at);
         t->code = stubs;
@@ -208,11 +212,11 @@ static void emit_branch(struct translation *t, const struct insn *insn)
     follow(t, &edge[!jumping]);
 }
 
-static void emit_return_point(struct translation *t, const struct edge *edge)
+static void emit_return_point(struct translation *t, const struct flow_edge *edge)
 {
-    struct site *site = sites_find(t->sites, edge->pc);
-    if (site)
-        site->follows_call = true;
+    struct block_info *info = block_table_find(t->table, edge->pc);
+    if (info)
+        info->follows_call = true;
     if (edge->node == OUTSIDE) {
         emit_guard(t, edge->pc);
         jump_along(t, ALWAYS, edge);
@@ -223,13 +227,13 @@ static void emit_return_point(struct translation *t, const struct edge *edge)
 
 static void emit_jump(struct translation *t, const struct insn *insn)
 {
-    const struct edge *edge = t->region->node[t->node].edge;
+    const struct flow_edge *edge = t->region->node[t->node].edge;
     bool calls = insn->flags & INSN_CALL;
     addr_t target;
     bool fixed = block_fixed_target(t->block, &target);
     if (!fixed) {
-        x86_move(t->code, QWORD, RAX, place(t, insn->rs1));
-        add_quietly(t, RAX, insn->imm);
+        x86_move(t->code, QWORD, RAX, operand_for(t, insn->rs1));
+        add_keeping_flags(t, RAX, insn->imm);
     }
     set_constant(t, insn->rd, t->pc + insn->length);
     if (fixed && !calls) {
@@ -251,7 +255,7 @@ static void emit_jump(struct translation *t, const struct insn *insn)
 /* The simulator's own data as an operand, which may use RAX. */
 static struct operand at_host(struct translation *t, const void *data)
 {
-    int64_t offset = (int64_t)((uintptr_t)data - (uintptr_t)t->store->context) - CONTEXT_BIAS;
+    int64_t offset = (int64_t)((uintptr_t)data - (uintptr_t)t->cache->context) - CONTEXT_BIAS;
     if (fits_int32(offset))
         return at_reg(HOST_CONTEXT, (int32_t)offset);
     x86_constant(t->code, RAX, (uintptr_t)data);

@@ -9,7 +9,7 @@ static struct {
     struct sigaction earlier[COUNT_OF(signals)];
     unsigned users;
 } handlers;
-static _Thread_local const struct store *volatile watched;
+static _Thread_local const struct code_cache *volatile watched;
 
 static void pass_on(int signal, siginfo_t *info, void *user_context)
 {
@@ -28,14 +28,14 @@ static void on_fault(int signal, siginfo_t *info, void *user_context)
 {
     greg_t *host = ((ucontext_t *)user_context)->uc_mcontext.gregs;
     const uint8_t *address = (const uint8_t *)host[REG_RIP];
-    const struct store *store = watched;
+    const struct code_cache *cache = watched;
     bool sent = info->si_code <= 0; /* by kill() or the like */
-    if (sent || !store || address < store->start || address >= store->end) {
+    if (sent || !cache || address < cache->start || address >= cache->end) {
         pass_on(signal, info, user_context);
         return;
     }
-    host[REG_RDX] = store_exit_at(store, address);
-    host[REG_RIP] = (greg_t)store->routines.leave;
+    host[REG_RDX] = code_cache_exit_at(cache, address);
+    host[REG_RIP] = (greg_t)cache->routines.leave;
 }
 
 static bool installed(int signal)
@@ -63,7 +63,7 @@ void fault_remove(void)
             sigaction(signals[i], &handlers.earlier[i], NULL);
 }
 
-void fault_watch(const struct store *store)
+void fault_watch(const struct code_cache *cache)
 {
-    watched = store;
+    watched = cache;
 }

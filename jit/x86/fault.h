@@ -9,6 +9,6 @@ void fault_install(void);
 void fault_remove(void);
 
 /* Says whose code this thread is about to run; null when it is done. */
-void fault_watch(const struct store *store);
+void fault_watch(const struct code_cache *cache);
 
 #endif

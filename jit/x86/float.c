@@ -61,7 +61,7 @@ static void compare_quietly(struct translation *t, bool single, unsigned left, u
 static void set_canonical(struct translation *t, const struct insn *insn, bool single, unsigned xmm)
 {
     if (!t->may_be_noncanonical[t->index]) {
-        struct code *stubs = &t->store->section[SECTION_STUBS];
+        struct code *stubs = &t->cache->section[SECTION_STUBS];
         compare_quietly(t, single, xmm, xmm);
         x86_jump(t->code, IF_UNORDERED, stubs->at);
         x86_vex(stubs, X86_VMOVAPS, DWORD, xmm, 0, MASK(single, nan));
@@ -81,7 +81,7 @@ static void emit_arithmetic(struct translation *t, const struct insn *insn, cons
 {
     check_rounding(t, insn);
     unsigned rd = target_for(t, insn->rd, XMM0), rs1 = source_for(t, insn->rs1, XMM0);
-    struct operand second = rule->encoding == X86_VSQRT ? in_reg(rs1) : place(t, insn->rs2);
+    struct operand second = rule->encoding == X86_VSQRT ? in_reg(rs1) : operand_for(t, insn->rs2);
     vector_op(t, scalar(rule->encoding, single_in(rule)), rd, rs1, second);
     set_canonical(t, insn, single_out(rule), rd);
 }
@@ -91,9 +91,9 @@ static void emit_fused(struct translation *t, const struct insn *insn, const str
 {
     check_rounding(t, insn);
     if (source_for(t, insn->rs3, XMM0) != XMM0)
-        vector_op(t, X86_VMOVAPS, XMM0, 0, place(t, insn->rs3));
+        vector_op(t, X86_VMOVAPS, XMM0, 0, operand_for(t, insn->rs3));
     x86_vex(t->code, rule->encoding, single_in(rule) ? DWORD : QWORD, XMM0,
-            source_for(t, insn->rs1, XMM1), place(t, insn->rs2));
+            source_for(t, insn->rs1, XMM1), operand_for(t, insn->rs2));
     compare_quietly(t, single_in(rule), XMM0, XMM0);
     slow_if(t, IF_UNORDERED);
     set_reg(t, insn->rd, XMM0);
@@ -138,7 +138,7 @@ static void emit_min_max(struct translation *t, const struct insn *insn, const s
     compare_quietly(t, single_in(rule), rs1, rs2);
     slow_if(t, IF_UNORDERED);
     vector_op(t, encoding, XMM0, rs1, in_reg(rs2));
-    vector_op(t, encoding, XMM1, rs2, place(t, insn->rs1));
+    vector_op(t, encoding, XMM1, rs2, operand_for(t, insn->rs1));
     vector_op(t, rule->encoding == X86_VMIN ? X86_VOR : X86_VAND, XMM0, XMM0, in_reg(XMM1));
     set_reg(t, insn->rd, XMM0);
 }
@@ -147,7 +147,7 @@ static void emit_compare(struct translation *t, const struct insn *insn, const s
 {
     unsigned rd = target_for(t, insn->rd, RAX);
     vector_op(t, scalar(X86_VCMP, single_in(rule)), XMM0, source_for(t, insn->rs1, XMM0),
-              place(t, insn->rs2));
+              operand_for(t, insn->rs2));
     x86_byte(t->code, rule->encoding);
     vector_op(t, X86_VMOV_TO_INT, XMM0, 0, in_reg(rd));
     x86_alu_imm(t->code, ALU_AND, DWORD, in_reg(rd), 1);
@@ -209,7 +209,7 @@ static void convert_to_signed(struct translation *t, const struct insn *insn, bo
     if (!direct)
         round_explicitly(t, insn, single);
     x86_vex(t->code, scalar(encoding, single), size, RAX, 0,
-            direct ? place(t, insn->rs1) : in_reg(XMM1));
+            direct ? operand_for(t, insn->rs1) : in_reg(XMM1));
     x86_alu_imm(t->code, ALU_CMP, size, in_reg(RAX), 1);
     slow_if(t, IF_OVERFLOW);
     if (!direct) /* for the flag alone */
@@ -260,13 +260,13 @@ static void convert_from_signed(struct translation *t, const struct insn *insn, 
 static void emit_from_signed(struct translation *t, const struct insn *insn,
                              const struct rule *rule)
 {
-    convert_from_signed(t, insn, single_out(rule), rule->size, place(t, insn->rs1));
+    convert_from_signed(t, insn, single_out(rule), rule->size, operand_for(t, insn->rs1));
 }
 
 static void emit_from_unsigned(struct translation *t, const struct insn *insn,
                                const struct rule *rule)
 {
-    x86_move(t->code, rule->size, RAX, place(t, insn->rs1));
+    x86_move(t->code, rule->size, RAX, operand_for(t, insn->rs1));
     if (rule->size == QWORD) {
         x86_binary(t->code, X86_TEST, QWORD, RAX, in_reg(RAX));
         slow_if(t, IF_SIGN);
@@ -278,7 +278,8 @@ static void emit_precision(struct translation *t, const struct insn *insn, const
 {
     unsigned rd = target_for(t, insn->rd, XMM0);
     check_rounding(t, insn);
-    vector_op(t, scalar(X86_VCVT_PRECISION, single_in(rule)), rd, all_ones(t), place(t, insn->rs1));
+    vector_op(t, scalar(X86_VCVT_PRECISION, single_in(rule)), rd, all_ones(t),
+              operand_for(t, insn->rs1));
     set_canonical(t, insn, single_out(rule), rd);
 }
 
@@ -292,7 +293,7 @@ static void emit_move_out(struct translation *t, const struct insn *insn, const 
 static void emit_move_in(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
     unsigned rd = target_for(t, insn->rd, XMM0);
-    x86_vex(t->code, X86_VMOV_FROM_INT, rule->size, rd, 0, place(t, insn->rs1));
+    x86_vex(t->code, X86_VMOV_FROM_INT, rule->size, rd, 0, operand_for(t, insn->rs1));
     if (single_out(rule))
         vector_op(t, X86_VOR, rd, rd, CONTEXT(box));
     set_reg(t, insn->rd, rd);
@@ -350,7 +351,7 @@ static void emit_csr(struct translation *t, const struct insn *insn, const struc
     if (immediate)
         x86_constant(t->code, RDX, insn_uimm(insn));
     else
-        x86_move(t->code, DWORD, RDX, place(t, insn->rs1));
+        x86_move(t->code, DWORD, RDX, operand_for(t, insn->rs1));
     if (rule->encoding == CSR_CLEAR)
         x86_unary(t->code, X86_NOT, DWORD, in_reg(RDX));
     if (rule->encoding != CSR_WRITE)

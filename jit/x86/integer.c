@@ -14,7 +14,7 @@ static const struct insn *followed_by(const struct translation *t, const struct 
 static unsigned start_from_rs1(struct translation *t, const struct insn *insn, unsigned size)
 {
     unsigned rd = insn->rd == insn->rs2 ? RAX : target_for(t, insn->rd, RAX);
-    x86_move(t->code, size, rd, fresh_place(t, insn->rs1));
+    x86_move(t->code, size, rd, fresh_operand_for(t, insn->rs1));
     return rd;
 }
 
@@ -33,7 +33,7 @@ static struct insn commute(const struct insn *insn)
 static void emit_unary(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
     unsigned rd = target_for(t, insn->rd, RAX);
-    x86_binary(t->code, rule->encoding, rule->size, rd, place(t, insn->rs1));
+    x86_binary(t->code, rule->encoding, rule->size, rd, operand_for(t, insn->rs1));
     set_reg(t, insn->rd, rd);
 }
 
@@ -72,7 +72,7 @@ static void emit_upper(struct translation *t, const struct insn *insn, const str
 static void emit_alu_imm(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
     if (insn->rd == insn->rs1 && rule->size == QWORD) {
-        x86_alu_imm(t->code, rule->encoding, QWORD, place(t, insn->rd), insn->imm);
+        x86_alu_imm(t->code, rule->encoding, QWORD, operand_for(t, insn->rd), insn->imm);
         return;
     }
     unsigned rd = start_from_rs1(t, insn, rule->size);
@@ -82,7 +82,7 @@ static void emit_alu_imm(struct translation *t, const struct insn *insn, const s
 
 static void emit_addi(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
-    struct operand rs1 = place(t, insn->rs1);
+    struct operand rs1 = operand_for(t, insn->rs1);
     if (insn->rs1 == REG_ZERO) {
         set_constant(t, insn->rd, insn->imm);
     } else if (insn->imm == 0 && rule->size == QWORD) {
@@ -108,9 +108,9 @@ static void emit_andi(struct translation *t, const struct insn *insn, const stru
 
 static void emit_alu(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
-    struct operand rs2 = place(t, insn->rs2);
+    struct operand rs2 = operand_for(t, insn->rs2);
     if (insn->rd == insn->rs1 && rule->size == QWORD && !rs2.memory) {
-        x86_alu_to(t->code, rule->encoding, QWORD, place(t, insn->rd), rs2.base);
+        x86_alu_to(t->code, rule->encoding, QWORD, operand_for(t, insn->rd), rs2.base);
         return;
     }
     unsigned rd = start_from_rs1(t, insn, rule->size);
@@ -127,7 +127,7 @@ static void emit_logic(struct translation *t, const struct insn *insn, const str
 static void emit_add(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
     struct insn add = commute(insn);
-    struct operand rs1 = place(t, add.rs1), rs2 = place(t, add.rs2);
+    struct operand rs1 = operand_for(t, add.rs1), rs2 = operand_for(t, add.rs2);
     if (rule->size == QWORD && (add.rs1 == REG_ZERO || add.rs2 == REG_ZERO)) {
         emit_copy(t, add.rd, add.rs1 | add.rs2);
     } else if (rs1.memory || rs2.memory || add.rd == add.rs1) {
@@ -146,7 +146,7 @@ static void emit_sub(struct translation *t, const struct insn *insn, const struc
         return;
     }
     unsigned rd = target_for(t, insn->rd, RAX);
-    x86_move(t->code, rule->size, rd, place(t, insn->rs2));
+    x86_move(t->code, rule->size, rd, operand_for(t, insn->rs2));
     x86_unary(t->code, X86_NEG, rule->size, in_reg(rd));
     set_result(t, insn->rd, rd, rule->size);
 }
@@ -166,7 +166,7 @@ static void emit_shift_add(struct translation *t, const struct insn *insn, const
     if (rule->size == QWORD)
         index = source_for(t, insn->rs1, RAX);
     else
-        x86_move(t->code, DWORD, RAX, place(t, insn->rs1));
+        x86_move(t->code, DWORD, RAX, operand_for(t, insn->rs1));
     emit_scaled_sum(t, insn->rd, index, rule->encoding, insn->rs2);
 }
 
@@ -174,7 +174,7 @@ static void emit_shift_add(struct translation *t, const struct insn *insn, const
 static void emit_word_shifted(struct translation *t, unsigned guest_rd, unsigned from, unsigned by)
 {
     unsigned rd = target_for(t, guest_rd, RAX);
-    x86_binary(t->code, X86_MOV, DWORD, rd, place(t, from));
+    x86_binary(t->code, X86_MOV, DWORD, rd, operand_for(t, from));
     if (by)
         x86_shift(t->code, X86_SHL, QWORD, in_reg(rd), by);
     set_reg(t, guest_rd, rd);
@@ -250,14 +250,14 @@ static void emit_slli(struct translation *t, const struct insn *insn, const stru
 static void emit_shift(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
     unsigned rd = target_for(t, insn->rd, RAX), count = source_for(t, insn->rs2, RDX);
-    x86_vex(t->code, rule->encoding, rule->size, rd, count, place(t, insn->rs1));
+    x86_vex(t->code, rule->encoding, rule->size, rd, count, operand_for(t, insn->rs1));
     set_result(t, insn->rd, rd, rule->size);
 }
 
 static void emit_rotate_imm(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
     unsigned rd = target_for(t, insn->rd, RAX);
-    x86_vex(t->code, X86_RORX, rule->size, rd, 0, place(t, insn->rs1));
+    x86_vex(t->code, X86_RORX, rule->size, rd, 0, operand_for(t, insn->rs1));
     x86_byte(t->code, insn->imm);
     set_result(t, insn->rd, rd, rule->size);
 }
@@ -266,10 +266,10 @@ static void emit_rotate_imm(struct translation *t, const struct insn *insn, cons
 static void emit_rotate(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
     unsigned other_way = rule->encoding == X86_SHLX ? X86_SHRX : X86_SHLX;
-    x86_move(t->code, DWORD, RDX, place(t, insn->rs2));
-    x86_vex(t->code, rule->encoding, rule->size, RAX, RDX, place(t, insn->rs1));
+    x86_move(t->code, DWORD, RDX, operand_for(t, insn->rs2));
+    x86_vex(t->code, rule->encoding, rule->size, RAX, RDX, operand_for(t, insn->rs1));
     x86_unary(t->code, X86_NEG, DWORD, in_reg(RDX));
-    x86_vex(t->code, other_way, rule->size, RDX, RDX, place(t, insn->rs1));
+    x86_vex(t->code, other_way, rule->size, RDX, RDX, operand_for(t, insn->rs1));
     x86_alu(t->code, ALU_OR, rule->size, RAX, in_reg(RDX));
     set_result(t, insn->rd, RAX, rule->size);
 }
@@ -280,7 +280,7 @@ static void emit_set_less(struct translation *t, const struct insn *insn, const 
     if (insn->op == OP_SLT || insn->op == OP_SLTU)
         compare_regs(t, insn->rs1, insn->rs2);
     else
-        x86_alu_imm(t->code, ALU_CMP, QWORD, place(t, insn->rs1), insn->imm);
+        x86_alu_imm(t->code, ALU_CMP, QWORD, operand_for(t, insn->rs1), insn->imm);
     x86_unary(t->code, X86_SET + rule->encoding, BYTE, in_reg(RDX));
     set_reg(t, insn->rd, RDX);
 }
@@ -289,19 +289,19 @@ static void emit_mul(struct translation *t, const struct insn *insn, const struc
 {
     struct insn mul = commute(insn);
     unsigned rd = start_from_rs1(t, &mul, rule->size);
-    x86_binary(t->code, X86_IMUL, rule->size, rd, place(t, mul.rs2));
+    x86_binary(t->code, X86_IMUL, rule->size, rd, operand_for(t, mul.rs2));
     set_result(t, mul.rd, rd, rule->size);
 }
 
 static void emit_mul_high(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
-    x86_move(t->code, QWORD, RAX, place(t, insn->rs1));
-    x86_unary(t->code, rule->encoding, QWORD, place(t, insn->rs2));
+    x86_move(t->code, QWORD, RAX, operand_for(t, insn->rs1));
+    x86_unary(t->code, rule->encoding, QWORD, operand_for(t, insn->rs2));
     if (insn->op == OP_MULHSU) {
         /* Read as unsigned, a negative rs1 is 2^64 too large. */
-        x86_move(t->code, QWORD, RAX, place(t, insn->rs1));
+        x86_move(t->code, QWORD, RAX, operand_for(t, insn->rs1));
         x86_shift(t->code, X86_SAR, QWORD, in_reg(RAX), 63);
-        x86_alu(t->code, ALU_AND, QWORD, RAX, place(t, insn->rs2));
+        x86_alu(t->code, ALU_AND, QWORD, RAX, operand_for(t, insn->rs2));
         x86_alu(t->code, ALU_SUB, QWORD, RDX, in_reg(RAX));
     }
     set_reg(t, insn->rd, RDX);
@@ -316,12 +316,12 @@ static void divide(struct translation *t, const struct insn *insn, const struct 
     x86_binary(t->code, X86_LEA, rule->size, RAX, at_reg(divisor, is_signed));
     x86_alu_imm(t->code, ALU_CMP, rule->size, in_reg(RAX), is_signed);
     slow_if(t, IF_NOT_ABOVE);
-    x86_move(t->code, rule->size, RAX, place(t, insn->rs1));
+    x86_move(t->code, rule->size, RAX, operand_for(t, insn->rs1));
     if (is_signed)
         x86_bare(t->code, X86_SIGN_TO_RDX, rule->size);
     else
         x86_alu(t->code, ALU_XOR, DWORD, RDX, in_reg(RDX));
-    x86_unary(t->code, rule->encoding, rule->size, place(t, insn->rs2));
+    x86_unary(t->code, rule->encoding, rule->size, operand_for(t, insn->rs2));
 }
 
 static void emit_div(struct translation *t, const struct insn *insn, const struct rule *rule)
@@ -339,9 +339,9 @@ static void emit_rem(struct translation *t, const struct insn *insn, const struc
 /* rd = rs1 op ~rs2 */
 static void emit_inverted(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
-    x86_move(t->code, QWORD, RAX, place(t, insn->rs2));
+    x86_move(t->code, QWORD, RAX, operand_for(t, insn->rs2));
     x86_unary(t->code, X86_NOT, QWORD, in_reg(RAX));
-    x86_alu(t->code, rule->encoding, QWORD, RAX, place(t, insn->rs1));
+    x86_alu(t->code, rule->encoding, QWORD, RAX, operand_for(t, insn->rs1));
     set_reg(t, insn->rd, RAX);
 }
 
@@ -349,8 +349,8 @@ static void emit_inverted(struct translation *t, const struct insn *insn, const 
 static void emit_min_max(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
     unsigned rd = start_from_rs1(t, insn, QWORD);
-    x86_alu(t->code, ALU_CMP, QWORD, rd, place(t, insn->rs2));
-    x86_binary(t->code, X86_CMOV + rule->encoding, QWORD, rd, place(t, insn->rs2));
+    x86_alu(t->code, ALU_CMP, QWORD, rd, operand_for(t, insn->rs2));
+    x86_binary(t->code, X86_CMOV + rule->encoding, QWORD, rd, operand_for(t, insn->rs2));
     set_reg(t, insn->rd, rd);
 }
 
@@ -364,7 +364,7 @@ static void emit_czero(struct translation *t, const struct insn *insn, const str
 
 static void emit_rev8(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
-    x86_move(t->code, QWORD, RAX, place(t, insn->rs1));
+    x86_move(t->code, QWORD, RAX, operand_for(t, insn->rs1));
     x86_bare(t->code, rule->encoding, QWORD);
     set_reg(t, insn->rd, RAX);
 }
@@ -373,7 +373,7 @@ static void emit_rev8(struct translation *t, const struct insn *insn, const stru
 static void emit_orc_b(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
     unsigned rd = target_for(t, insn->rd, RAX);
-    x86_vex(t->code, X86_VMOV_FROM_INT, QWORD, XMM0, 0, place(t, insn->rs1));
+    x86_vex(t->code, X86_VMOV_FROM_INT, QWORD, XMM0, 0, operand_for(t, insn->rs1));
     x86_vex(t->code, X86_VXOR, DWORD, XMM1, XMM1, in_reg(XMM1));
     x86_vex(t->code, rule->encoding, DWORD, XMM0, XMM0, in_reg(XMM1));
     x86_vex(t->code, rule->encoding, DWORD, XMM0, XMM0, in_reg(XMM1));
@@ -396,7 +396,7 @@ static void emit_bext(struct translation *t, const struct insn *insn, const stru
         count = source_for(t, insn->rs2, RDX);
     else
         x86_constant(t->code, RDX, insn->imm);
-    x86_vex(t->code, X86_SHRX, QWORD, rd, count, place(t, insn->rs1));
+    x86_vex(t->code, X86_SHRX, QWORD, rd, count, operand_for(t, insn->rs1));
     x86_alu_imm(t->code, ALU_AND, DWORD, in_reg(rd), 1);
     set_reg(t, insn->rd, rd);
 }

@@ -6,14 +6,15 @@ static bool is_held(const struct translation *t, unsigned reg)
     return t->state.map->held & reg_bit(reg);
 }
 
-struct operand place(const struct translation *t, unsigned reg)
+struct operand operand_for(const struct translation *t, unsigned reg)
 {
     return is_held(t, reg) ? in_reg(t->state.map->host[reg]) : guest_slot(reg);
 }
 
-struct operand fresh_place(const struct translation *t, unsigned reg)
+struct operand fresh_operand_for(const struct translation *t, unsigned reg)
 {
-    return t->in_rax.until == t->code->at && t->in_rax.reg == reg ? in_reg(RAX) : place(t, reg);
+    return t->in_rax.until == t->code->at && t->in_rax.reg == reg ? in_reg(RAX)
+                                                                  : operand_for(t, reg);
 }
 
 void note_in_rax(struct translation *t, unsigned reg)
@@ -34,7 +35,7 @@ unsigned source_for(struct translation *t, unsigned reg, unsigned scratch)
     if (is_held(t, reg))
         return t->state.map->host[reg];
     if (reg < REG_F0)
-        x86_move(t->code, QWORD, scratch, fresh_place(t, reg));
+        x86_move(t->code, QWORD, scratch, fresh_operand_for(t, reg));
     else
         x86_vex(t->code, PREFIX_F2 | X86_VLOAD, DWORD, scratch, 0, guest_slot(reg));
     return scratch;
@@ -42,7 +43,7 @@ unsigned source_for(struct translation *t, unsigned reg, unsigned scratch)
 
 void set_reg(struct translation *t, unsigned reg, unsigned host)
 {
-    struct operand to = place(t, reg);
+    struct operand to = operand_for(t, reg);
     if (reg == REG_SINK || is_reg(to, host))
         return;
     if (reg < REG_F0)
@@ -80,7 +81,7 @@ void set_constant(struct translation *t, unsigned reg, uint64_t value)
 
 void compare_regs(struct translation *t, unsigned rs1, unsigned rs2)
 {
-    struct operand left = fresh_place(t, rs1), right = fresh_place(t, rs2);
+    struct operand left = fresh_operand_for(t, rs1), right = fresh_operand_for(t, rs2);
     if (rs2 == REG_ZERO && left.memory)
         x86_alu_imm(t->code, ALU_CMP, QWORD, left, 0);
     else if (rs2 == REG_ZERO)

@@ -5,7 +5,7 @@
 #define INT_REGS ((reg_set)UINT32_MAX)
 #define FP_REGS (~INT_REGS)
 
-/* Costs, in loads. A swap stores and reloads both the old tenant and the new one. */
+/* Costs, in loads. A swap stores and reloads both the evicted guest register and the new one. */
 enum {
     READ_COST = 1,
     WRITE_COST = 2,
@@ -46,9 +46,9 @@ struct usage {
     reg_set used, written;
 };
 
-static void measure(struct usage *usage, const struct node *node)
+static void measure(struct usage *usage, const struct flow_node *node)
 {
-    const struct block *block = node->site->block;
+    const struct block *block = node->info->block;
     for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
         usage->cost[insn->rs1] += READ_COST * node->weight;
         usage->cost[insn->rs2] += READ_COST * node->weight;
@@ -59,8 +59,9 @@ static void measure(struct usage *usage, const struct node *node)
     }
 }
 
-/* Gives the idlest held register's place to the busiest other one, if that gains enough. */
-static bool swap_one(struct regmap *map, const struct usage *usage, reg_set file, unsigned price)
+/* Replaces the least used held register with the most used other one, if that gains enough. */
+static bool replace_one(struct regmap *map, const struct usage *usage, reg_set file,
+                        unsigned threshold)
 {
     unsigned busiest = REG_ZERO, idlest = __builtin_ctzll(map->held & file);
     FOR_EACH_BIT (reg, usage->used & ~map->held & file)
@@ -69,7 +70,7 @@ static bool swap_one(struct regmap *map, const struct usage *usage, reg_set file
     FOR_EACH_BIT (reg, map->held & file)
         if (usage->cost[reg] < usage->cost[idlest])
             idlest = reg;
-    if (usage->cost[busiest] <= usage->cost[idlest] + price)
+    if (usage->cost[busiest] <= usage->cost[idlest] + threshold)
         return false;
     map->held &= ~bit(idlest);
     hold(map, busiest, map->host[idlest]);
@@ -84,8 +85,9 @@ bool regmap_refine(struct regmap *map, const struct flowgraph *region, node_set 
     usage.cost[REG_ZERO] = 0;
 
     reg_set held = map->held, dirty = (held & ~map->clean) | usage.written;
-    unsigned price = SWAP_COST * region_crossings(region, nodes);
-    while (swap_one(map, &usage, INT_REGS, price) || swap_one(map, &usage, FP_REGS, price))
+    unsigned threshold = SWAP_COST * region_crossings(region, nodes);
+    while (replace_one(map, &usage, INT_REGS, threshold) ||
+           replace_one(map, &usage, FP_REGS, threshold))
         continue;
     map->clean = map->held & ~dirty;
     return map->held != held;

@@ -29,7 +29,7 @@ struct regmap {
     uint8_t host[REG_SINK];
 };
 
-/* The map with which all regions meet. */
+/* The map that holds at every jump between regions. */
 struct regmap regmap_global(enum variant variant);
 
 /* Improves on the map that surrounds the nodes, where that repays the moves on the way in and

@@ -34,9 +34,9 @@ struct feed {
     struct smp *smp;
     struct cpu_context *cpu_context;
     struct blocks *blocks;
-    cycle_t *activity, since; /* which of the core's times is growing, if any */
-    struct hart shadow;       /* a wrong path's registers */
-    struct overlay *overlay;  /* and its stores */
+    cycle_t *activity, since;        /* which of the core's times is growing, if any */
+    struct hart shadow;              /* a wrong path's registers */
+    struct spec_memory *spec_memory; /* and its stores */
     struct known known[KNOWN_BLOCKS];
 };
 
@@ -255,7 +255,7 @@ static struct outcome execute_correct(struct source *source, const struct insn *
 static struct outcome execute_wrong(struct source *source, const struct insn *insn, addr_t pc)
 {
     struct feed *feed = feed_of(source);
-    return live_execute_wrong(insn, pc, &feed->shadow, feed->overlay);
+    return live_execute_wrong(insn, pc, &feed->shadow, feed->spec_memory);
 }
 
 static void speculate(struct source *source)
@@ -267,7 +267,7 @@ static void speculate(struct source *source)
 
 static void recover(struct source *source)
 {
-    overlay_clear(feed_of(source)->overlay);
+    spec_memory_clear(feed_of(source)->spec_memory);
     source->execute = execute_correct;
 }
 
@@ -285,14 +285,14 @@ struct source *cpu_context_source_create(struct smp *smp, struct cpu_context *cp
     feed->core = &smp->core[cpu_context->core];
     feed->process = process;
     feed->blocks = fast_blocks_create(process);
-    feed->overlay = overlay_create(process->memory);
+    feed->spec_memory = spec_memory_create(process->memory);
     return &feed->source;
 }
 
 void cpu_context_source_destroy(struct source *source)
 {
     blocks_destroy(feed_of(source)->blocks);
-    overlay_destroy(feed_of(source)->overlay);
+    spec_memory_destroy(feed_of(source)->spec_memory);
     free(source);
 }
 

@@ -1,4 +1,5 @@
-/* Single instructions, blocks and the overlay. Expected values follow from the specification. */
+/* Single instructions, blocks and speculative memory. Expected values follow from the
+ * specification. */
 #include "tests/support/unit.h"
 
 #include <string.h>
@@ -145,8 +146,8 @@ static void a_reservation_is_for_one_address_and_one_store(void **state)
     }
 }
 
-/* The model is a plain copy of the pages, refreshed whenever the overlay is cleared. */
-static void the_overlay_behaves_as_a_private_copy(void **state)
+/* The model is a plain copy of the pages, refreshed whenever the other is cleared. */
+static void speculative_memory_behaves_as_a_private_copy(void **state)
 {
     static const enum opcode loads[] = {OP_LBU, OP_LHU, OP_LWU, OP_LD};
     static const enum opcode stores[] = {OP_SB, OP_SH, OP_SW, OP_SD};
@@ -156,9 +157,9 @@ static void the_overlay_behaves_as_a_private_copy(void **state)
         beneath[i] = (uint8_t)random_next(&random);
     assert_true(memory_write(*state, DATA, beneath, sizeof beneath));
 
-    struct overlay *overlay = overlay_create(*state);
+    struct spec_memory *spec_memory = spec_memory_create(*state);
     for (unsigned round = 0; round < 30; round++) {
-        overlay_clear(overlay);
+        spec_memory_clear(spec_memory);
         memcpy(copy, beneath, sizeof copy);
         for (unsigned n = 1U << round % 15; n > 0; n--) {
             size_t offset = random_below(&random, round % 2 ? 64 : sizeof copy - 7);
@@ -166,7 +167,7 @@ static void the_overlay_behaves_as_a_private_copy(void **state)
             bool store = random_below(&random, 2);
             struct insn insn = insn_decode(word_for((store ? stores : loads)[scale]));
             struct hart hart = {.reg = {[A1] = DATA + offset, [A2] = random_next(&random)}};
-            assert_int_equal(insn_execute_overlaid(&insn, &hart, overlay), TRAP_NONE);
+            assert_int_equal(insn_execute_speculative(&insn, &hart, spec_memory), TRAP_NONE);
             uint64_t loaded = 0;
             if (store)
                 memcpy(copy + offset, &hart.reg[A2], 1U << scale);
@@ -176,7 +177,7 @@ static void the_overlay_behaves_as_a_private_copy(void **state)
         }
     }
     assert_memory_equal(memory_host(*state, DATA), beneath, sizeof beneath);
-    overlay_destroy(overlay);
+    spec_memory_destroy(spec_memory);
 }
 
 static void write_code(const struct memory *memory, addr_t pc, uint32_t word)
@@ -269,7 +270,7 @@ int main(void)
         cmocka_unit_test(calls_and_returns_follow_the_link_register_hints),
         WITH_MEMORY(a_trap_changes_nothing),
         WITH_MEMORY(a_reservation_is_for_one_address_and_one_store),
-        WITH_MEMORY(the_overlay_behaves_as_a_private_copy),
+        WITH_MEMORY(speculative_memory_behaves_as_a_private_copy),
         WITH_MEMORY(a_block_ends_at_a_jump_a_trap_or_its_span),
         WITH_MEMORY(only_executable_bytes_are_fetched),
         WITH_MEMORY(blocks_are_dropped_when_code_changes_or_they_grow_too_many),

@@ -16,7 +16,7 @@ enum {
     BLOCK_COUNTERS_SLOTS = 1 << 15
 };
 
-/* What a run reported, in a form that does not depend on where blocks and stretches were cut. */
+/* What a run reported, in a form that does not depend on where blocks and traces were cut. */
 struct account {
     uint64_t count;
     uint64_t path; /* a hash of each instruction's PC, word, data reference and successor */

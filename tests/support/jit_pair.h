@@ -19,7 +19,7 @@ enum {
     CODE_BYTES = 0x4000,
     DATA = 0x100000, /* two writable pages, then one that is not */
     DATA_BYTES = 0x2000,
-    STRETCH = 4096,
+    TRACE_INSNS = 4096,
 };
 #define HIGH_CODE ((addr_t)0x2000000000)
 
@@ -40,8 +40,8 @@ struct guest {
     uint64_t pc_hash, ref_hash; /* of the traces so far */
     struct block_counters block_counters;
     uint64_t counter[CODE_BYTES / 2];
-    const struct block *block[STRETCH + 2 * BLOCK_MAX];
-    uint64_t ref[STRETCH + 2 * BLOCK_MAX];
+    const struct block *block[TRACE_INSNS + 2 * BLOCK_MAX];
+    uint64_t ref[TRACE_INSNS + 2 * BLOCK_MAX];
 };
 
 struct pair {
@@ -141,7 +141,7 @@ static inline struct executed run(struct guest *guest, uint64_t count, enum repo
     struct executed total = {0, TRAP_NONE};
     interp_set_block_counters(guest->interp, block_counters);
     while (total.count < count && total.trap == TRAP_NONE) {
-        uint64_t budget = min_u64(count - total.count, trace ? STRETCH : UINT64_MAX);
+        uint64_t budget = min_u64(count - total.count, trace ? TRACE_INSNS : UINT64_MAX);
         uint64_t done =
             guest->jit ? jit_run(guest->jit, &guest->hart, budget, trace, block_counters) : 0;
         assert_true(done <= budget);
@@ -184,7 +184,7 @@ static inline enum trap run_both(struct pair pair, uint64_t count, enum report r
                        DATA_BYTES) != 0,
                 false);
     if (report & BLOCK_COUNTERS)
-        check_equal(pair, "a difference in the tally",
+        check_equal(pair, "a difference in the block counts",
                     memcmp(got->counter, expected->counter, sizeof got->counter) != 0, false);
     return reference.trap;
 }

@@ -1,11 +1,12 @@
-/* What can be known about registers at translation time, to spare checks and extensions. */
+/* Data-flow analyses of registers, which remove address checks, NaN-box checks and sign extensions.
+ * translate.h defines "valid" and "noncanonical". */
 #include "jit/translate.h"
 
 enum {
     ASSUMPTION_GAIN = 2 /* checks saved for each one made on the way into a loop */
 };
 
-reg_set facts_needed(const struct insn *insn)
+reg_set dataflow_must_be_valid(const struct insn *insn)
 {
     if (insn->flags & INSN_MEMORY)
         return bit(insn->rs1);
@@ -14,10 +15,10 @@ reg_set facts_needed(const struct insn *insn)
     return 0;
 }
 
-/* A slice's worth of ADDIs cannot carry an address across MEMORY_GUARD. */
+/* The ADDIs of one quantum cannot move an address across MEMORY_GUARD. */
 static bool result_is_valid(const struct insn *insn, reg_set valid)
 {
-    _Static_assert((uint64_t)SLICE_MAX * 2048 < MEMORY_GUARD / 4, "the guard must absorb drift");
+    _Static_assert((uint64_t)QUANTUM_MAX * 2048 < MEMORY_GUARD / 4, "the guard must absorb drift");
     switch (insn->op) {
     case OP_ADDI:
         return valid & bit(insn->rs1);
@@ -31,36 +32,36 @@ static bool result_is_valid(const struct insn *insn, reg_set valid)
     }
 }
 
-reg_set facts_after(const struct insn *insn, reg_set valid)
+reg_set dataflow_valid_after(const struct insn *insn, reg_set valid)
 {
     return result_is_valid(insn, valid) ? valid | reg_bit(insn->rd) : valid & ~reg_bit(insn->rd);
 }
 
-reg_set facts_to_assume(const struct flowgraph *region, const struct node *head)
+reg_set dataflow_assume_valid(const struct flowgraph *region, const struct flow_node *head)
 {
-    if (head->site->misguessed)
+    if (head->info->misspeculated)
         return 0;
     unsigned checks[REG_SINK] = {0};
-    reg_set needed = 0, spoilt = 0, written = 0;
+    reg_set needed = 0, invalidated = 0, written = 0;
     FOR_EACH_BIT (n, head->loop) {
-        const struct node *node = &region->node[n];
-        const struct block *block = node->site->block;
+        const struct flow_node *node = &region->node[n];
+        const struct block *block = node->info->block;
         for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
             reg_set rd = reg_bit(insn->rd);
-            FOR_EACH_BIT (reg, facts_needed(insn) & ~written) {
+            FOR_EACH_BIT (reg, dataflow_must_be_valid(insn) & ~written) {
                 checks[reg] = max_u64(checks[reg], node->weight);
                 needed |= bit(reg);
             }
             if (!result_is_valid(insn, rd))
-                spoilt |= rd;
+                invalidated |= rd;
             if (insn->rd >= REG_F0)
                 written |= rd;
         }
     }
-    unsigned price = ASSUMPTION_GAIN * region_crossings(region, head->loop);
+    unsigned threshold = ASSUMPTION_GAIN * region_crossings(region, head->loop);
     reg_set assumed = 0;
-    FOR_EACH_BIT (reg, needed & ~spoilt)
-        if (checks[reg] >= price)
+    FOR_EACH_BIT (reg, needed & ~invalidated)
+        if (checks[reg] >= threshold)
             assumed |= bit(reg);
     return assumed;
 }
@@ -75,7 +76,7 @@ static reg_set noncanonical_operands(const struct insn *insn, unsigned traits)
     return ~strict;
 }
 
-void facts_find_noncanonical(const struct block *block, bool *may_be_noncanonical)
+void dataflow_find_noncanonical(const struct block *block, bool *may_be_noncanonical)
 {
     /* The registers that must be exact, if they hold singles and if they hold anything else. An
      * operand of the other precision depends on every bit. */

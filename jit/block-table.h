@@ -1,0 +1,55 @@
+/* What the translator knows about each block that has run: its profile and its translations. */
+#ifndef JIT_BLOCK_TABLE_H
+#define JIT_BLOCK_TABLE_H
+
+#include "isa/block.h"
+
+/* Each mix of these flags has its own translations, so that a change of level costs nothing. */
+enum variant {
+    VARIANT_TRACE = 1,
+    VARIANT_BLOCK_COUNTERS = 2,
+    VARIANT_COUNT = 4,
+};
+
+struct block_info {
+    addr_t pc;
+    const struct block *block; /* null if it is never to be translated */
+    struct cached_prefix *prefixes;
+    struct block_info
+        *successor[2];             /* the block that follows in memory, and the latest other one */
+    uint32_t entry[VARIANT_COUNT]; /* offsets into the code cache; zero for none */
+    int16_t execution_count[VARIANT_COUNT]; /* grows with each run that found no entry */
+    uint32_t counted_since; /* the instruction count when execution_count left zero */
+    uint16_t runs, taken;   /* the profile: interpreted runs, and those that branched */
+    uint8_t guard_bytes;    /* before an entry: the check that indirect jumps go through */
+    uint8_t retirements;    /* of regions that held it */
+    bool follows_call;
+    bool misspeculated; /* a loop that starts here may assume nothing */
+};
+
+struct block_table {
+    struct blocks *blocks;
+    struct block_slot *slot;
+    size_t capacity, count;
+};
+
+void block_table_init(struct block_table *table, struct blocks *blocks);
+void block_table_free(struct block_table *table);
+
+/* Null if nothing has run at pc. */
+struct block_info *block_table_find(const struct block_table *table, addr_t pc);
+/* Makes the record if need be. Null if pc is not executable. */
+struct block_info *block_table_get(struct block_table *table, addr_t pc);
+/* The same, but quicker if pc has followed `before` lately. */
+struct block_info *block_table_get_after(struct block_table *table, struct block_info *before,
+                                         addr_t pc);
+/* Forgets all entry points, and keeps the profile. Blocks that had one get this
+ * `execution_count`. */
+void block_table_forget_code(struct block_table *table, int execution_count);
+
+/* Adds a run of the block, which led to `next_pc`, to the profile. */
+void block_info_count_run(struct block_info *info, addr_t next_pc);
+/* The first `count` instructions as a block, which lasts as long as `info`. */
+const struct block *block_info_prefix(struct block_info *info, unsigned count);
+
+#endif
