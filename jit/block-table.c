@@ -3,28 +3,15 @@
 #include <stdlib.h>
 
 #include "util/alloc.h"
-#include "util/random.h"
 
 enum {
-    FIRST_CAPACITY = 1024,
     RUNS_MAX = 1024, /* the counts are halved here, so that the profile follows recent behaviour */
-};
-
-struct block_slot {
-    addr_t pc; /* a copy, so that a search need not visit the sites that it passes */
-    struct block_info *info;
 };
 
 struct cached_prefix {
     struct block block;
     struct cached_prefix *next;
 };
-
-void block_table_init(struct block_table *table, struct blocks *blocks)
-{
-    *table = (struct block_table){blocks, xcalloc(FIRST_CAPACITY, sizeof *table->slot),
-                                  FIRST_CAPACITY, 0};
-}
 
 static void free_info(struct block_info *info)
 {
@@ -35,36 +22,16 @@ static void free_info(struct block_info *info)
     free(info);
 }
 
-void block_table_free(struct block_table *table)
+void block_table_clear(struct block_table *table)
 {
-    for (size_t i = 0; i < table->capacity; i++)
-        if (table->slot[i].info)
-            free_info(table->slot[i].info);
-    free(table->slot);
-}
-
-static struct block_slot *slot_for(const struct block_table *table, addr_t pc)
-{
-    size_t mask = table->capacity - 1, i = mix64(pc) & mask;
-    while (table->slot[i].info && table->slot[i].pc != pc)
-        i = (i + 1) & mask;
-    return &table->slot[i];
+    FOR_EACH_ENTRY (entry, &table->by_pc)
+        free_info((struct block_info *)entry->value);
+    addrmap_free(&table->by_pc);
 }
 
 struct block_info *block_table_find(const struct block_table *table, addr_t pc)
 {
-    return slot_for(table, pc)->info;
-}
-
-static void grow(struct block_table *table)
-{
-    struct block_table old = *table;
-    table->capacity *= 2;
-    table->slot = xcalloc(table->capacity, sizeof *table->slot);
-    for (size_t i = 0; i < old.capacity; i++)
-        if (old.slot[i].info)
-            *slot_for(table, old.slot[i].pc) = old.slot[i];
-    free(old.slot);
+    return (struct block_info *)addrmap_get(&table->by_pc, pc);
 }
 
 /* A jump that links into sp would change it where translated code cannot check it. */
@@ -79,18 +46,16 @@ static bool translatable(const struct block *block)
 
 struct block_info *block_table_get(struct block_table *table, addr_t pc)
 {
-    struct block_slot *slot = slot_for(table, pc);
-    if (slot->info)
-        return slot->info;
+    struct block_info *info = block_table_find(table, pc);
+    if (info)
+        return info;
     const struct block *block = blocks_find(table->blocks, pc);
     if (!block)
         return NULL;
-    struct block_info *info = xcalloc(1, sizeof *info);
-    *slot = (struct block_slot){pc, info};
+    info = xcalloc(1, sizeof *info);
+    *addrmap_at(&table->by_pc, pc) = (uintptr_t)info;
     info->pc = pc;
     info->block = translatable(block) ? block : NULL;
-    if (++table->count > table->capacity / 2)
-        grow(table);
     return info;
 }
 
@@ -105,10 +70,8 @@ struct block_info *block_table_get_after(struct block_table *table, struct block
 
 void block_table_forget_code(struct block_table *table, int execution_count)
 {
-    for (size_t i = 0; i < table->capacity; i++) {
-        struct block_info *info = table->slot[i].info;
-        if (!info)
-            continue;
+    FOR_EACH_ENTRY (entry, &table->by_pc) {
+        struct block_info *info = (struct block_info *)entry->value;
         for (unsigned variant = 0; variant < VARIANT_COUNT; variant++) {
             info->execution_count[variant] = (int16_t)(info->entry[variant] ? execution_count : 0);
             info->entry[variant] = 0;

@@ -3,6 +3,7 @@
 #define JIT_BLOCK_TABLE_H
 
 #include "isa/block.h"
+#include "util/addrmap.h"
 
 /* Each mix of these flags has its own translations, so that a change of level costs nothing. */
 enum variant {
@@ -29,12 +30,10 @@ struct block_info {
 
 struct block_table {
     struct blocks *blocks;
-    struct block_slot *slot;
-    size_t capacity, count;
+    struct addrmap by_pc; /* of pointers to struct block_info */
 };
 
-void block_table_init(struct block_table *table, struct blocks *blocks);
-void block_table_free(struct block_table *table);
+void block_table_clear(struct block_table *table);
 
 /* Null if nothing has run at pc. */
 struct block_info *block_table_find(const struct block_table *table, addr_t pc);

@@ -52,7 +52,7 @@ struct jit *jit_create_tuned(const struct memory *memory, struct blocks *blocks,
         free(jit);
         return NULL;
     }
-    block_table_init(&jit->table, blocks);
+    jit->table.blocks = blocks;
     jit->generation = blocks_generation(blocks);
     jit->threshold = (int)tuning.threshold;
     fault_install();
@@ -81,7 +81,7 @@ void jit_destroy(struct jit *jit)
         return;
     fault_remove();
     code_cache_free(&jit->cache);
-    block_table_free(&jit->table);
+    block_table_clear(&jit->table);
     free(jit);
 }
 
@@ -93,11 +93,9 @@ static void forget_code(struct jit *jit)
 
 static void forget_blocks(struct jit *jit)
 {
-    struct blocks *blocks = jit->table.blocks;
     code_cache_clear(&jit->cache);
-    block_table_free(&jit->table);
-    block_table_init(&jit->table, blocks);
-    jit->generation = blocks_generation(blocks);
+    block_table_clear(&jit->table);
+    jit->generation = blocks_generation(jit->table.blocks);
     jit->interpreted = NULL;
 }
 

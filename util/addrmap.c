@@ -28,9 +28,8 @@ static void enlarge(struct addrmap *map)
     struct addrmap old = *map;
     map->capacity = max_u64(2 * old.capacity, FIRST_CAPACITY);
     map->entry = xcalloc(map->capacity, sizeof *map->entry);
-    for (size_t i = 0; i < old.capacity; i++)
-        if (old.entry[i].value)
-            *probe(map, old.entry[i].address) = old.entry[i];
+    FOR_EACH_ENTRY (entry, &old)
+        *probe(map, entry->address) = *entry;
     free(old.entry);
 }
 
@@ -44,6 +43,19 @@ uint64_t *addrmap_at(struct addrmap *map, addr_t address)
     return &entry->value;
 }
 
+uint64_t addrmap_get(const struct addrmap *map, addr_t address)
+{
+    return map->capacity ? probe(map, address)->value : 0;
+}
+
+struct addrmap_entry *addrmap_next(const struct addrmap *map, const struct addrmap_entry *after)
+{
+    for (size_t i = after ? (size_t)(after - map->entry) + 1 : 0; i < map->capacity; i++)
+        if (map->entry[i].value)
+            return &map->entry[i];
+    return NULL;
+}
+
 static int by_address(const void *left, const void *right)
 {
     const struct addrmap_entry *a = left, *b = right;
@@ -54,9 +66,8 @@ struct addrmap_entry *addrmap_sorted(const struct addrmap *map)
 {
     struct addrmap_entry *sorted = xcalloc(map->count + 1, sizeof *sorted);
     size_t count = 0;
-    for (size_t i = 0; i < map->capacity; i++)
-        if (map->entry[i].value)
-            sorted[count++] = map->entry[i];
+    FOR_EACH_ENTRY (entry, map)
+        sorted[count++] = *entry;
     qsort(sorted, count, sizeof *sorted, by_address);
     return sorted;
 }
