@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "util/alloc.h"
+#include "util/hashmap.h"
 #include "util/random.h"
 
 struct bbv_hashed *bbv_hashed_create(size_t buckets, size_t dimensions)
@@ -71,22 +72,15 @@ uint64_t bbv_hashed_collect(struct bbv_hashed *bbv)
 
 enum {
     CHUNK_COUNTERS = 1024, /* counters must not move, so they come in chunks */
-    SLOTS_INITIAL = 1024,
-};
-
-struct counted_block {
-    addr_t last_pc;
-    uint64_t *counter; /* null in a free slot */
 };
 
 struct bbv_exact {
-    struct counted_block *slot; /* open addressing; at most half full */
-    size_t slot_count, block_count;
+    struct hashmap counters; /* from a block to the address of its counter */
     uint64_t **chunk;
     size_t chunk_count;
 
     /* A translator asks for a counter before the block runs, and maybe in vain. */
-    struct counted_block *waiting;
+    struct key_value *waiting;
     size_t waiting_count;
     uint64_t **numbered; /* the counters, by id - 1 */
     size_t numbered_count;
@@ -95,10 +89,7 @@ struct bbv_exact {
 
 struct bbv_exact *bbv_exact_create(void)
 {
-    struct bbv_exact *bbv = xcalloc(1, sizeof *bbv);
-    bbv->slot_count = SLOTS_INITIAL;
-    bbv->slot = xcalloc(bbv->slot_count, sizeof *bbv->slot);
-    return bbv;
+    return xcalloc(1, sizeof(struct bbv_exact));
 }
 
 void bbv_exact_destroy(struct bbv_exact *bbv)
@@ -106,52 +97,25 @@ void bbv_exact_destroy(struct bbv_exact *bbv)
     for (size_t i = 0; i < bbv->chunk_count; i++)
         free(bbv->chunk[i]);
     free(bbv->chunk);
-    free(bbv->slot);
+    hashmap_free(&bbv->counters);
     free(bbv->waiting);
     free(bbv->numbered);
     free(bbv->entry);
     free(bbv);
 }
 
-static struct counted_block *find_slot(const struct bbv_exact *bbv, addr_t last_pc)
-{
-    size_t mask = bbv->slot_count - 1, at = mix64(last_pc) & mask;
-    while (bbv->slot[at].counter && bbv->slot[at].last_pc != last_pc)
-        at = (at + 1) & mask;
-    return &bbv->slot[at];
-}
-
-static void double_slots(struct bbv_exact *bbv)
-{
-    struct counted_block *old = bbv->slot;
-    size_t old_count = bbv->slot_count;
-    bbv->slot_count *= 2;
-    bbv->slot = xcalloc(bbv->slot_count, sizeof *bbv->slot);
-    for (size_t i = 0; i < old_count; i++)
-        if (old[i].counter)
-            *find_slot(bbv, old[i].last_pc) = old[i];
-    free(old);
-}
-
-static uint64_t *new_counter(struct bbv_exact *bbv)
-{
-    size_t place = bbv->block_count++ % CHUNK_COUNTERS;
-    if (place == 0)
-        *APPEND(bbv->chunk, bbv->chunk_count) = xcalloc(CHUNK_COUNTERS, sizeof(uint64_t));
-    return &bbv->chunk[bbv->chunk_count - 1][place];
-}
-
 static uint64_t *exact_counter(void *self, addr_t last_pc)
 {
     struct bbv_exact *bbv = self;
-    if (2 * bbv->block_count >= bbv->slot_count)
-        double_slots(bbv);
-    struct counted_block *block = find_slot(bbv, last_pc);
-    if (!block->counter) {
-        *block = (struct counted_block){last_pc, new_counter(bbv)};
-        *APPEND(bbv->waiting, bbv->waiting_count) = *block;
+    size_t in_chunk = bbv->counters.count % CHUNK_COUNTERS;
+    uint64_t *counter = hashmap_at(&bbv->counters, last_pc);
+    if (!*counter) {
+        if (in_chunk == 0)
+            *APPEND(bbv->chunk, bbv->chunk_count) = xcalloc(CHUNK_COUNTERS, sizeof(uint64_t));
+        *counter = (uintptr_t)&bbv->chunk[bbv->chunk_count - 1][in_chunk];
+        *APPEND(bbv->waiting, bbv->waiting_count) = (struct key_value){last_pc, *counter};
     }
-    return block->counter;
+    return (uint64_t *)*counter;
 }
 
 struct block_counters bbv_exact_block_counters(struct bbv_exact *bbv)
@@ -159,27 +123,21 @@ struct block_counters bbv_exact_block_counters(struct bbv_exact *bbv)
     return (struct block_counters){exact_counter, bbv};
 }
 
-static int by_address(const void *a, const void *b)
-{
-    const struct counted_block *first = a, *second = b;
-    return (first->last_pc > second->last_pc) - (first->last_pc < second->last_pc);
-}
-
 static void number_new_blocks(struct bbv_exact *bbv)
 {
     size_t idle = 0;
     for (size_t i = 0; i < bbv->waiting_count; i++) {
-        struct counted_block block = bbv->waiting[i];
-        if (*block.counter == 0) {
+        struct key_value block = bbv->waiting[i];
+        if (*(uint64_t *)block.value == 0) {
             bbv->waiting[i] = bbv->waiting[idle];
             bbv->waiting[idle++] = block;
         }
     }
     if (idle == bbv->waiting_count)
         return;
-    qsort(bbv->waiting + idle, bbv->waiting_count - idle, sizeof *bbv->waiting, by_address);
+    sort_by_key(bbv->waiting + idle, bbv->waiting_count - idle);
     for (size_t i = idle; i < bbv->waiting_count; i++)
-        *APPEND(bbv->numbered, bbv->numbered_count) = bbv->waiting[i].counter;
+        *APPEND(bbv->numbered, bbv->numbered_count) = (uint64_t *)bbv->waiting[i].value;
     bbv->waiting_count = idle;
     bbv->entry = xrealloc(bbv->entry, bbv->numbered_count, sizeof *bbv->entry);
 }

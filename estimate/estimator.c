@@ -189,11 +189,6 @@ static void calibrate(struct estimator *e, double length)
     }
 }
 
-static bool starts_with(const char *text, const char *prefix)
-{
-    return strncmp(text, prefix, strlen(prefix)) == 0;
-}
-
 static double spinning_share(const struct estimator *e)
 {
     const struct statistic *spun = stats_find(e->stats, "spin_insn");

@@ -70,7 +70,7 @@ void blocks_destroy(struct blocks *blocks)
 }
 
 /* Adjacent blocks hash to adjacent buckets, which share the host's cache lines. This lookup runs
- * once for each interpreted block, so it does not use util/addrmap.h. */
+ * once for each interpreted block, so it does not use util/hashmap.h. */
 static struct block_entry **bucket_of(const struct blocks *blocks, addr_t pc)
 {
     return &blocks->bucket[((pc >> 2) + (pc >> 15)) & (blocks->bucket_count - 1)];

@@ -1,5 +1,5 @@
 /* The speculative memory that execute.h declares: a hash table of stored words. It is cleared at
- * every misprediction, so it stamps entries with an epoch, which util/addrmap.h does not. */
+ * every misprediction, so it stamps entries with an epoch, which util/hashmap.h does not. */
 #ifndef ISA_SPEC_MEMORY_H
 #define ISA_SPEC_MEMORY_H
 

@@ -26,12 +26,13 @@ void block_table_clear(struct block_table *table)
 {
     FOR_EACH_ENTRY (entry, &table->by_pc)
         free_info((struct block_info *)entry->value);
-    addrmap_free(&table->by_pc);
+    hashmap_free(&table->by_pc);
 }
 
 struct block_info *block_table_find(const struct block_table *table, addr_t pc)
 {
-    return (struct block_info *)addrmap_get(&table->by_pc, pc);
+    const uint64_t *info = hashmap_find(&table->by_pc, pc);
+    return info ? (struct block_info *)*info : NULL;
 }
 
 /* A jump that links into sp would change it where translated code cannot check it. */
@@ -53,7 +54,7 @@ struct block_info *block_table_get(struct block_table *table, addr_t pc)
     if (!block)
         return NULL;
     info = xcalloc(1, sizeof *info);
-    *addrmap_at(&table->by_pc, pc) = (uintptr_t)info;
+    *hashmap_at(&table->by_pc, pc) = (uintptr_t)info;
     info->pc = pc;
     info->block = translatable(block) ? block : NULL;
     return info;

@@ -3,7 +3,7 @@
 #define JIT_BLOCK_TABLE_H
 
 #include "isa/block.h"
-#include "util/addrmap.h"
+#include "util/hashmap.h"
 
 /* Each mix of these flags has its own translations, so that a change of level costs nothing. */
 enum variant {
@@ -30,7 +30,7 @@ struct block_info {
 
 struct block_table {
     struct blocks *blocks;
-    struct addrmap by_pc; /* of pointers to struct block_info */
+    struct hashmap by_pc; /* of pointers to struct block_info */
 };
 
 void block_table_clear(struct block_table *table);

@@ -29,7 +29,7 @@ static const char *architecture(unsigned machine)
     return "another architecture";
 }
 
-static bool starts_with(const uint8_t *bytes, size_t size, const char *magic)
+static bool has_magic(const uint8_t *bytes, size_t size, const char *magic)
 {
     return size >= strlen(magic) && memcmp(bytes, magic, strlen(magic)) == 0;
 }
@@ -57,14 +57,14 @@ static _Noreturn void refuse_other_format(const char *path, const uint8_t *bytes
     };
     if (size == 0)
         fatal("%s is empty; build it again", path);
-    if (starts_with(bytes, size, "#!"))
+    if (has_magic(bytes, size, "#!"))
         fatal("%s is a script; give the RISC-V program that it runs, or a RISC-V build of its "
               "interpreter followed by the script",
               path);
-    if (starts_with(bytes, size, "\x1f\x8b"))
+    if (has_magic(bytes, size, "\x1f\x8b"))
         fatal("%s is compressed with gzip; unpack it first", path);
     for (size_t i = 0; i < COUNT_OF(formats); i++)
-        if (starts_with(bytes, size, formats[i].magic))
+        if (has_magic(bytes, size, formats[i].magic))
             fatal("%s is %s, not a RISC-V Linux program; " CROSS_COMPILE, path, formats[i].kind);
     fatal("%s is %s, not a RISC-V Linux program; " CROSS_COMPILE, path,
           is_text(bytes, size) ? "text" : "data of some other kind than ELF");
@@ -72,7 +72,7 @@ static _Noreturn void refuse_other_format(const char *path, const uint8_t *bytes
 
 void foreign_refuse(const char *path, const uint8_t *bytes, size_t size)
 {
-    if (!starts_with(bytes, size, ELFMAG))
+    if (!has_magic(bytes, size, ELFMAG))
         refuse_other_format(path, bytes, size);
     if (size < sizeof(Elf64_Ehdr))
         fatal("%s is truncated, at %zu bytes; copy or build it again", path, size);

@@ -4,34 +4,12 @@
 #include <stdlib.h>
 
 #include "util/alloc.h"
-#include "util/random.h"
 
 enum {
-    SLOTS_AT_FIRST = 1024,
-    NUMBER_BYTES_MAX = 10,
     /* Notes count in these parts of a cycle, which makes a commit slot whole at the usual widths.
      */
     PARTS = 1680,
 };
-
-static uint32_t *slot_for(const struct costs *costs, addr_t pc)
-{
-    for (size_t at = (size_t)mix64(pc);; at++) {
-        uint32_t *slot = &costs->slot[at & (costs->slots - 1)];
-        if (*slot == 0 || costs->row[*slot - 1].pc == pc)
-            return slot;
-    }
-}
-
-static void grow(struct costs *costs)
-{
-    free(costs->slot);
-    costs->slots = max_u64(2 * costs->slots, SLOTS_AT_FIRST);
-    costs->slot = xcalloc(costs->slots, sizeof *costs->slot);
-    costs->row = xrealloc(costs->row, costs->slots / 2, sizeof *costs->row);
-    for (size_t i = 0; i < costs->count; i++)
-        *slot_for(costs, costs->row[i].pc) = (uint32_t)i + 1;
-}
 
 struct cost *costs_at(struct costs *costs, addr_t pc)
 {
@@ -39,49 +17,26 @@ struct cost *costs_at(struct costs *costs, addr_t pc)
     for (size_t i = costs->latest; i < min_u64(costs->latest + 2, costs->count); i++)
         if (costs->row[i].pc == pc)
             return &costs->row[costs->latest = i];
-    if (unlikely(costs->count == costs->slots / 2))
-        grow(costs);
-    uint32_t *slot = slot_for(costs, pc);
-    if (unlikely(*slot == 0)) {
-        costs->row[costs->count++] = (struct cost){.pc = pc};
-        *slot = (uint32_t)costs->count;
+    uint64_t *number = hashmap_at(&costs->numbers, pc);
+    if (unlikely(*number == 0)) {
+        APPEND(costs->row, costs->count)->pc = pc;
+        *number = costs->count;
     }
-    return &costs->row[costs->latest = *slot - 1];
+    return &costs->row[costs->latest = *number - 1];
 }
 
 void costs_clear(struct costs *costs)
 {
-    /* Last in, first out, so that no search meets a gap in its chain. */
-    for (; costs->count > 0; costs->count--)
-        *slot_for(costs, costs->row[costs->count - 1].pc) = 0;
+    hashmap_clear(&costs->numbers);
+    costs->count = 0;
     costs->observed = 0;
 }
 
 void costs_free(struct costs *costs)
 {
     free(costs->row);
-    free(costs->slot);
-    free(costs->bytes);
-}
-
-/* Seven bits a byte, lowest first. */
-static uint8_t *put_number(uint8_t *at, uint64_t number)
-{
-    for (; number >= 0x80; number >>= 7)
-        *at++ = (uint8_t)(number | 0x80);
-    *at++ = (uint8_t)number;
-    return at;
-}
-
-static uint64_t take_number(const uint8_t **at)
-{
-    uint64_t number = 0;
-    for (unsigned shift = 0;; shift += 7) {
-        uint8_t byte = *(*at)++;
-        number |= (uint64_t)(byte & 0x7f) << shift;
-        if (byte < 0x80)
-            return number;
-    }
+    hashmap_free(&costs->numbers);
+    bytes_free(&costs->notes);
 }
 
 /* A row is the bits in which its address differs from the last, a mask of the columns that are not
@@ -90,32 +45,34 @@ struct notes costs_to_notes(struct costs *costs)
 {
     if (costs->count == 0)
         return (struct notes){0};
-    costs->bytes = xrealloc(costs->bytes, 1 + costs->count * (2 + COST_COLUMNS), NUMBER_BYTES_MAX);
-    uint8_t *at = put_number(costs->bytes, costs->observed);
+    struct bytes *notes = &costs->notes;
+    bytes_clear(notes);
+    put_number(notes, costs->observed);
     addr_t last_pc = 0;
     for (const struct cost *row = costs->row; row < costs->row + costs->count; row++) {
         unsigned mask = 0;
         for (unsigned column = 0; column < COST_COLUMNS; column++)
             mask |= (unsigned)(row->amount[column] > 0) << column;
-        at = put_number(put_number(at, row->pc ^ last_pc), mask);
+        put_number(notes, row->pc ^ last_pc);
+        put_number(notes, mask);
         for (; mask; mask &= mask - 1)
-            at = put_number(at, (uint64_t)llround(row->amount[__builtin_ctz(mask)] * PARTS));
+            put_number(notes, (uint64_t)llround(row->amount[__builtin_ctz(mask)] * PARTS));
         last_pc = row->pc;
     }
-    return (struct notes){costs->bytes, (size_t)(at - costs->bytes)};
+    return (struct notes){notes->data, notes->size};
 }
 
 void costs_add_notes(struct costs *costs, struct notes notes, double weight)
 {
     if (notes.size == 0)
         return;
-    const uint8_t *at = notes.data, *end = at + notes.size;
-    costs->observed += take_number(&at);
-    for (addr_t pc = 0; at < end;) {
-        pc ^= take_number(&at);
+    struct cursor cursor = cursor_at(notes.data, notes.size);
+    costs->observed += get_number(&cursor);
+    for (addr_t pc = 0; cursor_left(&cursor) > 0;) {
+        pc ^= get_number(&cursor);
         struct cost *row = costs_at(costs, pc);
-        for (uint64_t mask = take_number(&at); mask; mask &= mask - 1)
-            row->amount[__builtin_ctzll(mask)] += weight * (double)take_number(&at) / PARTS;
+        for (uint64_t mask = get_number(&cursor); mask; mask &= mask - 1)
+            row->amount[__builtin_ctzll(mask)] += weight * (double)get_number(&cursor) / PARTS;
     }
 }
 

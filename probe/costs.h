@@ -4,6 +4,8 @@
 
 #include "core/cause.h"
 #include "sim/sim.h"
+#include "util/bytes.h"
+#include "util/hashmap.h"
 
 /* The columns. Those below CAUSE_COUNT are cycles, by cause; the rest count committed instructions,
  * all of them or those that met with some event. */
@@ -28,10 +30,9 @@ struct cost {
 struct costs {
     struct cost *row; /* in order of first use */
     size_t count, latest;
-    uint32_t *slot; /* a hash table of row numbers plus one */
-    size_t slots;
-    uint64_t observed; /* the instructions that the table was estimated from */
-    uint8_t *bytes;    /* of the latest notes */
+    struct hashmap numbers; /* of the rows, from 1 */
+    uint64_t observed;      /* the instructions that the table was estimated from */
+    struct bytes notes;     /* the latest */
 };
 
 /* The row is valid until another is asked for. */

@@ -109,12 +109,12 @@ void report_histogram(struct report *report, const char *name, const char *descr
 }
 
 void report_pc_histogram(struct report *report, const char *name, const char *description,
-                         const struct addrmap *counts)
+                         const struct hashmap *counts)
 {
-    struct addrmap_entry *sorted = addrmap_sorted(counts);
+    struct key_value *sorted = hashmap_sorted(counts);
     struct bucket *bucket = xcalloc(counts->count + 1, sizeof *bucket);
     for (size_t i = 0; i < counts->count; i++)
-        bucket[i] = (struct bucket){xprintf("0x%" PRIx64, sorted[i].address), sorted[i].value};
+        bucket[i] = (struct bucket){xprintf("0x%" PRIx64, sorted[i].key), sorted[i].value};
     add(report, &(struct histogram){name, description, bucket, counts->count, true});
     for (size_t i = 0; i < counts->count; i++)
         free((char *)bucket[i].label);

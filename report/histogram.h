@@ -3,7 +3,7 @@
 #define REPORT_HISTOGRAM_H
 
 #include "report/report.h"
-#include "util/addrmap.h"
+#include "util/hashmap.h"
 
 struct bucket {
     const char *label;
@@ -14,7 +14,7 @@ void report_histogram(struct report *report, const char *name, const char *descr
                       const struct bucket *bucket, size_t count);
 /* One with a row for each PC. */
 void report_pc_histogram(struct report *report, const char *name, const char *description,
-                         const struct addrmap *counts);
+                         const struct hashmap *counts);
 
 /* Text for the place of the histograms: write to the stream, then close the table. */
 struct table {

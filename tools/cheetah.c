@@ -87,7 +87,7 @@ struct cheetah {
     unsigned tiers;
     struct deep_stack *deep;
 
-    struct addrmap last_use;
+    struct hashmap last_use;
     uint64_t now, previous_line;
     bool measuring;
     uint64_t addresses;
@@ -166,7 +166,7 @@ static void dismantle(struct cheetah *c)
     }
     if (c->deep)
         deep_stack_destroy(c->deep);
-    addrmap_free(&c->last_use);
+    hashmap_free(&c->last_use);
 }
 
 /* Running. Hits at depth 0 are not counted, as they are misses in no cache. */
@@ -179,7 +179,7 @@ static void refer(struct cheetah *c, addr_t address)
         return;
     c->previous_line = use.line;
     if (c->optimal || c->deep) {
-        uint64_t *last = addrmap_at(&c->last_use, use.line);
+        uint64_t *last = hashmap_at(&c->last_use, use.line);
         use.last = *last;
         use.now = *last = ++c->now;
     }

@@ -81,7 +81,7 @@ struct profile {
     uint64_t branch[2][BRANCH_KINDS]; /* direct, indirect */
     uint64_t base[REG_F0];            /* references, by base register */
     uint64_t segment[SEGMENT_COUNT];
-    struct addrmap pcs;
+    struct hashmap pcs;
     struct ledger variables;
 };
 
@@ -171,7 +171,7 @@ static void count_block(struct profile *p, const struct block *block)
         if (insn->flags & INSN_MEMORY)
             p->base[insn->rs1]++;
         if (p->by_pc)
-            ++*addrmap_at(&p->pcs, pc);
+            ++*hashmap_at(&p->pcs, pc);
         pc += insn->length;
     }
     if (block->flags & INSN_CONTROL)
@@ -287,8 +287,8 @@ static void report_functions(const struct profile *p, struct report *report)
 {
     struct ledger functions = {.with_internal = p->variables.with_internal};
     update_ledger(&functions, p->run->process->symbols);
-    for (size_t i = 0; i < p->pcs.capacity; i++)
-        charge(&functions, p->pcs.entry[i].address, p->pcs.entry[i].value);
+    FOR_EACH_ENTRY (pc, &p->pcs)
+        charge(&functions, pc->key, pc->value);
     report_ledger(report, "sim_text_sym_prof", "instructions by function", &functions);
     free(functions.account);
 }
@@ -342,7 +342,7 @@ static int run_profile(struct job *job)
     run.measuring = (struct trace_sink){count_trace, &profile};
     run.conclude = conclude;
     int status = functional_finish(&run);
-    addrmap_free(&profile.pcs);
+    hashmap_free(&profile.pcs);
     free(profile.variables.account);
     return status;
 }

@@ -25,7 +25,7 @@ struct followed {
     const char *name;
     struct sum sum;
     uint64_t last;
-    struct addrmap by_pc;
+    struct hashmap by_pc;
 };
 
 struct watcher {
@@ -103,7 +103,7 @@ static void charge(struct watcher *watcher)
     for (struct followed *f = watcher->followed; f < watcher->followed + watcher->count; f++) {
         uint64_t value = value_now(watcher->stats, &f->sum);
         if (value > f->last) {
-            *addrmap_at(&f->by_pc, watcher->last_pc) += value - f->last;
+            *hashmap_at(&f->by_pc, watcher->last_pc) += value - f->last;
             f->last = value;
         }
     }
@@ -143,7 +143,7 @@ void watcher_close(struct watcher *watcher, struct report *report)
     for (struct followed *f = watcher->followed; f < watcher->followed + watcher->count; f++) {
         char *name = xprintf("%s_by_pc", f->name);
         report_pc_histogram(report, name, "that statistic by instruction address", &f->by_pc);
-        addrmap_free(&f->by_pc);
+        hashmap_free(&f->by_pc);
         free(name);
     }
     free(watcher->followed);

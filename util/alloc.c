@@ -33,6 +33,17 @@ char *xstrdup(const char *text)
     return checked(strdup(text));
 }
 
+char *xstrndup(const char *text, size_t length)
+{
+    return checked(strndup(text, length));
+}
+
+void *xmemdup(const void *data, size_t count, size_t size)
+{
+    void *copy = xcalloc(count, size);
+    return count && size ? memcpy(copy, data, count * size) : copy;
+}
+
 char *xvprintf(const char *format, va_list args)
 {
     char *text = NULL;
@@ -46,6 +57,17 @@ char *xprintf(const char *format, ...)
     char *text = xvprintf(format, args);
     va_end(args);
     return text;
+}
+
+void xappend(char **text, const char *separator, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    char *before = *text, *more = xvprintf(format, args);
+    va_end(args);
+    *text = before && *before ? xprintf("%s%s%s", before, separator, more) : xstrdup(more);
+    free(before);
+    free(more);
 }
 
 void *xgrow(void *array, size_t count, size_t size)

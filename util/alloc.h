@@ -12,9 +12,15 @@
 void *xcalloc(size_t count, size_t size) NEVER_NULL;
 void *xrealloc(void *old, size_t count, size_t size) NEVER_NULL;
 char *xstrdup(const char *text) NEVER_NULL;
+char *xstrndup(const char *text, size_t length) NEVER_NULL;
+void *xmemdup(const void *data, size_t count, size_t size) NEVER_NULL;
 char *xprintf(const char *format, ...) PRINTF_LIKE(1, 2) NEVER_NULL;
 char *xvprintf(const char *format, va_list args) PRINTF_LIKE(1, 0) NEVER_NULL;
 FILE *xmemstream(char **text, size_t *size) NEVER_NULL;
+
+/* Appends to an allocated text, or starts one if it is null. The separator comes first, unless the
+ * text is still empty: xappend(&list, ", ", "%s", name). */
+void xappend(char **text, const char *separator, const char *format, ...) PRINTF_LIKE(3, 4);
 
 /* Makes room for element number `count` of an array that holds `count` elements, and zeroes it.
  * The capacity is implied by the count, so the array must only ever grow through this call. */

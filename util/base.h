@@ -5,11 +5,13 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 typedef uint64_t addr_t;  /* a guest address */
 typedef uint64_t cycle_t; /* a point in simulated time */
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+#define COMPARE(a, b) (((a) > (b)) - ((a) < (b))) /* -1, 0 or 1, for qsort() */
 #define likely(condition) __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
 #define PRINTF_LIKE(format_at, first_at) __attribute__((format(printf, format_at, first_at)))
@@ -48,6 +50,19 @@ static inline unsigned log2_u64(uint64_t n)
 static inline uint64_t power_of_two_above(uint64_t n)
 {
     return (uint64_t)2 << log2_u64(n);
+}
+
+static inline bool starts_with(const char *text, const char *prefix)
+{
+    return strncmp(text, prefix, strlen(prefix)) == 0;
+}
+
+/* Moves past the prefix, if the text starts with it. */
+static inline bool skip_prefix(const char **text, const char *prefix)
+{
+    bool found = starts_with(*text, prefix);
+    *text += found ? strlen(prefix) : 0;
+    return found;
 }
 
 #endif

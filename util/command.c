@@ -6,34 +6,27 @@
 #include "util/alloc.h"
 #include "util/error.h"
 
-static bool skip(const char **text, const char *prefix)
-{
-    bool found = strncmp(*text, prefix, strlen(prefix)) == 0;
-    *text += found ? strlen(prefix) : 0;
-    return found;
-}
-
 /* Takes a redirection if one starts here. One in quotes does not, and so stays an argument. */
 static bool take_redirection(struct command *command, const char **line, const char *origin)
 {
     /* SPEC's tools close the input of a program that reads none. Here it is then empty. */
-    if (skip(line, "0<&-") || skip(line, "<&-"))
+    if (skip_prefix(line, "0<&-") || skip_prefix(line, "<&-"))
         return true;
-    if (skip(line, "2>&1"))
+    if (skip_prefix(line, "2>&1"))
         return command->merges = true;
     struct redirection *redirection = &command->output;
-    if (skip(line, "<") || skip(line, "0<"))
+    if (skip_prefix(line, "<") || skip_prefix(line, "0<"))
         redirection = &command->input;
-    else if (skip(line, "2>"))
+    else if (skip_prefix(line, "2>"))
         redirection = &command->errors;
-    else if (skip(line, "&>"))
+    else if (skip_prefix(line, "&>"))
         command->merges = true;
-    else if (!skip(line, ">") && !skip(line, "1>"))
+    else if (!skip_prefix(line, ">") && !skip_prefix(line, "1>"))
         return false;
 
     if (redirection->path)
         fatal("%s: a stream is redirected twice; remove one of the two", origin);
-    redirection->appends = redirection != &command->input && skip(line, ">");
+    redirection->appends = redirection != &command->input && skip_prefix(line, ">");
     *line = word_start(*line);
     if (!*line || strchr("<>&|", **line))
         fatal("%s: a redirection needs a file; write < FILE, > FILE, 2> FILE or 2>&1", origin);

@@ -31,7 +31,7 @@ struct batch {
 };
 
 /* How far the fetches have come. */
-struct cursor {
+struct ref_cursor {
     const struct block **block;
     uint64_t insns, refs, stores;
 };
@@ -159,12 +159,12 @@ static __attribute__((noinline)) void serve_page(struct cache *itlb, addr_t pc)
 
 /* Goes on until the batch is full. The instruction TLB is served at once. */
 static ALWAYS_INLINE void sift_fetches(const struct hierarchy *h, const struct trace *trace,
-                                       struct cursor *cursor, struct batch *lines,
+                                       struct ref_cursor *cursor, struct batch *lines,
                                        unsigned line_bits, unsigned page_bits)
 {
     const struct mru_filter cache = mru_filter_of(h->il1), tlb = mru_filter_of(h->itlb);
     const struct block **end = trace->block + trace->block_count;
-    struct cursor at = *cursor;
+    struct ref_cursor at = *cursor;
     while (at.block < end) {
         const struct block *block = *at.block++;
         at.insns += block->count;
@@ -184,7 +184,7 @@ static ALWAYS_INLINE void sift_fetches(const struct hierarchy *h, const struct t
 /* The same as warm_data(), for one batch of fetches. */
 static __attribute__((noinline)) size_t warm_fetches(const struct hierarchy *h,
                                                      const struct trace *trace,
-                                                     struct cursor *cursor, uint64_t *onward)
+                                                     struct ref_cursor *cursor, uint64_t *onward)
 {
     uint64_t requests[FETCHES_MAX];
     struct batch lines = {requests, 0};
@@ -218,7 +218,7 @@ uint64_t mru_filter_warm(const struct hierarchy *h, const struct trace *trace)
     *data_end = UINT64_MAX; /* later than any fetch */
 
     const uint64_t *data = from_data;
-    struct cursor cursor = {.block = trace->block};
+    struct ref_cursor cursor = {.block = trace->block};
     while (cursor.block < trace->block + trace->block_count) {
         size_t fetches = warm_fetches(h, trace, &cursor, from_fetches);
         data = serve_in_turn(shared, from_fetches, fetches, data);

@@ -19,15 +19,13 @@
 #include "os/memory/pages.h"
 #include "os/replay/scratch.h"
 #include "util/alloc.h"
+#include "util/bytes.h"
 #include "util/error.h"
 
 enum {
     TAIL_SIZE = 1 << 20, /* holds a small static program */
     WINDOW_SIZE = 64 << 10,
     PATIENCE = 120, /* seconds for which a child waits on a parent that waits too */
-    NUMBER_BYTES_MAX = 10,
-    DIGIT_BITS = 7,
-    MORE_DIGITS = 1 << DIGIT_BITS,
 };
 
 struct tail {
@@ -138,12 +136,8 @@ void journal_write(struct journal *journal, const void *data, size_t size)
 /* Numbers are in LEB128, as most are small. */
 void journal_put(struct journal *journal, uint64_t number)
 {
-    uint8_t bytes[NUMBER_BYTES_MAX];
-    size_t count = 0;
-    for (; number >= MORE_DIGITS; number >>= DIGIT_BITS)
-        bytes[count++] = (uint8_t)(number | MORE_DIGITS);
-    bytes[count++] = (uint8_t)number;
-    journal_write(journal, bytes, count);
+    uint8_t bytes[LEB128_BYTES_MAX];
+    journal_write(journal, bytes, leb128_encode(bytes, number));
 }
 
 void journal_commit(struct journal *journal)
@@ -252,12 +246,12 @@ void journal_read(struct journal *journal, void *data, size_t size)
 
 uint64_t journal_get(struct journal *journal)
 {
-    uint64_t number = 0;
-    for (unsigned i = 0; i < NUMBER_BYTES_MAX; i++) {
-        uint8_t byte;
-        journal_read(journal, &byte, 1);
-        number |= (uint64_t)(byte % MORE_DIGITS) << (i * DIGIT_BITS);
-        if (byte < MORE_DIGITS)
+    uint8_t bytes[LEB128_BYTES_MAX];
+    for (size_t size = 1; size <= sizeof bytes; size++) {
+        journal_read(journal, &bytes[size - 1], 1);
+        struct cursor cursor = cursor_at(bytes, size);
+        uint64_t number = get_number(&cursor);
+        if (!cursor.failed)
             return number;
     }
     journal_mismatch(journal);

@@ -45,8 +45,8 @@ void follower_destroy(struct follower *f)
 {
     for (size_t i = 0; i < f->site_count; i++)
         free(f->site[i]);
-    addrmap_free(&f->numbers);
-    addrmap_free(&f->known_calls);
+    hashmap_free(&f->numbers);
+    hashmap_free(&f->known_calls);
     free(f->site);
     free(f->call);
     free(f->strand);
@@ -111,7 +111,7 @@ static struct site *find_site(struct follower *f, unsigned core, unsigned progra
     struct site **recent = &f->recent[((block->last_pc >> 1) + program) % RECENT_SITES];
     if (likely(*recent && (*recent)->pc == block->last_pc && (*recent)->program == program))
         return *recent;
-    uint64_t *number = addrmap_at(&f->numbers, entry_id(block->last_pc, program));
+    uint64_t *number = hashmap_at(&f->numbers, entry_id(block->last_pc, program));
     if (*number == 0) {
         add_site(f, core, program, block);
         *number = f->site_count;
@@ -122,7 +122,7 @@ static struct site *find_site(struct follower *f, unsigned core, unsigned progra
 static void note_call(struct follower *f, struct site *caller, const struct site *callee)
 {
     caller->callee = callee;
-    uint64_t *known = addrmap_at(&f->known_calls, (uint64_t)caller->number << 32 | callee->number);
+    uint64_t *known = hashmap_at(&f->known_calls, (uint64_t)caller->number << 32 | callee->number);
     if (!*known)
         *APPEND(f->call, f->call_count) = (struct site_call){caller->number, callee->number};
     *known = true;

@@ -9,7 +9,7 @@
 
 #include "bbv.h"
 #include "core/chip/chip.h"
-#include "util/addrmap.h"
+#include "util/hashmap.h"
 
 #define NO_ALARM UINT64_MAX
 
@@ -83,7 +83,7 @@ struct follower {
     struct site_judge judge;
     struct strand *strand;
     uint64_t barriers;
-    struct addrmap numbers, known_calls;
+    struct hashmap numbers, known_calls;
     struct site **recent;
     struct touch *touched;
     struct bbv_entry *entry;

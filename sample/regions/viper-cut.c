@@ -5,6 +5,10 @@
 
 #include "util/alloc.h"
 
+enum {
+    FEATURES_EXPECTED = 1024
+};
+
 /* The stretch up to a candidate. */
 struct piece {
     struct boundary end;
@@ -16,18 +20,18 @@ struct piece {
 /* Adds up one feature of the first pieces, and frees it in them. */
 static struct bbv merge(struct cutter *c, size_t pieces, enum feature feature)
 {
-    struct addrmap sum = {0};
+    struct hashmap sum = {0};
+    hashmap_resize(&sum, FEATURES_EXPECTED);
     for (const struct piece *piece = c->piece; piece < c->piece + pieces; piece++) {
         for (size_t i = 0; i < piece->count[feature]; i++)
-            *addrmap_at(&sum, piece->entry[feature][i].id) += piece->entry[feature][i].count;
+            *hashmap_at(&sum, piece->entry[feature][i].id) += piece->entry[feature][i].count;
         free(piece->entry[feature]);
     }
     struct bbv_entry *entry = xcalloc(sum.count + 1, sizeof *entry);
     size_t count = 0;
-    for (size_t i = 0; i < sum.capacity; i++)
-        if (sum.entry[i].value)
-            entry[count++] = (struct bbv_entry){sum.entry[i].address, sum.entry[i].value};
-    addrmap_free(&sum);
+    FOR_EACH_ENTRY (total, &sum)
+        entry[count++] = (struct bbv_entry){total->key, total->value};
+    hashmap_free(&sum);
     return (struct bbv){entry, count};
 }
 

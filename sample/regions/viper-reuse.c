@@ -12,7 +12,7 @@ enum {
 };
 
 struct lru_stack {
-    struct addrmap last_use; /* times start at 1 */
+    struct hashmap last_use; /* times start at 1 */
     uint32_t *tree;
     size_t now, times;
     uint64_t refs, bin[REUSE_BINS];
@@ -35,7 +35,7 @@ struct reuse *reuse_create(unsigned cores, unsigned thinning)
 void reuse_destroy(struct reuse *reuse)
 {
     for (unsigned core = 0; core < reuse->cores; core++) {
-        addrmap_free(&reuse->stack[core].last_use);
+        hashmap_free(&reuse->stack[core].last_use);
         free(reuse->stack[core].tree);
     }
     free(reuse->stack);
@@ -60,8 +60,8 @@ static size_t used_up_to(const struct lru_stack *s, size_t time)
 /* When the times run out, the lines are numbered anew in their order. */
 static void compact(struct lru_stack *s)
 {
-    for (size_t i = 0; i < s->last_use.capacity; i++)
-        s->last_use.entry[i].value = used_up_to(s, s->last_use.entry[i].value);
+    FOR_EACH_ENTRY (line, &s->last_use)
+        line->value = used_up_to(s, line->value);
     s->now = s->last_use.count;
     s->times = 4 * s->now + TIMES_INITIAL;
     free(s->tree);
@@ -74,7 +74,7 @@ static void use_line(struct lru_stack *s, addr_t line)
 {
     if (s->now == s->times)
         compact(s);
-    uint64_t *last = addrmap_at(&s->last_use, line);
+    uint64_t *last = hashmap_at(&s->last_use, line);
     if (*last == 0) {
         s->bin[REUSE_FIRST_USE]++;
     } else if (*last == s->now) {

@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-#include "util/addrmap.h"
 #include "util/alloc.h"
+#include "util/hashmap.h"
 #include "util/random.h"
 
 enum {
@@ -21,8 +21,8 @@ struct touch {
 struct builder {
     struct sfg *sfg;
     addr_t inner_mask, outer_mask;
-    struct addrmap blocks, sites, nodes, edges, variants;
-    struct addrmap links; /* counts, by key */
+    struct hashmap blocks, sites, nodes, edges, variants;
+    struct hashmap links; /* counts, by key */
     uint32_t *executions; /* by site, less one */
 
     uint64_t history[SFG_ORDER_MAX + 1]; /* the latest block first */
@@ -55,7 +55,7 @@ static void check_room(size_t count, unsigned bits)
 
 static uint32_t find_site(struct builder *b, addr_t pc)
 {
-    uint64_t *site = addrmap_at(&b->sites, pc);
+    uint64_t *site = hashmap_at(&b->sites, pc);
     if (!*site) {
         check_room(b->sfg->site_count, SITE_BITS);
         *APPEND(b->executions, b->sfg->site_count) = 0;
@@ -71,7 +71,7 @@ static uint32_t find_block(struct builder *b, const struct block *block)
     uint64_t hash = block->count;
     for (unsigned i = 0; i < block->count; i++)
         hash = hash * 0x100000001b3 + block->insn[i].word;
-    uint64_t *first = addrmap_at(&b->blocks, hash_in(hash, block->pc));
+    uint64_t *first = hashmap_at(&b->blocks, hash_in(hash, block->pc));
     if (*first)
         return (uint32_t)*first - 1;
 
@@ -96,7 +96,7 @@ static uint64_t hash_blocks(const uint64_t *history, unsigned count)
 
 static uint32_t find_node(struct builder *b, const uint64_t *history)
 {
-    uint64_t *node = addrmap_at(&b->nodes, hash_blocks(history, b->sfg->order));
+    uint64_t *node = hashmap_at(&b->nodes, hash_blocks(history, b->sfg->order));
     if (!*node)
         *node = ++b->sfg->node_count;
     return (uint32_t)*node - 1;
@@ -106,7 +106,7 @@ static uint32_t find_node(struct builder *b, const uint64_t *history)
 static uint32_t find_edge(struct builder *b, uint32_t first_insn, uint32_t length)
 {
     struct sfg *sfg = b->sfg;
-    uint64_t *edge = addrmap_at(&b->edges, hash_blocks(b->history, sfg->order + 1));
+    uint64_t *edge = hashmap_at(&b->edges, hash_blocks(b->history, sfg->order + 1));
     if (!*edge) {
         check_room(sfg->edge_count, EDGE_BITS);
         uint32_t from = find_node(b, b->history + 1), to = find_node(b, b->history);
@@ -140,7 +140,7 @@ static void count_variant(struct builder *b, const struct block_instance *s, uin
     for (unsigned i = 0; i < events; i++)
         hash = hash_in(hash, (unsigned)event[i].place << 8 | event[i].bits);
 
-    uint64_t *variant = addrmap_at(&b->variants, hash);
+    uint64_t *variant = hashmap_at(&b->variants, hash);
     if (!*variant) {
         check_room(sfg->variant_count, EDGE_BITS);
         check_room(sfg->event_count + events, EVENT_COUNT_BITS);
@@ -168,7 +168,7 @@ static ALWAYS_INLINE void count_link(struct builder *b, struct subject subject, 
                                      uint32_t value)
 {
     if (subject.weight)
-        *addrmap_at(&b->links, link_key(link_slot(subject.edge, subject.place, kind), value)) +=
+        *hashmap_at(&b->links, link_key(link_slot(subject.edge, subject.place, kind), value)) +=
             subject.weight;
 }
 
@@ -264,13 +264,12 @@ void builder_add(struct builder *b, const struct block_instance *s, uint64_t wei
 }
 
 /* A histogram that says nothing but "none" is left out. */
-static void collect_links(struct sfg *sfg, const struct addrmap *links)
+static void collect_links(struct sfg *sfg, const struct hashmap *links)
 {
-    struct addrmap_entry *sorted = addrmap_sorted(links);
+    struct key_value *sorted = hashmap_sorted(links);
     for (size_t i = 0; i < links->count; i++) {
-        struct sfg_link link = {sorted[i].address, sorted[i].value};
-        bool more =
-            i + 1 < links->count && sorted[i + 1].address >> VALUE_BITS == slot_of_link(&link);
+        struct sfg_link link = {sorted[i].key, sorted[i].value};
+        bool more = i + 1 < links->count && sorted[i + 1].key >> VALUE_BITS == slot_of_link(&link);
         if (value_of_link(&link) || more)
             *APPEND(sfg->link, sfg->link_count) = link;
     }
@@ -280,9 +279,9 @@ static void collect_links(struct sfg *sfg, const struct addrmap *links)
 void builder_finish(struct builder *b)
 {
     collect_links(b->sfg, &b->links);
-    struct addrmap *maps[] = {&b->blocks, &b->sites, &b->nodes, &b->edges, &b->variants, &b->links};
+    struct hashmap *maps[] = {&b->blocks, &b->sites, &b->nodes, &b->edges, &b->variants, &b->links};
     for (size_t i = 0; i < COUNT_OF(maps); i++)
-        addrmap_free(maps[i]);
+        hashmap_free(maps[i]);
     free(b->executions);
     free(b);
 }

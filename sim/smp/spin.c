@@ -199,7 +199,7 @@ static enum code_kind judge(const struct process *process, addr_t pc)
 
 void spins_free(struct spins *spins)
 {
-    addrmap_free(&spins->verdict);
+    hashmap_free(&spins->verdict);
     *spins = (struct spins){0};
 }
 
@@ -208,7 +208,7 @@ enum code_kind spins_judge(struct spins *spins, const struct process *process, a
     if (spins->code_epoch != process->memory->code_epoch)
         spins_free(spins);
     spins->code_epoch = process->memory->code_epoch;
-    uint64_t *verdict = addrmap_at(&spins->verdict, last_pc);
+    uint64_t *verdict = hashmap_at(&spins->verdict, last_pc);
     if (*verdict == CODE_UNKNOWN)
         *verdict = judge(process, last_pc);
     return (enum code_kind) * verdict;

@@ -8,7 +8,7 @@
 
 #include "isa/insn.h"
 #include "os/process.h"
-#include "util/addrmap.h"
+#include "util/hashmap.h"
 
 enum {
     SPIN_LOOP_MAX = 32 /* instructions; unoptimised code needs most of them */
@@ -25,7 +25,7 @@ enum code_kind {
 
 /* The verdicts so far on one process's code. Zero is an empty one. */
 struct spins {
-    struct addrmap verdict;
+    struct hashmap verdict;
     uint64_t code_epoch;
 };
 

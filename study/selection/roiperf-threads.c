@@ -31,7 +31,7 @@ struct lookout {
     size_t posts;
     struct passage *passage;
     size_t passages;
-    struct addrmap numbers; /* of the passages, from 1 */
+    struct hashmap numbers; /* of the passages, from 1 */
 };
 
 static bool is_at(const struct edge *edge, const struct smp *smp, unsigned program, addr_t pc)
@@ -73,7 +73,7 @@ static void consume(void *self, unsigned core, const struct trace *trace)
         const struct block *block = trace->block[i];
         if (!(block->flags & INSN_CONTROL))
             continue;
-        uint64_t *number = addrmap_at(&w->numbers, entry_id(block->last_pc, program));
+        uint64_t *number = hashmap_at(&w->numbers, entry_id(block->last_pc, program));
         if (*number == 0) {
             add_passage(w, program, block->last_pc);
             *number = w->passages;
@@ -156,7 +156,7 @@ static void lookout_free(struct lookout *w)
         free(w->passage[i].post);
     free(w->post);
     free(w->passage);
-    addrmap_free(&w->numbers);
+    hashmap_free(&w->numbers);
 }
 
 struct readings readings_between_markers(struct smp *smp, const struct choice *choice)

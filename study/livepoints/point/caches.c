@@ -162,7 +162,7 @@ void contents_take(struct contents *contents, const struct cache *cache)
     contents->count = 0;
     for (size_t i = 0; i < lines; i++)
         if (cache->tag[i] != 0)
-            contents->line[contents->count++] = (struct pair){
+            contents->line[contents->count++] = (struct key_value){
                 cache->last_use[i], cache->tag[i] >> cache->block_bits << 1 | cache->dirty[i]};
 }
 
@@ -190,7 +190,7 @@ void epochs_follow(struct epochs *epochs, const struct hierarchy *h)
 void put_contents(struct bytes *bytes, struct contents *contents, const struct epochs *epochs,
                   size_t cache)
 {
-    sort_pairs(contents->line, contents->count);
+    sort_by_key(contents->line, contents->count);
     put_number(bytes, contents->count);
     uint64_t later = 0, age = 0, oldest = min_u64(epochs->count, EPOCHS);
     for (size_t i = contents->count; i-- > 0; later = contents->line[i].value)
@@ -254,12 +254,12 @@ static void pass_down(struct contents *merged, const struct contents *recorded,
                       const struct cache *upper, const struct cache *lower)
 {
     for (size_t i = 0; i < recorded->count; i++) {
-        struct pair line = recorded->line[i];
+        struct key_value line = recorded->line[i];
         addr_t address = line.value >> 1 << upper->block_bits;
         bool dirty = line.value & 1 && line_for(upper, line.value >> 1) == SIZE_MAX;
         for (addr_t part = 0; part < upper->config.block; part += lower->config.block)
             *APPEND(merged->line, merged->count) =
-                (struct pair){line.key, (address + part) >> lower->block_bits << 1 | dirty};
+                (struct key_value){line.key, (address + part) >> lower->block_bits << 1 | dirty};
     }
 }
 
@@ -281,7 +281,7 @@ void caches_rebuild(struct hierarchy *h, const struct cache_origins *origins,
         merged.line = xrealloc(merged.line, merged.count + own->count, sizeof *merged.line);
         memcpy(merged.line + merged.count, own->line, own->count * sizeof *own->line);
         merged.count += own->count;
-        sort_pairs(merged.line, merged.count);
+        sort_by_key(merged.line, merged.count);
         offer(h->cache[i], &merged);
         contents_free(&merged);
     }

@@ -12,7 +12,8 @@
 #define STUDY_LIVEPOINTS_POINT_CACHES_H
 
 #include "mem/hierarchy.h"
-#include "study/livepoints/point/table.h"
+#include "util/bytes.h"
+#include "util/hashmap.h"
 
 enum {
     POINT_LINES_MAX = 1 << 22, /* in all the caches together */
@@ -36,7 +37,7 @@ struct hierarchy_shape {
  * is the cache's clock at the last use, or once it has been read back, how many eras ago that was.
  */
 struct contents {
-    struct pair *line;
+    struct key_value *line;
     size_t count;
 };
 

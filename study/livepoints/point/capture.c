@@ -35,15 +35,15 @@ static void save_word(struct capture *c, uint64_t word)
     uint64_t value = 0;
     if (memory_allows(memory, word * WORD_BYTES, WORD_BYTES, PAGE_READ | PAGE_WRITE))
         memcpy(&value, memory_host(memory, word * WORD_BYTES), sizeof value);
-    const uint64_t *known = table_find(&c->mirror, word);
+    const uint64_t *known = hashmap_find(&c->mirror, word);
     if (known && *known == value)
         return;
     if (known)
         *APPEND(c->window.change, c->window.change_count) =
             (struct change){c->window.length, word, value};
     else
-        *table_at(&c->window.memory, word) = value;
-    *table_at(&c->mirror, word) = value;
+        *hashmap_at(&c->window.memory, word) = value;
+    *hashmap_at(&c->mirror, word) = value;
 }
 
 static void save_operand(struct capture *c, const struct insn *insn, addr_t address)
@@ -64,7 +64,7 @@ static bool save_code(struct capture *c, const struct block *block)
         return false;
     save_range(c, block->pc);
     if (block->flags & INSN_CONTROL && !(block->flags & INSN_RETURN) && c->generation == 0)
-        *table_at(&c->branches, block->last_pc) = block->flags;
+        *hashmap_at(&c->branches, block->last_pc) = block->flags;
     return true;
 }
 
@@ -91,7 +91,7 @@ static addr_t expected_after(const struct capture *c, const struct insn *insn, a
  * it does not follow, and down the other side of a branch on a wrong path. */
 static void save_fetched(struct capture *c, addr_t pc)
 {
-    if ((*table_at(&c->tried, pc))++ > 0)
+    if ((*hashmap_at(&c->tried, pc))++ > 0)
         return;
     for (unsigned done = 0; done <= c->depth / DEPTHS_OF_FETCH;) {
         const struct block *block = c->live->block_at(c->live, pc);
@@ -105,7 +105,7 @@ static void save_fetched(struct capture *c, addr_t pc)
 static void begin_generation(struct capture *c)
 {
     c->generation++;
-    table_clear(&c->tried);
+    hashmap_clear(&c->tried);
 }
 
 static addr_t other_way(const struct insn *insn, addr_t pc, addr_t next_pc)
@@ -158,11 +158,11 @@ static void explore_branch(struct capture *c, const struct insn *insn, addr_t pc
     if (insn->flags & INSN_CONDITIONAL) {
         bool taken = next_pc != pc + insn->length;
         addr_t other = other_way(insn, pc, next_pc);
-        if ((*table_at(&c->tried, mix64(pc) + other))++ == 0 || !is_steady(c, pc, taken))
+        if ((*hashmap_at(&c->tried, mix64(pc) + other))++ == 0 || !is_steady(c, pc, taken))
             explore(c, other);
     } else if (insn->flags & INSN_INDIRECT && !(insn->flags & INSN_RETURN)) {
         const struct local_history *local_history = recorder_local_history(c->recorder, pc);
-        uint64_t *latest = table_at(&c->tried, mix64(pc));
+        uint64_t *latest = hashmap_at(&c->tried, mix64(pc));
         addr_t other = *latest ? *latest : local_history ? local_history->target : next_pc;
         *latest = next_pc;
         if (other != next_pc)
@@ -247,10 +247,10 @@ void capture_run(struct capture *c, uint64_t length)
 {
     struct window *s = &c->window;
     window_clear(s);
-    table_clear(&c->code);
-    table_clear(&c->branches);
-    table_clear(&c->mirror);
-    table_clear(&c->tried);
+    hashmap_clear(&c->code);
+    hashmap_clear(&c->branches);
+    hashmap_clear(&c->mirror);
+    hashmap_clear(&c->tried);
     c->executed_count = c->ref_count = c->generation = 0;
     c->executed = xrealloc(c->executed, length, sizeof *c->executed);
     c->insn = xrealloc(c->insn, length, sizeof *c->insn);
@@ -285,10 +285,10 @@ void capture_trace(const struct capture *c, struct trace_sink sink)
 void capture_free(struct capture *c)
 {
     window_free(&c->window);
-    table_free(&c->code);
-    table_free(&c->branches);
-    table_free(&c->mirror);
-    table_free(&c->tried);
+    hashmap_free(&c->code);
+    hashmap_free(&c->branches);
+    hashmap_free(&c->mirror);
+    hashmap_free(&c->tried);
     free(c->executed);
     free(c->insn);
     free(c->ref);

@@ -22,12 +22,12 @@ struct capture {
     unsigned depth; /* instructions of each wrong path */
 
     struct window window;
-    struct table code;
-    struct table branches; /* as put_habits() takes them */
+    struct hashmap code;
+    struct hashmap branches; /* as put_habits() takes them */
 
     uint32_t generation;
-    struct table mirror; /* memory as a reader of the point will have it by now */
-    struct table tried;  /* wrong paths that have been explored */
+    struct hashmap mirror; /* memory as a reader of the point will have it by now */
+    struct hashmap tried;  /* wrong paths that have been explored */
     struct executed *executed;
     struct insn *insn;
     uint64_t *ref;

@@ -17,13 +17,13 @@ enum {
 
 void window_clear(struct window *s)
 {
-    table_clear(&s->memory);
+    hashmap_clear(&s->memory);
     s->length = s->range_count = s->event_count = s->change_count = 0;
 }
 
 void window_free(struct window *s)
 {
-    table_free(&s->memory);
+    hashmap_free(&s->memory);
     free(s->event);
     free(s->change);
 }
@@ -75,7 +75,7 @@ void put_window(struct bytes *bytes, const struct window *s)
         put_number(bytes, s->change[i].word);
         put_fixed(bytes, s->change[i].value, WORD_BYTES);
     }
-    put_table(bytes, &s->memory, WORD_BYTES);
+    put_hashmap(bytes, &s->memory, WORD_BYTES);
 }
 
 void get_window(struct cursor *cursor, struct window *s)
@@ -103,7 +103,7 @@ void get_window(struct cursor *cursor, struct window *s)
         change->word = get_number(cursor);
         change->value = get_fixed(cursor, WORD_BYTES);
     }
-    get_table(cursor, &s->memory, WORD_BYTES);
+    get_hashmap(cursor, &s->memory, WORD_BYTES);
 }
 
 unsigned window_permissions(const struct window *s, addr_t address)
@@ -153,19 +153,19 @@ enum trap execute_on_words(const struct insn *insn, struct hart *hart, uint64_t 
     return trap;
 }
 
-enum trap execute_on_table(const struct insn *insn, struct hart *hart, struct table *memory)
+enum trap execute_on_table(const struct insn *insn, struct hart *hart, struct hashmap *memory)
 {
     struct footprint footprint = footprint_of(insn, insn_address(insn, hart));
     uint64_t word[2] = {0};
     for (unsigned i = 0; i < footprint.count && !footprint.overwritten; i++) {
-        const uint64_t *known = table_find(memory, footprint.first + i);
+        const uint64_t *known = hashmap_find(memory, footprint.first + i);
         if (!known)
             return TRAP_LOAD;
         word[i] = *known;
     }
     enum trap trap = execute_on_words(insn, hart, word);
     for (unsigned i = 0; i < footprint.count && insn->flags & INSN_STORE; i++)
-        *table_at(memory, footprint.first + i) = word[i];
+        *hashmap_at(memory, footprint.first + i) = word[i];
     return trap;
 }
 
@@ -179,7 +179,7 @@ static unsigned halves_in(uint32_t word)
     return (word & 3) == 3 ? 2 : 1;
 }
 
-bool code_add(struct table *code, uint32_t generation, addr_t pc, const uint32_t *word,
+bool code_add(struct hashmap *code, uint32_t generation, addr_t pc, const uint32_t *word,
               unsigned count)
 {
     uint16_t half[2 * BLOCK_MAX];
@@ -191,25 +191,59 @@ bool code_add(struct table *code, uint32_t generation, addr_t pc, const uint32_t
     uint64_t key = code_key(generation, pc);
     size_t known = 0;
     for (size_t i = 0; i < halves; i++) {
-        const uint64_t *there = table_find(code, key + i);
+        const uint64_t *there = hashmap_find(code, key + i);
         if (there && *there != half[i])
             return false;
         known += there != NULL;
     }
     for (size_t i = 0; i < halves && known < halves; i++)
-        *table_at(code, key + i) = half[i];
+        *hashmap_at(code, key + i) = half[i];
     return true;
 }
 
-bool code_decode(const struct table *code, uint32_t generation, addr_t pc, struct insn *insn)
+bool code_decode(const struct hashmap *code, uint32_t generation, addr_t pc, struct insn *insn)
 {
     uint64_t key = code_key(generation, pc);
-    const uint64_t *low = pc < MEMORY_SIZE && pc % 2 == 0 ? table_find(code, key) : NULL;
+    const uint64_t *low = pc < MEMORY_SIZE && pc % 2 == 0 ? hashmap_find(code, key) : NULL;
     if (!low)
         return false;
     const uint64_t none = 0;
-    const uint64_t *high = halves_in((uint32_t)*low) == 2 ? table_find(code, key + 1) : &none;
+    const uint64_t *high = halves_in((uint32_t)*low) == 2 ? hashmap_find(code, key + 1) : &none;
     if (high)
         *insn = insn_decode((uint32_t)(*high << 16 | *low));
     return high;
+}
+
+void put_hashmap(struct bytes *bytes, const struct hashmap *map, unsigned width)
+{
+    struct key_value *entry = hashmap_sorted(map);
+    struct bytes runs = {0};
+    uint64_t next_key = 0;
+    for (size_t first = 0, end = 0; first < map->count; first = end) {
+        while (end < map->count && entry[end].key == entry[first].key + (end - first))
+            end++;
+        put_number(&runs, entry[first].key - next_key);
+        put_number(&runs, end - first);
+        next_key = entry[end - 1].key + 1;
+    }
+    put_bytes(bytes, runs.data, runs.size);
+    end_section(bytes);
+    for (size_t i = 0; i < map->count; i++)
+        put_fixed(bytes, entry[i].value, width);
+    end_section(bytes);
+    bytes_free(&runs);
+    free(entry);
+}
+
+void get_hashmap(struct cursor *cursor, struct hashmap *map, unsigned width)
+{
+    struct cursor runs = get_bytes(cursor);
+    hashmap_clear(map);
+    for (uint64_t key = 0; runs.at < runs.end;) {
+        key += get_number(&runs);
+        for (uint64_t left = get_number(&runs); left > 0 && !cursor->failed; left--)
+            *hashmap_at(map, key++) = get_fixed(cursor, width);
+    }
+    if (runs.failed)
+        cursor_fail(cursor);
 }

@@ -4,7 +4,8 @@
 #define STUDY_LIVEPOINTS_POINT_DETAILED_WINDOW_H
 
 #include "core/source.h"
-#include "study/livepoints/point/table.h"
+#include "util/bytes.h"
+#include "util/hashmap.h"
 
 enum {
     WORD_BYTES = 8,
@@ -36,8 +37,8 @@ struct change {
 struct window {
     uint64_t length;
     struct hart hart;
-    uint64_t fingerprint; /* of the registers at the end */
-    struct table memory;  /* by address / WORD_BYTES: each word as it was when first needed */
+    uint64_t fingerprint;  /* of the registers at the end */
+    struct hashmap memory; /* by address / WORD_BYTES: each word as it was when first needed */
     struct range range[RANGES_MAX];
     size_t range_count;
     struct event *event;
@@ -66,13 +67,17 @@ struct footprint footprint_of(const struct insn *insn, addr_t address);
 /* Executes a load, store or atomic, given the words of its footprint. */
 enum trap execute_on_words(const struct insn *insn, struct hart *hart, uint64_t word[2]);
 /* The same with the words in a table. It traps if one that matters is missing. */
-enum trap execute_on_table(const struct insn *insn, struct hart *hart, struct table *memory);
+enum trap execute_on_table(const struct insn *insn, struct hart *hart, struct hashmap *memory);
 
 /* Code is a table of half-words. Where a program rewrites its code, each version belongs to
  * another generation. Adding is false, and does nothing, if the generation has other code there. */
-bool code_add(struct table *code, uint32_t generation, addr_t pc, const uint32_t *word,
+bool code_add(struct hashmap *code, uint32_t generation, addr_t pc, const uint32_t *word,
               unsigned count);
 /* False if the instruction is not there. */
-bool code_decode(const struct table *code, uint32_t generation, addr_t pc, struct insn *insn);
+bool code_decode(const struct hashmap *code, uint32_t generation, addr_t pc, struct insn *insn);
+
+/* A map is stored as runs of consecutive keys, and then the values in `width` bytes each. */
+void put_hashmap(struct bytes *bytes, const struct hashmap *map, unsigned width);
+void get_hashmap(struct cursor *cursor, struct hashmap *map, unsigned width);
 
 #endif

@@ -14,15 +14,15 @@ void put_point(struct bytes *bytes, uint64_t position, uint64_t unit, const stru
     put_window(bytes, &capture->window);
 
     /* A reader needs the code before the path, but the path adds to it. */
-    struct table code = {0};
+    struct hashmap code = {0};
     struct bytes warmup_trace = {0};
-    table_copy(&code, &capture->code);
+    hashmap_copy(&code, &capture->code);
     put_local_histories(&warmup_trace, recorder, &capture->branches);
     put_path(&warmup_trace, recorder, mark, reach.history, &code);
-    put_table(bytes, &code, sizeof(uint16_t));
+    put_hashmap(bytes, &code, sizeof(uint16_t));
     bytes_append(bytes, &warmup_trace);
     bytes_free(&warmup_trace);
-    table_free(&code);
+    hashmap_free(&code);
 }
 
 bool get_point(const struct bytes *bytes, struct point *point, const struct hierarchy_shape *shape)
@@ -33,7 +33,7 @@ bool get_point(const struct bytes *bytes, struct point *point, const struct hier
     for (size_t i = 0; i < shape->count; i++)
         get_contents(&cursor, &point->contents[i], &shape->cache[i]);
     get_window(&cursor, &point->window);
-    get_table(&cursor, &point->code, sizeof(uint16_t));
+    get_hashmap(&cursor, &point->code, sizeof(uint16_t));
     get_warmup_trace(&cursor, &point->warmup_trace, &point->code);
     return !cursor.failed && cursor.at == cursor.end && point->unit > 0 &&
            point->unit <= point->window.length;
@@ -44,6 +44,6 @@ void point_free(struct point *point)
     for (size_t i = 0; i < HIERARCHY_CACHES_MAX; i++)
         contents_free(&point->contents[i]);
     window_free(&point->window);
-    table_free(&point->code);
+    hashmap_free(&point->code);
     warmup_trace_free(&point->warmup_trace);
 }

@@ -13,7 +13,7 @@ struct point {
     uint64_t position, unit;
     struct contents contents[HIERARCHY_CACHES_MAX];
     struct window window;
-    struct table code;
+    struct hashmap code;
     struct warmup_trace warmup_trace;
 };
 

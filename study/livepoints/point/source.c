@@ -9,11 +9,11 @@
 struct point_source {
     struct source source;
     const struct window *window;
-    const struct table *code;
+    const struct hashmap *code;
     struct wrong_paths *counters;
 
     struct hart hart;
-    struct table memory;
+    struct hashmap memory;
     uint64_t step;
     size_t next_event, next_change;
     uint32_t generation;
@@ -21,10 +21,10 @@ struct point_source {
 
     struct hart shadow;      /* a wrong path's registers */
     bool unknown[REG_COUNT]; /* those that depend on a word that was not saved */
-    struct table stored;     /* and its stores */
+    struct hashmap stored;   /* and its stores */
 
     /* Decoded blocks, by PC: the index of the first instruction * (BLOCK_MAX + 1) + the count. */
-    struct table decoded;
+    struct hashmap decoded;
     struct insn *insn;
     size_t insn_count, insn_capacity;
     struct block latest;
@@ -54,8 +54,8 @@ static uint64_t decode_block(struct point_source *p, addr_t pc)
 
 static const struct block *find_block(struct point_source *p, addr_t pc)
 {
-    const uint64_t *known = table_find(&p->decoded, pc);
-    uint64_t place = known ? *known : (*table_at(&p->decoded, pc) = decode_block(p, pc));
+    const uint64_t *known = hashmap_find(&p->decoded, pc);
+    uint64_t place = known ? *known : (*hashmap_at(&p->decoded, pc) = decode_block(p, pc));
     /* Fetch reads nothing else of a block. */
     p->latest = (struct block){
         .pc = pc, .count = place % (BLOCK_MAX + 1), .insn = p->insn + place / (BLOCK_MAX + 1)};
@@ -85,7 +85,7 @@ static void take_event(struct point_source *p, const struct event *event)
     p->next_event++;
     p->hart = event->hart;
     if (p->generation != event->generation)
-        table_clear(&p->decoded);
+        hashmap_clear(&p->decoded);
     p->generation = event->generation;
 }
 
@@ -94,7 +94,7 @@ static void take_changes(struct point_source *p)
     const struct window *s = p->window;
     for (; p->next_change < s->change_count && s->change[p->next_change].step <= p->step;
          p->next_change++)
-        *table_at(&p->memory, s->change[p->next_change].word) = s->change[p->next_change].value;
+        *hashmap_at(&p->memory, s->change[p->next_change].word) = s->change[p->next_change].value;
 }
 
 static addr_t resume(struct source *source)
@@ -155,16 +155,16 @@ static bool access_wrongly(struct point_source *p, const struct insn *insn, addr
     struct footprint footprint = footprint_of(insn, address);
     uint64_t word[2] = {0};
     for (unsigned i = 0; i < footprint.count && !footprint.overwritten; i++) {
-        const uint64_t *known = table_find(&p->stored, footprint.first + i);
+        const uint64_t *known = hashmap_find(&p->stored, footprint.first + i);
         if (!known)
-            known = table_find(&p->memory, footprint.first + i);
+            known = hashmap_find(&p->memory, footprint.first + i);
         word[i] = known ? *known : 0;
         *unknown |= !known;
     }
     if (execute_on_words(insn, &p->shadow, word) != TRAP_NONE)
         return false;
     for (unsigned i = 0; i < footprint.count && insn->flags & INSN_STORE && !*unknown; i++)
-        *table_at(&p->stored, footprint.first + i) = word[i];
+        *hashmap_at(&p->stored, footprint.first + i) = word[i];
     return true;
 }
 
@@ -196,7 +196,7 @@ static void speculate(struct source *source)
     struct point_source *p = point_of(source);
     p->shadow = p->hart;
     memset(p->unknown, 0, sizeof p->unknown);
-    table_clear(&p->stored);
+    hashmap_clear(&p->stored);
     source->execute = execute_wrong;
 }
 
@@ -217,15 +217,15 @@ struct source *point_source_create(struct wrong_paths *counters)
 void point_source_destroy(struct source *source)
 {
     struct point_source *p = point_of(source);
-    table_free(&p->memory);
-    table_free(&p->stored);
-    table_free(&p->decoded);
+    hashmap_free(&p->memory);
+    hashmap_free(&p->stored);
+    hashmap_free(&p->decoded);
     free(p->insn);
     free(p);
 }
 
 void point_source_start(struct source *source, const struct window *window,
-                        const struct table *code)
+                        const struct hashmap *code)
 {
     struct point_source *p = point_of(source);
     source->execute = execute_correct;
@@ -234,8 +234,8 @@ void point_source_start(struct source *source, const struct window *window,
     p->hart = window->hart;
     p->step = p->next_event = p->next_change = p->insn_count = p->generation = 0;
     p->lost = false;
-    table_copy(&p->memory, &window->memory);
-    table_clear(&p->decoded);
+    hashmap_copy(&p->memory, &window->memory);
+    hashmap_clear(&p->decoded);
     take_changes(p);
 }
 

@@ -18,7 +18,7 @@ void point_source_destroy(struct source *source);
 
 /* Goes to the start of a stretch. Neither argument is copied or changed. */
 void point_source_start(struct source *source, const struct window *window,
-                        const struct table *code);
+                        const struct hashmap *code);
 /* Whether the whole stretch has run, and left the registers as the program did. */
 bool point_source_arrived(const struct source *source);
 

@@ -16,19 +16,19 @@ struct node {
 
 struct path {
     const struct recorder *recorder;
-    struct table *code;
+    struct hashmap *code;
     struct node *node;
     size_t node_count, models;
-    struct table nodes; /* a hash of the visit -> index + 1 */
-    struct table edges; /* from << 32 | to -> its place among the successors + 1 */
+    struct hashmap nodes; /* a hash of the visit -> index + 1 */
+    struct hashmap edges; /* from << 32 | to -> its place among the successors + 1 */
     uint32_t *step, *choice;
     size_t lead_start, length;
 };
 
 void put_local_histories(struct bytes *bytes, const struct recorder *recorder,
-                         const struct table *branches)
+                         const struct hashmap *branches)
 {
-    struct pair *branch = table_sorted(branches);
+    struct key_value *branch = hashmap_sorted(branches);
     size_t count = 0;
     for (size_t i = 0; i < branches->count; i++)
         if (recorder_local_history(recorder, branch[i].key))
@@ -78,7 +78,7 @@ static bool take_code(struct path *p, struct node *node, uint64_t word)
 static uint32_t find_node(struct path *p, const struct visit *visit, const uint64_t *word)
 {
     for (uint64_t key = mix64(visit->pc) + size_and_kind(visit);; key++) {
-        uint64_t *index = table_at(&p->nodes, key);
+        uint64_t *index = hashmap_at(&p->nodes, key);
         if (*index == 0) {
             APPEND(p->node, p->node_count)->visit = *visit;
             *index = p->node_count;
@@ -102,7 +102,7 @@ static void trace_path(struct path *p, const struct mark *mark)
         word += i >= p->lead_start ? visit->count : 0;
         if (i == 0)
             continue;
-        uint64_t *edge = table_at(&p->edges, (uint64_t)p->step[i - 1] << 32 | p->step[i]);
+        uint64_t *edge = hashmap_at(&p->edges, (uint64_t)p->step[i - 1] << 32 | p->step[i]);
         if (*edge == 0)
             *edge = ++p->node[p->step[i - 1]].successors;
         p->choice[i - 1] = (uint32_t)*edge - 1;
@@ -122,10 +122,11 @@ static void put_graph(struct bytes *bytes, const struct path *p)
     }
     end_section(bytes);
 
-    struct pair *edge = xcalloc(p->edges.count + 1, sizeof *edge);
-    for (size_t i = 0; i < p->edges.count; i++)
-        edge[i] = (struct pair){p->edges.pair[i].key >> 32, (uint32_t)p->edges.pair[i].key};
-    sort_pairs(edge, p->edges.count);
+    /* Sorted by the node that they leave, and then by their number among its successors. */
+    struct key_value *edge = xcalloc(p->edges.count, sizeof *edge), *unsorted = edge;
+    FOR_EACH_ENTRY (e, &p->edges)
+        *unsorted++ = (struct key_value){e->key >> 32 << 32 | e->value, (uint32_t)e->key};
+    sort_by_key(edge, p->edges.count);
     put_number(bytes, p->edges.count);
     for (size_t i = 0, next = 0; i < p->node_count; i++) {
         put_number(bytes, p->node[i].successors);
@@ -183,7 +184,7 @@ static void put_addresses(struct bytes *bytes, const struct path *p, const struc
 }
 
 void put_path(struct bytes *bytes, const struct recorder *recorder, const struct mark *mark,
-              uint64_t history, struct table *code)
+              uint64_t history, struct hashmap *code)
 {
     struct path p = {
         .recorder = recorder, .code = code, .lead_start = min_u64(history, mark->visits)};
@@ -197,6 +198,6 @@ void put_path(struct bytes *bytes, const struct recorder *recorder, const struct
     free(p.step);
     free(p.choice);
     free(p.node);
-    table_free(&p.nodes);
-    table_free(&p.edges);
+    hashmap_free(&p.nodes);
+    hashmap_free(&p.edges);
 }

@@ -7,10 +7,10 @@
 /* For the branches in the table, which must be in generation 0 of the code. Its keys are their PCs,
  * and its values their flags. */
 void put_local_histories(struct bytes *bytes, const struct recorder *recorder,
-                         const struct table *branches);
+                         const struct hashmap *branches);
 
 /* From `history` blocks before the mark up to the present. The lead's code is added to `code`. */
 void put_path(struct bytes *bytes, const struct recorder *recorder, const struct mark *mark,
-              uint64_t history, struct table *code);
+              uint64_t history, struct hashmap *code);
 
 #endif

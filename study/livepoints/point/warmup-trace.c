@@ -28,7 +28,7 @@ struct graph {
 };
 
 static void get_local_histories(struct cursor *cursor, struct warmup_trace *warmup_trace,
-                                const struct table *code)
+                                const struct hashmap *code)
 {
     warmup_trace->local_history_count = get_count(cursor);
     warmup_trace->local_history =
@@ -86,7 +86,7 @@ static void get_successors(struct cursor *cursor, struct graph *graph)
 }
 
 /* False if the code is not there, or is not a block. */
-static bool decode_block(struct block *block, struct insn *insn, const struct table *code,
+static bool decode_block(struct block *block, struct insn *insn, const struct hashmap *code,
                          uint32_t generation)
 {
     unsigned count = 0;
@@ -100,7 +100,7 @@ static bool decode_block(struct block *block, struct insn *insn, const struct ta
 }
 
 static void decode_lead(struct cursor *cursor, struct warmup_trace *warmup_trace,
-                        struct graph *graph, const struct table *code)
+                        struct graph *graph, const struct hashmap *code)
 {
     size_t room = 0, used = 0;
     for (size_t i = 0; i < graph->count; i++)
@@ -208,7 +208,7 @@ static void get_addresses(struct cursor *cursor, struct warmup_trace *warmup_tra
 }
 
 void get_warmup_trace(struct cursor *cursor, struct warmup_trace *warmup_trace,
-                      const struct table *code)
+                      const struct hashmap *code)
 {
     get_local_histories(cursor, warmup_trace, code);
     struct graph graph = {.count = get_count(cursor)};

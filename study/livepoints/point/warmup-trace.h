@@ -71,7 +71,7 @@ struct warmup_trace {
 };
 
 void get_warmup_trace(struct cursor *cursor, struct warmup_trace *warmup_trace,
-                      const struct table *code);
+                      const struct hashmap *code);
 void warmup_trace_free(struct warmup_trace *warmup_trace);
 
 /* Takes a machine, whose caches have been rebuilt, up to the stretch. The rehearsal may be null.

@@ -1,11 +1,12 @@
-/* The fields of a live point: numbers as little-endian bytes, and zlib around them. */
-#ifndef STUDY_LIVEPOINTS_POINT_BYTES_H
-#define STUDY_LIVEPOINTS_POINT_BYTES_H
+/* A growable buffer of bytes, a cursor to read one, and the encodings of numbers in them. */
+#ifndef UTIL_BYTES_H
+#define UTIL_BYTES_H
 
 #include "util/base.h"
 
 enum {
-    SECTIONS_MAX = 40
+    SECTIONS_MAX = 40,
+    LEB128_BYTES_MAX = 10,
 };
 
 /* Zero is the empty one. */
@@ -27,15 +28,27 @@ void bytes_clear(struct bytes *bytes);
 void bytes_free(struct bytes *bytes);
 /* Appends `size` bytes for the caller to fill. */
 uint8_t *bytes_extend(struct bytes *bytes, size_t size);
+void bytes_write(struct bytes *bytes, const void *data, size_t size);
 
-/* A number in seven bits a byte (LEB128), in `width` bytes, and as the step from another. */
+/* LEB128: seven bits a byte, the lowest first, and the top bit set in all bytes but the last.
+ * Returns how many bytes it wrote. */
+static inline size_t leb128_encode(uint8_t *to, uint64_t number)
+{
+    size_t size = 0;
+    for (; number >= 0x80; number >>= 7)
+        to[size++] = (uint8_t)(number | 0x80);
+    to[size++] = (uint8_t)number;
+    return size;
+}
+
+/* A number in LEB128, in `width` little-endian bytes, and as its difference from another. */
 void put_number(struct bytes *bytes, uint64_t number);
 void put_fixed(struct bytes *bytes, uint64_t number, unsigned width);
 void put_step(struct bytes *bytes, uint64_t from, uint64_t to);
 /* These two are preceded by their length. */
 void put_bytes(struct bytes *bytes, const void *data, size_t size);
 void put_text(struct bytes *bytes, const char *text);
-/* What follows is of another kind, and compresses better with a code of its own. */
+/* Ends a deflate block here, as what follows compresses better with its own Huffman code. */
 void end_section(struct bytes *bytes);
 /* With its sections, and with no length. */
 void bytes_append(struct bytes *bytes, const struct bytes *more);
@@ -44,9 +57,19 @@ void bytes_compress(const struct bytes *plain, struct bytes *packed);
 /* False unless it gives exactly `size` bytes. */
 bool bytes_expand(const struct bytes *packed, size_t size, struct bytes *plain);
 
+static inline struct cursor cursor_at(const void *data, size_t size)
+{
+    return (struct cursor){data, size ? (const uint8_t *)data + size : data, false};
+}
+
 static inline struct cursor cursor_over(const struct bytes *bytes)
 {
-    return (struct cursor){bytes->data, bytes->data + bytes->size, false};
+    return cursor_at(bytes->data, bytes->size);
+}
+
+static inline size_t cursor_left(const struct cursor *cursor)
+{
+    return (size_t)(cursor->end - cursor->at);
 }
 
 static inline uint64_t cursor_fail(struct cursor *cursor)
@@ -78,10 +101,10 @@ static inline uint64_t get_at_most(struct cursor *cursor, uint64_t most)
 static inline size_t get_count(struct cursor *cursor)
 {
     uint64_t count = get_number(cursor);
-    return count <= (size_t)(cursor->end - cursor->at) ? count : cursor_fail(cursor);
+    return count <= cursor_left(cursor) ? count : cursor_fail(cursor);
 }
 
-/* Steps are stored in the order 0, -1, 1, -2... so that short ones are small either way. */
+/* Zigzag encoding: differences go in the order 0, -1, 1, -2... so that small ones are short. */
 static inline uint64_t get_step(struct cursor *cursor, uint64_t from)
 {
     uint64_t folded = get_number(cursor);

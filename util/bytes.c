@@ -1,4 +1,4 @@
-#include "study/livepoints/point/bytes.h"
+#include "util/bytes.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -9,7 +9,7 @@
 #include "util/error.h"
 
 enum {
-    COMPRESSION_LEVEL = 4, /* the first that weighs one match against the next */
+    COMPRESSION_LEVEL = 4, /* the first with zlib's lazy matching */
     SECTION_OVERHEAD = 16,
 };
 
@@ -34,11 +34,16 @@ uint8_t *bytes_extend(struct bytes *bytes, size_t size)
     return bytes->data + bytes->size - size;
 }
 
+void bytes_write(struct bytes *bytes, const void *data, size_t size)
+{
+    if (size > 0)
+        memcpy(bytes_extend(bytes, size), data, size);
+}
+
 void put_number(struct bytes *bytes, uint64_t number)
 {
-    for (; number >= 0x80; number >>= 7)
-        *bytes_extend(bytes, 1) = (uint8_t)(number | 0x80);
-    *bytes_extend(bytes, 1) = (uint8_t)number;
+    size_t size = leb128_encode(bytes_extend(bytes, LEB128_BYTES_MAX), number);
+    bytes->size -= LEB128_BYTES_MAX - size;
 }
 
 void put_fixed(struct bytes *bytes, uint64_t number, unsigned width)
@@ -57,8 +62,7 @@ void put_step(struct bytes *bytes, uint64_t from, uint64_t to)
 void put_bytes(struct bytes *bytes, const void *data, size_t size)
 {
     put_number(bytes, size);
-    if (size > 0)
-        memcpy(bytes_extend(bytes, size), data, size);
+    bytes_write(bytes, data, size);
 }
 
 void put_text(struct bytes *bytes, const char *text)
@@ -76,7 +80,7 @@ void bytes_append(struct bytes *bytes, const struct bytes *more)
 {
     for (size_t i = 0; i < more->sections && bytes->sections < SECTIONS_MAX; i++)
         bytes->section_end[bytes->sections++] = bytes->size + more->section_end[i];
-    memcpy(bytes_extend(bytes, more->size), more->data, more->size);
+    bytes_write(bytes, more->data, more->size);
 }
 
 void bytes_compress(const struct bytes *plain, struct bytes *packed)
@@ -109,7 +113,7 @@ bool bytes_expand(const struct bytes *packed, size_t size, struct bytes *plain)
 
 uint64_t get_fixed(struct cursor *cursor, unsigned width)
 {
-    if ((size_t)(cursor->end - cursor->at) < width)
+    if (cursor_left(cursor) < width)
         return cursor_fail(cursor);
     uint64_t number = 0;
     for (unsigned i = 0; i < width; i++)
@@ -127,6 +131,6 @@ struct cursor get_bytes(struct cursor *cursor)
 char *get_text(struct cursor *cursor)
 {
     struct cursor text = get_bytes(cursor);
-    size_t size = (size_t)(text.end - text.at);
+    size_t size = cursor_left(&text);
     return memcpy(xcalloc(size + 1, 1), text.at, size);
 }
