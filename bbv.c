@@ -28,7 +28,8 @@ void bbv_hashed_destroy(struct bbv_hashed *bbv)
     free(bbv);
 }
 
-/* Each stretch of code as long as the vector is laid over it whole, from a random start. */
+/* Each aligned range of `buckets` halfwords maps one to one onto the buckets, at a random
+ * offset. */
 size_t bbv_hashed_bucket(const struct bbv_hashed *bbv, addr_t last_pc)
 {
     uint64_t halfword = last_pc >> 1;
@@ -79,7 +80,7 @@ struct bbv_exact {
     uint64_t **chunk;
     size_t chunk_count;
 
-    /* A translator asks for a counter before the block runs, and maybe in vain. */
+    /* Blocks without an id yet. The translator asks for a counter before the block first runs. */
     struct key_value *waiting;
     size_t waiting_count;
     uint64_t **numbered; /* the counters, by id - 1 */

@@ -165,7 +165,7 @@ struct bpred *bpred_create(const struct options *options, struct srams *srams, c
 }
 
 /* Mistakes are rare, so they are counted, and the hits are the rest. */
-static void take_off(struct stats *stats, struct statistic *statistic, uint64_t *mistakes)
+static void subtract(struct stats *stats, struct statistic *statistic, uint64_t *mistakes)
 {
     stats_add_term(stats, &statistic->numerator, mistakes, -1);
 }
@@ -183,9 +183,9 @@ void bpred_register_stats(struct bpred *b, struct stats *stats)
 
     stats_counter(stats, "lookups", "predictions made, on any path", &b->lookups);
     stats_counter(stats, "updates", "predictions checked", &b->updates);
-    take_off(stats, stats_formula(stats, "addr_hits", "next PC right", FORMAT_COUNT, updates, NULL),
+    subtract(stats, stats_formula(stats, "addr_hits", "next PC right", FORMAT_COUNT, updates, NULL),
              &b->wrong_addresses);
-    take_off(stats,
+    subtract(stats,
              stats_formula(stats, "dir_hits", "direction right", FORMAT_COUNT, updates, NULL),
              &b->misses);
     if (b->model->register_stats)
@@ -197,11 +197,11 @@ void bpred_register_stats(struct bpred *b, struct stats *stats)
                   &b->non_ras_hits);
     stats_counter(stats, "jr_non_ras_seen.PP", "indirect jumps not using the return stack",
                   &b->non_ras_seen);
-    take_off(stats,
+    subtract(stats,
              stats_share(stats, "bpred_addr_rate", "share with the next PC right", FORMAT_RATE,
                          updates, updates),
              &b->wrong_addresses);
-    take_off(stats,
+    subtract(stats,
              stats_share(stats, "bpred_dir_rate", "share with the direction right", FORMAT_RATE,
                          updates, updates),
              &b->misses);
@@ -261,7 +261,7 @@ static ALWAYS_INLINE addr_t btb_predict(struct bpred *bpred, addr_t pc)
     return entry->pc == pc ? entry->target : BPRED_NO_TARGET;
 }
 
-static size_t btb_claim(struct bpred *bpred, addr_t pc, bool mistaken)
+static size_t btb_allocate(struct bpred *bpred, addr_t pc, bool mistaken)
 {
     struct sram *btb = bpred->btb;
     size_t line = btb_search(bpred, pc);
@@ -278,7 +278,7 @@ static ALWAYS_INLINE void btb_update(struct bpred *bpred, const struct predictio
     struct btb_entry *entry = bpred->btb->data;
     size_t line = *btb_hint(bpred, p->branch.pc);
     if (unlikely(entry[line].pc != p->branch.pc || !sram_is_warm(bpred->btb, line)))
-        line = btb_claim(bpred, p->branch.pc, target != p->next_pc);
+        line = btb_allocate(bpred, p->branch.pc, target != p->next_pc);
     bpred->btb->writes++;
     entry[line].target = target;
     entry[line].last_use = ++bpred->btb_clock;

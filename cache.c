@@ -8,24 +8,25 @@ enum {
     TAG_USED = 1,
 };
 
-struct request {
+struct cache_request {
     addr_t pc, address;
     enum cache_command command;
     cycle_t now;
 };
 
-/* Each step below is written once, and compiled for several constant modes. */
-struct mode {
+/* Each step below is written once, and is specialised by the compiler for several constant
+ * modes. */
+struct access_mode {
     bool timed;
-    bool ordinary; /* untimed and LRU, with a power of two of sets, and none of the additions */
+    bool ordinary; /* untimed, LRU, write-back, 2^n sets, no prefetcher and no victim cache */
     bool alone;    /* known not to be on a chip */
     unsigned ways; /* 0 if it is not known */
 };
 
-static const struct mode TIMED = {.timed = true};
-static const struct mode UNTIMED = {.timed = false};
+static const struct access_mode TIMED = {.timed = true};
+static const struct access_mode UNTIMED = {.timed = false};
 
-static struct access serve_timed(struct cache *cache, struct request request);
+static struct access serve_timed(struct cache *cache, struct cache_request request);
 
 static bool trains_prefetcher(enum cache_command command)
 {
@@ -80,19 +81,19 @@ static cycle_t transfer(struct backing *backing, uint32_t bytes, cycle_t now)
     return channel_transfer(backing->channel, now, duration, latency);
 }
 
-static ALWAYS_INLINE struct port *port_of(const struct cache *cache, struct mode mode)
+static ALWAYS_INLINE struct port *port_of(const struct cache *cache, struct access_mode mode)
 {
     return mode.alone ? NULL : cache->config.port;
 }
 
-static ALWAYS_INLINE cycle_t port_time(struct request request, struct mode mode)
+static ALWAYS_INLINE cycle_t port_time(struct cache_request request, struct access_mode mode)
 {
     return mode.timed ? request.now : UNTIMED_CYCLE;
 }
 
 /* Sends a request for `bytes` to the next level, and says when it is done. */
-static ALWAYS_INLINE struct fill pass_down(struct cache *cache, struct request request,
-                                           uint32_t bytes, struct mode mode)
+static ALWAYS_INLINE struct fill pass_down(struct cache *cache, struct cache_request request,
+                                           uint32_t bytes, struct access_mode mode)
 {
     struct cache *next = cache->config.next;
     struct port *port = port_of(cache, mode);
@@ -108,7 +109,7 @@ static ALWAYS_INLINE struct fill pass_down(struct cache *cache, struct request r
         done = (struct fill){transfer(cache->config.backing, bytes, request.now), FROM_MEMORY};
     /* This goes round more than once only if the next level has smaller blocks. */
     for (addr_t offset = 0; next && offset < bytes; offset += next->config.block) {
-        struct request part = request;
+        struct cache_request part = request;
         if (unlikely(bytes > next->config.block))
             part.address = (request.address & -(addr_t)bytes) + offset;
         if (mode.timed) {
@@ -124,13 +125,14 @@ static ALWAYS_INLINE struct fill pass_down(struct cache *cache, struct request r
     return done;
 }
 
-static ALWAYS_INLINE unsigned ways_of(const struct cache *cache, struct mode mode)
+static ALWAYS_INLINE unsigned ways_of(const struct cache *cache, struct access_mode mode)
 {
     return mode.ways ? mode.ways : cache->config.ways;
 }
 
 /* The first line of the address's set. */
-static ALWAYS_INLINE size_t set_of(const struct cache *cache, addr_t address, struct mode mode)
+static ALWAYS_INLINE size_t set_of(const struct cache *cache, addr_t address,
+                                   struct access_mode mode)
 {
     uint64_t block = address >> cache->block_bits;
     uint32_t sets = cache->config.sets;
@@ -144,9 +146,9 @@ static struct cache_set set_for_policy(const struct cache *cache, size_t set)
                               cache->line_state + set * cache->config.replacement->line_size};
 }
 
-/* Compares every way without branching, since the host cannot guess which will match. */
+/* Compares every way without branching, since the host could not predict which will match. */
 static ALWAYS_INLINE size_t find_line(const struct cache *cache, size_t set, addr_t address,
-                                      struct mode mode)
+                                      struct access_mode mode)
 {
     addr_t tag = address | cache->offset_mask;
     addr_t ignored = mode.ordinary ? 0 : TAG_USED;
@@ -157,7 +159,7 @@ static ALWAYS_INLINE size_t find_line(const struct cache *cache, size_t set, add
     return found ? set + found - 1 : NO_LINE;
 }
 
-static ALWAYS_INLINE size_t choose_line(struct cache *cache, size_t set, struct mode mode)
+static ALWAYS_INLINE size_t choose_line(struct cache *cache, size_t set, struct access_mode mode)
 {
     /* An empty line was last used at time 0. */
     if (mode.ordinary)
@@ -187,25 +189,25 @@ static ALWAYS_INLINE void count_access(struct cache *cache, size_t set, size_t l
         sram_count_cold(sram, missed);
 }
 
-/* No key is 0, so that closes a shortcut. */
-static ALWAYS_INLINE void set_mru_filter(struct cache *cache, size_t line, bool write, bool open)
+/* No key is 0, so that marks an invalid entry. */
+static ALWAYS_INLINE void set_filter_entry(struct cache *cache, size_t line, bool write, bool valid)
 {
     uint64_t key = (cache->tag[line] & ~cache->offset_mask) << 1 | write | cache->key_mask;
-    size_t index = mru_filter_index(key, cache->key_multiplier);
-    cache->mru_filters.key[index] = open ? key : 0;
-    if (open)
-        cache->mru_filters.line[index] = (uint32_t)line;
+    size_t index = hit_filter_index(key, cache->key_multiplier);
+    cache->hit_filter.key[index] = valid ? key : 0;
+    if (valid)
+        cache->hit_filter.line[index] = (uint32_t)line;
 }
 
-/* A write has a shortcut only while the line is dirty. */
-static ALWAYS_INLINE void set_mru_filters(struct cache *cache, size_t line, bool open)
+/* The hit filter has an entry for writes only while the line is dirty. */
+static ALWAYS_INLINE void set_filter_entries(struct cache *cache, size_t line, bool valid)
 {
-    if (!cache->sram->notes)
+    if (!cache->sram->hit_filter)
         return;
-    cache->mru_filters.by_set = false;
-    set_mru_filter(cache, line, false, open);
+    cache->hit_filter.replaced_by_mru = false;
+    set_filter_entry(cache, line, false, valid);
     if (cache->dirty[line])
-        set_mru_filter(cache, line, true, open);
+        set_filter_entry(cache, line, true, valid);
 }
 
 static ALWAYS_INLINE void use_line(struct cache *cache, size_t line)
@@ -216,7 +218,7 @@ static ALWAYS_INLINE void use_line(struct cache *cache, size_t line)
 }
 
 static ALWAYS_INLINE void install(struct cache *cache, size_t set, size_t line, addr_t tag,
-                                  bool dirty, struct mode mode)
+                                  bool dirty, struct access_mode mode)
 {
     if (cache->tag[line] == 0)
         cache->empty_lines--;
@@ -238,7 +240,7 @@ static bool is_unused_prefetch(const struct cache *cache, size_t line)
 static void invalidate(struct cache *cache, size_t line)
 {
     cache->prefetch_useless += is_unused_prefetch(cache, line);
-    set_mru_filters(cache, line, false);
+    set_filter_entries(cache, line, false);
     cache->tag[line] = 0;
     cache->last_use[line] = 0;
     cache->dirty[line] = false;
@@ -247,11 +249,11 @@ static void invalidate(struct cache *cache, size_t line)
 
 /* Nobody waits for a write-back, but it does keep the levels below busy. */
 static ALWAYS_INLINE void write_back(struct cache *cache, size_t line, cycle_t now,
-                                     struct mode mode)
+                                     struct access_mode mode)
 {
     if (cache->dirty[line]) {
         cache->writebacks++;
-        struct request request = {
+        struct cache_request request = {
             .address = cache->tag[line], .command = CACHE_WRITE_BACK, .now = now};
         pass_down(cache, request, cache->config.block, mode);
     }
@@ -259,7 +261,7 @@ static ALWAYS_INLINE void write_back(struct cache *cache, size_t line, cycle_t n
 
 /* A victim cache (Jouppi, 1990) holds what its cache has evicted, until that is wanted back. */
 static void give_to_victims(struct cache *victims, addr_t tag, bool dirty, cycle_t now,
-                            struct mode mode)
+                            struct access_mode mode)
 {
     size_t set = set_of(victims, tag, mode);
     size_t line = choose_line(victims, set, mode);
@@ -268,7 +270,7 @@ static void give_to_victims(struct cache *victims, addr_t tag, bool dirty, cycle
     install(victims, set, line, tag | TAG_USED, dirty, mode);
 }
 
-static bool take_from_victims(struct cache *victims, struct request request, bool *dirty)
+static bool take_from_victims(struct cache *victims, struct cache_request request, bool *dirty)
 {
     size_t set = set_of(victims, request.address, UNTIMED);
     size_t line = find_line(victims, set, request.address, UNTIMED);
@@ -282,14 +284,15 @@ static bool take_from_victims(struct cache *victims, struct request request, boo
 }
 
 /* Returns when the line is free: its own fill must finish, and it then needs the bus a cycle. */
-static ALWAYS_INLINE cycle_t evict(struct cache *cache, size_t line, cycle_t now, struct mode mode)
+static ALWAYS_INLINE cycle_t evict(struct cache *cache, size_t line, cycle_t now,
+                                   struct access_mode mode)
 {
     if (cache->tag[line] == 0)
         return now;
     cache->replacements++;
     if (!mode.ordinary)
         cache->prefetch_useless += is_unused_prefetch(cache, line);
-    set_mru_filters(cache, line, false);
+    set_filter_entries(cache, line, false);
     struct inclusion *inclusion = mode.alone ? NULL : cache->config.inclusion;
     if (inclusion)
         inclusion->recall(inclusion, line);
@@ -307,8 +310,8 @@ static ALWAYS_INLINE cycle_t evict(struct cache *cache, size_t line, cycle_t now
 }
 
 /* A miss holds a miss status holding register (MSHR) until its block arrives. */
-static ALWAYS_INLINE struct fill read_block(struct cache *cache, struct request request,
-                                            struct mode mode)
+static ALWAYS_INLINE struct fill read_block(struct cache *cache, struct cache_request request,
+                                            struct access_mode mode)
 {
     request.command = read_for(request.command);
     if (!mode.timed || likely(cache->config.mshrs == 0))
@@ -326,24 +329,25 @@ static ALWAYS_INLINE struct fill read_block(struct cache *cache, struct request 
 
 /* Puts the block in place of what `line` holds. */
 static ALWAYS_INLINE void bring_in(struct cache *cache, size_t set, size_t line,
-                                   struct request request, struct mode mode)
+                                   struct cache_request request, struct access_mode mode)
 {
     struct cache *victims = cache->config.victims;
     bool dirty = false;
-    bool rescued = !mode.ordinary && victims && take_from_victims(victims, request, &dirty);
+    bool victim_hit = !mode.ordinary && victims && take_from_victims(victims, request, &dirty);
     request.now = evict(cache, line, request.now, mode);
-    struct fill fill = rescued ? (struct fill){request.now + victims->config.latency, FROM_L1}
-                               : read_block(cache, request, mode);
+    struct fill fill = victim_hit ? (struct fill){request.now + victims->config.latency, FROM_L1}
+                                  : read_block(cache, request, mode);
     if (mode.timed) {
         cache->fill[line] = fill;
         cache->busy_until = max_u64(cache->busy_until, fill.ready);
-        if (victims && !rescued && is_demand(request.command))
+        if (victims && !victim_hit && is_demand(request.command))
             victims->miss_cycles += fill.ready - request.now;
     }
     install(cache, set, line, request.address | cache->offset_mask, dirty, mode);
 }
 
-static void prefetch(struct cache *cache, struct request request, size_t demanded, struct mode mode)
+static void prefetch(struct cache *cache, struct cache_request request, size_t demanded,
+                     struct access_mode mode)
 {
     size_t set = set_of(cache, request.address, mode);
     if (find_line(cache, set, request.address, mode) != NO_LINE) {
@@ -359,8 +363,8 @@ static void prefetch(struct cache *cache, struct request request, size_t demande
     cache->tag[line] &= ~(addr_t)TAG_USED;
 }
 
-static void run_prefetcher(struct cache *cache, struct request request, size_t line, bool hit,
-                           struct mode mode)
+static void run_prefetcher(struct cache *cache, struct cache_request request, size_t line, bool hit,
+                           struct access_mode mode)
 {
     struct demand demand = {.pc = request.pc,
                             .address = request.address,
@@ -374,7 +378,8 @@ static void run_prefetcher(struct cache *cache, struct request request, size_t l
     /* The block asked for may still be on its way to the level above, unknown to the directory. */
     for (unsigned i = 0; i < count; i++)
         if (!port || !port->may_displace(port, wanted[i], request.address))
-            prefetch(cache, (struct request){request.pc, wanted[i], CACHE_PREFETCH, request.now},
+            prefetch(cache,
+                     (struct cache_request){request.pc, wanted[i], CACHE_PREFETCH, request.now},
                      line, mode);
     /* The block asked for stays the most recent, so that using it again changes nothing. */
     use_line(cache, line);
@@ -382,7 +387,7 @@ static void run_prefetcher(struct cache *cache, struct request request, size_t l
 
 /* Returns whether this was the first use of a prefetched block. A write-back is not a use. */
 static ALWAYS_INLINE bool hit_line(struct cache *cache, size_t set, size_t line,
-                                   struct request request, struct mode mode)
+                                   struct cache_request request, struct access_mode mode)
 {
     use_line(cache, line);
     if (mode.ordinary)
@@ -408,8 +413,8 @@ static struct access access_until(struct fill done, cycle_t now, bool missed)
 }
 
 /* A store that goes on to the next level is done when both levels have it. */
-static struct access write_onward(struct cache *cache, struct request request, struct access here,
-                                  struct mode mode)
+static struct access write_onward(struct cache *cache, struct cache_request request,
+                                  struct access here, struct access_mode mode)
 {
     struct fill done = pass_down(cache, request, sizeof(uint64_t), mode);
     if (mode.timed && done.ready > request.now + here.latency)
@@ -425,8 +430,9 @@ static bool among_victims(const struct cache *cache, addr_t address)
 }
 
 /* Only an owner has dirty lines. Returns when the core owns the block that it is about to write. */
-static ALWAYS_INLINE struct fill claim(struct cache *cache, size_t line, struct request request,
-                                       struct mode mode)
+static ALWAYS_INLINE struct fill acquire_ownership(struct cache *cache, size_t line,
+                                                   struct cache_request request,
+                                                   struct access_mode mode)
 {
     struct port *port = port_of(cache, mode);
     if (!port || request.command != CACHE_WRITE || (line != NO_LINE && cache->dirty[line]))
@@ -447,8 +453,8 @@ static ALWAYS_INLINE struct access once_owned(struct cache *cache, size_t line, 
     return access_until(owned, now, access.cache_miss);
 }
 
-static ALWAYS_INLINE struct access serve(struct cache *cache, struct request request,
-                                         struct mode mode)
+static ALWAYS_INLINE struct access serve(struct cache *cache, struct cache_request request,
+                                         struct access_mode mode)
 {
     const struct cache_config *config = &cache->config;
     bool write = is_write(request.command);
@@ -456,15 +462,15 @@ static ALWAYS_INLINE struct access serve(struct cache *cache, struct request req
     size_t line = find_line(cache, set, request.address, mode);
     bool hit = line != NO_LINE;
     count_access(cache, set, line, request.command);
-    /* A model's own table cannot tell what a cold entry cost, so it assumes the worst. */
+    /* A prefetcher's table cannot tell whether a cold entry did harm, so it counts as a miss. */
     if (!mode.ordinary)
         cache->sram->list->mistaken = true;
 
-    struct fill owned = claim(cache, line, request, mode);
+    struct fill owned = acquire_ownership(cache, line, request, mode);
     struct access access = {.cache_miss = !hit};
-    bool of_interest = !hit;
+    bool would_miss = !hit;
     if (hit) {
-        of_interest = hit_line(cache, set, line, request, mode);
+        would_miss = hit_line(cache, set, line, request, mode);
         if (mode.timed)
             access = cache_hit_time(cache, line, is_demand(request.command), request.now);
     } else if (!mode.ordinary && config->no_write_allocate && write &&
@@ -486,15 +492,15 @@ static ALWAYS_INLINE struct access serve(struct cache *cache, struct request req
         cache->dirty[line] |= write;
     else if (write)
         access = write_onward(cache, request, access, mode);
-    set_mru_filters(cache, line, true);
+    set_filter_entries(cache, line, true);
 
     if (!mode.ordinary && config->prefetcher && trains_prefetcher(request.command) &&
-        (of_interest || config->prefetcher->sees_all_hits))
+        (would_miss || config->prefetcher->sees_all_hits))
         run_prefetcher(cache, request, line, hit, mode);
     return access;
 }
 
-static struct access serve_timed(struct cache *cache, struct request request)
+static struct access serve_timed(struct cache *cache, struct cache_request request)
 {
     struct access access = serve(cache, request, TIMED);
     if (access.cache_miss && is_demand(request.command))
@@ -505,7 +511,8 @@ static struct access serve_timed(struct cache *cache, struct request request)
 #define DEFINE_UNTIMED(name, ...)                                                                  \
     static void name(struct cache *cache, addr_t pc, addr_t address, enum cache_command command)   \
     {                                                                                              \
-        serve(cache, (struct request){pc, address, command, 0}, (struct mode){__VA_ARGS__});       \
+        serve(cache, (struct cache_request){pc, address, command, 0},                              \
+              (struct access_mode){__VA_ARGS__});                                                  \
     }
 
 DEFINE_UNTIMED(serve_any, .ordinary = false)
@@ -547,8 +554,8 @@ cycle_t cache_backlog(const struct cache *cache, cycle_t now)
 
 /* Nothing waits for the prefetches and write-backs that an access causes, so they could queue
  * without bound. An access that adds to full queues therefore lasts until they have room. */
-static __attribute__((noinline)) struct access serve_with_back_pressure(struct cache *cache,
-                                                                        struct request request)
+static __attribute__((noinline)) struct access
+serve_with_back_pressure(struct cache *cache, struct cache_request request)
 {
     cycle_t backlog = cache_backlog(cache, request.now);
     cycle_t excess = backlog - min_u64(backlog, cache->config.backing->backlog_max);
@@ -561,7 +568,7 @@ static __attribute__((noinline)) struct access serve_with_back_pressure(struct c
 }
 
 /* This changes no timing. It lets a sampler see how much work its units leave unfinished. */
-static void measure_backlog(struct cache *cache, struct request request)
+static void measure_backlog(struct cache *cache, struct cache_request request)
 {
     cycle_t usual_end = request.now + cache->usual_backlog;
     uint64_t backlog = cache->busy_until - min_u64(cache->busy_until, usual_end);
@@ -577,7 +584,7 @@ static void measure_backlog(struct cache *cache, struct request request)
 struct access cache_access_slowly(struct cache *cache, addr_t pc, addr_t address, bool write,
                                   cycle_t now)
 {
-    struct request request = {pc, address, write ? CACHE_WRITE : CACHE_READ, now};
+    struct cache_request request = {pc, address, write ? CACHE_WRITE : CACHE_READ, now};
     if (cache->config.backing->backlog_max != UNLIMITED_BACKLOG)
         return serve_with_back_pressure(cache, request);
     struct access access = serve_timed(cache, request);
@@ -589,7 +596,7 @@ struct access cache_access_slowly(struct cache *cache, addr_t pc, addr_t address
 struct access cache_serve(struct cache *cache, addr_t address, enum cache_command command,
                           cycle_t now)
 {
-    return serve_timed(cache, (struct request){0, address, command, now});
+    return serve_timed(cache, (struct cache_request){0, address, command, now});
 }
 
 void cache_warm_slowly(struct cache *cache, addr_t pc, addr_t address, bool write)
@@ -621,7 +628,7 @@ void cache_snoop(struct cache *cache, addr_t first, uint32_t bytes, enum snoop s
             cache->invalidations++;
             invalidate(cache, line);
         } else if (snoop == SNOOP_CLEAN && cache->dirty[line]) {
-            set_mru_filters(cache, line, false);
+            set_filter_entries(cache, line, false);
             cache->dirty[line] = false;
         }
     }

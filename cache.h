@@ -111,17 +111,18 @@ struct cache_config {
 };
 
 enum {
-    MRU_FILTER_BITS = 12,
-    MRU_FILTERS = 1 << MRU_FILTER_BITS,
+    HIT_FILTER_BITS = 12,
+    HIT_FILTER_ENTRIES = 1 << HIT_FILTER_BITS,
 };
 
-/* Accesses that are known to be warm hits, and to change nothing but their line's time of last use:
- * nearly all. This is no part of the hardware, and only saves the host a search. A key is a
- * reference, address << 1 | is a write, with the offset bits set. */
-struct mru_filters {
-    bool by_set; /* there are no keys, and the cache's `latest` stands in for them */
-    uint64_t key[MRU_FILTERS];
-    uint32_t line[MRU_FILTERS];
+/* The hit filter, like zsim's filter cache: a direct-mapped table of the accesses that are known to
+ * be warm hits, and to change nothing but their line's time of last use. Nearly all are. It is no
+ * part of the hardware, and only saves the host a search of the set. A key is a reference, address
+ * << 1 | is a write, with the offset bits set. */
+struct hit_filter {
+    bool replaced_by_mru; /* it is empty while warm/mru-filter.c uses the cache's `mru` */
+    uint64_t key[HIT_FILTER_ENTRIES];
+    uint32_t line[HIT_FILTER_ENTRIES];
 };
 
 /* Way w of set s is line s * ways + w of each array. */
@@ -161,8 +162,8 @@ struct cache {
     cycle_t usual_backlog; /* 0 in any other cache */
 
     /* In a first level only. */
-    uint64_t *latest; /* for warm/mru-filter.c: the line that each set used last */
-    struct mru_filters mru_filters;
+    uint64_t *mru; /* for warm/mru-filter.c: the line that each set used last */
+    struct hit_filter hit_filter;
 };
 
 struct options;
@@ -223,26 +224,26 @@ static inline uint64_t cache_hits(const struct cache *cache)
     return sram_accesses(cache->sram) - cache->misses;
 }
 
-static inline size_t mru_filter_index(uint64_t key, uint64_t multiplier)
+static inline size_t hit_filter_index(uint64_t key, uint64_t multiplier)
 {
-    return key * multiplier >> (64 - MRU_FILTER_BITS);
+    return key * multiplier >> (64 - HIT_FILTER_BITS);
 }
 
-static inline bool cache_has_mru_filter(const struct cache *cache, addr_t address, bool write)
+static inline bool cache_hit_is_known(const struct cache *cache, addr_t address, bool write)
 {
     uint64_t key = address << 1 | write | cache->key_mask;
-    return cache->mru_filters.key[mru_filter_index(key, cache->key_multiplier)] == key;
+    return cache->hit_filter.key[hit_filter_index(key, cache->key_multiplier)] == key;
 }
 
-/* Completes the access if there is a shortcut for it. */
+/* Completes the access if the hit filter has it. */
 static ALWAYS_INLINE bool cache_try_hit(struct cache *cache, addr_t address, bool write,
                                         size_t *line)
 {
     uint64_t key = address << 1 | write | cache->key_mask;
-    size_t index = mru_filter_index(key, cache->key_multiplier);
-    if (unlikely(cache->mru_filters.key[index] != key))
+    size_t index = hit_filter_index(key, cache->key_multiplier);
+    if (unlikely(cache->hit_filter.key[index] != key))
         return false;
-    *line = cache->mru_filters.line[index];
+    *line = cache->hit_filter.line[index];
     cache->last_use[*line] = ++cache->clock;
     ++*(write ? &cache->sram->writes : &cache->sram->reads);
     return true;

@@ -35,7 +35,7 @@ static float *centre_of(const struct phases *phases, uint32_t phase)
     return phases->centre + phase * phases->stride;
 }
 
-/* Added in pairs, which the host can do side by side. */
+/* The sums are paired so that the compiler can vectorise them. */
 static float group_distance(const float *a, const float *b)
 {
     float pair[GROUP / 2];
@@ -95,7 +95,7 @@ uint32_t phases_classify(struct phases *phases, const float *signature, uint64_t
     return number;
 }
 
-struct history {
+struct phase_history {
     struct {
         uint32_t phase, length;
     } run[PHASE_HISTORY_MAX]; /* the latest first */
@@ -109,7 +109,7 @@ struct successor {
 };
 
 struct phase_predictor {
-    struct history history;
+    struct phase_history history;
     struct successor *table;
     size_t entries;
 };
@@ -129,7 +129,7 @@ void phase_predictor_destroy(struct phase_predictor *predictor)
     free(predictor);
 }
 
-static uint64_t hash_history(const struct history *history)
+static uint64_t hash_history(const struct phase_history *history)
 {
     uint64_t hash = 0;
     for (unsigned i = 0; i < history->depth; i++)
@@ -137,7 +137,7 @@ static uint64_t hash_history(const struct history *history)
     return hash;
 }
 
-static void extend_history(struct history *history, uint32_t phase)
+static void extend_history(struct phase_history *history, uint32_t phase)
 {
     if (phase != history->run[0].phase) {
         memmove(&history->run[1], &history->run[0], (history->depth - 1) * sizeof *history->run);
@@ -162,7 +162,7 @@ void phase_predictor_update(struct phase_predictor *predictor, uint32_t phase)
 void phase_predictor_forecast(const struct phase_predictor *predictor, uint32_t *phase,
                               size_t count)
 {
-    struct history history = predictor->history;
+    struct phase_history history = predictor->history;
     for (size_t i = 0; i < count; i++) {
         uint64_t hash = hash_history(&history);
         const struct successor *entry = &predictor->table[hash % predictor->entries];

@@ -115,21 +115,21 @@ void srams_register_stats(struct srams *srams, struct stats *stats)
         stats->entry[i].extra = true;
 }
 
-static void erase_notes(struct srams *srams)
+static void clear_hit_filters(struct srams *srams)
 {
     for (size_t i = 0; i < srams->count; i++)
-        if (srams->table[i]->notes)
-            memset(srams->table[i]->notes, 0, srams->table[i]->notes_size);
+        if (srams->table[i]->hit_filter)
+            memset(srams->table[i]->hit_filter, 0, srams->table[i]->hit_filter_size);
 }
 
 void srams_reset_warm(struct srams *srams)
 {
-    erase_notes(srams);
+    clear_hit_filters(srams);
     for (size_t i = 0; i < srams->count; i++) {
         struct sram *sram = srams->table[i];
         sram->cold_entries = (uint32_t)sram->shape.entries;
         if (++sram->epoch == 0) {
-            /* Old stamps are about to come round again. */
+            /* The epoch has wrapped, so old stamps could match it again. */
             memset(sram->stamp, 0, sram->shape.entries * sizeof *sram->stamp);
             sram->epoch = 1;
         }
@@ -138,7 +138,7 @@ void srams_reset_warm(struct srams *srams)
 
 void srams_reset(struct srams *srams)
 {
-    erase_notes(srams);
+    clear_hit_filters(srams);
     for (size_t i = 0; i < srams->kept_count; i++) {
         const struct kept_state *kept = &srams->kept[i];
         if (kept->power_on)
@@ -165,7 +165,7 @@ void srams_save(const struct srams *srams, void *image)
 
 void srams_restore(struct srams *srams, const void *image)
 {
-    erase_notes(srams);
+    clear_hit_filters(srams);
     const char *at = image;
     for (size_t i = 0; i < srams->kept_count; at += srams->kept[i++].size)
         memcpy(srams->kept[i].state, at, srams->kept[i].size);
@@ -173,7 +173,7 @@ void srams_restore(struct srams *srams, const void *image)
 
 void srams_copy(struct srams *to, const struct srams *from)
 {
-    erase_notes(to);
+    clear_hit_filters(to);
     for (size_t i = 0; i < to->kept_count; i++)
         memcpy(to->kept[i].state, from->kept[i].state, to->kept[i].size);
 }

@@ -38,9 +38,9 @@ struct sram {
     bool reads_are_accesses;
     cycle_t penalty; /* the most that one wrong outcome costs */
     char *name;
-    /* The owner's notes on which entries are known to be warm, zeroed when that may change. */
-    void *notes;
-    size_t notes_size;
+    /* A cache's record of known warm hits, zeroed whenever those may change; or null. */
+    void *hit_filter;
+    size_t hit_filter_size;
     struct srams *list;
 };
 
@@ -64,8 +64,8 @@ struct sram *sram_create(struct srams *srams, const char *name, const char *opti
                          struct sram_shape shape);
 /* Zeroed memory that lasts as long as the tables. */
 void *srams_allocate(struct srams *srams, size_t count, size_t size);
-/* Has state outside any table, such as a history register, reset and saved along with them. It
- * must hold no pointers. */
+/* Registers state outside any table, such as a history register, to be reset and saved with the
+ * tables. It must hold no pointers. */
 void srams_keep(struct srams *srams, void *state, size_t size);
 /* Zeroed memory for such state. */
 void *srams_allocate_kept(struct srams *srams, size_t count, size_t size);

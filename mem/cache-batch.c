@@ -9,7 +9,8 @@ enum {
 static const uint64_t REFERENCE = (UINT64_C(1) << REQUEST_BITS) - 1;
 static const uint64_t IS_WRITE = 1, NOT_DEMAND = 2;
 
-/* The way that has the tag, or 0 if none has. The host could not guess, so nothing branches. */
+/* The way that has the tag, or 0 if none has. It has no branches, as the host could not predict
+ * them. */
 static ALWAYS_INLINE size_t matching_way(const addr_t *tag, addr_t wanted, unsigned ways)
 {
     size_t way = 0;

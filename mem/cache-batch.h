@@ -1,6 +1,6 @@
 /* Serves many untimed requests at once, in a cache whose `batches` is set. The outcome is that of
- * cache_warm() for each in turn, but one level is done before the next begins, in a tight loop.
- * Shortcuts are neither opened nor closed, so a first level must have none. */
+ * cache_warm() for each in turn, but one level is done before the next begins, in a tight loop. The
+ * hit filter is not updated, so a first level's must be empty. */
 #ifndef MEM_CACHE_BATCH_H
 #define MEM_CACHE_BATCH_H
 

@@ -11,8 +11,8 @@ static void remove_bookings(struct memory_channel *c, size_t first, size_t count
             (c->count - first) * sizeof *c->booking);
 }
 
-/* The earliest gaps are nearly always in the past. Closing any that are not loses a little
- * bandwidth, and never adds any. */
+/* Merges the earliest bookings. Their gaps are nearly always in the past; closing one that is not
+ * loses a little bandwidth, and never adds any. */
 static void make_room(struct memory_channel *c)
 {
     const size_t merged = BOOKINGS_MAX / 4;
@@ -20,14 +20,14 @@ static void make_room(struct memory_channel *c)
     remove_bookings(c, 1, merged);
 }
 
-static void insert(struct memory_channel *c, size_t place, struct booking wanted)
+static void insert(struct memory_channel *c, size_t index, struct booking wanted)
 {
-    struct booking *next = c->booking + place;
-    if (place > 0 && next[-1].until >= wanted.from) {
+    struct booking *next = c->booking + index;
+    if (index > 0 && next[-1].until >= wanted.from) {
         next[-1].until = wanted.until;
         return;
     }
-    memmove(next + 1, next, (c->count++ - place) * sizeof *next);
+    memmove(next + 1, next, (c->count++ - index) * sizeof *next);
     *next = wanted;
 }
 
@@ -35,12 +35,12 @@ static instant_t book(struct memory_channel *c, instant_t start, instant_t durat
 {
     if (c->count == BOOKINGS_MAX)
         make_room(c);
-    size_t place = c->count;
-    while (place > 0 && c->booking[place - 1].until > start)
-        place--;
-    for (; place < c->count && c->booking[place].from < start + duration; place++)
-        start = c->booking[place].until;
-    insert(c, place, (struct booking){start, start + duration});
+    size_t index = c->count;
+    while (index > 0 && c->booking[index - 1].until > start)
+        index--;
+    for (; index < c->count && c->booking[index].from < start + duration; index++)
+        start = c->booking[index].until;
+    insert(c, index, (struct booking){start, start + duration});
     return start;
 }
 

@@ -37,20 +37,20 @@ static void create_models(struct cache *cache, const struct options *options, st
     cache->plain = !replacement->hit && !(prefetcher && prefetcher->sees_all_hits);
 }
 
-static void prepare_mru_filters(struct cache *cache, struct srams *srams)
+static void prepare_hit_filter(struct cache *cache, struct srams *srams)
 {
-    /* Neighbouring blocks get neighbouring shortcuts, which is kind to the host's cache. The step
-     * is more than one by an irrational part, which spreads blocks that lie a power of two apart.
-     */
+    /* A multiplicative hash. Adjacent blocks get adjacent entries, which share the host's cache
+     * lines. The step is one plus an irrational fraction, which spreads blocks that lie a power of
+     * two apart. */
     const uint64_t step =
-        ((uint64_t)1 << (64 - MRU_FILTER_BITS)) + (GOLDEN_RATIO >> (MRU_FILTER_BITS + 3));
-    /* A write's is half the table away, but a TLB does not tell writes from reads. */
+        ((uint64_t)1 << (64 - HIT_FILTER_BITS)) + (GOLDEN_RATIO >> (HIT_FILTER_BITS + 3));
+    /* A write's entry is half the table away, but a TLB does not tell writes from reads. */
     cache->key_mask = cache->offset_mask << 1 | cache->config.is_tlb;
     cache->key_multiplier = step >> (cache->block_bits + 1) | (uint64_t)1 << 63;
     if (cache->config.level == FROM_L1 && cache->plain) {
-        cache->sram->notes = &cache->mru_filters;
-        cache->sram->notes_size = offsetof(struct mru_filters, line);
-        cache->latest = srams_allocate(srams, cache->config.sets, sizeof *cache->latest);
+        cache->sram->hit_filter = &cache->hit_filter;
+        cache->sram->hit_filter_size = offsetof(struct hit_filter, line);
+        cache->mru = srams_allocate(srams, cache->config.sets, sizeof *cache->mru);
     }
 }
 
@@ -77,7 +77,7 @@ struct cache *cache_create(const struct cache_config *config, const struct optio
     srams_keep(srams, &cache->empty_lines, sizeof cache->empty_lines);
     srams_keep(srams, &cache->clock, sizeof cache->clock);
     create_models(cache, options, srams, seed);
-    prepare_mru_filters(cache, srams);
+    prepare_hit_filter(cache, srams);
     cache_choose_mode(cache);
 
     for (size_t i = first_table; i < srams->count; i++)

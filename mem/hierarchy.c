@@ -12,28 +12,28 @@
 enum {
     LEVELS = 3,
     SHARED_LEVEL = LEVELS - 1, /* on a chip */
-    /* The longest backlog, in times that a lone miss takes: one to be served, and one to queue. */
+    /* The longest backlog, in latencies of an isolated miss: one being served, and one queued. */
     BACKLOG_MISSES = 2,
 };
 
 /* The options that describe one cache. */
-struct slot {
+struct cache_options {
     const char *cache, *latency, *mshrs, *prefetcher;
 };
 
-static const struct slot data_slot[LEVELS] = {
+static const struct cache_options data_options[LEVELS] = {
     {"cache:dl1", "cache:dl1lat", "cache:dl1mshrs", "prefetcher"},
     {"cache:dl2", "cache:dl2lat", "cache:dl2mshrs", "prefetcher:dl2"},
     {"cache:dl3", "cache:dl3lat", "cache:dl3mshrs", NULL},
 };
 
-static const struct slot instruction_slot[LEVELS] = {
+static const struct cache_options instruction_options[LEVELS] = {
     {"cache:il1", "cache:il1lat", NULL, "prefetcher:il1"},
     {"cache:il2", "cache:il2lat", NULL, NULL},
     {"cache:il3", "cache:il3lat", NULL, NULL},
 };
 
-struct builder {
+struct hierarchy_builder {
     const struct options *options;
     struct srams *srams;
     uint64_t seed;
@@ -43,19 +43,19 @@ struct builder {
 };
 
 /* Without timing, the options that concern only time do not exist. */
-static uint32_t number_or(const struct builder *b, const char *option, uint32_t otherwise)
+static uint32_t number_or(const struct hierarchy_builder *b, const char *option, uint32_t otherwise)
 {
     return option && option_exists(b->options, option) ? (uint32_t)option_count(b->options, option)
                                                        : otherwise;
 }
 
-static bool is_none(const struct builder *b, const char *option)
+static bool is_none(const struct hierarchy_builder *b, const char *option)
 {
     return strcasecmp(option_text(b->options, option), "none") == 0;
 }
 
 /* The data level that an instruction cache's option names, or -1. */
-static int shared_level(const struct builder *b, const char *option)
+static int shared_level(const struct hierarchy_builder *b, const char *option)
 {
     static const char *const name[LEVELS] = {"dl1", "dl2", "dl3"};
     for (int level = 0; level < LEVELS; level++)
@@ -64,38 +64,41 @@ static int shared_level(const struct builder *b, const char *option)
     return -1;
 }
 
-static const struct prefetcher *prefetcher_of(const struct builder *b, const struct slot *slot)
+static const struct prefetcher *prefetcher_of(const struct hierarchy_builder *b,
+                                              const struct cache_options *names)
 {
-    if (!slot->prefetcher)
+    if (!names->prefetcher)
         return NULL;
-    const char *name = option_text(b->options, slot->prefetcher);
-    if (slot == data_slot && option_flag(b->options, "cache:nlp")) {
-        if (!is_none(b, slot->prefetcher) && strcasecmp(name, "next_line") != 0)
+    const char *name = option_text(b->options, names->prefetcher);
+    if (names == data_options && option_flag(b->options, "cache:nlp")) {
+        if (!is_none(b, names->prefetcher) && strcasecmp(name, "next_line") != 0)
             fatal("-cache:nlp and -prefetcher %s both choose the prefetcher; give one", name);
         name = "next_line";
     }
-    return cache_find_prefetcher(slot->prefetcher, name);
+    return cache_find_prefetcher(names->prefetcher, name);
 }
 
-static void check_no_prefetcher(const struct builder *b, const struct slot *slot)
+static void check_no_prefetcher(const struct hierarchy_builder *b,
+                                const struct cache_options *names)
 {
-    if (prefetcher_of(b, slot))
-        fatal("-%s has no cache of its own to fill, as -%s is %s", slot->prefetcher, slot->cache,
-              option_text(b->options, slot->cache));
+    if (prefetcher_of(b, names))
+        fatal("-%s has no cache of its own to fill, as -%s is %s", names->prefetcher, names->cache,
+              option_text(b->options, names->cache));
 }
 
-static struct cache_config configure(const struct builder *b, const struct slot *slot, int level,
+static struct cache_config configure(const struct hierarchy_builder *b,
+                                     const struct cache_options *names, int level,
                                      struct cache *next)
 {
-    const char *text = option_text(b->options, slot->cache);
-    struct cache_config config = cache_parse(slot->cache, text);
+    const char *text = option_text(b->options, names->cache);
+    struct cache_config config = cache_parse(names->cache, text);
     if (config.block > CACHE_BLOCK_MAX)
-        fatal("-%s %s: a cache's blocks can be at most %d bytes", slot->cache, text,
+        fatal("-%s %s: a cache's blocks can be at most %d bytes", names->cache, text,
               CACHE_BLOCK_MAX);
     config.level = level;
-    config.latency = number_or(b, slot->latency, 1);
-    config.mshrs = number_or(b, slot->mshrs, 0);
-    config.prefetcher = prefetcher_of(b, slot);
+    config.latency = number_or(b, names->latency, 1);
+    config.mshrs = number_or(b, names->mshrs, 0);
+    config.prefetcher = prefetcher_of(b, names);
     config.prefetch_degree = number_or(b, "prefetcher:degree", 1);
     config.next = next;
     config.backing = &b->hierarchy->memory;
@@ -103,7 +106,7 @@ static struct cache_config configure(const struct builder *b, const struct slot 
     return config;
 }
 
-static struct cache *create(const struct builder *b, const struct cache_config *config)
+static struct cache *create(const struct hierarchy_builder *b, const struct cache_config *config)
 {
     for (size_t i = 0; i < b->srams->count; i++)
         if (strcmp(b->srams->table[i]->name, config->name) == 0)
@@ -112,7 +115,8 @@ static struct cache *create(const struct builder *b, const struct cache_config *
     return cache_create(config, b->options, b->srams, b->seed);
 }
 
-static struct cache *create_victims(const struct builder *b, const struct cache_config *dl1)
+static struct cache *create_victims(const struct hierarchy_builder *b,
+                                    const struct cache_config *dl1)
 {
     const char *option = "cache:victim";
     const char *text = option_text(b->options, option);
@@ -135,19 +139,19 @@ static struct cache *create_victims(const struct builder *b, const struct cache_
     return create(b, &config);
 }
 
-static void build_data_side(struct builder *b)
+static void build_data_side(struct hierarchy_builder *b)
 {
     struct cache *next = NULL;
     for (int level = (b->port ? SHARED_LEVEL : LEVELS) - 1; level >= 0; level--) {
-        const struct slot *slot = &data_slot[level];
-        if (is_none(b, slot->cache)) {
+        const struct cache_options *names = &data_options[level];
+        if (is_none(b, names->cache)) {
             if (next)
                 fatal("-%s none leaves nothing in front of the next level; add -%s none",
-                      slot->cache, next->config.option);
-            check_no_prefetcher(b, slot);
+                      names->cache, next->config.option);
+            check_no_prefetcher(b, names);
             continue;
         }
-        struct cache_config config = configure(b, slot, level, next);
+        struct cache_config config = configure(b, names, level, next);
         if (level == 0) {
             config.write_through = option_flag(b->options, "cache:writethrough");
             config.no_write_allocate = !option_flag(b->options, "cache:writealloc");
@@ -161,19 +165,19 @@ static void build_data_side(struct builder *b)
 }
 
 /* Where the instruction side ends or joins the data side, no cache of its own may follow. */
-static void check_nothing_below(const struct builder *b, int level)
+static void check_nothing_below(const struct hierarchy_builder *b, int level)
 {
-    const char *option = instruction_slot[level].cache;
+    const char *option = instruction_options[level].cache;
     for (int below = level + 1; below < LEVELS; below++) {
-        const char *unused = instruction_slot[below].cache;
+        const char *unused = instruction_options[below].cache;
         if (!is_none(b, unused) && shared_level(b, unused) < 0)
             fatal("-%s would never be reached, as -%s is %s; make it none", unused, option,
                   option_text(b->options, option));
     }
-    check_no_prefetcher(b, &instruction_slot[level]);
+    check_no_prefetcher(b, &instruction_options[level]);
 }
 
-static void check_reaches_port(const struct builder *b, int level)
+static void check_reaches_port(const struct hierarchy_builder *b, int level)
 {
     if (level == 0)
         fatal("-cache:il1 cannot be the cache that the cores share; give it one of its own");
@@ -181,19 +185,19 @@ static void check_reaches_port(const struct builder *b, int level)
 }
 
 /* The cache that fetches reach at this level, or null. */
-static struct cache *build_instruction_side(struct builder *b, int level)
+static struct cache *build_instruction_side(struct hierarchy_builder *b, int level)
 {
     if (level == LEVELS)
         return NULL;
-    const struct slot *slot = &instruction_slot[level];
-    int shared = shared_level(b, slot->cache);
+    const struct cache_options *names = &instruction_options[level];
+    int shared = shared_level(b, names->cache);
     if (b->port && (level == SHARED_LEVEL || shared == SHARED_LEVEL)) {
         check_reaches_port(b, level);
         return NULL;
     }
-    if (shared < 0 && !is_none(b, slot->cache)) {
+    if (shared < 0 && !is_none(b, names->cache)) {
         struct cache_config config =
-            configure(b, slot, level, build_instruction_side(b, level + 1));
+            configure(b, names, level, build_instruction_side(b, level + 1));
         return b->instruction[level] = create(b, &config);
     }
 
@@ -201,16 +205,16 @@ static struct cache *build_instruction_side(struct builder *b, int level)
     if (shared < 0)
         return NULL;
     if (shared < level)
-        fatal("-%s cannot share a higher level, dl%d; use dl%d", slot->cache, shared + 1,
+        fatal("-%s cannot share a higher level, dl%d; use dl%d", names->cache, shared + 1,
               level + 1);
     /* Most machines have no third level, and need not say so twice. */
     if (!b->data[shared] && level < LEVELS - 1)
-        fatal("-%s is dl%d, but -%s is none; set -%s to none or to a cache of its own", slot->cache,
-              shared + 1, data_slot[shared].cache, slot->cache);
+        fatal("-%s is dl%d, but -%s is none; set -%s to none or to a cache of its own",
+              names->cache, shared + 1, data_options[shared].cache, names->cache);
     return b->data[shared];
 }
 
-static struct cache *create_tlb(const struct builder *b, const char *option)
+static struct cache *create_tlb(const struct hierarchy_builder *b, const char *option)
 {
     if (is_none(b, option))
         return NULL;
@@ -221,7 +225,7 @@ static struct cache *create_tlb(const struct builder *b, const char *option)
     return create(b, &config);
 }
 
-static void configure_memory(const struct builder *b)
+static void configure_memory(const struct hierarchy_builder *b)
 {
     const double bandwidth_min = 0.01;
     struct hierarchy *h = b->hierarchy;
@@ -237,8 +241,8 @@ static void configure_memory(const struct builder *b)
         fatal("-mem:bandwidth must be at least %g bytes a cycle, or 0 for no limit", bandwidth_min);
     h->limited = h->memory.bandwidth > 0;
     for (int level = 0; level < LEVELS; level++)
-        h->limited |=
-            !is_none(b, data_slot[level].cache) && number_or(b, data_slot[level].mshrs, 0) > 0;
+        h->limited |= !is_none(b, data_options[level].cache) &&
+                      number_or(b, data_options[level].mshrs, 0) > 0;
 }
 
 /* The longest that a data access takes when nothing else is in flight, with the time for which its
@@ -283,13 +287,13 @@ struct hierarchy *hierarchy_create_shared(const struct options *options, struct 
                                           uint64_t seed, struct inclusion *inclusion)
 {
     struct hierarchy *h = srams_allocate(srams, 1, sizeof *h);
-    struct builder b = {.options = options, .srams = srams, .seed = seed, .hierarchy = h};
-    const char *instructions = instruction_slot[SHARED_LEVEL].cache;
+    struct hierarchy_builder b = {.options = options, .srams = srams, .seed = seed, .hierarchy = h};
+    const char *instructions = instruction_options[SHARED_LEVEL].cache;
     if (shared_level(&b, instructions) != SHARED_LEVEL)
         fatal("-%s must be dl3 with several cores, which share one last level", instructions);
 
     configure_memory(&b);
-    struct cache_config config = configure(&b, &data_slot[SHARED_LEVEL], SHARED_LEVEL, NULL);
+    struct cache_config config = configure(&b, &data_options[SHARED_LEVEL], SHARED_LEVEL, NULL);
     config.inclusion = inclusion;
     list(h, create(&b, &config));
     return h;
@@ -305,7 +309,7 @@ struct hierarchy *hierarchy_create_private(const struct options *options, struct
                                            uint64_t seed, struct port *port)
 {
     struct hierarchy *h = srams_allocate(srams, 1, sizeof *h);
-    struct builder b = {
+    struct hierarchy_builder b = {
         .options = options, .srams = srams, .seed = seed, .hierarchy = h, .port = port};
     configure_memory(&b);
     h->port = port;

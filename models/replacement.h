@@ -34,7 +34,7 @@ struct replacement {
 
 DECLARE_PLUGINS(replacement);
 
-/* The first place of the smallest value. Each place rides in the low bits of its value, which
+/* The first index of the smallest value. Each index is packed into the low bits of its value, which
  * spares the host a branch that it could not predict; no time is large enough to need the high
  * bits. */
 static inline unsigned index_of_least(const uint64_t *value, unsigned count)

@@ -33,12 +33,12 @@ static const char *const *quotes_at(const char *text)
 }
 
 /* A word as it is being read. Without a text, it is only measured. */
-struct copy {
+struct word_copy {
     char *text;
     size_t length;
 };
 
-static void append(struct copy *copy, const char *from, size_t length)
+static void append(struct word_copy *copy, const char *from, size_t length)
 {
     if (copy->text)
         memcpy(copy->text + copy->length, from, length);
@@ -46,7 +46,7 @@ static void append(struct copy *copy, const char *from, size_t length)
 }
 
 /* Copies what is between the quotes at c, and returns what follows them. */
-static const char *copy_quoted(const char *c, struct copy *copy, const char *origin)
+static const char *copy_quoted(const char *c, struct word_copy *copy, const char *origin)
 {
     const char *const *quotes = quotes_at(c);
     for (c += match(c, quotes);;) {
@@ -62,7 +62,7 @@ static const char *copy_quoted(const char *c, struct copy *copy, const char *ori
     }
 }
 
-static const char *copy_word(const char *start, struct copy *copy, const char *origin)
+static const char *copy_word(const char *start, struct word_copy *copy, const char *origin)
 {
     const char *c = start;
     while (*c && !match(c, BLANKS)) {
@@ -83,9 +83,9 @@ const char *word_start(const char *line)
 
 char *word_take(const char **line, const char *origin)
 {
-    struct copy measure = {0};
+    struct word_copy measure = {0};
     copy_word(*line, &measure, origin);
-    struct copy word = {.text = xcalloc(measure.length + 1, 1)};
+    struct word_copy word = {.text = xcalloc(measure.length + 1, 1)};
     *line = copy_word(*line, &word, origin);
     return word.text;
 }

@@ -1,8 +1,9 @@
-/* Under LRU, using the line that a set used last changes nothing but a count. So each first level
- * has a sieve with that one line for each set, and only what gets through is served, in a batch.
+/* Under LRU, an access to the most recently used (MRU) line of its set changes nothing but a count.
+ * So each first level has a filter that holds the MRU line of every set, and only the accesses that
+ * miss it are served, in a batch (Puzak's trace stripping).
  *
- * Fetches and data meet in the second level, where their order matters. Each request carries its
- * turn: data reference number n has 2n + 1, and the fetches just before it have 2n. */
+ * Fetches and data meet in the second level, where their order matters. So each request carries a
+ * sequence number: data reference n has 2n + 1, and the fetches just before it have 2n. */
 #include "warm/mru-filter.h"
 
 #include <string.h>
@@ -12,67 +13,67 @@
 enum {
     REFS_MAX = 8192,
     FETCHES_MAX = 512, /* in one batch */
-    SETS_MAX = 4096,   /* a larger sieve would take too long to clear after each use in detail */
+    SETS_MAX = 4096,   /* a larger filter would take too long to clear after each use in detail */
     USUAL_PAGE_BITS = 12,
 };
 
-_Static_assert(2 * REFS_MAX + 1 < 1 << (64 - REQUEST_BITS), "a turn must fit in a request");
+_Static_assert(2 * REFS_MAX + 1 < 1 << (64 - REQUEST_BITS), "the sequence number must fit");
 
 /* Its entries are block numbers, but the data cache's are keys as in cache.h: there a write also
- * gets through unless the line is known to be dirty. */
+ * misses the filter unless the line is known to be dirty. */
 struct mru_filter {
-    uint64_t *latest;
+    uint64_t *mru;
     uint64_t set_mask;
 };
 
-struct batch {
+struct request_batch {
     uint64_t *request;
     size_t count;
 };
 
-/* How far the fetches have come. */
-struct ref_cursor {
+/* The next block to fetch, and the counts of those before it. */
+struct fetch_progress {
     const struct block **block;
     uint64_t insns, refs, stores;
 };
 
-static bool can_sift(const struct cache *cache)
+static bool can_filter(const struct cache *cache)
 {
     return cache && cache->batches && cache->config.sets <= SETS_MAX;
 }
 
 bool mru_filter_suits(const struct hierarchy *h, const struct trace *trace)
 {
-    return can_sift(h->il1) && can_sift(h->dl1) && can_sift(h->itlb) && can_sift(h->dtlb) &&
+    return can_filter(h->il1) && can_filter(h->dl1) && can_filter(h->itlb) && can_filter(h->dtlb) &&
            !h->unified && h->il1->config.next == h->dl1->config.next &&
            h->itlb->config.block >= BLOCK_SPAN && trace->ref_count <= REFS_MAX;
 }
 
-/* Any other use of the cache turns `by_set` off, and the sieve then starts out knowing nothing. */
+/* Any other use of the cache resets `replaced_by_mru`, and the filter then starts empty. */
 static struct mru_filter mru_filter_of(struct cache *cache)
 {
-    if (!cache->mru_filters.by_set) {
-        memset(cache->mru_filters.key, 0, sizeof cache->mru_filters.key);
-        memset(cache->latest, UINT8_MAX, cache->config.sets * sizeof *cache->latest);
-        cache->mru_filters.by_set = true;
+    if (!cache->hit_filter.replaced_by_mru) {
+        memset(cache->hit_filter.key, 0, sizeof cache->hit_filter.key);
+        memset(cache->mru, UINT8_MAX, cache->config.sets * sizeof *cache->mru);
+        cache->hit_filter.replaced_by_mru = true;
     }
-    return (struct mru_filter){cache->latest, cache->config.sets - 1};
+    return (struct mru_filter){cache->mru, cache->config.sets - 1};
 }
 
-static ALWAYS_INLINE uint64_t *latest_of(struct mru_filter mru_filter, uint64_t number)
+static ALWAYS_INLINE uint64_t *mru_of(struct mru_filter filter, uint64_t number)
 {
-    return &mru_filter.latest[number & mru_filter.set_mask];
+    return &filter.mru[number & filter.set_mask];
 }
 
 /* Zero if the block is the one that its set used last. */
-static ALWAYS_INLINE uint64_t difference(struct mru_filter mru_filter, uint64_t number)
+static ALWAYS_INLINE uint64_t difference(struct mru_filter filter, uint64_t number)
 {
-    return *latest_of(mru_filter, number) ^ number;
+    return *mru_of(filter, number) ^ number;
 }
 
-static ALWAYS_INLINE uint64_t in_turn(uint64_t reference, uint64_t turn)
+static ALWAYS_INLINE uint64_t with_sequence(uint64_t reference, uint64_t sequence)
 {
-    return reference | turn << REQUEST_BITS;
+    return reference | sequence << REQUEST_BITS;
 }
 
 /* The host shifts faster by a constant, so the loops are also compiled for the usual sizes. */
@@ -83,9 +84,9 @@ static ALWAYS_INLINE uint64_t in_turn(uint64_t reference, uint64_t turn)
          ? function(__VA_ARGS__, 6, USUAL_PAGE_BITS)                                               \
          : function(__VA_ARGS__, (cache)->block_bits, (tlb)->block_bits))
 
-static ALWAYS_INLINE void sift_data(const struct hierarchy *h, const struct trace *trace,
-                                    struct batch *lines, struct batch *pages, unsigned line_bits,
-                                    unsigned page_bits)
+static ALWAYS_INLINE void filter_data(const struct hierarchy *h, const struct trace *trace,
+                                      struct request_batch *lines, struct request_batch *pages,
+                                      unsigned line_bits, unsigned page_bits)
 {
     const struct mru_filter cache = mru_filter_of(h->dl1), tlb = mru_filter_of(h->dtlb);
     const uint64_t *ref = trace->ref, key_mask = (UINT64_C(2) << line_bits) - 2;
@@ -94,14 +95,14 @@ static ALWAYS_INLINE void sift_data(const struct hierarchy *h, const struct trac
 #pragma GCC unroll 4
     for (size_t n = 0; n < refs; n++) {
         uint64_t key = ref[n] | key_mask, page = ref[n] >> (page_bits + 1);
-        uint64_t *latest = latest_of(cache, key >> (line_bits + 1));
+        uint64_t *mru = mru_of(cache, key >> (line_bits + 1));
         /* The difference is 1 for a read of a line that was written. */
-        if (unlikely(*latest - key > 1)) {
-            *latest = key;
-            *line_end++ = in_turn(key, 2 * n + 1);
+        if (unlikely(*mru - key > 1)) {
+            *mru = key;
+            *line_end++ = with_sequence(key, 2 * n + 1);
         }
         if (unlikely(difference(tlb, page))) {
-            *latest_of(tlb, page) = page;
+            *mru_of(tlb, page) = page;
             *page_end++ = page << (page_bits + 1);
         }
     }
@@ -114,57 +115,58 @@ static __attribute__((noinline)) size_t warm_data(const struct hierarchy *h,
                                                   const struct trace *trace, uint64_t *onward)
 {
     uint64_t line_requests[REFS_MAX], page_requests[REFS_MAX];
-    struct batch lines = {line_requests, 0}, pages = {page_requests, 0};
-    WITH_SIZES(h->dl1, h->dtlb, sift_data, h, trace, &lines, &pages);
+    struct request_batch lines = {line_requests, 0}, pages = {page_requests, 0};
+    WITH_SIZES(h->dl1, h->dtlb, filter_data, h, trace, &lines, &pages);
     cache_serve_batch(h->dtlb, pages.request, pages.count, onward);
     return cache_serve_batch(h->dl1, lines.request, lines.count, onward);
 }
 
-/* Most blocks lie in three lines or fewer. These take no loop, whose end the host would miss. */
-static ALWAYS_INLINE bool are_all_latest(struct mru_filter mru_filter, uint64_t first,
-                                         uint64_t last)
+/* Most blocks lie in three lines or fewer. That case is unrolled: the host would mispredict the
+ * exit of a loop this short. */
+static ALWAYS_INLINE bool are_all_mru(struct mru_filter filter, uint64_t first, uint64_t last)
 {
-    uint64_t any = difference(mru_filter, first) | difference(mru_filter, (first + last) / 2) |
-                   difference(mru_filter, last);
+    uint64_t any = difference(filter, first) | difference(filter, (first + last) / 2) |
+                   difference(filter, last);
     if (unlikely(last - first > 2))
         for (uint64_t line = first + 1; line < last; line++)
-            any |= difference(mru_filter, line);
+            any |= difference(filter, line);
     return any == 0;
 }
 
 /* `refs` is the number of data references before the block. */
-static __attribute__((noinline)) void sift_lines(struct cache *il1, const struct block *block,
-                                                 uint64_t refs, struct batch *lines)
+static __attribute__((noinline)) void filter_lines(struct cache *il1, const struct block *block,
+                                                   uint64_t refs, struct request_batch *lines)
 {
-    const struct mru_filter mru_filter = mru_filter_of(il1);
+    const struct mru_filter filter = mru_filter_of(il1);
     const unsigned bits = il1->block_bits;
     const struct insn *insn = block->insn;
     addr_t pc = block->pc;
     for (uint64_t line = pc >> bits; line <= block->last_pc >> bits; line++) {
-        if (!difference(mru_filter, line))
+        if (!difference(filter, line))
             continue;
         for (; pc >> bits < line; pc += insn++->length)
             refs += (insn->flags & INSN_MEMORY) != 0;
-        *latest_of(mru_filter, line) = line;
-        lines->request[lines->count++] = in_turn(pc << 1, 2 * refs);
+        *mru_of(filter, line) = line;
+        lines->request[lines->count++] = with_sequence(pc << 1, 2 * refs);
     }
 }
 
 static __attribute__((noinline)) void serve_page(struct cache *itlb, addr_t pc)
 {
     uint64_t request = pc << 1, page = pc >> itlb->block_bits, unused[2];
-    *latest_of(mru_filter_of(itlb), page) = page;
+    *mru_of(mru_filter_of(itlb), page) = page;
     cache_serve_batch(itlb, &request, 1, unused);
 }
 
 /* Goes on until the batch is full. The instruction TLB is served at once. */
-static ALWAYS_INLINE void sift_fetches(const struct hierarchy *h, const struct trace *trace,
-                                       struct ref_cursor *cursor, struct batch *lines,
-                                       unsigned line_bits, unsigned page_bits)
+static ALWAYS_INLINE void filter_fetches(const struct hierarchy *h, const struct trace *trace,
+                                         struct fetch_progress *progress,
+                                         struct request_batch *lines, unsigned line_bits,
+                                         unsigned page_bits)
 {
     const struct mru_filter cache = mru_filter_of(h->il1), tlb = mru_filter_of(h->itlb);
     const struct block **end = trace->block + trace->block_count;
-    struct ref_cursor at = *cursor;
+    struct fetch_progress at = *progress;
     while (at.block < end) {
         const struct block *block = *at.block++;
         at.insns += block->count;
@@ -172,29 +174,30 @@ static ALWAYS_INLINE void sift_fetches(const struct hierarchy *h, const struct t
         at.stores += block->stores;
         if (unlikely(difference(tlb, block->pc >> page_bits)))
             serve_page(h->itlb, block->pc);
-        if (likely(are_all_latest(cache, block->pc >> line_bits, block->last_pc >> line_bits)))
+        if (likely(are_all_mru(cache, block->pc >> line_bits, block->last_pc >> line_bits)))
             continue;
-        sift_lines(h->il1, block, at.refs - block->refs, lines);
+        filter_lines(h->il1, block, at.refs - block->refs, lines);
         if (lines->count > FETCHES_MAX - BLOCK_MAX)
             break;
     }
-    *cursor = at;
+    *progress = at;
 }
 
 /* The same as warm_data(), for one batch of fetches. */
 static __attribute__((noinline)) size_t warm_fetches(const struct hierarchy *h,
                                                      const struct trace *trace,
-                                                     struct ref_cursor *cursor, uint64_t *onward)
+                                                     struct fetch_progress *progress,
+                                                     uint64_t *onward)
 {
     uint64_t requests[FETCHES_MAX];
-    struct batch lines = {requests, 0};
-    WITH_SIZES(h->il1, h->itlb, sift_fetches, h, trace, cursor, &lines);
+    struct request_batch lines = {requests, 0};
+    WITH_SIZES(h->il1, h->itlb, filter_fetches, h, trace, progress, &lines);
     return cache_serve_batch(h->il1, lines.request, lines.count, onward);
 }
 
 /* Serves the fetches, and before each the data requests that are earlier. Returns the rest. */
-static const uint64_t *serve_in_turn(struct cache *shared, const uint64_t *fetch, size_t fetches,
-                                     const uint64_t *data)
+static const uint64_t *serve_in_order(struct cache *shared, const uint64_t *fetch, size_t fetches,
+                                      const uint64_t *data)
 {
     for (const uint64_t *end = fetch + fetches; fetch < end;) {
         uint64_t merged[FETCHES_MAX];
@@ -218,17 +221,17 @@ uint64_t mru_filter_warm(const struct hierarchy *h, const struct trace *trace)
     *data_end = UINT64_MAX; /* later than any fetch */
 
     const uint64_t *data = from_data;
-    struct ref_cursor cursor = {.block = trace->block};
-    while (cursor.block < trace->block + trace->block_count) {
-        size_t fetches = warm_fetches(h, trace, &cursor, from_fetches);
-        data = serve_in_turn(shared, from_fetches, fetches, data);
+    struct fetch_progress progress = {.block = trace->block};
+    while (progress.block < trace->block + trace->block_count) {
+        size_t fetches = warm_fetches(h, trace, &progress, from_fetches);
+        data = serve_in_order(shared, from_fetches, fetches, data);
     }
     cache_serve_through(shared, data, (size_t)(data_end - data));
 
-    h->il1->sram->reads += cursor.insns;
-    h->itlb->sram->reads += cursor.insns;
-    h->dl1->sram->reads += cursor.refs - cursor.stores;
-    h->dl1->sram->writes += cursor.stores;
-    h->dtlb->sram->reads += cursor.refs;
-    return cursor.insns;
+    h->il1->sram->reads += progress.insns;
+    h->itlb->sram->reads += progress.insns;
+    h->dl1->sram->reads += progress.refs - progress.stores;
+    h->dl1->sram->writes += progress.stores;
+    h->dtlb->sram->reads += progress.refs;
+    return progress.insns;
 }

@@ -4,12 +4,12 @@
 #include "warm/warm.h"
 
 enum {
-    CALENDAR = 1 << 10, /* cycles ahead for which issue slots are tracked */
-    STORES = 1 << 8,    /* recent stores that a load is checked against */
+    ISSUE_CYCLES = 1 << 10, /* cycles ahead for which issue slots are tracked */
+    STORES = 1 << 8,        /* recent stores that a load is checked against */
 };
 
 /* When an instruction passed each stage that works in program order. */
-struct passage {
+struct stage_times {
     cycle_t fetch, dispatch, commit;
 };
 
@@ -36,9 +36,9 @@ struct timed_warming {
     struct bpred *bpred;
     bool under_way;
 
-    /* Rings, longer than any of the pipeline's queues and widths. */
+    /* Ring buffers, longer than any of the pipeline's queues and widths. */
     uint64_t mask;
-    struct passage *passage;
+    struct stage_times *times;
     cycle_t *memory_commit;
     struct held_update *held;
     uint64_t insns, refs, first_held, end_held;
@@ -46,13 +46,13 @@ struct timed_warming {
     cycle_t next_fetch;
     addr_t last_line; /* of the last fetch if it hit, or 0 */
     uint64_t repeats; /* fetches from it that the cache has not counted */
-    cycle_t horizon;  /* every time on record is before this */
+    cycle_t end_time; /* every recorded time is before this */
     uint32_t taken_this_cycle;
     cycle_t ready[REG_COUNT];
     cycle_t last_operands;   /* when the previous instruction had its operands */
     cycle_t store_addresses; /* when all stores so far have theirs */
     cycle_t unit_free[POOL_COUNT];
-    struct issue_cycle calendar[CALENDAR];
+    struct issue_cycle issue_slots[ISSUE_CYCLES];
     struct recent_store store[STORES];
 };
 
@@ -62,68 +62,69 @@ struct timed_warming *timed_warming_create(struct machine *machine, const struct
     if (!bpred_history_lags(machine->bpred) || c.five_stage)
         return NULL;
     struct srams *srams = machine->srams;
-    struct timed_warming *r = srams_allocate(srams, 1, sizeof *r);
-    r->config = c;
-    r->machine = machine;
-    r->hierarchy = machine->hierarchy;
-    r->bpred = machine->bpred;
+    struct timed_warming *w = srams_allocate(srams, 1, sizeof *w);
+    w->config = c;
+    w->machine = machine;
+    w->hierarchy = machine->hierarchy;
+    w->bpred = machine->bpred;
     uint64_t span = (uint64_t)c.ifq_size + c.ruu_size + c.lsq_size + c.fetch_width +
                     c.decode_width + c.commit_width;
-    r->mask = power_of_two_above(span) - 1;
-    r->passage = srams_allocate(srams, r->mask + 1, sizeof *r->passage);
-    r->memory_commit = srams_allocate(srams, r->mask + 1, sizeof *r->memory_commit);
-    r->held = srams_allocate(srams, r->mask + 1, sizeof *r->held);
-    return r;
+    w->mask = power_of_two_above(span) - 1;
+    w->times = srams_allocate(srams, w->mask + 1, sizeof *w->times);
+    w->memory_commit = srams_allocate(srams, w->mask + 1, sizeof *w->memory_commit);
+    w->held = srams_allocate(srams, w->mask + 1, sizeof *w->held);
+    return w;
 }
 
-static ALWAYS_INLINE struct passage *earlier(const struct timed_warming *r, uint32_t instructions)
+static ALWAYS_INLINE struct stage_times *earlier(const struct timed_warming *w,
+                                                 uint32_t instructions)
 {
-    return &r->passage[(r->insns - instructions) & r->mask];
+    return &w->times[(w->insns - instructions) & w->mask];
 }
 
-static ALWAYS_INLINE cycle_t fetch(struct timed_warming *r, addr_t pc)
+static ALWAYS_INLINE cycle_t fetch(struct timed_warming *w, addr_t pc)
 {
-    const struct core_config *c = &r->config;
-    cycle_t now = max_u64(r->next_fetch, max_u64(earlier(r, c->fetch_width)->fetch + 1,
-                                                 earlier(r, c->ifq_size)->dispatch));
-    addr_t line = pc | r->hierarchy->repeat_mask;
-    if (line == r->last_line) {
-        r->repeats++;
+    const struct core_config *c = &w->config;
+    cycle_t now = max_u64(w->next_fetch, max_u64(earlier(w, c->fetch_width)->fetch + 1,
+                                                 earlier(w, c->ifq_size)->dispatch));
+    addr_t line = pc | w->hierarchy->repeat_mask;
+    if (line == w->last_line) {
+        w->repeats++;
     } else {
-        struct access access = hierarchy_fetch(r->hierarchy, pc, now);
-        bool repeatable = r->hierarchy->repeat_mask && !access.cache_miss && !access.tlb_miss;
-        r->last_line = repeatable ? line : 0;
+        struct access access = hierarchy_fetch(w->hierarchy, pc, now);
+        bool repeatable = w->hierarchy->repeat_mask && !access.cache_miss && !access.tlb_miss;
+        w->last_line = repeatable ? line : 0;
         now += access.latency;
     }
-    r->taken_this_cycle = now == r->next_fetch ? r->taken_this_cycle : 0;
-    return r->next_fetch = now;
+    w->taken_this_cycle = now == w->next_fetch ? w->taken_this_cycle : 0;
+    return w->next_fetch = now;
 }
 
-static ALWAYS_INLINE cycle_t dispatch(const struct timed_warming *r, const struct insn *insn,
+static ALWAYS_INLINE cycle_t dispatch(const struct timed_warming *w, const struct insn *insn,
                                       cycle_t fetched)
 {
-    const struct core_config *c = &r->config;
-    cycle_t now = max_u64(fetched + 1, earlier(r, 1)->dispatch);
-    now = max_u64(now, earlier(r, c->decode_width)->dispatch + 1);
-    now = max_u64(now, earlier(r, insn->flags & INSN_TRAP ? 1 : c->ruu_size)->commit);
-    now = max_u64(now, r->memory_commit[(r->refs - c->lsq_size) & r->mask]);
-    return c->in_order ? max_u64(now, r->last_operands) : now;
+    const struct core_config *c = &w->config;
+    cycle_t now = max_u64(fetched + 1, earlier(w, 1)->dispatch);
+    now = max_u64(now, earlier(w, c->decode_width)->dispatch + 1);
+    now = max_u64(now, earlier(w, insn->flags & INSN_TRAP ? 1 : c->ruu_size)->commit);
+    now = max_u64(now, w->memory_commit[(w->refs - c->lsq_size) & w->mask]);
+    return c->in_order ? max_u64(now, w->last_operands) : now;
 }
 
 /* The first cycle from `now` with a free issue slot and a free unit. */
-static ALWAYS_INLINE cycle_t issue(struct timed_warming *r, enum unit_class unit, cycle_t now)
+static ALWAYS_INLINE cycle_t issue(struct timed_warming *w, enum unit_class unit, cycle_t now)
 {
-    const struct timing *timing = &r->config.timing[unit];
-    uint32_t units = r->config.units[timing->pool];
+    const struct timing *timing = &w->config.timing[unit];
+    uint32_t units = w->config.units[timing->pool];
     if (unlikely(timing->repeat > 1)) {
-        now = max_u64(now, r->unit_free[timing->pool]);
-        r->unit_free[timing->pool] = now + timing->repeat / units;
+        now = max_u64(now, w->unit_free[timing->pool]);
+        w->unit_free[timing->pool] = now + timing->repeat / units;
     }
     for (;; now++) {
-        struct issue_cycle *slot = &r->calendar[now % CALENDAR];
+        struct issue_cycle *slot = &w->issue_slots[now % ISSUE_CYCLES];
         if (slot->cycle != now)
             *slot = (struct issue_cycle){.cycle = now};
-        if (slot->issued < r->config.issue_width &&
+        if (slot->issued < w->config.issue_width &&
             (timing->pool == POOL_NONE || slot->used[timing->pool] < units)) {
             slot->issued++;
             slot->used[timing->pool]++;
@@ -132,116 +133,116 @@ static ALWAYS_INLINE cycle_t issue(struct timed_warming *r, enum unit_class unit
     }
 }
 
-static ALWAYS_INLINE cycle_t commit(const struct timed_warming *r, cycle_t done)
+static ALWAYS_INLINE cycle_t commit(const struct timed_warming *w, cycle_t done)
 {
-    return max_u64(max_u64(done + 1, earlier(r, 1)->commit),
-                   earlier(r, r->config.commit_width)->commit + 1);
+    return max_u64(max_u64(done + 1, earlier(w, 1)->commit),
+                   earlier(w, w->config.commit_width)->commit + 1);
 }
 
 /* The address is one operation and the access another. Returns when the second is done. */
-static ALWAYS_INLINE cycle_t access_memory(struct timed_warming *r, const struct insn *insn,
+static ALWAYS_INLINE cycle_t access_memory(struct timed_warming *w, const struct insn *insn,
                                            addr_t pc, uint64_t ref, cycle_t earliest)
 {
     addr_t address = ref >> 1;
-    struct recent_store *store = &r->store[address / sizeof(uint32_t) % STORES];
-    cycle_t now = issue(r, CLASS_INT_ALU, max_u64(earliest, r->ready[insn->rs1])) + 1;
+    struct recent_store *store = &w->store[address / sizeof(uint32_t) % STORES];
+    cycle_t now = issue(w, CLASS_INT_ALU, max_u64(earliest, w->ready[insn->rs1])) + 1;
     if (ref & 1) {
-        r->store_addresses = max_u64(r->store_addresses, now);
-        cycle_t data_ready = r->ready[insn->rs2];
-        now = issue(r, CLASS_NONE, max_u64(now, data_ready));
-        *store = (struct recent_store){address, data_ready, commit(r, now)};
-        hierarchy_store(r->hierarchy, pc, address, store->commit);
+        w->store_addresses = max_u64(w->store_addresses, now);
+        cycle_t data_ready = w->ready[insn->rs2];
+        now = issue(w, CLASS_NONE, max_u64(now, data_ready));
+        *store = (struct recent_store){address, data_ready, commit(w, now)};
+        hierarchy_store(w->hierarchy, pc, address, store->commit);
         return now;
     }
-    now = max_u64(now, r->store_addresses);
+    now = max_u64(now, w->store_addresses);
     bool forwarded = store->address == address && store->commit > now;
-    now = issue(r, CLASS_LOAD, forwarded ? max_u64(now, store->data_ready) : now);
+    now = issue(w, CLASS_LOAD, forwarded ? max_u64(now, store->data_ready) : now);
     /* The cache sees a forwarded load too, as it does in plain warming. */
-    cycle_t latency = hierarchy_load(r->hierarchy, pc, address, now).latency;
+    cycle_t latency = hierarchy_load(w->hierarchy, pc, address, now).latency;
     return now + (forwarded ? 1 : latency);
 }
 
-static ALWAYS_INLINE void release_updates(struct timed_warming *r, cycle_t now)
+static ALWAYS_INLINE void release_updates(struct timed_warming *w, cycle_t now)
 {
-    for (; r->first_held < r->end_held; r->first_held++) {
-        const struct held_update *held = &r->held[r->first_held & r->mask];
+    for (; w->first_held < w->end_held; w->first_held++) {
+        const struct held_update *held = &w->held[w->first_held & w->mask];
         if (held->due > now)
             break;
-        bpred_update(r->bpred, &held->prediction, held->next_pc);
+        bpred_update(w->bpred, &held->prediction, held->next_pc);
     }
 }
 
-static void predict(struct timed_warming *r, const struct insn *insn, addr_t pc, addr_t next_pc,
-                    const struct passage *passage, cycle_t done)
+static void predict(struct timed_warming *w, const struct insn *insn, addr_t pc, addr_t next_pc,
+                    const struct stage_times *times, cycle_t done)
 {
-    const struct core_config *c = &r->config;
-    release_updates(r, passage->fetch);
-    struct held_update *held = &r->held[r->end_held++ & r->mask];
+    const struct core_config *c = &w->config;
+    release_updates(w, times->fetch);
+    struct held_update *held = &w->held[w->end_held++ & w->mask];
     held->next_pc = next_pc;
-    held->due = c->training == TRAIN_AT_COMMIT     ? passage->commit
-                : c->training == TRAIN_AT_DISPATCH ? passage->dispatch
+    held->due = c->training == TRAIN_AT_COMMIT     ? times->commit
+                : c->training == TRAIN_AT_DISPATCH ? times->dispatch
                                                    : done;
-    addr_t predicted = bpred_lookup(r->bpred, pc, insn, &held->prediction);
+    addr_t predicted = bpred_lookup(w->bpred, pc, insn, &held->prediction);
     bool taken = predicted != pc + insn->length;
     bool wrong_direct_target =
         taken && !(insn->flags & INSN_INDIRECT) && predicted != pc + (addr_t)insn->imm;
     if (predicted != next_pc) {
-        bpred_recover(r->bpred, &held->prediction, next_pc);
-        r->next_fetch = (wrong_direct_target ? passage->dispatch : done) + c->redirect_stall;
-        r->taken_this_cycle = 0;
-    } else if (taken && ++r->taken_this_cycle == c->fetch_branches) {
-        r->next_fetch++;
-        r->taken_this_cycle = 0;
+        bpred_recover(w->bpred, &held->prediction, next_pc);
+        w->next_fetch = (wrong_direct_target ? times->dispatch : done) + c->redirect_stall;
+        w->taken_this_cycle = 0;
+    } else if (taken && ++w->taken_this_cycle == c->fetch_branches) {
+        w->next_fetch++;
+        w->taken_this_cycle = 0;
     }
 }
 
-static void warm_block_timed(struct timed_warming *restrict r, const struct block *block,
+static void warm_block_timed(struct timed_warming *restrict w, const struct block *block,
                              const uint64_t *ref, addr_t next_pc)
 {
     addr_t pc = block->pc;
     for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
-        struct passage passage = {.fetch = fetch(r, pc)};
-        passage.dispatch = dispatch(r, insn, passage.fetch);
-        r->last_operands =
-            max_u64(r->ready[insn->rs1], max_u64(r->ready[insn->rs2], r->ready[insn->rs3]));
+        struct stage_times times = {.fetch = fetch(w, pc)};
+        times.dispatch = dispatch(w, insn, times.fetch);
+        w->last_operands =
+            max_u64(w->ready[insn->rs1], max_u64(w->ready[insn->rs2], w->ready[insn->rs3]));
 
         cycle_t done;
         if (insn->flags & INSN_MEMORY) {
-            done = access_memory(r, insn, pc, *ref++, passage.dispatch + 1);
-            r->memory_commit[r->refs++ & r->mask] = commit(r, done);
+            done = access_memory(w, insn, pc, *ref++, times.dispatch + 1);
+            w->memory_commit[w->refs++ & w->mask] = commit(w, done);
         } else {
-            done = issue(r, insn->unit, max_u64(passage.dispatch + 1, r->last_operands)) +
-                   r->config.timing[insn->unit].latency;
+            done = issue(w, insn->unit, max_u64(times.dispatch + 1, w->last_operands)) +
+                   w->config.timing[insn->unit].latency;
         }
-        r->ready[insn->rd] = done;
-        passage.commit = commit(r, done);
-        r->passage[r->insns++ & r->mask] = passage;
+        w->ready[insn->rd] = done;
+        times.commit = commit(w, done);
+        w->times[w->insns++ & w->mask] = times;
 
         if (insn->flags & INSN_CONTROL)
-            predict(r, insn, pc, next_pc, &passage, done);
+            predict(w, insn, pc, next_pc, &times, done);
         pc += insn->length;
     }
 }
 
 static void consume(void *self, const struct trace *trace)
 {
-    struct timed_warming *r = self;
-    if (!r->under_way) {
-        /* Starting after all that is on record leaves the last rehearsal no influence. */
-        r->next_fetch = r->horizon;
-        r->taken_this_cycle = 0;
-        r->last_line = 0;
-        hierarchy_settle(r->hierarchy, r->next_fetch);
-        r->under_way = true;
+    struct timed_warming *w = self;
+    if (!w->under_way) {
+        /* Starts after every recorded time, so that the previous warm-up has no influence. */
+        w->next_fetch = w->end_time;
+        w->taken_this_cycle = 0;
+        w->last_line = 0;
+        hierarchy_settle(w->hierarchy, w->next_fetch);
+        w->under_way = true;
     }
     const uint64_t *ref = trace->ref;
     for (size_t i = 0; i < trace->block_count; ref += trace->block[i++]->refs)
-        warm_block_timed(r, trace->block[i], ref,
+        warm_block_timed(w, trace->block[i], ref,
                          i + 1 < trace->block_count ? trace->block[i + 1]->pc : trace->next_pc);
-    hierarchy_count_repeats(r->hierarchy, r->repeats);
-    r->repeats = 0;
+    hierarchy_count_repeats(w->hierarchy, w->repeats);
+    w->repeats = 0;
     if (trace_ends_in_system_call(trace))
-        hierarchy_system_call(r->hierarchy);
+        hierarchy_system_call(w->hierarchy);
 }
 
 struct trace_sink timed_warming_sink(struct timed_warming *timed_warming)
@@ -249,14 +250,14 @@ struct trace_sink timed_warming_sink(struct timed_warming *timed_warming)
     return (struct trace_sink){consume, timed_warming};
 }
 
-void timed_warming_finish(struct timed_warming *r)
+void timed_warming_finish(struct timed_warming *w)
 {
-    if (!r->under_way)
+    if (!w->under_way)
         return;
-    release_updates(r, UINT64_MAX);
-    r->horizon = earlier(r, 1)->commit + 1;
+    release_updates(w, UINT64_MAX);
+    w->end_time = earlier(w, 1)->commit + 1;
     for (size_t pool = 0; pool < POOL_COUNT; pool++)
-        r->horizon = max_u64(r->horizon, r->unit_free[pool]);
-    hierarchy_settle(r->hierarchy, machine_now(r->machine));
-    r->under_way = false;
+        w->end_time = max_u64(w->end_time, w->unit_free[pool]);
+    hierarchy_settle(w->hierarchy, machine_now(w->machine));
+    w->under_way = false;
 }

@@ -2,7 +2,7 @@
  *
  * What such a predictor learns depends on how many branches lie between fetch and commit. Plain
  * warming has none there, so it trains other counters than the pipeline will read, and leaves a
- * chooser trusting them. A rehearsal works out when each instruction would be fetched and would
+ * chooser trusting them. Timed warming works out when each instruction would be fetched and would
  * commit, from its operands and the machine's widths and latencies, and holds each update back
  * until then. It follows no wrong paths, and costs several times as much as plain warming. */
 #ifndef WARM_TIMED_H

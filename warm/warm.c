@@ -1,24 +1,24 @@
 /* The usual kind of hierarchy is left to warm/mru-filter.c; this is the way for any other.
  *
- * Nearly every access has a shortcut (see cache.h). So each first-level table takes the trace in a
- * tight loop of its own, and counts its hits in bulk. The order between fetches and data matters
- * only where their misses meet in a shared cache. So the data side runs ahead to its next miss, and
- * that miss is taken only when a later fetch is about to miss too. */
+ * Nearly every access is in the hit filter (see cache.h). So each first-level table takes the trace
+ * in a tight loop of its own, and counts its hits in bulk. The order between fetches and data
+ * matters only where their misses meet in a shared cache. So the data side runs ahead to its next
+ * miss, and that miss is taken only when a later fetch is about to miss too. */
 #include "warm/warm.h"
 
 #include "isa/opcode.h"
 #include "warm/mru-filter.h"
 
-/* What a shortcut needs of a cache, copied so that the compiler can keep it in registers. */
-struct view {
-    const struct mru_filters *mru_filters;
+/* What the hit filter needs of a cache, copied so that the compiler can keep it in registers. */
+struct filter_view {
+    const struct hit_filter *hit_filter;
     uint64_t *last_use;
     uint64_t key_mask, key_multiplier;
     uint64_t clock;
 };
 
-/* A place in the trace: a block, and the first of its references. */
-struct place {
+/* A position in the trace: a block, and the first of its references. */
+struct trace_position {
     size_t block, ref;
 };
 
@@ -26,29 +26,29 @@ struct place {
 struct data_side {
     const struct hierarchy *hierarchy;
     const struct trace *trace;
-    size_t next;       /* the first reference not yet made, which has no shortcut; or SIZE_MAX */
-    struct place near; /* at or before it */
+    size_t next;                /* the next reference, which misses the hit filter; or SIZE_MAX */
+    struct trace_position near; /* at or before it */
 };
 
-static ALWAYS_INLINE struct view view_of(const struct cache *cache)
+static ALWAYS_INLINE struct filter_view view_of(const struct cache *cache)
 {
-    return (struct view){&cache->mru_filters, cache->last_use, cache->key_mask,
-                         cache->key_multiplier, cache->clock};
+    return (struct filter_view){&cache->hit_filter, cache->last_use, cache->key_mask,
+                                cache->key_multiplier, cache->clock};
 }
 
 /* cache_try_hit(), without the counting. */
-static ALWAYS_INLINE bool try_hit(struct view *view, uint64_t key)
+static ALWAYS_INLINE bool try_hit(struct filter_view *view, uint64_t key)
 {
-    size_t index = mru_filter_index(key, view->key_multiplier);
-    if (unlikely(view->mru_filters->key[index] != key))
+    size_t index = hit_filter_index(key, view->key_multiplier);
+    if (unlikely(view->hit_filter->key[index] != key))
         return false;
-    view->last_use[view->mru_filters->line[index]] = ++view->clock;
+    view->last_use[view->hit_filter->line[index]] = ++view->clock;
     return true;
 }
 
 /* Touches each line of the block once. After a failure the block can be fetched again from its
  * start: the same lines are then used in the same order. */
-static ALWAYS_INLINE bool try_fetch(struct view *view, const struct block *block)
+static ALWAYS_INLINE bool try_fetch(struct filter_view *view, const struct block *block)
 {
     uint64_t key = block->pc << 1 | view->key_mask;
     for (; key < block->last_pc << 1; key += (view->key_mask | 1) + 1)
@@ -57,25 +57,25 @@ static ALWAYS_INLINE bool try_fetch(struct view *view, const struct block *block
     return try_hit(view, key);
 }
 
-/* The instruction that made reference number `ref`, which lies at or after `place`. */
-static addr_t pc_of_ref(const struct trace *trace, struct place *place, size_t ref)
+/* The instruction that made reference number `ref`, which lies at or after `position`. */
+static addr_t pc_of_ref(const struct trace *trace, struct trace_position *position, size_t ref)
 {
-    while (place->ref + trace->block[place->block]->refs <= ref)
-        place->ref += trace->block[place->block++]->refs;
-    const struct block *block = trace->block[place->block];
+    while (position->ref + trace->block[position->block]->refs <= ref)
+        position->ref += trace->block[position->block++]->refs;
+    const struct block *block = trace->block[position->block];
     addr_t pc = block->pc;
-    size_t earlier = ref - place->ref;
+    size_t earlier = ref - position->ref;
     for (const struct insn *insn = block->insn; !(insn->flags & INSN_MEMORY) || earlier-- > 0;
          insn++)
         pc += insn->length;
     return pc;
 }
 
-/* Makes the references from number `first` for as long as they have shortcuts. */
+/* Makes the references from number `first` for as long as they are in the hit filter. */
 static ALWAYS_INLINE size_t take_hits(struct cache *cache, const struct trace *trace, size_t first,
                                       bool is_tlb)
 {
-    struct view view = view_of(cache);
+    struct filter_view view = view_of(cache);
     const uint64_t *end = trace->ref + trace->ref_count;
     uint64_t writes = 0;
     for (const uint64_t *ref = trace->ref + first; ref < end; ref++) {
@@ -109,11 +109,12 @@ static void warm_data_tlb(struct cache *tlb, const struct trace *trace)
         cache_warm_slowly(tlb, 0, trace->ref[i] >> 1, false);
 }
 
-/* Advances over the blocks whose fetches all have shortcuts. */
-static ALWAYS_INLINE struct place take_fetch_hits(struct cache *cache, const struct trace *trace,
-                                                  struct place at, bool is_tlb)
+/* Advances over the blocks whose fetches are all in the hit filter. */
+static ALWAYS_INLINE struct trace_position take_fetch_hits(struct cache *cache,
+                                                           const struct trace *trace,
+                                                           struct trace_position at, bool is_tlb)
 {
-    struct view view = view_of(cache);
+    struct filter_view view = view_of(cache);
     const addr_t page_mask = cache->offset_mask;
     const size_t end = trace->block_count;
     addr_t page = UINT64_MAX;
@@ -164,7 +165,7 @@ static void fetch_block(struct cache *cache, const struct block *block, struct d
 static ALWAYS_INLINE void warm_fetches(struct cache *cache, const struct trace *trace,
                                        struct data_side *d, bool is_tlb)
 {
-    struct place at = {0};
+    struct trace_position at = {0};
     while ((at = take_fetch_hits(cache, trace, at, is_tlb)).block < trace->block_count) {
         const struct block *block = trace->block[at.block++];
         fetch_block(cache, block, d, at.ref);
@@ -172,8 +173,8 @@ static ALWAYS_INLINE void warm_fetches(struct cache *cache, const struct trace *
     }
 }
 
-/* Where fetches go straight to a data cache, even the hits must keep their turn. */
-static void warm_in_step(const struct hierarchy *h, const struct trace *trace)
+/* Where fetches go straight to a data cache, even the hits must stay in program order. */
+static void warm_unified(const struct hierarchy *h, const struct trace *trace)
 {
     const uint64_t *ref = trace->ref;
     for (size_t i = 0; i < trace->block_count; i++) {
@@ -196,13 +197,13 @@ bool trace_ends_in_system_call(const struct trace *trace)
     return last && (last->flags & INSN_TRAP) && last->insn->op == OP_ECALL;
 }
 
-static void warm_by_mru_filters(struct hierarchy *h, const struct trace *trace)
+static void warm_through_hit_filters(struct hierarchy *h, const struct trace *trace)
 {
     struct data_side data = {.hierarchy = h, .trace = trace, .next = SIZE_MAX};
     if (h->itlb)
         warm_fetches(h->itlb, trace, &data, true);
     if (h->unified) {
-        warm_in_step(h, trace);
+        warm_unified(h, trace);
     } else {
         if (h->dl1)
             data.next = take_hits(h->dl1, trace, 0, false);
@@ -240,7 +241,7 @@ static void consume(void *self, const struct trace *trace)
     if (h && !warmer->orders_sets && mru_filter_suits(h, trace))
         insns = mru_filter_warm(h, trace);
     else if (h)
-        warm_by_mru_filters(h, trace);
+        warm_through_hit_filters(h, trace);
     if (h && trace_ends_in_system_call(trace))
         hierarchy_system_call(h);
     if (warmer->bpred && !bpred_is_perfect(warmer->bpred))

@@ -49,7 +49,7 @@ static ALWAYS_INLINE void publish_store(struct core *core, struct entry *store)
 {
     const struct cache *dl1 = core->hierarchy->dl1;
     store->written = (struct fill){0};
-    if (dl1 && !on_wrong_path(core) && unlikely(!cache_has_mru_filter(dl1, store->address, true)))
+    if (dl1 && !on_wrong_path(core) && unlikely(!cache_hit_is_known(dl1, store->address, true)))
         write_early_if_shared(core, store);
 }
 

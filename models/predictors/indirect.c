@@ -12,7 +12,7 @@ enum {
     TARGET_BITS = 47,
 };
 
-struct entry {
+struct target_entry {
     addr_t target;
     uint16_t tag;
 };
@@ -54,7 +54,7 @@ struct indirect *indirect_create(const struct options *options, struct srams *sr
 
     struct indirect *indirect = srams_allocate(srams, 1, sizeof *indirect);
     struct sram_shape shape = {
-        .entries = entries, .bytes = sizeof(struct entry), .bits = TAG_BITS + TARGET_BITS};
+        .entries = entries, .bytes = sizeof(struct target_entry), .bits = TAG_BITS + TARGET_BITS};
     indirect->table = sram_create(srams, "indirect_targets", option, shape);
     indirect->path_mask = (UINT64_C(1) << targets * BITS_A_TARGET) - 1;
     indirect->direction_mask = (UINT64_C(1) << directions) - 1;
@@ -69,14 +69,14 @@ uint32_t indirect_extend_path(uint32_t path, addr_t target)
 /* The low bits are the tag, and the rest choose the entry. */
 static uint64_t hash(const struct indirect *indirect, addr_t pc, uint64_t history, uint32_t path)
 {
-    uint64_t way_here = (path & indirect->path_mask) << 32 | (history & indirect->direction_mask);
-    return mix64(mix64(pc) + way_here);
+    uint64_t context = (path & indirect->path_mask) << 32 | (history & indirect->direction_mask);
+    return mix64(mix64(pc) + context);
 }
 
 addr_t indirect_predict(struct indirect *indirect, addr_t pc, uint64_t history, uint32_t path)
 {
     uint64_t key = hash(indirect, pc, history, path);
-    const struct entry *entry = sram_read(indirect->table, key >> TAG_BITS);
+    const struct target_entry *entry = sram_read(indirect->table, key >> TAG_BITS);
     return entry->tag == (uint16_t)key ? entry->target : 0;
 }
 
@@ -84,7 +84,7 @@ void indirect_update(struct indirect *indirect, addr_t pc, uint64_t history, uin
                      addr_t target)
 {
     uint64_t key = hash(indirect, pc, history, path);
-    struct entry *entry = sram_write(indirect->table, key >> TAG_BITS);
+    struct target_entry *entry = sram_write(indirect->table, key >> TAG_BITS);
     entry->target = target;
     entry->tag = (uint16_t)key;
 }

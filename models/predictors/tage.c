@@ -16,21 +16,21 @@ enum {
     COUNTER_MIN = -4, /* three bits; taken from zero up */
     COUNTER_MAX = 3,
     USEFUL_MAX = 3,
-    TRUST_MIN = -8,
-    TRUST_MAX = 7,
+    USE_ALT_MIN = -8,
+    USE_ALT_MAX = 7,
     AGING_PERIOD = 1 << 18,
     ENTRY_BITS = TAG_BITS + 3 + 2,
     NONE = -1,
 };
 
-struct entry {
+struct tage_entry {
     uint16_t tag; /* 0 in an empty entry */
     int8_t counter;
     uint8_t useful;
 };
 
 /* Where a branch falls in each table, and the two longest histories that match. */
-struct match {
+struct tage_match {
     addr_t pc;
     uint32_t index[TABLES_MAX];
     struct history history;
@@ -40,13 +40,13 @@ struct match {
 
 struct tage {
     struct sram *base, *table[TABLES_MAX];
-    struct entry *entries[TABLES_MAX];
+    struct tage_entry *entries[TABLES_MAX];
     struct history mask[TABLES_MAX];
     int tables;
     struct {
-        int32_t distrust_new; /* from zero up, an entry that has proved nothing is overruled */
+        int32_t use_alt_on_new; /* from zero up, the alternate prediction overrules a new entry */
         uint32_t updates;
-        struct match latest; /* saves the host a second search; its PC is 0 after any update */
+        struct tage_match latest; /* saves the host a second search; its PC is 0 after any update */
     } state;
 };
 
@@ -85,7 +85,7 @@ static void init(void *self, const struct options *options, struct srams *srams)
         char name[32];
         snprintf(name, sizeof name, "tage_table%d", i + 1);
         struct sram_shape shape = {
-            .entries = entries, .bytes = sizeof(struct entry), .bits = ENTRY_BITS};
+            .entries = entries, .bytes = sizeof(struct tage_entry), .bits = ENTRY_BITS};
         t->table[i] = sram_create(srams, name, option, shape);
         t->entries[i] = t->table[i]->data;
     }
@@ -93,15 +93,15 @@ static void init(void *self, const struct options *options, struct srams *srams)
     srams_keep(srams, &t->state, sizeof t->state);
 }
 
-static struct entry *entry_at(const struct tage *t, const struct match *m, int table)
+static struct tage_entry *entry_at(const struct tage *t, const struct tage_match *m, int table)
 {
     return &t->entries[table][m->index[table]];
 }
 
 /* Hardware folds the history with xor gates; multiplying mixes as well, and needs no state. */
-static const struct match *find(struct tage *t, const struct branch *branch)
+static const struct tage_match *find(struct tage *t, const struct branch *branch)
 {
-    struct match *m = &t->state.latest;
+    struct tage_match *m = &t->state.latest;
     struct history history = branch->history;
     if (m->pc == branch->pc && m->history.recent == history.recent &&
         m->history.older == history.older)
@@ -129,7 +129,7 @@ static const struct match *find(struct tage *t, const struct branch *branch)
 }
 
 static inline bool says_taken(const struct tage *t, const struct branch *branch,
-                              const struct match *m, int table)
+                              const struct tage_match *m, int table)
 {
     if (table != NONE)
         return entry_at(t, m, table)->counter >= 0;
@@ -137,7 +137,7 @@ static inline bool says_taken(const struct tage *t, const struct branch *branch,
     return base[sram_index(t->base, bimodal_number(branch->pc, t->base))] >= 2;
 }
 
-static bool is_new(const struct entry *entry)
+static bool is_new(const struct tage_entry *entry)
 {
     return entry->useful == 0 && (entry->counter == 0 || entry->counter == -1);
 }
@@ -145,12 +145,12 @@ static bool is_new(const struct entry *entry)
 static bool predict(void *self, struct branch *branch)
 {
     struct tage *t = self;
-    const struct match *m = find(t, branch);
+    const struct tage_match *m = find(t, branch);
     t->base->reads++;
     for (int i = 0; i < t->tables; i++)
         t->table[i]->reads++;
     bool overruled =
-        m->provider != NONE && is_new(entry_at(t, m, m->provider)) && t->state.distrust_new >= 0;
+        m->provider != NONE && is_new(entry_at(t, m, m->provider)) && t->state.use_alt_on_new >= 0;
     branch->note[0] = says_taken(t, branch, m, overruled ? m->alternate : m->provider);
     return branch->note[0];
 }
@@ -161,37 +161,38 @@ static int step(int value, bool up, int least, int most)
 }
 
 /* Takes the first longer table with a useless entry, or else makes them all less useful. */
-static void allocate(struct tage *t, const struct match *m, bool taken)
+static void allocate(struct tage *t, const struct tage_match *m, bool taken)
 {
     for (int i = m->provider + 1; i < t->tables; i++)
         if (entry_at(t, m, i)->useful == 0) {
-            struct entry *entry = sram_write(t->table[i], m->index[i]);
-            *entry = (struct entry){.tag = m->tag[i], .counter = taken ? 0 : -1};
+            struct tage_entry *entry = sram_write(t->table[i], m->index[i]);
+            *entry = (struct tage_entry){.tag = m->tag[i], .counter = taken ? 0 : -1};
             return;
         }
     for (int i = m->provider + 1; i < t->tables; i++)
-        ((struct entry *)sram_write(t->table[i], m->index[i]))->useful--;
+        ((struct tage_entry *)sram_write(t->table[i], m->index[i]))->useful--;
 }
 
-static void train_provider(struct tage *t, const struct branch *branch, const struct match *m,
+static void train_provider(struct tage *t, const struct branch *branch, const struct tage_match *m,
                            bool taken)
 {
-    struct entry *entry = sram_write(t->table[m->provider], m->index[m->provider]);
+    struct tage_entry *entry = sram_write(t->table[m->provider], m->index[m->provider]);
     bool right = (entry->counter >= 0) == taken;
     bool alternate_right = says_taken(t, branch, m, m->alternate) == taken;
     if (right != alternate_right) {
         if (is_new(entry))
-            t->state.distrust_new = step(t->state.distrust_new, !right, TRUST_MIN, TRUST_MAX);
+            t->state.use_alt_on_new =
+                step(t->state.use_alt_on_new, !right, USE_ALT_MIN, USE_ALT_MAX);
         entry->useful = (uint8_t)step(entry->useful, right, 0, USEFUL_MAX);
     }
     entry->counter = (int8_t)step(entry->counter, taken, COUNTER_MIN, COUNTER_MAX);
 }
 
-/* Without this, entries that were useful once would hold their places for ever. */
+/* Graceful reset of the useful counters; without it, no entry that was once useful would leave. */
 static void age(struct tage *t)
 {
     for (int i = 0; i < t->tables; i++) {
-        struct entry *entry = t->table[i]->data;
+        struct tage_entry *entry = t->table[i]->data;
         for (uint64_t j = 0; j < t->table[i]->shape.entries; j++)
             entry[j].useful >>= 1;
     }
@@ -200,7 +201,7 @@ static void age(struct tage *t)
 static void update(void *self, const struct branch *branch, bool taken)
 {
     struct tage *t = self;
-    const struct match *m = find(t, branch);
+    const struct tage_match *m = find(t, branch);
     if (branch->note[0] != taken && says_taken(t, branch, m, m->provider) != taken)
         allocate(t, m, taken);
     if (m->provider == NONE)

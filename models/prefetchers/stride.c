@@ -10,7 +10,7 @@ enum {
     ENTRY_BITS = 16 + 42 + 12 /* partial tag, block address, step */
 };
 
-struct entry {
+struct stride_entry {
     addr_t pc, block;
     int64_t step;
 };
@@ -32,7 +32,7 @@ static void init(void *self, const struct cache_config *cache, const struct opti
 {
     struct stride *s = self;
     struct sram_shape shape = {.entries = option_count(options, "prefetcher:stride"),
-                               .bytes = sizeof(struct entry),
+                               .bytes = sizeof(struct stride_entry),
                                .bits = ENTRY_BITS};
     char *name = xprintf("%s_strides", cache->name);
     s->table = sram_create(srams, name, "prefetcher:stride", shape);
@@ -43,9 +43,9 @@ static unsigned observe(void *self, const struct demand *demand, addr_t *wanted)
 {
     struct stride *s = self;
     addr_t block = demand->address & -(addr_t)demand->block;
-    struct entry *entry = sram_write(s->table, demand->pc >> 1);
+    struct stride_entry *entry = sram_write(s->table, demand->pc >> 1);
     if (entry->pc != demand->pc) {
-        *entry = (struct entry){.pc = demand->pc, .block = block};
+        *entry = (struct stride_entry){.pc = demand->pc, .block = block};
         return 0;
     }
 

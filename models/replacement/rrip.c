@@ -1,6 +1,6 @@
 /* Static re-reference interval prediction (Jaleel, Theobald, Steely and Emer, 2010), with two bits
- * a line and hit priority. A line must be used again to earn its stay, so a scan passes through
- * without flushing the working set. */
+ * a line and hit priority. Only a line that is used again is predicted to be reused soon, so a scan
+ * passes through without flushing the working set. */
 #include "models/replacement.h"
 
 /* When a line is expected to be used next. */

@@ -48,7 +48,7 @@ static char *unpack(gzFile file, const char *path)
     return text;
 }
 
-struct reader {
+struct bb_reader {
     const char *path;
     size_t line;
     struct bbv_entry *entry;
@@ -67,7 +67,7 @@ static bool read_field(const char **text, uint64_t *number)
     return errno == 0;
 }
 
-static void read_pairs(struct reader *r, const char *text)
+static void read_pairs(struct bb_reader *r, const char *text)
 {
     uint64_t total = 0;
     r->count = 0;
@@ -84,7 +84,7 @@ static void read_pairs(struct reader *r, const char *text)
 }
 
 /* Gives what follows the T, or null for another kind of line. */
-static const char *vector_in(const struct reader *r, const char *line)
+static const char *vector_in(const struct bb_reader *r, const char *line)
 {
     static const char mark[] = "\ufeff";
     line += strncmp(line, mark, strlen(mark)) == 0 ? strlen(mark) : 0;
@@ -102,7 +102,7 @@ static void read_vectors(const char *path, struct bbv_sink sink, bool keeps_empt
 {
     gzFile packed = open_gzipped(path);
     char *text = packed ? unpack(packed, path) : file_read_text(path, WHAT, BB_BYTES_MAX);
-    struct reader r = {.path = path};
+    struct bb_reader r = {.path = path};
     size_t vectors = 0, empty_line = 0;
     for (char *rest = text, *line; (line = strsep(&rest, "\n"));) {
         r.line++;

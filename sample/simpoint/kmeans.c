@@ -11,7 +11,7 @@ enum {
     ITERATIONS_MAX = 100,
     FITTED_MAX = 4096, /* of more points, a random sample places the centres */
     LANES = 4,
-    STRETCH = 32, /* dimensions between looks at a distance so far */
+    CHECK_EVERY = 32, /* dimensions between checks of a partial distance */
 };
 
 /* Identical points would make the likelihood infinite, and rounding noise would then choose k. */
@@ -71,9 +71,9 @@ static double squared_distance_within(const double *a, const double *b, size_t d
 {
     double sum = 0;
     size_t d = 0;
-    for (; d + STRETCH <= dimensions && sum <= enough; d += STRETCH) {
+    for (; d + CHECK_EVERY <= dimensions && sum <= enough; d += CHECK_EVERY) {
         double lane[LANES] = {0};
-        for (size_t i = d; i < d + STRETCH; i += LANES)
+        for (size_t i = d; i < d + CHECK_EVERY; i += LANES)
             for (size_t l = 0; l < LANES; l++)
                 lane[l] += (a[i + l] - b[i + l]) * (a[i + l] - b[i + l]);
         sum += (lane[0] + lane[1]) + (lane[2] + lane[3]);
@@ -113,35 +113,37 @@ static struct clustering empty_clustering(const struct points *points, size_t k)
     };
 }
 
-/* Draws an index with a chance in proportion to its odds; gives `count` if they are all zero. */
-static size_t draw(const double *odds, size_t count, struct random *random)
+/* Draws an index with probability proportional to its weight; gives `count` if all are zero. */
+static size_t draw(const double *weight_of, size_t count, struct random *random)
 {
-    double left = random_fraction(random) * sum_of(odds, count);
+    double left = random_fraction(random) * sum_of(weight_of, count);
     size_t drawn = count;
     for (size_t i = 0; i < count && left >= 0; i++) {
-        if (odds[i] > 0)
+        if (weight_of[i] > 0)
             drawn = i;
-        left -= odds[i];
+        left -= weight_of[i];
     }
     return drawn;
 }
 
-/* k-means++ (Arthur and Vassilvitskii): a point far from the centres so far is a likely next. */
+/* k-means++ (Arthur and Vassilvitskii): the next centre is a point drawn with probability
+ * proportional to its weight times its squared distance from the nearest centre so far. */
 static void place_centres(const struct points *points, struct clustering *c, size_t k,
                           struct random *random)
 {
     size_t n = points->count, dimensions = points->dimensions;
-    double *odds = memcpy(xcalloc(n, sizeof *odds), points->weight, n * sizeof *odds);
-    for (size_t drawn; c->k < k && (drawn = draw(odds, n, random)) < n; c->k++) {
+    double *weight_of =
+        memcpy(xcalloc(n, sizeof *weight_of), points->weight, n * sizeof *weight_of);
+    for (size_t drawn; c->k < k && (drawn = draw(weight_of, n, random)) < n; c->k++) {
         const double *centre = point_at(points, drawn);
         memcpy(c->centre + c->k * dimensions, centre, dimensions * sizeof *centre);
         for (size_t i = 0; i < n; i++) {
             double far =
                 points->weight[i] * squared_distance(point_at(points, i), centre, dimensions);
-            odds[i] = c->k ? fmin(odds[i], far) : far;
+            weight_of[i] = c->k ? fmin(weight_of[i], far) : far;
         }
     }
-    free(odds);
+    free(weight_of);
 }
 
 /* Returns whether any point changed its cluster. */
@@ -150,7 +152,7 @@ static bool assign_points(const struct points *points, struct clustering *c)
     size_t dimensions = points->dimensions;
     bool changed = false;
     for (size_t i = 0; i < points->count; i++) {
-        /* Its present centre is the likeliest, and so cuts the other sums short. */
+        /* Its present centre is the likeliest, and its distance lets the other sums stop early. */
         const double *point = point_at(points, i);
         uint32_t nearest = c->label[i];
         double least = squared_distance(point, c->centre + nearest * dimensions, dimensions);
@@ -273,12 +275,12 @@ static struct clustering best_of_tries(const struct points *points, size_t k,
     return best;
 }
 
-struct search {
+struct k_search {
     struct clustering *tried; /* by k; zero where it has not been */
     double worst, best;
 };
 
-static void try_k(struct search *s, const struct points *points, size_t k,
+static void try_k(struct k_search *s, const struct points *points, size_t k,
                   struct kmeans_config config)
 {
     if (s->tried[k].k)
@@ -288,7 +290,7 @@ static void try_k(struct search *s, const struct points *points, size_t k,
     s->best = fmax(s->best, s->tried[k].bic);
 }
 
-static bool is_good_enough(const struct search *s, size_t k, double share)
+static bool is_good_enough(const struct k_search *s, size_t k, double share)
 {
     return s->tried[k].k && s->tried[k].bic - s->worst >= share * (s->best - s->worst);
 }
@@ -298,7 +300,7 @@ static struct clustering choose_k(const struct points *points, struct kmeans_con
 {
     /* With a cluster for each point there is no variance to judge by. */
     size_t most = max_u64(min_u64(config.k_max, points->count - 1), config.k_min);
-    struct search s = {xcalloc(most + 1, sizeof *s.tried), INFINITY, -INFINITY};
+    struct k_search s = {xcalloc(most + 1, sizeof *s.tried), INFINITY, -INFINITY};
     size_t low = config.k_min, high = most;
     try_k(&s, points, low, config);
     try_k(&s, points, high, config);

@@ -101,7 +101,7 @@ static const struct {
     {"simpoint:write_labels", labels_print},
 };
 
-struct selection {
+struct simpoint_state {
     const struct options *options;
     const struct launch *launch;
     struct sampler *sampler; /* null if there is no program */
@@ -115,7 +115,7 @@ struct selection {
 
 static void take_vector(void *self, struct bbv vector)
 {
-    struct selection *s = self;
+    struct simpoint_state *s = self;
     if (s->vectors.count == INTERVALS_MAX)
         fatal("there are over %d intervals; lengthen -simpoint:interval", INTERVALS_MAX);
     project_vector(vector, s->launch->seed,
@@ -155,7 +155,7 @@ static uint64_t interval_of(const struct points *vectors)
     return (uint64_t)fmin(round(mean / unit) * unit, 1e12);
 }
 
-static void read_vectors(struct selection *s, const char *path)
+static void read_vectors(struct simpoint_state *s, const char *path)
 {
     bb_read(path, (struct bbv_sink){take_vector, s});
     uint64_t found = interval_of(&s->vectors);
@@ -167,7 +167,7 @@ static void read_vectors(struct selection *s, const char *path)
              path, found);
 }
 
-static void open_outputs(struct selection *s, const struct options *options)
+static void open_outputs(struct simpoint_state *s, const struct options *options)
 {
     if (option_text(options, "simpoint:write_bb")) {
         s->bb = bb_open(option_text(options, "simpoint:write_bb"));
@@ -181,7 +181,7 @@ static void open_outputs(struct selection *s, const struct options *options)
     }
 }
 
-static void close_outputs(struct selection *s, const struct clustering *clustering)
+static void close_outputs(struct simpoint_state *s, const struct clustering *clustering)
 {
     if (s->bb)
         (clustering ? bb_close : bb_discard)(s->bb);
@@ -193,7 +193,7 @@ static void close_outputs(struct selection *s, const struct clustering *clusteri
     }
 }
 
-static void free_selection(struct selection *s)
+static void free_state(struct simpoint_state *s)
 {
     points_free(&s->vectors);
     free(s->chosen.point);
@@ -203,10 +203,10 @@ static void free_selection(struct selection *s)
 static void simpoint_cancel(void *self)
 {
     close_outputs(self, NULL);
-    free_selection(self);
+    free_state(self);
 }
 
-static void read_regions(struct selection *s, const char *path)
+static void read_regions(struct simpoint_state *s, const char *path)
 {
     struct region_list list = {path, "simpoint", s->interval,
                                option_text(s->options, "simpoint:workload")};
@@ -220,13 +220,13 @@ static void read_regions(struct selection *s, const char *path)
 }
 
 /* Reads the files that are given, and opens those to be written. */
-static struct selection *open_selection(const struct options *options, const struct launch *launch)
+static struct simpoint_state *open_state(const struct options *options, const struct launch *launch)
 {
     const char *bb = option_text(options, "simpoint:read_bb");
     const char *points = option_text(options, "simpoint:read_simpoints");
     const char *weights = option_text(options, "simpoint:read_weights");
     const char *regions = option_text(options, "simpoint:read_regions");
-    struct selection *s = xcalloc(1, sizeof *s);
+    struct simpoint_state *s = xcalloc(1, sizeof *s);
     s->options = options;
     s->launch = launch;
     s->interval = option_count(options, "simpoint:interval");
@@ -255,7 +255,7 @@ static struct selection *open_selection(const struct options *options, const str
 
 static void simpoint_prepare(struct sampler *sampler)
 {
-    sampler->state = open_selection(sampler->options, &sampler->sim->launch);
+    sampler->state = open_state(sampler->options, &sampler->sim->launch);
     sampler->cancel = simpoint_cancel;
 }
 
@@ -275,7 +275,7 @@ static void begin_pass(struct sim *sim)
         sim_restart(sim);
 }
 
-static void profile(struct selection *s)
+static void profile(struct simpoint_state *s)
 {
     struct sim *sim = s->sampler->sim;
     begin_pass(sim);
@@ -289,7 +289,7 @@ static void profile(struct selection *s)
 }
 
 /* Also sets s->chosen. */
-static struct clustering cluster_vectors(struct selection *s)
+static struct clustering cluster_vectors(struct simpoint_state *s)
 {
     size_t k = option_count(s->options, "simpoint:k");
     struct kmeans_config config = {
@@ -306,7 +306,7 @@ static struct clustering cluster_vectors(struct selection *s)
 }
 
 /* Files that describe part of a run would pass for the whole, so without a clustering none stay. */
-static void choose_points(struct selection *s)
+static void choose_points(struct simpoint_state *s)
 {
     const struct sim *sim = s->sampler->sim;
     if (s->vectors.count == 0 || sim_interrupted(sim)) {
@@ -327,17 +327,17 @@ static void choose_points(struct selection *s)
 struct clustered_file simpoint_cluster_file(const struct options *options,
                                             const struct launch *launch)
 {
-    struct selection *s = open_selection(options, launch);
+    struct simpoint_state *s = open_state(options, launch);
     struct clustering clustering = cluster_vectors(s);
     struct clustered_file result = {s->chosen, s->vectors.count};
     s->chosen.point = NULL;
     close_outputs(s, &clustering);
     clustering_free(&clustering);
-    free_selection(s);
+    free_state(s);
     return result;
 }
 
-static void measure_points(const struct selection *s, struct warmup *warmup)
+static void measure_points(const struct simpoint_state *s, struct warmup *warmup)
 {
     struct sim *sim = s->sampler->sim;
     for (size_t i = 0; i < s->chosen.count; i++) {
@@ -354,7 +354,7 @@ static void measure_points(const struct selection *s, struct warmup *warmup)
     }
 }
 
-static void measure_tail(const struct selection *s, struct warmup *warmup)
+static void measure_tail(const struct simpoint_state *s, struct warmup *warmup)
 {
     struct sim *sim = s->sampler->sim;
     uint64_t tail = sim->limit % s->interval;
@@ -365,7 +365,7 @@ static void measure_tail(const struct selection *s, struct warmup *warmup)
 }
 
 /* Returns the weight of the points that the run never reached. */
-static double weigh_points(const struct selection *s)
+static double weigh_points(const struct simpoint_state *s)
 {
     struct estimator *e = s->sampler->estimator;
     double length = (double)(s->sampler->sim->limit - e->exact_length), missed = 0;
@@ -375,7 +375,7 @@ static double weigh_points(const struct selection *s)
     return missed;
 }
 
-static void warn_of_biases(const struct selection *s, double missed)
+static void warn_of_biases(const struct simpoint_state *s, double missed)
 {
     const struct sim *sim = s->sampler->sim;
     struct warnings *warnings = sim->launch.warnings;
@@ -397,7 +397,7 @@ static void warn_of_biases(const struct selection *s, double missed)
 }
 
 /* The paper takes the tables to be warm. Its intervals were long enough for that not to matter. */
-static void simulate(const struct selection *s, bool profiled)
+static void simulate(const struct simpoint_state *s, bool profiled)
 {
     struct sampler *sampler = s->sampler;
     struct sim *sim = sampler->sim;
@@ -423,7 +423,7 @@ static void simulate(const struct selection *s, bool profiled)
 
 static void simpoint_run(struct sampler *sampler)
 {
-    struct selection *s = sampler->state;
+    struct simpoint_state *s = sampler->state;
     s->sampler = sampler;
     bool profiles = s->vectors.count == 0 && s->chosen.count == 0, whole = false;
     sampler->estimator->has_interval = false;
@@ -438,7 +438,7 @@ static void simpoint_run(struct sampler *sampler)
             choose_points(s);
         simulate(s, profiles);
     }
-    free_selection(s);
+    free_state(s);
 }
 
 static const struct policy simpoint = {

@@ -14,7 +14,7 @@ enum {
 };
 
 /* What is known of one of the trace's accesses. Indices are stored plus one. */
-struct memo {
+struct access_state {
     size_t made, filled;
     cycle_t made_at;
     struct fill fill; /* of the block that it brings in */
@@ -30,7 +30,7 @@ struct event_timer {
     uint64_t mshr_wait[FROM_MEMORY];
     cycle_t bus_free;
     double transfer, channel_free; /* memory's time for a block, and when it can start the next */
-    struct memo memo[REMEMBERED];
+    struct access_state state[REMEMBERED];
 };
 
 static void find_latencies(const struct cache *first, uint32_t latency[LEVELS])
@@ -91,17 +91,17 @@ static cycle_t take_channel(struct event_timer *t, cycle_t now)
 }
 
 /* When a block that cache `level` asks for at `now` has come from `source`. */
-static cycle_t bring(struct event_timer *t, unsigned level, unsigned source, cycle_t now)
+static cycle_t fill_time(struct event_timer *t, unsigned level, unsigned source, cycle_t now)
 {
     if (level >= source || !t->data[level])
         return (source == FROM_MEMORY ? take_channel(t, now) : now) + t->data_latency[source];
     uint32_t mshrs = t->data[level]->config.mshrs;
     if (mshrs == 0)
-        return bring(t, level + 1, source, now);
+        return fill_time(t, level + 1, source, now);
     cycle_t *mshr = &t->mshr_free[level][index_of_least(t->mshr_free[level], mshrs)];
     cycle_t start = max_u64(now, *mshr);
     t->mshr_wait[level] += start - now;
-    return *mshr = bring(t, level + 1, source, start);
+    return *mshr = fill_time(t, level + 1, source, start);
 }
 
 static struct fill later(struct fill a, struct fill b)
@@ -115,7 +115,7 @@ static struct fill serve_miss(struct event_timer *t, uint8_t event, cycle_t now)
     t->bus_free = now + 1;
     if (event & EVENT_WRITE_BACK)
         take_channel(t, now);
-    return (struct fill){bring(t, FROM_L1, event & EVENT_LEVEL, now), event & EVENT_LEVEL};
+    return (struct fill){fill_time(t, FROM_L1, event & EVENT_LEVEL, now), event & EVENT_LEVEL};
 }
 
 /* A prefetch began when the access that set it off was made. If that is yet to be made, this one
@@ -126,8 +126,8 @@ static cycle_t start_of_prefetch(const struct event_timer *t, size_t index, unsi
     if (!t->insn[index].cause)
         return now - min_u64(now, t->data_latency[source]);
     size_t trigger = index - t->insn[index].cause;
-    const struct memo *memo = &t->memo[trigger % REMEMBERED];
-    return memo->made == trigger + 1 ? memo->made_at : now;
+    const struct access_state *state = &t->state[trigger % REMEMBERED];
+    return state->made == trigger + 1 ? state->made_at : now;
 }
 
 /* The outermost cache that could have asked `source` for a block ahead of time. */
@@ -146,7 +146,7 @@ static struct fill serve_prefetch(struct event_timer *t, size_t index, cycle_t n
     cycle_t began = start_of_prefetch(t, index, source, now);
     if (insn->data & EVENT_WRITE_BACK && !(insn->data & EVENT_MISS))
         take_channel(t, began);
-    return (struct fill){bring(t, prefetching_level(t, source), source, began), source};
+    return (struct fill){fill_time(t, prefetching_level(t, source), source, began), source};
 }
 
 static struct fill serve(struct event_timer *t, size_t index, cycle_t now)
@@ -166,23 +166,23 @@ static struct fill serve(struct event_timer *t, size_t index, cycle_t now)
  * the trace. The others wait for the same fill. */
 static struct fill own_fill(struct event_timer *t, size_t index, cycle_t now, bool wrong_path)
 {
-    struct memo *memo = &t->memo[index % REMEMBERED];
-    if (memo->filled == index + 1)
-        return memo->fill;
+    struct access_state *state = &t->state[index % REMEMBERED];
+    if (state->filled == index + 1)
+        return state->fill;
     if (wrong_path && mix64(index) % 2) {
         unsigned level = event_depth(t->insn[index].data);
         return (struct fill){now + t->data_latency[level], level};
     }
-    memo->filled = index + 1;
-    return memo->fill = serve(t, index, now);
+    state->filled = index + 1;
+    return state->fill = serve(t, index, now);
 }
 
 struct access event_timer_access(struct event_timer *t, size_t index, cycle_t now, bool wrong_path)
 {
     const struct trace_entry *insn = &t->insn[index];
     if (t->hierarchy->prefetches_data && !wrong_path) {
-        t->memo[index % REMEMBERED].made = index + 1;
-        t->memo[index % REMEMBERED].made_at = now;
+        t->state[index % REMEMBERED].made = index + 1;
+        t->state[index % REMEMBERED].made_at = now;
     }
     if (likely(!insn->data && !insn->cause))
         return (struct access){.latency = t->hit_latency};

@@ -48,7 +48,7 @@ static void change_path(struct source *source)
 }
 
 /* After a misfetch that dispatch has yet to see, fetch is not really in the code that misses. */
-static bool is_astray(const struct playback *p, addr_t pc)
+static bool follows_misfetch(const struct playback *p, addr_t pc)
 {
     for (uint64_t n = p->completed; !p->speculating && n < pc / 4; n++)
         if (p->trace->insn[index_at(p, 4 * n)].outcome & OUTCOME_MISFETCHED)
@@ -68,7 +68,7 @@ static void synthetic_at(struct source *source, addr_t pc, struct synthetic_insn
     synthetic->misfetched = insn->outcome & OUTCOME_MISFETCHED;
     synthetic->mispredicted = insn->outcome & OUTCOME_MISPREDICTED;
     synthetic->fetch_delay = 0;
-    if (unlikely(insn->fetch) && !is_astray(p, pc)) {
+    if (unlikely(insn->fetch) && !follows_misfetch(p, pc)) {
         bool walk = insn->fetch & EVENT_TLB_MISS && (insn->fetch & EVENT_LEVEL) != FROM_MEMORY;
         synthetic->fetch_delay = event_timer_fetch(p->timer, insn->fetch);
         synthetic->fetch_cause = walk ? CAUSE_TLB : CAUSE_ICACHE;
@@ -88,8 +88,8 @@ static struct access synthetic_access(struct source *source, addr_t pc, cycle_t 
     return event_timer_access(p->timer, index, now, wrong_path);
 }
 
-/* The totals, as they are made up. */
-struct reckoning {
+/* The whole program's totals, while they are computed. */
+struct scaled_totals {
     const struct sfg *sfg;
     struct machine *machine;
     double *total;
@@ -97,7 +97,7 @@ struct reckoning {
 };
 
 /* A large study keeps few of a machine's counters, so this one may have no total. */
-static double *total_of(const struct reckoning *r, const uint64_t *counter)
+static double *total_of(const struct scaled_totals *r, const uint64_t *counter)
 {
     const struct stats *stats = r->machine->stats;
     for (size_t i = 0; i < stats->counter_count; i++)
@@ -106,14 +106,14 @@ static double *total_of(const struct reckoning *r, const uint64_t *counter)
     return NULL;
 }
 
-static void set_total(const struct reckoning *r, const uint64_t *counter, double value)
+static void set_total(const struct scaled_totals *r, const uint64_t *counter, double value)
 {
     double *total = total_of(r, counter);
     if (total)
         *total = value;
 }
 
-static void set_statistic(const struct reckoning *r, const char *name, double value)
+static void set_statistic(const struct scaled_totals *r, const char *name, double value)
 {
     const struct statistic *statistic = stats_find(r->machine->stats, name);
     if (statistic)
@@ -154,7 +154,7 @@ static bool counts_predictions(const struct machine *machine, const char *name,
     return false;
 }
 
-static void supply_tables(const struct reckoning *r, const struct demands *demands)
+static void supply_tables(const struct scaled_totals *r, const struct demands *demands)
 {
     double predictions = r->scale * (double)demands->branches;
     double excess = fmax(predictions / fmax((double)r->sfg->branches, 1), 1);
@@ -169,7 +169,7 @@ static void supply_tables(const struct reckoning *r, const struct demands *deman
 }
 
 /* No fewer reads are left than would account for the misses. */
-static void add_reads(const struct reckoning *r, const struct cache *cache, double more)
+static void add_reads(const struct scaled_totals *r, const struct cache *cache, double more)
 {
     double *reads = cache ? total_of(r, &cache->sram->reads) : NULL;
     if (!reads)
@@ -180,7 +180,7 @@ static void add_reads(const struct reckoning *r, const struct cache *cache, doub
 
 /* The profile saw each instruction fetched once, and each load go to the cache. The pipeline adds
  * wrong paths, and takes away the loads that a store serves. */
-static void correct_first_levels(const struct reckoning *r, const struct playback *p)
+static void correct_first_levels(const struct scaled_totals *r, const struct playback *p)
 {
     const struct hierarchy *h = r->machine->hierarchy;
     double refetches = r->scale * (double)p->demands.fetches - (double)r->sfg->length;
@@ -195,7 +195,7 @@ static void correct_first_levels(const struct reckoning *r, const struct playbac
 
 /* For a profile that is older than these counters. It cannot tell the prefetched blocks that left
  * unused from those that were still waiting at the end. */
-static void supply_for_old_profile(const struct reckoning *r, const struct cache *cache)
+static void supply_for_old_profile(const struct scaled_totals *r, const struct cache *cache)
 {
     set_total(r, &cache->demand_misses, NAN);
     set_total(r, &cache->non_demand_accesses, NAN);
@@ -207,7 +207,7 @@ static void supply_for_old_profile(const struct reckoning *r, const struct cache
 
 /* The profile has no time, and the trace does not count waits for a fill. What is not known gets no
  * value. */
-static void mark_unknown(const struct reckoning *r)
+static void mark_unknown(const struct scaled_totals *r)
 {
     bool knows_demands = false;
     for (size_t i = 0; i < r->sfg->counter_count; i++)
@@ -223,7 +223,7 @@ static void mark_unknown(const struct reckoning *r)
     }
 }
 
-static void scale_growth(const struct reckoning *r, const uint64_t *before)
+static void scale_growth(const struct scaled_totals *r, const uint64_t *before)
 {
     const struct stats *stats = r->machine->stats;
     for (size_t i = 0; i < stats->counter_count; i++)
@@ -250,8 +250,8 @@ void synthetic_run(const struct synthetic *trace, struct machine *machine, doubl
     machine_run(machine, &p.source, trace->length);
     machine_drain(machine, &p.source);
 
-    struct reckoning r = {trace->sfg, machine, NULL,
-                          (double)trace->sfg->length / fmax((double)trace->length, 1)};
+    struct scaled_totals r = {trace->sfg, machine, NULL,
+                              (double)trace->sfg->length / fmax((double)trace->length, 1)};
     r.total = totals; /* in the initialiser, clang-tidy would not see that it is written through */
     scale_growth(&r, before);
     supply_tables(&r, &p.demands);

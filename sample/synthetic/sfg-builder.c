@@ -7,18 +7,18 @@
 #include "util/random.h"
 
 enum {
-    TOUCH_BITS = 12 /* so few of the horizon's accesses share a place */
+    ACCESS_TABLE_BITS = 12 /* so that few accesses within the horizon collide */
 };
 
 /* An execution of a memory instruction. */
-struct touch {
+struct past_access {
     addr_t address;
     uint64_t number;
     uint32_t site, execution;
 };
 
 /* Blocks, nodes and variants are known by 64-bit hashes. Each map gives an index plus one. */
-struct builder {
+struct sfg_builder {
     struct sfg *sfg;
     addr_t inner_mask, outer_mask;
     struct hashmap blocks, sites, nodes, edges, variants;
@@ -28,13 +28,14 @@ struct builder {
     uint64_t history[SFG_ORDER_MAX + 1]; /* the latest block first */
     struct miss_history misses;
     uint64_t written_at[REG_COUNT];
-    struct touch recent[SFG_HORIZON]; /* by number */
-    struct touch store[1 << TOUCH_BITS], inner[1 << TOUCH_BITS], outer[1 << TOUCH_BITS];
+    struct past_access recent[SFG_HORIZON]; /* by number */
+    struct past_access store[1 << ACCESS_TABLE_BITS], inner[1 << ACCESS_TABLE_BITS],
+        outer[1 << ACCESS_TABLE_BITS];
 };
 
-struct builder *builder_create(struct sfg *sfg, addr_t inner_mask, addr_t outer_mask)
+struct sfg_builder *sfg_builder_create(struct sfg *sfg, addr_t inner_mask, addr_t outer_mask)
 {
-    struct builder *b = xcalloc(1, sizeof *b);
+    struct sfg_builder *b = xcalloc(1, sizeof *b);
     b->sfg = sfg;
     b->inner_mask = inner_mask;
     b->outer_mask = outer_mask;
@@ -53,7 +54,7 @@ static void check_room(size_t count, unsigned bits)
               "-statistical:profiled, or take a part of the run with -max:inst");
 }
 
-static uint32_t find_site(struct builder *b, addr_t pc)
+static uint32_t find_site(struct sfg_builder *b, addr_t pc)
 {
     uint64_t *site = hashmap_at(&b->sites, pc);
     if (!*site) {
@@ -65,7 +66,7 @@ static uint32_t find_site(struct builder *b, addr_t pc)
 }
 
 /* Its first instruction in the profile. Code that is rewritten becomes another block. */
-static uint32_t find_block(struct builder *b, const struct block *block)
+static uint32_t find_block(struct sfg_builder *b, const struct block *block)
 {
     struct sfg *sfg = b->sfg;
     uint64_t hash = block->count;
@@ -94,7 +95,7 @@ static uint64_t hash_blocks(const uint64_t *history, unsigned count)
     return hash;
 }
 
-static uint32_t find_node(struct builder *b, const uint64_t *history)
+static uint32_t find_node(struct sfg_builder *b, const uint64_t *history)
 {
     uint64_t *node = hashmap_at(&b->nodes, hash_blocks(history, b->sfg->order));
     if (!*node)
@@ -103,7 +104,7 @@ static uint32_t find_node(struct builder *b, const uint64_t *history)
 }
 
 /* The edge that the history has just taken. */
-static uint32_t find_edge(struct builder *b, uint32_t first_insn, uint32_t length)
+static uint32_t find_edge(struct sfg_builder *b, uint32_t first_insn, uint32_t length)
 {
     struct sfg *sfg = b->sfg;
     uint64_t *edge = hashmap_at(&b->edges, hash_blocks(b->history, sfg->order + 1));
@@ -119,16 +120,17 @@ static uint32_t find_edge(struct builder *b, uint32_t first_insn, uint32_t lengt
 static unsigned list_events(const struct block_instance *s, struct sfg_event *event)
 {
     unsigned count = 0;
-    for (unsigned place = 0; place < s->block->count; place++) {
-        if (s->fetch[place])
-            event[count++] = (struct sfg_event){(uint8_t)place, s->fetch[place] | EVENT_FETCH};
-        if (s->data[place])
-            event[count++] = (struct sfg_event){(uint8_t)place, s->data[place]};
+    for (unsigned position = 0; position < s->block->count; position++) {
+        if (s->fetch[position])
+            event[count++] =
+                (struct sfg_event){(uint8_t)position, s->fetch[position] | EVENT_FETCH};
+        if (s->data[position])
+            event[count++] = (struct sfg_event){(uint8_t)position, s->data[position]};
     }
     return count;
 }
 
-static void count_variant(struct builder *b, const struct block_instance *s, uint32_t edge,
+static void count_variant(struct sfg_builder *b, const struct block_instance *s, uint32_t edge,
                           uint64_t weight)
 {
     struct sfg *sfg = b->sfg;
@@ -138,7 +140,7 @@ static void count_variant(struct builder *b, const struct block_instance *s, uin
     uint64_t hash =
         ((uint64_t)edge * OUTCOME_KINDS + s->outcome) * MISS_RECENCY_CLASSES + miss_recency;
     for (unsigned i = 0; i < events; i++)
-        hash = hash_in(hash, (unsigned)event[i].place << 8 | event[i].bits);
+        hash = hash_in(hash, (unsigned)event[i].position << 8 | event[i].bits);
 
     uint64_t *variant = hashmap_at(&b->variants, hash);
     if (!*variant) {
@@ -158,34 +160,36 @@ static void count_variant(struct builder *b, const struct block_instance *s, uin
 }
 
 /* An instruction of the block being added. */
-struct subject {
+struct insn_instance {
     uint32_t edge;
-    unsigned place;
+    unsigned position;
     uint64_t number, weight;
 };
 
-static ALWAYS_INLINE void count_link(struct builder *b, struct subject subject, unsigned kind,
-                                     uint32_t value)
+static ALWAYS_INLINE void count_link(struct sfg_builder *b, struct insn_instance instance,
+                                     unsigned kind, uint32_t value)
 {
-    if (subject.weight)
-        *hashmap_at(&b->links, link_key(link_slot(subject.edge, subject.place, kind), value)) +=
-            subject.weight;
+    if (instance.weight)
+        *hashmap_at(&b->links, link_key(link_slot(instance.edge, instance.position, kind),
+                                        value)) += instance.weight;
 }
 
 /* What the block itself produces needs no histogram: the registers tell. */
-static void link_operands(struct builder *b, struct subject subject, const struct insn *insn)
+static void link_operands(struct sfg_builder *b, struct insn_instance instance,
+                          const struct insn *insn)
 {
     for (unsigned operand = 0; operand < LINK_OPERANDS; operand++) {
         unsigned reg = operand_register(insn, operand);
-        uint64_t distance = subject.number - b->written_at[reg];
-        if (reg != REG_ZERO && distance > subject.place)
-            count_link(b, subject, operand, distance < SFG_HORIZON ? (uint32_t)distance : 0);
+        uint64_t distance = instance.number - b->written_at[reg];
+        if (reg != REG_ZERO && distance > instance.position)
+            count_link(b, instance, operand, distance < SFG_HORIZON ? (uint32_t)distance : 0);
     }
-    b->written_at[insn->rd] = subject.number;
+    b->written_at[insn->rd] = instance.number;
 }
 
 /* A link's value for an earlier access, or zero if that is out of reach. */
-static uint32_t name_touch(const struct builder *b, const struct touch *earlier, uint64_t number)
+static uint32_t link_value(const struct sfg_builder *b, const struct past_access *earlier,
+                           uint64_t number)
 {
     if (number - earlier->number >= SFG_HORIZON)
         return 0;
@@ -193,73 +197,74 @@ static uint32_t name_touch(const struct builder *b, const struct touch *earlier,
     return age < 1u << AGE_BITS ? earlier->site << AGE_BITS | age : 0;
 }
 
-static struct touch *touch_at(struct touch *table, addr_t address)
+static struct past_access *last_access(struct past_access *table, addr_t address)
 {
-    return &table[address * GOLDEN_RATIO >> (64 - TOUCH_BITS)];
+    return &table[address * GOLDEN_RATIO >> (64 - ACCESS_TABLE_BITS)];
 }
 
-static uint32_t name_last(const struct builder *b, struct touch *table, addr_t address,
-                          uint64_t number)
+static uint32_t link_to_last(const struct sfg_builder *b, struct past_access *table, addr_t address,
+                             uint64_t number)
 {
-    const struct touch *last = touch_at(table, address);
-    return last->address == address ? name_touch(b, last, number) : 0;
+    const struct past_access *last = last_access(table, address);
+    return last->address == address ? link_value(b, last, number) : 0;
 }
 
-static uint32_t name_cause(struct builder *b, const struct block_instance *s,
-                           struct subject subject, addr_t address)
+static uint32_t link_to_cause(struct sfg_builder *b, const struct block_instance *s,
+                              struct insn_instance instance, addr_t address)
 {
-    enum link_kind kind = link_kind_of(s->data[subject.place]);
+    enum link_kind kind = link_kind_of(s->data[instance.position]);
     if (kind == LINK_BLOCK)
-        return name_last(b, b->inner, address | b->inner_mask, subject.number);
+        return link_to_last(b, b->inner, address | b->inner_mask, instance.number);
     if (kind == LINK_OUTER_BLOCK)
-        return name_last(b, b->outer, address | b->outer_mask, subject.number);
-    uint64_t trigger = s->prefetched_by[subject.place];
-    const struct touch *touch = &b->recent[trigger % SFG_HORIZON];
-    return touch->number == trigger ? name_touch(b, touch, subject.number) : 0;
+        return link_to_last(b, b->outer, address | b->outer_mask, instance.number);
+    uint64_t trigger = s->prefetched_by[instance.position];
+    const struct past_access *access = &b->recent[trigger % SFG_HORIZON];
+    return access->number == trigger ? link_value(b, access, instance.number) : 0;
 }
 
-static void note_touch(struct touch *table, struct touch touch, addr_t address)
+static void record_access(struct past_access *table, struct past_access access, addr_t address)
 {
-    touch.address = address;
-    *touch_at(table, address) = touch;
+    access.address = address;
+    *last_access(table, address) = access;
 }
 
-static void link_access(struct builder *b, const struct block_instance *s, struct subject subject,
-                        const struct sfg_insn *code, addr_t address)
+static void link_access(struct sfg_builder *b, const struct block_instance *s,
+                        struct insn_instance instance, const struct sfg_insn *code, addr_t address)
 {
-    uint8_t event = s->data[subject.place];
+    uint8_t event = s->data[instance.position];
     if (code->insn.flags & INSN_LOAD)
-        count_link(b, subject, LINK_STORE, name_last(b, b->store, address, subject.number));
-    count_link(b, subject, link_kind_of(event), name_cause(b, s, subject, address));
+        count_link(b, instance, LINK_STORE, link_to_last(b, b->store, address, instance.number));
+    count_link(b, instance, link_kind_of(event), link_to_cause(b, s, instance, address));
 
-    struct touch touch = {address, subject.number, code->site, ++b->executions[code->site - 1]};
-    b->recent[subject.number % SFG_HORIZON] = touch;
+    struct past_access access = {address, instance.number, code->site,
+                                 ++b->executions[code->site - 1]};
+    b->recent[instance.number % SFG_HORIZON] = access;
     if (code->insn.flags & INSN_STORE)
-        note_touch(b->store, touch, address);
-    note_touch(b->inner, touch, address | b->inner_mask);
-    note_touch(b->outer, touch, address | b->outer_mask);
-    miss_history_add(&b->misses, subject.number, event);
+        record_access(b->store, access, address);
+    record_access(b->inner, access, address | b->inner_mask);
+    record_access(b->outer, access, address | b->outer_mask);
+    miss_history_add(&b->misses, instance.number, event);
 }
 
-void builder_add(struct builder *b, const struct block_instance *s, uint64_t weight)
+void sfg_builder_add(struct sfg_builder *b, const struct block_instance *s, uint64_t weight)
 {
     uint32_t first = find_block(b, s->block);
     for (unsigned i = SFG_ORDER_MAX; i > 0; i--)
         b->history[i] = b->history[i - 1];
     b->history[0] = 2 * ((uint64_t)first + 1) + s->taken;
 
-    struct subject subject = {.number = s->number, .weight = weight};
+    struct insn_instance instance = {.number = s->number, .weight = weight};
     if (weight) {
-        subject.edge = find_edge(b, first, s->block->count);
-        count_variant(b, s, subject.edge, weight);
+        instance.edge = find_edge(b, first, s->block->count);
+        count_variant(b, s, instance.edge, weight);
         b->sfg->profiled += s->block->count;
     }
     const uint64_t *ref = s->ref;
-    for (; subject.place < s->block->count; subject.place++, subject.number++) {
-        const struct sfg_insn *code = &b->sfg->insn[first + subject.place];
-        link_operands(b, subject, &code->insn);
+    for (; instance.position < s->block->count; instance.position++, instance.number++) {
+        const struct sfg_insn *code = &b->sfg->insn[first + instance.position];
+        link_operands(b, instance, &code->insn);
         if (code->site)
-            link_access(b, s, subject, code, *ref++ >> 1);
+            link_access(b, s, instance, code, *ref++ >> 1);
     }
 }
 
@@ -276,7 +281,7 @@ static void collect_links(struct sfg *sfg, const struct hashmap *links)
     free(sorted);
 }
 
-void builder_finish(struct builder *b)
+void sfg_builder_finish(struct sfg_builder *b)
 {
     collect_links(b->sfg, &b->links);
     struct hashmap *maps[] = {&b->blocks, &b->sites, &b->nodes, &b->edges, &b->variants, &b->links};

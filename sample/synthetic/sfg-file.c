@@ -79,7 +79,7 @@ static void put_graph(struct archive *archive, const struct sfg *sfg)
         const struct sfg_variant *v = &sfg->variant[i];
         PUT(archive, v->edge, v->count, v->outcome, v->miss_recency, v->event_count);
         for (size_t e = v->first_event; e < v->first_event + v->event_count; e++)
-            PUT(archive, sfg->event[e].place, sfg->event[e].bits);
+            PUT(archive, sfg->event[e].position, sfg->event[e].bits);
     }
     PUT(archive, sfg->link_count);
     for (size_t i = 0; i < sfg->link_count; i++)
@@ -198,9 +198,10 @@ static void get_edges(struct archive *archive, struct sfg *sfg)
 static void get_event(struct archive *archive, struct sfg *sfg, const struct sfg_edge *edge)
 {
     struct sfg_event *event = APPEND(sfg->event, sfg->event_count);
-    event->place = (uint8_t)get_below(archive, edge->length);
+    event->position = (uint8_t)get_below(archive, edge->length);
     event->bits = (uint8_t)get_between(archive, 1, UINT8_MAX);
-    require(archive, event->bits & EVENT_FETCH || sfg->insn[edge->first_insn + event->place].site);
+    require(archive,
+            event->bits & EVENT_FETCH || sfg->insn[edge->first_insn + event->position].site);
     require(archive, event->bits & EVENT_MISS || !(event->bits & EVENT_LEVEL));
 }
 
@@ -227,10 +228,11 @@ static void get_variants(struct archive *archive, struct sfg *sfg)
 
 static bool link_is_sound(const struct sfg *sfg, const struct sfg_link *link)
 {
-    uint64_t slot = slot_of_link(link), edge = slot >> KIND_BITS >> PLACE_BITS;
-    unsigned kind = slot % (1u << KIND_BITS), place = (slot >> KIND_BITS) % (1u << PLACE_BITS);
+    uint64_t slot = slot_of_link(link), edge = slot >> KIND_BITS >> POSITION_BITS;
+    unsigned kind = slot % (1u << KIND_BITS),
+             position = (slot >> KIND_BITS) % (1u << POSITION_BITS);
     uint32_t value = value_of_link(link);
-    return edge < sfg->edge_count && place < sfg->edge[edge].length && kind < LINK_KINDS &&
+    return edge < sfg->edge_count && position < sfg->edge[edge].length && kind < LINK_KINDS &&
            (kind < LINK_OPERANDS ? value < SFG_HORIZON : value >> AGE_BITS <= sfg->site_count);
 }
 

@@ -1,6 +1,6 @@
 /* Profiling. The whole run goes through the caches and the predictor, a block at a time, so their
  * counts are exact. Only windows of it are looked at instruction by instruction, for the graph: one
- * at a random place in each period, and the periods lengthen as the run goes on. */
+ * at a random position in each period, and the periods lengthen as the run goes on. */
 #include <stdlib.h>
 
 #include "core/config.h"
@@ -17,19 +17,19 @@ enum {
     TIME_SHIFT = 26,
 };
 
-/* In instructions from the start. The lead-in is watched but not counted. */
-struct schedule {
+/* In instructions from the start. From `warm_start` to `start`, blocks only build up history. */
+struct window_schedule {
     struct random random;
     uint64_t in_full;
-    uint64_t lead_in, start, end, period_end;
+    uint64_t warm_start, start, end, period_end;
     uint64_t weight;
 };
 
 struct profiling {
     struct sfg *sfg;
-    struct builder *builder;
+    struct sfg_builder *builder;
     struct warmer caches;
-    struct schedule schedule;
+    struct window_schedule schedule;
     struct table_counters counters;
     uint64_t *before; /* a snapshot of those */
     struct block_instance block_instance;
@@ -37,11 +37,11 @@ struct profiling {
     struct update_queue updates;
 };
 
-static void next_period(struct schedule *s)
+static void next_period(struct window_schedule *s)
 {
     s->weight = 1 + s->period_end / s->in_full;
     s->start = s->period_end + WINDOW * random_below(&s->random, s->weight);
-    s->lead_in = s->start - min_u64(s->start, SFG_HORIZON);
+    s->warm_start = s->start - min_u64(s->start, SFG_HORIZON);
     s->end = s->start + WINDOW;
     s->period_end += WINDOW * s->weight;
 }
@@ -52,7 +52,7 @@ static uint8_t event_of(struct access access)
            (access.tlb_miss ? EVENT_TLB_MISS : 0);
 }
 
-static uint8_t watch_fetch(struct profiling *p, addr_t pc, cycle_t now)
+static uint8_t fetch_event(struct profiling *p, addr_t pc, cycle_t now)
 {
     struct hierarchy *h = p->caches.hierarchy;
     addr_t line = pc | h->repeat_mask;
@@ -73,8 +73,8 @@ static uint64_t write_backs_to_memory(const struct cache *cache)
 }
 
 /* A block may come in stages, one prefetcher bringing it to the second level and another to the
- * first. Its first use answers for the stage that began furthest out, and leaves none for another
- * access to claim. */
+ * first. Its first use is charged with the stage that began furthest out, and the other stages are
+ * cleared so that no later access is. */
 static struct fill claim_fills(struct cache *dl1, addr_t address)
 {
     struct fill furthest = {0};
@@ -89,7 +89,8 @@ static struct fill claim_fills(struct cache *dl1, addr_t address)
     return furthest;
 }
 
-static uint8_t watch_data(struct profiling *p, unsigned place, addr_t pc, uint64_t ref, cycle_t now)
+static uint8_t data_event(struct profiling *p, unsigned position, addr_t pc, uint64_t ref,
+                          cycle_t now)
 {
     struct hierarchy *h = p->caches.hierarchy;
     uint64_t write_backs = write_backs_to_memory(h->dl1);
@@ -103,21 +104,21 @@ static uint8_t watch_data(struct profiling *p, unsigned place, addr_t pc, uint64
     struct fill fill = claim_fills(h->dl1, ref >> 1);
     if (fill.level <= (event & EVENT_LEVEL))
         return event;
-    p->block_instance.prefetched_by[place] = ((cycle_t)fill.ready - h->skew) >> TIME_SHIFT;
+    p->block_instance.prefetched_by[position] = ((cycle_t)fill.ready - h->skew) >> TIME_SHIFT;
     return event | (uint8_t)(fill.level << EVENT_PREFETCH_SHIFT);
 }
 
-static void watch_block(struct profiling *p, const struct block *block, const uint64_t *ref)
+static void record_events(struct profiling *p, const struct block *block, const uint64_t *ref)
 {
     struct block_instance *s = &p->block_instance;
     s->block = block;
     s->ref = ref;
     addr_t pc = block->pc;
-    for (unsigned place = 0; place < block->count; place++) {
-        const struct insn *insn = &block->insn[place];
-        cycle_t now = (s->number + place) << TIME_SHIFT;
-        s->fetch[place] = watch_fetch(p, pc, now);
-        s->data[place] = accesses_memory(insn) ? watch_data(p, place, pc, *ref++, now) : 0;
+    for (unsigned position = 0; position < block->count; position++) {
+        const struct insn *insn = &block->insn[position];
+        cycle_t now = (s->number + position) << TIME_SHIFT;
+        s->fetch[position] = fetch_event(p, pc, now);
+        s->data[position] = accesses_memory(insn) ? data_event(p, position, pc, *ref++, now) : 0;
         pc += insn->length;
     }
     if (trace_ends_in_system_call(&(struct trace){.block = &block, .block_count = 1}))
@@ -148,11 +149,11 @@ static void take_block(struct profiling *p, struct trace *rest)
     struct block_instance *s = &p->block_instance;
     uint64_t weight = p->sfg->length >= p->schedule.start ? p->schedule.weight : 0;
 
-    watch_block(p, block, rest->ref);
+    record_events(p, block, rest->ref);
     s->outcome = pass_block(p, rest);
     addr_t next_pc = rest->block_count ? rest->block[0]->pc : rest->next_pc;
     s->taken = block->flags & INSN_CONTROL && next_pc != block->pc + block->bytes;
-    builder_add(p->builder, s, weight);
+    sfg_builder_add(p->builder, s, weight);
     s->number += block->count;
     if (p->sfg->length >= p->schedule.end)
         next_period(&p->schedule);
@@ -161,7 +162,7 @@ static void take_block(struct profiling *p, struct trace *rest)
 static void skip_blocks(struct profiling *p, struct trace *rest)
 {
     struct trace skipped = *rest, left = *rest;
-    while (left.block_count && p->sfg->length < p->schedule.lead_in)
+    while (left.block_count && p->sfg->length < p->schedule.warm_start)
         pass_block(p, &left);
     skipped.block_count -= left.block_count;
     skipped.ref_count -= left.ref_count;
@@ -169,17 +170,17 @@ static void skip_blocks(struct profiling *p, struct trace *rest)
 
     struct trace_sink warm = warmer_sink(&p->caches);
     warm.consume(warm.self, &skipped);
-    if (p->sfg->length >= p->schedule.lead_in)
+    if (p->sfg->length >= p->schedule.warm_start)
         p->block_instance.number += SFG_HORIZON;
 }
 
 static void consume_one(struct profiling *p, struct trace rest)
 {
     while (rest.block_count) {
-        if (p->sfg->length < p->schedule.lead_in)
+        if (p->sfg->length < p->schedule.warm_start)
             skip_blocks(p, &rest);
         p->last_line = 0;
-        while (rest.block_count && p->sfg->length >= p->schedule.lead_in)
+        while (rest.block_count && p->sfg->length >= p->schedule.warm_start)
             take_block(p, &rest);
     }
 }
@@ -216,10 +217,10 @@ bool sfg_warn_of_delay(const struct sfg *sfg, const struct options *design,
     return differs;
 }
 
-static struct builder *builder_for(struct sfg *sfg, const struct cache *dl1)
+static struct sfg_builder *builder_for(struct sfg *sfg, const struct cache *dl1)
 {
     const struct cache *dl2 = dl1 && dl1->config.next ? dl1->config.next : dl1;
-    return builder_create(sfg, dl1 ? dl1->offset_mask : 0, dl2 ? dl2->offset_mask : 0);
+    return sfg_builder_create(sfg, dl1 ? dl1->offset_mask : 0, dl2 ? dl2->offset_mask : 0);
 }
 
 static struct profiling *begin(const struct sim *sim, const struct member *member)
@@ -251,7 +252,7 @@ static struct sfg *finish(struct profiling *p, struct machine *machine)
 {
     struct sfg *sfg = p->sfg;
     release_updates(&p->updates, UINT64_MAX);
-    builder_finish(p->builder);
+    sfg_builder_finish(p->builder);
     machine_settle(machine);
     for (size_t i = 0; i < p->counters.stats->counter_count; i++) {
         uint64_t grown = *p->counters.stats->counter[i] - p->before[i];

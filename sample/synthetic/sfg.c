@@ -185,13 +185,13 @@ static void name_counter(struct table_counters *c, size_t counter, const char *o
         c->name[counter] = lower_case(xprintf("%s%s", owner, part));
 }
 
-/* A counter with no line of its own goes by its place in the first formula that uses it. */
+/* A counter with no line of its own is named by its position in the first formula that uses it. */
 static void name_terms(struct table_counters *c, const struct statistic *statistic)
 {
     for (size_t t = 0; t < statistic->numerator.count; t++) {
-        char *place = xprintf("#%zu", t);
-        name_counter(c, statistic->numerator.term[t].counter, statistic->name, place);
-        free(place);
+        char *position = xprintf("#%zu", t);
+        name_counter(c, statistic->numerator.term[t].counter, statistic->name, position);
+        free(position);
     }
 }
 

@@ -3,7 +3,7 @@
  * A node is the last k blocks, each with the way that it was left. An edge is a block that followed
  * them. What happened in the block is kept with the edge, as histograms of two kinds:
  *
- * - A variant is all the events of one execution together, so that misses keep their company.
+ * - A variant is all the events of one execution together, so that correlated misses stay together.
  * - A link says which earlier instruction one of the block's instructions depended on. */
 #ifndef SAMPLE_SYNTHETIC_SFG_H
 #define SAMPLE_SYNTHETIC_SFG_H
@@ -37,7 +37,8 @@ enum outcome_bit {
 
 /* The first three are the operands that come from outside the block. Their value is a distance in
  * instructions. A distance to a memory instruction would depend on the path in between, so the
- * others name its site, and how often that has executed since. Zero is always none. */
+ * others name its site (a static memory instruction), and how often that has executed since. Zero
+ * is always none. */
 enum link_kind {
     LINK_OPERANDS = 3,
     LINK_STORE = LINK_OPERANDS, /* the store that a load reads */
@@ -53,8 +54,8 @@ enum {
     SITE_BITS = 22,
     VALUE_BITS = AGE_BITS + SITE_BITS,
     KIND_BITS = 3,
-    PLACE_BITS = 7, /* in the block */
-    EDGE_BITS = 24, /* it also limits the instructions and the variants */
+    POSITION_BITS = 7, /* in the block */
+    EDGE_BITS = 24,    /* it also limits the instructions and the variants */
 };
 
 struct sfg_insn {
@@ -68,8 +69,8 @@ struct sfg_edge {
 };
 
 struct sfg_event {
-    uint8_t place; /* in the block */
-    uint8_t bits;  /* enum event_bit */
+    uint8_t position; /* in the block */
+    uint8_t bits;     /* enum event_bit */
 };
 
 struct sfg_variant {
@@ -130,9 +131,9 @@ struct table_counters table_counters_of(struct machine *machine);
 void table_counters_free(struct table_counters *counters);
 
 /* All the links of one slot make one histogram. */
-static inline uint64_t link_slot(uint32_t edge, unsigned place, unsigned kind)
+static inline uint64_t link_slot(uint32_t edge, unsigned position, unsigned kind)
 {
-    return ((uint64_t)edge << PLACE_BITS | place) << KIND_BITS | kind;
+    return ((uint64_t)edge << POSITION_BITS | position) << KIND_BITS | kind;
 }
 
 static inline uint64_t link_key(uint64_t slot, uint32_t value)
@@ -174,8 +175,9 @@ static inline unsigned event_depth(uint8_t event)
     return (unsigned)max_u64(event & EVENT_LEVEL, (event & EVENT_PREFETCH) >> EVENT_PREFETCH_SHIFT);
 }
 
-/* Misses come in bursts, or at steady steps, and that decides how many overlap. So a variant is
- * filed under a mood: roughly how long ago the last data miss was, and how far that went. */
+/* Misses come in bursts, or at steady steps, and that decides how many overlap. So each variant has
+ * a miss-recency class: the logarithm of the distance to the last data miss, and whether that went
+ * beyond the second level. */
 struct miss_history {
     uint64_t at; /* the instruction's number */
     bool far;

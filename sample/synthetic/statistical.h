@@ -18,7 +18,7 @@ void statistical_warn_of_stores(const struct options *design, struct warnings *w
 bool statistical_delays_updates(const struct options *options);
 
 /* Runs a started simulation to the end of its window, in one pass, as the -statistical: options
- * say. Gives a profile for each of the fleet's machines, in an array for the caller to free. */
+ * say. Gives a profile for each machine of the set, in an array for the caller to free. */
 struct sfg **sfg_profile_all(struct sim *sim);
 void sfg_destroy(struct sfg *sfg);
 

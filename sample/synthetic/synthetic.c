@@ -9,7 +9,7 @@
 #include "util/random.h"
 
 /* Instructions are numbered from 1 here, so that zero is none. */
-struct walk {
+struct random_walk {
     const struct sfg *sfg;
     struct trace_entry *insn; /* instruction n is element n - 1 */
     struct random random;
@@ -23,18 +23,18 @@ struct walk {
     const struct sfg_link *link, *links_end; /* what is left of the current edge's */
 };
 
-static struct trace_entry *numbered(const struct walk *w, uint32_t number)
+static struct trace_entry *numbered(const struct random_walk *w, uint32_t number)
 {
     return &w->insn[number - 1];
 }
 
-static const struct insn *code_of(const struct walk *w, uint32_t number)
+static const struct insn *code_of(const struct random_walk *w, uint32_t number)
 {
     return &w->sfg->insn[numbered(w, number)->code].insn;
 }
 
 /* A value from a slot's histogram, or zero if it has none. Slots must be asked for in order. */
-static uint32_t draw(struct walk *w, uint64_t slot)
+static uint32_t draw(struct random_walk *w, uint64_t slot)
 {
     while (w->link < w->links_end && slot_of_link(w->link) < slot)
         w->link++;
@@ -49,7 +49,7 @@ static uint32_t draw(struct walk *w, uint64_t slot)
     return value_of_link(link);
 }
 
-static bool within_reach(const struct walk *w, uint32_t number)
+static bool within_reach(const struct random_walk *w, uint32_t number)
 {
     return number > 0 && w->number - number < SFG_HORIZON;
 }
@@ -57,7 +57,7 @@ static bool within_reach(const struct walk *w, uint32_t number)
 /* Along an unbroken path the producer is whatever last wrote the register. From before a break,
  * only the distance is known; where that meets a store or a branch, the next with a result serves.
  */
-static uint16_t operand_distance(struct walk *w, unsigned reg, uint64_t slot)
+static uint16_t operand_distance(struct random_walk *w, unsigned reg, uint64_t slot)
 {
     if (reg == REG_ZERO)
         return 0;
@@ -74,7 +74,7 @@ static uint16_t operand_distance(struct walk *w, unsigned reg, uint64_t slot)
 }
 
 /* The access that a link names, or zero. */
-static uint32_t draw_access(struct walk *w, uint64_t slot)
+static uint32_t draw_access(struct random_walk *w, uint64_t slot)
 {
     uint32_t value = draw(w, slot), number = w->latest[value >> AGE_BITS];
     for (unsigned age = value % (1u << AGE_BITS); age > 0 && within_reach(w, number); age--)
@@ -84,7 +84,7 @@ static uint32_t draw_access(struct walk *w, uint64_t slot)
 
 /* An access waits for an earlier one to its block only if that had further to go; if not, it waits
  * for whatever that one waited for. */
-static uint32_t find_slower(const struct walk *w, uint32_t number, uint8_t event)
+static uint32_t find_slower(const struct random_walk *w, uint32_t number, uint8_t event)
 {
     while (within_reach(w, number)) {
         const struct trace_entry *earlier = numbered(w, number);
@@ -97,14 +97,14 @@ static uint32_t find_slower(const struct walk *w, uint32_t number, uint8_t event
     return 0;
 }
 
-static void link_access(struct walk *w, uint32_t edge, unsigned place, uint32_t site)
+static void link_access(struct random_walk *w, uint32_t edge, unsigned position, uint32_t site)
 {
     struct trace_entry *insn = numbered(w, w->number);
-    uint32_t store = draw_access(w, link_slot(edge, place, LINK_STORE));
+    uint32_t store = draw_access(w, link_slot(edge, position, LINK_STORE));
     insn->address = store ? numbered(w, store)->address : w->number;
 
     enum link_kind kind = link_kind_of(insn->data);
-    uint32_t cause = draw_access(w, link_slot(edge, place, kind));
+    uint32_t cause = draw_access(w, link_slot(edge, position, kind));
     if (kind != LINK_PREFETCH)
         cause = find_slower(w, cause, insn->data);
     insn->cause = cause ? (uint16_t)(w->number - cause) : 0;
@@ -114,34 +114,34 @@ static void link_access(struct walk *w, uint32_t edge, unsigned place, uint32_t 
     miss_history_add(&w->misses, w->number, insn->data);
 }
 
-static void add_events(struct walk *w, const struct sfg_variant *variant, uint32_t length)
+static void add_events(struct random_walk *w, const struct sfg_variant *variant, uint32_t length)
 {
     struct trace_entry *block = numbered(w, w->number);
     for (unsigned i = 0; i < variant->event_count; i++) {
         struct sfg_event event = w->sfg->event[variant->first_event + i];
         if (event.bits & EVENT_FETCH)
-            block[event.place].fetch = event.bits & ~EVENT_FETCH;
+            block[event.position].fetch = event.bits & ~EVENT_FETCH;
         else
-            block[event.place].data = event.bits;
+            block[event.position].data = event.bits;
     }
     block[length - 1].outcome = variant->outcome;
 }
 
-static void add_block(struct walk *w, const struct sfg_variant *variant)
+static void add_block(struct random_walk *w, const struct sfg_variant *variant)
 {
     const struct sfg_edge *edge = &w->sfg->edge[variant->edge];
     add_events(w, variant, edge->length);
     w->link = w->sfg->link + w->first_link[variant->edge];
     w->links_end = w->sfg->link + w->first_link[variant->edge + 1];
-    for (unsigned place = 0; place < edge->length; place++, w->number++) {
-        const struct sfg_insn *code = &w->sfg->insn[edge->first_insn + place];
+    for (unsigned position = 0; position < edge->length; position++, w->number++) {
+        const struct sfg_insn *code = &w->sfg->insn[edge->first_insn + position];
         struct trace_entry *insn = numbered(w, w->number);
-        insn->code = edge->first_insn + place;
+        insn->code = edge->first_insn + position;
         for (unsigned operand = 0; operand < LINK_OPERANDS; operand++)
             insn->distance[operand] = operand_distance(w, operand_register(&code->insn, operand),
-                                                       link_slot(variant->edge, place, operand));
+                                                       link_slot(variant->edge, position, operand));
         if (code->site)
-            link_access(w, variant->edge, place, code->site);
+            link_access(w, variant->edge, position, code->site);
         w->written_at[code->insn.rd] = w->number;
     }
 }
@@ -157,16 +157,15 @@ static size_t *index_links(const struct sfg *sfg)
     return first;
 }
 
-static void walk_graph(struct walk *w, struct reduced_graph *reduced_graph)
+static void walk_graph(struct random_walk *w, struct reduced_graph *graph)
 {
-    for (uint32_t edge; (edge = reduced_graph_draw_any_edge(reduced_graph)) != NO_EDGE;) {
+    for (uint32_t edge; (edge = reduced_graph_draw_any_edge(graph)) != NO_EDGE;) {
         w->unbroken_from = w->number;
         do {
-            add_block(w, reduced_graph_draw_variant(reduced_graph, edge,
-                                                    miss_recency_at(w->misses, w->number)));
+            add_block(
+                w, reduced_graph_draw_variant(graph, edge, miss_recency_at(w->misses, w->number)));
             /* A graph of order 0 does not know what follows what. */
-            edge = w->sfg->order ? reduced_graph_draw_edge(reduced_graph, w->sfg->edge[edge].to)
-                                 : NO_EDGE;
+            edge = w->sfg->order ? reduced_graph_draw_edge(graph, w->sfg->edge[edge].to) : NO_EDGE;
         } while (edge != NO_EDGE);
     }
 }
@@ -174,25 +173,25 @@ static void walk_graph(struct walk *w, struct reduced_graph *reduced_graph)
 struct synthetic *synthetic_create(const struct sfg *sfg, const struct options *options,
                                    uint64_t seed)
 {
-    struct reduced_graph *reduced_graph =
+    struct reduced_graph *graph =
         reduced_graph_create(sfg, option_count(options, "statistical:length"), seed);
     struct synthetic *trace = xcalloc(1, sizeof *trace);
     trace->sfg = sfg;
-    trace->length = reduced_graph_instructions(reduced_graph);
+    trace->length = reduced_graph_instructions(graph);
     trace->insn = xcalloc(trace->length + 1, sizeof *trace->insn);
 
-    struct walk w = {.sfg = sfg,
-                     .insn = trace->insn,
-                     .random = random_stream(seed, "synthetic links"),
-                     .number = 1,
-                     .latest = xcalloc(sfg->site_count + 1, sizeof *w.latest),
-                     .previous = xcalloc(trace->length + 1, sizeof *w.previous),
-                     .first_link = index_links(sfg)};
-    walk_graph(&w, reduced_graph);
+    struct random_walk w = {.sfg = sfg,
+                            .insn = trace->insn,
+                            .random = random_stream(seed, "synthetic links"),
+                            .number = 1,
+                            .latest = xcalloc(sfg->site_count + 1, sizeof *w.latest),
+                            .previous = xcalloc(trace->length + 1, sizeof *w.previous),
+                            .first_link = index_links(sfg)};
+    walk_graph(&w, graph);
     free(w.latest);
     free(w.previous);
     free(w.first_link);
-    reduced_graph_destroy(reduced_graph);
+    reduced_graph_destroy(graph);
     return trace;
 }
 

@@ -44,7 +44,7 @@ struct listing library_store(struct library *library, const struct bytes *packed
     if (plain_size > POINT_BYTES_MAX)
         fatal("a live point would exceed %d MB; lower -points:unit or -points:history",
               POINT_BYTES_MAX >> 20);
-    uint64_t place = archive_place(library->archive);
+    uint64_t place = archive_offset(library->archive);
     archive_write_part(library->archive, packed->data, packed->size);
     return (struct listing){place, (uint32_t)packed->size, (uint32_t)plain_size};
 }
@@ -81,7 +81,7 @@ void library_finish(struct library *library)
         put_number(&directory, library->listing[i].packed_size);
         put_number(&directory, library->listing[i].plain_size);
     }
-    uint64_t place = archive_place(library->archive);
+    uint64_t place = archive_offset(library->archive);
     archive_put(library->archive, directory.size);
     archive_write(library->archive, directory.data, directory.size);
     archive_finish(library->archive, place);

@@ -216,7 +216,7 @@ static void announce(const struct library *library)
         largest = max_u64(largest, library->listing[i].packed_size);
         total += library->listing[i].packed_size;
     }
-    double bytes = (double)archive_place(library->archive);
+    double bytes = (double)archive_offset(library->archive);
     fprintf(
         stderr,
         "sim: wrote %zu point%s for %s instructions to %s: %.1f MB, %.1f KB a point and %.1f KB "

@@ -81,7 +81,7 @@ static void add_ordinary_cache(char **options, struct random *r, const char *opt
     free(words);
 }
 
-/* One that the sieve takes. */
+/* One that the MRU filter takes. */
 static char *ordinary_machine(struct random *r)
 {
     char *options = xstrdup(ANY(r, "", "-cache:flush"));
@@ -356,7 +356,7 @@ static struct timed_length timed_length_create(const char *text, const char *mor
     return result;
 }
 
-static void rehearse(struct timed_length m, struct program *p, struct random *r)
+static void warm_with_time(struct timed_length m, struct program *p, struct random *r)
 {
     feed(timed_warming_sink(m.timed_warming), p, r);
     timed_warming_finish(m.timed_warming);
@@ -368,7 +368,7 @@ static void check_timed_warming(struct tables plain, struct tables unused, struc
     (void)unused;
     struct timed_length a = timed_length_create(options, "-bpred comb");
     struct timed_length b = timed_length_create(options, "-bpred comb");
-    rehearse(a, p, r);
+    warm_with_time(a, p, r);
     run_in_stretches(plain, p, r);
     for (size_t i = 0; i < plain.h->count; i++) {
         assert_int_equal(a.t.h->cache[i]->misses, plain.h->cache[i]->misses);
@@ -378,8 +378,8 @@ static void check_timed_warming(struct tables plain, struct tables unused, struc
 
     machine_reset(a.machine);
     zero_counters(a.t);
-    rehearse(a, p, r);
-    rehearse(b, p, r);
+    warm_with_time(a, p, r);
+    warm_with_time(b, p, r);
     assert_same_counters(a.t, b.t, options);
     machine_destroy(a.machine);
     machine_destroy(b.machine);

@@ -9,9 +9,10 @@
 #include "util/alloc.h"
 #include "util/host/cgroup.h"
 
-static int remove_entry(const char *path, const struct stat *status, int kind, struct FTW *place)
+static int remove_entry(const char *path, const struct stat *status, int kind,
+                        struct FTW *mount_point)
 {
-    (void)status, (void)kind, (void)place;
+    (void)status, (void)kind, (void)mount_point;
     return remove(path);
 }
 

@@ -124,7 +124,7 @@ void archive_put(struct archive *archive, uint64_t number)
     archive_write(archive, &number, sizeof number);
 }
 
-uint64_t archive_place(const struct archive *archive)
+uint64_t archive_offset(const struct archive *archive)
 {
     return archive->offset;
 }
@@ -238,20 +238,20 @@ uint64_t archive_summary(const struct archive *archive)
     return archive->summary;
 }
 
-void archive_read_part(const struct archive *archive, uint64_t place, void *data, size_t size)
+void archive_read_part(const struct archive *archive, uint64_t offset, void *data, size_t size)
 {
-    if (place > archive->stream_end || size > archive->stream_end - place)
+    if (offset > archive->stream_end || size > archive->stream_end - offset)
         archive_damaged(archive);
-    fetch(archive, data, size, place);
+    fetch(archive, data, size, offset);
 }
 
-void archive_seek(struct archive *archive, uint64_t place)
+void archive_seek(struct archive *archive, uint64_t offset)
 {
-    if (place > archive->stream_end)
+    if (offset > archive->stream_end)
         archive_damaged(archive);
     inflateReset(&archive->stream);
     archive->stream.avail_in = 0;
-    archive->offset = place;
+    archive->offset = offset;
 }
 
 void archive_rewind(struct archive *archive)

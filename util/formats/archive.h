@@ -34,11 +34,11 @@ uint64_t archive_get(struct archive *archive);
 void archive_rewind(struct archive *archive);
 
 /* Parts are stored as they are, to be read in any order. They all come before the stream, so a
- * format that has them keeps the stream's place in its summary, and seeks there to read it. */
-uint64_t archive_place(const struct archive *archive); /* of whatever is written next */
+ * format that has them keeps the stream's offset in its summary, and seeks there to read it. */
+uint64_t archive_offset(const struct archive *archive); /* of whatever is written next */
 void archive_write_part(struct archive *archive, const void *data, size_t size);
-void archive_read_part(const struct archive *archive, uint64_t place, void *data, size_t size);
-void archive_seek(struct archive *archive, uint64_t place);
+void archive_read_part(const struct archive *archive, uint64_t offset, void *data, size_t size);
+void archive_seek(struct archive *archive, uint64_t offset);
 
 /* For a reader that finds nonsense behind a good checksum. */
 _Noreturn void archive_damaged(const struct archive *archive);

@@ -38,7 +38,7 @@ enum xs_column {
 
 static const double MILLION = 1e6;
 
-struct reader {
+struct region_reader {
     const struct region_list *list;
     struct simpoints points;
     char *origin;        /* the file and line, for messages */
@@ -56,7 +56,8 @@ static char *trim(char *text)
     return text;
 }
 
-static double read_number(const struct reader *r, const char *word, bool whole, const char *what)
+static double read_number(const struct region_reader *r, const char *word, bool whole,
+                          const char *what)
 {
     double value;
     if (!simpoints_parse_field(word, whole, &value))
@@ -65,7 +66,7 @@ static double read_number(const struct reader *r, const char *word, bool whole, 
     return value;
 }
 
-static struct simpoint *add_point(struct reader *r, double interval, double weight)
+static struct simpoint *add_point(struct region_reader *r, double interval, double weight)
 {
     struct simpoint point = {
         .interval = (uint64_t)interval, .cluster = r->points.count, .weight = weight};
@@ -74,7 +75,7 @@ static struct simpoint *add_point(struct reader *r, double interval, double weig
 
 /* PinPoints */
 
-static void read_pinpoints_line(struct reader *r, char *line)
+static void read_pinpoints_line(struct region_reader *r, char *line)
 {
     char *cell[PINPOINTS_COLUMNS];
     for (size_t i = 0; i < PINPOINTS_COLUMNS; i++) {
@@ -105,7 +106,7 @@ static void read_pinpoints_line(struct reader *r, char *line)
 
 /* XS-GEM5 */
 
-static bool is_chosen_workload(struct reader *r, const char *name)
+static bool is_chosen_workload(struct region_reader *r, const char *name)
 {
     if (!r->first_name)
         r->first_name = xstrdup(name);
@@ -128,7 +129,7 @@ static double weight_in_path(char *path)
     return weight;
 }
 
-static void read_xs_line(struct reader *r, char *line)
+static void read_xs_line(struct region_reader *r, char *line)
 {
     struct words words = words_split(line, r->origin);
     char *point = words.count == XS_COLUMNS ? strrchr(words.word[NAME], '_') : NULL;
@@ -153,14 +154,14 @@ static void read_xs_line(struct reader *r, char *line)
 }
 
 /* The scripts write numbers both bare and as strings. */
-static double read_json_number(const struct reader *r, const json_t *value, const char *what)
+static double read_json_number(const struct region_reader *r, const json_t *value, const char *what)
 {
     if (json_is_number(value) && json_number_value(value) >= 0 && json_number_value(value) < 1e15)
         return json_number_value(value);
     return read_number(r, json_is_string(value) ? json_string_value(value) : "", false, what);
 }
 
-static void read_xs_workload(struct reader *r, json_t *workload)
+static void read_xs_workload(struct region_reader *r, json_t *workload)
 {
     json_t *points = json_object_get(workload, "points"), *weight;
     if (points && json_object_get(workload, "insts"))
@@ -170,7 +171,7 @@ static void read_xs_workload(struct reader *r, json_t *workload)
         add_point(r, read_number(r, point, true, "point"), read_json_number(r, weight, "weight"));
 }
 
-static void read_xs_json(struct reader *r, const char *text)
+static void read_xs_json(struct region_reader *r, const char *text)
 {
     json_error_t error;
     json_t *root = json_loads(text, JSON_REJECT_DUPLICATES, &error), *workload;
@@ -185,7 +186,7 @@ static void read_xs_json(struct reader *r, const char *text)
 
 /* Newer files number the intervals. Older ones give each point's first instruction, which is a
  * multiple of the interval, and would lie beyond the run if it were an interval's number. */
-static bool points_count_instructions(const struct reader *r)
+static bool points_count_instructions(const struct region_reader *r)
 {
     uint64_t last = 0;
     for (size_t i = 0; i < r->points.count; i++) {
@@ -196,7 +197,7 @@ static bool points_count_instructions(const struct reader *r)
     return (double)last * (double)r->interval >= r->instructions;
 }
 
-static void place_xs_points(struct reader *r)
+static void place_xs_points(struct region_reader *r)
 {
     if (r->interval == 0)
         fatal("%s does not say how long its intervals are; add -%s:interval (20M is usual)",
@@ -210,9 +211,9 @@ static void place_xs_points(struct reader *r)
 /* Any format */
 
 /* The first line that is no comment decides the format. */
-static void read_lines(struct reader *r, char *text)
+static void read_lines(struct region_reader *r, char *text)
 {
-    void (*read_line)(struct reader * r, char *line) = NULL;
+    void (*read_line)(struct region_reader * r, char *line) = NULL;
     size_t number = 0;
     for (char *line; (line = strsep(&text, "\n"));) {
         number++;
@@ -248,7 +249,7 @@ bool is_region_list(const char *path)
 
 struct simpoints region_list_read(const struct region_list *list, struct warnings *warnings)
 {
-    struct reader r = {
+    struct region_reader r = {
         .list = list, .origin = xprintf("region list %s", list->path), .interval = list->interval};
     char *text = file_read_text(list->path, "region list", SIMPOINT_FILE_BYTES_MAX);
     if (text[strspn(text, " \t\n")] == '{')

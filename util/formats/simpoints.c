@@ -15,16 +15,16 @@
 static const double WHOLE_MAX = 1e15;     /* a double holds every whole number up to here */
 static const double SUM_TOLERANCE = 0.01; /* far more than rounding to six digits explains */
 
-struct row {
+struct cluster_row {
     double value;
     uint64_t cluster;
 };
 
-struct table {
+struct cluster_table {
     const char *path;
     const char *what, *form; /* for messages */
     bool whole;              /* the first column is */
-    struct row *row;         /* in order of cluster */
+    struct cluster_row *row; /* in order of cluster */
     size_t count;
 };
 
@@ -35,7 +35,7 @@ bool simpoints_parse_field(const char *word, bool whole, double *value)
     return !whole || *value == floor(*value);
 }
 
-static void read_row(struct table *t, const char *line, size_t number, size_t *columns)
+static void read_row(struct cluster_table *t, const char *line, size_t number, size_t *columns)
 {
     char *origin = xprintf("%s %s, line %zu", t->what, t->path, number);
     struct words words = words_split(line, origin);
@@ -45,7 +45,7 @@ static void read_row(struct table *t, const char *line, size_t number, size_t *c
             !simpoints_parse_field(words.word[0], t->whole, &value) ||
             (words.count == 2 && !simpoints_parse_field(words.word[1], true, &cluster)))
             fatal("%s: expected %s, not '%.40s'", origin, t->form, line);
-        *APPEND(t->row, t->count) = (struct row){value, (uint64_t)cluster};
+        *APPEND(t->row, t->count) = (struct cluster_row){value, (uint64_t)cluster};
         *columns = words.count;
     }
     words_free(&words);
@@ -54,11 +54,11 @@ static void read_row(struct table *t, const char *line, size_t number, size_t *c
 
 static int by_cluster(const void *a, const void *b)
 {
-    const struct row *first = a, *second = b;
+    const struct cluster_row *first = a, *second = b;
     return (first->cluster > second->cluster) - (first->cluster < second->cluster);
 }
 
-static void read_table(struct table *t)
+static void read_table(struct cluster_table *t)
 {
     char *text = file_read_text(t->path, t->what, SIMPOINT_FILE_BYTES_MAX);
     size_t number = 0, columns = 0;
@@ -74,7 +74,7 @@ static void read_table(struct table *t)
                   t->row[i].cluster, t->form);
 }
 
-static void check_covers(const struct table *t, const struct table *other)
+static void check_covers(const struct cluster_table *t, const struct cluster_table *other)
 {
     for (size_t i = 0; i < other->count; i++)
         if (!bsearch(&other->row[i], t->row, t->count, sizeof *t->row, by_cluster))
@@ -111,13 +111,13 @@ void simpoints_normalise(struct simpoints *points, const char *path, struct warn
 struct simpoints simpoints_read(const char *points_path, const char *weights_path,
                                 struct warnings *warnings)
 {
-    struct table intervals = {.path = points_path,
-                              .what = "points file",
-                              .form = "an interval and a cluster, such as '12 0'",
-                              .whole = true};
-    struct table weights = {.path = weights_path,
-                            .what = "weights file",
-                            .form = "a weight and a cluster, such as '0.25 0'"};
+    struct cluster_table intervals = {.path = points_path,
+                                      .what = "points file",
+                                      .form = "an interval and a cluster, such as '12 0'",
+                                      .whole = true};
+    struct cluster_table weights = {.path = weights_path,
+                                    .what = "weights file",
+                                    .form = "a weight and a cluster, such as '0.25 0'"};
     read_table(&intervals);
     if (weights_path) {
         read_table(&weights);

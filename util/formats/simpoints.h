@@ -1,6 +1,6 @@
-/* Simulation points, the weighted stretches that stand for a run, and the files that list them:
- * SimPoint's .simpoints and .weights, and the region lists of PinPoints and XS-GEM5.
- * Any fault in a file is fatal. */
+/* Simulation points, the weighted intervals that stand for a run, and the files that list them:
+ * SimPoint's .simpoints and .weights, and the region lists of PinPoints and XS-GEM5. Any fault in a
+ * file is fatal. */
 #ifndef UTIL_FORMATS_SIMPOINTS_H
 #define UTIL_FORMATS_SIMPOINTS_H
 

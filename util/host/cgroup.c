@@ -117,14 +117,14 @@ static void apply_hierarchy(struct cgroup_limits *limits, const char *root, cons
     FILE *mounts = open_in(root, "proc/self/mountinfo");
     if (!mounts)
         return;
-    char *line = NULL, top[1024], place[1024], type[16], options[256];
+    char *line = NULL, top[1024], mount_point[1024], type[16], options[256];
     for (size_t size = 0; getline(&line, &size, mounts) > 0;) {
         const char *separator = strstr(line, " - ");
         if (!separator || sscanf(separator, " - %15s %*s %255s", type, options) != 2 ||
             !holds_hierarchy(type, options, controllers) ||
-            sscanf(line, "%*s %*s %*s %1023s %1023s", top, place) != 2)
+            sscanf(line, "%*s %*s %*s %1023s %1023s", top, mount_point) != 2)
             continue;
-        char *mount = xprintf("%s%s", root, place);
+        char *mount = xprintf("%s%s", root, mount_point);
         apply_with_parents(limits, mount, top, group);
         free(mount);
     }
