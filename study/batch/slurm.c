@@ -24,14 +24,38 @@ static void add_word(struct words *words, char *word)
     *APPEND(words->word, words->count) = word;
 }
 
-static struct words sbatch_options(const struct options *options)
+/* The cluster that this option of sbatch chooses, or null if it is another option. Moves `at` to
+ * the value if that is a word of its own. sbatch takes --cluster for --clusters. */
+static const char *cluster_option(const struct words *words, size_t *at)
+{
+    static const char *const spellings[] = {"--clusters", "--cluster", "-M"};
+    for (size_t i = 0; i < COUNT_OF(spellings); i++) {
+        const char *rest = words->word[*at];
+        if (!skip_prefix(&rest, spellings[i]))
+            continue;
+        if (!*rest)
+            return *at + 1 < words->count ? words->word[++*at] : NULL;
+        if (skip_prefix(&rest, "=") || strcmp(spellings[i], "-M") == 0)
+            return rest;
+    }
+    return NULL;
+}
+
+/* The words of -batch:sbatch. A choice of cluster moves to SLURM_CLUSTERS, where squeue, sacct and
+ * scontrol see it too. */
+static struct words take_sbatch_options(const struct options *options)
 {
     struct words all = {0};
     for (size_t i = 0; i < option_length(options, "batch:sbatch"); i++) {
         struct words some =
             words_split(option_text_at(options, "batch:sbatch", i), "-batch:sbatch");
-        for (size_t w = 0; w < some.count; w++)
-            add_word(&all, xstrdup(some.word[w]));
+        for (size_t w = 0; w < some.count; w++) {
+            const char *cluster = cluster_option(&some, &w);
+            if (cluster)
+                setenv("SLURM_CLUSTERS", cluster, true);
+            else
+                add_word(&all, xstrdup(some.word[w]));
+        }
         words_free(&some);
     }
     return all;
@@ -49,13 +73,11 @@ void slurm_check_options(const struct options *options)
         {"--output", 'o', "the logs are in the batch's folder"},
         {"--chdir", 'D', "each job runs in the folder that the list gives"},
         {"--wait", 'W', "see -batch:wait"},
-        {"--clusters", 'M', "set SLURM_CLUSTERS, which squeue reads too"},
-        {"--cluster", 0, "set SLURM_CLUSTERS, which squeue reads too"},
         {"--quiet", 'Q', "the batch needs the job's number"},
         {"--wrap", 0, "the commands come from the list"},
         {"--test-only", 0, "-q checks the list and runs nothing"},
     };
-    struct words words = sbatch_options(options);
+    struct words words = take_sbatch_options(options);
     for (size_t w = 0; w < words.count; w++) {
         const char *word = words.word[w];
         for (size_t i = 0; i < COUNT_OF(taken) && *word == '-'; i++)
@@ -107,7 +129,7 @@ static struct words sbatch_command(const struct submitter *s, const char *token,
     char *simulator = realpath("/proc/self/exe", NULL);
     if (!simulator)
         fatal("cannot find this simulator's file for the nodes to run: %s", strerror(errno));
-    struct words argv = {0}, extra = sbatch_options(s->batch->job->options);
+    struct words argv = {0}, extra = take_sbatch_options(s->batch->job->options);
     add_word(&argv, xstrdup("sbatch"));
     for (size_t i = 0; i < extra.count; i++)
         add_word(&argv, xstrdup(extra.word[i]));

@@ -114,6 +114,16 @@ def test_tasks_on_another_cluster_are_not_submitted_twice(cluster):
         assert cluster.reasons[1] == "Slurm task 100_1 is PENDING"
 
 
+@pytest.mark.parametrize("choice", ["--cluster=far", "--clusters far --time=5", "-Mfar"])
+def test_sbatchs_options_may_choose_the_cluster(cluster, choice):
+    cluster.jobs(2)
+    cluster.set(pace=0)
+    for _ in range(2):
+        cluster.run(*LEAVE, "-batch:sbatch", choice, status=3)
+        assert [task["cluster"] for task in cluster.tasks] == ["far", "far"]
+        assert cluster.reasons[1] == "Slurm task 100_1 is PENDING"
+
+
 def test_an_end_is_remembered_after_slurm_has_forgotten_it(cluster):
     cluster.jobs(2)
     cluster.set(pace=1, deaths={"0": ["TIMEOUT", ""], "1": ["NODE_FAIL", ""]})

@@ -37,7 +37,8 @@ def sbatch(mock, words):
     count = int(option(words, "array").split("%")[0].split("-")[1]) + 1
     if len(pending(mock)) + count > mock.get("limit", 1000):
         return "sbatch: error: AssocMaxSubmitJobLimit\n" + POLICY
-    cluster = os.environ.get("SLURM_CLUSTERS") or os.environ.get("SBATCH_CLUSTERS", "")
+    cluster = (option(words, "cluster") or os.environ.get("SLURM_CLUSTERS")
+               or os.environ.get("SBATCH_CLUSTERS", ""))
     number = 100 + len(mock["tasks"])
     log = os.path.join(option(words, "chdir"), option(words, "output"))
     mock["tasks"] += [{"number": number, "index": index, "name": option(words, "job-name"),
