@@ -95,15 +95,27 @@ def test_a_short_run_is_measured_whole(policy):
     assert cycles(done) == cycles(run("none", "spin 1")) and not done.json["warnings"]
 
 
-@pytest.mark.parametrize("policy", ["viper", "pacsim"])
-def test_programs_side_by_side_are_right_or_warned_of(policy):
-    """The second is far slower, and ends last."""
-    def beside(policy):
-        return sim("-sample", policy, "-cores", 3, "-beside", f"{guest()} steady 50", guest(),
-                   "sleep", 20)
-    done = beside(policy)
-    assert warned(done, "real speeds") or \
-        cycles(done) == pytest.approx(cycles(beside("none")), rel=0.05)
+@functools.cache
+def side_by_side(policy, own, other, cores):
+    return sim("-sample", policy, "-cores", cores, "-beside", f"{guest()} {other}", guest(),
+               *own.split())
+
+
+ALIKE = "sleep 12", "sleep 12", 2
+UNLIKE = "sleep 20", "steady 50", 3  # The second is far slower, and ends last.
+
+
+@pytest.mark.parametrize("policy, mix", [("viper", ALIKE), ("pacsim", ALIKE), ("pacsim", UNLIKE)])
+def test_programs_side_by_side_are_close_and_get_no_warning(policy, mix):
+    done = side_by_side(policy, *mix)
+    assert cycles(done) == pytest.approx(cycles(side_by_side("none", *mix)), rel=0.05)
+    assert detailed(done) < 0.6 and not done.json["warnings"]
+
+
+def test_viper_warns_when_it_profiles_unlike_programs_at_one_speed():
+    done = side_by_side("viper", *UNLIKE)
+    assert warned(done, "real speeds")
+    assert cycles(done) < 0.95 * cycles(side_by_side("none", *UNLIKE))
 
 
 def test_pacsim_skips_nothing_while_many_cores_have_made_few_regions():
