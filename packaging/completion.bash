@@ -33,40 +33,52 @@ _sim_sample() {
 _sim_sample_options() {
     case $1 in
     sim-cheetah) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
-        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -refs -R -C -a
-        -b -l -n -in -M -c -env -guest:stack -guest:memory -guest:quantum -sysroot -sandbox
-        -files:log -eio:write -chkpt:write -chkpt:at -json -csv -html -engine -help -version" ;;
+        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -refs
+        -R -C -a -b -l -n -in -M -c -env -guest:stack -guest:memory -guest:quantum -guest:clock
+        -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
+        -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds
+        -json -csv -html -engine -notes:omit -help -version" ;;
     sim-safe) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
-        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -env
-        -guest:stack -guest:memory -guest:quantum -sysroot -sandbox -files:log -eio:write
-        -chkpt:write -chkpt:at -json -csv -html -engine -help -version" ;;
+        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -env
+        -guest:stack -guest:memory -guest:quantum -guest:clock -sysroot -sandbox -files:log
+        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
+        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine
+        -notes:omit -help -version" ;;
     sim-fast) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
-        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -bbv
-        -bbv:interval -env -guest:stack -guest:memory -guest:quantum -sysroot -sandbox -files:log
-        -eio:write -chkpt:write -chkpt:at -json -csv -html -engine -help -version" ;;
+        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -bbv
+        -bbv:interval -env -guest:stack -guest:memory -guest:quantum -guest:clock -sysroot
+        -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
+        -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds
+        -json -csv -html -engine -notes:omit -help -version" ;;
     sim-profile) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
-        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -all -iclass
-        -iprof -brprof -amprof -segprof -tsymprof -taddrprof -dsymprof -internal -pcstat -env
-        -guest:stack -guest:memory -guest:quantum -sysroot -sandbox -files:log -eio:write
-        -chkpt:write -chkpt:at -json -csv -html -engine -help -version" ;;
+        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -all
+        -iclass -iprof -brprof -amprof -segprof -tsymprof -taddrprof -dsymprof -internal -pcstat
+        -env -guest:stack -guest:memory -guest:quantum -guest:clock -sysroot -sandbox -files:log
+        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
+        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine
+        -notes:omit -help -version" ;;
     sim-bpred) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
-        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -machine -bpred
-        -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb -bpred:indirect
-        -bpred:perceptron -bpred:tage -pcstat -env -guest:stack -guest:memory -guest:quantum
-        -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -json -csv -html -engine
-        -help -version" ;;
+        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
+        -machine -bpred -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
+        -bpred:indirect -bpred:perceptron -bpred:tage -pcstat -env -guest:stack -guest:memory
+        -guest:quantum -guest:clock -sysroot -sandbox -files:log -eio:write -chkpt:write
+        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
+        -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine -notes:omit -help
+        -version" ;;
     sim-cache) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
-        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -machine
-        -cache:dl1 -cache:dl2 -cache:il1 -cache:il2 -tlb:itlb -tlb:dtlb -flush -cache:icompress
-        -cache:dl3 -cache:il3 -cache:victim -cache:writethrough -cache:writealloc -prefetcher
-        -prefetcher:il1 -prefetcher:dl2 -prefetcher:degree -cache:nlp -prefetcher:stride -pcstat
-        -env -guest:stack -guest:memory -guest:quantum -sysroot -sandbox -files:log -eio:write
-        -chkpt:write -chkpt:at -json -csv -html -engine -help -version" ;;
+        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
+        -machine -cache:dl1 -cache:dl2 -cache:il1 -cache:il2 -tlb:itlb -tlb:dtlb -flush
+        -cache:icompress -cache:dl3 -cache:il3 -cache:victim -cache:writethrough
+        -cache:writealloc -prefetcher -prefetcher:il1 -prefetcher:dl2 -prefetcher:degree
+        -cache:nlp -prefetcher:stride -pcstat -env -guest:stack -guest:memory -guest:quantum
+        -guest:clock -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
+        -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
+        -limit:seconds -json -csv -html -engine -notes:omit -help -version" ;;
     sim-outorder) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
-        -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod -bpred:2lev
-        -bpred:comb -bpred:ras -bpred:btb -bpred:indirect -bpred:perceptron -bpred:tage
-        -bpred:spec_update -decode:width -issue:width -issue:inorder -issue:wrongpath
+        -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
+        -bpred:2lev -bpred:comb -bpred:ras -bpred:btb -bpred:indirect -bpred:perceptron
+        -bpred:tage -bpred:spec_update -decode:width -issue:width -issue:inorder -issue:wrongpath
         -commit:width -ruu:size -lsq:size -cache:dl1 -cache:dl1lat -cache:dl2 -cache:dl2lat
         -cache:il1 -cache:il1lat -cache:il2 -cache:il2lat -cache:flush -cache:icompress -mem:lat
         -mem:width -tlb:itlb -tlb:dtlb -tlb:lat -cache:dl3 -cache:il3 -cache:victim
@@ -79,21 +91,21 @@ _sim_sample_options() {
         -pipeline:resolve -power -power:frequency -power:voltage -power:idle -cores -beside
         -clock:schedule -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat -sample
         -sample:error -sample:confidence -validate -j -warm -warm:threshold -warm:limit
-        -warm:events -auto:cells -auto:units -auto:detail -simpoint-online:interval
-        -simpoint-online:buckets -simpoint-online:distance -simpoint-online:weight
-        -simpoint-online:refresh -simpoint-online:history -simpoint-online:table
-        -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic -simpoint:dimensions
-        -simpoint:tries -simpoint:read_bb -simpoint:read_simpoints -simpoint:read_weights
-        -simpoint:write_bb -simpoint:write_simpoints -simpoint:write_weights
-        -simpoint:write_labels -smarts:unit -smarts:detail -smarts:units -smarts:period
-        -statistical:order -statistical:length -statistical:profiled -statistical:update
-        -statistical:delay -statistical:write -statistical:read -trs:interval -trs:buckets
-        -trs:distance -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast
-        -trs:adaptive -tss:interval -tss:budget -tss:window -tss:average -auto:effort -flex:unit
-        -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail
-        -regions:maxk -regions:k -regions:pick -regions:lead -regions:warm -regions:write
-        -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
-        -pacsim:refresh -viper:min -viper:max -viper:dimensions -pipeview -kanata -profile
+        -warm:events -auto:effort -auto:cells -auto:units -auto:detail -flex:unit -flex:detail
+        -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk
+        -regions:k -regions:pick -regions:lead -regions:warm -regions:write -pacsim:max
+        -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth -pacsim:refresh
+        -simpoint-online:interval -simpoint-online:buckets -simpoint-online:distance
+        -simpoint-online:weight -simpoint-online:refresh -simpoint-online:history
+        -simpoint-online:table -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic
+        -simpoint:dimensions -simpoint:tries -simpoint:read_bb -simpoint:read_simpoints
+        -simpoint:read_weights -simpoint:read_regions -simpoint:workload -simpoint:write_bb
+        -simpoint:write_simpoints -simpoint:write_weights -simpoint:write_labels -smarts:unit
+        -smarts:detail -smarts:units -smarts:period -statistical:order -statistical:length
+        -statistical:profiled -statistical:update -statistical:delay -statistical:write
+        -statistical:read -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh
+        -trs:history -trs:table -trs:forecast -trs:adaptive -tss:interval -tss:budget -tss:window
+        -tss:average -viper:min -viper:max -viper:dimensions -pipeview -kanata -profile
         -profile:top -profile:callgrind -series -series:interval -trace:champsim -trace:dinero
         -trace:warmup -progress -batch -batch:out -batch:on -batch:collect -batch:status
         -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -sweep:where -sweep:rank
@@ -102,13 +114,15 @@ _sim_sample_options() {
         -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance -roiperf:judge
         -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries
         -xpu:write_regions -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env
-        -guest:stack -guest:memory -guest:quantum -sysroot -sandbox -files:log -eio:write
-        -chkpt:write -chkpt:at -json -csv -html -engine -help -version" ;;
+        -guest:stack -guest:memory -guest:quantum -guest:clock -sysroot -sandbox -files:log
+        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
+        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine
+        -notes:omit -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
-        -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod -bpred:2lev
-        -bpred:comb -bpred:ras -bpred:btb -bpred:indirect -bpred:perceptron -bpred:tage
-        -bpred:spec_update -decode:width -issue:width -issue:inorder -issue:wrongpath
+        -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
+        -bpred:2lev -bpred:comb -bpred:ras -bpred:btb -bpred:indirect -bpred:perceptron
+        -bpred:tage -bpred:spec_update -decode:width -issue:width -issue:inorder -issue:wrongpath
         -commit:width -ruu:size -lsq:size -cache:dl1 -cache:dl1lat -cache:dl2 -cache:dl2lat
         -cache:il1 -cache:il1lat -cache:il2 -cache:il2lat -cache:flush -cache:icompress -mem:lat
         -mem:width -tlb:itlb -tlb:dtlb -tlb:lat -cache:dl3 -cache:il3 -cache:victim
@@ -121,21 +135,21 @@ _sim_sample_options() {
         -pipeline:resolve -power -power:frequency -power:voltage -power:idle -cores -beside
         -clock:schedule -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat -sample
         -sample:error -sample:confidence -validate -j -warm -warm:threshold -warm:limit
-        -warm:events -auto:cells -auto:units -auto:detail -simpoint-online:interval
-        -simpoint-online:buckets -simpoint-online:distance -simpoint-online:weight
-        -simpoint-online:refresh -simpoint-online:history -simpoint-online:table
-        -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic -simpoint:dimensions
-        -simpoint:tries -simpoint:read_bb -simpoint:read_simpoints -simpoint:read_weights
-        -simpoint:write_bb -simpoint:write_simpoints -simpoint:write_weights
-        -simpoint:write_labels -smarts:unit -smarts:detail -smarts:units -smarts:period
-        -statistical:order -statistical:length -statistical:profiled -statistical:update
-        -statistical:delay -statistical:write -statistical:read -trs:interval -trs:buckets
-        -trs:distance -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast
-        -trs:adaptive -tss:interval -tss:budget -tss:window -tss:average -auto:effort -flex:unit
-        -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail
-        -regions:maxk -regions:k -regions:pick -regions:lead -regions:warm -regions:write
-        -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
-        -pacsim:refresh -viper:min -viper:max -viper:dimensions -pipeview -kanata -profile
+        -warm:events -auto:effort -auto:cells -auto:units -auto:detail -flex:unit -flex:detail
+        -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk
+        -regions:k -regions:pick -regions:lead -regions:warm -regions:write -pacsim:max
+        -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth -pacsim:refresh
+        -simpoint-online:interval -simpoint-online:buckets -simpoint-online:distance
+        -simpoint-online:weight -simpoint-online:refresh -simpoint-online:history
+        -simpoint-online:table -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic
+        -simpoint:dimensions -simpoint:tries -simpoint:read_bb -simpoint:read_simpoints
+        -simpoint:read_weights -simpoint:read_regions -simpoint:workload -simpoint:write_bb
+        -simpoint:write_simpoints -simpoint:write_weights -simpoint:write_labels -smarts:unit
+        -smarts:detail -smarts:units -smarts:period -statistical:order -statistical:length
+        -statistical:profiled -statistical:update -statistical:delay -statistical:write
+        -statistical:read -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh
+        -trs:history -trs:table -trs:forecast -trs:adaptive -tss:interval -tss:budget -tss:window
+        -tss:average -viper:min -viper:max -viper:dimensions -pipeview -kanata -profile
         -profile:top -profile:callgrind -series -series:interval -trace:champsim -trace:dinero
         -trace:warmup -progress -batch -batch:out -batch:on -batch:collect -batch:status
         -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -sweep:where -sweep:rank
@@ -144,85 +158,97 @@ _sim_sample_options() {
         -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance -roiperf:judge
         -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries
         -xpu:write_regions -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env
-        -guest:stack -guest:memory -guest:quantum -sysroot -sandbox -files:log -eio:write
-        -chkpt:write -chkpt:at -json -csv -html -engine -help -version" ;;
+        -guest:stack -guest:memory -guest:quantum -guest:clock -sysroot -sandbox -files:log
+        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
+        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine
+        -notes:omit -help -version" ;;
     esac
 }
 
 _sim_sample_numeric() {
     case $1 in
-    sim-cheetah) echo " -seed -nice -max:inst -fastfwd -warmup -a -b -l -n -in -M -c -guest:stack
-        -guest:memory -guest:quantum -chkpt:at" ;;
-    sim-safe) echo " -seed -nice -max:inst -fastfwd -warmup -guest:stack -guest:memory
-        -guest:quantum -chkpt:at" ;;
-    sim-fast) echo " -seed -nice -max:inst -fastfwd -warmup -bbv:interval -guest:stack
-        -guest:memory -guest:quantum -chkpt:at" ;;
-    sim-profile) echo " -seed -nice -max:inst -fastfwd -warmup -guest:stack -guest:memory
-        -guest:quantum -chkpt:at" ;;
-    sim-bpred) echo " -seed -nice -max:inst -fastfwd -warmup -bpred:bimod -bpred:2lev -bpred:comb
-        -bpred:ras -bpred:btb -bpred:indirect -bpred:perceptron -bpred:tage -guest:stack
-        -guest:memory -guest:quantum -chkpt:at" ;;
-    sim-cache) echo " -seed -nice -max:inst -fastfwd -warmup -prefetcher:degree -prefetcher:stride
-        -guest:stack -guest:memory -guest:quantum -chkpt:at" ;;
-    sim-outorder) echo " -seed -nice -max:inst -fastfwd -warmup -fetch:ifqsize -fetch:mplat
-        -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb -bpred:indirect
-        -bpred:perceptron -bpred:tage -decode:width -issue:width -commit:width -ruu:size
-        -lsq:size -cache:dl1lat -cache:dl2lat -cache:il1lat -cache:il2lat -mem:lat -mem:width
-        -tlb:lat -prefetcher:degree -cache:dl3lat -cache:il3lat -cache:victimlat -cache:dl1mshrs
-        -cache:dl2mshrs -cache:dl3mshrs -mem:bandwidth -prefetcher:stride -res:ialu -res:imult
-        -res:memport -res:fpalu -res:fpmult -lat:ialu -lat:imult -lat:idiv -lat:fpadd -lat:fpcmp
-        -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt -issue:queue -ruu:iregs -ruu:fpregs
-        -lsq:storebuf -power:frequency -power:voltage -power:idle -cores -turn:fast -turn:warm
-        -noc:lat -atomic:lat -wake:lat -sample:error -sample:confidence -j -warm:threshold
-        -warm:limit -warm:events -auto:cells -auto:units -auto:detail -simpoint-online:interval
-        -simpoint-online:buckets -simpoint-online:distance -simpoint-online:weight
-        -simpoint-online:refresh -simpoint-online:history -simpoint-online:table
-        -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic -simpoint:dimensions
-        -simpoint:tries -smarts:unit -smarts:detail -smarts:units -smarts:period
-        -statistical:order -statistical:length -statistical:profiled -statistical:delay
-        -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table
-        -trs:forecast -tss:interval -tss:budget -tss:window -auto:effort -flex:unit -flex:detail
-        -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk
-        -regions:k -regions:lead -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions
-        -pacsim:depth -pacsim:refresh -viper:min -viper:max -viper:dimensions -profile:top
-        -series:interval -trace:warmup -sweep:confirm -points:count -points:unit -points:detail
-        -points:history -points:depth -points:size -roiperf:interval -roiperf:tolerance
-        -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -guest:stack
-        -guest:memory -guest:quantum -chkpt:at" ;;
-    sim-sample) echo " -seed -nice -max:inst -fastfwd -warmup -fetch:ifqsize -fetch:mplat
-        -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb -bpred:indirect
-        -bpred:perceptron -bpred:tage -decode:width -issue:width -commit:width -ruu:size
-        -lsq:size -cache:dl1lat -cache:dl2lat -cache:il1lat -cache:il2lat -mem:lat -mem:width
-        -tlb:lat -prefetcher:degree -cache:dl3lat -cache:il3lat -cache:victimlat -cache:dl1mshrs
-        -cache:dl2mshrs -cache:dl3mshrs -mem:bandwidth -prefetcher:stride -res:ialu -res:imult
-        -res:memport -res:fpalu -res:fpmult -lat:ialu -lat:imult -lat:idiv -lat:fpadd -lat:fpcmp
-        -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt -issue:queue -ruu:iregs -ruu:fpregs
-        -lsq:storebuf -power:frequency -power:voltage -power:idle -cores -turn:fast -turn:warm
-        -noc:lat -atomic:lat -wake:lat -sample:error -sample:confidence -j -warm:threshold
-        -warm:limit -warm:events -auto:cells -auto:units -auto:detail -simpoint-online:interval
-        -simpoint-online:buckets -simpoint-online:distance -simpoint-online:weight
-        -simpoint-online:refresh -simpoint-online:history -simpoint-online:table
-        -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic -simpoint:dimensions
-        -simpoint:tries -smarts:unit -smarts:detail -smarts:units -smarts:period
-        -statistical:order -statistical:length -statistical:profiled -statistical:delay
-        -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table
-        -trs:forecast -tss:interval -tss:budget -tss:window -auto:effort -flex:unit -flex:detail
-        -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk
-        -regions:k -regions:lead -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions
-        -pacsim:depth -pacsim:refresh -viper:min -viper:max -viper:dimensions -profile:top
-        -series:interval -trace:warmup -sweep:confirm -points:count -points:unit -points:detail
-        -points:history -points:depth -points:size -roiperf:interval -roiperf:tolerance
-        -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -guest:stack
-        -guest:memory -guest:quantum -chkpt:at" ;;
+    sim-cheetah) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -a -b -l -n -in -M -c
+        -guest:stack -guest:memory -guest:quantum -chkpt:at -chkpt:interval -chkpt:warmup
+        -limit:inst -limit:seconds" ;;
+    sim-safe) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -guest:stack -guest:memory
+        -guest:quantum -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst -limit:seconds" ;;
+    sim-fast) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -bbv:interval -guest:stack
+        -guest:memory -guest:quantum -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst
+        -limit:seconds" ;;
+    sim-profile) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -guest:stack
+        -guest:memory -guest:quantum -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst
+        -limit:seconds" ;;
+    sim-bpred) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -bpred:bimod -bpred:2lev
+        -bpred:comb -bpred:ras -bpred:btb -bpred:indirect -bpred:perceptron -bpred:tage
+        -guest:stack -guest:memory -guest:quantum -chkpt:at -chkpt:interval -chkpt:warmup
+        -limit:inst -limit:seconds" ;;
+    sim-cache) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -prefetcher:degree
+        -prefetcher:stride -guest:stack -guest:memory -guest:quantum -chkpt:at -chkpt:interval
+        -chkpt:warmup -limit:inst -limit:seconds" ;;
+    sim-outorder) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -fetch:ifqsize
+        -fetch:mplat -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
+        -bpred:indirect -bpred:perceptron -bpred:tage -decode:width -issue:width -commit:width
+        -ruu:size -lsq:size -cache:dl1lat -cache:dl2lat -cache:il1lat -cache:il2lat -mem:lat
+        -mem:width -tlb:lat -prefetcher:degree -cache:dl3lat -cache:il3lat -cache:victimlat
+        -cache:dl1mshrs -cache:dl2mshrs -cache:dl3mshrs -mem:bandwidth -prefetcher:stride
+        -res:ialu -res:imult -res:memport -res:fpalu -res:fpmult -lat:ialu -lat:imult -lat:idiv
+        -lat:fpadd -lat:fpcmp -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt -issue:queue
+        -ruu:iregs -ruu:fpregs -lsq:storebuf -power:frequency -power:voltage -power:idle -cores
+        -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat -sample:error -sample:confidence -j
+        -warm:threshold -warm:limit -warm:events -auto:effort -auto:cells -auto:units
+        -auto:detail -flex:unit -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions
+        -regions:detail -regions:maxk -regions:k -regions:lead -pacsim:max -pacsim:min
+        -pacsim:threshold -pacsim:dimensions -pacsim:depth -pacsim:refresh
+        -simpoint-online:interval -simpoint-online:buckets -simpoint-online:distance
+        -simpoint-online:weight -simpoint-online:refresh -simpoint-online:history
+        -simpoint-online:table -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic
+        -simpoint:dimensions -simpoint:tries -smarts:unit -smarts:detail -smarts:units
+        -smarts:period -statistical:order -statistical:length -statistical:profiled
+        -statistical:delay -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh
+        -trs:history -trs:table -trs:forecast -tss:interval -tss:budget -tss:window -viper:min
+        -viper:max -viper:dimensions -profile:top -series:interval -trace:warmup -sweep:confirm
+        -points:count -points:unit -points:detail -points:history -points:depth -points:size
+        -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic
+        -xpu:tries -guest:stack -guest:memory -guest:quantum -chkpt:at -chkpt:interval
+        -chkpt:warmup -limit:inst -limit:seconds" ;;
+    sim-sample) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -fetch:ifqsize
+        -fetch:mplat -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
+        -bpred:indirect -bpred:perceptron -bpred:tage -decode:width -issue:width -commit:width
+        -ruu:size -lsq:size -cache:dl1lat -cache:dl2lat -cache:il1lat -cache:il2lat -mem:lat
+        -mem:width -tlb:lat -prefetcher:degree -cache:dl3lat -cache:il3lat -cache:victimlat
+        -cache:dl1mshrs -cache:dl2mshrs -cache:dl3mshrs -mem:bandwidth -prefetcher:stride
+        -res:ialu -res:imult -res:memport -res:fpalu -res:fpmult -lat:ialu -lat:imult -lat:idiv
+        -lat:fpadd -lat:fpcmp -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt -issue:queue
+        -ruu:iregs -ruu:fpregs -lsq:storebuf -power:frequency -power:voltage -power:idle -cores
+        -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat -sample:error -sample:confidence -j
+        -warm:threshold -warm:limit -warm:events -auto:effort -auto:cells -auto:units
+        -auto:detail -flex:unit -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions
+        -regions:detail -regions:maxk -regions:k -regions:lead -pacsim:max -pacsim:min
+        -pacsim:threshold -pacsim:dimensions -pacsim:depth -pacsim:refresh
+        -simpoint-online:interval -simpoint-online:buckets -simpoint-online:distance
+        -simpoint-online:weight -simpoint-online:refresh -simpoint-online:history
+        -simpoint-online:table -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic
+        -simpoint:dimensions -simpoint:tries -smarts:unit -smarts:detail -smarts:units
+        -smarts:period -statistical:order -statistical:length -statistical:profiled
+        -statistical:delay -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh
+        -trs:history -trs:table -trs:forecast -tss:interval -tss:budget -tss:window -viper:min
+        -viper:max -viper:dimensions -profile:top -series:interval -trace:warmup -sweep:confirm
+        -points:count -points:unit -points:detail -points:history -points:depth -points:size
+        -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic
+        -xpu:tries -guest:stack -guest:memory -guest:quantum -chkpt:at -chkpt:interval
+        -chkpt:warmup -limit:inst -limit:seconds" ;;
     esac
 }
 
 _sim_sample_choices() {
     case $1 in
     -machine) echo 16-way 4-way 8-way five-stage-no-forwarding five-stage gainestown kunminghu ppc405 u74 ;;
-    -sample) echo auto none simpoint-online simpoint smarts statistical trs tss flex looppoint pacsim viper ;;
+    -sample) echo auto flex looppoint none pacsim simpoint-online simpoint smarts statistical trs tss viper ;;
     -bpred) echo bimod comb perceptron perfect taken nottaken tage 2lev ;;
     -prefetcher | -prefetcher:il1 | -prefetcher:dl2) echo none next_line stride ;;
+    -help) echo all \
+        general regions machines core branches memory energy multicore \
+        sampling policies studies batches points selection programs reports ;;
     -engine) echo jit interp ;;
     -batch:on) echo local slurm ;;
     -pipeline) echo out-of-order five-stage ;;

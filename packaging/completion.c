@@ -5,7 +5,6 @@
 #include "models/prefetcher.h"
 #include "options/presets.h"
 #include "packaging/manual.h"
-#include "sample/policy-multicore.h"
 #include "sample/policy.h"
 #include "tools/catalogue.h"
 #include "tools/help.h"
@@ -61,9 +60,7 @@ static void print_choices(void)
         printf(" %s", preset->name);
     printf(" ;;\n    -sample) echo");
     FOR_EACH_PLUGIN (policy, policy)
-        printf(" %s", (*policy)->name);
-    FOR_EACH_PLUGIN (smp_policy, policy)
-        if (smp_policy_is_threaded_only(*policy))
+        if (policy == __start_plugins_policy || strcmp(policy[-1]->name, (*policy)->name) != 0)
             printf(" %s", (*policy)->name);
     printf(" ;;\n    -bpred) echo");
     FOR_EACH_PLUGIN (predictor, predictor)

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 #include "estimate/quantile.h"
-#include "sample/policy-multicore.h"
+#include "sample/policy.h"
 #include "util/alloc.h"
 #include "util/number.h"
 #include "util/random.h"
@@ -53,7 +53,7 @@ struct drift {
 };
 
 struct flex {
-    struct smp *smp;
+    struct sim *sim;
     struct estimator *estimator;
     struct random random;
     struct course course;
@@ -64,15 +64,15 @@ struct flex {
 };
 
 /* Stalls are timed apart, so the units must not stand for them too. */
-static cycle_t time_sampled(const struct smp *smp)
+static cycle_t time_sampled(const struct sim *sim)
 {
-    return smp->position.cycles - smp->stalled;
+    return sim->elapsed.cycles - sim->stalled;
 }
 
-static struct course chart_course(struct smp *smp, cycle_t step)
+static struct course chart_course(struct sim *sim, cycle_t step)
 {
     struct course course = {xcalloc(MARKS_MAX + 1, sizeof *course.work), 1, step};
-    while (smp_running(smp)) {
+    while (sim_running(sim)) {
         if (course.count > MARKS_MAX) {
             for (size_t i = 0; 2 * i <= MARKS_MAX; i++)
                 course.work[i] = course.work[2 * i];
@@ -80,9 +80,9 @@ static struct course chart_course(struct smp *smp, cycle_t step)
             course.step *= 2;
         }
         cycle_t until = course.count * course.step;
-        while (smp_running(smp) && until > time_sampled(smp))
-            smp_run(smp, LEVEL_FAST, (struct span){.cycles = until - time_sampled(smp)});
-        course.work[course.count++] = smp->position.work;
+        while (sim_running(sim) && until > time_sampled(sim))
+            sim_run_for(sim, LEVEL_FAST, (struct amount){.cycles = until - time_sampled(sim)});
+        course.work[course.count++] = sim->position;
     }
     return course;
 }
@@ -91,13 +91,13 @@ static struct course chart_course(struct smp *smp, cycle_t step)
 static void warm_pipelines(struct flex *flex, double rate[STEPS])
 {
     for (int step = 0; step < STEPS; step++) {
-        struct span limit = {.cycles = flex->detail / STEPS};
-        struct span ran = smp_run(flex->smp, LEVEL_DETAIL, limit);
+        struct amount limit = {.cycles = flex->detail / STEPS};
+        struct amount ran = sim_run_for(flex->sim, LEVEL_DETAIL, limit);
         rate[step] = (double)ran.work / fmax((double)ran.cycles, 1);
     }
 }
 
-static void note_drift(struct drift *drift, const double rate[STEPS], struct span unit)
+static void note_drift(struct drift *drift, const double rate[STEPS], struct amount unit)
 {
     drift->count++;
     for (int step = 0; step < STEPS; step++) {
@@ -141,12 +141,12 @@ static double time_at(const struct course *course, uint64_t work)
  * run's functional time is known, which makes it a hint as well. */
 static void measure_point(struct flex *flex)
 {
-    struct smp *smp = flex->smp;
+    struct sim *sim = flex->sim;
     struct estimator *e = flex->estimator;
     double rate[STEPS];
     warm_pipelines(flex, rate);
-    struct span ran;
-    struct measurement measured = smp_measure(smp, (struct span){.cycles = flex->unit}, &ran);
+    struct amount ran;
+    struct measurement measured = sim_measure_for(sim, (struct amount){.cycles = flex->unit}, &ran);
     struct unit *unit = estimator_add(e, measured, (uint32_t)(e->unit_count / 2));
     if (!unit)
         return;
@@ -154,19 +154,19 @@ static void measure_point(struct flex *flex)
     double time = time_at(&flex->course, unit->position + unit->length) -
                   time_at(&flex->course, unit->position);
     unit->weight = 1 / time;
-    unit->control_variate = time - (double)unit->length * flex->time / (double)smp->length.work;
+    unit->control_variate = time - (double)unit->length * flex->time / (double)sim->length.work;
 }
 
 /* One more pass, with a point at a random time in each of `count` equal parts. */
 static void measure_points(struct flex *flex, size_t count)
 {
-    struct smp *smp = flex->smp;
-    smp_restart(smp);
-    for (size_t point = 0; point < count && smp_running(smp); point++) {
+    struct sim *sim = flex->sim;
+    sim_restart(sim);
+    for (size_t point = 0; point < count && sim_running(sim); point++) {
         double time = flex->time * ((double)point + random_fraction(&flex->random)) / (double)count;
         uint64_t start = work_at(&flex->course, time - (double)flex->detail * flex->pace);
-        if (start > smp->position.work)
-            smp_run(smp, LEVEL_WARM, (struct span){.work = start - smp->position.work});
+        if (start > sim->position)
+            sim_run_for(sim, LEVEL_WARM, (struct amount){.work = start - sim->position});
         measure_point(flex);
     }
 }
@@ -179,7 +179,7 @@ static bool points_fit(const struct flex *flex, double count)
 static struct estimate run_time(const struct flex *flex)
 {
     struct estimator *e = flex->estimator;
-    estimator_conclude(e, flex->smp->length.work);
+    estimator_conclude(e, flex->sim->length.work);
     return estimator_estimate(e, stats_find(e->stats, "sim_cycle"));
 }
 
@@ -193,7 +193,7 @@ static double run_pilot(struct flex *flex, const struct options *options, double
     flex->pace = flex->time / time.value;
     unsigned steps = steps_needed(&flex->drift, flex->estimator->confidence);
     if (steps > STEPS)
-        warn(flex->smp->launch.warnings, "the work a cycle was still drifting as the detailed "
+        warn(flex->sim->launch.warnings, "the work a cycle was still drifting as the detailed "
                                          "warm-up ended; raise -flex:detail");
     else if (!option_given(options, "flex:detail"))
         flex->detail = max_u64(flex->detail / STEPS * steps, STEPS);
@@ -205,55 +205,57 @@ static double run_pilot(struct flex *flex, const struct options *options, double
  * same amount of work is another place in the run. A pass that is cut short misses the end. */
 static void withhold_unsound_interval(const struct flex *flex)
 {
-    if (flex->smp->programs > 1)
-        warn(flex->smp->launch.warnings,
+    if (flex->sim->programs > 1)
+        warn(flex->sim->launch.warnings,
              "flex places its units as if the programs ran at one speed, so it gives no interval "
              "and may be far off; use -sample auto");
-    if (flex->smp->programs > 1 || smp_interrupted(flex->smp))
+    if (flex->sim->programs > 1 || sim_interrupted(flex->sim))
         flex->estimator->has_interval = false;
 }
 
-static void flex_run(struct smp_sampler *sampler)
+static void flex_run(struct sampler *sampler)
 {
     const struct options *options = sampler->options;
-    struct smp *smp = sampler->smp;
+    struct sim *sim = sampler->sim;
     struct flex flex = {
-        .smp = smp,
+        .sim = sim,
         .estimator = sampler->estimator,
-        .random = random_stream(smp->launch.seed, "flex"),
+        .random = random_stream(sim->launch.seed, "flex"),
         .unit = option_count(options, "flex:unit"),
         .detail = option_count(options, "flex:detail"),
         .pace = 1,
     };
+    sampler->units_trusted = 0; /* the paper trusts a pilot of 30 units, which are long */
     double target = option_given(options, "sample:error") ? sampler->target : DEFAULT_ERROR;
-    flex.course = chart_course(smp, flex.unit / 4);
-    flex.time = (double)time_sampled(smp);
+    flex.course = chart_course(sim, flex.unit / 4);
+    flex.time = (double)time_sampled(sim);
 
     double more = INFINITY;
-    if (!smp_interrupted(smp) && points_fit(&flex, option_real(options, "flex:pilot")))
+    if (!sim_interrupted(sim) && points_fit(&flex, option_real(options, "flex:pilot")))
         more = run_pilot(&flex, options, target);
-    if (smp_interrupted(smp)) {
+    if (sim_interrupted(sim)) {
         withhold_unsound_interval(&flex);
-        smp_sampler_describe(sampler, "%zu units, which favour the start of the run",
-                             flex.estimator->unit_count);
+        sampler_describe(sampler, "%zu units, which favour the start of the run",
+                         flex.estimator->unit_count);
     } else if (points_fit(&flex, more)) {
         if (more > 0)
             measure_points(&flex, (size_t)fmax(more, 2));
         withhold_unsound_interval(&flex);
-        smp_sampler_describe(sampler, "%zu units of %s cycles, after %s in detail",
-                             flex.estimator->unit_count, spell_count((double)flex.unit).text,
-                             spell_count((double)flex.detail).text);
+        sampler_describe(sampler, "%zu units of %s cycles, after %s in detail",
+                         flex.estimator->unit_count, spell_count((double)flex.unit).text,
+                         spell_count((double)flex.detail).text);
     } else {
-        smp_sampler_measure_all(sampler);
-        smp_sampler_describe(sampler, "the units would have covered the run, so all ran in detail");
+        sampler_measure_all(sampler);
+        sampler_describe(sampler, "the units would have covered the run, so all ran in detail");
     }
     free(flex.course.work);
 }
 
-static const struct smp_policy flex_points = {
+static const struct policy flex_points = {
     .name = "flex",
     .heading = "Flex points (-sample flex)",
     .options = OPTIONS,
+    .cores = CHIP_ONLY,
     .run = flex_run,
 };
-PLUGIN(smp_policy, flex_points);
+PLUGIN(policy, flex_points);

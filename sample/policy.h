@@ -8,27 +8,43 @@
 /* What a policy works with. */
 struct sampler {
     struct sim *sim;
-    struct estimator *estimator;
+    struct estimator *estimator; /* its lengths are in work */
     const struct options *options;
     double target; /* -sample:error, as a share */
-    void *state;   /* the policy's own, from prepare() */
-    /* Optional, from prepare(): frees the state if nothing runs, as under -q. */
-    void (*cancel)(void *state);
-    int exit_status;
-    enum fate fate;
-    char *method; /* set by sampler_describe() */
+
+    /* The policy may set these. */
+    void *state;                 /* its own, from prepare() */
+    void (*cancel)(void *state); /* frees that if nothing runs, as under -q */
+    char *method;                /* through sampler_describe() */
+    char *listing;               /* whole lines to print before that; the sampler frees them */
+    size_t units_trusted;        /* an interval from fewer gets a warning */
+
+    double began_at;                 /* the host's time when it began to run */
+    bool measured_all;               /* sampler_measure_all() has replaced the sample */
+    struct program_result *programs; /* how each ended the first pass */
+    cycle_t slept, stalled;          /* in the latest pass that reached the end */
+};
+
+/* The back ends (sim/sim.h) that a policy can work on. */
+enum policy_cores {
+    ONE_CORE,  /* it follows one stream of instructions, or needs every pass to be the same */
+    ANY_CORES, /* it uses only what sim/sim.h offers on both */
+    CHIP_ONLY, /* it uses sim/smp/smp.h, and gets a chip even for one core */
 };
 
 struct policy {
     const char *name;
     const char *heading;          /* over its options in --help */
     const struct option *options; /* named "NAME:..." */
-    bool one_pass;                /* it never calls sim_restart(), so no journal is needed */
+    enum policy_cores cores;
+    bool one_pass;   /* it never calls sim_restart(), so no journal is needed */
+    bool of_regions; /* it reads the -regions: options */
 
     /* Optional. Refuses bad parameters and opens files, before the program runs. */
     void (*prepare)(struct sampler *sampler);
     /* Takes the simulation from the start of the window to its end, and leaves weighted units in
-     * the estimator. It warns of any reason to distrust them, and frees its state. */
+     * the estimator. It warns of any reason to distrust them, and frees its state. The sampler
+     * then scales the units to the first pass's work, and adds any sleep and stalls. */
     void (*run)(struct sampler *sampler);
 };
 
@@ -37,17 +53,31 @@ DECLARE_PLUGINS(policy);
 /* -sample, -validate, -j and every policy's parameters. */
 void policy_declare_options(struct options *options);
 
-/* Loads the program. Everything that can be refused is refused here. */
-struct sampler sampler_open(const struct options *options, const struct launch *launch);
-/* The same for a study, whose results hold a comparison. The designs must outlive the sampler. */
-struct sampler sampler_open_study(const struct design *design, size_t count,
-                                  const struct launch *launch);
-/* The same on a simulation that has not started, which it takes over. It must be replayable. */
-struct sampler sampler_open_on(struct sim *sim);
-/* Refuses what those would refuse of the options that all policies share, with no program. */
+/* What -sample names. Fatal if there is no such policy, or if it cannot work on that back end. */
+const struct policy *policy_chosen(const struct options *options, bool on_chip);
+
+/* What calls for a chip, in words for a message: several cores or programs, a frequency schedule,
+ * or the policy. Null if a single core will do. */
+const char *chip_reason(const struct options *options);
+/* For an option that serves only one of the back ends. */
+char *needs_chip(const struct options *options, const struct need *need);
+char *needs_single_core(const struct options *options, const struct need *need);
+
+/* With no program, refuse what sampler_open() would of the options that all policies share. The
+ * second is for a chip, whatever the options say. */
 void sampler_check_options(const struct options *options);
+void smp_sampler_check_options(const struct options *options);
 /* A part of that: a lone machine has no interconnect and takes no turns. */
 void refuse_chip_options(const struct options *options);
+/* Fatal if the user has changed this option, which serves only a single core. */
+void smp_refuse_option(const struct options *options, const char *name);
+
+/* Loads the programs. Everything that can be refused is refused here. The designs must outlive the
+ * sampler. On a single core it measures all of them, and if they have labels its results hold a
+ * comparison. If any needs a chip, it measures the first alone; see study/chips.h. */
+struct sampler sampler_open(const struct design *design, size_t count, const struct launch *launch);
+/* The same on a simulation that has not started, which it takes over. It must be replayable. */
+struct sampler sampler_open_on(struct sim *sim);
 /* The results point into the simulation, so free them first. */
 struct results sampler_run(struct sampler *sampler);
 void sampler_close(struct sampler *sampler);

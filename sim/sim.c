@@ -1,20 +1,11 @@
-#include "sim/sim.h"
-
+/* The window, the passes over it, its regions and its measurements, on either back end. */
 #include <stdlib.h>
+#include <string.h>
 
-#include "core/live-source.h"
-#include "os/replay/replay.h"
 #include "os/roi/roi.h"
+#include "sim/backend.h"
 #include "sim/roi-stats.h"
 #include "util/alloc.h"
-
-/* How far each level runs before it looks for an interruption: some tens of milliseconds. */
-static const uint64_t STRIDE[LEVEL_COUNT] = {1 << 26, 1 << 24, 1 << 20};
-
-/* A chooser takes tens of thousands of instructions to unlearn what plain warming taught it. */
-enum {
-    TIMED_LENGTH = 3 << 14
-};
 
 static const struct option OPTIONS[] = {
     {.name = "fastfwd",
@@ -40,79 +31,87 @@ enum engine engine_chosen(const struct options *options)
     return (enum engine)option_choice(options, "engine", names);
 }
 
-static void attach(struct sim *sim, struct process *process)
+/* Amounts */
+
+static struct amount amount_plus(struct amount a, struct amount b)
 {
-    sim->process = process;
-    if (sim->periods.made)
-        roi_set_plan(process->roi, &sim->periods);
-    sim->fast = fast_create(process, engine_chosen(sim->options));
-    sim->source = live_source_create(process, fast_blocks(sim->fast));
-    machine_set_attach(sim->machines, process, sim->source);
+    return (struct amount){a.insns + b.insns, a.work + b.work, a.cycles + b.cycles,
+                           a.slept + b.slept};
 }
 
-static void detach(struct sim *sim)
+/* No field goes below zero. */
+static struct amount amount_less(struct amount a, struct amount b)
 {
-    live_source_destroy(sim->source);
-    fast_destroy(sim->fast);
+    return (struct amount){a.insns - min_u64(a.insns, b.insns), a.work - min_u64(a.work, b.work),
+                           a.cycles - min_u64(a.cycles, b.cycles),
+                           a.slept - min_u64(a.slept, b.slept)};
 }
 
-/* All but the process. */
-static struct sim *assemble(const struct design *design, size_t count, const struct launch *launch)
+static struct amount amount_min(struct amount a, struct amount b)
 {
-    const struct options *options = design[0].options;
-    struct sim *sim = xcalloc(1, sizeof *sim);
+    return (struct amount){min_u64(a.insns, b.insns), min_u64(a.work, b.work),
+                           min_u64(a.cycles, b.cycles), 0};
+}
+
+/* Turns a caller's limit, in which zero means none, into one that can be subtracted from. */
+static struct amount as_limit(struct amount a)
+{
+    return (struct amount){a.insns ?: UINT64_MAX, a.work ?: UINT64_MAX, a.cycles ?: UINT64_MAX, 0};
+}
+
+static bool is_used_up(struct amount limit)
+{
+    return !limit.insns || !limit.work || !limit.cycles;
+}
+
+/* Creation */
+
+void sim_init(struct sim *sim, const struct backend *backend, const struct options *options,
+              const struct launch *launch)
+{
+    sim->backend = backend;
     sim->options = options;
     sim->launch = *launch;
     sim->launch.replayable |= roi_may_look_ahead(options);
-    sim->machines = machine_set_create(design, count, launch->seed);
-    sim->machine = sim->machines->member[0].machine;
-    sim->stats = sim->machine->stats;
-    sim->limit = option_count(options, "max:inst");
-    if (sim->limit == 0)
-        sim->limit = TO_THE_END;
-    sim->before = xcalloc(sim->stats->counter_count, sizeof *sim->before);
-    sim->grown = xcalloc(sim->stats->counter_count, sizeof *sim->grown);
-    sim->warmup = xcalloc(sim->stats->counter_count, sizeof *sim->warmup);
-    sim->regions = regions_create(options, sim->stats);
-    return sim;
+    sim->cores = sim->programs = 1;
+    sim->to_skip.insns = option_count(options, "fastfwd");
+    sim->to_warm.insns = option_count(options, "warmup");
+    sim->window = as_limit((struct amount){.insns = option_count(options, "max:inst")});
+    sim->limit = sim->window.insns;
 }
 
-struct sim *sim_create(const struct design *design, size_t count, const struct launch *launch)
+void sim_init_counters(struct sim *sim)
 {
-    struct sim *sim = assemble(design, count, launch);
-    attach(sim, process_create(sim->options, &sim->launch));
-    return sim;
+    size_t count = sim->stats->counter_count;
+    sim->before = xcalloc(count, sizeof *sim->before);
+    sim->grown = xcalloc(count, sizeof *sim->grown);
+    sim->warmup = xcalloc(count, sizeof *sim->warmup);
+    sim->stall_growth = xcalloc(count, sizeof *sim->stall_growth);
+    sim->regions = regions_create(sim->options, sim->stats);
 }
 
-/* Returns the process, which is all that is left. */
-static struct process *dismantle(struct sim *sim)
+void sim_release(struct sim *sim)
 {
-    struct process *process = sim->process;
-    detach(sim);
-    machine_set_destroy(sim->machines);
     regions_destroy(sim->regions);
     free(sim->before);
     free(sim->grown);
     free(sim->warmup);
-    free(sim);
-    return process;
+    free(sim->stall_growth);
 }
 
 void sim_destroy(struct sim *sim)
 {
+    sim->backend->destroy(sim);
     period_plan_free(&sim->periods);
-    process_destroy(dismantle(sim));
+    sim_release(sim);
+    free(sim);
 }
 
-struct sim *sim_replay_on(struct sim *earlier, const struct design *design, size_t count)
+/* State */
+
+const struct process *sim_process(const struct sim *sim, unsigned program)
 {
-    struct launch launch = earlier->launch;
-    struct period_plan periods = earlier->periods;
-    struct process *process = dismantle(earlier);
-    struct sim *sim = assemble(design, count, &launch);
-    sim->periods = periods;
-    attach(sim, process_replay(process));
-    return sim;
+    return sim->backend->process(sim, program);
 }
 
 bool sim_interrupted(const struct sim *sim)
@@ -120,164 +119,178 @@ bool sim_interrupted(const struct sim *sim)
     return sim->launch.interrupted && *sim->launch.interrupted;
 }
 
-static bool can_go_on(const struct sim *sim)
+bool sim_can_go_on(const struct sim *sim)
 {
-    return process_running(sim->process) && !sim_interrupted(sim);
+    return sim->backend->running(sim) && !sim_interrupted(sim);
 }
 
 bool sim_running(const struct sim *sim)
 {
-    return can_go_on(sim) && sim->position < sim->limit;
+    return sim_can_go_on(sim) && !is_used_up(amount_less(sim->window, sim->elapsed));
 }
 
-void sim_leave_detail(struct sim *sim)
+void sim_update_position(struct sim *sim)
 {
-    if (sim->level != LEVEL_DETAIL)
-        return;
-    machine_set_drain_and_settle(sim->machines);
-    timebase_leave_detail(sim->process);
-    sim->level = LEVEL_WARM;
+    sim->elapsed = amount_less(sim->backend->total(sim), sim->outside);
+    sim->position = sim->elapsed.work;
 }
 
-static void note_growth(struct sim *sim, uint64_t *grown)
+void sim_read_growth(const struct sim *sim, uint64_t *grown)
 {
     stats_snapshot(sim->stats, grown);
     for (size_t i = 0; i < sim->stats->counter_count; i++)
         grown[i] -= sim->before[i];
 }
 
-/* Under -roi the window is the regions, end to end. */
+void sim_set_level(struct sim *sim, enum level level)
+{
+    if (level != sim->level)
+        sim->backend->set_level(sim, level);
+}
+
+void sim_leave_detail(struct sim *sim)
+{
+    if (sim->level == LEVEL_DETAIL)
+        sim_set_level(sim, LEVEL_WARM);
+}
+
+void sim_reset_warm(struct sim *sim)
+{
+    if (sim->machines)
+        machine_set_reset_warm(sim->machines);
+    else
+        srams_reset_warm(sim->chip->srams);
+}
+
+void sim_set_block_counters(struct sim *sim, const struct block_counters *block_counters)
+{
+    sim->backend->set_block_counters(sim, block_counters);
+}
+
+/* Regions of interest */
+
+/* Gives the present region the counters so far, if the whole window is being measured. A
+ * measurement leaves out stalls, but they belong to their region. */
+static void record_region(struct sim *sim)
+{
+    if (!sim->regions || !sim->measures_all)
+        return;
+    sim_update_position(sim);
+    sim->backend->settle(sim);
+    sim_read_growth(sim, sim->grown);
+    for (size_t i = 0; i < sim->stats->counter_count; i++)
+        sim->grown[i] += sim->stall_growth[i];
+    regions_record(sim->regions, sim->grown, sim->elapsed.slept);
+}
+
 static void cross_gap(struct sim *sim)
 {
-    if (roi_inside(sim->process))
-        return;
     enum level level = sim->level;
     sim_leave_detail(sim);
-    if (sim->measures_all) {
-        note_growth(sim, sim->grown);
-        regions_record(sim->regions, sim->grown, 0);
-    }
-    struct trace_sink warmer = level == LEVEL_DETAIL ? machine_set_separate_warmer(sim->machines)
-                                                     : machine_set_warmer(sim->machines);
-    fast_cross_gap(sim->fast, level == LEVEL_FAST ? NULL : &warmer, sim->stats);
-    sim->level = level;
+    record_region(sim);
+    struct amount start = sim->backend->total(sim);
+    sim->backend->cross_gap(sim, level);
+    sim->outside = amount_plus(sim->outside, amount_less(sim->backend->total(sim), start));
+    sim_set_level(sim, level);
 }
 
-static uint64_t read_cycles(const void *machine)
+static void step_in_region(struct sim *sim, struct amount limit, struct amount aim)
 {
-    return machine_now(machine);
-}
-
-static uint64_t run_in_detail(struct sim *sim, uint64_t count)
-{
-    timebase_enter_detail(sim->process, (struct cycle_counter){read_cycles, sim->machine});
-    return machine_set_run(sim->machines, count);
-}
-
-static uint64_t advance(struct sim *sim, enum level level, const struct trace_sink *sink,
-                        uint64_t count)
-{
-    if (level != LEVEL_DETAIL)
-        sim_leave_detail(sim);
-    sim->level = level;
-    uint64_t done = 0;
-    while (done < count && can_go_on(sim)) {
-        cross_gap(sim);
-        uint64_t step = min_u64(count - done, STRIDE[level]);
-        if (sim->note_taker.pace)
-            step = min_u64(step, sim->note_taker.pace(sim->note_taker.self));
-        uint64_t region = roi_number(sim->process->roi);
-        uint64_t ran =
-            level == LEVEL_DETAIL ? run_in_detail(sim, step) : fast_run(sim->fast, step, sink);
-        regions_advance(sim->regions, region, (struct window_place){ran, ran});
-        done += ran;
-        if (sim->tick.call)
-            sim->tick.call(sim->tick.self);
-    }
-    return done;
-}
-
-uint64_t sim_timed_warming_length(const struct sim *sim)
-{
-    return sim->machines->warms_timed ? TIMED_LENGTH : 0;
-}
-
-static uint64_t warm(struct sim *sim, uint64_t count)
-{
-    uint64_t timed_length = min_u64(count, sim_timed_warming_length(sim));
-    struct trace_sink sink = machine_set_warmer(sim->machines);
-    uint64_t done = advance(sim, LEVEL_WARM, &sink, count - timed_length);
-    if (timed_length > 0) {
-        sink = machine_set_timed_warming(sim->machines);
-        done += advance(sim, LEVEL_WARM, &sink, timed_length);
-        machine_set_finish_timed_warming(sim->machines);
-    }
-    return done;
-}
-
-/* The first pass finds out where the window ends. */
-static void check_for_end(struct sim *sim)
-{
-    if (sim_running(sim))
-        cross_gap(sim);
-    if (sim_running(sim))
+    uint64_t number = roi_number(sim->process->roi);
+    struct amount start = sim->elapsed;
+    sim->backend->step(sim, limit, aim);
+    if (!sim->regions)
         return;
-    sim_leave_detail(sim);
-    if (sim->length_known)
-        return;
+    sim_update_position(sim);
+    struct amount ran = amount_less(sim->elapsed, start);
+    regions_advance(sim->regions, number, (struct window_place){ran.work, ran.insns});
+    /* m5_dump_reset_stats ends one region and begins the next, with no gap between them. */
+    if (roi_number(sim->process->roi) != number)
+        record_region(sim);
+}
+
+/* Running */
+
+static void follow_position(struct sim *sim)
+{
+    if (sim->in_window && sim->backend->follow_position)
+        sim->backend->follow_position(sim);
+}
+
+/* Runs until sim->elapsed has grown by `limit`, or has reached `end`. */
+static void advance(struct sim *sim, enum level level, struct amount limit, struct amount end)
+{
+    struct amount start = sim->elapsed;
+    sim_set_level(sim, level);
+    sim->stopping = false;
+    for (sim_update_position(sim); sim_can_go_on(sim) && !sim->stopping; sim_update_position(sim)) {
+        struct amount aim = amount_less(limit, amount_less(sim->elapsed, start));
+        struct amount left = amount_min(aim, amount_less(end, sim->elapsed));
+        if (is_used_up(left))
+            break;
+        follow_position(sim);
+        if (sim->backend->in_region(sim))
+            step_in_region(sim, left, aim);
+        else
+            cross_gap(sim);
+    }
+    sim->backend->settle(sim);
+}
+
+/* Later passes end after as much work as the first. On a chip they may need a little more to reach
+ * the programs' end, so there they are not cut short of it. */
+static void end_first_pass(struct sim *sim)
+{
     sim->length_known = true;
+    sim->length = sim->elapsed;
     sim->limit = sim->position;
+    if (sim->chip && !sim->backend->running(sim))
+        sim->window = UNLIMITED;
+    else if (!sim->chip || sim->limit > 0)
+        sim->window = (struct amount){UINT64_MAX, sim->limit, UINT64_MAX, 0};
     if (sim->first_pass_ended.call)
         sim->first_pass_ended.call(sim->first_pass_ended.self);
 }
 
-void sim_look_ahead(struct sim *sim)
+/* Crosses any gap at once, so that sim_running() is false if no region follows it. */
+static void check_for_end(struct sim *sim)
 {
-    if (!roi_looks_ahead(sim->process->roi) || sim->periods.made)
-        return;
-    detach(sim);
-    attach(sim, fast_look_ahead(sim->process, engine_chosen(sim->options), &sim->periods));
+    if (sim_running(sim) && !sim->backend->in_region(sim))
+        cross_gap(sim);
+    if (!sim_running(sim))
+        sim_leave_detail(sim);
+    sim_update_position(sim);
+    sim->backend->settle(sim);
+    record_region(sim);
+    if (!sim_running(sim) && !sim->length_known)
+        end_first_pass(sim);
 }
 
-void sim_start(struct sim *sim)
+static struct amount run_in_window(struct sim *sim, enum level level, struct amount limit)
 {
-    sim_look_ahead(sim);
-    regions_leave_window(sim->regions);
-    sim->passes++;
-    sim->position = 0;
-    advance(sim, LEVEL_FAST, NULL, option_count(sim->options, "fastfwd"));
-    stats_snapshot(sim->stats, sim->before);
-    warm(sim, option_count(sim->options, "warmup"));
-    note_growth(sim, sim->warmup);
-    regions_begin_pass(sim->regions);
+    struct amount start = sim->elapsed;
+    if (sim_running(sim) && !is_used_up(limit))
+        advance(sim, level, limit, sim->window);
     check_for_end(sim);
+    follow_position(sim);
+    struct amount ran = amount_less(sim->elapsed, start);
+    sim->work[level] += ran.insns;
+    return ran;
 }
 
-void sim_restart(struct sim *sim)
+static struct amount limit_of_work(uint64_t work)
 {
-    sim_leave_detail(sim);
-    machine_set_reset(sim->machines);
-    detach(sim);
-    attach(sim, process_replay(sim->process));
-    sim_start(sim);
+    return (struct amount){UINT64_MAX, work, UINT64_MAX, 0};
 }
 
-static uint64_t run_in_window(struct sim *sim, enum level level, const struct trace_sink *sink,
-                              uint64_t count)
+struct amount sim_run_for(struct sim *sim, enum level level, struct amount limit)
 {
-    count = min_u64(count, sim->limit - sim->position);
-    uint64_t done = 0;
-    if (count > 0)
-        done = level == LEVEL_WARM && !sink ? warm(sim, count) : advance(sim, level, sink, count);
-    sim->position += done;
-    sim->work[level] += done;
-    check_for_end(sim);
-    return done;
+    return run_in_window(sim, level, as_limit(limit));
 }
 
-uint64_t sim_run(struct sim *sim, enum level level, uint64_t count)
+uint64_t sim_run(struct sim *sim, enum level level, uint64_t work)
 {
-    return run_in_window(sim, level, NULL, count);
+    return run_in_window(sim, level, limit_of_work(work)).work;
 }
 
 void sim_run_to(struct sim *sim, enum level level, uint64_t position)
@@ -286,46 +299,109 @@ void sim_run_to(struct sim *sim, enum level level, uint64_t position)
         sim_run(sim, level, position - sim->position);
 }
 
-uint64_t sim_trace(struct sim *sim, const struct trace_sink *sink, uint64_t count)
+static uint64_t run_into_sink(struct sim *sim, enum level level, const struct trace_sink *sink,
+                              uint64_t work)
 {
-    return run_in_window(sim, LEVEL_FAST, sink, count);
+    sim->sink = *sink;
+    work = sim_run(sim, level, work);
+    sim->sink = (struct trace_sink){0};
+    return work;
+}
+
+uint64_t sim_trace(struct sim *sim, const struct trace_sink *sink, uint64_t work)
+{
+    return run_into_sink(sim, LEVEL_FAST, sink, work);
 }
 
 uint64_t sim_warm_through(struct sim *sim, const struct trace_sink *sink, uint64_t count)
 {
-    return run_in_window(sim, LEVEL_WARM, sink, count);
+    return run_into_sink(sim, LEVEL_WARM, sink, count);
 }
 
-struct measurement sim_measure(struct sim *sim, uint64_t count)
+void sim_stop(struct sim *sim)
 {
+    sim->stopping = true;
+    if (sim->chip && sim->level == LEVEL_DETAIL)
+        chip_interrupt(sim->chip);
+}
+
+/* Passes */
+
+void sim_look_ahead(struct sim *sim)
+{
+    if (roi_looks_ahead(sim->process->roi) && !sim->periods.made)
+        sim->backend->look_ahead(sim);
+}
+
+/* Runs a part that comes before the window, and returns how long it was. */
+static struct amount run_before_window(struct sim *sim, enum level level, struct amount length)
+{
+    sim_set_level(sim, level);
+    if (length.insns || length.work)
+        advance(sim, level, as_limit(length), UNLIMITED);
+    struct amount ran = sim->elapsed;
+    sim->outside = sim->backend->total(sim);
+    sim_update_position(sim);
+    return ran;
+}
+
+void sim_start(struct sim *sim)
+{
+    sim_look_ahead(sim);
+    sim->passes++;
+    regions_leave_window(sim->regions);
+    sim->skipped = run_before_window(sim, LEVEL_FAST, sim->to_skip);
+    stats_snapshot(sim->stats, sim->before);
+    sim->warmed = run_before_window(sim, LEVEL_WARM, sim->to_warm);
+    sim_read_growth(sim, sim->warmup);
+    sim->in_window = true;
+    regions_begin_pass(sim->regions);
+    follow_position(sim);
+    check_for_end(sim);
+}
+
+void sim_restart(struct sim *sim)
+{
+    sim_set_level(sim, LEVEL_FAST);
+    sim->in_window = false;
+    sim->sink = (struct trace_sink){0};
+    sim->outside = (struct amount){0};
+    sim->backend->rewind(sim);
+    sim_update_position(sim);
+    sim_start(sim);
+}
+
+/* Measuring */
+
+static struct measurement measure(struct sim *sim, struct amount limit, struct amount *ran)
+{
+    const struct sim_observer *observer = &sim->observer;
     struct measurement measured = {.position = sim->position, .counters = sim->grown};
     stats_snapshot(sim->stats, sim->before);
-    if (sim->note_taker.begin)
-        sim->note_taker.begin(sim->note_taker.self);
-    sim->measures_all = sim->position == 0;
-    measured.length = sim_run(sim, LEVEL_DETAIL, count);
-    if (sim->note_taker.end)
-        measured.notes = sim->note_taker.end(sim->note_taker.self);
-    note_growth(sim, sim->grown);
-    if (sim->measures_all)
-        regions_record(sim->regions, sim->grown, 0);
+    if (observer->begin)
+        observer->begin(observer->self);
+    sim->measures_all = sim->elapsed.insns == 0;
+    *ran = run_in_window(sim, LEVEL_DETAIL, limit);
     sim->measures_all = false;
+    if (observer->end)
+        measured.notes = observer->end(observer->self);
+    sim_read_growth(sim, sim->grown);
+    measured.length = ran->work;
     return measured;
+}
+
+struct measurement sim_measure_for(struct sim *sim, struct amount limit, struct amount *ran)
+{
+    return measure(sim, as_limit(limit), ran ?: &(struct amount){0});
+}
+
+struct measurement sim_measure(struct sim *sim, uint64_t work)
+{
+    return measure(sim, limit_of_work(work), &(struct amount){0});
 }
 
 void sim_note_phase(const struct sim *sim, uint64_t position, uint64_t length, uint32_t phase)
 {
-    if (sim->note_taker.phase)
-        sim->note_taker.phase(sim->note_taker.self, position, length, phase);
-}
-
-void sim_set_block_counters(struct sim *sim, const struct block_counters *block_counters)
-{
-    fast_set_block_counters(sim->fast, block_counters);
-    sim_set_detail_block_counters(sim, block_counters);
-}
-
-void sim_set_detail_block_counters(struct sim *sim, const struct block_counters *block_counters)
-{
-    machine_set_set_block_counters(sim->machines, block_counters);
+    if (sim->observer.phase)
+        sim->observer.phase(sim->observer.self, position, length, phase);
 }

@@ -1,19 +1,42 @@
 /* A simulation as a sampling policy sees it: a window of a program's run, and machines that go
- * through it at whichever level the policy asks for. Positions count from the window's start,
- * which is after -fastfwd and -warmup. */
+ * through it at whichever level of detail the policy asks for. The window begins after -fastfwd
+ * and -warmup. Under -roi it is the regions of interest, end to end.
+ *
+ * There are two back ends (sim/backend.h). One has a single core, on which several designs can
+ * follow the same instructions. The other has a chip with any number of cores.
+ *
+ * Positions and lengths are in *work*: the instructions outside spin loops and synchronisation
+ * libraries (sim/smp/spin.h). On a chip, how long threads spin depends on the machine and on the
+ * level, so only work measures the program's progress. On a single core all instructions are work.
+ */
 #ifndef SIM_SIM_H
 #define SIM_SIM_H
 
+#include "core/chip/chip.h"
 #include "sim-fast.h"
 #include "sim/machine-set.h"
 
 #define TO_THE_END UINT64_MAX
 
 enum level {
-    LEVEL_FAST,
-    LEVEL_WARM,
-    LEVEL_DETAIL,
+    LEVEL_FAST,   /* fast-forwarding: functional simulation alone */
+    LEVEL_WARM,   /* functional warming of the caches, TLBs and predictors */
+    LEVEL_DETAIL, /* the pipeline, cycle by cycle */
     LEVEL_COUNT,
+};
+
+/* An amount of a run, summed over the cores. Only a chip keeps time at every level, so the cycles
+ * are zero on a single core. */
+struct amount {
+    uint64_t insns, work;
+    cycle_t cycles; /* elapsed, less the sleep */
+    cycle_t slept;  /* cycles in which no thread could run; this field is never a limit */
+};
+
+/* What one core has done so far in this pass, at all levels. */
+struct core_counts {
+    uint64_t insns, work, spun; /* the first is the sum of the others */
+    cycle_t working, spinning;  /* on a chip */
 };
 
 /* Bytes that travel with a measurement, from a worker to the estimator: a profile, say. */
@@ -22,7 +45,7 @@ struct notes {
     size_t size;
 };
 
-/* A stretch of the run that was simulated in detail. */
+/* A part of the run that was simulated in detail. */
 struct measurement {
     uint64_t position, length;
     const uint64_t *counters; /* how much each grew; valid until the next measurement */
@@ -34,13 +57,14 @@ struct callback {
     void *self;
 };
 
-/* Told when each measurement begins and ends. */
-struct note_taker {
+/* Lets a probe follow the sampling. Any of the functions may be null. */
+struct sim_observer {
+    /* Called when each measurement begins and ends. */
     void (*begin)(void *self);
     struct notes (*end)(void *self);
-    /* Optional. Asked before each step at any level: the most instructions that it may take. */
-    uint64_t (*pace)(void *self);
-    /* Optional. Told the phase of each stretch of the window, in order, if the policy knows it. */
+    /* Asked before each step of a single core: the most instructions that the step may take. */
+    uint64_t (*max_step)(void *self);
+    /* Told the phase of each interval of the window, in order, if the policy knows it. */
     void (*phase)(void *self, uint64_t position, uint64_t length, uint32_t phase);
     void *self;
 };
@@ -48,80 +72,121 @@ struct note_taker {
 struct sim {
     const struct options *options;
     struct launch launch;
-    struct process *process;
-    struct fast *fast;
-    struct source *source;
-    struct machine_set *machines;
-    struct machine *machine; /* the fleet's first */
-    struct stats *stats;     /* that machine's, with the counters of all */
+    unsigned cores, programs;
+    struct process *process;    /* the first program's; a new pass replaces it */
+    struct machine *machine;    /* the first design's, or the first core's */
+    struct stats *stats;        /* with the counters of all designs or cores */
+    const struct srams *tables; /* all that functional warming fills */
 
-    struct period_plan periods;
-    struct regions *regions; /* sim/roi-stats.h; null without -roi */
-    bool measures_all;       /* a measurement that began with the window is under way */
+    struct machine_set *machines; /* null on a chip */
+    struct source *source;        /* likewise; what the machines execute */
+    struct chip *chip;            /* null on a single core */
 
+    /* The pass under way. */
     enum level level;
-    uint64_t position;
-    uint64_t limit;             /* the window's length once known, else -max:inst or TO_THE_END */
-    uint64_t work[LEVEL_COUNT]; /* instructions of the window run at each level, in all passes */
-    unsigned passes;
-    bool length_known;
-    struct callback first_pass_ended; /* optional; called while the process is as it ended */
-    struct callback tick;             /* optional; called often, but never in a worker */
-    struct note_taker note_taker;     /* optional */
+    struct amount elapsed; /* since the window's start */
+    uint64_t position;     /* the work in that */
+    cycle_t stalled;       /* the cycles in that which were a stall (sim/smp/stall.c) */
+    struct core_counts core[CORES_MAX];
+    unsigned traced_core; /* whose instructions a trace sink is being given */
 
-    uint64_t *before, *grown; /* snapshots */
-    uint64_t *warmup;         /* how much each counter grew during -warmup */
+    /* All passes. */
+    unsigned passes;
+    uint64_t work[LEVEL_COUNT]; /* instructions of the window run at each level */
+    uint64_t *warmup;           /* how much each counter grew during -warmup */
+    struct regions *regions;    /* sim/roi-stats.h; null without -roi */
+    bool length_known;          /* the first pass has ended, */
+    struct amount length;       /* and the window was this long */
+    uint64_t limit;             /* the work in that; until then, -max:inst or TO_THE_END */
+
+    /* Optional. */
+    struct callback first_pass_ended; /* called while the programs are as they ended */
+    struct callback tick;             /* called often, but never in a worker */
+    struct sim_observer observer;
+
+    /* The rest is private to sim/. */
+    const struct backend *backend;
+    struct period_plan periods;
+    struct amount to_skip, to_warm; /* before the window */
+    struct amount skipped, warmed;  /* what those came to */
+    struct amount window;           /* where a pass ends; UINT64_MAX in a field is no limit */
+    struct amount outside;          /* all that this pass has run outside the window */
+    bool in_window;                 /* -fastfwd and -warmup are over */
+    bool stopping;                  /* sim_stop() has been called */
+    bool measures_all;              /* a measurement that began with the window is under way */
+    struct trace_sink sink;         /* or zero */
+    uint64_t *before, *grown;       /* the counters when the measurement began, and their growth */
+    uint64_t *stall_growth;         /* their growth in the stalls that this pass ran in detail */
 };
 
-/* -fastfwd and -warmup. */
+/* -fastfwd, -warmup and -roi. */
 void sim_declare_options(struct options *options);
 
 /* What -engine names. */
 enum engine engine_chosen(const struct options *options);
 
-/* Builds the machines and loads the program, as the first design's options say. Bad input is fatal.
- */
+/* Builds a single core of each design and loads the program, as the first design's options say.
+ * Bad input is fatal. sim/smp/smp.h builds a chip. */
 struct sim *sim_create(const struct design *design, size_t count, const struct launch *launch);
-void sim_destroy(struct sim *sim);
-/* Destroys a replayable simulation that has reached its end, and gives a new one in which other
- * machines follow a replay of its program. The options that it was created with must live on. */
+/* Destroys a replayable single core that has reached its end, and gives a new simulation in which
+ * other machines follow a replay of its program. Its own options must live on. */
 struct sim *sim_replay_on(struct sim *earlier, const struct design *design, size_t count);
+void sim_destroy(struct sim *sim);
 
-/* Makes the plan of gem5's periods, if the program needs one and has none. That replaces the
- * process and the source. sim_start() does this too. */
+const struct process *sim_process(const struct sim *sim, unsigned program);
+
+/* Makes the plan of gem5's periods (os/roi/periods.h), if the program needs one and has none. That
+ * replaces the process and the source. sim_start() does this too. */
 void sim_look_ahead(struct sim *sim);
 /* Goes to the start of the window. */
 void sim_start(struct sim *sim);
-/* Goes there again, by replay and with a machine as new. The first pass must have ended. */
+/* Goes there again, silently, with the same outside input, machines as new and no block counters.
+ * The first pass must have ended. A single core repeats its instructions exactly. On a chip, other
+ * calls give another interleaving of the threads, so a pass may be a little longer or shorter. */
 void sim_restart(struct sim *sim);
 
 /* False at the end of the window, and once the user has interrupted. */
 bool sim_running(const struct sim *sim);
 bool sim_interrupted(const struct sim *sim);
 
-/* Runs exactly `count` instructions, unless it stops running first, and returns how many. The
- * pipeline drains only when the level changes, or the window or a region ends. */
-uint64_t sim_run(struct sim *sim, enum level level, uint64_t count);
-/* How many instructions at the end of each run at the warm level are rehearsed; often none. */
-uint64_t sim_timed_warming_length(const struct sim *sim);
-/* As sim_run(), up to a position; nothing happens if that is already behind. */
+/* Runs until any nonzero field of `limit` is reached, or the end, and returns what it ran.
+ * Instructions are exact; on a chip, work and cycles may overshoot by a short turn. The pipelines
+ * drain only when the level changes, or the window or a region ends. */
+struct amount sim_run_for(struct sim *sim, enum level level, struct amount limit);
+/* The same for an amount of work, which may be zero. */
+uint64_t sim_run(struct sim *sim, enum level level, uint64_t work);
+/* The same up to a position; nothing happens if that is already behind. */
 void sim_run_to(struct sim *sim, enum level level, uint64_t position);
 /* As sim_run() at the fast level, but the sink sees every instruction. */
-uint64_t sim_trace(struct sim *sim, const struct trace_sink *sink, uint64_t count);
-/* As sim_run() at the warm level, but nothing is rehearsed, and it is for the sink to warm
- * the tables. */
-uint64_t sim_warm_through(struct sim *sim, const struct trace_sink *sink, uint64_t count);
+uint64_t sim_trace(struct sim *sim, const struct trace_sink *sink, uint64_t work);
+/* For a trace sink: makes the run return early. A chip does so within a turn, or in detail within
+ * some tens of cycles. */
+void sim_stop(struct sim *sim);
 
-struct measurement sim_measure(struct sim *sim, uint64_t count);
+/* As sim_run_for() in detail; `ran` may be null. The counters leave out any stall. */
+struct measurement sim_measure_for(struct sim *sim, struct amount limit, struct amount *ran);
+struct measurement sim_measure(struct sim *sim, uint64_t work);
 /* For reports only. */
 void sim_note_phase(const struct sim *sim, uint64_t position, uint64_t length, uint32_t phase);
 
-/* From now on counts instructions by block, at every level; null stops that. */
+/* From now on counts work by block, at every level; null stops that. The counts are up to date
+ * whenever a run returns. Program number N has N << 48 added to its addresses. */
 void sim_set_block_counters(struct sim *sim, const struct block_counters *block_counters);
-/* The same in detail alone, which costs the other levels nothing. */
-void sim_set_detail_block_counters(struct sim *sim, const struct block_counters *block_counters);
 
-/* Drains the pipeline, so that the tables can be changed from outside. */
+/* Drains the pipelines, so that the tables can be changed from outside. */
 void sim_leave_detail(struct sim *sim);
+/* Clears the warm bits of every table. */
+void sim_reset_warm(struct sim *sim);
+
+/* The rest is for a single core only. */
+
+/* As sim_set_block_counters() in detail alone, which costs the other levels nothing. */
+void sim_set_detail_block_counters(struct sim *sim, const struct block_counters *block_counters);
+/* How many instructions at the end of each run at the warm level get timed warming; often none. */
+uint64_t sim_timed_warming_length(const struct sim *sim);
+/* As sim_run() at the warm level, but it is for the sink to warm the tables. */
+uint64_t sim_warm_through(struct sim *sim, const struct trace_sink *sink, uint64_t count);
+/* Moves the position on by instructions that the caller has executed through the source. */
+void sim_note_executed(struct sim *sim, uint64_t count);
 
 #endif

@@ -1,12 +1,9 @@
 #include "study/chips.h"
 
-#include <math.h>
 #include <stdlib.h>
 
-#include "estimate/ranking.h"
 #include "sim/smp/clock.h"
 #include "study/reruns.h"
-#include "tools/threaded.h"
 #include "util/alloc.h"
 #include "util/host/host.h"
 
@@ -22,7 +19,6 @@ static void check_chip(const struct options *options)
 void chips_check(const struct design *design, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        threaded_check_options(design[i].options);
         smp_sampler_check_options(design[i].options);
         check_chip(design[i].options);
     }
@@ -40,41 +36,22 @@ static void check_ending(const struct job *job, struct separate_run *run, size_t
     run[design].comparable = false;
 }
 
-static int compare_with_the_rest(struct job *job, struct smp_sampler *sampler,
-                                 struct results *first, double start)
+int chips_finish(struct job *job, struct sampler *sampler, struct results *first)
 {
+    if (first->partial)
+        return job_end(job, first);
     struct separate_run *run = xcalloc(job->design_count, sizeof *run);
     run[0] = separate_run_of(first);
     reruns_make(sampler, job->design, run, job->design_count);
-    first->partial = smp_interrupted(sampler->smp);
+    first->partial = sim_interrupted(sampler->sim);
     for (size_t i = 1; i < job->design_count; i++)
         if (run[i].comparable)
             check_ending(job, run, i);
-    first->comparison =
-        comparison_of_runs(first, job->design, run, job->design_count, host_seconds() - start);
+    first->comparison = comparison_of_runs(first, job->design, run, job->design_count,
+                                           host_seconds() - sampler->began_at);
     int status = job_end(job, first);
     for (size_t i = 1; i < job->design_count; i++)
         stats_destroy(run[i].stats);
     free(run);
-    return status;
-}
-
-int chips_run(struct job *job)
-{
-    chips_check(job->design, job->design_count);
-    job->launch.replayable |= job->design_count > 1;
-    struct smp_sampler sampler = smp_sampler_open(job->options, &job->launch);
-    ranking_prepare(sampler.smp->stats, job->options);
-    /* The target is for a speed-up, in which two errors meet. */
-    if (job->design_count > 1)
-        sampler.target *= M_SQRT1_2;
-    int status = 0;
-    if (job_begin(job)) {
-        double start = host_seconds();
-        struct results first = threaded_sample(job, &sampler);
-        status = first.partial ? job_end(job, &first)
-                               : compare_with_the_rest(job, &sampler, &first, start);
-    }
-    smp_sampler_close(&sampler);
     return status;
 }

@@ -11,7 +11,7 @@
 /* Fatal if a design's chip or sampling is impossible. */
 void chips_check(const struct design *design, size_t count);
 
-/* For the job's designs. Returns the exit status. */
-int chips_run(struct job *job);
+/* As job->finish: runs the job's other designs once the sampler has run the first. */
+int chips_finish(struct job *job, struct sampler *sampler, struct results *first);
 
 #endif

@@ -38,7 +38,11 @@ static int run_study(struct job *job)
     job->options = job->report.options = designs.design[0].options;
     job->design = designs.design;
     job->design_count = designs.count;
-    int status = designs.threaded ? chips_run(job) : job->tool->run(job);
+    if (designs.threaded) {
+        chips_check(designs.design, designs.count);
+        job->finish = chips_finish;
+    }
+    int status = job->tool->run(job);
     job->options = job->report.options = given;
     designs_free(&designs);
     return status;

@@ -6,7 +6,6 @@
 
 #include "estimate/ranking.h"
 #include "options/clash.h"
-#include "sample/policy-multicore.h"
 #include "sample/policy.h"
 #include "study/chips.h"
 #include "study/constraint.h"
@@ -88,7 +87,7 @@ static void add_design(struct reader *r, char *label, struct options *changed)
     design->label = label;
     design->options = changed;
     if (!r->designs.threaded)
-        r->designs.threaded = smp_reason(changed);
+        r->designs.threaded = chip_reason(changed);
 }
 
 static const char *without_dashes(const char *word)

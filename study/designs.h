@@ -9,7 +9,7 @@ struct designs {
     struct design *design; /* the first is what the others are compared with */
     size_t count;
     size_t axes, *choice; /* for each design in turn, which value of each -sweep it has */
-    const char *threaded; /* why they need study/chips.h, as smp_reason() says it; or null */
+    const char *threaded; /* why they need study/chips.h, as chip_reason() says it; or null */
 };
 
 /* Whether there is a -vs or a -sweep. */

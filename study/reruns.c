@@ -9,13 +9,14 @@
 #include "options/roles.h"
 #include "probe/progress.h"
 #include "report/html/template.h"
+#include "sim/smp/smp.h"
 #include "util/alloc.h"
 #include "util/host/host.h"
 #include "util/host/worker-pool.h"
 
 /* Task number N runs design number N + 1. */
 struct reruns {
-    const struct smp_sampler *first;
+    const struct sampler *first;
     const struct design *design;
     size_t count;
     unsigned cores_each; /* of the host */
@@ -70,7 +71,7 @@ static void write_result(const struct reruns *r, const struct results *results,
 static struct separate_run read_result(const struct reruns *r, size_t design,
                                        struct result_buffer *result)
 {
-    struct warnings *warnings = r->first->smp->launch.warnings;
+    struct warnings *warnings = r->first->sim->launch.warnings;
     struct separate_run run = {.true_cycles = NAN};
     bool finished = result_read(result, &run, sizeof run);
     run.stats = stats_create();
@@ -118,17 +119,17 @@ static void run_design(void *self, size_t task, struct result_buffer *result)
     const struct reruns *r = self;
     struct options *options = options_for(r, task + 1);
     /* The design borrows the study's list, to which the file layer also reports host limits. */
-    struct warnings *warnings = r->first->smp->launch.warnings, of_study = *warnings;
+    struct warnings *warnings = r->first->sim->launch.warnings, of_study = *warnings;
     *warnings = (struct warnings){.held = true};
-    struct smp_sampler sampler = smp_sampler_open_rerun(options, r->first->smp);
-    sampler.smp->launch.warnings = warnings;
+    struct sampler sampler = sampler_open_on(smp_create_rerun(options, r->first->sim));
+    sampler.sim->launch.warnings = warnings;
     sampler.target = r->first->target;
-    struct results results = smp_sampler_run(&sampler);
+    struct results results = sampler_run(&sampler);
     pin_criterion(results.stats, options);
     if (!results.partial)
         write_result(r, &results, warnings, result);
     results_free(&results);
-    smp_sampler_close(&sampler);
+    sampler_close(&sampler);
     warnings_clear(warnings);
     *warnings = of_study;
     options_destroy(options);
@@ -140,8 +141,8 @@ static void show_progress(void *self, size_t finished)
     meter_count(r->meter, "designs", 1 + finished, r->count);
 }
 
-void reruns_make(const struct smp_sampler *first, const struct design *design,
-                 struct separate_run *run, size_t count)
+void reruns_make(const struct sampler *first, const struct design *design, struct separate_run *run,
+                 size_t count)
 {
     /* Each worker will take about the memory that the first design did. */
     uint64_t cores = host_cores_or(option_count(first->options, "j"));
@@ -153,8 +154,8 @@ void reruns_make(const struct smp_sampler *first, const struct design *design,
                                                  .progress = show_progress,
                                                  .self = &r,
                                                  .has_files = true,
-                                                 .warnings = first->smp->launch.warnings,
-                                                 .interrupted = first->smp->launch.interrupted});
+                                                 .warnings = first->sim->launch.warnings,
+                                                 .interrupted = first->sim->launch.interrupted});
     for (size_t i = 1; i < count; i++) {
         struct result_buffer *result = worker_pool_await(pool, i - 1, count - 1, workers);
         run[i] = read_result(&r, i, result ? result : &(struct result_buffer){0});

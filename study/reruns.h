@@ -3,12 +3,12 @@
 #define STUDY_RERUNS_H
 
 #include "estimate/comparison.h"
-#include "sample/policy-multicore.h"
+#include "sample/policy.h"
 
 /* Fills in every run but number 0, which `first` has made, and passes on their warnings. Their
  * registries hold constants, and are the caller's to destroy. A run that the user interrupted has
  * no statistics. */
-void reruns_make(const struct smp_sampler *first, const struct design *design,
-                 struct separate_run *run, size_t count);
+void reruns_make(const struct sampler *first, const struct design *design, struct separate_run *run,
+                 size_t count);
 
 #endif

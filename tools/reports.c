@@ -76,8 +76,10 @@ static void tick(void *self)
 {
     struct reports *r = self;
     const struct sim *sim = r->sim;
-    meter_tick(r->meter, &(struct gauge){sim->passes, sim->process->icount, sim->process,
-                                         r->sampler->estimator});
+    struct gauge gauge = {sim->passes, 0, sim->process, r->sampler->estimator};
+    for (unsigned program = 0; program < sim->programs; program++)
+        gauge.icount += sim_process(sim, program)->icount;
+    meter_tick(r->meter, &gauge);
     if (r->next_tick.call)
         r->next_tick.call(r->next_tick.self);
 }
@@ -141,12 +143,12 @@ static void *reports_open(struct job *job, struct sampler *sampler)
     r->exporter = export_wanted(options) ? export_open(options) : NULL;
 
     bool profiles = r->callgrind || option_flag(options, "profile");
-    if (profiles || job->report.html)
+    if (profiles || (job->report.html && !r->sim->chip))
         r->profiler = profiler_create(r->sim, profiles);
     if (r->profiler || r->series) {
         r->series_log = series_log_create(r->sim, option_count(options, "series:interval"));
-        r->sim->note_taker = (struct note_taker){
-            .begin = begin, .end = end, .pace = pace, .phase = note_phase, .self = r};
+        r->sim->observer = (struct sim_observer){
+            .begin = begin, .end = end, .max_step = pace, .phase = note_phase, .self = r};
     }
     r->meter = meter_open(options);
     r->next_tick = r->sim->tick;
@@ -189,7 +191,7 @@ static void write_profile(struct reports *r, const struct results *results)
 static void reports_close(void *state, const struct results *results)
 {
     struct reports *r = state;
-    r->sim->note_taker = (struct note_taker){0};
+    r->sim->observer = (struct sim_observer){0};
     fflush(stderr); /* takes the progress line away */
     if (results && r->series_log)
         write_series(r, results);

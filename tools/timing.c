@@ -1,11 +1,12 @@
 /* The tools with a pipeline: sim-sample, and sim-outorder, which samples only if asked. */
 #include <stdlib.h>
+#include <string.h>
 #include <strings.h>
 
 #include "os/roi/roi.h"
-#include "sample/policy-multicore.h"
 #include "sample/policy.h"
-#include "tools/threaded.h"
+#include "sim/smp/smp.h"
+#include "tools/tool.h"
 #include "util/alloc.h"
 
 static void declare_sample(struct options *options)
@@ -14,7 +15,6 @@ static void declare_sample(struct options *options)
     machine_declare_options(options);
     smp_declare_options(options);
     policy_declare_options(options);
-    smp_policy_declare_options(options);
     FOR_EACH_PLUGIN (probe, probe)
         options_declare(options, (*probe)->heading, (*probe)->options);
     /* Where SimpleScalar lists them. */
@@ -30,9 +30,30 @@ static const char *option_needing_detail(const struct options *options)
     return NULL;
 }
 
+/* -beside brings the cores that it needs, unless -cores is given. */
+static void settle_cores(struct options *options)
+{
+    size_t programs = 1 + option_length(options, "beside");
+    if (programs == 1 || option_given(options, "cores"))
+        return;
+    char cores[32];
+    snprintf(cores, sizeof cores, "%u", (unsigned)min_u64(programs, CORES_MAX));
+    options_store(options, "cores", 0, cores);
+}
+
+static void refuse_probes_on_chip(const struct options *options)
+{
+    if (option_needing_detail(options))
+        smp_refuse_option(options, option_needing_detail(options));
+    FOR_EACH_PLUGIN (probe, probe)
+        for (const struct option *o = (*probe)->options; o && o->name; o++)
+            if (strcmp(o->name, "progress") != 0)
+                smp_refuse_option(options, o->name);
+}
+
 static void settle_sampling(struct options *options)
 {
-    threaded_settle_options(options);
+    settle_cores(options);
     bool needs_detail = option_needing_detail(options) || timebase_cycles_asked(options);
     if (needs_detail && !option_given(options, "sample"))
         options_set_default(options, "sample", "none");
@@ -64,16 +85,16 @@ struct open_probe {
 
 static int run_timing(struct job *job)
 {
-    if (smp_wanted(job->options) && !job->design)
-        return threaded_run(job);
+    const struct design *design = job->design ?: &(struct design){.options = job->options};
+    size_t designs = max_u64(job->design_count, 1);
+    for (size_t i = 0; i < designs; i++)
+        if (chip_reason(design[i].options))
+            refuse_probes_on_chip(design[i].options);
     check_single_pass(job);
-    job->launch.in_full_detail =
-        job->design_count <= 1 && strcasecmp(option_text(job->options, "sample"), "none") == 0;
+    job->launch.in_full_detail = strcasecmp(option_text(job->options, "sample"), "none") == 0;
     FOR_EACH_PLUGIN (probe, probe)
         job->launch.replayable |= (*probe)->replays && (*probe)->replays(job->options);
-    struct sampler sampler = job->design
-                                 ? sampler_open_study(job->design, job->design_count, &job->launch)
-                                 : sampler_open(job->options, &job->launch);
+    struct sampler sampler = sampler_open(design, designs, &job->launch);
     /* A look-ahead replaces the process, of which a probe that follows every instruction takes
      * hold. */
     bool begins_early =
@@ -93,7 +114,9 @@ static int run_timing(struct job *job)
         if (open[i].state)
             open[i].probe->close(open[i].state, ran ? &results : NULL);
     free(open);
-    int status = ran ? job_end(job, &results) : 0;
+    int status = !ran          ? 0
+                 : job->finish ? job->finish(job, &sampler, &results)
+                               : job_end(job, &results);
     sampler_close(&sampler);
     return status;
 }
@@ -114,7 +137,7 @@ static const struct tool sim_outorder = {
     .mode = "performance simulation",
     .has_studies = true,
     .declare_options = declare_outorder,
-    .settle_options = threaded_settle_options,
+    .settle_options = settle_cores,
     .run = run_timing,
 };
 PLUGIN(tool, sim_outorder);

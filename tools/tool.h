@@ -7,6 +7,8 @@
 #include "report/report.h"
 #include "util/plugin.h"
 
+struct sampler;
+
 /* One invocation. */
 struct job {
     const struct tool *tool;
@@ -18,6 +20,8 @@ struct job {
     struct report report;
     const struct design *design; /* those of -vs or -sweep, or null */
     size_t design_count;
+    /* Optional. Takes the place of job_end() after a sampler's run, for a study that goes on. */
+    int (*finish)(struct job *job, struct sampler *sampler, struct results *results);
 };
 
 struct tool {
@@ -46,8 +50,6 @@ struct study {
 };
 
 DECLARE_PLUGINS(study);
-
-struct sampler;
 
 /* Something that watches a single run with a pipeline: a trace, a profile, a progress line. */
 struct probe {

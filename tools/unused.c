@@ -5,7 +5,7 @@
 
 #include "core/chip/chip.h"
 #include "options/needs.h"
-#include "sample/policy-multicore.h"
+#include "sample/policy.h"
 #include "util/alloc.h"
 #include "util/formats/archive.h"
 #include "util/text.h"
@@ -211,7 +211,7 @@ static void list_designs(struct check *check)
     const struct job *job = check->job;
     for (size_t d = 0; d < max_u64(job->design_count, 1); d++) {
         *APPEND(check->design, check->designs) = job->design ? job->design[d].options : job->given;
-        check->chips |= smp_wanted(check->design[d]);
+        check->chips |= chip_reason(check->design[d]) != NULL;
     }
     for (size_t d = 0; check->chips && d < check->designs; d++) {
         struct options *complete = options_copy(check->design[d]);

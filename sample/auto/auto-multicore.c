@@ -15,7 +15,8 @@
 #include "mem/hierarchy.h"
 #include "sample/auto/block-costs.h"
 #include "sample/auto/cold-start.h"
-#include "sample/policy-multicore.h"
+#include "sample/policy.h"
+#include "sim/smp/smp.h"
 #include "util/number.h"
 #include "util/random.h"
 #include "util/text.h"
@@ -50,7 +51,8 @@ static const struct option OPTIONS[] = {
      .initial = "1",
      .help = "scales the most units and places that may be spent on reaching -sample:error",
      .min = 0.01,
-     .max = 1e6},
+     .max = 1e6,
+     .needs = {{.unmet = needs_chip}}},
     {0},
 };
 
@@ -61,7 +63,7 @@ struct period {
 };
 
 struct run {
-    struct smp *smp;
+    struct sim *sim;
     struct estimator *estimator;
     double target, effort;
     struct random random;
@@ -86,10 +88,10 @@ struct run {
 
 static uint64_t position(const struct run *run)
 {
-    return run->smp->position.work;
+    return run->sim->position;
 }
 
-static double cycles_per_work(struct span span)
+static double cycles_per_work(struct amount span)
 {
     return (double)span.cycles / fmax((double)span.work, 1);
 }
@@ -125,18 +127,18 @@ static bool a_program_ended(struct run *run)
 {
     unsigned before = run->programs_left;
     run->programs_left = 0;
-    for (unsigned i = 0; i < run->smp->programs; i++)
-        run->programs_left += process_running(smp_process(run->smp, i));
+    for (unsigned i = 0; i < run->sim->programs; i++)
+        run->programs_left += process_running(sim_process(run->sim, i));
     return run->programs_left < before && run->programs_left > 0;
 }
 
 /* Whether the stretch just run has brought the time in code that no unit has shown to a notable
  * share of the run. The next few cells are then sampled closely, in the hope that it goes on. */
-static bool meets_new_code(struct run *run, struct span ran)
+static bool meets_new_code(struct run *run, struct amount ran)
 {
     run->unseen_cycles += (double)costs_unseen_work(run->costs) * cycles_per_work(ran);
     if (!a_program_ended(run) &&
-        run->unseen_cycles < UNSEEN_ALLOWED * run->target * (double)run->smp->position.cycles)
+        run->unseen_cycles < UNSEEN_ALLOWED * run->target * (double)run->sim->elapsed.cycles)
         return false;
     run->unseen_cycles = 0;
     run->dense_left = DENSE_PERIODS;
@@ -149,7 +151,7 @@ static bool approach(struct run *run, uint64_t interval)
     struct cold_start *cold_start = &run->cold_start;
     uint64_t step = INTERVAL_SLICES * run->slice;
     bool skipping = false, has_skipped = false, on_course = true;
-    while (on_course && smp_running(run->smp) && position(run) < interval) {
+    while (on_course && sim_running(run->sim) && position(run) < interval) {
         uint64_t left = interval - position(run);
         uint64_t warm_up = cold_start->needed + run->slice;
         bool skips = cold_start->known && left > warm_up + run->slice && (skipping || !has_skipped);
@@ -157,8 +159,8 @@ static bool approach(struct run *run, uint64_t interval)
             cold_start_reset(cold_start, true);
         skipping = skips;
         has_skipped |= skips;
-        struct span limit = {.work = min_u64(step, skips ? left - warm_up : left)};
-        struct span ran = smp_run(run->smp, skips ? LEVEL_FAST : LEVEL_WARM, limit);
+        struct amount limit = {.work = min_u64(step, skips ? left - warm_up : left)};
+        struct amount ran = sim_run_for(run->sim, skips ? LEVEL_FAST : LEVEL_WARM, limit);
         if (!skips)
             cold_start_look(cold_start);
         on_course = !meets_new_code(run, ran);
@@ -190,16 +192,17 @@ static double unit_probability(const struct run *run, const struct period *perio
         run->units * (double)(run->slice * period->intervals) / (double)position(run);
     if (period->dense)
         probability = fmax(probability, 1.0 / DENSE_SPACING);
-    probability *= fmin(fmax(run->slowness, 0.7), run->smp->cores);
+    probability *= fmin(fmax(run->slowness, 0.7), run->sim->cores);
     return probability * (run->lead + 1) < 1 ? probability : 1;
 }
 
-static struct span measure_unit(struct run *run, uint32_t cluster, double probability)
+static struct amount measure_unit(struct run *run, uint32_t cluster, double probability)
 {
     struct estimator *e = run->estimator;
-    struct span ran;
+    struct amount ran;
     costs_begin_unit(run->costs);
-    struct measurement measured = smp_measure(run->smp, (struct span){.work = run->slice}, &ran);
+    struct measurement measured =
+        sim_measure_for(run->sim, (struct amount){.work = run->slice}, &ran);
     /* Neighbours in pairs, as in sample/auto/sample.c. */
     struct unit *unit = estimator_add(e, measured, (uint32_t)(e->unit_count / 2));
     if (unit) {
@@ -225,25 +228,25 @@ static void visit(struct run *run, const struct period *period, struct queue *qu
     uint32_t cluster =
         estimator_add_cluster(e, 1 / (double)period->intervals, (uint32_t)e->cluster_count / 2);
     uint64_t end = position(run) + period->interval_length;
-    struct span start = run->smp->position;
-    while (smp_running(run->smp) && (position(run) < end || (queue->drawn > 0 && !joined))) {
+    struct amount start = run->sim->elapsed;
+    while (sim_running(run->sim) && (position(run) < end || (queue->drawn > 0 && !joined))) {
         double probability = unit_probability(run, period);
         bool drawn = position(run) < end && draw_unit(run, probability);
         queue->probability[run->lead] = drawn ? probability : 0;
         queue->drawn += drawn;
 
-        struct span ran = queue->probability[0] > 0
-                              ? measure_unit(run, cluster, queue->probability[0])
-                              : smp_run(run->smp, queue->drawn ? LEVEL_DETAIL : LEVEL_WARM,
-                                        (struct span){.work = run->slice});
-        run->slowness = cycles_per_work(ran) / cycles_per_work(run->smp->position);
+        struct amount ran = queue->probability[0] > 0
+                                ? measure_unit(run, cluster, queue->probability[0])
+                                : sim_run_for(run->sim, queue->drawn ? LEVEL_DETAIL : LEVEL_WARM,
+                                              (struct amount){.work = run->slice});
+        run->slowness = cycles_per_work(ran) / cycles_per_work(run->sim->elapsed);
         queue->drawn -= queue->probability[0] > 0;
         for (unsigned i = 0; i < run->lead; i++)
             queue->probability[i] = queue->probability[i + 1];
     }
 
-    struct span ran = {.work = position(run) - start.work,
-                       .cycles = run->smp->position.cycles - start.cycles};
+    struct amount ran = {.work = position(run) - start.work,
+                         .cycles = run->sim->elapsed.cycles - start.cycles};
     cold_start_look(&run->cold_start);
     if (run->cold_start.skipped) {
         cold_start_keep(&run->cold_start, (double)period->intervals);
@@ -301,14 +304,14 @@ static void review(struct run *run)
     run->visits =
         bound_effort(run, between / fmax(wanted, within / run->units), VISITS, visits_most);
     bool falls_short = run->units < within / wanted || run->visits < between / wanted;
-    run->limited |= falls_short && smp_running(run->smp);
+    run->limited |= falls_short && sim_running(run->sim);
 }
 
 static void sample(struct run *run)
 {
     struct queue queue = {0};
     struct period period = plan_period(run, position(run));
-    while (smp_running(run->smp)) {
+    while (sim_running(run->sim)) {
         /* While nothing is skipped, resetting the warm bits is an experiment that costs nothing. */
         if (cold_start_is_stale(&run->cold_start) && period.intervals == 1 && !period.dense)
             cold_start_reset(&run->cold_start, false);
@@ -352,16 +355,16 @@ static double total_of(const struct estimator *e, const char *kind, unsigned num
  */
 static struct bias_bound programs_bias_bound(const struct run *run)
 {
-    const struct smp *smp = run->smp;
+    const struct sim *sim = run->sim;
     double sampled[CORES_MAX] = {0}, real[CORES_MAX] = {0};
     struct bias_bound bias_bound = {0};
-    if (smp->programs == 1)
+    if (sim->programs == 1)
         return bias_bound;
-    for (unsigned core = 0; core < smp->cores; core++) {
-        sampled[smp_program(smp, core)] += total_of(run->estimator, "core", core, "work_insn");
-        real[smp_program(smp, core)] += (double)(smp->core[core].work - run->skipped[core]);
+    for (unsigned core = 0; core < sim->cores; core++) {
+        sampled[smp_program(sim, core)] += total_of(run->estimator, "core", core, "work_insn");
+        real[smp_program(sim, core)] += (double)(sim->core[core].work - run->skipped[core]);
     }
-    for (unsigned i = 0; i < smp->programs; i++) {
+    for (unsigned i = 0; i < sim->programs; i++) {
         double missed = total_of(run->estimator, "program", i, "cycles") * (real[i] - sampled[i]) /
                         fmax(sampled[i], 1);
         bias_bound =
@@ -396,64 +399,65 @@ static void allow_for_bias(const struct run *run)
     estimator_conclude(e, e->length);
 }
 
-static void describe(struct smp_sampler *sampler, const struct run *run)
+static void describe(struct sampler *sampler, const struct run *run)
 {
     const struct estimator *e = run->estimator;
     struct estimate time = run_time(e);
-    smp_sampler_describe(
-        sampler,
-        "%zu unit%s of %s instructions of work, at %zu place%s; the interval allows "
-        "%.2f%% for cold tables",
-        e->unit_count, plural(e->unit_count), spell_count((double)run->slice).text,
-        e->cluster_count - 1, plural(e->cluster_count - 1),
-        100 * (run->cold_cycles.below + run->cold_cycles.above) / time.value);
+    sampler_describe(sampler,
+                     "%zu unit%s of %s instructions of work, at %zu place%s; the interval allows "
+                     "%.2f%% for cold tables",
+                     e->unit_count, plural(e->unit_count), spell_count((double)run->slice).text,
+                     e->cluster_count - 1, plural(e->cluster_count - 1),
+                     100 * (run->cold_cycles.below + run->cold_cycles.above) / time.value);
 
     double half_width = (time.high - time.low) / 2;
-    double allowed = run->target * (time.value + (double)(run->smp->slept + run->smp->stalled));
-    if (isnan(half_width) || half_width <= allowed || smp_interrupted(run->smp))
+    double allowed =
+        run->target * (time.value + (double)(run->sim->elapsed.slept + run->sim->stalled));
+    if (isnan(half_width) || half_width <= allowed || sim_interrupted(run->sim))
         return;
     if (LACK_OF_FIT_WEIGHT * run->lack_of_fit > run->target)
-        warn(run->smp->launch.warnings,
+        warn(run->sim->launch.warnings,
              "the threads kept another pace in detail than outside it, as unequal stages or a busy "
              "wait can make them, and the interval is wider for it; -sample none is exact");
     else if (run->limited)
-        warn(run->smp->launch.warnings,
+        warn(run->sim->launch.warnings,
              "the interval is wider than the %g%% aimed at; try -auto:effort %.0f, which takes "
              "longer",
              100 * run->target, ceil(run->effort * pow(half_width / allowed, 2)));
     else
-        warn(run->smp->launch.warnings,
+        warn(run->sim->launch.warnings,
              "the interval is wider than the %g%% aimed at; try a lower -sample:error, which takes "
              "longer",
              100 * run->target);
 }
 
-static void auto_run(struct smp_sampler *sampler)
+static void auto_run(struct sampler *sampler)
 {
-    struct smp *smp = sampler->smp;
+    struct sim *sim = sampler->sim;
     struct estimator *e = sampler->estimator;
     struct run run = {
-        .smp = smp,
+        .sim = sim,
         .estimator = e,
         .target = sampler->target,
         .effort = option_real(sampler->options, "auto:effort"),
-        .random = random_stream(smp->launch.seed, "auto"),
-        .cold_start = cold_start_open(smp, COLD_PLANNED * sampler->target),
-        .slice = SLICE_PER_CORE * smp->cores,
-        .lead = settles_slowly(smp->chip) ? LEAD_SLOW : LEAD,
+        .random = random_stream(sim->launch.seed, "auto"),
+        .cold_start = cold_start_open(sim, COLD_PLANNED * sampler->target),
+        .slice = SLICE_PER_CORE * sim->cores,
+        .lead = settles_slowly(sim->chip) ? LEAD_SLOW : LEAD,
         .slowness = 1,
-        .programs_left = smp->programs,
+        .programs_left = sim->programs,
     };
-    for (unsigned core = 0; core < smp->cores; core++)
-        run.skipped[core] = smp->core[core].work;
+    for (unsigned core = 0; core < sim->cores; core++)
+        run.skipped[core] = sim->core[core].work;
+    sampler->units_trusted = 0;
     run.limited = run.effort < 1;
     run.units = bound_effort(&run, 0, UNITS, UNITS_MOST);
     run.visits = bound_effort(&run, 0, VISITS, VISITS);
     run.to_next_unit = run.unit_place = random_fraction(&run.random);
 
     uint64_t exact = (uint64_t)(run.units * (double)run.slice * (run.lead + 1));
-    estimator_add_exact(e, smp_measure(smp, (struct span){.work = exact}, NULL));
-    run.costs = costs_create(smp);
+    estimator_add_exact(e, sim_measure_for(sim, (struct amount){.work = exact}, NULL));
+    run.costs = costs_create(sim);
     cold_start_reset(&run.cold_start, false);
     sample(&run);
     run.lack_of_fit = e->unit_count > 1 ? costs_lack_of_fit(run.costs, e) : 0;
@@ -466,11 +470,12 @@ static void auto_run(struct smp_sampler *sampler)
     describe(sampler, &run);
 }
 
-static const struct smp_policy threaded_auto = {
+static const struct policy threaded_auto = {
     .name = "auto",
     .heading = "-sample auto on several cores",
     .options = OPTIONS,
+    .cores = CHIP_ONLY,
     .one_pass = true,
     .run = auto_run,
 };
-PLUGIN(smp_policy, threaded_auto);
+PLUGIN(policy, threaded_auto);

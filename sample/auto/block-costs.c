@@ -16,7 +16,7 @@ static const double RIDGE_PENALTY = 1e6;
 static const double LACK_OF_FIT_SHARE = 0.02, LACK_OF_FIT_ERRORS = 3;
 
 struct costs {
-    struct smp *smp;
+    struct sim *sim;
     struct bbv_hashed *blocks;
     unsigned fold;
     uint64_t executed[FOLDS][FEATURES];
@@ -31,24 +31,24 @@ struct costs {
     size_t count;
 };
 
-static uint64_t *block_counter(void *self, unsigned program, addr_t last_pc)
+static uint64_t *block_counter(void *self, addr_t last_pc)
 {
     struct bbv_hashed *blocks = self;
-    return &blocks->count[bbv_hashed_bucket(blocks, last_pc + ((addr_t)program << 48))];
+    return &blocks->count[bbv_hashed_bucket(blocks, last_pc)];
 }
 
-struct costs *costs_create(struct smp *smp)
+struct costs *costs_create(struct sim *sim)
 {
     struct costs *costs = xcalloc(1, sizeof *costs);
-    costs->smp = smp;
+    costs->sim = sim;
     costs->blocks = bbv_hashed_create(FEATURES, 1);
-    smp_watch(smp, &(struct smp_watcher){.counter = block_counter, .self = costs->blocks});
+    sim_set_block_counters(sim, &(struct block_counters){block_counter, costs->blocks});
     return costs;
 }
 
 void costs_destroy(struct costs *costs)
 {
-    smp_watch(costs->smp, NULL);
+    sim_set_block_counters(costs->sim, NULL);
     for (size_t i = 0; i < costs->count; i++)
         free((void *)costs->observation[i].feature);
     free(costs->observation);
@@ -152,7 +152,7 @@ double costs_lack_of_fit(const struct costs *costs, const struct estimator *e)
 void costs_conclude(struct costs *costs, struct estimator *e)
 {
     catch_up(costs);
-    uint64_t length = costs->smp->position.work;
+    uint64_t length = costs->sim->position;
     conclude_without_control_variates(e, length);
     if (costs->count == 0)
         return;

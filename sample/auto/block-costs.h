@@ -10,7 +10,7 @@
 struct costs;
 
 /* Watches the simulation from here on. */
-struct costs *costs_create(struct smp *smp);
+struct costs *costs_create(struct sim *sim);
 void costs_destroy(struct costs *costs);
 
 /* Call these round each stretch in which units are drawn. No unit helps to predict another of the

@@ -16,17 +16,17 @@ enum {
 /* What a bin keeps of its past at each addition, since programs change. */
 static const double KEPT = 0.95;
 
-struct cold_start cold_start_open(const struct smp *smp, double tolerance)
+struct cold_start cold_start_open(const struct sim *sim, double tolerance)
 {
     return (struct cold_start){
-        .smp = smp,
+        .sim = sim,
         .tolerance = tolerance,
-        .table = xcalloc(smp->chip->srams->count + 1, sizeof(struct table_cold_start))};
+        .table = xcalloc(sim->chip->srams->count + 1, sizeof(struct table_cold_start))};
 }
 
 void cold_start_close(struct cold_start *cold_start, struct estimator *e)
 {
-    const struct srams *srams = cold_start->smp->chip->srams;
+    const struct srams *srams = cold_start->sim->chip->srams;
     for (size_t i = 0; i < srams->count; i++) {
         double copies = 0;
         for (size_t other = 0; other < srams->count; other++)
@@ -38,24 +38,24 @@ void cold_start_close(struct cold_start *cold_start, struct estimator *e)
 
 static void take_readings(struct cold_start *cold_start)
 {
-    const struct smp *smp = cold_start->smp;
-    cold_start->looked_at = smp->position.work;
+    const struct sim *sim = cold_start->sim;
+    cold_start->looked_at = sim->position;
     cold_start->cold_cycles = (struct bias_bound){0};
-    for (size_t i = 0; i < smp->chip->srams->count; i++) {
-        const struct sram *table = smp->chip->srams->table[i];
+    for (size_t i = 0; i < sim->chip->srams->count; i++) {
+        const struct sram *table = sim->chip->srams->table[i];
         cold_start->cold_cycles.below += (double)table->cold_misses * (double)table->penalty;
         cold_start->cold_cycles.above += (double)table->cold_hits * (double)table->penalty;
         cold_start->table[i].latest = sram_cold_accesses(table) - cold_start->table[i].counted;
         cold_start->table[i].counted = sram_cold_accesses(table);
     }
     cold_start->working = 0;
-    for (unsigned core = 0; core < smp->cores; core++)
-        cold_start->working += smp->core[core].working;
+    for (unsigned core = 0; core < sim->cores; core++)
+        cold_start->working += sim->core[core].working;
 }
 
 void cold_start_reset(struct cold_start *cold_start, bool skipped)
 {
-    srams_reset_warm(cold_start->smp->chip->srams);
+    srams_reset_warm(cold_start->sim->chip->srams);
     take_readings(cold_start);
     cold_start->reset_at = cold_start->looked_at;
     cold_start->skipped = skipped;
@@ -106,7 +106,7 @@ void cold_start_look(struct cold_start *cold_start)
 
 void cold_start_keep(struct cold_start *cold_start, double stands_for)
 {
-    for (size_t i = 0; i < cold_start->smp->chip->srams->count; i++)
+    for (size_t i = 0; i < cold_start->sim->chip->srams->count; i++)
         cold_start->table[i].in_run += stands_for * (double)cold_start->table[i].latest;
 }
 

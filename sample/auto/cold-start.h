@@ -25,7 +25,7 @@ struct table_cold_start {
 };
 
 struct cold_start {
-    const struct smp *smp;
+    const struct sim *sim;
     double tolerance;        /* the share of the time in doubt at which the tables count as warm */
     bool known;              /* they have been seen to get there, */
     uint64_t needed;         /* at this age; otherwise it is the greatest age seen */
@@ -41,7 +41,7 @@ struct cold_start {
     cycle_t working;
 };
 
-struct cold_start cold_start_open(const struct smp *smp, double tolerance);
+struct cold_start cold_start_open(const struct sim *sim, double tolerance);
 /* Widens the intervals of the tables' own counts by the stretches that were kept. */
 void cold_start_close(struct cold_start *cold_start, struct estimator *e);
 

@@ -22,7 +22,7 @@ struct place {
 
 static struct place place_of(const struct tour *tour, const struct site *site)
 {
-    const struct process *process = smp_process(tour->smp, site->program);
+    const struct process *process = sim_process(tour->sim, site->program);
     const struct loaded_file *file = symbols_file(process->symbols, site->pc);
     if (!file)
         return (struct place){"", site->pc};
@@ -82,7 +82,7 @@ static void print_marker(FILE *stream, const struct tour *tour, struct marker ma
     }
     struct place place = place_of(tour, marker.site);
     fputc('(', stream);
-    if (tour->smp->programs > 1)
+    if (tour->sim->programs > 1)
         fprintf(stream, "%" PRIu32 ":", marker.site->program);
     fprintf(stream, "%s%s0x%" PRIx64 ", %" PRIu64 ")", place.image, *place.image ? "+" : "",
             place.offset, marker.count);
@@ -131,7 +131,7 @@ static char *make_listing(const struct tour *tour)
 
 void regions_report(struct tour *tour)
 {
-    bool whole = !smp_interrupted(tour->smp);
+    bool whole = !sim_interrupted(tour->sim);
     if (whole && tour->sampler->method)
         tour->sampler->listing = make_listing(tour);
     if (!tour->file)
@@ -140,7 +140,7 @@ void regions_report(struct tour *tour)
         write_file(tour, tour->file->stream);
         output_finish(tour->file);
     } else {
-        warn(tour->smp->launch.warnings, "%s was not written, as the run was interrupted",
+        warn(tour->sim->launch.warnings, "%s was not written, as the run was interrupted",
              tour->file->path);
         output_discard(tour->file);
     }

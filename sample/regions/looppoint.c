@@ -86,7 +86,7 @@ static void end_region(void *self, struct marker marker, enum rank rank)
     struct tour *tour = s->tour;
     const struct run_region *region = tour_cut(tour, tour_boundary(tour, marker));
     if (region)
-        project_vector(follower_collect(tour->follower), tour->smp->launch.seed,
+        project_vector(follower_collect(tour->follower), tour->sim->launch.seed,
                        points_add(&tour->vectors, (double)region_work(region)),
                        tour->vectors.dimensions);
     set_alarm(s);
@@ -94,7 +94,7 @@ static void end_region(void *self, struct marker marker, enum rank rank)
 
 static void profile(struct tour *tour)
 {
-    uint64_t longest = (uint64_t)SLICE_LONGEST * tour->smp->cores;
+    uint64_t longest = (uint64_t)SLICE_LONGEST * tour->sim->cores;
     struct slicer s = {tour, tour_region_size(tour, "looppoint:slice", SLICES_WANTED, longest)};
     tour->vectors.dimensions = option_count(tour->sampler->options, "looppoint:dimensions");
     tour_follow(tour);
@@ -105,7 +105,7 @@ static void profile(struct tour *tour)
     end_region(&s, (struct marker){0}, RANK_NONE);
 }
 
-static void looppoint_run(struct smp_sampler *sampler)
+static void looppoint_run(struct sampler *sampler)
 {
     struct tour *tour = tour_begin(sampler);
     tour_run_evenly(tour);
@@ -114,12 +114,13 @@ static void looppoint_run(struct smp_sampler *sampler)
     tour_finish(tour);
 }
 
-static const struct smp_policy looppoint = {
+static const struct policy looppoint = {
     .name = "looppoint",
     .heading = "-sample looppoint: cluster regions that end at loops, and measure each kind",
     .options = OPTIONS,
+    .cores = CHIP_ONLY,
     .of_regions = true,
     .prepare = tour_prepare_profile,
     .run = looppoint_run,
 };
-PLUGIN(smp_policy, looppoint);
+PLUGIN(policy, looppoint);

@@ -70,7 +70,7 @@ struct pacsim {
 static uint64_t longest_region(const struct tour *tour)
 {
     uint64_t given = option_count(tour->sampler->options, "pacsim:max");
-    uint64_t length = (uint64_t)REGION_SHORTEST * tour->smp->cores;
+    uint64_t length = (uint64_t)REGION_SHORTEST * tour->sim->cores;
     while (2 * length <= tour->follower->work / REGIONS_WANTED)
         length *= 2;
     return given ?: min_u64(length, LONGEST_AT_MOST);
@@ -84,7 +84,7 @@ static void set_alarm(struct tour *tour)
     follower_ring_from(tour->follower, RANK_NONE, now + 2 * longest);
     follower_ring_from(tour->follower, RANK_LOOP, now + longest);
     follower_ring_from(tour->follower, RANK_BARRIER, now + shortest);
-    tour->clock = tour->smp->clock;
+    tour->clock = smp_clock(tour->sim);
 }
 
 static void ring(void *self, struct marker marker, enum rank rank)
@@ -94,22 +94,22 @@ static void ring(void *self, struct marker marker, enum rank rank)
     p->marker = marker;
     follower_ring_from(p->tour->follower, RANK_NONE, NO_ALARM);
     p->tour->clock = 0;
-    smp_stop(p->tour->smp);
+    sim_stop(p->tour->sim);
 }
 
 /* What is measured before anything is skipped. Many cores make the regions long and few. */
-static uint64_t opening(const struct smp *smp)
+static uint64_t opening(const struct sim *sim)
 {
-    return max_u64(SHORT_RUN, (uint64_t)OPENING_REGIONS * REGION_SHORTEST * smp->cores);
+    return max_u64(SHORT_RUN, (uint64_t)OPENING_REGIONS * REGION_SHORTEST * sim->cores);
 }
 
 /* Every cluster is new again at a new clock, which therefore gets what the run had at its start.
  * Spinning counts, since it takes as long to simulate as work does. */
 static bool within_budget(const struct pacsim *p)
 {
-    const struct smp *smp = p->tour->smp;
-    return (double)smp->executed[LEVEL_DETAIL] <=
-           (double)(p->clocks * opening(smp)) + p->budget * (double)smp->position.insns;
+    const struct sim *sim = p->tour->sim;
+    return (double)sim->work[LEVEL_DETAIL] <=
+           (double)(p->clocks * opening(sim)) + p->budget * (double)sim->elapsed.insns;
 }
 
 /* The first region of a kind often finds the caches cold, and code may slow as its data grows. So,
@@ -117,8 +117,8 @@ static bool within_budget(const struct pacsim *p)
 static bool needs_detail(const struct pacsim *p, uint32_t predicted)
 {
     uint64_t now = p->tour->follower->work;
-    double clock = p->tour->smp->clock;
-    if (now < opening(p->tour->smp) || history_latest(p->history, NO_CLUSTER, clock) == NO_REGION)
+    double clock = smp_clock(p->tour->sim);
+    if (now < opening(p->tour->sim) || history_latest(p->history, NO_CLUSTER, clock) == NO_REGION)
         return true;
     if (!within_budget(p))
         return false;
@@ -135,10 +135,10 @@ static void measure(struct pacsim *p)
 {
     struct tour *tour = p->tour;
     tour_enter_detail(tour);
-    struct measurement measured = smp_measure(tour->smp, (struct span){0}, NULL);
+    struct measurement measured = sim_measure(tour->sim, TO_THE_END);
     estimator_add(tour->sampler->estimator, measured, (uint32_t)tour->count);
     p->measured += measured.length;
-    for (size_t c = 0; c < tour->smp->stats->counter_count; c++)
+    for (size_t c = 0; c < tour->sim->stats->counter_count; c++)
         p->counters[c] += measured.counters[c];
 }
 
@@ -146,27 +146,27 @@ static void measure(struct pacsim *p)
  * the others at the next barrier. Turns shrink towards the end of a step, so we take many steps. */
 static void skip(struct pacsim *p, enum level level)
 {
-    struct smp *smp = p->tour->smp;
+    struct sim *sim = p->tour->sim;
     uint64_t longest = longest_region(p->tour), end = p->tour->follower->work + longest;
-    while (!p->marker.site && smp_running(smp)) {
+    while (!p->marker.site && sim_running(sim)) {
         uint64_t left = end - min_u64(end, p->tour->follower->work);
         uint64_t step = left ? min_u64(left, longest / STEPS) : longest / (STEPS * STEPS);
-        smp_run(smp, level, (struct span){.work = max_u64(step, 1)});
+        sim_run_for(sim, level, (struct amount){.work = max_u64(step, 1)});
     }
 }
 
 /* The last region may be a few instructions that run once, cold, on the way out. */
-static bool is_cut_short(const struct smp *smp, const struct past_region *region)
+static bool is_cut_short(const struct sim *sim, const struct past_region *region)
 {
-    return !smp_running(smp) || (region->clock != smp->clock &&
-                                 region->work < (uint64_t)REGION_SHORTEST * smp->cores / 2);
+    return !sim_running(sim) || (region->clock != smp_clock(sim) &&
+                                 region->work < (uint64_t)REGION_SHORTEST * sim->cores / 2);
 }
 
 static void next_region(struct pacsim *p, enum level skipping)
 {
     struct tour *tour = p->tour;
     struct past_region past = {.marker = p->marker.site ? p->marker.site->number + 1 : 0,
-                               .clock = tour->smp->clock};
+                               .clock = smp_clock(tour->sim)};
     uint32_t predicted = history_predict(p->history, past.marker);
     past.measured = needs_detail(p, predicted);
     set_alarm(tour);
@@ -180,7 +180,7 @@ static void next_region(struct pacsim *p, enum level skipping)
     if (!region)
         return;
     past.work = region_work(region);
-    past.brief = is_cut_short(tour->smp, &past);
+    past.brief = is_cut_short(tour->sim, &past);
     p->clocks += !past.brief && history_latest(p->history, NO_CLUSTER, past.clock) == NO_REGION;
     region->cluster = history_add(p->history, past, follower_collect(tour->follower))->cluster;
     p->predictions += predicted != NO_CLUSTER;
@@ -207,7 +207,7 @@ static void reconstruct(struct pacsim *p)
     }
     free(multiplier);
     if (unlike > UNLIKE_TOLERATED)
-        warn(tour->smp->launch.warnings,
+        warn(tour->sim->launch.warnings,
              "%.3g%% of the run is like no region that was measured; raise -regions:detail",
              100 * unlike);
 }
@@ -217,53 +217,53 @@ static void conclude(struct pacsim *p)
     struct tour *tour = p->tour;
     struct estimator *e = tour->sampler->estimator;
     reconstruct(p);
-    if (p->measured == tour->smp->position.work) {
+    if (p->measured == tour->sim->position) {
         estimator_drop_units(e);
         estimator_add_exact(e,
                             (struct measurement){.length = p->measured, .counters = p->counters});
         return;
     }
-    smp_sampler_describe(tour->sampler,
-                         "%zu of %zu regions, in %u clusters, with %s; %zu of %zu predictions held",
-                         e->unit_count, tour->count, p->history->clusters, tour_warming(tour),
-                         p->right, p->predictions);
+    sampler_describe(tour->sampler,
+                     "%zu of %zu regions, in %u clusters, with %s; %zu of %zu predictions held",
+                     e->unit_count, tour->count, p->history->clusters, tour_warming(tour), p->right,
+                     p->predictions);
 }
 
-static void pacsim_run(struct smp_sampler *sampler)
+static void pacsim_run(struct sampler *sampler)
 {
     const struct options *options = sampler->options;
     struct tour *tour = tour_begin(sampler);
     struct pacsim p = {
         .tour = tour,
         .history = history_create((struct history_config){
-            .cores = tour->smp->cores,
+            .cores = tour->sim->cores,
             .dimensions = option_count(options, "pacsim:dimensions"),
             .threshold = option_real(options, "pacsim:threshold"),
             .depth = (unsigned)option_count(options, "pacsim:depth"),
-            .seed = tour->smp->launch.seed,
+            .seed = tour->sim->launch.seed,
         }),
         .budget = option_real(options, "regions:detail") / 100,
         .refresh = option_real(options, "pacsim:refresh") / 100,
-        .counters = xcalloc(tour->smp->stats->counter_count, sizeof(uint64_t)),
+        .counters = xcalloc(tour->sim->stats->counter_count, sizeof(uint64_t)),
     };
     tour_follow(tour);
     enum level skipping = tour_choose_warming(tour);
     tour->follower->keeps_vectors = true;
     tour->follower->alarm = (struct alarm){.ring = ring, .self = &p};
-    while (smp_running(tour->smp)) {
+    while (sim_running(tour->sim)) {
         if (tour->count == RUN_REGIONS_MAX)
             fatal("the run has over %d regions; raise -pacsim:max, or change the clock less often",
                   RUN_REGIONS_MAX);
         next_region(&p, skipping);
     }
-    smp_watch(tour->smp, NULL);
+    smp_set_trace_sink(tour->sim, NULL);
     conclude(&p);
     history_destroy(p.history);
     free(p.counters);
     tour_finish(tour);
 }
 
-static void pacsim_prepare(struct smp_sampler *sampler)
+static void pacsim_prepare(struct sampler *sampler)
 {
     uint64_t shortest = option_count(sampler->options, "pacsim:min");
     if (shortest > option_count(sampler->options, "pacsim:max"))
@@ -271,13 +271,14 @@ static void pacsim_prepare(struct smp_sampler *sampler)
     tour_prepare(sampler);
 }
 
-static const struct smp_policy pacsim = {
+static const struct policy pacsim = {
     .name = "pacsim",
     .heading = "-sample pacsim: in one pass, measure the regions that are predicted to be new",
     .options = OPTIONS,
+    .cores = CHIP_ONLY,
     .one_pass = true,
     .of_regions = true,
     .prepare = pacsim_prepare,
     .run = pacsim_run,
 };
-PLUGIN(smp_policy, pacsim);
+PLUGIN(policy, pacsim);

@@ -25,7 +25,7 @@ static void tour_cancel(void *self)
     free(tour);
 }
 
-void tour_prepare(struct smp_sampler *sampler)
+void tour_prepare(struct sampler *sampler)
 {
     const char *path = option_text(sampler->options, "regions:write");
     wants_record(sampler->options);
@@ -34,9 +34,9 @@ void tour_prepare(struct smp_sampler *sampler)
     sampler->cancel = tour_cancel;
 }
 
-void tour_prepare_profile(struct smp_sampler *sampler)
+void tour_prepare_profile(struct sampler *sampler)
 {
-    if (sampler->smp->clock_varies)
+    if (option_text(sampler->options, "clock:schedule"))
         fatal("-sample %s chooses regions by their code alone, and cannot follow a frequency "
               "schedule; use -sample pacsim",
               option_text(sampler->options, "sample"));
@@ -48,25 +48,25 @@ void tour_prepare_profile(struct smp_sampler *sampler)
 
 static enum site_role judge(void *self, unsigned core, const struct block *block)
 {
-    struct smp *smp = self;
-    const struct process *process = smp_process(smp, smp_program(smp, core));
+    struct sim *sim = self;
+    const struct process *process = sim_process(sim, smp_program(sim, core));
     const struct image *image = &process->kernel.image;
     enum site_role role = SITE_LIBRARY;
-    if (!smp_is_work(smp, core, block->last_pc))
+    if (!smp_is_work(sim, core, block->last_pc))
         role = SITE_WAITING;
     else if (block->last_pc - image->text_base < image->text_size)
         role = SITE_PROGRAM;
     return function_role(process_function(process, block->last_pc), role);
 }
 
-struct tour *tour_begin(struct smp_sampler *sampler)
+struct tour *tour_begin(struct sampler *sampler)
 {
     struct tour *tour = sampler->state;
     tour->sampler = sampler;
-    tour->smp = sampler->smp;
-    tour->follower = follower_create(tour->smp->cores, (struct site_judge){judge, tour->smp});
-    for (unsigned core = 0; core < tour->smp->cores; core++)
-        tour->skipped[core] = tour->smp->core[core].work;
+    tour->sim = sampler->sim;
+    tour->follower = follower_create(tour->sim->cores, (struct site_judge){judge, tour->sim});
+    for (unsigned core = 0; core < tour->sim->cores; core++)
+        tour->skipped[core] = tour->sim->core[core].work;
     sampler->estimator->has_interval = false;
     return tour;
 }
@@ -76,7 +76,7 @@ static double sampled_share(const struct tour *tour, unsigned core)
 {
     const struct estimator *e = tour->sampler->estimator;
     size_t counter = 0;
-    while (e->stats->counter[counter] != &tour->smp->core[core].work)
+    while (e->stats->counter[counter] != &tour->sim->core[core].work)
         counter++;
     double own = 0, all = 0;
     for (size_t i = 0; i < e->unit_count; i++) {
@@ -90,20 +90,20 @@ static double sampled_share(const struct tour *tour, unsigned core)
  * then gives them other shares of the work than they really have. */
 static void check_programs(const struct tour *tour)
 {
-    const struct smp *smp = tour->smp;
-    if (smp->programs == 1 || tour->sampler->estimator->unit_count == 0 || smp_interrupted(smp))
+    const struct sim *sim = tour->sim;
+    if (sim->programs == 1 || tour->sampler->estimator->unit_count == 0 || sim_interrupted(sim))
         return;
     double sampled[CORES_MAX] = {0}, real[CORES_MAX] = {0}, worst = 0;
-    for (unsigned core = 0; core < smp->cores; core++) {
-        sampled[smp_program(smp, core)] += sampled_share(tour, core);
-        real[smp_program(smp, core)] +=
-            (double)(smp->core[core].work - tour->skipped[core]) / (double)smp->position.work;
+    for (unsigned core = 0; core < sim->cores; core++) {
+        sampled[smp_program(sim, core)] += sampled_share(tour, core);
+        real[smp_program(sim, core)] +=
+            (double)(sim->core[core].work - tour->skipped[core]) / (double)sim->position;
     }
-    for (unsigned program = 0; program < smp->programs; program++)
+    for (unsigned program = 0; program < sim->programs; program++)
         if (real[program] > 0)
             worst = fmax(worst, fabs(sampled[program] / real[program] - 1));
     if (worst > DRIFT_TOLERATED)
-        warn(smp->launch.warnings,
+        warn(sim->launch.warnings,
              "the programs did not keep their real speeds outside detail: the sample misses one's "
              "work by %.3g%%, and may miss the run time by as much; use -sample auto",
              100 * worst);
@@ -121,47 +121,48 @@ void tour_finish(struct tour *tour)
     free(tour);
 }
 
-static void consume(void *self, unsigned core, const struct trace *trace)
+static void consume(void *self, const struct trace *trace)
 {
     struct tour *tour = self;
+    unsigned core = tour->sim->traced_core;
     if (tour->reuse)
         reuse_consume(tour->reuse, core, trace);
-    if (tour->record && tour->smp->level == LEVEL_FAST)
+    if (tour->record && tour->sim->level == LEVEL_FAST)
         timestamps_consume(tour->record, core, trace);
-    if (unlikely(tour->smp->clock != tour->clock) && tour->clock != 0)
+    if (unlikely(smp_clock(tour->sim) != tour->clock) && tour->clock != 0)
         follower_ring_from(tour->follower, RANK_LOOP, tour->follower->work + 1);
-    follower_consume(tour->follower, core, smp_program(tour->smp, core), trace);
+    follower_consume(tour->follower, core, smp_program(tour->sim, core), trace);
 }
 
 void tour_follow(struct tour *tour)
 {
-    if (tour->smp->position.insns > 0 && !smp_interrupted(tour->smp))
-        smp_restart(tour->smp);
+    if (tour->sim->elapsed.insns > 0 && !sim_interrupted(tour->sim))
+        sim_restart(tour->sim);
     follower_rewind(tour->follower);
-    smp_watch(tour->smp, &(struct smp_watcher){.consume = consume, .self = tour});
+    smp_set_trace_sink(tour->sim, &(struct trace_sink){consume, tour});
 }
 
 void tour_run_evenly(struct tour *tour)
 {
-    for (unsigned core = 0; core < tour->smp->cores; core++)
-        smp_set_pace(tour->smp, core, 1);
-    while (smp_running(tour->smp))
-        smp_run(tour->smp, LEVEL_FAST, (struct span){0});
-    smp_watch(tour->smp, NULL);
+    for (unsigned core = 0; core < tour->sim->cores; core++)
+        smp_set_cpi(tour->sim, core, 1);
+    while (sim_running(tour->sim))
+        sim_run(tour->sim, LEVEL_FAST, TO_THE_END);
+    smp_set_trace_sink(tour->sim, NULL);
 }
 
 enum level tour_choose_warming(struct tour *tour)
 {
     if (!wants_record(tour->sampler->options))
         return LEVEL_WARM;
-    tour->record = timestamps_for_chip(tour->smp->chip);
+    tour->record = timestamps_for_chip(tour->sim->chip);
     return LEVEL_FAST;
 }
 
 void tour_enter_detail(struct tour *tour)
 {
-    if (tour->record && tour->smp->level == LEVEL_FAST)
-        timestamps_warm_chip(tour->record, tour->smp->chip);
+    if (tour->record && tour->sim->level == LEVEL_FAST)
+        timestamps_warm_chip(tour->record, tour->sim->chip);
 }
 
 const char *tour_warming(const struct tour *tour)
@@ -182,10 +183,10 @@ struct run_region *tour_cut(struct tour *tour, struct boundary boundary)
 uint64_t tour_region_size(const struct tour *tour, const char *option, uint64_t parts,
                           uint64_t longest)
 {
-    uint64_t given = option_count(tour->sampler->options, option), work = tour->smp->length.work;
+    uint64_t given = option_count(tour->sampler->options, option), work = tour->sim->length.work;
     if (given && work / given > RUN_REGIONS_MAX)
         fatal("the run has over %d regions of %" PRIu64 " instructions; raise -%s", RUN_REGIONS_MAX,
               given, option);
-    uint64_t least = max_u64((uint64_t)REGION_SHORTEST * tour->smp->cores, work / RUN_REGIONS_MAX);
+    uint64_t least = max_u64((uint64_t)REGION_SHORTEST * tour->sim->cores, work / RUN_REGIONS_MAX);
     return given ?: max_u64(min_u64(work / parts, longest), least);
 }

@@ -3,9 +3,10 @@
 #ifndef SAMPLE_REGIONS_REGION_H
 #define SAMPLE_REGIONS_REGION_H
 
-#include "sample/policy-multicore.h"
+#include "sample/policy.h"
 #include "sample/regions/marker.h"
 #include "sample/simpoint/kmeans.h"
+#include "sim/smp/smp.h"
 
 enum {
     /* For each core. In less, the edges of a region would be too much of it. */
@@ -27,8 +28,8 @@ struct run_region {
 
 /* A policy's way through a run. */
 struct tour {
-    struct smp_sampler *sampler;
-    struct smp *smp;
+    struct sampler *sampler;
+    struct sim *sim;
     struct follower *follower;
     struct reuse *reuse;       /* follows the references, unless it is null */
     struct timestamps *record; /* likewise, at the fast level */
@@ -45,10 +46,10 @@ struct tour {
 };
 
 /* For a policy's prepare(), and its run(), which must end with tour_finish(). */
-void tour_prepare(struct smp_sampler *sampler);
+void tour_prepare(struct sampler *sampler);
 /* The same for a policy that profiles, and so cannot know how the clock will change. */
-void tour_prepare_profile(struct smp_sampler *sampler);
-struct tour *tour_begin(struct smp_sampler *sampler);
+void tour_prepare_profile(struct sampler *sampler);
+struct tour *tour_begin(struct sampler *sampler);
 /* Lists and writes the regions that have multipliers, and frees the tour. */
 void tour_finish(struct tour *tour);
 
@@ -67,7 +68,7 @@ const char *tour_warming(const struct tour *tour);
 /* Where the follower is now. */
 static inline struct boundary tour_boundary(const struct tour *tour, struct marker marker)
 {
-    struct span at = tour->smp->position;
+    struct amount at = tour->sim->elapsed;
     return (struct boundary){marker, tour->follower->work, at.insns, at.cycles};
 }
 

@@ -23,7 +23,7 @@ static const double ASTRAY_TOLERATED = 0.25;
 
 static uint64_t lead_of(const struct tour *tour)
 {
-    uint64_t lead = option_count(tour->sampler->options, "regions:lead") * tour->smp->cores;
+    uint64_t lead = option_count(tour->sampler->options, "regions:lead") * tour->sim->cores;
     if (option_given(tour->sampler->options, "regions:lead"))
         return lead;
     return min_u64(lead, tour->reached.work / tour->count / LEAD_PART);
@@ -43,7 +43,7 @@ static size_t choose(struct tour *tour)
 {
     const struct options *options = tour->sampler->options;
     double budget =
-        option_real(options, "regions:detail") / 100 + SHORT_RUN / (double)tour->smp->length.insns;
+        option_real(options, "regions:detail") / 100 + SHORT_RUN / (double)tour->sim->length.insns;
     double work = (double)tour->reached.work;
     double affordable = budget * work / (typical_work(tour) + (double)lead_of(tour));
     /* A cluster takes a region however light it is, so leave half of them for the heavy ones. */
@@ -55,7 +55,7 @@ static size_t choose(struct tour *tour)
         .k_max = k ?: min_u64(option_count(options, "regions:maxk"), (size_t)ceil(affordable)),
         .bic_share = BIC_SHARE,
         .tries = KMEANS_TRIES,
-        .seed = tour->smp->launch.seed,
+        .seed = tour->sim->launch.seed,
     };
     for (size_t i = 0; tour->draws && i < tour->count; i++)
         tour->vectors.weight[i] = region_time(&tour->region[i]);
@@ -106,7 +106,7 @@ static void ring(void *self, struct marker marker, enum rank rank)
         s->anchor_found = follower->work;
     }
     stop_searching(s);
-    smp_stop(s->tour->smp);
+    sim_stop(s->tour->sim);
 }
 
 /* Sets the alarm for the end of a region. One that is measured keeps within half of its length,
@@ -138,15 +138,15 @@ static void aim(struct search *s, const struct run_region *region)
 static void cross(struct search *s, const struct run_region *next, enum level level, uint64_t lead)
 {
     struct tour *tour = s->tour;
-    while (!s->arrived && smp_running(tour->smp)) {
+    while (!s->arrived && sim_running(tour->sim)) {
         uint64_t due = expected(s, next->start.work), now = tour->follower->work;
         if (lead == 0 || now >= due + lead) {
-            smp_run(tour->smp, level, (struct span){0});
+            sim_run(tour->sim, level, TO_THE_END);
         } else if (now + lead < due) {
-            smp_run(tour->smp, level, (struct span){.work = due - lead - now});
+            sim_run_for(tour->sim, level, (struct amount){.work = due - lead - now});
         } else {
             tour_enter_detail(tour);
-            smp_run(tour->smp, LEVEL_DETAIL, (struct span){.work = due + lead - now});
+            sim_run_for(tour->sim, LEVEL_DETAIL, (struct amount){.work = due + lead - now});
         }
     }
 }
@@ -157,7 +157,7 @@ static bool measure(struct tour *tour, const struct run_region *region)
     struct estimator *e = tour->sampler->estimator;
     tour_enter_detail(tour);
     uint32_t stratum = (uint32_t)(region - tour->region);
-    struct unit *unit = estimator_add(e, smp_measure(tour->smp, (struct span){0}, NULL), stratum);
+    struct unit *unit = estimator_add(e, sim_measure(tour->sim, TO_THE_END), stratum);
     if (unit)
         unit->phase = (int32_t)region->cluster;
     return estimator_weigh(e, stratum, region->multiplier * (double)region_work(region));
@@ -165,11 +165,11 @@ static bool measure(struct tour *tour, const struct run_region *region)
 
 static void warn_of_biases(const struct tour *tour, double astray, double unmeasured)
 {
-    struct warnings *warnings = tour->smp->launch.warnings;
+    struct warnings *warnings = tour->sim->launch.warnings;
     if (unmeasured > 0)
         warn(warnings, "regions that stand for %.3g%% of the run were never reached",
              100 * unmeasured);
-    if (astray > ASTRAY_TOLERATED && !smp_interrupted(tour->smp))
+    if (astray > ASTRAY_TOLERATED && !sim_interrupted(tour->sim))
         warn(warnings,
              "regions that stand for %.3g%% of the run were not where their markers had been, as "
              "the program's course depends on timing; -sample auto or pacsim needs no profile",
@@ -196,15 +196,15 @@ static void simulate(struct tour *tour)
         double share = next->multiplier * (double)region_work(next) / (double)tour->reached.work;
         bool began_at_marker = s.found;
         aim(&s, at++);
-        if (!smp_running(tour->smp) || !measure(tour, next))
+        if (!sim_running(tour->sim) || !measure(tour, next))
             unmeasured += share;
         else if (!began_at_marker || !s.found)
             astray += share;
     }
-    smp_watch(tour->smp, NULL);
+    smp_set_trace_sink(tour->sim, NULL);
     tour->follower->alarm.self = NULL;
-    while (smp_running(tour->smp))
-        smp_run(tour->smp, LEVEL_FAST, (struct span){0});
+    while (sim_running(tour->sim))
+        sim_run(tour->sim, LEVEL_FAST, TO_THE_END);
     warn_of_biases(tour, astray, unmeasured);
 }
 
@@ -216,22 +216,22 @@ static void measure_whole(struct tour *tour)
     tour->reached = (struct boundary){0};
     if (tour_cut(tour, end))
         tour->region->multiplier = 1;
-    if (tour->smp->position.insns > 0)
-        smp_sampler_measure_all(tour->sampler);
+    if (tour->sim->elapsed.insns > 0)
+        sampler_measure_all(tour->sampler);
 }
 
 void tour_sample(struct tour *tour)
 {
-    if (smp_interrupted(tour->smp))
+    if (sim_interrupted(tour->sim))
         return;
     if (tour->count > 0)
         tour->region[tour->count - 1].end.marker = tour->reached.marker = (struct marker){0};
-    if (tour->count < REGIONS_FEWEST || tour->smp->length.insns <= SHORT_RUN) {
+    if (tour->count < REGIONS_FEWEST || tour->sim->length.insns <= SHORT_RUN) {
         measure_whole(tour);
         return;
     }
     size_t k = choose(tour);
     simulate(tour);
-    smp_sampler_describe(tour->sampler, "%zu of %zu regions, in %zu clusters, with %s",
-                         tour->sampler->estimator->unit_count, tour->count, k, tour_warming(tour));
+    sampler_describe(tour->sampler, "%zu of %zu regions, in %zu clusters, with %s",
+                     tour->sampler->estimator->unit_count, tour->count, k, tour_warming(tour));
 }

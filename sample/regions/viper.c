@@ -55,7 +55,7 @@ static void add_region(void *self, struct boundary end, struct signature signatu
         return;
     double *point = points_add(vectors, (double)region_work(region));
     for (unsigned f = 0; f < FEATURE_COUNT; f++) {
-        project_vector(signature.part[f], p->tour->smp->launch.seed + f, p->projected,
+        project_vector(signature.part[f], p->tour->sim->launch.seed + f, p->projected,
                        vectors->dimensions);
         for (size_t d = 0; d < vectors->dimensions; d++)
             point[d] += p->projected[d];
@@ -95,7 +95,7 @@ static void profile(struct tour *tour)
     p.projected = xcalloc(tour->vectors.dimensions, sizeof *p.projected);
 
     tour_follow(tour);
-    tour->reuse = reuse_create(tour->smp->cores, THINNING);
+    tour->reuse = reuse_create(tour->sim->cores, THINNING);
     tour->follower->keeps_vectors = true;
     tour->follower->alarm = (struct alarm){.ring = add_candidate, .self = &p};
     tour_run_evenly(tour);
@@ -107,7 +107,7 @@ static void profile(struct tour *tour)
     free(p.projected);
 }
 
-static void viper_prepare(struct smp_sampler *sampler)
+static void viper_prepare(struct sampler *sampler)
 {
     uint64_t shortest = option_count(sampler->options, "viper:min");
     uint64_t longest = option_count(sampler->options, "viper:max");
@@ -116,7 +116,7 @@ static void viper_prepare(struct smp_sampler *sampler)
     tour_prepare_profile(sampler);
 }
 
-static void viper_run(struct smp_sampler *sampler)
+static void viper_run(struct sampler *sampler)
 {
     struct tour *tour = tour_begin(sampler);
     tour_follow(tour);
@@ -127,13 +127,14 @@ static void viper_run(struct smp_sampler *sampler)
     tour_finish(tour);
 }
 
-static const struct smp_policy viper = {
+static const struct policy viper = {
     .name = "viper",
     .heading = "-sample viper: cluster regions that follow barriers and loops, and measure "
                "each kind",
     .options = OPTIONS,
+    .cores = CHIP_ONLY,
     .of_regions = true,
     .prepare = viper_prepare,
     .run = viper_run,
 };
-PLUGIN(smp_policy, viper);
+PLUGIN(policy, viper);

@@ -16,10 +16,10 @@ static double value(struct fading ratio, double prior)
     return (ratio.above + prior) / (ratio.below + prior);
 }
 
-void paces_learn(struct paces *paces, const struct smp_core *grown, unsigned first, unsigned cores,
-                 double clock)
+void paces_learn(struct paces *paces, const struct core_counts *grown, unsigned first,
+                 unsigned cores, double clock)
 {
-    struct smp_core all = {0};
+    struct core_counts all = {0};
     for (unsigned core = first; core < first + cores; core++) {
         all.insns += grown[core].insns;
         all.work += grown[core].work;

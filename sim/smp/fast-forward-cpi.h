@@ -22,8 +22,8 @@ struct paces {
 
 /* `grown` has what each core of the chip has just done in detail, at this ratio of the clock. The
  * program's cores begin at `first`. */
-void paces_learn(struct paces *paces, const struct smp_core *grown, unsigned first, unsigned cores,
-                 double clock);
+void paces_learn(struct paces *paces, const struct core_counts *grown, unsigned first,
+                 unsigned cores, double clock);
 
 /* Nominal cycles for each instruction. */
 double pace_of_work(const struct paces *paces, unsigned core, double clock);

@@ -3,7 +3,7 @@
  * never gets ahead of the one that it waits for. */
 #include "os/clock.h"
 #include "os/termination.h"
-#include "sim/smp/driver.h"
+#include "sim/smp/internal.h"
 
 enum {
     LEAP_MAX = 1 << 20 /* cycles that pass at a time while all are parked */
@@ -26,38 +26,36 @@ bool parking_try(struct smp *smp, struct cpu_context *cpu_context)
     cpu_context->iteration_time =
         cpu_context->iterations.length *
         pace_of_spinning(&cpu_context->program->paces, cpu_context->core, smp->clock);
-    smp->driver->parked |= cpu_bit(cpu_context->core);
+    smp->parked |= cpu_bit(cpu_context->core);
     return true;
 }
 
-static void unpark(struct driver *driver, const struct cpu_context *cpu_context)
+static void unpark(struct smp *smp, const struct cpu_context *cpu_context)
 {
-    driver->parked &= ~cpu_bit(cpu_context->core);
+    smp->parked &= ~cpu_bit(cpu_context->core);
 }
 
 /* Books the wait up to `until` as spinning. */
 static void wait_until(struct smp *smp, struct cpu_context *cpu_context, cycle_t until)
 {
-    smp->core[cpu_context->core].spinning += until - min_u64(until, cpu_context->time);
+    smp->sim.core[cpu_context->core].spinning += until - min_u64(until, cpu_context->time);
     cpu_context->time = max_u64(cpu_context->time, until);
 }
 
 void parking_release(struct smp *smp, cycle_t when)
 {
-    struct driver *driver = smp->driver;
-    FOR_EACH_CPU (cpu_context, driver, driver->parked) {
+    FOR_EACH_CPU (cpu_context, smp, smp->parked) {
         if (!cpu_has_interrupt(cpu_context) &&
             iterations_go_on(&cpu_context->iterations, cpu_context->program->process->memory))
             continue;
         wait_until(smp, cpu_context, when);
-        unpark(driver, cpu_context);
+        unpark(smp, cpu_context);
     }
 }
 
 void parking_follow(struct smp *smp, cycle_t until, uint64_t most)
 {
-    struct driver *driver = smp->driver;
-    FOR_EACH_CPU (cpu_context, driver, driver->parked) {
+    FOR_EACH_CPU (cpu_context, smp, smp->parked) {
         if (cpu_context->time >= until)
             continue;
         uint64_t due =
@@ -70,20 +68,19 @@ void parking_follow(struct smp *smp, cycle_t until, uint64_t most)
         wait_until(smp, cpu_context,
                    cpu_context->time + cycles_for(count, cpu_context->iteration_time));
         cpu_context->program->process->icount += insns;
-        smp->core[cpu_context->core].insns += insns;
-        driver->insns += insns;
+        smp->sim.core[cpu_context->core].insns += insns;
+        smp->insns += insns;
         most -= insns;
         if (count < due)
-            unpark(driver, cpu_context);
+            unpark(smp, cpu_context);
     }
 }
 
-cycle_t parking_horizon(const struct smp *smp, struct span limit)
+cycle_t parking_horizon(struct smp *smp, struct amount limit)
 {
-    struct driver *driver = smp->driver;
-    uint64_t share = limit.insns / (unsigned)__builtin_popcountll(driver->parked);
-    cycle_t horizon = min_u64(driver->deadline, driver->now + min_u64(limit.cycles, LEAP_MAX));
-    FOR_EACH_CPU (cpu_context, driver, driver->parked) {
+    uint64_t share = limit.insns / (unsigned)__builtin_popcountll(smp->parked);
+    cycle_t horizon = min_u64(smp->deadline, smp->now + min_u64(limit.cycles, LEAP_MAX));
+    FOR_EACH_CPU (cpu_context, smp, smp->parked) {
         uint64_t iterations =
             min_u64(min_u64(cpu_context->iterations.left, share / cpu_context->iterations.length),
                     LEAP_MAX);
@@ -95,12 +92,12 @@ cycle_t parking_horizon(const struct smp *smp, struct span limit)
 
 static bool spins_for_ever(struct program *program)
 {
-    struct driver *driver = program->smp->driver;
+    struct smp *smp = program->smp;
     if (!process_running(program->process) || program->process->cpus->deadline != FOREVER)
         return false;
-    FOR_EACH_CPU (cpu_context, driver, driver->awake)
+    FOR_EACH_CPU (cpu_context, smp, smp->awake)
         if (cpu_context->program == program &&
-            !((driver->parked & cpu_bit(cpu_context->core) || find_iterations(cpu_context)) &&
+            !((smp->parked & cpu_bit(cpu_context->core) || find_iterations(cpu_context)) &&
               cpu_context->iterations.endless))
             return false;
     return true;
@@ -108,11 +105,11 @@ static bool spins_for_ever(struct program *program)
 
 void parking_find_deadlock(struct smp *smp)
 {
-    for (unsigned i = 0; i < smp->programs; i++) {
-        struct program *program = &smp->driver->program[i];
+    for (unsigned i = 0; i < smp->sim.programs; i++) {
+        struct program *program = &smp->program[i];
         if (!spins_for_ever(program))
             continue;
         termination_deadlock(program->process);
-        program_follow(program, smp->driver->now);
+        program_follow(program, smp->now);
     }
 }

@@ -10,13 +10,9 @@
 #include "os/replay/rerun.h"
 #include "os/roi/roi.h"
 #include "os/watchdog.h"
-#include "sim/smp/driver.h"
+#include "sim/smp/internal.h"
 #include "sim/smp/spin-library.h"
 #include "util/formats/archive.h"
-
-#define FOR_EACH_PROGRAM(smp, each)                                                                \
-    for (struct program * (each) = (smp)->driver->program;                                         \
-         (each) < (smp)->driver->program + (smp)->programs; (each)++)
 
 static int open_redirection(const struct redirection *redirection, bool writes)
 {
@@ -54,23 +50,22 @@ static void close_streams(const struct command *command, const int stdio[3])
 /* Those of -beside have a core each, the last ones. The first program has the rest. */
 static void create_program(struct smp *smp, unsigned number, const struct smp *first)
 {
-    struct program *program = &smp->driver->program[number];
-    unsigned spare = smp->cores - smp->programs;
+    struct program *program = &smp->program[number];
+    unsigned spare = smp->sim.cores - smp->sim.programs;
     *program = (struct program){.smp = smp,
                                 .number = number,
                                 .first_core = number ? spare + number : 0,
                                 .cores = number ? 1 : spare + 1,
-                                .launch = smp->launch};
+                                .launch = smp->sim.launch};
     struct launch *launch = &program->launch;
     if (number > 0) {
         program->command =
-            command_parse(option_text_at(smp->options, "beside", number - 1), "-beside");
+            command_parse(option_text_at(smp->sim.options, "beside", number - 1), "-beside");
         if (program->command.words.count == 0)
             fatal("-beside needs a program and its arguments, as in -beside './prog input'");
         launch->argv = program->command.words.word;
         if (first)
-            memcpy(launch->stdio, first->driver->program[number].launch.stdio,
-                   sizeof launch->stdio);
+            memcpy(launch->stdio, first->program[number].launch.stdio, sizeof launch->stdio);
         else
             open_streams(&program->command, launch->stdio);
         launch->seed += number;
@@ -83,36 +78,31 @@ static void create_program(struct smp *smp, unsigned number, const struct smp *f
     launch->cpus = program->cores;
     launch->replayable = false;
     launch->is_rerun = first != NULL;
-    launch->originals = first                    ? first->driver->program[number].launch.originals
-                        : smp->launch.replayable ? originals_create()
-                                                 : NULL;
+    launch->originals = first                        ? first->program[number].launch.originals
+                        : smp->sim.launch.replayable ? originals_create()
+                                                     : NULL;
     for (unsigned cpu = 0; cpu < program->cores; cpu++) {
         unsigned core = program->first_core + cpu;
-        smp->driver->cpu_context[core] =
-            (struct cpu_context){.program = program, .core = core, .cpu = cpu};
-        chip_set_space(smp->chip, core, number);
+        smp->cpu_context[core] = (struct cpu_context){.program = program, .core = core, .cpu = cpu};
+        chip_set_space(smp->sim.chip, core, number);
     }
 }
 
 void programs_create(struct smp *smp, const struct smp *first)
 {
-    for (unsigned number = 0; number < smp->programs; number++)
+    for (unsigned number = 0; number < smp->sim.programs; number++)
         create_program(smp, number, first);
 }
 
 static uint64_t *counter_for(void *self, addr_t last_pc)
 {
     struct program *program = self;
-    const struct driver *driver = program->smp->driver;
     enum code_kind kind = spins_judge(&program->spins, program->process, last_pc);
     if (kind == CODE_CALLING_LOOP)
         return &program->called;
     if (kind != CODE_WORK)
         return kind == CODE_SPIN_LOOP ? &program->looped : &program->synchronised;
-    const struct smp_watcher *watcher = &driver->watcher;
-    return driver->watching && watcher->counter
-               ? watcher->counter(watcher->self, program->number, last_pc)
-               : NULL;
+    return program_block_counter(program, last_pc);
 }
 
 void program_set_block_counters(struct program *program)
@@ -129,9 +119,10 @@ static bool ends_turn(void *process, addr_t pc, uint32_t word)
 static void load(struct program *program)
 {
     struct smp *smp = program->smp;
-    program->process = process_create(smp->options, &program->launch);
-    roi_set_plan(program->process->roi, &smp->periods);
-    program->fast = fast_create(program->process, engine_chosen(smp->options));
+    program->process = process_create(smp->sim.options, &program->launch);
+    smp->sim.process = smp->program[0].process;
+    roi_set_plan(program->process->roi, &smp->sim.periods);
+    program->fast = fast_create(program->process, engine_chosen(smp->sim.options));
     fast_set_stops(program->fast, (struct watch){ends_turn, program->process});
     program->ended = false;
     program->paces = (struct paces){0};
@@ -139,19 +130,18 @@ static void load(struct program *program)
     program->reserving = 0;
     program_set_block_counters(program);
     for (unsigned core = program->first_core; core < program->first_core + program->cores; core++) {
-        struct cpu_context *cpu_context = &smp->driver->cpu_context[core];
+        struct cpu_context *cpu_context = &smp->cpu_context[core];
         cpu_context->time = 0;
         cpu_context->waking = false;
         cpu_context->source = cpu_context_source_create(smp, cpu_context);
-        chip_attach(smp->chip, core, cpu_context->source);
+        chip_attach(smp->sim.chip, core, cpu_context->source);
     }
 }
 
 static void unload(struct program *program)
 {
     for (unsigned cpu = 0; cpu < program->cores; cpu++)
-        cpu_context_source_destroy(
-            program->smp->driver->cpu_context[program->first_core + cpu].source);
+        cpu_context_source_destroy(program->smp->cpu_context[program->first_core + cpu].source);
     fast_destroy(program->fast);
     process_destroy(program->process);
     spins_free(&program->spins);
@@ -159,12 +149,12 @@ static void unload(struct program *program)
 
 void programs_load(struct smp *smp)
 {
-    smp->driver->awake = smp->driver->parked = 0;
+    smp->awake = smp->parked = 0;
     FOR_EACH_PROGRAM (smp, program) {
         load(program);
-        smp->driver->awake |= cpu_bit(program->first_core);
+        smp->awake |= cpu_bit(program->first_core);
     }
-    smp->driver->deadline = FOREVER;
+    smp->deadline = FOREVER;
 }
 
 void programs_reload(struct smp *smp)
@@ -181,7 +171,7 @@ void programs_destroy(struct smp *smp)
 {
     FOR_EACH_PROGRAM (smp, program) {
         unload(program);
-        if (!smp->driver->is_rerun) {
+        if (!smp->is_rerun) {
             originals_destroy(program->launch.originals);
             close_streams(&program->command, program->launch.stdio);
         }
@@ -191,17 +181,17 @@ void programs_destroy(struct smp *smp)
 
 bool programs_running(const struct smp *smp)
 {
-    FOR_EACH_PROGRAM (smp, program)
-        if (process_running(program->process))
+    for (unsigned i = 0; i < smp->sim.programs; i++)
+        if (process_running(smp->program[i].process))
             return true;
     return false;
 }
 
-uint64_t programs_waiting_bias(const struct smp *smp)
+uint64_t programs_room(const struct smp *smp)
 {
     uint64_t least = UINT64_MAX;
-    FOR_EACH_PROGRAM (smp, program) {
-        const struct process *process = program->process;
+    for (unsigned i = 0; i < smp->sim.programs; i++) {
+        const struct process *process = smp->program[i].process;
         if (process_running(process) && process->icount_limit != UINT64_MAX)
             least = min_u64(least, process->icount_limit - process->icount);
     }
@@ -212,49 +202,47 @@ void programs_enforce_limit(struct smp *smp)
 {
     FOR_EACH_PROGRAM (smp, program)
         if (watchdog_check(program->process))
-            program_follow(program, smp->driver->now);
+            program_follow(program, smp->now);
 }
 
 static void rouse(struct smp *smp, struct cpu_context *cpu_context, cycle_t now)
 {
-    cpu_context->time = max_u64(cpu_context->time, now + smp->chip->wake_latency);
+    cpu_context->time = max_u64(cpu_context->time, now + smp->sim.chip->wake_latency);
     cpu_context->waking = true;
-    if (smp->level == LEVEL_DETAIL)
-        chip_wake(smp->chip, cpu_context->core, cpu_context->time - now);
+    if (smp->sim.level == LEVEL_DETAIL)
+        chip_wake(smp->sim.chip, cpu_context->core, cpu_context->time - now);
 }
 
 static void find_deadline(struct smp *smp)
 {
-    struct driver *driver = smp->driver;
-    cycle_t before = driver->deadline;
-    driver->deadline = FOREVER;
+    cycle_t before = smp->deadline;
+    smp->deadline = FOREVER;
     FOR_EACH_PROGRAM (smp, program)
         if (process_running(program->process))
-            driver->deadline = min_u64(driver->deadline, program->process->cpus->deadline);
-    if (driver->deadline < before && smp->level == LEVEL_DETAIL)
-        chip_interrupt(smp->chip);
+            smp->deadline = min_u64(smp->deadline, program->process->cpus->deadline);
+    if (smp->deadline < before && smp->sim.level == LEVEL_DETAIL)
+        chip_interrupt(smp->sim.chip);
 }
 
 void program_follow(struct program *program, cycle_t now)
 {
     struct smp *smp = program->smp;
-    struct driver *driver = smp->driver;
     struct cpus *cpus = program->process->cpus;
     bool running = process_running(program->process);
     for (unsigned cpu = 0; cpu < program->cores; cpu++) {
-        struct cpu_context *cpu_context = &driver->cpu_context[program->first_core + cpu];
-        driver->awake &= ~cpu_bit(cpu_context->core);
+        struct cpu_context *cpu_context = &smp->cpu_context[program->first_core + cpu];
+        smp->awake &= ~cpu_bit(cpu_context->core);
         if (!running || !cpus->cpu[cpu].thread)
             continue;
-        driver->awake |= cpu_bit(cpu_context->core);
+        smp->awake |= cpu_bit(cpu_context->core);
         if (cpus->woken & cpu_bit(cpu))
             rouse(smp, cpu_context, now);
     }
     cpus->woken = 0;
-    driver->parked &= driver->awake;
+    smp->parked &= smp->awake;
     if (!running && !program->ended) {
         program->ended = true;
-        program->cycles = max_u64(program->cycles, now - driver->slept);
+        program->cycles = max_u64(program->cycles, now - smp->slept);
         cpus->interrupt_pending = UINT64_MAX; /* to find that they have nothing more to run */
     }
     find_deadline(smp);
@@ -262,7 +250,7 @@ void program_follow(struct program *program, cycle_t now)
 
 void programs_tick(struct smp *smp)
 {
-    cycle_t now = smp->driver->now;
+    cycle_t now = smp->now;
     FOR_EACH_PROGRAM (smp, program) {
         if (!process_running(program->process) || program->process->cpus->deadline > now)
             continue;
@@ -273,11 +261,10 @@ void programs_tick(struct smp *smp)
 
 void programs_sleep(struct smp *smp)
 {
-    struct driver *driver = smp->driver;
-    cycle_t skipped = driver->deadline - min_u64(driver->deadline, driver->now);
-    driver->now += skipped;
-    driver->slept += skipped;
-    driver->chip_lag += skipped;
-    driver->worked_until += skipped;
+    cycle_t skipped = smp->deadline - min_u64(smp->deadline, smp->now);
+    smp->now += skipped;
+    smp->slept += skipped;
+    smp->chip_lag += skipped;
+    smp->worked_until += skipped;
     programs_tick(smp);
 }

@@ -8,7 +8,7 @@
 #include "core/live-source.h"
 #include "isa/opcode.h"
 #include "os/roi/roi.h"
-#include "sim/smp/driver.h"
+#include "sim/smp/internal.h"
 #include "util/alloc.h"
 
 enum {
@@ -26,7 +26,7 @@ struct feed {
     struct source source;
     struct hart *hart; /* null while the core has no thread */
     struct process *process;
-    struct smp_core *core;
+    struct core_counts *core;
     struct known open; /* the block being executed, */
     unsigned left;     /* and its instructions still to come */
     uint64_t uncounted;
@@ -47,12 +47,12 @@ static struct feed *feed_of(struct source *source)
 
 static cycle_t time_now(const struct feed *feed)
 {
-    return chip_now(feed->smp->chip) + feed->smp->driver->chip_lag;
+    return chip_now(feed->smp->sim.chip) + feed->smp->chip_lag;
 }
 
 static void set_activity(struct feed *feed, cycle_t *activity)
 {
-    cycle_t now = chip_now(feed->smp->chip);
+    cycle_t now = chip_now(feed->smp->sim.chip);
     if (feed->activity)
         *feed->activity += now - feed->since;
     feed->activity = activity;
@@ -65,11 +65,8 @@ static void set_activity(struct feed *feed, cycle_t *activity)
 static struct known learn_block(struct feed *feed, const struct block *block)
 {
     struct program *program = feed->cpu_context->program;
-    const struct smp_watcher *watcher = &feed->smp->driver->watcher;
     bool is_work = spins_is_work(&program->spins, feed->process, block->last_pc);
-    uint64_t *counter = is_work && watcher->counter
-                            ? watcher->counter(watcher->self, program->number, block->last_pc)
-                            : NULL;
+    uint64_t *counter = is_work ? program_block_counter(program, block->last_pc) : NULL;
     return (struct known){block, counter ? counter : &feed->uncounted, is_work};
 }
 
@@ -80,7 +77,7 @@ static void meet_marker(struct feed *feed)
     uint64_t region = roi_number(roi);
     roi_meet(roi);
     if (!roi_is_open(roi) || roi_number(roi) != region)
-        chip_interrupt(feed->smp->chip);
+        chip_interrupt(feed->smp->sim.chip);
 }
 
 /* False if another core has unmapped the code since it was fetched. */
@@ -106,16 +103,17 @@ static bool open_block(struct feed *feed, addr_t pc)
 /* Shows the watcher as much of the open block as has run. */
 static void close_block(struct feed *feed, addr_t next_pc)
 {
-    const struct smp_watcher *watcher = &feed->smp->driver->watcher;
+    struct sim *sim = &feed->smp->sim;
     const struct block *block = feed->open.block;
-    if (watcher->consume && block && feed->left < block->count) {
+    if (sim->sink.consume && block && feed->left < block->count) {
         struct block prefix;
         if (feed->left > 0) {
             prefix = block_prefix(block, block->count - feed->left);
             block = &prefix;
         }
         struct trace trace = {.block = &block, .block_count = 1, .next_pc = next_pc};
-        watcher->consume(watcher->self, feed->cpu_context->core, &trace);
+        sim->traced_core = feed->cpu_context->core;
+        sim->sink.consume(sim->sink.self, &trace);
     }
     feed->open.block = NULL;
     feed->left = 0;
@@ -143,7 +141,7 @@ static void end_reservations(struct feed *feed, addr_t address)
     for (uint64_t left = program->reserving & ~cpu_bit(feed->cpu_context->core); left;
          left &= left - 1) {
         unsigned core = (unsigned)__builtin_ctzll(left);
-        struct hart *hart = feed_of(feed->smp->driver->cpu_context[core].source)->hart;
+        struct hart *hart = feed_of(feed->smp->cpu_context[core].source)->hart;
         if (hart && (address == NO_ADDRESS || is_near(hart->reservation, address)))
             hart->reservation = NO_RESERVATION;
         if (!hart || hart->reservation == NO_RESERVATION)
@@ -202,9 +200,9 @@ static addr_t resume(struct source *source)
     struct cpu_context *cpu_context = feed->cpu_context;
     close_block(feed, NO_ADDRESS);
     feed->hart = NULL;
-    bool awake = feed->smp->driver->awake & cpu_bit(cpu_context->core);
+    bool awake = feed->smp->awake & cpu_bit(cpu_context->core);
     if (awake && cpu_context->waking && cpu_context->time > time_now(feed)) {
-        chip_wake(feed->smp->chip, cpu_context->core, cpu_context->time - time_now(feed));
+        chip_wake(feed->smp->sim.chip, cpu_context->core, cpu_context->time - time_now(feed));
     } else if (awake) {
         cpu_context->waking = false;
         feed->hart = &cpu_context_thread(cpu_context)->hart;
@@ -282,7 +280,7 @@ struct source *cpu_context_source_create(struct smp *smp, struct cpu_context *cp
                                    .recover = recover};
     feed->smp = smp;
     feed->cpu_context = cpu_context;
-    feed->core = &smp->core[cpu_context->core];
+    feed->core = &smp->sim.core[cpu_context->core];
     feed->process = process;
     feed->blocks = fast_blocks_create(process);
     feed->spec_memory = spec_memory_create(process->memory);

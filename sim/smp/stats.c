@@ -1,22 +1,23 @@
 /* The statistics that only the driver knows: work, waiting, and each program's share. */
 #include <stdio.h>
 
-#include "sim/smp/driver.h"
+#include "sim/smp/internal.h"
 
 /* Adds a field of each of these cores to the sum. */
 #define ADD_CORES(smp, sum, first, count, field, weight)                                           \
     for (unsigned core = (first); core < (first) + (count); core++)                                \
-    stats_add_term((smp)->stats, sum, &(smp)->core[core].field, weight)
+    stats_add_term((smp)->sim.stats, sum, &(smp)->sim.core[core].field, weight)
 
 static struct statistic *declare(struct smp *smp, const char *name, const char *description,
                                  enum stat_format format)
 {
-    return stats_formula(smp->stats, name, description, format, (uint64_t *const[]){NULL}, NULL);
+    return stats_formula(smp->sim.stats, name, description, format, (uint64_t *const[]){NULL},
+                         NULL);
 }
 
 static void register_cores(struct smp *smp, unsigned first, unsigned count)
 {
-    struct stats *stats = smp->stats;
+    struct stats *stats = smp->sim.stats;
     uint64_t *cycles = stats->counter[stats_find(stats, "sim_cycle")->numerator.term[0].counter];
 
     struct statistic *s =
@@ -50,10 +51,10 @@ static void register_program(struct smp *smp, struct program *program)
     struct statistic *s = declare(smp, "instructions", "instructions that it ran", FORMAT_COUNT);
     ADD_CORES(smp, &s->numerator, program->first_core, program->cores, insns, 1);
 
-    stats_counter(smp->stats, "cycles", "cycles until it ended", &program->cycles);
+    stats_counter(smp->sim.stats, "cycles", "cycles until it ended", &program->cycles);
 
     s = declare(smp, "cpi", "those cycles for each of its instructions", FORMAT_REAL);
-    stats_add_term(smp->stats, &s->numerator, &program->cycles, 1);
+    stats_add_term(smp->sim.stats, &s->numerator, &program->cycles, 1);
     ADD_CORES(smp, &s->denominator, program->first_core, program->cores, insns, 1);
 }
 
@@ -61,19 +62,19 @@ static void set_prefix(struct smp *smp, const char *kind, unsigned number)
 {
     char prefix[32];
     snprintf(prefix, sizeof prefix, "%s%u", kind, number);
-    stats_prefix(smp->stats, prefix);
+    stats_prefix(smp->sim.stats, prefix);
 }
 
 void smp_register_stats(struct smp *smp)
 {
-    for (unsigned core = 0; core < smp->cores; core++) {
+    for (unsigned core = 0; core < smp->sim.cores; core++) {
         set_prefix(smp, "core", core);
         register_cores(smp, core, 1);
     }
-    for (unsigned number = 0; smp->programs > 1 && number < smp->programs; number++) {
+    for (unsigned number = 0; smp->sim.programs > 1 && number < smp->sim.programs; number++) {
         set_prefix(smp, "program", number);
-        register_program(smp, &smp->driver->program[number]);
+        register_program(smp, &smp->program[number]);
     }
-    stats_prefix(smp->stats, NULL);
-    register_cores(smp, 0, smp->cores);
+    stats_prefix(smp->sim.stats, NULL);
+    register_cores(smp, 0, smp->sim.cores);
 }

@@ -1,6 +1,6 @@
 /* Fast-forwarding and warming: the cores take turns on the translator, furthest behind first. */
 #include "os/clock.h"
-#include "sim/smp/driver.h"
+#include "sim/smp/internal.h"
 
 enum {
     /* In instructions. The shortest is still ample for a load-reserved and its store. */
@@ -11,15 +11,15 @@ enum {
     PARKING_MIN = 2 * SPIN_LOOP_MAX,
 };
 
-static uint64_t takes_turns(const struct driver *driver)
+static uint64_t takes_turns(const struct smp *smp)
 {
-    return driver->awake & ~driver->parked;
+    return smp->awake & ~smp->parked;
 }
 
-static struct cpu_context *furthest_behind(struct driver *driver)
+static struct cpu_context *furthest_behind(struct smp *smp)
 {
     struct cpu_context *best = NULL;
-    FOR_EACH_CPU (cpu_context, driver, takes_turns(driver))
+    FOR_EACH_CPU (cpu_context, smp, takes_turns(smp))
         best = !best || cpu_context->time < best->time ? cpu_context : best;
     return best;
 }
@@ -27,19 +27,18 @@ static struct cpu_context *furthest_behind(struct driver *driver)
 /* The time is that of the core furthest behind, or of the last one to stop. */
 static void update_time(struct smp *smp)
 {
-    struct driver *driver = smp->driver;
-    if (takes_turns(driver)) {
-        driver->now = max_u64(driver->now, furthest_behind(driver)->time);
+    if (takes_turns(smp)) {
+        smp->now = max_u64(smp->now, furthest_behind(smp)->time);
         return;
     }
-    for (unsigned core = 0; core < smp->cores; core++)
-        if (!driver->cpu_context[core].waking)
-            driver->now = max_u64(driver->now, driver->cpu_context[core].time);
+    for (unsigned core = 0; core < smp->sim.cores; core++)
+        if (!smp->cpu_context[core].waking)
+            smp->now = max_u64(smp->now, smp->cpu_context[core].time);
 }
 
-static bool is_watched(const struct driver *driver)
+static bool is_watched(const struct smp *smp)
 {
-    return driver->watching && driver->watcher.consume;
+    return smp->observed && smp->sim.sink.consume;
 }
 
 static uint64_t insns_in(cycle_t cycles, double pace)
@@ -50,69 +49,60 @@ static uint64_t insns_in(cycle_t cycles, double pace)
 /* A parked core learns of its release only to within a turn, so turns are short beside its wait.
  * They also shrink as the aim draws near, which leaves the cores close together for whatever runs
  * next. And they vary, so that they cannot fall into step with a loop. */
-static uint64_t draw_turn(struct smp *smp, enum level level, struct span limit, struct span aim)
+static uint64_t draw_turn(struct smp *smp, enum level level, struct amount limit, struct amount aim)
 {
-    struct driver *driver = smp->driver;
-    const struct cpu_context *cpu_context = driver->running;
+    const struct cpu_context *cpu_context = smp->running;
     double pace = pace_of_work(&cpu_context->program->paces, cpu_context->core, smp->clock);
-    uint64_t sharing = (uint64_t)__builtin_popcountll(takes_turns(driver));
-    bool alone = driver->awake == cpu_bit(cpu_context->core) && !is_watched(driver);
-    uint64_t turn = alone ? TURN_ALONE : driver->turn_length[level];
-    if (driver->parked) {
-        cycle_t waited = cpu_context->time - min_u64(cpu_context->time, driver->parked_at);
+    uint64_t sharing = (uint64_t)__builtin_popcountll(takes_turns(smp));
+    bool alone = smp->awake == cpu_bit(cpu_context->core) && !is_watched(smp);
+    uint64_t turn = alone ? TURN_ALONE : smp->turn_length[level];
+    if (smp->parked) {
+        cycle_t waited = cpu_context->time - min_u64(cpu_context->time, smp->parked_at);
         turn = min_u64(turn, max_u64(insns_in(waited, pace), TURN_AWAITED));
     }
     turn = min_u64(turn, min_u64(aim.insns, aim.work) / (2 * sharing));
     turn = min_u64(turn, insns_in(aim.cycles, pace) / 2);
-    turn = turn / 2 + random_below(&driver->turns, turn + 1);
+    turn = turn / 2 + random_below(&smp->turns, turn + 1);
     turn = min_u64(turn, limit.work);
-    turn = min_u64(turn,
-                   insns_in(driver->deadline - min_u64(driver->deadline, cpu_context->time), pace));
-    return turn >= 2 * TURN_MIN ? turn : TURN_MIN + random_below(&driver->turns, TURN_MIN);
+    turn = min_u64(turn, insns_in(smp->deadline - min_u64(smp->deadline, cpu_context->time), pace));
+    return turn >= 2 * TURN_MIN ? turn : TURN_MIN + random_below(&smp->turns, TURN_MIN);
 }
 
-static void begin_turn(struct smp *smp, enum level level, struct span limit, struct span aim)
+static void begin_turn(struct smp *smp, enum level level, struct amount limit, struct amount aim)
 {
-    struct driver *driver = smp->driver;
-    struct cpu_context *cpu_context = furthest_behind(driver);
+    struct cpu_context *cpu_context = furthest_behind(smp);
     /* Any other core may have stored to the reserved address. */
-    if (cpu_context != driver->running)
+    if (cpu_context != smp->running)
         cpu_context_thread(cpu_context)->hart.reservation = NO_RESERVATION;
-    driver->running = cpu_context;
-    driver->turn_left = draw_turn(smp, level, limit, aim);
+    smp->running = cpu_context;
+    smp->turn_left = draw_turn(smp, level, limit, aim);
     cpu_context->waking = false;
-}
-
-static void show_watcher(void *self, const struct trace *trace)
-{
-    const struct driver *driver = ((const struct smp *)self)->driver;
-    driver->watcher.consume(driver->watcher.self, driver->running->core, trace);
 }
 
 static void warm_and_show(void *self, const struct trace *trace)
 {
-    const struct smp *smp = self;
-    struct trace_sink warmer = chip_warmer(smp->chip, smp->driver->running->core);
+    const struct sim *sim = self;
+    struct trace_sink warmer = chip_warmer(sim->chip, sim->traced_core);
     warmer.consume(warmer.self, trace);
-    show_watcher(self, trace);
+    sim->sink.consume(sim->sink.self, trace);
 }
 
 static struct trace_sink sink_for(struct smp *smp, enum level level)
 {
-    if (is_watched(smp->driver))
-        return (struct trace_sink){level == LEVEL_WARM ? warm_and_show : show_watcher, smp};
-    return level == LEVEL_WARM ? chip_warmer(smp->chip, smp->driver->running->core)
-                               : (struct trace_sink){0};
+    struct sim *sim = &smp->sim;
+    sim->traced_core = smp->running->core;
+    if (is_watched(smp))
+        return level == LEVEL_WARM ? (struct trace_sink){warm_and_show, sim} : sim->sink;
+    return level == LEVEL_WARM ? chip_warmer(sim->chip, sim->traced_core) : (struct trace_sink){0};
 }
 
 /* Books the instructions that the running core has just completed. If it is then parked, its wait
  * is timed from where it began to spin. */
 static void charge(struct smp *smp, uint64_t insns, bool may_park)
 {
-    struct driver *driver = smp->driver;
-    struct cpu_context *cpu_context = driver->running;
+    struct cpu_context *cpu_context = smp->running;
     struct program *program = cpu_context->program;
-    struct smp_core *core = &smp->core[cpu_context->core];
+    struct core_counts *core = &smp->sim.core[cpu_context->core];
     uint64_t work = insns - program->looped - program->synchronised - program->called;
     bool parks = may_park && program->looped >= PARKING_MIN && parking_try(smp, cpu_context);
     uint64_t spun = insns - work - (parks ? program->looped : 0);
@@ -120,38 +110,37 @@ static void charge(struct smp *smp, uint64_t insns, bool may_park)
         cycles_for(work, pace_of_work(&program->paces, cpu_context->core, smp->clock));
     cycle_t spinning =
         cycles_for(spun, pace_of_spinning(&program->paces, cpu_context->core, smp->clock));
-    smp->calling_waits += driver->in_window ? program->called : 0;
+    smp->calling_waits += smp->sim.in_window ? program->called : 0;
     program->looped = program->synchronised = program->called = 0;
     cpu_context->time += working + spinning;
     core->insns += insns;
     core->work += work;
     core->working += working;
     core->spinning += spinning;
-    driver->insns += insns;
-    driver->work += work;
+    smp->insns += insns;
+    smp->work += work;
     if (work > 0)
-        driver->worked_until = max_u64(driver->worked_until, cpu_context->time);
-    driver->turn_left = parks ? 0 : driver->turn_left - min_u64(driver->turn_left, insns);
-    driver->parked_at = parks ? cpu_context->time : driver->parked_at;
+        smp->worked_until = max_u64(smp->worked_until, cpu_context->time);
+    smp->turn_left = parks ? 0 : smp->turn_left - min_u64(smp->turn_left, insns);
+    smp->parked_at = parks ? cpu_context->time : smp->parked_at;
 }
 
 /* This ends the turn, as the kernel may have woken a core that is further behind. */
 static void enter_kernel(struct smp *smp, enum trap trap)
 {
-    struct cpu_context *cpu_context = smp->driver->running;
+    struct cpu_context *cpu_context = smp->running;
     struct program *program = cpu_context->program;
     uint64_t before = program->process->icount;
     cpus_enter(program->process, cpu_context->cpu, cpu_context->time);
     fast_service(program->fast, trap);
     charge(smp, program->process->icount - before, false);
     program_follow(program, cpu_context->time);
-    smp->driver->turn_left = 0;
+    smp->turn_left = 0;
 }
 
 static void run_turn(struct smp *smp, enum level level, uint64_t most)
 {
-    struct driver *driver = smp->driver;
-    struct cpu_context *cpu_context = driver->running;
+    struct cpu_context *cpu_context = smp->running;
     struct program *program = cpu_context->program;
     if (cpu_has_interrupt(cpu_context)) {
         enter_kernel(smp, TRAP_NONE);
@@ -162,59 +151,55 @@ static void run_turn(struct smp *smp, enum level level, uint64_t most)
     struct trace_sink sink = sink_for(smp, level);
     cpus_enter(program->process, cpu_context->cpu, cpu_context->time);
     enum trap trap;
-    uint64_t enough = sink.consume ? min_u64(driver->turn_left, WARM_STRETCH) : driver->turn_left;
+    uint64_t enough = sink.consume ? min_u64(smp->turn_left, WARM_STRETCH) : smp->turn_left;
     uint64_t insns = fast_turn(program->fast, enough, most, sink.consume ? &sink : NULL, &trap);
     charge(smp, insns, trap == TRAP_NONE);
     if (trap != TRAP_NONE)
         enter_kernel(smp, trap);
     else if (fast_at_stop(program->fast))
-        driver->turn_left = 0;
+        smp->turn_left = 0;
 }
 
-static void take_turn(struct smp *smp, enum level level, struct span limit, struct span aim)
+static void take_turn(struct smp *smp, enum level level, struct amount limit, struct amount aim)
 {
-    struct driver *driver = smp->driver;
-    if (driver->turn_left == 0)
+    if (smp->turn_left == 0)
         begin_turn(smp, level, limit, aim);
-    const struct cpu_context *cpu_context = driver->running;
+    const struct cpu_context *cpu_context = smp->running;
     cycle_t start = cpu_context->time;
-    uint64_t before = driver->insns;
+    uint64_t before = smp->insns;
     run_turn(smp, level, limit.insns);
-    uint64_t parked = driver->parked;
+    uint64_t parked = smp->parked;
     if (parked)
         parking_release(smp, start + (cpu_context->time - start) / 2);
-    if (driver->parked != parked)
-        driver->turn_left = 0;
+    if (smp->parked != parked)
+        smp->turn_left = 0;
     update_time(smp);
-    if (driver->parked)
-        parking_follow(smp, driver->now,
-                       limit.insns - min_u64(limit.insns, driver->insns - before));
+    if (smp->parked)
+        parking_follow(smp, smp->now, limit.insns - min_u64(limit.insns, smp->insns - before));
 }
 
-static void leap(struct smp *smp, struct span limit)
+static void leap(struct smp *smp, struct amount limit)
 {
-    struct driver *driver = smp->driver;
     parking_find_deadlock(smp);
-    if (!driver->parked)
+    if (!smp->parked)
         return;
     cycle_t horizon = parking_horizon(smp, limit);
     parking_follow(smp, horizon, limit.insns);
-    driver->now = max_u64(driver->now, horizon);
+    smp->now = max_u64(smp->now, horizon);
 }
 
-void turns_run(struct smp *smp, enum level level, struct span limit, struct span aim)
+void turns_run(struct smp *smp, enum level level, struct amount limit, struct amount aim)
 {
-    struct driver *driver = smp->driver;
-    if (takes_turns(driver)) {
+    if (takes_turns(smp)) {
         take_turn(smp, level, limit, aim);
-    } else if (driver->parked) {
+    } else if (smp->parked) {
         leap(smp, limit);
     } else {
         programs_sleep(smp);
         update_time(smp);
     }
-    if (driver->now >= driver->deadline) {
+    if (smp->now >= smp->deadline) {
         programs_tick(smp);
-        parking_release(smp, driver->now);
+        parking_release(smp, smp->now);
     }
 }

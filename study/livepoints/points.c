@@ -5,7 +5,6 @@
 #include "options/clash.h"
 #include "options/needs.h"
 #include "options/roles.h"
-#include "sample/policy-multicore.h"
 #include "sample/policy.h"
 #include "study/livepoints/reader.h"
 #include "study/livepoints/writer.h"
@@ -136,9 +135,9 @@ static void check_options(const struct job *job)
     if (option_text(options, "points:write") && option_text(options, "points:read"))
         fatal("-points:write and -points:read cannot be combined; write the library first");
     refuse_probes(options);
-    if (smp_wanted(options))
+    if (chip_reason(options))
         fatal("live points hold a single core, so they cannot go with %s; leave out one of the two",
-              smp_reason(options));
+              chip_reason(options));
     if (option_flag(options, "validate"))
         fatal("-validate cannot be combined with live points; run the program with -sample none");
     if (option_flag(options, "roi") || option_given(options, "roi:function"))

@@ -63,7 +63,7 @@ static struct listing save_point(struct writer *w, uint64_t unit_start, uint64_t
     struct sim *sim = w->sim;
     uint64_t unit = min_u64(w->unit, sim->limit - unit_start);
     capture_run(&w->capture, unit_start + unit - sim->position);
-    sim->position += w->capture.window.length;
+    sim_note_executed(sim, w->capture.window.length);
     pack_point(w, unit_start - w->start, unit);
     w->recorder->next_point = next;
     capture_trace(&w->capture, recorder_sink(w->recorder));

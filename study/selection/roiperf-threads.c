@@ -26,7 +26,7 @@ struct passage {
 };
 
 struct lookout {
-    struct smp *smp;
+    struct sim *sim;
     struct post *post; /* two for each region */
     size_t posts;
     struct passage *passage;
@@ -34,11 +34,11 @@ struct lookout {
     struct hashmap numbers; /* of the passages, from 1 */
 };
 
-static bool is_at(const struct edge *edge, const struct smp *smp, unsigned program, addr_t pc)
+static bool is_at(const struct edge *edge, const struct sim *sim, unsigned program, addr_t pc)
 {
     if (edge->count == 0 || edge->program != program)
         return false;
-    const struct loaded_file *file = symbols_file(smp_process(smp, program)->symbols, pc);
+    const struct loaded_file *file = symbols_file(sim_process(sim, program)->symbols, pc);
     if (!file)
         return !*edge->image && edge->offset == pc;
     return edge->offset == pc - file->bias && strcmp(edge->image, basename(file->path)) == 0;
@@ -55,7 +55,7 @@ static void add_passage(struct lookout *w, unsigned program, addr_t pc)
 {
     struct passage p = {0};
     for (size_t i = 0; i < w->posts; i++) {
-        if (!is_at(w->post[i].edge, w->smp, program, pc))
+        if (!is_at(w->post[i].edge, w->sim, program, pc))
             continue;
         p.post = xgrow(p.post, p.posts, sizeof(struct post *));
         p.post[p.posts++] = &w->post[i];
@@ -65,10 +65,10 @@ static void add_passage(struct lookout *w, unsigned program, addr_t pc)
     *APPEND(w->passage, w->passages) = p;
 }
 
-static void consume(void *self, unsigned core, const struct trace *trace)
+static void consume(void *self, const struct trace *trace)
 {
     struct lookout *w = self;
-    unsigned program = smp_program(w->smp, core);
+    unsigned program = smp_program(w->sim, w->sim->traced_core);
     for (size_t i = 0; i < trace->block_count; i++) {
         const struct block *block = trace->block[i];
         if (!(block->flags & INSN_CONTROL))
@@ -81,19 +81,19 @@ static void consume(void *self, unsigned core, const struct trace *trace)
         struct passage *p = &w->passage[*number - 1];
         for (p->count++; p->next < p->posts && p->post[p->next]->edge->count == p->count;) {
             p->post[p->next++]->due = true;
-            smp_stop(w->smp);
+            sim_stop(w->sim);
         }
     }
 }
 
 /* The events, then the elapsed time, then the work. */
-static double *read_now(const struct smp *smp, const struct readings *r)
+static double *read_now(const struct sim *sim, const struct readings *r)
 {
     double *now = xcalloc(r->count + 2, sizeof *now);
     for (size_t i = 0; i < r->count; i++)
-        now[i] = stats_now(smp->stats, r->counter[i].name);
-    now[r->count] = (double)smp->position.cycles;
-    now[r->count + 1] = (double)smp->position.work;
+        now[i] = stats_now(sim->stats, r->counter[i].name);
+    now[r->count] = (double)sim->elapsed.cycles;
+    now[r->count + 1] = (double)sim->position;
     return now;
 }
 
@@ -108,7 +108,7 @@ static void read_due(struct lookout *w, const struct readings *r)
 {
     for (struct post *post = w->post; post < w->post + w->posts; post++)
         if (post->due && !post->seen)
-            post->seen = read_now(w->smp, r);
+            post->seen = read_now(w->sim, r);
 }
 
 static void check_region(const struct post *post, size_t work, uint64_t number)
@@ -133,7 +133,7 @@ static void conclude(struct readings *r, const struct lookout *w, const struct c
     size_t time = r->count, work = time + 1;
     for (size_t i = 0; i < choice->count; i++)
         check_region(&w->post[2 * i], work, choice->region[i].number);
-    double *end = read_now(w->smp, r);
+    double *end = read_now(w->sim, r);
     struct reading elapsed = reading_create(ELAPSED, choice);
     for (size_t i = 0; i <= work; i++) {
         struct reading *reading = i == work   ? &r->instructions
@@ -142,8 +142,8 @@ static void conclude(struct readings *r, const struct lookout *w, const struct c
         take_differences(reading, w, i, end[i] - start[i]);
     }
     free(end);
-    const struct chip *chip = w->smp->chip;
-    struct tariff tariff = {w->smp->options, w->smp->stats, chip->machine[0], chip};
+    const struct chip *chip = w->sim->chip;
+    struct tariff tariff = {w->sim->options, w->sim->stats, chip->machine[0], chip};
     readings_add_rough_cycles(r, &elapsed, &tariff, choice);
     *APPEND(r->counter, r->count) = elapsed;
 }
@@ -159,24 +159,24 @@ static void lookout_free(struct lookout *w)
     hashmap_free(&w->numbers);
 }
 
-struct readings readings_between_markers(struct smp *smp, const struct choice *choice)
+struct readings readings_between_markers(struct sim *sim, const struct choice *choice)
 {
-    struct readings r = readings_of_events(smp->stats, choice);
-    struct lookout w = {.smp = smp};
+    struct readings r = readings_of_events(sim->stats, choice);
+    struct lookout w = {.sim = sim};
     for (size_t i = 0; i < 2 * choice->count; i++)
         *APPEND(w.post, w.posts) = (struct post){.edge = &choice->region[i / 2].edge[i % 2]};
-    smp_start(smp);
-    for (unsigned core = 0; core < smp->cores; core++)
-        smp_set_pace(smp, core, 1);
-    smp_watch(smp, &(struct smp_watcher){.consume = consume, .self = &w});
+    sim_start(sim);
+    for (unsigned core = 0; core < sim->cores; core++)
+        smp_set_cpi(sim, core, 1);
+    smp_set_trace_sink(sim, &(struct trace_sink){consume, &w});
 
-    double *start = read_now(smp, &r);
-    for (mark_unmarked(&w, 0); smp_running(smp); smp_run(smp, LEVEL_WARM, (struct span){0}))
+    double *start = read_now(sim, &r);
+    for (mark_unmarked(&w, 0); sim_running(sim); sim_run(sim, LEVEL_WARM, TO_THE_END))
         read_due(&w, &r);
     mark_unmarked(&w, 1);
     read_due(&w, &r);
-    smp_watch(smp, NULL);
-    if (!smp_interrupted(smp))
+    smp_set_trace_sink(sim, NULL);
+    if (!sim_interrupted(sim))
         conclude(&r, &w, choice, start);
     free(start);
     lookout_free(&w);

@@ -11,7 +11,6 @@
 #include "core/config.h"
 #include "options/needs.h"
 #include "report/json.h"
-#include "sample/policy-multicore.h"
 #include "sample/policy.h"
 #include "study/selection/selection.h"
 #include "util/alloc.h"
@@ -107,10 +106,10 @@ static void check_names(const struct check *c, const struct stats *stats)
 static bool warm_intervals(struct check *c)
 {
     const struct job *job = c->job;
-    if (smp_wanted(job->options))
+    if (chip_reason(job->options))
         fatal("intervals follow one stream of instructions, so they cannot go with %s; check the "
               "regions of -regions:write there",
-              smp_reason(job->options));
+              chip_reason(job->options));
     refuse_chip_options(job->options);
     if (option_count(job->options, "roiperf:interval") == 0)
         fatal("the selection does not say how long its intervals are; add -roiperf:interval");
@@ -132,13 +131,13 @@ static bool warm_between_markers(struct check *c)
     if (option_count(job->options, "roiperf:interval") > 0)
         fatal("these regions end at markers, and not at intervals; leave out -roiperf:interval");
     smp_sampler_check_options(job->options);
-    struct smp *smp = smp_create(job->options, &job->launch);
-    check_names(c, smp->stats);
+    struct sim *sim = smp_create(job->options, &job->launch);
+    check_names(c, sim->stats);
     bool began = job_begin(job);
     if (began)
-        c->readings = readings_between_markers(smp, &c->choice);
-    c->program = program_result_of(smp_process(smp, 0));
-    smp_destroy(smp);
+        c->readings = readings_between_markers(sim, &c->choice);
+    c->program = program_result_of(sim_process(sim, 0));
+    sim_destroy(sim);
     return began;
 }
 

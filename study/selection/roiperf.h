@@ -68,7 +68,7 @@ struct readings readings_from_warming(struct sim *sim, const struct choice *choi
                                       uint64_t interval);
 /* The same on a chip, where the instructions are those of work. A marker that does not come is
  * fatal. */
-struct readings readings_between_markers(struct smp *smp, const struct choice *choice);
+struct readings readings_between_markers(struct sim *sim, const struct choice *choice);
 /* Whether warming gives a reading of this name, should it count anything. */
 bool warming_reads(const struct stats *stats, const char *name);
 void readings_free(struct readings *readings);

@@ -2,7 +2,6 @@
 
 #include "options/needs.h"
 #include "report/json.h"
-#include "sample/policy-multicore.h"
 #include "sample/policy.h"
 #include "util/formats/csv.h"
 
@@ -11,7 +10,6 @@ static struct options *options_of_detail(void)
 {
     struct options *options = options_create();
     policy_declare_options(options);
-    smp_policy_declare_options(options);
     FOR_EACH_PLUGIN (probe, probe)
         options_declare(options, NULL, (*probe)->options);
     FOR_EACH_PLUGIN (study, study)

@@ -1,8 +1,9 @@
 /* What the parts of a simulation on several cores share. Policies need only smp.h. */
-#ifndef SIM_SMP_DRIVER_H
-#define SIM_SMP_DRIVER_H
+#ifndef SIM_SMP_INTERNAL_H
+#define SIM_SMP_INTERNAL_H
 
 #include "os/cpus.h"
+#include "sim/backend.h"
 #include "sim/smp/clock.h"
 #include "sim/smp/fast-forward-cpi.h"
 #include "sim/smp/spin-iterations.h"
@@ -38,12 +39,19 @@ struct cpu_context {
     double iteration_time;
 };
 
-struct driver {
+struct smp {
+    struct sim sim;
     struct program program[CORES_MAX];
     struct cpu_context cpu_context[CORES_MAX];
-    struct smp_watcher watcher; /* zero for none */
-    bool watching;              /* not between regions */
+    bool is_rerun;
+
+    struct block_counters block_counters; /* zero for none */
+    bool observed; /* in the window and in a region, where counters and traces follow the run */
+    uint64_t calling_waits;
+
     struct clock_schedule schedule;
+    double clock;
+    uint64_t clock_lasts; /* the work until that changes */
 
     /* From the programs' start. */
     cycle_t now, slept;
@@ -52,34 +60,53 @@ struct driver {
     uint64_t insns, work;
 
     cycle_t worked_until;      /* when a core last did work */
-    cycle_t stalled_in_detail; /* in this pass, */
-    uint64_t *stall;           /* and how much each counter grew meanwhile */
+    cycle_t stalled_in_detail; /* in this pass */
+    uint64_t *before_excluded; /* the counters at smp_begin_excluding() */
 
     uint64_t awake; /* the cores that have a thread */
-    bool stopping;  /* the present run is to end early */
 
     /* Outside detail. */
-    uint64_t parked;   /* those of the cores awake that only spin; see smp-parking.c */
+    uint64_t parked;   /* those of the cores awake that only spin; see parking.c */
     cycle_t parked_at; /* when the latest began to */
     struct cpu_context *running;
     uint64_t turn_left; /* instructions */
     uint64_t turn_length[LEVEL_DETAIL];
     struct random turns;
-
-    /* What is skipped, warmed and then measured. Zero is no limit. */
-    struct span skip, warm, window;
-    uint64_t skipped_work, warmed_work; /* what the first two came to */
-    bool in_window;
-    struct span origin;    /* all that has run outside the window */
-    cycle_t slept_outside; /* likewise */
-    bool is_rerun;
-    uint64_t *before, *grown, *before_gap; /* snapshots */
 };
 
+static inline struct smp *smp_of(struct sim *sim)
+{
+    return (struct smp *)sim;
+}
+
+static inline const struct smp *const_smp_of(const struct sim *sim)
+{
+    return (const struct smp *)sim;
+}
+
+/* The time so far, less the sleep. */
+static inline cycle_t smp_cycles(const struct smp *smp)
+{
+    return smp->now - smp->slept;
+}
+
+#define FOR_EACH_PROGRAM(smp, each)                                                                \
+    for (struct program * (each) = (smp)->program; (each) < (smp)->program + (smp)->sim.programs;  \
+         (each)++)
+
+/* Where the policy counts a block of work, or null. */
+static inline uint64_t *program_block_counter(const struct program *program, addr_t last_pc)
+{
+    const struct block_counters *counters = &program->smp->block_counters;
+    return program->smp->observed && counters->counter
+               ? counters->counter(counters->self, last_pc + ((addr_t)program->number << 48))
+               : NULL;
+}
+
 /* Runs through the seats of a set of cores, as the set stood at the start. */
-#define FOR_EACH_CPU(each, driver, set)                                                            \
+#define FOR_EACH_CPU(each, smp, set)                                                               \
     for (uint64_t each##_left = (set); each##_left; each##_left &= each##_left - 1)                \
-        for (struct cpu_context * (each) = &(driver)->cpu_context[__builtin_ctzll(each##_left)];   \
+        for (struct cpu_context * (each) = &(smp)->cpu_context[__builtin_ctzll(each##_left)];      \
              (each); (each) = NULL)
 
 /* Rounding up keeps time moving, however little is done. */
@@ -100,7 +127,23 @@ static inline bool cpu_has_interrupt(const struct cpu_context *cpu_context)
     return cpu_context->program->process->cpus->interrupt_pending & cpu_bit(cpu_context->cpu);
 }
 
-/* smp-programs.c */
+/* smp.c */
+
+/* Brings up to date the counters that follow from the others. */
+void smp_derive_counters(struct sim *sim);
+
+/* stall.c */
+
+/* What the counters gain between these two is left out of any measurement, and is added to
+ * `excluded` unless that is null. */
+void smp_begin_excluding(struct smp *smp);
+void smp_end_excluding(struct smp *smp, uint64_t *excluded);
+/* How long the stall under way has lasted, or 0. */
+cycle_t stall_length(const struct smp *smp);
+/* As detail_run(). If no work is done, the step is a part of the stall. */
+void stall_run_in_detail(struct smp *smp, struct amount limit);
+
+/* programs.c */
 
 /* Shares out the cores. `first` is as for smp_create_rerun(), or null. */
 void programs_create(struct smp *smp, const struct smp *first);
@@ -112,7 +155,7 @@ void programs_reload(struct smp *smp);
 void program_set_block_counters(struct program *program);
 bool programs_running(const struct smp *smp);
 /* The instructions that can run before any program is at -limit:inst. */
-uint64_t programs_waiting_bias(const struct smp *smp);
+uint64_t programs_room(const struct smp *smp);
 /* Stops those that are there. */
 void programs_enforce_limit(struct smp *smp);
 
@@ -123,15 +166,15 @@ void programs_tick(struct smp *smp);
 /* While no core is awake: skips to the next deadline. */
 void programs_sleep(struct smp *smp);
 
-/* smp-turns.c and smp-detail.c. Each runs part of the way towards the limit, which has no zero
+/* turns.c and detail.c. Each runs part of the way towards the limit, which has no zero
  * field, and never beyond its instructions. `aim` is where the caller will change level. */
 
-void turns_run(struct smp *smp, enum level level, struct span limit, struct span aim);
-void detail_run(struct smp *smp, struct span limit);
+void turns_run(struct smp *smp, enum level level, struct amount limit, struct amount aim);
+void detail_run(struct smp *smp, struct amount limit);
 void detail_enter(struct smp *smp);
 void detail_leave(struct smp *smp);
 
-/* smp-parking.c */
+/* parking.c */
 
 /* Parks the core if its laps can be skipped. */
 bool parking_try(struct smp *smp, struct cpu_context *cpu_context);
@@ -140,11 +183,11 @@ void parking_release(struct smp *smp, cycle_t when);
 /* Brings the rest up to `until`, in no more than `most` instructions. */
 void parking_follow(struct smp *smp, cycle_t until, uint64_t most);
 /* While all that are awake are parked: how far the time can leap. */
-cycle_t parking_horizon(const struct smp *smp, struct span limit);
+cycle_t parking_horizon(struct smp *smp, struct amount limit);
 /* At any level: ends each program whose threads can only spin and sleep for ever. */
 void parking_find_deadlock(struct smp *smp);
 
-/* smp-source.c: what feeds one core's pipeline. */
+/* source.c: what feeds one core's pipeline. */
 
 struct source *cpu_context_source_create(struct smp *smp, struct cpu_context *cpu_context);
 void cpu_context_source_destroy(struct source *source);
@@ -155,7 +198,7 @@ void cpu_context_source_stop(struct source *source);
 /* After a change of watcher. */
 void cpu_context_source_forget(struct source *source);
 
-/* smp-stats.c */
+/* stats.c */
 
 void smp_register_stats(struct smp *smp);
 

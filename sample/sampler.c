@@ -1,0 +1,366 @@
+/* The sampler: runs a policy over a simulation, and turns its sample into results. */
+#include <inttypes.h>
+#include <math.h>
+#include <stdarg.h>
+#include <stdlib.h>
+
+#include "estimate/comparison.h"
+#include "estimate/pairs.h"
+#include "estimate/ranking.h"
+#include "estimate/store-backlog.h"
+#include "estimate/wrong-path-bias.h"
+#include "sample/policy.h"
+#include "sim/roi-stats.h"
+#include "sim/smp/smp.h"
+#include "util/alloc.h"
+#include "util/host/host.h"
+
+enum {
+    CALLING_WAITS_NEGLIGIBLE = 2000 /* one instruction in this many; the callee runs many more */
+};
+
+/* Opening and closing */
+
+static struct estimator *new_estimator(const struct sim *sim)
+{
+    return estimator_create(sim->stats, option_real(sim->options, "sample:confidence") / 100);
+}
+
+struct sampler sampler_open(const struct design *design, size_t count, const struct launch *launch)
+{
+    const struct options *options = design[0].options;
+    bool on_chip = false;
+    for (size_t i = 0; i < count; i++)
+        on_chip |= chip_reason(design[i].options) != NULL;
+    (on_chip ? smp_sampler_check_options : sampler_check_options)(options);
+    struct launch kept = *launch;
+    kept.replayable |= !policy_chosen(options, on_chip)->one_pass ||
+                       option_flag(options, "validate") || (on_chip && count > 1);
+    kept.in_full_detail &= !on_chip && count == 1;
+    struct sampler sampler =
+        sampler_open_on(on_chip ? smp_create(options, &kept) : sim_create(design, count, &kept));
+    /* The target is for a speed-up, in which the errors of two separate runs meet. */
+    if (on_chip && count > 1)
+        sampler.target *= M_SQRT1_2;
+    if (on_chip)
+        ranking_prepare(sampler.sim->stats, options);
+    return sampler;
+}
+
+struct sampler sampler_open_on(struct sim *sim)
+{
+    struct sampler sampler = {.sim = sim,
+                              .estimator = new_estimator(sim),
+                              .options = sim->options,
+                              .target = option_real(sim->options, "sample:error") / 100,
+                              .units_trusted = UNITS_TRUSTED,
+                              .programs = xcalloc(sim->programs, sizeof *sampler.programs)};
+    if (sim->machines)
+        sampler.estimator->wrong_path_bias = wrong_path_bias(&sim->machines->member[0]);
+    const struct policy *policy = policy_chosen(sim->options, sim->chip);
+    if (policy->prepare)
+        policy->prepare(&sampler);
+    return sampler;
+}
+
+void sampler_close(struct sampler *sampler)
+{
+    if (sampler->cancel)
+        sampler->cancel(sampler->state);
+    estimator_destroy(sampler->estimator);
+    sim_destroy(sampler->sim);
+    free(sampler->method);
+    free(sampler->listing);
+    free(sampler->programs);
+}
+
+/* For policies */
+
+/* The work that the sample stands for. On a chip a pass that was measured whole may differ a little
+ * from the first, and is not scaled to it. */
+static uint64_t length_so_far(const struct sampler *sampler)
+{
+    const struct sim *sim = sampler->sim;
+    uint64_t exact = sampler->estimator->exact_length;
+    return sampler->measured_all ? exact
+                                 : max_u64(sim->length_known ? sim->limit : sim->position, exact);
+}
+
+static bool compares_designs(const struct sampler *sampler)
+{
+    return sampler->sim->machines && sampler->sim->machines->count > 1;
+}
+
+/* Threads spin for more or fewer instructions, so on a chip the CPI does not tell the run time. */
+static const char *goal_name(const struct sim *sim)
+{
+    return sim->chip ? "sim_cycle" : "sim_CPI";
+}
+
+struct estimate sampler_goal(struct sampler *sampler)
+{
+    struct estimator *e = sampler->estimator;
+    const struct machine_set *machines = sampler->sim->machines;
+    estimator_conclude(e, length_so_far(sampler));
+    if (compares_designs(sampler))
+        return pairs_speedup(e, machines, pairs_least_certain(e, machines));
+    return estimator_estimate(e, stats_find(e->stats, goal_name(sampler->sim)));
+}
+
+double sampler_fixed_bias(struct sampler *sampler)
+{
+    const struct estimator *e = sampler->estimator;
+    const struct machine_set *machines = sampler->sim->machines;
+    struct bias_bound fixed_bias = pairs_fixed_bias(e, machines, pairs_least_certain(e, machines));
+    return (fixed_bias.below + fixed_bias.above) / 2;
+}
+
+double sampler_affordable(const struct sampler *sampler, double units)
+{
+    size_t row_bytes = sampler->sim->stats->counter_count * sizeof *sampler->estimator->row;
+    return fmin(units, ROW_BYTES_MAX / (double)row_bytes);
+}
+
+double sampler_amount(const struct sampler *sampler, const char *option, double share)
+{
+    bool less = compares_designs(sampler) && !option_given(sampler->options, option);
+    return option_real(sampler->options, option) * (less ? share : 1);
+}
+
+void sampler_describe(struct sampler *sampler, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    free(sampler->method);
+    sampler->method = xvprintf(format, args);
+    va_end(args);
+}
+
+void sampler_check_target(struct sampler *sampler, const char *advice)
+{
+    double error = estimate_error(sampler_goal(sampler));
+    if (error > sampler->target && isfinite(error) && !sim_interrupted(sampler->sim))
+        warn(sampler->sim->launch.warnings, "the interval is +-%.2f%%, short of the %g%% asked; %s",
+             100 * error, 100 * sampler->target, advice);
+}
+
+void sampler_measure_all(struct sampler *sampler)
+{
+    sim_restart(sampler->sim);
+    struct measurement all = sim_measure(sampler->sim, TO_THE_END);
+    if (sim_interrupted(sampler->sim))
+        return;
+    estimator_drop_units(sampler->estimator);
+    estimator_drop_exact(sampler->estimator);
+    estimator_add_exact(sampler->estimator, all);
+    sampler->measured_all = true;
+}
+
+/* Warnings */
+
+void sampler_warn_of_short_run(const struct sim *sim)
+{
+    uint64_t wanted = option_count(sim->options, "max:inst"), executed = 0;
+    bool skips = option_count(sim->options, "fastfwd") || option_count(sim->options, "warmup");
+    if (sim_interrupted(sim) || sim->process->launch.is_rerun)
+        return;
+    for (unsigned i = 0; i < sim->programs; i++)
+        executed += sim_process(sim, i)->icount;
+    if (sim->length.insns == 0 && skips)
+        warn(sim->launch.warnings,
+             "the program ended after %" PRIu64 " instructions, before measurement began; "
+             "lower -fastfwd or -warmup",
+             executed);
+    else if (sim->length.insns < wanted)
+        warn(sim->launch.warnings,
+             "the program ended early: %" PRIu64 " of the %" PRIu64 " instructions were measured",
+             sim->length.insns, wanted);
+}
+
+static void warn_of_few_units(const struct sampler *sampler)
+{
+    const struct estimator *e = sampler->estimator;
+    struct warnings *warnings = sampler->sim->launch.warnings;
+    if (e->exact_length == e->length)
+        return;
+    if (e->unit_count == 0)
+        warn(warnings, "no unit was sampled, so the results do not describe the whole run%s",
+             sim_interrupted(sampler->sim) ? "" : "; use -sample none for a run this short");
+    else if (e->has_interval && e->unit_count < sampler->units_trusted)
+        warn(warnings, "only %zu units were measured; an interval needs about %zu to be trusted",
+             e->unit_count, sampler->units_trusted);
+}
+
+static void warn_of_calling_waits(const struct sim *sim)
+{
+    uint64_t estimated = sim->work[LEVEL_FAST] + sim->work[LEVEL_WARM];
+    if (sim->chip && smp_calling_waits(sim) > estimated / CALLING_WAITS_NEGLIGIBLE)
+        warn(sim->launch.warnings,
+             "threads wait in a loop that calls a function of the program's own, which passes for "
+             "work, so the run time may be off by more than any interval says; inline that "
+             "function, or check with -validate");
+}
+
+/* On a chip, a race in the program or a file that has changed can lead a later pass astray. */
+static void warn_of_other_ending(const struct sampler *sampler)
+{
+    const struct sim *sim = sampler->sim;
+    for (unsigned i = 0; sim->chip && i < sim->programs && !sim_interrupted(sim); i++) {
+        const struct process *process = sim_process(sim, i);
+        if (!process_running(process) && process->exit_status != sampler->programs[i].exit_status)
+            warn(sim->launch.warnings,
+                 "in a later pass the program ended with status %d, not %d, so the results may be "
+                 "wrong; it depends on its threads' timing, or its files have changed",
+                 process->exit_status, sampler->programs[i].exit_status);
+    }
+}
+
+/* Running */
+
+static void note_idle_time(struct sampler *sampler)
+{
+    sampler->slept = sampler->sim->elapsed.slept;
+    sampler->stalled = sampler->sim->stalled;
+}
+
+/* Later passes may stop anywhere, so the first one speaks for the programs. */
+static void end_first_pass(void *self)
+{
+    struct sampler *sampler = self;
+    struct sim *sim = sampler->sim;
+    sampler_warn_of_short_run(sim);
+    process_add_stats(sim->process, sim->stats);
+    for (size_t i = 1; sim->machines && i < sim->machines->count; i++)
+        process_add_stats(sim->process, sim->machines->member[i].machine->stats);
+    for (unsigned i = 0; i < sim->programs; i++)
+        sampler->programs[i] = program_result_of(sim_process(sim, i));
+    note_idle_time(sampler);
+}
+
+/* On a chip, how long all threads wait for a timer depends on how fast they got there, which a
+ * first pass with no detail in it does not know. So there the last pass runs to its end too. */
+static void finish_last_pass(struct sampler *sampler)
+{
+    struct sim *sim = sampler->sim;
+    while (!sim->length_known || (sim->chip && sim_running(sim)))
+        sim_run(sim, LEVEL_FAST, TO_THE_END);
+    if (!sim_interrupted(sim))
+        note_idle_time(sampler);
+    warn_of_other_ending(sampler);
+}
+
+static void conclude(struct sampler *sampler)
+{
+    if (sampler->slept > 0)
+        estimator_add_exact(sampler->estimator, smp_measure_sleep(sampler->sim, sampler->slept));
+    if (sampler->stalled > 0)
+        estimator_add_exact(sampler->estimator, smp_measure_stall(sampler->sim, sampler->stalled));
+    estimator_conclude(sampler->estimator, length_so_far(sampler));
+}
+
+static double total_of(const struct estimator *e, const char *name)
+{
+    return stat_value(stats_find(e->stats, name), e->total);
+}
+
+/* Returns the estimator of the pass in full detail. */
+static struct estimator *validate(const struct sampler *sampler, struct results *results,
+                                  double seconds_sampled)
+{
+    struct sim *sim = sampler->sim;
+    struct sampler whole = {.sim = sim, .estimator = new_estimator(sim)};
+    double start = host_seconds();
+    sampler_measure_all(&whole);
+    note_idle_time(&whole);
+    conclude(&whole);
+    const struct estimator *truth = whole.estimator;
+    results->validation = (struct validation){
+        .done = truth->exact_length > 0 && !isnan(total_of(truth, "sim_CPI")),
+        .true_cpi = total_of(truth, "sim_CPI"),
+        .true_cycles = total_of(truth, "sim_cycle"),
+        .error = results_goal(results).value / total_of(truth, goal_name(sim)) - 1,
+        .seconds_sampled = seconds_sampled,
+        .seconds_detailed = host_seconds() - start,
+    };
+    warn_of_other_ending(sampler);
+    return whole.estimator;
+}
+
+static const uint64_t *growth_in_sleep(void *sim, cycle_t cycles)
+{
+    return smp_measure_sleep(sim, cycles).counters;
+}
+
+/* The exit status and the fate are those of the first program that did not exit with status 0. */
+static struct results gather_results(const struct sampler *sampler, const struct policy *policy)
+{
+    const struct sim *sim = sampler->sim;
+    struct results results = {
+        .stats = sim->stats,
+        .regions = sim->regions,
+        .fate = FATE_EXITED,
+        .policy = policy->name,
+        .method = sampler->method,
+        .estimator = sampler->estimator,
+        .passes = sim->passes,
+        .warmup = option_count(sampler->options, "warmup") ? sim->warmup : NULL,
+    };
+    for (int level = 0; level < LEVEL_COUNT; level++)
+        results.work[level] = sim->work[level];
+    for (unsigned i = 0; i < sim->programs; i++) {
+        results.exit_status = results.exit_status ?: sampler->programs[i].exit_status;
+        results.fate = results.fate == FATE_EXITED ? sampler->programs[i].fate : results.fate;
+    }
+    if (sim->chip)
+        results.threaded = (struct threaded_results){.cores = sim->cores,
+                                                     .instructions = sim->length.insns,
+                                                     .slept = sampler->slept,
+                                                     .program = sampler->programs,
+                                                     .programs = sim->programs,
+                                                     .listing = sampler->listing};
+    return results;
+}
+
+/* All that follows the policy's run. */
+static struct results evaluate(struct sampler *sampler, const struct policy *policy)
+{
+    struct sim *sim = sampler->sim;
+    conclude(sampler);
+    warn_of_few_units(sampler);
+    warn_of_calling_waits(sim);
+    if (sim->machines) {
+        backlog_check_machine_set(sampler->estimator, sim->machines, sim->launch.warnings);
+        comparison_declare(sim->machines);
+    } else {
+        backlog_check(sampler->estimator, sim->launch.warnings);
+    }
+    struct results results = gather_results(sampler, policy);
+    double seconds = host_seconds() - sampler->began_at;
+    results_evaluate(&results, sim->length.insns, seconds);
+    struct sleep_model sleep = {growth_in_sleep, sim};
+    regions_evaluate(sim->regions, sampler->estimator,
+                     sampler->slept || sampler->stalled ? &sleep : NULL);
+    struct estimator *truth = NULL;
+    if (option_flag(sampler->options, "validate") && !sim_interrupted(sim))
+        truth = validate(sampler, &results, seconds);
+    if (sim->machines && sim->machines->member[0].design.label)
+        results.comparison =
+            comparison_create(&results, sim->machines, results.validation.done ? truth : NULL);
+    if (truth)
+        estimator_destroy(truth);
+    results.partial = sim_interrupted(sim);
+    return results;
+}
+
+struct results sampler_run(struct sampler *sampler)
+{
+    struct sim *sim = sampler->sim;
+    const struct policy *policy = policy_chosen(sampler->options, sim->chip);
+    sampler->began_at = host_seconds();
+    sim->first_pass_ended = (struct callback){end_first_pass, sampler};
+    sim_start(sim);
+    sampler->cancel = NULL;
+    policy->run(sampler);
+    finish_last_pass(sampler);
+    return evaluate(sampler, policy);
+}

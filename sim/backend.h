@@ -1,0 +1,58 @@
+/* What sim.c asks of a back end, and offers to it. sim.c has the window, the passes, the regions
+ * and the measurements. A back end has the machines and the programs, and runs them a step at a
+ * time. Its state is a struct whose first member is the struct sim. */
+#ifndef SIM_BACKEND_H
+#define SIM_BACKEND_H
+
+#include "sim/sim.h"
+
+#define UNLIMITED ((struct amount){UINT64_MAX, UINT64_MAX, UINT64_MAX, 0})
+
+struct backend {
+    /* Frees all that sim_release() does not, but for the struct itself. */
+    void (*destroy)(struct sim *sim);
+    /* Takes the programs back to their start, and makes the machines as new. */
+    void (*rewind)(struct sim *sim);
+    /* Fills in sim->periods from a fast pass, and takes the programs back to their start. */
+    void (*look_ahead)(struct sim *sim);
+
+    const struct process *(*process)(const struct sim *sim, unsigned program);
+    /* Whether any program has yet to end. */
+    bool (*running)(const struct sim *sim);
+    /* Whether the next instruction is in a region of interest; without -roi, it always is. */
+    bool (*in_region)(const struct sim *sim);
+    /* All that this pass has run. It need not count the gaps between regions. */
+    struct amount (*total)(const struct sim *sim);
+
+    /* Changes sim->level to another. */
+    void (*set_level)(struct sim *sim, enum level level);
+    /* Runs part of the way towards `limit` at that level, and no further than the region's end.
+     * `aim` is the distance to where the caller will change level. Neither has a zero limit. */
+    void (*step)(struct sim *sim, struct amount limit, struct amount aim);
+    /* Runs up to the next region, for a caller at `level`. The growth of the counters since
+     * sim->before must not show this. */
+    void (*cross_gap)(struct sim *sim, enum level level);
+    /* Brings the counters and tables up to date after a series of steps. */
+    void (*settle)(struct sim *sim);
+    /* Optional. Called in the window before each step and after each run. */
+    void (*follow_position)(struct sim *sim);
+
+    void (*set_block_counters)(struct sim *sim, const struct block_counters *block_counters);
+};
+
+/* A back end calls the first on its zeroed struct, and the second once sim->stats is complete. */
+void sim_init(struct sim *sim, const struct backend *backend, const struct options *options,
+              const struct launch *launch);
+void sim_init_counters(struct sim *sim);
+/* Frees what those made. */
+void sim_release(struct sim *sim);
+
+void sim_set_level(struct sim *sim, enum level level);
+/* Whether a program has yet to end, and the user has not interrupted. */
+bool sim_can_go_on(const struct sim *sim);
+/* Brings sim->elapsed and sim->position up to the back end's total. */
+void sim_update_position(struct sim *sim);
+/* Gives how much each counter has grown since sim->before. */
+void sim_read_growth(const struct sim *sim, uint64_t *grown);
+
+#endif

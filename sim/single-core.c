@@ -1,0 +1,230 @@
+/* The back end with a single core. The guest's threads share it by time slices that are counted in
+ * instructions, so what the program executes does not depend on timing. A set of machines can
+ * therefore follow one execution, and every pass repeats it exactly. */
+#include <stdlib.h>
+
+#include "core/live-source.h"
+#include "os/replay/replay.h"
+#include "os/roi/roi.h"
+#include "sim/backend.h"
+#include "util/alloc.h"
+
+/* The longest step at each level. Between steps, some tens of milliseconds apart, the simulation
+ * looks for an interruption. */
+static const uint64_t STEP_MAX[LEVEL_COUNT] = {1 << 26, 1 << 24, 1 << 20};
+
+enum {
+    /* A predictor's chooser takes tens of thousands of instructions to unlearn what untimed warming
+     * taught it. */
+    TIMED_WARMING_LENGTH = 3 << 14
+};
+
+struct single_core {
+    struct sim sim;
+    struct fast *fast;
+    bool warms_timed; /* timed warming is under way */
+};
+
+static struct single_core *single_core_of(struct sim *sim)
+{
+    return (struct single_core *)sim;
+}
+
+/* The process */
+
+static void attach(struct sim *sim, struct process *process)
+{
+    sim->process = process;
+    if (sim->periods.made)
+        roi_set_plan(process->roi, &sim->periods);
+    struct fast *fast = fast_create(process, engine_chosen(sim->options));
+    single_core_of(sim)->fast = fast;
+    sim->source = live_source_create(process, fast_blocks(fast));
+    machine_set_attach(sim->machines, process, sim->source);
+}
+
+static struct process *detach(struct sim *sim)
+{
+    live_source_destroy(sim->source);
+    fast_destroy(single_core_of(sim)->fast);
+    return sim->process;
+}
+
+static void destroy(struct sim *sim)
+{
+    struct process *process = detach(sim);
+    machine_set_destroy(sim->machines);
+    process_destroy(process);
+}
+
+static void rewind_program(struct sim *sim)
+{
+    machine_set_reset(sim->machines);
+    sim->core[0] = (struct core_counts){0};
+    attach(sim, process_replay(detach(sim)));
+}
+
+static void look_ahead(struct sim *sim)
+{
+    attach(sim, fast_look_ahead(detach(sim), engine_chosen(sim->options), &sim->periods));
+}
+
+static const struct process *process(const struct sim *sim, unsigned program)
+{
+    (void)program;
+    return sim->process;
+}
+
+static bool running(const struct sim *sim)
+{
+    return process_running(sim->process);
+}
+
+static bool in_region(const struct sim *sim)
+{
+    return roi_inside(sim->process);
+}
+
+static struct amount total(const struct sim *sim)
+{
+    return (struct amount){.insns = sim->core[0].insns, .work = sim->core[0].work};
+}
+
+void sim_note_executed(struct sim *sim, uint64_t count)
+{
+    sim->core[0].insns += count;
+    sim->core[0].work += count;
+    sim_update_position(sim);
+}
+
+/* The levels */
+
+static void set_level(struct sim *sim, enum level level)
+{
+    if (sim->level == LEVEL_DETAIL) {
+        machine_set_drain_and_settle(sim->machines);
+        timebase_leave_detail(sim->process);
+    }
+    sim->level = level;
+}
+
+static uint64_t read_cycles(const void *machine)
+{
+    return machine_now(machine);
+}
+
+static uint64_t run_in_detail(struct sim *sim, uint64_t count)
+{
+    timebase_enter_detail(sim->process, (struct cycle_counter){read_cycles, sim->machine});
+    return machine_set_run(sim->machines, count);
+}
+
+uint64_t sim_timed_warming_length(const struct sim *sim)
+{
+    return sim->machines && sim->machines->warms_timed ? TIMED_WARMING_LENGTH : 0;
+}
+
+/* Runs at most `count` of the `left` instructions that are to be warmed. */
+static uint64_t warm(struct single_core *single, uint64_t count, uint64_t left)
+{
+    struct machine_set *machines = single->sim.machines;
+    uint64_t timed = sim_timed_warming_length(&single->sim);
+    single->warms_timed = left <= timed;
+    struct trace_sink sink =
+        single->warms_timed ? machine_set_timed_warming(machines) : machine_set_warmer(machines);
+    return fast_run(single->fast, single->warms_timed ? count : min_u64(count, left - timed),
+                    &sink);
+}
+
+static void step(struct sim *sim, struct amount limit, struct amount aim)
+{
+    (void)aim;
+    struct single_core *single = single_core_of(sim);
+    uint64_t left = min_u64(limit.insns, limit.work), count = min_u64(left, STEP_MAX[sim->level]);
+    if (sim->observer.max_step)
+        count = min_u64(count, sim->observer.max_step(sim->observer.self));
+    if (sim->level == LEVEL_DETAIL)
+        count = run_in_detail(sim, count);
+    else if (sim->level == LEVEL_WARM && !sim->sink.consume)
+        count = warm(single, count, left);
+    else
+        count = fast_run(single->fast, count, sim->sink.consume ? &sim->sink : NULL);
+    sim_note_executed(sim, count);
+    if (sim->tick.call)
+        sim->tick.call(sim->tick.self);
+}
+
+/* Between two parts in detail, each machine keeps what its own pipeline left in its tables. */
+static void cross_gap(struct sim *sim, enum level level)
+{
+    struct trace_sink warmer = level == LEVEL_DETAIL ? machine_set_separate_warmer(sim->machines)
+                                                     : machine_set_warmer(sim->machines);
+    fast_cross_gap(single_core_of(sim)->fast, level == LEVEL_FAST ? NULL : &warmer, sim->stats);
+}
+
+static void settle(struct sim *sim)
+{
+    if (single_core_of(sim)->warms_timed)
+        machine_set_finish_timed_warming(sim->machines);
+    single_core_of(sim)->warms_timed = false;
+}
+
+void sim_set_detail_block_counters(struct sim *sim, const struct block_counters *block_counters)
+{
+    machine_set_set_block_counters(sim->machines, block_counters);
+}
+
+static void set_block_counters(struct sim *sim, const struct block_counters *block_counters)
+{
+    fast_set_block_counters(single_core_of(sim)->fast, block_counters);
+    sim_set_detail_block_counters(sim, block_counters);
+}
+
+static const struct backend SINGLE_CORE = {
+    .destroy = destroy,
+    .rewind = rewind_program,
+    .look_ahead = look_ahead,
+    .process = process,
+    .running = running,
+    .in_region = in_region,
+    .total = total,
+    .set_level = set_level,
+    .step = step,
+    .cross_gap = cross_gap,
+    .settle = settle,
+    .set_block_counters = set_block_counters,
+};
+
+/* Creation */
+
+static struct sim *create_without_process(const struct design *design, size_t count,
+                                          const struct launch *launch)
+{
+    struct sim *sim = xcalloc(1, sizeof(struct single_core));
+    sim_init(sim, &SINGLE_CORE, design[0].options, launch);
+    sim->machines = machine_set_create(design, count, launch->seed);
+    sim->machine = sim->machines->member[0].machine;
+    sim->stats = sim->machine->stats;
+    sim->tables = &sim->machines->tables;
+    sim_init_counters(sim);
+    return sim;
+}
+
+struct sim *sim_create(const struct design *design, size_t count, const struct launch *launch)
+{
+    struct sim *sim = create_without_process(design, count, launch);
+    attach(sim, process_create(sim->options, &sim->launch));
+    return sim;
+}
+
+struct sim *sim_replay_on(struct sim *earlier, const struct design *design, size_t count)
+{
+    struct process *process = detach(earlier);
+    machine_set_destroy(earlier->machines);
+    sim_release(earlier);
+    struct sim *sim = create_without_process(design, count, &earlier->launch);
+    sim->periods = earlier->periods;
+    free(earlier);
+    attach(sim, process_replay(process));
+    return sim;
+}
