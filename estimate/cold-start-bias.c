@@ -21,8 +21,8 @@ double cold_cycles(const struct sim *sim)
     return widest;
 }
 
-/* A cold miss might have hit, so misses count below and hits above. It is the keeper that was
- * warmed, and so counted them. */
+/* Cold misses go in the lower bound and cold hits in the upper. They were counted by the warming
+ * leader of the design's group, as that is the machine that was warmed. */
 static struct bias_bound cold_accesses(const struct member *member, const double *totals,
                                        size_t index)
 {
@@ -66,8 +66,8 @@ const char *coldest_table(const struct sim *sim, const double *totals)
     return name;
 }
 
-/* A cache's outcomes are counted under its own name, and every other table's under the predictor's.
- */
+/* The statistics of a cache begin with its own name. Those of every other table are the branch
+ * predictor's. */
 void cold_bias_outcomes(struct estimator *e, const struct sram *table, double accesses)
 {
     char *rate = xprintf("%s.miss_rate", table->name);
@@ -75,7 +75,7 @@ void cold_bias_outcomes(struct estimator *e, const struct sram *table, double ac
     bool *is_outcome = xcalloc(e->stats->counter_count, sizeof *is_outcome);
     for (size_t i = 0; i < e->stats->count; i++) {
         const struct statistic *statistic = &e->stats->entry[i];
-        /* A predictor is asked and trained as often however warm it is. */
+        /* The numbers of lookups and updates do not depend on how warm the predictor is. */
         if (!statistic->is_count || strstr(statistic->name, ".lookups") ||
             strstr(statistic->name, ".updates") ||
             strncmp(statistic->name, prefix, strlen(prefix)) != 0)

@@ -1,31 +1,40 @@
-/* Cold state as error. Had the tables been kept warm, an access that was cold and missed might have
- * hit, and one that hit might have missed. Charging each the most that it can cost bounds both. */
+/* The bias bound for incomplete warm-up. An access is cold if it reads an entry that has not been
+ * touched since the last fast-forward (sram.h). Had the table been kept warm, a cold miss might
+ * have hit and a cold hit might have missed. So, summed over the tables, the true cycles lie
+ * between
+ *
+ *     estimate - cold misses * penalty   and   estimate + cold hits * penalty,
+ *
+ * where the penalty is the most that one miss can cost. The *cold gap* is the distance between the
+ * two. */
 #ifndef ESTIMATE_COLD_START_BIAS_H
 #define ESTIMATE_COLD_START_BIAS_H
 
 #include "estimate/estimator.h"
 
-/* The gap between the two bounds, in cycles, over all the cold accesses counted so far. Of several
- * designs, the widest. */
+/* The cold gap in cycles, over all the cold accesses counted so far. With several designs it is the
+ * widest of their gaps. */
 double cold_cycles(const struct sim *sim);
 
-/* Lets each of the table's counts be off by so many, either way. On a chip that is every core's. */
+/* Adds `accesses` to both bias bounds of each count of the table's outcomes, such as its hits and
+ * misses. On a chip this applies to every core's counts. */
 void cold_bias_outcomes(struct estimator *e, const struct sram *table, double accesses);
 
-/* Below, `totals` has whole-run values for the fleet's counters. Only cold accesses are read. */
+/* Below, `totals` has whole-run values for the machine set's counters, of which only the cold
+ * accesses are read. */
 
-/* The doubt that one kind of table leaves in a design's cycles. */
+/* The bias bound that one kind of table puts on a design's cycles. */
 struct bias_bound cold_bias_bound(const struct member *member, const double *totals,
                                   enum table_kind kind);
 
-/* Widens every interval of the fleet's concluded estimator, and returns the gap as a share of the
- * first design's cycles. */
+/* Sets the bias bounds in the concluded estimator of a machine set, and returns the cold gap as a
+ * share of the first design's cycles. */
 double cold_add_bias_bound(struct estimator *e, const struct sim *sim, const double *totals);
 /* The same for an estimator of one design's counters. */
 double cold_add_design_bias_bound(struct estimator *e, const struct member *member,
                                   const double *totals);
 
-/* The table that has the largest part in that gap. */
+/* The name of the table that contributes most to the cold gap. */
 const char *coldest_table(const struct sim *sim, const double *totals);
 
 #endif

@@ -12,7 +12,7 @@
 #include "util/alloc.h"
 
 static const char PREDICTOR_PREFIX[] = "bpred_";
-static const double ROUNDING = 1e-12; /* a smaller change, for the size of the value, is none */
+static const double ROUNDING = 1e-12; /* a smaller relative change is rounding error */
 
 enum speedup_verdict judge_speedup(struct estimate speedup, bool exact)
 {
@@ -44,7 +44,7 @@ void comparison_declare(const struct machine_set *machines)
     declare_speedup(machines->member[0].machine->stats, machines->count);
 }
 
-/* The design's own columns make an estimator like that of a separate run. */
+/* Estimates from the design's own counters alone, as a separate run would. */
 static struct estimate *evaluate_design(const struct results *first, const struct member *member)
 {
     const struct estimator *all = first->estimator;
@@ -98,7 +98,8 @@ bool design_comparable(const struct design_results *design)
     return !design->run || design->run->comparable;
 }
 
-/* Where the estimates came from. There is no fleet if they are a model's, or separate runs'. */
+/* Where the estimates came from. `machines` is null if they are from a statistical model or from
+ * separate runs. */
 struct evidence {
     const struct comparison *comparison;
     const struct machine_set *machines;
@@ -106,7 +107,7 @@ struct evidence {
     bool sampled_apart; /* they are separate runs', and not all exact */
 };
 
-/* Beside a sampled run, an exact one needs an interval too. */
+/* To be compared with a sampled run, an exact one gets an interval of zero width. */
 static struct estimate separate_estimate(const struct evidence *evidence, size_t index,
                                          const char *name)
 {
@@ -234,7 +235,7 @@ struct separate_run separate_run_of(const struct results *results)
                                  .true_cycles = validation->done ? validation->true_cycles : NAN};
 }
 
-/* As in other studies, the host's time is that of the whole, and so never a difference. */
+/* The host's time is that of the whole study, so it is the same for every design. */
 static void copy_host_statistics(const struct design_results *design, const struct results *first)
 {
     static const char *const names[] = {"sim_elapsed_time", "sim_inst_rate"};

@@ -54,7 +54,8 @@ struct comparison {
 /* Call before the first design's results are evaluated: a study of two adds a statistic there. */
 void comparison_declare(const struct machine_set *machines);
 
-/* `truth` is from a pass in full detail, or null. It points into the results and the fleet. */
+/* `truth` is the estimator of a pass in full detail, or null. The comparison points into the
+ * results and the machine set. */
 struct comparison *comparison_create(struct results *first, const struct machine_set *machines,
                                      const struct estimator *truth);
 /* The same, ranked, from registries of constants. It evaluates `first`, whose registry is stats[0].

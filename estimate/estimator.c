@@ -146,12 +146,12 @@ bool estimator_weigh(struct estimator *e, uint32_t stratum, double length)
     return measured > 0;
 }
 
-/* The weighted sums behind a straight-line fit of a quantity per instruction to the hint per
- * instruction. */
+/* The weighted moments of x, the control variate per instruction, for a least-squares line through
+ * it. With weight w and length n, each unit counts w * n times. */
 struct moments {
-    double length;
-    double mean_control_variate;
-    double spread; /* zero where the hints say nothing */
+    double length;               /* sum of w * n */
+    double mean_control_variate; /* the mean of x */
+    double sum_of_squares;       /* sum of w * n * (x - mean)^2; zero with no control variate */
 };
 
 static double centred_control_variate(const struct unit *unit, const struct moments *m)
@@ -169,19 +169,23 @@ static struct moments moments(const struct estimator *e)
     m.mean_control_variate /= m.length;
     for (size_t i = 0; i < e->unit_count; i++) {
         double control_variate = centred_control_variate(&e->unit[i], &m);
-        m.spread +=
+        m.sum_of_squares +=
             e->unit[i].weight * (double)e->unit[i].length * control_variate * control_variate;
     }
     return m;
 }
 
-/* Calibration (Deville and Sarndal): the least change of weights after which the sample gives the
- * two totals that are known, the instructions and the hint. One set of weights serves all counters,
- * so statistics that add up in every unit add up in the estimate. */
+/* Linear calibration (Deville and Sarndal): the smallest change of the weights after which the
+ * sample reproduces the two known totals, `length` instructions and a control variate of zero:
+ *
+ *     final weight = w * (1 - mean * (x - mean) / variance of x) * length / sum of w * n
+ *
+ * This equals the regression estimator. One set of weights serves all counters, so statistics that
+ * add up in every unit also add up in the estimate. */
 static void calibrate(struct estimator *e, double length)
 {
     struct moments m = moments(e);
-    double slope = m.spread > 0 ? -m.mean_control_variate * m.length / m.spread : 0;
+    double slope = m.sum_of_squares > 0 ? -m.mean_control_variate * m.length / m.sum_of_squares : 0;
     e->final_weight = xrealloc(e->final_weight, e->unit_count, sizeof(double));
     for (size_t i = 0; i < e->unit_count; i++) {
         double correction = 1 + slope * centred_control_variate(&e->unit[i], &m);
@@ -198,9 +202,9 @@ static double spinning_share(const struct estimator *e)
            fmax(stat_value(stats_find(e->stats, "sim_num_insn"), e->total), 1);
 }
 
-/* Most counters move in proportion to the cycles. The program alone decides its work, and so
- * the counts of instructions but for those that spin. Any one part of the CPI stack might take the
- * whole difference. */
+/* Says how a bias in the cycles carries over to each counter. Most counters are taken to change in
+ * proportion to the cycles. Instruction counts are fixed by the program, except for their share of
+ * spinning. Any one part of the CPI stack might take the whole difference. */
 static void relate_to_cycles(struct estimator *e)
 {
     double cycles = stat_value(stats_find(e->stats, "sim_cycle"), e->total);
@@ -221,7 +225,7 @@ static void relate_to_cycles(struct estimator *e)
         }
     }
     double sampled = wrong_path_cycles(e, e->stats, 0);
-    e->allowed_cycles =
+    e->wrong_path_bound =
         (struct bias_bound){e->wrong_path_bias.below * sampled, e->wrong_path_bias.above * sampled};
 }
 
@@ -261,8 +265,9 @@ static bool has_negative_weight(const struct estimator *e)
 void estimator_conclude(struct estimator *e, uint64_t length)
 {
     estimate_totals(e, length);
-    /* Calibration can make a weight negative, and so a part larger than its whole. Without the
-     * hints every weight is positive, and what holds in each unit holds in the estimate. */
+    /* Calibration can make a weight negative, and so put a share outside 0 to 1. Without the
+     * control variate every weight is positive, and a bound that holds in each unit holds in the
+     * estimate. */
     if (has_negative_weight(e) && !shares_are_possible(e)) {
         for (size_t i = 0; i < e->unit_count; i++)
             e->unit[i].control_variate = 0;
@@ -284,8 +289,9 @@ static void add_scaled(struct sum *slope, const struct sum *sum, double scale)
     }
 }
 
-/* Adds to `slope` the statistic as a linear function of the totals, near their estimates. The two
- * sides of a product share units, so their errors add unit by unit, as those of a ratio cancel. */
+/* Adds to `slope` the gradient of sign * numerator * factor / divisor with respect to the totals,
+ * at their estimates (the delta method). Applied to a unit's counters, it gives that unit's
+ * contribution to the statistic, with the covariances of the counters accounted for. */
 static struct sum linearise(const struct estimator *e, const struct statistic *statistic,
                             double sign, struct sum slope)
 {
@@ -302,14 +308,17 @@ static struct sum linearise(const struct estimator *e, const struct statistic *s
     return slope;
 }
 
-/* One draw's contribution to the error of a total. */
+/* One unit's or one cluster's contribution to the error of a total. */
 struct draw {
     double error;
-    double scale; /* the finite-population correction */
+    /* The finite-population correction, 1 - probability. A unit's is multiplied by its cluster's
+     * probability, because the variance between clusters already holds the rest of it. */
+    double scale;
     uint32_t stratum;
 };
 
-/* What is left of each unit's value once length and hint have explained what they can. */
+/* Each unit's error is its final weight times its residual from the regression on length and
+ * control variate. */
 static void find_unit_errors(const struct estimator *e, const struct sum *slope, struct draw *draw)
 {
     struct moments m = moments(e);
@@ -320,8 +329,9 @@ static void find_unit_errors(const struct estimator *e, const struct sum *slope,
             value += slope->term[t].weight * estimator_row(e, i)[slope->term[t].counter];
         draw[i].error = value;
         mean += e->unit[i].weight * value / m.length;
-        if (m.spread > 0)
-            fit += e->unit[i].weight * value * centred_control_variate(&e->unit[i], &m) / m.spread;
+        if (m.sum_of_squares > 0)
+            fit += e->unit[i].weight * value * centred_control_variate(&e->unit[i], &m) /
+                   m.sum_of_squares;
     }
     for (size_t i = 0; i < e->unit_count; i++) {
         const struct unit *unit = &e->unit[i];
@@ -334,11 +344,12 @@ static void find_unit_errors(const struct estimator *e, const struct sum *slope,
 
 struct variance {
     double sum;
-    double squares; /* of the parts of the sum */
+    double squares; /* the sum of the squares of the draws' parts in `sum` */
     double degrees_of_freedom;
 };
 
-/* Returns the variance that these draws add. */
+/* Adds the stratified variance of these draws, and returns it. A stratum of n draws gives n / (n -
+ * 1) * sum of scale * (error - mean error)^2, with n - 1 degrees of freedom. */
 static double add_variance(struct variance *variance, const struct draw *draw, size_t count)
 {
     size_t strata = 0;
@@ -354,7 +365,8 @@ static double add_variance(struct variance *variance, const struct draw *draw, s
     double added = 0;
     for (size_t i = 0; i < count; i++) {
         double n = stratum[draw[i].stratum].count;
-        /* A lone draw is held against the overall mean, which errs on the wide side. */
+        /* A stratum with one draw is compared with the overall mean of zero, which overestimates
+         * its variance. */
         double deviation = draw[i].error - (n > 1 ? stratum[draw[i].stratum].sum / n : 0);
         double part = draw[i].scale * deviation * deviation * (n > 1 ? n / (n - 1) : 1);
         added += part;
@@ -384,15 +396,16 @@ static void find_margin(const struct estimator *e, const struct sum *slope, stru
     free(cluster);
     if (variance.sum == 0)
         return;
-    /* Where a few slow units make most of the variance, it is known only as well as a sample of
-     * those few would tell (Satterthwaite's rule, from the fourth moment). */
+    /* If a few slow units make most of the variance, its estimate is only as good as that from a
+     * sample of those few. Satterthwaite's approximation gives the effective degrees of freedom: 2
+     * * variance^2 / sum of the squared parts. */
     double degrees_of_freedom =
         fmin(variance.degrees_of_freedom, 2 * variance.sum * variance.sum / variance.squares);
     out->margin = student_critical(e->confidence, fmax(degrees_of_freedom, 1)) * sqrt(variance.sum);
 }
 
-/* An event that no unit showed may still happen: in up to -ln(1 - confidence) units of each
- * sample's worth, by the Poisson distribution. */
+/* If a Poisson count was 0, its mean is below -ln(1 - confidence), which is 3 at 95% (the rule of
+ * three). That is scaled from the measured units to the unmeasured ones. */
 double estimator_unseen_events(const struct estimator *e)
 {
     double unmeasured = 0;
@@ -401,7 +414,7 @@ double estimator_unseen_events(const struct estimator *e)
     return -log1p(-e->confidence) * unmeasured / (double)e->unit_count;
 }
 
-/* What those would add to a statistic that is zero in every unit. */
+/* The upper margin that such events give a statistic whose numerator is zero in every unit. */
 static double unseen_margin(const struct estimator *e, const struct statistic *statistic)
 {
     const struct sum *top = &statistic->numerator;
@@ -452,9 +465,9 @@ static struct estimate linear_estimate(const struct estimator *e, const struct s
         double weight = slope.term[t].weight;
         size_t c = slope.term[t].counter;
         double below =
-            e->bias_below[c] + e->per_cycle[c] * (e->cycles_fewer + e->allowed_cycles.below);
+            e->bias_below[c] + e->per_cycle[c] * (e->cycles_fewer + e->wrong_path_bound.below);
         double above =
-            e->bias_above[c] + e->per_cycle[c] * (e->cycles_more + e->allowed_cycles.above);
+            e->bias_above[c] + e->per_cycle[c] * (e->cycles_more + e->wrong_path_bound.above);
         out.low -= fabs(weight) * (weight > 0 ? below : above);
         out.high += fabs(weight) * (weight > 0 ? above : below);
     }
@@ -473,8 +486,9 @@ static bool is_instructions_per_event(const struct estimator *e, const struct st
            statistic->numerator.term[0].counter == instructions->numerator.term[0].counter;
 }
 
-/* The instructions are known, so all the error of IPC is in its divisor, where a straight line fits
- * badly. Its bounds are those of CPI, turned over, and so the two always hold or miss together. */
+/* The number of instructions is known, so all the error of IPC is in its divisor, and a linear
+ * approximation of 1 / x fits badly. Its bounds are therefore the reciprocals of those of CPI, and
+ * the two intervals always hold or miss together. */
 struct estimate estimator_estimate(const struct estimator *e, const struct statistic *statistic)
 {
     struct estimate out = linear_estimate(e, statistic);
@@ -483,9 +497,9 @@ struct estimate estimator_estimate(const struct estimator *e, const struct stati
     struct statistic reciprocal = {.kind = STAT_FORMULA,
                                    .numerator = statistic->denominator,
                                    .denominator = statistic->numerator};
-    struct estimate turned = linear_estimate(e, &reciprocal);
-    out.low = turned.low > 0 ? 1 / turned.high : NAN;
-    out.high = turned.low > 0 ? 1 / turned.low : NAN;
+    struct estimate inverse = linear_estimate(e, &reciprocal);
+    out.low = inverse.low > 0 ? 1 / inverse.high : NAN;
+    out.high = inverse.low > 0 ? 1 / inverse.low : NAN;
     return out;
 }
 

@@ -1,8 +1,14 @@
-/* From measured units to whole-program values with confidence intervals, as in a survey.
+/* From sampling units to whole-program estimates with confidence intervals.
  *
- * A counter's total is its exact part plus the weighted sum over the units. Ratios are formed from
- * totals, and their variance from the residuals of the linearised ratio (Cochran, "Sampling
- * Techniques", chapter 6). Units may be drawn in two stages: first clusters, then units in them. */
+ * The total of a counter is its sum over the part of the run that was measured exactly, plus the
+ * sum over the units of weight * value (the Horvitz-Thompson estimator). The weights are calibrated
+ * to the known length of the run and to an optional control variate. A ratio such as CPI is formed
+ * from two totals, and its variance from the residuals of the linearised ratio (Cochran, "Sampling
+ * Techniques", chapter 6). A sample may have two stages: clusters are drawn first, and then units
+ * within them.
+ *
+ * An interval is the estimate +- t * standard error, widened on each side by bias bounds: limits on
+ * the errors that a larger sample would not reduce, such as that of incomplete warm-up. */
 #ifndef ESTIMATE_ESTIMATOR_H
 #define ESTIMATE_ESTIMATOR_H
 
@@ -17,10 +23,11 @@ enum {
 
 struct unit {
     uint64_t position, length;
-    double weight;          /* how many like it the unit stands for */
-    double probability;     /* of its being drawn, given that its cluster was */
-    double control_variate; /* a quantity whose total over the sampled part is known to be zero; or
-                               0 */
+    double weight;      /* the number of units of the run that this one represents */
+    double probability; /* its inclusion probability, given that its cluster was drawn */
+    /* A quantity that is correlated with the unit's cycles, and whose total over the sampled part
+     * of the run is known to be zero. It is 0 in every unit if the policy has none. */
+    double control_variate;
     uint32_t stratum; /* variance is taken within strata, so each should get two units or more */
     uint32_t cluster;
     int32_t phase; /* for reports; NO_PHASE if the policy knows none */
@@ -31,12 +38,14 @@ enum {
     NO_PHASE = -1
 };
 
+/* A stretch of the run that was drawn in the first stage. */
 struct cluster {
-    double probability;
+    double probability; /* its inclusion probability */
     uint32_t stratum;
 };
 
-/* Error that more units would not remove: how far the truth may lie below and above. */
+/* A bound on the error that more units would not remove: how far the true value may lie below and
+ * above the estimate. */
 struct bias_bound {
     double below, above;
 };
@@ -46,7 +55,7 @@ struct estimator {
     double confidence; /* between 0 and 1 */
     bool has_interval; /* a policy that does not draw at random clears it */
 
-    double *exact; /* for each counter, over the part that was measured whole */
+    double *exact; /* each counter's sum over the part that was measured exactly */
     uint64_t exact_length;
     struct notes *exact_notes;
     size_t exact_note_count;
@@ -56,26 +65,27 @@ struct estimator {
     struct cluster *cluster; /* number 0 is the whole run, for samples of one stage */
     size_t cluster_count;
 
-    /* The doubt in each total. */
+    /* The bias bound of each counter's total. */
     double *bias_below, *bias_above;
-    /* The same for the run's cycles, which widens every statistic that depends on timing. */
+    /* The bias bound of the run's cycles, which widens every statistic that depends on timing. */
     double cycles_fewer, cycles_more;
-    /* And for what warming leaves out: shares of the cycles that wrong paths affect. */
+    /* The bias bound for the wrong paths that warming leaves out, as shares of
+     * wrong_path_cycles(). */
     struct bias_bound wrong_path_bias;
-    double *cold_totals; /* what cold_add_bias_bound() was given, or null */
+    double *cold_totals; /* the totals that cold_add_bias_bound() was given, or null */
 
     /* Set by estimator_conclude(). */
     uint64_t length;
     double *total;
-    double *final_weight;
-    double *per_cycle; /* how far each total may move with the cycles */
-    struct bias_bound allowed_cycles;
+    double *final_weight;               /* each unit's weight after calibration */
+    double *per_cycle;                  /* the change in each total for each cycle of bias */
+    struct bias_bound wrong_path_bound; /* in cycles */
 };
 
 struct estimate {
     double value;           /* NaN if its divisor is zero */
     double low, high;       /* NaN where there is no valid interval */
-    double margin;          /* the part of each side that is sampling error */
+    double margin;          /* the sampling error: t * sqrt(between + within) */
     double between, within; /* the variance from drawing clusters, and from drawing units */
 };
 
@@ -92,14 +102,14 @@ static inline struct bias_bound bias_bound_in(struct estimate estimate)
 }
 
 struct estimator *estimator_create(const struct stats *stats, double confidence);
-/* A new one with the same exact part, for another pass. */
+/* A new estimator with the same exact part and no units, for another pass. */
 struct estimator *estimator_copy_exact(const struct estimator *e);
-/* A new one with the same sample, but only the counters of `stats`, which begin at `first_counter`.
- * It has no notes and no doubt, and is not concluded. */
+/* A new estimator with the same sample, but only the counters of `stats`, which begin at
+ * `first_counter`. It has no notes and no bias bounds, and is not concluded. */
 struct estimator *estimator_extract(const struct estimator *e, const struct stats *stats,
                                     size_t first_counter);
 void estimator_destroy(struct estimator *e);
-/* Forgets the units, clusters and doubt, but not the exact part. */
+/* Forgets the units, clusters and bias bounds, but not the exact part. */
 void estimator_drop_units(struct estimator *e);
 void estimator_drop_exact(struct estimator *e);
 
@@ -107,7 +117,8 @@ void estimator_add_exact(struct estimator *e, struct measurement measured);
 /* The unit is valid until the next is added. One of no length is ignored, and gives null. */
 struct unit *estimator_add(struct estimator *e, struct measurement measured, uint32_t stratum);
 uint32_t estimator_add_cluster(struct estimator *e, double probability, uint32_t stratum);
-/* Has a stratum's units stand for `length` instructions. False if it has none. */
+/* Gives the units of a stratum equal weights, so that together they represent `length`
+ * instructions. Returns false if the stratum has no units. */
 bool estimator_weigh(struct estimator *e, uint32_t stratum, double length);
 
 static inline const float *estimator_row(const struct estimator *e, size_t unit)
@@ -115,16 +126,19 @@ static inline const float *estimator_row(const struct estimator *e, size_t unit)
     return e->row + unit * e->stats->counter_count;
 }
 
-/* Computes the totals for a run of `length` instructions. It may be called again after more
- * units. With no unit at all, the exact part has to stand for the rest, and gives no interval. */
+/* Computes the totals for a run of `length` instructions. It may be called again after more units
+ * have been added. With no units, the exact part is scaled up to the run, and there is no
+ * interval. */
 void estimator_conclude(struct estimator *e, uint64_t length);
 
 struct estimate estimator_estimate(const struct estimator *e, const struct statistic *statistic);
-/* A statistic less another, which may be null, with an interval for the sampling error alone. */
+/* Estimates plus - minus, where `minus` may be null. The interval covers the sampling error
+ * alone. */
 struct estimate estimator_compare(const struct estimator *e, const struct statistic *plus,
                                   const struct statistic *minus);
 
-/* How often an event may happen in the run, though no unit showed it. There must be units. */
+/* An upper confidence limit on the number of occurrences, in the whole run, of an event that no
+ * unit contained. There must be at least one unit. */
 double estimator_unseen_events(const struct estimator *e);
 
 /* Half the interval's width as a share of the value; infinite if there is no interval. */

@@ -7,7 +7,8 @@
 #include "estimate/wrong-path-bias.h"
 #include "util/alloc.h"
 
-/* Two pipelines hide different parts of the same miss, so a shared error never cancels in full. */
+/* Two pipelines hide different parts of the same miss, so this share of a common bias is taken not
+ * to cancel. */
 static const double UNCANCELLED = 0.25;
 
 struct bias_bound bias_bound_of_difference(struct bias_bound plus, struct bias_bound minus,
@@ -29,7 +30,7 @@ static struct bias_bound cold_share(const struct estimator *e, const struct memb
     return (struct bias_bound){bias_bound.below / cycles, bias_bound.above / cycles};
 }
 
-/* As a share of the speed-up. */
+/* The bias bound for incomplete warm-up, as a share of the speed-up. */
 static struct bias_bound cold_speedup_bias_bound(const struct estimator *e,
                                                  const struct member *first,
                                                  const struct member *other)
@@ -44,8 +45,8 @@ static struct bias_bound cold_speedup_bias_bound(const struct estimator *e,
     return sum;
 }
 
-/* As a share of the design's cycles. */
-static struct bias_bound allowed_share(const struct estimator *e, const struct member *member)
+/* The bias bound for wrong paths, as a share of the design's cycles. */
+static struct bias_bound wrong_path_share(const struct estimator *e, const struct member *member)
 {
     double sampled = wrong_path_cycles(e, member->machine->stats, member->first_counter);
     double share = sampled / e->total[member->cycle_counter];
@@ -53,13 +54,14 @@ static struct bias_bound allowed_share(const struct estimator *e, const struct m
     return (struct bias_bound){fixed_bias.below * share, fixed_bias.above * share};
 }
 
-/* The same predictor takes the same wrong paths, unless the pipeline changes what it learns.
- * Otherwise the two allowances are for errors that have nothing to do with each other. */
+/* Designs with the same predictor take the same wrong paths, so their biases mostly cancel, unless
+ * the timing of the pipeline changes what the predictor learns. Otherwise the two biases are
+ * independent, and add in quadrature. */
 struct bias_bound pairs_fixed_bias(const struct estimator *e, const struct machine_set *machines,
                                    size_t design)
 {
     const struct member *first = &machines->member[0], *other = &machines->member[design];
-    struct bias_bound a = allowed_share(e, first), b = allowed_share(e, other);
+    struct bias_bound a = wrong_path_share(e, first), b = wrong_path_share(e, other);
     if (design == 0)
         return a;
     if (!other->like_first[TABLES_PREDICTOR] || first->timed_warming || other->timed_warming)
@@ -67,14 +69,15 @@ struct bias_bound pairs_fixed_bias(const struct estimator *e, const struct machi
     return bias_bound_of_difference(a, b, true);
 }
 
-/* Designs that agree in every unit may still differ in rare misses. As a share of the cycles. */
+/* Designs that agree in every unit may still differ in misses too rare for any unit to contain.
+ * This is the most that those can cost, as a share of the cycles. */
 static double unseen_share(const struct estimator *e, const struct member *member)
 {
     const struct srams *srams = member->machine->srams;
-    cycle_t dearest = 1;
+    cycle_t largest_penalty = 1;
     for (size_t i = 0; i < srams->count; i++)
-        dearest = max_u64(dearest, srams->table[i]->penalty);
-    return estimator_unseen_events(e) * (double)dearest / e->total[member->cycle_counter];
+        largest_penalty = max_u64(largest_penalty, srams->table[i]->penalty);
+    return estimator_unseen_events(e) * (double)largest_penalty / e->total[member->cycle_counter];
 }
 
 struct estimate pairs_speedup(const struct estimator *e, const struct machine_set *machines,
@@ -130,7 +133,7 @@ static struct sum shifted(const struct sum *sum, size_t offset)
     return copy;
 }
 
-/* The statistic over the fleet's counters; free it with forget(). */
+/* The same statistic over the machine set's counters. Free it with free_sums(). */
 static struct statistic in_machine_set(struct estimated own)
 {
     struct statistic statistic = *own.statistic;
@@ -141,7 +144,7 @@ static struct statistic in_machine_set(struct estimated own)
     return statistic;
 }
 
-static void forget(struct statistic *statistic)
+static void free_sums(struct statistic *statistic)
 {
     free(statistic->numerator.term);
     free(statistic->denominator.term);
@@ -154,8 +157,8 @@ struct estimate pairs_difference(const struct estimator *e, struct estimated fir
 {
     struct statistic plus = in_machine_set(other), minus = in_machine_set(first);
     struct estimate out = estimator_compare(e, &plus, &minus);
-    forget(&plus);
-    forget(&minus);
+    free_sums(&plus);
+    free_sums(&minus);
 
     const struct member *leader = other.member->leader;
     bool one_cause = leader == first.member->leader && !leader->warms_timed;

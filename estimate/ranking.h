@@ -7,19 +7,20 @@
 /* What -sweep:rank asks for. */
 struct criterion {
     const char *statistic; /* points into the options */
-    bool greatest;         /* is best */
+    bool greatest;         /* the greatest value is best */
 };
 
 struct standing {
     size_t design;
     struct estimate value;
-    /* How much worse it is, as a share of the best. The interval is of matched pairs. */
+    /* How much worse it is than the best design, as a share of the best value. The interval is that
+     * of a matched-pair comparison. */
     struct estimate behind;
 };
 
 struct ranking {
     struct criterion criterion;
-    struct standing *place; /* best first; a design with no value has none */
+    struct standing *place; /* best first; a design with no value is left out */
     size_t count;
     size_t *front; /* designs, fastest first; none without -power */
     size_t front_count;
@@ -38,11 +39,11 @@ void ranking_destroy(struct ranking *ranking);
 /* Sets `behind` from a design's value less the best's. */
 void ranking_set_gap(const struct ranking *ranking, struct standing *place, struct estimate gap);
 
-/* What the confirmed designs say of the model that chose them. */
+/* How well the statistical model that chose the finalists predicted their measured values. */
 struct hindsight {
-    double least_error, most_error; /* the model's, as shares of the measured values */
-    /* The designs left out that would win, had the model been as unfair to them as to any of the
-     * confirmed; and the share by which the best of them would. */
+    double least_error, most_error; /* the model's, relative to the measured values */
+    /* The number of designs that were screened out but would win if the model had erred against
+     * them as much as against any finalist, and the share by which the best of them would win. */
     size_t rivals;
     double lead;
 };
@@ -56,8 +57,8 @@ struct tradeoff {
     double time, energy;
 };
 
-/* Moves those that no other beats in one without losing in the other to the start, fastest first,
- * and returns how many they are. */
+/* Moves the designs that no other dominates in time and energy to the start of the array, fastest
+ * first, and returns their number. */
 size_t pareto_front(struct tradeoff *cost, size_t count);
 
 #endif

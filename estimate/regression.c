@@ -1,5 +1,5 @@
-/* Solves (X'X + penalty I) b = X'y by conjugate gradients, scaled by the diagonal. X'X is never
- * formed: each step is one sweep over the rows. */
+/* Solves (X'X + penalty I) b = X'y by conjugate gradients with a Jacobi (diagonal) preconditioner.
+ * X'X is never formed: each step is one sweep over the sparse rows. */
 #include "estimate/regression.h"
 
 #include <stdlib.h>
@@ -7,7 +7,7 @@
 
 #include "util/alloc.h"
 
-/* The late steps mostly fit noise, so a rough solution predicts as well as an exact one. */
+/* Stopping early is a further regularisation: late steps mostly fit noise. */
 enum {
     STEPS_MAX = 30
 };
@@ -50,10 +50,10 @@ void regression_fit(const struct observation *row, size_t rows, double penalty, 
             diagonal[f->index] += (double)f->amount * f->amount;
     }
 
-    double norm = scaled_norm(residual, diagonal, width), enough = TOLERANCE * norm, turn = 0;
+    double norm = scaled_norm(residual, diagonal, width), enough = TOLERANCE * norm, beta = 0;
     for (int step = 0; step < STEPS_MAX && norm > enough; step++) {
         for (size_t j = 0; j < width; j++) {
-            direction[j] = residual[j] / diagonal[j] + turn * direction[j];
+            direction[j] = residual[j] / diagonal[j] + beta * direction[j];
             image[j] = penalty * direction[j];
         }
         for (size_t i = 0; i < rows; i++)
@@ -66,7 +66,7 @@ void regression_fit(const struct observation *row, size_t rows, double penalty, 
             residual[j] -= norm / curvature * image[j];
         }
         double next_norm = scaled_norm(residual, diagonal, width);
-        turn = next_norm / norm;
+        beta = next_norm / norm;
         norm = next_norm;
     }
     free(residual);

@@ -1,4 +1,5 @@
-/* Ridge regression on sparse rows: learns what each feature of a row adds to its value. */
+/* Ridge regression on sparse rows: fits value = sum of coefficient[index] * amount over the
+ * features of a row. */
 #ifndef ESTIMATE_REGRESSION_H
 #define ESTIMATE_REGRESSION_H
 

@@ -1,8 +1,8 @@
 /* Comparing two estimates that come from separate runs, and so share no units.
  *
- * Their sampling errors add in quadrature. The rest of each interval is a bound on bias, which
- * might go either way in each run, so those parts add in full. An exact value is an interval of no
- * width. If either has no interval, the result has none. */
+ * Their sampling errors are independent, and add in quadrature: sqrt(a^2 + b^2). Their bias bounds
+ * might go either way in each run, so those add linearly. An exact value is an interval of zero
+ * width. If either estimate has no interval, the result has none. */
 #ifndef ESTIMATE_UNPAIRED_H
 #define ESTIMATE_UNPAIRED_H
 
@@ -10,7 +10,7 @@
 
 struct estimate unpaired_difference(struct estimate plus, struct estimate minus);
 
-/* Of two positive quantities. */
+/* The ratio of two positive quantities, with Fieller's interval. */
 struct estimate unpaired_ratio(struct estimate top, struct estimate bottom);
 
 #endif

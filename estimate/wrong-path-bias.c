@@ -1,6 +1,7 @@
 #include "estimate/wrong-path-bias.h"
 
-/* Wrong paths also prefetch, so they have a part in the waits for memory. It counts for less. */
+/* Wrong-path loads act as prefetches, so they also affect the stalls for memory, though less than
+ * the misprediction cycles. */
 static const double PREFETCH_WEIGHT = 0.5;
 static const char *const MEMORY_WAITS[] = {"cpi_stack.icache", "cpi_stack.l2", "cpi_stack.l3",
                                            "cpi_stack.memory", "cpi_stack.tlb"};
