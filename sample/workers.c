@@ -9,8 +9,8 @@
 #include "util/host/host.h"
 #include "util/host/worker-pool.h"
 
-/* The first pass forks for a few million instructions at a time. With more memory than this,
- * copying page tables and then pages would cost it more than those do. */
+/* A task of the first pass is only a few million instructions long. With more memory than this,
+ * copying page tables and then pages would cost more than the task itself. */
 static const uint64_t BRIEF_FORK_BYTES_MAX = 256 << 20;
 
 struct workers {

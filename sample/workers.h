@@ -1,9 +1,10 @@
 /* Spreads the tasks of one pass over the host's cores, with a worker pool.
  *
- * The simulation fast-forwards to each task in turn. If a core is idle it forks a worker, which has
- * a disposable view of the process; if not, it runs the task itself. The task of a killed worker
- * goes to a new one, which replays the program up to the task's start. None of this may show in a
- * result, so a task has to begin by resetting the machine, unless it starts at position 0. */
+ * The simulation fast-forwards to each task in turn. If a host core is idle it forks a worker,
+ * which has a disposable copy of the process; if not, it runs the task itself. The task of a killed
+ * worker goes to a new one, which replays the program up to the task's start. The result must not
+ * depend on any of this, so a task has to begin by resetting the machine, unless it starts at
+ * position 0. */
 #ifndef SAMPLE_WORKERS_H
 #define SAMPLE_WORKERS_H
 

@@ -8,39 +8,42 @@
 struct async_task {
     struct drawn_interval drawn;
     size_t first_interval;
-    double mean_cpi_proxy;
+    double mean_proxy;
 };
 
 struct async_tasks {
     struct sim *sim;
-    struct phase_profile *phase_profile;
+    struct phase_profile *profile;
     struct sample *sample;
-    uint64_t lead;
-    struct async_task *sent; /* every one so far */
+    uint64_t detailed_warmup;
+    struct async_task *task; /* all that have been started */
     size_t count;
-    char *tables; /* the image from which all that are not yet gathered start; or null */
+    char *tables; /* the image from which all uncollected tasks start; or null */
     struct tasks tasks;
     struct workers *workers;
 };
 
-/* The drawn cell begins `lead` instructions early, with the way in to its first unit. */
-static void run_up_to(struct async_tasks *e, enum level level, size_t interval)
+/* Closes the intervals before `interval` in the profile, but stops short of the last one's end by
+ * the detailed warm-up of a unit. */
+static void run_up_to(struct async_tasks *a, enum level level, size_t interval)
 {
-    while (e->phase_profile->intervals < interval && sim_running(e->sim)) {
-        size_t next = e->phase_profile->intervals + 1;
-        sim_run_to(e->sim, level, next * INTERVAL_LENGTH + (next == interval ? 0 : e->lead));
-        phase_profile_close_interval(e->phase_profile);
+    while (a->profile->intervals < interval && sim_running(a->sim)) {
+        size_t next = a->profile->intervals + 1;
+        sim_run_to(a->sim, level,
+                   next * INTERVAL_LENGTH + (next == interval ? 0 : a->detailed_warmup));
+        phase_profile_close_interval(a->profile);
     }
 }
 
-static void finish_interval(struct async_tasks *e, enum level level,
+static void finish_interval(struct async_tasks *a, enum level level,
                             const struct drawn_interval *drawn)
 {
-    sim_run_to(e->sim, level, (drawn->interval + 1) * INTERVAL_LENGTH + e->lead);
-    phase_profile_close_visited_interval(e->phase_profile, drawn->probability);
+    sim_run_to(a->sim, level, (drawn->interval + 1) * INTERVAL_LENGTH + a->detailed_warmup);
+    phase_profile_close_sampled_interval(a->profile, drawn->probability);
 }
 
-/* Only keepers are saved: the rest of each group get a new copy when they next need one. */
+/* Only the warming leaders are saved. The other machines copy their tables when they next need
+ * them. */
 static char *save_tables(struct machine_set *machines)
 {
     char *image = NULL;
@@ -65,88 +68,88 @@ static void restore_tables(struct machine_set *machines, const char *image)
 
 static void run_async_task(void *self, size_t task, struct result_buffer *result)
 {
-    struct async_tasks *e = self;
-    struct sim *sim = e->sim;
-    const struct drawn_interval *drawn = &e->sent[task].drawn;
+    struct async_tasks *a = self;
+    struct sim *sim = a->sim;
+    const struct drawn_interval *drawn = &a->task[task].drawn;
     struct callback tick = sim->tick;
     sim->tick = (struct callback){0}; /* as in a worker, so that reports see no difference */
-    run_up_to(e, LEVEL_WARM, drawn->interval);
+    run_up_to(a, LEVEL_WARM, drawn->interval);
     if (sim_running(sim)) {
         struct random random = random_stream(mix64(sim->launch.seed) + task, "errand units");
-        struct visitor *visitor = visitor_create(sim, e->phase_profile->blocks->count, e->lead,
-                                                 e->sent[task].mean_cpi_proxy, random);
-        visit_interval(visitor, drawn->interval, drawn->units, result);
-        visitor_destroy(visitor);
-        finish_interval(e, LEVEL_FAST, drawn);
+        struct interval_sampler *interval_sampler = interval_sampler_create(
+            sim, a->profile->blocks->count, a->detailed_warmup, a->task[task].mean_proxy, random);
+        interval_sampler_run(interval_sampler, drawn->interval, drawn->units, result);
+        interval_sampler_destroy(interval_sampler);
+        finish_interval(a, LEVEL_FAST, drawn);
     }
     sim_leave_detail(sim);
     sim->tick = tick;
-    restore_tables(sim->machines, e->tables);
+    restore_tables(sim->machines, a->tables);
 }
 
-/* Only a worker does this, so the census that it disturbs is a copy. */
+/* Only a worker calls this, so the profile that it changes is a copy. */
 static void restore_async_task(void *self, size_t task)
 {
-    struct async_tasks *e = self;
-    struct block_counters block_counters = bbv_hashed_block_counters(e->phase_profile->blocks);
-    sim_set_block_counters(e->sim, &block_counters);
-    e->phase_profile->intervals = e->sent[task].first_interval;
-    restore_tables(e->sim->machines, e->tables);
+    struct async_tasks *a = self;
+    struct block_counters block_counters = bbv_hashed_block_counters(a->profile->blocks);
+    sim_set_block_counters(a->sim, &block_counters);
+    a->profile->intervals = a->task[task].first_interval;
+    restore_tables(a->sim->machines, a->tables);
 }
 
 static void collect_async_task(void *self, size_t task, struct result_buffer *result)
 {
-    struct async_tasks *e = self;
+    struct async_tasks *a = self;
     if (result->read < result->size)
-        sample_add(e->sample, &e->sent[task].drawn, result);
+        sample_add(a->sample, &a->task[task].drawn, result);
 }
 
-struct async_tasks *async_tasks_create(struct sim *sim, struct phase_profile *phase_profile,
-                                       struct sample *sample, uint64_t lead)
+struct async_tasks *async_tasks_create(struct sim *sim, struct phase_profile *profile,
+                                       struct sample *sample, uint64_t detailed_warmup)
 {
-    struct async_tasks *e = xcalloc(1, sizeof *e);
-    *e = (struct async_tasks){.sim = sim,
-                              .phase_profile = phase_profile,
+    struct async_tasks *a = xcalloc(1, sizeof *a);
+    *a = (struct async_tasks){.sim = sim,
+                              .profile = profile,
                               .sample = sample,
-                              .lead = lead,
+                              .detailed_warmup = detailed_warmup,
                               .tasks = {.run = run_async_task,
                                         .collect = collect_async_task,
                                         .restore = restore_async_task,
-                                        .self = e}};
-    e->workers = workers_open(sim, &e->tasks);
-    return e;
+                                        .self = a}};
+    a->workers = workers_open(sim, &a->tasks);
+    return a;
 }
 
-void async_tasks_destroy(struct async_tasks *e)
+void async_tasks_destroy(struct async_tasks *a)
 {
-    workers_close(e->workers);
-    free(e->tables);
-    free(e->sent);
-    free(e);
+    workers_close(a->workers);
+    free(a->tables);
+    free(a->task);
+    free(a);
 }
 
-void async_tasks_send(struct async_tasks *e, struct drawn_interval drawn, double mean_cpi_proxy)
+void async_tasks_start(struct async_tasks *a, struct drawn_interval drawn, double mean_proxy)
 {
-    *APPEND(e->sent, e->count) =
-        (struct async_task){drawn, e->phase_profile->intervals, mean_cpi_proxy};
-    sim_leave_detail(e->sim);
-    for (size_t k = 0; k < e->sim->machines->leader_count; k++)
-        machine_set_machine_to_warm(e->sim->machines, k);
-    machine_set_reset_warm(e->sim->machines);
-    if (!e->tables)
-        e->tables = save_tables(e->sim->machines);
-    if (!workers_start_task(e->workers))
+    *APPEND(a->task, a->count) = (struct async_task){drawn, a->profile->intervals, mean_proxy};
+    sim_leave_detail(a->sim);
+    for (size_t k = 0; k < a->sim->machines->leader_count; k++)
+        machine_set_machine_to_warm(a->sim->machines, k);
+    machine_set_reset_warm(a->sim->machines);
+    if (!a->tables)
+        a->tables = save_tables(a->sim->machines);
+    if (!workers_start_task(a->workers))
         return;
-    /* The worker needs the journal of this stretch, so nothing may wait for it before the end. */
-    run_up_to(e, LEVEL_FAST, drawn.interval);
-    if (sim_running(e->sim))
-        finish_interval(e, LEVEL_FAST, &drawn);
-    workers_make_room(e->workers);
+    /* The worker reads the journal of this stretch, so the simulation must run it before it
+     * waits. */
+    run_up_to(a, LEVEL_FAST, drawn.interval);
+    if (sim_running(a->sim))
+        finish_interval(a, LEVEL_FAST, &drawn);
+    workers_make_room(a->workers);
 }
 
-void async_tasks_gather(struct async_tasks *e)
+void async_tasks_collect(struct async_tasks *a)
 {
-    workers_collect(e->workers);
-    free(e->tables);
-    e->tables = NULL;
+    workers_collect(a->workers);
+    free(a->tables);
+    a->tables = NULL;
 }

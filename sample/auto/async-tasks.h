@@ -1,8 +1,9 @@
-/* The visits that a long run's pilot hands to other cores, while it fast-forwards on.
+/* Sampled intervals that the pilot of a long run hands to workers, while it fast-forwards on.
  *
- * An errand starts from the tables as the pilot has them, warms for some cells and visits the next.
- * A worker does that if a core is free, and otherwise the simulation itself, which then puts the
- * tables back. Either way the survey, the census and the tables end up the same. */
+ * A task starts from the tables as the pilot has them, warms for some intervals, and samples the
+ * next. A worker does that if the host has a core for it. Otherwise the simulation does it, and
+ * then restores the tables. The sample, the phase profile and the tables end up the same either
+ * way. */
 #ifndef SAMPLE_AUTO_ASYNC_TASKS_H
 #define SAMPLE_AUTO_ASYNC_TASKS_H
 
@@ -10,16 +11,18 @@
 
 struct async_tasks;
 
-/* The census's tally must be set. `lead` is as for visitor_create(). */
-struct async_tasks *async_tasks_create(struct sim *sim, struct phase_profile *phase_profile,
-                                       struct sample *sample, uint64_t lead);
+/* The profile's block counters must be set in the simulation. `detailed_warmup` is as for
+ * interval_sampler_create(). */
+struct async_tasks *async_tasks_create(struct sim *sim, struct phase_profile *profile,
+                                       struct sample *sample, uint64_t detailed_warmup);
 void async_tasks_destroy(struct async_tasks *async_tasks);
 
-/* Warming starts here, at the start of a cell. On return the drawn cell has run. */
-void async_tasks_send(struct async_tasks *async_tasks, struct drawn_interval drawn,
-                      double mean_cpi_proxy);
-/* Waits for all that were sent, and adds them to the survey in order. If the pilot has changed the
- * tables, this must come before it sends another. */
-void async_tasks_gather(struct async_tasks *async_tasks);
+/* Starts a task whose warming begins at the present position. On return the simulation is at the
+ * end of the drawn interval. */
+void async_tasks_start(struct async_tasks *async_tasks, struct drawn_interval drawn,
+                       double mean_proxy);
+/* Waits for all the tasks, and adds their units to the sample in order. If the pilot has changed
+ * the tables, it must call this before it starts another task. */
+void async_tasks_collect(struct async_tasks *async_tasks);
 
 #endif

@@ -4,11 +4,11 @@
 
 #include "util/alloc.h"
 
-/* Beyond this the hints would be carried far outside what the sample has shown of them. */
+/* Beyond this, the regression would extrapolate far outside the range of the sample. */
 static const double WEIGHT_DISPERSION_MAX = 1;
 
 /* Predicts the units of one fold from the units of the others, so that no unit helps to predict
- * itself. Returns the prediction for all that the fold ran. */
+ * itself. Returns the prediction for all the intervals of the fold. */
 static double predict_fold(const struct control_variate_source *source, struct unit *unit,
                            unsigned fold)
 {
@@ -31,8 +31,8 @@ static double predict_fold(const struct control_variate_source *source, struct u
     return total;
 }
 
-/* The mean square of the change that the hints made to the weights. It is 1 where the sample's mean
- * hint is a whole standard deviation from the run's. */
+/* The variance of final weight / weight, relative to its squared mean. It is 1 if the mean control
+ * variate of the sample is one standard deviation from that of the run. */
 static double weight_dispersion(const struct estimator *e)
 {
     double weight = 0, final_weight = 0, squares = 0;
@@ -61,7 +61,8 @@ void conclude_with_control_variates(struct estimator *e,
         e->unit[i].control_variate -=
             total * (double)e->unit[i].length / (double)(e->length - e->exact_length);
     estimator_conclude(e, e->length);
-    /* Where one fold alone has met some slow code, the others predict it and no unit shows that. */
+    /* If only one fold has sampled some slow code, the other folds predict that cost for their
+     * intervals, while none of their units confirms it. The weights then change too much. */
     if (weight_dispersion(e) > WEIGHT_DISPERSION_MAX)
         conclude_without_control_variates(e, e->length);
 }

@@ -1,6 +1,11 @@
-/* Removes from an estimate what the code explains. It is known how often each block ran in the
- * whole program, and the units tell what a block costs. A unit's hint is what its blocks should
- * cost above the average. */
+/* A control variate from basic-block counts. The profile says how many instructions the whole run
+ * has in each block, and a ridge regression on the units gives each block's cycles per instruction
+ * above the mean. A unit's control variate is its predicted excess of cycles, less the run's
+ * predicted excess per instruction times its length, so its total is zero. The estimator then
+ * removes the part of the variance that the mix of code explains.
+ *
+ * The regression is cross-fitted: each fold is predicted from the units of the other folds. A poor
+ * fit therefore gives a wider confidence interval, and not a biased estimate. */
 #ifndef SAMPLE_AUTO_CONTROL_VARIATES_H
 #define SAMPLE_AUTO_CONTROL_VARIATES_H
 
@@ -9,15 +14,15 @@
 #include "sample/auto/phase-profile.h"
 
 struct control_variate_source {
-    const struct observation *observation; /* for each unit: its blocks, and its excess of cycles */
+    const struct observation *observation; /* each unit's blocks, and its excess of cycles */
     const unsigned *fold_of;
     size_t count;
-    const uint64_t (*executed)[FEATURES]; /* in all of each fold */
+    const uint64_t (*executed)[FEATURES]; /* by block, in all intervals of each fold */
     double penalty;                       /* for regression_fit() */
 };
 
 void conclude_without_control_variates(struct estimator *e, uint64_t length);
-/* The estimator must have been concluded without them. */
+/* The estimator must first have been concluded without control variates. */
 void conclude_with_control_variates(struct estimator *e,
                                     const struct control_variate_source *source);
 

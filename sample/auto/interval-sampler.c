@@ -8,182 +8,191 @@
 #include "sram.h"
 #include "util/alloc.h"
 
-/* Effort is a guess at cycles. It only steers the units, so a poor guess costs precision and never
- * biases the estimate. */
-static const double INSTRUCTION_CPI_PROXY = 0.5, DIVIDE_CPI_PROXY = 16, MISPREDICTION_CPI_PROXY = 8;
-static const double SLOW = 2;           /* times the usual effort */
-static const double PRIOR_SLICES = 256; /* how much the effort known beforehand counts */
+/* CPI proxy = BASE_CPI + stall cycles / instructions. It only sets inclusion probabilities, so a
+ * poor proxy costs precision and never biases the estimate. */
+static const double BASE_CPI = 0.5, DIVIDE_CYCLES = 16, MISPREDICTION_CYCLES = 8;
+/* A segment is slow if its proxy is more than this many times the mean. */
+static const double SLOW_FACTOR = 2;
+/* The weight of an earlier mean proxy, in segments. */
+static const double PRIOR_SEGMENTS = 256;
 
-struct visitor {
+struct interval_sampler {
     struct sim *sim;
     const uint64_t *blocks;
-    uint64_t lead;
+    uint64_t detailed_warmup;
     struct random random;
 
-    /* Each slice adds its chance to the credit. There is one mark at a random place between any
-     * two whole numbers, and the slice that passes it is drawn: even, but never periodic. */
-    double credit, mark;
+    double cumulative, next_point; /* see count_draws() */
 
     struct trace_sink warmer;
     uint64_t divides;
-    struct sum misses; /* weighted by their penalties */
-    uint64_t cpi_proxy_position;
-    double cpi_proxy_spent, recent_cpi_proxy, cpi_proxy_sum, slices;
+    struct sum misses;       /* the miss counters, weighted by their penalties */
+    uint64_t proxy_position; /* at the last update of the proxy, */
+    double stall_cycles;     /* and stall_cycles() then */
+    double recent_proxy;
+    double proxy_sum, segments; /* their ratio is the mean proxy */
 
     uint64_t *interval_start, *interval_end;
     uint64_t blocks_before[FEATURES];
     struct feature feature[FEATURES];
 };
 
-static void find_miss_counters(struct visitor *v)
+static void find_miss_counters(struct interval_sampler *s)
 {
-    const struct stats *stats = v->sim->stats;
-    const struct srams *srams = v->sim->machine->srams;
+    const struct stats *stats = s->sim->stats;
+    const struct srams *srams = s->sim->machine->srams;
     for (size_t i = 0; i < stats->count; i++) {
         const struct statistic *statistic = &stats->entry[i];
         const char *dot = strrchr(statistic->name, '.');
         if (!dot || strcmp(dot, ".misses") != 0 || statistic->kind != STAT_COUNTER)
             continue;
-        struct term term = {statistic->numerator.term[0].counter, MISPREDICTION_CPI_PROXY};
+        struct term term = {statistic->numerator.term[0].counter, MISPREDICTION_CYCLES};
         size_t length = (size_t)(dot - statistic->name);
         for (size_t t = 0; t < srams->count; t++)
             if (strncmp(srams->table[t]->name, statistic->name, length) == 0 &&
                 srams->table[t]->name[length] == '\0')
                 term.weight = (double)srams->table[t]->penalty;
-        *APPEND(v->misses.term, v->misses.count) = term;
+        *APPEND(s->misses.term, s->misses.count) = term;
     }
 }
 
-struct visitor *visitor_create(struct sim *sim, const uint64_t *blocks, uint64_t lead,
-                               double mean_cpi_proxy, struct random random)
+struct interval_sampler *interval_sampler_create(struct sim *sim, const uint64_t *blocks,
+                                                 uint64_t detailed_warmup, double mean_proxy,
+                                                 struct random random)
 {
-    struct visitor *v = xcalloc(1, sizeof *v);
-    v->sim = sim;
-    v->blocks = blocks;
-    v->lead = lead;
-    v->random = random;
-    v->mark = random_fraction(&v->random);
-    v->warmer = machine_set_warmer(sim->machines);
-    v->slices = mean_cpi_proxy > 0 ? PRIOR_SLICES : 0;
-    v->cpi_proxy_sum = mean_cpi_proxy * v->slices;
-    v->interval_start = xcalloc(sim->stats->counter_count, sizeof *v->interval_start);
-    v->interval_end = xcalloc(sim->stats->counter_count, sizeof *v->interval_end);
-    find_miss_counters(v);
-    return v;
+    struct interval_sampler *s = xcalloc(1, sizeof *s);
+    s->sim = sim;
+    s->blocks = blocks;
+    s->detailed_warmup = detailed_warmup;
+    s->random = random;
+    s->next_point = random_fraction(&s->random);
+    s->warmer = machine_set_warmer(sim->machines);
+    s->segments = mean_proxy > 0 ? PRIOR_SEGMENTS : 0;
+    s->proxy_sum = mean_proxy * s->segments;
+    s->interval_start = xcalloc(sim->stats->counter_count, sizeof *s->interval_start);
+    s->interval_end = xcalloc(sim->stats->counter_count, sizeof *s->interval_end);
+    find_miss_counters(s);
+    return s;
 }
 
-void visitor_destroy(struct visitor *v)
+void interval_sampler_destroy(struct interval_sampler *s)
 {
-    free(v->misses.term);
-    free(v->interval_start);
-    free(v->interval_end);
-    free(v);
+    free(s->misses.term);
+    free(s->interval_start);
+    free(s->interval_end);
+    free(s);
 }
 
-double visitor_mean_cpi_proxy(const struct visitor *v)
+double interval_sampler_mean_proxy(const struct interval_sampler *s)
 {
-    return v->slices > 0 ? v->cpi_proxy_sum / v->slices : 0;
+    return s->segments > 0 ? s->proxy_sum / s->segments : 0;
 }
 
 static void count_divides(void *self, const struct trace *trace)
 {
-    struct visitor *v = self;
+    struct interval_sampler *s = self;
     uint64_t divides = 0;
     for (size_t i = 0; i < trace->block_count; i++)
         divides += trace->block[i]->divides;
-    v->divides += divides;
-    v->warmer.consume(v->warmer.self, trace);
+    s->divides += divides;
+    s->warmer.consume(s->warmer.self, trace);
 }
 
-static void warm_to(struct visitor *v, uint64_t position)
+static void warm_to(struct interval_sampler *s, uint64_t position)
 {
-    if (position > v->sim->position)
-        sim_warm_through(v->sim, &(struct trace_sink){count_divides, v},
-                         position - v->sim->position);
+    if (position > s->sim->position)
+        sim_warm_through(s->sim, &(struct trace_sink){count_divides, s},
+                         position - s->sim->position);
 }
 
-static double cpi_proxy_spent(const struct visitor *v)
+static double stall_cycles(const struct interval_sampler *s)
 {
-    double cpi_proxy = DIVIDE_CPI_PROXY * (double)v->divides;
-    for (size_t i = 0; i < v->misses.count; i++)
-        cpi_proxy +=
-            v->misses.term[i].weight * (double)*v->sim->stats->counter[v->misses.term[i].counter];
-    return cpi_proxy;
+    double cycles = DIVIDE_CYCLES * (double)s->divides;
+    for (size_t i = 0; i < s->misses.count; i++)
+        cycles +=
+            s->misses.term[i].weight * (double)*s->sim->stats->counter[s->misses.term[i].counter];
+    return cycles;
 }
 
-static void note_cpi_proxy(struct visitor *v)
+static void update_proxy(struct interval_sampler *s)
 {
-    /* A unit may have taken the simulation past some slices already. */
-    double length = (double)(v->sim->position - v->cpi_proxy_position), spent = cpi_proxy_spent(v);
-    if (length < VISIT_SLICE / 2.0)
+    /* The last unit may have taken the simulation past some segments already. */
+    double length = (double)(s->sim->position - s->proxy_position), stalls = stall_cycles(s);
+    if (length < SEGMENT_LENGTH / 2.0)
         return;
-    v->recent_cpi_proxy = INSTRUCTION_CPI_PROXY + (spent - v->cpi_proxy_spent) / length;
-    v->cpi_proxy_spent = spent;
-    v->cpi_proxy_position = v->sim->position;
-    v->cpi_proxy_sum += v->recent_cpi_proxy * length / VISIT_SLICE;
-    v->slices += length / VISIT_SLICE;
+    s->recent_proxy = BASE_CPI + (stalls - s->stall_cycles) / length;
+    s->stall_cycles = stalls;
+    s->proxy_position = s->sim->position;
+    s->proxy_sum += s->recent_proxy * length / SEGMENT_LENGTH;
+    s->segments += length / SEGMENT_LENGTH;
 }
 
-static double probability_of_unit(const struct visitor *v, double units)
+/* p = units / segments * max(1, recent proxy / (SLOW_FACTOR * mean proxy)), and at most 1. */
+static double probability_of_unit(const struct interval_sampler *s, double units)
 {
-    double slowness = v->slices > 0 ? v->recent_cpi_proxy / (SLOW * visitor_mean_cpi_proxy(v)) : 0;
-    return fmin(1, units / SLICES_IN_INTERVAL * fmax(1, slowness));
+    double slowness =
+        s->segments > 0 ? s->recent_proxy / (SLOW_FACTOR * interval_sampler_mean_proxy(s)) : 0;
+    return fmin(1, units / SEGMENTS_IN_INTERVAL * fmax(1, slowness));
 }
 
-static uint32_t count_draws(struct visitor *v, double probability)
+/* Systematic sampling with unequal probabilities: sum the inclusion probabilities, and draw a
+ * segment each time that the sum passes a point. There is one point, placed at random, between any
+ * two whole numbers, so the units are evenly spread but cannot fall into step with a loop. */
+static uint32_t count_draws(struct interval_sampler *s, double probability)
 {
     if (probability >= 1)
         return 1;
     uint32_t draws = 0;
-    for (v->credit += probability; v->mark < v->credit; draws++)
-        v->mark = floor(v->mark) + 1 + random_fraction(&v->random);
+    for (s->cumulative += probability; s->next_point < s->cumulative; draws++)
+        s->next_point = floor(s->next_point) + 1 + random_fraction(&s->random);
     return draws;
 }
 
-static void measure_unit(struct visitor *v, uint64_t slice, struct unit_record record,
+static void measure_unit(struct interval_sampler *s, uint64_t segment, struct unit_record record,
                          struct result_buffer *result)
 {
-    uint64_t start = slice + VISIT_UNIT * random_below(&v->random, VISIT_SLICE / VISIT_UNIT);
-    warm_to(v, start);
-    sim_run_to(v->sim, LEVEL_WARM, start + sim_timed_warming_length(v->sim));
-    sim_run_to(v->sim, LEVEL_DETAIL, start + v->lead);
-    memcpy(v->blocks_before, v->blocks, sizeof v->blocks_before);
-    struct measurement measured = sim_measure(v->sim, VISIT_UNIT);
+    uint64_t start = segment + UNIT_LENGTH * random_below(&s->random, SEGMENT_LENGTH / UNIT_LENGTH);
+    warm_to(s, start);
+    sim_run_to(s->sim, LEVEL_WARM, start + sim_timed_warming_length(s->sim));
+    sim_run_to(s->sim, LEVEL_DETAIL, start + s->detailed_warmup);
+    memcpy(s->blocks_before, s->blocks, sizeof s->blocks_before);
+    struct measurement measured = sim_measure(s->sim, UNIT_LENGTH);
     if (measured.length == 0)
         return;
     for (size_t i = 0; i < FEATURES; i++)
-        if (v->blocks[i] != v->blocks_before[i])
-            v->feature[record.features++] =
-                (struct feature){(uint16_t)i, (uint16_t)(v->blocks[i] - v->blocks_before[i])};
+        if (s->blocks[i] != s->blocks_before[i])
+            s->feature[record.features++] =
+                (struct feature){(uint16_t)i, (uint16_t)(s->blocks[i] - s->blocks_before[i])};
     record.position = measured.position;
     record.length = measured.length;
     record.notes = measured.notes.size;
     result_write(result, &record, sizeof record);
-    result_write_counters(result, measured.counters, v->sim->stats->counter_count);
-    result_write(result, v->feature, record.features * sizeof *v->feature);
+    result_write_counters(result, measured.counters, s->sim->stats->counter_count);
+    result_write(result, s->feature, record.features * sizeof *s->feature);
     result_write(result, measured.notes.data, record.notes);
 }
 
-void visit_interval(struct visitor *v, size_t interval, double units, struct result_buffer *result)
+void interval_sampler_run(struct interval_sampler *s, size_t interval, double units,
+                          struct result_buffer *result)
 {
-    const struct stats *stats = v->sim->stats;
-    stats_snapshot(stats, v->interval_start);
-    v->cpi_proxy_spent = cpi_proxy_spent(v);
-    v->cpi_proxy_position = v->sim->position;
+    const struct stats *stats = s->sim->stats;
+    stats_snapshot(stats, s->interval_start);
+    s->stall_cycles = stall_cycles(s);
+    s->proxy_position = s->sim->position;
     uint64_t end = (interval + 1) * INTERVAL_LENGTH;
-    for (uint64_t slice = interval * INTERVAL_LENGTH; slice < end && sim_running(v->sim);
-         slice += VISIT_SLICE) {
-        struct unit_record record = {.probability = probability_of_unit(v, units)};
-        record.draws = count_draws(v, record.probability);
+    for (uint64_t segment = interval * INTERVAL_LENGTH; segment < end && sim_running(s->sim);
+         segment += SEGMENT_LENGTH) {
+        struct unit_record record = {.probability = probability_of_unit(s, units)};
+        record.draws = count_draws(s, record.probability);
         if (record.draws > 0)
-            measure_unit(v, slice, record, result);
-        warm_to(v, slice + VISIT_SLICE);
-        note_cpi_proxy(v);
+            measure_unit(s, segment, record, result);
+        warm_to(s, segment + SEGMENT_LENGTH);
+        update_proxy(s);
     }
 
-    stats_snapshot(stats, v->interval_end);
+    stats_snapshot(stats, s->interval_end);
     for (size_t i = 0; i < stats->counter_count; i++)
-        v->interval_end[i] -= v->interval_start[i];
+        s->interval_end[i] -= s->interval_start[i];
     result_write(result, &(struct unit_record){0}, sizeof(struct unit_record));
-    result_write_counters(result, v->interval_end, stats->counter_count);
+    result_write_counters(result, s->interval_end, stats->counter_count);
 }

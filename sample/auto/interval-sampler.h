@@ -1,8 +1,10 @@
-/* One visit of the auto policy: warms its way through a cell, and measures units in it.
+/* The second stage of the sample: warms through one sampled interval, and measures units in it.
  *
- * A cell is cut into slices, and a slice gets a unit with a chance that is settled before the slice
- * begins. The chance rises where misses and divides have just shown the program to be slow, so a
- * short slow stretch gets units in proportion to its cycles. The weights undo that. */
+ * The interval is divided into *segments*. Each segment is drawn with an inclusion probability that
+ * is fixed before it begins, and if drawn gets one unit at a random offset. The probability rises
+ * after a segment that was slow, so a short slow stretch gets units in proportion to its cycles
+ * (importance sampling). A unit's weight is the inverse of its probability, which keeps the
+ * estimate unbiased. */
 #ifndef SAMPLE_AUTO_INTERVAL_SAMPLER_H
 #define SAMPLE_AUTO_INTERVAL_SAMPLER_H
 
@@ -11,36 +13,44 @@
 #include "util/random.h"
 
 enum {
-    VISIT_UNIT = 1024,
-    VISIT_SLICE = 16 * VISIT_UNIT,
-    SLICES_IN_INTERVAL = INTERVAL_LENGTH / VISIT_SLICE,
+    UNIT_LENGTH = 1024,
+    SEGMENT_LENGTH = 16 * UNIT_LENGTH,
+    SEGMENTS_IN_INTERVAL = INTERVAL_LENGTH / SEGMENT_LENGTH,
 };
 
-/* What a visit writes: for each unit this, its counters, features and notes; then a record of no
- * length, and how the counters grew over the whole cell. */
+/* interval_sampler_run() writes this for each unit, followed by its counters, block counts and
+ * notes. Then comes a record of zero length, and the growth of the counters over the whole
+ * interval. */
 struct unit_record {
     uint64_t position, length;
-    double probability;
-    uint32_t draws; /* how often the slice was drawn */
-    uint32_t features;
-    size_t notes; /* bytes */
+    double probability; /* the inclusion probability of its segment */
+    uint32_t draws;     /* how often the segment was drawn */
+    uint32_t features;  /* the number of block counts */
+    size_t notes;       /* bytes */
 };
 
-struct visitor;
+struct interval_sampler;
 
-/* `blocks` are the running counters of a tally that is set in detail. Units are `lead` instructions
- * later than the cell's bounds, and that much is rehearsed or run in detail before each.
- * `mean_cpi_proxy` is from visitor_mean_cpi_proxy(), or zero if it is not known. */
-struct visitor *visitor_create(struct sim *sim, const uint64_t *blocks, uint64_t lead,
-                               double mean_cpi_proxy, struct random random);
-void visitor_destroy(struct visitor *visitor);
+/* `blocks` are block counters that the simulation updates, at least in detail.
+ *
+ * `detailed_warmup` instructions run before each unit: first the timed warming, if the machine
+ * needs it, and then the pipeline. So that they always fit, the units of interval i cover the
+ * instructions from i * INTERVAL_LENGTH + detailed_warmup on. The intervals of the phase profile
+ * are shifted likewise.
+ *
+ * `mean_proxy` is from an earlier interval_sampler_mean_proxy(), or zero if there was none. */
+struct interval_sampler *interval_sampler_create(struct sim *sim, const uint64_t *blocks,
+                                                 uint64_t detailed_warmup, double mean_proxy,
+                                                 struct random random);
+void interval_sampler_destroy(struct interval_sampler *s);
 
-/* The simulation must have reached the cell. `units` is the number expected where it is not slow.
- */
-void visit_interval(struct visitor *visitor, size_t interval, double units,
-                    struct result_buffer *result);
+/* The simulation must be at the start of the interval. `units` is the expected number of units if
+ * no part of the interval is slow. */
+void interval_sampler_run(struct interval_sampler *s, size_t interval, double units,
+                          struct result_buffer *result);
 
-/* A rough CPI from what warming alone can see, over the cells visited. */
-double visitor_mean_cpi_proxy(const struct visitor *visitor);
+/* The mean *CPI proxy* of the intervals sampled so far. It is a rough CPI from the events that
+ * functional warming sees: misses, mispredictions and divisions. */
+double interval_sampler_mean_proxy(const struct interval_sampler *s);
 
 #endif

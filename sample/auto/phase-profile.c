@@ -11,71 +11,72 @@ enum {
     UNITS_IN_INTERVAL_MIN = 2,
 };
 
-/* Cells that differ in this share of their code are in different phases. */
+/* Intervals that differ in this share of their instructions are in different phases. */
 static const double PHASE_THRESHOLD = 0.15;
-/* Code that ran more than this many times as much as the visits imply was missed. */
+/* A block counts as missed if it ran more than this many times as much as the pilot's sample
+ * implies. */
 static const double SHORTFALL_MAX = 4;
 
 struct phase_profile *phase_profile_create(size_t first)
 {
-    struct phase_profile *phase_profile = xcalloc(1, sizeof *phase_profile);
-    phase_profile->blocks = bbv_hashed_create(FEATURES, SIGNATURE_DIMENSIONS);
-    phase_profile->phases =
+    struct phase_profile *profile = xcalloc(1, sizeof *profile);
+    profile->blocks = bbv_hashed_create(FEATURES, SIGNATURE_DIMENSIONS);
+    profile->phases =
         phases_create(SIGNATURE_DIMENSIONS, PHASE_THRESHOLD, PHASE_PROFILE_PHASES_MAX);
-    phase_profile->first = first;
-    while (phase_profile->intervals < first)
-        *APPEND(phase_profile->phase, phase_profile->intervals) = 0;
-    return phase_profile;
+    profile->first = first;
+    while (profile->intervals < first)
+        *APPEND(profile->phase, profile->intervals) = 0;
+    return profile;
 }
 
-void phase_profile_destroy(struct phase_profile *phase_profile)
+void phase_profile_destroy(struct phase_profile *profile)
 {
-    bbv_hashed_destroy(phase_profile->blocks);
-    phases_destroy(phase_profile->phases);
+    bbv_hashed_destroy(profile->blocks);
+    phases_destroy(profile->phases);
     for (size_t phase = 0; phase < PHASE_PROFILE_PHASES_MAX; phase++)
-        free(phase_profile->in_phase[phase]);
-    free(phase_profile->phase);
-    free(phase_profile);
+        free(profile->in_phase[phase]);
+    free(profile->phase);
+    free(profile);
 }
 
-void phase_profile_close_interval(struct phase_profile *phase_profile)
+void phase_profile_close_interval(struct phase_profile *profile)
 {
-    uint64_t length = bbv_hashed_collect(phase_profile->blocks);
+    uint64_t length = bbv_hashed_collect(profile->blocks);
     if (length == 0)
         return;
-    uint32_t phase =
-        phases_classify(phase_profile->phases, phase_profile->blocks->signature, length);
-    if (!phase_profile->in_phase[phase])
-        phase_profile->in_phase[phase] = xcalloc(FEATURES, sizeof(uint64_t));
-    uint64_t *in_fold = phase_profile->executed[phase_profile_fold(phase_profile->intervals)];
+    uint32_t phase = phases_classify(profile->phases, profile->blocks->signature, length);
+    if (!profile->in_phase[phase])
+        profile->in_phase[phase] = xcalloc(FEATURES, sizeof(uint64_t));
+    uint64_t *in_fold = profile->executed[phase_profile_fold(profile->intervals)];
     for (size_t i = 0; i < FEATURES; i++) {
-        uint64_t executed = phase_profile->blocks->count[i] - phase_profile->counted[i];
+        uint64_t executed = profile->blocks->count[i] - profile->counted[i];
         if (executed == 0)
             continue;
         in_fold[i] += executed;
-        phase_profile->in_phase[phase][i] += executed;
-        phase_profile->counted[i] += executed;
+        profile->in_phase[phase][i] += executed;
+        profile->counted[i] += executed;
     }
-    *APPEND(phase_profile->phase, phase_profile->intervals) = (uint8_t)phase;
+    *APPEND(profile->phase, profile->intervals) = (uint8_t)phase;
 }
 
-void phase_profile_close_visited_interval(struct phase_profile *phase_profile, double probability)
+void phase_profile_close_sampled_interval(struct phase_profile *profile, double probability)
 {
     for (size_t i = 0; i < FEATURES; i++)
-        phase_profile->sampled[i] +=
-            (double)(phase_profile->blocks->count[i] - phase_profile->counted[i]) / probability;
-    phase_profile_close_interval(phase_profile);
+        profile->sampled[i] +=
+            (double)(profile->blocks->count[i] - profile->counted[i]) / probability;
+    phase_profile_close_interval(profile);
 }
 
 struct draw {
     struct drawn_interval *drawn;
     size_t count;
     uint32_t strata;
-    double units_in_interval; /* if every cell were visited */
+    double units_in_interval; /* if every interval were drawn */
     struct random *random;
 };
 
-static void take(struct draw *draw, size_t interval, double probability, size_t taken_from_phase)
+static void add_drawn(struct draw *draw, size_t interval, double probability,
+                      size_t taken_from_phase)
 {
     double units = fmax(draw->units_in_interval / probability, UNITS_IN_INTERVAL_MIN);
     units = fmax(units, (double)UNITS_IN_PHASE_MIN / (double)taken_from_phase);
@@ -89,7 +90,7 @@ static void draw_from_phase(struct draw *draw, const size_t *interval, size_t in
     size_t strata = (size_t)ceil(share * (double)intervals / 2);
     if (2 * strata >= intervals) {
         for (size_t i = 0; i < intervals; i++)
-            take(draw, interval[i], 1, intervals);
+            add_drawn(draw, interval[i], 1, intervals);
         draw->strata++;
         return;
     }
@@ -97,8 +98,8 @@ static void draw_from_phase(struct draw *draw, const size_t *interval, size_t in
         size_t start = s * intervals / strata, size = (s + 1) * intervals / strata - start;
         size_t one = random_below(draw->random, size);
         size_t other = (one + 1 + random_below(draw->random, size - 1)) % size;
-        take(draw, interval[start + one], 2 / (double)size, 2 * strata);
-        take(draw, interval[start + other], 2 / (double)size, 2 * strata);
+        add_drawn(draw, interval[start + one], 2 / (double)size, 2 * strata);
+        add_drawn(draw, interval[start + other], 2 / (double)size, 2 * strata);
     }
 }
 
@@ -108,18 +109,17 @@ static int by_time(const void *left, const void *right)
     return (a->interval > b->interval) - (a->interval < b->interval);
 }
 
-size_t phase_profile_draw(const struct phase_profile *phase_profile, double share, double units,
+size_t phase_profile_draw(const struct phase_profile *profile, double share, double units,
                           double units_max, struct random *random, struct drawn_interval **drawn)
 {
-    double intervals = (double)(phase_profile->intervals - phase_profile->first);
+    double intervals = (double)(profile->intervals - profile->first);
     share = fmin(share, units_max / UNITS_IN_INTERVAL_MIN / intervals);
     struct draw draw = {.units_in_interval = units / intervals, .random = random};
-    size_t *member = xcalloc(phase_profile->intervals, sizeof *member);
-    for (uint32_t phase = 0; phase < phase_profile->phases->count; phase++) {
+    size_t *member = xcalloc(profile->intervals, sizeof *member);
+    for (uint32_t phase = 0; phase < profile->phases->count; phase++) {
         size_t members = 0;
-        for (size_t interval = phase_profile->first; interval < phase_profile->intervals;
-             interval++)
-            if (phase_profile->phase[interval] == phase)
+        for (size_t interval = profile->first; interval < profile->intervals; interval++)
+            if (profile->phase[interval] == phase)
                 member[members++] = interval;
         draw_from_phase(&draw, member, members, share);
     }
@@ -130,32 +130,32 @@ size_t phase_profile_draw(const struct phase_profile *phase_profile, double shar
     return draw.count;
 }
 
-/* A phase that only mixes code which was seen elsewhere holds no surprise. */
-static bool was_missed(const struct phase_profile *phase_profile, uint32_t phase)
+/* A phase was missed if a large share of its instructions are in missed blocks. One that is only a
+ * new mix of sampled blocks is predicted by the control variate. */
+static bool was_missed(const struct phase_profile *profile, uint32_t phase)
 {
     double unseen = 0;
     for (size_t i = 0; i < FEATURES; i++)
-        if ((double)phase_profile->counted[i] > SHORTFALL_MAX * phase_profile->sampled[i])
-            unseen += (double)phase_profile->in_phase[phase][i];
-    return unseen > PHASE_THRESHOLD * (double)phase_profile->phases->phase[phase].instructions;
+        if ((double)profile->counted[i] > SHORTFALL_MAX * profile->sampled[i])
+            unseen += (double)profile->in_phase[phase][i];
+    return unseen > PHASE_THRESHOLD * (double)profile->phases->phase[phase].instructions;
 }
 
-size_t phase_profile_draw_missed(const struct phase_profile *phase_profile, double negligible,
+size_t phase_profile_draw_missed(const struct phase_profile *profile, double negligible,
                                  uint32_t stratum, struct drawn_interval **drawn)
 {
     unsigned wanted[PHASE_PROFILE_PHASES_MAX] = {0};
-    for (uint32_t phase = 0; phase < phase_profile->phases->count; phase++)
-        wanted[phase] = was_missed(phase_profile, phase) ? 2 : 0;
+    for (uint32_t phase = 0; phase < profile->phases->count; phase++)
+        wanted[phase] = was_missed(profile, phase) ? 2 : 0;
     struct draw draw = {0};
-    for (size_t interval = phase_profile->first; interval < phase_profile->intervals; interval++) {
-        uint32_t phase = phase_profile->phase[interval];
+    for (size_t interval = profile->first; interval < profile->intervals; interval++) {
+        uint32_t phase = profile->phase[interval];
         if (wanted[phase] == 0)
             continue;
         wanted[phase]--;
-        uint64_t intervals = phase_profile->phases->phase[phase].intervals,
-                 taken = min_u64(intervals, 2);
+        uint64_t intervals = profile->phases->phase[phase].intervals, taken = min_u64(intervals, 2);
         draw.strata = stratum + phase;
-        take(&draw, interval, (double)taken / (double)intervals, taken);
+        add_drawn(&draw, interval, (double)taken / (double)intervals, taken);
     }
     while (draw.count > 0 && (negligible -= 1 / draw.drawn[draw.count - 1].probability) >= 0)
         draw.count--;

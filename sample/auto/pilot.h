@@ -1,9 +1,14 @@
-/* The auto policy's first pass. It fast-forwards through the run and takes the census. On the way
- * it visits four cells each time the run doubles, which gives a rough estimate at any moment, and
- * lets the warm bits teach how long the tables take to warm.
+/* The pilot is the first pass of the auto policy. It fast-forwards through the run, builds the
+ * phase profile, and takes a sample without knowing how long the run will be.
  *
- * After the first billion instructions it also sends errands (sample/auto/async-tasks.h) to cells
- * between those, so that the sample of a long run is complete when the run ends. */
+ * It divides the run into *periods*, and draws one interval at random from each. Periods lengthen
+ * as the run grows, so that there is a usable estimate whenever it ends. Four times in each
+ * doubling of the run, the pilot also *calibrates* the warm-up: it warms for twice the present
+ * length, and records from the warm bits how the cost of cold accesses falls.
+ *
+ * After about a billion instructions it draws further intervals between those, and samples them in
+ * asynchronous tasks (async-tasks.h). The sample of a long run is then complete when the run
+ * ends. */
 #ifndef SAMPLE_AUTO_PILOT_H
 #define SAMPLE_AUTO_PILOT_H
 
@@ -11,20 +16,22 @@
 #include "sample/policy.h"
 
 struct pilot_parameters {
-    uint64_t lead;           /* as for visitor_create() */
-    double tolerance;        /* for cold accesses, as a share of the cycles */
-    double intervals, units; /* what a whole sample needs; with no cells, no errands are sent */
+    uint64_t detailed_warmup; /* as for interval_sampler_create() */
+    double tolerance;         /* the cold gap to aim for, as a share of the cycles */
+    /* The minimum size of a complete sample. With no intervals, the pilot only calibrates. */
+    double intervals, units;
 };
 
 struct pilot_results {
-    uint64_t warm_intervals; /* after so many, cold accesses cost no more than the tolerance */
-    double mean_cpi_proxy;
-    double units_in_interval; /* on average over the run */
-    double even_visits;       /* visits at the pilot's widest spacing that would fill a long run */
+    uint64_t warm_intervals; /* the functional warming that keeps the cold gap within tolerance */
+    double mean_proxy;
+    double units_in_interval;   /* on average over the run */
+    double effective_intervals; /* the run's length over its longest period; 0 for a short run */
 };
 
-/* The simulation must be `lead` instructions into the census's first cell, and still in detail. */
-struct pilot_results pilot_run(struct sampler *sampler, struct phase_profile *phase_profile,
-                               struct sample *sample, struct pilot_parameters pilot_parameters);
+/* The simulation must be `detailed_warmup` instructions into the first interval of the profile, and
+ * still in detail. */
+struct pilot_results pilot_run(struct sampler *sampler, struct phase_profile *profile,
+                               struct sample *sample, struct pilot_parameters parameters);
 
 #endif

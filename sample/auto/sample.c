@@ -9,7 +9,8 @@
 #include "sample/auto/control-variates.h"
 #include "util/alloc.h"
 
-/* Holds a block's cost near the mean until it has run for about a hundred instructions. */
+/* Shrinks a block's coefficient towards zero until the units hold about a hundred of its
+ * instructions (the square root of the penalty). */
 static const double RIDGE_PENALTY = 1e4;
 
 struct sample sample_open(const struct sim *sim, struct estimator *estimator)
@@ -45,14 +46,15 @@ void sample_add(struct sample *sample, const struct drawn_interval *drawn,
         *APPEND(sample->observation, sample->count) =
             (struct observation){feature, record.features, 0};
 
-        /* Neighbours in pairs: a slow drift over the run then adds nothing to the variance, just
-         * as it adds nothing to the error of evenly spread units. */
+        /* Successive units are paired into strata (collapsed strata). A slow drift over the run
+         * then adds nothing to the variance, just as it adds nothing to the error of evenly spread
+         * units. */
         struct measurement measured = {
             record.position, record.length, counters, {result->data + result->read, record.notes}};
         result->read += record.notes;
         struct unit *unit = estimator_add(e, measured, (uint32_t)(e->unit_count / 2));
         unit->cluster = cluster;
-        unit->probability = record.probability * VISIT_UNIT / VISIT_SLICE;
+        unit->probability = record.probability * UNIT_LENGTH / SEGMENT_LENGTH;
         unit->weight = record.draws / (unit->probability * drawn->probability);
     }
     for (size_t i = 0; i < width; i++)
@@ -60,8 +62,8 @@ void sample_add(struct sample *sample, const struct drawn_interval *drawn,
     free(counters);
 }
 
-/* What the hints should explain: a unit's cycles above those of the average CPI, or in a study,
- * above those that the least certain speed-up implies. */
+/* Sets what the regression is to predict: a unit's cycles - mean CPI * its length. In a study it is
+ * the first design's cycles - speed-up * the other's, for the least certain speed-up. */
 static void set_observed_values(struct sample *sample)
 {
     const struct estimator *e = sample->estimator;
@@ -76,8 +78,7 @@ static void set_observed_values(struct sample *sample)
     }
 }
 
-static void conclude_with_phase_profile(struct sample *sample,
-                                        const struct phase_profile *phase_profile)
+static void conclude_with_phase_profile(struct sample *sample, const struct phase_profile *profile)
 {
     unsigned *fold_of = xcalloc(sample->count, sizeof *fold_of);
     for (size_t i = 0; i < sample->count; i++)
@@ -86,12 +87,11 @@ static void conclude_with_phase_profile(struct sample *sample,
     conclude_with_control_variates(
         sample->estimator,
         &(struct control_variate_source){sample->observation, fold_of, sample->count,
-                                         phase_profile->executed, RIDGE_PENALTY});
+                                         profile->executed, RIDGE_PENALTY});
     free(fold_of);
 }
 
-void sample_conclude(struct sample *sample, const struct phase_profile *phase_profile,
-                     uint64_t length)
+void sample_conclude(struct sample *sample, const struct phase_profile *profile, uint64_t length)
 {
     struct estimator *e = sample->estimator;
     memset(e->bias_below, 0, e->stats->counter_count * sizeof *e->bias_below);
@@ -100,9 +100,8 @@ void sample_conclude(struct sample *sample, const struct phase_profile *phase_pr
     if (sample->count == 0)
         return;
     for (size_t i = 0; i < sample->count; i++)
-        e->unit[i].phase =
-            phase_profile->phase[min_u64(sample->interval[i], phase_profile->intervals - 1)];
-    conclude_with_phase_profile(sample, phase_profile);
+        e->unit[i].phase = profile->phase[min_u64(sample->interval[i], profile->intervals - 1)];
+    conclude_with_phase_profile(sample, profile);
     sample->cold_gap = cold_add_bias_bound(e, sample->sim, sample->totals);
     if (sample->sim->machines->count > 1)
         sample->cold_gap = pairs_cold_gap(e, sample->sim->machines);

@@ -1,4 +1,5 @@
-/* Gathers what the visits of one pass found, and turns it into an estimate with an interval. */
+/* Collects the units of one pass, weights them, and turns them into an estimate with its bias
+ * bounds. */
 #ifndef SAMPLE_AUTO_SAMPLE_H
 #define SAMPLE_AUTO_SAMPLE_H
 
@@ -9,27 +10,29 @@
 struct sample {
     const struct sim *sim;
     struct estimator *estimator;
-    struct observation *observation; /* one for each unit */
-    size_t *interval;                /* likewise */
+    struct observation *observation; /* the block counts of each unit */
+    size_t *interval;                /* the interval of each unit */
     size_t count;
-    double *totals;  /* whole-run values of the counters, from all that ran in the visited cells */
-    double cold_gap; /* as a share of the goal; set by sample_conclude() */
+    /* The counters' totals, estimated from the whole of each sampled interval and not just from its
+     * units. They give the number of cold accesses. */
+    double *totals;
+    double cold_gap; /* as a share of sampler_goal(); set by sample_conclude() */
 };
 
 /* The estimator must have no units yet. */
 struct sample sample_open(const struct sim *sim, struct estimator *estimator);
 void sample_close(struct sample *sample);
 
-/* Reads one visit. */
+/* Adds the units that interval_sampler_run() wrote for this interval. */
 void sample_add(struct sample *sample, const struct drawn_interval *drawn,
                 struct result_buffer *result);
 
-/* At the end of the pass, and again if more visits are added. */
-void sample_conclude(struct sample *sample, const struct phase_profile *phase_profile,
-                     uint64_t length);
+/* Call this at the end of the pass, and again if more intervals are added. */
+void sample_conclude(struct sample *sample, const struct phase_profile *profile, uint64_t length);
 
-/* How far the units from number `first` on differ from the average CPI, all told and with their
- * weights, as a share of the cycles. Of several designs, the most. It must be concluded. */
+/* The influence of the units from number `first` on: the sum of weight * |cycles - mean CPI *
+ * length|, as a share of all cycles. With several designs it is the largest. The sample must have
+ * been concluded. */
 double sample_influence(const struct sample *sample, size_t first);
 
 #endif

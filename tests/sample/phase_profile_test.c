@@ -1,4 +1,4 @@
-/* The cells that the auto policy draws. */
+/* The intervals that the auto policy draws. */
 #include "tests/support/unit.h"
 
 #include <math.h>
@@ -57,28 +57,30 @@ static void run_intervals(struct phase_profile *phase_profile, size_t intervals,
     }
 }
 
-static void visit(struct phase_profile *phase_profile, size_t bucket, double probability)
+static void run_sampled_interval(struct phase_profile *phase_profile, size_t bucket,
+                                 double probability)
 {
     phase_profile->blocks->count[bucket] += INTERVAL_LENGTH;
-    phase_profile_close_visited_interval(phase_profile, probability);
+    phase_profile_close_sampled_interval(phase_profile, probability);
 }
 
 TEST(only_phases_with_unseen_code_count_as_missed)
 {
     struct phase_profile *phase_profile = phase_profile_create(0);
-    visit(phase_profile, 0, 0.01);
-    visit(phase_profile, 1, 0.01);
-    visit(phase_profile, 2, 1); /* seen, but with a weight that says nothing of what follows */
+    run_sampled_interval(phase_profile, 0, 0.01);
+    run_sampled_interval(phase_profile, 1, 0.01);
+    run_sampled_interval(phase_profile, 2,
+                         1); /* seen, but with a weight that says nothing of what follows */
     run_intervals(phase_profile, 97, 0, 1); /* a new phase of old code */
-    run_intervals(phase_profile, 9, 2, 2);  /* cells 100 to 108 */
+    run_intervals(phase_profile, 9, 2, 2);  /* intervals 100 to 108 */
     run_intervals(phase_profile, 1, 3, 3);
 
     struct drawn_interval *drawn;
     assert_int_equal(phase_profile_draw_missed(phase_profile, 0, 0, &drawn), 3);
-    const size_t interval[] = {2, 100, 109}, stands_for[] = {5, 5, 1};
+    const size_t interval[] = {2, 100, 109}, weight[] = {5, 5, 1};
     for (size_t i = 0; i < COUNT_OF(interval); i++) {
         assert_int_equal(drawn[i].interval, interval[i]);
-        assert_int_equal(lround(1 / drawn[i].probability), stands_for[i]);
+        assert_int_equal(lround(1 / drawn[i].probability), weight[i]);
     }
     assert_true(drawn[0].stratum == drawn[1].stratum && drawn[1].stratum != drawn[2].stratum);
     free(drawn);
