@@ -1,4 +1,7 @@
-"""Usage: layers.py FILE... Checks that includes point one way, as docs/architecture.md draws it."""
+"""Usage: layers.py FILE...
+
+Checks that includes point one way, as docs/architecture.md draws it, and that the state of a core
+model stays in its folder."""
 import re
 import sys
 from fnmatch import fnmatch
@@ -34,13 +37,27 @@ def layer_of(path: str) -> str | None:
                  if any(fnmatch(path, pattern) for pattern in patterns.split())), None)
 
 
+def core_folder(path: str) -> str | None:
+    """The core model that a file belongs to, or "common" for the library that the models share."""
+    parts = path.split("/")
+    return parts[1] if len(parts) > 2 and parts[0] == "core" and parts[1] != "chip" else None
+
+
+def is_private(header: str, path: str) -> bool:
+    """A model's headers are for that model alone, and the library's are for any model."""
+    owner, user = core_folder(header), core_folder(path)
+    return owner is not None and owner != user and not (owner == "common" and user is not None)
+
+
 def complaints(path: str, usable: dict[str, set[str]]) -> list[str]:
     layer = layer_of(path)
     if layer is None:
         return [f"{path}: error: it is in no layer; add it to {__file__}"]
     includes = re.findall(r'^\s*#\s*include "(.*)"', Path(path).read_text(), re.M)
-    return [f"{path}: error: the layer '{layer}' may not include {header}"
-            for header in includes if layer_of(header) not in usable[layer]]
+    return ([f"{path}: error: the layer '{layer}' may not include {header}"
+             for header in includes if layer_of(header) not in usable[layer]] +
+            [f"{path}: error: {header} is private to a core model; use core/core.h"
+             for header in includes if is_private(header, path)])
 
 
 def main() -> int:

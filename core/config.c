@@ -2,13 +2,13 @@
 #include "core/config.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
 #include "bpred.h"
 #include "cache.h"
 #include "core/machine.h"
+#include "core/model.h"
 #include "mem/hierarchy-needs.h"
 #include "mem/hierarchy.h"
 #include "options/needs.h"
@@ -22,29 +22,30 @@ enum {
     ARCHITECTURAL_REGISTERS = 32,
 };
 
-static bool has_five_stages(const struct options *options)
+static const struct core_model *find_model(const struct options *options)
 {
-    return strcasecmp(option_text(options, "pipeline"), "five-stage") == 0;
+    FOR_EACH_PLUGIN (core_model, model)
+        if (strcasecmp((*model)->name, option_text(options, "pipeline")) == 0)
+            return *model;
+    return NULL;
 }
 
-static char *needs_window(const struct options *options, const struct need *need)
+const struct core_model *core_model_chosen(const struct options *options)
 {
-    (void)need;
-    if (!has_five_stages(options))
-        return NULL;
-    return xstrdup("on the five-stage pipeline, which holds one instruction in each stage, in "
-                   "order; use -pipeline out-of-order");
+    const struct core_model *chosen = find_model(options);
+    if (chosen)
+        return chosen;
+    char *names = NULL;
+    FOR_EACH_PLUGIN (core_model, model)
+        names = names ? xprintf("%s or %s", (*model)->name, names) : xstrdup((*model)->name);
+    fatal("-pipeline must be %s, not '%s'", names, option_text(options, "pipeline"));
 }
 
-/* need->option gives a latency and a repeat interval. Five stages behave as if they were equal. */
-static char *needs_pipelined_unit(const struct options *options, const struct need *need)
+/* The chosen model must use need->option. */
+static char *needs_model(const struct options *options, const struct need *need)
 {
-    uint64_t repeat = option_count_at(options, need->option, 1);
-    const char *initial = strchr(options_find(options, need->option)->initial, ' ');
-    if (!has_five_stages(options) || repeat == option_count(options, need->option) ||
-        repeat == strtoull(initial, NULL, 10))
-        return NULL;
-    return xstrdup("on the five-stage pipeline, where an operation holds EX for its whole latency");
+    const struct core_model *model = find_model(options);
+    return model && model->ignores ? model->ignores(options, need->option) : NULL;
 }
 
 /* need->option sizes a queue whose entries are also in the window. */
@@ -57,16 +58,19 @@ static char *needs_larger_window(const struct options *options, const struct nee
     return xprintf("beyond what the window can hold; raise -ruu:size from %" PRIu64, window);
 }
 
-#define WINDOW                                                                                     \
+#define USED(name)                                                                                 \
     {                                                                                              \
-        .unmet = needs_window                                                                      \
+        needs_model, name                                                                          \
     }
 #define MISPREDICTIONS NEEDS_OTHER_VALUE("bpred", "perfect")
 
-/* The last arguments are the option's needs. */
+/* A last argument is a further need of the option. */
 #define COUNT(name, initial, most, help, ...)                                                      \
     {                                                                                              \
-        name, OPTION_COUNT, initial, help, .min = 1, .max = most, .needs = { __VA_ARGS__ }         \
+        name, OPTION_COUNT, initial, help, .min = 1, .max = most, .needs = {                       \
+            USED(name),                                                                            \
+            __VA_ARGS__                                                                            \
+        }                                                                                          \
     }
 #define LIMIT(name, help, ...)                                                                     \
     {                                                                                              \
@@ -76,16 +80,15 @@ static char *needs_larger_window(const struct options *options, const struct nee
     {                                                                                              \
         name, OPTION_COUNT, initial, what ": latency and repeat interval",                         \
             .min = 1, .max = LATENCY_MAX, .words = 2, .needs = {                                   \
-                {needs_pipelined_unit, name, .part = "the repeat interval"}                        \
+                {needs_model, name, .part = "the repeat interval"}                                 \
             }                                                                                      \
     }
 
 static const struct option fetch_options[] = {
-    COUNT("fetch:ifqsize", "4", QUEUE_MAX, "entries in the fetch queue", WINDOW),
-    COUNT("fetch:mplat", "3", LATENCY_MAX, "cycles that fetch stalls when it is redirected", WINDOW,
+    COUNT("fetch:ifqsize", "4", QUEUE_MAX, "entries in the fetch queue"),
+    COUNT("fetch:mplat", "3", LATENCY_MAX, "cycles that fetch stalls when it is redirected",
           MISPREDICTIONS),
-    COUNT("fetch:speed", "1", WIDTH_MAX, "how many times faster than decode the front end runs",
-          WINDOW),
+    COUNT("fetch:speed", "1", WIDTH_MAX, "how many times faster than decode the front end runs"),
     {0},
 };
 
@@ -96,26 +99,26 @@ static const struct option training_options[] = {
 };
 
 static const struct option window_options[] = {
-    COUNT("decode:width", "4", WIDTH_MAX, "instructions dispatched a cycle", WINDOW),
-    COUNT("issue:width", "4", WIDTH_MAX, "operations issued a cycle", WINDOW),
+    COUNT("decode:width", "4", WIDTH_MAX, "instructions dispatched a cycle"),
+    COUNT("issue:width", "4", WIDTH_MAX, "operations issued a cycle"),
     {"issue:inorder", OPTION_FLAG, "false", .help = "hold dispatch until operands are ready",
-     .needs = {WINDOW}},
+     .needs = {USED("issue:inorder")}},
     {"issue:wrongpath", OPTION_FLAG, "true", .help = "run on past a mispredicted branch",
-     .needs = {WINDOW, MISPREDICTIONS}},
-    COUNT("commit:width", "4", WIDTH_MAX, "instructions committed a cycle", WINDOW),
-    COUNT("ruu:size", "16", QUEUE_MAX, "entries in the instruction window (RUU)", WINDOW),
-    COUNT("lsq:size", "8", QUEUE_MAX, "entries in the load/store queue", WINDOW),
+     .needs = {USED("issue:wrongpath"), MISPREDICTIONS}},
+    COUNT("commit:width", "4", WIDTH_MAX, "instructions committed a cycle"),
+    COUNT("ruu:size", "16", QUEUE_MAX, "entries in the instruction window (RUU)"),
+    COUNT("lsq:size", "8", QUEUE_MAX, "entries in the load/store queue"),
     {0},
 };
 
 static const struct option unit_options[] = {
-    COUNT("res:ialu", "4", WIDTH_MAX, "integer ALUs", WINDOW),
-    COUNT("res:imult", "1", WIDTH_MAX, "integer multiplier/dividers", WINDOW),
-    COUNT("res:memport", "2", WIDTH_MAX, "ports to the first data cache", WINDOW),
-    COUNT("res:fpalu", "4", WIDTH_MAX, "floating-point adders", WINDOW),
-    COUNT("res:fpmult", "1", WIDTH_MAX, "floating-point multiplier/dividers", WINDOW),
+    COUNT("res:ialu", "4", WIDTH_MAX, "integer ALUs"),
+    COUNT("res:imult", "1", WIDTH_MAX, "integer multiplier/dividers"),
+    COUNT("res:memport", "2", WIDTH_MAX, "ports to the first data cache"),
+    COUNT("res:fpalu", "4", WIDTH_MAX, "floating-point adders"),
+    COUNT("res:fpmult", "1", WIDTH_MAX, "floating-point multiplier/dividers"),
     {"bugcompat", OPTION_FLAG, "false", .help = "issue after dispatch, in the same cycle",
-     .needs = {WINDOW}},
+     .needs = {USED("bugcompat")}},
     TIMING("lat:ialu", "1 1", "integer ALU"),
     TIMING("lat:imult", "3 1", "integer multiply"),
     TIMING("lat:idiv", "20 19", "integer divide"),
@@ -129,21 +132,19 @@ static const struct option unit_options[] = {
 };
 
 static const struct option limit_options[] = {
-    LIMIT("issue:queue", "instructions that can wait to issue; 0 is the whole window", WINDOW,
-          {needs_larger_window, .option = "issue:queue"}),
-    LIMIT("ruu:iregs", "physical integer registers, at least 33; 0 is unlimited", WINDOW),
-    LIMIT("ruu:fpregs", "physical floating-point registers, at least 33; 0 is unlimited", WINDOW),
+    LIMIT("issue:queue", "instructions that can wait to issue; 0 is the whole window",
+          USED("issue:queue"), {needs_larger_window, .option = "issue:queue"}),
+    LIMIT("ruu:iregs", "physical integer registers, at least 33; 0 is unlimited",
+          USED("ruu:iregs")),
+    LIMIT("ruu:fpregs", "physical floating-point registers, at least 33; 0 is unlimited",
+          USED("ruu:fpregs")),
     LIMIT("lsq:storebuf", "committed stores that can wait for the cache; 0 is unlimited",
           {.unmet = needs_data_misses}),
     {0},
 };
 
-static const struct option five_stage_options[] = {
+static const struct option model_options[] = {
     {"pipeline", OPTION_TEXT, "out-of-order", .help = "out-of-order or five-stage"},
-    {"pipeline:forwarding", OPTION_FLAG, "true", .help = "five-stage: bypass the register file",
-     .needs = {NEEDS_VALUE("pipeline", "five-stage")}},
-    {"pipeline:resolve", OPTION_TEXT, "EX", .help = "five-stage: decide branches in ID, EX or MEM",
-     .needs = {NEEDS_VALUE("pipeline", "five-stage")}},
     {0},
 };
 
@@ -156,19 +157,30 @@ void machine_declare_options(struct options *options)
     hierarchy_declare_options(options);
     options_declare(options, "Functional units", unit_options);
     options_declare(options, "Further limits of the pipeline", limit_options);
-    options_declare(options, "Kind of pipeline", five_stage_options);
+    options_declare(options, "Kind of pipeline", model_options);
+    FOR_EACH_PLUGIN (core_model, model)
+        options_declare_needing(options, "Kind of pipeline", (*model)->options,
+                                (struct need)NEEDS_VALUE("pipeline", (*model)->name));
     energy_declare_options(options);
+}
+
+static bool table_has(const struct option *table, const char *name)
+{
+    while (table && table->name && strcmp(table->name, name) != 0)
+        table++;
+    return table && table->name;
 }
 
 bool core_has_option(const char *name)
 {
     const struct option *const tables[] = {fetch_options, training_options, window_options,
-                                           unit_options,  limit_options,    five_stage_options};
+                                           unit_options,  limit_options,    model_options};
+    bool found = false;
     for (size_t i = 0; i < COUNT_OF(tables); i++)
-        for (const struct option *option = tables[i]; option->name; option++)
-            if (strcmp(option->name, name) == 0)
-                return true;
-    return false;
+        found |= table_has(tables[i], name);
+    FOR_EACH_PLUGIN (core_model, model)
+        found |= table_has((*model)->options, name);
+    return found;
 }
 
 static uint32_t count(const struct options *options, const char *name)
@@ -231,44 +243,21 @@ static void read_units(const struct options *options, struct core_config *config
     config->units[POOL_FPMULT] = count(options, "res:fpmult");
 }
 
-static enum five_stage read_resolve_stage(const struct options *options)
+static void refuse_options_of_others(const struct options *options, const struct core_model *chosen)
 {
-    static const char *const names[] = {[STAGE_ID] = "ID", [STAGE_EX] = "EX", [STAGE_MEM] = "MEM"};
-    const char *name = option_text(options, "pipeline:resolve");
-
-    for (enum five_stage stage = STAGE_ID; stage <= STAGE_MEM; stage++)
-        if (strcasecmp(name, names[stage]) == 0)
-            return stage;
-    fatal("-pipeline:resolve must be ID, EX or MEM, not '%s'", name);
-}
-
-static void read_pipeline(const struct options *options, struct core_config *config)
-{
-    const char *kind = option_text(options, "pipeline"), *predictor = option_text(options, "bpred");
-
-    config->forwarding = option_flag(options, "pipeline:forwarding");
-    config->resolve_stage = read_resolve_stage(options);
-    if (strcasecmp(kind, "out-of-order") == 0) {
-        if (!config->forwarding || config->resolve_stage != STAGE_EX)
-            fatal("-pipeline:%s is for the five-stage core; add -pipeline five-stage",
-                  config->forwarding ? "resolve" : "forwarding");
-        return;
-    }
-    if (strcasecmp(kind, "five-stage") != 0)
-        fatal("-pipeline must be out-of-order or five-stage, not '%s'", kind);
-
-    config->five_stage = true;
-    config->static_prediction =
-        strcasecmp(predictor, "taken") == 0 || strcasecmp(predictor, "nottaken") == 0;
-    config->ifq_size = config->fetch_width = config->fetch_branches = config->commit_width = 1;
-    config->ruu_size = config->lsq_size = STAGE_COUNT - STAGE_ID;
-    config->rename_registers[RENAME_INTEGER] = config->rename_registers[RENAME_FLOATING] = 0;
-    config->redirect_stall = 1;
+    FOR_EACH_PLUGIN (core_model, model)
+        for (const struct option *o = (*model)->options; *model != chosen && o && o->name; o++)
+            if (option_changed(options, o->name) &&
+                !(o->kind == OPTION_TEXT && o->initial &&
+                  list_has(o->initial, option_text(options, o->name))))
+                fatal("-%s is for the %s core; add -pipeline %s", o->name, (*model)->name,
+                      (*model)->name);
 }
 
 struct core_config core_config_read(const struct options *options)
 {
     struct core_config config = {
+        .model = core_model_chosen(options),
         .ifq_size = count(options, "fetch:ifqsize"),
         .ruu_size = count(options, "ruu:size"),
         .lsq_size = count(options, "lsq:size"),
@@ -277,6 +266,7 @@ struct core_config core_config_read(const struct options *options)
         .decode_width = count(options, "decode:width"),
         .issue_width = count(options, "issue:width"),
         .commit_width = count(options, "commit:width"),
+        .result_buses = count(options, "issue:width"),
         .redirect_stall = count(options, "fetch:mplat"),
         .in_order = option_flag(options, "issue:inorder"),
         .wrong_path = option_flag(options, "issue:wrongpath"),
@@ -288,6 +278,8 @@ struct core_config core_config_read(const struct options *options)
                              read_rename_registers(options, "ruu:fpregs")},
     };
     read_units(options, &config);
-    read_pipeline(options, &config);
+    refuse_options_of_others(options, config.model);
+    if (config.model->configure)
+        config.model->configure(&config, options);
     return config;
 }

@@ -1,4 +1,4 @@
-/* The pipeline's parameters, as the options give them. */
+/* The parameters that the core models have in common: those of sim-outorder, and a few more. */
 #ifndef CORE_CONFIG_H
 #define CORE_CONFIG_H
 
@@ -29,15 +29,6 @@ enum training {
     TRAIN_AT_WRITEBACK,
 };
 
-enum five_stage {
-    STAGE_IF,
-    STAGE_ID,
-    STAGE_EX,
-    STAGE_MEM,
-    STAGE_WB,
-    STAGE_COUNT,
-};
-
 enum rename_class {
     RENAME_INTEGER,
     RENAME_FLOATING,
@@ -45,9 +36,10 @@ enum rename_class {
 };
 
 struct core_config {
+    const struct core_model *model;
     uint32_t ifq_size, ruu_size, lsq_size;
     uint32_t fetch_width, fetch_branches; /* a cycle: instructions, and taken branches among them */
-    uint32_t decode_width, issue_width, commit_width;
+    uint32_t decode_width, issue_width, commit_width, result_buses;
     uint32_t redirect_stall;
     bool in_order, wrong_path, late_issue;
     enum training training;
@@ -60,10 +52,6 @@ struct core_config {
 
     bool on_chip;
     uint32_t atomic_latency; /* there */
-
-    bool five_stage, forwarding;
-    bool static_prediction;
-    enum five_stage resolve_stage; /* where the five-stage core decides a branch */
 };
 
 /* Whether this is one of the pipeline's own options, and not of the caches or the predictor. */

@@ -3,13 +3,11 @@
 #ifndef CORE_MACHINE_H
 #define CORE_MACHINE_H
 
+#include "core/config.h"
+#include "core/core.h"
 #include "isa/trace.h"
-#include "options/options.h"
-#include "stats.h"
 
-struct observer; /* core/observer.h */
-struct port;     /* cache.h */
-struct source;   /* core/source.h */
+struct port; /* cache.h */
 
 struct machine {
     struct stats *stats;
@@ -18,7 +16,8 @@ struct machine {
     struct bpred *bpred;
     struct core *core;
     struct warmer *warmer;
-    struct observer_list *observer_list;
+    struct activity *activity; /* null without -power */
+    struct core_config config;
 };
 
 /* sim-outorder's machine options, in its order. */
@@ -33,7 +32,6 @@ void machine_destroy(struct machine *machine);
  */
 struct machine *machine_create_on_chip(const struct options *options, uint64_t seed,
                                        struct port *port);
-void machine_attach(struct machine *machine, struct source *source);
 
 /* The warm level: trains caches, TLBs and predictor. The pipeline must be empty. */
 struct trace_sink machine_warmer(struct machine *machine);
@@ -43,18 +41,8 @@ struct trace_sink machine_warmer(struct machine *machine);
  * equal one of their sum in every counter, and the edges of a unit cost nothing. */
 uint64_t machine_run(struct machine *machine, struct source *source, uint64_t count);
 
-/* For machines in lockstep: runs to the end of the current cycle and returns true, unless it pauses
- * as above because *budget, which counts the instructions down, has reached zero. While the source
- * has nothing to run, time still passes. */
-bool machine_step(struct machine *machine, struct source *source, uint64_t *budget);
-
 /* The cycles that have ended. */
 cycle_t machine_now(const struct machine *machine);
-
-/* Reports to the observer from now on, about instructions yet to be fetched; it joins any
- * others, and is not copied. Null dismisses them all. Call neither from an observer. */
-void machine_observe(struct machine *machine, const struct observer *observer);
-void machine_dismiss(struct machine *machine, const struct observer *observer);
 
 /* Squashes what was fetched or is on a wrong path, and runs until the rest has committed. */
 void machine_drain(struct machine *machine, struct source *source);

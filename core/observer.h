@@ -6,6 +6,10 @@
 #include "core/cause.h"
 #include "isa/insn.h"
 
+enum {
+    OPERANDS = 3 /* the most registers that an instruction reads */
+};
+
 /* An instruction is first fetched, and is last committed or squashed.
  *
  * Out of order, it passes through DISPATCH, ISSUE and WRITEBACK. For a load or store those two are
@@ -22,6 +26,7 @@ enum step {
     STEP_ACCESSED,
     STEP_COMMIT,
     STEP_SQUASH,
+    STEP_COUNT,
 };
 
 /* What has befallen an instruction so far. */
@@ -44,7 +49,7 @@ struct progress {
     const struct insn *insn;
     addr_t address; /* of a load or store, once it has executed */
     unsigned marks;
-    uint64_t producer[3]; /* at DISPATCH: the ids whose results it still awaits, or 0 */
+    uint64_t producer[OPERANDS]; /* at DISPATCH: the ids whose results it still awaits, or 0 */
 };
 
 /* Either function may be null. */

@@ -47,7 +47,7 @@ struct source {
     addr_t (*resume)(struct source *self);
 
     /* The code at any address, or null if it cannot be executed. The pipeline uses only the latest
-     * block, and none once machine_run() or machine_step() has returned. */
+     * block, and none once core_run() or core_step() has returned. */
     const struct block *(*block_at)(struct source *self, addr_t pc);
 
     /* Never given an INSN_TRAP instruction on a wrong path. */

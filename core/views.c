@@ -90,7 +90,7 @@ static void gather(struct views *all)
     while (all->called < all->count) {
         struct view *view = &all->view[all->called++];
         for (uint64_t budget = 1; view->awaited;)
-            machine_step(view->machine, &view->source, &budget);
+            core_step(view->machine->core, &view->source, &budget);
     }
 }
 

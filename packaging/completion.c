@@ -1,6 +1,7 @@
 /* The tables of the bash completion. */
 #include <string.h>
 
+#include "core/model.h"
 #include "models/predictor.h"
 #include "models/prefetcher.h"
 #include "options/presets.h"
@@ -18,7 +19,6 @@ enum {
 static const char *const CHOICES[][2] = {
     {"engine", "jit interp"},
     {"batch:on", "local slurm"},
-    {"pipeline", "out-of-order five-stage"},
     {"pipeline:resolve", "ID EX MEM"},
     {"bpred:spec_update", "ID WB"},
     {"regions:warm", "all mtr"},
@@ -62,6 +62,9 @@ static void print_choices(void)
     FOR_EACH_PLUGIN (policy, policy)
         if (policy == __start_plugins_policy || strcmp(policy[-1]->name, (*policy)->name) != 0)
             printf(" %s", (*policy)->name);
+    printf(" ;;\n    -pipeline) echo");
+    FOR_EACH_PLUGIN (core_model, model)
+        printf(" %s", (*model)->name);
     printf(" ;;\n    -bpred) echo");
     FOR_EACH_PLUGIN (predictor, predictor)
         printf(" %s", (*predictor)->name);

@@ -3,8 +3,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "core/core.h"
 #include "power/parts.h"
+#include "sram.h"
 #include "util/alloc.h"
 #include "util/error.h"
 
@@ -179,7 +179,7 @@ static void per_cycle(const struct ledger *l, struct statistic *s)
 static void per_instruction(const struct ledger *l, struct statistic *s, bool wrong_paths)
 {
     for (unsigned core = 0; core < l->chip->cores; core++) {
-        struct mix *path = l->chip->machine[core]->core->counters.path;
+        struct mix *path = core_counters(l->chip->machine[core]->core)->path;
         add_term(l, &s->denominator, &path[0].insns, 1);
         add_term(l, &s->denominator, &path[1].insns, wrong_paths);
     }
@@ -353,17 +353,22 @@ static void register_all(struct stats *stats, const struct options *options,
     free(l.parts.part);
 }
 
-void energy_attach(struct machine *machine, const struct options *options)
+struct activity *energy_create_activity(const struct options *options, struct srams *srams)
 {
-    if (!option_flag(options, "power")) {
-        for (const struct option *option = OPTIONS + 1; option->name; option++)
-            if (option_changed(options, option->name))
-                fatal("-%s is for the energy model, which is off; add -power", option->name);
-        return;
-    }
-    machine->core->activity = srams_allocate(machine->srams, 1, sizeof(struct activity));
-    struct energy_chip alone = {.machine = &machine, .cores = 1, .elapsed = &machine->core->now};
-    register_all(machine->stats, options, &alone, false);
+    if (option_flag(options, "power"))
+        return srams_allocate(srams, 1, sizeof(struct activity));
+    for (const struct option *option = OPTIONS + 1; option->name; option++)
+        if (option_changed(options, option->name))
+            fatal("-%s is for the energy model, which is off; add -power", option->name);
+    return NULL;
+}
+
+void energy_register_machine(struct machine *machine, const struct options *options)
+{
+    struct energy_chip alone = {
+        .machine = &machine, .cores = 1, .elapsed = core_cycles(machine->core)};
+    if (machine->activity)
+        register_all(machine->stats, options, &alone, false);
 }
 
 void energy_register_chip(struct stats *stats, const struct options *options,

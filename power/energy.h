@@ -11,10 +11,12 @@ struct cache;
 
 void energy_declare_options(struct options *options);
 
-/* Under -power, has the machine count its activity, and adds the energy statistics to its own. */
-void energy_attach(struct machine *machine, const struct options *options);
+/* The counters that a core is to keep, which belong to `srams`; null without -power. */
+struct activity *energy_create_activity(const struct options *options, struct srams *srams);
+/* Under -power, adds the energy statistics to the machine's own. */
+void energy_register_machine(struct machine *machine, const struct options *options);
 
-/* Several machines, each already attached, and what they share. */
+/* Several machines, and what they share. */
 struct energy_chip {
     struct machine *const *machine;
     unsigned cores;

@@ -3,6 +3,7 @@
 #ifndef POWER_PARTS_H
 #define POWER_PARTS_H
 
+#include "power/activity.h"
 #include "power/energy.h"
 #include "power/technology.h"
 
@@ -26,6 +27,10 @@ enum structure {
 enum {
     EVENTS_MAX = CLASS_COUNT + 4,
     NO_CORE = -1,
+    WORD_BITS = 64,
+    INSN_BITS = 32,
+    ADDRESS_BITS = 48,
+    FILE_REGISTERS = 32,
 };
 
 struct event {
@@ -59,5 +64,32 @@ struct parts {
 /* The clock's part comes last, with a peak and no events. The machine must have activity counts. */
 void parts_add_core(struct parts *parts, struct machine *machine, int core);
 void parts_add_shared(struct parts *parts, const struct energy_chip *chip);
+
+/* For a core model, which adds its own structures. */
+
+/* Where the parts that are being added belong. */
+struct part_owner {
+    struct parts *parts;
+    int core;
+    uint64_t *cycles;
+    struct activity *activity;
+    const struct core_config *config;
+};
+
+/* A part that is clock-gated by one of enum gate. It is valid until the next is added. */
+struct part *part_add_gated(const struct part_owner *owner, enum structure structure,
+                            unsigned gate);
+/* These add a circuit's area and leakage to the part. */
+struct array_cost part_add_array(struct part *part, struct array array);
+void part_add_logic(struct part *part, struct logic logic, double copies);
+/* Charges `energy` for each count of an event that can happen `most` times in a cycle. The second
+ * also counts the event as an access. */
+void part_charge(struct part *part, uint64_t *counter, double energy, double most);
+void part_charge_access(struct part *part, uint64_t *counter, double energy, double most);
+
+/* A direct-mapped array with no tags. */
+struct array plain_array(double entries, double bits, double ports);
+/* The bits that name an entry of the window. */
+double window_tag_bits(const struct core_config *config);
 
 #endif

@@ -104,9 +104,9 @@ uint64_t profiler_pace(struct profiler *p)
     uint64_t done = *p->instructions - p->instructions_before, next = done / GLIMPSE;
     p->weight = weight_of(p, next++);
     if (p->weight > 0)
-        machine_observe(p->sim->machine, &p->observer);
+        core_add_observer(p->sim->machine->core, &p->observer);
     else
-        machine_dismiss(p->sim->machine, &p->observer);
+        core_remove_observer(p->sim->machine->core, &p->observer);
     while (p->weight == 0 && weight_of(p, next) == 0)
         next++;
     return p->thorough ? UINT64_MAX : next * GLIMPSE - done;
@@ -114,7 +114,7 @@ uint64_t profiler_pace(struct profiler *p)
 
 struct notes profiler_end(struct profiler *p)
 {
-    machine_dismiss(p->sim->machine, &p->observer);
+    core_remove_observer(p->sim->machine->core, &p->observer);
     p->measuring = false;
     /* What was in flight when watching began has no record of events. The rest stand in for it. */
     for (size_t i = 0; p->followed > 0 && i < p->costs.count; i++)

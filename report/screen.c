@@ -10,6 +10,7 @@
 
 #include "cache.h"
 #include "core/chip/chip.h"
+#include "core/model.h"
 #include "estimate/ranking.h"
 #include "os/termination.h"
 #include "os/watchdog.h"
@@ -170,29 +171,12 @@ static void print_fates(FILE *row, const struct report *report, const struct res
 
 /* The machine */
 
-static void print_pipeline(FILE *row, const struct options *options)
-{
-    const char *kind = option_text(options, "pipeline");
-    if (strcasecmp(kind, "five-stage") == 0) {
-        fprintf(row, "five stages with%s forwarding",
-                option_flag(options, "pipeline:forwarding") ? "" : "out");
-        return;
-    }
-    /* The narrowest stage bounds the instructions in a cycle. */
-    uint64_t width = min_u64(
-        min_u64(option_count(options, "decode:width"), option_count(options, "issue:width")),
-        option_count(options, "commit:width"));
-    fprintf(row, "%s, %" PRIu64 " wide, window of %" PRIu64,
-            option_flag(options, "issue:inorder") ? "in-order" : kind, width,
-            option_count(options, "ruu:size"));
-}
-
 static void print_machine(FILE *row, const struct options *options, unsigned cores)
 {
     if (cores > 0)
         fprintf(row, "%u core%s", cores, plural(cores));
     if (option_exists(options, "pipeline"))
-        print_pipeline(next_item(row), options);
+        core_model_chosen(options)->describe(next_item(row), options);
     if (option_exists(options, "bpred"))
         fprintf(next_item(row), "%s predictor", option_text(options, "bpred"));
     if (option_exists(options, "machine") && option_text(options, "machine"))

@@ -4,7 +4,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/config.h"
 #include "sample/policy.h"
 #include "tools/tool.h"
 #include "util/alloc.h"
@@ -49,7 +48,7 @@ static void attach(struct pipeviews *all, struct open_view *view, struct range r
                    struct view_of_pipeline made)
 {
     follower_init(&view->follower, range, made);
-    machine_observe(all->machine, &view->follower.observer);
+    core_add_observer(all->machine->core, &view->follower.observer);
 }
 
 static void *open_views(struct job *job, struct sampler *sampler)
@@ -60,7 +59,7 @@ static void *open_views(struct job *job, struct sampler *sampler)
     struct pipeviews *all = xcalloc(1, sizeof *all);
     all->machine = sampler->sim->machine;
     all->warnings = job->launch.warnings;
-    struct canvas canvas = {.five_stage = core_config_read(options).five_stage,
+    struct canvas canvas = {.stages = &all->machine->config.model->stages,
                             .report = &job->report,
                             .warnings = all->warnings};
     for (size_t i = 0; i < COUNT_OF(MAKERS); i++) {
@@ -88,7 +87,7 @@ static void close_views(void *state, const struct results *results)
 {
     struct pipeviews *all = state;
     for (struct open_view *view = all->view; view < all->view + all->count; view++) {
-        machine_dismiss(all->machine, &view->follower.observer);
+        core_remove_observer(all->machine->core, &view->follower.observer);
         follower_close(&view->follower, machine_now(all->machine));
         if (results && view->option && view->follower.followed == 0)
             warn(all->warnings,

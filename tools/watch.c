@@ -192,7 +192,7 @@ static void *open_watch(struct job *job, struct sampler *sampler)
         .report = &job->report,
     };
     if (probe->watcher)
-        machine_observe(sim->machine, &probe->observer);
+        core_add_observer(sim->machine->core, &probe->observer);
     if (probe->debugger)
         live_source_set_pause(sim->source, debugger_pause, probe->debugger);
     return probe;
@@ -202,7 +202,7 @@ static void close_watch(void *state, const struct results *results)
 {
     struct watch_probe *probe = state;
     (void)results;
-    machine_dismiss(probe->sim->machine, &probe->observer);
+    core_remove_observer(probe->sim->machine->core, &probe->observer);
     live_source_set_pause(probe->sim->source, NULL, NULL);
     if (probe->watcher)
         watcher_close(probe->watcher, probe->report);

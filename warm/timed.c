@@ -1,6 +1,6 @@
 #include "warm/timed.h"
 
-#include "core/config.h"
+#include "core/model.h"
 #include "warm/warm.h"
 
 enum {
@@ -59,7 +59,7 @@ struct timed_warming {
 struct timed_warming *timed_warming_create(struct machine *machine, const struct options *options)
 {
     struct core_config c = core_config_read(options);
-    if (!bpred_history_lags(machine->bpred) || c.five_stage)
+    if (!bpred_history_lags(machine->bpred) || !c.model->needs_timed_warming)
         return NULL;
     struct srams *srams = machine->srams;
     struct timed_warming *w = srams_allocate(srams, 1, sizeof *w);

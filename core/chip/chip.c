@@ -7,8 +7,6 @@
 
 #include "core/chip/directory.h"
 #include "core/chip/lockstep.h"
-#include "core/cycle.h"
-#include "core/fetch.h"
 
 void chip_set_space(struct chip *chip, unsigned core, unsigned space)
 {
@@ -22,7 +20,7 @@ struct trace_sink chip_warmer(struct chip *chip, unsigned core)
 
 void chip_attach(struct chip *chip, unsigned core, struct source *source)
 {
-    machine_attach(chip->machine[core], source);
+    core_attach(chip->machine[core]->core, source);
 }
 
 /* Rounds up. NEVER, and what is nearly as long, stays so. */
@@ -77,13 +75,6 @@ void chip_wake(struct chip *chip, unsigned core, cycle_t delay)
     s->live |= (uint64_t)1 << core;
 }
 
-/* Makes every core let go of the block that it is fetching from. */
-static void forget_code(struct chip *chip)
-{
-    for (unsigned core = 0; core < chip->cores; core++)
-        fetch_drop_block(chip->machine[core]->core);
-}
-
 void chip_interrupt(struct chip *chip)
 {
     lockstep_of(chip)->interrupted = true;
@@ -94,19 +85,18 @@ bool chip_asleep(const struct chip *chip)
     return !lockstep_of(chip)->live;
 }
 
-static void wake_up(struct lockstep *s, struct core_clock *core_clock)
+/* False if the core is still empty, as its source has nothing to run. */
+static bool wake_up(struct lockstep *s, struct core_clock *core_clock)
 {
     core_clock->wake_at = NEVER;
-    if (core_is_empty(core_clock->core))
-        core_sleep_until(core_clock->core, s->tick);
-    if (fetch_is_stopped(core_clock->core))
-        fetch_restart(core_clock->core, 0);
+    core_sleep_until(core_clock->core, s->tick);
+    return core_start_fetch(core_clock->core) || !core_is_empty(core_clock->core);
 }
 
 static void fall_asleep(struct lockstep *s, struct core_clock *core_clock)
 {
     core_clock->due = core_clock->wake_at;
-    s->last_asleep = max_u64(s->last_asleep, core_clock->core->now);
+    s->last_asleep = max_u64(s->last_asleep, *core_cycles(core_clock->core));
     if (core_clock->wake_at == NEVER)
         s->live &= ~((uint64_t)1 << (core_clock - s->core_clock));
 }
@@ -115,19 +105,15 @@ static void fall_asleep(struct lockstep *s, struct core_clock *core_clock)
 static ALWAYS_INLINE uint64_t take_turn(struct lockstep *s, struct core_clock *core_clock,
                                         uint64_t budget)
 {
-    struct core *core = core_clock->core;
+    struct step_result result = {budget, NEVER};
 
-    if (unlikely(core_clock->wake_at <= s->tick))
-        wake_up(s, core_clock);
-    if (likely(!core_is_empty(core))) {
-        core->goal = core->counters.path[0].insns + budget;
-        core_step_on_chip(core);
-        budget = core_budget(core);
-    }
-    core_clock->due = core->now;
-    if (unlikely(core_is_empty(core)))
+    /* An empty core is due only when it is to wake. */
+    if (likely(core_clock->wake_at > s->tick) || wake_up(s, core_clock))
+        result = s->step(core_clock->core, budget);
+    core_clock->due = result.due;
+    if (unlikely(result.due == NEVER))
         fall_asleep(s, core_clock);
-    return budget;
+    return result.budget;
 }
 
 /* Which cores are due is hard to predict, so that is found without a branch. */
@@ -168,10 +154,9 @@ static void publish(struct lockstep *s)
     s->insns = 0;
     for (struct core_clock *core_clock = s->core_clock; core_clock < s->core_clock + s->chip.cores;
          core_clock++) {
-        const struct core_counters *counters = &core_clock->core->counters;
+        const struct core_counters *counters = core_counters(core_clock->core);
         struct nominal_stack *stack = &s->stack[core_clock - s->core_clock];
-        if (core_is_empty(core_clock->core))
-            core_sleep_until(core_clock->core, s->tick);
+        core_sleep_until(core_clock->core, s->tick);
         s->insns += counters->path[0].insns;
         for (unsigned cause = 0; cause < CHIP_CAUSE_COUNT; cause++)
             stack->slots[cause] = stack->earlier_slots[cause] +
@@ -185,9 +170,8 @@ uint64_t chip_run(struct chip *chip, cycle_t until, uint64_t count)
 
     if (count == 0)
         return 0;
-    forget_code(chip);
     for (unsigned core = 0; core < chip->cores; core++)
-        core_choose_step(s->core_clock[core].core);
+        s->step = core_begin_steps(s->core_clock[core].core);
     s->interrupted = false;
     s->running = true;
     uint64_t left = run_ticks(s, tick_of(s, until), count);
@@ -216,9 +200,9 @@ void chip_set_clock(struct chip *chip, double ratio)
         struct nominal_stack *stack = &s->stack[core_clock - s->core_clock];
         for (unsigned cause = 0; cause < CHIP_CAUSE_COUNT; cause++) {
             stack->earlier_slots[cause] = stack->slots[cause];
-            stack->earlier_ticked[cause] = core_clock->core->counters.slots[cause];
+            stack->earlier_ticked[cause] = core_counters(core_clock->core)->slots[cause];
         }
-        hierarchy_set_clock(core_clock->core->hierarchy, ratio);
+        hierarchy_set_clock(chip->machine[core_clock - s->core_clock]->hierarchy, ratio);
         /* A timer keeps nominal time. */
         if (core_clock->wake_at != NEVER && core_clock->wake_at > s->tick)
             core_clock->wake_at =
@@ -240,7 +224,6 @@ static void settle(struct lockstep *s)
         idle = max_u64(idle, hierarchy_idle_at(chip->machine[core]->hierarchy));
     for (unsigned core = 0; core < chip->cores; core++) {
         core_settle(s->core_clock[core].core);
-        fetch_forget(s->core_clock[core].core);
         hierarchy_settle_at(chip->machine[core]->hierarchy, idle, s->tick);
     }
 }

@@ -71,7 +71,7 @@ void directory_destroy(struct directory *directory);
 void directory_connect(struct directory *directory, unsigned core, const struct hierarchy *caches);
 void directory_set_space(struct directory *directory, unsigned core, unsigned space);
 
-/* These are for the core behind `port`: see core/chip/ordering.h. A store must be announced if
+/* These are for the core behind `port`: see core/common/ordering.h. A store must be announced if
  * another core has the block, and does not already wait for it behind this core's last
  * announcement. */
 bool directory_must_announce(const struct port *port, addr_t address, cycle_t now);

@@ -4,7 +4,7 @@
 #define CORE_CHIP_LOCKSTEP_H
 
 #include "core/chip/chip.h"
-#include "core/core.h"
+#include "sram.h"
 
 /* A core's place in the lockstep. */
 struct core_clock {
@@ -24,6 +24,7 @@ struct lockstep {
     struct chip chip;
     struct srams tables;
 
+    chip_step_fn *step; /* the cores are all of one model */
     cycle_t tick, next_tick;
     cycle_t last_asleep; /* when a core last fell asleep */
     uint64_t live;       /* a bit for each core that is awake or will be woken */
@@ -42,7 +43,7 @@ static inline struct lockstep *lockstep_of(const struct chip *chip)
     return (struct lockstep *)chip;
 }
 
-/* chip-stats.c */
+/* stats.c */
 void lockstep_register_stats(struct lockstep *s, const struct options *options);
 
 #endif

@@ -5,7 +5,6 @@
 
 #include "core/chip/directory.h"
 #include "core/chip/lockstep.h"
-#include "core/cycle.h"
 #include "power/energy.h"
 #include "util/alloc.h"
 
@@ -24,9 +23,9 @@ static void add_up(const struct totals *t, struct sum *total, const struct sum *
     for (size_t i = 0; i < sum->count; i++) {
         const struct term *term = &sum->term[i];
         const uint64_t *counter = machine->stats->counter[term->counter];
-        if (counter == &machine->core->counters.path[0].insns)
+        if (counter == &core_counters(machine->core)->path[0].insns)
             stats_add_term(t->stats, total, &s->insns, term->weight);
-        else if (counter == &machine->core->now && elapsed)
+        else if (counter == core_cycles(machine->core) && elapsed)
             stats_add_term(t->stats, total, &s->cycles, term->weight);
         else
             for (unsigned core = 0; core < s->chip.cores; core++)
@@ -57,7 +56,7 @@ static void register_total(const struct totals *t, const struct statistic *model
 static void register_cpi_stack(struct stats *stats, struct lockstep *s, unsigned first,
                                unsigned cores, uint64_t *insns)
 {
-    double weight = 1.0 / (cores * s->core_clock[first].core->config.commit_width);
+    double weight = 1.0 / (cores * s->chip.machine[first]->config.commit_width);
 
     for (enum cause cause = 0; cause < CHIP_CAUSE_COUNT; cause++) {
         char name[64];
@@ -74,7 +73,7 @@ static void register_cpi_stack(struct stats *stats, struct lockstep *s, unsigned
 static void register_core(struct lockstep *s, struct stats *stats, unsigned core)
 {
     struct agent *agent = &s->chip.directory->agent[core];
-    uint64_t *insns = &s->core_clock[core].core->counters.path[0].insns;
+    uint64_t *insns = &core_counters(s->core_clock[core].core)->path[0].insns;
     size_t first = stats->count;
     char name[64];
 

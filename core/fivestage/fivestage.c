@@ -1,8 +1,42 @@
-#include "core/fivestage/fivestage.h"
+/* The textbook's in-order pipeline: IF, ID, EX, MEM and WB, with one instruction in each. The fetch
+ * queue is IF, and the window is the other four stages. */
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
 
-#include "core/chip/ordering.h"
-#include "core/execute.h"
-#include "core/ruu/lsq.h"
+#include "core/common/cycle.h"
+#include "core/common/execute.h"
+#include "core/common/memory.h"
+#include "core/common/ordering.h"
+#include "options/needs.h"
+#include "util/alloc.h"
+#include "util/error.h"
+
+enum stage {
+    STAGE_IF,
+    STAGE_ID,
+    STAGE_EX,
+    STAGE_MEM,
+    STAGE_WB,
+    STAGE_COUNT,
+};
+
+struct latch {
+    struct entry *entry;
+    uint8_t bubble; /* enum cause: why there is none */
+};
+
+struct five_stage {
+    bool forwarding, static_prediction;
+    enum stage resolve_stage; /* where a branch is decided */
+    struct latch latch[STAGE_COUNT];
+    struct core core;
+};
+
+static struct five_stage *own(const struct core *core)
+{
+    return MODEL_STATE(struct five_stage, core);
+}
 
 /* Whether `consumer` has an operand below `operands` that `producer` writes. */
 static bool reads_result(const struct core *core, const struct entry *consumer, unsigned operands,
@@ -29,13 +63,14 @@ static const struct entry *if_load(const struct entry *entry)
  * already moved on to where they spend this cycle. */
 static bool has_data_hazard(const struct core *core, const struct entry *entry)
 {
-    const struct entry *mem = core->latch[STAGE_MEM].entry, *wb = core->latch[STAGE_WB].entry;
+    const struct entry *mem = own(core)->latch[STAGE_MEM].entry,
+                       *wb = own(core)->latch[STAGE_WB].entry;
 
     /* Registers are written in the first half of WB, and read in the second half of ID. */
-    if (!core->config.forwarding)
+    if (!own(core)->forwarding)
         return reads_result(core, entry, OPERANDS, mem) || reads_result(core, entry, OPERANDS, wb);
     /* A branch that compares in ID needs its operands a cycle sooner than EX would. */
-    if (entry->insn.flags & INSN_CONTROL && core->config.resolve_stage == STAGE_ID)
+    if (entry->insn.flags & INSN_CONTROL && own(core)->resolve_stage == STAGE_ID)
         return reads_result(core, entry, OPERANDS, mem) ||
                reads_result(core, entry, OPERANDS, if_load(wb));
     /* A store's data is not needed until MEM, and can be forwarded there. */
@@ -44,20 +79,21 @@ static bool has_data_hazard(const struct core *core, const struct entry *entry)
 }
 
 /* A direct jump needs no comparison, so ID always knows where it goes. */
-static enum five_stage resolving_stage(const struct core *core, const struct entry *branch)
+static enum stage resolving_stage(const struct core *core, const struct entry *branch)
 {
     bool needs_registers = branch->insn.flags & (INSN_CONDITIONAL | INSN_INDIRECT);
-    return needs_registers ? core->config.resolve_stage : STAGE_ID;
+    return needs_registers ? own(core)->resolve_stage : STAGE_ID;
 }
 
-void five_stage_flush(struct core *core)
+/* Turns all that follows the mispredicted branch into bubbles, and redirects fetch. */
+static void flush(struct core *core)
 {
     seq_t branch = core->mispredicted;
 
-    for (enum five_stage stage = STAGE_ID; stage < STAGE_WB; stage++) {
-        struct latch *latch = &core->latch[stage];
+    for (enum stage stage = STAGE_ID; stage < STAGE_WB; stage++) {
+        struct latch *latch = &own(core)->latch[stage];
         if (latch->entry && latch->entry->tag > branch) {
-            core->lsq.count -= (latch->entry->insn.flags & INSN_MEMORY) != 0;
+            core->lsq_count -= (latch->entry->insn.flags & INSN_MEMORY) != 0;
             *latch = (struct latch){.bubble = CAUSE_MISPREDICTION};
         }
     }
@@ -69,21 +105,21 @@ void five_stage_flush(struct core *core)
 
 /* Moves the instruction in the stage before into `stage`. A branch that leaves the stage where it
  * is decided steers this cycle's fetch. */
-static struct entry *move_into(struct core *core, enum five_stage stage)
+static struct entry *move_into(struct core *core, enum stage stage)
 {
-    struct entry *entry = core->latch[stage - 1].entry;
+    struct entry *entry = own(core)->latch[stage - 1].entry;
 
-    core->latch[stage].entry = entry;
-    core->latch[stage - 1].entry = NULL;
+    own(core)->latch[stage].entry = entry;
+    own(core)->latch[stage - 1].entry = NULL;
     if (entry->tag == core->mispredicted && resolving_stage(core, entry) == stage - 1)
-        five_stage_flush(core);
+        flush(core);
     return entry;
 }
 
 /* Whether the stage is free and the one before has finished. If only free, it gets a bubble. */
-static bool can_enter(struct core *core, enum five_stage stage)
+static bool can_enter(struct core *core, enum stage stage)
 {
-    struct latch *latch = &core->latch[stage];
+    struct latch *latch = &own(core)->latch[stage];
     const struct latch *before = latch - 1;
 
     if (latch->entry)
@@ -96,9 +132,9 @@ static bool can_enter(struct core *core, enum five_stage stage)
 
 static void write_back(struct core *core)
 {
-    core->latch[STAGE_WB].entry = NULL;
+    own(core)->latch[STAGE_WB].entry = NULL;
     core->committed = can_enter(core, STAGE_WB);
-    core->stall_cause = core->latch[STAGE_WB].bubble;
+    core->stall_cause = own(core)->latch[STAGE_WB].bubble;
     if (!core->committed)
         return;
 
@@ -107,8 +143,8 @@ static void write_back(struct core *core)
         train_predictor(core, entry, TRAIN_AT_WRITEBACK, false);
         train_predictor(core, entry, TRAIN_AT_COMMIT, false);
     }
-    core->lsq.count -= (entry->insn.flags & INSN_MEMORY) != 0;
-    core->counters.slip += core->now - entry->dispatched_at + 1;
+    core->lsq_count -= (entry->insn.flags & INSN_MEMORY) != 0;
+    core->slip += core->now - entry->dispatched_at + 1;
     observe(core, entry, STEP_COMMIT, false);
     core->head++;
 }
@@ -122,7 +158,7 @@ static uint32_t access_memory(struct core *core, struct entry *entry)
     if (core->config.on_chip && is_atomic(&entry->insn))
         return claim_block(core, entry, entry->address) + atomic_cycles(core, &entry->insn);
     if (reads && core->synthetic) {
-        latency = scripted_load_latency(core, entry);
+        latency = synthetic_load_latency(core, entry);
     } else if (reads) {
         struct access access =
             hierarchy_load(core->hierarchy, entry->pc, entry->address, core->now);
@@ -131,7 +167,7 @@ static uint32_t access_memory(struct core *core, struct entry *entry)
     }
     if (writes) {
         entry->written = (struct fill){0};
-        lsq_write(core, entry, false, core->config.on_chip);
+        write_to_cache(core, entry, false, core->config.on_chip);
     }
     return latency;
 }
@@ -140,12 +176,12 @@ static void memory(struct core *core)
 {
     if (!can_enter(core, STAGE_MEM))
         return;
-    if (core->latch[STAGE_EX].entry->insn.flags & INSN_STORE && store_buffer_is_full(core)) {
-        core->latch[STAGE_MEM].bubble = core->lsq.buffer_cause;
+    if (own(core)->latch[STAGE_EX].entry->insn.flags & INSN_STORE && store_buffer_is_full(core)) {
+        own(core)->latch[STAGE_MEM].bubble = core->stores.cause;
         return;
     }
-    if (core->config.on_chip && awaits_stores(core, &core->latch[STAGE_EX].entry->insn)) {
-        core->latch[STAGE_MEM].bubble = CAUSE_ATOMICS;
+    if (core->config.on_chip && awaits_stores(core, &own(core)->latch[STAGE_EX].entry->insn)) {
+        own(core)->latch[STAGE_MEM].bubble = CAUSE_ATOMICS;
         return;
     }
     struct entry *entry = move_into(core, STAGE_MEM);
@@ -158,8 +194,8 @@ static void execute(struct core *core)
 {
     if (!can_enter(core, STAGE_EX))
         return;
-    if (has_data_hazard(core, core->latch[STAGE_ID].entry)) {
-        core->latch[STAGE_EX].bubble = CAUSE_DEPENDENCES;
+    if (has_data_hazard(core, own(core)->latch[STAGE_ID].entry)) {
+        own(core)->latch[STAGE_EX].bubble = CAUSE_DEPENDENCES;
         return;
     }
     struct entry *entry = move_into(core, STAGE_EX);
@@ -167,13 +203,6 @@ static void execute(struct core *core)
     entry->done_at = core->now + core->config.timing[unit].latency;
     entry->cause = CAUSE_BUSY_UNITS;
     observe(core, entry, STEP_ISSUE, false);
-}
-
-void five_stage_advance(struct core *core)
-{
-    write_back(core);
-    memory(core);
-    execute(core);
 }
 
 static void check_prediction(struct core *core, struct entry *branch)
@@ -198,14 +227,15 @@ static bool clock_reading_must_wait(const struct core *core, const struct insn *
 {
     if (!(insn->flags & INSN_TRAP) || (insn->imm != CSR_CYCLE && insn->imm != CSR_TIME))
         return false;
-    const struct entry *ex = core->latch[STAGE_EX].entry, *mem = core->latch[STAGE_MEM].entry;
+    const struct entry *ex = own(core)->latch[STAGE_EX].entry,
+                       *mem = own(core)->latch[STAGE_MEM].entry;
     return (ex && (ex->insn.flags & INSN_MEMORY || ex->done_at > core->now + 1)) ||
            (mem && mem->done_at > core->now + 1);
 }
 
-void five_stage_decode(struct core *core)
+static void decode(struct core *core)
 {
-    struct latch *id = &core->latch[STAGE_ID];
+    struct latch *id = &own(core)->latch[STAGE_ID];
     struct entry *entry = entry_at(core, core->tail);
 
     if (id->entry)
@@ -234,7 +264,7 @@ void five_stage_decode(struct core *core)
     entry->done_at = core->now + 1;
     if (entry->insn.flags & INSN_MEMORY) {
         count_reference(core, &entry->insn);
-        core->lsq.count++;
+        core->lsq_count++;
     }
     if (entry->insn.flags & INSN_CONTROL)
         check_prediction(core, entry);
@@ -244,15 +274,123 @@ void five_stage_decode(struct core *core)
     core->paused |= core_budget(core) == 0;
 }
 
-void five_stage_fetch(struct core *core)
+static void fetch(struct core *core)
 {
     seq_t seq = core->fetched;
     const struct entry *entry = entry_at(core, seq);
 
     fetch_stage(core, false);
     /* Without a BTB, a branch that is predicted taken has no target until ID has added it up. */
-    if (core->config.static_prediction && core->fetched != seq &&
+    if (own(core)->static_prediction && core->fetched != seq &&
         (core->synthetic ? core->synthetic[slot_of(core, entry)].taken
                          : core->front.pc != entry->pc + entry->insn.length))
         core->front.resume_at = core->now + 2;
 }
+
+/* The stages run from back to front. Only ID can pause, and no cycle is skipped. */
+static void step(struct core *core, bool may_skip)
+{
+    (void)may_skip;
+    if (!core->paused) {
+        write_back(core);
+        memory(core);
+        execute(core);
+    }
+    core->paused = false;
+    decode(core);
+    if (core->paused)
+        return;
+    fetch(core);
+    end_cycles(core, 1, false, core->config.on_chip);
+}
+
+static void run(struct core *core)
+{
+    do
+        step(core, true);
+    while (!core->paused);
+}
+
+static struct step_result step_on_chip(struct core *core, uint64_t budget)
+{
+    core_set_budget(core, budget);
+    step(core, true);
+    return finish_step_on_chip(core);
+}
+
+static const struct option OPTIONS[] = {
+    {"pipeline:forwarding", OPTION_FLAG, "true", .help = "five-stage: bypass the register file"},
+    {"pipeline:resolve", OPTION_TEXT, "EX", .help = "five-stage: decide branches in ID, EX or MEM"},
+    {0},
+};
+
+/* Of a unit's latency and repeat interval it ignores the second, and acts as if they were equal. */
+static char *ignores(const struct options *options, const char *name)
+{
+    if (strncmp(name, "lat:", strlen("lat:")) != 0)
+        return xstrdup("on the five-stage pipeline, which holds one instruction in each stage, in "
+                       "order; use -pipeline out-of-order");
+    uint64_t repeat = option_count_at(options, name, 1);
+    const char *initial = strchr(options_find(options, name)->initial, ' ');
+    if (repeat == option_count(options, name) || repeat == strtoull(initial, NULL, 10))
+        return NULL;
+    return xstrdup("on the five-stage pipeline, where an operation holds EX for its whole latency");
+}
+
+static void configure(struct core_config *config, const struct options *options)
+{
+    (void)options;
+    config->ifq_size = config->fetch_width = config->fetch_branches = config->redirect_stall = 1;
+    config->decode_width = config->issue_width = config->commit_width = 1;
+    config->ruu_size = config->lsq_size = STAGE_COUNT - STAGE_ID;
+    config->rename_registers[RENAME_INTEGER] = config->rename_registers[RENAME_FLOATING] = 0;
+    config->result_buses = 2; /* one from EX and one from MEM */
+    for (enum pool_id pool = 0; pool < POOL_COUNT; pool++)
+        config->units[pool] = 1;
+}
+
+static enum stage read_resolve_stage(const struct options *options)
+{
+    static const char *const names[] = {[STAGE_ID] = "ID", [STAGE_EX] = "EX", [STAGE_MEM] = "MEM"};
+    const char *name = option_text(options, "pipeline:resolve");
+
+    for (enum stage stage = STAGE_ID; stage <= STAGE_MEM; stage++)
+        if (strcasecmp(name, names[stage]) == 0)
+            return stage;
+    fatal("-pipeline:resolve must be ID, EX or MEM, not '%s'", name);
+}
+
+static void init(struct core *core, const struct options *options, struct srams *srams)
+{
+    (void)srams;
+    own(core)->forwarding = option_flag(options, "pipeline:forwarding");
+    own(core)->static_prediction = list_has("taken nottaken", option_text(options, "bpred"));
+    own(core)->resolve_stage = read_resolve_stage(options);
+    for (enum stage stage = STAGE_ID; stage < STAGE_COUNT; stage++)
+        own(core)->latch[stage].bubble = CAUSE_FRONT_END;
+}
+
+static void describe(FILE *stream, const struct options *options)
+{
+    fprintf(stream, "five stages with%s forwarding",
+            option_flag(options, "pipeline:forwarding") ? "" : "out");
+}
+
+static const struct core_model five_stage = {
+    .name = "five-stage",
+    .options = OPTIONS,
+    .ignores = ignores,
+    .configure = configure,
+    .describe = describe,
+    .size = sizeof(struct five_stage),
+    .init = init,
+    .run = run,
+    .step = step,
+    .step_on_chip = step_on_chip,
+    .squash = flush,
+    .register_stats = register_queue_stats,
+    .stages.brief = {"IF", "ID", "EX", [STEP_ACCESS] = "MEM", [STEP_COMMIT] = "WB"},
+    .stages.legend = "IF fetch, ID decode, EX execute, MEM memory, WB write back; "
+                     ".. held where it is",
+};
+PLUGIN(core_model, five_stage);

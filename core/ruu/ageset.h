@@ -3,12 +3,7 @@
 #ifndef CORE_RUU_AGESET_H
 #define CORE_RUU_AGESET_H
 
-#include "util/base.h"
-
-/* Instructions are numbered in order of fetch, from 1. A squash gives its numbers back. */
-typedef uint64_t seq_t;
-
-#define NO_SEQ UINT64_MAX
+#include "core/common/state.h"
 
 struct age_set {
     uint64_t *word;

@@ -8,7 +8,7 @@
 #ifndef CORE_RUU_READY_H
 #define CORE_RUU_READY_H
 
-#include "core/core.h"
+#include "core/ruu/ruu.h"
 
 enum {
     READY_LONG = 24
@@ -18,17 +18,18 @@ enum {
  * that finding the entry takes no shift. */
 static inline uint64_t ready_member(seq_t seq, bool urgent)
 {
-    return seq * sizeof(struct entry) + urgent;
+    return seq * SLOT_BYTES + urgent;
 }
 
 static inline seq_t member_seq(uint64_t member)
 {
-    return member / sizeof(struct entry);
+    return member / SLOT_BYTES;
 }
 
-static inline struct entry *member_entry(struct core *core, uint64_t member)
+static inline struct ruu_entry *member_entry(struct ruu *ruu, uint64_t member)
 {
-    return (struct entry *)((char *)core->ring + (member & ready_member(core->ring_mask, false)));
+    return (struct ruu_entry *)((char *)ruu->core.ring +
+                                (member & ready_member(ruu->core.ring_mask, false)));
 }
 
 static inline bool member_is_urgent(uint64_t member)
@@ -67,17 +68,17 @@ static inline void ready_prepend_if(struct ready_list *ready, seq_t seq, bool is
 }
 
 /* Makes a new list of the members that did not issue, which lie in the old one. */
-void ready_reenter(struct core *core, const uint64_t *first, const uint64_t *end);
+void ready_reenter(struct ruu *ruu, const uint64_t *first, const uint64_t *end);
 
 /* Moves all but the urgent members to the backlog. */
-void ready_extend_backlog(struct core *core);
+void ready_extend_backlog(struct ruu *ruu);
 
 /* Removes every instruction younger than `last` from the list, but not from the backlog. */
 void ready_squash(struct ready_list *ready, seq_t last);
 
-static inline struct age_set *backlog_of(struct core *core, const struct entry *entry)
+static inline struct age_set *backlog_of(struct ruu *ruu, const struct ruu_entry *entry)
 {
-    return &core->ready.backlog[core->config.timing[entry->unit].pool];
+    return &ruu->ready.backlog[ruu->core.config.timing[entry->unit].pool];
 }
 
 #endif

@@ -7,58 +7,60 @@
 #include "core/ruu/wheel.h"
 
 /* Squashes all that follows the mispredicted branch, and redirects fetch. */
-void squash_wrong_path(struct core *core);
+void squash_wrong_path(struct ruu *ruu);
 
-static ALWAYS_INLINE void wake_consumers(struct core *core, link_t link)
+static ALWAYS_INLINE void wake_consumers(struct ruu *ruu, link_t link)
 {
     while (link) {
         unsigned operand = link_operand(link), bit = 1u << operand;
-        struct entry *consumer = linked(core, link - operand);
+        struct ruu_entry *consumer = linked(ruu, link - operand);
         bool was_last = (consumer->waiting & consumer->needs) == bit;
 
         link = consumer->next_consumer[operand];
         consumer->waiting ^= bit;
         if (was_last)
-            operands_ready(core, consumer);
+            operands_ready(ruu, consumer);
     }
 }
 
-static ALWAYS_INLINE void complete(struct core *core, struct entry *entry, bool plain)
+static ALWAYS_INLINE void complete(struct ruu *ruu, struct ruu_entry *entry, bool plain)
 {
-    link_t *producer = &core->producer[entry->insn.rd];
+    link_t *producer = &ruu->producer[entry->base.insn.rd];
 
-    *producer = *producer == link_to(core, entry) ? 0 : *producer;
-    entry->tag = NO_SEQ;
-    wake_consumers(core, entry->consumers);
-    if (!plain && core->config.training == TRAIN_AT_WRITEBACK && entry->insn.flags & INSN_CONTROL)
-        train_predictor(core, entry, TRAIN_AT_WRITEBACK, plain);
-    observe(core, entry, entry->unit == CLASS_LOAD ? STEP_ACCESSED : STEP_WRITEBACK, plain);
+    *producer = *producer == link_to(ruu, entry) ? 0 : *producer;
+    entry->base.tag = NO_SEQ;
+    wake_consumers(ruu, entry->consumers);
+    if (!plain && ruu->core.config.training == TRAIN_AT_WRITEBACK &&
+        entry->base.insn.flags & INSN_CONTROL)
+        train_predictor(&ruu->core, &entry->base, TRAIN_AT_WRITEBACK, plain);
+    observe(&ruu->core, &entry->base, entry->unit == CLASS_LOAD ? STEP_ACCESSED : STEP_WRITEBACK,
+            plain);
 }
 
-static ALWAYS_INLINE void writeback_stage(struct core *core, bool plain)
+static ALWAYS_INLINE void writeback_stage(struct ruu *ruu, bool plain)
 {
-    link_t *due = wheel_list(core, core->now);
+    link_t *due = wheel_list(ruu, ruu->core.now);
     link_t link = *due;
 
     if (!link)
         return;
     *due = 0;
-    core->active = true;
+    ruu->core.active = true;
     do {
-        struct entry *entry = linked(core, link);
+        struct ruu_entry *entry = linked(ruu, link);
         link = entry->next_event;
-        if (unlikely(entry->done_at != core->now)) {
-            wheel_add(core, entry, entry->done_at);
+        if (unlikely(entry->base.done_at != ruu->core.now)) {
+            wheel_add(ruu, entry, entry->base.done_at);
         } else if (entry->waiting & WAIT_ADDRESS) {
-            observe(core, entry, STEP_WRITEBACK, plain);
-            lsq_address_ready(core, entry);
+            observe(&ruu->core, &entry->base, STEP_WRITEBACK, plain);
+            lsq_address_ready(ruu, entry);
         } else {
-            complete(core, entry, plain);
+            complete(ruu, entry, plain);
         }
     } while (link);
 
-    if (on_wrong_path(core) && is_complete(entry_at(core, core->mispredicted)))
-        squash_wrong_path(core);
+    if (on_wrong_path(&ruu->core) && is_complete(ruu_entry_at(ruu, ruu->core.mispredicted)))
+        squash_wrong_path(ruu);
 }
 
 #endif

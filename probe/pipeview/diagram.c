@@ -13,7 +13,6 @@ enum {
     QUIET_MAX = 3,   /* more cycles than this in which nothing moves become one column */
     CELL = 4,
     LABEL = 45,
-    STEPS = STEP_SQUASH + 1,
 };
 
 struct diagram {
@@ -25,10 +24,10 @@ struct diagram {
 
 /* Some rows, and the cycles that they are drawn over. */
 struct panel {
-    cycle_t event[2 * COLUMNS + STEPS]; /* in which one of the rows moves, in order */
+    cycle_t event[2 * COLUMNS + STEP_COUNT]; /* in which one of the rows moves, in order */
     size_t events;
-    cycle_t column[(2 * COLUMNS + STEPS) * (QUIET_MAX + 1)];
-    bool elided[(2 * COLUMNS + STEPS) * (QUIET_MAX + 1)];
+    cycle_t column[(2 * COLUMNS + STEP_COUNT) * (QUIET_MAX + 1)];
+    bool elided[(2 * COLUMNS + STEP_COUNT) * (QUIET_MAX + 1)];
     size_t columns;
 };
 
@@ -109,18 +108,19 @@ static bool is_working(const struct pipeline_record *p, enum step from, enum ste
     return p->at[from] < cycle && cycle < p->at[to];
 }
 
-static const char *cell_text(const struct pipeline_record *p, cycle_t cycle, bool five_stage)
+static const char *cell_text(const struct pipeline_record *p, cycle_t cycle,
+                             const struct stage_names *stages)
 {
     if (cycle < p->at[STEP_FETCH] || cycle > last_cycle(p))
         return "";
     if (cycle == p->at[STEP_SQUASH])
         return "xx";
     for (enum step step = STEP_SQUASH; step-- > 0;)
-        if (p->at[step] == cycle && stage_name(p, step, five_stage))
-            return stage_name(p, step, five_stage);
+        if (p->at[step] == cycle && stage_name(p, step, stages))
+            return stage_name(p, step, stages);
     bool working = is_working(p, STEP_ISSUE, STEP_WRITEBACK, cycle) ||
                    is_working(p, STEP_ACCESS, STEP_ACCESSED, cycle);
-    return working && !five_stage ? "==" : "..";
+    return working && stages->brief[STEP_WRITEBACK] ? "==" : "..";
 }
 
 static void draw_heading(FILE *out, const struct panel *panel)
@@ -149,7 +149,7 @@ static void draw_row(const struct diagram *d, const struct panel *panel,
     cycle_t last = last_cycle(p);
     for (size_t i = 0; i < panel->columns && panel->column[i] <= last; i++)
         fprintf(out, "%-*s", panel->column[i] < last ? CELL : 0,
-                cell_text(p, panel->column[i], d->canvas.five_stage));
+                cell_text(p, panel->column[i], d->canvas.stages));
     pipeline_record_notes(p, notes);
     if (*notes)
         fprintf(out, "  (%s)", notes);
@@ -159,11 +159,7 @@ static void draw_row(const struct diagram *d, const struct panel *panel,
 static void draw(const struct diagram *d)
 {
     FILE *out = d->canvas.stream;
-    fputs(d->canvas.five_stage
-              ? "IF fetch, ID decode, EX execute, MEM memory, WB write back; .. held where it is\n"
-              : "IF fetch, DA dispatch, EX issue, MEM access, WB result, CT commit; == working, .. "
-                "waiting\n",
-          out);
+    fprintf(out, "%s\n", d->canvas.stages->legend);
     fputs("xx squashed; ~ cycles left out, in which none of these instructions moves\n", out);
     for (size_t first = 0, next; first < d->rows; first = next) {
         struct panel panel;
@@ -179,12 +175,18 @@ static void draw(const struct diagram *d)
 
 /* The page */
 
-static json_t *row_json(const struct pipeline_record *p, const enum step *steps, size_t count)
+/* The steps that the page can show, in order. */
+static const enum step PAGE_STEPS[] = {STEP_FETCH,  STEP_DISPATCH,  STEP_ISSUE,
+                                       STEP_ACCESS, STEP_WRITEBACK, STEP_COMMIT};
+
+static json_t *row_json(const struct pipeline_record *p, const struct stage_names *stages)
 {
     json_t *start = json_array();
-    for (size_t i = 0; i < count; i++) {
-        bool is_result = steps[i] == STEP_WRITEBACK && p->touches_memory;
-        cycle_t at = p->at[is_result ? STEP_ACCESSED : steps[i]];
+    for (const enum step *step = PAGE_STEPS; step < PAGE_STEPS + COUNT_OF(PAGE_STEPS); step++) {
+        if (!stages->brief[*step])
+            continue;
+        bool is_result = *step == STEP_WRITEBACK && p->touches_memory;
+        cycle_t at = p->at[is_result ? STEP_ACCESSED : *step];
         json_array_append_new(start,
                               at == NOT_REACHED ? json_null() : json_integer((json_int_t)at));
     }
@@ -197,18 +199,14 @@ static json_t *row_json(const struct pipeline_record *p, const enum step *steps,
 
 static void add_to_page(const struct diagram *d)
 {
-    static const enum step in_order[] = {STEP_FETCH, STEP_DISPATCH, STEP_ISSUE, STEP_ACCESS,
-                                         STEP_COMMIT};
-    static const enum step out_of_order[] = {STEP_FETCH,  STEP_DISPATCH,  STEP_ISSUE,
-                                             STEP_ACCESS, STEP_WRITEBACK, STEP_COMMIT};
-    bool five_stage = d->canvas.five_stage;
-    json_t *stages = five_stage ? json_pack("[sssss]", "IF", "ID", "EX", "MEM", "WB")
-                                : json_pack("[ssssss]", "Fetch", "Dispatch", "Execute", "Memory",
-                                            "Writeback", "Commit");
-    json_t *rows = json_array();
+    const struct stage_names *names = d->canvas.stages;
+    json_t *stages = json_array(), *rows = json_array();
+    for (const enum step *step = PAGE_STEPS; step < PAGE_STEPS + COUNT_OF(PAGE_STEPS); step++)
+        if (names->brief[*step])
+            json_array_append_new(stages, json_string(names->title[*step] ? names->title[*step]
+                                                                          : names->brief[*step]));
     for (size_t i = 0; i < d->rows; i++)
-        json_array_append_new(rows, row_json(&d->row[i], five_stage ? in_order : out_of_order,
-                                             json_array_size(stages)));
+        json_array_append_new(rows, row_json(&d->row[i], names));
     report_add_to_page(d->canvas.report, "pipeline",
                        json_pack("{soso}", "stages", stages, "instructions", rows));
 }

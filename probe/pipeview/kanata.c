@@ -59,7 +59,7 @@ static void write_step(void *self, struct pipeline_record *p, enum step step)
         fprintf(out, "I\t%" PRIu64 "\t%" PRIu64 "\t0\n", p->serial, p->id);
         fprintf(out, "L\t%" PRIu64 "\t0\t%08" PRIx64 ": %s\n", p->serial, p->pc, p->text);
     }
-    const char *stage = stage_name(p, step, k->canvas.five_stage);
+    const char *stage = stage_name(p, step, k->canvas.stages);
     if (stage)
         fprintf(out, "S\t%" PRIu64 "\t0\t%s\n", p->serial, stage);
     for (size_t i = 0; step == STEP_DISPATCH && i < COUNT_OF(p->producer); i++)

@@ -8,7 +8,7 @@
 struct canvas {
     FILE *stream;
     struct range range;
-    bool five_stage;
+    const struct stage_names *stages;
     struct report *report;
     struct warnings *warnings;
 };

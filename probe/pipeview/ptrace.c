@@ -63,7 +63,7 @@ static void write_step(void *self, struct pipeline_record *p, enum step step)
     mark_cycles(t, p->at[step]);
     if (p->at[step] > t->last_cycle)
         return;
-    bool five_stage = t->canvas.five_stage, splits = p->touches_memory && !five_stage;
+    bool splits = t->canvas.stages->splits_memory;
     bool mispredicted = p->marks & MARK_MISPREDICTED;
     unsigned data = misses(p, MARK_DL1_MISS, MARK_DTLB_MISS);
     switch (step) {
@@ -72,7 +72,7 @@ static void write_step(void *self, struct pipeline_record *p, enum step step)
         enter(t, p->label[WHOLE], "IF", misses(p, MARK_IL1_MISS, MARK_ITLB_MISS));
         break;
     case STEP_DISPATCH:
-        if (splits) {
+        if (splits && p->touches_memory) {
             announce(t, p, ACCESS, "[internal ld/st]");
             enter(t, p->label[ACCESS], "DA", 0);
         }
@@ -85,7 +85,7 @@ static void write_step(void *self, struct pipeline_record *p, enum step step)
         enter(t, p->label[WHOLE], "WB", mispredicted ? EVENT_RESOLVED : 0);
         break;
     case STEP_ACCESS:
-        if (five_stage)
+        if (!splits)
             enter(t, p->label[WHOLE], "WB", data | (mispredicted ? EVENT_RESOLVED : 0));
         else
             enter(t, p->label[ACCESS], "EX", data);
@@ -100,6 +100,8 @@ static void write_step(void *self, struct pipeline_record *p, enum step step)
         data = p->at[STEP_ACCESSED] == p->at[STEP_ACCESS] ? data : 0;
         dismiss(t, p->label[ACCESS], step == STEP_COMMIT ? "CT" : NULL, data);
         dismiss(t, p->label[WHOLE], step == STEP_COMMIT ? "CT" : NULL, 0);
+        break;
+    default:
         break;
     }
 }

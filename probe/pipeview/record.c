@@ -118,25 +118,14 @@ void follower_close(struct follower *follower, cycle_t cycles)
 }
 
 const char *stage_name(const struct pipeline_record *pipeline_record, enum step step,
-                       bool five_stage)
+                       const struct stage_names *stages)
 {
-    static const char *const in_order[STEP_SQUASH + 1] = {
-        [STEP_FETCH] = "IF",   [STEP_DISPATCH] = "ID", [STEP_ISSUE] = "EX",
-        [STEP_ACCESS] = "MEM", [STEP_COMMIT] = "WB",
-    };
-    static const char *const out_of_order[STEP_SQUASH + 1] = {
-        [STEP_FETCH] = "IF",     [STEP_DISPATCH] = "DA", [STEP_ISSUE] = "EX",
-        [STEP_WRITEBACK] = "WB", [STEP_ACCESS] = "MEM",  [STEP_ACCESSED] = "WB",
-        [STEP_COMMIT] = "CT",
-    };
-    if (five_stage)
-        return in_order[step];
     /* An address is no result; nor has a store one, which completes as it issues. */
-    if (pipeline_record->touches_memory &&
+    if (stages->splits_memory && pipeline_record->touches_memory &&
         (step == STEP_WRITEBACK || (step == STEP_ACCESSED && pipeline_record->at[STEP_ACCESSED] ==
                                                                  pipeline_record->at[STEP_ACCESS])))
         return NULL;
-    return out_of_order[step];
+    return stages->brief[step];
 }
 
 void pipeline_record_notes(const struct pipeline_record *pipeline_record, char text[NOTES_MAX])

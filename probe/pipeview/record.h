@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "core/observer.h"
+#include "core/model.h"
 #include "probe/pipeview/range.h"
 
 #define NOT_REACHED UINT64_MAX
@@ -17,9 +17,9 @@ struct pipeline_record {
     char text[INSN_TEXT_MAX];
     bool touches_memory;
     unsigned marks;
-    cycle_t at[STEP_SQUASH + 1]; /* or NOT_REACHED */
-    uint64_t producer[3];        /* serial + 1 of each that it awaited at dispatch, or 0 */
-    uint64_t label[2];           /* for the view's own use */
+    cycle_t at[STEP_COUNT]; /* or NOT_REACHED */
+    uint64_t producer[3];   /* serial + 1 of each that it awaited at dispatch, or 0 */
+    uint64_t label[2];      /* for the view's own use */
 };
 
 /* A way of showing passages. */
@@ -49,7 +49,7 @@ void follower_close(struct follower *follower, cycle_t cycles);
 
 /* The stage that a step begins, or null if a view need not show the step. */
 const char *stage_name(const struct pipeline_record *pipeline_record, enum step step,
-                       bool five_stage);
+                       const struct stage_names *stages);
 
 /* "D-cache miss, mispredicted", or nothing. */
 enum {

@@ -2,7 +2,8 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "core/core.h"
+#include "core/observer.h"
+#include "isa/opcode.h"
 #include "tests/mem/tables.h"
 #include "tests/support/chips.h"
 #include "tests/support/toy_source.h"
@@ -326,7 +327,7 @@ TEST(a_run_in_pieces_equals_one_run)
         start_toys(whole, toy, seed, LENGTH);
         assert_int_equal(chip_run(whole, NEVER, UINT64_MAX), left);
         start_toys(pieces, toy, seed, LENGTH);
-        machine_observe(pieces->machine[0], &observer);
+        core_add_observer(pieces->machine[0]->core, &observer);
         while (!chip_asleep(pieces)) {
             uint64_t count = 1 + random_below(&random, 50);
             cycle_t until = chip_now(pieces) + 1 + random_below(&random, 50);

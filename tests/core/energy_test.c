@@ -6,8 +6,8 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "core/core.h"
 #include "estimate/estimator.h"
+#include "power/activity.h"
 #include "power/technology.h"
 #include "tests/support/toy_source.h"
 #include "util/alloc.h"
@@ -83,7 +83,7 @@ static void assert_same_statistics(const struct machine *some, const struct mach
 
 static void assert_counts_agree(const struct machine *machine)
 {
-    const struct activity *a = machine->core->activity;
+    const struct activity *a = machine->activity;
     const struct stats *stats = machine->stats;
     assert_int_equal(a->dispatched, stats_now(stats, "sim_total_insn"));
     assert_int_equal(a->references, stats_now(stats, "sim_total_refs"));
@@ -107,7 +107,7 @@ TEST(counting_changes_no_timing_and_pauses_change_no_count)
         struct machine *off = run_toy(machines[i], "", i + 1, UINT64_MAX);
         struct machine *on = run_toy(machines[i], "-power", i + 1, UINT64_MAX);
         struct machine *paused = run_toy(machines[i], "-power", i + 1, 7);
-        assert_null(off->core->activity);
+        assert_null(off->activity);
         assert_same_statistics(off, on);
         assert_same_statistics(on, paused);
         assert_counts_agree(on);

@@ -113,7 +113,8 @@ static struct machine *run_whole(const struct trial *trial, const struct observe
     struct toy toy;
 
     toy_start(&toy, trial->seed, LENGTH, SIGNAL_EVERY);
-    machine_observe(machine, observer);
+    if (observer)
+        core_add_observer(machine->core, observer);
     assert_int_equal(machine_run(machine, &toy.source, UINT64_MAX), LENGTH);
     assert_int_equal(machine_run(machine, &toy.source, 1), 0);
     machine_drain(machine, &toy.source);
@@ -127,7 +128,7 @@ static void check_against_plain_core(struct trial *trial)
     struct machine *fast = machine_with(trial->options), *plain = machine_with(trial->options);
     struct toy toy;
 
-    assert_true(fast->core->config.ruu_size <= READY_LONG);
+    assert_true(fast->config.ruu_size <= READY_LONG);
     toy_start(&toy, trial->seed, UINT64_MAX, 0);
     machine_run(fast, &toy.source, LENGTH);
     toy_start(&toy, trial->seed, UINT64_MAX, 0);
@@ -171,7 +172,7 @@ static void check_stepping(struct trial *trial)
     struct toy toy;
 
     toy_start(&toy, trial->seed, LENGTH, SIGNAL_EVERY);
-    for (cycle_t cycle = 1; machine_step(machine, &toy.source, &budget); cycle++)
+    for (cycle_t cycle = 1; core_step(machine->core, &toy.source, &budget); cycle++)
         assert_int_equal(machine_now(machine), cycle);
     assert_int_equal(budget, 0);
     machine_drain(machine, &toy.source);
@@ -193,7 +194,7 @@ static void interrupt_often(struct trial *trial, struct machine *machine)
         uint64_t budget = LENGTH;
         machine_run(machine, &toy.source, 1 + random_below(&trial->random, 60));
         for (uint64_t steps = random_below(&trial->random, 5); steps; steps--)
-            machine_step(machine, &toy.source, &budget);
+            core_step(machine->core, &toy.source, &budget);
         machine_drain(machine, &toy.source);
         assert_false(toy.speculating);
         if (random_below(&trial->random, 2))

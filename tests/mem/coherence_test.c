@@ -2,7 +2,6 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "core/units.h"
 #include "tests/mem/tables.h"
 #include "tests/support/chips.h"
 #include "tests/support/toy_source.h"

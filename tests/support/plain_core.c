@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/core.h"
+#include "core/common/state.h"
 #include "util/alloc.h"
 
 enum {
@@ -141,7 +141,7 @@ static void commit(struct plain *p)
                 p->core->now + hierarchy_store(h, i->pc, i->outcome.address, p->core->now).latency;
         }
         train(p, i, TRAIN_AT_COMMIT);
-        p->core->counters.slip += (p->core->now - i->dispatched_at + 1) * (is_memory(i) ? 2 : 1);
+        p->core->slip += (p->core->now - i->dispatched_at + 1) * (is_memory(i) ? 2 : 1);
         p->head++;
     }
 }
@@ -363,8 +363,6 @@ static void count_queue(struct occupancy *occupancy, uint64_t count, uint64_t si
 
 static bool run_cycle(struct plain *p, uint64_t count)
 {
-    struct core_counters *counters = &p->core->counters;
-
     commit(p);
     release_units(p);
     writeback(p);
@@ -373,7 +371,7 @@ static bool run_cycle(struct plain *p, uint64_t count)
     for (uint32_t n = 0; n < p->config->decode_width && p->tail < p->fetched && may_dispatch(p);
          n++) {
         dispatch_one(p);
-        if (counters->path[0].insns == count)
+        if (p->core->counters.path[0].insns == count)
             return false;
     }
     if (p->config->late_issue)
@@ -382,9 +380,9 @@ static bool run_cycle(struct plain *p, uint64_t count)
         p->stall--;
     else
         fetch(p);
-    count_queue(&counters->ifq, p->fetched - p->tail, p->config->ifq_size);
-    count_queue(&counters->ruu, p->tail - p->head, p->config->ruu_size);
-    count_queue(&counters->lsq, lsq_count(p), p->config->lsq_size);
+    count_queue(&p->core->ifq, p->fetched - p->tail, p->config->ifq_size);
+    count_queue(&p->core->window, p->tail - p->head, p->config->ruu_size);
+    count_queue(&p->core->lsq, lsq_count(p), p->config->lsq_size);
     p->core->now++;
     return true;
 }

@@ -2,13 +2,12 @@
  * many of each pool it has used. The counts are fields of one word, and one subtraction takes a
  * unit from any pool. A unit that cannot start again at once is held out of the count until it can.
  */
-#ifndef CORE_UNITS_H
-#define CORE_UNITS_H
+#ifndef CORE_COMMON_UNITS_H
+#define CORE_COMMON_UNITS_H
 
 #include "core/config.h"
+#include "core/core.h"
 #include "sram.h"
-
-#define NEVER UINT64_MAX
 
 enum {
     UNIT_FIELD_BITS = 12 /* the top one is set by taking from an empty pool */

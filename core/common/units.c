@@ -1,4 +1,4 @@
-#include "core/units.h"
+#include "core/common/units.h"
 
 _Static_assert((POOL_COUNT - 1) * UNIT_FIELD_BITS <= 64, "the pools must fit in one word");
 

@@ -1,9 +1,9 @@
 /* Executing the instruction at the front of the fetch queue, as both kinds of core do: it gives the
  * simulator the instruction's address and next PC long before the machine would have them. */
-#ifndef CORE_EXECUTE_H
-#define CORE_EXECUTE_H
+#ifndef CORE_COMMON_EXECUTE_H
+#define CORE_COMMON_EXECUTE_H
 
-#include "core/fetch.h"
+#include "core/common/fetch.h"
 
 /* False if the instruction did not complete; the caller must then call follow_redirect(). */
 static ALWAYS_INLINE bool execute_entry(struct core *core, const struct entry *entry,
@@ -20,7 +20,7 @@ static ALWAYS_INLINE bool execute_entry(struct core *core, const struct entry *e
     }
     *outcome = core->source->execute(core->source, &entry->insn, entry->pc);
     if (unlikely(core->source->redirect == REDIRECT_INSTEAD)) {
-        core->counters.invalid_loads += (entry->insn.flags & INSN_MEMORY) == INSN_LOAD;
+        core->invalid_loads += (entry->insn.flags & INSN_MEMORY) == INSN_LOAD;
         return false;
     }
     core->mix->insns++;
@@ -86,7 +86,7 @@ static ALWAYS_INLINE enum verdict judge_prediction(const struct core *core,
 
 static inline bool predicts_perfectly(const struct core *core)
 {
-    return core->perfect;
+    return !core->machine_bpred;
 }
 
 #endif

@@ -1,4 +1,4 @@
-#include "core/chip/ordering.h"
+#include "core/common/ordering.h"
 
 #include "core/chip/directory.h"
 

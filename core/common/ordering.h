@@ -9,10 +9,10 @@
  *
  * An atomic then asks for its block, and executes only when that has arrived, so that atomics take
  * effect in the order in which their cores own the block. Nothing follows it until it commits. */
-#ifndef CORE_CHIP_ORDERING_H
-#define CORE_CHIP_ORDERING_H
+#ifndef CORE_COMMON_ORDERING_H
+#define CORE_COMMON_ORDERING_H
 
-#include "core/core.h"
+#include "core/common/state.h"
 
 /* lr and sc count too. */
 static inline bool is_atomic(const struct insn *insn)
@@ -29,7 +29,7 @@ static inline bool is_fence(const struct insn *insn)
 static inline bool awaits_stores(const struct core *core, const struct insn *insn)
 {
     const uint32_t after_writes = 1 << 24;
-    return core->lsq.buffer_drained_at > core->now &&
+    return core->stores.drained_at > core->now &&
            (is_atomic(insn) || (is_fence(insn) && insn->word & after_writes));
 }
 

@@ -2,7 +2,7 @@
 #include <ctype.h>
 #include <stdio.h>
 
-#include "core/cycle.h"
+#include "core/common/state.h"
 
 static void register_correct_path(struct mix *mix, struct stats *stats)
 {
@@ -64,10 +64,20 @@ static void register_queue(struct core *core, struct stats *stats, const char *n
     }
 }
 
+void register_queue_stats(struct core *core, struct stats *stats)
+{
+    register_queue(core, stats, "IFQ", "fetch queue", &core->ifq);
+    register_queue(core, stats, "RUU", "window", &core->window);
+    register_queue(core, stats, "LSQ", "load/store queue", &core->lsq);
+    stats_counter(stats, "sim_slip", "cycles from dispatch to commit, summed over operations",
+                  &core->slip);
+    stats_formula(stats, "avg_sim_slip", "those cycles for each instruction", FORMAT_REAL,
+                  SUM(&core->slip), SUM(&core->counters.path[0].insns));
+}
+
 void core_register_stats(struct core *core, struct stats *stats)
 {
-    struct core_counters *counters = &core->counters;
-    struct mix *right = &counters->path[0], *wrong = &counters->path[1];
+    struct mix *right = &core->counters.path[0], *wrong = &core->counters.path[1];
 
     register_correct_path(right, stats);
     register_both_paths(right, wrong, stats);
@@ -80,13 +90,7 @@ void core_register_stats(struct core *core, struct stats *stats)
                   SUM(&right->insns, &wrong->insns), SUM(&core->now));
     stats_formula(stats, "sim_IPB", "instructions per branch", FORMAT_REAL, SUM(&right->insns),
                   SUM(&right->branches));
-    register_queue(core, stats, "IFQ", "fetch queue", &counters->ifq);
-    register_queue(core, stats, "RUU", "window", &counters->ruu);
-    register_queue(core, stats, "LSQ", "load/store queue", &counters->lsq);
-    stats_counter(stats, "sim_slip", "cycles from dispatch to commit, summed over operations",
-                  &counters->slip);
-    stats_formula(stats, "avg_sim_slip", "those cycles for each instruction", FORMAT_REAL,
-                  SUM(&counters->slip), SUM(&right->insns));
+    core->config.model->register_stats(core, stats);
 }
 
 static void register_cpi_stack(struct core *core, struct stats *stats)
@@ -105,6 +109,6 @@ static void register_cpi_stack(struct core *core, struct stats *stats)
 void core_register_late_stats(struct core *core, struct stats *stats)
 {
     stats_counter(stats, "sim_invalid_addrs", "correct-path loads that faulted",
-                  &core->counters.invalid_loads);
+                  &core->invalid_loads);
     register_cpi_stack(core, stats);
 }

@@ -1,4 +1,4 @@
-#include "core/fetch.h"
+#include "core/common/fetch.h"
 
 enum {
     /* In a tiny cache something may always evict the block before fetch comes back for it. */
@@ -17,7 +17,7 @@ static void jump(struct front_end *front, addr_t pc)
 
 static void empty_queue(struct core *core)
 {
-    if (unlikely(core->observer))
+    if (unlikely(core->observer_count))
         for (seq_t seq = core->fetched; seq-- != core->tail;)
             report_progress(core, entry_at(core, seq), STEP_SQUASH);
     core->fetched = core->tail;

@@ -1,8 +1,8 @@
 /* Fetch: follows the predictor through the instruction cache, and fills the fetch queue. */
-#ifndef CORE_FETCH_H
-#define CORE_FETCH_H
+#ifndef CORE_COMMON_FETCH_H
+#define CORE_COMMON_FETCH_H
 
-#include "core/core.h"
+#include "core/common/state.h"
 
 /* Each of these empties the fetch queue. A stall of zero leaves any wait for the cache as it is. */
 void fetch_redirect(struct core *core, const struct entry *branch, cycle_t stall, enum cause cause);
@@ -30,7 +30,7 @@ static ALWAYS_INLINE struct entry *enqueue(struct core *core, seq_t seq, const s
     entry->cause = core->front.cause;
     if (!plain && core->activity)
         activity_fetch(core->activity, insn);
-    if (!plain && unlikely(core->observer)) {
+    if (!plain && unlikely(core->observer_count)) {
         entry->marks = core->front.marks;
         core->front.marks = 0;
         report_progress(core, entry, STEP_FETCH);

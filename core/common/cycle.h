@@ -1,0 +1,54 @@
+/* What every model does at the end of a cycle. */
+#ifndef CORE_COMMON_CYCLE_H
+#define CORE_COMMON_CYCLE_H
+
+#include "core/common/state.h"
+
+static ALWAYS_INLINE void count_occupancy(struct occupancy *occupancy, uint64_t count,
+                                          uint64_t size, cycle_t cycles)
+{
+    occupancy->sum += count * cycles;
+    occupancy->full += (count == size) * cycles;
+}
+
+/* The instruction that commit is waiting for, which may not even have been fetched. */
+static inline addr_t awaited_pc(const struct core *core)
+{
+    return core->head == core->fetched ? core->front.pc : entry_at(core, core->head)->pc;
+}
+
+/* Ends this cycle, and any idle ones after it that are just the same. The model must have set
+ * core.committed and core.stall_cause. */
+static ALWAYS_INLINE void end_cycles(struct core *core, cycle_t cycles, bool plain, bool on_chip)
+{
+    uint64_t *slots = core->counters.slots;
+    const struct core_config *config = &core->config;
+    uint64_t lost = cycles * config->commit_width - core->committed;
+
+    count_occupancy(&core->ifq, core->fetched - core->tail, config->ifq_size, cycles);
+    count_occupancy(&core->window, core->tail - core->head, config->ruu_size, cycles);
+    count_occupancy(&core->lsq, core->lsq_count, config->lsq_size, cycles);
+    if (on_chip && core->source->spinning) {
+        slots[CAUSE_SPINNING] += core->committed + lost;
+    } else {
+        slots[CAUSE_USEFUL] += core->committed;
+        slots[core->stall_cause] += lost;
+    }
+    if (!plain && core->observer_count)
+        report_slots(core, awaited_pc(core), core->stall_cause, lost);
+    if (!plain && core->activity)
+        activity_end_cycle(core->activity);
+    core->now += cycles;
+}
+
+/* The end of a model's step_on_chip(). Dispatch also pauses when the source has nothing more to
+ * run, but on a chip the cycle then goes on. */
+static ALWAYS_INLINE struct step_result finish_step_on_chip(struct core *core)
+{
+    while (unlikely(core->paused) && core_budget(core))
+        core->config.model->step(core, true);
+    return (struct step_result){core_budget(core),
+                                unlikely(pipeline_is_empty(core)) ? NEVER : core->now};
+}
+
+#endif

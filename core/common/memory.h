@@ -1,0 +1,99 @@
+/* The way from a pipeline to the data cache: the store buffer, and the loads of synthetic traces.
+ */
+#ifndef CORE_COMMON_MEMORY_H
+#define CORE_COMMON_MEMORY_H
+
+#include "core/common/state.h"
+
+static inline bool stores_are_held(const struct core *core)
+{
+    return core->stores.held_until > core->now;
+}
+
+static inline bool store_buffer_is_full(const struct core *core)
+{
+    return (unlikely(core->config.store_buffer) &&
+            core->stores.free_at[core->stores.next] > core->now) ||
+           stores_are_held(core);
+}
+
+/* Also sets what is to blame for it. */
+static inline uint32_t synthetic_load_latency(struct core *core, struct entry *load)
+{
+    const struct synthetic_insn *synthetic = &core->synthetic[slot_of(core, load)];
+    if (!core->source->synthetic_access) {
+        load->cause = synthetic->load_cause;
+        return synthetic->load_latency;
+    }
+    struct access access = core->source->synthetic_access(core->source, load->pc, core->now);
+    if (access.latency > 1 || access.cache_miss || access.tlb_miss)
+        load->cause = blame_access(core, load, access);
+    else if (load->cause == CAUSE_DEPENDENCES)
+        load->cause = CAUSE_L1;
+    return access.latency;
+}
+
+/* A store that must queue for a block that other cores are passing round keeps later stores back.
+ * They would otherwise all join that queue, and make it as long as they liked. */
+static inline void hold_if_contended(struct core *core, struct access access)
+{
+    if (unlikely(access.level == FROM_PEER) &&
+        access.latency > core->hierarchy->port->transfer_latency) {
+        core->stores.held_until = core->now + access.latency;
+        core->stores.cause = CAUSE_COHERENCE;
+    }
+}
+
+/* Nothing else limits the stores of a machine with no store buffer. One that finds the queues for
+ * MSHRs or bandwidth full keeps later stores back until there is room. */
+static __attribute__((noinline, cold, unused)) void
+hold_until_queues_have_room(struct core *core, struct entry *store, struct access access)
+{
+    core->stores.held_until = core->now + access.latency - core->hierarchy->memory.backlog_max;
+    core->stores.cause = blame_access(core, store, access);
+}
+
+/* What is still to come of a store that went to the cache when it was dispatched. */
+static inline struct access rest_of_write(const struct core *core, const struct entry *store)
+{
+    cycle_t done = max_u64(store->written.ready, core->now + 1);
+    return (struct access){.latency = (uint32_t)(done - core->now), .level = store->written.level};
+}
+
+/* Sends a store to the cache. Only the store buffer and fences wait for it to finish: stores
+ * overlap their misses there, but leave in order. */
+static ALWAYS_INLINE void write_to_cache(struct core *core, struct entry *store, bool plain,
+                                         bool on_chip)
+{
+    struct store_buffer *stores = &core->stores;
+    struct access access = {.latency = 1};
+
+    if (on_chip && unlikely(store->written.ready))
+        access = rest_of_write(core, store);
+    else if (plain || !core->synthetic)
+        access = hierarchy_store(core->hierarchy, store->pc, store->address, core->now);
+    else if (core->source->synthetic_access)
+        access = core->source->synthetic_access(core->source, store->pc, core->now);
+    if (unlikely(access.latency > core->hierarchy->memory.backlog_max) &&
+        !core->config.store_buffer)
+        hold_until_queues_have_room(core, store, access);
+    if (!on_chip && (plain || (!core->config.store_buffer && !core->observer_count)))
+        return;
+    bool is_last = core->now + access.latency > stores->drained_at;
+    bool is_quick = access.latency == 1 && access.level == FROM_L1 && !access.tlb_miss;
+    enum cause cause =
+        (is_last && !is_quick) || !plain ? blame_access(core, store, access) : CAUSE_L1;
+    if (is_last) {
+        stores->drained_at = core->now + access.latency;
+        stores->cause = cause;
+    }
+    if (on_chip)
+        hold_if_contended(core, access);
+    if (!core->config.store_buffer)
+        return;
+    stores->free_at[stores->next] = stores->drained_at;
+    if (++stores->next == core->config.store_buffer)
+        stores->next = 0;
+}
+
+#endif

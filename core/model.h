@@ -1,0 +1,76 @@
+/* A core model: one kind of pipeline, chosen with -pipeline NAME.
+ *
+ * A model is a folder of core/ whose main file ends in PLUGIN(core_model, ...). Its headers are
+ * private to that folder. What the models share is the library in core/common/, which they call:
+ * the ring of instructions in flight, fetch, execution through the source, functional units, the
+ * store buffer, memory ordering, counters and observers. core/fivestage/ is a short example. */
+#ifndef CORE_MODEL_H
+#define CORE_MODEL_H
+
+#include "core/config.h"
+#include "core/core.h"
+#include "core/observer.h"
+#include "util/plugin.h"
+
+struct entry;      /* core/common/state.h */
+struct part_owner; /* power/parts.h */
+struct srams;      /* sram.h */
+
+/* How the pipeline views show a model. A step with no name is not shown. */
+struct stage_names {
+    const char *brief[STEP_COUNT]; /* of the stage that each step begins, in up to three letters */
+    const char *title[STEP_COUNT]; /* for the HTML page, where they differ from those */
+    const char *legend;            /* one line that explains the brief names */
+    bool splits_memory;            /* a load or store is two operations: address, then access */
+};
+
+/* Members that are marked optional may be null. */
+struct core_model {
+    const char *name;
+
+    /* Optional: options of its own, which are refused under any other model. */
+    const struct option *options;
+    /* Optional. For one of the common options (core/config.c): why it has no effect on this model,
+     * in the words of a struct need; or null if it has one. */
+    char *(*ignores)(const struct options *options, const char *name);
+    /* Optional. Corrects what the common options gave, where the model fixes a parameter. */
+    void (*configure)(struct core_config *config, const struct options *options);
+    /* A few words for the summary on the terminal. */
+    void (*describe)(FILE *stream, const struct options *options);
+
+    /* The size of its state: a struct whose last member is `struct core core`. */
+    size_t size;
+    /* The common part is ready, and the rest is zero. Bad options are fatal. */
+    void (*init)(struct core *core, const struct options *options, struct srams *srams);
+
+    /* Runs cycles until dispatch pauses: the budget is spent, or the source has ended. */
+    void (*run)(struct core *core);
+    /* Runs to the end of this cycle unless dispatch pauses first, or resumes a paused cycle. With
+     * `may_skip` it may also pass over the idle cycles that follow. */
+    void (*step)(struct core *core, bool may_skip);
+    chip_step_fn *step_on_chip;
+    /* Squashes all that follows the mispredicted branch. A drain is this, and then steps. */
+    void (*squash)(struct core *core);
+    /* Optional. Frees whatever a drained pipeline still holds for a time, such as a divider. */
+    void (*settle)(struct core *core);
+
+    /* Its own statistics, which follow sim_IPB. */
+    void (*register_stats)(struct core *core, struct stats *stats);
+    /* Optional. Adds its own structures to the energy model, which already has the caches, the
+     * predictor, the fetch queue, the register files, the units and the clock. */
+    void (*add_energy_parts)(const struct part_owner *owner);
+
+    struct stage_names stages;
+    /* Optional. For observers: the instruction whose result an operand still awaits, or null. */
+    const struct entry *(*producer)(const struct core *core, const struct entry *entry,
+                                    unsigned operand);
+    /* Branches wait in a window before they train the predictor, as warm/timed.h imitates. */
+    bool needs_timed_warming;
+};
+
+DECLARE_PLUGINS(core_model);
+
+/* The one that -pipeline names. An unknown name is fatal. */
+const struct core_model *core_model_chosen(const struct options *options);
+
+#endif
