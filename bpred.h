@@ -56,4 +56,49 @@ void bpred_update(struct bpred *bpred, const struct prediction *prediction, addr
 /* Lookup, recovery if need be, and update for each control transfer. */
 void bpred_warm(struct bpred *bpred, const struct trace *trace);
 
+/* Delayed update, for those who model a pipeline's effect on the predictor without running one: a
+ * ring of the branches that have been predicted and have not yet trained the tables. */
+struct update_queue {
+    struct bpred *bpred;
+    struct pending_update {
+        struct prediction prediction;
+        addr_t next_pc;
+        uint64_t due; /* in the user's measure of time */
+    } * ring;
+    uint64_t mask, first, end;
+};
+
+/* Trains the tables, oldest branch first, up to the first that is due after `now`. */
+static ALWAYS_INLINE void update_queue_release(struct update_queue *queue, uint64_t now)
+{
+    for (; queue->first < queue->end; queue->first++) {
+        const struct pending_update *update = &queue->ring[queue->first & queue->mask];
+        if (update->due > now)
+            break;
+        bpred_update(queue->bpred, &update->prediction, update->next_pc);
+    }
+}
+
+/* Predicts a branch that goes to `next_pc`, recovers if that was wrong, and queues the update.
+ * Returns the predicted PC. */
+static ALWAYS_INLINE addr_t update_queue_predict(struct update_queue *queue, addr_t pc,
+                                                 const struct insn *insn, addr_t next_pc,
+                                                 uint64_t due)
+{
+    struct pending_update *update = &queue->ring[queue->end++ & queue->mask];
+    update->next_pc = next_pc;
+    update->due = due;
+    addr_t predicted = bpred_lookup(queue->bpred, pc, insn, &update->prediction);
+    if (predicted != next_pc)
+        bpred_recover(queue->bpred, &update->prediction, next_pc);
+    return predicted;
+}
+
+/* A direct branch that is predicted taken to the wrong target, which decoding discovers. */
+static inline bool is_misfetch(addr_t pc, const struct insn *insn, addr_t predicted)
+{
+    return predicted != pc + insn->length && !(insn->flags & INSN_INDIRECT) &&
+           predicted != pc + (addr_t)insn->imm;
+}
+
 #endif

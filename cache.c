@@ -309,7 +309,15 @@ static ALWAYS_INLINE cycle_t evict(struct cache *cache, size_t line, cycle_t now
     return now;
 }
 
-/* A miss holds a miss status holding register (MSHR) until its block arrives. */
+cycle_t *cache_take_mshr(struct cache *cache, cycle_t *now)
+{
+    cycle_t *mshr = &cache->mshr_free[index_of_least(cache->mshr_free, cache->config.mshrs)];
+    cycle_t start = max_u64(*now, *mshr);
+    cache->mshr_wait += start - *now;
+    *now = start;
+    return mshr;
+}
+
 static ALWAYS_INLINE struct fill read_block(struct cache *cache, struct cache_request request,
                                             struct access_mode mode)
 {
@@ -317,11 +325,7 @@ static ALWAYS_INLINE struct fill read_block(struct cache *cache, struct cache_re
     if (!mode.timed || likely(cache->config.mshrs == 0))
         return pass_down(cache, request, cache->config.block, mode);
 
-    cycle_t *mshr = &cache->mshr_free[index_of_least(cache->mshr_free, cache->config.mshrs)];
-    if (*mshr > request.now) {
-        cache->mshr_wait += *mshr - request.now;
-        request.now = *mshr;
-    }
+    cycle_t *mshr = cache_take_mshr(cache, &request.now);
     struct fill fill = pass_down(cache, request, cache->config.block, mode);
     *mshr = fill.ready;
     return fill;

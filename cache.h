@@ -191,6 +191,10 @@ void cache_warm_slowly(struct cache *cache, addr_t pc, addr_t address, bool writ
 struct access cache_serve(struct cache *cache, addr_t address, enum cache_command command,
                           cycle_t now);
 
+/* A miss holds a miss status holding register (MSHR) until its block arrives. This takes the first
+ * to be free, and delays `now` until then. The caller stores the time of arrival in it. */
+cycle_t *cache_take_mshr(struct cache *cache, cycle_t *now);
+
 /* The cycles from `now` until this cache and those behind it have nothing in flight. */
 cycle_t cache_backlog(const struct cache *cache, cycle_t now);
 

@@ -3,14 +3,11 @@
 #include <endian.h>
 #include <errno.h>
 #include <inttypes.h>
-#include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 #include <zlib.h>
 
-#include "util/alloc.h"
+#include "isa/opcode.h"
 #include "util/error.h"
-#include "util/file.h"
 
 /* ChampSim tells the kind of a branch from its use of three registers. Ours come after them. */
 enum {
@@ -34,51 +31,13 @@ struct champsim_record {
 
 _Static_assert(sizeof(struct champsim_record) == 64, "the format has no padding");
 
-struct trace_file {
-    enum trace_format format;
-    struct output *output;
-    gzFile stream;
-};
-
-static bool ends_with(const char *text, const char *end)
-{
-    return strlen(text) >= strlen(end) && strcmp(text + strlen(text) - strlen(end), end) == 0;
-}
-
-static _Noreturn void cannot_write(const struct trace_file *file)
-{
-    fatal("cannot write %s: %s; make room, or trace less with -max:inst", file->output->path,
-          strerror(errno));
-}
-
-struct trace_file *trace_file_open(const char *path, enum trace_format format)
+struct output *trace_file_open(const char *path)
 {
     if (ends_with(path, ".xz") || ends_with(path, ".bz2"))
         fatal("cannot compress %s in that way; end its name in .gz", path);
-    struct trace_file *file = xcalloc(1, sizeof *file);
-    file->format = format;
-    file->output = output_open(path);
-    file->stream =
-        gzdopen(dup(fileno(file->output->stream)), ends_with(path, "gz") ? "wb1" : "wbT");
-    if (!file->stream)
-        cannot_write(file);
-    gzbuffer(file->stream, BUFFER_BYTES);
+    struct output *file = output_open_zlib(path, ends_with(path, "gz") ? "wb1" : "wbT");
+    gzbuffer(file->zlib, BUFFER_BYTES);
     return file;
-}
-
-void trace_file_close(struct trace_file *file)
-{
-    if (gzclose(file->stream) != Z_OK)
-        cannot_write(file);
-    output_close(file->output);
-    free(file);
-}
-
-void trace_file_discard(struct trace_file *file)
-{
-    gzclose(file->stream);
-    output_discard(file->output);
-    free(file);
 }
 
 static uint8_t champsim_register(unsigned reg)
@@ -117,12 +76,6 @@ static bool write_champsim(gzFile stream, const struct insn *insn, addr_t pc, ad
     return gzwrite(stream, &record, sizeof record) > 0;
 }
 
-/* The low bits of funct3 give the width; a compressed access is of a word or a doubleword. */
-static unsigned access_bytes(const struct insn *insn)
-{
-    return insn->length == 4 ? 1u << (insn->word >> 12 & 3) : 4u << (insn->word >> 13 & 1);
-}
-
 static bool write_reference(gzFile stream, char type, addr_t address, unsigned bytes)
 {
     char line[32];
@@ -134,13 +87,13 @@ static bool write_dinero(gzFile stream, const struct insn *insn, addr_t pc, addr
 {
     bool written = write_reference(stream, 'i', pc, insn->length);
     if (insn->flags & INSN_LOAD)
-        written &= write_reference(stream, 'r', address, access_bytes(insn));
+        written &= write_reference(stream, 'r', address, insn_access_size(insn));
     if (insn->flags & INSN_STORE)
-        written &= write_reference(stream, 'w', address, access_bytes(insn));
+        written &= write_reference(stream, 'w', address, insn_access_size(insn));
     return written;
 }
 
-void trace_file_write(struct trace_file *file, const struct trace *trace)
+void trace_file_write(struct output *file, enum trace_format format, const struct trace *trace)
 {
     const uint64_t *ref = trace->ref;
     for (size_t b = 0; b < trace->block_count; b++) {
@@ -149,10 +102,10 @@ void trace_file_write(struct trace_file *file, const struct trace *trace)
         addr_t pc = block->pc;
         for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
             addr_t address = insn->flags & INSN_MEMORY ? *ref++ >> 1 : 0;
-            if (file->format == TRACE_CHAMPSIM
-                    ? !write_champsim(file->stream, insn, pc, next_pc, address)
-                    : !write_dinero(file->stream, insn, pc, address))
-                cannot_write(file);
+            if (format == TRACE_CHAMPSIM ? !write_champsim(file->zlib, insn, pc, next_pc, address)
+                                         : !write_dinero(file->zlib, insn, pc, address))
+                fatal("cannot write %s: %s; make room, or trace less with -max:inst", file->path,
+                      strerror(errno));
             pc += insn->length;
         }
     }

@@ -3,6 +3,7 @@
 #define PROBE_TRACES_H
 
 #include "isa/trace.h"
+#include "util/file.h"
 
 enum trace_format {
     TRACE_CHAMPSIM,
@@ -10,13 +11,8 @@ enum trace_format {
     TRACE_FORMATS,
 };
 
-struct trace_file;
-
 /* A name that ends in .gz is compressed. A path that cannot be written is fatal. */
-struct trace_file *trace_file_open(const char *path, enum trace_format format);
-void trace_file_write(struct trace_file *file, const struct trace *trace);
-/* Both free it; only the first leaves a file. */
-void trace_file_close(struct trace_file *file);
-void trace_file_discard(struct trace_file *file);
+struct output *trace_file_open(const char *path);
+void trace_file_write(struct output *file, enum trace_format format, const struct trace *trace);
 
 #endif

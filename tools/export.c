@@ -15,7 +15,7 @@ static const char *const OPTION_OF[TRACE_FORMATS] = {
 
 struct exporter {
     const struct options *options;
-    struct trace_file *file[TRACE_FORMATS]; /* null unless it is open */
+    struct output *file[TRACE_FORMATS]; /* null unless it is open */
     char *path[TRACE_FORMATS];
     json_t *written;
 };
@@ -42,7 +42,7 @@ static void open_files(struct exporter *exporter, const char *tag)
             continue;
         const char *endings = strchrnul(basename(path), '.');
         exporter->path[format] = xprintf("%.*s%s%s", (int)(endings - path), path, tag, endings);
-        exporter->file[format] = trace_file_open(exporter->path[format], format);
+        exporter->file[format] = trace_file_open(exporter->path[format]);
     }
 }
 
@@ -64,7 +64,7 @@ static void close_files(struct exporter *exporter, const struct excerpt *excerpt
     for (enum trace_format format = 0; format < TRACE_FORMATS; format++) {
         if (!exporter->file[format])
             continue;
-        (excerpt ? trace_file_close : trace_file_discard)(exporter->file[format]);
+        (excerpt ? output_close : output_discard)(exporter->file[format]);
         if (excerpt)
             announce(exporter, exporter->path[format], excerpt);
         free(exporter->path[format]);
@@ -86,7 +86,7 @@ static void consume(void *self, const struct trace *trace)
     struct exporter *exporter = self;
     for (enum trace_format format = 0; format < TRACE_FORMATS; format++)
         if (exporter->file[format])
-            trace_file_write(exporter->file[format], trace);
+            trace_file_write(exporter->file[format], format, trace);
 }
 
 static void write_excerpt(struct exporter *exporter, struct sim *sim, struct excerpt excerpt)

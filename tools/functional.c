@@ -121,7 +121,7 @@ static uint64_t advance(struct functional *run, uint64_t count, const struct tra
 
 /* advance(), for sim-fast -bbv. As in SimPoint, a last interval that is cut short has no vector. */
 static uint64_t advance_with_vectors(struct functional *run, uint64_t count,
-                                     const struct trace_sink *sink, struct bb_writer *file)
+                                     const struct trace_sink *sink, struct output *file)
 {
     uint64_t interval = option_count(run->job->options, "bbv:interval"), done = 0;
     struct bbv_exact *bbv = bbv_exact_create();
@@ -140,9 +140,9 @@ static uint64_t advance_with_vectors(struct functional *run, uint64_t count,
     if (interrupted || done < interval) {
         warn(run->job->launch.warnings, "no vector file was written: %s",
              interrupted ? "the run was interrupted" : "the run is shorter than -bbv:interval");
-        bb_discard(file);
+        output_discard(file);
     } else {
-        bb_close(file);
+        output_finish(file);
     }
     return done;
 }
@@ -168,7 +168,7 @@ static void run_window(struct functional *run, struct debugger *debugger)
 {
     const struct options *options = run->job->options;
     const char *path = option_exists(options, "bbv") ? option_text(options, "bbv") : NULL;
-    struct bb_writer *vectors = path ? bb_open(path) : NULL;
+    struct output *vectors = path ? bb_open(path) : NULL;
     uint64_t skipped = advance(run, option_count(options, "fastfwd"), NULL, NULL);
     skipped += advance(run, option_count(options, "warmup"), &(struct trace_sink){warm, run}, NULL);
     for (size_t i = 0; i < run->stats->counter_count; i++)

@@ -8,28 +8,31 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
+#include <zlib.h>
 
 #include "util/alloc.h"
 #include "util/error.h"
 #include "util/lost-output.h"
 
+/* zlib passes on a file that is not gzipped as it is. */
 static char *read_bytes(const char *path, const char *what, size_t limit, size_t *size)
 {
-    FILE *stream = fopen(path, "rbe");
-    if (!stream)
-        fatal("cannot read %s %s: %s; check the path", what, path, strerror(errno));
+    gzFile file = gzopen(path, "rbe");
+    int error = file ? Z_OK : Z_ERRNO;
     char *bytes = NULL;
     size_t capacity = 0;
-    for (*size = 0; *size == capacity && *size <= limit;) {
+    for (*size = 0; error == Z_OK && *size == capacity && *size <= limit; gzerror(file, &error)) {
         capacity = min_u64(2 * capacity + BUFSIZ, limit + 1);
         bytes = xrealloc(bytes, capacity + 1, 1);
-        *size += fread(bytes + *size, 1, capacity - *size, stream);
+        *size += gzfread(bytes + *size, 1, capacity - *size, file);
     }
-    if (ferror(stream))
+    if (error == Z_ERRNO)
         fatal("cannot read %s %s: %s; check the path", what, path, strerror(errno));
+    if (error != Z_OK)
+        fatal("%s %s is damaged or cut short; copy or make it again", what, path);
     if (*size > limit)
         fatal("%s %s is over the limit of %zu bytes; is it the right file?", what, path, limit);
-    fclose(stream);
+    gzclose(file);
     bytes[*size] = '\0';
     return bytes;
 }
@@ -109,7 +112,7 @@ static _Noreturn void cannot_write(const char *path, int error)
 static bool is_stream(const char *path)
 {
     struct stat status;
-    if (strncmp(path, "/dev/std", 8) == 0 || strncmp(path, "/dev/fd/", 8) == 0)
+    if (starts_with(path, "/dev/std") || starts_with(path, "/dev/fd/"))
         return true;
     return stat(path, &status) == 0 && !S_ISREG(status.st_mode);
 }
@@ -159,6 +162,22 @@ struct output *output_open(const char *path)
     return output;
 }
 
+struct output *output_open_zlib(const char *path, const char *mode)
+{
+    struct output *output = output_open(path);
+    output->zlib = gzdopen(fcntl(fileno(output->stream), F_DUPFD_CLOEXEC, 0), mode);
+    if (!output->zlib)
+        cannot_write(path, errno);
+    return output;
+}
+
+static bool close_zlib(struct output *output)
+{
+    gzFile zlib = output->zlib;
+    output->zlib = NULL;
+    return !zlib || gzclose(zlib) == Z_OK;
+}
+
 static bool publish(const struct output *output)
 {
     int fd = fileno(output->stream);
@@ -173,10 +192,10 @@ static bool publish(const struct output *output)
 }
 
 /* Gives zero, or an errno value. */
-static int complete(const struct output *output)
+static int complete(struct output *output)
 {
     errno = 0;
-    if (fflush(output->stream) == 0 && !ferror(output->stream) &&
+    if (close_zlib(output) && fflush(output->stream) == 0 && !ferror(output->stream) &&
         (!output->temporary || publish(output)))
         return 0;
     int error = errno ? errno : EIO;
@@ -203,6 +222,7 @@ void output_finish(struct output *output)
 
 void output_discard(struct output *output)
 {
+    close_zlib(output);
     fclose(output->stream);
     if (output->temporary)
         unlink(output->temporary);

@@ -6,14 +6,15 @@
 
 #include "util/base.h"
 
-/* Returns the file as UTF-8 with "\n" line ends, however it was saved (BOM, UTF-16, CRLF), for
- * the caller to free. `what` names it in messages: "config file". Fatal above `limit` bytes. */
+/* Returns the file as UTF-8 with "\n" line ends, however it was saved (BOM, UTF-16, CRLF, gzip),
+ * for the caller to free. `what` names it in messages: "config file". Fatal above `limit` bytes. */
 char *file_read_text(const char *path, const char *what, size_t limit);
 
 /* A file that appears under its name only once it is complete. Devices and pipes are written
  * directly, and "-" is standard error. */
 struct output {
     FILE *stream;
+    struct gzFile_s *zlib; /* if it is not null, write to this and not to the stream */
     char *path;
     char *temporary; /* the name it has meanwhile; null when it is written directly */
     bool nameless;   /* the host keeps it without a name, so a kill leaves nothing behind */
@@ -21,6 +22,8 @@ struct output {
 
 /* Open outputs before any long work: an unwritable path is fatal here. */
 struct output *output_open(const char *path);
+/* `mode` is that of zlib's gzopen(): "wb" compresses, and "wT" does not. */
+struct output *output_open_zlib(const char *path, const char *mode);
 /* Publishes and frees it; a failed write is fatal and leaves any older file in place. */
 void output_close(struct output *output);
 /* The same for a results file on which nothing else depends: after a failed write the run goes on,

@@ -13,12 +13,6 @@ struct stage_times {
     cycle_t fetch, dispatch, commit;
 };
 
-struct held_update {
-    struct prediction prediction;
-    addr_t next_pc;
-    cycle_t due;
-};
-
 struct issue_cycle {
     cycle_t cycle;
     uint16_t issued, used[POOL_COUNT];
@@ -33,15 +27,14 @@ struct timed_warming {
     struct core_config config;
     struct machine *machine;
     struct hierarchy *hierarchy;
-    struct bpred *bpred;
+    struct update_queue updates;
     bool under_way;
 
     /* Ring buffers, longer than any of the pipeline's queues and widths. */
     uint64_t mask;
     struct stage_times *times;
     cycle_t *memory_commit;
-    struct held_update *held;
-    uint64_t insns, refs, first_held, end_held;
+    uint64_t insns, refs;
 
     cycle_t next_fetch;
     addr_t last_line; /* of the last fetch if it hit, or 0 */
@@ -66,13 +59,13 @@ struct timed_warming *timed_warming_create(struct machine *machine, const struct
     w->config = c;
     w->machine = machine;
     w->hierarchy = machine->hierarchy;
-    w->bpred = machine->bpred;
     uint64_t span = (uint64_t)c.ifq_size + c.ruu_size + c.lsq_size + c.fetch_width +
                     c.decode_width + c.commit_width;
     w->mask = power_of_two_above(span) - 1;
     w->times = srams_allocate(srams, w->mask + 1, sizeof *w->times);
     w->memory_commit = srams_allocate(srams, w->mask + 1, sizeof *w->memory_commit);
-    w->held = srams_allocate(srams, w->mask + 1, sizeof *w->held);
+    w->updates = (struct update_queue){.bpred = machine->bpred, .mask = w->mask};
+    w->updates.ring = srams_allocate(srams, w->mask + 1, sizeof *w->updates.ring);
     return w;
 }
 
@@ -162,33 +155,19 @@ static ALWAYS_INLINE cycle_t access_memory(struct timed_warming *w, const struct
     return now + (forwarded ? 1 : latency);
 }
 
-static ALWAYS_INLINE void release_updates(struct timed_warming *w, cycle_t now)
-{
-    for (; w->first_held < w->end_held; w->first_held++) {
-        const struct held_update *held = &w->held[w->first_held & w->mask];
-        if (held->due > now)
-            break;
-        bpred_update(w->bpred, &held->prediction, held->next_pc);
-    }
-}
-
 static void predict(struct timed_warming *w, const struct insn *insn, addr_t pc, addr_t next_pc,
                     const struct stage_times *times, cycle_t done)
 {
     const struct core_config *c = &w->config;
-    release_updates(w, times->fetch);
-    struct held_update *held = &w->held[w->end_held++ & w->mask];
-    held->next_pc = next_pc;
-    held->due = c->training == TRAIN_AT_COMMIT     ? times->commit
-                : c->training == TRAIN_AT_DISPATCH ? times->dispatch
-                                                   : done;
-    addr_t predicted = bpred_lookup(w->bpred, pc, insn, &held->prediction);
+    update_queue_release(&w->updates, times->fetch);
+    cycle_t due = c->training == TRAIN_AT_COMMIT     ? times->commit
+                  : c->training == TRAIN_AT_DISPATCH ? times->dispatch
+                                                     : done;
+    addr_t predicted = update_queue_predict(&w->updates, pc, insn, next_pc, due);
     bool taken = predicted != pc + insn->length;
-    bool wrong_direct_target =
-        taken && !(insn->flags & INSN_INDIRECT) && predicted != pc + (addr_t)insn->imm;
     if (predicted != next_pc) {
-        bpred_recover(w->bpred, &held->prediction, next_pc);
-        w->next_fetch = (wrong_direct_target ? times->dispatch : done) + c->redirect_stall;
+        w->next_fetch =
+            (is_misfetch(pc, insn, predicted) ? times->dispatch : done) + c->redirect_stall;
         w->taken_this_cycle = 0;
     } else if (taken && ++w->taken_this_cycle == c->fetch_branches) {
         w->next_fetch++;
@@ -254,7 +233,7 @@ void timed_warming_finish(struct timed_warming *w)
 {
     if (!w->under_way)
         return;
-    release_updates(w, UINT64_MAX);
+    update_queue_release(&w->updates, UINT64_MAX);
     w->end_time = earlier(w, 1)->commit + 1;
     for (size_t pool = 0; pool < POOL_COUNT; pool++)
         w->end_time = max_u64(w->end_time, w->unit_free[pool]);

@@ -2,51 +2,15 @@
 
 #include <ctype.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <zlib.h>
 
 #include "util/alloc.h"
 #include "util/error.h"
-#include "util/file.h"
 
 static const char WHAT[] = "vector file";
 static const char BLANKS[] = " \t\r";
-
-/* Null unless it is a gzipped file. A pipe cannot be tried and then read again, so it is text. */
-static gzFile open_gzipped(const char *path)
-{
-    struct stat status;
-    gzFile file = stat(path, &status) == 0 && S_ISREG(status.st_mode) ? gzopen(path, "rbe") : NULL;
-    if (!file || !gzdirect(file))
-        return file;
-    gzclose(file);
-    return NULL;
-}
-
-static char *unpack(gzFile file, const char *path)
-{
-    char *text = NULL;
-    size_t size = 0, capacity = 0;
-    while (size == capacity && size <= BB_BYTES_MAX) {
-        capacity = min_u64(2 * capacity + BUFSIZ, BB_BYTES_MAX + 1);
-        text = xrealloc(text, capacity + 1, 1);
-        size += gzfread(text + size, 1, capacity - size, file);
-    }
-    int error;
-    gzerror(file, &error);
-    if (error != Z_OK)
-        fatal("%s %s is damaged or cut short; copy or make it again", WHAT, path);
-    if (size > BB_BYTES_MAX)
-        fatal("%s %s unpacks to over %d bytes; use longer intervals", WHAT, path, BB_BYTES_MAX);
-    if (memchr(text, '\0', size))
-        fatal("%s %s does not unpack to plain text; is it the right file?", WHAT, path);
-    gzclose(file);
-    text[size] = '\0';
-    return text;
-}
 
 struct bb_reader {
     const char *path;
@@ -86,8 +50,6 @@ static void read_pairs(struct bb_reader *r, const char *text)
 /* Gives what follows the T, or null for another kind of line. */
 static const char *vector_in(const struct bb_reader *r, const char *line)
 {
-    static const char mark[] = "\ufeff";
-    line += strncmp(line, mark, strlen(mark)) == 0 ? strlen(mark) : 0;
     line += strspn(line, BLANKS);
     if (toupper((unsigned char)*line) == 'T' && (line[1] == ':' || strchr(BLANKS, line[1])))
         return line + 1;
@@ -100,8 +62,7 @@ static const char *vector_in(const struct bb_reader *r, const char *line)
 
 static void read_vectors(const char *path, struct bbv_sink sink, bool keeps_empty)
 {
-    gzFile packed = open_gzipped(path);
-    char *text = packed ? unpack(packed, path) : file_read_text(path, WHAT, BB_BYTES_MAX);
+    char *text = file_read_text(path, WHAT, BB_BYTES_MAX);
     struct bb_reader r = {.path = path};
     size_t vectors = 0, empty_line = 0;
     for (char *rest = text, *line; (line = strsep(&rest, "\n"));) {
@@ -136,29 +97,9 @@ void bb_read_slices(const char *path, struct bbv_sink sink)
     read_vectors(path, sink, true);
 }
 
-struct bb_writer {
-    struct output *output;
-    gzFile file; /* writes to the output's descriptor, packing or not */
-};
-
-static _Noreturn void cannot_write(struct output *output)
+struct output *bb_open(const char *path)
 {
-    int error = errno ? errno : EIO;
-    char *path = xstrdup(output->path);
-    output_discard(output);
-    fatal("cannot write %s: %s; choose another path, or make room", path, strerror(error));
-}
-
-struct bb_writer *bb_open(const char *path)
-{
-    const char *suffix = strrchr(path, '.');
-    struct bb_writer *writer = xcalloc(1, sizeof *writer);
-    writer->output = output_open(path);
-    int fd = fcntl(fileno(writer->output->stream), F_DUPFD_CLOEXEC, 0);
-    writer->file = gzdopen(fd, suffix && strcmp(suffix, ".gz") == 0 ? "wb" : "wT");
-    if (!writer->file)
-        cannot_write(writer->output);
-    return writer;
+    return output_open_zlib(path, ends_with(path, ".gz") ? "wb" : "wT");
 }
 
 /* Puts a colon and the number just before `end`, and returns where they start. With printf(), a
@@ -172,31 +113,17 @@ static char *put_before(char *end, uint64_t number)
     return end;
 }
 
-void bb_write(struct bb_writer *writer, struct bbv vector)
+void bb_write(struct output *file, struct bbv vector)
 {
     char text[sizeof ":18446744073709551615:18446744073709551615"], *last = &text[sizeof text - 1];
     *last = ' ';
-    gzputc(writer->file, 'T');
+    gzputc(file->zlib, 'T');
     for (size_t i = 0; i < vector.count; i++) {
         const char *first = put_before(put_before(last, vector.entry[i].count), vector.entry[i].id);
-        gzwrite(writer->file, first, (unsigned)(last + 1 - first));
+        gzwrite(file->zlib, first, (unsigned)(last + 1 - first));
     }
     /* zlib remembers an error, so the last call speaks for all. */
-    if (gzputc(writer->file, '\n') < 0)
-        cannot_write(writer->output);
-}
-
-void bb_close(struct bb_writer *writer)
-{
-    if (gzclose(writer->file) != Z_OK)
-        cannot_write(writer->output);
-    output_finish(writer->output);
-    free(writer);
-}
-
-void bb_discard(struct bb_writer *writer)
-{
-    gzclose(writer->file);
-    output_discard(writer->output);
-    free(writer);
+    if (gzputc(file->zlib, '\n') < 0)
+        fatal("cannot write %s: %s; choose another path, or make room", file->path,
+              strerror(errno));
 }

@@ -3,6 +3,7 @@
 #define SAMPLE_SIMPOINT_BBFILE_H
 
 #include "bbv.h"
+#include "util/file.h"
 
 enum {
     BB_BYTES_MAX = 1 << 30 /* to read, once unpacked */
@@ -20,12 +21,8 @@ void bb_read(const char *path, struct bbv_sink sink);
 /* The same, but a T by itself is an empty vector: this thread or device was idle in the slice. */
 void bb_read_slices(const char *path, struct bbv_sink sink);
 
-struct bb_writer;
-
-/* A name that ends in .gz is gzipped. The file appears when it is closed. */
-struct bb_writer *bb_open(const char *path);
-void bb_write(struct bb_writer *writer, struct bbv vector);
-void bb_close(struct bb_writer *writer);
-void bb_discard(struct bb_writer *writer);
+/* A name that ends in .gz is gzipped. */
+struct output *bb_open(const char *path);
+void bb_write(struct output *file, struct bbv vector);
 
 #endif

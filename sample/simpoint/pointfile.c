@@ -1,6 +1,7 @@
 #include "sample/simpoint/pointfile.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 
 #include "util/alloc.h"
 
@@ -30,4 +31,36 @@ void labels_print(FILE *stream, const struct clustering *c)
 {
     for (size_t i = 0; i < c->point_count; i++)
         fprintf(stream, "%" PRIu32 " %g\n", c->label[i], c->distance[i]);
+}
+
+static struct output *open_file(const struct options *options, const char *prefix, const char *kind)
+{
+    char *name = xprintf("%s:write_%s", prefix, kind);
+    const char *path = option_text(options, name);
+    free(name);
+    return path ? output_open(path) : NULL;
+}
+
+struct cluster_files cluster_files_open(const struct options *options, const char *prefix)
+{
+    return (struct cluster_files){open_file(options, prefix, "simpoints"),
+                                  open_file(options, prefix, "weights"),
+                                  open_file(options, prefix, "labels")};
+}
+
+static void close_file(struct output *file, void (*print)(FILE *, const struct clustering *),
+                       const struct clustering *c)
+{
+    if (file && c)
+        print(file->stream, c);
+    if (file)
+        (c ? output_finish : output_discard)(file);
+}
+
+void cluster_files_close(struct cluster_files *files, const struct clustering *c)
+{
+    close_file(files->points, simpoints_print, c);
+    close_file(files->weights, weights_print, c);
+    close_file(files->labels, labels_print, c);
+    *files = (struct cluster_files){0};
 }

@@ -15,7 +15,6 @@
 #include "sample/simpoint/pointfile.h"
 #include "sample/warmup.h"
 #include "util/alloc.h"
-#include "util/file.h"
 
 enum {
     /* Left to itself, the interval is a round number that cuts the run into this many or more. */
@@ -92,15 +91,6 @@ const struct option SIMPOINT_OPTIONS[] = {
     {0},
 };
 
-static const struct {
-    const char *option;
-    void (*print)(FILE *stream, const struct clustering *clustering);
-} RESULT_FILES[] = {
-    {"simpoint:write_simpoints", simpoints_print},
-    {"simpoint:write_weights", weights_print},
-    {"simpoint:write_labels", labels_print},
-};
-
 struct simpoint_state {
     const struct options *options;
     const struct launch *launch;
@@ -109,8 +99,8 @@ struct simpoint_state {
     struct points vectors; /* projected; each weighs its instructions */
     struct simpoints chosen;
     bool writes; /* any file */
-    struct bb_writer *bb;
-    struct output *result[COUNT_OF(RESULT_FILES)];
+    struct output *bb;
+    struct cluster_files files;
 };
 
 static void take_vector(void *self, struct bbv vector)
@@ -169,28 +159,17 @@ static void read_vectors(struct simpoint_state *s, const char *path)
 
 static void open_outputs(struct simpoint_state *s, const struct options *options)
 {
-    if (option_text(options, "simpoint:write_bb")) {
-        s->bb = bb_open(option_text(options, "simpoint:write_bb"));
-        s->writes = true;
-    }
-    for (size_t i = 0; i < COUNT_OF(RESULT_FILES); i++) {
-        if (option_text(options, RESULT_FILES[i].option)) {
-            s->result[i] = output_open(option_text(options, RESULT_FILES[i].option));
-            s->writes = true;
-        }
-    }
+    const char *path = option_text(options, "simpoint:write_bb");
+    s->bb = path ? bb_open(path) : NULL;
+    s->files = cluster_files_open(options, "simpoint");
+    s->writes = s->bb || s->files.points || s->files.weights || s->files.labels;
 }
 
 static void close_outputs(struct simpoint_state *s, const struct clustering *clustering)
 {
     if (s->bb)
-        (clustering ? bb_close : bb_discard)(s->bb);
-    for (size_t i = 0; i < COUNT_OF(RESULT_FILES); i++) {
-        if (s->result[i] && clustering)
-            RESULT_FILES[i].print(s->result[i]->stream, clustering);
-        if (s->result[i])
-            (clustering ? output_finish : output_discard)(s->result[i]);
-    }
+        (clustering ? output_finish : output_discard)(s->bb);
+    cluster_files_close(&s->files, clustering);
 }
 
 static void free_state(struct simpoint_state *s)
@@ -291,15 +270,8 @@ static void profile(struct simpoint_state *s)
 /* Also sets s->chosen. */
 static struct clustering cluster_vectors(struct simpoint_state *s)
 {
-    size_t k = option_count(s->options, "simpoint:k");
-    struct kmeans_config config = {
-        .k_min = k ? k : 1,
-        .k_max = k ? k : option_count(s->options, "simpoint:maxk"),
-        .bic_share = option_real(s->options, "simpoint:bic") / 100,
-        .tries = (unsigned)option_count(s->options, "simpoint:tries"),
-        .seed = s->launch->seed,
-    };
-    struct clustering clustering = kmeans_cluster(&s->vectors, config);
+    struct clustering clustering =
+        kmeans_cluster(&s->vectors, KMEANS_CONFIG(s->options, "simpoint", s->launch->seed));
     s->chosen = simpoints_of(&clustering);
     simpoints_place(&s->chosen, s->interval);
     return clustering;

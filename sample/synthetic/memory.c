@@ -2,8 +2,8 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
-#include "models/replacement.h"
 #include "util/alloc.h"
 #include "util/random.h"
 
@@ -25,9 +25,7 @@ struct event_timer {
     const struct hierarchy *hierarchy;
     uint32_t fetch_latency[LEVELS], data_latency[LEVELS]; /* of a miss, by who serves it */
     uint32_t hit_latency;
-    const struct cache *data[FROM_MEMORY]; /* by level; null if absent */
-    cycle_t *mshr_free[FROM_MEMORY];
-    uint64_t mshr_wait[FROM_MEMORY];
+    struct cache *data[FROM_MEMORY]; /* by level; null if absent */
     cycle_t bus_free;
     double transfer, channel_free; /* memory's time for a block, and when it can start the next */
     struct access_state state[REMEMBERED];
@@ -46,17 +44,24 @@ static void find_latencies(const struct cache *first, uint32_t latency[LEVELS])
         latency[FROM_L1] = first->config.victims->config.latency;
 }
 
+/* The trace keeps the pipeline's time, which is not that of the caches before or after it. */
+static void release_mshrs(const struct hierarchy *h)
+{
+    for (struct cache *cache = h->dl1; cache; cache = cache->config.next)
+        memset(cache->mshr_free, 0, cache->config.mshrs * sizeof *cache->mshr_free);
+}
+
 struct event_timer *event_timer_create(const struct synthetic *trace, const struct hierarchy *h)
 {
     struct event_timer *t = xcalloc(1, sizeof *t);
     t->insn = trace->insn;
     t->hierarchy = h;
+    release_mshrs(h);
     t->hit_latency = h->dl1 ? h->dl1->config.latency : 1;
     find_latencies(h->il1, t->fetch_latency);
     find_latencies(h->dl1, t->data_latency);
-    for (const struct cache *cache = h->dl1; cache; cache = cache->config.next) {
+    for (struct cache *cache = h->dl1; cache; cache = cache->config.next) {
         t->data[cache->config.level] = cache;
-        t->mshr_free[cache->config.level] = xcalloc(cache->config.mshrs + 1, sizeof(cycle_t));
         t->transfer = h->memory.bandwidth > 0 ? cache->config.block / h->memory.bandwidth : 0;
     }
     return t;
@@ -64,14 +69,8 @@ struct event_timer *event_timer_create(const struct synthetic *trace, const stru
 
 void event_timer_destroy(struct event_timer *t)
 {
-    for (int level = 0; level < FROM_MEMORY; level++)
-        free(t->mshr_free[level]);
+    release_mshrs(t->hierarchy);
     free(t);
-}
-
-uint64_t event_timer_mshr_wait(const struct event_timer *t, enum memory_level level)
-{
-    return t->mshr_wait[level];
 }
 
 uint32_t event_timer_fetch(const struct event_timer *t, uint8_t event)
@@ -95,13 +94,10 @@ static cycle_t fill_time(struct event_timer *t, unsigned level, unsigned source,
 {
     if (level >= source || !t->data[level])
         return (source == FROM_MEMORY ? take_channel(t, now) : now) + t->data_latency[source];
-    uint32_t mshrs = t->data[level]->config.mshrs;
-    if (mshrs == 0)
+    if (t->data[level]->config.mshrs == 0)
         return fill_time(t, level + 1, source, now);
-    cycle_t *mshr = &t->mshr_free[level][index_of_least(t->mshr_free[level], mshrs)];
-    cycle_t start = max_u64(now, *mshr);
-    t->mshr_wait[level] += start - now;
-    return *mshr = fill_time(t, level + 1, source, start);
+    cycle_t *mshr = cache_take_mshr(t->data[level], &now);
+    return *mshr = fill_time(t, level + 1, source, now);
 }
 
 static struct fill later(struct fill a, struct fill b)

@@ -20,7 +20,4 @@ uint32_t event_timer_fetch(const struct event_timer *timer, uint8_t event);
 struct access event_timer_access(struct event_timer *timer, size_t index, cycle_t now,
                                  bool wrong_path);
 
-/* The cycles spent waiting for that data cache's MSHRs. */
-uint64_t event_timer_mshr_wait(const struct event_timer *timer, enum memory_level level);
-
 #endif

@@ -140,10 +140,9 @@ static bool is_of_cache(const struct hierarchy *h, const struct sram *table)
 static bool counts_predictions(const struct machine *machine, const char *name,
                                const uint64_t *counter)
 {
-    static const char *const endings[] = {".lookups", ".retstack_pushes", ".retstack_pops"};
-    for (size_t i = 0; i < COUNT_OF(endings); i++)
-        if (strrchr(name, '.') && strcmp(strrchr(name, '.'), endings[i]) == 0)
-            return true;
+    if (ends_with(name, ".lookups") || ends_with(name, ".retstack_pushes") ||
+        ends_with(name, ".retstack_pops"))
+        return true;
     for (size_t t = 0; t < machine->srams->count; t++) {
         const struct sram *table = machine->srams->table[t];
         if (is_of_cache(machine->hierarchy, table))
@@ -188,9 +187,6 @@ static void correct_first_levels(const struct scaled_totals *r, const struct pla
     add_reads(r, h->itlb, refetches);
     add_reads(r, h->dl1, r->scale * (double)p->demands.loads - (double)r->sfg->loads);
     add_reads(r, h->dtlb, r->scale * (double)p->demands.wrong_loads);
-    for (const struct cache *cache = h->dl1; cache; cache = cache->config.next)
-        set_total(r, &cache->mshr_wait,
-                  r->scale * (double)event_timer_mshr_wait(p->timer, cache->config.level));
 }
 
 /* For a profile that is older than these counters. It cannot tell the prefetched blocks that left

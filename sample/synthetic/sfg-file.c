@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "sample/synthetic/sfg-branches.h"
+#include "sample/synthetic/sfg.h"
 #include "util/alloc.h"
 #include "util/formats/archive.h"
 

@@ -4,7 +4,6 @@
 #include <stdlib.h>
 
 #include "core/config.h"
-#include "sample/synthetic/sfg-branches.h"
 #include "sample/synthetic/sfg-builder.h"
 #include "util/alloc.h"
 #include "util/random.h"
@@ -33,8 +32,9 @@ struct profiling {
     struct table_counters counters;
     uint64_t *before; /* a snapshot of those */
     struct block_instance block_instance;
-    addr_t last_line; /* of the last fetch if it hit, or 0 */
-    struct update_queue updates;
+    addr_t last_line;            /* of the last fetch if it hit, or 0 */
+    struct update_queue updates; /* its predictor is null if that is perfect */
+    struct pending_update pending[DELAY_MAX + 1];
 };
 
 static void next_period(struct window_schedule *s)
@@ -125,6 +125,26 @@ static void record_events(struct profiling *p, const struct block *block, const 
         hierarchy_system_call(p->caches.hierarchy);
 }
 
+/* Predicts the branch that ends the block, and returns enum outcome_bit. In a pipeline a branch
+ * trains the predictor long after it was predicted, so those that follow closely see stale tables.
+ * Updates wait for `delay` instructions; a wrong prediction stops fetch, and all are then made. */
+static ALWAYS_INLINE uint8_t predict(struct profiling *p, const struct block *block, addr_t next_pc)
+{
+    const struct insn *insn = &block->insn[block->count - 1];
+    addr_t pc = block->last_pc, fall_through = block->pc + block->bytes;
+    if (!p->updates.bpred)
+        return next_pc == fall_through ? 0 : OUTCOME_MISFETCHED;
+
+    update_queue_release(&p->updates, p->sfg->length);
+    addr_t predicted =
+        update_queue_predict(&p->updates, pc, insn, next_pc, p->sfg->length + p->sfg->delay + 1);
+    uint8_t outcome = predicted == fall_through ? 0 : OUTCOME_PREDICTED_TAKEN;
+    if (likely(predicted == next_pc))
+        return outcome;
+    update_queue_release(&p->updates, UINT64_MAX);
+    return outcome | (is_misfetch(pc, insn, predicted) ? OUTCOME_MISFETCHED : OUTCOME_MISPREDICTED);
+}
+
 /* Counts the trace's first block, has its branch predicted, and moves the trace past it. */
 static ALWAYS_INLINE uint8_t pass_block(struct profiling *p, struct trace *rest)
 {
@@ -140,7 +160,7 @@ static ALWAYS_INLINE uint8_t pass_block(struct profiling *p, struct trace *rest)
     if (!(block->flags & INSN_CONTROL))
         return 0;
     sfg->branches++;
-    return predict_late(&p->updates, block, sfg->length, next_pc);
+    return predict(p, block, next_pc);
 }
 
 static void take_block(struct profiling *p, struct trace *rest)
@@ -230,7 +250,8 @@ static struct profiling *begin(const struct sim *sim, const struct member *membe
     struct profiling *p = xcalloc(1, sizeof *p);
     p->sfg = sfg_create(design, sim->launch.argv);
     p->sfg->order = (unsigned)option_count(design, "statistical:order");
-    p->sfg->delay = p->updates.delay = delay_of(design);
+    p->sfg->delay = delay_of(design);
+    p->updates = (struct update_queue){.ring = p->pending, .mask = DELAY_MAX};
     p->updates.bpred = bpred_is_perfect(machine->bpred) ? NULL : machine->bpred;
     p->builder = builder_for(p->sfg, machine->hierarchy->dl1);
     p->caches.hierarchy = machine->hierarchy;
@@ -251,7 +272,7 @@ static struct profiling *begin(const struct sim *sim, const struct member *membe
 static struct sfg *finish(struct profiling *p, struct machine *machine)
 {
     struct sfg *sfg = p->sfg;
-    release_updates(&p->updates, UINT64_MAX);
+    update_queue_release(&p->updates, UINT64_MAX);
     sfg_builder_finish(p->builder);
     machine_settle(machine);
     for (size_t i = 0; i < p->counters.stats->counter_count; i++) {

@@ -26,26 +26,17 @@ static char *lower_case(char *text)
 }
 
 /* One spelling for each value, so that 2k is 2048. */
-static char *spell_word(const struct options *options, const char *name, size_t index)
-{
-    enum option_kind kind = options_find(options, name)->kind;
-    if (kind == OPTION_COUNT || kind == OPTION_BYTES)
-        return xprintf("%" PRIu64, option_count_at(options, name, index));
-    if (kind == OPTION_FLAG)
-        return xstrdup(option_flag(options, name) ? "true" : "false");
-    return xstrdup(option_text_at(options, name, index));
-}
-
 static char *spell_setting(const struct options *options, const char *name)
 {
-    if (option_length(options, name) == 0)
-        return xprintf("%s unset", name);
-    char *setting = xstrdup(name);
+    enum option_kind kind = options_find(options, name)->kind;
+    char *setting = xprintf("%s%s", name, option_length(options, name) ? "" : " unset");
     for (size_t i = 0; i < option_length(options, name); i++) {
-        char *word = spell_word(options, name, i), *longer = xprintf("%s %s", setting, word);
-        free(word);
-        free(setting);
-        setting = longer;
+        if (kind == OPTION_COUNT || kind == OPTION_BYTES)
+            xappend(&setting, " ", "%" PRIu64, option_count_at(options, name, i));
+        else if (kind == OPTION_FLAG)
+            xappend(&setting, " ", "%s", option_flag(options, name) ? "true" : "false");
+        else
+            xappend(&setting, " ", "%s", option_text_at(options, name, i));
     }
     return setting;
 }
@@ -72,12 +63,9 @@ static char **describe_tables(const struct options *design)
 
 char *sfg_describe_tables(const struct options *design)
 {
-    char **tables = describe_tables(design), *text = xstrdup("");
-    for (char **setting = tables; *setting; setting++) {
-        char *longer = xprintf("%s%s\n", text, *setting);
-        free(text);
-        text = longer;
-    }
+    char **tables = describe_tables(design), *text = NULL;
+    for (char **setting = tables; *setting; setting++)
+        xappend(&text, "", "%s\n", *setting);
     free_words(tables);
     return lower_case(text);
 }

@@ -12,6 +12,7 @@
 
 enum {
     SFG_ORDER_MAX = 4,
+    DELAY_MAX = 1023, /* instructions from a prediction to its update */
     EVENT_COUNT_BITS = 30,
     SFG_HORIZON = 512, /* instructions; what lies further back has long been finished */
 };

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 #include "sample/policy.h"
-#include "sample/synthetic/sfg-branches.h"
+#include "sample/synthetic/sfg.h"
 #include "util/alloc.h"
 #include "util/formats/archive.h"
 #include "util/number.h"

@@ -59,16 +59,6 @@ static const struct option OPTIONS[] = {
     {0},
 };
 
-static const struct {
-    const char *option;
-    void (*print)(FILE *stream, const struct clustering *clustering); /* null: the regions */
-} RESULT_FILES[] = {
-    {"xpu:write_regions", NULL},
-    {"xpu:write_simpoints", simpoints_print},
-    {"xpu:write_weights", weights_print},
-    {"xpu:write_labels", labels_print},
-};
-
 struct slices {
     struct points points; /* the CPU's coordinates, then the accelerator's */
     struct slice {
@@ -157,16 +147,9 @@ static struct slices read_slices(const struct job *job)
 
 static struct clustering cluster_slices(const struct slices *s, const struct job *job)
 {
-    size_t k = option_count(job->options, "xpu:k");
-    struct kmeans_config config = {
-        .k_min = k ? k : 1,
-        .k_max = k ? k : option_count(job->options, "xpu:maxk"),
-        .bic_share = option_real(job->options, "xpu:bic") / 100,
-        .tries = (unsigned)option_count(job->options, "xpu:tries"),
-        .seed = job->launch.seed,
-    };
-    struct clustering clustering = kmeans_cluster(&s->points, config);
-    if (clustering.k < k)
+    struct clustering clustering =
+        kmeans_cluster(&s->points, KMEANS_CONFIG(job->options, "xpu", job->launch.seed));
+    if (clustering.k < option_count(job->options, "xpu:k"))
         note(job->launch.warnings, "only %zu slices differ, so there are fewer than -xpu:k regions",
              clustering.k);
     return clustering;
@@ -214,20 +197,14 @@ static json_t *region_rows(const struct slices *s, const struct simpoints *regio
 }
 
 static void report_selection(struct job *job, const struct slices *s, const struct clustering *c,
-                             struct output **files)
+                             struct output *region_file)
 {
     struct simpoints regions = simpoints_of(c);
     json_t *rows = region_rows(s, &regions), *labels = json_array();
     print_regions(s, &regions);
-    for (size_t i = 0; i < COUNT_OF(RESULT_FILES); i++) {
-        if (!files[i])
-            continue;
-        if (RESULT_FILES[i].print)
-            RESULT_FILES[i].print(files[i]->stream, c);
-        else
-            selection_write_csv(files[i]->stream, rows);
-        output_finish(files[i]);
-        files[i] = NULL;
+    if (region_file) {
+        selection_write_csv(region_file->stream, rows);
+        output_finish(region_file);
     }
     for (size_t i = 0; i < s->count; i++)
         json_array_append_new(labels, json_integer(c->label[i]));
@@ -244,21 +221,21 @@ static int run(struct job *job)
     for (enum side side = CPU; side < SIDES; side++)
         if (!option_text(job->options, SIDE_OPTION[side]))
             fatal("XPU-Point needs both sides' vectors; add -%s FILE", SIDE_OPTION[side]);
-    struct output *files[COUNT_OF(RESULT_FILES)] = {0};
-    for (size_t i = 0; i < COUNT_OF(RESULT_FILES); i++)
-        if (option_text(job->options, RESULT_FILES[i].option))
-            files[i] = output_open(option_text(job->options, RESULT_FILES[i].option));
+    const char *path = option_text(job->options, "xpu:write_regions");
+    struct output *region_file = path ? output_open(path) : NULL;
+    struct cluster_files files = cluster_files_open(job->options, "xpu");
 
     struct slices slices = read_slices(job);
-    if (job_begin(job) && !*job->launch.interrupted) {
-        struct clustering clustering = cluster_slices(&slices, job);
-        if (!*job->launch.interrupted)
-            report_selection(job, &slices, &clustering, files);
-        clustering_free(&clustering);
-    }
-    for (size_t i = 0; i < COUNT_OF(RESULT_FILES); i++)
-        if (files[i])
-            output_discard(files[i]);
+    struct clustering clustering = {0};
+    if (job_begin(job) && !*job->launch.interrupted)
+        clustering = cluster_slices(&slices, job);
+    bool complete = clustering.k > 0 && !*job->launch.interrupted;
+    cluster_files_close(&files, complete ? &clustering : NULL);
+    if (complete)
+        report_selection(job, &slices, &clustering, region_file);
+    else if (region_file)
+        output_discard(region_file);
+    clustering_free(&clustering);
     points_free(&slices.points);
     free(slices.slice);
     return *job->launch.interrupted ? job_interrupted_status(job) : 0;
