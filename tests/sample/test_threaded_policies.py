@@ -125,7 +125,7 @@ def test_pacsim_skips_nothing_while_many_cores_have_made_few_regions():
 
 @each_policy
 def test_a_window_that_begins_after_the_end_is_reported(policy):
-    assert warned(run(policy, "sleep 1", "-fastfwd 1G"), "ended before measurement")
+    assert warned(run(policy, "sleep 1", "-fastfwd 1G"), "before measurement began")
 
 
 @each_policy
