@@ -1,20 +1,19 @@
 #include "models/predictor.h"
 
-#include <stdio.h>
 #include <string.h>
 #include <strings.h>
 
+#include "util/alloc.h"
 #include "util/error.h"
 
 const struct predictor *predictor_find(const char *name)
 {
-    char known[256] = "";
-    FOR_EACH_PLUGIN (predictor, model) {
+    FOR_EACH_PLUGIN (predictor, model)
         if (strcasecmp((*model)->name, name) == 0)
             return *model;
-        size_t used = strlen(known);
-        snprintf(known + used, sizeof known - used, "%s%s", used ? ", " : "", (*model)->name);
-    }
+    char *known = NULL;
+    FOR_EACH_PLUGIN (predictor, model)
+        xappend(&known, ", ", "%s", (*model)->name);
     fatal("-bpred %s: no such predictor; choose from %s", name, known);
 }
 

@@ -1,13 +1,13 @@
 /* Finds the caches' models by name, and reads the specifications that name them. */
 #include <ctype.h>
 #include <inttypes.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
 #include "models/prefetcher.h"
 #include "models/replacement.h"
+#include "util/alloc.h"
 #include "util/error.h"
 
 enum {
@@ -30,13 +30,12 @@ const struct prefetcher *cache_find_prefetcher(const char *option, const char *n
 {
     if (strcasecmp(name, "none") == 0)
         return NULL;
-    char known[256] = "none";
-    FOR_EACH_PLUGIN (prefetcher, model) {
+    FOR_EACH_PLUGIN (prefetcher, model)
         if (strcasecmp((*model)->name, name) == 0)
             return *model;
-        size_t used = strlen(known);
-        snprintf(known + used, sizeof known - used, ", %s", (*model)->name);
-    }
+    char *known = xstrdup("none");
+    FOR_EACH_PLUGIN (prefetcher, model)
+        xappend(&known, ", ", "%s", (*model)->name);
     fatal("-%s %s: no such prefetcher; choose from %s", option, name, known);
 }
 
@@ -51,15 +50,14 @@ static bool is_called(const struct replacement *model, const char *name)
 static const struct replacement *find_replacement(const char *option, const char *text,
                                                   const char *policy)
 {
-    char known[256] = "";
-    FOR_EACH_PLUGIN (replacement, model) {
+    FOR_EACH_PLUGIN (replacement, model)
         if (is_called(*model, policy))
             return *model;
-        size_t used = strlen(known);
-        snprintf(known + used, sizeof known - used, "%s%s", used ? ", " : "", (*model)->name);
-        used = strlen(known);
+    char *known = NULL;
+    FOR_EACH_PLUGIN (replacement, model) {
+        xappend(&known, ", ", "%s", (*model)->name);
         if ((*model)->letter)
-            snprintf(known + used, sizeof known - used, " (%c)", (*model)->letter);
+            xappend(&known, " ", "(%c)", (*model)->letter);
     }
     fatal("-%s %s: no replacement policy is called '%s'; choose from %s", option, text, policy,
           known);

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "util/alloc.h"
+#include "util/sort.h"
 
 void set_stacks_init(struct set_stacks *stacks, uint64_t sets, unsigned ways)
 {
@@ -145,15 +146,7 @@ void deep_stack_destroy(struct deep_stack *stack)
 /* The number of entries at or before the time. */
 static size_t entries_until(const struct deep_stack *s, uint64_t time)
 {
-    size_t low = 0, high = s->used;
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        if (s->time[middle] <= time)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low;
+    return FIRST_WHERE(i, s->used, s->time[i] > time);
 }
 
 static uint32_t use_lru(struct deep_stack *s, struct use use)

@@ -16,6 +16,12 @@ typedef uint64_t cycle_t; /* a point in simulated time */
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
 #define PRINTF_LIKE(format_at, first_at) __attribute__((format(printf, format_at, first_at)))
 
+/* Declares `each`, and visits the values of `element`, an expression in the index `i`, up to the
+ * first null. The inner loop runs once for each, and leaves `i##_stop` set after a break. */
+#define FOR_EACH_UNTIL_NULL(type, each, i, element)                                                \
+    for (size_t i = 0, i##_stop = 0; !i##_stop; i++)                                               \
+        for (type each = (i##_stop = 1, element); i##_stop && each; i##_stop = 0)
+
 /* With no optimiser to fold them, the copies would only slow the build and hinder a debugger. */
 #ifdef __OPTIMIZE__
 #define ALWAYS_INLINE inline __attribute__((always_inline))

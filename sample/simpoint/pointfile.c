@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "util/alloc.h"
+#include "util/sort.h"
 
 struct simpoints simpoints_of(const struct clustering *c)
 {
@@ -11,7 +12,7 @@ struct simpoints simpoints_of(const struct clustering *c)
     for (size_t j = 0; j < c->k; j++)
         points.point[j] = (struct simpoint){
             .interval = c->cluster[j].representative, .cluster = j, .weight = c->cluster[j].weight};
-    simpoints_sort(&points);
+    SORT_BY(points.point, points.count, interval);
     return points;
 }
 

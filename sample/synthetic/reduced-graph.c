@@ -43,11 +43,7 @@ static uint64_t rank(const struct sfg_variant *v)
 static int by_rank(const void *left, const void *right)
 {
     const struct sfg_variant *a = left, *b = right;
-    if (rank(a) != rank(b))
-        return rank(a) < rank(b) ? -1 : 1;
-    if (a->first_event != b->first_event)
-        return a->first_event < b->first_event ? -1 : 1;
-    return (a->count > b->count) - (a->count < b->count);
+    return COMPARE(rank(a), rank(b)) ?: COMPARE(a->first_event, b->first_event) ?: COMPARE(a->count, b->count);
 }
 
 /* Systematic rounding. Rounding each count down would drop all rare code, and with it most

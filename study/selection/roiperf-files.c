@@ -9,6 +9,8 @@
 #include "study/selection/roiperf.h"
 #include "util/alloc.h"
 #include "util/formats/csv-read.h"
+#include "util/hashmap.h"
+#include "util/sort.h"
 
 #define NAMES(...) ((const char *const[]){__VA_ARGS__, NULL})
 #define REGION_NAMES NAMES("region", "interval", "slice", "roi")
@@ -51,25 +53,19 @@ static _Noreturn void bad_cell(const struct csv_table *table, const struct csv_r
 
 /* The selection. */
 
-static int by_number(const void *a, const void *b)
-{
-    const struct chosen_region *first = a, *second = b;
-    return (first->number > second->number) - (first->number < second->number);
-}
-
-struct choice choice_from_simpoints(const char *points, const char *weights,
-                                    struct warnings *warnings)
+struct selection selection_from_simpoints(const char *points, const char *weights,
+                                          struct warnings *warnings)
 {
     struct simpoints read = simpoints_read(points, weights, warnings);
-    struct choice choice = {0};
+    struct selection selection = {0};
     for (size_t i = 0; i < read.count; i++)
         if (read.point[i].weight > 0)
-            *APPEND(choice.region, choice.count) =
+            *APPEND(selection.region, selection.count) =
                 (struct chosen_region){.number = read.point[i].interval,
                                        .weight = read.point[i].weight,
                                        .multiplier = NAN};
     free(read.point);
-    return choice;
+    return selection;
 }
 
 /* NaN if there is no such column. */
@@ -82,7 +78,7 @@ static double required_value(const struct csv_table *table, const struct csv_row
     return value;
 }
 
-static size_t edge_column(const struct csv_table *table, const char *side, const char *part)
+static size_t marker_column(const struct csv_table *table, const char *side, const char *part)
 {
     char name[32];
     snprintf(name, sizeof name, "%s_%s", side, part);
@@ -90,29 +86,30 @@ static size_t edge_column(const struct csv_table *table, const char *side, const
 }
 
 /* A column that is missing reads as empty cells. */
-static struct edge read_edge(const struct csv_table *table, const struct csv_row *row,
-                             const char *side)
+static struct saved_marker read_marker(const struct csv_table *table, const struct csv_row *row,
+                                       const char *side)
 {
-    size_t pc = edge_column(table, side, "pc"), count = edge_column(table, side, "count");
+    size_t pc = marker_column(table, side, "pc"), count = marker_column(table, side, "count");
     if (pc == SIZE_MAX || count == SIZE_MAX)
         fatal("%s needs the columns %s_pc and %s_count; -regions:write makes such a file",
               table->origin, side, side);
-    struct edge edge = {0};
+    struct saved_marker marker = {0};
     if (!*csv_cell(row, pc) && !*csv_cell(row, count))
-        return edge;
+        return marker;
     char *rest;
-    edge.offset = strtoull(csv_cell(row, pc), &rest, 16);
+    marker.offset = strtoull(csv_cell(row, pc), &rest, 16);
     double times = csv_value(table, row, count);
-    double program = csv_value(table, row, edge_column(table, side, "program"));
+    double program = csv_value(table, row, marker_column(table, side, "program"));
     if (*rest || rest == csv_cell(row, pc) || !(times >= 1 && times <= NUMBER_MAX) || program < 0 ||
         program >= CORES_MAX)
         fatal(
             "%s, line %zu: the %s is no marker; it needs a PC such as 0x10a76, and a count from 1",
             table->origin, row->line, side);
-    edge.count = (uint64_t)times;
-    edge.program = isnan(program) ? 0 : (unsigned)program;
-    snprintf(edge.image, sizeof edge.image, "%s", csv_cell(row, edge_column(table, side, "image")));
-    return edge;
+    marker.count = (uint64_t)times;
+    marker.program = isnan(program) ? 0 : (unsigned)program;
+    snprintf(marker.image, sizeof marker.image, "%s",
+             csv_cell(row, marker_column(table, side, "image")));
+    return marker;
 }
 
 static enum region_ends ends_in(const struct csv_table *table)
@@ -122,32 +119,34 @@ static enum region_ends ends_in(const struct csv_table *table)
     return csv_column(table, NAMES("start_pc")) != SIZE_MAX ? AT_MARKERS : AT_INTERVALS;
 }
 
-static void check_choice(struct choice *choice, const char *origin, struct warnings *warnings)
+static void check_selection(struct selection *selection, const char *origin,
+                            struct warnings *warnings)
 {
-    if (choice->count == 0)
+    if (selection->count == 0)
         fatal("%s has no region with a weight or multiplier above zero", origin);
-    qsort(choice->region, choice->count, sizeof *choice->region, by_number);
+    SORT_BY(selection->region, selection->count, number);
     double sum = 0;
-    for (size_t i = 0; i < choice->count; i++) {
-        if (i > 0 && choice->region[i].number == choice->region[i - 1].number)
+    for (size_t i = 0; i < selection->count; i++) {
+        if (i > 0 && selection->region[i].number == selection->region[i - 1].number)
             fatal("%s names region %" PRIu64 " twice; keep one row for it", origin,
-                  choice->region[i].number);
-        sum += choice->region[i].weight;
+                  selection->region[i].number);
+        sum += selection->region[i].weight;
     }
     if (fabs(sum - 1) > 0.01)
         warn(warnings, "the weights in %s add up to %g, not 1; is a region missing?", origin, sum);
-    for (size_t i = 0; i < choice->count; i++)
-        choice->region[i].weight /= sum;
+    for (size_t i = 0; i < selection->count; i++)
+        selection->region[i].weight /= sum;
 }
 
-struct choice choice_from_regions(const char *path, bool needs_markers, struct warnings *warnings)
+struct selection selection_from_regions(const char *path, bool needs_markers,
+                                        struct warnings *warnings)
 {
     struct csv_table table = csv_read(path, "region file", REGION_NAMES);
     size_t weight = csv_column(&table, NAMES("weight"));
     size_t multiplier = csv_column(&table, NAMES("multiplier"));
     if (weight == SIZE_MAX && multiplier == SIZE_MAX)
         fatal("%s needs a column named multiplier or weight", table.origin);
-    struct choice choice = {.ends = ends_in(&table)};
+    struct selection selection = {.ends = ends_in(&table)};
     for (const struct csv_row *row = table.row; row < table.row + table.count; row++) {
         uint64_t number = subject_of(&table, row);
         if (number >= ROW_NOTE)
@@ -157,71 +156,57 @@ struct choice choice_from_regions(const char *path, bool needs_markers, struct w
         struct chosen_region region = {.number = number,
                                        .weight = required_value(&table, row, weight),
                                        .multiplier = required_value(&table, row, multiplier)};
-        if (needs_markers && choice.ends == AT_MARKERS) {
-            region.edge[0] = read_edge(&table, row, "start");
-            region.edge[1] = read_edge(&table, row, "end");
+        if (needs_markers && selection.ends == AT_MARKERS) {
+            region.marker[0] = read_marker(&table, row, "start");
+            region.marker[1] = read_marker(&table, row, "end");
         }
         if ((multiplier == SIZE_MAX ? region.weight : region.multiplier) > 0)
-            *APPEND(choice.region, choice.count) = region;
+            *APPEND(selection.region, selection.count) = region;
     }
-    check_choice(&choice, table.origin, warnings);
+    check_selection(&selection, table.origin, warnings);
     csv_table_free(&table);
-    return choice;
+    return selection;
 }
 
 /* The counters. */
 
-/* A row, in an order that brings together the repeats of a measurement. */
-struct entry {
-    uint64_t subject;
-    const struct csv_row *row;
-};
-
-struct sheet {
+struct counter_file {
     struct csv_table table;
-    struct entry *entry;
+    struct key_value *entry; /* each row's subject and index, with repeats together */
     size_t count;
     bool has_whole;
 };
 
-static int by_subject(const void *a, const void *b)
+static struct counter_file read_counter_file(const char *path)
 {
-    const struct entry *first = a, *second = b;
-    if (first->subject != second->subject)
-        return first->subject > second->subject ? 1 : -1;
-    return (first->row > second->row) - (first->row < second->row);
-}
-
-static struct sheet read_sheet(const char *path)
-{
-    struct sheet s = {.table = csv_read(path, "counter file", REGION_NAMES)};
+    struct counter_file s = {.table = csv_read(path, "counter file", REGION_NAMES)};
     s.entry = xcalloc(s.table.count, sizeof *s.entry);
     for (const struct csv_row *row = s.table.row; row < s.table.row + s.table.count; row++) {
         uint64_t subject = subject_of(&s.table, row);
         if (subject != ROW_NOTE)
-            s.entry[s.count++] = (struct entry){subject, row};
+            s.entry[s.count++] = (struct key_value){subject, (uint64_t)(row - s.table.row)};
         s.has_whole |= subject == ROW_WHOLE;
     }
-    qsort(s.entry, s.count, sizeof *s.entry, by_subject);
+    sort_by_key(s.entry, s.count);
     return s;
 }
 
 /* Returns how many intervals the run has, if there is a row for each; otherwise zero. Rows for the
  * chosen regions alone are no sign of that, even if they are the first few. */
-static size_t check_rows(const struct sheet *s, const struct choice *choice)
+static size_t check_rows(const struct counter_file *s, const struct selection *selection)
 {
     size_t intervals = 0, found = 0;
     bool complete = true;
-    for (size_t i = 0; i < s->count && s->entry[i].subject != ROW_WHOLE; i++) {
-        if (i > 0 && s->entry[i].subject == s->entry[i - 1].subject)
+    for (size_t i = 0; i < s->count && s->entry[i].key != ROW_WHOLE; i++) {
+        if (i > 0 && s->entry[i].key == s->entry[i - 1].key)
             continue;
-        complete &= s->entry[i].subject == intervals++;
-        found += found < choice->count && choice->region[found].number == s->entry[i].subject;
+        complete &= s->entry[i].key == intervals++;
+        found += found < selection->count && selection->region[found].number == s->entry[i].key;
     }
-    if (found < choice->count)
+    if (found < selection->count)
         fatal("%s has no row for region %" PRIu64 "; number the rows by interval or slice, from 0",
-              s->table.origin, choice->region[found].number);
-    complete &= intervals > choice->count;
+              s->table.origin, selection->region[found].number);
+    complete &= intervals > selection->count;
     if (!complete && !s->has_whole)
         fatal("%s says nothing of the whole run; add a row whose region is 'whole', or give a row "
               "for every interval from 0",
@@ -229,7 +214,7 @@ static size_t check_rows(const struct sheet *s, const struct choice *choice)
     return complete ? intervals : 0;
 }
 
-static bool is_counter(const struct sheet *s, size_t column)
+static bool is_counter(const struct counter_file *s, size_t column)
 {
     const char *name = csv_cell(&s->table.header, column);
     if (csv_cell_is(name, REGION_NAMES) ||
@@ -239,18 +224,18 @@ static bool is_counter(const struct sheet *s, size_t column)
                                 "end_count", "format")))
         return false;
     for (size_t i = 0; i < s->count; i++)
-        if (!isnan(csv_value(&s->table, s->entry[i].row, column)))
+        if (!isnan(csv_value(&s->table, &s->table.row[s->entry[i].value], column)))
             return true;
     return false;
 }
 
 /* The mean of the rows from *next on that have one subject; NaN if it was never counted. */
-static double take_mean(const struct sheet *s, size_t *next, size_t column)
+static double take_mean(const struct counter_file *s, size_t *next, size_t column)
 {
     double sum = 0, count = 0;
-    for (uint64_t subject = s->entry[*next].subject;
-         *next < s->count && s->entry[*next].subject == subject; ++*next) {
-        const struct csv_row *row = s->entry[*next].row;
+    for (uint64_t subject = s->entry[*next].key; *next < s->count && s->entry[*next].key == subject;
+         ++*next) {
+        const struct csv_row *row = &s->table.row[s->entry[*next].value];
         if (csv_cell_is(csv_cell(row, column), NAMES("", "-", "NA", "N/A", "#N/A", "NaN", "null",
                                                      "<not counted>", "<not supported>")))
             continue;
@@ -261,18 +246,18 @@ static double take_mean(const struct sheet *s, size_t *next, size_t column)
 }
 
 /* False if a value that the check needs is missing. */
-static bool read_column(const struct sheet *s, size_t column, const struct choice *choice,
-                        struct reading *reading)
+static bool read_column(const struct counter_file *s, size_t column,
+                        const struct selection *selection, struct counter_values *values)
 {
     double known = 0;
     for (size_t next = 0, region = 0; next < s->count;) {
-        uint64_t subject = s->entry[next].subject;
+        uint64_t subject = s->entry[next].key;
         double mean = take_mean(s, &next, column);
-        reading->whole = subject == ROW_WHOLE ? mean : reading->whole + mean;
-        if (region < choice->count && choice->region[region].number == subject)
-            known += reading->in_region[region++] = mean;
+        values->whole = subject == ROW_WHOLE ? mean : values->whole + mean;
+        if (region < selection->count && selection->region[region].number == subject)
+            known += values->in_region[region++] = mean;
     }
-    return !isnan(known + reading->whole);
+    return !isnan(known + values->whole);
 }
 
 static bool counts_instructions(const char *name)
@@ -281,29 +266,29 @@ static bool counts_instructions(const char *name)
                                    "inst_retired.any", "hw_instructions", "sim_num_insn"));
 }
 
-struct readings readings_from_file(const char *path, const struct choice *choice,
-                                   struct warnings *warnings)
+struct counter_set counters_from_file(const char *path, const struct selection *selection,
+                                      struct warnings *warnings)
 {
-    struct sheet s = read_sheet(path);
-    struct readings r = {.intervals = check_rows(&s, choice)};
+    struct counter_file s = read_counter_file(path);
+    struct counter_set r = {.intervals = check_rows(&s, selection)};
     for (size_t column = 0; column < s.table.header.cells.count; column++) {
         const char *name = csv_cell(&s.table.header, column);
         if (!is_counter(&s, column))
             continue;
         if (csv_column(&s.table, NAMES(name)) != column)
             fatal("%s has two columns named %.40s; rename one", s.table.origin, name);
-        struct reading reading = {NULL, 0, xcalloc(choice->count, sizeof(double))};
-        if (!read_column(&s, column, choice, &reading)) {
+        struct counter_values values = {NULL, 0, xcalloc(selection->count, sizeof(double))};
+        if (!read_column(&s, column, selection, &values)) {
             warn(warnings, "%.40s lacks a value for a region or the whole run, and is left out",
                  name);
-            free(reading.in_region);
+            free(values.in_region);
             continue;
         }
-        reading.name = text_as_utf8(name);
+        values.name = text_as_utf8(name);
         if (counts_instructions(name) && !r.instructions.name)
-            r.instructions = reading;
+            r.instructions = values;
         else
-            *APPEND(r.counter, r.count) = reading;
+            *APPEND(r.counter, r.count) = values;
     }
     if (r.count == 0)
         fatal("%s has no counter to check; add a column such as cycles", s.table.origin);

@@ -7,47 +7,42 @@
 #include "study/selection/roiperf.h"
 #include "util/alloc.h"
 
-static bool has_ending(const char *name, const char *ending)
-{
-    return strrchr(name, '.') && strcmp(strrchr(name, '.'), ending) == 0;
-}
-
 /* The events that cost time. Hits, rates and the like would repeat what these say. */
 static bool is_event(const struct statistic *statistic)
 {
-    return has_ending(statistic->name, ".misses") || has_ending(statistic->name, ".writebacks") ||
-           has_ending(statistic->name, ".lookups");
+    return ends_with(statistic->name, ".misses") || ends_with(statistic->name, ".writebacks") ||
+           ends_with(statistic->name, ".lookups");
 }
 
 /* A miss costs the latency of what serves it. */
-static double miss_cost(const struct cache *cache, const struct tariff *tariff)
+static double miss_cost(const struct cache *cache, const struct miss_costs *costs)
 {
     const struct cache_config *config = &cache->config;
-    const struct directory *shared = tariff->chip ? tariff->chip->directory : NULL;
+    const struct directory *shared = costs->chip ? costs->chip->directory : NULL;
     if (config->next)
         return config->next->config.latency;
-    if (shared && config->backing == &tariff->machine->hierarchy->memory)
+    if (shared && config->backing == &costs->machine->hierarchy->memory)
         return (double)(2 * shared->hop + shared->cache->config.latency);
     return config->backing->first;
 }
 
 /* A miss that is no cache's is the predictor's. */
-static double cost_of(const struct tariff *tariff, const char *name)
+static double cost_of(const struct miss_costs *costs, const char *name)
 {
-    if (!has_ending(name, ".misses"))
+    if (!ends_with(name, ".misses"))
         return 0;
-    const struct stats *stats = tariff->stats;
+    const struct stats *stats = costs->stats;
     const uint64_t *counter = stats->counter[stats_find(stats, name)->numerator.term[0].counter];
-    const struct hierarchy *hierarchy = tariff->machine->hierarchy;
+    const struct hierarchy *hierarchy = costs->machine->hierarchy;
     for (size_t i = 0; i < hierarchy->count; i++)
         if (counter == &hierarchy->cache[i]->misses)
-            return miss_cost(hierarchy->cache[i], tariff);
-    const struct directory *shared = tariff->chip ? tariff->chip->directory : NULL;
+            return miss_cost(hierarchy->cache[i], costs);
+    const struct directory *shared = costs->chip ? costs->chip->directory : NULL;
     if (shared && counter == &shared->cache->misses)
-        return miss_cost(shared->cache, tariff);
+        return miss_cost(shared->cache, costs);
     if (shared && counter == &shared->agent[0].coherence_misses)
         return (double)shared->probe;
-    return option_real(tariff->options, "fetch:mplat");
+    return option_real(costs->options, "fetch:mplat");
 }
 
 bool warming_reads(const struct stats *stats, const char *name)
@@ -56,22 +51,22 @@ bool warming_reads(const struct stats *stats, const char *name)
     return statistic ? is_event(statistic) : strcmp(name, ROUGH_CYCLES) == 0;
 }
 
-struct reading reading_create(const char *name, const struct choice *choice)
+struct counter_values counter_values_create(const char *name, const struct selection *selection)
 {
-    return (struct reading){xstrdup(name), 0, xcalloc(choice->count, sizeof(double))};
+    return (struct counter_values){xstrdup(name), 0, xcalloc(selection->count, sizeof(double))};
 }
 
-struct readings readings_of_events(const struct stats *stats, const struct choice *choice)
+struct counter_set counters_of_events(const struct stats *stats, const struct selection *selection)
 {
-    struct readings r = {.instructions = reading_create("instructions", choice)};
+    struct counter_set r = {.instructions = counter_values_create("instructions", selection)};
     for (size_t i = 0; i < stats->count; i++)
         if (is_event(&stats->entry[i]))
-            *APPEND(r.counter, r.count) = reading_create(stats->entry[i].name, choice);
+            *APPEND(r.counter, r.count) = counter_values_create(stats->entry[i].name, selection);
     return r;
 }
 
 /* Adds the next `count` instructions to the whole, and to a region unless that is SIZE_MAX. */
-static void warm_and_count(struct sim *sim, uint64_t count, struct readings *r, size_t region)
+static void warm_and_count(struct sim *sim, uint64_t count, struct counter_set *r, size_t region)
 {
     double *before = xcalloc(r->count, sizeof *before);
     for (size_t i = 0; i < r->count; i++)
@@ -79,16 +74,16 @@ static void warm_and_count(struct sim *sim, uint64_t count, struct readings *r, 
     struct trace_sink sink = machine_set_warmer(sim->machines);
     double done = (double)sim_warm_through(sim, &sink, count);
     for (size_t i = 0; i <= r->count; i++) {
-        struct reading *reading = i < r->count ? &r->counter[i] : &r->instructions;
-        double grown = i < r->count ? stats_now(sim->stats, reading->name) - before[i] : done;
-        reading->whole += grown;
+        struct counter_values *values = i < r->count ? &r->counter[i] : &r->instructions;
+        double grown = i < r->count ? stats_now(sim->stats, values->name) - before[i] : done;
+        values->whole += grown;
         if (region != SIZE_MAX)
-            reading->in_region[region] = grown;
+            values->in_region[region] = grown;
     }
     free(before);
 }
 
-static void add_scaled(struct reading *sum, const struct reading *part, double factor,
+static void add_scaled(struct counter_values *sum, const struct counter_values *part, double factor,
                        size_t regions)
 {
     sum->whole += factor * part->whole;
@@ -96,39 +91,40 @@ static void add_scaled(struct reading *sum, const struct reading *part, double f
         sum->in_region[i] += factor * part->in_region[i];
 }
 
-/* Nothing overlaps and nothing else stalls, so this is no estimate of the time. It only lets an
- * error count for as much as its event matters: a rare one may be far off and do no harm. */
-void readings_add_rough_cycles(struct readings *r, const struct reading *steps,
-                               const struct tariff *tariff, const struct choice *choice)
+/* steps / issue width + the sum of misses times their latencies. It ignores overlap and other
+ * stalls, so it is no estimate of the time. It only weights each event's error by how much the
+ * event matters: a rare one may be far off and do no harm. */
+void counters_add_rough_cycles(struct counter_set *r, const struct counter_values *steps,
+                               const struct miss_costs *costs, const struct selection *selection)
 {
-    struct reading cycles = reading_create(ROUGH_CYCLES, choice);
-    unsigned cores = tariff->chip ? tariff->chip->cores : 1;
-    add_scaled(&cycles, steps, 1 / option_real(tariff->options, "issue:width"), choice->count);
+    struct counter_values cycles = counter_values_create(ROUGH_CYCLES, selection);
+    unsigned cores = costs->chip ? costs->chip->cores : 1;
+    add_scaled(&cycles, steps, 1 / option_real(costs->options, "issue:width"), selection->count);
     for (size_t i = 0; i < r->count; i++)
-        add_scaled(&cycles, &r->counter[i], cost_of(tariff, r->counter[i].name) / cores,
-                   choice->count);
+        add_scaled(&cycles, &r->counter[i], cost_of(costs, r->counter[i].name) / cores,
+                   selection->count);
     *APPEND(r->counter, r->count) = cycles;
 }
 
-struct readings readings_from_warming(struct sim *sim, const struct choice *choice,
-                                      uint64_t interval)
+struct counter_set counters_from_warming(struct sim *sim, const struct selection *selection,
+                                         uint64_t interval)
 {
-    struct readings r = readings_of_events(sim->stats, choice);
+    struct counter_set r = counters_of_events(sim->stats, selection);
     sim_start(sim);
-    for (size_t i = 0; i < choice->count && sim_running(sim); i++) {
+    for (size_t i = 0; i < selection->count && sim_running(sim); i++) {
         uint64_t start;
-        if (__builtin_mul_overflow(choice->region[i].number, interval, &start))
+        if (__builtin_mul_overflow(selection->region[i].number, interval, &start))
             break;
         warm_and_count(sim, start - sim->position, &r, SIZE_MAX);
         warm_and_count(sim, interval, &r, i);
     }
     warm_and_count(sim, TO_THE_END, &r, SIZE_MAX);
-    struct tariff tariff = {sim->options, sim->stats, sim->machine, NULL};
-    readings_add_rough_cycles(&r, &r.instructions, &tariff, choice);
+    struct miss_costs costs = {sim->options, sim->stats, sim->machine, NULL};
+    counters_add_rough_cycles(&r, &r.instructions, &costs, selection);
     return r;
 }
 
-void readings_free(struct readings *r)
+void counters_free(struct counter_set *r)
 {
     for (size_t i = 0; i < r->count; i++) {
         free(r->counter[i].name);

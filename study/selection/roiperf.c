@@ -52,21 +52,21 @@ enum verdict {
 
 static const char *const VERDICTS[] = {"holds", "fails", "not judged"};
 
-struct check {
+struct roiperf {
     struct job *job;
-    struct choice choice;
-    struct readings readings;
+    struct selection selection;
+    struct counter_set counters;
     bool warmed;
     struct program_result program;
 };
 
-struct finding {
+struct projection {
     double projected;
     double error; /* as a share of the whole; infinite if that is zero and the projection is not */
     enum verdict verdict;
 };
 
-static struct choice read_choice(const struct job *job)
+static struct selection read_selection(const struct job *job)
 {
     const char *points = option_text(job->options, "roiperf:simpoints");
     const char *weights = option_text(job->options, "roiperf:weights");
@@ -74,11 +74,12 @@ static struct choice read_choice(const struct job *job)
     if (regions ? points || weights : !points || !weights)
         fatal("ROIperf checks one selection; give -roiperf:simpoints and -roiperf:weights, or else "
               "-roiperf:regions");
-    return regions ? choice_from_regions(regions, job->launch.argv[0] != NULL, job->launch.warnings)
-                   : choice_from_simpoints(points, weights, job->launch.warnings);
+    return regions
+               ? selection_from_regions(regions, job->launch.argv[0] != NULL, job->launch.warnings)
+               : selection_from_simpoints(points, weights, job->launch.warnings);
 }
 
-static bool is_judged(const struct check *c, const char *counter)
+static bool is_judged(const struct roiperf *c, const char *counter)
 {
     const struct options *options = c->job->options;
     if (option_length(options, "roiperf:judge") == 0)
@@ -90,20 +91,20 @@ static bool is_judged(const struct check *c, const char *counter)
 }
 
 /* The registry is null if the counters have been read from a file. */
-static void check_names(const struct check *c, const struct stats *stats)
+static void check_names(const struct roiperf *c, const struct stats *stats)
 {
     for (size_t i = 0; i < option_length(c->job->options, "roiperf:judge"); i++) {
         const char *name = option_text_at(c->job->options, "roiperf:judge", i);
         bool known = stats && (warming_reads(stats, name) ||
-                               (c->choice.ends == AT_MARKERS && strcmp(name, ELAPSED) == 0));
-        for (size_t at = 0; at < c->readings.count; at++)
-            known |= strcmp(c->readings.counter[at].name, name) == 0;
+                               (c->selection.ends == AT_MARKERS && strcmp(name, ELAPSED) == 0));
+        for (size_t at = 0; at < c->counters.count; at++)
+            known |= strcmp(c->counters.counter[at].name, name) == 0;
         if (!known)
             fatal("-roiperf:judge %s names no counter; a run without it lists them", name);
     }
 }
 
-static bool warm_intervals(struct check *c)
+static bool warm_intervals(struct roiperf *c)
 {
     const struct job *job = c->job;
     if (chip_reason(job->options))
@@ -118,14 +119,14 @@ static bool warm_intervals(struct check *c)
     check_names(c, sim->stats);
     bool began = job_begin(job);
     if (began)
-        c->readings =
-            readings_from_warming(sim, &c->choice, option_count(job->options, "roiperf:interval"));
+        c->counters = counters_from_warming(sim, &c->selection,
+                                            option_count(job->options, "roiperf:interval"));
     c->program = program_result_of(sim->process);
     sim_destroy(sim);
     return began;
 }
 
-static bool warm_between_markers(struct check *c)
+static bool warm_between_markers(struct roiperf *c)
 {
     const struct job *job = c->job;
     if (option_count(job->options, "roiperf:interval") > 0)
@@ -135,20 +136,20 @@ static bool warm_between_markers(struct check *c)
     check_names(c, sim->stats);
     bool began = job_begin(job);
     if (began)
-        c->readings = readings_between_markers(sim, &c->choice);
+        c->counters = counters_between_markers(sim, &c->selection);
     c->program = program_result_of(sim_process(sim, 0));
     sim_destroy(sim);
     return began;
 }
 
 /* False if there is nothing to report. */
-static bool count_by_warming(struct check *c)
+static bool count_by_warming(struct roiperf *c)
 {
     const struct launch *launch = &c->job->launch;
-    if (c->choice.ends == AT_KERNELS)
+    if (c->selection.ends == AT_KERNELS)
         fatal("these regions end at kernels, and not at counts of instructions; measure them "
               "yourself, and give -roiperf:counters");
-    bool began = c->choice.ends == AT_MARKERS ? warm_between_markers(c) : warm_intervals(c);
+    bool began = c->selection.ends == AT_MARKERS ? warm_between_markers(c) : warm_intervals(c);
     if (!*launch->interrupted)
         return began;
     warn(launch->warnings, "interrupted, so there is no whole run to compare with");
@@ -157,10 +158,10 @@ static bool count_by_warming(struct check *c)
 }
 
 /* A weight is a share of the instructions, so it applies to a region's events an instruction. */
-static double multiplier_from_weight(const struct check *c, size_t region)
+static double multiplier_from_weight(const struct roiperf *c, size_t region)
 {
-    const struct readings *r = &c->readings;
-    double weight = c->choice.region[region].weight;
+    const struct counter_set *r = &c->counters;
+    double weight = c->selection.region[region].weight;
     if (r->instructions.name)
         return weight * r->instructions.whole / r->instructions.in_region[region];
     if (r->intervals == 0)
@@ -171,11 +172,11 @@ static double multiplier_from_weight(const struct check *c, size_t region)
     return weight * (double)r->intervals;
 }
 
-static void find_multipliers(struct check *c)
+static void find_multipliers(struct roiperf *c)
 {
-    const struct reading *instructions = &c->readings.instructions;
-    for (size_t i = 0; i < c->choice.count; i++) {
-        struct chosen_region *region = &c->choice.region[i];
+    const struct counter_values *instructions = &c->counters.instructions;
+    for (size_t i = 0; i < c->selection.count; i++) {
+        struct chosen_region *region = &c->selection.region[i];
         bool is_empty = instructions->name && instructions->in_region[i] == 0;
         if (is_empty && c->warmed)
             fatal("region %" PRIu64 " lies past the end of the run, which has %.0f instructions; "
@@ -189,14 +190,14 @@ static void find_multipliers(struct check *c)
     }
 }
 
-static struct finding project(const struct check *c, const struct reading *reading)
+static struct projection project(const struct roiperf *c, const struct counter_values *values)
 {
     const struct options *options = c->job->options;
-    struct finding f = {0};
-    for (size_t i = 0; i < c->choice.count; i++)
-        f.projected += c->choice.region[i].multiplier * reading->in_region[i];
-    f.error = f.projected == reading->whole ? 0 : (f.projected - reading->whole) / reading->whole;
-    if (!is_judged(c, reading->name))
+    struct projection f = {0};
+    for (size_t i = 0; i < c->selection.count; i++)
+        f.projected += c->selection.region[i].multiplier * values->in_region[i];
+    f.error = f.projected == values->whole ? 0 : (f.projected - values->whole) / values->whole;
+    if (!is_judged(c, values->name))
         f.verdict = UNJUDGED;
     else
         f.verdict =
@@ -204,9 +205,9 @@ static struct finding project(const struct check *c, const struct reading *readi
     return f;
 }
 
-static void check_same_run(const struct check *c)
+static void check_same_run(const struct roiperf *c)
 {
-    const struct reading *instructions = &c->readings.instructions;
+    const struct counter_values *instructions = &c->counters.instructions;
     double error = instructions->name ? project(c, instructions).error : 0;
     if (fabs(error) > INSTRUCTIONS_TOLERATED)
         warn(c->job->launch.warnings,
@@ -217,14 +218,14 @@ static void check_same_run(const struct check *c)
 
 /* A region's work varies a little with the threads' order. The policies let it stand for its
  * cluster's work all the same, and so must the check. */
-static void fit_multipliers(struct check *c)
+static void fit_multipliers(struct roiperf *c)
 {
-    for (size_t i = 0; i < c->choice.count; i++)
-        if (!isnan(c->choice.region[i].weight))
-            c->choice.region[i].multiplier = multiplier_from_weight(c, i);
+    for (size_t i = 0; i < c->selection.count; i++)
+        if (!isnan(c->selection.region[i].weight))
+            c->selection.region[i].multiplier = multiplier_from_weight(c, i);
 }
 
-static void print_verdict(const struct check *c, size_t judged, size_t failed)
+static void print_verdict(const struct roiperf *c, size_t judged, size_t failed)
 {
     double tolerance = option_real(c->job->options, "roiperf:tolerance");
     if (failed == 0)
@@ -234,40 +235,41 @@ static void print_verdict(const struct check *c, size_t judged, size_t failed)
                 failed, judged, tolerance);
 }
 
-static json_t *region_rows(const struct choice *choice)
+static json_t *region_rows(const struct selection *selection)
 {
     json_t *rows = json_array();
-    for (const struct chosen_region *r = choice->region; r < choice->region + choice->count; r++)
+    for (const struct chosen_region *r = selection->region;
+         r < selection->region + selection->count; r++)
         json_array_append_new(rows, json_pack("{sIsoso}", "region", (json_int_t)r->number, "weight",
                                               json_number(r->weight), "multiplier",
                                               json_number(r->multiplier)));
     return rows;
 }
 
-static json_t *report_counter(const struct reading *reading, struct finding f)
+static json_t *report_counter(const struct counter_values *values, struct projection f)
 {
     /* Counts are whole, but a column of seconds needs its fractions. */
-    int places = reading->whole < 1000 && reading->whole != floor(reading->whole) ? 6 : 0;
-    fprintf(stderr, "%-28s %18.*f %18.*f %+9.2f%%  %s\n", reading->name, places, reading->whole,
+    int places = values->whole < 1000 && values->whole != floor(values->whole) ? 6 : 0;
+    fprintf(stderr, "%-28s %18.*f %18.*f %+9.2f%%  %s\n", values->name, places, values->whole,
             places, f.projected, 100 * f.error, VERDICTS[f.verdict]);
-    return json_pack("{sososososs}", "counter", json_text(reading->name), "whole",
-                     json_number(reading->whole), "projected", json_number(f.projected),
+    return json_pack("{sososososs}", "counter", json_text(values->name), "whole",
+                     json_number(values->whole), "projected", json_number(f.projected),
                      "error_percent", json_number(100 * f.error), "verdict", VERDICTS[f.verdict]);
 }
 
-static void report_check(const struct check *c)
+static void report_check(const struct roiperf *c)
 {
-    fprintf(stderr, "ROIperf: %zu region%s against the whole run, on %s.\n\n", c->choice.count,
-            plural(c->choice.count), c->warmed ? "the warm level" : "measured counters");
+    fprintf(stderr, "ROIperf: %zu region%s against the whole run, on %s.\n\n", c->selection.count,
+            plural(c->selection.count), c->warmed ? "the warm level" : "measured counters");
     fprintf(stderr, "%-28s %18s %18s %10s\n", "counter", "whole run", "projected", "error");
     json_t *rows = json_array();
     size_t judged = 0, failed = 0;
     double worst = 0;
-    for (size_t i = 0; i < c->readings.count; i++) {
-        struct finding f = project(c, &c->readings.counter[i]);
-        if (f.verdict == UNJUDGED && c->readings.counter[i].whole == 0)
+    for (size_t i = 0; i < c->counters.count; i++) {
+        struct projection f = project(c, &c->counters.counter[i]);
+        if (f.verdict == UNJUDGED && c->counters.counter[i].whole == 0)
             continue;
-        json_array_append_new(rows, report_counter(&c->readings.counter[i], f));
+        json_array_append_new(rows, report_counter(&c->counters.counter[i], f));
         if (f.verdict == UNJUDGED)
             continue;
         judged++;
@@ -275,9 +277,9 @@ static void report_check(const struct check *c)
         worst = fmax(worst, fabs(f.error));
     }
     print_verdict(c, judged, failed);
-    json_t *found =
-        json_pack("{sssososo}", "source", c->warmed ? "warm" : "file", "holds",
-                  json_boolean(failed == 0), "counters", rows, "regions", region_rows(&c->choice));
+    json_t *found = json_pack("{sssososo}", "source", c->warmed ? "warm" : "file", "holds",
+                              json_boolean(failed == 0), "counters", rows, "regions",
+                              region_rows(&c->selection));
     json_t *stats =
         json_pack("{sIsIso}", "roiperf.judged", (json_int_t)judged, "roiperf.failed",
                   (json_int_t)failed, "roiperf.worst_error_percent", json_number(100 * worst));
@@ -297,20 +299,20 @@ static int run(struct job *job)
 {
     const char *counters = option_text(job->options, "roiperf:counters");
     check_options(job, !counters);
-    struct check check = {.job = job, .choice = read_choice(job), .warmed = !counters};
+    struct roiperf check = {.job = job, .selection = read_selection(job), .warmed = !counters};
     if (counters) {
-        check.readings = readings_from_file(counters, &check.choice, job->launch.warnings);
+        check.counters = counters_from_file(counters, &check.selection, job->launch.warnings);
         check_names(&check, NULL);
     }
     if (counters ? job_begin(job) : count_by_warming(&check)) {
         find_multipliers(&check);
         check_same_run(&check);
-        if (check.warmed && check.choice.ends == AT_MARKERS)
+        if (check.warmed && check.selection.ends == AT_MARKERS)
             fit_multipliers(&check);
         report_check(&check);
     }
-    readings_free(&check.readings);
-    free(check.choice.region);
+    counters_free(&check.counters);
+    free(check.selection.region);
     return check.program.exit_status;
 }
 

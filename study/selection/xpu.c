@@ -59,9 +59,9 @@ static const struct option OPTIONS[] = {
     {0},
 };
 
-struct slices {
+struct xpu_slices {
     struct points points; /* the CPU's coordinates, then the accelerator's */
-    struct slice {
+    struct xpu_slice {
         double instructions[SIDES];
     } * slice;
     size_t count;
@@ -69,8 +69,8 @@ struct slices {
 };
 
 /* One file on its way into the slices. */
-struct reading {
-    struct slices *slices;
+struct vector_file {
+    struct xpu_slices *slices;
     enum side side;
     uint64_t seed;
     size_t count;
@@ -81,14 +81,14 @@ struct reading {
  * same as projecting their vectors set end to end. */
 static void take_vector(void *self, struct bbv vector)
 {
-    struct reading *r = self;
-    struct slices *s = r->slices;
+    struct vector_file *r = self;
+    struct xpu_slices *s = r->slices;
     size_t index = r->count++, dimensions = s->points.dimensions / SIDES;
     if (index == s->count) {
         if (s->count * s->points.dimensions >= COORDINATES_MAX)
             fatal("there are over %zu slices; join neighbours, or lower -xpu:dimensions", s->count);
         points_add(&s->points, 0);
-        *APPEND(s->slice, s->count) = (struct slice){{0}};
+        *APPEND(s->slice, s->count) = (struct xpu_slice){{0}};
     }
     double instructions = (double)vector_instructions(vector);
     double *coordinate = s->points.coordinate + (index * SIDES + r->side) * dimensions;
@@ -98,15 +98,15 @@ static void take_vector(void *self, struct bbv vector)
     s->slice[index].instructions[r->side] += instructions;
 }
 
-static void read_side(struct slices *s, enum side side, const struct job *job)
+static void read_side(struct xpu_slices *s, enum side side, const struct job *job)
 {
     const char *first = option_text(job->options, SIDE_OPTION[CPU]);
     struct random seeds = random_stream(job->launch.seed, SIDE_OPTION[side]);
     for (size_t i = 0; i < option_length(job->options, SIDE_OPTION[side]); i++) {
         const char *path = option_text_at(job->options, SIDE_OPTION[side], i);
         size_t expected = s->count;
-        struct reading r = {s, side, random_next(&seeds), 0,
-                            xcalloc(s->points.dimensions, sizeof(double))};
+        struct vector_file r = {s, side, random_next(&seeds), 0,
+                                xcalloc(s->points.dimensions, sizeof(double))};
         bb_read_slices(path, (struct bbv_sink){take_vector, &r});
         free(r.projected);
         if (side == ACCELERATOR && r.count + 1 == expected)
@@ -120,7 +120,7 @@ static void read_side(struct slices *s, enum side side, const struct job *job)
     }
 }
 
-static void normalise_and_weigh(struct slices *s, double ratio)
+static void normalise_and_weigh(struct xpu_slices *s, double ratio)
 {
     size_t dimensions = s->points.dimensions / SIDES;
     double *coordinate = s->points.coordinate;
@@ -136,16 +136,17 @@ static void normalise_and_weigh(struct slices *s, double ratio)
     }
 }
 
-static struct slices read_slices(const struct job *job)
+static struct xpu_slices read_slices(const struct job *job)
 {
-    struct slices s = {.points.dimensions = SIDES * option_count(job->options, "xpu:dimensions")};
+    struct xpu_slices s = {.points.dimensions =
+                               SIDES * option_count(job->options, "xpu:dimensions")};
     read_side(&s, CPU, job);
     read_side(&s, ACCELERATOR, job);
     normalise_and_weigh(&s, option_real(job->options, "xpu:ratio"));
     return s;
 }
 
-static struct clustering cluster_slices(const struct slices *s, const struct job *job)
+static struct clustering cluster_slices(const struct xpu_slices *s, const struct job *job)
 {
     struct clustering clustering =
         kmeans_cluster(&s->points, KMEANS_CONFIG(job->options, "xpu", job->launch.seed));
@@ -156,12 +157,12 @@ static struct clustering cluster_slices(const struct slices *s, const struct job
 }
 
 /* How many times a region's own length goes into its cluster's. */
-static double multiplier(const struct slices *s, const struct simpoint *region)
+static double multiplier(const struct xpu_slices *s, const struct simpoint *region)
 {
     return region->weight * s->total / s->points.weight[region->interval];
 }
 
-static double share_selected(const struct slices *s, const struct simpoints *regions)
+static double share_selected(const struct xpu_slices *s, const struct simpoints *regions)
 {
     double selected = 0;
     for (size_t i = 0; i < regions->count; i++)
@@ -169,7 +170,7 @@ static double share_selected(const struct slices *s, const struct simpoints *reg
     return selected / s->total;
 }
 
-static void print_regions(const struct slices *s, const struct simpoints *regions)
+static void print_regions(const struct xpu_slices *s, const struct simpoints *regions)
 {
     fprintf(stderr, "XPU-Point chose %zu of %zu slices, which hold %.3g%% of the instructions.\n\n",
             regions->count, s->count, 100 * share_selected(s, regions));
@@ -182,7 +183,7 @@ static void print_regions(const struct slices *s, const struct simpoints *region
                 s->slice[r->interval].instructions[ACCELERATOR]);
 }
 
-static json_t *region_rows(const struct slices *s, const struct simpoints *regions)
+static json_t *region_rows(const struct xpu_slices *s, const struct simpoints *regions)
 {
     json_t *rows = json_array();
     for (const struct simpoint *r = regions->point; r < regions->point + regions->count; r++) {
@@ -196,8 +197,8 @@ static json_t *region_rows(const struct slices *s, const struct simpoints *regio
     return rows;
 }
 
-static void report_selection(struct job *job, const struct slices *s, const struct clustering *c,
-                             struct output *region_file)
+static void report_selection(struct job *job, const struct xpu_slices *s,
+                             const struct clustering *c, struct output *region_file)
 {
     struct simpoints regions = simpoints_of(c);
     json_t *rows = region_rows(s, &regions), *labels = json_array();
@@ -225,7 +226,7 @@ static int run(struct job *job)
     struct output *region_file = path ? output_open(path) : NULL;
     struct cluster_files files = cluster_files_open(job->options, "xpu");
 
-    struct slices slices = read_slices(job);
+    struct xpu_slices slices = read_slices(job);
     struct clustering clustering = {0};
     if (job_begin(job) && !*job->launch.interrupted)
         clustering = cluster_slices(&slices, job);

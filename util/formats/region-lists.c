@@ -15,6 +15,7 @@
 #include "util/alloc.h"
 #include "util/file.h"
 #include "util/formats/simpoints.h"
+#include "util/sort.h"
 #include "util/text.h"
 
 enum pinpoints_column {
@@ -266,7 +267,7 @@ struct simpoints region_list_read(const struct region_list *list, struct warning
     else if (list->interval || list->workload)
         note(warnings, "-%s:%s has no effect, as %s gives the bounds of one program's regions",
              list->prefix, list->interval ? "interval" : "workload", list->path);
-    simpoints_sort(&r.points);
+    SORT_BY(r.points.point, r.points.count, interval);
     refuse_overlaps(&r.points, list->path);
     simpoints_normalise(&r.points, list->path, warnings);
     free(text);

@@ -8,6 +8,7 @@
 #include "util/alloc.h"
 #include "util/file.h"
 #include "util/number.h"
+#include "util/sort.h"
 #include "util/text.h"
 
 #define POSITION_MAX (UINT64_C(1) << 62) /* beyond the end of any run */
@@ -52,12 +53,6 @@ static void read_row(struct cluster_table *t, const char *line, size_t number, s
     free(origin);
 }
 
-static int by_cluster(const void *a, const void *b)
-{
-    const struct cluster_row *first = a, *second = b;
-    return (first->cluster > second->cluster) - (first->cluster < second->cluster);
-}
-
 static void read_table(struct cluster_table *t)
 {
     char *text = file_read_text(t->path, t->what, SIMPOINT_FILE_BYTES_MAX);
@@ -67,7 +62,7 @@ static void read_table(struct cluster_table *t)
     free(text);
     if (t->count == 0)
         fatal("%s %s is empty; each line should be %s", t->what, t->path, t->form);
-    qsort(t->row, t->count, sizeof *t->row, by_cluster);
+    SORT_BY(t->row, t->count, cluster);
     for (size_t i = 1; i < t->count; i++)
         if (t->row[i].cluster == t->row[i - 1].cluster)
             fatal("%s %s names cluster %" PRIu64 " twice; each line should be %s", t->what, t->path,
@@ -76,21 +71,12 @@ static void read_table(struct cluster_table *t)
 
 static void check_covers(const struct cluster_table *t, const struct cluster_table *other)
 {
-    for (size_t i = 0; i < other->count; i++)
-        if (!bsearch(&other->row[i], t->row, t->count, sizeof *t->row, by_cluster))
+    for (size_t i = 0; i < other->count; i++) {
+        size_t at = FIRST_WHERE(r, t->count, t->row[r].cluster >= other->row[i].cluster);
+        if (at == t->count || t->row[at].cluster != other->row[i].cluster)
             fatal("%s %s lacks cluster %" PRIu64 ", which %s has; use files from one clustering",
                   t->what, t->path, other->row[i].cluster, other->path);
-}
-
-static int by_interval(const void *a, const void *b)
-{
-    const struct simpoint *first = a, *second = b;
-    return (first->interval > second->interval) - (first->interval < second->interval);
-}
-
-void simpoints_sort(struct simpoints *points)
-{
-    qsort(points->point, points->count, sizeof *points->point, by_interval);
+    }
 }
 
 void simpoints_normalise(struct simpoints *points, const char *path, struct warnings *warnings)
@@ -133,7 +119,7 @@ struct simpoints simpoints_read(const char *points_path, const char *weights_pat
                                             .weight = weights.row ? weights.row[i].value : NAN};
     free(intervals.row);
     free(weights.row);
-    simpoints_sort(&points);
+    SORT_BY(points.point, points.count, interval);
     for (size_t i = 1; i < points.count; i++)
         if (points.point[i].interval == points.point[i - 1].interval)
             fatal("points file %s names interval %" PRIu64 " twice; keep it in one cluster",

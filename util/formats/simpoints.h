@@ -53,7 +53,6 @@ struct simpoints region_list_read(const struct region_list *list, struct warning
 
 /* A number of zero or more, in decimal only: a zero-padded interval is not octal. */
 bool simpoints_parse_field(const char *word, bool whole, double *value);
-void simpoints_sort(struct simpoints *points); /* by interval */
 void simpoints_normalise(struct simpoints *points, const char *path, struct warnings *warnings);
 
 #endif
