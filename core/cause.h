@@ -1,5 +1,5 @@
-/* What a commit slot was spent on. Every slot of every cycle is charged to exactly one cause, so
- * the causes add up to the CPI: they are the CPI stack. */
+/* What a commit slot was spent on. Every commit slot of every cycle is charged to exactly one
+ * cause, so the causes add up to the CPI: they are the CPI stack. */
 #ifndef CORE_CAUSE_H
 #define CORE_CAUSE_H
 

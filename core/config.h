@@ -5,7 +5,7 @@
 #include "isa/insn.h"
 #include "options/options.h"
 
-/* Functional units come in pools of equals, and each class of operation uses one pool. */
+/* Functional units come in pools of identical units, and each class of operation uses one pool. */
 enum pool_id {
     POOL_NONE, /* never busy */
     POOL_IALU,
@@ -51,7 +51,7 @@ struct core_config {
     uint32_t rename_registers[RENAME_COUNT]; /* beyond the architectural ones */
 
     bool on_chip;
-    uint32_t atomic_latency; /* there */
+    uint32_t atomic_latency; /* on a chip */
 };
 
 /* Whether this is one of the pipeline's own options, and not of the caches or the predictor. */

@@ -7,12 +7,12 @@
 #include "util/alloc.h"
 
 enum {
-    TALLIED_BLOCKS = 1024,
-    SYNC_PERIOD = 4096, /* blocks fetched between looks at whether their store is full */
+    COUNTED_BLOCKS = 1024,
+    SYNC_PERIOD = 4096, /* blocks fetched between checks of whether the block cache is full */
 };
 
-/* Where a block's instructions are counted. */
-struct tallied {
+/* Where a block's instructions are counted; a direct-mapped cache of these spares the lookup. */
+struct counted_block {
     addr_t pc;
     uint64_t *counter;
     unsigned count; /* 0 if this is no block */
@@ -31,8 +31,8 @@ struct live {
     void *pause_self;
 
     struct block_counters block_counters;
-    struct tallied rest; /* of the block being executed */
-    struct tallied tallied[TALLIED_BLOCKS];
+    struct counted_block rest; /* of the block being executed */
+    struct counted_block counted[COUNTED_BLOCKS];
     uint64_t generation; /* of the blocks that those describe */
 };
 
@@ -41,9 +41,9 @@ static struct live *live_of(struct source *source)
     return (struct live *)source;
 }
 
-static void forget_tallied(struct live *live)
+static void forget_counted_blocks(struct live *live)
 {
-    memset(live->tallied, 0, sizeof live->tallied);
+    memset(live->counted, 0, sizeof live->counted);
     live->rest.count = 0;
 }
 
@@ -53,7 +53,7 @@ static void sync_blocks(struct live *live)
     live->until_sync = SYNC_PERIOD;
     if (live->generation != blocks_generation(live->blocks)) {
         live->generation = blocks_generation(live->blocks);
-        forget_tallied(live);
+        forget_counted_blocks(live);
     }
 }
 
@@ -82,7 +82,7 @@ static const struct block *block_at(struct source *source, addr_t pc)
     return blocks_find(live->blocks, pc);
 }
 
-/* Lets the operating system in, and notes whether what has been fetched is still the right code. */
+/* Enters the emulated kernel, and sets a redirect if what has been fetched is no longer valid. */
 static __attribute__((cold, noinline)) struct outcome service(struct live *live, enum trap trap,
                                                               struct outcome outcome)
 {
@@ -116,25 +116,25 @@ static ALWAYS_INLINE struct outcome execute_correct(struct source *source, const
     return outcome;
 }
 
-static struct tallied find_tallied(struct live *live, addr_t pc)
+static struct counted_block find_counted_block(struct live *live, addr_t pc)
 {
-    struct tallied *known = &live->tallied[pc / 2 % TALLIED_BLOCKS];
+    struct counted_block *known = &live->counted[pc / 2 % COUNTED_BLOCKS];
     if (unlikely(known->pc != pc || known->count == 0)) {
         const struct block *block = blocks_find(live->blocks, pc);
         uint64_t *counter =
             live->block_counters.counter(live->block_counters.self, block ? block->last_pc : pc);
-        *known =
-            (struct tallied){pc, counter ? counter : &live->uncounted, block ? block->count : 1};
+        *known = (struct counted_block){pc, counter ? counter : &live->uncounted,
+                                        block ? block->count : 1};
     }
     return *known;
 }
 
-static struct outcome execute_tallied(struct source *source, const struct insn *insn, addr_t pc)
+static struct outcome execute_counted(struct source *source, const struct insn *insn, addr_t pc)
 {
     struct live *live = live_of(source);
 
     if (live->rest.count == 0)
-        live->rest = find_tallied(live, pc);
+        live->rest = find_counted_block(live, pc);
     live->rest.count--;
     struct outcome outcome = execute_correct(source, insn, pc);
     *live->rest.counter += source->redirect != REDIRECT_INSTEAD;
@@ -152,7 +152,7 @@ static struct outcome execute_watched(struct source *source, const struct insn *
         source->redirect = REDIRECT_INSTEAD;
         return (struct outcome){NO_ADDRESS, NO_ADDRESS};
     }
-    struct outcome outcome = live->block_counters.counter ? execute_tallied(source, insn, pc)
+    struct outcome outcome = live->block_counters.counter ? execute_counted(source, insn, pc)
                                                           : execute_correct(source, insn, pc);
     if (source->redirect == REDIRECT_NONE && !roi_inside(live->process))
         source->redirect = REDIRECT_AFTER;
@@ -172,7 +172,7 @@ static void choose_executor(struct live *live)
 {
     live->source.execute = live->speculating                   ? execute_wrong
                            : live->process->roi || live->pause ? execute_watched
-                           : live->block_counters.counter      ? execute_tallied
+                           : live->block_counters.counter      ? execute_counted
                                                                : execute_correct;
 }
 
@@ -197,7 +197,7 @@ void live_source_set_block_counters(struct source *source,
 {
     struct live *live = live_of(source);
     live->block_counters = block_counters ? *block_counters : (struct block_counters){0};
-    forget_tallied(live);
+    forget_counted_blocks(live);
     choose_executor(live);
 }
 

@@ -12,7 +12,7 @@ struct source *live_source_create(struct process *process, struct blocks *blocks
 void live_source_destroy(struct source *source);
 
 /* From now on counts correct-path instructions by block, as fast_set_block_counters() does; null
- * stops that. The tally is copied. */
+ * stops that. The struct is copied. */
 void live_source_set_block_counters(struct source *source,
                                     const struct block_counters *block_counters);
 

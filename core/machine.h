@@ -28,7 +28,7 @@ void machine_declare_options(struct options *options);
 struct machine *machine_create(const struct options *options, uint64_t seed);
 void machine_destroy(struct machine *machine);
 
-/* For core/chip/chip.h, which runs such a machine's cycles itself. Its last level is behind `port`.
+/* One core of a chip (core/chip/chip.h), which runs its cycles. The shared cache is behind `port`.
  */
 struct machine *machine_create_on_chip(const struct options *options, uint64_t seed,
                                        struct port *port);
@@ -38,7 +38,7 @@ struct trace_sink machine_warmer(struct machine *machine);
 
 /* The detail level: dispatches exactly `count` correct-path instructions, or fewer if the source
  * ends, and returns how many. It pauses in mid-cycle with the pipeline full, so that two calls
- * equal one of their sum in every counter, and the edges of a unit cost nothing. */
+ * equal one of their sum in every counter, and cutting a run into units changes no timing. */
 uint64_t machine_run(struct machine *machine, struct source *source, uint64_t count);
 
 /* The cycles that have ended. */

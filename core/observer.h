@@ -1,5 +1,4 @@
-/* A window on the pipeline, for traces, diagrams and profiles. Watching never changes the timing.
- */
+/* How traces, diagrams and profiles observe a pipeline. Observing never changes the timing. */
 #ifndef CORE_OBSERVER_H
 #define CORE_OBSERVER_H
 
@@ -17,7 +16,7 @@ enum {
  *
  * In the five-stage core FETCH, DISPATCH, ISSUE, ACCESS and COMMIT are the first cycles that any
  * instruction spends in IF, ID, EX, MEM and WB. */
-enum step {
+enum pipeline_step {
     STEP_FETCH,
     STEP_DISPATCH,
     STEP_ISSUE,
@@ -29,8 +28,8 @@ enum step {
     STEP_COUNT,
 };
 
-/* What has befallen an instruction so far. */
-enum mark {
+/* What has happened to an instruction so far. */
+enum insn_mark {
     MARK_IL1_MISS = 1 << 0,
     MARK_ITLB_MISS = 1 << 1,
     MARK_DL1_MISS = 1 << 2, /* a store's misses are known only when it commits */
@@ -41,10 +40,10 @@ enum mark {
     MARK_NO_CODE = 1 << 7, /* a no-op, standing in for an address that cannot be executed */
 };
 
-struct progress {
-    enum step step;
+struct pipeline_event {
+    enum pipeline_step step;
     cycle_t cycle;
-    uint64_t id; /* counts the instructions fetched while anyone watched */
+    uint64_t id; /* counts the instructions fetched while there was an observer */
     addr_t pc;
     const struct insn *insn;
     addr_t address; /* of a load or store, once it has executed */
@@ -55,12 +54,12 @@ struct progress {
 /* Either function may be null. */
 struct observer {
     /* Called in order of cycle. */
-    void (*progress)(void *self, const struct progress *progress);
-    /* Shares out every cycle, as the CPI stack does: a useful slot goes to the instruction that
+    void (*event)(void *self, const struct pipeline_event *event);
+    /* Attributes every cycle, as the CPI stack does: a useful slot goes to the instruction that
      * committed, and an empty one to the instruction that was waited for, or the branch to blame.
      */
     void (*charge)(void *self, addr_t pc, enum cause cause, double cycles);
-    bool commits_only; /* it needs no other step, and may be spared them */
+    bool commits_only; /* `event` is called only for STEP_COMMIT */
     void *self;
 };
 

@@ -1,5 +1,5 @@
-/* Where a pipeline's instructions come from: a live process, a saved point, a view that several
- * machines share, or a synthetic trace. The pipeline knows nothing else about the guest.
+/* Where a pipeline's instructions come from: a running process, a live point, a process that
+ * several machines share, or a synthetic trace. The pipeline knows nothing else about the guest.
  *
  * Fetch asks for code at whatever address it predicts. Dispatch then executes each instruction, in
  * order, and so learns of a misprediction long before the modelled machine does. What it executes
@@ -20,7 +20,7 @@ struct outcome {
     addr_t address; /* of a load, store or atomic; NO_ADDRESS if a wrong path may not touch it */
 };
 
-/* A break in the correct path: a signal, another thread, new code, or the end. */
+/* A discontinuity in the correct path: a signal, another thread, new code, or the end. */
 enum redirect {
     REDIRECT_NONE,
     REDIRECT_AFTER,   /* the instruction completed first */
@@ -36,8 +36,8 @@ struct synthetic_insn {
     uint32_t load_latency; /* at least 1 */
     uint8_t fetch_cause, load_cause; /* enum cause, for the CPI stack */
     bool taken;                      /* it ends its fetch group */
-    bool misfetched;                 /* fetch is put right at dispatch */
-    bool mispredicted;               /* fetch is put right at writeback */
+    bool misfetched;                 /* fetch is redirected at dispatch */
+    bool mispredicted;               /* fetch is redirected at writeback */
 };
 
 struct source {

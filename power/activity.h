@@ -55,7 +55,7 @@ static ALWAYS_INLINE void activity_dispatch(struct activity *a, const struct ins
     activity_use(a, GATE_LSQ, memory);
 }
 
-/* A result is counted when its operation starts, which both kinds of core report. */
+/* A result is counted when its operation starts, which every core model reports. */
 static ALWAYS_INLINE void activity_start(struct activity *a, enum unit_class unit, bool has_result)
 {
     a->issued[unit]++;
@@ -111,7 +111,7 @@ static ALWAYS_INLINE void activity_fetch(struct activity *a, const struct insn *
 
 /* The step is a constant wherever this is called, so only its own case is compiled in. */
 static ALWAYS_INLINE void activity_note(struct activity *a, const struct core_config *config,
-                                        const struct insn *insn, enum step step)
+                                        const struct insn *insn, enum pipeline_step step)
 {
     if (step == STEP_DISPATCH)
         activity_dispatch(a, insn);

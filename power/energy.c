@@ -42,13 +42,14 @@ static const struct option OPTIONS[] = {
 #define ONLY(name) (1u << STRUCTURE_##name)
 #define EVERYTHING ((1u << STRUCTURE_COUNT) - 1)
 
-struct heading {
+/* Structures that are reported together. */
+struct part_group {
     const char *name, *title;
     unsigned structures;
 };
 
 /* Between them these have every structure once. */
-static const struct heading UNITS[] = {
+static const struct part_group UNITS[] = {
     {"rename", "renaming", ONLY(RENAME)},
     {"bpred", "branch prediction", ONLY(BPRED)},
     {"window", "the window", ONLY(WINDOW)},
@@ -62,9 +63,9 @@ static const struct heading UNITS[] = {
     {"clock", "the clock and the latches", ONLY(CLOCK)},
 };
 
-static const struct heading FLOATING = {"falu", "the floating-point units alone", ONLY(FALU)};
+static const struct part_group FLOATING = {"falu", "the floating-point units alone", ONLY(FALU)};
 
-static const struct heading STAGES[] = {
+static const struct part_group STAGES[] = {
     {"fetch", "the fetch stage", ONLY(ICACHE) | ONLY(BPRED)},
     {"dispatch", "the dispatch stage", ONLY(RENAME)},
     {"issue", "the issue stage",
@@ -72,7 +73,7 @@ static const struct heading STAGES[] = {
          ONLY(RESULTBUS)},
 };
 
-struct ledger {
+struct energy_model {
     struct stats *stats;
     const struct energy_chip *chip;
     struct parts parts;
@@ -85,34 +86,38 @@ void energy_declare_options(struct options *options)
     options_declare(options, "Energy", OPTIONS);
 }
 
-/* Adding up. */
+/* Adding up. With V the supply over the technology's own, a part's energy is
+ *
+ *     V^2 * (sum over its events of count * energy + idle share * peak * idle cycles)
+ *         + V * leakage * seconds */
 
-static void add_term(const struct ledger *l, struct sum *sum, uint64_t *counter, double weight)
+static void add_term(const struct energy_model *model, struct sum *sum, uint64_t *counter,
+                     double weight)
 {
     if (weight != 0)
-        stats_merge_term(l->stats, sum, counter, weight);
+        stats_merge_term(model->stats, sum, counter, weight);
 }
 
-static void add_idle_cycles(const struct ledger *l, struct sum *sum, const struct part *part,
-                            double energy)
+static void add_idle_cycles(const struct energy_model *model, struct sum *sum,
+                            const struct part *part, double energy)
 {
-    add_term(l, sum, part->cycles, energy);
+    add_term(model, sum, part->cycles, energy);
     if (part->busy)
-        add_term(l, sum, part->busy, -energy);
+        add_term(model, sum, part->busy, -energy);
     for (size_t i = 0; !part->busy && i < part->event_count; i++)
-        add_term(l, sum, part->event[i].counter, -energy);
+        add_term(model, sum, part->event[i].counter, -energy);
 }
 
-static void add_switching(const struct ledger *l, struct sum *sum, const struct part *part,
-                          enum style style, double scale)
+static void add_switching(const struct energy_model *model, struct sum *sum,
+                          const struct part *part, enum style style, double scale)
 {
     if (part->has_ports && style <= STYLE_CC1)
-        add_term(l, sum, part->busy, scale * part->peak);
+        add_term(model, sum, part->busy, scale * part->peak);
     else
         for (size_t i = 0; i < part->event_count; i++)
-            add_term(l, sum, part->event[i].counter, scale * part->event[i].energy);
-    double idle = style == STYLE_UNGATED ? 1 : style == STYLE_CC3 ? l->idle_share : 0;
-    add_idle_cycles(l, sum, part, scale * idle * part->peak);
+            add_term(model, sum, part->event[i].counter, scale * part->event[i].energy);
+    double idle = style == STYLE_UNGATED ? 1 : style == STYLE_CC3 ? model->idle_share : 0;
+    add_idle_cycles(model, sum, part, scale * idle * part->peak);
 }
 
 static bool is_driven_by(const struct part *part, const struct part *clock)
@@ -122,66 +127,67 @@ static bool is_driven_by(const struct part *part, const struct part *clock)
 }
 
 /* The clock is gated with what it drives: it draws the same share of its peak as they of theirs. */
-static void add_clock(const struct ledger *l, struct sum *sum, const struct part *clock,
+static void add_clock(const struct energy_model *model, struct sum *sum, const struct part *clock,
                       enum style style, double scale)
 {
     if (style == STYLE_UNGATED) {
-        add_term(l, sum, clock->cycles, scale * clock->peak);
+        add_term(model, sum, clock->cycles, scale * clock->peak);
         return;
     }
-    const struct part *end = l->parts.part + l->parts.count;
+    const struct part *end = model->parts.part + model->parts.count;
     double driven = 0;
-    for (const struct part *part = l->parts.part; part < end; part++)
+    for (const struct part *part = model->parts.part; part < end; part++)
         driven += is_driven_by(part, clock) ? part->peak : 0;
-    for (const struct part *part = l->parts.part; part < end; part++)
+    for (const struct part *part = model->parts.part; part < end; part++)
         if (is_driven_by(part, clock))
-            add_switching(l, sum, part, style, scale * clock->peak / driven);
+            add_switching(model, sum, part, style, scale * clock->peak / driven);
 }
 
-static void add_leakage(const struct ledger *l, struct sum *sum, const struct part *part,
+static void add_leakage(const struct energy_model *model, struct sum *sum, const struct part *part,
                         double scale)
 {
-    add_term(l, sum, l->chip->elapsed, scale * l->voltage * part->leakage / l->hertz);
+    add_term(model, sum, model->chip->elapsed,
+             scale * model->voltage * part->leakage / model->hertz);
 }
 
 /* Adds `scale` times the part's joules. */
-static void add_energy(const struct ledger *l, struct sum *sum, const struct part *part,
+static void add_energy(const struct energy_model *model, struct sum *sum, const struct part *part,
                        enum style style, double scale)
 {
     (part->structure == STRUCTURE_CLOCK ? add_clock : add_switching)(
-        l, sum, part, style, scale * l->voltage * l->voltage);
-    add_leakage(l, sum, part, scale);
+        model, sum, part, style, scale * model->voltage * model->voltage);
+    add_leakage(model, sum, part, scale);
 }
 
-static struct statistic *add_line(const struct ledger *l, const char *name, const char *description,
-                                  enum stat_format format)
+static struct statistic *add_line(const struct energy_model *model, const char *name,
+                                  const char *description, enum stat_format format)
 {
-    return stats_formula(l->stats, name, description, format, NULL, NULL);
+    return stats_formula(model->stats, name, description, format, NULL, NULL);
 }
 
-static struct statistic *add_total(const struct ledger *l, const char *name,
+static struct statistic *add_total(const struct energy_model *model, const char *name,
                                    const char *description, unsigned structures, enum style style,
                                    bool in_joules)
 {
     struct statistic *s =
-        add_line(l, name, description, in_joules ? FORMAT_SCIENTIFIC : FORMAT_REAL);
-    for (const struct part *p = l->parts.part; p < l->parts.part + l->parts.count; p++)
+        add_line(model, name, description, in_joules ? FORMAT_SCIENTIFIC : FORMAT_REAL);
+    for (const struct part *p = model->parts.part; p < model->parts.part + model->parts.count; p++)
         if (structures >> p->structure & 1)
-            add_energy(l, &s->numerator, p, style, in_joules ? 1 : l->hertz);
+            add_energy(model, &s->numerator, p, style, in_joules ? 1 : model->hertz);
     return s;
 }
 
-static void per_cycle(const struct ledger *l, struct statistic *s)
+static void per_cycle(const struct energy_model *model, struct statistic *s)
 {
-    add_term(l, &s->denominator, l->chip->elapsed, 1);
+    add_term(model, &s->denominator, model->chip->elapsed, 1);
 }
 
-static void per_instruction(const struct ledger *l, struct statistic *s, bool wrong_paths)
+static void per_instruction(const struct energy_model *model, struct statistic *s, bool wrong_paths)
 {
-    for (unsigned core = 0; core < l->chip->cores; core++) {
-        struct mix *path = core_counters(l->chip->machine[core]->core)->path;
-        add_term(l, &s->denominator, &path[0].insns, 1);
-        add_term(l, &s->denominator, &path[1].insns, wrong_paths);
+    for (unsigned core = 0; core < model->chip->cores; core++) {
+        struct mix *path = core_counters(model->chip->machine[core]->core)->path;
+        add_term(model, &s->denominator, &path[0].insns, 1);
+        add_term(model, &s->denominator, &path[1].insns, wrong_paths);
     }
 }
 
@@ -191,166 +197,170 @@ static const char *const SUFFIX[STYLE_COUNT] = {"", "_cc1", "_cc2", "_cc3"};
 static const char *const GATING[STYLE_COUNT] = {"no gating", "all-or-nothing gating",
                                                 "gating by port", "gating by port, idle cost"};
 
-static struct statistic *add_power(const struct ledger *l, const char *stem, const char *meaning,
-                                   struct heading heading, enum style style)
+static struct statistic *add_power(const struct energy_model *model, const char *stem,
+                                   const char *meaning, struct part_group group, enum style style)
 {
     char name[64], description[160];
     snprintf(name, sizeof name, "%s%s", stem, SUFFIX[style]);
-    snprintf(description, sizeof description, "%s: %s (%s)", heading.title, meaning, GATING[style]);
-    return add_total(l, name, description, heading.structures, style, false);
+    snprintf(description, sizeof description, "%s: %s (%s)", group.title, meaning, GATING[style]);
+    return add_total(model, name, description, group.structures, style, false);
 }
 
-static void register_heading(const struct ledger *l, struct heading heading, const char *infix,
-                             enum style style)
+static void register_group(const struct energy_model *model, struct part_group group,
+                           const char *infix, enum style style)
 {
     char stem[48];
-    snprintf(stem, sizeof stem, "%s%s_power", heading.name, infix);
-    add_power(l, stem, "watts, summed over the cycles", heading, style);
-    snprintf(stem, sizeof stem, "avg_%s_power", heading.name);
-    per_cycle(l, add_power(l, stem, "mean watts", heading, style));
+    snprintf(stem, sizeof stem, "%s%s_power", group.name, infix);
+    add_power(model, stem, "watts, summed over the cycles", group, style);
+    snprintf(stem, sizeof stem, "avg_%s_power", group.name);
+    per_cycle(model, add_power(model, stem, "mean watts", group, style));
 }
 
-static void register_style(const struct ledger *l, enum style style)
+static void register_style(const struct energy_model *model, enum style style)
 {
     for (size_t i = 0; i < COUNT_OF(UNITS); i++)
-        register_heading(l, UNITS[i], "", style);
+        register_group(model, UNITS[i], "", style);
     if (style == STYLE_UNGATED)
-        register_heading(l, FLOATING, "", style);
+        register_group(model, FLOATING, "", style);
     for (size_t i = 0; i < COUNT_OF(STAGES); i++)
-        register_heading(l, STAGES[i], "_stage", style);
+        register_group(model, STAGES[i], "_stage", style);
 
-    struct heading all = {.title = "everything", .structures = EVERYTHING};
-    add_power(l, style == STYLE_UNGATED ? "total_power" : "total_power_cycle",
+    struct part_group all = {.title = "everything", .structures = EVERYTHING};
+    add_power(model, style == STYLE_UNGATED ? "total_power" : "total_power_cycle",
               "watts, summed over the cycles", all, style);
-    per_cycle(l, add_power(l, "avg_total_power_cycle", "mean watts", all, style));
-    per_instruction(l,
-                    add_power(l, "avg_total_power_insn",
+    per_cycle(model, add_power(model, "avg_total_power_cycle", "mean watts", all, style));
+    per_instruction(model,
+                    add_power(model, "avg_total_power_insn",
                               "watt-cycles for each instruction dispatched", all, style),
                     true);
 }
 
-static struct statistic *add_accesses(const struct ledger *l, const char *prefix,
-                                      const char *meaning, struct heading unit)
+static struct statistic *add_accesses(const struct energy_model *model, const char *prefix,
+                                      const char *meaning, struct part_group unit)
 {
     char name[48], description[128];
     snprintf(name, sizeof name, "%s_%s_access", prefix, unit.name);
     snprintf(description, sizeof description, "%s: %s", unit.title, meaning);
-    struct statistic *s = add_line(l, name, description, FORMAT_COUNT);
-    for (const struct part *p = l->parts.part; p < l->parts.part + l->parts.count; p++)
+    struct statistic *s = add_line(model, name, description, FORMAT_COUNT);
+    for (const struct part *p = model->parts.part; p < model->parts.part + model->parts.count; p++)
         for (size_t i = 0; unit.structures >> p->structure & 1 && i < p->event_count; i++)
-            add_term(l, &s->numerator, p->event[i].counter, p->event[i].is_access);
+            add_term(model, &s->numerator, p->event[i].counter, p->event[i].is_access);
     return s;
 }
 
-static void register_accesses(const struct ledger *l)
+static void register_accesses(const struct energy_model *model)
 {
-    for (const struct heading *unit = UNITS; unit->structures != ONLY(CLOCK); unit++) {
-        add_accesses(l, "total", "times used", *unit);
-        struct statistic *rate = add_accesses(l, "avg", "uses a cycle", *unit);
+    for (const struct part_group *unit = UNITS; unit->structures != ONLY(CLOCK); unit++) {
+        add_accesses(model, "total", "times used", *unit);
+        struct statistic *rate = add_accesses(model, "avg", "uses a cycle", *unit);
         rate->format = FORMAT_REAL;
-        per_cycle(l, rate);
+        per_cycle(model, rate);
     }
 }
 
 /* Our own lines, in joules, seconds and watts, all under cc3. */
 
-static struct statistic *add_joules(const struct ledger *l, const char *name,
+static struct statistic *add_joules(const struct energy_model *model, const char *name,
                                     const char *description, unsigned structures)
 {
-    return add_total(l, name, description, structures, STYLE_CC3, true);
+    return add_total(model, name, description, structures, STYLE_CC3, true);
 }
 
-static void register_totals(const struct ledger *l)
+static void register_totals(const struct energy_model *model)
 {
-    add_joules(l, "energy", "joules, leakage included (gating by port, idle cost)", EVERYTHING);
-    per_instruction(l, add_joules(l, "energy.per_insn", "joules an instruction", EVERYTHING),
-                    false);
-    add_term(l,
-             &add_line(l, "energy.seconds", "the time that it is spent in", FORMAT_SCIENTIFIC)
+    add_joules(model, "energy", "joules, leakage included (gating by port, idle cost)", EVERYTHING);
+    per_instruction(
+        model, add_joules(model, "energy.per_insn", "joules an instruction", EVERYTHING), false);
+    add_term(model,
+             &add_line(model, "energy.seconds", "the time that it is spent in", FORMAT_SCIENTIFIC)
                   ->numerator,
-             l->chip->elapsed, 1 / l->hertz);
-    add_term(
-        l,
-        &add_joules(l, "energy.delay_product", "energy-delay product, in joule-seconds", EVERYTHING)
-             ->factor,
-        l->chip->elapsed, 1 / l->hertz);
+             model->chip->elapsed, 1 / model->hertz);
+    add_term(model,
+             &add_joules(model, "energy.delay_product", "energy-delay product, in joule-seconds",
+                         EVERYTHING)
+                  ->factor,
+             model->chip->elapsed, 1 / model->hertz);
 
     struct statistic *leakage =
-        add_line(l, "energy.leakage", "joules of the total that leaked", FORMAT_SCIENTIFIC);
+        add_line(model, "energy.leakage", "joules of the total that leaked", FORMAT_SCIENTIFIC);
     double peak = 0;
-    for (const struct part *p = l->parts.part; p < l->parts.part + l->parts.count; p++) {
-        add_leakage(l, &leakage->numerator, p, 1);
-        peak += l->voltage * (l->voltage * p->peak * l->hertz + p->leakage);
+    for (const struct part *p = model->parts.part; p < model->parts.part + model->parts.count;
+         p++) {
+        add_leakage(model, &leakage->numerator, p, 1);
+        peak += model->voltage * (model->voltage * p->peak * model->hertz + p->leakage);
     }
-    stats_constant(l->stats, "energy.peak_watts", "the power with every port in use", FORMAT_REAL,
-                   peak);
+    stats_constant(model->stats, "energy.peak_watts", "the power with every port in use",
+                   FORMAT_REAL, peak);
 }
 
-static void register_structures(const struct ledger *l)
+static void register_structures(const struct energy_model *model)
 {
     for (size_t i = 0; i < COUNT_OF(UNITS); i++) {
         char name[48], description[96];
         snprintf(name, sizeof name, "energy.%s", UNITS[i].name);
         snprintf(description, sizeof description, "joules of %s", UNITS[i].title);
-        add_joules(l, name, description, UNITS[i].structures);
+        add_joules(model, name, description, UNITS[i].structures);
     }
 }
 
-/* The cores are alike, so the first speaks for all. */
-static void register_prices(const struct ledger *l)
+/* The cores are alike, so only the first one's are listed. */
+static void register_prices(const struct energy_model *model)
 {
-    double switching = l->voltage * l->voltage;
-    for (const struct part *p = l->parts.part; p < l->parts.part + l->parts.count; p++) {
+    double switching = model->voltage * model->voltage;
+    for (const struct part *p = model->parts.part; p < model->parts.part + model->parts.count;
+         p++) {
         if (!p->table || p->core > 0)
             continue;
-        stats_prefix(l->stats, p->table->name);
-        stats_constant(l->stats, "read_joules", "the price of a read", FORMAT_SCIENTIFIC,
+        stats_prefix(model->stats, p->table->name);
+        stats_constant(model->stats, "read_joules", "the price of a read", FORMAT_SCIENTIFIC,
                        switching * p->cost.read);
-        stats_constant(l->stats, "write_joules", "the price of a write", FORMAT_SCIENTIFIC,
+        stats_constant(model->stats, "write_joules", "the price of a write", FORMAT_SCIENTIFIC,
                        switching * p->cost.write);
-        stats_constant(l->stats, "leakage_watts", "what the table leaks", FORMAT_SCIENTIFIC,
-                       l->voltage * p->cost.leakage);
+        stats_constant(model->stats, "leakage_watts", "what the table leaks", FORMAT_SCIENTIFIC,
+                       model->voltage * p->cost.leakage);
     }
-    stats_prefix(l->stats, NULL);
+    stats_prefix(model->stats, NULL);
 }
 
-static void register_cores(const struct ledger *l)
+static void register_cores(const struct energy_model *model)
 {
-    for (int core = 0; core < (int)l->chip->cores; core++) {
+    for (int core = 0; core < (int)model->chip->cores; core++) {
         char name[32];
         snprintf(name, sizeof name, "core%d.energy", core);
         struct statistic *s =
-            add_line(l, name, "joules of this core and its own caches", FORMAT_SCIENTIFIC);
-        for (const struct part *p = l->parts.part; p < l->parts.part + l->parts.count; p++)
+            add_line(model, name, "joules of this core and its own caches", FORMAT_SCIENTIFIC);
+        for (const struct part *p = model->parts.part; p < model->parts.part + model->parts.count;
+             p++)
             if (p->core == core)
-                add_energy(l, &s->numerator, p, STYLE_CC3, 1);
+                add_energy(model, &s->numerator, p, STYLE_CC3, 1);
     }
 }
 
 static void register_all(struct stats *stats, const struct options *options,
                          const struct energy_chip *chip, bool by_core)
 {
-    struct ledger l = {.stats = stats,
-                       .chip = chip,
-                       .hertz = 1e9 * option_real(options, "power:frequency"),
-                       .idle_share = option_real(options, "power:idle") / 100,
-                       .voltage = option_real(options, "power:voltage") / TECHNOLOGY.volts};
+    struct energy_model model = {.stats = stats,
+                                 .chip = chip,
+                                 .hertz = 1e9 * option_real(options, "power:frequency"),
+                                 .idle_share = option_real(options, "power:idle") / 100,
+                                 .voltage =
+                                     option_real(options, "power:voltage") / TECHNOLOGY.volts};
     for (unsigned core = 0; core < chip->cores; core++)
-        parts_add_core(&l.parts, chip->machine[core], (int)core);
-    parts_add_shared(&l.parts, chip);
+        parts_add_core(&model.parts, chip->machine[core], (int)core);
+    parts_add_shared(&model.parts, chip);
 
     size_t first = stats->count;
     for (enum style style = 0; style < STYLE_COUNT; style++)
-        register_style(&l, style);
-    register_accesses(&l);
-    register_totals(&l);
-    register_structures(&l);
+        register_style(&model, style);
+    register_accesses(&model);
+    register_totals(&model);
+    register_structures(&model);
     if (by_core)
-        register_cores(&l);
-    register_prices(&l);
+        register_cores(&model);
+    register_prices(&model);
     for (size_t i = first; i < stats->count; i++)
         stats->entry[i].is_energy = true;
-    free(l.parts.part);
+    free(model.parts.part);
 }
 
 struct activity *energy_create_activity(const struct options *options, struct srams *srams)

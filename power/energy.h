@@ -1,7 +1,8 @@
 /* -power: an activity-based energy model in the manner of Wattch (Brooks, Tiwari and Martonosi).
  *
  * Every figure is a weighted sum of counters, or a ratio or product of such sums, so a sampled run
- * gives each an interval. It ranks designs; it is no sign-off figure. See docs/energy.md. */
+ * gives each an interval. It ranks designs; it is not accurate enough for sign-off. See
+ * docs/energy.md. */
 #ifndef POWER_ENERGY_H
 #define POWER_ENERGY_H
 

@@ -26,8 +26,8 @@ struct part *part_add_gated(const struct part_owner *owner, enum structure struc
 
 void part_charge(struct part *part, uint64_t *counter, double energy, double most)
 {
-    struct event *event = &part->event[part->event_count++];
-    *event = (struct event){.energy = energy};
+    struct energy_event *event = &part->event[part->event_count++];
+    *event = (struct energy_event){.energy = energy};
     event->counter = counter;
     part->peak += most * energy;
 }

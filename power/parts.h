@@ -1,5 +1,5 @@
 /* The inventory of a processor for the energy model: every part, the counters of the events that it
- * spends energy on, and the price of each. power/energy.c adds them up. */
+ * spends energy on, and the energy of each. power/energy.c adds them up. */
 #ifndef POWER_PARTS_H
 #define POWER_PARTS_H
 
@@ -33,7 +33,7 @@ enum {
     FILE_REGISTERS = 32,
 };
 
-struct event {
+struct energy_event {
     uint64_t *counter;
     double energy;
     bool is_access; /* it counts in total_UNIT_access */
@@ -42,7 +42,7 @@ struct event {
 struct part {
     enum structure structure;
     int core; /* whose it is, or NO_CORE */
-    struct event event[EVENTS_MAX];
+    struct energy_event event[EVENTS_MAX];
     size_t event_count;
 
     double peak; /* the energy of a cycle in which every port is used */

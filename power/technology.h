@@ -23,7 +23,7 @@ struct technology {
     struct logic flip_flop, comparator, integer_alu, multiplier, fp_adder, fp_multiplier;
 
     double read_swing; /* the share of the supply by which a bit line falls */
-    double switching;  /* the chance that a wire of a bus changes */
+    double switching;  /* the probability that a wire of a bus changes */
     double repeaters;  /* a driven wire's capacitance over the bare wire's */
     double cell_share; /* of an array's area */
     double rows, columns;

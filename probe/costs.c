@@ -11,7 +11,7 @@ enum {
     PARTS = 1680,
 };
 
-struct cost *costs_at(struct costs *costs, addr_t pc)
+struct cost *costs_at(struct cost_table *costs, addr_t pc)
 {
     /* Code mostly runs in the order in which it first ran. */
     for (size_t i = costs->latest; i < min_u64(costs->latest + 2, costs->count); i++)
@@ -25,14 +25,14 @@ struct cost *costs_at(struct costs *costs, addr_t pc)
     return &costs->row[costs->latest = *number - 1];
 }
 
-void costs_clear(struct costs *costs)
+void costs_clear(struct cost_table *costs)
 {
     hashmap_clear(&costs->numbers);
     costs->count = 0;
     costs->observed = 0;
 }
 
-void costs_free(struct costs *costs)
+void costs_free(struct cost_table *costs)
 {
     free(costs->row);
     hashmap_free(&costs->numbers);
@@ -41,7 +41,7 @@ void costs_free(struct costs *costs)
 
 /* A row is the bits in which its address differs from the last, a mask of the columns that are not
  * zero, and those columns. */
-struct notes costs_to_notes(struct costs *costs)
+struct notes costs_to_notes(struct cost_table *costs)
 {
     if (costs->count == 0)
         return (struct notes){0};
@@ -62,7 +62,7 @@ struct notes costs_to_notes(struct costs *costs)
     return (struct notes){notes->data, notes->size};
 }
 
-void costs_add_notes(struct costs *costs, struct notes notes, double weight)
+void costs_add_notes(struct cost_table *costs, struct notes notes, double weight)
 {
     if (notes.size == 0)
         return;

@@ -27,7 +27,7 @@ struct cost {
 };
 
 /* Zero is the empty table. */
-struct costs {
+struct cost_table {
     struct cost *row; /* in order of first use */
     size_t count, latest;
     struct hashmap numbers; /* of the rows, from 1 */
@@ -36,13 +36,13 @@ struct costs {
 };
 
 /* The row is valid until another is asked for. */
-struct cost *costs_at(struct costs *costs, addr_t pc);
-void costs_clear(struct costs *costs);
-void costs_free(struct costs *costs);
+struct cost *costs_at(struct cost_table *costs, addr_t pc);
+void costs_clear(struct cost_table *costs);
+void costs_free(struct cost_table *costs);
 
 /* The notes are valid until the next call. */
-struct notes costs_to_notes(struct costs *costs);
-void costs_add_notes(struct costs *costs, struct notes notes, double weight);
+struct notes costs_to_notes(struct cost_table *costs);
+void costs_add_notes(struct cost_table *costs, struct notes notes, double weight);
 
 /* "dl1_misses", "front_end". */
 const char *cost_name(unsigned column);

@@ -26,21 +26,21 @@ static int by_address(const void *left, const void *right)
 
 static int by_function(const void *left, const void *right)
 {
-    const struct place *a = &((const struct hot_spot *)left)->place;
-    const struct place *b = &((const struct hot_spot *)right)->place;
+    const struct source_location *a = &((const struct hot_spot *)left)->location;
+    const struct source_location *b = &((const struct hot_spot *)right)->location;
     int order = compare_text(a->object, b->object);
     return order ? order : compare_text(a->symbol, b->symbol);
 }
 
 static int by_line(const void *left, const void *right)
 {
-    const struct place *a = &((const struct hot_spot *)left)->place;
-    const struct place *b = &((const struct hot_spot *)right)->place;
+    const struct source_location *a = &((const struct hot_spot *)left)->location;
+    const struct source_location *b = &((const struct hot_spot *)right)->location;
     int order = compare_text(a->file, b->file);
     return order ? order : (a->line > b->line) - (a->line < b->line);
 }
 
-static int dearest_first(const void *left, const void *right)
+static int most_cycles_first(const void *left, const void *right)
 {
     double a = cost_cycles(&((const struct hot_spot *)left)->cost);
     double b = cost_cycles(&((const struct hot_spot *)right)->cost);
@@ -75,7 +75,7 @@ static struct hot_spots group(struct hot_spots instructions, ordering *compare)
     struct hot_spots groups = {0};
     for (size_t i = 0; i < instructions.count; i++) {
         const struct hot_spot *spot = &instructions.spot[i];
-        if (compare == by_line && !spot->place.file)
+        if (compare == by_line && !spot->location.file)
             continue;
         if (groups.count > 0 && compare(&groups.spot[groups.count - 1], spot) == 0)
             add_cost(&groups.spot[groups.count - 1].cost, &spot->cost);
@@ -84,14 +84,14 @@ static struct hot_spots group(struct hot_spots instructions, ordering *compare)
     }
     merge(&groups, compare);
     if (groups.spot)
-        qsort(groups.spot, groups.count, sizeof *groups.spot, dearest_first);
+        qsort(groups.spot, groups.count, sizeof *groups.spot, most_cycles_first);
     return groups;
 }
 
 struct profile profile_gather(const struct estimator *e, struct symbols *symbols,
                               struct warnings *warnings)
 {
-    struct costs costs = {0};
+    struct cost_table costs = {0};
     for (size_t i = 0; i < e->exact_note_count; i++)
         costs_add_notes(&costs, e->exact_notes[i], 1);
     for (size_t i = 0; i < e->unit_count; i++)
@@ -101,7 +101,7 @@ struct profile profile_gather(const struct estimator *e, struct symbols *symbols
     for (size_t i = 0; i < all.count; i++)
         all.spot[i].cost = costs.row[i];
     qsort(all.spot, all.count, sizeof *all.spot, by_address);
-    struct profile profile = {.sources = sources_create(symbols, warnings),
+    struct profile profile = {.debug_info = debug_info_create(symbols, warnings),
                               .instructions = all,
                               .observed = costs.observed,
                               .exact = e->unit_count == 0 && costs.observed == e->length};
@@ -109,7 +109,7 @@ struct profile profile_gather(const struct estimator *e, struct symbols *symbols
         /* Calibration can give a unit a negative weight. */
         for (unsigned column = 0; column < COST_COLUMNS; column++)
             spot->cost.amount[column] = fmax(spot->cost.amount[column], 0);
-        spot->place = sources_find(profile.sources, spot->cost.pc);
+        spot->location = debug_info_find(profile.debug_info, spot->cost.pc);
         add_cost(&profile.total, &spot->cost);
     }
     profile.functions = group(all, by_function);
@@ -120,18 +120,18 @@ struct profile profile_gather(const struct estimator *e, struct symbols *symbols
 
 void profile_free(struct profile *profile)
 {
-    sources_destroy(profile->sources);
+    debug_info_destroy(profile->debug_info);
     free(profile->instructions.spot);
     free(profile->functions.spot);
     free(profile->lines.spot);
 }
 
-static char *function_name(const struct profile *profile, const struct place *place)
+static char *function_name(const struct profile *profile, const struct source_location *location)
 {
-    if (place->symbol)
-        return sources_readable(profile->sources, place->symbol);
-    return place->object ? xprintf("(unnamed, in %s)", basename(place->object))
-                         : xstrdup("(unnamed)");
+    if (location->symbol)
+        return debug_info_demangle(profile->debug_info, location->symbol);
+    return location->object ? xprintf("(unnamed, in %s)", basename(location->object))
+                            : xstrdup("(unnamed)");
 }
 
 static json_t *json_cost(json_t *object, const struct cost *cost)
@@ -154,12 +154,12 @@ static json_t *json_spots(const struct profile *profile, struct hot_spots spots,
 {
     json_t *array = json_array();
     for (size_t i = 0; i < min_u64(spots.count, top); i++) {
-        const struct place *place = &spots.spot[i].place;
-        char *name = function_name(profile, place);
-        json_t *row = lines
-                          ? json_pack("{sosi}", "file", json_text(place->file), "line", place->line)
-                          : json_pack("{soso}", "function", json_text(name), "object",
-                                      place->object ? json_text(place->object) : json_null());
+        const struct source_location *location = &spots.spot[i].location;
+        char *name = function_name(profile, location);
+        json_t *row =
+            lines ? json_pack("{sosi}", "file", json_text(location->file), "line", location->line)
+                  : json_pack("{soso}", "function", json_text(name), "object",
+                              location->object ? json_text(location->object) : json_null());
         json_array_append_new(array, json_cost(row, &spots.spot[i].cost));
         free(name);
     }
@@ -189,8 +189,8 @@ static void print_spots(FILE *stream, const struct profile *profile, struct hot_
                 100 * cycles / cost_cycles(&profile->total),
                 cycles / fmax(amount[COST_INSTRUCTIONS], 1), amount[COST_DL1_MISSES],
                 amount[COST_DL2_MISSES], amount[COST_IL1_MISSES], amount[COST_MISPREDICTIONS]);
-        char *name = lines ? xprintf("%s:%d", spot->place.file, spot->place.line)
-                           : function_name(profile, &spot->place);
+        char *name = lines ? xprintf("%s:%d", spot->location.file, spot->location.line)
+                           : function_name(profile, &spot->location);
         text_print(stream, name);
         fputc('\n', stream);
         free(name);
@@ -206,11 +206,12 @@ void profile_print(FILE *stream, const struct profile *profile, size_t top)
     print_spots(stream, profile, profile->lines, top, true);
 }
 
-/* The format's numbers are whole. Carrying each rounding error on keeps the sums true. */
+/* The format's numbers are whole. Each rounding error is carried to the next row, so that the sums
+ * are right. */
 struct callgrind {
     FILE *stream;
     size_t names;
-    double owed[1 + COST_COLUMNS];
+    double rounding_error[1 + COST_COLUMNS];
 };
 
 /* With a number before it, a name may itself begin with a bracket. */
@@ -229,8 +230,8 @@ static unsigned column_in_file(unsigned event)
 
 static void write_amount(struct callgrind *out, size_t event, double amount)
 {
-    long long whole = llround(fmax(out->owed[event] + amount, 0));
-    out->owed[event] += amount - (double)whole;
+    long long whole = llround(fmax(out->rounding_error[event] + amount, 0));
+    out->rounding_error[event] += amount - (double)whole;
     fprintf(out->stream, " %lld", whole);
 }
 
@@ -251,15 +252,15 @@ void profile_write_callgrind(FILE *stream, const struct profile *profile, char *
     for (size_t i = 0; i < profile->instructions.count; i++) {
         const struct hot_spot *spot = &profile->instructions.spot[i];
         if (i == 0 || by_function(spot - 1, spot) != 0) {
-            char *name = function_name(profile, &spot->place);
-            name_position(&out, "ob", spot->place.object);
-            name_position(&out, "fl", spot->place.file);
+            char *name = function_name(profile, &spot->location);
+            name_position(&out, "ob", spot->location.object);
+            name_position(&out, "fl", spot->location.file);
             name_position(&out, "fn", name);
             free(name);
-        } else if (compare_text(spot[-1].place.file, spot->place.file) != 0) {
-            name_position(&out, "fi", spot->place.file);
+        } else if (compare_text(spot[-1].location.file, spot->location.file) != 0) {
+            name_position(&out, "fi", spot->location.file);
         }
-        fprintf(stream, "0x%" PRIx64 " %d", spot->place.address, spot->place.line);
+        fprintf(stream, "0x%" PRIx64 " %d", spot->location.address, spot->location.line);
         write_amount(&out, COST_COLUMNS, cost_cycles(&spot->cost));
         for (unsigned event = 0; event < COST_COLUMNS; event++)
             write_amount(&out, event, spot->cost.amount[column_in_file(event)]);

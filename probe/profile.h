@@ -12,7 +12,7 @@
 
 struct hot_spot {
     struct cost cost;
-    struct place place; /* for a function or a line, that of its first instruction */
+    struct source_location location; /* for a function or a line, that of its first instruction */
 };
 
 struct hot_spots {
@@ -21,9 +21,9 @@ struct hot_spots {
 };
 
 struct profile {
-    struct sources *sources;
+    struct debug_info *debug_info;
     struct hot_spots instructions;     /* by address */
-    struct hot_spots functions, lines; /* dearest first */
+    struct hot_spots functions, lines; /* most cycles first */
     struct cost total;
     uint64_t observed;
     bool exact;

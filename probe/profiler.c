@@ -9,11 +9,12 @@
 #include "util/alloc.h"
 #include "util/random.h"
 
-/* A measurement is cut into glimpses, of which one in so many is watched. */
+/* A measurement is cut into bursts of this many instructions, of which one in so many is observed.
+ */
 enum {
-    GLIMPSE = 1024,
-    ALWAYS_WATCHED = 64 * GLIMPSE, /* the start of the run, as it may be all there is */
-    FIRST_ONE_IN = 5,              /* a short unit has only its first */
+    BURST = 1024,
+    ALWAYS_WATCHED = 64 * BURST, /* the start of the run, as it may be all there is */
+    FIRST_ONE_IN = 5,            /* a short unit has only its first */
     LATER_ONE_IN = 64,
 };
 
@@ -23,22 +24,22 @@ static const unsigned MARK_OF[COST_COLUMNS] = {
     [COST_DTLB_MISSES] = MARK_DTLB_MISS, [COST_MISPREDICTIONS] = MARK_MISPREDICTED,
 };
 
-struct profiler {
+struct pipeline_profiler {
     struct sim *sim;
     bool thorough, measuring;
     struct observer observer;
-    struct costs costs;
+    struct cost_table costs;
     const uint64_t *instructions;
     uint64_t position, instructions_before; /* at the start of the measurement */
     double weight;
     addr_t last_pc;
-    double committed, followed; /* the latter were watched all the way from fetch */
+    double committed, traced; /* the latter were watched all the way from fetch */
 };
 
 static void charge(void *self, addr_t pc, enum cause cause, double cycles)
 {
-    struct profiler *p = self;
-    /* While fetch is stopped nothing is awaited, so what stopped it takes the blame. */
+    struct pipeline_profiler *p = self;
+    /* While fetch is stopped nothing is awaited, so the last address is charged. */
     p->last_pc = pc == NO_ADDRESS ? p->last_pc : pc;
     struct cost *cost = costs_at(&p->costs, p->last_pc);
     cost->amount[cause] += p->weight * cycles;
@@ -49,59 +50,59 @@ static void charge(void *self, addr_t pc, enum cause cause, double cycles)
     }
 }
 
-static void count_events(void *self, const struct progress *progress)
+static void count_events(void *self, const struct pipeline_event *event)
 {
-    struct profiler *p = self;
-    if (progress->step != STEP_COMMIT)
+    struct pipeline_profiler *p = self;
+    if (event->step != STEP_COMMIT)
         return;
-    p->followed += p->weight;
-    for (unsigned column = COST_FIRST_EVENT; progress->marks && column < COST_COLUMNS; column++)
-        if (progress->marks & MARK_OF[column])
-            costs_at(&p->costs, progress->pc)->amount[column] += p->weight;
+    p->traced += p->weight;
+    for (unsigned column = COST_FIRST_EVENT; event->marks && column < COST_COLUMNS; column++)
+        if (event->marks & MARK_OF[column])
+            costs_at(&p->costs, event->pc)->amount[column] += p->weight;
 }
 
-struct profiler *profiler_create(struct sim *sim, bool thorough)
+struct pipeline_profiler *profiler_create(struct sim *sim, bool thorough)
 {
-    struct profiler *p = xcalloc(1, sizeof *p);
+    struct pipeline_profiler *p = xcalloc(1, sizeof *p);
     p->sim = sim;
     p->thorough = thorough;
-    p->observer = (struct observer){
-        .progress = count_events, .charge = charge, .commits_only = true, .self = p};
+    p->observer =
+        (struct observer){.event = count_events, .charge = charge, .commits_only = true, .self = p};
     p->instructions = sim->stats->counter[counter_named(sim->stats, "sim_num_insn")];
     return p;
 }
 
-void profiler_destroy(struct profiler *p)
+void profiler_destroy(struct pipeline_profiler *p)
 {
     costs_free(&p->costs);
     free(p);
 }
 
-void profiler_begin(struct profiler *p)
+void profiler_begin(struct pipeline_profiler *p)
 {
     costs_clear(&p->costs);
     p->measuring = true;
     p->position = p->sim->position;
     p->instructions_before = *p->instructions;
-    p->committed = p->followed = 0;
+    p->committed = p->traced = 0;
     p->last_pc = process_hart(p->sim->process)->pc;
 }
 
-/* Zero if it is not watched. The draw depends on the place alone, so any worker would agree. */
-static unsigned weight_of(const struct profiler *p, uint64_t glimpse)
+/* Zero if it is not observed. The draw is a hash of the position, so it does not depend on -j. */
+static unsigned weight_of(const struct pipeline_profiler *p, uint64_t burst)
 {
-    uint64_t position = p->position + glimpse * GLIMPSE;
+    uint64_t position = p->position + burst * BURST;
     if (p->thorough || position < ALWAYS_WATCHED)
         return 1;
-    unsigned one_in = glimpse == 0 ? FIRST_ONE_IN : LATER_ONE_IN;
+    unsigned one_in = burst == 0 ? FIRST_ONE_IN : LATER_ONE_IN;
     return mix64(position ^ mix64(p->sim->launch.seed)) % one_in == 0 ? one_in : 0;
 }
 
-uint64_t profiler_pace(struct profiler *p)
+uint64_t profiler_max_step(struct pipeline_profiler *p)
 {
     if (!p->measuring)
         return UINT64_MAX;
-    uint64_t done = *p->instructions - p->instructions_before, next = done / GLIMPSE;
+    uint64_t done = *p->instructions - p->instructions_before, next = done / BURST;
     p->weight = weight_of(p, next++);
     if (p->weight > 0)
         core_add_observer(p->sim->machine->core, &p->observer);
@@ -109,16 +110,16 @@ uint64_t profiler_pace(struct profiler *p)
         core_remove_observer(p->sim->machine->core, &p->observer);
     while (p->weight == 0 && weight_of(p, next) == 0)
         next++;
-    return p->thorough ? UINT64_MAX : next * GLIMPSE - done;
+    return p->thorough ? UINT64_MAX : next * BURST - done;
 }
 
-struct notes profiler_end(struct profiler *p)
+struct notes profiler_end(struct pipeline_profiler *p)
 {
     core_remove_observer(p->sim->machine->core, &p->observer);
     p->measuring = false;
-    /* What was in flight when watching began has no record of events. The rest stand in for it. */
-    for (size_t i = 0; p->followed > 0 && i < p->costs.count; i++)
+    /* Instructions that were in flight when observing began have no marks, so scale up the rest. */
+    for (size_t i = 0; p->traced > 0 && i < p->costs.count; i++)
         for (unsigned column = COST_FIRST_EVENT; column < COST_COLUMNS; column++)
-            p->costs.row[i].amount[column] *= p->committed / p->followed;
+            p->costs.row[i].amount[column] *= p->committed / p->traced;
     return costs_to_notes(&p->costs);
 }

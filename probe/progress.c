@@ -23,14 +23,14 @@ static const double REFRESH = 0.25, SPEED_MEMORY = 3;
 
 static const char ERASE[] = "\r\033[K";
 
-struct meter {
+struct progress_line {
     const struct estimator *estimator;
     bool live;
     unsigned pass;
     uint64_t icount, end; /* as last seen, and where a pass ends if that is known */
     double looked_at;
-    double ran, took;  /* instructions and seconds; old ones fade */
-    uint64_t unbooked; /* instructions since it last looked at the clock */
+    double ran, took;   /* instructions and seconds, as exponential moving sums */
+    uint64_t ran_since; /* instructions since it last looked at the clock */
     uint64_t screen_changed_at;
 };
 
@@ -48,48 +48,48 @@ static bool can_rewrite_a_line(void)
     return isatty(STDERR_FILENO) && !(terminal && strcmp(terminal, "dumb") == 0);
 }
 
-struct meter *meter_open(const struct options *options)
+struct progress_line *progress_open(const struct options *options)
 {
-    struct meter *m = xcalloc(1, sizeof *m);
-    m->live = option_flag(options, "progress") && can_rewrite_a_line();
-    m->looked_at = host_seconds();
+    struct progress_line *line = xcalloc(1, sizeof *line);
+    line->live = option_flag(options, "progress") && can_rewrite_a_line();
+    line->looked_at = host_seconds();
     if (option_count(options, "max:inst") > 0 && !option_flag(options, "roi") &&
         !option_text(options, "roi:function"))
-        m->end = option_count(options, "fastfwd") + option_count(options, "warmup") +
-                 option_count(options, "max:inst");
+        line->end = option_count(options, "fastfwd") + option_count(options, "warmup") +
+                    option_count(options, "max:inst");
     sigaction(SIGUSR1, &(struct sigaction){.sa_handler = note_request, .sa_flags = SA_RESTART},
               NULL);
-    return m;
+    return line;
 }
 
-void meter_close(struct meter *m)
+void progress_close(struct progress_line *line)
 {
     fflush(stderr);
-    free(m);
+    free(line);
 }
 
-static void follow(struct meter *m, const struct gauge *gauge)
+static void update_position(struct progress_line *line, const struct progress_state *state)
 {
-    m->estimator = gauge->estimator;
-    if (m->pass != gauge->pass) {
-        m->end = m->pass == 1 ? m->icount : m->end;
-        m->pass = gauge->pass;
-        m->icount = 0;
+    line->estimator = state->estimator;
+    if (line->pass != state->pass) {
+        line->end = line->pass == 1 ? line->icount : line->end;
+        line->pass = state->pass;
+        line->icount = 0;
     }
-    m->unbooked += gauge->icount - m->icount;
-    m->icount = gauge->icount;
+    line->ran_since += state->icount - line->icount;
+    line->icount = state->icount;
 }
 
-static void update_speed(struct meter *m, double now)
+static void update_speed(struct progress_line *line, double now)
 {
-    double kept = exp((m->looked_at - now) / SPEED_MEMORY);
-    m->ran = kept * m->ran + (double)m->unbooked;
-    m->took = kept * m->took + now - m->looked_at;
-    m->unbooked = 0;
-    m->looked_at = now;
+    double kept = exp((line->looked_at - now) / SPEED_MEMORY);
+    line->ran = kept * line->ran + (double)line->ran_since;
+    line->took = kept * line->took + now - line->looked_at;
+    line->ran_since = 0;
+    line->looked_at = now;
 }
 
-/* Concluding the estimator would change it under the policy, so this takes the weights as they are.
+/* estimator_conclude() would disturb the running policy, so this uses the uncalibrated weights.
  */
 static double rough_cpi(const struct estimator *e)
 {
@@ -111,15 +111,16 @@ static struct phrase spell_time(double seconds)
     return seconds < 6000 ? phrase("%.0f min", seconds / 60) : phrase("%.1f h", seconds / 3600);
 }
 
-static struct phrase describe(const struct meter *m)
+static struct phrase describe(const struct progress_line *line)
 {
-    double speed = m->ran / m->took, cpi = rough_cpi(m->estimator);
-    bool bounded = m->end >= m->icount && speed > 0;
-    return phrase("sim: %s%s instructions, %.0f MIPS%s%s",
-                  m->pass > 1 ? SAY("pass %u, ", m->pass) : "", spell_count((double)m->icount).text,
-                  speed / 1e6, cpi > 0 ? SAY(", CPI about %.3f", cpi) : "",
-                  bounded ? SAY(", %s left", spell_time((double)(m->end - m->icount) / speed).text)
-                          : "");
+    double speed = line->ran / line->took, cpi = rough_cpi(line->estimator);
+    bool bounded = line->end >= line->icount && speed > 0;
+    return phrase(
+        "sim: %s%s instructions, %.0f MIPS%s%s", line->pass > 1 ? SAY("pass %u, ", line->pass) : "",
+        spell_count((double)line->icount).text, speed / 1e6,
+        cpi > 0 ? SAY(", CPI about %.3f", cpi) : "",
+        bounded ? SAY(", %s left", spell_time((double)(line->end - line->icount) / speed).text)
+                : "");
 }
 
 static bool in_foreground(void)
@@ -130,39 +131,40 @@ static bool in_foreground(void)
 
 /* The erasure stays in the stream's buffer. It goes out ahead of our next line, or when the stream
  * is flushed for the program or at exit, so nothing is ever printed over the line. */
-static void draw(struct phrase line)
+static void draw(struct phrase text)
 {
     struct winsize size = {0};
     bool known = ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0;
-    fprintf(stderr, "%.*s", (known ? size.ws_col : COLUMNS_ASSUMED) - 1, line.text);
+    fprintf(stderr, "%.*s", (known ? size.ws_col : COLUMNS_ASSUMED) - 1, text.text);
     fflush(stderr);
     fputs(ERASE, stderr);
 }
 
-void meter_tick(struct meter *m, const struct gauge *gauge)
+void progress_tick(struct progress_line *line, const struct progress_state *state)
 {
-    follow(m, gauge);
-    double now = m->live || asked ? host_seconds() : m->looked_at;
-    if (!asked && now - m->looked_at < REFRESH)
+    update_position(line, state);
+    double now = line->live || asked ? host_seconds() : line->looked_at;
+    if (!asked && now - line->looked_at < REFRESH)
         return;
-    update_speed(m, now);
-    struct screen screen = streams_screen(gauge->process->files);
+    update_speed(line, now);
+    struct screen screen = streams_screen(state->process->files);
     if (asked) {
         asked = 0;
-        fprintf(stderr, "%s%s\n", screen.mid_line ? "\n" : "", describe(m).text);
-    } else if (!screen.mid_line && screen.changed_at == m->screen_changed_at && in_foreground()) {
-        /* Waiting a beat after any output lets the reader of a pipe print it first. */
-        draw(describe(m));
+        fprintf(stderr, "%s%s\n", screen.mid_line ? "\n" : "", describe(line).text);
+    } else if (!screen.mid_line && screen.changed_at == line->screen_changed_at &&
+               in_foreground()) {
+        /* It waits one refresh after any output, so that the reader of a pipe prints that first. */
+        draw(describe(line));
     }
-    m->screen_changed_at = screen.changed_at;
+    line->screen_changed_at = screen.changed_at;
 }
 
-void meter_count(struct meter *m, const char *things, size_t done, size_t count)
+void progress_count(struct progress_line *line, const char *things, size_t done, size_t count)
 {
-    struct phrase line = phrase("sim: %zu of %zu %s done", done, count, things);
+    struct phrase text = phrase("sim: %zu of %zu %s done", done, count, things);
     if (asked)
-        fprintf(stderr, "%s\n", line.text);
-    else if (m->live && in_foreground())
-        draw(line);
+        fprintf(stderr, "%s\n", text.text);
+    else if (line->live && in_foreground())
+        draw(text);
     asked = 0;
 }

@@ -5,10 +5,10 @@
 
 #include "estimate/estimator.h"
 
-struct meter;
+struct progress_line;
 
-/* What it reads. */
-struct gauge {
+/* Where the run is. */
+struct progress_state {
     unsigned pass;
     uint64_t icount;               /* in this pass */
     const struct process *process; /* whose output shares the terminal */
@@ -16,11 +16,11 @@ struct gauge {
 };
 
 /* There is no live line unless -progress is on and standard error is a terminal. */
-struct meter *meter_open(const struct options *options);
-void meter_close(struct meter *meter);
+struct progress_line *progress_open(const struct options *options);
+void progress_close(struct progress_line *progress);
 
-void meter_tick(struct meter *meter, const struct gauge *gauge);
+void progress_tick(struct progress_line *progress, const struct progress_state *state);
 /* In place of that, while other processes do the work: "3 of 8 designs done". */
-void meter_count(struct meter *meter, const char *things, size_t done, size_t count);
+void progress_count(struct progress_line *progress, const char *things, size_t done, size_t count);
 
 #endif

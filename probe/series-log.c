@@ -24,56 +24,58 @@ static size_t counters_in(const struct sum *sum, size_t least)
 
 struct series_log *series_log_create(struct sim *sim, uint64_t interval)
 {
-    struct series_log *book = xcalloc(1, sizeof *book);
-    book->sim = sim;
-    book->interval = interval;
-    book->instruction = counter_named(sim->stats, "sim_num_insn");
+    struct series_log *series = xcalloc(1, sizeof *series);
+    series->sim = sim;
+    series->interval = interval;
+    series->instruction = counter_named(sim->stats, "sim_num_insn");
     for (size_t i = 0; i < sim->stats->count; i++) {
         const struct statistic *statistic = &sim->stats->entry[i];
-        book->width =
-            counters_in(&statistic->denominator, counters_in(&statistic->numerator, book->width));
+        series->width =
+            counters_in(&statistic->denominator, counters_in(&statistic->numerator, series->width));
     }
-    book->warming.table = xcalloc(sim->machine->srams->count + 1, sizeof *book->warming.table);
-    return book;
+    series->warming.table = xcalloc(sim->machine->srams->count + 1, sizeof *series->warming.table);
+    return series;
 }
 
-void series_log_destroy(struct series_log *book)
+void series_log_destroy(struct series_log *series)
 {
-    free(book->first.snapshot);
-    free(book->latest.snapshot);
-    free(book->warming.table);
-    free(book->strip.instructions);
-    free(book);
+    free(series->first.snapshot);
+    free(series->latest.snapshot);
+    free(series->warming.table);
+    free(series->strip.instructions);
+    free(series);
 }
 
-static void take_snapshot(struct series_log *book)
+static void take_snapshot(struct series_log *series)
 {
-    struct slices *slices = &book->latest;
-    slices->snapshot = xgrow(slices->snapshot, slices->snapshots, book->width * sizeof(uint64_t));
-    uint64_t *snapshot = slices->snapshot + book->width * slices->snapshots++;
-    for (size_t i = 0; i < book->width; i++)
-        snapshot[i] = *book->sim->stats->counter[i];
+    struct time_slices *slices = &series->latest;
+    slices->snapshot = xgrow(slices->snapshot, slices->snapshots, series->width * sizeof(uint64_t));
+    uint64_t *snapshot = slices->snapshot + series->width * slices->snapshots++;
+    for (size_t i = 0; i < series->width; i++)
+        snapshot[i] = *series->sim->stats->counter[i];
 }
 
-void series_log_begin(struct series_log *book)
+void series_log_begin(struct series_log *series)
 {
-    book->slicing = book->sim->position == 0;
-    if (!book->slicing)
+    series->slicing = series->sim->position == 0;
+    if (!series->slicing)
         return;
-    if (book->first.snapshot)
-        free(book->latest.snapshot);
+    if (series->first.snapshot)
+        free(series->latest.snapshot);
     else
-        book->first = book->latest;
-    book->latest = (struct slices){.each = book->interval ? book->interval : SLICE_AT_FIRST};
-    take_snapshot(book);
+        series->first = series->latest;
+    series->latest =
+        (struct time_slices){.each = series->interval ? series->interval : SLICE_AT_FIRST};
+    take_snapshot(series);
 }
 
-static uint64_t sliced_so_far(const struct series_log *book)
+static uint64_t sliced_so_far(const struct series_log *series)
 {
-    return *book->sim->stats->counter[book->instruction] - book->latest.snapshot[book->instruction];
+    return *series->sim->stats->counter[series->instruction] -
+           series->latest.snapshot[series->instruction];
 }
 
-static void join_pairs(struct slices *slices, size_t width)
+static void join_pairs(struct time_slices *slices, size_t width)
 {
     slices->snapshots = (slices->snapshots + 1) / 2;
     for (size_t i = 1; i < slices->snapshots; i++)
@@ -82,36 +84,36 @@ static void join_pairs(struct slices *slices, size_t width)
     slices->each *= 2;
 }
 
-static uint64_t pace_slices(struct series_log *book)
+static uint64_t max_step_for_slices(struct series_log *series)
 {
-    struct slices *slices = &book->latest;
-    if (sliced_so_far(book) >= slices->snapshots * slices->each)
-        take_snapshot(book);
-    if (slices->snapshots > (book->interval ? SLICES_MAX : SLICES_WANTED))
-        join_pairs(slices, book->width);
-    return slices->snapshots * slices->each - sliced_so_far(book);
+    struct time_slices *slices = &series->latest;
+    if (sliced_so_far(series) >= slices->snapshots * slices->each)
+        take_snapshot(series);
+    if (slices->snapshots > (series->interval ? SLICES_MAX : SLICES_WANTED))
+        join_pairs(slices, series->width);
+    return slices->snapshots * slices->each - sliced_so_far(series);
 }
 
-void series_log_end(struct series_log *book)
+void series_log_end(struct series_log *series)
 {
-    if (!book->slicing)
+    if (!series->slicing)
         return;
-    struct slices *slices = &book->latest;
-    slices->length = sliced_so_far(book);
+    struct time_slices *slices = &series->latest;
+    slices->length = sliced_so_far(series);
     /* No slice is left with cycles and no instructions. */
     if (slices->snapshots > 1 && slices->length == (slices->snapshots - 1) * slices->each)
         slices->snapshots--;
-    take_snapshot(book);
-    book->slicing = false;
+    take_snapshot(series);
+    series->slicing = false;
 }
 
-const struct slices *series_log_slices(const struct series_log *book, uint64_t length)
+const struct time_slices *series_log_slices(const struct series_log *series, uint64_t length)
 {
     if (length == 0)
         return NULL;
-    return book->latest.length == length  ? &book->latest
-           : book->first.length == length ? &book->first
-                                          : NULL;
+    return series->latest.length == length  ? &series->latest
+           : series->first.length == length ? &series->first
+                                            : NULL;
 }
 
 static unsigned age_bin(uint64_t age)
@@ -119,8 +121,8 @@ static unsigned age_bin(uint64_t age)
     return age < AGE_FIRST ? 0 : (unsigned)min_u64(log2_u64(age / AGE_FIRST) + 1, AGE_BINS - 1);
 }
 
-/* Books the step that has just run. */
-static void count_accesses(struct warming *w, const struct srams *srams, uint64_t icount)
+/* Adds the accesses of the step that has just run to the bin of its age. */
+static void count_accesses(struct warming_curves *w, const struct srams *srams, uint64_t icount)
 {
     for (size_t i = 0; i < srams->count; i++) {
         struct table_warming *table = &w->table[i];
@@ -137,12 +139,12 @@ static void count_accesses(struct warming *w, const struct srams *srams, uint64_
     w->icount = icount;
 }
 
-static uint64_t pace_warming(struct warming *w, const struct sim *sim)
+static uint64_t max_step_for_warming(struct warming_curves *w, const struct sim *sim)
 {
     const struct srams *srams = sim->machine->srams;
     if (w->pass == 0 && sim->level != LEVEL_FAST)
         w->pass = sim->passes;
-    /* What a worker could be running has no tick, and would make the curves depend on -j. */
+    /* The parts that a worker could run have no tick. Recording them would depend on -j. */
     if (w->pass != sim->passes || srams->count == 0 || !sim->tick.call)
         return UINT64_MAX;
     count_accesses(w, srams, sim->process->icount);
@@ -156,15 +158,15 @@ static uint64_t pace_warming(struct warming *w, const struct sim *sim)
     return w->running ? ((uint64_t)AGE_FIRST << age_bin(w->age)) - w->age : UINT64_MAX;
 }
 
-uint64_t series_log_pace(struct series_log *book)
+uint64_t series_log_max_step(struct series_log *series)
 {
-    return min_u64(pace_warming(&book->warming, book->sim),
-                   book->slicing ? pace_slices(book) : UINT64_MAX);
+    return min_u64(max_step_for_warming(&series->warming, series->sim),
+                   series->slicing ? max_step_for_slices(series) : UINT64_MAX);
 }
 
-void series_log_phase(struct series_log *book, uint64_t position, uint64_t length, uint32_t phase)
+void series_log_phase(struct series_log *series, uint64_t position, uint64_t length, uint32_t phase)
 {
-    struct phase_strip *strip = &book->strip;
+    struct phase_strip *strip = &series->strip;
     if (strip->each == 0)
         strip->each = max_u64(length, 1);
     while (strip->phases <= phase)

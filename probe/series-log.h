@@ -1,5 +1,5 @@
-/* Keeps what a run would otherwise forget, in bounded memory: the counters along the part that is
- * measured whole, the phases, and how the tables warmed. None of it depends on the workers. */
+/* The time series of a run, in bounded memory: the counters along the part that is
+ * measured exactly, the phases, and how the tables warmed. None of it depends on the workers. */
 #ifndef PROBE_SERIES_LOG_H
 #define PROBE_SERIES_LOG_H
 
@@ -13,7 +13,7 @@ enum {
 
 /* A measurement from the start of the window, cut up evenly. When the slices run out, they double
  * in length. */
-struct slices {
+struct time_slices {
     uint64_t *snapshot; /* of the counters, at the start of each slice and the end of the last */
     size_t snapshots;
     uint64_t each, length; /* instructions */
@@ -24,7 +24,7 @@ struct table_warming {
     uint64_t accesses_before, cold_before;
 };
 
-struct warming {
+struct warming_curves {
     struct table_warming *table; /* as in the machine's list */
     unsigned skips;
     unsigned pass; /* the first that did more than fast-forward; no other is recorded */
@@ -48,8 +48,8 @@ struct series_log {
     size_t instruction; /* which of them counts instructions */
     uint64_t interval;
     bool slicing;
-    struct slices first, latest; /* the same measurement may be made again, for longer */
-    struct warming warming;
+    struct time_slices first, latest; /* the same measurement may be made again, for longer */
+    struct warming_curves warming;
     struct phase_strip strip;
 };
 
@@ -57,14 +57,14 @@ struct series_log {
 struct series_log *series_log_create(struct sim *sim, uint64_t interval);
 void series_log_destroy(struct series_log *series_log);
 
-/* The parts of a note taker. */
+/* For a struct sim_observer. */
 void series_log_begin(struct series_log *series_log);
-uint64_t series_log_pace(struct series_log *series_log);
+uint64_t series_log_max_step(struct series_log *series_log);
 void series_log_end(struct series_log *series_log);
 void series_log_phase(struct series_log *series_log, uint64_t position, uint64_t length,
                       uint32_t phase);
 
 /* The slices of the measurement that had this length, or null. */
-const struct slices *series_log_slices(const struct series_log *series_log, uint64_t length);
+const struct time_slices *series_log_slices(const struct series_log *series_log, uint64_t length);
 
 #endif

@@ -30,26 +30,26 @@ static void add_row(json_t *rows, const double *number, size_t count)
 #define ADD_ROW(rows, ...)                                                                         \
     add_row(rows, (double[]){__VA_ARGS__}, COUNT_OF(((double[]){__VA_ARGS__})))
 
-static double growth(const struct series_log *book, const struct slices *slices, size_t from,
+static double growth(const struct series_log *series, const struct time_slices *slices, size_t from,
                      size_t to, size_t counter)
 {
-    return (double)(slices->snapshot[to * book->width + counter] -
-                    slices->snapshot[from * book->width + counter]);
+    return (double)(slices->snapshot[to * series->width + counter] -
+                    slices->snapshot[from * series->width + counter]);
 }
 
 /* Rows of [from, to, CPI], no shorter than suits a run of `length`. */
-static json_t *curve_of_slices(const struct series_log *book, const struct slices *slices,
+static json_t *curve_of_slices(const struct series_log *series, const struct time_slices *slices,
                                uint64_t length)
 {
     json_t *curve = json_array();
     size_t count = slices ? slices->snapshots - 1 : 0,
-           cycles = counter_named(book->sim->stats, "sim_cycle");
+           cycles = counter_named(series->sim->stats, "sim_cycle");
     for (size_t from = 0, to; from < count; from = to) {
         to = min_u64(from + length / CURVE_STEPS_MAX / slices->each + 1, count);
-        ADD_ROW(curve, growth(book, slices, 0, from, book->instruction),
-                growth(book, slices, 0, to, book->instruction),
-                growth(book, slices, from, to, cycles) /
-                    growth(book, slices, from, to, book->instruction));
+        ADD_ROW(curve, growth(series, slices, 0, from, series->instruction),
+                growth(series, slices, 0, to, series->instruction),
+                growth(series, slices, from, to, cycles) /
+                    growth(series, slices, from, to, series->instruction));
     }
     return curve;
 }
@@ -78,7 +78,7 @@ static void extend_by_units(json_t *curve, const struct estimator *e)
     }
 }
 
-/* Its place among the phases, longest first; NaN if it is not one of them. */
+/* Its rank among the phases, longest first; NaN if it is not one of them. */
 static double rank_of(const struct phase_strip *strip, int32_t phase)
 {
     if (phase < 0 || (size_t)phase >= strip->phases)
@@ -132,7 +132,7 @@ static json_t *json_samples(const struct estimator *e, const struct phase_strip 
 }
 
 /* For each table that was used, rows of [instructions since the skip, percent warm]. */
-static json_t *json_warming(const struct warming *warming, const struct srams *srams)
+static json_t *json_warming(const struct warming_curves *warming, const struct srams *srams)
 {
     json_t *tables = json_object();
     for (size_t i = 0; i < srams->count; i++) {
@@ -150,7 +150,7 @@ static json_t *json_warming(const struct warming *warming, const struct srams *s
 }
 
 /* Gives `part` the next units in `order` until it has `count`. To draw a share of a sample is to
- * have drawn each unit with a smaller chance. */
+ * have drawn each unit with a smaller inclusion probability. */
 static void take_units(struct estimator *part, const struct estimator *e, const size_t *order,
                        size_t count)
 {
@@ -181,8 +181,7 @@ static size_t *shuffled(size_t count, struct random random)
     return order;
 }
 
-/* Rows of [units, CPI, low, high]. What the final interval allows for beyond sampling error is
- * added to each. */
+/* Rows of [units, CPI, low, high]. Each interval is widened by the final one's bias bounds. */
 static json_t *json_narrowing(const struct estimator *e, struct estimate final, uint64_t seed)
 {
     json_t *rows = json_array();
@@ -207,21 +206,23 @@ static json_t *json_narrowing(const struct estimator *e, struct estimate final, 
     return rows;
 }
 
-json_t *series_json(const struct series_log *book, const struct results *results)
+json_t *series_json(const struct series_log *series, const struct results *results)
 {
     const struct estimator *e = results->estimator;
-    json_t *curve = curve_of_slices(book, series_log_slices(book, e->exact_length), e->length);
+    json_t *curve = curve_of_slices(series, series_log_slices(series, e->exact_length), e->length);
     extend_by_units(curve, e);
-    json_t *series = json_pack(
-        "{sfsfsisosososososo}", "length", (double)e->length, "units", (double)e->unit_count,
-        "skips", (int)book->warming.skips, "curve", curve, "samples", json_samples(e, &book->strip),
-        "phases", json_phases(&book->strip), "phase_ranking", json_ranking(&book->strip), "warming",
-        json_warming(&book->warming, book->sim->machine->srams), "narrowing",
-        json_narrowing(e, results_find(results, "sim_CPI"), book->sim->launch.seed));
+    json_t *json =
+        json_pack("{sfsfsisosososososo}", "length", (double)e->length, "units",
+                  (double)e->unit_count, "skips", (int)series->warming.skips, "curve", curve,
+                  "samples", json_samples(e, &series->strip), "phases", json_phases(&series->strip),
+                  "phase_ranking", json_ranking(&series->strip), "warming",
+                  json_warming(&series->warming, series->sim->machine->srams), "narrowing",
+                  json_narrowing(e, results_find(results, "sim_CPI"), series->sim->launch.seed));
     if (results->validation.done && !results_exact(results))
-        json_object_set_new(series, "truth",
-                            curve_of_slices(book, series_log_slices(book, e->length), e->length));
-    return series;
+        json_object_set_new(
+            json, "truth",
+            curve_of_slices(series, series_log_slices(series, e->length), e->length));
+    return json;
 }
 
 static void write_row(struct csv *csv, const struct stats *stats, const char *kind, double position,
@@ -237,7 +238,7 @@ static void write_row(struct csv *csv, const struct stats *stats, const char *ki
     csv_end_row(csv);
 }
 
-void series_write_csv(FILE *stream, const struct series_log *book, const struct results *results)
+void series_write_csv(FILE *stream, const struct series_log *series, const struct results *results)
 {
     static const char *const columns[] = {"kind", "position", "weight", "phase"};
     const struct estimator *e = results->estimator;
@@ -251,14 +252,14 @@ void series_write_csv(FILE *stream, const struct series_log *book, const struct 
     csv_end_row(&csv);
 
     double *counters = xcalloc(stats->counter_count, sizeof *counters);
-    const struct slices *slices = series_log_slices(book, e->exact_length);
+    const struct time_slices *slices = series_log_slices(series, e->exact_length);
     for (size_t i = 0; slices && i + 1 < slices->snapshots; i++) {
-        for (size_t c = 0; c < book->width; c++)
-            counters[c] = growth(book, slices, i, i + 1, c);
+        for (size_t c = 0; c < series->width; c++)
+            counters[c] = growth(series, slices, i, i + 1, c);
         write_row(&csv, stats, "slice", (double)(i * slices->each), 1, NO_PHASE, counters);
     }
     for (size_t i = 0; i < e->unit_count; i++) {
-        for (size_t c = 0; c < book->width; c++)
+        for (size_t c = 0; c < series->width; c++)
             counters[c] = estimator_row(e, i)[c];
         write_row(&csv, stats, "unit", (double)e->unit[i].position, e->final_weight[i],
                   e->unit[i].phase, counters);

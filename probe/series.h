@@ -1,4 +1,4 @@
-/* A run over time, from its measured units and what the logbook kept. */
+/* A run over time, from its measured units and its series log. */
 #ifndef PROBE_SERIES_H
 #define PROBE_SERIES_H
 

@@ -10,7 +10,7 @@
 
 #include "util/alloc.h"
 
-struct range {
+struct unit_range {
     addr_t start, end;
     Dwarf_Die unit;
 };
@@ -21,7 +21,7 @@ struct line_table {
     int fd;
     Elf *elf;
     Dwarf *dwarf; /* null if it has none */
-    struct range *range;
+    struct unit_range *range;
     size_t ranges;
 };
 
@@ -32,7 +32,7 @@ struct full_name {
 
 typedef char *demangler(const char *name, char *buffer, size_t *size, int *status);
 
-struct sources {
+struct debug_info {
     struct symbols *symbols;
     struct warnings *warnings;
     struct line_table *table;
@@ -43,33 +43,33 @@ struct sources {
     bool demangler_sought;
 };
 
-struct sources *sources_create(struct symbols *symbols, struct warnings *warnings)
+struct debug_info *debug_info_create(struct symbols *symbols, struct warnings *warnings)
 {
-    struct sources *sources = xcalloc(1, sizeof *sources);
-    sources->symbols = symbols;
-    sources->warnings = warnings;
-    return sources;
+    struct debug_info *debug_info = xcalloc(1, sizeof *debug_info);
+    debug_info->symbols = symbols;
+    debug_info->warnings = warnings;
+    return debug_info;
 }
 
-void sources_destroy(struct sources *sources)
+void debug_info_destroy(struct debug_info *debug_info)
 {
-    for (struct line_table *table = sources->table; sources->tables-- > 0; table++) {
+    for (struct line_table *table = debug_info->table; debug_info->tables-- > 0; table++) {
         dwarf_end(table->dwarf);
         elf_end(table->elf);
         if (table->fd >= 0)
             close(table->fd);
         free(table->range);
     }
-    for (size_t i = 0; i < sources->names; i++)
-        free(sources->name[i].full);
-    free(sources->name);
-    free(sources->table);
-    free(sources);
+    for (size_t i = 0; i < debug_info->names; i++)
+        free(debug_info->name[i].full);
+    free(debug_info->name);
+    free(debug_info->table);
+    free(debug_info);
 }
 
 static int by_start(const void *left, const void *right)
 {
-    const struct range *a = left, *b = right;
+    const struct unit_range *a = left, *b = right;
     return (a->start > b->start) - (a->start < b->start);
 }
 
@@ -82,25 +82,25 @@ static void index_units(struct line_table *table)
         /* Code that the linker dropped is said to be at zero. */
         for (ptrdiff_t at = 0; (at = dwarf_ranges(&unit, at, &base, &start, &end)) > 0;)
             if (start != 0)
-                *APPEND(table->range, table->ranges) = (struct range){start, end, unit};
+                *APPEND(table->range, table->ranges) = (struct unit_range){start, end, unit};
     }
     if (table->range)
         qsort(table->range, table->ranges, sizeof *table->range, by_start);
 }
 
-static struct line_table *table_of(struct sources *sources, const struct loaded_file *file)
+static struct line_table *table_of(struct debug_info *debug_info, const struct loaded_file *file)
 {
-    for (size_t i = 0; i < sources->tables; i++)
-        if (sources->table[i].file == file)
-            return &sources->table[i];
-    struct line_table *table = APPEND(sources->table, sources->tables);
+    for (size_t i = 0; i < debug_info->tables; i++)
+        if (debug_info->table[i].file == file)
+            return &debug_info->table[i];
+    struct line_table *table = APPEND(debug_info->table, debug_info->tables);
     table->file = file;
     table->fd = file->copy ? -1 : open(file->path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     table->elf = file->copy ? elf_memory(file->copy, file->copy_size)
                             : elf_begin(table->fd, ELF_C_READ, NULL);
     /* A recording's program may have been rebuilt since, from sources whose lines have moved. */
     if (table->elf && !file->copy && symbols_signature(table->elf) != file->signature)
-        note(sources->warnings,
+        note(debug_info->warnings,
              "%s is not the file that ran, so the profile has no source lines for it; record the "
              "run again, or move that file away",
              file->path);
@@ -112,41 +112,41 @@ static struct line_table *table_of(struct sources *sources, const struct loaded_
 static int holds(const void *key, const void *element)
 {
     addr_t address = *(const addr_t *)key;
-    const struct range *range = element;
+    const struct unit_range *range = element;
     return (address >= range->end) - (address < range->start);
 }
 
 /* A viewer has to find the file from any folder. */
-static const char *full_name(struct sources *sources, Dwarf_Die *unit, const char *name)
+static const char *full_name(struct debug_info *debug_info, Dwarf_Die *unit, const char *name)
 {
     Dwarf_Attribute attribute;
     const char *folder = dwarf_formstring(dwarf_attr(unit, DW_AT_comp_dir, &attribute));
     if (!name || *name == '/' || !folder)
         return name;
-    for (size_t i = sources->names; i-- > 0;)
-        if (sources->name[i].relative == name)
-            return sources->name[i].full;
+    for (size_t i = debug_info->names; i-- > 0;)
+        if (debug_info->name[i].relative == name)
+            return debug_info->name[i].full;
     char *full = xprintf("%s/%s", folder, name);
-    *APPEND(sources->name, sources->names) = (struct full_name){name, full};
+    *APPEND(debug_info->name, debug_info->names) = (struct full_name){name, full};
     return full;
 }
 
-struct place sources_find(struct sources *sources, addr_t pc)
+struct source_location debug_info_find(struct debug_info *debug_info, addr_t pc)
 {
-    const struct loaded_file *file = symbols_file(sources->symbols, pc);
+    const struct loaded_file *file = symbols_file(debug_info->symbols, pc);
     if (!file)
-        return (struct place){.address = pc};
-    struct place place = {.symbol = symbols_function(sources->symbols, pc),
-                          .object = file->path,
-                          .address = pc - file->bias};
-    const struct line_table *table = table_of(sources, file);
-    struct range *range =
-        table->range ? bsearch(&place.address, table->range, table->ranges, sizeof *range, holds)
+        return (struct source_location){.address = pc};
+    struct source_location location = {.symbol = symbols_function(debug_info->symbols, pc),
+                                       .object = file->path,
+                                       .address = pc - file->bias};
+    const struct line_table *table = table_of(debug_info, file);
+    struct unit_range *range =
+        table->range ? bsearch(&location.address, table->range, table->ranges, sizeof *range, holds)
                      : NULL;
-    Dwarf_Line *line = range ? dwarf_getsrc_die(&range->unit, place.address) : NULL;
-    if (line && dwarf_lineno(line, &place.line) == 0)
-        place.file = full_name(sources, &range->unit, dwarf_linesrc(line, NULL, NULL));
-    return place;
+    Dwarf_Line *line = range ? dwarf_getsrc_die(&range->unit, location.address) : NULL;
+    if (line && dwarf_lineno(line, &location.line) == 0)
+        location.file = full_name(debug_info, &range->unit, dwarf_linesrc(line, NULL, NULL));
+    return location;
 }
 
 /* Loading the C++ library only now keeps it from being a dependency. It stays loaded. */
@@ -161,14 +161,14 @@ static demangler *find_demangler(void)
     return NULL;
 }
 
-char *sources_readable(struct sources *sources, const char *symbol)
+char *debug_info_demangle(struct debug_info *debug_info, const char *symbol)
 {
     if (strncmp(symbol, "_Z", 2) != 0)
         return xstrdup(symbol);
-    if (!sources->demangler_sought)
-        sources->demangle = find_demangler();
-    sources->demangler_sought = true;
+    if (!debug_info->demangler_sought)
+        debug_info->demangle = find_demangler();
+    debug_info->demangler_sought = true;
     int status;
-    char *name = sources->demangle ? sources->demangle(symbol, NULL, NULL, &status) : NULL;
+    char *name = debug_info->demangle ? debug_info->demangle(symbol, NULL, NULL, &status) : NULL;
     return name ? name : xstrdup(symbol);
 }

@@ -6,7 +6,7 @@
 #include "util/error.h"
 
 /* What is not known is null or zero. The strings last as long as the symbols and the sources. */
-struct place {
+struct source_location {
     const char *symbol;
     const char *object; /* the program or library */
     addr_t address;     /* in that file */
@@ -14,14 +14,14 @@ struct place {
     int line;
 };
 
-struct sources;
+struct debug_info;
 
-struct sources *sources_create(struct symbols *symbols, struct warnings *warnings);
-void sources_destroy(struct sources *sources);
+struct debug_info *debug_info_create(struct symbols *symbols, struct warnings *warnings);
+void debug_info_destroy(struct debug_info *debug_info);
 
-struct place sources_find(struct sources *sources, addr_t pc);
+struct source_location debug_info_find(struct debug_info *debug_info, addr_t pc);
 
 /* The symbol as a programmer wrote it, where the host has a C++ library to tell; to be freed. */
-char *sources_readable(struct sources *sources, const char *symbol);
+char *debug_info_demangle(struct debug_info *debug_info, const char *symbol);
 
 #endif

@@ -182,8 +182,8 @@ struct machine_set *machine_set_create(const struct design *design, size_t count
 
 void machine_set_destroy(struct machine_set *machines)
 {
-    if (machines->views)
-        views_destroy(machines->views);
+    if (machines->shared_source)
+        shared_source_destroy(machines->shared_source);
     for (size_t i = 0; i < machines->count; i++)
         machine_destroy(machines->member[i].machine);
     free(machines->tables.table);
@@ -197,18 +197,18 @@ void machine_set_attach(struct machine_set *machines, struct process *process, s
     machines->live = live;
     if (machines->count == 1)
         return;
-    if (machines->views)
-        views_destroy(machines->views);
-    machines->views = views_create(process, live);
+    if (machines->shared_source)
+        shared_source_destroy(machines->shared_source);
+    machines->shared_source = shared_source_create(process, live);
     for (size_t i = 0; i < machines->count; i++)
-        views_add(machines->views, machines->member[i].machine);
+        shared_source_add(machines->shared_source, machines->member[i].machine);
 }
 
 void machine_set_set_block_counters(struct machine_set *machines,
                                     const struct block_counters *block_counters)
 {
-    if (machines->views)
-        views_set_block_counters(machines->views, block_counters);
+    if (machines->shared_source)
+        shared_source_set_block_counters(machines->shared_source, block_counters);
     else
         live_source_set_block_counters(machines->live, block_counters);
 }
@@ -295,16 +295,16 @@ void machine_set_finish_timed_warming(struct machine_set *machines)
 
 uint64_t machine_set_run(struct machine_set *machines, uint64_t count)
 {
-    if (!machines->views)
+    if (!machines->shared_source)
         return machine_run(machines->member[0].machine, machines->live, count);
     copy_tables(machines, true);
-    return views_run(machines->views, count);
+    return shared_source_run(machines->shared_source, count);
 }
 
 void machine_set_drain_and_settle(struct machine_set *machines)
 {
-    if (machines->views)
-        views_drain(machines->views);
+    if (machines->shared_source)
+        shared_source_drain(machines->shared_source);
     else
         machine_drain(machines->member[0].machine, machines->live);
     for (size_t i = 0; i < machines->count; i++)

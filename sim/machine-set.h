@@ -6,7 +6,7 @@
 #ifndef SIM_MACHINE_SET_H
 #define SIM_MACHINE_SET_H
 
-#include "core/views.h"
+#include "core/shared-source.h"
 #include "sram.h"
 
 enum {
@@ -53,7 +53,7 @@ struct machine_set {
     bool warms_timed;
 
     struct source *live;
-    struct views *views; /* null for one machine, which follows the live source */
+    struct shared_source *shared_source; /* null for one machine, which follows the live source */
 };
 
 /* The designs must outlive it. An impossible machine is fatal, and so are too many for the host. */

@@ -20,7 +20,7 @@ struct reruns {
     const struct design *design;
     size_t count;
     unsigned cores_each; /* of the host */
-    struct meter *meter;
+    struct progress_line *progress;
 };
 
 /* A result holds the run's own fields, its warnings and then its notes, each up to an empty one,
@@ -138,7 +138,7 @@ static void run_design(void *self, size_t task, struct result_buffer *result)
 static void show_progress(void *self, size_t finished)
 {
     const struct reruns *r = self;
-    meter_count(r->meter, "designs", 1 + finished, r->count);
+    progress_count(r->progress, "designs", 1 + finished, r->count);
 }
 
 void reruns_make(const struct sampler *first, const struct design *design, struct separate_run *run,
@@ -148,7 +148,7 @@ void reruns_make(const struct sampler *first, const struct design *design, struc
     uint64_t cores = host_cores_or(option_count(first->options, "j"));
     size_t workers = max_u64(min_u64(min_u64(cores, host_room_for_workers()), count - 1), 1);
     struct reruns r = {first, design, count, (unsigned)(cores / workers),
-                       meter_open(first->options)};
+                       progress_open(first->options)};
     struct worker_pool *pool =
         worker_pool_create((struct worker_tasks){.run = run_design,
                                                  .progress = show_progress,
@@ -161,5 +161,5 @@ void reruns_make(const struct sampler *first, const struct design *design, struc
         run[i] = read_result(&r, i, result ? result : &(struct result_buffer){0});
     }
     worker_pool_destroy(pool);
-    meter_close(r.meter);
+    progress_close(r.progress);
 }

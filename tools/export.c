@@ -23,7 +23,7 @@ struct exporter {
 /* What one trace covers. */
 struct excerpt {
     uint64_t position, length;
-    uint64_t lead; /* instructions before those, for the other simulator to warm up with */
+    uint64_t warmup; /* instructions before those, for the other simulator to warm up with */
     double weight;
 };
 
@@ -50,11 +50,11 @@ static void announce(struct exporter *exporter, const char *path, const struct e
 {
     fprintf(stderr,
             "sim: wrote %s: %" PRIu64 " instructions to warm up, then %" PRIu64 " of weight %.6f\n",
-            path, excerpt->lead, excerpt->length, excerpt->weight);
+            path, excerpt->warmup, excerpt->length, excerpt->weight);
     json_array_append_new(exporter->written,
                           json_pack("{sosIsIsIsf}", "file", json_text(path), "position",
                                     (json_int_t)excerpt->position, "warmup",
-                                    (json_int_t)excerpt->lead, "instructions",
+                                    (json_int_t)excerpt->warmup, "instructions",
                                     (json_int_t)excerpt->length, "weight", excerpt->weight));
 }
 
@@ -91,7 +91,7 @@ static void consume(void *self, const struct trace *trace)
 
 static void write_excerpt(struct exporter *exporter, struct sim *sim, struct excerpt excerpt)
 {
-    uint64_t start = excerpt.position - excerpt.lead, count = excerpt.lead + excerpt.length;
+    uint64_t start = excerpt.position - excerpt.warmup, count = excerpt.warmup + excerpt.length;
     if (sim->position > start)
         sim_restart(sim);
     sim_run_to(sim, LEVEL_FAST, start);
@@ -112,7 +112,7 @@ static void write_points(struct exporter *exporter, struct sim *sim, const struc
             (struct excerpt){
                 .position = unit->position,
                 .length = unit->length,
-                .lead = min_u64(option_count(exporter->options, "trace:warmup"), unit->position),
+                .warmup = min_u64(option_count(exporter->options, "trace:warmup"), unit->position),
                 .weight = e->final_weight[i] * (double)unit->length /
                           (double)(e->length - e->exact_length),
             });

@@ -1,5 +1,5 @@
 /* The probe behind -ptrace, -kanata and -pipeview. */
-#include "probe/pipeview/pipeviews.h"
+#include "probe/pipeview/views.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -22,7 +22,7 @@ static const struct option OPTIONS[] = {
 };
 
 /* In the order of the options. */
-static struct view_of_pipeline (*const MAKERS[])(struct canvas canvas) = {diagram_view, kanata_view,
+static struct pipeline_view (*const MAKERS[])(struct view_setup setup) = {diagram_view, kanata_view,
                                                                           ptrace_view};
 
 struct pipeviews {
@@ -31,7 +31,7 @@ struct pipeviews {
     struct open_view {
         const char *option;    /* null for the report's page */
         struct output *output; /* null for that and for standard output */
-        struct follower follower;
+        struct pipeline_tracer tracer;
     } view[COUNT_OF(MAKERS) + 1];
     size_t count;
 };
@@ -44,11 +44,11 @@ static const char *view_option(const struct options *options)
     return NULL;
 }
 
-static void attach(struct pipeviews *all, struct open_view *view, struct range range,
-                   struct view_of_pipeline made)
+static void attach(struct pipeviews *all, struct open_view *view, struct view_range range,
+                   struct pipeline_view made)
 {
-    follower_init(&view->follower, range, made);
-    core_add_observer(all->machine->core, &view->follower.observer);
+    tracer_init(&view->tracer, range, made);
+    core_add_observer(all->machine->core, &view->tracer.observer);
 }
 
 static void *open_views(struct job *job, struct sampler *sampler)
@@ -59,26 +59,26 @@ static void *open_views(struct job *job, struct sampler *sampler)
     struct pipeviews *all = xcalloc(1, sizeof *all);
     all->machine = sampler->sim->machine;
     all->warnings = job->launch.warnings;
-    struct canvas canvas = {.stages = &all->machine->config.model->stages,
-                            .report = &job->report,
-                            .warnings = all->warnings};
+    struct view_setup setup = {.stages = &all->machine->config.model->stages,
+                               .report = &job->report,
+                               .warnings = all->warnings};
     for (size_t i = 0; i < COUNT_OF(MAKERS); i++) {
         const char *option = OPTIONS[i].name, *path = option_text(options, option);
         if (!path)
             continue;
-        canvas.range =
+        setup.range =
             range_parse(option, option_text_at(options, option, 1), sampler->sim->process->symbols);
         struct open_view *view = &all->view[all->count++];
         view->option = option;
         if (strcmp(path, "stdout") != 0)
             view->output = output_open(strcmp(path, "stderr") == 0 ? "-" : path);
-        canvas.stream = view->output ? view->output->stream : stdout;
-        attach(all, view, canvas.range, MAKERS[i](canvas));
+        setup.stream = view->output ? view->output->stream : stdout;
+        attach(all, view, setup.range, MAKERS[i](setup));
     }
     if (job->report.html) {
-        canvas.range = all->view[0].follower.range;
-        canvas.stream = NULL;
-        attach(all, &all->view[all->count++], canvas.range, diagram_view(canvas));
+        setup.range = all->view[0].tracer.range;
+        setup.stream = NULL;
+        attach(all, &all->view[all->count++], setup.range, diagram_view(setup));
     }
     return all;
 }
@@ -87,9 +87,9 @@ static void close_views(void *state, const struct results *results)
 {
     struct pipeviews *all = state;
     for (struct open_view *view = all->view; view < all->view + all->count; view++) {
-        core_remove_observer(all->machine->core, &view->follower.observer);
-        follower_close(&view->follower, machine_now(all->machine));
-        if (results && view->option && view->follower.followed == 0)
+        core_remove_observer(all->machine->core, &view->tracer.observer);
+        tracer_close(&view->tracer, machine_now(all->machine));
+        if (results && view->option && view->tracer.recorded == 0)
             warn(all->warnings,
                  "no instruction was fetched in the range of -%s, whose counts and "
                  "cycles start where measurement does",

@@ -61,18 +61,18 @@ enum segment {
 };
 
 /* Symbols of one kind in order of address, each with a count. */
-struct ledger {
+struct symbol_counts {
     bool of_data, with_internal;
-    struct account {
+    struct symbol_count {
         struct symbol symbol;
         uint64_t count;
-    } * account;
+    } * row;
     size_t count;
     size_t files_read;
     uint64_t elsewhere;
 };
 
-struct profile {
+struct histograms {
     const struct options *options;
     const struct functional *run;        /* whose process a look-ahead may replace */
     bool by_pc, by_segment, by_variable; /* what needs more than the operations */
@@ -82,7 +82,7 @@ struct profile {
     uint64_t base[REG_F0];            /* references, by base register */
     uint64_t segment[SEGMENT_COUNT];
     struct hashmap pcs;
-    struct ledger variables;
+    struct symbol_counts variables;
 };
 
 static bool wanted(const struct options *options, const char *name)
@@ -92,11 +92,11 @@ static bool wanted(const struct options *options, const char *name)
 
 /* Symbols */
 
-static void open_account(void *self, const struct symbol *symbol)
+static void add_symbol(void *self, const struct symbol *symbol)
 {
-    struct ledger *ledger = self;
-    if (symbol->is_data == ledger->of_data && (ledger->with_internal || !symbol->is_internal))
-        APPEND(ledger->account, ledger->count)->symbol = *symbol;
+    struct symbol_counts *counts = self;
+    if (symbol->is_data == counts->of_data && (counts->with_internal || !symbol->is_internal))
+        APPEND(counts->row, counts->count)->symbol = *symbol;
 }
 
 /* Of several names for one address, the one to show comes last: the tightest, then the plainest. */
@@ -112,42 +112,41 @@ static int by_start(const void *left, const void *right)
 }
 
 /* Takes in any libraries that have been loaded since the last call. */
-static void update_ledger(struct ledger *ledger, const struct symbols *symbols)
+static void add_new_symbols(struct symbol_counts *counts, const struct symbols *symbols)
 {
-    size_t known = ledger->count;
-    for (; ledger->files_read < symbols_file_count(symbols); ledger->files_read++)
-        symbols_visit(symbols, ledger->files_read, open_account, ledger);
-    if (ledger->count > known)
-        qsort(ledger->account, ledger->count, sizeof *ledger->account, by_start);
+    size_t known = counts->count;
+    for (; counts->files_read < symbols_file_count(symbols); counts->files_read++)
+        symbols_visit(symbols, counts->files_read, add_symbol, counts);
+    if (counts->count > known)
+        qsort(counts->row, counts->count, sizeof *counts->row, by_start);
 }
 
-static void charge(struct ledger *ledger, addr_t address, uint64_t count)
+static void count_at(struct symbol_counts *counts, addr_t address, uint64_t count)
 {
-    size_t low = 0, high = ledger->count;
+    size_t low = 0, high = counts->count;
     while (low < high) {
         size_t middle = (low + high) / 2;
-        if (ledger->account[middle].symbol.start <= address)
+        if (counts->row[middle].symbol.start <= address)
             low = middle + 1;
         else
             high = middle;
     }
-    if (low > 0 && address < ledger->account[low - 1].symbol.end)
-        ledger->account[low - 1].count += count;
+    if (low > 0 && address < counts->row[low - 1].symbol.end)
+        counts->row[low - 1].count += count;
     else
-        ledger->elsewhere += count;
+        counts->elsewhere += count;
 }
 
-static void report_ledger(struct report *report, const char *name, const char *description,
-                          const struct ledger *ledger)
+static void report_symbols(struct report *report, const char *name, const char *description,
+                           const struct symbol_counts *counts)
 {
-    struct bucket *bucket = xcalloc(ledger->count + 1, sizeof *bucket);
+    struct bucket *bucket = xcalloc(counts->count + 1, sizeof *bucket);
     size_t rows = 0;
-    for (size_t i = 0; i < ledger->count; i++)
-        if (ledger->account[i].count > 0)
-            bucket[rows++] =
-                (struct bucket){ledger->account[i].symbol.name, ledger->account[i].count};
-    if (ledger->elsewhere > 0)
-        bucket[rows++] = (struct bucket){"(unnamed)", ledger->elsewhere};
+    for (size_t i = 0; i < counts->count; i++)
+        if (counts->row[i].count > 0)
+            bucket[rows++] = (struct bucket){counts->row[i].symbol.name, counts->row[i].count};
+    if (counts->elsewhere > 0)
+        bucket[rows++] = (struct bucket){"(unnamed)", counts->elsewhere};
     report_histogram(report, name, description, bucket, rows);
     free(bucket);
 }
@@ -163,7 +162,7 @@ static enum segment segment_of(const struct image *image, addr_t address)
     return address >= image->stack_bottom ? SEGMENT_STACK : SEGMENT_HEAP;
 }
 
-static void count_block(struct profile *p, const struct block *block)
+static void count_block(struct histograms *p, const struct block *block)
 {
     addr_t pc = block->pc;
     for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
@@ -183,16 +182,16 @@ static void count_block(struct profile *p, const struct block *block)
 
 static void count_trace(void *self, const struct trace *trace)
 {
-    struct profile *p = self;
+    struct histograms *p = self;
     for (size_t i = 0; i < trace->block_count; i++)
         count_block(p, trace->block[i]);
     for (size_t i = 0; p->by_segment && i < trace->ref_count; i++)
         p->segment[segment_of(&p->run->process->kernel.image, trace->ref[i] >> 1)]++;
     if (!p->by_variable)
         return;
-    update_ledger(&p->variables, p->run->process->symbols);
+    add_new_symbols(&p->variables, p->run->process->symbols);
     for (size_t i = 0; i < trace->ref_count; i++)
-        charge(&p->variables, trace->ref[i] >> 1, 1);
+        count_at(&p->variables, trace->ref[i] >> 1, 1);
 }
 
 /* Reporting */
@@ -209,7 +208,7 @@ static int class_of(enum opcode op)
     return info->unit >= CLASS_FP_ADD && info->unit <= CLASS_FP_SQRT ? MIX_FLOATING : MIX_INTEGER;
 }
 
-static void report_classes(const struct profile *p, struct report *report)
+static void report_classes(const struct histograms *p, struct report *report)
 {
     struct bucket bucket[] = {
         [MIX_LOAD] = {"load", 0},
@@ -226,7 +225,7 @@ static void report_classes(const struct profile *p, struct report *report)
                      COUNT_OF(bucket));
 }
 
-static void report_operations(const struct profile *p, struct report *report)
+static void report_operations(const struct histograms *p, struct report *report)
 {
     char label[OP_COUNT][INSN_TEXT_MAX];
     struct bucket bucket[OP_COUNT];
@@ -239,7 +238,7 @@ static void report_operations(const struct profile *p, struct report *report)
     report_histogram(report, "sim_inst_prof", "instructions by operation", bucket, OP_COUNT);
 }
 
-static void report_branches(const struct profile *p, struct report *report)
+static void report_branches(const struct histograms *p, struct report *report)
 {
     const uint64_t *direct = p->branch[0], *indirect = p->branch[1];
     const struct bucket bucket[] = {
@@ -253,7 +252,7 @@ static void report_branches(const struct profile *p, struct report *report)
     report_histogram(report, "sim_branch_prof", "branches by kind", bucket, COUNT_OF(bucket));
 }
 
-static void report_modes(const struct profile *p, struct report *report)
+static void report_modes(const struct histograms *p, struct report *report)
 {
     struct bucket bucket[] = {
         [MODE_CONSTANT] = {"(const)", 0},       [MODE_GP] = {"(gp + const)", 0},
@@ -271,7 +270,7 @@ static void report_modes(const struct profile *p, struct report *report)
                      COUNT_OF(bucket));
 }
 
-static void report_segments(const struct profile *p, struct report *report)
+static void report_segments(const struct histograms *p, struct report *report)
 {
     const struct bucket bucket[] = {
         {"data segment", p->segment[SEGMENT_DATA]},
@@ -283,22 +282,22 @@ static void report_segments(const struct profile *p, struct report *report)
                      COUNT_OF(bucket));
 }
 
-static void report_functions(const struct profile *p, struct report *report)
+static void report_functions(const struct histograms *p, struct report *report)
 {
-    struct ledger functions = {.with_internal = p->variables.with_internal};
-    update_ledger(&functions, p->run->process->symbols);
+    struct symbol_counts functions = {.with_internal = p->variables.with_internal};
+    add_new_symbols(&functions, p->run->process->symbols);
     FOR_EACH_ENTRY (pc, &p->pcs)
-        charge(&functions, pc->key, pc->value);
-    report_ledger(report, "sim_text_sym_prof", "instructions by function", &functions);
-    free(functions.account);
+        count_at(&functions, pc->key, pc->value);
+    report_symbols(report, "sim_text_sym_prof", "instructions by function", &functions);
+    free(functions.row);
 }
 
-static void report_variables(const struct profile *p, struct report *report)
+static void report_variables(const struct histograms *p, struct report *report)
 {
-    report_ledger(report, "sim_data_sym_prof", "loads and stores by variable", &p->variables);
+    report_symbols(report, "sim_data_sym_prof", "loads and stores by variable", &p->variables);
 }
 
-static void report_addresses(const struct profile *p, struct report *report)
+static void report_addresses(const struct histograms *p, struct report *report)
 {
     report_pc_histogram(report, "sim_text_addr_prof", "instructions by address", &p->pcs);
 }
@@ -307,14 +306,14 @@ static void conclude(void *self, struct report *report)
 {
     static const struct {
         const char *option;
-        void (*report)(const struct profile *p, struct report *report);
+        void (*report)(const struct histograms *p, struct report *report);
     } parts[] = {
         {"iclass", report_classes},     {"iprof", report_operations},
         {"brprof", report_branches},    {"amprof", report_modes},
         {"segprof", report_segments},   {"tsymprof", report_functions},
         {"dsymprof", report_variables}, {"taddrprof", report_addresses},
     };
-    const struct profile *p = self;
+    const struct histograms *p = self;
     for (size_t i = 0; i < COUNT_OF(parts); i++)
         if (wanted(p->options, parts[i].option))
             parts[i].report(p, report);
@@ -331,7 +330,7 @@ static int run_profile(struct job *job)
     const struct options *options = job->options;
     struct functional run;
     functional_open(&run, job);
-    struct profile profile = {
+    struct histograms profile = {
         .options = options,
         .run = &run,
         .by_pc = wanted(options, "tsymprof") || wanted(options, "taddrprof"),
@@ -343,7 +342,7 @@ static int run_profile(struct job *job)
     run.conclude = conclude;
     int status = functional_finish(&run);
     hashmap_free(&profile.pcs);
-    free(profile.variables.account);
+    free(profile.variables.row);
     return status;
 }
 

@@ -65,9 +65,9 @@ struct reports {
     const struct sampler *sampler;
     struct sim *sim;
     struct callback next_tick;
-    struct meter *meter;
+    struct progress_line *progress;
     struct series_log *series_log;
-    struct profiler *profiler;
+    struct pipeline_profiler *profiler;
     struct exporter *exporter;
     struct output *series, *callgrind;
 };
@@ -76,10 +76,10 @@ static void tick(void *self)
 {
     struct reports *r = self;
     const struct sim *sim = r->sim;
-    struct gauge gauge = {sim->passes, 0, sim->process, r->sampler->estimator};
+    struct progress_state state = {sim->passes, 0, sim->process, r->sampler->estimator};
     for (unsigned program = 0; program < sim->programs; program++)
-        gauge.icount += sim_process(sim, program)->icount;
-    meter_tick(r->meter, &gauge);
+        state.icount += sim_process(sim, program)->icount;
+    progress_tick(r->progress, &state);
     if (r->next_tick.call)
         r->next_tick.call(r->next_tick.self);
 }
@@ -92,11 +92,11 @@ static void begin(void *self)
         profiler_begin(r->profiler);
 }
 
-static uint64_t pace(void *self)
+static uint64_t max_step(void *self)
 {
     struct reports *r = self;
-    return min_u64(series_log_pace(r->series_log),
-                   r->profiler ? profiler_pace(r->profiler) : UINT64_MAX);
+    return min_u64(series_log_max_step(r->series_log),
+                   r->profiler ? profiler_max_step(r->profiler) : UINT64_MAX);
 }
 
 static struct notes end(void *self)
@@ -148,9 +148,9 @@ static void *reports_open(struct job *job, struct sampler *sampler)
     if (r->profiler || r->series) {
         r->series_log = series_log_create(r->sim, option_count(options, "series:interval"));
         r->sim->observer = (struct sim_observer){
-            .begin = begin, .end = end, .max_step = pace, .phase = note_phase, .self = r};
+            .begin = begin, .end = end, .max_step = max_step, .phase = note_phase, .self = r};
     }
-    r->meter = meter_open(options);
+    r->progress = progress_open(options);
     r->next_tick = r->sim->tick;
     r->sim->tick = (struct callback){tick, r};
     return r;
@@ -162,7 +162,7 @@ static void write_series(struct reports *r, const struct results *results)
         report_add_to_page(&r->job->report, "series", series_json(r->series_log, results));
     if (!r->series)
         return;
-    const struct slices *slices =
+    const struct time_slices *slices =
         series_log_slices(r->series_log, results->estimator->exact_length);
     if (slices && r->series_log->interval && slices->each != r->series_log->interval)
         note(r->job->launch.warnings,
@@ -206,7 +206,7 @@ static void reports_close(void *state, const struct results *results)
         export_close(r->exporter, r->sim, &r->job->report, results);
 
     r->sim->tick = (struct callback){0};
-    meter_close(r->meter);
+    progress_close(r->progress);
     if (r->series_log)
         series_log_destroy(r->series_log);
     if (r->profiler)

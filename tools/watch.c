@@ -21,7 +21,7 @@ static const struct option PCSTAT_OPTIONS[] = {
     {0},
 };
 
-struct followed {
+struct pcstat {
     const char *name;
     struct sum sum;
     uint64_t last;
@@ -33,7 +33,7 @@ struct watcher {
     const struct stats *stats;
     bool logs;
     uint64_t instructions;
-    struct followed *followed;
+    struct pcstat *pcstat;
     size_t count;
     addr_t last_pc;
 };
@@ -77,7 +77,7 @@ struct watcher *watcher_open(const struct options *options, const struct process
     for (size_t i = 0; i < count; i++) {
         const char *name = option_text_at(options, "pcstat", i);
         struct sum sum = sum_to_follow(stats, name);
-        *APPEND(watcher->followed, watcher->count) = (struct followed){.name = name, .sum = sum};
+        *APPEND(watcher->pcstat, watcher->count) = (struct pcstat){.name = name, .sum = sum};
     }
     return watcher;
 }
@@ -93,14 +93,14 @@ static uint64_t value_now(const struct stats *stats, const struct sum *sum)
 /* Leaves out what the counters gained before measurement began. */
 static void discount(struct watcher *watcher, const uint64_t *gained)
 {
-    for (struct followed *f = watcher->followed; f < watcher->followed + watcher->count; f++)
+    for (struct pcstat *f = watcher->pcstat; f < watcher->pcstat + watcher->count; f++)
         for (const struct term *term = f->sum.term; term < f->sum.term + f->sum.count; term++)
             f->last += (uint64_t)(int64_t)term->weight * gained[term->counter];
 }
 
 static void charge(struct watcher *watcher)
 {
-    for (struct followed *f = watcher->followed; f < watcher->followed + watcher->count; f++) {
+    for (struct pcstat *f = watcher->pcstat; f < watcher->pcstat + watcher->count; f++) {
         uint64_t value = value_now(watcher->stats, &f->sum);
         if (value > f->last) {
             *hashmap_at(&f->by_pc, watcher->last_pc) += value - f->last;
@@ -140,13 +140,13 @@ void watcher_close(struct watcher *watcher, struct report *report)
     /* The last instruction takes what happened while a pipeline drained. */
     if (watcher->instructions > 0)
         charge(watcher);
-    for (struct followed *f = watcher->followed; f < watcher->followed + watcher->count; f++) {
+    for (struct pcstat *f = watcher->pcstat; f < watcher->pcstat + watcher->count; f++) {
         char *name = xprintf("%s_by_pc", f->name);
         report_pc_histogram(report, name, "that statistic by instruction address", &f->by_pc);
         hashmap_free(&f->by_pc);
         free(name);
     }
-    free(watcher->followed);
+    free(watcher->pcstat);
     free(watcher);
 }
 
@@ -160,14 +160,14 @@ struct watch_probe {
     struct report *report;
 };
 
-static void note_dispatch(void *self, const struct progress *progress)
+static void note_dispatch(void *self, const struct pipeline_event *event)
 {
     struct watch_probe *probe = self;
-    if (progress->step != STEP_DISPATCH || progress->marks & MARK_WRONG_PATH)
+    if (event->step != STEP_DISPATCH || event->marks & MARK_WRONG_PATH)
         return;
     if (probe->watcher->instructions == 0)
         discount(probe->watcher, probe->sim->warmup);
-    watcher_note(probe->watcher, progress->pc, progress->insn, progress->address);
+    watcher_note(probe->watcher, event->pc, event->insn, event->address);
 }
 
 static const char *watch_option(const struct options *options)
@@ -187,7 +187,7 @@ static void *open_watch(struct job *job, struct sampler *sampler)
     *probe = (struct watch_probe){
         .watcher = watcher_open(job->options, sim->process, sim->stats),
         .debugger = debugger_open(job->options, sim->process, sim->stats),
-        .observer = {.progress = note_dispatch, .self = probe},
+        .observer = {.event = note_dispatch, .self = probe},
         .sim = sim,
         .report = &job->report,
     };

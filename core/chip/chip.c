@@ -116,7 +116,8 @@ static ALWAYS_INLINE uint64_t take_turn(struct lockstep *s, struct core_clock *c
     return result.budget;
 }
 
-/* Which cores are due is hard to predict, so that is found without a branch. */
+/* Returns the set of cores that are due, and lowers *later to the first tick of any other. It is
+ * branch-free, as the host would mispredict which are due. */
 static ALWAYS_INLINE uint64_t cores_due(const struct lockstep *s, cycle_t *later)
 {
     uint64_t due = 0;
@@ -213,7 +214,7 @@ void chip_set_clock(struct chip *chip, double ratio)
     s->clock = chip->directory->channel.clock = ratio;
 }
 
-/* All the caches keep one time, which moves past whatever any has in flight. */
+/* The caches share one clock, which is advanced past the last fill that any has in flight. */
 static void settle(struct lockstep *s)
 {
     struct chip *chip = &s->chip;

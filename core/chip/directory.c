@@ -78,8 +78,8 @@ static uint64_t snoop_cores(struct directory *d, const struct directory_entry *e
     return holders;
 }
 
-/* A real core would tell the directory of its last copy's eviction, while nobody waits. It is
- * cheaper for the host to find that out when it matters. */
+/* A real core would notify the directory when it evicts its last copy, off the critical path. It is
+ * cheaper for the host to drop stale sharers here, when they matter. */
 static bool any_other_holds(struct directory_entry *entry, const struct agent *agent)
 {
     for (uint64_t others; (others = entry->sharers & ~agent->bit);) {
@@ -96,7 +96,7 @@ static bool owns(const struct agent *agent, const struct directory_entry *entry)
     return entry->exclusive && entry->sharers == agent->bit;
 }
 
-/* How a request that reaches the directory goes. */
+/* How the directory handles a request. */
 struct handling {
     bool probes; /* other cores must answer first */
     bool missed; /* it is a coherence miss */
@@ -104,9 +104,9 @@ struct handling {
 
 static struct handling note_request(struct agent *agent, struct directory_entry *entry, bool probes)
 {
-    struct handling handling = {probes, probes || entry->robbed & agent->bit};
+    struct handling handling = {probes, probes || entry->invalidated & agent->bit};
     agent->coherence_misses += handling.missed;
-    entry->robbed &= ~agent->bit;
+    entry->invalidated &= ~agent->bit;
     return handling;
 }
 
@@ -215,7 +215,7 @@ static struct fill take_ownership(struct port *port, addr_t address, cycle_t now
 
     d->invalidations += (unsigned)__builtin_popcountll(holders);
     d->blocks_sent += holders && entry->exclusive;
-    entry->robbed |= holders;
+    entry->invalidated |= holders;
     entry->sharers = agent->bit;
     entry->exclusive = true;
     if (now == UNTIMED_CYCLE)

@@ -4,7 +4,7 @@
  * The shared cache includes all private ones, and each of its lines lists the cores that may hold
  * the block. A core's state is I if none of its caches has the block, S if the entry is not
  * exclusive, and otherwise M or E as one of its copies is dirty or none is. States change at once,
- * the same with time and without; time only says when the answer arrives. */
+ * in warming as in detail; timing only decides when the answer arrives. */
 #ifndef CORE_CHIP_DIRECTORY_H
 #define CORE_CHIP_DIRECTORY_H
 
@@ -13,11 +13,11 @@
 
 /* Sets of cores have a bit each. */
 struct directory_entry {
-    addr_t tag;       /* as in the shared cache; 0 if there is no block */
-    uint64_t sharers; /* it may list a core that has dropped the block */
-    uint64_t robbed;  /* lost their copy to a write, and have not asked since */
-    uint32_t line;    /* of the shared cache */
-    bool exclusive;   /* there is one sharer, which may write */
+    addr_t tag;           /* as in the shared cache; 0 if there is no block */
+    uint64_t sharers;     /* it may list a core that has dropped the block */
+    uint64_t invalidated; /* lost their copy to a write; their next request is a coherence miss */
+    uint32_t line;        /* of the shared cache */
+    bool exclusive;       /* there is one sharer, which may write */
 };
 
 /* A store whose value is in the guest's memory, though it may not yet have its block. */
@@ -42,8 +42,9 @@ struct directory {
     struct srams *srams;
     struct hierarchy *hierarchy; /* the shared cache and memory */
     struct cache *cache;
-    /* Nearly all that a request costs the host is misses in its own caches. So entries lie by way
-     * and then by set, which keeps those of an array together, and a hint replaces the search. */
+    /* A request costs the host little but misses in its own caches. So entries are stored by way
+     * and then by set, which keeps consecutive blocks together, and way prediction replaces the
+     * search. */
     struct directory_entry *entry;
     uint8_t *way_hint; /* by the low bits of a block's number */
     uint64_t hint_mask;

@@ -6,15 +6,14 @@
 #include "core/chip/chip.h"
 #include "sram.h"
 
-/* A core's place in the lockstep. */
+/* When a core next runs. */
 struct core_clock {
     struct core *core;
-    cycle_t due;     /* the next tick at which it needs the host */
+    cycle_t due;     /* the next tick at which it has work */
     cycle_t wake_at; /* or NEVER */
 };
 
-/* A core's CPI stack in nominal cycles, and both kinds as they stood when the clock last changed.
- */
+/* A core's CPI stack in nominal cycles, and the stack in both units when the clock last changed. */
 struct nominal_stack {
     uint64_t slots[CHIP_CAUSE_COUNT];
     uint64_t earlier_slots[CHIP_CAUSE_COUNT], earlier_ticked[CHIP_CAUSE_COUNT];

@@ -52,7 +52,7 @@ static void register_total(const struct totals *t, const struct statistic *model
     total->is_share = model->is_share;
 }
 
-/* Of some neighbouring cores. Each has all the elapsed cycles to account for. */
+/* The mean CPI stack of `cores` cores from `first`. Each accounts for all the elapsed cycles. */
 static void register_cpi_stack(struct stats *stats, struct lockstep *s, unsigned first,
                                unsigned cores, uint64_t *insns)
 {

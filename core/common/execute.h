@@ -1,5 +1,6 @@
-/* Executing the instruction at the front of the fetch queue, as both kinds of core do: it gives the
- * simulator the instruction's address and next PC long before the machine would have them. */
+/* Executing the instruction at the front of the fetch queue, as every model does at dispatch. That
+ * gives the simulator the instruction's address and next PC long before the machine would have
+ * them. */
 #ifndef CORE_COMMON_EXECUTE_H
 #define CORE_COMMON_EXECUTE_H
 
@@ -58,15 +59,15 @@ static inline void leave_wrong_path(struct core *core)
     core->source->recover(core->source);
 }
 
-enum verdict {
+enum prediction_result {
     PREDICTED,
     MISFETCHED,   /* decoding shows it: a direct branch, predicted taken to the wrong place */
     MISPREDICTED, /* only executing shows it */
 };
 
 /* With a perfect predictor fetch goes straight on, and every taken branch is a misfetch. */
-static ALWAYS_INLINE enum verdict judge_prediction(const struct core *core,
-                                                   const struct entry *branch, bool plain)
+static ALWAYS_INLINE enum prediction_result
+prediction_result_of(const struct core *core, const struct entry *branch, bool plain)
 {
     size_t slot = slot_of(core, branch);
     if (!plain && core->synthetic) {

@@ -5,7 +5,7 @@ enum {
     RETRIES_MAX = 8
 };
 
-/* Stands in for what cannot be fetched. The flag makes dispatch look at it twice. */
+/* Stands in for what cannot be fetched. INSN_TRAP sends it down the slow path of dispatch. */
 static const struct insn no_code = {
     .op = OP_NO_CODE, .unit = CLASS_INT_ALU, .flags = INSN_TRAP, .length = 4, .rd = REG_SINK};
 
@@ -19,7 +19,7 @@ static void empty_queue(struct core *core)
 {
     if (unlikely(core->observer_count))
         for (seq_t seq = core->fetched; seq-- != core->tail;)
-            report_progress(core, entry_at(core, seq), STEP_SQUASH);
+            report_event(core, entry_at(core, seq), STEP_SQUASH);
     core->fetched = core->tail;
     core->front.retries = 0;
     core->front.marks = 0;

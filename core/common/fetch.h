@@ -12,10 +12,10 @@ void fetch_restart(struct core *core, cycle_t stall); /* wherever the source now
 /* Forgets all that it remembers of the code and the caches, which others may have changed. */
 void fetch_forget(struct core *core);
 
-/* Forgets only the block that it is in, which changes no timing. */
+/* Forgets only its pointer into the current block, which changes no timing. */
 void fetch_drop_block(struct core *core);
 
-/* The rare parts of the stage. */
+/* The rare parts of the stage. The first returns false if fetch must stall for the miss. */
 bool fetch_survives_miss(struct core *core, struct access access);
 void fetch_no_code(struct core *core, seq_t seq, addr_t pc);
 void fetch_synthetic(struct core *core, seq_t limit);
@@ -33,7 +33,7 @@ static ALWAYS_INLINE struct entry *enqueue(struct core *core, seq_t seq, const s
     if (!plain && unlikely(core->observer_count)) {
         entry->marks = core->front.marks;
         core->front.marks = 0;
-        report_progress(core, entry, STEP_FETCH);
+        report_event(core, entry, STEP_FETCH);
     }
     return entry;
 }
@@ -60,7 +60,7 @@ static ALWAYS_INLINE addr_t predict(struct core *core, seq_t seq, const struct i
     struct prediction *prediction = &core->prediction[seq & core->ring_mask];
     if (plain || core->bpred)
         return bpred_lookup(core->bpred, pc, insn, prediction);
-    prediction->next_pc = pc + insn->length; /* dispatch puts it right, at no cost */
+    prediction->next_pc = pc + insn->length; /* dispatch corrects it, at no cost */
     return prediction->next_pc;
 }
 

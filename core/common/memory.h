@@ -17,7 +17,7 @@ static inline bool store_buffer_is_full(const struct core *core)
            stores_are_held(core);
 }
 
-/* Also sets what is to blame for it. */
+/* The latency that a synthetic trace gives a load. It also sets the cause. */
 static inline uint32_t synthetic_load_latency(struct core *core, struct entry *load)
 {
     const struct synthetic_insn *synthetic = &core->synthetic[slot_of(core, load)];
@@ -33,8 +33,8 @@ static inline uint32_t synthetic_load_latency(struct core *core, struct entry *l
     return access.latency;
 }
 
-/* A store that must queue for a block that other cores are passing round keeps later stores back.
- * They would otherwise all join that queue, and make it as long as they liked. */
+/* A store that must queue for a block that other cores contend for holds later stores back. They
+ * would otherwise all join that queue, whose length would have no bound. */
 static inline void hold_if_contended(struct core *core, struct access access)
 {
     if (unlikely(access.level == FROM_PEER) &&
@@ -53,7 +53,7 @@ hold_until_queues_have_room(struct core *core, struct entry *store, struct acces
     core->stores.cause = blame_access(core, store, access);
 }
 
-/* What is still to come of a store that went to the cache when it was dispatched. */
+/* The remaining latency of a store that went to the cache when it was dispatched. */
 static inline struct access rest_of_write(const struct core *core, const struct entry *store)
 {
     cycle_t done = max_u64(store->written.ready, core->now + 1);

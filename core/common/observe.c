@@ -56,13 +56,13 @@ void report_slots(const struct core *core, addr_t pc, enum cause cause, uint64_t
                                       cause, (double)slots / core->config.commit_width);
 }
 
-static struct progress describe_step(const struct core *core, const struct entry *entry,
-                                     enum step step)
+static struct pipeline_event describe_event(const struct core *core, const struct entry *entry,
+                                            enum pipeline_step step)
 {
     const struct core_model *model = core->config.model;
     size_t slot = slot_of(core, entry);
     seq_t seq = core->head + ((slot - core->head) & core->ring_mask);
-    struct progress progress = {
+    struct pipeline_event event = {
         .step = step,
         .cycle = core->now,
         .id = core->id[slot],
@@ -74,12 +74,12 @@ static struct progress describe_step(const struct core *core, const struct entry
     };
     for (unsigned n = 0; step == STEP_DISPATCH && model->producer && n < OPERANDS; n++) {
         const struct entry *producer = model->producer(core, entry, n);
-        progress.producer[n] = producer ? core->id[slot_of(core, producer)] : 0;
+        event.producer[n] = producer ? core->id[slot_of(core, producer)] : 0;
     }
-    return progress;
+    return event;
 }
 
-void report_progress(struct core *core, const struct entry *entry, enum step step)
+void report_event(struct core *core, const struct entry *entry, enum pipeline_step step)
 {
     uint64_t *id = &core->id[slot_of(core, entry)];
 
@@ -89,9 +89,9 @@ void report_progress(struct core *core, const struct entry *entry, enum step ste
         report_slots(core, entry->pc, CAUSE_USEFUL, 1);
     for (size_t i = 0; *id && i < core->observer_count; i++) {
         const struct observer *observer = core->observer[i];
-        if (!observer->progress || (observer->commits_only && step != STEP_COMMIT))
+        if (!observer->event || (observer->commits_only && step != STEP_COMMIT))
             continue;
-        struct progress progress = describe_step(core, entry, step);
-        observer->progress(observer->self, &progress);
+        struct pipeline_event event = describe_event(core, entry, step);
+        observer->event(observer->self, &event);
     }
 }

@@ -3,7 +3,7 @@
 #include "core/chip/directory.h"
 
 enum {
-    /* A core that stores to one word without a pause must not keep an atomic from it for ever. */
+    /* Retries of an atomic, so that a core that keeps storing to its word cannot starve it. */
     CLAIMS_MAX = 16
 };
 
@@ -40,7 +40,7 @@ uint32_t atomic_cycles(const struct core *core, const struct insn *insn)
     return is_store_conditional(insn) ? 0 : core->config.atomic_latency;
 }
 
-/* A wrong path of one instruction gives the address and leaves no trace. */
+/* Executing it speculatively gives the address, with no side effect. */
 static addr_t peek_address(struct source *source, const struct entry *entry)
 {
     source->speculate(source);

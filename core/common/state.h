@@ -49,7 +49,7 @@ struct entry {
     cycle_t dispatched_at;
     cycle_t done_at; /* of the operation last started */
     uint8_t cause;   /* enum cause: what to blame while commit waits for it */
-    uint8_t marks;   /* enum mark; kept only for an observer */
+    uint8_t marks;   /* enum insn_mark; kept only for an observer */
 };
 
 /* A slot of the ring begins with a struct entry. The model may use the rest. */
@@ -167,7 +167,7 @@ static inline bool pipeline_is_empty(const struct core *core)
 }
 
 /* observe.c */
-void report_progress(struct core *core, const struct entry *entry, enum step step);
+void report_event(struct core *core, const struct entry *entry, enum pipeline_step step);
 void report_slots(const struct core *core, addr_t pc, enum cause cause, uint64_t slots);
 /* Notes how a data access went, in the entry's marks, and returns what to blame for its latency. */
 enum cause blame_access(const struct core *core, struct entry *entry, struct access access);
@@ -176,11 +176,11 @@ enum cause blame_access(const struct core *core, struct entry *entry, struct acc
 void register_queue_stats(struct core *core, struct stats *stats);
 
 /* Tells the observers and the energy model that an instruction has taken a step. */
-static ALWAYS_INLINE void observe(struct core *core, const struct entry *entry, enum step step,
-                                  bool plain)
+static ALWAYS_INLINE void observe(struct core *core, const struct entry *entry,
+                                  enum pipeline_step step, bool plain)
 {
     if (!plain && unlikely(core->observer_count))
-        report_progress(core, entry, step);
+        report_event(core, entry, step);
     if (!plain && core->activity)
         activity_note(core->activity, &core->config, &entry->insn, step);
 }

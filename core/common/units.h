@@ -13,7 +13,7 @@ enum {
     UNIT_FIELD_BITS = 12 /* the top one is set by taking from an empty pool */
 };
 
-/* The top bit of each field. */
+/* The top bit of each field, which shows a borrow. */
 #define UNITS_OVERDRAWN UINT64_C(0x800800800800800)
 
 struct held_unit {

@@ -211,7 +211,7 @@ static void check_prediction(struct core *core, struct entry *branch)
     if (on_wrong_path(core))
         return;
     train_predictor(core, branch, TRAIN_AT_DISPATCH, false);
-    if (judge_prediction(core, branch, false) == PREDICTED)
+    if (prediction_result_of(core, branch, false) == PREDICTED)
         return;
     if (!predicts_perfectly(core))
         branch->marks |= MARK_MISPREDICTED;

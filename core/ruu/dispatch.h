@@ -10,7 +10,8 @@
 #include "core/ruu/wheel.h"
 
 /* Makes an operand wait for its producer, if it has one, and returns its bit of `waiting`. The host
- * could not predict whether it has, so without one the operand joins nobody's list. */
+ * would mispredict a test for that, so an operand without one joins the list of ruu.unused_entry.
+ */
 static ALWAYS_INLINE unsigned await(struct ruu *ruu, struct ruu_entry *entry, unsigned operand,
                                     link_t producer)
 {
@@ -99,19 +100,19 @@ static ALWAYS_INLINE void enter_lsq(struct ruu *ruu, struct ruu_entry *entry, un
 /* False if the fetch queue has been emptied. */
 static ALWAYS_INLINE bool check_prediction(struct ruu *ruu, struct ruu_entry *branch, bool plain)
 {
-    enum verdict verdict = judge_prediction(&ruu->core, &branch->base, plain);
+    enum prediction_result result = prediction_result_of(&ruu->core, &branch->base, plain);
 
     ruu->core.mix->branches++;
     if (!plain && !on_wrong_path(&ruu->core))
         train_predictor(&ruu->core, &branch->base, TRAIN_AT_DISPATCH, plain);
-    if (likely(verdict == PREDICTED))
+    if (likely(result == PREDICTED))
         return true;
     if (!plain && predicts_perfectly(&ruu->core)) {
         fetch_redirect(&ruu->core, &branch->base, 0, CAUSE_FRONT_END);
         return false;
     }
     branch->base.marks |= MARK_MISPREDICTED;
-    if (verdict == MISFETCHED || ruu->core.source->redirect) {
+    if (result == MISFETCHED || ruu->core.source->redirect) {
         fetch_redirect(&ruu->core, &branch->base, ruu->core.config.redirect_stall, CAUSE_FRONT_END);
         return false;
     }
@@ -158,8 +159,8 @@ static ALWAYS_INLINE bool enter_window(struct ruu *ruu, struct ruu_entry *entry,
     return true;
 }
 
-/* On a chip it has made its access already. From here on it is no memory instruction, but an
- * operation that takes the rest of its time. */
+/* An atomic on a chip has already made its access (core/common/ordering.h). It enters the window as
+ * an ordinary operation, whose latency is the rest of its time. */
 static inline void enter_atomic(struct ruu *ruu, struct ruu_entry *entry, seq_t seq, addr_t address)
 {
     rename_registers(ruu, entry, seq, false);
@@ -256,8 +257,8 @@ static ALWAYS_INLINE void dispatch_stage(struct ruu *ruu, bool plain, bool on_ch
     ruu->dispatched += (uint32_t)(ruu->core.tail - first);
     ruu->core.active |= ruu->core.tail != first;
 
-    /* If the next one was there in time, the front end is not to blame for it. What waits before an
-     * empty window has set its own cause. */
+    /* If the next one was there in time, the front end is not to blame for it. An atomic or a fence
+     * that waits before an empty window has set its own cause. */
     if (ruu->core.tail < min_u64(widest, ruu->core.fetched) && (plain || !ruu->core.paused) &&
         !(on_chip && ruu->core.tail == ruu->core.head))
         ruu_entry_at(ruu, ruu->core.tail)->base.cause = CAUSE_DEPENDENCES;

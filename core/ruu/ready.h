@@ -53,8 +53,8 @@ static ALWAYS_INLINE void ready_add_by_age(struct ready_list *ready, seq_t seq)
     *place = member;
 }
 
-/* For an instruction that is younger than all others. The host could not predict `is_ready`, so
- * these write in any case, to a place just outside the list. */
+/* For an instruction that is younger than all others. The host would mispredict `is_ready`, so
+ * these are branch-free: they write in any case, to a place just outside the list. */
 static inline void ready_append_if(struct ready_list *ready, seq_t seq, bool is_ready)
 {
     *ready->end = ready_member(seq, false);

@@ -65,9 +65,9 @@ struct lsq {
 };
 
 struct ruu {
-    struct ruu_entry nobody; /* where link zero leads: what is written here is never read */
-    uint32_t dispatched;     /* in this cycle */
-    seq_t atomic;            /* on a chip: the last one dispatched */
+    struct ruu_entry unused_entry; /* where link zero leads: what is written here is never read */
+    uint32_t dispatched;           /* in this cycle */
+    seq_t atomic;                  /* on a chip: the last one dispatched */
 
     bool limited; /* dispatch has further limits, for which the next two are kept */
     uint32_t unissued, renamed[RENAME_COUNT];

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "probe/pipeview/pipeviews.h"
+#include "probe/pipeview/views.h"
 #include "util/alloc.h"
 
 enum {
@@ -15,8 +15,8 @@ enum {
     LABEL = 45,
 };
 
-struct diagram {
-    struct canvas canvas;
+struct text_diagram {
+    struct view_setup setup;
     struct pipeline_record *row; /* by serial */
     size_t rows;
     bool overflowed;
@@ -31,10 +31,10 @@ struct panel {
     size_t columns;
 };
 
-static void keep(void *self, struct pipeline_record *p, enum step step)
+static void keep(void *self, struct pipeline_record *p, enum pipeline_step step)
 {
-    struct diagram *d = self;
-    if (p->serial >= (d->canvas.stream ? ROWS_MAX : PAGE_ROWS))
+    struct text_diagram *d = self;
+    if (p->serial >= (d->setup.stream ? ROWS_MAX : PAGE_ROWS))
         d->overflowed = true;
     else if (step == STEP_FETCH)
         *APPEND(d->row, d->rows) = *p;
@@ -45,7 +45,7 @@ static void keep(void *self, struct pipeline_record *p, enum step step)
 static cycle_t last_cycle(const struct pipeline_record *p)
 {
     cycle_t last = 0;
-    for (enum step step = 0; step <= STEP_SQUASH; step++)
+    for (enum pipeline_step step = 0; step <= STEP_SQUASH; step++)
         if (p->at[step] != NOT_REACHED)
             last = max_u64(last, p->at[step]);
     return last;
@@ -72,7 +72,7 @@ static void add_column(struct panel *panel, cycle_t cycle, bool elided)
 
 static void add_row(struct panel *panel, const struct pipeline_record *p)
 {
-    for (enum step step = 0; step <= STEP_SQUASH; step++)
+    for (enum pipeline_step step = 0; step <= STEP_SQUASH; step++)
         if (p->at[step] != NOT_REACHED)
             add_event(panel, p->at[step]);
     panel->columns = 0;
@@ -88,7 +88,7 @@ static void add_row(struct panel *panel, const struct pipeline_record *p)
 }
 
 /* Takes rows from `first` for as long as they fit, and returns the next. */
-static size_t fill(struct panel *panel, const struct diagram *d, size_t first)
+static size_t fill(struct panel *panel, const struct text_diagram *d, size_t first)
 {
     size_t next = first;
     for (*panel = (struct panel){0}; next < d->rows; next++) {
@@ -103,7 +103,8 @@ static size_t fill(struct panel *panel, const struct diagram *d, size_t first)
 
 /* Drawing */
 
-static bool is_working(const struct pipeline_record *p, enum step from, enum step to, cycle_t cycle)
+static bool is_working(const struct pipeline_record *p, enum pipeline_step from,
+                       enum pipeline_step to, cycle_t cycle)
 {
     return p->at[from] < cycle && cycle < p->at[to];
 }
@@ -115,7 +116,7 @@ static const char *cell_text(const struct pipeline_record *p, cycle_t cycle,
         return "";
     if (cycle == p->at[STEP_SQUASH])
         return "xx";
-    for (enum step step = STEP_SQUASH; step-- > 0;)
+    for (enum pipeline_step step = STEP_SQUASH; step-- > 0;)
         if (p->at[step] == cycle && stage_name(p, step, stages))
             return stage_name(p, step, stages);
     bool working = is_working(p, STEP_ISSUE, STEP_WRITEBACK, cycle) ||
@@ -139,27 +140,27 @@ static void draw_heading(FILE *out, const struct panel *panel)
     fputc('\n', out);
 }
 
-static void draw_row(const struct diagram *d, const struct panel *panel,
+static void draw_row(const struct text_diagram *d, const struct panel *panel,
                      const struct pipeline_record *p)
 {
-    FILE *out = d->canvas.stream;
+    FILE *out = d->setup.stream;
     char label[LABEL], notes[NOTES_MAX];
     snprintf(label, sizeof label, "%06" PRIx64 " %.27s", p->pc, p->text);
     fprintf(out, "%-*s", LABEL, label);
     cycle_t last = last_cycle(p);
     for (size_t i = 0; i < panel->columns && panel->column[i] <= last; i++)
         fprintf(out, "%-*s", panel->column[i] < last ? CELL : 0,
-                cell_text(p, panel->column[i], d->canvas.stages));
+                cell_text(p, panel->column[i], d->setup.stages));
     pipeline_record_notes(p, notes);
     if (*notes)
         fprintf(out, "  (%s)", notes);
     fputc('\n', out);
 }
 
-static void draw(const struct diagram *d)
+static void draw(const struct text_diagram *d)
 {
-    FILE *out = d->canvas.stream;
-    fprintf(out, "%s\n", d->canvas.stages->legend);
+    FILE *out = d->setup.stream;
+    fprintf(out, "%s\n", d->setup.stages->legend);
     fputs("xx squashed; ~ cycles left out, in which none of these instructions moves\n", out);
     for (size_t first = 0, next; first < d->rows; first = next) {
         struct panel panel;
@@ -169,20 +170,21 @@ static void draw(const struct diagram *d)
             draw_row(d, &panel, &d->row[i]);
     }
     if (d->overflowed)
-        note(d->canvas.warnings,
+        note(d->setup.warnings,
              "-pipeview drew only the first %d instructions; use -kanata for more", ROWS_MAX);
 }
 
 /* The page */
 
 /* The steps that the page can show, in order. */
-static const enum step PAGE_STEPS[] = {STEP_FETCH,  STEP_DISPATCH,  STEP_ISSUE,
-                                       STEP_ACCESS, STEP_WRITEBACK, STEP_COMMIT};
+static const enum pipeline_step PAGE_STEPS[] = {STEP_FETCH,  STEP_DISPATCH,  STEP_ISSUE,
+                                                STEP_ACCESS, STEP_WRITEBACK, STEP_COMMIT};
 
 static json_t *row_json(const struct pipeline_record *p, const struct stage_names *stages)
 {
     json_t *start = json_array();
-    for (const enum step *step = PAGE_STEPS; step < PAGE_STEPS + COUNT_OF(PAGE_STEPS); step++) {
+    for (const enum pipeline_step *step = PAGE_STEPS; step < PAGE_STEPS + COUNT_OF(PAGE_STEPS);
+         step++) {
         if (!stages->brief[*step])
             continue;
         bool is_result = *step == STEP_WRITEBACK && p->touches_memory;
@@ -197,25 +199,26 @@ static json_t *row_json(const struct pipeline_record *p, const struct stage_name
                      p->at[STEP_SQUASH] != NOT_REACHED, "notes", *notes ? notes : NULL);
 }
 
-static void add_to_page(const struct diagram *d)
+static void add_to_page(const struct text_diagram *d)
 {
-    const struct stage_names *names = d->canvas.stages;
+    const struct stage_names *names = d->setup.stages;
     json_t *stages = json_array(), *rows = json_array();
-    for (const enum step *step = PAGE_STEPS; step < PAGE_STEPS + COUNT_OF(PAGE_STEPS); step++)
+    for (const enum pipeline_step *step = PAGE_STEPS; step < PAGE_STEPS + COUNT_OF(PAGE_STEPS);
+         step++)
         if (names->brief[*step])
             json_array_append_new(stages, json_string(names->title[*step] ? names->title[*step]
                                                                           : names->brief[*step]));
     for (size_t i = 0; i < d->rows; i++)
         json_array_append_new(rows, row_json(&d->row[i], names));
-    report_add_to_page(d->canvas.report, "pipeline",
+    report_add_to_page(d->setup.report, "pipeline",
                        json_pack("{soso}", "stages", stages, "instructions", rows));
 }
 
 static void close_diagram(void *self, cycle_t cycles)
 {
-    struct diagram *d = self;
+    struct text_diagram *d = self;
     (void)cycles;
-    if (d->canvas.stream)
+    if (d->setup.stream)
         draw(d);
     else if (d->rows > 0)
         add_to_page(d);
@@ -223,9 +226,9 @@ static void close_diagram(void *self, cycle_t cycles)
     free(d);
 }
 
-struct view_of_pipeline diagram_view(struct canvas canvas)
+struct pipeline_view diagram_view(struct view_setup setup)
 {
-    struct diagram *d = xcalloc(1, sizeof *d);
-    d->canvas = canvas;
-    return (struct view_of_pipeline){keep, close_diagram, d};
+    struct text_diagram *d = xcalloc(1, sizeof *d);
+    d->setup = setup;
+    return (struct pipeline_view){keep, close_diagram, d};
 }

@@ -2,11 +2,11 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "probe/pipeview/pipeviews.h"
+#include "probe/pipeview/views.h"
 #include "util/alloc.h"
 
 struct kanata {
-    struct canvas canvas;
+    struct view_setup setup;
     cycle_t now; /* NOT_REACHED before the first command */
     uint64_t retired;
     /* The last stage takes its cycle, so these instructions are retired once that has passed. */
@@ -17,20 +17,20 @@ struct kanata {
 static void pass_cycles(struct kanata *k, cycle_t count)
 {
     if (count > 0)
-        fprintf(k->canvas.stream, "C\t%" PRIu64 "\n", count);
+        fprintf(k->setup.stream, "C\t%" PRIu64 "\n", count);
     k->now += count;
 }
 
 static void advance_to(struct kanata *k, cycle_t cycle)
 {
     if (k->now == NOT_REACHED) {
-        fprintf(k->canvas.stream, "C=\t%" PRIu64 "\n", cycle);
+        fprintf(k->setup.stream, "C=\t%" PRIu64 "\n", cycle);
         k->now = cycle;
     }
     if (cycle > k->now && k->committed_count > 0) {
         pass_cycles(k, 1);
         for (size_t i = 0; i < k->committed_count; i++)
-            fprintf(k->canvas.stream, "R\t%" PRIu64 "\t%" PRIu64 "\t0\n", k->committed[i],
+            fprintf(k->setup.stream, "R\t%" PRIu64 "\t%" PRIu64 "\t0\n", k->committed[i],
                     k->retired++);
         free(k->committed);
         k->committed = NULL;
@@ -50,16 +50,16 @@ static void write_tooltip(FILE *out, const struct pipeline_record *p)
         fprintf(out, "L\t%" PRIu64 "\t1\t%s\n", p->serial, notes);
 }
 
-static void write_step(void *self, struct pipeline_record *p, enum step step)
+static void write_step(void *self, struct pipeline_record *p, enum pipeline_step step)
 {
     struct kanata *k = self;
-    FILE *out = k->canvas.stream;
+    FILE *out = k->setup.stream;
     advance_to(k, p->at[step]);
     if (step == STEP_FETCH) {
         fprintf(out, "I\t%" PRIu64 "\t%" PRIu64 "\t0\n", p->serial, p->id);
         fprintf(out, "L\t%" PRIu64 "\t0\t%08" PRIx64 ": %s\n", p->serial, p->pc, p->text);
     }
-    const char *stage = stage_name(p, step, k->canvas.stages);
+    const char *stage = stage_name(p, step, k->setup.stages);
     if (stage)
         fprintf(out, "S\t%" PRIu64 "\t0\t%s\n", p->serial, stage);
     for (size_t i = 0; step == STEP_DISPATCH && i < COUNT_OF(p->producer); i++)
@@ -82,10 +82,10 @@ static void close_kanata(void *self, cycle_t cycles)
     free(k);
 }
 
-struct view_of_pipeline kanata_view(struct canvas canvas)
+struct pipeline_view kanata_view(struct view_setup setup)
 {
     struct kanata *k = xcalloc(1, sizeof *k);
-    *k = (struct kanata){.canvas = canvas, .now = NOT_REACHED};
-    fprintf(canvas.stream, "Kanata\t0004\n");
-    return (struct view_of_pipeline){write_step, close_kanata, k};
+    *k = (struct kanata){.setup = setup, .now = NOT_REACHED};
+    fprintf(setup.stream, "Kanata\t0004\n");
+    return (struct pipeline_view){write_step, close_kanata, k};
 }

@@ -25,7 +25,7 @@ static struct range_edge parse_edge(const char *option, const char *text,
     return edge;
 }
 
-struct range range_parse(const char *option, const char *text, const struct symbols *symbols)
+struct view_range range_parse(const char *option, const char *text, const struct symbols *symbols)
 {
     const char *colon = text ? strchr(text, ':') : NULL;
     if (!colon)
@@ -33,7 +33,7 @@ struct range range_parse(const char *option, const char *text, const struct symb
               "for everything",
               option);
     char *first = xprintf("%.*s", (int)(colon - text), text);
-    struct range range = {.start = parse_edge(option, first, symbols)};
+    struct view_range range = {.start = parse_edge(option, first, symbols)};
     free(first);
     if (colon[1] == '+') {
         uint64_t length;

@@ -16,11 +16,11 @@ struct range_edge {
     uint64_t value;
 };
 
-struct range {
+struct view_range {
     struct range_edge start, end;
 };
 
 /* An end of +N is relative to the start. A mistake is fatal, in a message that names `option`. */
-struct range range_parse(const char *option, const char *text, const struct symbols *symbols);
+struct view_range range_parse(const char *option, const char *text, const struct symbols *symbols);
 
 #endif

@@ -1,4 +1,5 @@
-/* Follows the instructions that are fetched within a range through the pipeline, for a view. */
+/* Keeps a trace record for each instruction that is fetched within a range, and passes each of its
+ * steps to a view. */
 #ifndef PROBE_PIPEVIEW_RECORD_H
 #define PROBE_PIPEVIEW_RECORD_H
 
@@ -22,39 +23,40 @@ struct pipeline_record {
     uint64_t label[2];      /* for the view's own use */
 };
 
-/* A way of showing passages. */
-struct view_of_pipeline {
-    void (*step)(void *self, struct pipeline_record *pipeline_record, enum step step);
+/* An output format for the records. */
+struct pipeline_view {
+    void (*step)(void *self, struct pipeline_record *record, enum pipeline_step step);
     /* Completes the text and frees the view. `cycles` have ended. */
     void (*close)(void *self, cycle_t cycles);
     void *self;
 };
 
-struct follower {
-    struct observer observer; /* give this to the machine */
-    struct range range;
-    struct view_of_pipeline view;
-    uint64_t followed;
+struct pipeline_tracer {
+    struct observer observer; /* for core_add_observer() */
+    struct view_range range;
+    struct pipeline_view view;
+    uint64_t recorded;
 
-    struct pipeline_record *flight; /* oldest first */
-    size_t flying, capacity;
-    uint64_t dispatched, queued; /* correct-path instructions; and those in the fetch queue */
-    uint64_t last_dispatched;    /* ids */
-    uint64_t opened_by, closed_by;
+    struct pipeline_record *in_flight; /* oldest first */
+    size_t in_flight_count, capacity;
+    uint64_t dispatched, queued;   /* correct-path instructions; and those in the fetch queue */
+    uint64_t last_dispatched;      /* ids */
+    uint64_t opened_by, closed_by; /* ids of the fetches that matched an end of the range, or 0 */
 };
 
-/* The follower must then stay where it is. */
-void follower_init(struct follower *follower, struct range range, struct view_of_pipeline view);
-void follower_close(struct follower *follower, cycle_t cycles);
+/* The tracer must then stay where it is. */
+void tracer_init(struct pipeline_tracer *tracer, struct view_range range,
+                 struct pipeline_view view);
+void tracer_close(struct pipeline_tracer *tracer, cycle_t cycles);
 
 /* The stage that a step begins, or null if a view need not show the step. */
-const char *stage_name(const struct pipeline_record *pipeline_record, enum step step,
+const char *stage_name(const struct pipeline_record *record, enum pipeline_step step,
                        const struct stage_names *stages);
 
 /* "D-cache miss, mispredicted", or nothing. */
 enum {
     NOTES_MAX = 96
 };
-void pipeline_record_notes(const struct pipeline_record *pipeline_record, char text[NOTES_MAX]);
+void pipeline_record_notes(const struct pipeline_record *record, char text[NOTES_MAX]);
 
 #endif

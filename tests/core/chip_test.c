@@ -302,10 +302,10 @@ static void start_toys(struct chip *chip, struct toy *toy, uint64_t seed, uint64
     }
 }
 
-static void ignore_progress(void *self, const struct progress *progress)
+static void ignore_progress(void *self, const struct pipeline_event *event)
 {
     (void)self;
-    (void)progress;
+    (void)event;
 }
 
 /* An observer makes a core take the general code for its cycles. */
@@ -314,7 +314,7 @@ TEST(a_run_in_pieces_equals_one_run)
     enum {
         LENGTH = 1000
     };
-    static const struct observer observer = {.progress = ignore_progress};
+    static const struct observer observer = {.event = ignore_progress};
     struct toy *toy = xcalloc(6, sizeof *toy);
 
     for (uint64_t seed = 1; seed <= tables_seeds(30); seed++) {

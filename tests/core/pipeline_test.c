@@ -234,26 +234,26 @@ struct watcher {
     uint8_t *last_step; /* by id */
 };
 
-static void watch_progress(void *self, const struct progress *progress)
+static void watch_progress(void *self, const struct pipeline_event *event)
 {
     struct watcher *w = self;
 
-    assert_true(progress->cycle >= w->cycle);
-    w->cycle = progress->cycle;
-    if (progress->step == STEP_FETCH) {
+    assert_true(event->cycle >= w->cycle);
+    w->cycle = event->cycle;
+    if (event->step == STEP_FETCH) {
         *APPEND(w->last_step, w->fetched) = STEP_FETCH;
-        assert_int_equal(progress->id, w->fetched);
+        assert_int_equal(event->id, w->fetched);
         return;
     }
-    assert_in_range(progress->id, 1, w->fetched);
-    uint8_t *last = &w->last_step[progress->id - 1];
-    assert_true(*last < progress->step && *last < STEP_COMMIT);
-    *last = progress->step;
-    w->squashed += progress->step == STEP_SQUASH;
-    if (progress->step == STEP_COMMIT) {
-        assert_false(progress->marks & (MARK_WRONG_PATH | MARK_NO_CODE));
-        assert_true(progress->id > w->last_committed);
-        w->last_committed = progress->id;
+    assert_in_range(event->id, 1, w->fetched);
+    uint8_t *last = &w->last_step[event->id - 1];
+    assert_true(*last < event->step && *last < STEP_COMMIT);
+    *last = event->step;
+    w->squashed += event->step == STEP_SQUASH;
+    if (event->step == STEP_COMMIT) {
+        assert_false(event->marks & (MARK_WRONG_PATH | MARK_NO_CODE));
+        assert_true(event->id > w->last_committed);
+        w->last_committed = event->id;
         w->committed++;
     }
 }
@@ -267,7 +267,7 @@ static void watch_charge(void *self, addr_t pc, enum cause cause, double cycles)
 static void check_observer(struct trial *trial)
 {
     struct watcher w = {0};
-    struct observer observer = {.progress = watch_progress, .charge = watch_charge, .self = &w};
+    struct observer observer = {.event = watch_progress, .charge = watch_charge, .self = &w};
     struct machine *machine = run_whole(trial, &observer);
     double total = 0;
 

@@ -16,7 +16,7 @@ TEST(notes_carry_weighted_costs)
 {
     struct random random = random_stream(1, "costs");
     static double expected[ADDRESSES][COST_COLUMNS];
-    struct costs unit = {0}, sum = {0};
+    struct cost_table unit = {0}, sum = {0};
     for (int weight = 1; weight <= 20; weight++) {
         costs_clear(&unit);
         for (uint64_t left = random_below(&random, 5000); left > 0; left--) {
@@ -39,17 +39,17 @@ TEST(notes_carry_weighted_costs)
 TEST(the_phase_strip_keeps_its_shape_as_it_coarsens)
 {
     const uint64_t length = 100, stretches = 1000000, each_phase = stretches / 4;
-    struct series_log *book = xcalloc(1, sizeof *book);
+    struct series_log *series = xcalloc(1, sizeof *series);
     for (uint64_t i = 0; i < stretches; i++)
-        series_log_phase(book, i * length, length, (uint32_t)(i / each_phase));
-    const struct phase_strip *strip = &book->strip;
+        series_log_phase(series, i * length, length, (uint32_t)(i / each_phase));
+    const struct phase_strip *strip = &series->strip;
     assert_in_range(strip->columns, PHASE_COLUMNS / 2, PHASE_COLUMNS);
     assert_in_range(stretches * length / strip->each, strip->columns - 1, strip->columns);
     for (size_t i = 0; i < strip->columns; i++)
         assert_in_range(strip->column[i], i * strip->each / length / each_phase,
                         (i + 1) * strip->each / length / each_phase);
     assert_int_equal(strip->instructions[3], each_phase * length);
-    series_log_destroy(book);
+    series_log_destroy(series);
 }
 
 TEST(an_axis_covers_its_range_in_a_few_steps)

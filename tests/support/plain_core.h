@@ -7,7 +7,7 @@
 
 /* As the first machine_run() of a new machine, whose caches, predictor and counters it uses. It
  * leaves out the CPI stack. The window and the fetch queue may have up to 64 entries each, and the
- * source must neither be diverted nor end. */
+ * source must neither be redirected nor end. */
 void plain_core_run(struct machine *machine, struct source *source, uint64_t count);
 
 #endif

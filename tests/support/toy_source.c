@@ -138,7 +138,7 @@ static struct outcome execute(struct source *source, const struct insn *insn, ad
 
     uint64_t probability = mix64(toy->seed ^ mix64(toy->completed) ^ pc);
     toy->pc = outcome.next_pc;
-    if (toy->divert_every && probability % toy->divert_every == 0) {
+    if (toy->redirect_every && probability % toy->redirect_every == 0) {
         source->redirect = probability >> 63 && pc != CODE ? REDIRECT_INSTEAD : REDIRECT_AFTER;
         toy->pc = source->redirect == REDIRECT_INSTEAD ? CODE : pc_of(probability >> 32);
     }
@@ -162,7 +162,7 @@ static void recover(struct source *source)
     toy->speculated = 0;
 }
 
-void toy_start(struct toy *toy, uint64_t seed, uint64_t length, uint64_t divert_every)
+void toy_start(struct toy *toy, uint64_t seed, uint64_t length, uint64_t redirect_every)
 {
     *toy = (struct toy){
         .source = {.resume = resume,
@@ -172,7 +172,7 @@ void toy_start(struct toy *toy, uint64_t seed, uint64_t length, uint64_t divert_
                    .recover = recover},
         .seed = seed,
         .length = length,
-        .divert_every = divert_every,
+        .redirect_every = redirect_every,
         .pc = CODE,
     };
     write_program(toy);

@@ -13,8 +13,8 @@ enum {
 struct toy {
     struct source source;
     uint64_t seed;
-    uint64_t length;       /* the source ends after this many instructions */
-    uint64_t divert_every; /* instructions between signals, on average; 0 for none */
+    uint64_t length;         /* the source ends after this many instructions */
+    uint64_t redirect_every; /* instructions between signals, on average; 0 for none */
     uint64_t completed, speculated;
     bool speculating;
     addr_t pc;
@@ -23,7 +23,7 @@ struct toy {
     struct block block;
 };
 
-void toy_start(struct toy *toy, uint64_t seed, uint64_t length, uint64_t divert_every);
+void toy_start(struct toy *toy, uint64_t seed, uint64_t length, uint64_t redirect_every);
 
 /* A machine with these options, which are written as in a config file. */
 struct machine *machine_with(const char *text);

@@ -1,0 +1,285 @@
+#include "core/shared-source.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "core/live-source.h"
+#include "isa/execute.h"
+#include "os/roi/roi.h"
+#include "util/alloc.h"
+
+enum {
+    SEGMENT = 16384, /* instructions that one machine runs before the next has its turn */
+    WORD_BYTES = 8,  /* no store is wider */
+};
+
+/* One machine's source. */
+struct reader {
+    struct source source;
+    struct shared_source *shared;
+    struct machine *machine;
+    bool before_event;               /* it has yet to reach the event */
+    struct hart shadow;              /* a wrong path's registers */
+    struct spec_memory *spec_memory; /* and its stores */
+};
+
+struct overwritten {
+    void *word;
+    uint64_t value;
+};
+
+struct shared_source {
+    struct process *process;
+    struct source *live;
+    struct reader *reader;
+    size_t count;
+    bool fetching; /* false while the pipelines are drained */
+    struct block_counters block_counters;
+
+    /* The undo log, back to the start of the segment. A store touches at most two words. */
+    struct hart start;
+    struct overwritten overwritten[2 * SEGMENT];
+    size_t overwritten_count;
+
+    /* The rendezvous: the machines that have been started towards the event, and its result. */
+    size_t started;
+    bool happened;
+    struct outcome outcome;
+    enum redirect redirect;
+};
+
+static struct reader *reader_of(struct source *source)
+{
+    return (struct reader *)source;
+}
+
+static void remember_word(struct shared_source *shared, addr_t address)
+{
+    const struct memory *memory = shared->process->memory;
+    if (!memory_allows(memory, address, WORD_BYTES, PAGE_WRITE))
+        return;
+    struct overwritten *old = &shared->overwritten[shared->overwritten_count++];
+    old->word = memory_host(memory, address);
+    memcpy(&old->value, old->word, WORD_BYTES);
+}
+
+static ALWAYS_INLINE enum trap execute_undoably(struct shared_source *shared,
+                                                const struct insn *insn, addr_t address)
+{
+    if (insn->flags & INSN_STORE) {
+        addr_t word = address - address % WORD_BYTES;
+        remember_word(shared, word);
+        if (address != word)
+            remember_word(shared, word + WORD_BYTES);
+    }
+    return insn_execute(insn, process_hart(shared->process), shared->process->memory);
+}
+
+static void undo_segment(struct shared_source *shared)
+{
+    while (shared->overwritten_count > 0) {
+        const struct overwritten *old = &shared->overwritten[--shared->overwritten_count];
+        memcpy(old->word, &old->value, WORD_BYTES);
+    }
+    *process_hart(shared->process) = shared->start;
+}
+
+/* Brings the remaining machines to the event. Each gets there in the middle of a cycle, and calls
+ * this in its turn, so that all are waiting on the host's stack when the last one arrives. */
+static void bring_others_to_event(struct shared_source *shared)
+{
+    while (shared->started < shared->count) {
+        struct reader *reader = &shared->reader[shared->started++];
+        for (uint64_t budget = 1; reader->before_event;)
+            core_step(reader->machine->core, &reader->source, &budget);
+    }
+}
+
+static __attribute__((cold, noinline)) struct outcome
+execute_event(struct reader *reader, const struct insn *insn, addr_t pc)
+{
+    struct shared_source *shared = reader->shared;
+    reader->before_event = false;
+    bring_others_to_event(shared);
+    if (!shared->happened) {
+        shared->happened = true;
+        shared->outcome = shared->live->execute(shared->live, insn, pc);
+        shared->redirect = shared->live->redirect;
+        shared->live->redirect = REDIRECT_NONE;
+    }
+    reader->source.redirect = shared->redirect;
+    return shared->outcome;
+}
+
+static struct outcome execute_correct(struct source *source, const struct insn *insn, addr_t pc)
+{
+    struct reader *reader = reader_of(source);
+    if (unlikely(reader->before_event))
+        return execute_event(reader, insn, pc);
+    struct hart *hart = process_hart(reader->shared->process);
+    addr_t address = insn_address(insn, hart);
+    /* Only a program that rewrites its code without a fence can trap where find_next_event() did
+     * not. */
+    if (unlikely(execute_undoably(reader->shared, insn, address) != TRAP_NONE))
+        hart->pc = pc + insn->length;
+    return (struct outcome){hart->pc, address};
+}
+
+static struct outcome execute_wrong(struct source *source, const struct insn *insn, addr_t pc)
+{
+    struct reader *reader = reader_of(source);
+    return live_execute_wrong(insn, pc, &reader->shadow, reader->spec_memory);
+}
+
+static const struct block *block_at(struct source *source, addr_t pc)
+{
+    struct source *live = reader_of(source)->shared->live;
+    return live->block_at(live, pc);
+}
+
+/* A fault on fetch is the one event that no instruction brings. The live source raises it for the
+ * first machine to ask, and after that only says where the process is. */
+static addr_t resume(struct source *source)
+{
+    struct reader *reader = reader_of(source);
+    struct shared_source *shared = reader->shared;
+    addr_t pc = process_running(shared->process) ? process_hart(shared->process)->pc : NO_ADDRESS;
+    if (reader->before_event && !block_at(source, pc)) {
+        reader->before_event = false;
+        bring_others_to_event(shared);
+        shared->happened = true;
+    }
+    if (shared->happened)
+        return shared->live->resume(shared->live);
+    return block_at(source, pc) ? pc : NO_ADDRESS;
+}
+
+static void speculate(struct source *source)
+{
+    struct reader *reader = reader_of(source);
+    reader->shadow = *process_hart(reader->shared->process);
+    source->execute = execute_wrong;
+}
+
+static void recover(struct source *source)
+{
+    spec_memory_clear(reader_of(source)->spec_memory);
+    source->execute = execute_correct;
+}
+
+struct shared_source *shared_source_create(struct process *process, struct source *live)
+{
+    struct shared_source *shared = xcalloc(1, sizeof *shared);
+    shared->process = process;
+    shared->live = live;
+    return shared;
+}
+
+void shared_source_destroy(struct shared_source *shared)
+{
+    for (size_t i = 0; i < shared->count; i++)
+        spec_memory_destroy(shared->reader[i].spec_memory);
+    free(shared->reader);
+    free(shared);
+}
+
+void shared_source_add(struct shared_source *shared, struct machine *machine)
+{
+    *APPEND(shared->reader, shared->count) = (struct reader){
+        .source = {.resume = resume,
+                   .block_at = block_at,
+                   .execute = execute_correct,
+                   .speculate = speculate,
+                   .recover = recover},
+        .shared = shared,
+        .machine = machine,
+        .spec_memory = spec_memory_create(shared->process->memory),
+    };
+}
+
+void shared_source_set_block_counters(struct shared_source *shared,
+                                      const struct block_counters *block_counters)
+{
+    shared->block_counters = block_counters ? *block_counters : (struct block_counters){0};
+}
+
+static void add_to_block_counter(const struct shared_source *shared, addr_t last_pc,
+                                 uint64_t instructions)
+{
+    if (shared->block_counters.counter && instructions > 0)
+        block_counters_add(&shared->block_counters, last_pc, instructions);
+}
+
+/* Runs ahead and undoes that. Returns how many instructions come before the next event, up to
+ * `limit`. A region may end on either side of a watched instruction, so it and the one before it
+ * are events. */
+static uint64_t find_next_event(struct shared_source *shared, uint64_t limit)
+{
+    const struct hart *hart = process_hart(shared->process);
+    const struct block *block = shared->live->block_at(shared->live, hart->pc);
+    uint64_t count = 0;
+    while (block && !block->watched && count < limit) {
+        uint64_t wanted = min_u64(block->count, limit - count), done = 0;
+        addr_t last_pc = block->last_pc;
+        for (const struct insn *insn = block->insn; done < wanted; insn++, done++)
+            if (execute_undoably(shared, insn, insn_address(insn, hart)) != TRAP_NONE)
+                break;
+        block = done == block->count ? shared->live->block_at(shared->live, hart->pc) : NULL;
+        done -= block && block->watched;
+        add_to_block_counter(shared, last_pc, done);
+        count += done;
+    }
+    undo_segment(shared);
+    return count;
+}
+
+static uint64_t run_segment(struct shared_source *shared, uint64_t limit)
+{
+    struct process *process = shared->process;
+    shared->start = *process_hart(process);
+    shared->overwritten_count = 0;
+    /* The instruction that reaches the deadline is an event. */
+    uint64_t before_deadline = process->deadline - process->icount - 1;
+    uint64_t count = find_next_event(shared, min_u64(min_u64(limit, SEGMENT), before_deadline));
+    for (size_t i = 0; count > 0 && i < shared->count; i++) {
+        undo_segment(shared);
+        machine_run(shared->reader[i].machine, &shared->reader[i].source, count);
+    }
+    process->icount += count;
+    return count;
+}
+
+static void run_event(struct shared_source *shared)
+{
+    struct process *process = shared->process;
+    const struct block *block = shared->live->block_at(shared->live, process_hart(process)->pc);
+    addr_t last_pc = block ? block->last_pc : 0;
+    uint64_t before = process->icount;
+    for (size_t i = 0; i < shared->count; i++)
+        shared->reader[i].before_event = true;
+    shared->started = 0;
+    bring_others_to_event(shared);
+    shared->happened = false;
+    add_to_block_counter(shared, last_pc, process->icount - before);
+}
+
+uint64_t shared_source_run(struct shared_source *shared, uint64_t count)
+{
+    struct process *process = shared->process;
+    uint64_t start = process->icount;
+    /* A fault on the very first fetch comes before any machine has started. */
+    if (!shared->fetching && count > 0)
+        shared->live->resume(shared->live);
+    shared->fetching |= count > 0;
+    while (process->icount - start < count && process_running(process) && roi_inside(process))
+        if (run_segment(shared, count - (process->icount - start)) == 0)
+            run_event(shared);
+    return process->icount - start;
+}
+
+void shared_source_drain(struct shared_source *shared)
+{
+    for (size_t i = 0; i < shared->count; i++)
+        machine_drain(shared->reader[i].machine, &shared->reader[i].source);
+    shared->fetching = false;
+}
