@@ -244,6 +244,7 @@ _sim_sample_choices() {
     case $1 in
     -machine) echo 16-way 4-way 8-way five-stage-no-forwarding five-stage gainestown kunminghu ppc405 u74 ;;
     -sample) echo auto flex looppoint none pacsim simpoint-online simpoint smarts statistical trs tss viper ;;
+    -pipeline) echo five-stage out-of-order ;;
     -bpred) echo bimod comb perceptron perfect taken nottaken tage 2lev ;;
     -prefetcher | -prefetcher:il1 | -prefetcher:dl2) echo none next_line stride ;;
     -help) echo all \
@@ -251,7 +252,6 @@ _sim_sample_choices() {
         sampling policies studies batches points selection programs reports ;;
     -engine) echo jit interp ;;
     -batch:on) echo local slurm ;;
-    -pipeline) echo out-of-order five-stage ;;
     -pipeline:resolve) echo ID EX MEM ;;
     -bpred:spec_update) echo ID WB ;;
     -regions:warm) echo all mtr ;;

@@ -6,6 +6,7 @@
 
 #include "estimate/quantile.h"
 #include "sample/policy.h"
+#include "sample/warmup.h"
 #include "util/alloc.h"
 #include "util/number.h"
 #include "util/random.h"
@@ -55,6 +56,7 @@ struct drift {
 struct flex {
     struct sim *sim;
     struct estimator *estimator;
+    struct warmup *warmup;
     struct random random;
     struct course course;
     struct drift drift;
@@ -165,8 +167,7 @@ static void measure_points(struct flex *flex, size_t count)
     for (size_t point = 0; point < count && sim_running(sim); point++) {
         double time = flex->time * ((double)point + random_fraction(&flex->random)) / (double)count;
         uint64_t start = work_at(&flex->course, time - (double)flex->detail * flex->pace);
-        if (start > sim->position)
-            sim_run_for(sim, LEVEL_WARM, (struct amount){.work = start - sim->position});
+        warmup_to(flex->warmup, start);
         measure_point(flex);
     }
 }
@@ -220,6 +221,7 @@ static void flex_run(struct sampler *sampler)
     struct flex flex = {
         .sim = sim,
         .estimator = sampler->estimator,
+        .warmup = warmup_create(sim, (struct warmup_plan){.strategy = WARM_CONTINUOUS}),
         .random = random_stream(sim->launch.seed, "flex"),
         .unit = option_count(options, "flex:unit"),
         .detail = option_count(options, "flex:detail"),
@@ -240,14 +242,16 @@ static void flex_run(struct sampler *sampler)
     } else if (points_fit(&flex, more)) {
         if (more > 0)
             measure_points(&flex, (size_t)fmax(more, 2));
+        warmup_report(flex.warmup, flex.estimator);
         withhold_unsound_interval(&flex);
-        sampler_describe(sampler, "%zu units of %s cycles, after %s in detail",
+        sampler_describe(sampler, "%zu units of %s cycles, after %s in detail, with %s",
                          flex.estimator->unit_count, spell_count((double)flex.unit).text,
-                         spell_count((double)flex.detail).text);
+                         spell_count((double)flex.detail).text, warmup_describe(flex.warmup));
     } else {
         sampler_measure_all(sampler);
         sampler_describe(sampler, "the units would have covered the run, so all ran in detail");
     }
+    warmup_destroy(flex.warmup);
     free(flex.course.work);
 }
 

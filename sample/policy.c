@@ -154,10 +154,9 @@ void smp_refuse_option(const struct options *options, const char *name)
 
 void smp_sampler_check_options(const struct options *options)
 {
-    static const char *const single[] = {"warm",        "warm:threshold", "warm:limit",
-                                         "warm:events", "eio:write",      "chkpt",
-                                         "chkpt:write", "chkpt:at"};
+    static const char *const single[] = {"eio:write", "chkpt", "chkpt:write", "chkpt:at"};
     policy_chosen(options, true);
+    warmup_chosen(options, (struct warmup_plan){0});
     engine_chosen(options);
     for (size_t i = 0; i < COUNT_OF(single); i++)
         smp_refuse_option(options, single[i]);

@@ -94,6 +94,8 @@ double sampler_affordable(const struct sampler *sampler, double units);
 /* An option that says how much to sample for a CPI. A speed-up needs only `share` of the default.
  */
 double sampler_amount(const struct sampler *sampler, const char *option, double share);
+/* An option that gives a length for each core, times the cores. */
+uint64_t sampler_length(const struct sampler *sampler, const char *option);
 /* Says what was measured, in a sentence for the closing summary. */
 void sampler_describe(struct sampler *sampler, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Warns if the interval is wider than the target; `advice` says what would narrow it. */

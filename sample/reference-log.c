@@ -16,12 +16,14 @@ struct branch_event {
     addr_t pc, next_pc;
     uint64_t refs_before; /* how many references had been made by then */
     struct insn insn;
+    uint8_t core;
 };
 
 /* Two rings, of a power-of-two size. Their counts run on, and tell how much was lost. */
 struct recent_events {
     struct branch_event *branch;
     uint64_t *ref;
+    uint8_t *ref_core; /* which made each reference */
     uint64_t branch_count, ref_count;
     size_t capacity, mask;
     addr_t straight_from, straight_to; /* the code that has run since the last branch */
@@ -35,6 +37,7 @@ struct recent_events *recent_events_create(size_t capacity)
     events->mask = size - 1;
     events->branch = xcalloc(size, sizeof *events->branch);
     events->ref = xcalloc(size, sizeof *events->ref);
+    events->ref_core = xcalloc(size, sizeof *events->ref_core);
     return events;
 }
 
@@ -42,10 +45,11 @@ void recent_events_destroy(struct recent_events *events)
 {
     free(events->branch);
     free(events->ref);
+    free(events->ref_core);
     free(events);
 }
 
-static void record_branches(struct recent_events *events, const struct trace *trace)
+static void record_branches(struct recent_events *events, unsigned core, const struct trace *trace)
 {
     uint64_t refs = events->ref_count;
     for (size_t i = 0; i < trace->block_count; i++) {
@@ -64,30 +68,27 @@ static void record_branches(struct recent_events *events, const struct trace *tr
             .next_pc = i + 1 < trace->block_count ? trace->block[i + 1]->pc : trace->next_pc,
             .refs_before = refs,
             .insn = block->insn[block->count - 1],
+            .core = (uint8_t)core,
         };
     }
 }
 
-static void record_refs(struct recent_events *events, const struct trace *trace)
+static void record_refs(struct recent_events *events, unsigned core, const struct trace *trace)
 {
     for (size_t done = 0; done < trace->ref_count;) {
         size_t at = events->ref_count & events->mask;
         size_t count = min_u64(trace->ref_count - done, events->mask + 1 - at);
         memcpy(events->ref + at, trace->ref + done, count * sizeof *events->ref);
+        memset(events->ref_core + at, (int)core, count);
         events->ref_count += count;
         done += count;
     }
 }
 
-static void record(void *self, const struct trace *trace)
+void recent_events_consume(struct recent_events *events, unsigned core, const struct trace *trace)
 {
-    record_branches(self, trace);
-    record_refs(self, trace);
-}
-
-struct trace_sink recent_events_sink(struct recent_events *events)
-{
-    return (struct trace_sink){record, events};
+    record_branches(events, core, trace);
+    record_refs(events, core, trace);
 }
 
 bool recent_events_overflowed(const struct recent_events *events)
@@ -108,11 +109,12 @@ static void touch(struct cache *cache, addr_t pc, addr_t address, bool write)
 }
 
 /* Plays the references numbered from `next` up to `end`, and returns the next one to play. */
-static uint64_t play_refs(const struct recent_events *events, const struct hierarchy *h,
+static uint64_t play_refs(const struct recent_events *events, struct machine *const *core,
                           uint64_t next, uint64_t end)
 {
     for (; next < end; next++) {
         uint64_t ref = events->ref[next & events->mask];
+        const struct hierarchy *h = core[events->ref_core[next & events->mask]]->hierarchy;
         touch(h->dl1, 0, ref >> 1, ref & 1);
         touch(h->dtlb, 0, ref >> 1, false);
     }
@@ -136,16 +138,17 @@ static void play_branch(const struct branch_event *branch, struct bpred *bpred)
     bpred_update(bpred, &prediction, branch->next_pc);
 }
 
-void recent_events_play(const struct recent_events *events, struct machine *machine)
+void recent_events_play(const struct recent_events *events, struct machine *const *core)
 {
     uint64_t ref = events->ref_count - min_u64(events->ref_count, events->capacity);
     uint64_t first = events->branch_count - min_u64(events->branch_count, events->capacity);
     for (uint64_t i = first; i < events->branch_count; i++) {
         const struct branch_event *branch = &events->branch[i & events->mask];
-        ref = play_refs(events, machine->hierarchy, ref, branch->refs_before);
+        const struct machine *machine = core[branch->core];
+        ref = play_refs(events, core, ref, branch->refs_before);
         play_fetches(branch, machine->hierarchy);
         if (!bpred_is_perfect(machine->bpred))
             play_branch(branch, machine->bpred);
     }
-    play_refs(events, machine->hierarchy, ref, events->ref_count);
+    play_refs(events, core, ref, events->ref_count);
 }

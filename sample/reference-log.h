@@ -10,13 +10,14 @@ struct recent_events;
 /* Keeps up to `capacity` events of each of the two kinds. */
 struct recent_events *recent_events_create(size_t capacity);
 void recent_events_destroy(struct recent_events *events);
-struct trace_sink recent_events_sink(struct recent_events *events);
+void recent_events_consume(struct recent_events *events, unsigned core, const struct trace *trace);
 
 /* Whether any event has been pushed out since the record was last empty. */
 bool recent_events_overflowed(const struct recent_events *events);
 void recent_events_clear(struct recent_events *events);
-/* Plays the events in their order. A branch also fetches the code that led up to it.
- * The pipeline must be empty. */
-void recent_events_play(const struct recent_events *events, struct machine *machine);
+/* Plays the events in their order, each into the machine of the core that made it, which also
+ * rebuilds the coherence state. A branch fetches the code that led up to it as well. The pipelines
+ * must be empty. */
+void recent_events_play(const struct recent_events *events, struct machine *const *core);
 
 #endif

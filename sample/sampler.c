@@ -127,6 +127,11 @@ double sampler_amount(const struct sampler *sampler, const char *option, double 
     return option_real(sampler->options, option) * (less ? share : 1);
 }
 
+uint64_t sampler_length(const struct sampler *sampler, const char *option)
+{
+    return sampler->sim->cores * option_count(sampler->options, option);
+}
+
 void sampler_describe(struct sampler *sampler, const char *format, ...)
 {
     va_list args;

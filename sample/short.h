@@ -16,7 +16,7 @@ static inline bool measure_if_short(struct sampler *sampler, bool too_few_units)
         return false;
     if (sampler->sim->limit > 0)
         sampler_measure_all(sampler);
-    return sampler->estimator->exact_length == sampler->sim->limit;
+    return sampler->sim->limit == 0 || sampler->measured_all;
 }
 
 #endif

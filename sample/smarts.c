@@ -3,10 +3,11 @@
  *
  * The paper knows the run's length beforehand. We start in full detail and double the period each
  * time the run has doubled; each period is a stratum. If the interval then falls short, we rerun
- * with the number of units that the measured variation calls for, as the paper does. */
+ * with the number of units that the measured variation calls for, as the paper does.
+ *
+ * On several cores the units are evenly spaced in work, and every length is for each core. */
 #include <inttypes.h>
 #include <math.h>
-#include <stdlib.h>
 
 #include "options/needs.h"
 #include "sample/policy.h"
@@ -25,7 +26,7 @@ static const struct option OPTIONS[] = {
     {.name = "smarts:unit",
      .kind = OPTION_COUNT,
      .initial = "1000",
-     .help = "instructions in a measured unit",
+     .help = "instructions in a measured unit, for each core",
      .min = 1,
      .max = 1e9},
     {.name = "smarts:detail",
@@ -137,28 +138,25 @@ static void smarts_run(struct sampler *sampler)
 {
     struct smarts s = {
         .sampler = sampler,
-        .unit = option_count(sampler->options, "smarts:unit"),
-        .detail = option_count(sampler->options, "smarts:detail"),
+        .unit = sampler_length(sampler, "smarts:unit"),
+        .detail = sampler_length(sampler, "smarts:detail"),
         .units = sampler_amount(sampler, "smarts:units", PAIRED_UNITS),
         .random = random_stream(sampler->sim->launch.seed, "smarts"),
     };
     s.warmup = warmup_create(sampler->sim,
                              (struct warmup_plan){.strategy = WARM_CONTINUOUS, .detail = s.detail});
-    uint64_t period = option_count(sampler->options, "smarts:period");
+    uint64_t period = sampler_length(sampler, "smarts:period");
     if (period) {
         sample_stratum(&s, 0, period, TO_THE_END);
     } else {
         sample_growing_run(&s);
         rerun_while_short(&s);
     }
-    char *warming = warmup_describe(s.warmup);
     sampler_describe(sampler, "%zu evenly spaced units of %" PRIu64 " instructions, with %s",
-                     sampler->estimator->unit_count, s.unit, warming);
-    free(warming);
-    warmup_report(s.warmup);
-    warmup_check_units(sampler->sim, sampler->estimator);
+                     sampler->estimator->unit_count, s.unit, warmup_describe(s.warmup));
+    warmup_report(s.warmup, sampler->estimator);
     warmup_destroy(s.warmup);
-    if (sampler->estimator->unit_count > 0 && s.detail < DETAIL_TO_SETTLE &&
+    if (sampler->estimator->unit_count > 0 && s.detail / sampler->sim->cores < DETAIL_TO_SETTLE &&
         warmup_settles_slowly(sampler->sim))
         warn(sampler->sim->launch.warnings,
              "prefetches and queued misses have not settled when a unit begins, which may bias "
@@ -171,6 +169,7 @@ static const struct policy smarts = {
     .name = "smarts",
     .heading = "-sample smarts: evenly spaced units, with continuous warming",
     .options = OPTIONS,
+    .cores = ANY_CORES,
     .prepare = smarts_prepare,
     .run = smarts_run,
 };

@@ -33,7 +33,7 @@ struct tracker *tracker_create(struct sampler *sampler, const char *policy)
     struct tracker *t = xcalloc(1, sizeof *t);
     t->sampler = sampler;
     t->policy = policy;
-    t->interval = (uint64_t)parameter(options, policy, "interval");
+    t->interval = sampler->sim->cores * (uint64_t)parameter(options, policy, "interval");
     t->weight_min = parameter(options, policy, "weight") / 100;
     t->refresh = (uint64_t)parameter(options, policy, "refresh");
     t->bbv = bbv_hashed_create(buckets, buckets);
@@ -193,7 +193,6 @@ static void report(const struct tracker *t, const char *warming)
         warn(sampler->sim->launch.warnings,
              "all %d phases were in use, so unlike intervals were merged; raise -%s:distance",
              TRACKER_PHASES_MAX, t->policy);
-    warmup_check_units(sampler->sim, sampler->estimator);
 }
 
 bool tracker_conclude(struct tracker *t, const char *warming)
@@ -206,10 +205,8 @@ bool tracker_conclude(struct tracker *t, const char *warming)
     return true;
 }
 
-void tracker_conclude_warmup(struct tracker *t, const struct warmup *warmup)
+void tracker_conclude_warmup(struct tracker *t, struct warmup *warmup)
 {
-    char *warming = warmup_describe(warmup);
-    if (tracker_conclude(t, warming))
-        warmup_report(warmup);
-    free(warming);
+    if (tracker_conclude(t, warmup_describe(warmup)))
+        warmup_report(warmup, t->sampler->estimator);
 }

@@ -17,7 +17,7 @@ enum {
 /* clang-format off */
 #define TRACKER_OPTIONS(policy, weight)                                                            \
     {.name = policy ":interval", .kind = OPTION_COUNT, .initial = "100000",                        \
-     .help = "instructions in an interval", .min = 1, .max = 1e12},                                \
+     .help = "instructions in an interval, for each core", .min = 1, .max = 1e12},                 \
     {.name = policy ":buckets", .kind = OPTION_COUNT, .initial = "32",                             \
      .help = "entries of the hashed basic-block vector; a power of two", .min = 1, .max = 4096},   \
     {.name = policy ":distance", .kind = OPTION_PERCENT, .initial = "25",                          \
@@ -85,6 +85,6 @@ size_t tracker_lead(const struct tracker *tracker, const struct warmup *warmup);
  * if the run was too short for that, and has been measured whole instead. */
 bool tracker_conclude(struct tracker *tracker, const char *warming);
 /* The same for samples taken by tracker_sample(). */
-void tracker_conclude_warmup(struct tracker *tracker, const struct warmup *warmup);
+void tracker_conclude_warmup(struct tracker *tracker, struct warmup *warmup);
 
 #endif

@@ -33,7 +33,7 @@ static const struct option OPTIONS[] = {
 struct trs {
     struct sim *sim;
     struct tracker *tracker;
-    struct warmup_monitor *warmup_monitor;
+    struct warmup_monitor *monitor;
     bool adaptive;
     size_t forecast; /* N */
     size_t limit;    /* after this much warm-up an interval is taken, warm or not */
@@ -76,10 +76,10 @@ static bool run_interval(struct trs *t, size_t lead)
 {
     struct measurement measured = sim_measure(t->sim, t->tracker->interval);
     uint32_t phase = tracker_end_interval(t->tracker);
-    bool warm = warmup_monitor_observe(t->warmup_monitor, t->sim->position);
+    bool warm = warmup_monitor_observe(t->monitor, t->sim->position);
     if (warm || (t->adaptive && lead >= t->limit)) {
         if (!warm && tracker_wants(t->tracker, phase))
-            warmup_monitor_give_up(t->warmup_monitor);
+            warmup_monitor_give_up(t->monitor);
         tracker_add_sample(t->tracker, measured, phase);
         return true;
     }
@@ -96,7 +96,7 @@ static bool should_extend(const struct trs *t, bool fruitful)
 static void run_sequence(struct trs *t, size_t length)
 {
     bool fruitful = false;
-    warmup_monitor_begin(t->warmup_monitor, t->sim->position);
+    warmup_monitor_begin(t->monitor, t->sim->position);
     for (size_t i = 0; sim_running(t->sim) && (i < length || should_extend(t, fruitful)); i++) {
         if (run_interval(t, i) && !fruitful) {
             fruitful = true;
@@ -107,7 +107,7 @@ static void run_sequence(struct trs *t, size_t length)
     t->sequences++;
     if (!fruitful && sim_running(t->sim)) {
         t->wasted++;
-        warmup_monitor_give_up(t->warmup_monitor);
+        warmup_monitor_give_up(t->monitor);
     }
 }
 
@@ -116,10 +116,12 @@ static void report(const struct trs *t)
     char *warming = xprintf("adaptive detailed warm-up, %zu intervals on average, in %zu sequences "
                             "(%zu wasted)",
                             mean_warmup(t), t->sequences, t->wasted);
-    if (tracker_conclude(t->tracker, warming))
-        warmup_monitor_report(t->warmup_monitor, t->sim->launch.warnings,
+    if (tracker_conclude(t->tracker, warming)) {
+        warmup_check_units(t->sim, t->tracker->sampler->estimator);
+        warmup_monitor_report(t->monitor, t->sim->launch.warnings,
                               t->adaptive ? "raise -warm:limit, or use -warm continuous"
                                           : "raise -trs:forecast, or use -trs:adaptive");
+    }
     free(warming);
 }
 
@@ -130,8 +132,8 @@ static void sample_by_warm_bits(struct tracker *tracker, struct warmup_plan plan
     struct trs t = {
         .sim = sim,
         .tracker = tracker,
-        .warmup_monitor =
-            warmup_monitor_create(&sim->machines->tables, warmup_threshold(sim->options), 1),
+        .monitor =
+            warmup_monitor_create(sim->tables, sim->cores, warmup_threshold(sim->options), 1),
         .adaptive = option_flag(sim->options, "trs:adaptive"),
         .forecast = option_count(sim->options, "trs:forecast"),
         .limit = min_u64(max_u64(limit, 1), TRACKER_FORECAST_MAX - 1),
@@ -143,7 +145,7 @@ static void sample_by_warm_bits(struct tracker *tracker, struct warmup_plan plan
             run_sequence(&t, length);
     }
     report(&t);
-    warmup_monitor_destroy(t.warmup_monitor);
+    warmup_monitor_destroy(t.monitor);
 }
 
 /* Under another strategy the lead is known, and the rest of the sequence is measured. */
@@ -187,6 +189,7 @@ static const struct policy trs = {
     .name = NAME,
     .heading = "-sample trs: sequences forecast to hold a new phase, warmed and measured in detail",
     .options = OPTIONS,
+    .cores = ANY_CORES,
     .prepare = trs_prepare,
     .run = trs_run,
 };

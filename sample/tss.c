@@ -6,7 +6,6 @@
  * the run where samples happened to be cheap do not count for more. */
 #include <inttypes.h>
 #include <math.h>
-#include <stdlib.h>
 
 #include "sample/policy.h"
 #include "sample/short.h"
@@ -34,7 +33,7 @@ static const struct option OPTIONS[] = {
     {.name = "tss:interval",
      .kind = OPTION_COUNT,
      .initial = "10000",
-     .help = "instructions in an interval; a sample measures one",
+     .help = "instructions in an interval, for each core; a sample measures one",
      .min = 1,
      .max = 1e9},
     {.name = "tss:budget",
@@ -73,7 +72,7 @@ static struct warmup_plan own_plan(const struct tss *t, size_t window)
         .strategy = WARM_ADAPTIVE,
         .length = window * t->interval,
         .in_detail = true,
-        .detail = min_u64(PIPELINE_FILL, t->interval),
+        .detail = min_u64((uint64_t)PIPELINE_FILL * t->sampler->sim->cores, t->interval),
         .step = t->interval,
         .window = window,
         .limit = WINDOWS_WAITED * window * t->interval,
@@ -186,13 +185,10 @@ static double raise_budget_while_short(struct tss *t, double budget)
 static void report(const struct tss *t, double budget)
 {
     struct sampler *sampler = t->sampler;
-    char *warming = warmup_describe(t->warmup);
-    sampler_describe(sampler,
-                     "%zu random units of %" PRIu64 " instructions, on a budget of %g%%, with %s",
-                     sampler->estimator->unit_count, t->interval, 100 * budget, warming);
-    free(warming);
-    warmup_report(t->warmup);
-    warmup_check_units(sampler->sim, sampler->estimator);
+    sampler_describe(
+        sampler, "%zu random units of %" PRIu64 " instructions, on a budget of %g%%, with %s",
+        sampler->estimator->unit_count, t->interval, 100 * budget, warmup_describe(t->warmup));
+    warmup_report(t->warmup, sampler->estimator);
     if (!t->average)
         warn(sampler->sim->launch.warnings,
              "without -tss:average, units drift into quiet code; the interval omits that bias");
@@ -208,7 +204,7 @@ static void tss_run(struct sampler *sampler)
     struct tss t = {
         .sampler = sampler,
         .random = random_stream(sampler->sim->launch.seed, "tss"),
-        .interval = option_count(options, "tss:interval"),
+        .interval = sampler_length(sampler, "tss:interval"),
         .window_grows = window == 0,
     };
     struct warmup_plan plan = own_plan(&t, window ? window : WINDOW_SMALL);
@@ -230,6 +226,7 @@ static const struct policy tss = {
     .name = "tss",
     .heading = "-sample tss: random units within a budget, with adaptive warm-up in detail",
     .options = OPTIONS,
+    .cores = ANY_CORES,
     .run = tss_run,
 };
 PLUGIN(policy, tss);

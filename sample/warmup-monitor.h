@@ -13,19 +13,19 @@
 struct warmup_monitor;
 
 /* The threshold is a share, and the window a number of observations. */
-struct warmup_monitor *warmup_monitor_create(const struct srams *srams, double threshold,
-                                             size_t window);
-void warmup_monitor_destroy(struct warmup_monitor *warmup_monitor);
+struct warmup_monitor *warmup_monitor_create(const struct srams *srams, unsigned cores,
+                                             double threshold, size_t window);
+void warmup_monitor_destroy(struct warmup_monitor *monitor);
 
-/* Begins a wait, with an empty window. Positions count instructions. */
-void warmup_monitor_begin(struct warmup_monitor *warmup_monitor, uint64_t position);
+/* Begins a wait, with an empty window. Positions count the work of all cores. */
+void warmup_monitor_begin(struct warmup_monitor *monitor, uint64_t position);
 /* Adds what has happened since the last call to the window, and says whether all are warm. */
-bool warmup_monitor_observe(struct warmup_monitor *warmup_monitor, uint64_t position);
+bool warmup_monitor_observe(struct warmup_monitor *monitor, uint64_t position);
 /* Ends a wait in vain, and blames the tables that were cold at the last observation. */
-void warmup_monitor_give_up(struct warmup_monitor *warmup_monitor);
+void warmup_monitor_give_up(struct warmup_monitor *monitor);
 
 /* Warns of each table that was to blame in a good part of the waits. */
-void warmup_monitor_report(const struct warmup_monitor *warmup_monitor, struct warnings *warnings,
+void warmup_monitor_report(const struct warmup_monitor *monitor, struct warnings *warnings,
                            const char *advice);
 
 #endif

@@ -2,11 +2,14 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 #include <strings.h>
 
+#include "core/chip/directory.h"
 #include "mem/hierarchy.h"
 #include "options/needs.h"
 #include "sample/reference-log.h"
+#include "sample/timestamp-record.h"
 #include "sample/warmup-monitor.h"
 #include "util/alloc.h"
 #include "util/number.h"
@@ -16,6 +19,7 @@ enum {
     DEFAULT_STEP = 10000,
     DEFAULT_WINDOW = 10,
     DEFAULT_LIMIT = 10000000,
+    EVENTS_MAX = 4000000, /* of all cores; it bounds the memory */
     /* With a unit in view, recording begins this many instructions ahead for each event wanted. */
     INSNS_PER_EVENT = 100,
 };
@@ -42,13 +46,15 @@ char *needs_warm_bits(const struct options *options, const struct need *need)
     if (list_has("auto", option_text(options, "sample")))
         return xstrdup("under -sample auto, which warms as -sample:error needs; use -warm to set a "
                        "length");
-    return unless_strategy(options, "adaptive", "smarts simpoint simpoint-online");
+    return unless_strategy(options, "adaptive",
+                           "smarts simpoint simpoint-online flex looppoint viper pacsim");
 }
 
 static char *needs_replay(const struct options *options, const struct need *need)
 {
     (void)need;
-    return unless_strategy(options, "replay", "auto smarts simpoint trs tss");
+    return unless_strategy(options, "replay",
+                           "auto smarts simpoint trs tss flex looppoint viper pacsim");
 }
 
 #define SAMPLING NEEDS_OTHER_VALUE("sample", "none")
@@ -56,8 +62,8 @@ static char *needs_replay(const struct options *options, const struct need *need
 static const struct option OPTIONS[] = {
     {.name = "warm",
      .kind = OPTION_TEXT,
-     .help = "replaces the policy's own warm-up: none, a number of instructions, adaptive, replay "
-             "or continuous",
+     .help = "replaces the policy's own warm-up: none, a number of instructions for each "
+             "core, adaptive, replay or continuous",
      .needs = {SAMPLING}},
     {.name = "warm:threshold",
      .kind = OPTION_PERCENT,
@@ -77,7 +83,7 @@ static const struct option OPTIONS[] = {
      .initial = "50000",
      .help = "memory references, and as many branches, that -warm replay plays into the tables",
      .min = 1,
-     .max = 4e6,
+     .max = EVENTS_MAX,
      .needs = {SAMPLING, {.unmet = needs_replay}}},
     {0},
 };
@@ -87,16 +93,19 @@ struct warmup {
     struct warmup_plan plan;
     unsigned pass;
     bool skipped; /* and nothing has been warmed since */
+    bool stopped; /* sim_stop() has cut the present call short */
+    char *description;
 
     /* Adaptive. A wait lasts from a skip until the tables are warm, past any units on the way. */
-    struct warmup_monitor *warmup_monitor;
+    struct warmup_monitor *monitor;
     bool waiting;
     uint64_t wait_began, next_look;
     uint64_t waits, waited;
 
-    /* Replay. */
+    /* One of these records the run, under a strategy that later plays it into the tables. */
     struct recent_events *events;
-    uint64_t record_length;
+    struct timestamps *timestamps;
+    uint64_t record_length; /* how far ahead of a unit that begins */
 };
 
 void warmup_declare_options(struct options *options)
@@ -109,7 +118,7 @@ double warmup_threshold(const struct options *options)
     return option_real(options, "warm:threshold") / 100;
 }
 
-static void parse_strategy(const char *word, struct warmup_plan *plan)
+static void parse_strategy(const char *word, uint64_t cores, struct warmup_plan *plan)
 {
     static const char *const names[] = {[WARM_NONE] = "none",
                                         [WARM_ADAPTIVE] = "adaptive",
@@ -125,23 +134,22 @@ static void parse_strategy(const char *word, struct warmup_plan *plan)
         fatal("-warm cannot be '%s'; choose none, adaptive, replay, continuous, or a number of "
               "instructions such as 100k",
               word);
+    plan->length *= cores;
     plan->strategy = plan->length ? WARM_FIXED : WARM_NONE;
-}
-
-static uint64_t or_else(uint64_t value, uint64_t otherwise)
-{
-    return value ? value : otherwise;
 }
 
 struct warmup_plan warmup_chosen(const struct options *options, struct warmup_plan own)
 {
+    uint64_t cores = option_count(options, "cores");
     struct warmup_plan plan = own;
     if (option_text(options, "warm"))
-        parse_strategy(option_text(options, "warm"), &plan);
-    plan.length = or_else(plan.length, DEFAULT_LENGTH);
-    plan.step = or_else(plan.step, DEFAULT_STEP);
-    plan.window = or_else(plan.window, DEFAULT_WINDOW);
-    plan.limit = or_else(option_count(options, "warm:limit"), or_else(plan.limit, DEFAULT_LIMIT));
+        parse_strategy(option_text(options, "warm"), cores, &plan);
+    if (cores * option_count(options, "warm:events") > EVENTS_MAX)
+        fatal("-warm:events is for each core, and all together may keep %d; lower it", EVENTS_MAX);
+    plan.length = plan.length ?: cores * DEFAULT_LENGTH;
+    plan.step = plan.step ?: cores * DEFAULT_STEP;
+    plan.window = plan.window ?: DEFAULT_WINDOW;
+    plan.limit = cores * option_count(options, "warm:limit") ?: plan.limit ?: cores * DEFAULT_LIMIT;
     return plan;
 }
 
@@ -152,22 +160,29 @@ struct warmup *warmup_create(struct sim *sim, struct warmup_plan own)
     w->plan = warmup_chosen(sim->options, own);
     w->pass = sim->passes;
     if (w->plan.strategy == WARM_ADAPTIVE)
-        w->warmup_monitor = warmup_monitor_create(&sim->machines->tables,
-                                                  warmup_threshold(sim->options), w->plan.window);
+        w->monitor = warmup_monitor_create(sim->tables, sim->cores, warmup_threshold(sim->options),
+                                           w->plan.window);
     if (w->plan.strategy == WARM_REPLAY) {
-        uint64_t events = option_count(sim->options, "warm:events");
+        uint64_t events = sim->cores * option_count(sim->options, "warm:events");
         w->events = recent_events_create(events);
         w->record_length = events * INSNS_PER_EVENT;
+    }
+    if (w->plan.strategy == WARM_TIMESTAMPS) {
+        w->timestamps = timestamps_for_chip(sim->chip);
+        w->record_length = TO_THE_END;
     }
     return w;
 }
 
 void warmup_destroy(struct warmup *w)
 {
-    if (w->warmup_monitor)
-        warmup_monitor_destroy(w->warmup_monitor);
+    if (w->monitor)
+        warmup_monitor_destroy(w->monitor);
     if (w->events)
         recent_events_destroy(w->events);
+    if (w->timestamps)
+        timestamps_destroy(w->timestamps);
+    free(w->description);
     free(w);
 }
 
@@ -191,8 +206,9 @@ static uint64_t back_from(uint64_t position, uint64_t distance)
     return position - min_u64(position, distance);
 }
 
-static void notice_new_pass(struct warmup *w)
+static void begin_call(struct warmup *w)
 {
+    w->stopped = false;
     if (w->pass == w->sim->passes)
         return;
     w->pass = w->sim->passes;
@@ -201,12 +217,33 @@ static void notice_new_pass(struct warmup *w)
         recent_events_clear(w->events);
 }
 
+static bool is_ahead(const struct warmup *w, uint64_t position)
+{
+    return position > w->sim->position && !w->stopped;
+}
+
+static void run_to(struct warmup *w, enum level level, uint64_t position)
+{
+    if (!is_ahead(w, position))
+        return;
+    sim_run_to(w->sim, level, position);
+    w->stopped = w->sim->stopping;
+}
+
 bool warmup_skip(struct sim *sim, uint64_t position)
 {
     if (position <= sim->position || !sim_running(sim))
         return false;
     sim_run_to(sim, LEVEL_FAST, position);
-    machine_set_reset_warm(sim->machines);
+    sim_reset_warm(sim);
+    return true;
+}
+
+static bool skip_to(struct warmup *w, uint64_t position)
+{
+    if (w->stopped || !warmup_skip(w->sim, position))
+        return false;
+    w->stopped = w->sim->stopping;
     return true;
 }
 
@@ -217,24 +254,24 @@ static enum level warming_level(const struct warmup *w)
 
 static void begin_wait(struct warmup *w)
 {
-    if (!w->warmup_monitor || !w->skipped || !sim_running(w->sim))
+    if (!w->monitor || !w->skipped || !sim_running(w->sim))
         return;
     w->skipped = false;
     w->waiting = true;
     w->wait_began = w->sim->position;
     w->next_look = w->wait_began + w->plan.step;
-    warmup_monitor_begin(w->warmup_monitor, w->wait_began);
+    warmup_monitor_begin(w->monitor, w->wait_began);
 }
 
 static void look_at_warm_bits(struct warmup *w)
 {
     uint64_t now = w->sim->position, waited = now - w->wait_began;
-    bool warm = warmup_monitor_observe(w->warmup_monitor, now);
+    bool warm = warmup_monitor_observe(w->monitor, now);
     w->next_look = now + w->plan.step;
     if (!warm && waited < w->plan.limit)
         return;
     if (!warm)
-        warmup_monitor_give_up(w->warmup_monitor);
+        warmup_monitor_give_up(w->monitor);
     w->waiting = false;
     w->waits++;
     w->waited += min_u64(waited, w->plan.limit);
@@ -242,8 +279,8 @@ static void look_at_warm_bits(struct warmup *w)
 
 static void wait_until(struct warmup *w, enum level level, uint64_t stop)
 {
-    while (w->waiting && w->sim->position < stop && sim_running(w->sim)) {
-        sim_run_to(w->sim, level, min_u64(w->next_look, stop));
+    while (w->waiting && is_ahead(w, stop) && sim_running(w->sim)) {
+        run_to(w, level, min_u64(w->next_look, stop));
         if (w->sim->position >= w->next_look)
             look_at_warm_bits(w);
     }
@@ -251,46 +288,69 @@ static void wait_until(struct warmup *w, enum level level, uint64_t stop)
 
 void warmup_wait(struct warmup *w)
 {
-    notice_new_pass(w);
+    begin_call(w);
     begin_wait(w);
     wait_until(w, warming_level(w), TO_THE_END);
 }
 
 static void warm_until(struct warmup *w, enum level level, uint64_t stop)
 {
-    if (stop <= w->sim->position)
+    if (!is_ahead(w, stop))
         return;
     begin_wait(w);
     wait_until(w, level, stop);
-    sim_run_to(w->sim, level, stop);
+    run_to(w, level, stop);
 }
 
 static void skip_until(struct warmup *w, uint64_t stop)
 {
     wait_until(w, warming_level(w), stop);
-    w->skipped |= warmup_skip(w->sim, stop);
+    w->skipped |= skip_to(w, stop);
+}
+
+static void record(void *self, const struct trace *trace)
+{
+    struct warmup *w = self;
+    if (w->events)
+        recent_events_consume(w->events, w->sim->traced_core, trace);
+    else
+        timestamps_consume(w->timestamps, w->sim->traced_core, trace);
 }
 
 static void record_until(struct warmup *w, uint64_t stop)
 {
-    struct trace_sink sink = recent_events_sink(w->events);
-    if (stop > w->sim->position)
-        sim_trace(w->sim, &sink, stop - w->sim->position);
+    if (!is_ahead(w, stop))
+        return;
+    sim_trace(w->sim, &(struct trace_sink){record, w}, stop - w->sim->position);
+    w->stopped = w->sim->stopping;
+}
+
+static void play_events(struct warmup *w)
+{
+    struct sim *sim = w->sim;
+    if (recent_events_overflowed(w->events))
+        sim_reset_warm(sim);
+    if (sim->chip)
+        recent_events_play(w->events, sim->chip->machine);
+    for (size_t group = 0; sim->machines && group < sim->machines->leader_count; group++) {
+        struct machine *leader = machine_set_machine_to_warm(sim->machines, group);
+        recent_events_play(w->events, &leader);
+    }
+    recent_events_clear(w->events);
 }
 
 /* Has the tables ready at position `ready`, but goes no further than `stop`. */
 static void replay_toward(struct warmup *w, uint64_t ready, uint64_t stop)
 {
-    if (warmup_skip(w->sim, min_u64(back_from(ready, w->record_length), stop)))
+    if (skip_to(w, min_u64(back_from(ready, w->record_length), stop)))
         recent_events_clear(w->events);
     record_until(w, min_u64(ready, stop));
-    if (stop < ready)
+    if (stop < ready || w->stopped)
         return;
-    if (recent_events_overflowed(w->events))
-        machine_set_reset_warm(w->sim->machines);
-    for (size_t group = 0; group < w->sim->machines->leader_count; group++)
-        recent_events_play(w->events, machine_set_machine_to_warm(w->sim->machines, group));
-    recent_events_clear(w->events);
+    if (w->events)
+        play_events(w);
+    else
+        timestamps_warm_chip(w->timestamps, w->sim->chip);
 }
 
 /* Only a skip teaches the adaptive length. So the first guess, which may be longer than the
@@ -298,19 +358,19 @@ static void replay_toward(struct warmup *w, uint64_t ready, uint64_t stop)
 static uint64_t warm_from(const struct warmup *w, uint64_t unit)
 {
     uint64_t from = back_from(unit, warmup_notice(w)), after_step = w->sim->position + w->plan.step;
-    bool untaught = w->warmup_monitor && w->waits == 0 && !w->waiting && !w->skipped;
+    bool untaught = w->monitor && w->waits == 0 && !w->waiting && !w->skipped;
     return untaught && after_step + w->plan.step < unit ? max_u64(from, after_step) : from;
 }
 
 void warmup_toward(struct warmup *w, uint64_t unit, uint64_t stop)
 {
-    notice_new_pass(w);
+    begin_call(w);
     stop = min_u64(stop, unit);
     uint64_t ready = back_from(unit, w->plan.detail);
-    if (w->plan.strategy == WARM_REPLAY) {
+    if (w->record_length > 0) {
         replay_toward(w, ready, stop);
     } else if (w->plan.strategy == WARM_CONTINUOUS) {
-        sim_run_to(w->sim, LEVEL_WARM, min_u64(ready, stop));
+        run_to(w, LEVEL_WARM, min_u64(ready, stop));
     } else {
         skip_until(w, min_u64(warm_from(w, unit), stop));
         warm_until(w, warming_level(w), min_u64(ready, stop));
@@ -325,20 +385,30 @@ void warmup_to(struct warmup *w, uint64_t unit)
 
 void warmup_pass(struct warmup *w, uint64_t stop)
 {
-    notice_new_pass(w);
-    if (w->plan.strategy == WARM_REPLAY)
+    begin_call(w);
+    if (w->record_length > 0)
         record_until(w, stop);
     else if (w->plan.strategy == WARM_CONTINUOUS)
-        sim_run_to(w->sim, LEVEL_WARM, stop);
+        run_to(w, LEVEL_WARM, stop);
     else
         skip_until(w, stop);
 }
 
-void warmup_report(const struct warmup *w)
+void warmup_stay_ready(struct warmup *w)
 {
-    if (w->warmup_monitor)
-        warmup_monitor_report(w->warmup_monitor, w->sim->launch.warnings,
+    begin_call(w);
+    if (warm_length(w) > 0)
+        warm_until(w, warming_level(w), TO_THE_END);
+    else
+        warmup_pass(w, TO_THE_END);
+}
+
+void warmup_report(const struct warmup *w, const struct estimator *e)
+{
+    if (w->monitor)
+        warmup_monitor_report(w->monitor, w->sim->launch.warnings,
                               "raise -warm:limit, or use -warm continuous");
+    warmup_check_units(w->sim, e);
 }
 
 static double weighted_total(const struct estimator *e, size_t counter)
@@ -349,42 +419,66 @@ static double weighted_total(const struct estimator *e, size_t counter)
     return total;
 }
 
+/* The cycles that cold misses cost the average core in the tables of one name, at the full penalty.
+ * They are given to the first of those tables. */
+static double cold_cycles(const struct sim *sim, const struct estimator *e, size_t first)
+{
+    double cycles = 0;
+    for (size_t i = 0; i < sim->tables->count; i++) {
+        const struct sram *table = sim->tables->table[i];
+        if (sim->chip ? strcmp(table->name, sim->tables->table[first]->name) != 0 : i != first)
+            continue;
+        if (i < first)
+            return 0;
+        cycles += weighted_total(e, stats_index(sim->stats, &table->cold_misses)) *
+                  (double)table->penalty;
+    }
+    return cycles / sim->cores;
+}
+
 void warmup_check_units(const struct sim *sim, const struct estimator *e)
 {
     size_t cycle_counter = stats_find(sim->stats, "sim_cycle")->numerator.term[0].counter;
     double cycles = e->exact[cycle_counter] + weighted_total(e, cycle_counter);
-    for (size_t i = 0; i < sim->machines->tables.count; i++) {
-        const struct sram *table = sim->machines->tables.table[i];
-        double misses = weighted_total(e, stats_index(sim->stats, &table->cold_misses));
-        double lost = fmin(misses * (double)table->penalty, cycles);
+    for (size_t i = 0; i < sim->tables->count; i++) {
+        double lost = fmin(cold_cycles(sim, e, i), cycles);
         if (lost > COLD_CYCLES_TOLERATED * cycles)
             warn(sim->launch.warnings,
                  "table %s was still cold in the measured units, which may explain up to %.1f%% of "
                  "their cycles; warm for longer, or use -warm continuous",
-                 table->name, 100 * lost / cycles);
+                 sim->tables->table[i]->name, 100 * lost / cycles);
     }
 }
 
-char *warmup_describe(const struct warmup *w)
+const char *warmup_describe(struct warmup *w)
 {
     const char *kind = w->plan.in_detail ? "detailed" : "functional";
     struct short_text length = spell_count((double)warm_length(w));
     switch (w->plan.strategy) {
     case WARM_FIXED:
-        return xprintf("a fixed %s warm-up of %s instructions", kind, length.text);
     case WARM_ADAPTIVE:
-        return xprintf("adaptive %s warm-up, %s instructions on average", kind, length.text);
+        free(w->description);
+        w->description =
+            w->plan.strategy == WARM_FIXED
+                ? xprintf("a fixed %s warm-up of %s instructions", kind, length.text)
+                : xprintf("adaptive %s warm-up, %s instructions on average", kind, length.text);
+        return w->description;
     case WARM_REPLAY:
-        return xstrdup("warm-up by replay of recent events");
+        return "warm-up by replay of recent events";
+    case WARM_TIMESTAMPS:
+        return "caches rebuilt from a timestamp record";
     case WARM_CONTINUOUS:
-        return xstrdup("continuous warming");
+        return "continuous warming";
     default:
-        return xstrdup("no warm-up of the tables");
+        return "no warm-up of the tables";
     }
 }
 
 bool warmup_settles_slowly(const struct sim *sim)
 {
+    if (sim->chip)
+        return hierarchy_misses_can_queue(sim->machine->hierarchy) ||
+               hierarchy_misses_can_queue(sim->chip->directory->hierarchy);
     for (size_t i = 0; i < sim->machines->count; i++)
         if (hierarchy_misses_can_queue(sim->machines->member[i].machine->hierarchy))
             return true;

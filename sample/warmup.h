@@ -4,9 +4,11 @@
  *
  *     struct warmup *warmup = warmup_create(sim, (struct warmup_plan){WARM_CONTINUOUS});
  *     for each unit:  warmup_to(warmup, position);  sim_measure(sim, length);
- *     warmup_report(warmup);  warmup_destroy(warmup);
+ *     warmup_report(warmup, estimator);  warmup_destroy(warmup);
  *
- * A warm-up lives on through sim_restart(), and keeps what it has learnt. */
+ * A warm-up lives on through sim_restart(), and keeps what it has learnt. Its functions return
+ * early after sim_stop(). Lengths are in work, over all cores; those in the options are for each
+ * core. */
 #ifndef SAMPLE_WARMUP_H
 #define SAMPLE_WARMUP_H
 
@@ -18,6 +20,7 @@ enum warm_strategy {
     WARM_ADAPTIVE,   /* the average of the lengths that the warm bits have asked for so far */
     WARM_REPLAY,     /* the latest references and branches */
     WARM_CONTINUOUS, /* all the way */
+    WARM_TIMESTAMPS, /* a memory timestamp record, on a chip; only a policy can choose it */
 };
 
 /* A field that is zero takes a default. */
@@ -58,19 +61,21 @@ void warmup_to(struct warmup *warmup, uint64_t unit);
 void warmup_toward(struct warmup *warmup, uint64_t unit, uint64_t stop);
 /* Goes to `stop` with no unit in view, but ready for one at the least notice. */
 void warmup_pass(struct warmup *warmup, uint64_t stop);
+/* For a unit that is overdue: keeps the tables ready until sim_stop() or the end. */
+void warmup_stay_ready(struct warmup *warmup);
 
 /* If an adaptive warm-up has begun and not yet met the threshold, goes on until it does, or to the
  * limit. The calls above do this before they skip, since it is how the length is learnt. Measuring
  * where this stops would move units into quiet code: the shifting bias (Khan, section 4.3.1). */
 void warmup_wait(struct warmup *warmup);
 
-/* Warns of any table that did not warm within the limit. */
-void warmup_report(const struct warmup *warmup);
+/* Warns of any table that did not warm within the limit, and calls warmup_check_units(). */
+void warmup_report(const struct warmup *warmup, const struct estimator *estimator);
 /* Warns of any table whose cold misses in the weighted units may have cost a notable share of their
  * cycles. This judges the outcome, so it serves every strategy. */
 void warmup_check_units(const struct sim *sim, const struct estimator *estimator);
-/* "continuous warming", "a fixed warm-up of 1 million instructions"; for the caller to free. */
-char *warmup_describe(const struct warmup *warmup);
+/* "continuous warming", "a fixed warm-up of 1 million instructions"; valid until the next call. */
+const char *warmup_describe(struct warmup *warmup);
 
 /* Whether a machine has prefetchers, MSHRs or a bandwidth limit. Warming leaves nothing in flight,
  * and a stream of prefetches or queued misses takes far longer than the pipeline to find its steady

@@ -222,7 +222,6 @@ static void advance(struct sim *sim, enum level level, struct amount limit, stru
 {
     struct amount start = sim->elapsed;
     sim_set_level(sim, level);
-    sim->stopping = false;
     for (sim_update_position(sim); sim_can_go_on(sim) && !sim->stopping; sim_update_position(sim)) {
         struct amount aim = amount_less(limit, amount_less(sim->elapsed, start));
         struct amount left = amount_min(aim, amount_less(end, sim->elapsed));
@@ -269,6 +268,7 @@ static void check_for_end(struct sim *sim)
 static struct amount run_in_window(struct sim *sim, enum level level, struct amount limit)
 {
     struct amount start = sim->elapsed;
+    sim->stopping = false;
     if (sim_running(sim) && !is_used_up(limit))
         advance(sim, level, limit, sim->window);
     check_for_end(sim);
@@ -349,6 +349,7 @@ void sim_start(struct sim *sim)
 {
     sim_look_ahead(sim);
     sim->passes++;
+    sim->stopping = false;
     regions_leave_window(sim->regions);
     sim->skipped = run_before_window(sim, LEVEL_FAST, sim->to_skip);
     stats_snapshot(sim->stats, sim->before);
@@ -364,7 +365,6 @@ void sim_restart(struct sim *sim)
 {
     sim_set_level(sim, LEVEL_FAST);
     sim->in_window = false;
-    sim->sink = (struct trace_sink){0};
     sim->outside = (struct amount){0};
     sim->backend->rewind(sim);
     sim_update_position(sim);

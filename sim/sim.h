@@ -88,6 +88,7 @@ struct sim {
     uint64_t position;     /* the work in that */
     cycle_t stalled;       /* the cycles in that which were a stall (sim/smp/stall.c) */
     struct core_counts core[CORES_MAX];
+    bool stopping;        /* sim_stop() was called during the latest run */
     unsigned traced_core; /* whose instructions a trace sink is being given */
 
     /* All passes. */
@@ -112,9 +113,8 @@ struct sim {
     struct amount window;           /* where a pass ends; UINT64_MAX in a field is no limit */
     struct amount outside;          /* all that this pass has run outside the window */
     bool in_window;                 /* -fastfwd and -warmup are over */
-    bool stopping;                  /* sim_stop() has been called */
     bool measures_all;              /* a measurement that began with the window is under way */
-    struct trace_sink sink;         /* or zero */
+    struct trace_sink sink;         /* during sim_trace() or sim_warm_through() */
     uint64_t *before, *grown;       /* the counters when the measurement began, and their growth */
     uint64_t *stall_growth;         /* their growth in the stalls that this pass ran in detail */
 };

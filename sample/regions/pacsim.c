@@ -134,7 +134,7 @@ static bool needs_detail(const struct pacsim *p, uint32_t predicted)
 static void measure(struct pacsim *p)
 {
     struct tour *tour = p->tour;
-    tour_enter_detail(tour);
+    warmup_to(tour->warmup, tour->sim->position);
     struct measurement measured = sim_measure(tour->sim, TO_THE_END);
     estimator_add(tour->sampler->estimator, measured, (uint32_t)tour->count);
     p->measured += measured.length;
@@ -144,14 +144,14 @@ static void measure(struct pacsim *p)
 
 /* Cores take turns outside detail, and one that is a turn ahead where detail begins would wait for
  * the others at the next barrier. Turns shrink towards the end of a step, so we take many steps. */
-static void skip(struct pacsim *p, enum level level)
+static void skip(struct pacsim *p)
 {
     struct sim *sim = p->tour->sim;
     uint64_t longest = longest_region(p->tour), end = p->tour->follower->work + longest;
     while (!p->marker.site && sim_running(sim)) {
         uint64_t left = end - min_u64(end, p->tour->follower->work);
         uint64_t step = left ? min_u64(left, longest / STEPS) : longest / (STEPS * STEPS);
-        sim_run_for(sim, level, (struct amount){.work = max_u64(step, 1)});
+        warmup_pass(p->tour->warmup, sim->position + max_u64(step, 1));
     }
 }
 
@@ -162,7 +162,7 @@ static bool is_cut_short(const struct sim *sim, const struct past_region *region
                                  region->work < (uint64_t)REGION_SHORTEST * sim->cores / 2);
 }
 
-static void next_region(struct pacsim *p, enum level skipping)
+static void next_region(struct pacsim *p)
 {
     struct tour *tour = p->tour;
     struct past_region past = {.marker = p->marker.site ? p->marker.site->number + 1 : 0,
@@ -174,7 +174,7 @@ static void next_region(struct pacsim *p, enum level skipping)
     if (past.measured)
         measure(p);
     else
-        skip(p, skipping);
+        skip(p);
 
     struct run_region *region = tour_cut(tour, tour_boundary(tour, p->marker));
     if (!region)
@@ -225,8 +225,8 @@ static void conclude(struct pacsim *p)
     }
     sampler_describe(tour->sampler,
                      "%zu of %zu regions, in %u clusters, with %s; %zu of %zu predictions held",
-                     e->unit_count, tour->count, p->history->clusters, tour_warming(tour), p->right,
-                     p->predictions);
+                     e->unit_count, tour->count, p->history->clusters,
+                     warmup_describe(tour->warmup), p->right, p->predictions);
 }
 
 static void pacsim_run(struct sampler *sampler)
@@ -247,14 +247,14 @@ static void pacsim_run(struct sampler *sampler)
         .counters = xcalloc(tour->sim->stats->counter_count, sizeof(uint64_t)),
     };
     tour_follow(tour);
-    enum level skipping = tour_choose_warming(tour);
+    tour_begin_warming(tour);
     tour->follower->keeps_vectors = true;
     tour->follower->alarm = (struct alarm){.ring = ring, .self = &p};
     while (sim_running(tour->sim)) {
         if (tour->count == RUN_REGIONS_MAX)
             fatal("the run has over %d regions; raise -pacsim:max, or change the clock less often",
                   RUN_REGIONS_MAX);
-        next_region(&p, skipping);
+        next_region(&p);
     }
     smp_set_trace_sink(tour->sim, NULL);
     conclude(&p);
@@ -268,6 +268,11 @@ static void pacsim_prepare(struct sampler *sampler)
     uint64_t shortest = option_count(sampler->options, "pacsim:min");
     if (shortest > option_count(sampler->options, "pacsim:max"))
         fatal("-pacsim:min needs a -pacsim:max that is no less");
+    struct warmup_plan own = {.strategy = WARM_CONTINUOUS};
+    enum warm_strategy strategy = warmup_chosen(sampler->options, own).strategy;
+    if (strategy == WARM_FIXED || strategy == WARM_ADAPTIVE)
+        fatal("pacsim decides to measure a region only as it begins, so a warm-up cannot start "
+              "ahead of it; use -warm continuous, replay or none");
     tour_prepare(sampler);
 }
 

@@ -5,7 +5,6 @@
 #include <stdlib.h>
 
 #include "sample/regions/list.h"
-#include "sample/regions/timestamp-record.h"
 #include "sample/regions/viper-reuse.h"
 #include "util/alloc.h"
 #include "util/file.h"
@@ -113,8 +112,10 @@ void tour_finish(struct tour *tour)
 {
     check_programs(tour);
     regions_report(tour);
-    if (tour->record)
-        timestamps_destroy(tour->record);
+    if (tour->warmup) {
+        warmup_report(tour->warmup, tour->sampler->estimator);
+        warmup_destroy(tour->warmup);
+    }
     follower_destroy(tour->follower);
     points_free(&tour->vectors);
     free(tour->region);
@@ -127,8 +128,6 @@ static void consume(void *self, const struct trace *trace)
     unsigned core = tour->sim->traced_core;
     if (tour->reuse)
         reuse_consume(tour->reuse, core, trace);
-    if (tour->record && tour->sim->level == LEVEL_FAST)
-        timestamps_consume(tour->record, core, trace);
     if (unlikely(smp_clock(tour->sim) != tour->clock) && tour->clock != 0)
         follower_ring_from(tour->follower, RANK_LOOP, tour->follower->work + 1);
     follower_consume(tour->follower, core, smp_program(tour->sim, core), trace);
@@ -151,23 +150,10 @@ void tour_run_evenly(struct tour *tour)
     smp_set_trace_sink(tour->sim, NULL);
 }
 
-enum level tour_choose_warming(struct tour *tour)
+void tour_begin_warming(struct tour *tour)
 {
-    if (!wants_record(tour->sampler->options))
-        return LEVEL_WARM;
-    tour->record = timestamps_for_chip(tour->sim->chip);
-    return LEVEL_FAST;
-}
-
-void tour_enter_detail(struct tour *tour)
-{
-    if (tour->record && tour->sim->level == LEVEL_FAST)
-        timestamps_warm_chip(tour->record, tour->sim->chip);
-}
-
-const char *tour_warming(const struct tour *tour)
-{
-    return tour->record ? "caches rebuilt from a timestamp record" : "continuous warming";
+    enum warm_strategy own = wants_record(tour->sim->options) ? WARM_TIMESTAMPS : WARM_CONTINUOUS;
+    tour->warmup = warmup_create(tour->sim, (struct warmup_plan){.strategy = own});
 }
 
 struct run_region *tour_cut(struct tour *tour, struct boundary boundary)

@@ -6,6 +6,7 @@
 #include "sample/policy.h"
 #include "sample/regions/marker.h"
 #include "sample/simpoint/kmeans.h"
+#include "sample/warmup.h"
 #include "sim/smp/smp.h"
 
 enum {
@@ -31,11 +32,11 @@ struct tour {
     struct sampler *sampler;
     struct sim *sim;
     struct follower *follower;
-    struct reuse *reuse;       /* follows the references, unless it is null */
-    struct timestamps *record; /* likewise, at the fast level */
-    struct output *file;       /* -regions:write, or null */
-    bool draws;                /* -regions:pick draw */
-    double clock; /* unless it is 0, any other clock makes the next loop ring the alarm */
+    struct reuse *reuse; /* follows the references, unless it is null */
+    struct warmup *warmup;
+    struct output *file; /* -regions:write, or null */
+    bool draws;          /* -regions:pick draw */
+    double clock;        /* unless it is 0, any other clock makes the next loop ring the alarm */
 
     uint64_t skipped[CORES_MAX]; /* each core's work before the window */
 
@@ -59,11 +60,8 @@ void tour_follow(struct tour *tour);
  * does not depend on the machine (the flow control of 3.3.2). */
 void tour_run_evenly(struct tour *tour);
 
-/* Gives the level to run at between measured regions, as -regions:warm says. */
-enum level tour_choose_warming(struct tour *tour);
-/* Call before each step in detail. */
-void tour_enter_detail(struct tour *tour);
-const char *tour_warming(const struct tour *tour);
+/* Makes the warm-up for the pass that measures, as -regions:warm and -warm say. */
+void tour_begin_warming(struct tour *tour);
 
 /* Where the follower is now. */
 static inline struct boundary tour_boundary(const struct tour *tour, struct marker marker)

@@ -135,17 +135,17 @@ static void aim(struct search *s, const struct run_region *region)
 
 /* Crosses a region that is not measured. Detail begins `lead` before `next` is due to, but does not
  * wait for long if its marker is late. */
-static void cross(struct search *s, const struct run_region *next, enum level level, uint64_t lead)
+static void cross(struct search *s, const struct run_region *next, uint64_t lead)
 {
     struct tour *tour = s->tour;
     while (!s->arrived && sim_running(tour->sim)) {
         uint64_t due = expected(s, next->start.work), now = tour->follower->work;
-        if (lead == 0 || now >= due + lead) {
-            sim_run(tour->sim, level, TO_THE_END);
+        if (lead + warmup_notice(tour->warmup) == 0 || now >= due + lead) {
+            warmup_stay_ready(tour->warmup);
         } else if (now + lead < due) {
-            sim_run_for(tour->sim, level, (struct amount){.work = due - lead - now});
+            warmup_to(tour->warmup, tour->sim->position + (due - lead - now));
         } else {
-            tour_enter_detail(tour);
+            warmup_to(tour->warmup, tour->sim->position);
             sim_run_for(tour->sim, LEVEL_DETAIL, (struct amount){.work = due + lead - now});
         }
     }
@@ -155,7 +155,7 @@ static void cross(struct search *s, const struct run_region *next, enum level le
 static bool measure(struct tour *tour, const struct run_region *region)
 {
     struct estimator *e = tour->sampler->estimator;
-    tour_enter_detail(tour);
+    warmup_to(tour->warmup, tour->sim->position);
     uint32_t stratum = (uint32_t)(region - tour->region);
     struct unit *unit = estimator_add(e, sim_measure(tour->sim, TO_THE_END), stratum);
     if (unit)
@@ -179,7 +179,7 @@ static void warn_of_biases(const struct tour *tour, double astray, double unmeas
 static void simulate(struct tour *tour)
 {
     tour_follow(tour);
-    enum level level = tour_choose_warming(tour);
+    tour_begin_warming(tour);
     struct search s = {.tour = tour, .found = true};
     tour->follower->alarm.ring = ring;
     tour->follower->alarm.self = &s;
@@ -191,7 +191,7 @@ static void simulate(struct tour *tour)
             continue;
         for (; at < next; at++) {
             aim(&s, at);
-            cross(&s, next, level, lead_of(tour));
+            cross(&s, next, lead_of(tour));
         }
         double share = next->multiplier * (double)region_work(next) / (double)tour->reached.work;
         bool began_at_marker = s.found;
@@ -233,5 +233,6 @@ void tour_sample(struct tour *tour)
     size_t k = choose(tour);
     simulate(tour);
     sampler_describe(tour->sampler, "%zu of %zu regions, in %zu clusters, with %s",
-                     tour->sampler->estimator->unit_count, tour->count, k, tour_warming(tour));
+                     tour->sampler->estimator->unit_count, tour->count, k,
+                     warmup_describe(tour->warmup));
 }

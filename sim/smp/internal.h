@@ -46,6 +46,7 @@ struct smp {
     bool is_rerun;
 
     struct block_counters block_counters; /* zero for none */
+    struct trace_sink sink;               /* likewise; from smp_set_trace_sink() */
     bool observed; /* in the window and in a region, where counters and traces follow the run */
     uint64_t calling_waits;
 
@@ -169,7 +170,7 @@ void programs_sleep(struct smp *smp);
 /* turns.c and detail.c. Each runs part of the way towards the limit, which has no zero
  * field, and never beyond its instructions. `aim` is where the caller will change level. */
 
-void turns_run(struct smp *smp, enum level level, struct amount limit, struct amount aim);
+void turns_run(struct smp *smp, struct amount limit, struct amount aim);
 void detail_run(struct smp *smp, struct amount limit);
 void detail_enter(struct smp *smp);
 void detail_leave(struct smp *smp);

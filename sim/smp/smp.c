@@ -112,7 +112,7 @@ static void set_block_counters(struct sim *sim, const struct block_counters *blo
 
 void smp_set_trace_sink(struct sim *sim, const struct trace_sink *sink)
 {
-    sim->sink = sink ? *sink : (struct trace_sink){0};
+    smp_of(sim)->sink = sink ? *sink : (struct trace_sink){0};
     smp_of(sim)->turn_left = 0;
 }
 
@@ -145,7 +145,7 @@ static void run_step(struct smp *smp, struct amount limit, struct amount aim)
     cycle_t cycles = smp_cycles(smp);
     limit.insns = min_u64(limit.insns, programs_room(smp));
     if (sim->level != LEVEL_DETAIL) {
-        turns_run(smp, sim->level, limit, aim);
+        turns_run(smp, limit, aim);
         sim->stalled += min_u64(smp_cycles(smp) - cycles, stall_length(smp));
     } else if (stall_length(smp) > 0) {
         stall_run_in_detail(smp, limit);
@@ -211,6 +211,7 @@ static void rewind_programs(struct sim *sim)
     smp->now = smp->slept = smp->insns = smp->work = 0;
     sim->stalled = smp->stalled_in_detail = smp->worked_until = 0;
     smp->block_counters = (struct block_counters){0};
+    smp->sink = (struct trace_sink){0};
     smp->observed = false;
     smp->running = NULL;
     smp->turn_left = 0;

@@ -103,17 +103,17 @@ static bool open_block(struct feed *feed, addr_t pc)
 /* Shows the watcher as much of the open block as has run. */
 static void close_block(struct feed *feed, addr_t next_pc)
 {
-    struct sim *sim = &feed->smp->sim;
+    struct smp *smp = feed->smp;
     const struct block *block = feed->open.block;
-    if (sim->sink.consume && block && feed->left < block->count) {
+    if (smp->sink.consume && block && feed->left < block->count) {
         struct block prefix;
         if (feed->left > 0) {
             prefix = block_prefix(block, block->count - feed->left);
             block = &prefix;
         }
         struct trace trace = {.block = &block, .block_count = 1, .next_pc = next_pc};
-        sim->traced_core = feed->cpu_context->core;
-        sim->sink.consume(sim->sink.self, &trace);
+        smp->sim.traced_core = feed->cpu_context->core;
+        smp->sink.consume(smp->sink.self, &trace);
     }
     feed->open.block = NULL;
     feed->left = 0;

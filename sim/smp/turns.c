@@ -36,9 +36,9 @@ static void update_time(struct smp *smp)
             smp->now = max_u64(smp->now, smp->cpu_context[core].time);
 }
 
-static bool is_watched(const struct smp *smp)
+static bool is_traced(const struct smp *smp)
 {
-    return smp->observed && smp->sim.sink.consume;
+    return smp->observed && (smp->sink.consume || smp->sim.sink.consume);
 }
 
 static uint64_t insns_in(cycle_t cycles, double pace)
@@ -49,13 +49,13 @@ static uint64_t insns_in(cycle_t cycles, double pace)
 /* A parked core learns of its release only to within a turn, so turns are short beside its wait.
  * They also shrink as the aim draws near, which leaves the cores close together for whatever runs
  * next. And they vary, so that they cannot fall into step with a loop. */
-static uint64_t draw_turn(struct smp *smp, enum level level, struct amount limit, struct amount aim)
+static uint64_t draw_turn(struct smp *smp, struct amount limit, struct amount aim)
 {
     const struct cpu_context *cpu_context = smp->running;
     double pace = pace_of_work(&cpu_context->program->paces, cpu_context->core, smp->clock);
     uint64_t sharing = (uint64_t)__builtin_popcountll(takes_turns(smp));
-    bool alone = smp->awake == cpu_bit(cpu_context->core) && !is_watched(smp);
-    uint64_t turn = alone ? TURN_ALONE : smp->turn_length[level];
+    bool alone = smp->awake == cpu_bit(cpu_context->core) && !is_traced(smp);
+    uint64_t turn = alone ? TURN_ALONE : smp->turn_length[smp->sim.level];
     if (smp->parked) {
         cycle_t waited = cpu_context->time - min_u64(cpu_context->time, smp->parked_at);
         turn = min_u64(turn, max_u64(insns_in(waited, pace), TURN_AWAITED));
@@ -68,32 +68,36 @@ static uint64_t draw_turn(struct smp *smp, enum level level, struct amount limit
     return turn >= 2 * TURN_MIN ? turn : TURN_MIN + random_below(&smp->turns, TURN_MIN);
 }
 
-static void begin_turn(struct smp *smp, enum level level, struct amount limit, struct amount aim)
+static void begin_turn(struct smp *smp, struct amount limit, struct amount aim)
 {
     struct cpu_context *cpu_context = furthest_behind(smp);
     /* Any other core may have stored to the reserved address. */
     if (cpu_context != smp->running)
         cpu_context_thread(cpu_context)->hart.reservation = NO_RESERVATION;
     smp->running = cpu_context;
-    smp->turn_left = draw_turn(smp, level, limit, aim);
+    smp->turn_left = draw_turn(smp, limit, aim);
     cpu_context->waking = false;
 }
 
-static void warm_and_show(void *self, const struct trace *trace)
+static struct trace_sink warmer_of(struct sim *sim)
 {
-    const struct sim *sim = self;
-    struct trace_sink warmer = chip_warmer(sim->chip, sim->traced_core);
-    warmer.consume(warmer.self, trace);
-    sim->sink.consume(sim->sink.self, trace);
+    return sim->level == LEVEL_WARM ? chip_warmer(sim->chip, sim->traced_core)
+                                    : (struct trace_sink){0};
 }
 
-static struct trace_sink sink_for(struct smp *smp, enum level level)
+static void feed_every_sink(void *self, const struct trace *trace)
 {
-    struct sim *sim = &smp->sim;
-    sim->traced_core = smp->running->core;
-    if (is_watched(smp))
-        return level == LEVEL_WARM ? (struct trace_sink){warm_and_show, sim} : sim->sink;
-    return level == LEVEL_WARM ? chip_warmer(sim->chip, sim->traced_core) : (struct trace_sink){0};
+    struct smp *smp = self;
+    const struct trace_sink sink[] = {warmer_of(&smp->sim), smp->sim.sink, smp->sink};
+    for (size_t i = 0; i < COUNT_OF(sink); i++)
+        if (sink[i].consume)
+            sink[i].consume(sink[i].self, trace);
+}
+
+static struct trace_sink sink_for_turn(struct smp *smp)
+{
+    smp->sim.traced_core = smp->running->core;
+    return is_traced(smp) ? (struct trace_sink){feed_every_sink, smp} : warmer_of(&smp->sim);
 }
 
 /* Books the instructions that the running core has just completed. If it is then parked, its wait
@@ -138,7 +142,7 @@ static void enter_kernel(struct smp *smp, enum trap trap)
     smp->turn_left = 0;
 }
 
-static void run_turn(struct smp *smp, enum level level, uint64_t most)
+static void run_turn(struct smp *smp, uint64_t most)
 {
     struct cpu_context *cpu_context = smp->running;
     struct program *program = cpu_context->program;
@@ -148,7 +152,7 @@ static void run_turn(struct smp *smp, enum level level, uint64_t most)
     }
     if (program->block_counters_epoch != program->process->memory->code_epoch)
         program_set_block_counters(program);
-    struct trace_sink sink = sink_for(smp, level);
+    struct trace_sink sink = sink_for_turn(smp);
     cpus_enter(program->process, cpu_context->cpu, cpu_context->time);
     enum trap trap;
     uint64_t enough = sink.consume ? min_u64(smp->turn_left, WARM_STRETCH) : smp->turn_left;
@@ -160,14 +164,14 @@ static void run_turn(struct smp *smp, enum level level, uint64_t most)
         smp->turn_left = 0;
 }
 
-static void take_turn(struct smp *smp, enum level level, struct amount limit, struct amount aim)
+static void take_turn(struct smp *smp, struct amount limit, struct amount aim)
 {
     if (smp->turn_left == 0)
-        begin_turn(smp, level, limit, aim);
+        begin_turn(smp, limit, aim);
     const struct cpu_context *cpu_context = smp->running;
     cycle_t start = cpu_context->time;
     uint64_t before = smp->insns;
-    run_turn(smp, level, limit.insns);
+    run_turn(smp, limit.insns);
     uint64_t parked = smp->parked;
     if (parked)
         parking_release(smp, start + (cpu_context->time - start) / 2);
@@ -188,10 +192,10 @@ static void leap(struct smp *smp, struct amount limit)
     smp->now = max_u64(smp->now, horizon);
 }
 
-void turns_run(struct smp *smp, enum level level, struct amount limit, struct amount aim)
+void turns_run(struct smp *smp, struct amount limit, struct amount aim)
 {
     if (takes_turns(smp)) {
-        take_turn(smp, level, limit, aim);
+        take_turn(smp, limit, aim);
     } else if (smp->parked) {
         leap(smp, limit);
     } else {

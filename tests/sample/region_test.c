@@ -1,6 +1,6 @@
 /* Multipliers, by the thesis's equation 3.2 and by drawing, and the memory timestamp record. */
 #include "sample/regions/choose.h"
-#include "sample/regions/timestamp-record.h"
+#include "sample/timestamp-record.h"
 
 #include "tests/support/unit.h"
 

@@ -19,7 +19,7 @@ static struct bench open_bench(size_t window)
     b.l1 = sram_create(b.srams, "near", "near", shape);
     b.l2 = sram_create(b.srams, "far", "far", shape);
     b.l1->penalty = b.l2->penalty = 100;
-    b.warmup_monitor = warmup_monitor_create(b.srams, 0.99, window);
+    b.warmup_monitor = warmup_monitor_create(b.srams, 1, 0.99, window);
     warmup_monitor_begin(b.warmup_monitor, 0);
     return b;
 }

@@ -257,7 +257,7 @@ def test_deadlock_ends_only_its_own_program():
 
 @pytest.mark.parametrize("options, words", [
     (["-cores", 65], ["-cores", "64"]),
-    (["-sample", "smarts"], ["smarts", "-cores", "looppoint"]),
+    (["-sample", "simpoint"], ["simpoint", "-cores", "looppoint"]),
     (["-eio:write", "run.eio"], ["-eio:write", "single core"]),
     (["-profile", "profile.txt"], ["-profile", "single core"]),
     (["-beside", "a", "-beside", "b"], ["3 programs", "2"]),

@@ -120,7 +120,7 @@ def test_a_policy_without_intervals_gives_no_verdict_and_writes_its_file_once(tm
     ("-cores 2 -vs '-clock:schedule soon'", "-clock:schedule"),
     ("-cores 2 -vs '-cache:dl1 dl1:128:33:1:l'", "dl1"),
     ("-cores 2 -vs '-turn:fast 500'", "-turn:fast"),
-    ("-sweep cores=1,2 -sample smarts", "smarts"),
+    ("-sweep cores=1,2 -sample simpoint", "simpoint"),
     ("-sweep cores=1,2 -sample statistical", "single core"),
     ("-sweep cores=1,2 -points:write library", "single core"),
     ("-sweep cores=1,2 -profile", "single core"),

@@ -1,8 +1,8 @@
 /* A memory timestamp record, or MTR (Barr, Pan, Zhang and Asanovic, "Accelerating Multiprocessor
  * Simulation with a Memory Timestamp Record"): when each core last used and last wrote each line.
  * Making those accesses again, in order, rebuilds the data caches and the directory. */
-#ifndef SAMPLE_REGIONS_TIMESTAMP_RECORD_H
-#define SAMPLE_REGIONS_TIMESTAMP_RECORD_H
+#ifndef SAMPLE_TIMESTAMP_RECORD_H
+#define SAMPLE_TIMESTAMP_RECORD_H
 
 #include "core/chip/chip.h"
 

@@ -1,4 +1,4 @@
-#include "sample/regions/timestamp-record.h"
+#include "sample/timestamp-record.h"
 
 #include <stdlib.h>
 
@@ -79,6 +79,9 @@ static int by_time(const void *left, const void *right)
 
 void timestamps_play(struct timestamps *record, struct access_sink sink)
 {
+    if (record->now == 0)
+        return;
+    record->now = 0;
     struct event *event = NULL;
     size_t count = 0;
     for (size_t i = 0; i < (size_t)WAYS << record->set_bits; i++) {
