@@ -177,9 +177,7 @@ void bpred_register_stats(struct bpred *b, struct stats *stats)
     uint64_t *const *updates = SUM(&b->updates);
     uint64_t *const *jr_hits = SUM(&b->ras_hits, &b->non_ras_hits);
     uint64_t *const *jr_seen = SUM(&b->used_ras, &b->non_ras_seen);
-    char *prefix = xprintf("bpred_%s", b->model->name);
-    stats_prefix(stats, prefix);
-    free(prefix);
+    stats_prefix(stats, SPRINTF("bpred_%s", b->model->name));
 
     stats_counter(stats, "lookups", "predictions made, on any path", &b->lookups);
     stats_counter(stats, "updates", "predictions checked", &b->updates);

@@ -87,7 +87,7 @@ void srams_power_on(struct srams *srams)
     for (size_t i = 0; i < srams->kept_count; i++) {
         struct kept_state *kept = &srams->kept[i];
         if (!kept->captured && !is_zero(kept->state, kept->size))
-            kept->power_on = memcpy(xcalloc(kept->size, 1), kept->state, kept->size);
+            kept->power_on = xmemdup(kept->state, kept->size, 1);
         kept->captured = true;
     }
 }

@@ -72,7 +72,7 @@ void ranking_prepare(struct stats *stats, const struct options *options)
 
 static int order(double a, double b)
 {
-    return (a > b) - (a < b);
+    return COMPARE(a, b);
 }
 
 /* Of equals, the earlier design wins. */

@@ -5,10 +5,6 @@
 
 #include "util/alloc.h"
 
-enum {
-    NAME_SIZE = 32
-};
-
 static bool is_none(const struct options *options, const char *name)
 {
     return list_has("none", option_text(options, name));
@@ -69,16 +65,12 @@ static int level_of(const char *name)
 /* The value of -cache:il1, -cache:dl2 and so on. `side` is i or d. */
 static const char *cache_at(const struct options *options, char side, int level)
 {
-    char name[NAME_SIZE];
-    snprintf(name, sizeof name, "cache:%cl%d", side, level);
-    return option_text(options, name);
+    return option_text(options, SPRINTF("cache:%cl%d", side, level));
 }
 
 static uint64_t latency_at(const struct options *options, char side, int level)
 {
-    char name[NAME_SIZE];
-    snprintf(name, sizeof name, "cache:%cl%dlat", side, level);
-    return option_count(options, name);
+    return option_count(options, SPRINTF("cache:%cl%dlat", side, level));
 }
 
 /* The first level, up to `last`, at which the instruction side has no cache of its own. */

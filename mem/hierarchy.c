@@ -7,6 +7,7 @@
 #include <string.h>
 #include <strings.h>
 
+#include "util/alloc.h"
 #include "util/error.h"
 
 enum {
@@ -123,11 +124,9 @@ static struct cache *create_victims(const struct hierarchy_builder *b,
     if (is_none(b, option) || strcmp(text, "0") == 0)
         return NULL;
 
-    char spelled_out[64];
-    if (strspn(text, "0123456789") == strlen(text)) {
-        snprintf(spelled_out, sizeof spelled_out, "victim:1:%" PRIu32 ":%.20s:l", dl1->block, text);
+    const char *spelled_out = SPRINTF("victim:1:%" PRIu32 ":%.20s:l", dl1->block, text);
+    if (strspn(text, "0123456789") == strlen(text))
         text = spelled_out;
-    }
     struct cache_config config = cache_parse(option, text);
     if (config.block != dl1->block)
         fatal("-%s %s: the blocks must be as large as those of -cache:dl1, %" PRIu32 " bytes",

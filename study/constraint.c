@@ -44,7 +44,7 @@ static double read_operand(struct reading *r)
     size_t length = strcspn(r->at, " \t*/<>=!");
     if (length == 0)
         refuse(r);
-    char *word = xprintf("%.*s", (int)length, r->at);
+    const char *word = SPRINTF("%.*s", (int)length, r->at);
     r->at += length;
     skip_blanks(r);
 
@@ -54,7 +54,6 @@ static double read_operand(struct reading *r)
         value = (double)count;
     else if (!parse_real(word, &value))
         value = option_number(r, word + (*word == '-'));
-    free(word);
     return value;
 }
 
@@ -84,7 +83,7 @@ static bool read_relation(struct reading *r)
     };
     double left = read_side(r);
     for (size_t i = 0; i < COUNT_OF(relations); i++) {
-        if (strncmp(r->at, relations[i].sign, strlen(relations[i].sign)) != 0)
+        if (!starts_with(r->at, relations[i].sign))
             continue;
         r->at += strlen(relations[i].sign);
         double right = read_side(r);

@@ -53,12 +53,10 @@ static bool read_line(const struct debugger *d, char line[LINE_MAX_BYTES])
 static bool find_register(const char *name, unsigned *reg)
 {
     name += name[0] == '$';
-    for (*reg = 0; *reg < 2 * REGISTERS; ++*reg) {
-        char number[sizeof "x4294967295"];
-        snprintf(number, sizeof number, "%c%u", *reg < REG_F0 ? 'x' : 'f', *reg % REGISTERS);
-        if (strcmp(name, register_name(*reg)) == 0 || strcmp(name, number) == 0)
+    for (*reg = 0; *reg < 2 * REGISTERS; ++*reg)
+        if (strcmp(name, register_name(*reg)) == 0 ||
+            strcmp(name, SPRINTF("%c%u", *reg < REG_F0 ? 'x' : 'f', *reg % REGISTERS)) == 0)
             return true;
-    }
     return false;
 }
 
@@ -306,7 +304,7 @@ static void obey(struct debugger *d, char *line)
     for (size_t i = 0; i < COUNT_OF(argument); i++)
         argument[i] = strtok_r(NULL, blanks, &rest);
     for (const struct command *c = COMMANDS; c < COMMANDS + COUNT_OF(COMMANDS); c++) {
-        if (strncmp(c->name, name, strlen(name)) == 0) {
+        if (starts_with(c->name, name)) {
             c->run(d, argument);
             return;
         }

@@ -75,7 +75,7 @@ static const struct topic *topic_of(const char *heading)
 {
     for (const struct topic *topic = TOPICS; topic < TOPICS + COUNT_OF(TOPICS); topic++)
         for (size_t i = 0; i < HEADINGS_MAX && topic->headings[i]; i++)
-            if (strncmp(heading, topic->headings[i], strlen(topic->headings[i])) == 0)
+            if (starts_with(heading, topic->headings[i]))
                 return topic;
     return TOPICS;
 }

@@ -59,6 +59,15 @@ char *xprintf(const char *format, ...)
     return text;
 }
 
+const char *format_into(char text[PATH_MAX + 1], const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    vsnprintf(text, PATH_MAX + 1, format, args);
+    va_end(args);
+    return text;
+}
+
 void xappend(char **text, const char *separator, const char *format, ...)
 {
     va_list args;

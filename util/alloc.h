@@ -2,6 +2,7 @@
 #ifndef UTIL_ALLOC_H
 #define UTIL_ALLOC_H
 
+#include <limits.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -17,6 +18,11 @@ void *xmemdup(const void *data, size_t count, size_t size) NEVER_NULL;
 char *xprintf(const char *format, ...) PRINTF_LIKE(1, 2) NEVER_NULL;
 char *xvprintf(const char *format, va_list args) PRINTF_LIKE(1, 0) NEVER_NULL;
 FILE *xmemstream(char **text, size_t *size) NEVER_NULL;
+
+/* Formats a name, a path or a message that needs no freeing: it lives to the end of the enclosing
+ * block. It is cut to PATH_MAX bytes, so a path that was too long for the host still is. */
+#define SPRINTF(...) format_into((char[PATH_MAX + 1]){0}, __VA_ARGS__)
+const char *format_into(char text[PATH_MAX + 1], const char *format, ...) PRINTF_LIKE(2, 3);
 
 /* Appends to an allocated text, or starts one if it is null. The separator comes first, unless the
  * text is still empty: xappend(&list, ", ", "%s", name). */

@@ -73,7 +73,7 @@ static void tidy_lines(char *text)
     static const char mark[] = "\ufeff";
     char *to = text;
     for (const char *from = text; *from;) {
-        if (*from == *mark && strncmp(from, mark, strlen(mark)) == 0) {
+        if (*from == *mark && starts_with(from, mark)) {
             from += strlen(mark);
         } else if (*from == '\r') {
             *to++ = '\n';
@@ -183,8 +183,7 @@ static bool publish(const struct output *output)
     int fd = fileno(output->stream);
     if (fsync(fd) != 0 && errno != EINVAL)
         return false;
-    char link[32];
-    snprintf(link, sizeof link, "/proc/self/fd/%d", fd);
+    const char *link = SPRINTF("/proc/self/fd/%d", fd);
     if (output->nameless &&
         linkat(AT_FDCWD, link, AT_FDCWD, output->temporary, AT_SYMLINK_FOLLOW) != 0)
         return false;

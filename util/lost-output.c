@@ -14,12 +14,9 @@ static char *losses;
 
 void output_lost(const char *what, int error)
 {
-    char *earlier = losses, *loss = xprintf("%s: %s", what, strerror(error));
-    if (!earlier || !strstr(earlier, loss)) {
-        losses = earlier ? xprintf("%s, nor %s", earlier, loss) : xstrdup(loss);
-        free(earlier);
-    }
-    free(loss);
+    const char *loss = SPRINTF("%s: %s", what, strerror(error));
+    if (!losses || !strstr(losses, loss))
+        xappend(&losses, ", nor ", "%s", loss);
 }
 
 /* A stream remembers that a write failed, but not why. One more write usually tells. */

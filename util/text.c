@@ -20,7 +20,7 @@ static const char *const DOUBLE_QUOTES[] = {"\"", "\u201c", "\u201d", NULL};
 static size_t match(const char *text, const char *const *choices)
 {
     for (; *choices; choices++)
-        if (*text == **choices && strncmp(text, *choices, strlen(*choices)) == 0)
+        if (*text == **choices && starts_with(text, *choices))
             return strlen(*choices);
     return 0;
 }
@@ -190,7 +190,7 @@ char *text_as_utf8(const char *text)
 /* The byte, from 0x80 up, whose escape starts the text; or zero. */
 static int escaped_byte(const char *text)
 {
-    if (strncmp(text, REPLACEMENT, strlen(REPLACEMENT)) != 0)
+    if (!starts_with(text, REPLACEMENT))
         return 0;
     const char *hex = text + strlen(REPLACEMENT);
     if (!hex[0] || !hex[1] || !strchr("89abcdef", hex[0]) || !strchr("0123456789abcdef", hex[1]))

@@ -65,10 +65,9 @@ static void add_shared_cache(struct options *options, unsigned cores)
     }
     while (bytes < wanted && bytes < SHARED_BYTES_MAX)
         bytes *= 2;
-    char *text = xprintf("ul3:%" PRIu64 ":%" PRIu64 ":%d:l",
-                         max_u64(bytes / block / SHARED_WAYS, 1), block, SHARED_WAYS);
-    options_store(options, "cache:dl3", 0, text);
-    free(text);
+    options_store(options, "cache:dl3", 0,
+                  SPRINTF("ul3:%" PRIu64 ":%" PRIu64 ":%d:l",
+                          max_u64(bytes / block / SHARED_WAYS, 1), block, SHARED_WAYS));
 }
 
 void chip_complete_options(struct options *options)

@@ -39,7 +39,7 @@ static void register_total(const struct totals *t, const struct statistic *model
     struct statistic *total =
         stats_constant(t->stats, model->name, model->description, model->format, model->constant);
     /* A queue's occupancy stays that of an average core. */
-    bool elapsed = strncmp(model->name, "sim_", strlen("sim_")) == 0;
+    bool elapsed = starts_with(model->name, "sim_");
 
     add_up(t, &total->numerator, &model->numerator, elapsed);
     add_up(t, &total->denominator, &model->denominator, elapsed);
@@ -59,10 +59,9 @@ static void register_cpi_stack(struct stats *stats, struct lockstep *s, unsigned
     double weight = 1.0 / (cores * s->chip.machine[first]->config.commit_width);
 
     for (enum cause cause = 0; cause < CHIP_CAUSE_COUNT; cause++) {
-        char name[64];
-        snprintf(name, sizeof name, "cpi_stack.%s", cause_name(cause));
         struct statistic *part =
-            stats_formula(stats, name, cause_description(cause), FORMAT_REAL, NULL, SUM(insns));
+            stats_formula(stats, SPRINTF("cpi_stack.%s", cause_name(cause)),
+                          cause_description(cause), FORMAT_REAL, NULL, SUM(insns));
         for (unsigned core = first; core < first + cores; core++)
             stats_add_term(stats, &part->numerator, &s->stack[core].slots[cause], weight);
         part->extra = true;
@@ -109,7 +108,7 @@ void lockstep_register_stats(struct lockstep *s, const struct options *options)
     for (unsigned core = 0; core < chip->cores; core++)
         t.first_counter[core] = stats_add_counters(chip->stats, chip->machine[core]->stats);
     for (const struct statistic *line = model->entry; line < model->entry + model->count; line++)
-        if (!line->is_energy && strncmp(line->name, "cpi_stack.", strlen("cpi_stack.")) != 0)
+        if (!line->is_energy && !starts_with(line->name, "cpi_stack."))
             register_total(&t, line);
     directory_register_stats(chip->directory, chip->stats);
     register_cpi_stack(chip->stats, s, 0, chip->cores, &s->insns);

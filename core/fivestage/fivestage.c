@@ -327,7 +327,7 @@ static const struct option OPTIONS[] = {
 /* Of a unit's latency and repeat interval it ignores the second, and acts as if they were equal. */
 static char *ignores(const struct options *options, const char *name)
 {
-    if (strncmp(name, "lat:", strlen("lat:")) != 0)
+    if (!starts_with(name, "lat:"))
         return xstrdup("on the five-stage pipeline, which holds one instruction in each stage, in "
                        "order; use -pipeline out-of-order");
     uint64_t repeat = option_count_at(options, name, 1);

@@ -5,6 +5,7 @@
 #include <stdio.h>
 
 #include "models/predictor.h"
+#include "util/alloc.h"
 #include "util/error.h"
 #include "util/random.h"
 
@@ -82,8 +83,7 @@ static void init(void *self, const struct options *options, struct srams *srams)
         double step = tables == 1 ? 1 : (double)i / (double)(tables - 1);
         long length = lround((double)shortest * pow((double)longest / (double)shortest, step));
         t->mask[i] = (struct history){low_bits(length), low_bits(length - 64)};
-        char name[32];
-        snprintf(name, sizeof name, "tage_table%d", i + 1);
+        const char *name = SPRINTF("tage_table%d", i + 1);
         struct sram_shape shape = {
             .entries = entries, .bytes = sizeof(struct tage_entry), .bits = ENTRY_BITS};
         t->table[i] = sram_create(srams, name, option, shape);

@@ -34,9 +34,7 @@ static void init(void *self, const struct cache_config *cache, const struct opti
     struct sram_shape shape = {.entries = option_count(options, "prefetcher:stride"),
                                .bytes = sizeof(struct stride_entry),
                                .bits = ENTRY_BITS};
-    char *name = xprintf("%s_strides", cache->name);
-    s->table = sram_create(srams, name, "prefetcher:stride", shape);
-    free(name);
+    s->table = sram_create(srams, SPRINTF("%s_strides", cache->name), "prefetcher:stride", shape);
 }
 
 static unsigned observe(void *self, const struct demand *demand, addr_t *wanted)

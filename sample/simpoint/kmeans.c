@@ -114,14 +114,14 @@ static struct clustering empty_clustering(const struct points *points, size_t k)
 }
 
 /* Draws an index with probability proportional to its weight; gives `count` if all are zero. */
-static size_t draw(const double *weight_of, size_t count, struct random *random)
+static size_t draw(const double *weight, size_t count, struct random *random)
 {
-    double left = random_fraction(random) * sum_of(weight_of, count);
+    double left = random_fraction(random) * sum_of(weight, count);
     size_t drawn = count;
     for (size_t i = 0; i < count && left >= 0; i++) {
-        if (weight_of[i] > 0)
+        if (weight[i] > 0)
             drawn = i;
-        left -= weight_of[i];
+        left -= weight[i];
     }
     return drawn;
 }
@@ -132,18 +132,17 @@ static void place_centres(const struct points *points, struct clustering *c, siz
                           struct random *random)
 {
     size_t n = points->count, dimensions = points->dimensions;
-    double *weight_of =
-        memcpy(xcalloc(n, sizeof *weight_of), points->weight, n * sizeof *weight_of);
-    for (size_t drawn; c->k < k && (drawn = draw(weight_of, n, random)) < n; c->k++) {
+    double *weight = xmemdup(points->weight, n, sizeof *weight);
+    for (size_t drawn; c->k < k && (drawn = draw(weight, n, random)) < n; c->k++) {
         const double *centre = point_at(points, drawn);
         memcpy(c->centre + c->k * dimensions, centre, dimensions * sizeof *centre);
         for (size_t i = 0; i < n; i++) {
             double far =
                 points->weight[i] * squared_distance(point_at(points, i), centre, dimensions);
-            weight_of[i] = c->k ? fmin(weight_of[i], far) : far;
+            weight[i] = c->k ? fmin(weight[i], far) : far;
         }
     }
-    free(weight_of);
+    free(weight);
 }
 
 /* Returns whether any point changed its cluster. */

@@ -1,7 +1,6 @@
 #include "sample/simpoint/pointfile.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 
 #include "util/alloc.h"
 #include "util/sort.h"
@@ -36,9 +35,7 @@ void labels_print(FILE *stream, const struct clustering *c)
 
 static struct output *open_file(const struct options *options, const char *prefix, const char *kind)
 {
-    char *name = xprintf("%s:write_%s", prefix, kind);
-    const char *path = option_text(options, name);
-    free(name);
+    const char *path = option_text(options, SPRINTF("%s:write_%s", prefix, kind));
     return path ? output_open(path) : NULL;
 }
 

@@ -83,14 +83,13 @@ static const char *find_setting(char *const *tables, const char *like)
 static void check_setting(const struct sfg *sfg, const struct options *design, const char *setting)
 {
     const char *profiled = find_setting(sfg->tables, setting);
-    char *name = xprintf("%.*s", (int)strcspn(setting, " "), setting);
+    const char *name = SPRINTF("%.*s", (int)strcspn(setting, " "), setting);
     if (!profiled && option_changed(design, name))
         fatal("the profile was made without -%s; leave that out, or profile again with it", name);
     if (profiled && strcasecmp(profiled, setting) != 0)
         fatal("the profile was made with -%s, but this machine has -%s; a profile holds for one "
               "set of caches and predictor, so use those, or profile again",
               profiled, setting);
-    free(name);
 }
 
 void sfg_check_tables(const struct sfg *sfg, const struct options *design)
@@ -145,7 +144,7 @@ char *const *sfg_command(const struct sfg *sfg)
 
 bool sfg_is_fact(const char *name)
 {
-    return strncmp(name, "ld_", strlen("ld_")) == 0 || strncmp(name, "mem.", strlen("mem.")) == 0;
+    return starts_with(name, "ld_") || starts_with(name, "mem.");
 }
 
 static void copy_facts(struct stats *to, const struct stats *from)
@@ -176,11 +175,8 @@ static void name_counter(struct table_counters *c, size_t counter, const char *o
 /* A counter with no line of its own is named by its position in the first formula that uses it. */
 static void name_terms(struct table_counters *c, const struct statistic *statistic)
 {
-    for (size_t t = 0; t < statistic->numerator.count; t++) {
-        char *position = xprintf("#%zu", t);
-        name_counter(c, statistic->numerator.term[t].counter, statistic->name, position);
-        free(position);
-    }
+    for (size_t t = 0; t < statistic->numerator.count; t++)
+        name_counter(c, statistic->numerator.term[t].counter, statistic->name, SPRINTF("#%zu", t));
 }
 
 struct table_counters table_counters_of(struct machine *machine)

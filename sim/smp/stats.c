@@ -2,6 +2,7 @@
 #include <stdio.h>
 
 #include "sim/smp/internal.h"
+#include "util/alloc.h"
 
 /* Adds a field of each of these cores to the sum. */
 #define ADD_CORES(smp, sum, first, count, field, weight)                                           \
@@ -60,9 +61,7 @@ static void register_program(struct smp *smp, struct program *program)
 
 static void set_prefix(struct smp *smp, const char *kind, unsigned number)
 {
-    char prefix[32];
-    snprintf(prefix, sizeof prefix, "%s%u", kind, number);
-    stats_prefix(smp->sim.stats, prefix);
+    stats_prefix(smp->sim.stats, SPRINTF("%s%u", kind, number));
 }
 
 void smp_register_stats(struct smp *smp)

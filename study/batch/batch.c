@@ -88,9 +88,7 @@ static void run_missing(struct batch *batch, enum place_of_work on)
 
 static struct output *summary_file(const struct batch *batch, const char *kind)
 {
-    char *path = xprintf("%s/summary.%s", batch->results_folder.path, kind);
-    struct output *output = output_open(path);
-    free(path);
+    struct output *output = output_open(SPRINTF("%s/summary.%s", batch->results_folder.path, kind));
     return output;
 }
 
@@ -128,9 +126,9 @@ static int exit_status(const struct batch *batch, const json_t *summary)
     const json_t *about = json_object_get(summary, "batch");
     if (batch_interrupted(batch))
         return STATUS_SIGNAL_BASE + *batch->job->launch.interrupted;
-    if (json_integer_value(json_object_get(about, "pending")) > 0)
+    if (integer_in(about, "pending") > 0)
         return STATUS_PENDING;
-    return json_integer_value(json_object_get(about, "failed")) > 0 ? STATUS_FAILED : 0;
+    return integer_in(about, "failed") > 0 ? STATUS_FAILED : 0;
 }
 
 static int carry_out(struct batch *batch, enum place_of_work on)

@@ -19,9 +19,9 @@
 #ifndef STUDY_BATCH_BATCH_H
 #define STUDY_BATCH_BATCH_H
 
-#include <jansson.h>
-
 #include "tools/tool.h"
+#include "util/alloc.h"
+#include "util/formats/json-read.h"
 
 enum {
     BATCH_FORMAT = 1
@@ -46,12 +46,6 @@ struct batch {
     json_t *lost, *waiting;
 };
 
-/* Null if there is no such string. */
-static inline const char *string_in(const json_t *object, const char *key)
-{
-    return json_string_value(json_object_get(object, key));
-}
-
 static inline bool batch_interrupted(const struct batch *batch)
 {
     return *batch->job->launch.interrupted != 0;
@@ -72,10 +66,10 @@ void results_folder_close(struct results_folder *results_folder);
  * is fatal if another batch has the folder; the second waits, and makes the job's folder. */
 int results_folder_lock(const struct results_folder *results_folder);
 int results_folder_lock_job(const struct results_folder *results_folder, const json_t *job_spec);
-/* For the caller to free. */
-char *results_folder_job_path(const struct results_folder *results_folder, const json_t *job_spec,
-                              const char *file);
-char *path_from(const char *folder, const char *path);
+/* These paths live to the end of the enclosing block. */
+#define JOB_PATH(results_folder, job_spec, file)                                                   \
+    SPRINTF("%s/jobs/%s/%s", (results_folder)->path, string_in(job_spec, "slug"), file)
+#define PATH_FROM(folder, path) (*(path) == '/' ? (path) : SPRINTF("%s/%s", folder, path))
 char *slug_of(const char *name);
 /* What a file holds, as a short string: equal strings mean equal contents. */
 json_t *file_digest(const char *path);

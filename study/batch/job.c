@@ -78,9 +78,9 @@ char *last_complaint(const char *text)
 {
     const char *found = NULL;
     for (const char *line = text; *line; line += *line == '\n') {
-        if (strncmp(line, "fatal: ", strlen("fatal: ")) == 0)
+        if (starts_with(line, "fatal: "))
             found = line + strlen("fatal: ");
-        else if (strncmp(line, "panic: ", strlen("panic: ")) == 0)
+        else if (starts_with(line, "panic: "))
             found = line;
         line += strcspn(line, "\n");
     }
@@ -221,17 +221,14 @@ static int simulate(struct attempt *a, unsigned cores)
 
 static void add_input(struct attempt *a, const char *name)
 {
-    char *path = path_from(a->directory, name);
-    json_object_set_new_nocheck(a->inputs, name, file_digest(path));
-    free(path);
+    json_object_set_new_nocheck(a->inputs, name, file_digest(PATH_FROM(a->directory, name)));
 }
 
 static bool still_as_opened(const struct attempt *a, const char *name, uint64_t stamp)
 {
-    char *path = path_from(a->directory, name);
+    const char *path = PATH_FROM(a->directory, name);
     struct stat status;
     bool same = stamp == (stat(path, &status) == 0 ? file_stamp(&status) : 0);
-    free(path);
     return same;
 }
 
@@ -263,9 +260,9 @@ static void add_opened_files(struct attempt *a)
     const char *name;
     const json_t *first;
     json_object_foreach (uses, name, first) {
-        uint64_t stamp = (uint64_t)json_integer_value(json_object_get(first, "stamp"));
+        uint64_t stamp = (uint64_t)integer_in(first, "stamp");
         bool written = json_object_get(first, "written") != NULL;
-        if (json_integer_value(json_object_get(first, "use")) == USE_REPLACE || (written && !stamp))
+        if (integer_in(first, "use") == USE_REPLACE || (written && !stamp))
             continue;
         if (written || still_as_opened(a, name, stamp))
             add_input(a, name);
@@ -295,7 +292,7 @@ static void judge(struct attempt *a, int wait_status)
     if (!result) {
         a->failure = last_complaint(a->held[CHANNEL_TEXT]);
         a->failure = a->failure ? a->failure : describe_end(wait_status);
-    } else if (fate && strncmp(fate, "over ", strlen("over ")) == 0) {
+    } else if (fate && starts_with(fate, "over ")) {
         a->failure = xprintf("the program went %s and was stopped, with status %d", fate,
                              WEXITSTATUS(wait_status));
     } else if (a->signal) {
@@ -317,8 +314,8 @@ static void deliver(const struct attempt *a, enum channel channel)
     const json_t *redirection = redirection_of(a, channel);
     if (!string_in(redirection, "path"))
         return;
-    char *source = results_folder_job_path(a->results_folder, a->job_spec, KEPT_NAMES[channel]);
-    char *target = path_from(a->directory, string_in(redirection, "path"));
+    const char *source = JOB_PATH(a->results_folder, a->job_spec, KEPT_NAMES[channel]);
+    const char *target = PATH_FROM(a->directory, string_in(redirection, "path"));
     bool appends = json_is_true(json_object_get(redirection, "appends"));
     struct output *output = appends ? NULL : output_open(target);
     FILE *from = fopen(source, "re"), *to = output ? output->stream : fopen(target, "ae");
@@ -330,16 +327,13 @@ static void deliver(const struct attempt *a, enum channel channel)
     if (output)
         output_close(output);
     fclose(from);
-    free(target);
-    free(source);
 }
 
 /* Not every file that is asked for appears: a trace under SimPoint gets a name for each point. */
 static json_t *files_made(const json_t *job_spec)
 {
-    json_t *made = json_array(), *path;
-    size_t index;
-    json_array_foreach (json_object_get(job_spec, "writes"), index, path)
+    json_t *made = json_array();
+    FOR_EACH_ITEM (path, json_object_get(job_spec, "writes"))
         if (access(json_string_value(path), F_OK) == 0)
             json_array_append(made, path);
     return made;
@@ -350,7 +344,7 @@ static void publish(struct attempt *a)
     record_remove(a->results_folder, a->job_spec);
     json_t *results = json_object();
     for (int c = 0; c < KEPT_COUNT; c++) {
-        char *path = results_folder_job_path(a->results_folder, a->job_spec, KEPT_NAMES[c]);
+        const char *path = JOB_PATH(a->results_folder, a->job_spec, KEPT_NAMES[c]);
         if (a->kept[c])
             output_close(a->kept[c]);
         else
@@ -358,13 +352,12 @@ static void publish(struct attempt *a)
         /* The program's output may be large, and the user's to delete. */
         if (c >= CHANNEL_TEXT)
             json_object_set_new(results, KEPT_NAMES[c], file_digest(path));
-        free(path);
     }
     if (!a->failure) {
         deliver(a, CHANNEL_OUTPUT);
         deliver(a, CHANNEL_ERRORS);
     }
-    char *path = results_folder_job_path(a->results_folder, a->job_spec, "record.json");
+    const char *path = JOB_PATH(a->results_folder, a->job_spec, "record.json");
     json_t *record =
         json_pack("{sOsssOsosososiso}", "name", json_object_get(a->job_spec, "name"), "simulator",
                   a->results_folder->simulator, "work", a->work, "inputs", a->inputs, "results",
@@ -373,7 +366,6 @@ static void publish(struct attempt *a)
     if (a->signal)
         json_object_set_new(record, "signal", json_integer(a->signal));
     results_folder_save(path, record);
-    free(path);
 }
 
 static void run_attempt(struct attempt *a, unsigned cores)
@@ -381,11 +373,8 @@ static void run_attempt(struct attempt *a, unsigned cores)
     const json_t *reads = json_object_get(a->job_spec, "reads");
     for (size_t i = 0; i < json_array_size(reads); i++)
         add_input(a, json_string_value(json_array_get(reads, i)));
-    for (int c = 0; c < KEPT_COUNT; c++) {
-        char *path = results_folder_job_path(a->results_folder, a->job_spec, KEPT_NAMES[c]);
-        a->kept[c] = output_open(path);
-        free(path);
-    }
+    for (int c = 0; c < KEPT_COUNT; c++)
+        a->kept[c] = output_open(JOB_PATH(a->results_folder, a->job_spec, KEPT_NAMES[c]));
     judge(a, simulate(a, cores));
     add_opened_files(a);
 }
@@ -420,8 +409,7 @@ static bool job_run(const struct results_folder *results_folder, const json_t *j
 void chain_run(const struct results_folder *results_folder, const json_t *chain, unsigned cores)
 {
     json_t *done = json_object();
-    for (size_t i = 0; i < json_array_size(chain); i++) {
-        const json_t *job_spec = json_array_get(chain, i);
+    FOR_EACH_ITEM (job_spec, chain) {
         const char *after = string_in(job_spec, "after");
         if (job_run(results_folder, job_spec, !after || json_object_get(done, after), cores))
             json_object_set_new(done, string_in(job_spec, "slug"), json_true());

@@ -51,8 +51,7 @@ static void start(struct pool *pool, const json_t *chain)
 /* Says how each job of the chain ended. `reason` stands for any that left no record. */
 static void announce(struct pool *pool, const json_t *chain, const char *reason)
 {
-    for (size_t i = 0; i < json_array_size(chain); i++) {
-        const json_t *job_spec = json_array_get(chain, i);
+    FOR_EACH_ITEM (job_spec, chain) {
         json_t *record = record_load(&pool->batch->results_folder, job_spec);
         bool own = record_is_own(&pool->batch->results_folder, record);
         char *failure = own ? record_failure(record, job_spec) : xstrdup(reason);
@@ -94,8 +93,7 @@ void batch_run_locally(struct batch *batch)
 {
     struct pool pool = {.batch = batch};
     json_t *missing = json_array();
-    for (size_t i = 0; i < json_array_size(batch->chains); i++) {
-        json_t *chain = json_array_get(batch->chains, i);
+    FOR_EACH_ITEM (chain, batch->chains) {
         if (!chain_reopen(&batch->results_folder, chain))
             continue;
         json_array_append(missing, chain);

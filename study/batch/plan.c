@@ -54,12 +54,11 @@ static json_t *exact_text(const char *text)
 
 static void put_anchored(FILE *stream, const char *folder, const char *path, bool quote)
 {
-    char *whole = path_from(folder, path);
+    const char *whole = PATH_FROM(folder, path);
     if (quote)
         word_print(stream, whole);
     else
         fputs(whole, stream);
-    free(whole);
 }
 
 /* -vs '-config other.cfg' */
@@ -310,7 +309,7 @@ static json_t *make_job_spec(struct planner *p, const struct listed_job *listed,
                   "command", command, "input", exact_text(listed->command.input.path), "output",
                   redirection_value(&listed->command.output), "errors",
                   redirection_value(&listed->command.errors), "merges", listed->command.merges);
-    char *directory = path_from(p->list_folder, listed->folder);
+    const char *directory = PATH_FROM(p->list_folder, listed->folder);
     json_t *job_spec =
         json_pack("{sososososososo}", "name", exact_text(listed->name), "slug",
                   slug_value(listed->name), "directory", exact_text(directory), "after",
@@ -318,7 +317,6 @@ static json_t *make_job_spec(struct planner *p, const struct listed_job *listed,
                   "reads", files_read(options, argv[0], listed->command.input.path), "work", work);
     json_object_set_new(job_spec, "writes", files_written(options));
     json_object_set_new(job_spec, "unrequested", unrequested_names(options));
-    free(directory);
     options_destroy(options);
     return job_spec;
 }

@@ -21,11 +21,6 @@ enum {
     DIGEST_WORDS = 8192, /* read at a time */
 };
 
-char *path_from(const char *folder, const char *path)
-{
-    return *path == '/' ? xstrdup(path) : xprintf("%s/%s", folder, path);
-}
-
 /* A name that had to be altered gains a hash, after a sign that no unaltered one has. */
 char *slug_of(const char *name)
 {
@@ -155,26 +150,24 @@ static void refuse_other_contents(const char *path, const char *marker)
     static const char *const ours[] = {"jobs",        "slurm",        "summary.txt",
                                        "summary.csv", "summary.json", "summary.html"};
     for (size_t i = 0; i < COUNT_OF(ours); i++) {
-        char *entry = path_from(path, ours[i]);
         /* In this order, as a batch that starts beside us writes its marker before all else. */
-        if (access(entry, F_OK) == 0 && access(marker, F_OK) != 0)
+        if (access(PATH_FROM(path, ours[i]), F_OK) == 0 && access(marker, F_OK) != 0)
             fatal("%s is not a batch's folder, and its %s would be overwritten; give -batch:out "
                   "another",
                   path, ours[i]);
-        free(entry);
     }
 }
 
 struct results_folder results_folder_open(const char *path, bool create)
 {
-    char *marker = path_from(path, "batch.json");
+    const char *marker = PATH_FROM(path, "batch.json");
     if (create && access(marker, F_OK) != 0) {
         folder_create(path);
         refuse_other_contents(path, marker);
         results_folder_save(marker, json_pack("{si}", "format", BATCH_FORMAT));
     }
     json_t *about = json_from_file(marker);
-    json_int_t format = json_integer_value(json_object_get(about, "format"));
+    json_int_t format = integer_in(about, "format");
     struct results_folder results_folder = {.path = realpath(path, NULL)};
     if (format == 0 || !results_folder.path)
         fatal("%s is not a batch's folder: it has no valid batch.json; check -batch:out", path);
@@ -182,7 +175,6 @@ struct results_folder results_folder_open(const char *path, bool create)
         fatal("%s has batch format %lld, and this sim-sample reads %d; give -batch:out another",
               path, (long long)format, BATCH_FORMAT);
     json_decref(about);
-    free(marker);
 
     /* The version alone would miss a model that the user has edited and rebuilt. */
     json_t *digest = file_digest("/proc/self/exe");
@@ -197,12 +189,6 @@ void results_folder_close(struct results_folder *results_folder)
     free(results_folder->simulator);
 }
 
-char *results_folder_job_path(const struct results_folder *results_folder, const json_t *job_spec,
-                              const char *file)
-{
-    return xprintf("%s/jobs/%s/%s", results_folder->path, string_in(job_spec, "slug"), file);
-}
-
 /* Where the host cannot keep a file without a name, a kill leaves its temporary one behind. */
 static void remove_leftovers(const char *path)
 {
@@ -211,7 +197,7 @@ static void remove_leftovers(const char *path)
     if (!folder)
         return;
     for (const struct dirent *entry; (entry = readdir(folder));) {
-        if (strncmp(entry->d_name, prefix, strlen(prefix)) != 0)
+        if (!starts_with(entry->d_name, prefix))
             continue;
         pid_t writer = (pid_t)strtol(entry->d_name + strlen(prefix), NULL, 10);
         if (writer > 0 && kill(writer, 0) != 0 && errno == ESRCH)
@@ -223,14 +209,13 @@ static void remove_leftovers(const char *path)
 /* These locks reach across NFS and pass to no child. A file system that has none goes without. */
 static int lock_folder(const char *folder, int how)
 {
-    char *path = path_from(folder, ".lock");
+    const char *path = PATH_FROM(folder, ".lock");
     int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, DEFFILEMODE);
     if (fd < 0)
         fatal("cannot write %s: %s; choose another folder, or make room", path, strerror(errno));
     struct flock whole = {.l_type = F_WRLCK, .l_whence = SEEK_SET};
     if (fcntl(fd, how, &whole) != 0 && (errno == EAGAIN || errno == EACCES))
         fatal("another batch is using %s; wait for it, or look on with -batch:collect", folder);
-    free(path);
     remove_leftovers(folder);
     return fd;
 }
@@ -242,10 +227,9 @@ int results_folder_lock(const struct results_folder *results_folder)
 
 int results_folder_lock_job(const struct results_folder *results_folder, const json_t *job_spec)
 {
-    char *folder = results_folder_job_path(results_folder, job_spec, "");
+    const char *folder = JOB_PATH(results_folder, job_spec, "");
     folder_create(folder);
     int fd = lock_folder(folder, F_SETLKW);
-    free(folder);
     return fd;
 }
 
@@ -257,11 +241,9 @@ static const char *first_changed(const char *folder, json_t *digests)
     const char *name;
     const json_t *recorded;
     json_object_foreach (digests, name, recorded) {
-        char *path = path_from(folder, name);
-        json_t *digest = file_digest(path);
+        json_t *digest = file_digest(PATH_FROM(folder, name));
         bool same = json_equal(digest, recorded);
         json_decref(digest);
-        free(path);
         if (!same)
             return name;
     }
@@ -271,9 +253,7 @@ static const char *first_changed(const char *folder, json_t *digests)
 /* The record of the job's last run, whatever that ran; null if it is missing or damaged. */
 static json_t *last_record(const struct results_folder *results_folder, const json_t *job_spec)
 {
-    char *path = results_folder_job_path(results_folder, job_spec, "record.json");
-    json_t *record = results_folder_load(path);
-    free(path);
+    json_t *record = results_folder_load(JOB_PATH(results_folder, job_spec, "record.json"));
     if (string_in(record, "simulator") && json_is_object(json_object_get(record, "inputs")) &&
         json_is_object(json_object_get(record, "results")))
         return record;
@@ -342,9 +322,8 @@ static char *record_mismatch(const struct results_folder *results_folder, const 
     char *change = changed_work(json_object_get(record, "work"), json_object_get(job_spec, "work"));
     if (change)
         return change;
-    char *folder = results_folder_job_path(results_folder, job_spec, "");
-    const char *result = first_changed(folder, json_object_get(record, "results"));
-    free(folder);
+    const char *result =
+        first_changed(JOB_PATH(results_folder, job_spec, ""), json_object_get(record, "results"));
     return result ? xprintf("its %s was changed or deleted", result) : NULL;
 }
 
@@ -378,9 +357,7 @@ bool record_is_unsettled(const json_t *record)
 
 void record_remove(const struct results_folder *results_folder, const json_t *job_spec)
 {
-    char *path = results_folder_job_path(results_folder, job_spec, "record.json");
-    unlink(path);
-    free(path);
+    unlink(JOB_PATH(results_folder, job_spec, "record.json"));
 }
 
 char *record_failure(const json_t *record, const json_t *job_spec)
@@ -388,7 +365,7 @@ char *record_failure(const json_t *record, const json_t *job_spec)
     if (string_in(record, "failure"))
         return xstrdup(string_in(record, "failure"));
     const json_t *wanted = json_object_get(job_spec, "status");
-    int status = (int)json_integer_value(json_object_get(record, "exit_status"));
+    int status = (int)integer_in(record, "exit_status");
     if (json_is_null(wanted) || json_integer_value(wanted) == status)
         return NULL;
     return xprintf("the program ended with status %d; if that is normal, add -batch:status %d",
@@ -421,9 +398,7 @@ bool job_is_done(const struct results_folder *results_folder, const json_t *job_
  */
 static char *lost_file(const json_t *record)
 {
-    const json_t *path;
-    size_t index;
-    json_array_foreach (json_object_get(record, "made"), index, path)
+    FOR_EACH_ITEM (path, json_object_get(record, "made"))
         if (json_is_string(path) && access(json_string_value(path), F_OK) != 0)
             return xprintf("its output '%s' was deleted", json_string_value(path));
     return NULL;

@@ -132,10 +132,9 @@ void slurm_unreachable(const char *command)
 static char *read_config(const struct batch *batch, bool retry)
 {
     const char *clusters = strcmp(slurm_clusters(), "all") == 0 ? "" : slurm_clusters();
-    char *first = xprintf("%.*s", (int)strcspn(clusters, ","), clusters);
+    const char *first = SPRINTF("%.*s", (int)strcspn(clusters, ","), clusters);
     char *config =
         slurm_ask(batch, (const char *[]){"scontrol", "show", "config", NULL}, first, retry);
-    free(first);
     return config;
 }
 

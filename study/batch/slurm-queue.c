@@ -48,7 +48,7 @@ static const struct end *end_named(const char *state)
 
 static uint64_t number_in_task(const json_t *task, const char *key)
 {
-    return (uint64_t)json_integer_value(json_object_get(task, key));
+    return (uint64_t)integer_in(task, key);
 }
 
 static bool is_alive(const json_t *task)
@@ -58,41 +58,34 @@ static bool is_alive(const json_t *task)
 
 /* The folder's files */
 
-static char *task_path(const struct results_folder *results_folder, const char *token,
-                       uint64_t index, const char *suffix)
-{
-    return xprintf("%s/slurm/%s.%" PRIu64 ".%s", results_folder->path, token, index, suffix);
-}
+#define TASK_PATH(results_folder, token, index, suffix)                                            \
+    SPRINTF("%s/slurm/%s.%" PRIu64 ".%s", (results_folder)->path, token, index, suffix)
 
 static const struct end *kept_end(const struct results_folder *results_folder, const char *token,
                                   uint64_t index)
 {
-    char *path = task_path(results_folder, token, index, "end");
-    json_t *kept = results_folder_load(path);
+    json_t *kept = results_folder_load(TASK_PATH(results_folder, token, index, "end"));
     const struct end *end = end_named(string_in(kept, "state"));
     json_decref(kept);
-    free(path);
     return end;
 }
 
 void task_set_end(const struct results_folder *results_folder, const char *token, uint64_t index,
                   const char *state)
 {
-    char *path = task_path(results_folder, token, index, "end");
+    const char *path = TASK_PATH(results_folder, token, index, "end");
     if (!state)
         unlink(path);
     else if (kept_end(results_folder, token, index) != end_named(state))
         results_folder_save(path, json_pack("{ss}", "state", state));
-    free(path);
 }
 
 /* Loads slurm/NAME.json, from a folder such as "chains/" or from "". */
 static json_t *load_named(const struct results_folder *results_folder, const char *folder,
                           const char *name)
 {
-    char *path = xprintf("%s/slurm/%s%s.json", results_folder->path, folder, name);
-    json_t *value = results_folder_load(path);
-    free(path);
+    json_t *value =
+        results_folder_load(SPRINTF("%s/slurm/%s%s.json", results_folder->path, folder, name));
     return value;
 }
 
@@ -126,8 +119,7 @@ static void read_line(const struct results_folder *results_folder, struct queue 
     if (!line || !isdigit((unsigned char)*array) || strcmp(state, "REVOKED") == 0)
         return;
     queue->alive += !end_named(state);
-    if (strncmp(line, SLURM_NAME_PREFIX, strlen(SLURM_NAME_PREFIX)) != 0 ||
-        !isdigit((unsigned char)*position))
+    if (!starts_with(line, SLURM_NAME_PREFIX) || !isdigit((unsigned char)*position))
         return;
     const char *token = line + strlen(SLURM_NAME_PREFIX);
     uint64_t number = strtoull(array, NULL, 10), index = strtoull(position, NULL, 10);
@@ -150,7 +142,7 @@ static void read_line(const struct results_folder *results_folder, struct queue 
 static bool read_cluster(const struct batch *batch, struct queue *queue, json_t *known,
                          const char *clusters, bool retry)
 {
-    char *user = xprintf("--user=%u", (unsigned)getuid());
+    const char *user = SPRINTF("--user=%u", (unsigned)getuid());
     const char *argv[] = {"squeue", "--noheader",           "--all", "--array", "--states=all",
                           user,     "--format=%F %K %T %j", NULL};
     char *text = slurm_ask(batch, argv, clusters, retry);
@@ -158,7 +150,6 @@ static bool read_cluster(const struct batch *batch, struct queue *queue, json_t 
     for (char *rest = text; rest;)
         read_line(&batch->results_folder, queue, known, strsep(&rest, "\n"));
     free(text);
-    free(user);
     return answered;
 }
 
@@ -167,9 +158,8 @@ static bool read_cluster(const struct batch *batch, struct queue *queue, json_t 
 static json_t *last_tasks(const struct results_folder *results_folder, const json_t *arrays,
                           json_t *known)
 {
-    json_t *tasks = json_object(), *array;
-    size_t position;
-    json_array_foreach (arrays, position, array) {
+    json_t *tasks = json_object();
+    FOR_EACH_ITEM (array, arrays) {
         const json_t *slugs = submission_named(results_folder, known, string_in(array, "token"));
         for (size_t i = 0; i < json_array_size(slugs); i++) {
             json_t *task = json_copy(array);
@@ -246,8 +236,7 @@ void chain_mark(json_t *reasons, const json_t *chain, json_t *reason)
 size_t queue_mark_waiting(const struct queue *queue, struct batch *batch)
 {
     size_t alive = 0;
-    for (size_t i = 0; i < json_array_size(batch->chains); i++) {
-        const json_t *chain = json_array_get(batch->chains, i);
+    FOR_EACH_ITEM (chain, batch->chains) {
         const json_t *task = json_object_get(queue->tasks, chain_slug(chain));
         if (!is_alive(task))
             continue;
@@ -289,8 +278,8 @@ static const char *account_of(const struct batch *batch, json_t *accounts, const
 {
     const char *token = string_in(task, "token"), *clusters = string_in(task, "clusters");
     if (!json_object_get(accounts, token)) {
-        char *jobs = xprintf("--jobs=%" PRIu64, number_in_task(task, "number"));
-        char *name = xprintf("--name=" SLURM_NAME_PREFIX "%s", token);
+        const char *jobs = SPRINTF("--jobs=%" PRIu64, number_in_task(task, "number"));
+        const char *name = SPRINTF("--name=" SLURM_NAME_PREFIX "%s", token);
         const char *argv[] = {
             "sacct", "--noheader", "--allocations", "--parsable2", "--format=JobID,State", jobs,
             name,    NULL};
@@ -301,8 +290,6 @@ static const char *account_of(const struct batch *batch, json_t *accounts, const
         json_object_set_new(accounts, token, json_text(lines));
         free(lines);
         free(text);
-        free(name);
-        free(jobs);
     }
     return string_in(accounts, token);
 }
@@ -310,14 +297,12 @@ static const char *account_of(const struct batch *batch, json_t *accounts, const
 static const struct end *end_in_accounts(const struct batch *batch, json_t *accounts,
                                          const json_t *task)
 {
-    char *start = xprintf("\n%" PRIu64 "_%" PRIu64 "|", number_in_task(task, "number"),
-                          number_in_task(task, "index"));
+    const char *start = SPRINTF("\n%" PRIu64 "_%" PRIu64 "|", number_in_task(task, "number"),
+                                number_in_task(task, "index"));
     const char *line = strstr(account_of(batch, accounts, task), start);
     const char *text = line ? line + strlen(start) : "";
-    char *state = xprintf("%.*s", (int)strcspn(text, " \n"), text); /* as in "CANCELLED by 0" */
-    const struct end *end = end_named(state);
-    free(state);
-    free(start);
+    /* as in "CANCELLED by 0" */
+    const struct end *end = end_named(SPRINTF("%.*s", (int)strcspn(text, " \n"), text));
     return end;
 }
 
@@ -340,7 +325,7 @@ static json_t *describe_death(const struct batch *batch, json_t *accounts, const
 {
     char log[LOG_TAIL_BYTES];
     uint64_t number = number_in_task(task, "number"), index = number_in_task(task, "index");
-    char *path = task_path(&batch->results_folder, string_in(task, "token"), index, "log");
+    const char *path = TASK_PATH(&batch->results_folder, string_in(task, "token"), index, "log");
     read_log_tail(path, log);
     const struct end *end = find_end(batch, accounts, task, log);
     char *complaint = last_complaint(log), *text = NULL;
@@ -354,15 +339,13 @@ static json_t *describe_death(const struct batch *batch, json_t *accounts, const
     json_t *reason = text ? json_text(text) : NULL;
     free(text);
     free(complaint);
-    free(path);
     return reason;
 }
 
 void queue_mark_lost(const struct queue *queue, struct batch *batch)
 {
     json_t *accounts = json_object();
-    for (size_t i = 0; i < json_array_size(batch->chains); i++) {
-        const json_t *chain = json_array_get(batch->chains, i);
+    FOR_EACH_ITEM (chain, batch->chains) {
         const json_t *task = json_object_get(queue->tasks, chain_slug(chain));
         json_t *reason = task && !is_alive(task) ? describe_death(batch, accounts, task) : NULL;
         /* A job whose line has changed since has not failed as it now stands. */

@@ -82,8 +82,7 @@ void slurm_check_options(const struct options *options)
         const char *word = words.word[w];
         for (size_t i = 0; i < COUNT_OF(taken) && *word == '-'; i++)
             if ((taken[i].letter && word[1] == taken[i].letter) ||
-                (strcspn(word, "=") == strlen(taken[i].name) &&
-                 strncmp(word, taken[i].name, strlen(taken[i].name)) == 0))
+                (strcspn(word, "=") == strlen(taken[i].name) && starts_with(word, taken[i].name)))
                 fatal("-batch:sbatch cannot take %s; %s", taken[i].name, taken[i].instead);
     }
     if (words.count > 0 && *words.word[0] != '-')
@@ -96,22 +95,20 @@ void slurm_check_options(const struct options *options)
 
 struct submitter {
     struct batch *batch;
-    char *folder;      /* slurm/ */
-    json_t *arrays;    /* as in arrays.json */
-    json_t *slugs;     /* of the chains to submit */
-    size_t next;       /* the first of them that is not yet submitted */
-    uint64_t limit;    /* tasks in an array */
-    uint64_t previous; /* the number of the last array that may be alive, or zero */
-    char *cluster;     /* the one that sbatch chose for the first array, or null */
+    const char *folder; /* slurm/ */
+    json_t *arrays;     /* as in arrays.json */
+    json_t *slugs;      /* of the chains to submit */
+    size_t next;        /* the first of them that is not yet submitted */
+    uint64_t limit;     /* tasks in an array */
+    uint64_t previous;  /* the number of the last array that may be alive, or zero */
+    char *cluster;      /* the one that sbatch chose for the first array, or null */
 };
 
 static void write_script(const char *folder)
 {
-    char *path = path_from(folder, "task.sh");
-    struct output *script = output_open(path);
+    struct output *script = output_open(PATH_FROM(folder, "task.sh"));
     fputs("#!/bin/sh\nexec \"$@\"\n", script->stream);
     output_close(script);
-    free(path);
 }
 
 static char *new_token(void)
@@ -141,7 +138,7 @@ static struct words sbatch_command(const struct submitter *s, const char *token,
         add_word(&argv, xprintf("--dependency=afterany:%" PRIu64, s->previous));
     add_word(&argv, xprintf("--chdir=%s", s->folder));
     add_word(&argv, xprintf("--output=%s.%%a.log", token));
-    add_word(&argv, path_from(s->folder, "task.sh"));
+    add_word(&argv, xprintf("%s/task.sh", s->folder));
     add_word(&argv, simulator);
     add_word(&argv, xstrdup("-batch:task"));
     add_word(&argv, xprintf("%s/%s.json", s->folder, token));
@@ -158,7 +155,7 @@ static uint64_t read_array_number(struct submitter *s, char *output)
     uint64_t number = 0;
     const char *cluster = NULL;
     for (char *line, *end; (line = strsep(&output, "\r\n"));) {
-        bool in_words = strncmp(line, wordy, strlen(wordy)) == 0;
+        bool in_words = starts_with(line, wordy);
         line += in_words ? strlen(wordy) : 0;
         uint64_t value = strtoull(line, &end, 10);
         if (isdigit((unsigned char)*line) &&
@@ -185,7 +182,7 @@ static struct queue read_queue_or_stop(const struct batch *batch)
 static uint64_t find_array(const struct batch *batch, const char *token)
 {
     struct queue queue = read_queue_or_stop(batch);
-    json_int_t number = json_integer_value(json_object_get(queue.numbers, token));
+    json_int_t number = integer_in(queue.numbers, token);
     queue_free(&queue);
     return (uint64_t)number;
 }
@@ -217,15 +214,14 @@ static enum slurm_outcome call_sbatch(struct submitter *s, const char *token, si
 
 static void save_arrays(const struct submitter *s)
 {
-    char *path = path_from(s->folder, "arrays.json");
-    results_folder_save(path, json_incref(s->arrays));
-    free(path);
+    results_folder_save(PATH_FROM(s->folder, "arrays.json"), json_incref(s->arrays));
 }
 
 /* Submits the next `count` chains. Gives false if a limit on jobs leaves no room for so many. */
 static bool submit_array(struct submitter *s, size_t count)
 {
-    char *token = new_token(), *path = xprintf("%s/%s.json", s->folder, token);
+    char *token = new_token();
+    const char *path = SPRINTF("%s/%s.json", s->folder, token);
     json_t *slugs = json_array();
     for (size_t i = 0; i < count; i++)
         json_array_append(slugs, json_array_get(s->slugs, s->next + i));
@@ -249,7 +245,6 @@ static bool submit_array(struct submitter *s, size_t count)
         fatal("sbatch did not take the jobs; check -batch:sbatch, and run this again for the rest");
     }
     save_arrays(s);
-    free(path);
     free(token);
     return outcome == SLURM_DONE;
 }
@@ -309,13 +304,11 @@ static void submit_in_parts(struct submitter *s, size_t alive, bool wait)
 static void prepare_chains(struct submitter *s, const struct queue *queue)
 {
     size_t queued = 0;
-    for (size_t i = 0; i < json_array_size(s->batch->chains); i++) {
-        json_t *chain = json_array_get(s->batch->chains, i);
+    FOR_EACH_ITEM (chain, s->batch->chains) {
         if (!chain_reopen(&s->batch->results_folder, chain))
             continue;
-        char *path = xprintf("%s/chains/%s.json", s->folder, chain_slug(chain));
-        results_folder_save(path, json_incref(chain));
-        free(path);
+        results_folder_save(SPRINTF("%s/chains/%s.json", s->folder, chain_slug(chain)),
+                            json_incref(chain));
         if (queue_holds(queue, chain))
             queued++;
         else
@@ -334,10 +327,8 @@ static void describe_submitted(const struct submitter *s)
                             json_string(i < s->next
                                             ? "it has been submitted to Slurm"
                                             : "it is not yet submitted; run the batch again"));
-    for (size_t i = 0; i < json_array_size(s->batch->chains); i++) {
-        const json_t *chain = json_array_get(s->batch->chains, i);
+    FOR_EACH_ITEM (chain, s->batch->chains)
         chain_mark(s->batch->waiting, chain, json_object_get(states, chain_slug(chain)));
-    }
     queue_mark_waiting(&queue, s->batch);
     json_decref(states);
     queue_free(&queue);
@@ -352,11 +343,11 @@ void slurm_submit(struct batch *batch, bool wait)
     uint64_t limit = slurm_array_limit(batch);
     struct queue queue = read_queue_or_stop(batch);
     struct submitter s = {.batch = batch,
-                          .folder = path_from(batch->results_folder.path, "slurm"),
+                          .folder = PATH_FROM(batch->results_folder.path, "slurm"),
                           .arrays = queue.arrays,
                           .slugs = json_array(),
                           .limit = limit};
-    char *chains = path_from(s.folder, "chains");
+    const char *chains = PATH_FROM(s.folder, "chains");
     if (!batch_interrupted(batch)) {
         folder_create(chains);
         write_script(s.folder);
@@ -367,9 +358,7 @@ void slurm_submit(struct batch *batch, bool wait)
         describe_submitted(&s);
     queue_free(&queue);
     json_decref(s.slugs);
-    free(chains);
     free(s.cluster);
-    free(s.folder);
 }
 
 /* Following */
@@ -432,9 +421,9 @@ void slurm_run_task(const char *submission_path)
     char *copy = xstrdup(submission_path);
     const char *folder = dirname(copy), *name = strrchr(submission_path, '/');
     name = name ? name + 1 : submission_path;
-    char *token = xprintf("%.*s", (int)strcspn(name, "."), name);
-    char *top = path_from(folder, ".."), *path = xprintf("%s/chains/%s.json", folder, slug);
-    struct results_folder results_folder = results_folder_open(top, false);
+    const char *token = SPRINTF("%.*s", (int)strcspn(name, "."), name);
+    const char *path = SPRINTF("%s/chains/%s.json", folder, slug);
+    struct results_folder results_folder = results_folder_open(PATH_FROM(folder, ".."), false);
     json_t *chain = results_folder_load(path);
     if (!is_chain(chain))
         fatal("%s is missing or damaged; submit the batch again", path);
@@ -448,9 +437,6 @@ void slurm_run_task(const char *submission_path)
     task_set_end(&results_folder, token, index, "COMPLETED");
     json_decref(chain);
     results_folder_close(&results_folder);
-    free(path);
-    free(top);
-    free(token);
     free(copy);
     json_decref(submission);
 }

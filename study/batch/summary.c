@@ -48,8 +48,8 @@ static void add_results(json_t *row, const struct results_folder *results_folder
 {
     static const char *const keys[] = {"stats",    "bounds", "sampling", "designs",   "verdict",
                                        "warnings", "notes",  "fate",     "validation"};
-    char *path = results_folder_job_path(results_folder, job_spec, "result.json");
-    json_t *result = json_from_file(path), *designs = json_object_get(result, "designs");
+    json_t *result = json_from_file(JOB_PATH(results_folder, job_spec, "result.json")),
+           *designs = json_object_get(result, "designs");
     drop_host_statistics(result);
     for (size_t i = 0; i < json_array_size(designs); i++)
         drop_host_statistics(json_array_get(designs, i));
@@ -57,7 +57,6 @@ static void add_results(json_t *row, const struct results_folder *results_folder
         if (json_object_get(result, keys[i]))
             json_object_set(row, keys[i], json_object_get(result, keys[i]));
     json_decref(result);
-    free(path);
 }
 
 /* Takes the text over. It may quote names that hold any bytes. */
@@ -102,11 +101,8 @@ static void describe_record(json_t *row, const struct batch *batch, const json_t
     char *failure = record_failure(record, job_spec);
     /* The job saw only a signal, but Slurm knows why that was sent. */
     const char *cause = string_in(batch->lost, string_in(job_spec, "slug"));
-    if (failure && cause && json_object_get(record, "signal")) {
-        char *both = xprintf("%s; %s", failure, cause);
-        free(failure);
-        failure = both;
-    }
+    if (failure && cause && json_object_get(record, "signal"))
+        xappend(&failure, "; ", "%s", cause);
     bool done = !failure;
     set_status(row, done ? "done" : "failed", failure);
     if (!string_in(record, "failure"))
@@ -162,8 +158,8 @@ static json_t *take_mean(const struct mean *mean, const json_t *members)
     json_t *names = json_array();
     double sum = 0, low = 0, high = 0;
     bool exact = true, bounded = true;
-    for (size_t i = 0; i < json_array_size(members); i++) {
-        const json_t *member = json_array_get(members, i), *row = json_object_get(member, "row");
+    FOR_EACH_ITEM (member, members) {
+        const json_t *row = json_object_get(member, "row");
         const json_t *of = json_object_get(member, "results");
         double value =
             json_number_value(json_object_get(json_object_get(of, "stats"), mean->statistic));
@@ -210,15 +206,13 @@ static void enrol(json_t *groups, const char *label, json_t *row, json_t *result
 static json_t *group_by_design(const json_t *rows)
 {
     json_t *groups = json_object();
-    for (size_t i = 0; i < json_array_size(rows); i++) {
-        json_t *row = json_array_get(rows, i), *designs = json_object_get(row, "designs");
+    FOR_EACH_ITEM (row, rows) {
+        json_t *designs = json_object_get(row, "designs");
         if (!designs)
             enrol(groups, "", row, row);
-        for (size_t d = 0; d < json_array_size(designs); d++) {
-            json_t *design = json_array_get(designs, d);
+        FOR_EACH_ITEM (design, designs)
             enrol(groups, string_in(design, "label") ? string_in(design, "label") : "", row,
                   design);
-        }
     }
     return groups;
 }

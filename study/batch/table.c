@@ -187,7 +187,7 @@ static void print_messages(FILE *stream, const json_t *rows, const char *key, co
 
 static long long count_in(const json_t *about, const char *status)
 {
-    return json_integer_value(json_object_get(about, status));
+    return integer_in(about, status);
 }
 
 void batch_print_text(FILE *stream, const json_t *summary)

@@ -80,9 +80,7 @@ static double required_value(const struct csv_table *table, const struct csv_row
 
 static size_t marker_column(const struct csv_table *table, const char *side, const char *part)
 {
-    char name[32];
-    snprintf(name, sizeof name, "%s_%s", side, part);
-    return csv_column(table, NAMES(name));
+    return csv_column(table, NAMES(SPRINTF("%s_%s", side, part)));
 }
 
 /* A column that is missing reads as empty cells. */

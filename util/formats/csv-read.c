@@ -22,7 +22,7 @@ static size_t blank_at(const char *text)
 {
     static const char *const blanks[] = {" ", "\t", "\u00a0", "\u202f", "\u2009", "\u200b", "\xa0"};
     for (size_t i = 0; i < COUNT_OF(blanks); i++)
-        if (*text == *blanks[i] && strncmp(text, blanks[i], strlen(blanks[i])) == 0)
+        if (*text == *blanks[i] && starts_with(text, blanks[i]))
             return strlen(blanks[i]);
     return 0;
 }
@@ -119,7 +119,7 @@ static size_t group_mark_at(const char *text, char decimal)
 {
     if (*text == '\'' || *text == (decimal == '.' ? ',' : '.'))
         return 1;
-    return strncmp(text, "\u2019", strlen("\u2019")) == 0 ? strlen("\u2019") : blank_at(text);
+    return starts_with(text, "\u2019") ? strlen("\u2019") : blank_at(text);
 }
 
 /* Copies the digits before the decimal mark, and returns what follows them; or null if they are

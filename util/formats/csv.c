@@ -21,7 +21,7 @@ static bool starts_formula(const char *text)
         return true;
     text += strspn(text, " \t\r\n");
     for (size_t i = 0; i < COUNT_OF(signs); i++)
-        if (strncmp(text, signs[i], strlen(signs[i])) == 0)
+        if (starts_with(text, signs[i]))
             return true;
     return false;
 }

@@ -38,7 +38,7 @@ bool simpoints_parse_field(const char *word, bool whole, double *value)
 
 static void read_row(struct cluster_table *t, const char *line, size_t number, size_t *columns)
 {
-    char *origin = xprintf("%s %s, line %zu", t->what, t->path, number);
+    const char *origin = SPRINTF("%s %s, line %zu", t->what, t->path, number);
     struct words words = words_split(line, origin);
     if (words.count > 0) {
         double value, cluster = (double)t->count;
@@ -50,7 +50,6 @@ static void read_row(struct cluster_table *t, const char *line, size_t number, s
         *columns = words.count;
     }
     words_free(&words);
-    free(origin);
 }
 
 static void read_table(struct cluster_table *t)

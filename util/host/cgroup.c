@@ -12,10 +12,7 @@ static const uint64_t NONE = UINT64_MAX;
 
 static FILE *open_in(const char *folder, const char *name)
 {
-    char *path = xprintf("%s/%s", folder, name);
-    FILE *file = fopen(path, "re");
-    free(path);
-    return file;
+    return fopen(SPRINTF("%s/%s", folder, name), "re");
 }
 
 /* The number after `skipped` words, counted from the word `key`, or else from the file's start.
@@ -96,11 +93,7 @@ static void apply_with_parents(struct cgroup_limits *limits, const char *mount, 
 
 static bool is_listed(const char *list, const char *item)
 {
-    char *padded_list = xprintf(",%s,", list), *padded_item = xprintf(",%s,", item);
-    bool listed = strstr(padded_list, padded_item) != NULL;
-    free(padded_list);
-    free(padded_item);
-    return listed;
+    return strstr(SPRINTF(",%s,", list), SPRINTF(",%s,", item)) != NULL;
 }
 
 /* The one hierarchy of version 2 names no controllers. */
@@ -124,9 +117,7 @@ static void apply_hierarchy(struct cgroup_limits *limits, const char *root, cons
             !holds_hierarchy(type, options, controllers) ||
             sscanf(line, "%*s %*s %*s %1023s %1023s", top, mount_point) != 2)
             continue;
-        char *mount = xprintf("%s%s", root, mount_point);
-        apply_with_parents(limits, mount, top, group);
-        free(mount);
+        apply_with_parents(limits, SPRINTF("%s%s", root, mount_point), top, group);
     }
     free(line);
     fclose(mounts);

@@ -39,7 +39,7 @@ uint64_t host_memory_available(void)
     FILE *info = fopen("/proc/meminfo", "re");
     char line[128];
     while (info && fgets(line, sizeof line, info))
-        if (strncmp(line, key, strlen(key)) == 0)
+        if (starts_with(line, key))
             bytes = strtoull(line + strlen(key), NULL, 10) * 1024;
     if (info)
         fclose(info);

@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "util/alloc.h"
+#include "util/text.h"
 
 enum {
     STATUS_INTERRUPTED = 128,
@@ -141,8 +142,7 @@ static void run_again(struct worker_pool *pool, size_t task, int signal)
     unsigned attempts = pool->task[task].attempts;
     note(pool->tasks.warnings,
          "a worker process was killed by signal %d (%s), so its task is run again; if memory ran "
-         "out, use "
-         "fewer workers with -j",
+         "out, use fewer workers with -j",
          signal, strsignal(signal));
     if (attempts < WORKER_ATTEMPTS && start_worker(pool, task))
         return;
@@ -150,7 +150,7 @@ static void run_again(struct worker_pool *pool, size_t task, int signal)
         fatal(
             "a task was given up after its worker process was killed %u time%s; if memory ran out, "
             "use fewer workers with -j",
-            attempts, attempts == 1 ? "" : "s");
+            attempts, plural(attempts));
     run_here(pool, task);
 }
 
