@@ -97,19 +97,22 @@ static void declare_model(struct options *options, const char *heading,
                           const struct predictor *model)
 {
     struct need chosen = {.unmet = needs_predictor, .option = "bpred", .values = model->name};
-    options_declare_needing(options, heading, model->options, chosen);
+    options_declare_with(options, heading, model->options,
+                         (struct option){.about = ABOUT_MACHINE, .needs = {chosen}});
 }
 
 void bpred_declare_options(struct options *options)
 {
     const char *heading = "Branch prediction";
     struct need dynamic = {.unmet = needs_dynamic_predictor};
-    options_declare(options, heading, kind_options);
+    options_declare(options, heading, kind_options, ABOUT_MACHINE);
     for (int i = INLINED_BIMOD; i < INLINED_COUNT; i++)
         declare_model(options, heading, predictor_find(inlined_name[i]));
-    options_declare_needing(options, heading, target_options, dynamic);
+    options_declare_with(options, heading, target_options,
+                         (struct option){.about = ABOUT_MACHINE, .needs = {dynamic}});
 
-    options_declare_needing(options, heading, indirect_options, dynamic);
+    options_declare_with(options, heading, indirect_options,
+                         (struct option){.about = ABOUT_MACHINE, .needs = {dynamic}});
     FOR_EACH_PLUGIN (predictor, model)
         if ((*model)->options && !option_exists(options, (*model)->options->name))
             declare_model(options, heading, *model);

@@ -8,9 +8,10 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "options/clash.h"
 #include "options/listing.h"
+#include "options/paths.h"
 #include "os/fs/files.h"
+#include "study/designs.h"
 #include "tools/catalogue.h"
 #include "tools/help.h"
 #include "util/host/host.h"
@@ -102,16 +103,6 @@ static void redirect(const struct options *options, int stdio[3])
     close(log);
 }
 
-static const struct study *wanted_study(const struct tool *tool, const struct options *options)
-{
-    const struct study *wanted = NULL;
-    FOR_EACH_PLUGIN (study, study)
-        if (tool->has_studies && (*study)->wanted(options) &&
-            (!wanted || (*study)->rank > wanted->rank))
-            wanted = *study;
-    return wanted;
-}
-
 static void note_cores_withheld(const struct options *options, struct warnings *warnings)
 {
     uint64_t asked = option_exists(options, "j") ? option_count(options, "j") : 0;
@@ -137,7 +128,7 @@ static int run(const struct tool *tool, const struct options *options, char **co
     uint64_t seed = option_count(options, "seed");
     if (program[0] && !option_given(options, "seed"))
         seed = files_recorded_seed(program[0], seed);
-    const struct study *study = wanted_study(tool, options);
+    const struct study *study = tool_study(tool, options);
     struct job job = {
         .tool = tool,
         .command = command,
@@ -157,6 +148,8 @@ static int run(const struct tool *tool, const struct options *options, char **co
     if (!study)
         job_need_program(&job);
     redirect(options, job.launch.stdio);
+    if (!study || !study->is_batch)
+        designs_open(&job);
     report_open(&job.report);
     int niceness = (int)option_real(options, "nice");
     if (niceness != 0 && setpriority(PRIO_PROCESS, 0, niceness) != 0)
@@ -165,6 +158,7 @@ static int run(const struct tool *tool, const struct options *options, char **co
     catch_signals();
     int status = study ? study->run(&job) : tool->run(&job);
     report_close(&job.report);
+    designs_free(&(struct designs){job.design, job.design_count});
     warnings_clear(&warnings);
     return status;
 }
@@ -182,7 +176,7 @@ int main(int argc, char **argv)
     }
     struct options *options = tool_options(tool);
     char **program = argc > 0 ? argv + 1 + options_parse(options, argc - 1, argv + 1) : argv;
-    refuse_clashes(options, program[0]);
+    refuse_overwrites(options);
     dump_config(options);
     if (tool->settle_options)
         tool->settle_options(options);

@@ -41,10 +41,11 @@ const struct core_model *core_model_chosen(const struct options *options)
     fatal("-pipeline must be %s, not '%s'", names, option_text(options, "pipeline"));
 }
 
-/* The chosen model must use need->option. */
+/* The chosen model must use need->option, unless the run has no pipeline and so no model. */
 static char *needs_model(const struct options *options, const struct need *need)
 {
-    const struct core_model *model = find_model(options);
+    const struct core_model *model =
+        option_ruling_out(options, RUN_PIPELINE) ? NULL : find_model(options);
     return model && model->ignores ? model->ignores(options, need->option) : NULL;
 }
 
@@ -64,14 +65,11 @@ static char *needs_larger_window(const struct options *options, const struct nee
     }
 #define MISPREDICTIONS NEEDS_OTHER_VALUE("bpred", "perfect")
 
-/* A last argument is a further need of the option. */
-#define COUNT(name, initial, most, help, ...)                                                      \
+#define COUNT(name, initial, most, help)                                                           \
     {                                                                                              \
-        name, OPTION_COUNT, initial, help, .min = 1, .max = most, .needs = {                       \
-            USED(name),                                                                            \
-            __VA_ARGS__                                                                            \
-        }                                                                                          \
+        name, OPTION_COUNT, initial, help, .min = 1, .max = most, .needs = { USED(name) }          \
     }
+/* The last arguments are the option's needs. */
 #define LIMIT(name, help, ...)                                                                     \
     {                                                                                              \
         name, OPTION_COUNT, "0", help, .max = QUEUE_MAX, .needs = { __VA_ARGS__ }                  \
@@ -86,8 +84,8 @@ static char *needs_larger_window(const struct options *options, const struct nee
 
 static const struct option fetch_options[] = {
     COUNT("fetch:ifqsize", "4", QUEUE_MAX, "entries in the fetch queue"),
-    COUNT("fetch:mplat", "3", LATENCY_MAX, "cycles that fetch stalls when it is redirected",
-          MISPREDICTIONS),
+    {"fetch:mplat", OPTION_COUNT, "3", "cycles that fetch stalls when it is redirected", .min = 1,
+     .max = LATENCY_MAX, .about = ABOUT_MACHINE, .needs = {USED("fetch:mplat"), MISPREDICTIONS}},
     COUNT("fetch:speed", "1", WIDTH_MAX, "how many times faster than decode the front end runs"),
     {0},
 };
@@ -100,7 +98,8 @@ static const struct option training_options[] = {
 
 static const struct option window_options[] = {
     COUNT("decode:width", "4", WIDTH_MAX, "instructions dispatched a cycle"),
-    COUNT("issue:width", "4", WIDTH_MAX, "operations issued a cycle"),
+    {"issue:width", OPTION_COUNT, "4", "operations issued a cycle", .min = 1, .max = WIDTH_MAX,
+     .about = ABOUT_MACHINE, .needs = {USED("issue:width")}},
     {"issue:inorder", OPTION_FLAG, "false", .help = "hold dispatch until operands are ready",
      .needs = {USED("issue:inorder")}},
     {"issue:wrongpath", OPTION_FLAG, "true", .help = "run on past a mispredicted branch",
@@ -150,37 +149,19 @@ static const struct option model_options[] = {
 
 void machine_declare_options(struct options *options)
 {
-    options_declare(options, "Fetch", fetch_options);
+    options_declare(options, "Fetch", fetch_options, ABOUT_PIPELINE);
     bpred_declare_options(options);
-    options_declare(options, "Instruction window", training_options);
-    options_declare(options, "Instruction window", window_options);
+    options_declare(options, "Instruction window", training_options, ABOUT_PIPELINE);
+    options_declare(options, "Instruction window", window_options, ABOUT_PIPELINE);
     hierarchy_declare_options(options);
-    options_declare(options, "Functional units", unit_options);
-    options_declare(options, "Further limits of the pipeline", limit_options);
-    options_declare(options, "Kind of pipeline", model_options);
+    options_declare(options, "Functional units", unit_options, ABOUT_PIPELINE);
+    options_declare(options, "Further limits of the pipeline", limit_options, ABOUT_PIPELINE);
+    options_declare(options, "Kind of pipeline", model_options, ABOUT_PIPELINE);
     FOR_EACH_PLUGIN (core_model, model)
-        options_declare_needing(options, "Kind of pipeline", (*model)->options,
-                                (struct need)NEEDS_VALUE("pipeline", (*model)->name));
+        options_declare_with(options, "Kind of pipeline", (*model)->options,
+                             (struct option){.about = ABOUT_PIPELINE,
+                                             .needs = {NEEDS_VALUE("pipeline", (*model)->name)}});
     energy_declare_options(options);
-}
-
-static bool table_has(const struct option *table, const char *name)
-{
-    while (table && table->name && strcmp(table->name, name) != 0)
-        table++;
-    return table && table->name;
-}
-
-bool core_has_option(const char *name)
-{
-    const struct option *const tables[] = {fetch_options, training_options, window_options,
-                                           unit_options,  limit_options,    model_options};
-    bool found = false;
-    for (size_t i = 0; i < COUNT_OF(tables); i++)
-        found |= table_has(tables[i], name);
-    FOR_EACH_PLUGIN (core_model, model)
-        found |= table_has((*model)->options, name);
-    return found;
 }
 
 static uint32_t count(const struct options *options, const char *name)

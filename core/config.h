@@ -54,9 +54,6 @@ struct core_config {
     uint32_t atomic_latency; /* on a chip */
 };
 
-/* Whether this is one of the pipeline's own options, and not of the caches or the predictor. */
-bool core_has_option(const char *name);
-
 /* An impossible pipeline is fatal. */
 struct core_config core_config_read(const struct options *options);
 

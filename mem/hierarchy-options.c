@@ -52,13 +52,13 @@ static char *needs_wide_instructions(const struct options *options, const struct
 static const struct option timed_options[] = {
     DL1("dl1:128:32:4:l"),
     LATENCY("cache:dl1lat", "1", "cycles for a level 1 data hit",
-            .needs = {NEEDS_CACHE("cache:dl1")}),
+            .needs = {NEEDS_CACHE("cache:dl1")}, .about = ABOUT_PIPELINE),
     DL2,
     LATENCY("cache:dl2lat", "6", "cycles for a level 2 data hit",
             .needs = {NEEDS_CACHE("cache:dl2")}),
     IL1("il1:512:32:1:l"),
     LATENCY("cache:il1lat", "1", "cycles for a level 1 instruction hit",
-            .needs = {{needs_fetch_latency, .option = "cache:il1"}}),
+            .needs = {{needs_fetch_latency, .option = "cache:il1"}}, .about = ABOUT_PIPELINE),
     IL2,
     LATENCY("cache:il2lat", "6", "cycles for a level 2 instruction hit",
             .needs = {{needs_fetch_latency, .option = "cache:il2"}}),
@@ -73,7 +73,7 @@ static const struct option timed_options[] = {
      .help = "cycles for memory's first transfer, and for each further one",
      .needs = {{.unmet = needs_any_cache}}},
     NUMBER("mem:width", "8", 1, CACHE_BLOCK_MAX, "bytes in one transfer from memory",
-           .needs = {{.unmet = needs_any_cache}}),
+           .needs = {{.unmet = needs_any_cache}}, .about = ABOUT_PIPELINE),
     ITLB,
     DTLB,
     LATENCY("tlb:lat", "30", "cycles for a TLB miss", .needs = {{.unmet = needs_any_tlb}}),
@@ -121,19 +121,20 @@ static const struct option timed_extension_options[] = {
             .needs = {NEEDS_CACHE("cache:victim")}),
     NUMBER("cache:dl1mshrs", "0", 0, MSHRS_MAX,
            "blocks on their way to level 1 data; 0 is no limit",
-           .needs = {NEEDS_CACHE("cache:dl1")}),
+           .needs = {NEEDS_CACHE("cache:dl1")}, .about = ABOUT_PIPELINE),
     NUMBER("cache:dl2mshrs", "0", 0, MSHRS_MAX,
            "blocks on their way to level 2 data; 0 is no limit",
-           .needs = {NEEDS_CACHE("cache:dl2")}),
-    NUMBER("cache:dl3mshrs", "0", 0, MSHRS_MAX,
-           "blocks on their way to level 3 data; 0 is no limit",
-           .needs = {NEEDS_CACHE("cache:dl3"), {.unmet = needs_any_cache}}),
+           .needs = {NEEDS_CACHE("cache:dl2")}, .about = ABOUT_PIPELINE),
+    NUMBER(
+        "cache:dl3mshrs", "0", 0, MSHRS_MAX, "blocks on their way to level 3 data; 0 is no limit",
+        .needs = {NEEDS_CACHE("cache:dl3"), {.unmet = needs_any_cache}}, .about = ABOUT_PIPELINE),
     {.name = "mem:bandwidth",
      .kind = OPTION_REAL,
      .initial = "0",
      .max = CACHE_BLOCK_MAX,
      .help = "bytes a cycle to and from memory; 0 is no limit",
-     .needs = {{.unmet = needs_any_cache}}},
+     .needs = {{.unmet = needs_any_cache}},
+     .about = ABOUT_PIPELINE},
     {0},
 };
 
@@ -148,15 +149,15 @@ static void declare_models(struct options *options)
 
 void hierarchy_declare_options(struct options *options)
 {
-    options_declare(options, "Memory", timed_options);
-    options_declare(options, "Memory extensions", extension_options);
-    options_declare(options, "Memory extensions", timed_extension_options);
+    options_declare(options, "Memory", timed_options, ABOUT_MACHINE);
+    options_declare(options, "Memory extensions", extension_options, ABOUT_MACHINE);
+    options_declare(options, "Memory extensions", timed_extension_options, ABOUT_MACHINE);
     declare_models(options);
 }
 
 void hierarchy_declare_untimed_options(struct options *options)
 {
-    options_declare(options, "Memory", untimed_options);
-    options_declare(options, "Memory extensions", extension_options);
+    options_declare(options, "Memory", untimed_options, ABOUT_MACHINE);
+    options_declare(options, "Memory extensions", extension_options, ABOUT_MACHINE);
     declare_models(options);
 }

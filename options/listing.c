@@ -48,9 +48,9 @@ char *listed_value(const struct options *options, const struct option *option)
 
 void list_help(FILE *stream, const struct options *options)
 {
-    const struct option *option;
-    const char *heading, *last_heading = "";
-    for (size_t i = 0; (option = options_at(options, i, &heading)); i++) {
+    const char *last_heading = "";
+    FOR_EACH_OPTION (option, options) {
+        const char *heading = option_heading(options, option->name);
         if (strcmp(heading, last_heading) != 0)
             fprintf(stream, "\n%s\n", heading);
         last_heading = heading;
@@ -75,8 +75,7 @@ void list_presets(FILE *stream)
 
 void list_config(FILE *stream, const struct options *options)
 {
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
+    FOR_EACH_OPTION (option, options) {
         size_t length = option_length(options, option->name);
         size_t each = option->repeats ? min_u64(length, max_u64(option->words, 1)) : length;
         char *name = name_text(options, option);
@@ -95,8 +94,7 @@ void list_config(FILE *stream, const struct options *options)
 
 void list_echo(FILE *stream, const struct options *options)
 {
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
+    FOR_EACH_OPTION (option, options) {
         char *name = name_text(options, option);
         char *value = value_text(options, option, 0, option_length(options, option->name));
         fprintf(stream, "%-16s %*s # %s\n", name, option->words > 1 ? 0 : 12, value, option->help);

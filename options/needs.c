@@ -55,11 +55,13 @@ char *needs_none_of(const struct options *options, const struct need *need)
 
 char *needs_any_option(const struct options *options, const struct need *need)
 {
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
+    FOR_EACH_OPTION (option, options)
         if (list_has(need->values, option->name) && option_in_use(options, option->name))
             return NULL;
-    return xprintf("without -%.*s", first_length(need->values), need->values);
+    int length = first_length(need->values);
+    return need->refuses
+               ? xprintf("without -%.*s; add -%.*s", length, need->values, length, need->values)
+               : xprintf("without -%.*s", length, need->values);
 }
 
 char *needs_absence(const struct options *options, const struct need *need)
@@ -67,12 +69,26 @@ char *needs_absence(const struct options *options, const struct need *need)
     return option_in_use(options, need->option) ? xprintf("when -%s is given", need->option) : NULL;
 }
 
-char *option_unmet_need_if(const struct options *options, const char *other, const char *value,
-                           const char *name, const char **part)
+char *needs_chip(const struct options *options, const struct need *need)
 {
-    struct options *supposed = options_copy(options);
-    options_store(supposed, other, 0, value);
-    char *reason = option_unmet_need(supposed, name, part);
-    options_destroy(supposed);
-    return reason;
+    (void)need;
+    return option_ruling_out(options, RUN_ONE_CORE) ? NULL : xstrdup("on one core; add -cores N");
+}
+
+const struct option *option_ruling_out(const struct options *options, unsigned features)
+{
+    const struct option *last = NULL;
+    FOR_EACH_OPTION (option, options)
+        if ((option->rules_out & features && option_changed(options, option->name)) ||
+            (option->value_rules_out && option->value_rules_out(options) & features))
+            last = option;
+    return last;
+}
+
+const struct option *option_requiring(const struct options *options, unsigned features)
+{
+    FOR_EACH_OPTION (option, options)
+        if (option->refused_without & features && option_changed(options, option->name))
+            return option;
+    return NULL;
 }

@@ -1,5 +1,5 @@
-/* The common needs of options (struct need, in options/options.h). A list of values or names is
- * written with a blank between each two. */
+/* The common needs of options (struct need, in options/options.h), and the features of a run that
+ * its options leave it. A list of values or names is written with a blank between each two. */
 #ifndef OPTIONS_NEEDS_H
 #define OPTIONS_NEEDS_H
 
@@ -23,6 +23,16 @@ bool list_has(const char *list, const char *word);
     {                                                                                              \
         .unmet = needs_any_option, .values = (list)                                                \
     }
+/* The same, and the run is refused otherwise. */
+#define REQUIRES_OPTION(list)                                                                      \
+    {                                                                                              \
+        .unmet = needs_any_option, .values = (list), .refuses = true                               \
+    }
+/* Some option must call for a chip, or the run is refused. */
+#define REQUIRES_CHIP                                                                              \
+    {                                                                                              \
+        .unmet = needs_chip, .refuses = true                                                       \
+    }
 /* An option must not be in use. */
 #define NEEDS_ABSENCE(name)                                                                        \
     {                                                                                              \
@@ -34,9 +44,12 @@ char *needs_none_of(const struct options *options, const struct need *need);
 char *needs_any_option(const struct options *options, const struct need *need);
 char *needs_absence(const struct options *options, const struct need *need);
 
-/* As option_unmet_need(), supposing that the option `other` had this value. */
-char *option_unmet_need_if(const struct options *options, const char *other, const char *value,
-                           const char *name, const char **part);
+char *needs_chip(const struct options *options, const struct need *need);
+
+/* An option that rules out one of these features (enum run_feature), or null. */
+const struct option *option_ruling_out(const struct options *options, unsigned features);
+/* The first changed option that is refused without one of them, or null. */
+const struct option *option_requiring(const struct options *options, unsigned features);
 
 /* Whether the user changed any option of the table. */
 bool any_option_changed(const struct options *options, const struct option *table);

@@ -12,13 +12,15 @@
 #include "util/text.h"
 
 struct setting {
-    const struct option *option;
-    uint32_t hash; /* of its name: a start-up looks hundreds of names up among hundreds */
+    const struct option *option; /* first, for options_next() */
+    uint32_t hash;               /* of its name, to speed up the linear search */
     const char *heading;
     const char *initial;
     struct words value;
     bool given;
     bool by_preset;
+    enum option_subject about;
+    unsigned refused_without;
     struct need need_of_table;
 
     /* What the user last asked for, in canonical form, or null; and what has set it since. */
@@ -30,6 +32,7 @@ struct options {
     struct setting *setting;
     size_t count;
     struct words configs;
+    const char *program;
 };
 
 struct options *options_create(void)
@@ -40,6 +43,7 @@ struct options *options_create(void)
 struct options *options_copy(const struct options *options)
 {
     struct options *copy = options_create();
+    copy->program = options->program;
     for (size_t i = 0; i < options->count; i++) {
         const struct setting *from = &options->setting[i];
         struct setting *to = APPEND(copy->setting, copy->count);
@@ -81,6 +85,16 @@ const char *options_config_at(const struct options *options, size_t index)
     return index < options->configs.count ? options->configs.word[index] : NULL;
 }
 
+void options_note_program(struct options *options, const char *program)
+{
+    options->program = program;
+}
+
+const char *options_program(const struct options *options)
+{
+    return options->program;
+}
+
 static uint32_t hash_of(const char *name)
 {
     uint32_t hash = 0;
@@ -106,28 +120,32 @@ static struct setting *declared(const struct options *options, const char *name)
     return setting;
 }
 
-void options_declare(struct options *options, const char *heading, const struct option *table)
+void options_declare_with(struct options *options, const char *heading, const struct option *table,
+                          struct option common)
 {
     for (; table && table->name; table++) {
         if (search(options, table->name))
             panic("option -%s is declared twice", table->name);
         *APPEND(options->setting, options->count) =
-            (struct setting){.option = table, .hash = hash_of(table->name), .heading = heading};
+            (struct setting){.option = table,
+                             .hash = hash_of(table->name),
+                             .heading = heading,
+                             .about = table->about == ABOUT_TABLE ? common.about : table->about,
+                             .refused_without = table->refused_without | common.refused_without,
+                             .need_of_table = common.needs[0]};
         options_set_default(options, table->name, table->initial);
     }
+}
+
+void options_declare(struct options *options, const char *heading, const struct option *table,
+                     enum option_subject about)
+{
+    options_declare_with(options, heading, table, (struct option){.about = about});
 }
 
 void options_require(struct options *options, const char *name, struct need need)
 {
     declared(options, name)->need_of_table = need;
-}
-
-void options_declare_needing(struct options *options, const char *heading,
-                             const struct option *table, struct need need)
-{
-    options_declare(options, heading, table);
-    for (; table && table->name; table++)
-        options_require(options, table->name, need);
 }
 
 void options_set_default(struct options *options, const char *name, const char *words)
@@ -188,13 +206,26 @@ void options_undo_preset(struct options *options)
     }
 }
 
-const struct option *options_at(const struct options *options, size_t index, const char **heading)
+const struct option *const *options_next(const struct options *options,
+                                         const struct option *const *previous)
 {
-    if (index >= options->count)
-        return NULL;
-    if (heading)
-        *heading = options->setting[index].heading;
-    return options->setting[index].option;
+    const struct setting *next = previous ? (const struct setting *)previous + 1 : options->setting;
+    return next < options->setting + options->count ? &next->option : NULL;
+}
+
+const char *option_heading(const struct options *options, const char *name)
+{
+    return declared(options, name)->heading;
+}
+
+enum option_subject option_about(const struct options *options, const char *name)
+{
+    return declared(options, name)->about;
+}
+
+unsigned option_refused_without(const struct options *options, const char *name)
+{
+    return declared(options, name)->refused_without;
 }
 
 const struct option *options_find(const struct options *options, const char *name)
@@ -276,8 +307,8 @@ bool options_agree(const struct options *a, const struct options *b, const char 
     return same;
 }
 
-/* To type an option again, or to lay one config file over another, is to change one's mind. But a
- * preset or a file that replaces a typed value does so out of sight. */
+/* A user who types an option twice, or reads one config file after another, means the later value.
+ * But a preset, or a file that replaces a typed value, overrides it unseen, which earns a note. */
 void options_note_source(struct options *options, const char *name, enum option_source source,
                          const char *label)
 {
@@ -307,18 +338,15 @@ const char *option_overridden_by(const struct options *options, const char *name
                                                                              : NULL;
 }
 
-char *option_unmet_need(const struct options *options, const char *name, const char **part)
+char *option_unmet_need(const struct options *options, const char *name, struct need *need)
 {
     const struct setting *setting = declared(options, name);
-    for (size_t i = 0; i <= NEEDS_MAX; i++) {
-        const struct need *need = i ? &setting->option->needs[i - 1] : &setting->need_of_table;
-        char *reason = need->unmet ? need->unmet(options, need) : NULL;
-        if (reason) {
-            *part = need->part;
-            return reason;
-        }
+    char *reason = NULL;
+    for (size_t i = 0; i <= NEEDS_MAX && !reason; i++) {
+        *need = i ? setting->option->needs[i - 1] : setting->need_of_table;
+        reason = need->unmet ? need->unmet(options, need) : NULL;
     }
-    return NULL;
+    return reason;
 }
 
 size_t option_length(const struct options *options, const char *name)

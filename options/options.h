@@ -18,20 +18,64 @@ enum option_kind {
     OPTION_WORDS, /* text that may itself begin with a dash, such as further options */
 };
 
+/* What an option belongs to. A table of options states it for all its rows. */
+enum option_subject {
+    ABOUT_TABLE,    /* in a row: the same as the table */
+    ABOUT_RUN,      /* any kind of run, as the seed */
+    ABOUT_HOST,     /* the simulator's own process; in a batch, the batch as a whole */
+    ABOUT_REPORT,   /* a file of results; in a batch, the summary */
+    ABOUT_JOB,      /* how a batch treats one of its jobs */
+    ABOUT_PROGRAM,  /* the program, its environment, and the part of its run that is measured */
+    ABOUT_MACHINE,  /* the simulated machine, which -vs and -sweep may vary */
+    ABOUT_PIPELINE, /* the same, but a part that only detailed simulation reads */
+    ABOUT_SAMPLING, /* the sampling policy and its warm-up */
+    ABOUT_STUDY,    /* what is estimated, compared or observed */
+};
+
+/* What is done with the file that an option's first word names. */
+enum option_file {
+    FILE_NONE,
+    FILE_READ,
+    FILE_WRITTEN,
+    FILE_CONFIG,  /* its options are applied where the option stands */
+    FILE_FOLDER,  /* it is a folder */
+    FILE_COMMAND, /* the word is a command line, with a program and perhaps redirections */
+};
+
+/* The features of a run, as bits. A run has each of them unless one of its options rules it out.
+ * An option states which it depends on and which it rules out, and so need not name any other. */
+enum run_feature {
+    RUN_SIMULATION = 1 << 0,   /* anything is simulated at all */
+    RUN_PIPELINE = 1 << 1,     /* some of it in detail */
+    RUN_PROGRAM = 1 << 2,      /* the program runs, as opposed to a saved sample or profile of it */
+    RUN_EXECUTABLE = 1 << 3,   /* it runs from its executable; a recording rules this out */
+    RUN_POLICY = 1 << 4,       /* a sampling policy chooses what is measured */
+    RUN_CONTINUOUS = 1 << 5,   /* the measurements are made as the program runs */
+    RUN_REAL_INSNS = 1 << 6,   /* they are of its own instructions, and not of a synthetic trace */
+    RUN_ONE_CORE = 1 << 7,     /* the machine is a single core, and not a chip */
+    RUN_ONE_PROGRAM = 1 << 8,  /* no other program runs beside it */
+    RUN_ONE_DESIGN = 1 << 9,   /* it is measured once, on one machine */
+    RUN_FULL_DETAIL = 1 << 10, /* every instruction is simulated in detail */
+
+    /* What it takes to follow each instruction through the pipeline. */
+    RUN_EVERY_INSN = RUN_PROGRAM | RUN_CONTINUOUS | RUN_ONE_DESIGN | RUN_FULL_DETAIL,
+};
+
 struct options;
 
-/* A condition on other options, without which an option has no effect. options/needs.h has the
- * common ones, and tools/unused.h makes the notes. */
+/* A condition on the values of other options, without which an option has no effect.
+ * options/needs.h has the common ones. */
 struct need {
     /* Null if the need is met. Otherwise the words that follow "-NAME has no effect", which say why
      * and what to do. The caller frees them. */
     char *(*unmet)(const struct options *options, const struct need *need);
     const char *option, *values; /* arguments for that function, if it takes any */
     const char *part; /* such as "the repeat interval", if the rest of the value still counts */
+    bool refuses;     /* if it is not met, the run is refused instead of getting a note */
 };
 
 enum {
-    NEEDS_MAX = 2 /* that an option can state itself */
+    NEEDS_MAX = 2 /* in one row */
 };
 
 struct option {
@@ -42,10 +86,27 @@ struct option {
     double min, max;     /* for each number, checked as it is parsed; both zero: any */
     unsigned words;      /* a list takes up to this many; a short one keeps the rest. 0 means 1 */
     bool repeats;        /* each use adds to the earlier ones */
-    bool transient;      /* about this run and not the design: -dumpconfig comments it out */
-    bool tentative;      /* the default may be overruled, a given value not: so too, until given */
+    bool transient;      /* it is not part of a design, so -dumpconfig comments it out */
+    bool tentative;      /* the simulator may adapt its default, so -dumpconfig comments that out */
+
+    enum option_subject about;
+    enum option_file file;
+    const char *may_overwrite; /* the option whose file this one's may also be */
+
+    /* tools/option-check.c checks these. The first three are sets of enum run_feature. */
+    unsigned refused_without; /* the run is refused if it lacks one of these */
+    unsigned unused_without;  /* it gets a note that the option has no effect */
+    unsigned rules_out;       /* once the option is changed from its default */
+    unsigned (*value_rules_out)(const struct options *options); /* where that depends on values */
     struct need needs[NEEDS_MAX];
 };
+
+/* The row of an option that names a file. Further fields may follow the help text. */
+#define FILE_OPTION(use, option, ...)                                                              \
+    {                                                                                              \
+        .name = (option), .kind = OPTION_TEXT, .file = (use), .transient = true,                   \
+        .help = __VA_ARGS__                                                                        \
+    }
 
 struct options *options_create(void);
 struct options *options_copy(const struct options *options);
@@ -57,11 +118,13 @@ const char *options_config_at(const struct options *options, size_t index);
 
 /* Options are listed in the order declared, under `heading`. Tables and default words are not
  * copied. */
-void options_declare(struct options *options, const char *heading, const struct option *table);
-/* The same for a table whose options have a need in common: as a rule, that the model or policy
- * which owns them is chosen. options_require() gives a declared option such a need. */
-void options_declare_needing(struct options *options, const char *heading,
-                             const struct option *table, struct need need);
+void options_declare(struct options *options, const char *heading, const struct option *table,
+                     enum option_subject about);
+/* The same for a table whose rows have more in common: `common` gives their subject, what they are
+ * refused without, and one need. As a rule that is that their model or policy is chosen. */
+void options_declare_with(struct options *options, const char *heading, const struct option *table,
+                          struct option common);
+/* Gives a declared option a need in place of its table's. */
 void options_require(struct options *options, const char *name, struct need need);
 void options_set_default(struct options *options, const char *name, const char *words);
 /* As if the user had not given it. */
@@ -69,11 +132,14 @@ void options_forget(struct options *options, const char *name);
 /* Lists an option straight after an earlier one, and under the same heading. */
 void options_move(struct options *options, const char *name, const char *earlier);
 
-/* Applies words up to the first that is not an option, and returns how many it used. -config FILE
- * and -machine NAME are applied where they stand. Any mistake is fatal. */
+/* Applies words up to the first that is not an option, which is the program, and returns how many
+ * it used. -config FILE and -machine NAME are applied where they stand. Any mistake is fatal. */
 int options_parse(struct options *options, int count, char *const *words);
 /* Applies options written as in a config file; `origin` names the text in messages. */
 void options_parse_text(struct options *options, const char *text, const char *origin);
+
+/* The word that followed the options, or null. */
+const char *options_program(const struct options *options);
 
 bool option_exists(const struct options *options, const char *name);
 
@@ -92,22 +158,32 @@ const char *option_text_at(const struct options *options, const char *name, size
 /* Which of the null-terminated `choices` the option names, in any case; fatal if none. */
 size_t option_choice(const struct options *options, const char *name, const char *const *choices);
 
-/* For listings: the declarations in order, and null after the last. */
-const struct option *options_at(const struct options *options, size_t index, const char **heading);
+/* Visits the declarations in order. */
+#define FOR_EACH_OPTION(each, options)                                                             \
+    for (const struct option *const *each##_at = NULL, *(each);                                    \
+         (each##_at = options_next(options, each##_at)) && ((each) = *each##_at);)
+const struct option *const *options_next(const struct options *options,
+                                         const struct option *const *previous);
 const struct option *options_find(const struct options *options, const char *name); /* or null */
+
+/* What an option's row and its table say together. */
+const char *option_heading(const struct options *options, const char *name);
+enum option_subject option_about(const struct options *options, const char *name);
+unsigned option_refused_without(const struct options *options, const char *name);
 
 /* Whether the user typed the option, or a config file changed its value. A preset's lines do not
  * count, nor do those of a config file that repeat the value, as most of -dumpconfig's do. */
 bool option_requested(const struct options *options, const char *name);
 /* The preset or config file that replaced the user's value, as "-machine u74"; or null. */
 const char *option_overridden_by(const struct options *options, const char *name);
-/* The reason from the option's first need that is not met, or null. Sets `part` as in that need. */
-char *option_unmet_need(const struct options *options, const char *name, const char **part);
+/* The reason from the option's first need that is not met, which is stored in `need`; or null. */
+char *option_unmet_need(const struct options *options, const char *name, struct need *need);
 /* Whether the option has the same value in both. */
 bool options_agree(const struct options *a, const struct options *b, const char *name);
 
 /* For the parser: stores a word that it has checked. */
 void options_store(struct options *options, const char *name, size_t index, const char *word);
+void options_note_program(struct options *options, const char *program); /* it is not copied */
 /* Notes that a preset stored that value; and returns all such options to their defaults. */
 void options_note_preset(struct options *options, const char *name);
 void options_undo_preset(struct options *options);

@@ -5,7 +5,6 @@
 #include <strings.h>
 #include <sys/stat.h>
 
-#include "options/equivalents.h"
 #include "options/options.h"
 #include "options/presets.h"
 #include "util/alloc.h"
@@ -21,20 +20,21 @@ enum {
 };
 
 /* Where the words come from. */
-struct place {
+struct parse_context {
     const char *prefix; /* for messages: "lab.cfg, line 3: ", or empty on the command line */
     const char *file;   /* null unless it is a config file */
     const char *label;  /* "-config lab.cfg" or "-machine u74"; null for what the user typed */
     struct stat identity;
-    const struct place *outer;
+    const struct parse_context *outer;
     unsigned *files_read;
     bool in_preset; /* where options that this tool lacks are passed over */
 };
 
 static void parse_lines(struct options *options, const char *text, const char *name,
-                        struct place place);
+                        struct parse_context here);
 
-static void include_config(struct options *options, const char *name, const struct place *from)
+static void include_config(struct options *options, const char *name,
+                           const struct parse_context *from)
 {
     /* A name in a file is relative to that file. */
     const char *slash = from->file && name[0] != '/' ? strrchr(from->file, '/') : NULL;
@@ -42,27 +42,27 @@ static void include_config(struct options *options, const char *name, const stru
         xprintf("%.*s%s", slash ? (int)(slash + 1 - from->file) : 0, slash ? from->file : "", name);
     char *text = file_read_text(path, "config file", CONFIG_SIZE_MAX);
     char *label = xprintf("-config %s", path);
-    struct place place = {
+    struct parse_context here = {
         .file = path, .label = label, .outer = from, .files_read = from->files_read};
-    stat(path, &place.identity);
+    stat(path, &here.identity);
 
     unsigned depth = 0;
-    for (const struct place *outer = from; outer; outer = outer->outer, depth++)
-        if (outer->file && outer->identity.st_dev == place.identity.st_dev &&
-            outer->identity.st_ino == place.identity.st_ino)
+    for (const struct parse_context *outer = from; outer; outer = outer->outer, depth++)
+        if (outer->file && outer->identity.st_dev == here.identity.st_dev &&
+            outer->identity.st_ino == here.identity.st_ino)
             fatal("%sconfig file %s includes itself; remove that -config", from->prefix, path);
-    if (depth > CONFIG_DEPTH_MAX || ++*place.files_read > CONFIG_FILES_MAX)
+    if (depth > CONFIG_DEPTH_MAX || ++*here.files_read > CONFIG_FILES_MAX)
         fatal("%sconfig files may nest %d deep, and number %d in all; merge some", from->prefix,
               CONFIG_DEPTH_MAX, CONFIG_FILES_MAX);
 
     options_note_config(options, path);
-    parse_lines(options, text, path, place);
+    parse_lines(options, text, path, here);
     free(label);
     free(text);
     free(path);
 }
 
-static _Noreturn void refuse_preset(const char *name, const struct place *place)
+static _Noreturn void refuse_preset(const char *name, const struct parse_context *from)
 {
     char *list = xstrdup("");
     for (const struct preset *preset = presets; preset->name; preset++) {
@@ -71,13 +71,13 @@ static _Noreturn void refuse_preset(const char *name, const struct place *place)
         list = longer;
     }
     fatal("%s-machine %s is not known; choose one of: %s; or give a file with -config",
-          place->prefix, name, list);
+          from->prefix, name, list);
 }
 
 /* A preset is a whole machine, so nothing of an earlier one may show through. `replaces` says that
  * the user typed an earlier one. */
 static void apply_preset(struct options *options, const char *name, bool replaces,
-                         const struct place *from)
+                         const struct parse_context *from)
 {
     const struct preset *preset = presets;
     while (preset->name && strcasecmp(preset->name, name) != 0)
@@ -88,8 +88,9 @@ static void apply_preset(struct options *options, const char *name, bool replace
         fatal("presets and config files may number %d in all; use fewer", CONFIG_FILES_MAX);
     options_undo_preset(options);
     char *label = from->in_preset ? xstrdup(from->label) : xprintf("-machine %s", preset->name);
-    parse_lines(options, preset->text, preset->name,
-                (struct place){.label = label, .files_read = from->files_read, .in_preset = true});
+    parse_lines(
+        options, preset->text, preset->name,
+        (struct parse_context){.label = label, .files_read = from->files_read, .in_preset = true});
     options_store(options, "machine", 0, preset->name);
     if (replaces)
         options_note_source(options, "machine", SOURCE_PRESET, label);
@@ -98,29 +99,45 @@ static void apply_preset(struct options *options, const char *name, bool replace
     free(label);
 }
 
+/* Options that courses have added to their own copies of SimpleScalar, and what to use instead. */
+static const struct {
+    const char *prefix, *advice;
+} FOREIGN_OPTIONS[] = {
+    {"cache:isbuffer", "-prefetcher:il1 next_line for a stream buffer, or leave it out for none"},
+    {"cache:dsbuffer", "-prefetcher next_line and -prefetcher:degree N for a stream buffer, or "
+                       "leave it out for none"},
+    {"ghb:", "-prefetcher stride and -prefetcher:degree N, the nearest to a history buffer"},
+    {"bpred:1lev", "-bpred bimod and -bpred:bimod N for one level of counters"},
+    {"bpred:bimod2", "-bpred bimod and -bpred:bimod N, or add a predictor in models/"},
+    {"bpred:modpercept", "-bpred perceptron and -bpred:perceptron"},
+    {"bpred:hier", "-bpred comb or -bpred tage, or add a predictor in models/"},
+    {"bpred:ddep", "-bpred perceptron or -bpred tage, or add a predictor in models/"},
+    {"smt:", "one thread context: a program's threads take turns of -guest:quantum instructions"},
+};
+
 static _Noreturn void refuse_unknown(const struct options *options, const char *name,
-                                     const struct place *place)
+                                     const struct parse_context *from)
 {
-    if (equivalent_of(name))
-        fatal("%s-%s is from a modified SimpleScalar; use %s", place->prefix, name,
-              equivalent_of(name));
+    for (size_t i = 0; i < COUNT_OF(FOREIGN_OPTIONS); i++)
+        if (strncmp(name, FOREIGN_OPTIONS[i].prefix, strlen(FOREIGN_OPTIONS[i].prefix)) == 0)
+            fatal("%s-%s is from a modified SimpleScalar; use %s", from->prefix, name,
+                  FOREIGN_OPTIONS[i].advice);
     const char *nearest = "h";
     size_t least = SIZE_MAX;
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
+    FOR_EACH_OPTION (option, options) {
         size_t length = strlen(option->name);
         if (length > 2 && strncmp(name, option->name, length) == 0 && name[length] &&
             (name[length] == '=' || (name[length] == ':' && strchr(name + length + 1, ':'))))
-            fatal("%sunknown option -%s; put a blank between -%s and its value", place->prefix,
-                  name, option->name);
+            fatal("%sunknown option -%s; put a blank between -%s and its value", from->prefix, name,
+                  option->name);
         size_t distance = edit_distance(name, option->name);
         if (distance < least) {
             least = distance;
             nearest = option->name;
         }
     }
-    fatal("%sunknown option -%s; the nearest is -%s, and --help all lists them", place->prefix,
-          name, nearest);
+    fatal("%sunknown option -%s; the nearest is -%s, and --help all lists them", from->prefix, name,
+          nearest);
 }
 
 static bool parse_number(enum option_kind kind, const char *word, double *number)
@@ -145,7 +162,8 @@ static bool parse_number(enum option_kind kind, const char *word, double *number
     }
 }
 
-static void check_number(const struct option *option, const char *word, const struct place *place)
+static void check_number(const struct option *option, const char *word,
+                         const struct parse_context *from)
 {
     static const char *const wanted[] = {
         [OPTION_COUNT] = "a whole number from 0 to 2^64 - 1, such as 64, 10k, 5M or 1e9",
@@ -156,14 +174,14 @@ static void check_number(const struct option *option, const char *word, const st
     };
     double number;
     if (!parse_number(option->kind, word, &number))
-        fatal("%s-%s cannot be '%s'; give %s", place->prefix, option->name, word,
+        fatal("%s-%s cannot be '%s'; give %s", from->prefix, option->name, word,
               wanted[option->kind]);
     bool unlimited = option->max == 0;
     if (unlimited && option->min != 0 && number < option->min)
-        fatal("%s-%s cannot be %s; give %.15g or more", place->prefix, option->name, word,
+        fatal("%s-%s cannot be %s; give %.15g or more", from->prefix, option->name, word,
               option->min);
     if (!unlimited && (number < option->min || number > option->max))
-        fatal("%s-%s cannot be %s; give a value from %.15g to %.15g", place->prefix, option->name,
+        fatal("%s-%s cannot be %s; give a value from %.15g to %.15g", from->prefix, option->name,
               word, option->min, option->max);
 }
 
@@ -178,7 +196,7 @@ static const char *option_name(const char *word)
 
 /* Returns how many of the words after the option's name were its value. */
 static size_t take_value(struct options *options, const struct option *option, size_t count,
-                         char *const *words, const struct place *place)
+                         char *const *words, const struct parse_context *from)
 {
     if (option->kind == OPTION_FLAG) {
         bool flag = true;
@@ -197,77 +215,77 @@ static size_t take_value(struct options *options, const struct option *option, s
         if (numeric && taken > 0 && !isdigit((unsigned char)*word) && *word != '-')
             break;
         if (numeric)
-            check_number(option, word, place);
+            check_number(option, word, from);
         options_store(options, option->name, first + taken, word);
     }
     if (taken == 0)
-        fatal("%s-%s needs a value after it: %s", place->prefix, option->name, option->help);
+        fatal("%s-%s needs a value after it: %s", from->prefix, option->name, option->help);
     return taken;
 }
 
 /* Takes the option's value, keeps track of where that came from, and reads the file or preset that
  * it names. Returns how many words were the value. */
 static size_t apply_option(struct options *options, const struct option *option, size_t count,
-                           char *const *words, const struct place *place)
+                           char *const *words, const struct parse_context *from)
 {
     const char *name = option->name;
     bool asked_before = option_requested(options, name) || option_overridden_by(options, name);
     char *before = option_canonical(options, name);
-    size_t taken = take_value(options, option, count, words, place);
+    size_t taken = take_value(options, option, count, words, from);
     char *after = option_canonical(options, name);
-    enum option_source source = place->in_preset             ? SOURCE_PRESET
-                                : !place->file               ? SOURCE_TYPED
+    enum option_source source = from->in_preset              ? SOURCE_PRESET
+                                : !from->file                ? SOURCE_TYPED
                                 : strcmp(before, after) == 0 ? SOURCE_FILE_UNCHANGED
                                                              : SOURCE_FILE;
     free(before);
     free(after);
-    if (place->in_preset)
+    if (from->in_preset)
         options_note_preset(options, name);
     if (strcmp(name, "machine") == 0)
-        apply_preset(options, words[0], asked_before, place);
-    else if (strcmp(name, "config") == 0)
-        include_config(options, words[0], place);
+        apply_preset(options, words[0], asked_before, from);
+    else if (option->file == FILE_CONFIG)
+        include_config(options, words[0], from);
     else
-        options_note_source(options, name, source, place->label);
+        options_note_source(options, name, source, from->label);
     return taken;
 }
 
 static size_t parse_words(struct options *options, size_t count, char *const *words,
-                          const struct place *place)
+                          const struct parse_context *from)
 {
     size_t used = 0;
     for (const char *name; used < count && (name = option_name(words[used]));) {
         const struct option *option = options_find(options, name);
-        if (!option && !place->in_preset)
-            refuse_unknown(options, name, place);
+        if (!option && !from->in_preset)
+            refuse_unknown(options, name, from);
         used++;
         if (!option) {
             while (used < count && !option_name(words[used]))
                 used++;
             continue;
         }
-        used += apply_option(options, option, count - used, words + used, place);
+        used += apply_option(options, option, count - used, words + used, from);
     }
     return used;
 }
 
 static void parse_lines(struct options *options, const char *text, const char *name,
-                        struct place place)
+                        struct parse_context here)
 {
     char *copy = xstrdup(text), *rest = copy;
     for (unsigned number = 1; rest; number++) {
         const char *line = strsep(&rest, "\n");
-        char *origin = place.file ? xprintf("%s, line %u", name, number) : xstrdup(name);
-        char *prefix = xprintf("%s: ", origin);
-        place.prefix = prefix;
-        struct words words = words_split(line, origin);
-        size_t used = parse_words(options, words.count, words.word, &place);
+        char *where = here.file ? xprintf("%s, line %u", name, number) : xstrdup(name);
+        char *prefix = xprintf("%s: ", where);
+        here.prefix = prefix;
+        struct words words = words_split(line, where);
+        size_t used = parse_words(options, words.count, words.word, &here);
         if (used < words.count)
             fatal("%s'%s' is not an option; options start with -, and comments with #", prefix,
                   words.word[used]);
         words_free(&words);
         free(prefix);
-        free(origin);
+        free(where);
     }
     free(copy);
 }
@@ -275,15 +293,17 @@ static void parse_lines(struct options *options, const char *text, const char *n
 int options_parse(struct options *options, int count, char *const *words)
 {
     unsigned files_read = 0;
-    struct place place = {.prefix = "", .files_read = &files_read};
-    size_t used = parse_words(options, (size_t)count, words, &place);
+    struct parse_context here = {.prefix = "", .files_read = &files_read};
+    size_t used = parse_words(options, (size_t)count, words, &here);
     if (used < (size_t)count && strcmp(words[used], "--") == 0)
         used++;
+    if (used < (size_t)count)
+        options_note_program(options, words[used]);
     return (int)used;
 }
 
 void options_parse_text(struct options *options, const char *text, const char *origin)
 {
     unsigned files_read = 0;
-    parse_lines(options, text, origin, (struct place){.files_read = &files_read});
+    parse_lines(options, text, origin, (struct parse_context){.files_read = &files_read});
 }

@@ -19,13 +19,14 @@
 
 static const struct option process_options[] = {
     {"env", OPTION_TEXT, NULL, "NAME=VALUE to add to the program's environment, which starts empty",
-     .repeats = true},
+     .repeats = true, .unused_without = RUN_EXECUTABLE},
     {"guest:stack", OPTION_BYTES, "8M", "limit on the program's stack, as `ulimit -s` sets it",
-     .min = 16 << 10, .max = STACK_LIMIT_MAX},
+     .min = 16 << 10, .max = STACK_LIMIT_MAX, .unused_without = RUN_EXECUTABLE},
     {"guest:memory", OPTION_BYTES, "0",
-     "limit on all that the program maps, beyond which it gets ENOMEM; 0 is none", .min = 0},
+     "limit on all that the program maps, beyond which it gets ENOMEM; 0 is none", .min = 0,
+     .unused_without = RUN_EXECUTABLE},
     {"guest:quantum", OPTION_COUNT, "50k", "mean length of a thread's turn, in instructions",
-     .min = QUANTUM_MIN, .max = QUANTUM_MAX},
+     .min = QUANTUM_MIN, .max = QUANTUM_MAX, .unused_without = RUN_EXECUTABLE},
     {"guest:clock", OPTION_TEXT, NULL,
      .help = "what the program's clocks follow, cycles or instructions; unset, cycles for one "
              "machine in full detail"},
@@ -34,7 +35,7 @@ static const struct option process_options[] = {
 
 void process_declare_options(struct options *options)
 {
-    options_declare(options, "The program's world", process_options);
+    options_declare(options, "The program's world", process_options, ABOUT_PROGRAM);
     files_declare_options(options);
     watchdog_declare_options(options);
 }

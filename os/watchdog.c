@@ -12,13 +12,14 @@ static const struct option OPTIONS[] = {
      .kind = OPTION_REAL,
      .initial = "0",
      .help = "fail with status 124 if the run needs more of the host's time; 0 sets no limit",
-     .max = 1e9},
+     .max = 1e9,
+     .about = ABOUT_RUN},
     {0},
 };
 
 void watchdog_declare_options(struct options *options)
 {
-    options_declare(options, "Limits", OPTIONS);
+    options_declare(options, "Limits", OPTIONS, ABOUT_PROGRAM);
 }
 
 /* For the signal handler. */

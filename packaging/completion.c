@@ -38,9 +38,8 @@ static void print_names(const char *function, bool numeric)
     printf("%s() {\n    case $1 in\n", function);
     FOR_EACH_PLUGIN (tool, tool) {
         struct options *options = tool_options(*tool);
-        const struct option *option;
         int column = printf("    %s) echo \"", (*tool)->name);
-        for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
+        FOR_EACH_OPTION (option, options) {
             if (numeric && !takes_number(option))
                 continue;
             if (column + (int)strlen(option->name) > LINE_WIDTH)

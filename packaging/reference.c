@@ -131,9 +131,9 @@ static void print_tool(const struct markup *markup, const struct tool *tool,
     if (main_options)
         PRINT(markup, paragraph, "Its --help all also lists the options that it shares.");
     struct options *options = tool_options(tool);
-    const struct option *option;
-    const char *heading, *last_heading = "";
-    for (size_t i = 0; (option = options_at(options, i, &heading)); i++) {
+    const char *last_heading = "";
+    FOR_EACH_OPTION (option, options) {
+        const char *heading = option_heading(options, option->name);
         if (is_shared(options, main_options, option))
             continue;
         if (strcmp(heading, last_heading) != 0)

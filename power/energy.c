@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "options/needs.h"
 #include "power/parts.h"
 #include "sram.h"
 #include "util/alloc.h"
@@ -18,24 +19,30 @@ enum style {
 };
 
 static const struct option OPTIONS[] = {
-    {.name = "power", .kind = OPTION_FLAG, .help = "add statistics of energy and power"},
+    {.name = "power",
+     .kind = OPTION_FLAG,
+     .help = "add statistics of energy and power",
+     .about = ABOUT_STUDY},
     {.name = "power:frequency",
      .kind = OPTION_REAL,
      .initial = "1",
      .help = "the clock, in GHz; it turns cycles into seconds, and changes no latency",
      .min = 0.001,
-     .max = 100},
+     .max = 100,
+     .needs = {REQUIRES_OPTION("power")}},
     {.name = "power:voltage",
      .kind = OPTION_REAL,
      .initial = "1",
      .help = "the supply, in volts",
      .min = 0.1,
-     .max = 5},
+     .max = 5,
+     .needs = {REQUIRES_OPTION("power")}},
     {.name = "power:idle",
      .kind = OPTION_PERCENT,
      .initial = "10",
      .help = "the share of its peak that an idle structure draws under cc3, in percent",
-     .max = 100},
+     .max = 100,
+     .needs = {REQUIRES_OPTION("power")}},
     {0},
 };
 
@@ -83,7 +90,7 @@ struct energy_model {
 
 void energy_declare_options(struct options *options)
 {
-    options_declare(options, "Energy", OPTIONS);
+    options_declare(options, "Energy", OPTIONS, ABOUT_MACHINE);
 }
 
 /* Adding up. With V the supply over the technology's own, a part's energy is
@@ -365,12 +372,7 @@ static void register_all(struct stats *stats, const struct options *options,
 
 struct activity *energy_create_activity(const struct options *options, struct srams *srams)
 {
-    if (option_flag(options, "power"))
-        return srams_allocate(srams, 1, sizeof(struct activity));
-    for (const struct option *option = OPTIONS + 1; option->name; option++)
-        if (option_changed(options, option->name))
-            fatal("-%s is for the energy model, which is off; add -power", option->name);
-    return NULL;
+    return option_flag(options, "power") ? srams_allocate(srams, 1, sizeof(struct activity)) : NULL;
 }
 
 void energy_register_machine(struct machine *machine, const struct options *options)

@@ -68,8 +68,7 @@ static json_t *option_word(const struct options *options, const struct option *o
 static json_t *json_options(const struct options *options)
 {
     json_t *object = json_object();
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
+    FOR_EACH_OPTION (option, options) {
         if (option->transient)
             continue;
         size_t length = option_length(options, option->name);

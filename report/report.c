@@ -13,24 +13,18 @@
 #include "util/alloc.h"
 
 static const struct option OPTIONS[] = {
-    {.name = "json",
-     .kind = OPTION_TEXT,
-     .help = "also write the results to this file, as JSON",
-     .transient = true},
-    {.name = "csv",
-     .kind = OPTION_TEXT,
-     .help = "also write the results to this file, as CSV with a row for each design or job",
-     .transient = true},
-    {.name = "html",
-     .kind = OPTION_TEXT,
-     .help = "also write the results to this file, as one page with charts",
-     .transient = true},
+    FILE_OPTION(FILE_WRITTEN, "json", "also write the results to this file, as JSON"),
+    FILE_OPTION(FILE_WRITTEN, "csv",
+                "also write the results to this file, as CSV with a row for each design or job"),
+    FILE_OPTION(FILE_WRITTEN, "html",
+                "also write the results to this file, as one page with charts",
+                .refused_without = RUN_PIPELINE),
     {0},
 };
 
 void report_declare_options(struct options *options)
 {
-    options_declare(options, "Results", OPTIONS);
+    options_declare(options, "Results", OPTIONS, ABOUT_REPORT);
 }
 
 void report_open(struct report *report)

@@ -20,11 +20,14 @@ static char *needs_free_period(const struct options *options, const struct need 
     return fixed ? xstrdup("when -smarts:period is given") : NULL;
 }
 
+static unsigned policy_rules_out(const struct options *options);
+
 static const struct option OPTIONS[] = {
     {.name = "sample",
      .kind = OPTION_TEXT,
      .initial = "auto",
-     .help = "sampling policy: none measures everything; the others are listed below"},
+     .help = "sampling policy: none measures everything; the others are listed below",
+     .value_rules_out = policy_rules_out},
     {.name = "sample:error",
      .kind = OPTION_PERCENT,
      .initial = "1",
@@ -35,23 +38,28 @@ static const struct option OPTIONS[] = {
      .needs = {NEEDS_OTHER_VALUE(
                    "sample",
                    "none statistical simpoint simpoint-online trs looppoint viper pacsim"),
-               {.unmet = needs_free_period}}},
+               {.unmet = needs_free_period}},
+     .about = ABOUT_STUDY},
     {.name = "sample:confidence",
      .kind = OPTION_PERCENT,
      .initial = "95",
      .help = "confidence of every interval, in percent",
      .min = 50,
      .max = 99.9999,
-     .needs = {NEEDS_OTHER_VALUE("sample", "none statistical simpoint")}},
+     .needs = {NEEDS_OTHER_VALUE("sample", "none statistical simpoint")},
+     .about = ABOUT_STUDY},
     {.name = "validate",
      .kind = OPTION_FLAG,
-     .help = "also simulate everything in detail, and print the real error and speed-up"},
+     .help = "also simulate everything in detail, and print the real error and speed-up",
+     .refused_without = RUN_PROGRAM | RUN_CONTINUOUS,
+     .rules_out = RUN_ONE_DESIGN},
     {.name = "j",
      .kind = OPTION_COUNT,
      .initial = "0",
      .help = "host cores to use, which never changes a result; 0 takes all that it may run on",
      .max = 4096,
-     .transient = true},
+     .transient = true,
+     .about = ABOUT_HOST},
     {0},
 };
 
@@ -71,16 +79,18 @@ static const struct policy *find_policy(const struct options *options, bool on_c
     return found;
 }
 
-const char *chip_reason(const struct options *options)
+static unsigned policy_rules_out(const struct options *options)
 {
-    if (!option_exists(options, "cores"))
-        return NULL;
     const struct policy *policy = find_policy(options, false);
-    return option_length(options, "beside")         ? "-beside"
-           : option_count(options, "cores") > 1     ? "-cores"
-           : option_text(options, "clock:schedule") ? "-clock:schedule"
-           : policy && !suits(policy, false)        ? "a policy for threads"
-                                                    : NULL;
+    if (!policy)
+        return 0;
+    return policy->rules_out | (suits(policy, false) ? 0 : RUN_ONE_CORE) |
+           (strcmp(policy->name, "none") == 0 ? 0 : RUN_FULL_DETAIL);
+}
+
+const struct option *chip_reason(const struct options *options)
+{
+    return option_ruling_out(options, RUN_ONE_CORE);
 }
 
 const struct policy *policy_chosen(const struct options *options, bool on_chip)
@@ -97,21 +107,15 @@ const struct policy *policy_chosen(const struct options *options, bool on_chip)
         if (suits(*policy, on_chip))
             xappend(&suitable, ", ", "%s", (*policy)->name);
     }
-    fatal("-sample %s follows one stream of instructions, so it cannot go with %s; use one of %s",
-          names[option_choice(options, "sample", names)], chip_reason(options) ?: "-cores",
-          suitable);
-}
-
-char *needs_chip(const struct options *options, const struct need *need)
-{
-    (void)need;
-    return chip_reason(options) ? NULL : xstrdup("on one core; add -cores N");
+    fatal("-sample %s follows a single core, so it cannot go with -%s; use one of %s",
+          names[option_choice(options, "sample", names)],
+          chip_reason(options) ? chip_reason(options)->name : "cores", suitable);
 }
 
 char *needs_single_core(const struct options *options, const struct need *need)
 {
     (void)need;
-    return chip_reason(options) ? xprintf("with %s", chip_reason(options)) : NULL;
+    return chip_reason(options) ? xprintf("with -%s", chip_reason(options)->name) : NULL;
 }
 
 static char *needs_policy_of_regions(const struct options *options, const struct need *need)
@@ -122,11 +126,12 @@ static char *needs_policy_of_regions(const struct options *options, const struct
 
 void policy_declare_options(struct options *options)
 {
-    options_declare(options, "Sampling", OPTIONS);
+    options_declare(options, "Sampling", OPTIONS, ABOUT_SAMPLING);
     warmup_declare_options(options);
     FOR_EACH_PLUGIN (policy, policy) {
         struct need need = NEEDS_VALUE("sample", (*policy)->name);
-        options_declare_needing(options, (*policy)->heading, (*policy)->options, need);
+        options_declare_with(options, (*policy)->heading, (*policy)->options,
+                             (struct option){.about = ABOUT_SAMPLING, .needs = {need}});
         need.unmet = needs_policy_of_regions;
         for (const struct option *o = (*policy)->options; o && o->name; o++)
             if (starts_with(o->name, "regions:"))
@@ -134,46 +139,9 @@ void policy_declare_options(struct options *options)
     }
 }
 
-void refuse_chip_options(const struct options *options)
+void sampler_check_options(const struct options *options, bool on_chip)
 {
-    if (!option_exists(options, "cores"))
-        return;
-    const char *name = option_changed(options, "turn:fast")   ? "turn:fast"
-                       : option_changed(options, "turn:warm") ? "turn:warm"
-                                                              : chip_changed_option(options);
-    if (name)
-        fatal("-%s is for several cores; add -cores N, or leave it out", name);
-}
-
-void smp_refuse_option(const struct options *options, const char *name)
-{
-    if (option_changed(options, name))
-        fatal("-%s is for a single core, so it cannot go with %s; leave out one of the two", name,
-              chip_reason(options) ?: "-cores");
-}
-
-void smp_sampler_check_options(const struct options *options)
-{
-    static const char *const single[] = {"eio:write", "chkpt", "chkpt:write", "chkpt:at"};
-    policy_chosen(options, true);
-    warmup_chosen(options, (struct warmup_plan){0});
-    engine_chosen(options);
-    for (size_t i = 0; i < COUNT_OF(single); i++)
-        smp_refuse_option(options, single[i]);
-    if (option_length(options, "beside") &&
-        (option_flag(options, "roi") || option_text(options, "roi:function")))
-        fatal("regions belong to one program, so -roi cannot go with -beside; choose the part with "
-              "-fastfwd and -max:inst");
-}
-
-void sampler_check_options(const struct options *options)
-{
-    if (chip_reason(options)) {
-        smp_sampler_check_options(options);
-        return;
-    }
-    refuse_chip_options(options);
-    policy_chosen(options, false);
+    policy_chosen(options, on_chip);
     warmup_chosen(options, (struct warmup_plan){0});
     engine_chosen(options);
 }

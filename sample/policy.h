@@ -37,8 +37,9 @@ struct policy {
     const char *heading;          /* over its options in --help */
     const struct option *options; /* named "NAME:..." */
     enum policy_cores cores;
-    bool one_pass;   /* it never calls sim_restart(), so no journal is needed */
-    bool of_regions; /* it reads the -regions: options */
+    unsigned rules_out; /* features of a run (options/options.h), beyond full detail */
+    bool one_pass;      /* it never calls sim_restart(), so no journal is needed */
+    bool of_regions;    /* it reads the -regions: options */
 
     /* Optional. Refuses bad parameters and opens files, before the program runs. */
     void (*prepare)(struct sampler *sampler);
@@ -56,21 +57,14 @@ void policy_declare_options(struct options *options);
 /* What -sample names. Fatal if there is no such policy, or if it cannot work on that back end. */
 const struct policy *policy_chosen(const struct options *options, bool on_chip);
 
-/* What calls for a chip, in words for a message: several cores or programs, a frequency schedule,
- * or the policy. Null if a single core will do. */
-const char *chip_reason(const struct options *options);
-/* For an option that serves only one of the back ends. */
-char *needs_chip(const struct options *options, const struct need *need);
+/* The option that calls for a chip: several cores or programs, a frequency schedule, or the policy.
+ * Null if a single core will do. */
+const struct option *chip_reason(const struct options *options);
+/* For an option that serves only that back end. */
 char *needs_single_core(const struct options *options, const struct need *need);
 
-/* With no program, refuse what sampler_open() would of the options that all policies share. The
- * second is for a chip, whatever the options say. */
-void sampler_check_options(const struct options *options);
-void smp_sampler_check_options(const struct options *options);
-/* A part of that: a lone machine has no interconnect and takes no turns. */
-void refuse_chip_options(const struct options *options);
-/* Fatal if the user has changed this option, which serves only a single core. */
-void smp_refuse_option(const struct options *options, const char *name);
+/* With no program, refuses what sampler_open() would of the options that all policies share. */
+void sampler_check_options(const struct options *options, bool on_chip);
 
 /* Loads the programs. Everything that can be refused is refused here. The designs must outlive the
  * sampler. On a single core it measures all of them, and if they have labels its results hold a

@@ -32,7 +32,7 @@ struct sampler sampler_open(const struct design *design, size_t count, const str
     bool on_chip = false;
     for (size_t i = 0; i < count; i++)
         on_chip |= chip_reason(design[i].options) != NULL;
-    (on_chip ? smp_sampler_check_options : sampler_check_options)(options);
+    sampler_check_options(options, on_chip);
     struct launch kept = *launch;
     kept.replayable |= !policy_chosen(options, on_chip)->one_pass ||
                        option_flag(options, "validate") || (on_chip && count > 1);

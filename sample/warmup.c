@@ -110,7 +110,9 @@ struct warmup {
 
 void warmup_declare_options(struct options *options)
 {
-    options_declare(options, "Warm-up before each measured unit", OPTIONS);
+    options_declare_with(
+        options, "Warm-up before each measured unit", OPTIONS,
+        (struct option){.about = ABOUT_SAMPLING, .refused_without = RUN_REAL_INSNS});
 }
 
 double warmup_threshold(const struct options *options)

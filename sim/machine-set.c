@@ -56,12 +56,11 @@ static bool is_main_or_cold(const struct statistic *statistic)
 static char *describe_tables(const struct options *design, const struct options *kind)
 {
     char *text = xstrdup("");
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(kind, i, NULL)); i++) {
+    FOR_EACH_OPTION (option, kind) {
         /* The untimed hierarchy has sim-cache's name for this one. */
         const char *name = strcmp(option->name, "flush") == 0 ? "cache:flush" : option->name;
         for (size_t word = 0; word < option_length(design, name); word++) {
-            char *longer = xprintf("%s%zu=%s\n", text, i, option_text_at(design, name, word));
+            char *longer = xprintf("%s%s=%s\n", text, name, option_text_at(design, name, word));
             free(text);
             text = longer;
         }

@@ -8,6 +8,7 @@
 
 #include "core/shared-source.h"
 #include "sram.h"
+#include "util/text.h"
 
 enum {
     DESIGNS_MAX = 4096,
@@ -18,6 +19,7 @@ enum {
 struct design {
     char *label; /* what sets it apart, in the user's words; null if it is no part of a study */
     const struct options *options;
+    struct words setting; /* its value of each -sweep */
 };
 
 enum table_kind {

@@ -21,7 +21,8 @@ static const struct option OPTIONS[] = {
 
 void sim_declare_options(struct options *options)
 {
-    options_declare(options, "The part of the run to measure", OPTIONS);
+    options_declare_with(options, "The part of the run to measure", OPTIONS,
+                         (struct option){.about = ABOUT_PROGRAM, .refused_without = RUN_PROGRAM});
     roi_declare_options(options);
 }
 

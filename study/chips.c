@@ -7,21 +7,13 @@
 #include "util/alloc.h"
 #include "util/host/host.h"
 
-static void check_chip(const struct options *options)
+void chips_check(const struct options *options)
 {
     size_t programs = 1 + option_length(options, "beside");
     if (option_count(options, "cores") < programs)
         fatal("%zu programs need a core each, and a design has fewer; raise its -cores", programs);
     free(clock_schedule_read(options).change);
     chip_destroy(chip_create(options, 1));
-}
-
-void chips_check(const struct design *design, size_t count)
-{
-    for (size_t i = 0; i < count; i++) {
-        smp_sampler_check_options(design[i].options);
-        check_chip(design[i].options);
-    }
 }
 
 /* A design on which the program failed would otherwise look like the fastest. */

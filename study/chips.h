@@ -8,8 +8,8 @@
 
 #include "tools/tool.h"
 
-/* Fatal if a design's chip or sampling is impossible. */
-void chips_check(const struct design *design, size_t count);
+/* Fatal if a design's chip is impossible. */
+void chips_check(const struct options *options);
 
 /* As job->finish: runs the job's other designs once the sampler has run the first. */
 int chips_finish(struct job *job, struct sampler *sampler, struct results *first);

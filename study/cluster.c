@@ -1,9 +1,7 @@
 /* -simpoint:read_bb with no program: clusters the vectors and stops, as the SimPoint tool does. */
 #include <inttypes.h>
 #include <stdlib.h>
-#include <strings.h>
 
-#include "options/needs.h"
 #include "sample/simpoint/simpoint.h"
 #include "study/selection/selection.h"
 #include "util/text.h"
@@ -30,25 +28,8 @@ static void report_points(struct job *job, const struct clustered_file *file)
                       &(struct program_result){.fate = FATE_NOT_RUN});
 }
 
-/* -sample simpoint is welcome, though it is not needed. */
-static void check_options(const struct job *job)
-{
-    struct job rest = *job;
-    struct options *options = options_copy(job->options);
-    if (strcasecmp(option_text(options, "sample"), "simpoint") == 0)
-        options_forget(options, "sample");
-    rest.options = options;
-    selection_check_options(&rest, SIMPOINT_OPTIONS, "clustering with no program", false);
-    options_destroy(options);
-}
-
 static int run(struct job *job)
 {
-    if (job->launch.argv[0]) {
-        job->study = NULL; /* the policy clusters, and then measures the points */
-        return job->tool->run(job);
-    }
-    check_options(job);
     if (job_begin(job)) {
         struct clustered_file file = simpoint_cluster_file(job->options, &job->launch);
         report_points(job, &file);
@@ -57,21 +38,17 @@ static int run(struct job *job)
     return 0;
 }
 
+/* With a program, the policy clusters the vectors and then measures the points. */
 static bool wanted(const struct options *options)
 {
-    return option_text(options, "simpoint:read_bb") != NULL;
-}
-
-static char *unmet_need(const struct options *options, const char *name, const char **part)
-{
-    return option_unmet_need_if(options, "sample", "simpoint", name, part);
+    return option_text(options, "simpoint:read_bb") && !options_program(options);
 }
 
 /* Its options are the policy's, and every other study outranks it. */
 static const struct study cluster = {
     .options = (const struct option[]){{0}},
     .wanted = wanted,
-    .unmet_need = unmet_need,
+    .policy = "simpoint",
     .run = run,
 };
 PLUGIN(study, cluster);

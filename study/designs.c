@@ -5,10 +5,12 @@
 #include <string.h>
 
 #include "estimate/ranking.h"
-#include "options/clash.h"
+#include "options/needs.h"
+#include "options/paths.h"
 #include "sample/policy.h"
 #include "study/chips.h"
 #include "study/constraint.h"
+#include "tools/option-check.h"
 #include "util/alloc.h"
 #include "util/text.h"
 
@@ -18,7 +20,7 @@ enum {
 
 struct reader {
     const struct options *base;
-    struct options *machine; /* declares the options that a design may change */
+
     struct warnings *warnings;
     struct designs designs;
 };
@@ -34,11 +36,10 @@ static bool names_machine_file(const char *name)
     return strcmp(name, "config") == 0 || strcmp(name, "machine") == 0;
 }
 
-/* -power is declared with the machine, but says what to report about all designs. */
 static bool may_vary(const struct reader *r, const char *name)
 {
-    return names_machine_file(name) || strcmp(name, "clock:schedule") == 0 ||
-           (option_exists(r->machine, name) && strcmp(name, "power") != 0);
+    enum option_subject about = option_about(r->base, name);
+    return about == ABOUT_MACHINE || about == ABOUT_PIPELINE || names_machine_file(name);
 }
 
 static void refuse_unless_machine(const struct reader *r, const char *name, const char *study)
@@ -71,8 +72,7 @@ static void copy_value(struct options *to, const struct options *from, const cha
  * the run is passed over instead of refused. */
 static void add_design(struct reader *r, char *label, struct options *changed)
 {
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(changed, i, NULL)); i++) {
+    FOR_EACH_OPTION (option, changed) {
         const char *name = option->name;
         if (may_vary(r, name) || same_value(changed, r->base, name))
             continue;
@@ -82,12 +82,10 @@ static void add_design(struct reader *r, char *label, struct options *changed)
     }
     /* Only a config file is the design's own. The run's files have been checked. */
     if (options_config_at(changed, 0))
-        refuse_clashes(changed, NULL);
+        refuse_overwrites(changed);
     struct design *design = APPEND(r->designs.design, r->designs.count);
     design->label = label;
     design->options = changed;
-    if (!r->designs.threaded)
-        r->designs.threaded = chip_reason(changed);
 }
 
 static const char *without_dashes(const char *word)
@@ -132,7 +130,7 @@ static const struct option *swept_option(const struct reader *r, const char *nam
     if (!option) {
         /* The parser knows the nearest name. */
         char *word = xprintf("-%s", name);
-        options_parse(r->machine, 1, &word);
+        options_parse(options_copy(r->base), 1, &word);
         fatal("-sweep: there is no option -%s; --help all lists them", name);
     }
     return option;
@@ -176,16 +174,11 @@ static void apply_value(struct options *options, const struct option *option, co
 }
 
 /* The last axis changes fastest, as in nested loops. */
-static size_t choice_in(const struct axis *axis, size_t axes, size_t which, size_t design)
+static const char *value_in(const struct axis *axis, size_t axes, size_t which, size_t design)
 {
     for (size_t a = which + 1; a < axes; a++)
         design /= axis[a].values.count;
-    return design % axis[which].values.count;
-}
-
-static const char *value_in(const struct axis *axis, size_t axes, size_t which, size_t design)
-{
-    return axis[which].values.word[choice_in(axis, axes, which, design)];
+    return axis[which].values.word[design % axis[which].values.count];
 }
 
 static bool meets_conditions(const struct reader *r, const struct options *design)
@@ -213,10 +206,10 @@ static void add_crossing(struct reader *r, const struct axis *axis, size_t axes,
         label = longer;
     }
     if (meets_conditions(r, changed)) {
-        size_t choices = r->designs.count * axes;
-        for (size_t a = 0; a < axes; a++)
-            *APPEND(r->designs.choice, choices) = choice_in(axis, axes, a, design);
         add_design(r, label, changed);
+        struct words *setting = &r->designs.design[r->designs.count - 1].setting;
+        for (size_t a = 0; a < axes; a++)
+            *APPEND(setting->word, setting->count) = xstrdup(value_in(axis, axes, a, design));
         return;
     }
     free(label);
@@ -243,7 +236,7 @@ static void read_sweeps(struct reader *r)
         designs *= axis[a].values.count;
         check_count(designs, option_length(r->base, "sweep:where") ? CROSSINGS_MAX : DESIGNS_MAX);
     }
-    r->designs.axes = axes;
+
     for (size_t design = 0; design < designs; design++) {
         add_crossing(r, axis, axes, design);
         check_count(r->designs.count, DESIGNS_MAX);
@@ -257,36 +250,25 @@ static void read_sweeps(struct reader *r)
 
 bool designs_wanted(const struct options *options)
 {
-    return option_length(options, "vs") > 0 || option_length(options, "sweep") > 0;
-}
-
-void designs_refuse_idle_options(const struct options *options)
-{
-    if (option_length(options, "sweep:where") > 0 && option_length(options, "sweep") == 0)
-        fatal("-sweep:where chooses among the designs of a sweep; add -sweep, or drop it");
-    if (option_text(options, "sweep:rank") && !designs_wanted(options))
-        fatal("-sweep:rank orders the designs of a study; add -sweep or -vs, or drop it");
+    return option_in_use(options, "vs") || option_in_use(options, "sweep");
 }
 
 struct designs designs_read(const struct options *options, struct warnings *warnings)
 {
+    if (!designs_wanted(options))
+        return (struct designs){0};
     size_t rivals = option_length(options, "vs");
     if (rivals > 0 && option_length(options, "sweep") > 0)
         fatal("-vs and -sweep cannot be combined; add a -sweep for that option, or repeat -vs");
-    designs_refuse_idle_options(options);
+
     check_count(rivals + 1, DESIGNS_MAX);
-    struct reader r = {.base = options, .machine = options_create(), .warnings = warnings};
-    machine_declare_options(r.machine);
-    chip_declare_options(r.machine);
+    struct reader r = {.base = options, .warnings = warnings};
     if (rivals > 0)
         add_design(&r, xstrdup("as given"), options_copy(options));
     else
         read_sweeps(&r);
     for (size_t i = 0; i < rivals; i++)
         read_versus(&r, option_text_at(options, "vs", i));
-    options_destroy(r.machine);
-    for (size_t i = 0; i < r.designs.count && !r.designs.threaded; i++)
-        refuse_chip_options(r.designs.design[i].options);
     return r.designs;
 }
 
@@ -294,35 +276,40 @@ void designs_free(struct designs *designs)
 {
     for (size_t i = 0; i < designs->count; i++) {
         free(designs->design[i].label);
+        words_free(&designs->design[i].setting);
         options_destroy((struct options *)designs->design[i].options);
     }
     free(designs->design);
-    free(designs->choice);
 }
 
-void designs_refuse_threaded(const struct designs *designs, const char *method)
+void designs_open(struct job *job)
 {
-    if (designs->threaded)
-        fatal("%s a single core, so no design can have %s; leave out one of the two", method,
-              designs->threaded);
+    struct designs designs = designs_read(job->given, job->launch.warnings);
+    job->design = designs.design;
+    job->design_count = designs.count;
+    refuse_conflicting_options(job);
 }
 
-static void check_machines(const struct options *options, const struct designs *designs)
+bool designs_need_chip(const struct job *job)
 {
-    sampler_check_options(options);
-    for (size_t i = 0; i < designs->count; i++) {
-        struct machine *machine = machine_create(designs->design[i].options, 1);
-        ranking_prepare(machine->stats, designs->design[i].options);
+    bool needed = !job->design && chip_reason(job->given);
+    for (size_t i = 0; i < job->design_count; i++)
+        needed |= chip_reason(job->design[i].options) != NULL;
+    return needed;
+}
+
+void designs_check(const struct job *job)
+{
+    bool on_chip = designs_need_chip(job);
+    sampler_check_options(job->given, on_chip);
+    for (size_t i = 0; i < max_u64(job->design_count, 1); i++) {
+        const struct options *options = job->design ? job->design[i].options : job->given;
+        if (on_chip) {
+            chips_check(options);
+            continue;
+        }
+        struct machine *machine = machine_create(options, 1);
+        ranking_prepare(machine->stats, options);
         machine_destroy(machine);
     }
-}
-
-void designs_check(const struct options *options)
-{
-    struct designs designs = designs_read(options, NULL);
-    if (designs.threaded)
-        chips_check(designs.design, designs.count);
-    else
-        check_machines(options, &designs);
-    designs_free(&designs);
 }

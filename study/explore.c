@@ -2,11 +2,9 @@
  * and measures the best few on the program itself. docs/exploration.md is the manual. */
 #include <inttypes.h>
 #include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 
 #include "estimate/ranking.h"
-#include "options/needs.h"
 #include "sample/policy.h"
 #include "study/screening.h"
 #include "study/shortlist.h"
@@ -73,23 +71,10 @@ static void check_options(const struct job *job)
     if (!is_statistical(options) || !designs_wanted(options))
         fatal(
             "-sweep:confirm is for -sweep or -vs under -sample statistical; add those, or drop it");
-    sampler_check_options(options);
+    sampler_check_options(options, designs_need_chip(job));
+    statistical_check_options(options);
     if (!option_text(options, "statistical:read"))
         job_need_program(job);
-    else if (option_changed(options, "sample") &&
-             strcasecmp(option_text(options, "sample"), "statistical") != 0)
-        fatal("-statistical:read is for -sample statistical; drop it, or the other policy");
-    else if (job->launch.argv[0])
-        fatal(
-            "-statistical:read needs no program, but '%s' follows the options; drop one of the two",
-            job->launch.argv[0]);
-    FOR_EACH_PLUGIN (probe, probe)
-        if ((*probe)->needs_detail && (*probe)->needs_detail(options))
-            fatal("-%s follows one run of one machine; leave out -vs and -sweep",
-                  (*probe)->needs_detail(options));
-    if (option_text(options, "trace:champsim") || option_text(options, "trace:dinero"))
-        fatal("an exploration exports no trace; write it in a run without -vs and -sweep");
-    statistical_check_options(options, job->launch.argv[0] != NULL);
 }
 
 /* -vs asks what the model says of a change, so only a sweep is confirmed unasked. */
@@ -101,20 +86,10 @@ static bool confirms(const struct options *options)
            (asked || option_length(options, "vs") == 0);
 }
 
-/* -validate turns the sample into a run in full detail. */
+/* Null if no design is confirmed. -validate turns the sample into a run in full detail. */
 static const char *confirming_policy(const struct options *options)
 {
-    return option_flag(options, "validate") ? "none" : "auto";
-}
-
-/* An option may serve the screening or the confirmation. */
-static char *unmet_need(const struct options *options, const char *name, const char **part)
-{
-    char *reason = option_unmet_need_if(options, "sample", "statistical", name, part);
-    if (!reason || !confirms(options))
-        return reason;
-    free(reason);
-    return option_unmet_need_if(options, "sample", confirming_policy(options), name, part);
+    return !confirms(options) ? NULL : option_flag(options, "validate") ? "none" : "auto";
 }
 
 static size_t count_finalists(const struct job *job, size_t designs)
@@ -224,10 +199,6 @@ static struct design finalist(const struct design *screened, struct criterion cr
     struct options *options = options_copy(screened->options);
     options_store(options, "sample", 0, confirming_policy(options));
     options_store(options, "validate", 0, "false");
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
-        if (strncmp(option->name, "statistical:", strlen("statistical:")) == 0)
-            options_forget(options, option->name);
     /* A comparison takes a small sample unless these are given, but the winner's own value is part
      * of the answer. */
     const char *const floors[] = {"auto:cells", "auto:units"};
@@ -236,7 +207,7 @@ static struct design finalist(const struct design *screened, struct criterion cr
     char *rank = xprintf("%s:%s", criterion.greatest ? "max" : "min", criterion.statistic);
     options_store(options, "sweep:rank", 0, rank);
     free(rank);
-    return (struct design){xstrdup(screened->label), options};
+    return (struct design){.label = xstrdup(screened->label), .options = options};
 }
 
 /* The program runs again from its journal, so its output and side effects happened once. */
@@ -309,18 +280,16 @@ static void release(struct exploration *x)
     screening_close(&x->screen);
     free(x->shortlist);
     designs_free(&x->finalists);
-    designs_free(&x->designs);
+
     options_destroy(x->options);
 }
 
 static int run(struct job *job)
 {
-    const struct options *given = job->options;
     check_options(job);
     struct exploration x = {.job = job,
-                            .options = options_copy(given),
-                            .designs = designs_read(given, job->launch.warnings)};
-    designs_refuse_threaded(&x.designs, "-sample statistical models");
+                            .options = options_copy(job->options),
+                            .designs = {job->design, job->design_count}};
     x.finalist_count = count_finalists(job, x.designs.count);
     shorten_traces(x.options, x.designs.count);
     x.screen = screening_open(&x.designs, &job->launch);
@@ -328,10 +297,9 @@ static int run(struct job *job)
     for (size_t i = 0; i < x.designs.count; i++)
         statistical_warn_of_stores(x.designs.design[i].options, job->launch.warnings);
     job->options = job->report.options = x.designs.design[0].options;
-    job->design = x.designs.design;
-    job->design_count = x.designs.count;
+
     int status = job_begin(job) ? explore(&x) : 0;
-    job->options = job->report.options = given;
+
     release(&x);
     return status;
 }
@@ -341,7 +309,8 @@ static const struct study exploration = {
     .options = OPTIONS,
     .rank = RANK,
     .wanted = wanted,
-    .unmet_need = unmet_need,
+    .policy = "statistical",
+    .second_policy = confirming_policy,
     .run = run,
 };
 PLUGIN(study, exploration);

@@ -5,8 +5,6 @@
 #include <string.h>
 
 #include "estimate/ranking.h"
-#include "options/clash.h"
-#include "options/roles.h"
 #include "probe/progress.h"
 #include "report/html/template.h"
 #include "sim/smp/smp.h"
@@ -107,9 +105,8 @@ static struct options *options_for(const struct reruns *r, size_t design)
 {
     struct options *options = options_copy(r->design[design].options);
     options_store(options, "j", 0, SAY("%u", r->cores_each));
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
-        if (option_writes_file(option->name))
+    FOR_EACH_OPTION (option, options)
+        if (option->file == FILE_WRITTEN)
             options_set_default(options, option->name, NULL);
     return options;
 }

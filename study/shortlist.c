@@ -1,6 +1,7 @@
 #include "study/shortlist.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "util/alloc.h"
 
@@ -13,15 +14,15 @@ struct shortlist {
     size_t *place, count, seats;
 };
 
-static size_t choice_at(const struct shortlist *list, size_t place, size_t axis)
+static const char *value_at(const struct shortlist *list, size_t place, size_t axis)
 {
-    return list->designs->choice[list->ranking->place[place].design * list->designs->axes + axis];
+    return list->designs->design[list->ranking->place[place].design].setting.word[axis];
 }
 
 static bool is_new(const struct shortlist *list, size_t place, size_t axis)
 {
     for (size_t i = 0; i < list->count; i++)
-        if (choice_at(list, list->place[i], axis) == choice_at(list, place, axis))
+        if (strcmp(value_at(list, list->place[i], axis), value_at(list, place, axis)) == 0)
             return false;
     return true;
 }
@@ -44,13 +45,14 @@ static void admit(struct shortlist *list, size_t place)
 static bool admit_rivals(struct shortlist *list)
 {
     const struct ranking *ranking = list->ranking;
-    bool *served = xcalloc(list->designs->axes, sizeof *served);
+    size_t axes = list->designs->design[0].setting.count;
+    bool *served = xcalloc(axes, sizeof *served);
     size_t before = list->count;
     for (size_t place = 0; place < ranking->count && list->count < list->seats; place++) {
         if (ranking->place[place].behind.value > REACH)
             break;
         bool wanted = false;
-        for (size_t axis = 0; axis < list->designs->axes; axis++)
+        for (size_t axis = 0; axis < axes; axis++)
             if (!served[axis] && is_new(list, place, axis))
                 wanted = served[axis] = true;
         if (wanted)

@@ -2,9 +2,7 @@
 #include "sample/synthetic/statistical.h"
 
 #include <stdlib.h>
-#include <strings.h>
 
-#include "options/needs.h"
 #include "sample/policy.h"
 #include "tools/tool.h"
 #include "util/host/host.h"
@@ -14,24 +12,6 @@ static const struct option NO_OPTIONS[] = {{0}};
 static bool wanted(const struct options *options)
 {
     return option_text(options, "statistical:read") != NULL;
-}
-
-static void check_options(const struct job *job)
-{
-    const struct options *options = job->options;
-    const char *policy = option_text(options, "sample");
-    sampler_check_options(options);
-    if (option_changed(options, "sample") && strcasecmp(policy, "statistical") != 0)
-        fatal("-statistical:read is for -sample statistical, not %s; drop one of the two", policy);
-    if (job->launch.argv[0])
-        fatal("-statistical:read needs no program, but '%s' follows the options; drop one of the "
-              "two",
-              job->launch.argv[0]);
-    FOR_EACH_PLUGIN (probe, probe)
-        if ((*probe)->needs_detail && (*probe)->needs_detail(options))
-            fatal("-%s follows a program's own instructions, which a profile has lost; drop it",
-                  (*probe)->needs_detail(options));
-    statistical_check_options(options, false);
 }
 
 static int report_estimate(struct job *job, const struct sfg *sfg, struct machine *machine)
@@ -56,7 +36,8 @@ static int report_estimate(struct job *job, const struct sfg *sfg, struct machin
 
 static int run(struct job *job)
 {
-    check_options(job);
+    sampler_check_options(job->options, false);
+    statistical_check_options(job->options);
     struct machine *machine = machine_create(job->options, job->launch.seed);
     struct sfg *sfg = sfg_read(option_text(job->options, "statistical:read"));
     sfg_check_tables(sfg, job->options);
@@ -68,17 +49,12 @@ static int run(struct job *job)
     return status;
 }
 
-static char *unmet_need(const struct options *options, const char *name, const char **part)
-{
-    return option_unmet_need_if(options, "sample", "statistical", name, part);
-}
-
 /* Of the lowest rank, as a comparison of designs reads the profile for itself. */
 static const struct study saved_profile = {
     .heading = "Statistical simulation (-sample statistical)",
     .options = NO_OPTIONS,
     .wanted = wanted,
-    .unmet_need = unmet_need,
+    .policy = "statistical",
     .run = run,
 };
 PLUGIN(study, saved_profile);

@@ -10,4 +10,7 @@ const struct tool *tool_named(const char *path);
 /* All its options, at their defaults, for the caller to destroy. */
 struct options *tool_options(const struct tool *tool);
 
+/* The study that the options ask for, or null for the tool's own single run. */
+const struct study *tool_study(const struct tool *tool, const struct options *options);
+
 #endif

@@ -284,7 +284,7 @@ static void conclude(void *self, struct report *report)
 
 static void declare_cheetah(struct options *options)
 {
-    options_declare(options, "The family of caches", OPTIONS);
+    options_declare(options, "The family of caches", OPTIONS, ABOUT_MACHINE);
 }
 
 static int run_cheetah(struct job *job)

@@ -240,7 +240,8 @@ static void declare_fast(struct options *options)
     static const struct option vector_options[] = {
         {.name = "bbv",
          .kind = OPTION_TEXT,
-         .help = "write basic-block vectors to this .bb file; gzipped if it ends in .gz"},
+         .help = "write basic-block vectors to this .bb file; gzipped if it ends in .gz",
+         .file = FILE_WRITTEN},
         {.name = "bbv:interval",
          .kind = OPTION_COUNT,
          .initial = "10M",
@@ -250,7 +251,7 @@ static void declare_fast(struct options *options)
          .needs = {NEEDS_OPTION("bbv")}},
         {0},
     };
-    options_declare(options, "Basic-block vectors", vector_options);
+    options_declare(options, "Basic-block vectors", vector_options, ABOUT_STUDY);
 }
 
 static int run_fast(struct job *job)

@@ -82,9 +82,8 @@ static const struct topic *topic_of(const char *heading)
 
 static bool has_topic(const struct options *options, const struct topic *topic)
 {
-    const char *heading;
-    for (size_t i = 0; options_at(options, i, &heading); i++)
-        if (topic_of(heading) == topic)
+    FOR_EACH_OPTION (option, options)
+        if (topic_of(option_heading(options, option->name)) == topic)
             return true;
     return false;
 }
@@ -195,9 +194,9 @@ static void print_subject(FILE *stream, const struct options *options, const cha
     while (after_dash(name))
         name = after_dash(name);
     bool has_presets = false;
-    const struct option *option;
-    const char *heading, *last_heading = NULL;
-    for (size_t i = 0; (option = options_at(options, i, &heading)); i++) {
+    const char *last_heading = NULL;
+    FOR_EACH_OPTION (option, options) {
+        const char *heading = option_heading(options, option->name);
         if (!is_named(option, name) && strcasecmp(topic_of(heading)->name, subject) != 0)
             continue;
         if (!last_heading || strcmp(heading, last_heading) != 0) {

@@ -4,14 +4,14 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "options/needs.h"
 #include "sample/policy.h"
 #include "tools/tool.h"
 #include "util/alloc.h"
 
 #define VIEW(option, text)                                                                         \
-    {                                                                                              \
-        .name = (option), .kind = OPTION_TEXT, .words = 2, .transient = true, .help = (text)       \
-    }
+    FILE_OPTION(FILE_WRITTEN, option, text, .words = 2,                                            \
+                .refused_without = RUN_EVERY_INSN | RUN_ONE_CORE)
 
 static const struct option OPTIONS[] = {
     VIEW("pipeview", "FILE RANGE: draw a pipeline diagram as text, as in -pipeview stderr 100:+20"),
@@ -36,14 +36,6 @@ struct pipeviews {
     size_t count;
 };
 
-static const char *view_option(const struct options *options)
-{
-    for (const struct option *option = OPTIONS; option->name; option++)
-        if (option_text(options, option->name))
-            return option->name;
-    return NULL;
-}
-
 static void attach(struct pipeviews *all, struct open_view *view, struct view_range range,
                    struct pipeline_view made)
 {
@@ -54,7 +46,7 @@ static void attach(struct pipeviews *all, struct open_view *view, struct view_ra
 static void *open_views(struct job *job, struct sampler *sampler)
 {
     const struct options *options = job->options;
-    if (!view_option(options))
+    if (!any_option_changed(options, OPTIONS))
         return NULL;
     struct pipeviews *all = xcalloc(1, sizeof *all);
     all->machine = sampler->sim->machine;
@@ -107,7 +99,7 @@ static void close_views(void *state, const struct results *results)
 static const struct probe pipeviews = {
     .heading = "Pipeline views",
     .options = OPTIONS,
-    .needs_detail = view_option,
+
     .open = open_views,
     .close = close_views,
 };

@@ -321,7 +321,7 @@ static void conclude(void *self, struct report *report)
 
 static void declare_profile(struct options *options)
 {
-    options_declare(options, "Histograms", OPTIONS);
+    options_declare(options, "Histograms", OPTIONS, ABOUT_STUDY);
     watch_declare_pcstat(options);
 }
 

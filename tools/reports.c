@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "options/needs.h"
 #include "probe/profile.h"
 #include "probe/profiler.h"
 #include "probe/progress.h"
@@ -12,50 +13,50 @@
 #include "tools/tool.h"
 #include "util/alloc.h"
 
+/* The designs of an exploration share no run that a trace could follow. */
+static char *needs_no_exploration(const struct options *options, const struct need *need)
+{
+    (void)need;
+    bool explores =
+        option_ruling_out(options, RUN_REAL_INSNS) && option_ruling_out(options, RUN_ONE_DESIGN);
+    return explores ? xstrdup("in an exploration, which exports no trace; write it in a run "
+                              "without -vs and -sweep")
+                    : NULL;
+}
+
+#define TRACE(option, text)                                                                        \
+    FILE_OPTION(FILE_WRITTEN, option, text,                                                        \
+                .refused_without = RUN_PROGRAM | RUN_CONTINUOUS | RUN_ONE_CORE,                    \
+                .needs = {{needs_no_exploration, .refuses = true}})
+
 static const struct option OPTIONS[] = {
-    {.name = "profile",
-     .kind = OPTION_FLAG,
-     .help = "list the functions and source lines that take the most cycles",
-     .transient = true},
-    {.name = "profile:top",
-     .kind = OPTION_COUNT,
-     .initial = "15",
-     .help = "how many of each to list",
-     .min = 1,
-     .max = 1e6,
-     .transient = true},
-    {.name = "profile:callgrind",
-     .kind = OPTION_TEXT,
-     .help = "write the whole profile to this file, for KCachegrind",
-     .transient = true},
-    {.name = "series",
-     .kind = OPTION_TEXT,
-     .help = "write every statistic over time to this file, as CSV",
-     .transient = true},
-    {.name = "series:interval",
-     .kind = OPTION_COUNT,
-     .initial = "0",
-     .help = "instructions in a row, where all run in detail; 0 gives up to about 1000 rows",
-     .max = 1e12,
-     .transient = true},
-    {.name = "trace:champsim",
-     .kind = OPTION_TEXT,
-     .help = "write the window, or each simulation point, as a ChampSim trace; may end in .gz",
-     .transient = true},
-    {.name = "trace:dinero",
-     .kind = OPTION_TEXT,
-     .help = "the same in Dinero IV's extended din format",
-     .transient = true},
-    {.name = "trace:warmup",
-     .kind = OPTION_COUNT,
-     .initial = "0",
-     .help = "instructions before each simulation point to put in its trace",
-     .transient = true},
+    {"profile", OPTION_FLAG, NULL, "list the functions and source lines that take the most cycles",
+     .transient = true, .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS | RUN_ONE_CORE},
+    {"profile:top", OPTION_COUNT, "15", "how many of each to list", .min = 1, .max = 1e6,
+     .transient = true, .refused_without = RUN_CONTINUOUS | RUN_ONE_CORE,
+     .unused_without = RUN_REAL_INSNS, .needs = {REQUIRES_OPTION("profile html")}},
+    FILE_OPTION(FILE_WRITTEN, "profile:callgrind",
+                "write the whole profile to this file, for KCachegrind",
+                .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS | RUN_ONE_CORE),
+    FILE_OPTION(FILE_WRITTEN, "series", "write every statistic over time to this file, as CSV",
+                .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS | RUN_ONE_CORE),
+    {"series:interval", OPTION_COUNT, "0",
+     "instructions in a row, where all run in detail; 0 gives up to about 1000 rows", .max = 1e12,
+     .transient = true, .refused_without = RUN_CONTINUOUS | RUN_ONE_CORE,
+     .unused_without = RUN_REAL_INSNS, .needs = {REQUIRES_OPTION("series html")}},
+    TRACE("trace:champsim",
+          "write the window, or each simulation point, as a ChampSim trace; may end in .gz"),
+    TRACE("trace:dinero", "the same in Dinero IV's extended din format"),
+    {"trace:warmup", OPTION_COUNT, "0",
+     "instructions before each simulation point to put in its trace", .transient = true,
+     .unused_without = RUN_REAL_INSNS, .needs = {REQUIRES_OPTION("trace:champsim trace:dinero")},
+     .refused_without = RUN_CONTINUOUS},
     {.name = "progress",
      .kind = OPTION_FLAG,
      .initial = "true",
      .help = "keep a line of progress, if standard error is a terminal",
-     .transient = true},
+     .transient = true,
+     .about = ABOUT_RUN},
     {0},
 };
 
@@ -117,23 +118,10 @@ static struct output *open_if_named(const struct options *options, const char *n
     return option_text(options, name) ? output_open(option_text(options, name)) : NULL;
 }
 
-static void check_options(const struct job *job)
-{
-    const struct options *options = job->options;
-    if (option_changed(options, "series:interval") && !option_text(options, "series") &&
-        !job->report.html)
-        fatal("-series:interval is for a time series; add -series FILE");
-    if (option_changed(options, "trace:warmup") && !export_wanted(options))
-        fatal("-trace:warmup is for a trace; add -trace:champsim FILE or -trace:dinero FILE");
-    if (option_changed(options, "profile:top") && !option_flag(options, "profile") &&
-        !job->report.html)
-        fatal("-profile:top is for the profile; add -profile");
-}
-
 static void *reports_open(struct job *job, struct sampler *sampler)
 {
     const struct options *options = job->options;
-    check_options(job);
+
     struct reports *r = xcalloc(1, sizeof *r);
     r->job = job;
     r->sampler = sampler;

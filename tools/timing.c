@@ -1,8 +1,8 @@
 /* The tools with a pipeline: sim-sample, and sim-outorder, which samples only if asked. */
 #include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 
+#include "options/needs.h"
 #include "os/roi/roi.h"
 #include "sample/policy.h"
 #include "sim/smp/smp.h"
@@ -16,18 +16,10 @@ static void declare_sample(struct options *options)
     smp_declare_options(options);
     policy_declare_options(options);
     FOR_EACH_PLUGIN (probe, probe)
-        options_declare(options, (*probe)->heading, (*probe)->options);
+        options_declare(options, (*probe)->heading, (*probe)->options, ABOUT_STUDY);
     /* Where SimpleScalar lists them. */
     options_move(options, "ptrace", "fastfwd");
     options_move(options, "pcstat", "res:fpmult");
-}
-
-static const char *option_needing_detail(const struct options *options)
-{
-    FOR_EACH_PLUGIN (probe, probe)
-        if ((*probe)->needs_detail && (*probe)->needs_detail(options))
-            return (*probe)->needs_detail(options);
-    return NULL;
 }
 
 /* -beside brings the cores that it needs, unless -cores is given. */
@@ -41,35 +33,13 @@ static void settle_cores(struct options *options)
     options_store(options, "cores", 0, cores);
 }
 
-static void refuse_probes_on_chip(const struct options *options)
-{
-    if (option_needing_detail(options))
-        smp_refuse_option(options, option_needing_detail(options));
-    FOR_EACH_PLUGIN (probe, probe)
-        for (const struct option *o = (*probe)->options; o && o->name; o++)
-            if (strcmp(o->name, "progress") != 0)
-                smp_refuse_option(options, o->name);
-}
-
 static void settle_sampling(struct options *options)
 {
     settle_cores(options);
-    bool needs_detail = option_needing_detail(options) || timebase_cycles_asked(options);
+    bool needs_detail =
+        option_requiring(options, RUN_FULL_DETAIL) || timebase_cycles_asked(options);
     if (needs_detail && !option_given(options, "sample"))
         options_set_default(options, "sample", "none");
-}
-
-static void check_single_pass(const struct job *job)
-{
-    const char *option = option_needing_detail(job->options),
-               *policy = option_text(job->options, "sample");
-    if (option && strcasecmp(policy, "none") != 0)
-        fatal("-%s follows every instruction, which -sample %s does not; use -sample none, with "
-              "-fastfwd and -max:inst or -roi to keep the run short",
-              option, policy);
-    if (option && (job->design || option_flag(job->options, "validate")))
-        fatal("-%s follows one run of one machine; leave out %s", option,
-              job->design ? "-vs and -sweep" : "-validate");
 }
 
 static void declare_outorder(struct options *options)
@@ -87,18 +57,14 @@ static int run_timing(struct job *job)
 {
     const struct design *design = job->design ?: &(struct design){.options = job->options};
     size_t designs = max_u64(job->design_count, 1);
-    for (size_t i = 0; i < designs; i++)
-        if (chip_reason(design[i].options))
-            refuse_probes_on_chip(design[i].options);
-    check_single_pass(job);
     job->launch.in_full_detail = strcasecmp(option_text(job->options, "sample"), "none") == 0;
     FOR_EACH_PLUGIN (probe, probe)
         job->launch.replayable |= (*probe)->replays && (*probe)->replays(job->options);
     struct sampler sampler = sampler_open(design, designs, &job->launch);
     /* A look-ahead replaces the process, of which a probe that follows every instruction takes
      * hold. */
-    bool begins_early =
-        option_needing_detail(job->options) && roi_looks_ahead(sampler.sim->process->roi);
+    bool begins_early = option_requiring(job->options, RUN_FULL_DETAIL) &&
+                        roi_looks_ahead(sampler.sim->process->roi);
     bool ran = begins_early && job_begin(job);
     if (ran)
         sim_look_ahead(sampler.sim);

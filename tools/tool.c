@@ -4,7 +4,7 @@
 #include <time.h>
 
 #include "options/listing.h"
-#include "tools/unused.h"
+#include "tools/option-check.h"
 
 static const struct option PRESET_OPTIONS[] = {
     {.name = "machine",
@@ -15,7 +15,7 @@ static const struct option PRESET_OPTIONS[] = {
 
 void presets_declare_options(struct options *options)
 {
-    options_declare(options, "Preset", PRESET_OPTIONS);
+    options_declare(options, "Preset", PRESET_OPTIONS, ABOUT_MACHINE);
 }
 
 static void print_preamble(const struct job *job)

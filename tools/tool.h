@@ -18,7 +18,7 @@ struct job {
     const struct study *study;     /* or null */
     struct launch launch;
     struct report report;
-    const struct design *design; /* those of -vs or -sweep, or null */
+    struct design *design; /* those of -vs or -sweep, or null */
     size_t design_count;
     /* Optional. Takes the place of job_end() after a sampler's run, for a study that goes on. */
     int (*finish)(struct job *job, struct sampler *sampler, struct results *results);
@@ -44,8 +44,11 @@ struct study {
     const struct option *options;
     int rank;
     bool (*wanted)(const struct options *options);
-    /* Optional. Takes the place of option_unmet_need(), where the study decides what is used. */
-    char *(*unmet_need)(const struct options *options, const char *name, const char **part);
+    bool is_batch; /* it runs nothing itself, and passes its options on to other jobs */
+    /* Optional. The sampling policy whose options it reads, whatever -sample says; and the policy
+     * of a second stage, or null if there is none. */
+    const char *policy;
+    const char *(*second_policy)(const struct options *options);
     int (*run)(struct job *job); /* launch.argv may be empty */
 };
 
@@ -56,8 +59,6 @@ struct probe {
     const char *heading;
     const struct option *options;
     bool (*replays)(const struct options *options); /* optional: it will call sim_restart() */
-    /* Optional. Names an option, if one is given, that must see every instruction in detail. */
-    const char *(*needs_detail)(const struct options *options);
     /* Before the program runs. Returns its state, or null if the options do not ask for it. */
     void *(*open)(struct job *job, struct sampler *sampler);
     /* Before the report is written; the results are null if nothing ran. */

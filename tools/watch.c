@@ -17,7 +17,8 @@ static const struct option PCSTAT_OPTIONS[] = {
      .kind = OPTION_TEXT,
      .help = "share out this counting statistic by instruction address; may be repeated",
      .repeats = true,
-     .transient = true},
+     .transient = true,
+     .refused_without = RUN_EVERY_INSN | RUN_ONE_CORE},
     {0},
 };
 
@@ -40,7 +41,7 @@ struct watcher {
 
 void watch_declare_pcstat(struct options *options)
 {
-    options_declare(options, "Histograms", PCSTAT_OPTIONS);
+    options_declare(options, "Histograms", PCSTAT_OPTIONS, ABOUT_STUDY);
 }
 
 static bool counts_events(const struct statistic *statistic)
@@ -170,17 +171,10 @@ static void note_dispatch(void *self, const struct pipeline_event *event)
     watcher_note(probe->watcher, event->pc, event->insn, event->address);
 }
 
-static const char *watch_option(const struct options *options)
-{
-    return option_flag(options, "v")          ? "v"
-           : option_flag(options, "i")        ? "i"
-           : option_length(options, "pcstat") ? "pcstat"
-                                              : NULL;
-}
-
 static void *open_watch(struct job *job, struct sampler *sampler)
 {
-    if (!watch_option(job->options))
+    if (!option_flag(job->options, "v") && !option_flag(job->options, "i") &&
+        !option_text(job->options, "pcstat"))
         return NULL;
     struct sim *sim = sampler->sim;
     struct watch_probe *probe = xcalloc(1, sizeof *probe);
@@ -213,7 +207,7 @@ static void close_watch(void *state, const struct results *results)
 static const struct probe watch = {
     .heading = "Histograms",
     .options = PCSTAT_OPTIONS,
-    .needs_detail = watch_option,
+
     .open = open_watch,
     .close = close_watch,
 };

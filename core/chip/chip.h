@@ -21,8 +21,6 @@ struct chip {
 
 /* -cores, unless it exists; the interconnect; and the costs of atomics and of waking a thread. */
 void chip_declare_options(struct options *options);
-/* The name of one after -cores that the user changed, or null: a lone machine would ignore it. */
-const char *chip_changed_option(const struct options *options);
 /* Adds the cache that the cores share, if the options name none. */
 void chip_complete_options(struct options *options);
 

@@ -6,6 +6,7 @@
 
 #include "core/chip/directory.h"
 #include "core/chip/lockstep.h"
+#include "options/needs.h"
 #include "util/alloc.h"
 #include "util/error.h"
 
@@ -18,34 +19,19 @@ enum {
     SHARED_WAYS = 16,
 };
 
-static const struct option core_count[] = {
-    {"cores", OPTION_COUNT, "1", "simulated cores", .min = 1, .max = CORES_MAX},
-    {0},
-};
-
 static const struct option chip_options[] = {
     {"noc:lat", OPTION_COUNT, "4", "cycles one way between a core and the shared cache",
-     .max = LATENCY_MAX},
+     .max = LATENCY_MAX, .needs = {REQUIRES_CHIP}, .unused_without = RUN_CONTINUOUS},
     {"atomic:lat", OPTION_COUNT, "10", "cycles that an atomic takes once it has its block",
-     .max = LATENCY_MAX},
+     .max = LATENCY_MAX, .needs = {REQUIRES_CHIP}, .unused_without = RUN_CONTINUOUS},
     {"wake:lat", OPTION_COUNT, "1000", "cycles until a thread that another has woken runs",
-     .max = WAKE_LATENCY_MAX},
+     .max = WAKE_LATENCY_MAX, .needs = {REQUIRES_CHIP}, .unused_without = RUN_CONTINUOUS},
     {0},
 };
 
 void chip_declare_options(struct options *options)
 {
-    if (!option_exists(options, "cores"))
-        options_declare(options, "Several cores", core_count);
-    options_declare(options, "Several cores", chip_options);
-}
-
-const char *chip_changed_option(const struct options *options)
-{
-    for (const struct option *option = chip_options; option->name; option++)
-        if (option_changed(options, option->name))
-            return option->name;
-    return NULL;
+    options_declare(options, "Several cores", chip_options, ABOUT_MACHINE);
 }
 
 /* It includes the private caches, so it has room for twice what they hold. */

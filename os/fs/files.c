@@ -8,6 +8,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "options/needs.h"
 #include "os/fs/file.h"
 #include "os/fs/log.h"
 #include "os/replay/checkpoint.h"
@@ -24,43 +25,45 @@ static const struct archive_format recording_format = {"recording", 2};
 
 static const struct option file_options[] = {
     {"sysroot", OPTION_TEXT, NULL,
-     .help = "folder with the guest's loader and libraries; unset, where Debian puts them"},
-    {"sandbox", OPTION_TEXT, NULL, .help = "the only folder that the guest may touch",
-     .transient = true},
-    {"files:log", OPTION_TEXT, NULL,
-     .help = "list the host files that the program opens in this file, as batches do",
-     .transient = true},
-    {"eio:write", OPTION_TEXT, NULL,
-     .help = "record the run in this file, which can then stand in place of the program",
-     .transient = true},
-    {"chkpt", OPTION_TEXT, NULL, .help = "resume a recording from this checkpoint",
-     .transient = true},
-    {"chkpt:write", OPTION_TEXT, NULL,
-     .help = "write a checkpoint to this file; give one for each, or one name to be numbered",
-     .repeats = true, .transient = true},
+     .help = "folder with the guest's loader and libraries; unset, where Debian puts them",
+     .file = FILE_FOLDER, .unused_without = RUN_EXECUTABLE},
+    FILE_OPTION(FILE_FOLDER, "sandbox", "the only folder that the guest may touch",
+                .unused_without = RUN_EXECUTABLE),
+    FILE_OPTION(FILE_WRITTEN, "files:log",
+                "list the host files that the program opens in this file, as batches do",
+                .about = ABOUT_HOST),
+    FILE_OPTION(FILE_WRITTEN, "eio:write",
+                "record the run in this file, which can then stand in place of the program",
+                .refused_without = RUN_PROGRAM | RUN_ONE_CORE),
+    FILE_OPTION(FILE_READ, "chkpt", "resume a recording from this checkpoint",
+                .refused_without = RUN_ONE_CORE),
+    FILE_OPTION(FILE_WRITTEN, "chkpt:write",
+                "write a checkpoint to this file; give one for each, or one name to be numbered",
+                .repeats = true, .may_overwrite = "chkpt",
+                .refused_without = RUN_PROGRAM | RUN_ONE_CORE),
     {"chkpt:at", OPTION_COUNT, NULL,
      .help = "instructions before a checkpoint that is written; may be given many times",
      .repeats = true, .transient = true},
     {"chkpt:m5", OPTION_FLAG, NULL, .help = "write a checkpoint after each call of m5_checkpoint",
      .transient = true},
-    {"chkpt:points", OPTION_TEXT, NULL,
-     .help = "write a checkpoint for each point in this .simpoints file or region list",
-     .transient = true},
-    {"chkpt:weights", OPTION_TEXT, NULL, .help = "the .weights file of those points",
-     .transient = true},
+    FILE_OPTION(FILE_READ, "chkpt:points",
+                "write a checkpoint for each point in this .simpoints file or region list"),
+    FILE_OPTION(FILE_READ, "chkpt:weights", "the .weights file of those points",
+                .needs = {REQUIRES_OPTION("chkpt:points")}),
     {"chkpt:interval", OPTION_COUNT, NULL, .help = "instructions in an interval of those points",
-     .min = 1, .max = 1e12, .transient = true},
+     .min = 1, .max = 1e12, .transient = true, .needs = {REQUIRES_OPTION("chkpt:points")}},
     {"chkpt:workload", OPTION_TEXT, NULL,
-     .help = "the workload to take from an XS-GEM5 list that has several", .transient = true},
+     .help = "the workload to take from an XS-GEM5 list that has several", .transient = true,
+     .needs = {REQUIRES_OPTION("chkpt:points")}},
     {"chkpt:warmup", OPTION_COUNT, NULL,
      .help = "instructions from each checkpoint to its point; unset, an interval and at least 5M",
-     .transient = true},
+     .transient = true, .needs = {REQUIRES_OPTION("chkpt:points")}},
     {0},
 };
 
 void files_declare_options(struct options *options)
 {
-    options_declare(options, "Files, recordings and checkpoints", file_options);
+    options_declare(options, "Files, recordings and checkpoints", file_options, ABOUT_PROGRAM);
 }
 
 /* The guest must meet its own limits and errors, not the simulator's. */

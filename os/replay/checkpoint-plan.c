@@ -12,15 +12,9 @@
 
 static void check_options(const struct options *options)
 {
-    static const char *const of_points[] = {"chkpt:weights", "chkpt:interval", "chkpt:workload",
-                                            "chkpt:warmup"};
     size_t paths = option_length(options, "chkpt:write");
     size_t places = option_length(options, "chkpt:at");
     const char *points = option_text(options, "chkpt:points");
-    for (size_t i = 0; i < COUNT_OF(of_points) && !points; i++)
-        if (option_changed(options, of_points[i]))
-            fatal("-%s is for checkpoints at simulation points; add -chkpt:points FILE",
-                  of_points[i]);
     bool m5 = option_flag(options, "chkpt:m5");
     if (points && m5)
         fatal("-chkpt:points and -chkpt:m5 both say where the checkpoints go; give one of them");

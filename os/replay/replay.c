@@ -35,9 +35,8 @@ struct process *process_replay(struct process *process)
 
 struct process *process_from_start(const struct process *resumed, struct options **options)
 {
-    const struct option *option;
     *options = options_copy(resumed->options);
-    for (size_t i = 0; (option = options_at(*options, i, NULL)); i++)
+    FOR_EACH_OPTION (option, *options)
         if (strncmp(option->name, "chkpt", strlen("chkpt")) == 0)
             options_forget(*options, option->name);
     struct launch launch = resumed->launch;

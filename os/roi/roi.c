@@ -5,6 +5,7 @@
 #include <string.h>
 #include <zlib.h>
 
+#include "options/needs.h"
 #include "os/fs/files.h"
 #include "os/roi/m5.h"
 #include "os/symbols.h"
@@ -20,16 +21,28 @@ enum {
     SHORT_REGION = 1000, /* instructions; filling and draining a pipeline is a few percent of it */
 };
 
+static char *needs_machine(const struct options *options, const struct need *need)
+{
+    (void)need;
+    FOR_EACH_OPTION (option, options)
+        if (option_about(options, option->name) == ABOUT_MACHINE)
+            return NULL;
+    return xstrdup("in this tool, which has no caches or predictor to warm");
+}
+
 static const struct option OPTIONS[] = {
     {.name = "roi",
      .kind = OPTION_FLAG,
-     .help = "measure only between the program's region markers or gem5 operations"},
+     .help = "measure only between the program's region markers or gem5 operations",
+     .refused_without = RUN_PROGRAM | RUN_CONTINUOUS | RUN_ONE_PROGRAM},
     {.name = "roi:function",
      .kind = OPTION_TEXT,
-     .help = "measure only the calls of this function, with all that it calls"},
+     .help = "measure only the calls of this function, with all that it calls",
+     .refused_without = RUN_PROGRAM | RUN_CONTINUOUS | RUN_ONE_PROGRAM},
     {.name = "roi:warm",
      .kind = OPTION_FLAG,
-     .help = "warm the caches and predictor outside the regions, instead of skipping"},
+     .help = "warm the caches and predictor outside the regions, instead of skipping",
+     .needs = {REQUIRES_OPTION("roi roi:function"), {.unmet = needs_machine}}},
     {.name = "roi:list",
      .kind = OPTION_COUNT,
      .initial = "1000",
@@ -73,7 +86,7 @@ struct roi {
 
 void roi_declare_options(struct options *options)
 {
-    options_declare(options, "Regions of interest", OPTIONS);
+    options_declare(options, "Regions of interest", OPTIONS, ABOUT_PROGRAM);
 }
 
 /* Functions */
@@ -316,11 +329,8 @@ struct roi *roi_create(struct process *process)
     if (!option_exists(options, "roi"))
         return NULL;
     const char *function = option_text(options, "roi:function");
-    if (!function && !option_flag(options, "roi")) {
-        if (option_flag(options, "roi:warm"))
-            fatal("-roi:warm needs regions; add -roi or -roi:function NAME");
+    if (!function && !option_flag(options, "roi"))
         return NULL;
-    }
     struct roi *roi = xcalloc(1, sizeof *roi);
     *roi = (struct roi){.process = process, .function = function, .icount = UINT64_MAX};
     roi->periods.start = process->icount;

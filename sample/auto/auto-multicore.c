@@ -13,6 +13,7 @@
 #include "estimate/quantile.h"
 #include "estimate/wrong-path-bias.h"
 #include "mem/hierarchy.h"
+#include "options/needs.h"
 #include "sample/auto/block-costs.h"
 #include "sample/auto/cold-start.h"
 #include "sample/policy.h"

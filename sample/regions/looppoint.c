@@ -60,10 +60,8 @@ static const struct option OPTIONS[] = {
      .initial = "all",
      .help = "all warms the tables throughout; mtr rebuilds the caches from a timestamp record",
      .needs = {NEEDS_ABSENCE("warm")}},
-    {.name = "regions:write",
-     .kind = OPTION_TEXT,
-     .help = "write the measured regions, with markers and multipliers, to this CSV file",
-     .transient = true},
+    FILE_OPTION(FILE_WRITTEN, "regions:write",
+                "write the measured regions, with markers and multipliers, to this CSV file"),
     {0},
 };
 

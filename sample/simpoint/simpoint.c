@@ -34,12 +34,18 @@ static const double TAIL_IGNORED = 0.01;
 /* How far the run may differ from what a vector file says of it. */
 static const double MISMATCH_TOLERATED = 0.05;
 
-#define FILE_OPTION(option, text)                                                                  \
-    {                                                                                              \
-        .name = "simpoint:" option, .kind = OPTION_TEXT, .help = (text), .transient = true         \
-    }
+/* With no program, the vectors are only clustered; see study/cluster.c. */
+static unsigned vectors_rule_out(const struct options *options)
+{
+    bool alone = option_text(options, "simpoint:read_bb") && !options_program(options);
+    return alone ? RUN_SIMULATION | RUN_PIPELINE | RUN_PROGRAM : 0;
+}
 
-const struct option SIMPOINT_OPTIONS[] = {
+#define INPUT(option, ...) FILE_OPTION(FILE_READ, "simpoint:" option, __VA_ARGS__)
+#define OUTPUT(option, text)                                                                       \
+    FILE_OPTION(FILE_WRITTEN, "simpoint:" option, text, .refused_without = RUN_POLICY)
+
+static const struct option OPTIONS[] = {
     {.name = "simpoint:interval",
      .kind = OPTION_COUNT,
      .initial = "0",
@@ -78,16 +84,17 @@ const struct option SIMPOINT_OPTIONS[] = {
      .min = 1,
      .max = 1000,
      .needs = {NEEDS_ABSENCE("simpoint:read_simpoints")}},
-    FILE_OPTION("read_bb",
-                "cluster the vectors in this .bb file, instead of profiling; needs no program"),
-    FILE_OPTION("read_simpoints", "measure the intervals in this .simpoints file"),
-    FILE_OPTION("read_weights", "the .weights file that goes with it"),
-    FILE_OPTION("read_regions", "measure the regions in this list from PinPoints or XS-GEM5"),
-    FILE_OPTION("workload", "the workload to take from an XS-GEM5 list that has several"),
-    FILE_OPTION("write_bb", "write the vectors to this .bb file; gzipped if it ends in .gz"),
-    FILE_OPTION("write_simpoints", "write the chosen intervals to this .simpoints file"),
-    FILE_OPTION("write_weights", "write their weights to this .weights file"),
-    FILE_OPTION("write_labels", "write each interval's cluster to this .labels file"),
+    INPUT("read_bb", "cluster the vectors in this .bb file, instead of profiling; needs no program",
+          .value_rules_out = vectors_rule_out),
+    INPUT("read_simpoints", "measure the intervals in this .simpoints file"),
+    INPUT("read_weights", "the .weights file that goes with it"),
+    INPUT("read_regions", "measure the regions in this list from PinPoints or XS-GEM5"),
+    {"simpoint:workload", OPTION_TEXT, NULL,
+     "the workload to take from an XS-GEM5 list that has several", .transient = true},
+    OUTPUT("write_bb", "write the vectors to this .bb file; gzipped if it ends in .gz"),
+    OUTPUT("write_simpoints", "write the chosen intervals to this .simpoints file"),
+    OUTPUT("write_weights", "write their weights to this .weights file"),
+    OUTPUT("write_labels", "write each interval's cluster to this .labels file"),
     {0},
 };
 
@@ -414,7 +421,7 @@ static void simpoint_run(struct sampler *sampler)
 static const struct policy simpoint = {
     .name = "simpoint",
     .heading = "-sample simpoint: profile, cluster, and measure an interval of each cluster",
-    .options = SIMPOINT_OPTIONS,
+    .options = OPTIONS,
     .prepare = simpoint_prepare,
     .run = simpoint_run,
 };

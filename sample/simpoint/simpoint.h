@@ -5,8 +5,6 @@
 #include "os/process.h"
 #include "util/formats/simpoints.h"
 
-extern const struct option SIMPOINT_OPTIONS[];
-
 struct clustered_file {
     struct simpoints chosen; /* placed */
     size_t intervals;

@@ -50,8 +50,7 @@ static char **describe_tables(const struct options *design)
     hierarchy_declare_untimed_options(untimed);
     char **tables = NULL;
     size_t count = 0;
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(untimed, i, NULL)); i++) {
+    FOR_EACH_OPTION (option, untimed) {
         const char *name = strcmp(option->name, "flush") == 0 ? "cache:flush" : option->name;
         *APPEND(tables, count) = spell_setting(design, name);
     }

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "options/needs.h"
 #include "sample/policy.h"
 #include "sample/synthetic/sfg.h"
 #include "util/alloc.h"
@@ -14,12 +15,26 @@ enum {
     FLOAT_BITS = 24 /* of precision, in a unit's counters */
 };
 
+static char *needs_profiling(const struct options *options, const struct need *need)
+{
+    (void)need;
+    return option_text(options, "statistical:read")
+               ? xstrdup("on a profile that is already written; give it with -statistical:write")
+               : NULL;
+}
+
+#define PROFILING                                                                                  \
+    {                                                                                              \
+        needs_profiling, .refuses = true                                                           \
+    }
+
 static const struct option OPTIONS[] = {
     {.name = "statistical:order",
      .kind = OPTION_COUNT,
      .initial = "1",
      .help = "blocks of history in each node of the flow graph",
-     .max = SFG_ORDER_MAX},
+     .max = SFG_ORDER_MAX,
+     .needs = {PROFILING}},
     {.name = "statistical:length",
      .kind = OPTION_COUNT,
      .initial = "1M",
@@ -33,74 +48,33 @@ static const struct option OPTIONS[] = {
      .help =
          "instructions profiled in full; then half as many of as many again, a third, and so on",
      .min = 1000,
-     .max = 1e10},
+     .max = 1e10,
+     .needs = {PROFILING}},
     {.name = "statistical:update",
      .kind = OPTION_TEXT,
      .initial = "delayed",
-     .help = "when a branch trains the predictor in profiling: delayed or immediate"},
+     .help = "when a branch trains the predictor in profiling: delayed or immediate",
+     .needs = {PROFILING}},
     {.name = "statistical:delay",
      .kind = OPTION_COUNT,
      .initial = "0",
      .help = "instructions by which it is delayed; 0 follows the fetch queue and the window",
-     .max = DELAY_MAX},
-    {.name = "statistical:write",
-     .kind = OPTION_TEXT,
-     .help = "save the profile in this file",
-     .transient = true},
-    {.name = "statistical:read",
-     .kind = OPTION_TEXT,
-     .help = "simulate from a saved profile, with no program",
-     .transient = true},
+     .max = DELAY_MAX,
+     .needs = {PROFILING}},
+    FILE_OPTION(FILE_WRITTEN, "statistical:write", "save the profile in this file",
+                .refused_without = RUN_PROGRAM | RUN_POLICY),
+    FILE_OPTION(FILE_READ, "statistical:read", "simulate from a saved profile, with no program",
+                .refused_without = RUN_ONE_CORE, .rules_out = RUN_PROGRAM | RUN_REAL_INSNS),
     {0},
 };
 
-/* Whether the user has asked for anything by this option, if the tool has it. */
-static bool asked_for(const struct options *options, const char *name)
+void statistical_check_options(const struct options *options)
 {
-    const struct option *option = options_find(options, name);
-    if (!option)
-        return false;
-    return option->kind == OPTION_FLAG ? option_flag(options, name) : option_changed(options, name);
-}
-
-static void refuse(const struct options *options, const char *const *names, const char *reason)
-{
-    for (; *names; names++)
-        if (asked_for(options, *names))
-            fatal("-%s %s", *names, reason);
-}
-
-static void check_saved(const struct options *options, bool has_program)
-{
-    static const char *const of_profiling[] = {"statistical:order",  "statistical:profiled",
-                                               "statistical:update", "statistical:delay",
-                                               "statistical:write",  NULL};
-    static const char *const of_window[] = {"fastfwd", "warmup",       "max:inst",
-                                            "roi",     "roi:function", NULL};
-    static const char *const of_program[] = {"validate",     "eio:write", "chkpt",
-                                             "chkpt:write",  "i",         "trace:champsim",
-                                             "trace:dinero", NULL};
-    refuse(options, of_profiling, "belongs to profiling, which -statistical:read skips; drop it");
-    if (has_program)
-        return;
-    refuse(options, of_window,
-           "cannot change the part of the run that a profile stands for; give it with "
-           "-statistical:write");
-    refuse(options, of_program, "needs the program, which -statistical:read does not run; drop it");
-}
-
-void statistical_check_options(const struct options *options, bool has_program)
-{
-    static const char *const of_places[] = {"profile", "profile:callgrind", "series", NULL};
-    static const char *const of_sampling[] = {"warm", "warm:threshold", "warm:limit", "warm:events",
-                                              NULL};
-    refuse(options, of_places,
-           "needs places in the program, which a synthetic trace has lost; use -sample auto");
-    refuse(options, of_sampling, "has no use under -sample statistical, which warms throughout");
+    const char *policy = option_text(options, "sample");
+    if (option_changed(options, "sample") && !list_has("statistical", policy))
+        fatal("-statistical:read is for -sample statistical, not %s; drop one of the two", policy);
     if (!statistical_delays_updates(options) && option_count(options, "statistical:delay"))
         fatal("-statistical:delay contradicts -statistical:update immediate; give one of them");
-    if (option_text(options, "statistical:read"))
-        check_saved(options, has_program);
 }
 
 void statistical_warn_of_stores(const struct options *design, struct warnings *warnings)
@@ -161,7 +135,7 @@ char *statistical_estimate(const struct sfg *sfg, const struct options *options,
 static void statistical_prepare(struct sampler *sampler)
 {
     const struct options *options = sampler->options;
-    statistical_check_options(options, true);
+    statistical_check_options(options);
     if (sampler->sim->machines->count > 1)
         fatal("-sample statistical compares designs only through -vs and -sweep");
     statistical_warn_of_stores(options, sampler->sim->launch.warnings);
@@ -190,6 +164,7 @@ static const struct policy statistical = {
     .name = "statistical",
     .heading = "Statistical simulation (-sample statistical)",
     .options = OPTIONS,
+    .rules_out = RUN_REAL_INSNS,
     .one_pass = true,
     .prepare = statistical_prepare,
     .run = statistical_run,

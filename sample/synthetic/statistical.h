@@ -12,7 +12,7 @@ struct archive;
 struct estimator;
 
 /* Refuses the options that make no sense with a synthetic trace, or with a saved profile. */
-void statistical_check_options(const struct options *options, bool has_program);
+void statistical_check_options(const struct options *options);
 /* Warns if the design treats stores in a way that a trace's events cannot express. */
 void statistical_warn_of_stores(const struct options *design, struct warnings *warnings);
 bool statistical_delays_updates(const struct options *options);

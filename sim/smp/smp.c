@@ -27,34 +27,44 @@ static const struct option OPTIONS[] = {
      .initial = "1",
      .help = "simulated cores, which the program's threads share",
      .min = 1,
-     .max = CORES_MAX},
+     .max = CORES_MAX,
+     .rules_out = RUN_ONE_CORE},
     {.name = "beside",
      .kind = OPTION_TEXT,
      .help = "'PROGRAM ARGUMENTS': run this too, on a core of its own; may be repeated",
-     .repeats = true},
+     .repeats = true,
+     .about = ABOUT_PROGRAM,
+     .file = FILE_COMMAND,
+     .rules_out = RUN_ONE_CORE | RUN_ONE_PROGRAM},
     {.name = "clock:schedule",
      .kind = OPTION_TEXT,
-     .help = "WORK=RATIO,...: after so much work, clock the cores at this multiple of nominal"},
+     .help = "WORK=RATIO,...: after so much work, clock the cores at this multiple of nominal",
+     .refused_without = RUN_PIPELINE,
+     .rules_out = RUN_ONE_CORE},
     {.name = "turn:fast",
      .kind = OPTION_COUNT,
      .initial = "8000",
      .help = "mean instructions that a core runs at a time while fast-forwarding",
      .min = 100,
      .max = 1e9,
-     .needs = {{needs_level, .values = "fastfwd roi roi:function"}}},
+     .needs = {REQUIRES_CHIP, {needs_level, .values = "fastfwd roi roi:function"}},
+     .about = ABOUT_PROGRAM,
+     .unused_without = RUN_CONTINUOUS},
     {.name = "turn:warm",
      .kind = OPTION_COUNT,
      .initial = "3000",
      .help = "the same while warming",
      .min = 100,
      .max = 1e9,
-     .needs = {{needs_level, .values = "warmup roi:warm"}}},
+     .needs = {REQUIRES_CHIP, {needs_level, .values = "warmup roi:warm"}},
+     .about = ABOUT_PROGRAM,
+     .unused_without = RUN_CONTINUOUS},
     {0},
 };
 
 void smp_declare_options(struct options *options)
 {
-    options_declare(options, "Several cores", OPTIONS);
+    options_declare(options, "Several cores", OPTIONS, ABOUT_MACHINE);
     chip_declare_options(options);
 }
 

@@ -24,18 +24,18 @@ enum place_of_work {
 };
 
 static const struct option OPTIONS[] = {
-    {"batch", OPTION_TEXT, NULL,
-     "run the jobs in this file, one a line: NAME FOLDER [options] program [arguments] [< FILE]",
-     .transient = true},
+    FILE_OPTION(FILE_READ, "batch",
+                "run the jobs in this file, one a line: NAME FOLDER [options] program [arguments] "
+                "[< FILE]"),
     {"batch:out", OPTION_TEXT, NULL, "folder for the results; unset, NAME.results for NAME.txt",
      .transient = true},
     {"batch:on", OPTION_TEXT, "local", "where the jobs run: local or slurm", .transient = true},
     {"batch:collect", OPTION_FLAG, NULL, "run nothing, and report on the results so far",
      .transient = true},
     {"batch:status", OPTION_TEXT, "0", "a program's exit status that counts as success, or any",
-     .transient = true},
+     .transient = true, .about = ABOUT_JOB},
     {"batch:after", OPTION_TEXT, NULL, "on a job's line: run it after the job of this name",
-     .transient = true},
+     .transient = true, .about = ABOUT_JOB},
     {"batch:sbatch", OPTION_WORDS, NULL, "options for sbatch, such as '--time=30 --mem=2G'",
      .repeats = true, .transient = true},
     {"batch:wait", OPTION_FLAG, "true", "wait for Slurm's jobs; if false, collect them later",
@@ -196,6 +196,7 @@ static const struct study batch_study = {
     .options = OPTIONS,
     .rank = RANK,
     .wanted = batch_wanted,
+    .is_batch = true,
     .run = run_batch,
 };
 PLUGIN(study, batch_study);

@@ -10,13 +10,14 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "options/clash.h"
-#include "options/roles.h"
+#include "options/needs.h"
+#include "options/paths.h"
 #include "report/json.h"
 #include "study/batch/batch.h"
 #include "study/batch/joblist.h"
 #include "study/designs.h"
-#include "tools/unused.h"
+#include "tools/catalogue.h"
+#include "tools/option-check.h"
 #include "util/alloc.h"
 #include "util/number.h"
 #include "util/random.h"
@@ -34,15 +35,24 @@ struct planner {
     json_t *checked; /* the options of the last job that was checked in depth */
 };
 
-static bool names_path(const char *name)
+static bool names_path(const struct options *options, const char *name)
 {
-    enum role role = role_of(name);
-    return role == ROLE_APPLIED || role >= ROLE_FOLDER;
+    const struct option *option = options_find(options, name);
+    return option && option->file != FILE_NONE && option->file != FILE_COMMAND;
 }
 
-static bool names_stream(const char *path)
+/* Such an option is for the command line alone. */
+static bool is_of_whole_batch(const struct options *options, const struct option *option)
 {
-    return strcmp(path, "-") == 0 || strcmp(path, "stdout") == 0 || strcmp(path, "stderr") == 0;
+    enum option_subject about = option_about(options, option->name);
+    return about == ABOUT_HOST || about == ABOUT_REPORT;
+}
+
+/* Whether the option goes on the command line of a job. A config file's options go in its place. */
+static bool is_passed_on(const struct options *options, const struct option *option)
+{
+    return !is_of_whole_batch(options, option) &&
+           option_about(options, option->name) != ABOUT_JOB && option->file != FILE_CONFIG;
 }
 
 static json_t *exact_text(const char *text)
@@ -62,14 +72,15 @@ static void put_anchored(FILE *stream, const char *folder, const char *path, boo
 }
 
 /* -vs '-config other.cfg' */
-static bool anchor_words(FILE *stream, const char *folder, const char *text)
+static bool anchor_words(FILE *stream, const struct options *options, const char *folder,
+                         const char *text)
 {
     struct words words = words_split(text, "-vs");
     bool changed = false;
     for (size_t i = 0; i < words.count; i++) {
         const char *name = i > 0 ? after_dash(words.word[i - 1]) : NULL;
         fputs(i > 0 ? " " : "", stream);
-        if (name && names_path(name + (*name == '-'))) {
+        if (name && names_path(options, name + (*name == '-'))) {
             put_anchored(stream, folder, words.word[i], true);
             changed = true;
         } else {
@@ -81,11 +92,12 @@ static bool anchor_words(FILE *stream, const char *folder, const char *text)
 }
 
 /* -sweep config=a.cfg,b.cfg */
-static bool anchor_values(FILE *stream, const char *folder, const char *text)
+static bool anchor_values(FILE *stream, const struct options *options, const char *folder,
+                          const char *text)
 {
     char *copy = xstrdup(text), *rest = copy;
     const char *name = strsep(&rest, "=");
-    bool changed = rest && names_path(name + (*name == '-'));
+    bool changed = rest && names_path(options, name + (*name == '-'));
     fprintf(stream, "%s=", name);
     while (changed && rest) {
         const char *value = strsep(&rest, ",");
@@ -105,13 +117,13 @@ static void anchor_value(struct options *options, const char *name, size_t index
     FILE *stream = xmemstream(&text, &size);
     /* Of a list, such as -ptrace FILE RANGE, only the first word is a path. */
     bool is_first = index == 0 || options_find(options, name)->words <= 1;
-    bool changed = is_first && names_path(name) && !names_stream(value);
+    bool changed = is_first && names_path(options, name) && !names_stream(value);
     if (changed)
         put_anchored(stream, folder, value, false);
     else if (strcmp(name, "vs") == 0)
-        changed = anchor_words(stream, folder, value);
+        changed = anchor_words(stream, options, folder, value);
     else if (strcmp(name, "sweep") == 0)
-        changed = anchor_values(stream, folder, value);
+        changed = anchor_values(stream, options, folder, value);
     fclose(stream);
     if (changed)
         options_store(options, name, index, text);
@@ -120,8 +132,7 @@ static void anchor_value(struct options *options, const char *name, size_t index
 
 static void anchor_paths(struct options *options, const char *folder)
 {
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
+    FOR_EACH_OPTION (option, options)
         if (option_given(options, option->name))
             for (size_t w = 0; w < option_length(options, option->name); w++)
                 anchor_value(options, option->name, w, folder);
@@ -144,17 +155,14 @@ static void add_option(json_t *words, const struct options *options, const struc
 static json_t *option_words(const struct options *options)
 {
     json_t *words = json_array();
-    const struct option *preset = options_find(options, "machine"), *option;
+    const struct option *preset = options_find(options, "machine");
     if (option_given(options, preset->name))
         add_option(words, options, preset);
     struct options *own = options_copy(options);
     options_undo_preset(own);
-    for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
-        enum role role = role_of(option->name);
-        if (option != preset && option_given(own, option->name) &&
-            (role == ROLE_PLAIN || role >= ROLE_FOLDER))
+    FOR_EACH_OPTION (option, options)
+        if (option != preset && option_given(own, option->name) && is_passed_on(options, option))
             add_option(words, options, option);
-    }
     options_destroy(own);
     return words;
 }
@@ -166,8 +174,7 @@ static json_t *unrequested_names(const struct options *options)
     char *names = NULL;
     size_t size = 0;
     FILE *stream = xmemstream(&names, &size);
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
+    FOR_EACH_OPTION (option, options)
         if (option_given(options, option->name) && !option_requested(options, option->name))
             fprintf(stream, "%s ", option->name);
     fclose(stream);
@@ -179,7 +186,7 @@ static json_t *unrequested_names(const struct options *options)
 /* The options of each design of -vs or -sweep, which may come from config files too. */
 static json_t *design_digest(const struct options *options)
 {
-    if (option_length(options, "vs") + option_length(options, "sweep") == 0)
+    if (!designs_wanted(options))
         return json_null();
     struct designs designs = designs_read(options, NULL);
     uint64_t hash = 0;
@@ -200,26 +207,29 @@ static json_t *files_read(const struct options *options, const char *program, co
         json_array_append_new(paths, exact_text(program));
     if (input)
         json_array_append_new(paths, exact_text(input));
-    for (size_t i = 0; i < option_length(options, "beside"); i++) {
-        struct command beside = command_parse(option_text_at(options, "beside", i), "-beside");
-        if (beside.input.path)
-            json_array_append_new(paths, exact_text(beside.input.path));
-        command_free(&beside);
+    FOR_EACH_OPTION (option, options) {
+        for (size_t w = 0;
+             is_passed_on(options, option) && w < option_length(options, option->name); w++) {
+            const char *word = option_text_at(options, option->name, w);
+            if (option->file == FILE_READ)
+                json_array_append_new(paths, exact_text(word));
+            if (option->file != FILE_COMMAND)
+                continue;
+            struct command command = command_parse(word, option->name);
+            if (command.input.path)
+                json_array_append_new(paths, exact_text(command.input.path));
+            command_free(&command);
+        }
     }
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
-        if (role_of(option->name) == ROLE_READS)
-            for (size_t w = 0; w < option_length(options, option->name); w++)
-                json_array_append_new(paths, exact_text(option_text_at(options, option->name, w)));
     return paths;
 }
 
 static json_t *files_written(const struct options *options)
 {
     json_t *paths = json_array();
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
-        if (role_of(option->name) != ROLE_WRITES || !option_text(options, option->name))
+    FOR_EACH_OPTION (option, options) {
+        if (option->file != FILE_WRITTEN || !is_passed_on(options, option) ||
+            !option_text(options, option->name))
             continue;
         char *identity = file_identity(option_text(options, option->name));
         if (identity)
@@ -257,10 +267,9 @@ static json_t *redirection_value(const struct redirection *to)
 
 static void refuse_batch_options(const struct options *options, char *const *words, int count)
 {
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(options, i, NULL)); i++) {
+    FOR_EACH_OPTION (option, options) {
         const char *name = option->name;
-        if (role_of(name) != ROLE_BATCH || !option_given(options, name))
+        if (!is_of_whole_batch(options, option) || !option_given(options, name))
             continue;
         /* It may have been given on the command line. */
         for (int w = 0; w < count; w++) {
@@ -273,10 +282,19 @@ static void refuse_batch_options(const struct options *options, char *const *wor
     }
 }
 
-static bool needs_program(const struct options *options)
+/* Refuses what the job itself would refuse before it loads the program. */
+static void check_job(const struct tool *tool, const struct options *given)
 {
-    return !option_text(options, "points:read") && !option_text(options, "xpu:cpu") &&
-           !option_text(options, "roiperf:counters") && !option_text(options, "statistical:read");
+    struct options *options = options_copy(given);
+    FOR_EACH_OPTION (option, options)
+        if (!is_passed_on(options, option))
+            options_forget(options, option->name);
+    tool->settle_options(options);
+    struct job job = {.tool = tool, .given = options, .study = tool_study(tool, options)};
+    designs_open(&job);
+    designs_check(&job);
+    designs_free(&(struct designs){job.design, job.design_count});
+    options_destroy(options);
 }
 
 /* The working directory is the list's. */
@@ -286,7 +304,7 @@ static json_t *make_job_spec(struct planner *p, const struct listed_job *listed,
     int used = options_parse(options, (int)listed->command.words.count, listed->command.words.word);
     char *const *argv = listed->command.words.word + used;
     refuse_batch_options(options, listed->command.words.word, used);
-    if (!argv[0] && needs_program(options))
+    if (!argv[0] && !option_ruling_out(options, RUN_PROGRAM))
         fatal("the job has no program; a job is NAME FOLDER [options] program [arguments]");
     if (option_flag(options, "i") && !option_text(options, "i:from"))
         fatal("no one can type to the debugger in a batch; give its commands with -i:from FILE");
@@ -299,7 +317,7 @@ static json_t *make_job_spec(struct planner *p, const struct listed_job *listed,
     for (char *const *word = argv; *word; word++)
         json_array_append_new(command, exact_text(*word));
     if (in_depth && !json_equal(words, p->checked)) {
-        designs_check(options);
+        check_job(p->job->tool, options);
         json_decref(p->checked);
         p->checked = json_incref(words);
     }
@@ -363,9 +381,9 @@ static void check_command_line(const struct options *options)
     if (option_given(options, "redir:prog"))
         fatal("a batch keeps each program's output in its job's folder; drop -redir:prog");
     json_decref(wanted_status(options));
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(options, i, NULL)); i++)
-        if (role_of(option->name) == ROLE_WRITES && option_given(options, option->name) &&
+    FOR_EACH_OPTION (option, options)
+        if (option->file == FILE_WRITTEN && is_passed_on(options, option) &&
+            option_given(options, option->name) &&
             !names_stream(option_text(options, option->name)))
             fatal("every job would write the one file of -%s; give it on each job's line",
                   option->name);

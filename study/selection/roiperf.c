@@ -23,19 +23,28 @@ enum {
 /* The thesis's test of whether a selection and a measurement are of the same run (7.5.1). */
 static const double INSTRUCTIONS_TOLERATED = 0.1;
 
+/* Regions that are not intervals end at markers, which only a chip can follow. */
+static unsigned markers_rule_out(const struct options *options)
+{
+    bool at_markers =
+        option_text(options, "roiperf:regions") && option_count(options, "roiperf:interval") == 0;
+    return at_markers ? RUN_ONE_CORE : 0;
+}
+
 static const struct option OPTIONS[] = {
-    {"roiperf:simpoints", OPTION_TEXT, NULL, "check the selection in this .simpoints file",
-     .transient = true},
-    {"roiperf:weights", OPTION_TEXT, NULL, "the .weights file that goes with it",
-     .transient = true},
-    {"roiperf:regions", OPTION_TEXT, NULL,
-     "or the one in this CSV file, with columns region, and multiplier or weight",
-     .transient = true},
+    FILE_OPTION(FILE_READ, "roiperf:simpoints", "check the selection in this .simpoints file",
+                .rules_out = RUN_PIPELINE),
+    FILE_OPTION(FILE_READ, "roiperf:weights", "the .weights file that goes with it"),
+    FILE_OPTION(FILE_READ, "roiperf:regions",
+                "or the one in this CSV file, with columns region, and multiplier or weight",
+                .rules_out = RUN_PIPELINE, .value_rules_out = markers_rule_out),
     {"roiperf:interval", OPTION_COUNT, "0",
-     "instructions in an interval, to count by warming through a program", .transient = true},
-    {"roiperf:counters", OPTION_TEXT, NULL,
-     "or take the counters from this CSV file: a row a region, and one for the whole run",
-     .transient = true},
+     "instructions in an interval, to count by warming through a program", .transient = true,
+     .refused_without = RUN_SIMULATION | RUN_ONE_CORE},
+    FILE_OPTION(
+        FILE_READ, "roiperf:counters",
+        "or take the counters from this CSV file: a row a region, and one for the whole run",
+        .rules_out = RUN_SIMULATION | RUN_PIPELINE | RUN_PROGRAM),
     {"roiperf:tolerance", OPTION_PERCENT, "5", "the error at which a counter fails", .max = 1000,
      .transient = true},
     {"roiperf:judge", OPTION_TEXT, NULL,
@@ -107,11 +116,6 @@ static void check_names(const struct roiperf *c, const struct stats *stats)
 static bool warm_intervals(struct roiperf *c)
 {
     const struct job *job = c->job;
-    if (chip_reason(job->options))
-        fatal("intervals follow one stream of instructions, so they cannot go with %s; check the "
-              "regions of -regions:write there",
-              chip_reason(job->options));
-    refuse_chip_options(job->options);
     if (option_count(job->options, "roiperf:interval") == 0)
         fatal("the selection does not say how long its intervals are; add -roiperf:interval");
     struct design design = {.options = job->options};
@@ -131,7 +135,7 @@ static bool warm_between_markers(struct roiperf *c)
     const struct job *job = c->job;
     if (option_count(job->options, "roiperf:interval") > 0)
         fatal("these regions end at markers, and not at intervals; leave out -roiperf:interval");
-    smp_sampler_check_options(job->options);
+
     struct sim *sim = smp_create(job->options, &job->launch);
     check_names(c, sim->stats);
     bool began = job_begin(job);
@@ -286,19 +290,11 @@ static void report_check(const struct roiperf *c)
     selection_publish(c->job, "roiperf", found, rows, stats, &c->program);
 }
 
-static void check_options(const struct job *job, bool warmed)
-{
-    if (warmed && !job->launch.argv[0])
-        fatal("ROIperf needs counters; name a program to warm through, or give -roiperf:counters");
-    selection_check_options(job, OPTIONS, warmed ? "ROIperf's check" : "-roiperf:counters", warmed);
-    if (!warmed && option_count(job->options, "roiperf:interval") > 0)
-        fatal("-roiperf:interval is for a program; -roiperf:counters needs none");
-}
-
 static int run(struct job *job)
 {
     const char *counters = option_text(job->options, "roiperf:counters");
-    check_options(job, !counters);
+    if (!counters && !job->launch.argv[0])
+        fatal("ROIperf needs counters; name a program to warm through, or give -roiperf:counters");
     struct roiperf check = {.job = job, .selection = read_selection(job), .warmed = !counters};
     if (counters) {
         check.counters = counters_from_file(counters, &check.selection, job->launch.warnings);
@@ -322,25 +318,12 @@ static bool wanted(const struct options *options)
     return any_option_changed(options, OPTIONS);
 }
 
-/* Of the options that concern time, the warm level's rough cycles use only a few. */
-static char *unmet_need(const struct options *options, const char *name, const char **part)
-{
-    const char *of_timing =
-        "cache:dl1lat cache:il1lat cache:dl1mshrs cache:dl2mshrs cache:dl3mshrs "
-        "mem:width mem:bandwidth";
-    if (list_has("issue:width fetch:mplat", name))
-        return NULL;
-    if (core_has_option(name) || list_has(of_timing, name))
-        return xstrdup("on ROIperf, which counts events without a pipeline");
-    return option_unmet_need(options, name, part);
-}
-
 static const struct study roiperf = {
     .heading = "ROIperf: check a selection of regions against the whole run, on cheap counters",
     .options = OPTIONS,
     .rank = RANK,
     .wanted = wanted,
-    .unmet_need = unmet_need,
+
     .run = run,
 };
 PLUGIN(study, roiperf);

@@ -1,50 +1,7 @@
 #include "study/selection/selection.h"
 
-#include "options/needs.h"
 #include "report/json.h"
-#include "sample/policy.h"
 #include "util/formats/csv.h"
-
-/* The options of everything that samples, watches or compares runs in detail. */
-static struct options *options_of_detail(void)
-{
-    struct options *options = options_create();
-    policy_declare_options(options);
-    FOR_EACH_PLUGIN (probe, probe)
-        options_declare(options, NULL, (*probe)->options);
-    FOR_EACH_PLUGIN (study, study)
-        options_declare(options, NULL, (*study)->options);
-    return options;
-}
-
-static bool is_own(const struct option *option, const struct option *own)
-{
-    while (own->name && own != option)
-        own++;
-    return own == option;
-}
-
-void selection_check_options(const struct job *job, const struct option *own, const char *method,
-                             bool runs_program)
-{
-    const char *always = "config dumpconfig seed q redir:sim nice j json csv files:log notes:omit";
-    const char *never = "html v i i:from clock:schedule power";
-    struct options *detail = options_of_detail();
-    const struct option *option;
-    for (size_t i = 0; (option = options_at(job->options, i, NULL)); i++) {
-        if (is_own(option, own) || list_has(always, option->name) ||
-            !option_changed(job->options, option->name))
-            continue;
-        if (!runs_program || list_has(never, option->name) || option_exists(detail, option->name))
-            fatal("-%s does not apply to %s; leave it out", option->name, method);
-    }
-    options_destroy(detail);
-    if (runs_program)
-        job_need_program(job);
-    else if (job->launch.argv[0])
-        fatal("%s needs no program, but '%s' follows the options; leave it out", method,
-              job->launch.argv[0]);
-}
 
 static void write_cell(struct csv *csv, const json_t *value)
 {

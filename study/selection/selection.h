@@ -5,11 +5,6 @@
 
 #include "tools/tool.h"
 
-/* Fatal if the user set an option that the study would ignore, or named a program that it would
- * not run. `method` names the study in the message. */
-void selection_check_options(const struct job *job, const struct option *own, const char *method,
-                             bool runs_program);
-
 /* Writes an array of objects that have the same keys. */
 void selection_write_csv(FILE *stream, const json_t *rows);
 

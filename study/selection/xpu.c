@@ -29,12 +29,13 @@ enum side {
 static const char *const SIDE_OPTION[SIDES] = {"xpu:cpu", "xpu:accelerator"};
 
 static const struct option OPTIONS[] = {
-    {"xpu:cpu", OPTION_TEXT, NULL,
-     "a .bb file with the CPU's vector for each slice; repeat it for more threads", .repeats = true,
-     .transient = true},
-    {"xpu:accelerator", OPTION_TEXT, NULL,
-     "the accelerator's vectors for the same slices; repeat it for more devices or warps",
-     .repeats = true, .transient = true},
+    FILE_OPTION(FILE_READ, "xpu:cpu",
+                "a .bb file with the CPU's vector for each slice; repeat it for more threads",
+                .repeats = true, .rules_out = RUN_SIMULATION | RUN_PIPELINE | RUN_PROGRAM),
+    FILE_OPTION(
+        FILE_READ, "xpu:accelerator",
+        "the accelerator's vectors for the same slices; repeat it for more devices or warps",
+        .repeats = true),
     {"xpu:ratio", OPTION_REAL, "1",
      "what an accelerator's instruction weighs, where a CPU's weighs 1", .min = 1e-9, .max = 1e9,
      .needs = {NEEDS_OPTION("xpu:accelerator")}},
@@ -48,14 +49,13 @@ static const struct option OPTIONS[] = {
      .needs = {NEEDS_ABSENCE("xpu:k")}},
     {"xpu:tries", OPTION_COUNT, "5", "random starts of k-means for each number of clusters",
      .min = 1, .max = 1000},
-    {"xpu:write_regions", OPTION_TEXT, NULL,
-     "write the chosen slices, with weights and multipliers, to this CSV file", .transient = true},
-    {"xpu:write_simpoints", OPTION_TEXT, NULL, "write the chosen slices to this .simpoints file",
-     .transient = true},
-    {"xpu:write_weights", OPTION_TEXT, NULL, "write their weights to this .weights file",
-     .transient = true},
-    {"xpu:write_labels", OPTION_TEXT, NULL, "write each slice's cluster to this .labels file",
-     .transient = true},
+    FILE_OPTION(FILE_WRITTEN, "xpu:write_regions",
+                "write the chosen slices, with weights and multipliers, to this CSV file"),
+    FILE_OPTION(FILE_WRITTEN, "xpu:write_simpoints",
+                "write the chosen slices to this .simpoints file"),
+    FILE_OPTION(FILE_WRITTEN, "xpu:write_weights", "write their weights to this .weights file"),
+    FILE_OPTION(FILE_WRITTEN, "xpu:write_labels",
+                "write each slice's cluster to this .labels file"),
     {0},
 };
 
@@ -218,7 +218,7 @@ static void report_selection(struct job *job, const struct xpu_slices *s,
 
 static int run(struct job *job)
 {
-    selection_check_options(job, OPTIONS, "XPU-Point's selection", false);
+
     for (enum side side = CPU; side < SIDES; side++)
         if (!option_text(job->options, SIDE_OPTION[side]))
             fatal("XPU-Point needs both sides' vectors; add -%s FILE", SIDE_OPTION[side]);

@@ -80,7 +80,7 @@ static struct synthetic *trace_of(const struct sfg *sfg, const char *length, uin
     const struct option declared[] = {
         {.name = "statistical:length", .kind = OPTION_COUNT, .initial = length}, {0}};
     struct options *options = options_create();
-    options_declare(options, "", declared);
+    options_declare(options, "", declared, ABOUT_MACHINE);
     struct synthetic *trace = synthetic_create(sfg, options, seed);
     options_destroy(options);
     return trace;

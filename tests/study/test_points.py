@@ -198,7 +198,7 @@ def test_what_the_library_cannot_serve_is_refused(options, words):
     (["-vs", "-cache:dl1 dl1:256:32:4:l"], ["more sets"]),
     (["-points:write", "/nonexistent/p"], ["/nonexistent/p"]),
     (["-points:write", "/dev/null"], ["ordinary file"]),
-    (["-points:read", FIXTURE], ["combined"]),
+    (["-points:read", FIXTURE], ["-points:write cannot go with -points:read"]),
     (["-roi"], ["-roi"]),
 ])
 def test_writing_is_refused_before_the_program_runs(tmp_path, options, words):
@@ -268,7 +268,7 @@ def test_the_count_follows_the_error_asked(tmp_path):
 @pytest.mark.parametrize("words", [["-profile"], ["-series", "s"], ["-trace:dinero", "t"], ["-v"],
                                    ["-kanata", "k", ":"], ["-eio:write", "e"]], ids=str)
 def test_what_needs_a_run_is_refused(tmp_path, words):
-    sim("-points:read", FIXTURE, *words, cwd=tmp_path).assert_fatal(words[0], "live points")
+    sim("-points:read", FIXTURE, *words, cwd=tmp_path).assert_fatal(words[0], "-points:read")
 
 
 def test_options_with_nothing_to_do_are_named():

@@ -69,7 +69,7 @@ def test_simpoints_own_files_are_accepted(tmp_path):
     ({1: 1}, ["-roiperf:interval", 0], "add -roiperf:interval"),
     ({1: 1}, ["-roiperf:judge", "sim_CPI"], "names no counter"),
     ({1: 1}, ["-roiperf:regions", "r"], "one selection"),
-    *(({1: 1}, words, f"{words[0]} does not apply") for words in (
+    *(({1: 1}, words, f"{words[0]} cannot go with -roiperf") for words in (
         ["-sample", "tss"], ["-validate"], ["-sweep", "ruu:size=8,16"], ["-html", "h"],
         ["-points:write", "p"], ["-xpu:k", "2"], ["-kanata", "k", ":"])),
 ])
@@ -208,8 +208,9 @@ def test_looppoints_own_file_is_accepted(tmp_path):
     ("4,1,{1},5,{0},5\n", [], "region 4 came out of order"),
     ("0,1,phases,main,1,,,\n", [], "line 2: the start is no marker"),
     ("0,1,,,,{0},0\n", [], "line 2: the end is no marker"),
-    ("0,1,,,,,,\n", ["-roiperf:interval", 100], "leave out -roiperf:interval"),
-    ("0,1,,,,,,\n", ["-regions:k", 2], "-regions:k does not apply"),
+    ("0,1,,,,,,\n", ["-cores", 1, "-turn:warm", 3000, "-roiperf:interval", 100],
+     "leave out -roiperf:interval"),
+    ("0,1,,,,,,\n", ["-regions:k", 2], "-regions:k cannot go with -roiperf"),
 ])
 def test_refusals_with_markers(tmp_path, rows, words, complaint):
     between_markers(tmp_path, rows, *words).assert_fatal(complaint)

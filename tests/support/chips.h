@@ -13,6 +13,8 @@ static inline struct chip *chip_with(const char *text)
 {
     struct options *options = options_create();
     machine_declare_options(options);
+    static const struct option cores[] = {{"cores", OPTION_COUNT, "1", .help = ""}, {0}};
+    options_declare(options, "", cores, ABOUT_MACHINE);
     chip_declare_options(options);
     options_parse_text(options, text, "the test");
     struct chip *chip = chip_create(options, 1);

@@ -4,8 +4,8 @@ Usage: release.py BINARY FOLDER
 Runs FOLDER/commands.txt with a release's binary, and writes FOLDER/answers.txt.
 
 That has a paragraph for each command: its label, and then "PART = WORDS" for its exit status, its
-options, the statistics in its text, its CSV's columns, the keys of each JSON object, and the digests
-and instruction counts of the stored files that it reads. There are three abbreviations:
+options, the statistics in its text, its CSV's columns, the keys of each JSON object, and the
+digests and instruction counts of the stored files that it reads. There are three abbreviations:
 
     LABEL like OTHER    the parts that are not given are those of an earlier command
     @LABEL/PART         all the words of an earlier part

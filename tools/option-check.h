@@ -1,10 +1,13 @@
-/* The one place that tells the user of options that have no effect, since an option that is
- * silently ignored misleads. Each option states what it needs (struct need, in options/options.h).
- */
-#ifndef TOOLS_UNUSED_H
-#define TOOLS_UNUSED_H
+/* The one place that checks options against each other. Each option states what it depends on and
+ * what it rules out (struct option, in options/options.h). A combination that cannot be carried out
+ * is refused. An option that merely has no effect gets a note, as ignoring it would mislead. */
+#ifndef TOOLS_OPTION_CHECK_H
+#define TOOLS_OPTION_CHECK_H
 
 #include "tools/tool.h"
+
+/* Fatal if any of the job's designs has options that cannot go together. */
+void refuse_conflicting_options(const struct job *job);
 
 /* Makes a note of each option that the user asked for and that a later preset or config file
  * overrides, that stands after the program, or whose needs are not met. Options with the same
