@@ -38,7 +38,6 @@ static const struct policy online = {
     .name = NAME,
     .heading = "-sample " NAME ": an interval of each phase, caught as the program runs",
     .options = OPTIONS,
-    .cores = ANY_CORES,
     .prepare = online_prepare,
     .run = online_run,
 };

@@ -33,7 +33,7 @@ struct tracker *tracker_create(struct sampler *sampler, const char *policy)
     struct tracker *t = xcalloc(1, sizeof *t);
     t->sampler = sampler;
     t->policy = policy;
-    t->interval = sampler->sim->cores * (uint64_t)parameter(options, policy, "interval");
+    t->interval = (uint64_t)parameter(options, policy, "interval");
     t->weight_min = parameter(options, policy, "weight") / 100;
     t->refresh = (uint64_t)parameter(options, policy, "refresh");
     t->bbv = bbv_hashed_create(buckets, buckets);

@@ -1,5 +1,8 @@
 /* What the online representative policies share: they cut the run into intervals, classify each as
- * it ends, forecast the next ones, and weigh each phase's samples by its instructions. */
+ * it ends, forecast the next ones, and weigh each phase's samples by its instructions.
+ *
+ * They are for a single core. A vector summed over several does not show how many threads were
+ * working, so intervals of one phase would differ widely in time. */
 #ifndef SAMPLE_TRACKER_H
 #define SAMPLE_TRACKER_H
 
@@ -17,7 +20,7 @@ enum {
 /* clang-format off */
 #define TRACKER_OPTIONS(policy, weight)                                                            \
     {.name = policy ":interval", .kind = OPTION_COUNT, .initial = "100000",                        \
-     .help = "instructions in an interval, for each core", .min = 1, .max = 1e12},                 \
+     .help = "instructions in an interval", .min = 1, .max = 1e12},                                \
     {.name = policy ":buckets", .kind = OPTION_COUNT, .initial = "32",                             \
      .help = "entries of the hashed basic-block vector; a power of two", .min = 1, .max = 4096},   \
     {.name = policy ":distance", .kind = OPTION_PERCENT, .initial = "25",                          \

@@ -189,7 +189,6 @@ static const struct policy trs = {
     .name = NAME,
     .heading = "-sample trs: sequences forecast to hold a new phase, warmed and measured in detail",
     .options = OPTIONS,
-    .cores = ANY_CORES,
     .prepare = trs_prepare,
     .run = trs_run,
 };
