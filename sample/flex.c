@@ -12,8 +12,8 @@
 #include "util/random.h"
 
 enum {
-    MARKS_MAX = 1 << 16,
-    STEPS = 10, /* the pilot watches each warm-up in this many */
+    POINTS_MAX = 1 << 16,
+    STEPS = 10, /* the pilot measures each detailed warm-up in this many steps */
 };
 
 static const double DEFAULT_ERROR = 0.05;
@@ -42,14 +42,14 @@ static const struct option OPTIONS[] = {
 };
 
 /* The functional run's work at even steps of its time. */
-struct course {
+struct timeline {
     uint64_t *work;
     size_t count;
     cycle_t step;
 };
 
 /* Sums over the pilot's points, of how much slower each step of the warm-up was than the unit. */
-struct drift {
+struct warmup_drift {
     double sum[STEPS], squares[STEPS], count;
 };
 
@@ -58,11 +58,11 @@ struct flex {
     struct estimator *estimator;
     struct warmup *warmup;
     struct random random;
-    struct course course;
-    struct drift drift;
+    struct timeline timeline;
+    struct warmup_drift drift;
     cycle_t unit, detail;
-    double time; /* the functional run's cycles */
-    double pace; /* those over the detailed run's */
+    double time;       /* the functional run's cycles */
+    double time_ratio; /* that time over the detailed run's */
 };
 
 /* Stalls are timed apart, so the units must not stand for them too. */
@@ -71,22 +71,22 @@ static cycle_t time_sampled(const struct sim *sim)
     return sim->elapsed.cycles - sim->stalled;
 }
 
-static struct course chart_course(struct sim *sim, cycle_t step)
+static struct timeline record_timeline(struct sim *sim, cycle_t step)
 {
-    struct course course = {xcalloc(MARKS_MAX + 1, sizeof *course.work), 1, step};
+    struct timeline timeline = {xcalloc(POINTS_MAX + 1, sizeof *timeline.work), 1, step};
     while (sim_running(sim)) {
-        if (course.count > MARKS_MAX) {
-            for (size_t i = 0; 2 * i <= MARKS_MAX; i++)
-                course.work[i] = course.work[2 * i];
-            course.count = MARKS_MAX / 2 + 1;
-            course.step *= 2;
+        if (timeline.count > POINTS_MAX) {
+            for (size_t i = 0; 2 * i <= POINTS_MAX; i++)
+                timeline.work[i] = timeline.work[2 * i];
+            timeline.count = POINTS_MAX / 2 + 1;
+            timeline.step *= 2;
         }
-        cycle_t until = course.count * course.step;
+        cycle_t until = timeline.count * timeline.step;
         while (sim_running(sim) && until > time_sampled(sim))
             sim_run_for(sim, LEVEL_FAST, (struct amount){.cycles = until - time_sampled(sim)});
-        course.work[course.count++] = sim->position;
+        timeline.work[timeline.count++] = sim->position;
     }
-    return course;
+    return timeline;
 }
 
 /* Runs the detailed warm-up, and gives the work a cycle in each of its steps. */
@@ -99,7 +99,7 @@ static void warm_pipelines(struct flex *flex, double rate[STEPS])
     }
 }
 
-static void note_drift(struct drift *drift, const double rate[STEPS], struct amount unit)
+static void note_drift(struct warmup_drift *drift, const double rate[STEPS], struct amount unit)
 {
     drift->count++;
     for (int step = 0; step < STEPS; step++) {
@@ -109,8 +109,9 @@ static void note_drift(struct drift *drift, const double rate[STEPS], struct amo
     }
 }
 
-/* The steps up to the first that cannot be told from the unit, and one more for safety. */
-static unsigned steps_needed(const struct drift *drift, double confidence)
+/* The steps up to the first whose mean rate does not differ from the unit's by Student's t test,
+ * and one more for safety. */
+static unsigned steps_needed(const struct warmup_drift *drift, double confidence)
 {
     double n = drift->count, t = student_critical(confidence, fmax(n - 1, 1));
     for (unsigned step = 0; step < STEPS && n > 1; step++) {
@@ -122,25 +123,25 @@ static unsigned steps_needed(const struct drift *drift, double confidence)
     return STEPS + 1;
 }
 
-static uint64_t work_at(const struct course *course, double time)
+static uint64_t work_at(const struct timeline *timeline, double time)
 {
-    double mark = fmax(time, 0) / (double)course->step;
-    const uint64_t *work = &course->work[min_u64((size_t)mark, course->count - 2)];
+    double mark = fmax(time, 0) / (double)timeline->step;
+    const uint64_t *work = &timeline->work[min_u64((size_t)mark, timeline->count - 2)];
     return work[0] + (uint64_t)(fmod(mark, 1) * (double)(work[1] - work[0]));
 }
 
-static double time_at(const struct course *course, uint64_t work)
+static double time_at(const struct timeline *timeline, uint64_t work)
 {
-    size_t low = 0, high = course->count - 1;
+    size_t low = 0, high = timeline->count - 1;
     while (high - low > 1)
-        *(course->work[(low + high) / 2] <= work ? &low : &high) = (low + high) / 2;
-    double within = (double)(work - course->work[low]) /
-                    fmax((double)(course->work[high] - course->work[low]), 1);
-    return ((double)low + within) * (double)course->step;
+        *(timeline->work[(low + high) / 2] <= work ? &low : &high) = (low + high) / 2;
+    double within = (double)(work - timeline->work[low]) /
+                    fmax((double)(timeline->work[high] - timeline->work[low]), 1);
+    return ((double)low + within) * (double)timeline->step;
 }
 
-/* A place's chance follows its functional time, so a unit's weight is one over that. The whole
- * run's functional time is known, which makes it a hint as well. */
+/* A unit's inclusion probability is proportional to its functional time, so its weight is the
+ * inverse of that time. The whole run's functional time is known, which gives a control variate. */
 static void measure_point(struct flex *flex)
 {
     struct sim *sim = flex->sim;
@@ -153,8 +154,8 @@ static void measure_point(struct flex *flex)
     if (!unit)
         return;
     note_drift(&flex->drift, rate, ran);
-    double time = time_at(&flex->course, unit->position + unit->length) -
-                  time_at(&flex->course, unit->position);
+    double time = time_at(&flex->timeline, unit->position + unit->length) -
+                  time_at(&flex->timeline, unit->position);
     unit->weight = 1 / time;
     unit->control_variate = time - (double)unit->length * flex->time / (double)sim->length.work;
 }
@@ -166,7 +167,7 @@ static void measure_points(struct flex *flex, size_t count)
     sim_restart(sim);
     for (size_t point = 0; point < count && sim_running(sim); point++) {
         double time = flex->time * ((double)point + random_fraction(&flex->random)) / (double)count;
-        uint64_t start = work_at(&flex->course, time - (double)flex->detail * flex->pace);
+        uint64_t start = work_at(&flex->timeline, time - (double)flex->detail * flex->time_ratio);
         warmup_to(flex->warmup, start);
         measure_point(flex);
     }
@@ -174,7 +175,7 @@ static void measure_points(struct flex *flex, size_t count)
 
 static bool points_fit(const struct flex *flex, double count)
 {
-    return count * (double)(flex->detail + flex->unit) * flex->pace < flex->time;
+    return count * (double)(flex->detail + flex->unit) * flex->time_ratio < flex->time;
 }
 
 static struct estimate run_time(const struct flex *flex)
@@ -191,7 +192,7 @@ static double run_pilot(struct flex *flex, const struct options *options, double
     struct estimate time = run_time(flex);
     if (isnan(time.low))
         return INFINITY;
-    flex->pace = flex->time / time.value;
+    flex->time_ratio = flex->time / time.value;
     unsigned steps = steps_needed(&flex->drift, flex->estimator->confidence);
     if (steps > STEPS)
         warn(flex->sim->launch.warnings, "the work a cycle was still drifting as the detailed "
@@ -202,8 +203,8 @@ static double run_pilot(struct flex *flex, const struct options *options, double
     return ceil(units * pow(time.margin / time.value / target, 2)) - units;
 }
 
-/* The course has every program at one pace. Nothing keeps them in step, so at their real speeds the
- * same amount of work is another place in the run. A pass that is cut short misses the end. */
+/* The timeline has every program at a CPI of 1. Nothing keeps them in step, so at their real speeds
+ * the same amount of work is another point of the run. A pass that is cut short misses the end. */
 static void withhold_unsound_interval(const struct flex *flex)
 {
     if (flex->sim->programs > 1)
@@ -225,11 +226,11 @@ static void flex_run(struct sampler *sampler)
         .random = random_stream(sim->launch.seed, "flex"),
         .unit = option_count(options, "flex:unit"),
         .detail = option_count(options, "flex:detail"),
-        .pace = 1,
+        .time_ratio = 1,
     };
     sampler->units_trusted = 0; /* the paper trusts a pilot of 30 units, which are long */
     double target = option_given(options, "sample:error") ? sampler->target : DEFAULT_ERROR;
-    flex.course = chart_course(sim, flex.unit / 4);
+    flex.timeline = record_timeline(sim, flex.unit / 4);
     flex.time = (double)time_sampled(sim);
 
     double more = INFINITY;
@@ -252,7 +253,7 @@ static void flex_run(struct sampler *sampler)
         sampler_describe(sampler, "the units would have covered the run, so all ran in detail");
     }
     warmup_destroy(flex.warmup);
-    free(flex.course.work);
+    free(flex.timeline.work);
 }
 
 static const struct policy flex_points = {

@@ -17,15 +17,16 @@ static void online_prepare(struct sampler *sampler)
 
 static void online_run(struct sampler *sampler)
 {
-    struct tracker *tracker = tracker_create(sampler, NAME);
+    struct phase_tracker *tracker = tracker_create(sampler, NAME);
     struct warmup *warmup =
         warmup_create(sampler->sim, (struct warmup_plan){.strategy = WARM_REPLAY});
     while (sim_running(sampler->sim)) {
-        /* Replay needs no lead. A warm-up that takes time needs a forecast past its end. */
-        size_t lead = tracker_lead(tracker, warmup);
-        tracker_forecast(tracker, lead + 1);
-        if (tracker_wants(tracker, tracker->forecast[lead]))
-            tracker_sample(tracker, warmup, lead, 1);
+        /* Replay needs no interval before the unit. A warm-up that takes time needs a forecast past
+         * its end. */
+        size_t warmup_intervals = tracker_warmup_intervals(tracker, warmup);
+        tracker_forecast(tracker, warmup_intervals + 1);
+        if (tracker_wants(tracker, tracker->forecast[warmup_intervals]))
+            tracker_sample(tracker, warmup, warmup_intervals, 1);
         else
             tracker_pass(tracker, warmup);
     }

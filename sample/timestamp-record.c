@@ -23,7 +23,7 @@ struct timestamps {
     uint64_t now;
 };
 
-struct event {
+struct timed_access {
     uint64_t time, key;
     bool write;
 };
@@ -71,7 +71,7 @@ void timestamps_consume(struct timestamps *record, unsigned core, const struct t
 
 static int by_time(const void *left, const void *right)
 {
-    const struct event *a = left, *b = right;
+    const struct timed_access *a = left, *b = right;
     if (a->time != b->time)
         return a->time < b->time ? -1 : 1;
     return (a->key > b->key) - (a->key < b->key);
@@ -82,22 +82,22 @@ void timestamps_play(struct timestamps *record, struct access_sink sink)
     if (record->now == 0)
         return;
     record->now = 0;
-    struct event *event = NULL;
+    struct timed_access *access = NULL;
     size_t count = 0;
     for (size_t i = 0; i < (size_t)WAYS << record->set_bits; i++) {
         struct stamp stamp = record->stamp[i];
         if (stamp.written)
-            *APPEND(event, count) = (struct event){stamp.written, stamp.key, true};
+            *APPEND(access, count) = (struct timed_access){stamp.written, stamp.key, true};
         if (stamp.used > stamp.written)
-            *APPEND(event, count) = (struct event){stamp.used, stamp.key, false};
+            *APPEND(access, count) = (struct timed_access){stamp.used, stamp.key, false};
         record->stamp[i] = (struct stamp){0};
     }
     if (count > 0)
-        qsort(event, count, sizeof *event, by_time);
+        qsort(access, count, sizeof *access, by_time);
     for (size_t i = 0; i < count; i++)
-        sink.access(sink.self, event[i].key % CORES_MAX,
-                    event[i].key / CORES_MAX << record->line_bits, event[i].write);
-    free(event);
+        sink.access(sink.self, access[i].key % CORES_MAX,
+                    access[i].key / CORES_MAX << record->line_bits, access[i].write);
+    free(access);
 }
 
 /* The last cache is counted once, as it is shared, and the others for each core. */

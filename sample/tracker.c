@@ -26,11 +26,11 @@ void tracker_check_options(const struct options *options, const char *policy)
         fatal("-%s:refresh 1 would measure everything; use 2 or more, or 0 for never", policy);
 }
 
-struct tracker *tracker_create(struct sampler *sampler, const char *policy)
+struct phase_tracker *tracker_create(struct sampler *sampler, const char *policy)
 {
     const struct options *options = sampler->options;
     size_t buckets = (size_t)parameter(options, policy, "buckets");
-    struct tracker *t = xcalloc(1, sizeof *t);
+    struct phase_tracker *t = xcalloc(1, sizeof *t);
     t->sampler = sampler;
     t->policy = policy;
     t->interval = (uint64_t)parameter(options, policy, "interval");
@@ -46,17 +46,17 @@ struct tracker *tracker_create(struct sampler *sampler, const char *policy)
     return t;
 }
 
-void tracker_destroy(struct tracker *t)
+void tracker_destroy(struct phase_tracker *t)
 {
     sim_set_block_counters(t->sampler->sim, NULL);
     bbv_hashed_destroy(t->bbv);
     phases_destroy(t->phases);
     phase_predictor_destroy(t->predictor);
-    free(t->stretch);
+    free(t->stratum);
     free(t);
 }
 
-uint32_t tracker_end_interval(struct tracker *t)
+uint32_t tracker_end_interval(struct phase_tracker *t)
 {
     uint64_t instructions = bbv_hashed_collect(t->bbv);
     if (instructions == 0)
@@ -66,11 +66,11 @@ uint32_t tracker_end_interval(struct tracker *t)
     phase_predictor_update(t->predictor, phase);
     sim_note_phase(t->sampler->sim, t->intervals * t->interval, instructions, phase);
     t->intervals++;
-    t->foreseen += predicted == phase;
+    t->predicted_right += predicted == phase;
     return phase;
 }
 
-size_t tracker_forecast(struct tracker *t, uint64_t intervals)
+size_t tracker_forecast(struct phase_tracker *t, uint64_t intervals)
 {
     size_t count = min_u64(intervals, TRACKER_FORECAST_MAX);
     phase_predictor_forecast(t->predictor, t->forecast, count);
@@ -82,53 +82,54 @@ static double weight_of(const struct phases *phases, uint32_t phase)
     return (double)phases->phase[phase].instructions / (double)phases->instructions;
 }
 
-static bool lacks_sample(const struct tracker *t, uint32_t phase)
+static bool lacks_sample(const struct phase_tracker *t, uint32_t phase)
 {
     if (!t->sampled[phase])
         return true;
-    uint64_t sampled_at = t->stretch[t->latest[phase]].sampled_at;
+    uint64_t sampled_at = t->stratum[t->latest[phase]].sampled_at;
     return t->refresh && t->phases->phase[phase].instructions / t->refresh >= sampled_at;
 }
 
-bool tracker_wants(const struct tracker *t, uint32_t phase)
+bool tracker_wants(const struct phase_tracker *t, uint32_t phase)
 {
     return phase < t->phases->count && lacks_sample(t, phase) &&
            weight_of(t->phases, phase) >= t->weight_min;
 }
 
 /* The new sample takes over from halfway back to the last. */
-static void begin_stretch(struct tracker *t, uint32_t phase)
+static void begin_stratum(struct phase_tracker *t, uint32_t phase)
 {
     uint64_t now = t->phases->phase[phase].instructions, from = 0;
     if (t->sampled[phase]) {
-        struct stretch *last = &t->stretch[t->latest[phase]];
+        struct phase_stratum *last = &t->stratum[t->latest[phase]];
         from = last->to = (last->sampled_at + now) / 2;
     }
     t->sampled[phase] = true;
-    t->latest[phase] = (uint32_t)t->stretch_count;
-    *APPEND(t->stretch, t->stretch_count) = (struct stretch){.from = from, .sampled_at = now};
+    t->latest[phase] = (uint32_t)t->stratum_count;
+    *APPEND(t->stratum, t->stratum_count) = (struct phase_stratum){.from = from, .sampled_at = now};
 }
 
-void tracker_add_sample(struct tracker *t, struct measurement measured, uint32_t phase)
+void tracker_add_sample(struct phase_tracker *t, struct measurement measured, uint32_t phase)
 {
     if (measured.length == 0)
         return;
     if (lacks_sample(t, phase))
-        begin_stretch(t, phase);
+        begin_stratum(t, phase);
     estimator_add(t->sampler->estimator, measured, t->latest[phase])->phase = (int32_t)phase;
 }
 
-void tracker_pass(struct tracker *t, struct warmup *warmup)
+void tracker_pass(struct phase_tracker *t, struct warmup *warmup)
 {
     warmup_pass(warmup, t->sampler->sim->position + t->interval);
     tracker_end_interval(t);
 }
 
-void tracker_sample(struct tracker *t, struct warmup *warmup, size_t lead, size_t count)
+void tracker_sample(struct phase_tracker *t, struct warmup *warmup, size_t warmup_intervals,
+                    size_t count)
 {
     struct sim *sim = t->sampler->sim;
-    uint64_t unit = sim->position + lead * t->interval;
-    for (size_t i = 0; i < lead; i++) {
+    uint64_t unit = sim->position + warmup_intervals * t->interval;
+    for (size_t i = 0; i < warmup_intervals; i++) {
         warmup_toward(warmup, unit, sim->position + t->interval);
         tracker_end_interval(t);
     }
@@ -139,13 +140,13 @@ void tracker_sample(struct tracker *t, struct warmup *warmup, size_t lead, size_
     }
 }
 
-size_t tracker_lead(const struct tracker *t, const struct warmup *warmup)
+size_t tracker_warmup_intervals(const struct phase_tracker *t, const struct warmup *warmup)
 {
-    uint64_t intervals = (warmup_notice(warmup) + t->interval - 1) / t->interval;
+    uint64_t intervals = (warmup_distance(warmup) + t->interval - 1) / t->interval;
     return min_u64(intervals, TRACKER_FORECAST_MAX - 1);
 }
 
-static uint32_t nearest_sampled(const struct tracker *t, uint32_t phase)
+static uint32_t nearest_sampled(const struct phase_tracker *t, uint32_t phase)
 {
     uint32_t nearest = phase;
     double least = INFINITY;
@@ -160,15 +161,15 @@ static uint32_t nearest_sampled(const struct tracker *t, uint32_t phase)
 }
 
 /* A phase with no sample is taken to be like the most similar one that has some. */
-static void weigh_phases(struct tracker *t)
+static void weigh_phases(struct phase_tracker *t)
 {
-    for (uint32_t phase = 0; phase < t->phases->count && t->stretch_count > 0; phase++)
-        t->stretch[t->latest[nearest_sampled(t, phase)]].to += t->phases->phase[phase].instructions;
-    for (uint32_t i = 0; i < t->stretch_count; i++)
-        estimator_weigh(t->sampler->estimator, i, (double)(t->stretch[i].to - t->stretch[i].from));
+    for (uint32_t phase = 0; phase < t->phases->count && t->stratum_count > 0; phase++)
+        t->stratum[t->latest[nearest_sampled(t, phase)]].to += t->phases->phase[phase].instructions;
+    for (uint32_t i = 0; i < t->stratum_count; i++)
+        estimator_weigh(t->sampler->estimator, i, (double)(t->stratum[i].to - t->stratum[i].from));
 }
 
-static void report(const struct tracker *t, const char *warming)
+static void report(const struct phase_tracker *t, const char *warming)
 {
     struct sampler *sampler = t->sampler;
     uint32_t sampled = 0;
@@ -181,8 +182,8 @@ static void report(const struct tracker *t, const char *warming)
                      "%zu intervals of %" PRIu64 " instructions from %" PRIu32 " of %" PRIu32
                      " phases (%.1f%% of the run; %.0f%% of intervals foreseen), with %s",
                      sampler->estimator->unit_count, t->interval, sampled, t->phases->count,
-                     100 * (1 - missed), 100 * (double)t->foreseen / fmax((double)t->intervals, 1),
-                     warming);
+                     100 * (1 - missed),
+                     100 * (double)t->predicted_right / fmax((double)t->intervals, 1), warming);
     if (missed > UNSAMPLED_TOLERATED)
         warn(sampler->sim->launch.warnings,
              "%.1f%% of the run is in phases that were never sampled, and was taken to be like the "
@@ -195,7 +196,7 @@ static void report(const struct tracker *t, const char *warming)
              TRACKER_PHASES_MAX, t->policy);
 }
 
-bool tracker_conclude(struct tracker *t, const char *warming)
+bool tracker_conclude(struct phase_tracker *t, const char *warming)
 {
     t->sampler->estimator->has_interval = false;
     weigh_phases(t);
@@ -205,7 +206,7 @@ bool tracker_conclude(struct tracker *t, const char *warming)
     return true;
 }
 
-void tracker_conclude_warmup(struct tracker *t, struct warmup *warmup)
+void tracker_conclude_warmup(struct phase_tracker *t, struct warmup *warmup)
 {
     if (tracker_conclude(t, warmup_describe(warmup)))
         warmup_report(warmup, t->sampler->estimator);

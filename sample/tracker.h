@@ -37,13 +37,13 @@ enum {
      .help = "entries of the phase predictor", .min = 1, .max = 1 << 20}
 /* clang-format on */
 
-/* The stretch of a phase that some samples stand for: all of it, unless it is sampled afresh. */
-struct stretch {
+/* The part of a phase that some samples represent: all of it, unless it is sampled afresh. */
+struct phase_stratum {
     uint64_t from, to; /* counted in the phase's own instructions; `to` is set when it is over */
     uint64_t sampled_at;
 };
 
-struct tracker {
+struct phase_tracker {
     struct sampler *sampler;
     const char *policy;
     uint64_t interval;
@@ -53,41 +53,42 @@ struct tracker {
     struct phase_predictor *predictor;
     uint64_t refresh;
     bool sampled[TRACKER_PHASES_MAX];
-    uint32_t latest[TRACKER_PHASES_MAX]; /* each sampled phase's stretch */
-    struct stretch *stretch;             /* one for each stratum */
-    size_t stretch_count;
+    uint32_t latest[TRACKER_PHASES_MAX]; /* each sampled phase's stratum */
+    struct phase_stratum *stratum;
+    size_t stratum_count;
     uint32_t forecast[TRACKER_FORECAST_MAX]; /* from the next interval on */
-    uint64_t intervals, foreseen;
+    uint64_t intervals, predicted_right;
 };
 
 /* Refuses bad values of the policy's TRACKER_OPTIONS. */
 void tracker_check_options(const struct options *options, const char *policy);
 
 /* Call at the start of the window. From then on the run must go an interval at a time. */
-struct tracker *tracker_create(struct sampler *sampler, const char *policy);
-void tracker_destroy(struct tracker *tracker);
+struct phase_tracker *tracker_create(struct sampler *sampler, const char *policy);
+void tracker_destroy(struct phase_tracker *tracker);
 
 /* Classifies the interval that has just run, and returns its phase. */
-uint32_t tracker_end_interval(struct tracker *tracker);
+uint32_t tracker_end_interval(struct phase_tracker *tracker);
 /* Fills in `forecast`, up to its size, and returns how far that was. */
-size_t tracker_forecast(struct tracker *tracker, uint64_t intervals);
+size_t tracker_forecast(struct phase_tracker *tracker, uint64_t intervals);
 /* Whether a phase lacks a fresh sample, and has enough weight to deserve one. */
-bool tracker_wants(const struct tracker *tracker, uint32_t phase);
-void tracker_add_sample(struct tracker *tracker, struct measurement measured, uint32_t phase);
+bool tracker_wants(const struct phase_tracker *tracker, uint32_t phase);
+void tracker_add_sample(struct phase_tracker *tracker, struct measurement measured, uint32_t phase);
 
 /* These run whole intervals, and end them. */
 
 /* One interval with no sample in view. */
-void tracker_pass(struct tracker *tracker, struct warmup *warmup);
-/* Warms up over `lead` intervals, and then measures `count`. */
-void tracker_sample(struct tracker *tracker, struct warmup *warmup, size_t lead, size_t count);
-/* The least lead that the warm-up needs. */
-size_t tracker_lead(const struct tracker *tracker, const struct warmup *warmup);
+void tracker_pass(struct phase_tracker *tracker, struct warmup *warmup);
+/* Warms up over so many intervals, and then measures `count`. */
+void tracker_sample(struct phase_tracker *tracker, struct warmup *warmup, size_t warmup_intervals,
+                    size_t count);
+/* The fewest intervals that the warm-up needs before a unit. */
+size_t tracker_warmup_intervals(const struct phase_tracker *tracker, const struct warmup *warmup);
 
 /* Weighs the samples, describes them and warns; `warming` says how they were warmed. Returns false
  * if the run was too short for that, and has been measured whole instead. */
-bool tracker_conclude(struct tracker *tracker, const char *warming);
+bool tracker_conclude(struct phase_tracker *tracker, const char *warming);
 /* The same for samples taken by tracker_sample(). */
-void tracker_conclude_warmup(struct tracker *tracker, struct warmup *warmup);
+void tracker_conclude_warmup(struct phase_tracker *tracker, struct warmup *warmup);
 
 #endif

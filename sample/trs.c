@@ -2,8 +2,8 @@
  * intervals, and run that whole sequence in detail if it holds a phase that still needs a sample,
  * far enough in for the tables to have warmed. Every interval that the warm bits pass is a sample.
  *
- * With a fixed N, a machine that takes longer to warm wastes every sequence. The thesis leaves the
- * cure undone. Ours: a sequence goes on until it has borne fruit, a phase that came too early asks
+ * With a fixed N, a machine that takes longer to warm wastes every sequence. The thesis leaves that
+ * unsolved. Here a sequence goes on until it has given a sample, a phase that came too early asks
  * for twice the warm-up next time, and N grows to hold the longest warm-up asked for. */
 #include <stdlib.h>
 
@@ -32,7 +32,7 @@ static const struct option OPTIONS[] = {
 /* Lengths are in intervals. */
 struct trs {
     struct sim *sim;
-    struct tracker *tracker;
+    struct phase_tracker *tracker;
     struct warmup_monitor *monitor;
     bool adaptive;
     size_t forecast; /* N */
@@ -55,7 +55,7 @@ static size_t warmup_for(const struct trs *t, uint32_t phase)
 /* The length of a sequence that is worth running now, or 0. */
 static size_t plan_sequence(struct trs *t)
 {
-    struct tracker *tracker = t->tracker;
+    struct phase_tracker *tracker = t->tracker;
     size_t length = 0;
     for (uint32_t phase = 0; phase < tracker->phases->count; phase++)
         if (tracker_wants(tracker, phase))
@@ -71,41 +71,41 @@ static size_t plan_sequence(struct trs *t)
     return 0;
 }
 
-/* Runs the interval that has `lead` others before it in its sequence; true if it was a sample. */
-static bool run_interval(struct trs *t, size_t lead)
+/* Runs the interval that has so many others before it in its sequence; true if it was a sample. */
+static bool run_interval(struct trs *t, size_t warmup_intervals)
 {
     struct measurement measured = sim_measure(t->sim, t->tracker->interval);
     uint32_t phase = tracker_end_interval(t->tracker);
     bool warm = warmup_monitor_observe(t->monitor, t->sim->position);
-    if (warm || (t->adaptive && lead >= t->limit)) {
+    if (warm || (t->adaptive && warmup_intervals >= t->limit)) {
         if (!warm && tracker_wants(t->tracker, phase))
             warmup_monitor_give_up(t->monitor);
         tracker_add_sample(t->tracker, measured, phase);
         return true;
     }
-    if (t->adaptive && lead >= warmup_for(t, phase))
-        t->asked[phase] = min_u64(2 * lead + 1, t->limit);
+    if (t->adaptive && warmup_intervals >= warmup_for(t, phase))
+        t->asked[phase] = min_u64(2 * warmup_intervals + 1, t->limit);
     return false;
 }
 
-static bool should_extend(const struct trs *t, bool fruitful)
+static bool should_extend(const struct trs *t, bool has_sample)
 {
-    return t->adaptive && (!fruitful || tracker_wants(t->tracker, t->tracker->phases->last));
+    return t->adaptive && (!has_sample || tracker_wants(t->tracker, t->tracker->phases->last));
 }
 
 static void run_sequence(struct trs *t, size_t length)
 {
-    bool fruitful = false;
+    bool has_sample = false;
     warmup_monitor_begin(t->monitor, t->sim->position);
-    for (size_t i = 0; sim_running(t->sim) && (i < length || should_extend(t, fruitful)); i++) {
-        if (run_interval(t, i) && !fruitful) {
-            fruitful = true;
+    for (size_t i = 0; sim_running(t->sim) && (i < length || should_extend(t, has_sample)); i++) {
+        if (run_interval(t, i) && !has_sample) {
+            has_sample = true;
             t->warmups++;
             t->warmup_total += i;
         }
     }
     t->sequences++;
-    if (!fruitful && sim_running(t->sim)) {
+    if (!has_sample && sim_running(t->sim)) {
         t->wasted++;
         warmup_monitor_give_up(t->monitor);
     }
@@ -125,7 +125,7 @@ static void report(const struct trs *t)
     free(warming);
 }
 
-static void sample_by_warm_bits(struct tracker *tracker, struct warmup_plan plan)
+static void sample_by_warm_bits(struct phase_tracker *tracker, struct warmup_plan plan)
 {
     struct sim *sim = tracker->sampler->sim;
     size_t limit = plan.limit / tracker->interval;
@@ -148,19 +148,21 @@ static void sample_by_warm_bits(struct tracker *tracker, struct warmup_plan plan
     warmup_monitor_destroy(t.monitor);
 }
 
-/* Under another strategy the lead is known, and the rest of the sequence is measured. */
-static void sample_by_strategy(struct tracker *tracker, struct warmup_plan plan)
+/* Under another strategy the length of the warm-up is known, and the rest of the sequence is
+ * measured. */
+static void sample_by_strategy(struct phase_tracker *tracker, struct warmup_plan plan)
 {
     struct sim *sim = tracker->sampler->sim;
     struct warmup *warmup = warmup_create(sim, plan);
     size_t forecast = option_count(sim->options, "trs:forecast");
     while (sim_running(sim)) {
-        size_t lead = tracker_lead(tracker, warmup);
-        size_t length = tracker_forecast(tracker, max_u64(forecast, lead + 1));
-        while (lead < length && !tracker_wants(tracker, tracker->forecast[lead]))
-            lead++;
-        if (lead < length)
-            tracker_sample(tracker, warmup, lead, length - lead);
+        size_t warmup_intervals = tracker_warmup_intervals(tracker, warmup);
+        size_t length = tracker_forecast(tracker, max_u64(forecast, warmup_intervals + 1));
+        while (warmup_intervals < length &&
+               !tracker_wants(tracker, tracker->forecast[warmup_intervals]))
+            warmup_intervals++;
+        if (warmup_intervals < length)
+            tracker_sample(tracker, warmup, warmup_intervals, length - warmup_intervals);
         else
             tracker_pass(tracker, warmup);
     }
@@ -177,7 +179,7 @@ static void trs_run(struct sampler *sampler)
 {
     struct warmup_plan own = {.strategy = WARM_ADAPTIVE, .in_detail = true};
     struct warmup_plan plan = warmup_chosen(sampler->options, own);
-    struct tracker *tracker = tracker_create(sampler, NAME);
+    struct phase_tracker *tracker = tracker_create(sampler, NAME);
     if (plan.strategy == WARM_ADAPTIVE)
         sample_by_warm_bits(tracker, plan);
     else

@@ -1,9 +1,10 @@
 /* Transparent statistical sampling (Khan, chapter 4): intervals drawn at random within a budget of
- * detail, each after a detailed warm-up whose length the warm bits have taught.
+ * detail, each after a detailed warm-up whose length is learnt from the warm bits.
  *
- * The chance of a sample changes as that length is learnt and as the feedback acts. The thesis
- * takes the plain mean; we weigh each unit by the inverse of its chance, so that the stretches of
- * the run where samples happened to be cheap do not count for more. */
+ * The inclusion probability changes as that length is learnt and as the feedback acts. The thesis
+ * takes the plain mean. We weigh each unit by the inverse of its probability (Horvitz and
+ * Thompson), so that the parts of the run where samples happened to be cheap do not count for more.
+ */
 #include <inttypes.h>
 #include <math.h>
 
@@ -88,9 +89,9 @@ static void grow_window_if_large(struct tss *t)
     t->warmup = warmup_create(t->sampler->sim, own_plan(t, WINDOW_LARGE));
 }
 
-/* The mean number of intervals between samples. With samples of W + 1 intervals it makes the chance
- * of one F / (W + 1). The feedback stretches or shrinks it, so that the next few samples make up
- * for what has been spent over or under the budget. */
+/* The mean number of intervals between samples. With samples of W + 1 intervals and a budget F, an
+ * interval begins one with probability F / (W + 1). The feedback stretches or shrinks it, so that
+ * the next few samples make up for what has been spent over or under the budget. */
 static double mean_gap(const struct tss *t, double budget, uint64_t detailed, uint64_t samples)
 {
     double gap = (1 - budget) / budget;
@@ -112,7 +113,7 @@ static uint64_t draw_gap(struct tss *t, double mean)
 static struct unit *take_sample(struct tss *t, uint64_t start)
 {
     if (t->average) {
-        warmup_to(t->warmup, start + warmup_notice(t->warmup));
+        warmup_to(t->warmup, start + warmup_distance(t->warmup));
     } else {
         warmup_pass(t->warmup, start);
         warmup_wait(t->warmup);

@@ -11,12 +11,12 @@
 static const double FAILURES_TOLERATED = 0.1;
 
 /* A table's running counts at one observation. */
-struct reading {
+struct access_counts {
     uint64_t position, accesses, cold;
 };
 
 struct table_history {
-    struct reading *ring; /* one more than the window */
+    struct access_counts *ring; /* one more than the window */
     bool warm;
     uint64_t failures;
 };
@@ -41,7 +41,7 @@ struct warmup_monitor *warmup_monitor_create(const struct srams *srams, unsigned
     monitor->window = window;
     monitor->history = xcalloc(srams->count, sizeof *monitor->history);
     for (size_t i = 0; i < srams->count; i++)
-        monitor->history[i].ring = xcalloc(window + 1, sizeof(struct reading));
+        monitor->history[i].ring = xcalloc(window + 1, sizeof(struct access_counts));
     return monitor;
 }
 
@@ -53,9 +53,9 @@ void warmup_monitor_destroy(struct warmup_monitor *monitor)
     free(monitor);
 }
 
-static struct reading take_reading(const struct sram *table, uint64_t position)
+static struct access_counts counts_of(const struct sram *table, uint64_t position)
 {
-    return (struct reading){position, sram_accesses(table), sram_cold_accesses(table)};
+    return (struct access_counts){position, sram_accesses(table), sram_cold_accesses(table)};
 }
 
 void warmup_monitor_begin(struct warmup_monitor *monitor, uint64_t position)
@@ -63,11 +63,11 @@ void warmup_monitor_begin(struct warmup_monitor *monitor, uint64_t position)
     monitor->waits++;
     monitor->observations = 0;
     for (size_t i = 0; i < monitor->srams->count; i++)
-        monitor->history[i].ring[0] = take_reading(monitor->srams->table[i], position);
+        monitor->history[i].ring[0] = counts_of(monitor->srams->table[i], position);
 }
 
 static bool is_warm(const struct warmup_monitor *monitor, const struct sram *table,
-                    struct reading from, struct reading to)
+                    struct access_counts from, struct access_counts to)
 {
     double accesses = (double)(to.accesses - from.accesses);
     double work_of_a_core = (double)(to.position - from.position) / monitor->cores;
@@ -83,7 +83,7 @@ bool warmup_monitor_observe(struct warmup_monitor *monitor, uint64_t position)
     for (size_t i = 0; i < monitor->srams->count; i++) {
         const struct sram *table = monitor->srams->table[i];
         struct table_history *history = &monitor->history[i];
-        history->ring[now % size] = take_reading(table, position);
+        history->ring[now % size] = counts_of(table, position);
         history->warm =
             is_warm(monitor, table, history->ring[oldest % size], history->ring[now % size]);
         all_warm &= history->warm;

@@ -96,10 +96,10 @@ struct warmup {
     bool stopped; /* sim_stop() has cut the present call short */
     char *description;
 
-    /* Adaptive. A wait lasts from a skip until the tables are warm, past any units on the way. */
+    /* Adaptive. A *wait* lasts from a skip until the tables are warm, past any units on the way. */
     struct warmup_monitor *monitor;
     bool waiting;
-    uint64_t wait_began, next_look;
+    uint64_t wait_began, next_check;
     uint64_t waits, waited;
 
     /* One of these records the run, under a strategy that later plays it into the tables. */
@@ -188,7 +188,7 @@ void warmup_destroy(struct warmup *w)
     free(w);
 }
 
-/* The stretch before a unit in which the tables are warmed. */
+/* The work before a unit in which the tables are warmed. */
 static uint64_t warm_length(const struct warmup *w)
 {
     if (w->plan.strategy == WARM_FIXED)
@@ -198,7 +198,7 @@ static uint64_t warm_length(const struct warmup *w)
     return w->waits ? w->waited / w->waits : min_u64(w->plan.length, w->plan.limit);
 }
 
-uint64_t warmup_notice(const struct warmup *w)
+uint64_t warmup_distance(const struct warmup *w)
 {
     return max_u64(warm_length(w), w->plan.detail);
 }
@@ -261,15 +261,15 @@ static void begin_wait(struct warmup *w)
     w->skipped = false;
     w->waiting = true;
     w->wait_began = w->sim->position;
-    w->next_look = w->wait_began + w->plan.step;
+    w->next_check = w->wait_began + w->plan.step;
     warmup_monitor_begin(w->monitor, w->wait_began);
 }
 
-static void look_at_warm_bits(struct warmup *w)
+static void check_warm_bits(struct warmup *w)
 {
     uint64_t now = w->sim->position, waited = now - w->wait_began;
     bool warm = warmup_monitor_observe(w->monitor, now);
-    w->next_look = now + w->plan.step;
+    w->next_check = now + w->plan.step;
     if (!warm && waited < w->plan.limit)
         return;
     if (!warm)
@@ -282,9 +282,9 @@ static void look_at_warm_bits(struct warmup *w)
 static void wait_until(struct warmup *w, enum level level, uint64_t stop)
 {
     while (w->waiting && is_ahead(w, stop) && sim_running(w->sim)) {
-        run_to(w, level, min_u64(w->next_look, stop));
-        if (w->sim->position >= w->next_look)
-            look_at_warm_bits(w);
+        run_to(w, level, min_u64(w->next_check, stop));
+        if (w->sim->position >= w->next_check)
+            check_warm_bits(w);
     }
 }
 
@@ -355,13 +355,14 @@ static void replay_toward(struct warmup *w, uint64_t ready, uint64_t stop)
         timestamps_warm_chip(w->timestamps, w->sim->chip);
 }
 
-/* Only a skip teaches the adaptive length. So the first guess, which may be longer than the
+/* The adaptive length is learnt only after a skip. So the first guess, which may be longer than the
  * distance between any two units, gives way to a short one. */
 static uint64_t warm_from(const struct warmup *w, uint64_t unit)
 {
-    uint64_t from = back_from(unit, warmup_notice(w)), after_step = w->sim->position + w->plan.step;
-    bool untaught = w->monitor && w->waits == 0 && !w->waiting && !w->skipped;
-    return untaught && after_step + w->plan.step < unit ? max_u64(from, after_step) : from;
+    uint64_t from = back_from(unit, warmup_distance(w)),
+             after_step = w->sim->position + w->plan.step;
+    bool unlearnt = w->monitor && w->waits == 0 && !w->waiting && !w->skipped;
+    return unlearnt && after_step + w->plan.step < unit ? max_u64(from, after_step) : from;
 }
 
 void warmup_toward(struct warmup *w, uint64_t unit, uint64_t stop)

@@ -31,7 +31,7 @@ struct warmup_plan {
     uint64_t detail; /* every strategy runs this many in detail last, to fill the pipeline */
 
     /* For adaptive warm-up. */
-    uint64_t step;  /* instructions from one look at the warm bits to the next */
+    uint64_t step;  /* instructions from one check of the warm bits to the next */
     size_t window;  /* the steps that are judged together */
     uint64_t limit; /* the longest wait */
 };
@@ -51,15 +51,15 @@ char *needs_warm_bits(const struct options *options, const struct need *need);
 struct warmup *warmup_create(struct sim *sim, struct warmup_plan own);
 void warmup_destroy(struct warmup *warmup);
 
-/* How far ahead of a unit the strategy must know of it. */
-uint64_t warmup_notice(const struct warmup *warmup);
+/* How far before a unit its warm-up begins. */
+uint64_t warmup_distance(const struct warmup *warmup);
 
 /* Covers the distance to a unit, and leaves the machine as warm as the strategy makes it. The
  * warm-up never reaches back before the present position. */
 void warmup_to(struct warmup *warmup, uint64_t unit);
 /* The same in stages: goes only as far as `stop`. */
 void warmup_toward(struct warmup *warmup, uint64_t unit, uint64_t stop);
-/* Goes to `stop` with no unit in view, but ready for one at the least notice. */
+/* Goes to `stop` with no unit in view, but ready for one at any point. */
 void warmup_pass(struct warmup *warmup, uint64_t stop);
 /* For a unit that is overdue: keeps the tables ready until sim_stop() or the end. */
 void warmup_stay_ready(struct warmup *warmup);

@@ -218,7 +218,7 @@ struct machine *machine_set_machine_to_warm(struct machine_set *machines, size_t
     return machines->leader[group]->machine;
 }
 
-static void feed(struct trace_sink sink, const struct trace *trace)
+static void consume(struct trace_sink sink, const struct trace *trace)
 {
     sink.consume(sink.self, trace);
 }
@@ -227,7 +227,7 @@ static void warm_leaders(void *self, const struct trace *trace)
 {
     struct machine_set *machines = self;
     for (size_t k = 0; k < machines->leader_count; k++)
-        feed(machine_warmer(machine_set_machine_to_warm(machines, k)), trace);
+        consume(machine_warmer(machine_set_machine_to_warm(machines, k)), trace);
 }
 
 struct trace_sink machine_set_warmer(struct machine_set *machines)
@@ -235,7 +235,7 @@ struct trace_sink machine_set_warmer(struct machine_set *machines)
     return (struct trace_sink){warm_leaders, machines};
 }
 
-/* Brings every group up to date, or only those that rehearse. */
+/* Brings every group up to date, or only those with timed warming. */
 static void copy_tables(struct machine_set *machines, bool all)
 {
     for (size_t i = 0; i < machines->count; i++) {
@@ -257,7 +257,7 @@ static void warm_each(void *self, const struct trace *trace)
     struct machine_set *machines = self;
     copy_tables(machines, true);
     for (size_t i = 0; i < machines->count; i++)
-        feed(machine_warmer(machines->member[i].machine), trace);
+        consume(machine_warmer(machines->member[i].machine), trace);
 }
 
 struct trace_sink machine_set_separate_warmer(struct machine_set *machines)
@@ -265,7 +265,7 @@ struct trace_sink machine_set_separate_warmer(struct machine_set *machines)
     return (struct trace_sink){warm_each, machines};
 }
 
-/* A rehearsal depends on the pipeline, so it cannot be shared. */
+/* Timed warming depends on the pipeline, so it cannot be shared. */
 static void warm_timed(void *self, const struct trace *trace)
 {
     struct machine_set *machines = self;
@@ -273,9 +273,9 @@ static void warm_timed(void *self, const struct trace *trace)
     for (size_t i = 0; i < machines->count; i++) {
         struct member *member = &machines->member[i];
         if (member->timed_warming)
-            feed(timed_warming_sink(member->timed_warming), trace);
+            consume(timed_warming_sink(member->timed_warming), trace);
         else if (member->leader->warms_timed || member->leader == member)
-            feed(machine_warmer(member->machine), trace);
+            consume(machine_warmer(member->machine), trace);
         member->ahead = member->leader == member && !member->warms_timed;
     }
 }

@@ -2,7 +2,7 @@
  *
  * Their counters form one registry, the first machine's, so a policy measures the same units on all
  * of them without knowing. Machines with the same caches and predictor form a group. Only the first
- * of a group, its keeper, is warmed; the others get a copy of its tables when they need them. */
+ * of a group, its leader, is warmed; the others get a copy of its tables when they need them. */
 #ifndef SIM_MACHINE_SET_H
 #define SIM_MACHINE_SET_H
 
@@ -32,7 +32,7 @@ struct member {
     struct design design;
     struct machine *machine;
     struct timed_warming *timed_warming; /* null if plain warming suits it */
-    size_t first_counter;                /* where its counters begin in the fleet's registry */
+    size_t first_counter;                /* where its counters begin in the set's registry */
     size_t cycle_counter;                /* in that registry too */
     size_t predictor_tables;             /* these come first among its tables */
     bool like_first[TABLE_KINDS];
@@ -41,7 +41,7 @@ struct member {
      * own. */
     double more_below, more_above;
 
-    /* For a keeper. */
+    /* For a leader. */
     bool ahead;       /* it has been warmed since its tables were last copied */
     bool warms_timed; /* one of its group does */
 };
@@ -51,7 +51,7 @@ struct machine_set {
     size_t count;
     struct member **leader;
     size_t leader_count;
-    struct srams tables; /* only a list: the tables of all the keepers */
+    struct srams tables; /* only a list: the tables of all the leaders */
     bool warms_timed;
 
     struct source *live;
@@ -82,10 +82,10 @@ void machine_set_reset_warm(struct machine_set *machines);
 /* Warms every machine by itself, so that each keeps what its own pipeline left in its tables. */
 struct trace_sink machine_set_separate_warmer(struct machine_set *machines);
 
-/* Gives every machine its keeper's tables now, for a caller that then warms each by itself. */
+/* Gives every machine its leader's tables now, for a caller that then warms each by itself. */
 void machine_set_share_tables(struct machine_set *machines);
 
-/* The machine of keeper number `group`, for the caller to warm by some means of its own. */
+/* The machine of leader number `group`, for the caller to warm by some means of its own. */
 struct machine *machine_set_machine_to_warm(struct machine_set *machines, size_t group);
 
 #endif

@@ -289,7 +289,7 @@ static struct plan first_plan(struct sampler *sampler, const struct pilot_result
     enum warm_strategy strategy = warmup_chosen(sampler->options, own).strategy;
     if (plan.warm_given) {
         struct warmup *warmup = warmup_create(sampler->sim, own);
-        plan.warm = strategy == WARM_CONTINUOUS ? sampler->sim->limit : warmup_notice(warmup);
+        plan.warm = strategy == WARM_CONTINUOUS ? sampler->sim->limit : warmup_distance(warmup);
         warmup_destroy(warmup);
     }
     return plan;

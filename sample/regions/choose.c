@@ -7,7 +7,7 @@
 #include "util/random.h"
 
 enum {
-    GRADES_AN_OCTAVE = 2
+    CLASSES_AN_OCTAVE = 2
 };
 
 size_t regions_cluster(struct run_region *region, const struct points *vectors,
@@ -25,84 +25,86 @@ size_t regions_cluster(struct run_region *region, const struct points *vectors,
 }
 
 /* How many cores worked at once, coarsely enough that the regions of a steady phase are equal. */
-static long grade(const struct run_region *region)
+static long parallelism_class(const struct run_region *region)
 {
-    return lround(GRADES_AN_OCTAVE * log2((double)region_work(region) / region_time(region)));
+    return lround(CLASSES_AN_OCTAVE * log2((double)region_work(region) / region_time(region)));
 }
 
-static int by_likeness(const void *left, const void *right)
+static int by_cluster_and_parallelism(const void *left, const void *right)
 {
     const struct run_region *a = *(struct run_region *const *)left;
     const struct run_region *b = *(struct run_region *const *)right;
     if (a->cluster != b->cluster)
         return a->cluster < b->cluster ? -1 : 1;
-    if (grade(a) != grade(b))
-        return grade(a) < grade(b) ? -1 : 1;
+    if (parallelism_class(a) != parallelism_class(b))
+        return parallelism_class(a) < parallelism_class(b) ? -1 : 1;
     return (a > b) - (a < b);
 }
 
-/* A region's chance is in proportion to its work, so the estimate of the part has no bias. */
-static void draw_from_part(struct run_region *const *member, size_t count, struct random *random)
+/* Draws with probability proportional to work. The multiplier is the inverse of that probability,
+ * so the estimate of the stratum's total is unbiased (Hansen and Hurwitz). */
+static void draw_from_stratum(struct run_region *const *region, size_t count, struct random *random)
 {
     uint64_t work = 0;
     for (size_t i = 0; i < count; i++) {
-        work += region_work(member[i]);
-        member[i]->multiplier = 0;
+        work += region_work(region[i]);
+        region[i]->multiplier = 0;
     }
-    for (uint64_t place = random_below(random, work); place >= region_work(*member); member++)
-        place -= region_work(*member);
-    (*member)->multiplier = (double)work / (double)region_work(*member);
+    for (uint64_t place = random_below(random, work); place >= region_work(*region); region++)
+        place -= region_work(*region);
+    (*region)->multiplier = (double)work / (double)region_work(*region);
 }
 
-static double total_time(struct run_region *const *member, size_t count)
+static double total_time(struct run_region *const *region, size_t count)
 {
     double time = 0;
     for (size_t i = 0; i < count; i++)
-        time += region_time(member[i]);
+        time += region_time(region[i]);
     return time;
 }
 
-/* A region belongs to the part that its middle falls in. */
-static void draw_from_cluster(struct run_region *const *member, size_t count, double part_time,
+/* A region belongs to the stratum that its middle falls in. */
+static void draw_from_cluster(struct run_region *const *region, size_t count, double stratum_time,
                               struct random *random)
 {
-    double time = total_time(member, count), step = time / fmax(round(time / part_time), 1);
-    double passed = 0, part = 0;
+    double time = total_time(region, count), step = time / fmax(round(time / stratum_time), 1);
+    double passed = 0, stratum = 0;
     size_t first = 0;
     for (size_t i = 0; i < count; i++) {
-        double own = floor((passed + region_time(member[i]) / 2) / step);
-        if (own != part && i > first) {
-            draw_from_part(member + first, i - first, random);
+        double own = floor((passed + region_time(region[i]) / 2) / step);
+        if (own != stratum && i > first) {
+            draw_from_stratum(region + first, i - first, random);
             first = i;
         }
-        part = own;
-        passed += region_time(member[i]);
+        stratum = own;
+        passed += region_time(region[i]);
     }
-    draw_from_part(member + first, count - first, random);
+    draw_from_stratum(region + first, count - first, random);
 }
 
-static void draw_from_run(struct run_region *const *sorted, size_t count, size_t parts,
+static void draw_from_run(struct run_region *const *sorted, size_t count, size_t strata,
                           uint64_t seed)
 {
     struct random random = random_stream(seed, "regions");
-    double part_time = total_time(sorted, count) / (double)parts;
+    double stratum_time = total_time(sorted, count) / (double)strata;
     for (size_t first = 0, end = 1; first < count; end++) {
         if (end == count || sorted[end]->cluster != sorted[first]->cluster) {
-            draw_from_cluster(sorted + first, end - first, part_time, &random);
+            draw_from_cluster(sorted + first, end - first, stratum_time, &random);
             first = end;
         }
     }
 }
 
 /* Spinning counts here, since it takes as long to simulate as work does. */
-static double share_in_detail(const struct run_region *region, size_t count, uint64_t lead)
+static double share_in_detail(const struct run_region *region, size_t count,
+                              uint64_t detailed_warmup)
 {
     double detailed = 0, all = 0;
     for (const struct run_region *r = region; r < region + count; r++) {
         double insns = fmax((double)(r->end.insns - r->start.insns), (double)region_work(r));
         all += insns;
         if (r->multiplier > 0)
-            detailed += insns * (1 + (double)lead / (double)region_work(r));
+            detailed += insns * (1 + (double)detailed_warmup / (double)region_work(r));
     }
     return detailed / all;
 }
@@ -112,10 +114,10 @@ void regions_draw(struct run_region *region, size_t count, struct draw_config co
     struct run_region **sorted = xcalloc(count, sizeof(struct run_region *));
     for (size_t i = 0; i < count; i++)
         sorted[i] = &region[i];
-    qsort(sorted, count, sizeof(struct run_region *), by_likeness);
-    for (size_t parts = config.parts; parts > 0; parts -= 1 + parts / 16) {
-        draw_from_run(sorted, count, parts, config.seed);
-        if (share_in_detail(region, count, config.lead) <= config.budget)
+    qsort(sorted, count, sizeof(struct run_region *), by_cluster_and_parallelism);
+    for (size_t strata = config.strata; strata > 0; strata -= 1 + strata / 16) {
+        draw_from_run(sorted, count, strata, config.seed);
+        if (share_in_detail(region, count, config.detailed_warmup) <= config.budget)
             break;
     }
     free(sorted);

@@ -2,7 +2,8 @@
  *
  * The thesis measures the region nearest each cluster's centre. But regions that run the same code
  * can differ much in time, through waiting and misses, and the central one is seldom one of the few
- * slow ones. So by default a cluster is cut into *parts*, and a region is drawn from each. */
+ * slow ones. So by default each cluster is divided into strata, and one region is drawn from each.
+ */
 #ifndef SAMPLE_REGIONS_CHOOSE_H
 #define SAMPLE_REGIONS_CHOOSE_H
 
@@ -14,14 +15,15 @@ size_t regions_cluster(struct run_region *region, const struct points *vectors,
                        struct kmeans_config config);
 
 struct draw_config {
-    size_t parts;  /* about the most, though every cluster gets one */
-    double budget; /* the share of the run's instructions that may run in detail */
-    uint64_t lead; /* work that runs in detail before each region */
+    size_t strata;            /* about the most in all, though every cluster gets one */
+    double budget;            /* the share of the run's instructions that may run in detail */
+    uint64_t detailed_warmup; /* work that runs in detail before each region */
     uint64_t seed;
 };
 
-/* Replaces the multipliers of clustered regions by those of a draw from each part. A cluster's
- * parts take about equal times in the profile, and hold regions of like parallelism and place. */
+/* Replaces the multipliers of clustered regions by those of a draw from each stratum. A cluster's
+ * strata take about equal times in the profile. Each holds regions of similar parallelism that are
+ * near each other in the run. */
 void regions_draw(struct run_region *region, size_t count, struct draw_config config);
 
 #endif

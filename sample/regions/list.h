@@ -5,6 +5,6 @@
 #include "sample/regions/region.h"
 
 /* Closes the file. If the user interrupted the run, it is discarded. */
-void regions_report(struct tour *tour);
+void regions_report(struct region_sampler *rs);
 
 #endif

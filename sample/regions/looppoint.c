@@ -66,51 +66,51 @@ static const struct option OPTIONS[] = {
 };
 
 struct slicer {
-    struct tour *tour;
+    struct region_sampler *rs;
     uint64_t slice;
 };
 
 /* Where no loop of the program comes, as in a long call to a library, any work has to serve. */
-static void set_alarm(const struct slicer *s)
+static void set_trigger(const struct slicer *s)
 {
-    struct follower *follower = s->tour->follower;
-    follower_ring_from(follower, RANK_NONE, follower->work + 2 * s->slice);
-    follower->alarm.work[RANK_LOOP] = follower->work + s->slice;
+    struct marker_tracker *markers = s->rs->markers;
+    markers_set_trigger(markers, RANK_NONE, markers->work + 2 * s->slice);
+    markers->trigger.work[RANK_LOOP] = markers->work + s->slice;
 }
 
 static void end_region(void *self, struct marker marker, enum rank rank)
 {
     (void)rank;
     struct slicer *s = self;
-    struct tour *tour = s->tour;
-    const struct run_region *region = tour_cut(tour, tour_boundary(tour, marker));
+    struct region_sampler *rs = s->rs;
+    const struct run_region *region = region_sampler_cut(rs, boundary_here(rs, marker));
     if (region)
-        project_vector(follower_collect(tour->follower), tour->sim->launch.seed,
-                       points_add(&tour->vectors, (double)region_work(region)),
-                       tour->vectors.dimensions);
-    set_alarm(s);
+        project_vector(markers_collect(rs->markers), rs->sim->launch.seed,
+                       points_add(&rs->vectors, (double)region_work(region)),
+                       rs->vectors.dimensions);
+    set_trigger(s);
 }
 
-static void profile(struct tour *tour)
+static void profile(struct region_sampler *rs)
 {
-    uint64_t longest = (uint64_t)SLICE_LONGEST * tour->sim->cores;
-    struct slicer s = {tour, tour_region_size(tour, "looppoint:slice", SLICES_WANTED, longest)};
-    tour->vectors.dimensions = option_count(tour->sampler->options, "looppoint:dimensions");
-    tour_follow(tour);
-    tour->follower->keeps_vectors = true;
-    tour->follower->alarm = (struct alarm){.ring = end_region, .self = &s};
-    set_alarm(&s);
-    tour_run_evenly(tour);
+    uint64_t longest = (uint64_t)SLICE_LONGEST * rs->sim->cores;
+    struct slicer s = {rs, region_size(rs, "looppoint:slice", SLICES_WANTED, longest)};
+    rs->vectors.dimensions = option_count(rs->sampler->options, "looppoint:dimensions");
+    region_sampler_begin_pass(rs);
+    rs->markers->keeps_vectors = true;
+    rs->markers->trigger = (struct marker_trigger){.fire = end_region, .self = &s};
+    set_trigger(&s);
+    region_sampler_profile_pass(rs);
     end_region(&s, (struct marker){0}, RANK_NONE);
 }
 
 static void looppoint_run(struct sampler *sampler)
 {
-    struct tour *tour = tour_begin(sampler);
-    tour_run_evenly(tour);
-    profile(tour);
-    tour_sample(tour);
-    tour_finish(tour);
+    struct region_sampler *rs = region_sampler_begin(sampler);
+    region_sampler_profile_pass(rs);
+    profile(rs);
+    region_sampler_measure(rs);
+    region_sampler_finish(rs);
 }
 
 static const struct policy looppoint = {
@@ -119,7 +119,7 @@ static const struct policy looppoint = {
     .options = OPTIONS,
     .cores = CHIP_ONLY,
     .of_regions = true,
-    .prepare = tour_prepare_profile,
+    .prepare = region_sampler_prepare_profile,
     .run = looppoint_run,
 };
 PLUGIN(policy, looppoint);

@@ -46,7 +46,7 @@ static int by_place(const void *a, const void *b)
 }
 
 /* A function runs from one target of a call to the next, so no symbols are needed. */
-static void find_functions(const struct follower *f, struct site *const *sorted,
+static void find_functions(const struct marker_tracker *f, struct site *const *sorted,
                            struct nesting *nesting)
 {
     for (size_t i = 0; i < f->call_count; i++)
@@ -62,7 +62,7 @@ static void find_functions(const struct follower *f, struct site *const *sorted,
 }
 
 /* A loop holds the code from its head to the branch that closes it. */
-static void find_loop_bodies(const struct follower *f, struct site *const *sorted,
+static void find_loop_bodies(const struct marker_tracker *f, struct site *const *sorted,
                              struct nesting *nesting)
 {
     addr_t lowest_head = UINT64_MAX;
@@ -83,7 +83,7 @@ static bool is_nested(const struct nesting *nesting, uint32_t site)
 
 /* Calls from the threading library pass nothing on: what it calls is a task, however many loops
  * there are round the fork. */
-static void follow_calls(const struct follower *f, struct nesting *nesting)
+static void follow_calls(const struct marker_tracker *f, struct nesting *nesting)
 {
     for (bool changed = true; changed;) {
         changed = false;
@@ -96,7 +96,7 @@ static void follow_calls(const struct follower *f, struct nesting *nesting)
     }
 }
 
-void follower_rank_loops(struct follower *f)
+void markers_rank_loops(struct marker_tracker *f)
 {
     if (f->site_count == 0)
         return;

@@ -10,8 +10,8 @@ enum {
     CALLS_KEPT = 64,
 };
 
-/* Where a core has come to. */
-struct strand {
+/* A core's position in its own trace. */
+struct core_cursor {
     struct site *last;
     /* The engines also end blocks at system calls, at turns and every so many bytes. Such pieces
      * are counted with the control transfer that follows. */
@@ -25,23 +25,24 @@ struct strand {
     uint64_t barrier;            /* how many had opened when it began to wait */
 };
 
-struct touch {
+/* An entry of the concatenated vector that is not zero. */
+struct vector_entry {
     struct site *site;
     unsigned core;
 };
 
-struct follower *follower_create(unsigned cores, struct site_judge judge)
+struct marker_tracker *markers_create(unsigned cores, struct site_classifier classifier)
 {
-    struct follower *f = xcalloc(1, sizeof *f);
+    struct marker_tracker *f = xcalloc(1, sizeof *f);
     f->cores = cores;
-    f->judge = judge;
-    f->strand = xcalloc(cores, sizeof *f->strand);
+    f->classifier = classifier;
+    f->cursor = xcalloc(cores, sizeof *f->cursor);
     f->recent = xcalloc(RECENT_SITES, sizeof(struct site *));
-    follower_rewind(f);
+    markers_rewind(f);
     return f;
 }
 
-void follower_destroy(struct follower *f)
+void markers_destroy(struct marker_tracker *f)
 {
     for (size_t i = 0; i < f->site_count; i++)
         free(f->site[i]);
@@ -49,35 +50,35 @@ void follower_destroy(struct follower *f)
     hashmap_free(&f->known_calls);
     free(f->site);
     free(f->call);
-    free(f->strand);
+    free(f->cursor);
     free(f->recent);
     free(f->touched);
     free(f->entry);
     free(f);
 }
 
-void follower_rewind(struct follower *f)
+void markers_rewind(struct marker_tracker *f)
 {
-    follower_collect(f);
+    markers_collect(f);
     for (size_t i = 0; i < f->site_count; i++)
         f->site[i]->count = f->site[i]->awaited = 0;
-    memset(f->strand, 0, f->cores * sizeof *f->strand);
+    memset(f->cursor, 0, f->cores * sizeof *f->cursor);
     f->work = f->barriers = 0;
     f->keeps_vectors = false;
-    follower_ring_from(f, RANK_NONE, NO_ALARM);
+    markers_set_trigger(f, RANK_NONE, NO_TRIGGER);
 }
 
-void follower_ring_from(struct follower *f, enum rank rank, uint64_t work)
+void markers_set_trigger(struct marker_tracker *f, enum rank rank, uint64_t work)
 {
     for (unsigned r = rank; r < RANK_COUNT; r++)
-        f->alarm.work[r] = work;
+        f->trigger.work[r] = work;
 }
 
-struct bbv follower_collect(struct follower *f)
+struct bbv markers_collect(struct marker_tracker *f)
 {
     size_t count = f->touched_count;
     for (size_t i = 0; i < count; i++) {
-        struct touch t = f->touched[i];
+        struct vector_entry t = f->touched[i];
         f->entry[i] = (struct bbv_entry){entry_id(t.site->pc, t.core), t.site->insns[t.core]};
         t.site->insns[t.core] = 0;
     }
@@ -85,14 +86,15 @@ struct bbv follower_collect(struct follower *f)
     return (struct bbv){f->entry, count};
 }
 
-static void add_site(struct follower *f, unsigned core, unsigned program, const struct block *block)
+static void add_site(struct marker_tracker *f, unsigned core, unsigned program,
+                     const struct block *block)
 {
     const struct insn *last = &block->insn[block->count - 1];
     struct site *site = xcalloc(1, sizeof *site + f->cores * sizeof *site->insns);
     site->pc = block->last_pc;
     site->number = (uint32_t)f->site_count;
     site->program = program;
-    site->role = (uint8_t)f->judge.role(f->judge.self, core, block);
+    site->role = (uint8_t)f->classifier.role(f->classifier.self, core, block);
     site->flags = last->flags;
     site->length = last->length;
     if (site->role == SITE_PROGRAM && (last->flags & INSN_CONDITIONAL) && last->imm <= 0) {
@@ -105,7 +107,7 @@ static void add_site(struct follower *f, unsigned core, unsigned program, const 
     f->site[f->site_count++] = site;
 }
 
-static struct site *find_site(struct follower *f, unsigned core, unsigned program,
+static struct site *find_site(struct marker_tracker *f, unsigned core, unsigned program,
                               const struct block *block)
 {
     struct site **recent = &f->recent[((block->last_pc >> 1) + program) % RECENT_SITES];
@@ -119,7 +121,7 @@ static struct site *find_site(struct follower *f, unsigned core, unsigned progra
     return *recent = f->site[*number - 1];
 }
 
-static void note_call(struct follower *f, struct site *caller, const struct site *callee)
+static void note_call(struct marker_tracker *f, struct site *caller, const struct site *callee)
 {
     caller->callee = callee;
     uint64_t *known = hashmap_at(&f->known_calls, (uint64_t)caller->number << 32 | callee->number);
@@ -130,7 +132,8 @@ static void note_call(struct follower *f, struct site *caller, const struct site
 
 /* Follows a core into and out of the threading library. Returns whether the threads are aligned
  * here: at a fork, at a join, or where the first of them leaves a barrier. */
-static bool crosses_barrier(struct follower *f, struct strand *s, const struct site *site)
+static bool crosses_barrier(struct marker_tracker *f, struct core_cursor *s,
+                            const struct site *site)
 {
     bool called = s->last->role == SITE_PROGRAM && !(s->last->flags & INSN_RETURN);
     if (called && site->role == SITE_FORK) {
@@ -151,19 +154,19 @@ static bool crosses_barrier(struct follower *f, struct strand *s, const struct s
     return false;
 }
 
-static void count_work(struct follower *f, struct site *site, unsigned core, uint64_t insns)
+static void count_work(struct marker_tracker *f, struct site *site, unsigned core, uint64_t insns)
 {
     f->work += insns;
     if (!f->keeps_vectors)
         return;
     if (site->insns[core] == 0)
-        f->touched[f->touched_count++] = (struct touch){site, core};
+        f->touched[f->touched_count++] = (struct vector_entry){site, core};
     site->insns[core] += insns;
 }
 
-static void pass_site(struct follower *f, unsigned core, struct site *site)
+static void pass_site(struct marker_tracker *f, unsigned core, struct site *site)
 {
-    struct strand *s = &f->strand[core];
+    struct core_cursor *s = &f->cursor[core];
     enum rank rank = site->rank;
     if (likely(s->last)) {
         if (unlikely(s->last->flags & INSN_CALL) && s->last->callee != site)
@@ -182,14 +185,14 @@ static void pass_site(struct follower *f, unsigned core, struct site *site)
         count_work(f, site, core, s->insns);
     s->insns = 0;
     if (unlikely(++site->count == site->awaited) ||
-        (unlikely(f->work >= f->alarm.work[rank]) && (works || rank == RANK_BARRIER)))
-        f->alarm.ring(f->alarm.self, (struct marker){site, site->count}, rank);
+        (unlikely(f->work >= f->trigger.work[rank]) && (works || rank == RANK_BARRIER)))
+        f->trigger.fire(f->trigger.self, (struct marker){site, site->count}, rank);
 }
 
-void follower_consume(struct follower *f, unsigned core, unsigned program,
-                      const struct trace *trace)
+void markers_consume(struct marker_tracker *f, unsigned core, unsigned program,
+                     const struct trace *trace)
 {
-    struct strand *s = &f->strand[core];
+    struct core_cursor *s = &f->cursor[core];
     for (size_t i = 0; i < trace->block_count; i++) {
         const struct block *block = trace->block[i];
         if (s->insns == 0)

@@ -1,9 +1,9 @@
-/* Places in a threaded run that do not depend on the machine (Sabu, "Accelerating the Evaluation of
+/* Points of a threaded run that do not depend on the machine (Sabu, "Accelerating the Evaluation of
  * Large Workloads on Post-Dennard Systems with Sampling", 3.3.3 and 4.3.1). A *site* is a control
  * transfer, and a *marker* is its Nth execution by any thread.
  *
- * A follower reads every core's trace. It counts the sites, keeps a basic-block vector for each
- * core, and rings at the very block where a marker that was asked for goes by. */
+ * A marker tracker reads every core's trace. It counts the sites, keeps a basic-block vector for
+ * each core, and fires a trigger at the block in which an awaited marker executes. */
 #ifndef SAMPLE_REGIONS_MARKER_H
 #define SAMPLE_REGIONS_MARKER_H
 
@@ -11,7 +11,7 @@
 #include "core/chip/chip.h"
 #include "util/hashmap.h"
 
-#define NO_ALARM UINT64_MAX
+#define NO_TRIGGER UINT64_MAX
 
 /* Whose code a site is. */
 enum site_role {
@@ -35,7 +35,7 @@ enum rank {
 struct site {
     addr_t pc;
     uint64_t count;            /* executions in this pass */
-    uint64_t awaited;          /* the count at which to ring, or 0 */
+    uint64_t awaited;          /* the count at which to fire, or 0 */
     addr_t loop_head;          /* where it leads if it closes a loop of the program, else 0 */
     const struct site *callee; /* the first site after it, when it was last a call */
     uint32_t number, program;
@@ -55,22 +55,22 @@ struct site_call {
     uint32_t caller, callee;
 };
 
-/* Says whose code a block is. It is asked once about each site. */
-struct site_judge {
+/* Gives the role of a block's site. It is asked once about each site. */
+struct site_classifier {
     enum site_role (*role)(void *self, unsigned core, const struct block *block);
     void *self;
 };
 
-/* Rings at an awaited marker, and at any of rank r once the work has reached `work[r]`. */
-struct alarm {
+/* Fires at an awaited marker, and at any of rank r once the work has reached `work[r]`. */
+struct marker_trigger {
     uint64_t work[RANK_COUNT];
-    void (*ring)(void *self, struct marker marker, enum rank rank);
+    void (*fire)(void *self, struct marker marker, enum rank rank);
     void *self;
 };
 
-struct follower {
+struct marker_tracker {
     uint64_t work; /* instructions of the program and its libraries, in this pass */
-    struct alarm alarm;
+    struct marker_trigger trigger;
     bool keeps_vectors;
 
     struct site **site; /* in order of discovery; they outlast the passes */
@@ -78,31 +78,31 @@ struct follower {
     struct site_call *call;
     size_t call_count;
 
-    /* The rest is the follower's own. */
+    /* The rest is private. */
     unsigned cores;
-    struct site_judge judge;
-    struct strand *strand;
+    struct site_classifier classifier;
+    struct core_cursor *cursor;
     uint64_t barriers;
     struct hashmap numbers, known_calls;
     struct site **recent;
-    struct touch *touched;
+    struct vector_entry *touched;
     struct bbv_entry *entry;
     size_t touched_count;
 };
 
-struct follower *follower_create(unsigned cores, struct site_judge judge);
-void follower_destroy(struct follower *follower);
-/* Begins another pass, with no alarm and no vectors. */
-void follower_rewind(struct follower *follower);
+struct marker_tracker *markers_create(unsigned cores, struct site_classifier classifier);
+void markers_destroy(struct marker_tracker *markers);
+/* Begins another pass, with no trigger and no vectors. */
+void markers_rewind(struct marker_tracker *markers);
 
-void follower_consume(struct follower *follower, unsigned core, unsigned program,
-                      const struct trace *trace);
+void markers_consume(struct marker_tracker *markers, unsigned core, unsigned program,
+                     const struct trace *trace);
 
-/* Sets the alarm for every rank from `rank` up. */
-void follower_ring_from(struct follower *follower, enum rank rank, uint64_t work);
+/* Sets the trigger for every rank from `rank` up. */
+void markers_set_trigger(struct marker_tracker *markers, enum rank rank, uint64_t work);
 
 /* The cores' vectors since the last call, concatenated. It is valid until the next is counted. */
-struct bbv follower_collect(struct follower *follower);
+struct bbv markers_collect(struct marker_tracker *markers);
 
 enum {
     ENTRY_CORES = CORES_MAX
@@ -115,7 +115,7 @@ static inline uint64_t entry_id(uint64_t feature, unsigned core)
 }
 
 /* After a pass, raises the outermost loops of each task to RANK_TASK_LOOP. */
-void follower_rank_loops(struct follower *follower);
+void markers_rank_loops(struct marker_tracker *markers);
 
 /* SITE_FORK or SITE_BARRIER, if the function's name says so. The name may be null. */
 enum site_role function_role(const char *name, enum site_role otherwise);

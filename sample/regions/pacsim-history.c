@@ -8,7 +8,8 @@
 #include "util/random.h"
 
 enum {
-    ACTIVE_PART = 10 /* a core is active if it does this part of what the busiest does */
+    ACTIVE_DIVISOR =
+        10 /* a core is active if its work is over the busiest core's, divided by this */
 };
 
 /* Beyond this, the nearest vector says nothing of a region. */
@@ -22,16 +23,16 @@ struct trie_node {
     size_t child, sibling;
 };
 
-struct history *history_create(struct history_config config)
+struct region_history *history_create(struct history_config config)
 {
-    struct history *h = xcalloc(1, sizeof *h);
+    struct region_history *h = xcalloc(1, sizeof *h);
     h->config = config;
     h->vectors.dimensions = config.cores * config.dimensions;
     *APPEND(h->node, h->nodes) = (struct trie_node){0};
     return h;
 }
 
-void history_destroy(struct history *h)
+void history_destroy(struct region_history *h)
 {
     points_free(&h->vectors);
     free(h->region);
@@ -50,12 +51,12 @@ static void count_cores(struct past_region *region, struct bbv vector)
     for (unsigned core = 0; core < ENTRY_CORES; core++)
         region->busiest = max_u64(region->busiest, work[core]);
     for (unsigned core = 0; core < ENTRY_CORES; core++)
-        region->active += work[core] > region->busiest / ACTIVE_PART;
+        region->active += work[core] > region->busiest / ACTIVE_DIVISOR;
 }
 
 /* Each core's blocks are hashed into its own part of the vector. The scale puts a region where all
  * cores run one block about 1 from the origin, whatever their number. Returns the length. */
-static double project(struct history *h, const struct past_region *region, struct bbv vector)
+static double project(struct region_history *h, const struct past_region *region, struct bbv vector)
 {
     size_t dimensions = h->config.dimensions;
     double *point = points_add(&h->vectors, 1), squares = 0;
@@ -73,8 +74,8 @@ static double project(struct history *h, const struct past_region *region, struc
 }
 
 /* The queue's nearest region within `limit`; of several, the latest. */
-static size_t nearest(const struct history *h, const struct region_queue *queue, size_t region,
-                      double limit)
+static size_t nearest(const struct region_history *h, const struct region_queue *queue,
+                      size_t region, double limit)
 {
     size_t found = NO_REGION;
     for (size_t i = 0; i < queue->count; i++) {
@@ -91,12 +92,12 @@ static size_t nearest(const struct history *h, const struct region_queue *queue,
     return found;
 }
 
-static uint32_t classify(struct history *h, size_t region)
+static uint32_t classify(struct region_history *h, size_t region)
 {
     size_t like = nearest(h, &h->detailed, region, h->config.threshold);
     if (like == NO_REGION)
         like = nearest(h, &h->skipped, region, h->config.threshold);
-    if (h->region[region].measured && !h->region[region].brief)
+    if (h->region[region].measured && !h->region[region].truncated)
         *APPEND(h->detailed.region, h->detailed.count) = region;
     else if (like == NO_REGION)
         *APPEND(h->skipped.region, h->skipped.count) = region;
@@ -104,7 +105,7 @@ static uint32_t classify(struct history *h, size_t region)
 }
 
 /* Zero, the root, if there is none. */
-static size_t find_child(const struct history *h, size_t node, uint32_t label)
+static size_t find_child(const struct region_history *h, size_t node, uint32_t label)
 {
     size_t child = h->node[node].child;
     while (child && h->node[child].label != label)
@@ -112,7 +113,7 @@ static size_t find_child(const struct history *h, size_t node, uint32_t label)
     return child;
 }
 
-static size_t grow_child(struct history *h, size_t node, uint32_t label)
+static size_t grow_child(struct region_history *h, size_t node, uint32_t label)
 {
     size_t child = find_child(h, node, label);
     if (child)
@@ -133,7 +134,7 @@ static void note_outcome(struct trie_node *node, uint32_t cluster)
     node->confirmed = again;
 }
 
-static void learn(struct history *h, size_t region)
+static void learn(struct region_history *h, size_t region)
 {
     size_t node = grow_child(h, 0, h->region[region].marker);
     for (size_t back = 1; back <= h->config.depth && back <= region; back++) {
@@ -142,7 +143,7 @@ static void learn(struct history *h, size_t region)
     }
 }
 
-uint32_t history_predict(const struct history *h, uint32_t marker)
+uint32_t history_predict(const struct region_history *h, uint32_t marker)
 {
     uint32_t cluster = NO_CLUSTER;
     size_t node = find_child(h, 0, marker);
@@ -154,7 +155,7 @@ uint32_t history_predict(const struct history *h, uint32_t marker)
     return cluster;
 }
 
-const struct past_region *history_add(struct history *h, struct past_region region,
+const struct past_region *history_add(struct region_history *h, struct past_region region,
                                       struct bbv vector)
 {
     size_t at = h->count;
@@ -168,7 +169,7 @@ const struct past_region *history_add(struct history *h, struct past_region regi
     return &h->region[at];
 }
 
-size_t history_latest(const struct history *h, uint32_t cluster, double clock)
+size_t history_latest(const struct region_history *h, uint32_t cluster, double clock)
 {
     for (size_t i = h->detailed.count; i-- > 0;) {
         const struct past_region *region = &h->region[h->detailed.region[i]];
@@ -179,50 +180,52 @@ size_t history_latest(const struct history *h, uint32_t cluster, double clock)
 }
 
 struct match {
-    enum likeness likeness;
-    double distance; /* decides between those that are as alike */
+    enum similarity similarity;
+    double distance; /* breaks ties */
 };
 
-static struct match compare(const struct history *h, size_t region, size_t donor)
+static struct match compare(const struct region_history *h, size_t region, size_t representative)
 {
-    const struct past_region *r = &h->region[region], *d = &h->region[donor];
+    const struct past_region *r = &h->region[region], *d = &h->region[representative];
     if (r->clock == d->clock && r->cluster == d->cluster)
-        return (struct match){r->marker == d->marker ? LIKE_IN_MARKER : LIKE_IN_CLUSTER,
+        return (struct match){r->marker == d->marker ? SAME_MARKER : SAME_CLUSTER,
                               fabs((double)r->position - (double)d->position)};
-    double distance = points_distance(&h->vectors, region, donor);
+    double distance = points_distance(&h->vectors, region, representative);
     if (r->clock != d->clock)
-        return (struct match){LIKE_IN_NOTHING, distance};
+        return (struct match){UNRELATED, distance};
     if (r->active != d->active)
-        return (struct match){LIKE_IN_CLOCK, distance};
-    return (struct match){distance <= RELATED ? LIKE_IN_VECTOR : LIKE_IN_THREADS, distance};
+        return (struct match){SAME_CLOCK, distance};
+    return (struct match){distance <= RELATED ? NEAR_VECTOR : SAME_THREADS, distance};
 }
 
-static void share_among_all(const struct history *h, size_t region, double *multiplier)
+static void share_among_all(const struct region_history *h, size_t region, double *multiplier)
 {
     double work = 0;
     for (size_t i = 0; i < h->detailed.count; i++)
-        if (compare(h, region, h->detailed.region[i]).likeness == LIKE_IN_THREADS)
+        if (compare(h, region, h->detailed.region[i]).similarity == SAME_THREADS)
             work += (double)h->region[h->detailed.region[i]].work;
     for (size_t i = 0; i < h->detailed.count; i++)
-        if (compare(h, region, h->detailed.region[i]).likeness == LIKE_IN_THREADS)
+        if (compare(h, region, h->detailed.region[i]).similarity == SAME_THREADS)
             multiplier[h->detailed.region[i]] += (double)h->region[region].work / work;
 }
 
-enum likeness history_reconstruct(const struct history *h, size_t region, double *multiplier)
+enum similarity history_reconstruct(const struct region_history *h, size_t region,
+                                    double *multiplier)
 {
-    struct match best = {LIKE_IN_NOTHING, INFINITY};
-    size_t donor = h->detailed.region[0];
+    struct match best = {UNRELATED, INFINITY};
+    size_t representative = h->detailed.region[0];
     for (size_t i = 0; i < h->detailed.count; i++) {
         struct match match = compare(h, region, h->detailed.region[i]);
-        if (match.likeness < best.likeness ||
-            (match.likeness == best.likeness && match.distance <= best.distance)) {
+        if (match.similarity < best.similarity ||
+            (match.similarity == best.similarity && match.distance <= best.distance)) {
             best = match;
-            donor = h->detailed.region[i];
+            representative = h->detailed.region[i];
         }
     }
-    if (best.likeness == LIKE_IN_THREADS)
+    if (best.similarity == SAME_THREADS)
         share_among_all(h, region, multiplier);
     else
-        multiplier[donor] += (double)h->region[region].work / (double)h->region[donor].work;
-    return best.likeness;
+        multiplier[representative] +=
+            (double)h->region[region].work / (double)h->region[representative].work;
+    return best.similarity;
 }

@@ -12,7 +12,7 @@ struct past_region {
     uint32_t marker; /* a number for the site where it began */
     double clock;
     bool measured;
-    bool brief; /* a change of clock or the end cut it short, so it stands for no other */
+    bool truncated; /* a change of clock or the end cut it short, so it stands for no other */
     uint64_t work;
 
     /* The history fills these in. */
@@ -30,7 +30,7 @@ struct history_config {
     uint64_t seed;
 };
 
-struct history {
+struct region_history {
     struct history_config config;
     struct past_region *region;
     size_t count;
@@ -46,33 +46,34 @@ struct history {
     size_t nodes;
 };
 
-struct history *history_create(struct history_config config);
-void history_destroy(struct history *history);
+struct region_history *history_create(struct history_config config);
+void history_destroy(struct region_history *history);
 
 /* Adds the region that has just ended, given the cores' concatenated vectors. */
-const struct past_region *history_add(struct history *history, struct past_region region,
+const struct past_region *history_add(struct region_history *history, struct past_region region,
                                       struct bbv vector);
 
-/* The cluster of a region that begins now at this marker: what followed the longest like history
- * there. NO_CLUSTER if the marker has never come after the latest cluster. */
-uint32_t history_predict(const struct history *history, uint32_t marker);
+/* The cluster of a region that begins now at this marker: what followed the longest matching
+ * history there. NO_CLUSTER if the marker has never come after the latest cluster. */
+uint32_t history_predict(const struct region_history *history, uint32_t marker);
 
 /* The latest measured region of the cluster at this clock, or NO_REGION. NO_CLUSTER matches all. */
-size_t history_latest(const struct history *history, uint32_t cluster, double clock);
+size_t history_latest(const struct region_history *history, uint32_t cluster, double clock);
 
 /* The steps of reconstruction, in the order tried. */
-enum likeness {
-    LIKE_IN_MARKER, /* and in cluster */
-    LIKE_IN_CLUSTER,
-    LIKE_IN_VECTOR,  /* and in active cores */
-    LIKE_IN_THREADS, /* all those with as many active cores, alike */
-    LIKE_IN_CLOCK,   /* as all the above are */
-    LIKE_IN_NOTHING,
+enum similarity {
+    SAME_MARKER, /* and the same cluster */
+    SAME_CLUSTER,
+    NEAR_VECTOR,  /* and as many active cores */
+    SAME_THREADS, /* as many active cores; all such regions get an equal share */
+    SAME_CLOCK,   /* all the kinds above have the same clock too */
+    UNRELATED,
 };
 
 /* Shares out a region's work among the measured regions that stand for it, by adding to their
  * multipliers. There is one multiplier for every region, and one that is not
- * brief must have been measured. */
-enum likeness history_reconstruct(const struct history *history, size_t region, double *multiplier);
+ * truncated must have been measured. */
+enum similarity history_reconstruct(const struct region_history *history, size_t region,
+                                    double *multiplier);
 
 #endif

@@ -12,7 +12,7 @@
 enum {
     REGIONS_WANTED = 400, /* at least, in the run so far */
     LONGEST_AT_MOST = 50000000,
-    OPENING_REGIONS = 12,
+    PREFIX_REGIONS = 12,
     STEPS = 8, /* in the longest region */
 };
 
@@ -57,8 +57,8 @@ static const struct option OPTIONS[] = {
 };
 
 struct pacsim {
-    struct tour *tour;
-    struct history *history;
+    struct region_sampler *rs;
+    struct region_history *history;
     double budget, refresh;
     uint64_t measured;
     size_t clocks;        /* at which something has been measured */
@@ -67,58 +67,59 @@ struct pacsim {
     size_t predictions, right;
 };
 
-static uint64_t longest_region(const struct tour *tour)
+static uint64_t longest_region(const struct region_sampler *rs)
 {
-    uint64_t given = option_count(tour->sampler->options, "pacsim:max");
-    uint64_t length = (uint64_t)REGION_SHORTEST * tour->sim->cores;
-    while (2 * length <= tour->follower->work / REGIONS_WANTED)
+    uint64_t given = option_count(rs->sampler->options, "pacsim:max");
+    uint64_t length = (uint64_t)REGION_SHORTEST * rs->sim->cores;
+    while (2 * length <= rs->markers->work / REGIONS_WANTED)
         length *= 2;
     return given ?: min_u64(length, LONGEST_AT_MOST);
 }
 
-static void set_alarm(struct tour *tour)
+static void set_trigger(struct region_sampler *rs)
 {
-    uint64_t now = tour->follower->work, longest = longest_region(tour);
-    uint64_t shortest = option_count(tour->sampler->options, "pacsim:min")
+    uint64_t now = rs->markers->work, longest = longest_region(rs);
+    uint64_t shortest = option_count(rs->sampler->options, "pacsim:min")
                             ?: (uint64_t)ceil(SHORTEST_SHARE * (double)longest);
-    follower_ring_from(tour->follower, RANK_NONE, now + 2 * longest);
-    follower_ring_from(tour->follower, RANK_LOOP, now + longest);
-    follower_ring_from(tour->follower, RANK_BARRIER, now + shortest);
-    tour->clock = smp_clock(tour->sim);
+    markers_set_trigger(rs->markers, RANK_NONE, now + 2 * longest);
+    markers_set_trigger(rs->markers, RANK_LOOP, now + longest);
+    markers_set_trigger(rs->markers, RANK_BARRIER, now + shortest);
+    rs->clock = smp_clock(rs->sim);
 }
 
-static void ring(void *self, struct marker marker, enum rank rank)
+static void fire(void *self, struct marker marker, enum rank rank)
 {
     (void)rank;
     struct pacsim *p = self;
     p->marker = marker;
-    follower_ring_from(p->tour->follower, RANK_NONE, NO_ALARM);
-    p->tour->clock = 0;
-    sim_stop(p->tour->sim);
+    markers_set_trigger(p->rs->markers, RANK_NONE, NO_TRIGGER);
+    p->rs->clock = 0;
+    sim_stop(p->rs->sim);
 }
 
 /* What is measured before anything is skipped. Many cores make the regions long and few. */
-static uint64_t opening(const struct sim *sim)
+static uint64_t detailed_prefix(const struct sim *sim)
 {
-    return max_u64(SHORT_RUN, (uint64_t)OPENING_REGIONS * REGION_SHORTEST * sim->cores);
+    return max_u64(SHORT_RUN, (uint64_t)PREFIX_REGIONS * REGION_SHORTEST * sim->cores);
 }
 
 /* Every cluster is new again at a new clock, which therefore gets what the run had at its start.
  * Spinning counts, since it takes as long to simulate as work does. */
 static bool within_budget(const struct pacsim *p)
 {
-    const struct sim *sim = p->tour->sim;
+    const struct sim *sim = p->rs->sim;
     return (double)sim->work[LEVEL_DETAIL] <=
-           (double)(p->clocks * opening(sim)) + p->budget * (double)sim->elapsed.insns;
+           (double)(p->clocks * detailed_prefix(sim)) + p->budget * (double)sim->elapsed.insns;
 }
 
 /* The first region of a kind often finds the caches cold, and code may slow as its data grows. So,
  * unlike the thesis, we let a measurement go stale. */
 static bool needs_detail(const struct pacsim *p, uint32_t predicted)
 {
-    uint64_t now = p->tour->follower->work;
-    double clock = smp_clock(p->tour->sim);
-    if (now < opening(p->tour->sim) || history_latest(p->history, NO_CLUSTER, clock) == NO_REGION)
+    uint64_t now = p->rs->markers->work;
+    double clock = smp_clock(p->rs->sim);
+    if (now < detailed_prefix(p->rs->sim) ||
+        history_latest(p->history, NO_CLUSTER, clock) == NO_REGION)
         return true;
     if (!within_budget(p))
         return false;
@@ -133,12 +134,12 @@ static bool needs_detail(const struct pacsim *p, uint32_t predicted)
 /* A unit's stratum is the number of its region. */
 static void measure(struct pacsim *p)
 {
-    struct tour *tour = p->tour;
-    warmup_to(tour->warmup, tour->sim->position);
-    struct measurement measured = sim_measure(tour->sim, TO_THE_END);
-    estimator_add(tour->sampler->estimator, measured, (uint32_t)tour->count);
+    struct region_sampler *rs = p->rs;
+    warmup_to(rs->warmup, rs->sim->position);
+    struct measurement measured = sim_measure(rs->sim, TO_THE_END);
+    estimator_add(rs->sampler->estimator, measured, (uint32_t)rs->count);
     p->measured += measured.length;
-    for (size_t c = 0; c < tour->sim->stats->counter_count; c++)
+    for (size_t c = 0; c < rs->sim->stats->counter_count; c++)
         p->counters[c] += measured.counters[c];
 }
 
@@ -146,12 +147,12 @@ static void measure(struct pacsim *p)
  * the others at the next barrier. Turns shrink towards the end of a step, so we take many steps. */
 static void skip(struct pacsim *p)
 {
-    struct sim *sim = p->tour->sim;
-    uint64_t longest = longest_region(p->tour), end = p->tour->follower->work + longest;
+    struct sim *sim = p->rs->sim;
+    uint64_t longest = longest_region(p->rs), end = p->rs->markers->work + longest;
     while (!p->marker.site && sim_running(sim)) {
-        uint64_t left = end - min_u64(end, p->tour->follower->work);
+        uint64_t left = end - min_u64(end, p->rs->markers->work);
         uint64_t step = left ? min_u64(left, longest / STEPS) : longest / (STEPS * STEPS);
-        warmup_pass(p->tour->warmup, sim->position + max_u64(step, 1));
+        warmup_pass(p->rs->warmup, sim->position + max_u64(step, 1));
     }
 }
 
@@ -164,103 +165,103 @@ static bool is_cut_short(const struct sim *sim, const struct past_region *region
 
 static void next_region(struct pacsim *p)
 {
-    struct tour *tour = p->tour;
+    struct region_sampler *rs = p->rs;
     struct past_region past = {.marker = p->marker.site ? p->marker.site->number + 1 : 0,
-                               .clock = smp_clock(tour->sim)};
+                               .clock = smp_clock(rs->sim)};
     uint32_t predicted = history_predict(p->history, past.marker);
     past.measured = needs_detail(p, predicted);
-    set_alarm(tour);
+    set_trigger(rs);
     p->marker = (struct marker){0};
     if (past.measured)
         measure(p);
     else
         skip(p);
 
-    struct run_region *region = tour_cut(tour, tour_boundary(tour, p->marker));
+    struct run_region *region = region_sampler_cut(rs, boundary_here(rs, p->marker));
     if (!region)
         return;
     past.work = region_work(region);
-    past.brief = is_cut_short(tour->sim, &past);
-    p->clocks += !past.brief && history_latest(p->history, NO_CLUSTER, past.clock) == NO_REGION;
-    region->cluster = history_add(p->history, past, follower_collect(tour->follower))->cluster;
+    past.truncated = is_cut_short(rs->sim, &past);
+    p->clocks += !past.truncated && history_latest(p->history, NO_CLUSTER, past.clock) == NO_REGION;
+    region->cluster = history_add(p->history, past, markers_collect(rs->markers))->cluster;
     p->predictions += predicted != NO_CLUSTER;
     p->right += predicted == region->cluster;
 }
 
 static void reconstruct(struct pacsim *p)
 {
-    struct tour *tour = p->tour;
-    struct estimator *e = tour->sampler->estimator;
-    double *multiplier = xcalloc(tour->count + 1, sizeof *multiplier), unlike = 0;
-    for (size_t i = 0; i < tour->count; i++) {
+    struct region_sampler *rs = p->rs;
+    struct estimator *e = rs->sampler->estimator;
+    double *multiplier = xcalloc(rs->count + 1, sizeof *multiplier), unlike = 0;
+    for (size_t i = 0; i < rs->count; i++) {
         if (p->history->region[i].measured)
             multiplier[i]++;
-        else if (history_reconstruct(p->history, i, multiplier) > LIKE_IN_VECTOR)
-            unlike += (double)region_work(&tour->region[i]) / (double)tour->reached.work;
+        else if (history_reconstruct(p->history, i, multiplier) > NEAR_VECTOR)
+            unlike += (double)region_work(&rs->region[i]) / (double)rs->reached.work;
     }
-    for (size_t i = 0; i < tour->count; i++)
-        tour->region[i].multiplier = multiplier[i];
+    for (size_t i = 0; i < rs->count; i++)
+        rs->region[i].multiplier = multiplier[i];
     for (struct unit *unit = e->unit; unit < e->unit + e->unit_count; unit++) {
         size_t region = unit->stratum;
-        unit->weight = region < tour->count ? multiplier[region] : 1;
-        unit->phase = region < tour->count ? (int32_t)tour->region[region].cluster : NO_PHASE;
+        unit->weight = region < rs->count ? multiplier[region] : 1;
+        unit->phase = region < rs->count ? (int32_t)rs->region[region].cluster : NO_PHASE;
     }
     free(multiplier);
     if (unlike > UNLIKE_TOLERATED)
-        warn(tour->sim->launch.warnings,
+        warn(rs->sim->launch.warnings,
              "%.3g%% of the run is like no region that was measured; raise -regions:detail",
              100 * unlike);
 }
 
 static void conclude(struct pacsim *p)
 {
-    struct tour *tour = p->tour;
-    struct estimator *e = tour->sampler->estimator;
+    struct region_sampler *rs = p->rs;
+    struct estimator *e = rs->sampler->estimator;
     reconstruct(p);
-    if (p->measured == tour->sim->position) {
+    if (p->measured == rs->sim->position) {
         estimator_drop_units(e);
         estimator_add_exact(e,
                             (struct measurement){.length = p->measured, .counters = p->counters});
         return;
     }
-    sampler_describe(tour->sampler,
+    sampler_describe(rs->sampler,
                      "%zu of %zu regions, in %u clusters, with %s; %zu of %zu predictions held",
-                     e->unit_count, tour->count, p->history->clusters,
-                     warmup_describe(tour->warmup), p->right, p->predictions);
+                     e->unit_count, rs->count, p->history->clusters, warmup_describe(rs->warmup),
+                     p->right, p->predictions);
 }
 
 static void pacsim_run(struct sampler *sampler)
 {
     const struct options *options = sampler->options;
-    struct tour *tour = tour_begin(sampler);
+    struct region_sampler *rs = region_sampler_begin(sampler);
     struct pacsim p = {
-        .tour = tour,
+        .rs = rs,
         .history = history_create((struct history_config){
-            .cores = tour->sim->cores,
+            .cores = rs->sim->cores,
             .dimensions = option_count(options, "pacsim:dimensions"),
             .threshold = option_real(options, "pacsim:threshold"),
             .depth = (unsigned)option_count(options, "pacsim:depth"),
-            .seed = tour->sim->launch.seed,
+            .seed = rs->sim->launch.seed,
         }),
         .budget = option_real(options, "regions:detail") / 100,
         .refresh = option_real(options, "pacsim:refresh") / 100,
-        .counters = xcalloc(tour->sim->stats->counter_count, sizeof(uint64_t)),
+        .counters = xcalloc(rs->sim->stats->counter_count, sizeof(uint64_t)),
     };
-    tour_follow(tour);
-    tour_begin_warming(tour);
-    tour->follower->keeps_vectors = true;
-    tour->follower->alarm = (struct alarm){.ring = ring, .self = &p};
-    while (sim_running(tour->sim)) {
-        if (tour->count == RUN_REGIONS_MAX)
+    region_sampler_begin_pass(rs);
+    region_sampler_begin_warming(rs);
+    rs->markers->keeps_vectors = true;
+    rs->markers->trigger = (struct marker_trigger){.fire = fire, .self = &p};
+    while (sim_running(rs->sim)) {
+        if (rs->count == RUN_REGIONS_MAX)
             fatal("the run has over %d regions; raise -pacsim:max, or change the clock less often",
                   RUN_REGIONS_MAX);
         next_region(&p);
     }
-    smp_set_trace_sink(tour->sim, NULL);
+    smp_set_trace_sink(rs->sim, NULL);
     conclude(&p);
     history_destroy(p.history);
     free(p.counters);
-    tour_finish(tour);
+    region_sampler_finish(rs);
 }
 
 static void pacsim_prepare(struct sampler *sampler)
@@ -273,7 +274,7 @@ static void pacsim_prepare(struct sampler *sampler)
     if (strategy == WARM_FIXED || strategy == WARM_ADAPTIVE)
         fatal("pacsim decides to measure a region only as it begins, so a warm-up cannot start "
               "ahead of it; use -warm continuous, replay or none");
-    tour_prepare(sampler);
+    region_sampler_prepare(sampler);
 }
 
 static const struct policy pacsim = {

@@ -16,24 +16,24 @@ static bool wants_record(const struct options *options)
     return option_choice(options, "regions:warm", (const char *const[]){"all", "mtr", NULL}) == 1;
 }
 
-static void tour_cancel(void *self)
+static void region_sampler_cancel(void *self)
 {
-    struct tour *tour = self;
-    if (tour->file)
-        output_discard(tour->file);
-    free(tour);
+    struct region_sampler *rs = self;
+    if (rs->file)
+        output_discard(rs->file);
+    free(rs);
 }
 
-void tour_prepare(struct sampler *sampler)
+void region_sampler_prepare(struct sampler *sampler)
 {
     const char *path = option_text(sampler->options, "regions:write");
     wants_record(sampler->options);
-    struct tour *tour = sampler->state = xcalloc(1, sizeof *tour);
-    tour->file = path ? output_open(path) : NULL;
-    sampler->cancel = tour_cancel;
+    struct region_sampler *rs = sampler->state = xcalloc(1, sizeof *rs);
+    rs->file = path ? output_open(path) : NULL;
+    sampler->cancel = region_sampler_cancel;
 }
 
-void tour_prepare_profile(struct sampler *sampler)
+void region_sampler_prepare_profile(struct sampler *sampler)
 {
     if (option_text(sampler->options, "clock:schedule"))
         fatal("-sample %s chooses regions by their code alone, and cannot follow a frequency "
@@ -41,11 +41,11 @@ void tour_prepare_profile(struct sampler *sampler)
               option_text(sampler->options, "sample"));
     const char *const picks[] = {"draw", "centre", "center", NULL};
     bool draws = option_choice(sampler->options, "regions:pick", picks) == 0;
-    tour_prepare(sampler);
-    ((struct tour *)sampler->state)->draws = draws;
+    region_sampler_prepare(sampler);
+    ((struct region_sampler *)sampler->state)->draws = draws;
 }
 
-static enum site_role judge(void *self, unsigned core, const struct block *block)
+static enum site_role classifier(void *self, unsigned core, const struct block *block)
 {
     struct sim *sim = self;
     const struct process *process = sim_process(sim, smp_program(sim, core));
@@ -58,24 +58,24 @@ static enum site_role judge(void *self, unsigned core, const struct block *block
     return function_role(process_function(process, block->last_pc), role);
 }
 
-struct tour *tour_begin(struct sampler *sampler)
+struct region_sampler *region_sampler_begin(struct sampler *sampler)
 {
-    struct tour *tour = sampler->state;
-    tour->sampler = sampler;
-    tour->sim = sampler->sim;
-    tour->follower = follower_create(tour->sim->cores, (struct site_judge){judge, tour->sim});
-    for (unsigned core = 0; core < tour->sim->cores; core++)
-        tour->skipped[core] = tour->sim->core[core].work;
+    struct region_sampler *rs = sampler->state;
+    rs->sampler = sampler;
+    rs->sim = sampler->sim;
+    rs->markers = markers_create(rs->sim->cores, (struct site_classifier){classifier, rs->sim});
+    for (unsigned core = 0; core < rs->sim->cores; core++)
+        rs->skipped[core] = rs->sim->core[core].work;
     sampler->estimator->has_interval = false;
-    return tour;
+    return rs;
 }
 
 /* A core's share of the work, as the weighted units have it. */
-static double sampled_share(const struct tour *tour, unsigned core)
+static double sampled_share(const struct region_sampler *rs, unsigned core)
 {
-    const struct estimator *e = tour->sampler->estimator;
+    const struct estimator *e = rs->sampler->estimator;
     size_t counter = 0;
-    while (e->stats->counter[counter] != &tour->sim->core[core].work)
+    while (e->stats->counter[counter] != &rs->sim->core[core].work)
         counter++;
     double own = 0, all = 0;
     for (size_t i = 0; i < e->unit_count; i++) {
@@ -87,16 +87,16 @@ static double sampled_share(const struct tour *tour, unsigned core)
 
 /* Nothing keeps separate programs in step, so outside detail they can drift far apart. The sample
  * then gives them other shares of the work than they really have. */
-static void check_programs(const struct tour *tour)
+static void check_programs(const struct region_sampler *rs)
 {
-    const struct sim *sim = tour->sim;
-    if (sim->programs == 1 || tour->sampler->estimator->unit_count == 0 || sim_interrupted(sim))
+    const struct sim *sim = rs->sim;
+    if (sim->programs == 1 || rs->sampler->estimator->unit_count == 0 || sim_interrupted(sim))
         return;
     double sampled[CORES_MAX] = {0}, real[CORES_MAX] = {0}, worst = 0;
     for (unsigned core = 0; core < sim->cores; core++) {
-        sampled[smp_program(sim, core)] += sampled_share(tour, core);
+        sampled[smp_program(sim, core)] += sampled_share(rs, core);
         real[smp_program(sim, core)] +=
-            (double)(sim->core[core].work - tour->skipped[core]) / (double)sim->position;
+            (double)(sim->core[core].work - rs->skipped[core]) / (double)sim->position;
     }
     for (unsigned program = 0; program < sim->programs; program++)
         if (real[program] > 0)
@@ -108,71 +108,71 @@ static void check_programs(const struct tour *tour)
              100 * worst);
 }
 
-void tour_finish(struct tour *tour)
+void region_sampler_finish(struct region_sampler *rs)
 {
-    check_programs(tour);
-    regions_report(tour);
-    if (tour->warmup) {
-        warmup_report(tour->warmup, tour->sampler->estimator);
-        warmup_destroy(tour->warmup);
+    check_programs(rs);
+    regions_report(rs);
+    if (rs->warmup) {
+        warmup_report(rs->warmup, rs->sampler->estimator);
+        warmup_destroy(rs->warmup);
     }
-    follower_destroy(tour->follower);
-    points_free(&tour->vectors);
-    free(tour->region);
-    free(tour);
+    markers_destroy(rs->markers);
+    points_free(&rs->vectors);
+    free(rs->region);
+    free(rs);
 }
 
 static void consume(void *self, const struct trace *trace)
 {
-    struct tour *tour = self;
-    unsigned core = tour->sim->traced_core;
-    if (tour->reuse)
-        reuse_consume(tour->reuse, core, trace);
-    if (unlikely(smp_clock(tour->sim) != tour->clock) && tour->clock != 0)
-        follower_ring_from(tour->follower, RANK_LOOP, tour->follower->work + 1);
-    follower_consume(tour->follower, core, smp_program(tour->sim, core), trace);
+    struct region_sampler *rs = self;
+    unsigned core = rs->sim->traced_core;
+    if (rs->reuse)
+        reuse_consume(rs->reuse, core, trace);
+    if (unlikely(smp_clock(rs->sim) != rs->clock) && rs->clock != 0)
+        markers_set_trigger(rs->markers, RANK_LOOP, rs->markers->work + 1);
+    markers_consume(rs->markers, core, smp_program(rs->sim, core), trace);
 }
 
-void tour_follow(struct tour *tour)
+void region_sampler_begin_pass(struct region_sampler *rs)
 {
-    if (tour->sim->elapsed.insns > 0 && !sim_interrupted(tour->sim))
-        sim_restart(tour->sim);
-    follower_rewind(tour->follower);
-    smp_set_trace_sink(tour->sim, &(struct trace_sink){consume, tour});
+    if (rs->sim->elapsed.insns > 0 && !sim_interrupted(rs->sim))
+        sim_restart(rs->sim);
+    markers_rewind(rs->markers);
+    smp_set_trace_sink(rs->sim, &(struct trace_sink){consume, rs});
 }
 
-void tour_run_evenly(struct tour *tour)
+void region_sampler_profile_pass(struct region_sampler *rs)
 {
-    for (unsigned core = 0; core < tour->sim->cores; core++)
-        smp_set_cpi(tour->sim, core, 1);
-    while (sim_running(tour->sim))
-        sim_run(tour->sim, LEVEL_FAST, TO_THE_END);
-    smp_set_trace_sink(tour->sim, NULL);
+    for (unsigned core = 0; core < rs->sim->cores; core++)
+        smp_set_cpi(rs->sim, core, 1);
+    while (sim_running(rs->sim))
+        sim_run(rs->sim, LEVEL_FAST, TO_THE_END);
+    smp_set_trace_sink(rs->sim, NULL);
 }
 
-void tour_begin_warming(struct tour *tour)
+void region_sampler_begin_warming(struct region_sampler *rs)
 {
-    enum warm_strategy own = wants_record(tour->sim->options) ? WARM_TIMESTAMPS : WARM_CONTINUOUS;
-    tour->warmup = warmup_create(tour->sim, (struct warmup_plan){.strategy = own});
+    enum warm_strategy own = wants_record(rs->sim->options) ? WARM_TIMESTAMPS : WARM_CONTINUOUS;
+    rs->warmup = warmup_create(rs->sim, (struct warmup_plan){.strategy = own});
 }
 
-struct run_region *tour_cut(struct tour *tour, struct boundary boundary)
+struct run_region *region_sampler_cut(struct region_sampler *rs, struct boundary boundary)
 {
-    if (boundary.work == tour->reached.work)
+    if (boundary.work == rs->reached.work)
         return NULL;
-    struct run_region *region = APPEND(tour->region, tour->count);
-    *region = (struct run_region){.start = tour->reached, .end = boundary};
-    tour->reached = boundary;
+    struct run_region *region = APPEND(rs->region, rs->count);
+    *region = (struct run_region){.start = rs->reached, .end = boundary};
+    rs->reached = boundary;
     return region;
 }
 
-uint64_t tour_region_size(const struct tour *tour, const char *option, uint64_t parts,
-                          uint64_t longest)
+uint64_t region_size(const struct region_sampler *rs, const char *option, uint64_t parts,
+                     uint64_t longest)
 {
-    uint64_t given = option_count(tour->sampler->options, option), work = tour->sim->length.work;
+    uint64_t given = option_count(rs->sampler->options, option), work = rs->sim->length.work;
     if (given && work / given > RUN_REGIONS_MAX)
         fatal("the run has over %d regions of %" PRIu64 " instructions; raise -%s", RUN_REGIONS_MAX,
               given, option);
-    uint64_t least = max_u64((uint64_t)REGION_SHORTEST * tour->sim->cores, work / RUN_REGIONS_MAX);
+    uint64_t least = max_u64((uint64_t)REGION_SHORTEST * rs->sim->cores, work / RUN_REGIONS_MAX);
     return given ?: max_u64(min_u64(work / parts, longest), least);
 }

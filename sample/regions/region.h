@@ -1,5 +1,5 @@
-/* What the policies that cut a run at markers have in common: following it, keeping the caches
- * warm, and saying which regions stand for it. Lengths and positions are in work. */
+/* What LoopPoint, Viper and Pac-Sim have in common: tracking markers, cutting the run into regions
+ * at them, and reporting the regions that represent it. Lengths and positions are in work. */
 #ifndef SAMPLE_REGIONS_REGION_H
 #define SAMPLE_REGIONS_REGION_H
 
@@ -10,7 +10,7 @@
 #include "sim/smp/smp.h"
 
 enum {
-    /* For each core. In less, the edges of a region would be too much of it. */
+    /* Work for each core. In a shorter region, the errors at its two ends would weigh too much. */
     REGION_SHORTEST = 10000,
     RUN_REGIONS_MAX = 50000, /* bounds the memory of a profile */
 };
@@ -24,19 +24,19 @@ struct boundary {
 struct run_region {
     struct boundary start, end;
     uint32_t cluster;
-    double multiplier; /* how many like it the region stands for; 0 unless it is measured */
+    double multiplier; /* how many of its length the region represents; 0 unless it is measured */
 };
 
-/* A policy's way through a run. */
-struct tour {
+/* The state of a policy of regions. */
+struct region_sampler {
     struct sampler *sampler;
     struct sim *sim;
-    struct follower *follower;
+    struct marker_tracker *markers;
     struct reuse *reuse; /* follows the references, unless it is null */
     struct warmup *warmup;
     struct output *file; /* -regions:write, or null */
     bool draws;          /* -regions:pick draw */
-    double clock;        /* unless it is 0, any other clock makes the next loop ring the alarm */
+    double clock;        /* unless it is 0, any other clock fires the trigger at the next loop */
 
     uint64_t skipped[CORES_MAX]; /* each core's work before the window */
 
@@ -46,28 +46,28 @@ struct tour {
     struct points vectors;   /* one for each region, in policies that profile */
 };
 
-/* For a policy's prepare(), and its run(), which must end with tour_finish(). */
-void tour_prepare(struct sampler *sampler);
+/* For a policy's prepare(), and its run(), which must end with region_sampler_finish(). */
+void region_sampler_prepare(struct sampler *sampler);
 /* The same for a policy that profiles, and so cannot know how the clock will change. */
-void tour_prepare_profile(struct sampler *sampler);
-struct tour *tour_begin(struct sampler *sampler);
-/* Lists and writes the regions that have multipliers, and frees the tour. */
-void tour_finish(struct tour *tour);
+void region_sampler_prepare_profile(struct sampler *sampler);
+struct region_sampler *region_sampler_begin(struct sampler *sampler);
+/* Lists and writes the regions that have multipliers, and frees the state. */
+void region_sampler_finish(struct region_sampler *rs);
 
-/* Starts a pass that the follower reads. */
-void tour_follow(struct tour *tour);
-/* Runs a whole pass at the fast level, with all cores at one pace, so that what the follower sees
- * does not depend on the machine (the flow control of 3.3.2). */
-void tour_run_evenly(struct tour *tour);
+/* Starts a pass that the marker tracker reads. */
+void region_sampler_begin_pass(struct region_sampler *rs);
+/* Runs a whole pass at the fast level, with every core at a CPI of 1, so that the profile does not
+ * depend on the machine (the flow control of Sabu, 3.3.2). */
+void region_sampler_profile_pass(struct region_sampler *rs);
 
 /* Makes the warm-up for the pass that measures, as -regions:warm and -warm say. */
-void tour_begin_warming(struct tour *tour);
+void region_sampler_begin_warming(struct region_sampler *rs);
 
-/* Where the follower is now. */
-static inline struct boundary tour_boundary(const struct tour *tour, struct marker marker)
+/* A boundary at the present point of the run. */
+static inline struct boundary boundary_here(const struct region_sampler *rs, struct marker marker)
 {
-    struct amount at = tour->sim->elapsed;
-    return (struct boundary){marker, tour->follower->work, at.insns, at.cycles};
+    struct amount at = rs->sim->elapsed;
+    return (struct boundary){marker, rs->markers->work, at.insns, at.cycles};
 }
 
 static inline uint64_t region_work(const struct run_region *region)
@@ -82,14 +82,14 @@ static inline double region_time(const struct run_region *region)
 }
 
 /* Ends a region there, and gives it; null if no work has been done in it. */
-struct run_region *tour_cut(struct tour *tour, struct boundary boundary);
+struct run_region *region_sampler_cut(struct region_sampler *rs, struct boundary boundary);
 
 /* The size of a region: what `option` says, or else a `parts`th of the run within bounds. */
-uint64_t tour_region_size(const struct tour *tour, const char *option, uint64_t parts,
-                          uint64_t longest);
+uint64_t region_size(const struct region_sampler *rs, const char *option, uint64_t parts,
+                     uint64_t longest);
 
 /* After a profile: clusters the vectors, measures regions of each cluster, and weighs them.
  * A run with too few regions is measured whole. */
-void tour_sample(struct tour *tour);
+void region_sampler_measure(struct region_sampler *rs);
 
 #endif

@@ -12,42 +12,42 @@
 enum {
     REGIONS_FEWEST = 10, /* a run with fewer is measured whole */
     KMEANS_TRIES = 2,
-    PARTS_MAX = 256,
-    LEAD_PART = 5,   /* the default lead is at most this part of the mean region */
-    DRIFT_PART = 10, /* a marker may drift by this part of the way from the last trusted one */
+    STRATA_MAX = 256,
+    WARMUP_DIVISOR = 5, /* the default detailed warm-up is at most the mean region over this */
+    DRIFT_DIVISOR = 10, /* a marker may drift by the work since the last trusted one, over this */
 };
 
 static const double BIC_SHARE = 0.9;
 /* The share of the estimate that may rest on regions whose markers were not found. */
-static const double ASTRAY_TOLERATED = 0.25;
+static const double MISPLACED_TOLERATED = 0.25;
 
-static uint64_t lead_of(const struct tour *tour)
+static uint64_t detailed_warmup_of(const struct region_sampler *rs)
 {
-    uint64_t lead = option_count(tour->sampler->options, "regions:lead") * tour->sim->cores;
-    if (option_given(tour->sampler->options, "regions:lead"))
-        return lead;
-    return min_u64(lead, tour->reached.work / tour->count / LEAD_PART);
+    uint64_t detailed_warmup = option_count(rs->sampler->options, "regions:lead") * rs->sim->cores;
+    if (option_given(rs->sampler->options, "regions:lead"))
+        return detailed_warmup;
+    return min_u64(detailed_warmup, rs->reached.work / rs->count / WARMUP_DIVISOR);
 }
 
-/* The mean length of the region that an instruction is in. */
-static double typical_work(const struct tour *tour)
+/* The length-weighted mean length of a region: sum(w^2) / sum(w). */
+static double typical_work(const struct region_sampler *rs)
 {
     double squares = 0;
-    for (size_t i = 0; i < tour->count; i++)
-        squares += pow((double)region_work(&tour->region[i]), 2);
-    return squares / (double)tour->reached.work;
+    for (size_t i = 0; i < rs->count; i++)
+        squares += pow((double)region_work(&rs->region[i]), 2);
+    return squares / (double)rs->reached.work;
 }
 
 /* Returns how many clusters there are. */
-static size_t choose(struct tour *tour)
+static size_t choose(struct region_sampler *rs)
 {
-    const struct options *options = tour->sampler->options;
+    const struct options *options = rs->sampler->options;
     double budget =
-        option_real(options, "regions:detail") / 100 + SHORT_RUN / (double)tour->sim->length.insns;
-    double work = (double)tour->reached.work;
-    double affordable = budget * work / (typical_work(tour) + (double)lead_of(tour));
-    /* A cluster takes a region however light it is, so leave half of them for the heavy ones. */
-    if (tour->draws)
+        option_real(options, "regions:detail") / 100 + SHORT_RUN / (double)rs->sim->length.insns;
+    double work = (double)rs->reached.work;
+    double affordable = budget * work / (typical_work(rs) + (double)detailed_warmup_of(rs));
+    /* Even the smallest cluster takes a region, so half the budget is kept for the large ones. */
+    if (rs->draws)
         affordable /= 2;
     size_t k = option_count(options, "regions:k");
     struct kmeans_config config = {
@@ -55,73 +55,74 @@ static size_t choose(struct tour *tour)
         .k_max = k ?: min_u64(option_count(options, "regions:maxk"), (size_t)ceil(affordable)),
         .bic_share = BIC_SHARE,
         .tries = KMEANS_TRIES,
-        .seed = tour->sim->launch.seed,
+        .seed = rs->sim->launch.seed,
     };
-    for (size_t i = 0; tour->draws && i < tour->count; i++)
-        tour->vectors.weight[i] = region_time(&tour->region[i]);
-    k = regions_cluster(tour->region, &tour->vectors, config);
-    if (!tour->draws)
+    for (size_t i = 0; rs->draws && i < rs->count; i++)
+        rs->vectors.weight[i] = region_time(&rs->region[i]);
+    k = regions_cluster(rs->region, &rs->vectors, config);
+    if (!rs->draws)
         return k;
     /* The first region may find every table cold, and so stands for itself alone. */
-    tour->region->multiplier = 1;
-    regions_draw(tour->region + 1, tour->count - 1,
-                 (struct draw_config){PARTS_MAX, budget, lead_of(tour), config.seed});
+    rs->region->multiplier = 1;
+    regions_draw(rs->region + 1, rs->count - 1,
+                 (struct draw_config){STRATA_MAX, budget, detailed_warmup_of(rs), config.seed});
     return k;
 }
 
-/* The way from one boundary to the next, in the pass that measures. */
-struct search {
-    struct tour *tour;
+/* The search for the next boundary, in the pass that measures. */
+struct marker_search {
+    struct region_sampler *rs;
     uint64_t anchor, anchor_found; /* the last trusted marker: in the profile, and in this pass */
     struct boundary goal;
     uint64_t earliest;
     bool arrived, found;
 };
 
-static uint64_t expected(const struct search *s, uint64_t work_in_profile)
+static uint64_t expected(const struct marker_search *s, uint64_t work_in_profile)
 {
     return s->anchor_found + (work_in_profile - s->anchor);
 }
 
-static void stop_searching(struct search *s)
+static void stop_searching(struct marker_search *s)
 {
     if (s->goal.marker.site)
         s->goal.marker.site->awaited = 0;
-    follower_ring_from(s->tour->follower, RANK_NONE, NO_ALARM);
+    markers_set_trigger(s->rs->markers, RANK_NONE, NO_TRIGGER);
     s->arrived = true;
 }
 
-static void ring(void *self, struct marker marker, enum rank rank)
+static void fire(void *self, struct marker marker, enum rank rank)
 {
     (void)rank;
-    struct search *s = self;
-    struct follower *follower = s->tour->follower;
-    if (follower->work < s->earliest) {
-        follower_ring_from(follower, RANK_NONE, s->earliest);
+    struct marker_search *s = self;
+    struct marker_tracker *markers = s->rs->markers;
+    if (markers->work < s->earliest) {
+        markers_set_trigger(markers, RANK_NONE, s->earliest);
         return;
     }
     s->found = marker.site == s->goal.marker.site && marker.count == s->goal.marker.count;
     if (s->found) {
         s->anchor = s->goal.work;
-        s->anchor_found = follower->work;
+        s->anchor_found = markers->work;
     }
     stop_searching(s);
-    sim_stop(s->tour->sim);
+    sim_stop(s->rs->sim);
 }
 
-/* Sets the alarm for the end of a region. One that is measured keeps within half of its length,
- * wherever it began. The last region ends with the run. */
-static void aim(struct search *s, const struct run_region *region)
+/* Sets the trigger for the end of a region. One that is measured must come to between a half and
+ * one and a half times its profiled length, wherever it began. The last region ends with the run.
+ */
+static void await_end_of(struct marker_search *s, const struct run_region *region)
 {
-    struct follower *follower = s->tour->follower;
+    struct marker_tracker *markers = s->rs->markers;
     uint64_t half = region_work(region) / 2, due = expected(s, region->end.work);
-    uint64_t slack = half + (region->end.work - s->anchor) / DRIFT_PART;
+    uint64_t slack = half + (region->end.work - s->anchor) / DRIFT_DIVISOR;
     s->goal = region->end;
     s->earliest = due - min_u64(due, slack);
     uint64_t latest = due + slack;
     if (region->multiplier > 0) {
-        s->earliest = follower->work + half;
-        latest = follower->work + 3 * half;
+        s->earliest = markers->work + half;
+        latest = markers->work + 3 * half;
     }
     struct site *site = s->goal.marker.site;
     s->arrived = false;
@@ -130,109 +131,109 @@ static void aim(struct search *s, const struct run_region *region)
         return;
     site->awaited = s->goal.marker.count;
     bool passed = site->count >= site->awaited;
-    follower_ring_from(follower, RANK_NONE, passed ? s->earliest : latest);
+    markers_set_trigger(markers, RANK_NONE, passed ? s->earliest : latest);
 }
 
-/* Crosses a region that is not measured. Detail begins `lead` before `next` is due to, but does not
- * wait for long if its marker is late. */
-static void cross(struct search *s, const struct run_region *next, uint64_t lead)
+/* Crosses a region that is not measured. Detail begins a detailed warm-up before `next` is due. If
+ * the marker is later than that length again, the run goes back to functional warming. */
+static void cross(struct marker_search *s, const struct run_region *next, uint64_t detailed_warmup)
 {
-    struct tour *tour = s->tour;
-    while (!s->arrived && sim_running(tour->sim)) {
-        uint64_t due = expected(s, next->start.work), now = tour->follower->work;
-        if (lead + warmup_notice(tour->warmup) == 0 || now >= due + lead) {
-            warmup_stay_ready(tour->warmup);
-        } else if (now + lead < due) {
-            warmup_to(tour->warmup, tour->sim->position + (due - lead - now));
+    struct region_sampler *rs = s->rs;
+    while (!s->arrived && sim_running(rs->sim)) {
+        uint64_t due = expected(s, next->start.work), now = rs->markers->work;
+        if (detailed_warmup + warmup_distance(rs->warmup) == 0 || now >= due + detailed_warmup) {
+            warmup_stay_ready(rs->warmup);
+        } else if (now + detailed_warmup < due) {
+            warmup_to(rs->warmup, rs->sim->position + (due - detailed_warmup - now));
         } else {
-            warmup_to(tour->warmup, tour->sim->position);
-            sim_run_for(tour->sim, LEVEL_DETAIL, (struct amount){.work = due + lead - now});
+            warmup_to(rs->warmup, rs->sim->position);
+            sim_run_for(rs->sim, LEVEL_DETAIL,
+                        (struct amount){.work = due + detailed_warmup - now});
         }
     }
 }
 
 /* The unit stands for the same work as in the profile, even if its own length has changed. */
-static bool measure(struct tour *tour, const struct run_region *region)
+static bool measure(struct region_sampler *rs, const struct run_region *region)
 {
-    struct estimator *e = tour->sampler->estimator;
-    warmup_to(tour->warmup, tour->sim->position);
-    uint32_t stratum = (uint32_t)(region - tour->region);
-    struct unit *unit = estimator_add(e, sim_measure(tour->sim, TO_THE_END), stratum);
+    struct estimator *e = rs->sampler->estimator;
+    warmup_to(rs->warmup, rs->sim->position);
+    uint32_t stratum = (uint32_t)(region - rs->region);
+    struct unit *unit = estimator_add(e, sim_measure(rs->sim, TO_THE_END), stratum);
     if (unit)
         unit->phase = (int32_t)region->cluster;
     return estimator_weigh(e, stratum, region->multiplier * (double)region_work(region));
 }
 
-static void warn_of_biases(const struct tour *tour, double astray, double unmeasured)
+static void warn_of_biases(const struct region_sampler *rs, double misplaced, double unmeasured)
 {
-    struct warnings *warnings = tour->sim->launch.warnings;
+    struct warnings *warnings = rs->sim->launch.warnings;
     if (unmeasured > 0)
         warn(warnings, "regions that stand for %.3g%% of the run were never reached",
              100 * unmeasured);
-    if (astray > ASTRAY_TOLERATED && !sim_interrupted(tour->sim))
+    if (misplaced > MISPLACED_TOLERATED && !sim_interrupted(rs->sim))
         warn(warnings,
              "regions that stand for %.3g%% of the run were not where their markers had been, as "
              "the program's course depends on timing; -sample auto or pacsim needs no profile",
-             100 * astray);
+             100 * misplaced);
 }
 
-static void simulate(struct tour *tour)
+static void simulate(struct region_sampler *rs)
 {
-    tour_follow(tour);
-    tour_begin_warming(tour);
-    struct search s = {.tour = tour, .found = true};
-    tour->follower->alarm.ring = ring;
-    tour->follower->alarm.self = &s;
+    region_sampler_begin_pass(rs);
+    region_sampler_begin_warming(rs);
+    struct marker_search s = {.rs = rs, .found = true};
+    rs->markers->trigger.fire = fire;
+    rs->markers->trigger.self = &s;
 
-    double astray = 0, unmeasured = 0;
-    const struct run_region *at = tour->region;
-    for (const struct run_region *next = at; next < tour->region + tour->count; next++) {
+    double misplaced = 0, unmeasured = 0;
+    const struct run_region *at = rs->region;
+    for (const struct run_region *next = at; next < rs->region + rs->count; next++) {
         if (next->multiplier == 0)
             continue;
         for (; at < next; at++) {
-            aim(&s, at);
-            cross(&s, next, lead_of(tour));
+            await_end_of(&s, at);
+            cross(&s, next, detailed_warmup_of(rs));
         }
-        double share = next->multiplier * (double)region_work(next) / (double)tour->reached.work;
+        double share = next->multiplier * (double)region_work(next) / (double)rs->reached.work;
         bool began_at_marker = s.found;
-        aim(&s, at++);
-        if (!sim_running(tour->sim) || !measure(tour, next))
+        await_end_of(&s, at++);
+        if (!sim_running(rs->sim) || !measure(rs, next))
             unmeasured += share;
         else if (!began_at_marker || !s.found)
-            astray += share;
+            misplaced += share;
     }
-    smp_set_trace_sink(tour->sim, NULL);
-    tour->follower->alarm.self = NULL;
-    while (sim_running(tour->sim))
-        sim_run(tour->sim, LEVEL_FAST, TO_THE_END);
-    warn_of_biases(tour, astray, unmeasured);
+    smp_set_trace_sink(rs->sim, NULL);
+    rs->markers->trigger.self = NULL;
+    while (sim_running(rs->sim))
+        sim_run(rs->sim, LEVEL_FAST, TO_THE_END);
+    warn_of_biases(rs, misplaced, unmeasured);
 }
 
 /* The whole run becomes the one region. */
-static void measure_whole(struct tour *tour)
+static void measure_whole(struct region_sampler *rs)
 {
-    struct boundary end = tour->reached;
-    tour->count = 0;
-    tour->reached = (struct boundary){0};
-    if (tour_cut(tour, end))
-        tour->region->multiplier = 1;
-    if (tour->sim->elapsed.insns > 0)
-        sampler_measure_all(tour->sampler);
+    struct boundary end = rs->reached;
+    rs->count = 0;
+    rs->reached = (struct boundary){0};
+    if (region_sampler_cut(rs, end))
+        rs->region->multiplier = 1;
+    if (rs->sim->elapsed.insns > 0)
+        sampler_measure_all(rs->sampler);
 }
 
-void tour_sample(struct tour *tour)
+void region_sampler_measure(struct region_sampler *rs)
 {
-    if (sim_interrupted(tour->sim))
+    if (sim_interrupted(rs->sim))
         return;
-    if (tour->count > 0)
-        tour->region[tour->count - 1].end.marker = tour->reached.marker = (struct marker){0};
-    if (tour->count < REGIONS_FEWEST || tour->sim->length.insns <= SHORT_RUN) {
-        measure_whole(tour);
+    if (rs->count > 0)
+        rs->region[rs->count - 1].end.marker = rs->reached.marker = (struct marker){0};
+    if (rs->count < REGIONS_FEWEST || rs->sim->length.insns <= SHORT_RUN) {
+        measure_whole(rs);
         return;
     }
-    size_t k = choose(tour);
-    simulate(tour);
-    sampler_describe(tour->sampler, "%zu of %zu regions, in %zu clusters, with %s",
-                     tour->sampler->estimator->unit_count, tour->count, k,
-                     warmup_describe(tour->warmup));
+    size_t k = choose(rs);
+    simulate(rs);
+    sampler_describe(rs->sampler, "%zu of %zu regions, in %zu clusters, with %s",
+                     rs->sampler->estimator->unit_count, rs->count, k, warmup_describe(rs->warmup));
 }

@@ -9,23 +9,23 @@ enum {
     FEATURES_EXPECTED = 1024
 };
 
-/* The stretch up to a candidate. */
-struct piece {
+/* The part of the run from one candidate to the next. */
+struct segment {
     struct boundary end;
     enum rank rank;
     struct bbv_entry *entry[FEATURE_COUNT];
     size_t count[FEATURE_COUNT];
 };
 
-/* Adds up one feature of the first pieces, and frees it in them. */
-static struct bbv merge(struct cutter *c, size_t pieces, enum feature feature)
+/* Adds up one feature of the first segments, and frees it in them. */
+static struct bbv merge(struct boundary_chooser *c, size_t segments, enum feature feature)
 {
     struct hashmap sum = {0};
     hashmap_resize(&sum, FEATURES_EXPECTED);
-    for (const struct piece *piece = c->piece; piece < c->piece + pieces; piece++) {
-        for (size_t i = 0; i < piece->count[feature]; i++)
-            *hashmap_at(&sum, piece->entry[feature][i].id) += piece->entry[feature][i].count;
-        free(piece->entry[feature]);
+    for (const struct segment *segment = c->segment; segment < c->segment + segments; segment++) {
+        for (size_t i = 0; i < segment->count[feature]; i++)
+            *hashmap_at(&sum, segment->entry[feature][i].id) += segment->entry[feature][i].count;
+        free(segment->entry[feature]);
     }
     struct bbv_entry *entry = xcalloc(sum.count + 1, sizeof *entry);
     size_t count = 0;
@@ -35,54 +35,55 @@ static struct bbv merge(struct cutter *c, size_t pieces, enum feature feature)
     return (struct bbv){entry, count};
 }
 
-static void cut_after(struct cutter *c, size_t last)
+static void cut_after(struct boundary_chooser *c, size_t last)
 {
     struct signature signature;
     for (unsigned f = 0; f < FEATURE_COUNT; f++)
         signature.part[f] = merge(c, last + 1, f);
-    c->emit(c->self, c->piece[last].end, signature);
+    c->emit(c->self, c->segment[last].end, signature);
     for (unsigned f = 0; f < FEATURE_COUNT; f++)
         free((void *)signature.part[f].entry);
-    c->start = c->piece[last].end.work;
+    c->start = c->segment[last].end.work;
     c->count -= last + 1;
-    memmove(c->piece, c->piece + last + 1, c->count * sizeof *c->piece);
+    memmove(c->segment, c->segment + last + 1, c->count * sizeof *c->segment);
 }
 
-/* Some piece must end at least the shortest length from the start. */
-static size_t best_candidate(const struct cutter *c)
+/* Some segment must end at least the shortest length from the start. */
+static size_t best_candidate(const struct boundary_chooser *c)
 {
     size_t best = 0;
-    while (c->piece[best].end.work - c->start < c->shortest)
+    while (c->segment[best].end.work - c->start < c->shortest)
         best++;
-    for (size_t i = best; i < c->count && c->piece[i].end.work - c->start <= c->longest; i++)
-        if (c->piece[i].rank > c->piece[best].rank)
+    for (size_t i = best; i < c->count && c->segment[i].end.work - c->start <= c->longest; i++)
+        if (c->segment[i].rank > c->segment[best].rank)
             best = i;
     return best;
 }
 
-static uint64_t held(const struct cutter *c)
+static uint64_t held(const struct boundary_chooser *c)
 {
-    return c->count ? c->piece[c->count - 1].end.work - c->start : 0;
+    return c->count ? c->segment[c->count - 1].end.work - c->start : 0;
 }
 
-void cutter_add(struct cutter *c, struct boundary end, enum rank rank, struct signature signature)
+void chooser_add(struct boundary_chooser *c, struct boundary end, enum rank rank,
+                 struct signature signature)
 {
-    c->piece = xrealloc(c->piece, c->count + 1, sizeof *c->piece);
-    struct piece *piece = &c->piece[c->count++];
-    *piece = (struct piece){.end = end, .rank = rank};
+    c->segment = xrealloc(c->segment, c->count + 1, sizeof *c->segment);
+    struct segment *segment = &c->segment[c->count++];
+    *segment = (struct segment){.end = end, .rank = rank};
     for (unsigned f = 0; f < FEATURE_COUNT; f++) {
-        piece->count[f] = signature.part[f].count;
-        piece->entry[f] = xcalloc(piece->count[f] + 1, sizeof(struct bbv_entry));
-        for (size_t i = 0; i < piece->count[f]; i++)
-            piece->entry[f][i] = signature.part[f].entry[i];
+        segment->count[f] = signature.part[f].count;
+        segment->entry[f] = xcalloc(segment->count[f] + 1, sizeof(struct bbv_entry));
+        for (size_t i = 0; i < segment->count[f]; i++)
+            segment->entry[f][i] = signature.part[f].entry[i];
     }
     while (held(c) > c->longest)
         cut_after(c, best_candidate(c));
 }
 
-void cutter_finish(struct cutter *c)
+void chooser_finish(struct boundary_chooser *c)
 {
     while (c->count > 0)
         cut_after(c, held(c) >= c->shortest ? best_candidate(c) : c->count - 1);
-    free(c->piece);
+    free(c->segment);
 }

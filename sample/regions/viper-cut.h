@@ -2,7 +2,7 @@
  *
  * The best marker in each short window is a candidate. A region ends at the first of the best
  * candidates that lie between the shortest and the longest length from its start, or, if there are
- * none, at the first beyond. So the cutter holds the vectors between candidates until it has seen
+ * none, at the first beyond. So the chooser holds the vectors between candidates until it has seen
  * far enough. */
 #ifndef SAMPLE_REGIONS_VIPER_CUT_H
 #define SAMPLE_REGIONS_VIPER_CUT_H
@@ -19,7 +19,7 @@ struct signature {
     struct bbv part[FEATURE_COUNT];
 };
 
-struct cutter {
+struct boundary_chooser {
     uint64_t shortest, longest;
     /* Is given each region in turn. Its signature is valid during the call. */
     void (*emit)(void *self, struct boundary end, struct signature signature);
@@ -27,14 +27,14 @@ struct cutter {
 
     /* The rest starts as zero. */
     uint64_t start;
-    struct piece *piece;
+    struct segment *segment;
     size_t count;
 };
 
-/* Takes a candidate, with the signature of the stretch since the last. */
-void cutter_add(struct cutter *cutter, struct boundary end, enum rank rank,
-                struct signature signature);
+/* Takes a candidate, with the signature of the segment since the last. */
+void chooser_add(struct boundary_chooser *chooser, struct boundary end, enum rank rank,
+                 struct signature signature);
 /* The last candidate was the end of the run. Emits what is left, and frees it. */
-void cutter_finish(struct cutter *cutter);
+void chooser_finish(struct boundary_chooser *chooser);
 
 #endif

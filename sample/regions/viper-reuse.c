@@ -19,15 +19,15 @@ struct lru_stack {
 };
 
 struct reuse {
-    unsigned cores, thinning;
+    unsigned cores, sampling_period;
     struct lru_stack *stack;
     struct bbv_entry *entry;
 };
 
-struct reuse *reuse_create(unsigned cores, unsigned thinning)
+struct reuse *reuse_create(unsigned cores, unsigned sampling_period)
 {
     struct reuse *reuse = xcalloc(1, sizeof *reuse);
-    *reuse = (struct reuse){cores, thinning, xcalloc(cores, sizeof(struct lru_stack)),
+    *reuse = (struct reuse){cores, sampling_period, xcalloc(cores, sizeof(struct lru_stack)),
                             xcalloc(cores, REUSE_BINS * sizeof(struct bbv_entry))};
     return reuse;
 }
@@ -91,7 +91,7 @@ static void use_line(struct lru_stack *s, addr_t line)
 void reuse_consume(struct reuse *reuse, unsigned core, const struct trace *trace)
 {
     /* Multiples of the golden ratio thin any strided walk evenly. */
-    const uint64_t followed = UINT64_MAX / reuse->thinning;
+    const uint64_t followed = UINT64_MAX / reuse->sampling_period;
     struct lru_stack *s = &reuse->stack[core];
     s->refs += trace->ref_count;
     for (size_t i = 0; i < trace->ref_count; i++) {
@@ -108,7 +108,7 @@ struct bbv reuse_collect(struct reuse *reuse)
     for (unsigned core = 0; core < reuse->cores; core++) {
         struct lru_stack *s = &reuse->stack[core];
         for (unsigned bin = REUSE_BINS; bin-- > 0;) {
-            uint64_t refs = bin > 0 ? s->bin[bin] * reuse->thinning : s->refs;
+            uint64_t refs = bin > 0 ? s->bin[bin] * reuse->sampling_period : s->refs;
             if (refs > 0)
                 reuse->entry[count++] = (struct bbv_entry){entry_id(bin, core), refs};
             s->refs -= min_u64(s->refs, refs);

@@ -2,8 +2,8 @@
  * other lines since the last use of their own. They tell apart regions that run the same code on
  * different data.
  *
- * Only a random one in `thinning` of the lines is followed, and counts and distances are scaled to
- * match (Waldspurger, Park, Garthwaite and Ahmad's SHARDS). */
+ * Only a random one in `sampling_period` of the lines is followed, and counts and distances are
+ * scaled to match (Waldspurger, Park, Garthwaite and Ahmad's SHARDS). */
 #ifndef SAMPLE_REGIONS_VIPER_REUSE_H
 #define SAMPLE_REGIONS_VIPER_REUSE_H
 
@@ -18,8 +18,8 @@ enum {
 
 struct reuse;
 
-/* `thinning` is a power of two. */
-struct reuse *reuse_create(unsigned cores, unsigned thinning);
+/* `sampling_period` is a power of two. */
+struct reuse *reuse_create(unsigned cores, unsigned sampling_period);
 void reuse_destroy(struct reuse *reuse);
 void reuse_consume(struct reuse *reuse, unsigned core, const struct trace *trace);
 

@@ -14,7 +14,7 @@ enum {
     LONGEST_TIMES = 10,
     WINDOWS = 10, /* in the shortest region */
 
-    THINNING = 32,
+    REUSE_SAMPLING_PERIOD = 32,
 };
 
 static const struct option OPTIONS[] = {
@@ -37,9 +37,9 @@ static const struct option OPTIONS[] = {
     {0},
 };
 
-struct profiler {
-    struct tour *tour;
-    struct cutter cutter;
+struct viper_profile {
+    struct region_sampler *rs;
+    struct boundary_chooser chooser;
     uint64_t window, window_end;
     double *projected;
 };
@@ -48,62 +48,63 @@ struct profiler {
  */
 static void add_region(void *self, struct boundary end, struct signature signature)
 {
-    struct profiler *p = self;
-    struct points *vectors = &p->tour->vectors;
-    const struct run_region *region = tour_cut(p->tour, end);
+    struct viper_profile *p = self;
+    struct points *vectors = &p->rs->vectors;
+    const struct run_region *region = region_sampler_cut(p->rs, end);
     if (!region)
         return;
     double *point = points_add(vectors, (double)region_work(region));
     for (unsigned f = 0; f < FEATURE_COUNT; f++) {
-        project_vector(signature.part[f], p->tour->sim->launch.seed + f, p->projected,
+        project_vector(signature.part[f], p->rs->sim->launch.seed + f, p->projected,
                        vectors->dimensions);
         for (size_t d = 0; d < vectors->dimensions; d++)
             point[d] += p->projected[d];
     }
 }
 
-/* Rings for the first marker of each window, and for any that outranks those before it there. A
- * barrier starts a window, so that like stretches between barriers get like candidates. */
+/* Fires for the first marker of each window, and for any that outranks those before it there. A
+ * barrier starts a window, so that similar code between barriers gets similar candidates. */
 static void add_candidate(void *self, struct marker marker, enum rank rank)
 {
-    struct profiler *p = self;
-    struct follower *follower = p->tour->follower;
-    struct signature signature = {{follower_collect(follower), reuse_collect(p->tour->reuse)}};
-    cutter_add(&p->cutter, tour_boundary(p->tour, marker), rank, signature);
+    struct viper_profile *p = self;
+    struct marker_tracker *markers = p->rs->markers;
+    struct signature signature = {{markers_collect(markers), reuse_collect(p->rs->reuse)}};
+    chooser_add(&p->chooser, boundary_here(p->rs, marker), rank, signature);
 
-    if (follower->work >= p->window_end || rank == RANK_BARRIER)
-        p->window_end = follower->work + p->window;
-    follower_ring_from(follower, RANK_NONE, p->window_end + p->cutter.shortest);
-    follower_ring_from(follower, RANK_LOOP, p->window_end);
-    follower_ring_from(follower, rank + 1, follower->work);
+    if (markers->work >= p->window_end || rank == RANK_BARRIER)
+        p->window_end = markers->work + p->window;
+    markers_set_trigger(markers, RANK_NONE, p->window_end + p->chooser.shortest);
+    markers_set_trigger(markers, RANK_LOOP, p->window_end);
+    markers_set_trigger(markers, rank + 1, markers->work);
 }
 
-static struct cutter choose_sizes(const struct tour *tour)
+static struct boundary_chooser choose_sizes(const struct region_sampler *rs)
 {
-    uint64_t shortest = tour_region_size(tour, "viper:min", REGIONS_WANTED, SHORTEST_AT_MOST);
-    uint64_t longest = option_count(tour->sampler->options, "viper:max");
-    return (struct cutter){.shortest = shortest, .longest = longest ?: LONGEST_TIMES * shortest};
+    uint64_t shortest = region_size(rs, "viper:min", REGIONS_WANTED, SHORTEST_AT_MOST);
+    uint64_t longest = option_count(rs->sampler->options, "viper:max");
+    return (struct boundary_chooser){.shortest = shortest,
+                                     .longest = longest ?: LONGEST_TIMES * shortest};
 }
 
-static void profile(struct tour *tour)
+static void profile(struct region_sampler *rs)
 {
-    tour->vectors.dimensions = option_count(tour->sampler->options, "viper:dimensions");
-    struct profiler p = {.tour = tour, .cutter = choose_sizes(tour)};
-    p.cutter.emit = add_region;
-    p.cutter.self = &p;
-    p.window = p.cutter.shortest / WINDOWS + 1;
-    p.projected = xcalloc(tour->vectors.dimensions, sizeof *p.projected);
+    rs->vectors.dimensions = option_count(rs->sampler->options, "viper:dimensions");
+    struct viper_profile p = {.rs = rs, .chooser = choose_sizes(rs)};
+    p.chooser.emit = add_region;
+    p.chooser.self = &p;
+    p.window = p.chooser.shortest / WINDOWS + 1;
+    p.projected = xcalloc(rs->vectors.dimensions, sizeof *p.projected);
 
-    tour_follow(tour);
-    tour->reuse = reuse_create(tour->sim->cores, THINNING);
-    tour->follower->keeps_vectors = true;
-    tour->follower->alarm = (struct alarm){.ring = add_candidate, .self = &p};
-    tour_run_evenly(tour);
+    region_sampler_begin_pass(rs);
+    rs->reuse = reuse_create(rs->sim->cores, REUSE_SAMPLING_PERIOD);
+    rs->markers->keeps_vectors = true;
+    rs->markers->trigger = (struct marker_trigger){.fire = add_candidate, .self = &p};
+    region_sampler_profile_pass(rs);
     add_candidate(&p, (struct marker){0}, RANK_BARRIER);
-    cutter_finish(&p.cutter);
+    chooser_finish(&p.chooser);
 
-    reuse_destroy(tour->reuse);
-    tour->reuse = NULL;
+    reuse_destroy(rs->reuse);
+    rs->reuse = NULL;
     free(p.projected);
 }
 
@@ -113,18 +114,18 @@ static void viper_prepare(struct sampler *sampler)
     uint64_t longest = option_count(sampler->options, "viper:max");
     if (longest && (shortest == 0 || shortest > longest))
         fatal("-viper:max needs a -viper:min that is no greater");
-    tour_prepare_profile(sampler);
+    region_sampler_prepare_profile(sampler);
 }
 
 static void viper_run(struct sampler *sampler)
 {
-    struct tour *tour = tour_begin(sampler);
-    tour_follow(tour);
-    tour_run_evenly(tour);
-    follower_rank_loops(tour->follower);
-    profile(tour);
-    tour_sample(tour);
-    tour_finish(tour);
+    struct region_sampler *rs = region_sampler_begin(sampler);
+    region_sampler_begin_pass(rs);
+    region_sampler_profile_pass(rs);
+    markers_rank_loops(rs->markers);
+    profile(rs);
+    region_sampler_measure(rs);
+    region_sampler_finish(rs);
 }
 
 static const struct policy viper = {

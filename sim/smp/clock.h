@@ -1,5 +1,5 @@
-/* -clock:schedule: the cores' frequency as the run goes on. Its places are amounts of work, which
- * mean the same at every level. */
+/* -clock:schedule: the cores' frequency as the run goes on. Each change is at an amount of work,
+ * which means the same at every level. */
 #ifndef SIM_SMP_CLOCK_H
 #define SIM_SMP_CLOCK_H
 

@@ -4,7 +4,7 @@
 #include "sim/smp/internal.h"
 
 enum {
-    STEP_CYCLES = 1000, /* between lessons for the paces, and looks for a stall */
+    STEP_CYCLES = 1000, /* between updates of the estimated CPIs, and checks for a stall */
     STEP_MIN = 32, /* instructions, however little work is left, since they may all be spinning */
 };
 
@@ -15,14 +15,15 @@ void detail_enter(struct smp *smp)
     smp->turn_left = 0;
     for (unsigned i = 0; i < smp->sim.programs; i++)
         timebase_enter_detail(smp->program[i].process, (struct cycle_counter){0});
-    for (struct cpu_context *cpu_context = smp->cpu_context;
-         cpu_context < smp->cpu_context + smp->sim.cores; cpu_context++) {
-        /* To wait out the rest of a turn would look like idleness in a measurement. */
-        cpu_context->time = cpu_context->waking ? max_u64(cpu_context->time, smp->now) : smp->now;
-        if (!(smp->awake & cpu_bit(cpu_context->core)))
+    for (struct cpu_context *context = smp->context; context < smp->context + smp->sim.cores;
+         context++) {
+        /* A core that is up to a turn ahead starts now. If it waited for the others, that would
+         * look like idleness in a measurement. */
+        context->time = context->waking ? max_u64(context->time, smp->now) : smp->now;
+        if (!(smp->awake & cpu_bit(context->core)))
             continue;
-        cpu_context_thread(cpu_context)->hart.reservation = NO_RESERVATION;
-        chip_wake(smp->sim.chip, cpu_context->core, cpu_context->time - smp->now);
+        cpu_thread(context)->hart.reservation = NO_RESERVATION;
+        chip_wake(smp->sim.chip, context->core, context->time - smp->now);
     }
 }
 
@@ -31,7 +32,7 @@ static void settle(struct smp *smp)
     smp->now = chip_now(smp->sim.chip) + smp->chip_lag;
     smp->insns = smp->work = 0;
     for (unsigned core = 0; core < smp->sim.cores; core++) {
-        cpu_context_source_settle(smp->cpu_context[core].source);
+        cpu_source_settle(smp->context[core].source);
         smp->insns += smp->sim.core[core].insns;
         smp->work += smp->sim.core[core].work;
     }
@@ -43,15 +44,15 @@ void detail_leave(struct smp *smp)
     settle(smp);
     for (unsigned i = 0; i < smp->sim.programs; i++)
         timebase_leave_detail(smp->program[i].process);
-    for (struct cpu_context *cpu_context = smp->cpu_context;
-         cpu_context < smp->cpu_context + smp->sim.cores; cpu_context++) {
-        cpu_context_source_stop(cpu_context->source);
-        cpu_context->time = max_u64(cpu_context->time, smp->now);
+    for (struct cpu_context *context = smp->context; context < smp->context + smp->sim.cores;
+         context++) {
+        cpu_source_stop(context->source);
+        context->time = max_u64(context->time, smp->now);
     }
 }
 
 /* `core` holds the counts before the step, and is left with their growth. */
-static void learn(struct smp *smp, struct core_counts *core)
+static void update_estimates(struct smp *smp, struct core_counts *core)
 {
     for (unsigned i = 0; i < smp->sim.cores; i++) {
         const struct core_counts *now = &smp->sim.core[i];
@@ -62,7 +63,8 @@ static void learn(struct smp *smp, struct core_counts *core)
     }
     for (unsigned i = 0; i < smp->sim.programs; i++) {
         struct program *program = &smp->program[i];
-        paces_learn(&program->paces, core, program->first_core, program->cores, smp->clock);
+        cpi_estimates_update(&program->estimates, core, program->first_core, program->cores,
+                             smp->clock);
     }
 }
 
@@ -83,7 +85,7 @@ void detail_run(struct smp *smp, struct amount limit)
     uint64_t work = smp->work;
     chip_run(smp->sim.chip, chip_now(smp->sim.chip) + min_u64(cycles, STEP_CYCLES), count);
     settle(smp);
-    learn(smp, before);
+    update_estimates(smp, before);
     if (smp->work == work)
         parking_find_deadlock(smp);
     else

@@ -1,23 +1,24 @@
 #include "sim/smp/fast-forward-cpi.h"
 
-static const double SHARED_MEMORY = 5e5; /* instructions, of all cores */
-static const double CORE_MEMORY = 1e7;   /* cycles, of one */
-static const double SHARED_PRIOR = 1;    /* in the same units, the weight of a ratio of one */
-static const double CORE_PRIOR = 2e4;
+/* A term's weight falls by a factor of e each time the denominator gains a horizon. A prior is the
+ * weight of an initial ratio of one. */
+static const double SHARED_HORIZON = 5e5, SHARED_PRIOR = 1; /* instructions, of all cores */
+static const double CORE_HORIZON = 1e7, CORE_PRIOR = 2e4;   /* cycles, of one */
 
-static void add(struct fading *ratio, double above, double below, double memory)
+static void add(struct decaying_ratio *ratio, double numerator, double denominator, double horizon)
 {
-    double kept = memory / (memory + below);
-    *ratio = (struct fading){kept * ratio->above + above, kept * ratio->below + below};
+    double kept = horizon / (horizon + denominator);
+    *ratio = (struct decaying_ratio){kept * ratio->numerator + numerator,
+                                     kept * ratio->denominator + denominator};
 }
 
-static double value(struct fading ratio, double prior)
+static double value(struct decaying_ratio ratio, double prior)
 {
-    return (ratio.above + prior) / (ratio.below + prior);
+    return (ratio.numerator + prior) / (ratio.denominator + prior);
 }
 
-void paces_learn(struct paces *paces, const struct core_counts *grown, unsigned first,
-                 unsigned cores, double clock)
+void cpi_estimates_update(struct cpi_estimates *estimates, const struct core_counts *grown,
+                          unsigned first, unsigned cores, double clock)
 {
     struct core_counts all = {0};
     for (unsigned core = first; core < first + cores; core++) {
@@ -26,25 +27,27 @@ void paces_learn(struct paces *paces, const struct core_counts *grown, unsigned 
         all.working += grown[core].working;
         all.spinning += grown[core].spinning;
     }
-    add(&paces->work, (double)all.working * clock, (double)all.work, SHARED_MEMORY);
-    add(&paces->spin, (double)all.spinning * clock, (double)(all.insns - all.work), SHARED_MEMORY);
+    add(&estimates->work, (double)all.working * clock, (double)all.work, SHARED_HORIZON);
+    add(&estimates->spin, (double)all.spinning * clock, (double)(all.insns - all.work),
+        SHARED_HORIZON);
     for (unsigned core = first; core < first + cores; core++) {
         /* A core that worked alone says nothing about how it compares with the others. */
         if (grown[core].work == all.work)
             continue;
         double expected = (double)grown[core].work * (double)all.working / (double)all.work;
-        add(&paces->core[core], (double)grown[core].working, expected, CORE_MEMORY);
+        add(&estimates->core[core], (double)grown[core].working, expected, CORE_HORIZON);
     }
 }
 
-double pace_of_work(const struct paces *paces, unsigned core, double clock)
+double cpi_of_work(const struct cpi_estimates *estimates, unsigned core, double clock)
 {
-    if (paces->fixed[core] > 0)
-        return paces->fixed[core];
-    return value(paces->work, SHARED_PRIOR) * value(paces->core[core], CORE_PRIOR) / clock;
+    if (estimates->fixed[core] > 0)
+        return estimates->fixed[core];
+    return value(estimates->work, SHARED_PRIOR) * value(estimates->core[core], CORE_PRIOR) / clock;
 }
 
-double pace_of_spinning(const struct paces *paces, unsigned core, double clock)
+double cpi_of_spinning(const struct cpi_estimates *estimates, unsigned core, double clock)
 {
-    return paces->fixed[core] > 0 ? paces->fixed[core] : value(paces->spin, SHARED_PRIOR) / clock;
+    return estimates->fixed[core] > 0 ? estimates->fixed[core]
+                                      : value(estimates->spin, SHARED_PRIOR) / clock;
 }

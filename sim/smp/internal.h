@@ -17,14 +17,14 @@ struct program {
     struct launch launch;
     struct process *process;
     struct fast *fast;
-    struct spins spins;
-    struct paces paces;
-    uint64_t looped;               /* outside detail, instructions of this turn in spin loops, */
-    uint64_t synchronised;         /* in synchronisation libraries, */
-    uint64_t called;               /* and in waits that call the program's own functions */
+    struct code_kinds kinds;
+    struct cpi_estimates estimates;
+    uint64_t spin_insns;           /* outside detail, instructions of this turn in spin loops, */
+    uint64_t library_insns;        /* in synchronisation libraries, */
+    uint64_t calling_loop_insns;   /* and in waits that call the program's own functions */
     uint64_t block_counters_epoch; /* the code_epoch that the engines' counters were chosen in */
     uint64_t reserving;            /* in detail, the cores that may hold a reservation */
-    cycle_t cycles;                /* those of the position, until it ended */
+    cycle_t cycles;                /* the time less the sleep, until it ended */
     bool ended;
 };
 
@@ -35,14 +35,14 @@ struct cpu_context {
     struct source *source;
     cycle_t time; /* outside detail, how far it has got; if it is waking, when it will start */
     bool waking;
-    struct iterations iterations; /* while it is parked */
+    struct spin_iterations iterations; /* while it is parked */
     double iteration_time;
 };
 
 struct smp {
     struct sim sim;
     struct program program[CORES_MAX];
-    struct cpu_context cpu_context[CORES_MAX];
+    struct cpu_context context[CORES_MAX];
     bool is_rerun;
 
     struct block_counters block_counters; /* zero for none */
@@ -68,7 +68,7 @@ struct smp {
 
     /* Outside detail. */
     uint64_t parked;   /* those of the cores awake that only spin; see parking.c */
-    cycle_t parked_at; /* when the latest began to */
+    cycle_t parked_at; /* when the latest was parked */
     struct cpu_context *running;
     uint64_t turn_left; /* instructions */
     uint64_t turn_length[LEVEL_DETAIL];
@@ -104,28 +104,28 @@ static inline uint64_t *program_block_counter(const struct program *program, add
                : NULL;
 }
 
-/* Runs through the seats of a set of cores, as the set stood at the start. */
+/* Runs through the contexts of a set of cores, as the set stood at the start. */
 #define FOR_EACH_CPU(each, smp, set)                                                               \
     for (uint64_t each##_left = (set); each##_left; each##_left &= each##_left - 1)                \
-        for (struct cpu_context * (each) = &(smp)->cpu_context[__builtin_ctzll(each##_left)];      \
-             (each); (each) = NULL)
+        for (struct cpu_context * (each) = &(smp)->context[__builtin_ctzll(each##_left)]; (each);  \
+             (each) = NULL)
 
 /* Rounding up keeps time moving, however little is done. */
-static inline cycle_t cycles_for(uint64_t count, double pace)
+static inline cycle_t cycles_for(uint64_t count, double cpi)
 {
-    double exact = (double)count * pace;
+    double exact = (double)count * cpi;
     int64_t whole = (int64_t)exact;
     return (cycle_t)whole + ((double)whole < exact);
 }
 
-static inline struct thread *cpu_context_thread(const struct cpu_context *cpu_context)
+static inline struct thread *cpu_thread(const struct cpu_context *context)
 {
-    return cpu_context->program->process->cpus->cpu[cpu_context->cpu].thread;
+    return context->program->process->cpus->cpu[context->cpu].thread;
 }
 
-static inline bool cpu_has_interrupt(const struct cpu_context *cpu_context)
+static inline bool cpu_has_interrupt(const struct cpu_context *context)
 {
-    return cpu_context->program->process->cpus->interrupt_pending & cpu_bit(cpu_context->cpu);
+    return context->program->process->cpus->interrupt_pending & cpu_bit(context->cpu);
 }
 
 /* smp.c */
@@ -152,16 +152,16 @@ void programs_destroy(struct smp *smp);
 /* Loads them, or silently loads them again. */
 void programs_load(struct smp *smp);
 void programs_reload(struct smp *smp);
-/* Has the engines ask again where to count each block. */
+/* Makes the engines ask again where to count each block. */
 void program_set_block_counters(struct program *program);
 bool programs_running(const struct smp *smp);
 /* The instructions that can run before any program is at -limit:inst. */
-uint64_t programs_room(const struct smp *smp);
+uint64_t programs_insns_to_limit(const struct smp *smp);
 /* Stops those that are there. */
 void programs_enforce_limit(struct smp *smp);
 
 /* Acts on what the program's kernel has just done at this time: cores wake, sleep or stop. */
-void program_follow(struct program *program, cycle_t now);
+void program_after_kernel(struct program *program, cycle_t now);
 /* Does what is due by now. */
 void programs_tick(struct smp *smp);
 /* While no core is awake: skips to the next deadline. */
@@ -177,27 +177,27 @@ void detail_leave(struct smp *smp);
 
 /* parking.c */
 
-/* Parks the core if its laps can be skipped. */
-bool parking_try(struct smp *smp, struct cpu_context *cpu_context);
-/* Lets those go on, from that time, that have something new to see. */
+/* Parks the core if the iterations of its spin loop can be skipped. */
+bool parking_try(struct smp *smp, struct cpu_context *context);
+/* Unparks, as of that time, each core that has an interrupt or whose polled memory has changed. */
 void parking_release(struct smp *smp, cycle_t when);
-/* Brings the rest up to `until`, in no more than `most` instructions. */
-void parking_follow(struct smp *smp, cycle_t until, uint64_t most);
-/* While all that are awake are parked: how far the time can leap. */
+/* Brings the parked cores up to `until`, in no more than `most` instructions. */
+void parking_advance(struct smp *smp, cycle_t until, uint64_t most);
+/* While all that are awake are parked: the time up to which nothing can change. */
 cycle_t parking_horizon(struct smp *smp, struct amount limit);
 /* At any level: ends each program whose threads can only spin and sleep for ever. */
 void parking_find_deadlock(struct smp *smp);
 
-/* source.c: what feeds one core's pipeline. */
+/* source.c: the instruction source of one core's pipeline. */
 
-struct source *cpu_context_source_create(struct smp *smp, struct cpu_context *cpu_context);
-void cpu_context_source_destroy(struct source *source);
+struct source *cpu_source_create(struct smp *smp, struct cpu_context *context);
+void cpu_source_destroy(struct source *source);
 /* Brings the core's times up to the chip's. */
-void cpu_context_source_settle(struct source *source);
+void cpu_source_settle(struct source *source);
 /* Once its pipeline has drained. */
-void cpu_context_source_stop(struct source *source);
-/* After a change of watcher. */
-void cpu_context_source_forget(struct source *source);
+void cpu_source_stop(struct source *source);
+/* After a change of the block counters. */
+void cpu_source_forget(struct source *source);
 
 /* stats.c */
 

@@ -1,91 +1,89 @@
-/* Outside detail, a core that is found spinning is *parked*. It takes no turns, and its laps are
- * skipped as the others move the time on. So waiting costs the host little, and a core that waits
- * never gets ahead of the one that it waits for. */
+/* Outside detail, a core that is found spinning is *parked*. It takes no turns, and its iterations
+ * are skipped as the others move the time on. So waiting costs the host little, and a core that
+ * waits never gets ahead of the one that it waits for. */
 #include "os/clock.h"
 #include "os/termination.h"
 #include "sim/smp/internal.h"
 
 enum {
-    LEAP_MAX = 1 << 20 /* cycles that pass at a time while all are parked */
+    SKIP_MAX = 1 << 20 /* cycles that pass at a time while all are parked */
 };
 
-static bool find_iterations(struct cpu_context *cpu_context)
+static bool find_iterations(struct cpu_context *context)
 {
-    struct program *program = cpu_context->program;
+    struct program *program = context->program;
     struct blocks *blocks = fast_blocks(program->fast);
     blocks_sync(blocks);
-    return !cpu_has_interrupt(cpu_context) &&
-           iterations_find(&cpu_context->iterations, &cpu_context_thread(cpu_context)->hart,
-                           program->process, blocks, &program->spins);
+    return !cpu_has_interrupt(context) &&
+           iterations_find(&context->iterations, &cpu_thread(context)->hart, program->process,
+                           blocks, &program->kinds);
 }
 
-bool parking_try(struct smp *smp, struct cpu_context *cpu_context)
+bool parking_try(struct smp *smp, struct cpu_context *context)
 {
-    if (!find_iterations(cpu_context))
+    if (!find_iterations(context))
         return false;
-    cpu_context->iteration_time =
-        cpu_context->iterations.length *
-        pace_of_spinning(&cpu_context->program->paces, cpu_context->core, smp->clock);
-    smp->parked |= cpu_bit(cpu_context->core);
+    context->iteration_time =
+        context->iterations.length *
+        cpi_of_spinning(&context->program->estimates, context->core, smp->clock);
+    smp->parked |= cpu_bit(context->core);
     return true;
 }
 
-static void unpark(struct smp *smp, const struct cpu_context *cpu_context)
+static void unpark(struct smp *smp, const struct cpu_context *context)
 {
-    smp->parked &= ~cpu_bit(cpu_context->core);
+    smp->parked &= ~cpu_bit(context->core);
 }
 
-/* Books the wait up to `until` as spinning. */
-static void wait_until(struct smp *smp, struct cpu_context *cpu_context, cycle_t until)
+/* Counts the wait up to `until` as spinning. */
+static void wait_until(struct smp *smp, struct cpu_context *context, cycle_t until)
 {
-    smp->sim.core[cpu_context->core].spinning += until - min_u64(until, cpu_context->time);
-    cpu_context->time = max_u64(cpu_context->time, until);
+    smp->sim.core[context->core].spinning += until - min_u64(until, context->time);
+    context->time = max_u64(context->time, until);
 }
 
 void parking_release(struct smp *smp, cycle_t when)
 {
-    FOR_EACH_CPU (cpu_context, smp, smp->parked) {
-        if (!cpu_has_interrupt(cpu_context) &&
-            iterations_go_on(&cpu_context->iterations, cpu_context->program->process->memory))
+    FOR_EACH_CPU (context, smp, smp->parked) {
+        if (!cpu_has_interrupt(context) &&
+            iterations_still_valid(&context->iterations, context->program->process->memory))
             continue;
-        wait_until(smp, cpu_context, when);
-        unpark(smp, cpu_context);
+        wait_until(smp, context, when);
+        unpark(smp, context);
     }
 }
 
-void parking_follow(struct smp *smp, cycle_t until, uint64_t most)
+void parking_advance(struct smp *smp, cycle_t until, uint64_t most)
 {
-    FOR_EACH_CPU (cpu_context, smp, smp->parked) {
-        if (cpu_context->time >= until)
+    FOR_EACH_CPU (context, smp, smp->parked) {
+        if (context->time >= until)
             continue;
         uint64_t due =
-            1 + (uint64_t)((double)(until - cpu_context->time - 1) / cpu_context->iteration_time);
-        uint64_t count = min_u64(due, cpu_context->iterations.left);
-        if (count * cpu_context->iterations.length > most)
-            count = most / cpu_context->iterations.length;
-        uint64_t insns = count * cpu_context->iterations.length;
-        iterations_skip(&cpu_context->iterations, &cpu_context_thread(cpu_context)->hart, count);
-        wait_until(smp, cpu_context,
-                   cpu_context->time + cycles_for(count, cpu_context->iteration_time));
-        cpu_context->program->process->icount += insns;
-        smp->sim.core[cpu_context->core].insns += insns;
+            1 + (uint64_t)((double)(until - context->time - 1) / context->iteration_time);
+        uint64_t count = min_u64(due, context->iterations.left);
+        if (count * context->iterations.length > most)
+            count = most / context->iterations.length;
+        uint64_t insns = count * context->iterations.length;
+        iterations_skip(&context->iterations, &cpu_thread(context)->hart, count);
+        wait_until(smp, context, context->time + cycles_for(count, context->iteration_time));
+        context->program->process->icount += insns;
+        smp->sim.core[context->core].insns += insns;
         smp->insns += insns;
         most -= insns;
         if (count < due)
-            unpark(smp, cpu_context);
+            unpark(smp, context);
     }
 }
 
 cycle_t parking_horizon(struct smp *smp, struct amount limit)
 {
     uint64_t share = limit.insns / (unsigned)__builtin_popcountll(smp->parked);
-    cycle_t horizon = min_u64(smp->deadline, smp->now + min_u64(limit.cycles, LEAP_MAX));
-    FOR_EACH_CPU (cpu_context, smp, smp->parked) {
-        uint64_t iterations =
-            min_u64(min_u64(cpu_context->iterations.left, share / cpu_context->iterations.length),
-                    LEAP_MAX);
-        horizon = min_u64(horizon, cpu_context->time +
-                                       cycles_for(iterations, cpu_context->iteration_time) + 1);
+    cycle_t horizon = min_u64(smp->deadline, smp->now + min_u64(limit.cycles, SKIP_MAX));
+    FOR_EACH_CPU (context, smp, smp->parked) {
+        uint64_t iterations = min_u64(
+            min_u64(context->iterations.left, share / context->iterations.length), SKIP_MAX);
+        horizon =
+            min_u64(horizon, context->time + cycles_for(iterations, context->iteration_time) + 1);
     }
     return horizon;
 }
@@ -95,10 +93,10 @@ static bool spins_for_ever(struct program *program)
     struct smp *smp = program->smp;
     if (!process_running(program->process) || program->process->cpus->deadline != FOREVER)
         return false;
-    FOR_EACH_CPU (cpu_context, smp, smp->awake)
-        if (cpu_context->program == program &&
-            !((smp->parked & cpu_bit(cpu_context->core) || find_iterations(cpu_context)) &&
-              cpu_context->iterations.endless))
+    FOR_EACH_CPU (context, smp, smp->awake)
+        if (context->program == program &&
+            !((smp->parked & cpu_bit(context->core) || find_iterations(context)) &&
+              context->iterations.endless))
             return false;
     return true;
 }
@@ -110,6 +108,6 @@ void parking_find_deadlock(struct smp *smp)
         if (!spins_for_ever(program))
             continue;
         termination_deadlock(program->process);
-        program_follow(program, smp->now);
+        program_after_kernel(program, smp->now);
     }
 }

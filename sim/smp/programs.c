@@ -83,7 +83,7 @@ static void create_program(struct smp *smp, unsigned number, const struct smp *f
                                                      : NULL;
     for (unsigned cpu = 0; cpu < program->cores; cpu++) {
         unsigned core = program->first_core + cpu;
-        smp->cpu_context[core] = (struct cpu_context){.program = program, .core = core, .cpu = cpu};
+        smp->context[core] = (struct cpu_context){.program = program, .core = core, .cpu = cpu};
         chip_set_space(smp->sim.chip, core, number);
     }
 }
@@ -97,11 +97,11 @@ void programs_create(struct smp *smp, const struct smp *first)
 static uint64_t *counter_for(void *self, addr_t last_pc)
 {
     struct program *program = self;
-    enum code_kind kind = spins_judge(&program->spins, program->process, last_pc);
+    enum code_kind kind = code_kind_of(&program->kinds, program->process, last_pc);
     if (kind == CODE_CALLING_LOOP)
-        return &program->called;
+        return &program->calling_loop_insns;
     if (kind != CODE_WORK)
-        return kind == CODE_SPIN_LOOP ? &program->looped : &program->synchronised;
+        return kind == CODE_SPIN_LOOP ? &program->spin_insns : &program->library_insns;
     return program_block_counter(program, last_pc);
 }
 
@@ -113,7 +113,7 @@ void program_set_block_counters(struct program *program)
 
 static bool ends_turn(void *process, addr_t pc, uint32_t word)
 {
-    return library_schedules(process, pc, word);
+    return is_openmp_atomic(process, pc, word);
 }
 
 static void load(struct program *program)
@@ -125,26 +125,26 @@ static void load(struct program *program)
     program->fast = fast_create(program->process, engine_chosen(smp->sim.options));
     fast_set_stops(program->fast, (struct watch){ends_turn, program->process});
     program->ended = false;
-    program->paces = (struct paces){0};
+    program->estimates = (struct cpi_estimates){0};
     program->cycles = 0;
     program->reserving = 0;
     program_set_block_counters(program);
     for (unsigned core = program->first_core; core < program->first_core + program->cores; core++) {
-        struct cpu_context *cpu_context = &smp->cpu_context[core];
-        cpu_context->time = 0;
-        cpu_context->waking = false;
-        cpu_context->source = cpu_context_source_create(smp, cpu_context);
-        chip_attach(smp->sim.chip, core, cpu_context->source);
+        struct cpu_context *context = &smp->context[core];
+        context->time = 0;
+        context->waking = false;
+        context->source = cpu_source_create(smp, context);
+        chip_attach(smp->sim.chip, core, context->source);
     }
 }
 
 static void unload(struct program *program)
 {
     for (unsigned cpu = 0; cpu < program->cores; cpu++)
-        cpu_context_source_destroy(program->smp->cpu_context[program->first_core + cpu].source);
+        cpu_source_destroy(program->smp->context[program->first_core + cpu].source);
     fast_destroy(program->fast);
     process_destroy(program->process);
-    spins_free(&program->spins);
+    code_kinds_free(&program->kinds);
 }
 
 void programs_load(struct smp *smp)
@@ -187,7 +187,7 @@ bool programs_running(const struct smp *smp)
     return false;
 }
 
-uint64_t programs_room(const struct smp *smp)
+uint64_t programs_insns_to_limit(const struct smp *smp)
 {
     uint64_t least = UINT64_MAX;
     for (unsigned i = 0; i < smp->sim.programs; i++) {
@@ -202,15 +202,15 @@ void programs_enforce_limit(struct smp *smp)
 {
     FOR_EACH_PROGRAM (smp, program)
         if (watchdog_check(program->process))
-            program_follow(program, smp->now);
+            program_after_kernel(program, smp->now);
 }
 
-static void rouse(struct smp *smp, struct cpu_context *cpu_context, cycle_t now)
+static void wake_core(struct smp *smp, struct cpu_context *context, cycle_t now)
 {
-    cpu_context->time = max_u64(cpu_context->time, now + smp->sim.chip->wake_latency);
-    cpu_context->waking = true;
+    context->time = max_u64(context->time, now + smp->sim.chip->wake_latency);
+    context->waking = true;
     if (smp->sim.level == LEVEL_DETAIL)
-        chip_wake(smp->sim.chip, cpu_context->core, cpu_context->time - now);
+        chip_wake(smp->sim.chip, context->core, context->time - now);
 }
 
 static void find_deadline(struct smp *smp)
@@ -224,19 +224,19 @@ static void find_deadline(struct smp *smp)
         chip_interrupt(smp->sim.chip);
 }
 
-void program_follow(struct program *program, cycle_t now)
+void program_after_kernel(struct program *program, cycle_t now)
 {
     struct smp *smp = program->smp;
     struct cpus *cpus = program->process->cpus;
     bool running = process_running(program->process);
     for (unsigned cpu = 0; cpu < program->cores; cpu++) {
-        struct cpu_context *cpu_context = &smp->cpu_context[program->first_core + cpu];
-        smp->awake &= ~cpu_bit(cpu_context->core);
+        struct cpu_context *context = &smp->context[program->first_core + cpu];
+        smp->awake &= ~cpu_bit(context->core);
         if (!running || !cpus->cpu[cpu].thread)
             continue;
-        smp->awake |= cpu_bit(cpu_context->core);
+        smp->awake |= cpu_bit(context->core);
         if (cpus->woken & cpu_bit(cpu))
-            rouse(smp, cpu_context, now);
+            wake_core(smp, context, now);
     }
     cpus->woken = 0;
     smp->parked &= smp->awake;
@@ -255,7 +255,7 @@ void programs_tick(struct smp *smp)
         if (!process_running(program->process) || program->process->cpus->deadline > now)
             continue;
         cpus_tick(program->process, now);
-        program_follow(program, now);
+        program_after_kernel(program, now);
     }
 }
 

@@ -109,7 +109,7 @@ static void forget_block_counters(struct smp *smp)
     FOR_EACH_PROGRAM (smp, program)
         program_set_block_counters(program);
     for (unsigned core = 0; core < smp->sim.cores; core++)
-        cpu_context_source_forget(smp->cpu_context[core].source);
+        cpu_source_forget(smp->context[core].source);
 }
 
 static void set_block_counters(struct sim *sim, const struct block_counters *block_counters)
@@ -153,7 +153,7 @@ static void run_step(struct smp *smp, struct amount limit, struct amount aim)
     struct sim *sim = &smp->sim;
     uint64_t insns = smp->insns;
     cycle_t cycles = smp_cycles(smp);
-    limit.insns = min_u64(limit.insns, programs_room(smp));
+    limit.insns = min_u64(limit.insns, programs_insns_to_limit(smp));
     if (sim->level != LEVEL_DETAIL) {
         turns_run(smp, limit, aim);
         sim->stalled += min_u64(smp_cycles(smp) - cycles, stall_length(smp));
@@ -316,13 +316,13 @@ struct sim *smp_create_rerun(const struct options *options, const struct sim *fi
 
 bool smp_is_work(struct sim *sim, unsigned core, addr_t last_pc)
 {
-    struct program *program = smp_of(sim)->cpu_context[core].program;
-    return spins_is_work(&program->spins, program->process, last_pc);
+    struct program *program = smp_of(sim)->context[core].program;
+    return code_is_work(&program->kinds, program->process, last_pc);
 }
 
 unsigned smp_program(const struct sim *sim, unsigned core)
 {
-    return const_smp_of(sim)->cpu_context[core].program->number;
+    return const_smp_of(sim)->context[core].program->number;
 }
 
 double smp_clock(const struct sim *sim)
@@ -337,5 +337,5 @@ uint64_t smp_calling_waits(const struct sim *sim)
 
 void smp_set_cpi(struct sim *sim, unsigned core, double cpi)
 {
-    smp_of(sim)->cpu_context[core].program->paces.fixed[core] = cpi;
+    smp_of(sim)->context[core].program->estimates.fixed[core] = cpi;
 }

@@ -1,5 +1,6 @@
-/* Two laps are tried on a copy of the registers. If they move the registers alike, and only
- * additions and branches see values that differ between them, then every lap does the same. */
+/* Two iterations are tried on a copy of the registers. If they move the registers alike, and only
+ * additions and branches see values that differ between them, then every iteration does the same.
+ */
 #include "sim/smp/spin-iterations.h"
 
 #include <string.h>
@@ -10,20 +11,20 @@
 /* Every kind of overflow, signed or not and of either width, is at a multiple of this. */
 static const uint64_t WRAP = UINT64_C(1) << 31;
 
-struct step {
+struct traced_insn {
     const struct insn *insn;
     uint64_t operand[3], result;
 };
 
-struct iteration {
-    struct step step[SPIN_LOOP_MAX];
+struct traced_iteration {
+    struct traced_insn step[SPIN_LOOP_MAX];
     unsigned length;
 };
 
-struct trial {
+struct trial_run {
     const struct process *process;
     struct blocks *blocks;
-    struct spins *spins;
+    struct code_kinds *kinds;
     struct hart hart;
 };
 
@@ -43,7 +44,8 @@ static bool is_unchanged(const struct memory *memory, struct polled polled)
 }
 
 /* A store may write only what is there already, as a test-and-set of a held lock does. */
-static bool try_access(struct trial *trial, const struct insn *insn, struct iterations *iterations)
+static bool try_access(struct trial_run *trial, const struct insn *insn,
+                       struct spin_iterations *iterations)
 {
     const struct memory *memory = trial->process->memory;
     struct polled *polled = &iterations->polled[iterations->polled_count++];
@@ -57,13 +59,13 @@ static bool try_access(struct trial *trial, const struct insn *insn, struct iter
     return false;
 }
 
-static bool try_insn(struct trial *trial, const struct insn *insn, struct iteration *iteration,
-                     struct iterations *iterations)
+static bool try_insn(struct trial_run *trial, const struct insn *insn,
+                     struct traced_iteration *iteration, struct spin_iterations *iterations)
 {
     const uint64_t *reg = trial->hart.reg;
-    struct step *step = &iteration->step[iteration->length++];
-    *step =
-        (struct step){.insn = insn, .operand = {reg[insn->rs1], reg[insn->rs2], reg[insn->rs3]}};
+    struct traced_insn *step = &iteration->step[iteration->length++];
+    *step = (struct traced_insn){.insn = insn,
+                                 .operand = {reg[insn->rs1], reg[insn->rs2], reg[insn->rs3]}};
     bool done = insn->flags & INSN_MEMORY
                     ? try_access(trial, insn, iterations)
                     : insn_execute(insn, &trial->hart, trial->process->memory) == TRAP_NONE;
@@ -71,15 +73,15 @@ static bool try_insn(struct trial *trial, const struct insn *insn, struct iterat
     return done;
 }
 
-static bool try_iteration(struct trial *trial, struct iteration *iteration,
-                          struct iterations *iterations)
+static bool try_iteration(struct trial_run *trial, struct traced_iteration *iteration,
+                          struct spin_iterations *iterations)
 {
     addr_t start = trial->hart.pc;
     iteration->length = iterations->polled_count = 0;
     for (;;) {
         const struct block *block = blocks_find(trial->blocks, trial->hart.pc);
         if (!block || block->watched ||
-            spins_judge(trial->spins, trial->process, block->last_pc) != CODE_SPIN_LOOP)
+            code_kind_of(trial->kinds, trial->process, block->last_pc) != CODE_SPIN_LOOP)
             return false;
         for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
             if (iteration->length == SPIN_LOOP_MAX || !spin_may_hold(insn) ||
@@ -96,7 +98,7 @@ static uint64_t magnitude(uint64_t value)
     return (int64_t)value < 0 ? -value : value;
 }
 
-/* `first` and `second` are a value in the first two laps. */
+/* `first` and `second` are a value in the first two iterations. */
 static uint64_t iterations_until_wrap(uint64_t first, uint64_t second)
 {
     uint64_t step = second - first;
@@ -105,8 +107,8 @@ static uint64_t iterations_until_wrap(uint64_t first, uint64_t second)
     return ((int64_t)step < 0 ? first % WRAP : WRAP - 1 - first % WRAP) / magnitude(step);
 }
 
-/* A branch can change its mind only when an operand wraps, or when the two meet. */
-static uint64_t iterations_until_turn(const uint64_t first[2], const uint64_t second[2])
+/* The outcome of a branch can change only when an operand wraps, or when the two meet. */
+static uint64_t iterations_until_branch_changes(const uint64_t first[2], const uint64_t second[2])
 {
     uint64_t iterations = min_u64(iterations_until_wrap(first[0], second[0]),
                                   iterations_until_wrap(first[1], second[1]));
@@ -115,15 +117,15 @@ static uint64_t iterations_until_turn(const uint64_t first[2], const uint64_t se
     return approach ? min_u64(iterations, magnitude(gap) / magnitude(closing)) : iterations;
 }
 
-static void bound_iterations(struct iterations *iterations, const struct step *first,
-                             const struct step *second)
+static void bound_iterations(struct spin_iterations *iterations, const struct traced_insn *first,
+                             const struct traced_insn *second)
 {
     bool varies = memcmp(first->operand, second->operand, sizeof first->operand) != 0;
     uint64_t most = 0;
     if (first->insn == second->insn && !varies) {
         most = UINT64_MAX;
     } else if (first->insn == second->insn && first->insn->flags & INSN_CONDITIONAL) {
-        most = iterations_until_turn(first->operand, second->operand);
+        most = iterations_until_branch_changes(first->operand, second->operand);
         iterations->endless = false;
     } else if (first->insn == second->insn && spin_counts_with(first->insn)) {
         most = iterations_until_wrap(first->result, second->result);
@@ -131,11 +133,11 @@ static void bound_iterations(struct iterations *iterations, const struct step *f
     iterations->left = min_u64(iterations->left, most);
 }
 
-bool iterations_find(struct iterations *iterations, const struct hart *hart,
-                     const struct process *process, struct blocks *blocks, struct spins *spins)
+bool iterations_find(struct spin_iterations *iterations, const struct hart *hart,
+                     const struct process *process, struct blocks *blocks, struct code_kinds *kinds)
 {
-    struct trial trial = {process, blocks, spins, *hart};
-    struct iteration first, second;
+    struct trial_run trial = {process, blocks, kinds, *hart};
+    struct traced_iteration first, second;
     if (!try_iteration(&trial, &first, iterations))
         return false;
     const struct hart between = trial.hart;
@@ -161,7 +163,7 @@ bool iterations_find(struct iterations *iterations, const struct hart *hart,
     return iterations->left > 0;
 }
 
-bool iterations_go_on(const struct iterations *iterations, const struct memory *memory)
+bool iterations_still_valid(const struct spin_iterations *iterations, const struct memory *memory)
 {
     for (unsigned i = 0; i < iterations->polled_count; i++)
         if (!is_unchanged(memory, iterations->polled[i]))
@@ -169,7 +171,7 @@ bool iterations_go_on(const struct iterations *iterations, const struct memory *
     return iterations->code_epoch == memory->code_epoch;
 }
 
-void iterations_skip(struct iterations *iterations, struct hart *hart, uint64_t count)
+void iterations_skip(struct spin_iterations *iterations, struct hart *hart, uint64_t count)
 {
     for (unsigned i = 0; i < iterations->counter_count; i++)
         hart->reg[iterations->counter[i].reg] += count * iterations->counter[i].step;

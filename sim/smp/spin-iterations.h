@@ -1,7 +1,8 @@
-/* Skips the laps of a spin loop, with the very result of running them.
+/* Skips the iterations of a spin loop, with exactly the result of running them.
  *
- * A lap that leaves memory as it was, and only adds a constant to some registers, will be followed
- * by laps just like it until another thread changes what it reads or a counter runs out. */
+ * An iteration that leaves memory as it was, and only adds a constant to some registers, will be
+ * followed by others just like it until another thread changes what it reads or a counter runs out.
+ */
 #ifndef SIM_SMP_SPIN_ITERATIONS_H
 #define SIM_SMP_SPIN_ITERATIONS_H
 
@@ -19,7 +20,7 @@ struct iteration_counter {
     uint64_t step;
 };
 
-struct iterations {
+struct spin_iterations {
     uint64_t left;   /* that are sure to be alike */
     unsigned length; /* instructions in each */
     bool endless;    /* no counter decides when they end */
@@ -29,14 +30,15 @@ struct iterations {
     struct iteration_counter counter[SPIN_LOOP_MAX];
 };
 
-/* False unless the hart is on such laps. Nothing of the process changes. */
-bool iterations_find(struct iterations *iterations, const struct hart *hart,
-                     const struct process *process, struct blocks *blocks, struct spins *spins);
+/* False unless the hart is in such a loop. Nothing of the process changes. */
+bool iterations_find(struct spin_iterations *iterations, const struct hart *hart,
+                     const struct process *process, struct blocks *blocks,
+                     struct code_kinds *kinds);
 
 /* Whether all that they read is still as it was. */
-bool iterations_go_on(const struct iterations *iterations, const struct memory *memory);
+bool iterations_still_valid(const struct spin_iterations *iterations, const struct memory *memory);
 
-/* Takes the hart round `count` times, which must be no more than are left. */
-void iterations_skip(struct iterations *iterations, struct hart *hart, uint64_t count);
+/* Skips `count` iterations, which must be no more than are left. */
+void iterations_skip(struct spin_iterations *iterations, struct hart *hart, uint64_t count);
 
 #endif

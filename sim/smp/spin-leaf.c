@@ -8,15 +8,15 @@ enum {
     LEAF_MAX = 48 /* instructions */
 };
 
-struct visit {
+struct reached_insn {
     addr_t pc;
     uint64_t written; /* on every path that has led here */
 };
 
-struct walk {
+struct leaf_search {
     const struct process *process;
     struct leaf leaf;
-    struct visit visit[LEAF_MAX];
+    struct reached_insn reached[LEAF_MAX];
     unsigned count;
 };
 
@@ -26,52 +26,53 @@ static uint64_t register_bit(unsigned reg)
 }
 
 /* Null if the function has grown too long. */
-static struct visit *visit_at(struct walk *walk, addr_t pc)
+static struct reached_insn *reached_at(struct leaf_search *search, addr_t pc)
 {
-    for (unsigned i = 0; i < walk->count; i++)
-        if (walk->visit[i].pc == pc)
-            return &walk->visit[i];
-    if (walk->count == LEAF_MAX)
+    for (unsigned i = 0; i < search->count; i++)
+        if (search->reached[i].pc == pc)
+            return &search->reached[i];
+    if (search->count == LEAF_MAX)
         return NULL;
-    walk->visit[walk->count] = (struct visit){pc, UINT64_MAX};
-    return &walk->visit[walk->count++];
+    search->reached[search->count] = (struct reached_insn){pc, UINT64_MAX};
+    return &search->reached[search->count++];
 }
 
 /* Optimised code may point the frame pointer anywhere. */
-static bool leaves_a_mark(const struct insn *insn)
+static bool has_side_effect(const struct insn *insn)
 {
     return !spin_may_hold(insn) || is_store_conditional(insn) ||
            (insn->rd == REG_FP && insn->rs1 != REG_SP);
 }
 
-static bool walk_from(struct walk *walk, addr_t pc, uint64_t written)
+static bool search_from(struct leaf_search *search, addr_t pc, uint64_t written)
 {
-    struct visit *visit = visit_at(walk, pc);
-    if (!visit)
+    struct reached_insn *reached = reached_at(search, pc);
+    if (!reached)
         return false;
-    if ((visit->written & ~written) == 0)
+    if ((reached->written & ~written) == 0)
         return true;
-    written = visit->written &= written;
+    written = reached->written &= written;
 
-    struct insn insn = insn_decode(trap_word(walk->process->memory, pc));
+    struct insn insn = insn_decode(trap_word(search->process->memory, pc));
     if ((insn.flags & (INSN_RETURN | INSN_CALL)) == INSN_RETURN)
         return true;
-    if (leaves_a_mark(&insn))
+    if (has_side_effect(&insn))
         return false;
     uint64_t read = register_bit(insn.rs1) | register_bit(insn.rs2) | register_bit(insn.rs3);
-    walk->leaf.inputs |= read & ~written;
-    walk->leaf.results |= register_bit(insn.rd);
+    search->leaf.inputs |= read & ~written;
+    search->leaf.results |= register_bit(insn.rd);
     written |= register_bit(insn.rd);
-    if (insn.flags & INSN_CONTROL && !walk_from(walk, pc + (addr_t)(int64_t)insn.imm, written))
+    if (insn.flags & INSN_CONTROL && !search_from(search, pc + (addr_t)(int64_t)insn.imm, written))
         return false;
-    return (insn.flags & INSN_BRANCH) == INSN_CONTROL || walk_from(walk, pc + insn.length, written);
+    return (insn.flags & INSN_BRANCH) == INSN_CONTROL ||
+           search_from(search, pc + insn.length, written);
 }
 
-bool leaf_is_inert(const struct process *process, addr_t entry, struct leaf *leaf)
+bool leaf_is_pure(const struct process *process, addr_t entry, struct leaf *leaf)
 {
-    struct walk walk = {.process = process};
-    bool inert = walk_from(&walk, entry, 0);
+    struct leaf_search search = {.process = process};
+    bool inert = search_from(&search, entry, 0);
     uint64_t restored = register_bit(REG_RA) | register_bit(REG_SP) | register_bit(REG_FP);
-    *leaf = (struct leaf){walk.leaf.inputs & ~restored, walk.leaf.results & ~restored};
+    *leaf = (struct leaf){search.leaf.inputs & ~restored, search.leaf.results & ~restored};
     return inert;
 }

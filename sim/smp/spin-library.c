@@ -88,21 +88,21 @@ static bool in_openmp(const struct process *process, addr_t pc, const char *func
            (file && (strstr(file->path, "/libgomp.so") || strstr(file->path, "/libomp.so")));
 }
 
-bool library_holds(const struct process *process, addr_t last_pc)
+bool is_in_sync_library(const struct process *process, addr_t last_pc)
 {
     const char *function = name_at(process, last_pc, last_pc - STUB_JUMP);
     return is_among(function, POLLERS) || is_among(function, OTHERS) ||
            in_openmp(process, last_pc, function);
 }
 
-bool library_schedules(const struct process *process, addr_t pc, uint32_t word)
+bool is_openmp_atomic(const struct process *process, addr_t pc, uint32_t word)
 {
     struct insn insn = insn_decode(word);
     bool atomic = (insn.flags & INSN_AMO) == INSN_AMO || insn.op == OP_LR_W || insn.op == OP_LR_D;
     return atomic && in_openmp(process, pc, process_function(process, pc));
 }
 
-bool library_polls(const struct process *process, addr_t entry)
+bool is_polling_function(const struct process *process, addr_t entry)
 {
     return is_among(name_at(process, entry, entry), POLLERS);
 }

@@ -14,12 +14,12 @@ enum {
 
 /* Where a value comes from. The result of an operation has the highest of its operands' origins. */
 enum origin {
-    FIXED,   /* the same each time round */
+    FIXED,   /* loop-invariant */
     POLLED,  /* read from a fixed address, and so the same until another thread writes there */
-    CARRIED, /* from the time before */
+    CARRIED, /* loop-carried: from the iteration before */
 };
 
-struct path {
+struct loop_path {
     const struct process *process;
     addr_t start;
     bool own_calls; /* it may call the program's own functions, and not the pollers */
@@ -28,8 +28,8 @@ struct path {
     unsigned steps;
 };
 
-/* What one pass round a loop finds. */
-struct survey {
+/* The data-flow analysis of one candidate loop. */
+struct dataflow {
     const struct insn *insn;
     const struct leaf *callee; /* null unless the calls are to the program's own functions */
     unsigned length;
@@ -54,7 +54,7 @@ bool spin_counts_with(const struct insn *insn)
     return insn->op == OP_ADDI || insn->op == OP_ADDIW || insn->op == OP_ADD || insn->op == OP_ADDW;
 }
 
-/* Repeating these changes memory, so a loop of them gets somewhere by itself. */
+/* Repeating these changes memory, so a loop of them makes progress by itself. */
 static bool accumulates(const struct insn *insn)
 {
     return insn->op == OP_AMOADD_W || insn->op == OP_AMOADD_D || insn->op == OP_AMOXOR_W ||
@@ -62,7 +62,7 @@ static bool accumulates(const struct insn *insn)
 }
 
 /* Unoptimised code keeps its variables on the stack, where they are as good as registers. */
-static enum origin origin_of_load(const struct survey *s, const struct insn *load)
+static enum origin origin_of_load(const struct dataflow *s, const struct insn *load)
 {
     enum origin origin = POLLED;
     for (unsigned i = 0; i < s->length; i++) {
@@ -77,7 +77,7 @@ static enum origin origin_of_load(const struct survey *s, const struct insn *loa
 }
 
 /* An input that is not fixed may be the last call's result, as in a walk along a list. */
-static void survey_own_call(struct survey *s, struct leaf callee)
+static void follow_own_call(struct dataflow *s, struct leaf callee)
 {
     for (unsigned reg = 0; reg < REG_SINK; reg++) {
         s->progresses |= (callee.inputs >> reg & 1) && s->reg[reg] != FIXED;
@@ -86,13 +86,13 @@ static void survey_own_call(struct survey *s, struct leaf callee)
     }
 }
 
-static void survey_insn(struct survey *s, unsigned i)
+static void follow_insn(struct dataflow *s, unsigned i)
 {
     const struct insn *insn = &s->insn[i];
     enum origin origin =
         (enum origin)max_u64(max_u64(s->reg[insn->rs1], s->reg[insn->rs2]), s->reg[insn->rs3]);
     if (insn->flags & INSN_CALL && s->callee) {
-        survey_own_call(s, s->callee[i]);
+        follow_own_call(s, s->callee[i]);
     } else if (insn->flags & INSN_CALL) {
         s->progresses |= s->reg[REG_A0] == CARRIED;
         s->reg[REG_A0] = POLLED;
@@ -113,10 +113,10 @@ static void survey_insn(struct survey *s, unsigned i)
     s->reg[insn->rd] = origin;
 }
 
-static bool loop_spins(const struct path *path, unsigned length)
+static bool loop_spins(const struct loop_path *path, unsigned length)
 {
     const struct insn *insn = path->insn;
-    struct survey s = {
+    struct dataflow s = {
         .insn = insn, .callee = path->own_calls ? path->callee : NULL, .length = length};
     for (unsigned i = 0; i < length; i++)
         s.reg[insn[i].rd] = s.slot[i] = CARRIED;
@@ -124,7 +124,7 @@ static bool loop_spins(const struct path *path, unsigned length)
         s.counting = s.atomics = 0;
         s.polls = s.progresses = false;
         for (unsigned i = 0; i < length; i++)
-            survey_insn(&s, i);
+            follow_insn(&s, i);
     }
     /* With two atomics it may be taking a lock and giving it back. */
     return s.polls && !s.progresses && s.atomics <= 1;
@@ -137,18 +137,18 @@ bool spin_may_hold(const struct insn *insn)
     return !is_plain_store(insn) || insn->rs1 == REG_SP || insn->rs1 == REG_FP;
 }
 
-static bool is_harmless_call(struct path *path, unsigned at, addr_t pc)
+static bool is_harmless_call(struct loop_path *path, unsigned at, addr_t pc)
 {
     const struct insn *insn = &path->insn[at];
     addr_t entry = pc + (addr_t)(int64_t)insn->imm;
     if ((insn->flags & (INSN_CALL | INSN_INDIRECT)) != INSN_CALL)
         return false;
-    return path->own_calls ? leaf_is_inert(path->process, entry, &path->callee[at])
-                           : library_polls(path->process, entry);
+    return path->own_calls ? leaf_is_pure(path->process, entry, &path->callee[at])
+                           : is_polling_function(path->process, entry);
 }
 
-/* A conditional store that succeeds has got somewhere, so only its failure can lead round again. */
-static bool may_go(const struct path *path, unsigned at, bool taken)
+/* A conditional store that succeeds has made progress, so only its failure can lead round again. */
+static bool may_go(const struct loop_path *path, unsigned at, bool taken)
 {
     const struct insn *branch = &path->insn[at];
     if (!(branch->flags & INSN_CONDITIONAL))
@@ -159,14 +159,14 @@ static bool may_go(const struct path *path, unsigned at, bool taken)
 }
 
 /* The search may have begun at the branch that follows a conditional store. */
-static bool closes_on_failure(const struct path *path, unsigned length, bool first_taken)
+static bool closes_on_failure(const struct loop_path *path, unsigned length, bool first_taken)
 {
     const struct insn *last = &path->insn[length - 1], *first = &path->insn[0];
     return !is_store_conditional(last) || first->rs1 != last->rd ||
            first_taken == (first->op == OP_BNE);
 }
 
-static bool search(struct path *path, unsigned length, addr_t pc, bool first_taken)
+static bool search(struct loop_path *path, unsigned length, addr_t pc, bool first_taken)
 {
     if (length > 0 && pc == path->start)
         return closes_on_failure(path, length, first_taken) && loop_spins(path, length);
@@ -186,30 +186,31 @@ static bool search(struct path *path, unsigned length, addr_t pc, bool first_tak
     return false;
 }
 
-static enum code_kind judge(const struct process *process, addr_t pc)
+static enum code_kind classify(const struct process *process, addr_t pc)
 {
-    if (search(&(struct path){.process = process, .start = pc}, 0, pc, false))
+    if (search(&(struct loop_path){.process = process, .start = pc}, 0, pc, false))
         return CODE_SPIN_LOOP;
-    if (library_holds(process, pc))
+    if (is_in_sync_library(process, pc))
         return CODE_LIBRARY;
-    if (search(&(struct path){.process = process, .start = pc, .own_calls = true}, 0, pc, false))
+    if (search(&(struct loop_path){.process = process, .start = pc, .own_calls = true}, 0, pc,
+               false))
         return CODE_CALLING_LOOP;
     return CODE_WORK;
 }
 
-void spins_free(struct spins *spins)
+void code_kinds_free(struct code_kinds *kinds)
 {
-    hashmap_free(&spins->verdict);
-    *spins = (struct spins){0};
+    hashmap_free(&kinds->kind);
+    *kinds = (struct code_kinds){0};
 }
 
-enum code_kind spins_judge(struct spins *spins, const struct process *process, addr_t last_pc)
+enum code_kind code_kind_of(struct code_kinds *kinds, const struct process *process, addr_t last_pc)
 {
-    if (spins->code_epoch != process->memory->code_epoch)
-        spins_free(spins);
-    spins->code_epoch = process->memory->code_epoch;
-    uint64_t *verdict = hashmap_at(&spins->verdict, last_pc);
-    if (*verdict == CODE_UNKNOWN)
-        *verdict = judge(process, last_pc);
-    return (enum code_kind) * verdict;
+    if (kinds->code_epoch != process->memory->code_epoch)
+        code_kinds_free(kinds);
+    kinds->code_epoch = process->memory->code_epoch;
+    uint64_t *kind = hashmap_at(&kinds->kind, last_pc);
+    if (*kind == CODE_UNKNOWN)
+        *kind = classify(process, last_pc);
+    return (enum code_kind) * kind;
 }

@@ -19,23 +19,25 @@ enum code_kind {
     CODE_WORK,
     CODE_SPIN_LOOP,
     CODE_LIBRARY,
-    CODE_CALLING_LOOP, /* a spin loop but for its calls (spin-leaf.h), whose callee passes for work
-                        */
+    /* A spin loop but for its calls to pure leaves (spin-leaf.h), which pass for work. */
+    CODE_CALLING_LOOP,
 };
 
-/* The verdicts so far on one process's code. Zero is an empty one. */
-struct spins {
-    struct hashmap verdict;
+/* The kinds of one process's blocks, as far as they have been classified. Zero is an empty one. */
+struct code_kinds {
+    struct hashmap kind;
     uint64_t code_epoch;
 };
 
-void spins_free(struct spins *spins);
+void code_kinds_free(struct code_kinds *kinds);
 /* What the block that ends there is. */
-enum code_kind spins_judge(struct spins *spins, const struct process *process, addr_t last_pc);
+enum code_kind code_kind_of(struct code_kinds *kinds, const struct process *process,
+                            addr_t last_pc);
 
-static inline bool spins_is_work(struct spins *spins, const struct process *process, addr_t last_pc)
+static inline bool code_is_work(struct code_kinds *kinds, const struct process *process,
+                                addr_t last_pc)
 {
-    return spins_judge(spins, process, last_pc) == CODE_WORK;
+    return code_kind_of(kinds, process, last_pc) == CODE_WORK;
 }
 
 /* Whether a spin loop may hold the instruction, and whether it may keep count with it. */

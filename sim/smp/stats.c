@@ -1,4 +1,4 @@
-/* The statistics that only the driver knows: work, waiting, and each program's share. */
+/* The statistics that only this back end knows: work, waiting, and each program's share. */
 #include <stdio.h>
 
 #include "sim/smp/internal.h"

@@ -1,4 +1,5 @@
-/* Fast-forwarding and warming: the cores take turns on the translator, furthest behind first. */
+/* Fast-forwarding and warming. The cores take turns on the functional engine, a turn being what
+ * gem5 and Sniper call a quantum. The core whose time is furthest behind goes next. */
 #include "os/clock.h"
 #include "sim/smp/internal.h"
 
@@ -7,7 +8,7 @@ enum {
     TURN_MIN = 64,
     TURN_AWAITED = 1000, /* when another core has just begun to spin */
     TURN_ALONE = 1 << 20,
-    WARM_STRETCH = 2000, /* between looks for spinning, which is as costly to warm as work */
+    WARM_STEP = 2000, /* between checks for spinning, which costs as much to warm as work */
     PARKING_MIN = 2 * SPIN_LOOP_MAX,
 };
 
@@ -19,8 +20,8 @@ static uint64_t takes_turns(const struct smp *smp)
 static struct cpu_context *furthest_behind(struct smp *smp)
 {
     struct cpu_context *best = NULL;
-    FOR_EACH_CPU (cpu_context, smp, takes_turns(smp))
-        best = !best || cpu_context->time < best->time ? cpu_context : best;
+    FOR_EACH_CPU (context, smp, takes_turns(smp))
+        best = !best || context->time < best->time ? context : best;
     return best;
 }
 
@@ -32,8 +33,8 @@ static void update_time(struct smp *smp)
         return;
     }
     for (unsigned core = 0; core < smp->sim.cores; core++)
-        if (!smp->cpu_context[core].waking)
-            smp->now = max_u64(smp->now, smp->cpu_context[core].time);
+        if (!smp->context[core].waking)
+            smp->now = max_u64(smp->now, smp->context[core].time);
 }
 
 static bool is_traced(const struct smp *smp)
@@ -41,9 +42,9 @@ static bool is_traced(const struct smp *smp)
     return smp->observed && (smp->sink.consume || smp->sim.sink.consume);
 }
 
-static uint64_t insns_in(cycle_t cycles, double pace)
+static uint64_t insns_in(cycle_t cycles, double cpi)
 {
-    return cycles < UINT32_MAX ? (uint64_t)((double)cycles / pace) : UINT64_MAX;
+    return cycles < UINT32_MAX ? (uint64_t)((double)cycles / cpi) : UINT64_MAX;
 }
 
 /* A parked core learns of its release only to within a turn, so turns are short beside its wait.
@@ -51,32 +52,32 @@ static uint64_t insns_in(cycle_t cycles, double pace)
  * next. And they vary, so that they cannot fall into step with a loop. */
 static uint64_t draw_turn(struct smp *smp, struct amount limit, struct amount aim)
 {
-    const struct cpu_context *cpu_context = smp->running;
-    double pace = pace_of_work(&cpu_context->program->paces, cpu_context->core, smp->clock);
+    const struct cpu_context *context = smp->running;
+    double cpi = cpi_of_work(&context->program->estimates, context->core, smp->clock);
     uint64_t sharing = (uint64_t)__builtin_popcountll(takes_turns(smp));
-    bool alone = smp->awake == cpu_bit(cpu_context->core) && !is_traced(smp);
+    bool alone = smp->awake == cpu_bit(context->core) && !is_traced(smp);
     uint64_t turn = alone ? TURN_ALONE : smp->turn_length[smp->sim.level];
     if (smp->parked) {
-        cycle_t waited = cpu_context->time - min_u64(cpu_context->time, smp->parked_at);
-        turn = min_u64(turn, max_u64(insns_in(waited, pace), TURN_AWAITED));
+        cycle_t waited = context->time - min_u64(context->time, smp->parked_at);
+        turn = min_u64(turn, max_u64(insns_in(waited, cpi), TURN_AWAITED));
     }
     turn = min_u64(turn, min_u64(aim.insns, aim.work) / (2 * sharing));
-    turn = min_u64(turn, insns_in(aim.cycles, pace) / 2);
+    turn = min_u64(turn, insns_in(aim.cycles, cpi) / 2);
     turn = turn / 2 + random_below(&smp->turns, turn + 1);
     turn = min_u64(turn, limit.work);
-    turn = min_u64(turn, insns_in(smp->deadline - min_u64(smp->deadline, cpu_context->time), pace));
+    turn = min_u64(turn, insns_in(smp->deadline - min_u64(smp->deadline, context->time), cpi));
     return turn >= 2 * TURN_MIN ? turn : TURN_MIN + random_below(&smp->turns, TURN_MIN);
 }
 
 static void begin_turn(struct smp *smp, struct amount limit, struct amount aim)
 {
-    struct cpu_context *cpu_context = furthest_behind(smp);
+    struct cpu_context *context = furthest_behind(smp);
     /* Any other core may have stored to the reserved address. */
-    if (cpu_context != smp->running)
-        cpu_context_thread(cpu_context)->hart.reservation = NO_RESERVATION;
-    smp->running = cpu_context;
+    if (context != smp->running)
+        cpu_thread(context)->hart.reservation = NO_RESERVATION;
+    smp->running = context;
     smp->turn_left = draw_turn(smp, limit, aim);
-    cpu_context->waking = false;
+    context->waking = false;
 }
 
 static struct trace_sink warmer_of(struct sim *sim)
@@ -100,23 +101,23 @@ static struct trace_sink sink_for_turn(struct smp *smp)
     return is_traced(smp) ? (struct trace_sink){feed_every_sink, smp} : warmer_of(&smp->sim);
 }
 
-/* Books the instructions that the running core has just completed. If it is then parked, its wait
- * is timed from where it began to spin. */
-static void charge(struct smp *smp, uint64_t insns, bool may_park)
+/* Accounts for the instructions that the running core has just completed. If it is then parked, its
+ * wait is timed from where it began to spin. */
+static void account(struct smp *smp, uint64_t insns, bool may_park)
 {
-    struct cpu_context *cpu_context = smp->running;
-    struct program *program = cpu_context->program;
-    struct core_counts *core = &smp->sim.core[cpu_context->core];
-    uint64_t work = insns - program->looped - program->synchronised - program->called;
-    bool parks = may_park && program->looped >= PARKING_MIN && parking_try(smp, cpu_context);
-    uint64_t spun = insns - work - (parks ? program->looped : 0);
-    cycle_t working =
-        cycles_for(work, pace_of_work(&program->paces, cpu_context->core, smp->clock));
+    struct cpu_context *context = smp->running;
+    struct program *program = context->program;
+    struct core_counts *core = &smp->sim.core[context->core];
+    uint64_t work =
+        insns - program->spin_insns - program->library_insns - program->calling_loop_insns;
+    bool parks = may_park && program->spin_insns >= PARKING_MIN && parking_try(smp, context);
+    uint64_t spun = insns - work - (parks ? program->spin_insns : 0);
+    cycle_t working = cycles_for(work, cpi_of_work(&program->estimates, context->core, smp->clock));
     cycle_t spinning =
-        cycles_for(spun, pace_of_spinning(&program->paces, cpu_context->core, smp->clock));
-    smp->calling_waits += smp->sim.in_window ? program->called : 0;
-    program->looped = program->synchronised = program->called = 0;
-    cpu_context->time += working + spinning;
+        cycles_for(spun, cpi_of_spinning(&program->estimates, context->core, smp->clock));
+    smp->calling_waits += smp->sim.in_window ? program->calling_loop_insns : 0;
+    program->spin_insns = program->library_insns = program->calling_loop_insns = 0;
+    context->time += working + spinning;
     core->insns += insns;
     core->work += work;
     core->working += working;
@@ -124,40 +125,40 @@ static void charge(struct smp *smp, uint64_t insns, bool may_park)
     smp->insns += insns;
     smp->work += work;
     if (work > 0)
-        smp->worked_until = max_u64(smp->worked_until, cpu_context->time);
+        smp->worked_until = max_u64(smp->worked_until, context->time);
     smp->turn_left = parks ? 0 : smp->turn_left - min_u64(smp->turn_left, insns);
-    smp->parked_at = parks ? cpu_context->time : smp->parked_at;
+    smp->parked_at = parks ? context->time : smp->parked_at;
 }
 
 /* This ends the turn, as the kernel may have woken a core that is further behind. */
 static void enter_kernel(struct smp *smp, enum trap trap)
 {
-    struct cpu_context *cpu_context = smp->running;
-    struct program *program = cpu_context->program;
+    struct cpu_context *context = smp->running;
+    struct program *program = context->program;
     uint64_t before = program->process->icount;
-    cpus_enter(program->process, cpu_context->cpu, cpu_context->time);
+    cpus_enter(program->process, context->cpu, context->time);
     fast_service(program->fast, trap);
-    charge(smp, program->process->icount - before, false);
-    program_follow(program, cpu_context->time);
+    account(smp, program->process->icount - before, false);
+    program_after_kernel(program, context->time);
     smp->turn_left = 0;
 }
 
 static void run_turn(struct smp *smp, uint64_t most)
 {
-    struct cpu_context *cpu_context = smp->running;
-    struct program *program = cpu_context->program;
-    if (cpu_has_interrupt(cpu_context)) {
+    struct cpu_context *context = smp->running;
+    struct program *program = context->program;
+    if (cpu_has_interrupt(context)) {
         enter_kernel(smp, TRAP_NONE);
         return;
     }
     if (program->block_counters_epoch != program->process->memory->code_epoch)
         program_set_block_counters(program);
     struct trace_sink sink = sink_for_turn(smp);
-    cpus_enter(program->process, cpu_context->cpu, cpu_context->time);
+    cpus_enter(program->process, context->cpu, context->time);
     enum trap trap;
-    uint64_t enough = sink.consume ? min_u64(smp->turn_left, WARM_STRETCH) : smp->turn_left;
+    uint64_t enough = sink.consume ? min_u64(smp->turn_left, WARM_STEP) : smp->turn_left;
     uint64_t insns = fast_turn(program->fast, enough, most, sink.consume ? &sink : NULL, &trap);
-    charge(smp, insns, trap == TRAP_NONE);
+    account(smp, insns, trap == TRAP_NONE);
     if (trap != TRAP_NONE)
         enter_kernel(smp, trap);
     else if (fast_at_stop(program->fast))
@@ -168,27 +169,27 @@ static void take_turn(struct smp *smp, struct amount limit, struct amount aim)
 {
     if (smp->turn_left == 0)
         begin_turn(smp, limit, aim);
-    const struct cpu_context *cpu_context = smp->running;
-    cycle_t start = cpu_context->time;
+    const struct cpu_context *context = smp->running;
+    cycle_t start = context->time;
     uint64_t before = smp->insns;
     run_turn(smp, limit.insns);
     uint64_t parked = smp->parked;
     if (parked)
-        parking_release(smp, start + (cpu_context->time - start) / 2);
+        parking_release(smp, start + (context->time - start) / 2);
     if (smp->parked != parked)
         smp->turn_left = 0;
     update_time(smp);
     if (smp->parked)
-        parking_follow(smp, smp->now, limit.insns - min_u64(limit.insns, smp->insns - before));
+        parking_advance(smp, smp->now, limit.insns - min_u64(limit.insns, smp->insns - before));
 }
 
-static void leap(struct smp *smp, struct amount limit)
+static void skip_while_all_spin(struct smp *smp, struct amount limit)
 {
     parking_find_deadlock(smp);
     if (!smp->parked)
         return;
     cycle_t horizon = parking_horizon(smp, limit);
-    parking_follow(smp, horizon, limit.insns);
+    parking_advance(smp, horizon, limit.insns);
     smp->now = max_u64(smp->now, horizon);
 }
 
@@ -197,7 +198,7 @@ void turns_run(struct smp *smp, struct amount limit, struct amount aim)
     if (takes_turns(smp)) {
         take_turn(smp, limit, aim);
     } else if (smp->parked) {
-        leap(smp, limit);
+        skip_while_all_spin(smp, limit);
     } else {
         programs_sleep(smp);
         update_time(smp);

@@ -15,13 +15,13 @@ enum {
 };
 
 struct rig {
-    struct follower *follower;
-    struct rung {
+    struct marker_tracker *markers;
+    struct firing {
         addr_t pc;
         uint64_t count, work;
         enum rank rank;
-    } rung[16];
-    size_t rings;
+    } fired[16];
+    size_t firings;
 };
 
 static enum site_role role_by_address(void *self, unsigned core, const struct block *block)
@@ -33,15 +33,16 @@ static enum site_role role_by_address(void *self, unsigned core, const struct bl
 static void record_marker(void *self, struct marker marker, enum rank rank)
 {
     struct rig *r = self;
-    assert_true(r->rings < COUNT_OF(r->rung));
-    r->rung[r->rings++] = (struct rung){marker.site->pc, marker.count, r->follower->work, rank};
+    assert_true(r->firings < COUNT_OF(r->fired));
+    r->fired[r->firings++] = (struct firing){marker.site->pc, marker.count, r->markers->work, rank};
 }
 
 static void open_rig(struct rig *r)
 {
-    *r = (struct rig){.follower = follower_create(4, (struct site_judge){role_by_address, NULL})};
-    r->follower->alarm.ring = record_marker;
-    r->follower->alarm.self = r;
+    *r =
+        (struct rig){.markers = markers_create(4, (struct site_classifier){role_by_address, NULL})};
+    r->markers->trigger.fire = record_marker;
+    r->markers->trigger.self = r;
 }
 
 /* Runs the four-byte instructions from `pc` to `last`, which leads to `target`. */
@@ -54,7 +55,7 @@ static void run(struct rig *r, unsigned core, addr_t pc, addr_t last, int flags,
     const struct block block = {
         .pc = pc, .last_pc = last, .count = count, .flags = (uint8_t)flags, .insn = insn};
     const struct block *list = &block;
-    follower_consume(r->follower, core, 0, &(struct trace){.block = &list, .block_count = 1});
+    markers_consume(r->markers, core, 0, &(struct trace){.block = &list, .block_count = 1});
 }
 
 /* A loop of five instructions. */
@@ -64,19 +65,19 @@ static void iterate(struct rig *r, unsigned core, addr_t head, unsigned times)
         run(r, core, head, head + 16, INSN_BRANCH, head);
 }
 
-static void assert_rung(const struct rig *r, size_t i, addr_t pc, uint64_t count, enum rank rank)
+static void assert_fired(const struct rig *r, size_t i, addr_t pc, uint64_t count, enum rank rank)
 {
-    assert_true(i < r->rings);
-    assert_int_equal(r->rung[i].pc, pc);
-    assert_int_equal(r->rung[i].count, count);
-    assert_int_equal(r->rung[i].rank, rank);
+    assert_true(i < r->firings);
+    assert_int_equal(r->fired[i].pc, pc);
+    assert_int_equal(r->fired[i].count, count);
+    assert_int_equal(r->fired[i].rank, rank);
 }
 
 static enum rank rank_at(const struct rig *r, addr_t pc)
 {
-    for (size_t i = 0; i < r->follower->site_count; i++)
-        if (r->follower->site[i]->pc == pc)
-            return r->follower->site[i]->rank;
+    for (size_t i = 0; i < r->markers->site_count; i++)
+        if (r->markers->site[i]->pc == pc)
+            return r->markers->site[i]->rank;
     return RANK_COUNT;
 }
 
@@ -86,14 +87,14 @@ TEST(a_marker_counts_all_threads_and_ignores_spinning)
         struct rig r;
         open_rig(&r);
         iterate(&r, 0, 0x100, 3);
-        r.follower->site[0]->awaited = 7;
+        r.markers->site[0]->awaited = 7;
         iterate(&r, 2, SPIN, spins);
         iterate(&r, 1, 0x100, 10);
-        assert_int_equal(r.rings, 1);
-        assert_rung(&r, 0, 0x110, 7, RANK_LOOP);
-        assert_int_equal(r.rung[0].work, 7 * 5);
-        assert_int_equal(r.follower->work, 13 * 5);
-        follower_destroy(r.follower);
+        assert_int_equal(r.firings, 1);
+        assert_fired(&r, 0, 0x110, 7, RANK_LOOP);
+        assert_int_equal(r.fired[0].work, 7 * 5);
+        assert_int_equal(r.markers->work, 13 * 5);
+        markers_destroy(r.markers);
     }
 }
 
@@ -101,35 +102,35 @@ TEST(only_backward_branches_of_the_main_image_are_loops)
 {
     struct rig r;
     open_rig(&r);
-    follower_ring_from(r.follower, RANK_LOOP, 0);
+    markers_set_trigger(r.markers, RANK_LOOP, 0);
     iterate(&r, 0, LIBRARY, 2);
     iterate(&r, 0, SPIN, 2);
     run(&r, 0, 0x100, 0x100, INSN_BRANCH, 0x200);
     run(&r, 0, 0x200, 0x200, JUMP, 0x180);
     iterate(&r, 0, 0x180, 1);
-    assert_int_equal(r.rings, 1);
-    assert_rung(&r, 0, 0x190, 1, RANK_LOOP);
-    assert_int_equal(r.rung[0].work, 10 + 1 + 1 + 5);
-    follower_destroy(r.follower);
+    assert_int_equal(r.firings, 1);
+    assert_fired(&r, 0, 0x190, 1, RANK_LOOP);
+    assert_int_equal(r.fired[0].work, 10 + 1 + 1 + 5);
+    markers_destroy(r.markers);
 }
 
 TEST(vectors_are_per_core_and_do_not_depend_on_where_turns_end)
 {
     struct rig r;
     open_rig(&r);
-    r.follower->keeps_vectors = true;
+    r.markers->keeps_vectors = true;
     run(&r, 1, 0x100, 0x104, 0, 0);
     iterate(&r, 3, 0x100, 2);
     iterate(&r, 2, SPIN, 9);
     run(&r, 1, 0x108, 0x110, INSN_BRANCH, 0x100);
-    struct bbv vector = follower_collect(r.follower);
+    struct bbv vector = markers_collect(r.markers);
     assert_int_equal(vector.count, 2);
     assert_int_equal(vector.entry[0].id, entry_id(0x110, 3));
     assert_int_equal(vector.entry[0].count, 10);
     assert_int_equal(vector.entry[1].id, entry_id(0x110, 1));
     assert_int_equal(vector.entry[1].count, 5);
-    assert_int_equal(follower_collect(r.follower).count, 0);
-    follower_destroy(r.follower);
+    assert_int_equal(markers_collect(r.markers).count, 0);
+    markers_destroy(r.markers);
 }
 
 static void arrive(struct rig *r, unsigned core)
@@ -148,7 +149,7 @@ TEST(a_barrier_is_one_marker_even_if_a_thread_is_late_to_leave)
 {
     struct rig r;
     open_rig(&r);
-    follower_ring_from(r.follower, RANK_BARRIER, 0);
+    markers_set_trigger(r.markers, RANK_BARRIER, 0);
     arrive(&r, 0);
     arrive(&r, 1);
     leave(&r, 1);
@@ -157,10 +158,10 @@ TEST(a_barrier_is_one_marker_even_if_a_thread_is_late_to_leave)
     arrive(&r, 0);
     leave(&r, 0);
     leave(&r, 1);
-    assert_int_equal(r.rings, 2);
-    assert_rung(&r, 0, 0x310, 1, RANK_BARRIER);
-    assert_rung(&r, 1, 0x310, 3, RANK_BARRIER);
-    follower_destroy(r.follower);
+    assert_int_equal(r.firings, 2);
+    assert_fired(&r, 0, 0x310, 1, RANK_BARRIER);
+    assert_fired(&r, 1, 0x310, 3, RANK_BARRIER);
+    markers_destroy(r.markers);
 }
 
 /* main:  for (...) parallel(task);           at 0x100
@@ -185,13 +186,13 @@ TEST(a_fork_and_its_join_are_barriers)
 {
     struct rig r;
     open_rig(&r);
-    follower_ring_from(r.follower, RANK_BARRIER, 0);
+    markers_set_trigger(r.markers, RANK_BARRIER, 0);
     run_parallel_program(&r);
     run_parallel_program(&r);
-    assert_int_equal(r.rings, 4);
-    assert_rung(&r, 2, FORK + 4, 2, RANK_BARRIER);
-    assert_rung(&r, 3, 0x10c, 2, RANK_BARRIER);
-    follower_destroy(r.follower);
+    assert_int_equal(r.firings, 4);
+    assert_fired(&r, 2, FORK + 4, 2, RANK_BARRIER);
+    assert_fired(&r, 3, 0x10c, 2, RANK_BARRIER);
+    markers_destroy(r.markers);
 }
 
 TEST(task_loops_are_outermost_in_their_thread)
@@ -199,13 +200,13 @@ TEST(task_loops_are_outermost_in_their_thread)
     struct rig r;
     open_rig(&r);
     run_parallel_program(&r);
-    follower_rank_loops(r.follower);
+    markers_rank_loops(r.markers);
     assert_int_equal(rank_at(&r, 0x10c), RANK_TASK_LOOP);
     assert_int_equal(rank_at(&r, 0x230), RANK_TASK_LOOP);
     assert_int_equal(rank_at(&r, 0x220), RANK_LOOP);
     assert_int_equal(rank_at(&r, 0x410), RANK_LOOP);
     assert_int_equal(rank_at(&r, 0x204), RANK_NONE);
-    follower_destroy(r.follower);
+    markers_destroy(r.markers);
 }
 
 TEST(functions_are_known_by_name)

@@ -14,16 +14,16 @@ struct toy {
     unsigned share, cores;
     uint32_t marker;
     double clock;
-    bool measured, brief;
+    bool measured, truncated;
     uint64_t work;
 };
 
-static struct history *create(unsigned depth)
+static struct region_history *create(unsigned depth)
 {
     return history_create((struct history_config){CORES, 16, 0.05, depth, 1});
 }
 
-static uint32_t add(struct history *h, struct toy toy)
+static uint32_t add(struct region_history *h, struct toy toy)
 {
     struct bbv_entry entry[2 * CORES];
     unsigned cores = toy.cores ?: CORES;
@@ -38,7 +38,7 @@ static uint32_t add(struct history *h, struct toy toy)
     struct past_region region = {.marker = toy.marker,
                                  .clock = toy.clock ?: 1,
                                  .measured = toy.measured,
-                                 .brief = toy.brief,
+                                 .truncated = toy.truncated,
                                  .work = work};
     return history_add(h, region, (struct bbv){entry, count})->cluster;
 }
@@ -46,7 +46,7 @@ static uint32_t add(struct history *h, struct toy toy)
 /* Two blocks are about 1.4 apart, so a share of s percent moves a vector by about 0.014 s. */
 TEST(clusters_follow_the_threshold_and_prefer_measured_regions)
 {
-    struct history *h = create(16);
+    struct region_history *h = create(16);
     assert_int_equal(add(h, (struct toy){.block = 10, .measured = true}), 0);
     assert_int_equal(add(h, (struct toy){.block = 10, .share = 1, .work = 12000}), 0);
     assert_int_equal(add(h, (struct toy){.block = 10, .share = 20}), 1);
@@ -62,7 +62,7 @@ TEST(clusters_follow_the_threshold_and_prefer_measured_regions)
 TEST(the_longest_matching_history_predicts)
 {
     for (unsigned depth = 2; depth <= 3; depth++) {
-        struct history *h = create(depth);
+        struct region_history *h = create(depth);
         unsigned wrong = 0;
         for (int i = 0; i < 16; i++) {
             uint32_t predicted = history_predict(h, 0);
@@ -75,7 +75,7 @@ TEST(the_longest_matching_history_predicts)
 
 TEST(one_odd_region_does_not_upset_a_steady_phase)
 {
-    struct history *h = create(16);
+    struct region_history *h = create(16);
     for (int i = 0; i < 40; i++)
         add(h, (struct toy){.block = 10});
     add(h, (struct toy){.block = 20});
@@ -88,7 +88,7 @@ TEST(one_odd_region_does_not_upset_a_steady_phase)
 
 TEST(a_new_marker_or_a_new_history_predicts_nothing)
 {
-    struct history *h = create(16);
+    struct region_history *h = create(16);
     add(h, (struct toy){.block = 10, .marker = 1});
     add(h, (struct toy){.block = 10, .marker = 1});
     assert_int_equal(history_predict(h, 1), 0);
@@ -98,42 +98,42 @@ TEST(a_new_marker_or_a_new_history_predicts_nothing)
     history_destroy(h);
 }
 
-static void assert_rebuilt(struct history *h, struct toy toy, enum likeness likeness, size_t donor,
-                           double times)
+static void assert_rebuilt(struct region_history *h, struct toy toy, enum similarity similarity,
+                           size_t representative, double times)
 {
     double multiplier[32] = {0};
     add(h, toy);
-    assert_int_equal(history_reconstruct(h, h->count - 1, multiplier), likeness);
-    assert_float_equal(multiplier[donor], times, 1e-6);
+    assert_int_equal(history_reconstruct(h, h->count - 1, multiplier), similarity);
+    assert_float_equal(multiplier[representative], times, 1e-6);
 }
 
 TEST(reconstruction_takes_four_steps)
 {
-    struct history *h = create(16);
+    struct region_history *h = create(16);
     add(h, (struct toy){.block = 10, .marker = 1, .measured = true});
     add(h, (struct toy){.block = 10, .marker = 2, .measured = true});
     add(h, (struct toy){.block = 20, .marker = 3, .measured = true, .work = 2400});
     add(h, (struct toy){.block = 30, .marker = 4, .measured = true, .cores = 1});
 
-    assert_rebuilt(h, (struct toy){.block = 10, .marker = 1, .work = 3600}, LIKE_IN_MARKER, 0, 3);
-    assert_rebuilt(h, (struct toy){.block = 10, .marker = 9}, LIKE_IN_CLUSTER, 1, 1);
-    assert_rebuilt(h, (struct toy){.block = 20, .share = 20}, LIKE_IN_VECTOR, 2, 0.5);
+    assert_rebuilt(h, (struct toy){.block = 10, .marker = 1, .work = 3600}, SAME_MARKER, 0, 3);
+    assert_rebuilt(h, (struct toy){.block = 10, .marker = 9}, SAME_CLUSTER, 1, 1);
+    assert_rebuilt(h, (struct toy){.block = 20, .share = 20}, NEAR_VECTOR, 2, 0.5);
     /* The three regions with four threads have 4,800 instructions between them. */
-    assert_rebuilt(h, (struct toy){.block = 40}, LIKE_IN_THREADS, 0, 0.25);
-    assert_rebuilt(h, (struct toy){.block = 30, .cores = 2}, LIKE_IN_CLOCK, 3, 1);
+    assert_rebuilt(h, (struct toy){.block = 40}, SAME_THREADS, 0, 0.25);
+    assert_rebuilt(h, (struct toy){.block = 30, .cores = 2}, SAME_CLOCK, 3, 1);
     history_destroy(h);
 }
 
 TEST(the_clock_is_part_of_a_region)
 {
-    struct history *h = create(16);
+    struct region_history *h = create(16);
     add(h, (struct toy){.block = 10, .clock = 1, .measured = true});
-    add(h, (struct toy){.block = 10, .clock = 0.5, .measured = true, .brief = true});
+    add(h, (struct toy){.block = 10, .clock = 0.5, .measured = true, .truncated = true});
     assert_int_equal(history_latest(h, 0, 1), 0);
     assert_int_equal(history_latest(h, 0, 0.5), NO_REGION);
     add(h, (struct toy){.block = 10, .share = 20, .clock = 0.5, .measured = true});
     /* Other code at its own clock is taken before the same code at another. */
-    assert_rebuilt(h, (struct toy){.block = 10, .clock = 0.5}, LIKE_IN_VECTOR, 2, 1);
+    assert_rebuilt(h, (struct toy){.block = 10, .clock = 0.5}, NEAR_VECTOR, 2, 1);
     history_destroy(h);
 }
 

@@ -69,7 +69,7 @@ TEST(parts_take_equal_times_and_do_not_mix_serial_with_parallel)
     }
 }
 
-/* With a lead as long as itself a region costs 2 in 120, so a tenth pays for six. */
+/* With a warm-up as long as itself a region costs 2 in 120, so a tenth pays for six. */
 TEST(a_draw_keeps_to_its_budget_and_spreads_over_the_run)
 {
     struct run_region region[DRAWN_FROM];

@@ -30,13 +30,14 @@ static void note_cut(void *self, struct boundary end, struct signature signature
 static struct cuts cut(const struct candidate *candidate, size_t count)
 {
     struct cuts cuts = {0};
-    struct cutter cutter = {.shortest = 10, .longest = 100, .emit = note_cut, .self = &cuts};
+    struct boundary_chooser chooser = {
+        .shortest = 10, .longest = 100, .emit = note_cut, .self = &cuts};
     for (size_t i = 0; i < count; i++) {
         struct bbv_entry entry = {7, candidate[i].work - (i ? candidate[i - 1].work : 0)};
-        cutter_add(&cutter, (struct boundary){.work = candidate[i].work}, candidate[i].rank,
-                   (struct signature){.part[FEATURE_BLOCKS] = {&entry, 1}});
+        chooser_add(&chooser, (struct boundary){.work = candidate[i].work}, candidate[i].rank,
+                    (struct signature){.part[FEATURE_BLOCKS] = {&entry, 1}});
     }
-    cutter_finish(&cutter);
+    chooser_finish(&chooser);
     return cuts;
 }
 
