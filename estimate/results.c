@@ -75,13 +75,6 @@ struct estimate results_goal(const struct results *results)
     return results_find(results, results->threaded.cores ? "sim_cycle" : "sim_CPI");
 }
 
-bool results_interval_held(const struct results *results)
-{
-    const struct validation *v = &results->validation;
-    return estimate_holds(results_goal(results),
-                          results->threaded.cores ? v->true_cycles : v->true_cpi);
-}
-
 bool results_exact(const struct results *results)
 {
     const struct estimator *e = results->estimator;

@@ -79,8 +79,6 @@ struct estimate results_find(const struct results *results, const char *name);
 
 /* The instructions in the window. */
 uint64_t results_length(const struct results *results);
-/* Whether -validate found the truth within the interval, which the caller has seen to exist. */
-bool results_interval_held(const struct results *results);
 /* What the run set out to estimate: its CPI, or on several cores its cycles. */
 struct estimate results_goal(const struct results *results);
 

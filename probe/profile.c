@@ -8,7 +8,6 @@
 
 #include "report/json.h"
 #include "util/alloc.h"
-#include "util/number.h"
 #include "util/text.h"
 
 typedef int ordering(const void *left, const void *right);
@@ -173,37 +172,6 @@ json_t *profile_json(const struct profile *profile, size_t top)
                      json_cost(json_object(), &profile->total), "functions",
                      json_spots(profile, profile->functions, top, false), "lines",
                      json_spots(profile, profile->lines, top, true));
-}
-
-static void print_spots(FILE *stream, const struct profile *profile, struct hot_spots spots,
-                        size_t top, bool lines)
-{
-    if (spots.count > 0)
-        fprintf(stream, "%7s %7s %12s %12s %12s %12s  %s\n", "cycles", "CPI", "L1 data", "L2 data",
-                "L1 code", "mispredicted", lines ? "source line" : "function");
-    for (size_t i = 0; i < min_u64(spots.count, top); i++) {
-        const struct hot_spot *spot = &spots.spot[i];
-        const double *amount = spot->cost.amount;
-        double cycles = cost_cycles(&spot->cost);
-        fprintf(stream, "%6.2f%% %7.2f %12.0f %12.0f %12.0f %12.0f  ",
-                100 * cycles / cost_cycles(&profile->total),
-                cycles / fmax(amount[COST_INSTRUCTIONS], 1), amount[COST_DL1_MISSES],
-                amount[COST_DL2_MISSES], amount[COST_IL1_MISSES], amount[COST_MISPREDICTIONS]);
-        char *name = lines ? xprintf("%s:%d", spot->location.file, spot->location.line)
-                           : function_name(profile, &spot->location);
-        text_print(stream, name);
-        fputc('\n', stream);
-        free(name);
-    }
-}
-
-void profile_print(FILE *stream, const struct profile *profile, size_t top)
-{
-    fprintf(stream, "\nsim: profile of cycles and misses, %s %s instructions\n",
-            profile->exact ? "over all" : "estimated from",
-            spell_count((double)profile->observed).text);
-    print_spots(stream, profile, profile->functions, top, false);
-    print_spots(stream, profile, profile->lines, top, true);
 }
 
 /* The format's numbers are whole. Each rounding error is carried to the next row, so that the sums

@@ -34,9 +34,8 @@ struct profile profile_gather(const struct estimator *e, struct symbols *symbols
                               struct warnings *warnings);
 void profile_free(struct profile *profile);
 
-/* These give the `top` functions and lines. */
+/* The `top` functions and lines, which report/profile.c renders. */
 json_t *profile_json(const struct profile *profile, size_t top);
-void profile_print(FILE *stream, const struct profile *profile, size_t top);
 
 /* Every instruction, for KCachegrind and callgrind_annotate. */
 void profile_write_callgrind(FILE *stream, const struct profile *profile, char *const *argv);

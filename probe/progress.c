@@ -9,10 +9,10 @@
 
 #include "os/fs/screen.h"
 #include "probe/counter.h"
-#include "report/html/template.h"
 #include "util/alloc.h"
 #include "util/host/host.h"
 #include "util/number.h"
+#include "util/text.h"
 
 enum {
     COLUMNS_ASSUMED = 80
@@ -116,10 +116,11 @@ static struct phrase describe(const struct progress_line *line)
     double speed = line->ran / line->took, cpi = rough_cpi(line->estimator);
     bool bounded = line->end >= line->icount && speed > 0;
     return phrase(
-        "sim: %s%s instructions, %.0f MIPS%s%s", line->pass > 1 ? SAY("pass %u, ", line->pass) : "",
+        "sim: %s%s instructions, %.0f MIPS%s%s",
+        line->pass > 1 ? SPRINTF("pass %u, ", line->pass) : "",
         spell_count((double)line->icount).text, speed / 1e6,
-        cpi > 0 ? SAY(", CPI about %.3f", cpi) : "",
-        bounded ? SAY(", %s left", spell_time((double)(line->end - line->icount) / speed).text)
+        cpi > 0 ? SPRINTF(", CPI about %.3f", cpi) : "",
+        bounded ? SPRINTF(", %s left", spell_time((double)(line->end - line->icount) / speed).text)
                 : "");
 }
 

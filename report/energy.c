@@ -1,68 +1,53 @@
-#include "report/energy.h"
-
+/* What -power adds to the summary and to the page. */
 #include <math.h>
 
-static const char *const STRUCTURES[ENERGY_STRUCTURES] = {
-    "rename", "bpred",   "window", "lsq",       "regfile", "icache",
-    "dcache", "dcache2", "alu",    "resultbus", "clock"};
+#include "report/sections.h"
 
-const char *energy_structure(size_t index)
+/* The NAME of each statistic energy.NAME. Between them they add up to the total. */
+static const char *const STRUCTURES[] = {"rename",  "bpred",     "window", "lsq",
+                                         "regfile", "icache",    "dcache", "dcache2",
+                                         "alu",     "resultbus", "clock"};
+
+static struct phrase with_unit(struct estimate estimate, const char *unit)
 {
-    return STRUCTURES[index];
+    return phrase("%.4g %s%s", estimate.value, unit,
+                  isnan(estimate.low) ? "" : SPRINTF(" %s", margin_phrase(estimate).text));
 }
 
-static void print_figure(FILE *stream, struct estimate estimate, const char *unit)
+void energy_print(FILE *stream, const json_t *run)
 {
-    fprintf(stream, "%.4g %s", estimate.value, unit);
-    if (!isnan(estimate.low))
-        fprintf(stream, " +-%.2f%%", 100 * estimate_error(estimate));
-}
-
-/* Largest first, down to those that take under a fiftieth. */
-static void print_shares(FILE *stream, const struct results *results, double total)
-{
-    double share[COUNT_OF(STRUCTURES)];
-    for (size_t i = 0; i < COUNT_OF(share); i++) {
-        char name[32];
-        snprintf(name, sizeof name, "energy.%s", STRUCTURES[i]);
-        share[i] = results_find(results, name).value / total;
-    }
-    fputs("sim: spent in:", stream);
-    for (const char *comma = "";; comma = ",") {
-        size_t largest = 0;
-        for (size_t i = 0; i < COUNT_OF(share); i++)
-            largest = share[i] > share[largest] ? i : largest;
-        if (!(share[largest] >= 0.02))
-            break;
-        fprintf(stream, "%s %.0f%% %s", comma, 100 * share[largest], STRUCTURES[largest]);
-        share[largest] = 0;
-    }
-    fprintf(stream, "; %.0f%% of it all leaked\n",
-            100 * results_find(results, "energy.leakage").value / total);
-}
-
-void energy_print(FILE *stream, const struct results *results)
-{
-    if (!stats_find(results->stats, "energy"))
+    struct estimate total = estimate_in(run, "energy");
+    if (!(total.value > 0))
         return;
-    struct estimate energy = results_find(results, "energy");
-    if (!(energy.value > 0))
-        return;
-    fputs("sim: ", stream);
-    print_figure(stream, energy, "J");
-    fprintf(stream, " at %.4g W; %.4g pJ an instruction; ",
-            results_find(results, "avg_total_power_cycle_cc3").value,
-            1e12 * results_find(results, "energy.per_insn").value);
-    print_figure(stream, results_find(results, "energy.delay_product"), "J s");
-    fputc('\n', stream);
+    fprintf(stream, "sim: %s at %.4g W; %.4g pJ an instruction; %s\n", with_unit(total, "J").text,
+            statistic_in(run, "avg_total_power_cycle_cc3"),
+            1e12 * statistic_in(run, "energy.per_insn"),
+            with_unit(estimate_in(run, "energy.delay_product"), "J s").text);
     /* The designs of a large study keep only their totals. */
-    if (stats_find(results->stats, "energy.leakage") && stats_find(results->stats, "energy.clock"))
-        print_shares(stream, results, energy.value);
+    if (!member_in(run, "stats/energy.leakage") || !member_in(run, "stats/energy.clock"))
+        return;
+    fputs("sim: spent in:", stream);
+    text_shares(stream, run, "energy", STRUCTURES, COUNT_OF(STRUCTURES), total.value);
+    fprintf(stream, "; %.0f%% of it all leaked\n",
+            100 * statistic_in(run, "energy.leakage") / total.value);
 }
 
-void energy_print_peak(FILE *stream, const struct results *results)
+void energy_write(struct page *page, const json_t *run)
 {
-    const struct statistic *peak = stats_find(results->stats, "energy.peak_watts");
-    if (peak)
-        fprintf(stream, "\nTotal Power Consumption: %g\n", peak->constant);
+    struct estimate total = estimate_in(run, "energy");
+    if (!(total.value > 0))
+        return;
+    EMIT(page, "section", "energy", "Where the energy went");
+    FACTS(page, {"Joules", with_bounds(total, "%.5g").text},
+          {"Watts", SPRINTF("%.4g", statistic_in(run, "avg_total_power_cycle_cc3"))},
+          {"Joule-seconds", with_bounds(estimate_in(run, "energy.delay_product"), "%.5g").text},
+          {"Leaked", SPRINTF("%.0f%%", 100 * statistic_in(run, "energy.leakage") / total.value)});
+    struct bar_list bars = {0};
+    for (size_t i = 0; i < COUNT_OF(STRUCTURES); i++)
+        bar_list_add(&bars, STRUCTURES[i], run, SPRINTF("energy.%s", STRUCTURES[i]),
+                     1e12 / statistic_in(run, "sim_num_insn"));
+    chart_estimates(page, "picojoules an instruction", 0, bars);
+    bar_list_free(bars);
+    EMIT(page, "note", "This model ranks designs. It does not predict what a chip would draw.");
+    EMIT(page, "/section");
 }

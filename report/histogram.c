@@ -14,20 +14,6 @@ struct histogram {
     bool by_pc; /* the labels are addresses, in order */
 };
 
-void table_open(struct table *table)
-{
-    table->stream = xmemstream(&table->text, &table->size);
-}
-
-void table_close(struct table *table, struct report *report)
-{
-    fclose(table->stream);
-    char *all = xprintf("%s%s", report->tables ? report->tables : "", table->text);
-    free(table->text);
-    free(report->tables);
-    report->tables = all;
-}
-
 static uint64_t total_of(const struct histogram *h)
 {
     uint64_t total = 0;
@@ -87,10 +73,12 @@ static void add_row(json_t *rows, const struct bucket *bucket)
 
 static void add(struct report *report, const struct histogram *h)
 {
-    struct table table;
-    table_open(&table);
-    print(table.stream, h);
-    table_close(&table, report);
+    char *text;
+    size_t size;
+    FILE *stream = xmemstream(&text, &size);
+    print(stream, h);
+    fclose(stream);
+    report_insert(report, text);
 
     if (!json_object_get(report->added, "histograms"))
         report_add(report, "histograms", json_object());

@@ -16,14 +16,4 @@ void report_histogram(struct report *report, const char *name, const char *descr
 void report_pc_histogram(struct report *report, const char *name, const char *description,
                          const struct hashmap *counts);
 
-/* Text for the place of the histograms: write to the stream, then close the table. */
-struct table {
-    FILE *stream;
-    char *text;
-    size_t size;
-};
-
-void table_open(struct table *table);
-void table_close(struct table *table, struct report *report);
-
 #endif

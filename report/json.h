@@ -1,27 +1,38 @@
-/* Results as JSON; docs/command-line.md gives the keys. Each function returns a new reference. */
+/* Making and reading the JSON values of the results model (report/model.h). */
 #ifndef REPORT_JSON_H
 #define REPORT_JSON_H
 
-#include <jansson.h>
-
 #include "report/report.h"
+#include "util/alloc.h"
+#include "util/formats/json-read.h"
+#include "util/text.h"
 
-json_t *json_report(const struct report *report, const struct results *results);
-
-/* Any bytes as a string, and any double as a number or null. */
+/* Any bytes as a string, and any double as a number or null. Both return a new reference. */
 json_t *json_text(const char *text);
 json_t *json_number(double number);
 
-/* Sets the statistic's value in one object and its interval, if it has one, in the other. */
-void json_add_statistic(json_t *stats, json_t *bounds, const struct statistic *statistic,
-                        const struct estimate *estimate);
+/* Sets the keys "warnings" and "notes". */
+void json_add_messages(json_t *root, const struct warnings *all);
 
 /* Writes the value and releases it. */
 void json_write(FILE *stream, json_t *value);
 
-json_t *json_program(char *const *argv, int exit_status);
+/* A path is keys and array indices with slashes between them, such as "designs/0/label". What is
+ * missing reads as null, "", NaN, false or no elements. */
+json_t *member_in(const json_t *value, const char *path);
+const char *text_in(const json_t *value, const char *path);
+double number_in(const json_t *value, const char *path);
+bool flag_in(const json_t *value, const char *path);
+size_t length_in(const json_t *value, const char *path);
+double number_at(const json_t *array, size_t index);
 
-/* Sets the keys "warnings" and "notes". */
-void json_add_messages(json_t *root, const struct warnings *all);
+/* A number, and its interval from a pair [low, high]. */
+struct estimate estimate_under(const json_t *value, const char *path, const char *bounds_path);
+/* From the "stats" and "bounds" of a run, a region, a design or a job. */
+struct estimate estimate_in(const json_t *run, const char *statistic);
+double statistic_in(const json_t *run, const char *statistic);
+
+/* Any value as a person reads it. The items of a list have blanks between them. */
+struct phrase value_phrase(const json_t *value);
 
 #endif

@@ -4,12 +4,7 @@
 #include <unistd.h>
 
 #include "report/html/page.h"
-#include "report/json.h"
-#include "report/regions.h"
-#include "report/rows.h"
-#include "report/screen.h"
-#include "report/study/designs.h"
-#include "report/text.h"
+#include "report/sections.h"
 #include "util/alloc.h"
 
 static const struct option OPTIONS[] = {
@@ -27,111 +22,115 @@ void report_declare_options(struct options *options)
     options_declare(options, "Results", OPTIONS, ABOUT_REPORT);
 }
 
-void report_open(struct report *report)
+static struct output *open_if_named(const struct options *options, const char *name)
 {
-    const char *path = option_text(report->options, "json");
-    report->json = path ? output_open(path) : NULL;
-    path = option_text(report->options, "csv");
-    report->csv = path ? output_open(path) : NULL;
-    path = option_text(report->options, "html");
-    report->html = path ? output_open(path) : NULL;
+    return option_text(options, name) ? output_open(option_text(options, name)) : NULL;
 }
 
-static void add_key(json_t **object, const char *key, json_t *value)
+void report_open(struct report *report)
 {
-    if (!*object)
-        *object = json_object();
-    json_object_set_new(*object, key, value);
+    report->json = open_if_named(report->options, "json");
+    report->csv = open_if_named(report->options, "csv");
+    report->html = open_if_named(report->options, "html");
+    report->added = json_object();
+    report->unpublished = json_object();
 }
 
 void report_add(struct report *report, const char *key, json_t *value)
 {
-    add_key(&report->added, key, value);
+    json_object_set_new(report->added, key, value);
 }
 
-void report_add_to_page(struct report *report, const char *key, json_t *value)
+void report_add_unpublished(struct report *report, const char *key, json_t *value)
 {
-    add_key(&report->added_to_page, key, value);
+    json_object_set_new(report->unpublished, key, value);
 }
 
-void report_publish(struct report *report, json_t *results)
+void report_insert(struct report *report, char *text)
+{
+    xappend(&report->inserted, "", "%s", text);
+    free(text);
+}
+
+/* Returns a new reference. */
+static json_t *whole_model(const struct report *report, json_t *published)
+{
+    json_t *model = json_copy(published);
+    json_object_update(model, report->added);
+    json_object_update(model, report->unpublished);
+    return model;
+}
+
+static void finish(struct output **output)
+{
+    output_finish(*output);
+    *output = NULL;
+}
+
+void report_publish(struct report *report, json_t *results, struct table rows)
 {
     json_object_update(results, report->added);
+    if (report->csv) {
+        table_write_csv(report->csv->stream, rows);
+        finish(&report->csv);
+    } else {
+        table_free(rows);
+    }
     if (report->json) {
         json_write(report->json->stream, json_incref(results));
-        output_finish(report->json);
-        report->json = NULL;
+        finish(&report->json);
     }
     if (report->html) {
-        json_t *all = json_copy(results);
-        json_object_update(all, report->added_to_page);
-        page_write(report->html->stream, all, report->command);
-        output_finish(report->html);
-        report->html = NULL;
-        json_decref(all);
+        json_t *model = whole_model(report, results);
+        page_write(report->html->stream, model, report->command);
+        finish(&report->html);
+        json_decref(model);
     }
     json_decref(results);
 }
 
-static void explain_on_page(struct report *report, const struct results *results)
+static void print_text(FILE *stream, const struct report *report, const json_t *model,
+                       const struct results *results)
 {
-    json_t *descriptions = json_object();
-    for (size_t i = 0; i < results->stats->count; i++)
-        json_object_set_new(descriptions, results->stats->entry[i].name,
-                            json_text(results->stats->entry[i].description));
-    report_add_to_page(report, "descriptions", descriptions);
-    if (results->method && !results_exact(results))
-        report_add_to_page(report, "method", json_text(results->method));
+    profile_print(stream, member_in(report->added, "profile"));
+    regions_print(stream, model);
+    if (results->partial)
+        fprintf(stream, "\nsim: ** interrupted: these results are partial **\n");
+    if (results->fate == FATE_NEVER_EXITED)
+        fprintf(stream, "\nsim: the program never exited: it was stopped while it still ran\n");
+    if (results->policy && !(report->classic && results_exact(results)))
+        text_summary(stream, model);
+    designs_print(stream, model);
+    text_statistics(stream, report, results);
 }
 
-/* In one write: standard error would make one for each line. */
-static void print_statistics(const struct report *report, const struct results *results)
+void report_write(struct report *report, const struct results *results)
 {
+    json_t *published = model_create(report, results), *model = whole_model(report, published);
+
+    /* The text goes out in one write: standard error would make one for each line. */
     char *text;
     size_t size;
     FILE *stream = xmemstream(&text, &size);
-    text_statistics(stream, report, results);
+    print_text(stream, report, model, results);
     fclose(stream);
     fflush(stderr);
     ssize_t written = write(STDERR_FILENO, text, size);
     fputs(text + (written > 0 ? written : 0), stderr); /* stdio retries, and notes any error */
     free(text);
-}
 
-static void write_files(struct report *report, const struct results *results)
-{
-    json_t *root = json_report(report, results);
-    designs_add_json(root, report, results);
-    if (report->csv) {
-        rows_write(report->csv->stream, root);
-        output_finish(report->csv);
-        report->csv = NULL;
-    }
-    if (report->html)
-        explain_on_page(report, results);
-    report_publish(report, root);
-}
-
-void report_write(struct report *report, const struct results *results)
-{
-    regions_print(stderr, results);
-    text_summary(stderr, report, results);
-    designs_print(stderr, results);
-    print_statistics(report, results);
-    if (report->json || report->html || report->csv)
-        write_files(report, results);
-    screen_print(stderr, report, results);
+    report_publish(report, published, report->csv ? results_table(model) : (struct table){0});
+    screen_print(stderr, model, report->options, results->comparison);
+    json_decref(model);
 }
 
 void report_close(struct report *report)
 {
-    if (report->json)
-        output_discard(report->json);
-    if (report->html)
-        output_discard(report->html);
-    if (report->csv)
-        output_discard(report->csv);
-    free(report->tables);
+    struct output *unwritten[] = {report->json, report->html, report->csv};
+    for (size_t i = 0; i < COUNT_OF(unwritten); i++)
+        if (unwritten[i])
+            output_discard(unwritten[i]);
+    free(report->inserted);
     json_decref(report->added);
-    json_decref(report->added_to_page);
+    json_decref(report->unpublished);
 }

@@ -2,9 +2,8 @@
 #ifndef REPORT_REPORT_H
 #define REPORT_REPORT_H
 
-#include <jansson.h>
-
 #include "estimate/results.h"
+#include "report/table.h"
 #include "util/file.h"
 
 struct report {
@@ -14,19 +13,27 @@ struct report {
     const struct warnings *warnings;
     bool classic; /* under a SimpleScalar name: only what that tool would print */
     struct output *json, *html, *csv; /* null unless asked for */
-    json_t *added, *added_to_page;
-    char *tables; /* null, or text that stands among the statistics: histograms, miss ratios */
+    json_t *added, *unpublished;      /* further keys of the model (report/model.h) */
+    char *inserted;                   /* null, or text that stands among the statistics */
 };
 
 void report_declare_options(struct options *options);
 
 /* Opens the files, so that one that cannot be written is refused before any work. */
 void report_open(struct report *report);
-/* Adds a key to the JSON results and the page, or to the page alone. Both take the value over. */
+
+static inline bool report_has_files(const struct report *report)
+{
+    return report->json || report->html || report->csv;
+}
+
+/* Both add a key to the model, and take the value over. -json leaves out the unpublished ones. */
 void report_add(struct report *report, const char *key, json_t *value);
-void report_add_to_page(struct report *report, const char *key, json_t *value);
-/* Completes the files from these results, which it releases. */
-void report_publish(struct report *report, json_t *results);
+void report_add_unpublished(struct report *report, const char *key, json_t *value);
+/* Takes over text that is to stand among the statistics, such as a histogram. */
+void report_insert(struct report *report, char *text);
+/* Completes the files from a model and the rows for -csv, and takes both over. */
+void report_publish(struct report *report, json_t *results, struct table rows);
 /* Prints the text, and completes the files. */
 void report_write(struct report *report, const struct results *results);
 /* Drops the files that were not written. */

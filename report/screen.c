@@ -1,5 +1,6 @@
-#include "report/screen.h"
-
+/* The last lines of a run on a terminal. They repeat what a person needs, within 80 columns and
+ * about one screen. */
+#include <fnmatch.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
@@ -11,18 +12,11 @@
 #include "cache.h"
 #include "core/chip/chip.h"
 #include "core/model.h"
-#include "estimate/ranking.h"
+#include "estimate/comparison.h"
 #include "os/termination.h"
 #include "os/watchdog.h"
-#include "report/cores.h"
-#include "report/energy.h"
-#include "report/html/template.h"
-#include "report/study/designs.h"
-#include "report/study/ranking.h"
-#include "report/text.h"
+#include "report/sections.h"
 #include "util/alloc.h"
-#include "util/number.h"
-#include "util/text.h"
 #include "util/wrap.h"
 
 enum {
@@ -108,28 +102,23 @@ static FILE *next_item(FILE *row)
     return row;
 }
 
-/* NaN if this tool or this study does not keep the statistic. */
-static double value_of(const struct results *results, const char *name)
-{
-    return stats_find(results->stats, name) ? results_find(results, name).value : NAN;
-}
-
 /* The program */
 
-static void print_fate(FILE *row, const struct program_result *program, bool at_max_inst)
+static void print_fate(FILE *row, const json_t *program, enum fate fate, bool at_max_inst)
 {
-    bool named = program->argv && program->argv[0];
-    text_print(row, named ? SAY("%.200s", basename(program->argv[0])) : "the program");
-    switch (program->fate) {
+    const char *path = text_in(program, "argv/0");
+    int status = (int)number_in(program, "exit_status");
+    text_print(row, *path ? SPRINTF("%.200s", basename(path)) : "the program");
+    switch (fate) {
     case FATE_NOT_RUN:
         fputs(" was not run: the results come from a file", row);
         break;
     case FATE_EXITED:
-        fprintf(row, " exited with status %d", program->exit_status);
+        fprintf(row, " exited with status %d", status);
         break;
     case FATE_KILLED: {
-        char *name = termination_signal_name(program->exit_status - STATUS_SIGNAL_BASE);
-        fprintf(row, " was killed by %s (status %d)", name, program->exit_status);
+        char *name = termination_signal_name(status - STATUS_SIGNAL_BASE);
+        fprintf(row, " was killed by %s (status %d)", name, status);
         free(name);
         break;
     }
@@ -141,31 +130,27 @@ static void print_fate(FILE *row, const struct program_result *program, bool at_
         fputs(" was interrupted, so the results are partial", row);
         break;
     default:
-        fprintf(row, " went %s, so the results are partial", fate_name(program->fate));
+        fprintf(row, " went %s, so the results are partial", fate_name(fate));
     }
     fputc('\n', row);
 }
 
-static void print_fates(FILE *row, const struct report *report, const struct results *results)
+static void print_fates(FILE *row, const json_t *results, uint64_t limit)
 {
-    const struct threaded_results *threaded = &results->threaded;
-    uint64_t limit = option_count(report->options, "max:inst");
-    bool at_max_inst = limit > 0 && value_of(results, "sim_num_insn") >= (double)limit;
-    if (threaded->programs <= 1 || results->partial) {
-        print_fate(row, &(struct program_result){report->argv, results->exit_status, results->fate},
-                   at_max_inst);
-        return;
-    }
-    unsigned succeeded = 0;
-    for (unsigned i = 0; i < threaded->programs; i++) {
-        const struct program_result *program = &threaded->program[i];
+    bool at_max_inst = limit > 0 && statistic_in(results, "sim_num_insn") >= (double)limit;
+    size_t programs = flag_in(results, "partial") ? 0 : length_in(results, "programs");
+    size_t succeeded = 0;
+    if (programs == 0)
+        print_fate(row, member_in(results, "program"), fate_in(results), at_max_inst);
+    for (size_t i = 0; i < programs; i++) {
+        const json_t *program = json_array_get(member_in(results, "programs"), i);
         if (i < PROGRAMS_SHOWN)
-            print_fate(row, program, at_max_inst);
+            print_fate(row, program, fate_in(program), at_max_inst);
         else
-            succeeded += program->fate == FATE_EXITED && program->exit_status == 0;
+            succeeded += fate_in(program) == FATE_EXITED && number_in(program, "exit_status") == 0;
     }
-    if (threaded->programs > PROGRAMS_SHOWN)
-        fprintf(row, "of %u more, %u exited with status 0\n", threaded->programs - PROGRAMS_SHOWN,
+    if (programs > PROGRAMS_SHOWN)
+        fprintf(row, "of %zu more, %zu exited with status 0\n", programs - PROGRAMS_SHOWN,
                 succeeded);
 }
 
@@ -214,29 +199,30 @@ static void print_caches(FILE *row, const struct options *options, bool on_chip)
 
 /* What was measured */
 
-static void print_coverage(FILE *row, const struct results *results)
+static void print_coverage(FILE *row, const json_t *run)
 {
-    double length =
-        results->policy ? (double)results_length(results) : value_of(results, "sim_num_insn");
+    const json_t *sampling = member_in(run, "sampling");
+    double length = number_in(run, sampling ? "sampling/insn_total" : "stats/sim_num_insn");
     fprintf(row, "%s instruction%s", spell_count(length).text, plural((uint64_t)length));
-    if (!results->policy || length == 0)
+    if (!sampling || length == 0)
         return;
-    if (results_exact(results))
+    if (ran_in_full(run))
         fputs(", all in detail", row);
     else
-        fprintf(row, "; %s ran %s in detail", results->policy,
-                spell_count((double)results->work[LEVEL_DETAIL]).text);
+        fprintf(row, "; %s ran %s in detail", text_in(sampling, "policy"),
+                spell_count(number_in(sampling, "insn_detailed")).text);
 }
 
-/* The miss rate, and the misses in a thousand instructions with their interval if they have one. */
-static void print_miss_rate(FILE *row, const struct results *results, const char *label,
-                            const char *misses_name, const char *accesses_name, double least_mpki)
+/* The miss rate, and the misses in a thousand instructions with their interval if they have one.
+ * The names of the two statistics begin with `prefix`. */
+static void print_miss_rate(FILE *row, const json_t *run, const char *label, const char *prefix,
+                            const char *accesses_name, double least_mpki)
 {
-    double thousands = value_of(results, "sim_num_insn") / 1000;
-    double accesses = value_of(results, accesses_name);
-    if (!(accesses > 0 && value_of(results, misses_name) / thousands >= least_mpki))
+    double thousands = statistic_in(run, "sim_num_insn") / 1000;
+    double accesses = statistic_in(run, SPRINTF("%s%s", prefix, accesses_name));
+    struct estimate misses = estimate_in(run, SPRINTF("%smisses", prefix));
+    if (!(accesses > 0 && misses.value / thousands >= least_mpki))
         return;
-    struct estimate misses = results_find(results, misses_name);
     fprintf(next_item(row), "%s %.2f%% (%.2f", label, 100 * misses.value / accesses,
             misses.value / thousands);
     if (!isnan(misses.low))
@@ -247,36 +233,34 @@ static void print_miss_rate(FILE *row, const struct results *results, const char
 
 /* Prefetches and write-backs are left out, except by statistical simulation, which does not
  * count them apart. */
-static void print_cache_misses(FILE *row, const struct results *results, const char *name,
-                               double least_mpki)
+static void print_cache_misses(FILE *row, const json_t *run, const char *name, double least_mpki)
 {
-    const char *kind = value_of(results, SAY("%s.demand_accesses", name)) > 0 ? "demand_" : "";
-    print_miss_rate(row, results, name, SAY("%s.%smisses", name, kind),
-                    SAY("%s.%saccesses", name, kind), least_mpki);
+    const char *kind = statistic_in(run, SPRINTF("%s.demand_accesses", name)) > 0 ? "demand_" : "";
+    print_miss_rate(row, run, name, SPRINTF("%s.%s", name, kind), "accesses", least_mpki);
 }
 
-static void print_misses(FILE *row, const struct options *options, const struct results *results)
+static void print_misses(FILE *row, const struct options *options, const json_t *run)
 {
     struct cache_config config;
     for (size_t i = 0; i < COUNT_OF(CACHES); i++)
         if (find_cache(options, CACHES[i], &config))
-            print_cache_misses(row, results, config.name, 0);
+            print_cache_misses(row, run, config.name, 0);
     for (size_t i = 0; i < COUNT_OF(TLBS); i++)
         if (find_cache(options, TLBS[i], &config))
-            print_cache_misses(row, results, config.name, TLB_MPKI_MIN);
-    if (!option_exists(options, "bpred"))
-        return;
-    const struct statistic *misses = comparison_find(results->stats, "bpred_.misses");
-    const struct statistic *updates = comparison_find(results->stats, "bpred_.updates");
-    if (misses && updates)
-        print_miss_rate(row, results, "branches", misses->name, updates->name, 0);
+            print_cache_misses(row, run, config.name, TLB_MPKI_MIN);
+    /* A predictor's statistics have its kind in their names. */
+    const char *name;
+    json_t *stats = member_in(run, "stats"), *value;
+    json_object_foreach (stats, name, value)
+        if (fnmatch("bpred_*.updates", name, 0) == 0)
+            print_miss_rate(row, run, "branches", SPRINTF("%.*s.", (int)strcspn(name, "."), name),
+                            "updates", 0);
 }
 
 /* The rows on one machine: that of the run, or one design of a study. */
-static void print_design(struct screen *screen, const struct options *given,
-                         const struct results *results)
+static void print_design(struct screen *screen, const struct options *given, const json_t *run)
 {
-    unsigned cores = results->threaded.cores;
+    unsigned cores = is_threaded(run) ? (unsigned)number_in(run, "sampling/cores") : 0;
     struct options *options = options_copy(given);
     if (cores > 0)
         chip_complete_options(options);
@@ -284,47 +268,41 @@ static void print_design(struct screen *screen, const struct options *given,
     end_row(screen, "Machine");
     print_caches(screen->row, options, cores > 0);
     end_row(screen, "Caches");
-    print_coverage(screen->row, results);
+    print_coverage(screen->row, run);
     end_row(screen, "Measured");
-    if (results->policy)
-        text_estimate(screen->row, results);
+    if (member_in(run, "sampling"))
+        text_estimate(screen->row, run);
     end_row(screen, cores > 0 ? "Run time" : "CPI");
-    if (cores > 0 && value_of(results, "sim_CPI") > 0) {
+    if (cores > 0 && statistic_in(run, "sim_CPI") > 0)
         fprintf(screen->row, "%.4f for the whole chip, with spinning counted as instructions",
-                value_of(results, "sim_CPI"));
-        end_row(screen, "CPI");
-    }
-    print_misses(screen->row, options, results);
+                statistic_in(run, "sim_CPI"));
+    end_row(screen, "CPI");
+    print_misses(screen->row, options, run);
     end_row(screen, "Misses");
-    if (stats_find(results->stats, "cpi_stack.useful"))
-        text_stack(screen->row, results);
+    text_stack(screen->row, run);
     end_row(screen, "CPI stack");
     options_destroy(options);
 }
 
-/* A study shows its first design, against which the others are set. An exploration's first design
- * is nothing special, so it shows its best. */
-static void print_study(struct screen *screen, const struct results *results)
+/* A study shows its first design, against which the others are set. An exploration shows its best,
+ * as it was confirmed if it was. */
+static void print_study(struct screen *screen, const json_t *results,
+                        const struct comparison *study)
 {
-    const struct design_results *design = &results->comparison->design[0];
-    struct results shown = *results;
-    bool explores = results->comparison->modelled && results->comparison->count > 2;
-    const struct results *measured =
-        results->comparison->confirmation ? results->comparison->confirmation : results;
-    const struct ranking *ranking = measured->comparison->ranking;
-    bool shows_best = explores && ranking && ranking->count > 0;
+    bool shows_best = is_exploration(results) && member_in(results, "best");
+    size_t index = shows_best ? (size_t)number_in(results, "best") : 0;
+    json_t *design = json_array_get(member_in(results, "designs"), index);
+    json_t *shown = json_copy((json_t *)results);
     if (shows_best) {
-        design = &measured->comparison->design[ranking->place[0].design];
-        shown = *measured;
-        shown.stats = design->stats;
-        shown.estimate = design->estimate;
+        json_object_update(shown, design);
+        json_object_update(shown, member_in(design, "confirmed"));
+        json_object_update(shown, member_in(results, "confirmation"));
     }
-    fprintf(screen->row, "the %s of %zu (", shows_best ? "best" : "first",
-            results->comparison->count);
-    designs_print_label(screen->row, design);
-    fputc(')', screen->row);
+    fprintf(screen->row, "the %s of %zu (%s)", shows_best ? "best" : "first", study->count,
+            design_label(design).text);
     end_row(screen, "Design");
-    print_design(screen, design->design->options, &shown);
+    print_design(screen, study->design[index].design->options, shown);
+    json_decref(shown);
     designs_print_conclusion(screen->row, results);
     ranking_print_conclusion(screen->row, results);
     end_row(screen, "Verdict");
@@ -333,25 +311,26 @@ static void print_study(struct screen *screen, const struct results *results)
 /* Warnings and notes */
 
 /* Prints as many as fit above row `end`, but at least `least`. Returns how many are left. */
-static size_t print_messages(struct screen *screen, const char *label,
-                             const struct messages *messages, size_t least, size_t end)
+static size_t print_messages(struct screen *screen, const char *label, const json_t *messages,
+                             size_t least, size_t end)
 {
     size_t shown = 0;
-    for (; shown < messages->count; shown++) {
+    for (; shown < json_array_size(messages); shown++) {
         size_t room = shown < least ? SIZE_MAX : end - min_u64(end, screen->rows_used);
-        if (!print_line(screen, label, messages->text[shown], room))
+        if (!print_line(screen, label, json_string_value(json_array_get(messages, shown)), room))
             break;
     }
-    return messages->count - shown;
+    return json_array_size(messages) - shown;
 }
 
-static void print_warnings(struct screen *screen, const struct warnings *all)
+static void print_warnings(struct screen *screen, const json_t *results)
 {
     /* The last two rows are for the count of what is left out, and for the shell's prompt. */
     size_t end = max_u64(SCREEN_ROWS - 2, screen->rows_used + MESSAGE_ROWS_MIN);
-    size_t warnings = print_messages(screen, "Warning", &all->warnings, 1, end);
-    size_t notes =
-        warnings > 0 ? all->notes.count : print_messages(screen, "Note", &all->notes, 0, end);
+    size_t warnings = print_messages(screen, "Warning", member_in(results, "warnings"), 1, end);
+    size_t notes = warnings > 0
+                       ? length_in(results, "notes")
+                       : print_messages(screen, "Note", member_in(results, "notes"), 0, end);
     if (warnings > 0)
         fprintf(screen->row, "%zu more warning%s", warnings, plural(warnings));
     if (notes > 0)
@@ -361,28 +340,27 @@ static void print_warnings(struct screen *screen, const struct warnings *all)
     end_row(screen, "Not shown");
 }
 
-void screen_print(FILE *stream, const struct report *report, const struct results *results)
+void screen_print(FILE *stream, const json_t *results, const struct options *options,
+                  const struct comparison *study)
 {
     if (!isatty(fileno(stream)))
         return;
     struct screen screen = {.stream = stream, .columns = terminal_columns(stream), .rows_used = 1};
     screen.row = xmemstream(&screen.text, &screen.size);
     fputs("sim: ** summary **\n", stream);
-    print_fates(screen.row, report, results);
+    print_fates(screen.row, results, option_count(options, "max:inst"));
     end_row(&screen, "Program");
-    if (results->comparison) {
-        print_study(&screen, results);
+    if (study) {
+        print_study(&screen, results, study);
     } else {
-        print_design(&screen, report->options, results);
+        print_design(&screen, options, results);
         energy_print(screen.row, results);
         end_row(&screen, "Energy");
     }
-    if (results->validation.done) {
-        text_validation(screen.row, results);
-        designs_print_validation(screen.row, results);
-        end_row(&screen, "Validation");
-    }
-    print_warnings(&screen, report->warnings);
+    validation_print(screen.row, results);
+    validation_print_speedups(screen.row, results, "the speed-up");
+    end_row(&screen, "Validation");
+    print_warnings(&screen, results);
     fclose(screen.row);
     free(screen.text);
 }

@@ -1,179 +1,198 @@
-#include "report/text.h"
-
+/* The text that ends a run: the summary, and the statistics. */
 #include <inttypes.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
-#include "core/cause.h"
-#include "report/cores.h"
-#include "report/energy.h"
-#include "report/study/designs.h"
-#include "util/number.h"
+#include "estimate/comparison.h"
+#include "report/sections.h"
+#include "util/alloc.h"
 
-void text_estimate(FILE *stream, const struct results *results)
+static const double SHARE_SHOWN_MIN = 0.02;
+
+bool ran_in_full(const json_t *results)
 {
-    struct estimate cpi = results_find(results, "sim_CPI");
-    if (isnan(cpi.value)) {
+    return flag_in(results, "sampling/exact") || flag_in(results, "designs/0/exact");
+}
+
+struct phrase interval_phrase(const json_t *run, struct estimate estimate, const char *format)
+{
+    return phrase("%s to %s, at %g%% confidence", SPRINTF(format, estimate.low),
+                  SPRINTF(format, estimate.high), number_in(run, "sampling/confidence"));
+}
+
+struct phrase margin_phrase(struct estimate estimate)
+{
+    return phrase("+-%.2f%%", 100 * estimate_error(estimate));
+}
+
+void text_estimate(FILE *stream, const json_t *results)
+{
+    double cpi = statistic_in(results, "sim_CPI"), cores = number_in(results, "sampling/cores");
+    if (isnan(cpi)) {
         fprintf(stream, "sim: no instruction was measured\n");
         return;
     }
-    if (results->threaded.cores) {
-        cores_print_time(stream, results);
-        return;
-    }
-    fprintf(stream, "sim: CPI %.4f", cpi.value);
-    if (results_exact(results))
-        fprintf(stream, ", exact");
-    else if (isnan(cpi.low))
-        fprintf(stream, ", an estimate with no confidence interval");
+    bool on_chip = is_threaded(results);
+    struct estimate goal = estimate_in(results, on_chip ? "sim_cycle" : "sim_CPI");
+    if (on_chip)
+        fprintf(stream, "sim: run time %.0f cycles on %.0f core%s", goal.value, cores,
+                plural((uint64_t)cores));
     else
-        fprintf(stream, " +-%.2f%% (%.4f to %.4f, at %g%% confidence)", 100 * estimate_error(cpi),
-                cpi.low, cpi.high, 100 * results->estimator->confidence);
-    fprintf(stream, "; IPC %.4f\n", 1 / cpi.value);
+        fprintf(stream, "sim: CPI %.4f", cpi);
+    if (ran_in_full(results))
+        fputs(", exact", stream);
+    else if (isnan(goal.low))
+        fputs(", an estimate with no confidence interval", stream);
+    else
+        fprintf(stream, " %s (%s)", margin_phrase(goal).text,
+                interval_phrase(results, goal, on_chip ? "%.0f" : "%.4f").text);
+    fprintf(stream, "; IPC %.4f%s\n", 1 / cpi, on_chip ? " in all" : "");
 }
 
-void text_stack(FILE *stream, const struct results *results)
+void text_shares(FILE *stream, const json_t *run, const char *prefix, const char *const *name,
+                 size_t count, double total)
 {
-    enum cause causes = results->threaded.cores ? CHIP_CAUSE_COUNT : CAUSE_COUNT;
-    double share[CHIP_CAUSE_COUNT] = {0}, cpi = results_find(results, "sim_CPI").value;
-    if (!(cpi > 0))
-        return;
-    for (enum cause cause = 0; cause < causes; cause++) {
-        char name[64];
-        snprintf(name, sizeof name, "cpi_stack.%s", cause_name(cause));
-        share[cause] = results_find(results, name).value / cpi;
-    }
-    fputs("sim: CPI stack:", stream);
+    double *share = xcalloc(count, sizeof *share);
+    for (size_t i = 0; i < count; i++)
+        share[i] = statistic_in(run, SPRINTF("%s.%s", prefix, name[i])) / total;
     for (const char *comma = "";; comma = ",") {
-        enum cause largest = 0;
-        for (enum cause cause = 0; cause < causes; cause++)
-            largest = share[cause] > share[largest] ? cause : largest;
-        if (!(share[largest] >= 0.02))
+        size_t largest = 0;
+        for (size_t i = 0; i < count; i++)
+            largest = share[i] > share[largest] ? i : largest;
+        if (!(share[largest] >= SHARE_SHOWN_MIN))
             break;
-        fprintf(stream, "%s %.0f%% %s", comma, 100 * share[largest], cause_name(largest));
+        fprintf(stream, "%s %.0f%% %s", comma, 100 * share[largest], name[largest]);
         share[largest] = 0;
     }
+    free(share);
+}
+
+void text_stack(FILE *stream, const json_t *results)
+{
+    double cpi = statistic_in(results, "sim_CPI");
+    if (!(cpi > 0) || isnan(statistic_in(results, "cpi_stack.useful")))
+        return;
+    const char *name[CHIP_CAUSE_COUNT];
+    for (enum cause cause = 0; cause < CHIP_CAUSE_COUNT; cause++)
+        name[cause] = cause_name(cause);
+    fputs("sim: CPI stack:", stream);
+    text_shares(stream, results, "cpi_stack", name, COUNT_OF(name), cpi);
     fputc('\n', stream);
 }
 
-static void print_method(FILE *stream, const struct results *results)
+static void print_method(FILE *stream, const json_t *results)
 {
-    double length = (double)results_length(results);
+    const json_t *sampling = member_in(results, "sampling");
+    double length = number_in(sampling, "insn_total");
     if (length == 0)
         return;
-    if (results_exact(results)) {
+    if (ran_in_full(results)) {
         fprintf(stream, "sim: all %s instructions ran in detail\n", spell_count(length).text);
         return;
     }
-    if (results->method)
-        fprintf(stream, "sim: %s: %s\n", results->policy, results->method);
+    if (member_in(results, "method"))
+        fprintf(stream, "sim: %s: %s\n", text_in(sampling, "policy"), text_in(results, "method"));
     fprintf(stream, "sim: of %s instructions, %.3g%% ran in detail and %.3g%% warmed the tables",
-            spell_count(length).text, 100 * (double)results->work[LEVEL_DETAIL] / length,
-            100 * (double)results->work[LEVEL_WARM] / length);
-    if (results->passes > 1)
-        fprintf(stream, ", in %u passes", results->passes);
+            spell_count(length).text, 100 * number_in(sampling, "insn_detailed") / length,
+            100 * number_in(sampling, "insn_warmed") / length);
+    if (number_in(sampling, "passes") > 1)
+        fprintf(stream, ", in %.0f passes", number_in(sampling, "passes"));
     fputc('\n', stream);
 }
 
-void text_validation(FILE *stream, const struct results *results)
+void text_summary(FILE *stream, const json_t *results)
 {
-    const struct validation *v = &results->validation;
-    if (results->threaded.cores)
-        fprintf(stream, "sim: validation: full detail gives %.0f cycles", v->true_cycles);
-    else
-        fprintf(stream, "sim: validation: full detail gives CPI %.4f", v->true_cpi);
-    fprintf(stream, ", so the error is %+.2f%%", 100 * v->error);
-    if (!isnan(results_goal(results).low))
-        fprintf(stream, "; the interval %s", results_interval_held(results) ? "held" : "MISSED");
-    fputc('\n', stream);
-}
-
-static void print_validation(FILE *stream, const struct results *results)
-{
-    const struct validation *v = &results->validation;
-    text_validation(stream, results);
-    fprintf(stream, "sim: validation: %.2f s against %.2f s in full detail, a speed-up of %.1f\n",
-            v->seconds_sampled, v->seconds_detailed, v->seconds_detailed / v->seconds_sampled);
-}
-
-void text_summary(FILE *stream, const struct report *report, const struct results *results)
-{
-    if (results->partial)
-        fprintf(stream, "\nsim: ** interrupted: these results are partial **\n");
-    if (results->fate == FATE_NEVER_EXITED)
-        fprintf(stream, "\nsim: the program never exited: it was stopped while it still ran\n");
-    if (!results->policy || (report->classic && results_exact(results)))
-        return;
-    fputc('\n', stream);
-    if (results->threaded.listing)
-        fputs(results->threaded.listing, stream);
-    /* An exploration's first design is nothing special, and a ranking gives its winner's energy. */
-    const struct comparison *study = results->comparison;
-    bool explores = study && study->modelled && study->count > 2 && results_length(results) > 0;
-    if (!explores)
+    fprintf(stream, "\n%s", text_in(results, "policy_lines"));
+    bool shows_first = !is_exploration(results) || number_in(results, "sampling/insn_total") == 0;
+    if (shows_first)
         text_estimate(stream, results);
     print_method(stream, results);
-    if (results->threaded.cores && results_find(results, "sim_cycle").value > 0)
-        cores_print_shares(stream, results);
-    if (!explores)
+    cores_print(stream, results);
+    if (shows_first)
         text_stack(stream, results);
-    if (!study)
+    /* In a study, the ranking gives the energy of its best design. */
+    if (!member_in(results, "designs"))
         energy_print(stream, results);
-    if (results->validation.done)
-        print_validation(stream, results);
-    size_t warnings = report->warnings->warnings.count;
+    validation_print(stream, results);
+    if (member_in(results, "validation"))
+        fprintf(stream,
+                "sim: validation: %.2f s against %.2f s in full detail, a speed-up of %.1f\n",
+                number_in(results, "seconds/0"), number_in(results, "seconds/1"),
+                number_in(results, "validation/speedup"));
+    size_t warnings = length_in(results, "warnings");
     if (warnings > 0)
-        fprintf(stream, "sim: read the %s above before you rely on this\n",
-                warnings > 1 ? "warnings" : "warning");
+        fprintf(stream, "sim: read the warning%s above before you rely on this\n",
+                plural(warnings));
 }
 
 /* Scripts know SimpleScalar's words for a missing value. Our own statistics often lack one, such as
  * the latency of misses that never happened, and that is no error. */
 static void print_value(FILE *stream, const struct statistic *statistic, double value)
 {
-    enum stat_format format = statistic->format;
-    if (isnan(value) && statistic->extra)
-        fprintf(stream, "%12s", "nan");
-    else if (isnan(value))
-        fputs("<error: divide by zero>", stream);
-    else if (format == FORMAT_COUNT)
-        fprintf(stream, "%12.0f", value);
-    else if (format == FORMAT_REAL)
-        fprintf(stream, "%12.4f", value);
-    else if (format == FORMAT_RATE)
-        fprintf(stream, "%9.4f", value);
-    else if (format == FORMAT_SCIENTIFIC)
-        fprintf(stream, "%12.4e", value);
-    else if (format == FORMAT_ADDRESS)
+    static const char *const formats[] = {
+        [FORMAT_COUNT] = "%12.0f",      [FORMAT_REAL] = "%12.4f",       [FORMAT_RATE] = "%9.4f",
+        [FORMAT_KILOBYTES] = "%11.0fk", [FORMAT_SCIENTIFIC] = "%12.4e",
+    };
+    if (isnan(value))
+        fprintf(stream, "%12s", statistic->extra ? "nan" : "<error: divide by zero>");
+    else if (statistic->format == FORMAT_ADDRESS)
         fprintf(stream, "0x%010" PRIx64, (uint64_t)value);
     else
-        fprintf(stream, "%11.0fk", value);
+        fprintf(stream, formats[statistic->format], value);
+}
+
+/* `flag` is "+" for a change, which always has its sign. */
+static struct phrase unpadded(enum stat_format format, const char *flag, double value)
+{
+    const char *conversion = format == FORMAT_COUNT        ? ".0f"
+                             : format == FORMAT_SCIENTIFIC ? ".4e"
+                                                           : ".4f";
+    return phrase(SPRINTF("%%%s%s", flag, conversion), value);
+}
+
+static void print_interval(FILE *stream, enum stat_format format, const char *flag,
+                           struct estimate estimate)
+{
+    if (!isnan(estimate.low))
+        fprintf(stream, " [%s, %s]", unpadded(format, flag, estimate.low).text,
+                unpadded(format, flag, estimate.high).text);
+}
+
+/* How a statistic moved in the second of two designs, unless that rounds to nothing. */
+static void print_change(FILE *stream, enum stat_format format, const struct difference *difference)
+{
+    struct phrase change = unpadded(format, "+", difference->change.value);
+    if (!difference->moved || strtod(change.text, NULL) == 0)
+        return;
+    fprintf(stream, " -> %s, change %s", unpadded(format, "", difference->second).text,
+            change.text);
+    print_interval(stream, format, "+", difference->change);
 }
 
 void text_statistics(FILE *stream, const struct report *report, const struct results *results)
 {
-    energy_print_peak(stream, results);
+    /* Scripts for Wattch look for this line. */
+    const struct statistic *peak = stats_find(results->stats, "energy.peak_watts");
+    if (peak)
+        fprintf(stream, "\nTotal Power Consumption: %g\n", peak->constant);
     fprintf(stream, "\nsim: ** simulation statistics **\n");
-    const char *tables = report->tables ? report->tables : "";
+    const char *inserted = report->inserted ? report->inserted : "";
     for (size_t i = 0; i < results->stats->count; i++) {
         const struct statistic *statistic = &results->stats->entry[i];
-        const struct estimate *estimate = &results->estimate[i];
         if (statistic->extra && report->classic)
             continue;
         if (strcmp(statistic->name, "ld_text_base") == 0) {
-            fputs(tables, stream);
-            tables = "";
+            fputs(inserted, stream);
+            inserted = "";
         }
         fprintf(stream, "%-22s ", statistic->name);
-        print_value(stream, statistic, estimate->value);
+        print_value(stream, statistic, results->estimate[i].value);
         fprintf(stream, " # %s", statistic->description);
-        int digits = statistic->format == FORMAT_COUNT ? 0 : 4;
-        if (!isnan(estimate->low) && statistic->format == FORMAT_SCIENTIFIC)
-            fprintf(stream, " [%.4e, %.4e]", estimate->low, estimate->high);
-        else if (!isnan(estimate->low))
-            fprintf(stream, " [%.*f, %.*f]", digits, estimate->low, digits, estimate->high);
-        designs_print_change(stream, results, i);
+        print_interval(stream, statistic->format, "", results->estimate[i]);
+        if (results->comparison && results->comparison->difference)
+            print_change(stream, statistic->format, &results->comparison->difference[i]);
         fputc('\n', stream);
     }
-    fprintf(stream, "%s\n", tables);
+    fprintf(stream, "%s\n", inserted);
 }

@@ -6,11 +6,11 @@
 
 #include "estimate/ranking.h"
 #include "probe/progress.h"
-#include "report/html/template.h"
 #include "sim/smp/smp.h"
 #include "util/alloc.h"
 #include "util/host/host.h"
 #include "util/host/worker-pool.h"
+#include "util/text.h"
 
 /* Task number N runs design number N + 1. */
 struct reruns {
@@ -104,7 +104,7 @@ static void pin_criterion(struct stats *stats, const struct options *options)
 static struct options *options_for(const struct reruns *r, size_t design)
 {
     struct options *options = options_copy(r->design[design].options);
-    options_store(options, "j", 0, SAY("%u", r->cores_each));
+    options_store(options, "j", 0, SPRINTF("%u", r->cores_each));
     FOR_EACH_OPTION (option, options)
         if (option->file == FILE_WRITTEN)
             options_set_default(options, option->name, NULL);

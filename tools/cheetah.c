@@ -3,10 +3,11 @@
 #include <stdlib.h>
 
 #include "options/needs.h"
-#include "report/histogram.h"
+#include "report/report.h"
 #include "tools/functional.h"
 #include "tools/stacks.h"
 #include "util/alloc.h"
+#include "util/hashmap.h"
 
 enum {
     LINES_BITS = 24, /* the most lines in one cache */
@@ -272,12 +273,14 @@ static void conclude(void *self, struct report *report)
 {
     const struct cheetah *c = self;
     json_t *caches = json_array();
-    struct table table;
-    table_open(&table);
-    print_heading(table.stream, c);
+    char *text;
+    size_t size;
+    FILE *stream = xmemstream(&text, &size);
+    print_heading(stream, c);
     for (unsigned i = 0; i < c->tiers; i++)
-        report_tier(table.stream, caches, c, &c->tier[i]);
-    table_close(&table, report);
+        report_tier(stream, caches, c, &c->tier[i]);
+    fclose(stream);
+    report_insert(report, text);
     report_add(report, "miss_ratios",
                json_pack("{sIso}", "addresses", (json_int_t)c->addresses, "caches", caches));
 }

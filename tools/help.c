@@ -6,7 +6,6 @@
 
 #include "options/listing.h"
 #include "options/presets.h"
-#include "report/html/template.h"
 #include "tools/catalogue.h"
 #include "util/alloc.h"
 #include "util/text.h"
@@ -97,7 +96,7 @@ static void print_usage(FILE *stream, const struct tool *tool)
 
 static void print_examples(FILE *stream, const struct tool *tool, const struct options *options)
 {
-    fprintf(stream, "\n  %-*s%s\n", EXAMPLE_WIDTH, SAY("%s ./prog arguments", tool->name),
+    fprintf(stream, "\n  %-*s%s\n", EXAMPLE_WIDTH, SPRINTF("%s ./prog arguments", tool->name),
             "run a program");
     size_t shown = 1;
     for (const struct example *e = EXAMPLES; e < EXAMPLES + COUNT_OF(EXAMPLES); e++) {
@@ -155,7 +154,7 @@ static void print_option(FILE *stream, const struct options *options, const stru
 {
     char *value = listed_value(options, option);
     char *text = value ? xprintf("%s [%s]", option->help, value) : xstrdup(option->help);
-    wrap_print(stream, SAY("  -%s", option->name), text, OPTION_INDENT, SCREEN_COLUMNS);
+    wrap_print(stream, SPRINTF("  -%s", option->name), text, OPTION_INDENT, SCREEN_COLUMNS);
     free(text);
     free(value);
 }
@@ -165,7 +164,8 @@ static void print_presets(FILE *stream)
     fputs("\nPresets for -machine\n", stream);
     for (const struct preset *preset = presets; preset->name; preset++) {
         char *summary = preset_summary(preset);
-        wrap_print(stream, SAY("  %s", preset->name), summary, OPTION_INDENT + 1, SCREEN_COLUMNS);
+        wrap_print(stream, SPRINTF("  %s", preset->name), summary, OPTION_INDENT + 1,
+                   SCREEN_COLUMNS);
         free(summary);
     }
 }

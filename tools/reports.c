@@ -147,7 +147,7 @@ static void *reports_open(struct job *job, struct sampler *sampler)
 static void write_series(struct reports *r, const struct results *results)
 {
     if (r->job->report.html && !results->comparison)
-        report_add_to_page(&r->job->report, "series", series_json(r->series_log, results));
+        report_add_unpublished(&r->job->report, "series", series_json(r->series_log, results));
     if (!r->series)
         return;
     const struct time_slices *slices =
@@ -165,12 +165,10 @@ static void write_profile(struct reports *r, const struct results *results)
     struct profile profile =
         profile_gather(results->estimator, r->sim->process->symbols, r->job->launch.warnings);
     size_t top = option_count(report->options, "profile:top");
-    if (option_flag(report->options, "profile")) {
-        profile_print(stderr, &profile, top);
+    if (option_flag(report->options, "profile"))
         report_add(report, "profile", profile_json(&profile, top));
-    } else {
-        report_add_to_page(report, "profile", profile_json(&profile, top));
-    }
+    else
+        report_add_unpublished(report, "profile", profile_json(&profile, top));
     if (r->callgrind)
         profile_write_callgrind(r->callgrind->stream, &profile, report->argv);
     profile_free(&profile);

@@ -229,3 +229,13 @@ void text_print(FILE *stream, const char *text)
     for (; *text; text++)
         fputc(iscntrl((unsigned char)*text) ? '?' : *text, stream);
 }
+
+struct phrase phrase(const char *format, ...)
+{
+    struct phrase phrase;
+    va_list args;
+    va_start(args, format);
+    vsnprintf(phrase.text, sizeof phrase.text, format, args);
+    va_end(args);
+    return phrase;
+}

@@ -33,6 +33,13 @@ const char *after_dash(const char *word);
 /* The number of single-letter edits and swaps between two names, ignoring case. */
 size_t edit_distance(const char *a, const char *b);
 
+/* Formatted text that a function can return with nothing to free. A longer text is cut short. */
+struct phrase {
+    char text[1024];
+};
+
+struct phrase phrase(const char *format, ...) PRINTF_LIKE(1, 2);
+
 /* The ending of a noun that follows this count. */
 static inline const char *plural(uint64_t count)
 {

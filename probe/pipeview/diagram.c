@@ -210,8 +210,8 @@ static void add_to_page(const struct text_diagram *d)
                                                                           : names->brief[*step]));
     for (size_t i = 0; i < d->rows; i++)
         json_array_append_new(rows, row_json(&d->row[i], names));
-    report_add_to_page(d->setup.report, "pipeline",
-                       json_pack("{soso}", "stages", stages, "instructions", rows));
+    report_add_unpublished(d->setup.report, "pipeline",
+                           json_pack("{soso}", "stages", stages, "instructions", rows));
 }
 
 static void close_diagram(void *self, cycle_t cycles)

@@ -46,10 +46,10 @@ static double place(const struct axis *axis, double value)
     return 100 * fmin(fmax(share, 0), 1);
 }
 
-#define ACROSS(axis, value) SAY("%.2f", place(axis, value))
-#define DOWN(axis, value) SAY("%.2f", 100 - place(axis, value))
-#define SPAN(axis, from, to) SAY("%.2f", fmax(place(axis, to) - place(axis, from), 0))
-#define COLOUR(colour) SAY("%d", colour)
+#define ACROSS(axis, value) SPRINTF("%.2f", place(axis, value))
+#define DOWN(axis, value) SPRINTF("%.2f", 100 - place(axis, value))
+#define SPAN(axis, from, to) SPRINTF("%.2f", fmax(place(axis, to) - place(axis, from), 0))
+#define COLOUR(colour) SPRINTF("%d", colour)
 
 /* False after the last. */
 static bool tick_at(const struct axis *axis, int index, double *value)
@@ -137,9 +137,10 @@ void plot_strip(const struct plot *plot, double from, double to, int colour, con
          tip);
 }
 
-void bars_begin(const struct bars *bars)
+struct bars bars_begin(struct page *page, struct axis axis, double reference)
 {
-    EMIT(bars->page, "bars");
+    EMIT(page, "bars");
+    return (struct bars){.page = page, .axis = axis, .reference = reference};
 }
 
 void bars_end(const struct bars *bars)
@@ -151,8 +152,9 @@ void bars_end(const struct bars *bars)
     EMIT(bars->page, "/bars", bars->axis.title);
 }
 
-void bar_begin(const struct bars *bars, const char *label, const char *tip)
+void bar_begin(struct bars *bars, const char *label, const char *tip)
 {
+    bars->length = 0;
     EMIT(bars->page, "bar", label, tip);
     double value;
     for (int i = 0; tick_at(&bars->axis, i, &value); i++)
@@ -161,11 +163,14 @@ void bar_begin(const struct bars *bars, const char *label, const char *tip)
         EMIT(bars->page, "rule", "level", ACROSS(&bars->axis, bars->reference));
 }
 
-void bar_part(const struct bars *bars, double from, double to, int colour, const char *tip)
+void bar_part(struct bars *bars, double length, int colour, const char *tip)
 {
-    if (to > from)
-        EMIT(bars->page, "part", COLOUR(colour), ACROSS(&bars->axis, from),
-             SPAN(&bars->axis, from, to), tip);
+    if (!(length > 0))
+        return;
+    EMIT(bars->page, "part", COLOUR(colour), ACROSS(&bars->axis, bars->length),
+         SPAN(&bars->axis, bars->length, bars->length + length), tip);
+    bars->length += length;
+    bars->colours_used |= 1u << colour;
 }
 
 void bar_point(const struct bars *bars, double at, int colour)

@@ -46,21 +46,24 @@ void plot_dot(const struct plot *plot, struct vertex at, int colour, const char 
 void plot_sample(const struct plot *plot, struct vertex at, int colour, const char *tip);
 void plot_whisker(const struct plot *plot, double x, double low, double high);
 void plot_level(const struct plot *plot, double y, const char *tip);
-/* From one x to another: an unseen column that has a tip, and a piece of a strip above the plot. */
+/* From one x to another: an invisible column that has a tip, and a piece of a strip above the plot.
+ */
 void plot_column(const struct plot *plot, double from, double to, const char *tip);
 void plot_strip(const struct plot *plot, double from, double to, int colour, const char *tip);
 
 struct bars {
     struct page *page;
     struct axis axis;
-    double reference; /* gets a dashed line, unless it is zero */
+    double reference;      /* gets a dashed line, unless it is zero */
+    double length;         /* of the parts in the current row */
+    unsigned colours_used; /* a bit for the colour of each part so far */
 };
 
-void bars_begin(const struct bars *bars);
+struct bars bars_begin(struct page *page, struct axis axis, double reference);
 void bars_end(const struct bars *bars);
-/* A row holds parts or a point, and then perhaps an interval; one that is NaN is left out. */
-void bar_begin(const struct bars *bars, const char *label, const char *tip);
-void bar_part(const struct bars *bars, double from, double to, int colour, const char *tip);
+/* A row holds parts end to end or a point, and then perhaps an interval. A NaN is left out. */
+void bar_begin(struct bars *bars, const char *label, const char *tip);
+void bar_part(struct bars *bars, double length, int colour, const char *tip);
 void bar_point(const struct bars *bars, double at, int colour);
 void bar_whisker(const struct bars *bars, double low, double high);
 void bar_end(const struct bars *bars, const char *value);

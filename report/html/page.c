@@ -3,12 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "report/html/sections.h"
+#include "report/sections.h"
 #include "util/alloc.h"
 
 enum {
-    COMMAND_BYTES_MAX = 1 << 16,
-    TABLE_ROWS_MAX = 1000,
+    COMMAND_BYTES_MAX = 1 << 16
 };
 
 static void print_for_shell(FILE *stream, const char *word)
@@ -47,57 +46,52 @@ static void write_command(struct page *page, char *const *command)
     free(text);
 }
 
-static void write_statistic(struct page *page, const json_t *results, const char *name,
-                            const json_t *value)
+static struct table tabulate_statistics(const json_t *results)
 {
-    const json_t *bounds = json_object_get(json_object_get(results, "bounds"), name);
-    EMIT(page, "row");
-    EMIT(page, "name-cell", name);
-    EMIT(page, "number-cell", value_phrase(value).text);
-    EMIT(page, "number-cell", bounds_phrase(bounds).text);
-    EMIT(page, "cell", text_in(json_object_get(results, "descriptions"), name));
-    EMIT(page, "/row");
-}
-
-static void write_option(struct page *page, const json_t *results, const char *name,
-                         const json_t *value)
-{
-    (void)results;
-    EMIT(page, "row");
-    EMIT(page, "name-cell", SAY("-%s", name));
-    EMIT(page, "name-cell", value_phrase(value).text);
-    EMIT(page, "/row");
-}
-
-/* A folded table of the object under `key`. */
-static void write_listing(struct page *page, const json_t *results, const char *key,
-                          const char *title,
-                          void (*write_row)(struct page *page, const json_t *results,
-                                            const char *name, const json_t *value))
-{
-    json_t *object = json_object_get(results, key), *value;
-    if (!object)
-        return;
-    EMIT(page, "details", key, title);
-    EMIT(page, "table");
+    struct table table = {0};
     const char *name;
-    size_t rows = 0;
-    json_object_foreach (object, name, value)
-        if (rows++ < TABLE_ROWS_MAX)
-            write_row(page, results, name, value);
-    EMIT(page, "/table");
-    if (rows > TABLE_ROWS_MAX)
-        EMIT(page, "note", SAY("%zu more are in the JSON results.", rows - TABLE_ROWS_MAX));
+    json_t *stats = member_in(results, "stats"), *value;
+    json_object_foreach (stats, name, value) {
+        table_begin_row(&table);
+        table_add(&table, "statistic", COLUMN_NAME, "%s", name);
+        table_add_value(&table, "value", COLUMN_NUMBER, value);
+        table_add(&table, "interval", COLUMN_NUMBER, "%s",
+                  bounds_phrase(json_object_get(member_in(results, "bounds"), name)).text);
+        table_add_value(&table, "meaning", COLUMN_WORDS,
+                        json_object_get(member_in(results, "descriptions"), name));
+    }
+    return table;
+}
+
+static struct table tabulate_options(json_t *options)
+{
+    struct table table = {0};
+    const char *name;
+    const json_t *value;
+    json_object_foreach (options, name, value) {
+        table_begin_row(&table);
+        table_add(&table, "option", COLUMN_NAME, "-%s", name);
+        table_add_value(&table, "value", COLUMN_NAME, value);
+    }
+    return table;
+}
+
+/* The reader unfolds it with a click. */
+static void write_folded(struct page *page, const char *id, const char *title, struct table table)
+{
+    if (table.rows == 0)
+        return;
+    EMIT(page, "details", id, title);
+    table_write_page(page, table, LONG_TABLE_ROWS);
     EMIT(page, "/details");
 }
 
 /* The program's name and arguments, or the batch's list. */
 static struct phrase subject(const json_t *results)
 {
-    const json_t *argv = json_object_get(json_object_get(results, "program"), "argv");
-    const char *first = json_string_value(json_array_get(argv, 0));
+    const json_t *argv = member_in(results, "program/argv");
     struct phrase words =
-        phrase("%s", basename(first ? first : text_in(json_object_get(results, "batch"), "list")));
+        phrase("%s", basename(argv ? text_in(argv, "0") : text_in(results, "batch/list")));
     for (size_t i = 1; i < json_array_size(argv); i++)
         words = phrase("%s %s", words.text, value_phrase(json_array_get(argv, i)).text);
     return *words.text ? words : phrase("Results");
@@ -105,22 +99,21 @@ static struct phrase subject(const json_t *results)
 
 void page_write(FILE *stream, const json_t *results, char *const *command)
 {
-    bool batch = json_object_get(results, "jobs"), study = json_object_get(results, "designs");
-    bool comparison = json_object_get(results, "verdict");
+    bool batch = member_in(results, "jobs"), study = member_in(results, "designs");
     struct page *page = page_create(stream);
     EMIT(page, "head", subject(results).text);
     page_style(page);
     EMIT(page, "body", subject(results).text,
-         batch        ? "batch"
-         : comparison ? "comparison"
-         : study      ? "sweep"
-                      : "run");
+         batch                           ? "batch"
+         : member_in(results, "verdict") ? "comparison"
+         : study                         ? "sweep"
+                                         : "run");
     (batch ? page_batch : study ? page_designs : page_run)(page, results);
     if (command)
         write_command(page, command);
-    write_listing(page, results, "stats",
-                  study ? "All statistics of the first design" : "All statistics", write_statistic);
-    write_listing(page, results, "options", "All options", write_option);
+    write_folded(page, "stats", study ? "All statistics of the first design" : "All statistics",
+                 tabulate_statistics(results));
+    write_folded(page, "options", "All options", tabulate_options(member_in(results, "options")));
     EMIT(page, "foot", VERSION);
     page_destroy(page);
 }

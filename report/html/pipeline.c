@@ -1,10 +1,10 @@
-/* The pipeline diagram: a row an instruction and a column a cycle. A long stretch in which no
- * instruction moves takes one column. */
+/* The pipeline diagram: a row an instruction and a column a cycle. Many cycles in a row in which
+ * no instruction moves are folded into one column. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "report/html/sections.h"
+#include "report/html/parts.h"
 #include "util/alloc.h"
 
 enum {
@@ -43,8 +43,7 @@ static int stage_colour(size_t stage)
 
 static const char *stage_name(const struct diagram *d, size_t stage)
 {
-    const char *name = json_string_value(json_array_get(d->stages, stage));
-    return name ? name : "";
+    return text_in(json_array_get(d->stages, stage), "");
 }
 
 /* "IF", "MEM"; but "Di" for "Dispatch". */
@@ -66,23 +65,24 @@ static double stage_end(const json_t *instruction, size_t stage)
 
 static void draw_instruction(const struct diagram *d, const json_t *instruction, size_t row)
 {
-    bool squashed = json_is_true(json_object_get(instruction, "squashed"));
+    bool squashed = flag_in(instruction, "squashed");
     struct phrase code = phrase("%llx  %s", json_integer_value(json_object_get(instruction, "pc")),
                                 text_in(instruction, "text"));
     EMIT(d->page, "instruction", squashed ? "squashed" : "committed",
-         SAY("%zu", TOP + ROW_HEIGHT * row), SAY("%.37s", code.text), code.text);
+         SPRINTF("%zu", TOP + ROW_HEIGHT * row), SPRINTF("%.37s", code.text), code.text);
     for (size_t stage = 0; stage < min_u64(json_array_size(d->stages), STAGES_MAX); stage++) {
         double from = number_at(json_object_get(instruction, "start"), stage);
         double to = stage_end(instruction, stage);
         if (from < to)
-            EMIT(d->page, "stage", SAY("%d", stage_colour(stage)), SAY("%.0f", edge_of(d, from)),
-                 SAY("%.0f", edge_of(d, to) - edge_of(d, from)),
-                 SAY("%s: cycles %.0f to %.0f", stage_name(d, stage), from, to - 1),
+            EMIT(d->page, "stage", SPRINTF("%d", stage_colour(stage)),
+                 SPRINTF("%.0f", edge_of(d, from)),
+                 SPRINTF("%.0f", edge_of(d, to) - edge_of(d, from)),
+                 SPRINTF("%s: cycles %.0f to %.0f", stage_name(d, stage), from, to - 1),
                  stage_letters(d, stage).text);
     }
     const char *notes = text_in(instruction, "notes");
-    EMIT(d->page, "/instruction", SAY("%.0f", edge_of(d, number_in(instruction, "end") + 1)),
-         SAY("%s%s%s", squashed ? "squashed" : "", squashed && *notes ? ", " : "", notes));
+    EMIT(d->page, "/instruction", SPRINTF("%.0f", edge_of(d, number_in(instruction, "end") + 1)),
+         SPRINTF("%s%s%s", squashed ? "squashed" : "", squashed && *notes ? ", " : "", notes));
 }
 
 static void find_columns(struct diagram *d, const json_t *instructions, size_t count)
@@ -114,9 +114,9 @@ static void draw_columns(const struct diagram *d)
         struct phrase edge = phrase("%.0f", edge_of(d, d->column[i]));
         double cycles = d->column[i + 1] - d->column[i];
         if (cycles > 1)
-            EMIT(d->page, "fold", edge.text, SAY("%d", CYCLE_WIDTH), compact(cycles).text);
+            EMIT(d->page, "fold", edge.text, SPRINTF("%d", CYCLE_WIDTH), compact(cycles).text);
         else if (since_fold % COLUMNS_IN_TICK == 0)
-            EMIT(d->page, "cycle", edge.text, SAY("%.0f", d->column[i]));
+            EMIT(d->page, "cycle", edge.text, SPRINTF("%.0f", d->column[i]));
         since_fold = cycles > 1 ? 0 : since_fold + 1;
     }
 }
@@ -132,15 +132,16 @@ void page_pipeline(struct page *page, const json_t *pipeline)
         return;
     EMIT(page, "section", "pipeline", "Pipeline");
     EMIT(page, "note",
-         SAY("The first %zu instructions of the trace; cycles run across, and the diagram scrolls.",
+         SPRINTF(
+             "The first %zu instructions of the trace; cycles run across, and the diagram scrolls.",
              count));
     EMIT(page, "legend");
     for (size_t stage = 0; stage < min_u64(json_array_size(d.stages), STAGES_MAX); stage++)
         legend_key(page, "light", stage_colour(stage), stage_name(&d, stage));
     legend_key(page, "pale", COLOUR_INK, "So many cycles in which nothing moves");
     EMIT(page, "/legend");
-    EMIT(page, "diagram", SAY("%zu", CODE_WIDTH + CYCLE_WIDTH * d.columns + NOTES_WIDTH),
-         SAY("%zu", TOP + ROW_HEIGHT * count));
+    EMIT(page, "diagram", SPRINTF("%zu", CODE_WIDTH + CYCLE_WIDTH * d.columns + NOTES_WIDTH),
+         SPRINTF("%zu", TOP + ROW_HEIGHT * count));
     draw_columns(&d);
     for (size_t i = 0; i < count; i++)
         draw_instruction(&d, json_array_get(instructions, i), i);

@@ -1,44 +1,32 @@
 /* The page of a single run. */
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
-#include "report/cores.h"
-#include "report/html/sections.h"
-#include "report/regions.h"
+#include "report/sections.h"
 #include "util/alloc.h"
-
-enum {
-    FUNCTIONS_SHOWN = 12,
-    LINES_SHOWN = 8,
-};
 
 /* The plot of CPI over time leaves out this share of the samples, rather than flatten the rest. */
 static const double SAMPLES_ABOVE_PLOT = 0.02;
 
 static void write_estimate(struct page *page, const json_t *results)
 {
-    const json_t *sampling = json_object_get(results, "sampling");
-    struct estimate cpi = estimate_in(results, "sim_CPI");
-    double length = number_in(sampling, "insn_total");
-    if (json_object_get(sampling, "cores") && !isnan(cpi.value))
-        cores_write_headline(page, results);
+    struct estimate cpi = estimate_in(results, "sim_CPI"), time = estimate_in(results, "sim_cycle");
+    double length = number_in(results, "sampling/insn_total");
+    if (is_threaded(results) && !isnan(cpi.value))
+        headline(page, results, "Run time", SPRINTF("%s cycles", spell_count(time.value).text),
+                 time, "%.0f");
     else
-        headline(page, results, "CPI", cpi);
-    if (length > 0 && !isnan(cpi.value)) {
-        EMIT(page, "facts");
-        EMIT(page, "fact", "IPC", SAY("%.4f", 1 / cpi.value));
-        EMIT(page, "fact", "Instructions", spell_count(length).text);
-        EMIT(page, "fact", "Cycles", spell_count(estimate_in(results, "sim_cycle").value).text);
-        EMIT(page, "fact", "Run in detail",
-             SAY("%.3g%%", 100 * number_in(sampling, "insn_detailed") / length));
-        EMIT(page, "fact", "Exit status",
-             SAY("%.0f", number_in(json_object_get(results, "program"), "exit_status")));
-        EMIT(page, "/facts");
-    }
-    if (*text_in(results, "method"))
+        headline(page, results, "CPI", SPRINTF("%.4f", cpi.value), cpi, "%.4f");
+    if (length > 0 && !isnan(cpi.value))
+        FACTS(page, {"IPC", SPRINTF("%.4f", 1 / cpi.value)},
+              {"Instructions", spell_count(length).text}, {"Cycles", spell_count(time.value).text},
+              {"Run in detail",
+               SPRINTF("%.3g%%", 100 * number_in(results, "sampling/insn_detailed") / length)},
+              {"Exit status", SPRINTF("%.0f", number_in(results, "program/exit_status"))});
+    if (member_in(results, "method"))
         EMIT(page, "note",
-             SAY("Sampled by %s: %s.", text_in(sampling, "policy"), text_in(results, "method")));
+             SPRINTF("Sampled by %s: %s.", text_in(results, "sampling/policy"),
+                     text_in(results, "method")));
     headline_end(page, results);
 }
 
@@ -75,29 +63,28 @@ static double upper_value(const json_t *rows, size_t column, double share)
 
 static void plot_marks(const struct plot *plot, const json_t *series)
 {
-    size_t i;
-    const json_t *row, *samples = json_object_get(series, "samples");
-    json_array_foreach (json_object_get(series, "phases"), i, row)
+    const json_t *samples = json_object_get(series, "samples");
+    FOR_EACH_ITEM (row, json_object_get(series, "phases"))
         plot_strip(plot, number_at(row, 0), number_at(row, 1), phase_colour(number_at(row, 2)),
-                   SAY("phase %.0f", number_at(row, 3)));
-    json_array_foreach (json_object_get(series, "curve"), i, row)
+                   SPRINTF("phase %.0f", number_at(row, 3)));
+    FOR_EACH_ITEM (row, json_object_get(series, "curve"))
         plot_column(plot, number_at(row, 0), number_at(row, 1),
-                    SAY("CPI %.3f from %s to %s", number_at(row, 2),
-                        compact(number_at(row, 0)).text, compact(number_at(row, 1)).text));
+                    SPRINTF("CPI %.3f from %s to %s", number_at(row, 2),
+                            compact(number_at(row, 0)).text, compact(number_at(row, 1)).text));
     bool few = json_array_size(samples) < 100;
-    json_array_foreach (samples, i, row) {
+    FOR_EACH_ITEM (row, samples) {
         struct vertex at = {number_at(row, 0), number_at(row, 1)};
         (few ? plot_dot : plot_sample)(plot, at, phase_colour(number_at(row, 2)),
-                                       SAY("unit at %s: CPI %.3f", compact(at.x).text, at.y));
+                                       SPRINTF("unit at %s: CPI %.3f", compact(at.x).text, at.y));
     }
 }
 
 static void write_time_legend(struct page *page, const json_t *series)
 {
     const json_t *ranking = json_object_get(series, "phase_ranking");
-    bool sampled = json_array_size(json_object_get(series, "samples")) > 0;
+    bool sampled = length_in(series, "samples") > 0;
     EMIT(page, "legend");
-    if (json_array_size(json_object_get(series, "curve")) > 0)
+    if (length_in(series, "curve") > 0)
         legend_key(page, "stroke", 0, sampled ? "Estimate nearby" : "Measured");
     if (json_object_get(series, "truth"))
         legend_key(page, "stroke", COLOUR_INK, "Full detail");
@@ -106,7 +93,7 @@ static void write_time_legend(struct page *page, const json_t *series)
         legend_key(page, "round", COLOUR_GREY, "Measured unit");
     for (size_t i = 0; i < min_u64(json_array_size(ranking), SERIES_COLOURS); i++)
         legend_key(page, "square", phase_colour((double)i),
-                   i + 1 < SERIES_COLOURS ? SAY("Phase %.0f", number_at(ranking, i))
+                   i + 1 < SERIES_COLOURS ? SPRINTF("Phase %.0f", number_at(ranking, i))
                                           : "Other phases");
     EMIT(page, "/legend");
 }
@@ -130,17 +117,17 @@ static void write_time(struct page *page, const json_t *series, double cpi)
     if (truth)
         plot_curve(&plot, truth, COLOUR_INK);
     plot_curve(&plot, curve, 0);
-    plot_level(&plot, cpi, SAY("whole run: CPI %.4f", cpi));
+    plot_level(&plot, cpi, SPRINTF("whole run: CPI %.4f", cpi));
     plot_end(&plot);
     write_time_legend(page, series);
     double units = number_in(series, "units");
     if (units > 0)
         EMIT(page, "note",
-             SAY("%zu of the %.0f units are drawn%s.%s", json_array_size(samples), units,
+             SPRINTF(
+                 "%zu of the %.0f units are drawn%s.%s", json_array_size(samples), units,
                  upper_value(samples, 1, 0) > plot.y.high ? ", the slowest at the top edge" : "",
-                 json_array_size(json_object_get(series, "phases"))
-                     ? " The strip has the phase of each part of the run."
-                     : ""));
+                 length_in(series, "phases") ? " The strip has the phase of each part of the run."
+                                             : ""));
     EMIT(page, "/section");
 }
 
@@ -161,7 +148,7 @@ static void plot_table(struct page *page, const char *table, const json_t *curve
     plot_line(&plot, vertex, count, 0);
     for (size_t i = 0; i < count; i++)
         plot_dot(&plot, vertex[i], 0,
-                 SAY("%.2f%% warm by %s", vertex[i].y, compact(vertex[i].x).text));
+                 SPRINTF("%.2f%% warm by %s", vertex[i].y, compact(vertex[i].x).text));
     plot_end(&plot);
     free(vertex);
 }
@@ -175,7 +162,8 @@ static void write_warming(struct page *page, const json_t *series)
     EMIT(page, "note",
          json_object_size(tables) == 0
              ? "No warming followed a skip, so there is no curve to show."
-             : SAY("The percentage of accesses that were warm, against the instructions since the "
+             : SPRINTF(
+                   "The percentage of accesses that were warm, against the instructions since the "
                    "tables were last skipped; from %.0f warm-ups.",
                    number_in(series, "skips")));
     EMIT(page, "grid");
@@ -214,8 +202,8 @@ static void write_narrowing(struct page *page, const json_t *rows)
     plot_line(&plot, middle, count, 0);
     for (size_t i = 0; i < count; i++)
         plot_dot(&plot, middle[i], 0,
-                 SAY("%.0f units: %.4f (%.4f to %.4f)", middle[i].x, middle[i].y, edge[i].y,
-                     edge[2 * count - 1 - i].y));
+                 SPRINTF("%.0f units: %.4f (%.4f to %.4f)", middle[i].x, middle[i].y, edge[i].y,
+                         edge[2 * count - 1 - i].y));
     plot_end(&plot);
     EMIT(page, "legend");
     legend_key(page, "stroke", 0, "Estimate");
@@ -231,129 +219,46 @@ static void write_stack(struct page *page, const json_t *results, double cpi)
     struct estimate part[CHIP_CAUSE_COUNT];
     double top = 0;
     for (enum cause cause = 0; cause < CHIP_CAUSE_COUNT; cause++) {
-        part[cause] = estimate_in(results, SAY("cpi_stack.%s", cause_name(cause)));
+        part[cause] = estimate_in(results, SPRINTF("cpi_stack.%s", cause_name(cause)));
         top = fmax(top, fmax(part[cause].value, part[cause].high));
     }
     EMIT(page, "section", "stack", "Where the cycles went");
     EMIT(page, "note", "Every commit slot is charged to one cause, so these add up to the CPI.");
-    struct bars bars = {page, axis_linear("cycles per instruction", 0, top), 0};
-    bars_begin(&bars);
+    struct bars bars = bars_begin(page, axis_linear("cycles per instruction", 0, top), 0);
     for (enum cause cause = 0; cause < CHIP_CAUSE_COUNT; cause++) {
         if (!(part[cause].value > 0))
             continue;
-        struct phrase tip = with_bounds(part[cause]);
+        struct phrase tip = with_bounds(part[cause], "%.4f");
         bar_begin(&bars, cause_title(cause), tip.text);
-        bar_part(&bars, 0, part[cause].value, cause_colour(cause), tip.text);
+        bar_part(&bars, part[cause].value, cause_colour(cause), tip.text);
         bar_whisker(&bars, part[cause].low, part[cause].high);
-        bar_end(&bars, SAY("%.4f · %.1f%%", part[cause].value, 100 * part[cause].value / cpi));
+        bar_end(&bars, SPRINTF("%.4f · %.1f%%", part[cause].value, 100 * part[cause].value / cpi));
     }
     bars_end(&bars);
-    EMIT(page, "/section");
-}
-
-static void chart_functions(struct page *page, const json_t *functions, double cycles)
-{
-    double most = 100 * number_in(json_array_get(functions, 0), "cycles") / cycles;
-    struct bars bars = {page, axis_linear("percent of all cycles", 0, most), 0};
-    unsigned seen = 0;
-    bars_begin(&bars);
-    for (size_t i = 0; i < min_u64(json_array_size(functions), FUNCTIONS_SHOWN); i++) {
-        const json_t *function = json_array_get(functions, i);
-        struct phrase share = phrase("%.1f%%", 100 * number_in(function, "cycles") / cycles);
-        bar_begin(&bars, text_in(function, "function"), share.text);
-        double from = 0;
-        for (enum cause cause = 0; cause < CAUSE_COUNT; cause++) {
-            double part =
-                100 * number_in(json_object_get(function, "stack"), cause_name(cause)) / cycles;
-            bar_part(&bars, from, from + part, cause_colour(cause),
-                     SAY("%s: %.2f%%", cause_title(cause), part));
-            from += part;
-            seen |= (unsigned)(part > 0) << cause;
-        }
-        bar_end(&bars, share.text);
-    }
-    bars_end(&bars);
-    cause_legend(page, seen);
-}
-
-static void tabulate_costs(struct page *page, const json_t *rows, size_t shown, double cycles,
-                           bool lines)
-{
-    static const char *const columns[][2] = {
-        {"dl1_misses", "L1 data misses"},
-        {"dl2_misses", "L2 data misses"},
-        {"il1_misses", "L1 code misses"},
-        {"mispredictions", "Mispredictions"},
-    };
-    EMIT(page, "table");
-    EMIT(page, "row");
-    EMIT(page, "heading", lines ? "Source line" : "Function");
-    EMIT(page, "number-heading", "Cycles");
-    EMIT(page, "number-heading", "CPI");
-    for (size_t c = 0; c < COUNT_OF(columns); c++)
-        EMIT(page, "number-heading", columns[c][1]);
-    EMIT(page, "/row");
-    for (size_t i = 0; i < min_u64(json_array_size(rows), shown); i++) {
-        const json_t *row = json_array_get(rows, i);
-        double cpi = number_in(row, "cycles") / number_in(row, "instructions");
-        EMIT(page, "row");
-        EMIT(page, "name-cell",
-             lines ? SAY("%s:%.0f", basename(text_in(row, "file")), number_in(row, "line"))
-                   : SAY("%.120s", text_in(row, "function")));
-        EMIT(page, "number-cell", SAY("%.1f%%", 100 * number_in(row, "cycles") / cycles));
-        EMIT(page, "number-cell", isfinite(cpi) ? SAY("%.2f", cpi) : "–");
-        for (size_t c = 0; c < COUNT_OF(columns); c++)
-            EMIT(page, "number-cell", compact(number_in(row, columns[c][0])).text);
-        EMIT(page, "/row");
-    }
-    EMIT(page, "/table");
-}
-
-void page_profile(struct page *page, const json_t *profile, const char *title)
-{
-    const json_t *functions = json_object_get(profile, "functions");
-    const json_t *lines = json_object_get(profile, "lines");
-    double cycles = number_in(json_object_get(profile, "total"), "cycles");
-    if (json_array_size(functions) == 0 || !(cycles > 0))
-        return;
-    EMIT(page, "section", "functions", title);
-    EMIT(page, "note",
-         json_is_true(json_object_get(profile, "exact"))
-             ? "Each function's own cycles, without those of its callees."
-             : SAY("Each function's own cycles, estimated from %s instructions; small shares are "
-                   "rough.",
-                   spell_count(number_in(profile, "observed")).text));
-    chart_functions(page, functions, cycles);
-    tabulate_costs(page, functions, FUNCTIONS_SHOWN, cycles, false);
-    if (json_array_size(lines) > 0)
-        tabulate_costs(page, lines, LINES_SHOWN, cycles, true);
     EMIT(page, "/section");
 }
 
 void page_run(struct page *page, const json_t *results)
 {
-    if (!json_object_get(results, "sampling")) {
+    if (member_in(results, "sampling")) {
+        write_estimate(page, results);
+    } else {
         EMIT(page, "headline", "Instructions",
-             SAY("%.0f", estimate_in(results, "sim_num_insn").value), "",
+             SPRINTF("%.0f", statistic_in(results, "sim_num_insn")), "",
              "This tool has no pipeline, so it counts events and not cycles.");
         headline_end(page, results);
-        regions_write_page(page, results);
-        return;
     }
-    write_estimate(page, results);
-    regions_write_page(page, results);
-    if (json_object_get(results, "pipeline"))
-        page_pipeline(page, json_object_get(results, "pipeline"));
-    const json_t *series = json_object_get(results, "series");
-    double cpi = estimate_in(results, "sim_CPI").value;
+    regions_write(page, results);
+    page_pipeline(page, member_in(results, "pipeline"));
+    const json_t *series = member_in(results, "series");
+    double cpi = statistic_in(results, "sim_CPI");
     if (!(cpi > 0))
         return;
-    if (json_object_get(json_object_get(results, "sampling"), "cores"))
-        cores_write_page(page, results);
+    cores_write(page, results);
     write_time(page, series, cpi);
     write_warming(page, series);
-    write_narrowing(page, json_object_get(series, "narrowing"));
+    write_narrowing(page, member_in(series, "narrowing"));
     write_stack(page, results, cpi);
-    page_energy(page, results);
-    page_profile(page, json_object_get(results, "profile"), "Hot functions");
+    energy_write(page, results);
+    profile_write(page, member_in(results, "profile"), "Hot functions");
 }

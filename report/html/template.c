@@ -1,7 +1,6 @@
 #include "report/html/template.h"
 
 #include <ctype.h>
-#include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -119,14 +118,4 @@ void page_emit(struct page *page, const char *const *words)
         page_text(page, words[1 + at[1] - '0'], VALUE_BYTES_MAX);
         at += 2;
     }
-}
-
-struct phrase phrase(const char *format, ...)
-{
-    struct phrase phrase;
-    va_list args;
-    va_start(args, format);
-    vsnprintf(phrase.text, sizeof phrase.text, format, args);
-    va_end(args);
-    return phrase;
 }

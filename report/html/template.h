@@ -4,7 +4,7 @@
 
 #include <stdio.h>
 
-#include "util/base.h"
+#include "util/alloc.h"
 
 enum {
     VALUE_BYTES_MAX = 500 /* a longer value is cut short, which bounds the size of a page */
@@ -22,13 +22,5 @@ void page_emit(struct page *page, const char *const *words);
 /* Text between fragments, up to about `limit` bytes of it. */
 void page_text(struct page *page, const char *text, size_t limit);
 void page_style(struct page *page);
-
-/* Formatted text that needs no freeing; it lasts to the end of the expression. */
-struct phrase {
-    char text[VALUE_BYTES_MAX + 8];
-};
-
-struct phrase phrase(const char *format, ...) PRINTF_LIKE(1, 2);
-#define SAY(...) phrase(__VA_ARGS__).text
 
 #endif

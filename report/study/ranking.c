@@ -1,311 +1,291 @@
-#include "report/study/ranking.h"
-
+/* A study's ranking, its Pareto front, and the confirmation of its best designs on the program. The
+ * text and the page show the same tables. `ranking` is the model's "ranking" or "confirmation". */
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
-#include "estimate/ranking.h"
-#include "report/energy.h"
-#include "report/study/designs.h"
-#include "util/text.h"
+#include "report/sections.h"
+#include "util/alloc.h"
 
 enum {
-    PLACES_SHOWN = 10,
-    BOUNDS_WIDTH = 25,
-    SHARE_BOUNDS_WIDTH = 19,
+    PLACES_IN_TEXT = 10,
+    PLACES_ON_PAGE = 20,
+    COLOUR_FRONT = 0,
+    COLOUR_BEST = 1,
 };
 
-/* A ranking, and if it is a confirmation, the study that chose its designs. */
-struct table {
-    const struct results *results;
-    const struct comparison *comparison;
-    const struct ranking *ranking;
-    const struct comparison *screening;
-};
-
-static struct table table_of(const struct results *results, const struct comparison *screening)
+/* The one that decides which design is best. */
+static const json_t *final_ranking(const json_t *results)
 {
-    return (struct table){results, results->comparison, results->comparison->ranking, screening};
+    return member_in(results, member_in(results, "confirmation") ? "confirmation" : "ranking");
 }
 
-/* With threads that spin, a lower CPI need not be a shorter run. */
-static const char *pace_heading(const struct table *t)
+static bool is_confirmation(const json_t *ranking)
 {
-    return t->results->threaded.cores ? "cycles" : "CPI";
+    return member_in(ranking, "sampling") != NULL;
 }
 
-static void print_pace(FILE *stream, const struct table *t, const struct design_results *design)
+/* What has the "sampling" from which the ranking was made. */
+static const json_t *run_of(const json_t *results, const json_t *ranking)
 {
-    if (t->results->threaded.cores)
-        fprintf(stream, " %9.3e  ", design_estimate(design, "sim_cycle").value);
+    return is_confirmation(ranking) ? ranking : results;
+}
+
+static const json_t *design_at(const json_t *results, double index)
+{
+    return json_array_get(member_in(results, "designs"), (size_t)index);
+}
+
+/* What has the design's "stats" from that sampling. */
+static const json_t *as_ranked(const json_t *design, const json_t *ranking)
+{
+    return is_confirmation(ranking) ? member_in(design, "confirmed") : design;
+}
+
+/* The last two columns. With threads that spin, a lower CPI need not be a shorter run. */
+static void end_row(struct table *table, const json_t *results, const json_t *design,
+                    const json_t *ranking)
+{
+    if (is_threaded(results))
+        table_add_number(table, "cycles", 9, "%.3e", statistic_in(design, "sim_cycle"));
     else
-        fprintf(stream, " %9.4f  ", design_estimate(design, "sim_CPI").value);
-}
-
-static const struct standing *as_screened(const struct table *t, size_t finalist)
-{
-    return &t->screening->ranking->place[t->screening->finalist[finalist]];
-}
-
-static struct hindsight hindsight_of(const struct table *t)
-{
-    return ranking_hindsight(t->screening->ranking, t->ranking, t->screening->finalist,
-                             t->comparison->count);
-}
-
-/* The design's place among all those of the study. */
-static size_t index_in_study(const struct table *t, const struct standing *place)
-{
-    return t->screening ? as_screened(t, place->design)->design : place->design;
-}
-
-static bool is_worse(const struct table *t, const struct standing *place)
-{
-    return (comparison_exact(t->results) ? place->behind.value : place->behind.low) > 0;
-}
-
-static const char *verdict_on(const struct table *t, const struct standing *place)
-{
-    return place == t->ranking->place ? "best"
-           : is_worse(t, place)       ? "worse"
-                                      : verdict_name(VERDICT_NOT_DISTINGUISHABLE);
-}
-
-/* Scripts search the text for the names of statistics, so this gives the description. */
-static void print_criterion(FILE *stream, const struct table *t)
-{
-    const struct statistic *statistic =
-        comparison_find(t->comparison->design[0].stats, t->ranking->criterion.statistic);
-    int owner = (int)strcspn(statistic->name, ".");
-    if (statistic->name[owner] && strncmp(statistic->name, "energy.", (size_t)owner + 1) != 0)
-        fprintf(stream, "%.*s: ", owner, statistic->name);
-    fprintf(stream, "%s; %s first\n", statistic->description,
-            t->ranking->criterion.greatest ? "greatest" : "least");
+        table_add_number(table, "CPI", 9, "%.4f",
+                         statistic_in(as_ranked(design, ranking), "sim_CPI"));
+    table_add(table, "options", COLUMN_NAME, "%s", design_label(design).text);
 }
 
 /* A design may lack an interval that the others have. */
-static void print_bounds(FILE *stream, struct estimate estimate, bool is_share)
+static void add_interval(struct table *table, int width, const char *format, double low,
+                         double high)
 {
-    if (isnan(estimate.low))
-        fprintf(stream, "%*s", is_share ? SHARE_BOUNDS_WIDTH : BOUNDS_WIDTH, "none");
-    else if (is_share)
-        fprintf(stream, " [%+6.2f%%, %+6.2f%%]", 100 * estimate.low, 100 * estimate.high);
-    else
-        fprintf(stream, " [%#10.5g, %#10.5g]", estimate.low, estimate.high);
+    table_add(table, "interval", width, "%s",
+              isnan(low) ? "none"
+                         : SPRINTF("[%s, %s]", SPRINTF(format, low), SPRINTF(format, high)));
 }
 
-static void print_place(FILE *stream, const struct table *t, const struct standing *place,
-                        bool intervals)
+static struct table tabulate_places(const json_t *results, const json_t *ranking, size_t rows_max)
 {
-    fprintf(stream, "%4td %6zu %#11.5g", place - t->ranking->place + 1,
-            index_in_study(t, place) + 1, place->value.value);
-    if (intervals)
-        print_bounds(stream, place->value, false);
-    if (t->screening)
-        fprintf(stream, " %#11.5g", as_screened(t, place->design)->value.value);
-    fprintf(stream, " %+7.2f%%", 100 * place->behind.value);
-    if (intervals)
-        print_bounds(stream, place->behind, true);
-    const struct design_results *design = &t->comparison->design[place->design];
-    print_pace(stream, t, design);
-    designs_print_label(stream, design);
-    fputc('\n', stream);
-}
-
-static void print_places(FILE *stream, const struct table *t, size_t count)
-{
-    bool intervals = !isnan(t->ranking->place[0].behind.low);
-    fprintf(stream, "\n%4s %6s %11s%*s%s %8s%*s %9s  options\n", "rank", "design", "value",
-            intervals ? BOUNDS_WIDTH : 0, intervals ? "interval" : "",
-            t->screening ? "    screened" : "", "behind", intervals ? SHARE_BOUNDS_WIDTH : 0,
-            intervals ? "interval" : "", pace_heading(t));
-    for (size_t i = 0; i < count; i++)
-        print_place(stream, t, &t->ranking->place[i], intervals);
-    fputc('\n', stream);
-}
-
-static void print_front(FILE *stream, const struct table *t)
-{
-    if (t->ranking->front_count == 0 || t->comparison->count <= 2)
-        return;
-    fprintf(stream,
-            "sim: the Pareto front: no other design is both faster and cheaper in joules\n");
-    fprintf(stream, "\n%6s %11s %11s %9s %9s  options\n", "design", "seconds", "joules", "watts",
-            pace_heading(t));
-    for (size_t i = 0; i < t->ranking->front_count; i++) {
-        const struct design_results *design = &t->comparison->design[t->ranking->front[i]];
-        double seconds = design_estimate(design, "energy.seconds").value;
-        double joules = design_estimate(design, "energy").value;
-        fprintf(stream, "%6zu %#11.5g %#11.5g %9.4f", t->ranking->front[i] + 1, seconds, joules,
-                joules / seconds);
-        print_pace(stream, t, design);
-        designs_print_label(stream, design);
-        fputc('\n', stream);
+    bool intervals = member_in(ranking, "places/0/behind_bounds");
+    struct table table = {0};
+    for (size_t i = 0; i < min_u64(length_in(ranking, "places"), rows_max); i++) {
+        const json_t *place = json_array_get(member_in(ranking, "places"), i);
+        const json_t *design = design_at(results, number_in(place, "design"));
+        struct estimate value = estimate_under(place, "value", "bounds");
+        struct estimate behind = estimate_under(place, "behind", "behind_bounds");
+        table_begin_row(&table);
+        table_add(&table, "rank", 4, "%zu", i + 1);
+        table_add(&table, "design", 6, "%.0f", number_in(place, "design") + 1);
+        table_add_number(&table, "value", 11, "%#.5g", value.value);
+        if (intervals)
+            add_interval(&table, 24, "%#10.5g", value.low, value.high);
+        if (is_confirmation(ranking))
+            table_add_number(&table, "screened", 11, "%#.5g",
+                             number_in(results, SPRINTF("ranking/places/%.0f/value",
+                                                        number_in(design, "rank") - 1)));
+        table_add_number(&table, "behind", 8, "%+.2f%%", 100 * behind.value);
+        if (intervals)
+            add_interval(&table, 18, "%+6.2f%%", 100 * behind.low, 100 * behind.high);
+        end_row(&table, results, design, ranking);
     }
+    return table;
+}
+
+static struct table tabulate_front(const json_t *results, bool intervals)
+{
+    struct table table = {0};
+    for (size_t i = 0; i < length_in(results, "pareto"); i++) {
+        double index = number_at(member_in(results, "pareto"), i);
+        const json_t *design = design_at(results, index);
+        struct estimate seconds = estimate_in(design, "energy.seconds");
+        struct estimate joules = estimate_in(design, "energy");
+        if (!intervals)
+            seconds.low = joules.low = NAN;
+        table_begin_row(&table);
+        table_add(&table, "design", 6, "%.0f", index + 1);
+        table_add(&table, "seconds", 11, "%s", with_bounds(seconds, "%#.5g").text);
+        table_add(&table, "joules", 11, "%s", with_bounds(joules, "%#.5g").text);
+        table_add_number(&table, "watts", 9, "%.4f", joules.value / seconds.value);
+        end_row(&table, results, design, NULL);
+    }
+    return table;
+}
+
+/* How many designs the sample cannot tell from the best; empty if none, or if it cannot tell any.
+ */
+static struct phrase describe_ties(const json_t *results, const json_t *ranking)
+{
+    size_t ties = 0;
+    for (size_t i = 1; i < length_in(ranking, "places"); i++)
+        ties += strcmp(text_in(ranking, SPRINTF("places/%zu/verdict", i)), "worse") != 0;
+    bool can_tell = flag_in(run_of(results, ranking), "sampling/exact") ||
+                    member_in(ranking, "places/0/behind_bounds");
+    return ties > 0 && can_tell ? phrase("%zu other%s cannot be told from it", ties, plural(ties))
+                                : (struct phrase){""};
+}
+
+/* What a confirmation says of the synthetic traces that chose its designs; else empty. */
+static struct phrase describe_model_error(const json_t *ranking)
+{
+    if (isnan(number_in(ranking, "model_error/0")))
+        return (struct phrase){""};
+    double rivals = number_in(ranking, "left_out/rivals");
+    return phrase("the model was off by %+.2f%% to %+.2f%% on these%s",
+                  100 * number_in(ranking, "model_error/0"),
+                  100 * number_in(ranking, "model_error/1"),
+                  rivals > 0 ? SPRINTF("; by that, %.0f left out might win, by up to %.2f%% (raise "
+                                       "-sweep:confirm)",
+                                       rivals, 100 * number_in(ranking, "left_out/lead"))
+                             : "");
+}
+
+/* Text */
+
+static void print_remark(FILE *stream, struct phrase remark)
+{
+    if (*remark.text)
+        fprintf(stream, "sim: %s\n", remark.text);
+}
+
+static void print_apart(FILE *stream, struct table table)
+{
+    fputc('\n', stream);
+    table_print(stream, table);
     fputc('\n', stream);
 }
 
-static void print_winner(FILE *stream, const struct table *t)
+static void print_winner(FILE *stream, const json_t *results, const json_t *ranking)
 {
-    const struct standing *best = t->ranking->place;
-    fprintf(stream, "sim: the best is design %zu (", index_in_study(t, best) + 1);
-    designs_print_label(stream, &t->comparison->design[best->design]);
-    fprintf(stream, "): %#.5g", best->value.value);
-    bool exact = comparison_exact(t->results);
-    if (exact)
+    const json_t *design = design_at(results, number_in(results, "best"));
+    struct estimate best = estimate_under(ranking, "places/0/value", "places/0/bounds");
+    fprintf(stream, "sim: the best is design %.0f (%s): %#.5g", number_in(results, "best") + 1,
+            design_label(design).text, best.value);
+    if (flag_in(run_of(results, ranking), "sampling/exact"))
         fputs(", exact\n", stream);
-    else if (isnan(best->behind.low))
+    else if (!member_in(ranking, "places/0/behind_bounds"))
         fputs(", with no interval to judge it by\n", stream);
     else
-        fprintf(stream, " (%#.5g to %#.5g, at %g%% confidence)\n", best->value.low,
-                best->value.high, 100 * t->results->estimator->confidence);
-
-    size_t rivals = 0;
-    for (size_t i = 1; i < t->ranking->count; i++)
-        rivals += !is_worse(t, &t->ranking->place[i]);
-    if (rivals > 0 && (exact || !isnan(best->behind.low)))
-        fprintf(stream, "sim: %zu other%s cannot be told from it\n", rivals, plural(rivals));
-    const struct design_results *design = &t->comparison->design[best->design];
-    energy_print(stream, &(struct results){.stats = design->stats, .estimate = design->estimate});
+        fprintf(stream, " (%s)\n", interval_phrase(run_of(results, ranking), best, "%#.5g").text);
+    print_remark(stream, describe_ties(results, ranking));
+    energy_print(stream, as_ranked(design, ranking));
 }
 
-static void print_hindsight(FILE *stream, struct hindsight h)
+void ranking_print(FILE *stream, const json_t *results)
 {
-    if (isnan(h.least_error))
+    size_t count = length_in(results, "ranking/places");
+    if (count == 0)
         return;
-    fprintf(stream, "sim: the model was off by %+.2f%% to %+.2f%% on these", 100 * h.least_error,
-            100 * h.most_error);
-    if (h.rivals > 0)
-        fprintf(stream, "; by that, %zu left out might win, by up to %.2f%% (raise -sweep:confirm)",
-                h.rivals, 100 * h.lead);
-    fputc('\n', stream);
-}
-
-static void print_confirmation(FILE *stream, const struct table *t)
-{
-    fprintf(stream, "sim: %zu of the best, measured on the program %s\n", t->comparison->count,
-            comparison_exact(t->results) ? "in full detail" : "by matched samples");
-    print_places(stream, t, t->ranking->count);
-    print_hindsight(stream, hindsight_of(t));
-    print_winner(stream, t);
-}
-
-void ranking_print(FILE *stream, const struct results *results)
-{
-    if (!results->comparison || !results->comparison->ranking)
-        return;
-    struct table t = table_of(results, NULL);
-    if (t.ranking->count == 0)
-        return;
-    size_t shown = min_u64(t.ranking->count, PLACES_SHOWN);
-    fprintf(stream, "\nsim: the best %zu of %zu designs by ", shown, t.ranking->count);
-    print_criterion(stream, &t);
-    print_places(stream, &t, shown);
-    print_front(stream, &t);
-    if (t.comparison->confirmation)
-        t = table_of(t.comparison->confirmation, t.comparison);
-    if (t.screening && t.ranking->count > 0)
-        print_confirmation(stream, &t);
-    else if (t.ranking->count > 0)
-        print_winner(stream, &t);
-}
-
-void ranking_print_conclusion(FILE *stream, const struct results *results)
-{
-    if (!results->comparison || !results->comparison->ranking)
-        return;
-    struct table t = table_of(results, NULL);
-    if (t.comparison->confirmation)
-        t = table_of(t.comparison->confirmation, t.comparison);
-    if (t.ranking->count == 0)
-        return;
-    fputs("ranked by ", stream);
-    print_criterion(stream, &t);
-    print_winner(stream, &t);
-    if (t.screening)
-        print_hindsight(stream, hindsight_of(&t));
-}
-
-static void add_estimate(json_t *object, const char *key, const char *bounds_key,
-                         struct estimate estimate)
-{
-    json_object_set_new(object, key, json_number(estimate.value));
-    if (!isnan(estimate.low))
-        json_object_set_new(object, bounds_key, designs_json_bounds(estimate));
-}
-
-static json_t *json_ranking(const struct table *t)
-{
-    json_t *places = json_array();
-    for (const struct standing *p = t->ranking->place; p < t->ranking->place + t->ranking->count;
-         p++) {
-        json_t *place = json_pack("{sIss}", "design", (json_int_t)index_in_study(t, p), "verdict",
-                                  verdict_on(t, p));
-        add_estimate(place, "value", "bounds", p->value);
-        add_estimate(place, "behind", "behind_bounds", p->behind);
-        json_array_append_new(places, place);
+    fprintf(stream, "\nsim: the best %zu of %zu designs by %s\n",
+            (size_t)min_u64(count, PLACES_IN_TEXT), count, text_in(results, "criterion"));
+    print_apart(stream, tabulate_places(results, member_in(results, "ranking"), PLACES_IN_TEXT));
+    if (member_in(results, "pareto") && length_in(results, "designs") > 2) {
+        fputs("sim: the Pareto front: no other design is both faster and cheaper in joules\n",
+              stream);
+        print_apart(stream, tabulate_front(results, false));
     }
-    return json_pack("{sossso}", "statistic", json_text(t->ranking->criterion.statistic), "best_is",
-                     t->ranking->criterion.greatest ? "greatest" : "least", "places", places);
+    const json_t *ranking = final_ranking(results);
+    if (!member_in(results, "best"))
+        return;
+    if (is_confirmation(ranking)) {
+        fprintf(stream, "sim: %zu of the best, measured on the program %s\n",
+                length_in(ranking, "places"),
+                flag_in(ranking, "sampling/exact") ? "in full detail" : "by matched samples");
+        print_apart(stream, tabulate_places(results, ranking, SIZE_MAX));
+    }
+    print_remark(stream, describe_model_error(ranking));
+    print_winner(stream, results, ranking);
 }
 
-static void mark_designs(json_t *root, const struct ranking *ranking)
+void ranking_print_conclusion(FILE *stream, const json_t *results)
 {
-    json_t *designs = json_object_get(root, "designs");
-    for (size_t i = 0; i < ranking->count; i++)
-        json_object_set_new(json_array_get(designs, ranking->place[i].design), "rank",
-                            json_integer((json_int_t)i + 1));
-    if (ranking->front_count == 0)
+    if (!member_in(results, "best"))
         return;
-    json_t *front = json_array();
+    fprintf(stream, "ranked by %s\n", text_in(results, "criterion"));
+    print_winner(stream, results, final_ranking(results));
+    print_remark(stream, describe_model_error(final_ranking(results)));
+}
+
+/* The page */
+
+/* For each instruction, which keeps the axes' numbers readable however long the run is. */
+static struct vertex cost_of(const json_t *design)
+{
+    double work = statistic_in(design, "work_insn"); /* spinning would flatter a design */
+    double instructions = isnan(work) ? statistic_in(design, "sim_num_insn") : work;
+    return (struct vertex){1e9 * statistic_in(design, "energy.seconds") / instructions,
+                           1e12 * statistic_in(design, "energy") / instructions};
+}
+
+static struct vertex plot_design(const struct plot *plot, const json_t *design, int colour)
+{
+    struct vertex cost = cost_of(design);
+    plot_dot(plot, cost, colour,
+             SPRINTF("%s: %.4g ns, %.4g pJ", text_in(design, "label"), cost.x, cost.y));
+    return cost;
+}
+
+static struct plot plot_for(struct page *page, const json_t *designs)
+{
+    struct vertex low = {INFINITY, INFINITY}, high = {0, 0};
+    for (size_t i = 0; i < json_array_size(designs); i++) {
+        struct vertex cost = cost_of(json_array_get(designs, i));
+        low = (struct vertex){fmin(low.x, cost.x), fmin(low.y, cost.y)};
+        high = (struct vertex){fmax(high.x, cost.x), fmax(high.y, cost.y)};
+    }
+    return (struct plot){page, axis_linear("nanoseconds an instruction", low.x, high.x),
+                         axis_linear("picojoules an instruction", low.y, high.y), false};
+}
+
+static void write_front(struct page *page, const json_t *results)
+{
+    const json_t *designs = member_in(results, "designs"), *front = member_in(results, "pareto");
+    struct plot plot = plot_for(page, designs);
+    EMIT(page, "section", "pareto", "The Pareto front of time and energy");
+    plot_begin(&plot);
     for (size_t i = 0; i < json_array_size(designs); i++)
-        json_object_set_new(json_array_get(designs, i), "pareto", json_false());
-    for (size_t i = 0; i < ranking->front_count; i++) {
-        json_object_set_new(json_array_get(designs, ranking->front[i]), "pareto", json_true());
-        json_array_append_new(front, json_integer((json_int_t)ranking->front[i]));
-    }
-    json_object_set_new(root, "pareto", front);
+        if (!flag_in(json_array_get(designs, i), "pareto"))
+            plot_design(&plot, json_array_get(designs, i), COLOUR_GREY);
+    struct vertex *vertex = xcalloc(json_array_size(front), sizeof *vertex);
+    for (size_t i = 0; i < json_array_size(front); i++)
+        vertex[i] = plot_design(&plot, design_at(results, number_at(front, i)), COLOUR_FRONT);
+    plot_line(&plot, vertex, json_array_size(front), COLOUR_FRONT);
+    free(vertex);
+    plot_design(&plot, design_at(results, number_in(results, "best")), COLOUR_BEST);
+    plot_end(&plot);
+    EMIT(page, "legend");
+    legend_key(page, "round", COLOUR_BEST, "the best");
+    legend_key(page, "round", COLOUR_FRONT, "on the front");
+    legend_key(page, "round", COLOUR_GREY, "beaten in both");
+    EMIT(page, "/legend");
+    table_write_page(page, tabulate_front(results, true), TABLE_ROWS);
+    EMIT(page, "/section");
 }
 
-static void add_confirmation(json_t *root, const struct report *report, const struct table *t)
+void ranking_write_headline(struct page *page, const json_t *results)
 {
-    for (size_t i = 0; i < t->comparison->count; i++) {
-        const struct design_results *design = &t->comparison->design[i];
-        json_t *own = json_report(
-            report, &(struct results){.stats = design->stats, .estimate = design->estimate});
-        json_object_set_new(
-            json_array_get(json_object_get(root, "designs"), as_screened(t, i)->design),
-            "confirmed",
-            json_pack("{sOsO}", "stats", json_object_get(own, "stats"), "bounds",
-                      json_object_get(own, "bounds")));
-        json_decref(own);
-    }
-    json_t *run = json_report(report, t->results), *confirmation = json_ranking(t);
-    json_object_set(confirmation, "sampling", json_object_get(run, "sampling"));
-    if (t->ranking->count > 0) {
-        struct hindsight h = hindsight_of(t);
-        json_object_set_new(
-            confirmation, "model_error",
-            json_pack("[oo]", json_number(h.least_error), json_number(h.most_error)));
-        json_object_set_new(
-            confirmation, "left_out",
-            json_pack("{sIso}", "rivals", (json_int_t)h.rivals, "lead", json_number(h.lead)));
-    }
-    json_object_set_new(root, "confirmation", confirmation);
-    json_decref(run);
+    const json_t *ranking = final_ranking(results), *run = run_of(results, ranking);
+    struct estimate best = estimate_under(ranking, "places/0/value", "places/0/bounds");
+    headline(page, run, SPRINTF("Best %s", text_in(ranking, "statistic")),
+             SPRINTF("%.4g", best.value), best, "%.5g");
+    FACTS(page, {"Design", text_in(design_at(results, number_in(results, "best")), "label")},
+          {"Designs", SPRINTF("%zu", length_in(results, "designs"))},
+          {"Instructions", spell_count(number_in(run, "sampling/insn_total")).text});
+    write_sentence(page, describe_ties(results, ranking));
+    headline_end(page, results);
 }
 
-void ranking_add_json(json_t *root, const struct report *report, const struct results *results)
+void ranking_write(struct page *page, const json_t *results)
 {
-    if (!results->comparison || !results->comparison->ranking)
-        return;
-    struct table t = table_of(results, NULL);
-    json_object_set_new(root, "ranking", json_ranking(&t));
-    mark_designs(root, t.ranking);
-    if (t.comparison->confirmation) {
-        t = table_of(t.comparison->confirmation, t.comparison);
-        add_confirmation(root, report, &t);
+    const json_t *confirmation = member_in(results, "confirmation");
+    if (confirmation) {
+        EMIT(page, "section", "confirmation", "The best designs, measured on the program");
+        table_write_page(page, tabulate_places(results, confirmation, PLACES_ON_PAGE), TABLE_ROWS);
+        write_sentence(page, describe_model_error(confirmation));
+        EMIT(page, "note", "All that follows is from the synthetic traces, and has no interval.");
+        EMIT(page, "/section");
     }
-    if (t.ranking->count > 0)
-        json_object_set_new(root, "best",
-                            json_integer((json_int_t)index_in_study(&t, t.ranking->place)));
+    if (member_in(results, "pareto"))
+        write_front(page, results);
+    table_write_section(page, "ranking",
+                        SPRINTF("The best designs by %s", text_in(results, "ranking/statistic")),
+                        tabulate_places(results, member_in(results, "ranking"), PLACES_ON_PAGE));
 }

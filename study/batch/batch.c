@@ -95,7 +95,6 @@ static struct output *summary_file(const struct batch *batch, const char *kind)
 /* The terminal comes first, as it works when the disk is full. Releases the summary. */
 static void publish(const struct batch *batch, json_t *summary, const char *folder)
 {
-    struct report *report = &batch->job->report;
     fputc('\n', stderr);
     batch_print_text(stderr, summary);
     fprintf(stderr, "Results are in %s\n", folder);
@@ -104,7 +103,7 @@ static void publish(const struct batch *batch, json_t *summary, const char *fold
     batch_print_text(output->stream, summary);
     output_close(output);
     output = summary_file(batch, "csv");
-    batch_print_csv(output->stream, summary);
+    table_write_csv(output->stream, batch_table(summary));
     output_close(output);
     output = summary_file(batch, "json");
     json_write(output->stream, json_incref(summary));
@@ -113,12 +112,7 @@ static void publish(const struct batch *batch, json_t *summary, const char *fold
     page_write(output->stream, summary, batch->job->command);
     output_close(output);
 
-    if (report->csv) {
-        batch_print_csv(report->csv->stream, summary);
-        output_close(report->csv);
-        report->csv = NULL;
-    }
-    report_publish(report, summary);
+    report_publish(&batch->job->report, summary, batch_table(summary));
 }
 
 static int exit_status(const struct batch *batch, const json_t *summary)

@@ -4,8 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "report/html/sections.h"
-#include "report/json.h"
+#include "report/model.h"
 #include "study/batch/batch.h"
 #include "util/alloc.h"
 #include "util/text.h"

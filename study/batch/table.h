@@ -2,10 +2,10 @@
 #ifndef STUDY_BATCH_TABLE_H
 #define STUDY_BATCH_TABLE_H
 
-#include <jansson.h>
-#include <stdio.h>
+#include "report/table.h"
 
 void batch_print_text(FILE *stream, const json_t *summary);
-void batch_print_csv(FILE *stream, const json_t *summary);
+/* Every statistic, for CSV. */
+struct table batch_table(const json_t *summary);
 
 #endif

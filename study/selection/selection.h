@@ -5,9 +5,6 @@
 
 #include "tools/tool.h"
 
-/* Writes an array of objects that have the same keys. */
-void selection_write_csv(FILE *stream, const json_t *rows);
-
 /* Completes -json, with `found` under `key`, and -csv, with the rows. Takes over the objects. */
 void selection_publish(struct job *job, const char *key, json_t *found, const json_t *rows,
                        json_t *stats, const struct program_result *program);

@@ -204,7 +204,7 @@ static void report_selection(struct job *job, const struct xpu_slices *s,
     json_t *rows = region_rows(s, &regions), *labels = json_array();
     print_regions(s, &regions);
     if (region_file) {
-        selection_write_csv(region_file->stream, rows);
+        table_write_csv(region_file->stream, table_of_objects(rows));
         output_finish(region_file);
     }
     for (size_t i = 0; i < s->count; i++)

@@ -110,7 +110,7 @@ static void fuzz_records(struct input input)
     job_is_done(&batch.results_folder, json_array_get(batch.job_specs, 0));
     json_t *summary = batch_summarize(&batch);
     batch_print_text(stdout, summary);
-    batch_print_csv(stdout, summary);
+    table_write_csv(stdout, batch_table(summary));
     page_write(stdout, summary, NULL);
     json_write(stdout, summary);
 }

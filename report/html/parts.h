@@ -1,0 +1,66 @@
+/* What the sections of the page are made of: the headline, and charts that compare estimates. */
+#ifndef REPORT_HTML_PARTS_H
+#define REPORT_HTML_PARTS_H
+
+#include "core/cause.h"
+#include "report/html/chart.h"
+#include "report/json.h"
+
+/* Orders doubles. */
+int by_number(const void *left, const void *right);
+
+/* "0.7312 (0.7267 to 0.7357)", or the value alone if there is no interval. `format` converts each
+ * number. */
+struct phrase with_bounds(struct estimate estimate, const char *format);
+/* "LOW to HIGH" from such a pair, and nothing from null. */
+struct phrase bounds_phrase(const json_t *bounds);
+/* Makes a sentence of a clause, and writes it as a note unless it is empty. */
+void write_sentence(struct page *page, struct phrase clause);
+
+/* Opens the first section with an estimate, whose value is shown as `value`. `format` converts the
+ * ends of its interval. */
+void headline(struct page *page, const json_t *run, const char *what, const char *value,
+              struct estimate estimate, const char *format);
+/* Closes it, with all that speaks against the result. */
+void headline_end(struct page *page, const json_t *results);
+
+/* FACTS(page, {"IPC", text}, ...) writes a row of boxes, each with a name and a value. */
+#define FACTS(page, ...) write_facts(page, (const char *const[][2]){__VA_ARGS__, {NULL, NULL}})
+void write_facts(struct page *page, const char *const (*fact)[2]);
+
+/* The rows of a bar chart. Zero is the empty list. */
+struct bar_list {
+    struct bar_row {
+        char *label;
+        struct estimate estimate;
+        const json_t *run;
+    } * row;
+    size_t count;
+};
+
+/* Adds a statistic of the run, times `scale`. A design whose run failed gets a row with no value.
+ */
+void bar_list_add(struct bar_list *list, const char *label, const json_t *run,
+                  const char *statistic, double scale);
+void bar_list_free(struct bar_list list);
+
+/* Bars from zero; or, about a reference such as a speed-up of 1, points. Both have error bars. */
+void chart_estimates(struct page *page, const char *title, double reference, struct bar_list list);
+/* The CPI stack of each run, scaled to its row's estimate. */
+void chart_stacks(struct page *page, const char *title, struct bar_list list);
+
+int cause_colour(enum cause cause);
+const char *cause_title(enum cause cause);
+/* Adds a part to the bar for each cause: `scale` times the number under the key PREFIXcause. */
+void bar_causes(struct bars *bars, const json_t *object, const char *prefix, double scale,
+                const char *format);
+/* Of the causes that the chart has shown. */
+void cause_legend(const struct bars *bars);
+
+/* Each kind of page, and the pipeline diagram on that of a run. */
+void page_run(struct page *page, const json_t *results);
+void page_designs(struct page *page, const json_t *results);
+void page_batch(struct page *page, const json_t *results);
+void page_pipeline(struct page *page, const json_t *pipeline);
+
+#endif

@@ -1,0 +1,232 @@
+#include "report/model.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "estimate/comparison.h"
+#include "sim/roi-stats.h"
+#include "util/alloc.h"
+
+enum {
+    JSON_FORMAT = 1
+};
+
+static json_t *json_count(uint64_t count)
+{
+    return count <= INT64_MAX ? json_integer((json_int_t)count) : json_real((double)count);
+}
+
+/* Names hold users' text, as in a cache's. */
+static void set(json_t *object, const char *name, json_t *value)
+{
+    char *key = text_as_utf8(name);
+    json_object_set_new(object, key, value);
+    free(key);
+}
+
+static json_t *option_word(const struct options *options, const struct option *option, size_t index)
+{
+    switch (option->kind) {
+    case OPTION_FLAG:
+        return json_boolean(option_flag(options, option->name));
+    case OPTION_COUNT:
+    case OPTION_BYTES:
+        return json_count(option_count_at(options, option->name, index));
+    case OPTION_INTEGER:
+        return json_integer((json_int_t)option_real(options, option->name));
+    case OPTION_REAL:
+    case OPTION_PERCENT:
+        return json_number(option_real(options, option->name));
+    default:
+        return json_text(option_text_at(options, option->name, index));
+    }
+}
+
+json_t *model_options(const struct options *options)
+{
+    json_t *object = json_object();
+    FOR_EACH_OPTION (option, options) {
+        if (option->transient)
+            continue;
+        size_t length = option_length(options, option->name);
+        json_t *value;
+        if (option->words > 1 || option->repeats) {
+            value = json_array();
+            for (size_t word = 0; word < length; word++)
+                json_array_append_new(value, option_word(options, option, word));
+        } else {
+            value = length ? option_word(options, option, 0) : json_null();
+        }
+        set(object, option->name, value);
+    }
+    return object;
+}
+
+static json_t *statistic_value(const struct statistic *statistic, double value)
+{
+    bool whole = statistic->format != FORMAT_REAL && statistic->format != FORMAT_RATE &&
+                 statistic->format != FORMAT_SCIENTIFIC;
+    return whole && fabs(value) < 0x1p62 ? json_integer(llround(value)) : json_number(value);
+}
+
+/* With no estimates, both objects are empty. */
+json_t *model_add_statistics(json_t *object, const struct stats *stats,
+                             const struct estimate *estimate)
+{
+    json_t *values = json_object(), *bounds = json_object();
+    for (size_t i = 0; estimate && i < stats->count; i++) {
+        const struct statistic *statistic = &stats->entry[i];
+        set(values, statistic->name, statistic_value(statistic, estimate[i].value));
+        if (!isnan(estimate[i].low))
+            set(bounds, statistic->name,
+                json_pack("[oo]", statistic_value(statistic, estimate[i].low),
+                          statistic_value(statistic, estimate[i].high)));
+    }
+    set(object, "stats", values);
+    set(object, "bounds", bounds);
+    return object;
+}
+
+json_t *model_sampling(const struct results *results)
+{
+    const struct estimator *e = results->estimator;
+    json_t *sampling = json_object();
+    set(sampling, "policy", json_text(results->policy));
+    set(sampling, "confidence", json_number(100 * e->confidence));
+    set(sampling, "exact", json_boolean(comparison_exact(results)));
+    set(sampling, "units", json_count(e->unit_count));
+    set(sampling, "passes", json_count(results->passes));
+    set(sampling, "insn_total", json_count(results_length(results)));
+    set(sampling, "insn_detailed", json_count(results->work[LEVEL_DETAIL]));
+    set(sampling, "insn_warmed", json_count(results->work[LEVEL_WARM]));
+    if (results->threaded.cores) {
+        set(sampling, "cores", json_count(results->threaded.cores));
+        set(sampling, "work_total", json_count(e->length));
+        set(sampling, "cycles_slept", json_count(results->threaded.slept));
+    }
+    return sampling;
+}
+
+static json_t *model_program(char *const *argv, int exit_status)
+{
+    json_t *words = json_array();
+    for (; *argv; argv++)
+        json_array_append_new(words, json_text(*argv));
+    return json_pack("{sosi}", "argv", words, "exit_status", exit_status);
+}
+
+static json_t *model_programs(const struct program_result *program, size_t count)
+{
+    json_t *programs = json_array();
+    for (size_t i = 0; i < count; i++) {
+        json_t *entry = model_program(program[i].argv, program[i].exit_status);
+        set(entry, "fate", json_string(fate_name(program[i].fate)));
+        json_array_append_new(programs, entry);
+    }
+    return programs;
+}
+
+static json_t *model_regions(const struct regions *regions)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < regions->count; i++) {
+        const struct region_row *row = &regions->row[i];
+        json_t *region = json_pack(
+            "{sososososo}", "region", json_count(row->first), "count",
+            json_count(row->last - row->first + 1), "instructions", json_count(row->instructions),
+            "exact", json_boolean(row->basis == REGION_EXACT), "units", json_count(row->units));
+        json_array_append_new(list, model_add_statistics(region, regions->stats, row->estimate));
+        /* A constant is a fact about the whole run. */
+        for (size_t s = 0; s < regions->stats->count; s++)
+            if (regions->stats->entry[s].kind == STAT_CONSTANT)
+                json_object_del(json_object_get(region, "stats"), regions->stats->entry[s].name);
+    }
+    return list;
+}
+
+static json_t *model_warming(const struct stats *stats, const uint64_t *growth)
+{
+    double *totals = xcalloc(stats->counter_count, sizeof *totals);
+    for (size_t i = 0; i < stats->counter_count; i++)
+        totals[i] = (double)growth[i];
+    json_t *warming = json_object();
+    for (size_t i = 0; i < stats->count; i++) {
+        double value = stat_value(&stats->entry[i], totals);
+        if (stats->entry[i].kind != STAT_CONSTANT && value > 0)
+            set(warming, stats->entry[i].name, statistic_value(&stats->entry[i], value));
+    }
+    free(totals);
+    return warming;
+}
+
+static json_t *model_validation(const struct results *results)
+{
+    const struct validation *v = &results->validation;
+    struct estimate goal = results_goal(results);
+    double truth = results->threaded.cores ? v->true_cycles : v->true_cpi;
+    json_t *validation = json_pack("{so}", "true_cpi", json_number(v->true_cpi));
+    if (results->threaded.cores)
+        set(validation, "true_cycles", json_integer(llround(v->true_cycles)));
+    set(validation, "error_percent", json_number(100 * (goal.value / truth - 1)));
+    set(validation, "interval_held",
+        isnan(goal.low) ? json_null() : json_boolean(estimate_holds(goal, truth)));
+    set(validation, "speedup", json_number(v->seconds_detailed / v->seconds_sampled));
+    return validation;
+}
+
+static void add_unpublished(struct report *report, const struct results *results)
+{
+    const struct validation *v = &results->validation;
+    if (results->method && !results_exact(results))
+        report_add_unpublished(report, "method", json_text(results->method));
+    if (results->threaded.listing)
+        report_add_unpublished(report, "policy_lines", json_text(results->threaded.listing));
+    report_add_unpublished(report, "seconds",
+                           json_pack("[ff]", v->seconds_sampled, v->seconds_detailed));
+    json_t *descriptions = json_object();
+    for (size_t i = 0; report->html && i < results->stats->count; i++)
+        set(descriptions, results->stats->entry[i].name,
+            json_text(results->stats->entry[i].description));
+    report_add_unpublished(report, "descriptions", descriptions);
+}
+
+json_t *model_create(struct report *report, const struct results *results)
+{
+    json_t *root = json_pack("{siso}", "format", JSON_FORMAT, "program",
+                             model_program(report->argv, results->exit_status));
+    if (report_has_files(report))
+        set(root, "options", model_options(report->options));
+    model_add_statistics(root, results->stats, results->estimate);
+    if (results->policy)
+        set(root, "sampling", model_sampling(results));
+    if (results->threaded.programs > 1)
+        set(root, "programs",
+            model_programs(results->threaded.program, results->threaded.programs));
+    if (results->regions)
+        set(root, "regions", model_regions(results->regions));
+    if (results->warmup)
+        set(root, "warming", model_warming(results->stats, results->warmup));
+    if (results->validation.done)
+        set(root, "validation", model_validation(results));
+    set(root, "fate", json_string(fate_name(results->fate)));
+    set(root, "partial", json_boolean(results->partial));
+    json_add_messages(root, report->warnings);
+    if (results->comparison)
+        model_add_study(root, report, results);
+    add_unpublished(report, results);
+    return root;
+}
+
+bool was_compared(const json_t *design)
+{
+    return strcmp(text_in(design, "verdict"), verdict_name(VERDICT_NOT_COMPARED)) != 0;
+}
+
+enum fate fate_in(const json_t *run)
+{
+    enum fate fate = FATE_TIME_LIMIT;
+    while (fate != FATE_NOT_RUN && strcmp(text_in(run, "fate"), fate_name(fate)) != 0)
+        fate--;
+    return fate;
+}
