@@ -170,6 +170,7 @@ struct bpred *bpred_create(const struct options *options, struct srams *srams, c
 /* Mistakes are rare, so they are counted, and the hits are the rest. */
 static void subtract(struct stats *stats, struct statistic *statistic, uint64_t *mistakes)
 {
+    statistic->roles |= ROLE_MORE_IS_BETTER;
     stats_add_term(stats, &statistic->numerator, mistakes, -1);
 }
 
@@ -180,10 +181,11 @@ void bpred_register_stats(struct bpred *b, struct stats *stats)
     uint64_t *const *updates = SUM(&b->updates);
     uint64_t *const *jr_hits = SUM(&b->ras_hits, &b->non_ras_hits);
     uint64_t *const *jr_seen = SUM(&b->used_ras, &b->non_ras_seen);
-    stats_prefix(stats, SPRINTF("bpred_%s", b->model->name));
+    stats_group(stats, SPRINTF("bpred_%s", b->model->name), ROLE_PREDICTOR);
 
-    stats_counter(stats, "lookups", "predictions made, on any path", &b->lookups);
-    stats_counter(stats, "updates", "predictions checked", &b->updates);
+    stats_counter(stats, "lookups", "predictions made, on any path", &b->lookups)->roles |=
+        ROLE_ACCESSES | ROLE_TRAFFIC | ROLE_AT_FETCH;
+    stats_counter(stats, "updates", "predictions checked", &b->updates)->roles |= ROLE_ACCESSES;
     subtract(stats, stats_formula(stats, "addr_hits", "next PC right", FORMAT_COUNT, updates, NULL),
              &b->wrong_addresses);
     subtract(stats,
@@ -191,8 +193,9 @@ void bpred_register_stats(struct bpred *b, struct stats *stats)
              &b->misses);
     if (b->model->register_stats)
         b->model->register_stats(b->direction, stats);
-    stats_counter(stats, "misses", "direction wrong", &b->misses);
-    stats_formula(stats, "jr_hits", "indirect jumps right", FORMAT_COUNT, jr_hits, NULL);
+    stats_counter(stats, "misses", "direction wrong", &b->misses)->roles |= ROLE_MISSES | ROLE_MAIN;
+    stats_formula(stats, "jr_hits", "indirect jumps right", FORMAT_COUNT, jr_hits, NULL)->roles |=
+        ROLE_MORE_IS_BETTER;
     stats_formula(stats, "jr_seen", "indirect jumps", FORMAT_COUNT, jr_seen, NULL);
     stats_counter(stats, "jr_non_ras_hits.PP", "indirect jumps right without the return stack",
                   &b->non_ras_hits);
@@ -203,20 +206,26 @@ void bpred_register_stats(struct bpred *b, struct stats *stats)
                          updates, updates),
              &b->wrong_addresses);
     subtract(stats,
-             stats_share(stats, "bpred_dir_rate", "share with the direction right", FORMAT_RATE,
-                         updates, updates),
+             stat_with(stats_share(stats, "bpred_dir_rate", "share with the direction right",
+                                   FORMAT_RATE, updates, updates),
+                       ROLE_MAIN),
              &b->misses);
     stats_share(stats, "bpred_jr_rate", "share of indirect jumps right", FORMAT_RATE, jr_hits,
-                jr_seen);
+                jr_seen)
+        ->roles |= ROLE_MORE_IS_BETTER;
     stats_share(stats, "bpred_jr_non_ras_rate.PP", "the same, of those not using the stack",
-                FORMAT_RATE, SUM(&b->non_ras_hits), SUM(&b->non_ras_seen));
-    stats_counter(stats, "retstack_pushes", "return addresses pushed", &b->pushes);
-    stats_counter(stats, "retstack_pops", "return addresses popped", &b->pops);
+                FORMAT_RATE, SUM(&b->non_ras_hits), SUM(&b->non_ras_seen))
+        ->roles |= ROLE_MORE_IS_BETTER;
+    stats_counter(stats, "retstack_pushes", "return addresses pushed", &b->pushes)->roles |=
+        ROLE_AT_FETCH;
+    stats_counter(stats, "retstack_pops", "return addresses popped", &b->pops)->roles |=
+        ROLE_AT_FETCH;
     stats_counter(stats, "used_ras.PP", "returns predicted by the stack", &b->used_ras);
     stats_counter(stats, "ras_hits.PP", "of those, right", &b->ras_hits);
     stats_share(stats, "ras_rate.PP", "share of the stack's predictions right", FORMAT_RATE,
-                SUM(&b->ras_hits), SUM(&b->used_ras));
-    stats_prefix(stats, NULL);
+                SUM(&b->ras_hits), SUM(&b->used_ras))
+        ->roles |= ROLE_MORE_IS_BETTER;
+    stats_group(stats, NULL, 0);
 }
 
 bool bpred_is_perfect(const struct bpred *bpred)

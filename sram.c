@@ -95,7 +95,8 @@ void srams_power_on(struct srams *srams)
 static void register_table(struct sram *sram, struct stats *stats)
 {
     stats_formula(stats, "cold_accesses", "accesses that more warming could have changed",
-                  FORMAT_COUNT, SUM(&sram->cold_hits, &sram->cold_misses), NULL);
+                  FORMAT_COUNT, SUM(&sram->cold_hits, &sram->cold_misses), NULL)
+        ->roles |= ROLE_COLD;
     struct statistic *warm = stats_formula(stats, "warm_accesses", "all the other accesses",
                                            FORMAT_COUNT, SUM(&sram->writes), NULL);
     stats_add_term(stats, &warm->numerator, &sram->reads, sram->reads_are_accesses);
@@ -107,10 +108,10 @@ void srams_register_stats(struct srams *srams, struct stats *stats)
 {
     size_t first = stats->count;
     for (size_t i = 0; i < srams->count; i++) {
-        stats_prefix(stats, srams->table[i]->name);
+        stats_group(stats, srams->table[i]->name, 0);
         register_table(srams->table[i], stats);
     }
-    stats_prefix(stats, NULL);
+    stats_group(stats, NULL, 0);
     for (size_t i = first; i < stats->count; i++)
         stats->entry[i].extra = true;
 }

@@ -32,8 +32,9 @@ void stats_destroy(struct stats *stats)
     free(stats);
 }
 
-void stats_prefix(struct stats *stats, const char *prefix)
+void stats_group(struct stats *stats, const char *prefix, unsigned roles)
 {
+    stats->roles = roles;
     free(stats->prefix);
     stats->prefix = prefix ? xstrdup(prefix) : NULL;
 }
@@ -63,7 +64,23 @@ size_t stats_index(const struct stats *stats, const uint64_t *counter)
     return index;
 }
 
-static size_t enrol_counter(struct stats *stats, uint64_t *counter)
+size_t counter_named(const struct stats *stats, const char *name)
+{
+    return stats_find(stats, name)->numerator.term[0].counter;
+}
+
+bool stat_belongs_to(const struct statistic *statistic, const char *owner)
+{
+    return strlen(owner) == statistic->owner_length && starts_with(statistic->name, owner);
+}
+
+struct statistic *stat_with(struct statistic *statistic, unsigned roles)
+{
+    statistic->roles |= roles;
+    return statistic;
+}
+
+static size_t register_counter(struct stats *stats, uint64_t *counter)
 {
     size_t index = search_counter(stats, counter);
     if (index == stats->counter_count)
@@ -73,7 +90,7 @@ static size_t enrol_counter(struct stats *stats, uint64_t *counter)
 
 void stats_add_term(struct stats *stats, struct sum *sum, uint64_t *counter, double weight)
 {
-    *APPEND(sum->term, sum->count) = (struct term){enrol_counter(stats, counter), weight};
+    *APPEND(sum->term, sum->count) = (struct term){register_counter(stats, counter), weight};
 }
 
 void stats_merge_term(struct stats *stats, struct sum *sum, uint64_t *counter, double weight)
@@ -98,7 +115,7 @@ size_t stats_add_counters(struct stats *stats, const struct stats *other)
 static void renumber(struct stats *stats, struct sum *sum, const struct stats *old)
 {
     for (size_t i = 0; i < sum->count; i++)
-        sum->term[i].counter = enrol_counter(stats, old->counter[sum->term[i].counter]);
+        sum->term[i].counter = register_counter(stats, old->counter[sum->term[i].counter]);
 }
 
 void stats_prune(struct stats *stats, bool (*wanted)(const struct statistic *statistic))
@@ -128,6 +145,8 @@ struct statistic *stats_constant(struct stats *stats, const char *name, const ch
         fatal("two statistics are named %s; give each cache and table its own name", full_name);
     struct statistic *s = APPEND(stats->entry, stats->count);
     s->name = full_name;
+    s->owner_length = stats->prefix ? strlen(stats->prefix) : 0;
+    s->roles = stats->roles;
     s->description = xstrdup(description);
     s->kind = STAT_CONSTANT;
     s->format = format;

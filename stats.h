@@ -23,6 +23,26 @@ enum stat_format {
     FORMAT_SCIENTIFIC, /* %12.4e, for joules and seconds */
 };
 
+/* What a statistic stands for, as bits. Code that treats a class of statistics alike asks for a
+ * role, and never for a pattern in the name. */
+enum stat_role {
+    ROLE_MAIN = 1 << 0,           /* every design of a large study keeps it */
+    ROLE_MORE_IS_BETTER = 1 << 1, /* designs are ranked by it from the greatest down */
+    ROLE_HOST = 1 << 2,           /* it measures the simulator, and not the simulated machine */
+    ROLE_ENERGY = 1 << 3,         /* -power added it */
+    ROLE_INSN_COUNT = 1 << 4,     /* instructions on the correct path, which the program decides */
+    ROLE_WORK = 1 << 5,           /* those of them that do not spin or synchronise */
+    ROLE_ELAPSED = 1 << 6,        /* on a chip its cycles are those elapsed, not a sum over cores */
+    ROLE_CPI_PART = 1 << 7,       /* a part of the whole machine's CPI stack */
+    ROLE_CACHE = 1 << 8,          /* it belongs to a cache or TLB */
+    ROLE_PREDICTOR = 1 << 9,      /* it belongs to the branch predictor */
+    ROLE_MISSES = 1 << 10,        /* misses or mispredictions, each of which costs time */
+    ROLE_TRAFFIC = 1 << 11,       /* write-backs or predictions */
+    ROLE_ACCESSES = 1 << 12,      /* it counts the predictor's uses, whatever their outcome */
+    ROLE_AT_FETCH = 1 << 13,      /* the predictor counts it at fetch, and so on wrong paths too */
+    ROLE_COLD = 1 << 14,          /* accesses whose outcome more warming could have changed */
+};
+
 struct term {
     size_t counter; /* its place in a snapshot */
     double weight;
@@ -35,6 +55,8 @@ struct sum {
 
 struct statistic {
     char *name, *description;
+    size_t owner_length; /* of the name's prefix, which names a component; or zero */
+    unsigned roles;      /* enum stat_role */
     enum stat_kind kind;
     enum stat_format format;
     struct sum numerator;   /* a counter is the sum of itself alone */
@@ -47,10 +69,8 @@ struct statistic {
     bool extra;           /* left out of the text under the SimpleScalar names */
     bool may_be_negative; /* otherwise an interval stops at zero */
     bool is_share;        /* an interval stops at one */
-    bool biased;    /* its estimate is, by an amount that is not known, so it has no interval */
-    bool pinned;    /* a study is ranked by it, and must not prune it */
-    bool is_energy; /* -power added it */
-    bool is_count;  /* a counter, or the total of one over the cores */
+    bool biased;   /* its estimate is, by an amount that is not known, so it has no interval */
+    bool is_count; /* a counter, or the total of one over the cores */
 };
 
 struct stats {
@@ -58,7 +78,8 @@ struct stats {
     size_t count;
     uint64_t **counter; /* in snapshot order; a formula may bring in counters that have no line */
     size_t counter_count;
-    char *prefix;
+    char *prefix; /* these two are given to each statistic as it is registered */
+    unsigned roles;
 };
 
 /* Counters are named by address: SUM(&c->hits, &c->misses). */
@@ -67,8 +88,9 @@ struct stats {
 struct stats *stats_create(void);
 void stats_destroy(struct stats *stats);
 
-/* Names registered from now on begin "PREFIX."; null ends that. */
-void stats_prefix(struct stats *stats, const char *prefix);
+/* Statistics that are registered from now on have these roles, and names that begin "PREFIX."
+ * unless that is null. */
+void stats_group(struct stats *stats, const char *prefix, unsigned roles);
 
 /* These copy their strings, and return an entry that is valid until the next is registered.
  * Counters only ever grow. No new name or description may contain a stock statistic's name. */
@@ -84,6 +106,8 @@ struct statistic *stats_share(struct stats *stats, const char *name, const char 
                               uint64_t *const *whole);
 struct statistic *stats_constant(struct stats *stats, const char *name, const char *description,
                                  enum stat_format format, double value);
+/* Adds roles to an entry, and returns it. */
+struct statistic *stat_with(struct statistic *statistic, unsigned roles);
 /* Adds weight * counter to a formula's numerator or denominator; the weight may be negative. */
 void stats_add_term(struct stats *stats, struct sum *sum, uint64_t *counter, double weight);
 /* The same, but into the term that the sum already has for that counter, if any. */
@@ -95,7 +119,11 @@ size_t stats_add_counters(struct stats *stats, const struct stats *other);
 void stats_prune(struct stats *stats, bool (*wanted)(const struct statistic *statistic));
 
 struct statistic *stats_find(const struct stats *stats, const char *name); /* or null */
+/* A counter's place in a snapshot, from its address or from its statistic's name. */
 size_t stats_index(const struct stats *stats, const uint64_t *counter);
+size_t counter_named(const struct stats *stats, const char *name);
+/* Whether the statistic was registered under this prefix. */
+bool stat_belongs_to(const struct statistic *statistic, const char *owner);
 
 /* Copies all counter_count counters. */
 void stats_snapshot(const struct stats *stats, uint64_t *snapshot);

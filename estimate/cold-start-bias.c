@@ -66,19 +66,20 @@ const char *coldest_table(const struct sim *sim, const double *totals)
     return name;
 }
 
-/* The statistics of a cache begin with its own name. Those of every other table are the branch
- * predictor's. */
+/* A cache has statistics of its own. The outcomes of every other table are the branch predictor's.
+ */
 void cold_bias_outcomes(struct estimator *e, const struct sram *table, double accesses)
 {
-    char *rate = xprintf("%s.miss_rate", table->name);
-    char *prefix = stats_find(e->stats, rate) ? xprintf("%s.", table->name) : xstrdup("bpred_");
+    bool is_cache = false;
+    for (size_t i = 0; i < e->stats->count; i++)
+        is_cache |= e->stats->entry[i].roles & ROLE_CACHE &&
+                    stat_belongs_to(&e->stats->entry[i], table->name);
     bool *is_outcome = xcalloc(e->stats->counter_count, sizeof *is_outcome);
     for (size_t i = 0; i < e->stats->count; i++) {
         const struct statistic *statistic = &e->stats->entry[i];
-        /* The numbers of lookups and updates do not depend on how warm the predictor is. */
-        if (!statistic->is_count || strstr(statistic->name, ".lookups") ||
-            strstr(statistic->name, ".updates") ||
-            strncmp(statistic->name, prefix, strlen(prefix)) != 0)
+        bool of_table =
+            is_cache ? stat_belongs_to(statistic, table->name) : statistic->roles & ROLE_PREDICTOR;
+        if (!of_table || !statistic->is_count || statistic->roles & ROLE_ACCESSES)
             continue;
         for (size_t t = 0; t < statistic->numerator.count; t++)
             is_outcome[statistic->numerator.term[t].counter] = true;
@@ -88,8 +89,6 @@ void cold_bias_outcomes(struct estimator *e, const struct sram *table, double ac
         e->bias_above[c] += is_outcome[c] ? accesses : 0;
     }
     free(is_outcome);
-    free(prefix);
-    free(rate);
 }
 
 double cold_add_design_bias_bound(struct estimator *e, const struct member *member,

@@ -159,7 +159,8 @@ static void compare_pair(struct comparison *comparison, struct results *first,
 
 static void rank(struct comparison *comparison, const struct evidence *evidence)
 {
-    struct criterion criterion = ranking_criterion(comparison->design[0].design->options);
+    struct criterion criterion =
+        ranking_criterion(comparison->design[0].design->options, comparison->design[0].stats);
     struct ranking *ranking = comparison->ranking = ranking_create(comparison, criterion);
     for (size_t i = 0; i < ranking->count; i++) {
         struct estimate gap = difference_in(evidence, criterion.statistic, ranking->place[0].design,
@@ -238,11 +239,12 @@ struct separate_run separate_run_of(const struct results *results)
 /* The host's time is that of the whole study, so it is the same for every design. */
 static void copy_host_statistics(const struct design_results *design, const struct results *first)
 {
-    static const char *const names[] = {"sim_elapsed_time", "sim_inst_rate"};
-    for (size_t i = 0; i < COUNT_OF(names); i++) {
-        const struct statistic *statistic = stats_find(design->stats, names[i]);
+    for (size_t i = 0; i < first->stats->count; i++) {
+        const struct statistic *own = &first->stats->entry[i];
+        const struct statistic *statistic =
+            own->roles & ROLE_HOST ? stats_find(design->stats, own->name) : NULL;
         if (statistic)
-            design->estimate[statistic - design->stats->entry] = results_find(first, names[i]);
+            design->estimate[statistic - design->stats->entry] = first->estimate[i];
     }
 }
 

@@ -215,11 +215,11 @@ static void relate_to_cycles(struct estimator *e)
         const struct statistic *statistic = &e->stats->entry[i];
         for (size_t t = 0; t < statistic->numerator.count; t++) {
             const struct term *term = &statistic->numerator.term[t];
-            if (starts_with(statistic->name, "sim_num_"))
+            if (statistic->roles & ROLE_INSN_COUNT)
                 e->per_cycle[term->counter] = spinning * e->total[term->counter];
-            else if (strcmp(statistic->name, "work_insn") == 0)
+            else if (statistic->roles & ROLE_WORK)
                 e->per_cycle[term->counter] = 0;
-            else if (starts_with(statistic->name, "cpi_stack."))
+            else if (statistic->roles & ROLE_CPI_PART)
                 e->per_cycle[term->counter] =
                     1 / (term->weight * (double)statistic->numerator.count);
         }

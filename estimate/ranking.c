@@ -1,6 +1,5 @@
 #include "estimate/ranking.h"
 
-#include <fnmatch.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,16 +8,6 @@
 #include "util/text.h"
 
 static const double ROUNDING = 1e-9; /* a smaller share is a tie */
-
-static const char *const MORE_IS_BETTER[] = {
-    "sim_IPC",
-    "sim_exec_BW",
-    "*hits",
-    "bpred_*_rate*",
-    "*.prefetch_useful",
-    "*.prefetch_accuracy",
-    "*.prefetch_coverage",
-};
 
 static const char *asked(const struct options *options)
 {
@@ -30,7 +19,7 @@ bool ranking_wanted(const struct options *options)
     return asked(options) || option_flag(options, "power");
 }
 
-struct criterion ranking_criterion(const struct options *options)
+struct criterion ranking_criterion(const struct options *options, const struct stats *stats)
 {
     const char *text = asked(options);
     if (!text)
@@ -39,9 +28,8 @@ struct criterion ranking_criterion(const struct options *options)
     bool greatest = strncmp(text, "max:", prefix) == 0;
     if (greatest || strncmp(text, "min:", prefix) == 0)
         return (struct criterion){text + prefix, greatest};
-    for (size_t i = 0; i < COUNT_OF(MORE_IS_BETTER); i++)
-        greatest |= fnmatch(MORE_IS_BETTER[i], text, 0) == 0;
-    return (struct criterion){text, greatest};
+    const struct statistic *statistic = comparison_find(stats, text);
+    return (struct criterion){text, statistic && statistic->roles & ROLE_MORE_IS_BETTER};
 }
 
 static const char *nearest_name(const struct stats *stats, const char *name)
@@ -57,12 +45,12 @@ void ranking_prepare(struct stats *stats, const struct options *options)
 {
     if (!asked(options))
         return;
-    const char *name = ranking_criterion(options).statistic;
-    if (strcmp(name, "sim_elapsed_time") == 0 || strcmp(name, "sim_inst_rate") == 0)
-        fatal("-sweep:rank %s is about the host, not the design; use sim_cycle", name);
+    const char *name = ranking_criterion(options, stats).statistic;
     struct statistic *statistic = comparison_find(stats, name);
+    if (statistic && statistic->roles & ROLE_HOST)
+        fatal("-sweep:rank %s is about the host, not the design; use sim_cycle", name);
     if (statistic)
-        statistic->pinned = true;
+        statistic->roles |= ROLE_MAIN;
     else if (!option_flag(options, "power") && (strstr(name, "energy") || strstr(name, "power")))
         fatal("-sweep:rank %s needs the energy model; add -power", name);
     else

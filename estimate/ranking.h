@@ -28,7 +28,7 @@ struct ranking {
 
 /* Whether an ordinary study is ranked. */
 bool ranking_wanted(const struct options *options);
-struct criterion ranking_criterion(const struct options *options);
+struct criterion ranking_criterion(const struct options *options, const struct stats *stats);
 
 /* Fatal if the design lacks the statistic; else it will survive the pruning of a large study. */
 void ranking_prepare(struct stats *stats, const struct options *options);

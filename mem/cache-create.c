@@ -90,13 +90,17 @@ static void register_prefetch_stats(struct cache *c, struct stats *stats)
 {
     stats_formula(stats, "prefetch_accesses", "blocks that the prefetcher asked for", FORMAT_COUNT,
                   SUM(&c->prefetch_hits, &c->prefetch_misses), NULL);
-    stats_counter(stats, "prefetch_hits", "of those, already there", &c->prefetch_hits);
+    stats_counter(stats, "prefetch_hits", "of those, already there", &c->prefetch_hits)->roles |=
+        ROLE_MORE_IS_BETTER;
     stats_counter(stats, "prefetch_misses", "of those, brought in", &c->prefetch_misses);
     stats_counter(stats, "prefetch_useful", "prefetched blocks used before their eviction",
-                  &c->prefetch_useful);
-    struct statistic *accuracy = stats_share(
-        stats, "prefetch_accuracy", "share of prefetched blocks that were used", FORMAT_REAL,
-        SUM(&c->prefetch_useful), SUM(&c->prefetch_useful, &c->prefetch_useless));
+                  &c->prefetch_useful)
+        ->roles |= ROLE_MORE_IS_BETTER;
+    struct statistic *accuracy = stat_with(
+        stats_share(stats, "prefetch_accuracy", "share of prefetched blocks that were used",
+                    FORMAT_REAL, SUM(&c->prefetch_useful),
+                    SUM(&c->prefetch_useful, &c->prefetch_useless)),
+        ROLE_MORE_IS_BETTER);
     stats_add_term(stats, &accuracy->undecided, &c->prefetch_misses, 1);
     stats_add_term(stats, &accuracy->undecided, &c->prefetch_useful, -1);
     stats_add_term(stats, &accuracy->undecided, &c->prefetch_useless, -1);
@@ -110,14 +114,15 @@ static void register_demand_stats(struct cache *c, struct stats *stats, bool tim
         stats, "demand_accesses", "reads and writes, without prefetches and write-backs",
         FORMAT_COUNT, SUM(&c->sram->reads, &c->sram->writes), NULL);
     stats_add_term(stats, &accesses->numerator, &c->non_demand_accesses, -1);
-    stats_counter(stats, "demand_misses", "of those, times the block was absent",
-                  &c->demand_misses);
+    stats_counter(stats, "demand_misses", "of those, times the block was absent", &c->demand_misses)
+        ->roles |= ROLE_MAIN;
     const struct statistic *instructions = stats_find(stats, "sim_num_insn");
     if (instructions) {
         uint64_t *executed = stats->counter[instructions->numerator.term[0].counter];
         struct statistic *mpki =
-            stats_formula(stats, "demand_mpki", "demand misses in 1,000 instructions", FORMAT_REAL,
-                          NULL, SUM(executed));
+            stat_with(stats_formula(stats, "demand_mpki", "demand misses in 1,000 instructions",
+                                    FORMAT_REAL, NULL, SUM(executed)),
+                      ROLE_MAIN);
         stats_add_term(stats, &mpki->numerator, &c->demand_misses, 1000);
     }
     if (!timed)
@@ -134,7 +139,8 @@ static void register_prefetch_quality(struct cache *c, struct stats *stats, bool
     stats_counter(stats, "prefetch_useless", "prefetched blocks that left unused",
                   &c->prefetch_useless);
     stats_share(stats, "prefetch_coverage", "share of would-be demand misses that were prefetched",
-                FORMAT_REAL, SUM(&c->prefetch_useful), SUM(&c->prefetch_useful, &c->demand_misses));
+                FORMAT_REAL, SUM(&c->prefetch_useful), SUM(&c->prefetch_useful, &c->demand_misses))
+        ->roles |= ROLE_MORE_IS_BETTER;
     if (!timed)
         return;
     stats_counter(stats, "prefetch_late", "prefetched blocks still on their way at their first use",
@@ -157,17 +163,21 @@ static void register_extra_stats(struct cache *c, struct stats *stats, bool time
 void cache_register_stats(struct cache *c, struct stats *stats, bool timed)
 {
     uint64_t *const *accesses = SUM(&c->sram->reads, &c->sram->writes);
-    stats_prefix(stats, c->config.name);
+    stats_group(stats, c->config.name, ROLE_CACHE);
     stats_formula(stats, "accesses", "reads and writes", FORMAT_COUNT, accesses, NULL);
-    struct statistic *hits =
-        stats_formula(stats, "hits", "times the block was there", FORMAT_COUNT, accesses, NULL);
+    struct statistic *hits = stat_with(
+        stats_formula(stats, "hits", "times the block was there", FORMAT_COUNT, accesses, NULL),
+        ROLE_MORE_IS_BETTER);
     stats_add_term(stats, &hits->numerator, &c->misses, -1);
-    stats_counter(stats, "misses", "times the block was absent", &c->misses);
+    stats_counter(stats, "misses", "times the block was absent", &c->misses)->roles |=
+        ROLE_MISSES | ROLE_MAIN;
     stats_counter(stats, "replacements", "valid blocks evicted", &c->replacements);
-    stats_counter(stats, "writebacks", "dirty blocks evicted or flushed", &c->writebacks);
+    stats_counter(stats, "writebacks", "dirty blocks evicted or flushed", &c->writebacks)->roles |=
+        ROLE_TRAFFIC;
     stats_counter(stats, "invalidations", "blocks flushed", &c->invalidations);
     stats_share(stats, "miss_rate", "share of reads and writes that missed", FORMAT_REAL,
-                SUM(&c->misses), accesses);
+                SUM(&c->misses), accesses)
+        ->roles |= ROLE_MAIN;
     stats_formula(stats, "repl_rate", "evictions for each read or write", FORMAT_REAL,
                   SUM(&c->replacements), accesses);
     stats_formula(stats, "wb_rate", "dirty evictions for each read or write", FORMAT_REAL,
@@ -181,5 +191,5 @@ void cache_register_stats(struct cache *c, struct stats *stats, bool timed)
     register_extra_stats(c, stats, timed);
     if (c->config.replacement->register_stats)
         c->config.replacement->register_stats(c->replacement, stats);
-    stats_prefix(stats, NULL);
+    stats_group(stats, NULL, 0);
 }

@@ -235,7 +235,8 @@ static void register_style(const struct energy_model *model, enum style style)
     struct part_group all = {.title = "everything", .structures = EVERYTHING};
     add_power(model, style == STYLE_UNGATED ? "total_power" : "total_power_cycle",
               "watts, summed over the cycles", all, style);
-    per_cycle(model, add_power(model, "avg_total_power_cycle", "mean watts", all, style));
+    per_cycle(model, stat_with(add_power(model, "avg_total_power_cycle", "mean watts", all, style),
+                               style == STYLE_CC3 ? ROLE_MAIN : 0));
     per_instruction(model,
                     add_power(model, "avg_total_power_insn",
                               "watt-cycles for each instruction dispatched", all, style),
@@ -275,6 +276,7 @@ static struct statistic *add_joules(const struct energy_model *model, const char
 
 static void register_totals(const struct energy_model *model)
 {
+    stats_group(model->stats, NULL, ROLE_MAIN);
     add_joules(model, "energy", "joules, leakage included (gating by port, idle cost)", EVERYTHING);
     per_instruction(
         model, add_joules(model, "energy.per_insn", "joules an instruction", EVERYTHING), false);
@@ -287,6 +289,8 @@ static void register_totals(const struct energy_model *model)
                          EVERYTHING)
                   ->factor,
              model->chip->elapsed, 1 / model->hertz);
+
+    stats_group(model->stats, NULL, 0);
 
     struct statistic *leakage =
         add_line(model, "energy.leakage", "joules of the total that leaked", FORMAT_SCIENTIFIC);
@@ -318,7 +322,7 @@ static void register_prices(const struct energy_model *model)
          p++) {
         if (!p->table || p->core > 0)
             continue;
-        stats_prefix(model->stats, p->table->name);
+        stats_group(model->stats, p->table->name, 0);
         stats_constant(model->stats, "read_joules", "the price of a read", FORMAT_SCIENTIFIC,
                        switching * p->cost.read);
         stats_constant(model->stats, "write_joules", "the price of a write", FORMAT_SCIENTIFIC,
@@ -326,7 +330,7 @@ static void register_prices(const struct energy_model *model)
         stats_constant(model->stats, "leakage_watts", "what the table leaks", FORMAT_SCIENTIFIC,
                        model->voltage * p->cost.leakage);
     }
-    stats_prefix(model->stats, NULL);
+    stats_group(model->stats, NULL, 0);
 }
 
 static void register_cores(const struct energy_model *model)
@@ -366,7 +370,7 @@ static void register_all(struct stats *stats, const struct options *options,
         register_cores(&model);
     register_prices(&model);
     for (size_t i = first; i < stats->count; i++)
-        stats->entry[i].is_energy = true;
+        stats->entry[i].roles |= ROLE_ENERGY;
     free(model.parts.part);
 }
 

@@ -5,7 +5,6 @@
 #include "core/observer.h"
 #include "core/source.h"
 #include "probe/costs.h"
-#include "probe/counter.h"
 #include "util/alloc.h"
 #include "util/random.h"
 

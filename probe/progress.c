@@ -8,7 +8,6 @@
 #include <unistd.h>
 
 #include "os/fs/screen.h"
-#include "probe/counter.h"
 #include "util/alloc.h"
 #include "util/host/host.h"
 #include "util/number.h"

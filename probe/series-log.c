@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "estimate/estimator.h"
-#include "probe/counter.h"
 #include "sram.h"
 #include "util/alloc.h"
 

@@ -3,7 +3,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "probe/counter.h"
 #include "report/json.h"
 #include "sram.h"
 #include "util/alloc.h"

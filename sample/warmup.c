@@ -441,7 +441,7 @@ static double cold_cycles(const struct sim *sim, const struct estimator *e, size
 
 void warmup_check_units(const struct sim *sim, const struct estimator *e)
 {
-    size_t cycle_counter = stats_find(sim->stats, "sim_cycle")->numerator.term[0].counter;
+    size_t cycle_counter = counter_named(sim->stats, "sim_cycle");
     double cycles = e->exact[cycle_counter] + weighted_total(e, cycle_counter);
     for (size_t i = 0; i < sim->tables->count; i++) {
         double lost = fmin(cold_cycles(sim, e, i), cycles);

@@ -1,6 +1,5 @@
 #include "sim/machine-set.h"
 
-#include <fnmatch.h>
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,39 +16,15 @@ enum {
     MACHINE_OVERHEAD = 400 << 10 /* host bytes beside its tables, roughly */
 };
 
-/* What a design of a large study keeps. That includes all that estimate/wrong-path-bias.c reads. */
-static const char *const MAIN_STATISTICS[] = {
-    "sim_num_insn",
-    "sim_*_loads",
-    "sim_cycle",
-    "work_insn",
-    "time.*",
-    "sim_IPC",
-    "sim_CPI",
-    "cpi_stack.*",
-    "*.misses",
-    "*.miss_rate",
-    "*.demand_misses",
-    "*.demand_mpki",
-    "*.bpred_dir_rate",
-    "energy",
-    "energy.per_insn",
-    "energy.seconds",
-    "energy.delay_product",
-    "avg_total_power_cycle_cc3",
-};
-
 bool machine_set_keeps(const struct statistic *statistic)
 {
-    for (size_t i = 0; i < COUNT_OF(MAIN_STATISTICS); i++)
-        if (fnmatch(MAIN_STATISTICS[i], statistic->name, 0) == 0)
-            return true;
-    return statistic->pinned || (statistic->kind == STAT_CONSTANT && !statistic->is_energy);
+    return statistic->roles & ROLE_MAIN ||
+           (statistic->kind == STAT_CONSTANT && !(statistic->roles & ROLE_ENERGY));
 }
 
 static bool is_main_or_cold(const struct statistic *statistic)
 {
-    return machine_set_keeps(statistic) || fnmatch("*.cold_accesses", statistic->name, 0) == 0;
+    return machine_set_keeps(statistic) || statistic->roles & ROLE_COLD;
 }
 
 /* The values of those options in `kind` that the design has, as one string. */
@@ -149,8 +124,7 @@ static void merge_counters(struct machine_set *machines)
             stats_prune(own, member->leader == member ? is_main_or_cold : machine_set_keeps);
         if (i > 0)
             member->first_counter = stats_add_counters(machines->member[0].machine->stats, own);
-        member->cycle_counter =
-            member->first_counter + stats_find(own, "sim_cycle")->numerator.term[0].counter;
+        member->cycle_counter = member->first_counter + counter_named(own, "sim_cycle");
     }
 }
 

@@ -95,9 +95,10 @@ static struct separate_run read_result(const struct reruns *r, size_t design,
 
 static void pin_criterion(struct stats *stats, const struct options *options)
 {
-    struct statistic *criterion = comparison_find(stats, ranking_criterion(options).statistic);
+    struct statistic *criterion =
+        comparison_find(stats, ranking_criterion(options, stats).statistic);
     if (criterion)
-        criterion->pinned = true;
+        criterion->roles |= ROLE_MAIN;
 }
 
 /* It has its share of the host, and leaves the first design's files alone. */

@@ -30,7 +30,8 @@ static struct stats *blank_statistics(const struct design *design, uint64_t seed
     for (size_t i = 0; i < machine->stats->count; i++) {
         const struct statistic *s = &machine->stats->entry[i];
         if (all || machine_set_keeps(s))
-            stats_constant(kept, s->name, s->description, s->format, NAN)->extra = s->extra;
+            stat_with(stats_constant(kept, s->name, s->description, s->format, NAN), s->roles)
+                ->extra = s->extra;
     }
     machine_destroy(machine);
     return kept;

@@ -47,7 +47,7 @@ void watch_declare_pcstat(struct options *options)
 static bool counts_events(const struct statistic *statistic)
 {
     return statistic->kind != STAT_CONSTANT && statistic->denominator.count == 0 &&
-           (!statistic->is_energy || statistic->format == FORMAT_COUNT);
+           (!(statistic->roles & ROLE_ENERGY) || statistic->format == FORMAT_COUNT);
 }
 
 static struct sum sum_to_follow(const struct stats *stats, const char *name)

@@ -377,10 +377,11 @@ void directory_set_space(struct directory *d, unsigned core, unsigned space)
 void directory_register_stats(struct directory *d, struct stats *stats)
 {
     hierarchy_register_stats(d->hierarchy, stats);
-    stats_prefix(stats, "coherence");
-    struct statistic *misses =
+    stats_group(stats, "coherence", 0);
+    struct statistic *misses = stat_with(
         stats_formula(stats, "misses", "requests for a block that another core had, or had taken",
-                      FORMAT_COUNT, NULL, NULL);
+                      FORMAT_COUNT, NULL, NULL),
+        ROLE_MISSES | ROLE_MAIN);
     for (unsigned core = 0; core < d->cores; core++)
         stats_add_term(stats, &misses->numerator, &d->agent[core].coherence_misses, 1);
     stats_counter(stats, "downgrades", "reads that made an owner share its block", &d->downgrades);
@@ -390,7 +391,7 @@ void directory_register_stats(struct directory *d, struct stats *stats)
                   &d->recalls);
     stats_counter(stats, "queue_wait", "cycles spent waiting for a block that was changing hands",
                   &d->queue_wait);
-    stats_prefix(stats, NULL);
+    stats_group(stats, NULL, 0);
     stats_counter(stats, "noc.blocks", "blocks sent over the interconnect", &d->blocks_sent);
     stats_counter(stats, "mem.channel_wait", "cycles spent queueing for memory's bandwidth",
                   &d->channel.wait);

@@ -39,13 +39,15 @@ static void register_total(const struct totals *t, const struct statistic *model
     struct statistic *total =
         stats_constant(t->stats, model->name, model->description, model->format, model->constant);
     /* A queue's occupancy stays that of an average core. */
-    bool elapsed = starts_with(model->name, "sim_");
+    bool elapsed = model->roles & ROLE_ELAPSED;
 
     add_up(t, &total->numerator, &model->numerator, elapsed);
     add_up(t, &total->denominator, &model->denominator, elapsed);
     add_up(t, &total->undecided, &model->undecided, elapsed);
     total->kind =
         model->kind == STAT_COUNTER && total->numerator.count > 1 ? STAT_FORMULA : model->kind;
+    total->owner_length = model->owner_length;
+    total->roles = model->roles;
     total->is_count = model->is_count;
     total->extra = model->extra;
     total->may_be_negative = model->may_be_negative;
@@ -77,7 +79,7 @@ static void register_core(struct lockstep *s, struct stats *stats, unsigned core
     char name[64];
 
     snprintf(name, sizeof name, "core%u", core);
-    stats_prefix(stats, name);
+    stats_group(stats, name, 0);
     stats_counter(stats, "instructions", "instructions executed", insns);
     stats_formula(stats, "ipc", "instructions per elapsed cycle", FORMAT_REAL, SUM(insns),
                   SUM(&s->cycles));
@@ -94,7 +96,7 @@ static void register_core(struct lockstep *s, struct stats *stats, unsigned core
     stats_counter(stats, "coherence_misses", "requests that another core's copy or write caused",
                   &agent->coherence_misses);
     register_cpi_stack(stats, s, core, 1, insns);
-    stats_prefix(stats, NULL);
+    stats_group(stats, NULL, 0);
     for (size_t i = first; i < stats->count; i++)
         stats->entry[i].extra = true;
 }
@@ -108,9 +110,10 @@ void lockstep_register_stats(struct lockstep *s, const struct options *options)
     for (unsigned core = 0; core < chip->cores; core++)
         t.first_counter[core] = stats_add_counters(chip->stats, chip->machine[core]->stats);
     for (const struct statistic *line = model->entry; line < model->entry + model->count; line++)
-        if (!line->is_energy && !starts_with(line->name, "cpi_stack."))
+        if (!(line->roles & (ROLE_ENERGY | ROLE_CPI_PART)))
             register_total(&t, line);
     directory_register_stats(chip->directory, chip->stats);
+    stats_group(chip->stats, NULL, ROLE_CPI_PART | ROLE_MAIN);
     register_cpi_stack(chip->stats, s, 0, chip->cores, &s->insns);
     for (unsigned core = 0; core < chip->cores; core++)
         register_core(s, chip->stats, core);

@@ -6,15 +6,18 @@
 
 static void register_correct_path(struct mix *mix, struct stats *stats)
 {
-    stats_counter(stats, "sim_num_insn", "instructions executed", &mix->insns);
+    stats_group(stats, NULL, ROLE_INSN_COUNT);
+    stats_counter(stats, "sim_num_insn", "instructions executed", &mix->insns)->roles |= ROLE_MAIN;
     stats_formula(stats, "sim_num_refs", "loads and stores executed", FORMAT_COUNT,
                   SUM(&mix->loads, &mix->stores), NULL);
-    stats_counter(stats, "sim_num_loads", "loads executed", &mix->loads);
+    stats_counter(stats, "sim_num_loads", "loads executed", &mix->loads)->roles |= ROLE_MAIN;
     stats_counter(stats, "sim_num_stores", "stores and atomics executed", &mix->stores)->format =
         FORMAT_REAL;
     stats_counter(stats, "sim_num_branches", "branches and jumps executed", &mix->branches);
+    stats_group(stats, NULL, ROLE_HOST);
     stats_constant(stats, "sim_elapsed_time", "seconds that the simulation took", FORMAT_COUNT, 1);
     stats_constant(stats, "sim_inst_rate", "instructions simulated a second", FORMAT_REAL, 0);
+    stats_group(stats, NULL, 0);
 }
 
 static void register_both_paths(struct mix *right, struct mix *wrong, struct stats *stats)
@@ -24,7 +27,8 @@ static void register_both_paths(struct mix *right, struct mix *wrong, struct sta
     stats_formula(stats, "sim_total_refs", "loads and stores, wrong paths included", FORMAT_COUNT,
                   SUM(&right->loads, &right->stores, &wrong->loads, &wrong->stores), NULL);
     stats_formula(stats, "sim_total_loads", "loads, wrong paths included", FORMAT_COUNT,
-                  SUM(&right->loads, &wrong->loads), NULL);
+                  SUM(&right->loads, &wrong->loads), NULL)
+        ->roles |= ROLE_MAIN;
     stats_formula(stats, "sim_total_stores", "stores and atomics, wrong paths included",
                   FORMAT_REAL, SUM(&right->stores, &wrong->stores), NULL);
     stats_formula(stats, "sim_total_branches", "branches and jumps, wrong paths included",
@@ -81,13 +85,17 @@ void core_register_stats(struct core *core, struct stats *stats)
 
     register_correct_path(right, stats);
     register_both_paths(right, wrong, stats);
-    stats_counter(stats, "sim_cycle", "cycles taken", &core->now);
+    stats_counter(stats, "sim_cycle", "cycles taken", &core->now)->roles |=
+        ROLE_ELAPSED | ROLE_MAIN;
     stats_formula(stats, "sim_IPC", "instructions per cycle", FORMAT_REAL, SUM(&right->insns),
-                  SUM(&core->now));
+                  SUM(&core->now))
+        ->roles |= ROLE_ELAPSED | ROLE_MAIN | ROLE_MORE_IS_BETTER;
     stats_formula(stats, "sim_CPI", "cycles per instruction", FORMAT_REAL, SUM(&core->now),
-                  SUM(&right->insns));
+                  SUM(&right->insns))
+        ->roles |= ROLE_ELAPSED | ROLE_MAIN;
     stats_formula(stats, "sim_exec_BW", "instructions per cycle, wrong paths included", FORMAT_REAL,
-                  SUM(&right->insns, &wrong->insns), SUM(&core->now));
+                  SUM(&right->insns, &wrong->insns), SUM(&core->now))
+        ->roles |= ROLE_ELAPSED | ROLE_MORE_IS_BETTER;
     stats_formula(stats, "sim_IPB", "instructions per branch", FORMAT_REAL, SUM(&right->insns),
                   SUM(&right->branches));
     core->config.model->register_stats(core, stats);
@@ -95,7 +103,7 @@ void core_register_stats(struct core *core, struct stats *stats)
 
 static void register_cpi_stack(struct core *core, struct stats *stats)
 {
-    stats_prefix(stats, "cpi_stack");
+    stats_group(stats, "cpi_stack", ROLE_CPI_PART | ROLE_MAIN);
     for (enum cause cause = 0; cause < CAUSE_COUNT; cause++) {
         struct statistic *part =
             stats_formula(stats, cause_name(cause), cause_description(cause), FORMAT_REAL,
@@ -103,7 +111,7 @@ static void register_cpi_stack(struct core *core, struct stats *stats)
         part->numerator.term[0].weight = 1.0 / core->config.commit_width;
         part->extra = true;
     }
-    stats_prefix(stats, NULL);
+    stats_group(stats, NULL, 0);
 }
 
 void core_register_late_stats(struct core *core, struct stats *stats)

@@ -157,7 +157,7 @@ void costs_conclude(struct costs *costs, struct estimator *e)
     if (costs->count == 0)
         return;
 
-    size_t cycles = stats_find(e->stats, "sim_cycle")->numerator.term[0].counter;
+    size_t cycles = counter_named(e->stats, "sim_cycle");
     double sampled = (double)(length - e->exact_length);
     double mean = (e->total[cycles] - e->exact[cycles]) / sampled;
     for (size_t i = 0; i < costs->count; i++)

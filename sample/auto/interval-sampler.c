@@ -43,14 +43,11 @@ static void find_miss_counters(struct interval_sampler *s)
     const struct srams *srams = s->sim->machine->srams;
     for (size_t i = 0; i < stats->count; i++) {
         const struct statistic *statistic = &stats->entry[i];
-        const char *dot = strrchr(statistic->name, '.');
-        if (!dot || strcmp(dot, ".misses") != 0 || statistic->kind != STAT_COUNTER)
+        if (!(statistic->roles & ROLE_MISSES) || statistic->kind != STAT_COUNTER)
             continue;
         struct term term = {statistic->numerator.term[0].counter, MISPREDICTION_CYCLES};
-        size_t length = (size_t)(dot - statistic->name);
         for (size_t t = 0; t < srams->count; t++)
-            if (strncmp(srams->table[t]->name, statistic->name, length) == 0 &&
-                srams->table[t]->name[length] == '\0')
+            if (stat_belongs_to(statistic, srams->table[t]->name))
                 term.weight = (double)srams->table[t]->penalty;
         *APPEND(s->misses.term, s->misses.count) = term;
     }

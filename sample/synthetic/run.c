@@ -140,8 +140,8 @@ static bool is_of_cache(const struct hierarchy *h, const struct sram *table)
 static bool counts_predictions(const struct machine *machine, const char *name,
                                const uint64_t *counter)
 {
-    if (ends_with(name, ".lookups") || ends_with(name, ".retstack_pushes") ||
-        ends_with(name, ".retstack_pops"))
+    const struct statistic *statistic = stats_find(machine->stats, name);
+    if (statistic && statistic->roles & ROLE_AT_FETCH)
         return true;
     for (size_t t = 0; t < machine->srams->count; t++) {
         const struct sram *table = machine->srams->table[t];

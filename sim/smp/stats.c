@@ -19,11 +19,12 @@ static struct statistic *declare(struct smp *smp, const char *name, const char *
 static void register_cores(struct smp *smp, unsigned first, unsigned count)
 {
     struct stats *stats = smp->sim.stats;
-    uint64_t *cycles = stats->counter[stats_find(stats, "sim_cycle")->numerator.term[0].counter];
+    uint64_t *cycles = stats->counter[counter_named(stats, "sim_cycle")];
 
     struct statistic *s =
         declare(smp, "work_insn", "instructions outside spinning and synchronising", FORMAT_COUNT);
     ADD_CORES(smp, &s->numerator, first, count, work, 1);
+    s->roles |= ROLE_WORK;
 
     s = declare(smp, "spin_insn", "instructions that spin or synchronise", FORMAT_COUNT);
     ADD_CORES(smp, &s->numerator, first, count, spun, 1);
@@ -61,7 +62,7 @@ static void register_program(struct smp *smp, struct program *program)
 
 static void set_prefix(struct smp *smp, const char *kind, unsigned number)
 {
-    stats_prefix(smp->sim.stats, SPRINTF("%s%u", kind, number));
+    stats_group(smp->sim.stats, SPRINTF("%s%u", kind, number), 0);
 }
 
 void smp_register_stats(struct smp *smp)
@@ -74,6 +75,7 @@ void smp_register_stats(struct smp *smp)
         set_prefix(smp, "program", number);
         register_program(smp, &smp->program[number]);
     }
-    stats_prefix(smp->sim.stats, NULL);
+    stats_group(smp->sim.stats, NULL, ROLE_MAIN);
     register_cores(smp, 0, smp->sim.cores);
+    stats_group(smp->sim.stats, NULL, 0);
 }

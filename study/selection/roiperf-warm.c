@@ -10,8 +10,7 @@
 /* The events that cost time. Hits, rates and the like would repeat what these say. */
 static bool is_event(const struct statistic *statistic)
 {
-    return ends_with(statistic->name, ".misses") || ends_with(statistic->name, ".writebacks") ||
-           ends_with(statistic->name, ".lookups");
+    return statistic->roles & (ROLE_MISSES | ROLE_TRAFFIC);
 }
 
 /* A miss costs the latency of what serves it. */
@@ -29,10 +28,11 @@ static double miss_cost(const struct cache *cache, const struct miss_costs *cost
 /* A miss that is no cache's is the predictor's. */
 static double cost_of(const struct miss_costs *costs, const char *name)
 {
-    if (!ends_with(name, ".misses"))
-        return 0;
     const struct stats *stats = costs->stats;
-    const uint64_t *counter = stats->counter[stats_find(stats, name)->numerator.term[0].counter];
+    const struct statistic *statistic = stats_find(stats, name);
+    if (!statistic || !(statistic->roles & ROLE_MISSES))
+        return 0;
+    const uint64_t *counter = stats->counter[counter_named(stats, name)];
     const struct hierarchy *hierarchy = costs->machine->hierarchy;
     for (size_t i = 0; i < hierarchy->count; i++)
         if (counter == &hierarchy->cache[i]->misses)

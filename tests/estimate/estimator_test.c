@@ -25,7 +25,7 @@ struct bench {
 static void open_bench(struct bench *b)
 {
     b->stats = stats_create();
-    stats_counter(b->stats, "sim_num_insn", "", &b->insns);
+    stats_counter(b->stats, "sim_num_insn", "", &b->insns)->roles |= ROLE_INSN_COUNT;
     stats_counter(b->stats, "sim_cycle", "", &b->cycles);
     stats_counter(b->stats, "misses", "", &b->misses);
     stats_formula(b->stats, "cpi", "", FORMAT_REAL, SUM(&b->cycles), SUM(&b->insns));
