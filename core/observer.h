@@ -57,7 +57,7 @@ struct observer {
     void (*event)(void *self, const struct pipeline_event *event);
     /* Attributes every cycle, as the CPI stack does: a useful slot goes to the instruction that
      * committed, and an empty one to the instruction that was waited for, or the branch to blame.
-     */
+     * It is not told of time asleep, and is given the true causes in a spin loop. */
     void (*charge)(void *self, addr_t pc, enum cause cause, double cycles);
     bool commits_only; /* `event` is called only for STEP_COMMIT */
     void *self;

@@ -107,17 +107,17 @@ _sim_sample_options() {
         -trs:history -trs:table -trs:forecast -trs:adaptive -tss:interval -tss:budget -tss:window
         -tss:average -viper:min -viper:max -viper:dimensions -pipeview -kanata -profile
         -profile:top -profile:callgrind -series -series:interval -trace:champsim -trace:dinero
-        -trace:warmup -progress -batch -batch:out -batch:on -batch:collect -batch:status
-        -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -sweep:where -sweep:rank
-        -sweep:confirm -points:write -points:read -points:count -points:unit -points:detail
-        -points:history -points:depth -points:size -roiperf:simpoints -roiperf:weights
-        -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance -roiperf:judge
-        -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries
-        -xpu:write_regions -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env
-        -guest:stack -guest:memory -guest:quantum -guest:clock -sysroot -sandbox -files:log
-        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
-        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine
-        -notes:omit -help -version" ;;
+        -trace:warmup -watch:core -progress -batch -batch:out -batch:on -batch:collect
+        -batch:status -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -sweep:where
+        -sweep:rank -sweep:confirm -points:write -points:read -points:count -points:unit
+        -points:detail -points:history -points:depth -points:size -roiperf:simpoints
+        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
+        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
+        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
+        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock -sysroot
+        -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
+        -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds
+        -json -csv -html -engine -notes:omit -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -151,17 +151,17 @@ _sim_sample_options() {
         -trs:history -trs:table -trs:forecast -trs:adaptive -tss:interval -tss:budget -tss:window
         -tss:average -viper:min -viper:max -viper:dimensions -pipeview -kanata -profile
         -profile:top -profile:callgrind -series -series:interval -trace:champsim -trace:dinero
-        -trace:warmup -progress -batch -batch:out -batch:on -batch:collect -batch:status
-        -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -sweep:where -sweep:rank
-        -sweep:confirm -points:write -points:read -points:count -points:unit -points:detail
-        -points:history -points:depth -points:size -roiperf:simpoints -roiperf:weights
-        -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance -roiperf:judge
-        -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries
-        -xpu:write_regions -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env
-        -guest:stack -guest:memory -guest:quantum -guest:clock -sysroot -sandbox -files:log
-        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
-        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine
-        -notes:omit -help -version" ;;
+        -trace:warmup -watch:core -progress -batch -batch:out -batch:on -batch:collect
+        -batch:status -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -sweep:where
+        -sweep:rank -sweep:confirm -points:write -points:read -points:count -points:unit
+        -points:detail -points:history -points:depth -points:size -roiperf:simpoints
+        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
+        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
+        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
+        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock -sysroot
+        -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
+        -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds
+        -json -csv -html -engine -notes:omit -help -version" ;;
     esac
 }
 
@@ -206,11 +206,11 @@ _sim_sample_numeric() {
         -smarts:period -statistical:order -statistical:length -statistical:profiled
         -statistical:delay -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh
         -trs:history -trs:table -trs:forecast -tss:interval -tss:budget -tss:window -viper:min
-        -viper:max -viper:dimensions -profile:top -series:interval -trace:warmup -sweep:confirm
-        -points:count -points:unit -points:detail -points:history -points:depth -points:size
-        -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic
-        -xpu:tries -guest:stack -guest:memory -guest:quantum -chkpt:at -chkpt:interval
-        -chkpt:warmup -limit:inst -limit:seconds" ;;
+        -viper:max -viper:dimensions -profile:top -series:interval -trace:warmup -watch:core
+        -sweep:confirm -points:count -points:unit -points:detail -points:history -points:depth
+        -points:size -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk
+        -xpu:k -xpu:bic -xpu:tries -guest:stack -guest:memory -guest:quantum -chkpt:at
+        -chkpt:interval -chkpt:warmup -limit:inst -limit:seconds" ;;
     sim-sample) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -fetch:ifqsize
         -fetch:mplat -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
         -bpred:indirect -bpred:perceptron -bpred:tage -decode:width -issue:width -commit:width
@@ -232,11 +232,11 @@ _sim_sample_numeric() {
         -smarts:period -statistical:order -statistical:length -statistical:profiled
         -statistical:delay -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh
         -trs:history -trs:table -trs:forecast -tss:interval -tss:budget -tss:window -viper:min
-        -viper:max -viper:dimensions -profile:top -series:interval -trace:warmup -sweep:confirm
-        -points:count -points:unit -points:detail -points:history -points:depth -points:size
-        -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic
-        -xpu:tries -guest:stack -guest:memory -guest:quantum -chkpt:at -chkpt:interval
-        -chkpt:warmup -limit:inst -limit:seconds" ;;
+        -viper:max -viper:dimensions -profile:top -series:interval -trace:warmup -watch:core
+        -sweep:confirm -points:count -points:unit -points:detail -points:history -points:depth
+        -points:size -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk
+        -xpu:k -xpu:bic -xpu:tries -guest:stack -guest:memory -guest:quantum -chkpt:at
+        -chkpt:interval -chkpt:warmup -limit:inst -limit:seconds" ;;
     esac
 }
 

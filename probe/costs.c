@@ -84,13 +84,13 @@ const char *cost_name(unsigned column)
         [COST_DL2_MISSES] = "dl2_misses",         [COST_DTLB_MISSES] = "dtlb_misses",
         [COST_MISPREDICTIONS] = "mispredictions",
     };
-    return column < CAUSE_COUNT ? cause_name((enum cause)column) : names[column];
+    return column < COST_INSTRUCTIONS ? cause_name((enum cause)column) : names[column];
 }
 
 double cost_cycles(const struct cost *cost)
 {
     double cycles = 0;
-    for (enum cause cause = 0; cause < CAUSE_COUNT; cause++)
+    for (unsigned cause = 0; cause < COST_INSTRUCTIONS; cause++)
         cycles += cost->amount[cause];
     return cycles;
 }

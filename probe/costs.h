@@ -7,10 +7,10 @@
 #include "util/bytes.h"
 #include "util/hashmap.h"
 
-/* The columns. Those below CAUSE_COUNT are cycles, by cause; the rest count committed instructions,
- * all of them or those that met with some event. */
+/* The columns. Those below COST_INSTRUCTIONS are cycles, by cause; the rest count committed
+ * instructions, all of them or those that met with some event. */
 enum {
-    COST_INSTRUCTIONS = CAUSE_COUNT,
+    COST_INSTRUCTIONS = CAUSE_SPINNING, /* an observer is told of no later cause */
     COST_IL1_MISSES,
     COST_ITLB_MISSES,
     COST_DL1_MISSES,
@@ -20,6 +20,13 @@ enum {
     COST_COLUMNS,
     COST_FIRST_EVENT = COST_IL1_MISSES,
 };
+
+/* A row is for an address in one program: the program's number lies above its bits. */
+enum {
+    COST_PC_BITS = 48
+};
+
+#define COST_PC_MASK (((addr_t)1 << COST_PC_BITS) - 1)
 
 struct cost {
     addr_t pc;

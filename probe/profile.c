@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "probe/cores.h"
 #include "report/json.h"
 #include "util/alloc.h"
 #include "util/text.h"
@@ -17,33 +18,35 @@ static int compare_text(const char *a, const char *b)
     return a == b ? 0 : strcmp(a ? a : "", b ? b : "");
 }
 
+static unsigned program_of(const struct hot_spot *spot)
+{
+    return (unsigned)(spot->cost.pc >> COST_PC_BITS);
+}
+
 static int by_address(const void *left, const void *right)
 {
     const struct hot_spot *a = left, *b = right;
-    return (a->cost.pc > b->cost.pc) - (a->cost.pc < b->cost.pc);
+    return COMPARE(a->cost.pc, b->cost.pc);
 }
 
 static int by_function(const void *left, const void *right)
 {
-    const struct source_location *a = &((const struct hot_spot *)left)->location;
-    const struct source_location *b = &((const struct hot_spot *)right)->location;
-    int order = compare_text(a->object, b->object);
-    return order ? order : compare_text(a->symbol, b->symbol);
+    const struct hot_spot *a = left, *b = right;
+    return COMPARE(program_of(a), program_of(b)) ?: compare_text(a->location.object, b->location.object)
+               ?: compare_text(a->location.symbol, b->location.symbol);
 }
 
 static int by_line(const void *left, const void *right)
 {
-    const struct source_location *a = &((const struct hot_spot *)left)->location;
-    const struct source_location *b = &((const struct hot_spot *)right)->location;
-    int order = compare_text(a->file, b->file);
-    return order ? order : (a->line > b->line) - (a->line < b->line);
+    const struct hot_spot *a = left, *b = right;
+    return COMPARE(program_of(a), program_of(b)) ?: compare_text(a->location.file, b->location.file)
+               ?: COMPARE(a->location.line, b->location.line);
 }
 
 static int most_cycles_first(const void *left, const void *right)
 {
-    double a = cost_cycles(&((const struct hot_spot *)left)->cost);
-    double b = cost_cycles(&((const struct hot_spot *)right)->cost);
-    return a != b ? (a < b) - (a > b) : by_address(left, right);
+    const struct hot_spot *a = left, *b = right;
+    return COMPARE(cost_cycles(&b->cost), cost_cycles(&a->cost)) ?: by_address(a, b);
 }
 
 static void add_cost(struct cost *sum, const struct cost *cost)
@@ -87,8 +90,7 @@ static struct hot_spots group(struct hot_spots instructions, ordering *compare)
     return groups;
 }
 
-struct profile profile_gather(const struct estimator *e, struct symbols *symbols,
-                              struct warnings *warnings)
+struct profile profile_gather(const struct estimator *e, const struct sim *sim, bool thorough)
 {
     struct cost_table costs = {0};
     for (size_t i = 0; i < e->exact_note_count; i++)
@@ -100,15 +102,24 @@ struct profile profile_gather(const struct estimator *e, struct symbols *symbols
     for (size_t i = 0; i < all.count; i++)
         all.spot[i].cost = costs.row[i];
     qsort(all.spot, all.count, sizeof *all.spot, by_address);
-    struct profile profile = {.debug_info = debug_info_create(symbols, warnings),
+    bool saw_all =
+        thorough || (double)costs.observed == e->exact[counter_named(e->stats, "sim_num_insn")];
+    struct profile profile = {.programs = sim->programs,
+                              .core = watched_cores(sim) < sim->cores ? (int)first_watched_core(sim)
+                                                                      : -1,
+                              .causes = sim->chip ? COST_INSTRUCTIONS : CAUSE_COUNT,
                               .instructions = all,
                               .observed = costs.observed,
-                              .exact = e->unit_count == 0 && costs.observed == e->length};
+                              .exact = e->exact_length == e->length && saw_all};
+    for (unsigned i = 0; i < sim->programs; i++)
+        profile.debug_info[i] =
+            debug_info_create(sim_process(sim, i)->symbols, sim->launch.warnings);
     for (struct hot_spot *spot = all.spot; spot < all.spot + all.count; spot++) {
         /* Calibration can give a unit a negative weight. */
         for (unsigned column = 0; column < COST_COLUMNS; column++)
             spot->cost.amount[column] = fmax(spot->cost.amount[column], 0);
-        spot->location = debug_info_find(profile.debug_info, spot->cost.pc);
+        spot->location =
+            debug_info_find(profile.debug_info[program_of(spot)], spot->cost.pc & COST_PC_MASK);
         add_cost(&profile.total, &spot->cost);
     }
     profile.functions = group(all, by_function);
@@ -119,31 +130,30 @@ struct profile profile_gather(const struct estimator *e, struct symbols *symbols
 
 void profile_free(struct profile *profile)
 {
-    debug_info_destroy(profile->debug_info);
+    for (unsigned i = 0; i < profile->programs; i++)
+        debug_info_destroy(profile->debug_info[i]);
     free(profile->instructions.spot);
     free(profile->functions.spot);
     free(profile->lines.spot);
 }
 
-static char *function_name(const struct profile *profile, const struct source_location *location)
+static char *function_name(const struct profile *profile, const struct hot_spot *spot)
 {
+    const struct source_location *location = &spot->location;
     if (location->symbol)
-        return debug_info_demangle(profile->debug_info, location->symbol);
+        return debug_info_demangle(profile->debug_info[program_of(spot)], location->symbol);
     return location->object ? xprintf("(unnamed, in %s)", basename(location->object))
                             : xstrdup("(unnamed)");
 }
 
-static json_t *json_cost(json_t *object, const struct cost *cost)
+static json_t *json_cost(const struct profile *profile, json_t *object, const struct cost *cost)
 {
     json_t *stack = json_object();
     json_object_set_new(object, "cycles", json_number(cost_cycles(cost)));
-    for (unsigned column = 0; column < COST_COLUMNS; column++) {
-        if (column < CAUSE_COUNT)
-            json_object_set_new(stack, cost_name(column), json_number(cost->amount[column]));
-        else
-            json_object_set_new(object, cost_name(column),
-                                json_integer(llround(cost->amount[column])));
-    }
+    for (unsigned column = COST_INSTRUCTIONS; column < COST_COLUMNS; column++)
+        json_object_set_new(object, cost_name(column), json_integer(llround(cost->amount[column])));
+    for (unsigned cause = 0; cause < profile->causes; cause++)
+        json_object_set_new(stack, cost_name(cause), json_number(cost->amount[cause]));
     json_object_set_new(object, "stack", stack);
     return object;
 }
@@ -154,12 +164,14 @@ static json_t *json_spots(const struct profile *profile, struct hot_spots spots,
     json_t *array = json_array();
     for (size_t i = 0; i < min_u64(spots.count, top); i++) {
         const struct source_location *location = &spots.spot[i].location;
-        char *name = function_name(profile, location);
+        char *name = function_name(profile, &spots.spot[i]);
         json_t *row =
             lines ? json_pack("{sosi}", "file", json_text(location->file), "line", location->line)
                   : json_pack("{soso}", "function", json_text(name), "object",
                               location->object ? json_text(location->object) : json_null());
-        json_array_append_new(array, json_cost(row, &spots.spot[i].cost));
+        if (profile->programs > 1)
+            json_object_set_new(row, "program", json_integer(program_of(&spots.spot[i])));
+        json_array_append_new(array, json_cost(profile, row, &spots.spot[i].cost));
         free(name);
     }
     return array;
@@ -167,9 +179,10 @@ static json_t *json_spots(const struct profile *profile, struct hot_spots spots,
 
 json_t *profile_json(const struct profile *profile, size_t top)
 {
-    return json_pack("{sbsIsososo}", "exact", profile->exact, "observed",
+    return json_pack("{sbso*sIsososo}", "exact", profile->exact, "core",
+                     profile->core < 0 ? NULL : json_integer(profile->core), "observed",
                      (json_int_t)profile->observed, "total",
-                     json_cost(json_object(), &profile->total), "functions",
+                     json_cost(profile, json_object(), &profile->total), "functions",
                      json_spots(profile, profile->functions, top, false), "lines",
                      json_spots(profile, profile->lines, top, true));
 }
@@ -205,22 +218,25 @@ static void write_amount(struct callgrind *out, size_t event, double amount)
 
 void profile_write_callgrind(FILE *stream, const struct profile *profile, char *const *argv)
 {
+    unsigned events = COST_COLUMNS - COST_INSTRUCTIONS + profile->causes;
     fprintf(stream, "# callgrind format\nversion: 1\ncreator: sim-sample %s\ncmd:", VERSION);
     for (; *argv; argv++) {
         fputc(' ', stream);
         text_print(stream, *argv);
     }
     fputs("\npositions: instr line\nevents: Cycles", stream);
-    for (unsigned event = 0; event < COST_COLUMNS; event++)
+    for (unsigned event = 0; event < events; event++)
         fprintf(stream, " %s%s", cost_name(column_in_file(event)),
-                column_in_file(event) < CAUSE_COUNT ? "_cycles" : "");
+                column_in_file(event) < COST_INSTRUCTIONS ? "_cycles" : "");
     fputs("\n\n", stream);
 
     struct callgrind out = {.stream = stream};
     for (size_t i = 0; i < profile->instructions.count; i++) {
         const struct hot_spot *spot = &profile->instructions.spot[i];
         if (i == 0 || by_function(spot - 1, spot) != 0) {
-            char *name = function_name(profile, &spot->location);
+            char *name = function_name(profile, spot);
+            if (profile->programs > 1)
+                xappend(&name, " ", "[program %u]", program_of(spot));
             name_position(&out, "ob", spot->location.object);
             name_position(&out, "fl", spot->location.file);
             name_position(&out, "fn", name);
@@ -230,7 +246,7 @@ void profile_write_callgrind(FILE *stream, const struct profile *profile, char *
         }
         fprintf(stream, "0x%" PRIx64 " %d", spot->location.address, spot->location.line);
         write_amount(&out, COST_COLUMNS, cost_cycles(&spot->cost));
-        for (unsigned event = 0; event < COST_COLUMNS; event++)
+        for (unsigned event = 0; event < events; event++)
             write_amount(&out, event, spot->cost.amount[column_in_file(event)]);
         fputc('\n', stream);
     }

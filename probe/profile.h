@@ -1,5 +1,6 @@
 /* A run's costs by function and by source line, from the notes that its measurements carry. A
- * function's costs are its own, without its callees'. */
+ * function's costs are its own, without its callees'. They are summed over the watched cores, and
+ * programs that run side by side have separate rows. */
 #ifndef PROBE_PROFILE_H
 #define PROBE_PROFILE_H
 
@@ -21,7 +22,10 @@ struct hot_spots {
 };
 
 struct profile {
-    struct debug_info *debug_info;
+    struct debug_info *debug_info[CORES_MAX]; /* by program */
+    unsigned programs;
+    int core;                          /* the only one that was watched, of several; else -1 */
+    unsigned causes;                   /* the first so many of enum cause, as a chip has more */
     struct hot_spots instructions;     /* by address */
     struct hot_spots functions, lines; /* most cycles first */
     struct cost total;
@@ -29,9 +33,9 @@ struct profile {
     bool exact;
 };
 
-/* The estimator must be concluded, and the symbols must outlive the profile. */
-struct profile profile_gather(const struct estimator *e, struct symbols *symbols,
-                              struct warnings *warnings);
+/* The estimator must be concluded, and the simulation's processes must outlive the profile.
+ * `thorough` is as the profiler was given it. */
+struct profile profile_gather(const struct estimator *e, const struct sim *sim, bool thorough);
 void profile_free(struct profile *profile);
 
 /* The `top` functions and lines, which report/profile.c renders. */

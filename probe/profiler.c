@@ -4,6 +4,7 @@
 
 #include "core/observer.h"
 #include "core/source.h"
+#include "probe/cores.h"
 #include "probe/costs.h"
 #include "util/alloc.h"
 #include "util/random.h"
@@ -12,8 +13,8 @@
  */
 enum {
     BURST = 1024,
-    ALWAYS_WATCHED = 64 * BURST, /* the start of the run, as it may be all there is */
-    FIRST_ONE_IN = 5,            /* a short unit has only its first */
+    ALWAYS_OBSERVED = 64 * BURST, /* the start of the run, as it may be all there is */
+    FIRST_ONE_IN = 5,             /* a short unit has only its first */
     LATER_ONE_IN = 64,
 };
 
@@ -23,25 +24,38 @@ static const unsigned MARK_OF[COST_COLUMNS] = {
     [COST_DTLB_MISSES] = MARK_DTLB_MISS, [COST_MISPREDICTIONS] = MARK_MISPREDICTED,
 };
 
+struct core_profiler {
+    struct observer observer;
+    struct pipeline_profiler *profiler;
+    addr_t program; /* its number, shifted as in a struct cost */
+    addr_t last_pc;
+};
+
 struct pipeline_profiler {
     struct sim *sim;
     bool thorough, measuring;
-    struct observer observer;
+    struct core_profiler core[CORES_MAX];
     struct cost_table costs;
     const uint64_t *instructions;
     uint64_t position, instructions_before; /* at the start of the measurement */
     double weight;
-    addr_t last_pc;
-    double committed, traced; /* the latter were watched all the way from fetch */
+    double clock; /* the cores' frequency over the nominal one, in whose cycles costs are kept */
+    double committed, traced; /* the latter were observed all the way from fetch */
 };
+
+static struct cost *cost_at(const struct core_profiler *core, addr_t pc)
+{
+    return costs_at(&core->profiler->costs, core->program | (pc & COST_PC_MASK));
+}
 
 static void charge(void *self, addr_t pc, enum cause cause, double cycles)
 {
-    struct pipeline_profiler *p = self;
+    struct core_profiler *core = self;
+    struct pipeline_profiler *p = core->profiler;
     /* While fetch is stopped nothing is awaited, so the last address is charged. */
-    p->last_pc = pc == NO_ADDRESS ? p->last_pc : pc;
-    struct cost *cost = costs_at(&p->costs, p->last_pc);
-    cost->amount[cause] += p->weight * cycles;
+    core->last_pc = pc == NO_ADDRESS ? core->last_pc : pc;
+    struct cost *cost = cost_at(core, core->last_pc);
+    cost->amount[cause] += p->weight * cycles / p->clock;
     if (cause == CAUSE_USEFUL) {
         cost->amount[COST_INSTRUCTIONS] += p->weight;
         p->committed += p->weight;
@@ -51,13 +65,18 @@ static void charge(void *self, addr_t pc, enum cause cause, double cycles)
 
 static void count_events(void *self, const struct pipeline_event *event)
 {
-    struct pipeline_profiler *p = self;
-    if (event->step != STEP_COMMIT)
-        return;
-    p->traced += p->weight;
+    const struct core_profiler *core = self;
+    core->profiler->traced += core->profiler->weight;
     for (unsigned column = COST_FIRST_EVENT; event->marks && column < COST_COLUMNS; column++)
         if (event->marks & MARK_OF[column])
-            costs_at(&p->costs, event->pc)->amount[column] += p->weight;
+            cost_at(core, event->pc)->amount[column] += core->profiler->weight;
+}
+
+static void set_observing(struct pipeline_profiler *p, bool on)
+{
+    FOR_EACH_WATCHED_CORE (n, p->sim)
+        (on ? core_add_observer : core_remove_observer)(machine_of_core(p->sim, n)->core,
+                                                        &p->core[n].observer);
 }
 
 struct pipeline_profiler *profiler_create(struct sim *sim, bool thorough)
@@ -65,9 +84,13 @@ struct pipeline_profiler *profiler_create(struct sim *sim, bool thorough)
     struct pipeline_profiler *p = xcalloc(1, sizeof *p);
     p->sim = sim;
     p->thorough = thorough;
-    p->observer =
-        (struct observer){.event = count_events, .charge = charge, .commits_only = true, .self = p};
     p->instructions = sim->stats->counter[counter_named(sim->stats, "sim_num_insn")];
+    FOR_EACH_WATCHED_CORE (n, sim)
+        p->core[n] = (struct core_profiler){
+            .observer = {count_events, charge, .commits_only = true, .self = &p->core[n]},
+            .profiler = p,
+            .program = (addr_t)program_of_core(sim, n) << COST_PC_BITS,
+        };
     return p;
 }
 
@@ -84,14 +107,15 @@ void profiler_begin(struct pipeline_profiler *p)
     p->position = p->sim->position;
     p->instructions_before = *p->instructions;
     p->committed = p->traced = 0;
-    p->last_pc = process_hart(p->sim->process)->pc;
+    FOR_EACH_WATCHED_CORE (n, p->sim)
+        p->core[n].last_pc = 0;
 }
 
 /* Zero if it is not observed. The draw is a hash of the position, so it does not depend on -j. */
 static unsigned weight_of(const struct pipeline_profiler *p, uint64_t burst)
 {
     uint64_t position = p->position + burst * BURST;
-    if (p->thorough || position < ALWAYS_WATCHED)
+    if (p->thorough || position < ALWAYS_OBSERVED)
         return 1;
     unsigned one_in = burst == 0 ? FIRST_ONE_IN : LATER_ONE_IN;
     return mix64(position ^ mix64(p->sim->launch.seed)) % one_in == 0 ? one_in : 0;
@@ -103,10 +127,8 @@ uint64_t profiler_max_step(struct pipeline_profiler *p)
         return UINT64_MAX;
     uint64_t done = *p->instructions - p->instructions_before, next = done / BURST;
     p->weight = weight_of(p, next++);
-    if (p->weight > 0)
-        core_add_observer(p->sim->machine->core, &p->observer);
-    else
-        core_remove_observer(p->sim->machine->core, &p->observer);
+    p->clock = p->sim->chip ? smp_clock(p->sim) : 1;
+    set_observing(p, p->weight > 0);
     while (p->weight == 0 && weight_of(p, next) == 0)
         next++;
     return p->thorough ? UINT64_MAX : next * BURST - done;
@@ -114,7 +136,7 @@ uint64_t profiler_max_step(struct pipeline_profiler *p)
 
 struct notes profiler_end(struct pipeline_profiler *p)
 {
-    core_remove_observer(p->sim->machine->core, &p->observer);
+    set_observing(p, false);
     p->measuring = false;
     /* Instructions that were in flight when observing began have no marks, so scale up the rest. */
     for (size_t i = 0; p->traced > 0 && i < p->costs.count; i++)

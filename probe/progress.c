@@ -94,33 +94,32 @@ static double rough_cpi(const struct estimator *e)
 {
     if (e->unit_count == 0)
         return stats_now(e->stats, "sim_CPI");
-    size_t counter = counter_named(e->stats, "sim_cycle");
-    double cycles = e->exact[counter], instructions = (double)e->exact_length;
+    size_t counter = counter_named(e->stats, "sim_cycle"),
+           insns = counter_named(e->stats, "sim_num_insn");
+    double cycles = e->exact[counter], instructions = e->exact[insns];
     for (size_t i = 0; i < e->unit_count; i++) {
         cycles += e->unit[i].weight * estimator_row(e, i)[counter];
-        instructions += e->unit[i].weight * (double)e->unit[i].length;
+        instructions += e->unit[i].weight * estimator_row(e, i)[insns];
     }
     return cycles / instructions;
 }
 
-static struct phrase spell_time(double seconds)
-{
-    if (seconds < 100)
-        return phrase("%.0f s", ceil(seconds));
-    return seconds < 6000 ? phrase("%.0f min", seconds / 60) : phrase("%.1f h", seconds / 3600);
-}
-
-static struct phrase describe(const struct progress_line *line)
+/* The caller frees it. */
+static char *describe(const struct progress_line *line)
 {
     double speed = line->ran / line->took, cpi = rough_cpi(line->estimator);
-    bool bounded = line->end >= line->icount && speed > 0;
-    return phrase(
-        "sim: %s%s instructions, %.0f MIPS%s%s",
-        line->pass > 1 ? SPRINTF("pass %u, ", line->pass) : "",
-        spell_count((double)line->icount).text, speed / 1e6,
-        cpi > 0 ? SPRINTF(", CPI about %.3f", cpi) : "",
-        bounded ? SPRINTF(", %s left", spell_time((double)(line->end - line->icount) / speed).text)
-                : "");
+    double left = (double)(line->end - line->icount) / speed;
+    char *text = xprintf("sim: %s%s instructions, %.0f MIPS",
+                         line->pass > 1 ? SPRINTF("pass %u, ", line->pass) : "",
+                         spell_count((double)line->icount).text, speed / 1e6);
+    if (cpi > 0)
+        xappend(&text, ", ", "CPI about %.3f", cpi);
+    if (line->end >= line->icount && speed > 0)
+        xappend(&text, ", ", "%s left",
+                left < 100    ? SPRINTF("%.0f s", ceil(left))
+                : left < 6000 ? SPRINTF("%.0f min", left / 60)
+                              : SPRINTF("%.1f h", left / 3600));
+    return text;
 }
 
 static bool in_foreground(void)
@@ -131,11 +130,11 @@ static bool in_foreground(void)
 
 /* The erasure stays in the stream's buffer. It goes out ahead of our next line, or when the stream
  * is flushed for the program or at exit, so nothing is ever printed over the line. */
-static void draw(struct phrase text)
+static void draw(const char *text)
 {
     struct winsize size = {0};
     bool known = ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0;
-    fprintf(stderr, "%.*s", (known ? size.ws_col : COLUMNS_ASSUMED) - 1, text.text);
+    fprintf(stderr, "%.*s", (known ? size.ws_col : COLUMNS_ASSUMED) - 1, text);
     fflush(stderr);
     fputs(ERASE, stderr);
 }
@@ -148,22 +147,24 @@ void progress_tick(struct progress_line *line, const struct progress_state *stat
         return;
     update_speed(line, now);
     struct screen screen = streams_screen(state->process->files);
+    char *text = describe(line);
     if (asked) {
         asked = 0;
-        fprintf(stderr, "%s%s\n", screen.mid_line ? "\n" : "", describe(line).text);
+        fprintf(stderr, "%s%s\n", screen.mid_line ? "\n" : "", text);
     } else if (!screen.mid_line && screen.changed_at == line->screen_changed_at &&
                in_foreground()) {
         /* It waits one refresh after any output, so that the reader of a pipe prints that first. */
-        draw(describe(line));
+        draw(text);
     }
+    free(text);
     line->screen_changed_at = screen.changed_at;
 }
 
 void progress_count(struct progress_line *line, const char *things, size_t done, size_t count)
 {
-    struct phrase text = phrase("sim: %zu of %zu %s done", done, count, things);
+    const char *text = SPRINTF("sim: %zu of %zu %s done", done, count, things);
     if (asked)
-        fprintf(stderr, "%s\n", text.text);
+        fprintf(stderr, "%s\n", text);
     else if (line->live && in_foreground())
         draw(text);
     asked = 0;

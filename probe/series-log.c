@@ -11,7 +11,8 @@ enum {
     SLICE_AT_FIRST = 125,
     SLICES_WANTED = 1024,
     SLICES_MAX = 32768,
-    SKIPS_MAX = 256, /* more would not change the curves */
+    VALUES_MAX = 1 << 25, /* in all snapshots, as a large chip has many counters */
+    SKIPS_MAX = 256,      /* more would not change the curves */
 };
 
 static size_t counters_in(const struct sum *sum, size_t least)
@@ -26,11 +27,10 @@ struct series_log *series_log_create(struct sim *sim, uint64_t interval)
     struct series_log *series = xcalloc(1, sizeof *series);
     series->sim = sim;
     series->interval = interval;
-    series->instruction = counter_named(sim->stats, "sim_num_insn");
     for (size_t i = 0; i < sim->stats->count; i++) {
         const struct statistic *statistic = &sim->stats->entry[i];
-        series->width =
-            counters_in(&statistic->denominator, counters_in(&statistic->numerator, series->width));
+        series->counters = counters_in(&statistic->denominator,
+                                       counters_in(&statistic->numerator, series->counters));
     }
     series->warming.table = xcalloc(sim->machine->srams->count + 1, sizeof *series->warming.table);
     return series;
@@ -48,10 +48,12 @@ void series_log_destroy(struct series_log *series)
 static void take_snapshot(struct series_log *series)
 {
     struct time_slices *slices = &series->latest;
-    slices->snapshot = xgrow(slices->snapshot, slices->snapshots, series->width * sizeof(uint64_t));
-    uint64_t *snapshot = slices->snapshot + series->width * slices->snapshots++;
-    for (size_t i = 0; i < series->width; i++)
-        snapshot[i] = *series->sim->stats->counter[i];
+    slices->snapshot =
+        xgrow(slices->snapshot, slices->snapshots, (series->counters + 1) * sizeof(uint64_t));
+    uint64_t *snapshot = snapshot_at(series, slices, slices->snapshots++);
+    for (size_t i = 0; i < series->counters; i++)
+        snapshot[i] = sim_counter_growth(series->sim, i);
+    snapshot[series->counters] = series->sim->position;
 }
 
 void series_log_begin(struct series_log *series)
@@ -63,34 +65,34 @@ void series_log_begin(struct series_log *series)
         free(series->latest.snapshot);
     else
         series->first = series->latest;
-    series->latest =
-        (struct time_slices){.each = series->interval ? series->interval : SLICE_AT_FIRST};
+    uint64_t each = series->interval ?: SLICE_AT_FIRST;
+    series->latest = (struct time_slices){.each = each, .next = each};
     take_snapshot(series);
 }
 
-static uint64_t sliced_so_far(const struct series_log *series)
+static void join_pairs(struct series_log *series)
 {
-    return *series->sim->stats->counter[series->instruction] -
-           series->latest.snapshot[series->instruction];
-}
-
-static void join_pairs(struct time_slices *slices, size_t width)
-{
+    struct time_slices *slices = &series->latest;
     slices->snapshots = (slices->snapshots + 1) / 2;
     for (size_t i = 1; i < slices->snapshots; i++)
-        memcpy(slices->snapshot + i * width, slices->snapshot + 2 * i * width,
-               width * sizeof(uint64_t));
+        memcpy(snapshot_at(series, slices, i), snapshot_at(series, slices, 2 * i),
+               (series->counters + 1) * sizeof(uint64_t));
     slices->each *= 2;
 }
 
 static uint64_t max_step_for_slices(struct series_log *series)
 {
     struct time_slices *slices = &series->latest;
-    if (sliced_so_far(series) >= slices->snapshots * slices->each)
+    uint64_t position = series->sim->position;
+    if (position >= slices->next) {
         take_snapshot(series);
-    if (slices->snapshots > (series->interval ? SLICES_MAX : SLICES_WANTED))
-        join_pairs(slices, series->width);
-    return slices->snapshots * slices->each - sliced_so_far(series);
+        size_t most =
+            min_u64(series->interval ? SLICES_MAX : SLICES_WANTED, VALUES_MAX / series->counters);
+        if (slices->snapshots > most && slices->snapshots % 2 == 1)
+            join_pairs(series);
+        slices->next = (position / slices->each + 1) * slices->each;
+    }
+    return slices->next - position;
 }
 
 void series_log_end(struct series_log *series)
@@ -98,9 +100,10 @@ void series_log_end(struct series_log *series)
     if (!series->slicing)
         return;
     struct time_slices *slices = &series->latest;
-    slices->length = sliced_so_far(series);
-    /* No slice is left with cycles and no instructions. */
-    if (slices->snapshots > 1 && slices->length == (slices->snapshots - 1) * slices->each)
+    slices->length = series->sim->position;
+    /* No slice is left with cycles and no work. */
+    if (slices->snapshots > 1 &&
+        slices->length == snapshot_at(series, slices, slices->snapshots - 1)[series->counters])
         slices->snapshots--;
     take_snapshot(series);
     series->slicing = false;

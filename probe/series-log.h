@@ -11,12 +11,12 @@ enum {
     PHASE_COLUMNS = 1024,
 };
 
-/* A measurement from the start of the window, cut up evenly. When the slices run out, they double
- * in length. */
+/* A measurement from the start of the window, cut into slices of equal work. On a chip a slice ends
+ * with the step that reaches that. When there are too many slices, they double in length. */
 struct time_slices {
     uint64_t *snapshot; /* of the counters, at the start of each slice and the end of the last */
     size_t snapshots;
-    uint64_t each, length; /* instructions */
+    uint64_t each, next, length; /* work: of a slice; where this one is to end; in all */
 };
 
 struct table_warming {
@@ -44,8 +44,7 @@ struct phase_strip {
 
 struct series_log {
     struct sim *sim;
-    size_t width;       /* counters in a snapshot: those of the first design */
-    size_t instruction; /* which of them counts instructions */
+    size_t counters; /* of the first design; a snapshot has their growth, and then the position */
     uint64_t interval;
     bool slicing;
     struct time_slices first, latest; /* the same measurement may be made again, for longer */
@@ -63,6 +62,12 @@ uint64_t series_log_max_step(struct series_log *series_log);
 void series_log_end(struct series_log *series_log);
 void series_log_phase(struct series_log *series_log, uint64_t position, uint64_t length,
                       uint32_t phase);
+
+static inline uint64_t *snapshot_at(const struct series_log *series,
+                                    const struct time_slices *slices, size_t index)
+{
+    return slices->snapshot + index * (series->counters + 1);
+}
 
 /* The slices of the measurement that had this length, or null. */
 const struct time_slices *series_log_slices(const struct series_log *series_log, uint64_t length);

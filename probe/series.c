@@ -32,8 +32,14 @@ static void add_row(json_t *rows, const double *number, size_t count)
 static double growth(const struct series_log *series, const struct time_slices *slices, size_t from,
                      size_t to, size_t counter)
 {
-    return (double)(slices->snapshot[to * series->width + counter] -
-                    slices->snapshot[from * series->width + counter]);
+    return (double)(snapshot_at(series, slices, to)[counter] -
+                    snapshot_at(series, slices, from)[counter]);
+}
+
+static double position_at(const struct series_log *series, const struct time_slices *slices,
+                          size_t index)
+{
+    return growth(series, slices, 0, index, series->counters);
 }
 
 /* Rows of [from, to, CPI], no shorter than suits a run of `length`. */
@@ -41,16 +47,23 @@ static json_t *curve_of_slices(const struct series_log *series, const struct tim
                                uint64_t length)
 {
     json_t *curve = json_array();
-    size_t count = slices ? slices->snapshots - 1 : 0,
-           cycles = counter_named(series->sim->stats, "sim_cycle");
-    for (size_t from = 0, to; from < count; from = to) {
-        to = min_u64(from + length / CURVE_STEPS_MAX / slices->each + 1, count);
-        ADD_ROW(curve, growth(series, slices, 0, from, series->instruction),
-                growth(series, slices, 0, to, series->instruction),
-                growth(series, slices, from, to, cycles) /
-                    growth(series, slices, from, to, series->instruction));
+    size_t count = slices ? slices->snapshots - 1 : 0;
+    size_t cycles = counter_named(series->sim->stats, "sim_cycle"),
+           insns = counter_named(series->sim->stats, "sim_num_insn");
+    for (size_t from = 0, to = 0; from < count; from = to) {
+        while (to < count && growth(series, slices, from, to, series->counters) * CURVE_STEPS_MAX <=
+                                 (double)length)
+            to++;
+        ADD_ROW(curve, position_at(series, slices, from), position_at(series, slices, to),
+                growth(series, slices, from, to, cycles) / growth(series, slices, from, to, insns));
     }
     return curve;
+}
+
+/* On a chip that is more than its length, which is in work. */
+static double instructions_in(const struct estimator *e, size_t unit)
+{
+    return estimator_row(e, unit)[counter_named(e->stats, "sim_num_insn")];
 }
 
 /* Each step is the weighted CPI of the units in it, and takes in any empty steps before it. */
@@ -66,7 +79,7 @@ static void extend_by_units(json_t *curve, const struct estimator *e)
         size_t step =
             min_u64((size_t)fmax(((double)e->unit[i].position - start) / each, 0), steps - 1);
         cycles[step] += e->unit[i].weight * estimator_row(e, i)[counter];
-        instructions[step] += e->unit[i].weight * (double)e->unit[i].length;
+        instructions[step] += e->unit[i].weight * instructions_in(e, i);
     }
     for (size_t step = 0, first = 0; step < steps; step++) {
         if (!(instructions[step] > 0))
@@ -124,7 +137,7 @@ static json_t *json_samples(const struct estimator *e, const struct phase_strip 
     for (size_t n = 0; n < count; n++) {
         size_t i = n * e->unit_count / count;
         ADD_ROW(rows, (double)e->unit[i].position,
-                estimator_row(e, i)[cycles] / (double)e->unit[i].length,
+                estimator_row(e, i)[cycles] / instructions_in(e, i),
                 rank_of(strip, e->unit[i].phase));
     }
     return rows;
@@ -218,9 +231,7 @@ json_t *series_json(const struct series_log *series, const struct results *resul
                   json_warming(&series->warming, series->sim->machine->srams), "narrowing",
                   json_narrowing(e, results_find(results, "sim_CPI"), series->sim->launch.seed));
     if (results->validation.done && !results_exact(results))
-        json_object_set_new(
-            json, "truth",
-            curve_of_slices(series, series_log_slices(series, e->length), e->length));
+        json_object_set_new(json, "truth", curve_of_slices(series, &series->latest, e->length));
     return json;
 }
 
@@ -253,17 +264,24 @@ void series_write_csv(FILE *stream, const struct series_log *series, const struc
     double *counters = xcalloc(stats->counter_count, sizeof *counters);
     const struct time_slices *slices = series_log_slices(series, e->exact_length);
     for (size_t i = 0; slices && i + 1 < slices->snapshots; i++) {
-        for (size_t c = 0; c < series->width; c++)
+        for (size_t c = 0; c < series->counters; c++)
             counters[c] = growth(series, slices, i, i + 1, c);
-        write_row(&csv, stats, "slice", (double)(i * slices->each), 1, NO_PHASE, counters);
+        write_row(&csv, stats, "slice", position_at(series, slices, i), 1, NO_PHASE, counters);
     }
     for (size_t i = 0; i < e->unit_count; i++) {
-        for (size_t c = 0; c < series->width; c++)
+        for (size_t c = 0; c < series->counters; c++)
             counters[c] = estimator_row(e, i)[c];
         write_row(&csv, stats, "unit", (double)e->unit[i].position, e->final_weight[i],
                   e->unit[i].phase, counters);
     }
-    if (!slices && e->exact_length > 0)
-        write_row(&csv, stats, "rest", NAN, 1, NO_PHASE, e->exact);
+    /* What was measured exactly but is in no slice; on a chip, the time in which all slept. */
+    bool any = false;
+    for (size_t c = 0; c < series->counters; c++) {
+        counters[c] =
+            e->exact[c] - (slices ? growth(series, slices, 0, slices->snapshots - 1, c) : 0);
+        any |= counters[c] != 0;
+    }
+    if (any)
+        write_row(&csv, stats, "rest", NAN, 1, NO_PHASE, counters);
     free(counters);
 }

@@ -93,9 +93,10 @@ static bool write_dinero(gzFile stream, const struct insn *insn, addr_t pc, addr
     return written;
 }
 
-void trace_file_write(struct output *file, enum trace_format format, const struct trace *trace)
+uint64_t trace_file_write(struct output *file, enum trace_format format, const struct trace *trace)
 {
     const uint64_t *ref = trace->ref;
+    uint64_t count = 0;
     for (size_t b = 0; b < trace->block_count; b++) {
         const struct block *block = trace->block[b];
         addr_t next_pc = b + 1 < trace->block_count ? trace->block[b + 1]->pc : trace->next_pc;
@@ -108,5 +109,7 @@ void trace_file_write(struct output *file, enum trace_format format, const struc
                       strerror(errno));
             pc += insn->length;
         }
+        count += block->count;
     }
+    return count;
 }

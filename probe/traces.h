@@ -13,6 +13,7 @@ enum trace_format {
 
 /* A name that ends in .gz is compressed. A path that cannot be written is fatal. */
 struct output *trace_file_open(const char *path);
-void trace_file_write(struct output *file, enum trace_format format, const struct trace *trace);
+/* Returns the instructions in the trace. */
+uint64_t trace_file_write(struct output *file, enum trace_format format, const struct trace *trace);
 
 #endif

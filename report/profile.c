@@ -8,6 +8,13 @@ enum {
     LINES_ON_PAGE = 8,
 };
 
+/* What follows a row's name if several programs ran. */
+static struct phrase program_of(const json_t *row)
+{
+    return member_in(row, "program") ? phrase(" [program %.0f]", number_in(row, "program"))
+                                     : (struct phrase){""};
+}
+
 /* `key` is "functions" or "lines". */
 static struct table tabulate(const json_t *profile, const char *key, size_t rows_max)
 {
@@ -25,18 +32,21 @@ static struct table tabulate(const json_t *profile, const char *key, size_t rows
         table_add_number(&table, "L1 code", 12, "%.0f", number_in(row, "il1_misses"));
         table_add_number(&table, "mispredicted", 12, "%.0f", number_in(row, "mispredictions"));
         if (member_in(row, "line"))
-            table_add(&table, "source line", COLUMN_NAME, "%s:%.0f", text_in(row, "file"),
-                      number_in(row, "line"));
+            table_add(&table, "source line", COLUMN_NAME, "%s:%.0f%s", text_in(row, "file"),
+                      number_in(row, "line"), program_of(row).text);
         else
-            table_add(&table, "function", COLUMN_NAME, "%s", text_in(row, "function"));
+            table_add(&table, "function", COLUMN_NAME, "%s%s", text_in(row, "function"),
+                      program_of(row).text);
     }
     return table;
 }
 
 static struct phrase basis_of(const json_t *profile)
 {
-    return phrase("%s %s instructions", flag_in(profile, "exact") ? "over all" : "estimated from",
-                  spell_count(number_in(profile, "observed")).text);
+    return phrase("%s %s instructions%s", flag_in(profile, "exact") ? "over all" : "estimated from",
+                  spell_count(number_in(profile, "observed")).text,
+                  member_in(profile, "core") ? SPRINTF(" of core %.0f", number_in(profile, "core"))
+                                             : "");
 }
 
 void profile_print(FILE *stream, const json_t *profile)
@@ -55,7 +65,8 @@ static void chart_functions(struct page *page, const json_t *functions, double c
     for (size_t i = 0; i < min_u64(json_array_size(functions), FUNCTIONS_ON_PAGE); i++) {
         const json_t *function = json_array_get(functions, i);
         struct phrase share = phrase("%.1f%%", 100 * number_in(function, "cycles") / cycles);
-        bar_begin(&bars, text_in(function, "function"), share.text);
+        bar_begin(&bars, SPRINTF("%s%s", text_in(function, "function"), program_of(function).text),
+                  share.text);
         bar_causes(&bars, member_in(function, "stack"), "", 100 / cycles, "%.2f%%");
         bar_end(&bars, share.text);
     }

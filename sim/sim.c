@@ -143,6 +143,11 @@ void sim_read_growth(const struct sim *sim, uint64_t *grown)
         grown[i] -= sim->before[i];
 }
 
+uint64_t sim_counter_growth(const struct sim *sim, size_t counter)
+{
+    return *sim->stats->counter[counter] - sim->before[counter] + sim->stall_growth[counter];
+}
+
 void sim_set_level(struct sim *sim, enum level level)
 {
     if (level != sim->level)
@@ -178,9 +183,8 @@ static void record_region(struct sim *sim)
         return;
     sim_update_position(sim);
     sim->backend->settle(sim);
-    sim_read_growth(sim, sim->grown);
     for (size_t i = 0; i < sim->stats->counter_count; i++)
-        sim->grown[i] += sim->stall_growth[i];
+        sim->grown[i] = sim_counter_growth(sim, i);
     regions_record(sim->regions, sim->grown, sim->elapsed.slept);
 }
 

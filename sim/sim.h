@@ -62,7 +62,8 @@ struct sim_observer {
     /* Called when each measurement begins and ends. */
     void (*begin)(void *self);
     struct notes (*end)(void *self);
-    /* Asked before each step of a single core: the most instructions that the step may take. */
+    /* Called before each step: the most instructions that the step may take. A chip ignores the
+     * answer, as other steps would give another run; in detail its own are at most 1000 cycles. */
     uint64_t (*max_step)(void *self);
     /* Told the phase of each interval of the window, in order, if the policy knows it. */
     void (*phase)(void *self, uint64_t position, uint64_t length, uint32_t phase);
@@ -166,6 +167,8 @@ void sim_stop(struct sim *sim);
 /* As sim_run_for() in detail; `ran` may be null. The counters leave out any stall. */
 struct measurement sim_measure_for(struct sim *sim, struct amount limit, struct amount *ran);
 struct measurement sim_measure(struct sim *sim, uint64_t work);
+/* How much a counter has grown in the measurement under way, stalls included. */
+uint64_t sim_counter_growth(const struct sim *sim, size_t counter);
 /* For reports only. */
 void sim_note_phase(const struct sim *sim, uint64_t position, uint64_t length, uint32_t phase);
 

@@ -10,9 +10,8 @@ struct exporter;
 bool export_wanted(const struct options *options);
 
 /* Refuses a file that cannot be written. */
-struct exporter *export_open(const struct options *options);
+struct exporter *export_open(struct sim *sim);
 /* With null results it writes nothing. */
-void export_close(struct exporter *exporter, struct sim *sim, struct report *report,
-                  const struct results *results);
+void export_close(struct exporter *exporter, struct report *report, const struct results *results);
 
 #endif

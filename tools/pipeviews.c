@@ -5,13 +5,13 @@
 #include <string.h>
 
 #include "options/needs.h"
+#include "probe/cores.h"
 #include "sample/policy.h"
 #include "tools/tool.h"
 #include "util/alloc.h"
 
 #define VIEW(option, text)                                                                         \
-    FILE_OPTION(FILE_WRITTEN, option, text, .words = 2,                                            \
-                .refused_without = RUN_EVERY_INSN | RUN_ONE_CORE)
+    FILE_OPTION(FILE_WRITTEN, option, text, .words = 2, .refused_without = RUN_EVERY_INSN)
 
 static const struct option OPTIONS[] = {
     VIEW("pipeview", "FILE RANGE: draw a pipeline diagram as text, as in -pipeview stderr 100:+20"),
@@ -49,7 +49,10 @@ static void *open_views(struct job *job, struct sampler *sampler)
     if (!any_option_changed(options, OPTIONS))
         return NULL;
     struct pipeviews *all = xcalloc(1, sizeof *all);
-    all->machine = sampler->sim->machine;
+    const struct sim *sim = sampler->sim;
+    unsigned core = first_watched_core(sim);
+    const struct symbols *symbols = sim_process(sim, program_of_core(sim, core))->symbols;
+    all->machine = machine_of_core(sim, core);
     all->warnings = job->launch.warnings;
     struct view_setup setup = {.stages = &all->machine->config.model->stages,
                                .report = &job->report,
@@ -58,8 +61,7 @@ static void *open_views(struct job *job, struct sampler *sampler)
         const char *option = OPTIONS[i].name, *path = option_text(options, option);
         if (!path)
             continue;
-        setup.range =
-            range_parse(option, option_text_at(options, option, 1), sampler->sim->process->symbols);
+        setup.range = range_parse(option, option_text_at(options, option, 1), symbols);
         struct open_view *view = &all->view[all->count++];
         view->option = option;
         if (strcmp(path, "stdout") != 0)

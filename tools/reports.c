@@ -25,25 +25,24 @@ static char *needs_no_exploration(const struct options *options, const struct ne
 }
 
 #define TRACE(option, text)                                                                        \
-    FILE_OPTION(FILE_WRITTEN, option, text,                                                        \
-                .refused_without = RUN_PROGRAM | RUN_CONTINUOUS | RUN_ONE_CORE,                    \
+    FILE_OPTION(FILE_WRITTEN, option, text, .refused_without = RUN_PROGRAM | RUN_CONTINUOUS,       \
                 .needs = {{needs_no_exploration, .refuses = true}})
 
 static const struct option OPTIONS[] = {
     {"profile", OPTION_FLAG, NULL, "list the functions and source lines that take the most cycles",
-     .transient = true, .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS | RUN_ONE_CORE},
+     .transient = true, .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS},
     {"profile:top", OPTION_COUNT, "15", "how many of each to list", .min = 1, .max = 1e6,
-     .transient = true, .refused_without = RUN_CONTINUOUS | RUN_ONE_CORE,
-     .unused_without = RUN_REAL_INSNS, .needs = {REQUIRES_OPTION("profile html")}},
+     .transient = true, .refused_without = RUN_CONTINUOUS, .unused_without = RUN_REAL_INSNS,
+     .needs = {REQUIRES_OPTION("profile html")}},
     FILE_OPTION(FILE_WRITTEN, "profile:callgrind",
                 "write the whole profile to this file, for KCachegrind",
-                .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS | RUN_ONE_CORE),
+                .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS),
     FILE_OPTION(FILE_WRITTEN, "series", "write every statistic over time to this file, as CSV",
-                .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS | RUN_ONE_CORE),
+                .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS),
     {"series:interval", OPTION_COUNT, "0",
      "instructions in a row, where all run in detail; 0 gives up to about 1000 rows", .max = 1e12,
-     .transient = true, .refused_without = RUN_CONTINUOUS | RUN_ONE_CORE,
-     .unused_without = RUN_REAL_INSNS, .needs = {REQUIRES_OPTION("series html")}},
+     .transient = true, .refused_without = RUN_CONTINUOUS, .unused_without = RUN_REAL_INSNS,
+     .needs = {REQUIRES_OPTION("series html")}},
     TRACE("trace:champsim",
           "write the window, or each simulation point, as a ChampSim trace; may end in .gz"),
     TRACE("trace:dinero", "the same in Dinero IV's extended din format"),
@@ -51,6 +50,11 @@ static const struct option OPTIONS[] = {
      "instructions before each simulation point to put in its trace", .transient = true,
      .unused_without = RUN_REAL_INSNS, .needs = {REQUIRES_OPTION("trace:champsim trace:dinero")},
      .refused_without = RUN_CONTINUOUS},
+    {"watch:core", OPTION_COUNT, NULL,
+     "the one core to profile, trace or draw; unset is all, but core 0 in a pipeline view",
+     .max = CORES_MAX - 1, .transient = true,
+     .needs = {NEEDS_OPTION("profile profile:callgrind pcstat trace:champsim trace:dinero pipeview "
+                            "kanata ptrace html")}},
     {.name = "progress",
      .kind = OPTION_FLAG,
      .initial = "true",
@@ -69,6 +73,7 @@ struct reports {
     struct progress_line *progress;
     struct series_log *series_log;
     struct pipeline_profiler *profiler;
+    bool profiles_all; /* and not just enough for the page */
     struct exporter *exporter;
     struct output *series, *callgrind;
 };
@@ -128,11 +133,11 @@ static void *reports_open(struct job *job, struct sampler *sampler)
     r->sim = sampler->sim;
     r->series = open_if_named(options, "series");
     r->callgrind = open_if_named(options, "profile:callgrind");
-    r->exporter = export_wanted(options) ? export_open(options) : NULL;
+    r->exporter = export_wanted(options) ? export_open(r->sim) : NULL;
 
-    bool profiles = r->callgrind || option_flag(options, "profile");
-    if (profiles || (job->report.html && !r->sim->chip))
-        r->profiler = profiler_create(r->sim, profiles);
+    r->profiles_all = r->callgrind || option_flag(options, "profile");
+    if (r->profiles_all || job->report.html)
+        r->profiler = profiler_create(r->sim, r->profiles_all);
     if (r->profiler || r->series) {
         r->series_log = series_log_create(r->sim, option_count(options, "series:interval"));
         r->sim->observer = (struct sim_observer){
@@ -162,8 +167,7 @@ static void write_series(struct reports *r, const struct results *results)
 static void write_profile(struct reports *r, const struct results *results)
 {
     struct report *report = &r->job->report;
-    struct profile profile =
-        profile_gather(results->estimator, r->sim->process->symbols, r->job->launch.warnings);
+    struct profile profile = profile_gather(results->estimator, r->sim, r->profiles_all);
     size_t top = option_count(report->options, "profile:top");
     if (option_flag(report->options, "profile"))
         report_add(report, "profile", profile_json(&profile, top));
@@ -189,7 +193,7 @@ static void reports_close(void *state, const struct results *results)
         (results ? output_finish : output_discard)(r->callgrind);
     /* Last, as its replay unloads the libraries whose names the profile needs. */
     if (r->exporter)
-        export_close(r->exporter, r->sim, &r->job->report, results);
+        export_close(r->exporter, &r->job->report, results);
 
     r->sim->tick = (struct callback){0};
     progress_close(r->progress);

@@ -6,6 +6,8 @@
 
 #include "core/live-source.h"
 #include "core/observer.h"
+#include "options/needs.h"
+#include "probe/cores.h"
 #include "report/histogram.h"
 #include "sample/policy.h"
 #include "tools/debugger.h"
@@ -18,7 +20,7 @@ static const struct option PCSTAT_OPTIONS[] = {
      .help = "share out this counting statistic by instruction address; may be repeated",
      .repeats = true,
      .transient = true,
-     .refused_without = RUN_EVERY_INSN | RUN_ONE_CORE},
+     .refused_without = RUN_EVERY_INSN},
     {0},
 };
 
@@ -37,6 +39,13 @@ struct watcher {
     struct pcstat *pcstat;
     size_t count;
     addr_t last_pc;
+
+    /* With a pipeline each core has a watcher, and those of a program fill the same histograms. */
+    struct watcher *owner; /* of those */
+    const struct sim *sim;
+    size_t first_counter; /* where the counters of `stats` begin among the simulation's */
+    const double *totals; /* their growth in the whole measurement, once that has ended */
+    struct observer observer;
 };
 
 void watch_declare_pcstat(struct options *options)
@@ -50,7 +59,7 @@ static bool counts_events(const struct statistic *statistic)
            (!(statistic->roles & ROLE_ENERGY) || statistic->format == FORMAT_COUNT);
 }
 
-static struct sum sum_to_follow(const struct stats *stats, const char *name)
+static struct sum sum_to_follow(const struct stats *stats, const char *name, bool on_chip)
 {
     const char *nearest = "";
     size_t least = SIZE_MAX;
@@ -62,8 +71,9 @@ static struct sum sum_to_follow(const struct stats *stats, const char *name)
             nearest = s->name;
         }
     }
-    fatal("-pcstat %s: no statistic of that name counts events in this run; the nearest is %s",
-          name, nearest);
+    fatal("-pcstat %s: no statistic of that name counts events in %s; the nearest "
+          "is %s",
+          name, on_chip ? "a single core of the chip" : "this run", nearest);
 }
 
 struct watcher *watcher_open(const struct options *options, const struct process *process,
@@ -73,38 +83,34 @@ struct watcher *watcher_open(const struct options *options, const struct process
     if (count == 0 && !option_flag(options, "v"))
         return NULL;
     struct watcher *watcher = xcalloc(1, sizeof *watcher);
-    *watcher =
-        (struct watcher){.process = process, .stats = stats, .logs = option_flag(options, "v")};
+    *watcher = (struct watcher){
+        .process = process, .stats = stats, .owner = watcher, .logs = option_flag(options, "v")};
     for (size_t i = 0; i < count; i++) {
         const char *name = option_text_at(options, "pcstat", i);
-        struct sum sum = sum_to_follow(stats, name);
+        struct sum sum = sum_to_follow(stats, name, option_ruling_out(options, RUN_ONE_CORE));
         *APPEND(watcher->pcstat, watcher->count) = (struct pcstat){.name = name, .sum = sum};
     }
     return watcher;
 }
 
-static uint64_t value_now(const struct stats *stats, const struct sum *sum)
+static uint64_t measured_count(const struct watcher *watcher, size_t counter)
 {
-    uint64_t value = 0;
-    for (const struct term *term = sum->term; term < sum->term + sum->count; term++)
-        value += (uint64_t)(int64_t)term->weight * *stats->counter[term->counter];
-    return value;
-}
-
-/* Leaves out what the counters gained before measurement began. */
-static void discount(struct watcher *watcher, const uint64_t *gained)
-{
-    for (struct pcstat *f = watcher->pcstat; f < watcher->pcstat + watcher->count; f++)
-        for (const struct term *term = f->sum.term; term < f->sum.term + f->sum.count; term++)
-            f->last += (uint64_t)(int64_t)term->weight * gained[term->counter];
+    if (!watcher->sim)
+        return *watcher->stats->counter[counter];
+    counter += watcher->first_counter;
+    return watcher->totals ? (uint64_t)watcher->totals[counter]
+                           : sim_counter_growth(watcher->sim, counter);
 }
 
 static void charge(struct watcher *watcher)
 {
-    for (struct pcstat *f = watcher->pcstat; f < watcher->pcstat + watcher->count; f++) {
-        uint64_t value = value_now(watcher->stats, &f->sum);
+    for (size_t i = 0; watcher->instructions > 0 && i < watcher->count; i++) {
+        struct pcstat *f = &watcher->pcstat[i];
+        uint64_t value = 0;
+        for (const struct term *term = f->sum.term; term < f->sum.term + f->sum.count; term++)
+            value += (uint64_t)(int64_t)term->weight * measured_count(watcher, term->counter);
         if (value > f->last) {
-            *hashmap_at(&f->by_pc, watcher->last_pc) += value - f->last;
+            *hashmap_at(&watcher->owner->pcstat[i].by_pc, watcher->last_pc) += value - f->last;
             f->last = value;
         }
     }
@@ -136,39 +142,55 @@ void watcher_note(struct watcher *watcher, addr_t pc, const struct insn *insn, a
     charge(watcher);
 }
 
-void watcher_close(struct watcher *watcher, struct report *report)
+static void close_with_prefix(struct watcher *watcher, struct report *report, const char *prefix)
 {
-    /* The last instruction takes what happened while a pipeline drained. */
-    if (watcher->instructions > 0)
-        charge(watcher);
     for (struct pcstat *f = watcher->pcstat; f < watcher->pcstat + watcher->count; f++) {
-        char *name = xprintf("%s_by_pc", f->name);
-        report_pc_histogram(report, name, "that statistic by instruction address", &f->by_pc);
+        if (prefix)
+            report_pc_histogram(report, SPRINTF("%s%s_by_pc", prefix, f->name),
+                                "that statistic by instruction address", &f->by_pc);
         hashmap_free(&f->by_pc);
-        free(name);
     }
     free(watcher->pcstat);
     free(watcher);
 }
 
+void watcher_close(struct watcher *watcher, struct report *report)
+{
+    charge(watcher);
+    close_with_prefix(watcher, report, "");
+}
+
 /* With a pipeline, an instruction executes when it is dispatched. */
 
 struct watch_probe {
-    struct watcher *watcher;
+    struct watcher *watcher[CORES_MAX]; /* null if only the debugger is wanted */
     struct debugger *debugger;
-    struct observer observer;
     struct sim *sim;
     struct report *report;
 };
 
 static void note_dispatch(void *self, const struct pipeline_event *event)
 {
-    struct watch_probe *probe = self;
-    if (event->step != STEP_DISPATCH || event->marks & MARK_WRONG_PATH)
+    if (event->step == STEP_DISPATCH && !(event->marks & MARK_WRONG_PATH))
+        watcher_note(self, event->pc, event->insn, event->address);
+}
+
+static void watch_core(struct watch_probe *probe, unsigned core)
+{
+    const struct sim *sim = probe->sim;
+    const struct machine *machine = machine_of_core(sim, core);
+    struct watcher *watcher = probe->watcher[core] =
+        watcher_open(sim->options, sim->process, machine->stats);
+    if (!watcher)
         return;
-    if (probe->watcher->instructions == 0)
-        discount(probe->watcher, probe->sim->warmup);
-    watcher_note(probe->watcher, event->pc, event->insn, event->address);
+    if (core > first_watched_core(sim) &&
+        program_of_core(sim, core - 1) == program_of_core(sim, core))
+        watcher->owner = probe->watcher[core - 1]->owner;
+    watcher->sim = sim;
+    while (sim->stats->counter[watcher->first_counter] != machine->stats->counter[0])
+        watcher->first_counter++;
+    watcher->observer = (struct observer){.event = note_dispatch, .self = watcher};
+    core_add_observer(machine->core, &watcher->observer);
 }
 
 static void *open_watch(struct job *job, struct sampler *sampler)
@@ -178,15 +200,11 @@ static void *open_watch(struct job *job, struct sampler *sampler)
         return NULL;
     struct sim *sim = sampler->sim;
     struct watch_probe *probe = xcalloc(1, sizeof *probe);
-    *probe = (struct watch_probe){
-        .watcher = watcher_open(job->options, sim->process, sim->stats),
-        .debugger = debugger_open(job->options, sim->process, sim->stats),
-        .observer = {.event = note_dispatch, .self = probe},
-        .sim = sim,
-        .report = &job->report,
-    };
-    if (probe->watcher)
-        core_add_observer(sim->machine->core, &probe->observer);
+    probe->sim = sim;
+    probe->report = &job->report;
+    FOR_EACH_WATCHED_CORE (core, sim)
+        watch_core(probe, core);
+    probe->debugger = debugger_open(job->options, sim->process, sim->stats);
     if (probe->debugger)
         live_source_set_pause(sim->source, debugger_pause, probe->debugger);
     return probe;
@@ -195,11 +213,25 @@ static void *open_watch(struct job *job, struct sampler *sampler)
 static void close_watch(void *state, const struct results *results)
 {
     struct watch_probe *probe = state;
-    (void)results;
-    core_remove_observer(probe->sim->machine->core, &probe->observer);
-    live_source_set_pause(probe->sim->source, NULL, NULL);
-    if (probe->watcher)
-        watcher_close(probe->watcher, probe->report);
+    const struct sim *sim = probe->sim;
+    /* A core's last instruction is charged what happened while its pipeline drained. */
+    for (unsigned core = 0; results && core < sim->cores; core++) {
+        if (probe->watcher[core]) {
+            probe->watcher[core]->totals = results->estimator->exact;
+            charge(probe->watcher[core]);
+        }
+    }
+    for (unsigned core = 0; core < sim->cores; core++) {
+        struct watcher *watcher = probe->watcher[core];
+        if (!watcher)
+            continue;
+        core_remove_observer(machine_of_core(sim, core)->core, &watcher->observer);
+        const char *prefix =
+            sim->programs > 1 ? SPRINTF("program%u.", program_of_core(sim, core)) : "";
+        close_with_prefix(watcher, probe->report, watcher->owner == watcher ? prefix : NULL);
+    }
+    if (probe->debugger)
+        live_source_set_pause(sim->source, NULL, NULL);
     debugger_close(probe->debugger);
     free(probe);
 }

@@ -169,6 +169,10 @@ static void run_step(struct smp *smp, struct amount limit, struct amount aim)
 
 static void step(struct sim *sim, struct amount limit, struct amount aim)
 {
+    if (sim->observer.max_step) {
+        smp_derive_counters(sim);
+        sim->observer.max_step(sim->observer.self);
+    }
     limit.work = min_u64(limit.work, smp_of(sim)->clock_lasts);
     run_step(smp_of(sim), limit, aim);
 }

@@ -259,7 +259,7 @@ def test_deadlock_ends_only_its_own_program():
     (["-cores", 65], ["-cores", "64"]),
     (["-sample", "simpoint"], ["simpoint", "-cores", "looppoint"]),
     (["-eio:write", "run.eio"], ["-eio:write", "single core"]),
-    (["-profile", "profile.txt"], ["-profile", "single core"]),
+    (["-v"], ["-v", "single core"]),
     (["-beside", "a", "-beside", "b"], ["3 programs", "2"]),
     (["-beside", ""], ["-beside", "needs a program"]),
     (["-beside", "a", "-roi"], ["-roi", "-beside"]),
