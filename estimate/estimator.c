@@ -514,3 +514,11 @@ bool estimate_holds(struct estimate estimate, double truth)
 {
     return estimate.low <= truth && truth <= estimate.high;
 }
+
+double estimator_weighted_sum(const struct estimator *e, size_t counter)
+{
+    double total = 0;
+    for (size_t i = 0; i < e->unit_count; i++)
+        total += e->unit[i].weight * estimator_row(e, i)[counter];
+    return total;
+}

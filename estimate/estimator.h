@@ -126,6 +126,9 @@ static inline const float *estimator_row(const struct estimator *e, size_t unit)
     return e->row + unit * e->stats->counter_count;
 }
 
+/* A counter's sum over the units, with the weights as they stand. */
+double estimator_weighted_sum(const struct estimator *e, size_t counter);
+
 /* Computes the totals for a run of `length` instructions. It may be called again after more units
  * have been added. With no units, the exact part is scaled up to the run, and there is no
  * interval. */

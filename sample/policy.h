@@ -22,6 +22,7 @@ struct sampler {
     double began_at;                 /* the host's time when it began to run */
     bool measured_all;               /* sampler_measure_all() has replaced the sample */
     struct program_result *programs; /* how each ended the first pass */
+    uint64_t skipped[CORES_MAX];     /* each core's work before the window */
     cycle_t slept, stalled;          /* in the latest pass that reached the end */
 };
 
@@ -94,6 +95,12 @@ uint64_t sampler_length(const struct sampler *sampler, const char *option);
 void sampler_describe(struct sampler *sampler, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Warns if the interval is wider than the target; `advice` says what would narrow it. */
 void sampler_check_target(struct sampler *sampler, const char *advice);
+/* Under -beside, at the end of a pass: warns if the sample misjudges a program's share of the work.
+ */
+void sampler_check_programs(const struct sampler *sampler);
+/* Once the sample is complete, widens its intervals by the biases that it has on a chip, and calls
+ * sampler_check_programs(). It does nothing on a single core. */
+void sampler_bound_chip_bias(struct sampler *sampler);
 /* After the first pass: warns if the program ended before the window did. */
 void sampler_warn_of_short_run(const struct sim *sim);
 /* Replaces the sample with a pass in full detail, unless the user interrupts that. */

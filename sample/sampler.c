@@ -19,6 +19,12 @@ enum {
     CALLING_WAITS_NEGLIGIBLE = 2000 /* one instruction in this many; the callee runs many more */
 };
 
+/* How long threads wait for each other is settled partly outside detail, by estimated CPIs. This
+ * share of the sampled waiting bounds the error. */
+static const double WAITING_BIAS = 0.05;
+/* By how much a sample may miss a program's work under -beside, as a share of that work. */
+static const double PROGRAM_ERROR_TOLERATED = 0.05;
+
 /* Opening and closing */
 
 static struct estimator *new_estimator(const struct sim *sim)
@@ -161,7 +167,59 @@ void sampler_measure_all(struct sampler *sampler)
     sampler->measured_all = true;
 }
 
+static double total_of(const struct estimator *e, const char *name)
+{
+    return stat_value(stats_find(e->stats, name), e->total);
+}
+
+void sampler_bound_chip_bias(struct sampler *sampler)
+{
+    static const char *const waits[] = {"cpi_stack.waiting", "cpi_stack.spinning"};
+    struct estimator *e = sampler->estimator;
+    if (!sampler->sim->chip || e->unit_count == 0)
+        return;
+    estimator_conclude(e, length_so_far(sampler));
+    /* An event that no unit showed, such as a serial section, is taken to cost a unit's time. */
+    double bias = estimator_unseen_events(e) * (double)e->unit[0].length / (double)e->length *
+                  total_of(e, "sim_cycle");
+    for (size_t i = 0; i < COUNT_OF(waits); i++) {
+        const struct sum *cycles = &stats_find(e->stats, waits[i])->numerator;
+        bias += WAITING_BIAS * (sum_value(cycles, e->total) - sum_value(cycles, e->exact));
+    }
+    e->cycles_fewer += bias;
+    e->cycles_more += bias;
+    e->wrong_path_bias = wrong_path_shares(true); /* the wider, as a chip has no timed warming */
+    sampler_check_programs(sampler);
+}
+
 /* Warnings */
+
+/* Nothing keeps separate programs in step, so outside detail they can drift far apart. */
+void sampler_check_programs(const struct sampler *sampler)
+{
+    const struct sim *sim = sampler->sim;
+    const struct estimator *e = sampler->estimator;
+    if (sim->programs == 1 || e->unit_count == 0 || sim_interrupted(sim))
+        return;
+    double sampled[CORES_MAX] = {0}, real[CORES_MAX] = {0}, in_units = 0, worst = 0;
+    for (size_t i = 0; i < e->unit_count; i++)
+        in_units += e->unit[i].weight * (double)e->unit[i].length;
+    double scale = (double)(sim->position - e->exact_length) / in_units;
+    for (unsigned core = 0; core < sim->cores; core++) {
+        size_t counter = stats_index(sim->stats, &sim->core[core].work);
+        unsigned program = smp_program(sim, core);
+        sampled[program] += e->exact[counter] + scale * estimator_weighted_sum(e, counter);
+        real[program] += (double)(sim->core[core].work - sampler->skipped[core]);
+    }
+    for (unsigned program = 0; program < sim->programs; program++)
+        if (real[program] > 0)
+            worst = fmax(worst, fabs(sampled[program] / real[program] - 1));
+    if (worst > PROGRAM_ERROR_TOLERATED)
+        warn(sim->launch.warnings,
+             "the programs did not keep their real speeds outside detail: the sample misses one's "
+             "work by %.3g%%, and may miss the run time by as much; use -sample auto",
+             100 * worst);
+}
 
 void sampler_warn_of_short_run(const struct sim *sim)
 {
@@ -263,11 +321,6 @@ static void conclude(struct sampler *sampler)
     estimator_conclude(sampler->estimator, length_so_far(sampler));
 }
 
-static double total_of(const struct estimator *e, const char *name)
-{
-    return stat_value(stats_find(e->stats, name), e->total);
-}
-
 /* Returns the estimator of the pass in full detail. */
 static struct estimator *validate(const struct sampler *sampler, struct results *results,
                                   double seconds_sampled)
@@ -364,6 +417,8 @@ struct results sampler_run(struct sampler *sampler)
     sampler->began_at = host_seconds();
     sim->first_pass_ended = (struct callback){end_first_pass, sampler};
     sim_start(sim);
+    for (unsigned core = 0; core < sim->cores; core++)
+        sampler->skipped[core] = sim->core[core].work;
     sampler->cancel = NULL;
     policy->run(sampler);
     finish_last_pass(sampler);

@@ -162,6 +162,7 @@ static void smarts_run(struct sampler *sampler)
              "prefetches and queued misses have not settled when a unit begins, which may bias "
              "the results by several percent; use -smarts:detail %d",
              DETAIL_TO_SETTLE);
+    sampler_bound_chip_bias(sampler);
     sampler_check_target(sampler, period ? "shorten -smarts:period" : "lengthen -smarts:unit");
 }
 

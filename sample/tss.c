@@ -193,6 +193,7 @@ static void report(const struct tss *t, double budget)
     if (!t->average)
         warn(sampler->sim->launch.warnings,
              "without -tss:average, units drift into quiet code; the interval omits that bias");
+    sampler_bound_chip_bias(sampler);
     sampler_check_target(sampler, "raise -tss:budget");
 }
 

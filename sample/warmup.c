@@ -414,14 +414,6 @@ void warmup_report(const struct warmup *w, const struct estimator *e)
     warmup_check_units(w->sim, e);
 }
 
-static double weighted_total(const struct estimator *e, size_t counter)
-{
-    double total = 0;
-    for (size_t i = 0; i < e->unit_count; i++)
-        total += e->unit[i].weight * estimator_row(e, i)[counter];
-    return total;
-}
-
 /* The cycles that cold misses cost the average core in the tables of one name, at the full penalty.
  * They are given to the first of those tables. */
 static double cold_cycles(const struct sim *sim, const struct estimator *e, size_t first)
@@ -433,7 +425,7 @@ static double cold_cycles(const struct sim *sim, const struct estimator *e, size
             continue;
         if (i < first)
             return 0;
-        cycles += weighted_total(e, stats_index(sim->stats, &table->cold_misses)) *
+        cycles += estimator_weighted_sum(e, stats_index(sim->stats, &table->cold_misses)) *
                   (double)table->penalty;
     }
     return cycles / sim->cores;
@@ -442,7 +434,7 @@ static double cold_cycles(const struct sim *sim, const struct estimator *e, size
 void warmup_check_units(const struct sim *sim, const struct estimator *e)
 {
     size_t cycle_counter = counter_named(sim->stats, "sim_cycle");
-    double cycles = e->exact[cycle_counter] + weighted_total(e, cycle_counter);
+    double cycles = e->exact[cycle_counter] + estimator_weighted_sum(e, cycle_counter);
     for (size_t i = 0; i < sim->tables->count; i++) {
         double lost = fmin(cold_cycles(sim, e, i), cycles);
         if (lost > COLD_CYCLES_TOLERATED * cycles)

@@ -1,15 +1,12 @@
 #include "sample/regions/region.h"
 
 #include <inttypes.h>
-#include <math.h>
 #include <stdlib.h>
 
 #include "sample/regions/list.h"
 #include "sample/regions/viper-reuse.h"
 #include "util/alloc.h"
 #include "util/file.h"
-
-static const double DRIFT_TOLERATED = 0.05;
 
 static bool wants_record(const struct options *options)
 {
@@ -45,7 +42,7 @@ void region_sampler_prepare_profile(struct sampler *sampler)
     ((struct region_sampler *)sampler->state)->draws = draws;
 }
 
-static enum site_role classifier(void *self, unsigned core, const struct block *block)
+static enum site_role role_of(void *self, unsigned core, const struct block *block)
 {
     struct sim *sim = self;
     const struct process *process = sim_process(sim, smp_program(sim, core));
@@ -63,54 +60,14 @@ struct region_sampler *region_sampler_begin(struct sampler *sampler)
     struct region_sampler *rs = sampler->state;
     rs->sampler = sampler;
     rs->sim = sampler->sim;
-    rs->markers = markers_create(rs->sim->cores, (struct site_classifier){classifier, rs->sim});
-    for (unsigned core = 0; core < rs->sim->cores; core++)
-        rs->skipped[core] = rs->sim->core[core].work;
+    rs->markers = markers_create(rs->sim->cores, (struct site_classifier){role_of, rs->sim});
     sampler->estimator->has_interval = false;
     return rs;
 }
 
-/* A core's share of the work, as the weighted units have it. */
-static double sampled_share(const struct region_sampler *rs, unsigned core)
-{
-    const struct estimator *e = rs->sampler->estimator;
-    size_t counter = 0;
-    while (e->stats->counter[counter] != &rs->sim->core[core].work)
-        counter++;
-    double own = 0, all = 0;
-    for (size_t i = 0; i < e->unit_count; i++) {
-        own += e->unit[i].weight * estimator_row(e, i)[counter];
-        all += e->unit[i].weight * (double)e->unit[i].length;
-    }
-    return own / all;
-}
-
-/* Nothing keeps separate programs in step, so outside detail they can drift far apart. The sample
- * then gives them other shares of the work than they really have. */
-static void check_programs(const struct region_sampler *rs)
-{
-    const struct sim *sim = rs->sim;
-    if (sim->programs == 1 || rs->sampler->estimator->unit_count == 0 || sim_interrupted(sim))
-        return;
-    double sampled[CORES_MAX] = {0}, real[CORES_MAX] = {0}, worst = 0;
-    for (unsigned core = 0; core < sim->cores; core++) {
-        sampled[smp_program(sim, core)] += sampled_share(rs, core);
-        real[smp_program(sim, core)] +=
-            (double)(sim->core[core].work - rs->skipped[core]) / (double)sim->position;
-    }
-    for (unsigned program = 0; program < sim->programs; program++)
-        if (real[program] > 0)
-            worst = fmax(worst, fabs(sampled[program] / real[program] - 1));
-    if (worst > DRIFT_TOLERATED)
-        warn(sim->launch.warnings,
-             "the programs did not keep their real speeds outside detail: the sample misses one's "
-             "work by %.3g%%, and may miss the run time by as much; use -sample auto",
-             100 * worst);
-}
-
 void region_sampler_finish(struct region_sampler *rs)
 {
-    check_programs(rs);
+    sampler_check_programs(rs->sampler);
     regions_report(rs);
     if (rs->warmup) {
         warmup_report(rs->warmup, rs->sampler->estimator);

@@ -38,8 +38,6 @@ struct region_sampler {
     bool draws;          /* -regions:pick draw */
     double clock;        /* unless it is 0, any other clock fires the trigger at the next loop */
 
-    uint64_t skipped[CORES_MAX]; /* each core's work before the window */
-
     struct run_region *region; /* adjoining, in order */
     size_t count;
     struct boundary reached; /* where the last one ended */
