@@ -209,13 +209,13 @@ struct comparison *comparison_of_models(struct results *first, const struct desi
     for (size_t i = 0; i < count; i++) {
         struct results own = {.stats = stats[i]}, *results = i == 0 ? first : &own;
         results_evaluate(results, first->estimator->length, seconds);
-        double speedup =
-            results_find(first, "sim_cycle").value / results_find(results, "sim_cycle").value;
         comparison->design[i] = (struct design_results){.design = &design[i],
                                                         .stats = stats[i],
                                                         .estimate = results->estimate,
-                                                        .speedup = without_interval(speedup),
                                                         .true_speedup = NAN};
+        comparison->design[i].speedup = without_interval(
+            design_estimate(&comparison->design[design[i].baseline], "sim_cycle").value /
+            results_find(results, "sim_cycle").value);
     }
     struct evidence evidence = {.comparison = comparison};
     if (count == 2)
@@ -250,12 +250,14 @@ static void copy_host_statistics(const struct design_results *design, const stru
 
 static struct estimate separate_speedup(const struct evidence *evidence, size_t design)
 {
-    struct estimate speedup = unpaired_ratio(separate_estimate(evidence, 0, "sim_cycle"),
+    size_t baseline = evidence->comparison->design[design].design->baseline;
+    struct estimate speedup = unpaired_ratio(separate_estimate(evidence, baseline, "sim_cycle"),
                                              separate_estimate(evidence, design, "sim_cycle"));
     if (!(speedup.value > 0 && isfinite(speedup.value)))
         return without_interval(NAN);
-    return design == 0 && !isnan(speedup.low) ? (struct estimate){.value = 1, .low = 1, .high = 1}
-                                              : speedup;
+    return design == baseline && !isnan(speedup.low)
+               ? (struct estimate){.value = 1, .low = 1, .high = 1}
+               : speedup;
 }
 
 struct comparison *comparison_of_runs(struct results *first, const struct design *design,
@@ -272,7 +274,8 @@ struct comparison *comparison_of_runs(struct results *first, const struct design
             .design = &design[i],
             .stats = run[i].stats,
             .estimate = run[i].estimate,
-            .true_speedup = run[i].comparable ? run[0].true_cycles / run[i].true_cycles : NAN,
+            .true_speedup =
+                run[i].comparable ? run[design[i].baseline].true_cycles / run[i].true_cycles : NAN,
             .run = &run[i]};
         copy_host_statistics(&comparison->design[i], first);
     }
@@ -281,8 +284,9 @@ struct comparison *comparison_of_runs(struct results *first, const struct design
     for (size_t i = 0; i < count; i++) {
         struct design_results *own = &comparison->design[i];
         own->speedup = separate_speedup(&evidence, i);
-        own->verdict = run[i].comparable ? judge_speedup(own->speedup, !evidence.sampled_apart)
-                                         : VERDICT_NOT_COMPARED;
+        own->verdict = run[i].comparable && run[design[i].baseline].comparable
+                           ? judge_speedup(own->speedup, !evidence.sampled_apart)
+                           : VERDICT_NOT_COMPARED;
     }
     if (count == 2)
         compare_pair(comparison, first, &evidence);

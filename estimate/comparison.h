@@ -26,7 +26,7 @@ struct design_results {
     const struct design *design;
     struct stats *stats;
     struct estimate *estimate; /* one for each statistic */
-    struct estimate speedup;   /* over the first design */
+    struct estimate speedup;   /* over its baseline */
     enum speedup_verdict verdict;
     double true_speedup;            /* from -validate; else NaN */
     const struct separate_run *run; /* null if the designs shared one */

@@ -11,6 +11,11 @@
  * to cancel. */
 static const double UNCANCELLED = 0.25;
 
+static const struct member *baseline_of(const struct machine_set *machines, size_t design)
+{
+    return &machines->member[machines->member[design].design.baseline];
+}
+
 struct bias_bound bias_bound_of_difference(struct bias_bound plus, struct bias_bound minus,
                                            bool one_cause)
 {
@@ -38,7 +43,7 @@ static struct bias_bound cold_speedup_bias_bound(const struct estimator *e,
     struct bias_bound sum = {0};
     for (enum table_kind kind = 0; e->cold_totals && kind < TABLE_KINDS; kind++) {
         struct bias_bound bias_bound = bias_bound_of_difference(
-            cold_share(e, first, kind), cold_share(e, other, kind), other->like_first[kind]);
+            cold_share(e, first, kind), cold_share(e, other, kind), other->like_baseline[kind]);
         sum.below += bias_bound.below;
         sum.above += bias_bound.above;
     }
@@ -60,11 +65,11 @@ static struct bias_bound wrong_path_share(const struct estimator *e, const struc
 struct bias_bound pairs_fixed_bias(const struct estimator *e, const struct machine_set *machines,
                                    size_t design)
 {
-    const struct member *first = &machines->member[0], *other = &machines->member[design];
+    const struct member *first = baseline_of(machines, design), *other = &machines->member[design];
     struct bias_bound a = wrong_path_share(e, first), b = wrong_path_share(e, other);
-    if (design == 0)
+    if (other == first)
         return a;
-    if (!other->like_first[TABLES_PREDICTOR] || first->timed_warming || other->timed_warming)
+    if (!other->like_baseline[TABLES_PREDICTOR] || first->timed_warming || other->timed_warming)
         return (struct bias_bound){hypot(a.below, b.above), hypot(a.above, b.below)};
     return bias_bound_of_difference(a, b, true);
 }
@@ -83,14 +88,14 @@ static double unseen_share(const struct estimator *e, const struct member *membe
 struct estimate pairs_speedup(const struct estimator *e, const struct machine_set *machines,
                               size_t design)
 {
-    const struct member *first = &machines->member[0], *other = &machines->member[design];
+    const struct member *first = baseline_of(machines, design), *other = &machines->member[design];
     struct term top = {first->cycle_counter, 1}, bottom = {other->cycle_counter, 1};
     struct statistic ratio = {
         .kind = STAT_FORMULA, .numerator = {&top, 1}, .denominator = {&bottom, 1}};
     struct estimate out = estimator_compare(e, &ratio, NULL);
     if (isnan(out.low))
         return out;
-    if (design == 0)
+    if (other == first)
         return (struct estimate){.value = 1, .low = 1, .high = 1};
     struct bias_bound cold = cold_speedup_bias_bound(e, first, other);
     struct bias_bound fixed_bias = pairs_fixed_bias(e, machines, design);
@@ -105,6 +110,8 @@ size_t pairs_least_certain(const struct estimator *e, const struct machine_set *
     size_t worst = 0;
     double widest = -1;
     for (size_t design = 1; design < machines->count; design++) {
+        if (machines->member[design].design.baseline == design)
+            continue;
         double error = estimate_error(pairs_speedup(e, machines, design));
         if (error > widest || worst == 0) {
             widest = error;
@@ -118,8 +125,10 @@ double pairs_cold_gap(const struct estimator *e, const struct machine_set *machi
 {
     double widest = 0;
     for (size_t design = 1; design < machines->count; design++) {
+        if (machines->member[design].design.baseline == design)
+            continue;
         struct bias_bound bias_bound =
-            cold_speedup_bias_bound(e, &machines->member[0], &machines->member[design]);
+            cold_speedup_bias_bound(e, baseline_of(machines, design), &machines->member[design]);
         widest = fmax(widest, bias_bound.below + bias_bound.above);
     }
     return widest;

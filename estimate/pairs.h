@@ -1,4 +1,4 @@
-/* Matched-pair comparison: estimates that compare a design with the first, from units that were
+/* Matched-pair comparison: estimates that compare a design with its baseline, from units that were
  * measured on both.
  *
  * The speed-up is a ratio estimator (Luo and John). A unit that is slow on one machine is slow on
@@ -10,7 +10,7 @@
 
 #include "estimate/estimator.h"
 
-/* The first design's cycles over this one's. */
+/* The baseline's cycles over this one's. */
 struct estimate pairs_speedup(const struct estimator *e, const struct machine_set *machines,
                               size_t design);
 

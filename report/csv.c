@@ -29,6 +29,8 @@ static void add_design(struct table *table, const json_t *results, const json_t 
         const char *name = json_string_value(json_array_get(member_in(results, "varied"), i));
         add(table, name, json_object_get(member_in(design, "options"), name));
     }
+    if (has_many_baselines(results))
+        add(table, "baseline", member_in(baseline_of(results, design), "label"));
     add(table, "speedup", member_in(design, "stats/speedup"));
     table_add_bounds(table, "speedup", member_in(design, "bounds/speedup"));
     add(table, "verdict", member_in(design, "verdict"));

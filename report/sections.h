@@ -68,6 +68,10 @@ bool validation_missed(const json_t *run);
 void designs_print(FILE *stream, const json_t *results);
 /* For the screen: the verdict on a second design, or on the fastest few of an unranked sweep. */
 void designs_print_conclusion(FILE *stream, const json_t *results);
+/* Whether -vs went with -sweep, so that each setting is the baseline of its own changes. */
+bool has_many_baselines(const json_t *results);
+const json_t *baseline_of(const json_t *results, const json_t *design);
+bool is_baseline(const json_t *design);
 /* Whether it screened many designs on synthetic traces. Its first design is then nothing special.
  */
 bool is_exploration(const json_t *results);

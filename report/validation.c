@@ -11,7 +11,8 @@ enum {
 /* Whether the design's speed-up has an interval, and a value from full detail to check it by. */
 static bool speedup_checked(const json_t *design)
 {
-    return !isnan(estimate_in(design, "speedup").low) && member_in(design, "true_speedup");
+    return !is_baseline(design) && !isnan(estimate_in(design, "speedup").low) &&
+           member_in(design, "true_speedup");
 }
 
 static bool speedup_missed(const json_t *design)
@@ -25,12 +26,11 @@ static double speedup_error_percent(const json_t *design)
     return 100 * (statistic_in(design, "speedup") / number_in(design, "true_speedup") - 1);
 }
 
-/* Among the designs after the first. */
 static size_t count_designs(const json_t *results, bool (*counts)(const json_t *design))
 {
     size_t count = 0;
-    for (size_t i = 1; i < length_in(results, "designs"); i++)
-        count += counts(json_array_get(member_in(results, "designs"), i));
+    FOR_EACH_ITEM (design, member_in(results, "designs"))
+        count += counts(design);
     return count;
 }
 

@@ -64,7 +64,8 @@ static void join_group(struct machine_set *machines, size_t index,
 {
     struct member *member = &machines->member[index];
     for (enum table_kind kind = 0; kind < TABLE_KINDS; kind++)
-        member->like_first[kind] = alike(&described[index], &described[0], kind);
+        member->like_baseline[kind] =
+            alike(&described[index], &described[member->design.baseline], kind);
     for (size_t k = 0; k < machines->leader_count && !member->leader; k++)
         if (interchangeable(&described[index], &described[machines->leader[k] - machines->member]))
             member->leader = machines->leader[k];

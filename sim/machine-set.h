@@ -20,6 +20,10 @@ struct design {
     char *label; /* what sets it apart, in the user's words; null if it is no part of a study */
     const struct options *options;
     struct words setting; /* its value of each -sweep */
+    /* The design over which its speed-up is taken; itself or an earlier one. That is the first,
+     * except that with both -vs and -sweep each setting of the sweep is the baseline of its own
+     * changes. */
+    size_t baseline;
 };
 
 enum table_kind {
@@ -35,7 +39,7 @@ struct member {
     size_t first_counter;                /* where its counters begin in the set's registry */
     size_t cycle_counter;                /* in that registry too */
     size_t predictor_tables;             /* these come first among its tables */
-    bool like_first[TABLE_KINDS];
+    bool like_baseline[TABLE_KINDS];
     struct member *leader; /* of its group; perhaps itself */
     /* Added to estimate/wrong-path-bias.h's shares by a method that measures a shortfall of its
      * own. */

@@ -7,7 +7,8 @@
 static const struct option OPTIONS[] = {
     {.name = "vs",
      .kind = OPTION_WORDS,
-     .help = "compare with the same machine changed by these options; repeats add designs",
+     .help = "compare with the same machine changed by these options, at each setting of any "
+             "-sweep; repeats add designs",
      .repeats = true,
      .rules_out = RUN_ONE_DESIGN},
     {.name = "sweep",

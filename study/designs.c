@@ -15,18 +15,17 @@
 #include "util/text.h"
 
 enum {
-    CROSSINGS_MAX = 16 * DESIGNS_MAX /* before -sweep:where */
+    SETTINGS_MAX = 16 * DESIGNS_MAX /* before -sweep:where */
 };
 
-struct reader {
+struct design_reader {
     const struct options *base;
-
     struct warnings *warnings;
     struct designs designs;
 };
 
 /* One -sweep. */
-struct axis {
+struct sweep_axis {
     const struct option *option;
     struct words values;
 };
@@ -36,13 +35,14 @@ static bool names_machine_file(const char *name)
     return strcmp(name, "config") == 0 || strcmp(name, "machine") == 0;
 }
 
-static bool may_vary(const struct reader *r, const char *name)
+static bool may_vary(const struct design_reader *r, const char *name)
 {
     enum option_subject about = option_about(r->base, name);
     return about == ABOUT_MACHINE || about == ABOUT_PIPELINE || names_machine_file(name);
 }
 
-static void refuse_unless_machine(const struct reader *r, const char *name, const char *study)
+static void refuse_unless_machine(const struct design_reader *r, const char *name,
+                                  const char *study)
 {
     if (option_exists(r->base, name) && !may_vary(r, name))
         fatal("-%s cannot change -%s, which is not about the machine: all designs share one run; "
@@ -68,10 +68,18 @@ static void copy_value(struct options *to, const struct options *from, const cha
         options_store(to, name, i, option_text_at(from, name, i));
 }
 
+static void check_count(size_t designs, int most)
+{
+    if (designs > (size_t)most)
+        fatal("a study can have at most %d designs%s; drop some values, or split it", most,
+              most == SETTINGS_MAX ? " before -sweep:where" : "");
+}
+
 /* Takes over the label and `changed`. A saved config file sets every option, so what it says about
  * the run is passed over instead of refused. */
-static void add_design(struct reader *r, char *label, struct options *changed)
+static struct design *add_design(struct design_reader *r, char *label, struct options *changed)
 {
+    check_count(r->designs.count + 1, DESIGNS_MAX);
     FOR_EACH_OPTION (option, changed) {
         const char *name = option->name;
         if (may_vary(r, name) || same_value(changed, r->base, name))
@@ -86,6 +94,7 @@ static void add_design(struct reader *r, char *label, struct options *changed)
     struct design *design = APPEND(r->designs.design, r->designs.count);
     design->label = label;
     design->options = changed;
+    return design;
 }
 
 static const char *without_dashes(const char *word)
@@ -95,7 +104,7 @@ static const char *without_dashes(const char *word)
     return word;
 }
 
-static void read_versus(struct reader *r, const char *text)
+static void check_versus(const struct design_reader *r, const char *text)
 {
     struct words words = words_split(text, "-vs");
     if (words.count == 0)
@@ -109,9 +118,25 @@ static void read_versus(struct reader *r, const char *text)
             fatal("-vs %s has no value; put quotes round both, as in -vs '%s VALUE'", text, text);
     }
     words_free(&words);
-    struct options *changed = options_copy(r->base);
-    options_parse_text(changed, text, "-vs");
-    add_design(r, xstrdup(text), changed);
+}
+
+/* Adds a design for each -vs: the latest design with those options changed. */
+static void add_changes(struct design_reader *r)
+{
+    size_t baseline = r->designs.count - 1, changes = option_length(r->base, "vs");
+    if (changes > 0)
+        r->designs.design[baseline].baseline = baseline;
+    const struct design from = r->designs.design[baseline];
+    for (size_t i = 0; i < changes; i++) {
+        const char *text = option_text_at(r->base, "vs", i);
+        struct options *changed = options_copy(from.options);
+        options_parse_text(changed, text, "-vs");
+        char *label = from.setting.count ? xprintf("%s with %s", from.label, text) : xstrdup(text);
+        struct design *design = add_design(r, label, changed);
+        design->baseline = baseline;
+        for (size_t a = 0; a < from.setting.count; a++)
+            *APPEND(design->setting.word, design->setting.count) = xstrdup(from.setting.word[a]);
+    }
 }
 
 static char *trimmed(const char *text, size_t length)
@@ -123,7 +148,7 @@ static char *trimmed(const char *text, size_t length)
     return xprintf("%.*s", (int)length, text);
 }
 
-static const struct option *swept_option(const struct reader *r, const char *name)
+static const struct option *swept_option(const struct design_reader *r, const char *name)
 {
     refuse_unless_machine(r, name, "sweep");
     const struct option *option = options_find(r->base, name);
@@ -136,13 +161,13 @@ static const struct option *swept_option(const struct reader *r, const char *nam
     return option;
 }
 
-static struct axis read_axis(const struct reader *r, const char *text)
+static struct sweep_axis read_axis(const struct design_reader *r, const char *text)
 {
     const char *equals = strchr(text, '=');
     if (!equals || equals == text)
         fatal("-sweep cannot be '%s'; give NAME=V1,V2,..., as in -sweep ruu:size=16,32,64", text);
     char *name = trimmed(text, (size_t)(equals - text));
-    struct axis axis = {.option = swept_option(r, without_dashes(name))};
+    struct sweep_axis axis = {.option = swept_option(r, without_dashes(name))};
     free(name);
     const char *at = equals;
     do {
@@ -174,14 +199,14 @@ static void apply_value(struct options *options, const struct option *option, co
 }
 
 /* The last axis changes fastest, as in nested loops. */
-static const char *value_in(const struct axis *axis, size_t axes, size_t which, size_t design)
+static const char *value_in(const struct sweep_axis *axis, size_t axes, size_t which, size_t design)
 {
     for (size_t a = which + 1; a < axes; a++)
         design /= axis[a].values.count;
     return axis[which].values.word[design % axis[which].values.count];
 }
 
-static bool meets_conditions(const struct reader *r, const struct options *design)
+static bool meets_conditions(const struct design_reader *r, const struct options *design)
 {
     bool meets = true;
     for (size_t i = 0; i < option_length(r->base, "sweep:where"); i++)
@@ -190,43 +215,36 @@ static bool meets_conditions(const struct reader *r, const struct options *desig
 }
 
 /* Files and presets go first, or they would undo the other axes. */
-static void add_crossing(struct reader *r, const struct axis *axis, size_t axes, size_t design)
+static void add_setting(struct design_reader *r, const struct sweep_axis *axis, size_t axes,
+                        size_t design)
 {
     struct options *changed = options_copy(r->base);
     for (size_t a = 0; a < axes; a++)
         if (names_machine_file(axis[a].option->name))
             apply_value(changed, axis[a].option, value_in(axis, axes, a, design));
-    char *label = xstrdup("");
+    char *label = NULL;
+    struct words setting = {0};
     for (size_t a = 0; a < axes; a++) {
         const char *name = axis[a].option->name, *value = value_in(axis, axes, a, design);
         if (!names_machine_file(name))
             apply_value(changed, axis[a].option, value);
-        char *longer = xprintf("%s%s%s=%s", label, a ? ", " : "", name, value);
-        free(label);
-        label = longer;
+        xappend(&label, ", ", "%s=%s", name, value);
+        *APPEND(setting.word, setting.count) = xstrdup(value);
     }
     if (meets_conditions(r, changed)) {
-        add_design(r, label, changed);
-        struct words *setting = &r->designs.design[r->designs.count - 1].setting;
-        for (size_t a = 0; a < axes; a++)
-            *APPEND(setting->word, setting->count) = xstrdup(value_in(axis, axes, a, design));
+        add_design(r, label, changed)->setting = setting;
+        add_changes(r);
         return;
     }
+    words_free(&setting);
     free(label);
     options_destroy(changed);
 }
 
-static void check_count(size_t designs, int most)
-{
-    if (designs > (size_t)most)
-        fatal("a study can have at most %d designs%s; drop some values, or split it", most,
-              most == CROSSINGS_MAX ? " before -sweep:where" : "");
-}
-
-static void read_sweeps(struct reader *r)
+static void read_sweeps(struct design_reader *r)
 {
     size_t axes = option_length(r->base, "sweep"), designs = 1;
-    struct axis *axis = xcalloc(axes, sizeof *axis);
+    struct sweep_axis *axis = xcalloc(axes, sizeof *axis);
     for (size_t a = 0; a < axes; a++) {
         axis[a] = read_axis(r, option_text_at(r->base, "sweep", a));
         for (size_t earlier = 0; earlier < a; earlier++)
@@ -234,13 +252,10 @@ static void read_sweeps(struct reader *r)
                 fatal("-%s is swept twice; give all its values in one -sweep",
                       axis[a].option->name);
         designs *= axis[a].values.count;
-        check_count(designs, option_length(r->base, "sweep:where") ? CROSSINGS_MAX : DESIGNS_MAX);
+        check_count(designs, option_length(r->base, "sweep:where") ? SETTINGS_MAX : DESIGNS_MAX);
     }
-
-    for (size_t design = 0; design < designs; design++) {
-        add_crossing(r, axis, axes, design);
-        check_count(r->designs.count, DESIGNS_MAX);
-    }
+    for (size_t design = 0; design < designs; design++)
+        add_setting(r, axis, axes, design);
     if (r->designs.count == 0)
         fatal("no design meets -sweep:where; loosen it, or sweep other values");
     for (size_t a = 0; a < axes; a++)
@@ -255,20 +270,15 @@ bool designs_wanted(const struct options *options)
 
 struct designs designs_read(const struct options *options, struct warnings *warnings)
 {
-    if (!designs_wanted(options))
-        return (struct designs){0};
-    size_t rivals = option_length(options, "vs");
-    if (rivals > 0 && option_length(options, "sweep") > 0)
-        fatal("-vs and -sweep cannot be combined; add a -sweep for that option, or repeat -vs");
-
-    check_count(rivals + 1, DESIGNS_MAX);
-    struct reader r = {.base = options, .warnings = warnings};
-    if (rivals > 0)
-        add_design(&r, xstrdup("as given"), options_copy(options));
-    else
+    struct design_reader r = {.base = options, .warnings = warnings};
+    for (size_t i = 0; i < option_length(options, "vs"); i++)
+        check_versus(&r, option_text_at(options, "vs", i));
+    if (option_in_use(options, "sweep")) {
         read_sweeps(&r);
-    for (size_t i = 0; i < rivals; i++)
-        read_versus(&r, option_text_at(options, "vs", i));
+    } else if (option_in_use(options, "vs")) {
+        add_design(&r, xstrdup("as given"), options_copy(options));
+        add_changes(&r);
+    }
     return r.designs;
 }
 

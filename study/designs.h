@@ -1,12 +1,15 @@
 /* The designs that -vs and -sweep ask for: the user's machine, each time with some options changed.
- */
+ *
+ * -sweep gives a design for each setting of its options, and -vs one for each change. With both,
+ * every setting is followed by its changed forms, which are compared with it and not with the first
+ * design. That gives the gain of a change at each setting. */
 #ifndef STUDY_DESIGNS_H
 #define STUDY_DESIGNS_H
 
 #include "tools/tool.h"
 
 struct designs {
-    struct design *design; /* the first is what the others are compared with */
+    struct design *design;
     size_t count;
 };
 

@@ -22,12 +22,14 @@ struct metric {
 static const struct metric CPI = {"CPI", "sim_CPI", "cycles per instruction", 1};
 static const struct metric RUN_TIME = {"Run time", "sim_cycle", "millions of cycles", 1e-6};
 
+static const struct metric GAIN = {"Speed-up", "speedup", "speed-up over the unchanged design", 1};
+
 static void write_speedups(struct page *page, struct bar_list speedups)
 {
     EMIT(page, "section", "speedup", "Speed-up");
     EMIT(page, "note",
-         "The first design's cycles over each one's. An interval that crosses the "
-         "dashed line does not tell the two apart.");
+         "The cycles of each design's baseline over its own. An interval that crosses the dashed "
+         "line does not tell the two apart.");
     chart_estimates(page, "speed-up", 1, speedups);
     EMIT(page, "/section");
 }
@@ -130,7 +132,8 @@ static void write_curves(struct page *page, const json_t *results, struct bar_li
                         {title.text, -0.25, (double)family.values - 0.75, 0, false},
                         axis_linear(metric->unit, 0, top),
                         false};
-    EMIT(page, "section", "curves", SPRINTF("%s against %s", metric->name, title.text));
+    EMIT(page, "section", metric == &GAIN ? "gains" : "curves",
+         SPRINTF("%s against %s", metric->name, title.text));
     plot_begin(&plot);
     for (size_t i = 0; i < family.values; i++)
         plot_x_tick(&plot, (double)i, SPRINTF("%.15g", family.value[i]));
@@ -183,13 +186,15 @@ static struct table tabulate_differences(const json_t *differences)
 
 static void write_verdict(struct page *page, const json_t *results, struct bar_list speedups)
 {
-    const struct bar_row *best = &speedups.row[speedups.count > 1];
-    for (size_t i = 2; i < speedups.count; i++)
-        if (speedups.row[i].estimate.value > fmax(best->estimate.value, 0))
-            best = &speedups.row[i];
-    headline(page, results, speedups.count > 2 ? "Highest speed-up" : "Speed-up",
+    const struct bar_row *best = speedups.row;
+    for (const struct bar_row *row = speedups.row; row < speedups.row + speedups.count; row++)
+        if (!is_baseline(row->run) &&
+            (is_baseline(best->run) || row->estimate.value > fmax(best->estimate.value, 0)))
+            best = row;
+    headline(page, results, length_in(results, "designs") > 2 ? "Highest speed-up" : "Speed-up",
              SPRINTF("%.4f", best->estimate.value), best->estimate, "%.4f");
-    FACTS(page, {"Design", best->label}, {"Against", speedups.row[0].label},
+    FACTS(page, {"Design", best->label},
+          {"Against", text_in(baseline_of(results, best->run), "label")},
           {"Verdict", text_in(best->run, "verdict")},
           {"Instructions", spell_count(statistic_in(results, "sim_num_insn")).text},
           {"Exit status", SPRINTF("%.0f", number_in(results, "program/exit_status"))});
@@ -201,18 +206,22 @@ void page_designs(struct page *page, const json_t *results)
     const struct metric *metric = is_threaded(results) ? &RUN_TIME : &CPI;
     struct bar_list speedups = {0}, times = {0};
     FOR_EACH_ITEM (design, member_in(results, "designs")) {
-        bar_list_add(&speedups, text_in(design, "label"), design, "speedup", 1);
+        if (!has_many_baselines(results) || !is_baseline(design))
+            bar_list_add(&speedups, text_in(design, "label"), design, "speedup", 1);
         bar_list_add(&times, text_in(design, "label"), design, metric->statistic, metric->scale);
     }
     if (speedups.count == 0)
         return;
     bool ranked = member_in(results, "best");
-    if (ranked && (speedups.count != 2 || member_in(results, "confirmation")))
+    if (ranked && !has_many_baselines(results) &&
+        (times.count != 2 || member_in(results, "confirmation")))
         ranking_write_headline(page, results);
     else
         write_verdict(page, results, speedups);
     if (ranked)
         ranking_write(page, results);
+    if (has_many_baselines(results))
+        write_curves(page, results, speedups, &GAIN);
     if (!member_in(results, "verdict"))
         write_curves(page, results, times, metric);
     write_speedups(page, speedups);
@@ -316,7 +325,7 @@ void page_batch(struct page *page, const json_t *results)
             bar_list_add(&cpis, label.text, run, CPI.statistic, CPI.scale);
             if (is_threaded(job))
                 bar_list_add(&times, label.text, run, RUN_TIME.statistic, RUN_TIME.scale);
-            if (d > 0)
+            if (designs && !is_baseline(run))
                 bar_list_add(&speedups, label.text, run, "speedup", 1);
         }
     }

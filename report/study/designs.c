@@ -10,9 +10,26 @@ enum {
     FASTEST_SHOWN = 3
 };
 
+bool has_many_baselines(const json_t *results)
+{
+    size_t count = length_in(results, "designs");
+    return number_in(json_array_get(member_in(results, "designs"), count - 1), "baseline") > 0;
+}
+
+const json_t *baseline_of(const json_t *results, const json_t *design)
+{
+    return json_array_get(member_in(results, "designs"), (size_t)number_in(design, "baseline"));
+}
+
+bool is_baseline(const json_t *design)
+{
+    return strcmp(text_in(design, "verdict"), "baseline") == 0;
+}
+
 bool is_exploration(const json_t *results)
 {
-    return flag_in(results, "modelled") && length_in(results, "designs") > 2;
+    return flag_in(results, "modelled") && length_in(results, "designs") > 2 &&
+           !has_many_baselines(results);
 }
 
 struct phrase design_label(const json_t *design)
@@ -57,6 +74,8 @@ static void print_table(FILE *stream, const json_t *results)
             add_run_time(&table, design, intervals);
         else
             add_estimate(&table, "CPI", estimate_in(design, "sim_CPI"), intervals);
+        if (has_many_baselines(results))
+            table_add(&table, "against", 7, "%.0f", number_in(design, "baseline") + 1);
         add_estimate(&table, "speed-up", estimate_in(design, "speedup"), intervals);
         if (member_in(results, "validation"))
             table_add_number(&table, "in detail", 9, "%.4f", number_in(design, "true_speedup"));
@@ -112,6 +131,24 @@ static size_t next_fastest(const json_t *designs, size_t previous)
     return next;
 }
 
+/* The changed designs with the greatest and the least speed-up over their own settings. */
+static void print_range_of_gains(FILE *stream, const json_t *results)
+{
+    for (int sign = 1; sign >= -1; sign -= 2) {
+        const json_t *extreme = NULL;
+        FOR_EACH_ITEM (design, member_in(results, "designs"))
+            if (!is_baseline(design) && was_compared(design) &&
+                !(sign * statistic_in(design, "speedup") <=
+                  sign * statistic_in(extreme, "speedup")))
+                extreme = design;
+        if (!extreme)
+            return;
+        fprintf(stream, "sim: the gain is %s at %s: ", sign > 0 ? "greatest" : "least",
+                design_label(extreme).text);
+        print_speedup(stream, results, extreme);
+    }
+}
+
 void designs_print(FILE *stream, const json_t *results)
 {
     const json_t *designs = member_in(results, "designs");
@@ -123,7 +160,9 @@ void designs_print(FILE *stream, const json_t *results)
         print_verdict(stream, results);
     if (!measured || json_array_size(designs) <= 2)
         return;
-    if (!is_exploration(results)) {
+    if (has_many_baselines(results)) {
+        print_range_of_gains(stream, results);
+    } else if (!is_exploration(results)) {
         size_t fastest = next_fastest(designs, SIZE_MAX);
         fprintf(stream, "sim: design %zu took the fewest cycles: ", fastest + 1);
         print_speedup(stream, results, json_array_get(designs, fastest));
@@ -136,7 +175,7 @@ static void print_against_baseline(FILE *stream, const json_t *results, size_t i
 {
     const json_t *design = json_array_get(member_in(results, "designs"), index);
     fprintf(stream, "design %zu (%s) ", index + 1, design_label(design).text);
-    if (strcmp(text_in(design, "verdict"), "baseline") == 0) {
+    if (is_baseline(design)) {
         fputs("is the baseline\n", stream);
     } else if (!was_compared(design)) {
         fputs("was not compared\n", stream);
@@ -153,7 +192,10 @@ void designs_print_conclusion(FILE *stream, const json_t *results)
         return;
     if (json_array_size(designs) == 2)
         print_against_baseline(stream, results, 1);
-    if (json_array_size(designs) <= 2 || member_in(results, "ranking"))
+    if (has_many_baselines(results))
+        print_range_of_gains(stream, results);
+    if (json_array_size(designs) <= 2 || member_in(results, "ranking") ||
+        has_many_baselines(results))
         return;
     fputs("these took the fewest cycles, the fastest first:\n", stream);
     size_t index = SIZE_MAX;

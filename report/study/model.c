@@ -27,8 +27,10 @@ static void add_estimate(json_t *object, const char *key, json_t *bounds, const 
 static json_t *model_design(const struct report *report, const struct design_results *design,
                             bool is_baseline)
 {
-    json_t *row = json_pack("{soss}", "label", json_text(design->design->label), "verdict",
-                            is_baseline ? "baseline" : verdict_name(design->verdict));
+    json_t *row = json_pack(
+        "{sososs}", "label", json_text(design->design->label), "baseline",
+        json_index(design->design->baseline), "verdict",
+        is_baseline && design_comparable(design) ? "baseline" : verdict_name(design->verdict));
     if (report_has_files(report) || design->run)
         json_object_set_new(row, "options", model_options(design->design->options));
     model_add_statistics(row, design->stats, design->estimate);
@@ -172,7 +174,8 @@ void model_add_study(json_t *root, struct report *report, const struct results *
     const struct comparison *study = results->comparison;
     json_t *designs = json_array();
     for (size_t i = 0; i < study->count; i++)
-        json_array_append_new(designs, model_design(report, &study->design[i], i == 0));
+        json_array_append_new(designs, model_design(report, &study->design[i],
+                                                    study->design[i].design->baseline == i));
     if (study->difference) {
         json_object_set(root, "verdict", member_in(designs, "1/verdict"));
         json_object_set_new(root, "differences", model_differences(results));

@@ -63,13 +63,14 @@ void sample_add(struct sample *sample, const struct drawn_interval *drawn,
 }
 
 /* Sets what the regression is to predict: a unit's cycles - mean CPI * its length. In a study it is
- * the first design's cycles - speed-up * the other's, for the least certain speed-up. */
+ * a baseline's cycles - speed-up * the other's, for the least certain speed-up. */
 static void set_observed_values(struct sample *sample)
 {
     const struct estimator *e = sample->estimator;
     const struct machine_set *machines = sample->sim->machines;
     size_t design = pairs_least_certain(e, machines);
-    size_t own = machines->member[0].cycle_counter, other = machines->member[design].cycle_counter;
+    size_t own = machines->member[machines->member[design].design.baseline].cycle_counter;
+    size_t other = machines->member[design].cycle_counter;
     double ratio = e->total[own] / (design ? e->total[other] : (double)e->length);
     for (size_t i = 0; i < sample->count; i++) {
         const float *row = estimator_row(e, i);

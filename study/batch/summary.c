@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "report/model.h"
+#include "report/sections.h"
 #include "study/batch/batch.h"
 #include "util/alloc.h"
 #include "util/text.h"
@@ -162,10 +163,8 @@ static json_t *take_mean(const struct mean *mean, const json_t *members)
         const json_t *of = json_object_get(member, "results");
         double value =
             json_number_value(json_object_get(json_object_get(of, "stats"), mean->statistic));
-        const char *verdict = string_in(of, "verdict");
-        bool baseline = verdict && strcmp(verdict, "baseline") == 0;
         if (!(value > 0) || !was_compared(of) ||
-            (baseline && strcmp(mean->statistic, "speedup") == 0))
+            (is_baseline(of) && strcmp(mean->statistic, "speedup") == 0))
             continue;
         const json_t *bounds = json_object_get(json_object_get(of, "bounds"), mean->statistic);
         bool certain = json_is_true(json_object_get(json_object_get(row, "sampling"), "exact"));

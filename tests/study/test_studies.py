@@ -203,7 +203,7 @@ def test_csv_cells_stay_text(name, tmp_path):
     ("-vs '-ruu:size 64 -seed 2'", "-seed"),
     ("-vs '-vs -q'", "cannot change -vs"),
     ("-vs '-cache:dl1 dl1:4:33:1:l'", "dl1:4:33:1:l"),
-    ("-vs '-ruu:size 4' -sweep lsq:size=4", "cannot be combined"),
+    ("-vs '-ruu:size 4' -sweep lsq:size=" + ",".join(map(str, range(1, 2050))), "at most 4096"),
     ("-sweep ruu:size", "NAME=V1"),
     ("-sweep ruu:size=", "empty value"),
     ("-sweep ruu:size=8,,16", "empty value"),
