@@ -112,8 +112,7 @@ struct profile profile_gather(const struct estimator *e, const struct sim *sim, 
                               .observed = costs.observed,
                               .exact = e->exact_length == e->length && saw_all};
     for (unsigned i = 0; i < sim->programs; i++)
-        profile.debug_info[i] =
-            debug_info_create(sim_process(sim, i)->symbols, sim->launch.warnings);
+        profile.debug_info[i] = debug_info_create(sim->processes[i]->symbols, sim->launch.warnings);
     for (struct hot_spot *spot = all.spot; spot < all.spot + all.count; spot++) {
         /* Calibration can give a unit a negative weight. */
         for (unsigned column = 0; column < COST_COLUMNS; column++)

@@ -127,7 +127,7 @@ uint64_t profiler_max_step(struct pipeline_profiler *p)
         return UINT64_MAX;
     uint64_t done = *p->instructions - p->instructions_before, next = done / BURST;
     p->weight = weight_of(p, next++);
-    p->clock = p->sim->chip ? smp_clock(p->sim) : 1;
+    p->clock = p->sim->chip ? p->sim->clock : 1;
     set_observing(p, p->weight > 0);
     while (p->weight == 0 && weight_of(p, next) == 0)
         next++;

@@ -101,8 +101,6 @@ void sampler_check_programs(const struct sampler *sampler);
 /* Once the sample is complete, widens its intervals by the biases that it has on a chip, and calls
  * sampler_check_programs(). It does nothing on a single core. */
 void sampler_bound_chip_bias(struct sampler *sampler);
-/* After the first pass: warns if the program ended before the window did. */
-void sampler_warn_of_short_run(const struct sim *sim);
 /* Replaces the sample with a pass in full detail, unless the user interrupts that. */
 void sampler_measure_all(struct sampler *sampler);
 

@@ -1,5 +1,4 @@
 /* The sampler: runs a policy over a simulation, and turns its sample into results. */
-#include <inttypes.h>
 #include <math.h>
 #include <stdarg.h>
 #include <stdlib.h>
@@ -221,25 +220,6 @@ void sampler_check_programs(const struct sampler *sampler)
              100 * worst);
 }
 
-void sampler_warn_of_short_run(const struct sim *sim)
-{
-    uint64_t wanted = option_count(sim->options, "max:inst"), executed = 0;
-    bool skips = option_count(sim->options, "fastfwd") || option_count(sim->options, "warmup");
-    if (sim_interrupted(sim) || sim->process->launch.is_rerun)
-        return;
-    for (unsigned i = 0; i < sim->programs; i++)
-        executed += sim_process(sim, i)->icount;
-    if (sim->length.insns == 0 && skips)
-        warn(sim->launch.warnings,
-             "the program ended after %" PRIu64 " instructions, before measurement began; "
-             "lower -fastfwd or -warmup",
-             executed);
-    else if (sim->length.insns < wanted)
-        warn(sim->launch.warnings,
-             "the program ended early: %" PRIu64 " of the %" PRIu64 " instructions were measured",
-             sim->length.insns, wanted);
-}
-
 static void warn_of_few_units(const struct sampler *sampler)
 {
     const struct estimator *e = sampler->estimator;
@@ -257,7 +237,7 @@ static void warn_of_few_units(const struct sampler *sampler)
 static void warn_of_calling_waits(const struct sim *sim)
 {
     uint64_t estimated = sim->work[LEVEL_FAST] + sim->work[LEVEL_WARM];
-    if (sim->chip && smp_calling_waits(sim) > estimated / CALLING_WAITS_NEGLIGIBLE)
+    if (sim->chip && sim->calling_waits > estimated / CALLING_WAITS_NEGLIGIBLE)
         warn(sim->launch.warnings,
              "threads wait in a loop that calls a function of the program's own, which passes for "
              "work, so the run time may be off by more than any interval says; inline that "
@@ -269,7 +249,7 @@ static void warn_of_other_ending(const struct sampler *sampler)
 {
     const struct sim *sim = sampler->sim;
     for (unsigned i = 0; sim->chip && i < sim->programs && !sim_interrupted(sim); i++) {
-        const struct process *process = sim_process(sim, i);
+        const struct process *process = sim->processes[i];
         if (!process_running(process) && process->exit_status != sampler->programs[i].exit_status)
             warn(sim->launch.warnings,
                  "in a later pass the program ended with status %d, not %d, so the results may be "
@@ -291,12 +271,12 @@ static void end_first_pass(void *self)
 {
     struct sampler *sampler = self;
     struct sim *sim = sampler->sim;
-    sampler_warn_of_short_run(sim);
+    sim_warn_of_short_run(sim);
     process_add_stats(sim->process, sim->stats);
     for (size_t i = 1; sim->machines && i < sim->machines->count; i++)
         process_add_stats(sim->process, sim->machines->member[i].machine->stats);
     for (unsigned i = 0; i < sim->programs; i++)
-        sampler->programs[i] = program_result_of(sim_process(sim, i));
+        sampler->programs[i] = program_result_of(sim->processes[i]);
     note_idle_time(sampler);
 }
 

@@ -16,11 +16,6 @@ struct backend {
     /* Fills in sim->periods from a fast pass, and takes the programs back to their start. */
     void (*look_ahead)(struct sim *sim);
 
-    const struct process *(*process)(const struct sim *sim, unsigned program);
-    /* Whether any program has yet to end. */
-    bool (*running)(const struct sim *sim);
-    /* Whether the next instruction is in a region of interest; without -roi, it always is. */
-    bool (*in_region)(const struct sim *sim);
     /* All that this pass has run. It need not count the gaps between regions. */
     struct amount (*total)(const struct sim *sim);
 

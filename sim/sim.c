@@ -1,4 +1,5 @@
 /* The window, the passes over it, its regions and its measurements, on either back end. */
+#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -110,9 +111,12 @@ void sim_destroy(struct sim *sim)
 
 /* State */
 
-const struct process *sim_process(const struct sim *sim, unsigned program)
+static bool any_program_runs(const struct sim *sim)
 {
-    return sim->backend->process(sim, program);
+    for (unsigned i = 0; i < sim->programs; i++)
+        if (process_running(sim->processes[i]))
+            return true;
+    return false;
 }
 
 bool sim_interrupted(const struct sim *sim)
@@ -122,7 +126,7 @@ bool sim_interrupted(const struct sim *sim)
 
 bool sim_can_go_on(const struct sim *sim)
 {
-    return sim->backend->running(sim) && !sim_interrupted(sim);
+    return any_program_runs(sim) && !sim_interrupted(sim);
 }
 
 bool sim_running(const struct sim *sim)
@@ -174,6 +178,12 @@ void sim_set_block_counters(struct sim *sim, const struct block_counters *block_
 }
 
 /* Regions of interest */
+
+/* A single core's engines act on a marker when they are asked; a chip's have done so already. */
+static bool in_region(const struct sim *sim)
+{
+    return sim->chip ? roi_is_open(sim->process->roi) : roi_inside(sim->process);
+}
 
 /* Gives the present region the counters so far, if the whole window is being measured. A
  * measurement leaves out stalls, but they belong to their region. */
@@ -233,7 +243,7 @@ static void advance(struct sim *sim, enum level level, struct amount limit, stru
         if (is_used_up(left))
             break;
         follow_position(sim);
-        if (sim->backend->in_region(sim))
+        if (in_region(sim))
             step_in_region(sim, left, aim);
         else
             cross_gap(sim);
@@ -248,7 +258,7 @@ static void end_first_pass(struct sim *sim)
     sim->length_known = true;
     sim->length = sim->elapsed;
     sim->limit = sim->position;
-    if (sim->chip && !sim->backend->running(sim))
+    if (sim->chip && !any_program_runs(sim))
         sim->window = UNLIMITED;
     else if (!sim->chip || sim->limit > 0)
         sim->window = (struct amount){UINT64_MAX, sim->limit, UINT64_MAX, 0};
@@ -259,7 +269,7 @@ static void end_first_pass(struct sim *sim)
 /* Crosses any gap at once, so that sim_running() is false if no region follows it. */
 static void check_for_end(struct sim *sim)
 {
-    if (sim_running(sim) && !sim->backend->in_region(sim))
+    if (sim_running(sim) && !in_region(sim))
         cross_gap(sim);
     if (!sim_running(sim))
         sim_leave_detail(sim);
@@ -376,7 +386,33 @@ void sim_restart(struct sim *sim)
     sim_start(sim);
 }
 
+void sim_warn_of_short_run(const struct sim *sim)
+{
+    uint64_t wanted = option_count(sim->options, "max:inst"), executed = 0;
+    bool skips = option_count(sim->options, "fastfwd") || option_count(sim->options, "warmup");
+    if (sim_interrupted(sim) || sim->process->launch.is_rerun)
+        return;
+    for (unsigned i = 0; i < sim->programs; i++)
+        executed += sim->processes[i]->icount;
+    if (sim->length.insns == 0 && skips)
+        warn(sim->launch.warnings,
+             "the program ended after %" PRIu64 " instructions, before measurement began; "
+             "lower -fastfwd or -warmup",
+             executed);
+    else if (sim->length.insns < wanted)
+        warn(sim->launch.warnings,
+             "the program ended early: %" PRIu64 " of the %" PRIu64 " instructions were measured",
+             sim->length.insns, wanted);
+}
+
 /* Measuring */
+
+void sim_zero_counters(struct sim *sim)
+{
+    for (size_t i = 0; i < sim->stats->counter_count; i++)
+        *sim->stats->counter[i] = sim->before[i] = 0;
+    sim->measures_all = true;
+}
 
 static struct measurement measure(struct sim *sim, struct amount limit, struct amount *ran)
 {

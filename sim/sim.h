@@ -74,12 +74,15 @@ struct sim {
     const struct options *options;
     struct launch launch;
     unsigned cores, programs;
-    struct process *process;    /* the first program's; a new pass replaces it */
+    union { /* a new pass replaces these */
+        struct process *processes[CORES_MAX];
+        struct process *process; /* the first program's */
+    };
     struct machine *machine;    /* the first design's, or the first core's */
     struct stats *stats;        /* with the counters of all designs or cores */
     const struct srams *tables; /* all that functional warming fills */
 
-    struct machine_set *machines; /* null on a chip */
+    struct machine_set *machines; /* null on a chip, and for the functional tools */
     struct source *source;        /* likewise; what the machines execute */
     struct chip *chip;            /* null on a single core */
 
@@ -88,6 +91,7 @@ struct sim {
     struct amount elapsed; /* since the window's start */
     uint64_t position;     /* the work in that */
     cycle_t stalled;       /* the cycles in that which were a stall (sim/smp/stall.c) */
+    double clock;          /* on a chip, the multiple of the nominal frequency */
     struct core_counts core[CORES_MAX];
     bool stopping;        /* sim_stop() was called during the latest run */
     unsigned traced_core; /* whose instructions a trace sink is being given */
@@ -95,6 +99,7 @@ struct sim {
     /* All passes. */
     unsigned passes;
     uint64_t work[LEVEL_COUNT]; /* instructions of the window run at each level */
+    uint64_t calling_waits;     /* of those outside detail, the ones in a CODE_CALLING_LOOP */
     uint64_t *warmup;           /* how much each counter grew during -warmup */
     struct regions *regions;    /* sim/roi-stats.h; null without -roi */
     bool length_known;          /* the first pass has ended, */
@@ -129,12 +134,14 @@ enum engine engine_chosen(const struct options *options);
 /* Builds a single core of each design and loads the program, as the first design's options say.
  * Bad input is fatal. sim/smp/smp.h builds a chip. */
 struct sim *sim_create(const struct design *design, size_t count, const struct launch *launch);
+/* A single core with no machine, for the functional tools. It has no detail level, and the sink
+ * does its warming. The registry, which must be complete, remains the caller's. */
+struct sim *sim_create_functional(const struct options *options, const struct launch *launch,
+                                  struct stats *stats, struct trace_sink warmer);
 /* Destroys a replayable single core that has reached its end, and gives a new simulation in which
  * other machines follow a replay of its program. Its own options must live on. */
 struct sim *sim_replay_on(struct sim *earlier, const struct design *design, size_t count);
 void sim_destroy(struct sim *sim);
-
-const struct process *sim_process(const struct sim *sim, unsigned program);
 
 /* Makes the plan of gem5's periods (os/roi/periods.h), if the program needs one and has none. That
  * replaces the process and the source. sim_start() does this too. */
@@ -145,6 +152,8 @@ void sim_start(struct sim *sim);
  * The first pass must have ended. A single core repeats its instructions exactly. On a chip, other
  * calls give another interleaving of the threads, so a pass may be a little longer or shorter. */
 void sim_restart(struct sim *sim);
+/* After the first pass: warns if the programs ended before the window did. */
+void sim_warn_of_short_run(const struct sim *sim);
 
 /* False at the end of the window, and once the user has interrupted. */
 bool sim_running(const struct sim *sim);
@@ -189,6 +198,9 @@ void sim_set_detail_block_counters(struct sim *sim, const struct block_counters 
 uint64_t sim_timed_warming_length(const struct sim *sim);
 /* As sim_run() at the warm level, but it is for the sink to warm the tables. */
 uint64_t sim_warm_through(struct sim *sim, const struct trace_sink *sink, uint64_t count);
+/* At the start of the window, for a tool that reads the counters as they stand at its end. All of
+ * the window then counts as measured. */
+void sim_zero_counters(struct sim *sim);
 /* Moves the position on by instructions that the caller has executed through the source. */
 void sim_note_executed(struct sim *sim, uint64_t count);
 

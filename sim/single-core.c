@@ -22,7 +22,8 @@ enum {
 struct single_core {
     struct sim sim;
     struct fast *fast;
-    bool warms_timed; /* timed warming is under way */
+    struct trace_sink warmer; /* the caller's, or that of the machines */
+    bool warms_timed;         /* timed warming is under way */
 };
 
 static struct single_core *single_core_of(struct sim *sim)
@@ -39,13 +40,16 @@ static void attach(struct sim *sim, struct process *process)
         roi_set_plan(process->roi, &sim->periods);
     struct fast *fast = fast_create(process, engine_chosen(sim->options));
     single_core_of(sim)->fast = fast;
+    if (!sim->machines)
+        return;
     sim->source = live_source_create(process, fast_blocks(fast));
     machine_set_attach(sim->machines, process, sim->source);
 }
 
 static struct process *detach(struct sim *sim)
 {
-    live_source_destroy(sim->source);
+    if (sim->source)
+        live_source_destroy(sim->source);
     fast_destroy(single_core_of(sim)->fast);
     return sim->process;
 }
@@ -53,7 +57,8 @@ static struct process *detach(struct sim *sim)
 static void destroy(struct sim *sim)
 {
     struct process *process = detach(sim);
-    machine_set_destroy(sim->machines);
+    if (sim->machines)
+        machine_set_destroy(sim->machines);
     process_destroy(process);
 }
 
@@ -67,22 +72,6 @@ static void rewind_program(struct sim *sim)
 static void look_ahead(struct sim *sim)
 {
     attach(sim, fast_look_ahead(detach(sim), engine_chosen(sim->options), &sim->periods));
-}
-
-static const struct process *process(const struct sim *sim, unsigned program)
-{
-    (void)program;
-    return sim->process;
-}
-
-static bool running(const struct sim *sim)
-{
-    return process_running(sim->process);
-}
-
-static bool in_region(const struct sim *sim)
-{
-    return roi_inside(sim->process);
 }
 
 static struct amount total(const struct sim *sim)
@@ -131,7 +120,7 @@ static uint64_t warm(struct single_core *single, uint64_t count, uint64_t left)
     uint64_t timed = sim_timed_warming_length(&single->sim);
     single->warms_timed = left <= timed;
     struct trace_sink sink =
-        single->warms_timed ? machine_set_timed_warming(machines) : machine_set_warmer(machines);
+        single->warms_timed ? machine_set_timed_warming(machines) : single->warmer;
     return fast_run(single->fast, single->warms_timed ? count : min_u64(count, left - timed),
                     &sink);
 }
@@ -158,7 +147,7 @@ static void step(struct sim *sim, struct amount limit, struct amount aim)
 static void cross_gap(struct sim *sim, enum level level)
 {
     struct trace_sink warmer = level == LEVEL_DETAIL ? machine_set_separate_warmer(sim->machines)
-                                                     : machine_set_warmer(sim->machines);
+                                                     : single_core_of(sim)->warmer;
     fast_cross_gap(single_core_of(sim)->fast, level == LEVEL_FAST ? NULL : &warmer, sim->stats);
 }
 
@@ -177,16 +166,14 @@ void sim_set_detail_block_counters(struct sim *sim, const struct block_counters 
 static void set_block_counters(struct sim *sim, const struct block_counters *block_counters)
 {
     fast_set_block_counters(single_core_of(sim)->fast, block_counters);
-    sim_set_detail_block_counters(sim, block_counters);
+    if (sim->machines)
+        sim_set_detail_block_counters(sim, block_counters);
 }
 
 static const struct backend SINGLE_CORE = {
     .destroy = destroy,
     .rewind = rewind_program,
     .look_ahead = look_ahead,
-    .process = process,
-    .running = running,
-    .in_region = in_region,
     .total = total,
     .set_level = set_level,
     .step = step,
@@ -206,6 +193,7 @@ static struct sim *create_without_process(const struct design *design, size_t co
     sim->machine = sim->machines->member[0].machine;
     sim->stats = sim->machine->stats;
     sim->tables = &sim->machines->tables;
+    single_core_of(sim)->warmer = machine_set_warmer(sim->machines);
     sim_init_counters(sim);
     return sim;
 }
@@ -214,6 +202,18 @@ struct sim *sim_create(const struct design *design, size_t count, const struct l
 {
     struct sim *sim = create_without_process(design, count, launch);
     attach(sim, process_create(sim->options, &sim->launch));
+    return sim;
+}
+
+struct sim *sim_create_functional(const struct options *options, const struct launch *launch,
+                                  struct stats *stats, struct trace_sink warmer)
+{
+    struct sim *sim = xcalloc(1, sizeof(struct single_core));
+    sim_init(sim, &SINGLE_CORE, options, launch);
+    sim->stats = stats;
+    single_core_of(sim)->warmer = warmer;
+    sim_init_counters(sim);
+    attach(sim, process_create(options, &sim->launch));
     return sim;
 }
 

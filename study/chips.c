@@ -1,11 +1,19 @@
 #include "study/chips.h"
 
+#include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
+#include "estimate/comparison.h"
+#include "estimate/ranking.h"
+#include "probe/progress.h"
+#include "sample/policy.h"
 #include "sim/smp/clock.h"
-#include "study/reruns.h"
+#include "sim/smp/smp.h"
 #include "util/alloc.h"
 #include "util/host/host.h"
+#include "util/host/worker-pool.h"
+#include "util/text.h"
 
 void chips_check(const struct options *options)
 {
@@ -14,6 +22,158 @@ void chips_check(const struct options *options)
         fatal("%zu programs need a core each, and a design has fewer; raise its -cores", programs);
     free(clock_schedule_read(options).change);
     chip_destroy(chip_create(options, 1));
+}
+
+/* Task number N runs design number N + 1. */
+struct reruns {
+    const struct sampler *first;
+    const struct design *design;
+    size_t count;
+    unsigned cores_each; /* of the host */
+    struct progress_line *progress;
+};
+
+/* A result holds the run's own fields, its warnings and then its notes, each up to an empty one,
+ * and then its statistics. */
+
+static void write_text(struct result_buffer *result, const char *text)
+{
+    result_write(result, text, strlen(text) + 1);
+}
+
+static const char *read_text(struct result_buffer *result)
+{
+    const char *text = result->data + result->read;
+    result->read += strlen(text) + 1;
+    return text;
+}
+
+static bool is_kept(const struct reruns *r, const struct statistic *statistic)
+{
+    return r->count <= DESIGNS_IN_FULL_MAX || machine_set_keeps(statistic);
+}
+
+static void write_messages(struct result_buffer *result, const struct messages *messages)
+{
+    for (size_t i = 0; i < messages->count; i++)
+        write_text(result, messages->text[i]);
+    write_text(result, "");
+}
+
+static void write_result(const struct reruns *r, const struct results *results,
+                         const struct warnings *warnings, struct result_buffer *result)
+{
+    struct separate_run run = separate_run_of(results);
+    result_write(result, &run, sizeof run);
+    write_messages(result, &warnings->warnings);
+    write_messages(result, &warnings->notes);
+    for (size_t i = 0; i < results->stats->count; i++) {
+        const struct statistic *statistic = &results->stats->entry[i];
+        if (!is_kept(r, statistic))
+            continue;
+        write_text(result, statistic->name);
+        write_text(result, statistic->description);
+        result_write(result, &statistic->format, sizeof statistic->format);
+        result_write(result, &results->estimate[i], sizeof *results->estimate);
+    }
+}
+
+static struct separate_run read_result(const struct reruns *r, size_t design,
+                                       struct result_buffer *result)
+{
+    struct warnings *warnings = r->first->sim->launch.warnings;
+    struct separate_run run = {.true_cycles = NAN};
+    bool finished = result_read(result, &run, sizeof run);
+    run.stats = stats_create();
+    run.estimate = NULL;
+    for (const char *text; finished && *(text = read_text(result));)
+        if (!messages_contain(&warnings->warnings, text))
+            warn(warnings, "on design %zu (%s): %s", design + 1, r->design[design].label, text);
+    for (const char *text; finished && *(text = read_text(result));)
+        if (!messages_contain(&warnings->notes, text))
+            note(warnings, "on design %zu (%s): %s", design + 1, r->design[design].label, text);
+    for (size_t count = 0; result->read < result->size;) {
+        const char *name = read_text(result), *description = read_text(result);
+        enum stat_format format = FORMAT_REAL;
+        result_read(result, &format, sizeof format);
+        struct estimate *estimate = APPEND(run.estimate, count);
+        result_read(result, estimate, sizeof *estimate);
+        stats_constant(run.stats, name, description, format, estimate->value);
+    }
+    return run;
+}
+
+/* One design */
+
+static void pin_criterion(struct stats *stats, const struct options *options)
+{
+    struct statistic *criterion =
+        comparison_find(stats, ranking_criterion(options, stats).statistic);
+    if (criterion)
+        criterion->roles |= ROLE_MAIN;
+}
+
+/* It has its share of the host, and leaves the first design's files alone. */
+static struct options *options_for(const struct reruns *r, size_t design)
+{
+    struct options *options = options_copy(r->design[design].options);
+    options_store(options, "j", 0, SPRINTF("%u", r->cores_each));
+    FOR_EACH_OPTION (option, options)
+        if (option->file == FILE_WRITTEN)
+            options_set_default(options, option->name, NULL);
+    return options;
+}
+
+static void run_design(void *self, size_t task, struct result_buffer *result)
+{
+    const struct reruns *r = self;
+    struct options *options = options_for(r, task + 1);
+    /* The design borrows the study's list, to which the file layer also reports host limits. */
+    struct warnings *warnings = r->first->sim->launch.warnings, of_study = *warnings;
+    *warnings = (struct warnings){.held = true};
+    struct sampler sampler = sampler_open_on(smp_create_rerun(options, r->first->sim));
+    sampler.sim->launch.warnings = warnings;
+    sampler.target = r->first->target;
+    struct results results = sampler_run(&sampler);
+    pin_criterion(results.stats, options);
+    if (!results.partial)
+        write_result(r, &results, warnings, result);
+    results_free(&results);
+    sampler_close(&sampler);
+    warnings_clear(warnings);
+    *warnings = of_study;
+    options_destroy(options);
+}
+
+static void show_progress(void *self, size_t finished)
+{
+    const struct reruns *r = self;
+    progress_count(r->progress, "designs", 1 + finished, r->count);
+}
+
+/* Fills in every run but number 0, which `first` has made, and passes on their warnings. A run that
+ * the user interrupted has no statistics. */
+static void run_other_designs(const struct sampler *first, const struct design *design,
+                              struct separate_run *run, size_t count)
+{
+    /* Each worker will take about the memory that the first design did. */
+    uint64_t cores = host_cores_or(option_count(first->options, "j"));
+    size_t workers = max_u64(min_u64(min_u64(cores, host_room_for_workers()), count - 1), 1);
+    struct reruns r = {first, design, count, (unsigned)(cores / workers),
+                       progress_open(first->options)};
+    struct worker_pool *pool =
+        worker_pool_create((struct worker_tasks){.run = run_design,
+                                                 .progress = show_progress,
+                                                 .self = &r,
+                                                 .has_files = true,
+                                                 .warnings = first->sim->launch.warnings,
+                                                 .interrupted = first->sim->launch.interrupted});
+    for (size_t i = 1; i < count; i++) {
+        struct result_buffer *result = worker_pool_await(pool, i - 1, count - 1, workers);
+        run[i] = read_result(&r, i, result ? result : &(struct result_buffer){0});
+    }
+    worker_pool_destroy(pool);
+    progress_close(r.progress);
 }
 
 /* A design on which the program failed would otherwise look like the fastest. */
@@ -34,7 +194,7 @@ int chips_finish(struct job *job, struct sampler *sampler, struct results *first
         return job_end(job, first);
     struct separate_run *run = xcalloc(job->design_count, sizeof *run);
     run[0] = separate_run_of(first);
-    reruns_make(sampler, job->design, run, job->design_count);
+    run_other_designs(sampler, job->design, run, job->design_count);
     first->partial = sim_interrupted(sampler->sim);
     for (size_t i = 1; i < job->design_count; i++)
         if (run[i].comparable)

@@ -2,7 +2,7 @@
  *
  * Threads spin for longer on one design than on another, and take their work in another order, so
  * no two designs run the same instructions and none can share a sample. Each has a run of its own.
- * The first is the real one; the others are silent reruns (study/reruns.h). */
+ * The first is the real one; the others are silent reruns, each in a worker process. */
 #ifndef STUDY_CHIPS_H
 #define STUDY_CHIPS_H
 

@@ -152,7 +152,7 @@ static void end_first_pass(struct exploration *x, const struct sfg *sfg)
     x->length = sfg_length(sfg);
     x->exit_status = process_status(process);
     x->fate = fate_of(process);
-    sampler_warn_of_short_run(x->sim);
+    sim_warn_of_short_run(x->sim);
     if (x->file && sim_interrupted(x->sim)) {
         archive_close(x->file);
         warn(x->job->launch.warnings, "the profile is incomplete, and was not saved");

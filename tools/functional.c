@@ -1,9 +1,6 @@
 /* The loop of the functional tools, and the two that need nothing else: sim-fast and sim-safe. */
 #include "tools/functional.h"
 
-#include <inttypes.h>
-#include <stdlib.h>
-
 #include "options/needs.h"
 #include "os/fs/files.h"
 #include "os/roi/roi.h"
@@ -11,19 +8,12 @@
 #include "sim/roi-stats.h"
 #include "tools/debugger.h"
 #include "tools/watch.h"
-#include "util/alloc.h"
 #include "util/host/host.h"
-
-enum {
-    STRIDE = 1 << 24 /* instructions between looks for an interruption */
-};
 
 static void open_counting(struct functional *run, struct job *job, bool counts_references)
 {
-    job->launch.replayable |= roi_may_look_ahead(job->options);
     *run = (struct functional){
         .job = job,
-        .process = process_create(job->options, &job->launch),
         .stats = stats_create(),
         .warmer = {.counts = counts_references},
     };
@@ -81,157 +71,115 @@ static void measure(void *self, const struct trace *trace)
         feed(run, run->measuring, trace);
 }
 
-static bool can_go_on(const struct functional *run)
+/* The log shows each result, so it needs the registers after every instruction. */
+static uint64_t before_step(void *self)
 {
-    return process_running(run->process) && !*run->job->launch.interrupted;
+    struct functional *run = self;
+    if (run->debugger)
+        debugger_pause(run->debugger);
+    bool may_stop = run->debugger && debugger_may_stop(run->debugger);
+    return may_stop || option_flag(run->job->options, "v") ? 1 : UINT64_MAX;
 }
 
-/* The counters are zero at the start of the window, so they are also their growth. */
-static void record_region(struct functional *run, uint64_t number, uint64_t length)
+/* sim-fast has no trace to count from. */
+static void count_instructions(void *self)
 {
-    if (!run->regions || !run->regions->in_window)
-        return;
-    regions_advance(run->regions, number, (struct window_place){length, length});
-    run->warmer.insns = run->regions->place.instructions;
-    uint64_t *counters = xcalloc(run->stats->counter_count, sizeof *counters);
-    stats_snapshot(run->stats, counters);
-    regions_record(run->regions, counters, 0);
-    free(counters);
+    struct functional *run = self;
+    run->warmer.insns = run->sim->position;
 }
 
-/* Without a sink nothing is warmed, not even between regions. */
-static uint64_t advance(struct functional *run, uint64_t count, const struct trace_sink *sink,
-                        struct debugger *debugger)
+/* Without a trace nothing is warmed, not even between regions. */
+static uint64_t advance(struct functional *run, uint64_t count)
 {
-    /* The log shows each result, so it needs the registers after every instruction. */
-    bool logs = sink && sink->consume == measure && option_flag(run->job->options, "v");
-    uint64_t done = 0;
-    while (done < count && can_go_on(run)) {
-        fast_cross_gap(run->fast, sink ? &(struct trace_sink){warm, run} : NULL, run->stats);
-        if (debugger && can_go_on(run))
-            debugger_pause(debugger);
-        bool steps = logs || (debugger && debugger_may_stop(debugger));
-        uint64_t region = roi_number(run->process->roi);
-        uint64_t ran = fast_run(run->fast, min_u64(count - done, steps ? 1 : STRIDE), sink);
-        record_region(run, region, ran);
-        done += ran;
-    }
-    return done;
+    if (run->warmer.counts || run->watcher)
+        return sim_warm_through(run->sim, &(struct trace_sink){measure, run}, count);
+    return sim_run(run->sim, LEVEL_FAST, count);
 }
 
-/* advance(), for sim-fast -bbv. As in SimPoint, a last interval that is cut short has no vector. */
-static uint64_t advance_with_vectors(struct functional *run, uint64_t count,
-                                     const struct trace_sink *sink, struct output *file)
+/* sim-fast -bbv. As in SimPoint, a last interval that is cut short has no vector. */
+static void write_vectors(struct functional *run, struct output *file)
 {
-    uint64_t interval = option_count(run->job->options, "bbv:interval"), done = 0;
+    uint64_t interval = option_count(run->job->options, "bbv:interval");
     struct bbv_exact *bbv = bbv_exact_create();
     struct block_counters block_counters = bbv_exact_block_counters(bbv);
-    fast_set_block_counters(run->fast, &block_counters);
-    while (done < count && can_go_on(run)) {
-        uint64_t ran = advance(run, min_u64(count - done, interval), sink, NULL);
-        done += ran;
-        if (ran == interval)
-            bb_write(file, bbv_exact_collect(bbv));
-    }
-    fast_set_block_counters(run->fast, NULL);
+    sim_set_block_counters(run->sim, &block_counters);
+    while (advance(run, interval) == interval)
+        bb_write(file, bbv_exact_collect(bbv));
+    sim_set_block_counters(run->sim, NULL);
     bbv_exact_destroy(bbv);
 
-    bool interrupted = *run->job->launch.interrupted;
-    if (interrupted || done < interval) {
+    bool interrupted = sim_interrupted(run->sim);
+    if (interrupted || run->sim->position < interval) {
         warn(run->job->launch.warnings, "no vector file was written: %s",
              interrupted ? "the run was interrupted" : "the run is shorter than -bbv:interval");
         output_discard(file);
     } else {
         output_finish(file);
     }
-    return done;
 }
 
-static void warn_if_short(const struct functional *run, uint64_t skipped, uint64_t wanted)
-{
-    struct warnings *warnings = run->job->launch.warnings;
-    uint64_t measured = run->warmer.insns;
-    if (process_running(run->process) || *run->job->launch.interrupted)
-        return;
-    if (measured == 0 && skipped > 0)
-        warn(warnings,
-             "the program ended before measurement began, %" PRIu64 " instructions in; "
-             "lower -fastfwd or -warmup",
-             skipped);
-    else if (measured < wanted)
-        warn(warnings,
-             "the program ended early, with %" PRIu64 " instructions measured of %" PRIu64,
-             measured, wanted);
-}
-
-static void run_window(struct functional *run, struct debugger *debugger)
+static void run_window(struct functional *run)
 {
     const struct options *options = run->job->options;
     const char *path = option_exists(options, "bbv") ? option_text(options, "bbv") : NULL;
     struct output *vectors = path ? bb_open(path) : NULL;
-    uint64_t skipped = advance(run, option_count(options, "fastfwd"), NULL, NULL);
-    skipped += advance(run, option_count(options, "warmup"), &(struct trace_sink){warm, run}, NULL);
-    for (size_t i = 0; i < run->stats->counter_count; i++)
-        *run->stats->counter[i] = 0;
-    regions_begin_pass(run->regions);
-
-    uint64_t limit = option_count(options, "max:inst");
-    bool traces = run->warmer.counts || run->watcher;
-    uint64_t count = limit ? limit : UINT64_MAX;
-    const struct trace_sink *sink = traces ? &(struct trace_sink){measure, run} : NULL;
-    run->warmer.insns = vectors ? advance_with_vectors(run, count, sink, vectors)
-                                : advance(run, count, sink, debugger);
-    warn_if_short(run, skipped, limit);
+    sim_start(run->sim);
+    sim_zero_counters(run->sim);
+    run->sim->observer = (struct sim_observer){.max_step = before_step, .self = run};
+    run->sim->tick = (struct callback){count_instructions, run};
+    if (vectors)
+        write_vectors(run, vectors);
+    else
+        advance(run, TO_THE_END);
+    sim_warn_of_short_run(run->sim);
 }
 
 static int report(struct functional *run, double seconds)
 {
-    files_conclude(run->process->files, run->process);
+    files_conclude(run->sim->process->files, run->sim->process);
     if (run->omits_image)
-        roi_conclude(run->process->roi, run->stats);
+        roi_conclude(run->sim->process->roi, run->stats);
     else
-        process_add_stats(run->process, run->stats);
+        process_add_stats(run->sim->process, run->stats);
     struct results results = {
         .stats = run->stats,
-        .regions = run->regions,
-        .exit_status = process_status(run->process),
-        .fate = fate_of(run->process),
+        .regions = run->sim->regions,
+        .exit_status = process_status(run->sim->process),
+        .fate = fate_of(run->sim->process),
         .partial = *run->job->launch.interrupted,
     };
     results_evaluate(&results, run->warmer.insns, seconds);
-    regions_evaluate(run->regions, NULL, NULL);
+    regions_evaluate(run->sim->regions, NULL, NULL);
     return job_end(run->job, &results);
 }
 
 int functional_finish(struct functional *run)
 {
     struct job *job = run->job;
+    run->sim = sim_create_functional(job->options, &job->launch, run->stats,
+                                     (struct trace_sink){warm, run});
     /* A look-ahead replaces the process, so it comes before anything else takes hold of that. */
-    bool looks_ahead = roi_looks_ahead(run->process->roi), runs = looks_ahead && job_begin(job);
+    bool looks_ahead = roi_looks_ahead(run->sim->process->roi),
+         runs = looks_ahead && job_begin(job);
     if (runs)
-        run->process = fast_look_ahead(run->process, engine_chosen(job->options), &run->periods);
-    run->fast = fast_create(run->process, engine_chosen(job->options));
-    run->watcher = watcher_open(job->options, run->process, run->stats);
-    struct debugger *debugger = debugger_open(job->options, run->process, run->stats);
-    run->regions = regions_create(job->options, run->stats);
+        sim_look_ahead(run->sim);
+    run->watcher = watcher_open(job->options, run->sim->process, run->stats);
+    run->debugger = debugger_open(job->options, run->sim->process, run->stats);
 
     if (!looks_ahead)
         runs = job_begin(job);
     double start = host_seconds();
     if (runs)
-        run_window(run, debugger);
+        run_window(run);
     if (run->conclude)
         run->conclude(run->measuring.self, &job->report);
     if (run->watcher)
         watcher_close(run->watcher, &job->report);
     int status = runs ? report(run, host_seconds() - start) : 0;
 
-    debugger_close(debugger);
-    fast_destroy(run->fast);
-    regions_destroy(run->regions);
-    period_plan_free(&run->periods);
+    debugger_close(run->debugger);
+    sim_destroy(run->sim);
     stats_destroy(run->stats);
-    process_destroy(run->process);
     return status;
 }
 

@@ -3,13 +3,12 @@
 #ifndef TOOLS_FUNCTIONAL_H
 #define TOOLS_FUNCTIONAL_H
 
-#include "os/roi/periods.h"
 #include "tools/tool.h"
 #include "warm/warm.h"
 
 struct functional {
     struct job *job;
-    struct process *process;
+    struct sim *sim; /* from functional_finish() on */
     struct stats *stats;
     struct warmer warmer; /* counts, and drives any caches or predictor that the tool gives it */
 
@@ -19,15 +18,13 @@ struct functional {
     bool omits_image;                                    /* no ld_* and mem.* lines */
 
     /* The rest is the loop's own. */
-    struct fast *fast;
-    struct period_plan periods;
-    struct regions *regions;
+    struct debugger *debugger;
     struct watcher *watcher;
 };
 
-/* Loads the program, and registers the first sim_* statistics; the tool then adds its own. */
+/* Registers the first sim_* statistics; the tool then adds its own. */
 void functional_open(struct functional *run, struct job *job);
-/* Runs, reports, frees what was opened, and returns the exit status. */
+/* Loads and runs the program, reports, frees what was opened, and returns the exit status. */
 int functional_finish(struct functional *run);
 
 #endif

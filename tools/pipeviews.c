@@ -51,7 +51,7 @@ static void *open_views(struct job *job, struct sampler *sampler)
     struct pipeviews *all = xcalloc(1, sizeof *all);
     const struct sim *sim = sampler->sim;
     unsigned core = first_watched_core(sim);
-    const struct symbols *symbols = sim_process(sim, program_of_core(sim, core))->symbols;
+    const struct symbols *symbols = sim->processes[program_of_core(sim, core)]->symbols;
     all->machine = machine_of_core(sim, core);
     all->warnings = job->launch.warnings;
     struct view_setup setup = {.stages = &all->machine->config.model->stages,

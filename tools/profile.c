@@ -186,10 +186,10 @@ static void count_trace(void *self, const struct trace *trace)
     for (size_t i = 0; i < trace->block_count; i++)
         count_block(p, trace->block[i]);
     for (size_t i = 0; p->by_segment && i < trace->ref_count; i++)
-        p->segment[segment_of(&p->run->process->kernel.image, trace->ref[i] >> 1)]++;
+        p->segment[segment_of(&p->run->sim->process->kernel.image, trace->ref[i] >> 1)]++;
     if (!p->by_variable)
         return;
-    add_new_symbols(&p->variables, p->run->process->symbols);
+    add_new_symbols(&p->variables, p->run->sim->process->symbols);
     for (size_t i = 0; i < trace->ref_count; i++)
         count_at(&p->variables, trace->ref[i] >> 1, 1);
 }
@@ -285,7 +285,7 @@ static void report_segments(const struct histograms *p, struct report *report)
 static void report_functions(const struct histograms *p, struct report *report)
 {
     struct symbol_counts functions = {.with_internal = p->variables.with_internal};
-    add_new_symbols(&functions, p->run->process->symbols);
+    add_new_symbols(&functions, p->run->sim->process->symbols);
     FOR_EACH_ENTRY (pc, &p->pcs)
         count_at(&functions, pc->key, pc->value);
     report_symbols(report, "sim_text_sym_prof", "instructions by function", &functions);

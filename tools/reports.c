@@ -84,7 +84,7 @@ static void tick(void *self)
     const struct sim *sim = r->sim;
     struct progress_state state = {sim->passes, 0, sim->process, r->sampler->estimator};
     for (unsigned program = 0; program < sim->programs; program++)
-        state.icount += sim_process(sim, program)->icount;
+        state.icount += sim->processes[program]->icount;
     progress_tick(r->progress, &state);
     if (r->next_tick.call)
         r->next_tick.call(r->next_tick.self);

@@ -129,7 +129,7 @@ static bool a_program_ended(struct run *run)
     unsigned before = run->programs_left;
     run->programs_left = 0;
     for (unsigned i = 0; i < run->sim->programs; i++)
-        run->programs_left += process_running(sim_process(run->sim, i));
+        run->programs_left += process_running(run->sim->processes[i]);
     return run->programs_left < before && run->programs_left > 0;
 }
 

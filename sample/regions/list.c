@@ -22,7 +22,7 @@ struct image_offset {
 
 static struct image_offset image_offset_of(const struct region_sampler *rs, const struct site *site)
 {
-    const struct process *process = sim_process(rs->sim, site->program);
+    const struct process *process = rs->sim->processes[site->program];
     const struct loaded_file *file = symbols_file(process->symbols, site->pc);
     if (!file)
         return (struct image_offset){"", site->pc};

@@ -84,7 +84,7 @@ static void set_trigger(struct region_sampler *rs)
     markers_set_trigger(rs->markers, RANK_NONE, now + 2 * longest);
     markers_set_trigger(rs->markers, RANK_LOOP, now + longest);
     markers_set_trigger(rs->markers, RANK_BARRIER, now + shortest);
-    rs->clock = smp_clock(rs->sim);
+    rs->clock = rs->sim->clock;
 }
 
 static void fire(void *self, struct marker marker, enum rank rank)
@@ -117,7 +117,7 @@ static bool within_budget(const struct pacsim *p)
 static bool needs_detail(const struct pacsim *p, uint32_t predicted)
 {
     uint64_t now = p->rs->markers->work;
-    double clock = smp_clock(p->rs->sim);
+    double clock = p->rs->sim->clock;
     if (now < detailed_prefix(p->rs->sim) ||
         history_latest(p->history, NO_CLUSTER, clock) == NO_REGION)
         return true;
@@ -159,7 +159,7 @@ static void skip(struct pacsim *p)
 /* The last region may be a few instructions that run once, cold, on the way out. */
 static bool is_cut_short(const struct sim *sim, const struct past_region *region)
 {
-    return !sim_running(sim) || (region->clock != smp_clock(sim) &&
+    return !sim_running(sim) || (region->clock != sim->clock &&
                                  region->work < (uint64_t)REGION_SHORTEST * sim->cores / 2);
 }
 
@@ -167,7 +167,7 @@ static void next_region(struct pacsim *p)
 {
     struct region_sampler *rs = p->rs;
     struct past_region past = {.marker = p->marker.site ? p->marker.site->number + 1 : 0,
-                               .clock = smp_clock(rs->sim)};
+                               .clock = rs->sim->clock};
     uint32_t predicted = history_predict(p->history, past.marker);
     past.measured = needs_detail(p, predicted);
     set_trigger(rs);

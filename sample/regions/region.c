@@ -45,7 +45,7 @@ void region_sampler_prepare_profile(struct sampler *sampler)
 static enum site_role role_of(void *self, unsigned core, const struct block *block)
 {
     struct sim *sim = self;
-    const struct process *process = sim_process(sim, smp_program(sim, core));
+    const struct process *process = sim->processes[smp_program(sim, core)];
     const struct image *image = &process->kernel.image;
     enum site_role role = SITE_LIBRARY;
     if (!smp_is_work(sim, core, block->last_pc))
@@ -85,7 +85,7 @@ static void consume(void *self, const struct trace *trace)
     unsigned core = rs->sim->traced_core;
     if (rs->reuse)
         reuse_consume(rs->reuse, core, trace);
-    if (unlikely(smp_clock(rs->sim) != rs->clock) && rs->clock != 0)
+    if (unlikely(rs->sim->clock != rs->clock) && rs->clock != 0)
         markers_set_trigger(rs->markers, RANK_LOOP, rs->markers->work + 1);
     markers_consume(rs->markers, core, smp_program(rs->sim, core), trace);
 }

@@ -64,7 +64,7 @@ static void update_estimates(struct smp *smp, struct core_counts *core)
     for (unsigned i = 0; i < smp->sim.programs; i++) {
         struct program *program = &smp->program[i];
         cpi_estimates_update(&program->estimates, core, program->first_core, program->cores,
-                             smp->clock);
+                             smp->sim.clock);
     }
 }
 

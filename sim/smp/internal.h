@@ -48,11 +48,9 @@ struct smp {
     struct block_counters block_counters; /* zero for none */
     struct trace_sink sink;               /* likewise; from smp_set_trace_sink() */
     bool observed; /* in the window and in a region, where counters and traces follow the run */
-    uint64_t calling_waits;
 
     struct clock_schedule schedule;
-    double clock;
-    uint64_t clock_lasts; /* the work until that changes */
+    uint64_t clock_lasts; /* the work until sim.clock changes */
 
     /* From the programs' start. */
     cycle_t now, slept;
@@ -154,7 +152,6 @@ void programs_load(struct smp *smp);
 void programs_reload(struct smp *smp);
 /* Makes the engines ask again where to count each block. */
 void program_set_block_counters(struct program *program);
-bool programs_running(const struct smp *smp);
 /* The instructions that can run before any program is at -limit:inst. */
 uint64_t programs_insns_to_limit(const struct smp *smp);
 /* Stops those that are there. */

@@ -25,7 +25,7 @@ bool parking_try(struct smp *smp, struct cpu_context *context)
         return false;
     context->iteration_time =
         context->iterations.length *
-        cpi_of_spinning(&context->program->estimates, context->core, smp->clock);
+        cpi_of_spinning(&context->program->estimates, context->core, smp->sim.clock);
     smp->parked |= cpu_bit(context->core);
     return true;
 }

@@ -120,7 +120,7 @@ static void load(struct program *program)
 {
     struct smp *smp = program->smp;
     program->process = process_create(smp->sim.options, &program->launch);
-    smp->sim.process = smp->program[0].process;
+    smp->sim.processes[program->number] = program->process;
     roi_set_plan(program->process->roi, &smp->sim.periods);
     program->fast = fast_create(program->process, engine_chosen(smp->sim.options));
     fast_set_stops(program->fast, (struct watch){ends_turn, program->process});
@@ -177,14 +177,6 @@ void programs_destroy(struct smp *smp)
         }
         command_free(&program->command);
     }
-}
-
-bool programs_running(const struct smp *smp)
-{
-    for (unsigned i = 0; i < smp->sim.programs; i++)
-        if (process_running(smp->program[i].process))
-            return true;
-    return false;
 }
 
 uint64_t programs_insns_to_limit(const struct smp *smp)

@@ -70,21 +70,6 @@ void smp_declare_options(struct options *options)
 
 /* State */
 
-static const struct process *process(const struct sim *sim, unsigned program)
-{
-    return const_smp_of(sim)->program[program].process;
-}
-
-static bool running(const struct sim *sim)
-{
-    return const_smp_of(sim)->awake || programs_running(const_smp_of(sim));
-}
-
-static bool in_region(const struct sim *sim)
-{
-    return roi_is_open(sim->process->roi);
-}
-
 static struct amount total(const struct sim *sim)
 {
     const struct smp *smp = const_smp_of(sim);
@@ -184,9 +169,9 @@ static void follow_position(struct sim *sim)
     if (smp->schedule.count == 0)
         return;
     double clock = clock_schedule_at(&smp->schedule, sim->position, &smp->clock_lasts);
-    if (clock != smp->clock)
+    if (clock != smp->sim.clock)
         chip_set_clock(sim->chip, clock);
-    smp->clock = clock;
+    smp->sim.clock = clock;
 }
 
 static enum level level_in_gap(const struct sim *sim, enum level level)
@@ -199,7 +184,7 @@ static void cross_gap(struct sim *sim, enum level level)
     struct smp *smp = smp_of(sim);
     set_observed(smp, false);
     smp_begin_excluding(smp);
-    while (sim_can_go_on(sim) && !in_region(sim)) {
+    while (sim_can_go_on(sim) && !roi_is_open(sim->process->roi)) {
         sim_set_level(sim, level_in_gap(sim, level));
         run_step(smp, UNLIMITED, UNLIMITED);
     }
@@ -212,7 +197,7 @@ static void cross_gap(struct sim *sim, enum level level)
 static void begin_pass(struct smp *smp)
 {
     smp->turns = random_stream(smp->sim.launch.seed, "turns of cores");
-    smp->clock = 1;
+    smp->sim.clock = 1;
     smp->clock_lasts = UINT64_MAX;
 }
 
@@ -256,9 +241,6 @@ static const struct backend CHIP = {
     .destroy = destroy,
     .rewind = rewind_programs,
     .look_ahead = look_ahead,
-    .process = process,
-    .running = running,
-    .in_region = in_region,
     .total = total,
     .set_level = set_level,
     .step = step,
@@ -327,16 +309,6 @@ bool smp_is_work(struct sim *sim, unsigned core, addr_t last_pc)
 unsigned smp_program(const struct sim *sim, unsigned core)
 {
     return const_smp_of(sim)->context[core].program->number;
-}
-
-double smp_clock(const struct sim *sim)
-{
-    return const_smp_of(sim)->clock;
-}
-
-uint64_t smp_calling_waits(const struct sim *sim)
-{
-    return const_smp_of(sim)->calling_waits;
 }
 
 void smp_set_cpi(struct sim *sim, unsigned core, double cpi)

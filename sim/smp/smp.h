@@ -26,10 +26,6 @@ void smp_set_trace_sink(struct sim *sim, const struct trace_sink *sink);
 bool smp_is_work(struct sim *sim, unsigned core, addr_t last_pc);
 /* The number of the program that has this core. */
 unsigned smp_program(const struct sim *sim, unsigned core);
-/* The multiple of the nominal frequency that -clock:schedule gives now. */
-double smp_clock(const struct sim *sim);
-/* The instructions of the window, outside detail and in all passes, in a CODE_CALLING_LOOP. */
-uint64_t smp_calling_waits(const struct sim *sim);
 
 /* Sets the cycles that an instruction of this core takes outside detail, until a restart. With 0,
  * as at first, they are estimated from what has run in detail. */

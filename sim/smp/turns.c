@@ -53,7 +53,7 @@ static uint64_t insns_in(cycle_t cycles, double cpi)
 static uint64_t draw_turn(struct smp *smp, struct amount limit, struct amount aim)
 {
     const struct cpu_context *context = smp->running;
-    double cpi = cpi_of_work(&context->program->estimates, context->core, smp->clock);
+    double cpi = cpi_of_work(&context->program->estimates, context->core, smp->sim.clock);
     uint64_t sharing = (uint64_t)__builtin_popcountll(takes_turns(smp));
     bool alone = smp->awake == cpu_bit(context->core) && !is_traced(smp);
     uint64_t turn = alone ? TURN_ALONE : smp->turn_length[smp->sim.level];
@@ -112,10 +112,11 @@ static void account(struct smp *smp, uint64_t insns, bool may_park)
         insns - program->spin_insns - program->library_insns - program->calling_loop_insns;
     bool parks = may_park && program->spin_insns >= PARKING_MIN && parking_try(smp, context);
     uint64_t spun = insns - work - (parks ? program->spin_insns : 0);
-    cycle_t working = cycles_for(work, cpi_of_work(&program->estimates, context->core, smp->clock));
+    cycle_t working =
+        cycles_for(work, cpi_of_work(&program->estimates, context->core, smp->sim.clock));
     cycle_t spinning =
-        cycles_for(spun, cpi_of_spinning(&program->estimates, context->core, smp->clock));
-    smp->calling_waits += smp->sim.in_window ? program->calling_loop_insns : 0;
+        cycles_for(spun, cpi_of_spinning(&program->estimates, context->core, smp->sim.clock));
+    smp->sim.calling_waits += smp->sim.in_window ? program->calling_loop_insns : 0;
     program->spin_insns = program->library_insns = program->calling_loop_insns = 0;
     context->time += working + spinning;
     core->insns += insns;

@@ -40,7 +40,7 @@ static bool is_at(const struct saved_marker *marker, const struct sim *sim, unsi
 {
     if (marker->count == 0 || marker->program != program)
         return false;
-    const struct loaded_file *file = symbols_file(sim_process(sim, program)->symbols, pc);
+    const struct loaded_file *file = symbols_file(sim->processes[program]->symbols, pc);
     if (!file)
         return !*marker->image && marker->offset == pc;
     return marker->offset == pc - file->bias && strcmp(marker->image, basename(file->path)) == 0;

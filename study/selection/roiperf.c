@@ -141,7 +141,7 @@ static bool warm_between_markers(struct roiperf *c)
     bool began = job_begin(job);
     if (began)
         c->counters = counters_between_markers(sim, &c->selection);
-    c->program = program_result_of(sim_process(sim, 0));
+    c->program = program_result_of(sim->processes[0]);
     sim_destroy(sim);
     return began;
 }
