@@ -37,7 +37,7 @@ const struct core_model *core_model_chosen(const struct options *options)
         return chosen;
     char *names = NULL;
     FOR_EACH_PLUGIN (core_model, model)
-        names = names ? xprintf("%s or %s", (*model)->name, names) : xstrdup((*model)->name);
+        xappend(&names, " or ", "%s", (*model)->name);
     fatal("-pipeline must be %s, not '%s'", names, option_text(options, "pipeline"));
 }
 

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "core/hart-source.h"
 #include "os/roi/roi.h"
 #include "util/alloc.h"
 
@@ -19,13 +20,10 @@ struct counted_block {
 };
 
 struct live {
-    struct source source;
+    struct hart_source base;
     struct process *process;
     struct blocks *blocks;
     unsigned until_sync;
-    struct hart shadow;              /* a wrong path's registers */
-    struct spec_memory *spec_memory; /* and its stores */
-    bool speculating;
     uint64_t uncounted;
     void (*pause)(void *self);
     void *pause_self;
@@ -91,10 +89,10 @@ static __attribute__((cold, noinline)) struct outcome service(struct live *live,
 
     process_service(process, trap);
     if (trap != TRAP_NONE && process->icount == icount)
-        live->source.redirect = REDIRECT_INSTEAD;
+        live->base.source.redirect = REDIRECT_INSTEAD;
     else if (!process_running(process) || process_hart(process)->pc != outcome.next_pc ||
              process->memory->code_epoch != epoch)
-        live->source.redirect = REDIRECT_AFTER;
+        live->base.source.redirect = REDIRECT_AFTER;
     return outcome;
 }
 
@@ -162,34 +160,16 @@ static struct outcome execute_watched(struct source *source, const struct insn *
     return outcome;
 }
 
-static struct outcome execute_wrong(struct source *source, const struct insn *insn, addr_t pc)
-{
-    struct live *live = live_of(source);
-    return live_execute_wrong(insn, pc, &live->shadow, live->spec_memory);
-}
-
 static void choose_executor(struct live *live)
 {
-    live->source.execute = live->speculating                   ? execute_wrong
-                           : live->process->roi || live->pause ? execute_watched
-                           : live->block_counters.counter      ? execute_counted
-                                                               : execute_correct;
+    hart_source_set_execute(&live->base, live->process->roi || live->pause ? execute_watched
+                                         : live->block_counters.counter    ? execute_counted
+                                                                           : execute_correct);
 }
 
 static void speculate(struct source *source)
 {
-    struct live *live = live_of(source);
-    live->shadow = *process_hart(live->process);
-    live->speculating = true;
-    choose_executor(live);
-}
-
-static void recover(struct source *source)
-{
-    struct live *live = live_of(source);
-    spec_memory_clear(live->spec_memory);
-    live->speculating = false;
-    choose_executor(live);
+    hart_source_speculate(source, process_hart(live_of(source)->process));
 }
 
 void live_source_set_block_counters(struct source *source,
@@ -212,23 +192,19 @@ void live_source_set_pause(struct source *source, void (*pause)(void *self), voi
 struct source *live_source_create(struct process *process, struct blocks *blocks)
 {
     struct live *live = xcalloc(1, sizeof *live);
-    live->source = (struct source){
-        .resume = resume,
-        .block_at = block_at,
-        .speculate = speculate,
-        .recover = recover,
-    };
+    live->base = hart_source_with(
+        (struct source){.resume = resume, .block_at = block_at, .speculate = speculate},
+        process->memory);
     live->process = process;
     live->blocks = blocks;
-    live->spec_memory = spec_memory_create(process->memory);
     choose_executor(live);
-    return &live->source;
+    return &live->base.source;
 }
 
 void live_source_destroy(struct source *source)
 {
     if (!source)
         return;
-    spec_memory_destroy(live_of(source)->spec_memory);
+    spec_memory_destroy(live_of(source)->base.spec_memory);
     free(source);
 }

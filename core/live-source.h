@@ -3,7 +3,6 @@
 #define CORE_LIVE_SOURCE_H
 
 #include "core/source.h"
-#include "isa/execute.h"
 #include "isa/trace.h"
 #include "os/process.h"
 
@@ -18,18 +17,5 @@ void live_source_set_block_counters(struct source *source,
 
 /* Has `pause` called before each correct-path instruction. It may end the process. */
 void live_source_set_pause(struct source *source, void (*pause)(void *self), void *self);
-
-/* An instruction of a wrong path, with these registers and stores. */
-static ALWAYS_INLINE struct outcome live_execute_wrong(const struct insn *insn, addr_t pc,
-                                                       struct hart *hart,
-                                                       struct spec_memory *spec_memory)
-{
-    addr_t address = insn_address(insn, hart);
-
-    hart->pc = pc; /* a wrong path follows the predictor, not its own branches */
-    if (unlikely(insn_execute_speculative(insn, hart, spec_memory) != TRAP_NONE))
-        return (struct outcome){pc + insn->length, NO_ADDRESS};
-    return (struct outcome){hart->pc, address};
-}
 
 #endif

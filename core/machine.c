@@ -4,6 +4,7 @@
 
 #include "bpred.h"
 #include "mem/hierarchy.h"
+#include "power/activity.h"
 #include "power/energy.h"
 #include "util/alloc.h"
 #include "warm/warm.h"
@@ -31,7 +32,8 @@ struct machine *machine_create_on_chip(const struct options *options, uint64_t s
     machine->bpred = bpred_create(options, srams, config.redirect_stall + REFILL_CYCLES);
     machine->hierarchy = hierarchy_create_private(options, srams, seed, port);
     machine->config = config;
-    machine->activity = energy_create_activity(options, srams);
+    if (option_flag(options, "power"))
+        machine->activity = srams_allocate(srams, 1, sizeof *machine->activity);
     machine->core = core_create(machine, options);
     machine->warmer = srams_allocate(srams, 1, sizeof *machine->warmer);
     machine->warmer->hierarchy = machine->hierarchy;
@@ -42,7 +44,8 @@ struct machine *machine_create_on_chip(const struct options *options, uint64_t s
     hierarchy_register_stats(machine->hierarchy, stats);
     core_register_late_stats(machine->core, stats);
     srams_register_stats(srams, stats);
-    energy_register_machine(machine, options);
+    energy_register_stats(
+        stats, options, &(struct energy_chip){&machine, 1, .elapsed = core_cycles(machine->core)});
     return machine;
 }
 

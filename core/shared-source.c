@@ -3,8 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/live-source.h"
-#include "isa/execute.h"
+#include "core/hart-source.h"
 #include "os/roi/roi.h"
 #include "util/alloc.h"
 
@@ -15,12 +14,10 @@ enum {
 
 /* One machine's source. */
 struct reader {
-    struct source source;
+    struct hart_source base;
     struct shared_source *shared;
     struct machine *machine;
-    bool before_event;               /* it has yet to reach the event */
-    struct hart shadow;              /* a wrong path's registers */
-    struct spec_memory *spec_memory; /* and its stores */
+    bool before_event; /* it has yet to reach the event */
 };
 
 struct overwritten {
@@ -91,7 +88,7 @@ static void bring_others_to_event(struct shared_source *shared)
     while (shared->started < shared->count) {
         struct reader *reader = &shared->reader[shared->started++];
         for (uint64_t budget = 1; reader->before_event;)
-            core_step(reader->machine->core, &reader->source, &budget);
+            core_step(reader->machine->core, &reader->base.source, &budget);
     }
 }
 
@@ -107,7 +104,7 @@ execute_event(struct reader *reader, const struct insn *insn, addr_t pc)
         shared->redirect = shared->live->redirect;
         shared->live->redirect = REDIRECT_NONE;
     }
-    reader->source.redirect = shared->redirect;
+    reader->base.source.redirect = shared->redirect;
     return shared->outcome;
 }
 
@@ -123,12 +120,6 @@ static struct outcome execute_correct(struct source *source, const struct insn *
     if (unlikely(execute_undoably(reader->shared, insn, address) != TRAP_NONE))
         hart->pc = pc + insn->length;
     return (struct outcome){hart->pc, address};
-}
-
-static struct outcome execute_wrong(struct source *source, const struct insn *insn, addr_t pc)
-{
-    struct reader *reader = reader_of(source);
-    return live_execute_wrong(insn, pc, &reader->shadow, reader->spec_memory);
 }
 
 static const struct block *block_at(struct source *source, addr_t pc)
@@ -156,15 +147,7 @@ static addr_t resume(struct source *source)
 
 static void speculate(struct source *source)
 {
-    struct reader *reader = reader_of(source);
-    reader->shadow = *process_hart(reader->shared->process);
-    source->execute = execute_wrong;
-}
-
-static void recover(struct source *source)
-{
-    spec_memory_clear(reader_of(source)->spec_memory);
-    source->execute = execute_correct;
+    hart_source_speculate(source, process_hart(reader_of(source)->shared->process));
 }
 
 struct shared_source *shared_source_create(struct process *process, struct source *live)
@@ -178,23 +161,18 @@ struct shared_source *shared_source_create(struct process *process, struct sourc
 void shared_source_destroy(struct shared_source *shared)
 {
     for (size_t i = 0; i < shared->count; i++)
-        spec_memory_destroy(shared->reader[i].spec_memory);
+        spec_memory_destroy(shared->reader[i].base.spec_memory);
     free(shared->reader);
     free(shared);
 }
 
 void shared_source_add(struct shared_source *shared, struct machine *machine)
 {
-    *APPEND(shared->reader, shared->count) = (struct reader){
-        .source = {.resume = resume,
-                   .block_at = block_at,
-                   .execute = execute_correct,
-                   .speculate = speculate,
-                   .recover = recover},
-        .shared = shared,
-        .machine = machine,
-        .spec_memory = spec_memory_create(shared->process->memory),
-    };
+    struct source functions = {resume, block_at, execute_correct, .speculate = speculate};
+    *APPEND(shared->reader, shared->count) =
+        (struct reader){.base = hart_source_with(functions, shared->process->memory),
+                        .shared = shared,
+                        .machine = machine};
 }
 
 void shared_source_set_block_counters(struct shared_source *shared,
@@ -243,7 +221,7 @@ static uint64_t run_segment(struct shared_source *shared, uint64_t limit)
     uint64_t count = find_next_event(shared, min_u64(min_u64(limit, SEGMENT), before_deadline));
     for (size_t i = 0; count > 0 && i < shared->count; i++) {
         undo_segment(shared);
-        machine_run(shared->reader[i].machine, &shared->reader[i].source, count);
+        machine_run(shared->reader[i].machine, &shared->reader[i].base.source, count);
     }
     process->icount += count;
     return count;
@@ -280,6 +258,6 @@ uint64_t shared_source_run(struct shared_source *shared, uint64_t count)
 void shared_source_drain(struct shared_source *shared)
 {
     for (size_t i = 0; i < shared->count; i++)
-        machine_drain(shared->reader[i].machine, &shared->reader[i].source);
+        machine_drain(shared->reader[i].machine, &shared->reader[i].base.source);
     shared->fetching = false;
 }

@@ -40,6 +40,9 @@ struct synthetic_insn {
     bool mispredicted;               /* fetch is redirected at writeback */
 };
 
+struct source;
+typedef struct outcome execute_fn(struct source *self, const struct insn *insn, addr_t pc);
+
 struct source {
     /* The address of the next correct-path instruction, or NO_ADDRESS if there is none. Called
      * whenever fetch starts afresh, and when the correct path reaches code that block_at() refused:
@@ -51,7 +54,7 @@ struct source {
     const struct block *(*block_at)(struct source *self, addr_t pc);
 
     /* Never given an INSN_TRAP instruction on a wrong path. */
-    struct outcome (*execute)(struct source *self, const struct insn *insn, addr_t pc);
+    execute_fn *execute;
     void (*speculate)(struct source *self);
     void (*recover)(struct source *self);
 

@@ -347,9 +347,11 @@ static void register_cores(const struct energy_model *model)
     }
 }
 
-static void register_all(struct stats *stats, const struct options *options,
-                         const struct energy_chip *chip, bool by_core)
+void energy_register_stats(struct stats *stats, const struct options *options,
+                           const struct energy_chip *chip)
 {
+    if (!chip->machine[0]->activity)
+        return;
     struct energy_model model = {.stats = stats,
                                  .chip = chip,
                                  .hertz = 1e9 * option_real(options, "power:frequency"),
@@ -366,30 +368,10 @@ static void register_all(struct stats *stats, const struct options *options,
     register_accesses(&model);
     register_totals(&model);
     register_structures(&model);
-    if (by_core)
+    if (chip->shared)
         register_cores(&model);
     register_prices(&model);
     for (size_t i = first; i < stats->count; i++)
         stats->entry[i].roles |= ROLE_ENERGY;
     free(model.parts.part);
-}
-
-struct activity *energy_create_activity(const struct options *options, struct srams *srams)
-{
-    return option_flag(options, "power") ? srams_allocate(srams, 1, sizeof(struct activity)) : NULL;
-}
-
-void energy_register_machine(struct machine *machine, const struct options *options)
-{
-    struct energy_chip alone = {
-        .machine = &machine, .cores = 1, .elapsed = core_cycles(machine->core)};
-    if (machine->activity)
-        register_all(machine->stats, options, &alone, false);
-}
-
-void energy_register_chip(struct stats *stats, const struct options *options,
-                          const struct energy_chip *chip)
-{
-    if (option_flag(options, "power"))
-        register_all(stats, options, chip, true);
 }

@@ -12,12 +12,7 @@ struct cache;
 
 void energy_declare_options(struct options *options);
 
-/* The counters that a core is to keep, which belong to `srams`; null without -power. */
-struct activity *energy_create_activity(const struct options *options, struct srams *srams);
-/* Under -power, adds the energy statistics to the machine's own. */
-void energy_register_machine(struct machine *machine, const struct options *options);
-
-/* Several machines, and what they share. */
+/* One machine, or several and what they share. */
 struct energy_chip {
     struct machine *const *machine;
     unsigned cores;
@@ -27,8 +22,8 @@ struct energy_chip {
     uint64_t *transfers;      /* blocks sent over the interconnect; or null */
 };
 
-/* Under -power, adds the whole chip's statistics, and coreN.energy. */
-void energy_register_chip(struct stats *stats, const struct options *options,
-                          const struct energy_chip *chip);
+/* Under -power, adds the statistics of them all, and coreN.energy if they share anything. */
+void energy_register_stats(struct stats *stats, const struct options *options,
+                           const struct energy_chip *chip);
 
 #endif

@@ -55,38 +55,25 @@ static void add_cost(struct cost *sum, const struct cost *cost)
         sum->amount[column] += cost->amount[column];
 }
 
-/* Adds up the spots that compare equal, in place. */
-static void merge(struct hot_spots *spots, ordering *compare)
+static int by_group_then_address(const void *left, const void *right, void *compare)
 {
-    if (spots->count == 0)
-        return;
-    qsort(spots->spot, spots->count, sizeof *spots->spot, compare);
-    struct hot_spot *last = spots->spot;
-    for (const struct hot_spot *next = last + 1; next < spots->spot + spots->count; next++) {
-        if (compare(last, next) == 0)
-            add_cost(&last->cost, &next->cost);
-        else
-            *++last = *next;
-    }
-    spots->count = (size_t)(last - spots->spot) + 1;
+    return (*(ordering **)compare)(left, right) ?: by_address(left, right);
 }
 
-/* Neighbours mostly belong together, and adding them up first leaves little to sort. */
+/* Adds up the instructions that compare equal. */
 static struct hot_spots group(struct hot_spots instructions, ordering *compare)
 {
-    struct hot_spots groups = {0};
-    for (size_t i = 0; i < instructions.count; i++) {
-        const struct hot_spot *spot = &instructions.spot[i];
-        if (compare == by_line && !spot->location.file)
-            continue;
+    struct hot_spots groups = {xcalloc(instructions.count + 1, sizeof *groups.spot), 0};
+    memcpy(groups.spot, instructions.spot, instructions.count * sizeof *groups.spot);
+    qsort_r(groups.spot, instructions.count, sizeof *groups.spot, by_group_then_address, &compare);
+    for (const struct hot_spot *spot = groups.spot; spot < groups.spot + instructions.count;
+         spot++) {
         if (groups.count > 0 && compare(&groups.spot[groups.count - 1], spot) == 0)
             add_cost(&groups.spot[groups.count - 1].cost, &spot->cost);
-        else
-            *APPEND(groups.spot, groups.count) = *spot;
+        else if (compare != by_line || spot->location.file)
+            groups.spot[groups.count++] = *spot;
     }
-    merge(&groups, compare);
-    if (groups.spot)
-        qsort(groups.spot, groups.count, sizeof *groups.spot, most_cycles_first);
+    qsort(groups.spot, groups.count, sizeof *groups.spot, most_cycles_first);
     return groups;
 }
 

@@ -23,7 +23,6 @@ static const double REFRESH = 0.25, SPEED_MEMORY = 3;
 static const char ERASE[] = "\r\033[K";
 
 struct progress_line {
-    const struct estimator *estimator;
     bool live;
     unsigned pass;
     uint64_t icount, end; /* as last seen, and where a pass ends if that is known */
@@ -67,16 +66,18 @@ void progress_close(struct progress_line *line)
     free(line);
 }
 
-static void update_position(struct progress_line *line, const struct progress_state *state)
+static void update_position(struct progress_line *line, const struct sim *sim)
 {
-    line->estimator = state->estimator;
-    if (line->pass != state->pass) {
+    if (line->pass != sim->passes) {
         line->end = line->pass == 1 ? line->icount : line->end;
-        line->pass = state->pass;
+        line->pass = sim->passes;
         line->icount = 0;
     }
-    line->ran_since += state->icount - line->icount;
-    line->icount = state->icount;
+    uint64_t icount = 0;
+    for (unsigned program = 0; program < sim->programs; program++)
+        icount += sim->processes[program]->icount;
+    line->ran_since += icount - line->icount;
+    line->icount = icount;
 }
 
 static void update_speed(struct progress_line *line, double now)
@@ -105,9 +106,9 @@ static double rough_cpi(const struct estimator *e)
 }
 
 /* The caller frees it. */
-static char *describe(const struct progress_line *line)
+static char *describe(const struct progress_line *line, double cpi)
 {
-    double speed = line->ran / line->took, cpi = rough_cpi(line->estimator);
+    double speed = line->ran / line->took;
     double left = (double)(line->end - line->icount) / speed;
     char *text = xprintf("sim: %s%s instructions, %.0f MIPS",
                          line->pass > 1 ? SPRINTF("pass %u, ", line->pass) : "",
@@ -139,15 +140,15 @@ static void draw(const char *text)
     fputs(ERASE, stderr);
 }
 
-void progress_tick(struct progress_line *line, const struct progress_state *state)
+void progress_tick(struct progress_line *line, const struct sim *sim, const struct estimator *e)
 {
-    update_position(line, state);
+    update_position(line, sim);
     double now = line->live || asked ? host_seconds() : line->looked_at;
     if (!asked && now - line->looked_at < REFRESH)
         return;
     update_speed(line, now);
-    struct screen screen = streams_screen(state->process->files);
-    char *text = describe(line);
+    struct screen screen = streams_screen(sim->process->files);
+    char *text = describe(line, rough_cpi(e));
     if (asked) {
         asked = 0;
         fprintf(stderr, "%s%s\n", screen.mid_line ? "\n" : "", text);

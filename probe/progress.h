@@ -7,19 +7,12 @@
 
 struct progress_line;
 
-/* Where the run is. */
-struct progress_state {
-    unsigned pass;
-    uint64_t icount;               /* in this pass */
-    const struct process *process; /* whose output shares the terminal */
-    const struct estimator *estimator;
-};
-
 /* There is no live line unless -progress is on and standard error is a terminal. */
 struct progress_line *progress_open(const struct options *options);
 void progress_close(struct progress_line *progress);
 
-void progress_tick(struct progress_line *progress, const struct progress_state *state);
+void progress_tick(struct progress_line *progress, const struct sim *sim,
+                   const struct estimator *e);
 /* In place of that, while other processes do the work: "3 of 8 designs done". */
 void progress_count(struct progress_line *progress, const char *things, size_t done, size_t count);
 

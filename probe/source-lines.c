@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "util/alloc.h"
+#include "util/sort.h"
 
 struct unit_range {
     addr_t start, end;
@@ -67,12 +68,6 @@ void debug_info_destroy(struct debug_info *debug_info)
     free(debug_info);
 }
 
-static int by_start(const void *left, const void *right)
-{
-    const struct unit_range *a = left, *b = right;
-    return (a->start > b->start) - (a->start < b->start);
-}
-
 static void index_units(struct line_table *table)
 {
     Dwarf_CU *cursor = NULL;
@@ -85,7 +80,7 @@ static void index_units(struct line_table *table)
                 *APPEND(table->range, table->ranges) = (struct unit_range){start, end, unit};
     }
     if (table->range)
-        qsort(table->range, table->ranges, sizeof *table->range, by_start);
+        SORT_BY(table->range, table->ranges, start);
 }
 
 static struct line_table *table_of(struct debug_info *debug_info, const struct loaded_file *file)
@@ -107,13 +102,6 @@ static struct line_table *table_of(struct debug_info *debug_info, const struct l
     else if (table->elf && (table->dwarf = dwarf_begin_elf(table->elf, DWARF_C_READ, NULL)))
         index_units(table);
     return table;
-}
-
-static int holds(const void *key, const void *element)
-{
-    addr_t address = *(const addr_t *)key;
-    const struct unit_range *range = element;
-    return (address >= range->end) - (address < range->start);
 }
 
 /* A viewer has to find the file from any folder. */
@@ -140,9 +128,9 @@ struct source_location debug_info_find(struct debug_info *debug_info, addr_t pc)
                                        .object = file->path,
                                        .address = pc - file->bias};
     const struct line_table *table = table_of(debug_info, file);
+    size_t after = FIRST_WHERE(i, table->ranges, table->range[i].start > location.address);
     struct unit_range *range =
-        table->range ? bsearch(&location.address, table->range, table->ranges, sizeof *range, holds)
-                     : NULL;
+        after && location.address < table->range[after - 1].end ? &table->range[after - 1] : NULL;
     Dwarf_Line *line = range ? dwarf_getsrc_die(&range->unit, location.address) : NULL;
     if (line && dwarf_lineno(line, &location.line) == 0)
         location.file = full_name(debug_info, &range->unit, dwarf_linesrc(line, NULL, NULL));

@@ -101,7 +101,6 @@ static void close_views(void *state, const struct results *results)
 static const struct probe pipeviews = {
     .heading = "Pipeline views",
     .options = OPTIONS,
-
     .open = open_views,
     .close = close_views,
 };

@@ -9,6 +9,7 @@
 #include "tools/functional.h"
 #include "tools/watch.h"
 #include "util/alloc.h"
+#include "util/sort.h"
 
 #define FLAG(option, text)                                                                         \
     {                                                                                              \
@@ -103,12 +104,8 @@ static void add_symbol(void *self, const struct symbol *symbol)
 static int by_start(const void *left, const void *right)
 {
     const struct symbol *a = left, *b = right;
-    if (a->start != b->start)
-        return a->start < b->start ? -1 : 1;
-    if (a->end != b->end)
-        return a->end > b->end ? -1 : 1;
-    int underscores = (int)strspn(b->name, "_") - (int)strspn(a->name, "_");
-    return underscores ? underscores : strcmp(b->name, a->name);
+    return COMPARE(a->start, b->start) ?: COMPARE(b->end, a->end)
+               ?: COMPARE(strspn(b->name, "_"), strspn(a->name, "_")) ?: strcmp(b->name, a->name);
 }
 
 /* Takes in any libraries that have been loaded since the last call. */
@@ -123,16 +120,9 @@ static void add_new_symbols(struct symbol_counts *counts, const struct symbols *
 
 static void count_at(struct symbol_counts *counts, addr_t address, uint64_t count)
 {
-    size_t low = 0, high = counts->count;
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        if (counts->row[middle].symbol.start <= address)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    if (low > 0 && address < counts->row[low - 1].symbol.end)
-        counts->row[low - 1].count += count;
+    size_t after = FIRST_WHERE(i, counts->count, counts->row[i].symbol.start > address);
+    if (after > 0 && address < counts->row[after - 1].symbol.end)
+        counts->row[after - 1].count += count;
     else
         counts->elsewhere += count;
 }

@@ -69,7 +69,6 @@ struct reports {
     struct job *job;
     const struct sampler *sampler;
     struct sim *sim;
-    struct callback next_tick;
     struct progress_line *progress;
     struct series_log *series_log;
     struct pipeline_profiler *profiler;
@@ -81,13 +80,7 @@ struct reports {
 static void tick(void *self)
 {
     struct reports *r = self;
-    const struct sim *sim = r->sim;
-    struct progress_state state = {sim->passes, 0, sim->process, r->sampler->estimator};
-    for (unsigned program = 0; program < sim->programs; program++)
-        state.icount += sim->processes[program]->icount;
-    progress_tick(r->progress, &state);
-    if (r->next_tick.call)
-        r->next_tick.call(r->next_tick.self);
+    progress_tick(r->progress, r->sim, r->sampler->estimator);
 }
 
 static void begin(void *self)
@@ -126,7 +119,6 @@ static struct output *open_if_named(const struct options *options, const char *n
 static void *reports_open(struct job *job, struct sampler *sampler)
 {
     const struct options *options = job->options;
-
     struct reports *r = xcalloc(1, sizeof *r);
     r->job = job;
     r->sampler = sampler;
@@ -144,7 +136,6 @@ static void *reports_open(struct job *job, struct sampler *sampler)
             .begin = begin, .end = end, .max_step = max_step, .phase = note_phase, .self = r};
     }
     r->progress = progress_open(options);
-    r->next_tick = r->sim->tick;
     r->sim->tick = (struct callback){tick, r};
     return r;
 }

@@ -118,11 +118,11 @@ void lockstep_register_stats(struct lockstep *s, const struct options *options)
     for (unsigned core = 0; core < chip->cores; core++)
         register_core(s, chip->stats, core);
     struct directory *shared = chip->directory;
-    energy_register_chip(chip->stats, options,
-                         &(struct energy_chip){.machine = chip->machine,
-                                               .cores = chip->cores,
-                                               .elapsed = &s->cycles,
-                                               .shared = shared->srams,
-                                               .last_level = shared->cache,
-                                               .transfers = &shared->blocks_sent});
+    energy_register_stats(chip->stats, options,
+                          &(struct energy_chip){.machine = chip->machine,
+                                                .cores = chip->cores,
+                                                .elapsed = &s->cycles,
+                                                .shared = shared->srams,
+                                                .last_level = shared->cache,
+                                                .transfers = &shared->blocks_sent});
 }

@@ -5,6 +5,7 @@
 
 #include "probe/pipeview/views.h"
 #include "util/alloc.h"
+#include "util/sort.h"
 
 enum {
     ROWS_MAX = 5000,
@@ -55,9 +56,7 @@ static cycle_t last_cycle(const struct pipeline_record *p)
 
 static void add_event(struct panel *panel, cycle_t cycle)
 {
-    size_t i = 0;
-    while (i < panel->events && panel->event[i] < cycle)
-        i++;
+    size_t i = FIRST_WHERE(n, panel->events, panel->event[n] >= cycle);
     if (i < panel->events && panel->event[i] == cycle)
         return;
     memmove(&panel->event[i + 1], &panel->event[i], (panel->events++ - i) * sizeof cycle);

@@ -4,20 +4,13 @@
 #include <string.h>
 
 #include "util/alloc.h"
+#include "util/sort.h"
 
 static struct pipeline_record *find(const struct pipeline_tracer *tracer, uint64_t id)
 {
-    size_t low = 0, high = tracer->in_flight_count;
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        if (tracer->in_flight[middle].id < id)
-            low = middle + 1;
-        else
-            high = middle;
-    }
-    return low < tracer->in_flight_count && tracer->in_flight[low].id == id
-               ? &tracer->in_flight[low]
-               : NULL;
+    size_t at = FIRST_WHERE(i, tracer->in_flight_count, tracer->in_flight[i].id >= id);
+    return at < tracer->in_flight_count && tracer->in_flight[at].id == id ? &tracer->in_flight[at]
+                                                                          : NULL;
 }
 
 /* If the instruction turns out to be on the correct path, so were all ahead of it in the queue. */
@@ -51,12 +44,7 @@ static bool in_range(struct pipeline_tracer *tracer, const struct pipeline_event
 
 static void start_record(struct pipeline_tracer *tracer, const struct pipeline_event *p)
 {
-    if (tracer->in_flight_count == tracer->capacity) {
-        tracer->capacity = 2 * tracer->capacity + 1;
-        tracer->in_flight =
-            xrealloc(tracer->in_flight, tracer->capacity, sizeof *tracer->in_flight);
-    }
-    struct pipeline_record *record = &tracer->in_flight[tracer->in_flight_count++];
+    struct pipeline_record *record = APPEND(tracer->in_flight, tracer->in_flight_count);
     *record = (struct pipeline_record){
         .id = p->id,
         .serial = tracer->recorded++,

@@ -38,7 +38,7 @@ struct pipeline_tracer {
     uint64_t recorded;
 
     struct pipeline_record *in_flight; /* oldest first */
-    size_t in_flight_count, capacity;
+    size_t in_flight_count;
     uint64_t dispatched, queued;   /* correct-path instructions; and those in the fetch queue */
     uint64_t last_dispatched;      /* ids */
     uint64_t opened_by, closed_by; /* ids of the fetches that matched an end of the range, or 0 */

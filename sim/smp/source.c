@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/live-source.h"
+#include "core/hart-source.h"
 #include "isa/opcode.h"
 #include "os/roi/roi.h"
 #include "sim/smp/internal.h"
@@ -24,7 +24,7 @@ struct cached_block {
 };
 
 struct cpu_source {
-    struct source source;
+    struct hart_source base;
     struct hart *hart; /* null while the core has no thread */
     struct process *process;
     struct core_counts *core;
@@ -35,9 +35,7 @@ struct cpu_source {
     struct smp *smp;
     struct cpu_context *context;
     struct blocks *blocks;
-    cycle_t *activity, since;        /* which of the core's times is growing, if any */
-    struct hart shadow;              /* a wrong path's registers */
-    struct spec_memory *spec_memory; /* and its stores */
+    cycle_t *activity, since; /* which of the core's times is growing, if any */
     struct cached_block cached[CACHED_BLOCKS];
 };
 
@@ -57,7 +55,7 @@ static void set_activity(struct cpu_source *cpu, cycle_t *activity)
     if (cpu->activity)
         *cpu->activity += now - cpu->since;
     cpu->activity = activity;
-    cpu->source.spinning = activity == &cpu->core->spinning;
+    cpu->base.source.spinning = activity == &cpu->core->spinning;
     cpu->since = now;
 }
 
@@ -187,9 +185,9 @@ take_trap(struct cpu_source *cpu, enum trap trap, struct outcome outcome)
         count_insn(cpu);
     close_block(cpu, outcome.next_pc);
     if (!completed)
-        cpu->source.redirect = REDIRECT_INSTEAD;
+        cpu->base.source.redirect = REDIRECT_INSTEAD;
     else if (!cpu->hart || cpu->hart->pc != outcome.next_pc || blocks_stale(cpu->blocks))
-        cpu->source.redirect = REDIRECT_AFTER;
+        cpu->base.source.redirect = REDIRECT_AFTER;
     return outcome;
 }
 
@@ -251,47 +249,29 @@ static struct outcome execute_correct(struct source *source, const struct insn *
     return (struct outcome){hart->pc, address};
 }
 
-static struct outcome execute_wrong(struct source *source, const struct insn *insn, addr_t pc)
-{
-    struct cpu_source *cpu = cpu_source_of(source);
-    return live_execute_wrong(insn, pc, &cpu->shadow, cpu->spec_memory);
-}
-
 static void speculate(struct source *source)
 {
-    struct cpu_source *cpu = cpu_source_of(source);
-    cpu->shadow = *cpu->hart;
-    source->execute = execute_wrong;
-}
-
-static void recover(struct source *source)
-{
-    spec_memory_clear(cpu_source_of(source)->spec_memory);
-    source->execute = execute_correct;
+    hart_source_speculate(source, cpu_source_of(source)->hart);
 }
 
 struct source *cpu_source_create(struct smp *smp, struct cpu_context *context)
 {
     struct cpu_source *cpu = xcalloc(1, sizeof *cpu);
     struct process *process = context->program->process;
-    cpu->source = (struct source){.resume = resume,
-                                  .block_at = block_at,
-                                  .execute = execute_correct,
-                                  .speculate = speculate,
-                                  .recover = recover};
+    struct source functions = {resume, block_at, execute_correct, .speculate = speculate};
+    cpu->base = hart_source_with(functions, process->memory);
     cpu->smp = smp;
     cpu->context = context;
     cpu->core = &smp->sim.core[context->core];
     cpu->process = process;
     cpu->blocks = fast_blocks_create(process);
-    cpu->spec_memory = spec_memory_create(process->memory);
-    return &cpu->source;
+    return &cpu->base.source;
 }
 
 void cpu_source_destroy(struct source *source)
 {
     blocks_destroy(cpu_source_of(source)->blocks);
-    spec_memory_destroy(cpu_source_of(source)->spec_memory);
+    spec_memory_destroy(cpu_source_of(source)->base.spec_memory);
     free(source);
 }
 
