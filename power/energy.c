@@ -336,10 +336,8 @@ static void register_prices(const struct energy_model *model)
 static void register_cores(const struct energy_model *model)
 {
     for (int core = 0; core < (int)model->chip->cores; core++) {
-        char name[32];
-        snprintf(name, sizeof name, "core%d.energy", core);
-        struct statistic *s =
-            add_line(model, name, "joules of this core and its own caches", FORMAT_SCIENTIFIC);
+        struct statistic *s = add_line(model, SPRINTF("core%d.energy", core),
+                                       "joules of this core and its own caches", FORMAT_SCIENTIFIC);
         for (const struct part *p = model->parts.part; p < model->parts.part + model->parts.count;
              p++)
             if (p->core == core)

@@ -72,9 +72,7 @@ void timestamps_consume(struct timestamps *record, unsigned core, const struct t
 static int by_time(const void *left, const void *right)
 {
     const struct timed_access *a = left, *b = right;
-    if (a->time != b->time)
-        return a->time < b->time ? -1 : 1;
-    return (a->key > b->key) - (a->key < b->key);
+    return COMPARE(a->time, b->time) ?: COMPARE(a->key, b->key);
 }
 
 void timestamps_play(struct timestamps *record, struct access_sink sink)

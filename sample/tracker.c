@@ -12,9 +12,7 @@ static const double UNSAMPLED_TOLERATED = 0.01;
 
 static double parameter(const struct options *options, const char *policy, const char *name)
 {
-    char *full_name = xprintf("%s:%s", policy, name);
-    double value = option_real(options, full_name);
-    free(full_name);
+    double value = option_real(options, SPRINTF("%s:%s", policy, name));
     return value;
 }
 

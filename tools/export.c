@@ -125,9 +125,7 @@ static void write_points(struct exporter *exporter, const struct estimator *e)
     close_files(exporter, NULL);
     for (size_t i = 0; i < e->unit_count && !sim_interrupted(exporter->sim); i++) {
         const struct unit *unit = &e->unit[i];
-        char *tag = xprintf("-%" PRIu64, unit->position);
-        open_files(exporter, tag);
-        free(tag);
+        open_files(exporter, SPRINTF("-%" PRIu64, unit->position));
         write_excerpt(exporter,
                       (struct excerpt){
                           .position = unit->position,

@@ -28,9 +28,7 @@ static void settle_cores(struct options *options)
     size_t programs = 1 + option_length(options, "beside");
     if (programs == 1 || option_given(options, "cores"))
         return;
-    char cores[32];
-    snprintf(cores, sizeof cores, "%u", (unsigned)min_u64(programs, CORES_MAX));
-    options_store(options, "cores", 0, cores);
+    options_store(options, "cores", 0, SPRINTF("%u", (unsigned)min_u64(programs, CORES_MAX)));
 }
 
 static void settle_sampling(struct options *options)

@@ -126,9 +126,7 @@ static const char *cell_text(const struct pipeline_record *p, cycle_t cycle,
 static void draw_heading(FILE *out, const struct panel *panel)
 {
     const cycle_t shown = 1000; /* a column has room for three digits */
-    char title[LABEL];
-    snprintf(title, sizeof title, "from cycle %" PRIu64, panel->column[0]);
-    fprintf(out, "\n%-*s", LABEL, title);
+    fprintf(out, "\n%-*s", LABEL, SPRINTF("from cycle %" PRIu64, panel->column[0]));
     for (size_t i = 0; i < panel->columns; i++) {
         int width = i + 1 < panel->columns ? CELL : 0;
         if (panel->elided[i])

@@ -17,7 +17,7 @@ enum {
 int by_number(const void *left, const void *right)
 {
     double a = *(const double *)left, b = *(const double *)right;
-    return (a > b) - (a < b);
+    return COMPARE(a, b);
 }
 
 struct phrase with_bounds(struct estimate estimate, const char *format)

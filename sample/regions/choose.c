@@ -34,11 +34,7 @@ static int by_cluster_and_parallelism(const void *left, const void *right)
 {
     const struct run_region *a = *(struct run_region *const *)left;
     const struct run_region *b = *(struct run_region *const *)right;
-    if (a->cluster != b->cluster)
-        return a->cluster < b->cluster ? -1 : 1;
-    if (parallelism_class(a) != parallelism_class(b))
-        return parallelism_class(a) < parallelism_class(b) ? -1 : 1;
-    return (a > b) - (a < b);
+    return COMPARE(a->cluster, b->cluster) ?: COMPARE(parallelism_class(a), parallelism_class(b)) ?: COMPARE(a, b);
 }
 
 /* Draws with probability proportional to work. The multiplier is the inverse of that probability,

@@ -43,12 +43,11 @@ static void write_marker(struct csv *csv, const struct region_sampler *rs, struc
         return;
     }
     struct image_offset place = image_offset_of(rs, marker.site);
-    char *pc = xprintf("0x%" PRIx64, place.offset);
+    const char *pc = SPRINTF("0x%" PRIx64, place.offset);
     csv_count(csv, marker.site->program);
     csv_text(csv, place.image);
     csv_text(csv, pc);
     csv_count(csv, marker.count);
-    free(pc);
 }
 
 static void write_file(const struct region_sampler *rs, FILE *stream)

@@ -40,9 +40,7 @@ struct nesting {
 static int by_place(const void *a, const void *b)
 {
     const struct site *first = *(struct site *const *)a, *second = *(struct site *const *)b;
-    if (first->program != second->program)
-        return first->program < second->program ? -1 : 1;
-    return (first->pc > second->pc) - (first->pc < second->pc);
+    return COMPARE(first->program, second->program) ?: COMPARE(first->pc, second->pc);
 }
 
 /* A function runs from one target of a call to the next, so no symbols are needed. */

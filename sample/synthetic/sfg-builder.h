@@ -2,6 +2,7 @@
 #ifndef SAMPLE_SYNTHETIC_SFG_BUILDER_H
 #define SAMPLE_SYNTHETIC_SFG_BUILDER_H
 
+#include "bpred.h"
 #include "sample/synthetic/sfg.h"
 
 /* One execution of a block. */
@@ -26,5 +27,27 @@ void sfg_builder_add(struct sfg_builder *builder, const struct block_instance *b
                      uint64_t weight);
 /* Completes the graph, and frees the builder. */
 void sfg_builder_finish(struct sfg_builder *builder);
+
+/* Predicts the branch that ends the block, which is instruction number `position`, and returns enum
+ * outcome_bit. In a pipeline a branch trains the predictor long after it was predicted, so those
+ * that follow closely see stale tables. Updates wait for `delay` instructions; a wrong prediction
+ * stops fetch, and all are then made. */
+static ALWAYS_INLINE uint8_t predict_late(struct update_queue *queue, uint32_t delay,
+                                          const struct block *block, uint64_t position,
+                                          addr_t next_pc)
+{
+    const struct insn *insn = &block->insn[block->count - 1];
+    addr_t pc = block->last_pc, fall_through = block->pc + block->bytes;
+    if (!queue->bpred)
+        return next_pc == fall_through ? 0 : OUTCOME_MISFETCHED;
+
+    update_queue_release(queue, position);
+    addr_t predicted = update_queue_predict(queue, pc, insn, next_pc, position + delay + 1);
+    uint8_t outcome = predicted == fall_through ? 0 : OUTCOME_PREDICTED_TAKEN;
+    if (likely(predicted == next_pc))
+        return outcome;
+    update_queue_release(queue, UINT64_MAX);
+    return outcome | (is_misfetch(pc, insn, predicted) ? OUTCOME_MISFETCHED : OUTCOME_MISPREDICTED);
+}
 
 #endif

@@ -125,26 +125,6 @@ static void record_events(struct profiling *p, const struct block *block, const 
         hierarchy_system_call(p->caches.hierarchy);
 }
 
-/* Predicts the branch that ends the block, and returns enum outcome_bit. In a pipeline a branch
- * trains the predictor long after it was predicted, so those that follow closely see stale tables.
- * Updates wait for `delay` instructions; a wrong prediction stops fetch, and all are then made. */
-static ALWAYS_INLINE uint8_t predict(struct profiling *p, const struct block *block, addr_t next_pc)
-{
-    const struct insn *insn = &block->insn[block->count - 1];
-    addr_t pc = block->last_pc, fall_through = block->pc + block->bytes;
-    if (!p->updates.bpred)
-        return next_pc == fall_through ? 0 : OUTCOME_MISFETCHED;
-
-    update_queue_release(&p->updates, p->sfg->length);
-    addr_t predicted =
-        update_queue_predict(&p->updates, pc, insn, next_pc, p->sfg->length + p->sfg->delay + 1);
-    uint8_t outcome = predicted == fall_through ? 0 : OUTCOME_PREDICTED_TAKEN;
-    if (likely(predicted == next_pc))
-        return outcome;
-    update_queue_release(&p->updates, UINT64_MAX);
-    return outcome | (is_misfetch(pc, insn, predicted) ? OUTCOME_MISFETCHED : OUTCOME_MISPREDICTED);
-}
-
 /* Counts the trace's first block, has its branch predicted, and moves the trace past it. */
 static ALWAYS_INLINE uint8_t pass_block(struct profiling *p, struct trace *rest)
 {
@@ -160,7 +140,7 @@ static ALWAYS_INLINE uint8_t pass_block(struct profiling *p, struct trace *rest)
     if (!(block->flags & INSN_CONTROL))
         return 0;
     sfg->branches++;
-    return predict(p, block, next_pc);
+    return predict_late(&p->updates, sfg->delay, block, sfg->length, next_pc);
 }
 
 static void take_block(struct profiling *p, struct trace *rest)

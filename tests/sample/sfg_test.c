@@ -4,7 +4,6 @@
 
 #include "sample/synthetic/memory.h"
 #include "sample/synthetic/reduced-graph.h"
-#include "sample/synthetic/sfg-branches.h"
 #include "sample/synthetic/sfg-builder.h"
 #include "tests/mem/tables.h"
 #include "util/alloc.h"
@@ -37,7 +36,7 @@ static uint32_t word_of(char letter)
 
 struct recorder {
     struct sfg *sfg;
-    struct builder *builder;
+    struct sfg_builder *builder;
     struct block_instance block_instance;
 };
 
@@ -46,7 +45,7 @@ static struct recorder record(unsigned order)
     struct sfg *sfg = xcalloc(1, sizeof *sfg);
     sfg->order = order;
     sfg->facts = stats_create();
-    return (struct recorder){sfg, builder_create(sfg, 31, 63), {.number = SFG_HORIZON + 1}};
+    return (struct recorder){sfg, sfg_builder_create(sfg, 31, 63), {.number = SFG_HORIZON + 1}};
 }
 
 static void see(struct recorder *r, char letter, addr_t address, uint8_t event)
@@ -57,13 +56,13 @@ static void see(struct recorder *r, char letter, addr_t address, uint8_t event)
     r->block_instance.block = &block;
     r->block_instance.ref = &ref;
     r->block_instance.data[0] = event;
-    builder_add(r->builder, &r->block_instance, 1);
+    sfg_builder_add(r->builder, &r->block_instance, 1);
     r->block_instance.number++;
 }
 
 static struct sfg *finish(struct recorder *r)
 {
-    builder_finish(r->builder);
+    sfg_builder_finish(r->builder);
     return r->sfg;
 }
 
@@ -333,25 +332,30 @@ TEST(a_trace_has_the_run_s_mix_and_keeps_to_its_paths)
     }
 }
 
+static struct update_queue queue_for(struct bpred *bpred)
+{
+    static struct pending_update ring[DELAY_MAX + 1];
+    return (struct update_queue){.bpred = bpred, .ring = ring, .mask = DELAY_MAX};
+}
+
 /* One branch, as instruction number `position`. */
-static uint8_t branch(struct update_queue *queue, uint64_t position, bool taken)
+static uint8_t branch(struct update_queue *queue, uint32_t delay, uint64_t position, bool taken)
 {
     struct insn insn = insn_decode(BRANCH_BACK);
     struct block block = {.pc = 0x1000, .last_pc = 0x1000, .count = 1, .bytes = 4, .insn = &insn};
-    return predict_late(queue, &block, position, taken ? 0x1000 - 4 : 0x1000 + 4);
+    return predict_late(queue, delay, &block, position, taken ? 0x1000 - 4 : 0x1000 + 4);
 }
 
 TEST(an_update_waits_for_the_delay_or_for_a_misprediction)
 {
     struct tables t = tables_create("-bpred taken");
-    static struct update_queue queue;
-    queue = (struct update_queue){.bpred = t.bpred, .delay = 10};
-    assert_int_equal(branch(&queue, 5, true), OUTCOME_PREDICTED_TAKEN);
-    branch(&queue, 15, true);
+    struct update_queue queue = queue_for(t.bpred);
+    assert_int_equal(branch(&queue, 10, 5, true), OUTCOME_PREDICTED_TAKEN);
+    branch(&queue, 10, 15, true);
     assert_count(t, "bpred_taken.updates", 0);
-    branch(&queue, 16, true);
+    branch(&queue, 10, 16, true);
     assert_count(t, "bpred_taken.updates", 1);
-    assert_int_equal(branch(&queue, 17, false), OUTCOME_PREDICTED_TAKEN | OUTCOME_MISPREDICTED);
+    assert_int_equal(branch(&queue, 10, 17, false), OUTCOME_PREDICTED_TAKEN | OUTCOME_MISPREDICTED);
     assert_count(t, "bpred_taken.updates", 4);
     tables_destroy(t);
 }
@@ -362,14 +366,12 @@ TEST(delay_makes_the_history_stale)
 {
     for (uint32_t delay = 0; delay <= 8; delay += 8) {
         struct tables t = tables_create("-bpred 2lev -bpred:2lev 1 2 1 0");
-        static struct update_queue queue;
-        queue = (struct update_queue){.bpred = t.bpred};
+        struct update_queue queue = queue_for(t.bpred);
         uint64_t position = 0, wrong = 0;
         for (; position < 20; position++)
-            branch(&queue, position, position % 2);
-        queue.delay = delay;
+            branch(&queue, 0, position, position % 2);
         for (; position < 120; position++)
-            wrong += (branch(&queue, position, position % 2) & OUTCOME_MISPREDICTED) != 0;
+            wrong += (branch(&queue, delay, position, position % 2) & OUTCOME_MISPREDICTED) != 0;
         assert_int_equal(wrong, delay ? 50 : 0);
         tables_destroy(t);
     }
