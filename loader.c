@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "os/foreign.h"
+#include "os/replay/inputs.h"
 #include "os/symbols.h"
 #include "util/alloc.h"
 
@@ -320,7 +321,7 @@ static void build_stack(struct process *process, const struct object *program,
     addr_t random_address = push(process, random, sizeof random);
 
     const uint64_t auxiliary[][2] = {
-        {AT_HWCAP, files_pin(process->files, EXTENSIONS)},
+        {AT_HWCAP, input_value(process->files, EXTENSIONS)},
         {AT_PAGESZ, GUEST_PAGE_SIZE},
         {AT_CLKTCK, TICKS_PER_SECOND},
         {AT_PHDR, table_address(program)},

@@ -44,11 +44,16 @@ static void begin_turn(struct process *process, unsigned number, struct thread *
         thread_move(process, thread, number);
 }
 
-static void end_turn(struct process *process, struct cpu *cpu)
+static void charge_time(struct cpus *cpus, struct cpu *cpu)
 {
-    struct cpus *cpus = process->cpus;
     cpu->thread->time_used += cpus->now - cpu->since;
     cpus->used += cpus->now - cpu->since;
+    cpu->since = cpus->now;
+}
+
+static void end_turn(struct process *process, struct cpu *cpu)
+{
+    charge_time(process->cpus, cpu);
     thread_preempt(process, cpu->thread);
     cpu->thread = NULL;
 }
@@ -152,14 +157,15 @@ static void look_ahead(struct process *process)
     uint64_t turn_end = summon(process, fill_idle_cpus(process));
     unsigned busy = cpus->count - (unsigned)__builtin_popcountll(idle_cpus(cpus));
     uint64_t timer = busy ? timer_first_due(process, busy) : timer_first_waking(process);
-    cpus->deadline = min_u64(min_u64(turn_end, timer), schedule_first_timeout(process));
-    if (!busy && cpus->deadline == FOREVER)
+    uint64_t due = min_u64(min_u64(turn_end, timer), schedule_first_timeout(process));
+    cpus->deadline = due == FOREVER ? FOREVER : due - min_u64(due, cpus->origin);
+    if (!busy && due == FOREVER)
         termination_deadlock(process);
 }
 
 static void set_time(struct cpus *cpus, uint64_t now)
 {
-    cpus->now = max_u64(cpus->now, now);
+    cpus->now = max_u64(cpus->now, cpus->origin + now);
 }
 
 static void select_thread(struct process *process, struct thread *thread)
@@ -222,5 +228,44 @@ void cpus_schedule(struct process *process)
         schedule_review(process);
     while (process_running(process) && !step(process));
     /* A signal that was meant for a thread which has just exited may now wake another. */
-    cpus_tick(process, process->cpus->now);
+    cpus_tick(process, 0);
+}
+
+/* Checkpoints */
+
+/* On one core the process's time is icount + time_less_icount, and the wall clock is that + slept.
+ */
+void cpus_save(struct process *process)
+{
+    struct cpus *cpus = process->cpus;
+    struct kernel *kernel = &process->kernel;
+    for (struct cpu *cpu = cpus->cpu; cpu < cpus->cpu + cpus->count; cpu++)
+        if (cpu->thread)
+            charge_time(cpus, cpu);
+    kernel->from_several_cpus = true;
+    kernel->time_less_icount = cpus->used - process->icount;
+    kernel->slept = cpus->now - cpus->used;
+    kernel->turn_start = cpus->used;
+}
+
+/* Every thread loses its CPU, and any affinity that names none of the present ones. */
+void cpus_resume(struct process *process)
+{
+    struct cpus *cpus = process->cpus;
+    if (!cpus && !process->kernel.from_several_cpus)
+        return;
+    for (size_t i = 0; i < process->thread_count; i++) {
+        struct thread *thread = process->threads[i];
+        thread_preempt(process, thread);
+        thread_move(process, thread, 0);
+        if (!cpus_allowed(process, thread))
+            thread->barred_cpus = 0;
+    }
+    if (!cpus)
+        return;
+    uint64_t used = timebase_time_used(process), now = used + process->kernel.slept;
+    process->thread->time_used = thread_time_used(process, process->thread);
+    process->kernel.counts_cycles = false;
+    *cpus = (struct cpus){.count = cpus->count, .now = now, .origin = now, .used = used};
+    begin_turn(process, 0, process->thread);
 }

@@ -20,8 +20,9 @@ struct cpu {
 
 struct cpus {
     unsigned count, current;
-    uint64_t now;      /* in nanoseconds */
-    uint64_t deadline; /* when cpus_tick() is next due, or FOREVER */
+    uint64_t now;      /* the guest's time, in nanoseconds */
+    uint64_t origin;   /* the guest's time when the driver's was zero, as after a checkpoint */
+    uint64_t deadline; /* the driver's time at which cpus_tick() is next due, or FOREVER */
     uint64_t
         interrupt_pending; /* those that must call process_service() before they run much further */
     uint64_t woken;        /* of which these were idle; the caller clears it */
@@ -45,7 +46,13 @@ void cpus_schedule(struct process *process);
 /* Nanoseconds for which the thread has had a CPU, or with null all threads. */
 uint64_t cpus_time_used(const struct process *process, const struct thread *thread);
 
+/* Before a checkpoint: puts the times into the fields that one core uses. */
+void cpus_save(struct process *process);
+
 /* These also serve a process on a single core. */
+
+/* After reading a checkpoint: fits its threads and times to the CPUs that there are. */
+void cpus_resume(struct process *process);
 
 static inline unsigned cpus_count(const struct process *process)
 {

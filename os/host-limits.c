@@ -4,14 +4,14 @@
 #include <string.h>
 
 #include "os/fs/file.h"
-#include "os/replay/rerun.h"
 
 void host_limits_warn_of_memory(const struct process *process)
 {
-    warn(rerun_warnings(process->files),
+    warn(process->files->inputs->warnings,
          "the host's limit on memory reached the program, which could have only %" PRIu64
          " MiB in all and may have run differently; raise `ulimit -v` and `ulimit -d`%s",
-         process->kernel.host_limit >> 20, process->files->recording ? ", and record again" : "");
+         process->kernel.host_limit >> 20,
+         process->files->inputs->recording ? ", and record again" : "");
 }
 
 void host_limits_check_error(const struct files *files, int error)
@@ -29,7 +29,7 @@ void host_limits_check_error(const struct files *files, int error)
     };
     for (size_t i = 0; i < COUNT_OF(limits); i++)
         if (limits[i].error == error)
-            warn(rerun_warnings(files),
+            warn(files->inputs->warnings,
                  "the host's limit on %s reached the program (%s), which may have run "
                  "differently; %s",
                  limits[i].resource, strerror(error), limits[i].remedy);

@@ -12,9 +12,9 @@ enum {
     NICEST = 19,
     CALL_SET_WORDS = 16, /* a bit for each system call number */
 
-    /* A replay carries out again the calls that its recording does not answer, and must get the
-     * same results. To change what one of those (or the loader) does, raise this, and keep the old
-     * behaviour where `kernel.revision` is lower. Adding a call needs neither. */
+    /* A replay carries out the system calls again, and must get the same results. To change what
+     * one (or the loader) does, or what it asks the host, raise this, and keep the old behaviour
+     * where `kernel.revision` is lower. Adding a call needs neither. */
     KERNEL_REVISION = 1,
 };
 
@@ -55,7 +55,7 @@ struct timer {
 struct kernel {
     /* In a replay, these are what the original run had. */
     uint64_t revision;
-    uint64_t known_calls[CALL_SET_WORDS], journaled_calls[CALL_SET_WORDS];
+    uint64_t known_calls[CALL_SET_WORDS], file_calls[CALL_SET_WORDS];
     bool counts_cycles;  /* see os/timebase.h */
     uint64_t host_limit; /* what `ulimit -v` leaves for the guest's memory */
 
@@ -65,6 +65,8 @@ struct kernel {
 
     uint64_t cycles, cycles_icount; /* at the latest timebase_update(), if it counts cycles */
     uint64_t slept;                 /* nanoseconds in which no thread ran */
+    uint64_t time_less_icount;      /* modulo 2^64, as is `slept`; see cpus_save() */
+    bool from_several_cpus;         /* it resumed a checkpoint that was written on those */
     uint64_t quantum;               /* the mean length of a turn, in instructions */
     uint64_t turn_start;            /* by timebase_time_used() */
     uint64_t turn_end;              /* an icount */

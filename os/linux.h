@@ -15,6 +15,7 @@ _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ && sizeof(void *) == 8,
                "guest memory is used in place");
 
 enum {
+    ERRNO_MAX = 4095,
     GUEST_PID = 1000,
     GUEST_PARENT_PID = 999,
     GUEST_UID = 1000,

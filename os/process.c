@@ -5,6 +5,7 @@
 
 #include "loader.h"
 #include "os/cpus.h"
+#include "os/replay/inputs.h"
 #include "os/roi/roi.h"
 #include "os/schedule.h"
 #include "os/symbols.h"
@@ -68,16 +69,16 @@ static void pin_startup(struct process *process)
     struct startup *startup = &process->startup;
     uint64_t memory_limit = option_count(process->options, "guest:memory");
     char **environment = read_environment(process->options);
-    startup->seed = files_pin(files, process->launch.seed);
+    startup->seed = input_option(files, process->launch.seed);
     calls_pin(process);
-    startup->argv = files_pin_list(files, process->launch.argv);
-    startup->envp = files_pin_list(files, environment);
-    startup->stack_limit = files_pin(files, option_count(process->options, "guest:stack"));
-    startup->memory_limit = files_pin(files, memory_limit ? memory_limit : GUEST_UNLIMITED);
-    process->kernel.quantum = files_pin(files, option_count(process->options, "guest:quantum"));
+    startup->argv = input_option_list(files, "arguments", process->launch.argv);
+    startup->envp = input_option_list(files, "environment", environment);
+    startup->stack_limit = input_option(files, option_count(process->options, "guest:stack"));
+    startup->memory_limit = input_option(files, memory_limit ? memory_limit : GUEST_UNLIMITED);
+    process->kernel.quantum = input_option(files, option_count(process->options, "guest:quantum"));
     timebase_pin(process);
     free(environment);
-    files_require(files, startup->argv[0] && process->kernel.quantum >= QUANTUM_MIN &&
+    input_require(files, startup->argv[0] && process->kernel.quantum >= QUANTUM_MIN &&
                              process->kernel.quantum <= QUANTUM_MAX);
 }
 
@@ -102,6 +103,7 @@ struct process *process_build(const struct options *options, const struct launch
     process->memory = memory_create();
     process->symbols = symbols_create();
     pin_startup(process);
+    files_attach(files, process);
     process->kernel.entropy = random_stream(process->startup.seed, "guest entropy");
     process->kernel.turns = random_stream(process->startup.seed, "guest threads");
     limits_start(process);
@@ -110,7 +112,7 @@ struct process *process_build(const struct options *options, const struct launch
         cpus_create(process, launch->cpus);
     loader_load(process);
 
-    files_start(files, process);
+    files_start(files);
     limits_apply(process); /* a checkpoint may have brought other limits */
     process_service(process, TRAP_NONE);
     process->roi = roi_create(process);
@@ -120,17 +122,15 @@ struct process *process_build(const struct options *options, const struct launch
 
 struct process *process_create(const struct options *options, const struct launch *launch)
 {
-    return process_build(options, launch, files_create(options, launch));
+    return process_build(options, launch, files_create(options, launch, NULL));
 }
 
 void process_destroy(struct process *process)
 {
     if (!process)
         return;
-    if (process->files) {
-        files_stop(process->files, process);
-        files_destroy(process->files);
-    }
+    files_stop(process->files);
+    files_destroy(process->files);
     for (size_t i = 0; i < process->thread_count; i++)
         free(process->threads[i]);
     free(process->threads);
@@ -143,20 +143,39 @@ void process_destroy(struct process *process)
 
 /* Running */
 
+static uint64_t limit_of(const struct process *process)
+{
+    return min_u64(files_deadline(process->files), process->icount_limit);
+}
+
+uint64_t process_room(const struct process *process)
+{
+    uint64_t limit = limit_of(process);
+    return limit == UINT64_MAX ? limit : limit - min_u64(limit, process->icount);
+}
+
+bool process_check_limits(struct process *process)
+{
+    if (!process_running(process) || process_room(process) > 0)
+        return false;
+    files_service(process->files);
+    watchdog_check(process);
+    return !process_running(process);
+}
+
 void process_service(struct process *process, enum trap trap)
 {
     if (process_running(process))
         trap_handle(process, trap);
-    if (process->cpus) {
+    if (process->cpus)
         cpus_schedule(process);
-        return;
+    else
+        schedule(process);
+    process_check_limits(process);
+    if (!process->cpus) {
+        uint64_t deadline = min_u64(schedule_deadline(process), limit_of(process));
+        process->deadline = max_u64(deadline, process->icount + 1);
     }
-    schedule(process);
-    if (process_running(process) && process->icount >= files_deadline(process->files))
-        files_service(process->files, process);
-    watchdog_check(process);
-    uint64_t deadline = min_u64(schedule_deadline(process), files_deadline(process->files));
-    process->deadline = max_u64(min_u64(deadline, process->icount_limit), process->icount + 1);
 }
 
 /* Reports */
@@ -192,7 +211,7 @@ void process_add_stats(const struct process *process, struct stats *stats)
         {"mem.ptab_accesses", "0, as guest memory needs no page table", FORMAT_COUNT, 0},
         {"mem.ptab_miss_rate", "0, as guest memory needs no page table", FORMAT_REAL, 0},
     };
-    files_conclude(process->files, process);
+    files_conclude(process->files);
     roi_conclude(process->roi, stats);
     for (size_t i = 0; i < COUNT_OF(facts); i++)
         stats_constant(stats, facts[i].name, facts[i].description, facts[i].format,

@@ -31,12 +31,11 @@ struct launch {
     char *const *argv; /* null-terminated; argv[0] is a program or a recording */
     int stdio[3];      /* host descriptors; the process duplicates them */
     uint64_t seed;
-    bool replayable;     /* keep a journal, so that process_replay() and process_fork() work */
+    bool replayable;     /* keep a journal, so that os/replay/replay.h works */
     unsigned cpus;       /* for os/cpus.h; with 0, threads share a core */
     bool in_full_detail; /* one machine on one core measures all, so time can follow its cycles */
-    struct originals *originals; /* null, or for os/replay/rerun.h, which has no journal: */
-    bool is_rerun;               /* whether they are to be used, rather than kept */
-    bool joins_log;              /* another process has begun -files:log */
+    bool is_rerun;       /* set by process_rerun() */
+    bool joins_log;      /* another process has begun -files:log */
     struct warnings *warnings;
     volatile sig_atomic_t *interrupted; /* nonzero ends a wait for the host; may be null */
 };
@@ -72,7 +71,8 @@ struct process {
     const struct options *options;
     struct launch launch;
     bool logs_calls; /* -d */
-    bool silent;     /* a replay or a forked view: it prints nothing */
+    bool silent;     /* a later pass or a worker: it prints nothing */
+    bool is_worker;  /* see process_fork() */
 };
 
 /* -env, -sysroot, -sandbox, the guest's limits, recordings and checkpoints. */
@@ -102,6 +102,11 @@ static inline struct hart *process_hart(const struct process *process)
 /* Handles the trap, if any: it completes the instruction (icount grows by one) or raises a signal.
  * Then handles what is due at the deadline. The hart, its PC and the code_epoch may all change. */
 void process_service(struct process *process, enum trap trap);
+
+/* For the driver of several CPUs: the instructions until a checkpoint is due, a recording ends or
+ * -limit:inst is reached; and seeing to those, which returns true if it ends the process. */
+uint64_t process_room(const struct process *process);
+bool process_check_limits(struct process *process);
 
 /* The function that holds the address, or null. */
 const char *process_function(const struct process *process, addr_t address);

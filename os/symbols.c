@@ -35,13 +35,13 @@ struct object {
     struct import *import;
     size_t import_count;
     char *names;
-    struct journal_mark entry; /* of a library, in the journal */
-    bool sorted;               /* most runs never look a name up */
+    bool sorted; /* most runs never look a name up */
 };
 
 struct symbols {
     struct object *object;
     size_t count, bytes, copied;
+    size_t mappings; /* how many symbols_add_library() has seen */
 };
 
 struct symbols *symbols_create(void)
@@ -208,35 +208,24 @@ void symbols_add(struct symbols *symbols, Elf *elf, const char *path, addr_t bia
             add_imports(symbols, object, elf, section);
 }
 
-bool symbols_add_library(struct symbols *symbols, Elf *elf, const struct library_code *code)
+void symbols_add_library(struct symbols *symbols, Elf *elf, const struct library_code *code)
 {
+    if (code->number < symbols->mappings)
+        return;
+    symbols->mappings = code->number + 1;
     const Elf64_Phdr *segments = elf64_getphdr(elf);
     size_t count;
     if (!segments || elf_getphdrnum(elf, &count) != 0)
-        return false;
+        return;
     for (size_t i = 0; i < count; i++) {
         Elf64_Phdr segment; /* a damaged file's table may be misaligned */
         memcpy(&segment, (const char *)segments + i * sizeof segment, sizeof segment);
         if (segment.p_type == PT_LOAD && segment.p_flags & PF_X &&
             page_floor(segment.p_offset) == code->offset) {
-            size_t file = symbols->count;
             symbols_add(symbols, elf, code->path, code->start - page_floor(segment.p_vaddr));
-            if (file < symbols->count)
-                symbols->object[file].entry = code->entry;
-            return true;
+            return;
         }
     }
-    return false;
-}
-
-bool symbols_have_entry(const struct symbols *symbols, uint64_t position)
-{
-    return symbols->count > 0 && position <= symbols->object[symbols->count - 1].entry.position;
-}
-
-struct journal_mark symbols_entry(const struct symbols *symbols, size_t file)
-{
-    return symbols->object[file].entry;
 }
 
 /* Of several names for one address, the one that a programmer would write comes last. */

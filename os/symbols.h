@@ -4,7 +4,7 @@
 
 #include <libelf.h>
 
-#include "os/replay/journal.h"
+#include "util/base.h"
 
 struct symbols;
 
@@ -23,7 +23,7 @@ struct library_code {
     const char *path;
     addr_t start;
     uint64_t offset;
-    struct journal_mark entry; /* where the journal tells of them */
+    size_t number; /* how many such mappings came before it in this pass */
 };
 
 struct symbol {
@@ -38,12 +38,9 @@ void symbols_destroy(struct symbols *symbols);
 
 /* Copies the names from a file that was loaded `bias` above its own addresses. */
 void symbols_add(struct symbols *symbols, Elf *elf, const char *path, addr_t bias);
-/* The same for a file that the program has mapped. False if that is not a library's code. */
-bool symbols_add_library(struct symbols *symbols, Elf *elf, const struct library_code *code);
-/* Whether they came from the journal's entry at this position already. */
-bool symbols_have_entry(const struct symbols *symbols, uint64_t position);
-/* The entry of a file, by its number; zero for the program and its loader. */
-struct journal_mark symbols_entry(const struct symbols *symbols, size_t file);
+/* The same for a file that the program has mapped, if that is a library's code and no earlier pass
+ * has added it. `elf` may be null. */
+void symbols_add_library(struct symbols *symbols, Elf *elf, const struct library_code *code);
 
 /* The function that holds the address, or null. */
 const char *symbols_function(struct symbols *symbols, addr_t address);

@@ -63,7 +63,7 @@ struct thread {
     uint32_t rseq_signature;
     char name[THREAD_NAME_SIZE];
 
-    /* For os/cpus.c, under which there are no checkpoints. */
+    /* For os/cpus.c. */
     unsigned cpu;           /* the last that it had, or NO_CPU */
     uint64_t barred_cpus;   /* the complement of its affinity */
     uint64_t place_in_line; /* zero unless it is waiting for a CPU */

@@ -29,16 +29,18 @@ static void note_lost_option(const struct process *process)
         return;
     note(process->launch.warnings, "-guest:clock %s has no effect: %s",
          option_text(process->options, "guest:clock"),
-         process->launch.cpus        ? "several cores always share a clock of cycles"
-         : process->files->recording ? "a recording keeps the clock that it was made with"
-                                     : "it needs one machine with a pipeline, under -sample none");
+         process->launch.cpus ? "several cores always share a clock of cycles"
+         : process->files->inputs->recording
+             ? "a recording keeps the clock that it was made with"
+             : "it needs one machine with a pipeline, under -sample none");
 }
 
 void timebase_pin(struct process *process)
 {
     bool cycles = !instructions_asked(process->options) && process->launch.in_full_detail;
-    process->kernel.counts_cycles =
-        files_have_version(process->files, 2) && files_pin(process->files, cycles);
+    process->kernel.counts_cycles = process->files->inputs->version > 1 &&
+                                    input_value(process->files, cycles && !process->launch.cpus) &&
+                                    !process->launch.cpus;
     note_lost_option(process);
 }
 
@@ -75,7 +77,8 @@ void timebase_leave_detail(struct process *process)
 
 uint64_t timebase_time_used(const struct process *process)
 {
-    return process->kernel.counts_cycles ? process->kernel.cycles : process->icount;
+    return process->kernel.counts_cycles ? process->kernel.cycles
+                                         : process->icount + process->kernel.time_less_icount;
 }
 
 void timebase_update(struct process *process)
@@ -83,8 +86,8 @@ void timebase_update(struct process *process)
     struct kernel *kernel = &process->kernel;
     if (!kernel->counts_cycles)
         return;
-    uint64_t passed = files_pin(process->files, cycles_so_far(process) - kernel->cycles);
-    files_require(process->files, passed < END_OF_TIME - kernel->cycles);
+    uint64_t passed = input_value(process->files, cycles_so_far(process) - kernel->cycles);
+    input_require(process->files, passed < END_OF_TIME - kernel->cycles);
     kernel->cycles += passed;
     kernel->cycles_icount = process->icount;
 }
@@ -106,7 +109,7 @@ static const char *why_not_cycles(const struct process *process)
     bool cycles = process->kernel.counts_cycles, in_detail = process->timebase.in_detail;
     if (process->cpus)
         return in_detail ? NULL : "outside detailed simulation, where its time is only an estimate";
-    if (process->files->recording && cycles)
+    if (process->files->inputs->recording && cycles)
         return "and saw the cycles of the run that was recorded, whatever this machine takes";
     if (cycles && roi_looks_ahead(process->roi))
         return "that counts instructions, not simulated cycles, because a fast first pass must "
@@ -116,7 +119,7 @@ static const char *why_not_cycles(const struct process *process)
                          : "outside detailed simulation, where an instruction counts as one cycle";
     if (instructions_asked(process->options))
         return NULL;
-    if (process->files->recording)
+    if (process->files->inputs->recording)
         return "that counts instructions, not simulated cycles, as it did when it was recorded";
     return "that counts instructions, not simulated cycles; for it to time itself, run one "
            "machine with sim-sample -sample none";

@@ -55,16 +55,14 @@ uint64_t watchdog_instruction_limit(const struct options *options)
     return limit ? limit : UINT64_MAX;
 }
 
-bool watchdog_check(struct process *process)
+void watchdog_check(struct process *process)
 {
     if (!process_running(process) || process->icount < process->icount_limit)
-        return false;
+        return;
     process->state = PROCESS_INTERRUPTED;
     process->exit_status = STATUS_OVER_LIMIT;
     /* A worker may be ahead of the process that it copies, which will get here by itself. */
-    bool is_copy = process->silent && !process->launch.is_rerun;
     volatile sig_atomic_t *flag = process->launch.interrupted;
-    if (flag && !*flag && !is_copy)
+    if (flag && !*flag && !process->is_worker)
         *flag = OVER_INSTRUCTION_LIMIT;
-    return true;
 }

@@ -29,7 +29,7 @@ void watchdog_start_timer(const struct options *options, volatile sig_atomic_t *
 
 /* The icount that a process may reach but not pass, or UINT64_MAX. */
 uint64_t watchdog_instruction_limit(const struct options *options);
-/* Stops a process that is at that count and still running. Returns whether it did. */
-bool watchdog_check(struct process *process);
+/* Stops a process that is at that count and still running. */
+void watchdog_check(struct process *process);
 
 #endif

@@ -7,7 +7,7 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#include "os/fs/screen.h"
+#include "os/fs/files.h"
 #include "util/alloc.h"
 #include "util/host/host.h"
 #include "util/number.h"
@@ -147,7 +147,7 @@ void progress_tick(struct progress_line *line, const struct sim *sim, const stru
     if (!asked && now - line->looked_at < REFRESH)
         return;
     update_speed(line, now);
-    struct screen screen = streams_screen(sim->process->files);
+    struct terminal_use screen = files_terminal_use(sim->process->files);
     char *text = describe(line, rough_cpi(e));
     if (asked) {
         asked = 0;

@@ -136,7 +136,7 @@ static void run_window(struct functional *run)
 
 static int report(struct functional *run, double seconds)
 {
-    files_conclude(run->sim->process->files, run->sim->process);
+    files_conclude(run->sim->process->files);
     if (run->omits_image)
         roi_conclude(run->sim->process->roi, run->stats);
     else

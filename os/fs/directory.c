@@ -6,7 +6,7 @@
 
 #include "os/fs/file.h"
 #include "os/fs/procfs.h"
-#include "os/replay/overlay.h"
+#include "os/replay/codec.h"
 #include "util/alloc.h"
 
 struct guest_dirent {
@@ -53,16 +53,30 @@ static int64_t directory_seek(struct request *r, struct file *file, int64_t offs
     return (int64_t)position;
 }
 
+static void directory_exchange(struct codec *c, struct file *file)
+{
+    struct listing *listing = listing_of(file);
+    codec_require(c, file->location.path != NULL);
+    WORD(listing->position);
+    FOR_EACH_ELEMENT(name, listing->name, listing->count)
+    {
+        codec_text(c, name);
+        codec_require(c, *name != NULL);
+    }
+}
+
 const struct file_type directory_type = {
     .name = "directory",
     .seek = directory_seek,
     .release = directory_release,
+    .exchange = directory_exchange,
     .positioned = true,
 };
 
-static int64_t list_host(const struct file *file, struct listing *listing)
+/* Gives a positive hash of the names, in whatever order they come; or an error. */
+static int64_t read_names(int folder, const char *name, struct bytes *names)
 {
-    int fd = openat(file->host, ".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    int fd = openat(folder, name, O_RDONLY | O_DIRECTORY | HOST_OPEN_FLAGS);
     if (fd < 0)
         return -errno;
     DIR *directory = fdopendir(fd);
@@ -70,11 +84,40 @@ static int64_t list_host(const struct file *file, struct listing *listing)
         close(fd);
         return -ENOMEM;
     }
-    for (const struct dirent *entry; (entry = readdir(directory));)
-        if (strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0)
-            *APPEND(listing->name, listing->count) = xstrdup(entry->d_name);
+    uint64_t hash = 0;
+    for (const struct dirent *entry; (entry = readdir(directory));) {
+        if (strcmp(entry->d_name, ".") == 0 || strcmp(entry->d_name, "..") == 0)
+            continue;
+        put_text(names, entry->d_name);
+        hash += mix64(journal_topic("", entry->d_name));
+    }
     closedir(directory);
-    return 0;
+    return (int64_t)(hash >> 1 | 1);
+}
+
+/* The names that the live pass found on the host, and those that this pass has made. Some may be
+ * there twice, or be gone in this pass. The journal holds each distinct list once, under its hash.
+ */
+static int64_t list_host(struct files *files, const struct file *file, struct listing *listing)
+{
+    const char *path = file->location.path;
+    struct bytes names = {0};
+    int64_t hash = input_result(files, file_topic("list", file),
+                                files->live ? read_names(file->host, ".", &names) : 0);
+    bool is_unknown = hash == 0 && !file->inode->changed; /* the first pass never listed it */
+    if (hash > 0)
+        input_require(files,
+                      input_bytes(files, journal_topic("names", ""), (uint64_t)hash, &names));
+    else if (is_unknown && files->inputs->recording)
+        input_missing(files, path);
+    else if (is_unknown)
+        hash = read_names(AT_FDCWD, *path ? path : "/", &names);
+    for (struct cursor cursor = cursor_over(&names); cursor_left(&cursor) > 0;)
+        *APPEND(listing->name, listing->count) = get_text(&cursor);
+    bytes_free(&names);
+    if (file->inode->status.links > 0)
+        inode_list(files, path, &listing->name, &listing->count);
+    return hash < 0 ? hash : 0;
 }
 
 static int compare_names(const void *a, const void *b)
@@ -88,39 +131,54 @@ static int64_t list(const struct request *r, const struct file *file, struct lis
     *APPEND(listing->name, listing->count) = xstrdup(".");
     *APPEND(listing->name, listing->count) = xstrdup("..");
     int64_t error = 0;
-    if (file->inode && files_are_rerun(r->files) && file->location.path)
-        layer_list(r->files->tree.layer, file->location.path, &listing->name, &listing->count);
-    else if (file->inode)
-        error = list_host(file, listing);
+    if (file->inode)
+        error = list_host(r->files, file, listing);
     else
         procfs_list(r, file->location.path, &listing->name, &listing->count);
     qsort((void *)(listing->name + dots), listing->count - dots, sizeof(char *), compare_names);
+    size_t distinct = dots;
+    for (size_t i = dots; i < listing->count; i++) {
+        if (strcmp(listing->name[i], listing->name[distinct - 1]) == 0)
+            free(listing->name[i]);
+        else
+            listing->name[distinct++] = listing->name[i];
+    }
+    listing->count = distinct;
     return error;
 }
 
-static bool stat_entry(const struct files *files, const struct file *file, const char *name,
-                       struct stat *status)
+/* Null if there is none. */
+static struct inode *inode_in(struct files *files, const struct file *file, const char *name)
 {
-    if (!files_are_rerun(files) || !file->location.path)
-        return fstatat(file->host, name, status, AT_SYMLINK_NOFOLLOW) == 0;
-    char *path = xprintf("%s/%s", file->location.path, name), buffer[PATH_MAX];
-    bool found = lstat(layer_locate(files->tree.layer, path, buffer), status) == 0;
+    if (strcmp(name, ".") == 0)
+        return file->inode;
+    const char *folder = file->location.path, *slash = strrchr(folder, '/');
+    char *path = strcmp(name, "..") == 0 ? xstrndup(folder, slash ? (size_t)(slash - folder) : 0)
+                                         : xprintf("%s/%s", folder, name);
+    struct inode *inode;
+    int64_t error = files->live ? inode_lookup(files, path, file->host, name, &inode)
+                                : path_find_inode(files, path, &inode);
+    if (error == -ENODATA)
+        input_missing(files, path);
     free(path);
-    return found;
+    return inode;
 }
 
 /* False if the file has gone since the listing was made. */
 static bool describe_entry(struct request *r, const struct file *file, const char *name,
                            struct guest_dirent *entry)
 {
-    struct stat status = {.st_mode = S_IFDIR, .st_ino = file->number};
+    mode_t mode = S_IFDIR;
+    uint64_t number = file->number;
     if (file->inode) {
-        if (!stat_entry(r->files, file, name, &status))
+        struct inode *inode = inode_in(r->files, file, name);
+        if (!inode)
             return false;
-        status.st_ino = inode_find(r->files, &status)->number;
+        mode = (mode_t)inode->status.mode;
+        number = inode_number(r->files, inode);
     } else if (*name != '.') {
         char *path = xprintf("%s/%s", file->location.path, name);
-        bool found = procfs_find(r, path, &status);
+        bool found = procfs_find(r, path, &mode, &number);
         free(path);
         if (!found)
             return false;
@@ -128,9 +186,9 @@ static bool describe_entry(struct request *r, const struct file *file, const cha
     size_t length = strnlen(name, NAME_MAX);
     size_t size = offsetof(struct guest_dirent, name) + length + 1;
     memset(entry, 0, sizeof *entry);
-    entry->number = status.st_ino;
+    entry->number = number;
     entry->size = (uint16_t)((size + sizeof(uint64_t) - 1) & -sizeof(uint64_t));
-    entry->type = (uint8_t)IFTODT(status.st_mode);
+    entry->type = (uint8_t)IFTODT(mode);
     memcpy(entry->name, name, length);
     return true;
 }
@@ -180,14 +238,14 @@ static int64_t enter_file(struct tree *tree, const struct file *file)
     return enter(tree, file->location.path, file->location.view);
 }
 
-static int64_t enter_place(struct tree *tree, const struct place *place)
+static int64_t enter_place(struct files *files, const struct place *place)
 {
+    struct tree *tree = &files->tree;
     if (place->file)
         return enter_file(tree, place->file);
-    if (!S_ISDIR(place->status.st_mode))
+    if (!S_ISDIR(place->mode))
         return -ENOTDIR;
-    if (place->rights < RIGHTS_READ ||
-        (!place->node && faccessat(place->folder, place->name, X_OK, 0) != 0))
+    if (place->rights < RIGHTS_READ || (!place->node && place_access(files, place, X_OK) != 0))
         return -EACCES;
     return enter(tree, place->path, place->view);
 }
@@ -197,7 +255,7 @@ static int64_t sys_chdir(struct request *r)
     struct place place;
     int64_t error = path_resolve(r, (uint64_t)AT_FDCWD, r->arg[0], RESOLVE_FOLLOW, &place);
     if (!error)
-        error = enter_place(&r->files->tree, &place);
+        error = enter_place(r->files, &place);
     place_close(&place);
     return error;
 }

@@ -1,15 +1,17 @@
 /* What the parts of the file layer share: open files, the descriptor table, and the call in hand.
- * Only a live process has any of this state; a copy just follows the journal. */
+ */
 #ifndef OS_FS_FILE_H
 #define OS_FS_FILE_H
 
 #include <fcntl.h>
+#include <libelf.h>
 #include <sys/stat.h>
 
 #include "os/fs/files.h"
+#include "os/fs/inode.h"
 #include "os/fs/path.h"
 #include "os/replay/checkpoint-plan.h"
-#include "os/replay/journal.h"
+#include "os/replay/inputs.h"
 #include "os/roi/roi.h"
 #include "os/syscall/syscall.h"
 
@@ -29,17 +31,13 @@ enum {
     PIPE_CAPACITY = 64 << 10,
     AT_POSITION = -1, /* in place of an offset: at the file's own position, which then moves */
     STREAM_COUNT = 3,
+    /* No open on the host may wait, follow a link or take over a terminal. */
+    HOST_OPEN_FLAGS = O_CLOEXEC | O_NOFOLLOW | O_NOCTTY | O_NONBLOCK,
 };
 
-/* What the guest is told of a host file, in place of what would differ between hosts. */
-struct inode {
-    uint64_t host_device, host_number;
-    uint64_t number;
-    struct guest_timespec accessed, modified;
-    int permissions; /* as the guest set them, or -1 */
-};
+#define PROGRAM_SIZE_MAX (UINT64_C(1) << 36) /* of a program or library */
 
-/* One system call, being carried out on the host. */
+/* One system call in progress. */
 struct request {
     struct files *files;
     struct process *process;
@@ -56,11 +54,13 @@ struct file_type {
     int64_t (*seek)(struct request *r, struct file *file, int64_t offset, int whence);
     unsigned (*ready)(const struct file *file); /* poll events; null means always ready */
     void (*release)(struct file *file);
-    bool positioned;     /* pread() works */
+    void (*exchange)(struct codec *c, struct file *file); /* its state, for a checkpoint */
+    bool positioned;                                      /* pread() works */
     size_t message_size; /* if not zero, the most that one call moves */
 };
 
-extern const struct file_type regular_type, directory_type, stream_type, pipe_type;
+extern const struct file_type regular_type, directory_type, stream_type;
+extern const struct file_type pipe_type, counter_type, epoll_type;
 extern const struct file_type null_type, zero_type, full_type, random_type;
 
 /* An open file description, which several descriptors may share. */
@@ -68,10 +68,11 @@ struct file {
     const struct file_type *type;
     unsigned references;
     int flags;                /* as F_GETFL gives them */
-    int host;                 /* a host descriptor, or -1 */
+    int host;                 /* a host descriptor, or -1; only a live pass needs it */
     int stream;               /* which standard stream it is, or -1 */
     int lock;                 /* LOCK_SH, LOCK_EX or 0 */
     bool changeable;          /* its permissions, times and links may be changed on the host */
+    uint64_t position;        /* in a regular file */
     struct location location; /* the path is null if it has none */
     struct inode *inode;      /* null for a file that the simulator makes up, which has instead: */
     uint64_t number;
@@ -84,32 +85,65 @@ struct descriptor {
     bool close_on_exec;
 };
 
-struct files {
-    struct journal *journal;
-    uint64_t end;  /* the icount at which the journal was cut short, or UINT64_MAX */
-    bool silent;   /* a second pass, or a forked view */
-    bool records;  /* -eio:write */
-    char ***lists; /* results of files_pin_list() */
-    size_t list_count;
+/* Executable pages of a file, whose `offset` is mapped at `start`. */
+struct library {
+    char *path;
+    addr_t start;
+    uint64_t offset;
+    struct inode *inode;       /* where a checkpoint finds its symbols: here, */
+    struct journal_mark entry; /* or at this entry of a call log */
+};
 
-    const char *recording; /* the path of the one being replayed, or null */
-    struct archive *checkpoint_in;
+/* What all passes over one run share. */
+struct run_inputs {
+    unsigned references;
+    struct journal *journal;   /* null if there will be no other pass, and no recording */
+    const char *recording;     /* the path of the one being replayed, or null */
+    uint32_t version;          /* of its format, or else the latest */
+    struct call_log *call_log; /* if that is an old one */
+    uint64_t end;              /* the icount at which the first pass was cut short, or UINT64_MAX */
+    struct timespec began;     /* by the host's clock */
+    struct archive *checkpoint;
     struct roi_state resumed_regions;
+    struct warnings *warnings; /* the first pass's, for what even a silent one must say */
+};
+
+/* One pass's files. Whatever the guest can change here needs a line in checkpoint-files.c. */
+struct files {
+    struct process *process;
+    struct run_inputs *inputs;
+    struct journal *journal; /* inputs->journal */
+    bool live;               /* it asks the host and changes it; see os/replay/inputs.h */
+    bool silent;             /* it began as a later pass */
+    uint64_t end;            /* the icount at which it must stop, or UINT64_MAX */
     struct checkpoint_plan checkpoints_out;
 
-    struct rerun *rerun; /* null unless originals are being kept or used */
+    /* For inputs.c. */
+    uint64_t questions; /* asked so far */
+    struct topic_state *topics;
+    size_t topic_count;
+    struct hashmap topic_numbers;
+    char ***lists; /* results of input_option_list() */
+    size_t list_count;
+
+    /* For contents.c. */
+    bool keeps_writes;
+    int scratch; /* where it keeps them, or -1 */
+    uint64_t scratch_size;
+    bool scratch_is_shared; /* with a worker */
 
     FILE *log; /* -files:log, or null */
     struct warnings *warnings;
-    const volatile sig_atomic_t *interrupted;
     struct tree tree;
     mode_t umask;
     struct file *standard[STREAM_COUNT];
     struct descriptor table[GUEST_OPEN_MAX];
-    void *inodes; /* a tsearch() tree */
+    struct dentry_cache dentries;
     uint64_t inode_count;
     struct mapping *mappings;
     size_t mapping_count;
+    struct library *libraries;
+    size_t library_count;
     struct random entropy;
     uint64_t call_count;   /* system calls carried out so far */
     bool hides_input;      /* the next fstat() of standard input calls it a pipe */
@@ -126,15 +160,27 @@ typedef file_handler *const file_handlers[FILE_CALL_LIMIT];
 extern file_handlers table_calls, io_calls, pipe_calls, stat_calls, directory_calls, name_calls,
     poll_calls, machine_calls;
 
-static inline bool files_are_rerun(const struct files *files)
-{
-    return files->tree.layer != NULL;
-}
-
 /* The result of a host call in the guest's convention. */
 static inline int64_t host_result(int64_t result)
 {
     return result < 0 ? -errno : result;
+}
+
+/* The live pass's error, or 0, in every pass. `result` matters only in the live one. */
+static inline int64_t host_error(struct files *files, uint64_t topic, int64_t result)
+{
+    int64_t error = input_result(files, topic, result < 0 ? result : 0);
+    return error < 0 ? error : 0;
+}
+
+/* The same for a host call that sets errno, which only the live pass makes. */
+#define ON_HOST(files, topic, call) host_error(files, topic, (files)->live ? host_result(call) : 0)
+
+/* An inherited stream has no path, but has the same number in every pass. */
+static inline uint64_t file_topic(const char *kind, const struct file *file)
+{
+    const char *path = file->location.path;
+    return path ? journal_topic(kind, path) : journal_topic(kind, "") + file->number;
 }
 
 static inline bool file_readable(const struct file *file)
@@ -147,43 +193,51 @@ static inline bool file_writable(const struct file *file)
     return (file->flags & O_ACCMODE) == O_WRONLY || (file->flags & O_ACCMODE) == O_RDWR;
 }
 
-/* file_journal.c: the only ways in which a handler may affect the process. */
+/* These copy between the simulator and the guest, and give 0 or -EFAULT. */
 
-/* Copy between the simulator and the guest, and give 0 or -EFAULT. */
-int64_t request_load(const struct request *r, addr_t address, void *data, size_t size);
-int64_t request_store(struct request *r, addr_t address, const void *data, size_t size);
-/* Stores into mapped pages, whatever their protection. */
-void request_fill(struct request *r, addr_t address, const void *data, size_t size);
-/* Note output, and movement within it, that a recording must repeat. */
-void request_printed(struct request *r, int stream, const void *data, size_t size);
-void request_sought(struct request *r, int stream, int64_t distance);
+static inline int64_t request_load(const struct request *r, addr_t address, void *data, size_t size)
+{
+    return size == 0 || memory_read(r->process->memory, address, data, size) ? 0 : -EFAULT;
+}
 
-enum journal_entry {
-    ENTRY_VALUE,
-    ENTRY_LIST,
-    ENTRY_PROGRAM,
-    ENTRY_CAN_MAP,
-    ENTRY_MAP,
-    ENTRY_CALL,
+static inline int64_t request_store(struct request *r, addr_t address, const void *data,
+                                    size_t size)
+{
+    return size == 0 ? 0 : call_put(r->process, address, data, size);
+}
+
+/* files.c */
+
+/* Call logs store these values. */
+enum request_kind {
+    REQUEST_CAN_MAP,
+    REQUEST_MAP,
+    REQUEST_CALL,
 };
 
-/* Runs the handler and logs what it does, or in a copy does the same again from the log. */
-void request_perform(struct request *r, enum journal_entry entry, file_handler *handler);
-/* Logs the bytes of a program, or in a copy (where `data` is null) reads them back. */
-void *files_pin_program(struct files *files, void *data, size_t *size);
-/* Zeroed memory for those bytes, which files_drop_program() frees. */
-void *program_room(size_t size);
-/* Ends a copy that has come to the end of its journal. */
-void files_run_out(struct files *files, struct process *process);
+/* Runs the handler, or takes its outcome from a call log. */
+void request_perform(struct files *files, struct file_call *call, enum request_kind kind,
+                     file_handler *handler);
+/* Ends a pass that has come to the end of what the first one read. */
+void files_run_out(struct files *files);
 
-/* file_table.c */
+/* program.c and library.c */
+
+/* Zeroed memory for the bytes of a program, which files_drop_program() frees. */
+void *program_room(size_t size);
+/* Lists the library, and adds its symbols. Takes over `elf`, which may be null. */
+void library_add(struct files *files, struct library library, Elf *elf);
+/* The same with the contents of an open file. */
+void library_add_file(struct files *files, struct file *file, addr_t start, uint64_t offset);
+
+/* table.c */
 
 /* Has one reference, which file_install() or file_release() takes over. */
 struct file *file_create(const struct file_type *type, int flags);
 /* The same, for a file that is not on the host. */
 struct file *file_invent(struct files *files, const struct file_type *type, int flags, mode_t mode);
 struct file *file_hold(struct file *file);
-void file_release(struct file *file);
+void file_release(struct files *files, struct file *file);
 /* Gives the lowest free descriptor, or -EMFILE. `flags` may hold O_CLOEXEC. */
 int64_t file_install(struct request *r, struct file *file, int flags);
 bool file_table_full(const struct request *r);
@@ -194,17 +248,22 @@ void file_close(struct files *files, unsigned fd);
 /* Makes the thread wait for some other call to change a file. Gives the call's result for now. */
 int64_t request_block(struct request *r, bool restarts);
 
-/* file_stream.c */
+/* stream.c */
 
-void streams_open(struct files *files, const struct launch *launch);
-/* Takes over a host descriptor, of whatever it turns out to be. */
-struct file *file_adopt(struct files *files, int host, int flags);
+/* Opens the standard streams, and the pipes that the arguments name as /dev/fd/N. */
+void streams_open(struct files *files);
+/* Takes over the host descriptor, which may be -1, as a file of the inode's kind. */
+struct file *file_adopt(struct files *files, int host, int flags, struct inode *inode);
 /* Waits a little for poll events on the host, or with none just waits. False on Ctrl-C. */
 bool stream_wait(struct request *r, int host, short events);
+/* These two act on the host's stream, unless the pass is silent. */
 int64_t stream_print(struct request *r, const struct file *file, const void *data, size_t size);
+void stream_repeat_seek(struct request *r, const struct file *file, int64_t offset, int whence);
 
-/* file_io.c, file_pipe.c, file_open.c and poll.c */
+/* io.c, pipe.c, open.c and poll.c */
 
+/* What a write of `size` bytes gave the live pass, which passes in that `count` or error. */
+int64_t file_write_result(struct files *files, const struct file *file, size_t size, int64_t count);
 int64_t file_truncate(struct request *r, struct file *file, int64_t length);
 uint64_t pipe_unread(const struct file *file);
 /* Grows with every event on the file, so that edge-triggered epoll can tell a new one. */
@@ -214,23 +273,26 @@ int64_t file_open(struct request *r, struct place *place, int flags, mode_t mode
                   struct file **file);
 int64_t file_openat(struct request *r);
 int64_t file_memfd_create(struct request *r);
-/* The host's name for a file by way of its descriptor, for the caller to free. */
-char *file_host_link(const struct file *file);
+/* Writes the host's name for a file by way of its descriptor, and returns it. */
+const char *file_host_link(const struct file *file, char link[PATH_MAX]);
 /* Takes a file that has lost its last descriptor out of every epoll set. */
 void epoll_forget(struct files *files, const struct file *file);
 
-/* file_stat.c */
+/* map.c */
 
-struct inode *inode_find(struct files *files, const struct stat *status);
-/* For a file that the guest has just made; the host may have reused an old one's number. */
-struct inode *inode_create(struct request *r, const struct stat *status, int permissions);
-void inode_touch(const struct request *r, struct inode *inode);
-
-/* file_map.c: keeping shared mappings and the file in step, over a range of the file. */
-
+/* Stores into mapped pages, whatever their protection. False if they are not mapped. */
+bool request_fill(struct request *r, addr_t address, const void *data, size_t size);
+/* These keep shared mappings and the file in step, over a range of the file. */
 void mappings_write_back(struct request *r, const struct inode *inode, uint64_t offset,
                          uint64_t length);
 void mappings_refresh(struct request *r, const struct inode *inode, uint64_t offset,
                       uint64_t length);
+void mappings_exchange(struct codec *c, struct files *files);
+
+/* os/replay/checkpoint-files.c */
+
+/* For a pointer to a file that a descriptor or a mapping holds. */
+void file_exchange(struct codec *c, struct files *files, struct file **pointer);
+void files_exchange(struct codec *c, struct files *files);
 
 #endif

@@ -2,26 +2,27 @@
 #include "os/fs/files.h"
 
 #include <inttypes.h>
-#include <search.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "options/needs.h"
 #include "os/fs/file.h"
 #include "os/fs/log.h"
+#include "os/replay/call-log.h"
 #include "os/replay/checkpoint.h"
-#include "os/replay/overlay.h"
-#include "os/replay/rerun.h"
 #include "util/alloc.h"
 
 enum {
+    CALL_LOG_VERSION = 2,
     INITIAL_UMASK = 022,
     HOST_DESCRIPTORS = 4 * GUEST_OPEN_MAX,
 };
 
-static const struct archive_format recording_format = {"recording", 2};
+/* A recording is the seed and then a journal. Up to CALL_LOG_VERSION it is a call log instead. */
+static const struct archive_format recording_format = {"recording", 3};
 
 static const struct option file_options[] = {
     {"sysroot", OPTION_TEXT, NULL,
@@ -34,13 +35,13 @@ static const struct option file_options[] = {
                 .about = ABOUT_HOST),
     FILE_OPTION(FILE_WRITTEN, "eio:write",
                 "record the run in this file, which can then stand in place of the program",
-                .refused_without = RUN_PROGRAM | RUN_ONE_CORE),
+                .refused_without = RUN_PROGRAM | RUN_ONE_PROGRAM),
     FILE_OPTION(FILE_READ, "chkpt", "resume a recording from this checkpoint",
-                .refused_without = RUN_ONE_CORE),
+                .refused_without = RUN_ONE_PROGRAM),
     FILE_OPTION(FILE_WRITTEN, "chkpt:write",
                 "write a checkpoint to this file; give one for each, or one name to be numbered",
                 .repeats = true, .may_overwrite = "chkpt",
-                .refused_without = RUN_PROGRAM | RUN_ONE_CORE),
+                .refused_without = RUN_PROGRAM | RUN_ONE_PROGRAM),
     {"chkpt:at", OPTION_COUNT, NULL,
      .help = "instructions before a checkpoint that is written; may be given many times",
      .repeats = true, .transient = true},
@@ -102,36 +103,64 @@ static void check_options(const struct options *options, char *const *argv, bool
     refuse_overwriting("eio:write", recording, argv[0]);
 }
 
-static void open_journal(struct files *files, const struct options *options, bool replayable)
+static void load_recording(struct run_inputs *inputs, const char *path)
 {
-    const char *output = option_text(options, "eio:write");
-    if (files->recording) {
-        struct archive *archive = archive_open(files->recording, &recording_format);
-        files->end = archive_summary(archive);
-        files->journal = journal_open(archive);
-    } else {
-        files->end = UINT64_MAX;
-        files->records = output != NULL;
-        files->journal =
-            journal_create(replayable, output ? archive_create(output, &recording_format) : NULL);
-    }
-}
-
-bool files_have_version(const struct files *files, uint32_t version)
-{
-    return journal_has_version(files->journal, version);
+    struct archive *archive = archive_open(path, &recording_format);
+    inputs->recording = path;
+    inputs->version = archive_version(archive);
+    inputs->end = archive_summary(archive);
+    if (inputs->version <= CALL_LOG_VERSION)
+        inputs->call_log = call_log_open(archive);
+    else
+        archive_get(archive); /* the seed, which the journal has too */
+    inputs->journal = journal_load(archive, !inputs->call_log);
 }
 
 uint64_t files_recorded_seed(const char *path, uint64_t otherwise)
 {
     if (!archive_detect(path))
         return otherwise;
-    struct journal *journal = journal_open(archive_open(path, &recording_format));
-    if (journal_get(journal) != ENTRY_VALUE) /* the seed is the first thing pinned */
-        journal_mismatch(journal);
-    uint64_t seed = journal_get(journal);
-    journal_destroy(journal);
+    struct archive *archive = archive_open(path, &recording_format);
+    struct call_log *log = call_log_open(archive);
+    uint64_t seed =
+        archive_version(archive) <= CALL_LOG_VERSION ? call_log_value(log) : archive_get(archive);
+    free(log);
+    archive_close(archive);
     return seed;
+}
+
+static struct run_inputs *open_inputs(const struct options *options, const struct launch *launch)
+{
+    const char *output = option_text(options, "eio:write");
+    bool replaying = archive_detect(launch->argv[0]);
+    check_options(options, launch->argv, replaying);
+    prepare_host();
+
+    struct run_inputs *inputs = xcalloc(1, sizeof *inputs);
+    *inputs = (struct run_inputs){
+        .version = recording_format.version, .end = UINT64_MAX, .warnings = launch->warnings};
+    clock_gettime(CLOCK_REALTIME, &inputs->began);
+    struct archive *archive = output ? archive_create(output, &recording_format) : NULL;
+    if (archive)
+        archive_put(archive, launch->seed);
+    if (replaying)
+        load_recording(inputs, launch->argv[0]);
+    else if (output || launch->replayable)
+        inputs->journal = journal_create(archive);
+    if (option_text(options, "chkpt"))
+        inputs->checkpoint = archive_open(option_text(options, "chkpt"), &checkpoint_format);
+    return inputs;
+}
+
+static void release_inputs(struct run_inputs *inputs)
+{
+    if (--inputs->references > 0)
+        return;
+    archive_close(inputs->checkpoint);
+    journal_destroy(inputs->journal);
+    free(inputs->call_log);
+    free(inputs->resumed_regions.call);
+    free(inputs);
 }
 
 /* Appending lets several processes share it. */
@@ -147,64 +176,90 @@ static FILE *open_log(const char *path, bool joins)
 static void plan_checkpoints(struct files *files, const struct options *options,
                              const char *program)
 {
-    const char *recording = files->recording ? program : option_text(options, "eio:write");
+    const char *recording = files->inputs->recording ? program : option_text(options, "eio:write");
     struct checkpoint_plan *plan = &files->checkpoints_out;
     *plan = checkpoint_plan_create(options, recording, files->warnings);
     for (size_t i = 0; i < plan->count; i++) {
         refuse_overwriting("chkpt:write", plan->checkpoint[i].path, program);
         refuse_overwriting("chkpt:write", plan->checkpoint[i].path, recording);
-        if (plan->checkpoint[i].at > files->end)
+        if (plan->checkpoint[i].at > files->inputs->end)
             fatal("-chkpt:%s asks for a checkpoint beyond the end of '%s', which has %" PRIu64
                   " instructions",
-                  plan->checkpoint[i].point.length ? "points" : "at", program, files->end);
+                  plan->checkpoint[i].point.length ? "points" : "at", program, files->inputs->end);
     }
 }
 
-struct files *files_create(const struct options *options, const struct launch *launch)
+/* On several CPUs a pass may spin for more or fewer instructions than the first did. There the
+ * count only stops the replay of a recording that would otherwise run on without its input. */
+static uint64_t end_of_pass(const struct run_inputs *inputs, const struct options *options,
+                            const struct launch *launch)
 {
-    const char *program = launch->argv[0];
-    bool replaying = archive_detect(program);
-    check_options(options, launch->argv, replaying);
-    prepare_host();
+    bool applies = !launch->cpus || (inputs->recording && !option_given(options, "max:inst"));
+    return applies ? inputs->end : UINT64_MAX;
+}
+
+struct files *files_create(const struct options *options, const struct launch *launch,
+                           const struct files *earlier)
+{
+    if (earlier && !earlier->journal)
+        panic("replay of a process that keeps no journal");
+    struct run_inputs *inputs = earlier ? earlier->inputs : open_inputs(options, launch);
+    if (inputs->call_log && launch->cpus)
+        fatal("the recording '%s' is of version %u, which holds one order of its threads on one "
+              "core; record the program again, or run it itself",
+              inputs->recording, inputs->version);
+    if (inputs->recording && strcmp(inputs->recording, launch->argv[0]) != 0)
+        fatal("designs must replay the same recording; give -beside outside -vs and -sweep");
+    if (inputs->call_log)
+        call_log_rewind(inputs->call_log);
+    inputs->references++;
 
     struct files *files = xcalloc(1, sizeof *files);
-    files->recording = replaying ? program : NULL;
+    files->inputs = inputs;
+    files->journal = inputs->journal;
+    files->live = !earlier && !inputs->recording;
+    files->silent = earlier || launch->is_rerun;
+    files->end = end_of_pass(inputs, options, launch);
+    files->keeps_writes = earlier ? earlier->keeps_writes
+                                  : inputs->recording || option_text(options, "eio:write") ||
+                                        (launch->cpus && launch->replayable);
+    files->scratch = -1;
     files->warnings = launch->warnings;
-    files->interrupted = launch->interrupted;
     files->umask = INITIAL_UMASK;
-    files->entropy = random_stream(launch->seed, "/dev/urandom");
-    files->silent = launch->is_rerun;
     if (option_text(options, "files:log") && !files->silent)
         files->log = open_log(option_text(options, "files:log"), launch->joins_log);
-    files->rerun = rerun_create(files, launch);
-    streams_open(files, launch);
-    tree_init(&files->tree, options, program);
-    open_journal(files, options, launch->replayable);
-
-    if (option_text(options, "chkpt"))
-        files->checkpoint_in = archive_open(option_text(options, "chkpt"), &checkpoint_format);
-    plan_checkpoints(files, options, program);
+    if (!files->silent)
+        plan_checkpoints(files, options, launch->argv[0]);
     return files;
 }
 
-void files_start(struct files *files, struct process *process)
+void files_attach(struct files *files, struct process *process)
 {
+    files->process = process;
     process->silent = files->silent;
-    if (!journal_reading(files->journal))
-        journal_commit(files->journal);
-    if (files->checkpoint_in && !checkpoint_read(files->checkpoint_in, files->journal, process))
+    files->entropy = random_stream(process->startup.seed, "/dev/urandom");
+    streams_open(files);
+    if (!files->inputs->call_log)
+        tree_init(files);
+}
+
+void files_start(struct files *files)
+{
+    struct process *process = files->process;
+    input_commit(files);
+    if (files->inputs->checkpoint && !checkpoint_read(files->inputs->checkpoint, process))
         fatal("the checkpoint '%s' was not made from the recording '%s'",
-              option_text(process->options, "chkpt"), files->recording);
+              option_text(process->options, "chkpt"), files->inputs->recording);
     if (checkpoint_plan_next(&files->checkpoints_out) < process->icount)
         fatal("-chkpt:write asks for a checkpoint before the one resumed, which is at instruction "
               "%" PRIu64,
               process->icount);
-    files_service(files, process);
+    files_service(files);
 }
 
 struct roi_state *files_resumed_regions(struct files *files)
 {
-    return &files->resumed_regions;
+    return &files->inputs->resumed_regions;
 }
 
 uint64_t files_deadline(const struct files *files)
@@ -217,51 +272,99 @@ bool files_request_checkpoint(struct files *files, uint64_t at)
     return checkpoint_plan_request(&files->checkpoints_out, at);
 }
 
-void files_service(struct files *files, struct process *process)
+void files_run_out(struct files *files)
 {
-    if (!process_running(process))
-        return;
-    checkpoint_plan_write(&files->checkpoints_out, files->journal, process);
-    if (process->icount >= files->end)
-        files_run_out(files, process);
+    struct process *process = files->process;
+    process->state = PROCESS_STOPPED;
+    process->exit_status = 0;
+    /* Under -max:inst the run may well have been meant to end here. */
+    if (files->inputs->recording && !option_given(process->options, "max:inst"))
+        warn(files->warnings,
+             "the recording '%s' stops after %" PRIu64 " instructions, before its program ends",
+             files->inputs->recording, process->icount);
 }
 
-void files_conclude(struct files *files, const struct process *process)
+void files_service(struct files *files)
 {
-    checkpoint_plan_end(&files->checkpoints_out, process->icount, files->warnings);
+    if (!process_running(files->process))
+        return;
+    checkpoint_plan_write(&files->checkpoints_out, files->process);
+    if (files->process->icount >= files->end)
+        files_run_out(files);
 }
 
-void files_stop(struct files *files, struct process *process)
+static bool has_terminated(const struct process *process)
 {
-    files_unmap(files, process, 0, MEMORY_SIZE);
-    for (unsigned fd = 0; fd < GUEST_OPEN_MAX; fd++)
-        file_close(files, fd);
-    files_conclude(files, process);
-    if (journal_reading(files->journal))
+    return process->state == PROCESS_EXITED || process->state == PROCESS_KILLED;
+}
+
+/* On one core, a replay must take as many instructions as the run that was recorded. */
+static void compare_length(struct files *files)
+{
+    const struct process *process = files->process;
+    uint64_t topic = journal_topic("length", ""), recorded;
+    if (process->cpus || process->kernel.from_several_cpus || !has_terminated(process))
         return;
-    if (process->state != PROCESS_EXITED && process->state != PROCESS_KILLED)
-        files->end = process->icount;
-    journal_finish(files->journal, files->end);
+    if (files->live)
+        input_add(files, topic, 0, &process->icount, sizeof process->icount);
+    else if (files->inputs->recording &&
+             input_read(files, topic, 0, 0, &recorded, sizeof recorded) &&
+             recorded != process->icount)
+        warn(files->warnings,
+             "the replay of '%s' took %" PRIu64 " instructions, and the recorded run %" PRIu64
+             "; use the release that recorded it, or record it again",
+             files->inputs->recording, process->icount, recorded);
+}
+
+void files_conclude(struct files *files)
+{
+    checkpoint_plan_end(&files->checkpoints_out, files->process->icount, files->warnings);
+    compare_length(files);
+}
+
+void files_stop(struct files *files)
+{
+    files_unmap(files, 0, MEMORY_SIZE);
+    files_conclude(files);
+    if (!files->live)
+        return;
+    files->live = false;
+    const struct file *input = files->standard[STDIN_FILENO];
+    if (input->inode) /* leaves the rest of the file for the next command */
+        lseek(input->host, (off_t)input->position, SEEK_SET);
+    if (!has_terminated(files->process))
+        files->inputs->end = files->process->icount;
+    if (files->journal)
+        journal_finish(files->journal, files->inputs->end);
 }
 
 void files_destroy(struct files *files)
 {
+    files->scratch_is_shared = true; /* spares giving back its room piece by piece */
+    for (unsigned fd = 0; fd < GUEST_OPEN_MAX; fd++)
+        file_close(files, fd);
+    for (int i = 0; i < STREAM_COUNT; i++)
+        file_release(files, files->standard[i]);
+    for (size_t i = 0; i < files->library_count; i++) {
+        inode_release(files, files->libraries[i].inode);
+        free(files->libraries[i].path);
+    }
     for (size_t i = 0; i < files->list_count; i++) {
         for (char **item = files->lists[i]; *item; item++)
             free(*item);
         free((void *)files->lists[i]);
     }
-    for (int i = 0; i < STREAM_COUNT; i++)
-        file_release(files->standard[i]);
-    archive_close(files->checkpoint_in);
-    journal_destroy(files->journal);
+    dentry_cache_free(files);
     tree_free(&files->tree);
-    rerun_destroy(files->rerun);
+    release_inputs(files->inputs);
     if (files->log)
         fclose(files->log);
-    tdestroy(files->inodes, free);
+    if (files->scratch >= 0)
+        close(files->scratch);
+    hashmap_free(&files->topic_numbers);
+    free(files->topics);
     free((void *)files->lists);
-    free(files->resumed_regions.call);
+    free(files->libraries);
     free(files->mappings);
     free(files->missing_library);
     free(files);
@@ -283,11 +386,24 @@ bool files_handles(uint64_t number)
     return handler_for(number) != NULL;
 }
 
-void files_call(struct files *files, struct process *process, struct file_call *call)
+void request_perform(struct files *files, struct file_call *call, enum request_kind kind,
+                     file_handler *handler)
 {
-    struct request request = {files, process, call, call->arg};
-    request_perform(&request, ENTRY_CALL, handler_for(call->number));
+    struct request request = {files, files->process, call, call->arg};
+    call->blocks = call->restarts = call->wakes = call->broken_pipe = false;
+    if (!call->resumed)
+        call->until = FILES_FOREVER;
+    if (files->inputs->call_log)
+        call_log_request(files->inputs->call_log, &request, kind);
+    else
+        call->result = handler ? handler(&request) : -ENOSYS;
+    call->resumed = call->blocks;
+    input_commit(files);
+}
+
+void files_call(struct files *files, struct file_call *call)
+{
+    request_perform(files, call, REQUEST_CALL, handler_for(call->number));
     files->call_count++;
-    if (!journal_reading(files->journal))
-        file_log_result(files, call->result);
+    file_log_result(files, call->result);
 }

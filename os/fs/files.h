@@ -1,9 +1,7 @@
 /* The guest's files: all that a process learns from the host, or does to it, passes through here.
  *
- * Each function below is journaled. A live process performs the call and logs its outcome; a copy
- * (a recording, a second pass, a forked worker) reads the outcome back and needs no host. So the
- * caller must make the same calls in the same order each time, and need not know which it is.
- * Errors are negated guest errno values. */
+ * The caller need not know which pass it is in; os/replay/inputs.h says how they all get the same
+ * answers. Errors are negated guest errno values. */
 #ifndef OS_FS_FILES_H
 #define OS_FS_FILES_H
 
@@ -20,32 +18,27 @@ void files_declare_options(struct options *options);
 /* The seed that the run in this file had, if the file is a recording. */
 uint64_t files_recorded_seed(const char *path, uint64_t otherwise);
 
-/* Opens launch->argv[0] if it is a recording. Bad input is fatal. A process is then built alike
- * from a program, a recording or a rewound journal:
+/* Continues the run of `earlier` with a silent pass; or with null begins one, and opens
+ * launch->argv[0] if it is a recording. Bad input is fatal. Every pass is then built alike:
  *
- *     pin the seed, argv, the environment and every option that the guest can feel
+ *     input_value() and input_option() for every setting that the guest can feel
+ *     files_attach()
  *     files_read_program(), files_read_interpreter(), and load them
  *     files_start()
  */
-struct files *files_create(const struct options *options, const struct launch *launch);
-/* Last step of creation. With -chkpt it replaces the state of the process by the checkpoint's. */
-void files_start(struct files *files, struct process *process);
+struct files *files_create(const struct options *options, const struct launch *launch,
+                           const struct files *earlier);
+void files_attach(struct files *files, struct process *process);
+/* With -chkpt this replaces the state of the process by the checkpoint's. */
+void files_start(struct files *files);
 /* The regions that are open at that checkpoint, as far as is known. */
 struct roi_state *files_resumed_regions(struct files *files);
-/* When the run is over, and before its report: warns of checkpoints that it never came to. */
-void files_conclude(struct files *files, const struct process *process);
-/* First step of destruction: writes back shared mappings and completes any recording. */
-void files_stop(struct files *files, struct process *process);
+/* When the run is over, and before its report: warns of checkpoints that it never came to, and of a
+ * replay that ended elsewhere than its recording. */
+void files_conclude(struct files *files);
+/* Writes back shared mappings and completes any recording, while the process still exists. */
+void files_stop(struct files *files);
 void files_destroy(struct files *files);
-
-/* Give back `value` when live, and the original's value in a copy. The list is null-terminated,
- * and the result lasts as long as `files`. */
-uint64_t files_pin(struct files *files, uint64_t value);
-char *const *files_pin_list(struct files *files, char *const *value);
-/* Whether the journal has what came with this version of the recording format. */
-bool files_have_version(const struct files *files, uint32_t version);
-/* For checking what was pinned: a recording that is not sound is refused as damaged. */
-void files_require(const struct files *files, bool sound);
 
 /* The whole of a file, until files_drop_program(). A missing or unreadable one is fatal, with the
  * fix. The program's path is the host's; the interpreter's is the guest's, so in the sysroot. */
@@ -53,13 +46,24 @@ void *files_read_program(struct files *files, const char *path, size_t *size);
 void *files_read_interpreter(struct files *files, const char *path, size_t *size);
 void files_drop_program(void *bytes, size_t size);
 
-/* The icount of a checkpoint to write or of the end of a journal; UINT64_MAX if there is none.
- * The process deadline must not pass it. Call files_service() last in process_service(), once
- * icount has reached it: that may end the process, and otherwise moves this deadline on. */
+/* The icount of a checkpoint to write, or at which the first pass was cut short; UINT64_MAX if
+ * there is none. The process deadline must not pass it. Call files_service() last in
+ * process_service(), once icount has reached it: that may end the process, and otherwise moves this
+ * deadline on. */
 uint64_t files_deadline(const struct files *files);
-void files_service(struct files *files, struct process *process);
+void files_service(struct files *files);
 /* Asks for a checkpoint after `at` instructions. False without -chkpt:m5. */
 bool files_request_checkpoint(struct files *files, uint64_t at);
+
+/* What a program has done to the terminal that it may share with the simulator. A pipe counts too,
+ * as its reader may print there. Before the program reads or writes such a stream, the simulator's
+ * standard error is flushed. */
+struct terminal_use {
+    uint64_t changed_at; /* an icount */
+    bool mid_line;       /* the cursor was left after some text */
+};
+
+struct terminal_use files_terminal_use(const struct files *files);
 
 /* System calls */
 
@@ -88,33 +92,30 @@ struct file_call {
 };
 
 bool files_handles(uint64_t number);
-/* May instead end the process (Ctrl-C while waiting for the host, or the end of a journal). */
-void files_call(struct files *files, struct process *process, struct file_call *call);
+/* May instead end the process (Ctrl-C while waiting for the host, or the end of a recording). */
+void files_call(struct files *files, struct file_call *call);
 
 /* File mappings */
 
 #define FILES_ZEROS 1 /* /dev/zero, whose mappings are anonymous */
 
 /* 0 or FILES_ZEROS if mmap() may map the descriptor so; otherwise -EBADF, -EACCES or -ENODEV. */
-int files_can_map(struct files *files, struct process *process, int fd, bool shared, bool writable);
+int files_can_map(struct files *files, int fd, bool shared, bool writable);
 /* Fills fresh pages, which must be writable for now, and returns how many bytes the file had for
  * them. A shared range is then kept in step with the file, whatever happens to the descriptor. */
-uint64_t files_map(struct files *files, struct process *process, addr_t start, uint64_t length,
-                   int fd, uint64_t offset, bool shared);
+uint64_t files_map(struct files *files, addr_t start, uint64_t length, int fd, uint64_t offset,
+                   bool shared);
 
 /* After files_map() for executable pages: adds the file's symbols, if it is a library. */
-void files_map_code(struct files *files, struct process *process, int fd, addr_t start,
-                    uint64_t offset);
-/* The same from the journal alone, which must be at a library's entry. */
-void files_read_library(struct files *files, struct process *process);
+void files_map_code(struct files *files, int fd, addr_t start, uint64_t offset);
 
 /* These take any range, and cost nothing unless part of it is shared with a file. Call them
  * before the pages change: sync for msync() and mprotect(), unmap for munmap() and MAP_FIXED, and
  * move for mremap(). */
-void files_sync(struct files *files, struct process *process, addr_t start, uint64_t length);
-void files_unmap(struct files *files, struct process *process, addr_t start, uint64_t length);
+void files_sync(struct files *files, addr_t start, uint64_t length);
+void files_unmap(struct files *files, addr_t start, uint64_t length);
 void files_move(struct files *files, addr_t start, uint64_t length, addr_t to);
 /* After mremap() has added pages to a shared mapping that ended at `end`. */
-void files_grow(struct files *files, struct process *process, addr_t end, uint64_t more);
+void files_grow(struct files *files, addr_t end, uint64_t more);
 
 #endif

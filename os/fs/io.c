@@ -1,10 +1,11 @@
 /* Reading, writing, seeking and truncating. Data passes through a buffer of the simulator's, so the
  * host's kernel never sees a guest address. */
-#include <sys/resource.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "os/fs/file.h"
-#include "os/host-limits.h"
+#include "os/replay/codec.h"
+#include "util/alloc.h"
 
 enum {
     VECTORS_MAX = 1024,
@@ -31,60 +32,77 @@ enum direction {
     WRITING,
 };
 
-/* Where an access will land, if any shared mapping might need to know. */
-static uint64_t landing(const struct request *r, const struct file *file, int64_t offset)
+/* The journal holds how far each write fell short, as that seldom changes. */
+int64_t file_write_result(struct files *files, const struct file *file, size_t size, int64_t count)
 {
-    bool ask = offset == AT_POSITION && r->files->mapping_count > 0;
-    return (uint64_t)(ask ? lseek(file->host, 0, SEEK_CUR) : offset);
+    int64_t shortfall =
+        input_result(files, file_topic("write", file), count < 0 ? count : (int64_t)size - count);
+    return shortfall < 0 ? shortfall : (int64_t)(size - min_u64(size, (uint64_t)shortfall));
 }
 
 static int64_t regular_read(struct request *r, struct file *file, void *data, size_t size,
                             int64_t offset)
 {
-    mappings_write_back(r, file->inode, landing(r, file, offset), size);
-    return host_result(offset == AT_POSITION ? read(file->host, data, size)
-                                             : pread(file->host, data, size, offset));
-}
-
-/* The host gives no error until the next write. */
-static int cause_of_short_write(const struct file *file)
-{
-    struct rlimit size;
-    struct stat status;
-    bool at_limit = getrlimit(RLIMIT_FSIZE, &size) == 0 && fstat(file->host, &status) == 0 &&
-                    (rlim_t)status.st_size >= size.rlim_cur;
-    return at_limit ? EFBIG : ENOSPC;
+    uint64_t start = offset == AT_POSITION ? file->position : (uint64_t)offset;
+    if (size > INT64_MAX - start)
+        return -EINVAL;
+    mappings_write_back(r, file->inode, start, size);
+    int64_t count = contents_read(r->files, file, data, size, start);
+    if (count > 0 && offset == AT_POSITION)
+        file->position = start + (uint64_t)count;
+    return count;
 }
 
 static int64_t regular_write(struct request *r, struct file *file, const void *data, size_t size,
                              int64_t offset)
 {
-    struct stat status;
-    bool appends =
-        r->files->mapping_count && (file->flags & O_APPEND) && !fstat(file->host, &status);
-    uint64_t start = appends ? (uint64_t)status.st_size : landing(r, file, offset);
+    uint64_t start = offset == AT_POSITION ? file->position : (uint64_t)offset;
+    if (file->flags & O_APPEND)
+        start = contents_size(r->files, file);
+    if (size > INT64_MAX - start)
+        return -EINVAL;
     mappings_write_back(r, file->inode, start, size);
-    int64_t count = host_result(offset == AT_POSITION ? write(file->host, data, size)
-                                                      : pwrite(file->host, data, size, offset));
-    if (count < (int64_t)size)
-        host_limits_check_error(r->files, count < 0 ? (int)-count : cause_of_short_write(file));
-    if (count > 0) {
-        inode_touch(r, file->inode);
-        mappings_refresh(r, file->inode, start, (uint64_t)count);
-    }
+    int64_t count = contents_write(r->files, file, data, size, start);
+    if (count <= 0)
+        return count;
+    if (offset == AT_POSITION)
+        file->position = start + (uint64_t)count;
+    inode_touch(r, file->inode);
+    mappings_refresh(r, file->inode, start, (uint64_t)count);
     return count;
 }
 
 /* Holes depend on the host's file system, so a file appears to have none. */
 static int64_t regular_seek(struct request *r, struct file *file, int64_t offset, int whence)
 {
-    (void)r;
-    if (whence <= SEEK_END)
-        return host_result(lseek(file->host, offset, whence));
-    struct stat status;
-    if (fstat(file->host, &status) != 0 || offset < 0 || offset >= status.st_size)
+    uint64_t size = whence >= SEEK_END ? contents_size(r->files, file) : 0;
+    if (whence > SEEK_END && (uint64_t)offset >= size)
         return -ENXIO;
-    return host_result(lseek(file->host, whence == SEEK_DATA ? offset : status.st_size, SEEK_SET));
+    uint64_t origin = whence == SEEK_CUR ? file->position : whence == SEEK_END ? size : 0;
+    uint64_t position = whence == SEEK_HOLE ? size : origin + (uint64_t)offset;
+    if (position > INT64_MAX)
+        return -EINVAL;
+    file->position = position;
+    return (int64_t)position;
+}
+
+/* A regular file without an inode, as in /proc, has a struct bytes as its state. */
+static void regular_release(struct file *file)
+{
+    if (file->state)
+        bytes_free(file->state);
+    free(file->state);
+}
+
+static void regular_exchange(struct codec *c, struct file *file)
+{
+    FIELD(file->position, 0, INT64_MAX);
+    if (file->inode)
+        return;
+    codec_require(c, !file_writable(file) && !file->changeable);
+    struct bytes *text = file->state = c->reading ? xcalloc(1, sizeof *text) : file->state;
+    size_t size = codec_number(c, text->size, 0, INT32_MAX);
+    codec_bytes(c, c->reading ? bytes_extend(text, size) : text->data, size);
 }
 
 const struct file_type regular_type = {
@@ -92,6 +110,8 @@ const struct file_type regular_type = {
     .read = regular_read,
     .write = regular_write,
     .seek = regular_seek,
+    .release = regular_release,
+    .exchange = regular_exchange,
     .positioned = true,
 };
 
@@ -318,11 +338,11 @@ static void close_side(struct request *r, const struct side *side, uint64_t done
 static int64_t copy(struct request *r, const struct side *from, const struct side *to,
                     uint64_t size)
 {
-    struct stat status;
-    if (from->file->type != &regular_type || fstat(from->file->host, &status) != 0)
+    if (from->file->type != &regular_type)
         return -EINVAL;
-    int64_t start = from->pointer ? from->offset : lseek(from->file->host, 0, SEEK_CUR);
-    size = min_u64(size, start < status.st_size ? (uint64_t)(status.st_size - start) : 0);
+    uint64_t length = contents_size(r->files, from->file);
+    int64_t start = from->pointer ? from->offset : (int64_t)from->file->position;
+    size = min_u64(size, length - min_u64(length, (uint64_t)start));
     size = min_u64(size, TRANSFER_MAX);
 
     uint64_t done = 0;
@@ -337,7 +357,7 @@ static int64_t copy(struct request *r, const struct side *from, const struct sid
         done += count > 0 ? (uint64_t)count : 0;
     }
     if (!from->pointer)
-        lseek(from->file->host, after(start, done), SEEK_SET);
+        from->file->position = (uint64_t)start + done;
     close_side(r, from, done);
     close_side(r, to, done);
     return count < 0 ? stopped(r, to->file, done, count) : (int64_t)done;
@@ -367,15 +387,17 @@ static int64_t sys_copy_file_range(struct request *r)
 
 int64_t file_truncate(struct request *r, struct file *file, int64_t length)
 {
-    struct stat before;
     if (length < 0 || file->type != &regular_type || !file_writable(file))
         return -EINVAL;
-    mappings_write_back(r, file->inode, (uint64_t)length, 1);
-    if (fstat(file->host, &before) != 0 || ftruncate(file->host, length) != 0)
-        return -errno;
+    uint64_t size = (uint64_t)length;
+    mappings_write_back(r, file->inode, size, 1);
+    uint64_t before = contents_size(r->files, file);
+    int64_t error = contents_resize(r->files, file, size);
+    if (error)
+        return error;
     inode_touch(r, file->inode);
-    if (length < before.st_size)
-        mappings_refresh(r, file->inode, (uint64_t)length, (uint64_t)(before.st_size - length));
+    if (size < before)
+        mappings_refresh(r, file->inode, size, before - size);
     return 0;
 }
 
@@ -391,18 +413,18 @@ static int64_t sys_fallocate(struct request *r)
     struct file *file = file_get(r->files, r->arg[0]);
     int mode = (int)r->arg[1];
     int64_t end;
-    struct stat status;
     if (!file || !file_writable(file))
         return -EBADF;
     if ((int64_t)r->arg[2] < 0 || (int64_t)r->arg[3] <= 0)
         return -EINVAL;
     if (mode & ~GUEST_FALLOC_KEEP_SIZE)
         return -EOPNOTSUPP;
-    if (file->type != &regular_type || fstat(file->host, &status) != 0)
+    if (file->type != &regular_type)
         return S_ISFIFO(file->mode) ? -ESPIPE : -ENODEV;
     if (__builtin_add_overflow((int64_t)r->arg[2], (int64_t)r->arg[3], &end))
         return -EFBIG;
-    return mode == 0 && end > status.st_size ? file_truncate(r, file, end) : 0;
+    return mode == 0 && (uint64_t)end > contents_size(r->files, file) ? file_truncate(r, file, end)
+                                                                      : 0;
 }
 
 /* A run can be repeated, so its data need not survive a crash of the host. */
@@ -417,7 +439,7 @@ static int64_t sys_fsync(struct request *r)
 
 static int64_t sys_sync(struct request *r)
 {
-    files_sync(r->files, r->process, 0, MEMORY_SIZE);
+    files_sync(r->files, 0, MEMORY_SIZE);
     return 0;
 }
 

@@ -34,18 +34,21 @@ static bool host_understands(const struct tree *tree, const char *text, const st
 void file_log_open(const struct files *files, const char *text, const struct place *place,
                    int flags)
 {
-    if (!files->log || place->file || !*place->path || procfs_covers(place->path) ||
+    if (!files->log || !files->live || place->file || !*place->path || procfs_covers(place->path) ||
         (flags & GUEST_O_TMPFILE))
         return;
     enum file_use use = (flags & O_ACCMODE) == O_RDONLY ? USE_READ : USE_CHANGE;
     if (flags & (place->exists ? O_TRUNC : O_CREAT))
         use = USE_REPLACE;
-    put_record(files->log, use, place->exists ? file_stamp(&place->status) : 0,
+    struct stat status;
+    bool exists =
+        place->exists && fstatat(place->folder, place->name, &status, AT_SYMLINK_NOFOLLOW) == 0;
+    put_record(files->log, use, exists ? file_stamp(&status) : 0,
                host_understands(&files->tree, text, place) ? text : place->path);
 }
 
 void file_log_result(const struct files *files, int64_t result)
 {
-    if (files->log && (result == -ENOSPC || result == -EDQUOT || result == -EFBIG))
+    if (files->log && files->live && (result == -ENOSPC || result == -EDQUOT || result == -EFBIG))
         put_record(files->log, USE_NO_ROOM, 0, "");
 }

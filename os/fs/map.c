@@ -1,11 +1,12 @@
 /* Mapped files. The guest gets a copy of the bytes, so that nothing on the host can change its
- * memory unseen by the journal. A shared copy is compared with the file whenever it matters. */
+ * memory unseen. A shared copy is compared with the file whenever it matters. */
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "os/fs/file.h"
 #include "os/fs/procfs.h"
+#include "os/replay/codec.h"
 #include "util/alloc.h"
 
 /* A shared mapping. */
@@ -17,7 +18,7 @@ struct mapping {
 };
 
 /* A run of pages, counted from the start of a mapping. */
-struct span {
+struct page_span {
     uint64_t first, end;
 };
 
@@ -34,15 +35,15 @@ static uint64_t digest(const uint8_t *page)
 }
 
 /* The pages of a mapping that begins at `origin` which a range of bytes touches. */
-static struct span overlap(const struct mapping *mapping, uint64_t origin, uint64_t start,
-                           uint64_t length)
+static struct page_span overlap(const struct mapping *mapping, uint64_t origin, uint64_t start,
+                                uint64_t length)
 {
     uint64_t end = length > UINT64_MAX - start ? UINT64_MAX : start + length;
     if (end <= origin || length == 0)
-        return (struct span){0, 0};
+        return (struct page_span){0, 0};
     uint64_t first = (max_u64(start, origin) - origin) / GUEST_PAGE_SIZE;
     uint64_t last = (end - 1 - origin) / GUEST_PAGE_SIZE;
-    return (struct span){min_u64(first, mapping->pages), min_u64(last + 1, mapping->pages)};
+    return (struct page_span){min_u64(first, mapping->pages), min_u64(last + 1, mapping->pages)};
 }
 
 static bool peek_page(struct memory *memory, addr_t address, uint8_t *page)
@@ -58,38 +59,54 @@ static bool peek_page(struct memory *memory, addr_t address, uint8_t *page)
     return true;
 }
 
-/* Writes the pages that the guest has changed, but never makes the file longer. */
-static void write_back(struct files *files, struct memory *memory, struct mapping *mapping,
-                       struct span span)
+bool request_fill(struct request *r, addr_t address, const void *data, size_t size)
 {
-    struct stat status;
-    int host = mapping->file->host;
-    if (span.first == span.end || !file_writable(mapping->file) || fstat(host, &status) != 0)
+    struct memory *memory = r->process->memory;
+    if (memory_write(memory, address, data, size))
+        return true;
+    const struct region *region = memory_region(memory, address);
+    if (!region || !region->backed || size > region->end - address)
+        return false;
+    addr_t start = page_floor(address);
+    uint64_t length = page_ceiling(address + size) - start;
+    memory_unlock(memory, start, length);
+    memcpy(memory_host(memory, address), data, size);
+    memory_lock(memory, start, length);
+    return true;
+}
+
+/* Writes the pages that the guest has changed, but never makes the file longer. */
+static void write_back(struct files *files, struct mapping *mapping, struct page_span span)
+{
+    struct file *file = mapping->file;
+    if (span.first == span.end || !file_writable(file))
         return;
+    uint64_t length = contents_size(files, file);
+    bool appends = files->live && (file->flags & O_APPEND); /* pwrite() would obey that */
+    if (appends)
+        fcntl(file->host, F_SETFL, 0);
     for (uint64_t i = span.first; i < span.end; i++) {
         uint8_t page[GUEST_PAGE_SIZE];
         uint64_t offset = (mapping->first_page + i) * GUEST_PAGE_SIZE;
-        if (offset >= (uint64_t)status.st_size)
+        if (offset >= length)
             break;
-        if (!peek_page(memory, mapping->start + i * GUEST_PAGE_SIZE, page))
+        if (!peek_page(files->process->memory, mapping->start + i * GUEST_PAGE_SIZE, page))
             continue;
         uint64_t now = digest(page);
         if (now == mapping->clean[i])
             continue;
         mapping->clean[i] = now;
-        size_t size = min_u64(GUEST_PAGE_SIZE, (uint64_t)status.st_size - offset);
-        bool appends = mapping->file->flags & O_APPEND; /* pwrite() would obey that */
-        if (appends)
-            fcntl(host, F_SETFL, 0);
-        if (pwrite(host, page, size, (off_t)offset) < 0)
-            warn(files->warnings, "cannot write a mapped file back: %s", strerror(errno));
-        if (appends)
-            fcntl(host, F_SETFL, O_APPEND);
+        int64_t count =
+            contents_write(files, file, page, min_u64(sizeof page, length - offset), offset);
+        if (count < 0)
+            warn(files->warnings, "cannot write a mapped file back: %s", strerror((int)-count));
     }
+    if (appends)
+        fcntl(file->host, F_SETFL, O_APPEND);
 }
 
-static struct span in_file(const struct mapping *mapping, const struct inode *inode,
-                           uint64_t offset, uint64_t length)
+static struct page_span in_file(const struct mapping *mapping, const struct inode *inode,
+                                uint64_t offset, uint64_t length)
 {
     bool same = mapping->file->inode == inode;
     return overlap(mapping, mapping->first_page * GUEST_PAGE_SIZE, offset, same ? length : 0);
@@ -100,7 +117,7 @@ void mappings_write_back(struct request *r, const struct inode *inode, uint64_t 
 {
     for (size_t i = 0; i < r->files->mapping_count; i++) {
         struct mapping *mapping = &r->files->mappings[i];
-        write_back(r->files, r->process->memory, mapping, in_file(mapping, inode, offset, length));
+        write_back(r->files, mapping, in_file(mapping, inode, offset, length));
     }
 }
 
@@ -109,11 +126,11 @@ void mappings_refresh(struct request *r, const struct inode *inode, uint64_t off
 {
     for (size_t m = 0; m < r->files->mapping_count; m++) {
         struct mapping *mapping = &r->files->mappings[m];
-        struct span span = in_file(mapping, inode, offset, length);
+        struct page_span span = in_file(mapping, inode, offset, length);
         for (uint64_t i = span.first; i < span.end; i++) {
             uint8_t page[GUEST_PAGE_SIZE] = {0};
-            off_t position = (off_t)((mapping->first_page + i) * GUEST_PAGE_SIZE);
-            if (pread(mapping->file->host, page, sizeof page, position) < 0)
+            uint64_t position = (mapping->first_page + i) * GUEST_PAGE_SIZE;
+            if (contents_read(r->files, mapping->file, page, sizeof page, position) < 0)
                 continue;
             mapping->clean[i] = digest(page);
             request_fill(r, mapping->start + i * GUEST_PAGE_SIZE, page, sizeof page);
@@ -161,10 +178,10 @@ static int64_t can_map(struct request *r)
     return file->type == &regular_type && has_size ? 0 : -ENODEV;
 }
 
-int files_can_map(struct files *files, struct process *process, int fd, bool shared, bool writable)
+int files_can_map(struct files *files, int fd, bool shared, bool writable)
 {
     struct file_call call = {.arg = {(uint64_t)fd, shared && writable}};
-    request_perform(&(struct request){files, process, &call, call.arg}, ENTRY_CAN_MAP, can_map);
+    request_perform(files, &call, REQUEST_CAN_MAP, can_map);
     return (int)call.result;
 }
 
@@ -187,7 +204,7 @@ static int64_t fill(struct request *r, struct file *file, uint64_t offset, bool 
     uint64_t done = 0;
     for (ssize_t count = CHUNK_SIZE; done < length && count == CHUNK_SIZE; done += (size_t)count) {
         count =
-            pread(file->host, chunk, min_u64(length - done, CHUNK_SIZE), (off_t)(offset + done));
+            contents_read(r->files, file, chunk, min_u64(length - done, CHUNK_SIZE), offset + done);
         if (count <= 0)
             break;
         if (all_zero(chunk, (size_t)count))
@@ -210,7 +227,7 @@ static void check_for_aliases(const struct request *r, const struct inode *inode
 {
     for (size_t i = 0; i < r->files->mapping_count; i++) {
         const struct mapping *other = &r->files->mappings[i];
-        struct span span = in_file(other, inode, offset, r->arg[1]);
+        struct page_span span = in_file(other, inode, offset, r->arg[1]);
         if (span.first < span.end && (is_writable(r, other->start) || is_writable(r, r->arg[0])))
             warn(r->files->warnings,
                  "the program maps a page of a file twice with MAP_SHARED; a store through one "
@@ -226,11 +243,11 @@ static int64_t map(struct request *r)
     return fill(r, file, r->arg[3], r->arg[4]);
 }
 
-uint64_t files_map(struct files *files, struct process *process, addr_t start, uint64_t length,
-                   int fd, uint64_t offset, bool shared)
+uint64_t files_map(struct files *files, addr_t start, uint64_t length, int fd, uint64_t offset,
+                   bool shared)
 {
     struct file_call call = {.arg = {start, length, (uint64_t)fd, offset, shared}};
-    request_perform(&(struct request){files, process, &call, call.arg}, ENTRY_MAP, map);
+    request_perform(files, &call, REQUEST_MAP, map);
     return call.result < 0 ? 0 : min_u64((uint64_t)call.result, length);
 }
 
@@ -244,24 +261,24 @@ static int64_t grow(struct request *r)
     return 0;
 }
 
-void files_grow(struct files *files, struct process *process, addr_t end, uint64_t more)
+void files_grow(struct files *files, addr_t end, uint64_t more)
 {
     struct file_call call = {.arg = {end, more}};
-    request_perform(&(struct request){files, process, &call, call.arg}, ENTRY_MAP, grow);
+    request_perform(files, &call, REQUEST_MAP, grow);
 }
 
-void files_sync(struct files *files, struct process *process, addr_t start, uint64_t length)
+void files_sync(struct files *files, addr_t start, uint64_t length)
 {
-    for (size_t i = 0; i < files->mapping_count && !journal_reading(files->journal); i++) {
+    for (size_t i = 0; i < files->mapping_count; i++) {
         struct mapping *mapping = &files->mappings[i];
-        write_back(files, process->memory, mapping,
-                   overlap(mapping, mapping->start, start, length));
+        write_back(files, mapping, overlap(mapping, mapping->start, start, length));
+        input_commit(files);
     }
 }
 
-void files_unmap(struct files *files, struct process *process, addr_t start, uint64_t length)
+void files_unmap(struct files *files, addr_t start, uint64_t length)
 {
-    files_sync(files, process, start, length);
+    files_sync(files, start, length);
     split_at(files, start);
     split_at(files, start + length);
     for (size_t i = files->mapping_count; i-- > 0;) {
@@ -269,7 +286,7 @@ void files_unmap(struct files *files, struct process *process, addr_t start, uin
         if (gone.start - start >= length)
             continue;
         files->mappings[i] = files->mappings[--files->mapping_count];
-        file_release(gone.file);
+        file_release(files, gone.file);
         free(gone.clean);
     }
 }
@@ -281,4 +298,23 @@ void files_move(struct files *files, addr_t start, uint64_t length, addr_t to)
     for (size_t i = 0; i < files->mapping_count; i++)
         if (files->mappings[i].start - start < length)
             files->mappings[i].start += to - start;
+}
+
+void mappings_exchange(struct codec *c, struct files *files)
+{
+    for (size_t i = 0, count = codec_number(c, files->mapping_count, 0, UINT32_MAX); i < count;
+         i++) {
+        struct mapping mapping = c->reading ? (struct mapping){0} : files->mappings[i];
+        file_exchange(c, files, &mapping.file);
+        codec_require(c, mapping.file && mapping.file->type == &regular_type);
+        FIELD(mapping.start, 0, MEMORY_SIZE);
+        FIELD(mapping.first_page, 0, INT64_MAX / GUEST_PAGE_SIZE);
+        FIELD(mapping.pages, 1, MEMORY_SIZE / GUEST_PAGE_SIZE);
+        codec_require(c, mapping.start == page_floor(mapping.start));
+        if (c->reading) {
+            mapping.clean = add_mapping(files, mapping);
+            file_release(files, mapping.file);
+        }
+        codec_bytes(c, mapping.clean, mapping.pages * sizeof *mapping.clean);
+    }
 }

@@ -1,12 +1,17 @@
-/* Making, moving and removing names. */
+/* Making, moving and removing names.
+ *
+ * Errors that follow from the guest's own view are found here, as a later pass may meet them at
+ * other times than the first. The host decides the rest, such as permissions. */
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "os/fs/file.h"
-#include "os/replay/overlay.h"
 #include "util/alloc.h"
+
+#define CHANGE_NAME(r, action, place, call)                                                        \
+    ON_HOST((r)->files, journal_topic(action, (place)->path), call)
 
 /* 0 if the guest may change the directory that holds the place. The sandbox's is outside it. */
 static int64_t name_changeable(const struct request *r, const struct place *place)
@@ -23,18 +28,15 @@ static int64_t resolve_new(struct request *r, uint64_t dirfd, addr_t path, bool 
     int64_t error = path_resolve(r, dirfd, path, RESOLVE_MISSING, place);
     if (error || place->exists)
         return error ? error : -EEXIST;
-    error = place->slash && !directory ? -ENOENT : name_changeable(r, place);
-    return error ? error : place_will_change(r, place);
+    return place->slash && !directory ? -ENOENT : name_changeable(r, place);
 }
 
-/* Takes the result of the host call that made the file. */
-static int64_t created(struct request *r, struct place *place, int result, mode_t permissions)
+static void add_new_inode(struct request *r, const struct place *place, mode_t mode,
+                          const char *target)
 {
-    if (result != 0)
-        return -errno;
-    if (fstatat(place->folder, place->name, &place->status, AT_SYMLINK_NOFOLLOW) == 0)
-        inode_create(r, &place->status, (int)permissions);
-    return 0;
+    struct inode *inode = inode_create(r, mode, target);
+    inode_link(r->files, place->path, inode);
+    inode_release(r->files, inode);
 }
 
 static int64_t sys_mkdirat(struct request *r)
@@ -43,7 +45,9 @@ static int64_t sys_mkdirat(struct request *r)
     struct place place;
     int64_t error = resolve_new(r, r->arg[0], r->arg[1], true, &place);
     if (!error)
-        error = created(r, &place, mkdirat(place.folder, place.name, mode), mode);
+        error = CHANGE_NAME(r, "mkdir", &place, mkdirat(place.folder, place.name, mode));
+    if (!error)
+        add_new_inode(r, &place, S_IFDIR | mode, "");
     place_close(&place);
     return error;
 }
@@ -52,13 +56,15 @@ static int64_t sys_mkdirat(struct request *r)
 static int64_t sys_mknodat(struct request *r)
 {
     mode_t kind = r->arg[2] & S_IFMT;
-    mode_t mode = r->arg[2] & ACCESSPERMS & ~r->files->umask;
+    mode_t mode = S_IFREG | (r->arg[2] & ACCESSPERMS & ~r->files->umask);
     struct place place;
     int64_t error = resolve_new(r, r->arg[0], r->arg[1], false, &place);
     if (!error && kind != 0 && kind != S_IFREG)
         error = -EPERM;
     if (!error)
-        error = created(r, &place, mknodat(place.folder, place.name, S_IFREG | mode, 0), mode);
+        error = CHANGE_NAME(r, "mknod", &place, mknodat(place.folder, place.name, mode, 0));
+    if (!error)
+        add_new_inode(r, &place, mode, "");
     place_close(&place);
     return error;
 }
@@ -72,7 +78,9 @@ static int64_t sys_symlinkat(struct request *r)
     struct place place;
     int64_t error = resolve_new(r, r->arg[1], r->arg[2], false, &place);
     if (!error)
-        error = created(r, &place, symlinkat(target, place.folder, place.name), ACCESSPERMS);
+        error = CHANGE_NAME(r, "symlink", &place, symlinkat(target, place.folder, place.name));
+    if (!error)
+        add_new_inode(r, &place, S_IFLNK | ACCESSPERMS, target);
     place_close(&place);
     return error;
 }
@@ -85,7 +93,7 @@ static int64_t sys_readlinkat(struct request *r)
     struct place place;
     int64_t length = path_resolve(r, r->arg[0], r->arg[1], 0, &place);
     if (length == 0)
-        length = S_ISLNK(place.status.st_mode) ? place_read_link(r, &place, text) : -EINVAL;
+        length = S_ISLNK(place.mode) ? place_read_link(r, &place, text) : -EINVAL;
     place_close(&place);
     if (length < 0)
         return length;
@@ -93,20 +101,24 @@ static int64_t sys_readlinkat(struct request *r)
     return request_store(r, r->arg[2], text, size) ? -EFAULT : (int64_t)size;
 }
 
-/* Spares the copying of a whole tree for a call that is bound to fail. */
-static int64_t check_removable(const struct files *files, const struct place *place, int flags)
+/* Only the host knows of names that the guest has never seen. */
+static int64_t check_removable(struct files *files, const struct place *place, bool as_directory)
 {
-    if (!files->rerun || !S_ISDIR(place->status.st_mode))
-        return 0;
-    if (!flags)
-        return -EISDIR;
+    if (S_ISDIR(place->mode) != as_directory)
+        return as_directory ? -ENOTDIR : -EISDIR;
     char **names = NULL;
     size_t count = 0;
-    layer_list(files->tree.layer, place->path, &names, &count);
-    for (size_t i = 0; i < count; i++)
+    struct inode *found = NULL;
+    inode_list(files, place->path, &names, &count);
+    for (size_t i = 0; i < count; i++) {
+        char *path = xprintf("%s/%s", place->path, names[i]);
+        if (!found)
+            path_find_inode(files, path, &found);
+        free(path);
         free(names[i]);
+    }
     free((void *)names);
-    return count > 0 ? -ENOTEMPTY : 0;
+    return found ? -ENOTEMPTY : 0;
 }
 
 static int64_t remove_name(struct request *r, struct place *place, int flags)
@@ -115,14 +127,16 @@ static int64_t remove_name(struct request *r, struct place *place, int flags)
         return place->dots == 1 ? -EINVAL : -ENOTEMPTY;
     if (place->dots || !place->exists)
         return place->dots ? -EISDIR : -ENOENT;
-    if (place->slash && !S_ISDIR(place->status.st_mode))
+    if (place->slash && !S_ISDIR(place->mode))
         return -ENOTDIR;
     int64_t error = name_changeable(r, place);
     if (!error)
         error = check_removable(r->files, place, flags);
     if (!error)
-        error = place_will_change(r, place);
-    return error ? error : host_result(unlinkat(place->folder, place->name, flags));
+        error = CHANGE_NAME(r, "unlink", place, unlinkat(place->folder, place->name, flags));
+    if (!error)
+        inode_link(r->files, place->path, NULL);
+    return error;
 }
 
 static int64_t sys_unlinkat(struct request *r)
@@ -143,17 +157,18 @@ static int64_t make_link(struct request *r, struct place *old, const struct plac
 {
     if ((old->node && !old->file) || (r->files->tree.sandbox && place_changeable(old)))
         return -EXDEV;
-    int64_t error = old->file || S_ISDIR(old->status.st_mode) ? 0 : place_will_change(r, old);
-    if (error)
-        return error;
-    if (!old->file)
-        return host_result(linkat(old->folder, old->name, new->folder, new->name, 0));
-    /* Only a file that was opened for writing has had its original kept for later passes. */
-    if (!old->file->changeable || !file_writable(old->file))
+    if (old->file && (!old->file->changeable || !file_writable(old->file)))
         return -EXDEV;
-    char *link = file_host_link(old->file);
-    error = host_result(linkat(AT_FDCWD, link, new->folder, new->name, AT_SYMLINK_FOLLOW));
-    free(link);
+    if (!old->file && S_ISDIR(old->mode))
+        return -EPERM;
+    char link[PATH_MAX];
+    int64_t error =
+        CHANGE_NAME(r, "link", new,
+                    old->file ? linkat(AT_FDCWD, file_host_link(old->file, link), new->folder,
+                                       new->name, AT_SYMLINK_FOLLOW)
+                              : linkat(old->folder, old->name, new->folder, new->name, 0));
+    if (!error)
+        inode_link(r->files, new->path, old->file ? old->file->inode : old->inode);
     return error;
 }
 
@@ -217,25 +232,43 @@ static int64_t movable(const struct request *r, const struct place *place)
     return !error && anchors ? -EBUSY : error;
 }
 
+/* In the order of Linux's checks. */
+static int64_t check_move(struct files *files, const struct place *old, const struct place *new,
+                          unsigned flags)
+{
+    if (flags & (new->exists ? RENAME_NOREPLACE : RENAME_EXCHANGE))
+        return new->exists ? -EEXIST : -ENOENT;
+    if (old->inode == new->inode)
+        return 0;
+    if (path_within(new->path, old->path))
+        return -EINVAL;
+    if (path_within(old->path, new->path))
+        return flags & RENAME_EXCHANGE ? -EINVAL : -ENOTEMPTY;
+    return new->exists && !flags ? check_removable(files, new, S_ISDIR(old->mode)) : 0;
+}
+
 static int64_t move(struct request *r, struct place *old, struct place *new, unsigned flags)
 {
     if (old->dots || new->dots)
         return -EBUSY;
     if (!old->exists)
         return -ENOENT;
-    if ((old->slash || new->slash) && !S_ISDIR(old->status.st_mode))
+    if ((old->slash || new->slash) && !S_ISDIR(old->mode))
         return -ENOTDIR;
     int64_t error = movable(r, old);
     if (!error)
         error = flags & RENAME_EXCHANGE ? movable(r, new) : name_changeable(r, new);
     if (!error)
-        error = place_will_change(r, old);
-    if (!error)
-        error = place_will_change(r, new);
+        error = check_move(r->files, old, new, flags);
+    if (error || old->inode == new->inode)
+        return error;
+    error = CHANGE_NAME(r, "rename", old,
+                        renameat2(old->folder, old->name, new->folder, new->name, flags));
     if (error)
         return error;
-    if (renameat2(old->folder, old->name, new->folder, new->name, flags) != 0)
-        return -errno;
+    if (!(flags & RENAME_EXCHANGE))
+        inode_link(r->files, new->path, NULL);
+    inode_swap(r->files, old->path, new->path);
     follow_rename(r->files, old->path, new->path, flags & RENAME_EXCHANGE);
     return 0;
 }
@@ -268,7 +301,7 @@ static int64_t sys_truncate(struct request *r)
     if (error)
         return error;
     error = file_truncate(r, file, (int64_t)r->arg[1]);
-    file_release(file);
+    file_release(r->files, file);
     return error;
 }
 

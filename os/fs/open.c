@@ -8,21 +8,18 @@
 #include "os/fs/file.h"
 #include "os/fs/log.h"
 #include "os/fs/procfs.h"
-#include "os/replay/overlay.h"
-#include "os/replay/rerun.h"
 #include "util/alloc.h"
 
 enum {
-    /* No open may wait, follow a link or take over a terminal. */
-    HOST_FLAGS = O_CLOEXEC | O_NOFOLLOW | O_NOCTTY | O_NONBLOCK,
     PASSED_FLAGS = O_ACCMODE | O_CREAT | O_EXCL | O_APPEND | O_PATH,
     MEMFD_NAME_SIZE = 250,
     GUEST_MFD_KNOWN = 0x1b, /* CLOEXEC, ALLOW_SEALING, NOEXEC_SEAL and EXEC */
 };
 
-char *file_host_link(const struct file *file)
+const char *file_host_link(const struct file *file, char link[PATH_MAX])
 {
-    return xprintf("/proc/self/fd/%d", file->host);
+    snprintf(link, PATH_MAX, "/proc/self/fd/%d", file->host);
+    return link;
 }
 
 static bool modifies(int flags)
@@ -32,24 +29,11 @@ static bool modifies(int flags)
 
 static struct file *adopt_new(struct request *r, int host, int flags, mode_t mode)
 {
-    struct stat status;
-    if (fstat(host, &status) == 0)
-        inode_create(r, &status, (int)mode);
-    struct file *file = file_adopt(r->files, host, flags);
+    struct inode *inode = inode_create(r, S_IFREG | mode, "");
+    struct file *file = file_adopt(r->files, host, flags, inode);
+    inode_release(r->files, inode);
     file->changeable = true;
     return file;
-}
-
-/* The host's name under which to open the file again, for the caller to free. */
-static char *name_again(struct files *files, const struct file *old, int flags)
-{
-    if (!modifies(flags) || file_writable(old) || !old->location.path)
-        return file_host_link(old);
-    char buffer[PATH_MAX];
-    rerun_will_change(files, old->location.path);
-    return files_are_rerun(files)
-               ? xstrdup(layer_locate(files->tree.layer, old->location.path, buffer))
-               : file_host_link(old);
 }
 
 /* /proc/self/fd/N. A regular file gets a position of its own; anything else is shared. */
@@ -66,20 +50,35 @@ static int64_t reopen(struct request *r, struct file *old, int flags, struct fil
         return 0;
     }
     /* The host follows this link only as far as the file that is already open. */
-    char *link = name_again(r->files, old, flags);
-    int follow = path_within(link, "/proc/self") ? O_NOFOLLOW : 0;
-    int host = open(link, (HOST_FLAGS & ~follow) | (flags & (O_ACCMODE | O_APPEND)));
-    int64_t error = host < 0 ? -errno : 0;
-    free(link);
+    char link[PATH_MAX];
+    int host = -1, host_flags = (HOST_OPEN_FLAGS & ~O_NOFOLLOW) | (flags & (O_ACCMODE | O_APPEND));
+    int64_t error = ON_HOST(r->files, file_topic("reopen", old) + writes,
+                            host = open(file_host_link(old, link), host_flags));
     if (error)
         return error;
-    *file = file_adopt(r->files, host, flags);
+    *file = file_adopt(r->files, host, flags, old->inode);
     (*file)->changeable = true;
     return 0;
 }
 
-/* A nameless file shows nothing to anyone, so in a sandbox it is simply made there. Not every file
- * system has them, but the guest must not be able to tell. */
+/* Makes it in the sandbox, if that is not null. Not every file system has nameless files, but the
+ * guest must not be able to tell. */
+static int create_nameless(const struct place *place, const char *sandbox, int flags, mode_t mode)
+{
+    int host_flags = O_CLOEXEC | O_NOFOLLOW | O_TMPFILE | (flags & (O_ACCMODE | O_EXCL | O_APPEND));
+    int host =
+        openat(place->folder, sandbox ? sandbox : place->name, host_flags, mode & ACCESSPERMS);
+    if (host < 0 && (errno == EOPNOTSUPP || errno == EISDIR)) {
+        char *name = xprintf("%s/.sim-sample.XXXXXX", sandbox ? sandbox : place->path);
+        host = mkostemp(name, O_CLOEXEC | (flags & O_APPEND));
+        if (host >= 0)
+            unlink(name);
+        free(name);
+    }
+    return host;
+}
+
+/* A nameless file shows nothing to anyone, so one outside the sandbox is simply made inside. */
 static int64_t open_nameless(struct request *r, const struct place *place, int flags, mode_t mode,
                              struct file **file)
 {
@@ -89,51 +88,49 @@ static int64_t open_nameless(struct request *r, const struct place *place, int f
     int64_t refusal = place_changeable(place);
     if (refusal && !sandbox)
         return refusal;
-    /* A rerun may go on to give it a name, which will be in its layer. */
-    const char *elsewhere = files_are_rerun(r->files) ? layer_folder(r->files->tree.layer) : NULL;
-    sandbox = elsewhere ? elsewhere : sandbox;
-    int host_flags = O_CLOEXEC | (flags & (O_ACCMODE | O_EXCL | O_APPEND));
-    int host = openat(place->folder, refusal || elsewhere ? sandbox : place->name,
-                      host_flags | O_NOFOLLOW | O_TMPFILE, mode & ACCESSPERMS);
-    if (host < 0 && (errno == EOPNOTSUPP || errno == EISDIR)) {
-        char *name = xprintf("%s/.sim-sample.XXXXXX", sandbox ? sandbox : place->path);
-        host = mkostemp(name, O_CLOEXEC | (flags & O_APPEND));
-        if (host >= 0)
-            unlink(name);
-        free(name);
-    }
-    if (host < 0)
-        return -errno;
-    *file = adopt_new(r, host, flags, mode);
-    return 0;
+    int host = -1;
+    int64_t error = ON_HOST(r->files, journal_topic("nameless", place->path),
+                            host = create_nameless(place, refusal ? sandbox : NULL, flags, mode));
+    if (!error)
+        *file = adopt_new(r, host, flags, mode);
+    return error;
 }
 
-static int64_t open_host(struct request *r, struct place *place, int flags, mode_t mode,
-                         struct file **file)
+static int open_on_host(struct request *r, const struct place *place, int flags, mode_t mode)
 {
-    mode_t kind = place->exists ? place->status.st_mode & S_IFMT : S_IFREG;
+    int host;
+    do /* a named pipe cannot be opened for writing until it has a reader */
+        host = openat(place->folder, place->name, HOST_OPEN_FLAGS | (flags & PASSED_FLAGS),
+                      mode & ACCESSPERMS);
+    while (host < 0 && errno == ENXIO && S_ISFIFO(place->mode) && !(flags & O_NONBLOCK) &&
+           stream_wait(r, -1, 0));
+    if (host < 0 || !host_private(host))
+        return host;
+    close(host);
+    errno = EACCES;
+    return -1;
+}
+
+static int64_t open_inode(struct request *r, const struct place *place, int flags, mode_t mode,
+                          struct file **file)
+{
+    mode_t kind = place->exists ? place->mode & S_IFMT : S_IFREG;
     if (place->rights < RIGHTS_READ || kind == S_IFCHR || kind == S_IFBLK)
         return -EACCES;
     bool changes = modifies(flags) || !place->exists;
+    int host = -1;
     int64_t error = changes ? place_changeable(place) : 0;
-    if (!error && changes && kind == S_IFREG)
-        error = place_will_change(r, place);
+    if (!error)
+        error = ON_HOST(r->files, journal_topic("open", place->path) + changes,
+                        host = open_on_host(r, place, flags, mode));
     if (error)
         return error;
-    /* A rerun only needs to know which pipe it is, and must not disturb the other end. */
-    int passed = files_are_rerun(r->files) && kind == S_IFIFO ? O_PATH : flags & PASSED_FLAGS;
-    int host;
-    do { /* a named pipe cannot be opened for writing until it has a reader */
-        host = openat(place->folder, place->name, HOST_FLAGS | passed, mode & ACCESSPERMS);
-    } while (host < 0 && errno == ENXIO && kind == S_IFIFO && !(flags & O_NONBLOCK) &&
-             stream_wait(r, -1, 0));
-    if (host < 0)
-        return -errno;
-    if (host_private(host)) {
-        close(host);
-        return -EACCES;
+    if (place->exists) {
+        *file = file_adopt(r->files, host, flags, place->inode);
+    } else {
+        *file = adopt_new(r, host, flags, mode);
+        inode_link(r->files, place->path, (*file)->inode);
     }
-    *file = place->exists ? file_adopt(r->files, host, flags) : adopt_new(r, host, flags, mode);
     /* Reopening a link that was opened with O_PATH must not lead the host through it. */
     (*file)->changeable = place_changeable(place) == 0 && (kind == S_IFREG || kind == S_IFDIR);
     return 0;
@@ -141,7 +138,7 @@ static int64_t open_host(struct request *r, struct place *place, int flags, mode
 
 static int64_t check_kind(const struct place *place, int flags)
 {
-    mode_t mode = place->status.st_mode;
+    mode_t mode = place->mode;
     if ((flags & O_CREAT) && place->slash && !place->dots)
         return -EISDIR;
     if (!place->exists)
@@ -169,7 +166,7 @@ int64_t file_open(struct request *r, struct place *place, int flags, mode_t mode
     if (flags & GUEST_O_TMPFILE)
         return open_nameless(r, place, flags, mode, file);
     error =
-        place->node ? procfs_open(r, place, flags, file) : open_host(r, place, flags, mode, file);
+        place->node ? procfs_open(r, place, flags, file) : open_inode(r, place, flags, mode, file);
     if (*file)
         (*file)->location = (struct location){xstrdup(place->path), place->view};
     return error;
@@ -216,6 +213,13 @@ int64_t file_openat(struct request *r)
     return file_install(r, file, flags);
 }
 
+/* In a sandbox it should use the folder's space, not memory beyond the guest's limit. */
+static int create_memory_file(const char *sandbox)
+{
+    int host = sandbox ? open(sandbox, O_TMPFILE | O_RDWR | O_CLOEXEC, S_IRUSR | S_IWUSR) : -1;
+    return host >= 0 ? host : memfd_create("guest", MFD_CLOEXEC);
+}
+
 int64_t file_memfd_create(struct request *r)
 {
     char name[MEMFD_NAME_SIZE];
@@ -224,13 +228,11 @@ int64_t file_memfd_create(struct request *r)
         return -EINVAL;
     if (length < 0)
         return length;
-    /* In a sandbox it should use the folder's space, not memory beyond the guest's limit. */
-    const char *sandbox = r->files->tree.sandbox;
-    int host = sandbox ? open(sandbox, O_TMPFILE | O_RDWR | O_CLOEXEC, S_IRUSR | S_IWUSR) : -1;
-    if (host < 0)
-        host = memfd_create("guest", MFD_CLOEXEC);
-    if (host < 0)
-        return -errno;
+    int host = -1;
+    int64_t error = ON_HOST(r->files, journal_topic("memfd", ""),
+                            host = create_memory_file(r->files->tree.sandbox));
+    if (error)
+        return error;
     struct file *file = adopt_new(r, host, O_RDWR | GUEST_O_LARGEFILE, ACCESSPERMS);
     return file_install(r, file, r->arg[1] & MFD_CLOEXEC ? O_CLOEXEC : 0);
 }

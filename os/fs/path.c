@@ -9,8 +9,6 @@
 
 #include "os/fs/file.h"
 #include "os/fs/procfs.h"
-#include "os/replay/overlay.h"
-#include "os/replay/rerun.h"
 #include "util/alloc.h"
 
 #define DEBIAN_SYSROOT "/usr/riscv64-linux-gnu"
@@ -39,6 +37,11 @@ const char *path_within(const char *path, const char *folder)
     size_t length = strlen(folder);
     bool within = strncmp(path, folder, length) == 0 && (!path[length] || path[length] == '/');
     return within ? path + length : NULL;
+}
+
+bool path_is_valid(const char *path)
+{
+    return path_within(path, "") && strlen(path) < PATH_MAX;
 }
 
 static void go_up(char *path)
@@ -79,15 +82,40 @@ static char *canonical_or(const char *path, const char *otherwise)
     return real ? real : xstrdup(otherwise);
 }
 
-void tree_init(struct tree *tree, const struct options *options, const char *program)
+/* Journals the path, which may be null, or replaces it by the first pass's if that had one. */
+static void share_path(struct files *files, const char *kind, const char *name, char **path)
 {
-    tree->sandbox = folder_option(options, "sandbox");
-    tree->sysroot = folder_option(options, "sysroot");
-    if (!tree->sysroot)
-        tree->sysroot =
-            canonical_or(DEBIAN_SYSROOT, access(NATIVE_LOADER, F_OK) == 0 ? "" : DEBIAN_SYSROOT);
-    tree->program = canonical_or(program, "/(unreachable)/program");
-    tree->launch_folder = canonical_or(".", "/(unreachable)");
+    struct bytes bytes = {0};
+    if (*path)
+        put_text(&bytes, *path);
+    input_bytes(files, journal_topic(kind, name), 0, &bytes);
+    struct cursor cursor = cursor_over(&bytes);
+    free(*path);
+    *path = bytes.size > 0 ? get_text(&cursor) : NULL;
+    input_require(files, *path ? path_is_valid(*path) : path == &files->tree.sandbox);
+    bytes_free(&bytes);
+}
+
+void tree_init(struct files *files)
+{
+    const struct process *process = files->process;
+    struct tree *tree = &files->tree;
+    bool is_other_design = process->launch.is_rerun && !files->inputs->recording;
+    if (files->live || is_other_design) {
+        tree->sandbox = folder_option(process->options, "sandbox");
+        tree->sysroot = folder_option(process->options, "sysroot");
+        if (!tree->sysroot)
+            tree->sysroot = canonical_or(DEBIAN_SYSROOT,
+                                         access(NATIVE_LOADER, F_OK) == 0 ? "" : DEBIAN_SYSROOT);
+        tree->program = canonical_or(process->launch.argv[0], "/(unreachable)/program");
+        tree->launch_folder = canonical_or(".", "/(unreachable)");
+    }
+    if (!is_other_design) {
+        share_path(files, "sandbox", "", &tree->sandbox);
+        share_path(files, "sysroot", "", &tree->sysroot);
+    }
+    share_path(files, "path of", process->startup.argv[0], &tree->program);
+    share_path(files, "folder", "", &tree->launch_folder);
     bool outside = tree->sandbox && !path_within(tree->launch_folder, tree->sandbox);
     tree->first_cwd = xstrdup(outside ? tree->sandbox : tree->launch_folder);
     tree->cwd = (struct location){xstrdup(tree->first_cwd), VIEW_NEARBY};
@@ -150,9 +178,15 @@ int64_t place_changeable(const struct place *place)
     return place->rights == RIGHTS_WRITE ? 0 : -EACCES;
 }
 
+int64_t place_access(struct files *files, const struct place *place, unsigned wanted)
+{
+    return ON_HOST(files, journal_topic("access", place->path) + wanted,
+                   faccessat(place->folder, place->name, (int)wanted, 0));
+}
+
 /* The places where the loader and the C library look unasked. The rest of /usr/lib stays the
  * host's if it can, as users name files there as input. */
-static bool sysroot_owns(const struct tree *tree, const char *path)
+static bool sysroot_owns(struct files *files, const char *path)
 {
     static const char *const owned[] = {
         "/lib",
@@ -175,10 +209,10 @@ static bool sysroot_owns(const struct tree *tree, const char *path)
         return false;
     if (*below)
         return !strchr(below + 1, '/') && strstr(below, ".so");
-    char *own = xprintf("%s/usr/lib", tree->sysroot);
-    bool exists = access(own, F_OK) == 0;
+    char *own = xprintf("%s/usr/lib", files->tree.sysroot);
+    bool exists = ON_HOST(files, journal_topic("exists", own), access(own, F_OK)) == 0;
     free(own);
-    return exists || tree->sandbox;
+    return exists || files->tree.sandbox;
 }
 
 /* Relative where it can be, since the folders above the working directory may be closed to us. */
@@ -188,6 +222,11 @@ static const char *host_name(const struct tree *tree, const char *path)
     if (below)
         return *below ? below + 1 : ".";
     return *path ? path : "/";
+}
+
+int64_t path_find_inode(struct files *files, const char *path, struct inode **inode)
+{
+    return inode_lookup(files, path, AT_FDCWD, host_name(&files->tree, path), inode);
 }
 
 /* Follows no link, so another process cannot redirect a path after it has been checked. */
@@ -246,7 +285,8 @@ static void enter_root(struct walk *walk)
 static int64_t switch_root(struct walk *walk, enum view view)
 {
     struct place *place = walk->place;
-    const char *name = place->path + (view == VIEW_HOST ? strlen(walk->tree->sysroot) : 0);
+    const char *below = view == VIEW_HOST ? path_within(place->path, walk->tree->sysroot) : NULL;
+    const char *name = below ? below : place->path;
     int64_t error = prepend(walk, name, strlen(name));
     move_to(place, view == VIEW_HOST ? "" : walk->tree->sysroot, view);
     return error;
@@ -254,35 +294,39 @@ static int64_t switch_root(struct walk *walk, enum view view)
 
 /* Finds out what is at the place. Outside the sandbox only a link may be seen, which may lead in.
  */
-static int64_t examine(struct walk *walk)
+static int64_t examine(struct walk *walk, unsigned flags)
 {
+    struct files *files = walk->request->files;
     struct place *place = walk->place;
     place->node = NULL;
+    place->inode = NULL;
     place->rights = rights_at(walk->tree, place->path, place->view);
     if (place->rights == RIGHTS_NONE && procfs_replaces(place->path))
         return -EACCES;
     if (procfs_covers(place->path)) {
         place->rights = RIGHTS_READ;
-        place->node = procfs_find(walk->request, place->path, &place->status);
+        place->node = procfs_find(walk->request, place->path, &place->mode, &place->node_number);
         place->exists = place->node != NULL;
         return 0;
     }
-    char buffer[PATH_MAX];
-    const char *path = layer_locate(walk->tree->layer, place->path, buffer);
-    int64_t error = host_result(lstat(host_name(walk->tree, path), &place->status));
-    place->exists = error == 0;
-    if (place->rights == RIGHTS_NONE && !(place->exists && S_ISLNK(place->status.st_mode)))
+    int64_t error = path_find_inode(files, place->path, &place->inode);
+    place->exists = place->inode != NULL;
+    place->mode = place->exists ? (mode_t)place->inode->status.mode : 0;
+    if (place->rights == RIGHTS_NONE && !S_ISLNK(place->mode))
         return -EACCES;
-    return error == -ENOENT ? 0 : error;
+    /* A name that is about to be made, such as a temporary file's, need not be in a recording. */
+    if (error == -ENODATA && !(flags & RESOLVE_MISSING))
+        input_missing(files, place->path);
+    return error == -ENOENT || error == -ENODATA ? 0 : error;
 }
 
 int64_t place_read_link(struct request *r, const struct place *place, char text[PATH_MAX])
 {
     if (place->node)
         return procfs_read_link(r, place, text);
-    char buffer[PATH_MAX];
-    const char *path = layer_locate(r->files->tree.layer, place->path, buffer);
-    return host_result(readlink(host_name(&r->files->tree, path), text, PATH_MAX));
+    size_t length = strlen(place->inode->target);
+    memcpy(text, place->inode->target, length);
+    return (int64_t)length;
 }
 
 static int64_t follow_link(struct walk *walk)
@@ -328,10 +372,10 @@ static int64_t step_down(struct walk *walk, const char *name, size_t length, uns
     if (length > NAME_MAX || used + length + 1 >= sizeof place->path)
         return -ENAMETOOLONG;
     snprintf(place->path + used, length + 2, "/%.*s", (int)length, name);
-    if (place->view == VIEW_HOST && sysroot_owns(walk->tree, place->path))
+    if (place->view == VIEW_HOST && sysroot_owns(walk->request->files, place->path))
         return switch_root(walk, VIEW_SYSROOT);
 
-    int64_t error = examine(walk);
+    int64_t error = examine(walk, flags);
     if (error)
         return error;
     bool last = walk->rest[strspn(walk->rest, "/")] == '\0';
@@ -339,15 +383,15 @@ static int64_t step_down(struct walk *walk, const char *name, size_t length, uns
         return last ? 0 : -ENOENT;
     if (last && *walk->rest && (flags & RESOLVE_MISSING))
         return 0; /* each call that makes or removes a name has its own rule for a final slash */
-    if (S_ISLNK(place->status.st_mode) && (*walk->rest || (flags & RESOLVE_FOLLOW)))
+    if (S_ISLNK(place->mode) && (*walk->rest || (flags & RESOLVE_FOLLOW)))
         return follow_link(walk);
-    return *walk->rest && !S_ISDIR(place->status.st_mode) ? -ENOTDIR : 0;
+    return *walk->rest && !S_ISDIR(place->mode) ? -ENOTDIR : 0;
 }
 
 static int64_t open_parent(const struct tree *tree, struct place *place)
 {
-    char buffer[PATH_MAX], parent[PATH_MAX];
-    snprintf(parent, sizeof parent, "%s", layer_locate(tree->layer, place->path, buffer));
+    char parent[PATH_MAX];
+    snprintf(parent, sizeof parent, "%s", place->path);
     bool itself = !*parent || strcmp(parent, tree->launch_folder) == 0;
     if (!itself)
         go_up(parent);
@@ -362,27 +406,16 @@ static int64_t open_parent(const struct tree *tree, struct place *place)
 static int64_t arrive(struct walk *walk, unsigned flags)
 {
     struct place *place = walk->place;
-    int64_t error = examine(walk);
+    int64_t error = examine(walk, flags);
     if (error || place->rights == RIGHTS_NONE)
         return -EACCES;
     if (!place->exists && !(flags & RESOLVE_MISSING))
         return -ENOENT;
     if (procfs_covers(place->path))
         return place->exists ? 0 : -ENOENT;
-    return open_parent(walk->tree, place);
-}
-
-int64_t place_will_change(struct request *r, struct place *place)
-{
-    bool is_rerun = files_are_rerun(r->files);
-    /* The layer would allow what the folder does not. */
-    if (is_rerun && !place->exists && faccessat(place->folder, ".", W_OK, 0) != 0)
-        return -errno;
-    rerun_will_change(r->files, place->path);
-    if (!is_rerun)
-        return 0;
-    place_close(place);
-    return open_parent(&r->files->tree, place);
+    struct files *files = walk->request->files;
+    error = files->live ? open_parent(walk->tree, place) : 0;
+    return host_error(files, journal_topic("parent", place->path), error);
 }
 
 static int64_t walk_from(struct request *r, const struct location *start, const char *text,
@@ -424,6 +457,8 @@ static void place_clear(struct place *place)
     place->view = VIEW_HOST;
     place->node = NULL;
     place->file = NULL;
+    place->inode = NULL;
+    place->mode = 0;
     place->folder = -1;
 }
 

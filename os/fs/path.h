@@ -9,6 +9,7 @@
 #include "options/options.h"
 
 struct file;
+struct files;
 struct node;
 struct request;
 
@@ -30,8 +31,7 @@ struct tree {
     char *launch_folder; /* the simulator's own working directory */
     char *first_cwd;     /* the same, unless that is outside the sandbox */
     char *program, *sysroot;
-    char *sandbox;       /* null for none */
-    struct layer *layer; /* in a rerun, what it sees in place of the host's files; else null */
+    char *sandbox; /* null for none */
 };
 
 enum rights {
@@ -48,12 +48,15 @@ struct place {
     bool exists;
     bool slash;    /* the text ended in "/" */
     unsigned dots; /* 1 if its last component was ".", 2 if ".." */
-    struct stat status;
+    mode_t mode;   /* its type and permissions, if it exists */
 
     /* One of these three says what is there, but a link in /proc/self/fd has both the first two. */
     const struct node *node; /* in /proc, /sys or /dev */
     struct file *file;       /* named by way of its descriptor */
-    int folder;              /* on the host, as `name` in this directory; otherwise -1 */
+    struct inode *inode;     /* a file of the host's */
+
+    uint64_t node_number; /* the node's inode number */
+    int folder;           /* in a live pass, the host's directory that holds `name`; else -1 */
     const char *name;
 };
 
@@ -64,7 +67,7 @@ enum resolve_flag {
 };
 
 /* Reads -sysroot and -sandbox; a bad one is fatal. */
-void tree_init(struct tree *tree, const struct options *options, const char *program);
+void tree_init(struct files *files);
 void tree_free(struct tree *tree);
 
 /* Give 0 or minus an error number. Call place_close() afterwards in either case. */
@@ -76,16 +79,19 @@ void place_close(struct place *place);
 
 /* 0 if the guest may change the file there, or else the error. */
 int64_t place_changeable(const struct place *place);
-/* Call it before the host is asked to make, remove or write to what is there, so that a rerun can
- * be kept apart. Gives 0 or an error. */
-int64_t place_will_change(struct request *r, struct place *place);
+/* 0 if the host allows the access, which is as for faccessat(); or else the error. */
+int64_t place_access(struct files *files, const struct place *place, unsigned wanted);
 /* A symbolic link's text, with no terminator. Gives its length. */
 int64_t place_read_link(struct request *r, const struct place *place, char text[PATH_MAX]);
 
+/* What is at a host path, without following a link there. Gives 0 or an error. */
+int64_t path_find_inode(struct files *files, const char *path, struct inode **inode);
 /* The guest's name for a host path, for the caller to free. */
 char *path_shown(const struct tree *tree, const char *path, enum view view);
 /* A name for the program that is the same wherever it lies, for the caller to free. */
 char *path_program_alias(const struct tree *tree);
+/* Whether it has the form of the paths here, as one from a stored file must. */
+bool path_is_valid(const char *path);
 /* What follows `folder` in a path at or below it ("" or "/..."), or null. */
 const char *path_within(const char *path, const char *folder);
 /* Whether a host descriptor lies in the host's /proc or /sys, wherever they are mounted. */

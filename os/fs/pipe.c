@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "os/fs/file.h"
+#include "os/replay/codec.h"
 #include "util/alloc.h"
 
 enum {
@@ -84,12 +85,29 @@ static void pipe_release(struct file *file)
         free(pipe);
 }
 
+static void pipe_exchange(struct codec *c, struct file *file)
+{
+    bool is_new;
+    struct pipe *pipe = file->state =
+        codec_pointer(c, SHARED_PIPE, file->state, sizeof *pipe, &is_new);
+    codec_require(c, pipe != NULL);
+    bool *has_this_end = file_readable(file) ? &pipe->has_reader : &pipe->has_writer;
+    codec_require(c, !*has_this_end);
+    *has_this_end = true;
+    if (!is_new)
+        return;
+    FIELD(pipe->taken, 0, INT64_MAX);
+    FIELD(pipe->given, pipe->taken, pipe->taken + PIPE_CAPACITY);
+    codec_bytes(c, pipe->ring, sizeof pipe->ring);
+}
+
 const struct file_type pipe_type = {
     .name = "pipe",
     .read = pipe_read,
     .write = pipe_write,
     .ready = pipe_ready,
     .release = pipe_release,
+    .exchange = pipe_exchange,
 };
 
 static int64_t sys_pipe2(struct request *r)
@@ -159,12 +177,21 @@ static void counter_release(struct file *file)
     free(file->state);
 }
 
-static const struct file_type counter_type = {
+static void counter_exchange(struct codec *c, struct file *file)
+{
+    struct counter *counter = file->state = c->reading ? xcalloc(1, sizeof *counter) : file->state;
+    FIELD(counter->value, 0, COUNTER_MAX);
+    WORD(counter->changes);
+    FLAG(counter->semaphore);
+}
+
+const struct file_type counter_type = {
     .name = "anon_inode",
     .read = counter_read,
     .write = counter_write,
     .ready = counter_ready,
     .release = counter_release,
+    .exchange = counter_exchange,
     .message_size = sizeof(uint64_t),
 };
 

@@ -7,6 +7,7 @@
 
 #include "os/clock.h"
 #include "os/fs/file.h"
+#include "os/replay/codec.h"
 #include "util/alloc.h"
 
 enum {
@@ -180,10 +181,35 @@ static void epoll_release(struct file *file)
     free(epoll);
 }
 
-static const struct file_type epoll_type = {
+static bool can_watch(const struct file *file)
+{
+    return file->type->ready || file->stream >= 0;
+}
+
+/* Every file that is watched has been met already. */
+static void epoll_exchange(struct codec *c, struct file *file)
+{
+    struct epoll *epoll = file->state = c->reading ? xcalloc(1, sizeof *epoll) : file->state;
+    FIELD(epoll->next, 0, GUEST_OPEN_MAX);
+    FOR_EACH_ELEMENT(each, epoll->interest, epoll->count)
+    {
+        bool is_new;
+        each->file = codec_pointer(c, SHARED_FILE, (void *)each->file, sizeof *file, &is_new);
+        codec_require(c, each->file && !is_new && can_watch(each->file) &&
+                             each->file->type != &epoll_type);
+        INT32(each->fd);
+        UINT32(each->wanted.events);
+        WORD(each->wanted.data);
+        FLAG(each->disabled);
+        WORD(each->reported);
+    }
+}
+
+const struct file_type epoll_type = {
     .name = "anon_inode",
     .ready = epoll_ready,
     .release = epoll_release,
+    .exchange = epoll_exchange,
 };
 
 static int64_t sys_epoll_create1(struct request *r)
@@ -240,7 +266,7 @@ static int64_t sys_epoll_ctl(struct request *r)
         return -EFAULT;
     if (!set || !fresh.file)
         return -EBADF;
-    if (!fresh.file->type->ready && fresh.file->stream < 0)
+    if (!can_watch(fresh.file))
         return -EPERM;
     if (set->type != &epoll_type || set == fresh.file)
         return -EINVAL;

@@ -3,8 +3,6 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <unistd.h>
 
 #include "os/clock.h"
 #include "os/cpus.h"
@@ -237,13 +235,12 @@ static bool has_descriptor(const struct request *r, uint64_t number)
 
 static bool has_thread(const struct request *r, uint64_t number)
 {
-    /* There is no process yet while the loader is being looked for. */
-    return r->process && thread_find(r->process, (int64_t)number);
+    return thread_find(r->process, (int64_t)number);
 }
 
 static bool has_cpu(const struct request *r, uint64_t number)
 {
-    return r->process && number < cpus_count(r->process);
+    return number < cpus_count(r->process);
 }
 
 #define FOLDER .mode = (S_IFDIR | 0555)
@@ -371,15 +368,16 @@ static const char *match(const struct request *r, const struct node *node, const
     return pattern;
 }
 
-const struct node *procfs_find(const struct request *r, const char *path, struct stat *status)
+const struct node *procfs_find(const struct request *r, const char *path, mode_t *mode,
+                               uint64_t *number)
 {
     for (size_t i = 0; i < COUNT_OF(nodes); i++) {
         const char *left = match(r, &nodes[i], path);
         if (!left || *left)
             continue;
-        uint64_t number = FIRST_NODE_NUMBER + i * NUMBERS_PER_NODE;
-        *status = (struct stat){.st_mode = nodes[i].mode,
-                                .st_ino = number + (nodes[i].has ? number_in(&nodes[i], path) : 0)};
+        *mode = nodes[i].mode;
+        *number = FIRST_NODE_NUMBER + i * NUMBERS_PER_NODE +
+                  (nodes[i].has ? number_in(&nodes[i], path) : 0);
         return &nodes[i];
     }
     return NULL;
@@ -443,40 +441,25 @@ int64_t procfs_read_link(const struct request *r, const struct place *place, cha
     return (int64_t)size;
 }
 
-/* The contents are fixed now, in a host file in memory, which then reads and seeks like any. */
-static int open_text(const struct request *r, const struct place *place)
-{
-    int host = memfd_create("procfs", MFD_CLOEXEC);
-    if (host < 0)
-        return -errno;
-    size_t size;
-    char *text = contents(r, place, &size);
-    bool written = pwrite(host, text, size, 0) == (ssize_t)size;
-    free(text);
-    if (written)
-        return host;
-    close(host);
-    return -ENOMEM;
-}
-
 int64_t procfs_open(struct request *r, const struct place *place, int flags, struct file **file)
 {
     const struct node *node = place->node;
     const struct file_type *type = S_ISDIR(node->mode) ? &directory_type : node->device;
-    int host = -1;
+    struct bytes *text = NULL;
     if (flags & O_PATH) {
         type = type ? type : &null_type;
     } else if (S_ISREG(node->mode)) {
-        host = (flags & O_ACCMODE) == O_RDONLY ? open_text(r, place) : -EACCES;
-        if (host < 0)
-            return host;
+        if ((flags & O_ACCMODE) != O_RDONLY)
+            return -EACCES;
         type = &regular_type;
+        text = xcalloc(1, sizeof *text); /* the contents are fixed now */
+        text->data = (uint8_t *)contents(r, place, &text->size);
     } else if (!type) {
         return -ENXIO; /* there is no controlling terminal */
     }
     *file = file_create(type, flags);
-    (*file)->host = host;
+    (*file)->state = text;
     (*file)->mode = node->mode;
-    (*file)->number = place->status.st_ino;
+    (*file)->number = place->node_number;
     return 0;
 }

@@ -10,8 +10,9 @@ bool procfs_covers(const char *path);
 bool procfs_replaces(const char *path);
 /* The size that stat reports. As on Linux, it is zero in /proc. The path may be null. */
 int64_t procfs_size(const char *path);
-/* Null if there is none. Sets the mode and the inode number in `status`. */
-const struct node *procfs_find(const struct request *r, const char *path, struct stat *status);
+/* Null if there is none. Otherwise sets its mode and its inode number. */
+const struct node *procfs_find(const struct request *r, const char *path, mode_t *mode,
+                               uint64_t *number);
 
 int64_t procfs_read_link(const struct request *r, const struct place *place, char text[PATH_MAX]);
 /* The open file behind /proc/self/fd/N; null for any other link. */

@@ -1,4 +1,4 @@
-/* Reads the program and its loader from the host. */
+/* Reads the program and its loader, from the host or the journal. */
 #include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -6,7 +6,7 @@
 #include "os/fs/file.h"
 #include "os/fs/files.h"
 #include "os/fs/log.h"
-#include "os/replay/overlay.h"
+#include "os/replay/call-log.h"
 
 void *program_room(size_t size)
 {
@@ -53,47 +53,71 @@ static bool is_fortran(const void *program, size_t size)
     return false;
 }
 
+/* Null if the journal does not have it. */
+static void *read_journaled(struct files *files, uint64_t topic, size_t *size)
+{
+    if (files->inputs->call_log)
+        return call_log_program(files->inputs->call_log, size);
+    struct journal_record record =
+        files->live ? (struct journal_record){0} : journal_find(files->journal, topic, 0);
+    input_require(files, record.position || !files->inputs->recording);
+    if (!record.position)
+        return NULL;
+    void *data = program_room(*size = record.size);
+    journal_read(files->journal, record.position, data, *size);
+    return data;
+}
+
+/* Takes over the descriptor. */
+static void *read_from_host(struct files *files, uint64_t topic, int host, const char *what,
+                            const char *path, size_t *size)
+{
+    void *data = read_whole(host, what, path, size);
+    close(host);
+    if (files->live && files->journal)
+        journal_add(files->journal, topic, 0, data, *size);
+    return data;
+}
+
 void *files_read_program(struct files *files, const char *path, size_t *size)
 {
-    if (journal_reading(files->journal))
-        return files_pin_program(files, NULL, size);
-    char original[PATH_MAX];
-    bool moved = layer_locate(files->tree.layer, files->tree.program, original) == original;
-    int host = open(moved ? original : path, O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY);
-    if (host < 0)
-        fatal("cannot open the program '%s': %s; give the path of a RISC-V executable", path,
-              strerror(errno));
-    void *data = read_whole(host, "program", path, size);
-    files->hides_input = files->standard[0]->type == &regular_type && is_fortran(data, *size);
-    close(host);
-    return files_pin_program(files, data, size);
+    uint64_t topic = journal_topic("program", path);
+    void *data = read_journaled(files, topic, size);
+    if (!data) {
+        int host = open(path, O_RDONLY | (HOST_OPEN_FLAGS & ~O_NOFOLLOW));
+        if (host < 0)
+            fatal("cannot open the program '%s': %s; give the path of a RISC-V executable", path,
+                  strerror(errno));
+        data = read_from_host(files, topic, host, "program", path, size);
+    }
+    files->hides_input = files->standard[0]->inode && is_fortran(data, *size);
+    return data;
 }
 
-/* The program chooses this path, so it is held to the sandbox like any other. */
-static int open_interpreter(struct files *files, const char *path)
-{
-    struct request request = {.files = files};
-    struct place place;
-    int64_t error = path_resolve_text(&request, (uint64_t)AT_FDCWD, path, RESOLVE_FOLLOW, &place);
-    bool usable =
-        !error && place.folder >= 0 && place.rights >= RIGHTS_READ && S_ISREG(place.status.st_mode);
-    int host = usable ? openat(place.folder, place.name, O_RDONLY | O_CLOEXEC | O_NOFOLLOW) : -1;
-    if (usable)
-        file_log_open(files, path, &place, O_RDONLY);
-    place_close(&place);
-    return host;
-}
-
+/* The program chooses this path, so it is held to the sandbox like any other. A design with its own
+ * sysroot has a loader that the first pass did not read. */
 void *files_read_interpreter(struct files *files, const char *path, size_t *size)
 {
-    if (journal_reading(files->journal))
-        return files_pin_program(files, NULL, size);
-    int host = open_interpreter(files, path);
-    if (host < 0)
-        fatal("the program's loader %s is not in the sysroot '%s'; install libc6-riscv64-cross, "
-              "give -sysroot DIR, or link with -static",
-              path, *files->tree.sysroot ? files->tree.sysroot : "/");
-    void *data = read_whole(host, "loader", path, size);
-    close(host);
-    return files_pin_program(files, data, size);
+    if (files->inputs->call_log)
+        return read_journaled(files, 0, size);
+    struct request request = {files, files->process, &(struct file_call){0}, NULL};
+    struct place place;
+    int64_t error = path_resolve_text(&request, (uint64_t)AT_FDCWD, path, RESOLVE_FOLLOW, &place);
+    uint64_t topic = journal_topic("loader", place.path);
+    void *data = read_journaled(files, topic, size);
+    if (!data) {
+        bool usable = !error && place.inode && place.rights >= RIGHTS_READ && S_ISREG(place.mode);
+        int host = usable ? openat(place.folder, files->live ? place.name : place.path,
+                                   O_RDONLY | HOST_OPEN_FLAGS)
+                          : -1;
+        if (host < 0)
+            fatal(
+                "the program's loader %s is not in the sysroot '%s'; install libc6-riscv64-cross, "
+                "give -sysroot DIR, or link with -static",
+                path, *files->tree.sysroot ? files->tree.sysroot : "/");
+        file_log_open(files, path, &place, O_RDONLY);
+        data = read_from_host(files, topic, host, "loader", path, size);
+    }
+    place_close(&place);
+    return data;
 }

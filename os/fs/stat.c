@@ -1,14 +1,10 @@
 /* What the guest is told about files. Type, size and permissions are the host's; numbers, owners
  * and times are made up, so that a copy of the same files gives the same run. */
-#include <search.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 #include "os/clock.h"
 #include "os/fs/file.h"
 #include "os/fs/procfs.h"
-#include "os/replay/rerun.h"
-#include "util/alloc.h"
 
 enum {
     BLOCK_SIZE = 4096,
@@ -58,53 +54,6 @@ static struct guest_timespec date(const struct request *r)
     return clock_timespec(CLOCK_EPOCH + r->call->now);
 }
 
-static int compare_inodes(const void *left, const void *right)
-{
-    const struct inode *a = left;
-    const struct inode *b = right;
-    if (a->host_number != b->host_number)
-        return a->host_number < b->host_number ? -1 : 1;
-    return (a->host_device > b->host_device) - (a->host_device < b->host_device);
-}
-
-/* The number is zero if the file has not been seen before. */
-static struct inode *inode_record(struct files *files, const struct stat *status)
-{
-    struct inode key = {.host_device = status->st_dev, .host_number = status->st_ino};
-    struct inode **found = (struct inode **)tfind(&key, &files->inodes, compare_inodes);
-    if (found)
-        return *found;
-    struct inode *inode = xcalloc(1, sizeof *inode);
-    *inode = key;
-    inode->accessed = inode->modified = clock_timespec(CLOCK_EPOCH);
-    inode->permissions = -1;
-    if (!tsearch(inode, &files->inodes, compare_inodes))
-        fatal("out of memory");
-    return inode;
-}
-
-struct inode *inode_find(struct files *files, const struct stat *status)
-{
-    struct inode *inode = inode_record(files, status);
-    if (!inode->number)
-        inode->number = ++files->inode_count;
-    return inode;
-}
-
-struct inode *inode_create(struct request *r, const struct stat *status, int permissions)
-{
-    struct inode *inode = inode_record(r->files, status);
-    inode->number = ++r->files->inode_count;
-    inode->accessed = inode->modified = date(r);
-    inode->permissions = permissions;
-    return inode;
-}
-
-void inode_touch(const struct request *r, struct inode *inode)
-{
-    inode->modified = date(r);
-}
-
 static struct guest_stat describe_invented(uint64_t number, mode_t mode)
 {
     struct guest_timespec epoch = clock_timespec(CLOCK_EPOCH);
@@ -127,15 +76,14 @@ static struct guest_stat describe_node(uint64_t number, mode_t mode, const char 
     return result;
 }
 
-static struct guest_stat describe_host(const struct inode *inode, const struct stat *status)
+static struct guest_stat describe_inode(struct files *files, struct inode *inode)
 {
-    struct guest_stat result = describe_invented(inode->number, status->st_mode);
+    mode_t mode = (mode_t)inode->status.mode;
+    struct guest_stat result = describe_invented(inode_number(files, inode), mode);
     if (inode->permissions >= 0)
-        result.mode = (status->st_mode & S_IFMT) | (mode_t)inode->permissions;
-    bool directory = S_ISDIR(status->st_mode);
-    /* For a directory, one link is how Linux says that subdirectories are not counted. */
-    result.links = (uint32_t)(directory ? min_u64(status->st_nlink, 1) : status->st_nlink);
-    result.size = directory ? BLOCK_SIZE : status->st_size;
+        result.mode = (mode & S_IFMT) | (mode_t)inode->permissions;
+    result.links = (uint32_t)inode->status.links;
+    result.size = S_ISDIR(mode) ? BLOCK_SIZE : (int64_t)inode->status.size;
     uint64_t blocks = ((uint64_t)result.size + BLOCK_SIZE - 1) / BLOCK_SIZE;
     result.sectors = (int64_t)blocks * (BLOCK_SIZE / SECTOR_SIZE);
     result.accessed = inode->accessed;
@@ -143,16 +91,16 @@ static struct guest_stat describe_host(const struct inode *inode, const struct s
     return result;
 }
 
-static struct guest_stat describe_file(struct files *files, const struct file *file)
+static struct guest_stat describe_file(struct files *files, struct file *file)
 {
-    struct stat status;
+    if (!file->inode)
+        return describe_node(file->number, file->mode, file->location.path);
     if (file->stream == 0 && files->hides_input) {
         files->hides_input = false;
         return describe_invented(file->inode->number, S_IFIFO | 0600);
     }
-    if (file->inode && fstat(file->host, &status) == 0)
-        return describe_host(file->inode, &status);
-    return describe_node(file->number, file->mode, file->location.path);
+    inode_revalidate(files, file);
+    return describe_inode(files, file->inode);
 }
 
 static struct guest_stat describe_place(struct request *r, const struct place *place)
@@ -160,8 +108,8 @@ static struct guest_stat describe_place(struct request *r, const struct place *p
     if (place->file)
         return describe_file(r->files, place->file);
     if (place->node)
-        return describe_node(place->status.st_ino, place->status.st_mode, place->path);
-    return describe_host(inode_find(r->files, &place->status), &place->status);
+        return describe_node(place->node_number, place->mode, place->path);
+    return describe_inode(r->files, place->inode);
 }
 
 /* For the calls that take a directory and a path as their first two arguments. */
@@ -188,7 +136,7 @@ static int64_t describe_path(struct request *r, int flags, struct guest_stat *re
 
 static int64_t sys_fstat(struct request *r)
 {
-    const struct file *file = file_lookup(r->files, r->arg[0]);
+    struct file *file = file_lookup(r->files, r->arg[0]);
     if (!file)
         return -EBADF;
     struct guest_stat result = describe_file(r->files, file);
@@ -255,12 +203,12 @@ static int64_t check_access(struct request *r, const struct place *place, unsign
 {
     const int owner_shift = 6;
     mode_t mode = describe_place(r, place).mode;
-    if (place->folder < 0 || S_ISLNK(mode))
+    if (place->file || place->node || S_ISLNK(mode))
         return wanted & ~(mode >> owner_shift) ? -EACCES : 0;
     if ((wanted & R_OK) && place->rights < RIGHTS_READ)
         return -EACCES;
     int64_t error = wanted & W_OK ? place_changeable(place) : 0;
-    return error ? error : host_result(faccessat(place->folder, place->name, (int)wanted, 0));
+    return error ? error : place_access(r->files, place, wanted);
 }
 
 static int64_t sys_faccessat(struct request *r)
@@ -279,7 +227,14 @@ static int64_t sys_faccessat(struct request *r)
 
 static struct inode *inode_at(struct request *r, const struct place *place)
 {
-    return place->file ? place->file->inode : inode_find(r->files, &place->status);
+    struct inode *inode = place->file ? place->file->inode : place->inode;
+    inode_number(r->files, inode);
+    return inode;
+}
+
+static uint64_t place_topic(const char *kind, const struct place *place)
+{
+    return place->file ? file_topic(kind, place->file) : journal_topic(kind, place->path);
 }
 
 /* Attributes set on a pipe, a device or a standard stream are accepted and forgotten. */
@@ -296,16 +251,13 @@ static int64_t change_mode(struct request *r, const struct place *place, mode_t 
     int64_t error = place_changeable(place);
     if (error)
         return error;
-    const char *path = place->file ? place->file->location.path : place->path;
-    if (!files_are_rerun(r->files) && path && S_ISREG(place->status.st_mode) &&
-        !(mode & S_IRUSR && mode & S_IWUSR))
-        rerun_will_change(r->files, path); /* later passes must still be able to open it */
     mode_t host_mode = mode & ACCESSPERMS;
     int no_link = r->files->tree.sandbox ? AT_SYMLINK_NOFOLLOW : 0;
-    if (!files_are_rerun(r->files) &&
-        (place->file ? fchmod(place->file->host, host_mode)
-                     : fchmodat(place->folder, place->name, host_mode, no_link)) != 0)
-        return -errno;
+    error = ON_HOST(r->files, place_topic("chmod", place),
+                    place->file ? fchmod(place->file->host, host_mode)
+                                : fchmodat(place->folder, place->name, host_mode, no_link));
+    if (error)
+        return error;
     inode_at(r, place)->permissions = (int)(mode & ALLPERMS);
     return 0;
 }
@@ -362,13 +314,15 @@ static int64_t change_times(struct request *r, const struct place *place,
     if (ignores_attributes(place))
         return 0;
     int64_t error = place_changeable(place);
+    if (!error)
+        error =
+            ON_HOST(r->files, place_topic("times", place),
+                    place->file ? futimens(place->file->host, host)
+                                : utimensat(place->folder, place->name, host, AT_SYMLINK_NOFOLLOW));
     if (error)
         return error;
-    if (!files_are_rerun(r->files) &&
-        (place->file ? futimens(place->file->host, host)
-                     : utimensat(place->folder, place->name, host, AT_SYMLINK_NOFOLLOW)) != 0)
-        return -errno;
     struct inode *inode = inode_at(r, place);
+    inode->changed |= S_ISREG(inode->status.mode); /* which explains the host's new stamp */
     struct guest_timespec *kept[] = {&inode->accessed, &inode->modified};
     for (int i = 0; i < 2; i++)
         if (time[i].nanoseconds != UTIME_OMIT)

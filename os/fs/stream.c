@@ -7,9 +7,8 @@
 #include <unistd.h>
 
 #include "os/fs/file.h"
-#include "os/fs/screen.h"
 #include "os/host-limits.h"
-#include "os/replay/rerun.h"
+#include "os/replay/codec.h"
 #include "os/watchdog.h"
 #include "util/alloc.h"
 #include "util/lost-output.h"
@@ -20,19 +19,20 @@ enum {
 
 struct stream {
     bool terminal, may_block, sought;
-    bool shown; /* what is written may appear on a terminal */
-    struct screen screen;
+    bool shown;    /* what is written may appear on a terminal */
+    bool by_lines; /* the live pass had a terminal here */
+    struct terminal_use use;
     uint64_t position;
     /* The latest input. C libraries seek back over what they have not used, and if that worked on
      * a file but failed on a pipe, the two would differ in their counts. */
-    uint8_t *recent;
     size_t recent_size, given_back;
+    uint8_t recent[CHUNK_SIZE];
 };
 
 /* Ends the process if the user has asked for that. */
 static bool interrupted(struct request *r)
 {
-    const volatile sig_atomic_t *flag = r->files->interrupted;
+    const volatile sig_atomic_t *flag = r->process->launch.interrupted;
     if (!flag || !*flag)
         return false;
     r->process->state = PROCESS_INTERRUPTED;
@@ -56,11 +56,9 @@ static int64_t read_host(struct request *r, const struct file *file, uint8_t *da
 {
     struct stream *stream = file->state;
     size_t done = 0;
-    if (files_are_rerun(r->files))
-        return (int64_t)rerun_read_input(r->files, file->host, data, size);
     if (stream->terminal) {
         fflush(stderr);
-        stream->screen = (struct screen){r->process->icount, false}; /* the user ends a line */
+        stream->use = (struct terminal_use){r->process->icount, false}; /* the user ends a line */
     }
     while (done < size) {
         if (!stream_wait(r, file->host, POLLIN))
@@ -74,7 +72,6 @@ static int64_t read_host(struct request *r, const struct file *file, uint8_t *da
         if (count <= 0 || stream->terminal)
             break;
     }
-    rerun_keep_input(r->files, file->host, data, done);
     return (int64_t)done;
 }
 
@@ -83,13 +80,13 @@ static int64_t stream_read(struct request *r, struct file *file, void *data, siz
 {
     (void)offset;
     struct stream *stream = file->state;
-    if (!stream->recent)
-        stream->recent = xcalloc(CHUNK_SIZE, 1);
     size_t done = min_u64(size, stream->given_back);
     memcpy(data, stream->recent + stream->recent_size - stream->given_back, done);
     stream->given_back -= done;
-    if (done < size && !(done && stream->terminal)) {
-        int64_t count = read_host(r, file, (uint8_t *)data + done, size - done);
+    if (done < size && !(done && stream->by_lines)) {
+        uint8_t *rest = (uint8_t *)data + done;
+        int64_t count = r->files->live ? read_host(r, file, rest, size - done) : 0;
+        count = input_stream(r->files, file_topic("stream", file), rest, size - done, count);
         if (count < 0 && done == 0)
             return count;
         done += count < 0 ? 0 : (size_t)count;
@@ -100,21 +97,28 @@ static int64_t stream_read(struct request *r, struct file *file, void *data, siz
     return (int64_t)done;
 }
 
+void stream_repeat_seek(struct request *r, const struct file *file, int64_t offset, int whence)
+{
+    if (!r->process->silent && lseek(file->host, offset, whence) < 0)
+        note(r->files->warnings, "the recorded program moves about in its output, which is now out "
+                                 "of order; redirect it to a file");
+}
+
 /* Output that goes to a file can be sought in, as by a program that fills in a header at the end.
  * Merely asking for the position fails until then, as that is how libraries test for a file. */
 static int64_t seek_output(struct request *r, struct file *file, int64_t offset, int whence)
 {
     struct stream *stream = file->state;
     stream->sought |= whence != SEEK_CUR || offset != 0;
-    if (stream->may_block || !stream->sought || whence > SEEK_END)
+    if (!stream->sought || whence > SEEK_END)
         return -ESPIPE;
-    if (files_are_rerun(r->files))
-        return whence == SEEK_SET ? offset : 0;
-    int64_t before = lseek(file->host, 0, SEEK_CUR);
-    int64_t after = host_result(lseek(file->host, offset, whence));
-    if (after >= 0 && after != before)
-        request_sought(r, file->stream, after - before);
-    return after;
+    int64_t result = -ESPIPE;
+    if (r->files->live && !stream->may_block)
+        result = host_result(lseek(file->host, offset, whence));
+    result = input_result(r->files, file_topic("seek", file), result);
+    if (!r->files->live && result >= 0)
+        stream_repeat_seek(r, file, offset, whence);
+    return result;
 }
 
 static int64_t stream_seek(struct request *r, struct file *file, int64_t offset, int whence)
@@ -145,12 +149,12 @@ int64_t stream_print(struct request *r, const struct file *file, const void *dat
 {
     struct stream *stream = file->state;
     size_t done = 0;
-    if (files_are_rerun(r->files))
+    if (r->process->silent)
         return (int64_t)size;
     if (stream->shown && size > 0) {
         fflush(stderr);
-        stream->screen =
-            (struct screen){r->process->icount, ((const char *)data)[size - 1] != '\n'};
+        stream->use =
+            (struct terminal_use){r->process->icount, ((const char *)data)[size - 1] != '\n'};
     }
     while (done < size) {
         if (stream->may_block && !stream_wait(r, file->host, POLLOUT))
@@ -181,25 +185,36 @@ static int64_t stream_write(struct request *r, struct file *file, const void *da
                             int64_t offset)
 {
     (void)offset;
-    int64_t count = stream_print(r, file, data, size);
-    if (count > 0 && file->stream >= 0) {
-        request_printed(r, file->stream, data, (size_t)count);
-        explain_missing_library(r->files, data, size);
-    }
+    int64_t count = r->files->live ? stream_print(r, file, data, size) : (int64_t)size;
+    count = file_write_result(r->files, file, size, count);
+    if (count <= 0 || file->stream < 0)
+        return count;
+    if (!r->files->live)
+        stream_print(r, file, data, (size_t)count);
+    explain_missing_library(r->files, data, size);
     return count;
 }
 
 static void stream_release(struct file *file)
 {
-    struct stream *stream = file->state;
-    free(stream->recent);
-    free(stream);
+    free(file->state);
 }
 
 static unsigned stream_ready(const struct file *file)
 {
     return (file_readable(file) ? POLLIN | POLLRDNORM : 0) |
            (file_writable(file) ? POLLOUT | POLLWRNORM : 0);
+}
+
+static void stream_exchange(struct codec *c, struct file *file)
+{
+    struct stream *stream = file->state = file->state ? file->state : xcalloc(1, sizeof *stream);
+    FLAG(stream->sought);
+    FLAG(stream->by_lines);
+    WORD(stream->position);
+    FIELD(stream->recent_size, 0, CHUNK_SIZE);
+    FIELD(stream->given_back, 0, stream->recent_size);
+    codec_bytes(c, stream->recent, stream->recent_size);
 }
 
 const struct file_type stream_type = {
@@ -209,12 +224,14 @@ const struct file_type stream_type = {
     .seek = stream_seek,
     .ready = stream_ready,
     .release = stream_release,
+    .exchange = stream_exchange,
 };
 
 static struct file *stream_create(struct files *files, int host, int flags)
 {
     struct stat status = {0};
-    struct stream *stream = xcalloc(1, sizeof *stream);
+    struct stream *stream = xrealloc(NULL, 1, sizeof *stream);
+    memset(stream, 0, offsetof(struct stream, recent)); /* most streams never touch the rest */
     stream->terminal = isatty(host);
     stream->may_block = fstat(host, &status) != 0 || !S_ISREG(status.st_mode);
     stream->shown = stream->terminal || S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode);
@@ -224,16 +241,15 @@ static struct file *stream_create(struct files *files, int host, int flags)
     return file;
 }
 
-struct file *file_adopt(struct files *files, int host, int flags)
+struct file *file_adopt(struct files *files, int host, int flags, struct inode *inode)
 {
-    struct stat status = {0};
-    bool known = fstat(host, &status) == 0;
-    if (!known || !(S_ISREG(status.st_mode) || S_ISDIR(status.st_mode) || (flags & O_PATH)))
+    mode_t mode = (mode_t)inode->status.mode;
+    if (!S_ISREG(mode) && !S_ISDIR(mode) && !(flags & O_PATH))
         return stream_create(files, host, flags);
-    struct file *file =
-        file_create(S_ISDIR(status.st_mode) ? &directory_type : &regular_type, flags);
+    struct file *file = file_create(S_ISDIR(mode) ? &directory_type : &regular_type, flags);
     file->host = host;
-    file->inode = inode_find(files, &status);
+    file->inode = inode_hold(inode);
+    inode_number(files, inode);
     return file;
 }
 
@@ -248,8 +264,29 @@ static struct file *inherit(struct files *files, int fd, int flags)
         fatal("cannot set up the program's standard streams: %s", strerror(errno));
     struct stat status;
     bool from_file = flags == O_RDONLY && fstat(host, &status) == 0 && S_ISREG(status.st_mode);
-    return from_file ? file_adopt(files, rerun_adopt_input(files, host), flags)
-                     : stream_create(files, host, flags);
+    if (!input_result(files, journal_topic("is a file", ""), from_file)) {
+        struct file *file = stream_create(files, host, flags);
+        struct stream *stream = file->state;
+        stream->by_lines = input_result(files, file_topic("is a terminal", file),
+                                        stream->terminal && flags != O_WRONLY);
+        return file;
+    }
+    struct file *file = file_create(&regular_type, flags);
+    file->host = host;
+    file->position =
+        (uint64_t)input_result(files, journal_topic("position", ""), lseek(host, 0, SEEK_CUR));
+    inode_revalidate(files, file);
+    input_require(files, file->inode && flags == O_RDONLY && file->position <= INT64_MAX);
+    inode_number(files, file->inode);
+    return file;
+}
+
+/* One more than the access mode of a pipe that the simulator has inherited; or else zero. */
+static int inherited_pipe_mode(int fd)
+{
+    struct stat status;
+    bool is_pipe = fcntl(fd, F_GETFD) == 0 && fstat(fd, &status) == 0 && S_ISFIFO(status.st_mode);
+    return is_pipe ? 1 + (fcntl(fd, F_GETFL) & O_ACCMODE) : 0;
 }
 
 /* A shell turns <(command) into /dev/fd/N, a pipe that it leaves open for the program. */
@@ -260,33 +297,36 @@ static void inherit_substitution(struct files *files, const char *word)
         return;
     char *end;
     unsigned long fd = strtoul(name + strlen("/dev/fd/"), &end, 10);
-    struct stat status;
-    if (*end || fd >= GUEST_OPEN_MAX || files->table[fd].file || fcntl((int)fd, F_GETFD) != 0 ||
-        fstat((int)fd, &status) != 0 || !S_ISFIFO(status.st_mode))
+    if (*end || fd >= GUEST_OPEN_MAX || files->table[fd].file)
         return;
-    files->table[fd].file = inherit(files, (int)fd, fcntl((int)fd, F_GETFL) & O_ACCMODE);
+    int64_t mode =
+        input_result(files, journal_topic("inherited", name), inherited_pipe_mode((int)fd));
+    if (mode > 0)
+        files->table[fd].file =
+            inherit(files, files->live ? (int)fd : -1, (int)(mode - 1) & O_ACCMODE);
 }
 
-void streams_open(struct files *files, const struct launch *launch)
+void streams_open(struct files *files)
 {
     for (int i = 0; i < STREAM_COUNT; i++) {
-        struct file *file = inherit(files, launch->stdio[i], i == 0 ? O_RDONLY : O_WRONLY);
+        struct file *file =
+            inherit(files, files->process->launch.stdio[i], i == 0 ? O_RDONLY : O_WRONLY);
         file->stream = i;
         files->standard[i] = file;
         files->table[i].file = file_hold(file);
     }
-    for (char *const *word = launch->argv + 1; *word; word++)
+    for (char *const *word = files->process->startup.argv + 1; *word; word++)
         inherit_substitution(files, *word);
 }
 
-struct screen streams_screen(const struct files *files)
+struct terminal_use files_terminal_use(const struct files *files)
 {
-    struct screen latest = {0};
+    struct terminal_use latest = {0};
     for (int i = 0; i < STREAM_COUNT; i++) {
         const struct file *file = files->standard[i];
-        const struct stream *stream = file && file->type == &stream_type ? file->state : NULL;
-        if (stream && stream->screen.changed_at > latest.changed_at)
-            latest = stream->screen;
+        const struct stream *stream = file->type == &stream_type ? file->state : NULL;
+        if (stream && stream->use.changed_at > latest.changed_at)
+            latest = stream->use;
     }
     return latest;
 }

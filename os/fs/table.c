@@ -46,7 +46,7 @@ struct file *file_hold(struct file *file)
     return file;
 }
 
-void file_release(struct file *file)
+void file_release(struct files *files, struct file *file)
 {
     if (--file->references > 0)
         return;
@@ -54,6 +54,7 @@ void file_release(struct file *file)
         file->type->release(file);
     if (file->host >= 0)
         close(file->host);
+    inode_release(files, file->inode);
     free(file->location.path);
     free(file);
 }
@@ -91,7 +92,7 @@ static int64_t install_from(struct request *r, struct file *file, int flags, uns
 {
     int64_t fd = lowest_free(r, from);
     if (fd < 0)
-        file_release(file);
+        file_release(r->files, file);
     else
         r->files->table[fd] = (struct descriptor){file, flags & O_CLOEXEC};
     return fd;
@@ -110,7 +111,7 @@ void file_close(struct files *files, unsigned fd)
     files->table[fd].file = NULL;
     if (file->references == 1 && file->type->ready)
         epoll_forget(files, file);
-    file_release(file);
+    file_release(files, file);
 }
 
 int64_t request_block(struct request *r, bool restarts)
@@ -172,14 +173,16 @@ static int64_t sys_dup3(struct request *r)
     return install_from(r, file, flags, fd);
 }
 
-static int64_t set_status_flags(struct file *file, int flags)
+static int64_t set_status_flags(struct files *files, struct file *file, int flags)
 {
     bool append_changes = (file->flags ^ flags) & O_APPEND;
-    if (append_changes && file->type == &regular_type && file->stream < 0 &&
-        fcntl(file->host, F_SETFL, flags & O_APPEND) != 0)
-        return -errno;
-    file->flags = (file->flags & ~STATUS_FLAGS) | (flags & STATUS_FLAGS);
-    return 0;
+    int64_t error = 0;
+    if (append_changes && file->type == &regular_type && file->inode && file->stream < 0)
+        error = ON_HOST(files, file_topic("append", file),
+                        fcntl(file->host, F_SETFL, flags & O_APPEND));
+    if (!error)
+        file->flags = (file->flags & ~STATUS_FLAGS) | (flags & STATUS_FLAGS);
+    return error;
 }
 
 /* Record locks belong to the process, and the guest is alone, so none ever conflicts. Those of an
@@ -204,7 +207,7 @@ static int64_t control_open_file(struct request *r, struct file *file, int comma
 {
     switch (command) {
     case F_SETFL:
-        return set_status_flags(file, value);
+        return set_status_flags(r->files, file, value);
     case F_GETLK:
     case F_OFD_GETLK:
         return record_lock(r, file, true);
@@ -254,17 +257,16 @@ static int64_t sys_fcntl(struct request *r)
     }
 }
 
-static int64_t bytes_unread(const struct file *file)
+static int64_t bytes_unread(struct files *files, struct file *file)
 {
     if (file->type == &pipe_type)
         return (int64_t)pipe_unread(file);
     if (file->type == &stream_type)
         return 0; /* the truth would depend on the host's timing */
-    struct stat status;
-    if (file->type != &regular_type || fstat(file->host, &status) != 0)
+    if (file->type != &regular_type)
         return -ENOTTY;
-    int64_t unread = status.st_size - lseek(file->host, 0, SEEK_CUR);
-    return unread < 0 ? 0 : (int64_t)min_u64((uint64_t)unread, INT32_MAX);
+    uint64_t size = contents_size(files, file);
+    return (int64_t)min_u64(size - min_u64(size, file->position), INT32_MAX);
 }
 
 /* Nothing is a terminal, so that a program acts alike wherever its streams lead. */
@@ -282,9 +284,10 @@ static int64_t sys_ioctl(struct request *r)
     case GUEST_FIONBIO:
         if (request_load(r, r->arg[2], &value, sizeof value))
             return -EFAULT;
-        return set_status_flags(file, (file->flags & ~O_NONBLOCK) | (value ? O_NONBLOCK : 0));
+        return set_status_flags(r->files, file,
+                                (file->flags & ~O_NONBLOCK) | (value ? O_NONBLOCK : 0));
     case GUEST_FIONREAD:
-        value = (int32_t)bytes_unread(file);
+        value = (int32_t)bytes_unread(r->files, file);
         return value < 0 ? value : request_store(r, r->arg[2], &value, sizeof value);
     default:
         return -ENOTTY;

@@ -60,7 +60,7 @@ static bool is_mapped(const struct memory *memory, addr_t start, uint64_t length
 
 static bool unmap(struct process *process, addr_t start, uint64_t length)
 {
-    files_unmap(process->files, process, start, length);
+    files_unmap(process->files, start, length);
     return memory_unmap(process->memory, start, length);
 }
 
@@ -107,10 +107,10 @@ static void fill_from_file(struct process *process, int fd, const struct region 
 {
     uint64_t length = region->end - region->start;
     memory_unlock(process->memory, region->start, length);
-    files_map(process->files, process, region->start, length, fd, region->offset, region->shared);
+    files_map(process->files, region->start, length, fd, region->offset, region->shared);
     memory_lock(process->memory, region->start, length);
     if (region->permissions & PAGE_EXECUTE)
-        files_map_code(process->files, process, fd, region->start, region->offset);
+        files_map_code(process->files, fd, region->start, region->offset);
 }
 
 static int64_t describe_file(struct process *process, int fd, uint64_t offset,
@@ -119,14 +119,14 @@ static int64_t describe_file(struct process *process, int fd, uint64_t offset,
     if (offset > INT64_MAX - (region->end - region->start))
         return -EOVERFLOW;
     bool writable = region->permissions & PAGE_WRITE;
-    int error = files_can_map(process->files, process, fd, region->shared, writable);
+    int error = files_can_map(process->files, fd, region->shared, writable);
     if (error)
         return error == FILES_ZEROS ? 0 : error;
     region->kind = REGION_FILE;
     region->offset = offset;
     region->backed = true;
     region->read_only =
-        region->shared && !writable && files_can_map(process->files, process, fd, true, true) != 0;
+        region->shared && !writable && files_can_map(process->files, fd, true, true) != 0;
     return 0;
 }
 
@@ -153,7 +153,7 @@ HANDLER(sys_mmap)
         return error;
     if (!memory_has_room(process->memory, region))
         return -ENOMEM;
-    files_unmap(process->files, process, region.start, length);
+    files_unmap(process->files, region.start, length);
     bool done = process_running(process) && memory_map_region(process->memory, region);
     if (done && region.kind == REGION_FILE)
         fill_from_file(process, fd, &region);
@@ -185,7 +185,7 @@ HANDLER(sys_mprotect)
     for (addr_t at = start; at < end; at = memory_region(memory, at)->end)
         if (arg[2] & PAGE_WRITE && memory_region(memory, at)->read_only)
             return -EACCES;
-    files_sync(process->files, process, start, end - start);
+    files_sync(process->files, start, end - start);
     return memory_protect(memory, start, end - start, arg[2] & PROT_ACCESS) ? 0 : -ENOMEM;
 }
 
@@ -265,7 +265,7 @@ HANDLER(sys_mremap)
         return start;
     const struct region *region = memory_region(process->memory, (addr_t)start);
     if (region->kind == REGION_FILE && region->shared)
-        files_grow(process->files, process, (addr_t)start + length, new_length - length);
+        files_grow(process->files, (addr_t)start + length, new_length - length);
     else if (region->kind == REGION_FILE)
         warn(process_warnings(process),
              "the program grew a private mapping of a file with mremap; the new pages hold zeros "
@@ -314,7 +314,7 @@ HANDLER(sys_msync)
         return -EINVAL;
     if (!is_mapped(process->memory, arg[0], arg[1]))
         return -ENOMEM;
-    files_sync(process->files, process, arg[0], page_ceiling(arg[1]));
+    files_sync(process->files, arg[0], page_ceiling(arg[1]));
     return 0;
 }
 

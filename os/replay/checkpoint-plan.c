@@ -179,10 +179,11 @@ static void print_path(const char *path)
 }
 
 /* Says how to simulate from the checkpoint. */
-static void announce(const struct checkpoint_plan *plan, const struct planned_checkpoint *c)
+static void announce(const struct checkpoint_plan *plan, const struct planned_checkpoint *c,
+                     uint64_t icount)
 {
     const struct simpoint *point = &c->point;
-    fprintf(stderr, "sim: wrote a checkpoint after %" PRIu64 " instructions", c->at);
+    fprintf(stderr, "sim: wrote a checkpoint after %" PRIu64 " instructions", icount);
     if (point->length > 0)
         fprintf(stderr, ", for the point at %" PRIu64, point->start);
     if (point->length > 0 && !isnan(point->weight))
@@ -191,20 +192,19 @@ static void announce(const struct checkpoint_plan *plan, const struct planned_ch
     print_path(c->path);
     if (point->length > 0)
         fprintf(stderr, " -sample none -warmup %" PRIu64 " -max:inst %" PRIu64,
-                point->start - c->at, point->length);
+                point->start - min_u64(point->start, icount), point->length);
     fputc(' ', stderr);
     print_path(plan->recording);
     fputc('\n', stderr);
 }
 
-void checkpoint_plan_write(struct checkpoint_plan *plan, const struct journal *journal,
-                           struct process *process)
+void checkpoint_plan_write(struct checkpoint_plan *plan, struct process *process)
 {
     while (plan->written < plan->count && checkpoint_plan_next(plan) <= process->icount) {
         const struct planned_checkpoint *c = &plan->checkpoint[plan->written++];
-        checkpoint_write(archive_create(c->path, &checkpoint_format), journal, process);
+        checkpoint_write(archive_create(c->path, &checkpoint_format), process);
         /* A lone checkpoint is where the user said, and under the name that they gave. */
         if (plan->count > 1 || c->point.length > 0 || plan->m5_name)
-            announce(plan, c);
+            announce(plan, c, process->icount);
     }
 }

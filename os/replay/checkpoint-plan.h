@@ -4,7 +4,6 @@
 #define OS_REPLAY_CHECKPOINT_PLAN_H
 
 #include "os/process.h"
-#include "os/replay/journal.h"
 #include "util/formats/simpoints.h"
 
 struct planned_checkpoint {
@@ -36,7 +35,6 @@ static inline uint64_t checkpoint_plan_next(const struct checkpoint_plan *plan)
 }
 
 /* Writes those that are due. */
-void checkpoint_plan_write(struct checkpoint_plan *plan, const struct journal *journal,
-                           struct process *process);
+void checkpoint_plan_write(struct checkpoint_plan *plan, struct process *process);
 
 #endif

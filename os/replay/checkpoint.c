@@ -1,20 +1,19 @@
-/* One function describes each part of the state, for writing and for reading alike. Every field is
- * a little-endian number with a range, so the format does not depend on any struct's layout. What
- * never changes after loading is left to the recording. */
+/* What never changes after loading is left to the recording. */
 #include "os/replay/checkpoint.h"
 
 #include <stdlib.h>
 #include <string.h>
 
 #include "os/clock.h"
-#include "os/fs/files.h"
+#include "os/cpus.h"
 #include "os/memory/pages.h"
+#include "os/replay/call-log.h"
+#include "os/replay/codec.h"
 #include "os/roi/roi.h"
-#include "os/symbols.h"
 #include "os/syscall/syscall.h"
 #include "util/alloc.h"
 
-const struct archive_format checkpoint_format = {"checkpoint", 2};
+const struct archive_format checkpoint_format = {"checkpoint", 3};
 
 enum {
     FLAGS_MAX = 31, /* of fflags */
@@ -22,40 +21,11 @@ enum {
     PERMISSIONS_MAX = PAGE_READ | PAGE_WRITE | PAGE_EXECUTE,
 };
 
-struct codec {
-    struct archive *archive;
-    bool reading;
-};
-
-static void require(const struct codec *c, bool sound)
-{
-    if (c->reading && !sound)
-        archive_damaged(c->archive);
-}
-
 /* Whether the file has the fields that came with this version of the format. */
 static bool has_version(const struct codec *c, uint32_t version)
 {
     return archive_version(c->archive) >= version;
 }
-
-/* Writes the value, or reads one in its place. The range may be signed or unsigned. */
-static uint64_t exchange(const struct codec *c, uint64_t value, uint64_t min, uint64_t max)
-{
-    if (c->reading)
-        value = archive_get(c->archive);
-    else
-        archive_put(c->archive, value);
-    require(c, value - min <= max - min);
-    return value;
-}
-
-#define FIELD(field, min, max)                                                                     \
-    ((field) = (__typeof__(field))exchange(c, (uint64_t)(field), (uint64_t)(min), (uint64_t)(max)))
-#define FLAG(field) FIELD(field, false, true)
-#define INT32(field) FIELD(field, INT32_MIN, INT32_MAX)
-#define UINT32(field) FIELD(field, 0, UINT32_MAX)
-#define WORD(field) FIELD(field, 0, UINT64_MAX)
 
 static void exchange_words(const struct codec *c, uint64_t *word, size_t count)
 {
@@ -100,7 +70,7 @@ static void exchange_timers(const struct codec *c, struct kernel *kernel)
         FIELD(timer->overrun, 0, INT32_MAX);
         FLAG(timer->dated);
         FLAG(timer->used);
-        require(c, i >= INTERVAL_TIMERS || timer->signal || !timer->expires);
+        codec_require(c, i >= INTERVAL_TIMERS || timer->signal || !timer->expires);
     }
 }
 
@@ -114,10 +84,15 @@ static void exchange_kernel(const struct codec *c, struct kernel *kernel)
     }
     WORD(kernel->entropy.state);
     WORD(kernel->turns.state);
-    FIELD(kernel->slept, 0, END_OF_TIME);
+    FIELD(kernel->slept, has_version(c, 3) ? -END_OF_TIME : 0, END_OF_TIME);
     if (has_version(c, 2)) {
         FIELD(kernel->cycles, 0, END_OF_TIME - 1);
         FIELD(kernel->cycles_icount, 0, END_OF_TIME);
+    }
+    if (has_version(c, 3)) {
+        FLAG(kernel->counts_cycles);
+        FLAG(kernel->from_several_cpus);
+        FIELD(kernel->time_less_icount, -END_OF_TIME, END_OF_TIME);
     }
     WORD(kernel->turn_start);
     WORD(kernel->turn_end);
@@ -139,7 +114,7 @@ static void exchange_hart(const struct codec *c, struct hart *hart)
 {
     exchange_words(c, &hart->reg[REG_RA], REG_SINK - REG_RA);
     WORD(hart->pc);
-    require(c, hart->pc % 2 == 0);
+    codec_require(c, hart->pc % 2 == 0);
     WORD(hart->reservation);
     FIELD(hart->fflags, 0, FLAGS_MAX);
     FIELD(hart->frm, 0, ROUNDING_MAX);
@@ -148,7 +123,7 @@ static void exchange_hart(const struct codec *c, struct hart *hart)
 static void exchange_call(const struct codec *c, struct call *call)
 {
     WORD(call->number);
-    require(c, syscall_name(call->number) != NULL);
+    codec_require(c, syscall_name(call->number) != NULL);
     exchange_words(c, call->arg, COUNT_OF(call->arg));
     FIELD(call->reason, WAIT_FILE, WAIT_SIGNAL);
     FIELD(call->interruption, CALL_FAILS, CALL_ALWAYS_RESTARTS);
@@ -158,6 +133,16 @@ static void exchange_call(const struct codec *c, struct call *call)
     UINT32(call->futex_bits);
     WORD(call->ticket);
     WORD(call->signals);
+}
+
+/* The rest is set again at each attempt. */
+static void exchange_file_call(const struct codec *c, struct file_call *call)
+{
+    WORD(call->until);
+    FLAG(call->masks);
+    WORD(call->mask);
+    FLAG(call->resumed);
+    WORD(call->progress);
 }
 
 static void exchange_thread(const struct codec *c, struct thread *thread)
@@ -176,18 +161,22 @@ static void exchange_thread(const struct codec *c, struct thread *thread)
     WORD(thread->rseq);
     UINT32(thread->rseq_signature);
     for (size_t i = 0; i < THREAD_NAME_SIZE - 1; i++)
-        thread->name[i] = (char)exchange(c, (uint8_t)thread->name[i], 0, UINT8_MAX);
+        thread->name[i] = (char)codec_number(c, (uint8_t)thread->name[i], 0, UINT8_MAX);
     FIELD(thread->state, THREAD_READY, THREAD_WOKEN);
     if (thread->state != THREAD_READY)
         exchange_call(c, &thread->call);
+    if (has_version(c, 3)) {
+        exchange_file_call(c, &thread->file_call);
+        WORD(thread->barred_cpus);
+    }
 }
 
 static void exchange_threads(const struct codec *c, struct process *process)
 {
-    size_t count = exchange(c, process->thread_count, 1, THREADS_MAX);
+    size_t count = codec_number(c, process->thread_count, 1, THREADS_MAX);
     for (size_t i = 0; i < count; i++)
         exchange_thread(c, i < process->thread_count ? process->threads[i] : thread_add(process));
-    thread_select(process, exchange(c, process->kernel.running, 0, count - 1));
+    thread_select(process, codec_number(c, process->kernel.running, 0, count - 1));
 }
 
 /* Memory */
@@ -196,9 +185,9 @@ static void exchange_region(const struct codec *c, struct region *region, addr_t
 {
     WORD(region->start);
     WORD(region->end);
-    require(c, lowest <= region->start && region->start < region->end &&
-                   region->end <= MEMORY_SIZE &&
-                   (region->start | region->end) % GUEST_PAGE_SIZE == 0);
+    codec_require(c, lowest <= region->start && region->start < region->end &&
+                         region->end <= MEMORY_SIZE &&
+                         (region->start | region->end) % GUEST_PAGE_SIZE == 0);
     WORD(region->offset);
     FIELD(region->kind, REGION_ANONYMOUS, REGION_FILE);
     FIELD(region->permissions, 0, PERMISSIONS_MAX);
@@ -228,7 +217,7 @@ static void read_pages(const struct codec *c, const struct memory *memory,
                        const struct region *region)
 {
     for (addr_t page; (page = archive_get(c->archive)) != 0;) {
-        require(c, page >= region->start && page < region->end && page == page_floor(page));
+        codec_require(c, page >= region->start && page < region->end && page == page_floor(page));
         archive_read(c->archive, memory_host(memory, page), GUEST_PAGE_SIZE);
     }
 }
@@ -243,14 +232,14 @@ static void exchange_pages(const struct codec *c, struct memory *memory,
 
 static void exchange_memory(const struct codec *c, struct memory *memory)
 {
-    size_t count = exchange(c, memory->region_count, 0, REGIONS_MAX);
+    size_t count = codec_number(c, memory->region_count, 0, REGIONS_MAX);
     addr_t lowest = MEMORY_LOWEST;
     for (size_t i = 0; i < count; i++) {
         struct region region = c->reading ? (struct region){0} : memory->region[i];
         exchange_region(c, &region, lowest);
         lowest = region.end;
         if (c->reading)
-            require(c, memory_map_region(memory, region));
+            codec_require(c, memory_map_region(memory, region));
         if (region.backed)
             exchange_pages(c, memory, &region);
     }
@@ -266,7 +255,7 @@ static void exchange_roi_state(const struct codec *c, struct roi_state *state)
     FLAG(state->has_periods);
     FLAG(state->follows_reset);
     FLAG(state->dumped);
-    size_t count = exchange(c, state->call_count, 0, LAST_THREAD_ID);
+    size_t count = codec_number(c, state->call_count, 0, LAST_THREAD_ID);
     for (size_t i = 0; i < count; i++) {
         struct call_in_progress *call =
             c->reading ? APPEND(state->call, state->call_count) : &state->call[i];
@@ -290,13 +279,16 @@ static void exchange_roi(const struct codec *c, struct process *process)
     }
 }
 
-static void exchange_process(const struct codec *c, struct process *process)
+static void exchange_process(struct codec *c, struct process *process)
 {
     exchange_kernel(c, &process->kernel);
     exchange_threads(c, process);
     if (has_version(c, 2))
         exchange_roi(c, process);
     exchange_memory(c, process->memory);
+    if (!process->files->inputs->call_log)
+        files_exchange(c, process->files);
+    codec_free(c);
 }
 
 /* Places in the recording */
@@ -313,51 +305,49 @@ static struct journal_mark read_mark(struct archive *archive)
     return (struct journal_mark){position, archive_get(archive)};
 }
 
-/* The libraries' symbols are in the recording, so this lists where; position zero ends the list. */
-static void write_libraries(struct archive *archive, const struct symbols *symbols)
+/* False if it was made in some other recording. A call log is read on to the mark. */
+static bool find_mark(const struct run_inputs *inputs, struct journal_mark mark)
 {
-    for (size_t file = 0; file < symbols_file_count(symbols); file++)
-        if (symbols_entry(symbols, file).position != 0)
-            write_mark(archive, symbols_entry(symbols, file));
+    if (inputs->call_log)
+        return call_log_seek(inputs->call_log, mark);
+    struct journal_mark found = journal_mark(inputs->journal, mark.position);
+    return found.position == mark.position && found.checksum == mark.checksum;
+}
+
+/* The whole file. The mark is followed by those of a call log's libraries, and then by zeros. */
+
+void checkpoint_write(struct archive *archive, struct process *process)
+{
+    const struct files *files = process->files;
+    const struct call_log *log = files->inputs->call_log;
+    write_mark(archive, log ? call_log_mark(log) : journal_mark(files->journal, UINT64_MAX));
+    for (size_t i = 0; log && i < files->library_count; i++)
+        write_mark(archive, files->libraries[i].entry);
     write_mark(archive, (struct journal_mark){0});
-}
-
-/* False if they are in some other recording. */
-static bool read_libraries(struct archive *archive, struct journal *journal,
-                           struct process *process)
-{
-    for (struct journal_mark entry; (entry = read_mark(archive)).position != 0;) {
-        if (!journal_seek(journal, entry))
-            return false;
-        files_read_library(process->files, process);
-    }
-    return true;
-}
-
-/* The whole file */
-
-void checkpoint_write(struct archive *archive, const struct journal *journal,
-                      struct process *process)
-{
-    write_mark(archive, journal_mark(journal));
-    write_libraries(archive, process->symbols);
-    exchange_process(&(struct codec){archive, false}, process);
+    if (process->cpus)
+        cpus_save(process);
+    exchange_process(&(struct codec){.archive = archive}, process);
     archive_finish(archive, process->icount);
 }
 
-bool checkpoint_read(struct archive *archive, struct journal *journal, struct process *process)
+bool checkpoint_read(struct archive *archive, struct process *process)
 {
-    const struct codec codec = {archive, true};
+    const struct run_inputs *inputs = process->files->inputs;
+    struct codec codec = {.archive = archive, .reading = true};
     archive_rewind(archive);
-    struct journal_mark mark = read_mark(archive);
-    if (has_version(&codec, 2) && !read_libraries(archive, journal, process))
-        return false;
-    if (!journal_seek(journal, mark))
+    struct journal_mark mark = read_mark(archive), library;
+    while (has_version(&codec, 2) && (library = read_mark(archive)).position != 0) {
+        if (!inputs->call_log || !find_mark(inputs, library))
+            return false;
+        call_log_library(inputs->call_log, process->files);
+    }
+    if (!find_mark(inputs, mark))
         return false;
     process->icount = archive_summary(archive);
-    require(&codec, process->icount < END_OF_TIME);
+    codec_require(&codec, process->icount < END_OF_TIME);
     memory_unmap(process->memory, 0, MEMORY_SIZE);
     process->memory->limit = UINT64_MAX; /* the guest may have lowered it below what it had */
     exchange_process(&codec, process);
+    cpus_resume(process);
     return true;
 }

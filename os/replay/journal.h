@@ -1,5 +1,8 @@
-/* The stream of bytes behind replay. One process appends to it; its forked children may read on
- * behind it meanwhile, and it may later read it all again itself. Memory use is constant. */
+/* The journal: an append-only list of records, each of which answers a question to the host.
+ *
+ * A question is a *topic*, such as "the status of /data/input", and a number, such as how often it
+ * has been asked. The first pass appends. Its forked workers may read meanwhile, and any number of
+ * later passes afterwards, each in its own order. A recording is a journal in an archive. */
 #ifndef OS_REPLAY_JOURNAL_H
 #define OS_REPLAY_JOURNAL_H
 
@@ -9,51 +12,57 @@
 
 struct journal;
 
-/* For writing. The bytes go to the recording, if any, and with `keep` can also be read back. */
-struct journal *journal_create(bool keep, struct archive *recording);
-/* For reading a recording. Either way the journal takes the archive over. */
-struct journal *journal_open(struct archive *recording);
+/* Where a record's data lies. The position is zero if there is no such record. */
+struct journal_record {
+    uint64_t topic, number;
+    uint64_t position, size;
+};
+
+/* Numbers for the pieces of a stream, which are found by their order. A short piece ends a read. */
+#define JOURNAL_PIECE (UINT64_MAX - 1)
+#define JOURNAL_SHORT_PIECE UINT64_MAX
+
+/* Both take the archive over. A new journal is copied to it, unless it is null. A recording that
+ * holds a call log has no records. */
+struct journal *journal_create(struct archive *recording);
+struct journal *journal_load(struct archive *recording, bool has_records);
+/* Ends writing, and completes any recording with this summary. */
+void journal_finish(struct journal *journal, uint64_t summary);
 void journal_destroy(struct journal *journal);
 
-bool journal_reading(const struct journal *journal);
-/* Whether it has the entries that came with this version of the format. Only a recording from an
- * earlier release lacks any. */
-bool journal_has_version(const struct journal *journal, uint32_t version);
+/* A 64-bit hash of the two texts. Topics are stored in recordings, so it must not change. */
+uint64_t journal_topic(const char *kind, const char *name);
 
-void journal_write(struct journal *journal, const void *data, size_t size);
-void journal_put(struct journal *journal, uint64_t number);
-/* Lets children read all that has been written. */
-void journal_commit(struct journal *journal);
-/* Ends writing, and completes the recording with this summary. */
-void journal_finish(struct journal *journal, uint64_t summary);
+/* Returns the position after the record. */
+uint64_t journal_add(struct journal *journal, uint64_t topic, uint64_t number, const void *data,
+                     size_t size);
+struct journal_record journal_find(struct journal *journal, uint64_t topic, uint64_t number);
+/* The topic's first record from `position` on, which is zero or the end of some record. */
+struct journal_record journal_next(struct journal *journal, uint64_t topic, uint64_t position);
+void journal_read(struct journal *journal, uint64_t position, void *data, size_t size);
+/* Refuses the recording as damaged unless what came from it is sound. */
+void journal_require(const struct journal *journal, bool sound);
 
-/* Whether there is no more to read. In a child it waits until that is known. */
-bool journal_at_end(struct journal *journal);
-/* These must not meet the end. */
-void journal_read(struct journal *journal, void *data, size_t size);
-uint64_t journal_get(struct journal *journal);
-/* Reads from the start. Writing must have finished. */
-void journal_rewind(struct journal *journal);
-/* For a reader that finds something other than it expects. */
-_Noreturn void journal_mismatch(const struct journal *journal);
-
-/* A place in a recording, and a digest of all that comes before it; other journals have no digest.
- */
+/* A length and the CRC-32 of so many bytes, by which a checkpoint knows its recording. */
 struct journal_mark {
     uint64_t position, checksum;
 };
 
-uint64_t journal_position(const struct journal *journal);
-/* Reads on to the position, or to the end if that comes first. */
-void journal_skip_to(struct journal *journal, uint64_t position);
+/* Marks the position, or the present end if that comes first. */
+struct journal_mark journal_mark(struct journal *journal, uint64_t position);
 
-struct journal_mark journal_mark(const struct journal *journal);
-/* Reads on to the mark. False if it was made in some other recording. */
-bool journal_seek(struct journal *journal, struct journal_mark mark);
+/* Workers */
 
-/* fork(), after which the child reads from the present position on. */
-pid_t journal_fork(struct journal *journal);
-/* Says whether the writer is now waiting for its children, who then cannot wait for it for ever. */
-void journal_set_paused(struct journal *journal, bool paused);
+/* fork(). The child dies with its parent, and may only read. When it waits for a parent that is
+ * itself waiting for its children, it gives up after `patience` seconds. With zero, which is for a
+ * parent that writes no more, it never waits. */
+pid_t journal_fork(struct journal *journal, unsigned patience);
+/* For the writer: it has recorded the answers to so many questions. */
+void journal_commit(struct journal *journal, uint64_t answered);
+/* For the writer: it is about to wait for its children, until its next commit. */
+void journal_pause(struct journal *journal);
+/* Waits until more than `answered` questions have been committed, or none will be, and returns how
+ * many there are. */
+uint64_t journal_await(struct journal *journal, uint64_t answered);
 
 #endif

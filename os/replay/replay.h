@@ -1,5 +1,5 @@
-/* Running part of a process again with no effect on the host. Both ways need launch.replayable:
- * the original writes all that it learns from the host to a journal, and the copy reads that. */
+/* Running a process again with no effect on the host, on any number of CPUs. The first pass must
+ * have been launched as replayable. os/replay/inputs.h says how it works. */
 #ifndef OS_REPLAY_REPLAY_H
 #define OS_REPLAY_REPLAY_H
 
@@ -7,20 +7,25 @@
 
 #include "os/process.h"
 
-/* Destroys the process and returns it as it was when created. It runs silently, as far as the
- * original got, and can itself be replayed or forked. */
+/* Destroys the process and returns it as it was when created. It runs silently, and on one core as
+ * far as the first pass got. It can itself be replayed or forked. */
 struct process *process_replay(struct process *process);
+/* A silent process with the same inputs, under other options and perhaps on other CPUs. The first
+ * pass must have got as far as it will. */
+struct process *process_rerun(const struct process *first, const struct options *options,
+                              const struct launch *launch);
 
-/* For a process that resumed a checkpoint: a silent one at the start of the same recording. The
- * caller destroys it, and then the options that it has been given. */
+/* For a process that resumed a checkpoint: a silent one at the start of the same recording, on one
+ * core. The caller destroys it, and then the options that it has been given. */
 struct process *process_from_start(const struct process *resumed, struct options **options);
 
-/* Forks the simulator, with fork()'s result. In the child the process is a disposable view: it is
- * silent, and when it needs the host it waits until the parent has been there. The child dies with
- * its parent, and must leave by _exit(). */
+/* Forks the simulator, with fork()'s result. In the child the process is a worker: it is silent,
+ * and when it needs the host it waits until the parent has been there. It stops if it needs input
+ * from a pipe that a waiting parent has not read. The child dies with its parent, and must leave by
+ * _exit(). */
 pid_t process_fork(struct process *process);
 
-/* The parent calls this before it waits for a child, to let the child follow it up to here. */
+/* The parent calls this before it waits for a child, so that the two cannot wait for each other. */
 void process_publish(struct process *process);
 
 #endif

@@ -24,29 +24,39 @@ static int open_nameless(const char *folder)
     return fd;
 }
 
-int scratch_open(void)
+void scratch_open(int *fd)
 {
     const char *folders[] = {getenv("TMPDIR"), P_tmpdir, "/var/tmp"};
-    int fd = -1;
-    for (size_t i = 0; i < COUNT_OF(folders) && fd < 0; i++)
+    for (size_t i = 0; i < COUNT_OF(folders) && *fd < 0; i++)
         if (folders[i] && *folders[i])
-            fd = open_nameless(folders[i]);
-    if (fd < 0)
-        fd = memfd_create("journal", MFD_CLOEXEC);
-    if (fd < 0)
+            *fd = open_nameless(folders[i]);
+    if (*fd < 0)
+        *fd = memfd_create("journal", MFD_CLOEXEC);
+    if (*fd < 0)
         fatal("cannot create a temporary file: %s; set TMPDIR to a writable folder",
               strerror(errno));
-    return fd;
 }
 
-void scratch_append(int fd, const void *data, size_t size)
+void scratch_append(int *fd, const void *data, size_t size)
 {
+    if (*fd < 0)
+        scratch_open(fd);
     for (size_t done = 0; done < size;) {
-        ssize_t count = write(fd, (const char *)data + done, size - done);
+        ssize_t count = write(*fd, (const char *)data + done, size - done);
         if (count < 0 && errno != EINTR)
-            fatal("cannot keep the program's input for a second pass: %s; set TMPDIR to a folder "
+            fatal("cannot keep the program's files for a later pass: %s; set TMPDIR to a folder "
                   "with more room",
                   strerror(errno));
         done += count < 0 ? 0 : (size_t)count;
+    }
+}
+
+void scratch_read(int fd, uint64_t position, void *data, size_t size)
+{
+    for (size_t done = 0; done < size;) {
+        ssize_t count = pread(fd, (char *)data + done, size - done, (off_t)(position + done));
+        if (count <= 0)
+            fatal("cannot read back a temporary file: %s", strerror(count ? errno : EIO));
+        done += (size_t)count;
     }
 }

@@ -1,10 +1,12 @@
-/* Nameless temporary files, for input that a second pass will need. Failure is fatal. */
+/* Nameless temporary files, for data that a later pass will need. Failure is fatal. */
 #ifndef OS_REPLAY_SCRATCH_H
 #define OS_REPLAY_SCRATCH_H
 
 #include "util/base.h"
 
-int scratch_open(void);
-void scratch_append(int fd, const void *data, size_t size);
+/* These two create the file if the descriptor is still -1. */
+void scratch_open(int *fd);
+void scratch_append(int *fd, const void *data, size_t size);
+void scratch_read(int fd, uint64_t position, void *data, size_t size);
 
 #endif

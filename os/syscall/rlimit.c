@@ -4,6 +4,7 @@
 
 #include "os/clock.h"
 #include "os/host-limits.h"
+#include "os/replay/inputs.h"
 #include "os/syscall/syscall.h"
 
 /* The stack is mapped whole, so one that the guest declares unlimited is given this much. */
@@ -42,7 +43,7 @@ static uint64_t host_limit(void)
 
 void limits_start(struct process *process)
 {
-    process->kernel.host_limit = files_pin(process->files, host_limit());
+    process->kernel.host_limit = input_value(process->files, host_limit());
     struct guest_rlimit *limit = process->kernel.limit;
     for (size_t i = 0; i < LIMIT_COUNT; i++)
         limit[i] = (struct guest_rlimit){GUEST_UNLIMITED, GUEST_UNLIMITED};

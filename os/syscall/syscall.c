@@ -5,6 +5,7 @@
 
 #include "os/clock.h"
 #include "os/host-limits.h"
+#include "os/replay/inputs.h"
 #include "os/signal/signals.h"
 
 enum {
@@ -70,7 +71,7 @@ HANDLER(file_call)
     call->number = thread->call.number; /* even on a retry, as checkpoints keep only this copy */
     memcpy(call->arg, arg, sizeof call->arg);
     call->now = clock_now(process);
-    files_call(process->files, process, call);
+    files_call(process->files, call);
     if (call->wakes)
         wake_file_waiters(process);
     if (call->broken_pipe)
@@ -102,18 +103,18 @@ void calls_pin(struct process *process)
 {
     _Static_assert(SYSCALL_LIMIT <= CALL_SET_WORDS * WORD_BITS, "every call has a bit");
     struct kernel *kernel = &process->kernel;
-    kernel->revision = files_pin(process->files, KERNEL_REVISION);
+    kernel->revision = input_value(process->files, KERNEL_REVISION);
     if (kernel->revision > KERNEL_REVISION)
         fatal("the recording '%s' was made by a later sim-sample; replay it with that release",
               process->launch.argv[0]);
     for (uint64_t word = 0; word < CALL_SET_WORDS; word++) {
-        uint64_t journaled = 0, internal = 0;
+        uint64_t on_files = 0, internal = 0;
         for (uint64_t bit = 0; bit < WORD_BITS; bit++) {
-            journaled |= (uint64_t)files_handles(word * WORD_BITS + bit) << bit;
+            on_files |= (uint64_t)files_handles(word * WORD_BITS + bit) << bit;
             internal |= (uint64_t)(internal_handler(word * WORD_BITS + bit) != NULL) << bit;
         }
-        kernel->known_calls[word] = files_pin(process->files, journaled | internal);
-        kernel->journaled_calls[word] = files_pin(process->files, journaled);
+        kernel->known_calls[word] = input_value(process->files, on_files | internal);
+        kernel->file_calls[word] = input_value(process->files, on_files);
     }
 }
 
@@ -127,7 +128,7 @@ static syscall_handler *find_handler(const struct kernel *kernel, uint64_t numbe
     if (!syscall_name(number) || !is_among(kernel->known_calls, number))
         return unknown_call;
     syscall_handler *handler =
-        is_among(kernel->journaled_calls, number) ? file_call : internal_handler(number);
+        is_among(kernel->file_calls, number) ? file_call : internal_handler(number);
     return handler ? handler : unknown_call;
 }
 

@@ -1,5 +1,5 @@
-/* What the guest can learn about its machine. None of it comes from the host, but the
- * descriptions are journaled, so that a later release may describe the machine otherwise. */
+/* What the guest can learn about its machine. None of it comes from the host. The descriptions
+ * count among the calls on files, as call logs hold their answers. */
 #include <string.h>
 
 #include "os/clock.h"

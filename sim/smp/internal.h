@@ -148,7 +148,7 @@ void stall_run_in_detail(struct smp *smp, struct amount limit);
 void programs_create(struct smp *smp, const struct smp *first);
 void programs_destroy(struct smp *smp);
 /* Loads them, or silently loads them again. */
-void programs_load(struct smp *smp);
+void programs_load(struct smp *smp, const struct smp *first);
 void programs_reload(struct smp *smp);
 /* Makes the engines ask again where to count each block. */
 void program_set_block_counters(struct program *program);

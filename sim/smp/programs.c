@@ -7,12 +7,10 @@
 #include <unistd.h>
 
 #include "os/clock.h"
-#include "os/replay/rerun.h"
+#include "os/replay/replay.h"
 #include "os/roi/roi.h"
-#include "os/watchdog.h"
 #include "sim/smp/internal.h"
 #include "sim/smp/spin-library.h"
-#include "util/formats/archive.h"
 
 static int open_redirection(const struct redirection *redirection, bool writes)
 {
@@ -71,16 +69,7 @@ static void create_program(struct smp *smp, unsigned number, const struct smp *f
         launch->seed += number;
         launch->joins_log = true;
     }
-    if (archive_detect(launch->argv[0]))
-        fatal("the recording '%s' holds one order of its threads on one core; run the program "
-              "itself",
-              launch->argv[0]);
     launch->cpus = program->cores;
-    launch->replayable = false;
-    launch->is_rerun = first != NULL;
-    launch->originals = first                        ? first->program[number].launch.originals
-                        : smp->sim.launch.replayable ? originals_create()
-                                                     : NULL;
     for (unsigned cpu = 0; cpu < program->cores; cpu++) {
         unsigned core = program->first_core + cpu;
         smp->context[core] = (struct cpu_context){.program = program, .core = core, .cpu = cpu};
@@ -116,11 +105,10 @@ static bool ends_turn(void *process, addr_t pc, uint32_t word)
     return is_openmp_atomic(process, pc, word);
 }
 
-static void load(struct program *program)
+static void load(struct program *program, struct process *process)
 {
     struct smp *smp = program->smp;
-    program->process = process_create(smp->sim.options, &program->launch);
-    smp->sim.processes[program->number] = program->process;
+    smp->sim.processes[program->number] = program->process = process;
     roi_set_plan(program->process->roi, &smp->sim.periods);
     program->fast = fast_create(program->process, engine_chosen(smp->sim.options));
     fast_set_stops(program->fast, (struct watch){ends_turn, program->process});
@@ -138,43 +126,47 @@ static void load(struct program *program)
     }
 }
 
-static void unload(struct program *program)
+/* Returns the process, which is all that is left. */
+static struct process *unload(struct program *program)
 {
     for (unsigned cpu = 0; cpu < program->cores; cpu++)
         cpu_source_destroy(program->smp->context[program->first_core + cpu].source);
     fast_destroy(program->fast);
-    process_destroy(program->process);
     code_kinds_free(&program->kinds);
+    return program->process;
 }
 
-void programs_load(struct smp *smp)
+/* After a checkpoint, several of a program's cores may have a thread already. */
+static void start_programs(struct smp *smp)
 {
     smp->awake = smp->parked = 0;
-    FOR_EACH_PROGRAM (smp, program) {
-        load(program);
-        smp->awake |= cpu_bit(program->first_core);
-    }
-    smp->deadline = FOREVER;
+    FOR_EACH_PROGRAM (smp, program)
+        program_after_kernel(program, 0);
+}
+
+void programs_load(struct smp *smp, const struct smp *first)
+{
+    const struct options *options = smp->sim.options;
+    FOR_EACH_PROGRAM (smp, program)
+        load(program, first ? process_rerun(first->program[program->number].process, options,
+                                            &program->launch)
+                            : process_create(options, &program->launch));
+    start_programs(smp);
 }
 
 void programs_reload(struct smp *smp)
 {
-    FOR_EACH_PROGRAM (smp, program) {
-        unload(program);
-        program->launch.is_rerun = true;
-        program->launch.warnings = NULL;
-    }
-    programs_load(smp);
+    FOR_EACH_PROGRAM (smp, program)
+        load(program, process_replay(unload(program)));
+    start_programs(smp);
 }
 
 void programs_destroy(struct smp *smp)
 {
     FOR_EACH_PROGRAM (smp, program) {
-        unload(program);
-        if (!smp->is_rerun) {
-            originals_destroy(program->launch.originals);
+        process_destroy(unload(program));
+        if (!smp->is_rerun)
             close_streams(&program->command, program->launch.stdio);
-        }
         command_free(&program->command);
     }
 }
@@ -182,18 +174,16 @@ void programs_destroy(struct smp *smp)
 uint64_t programs_insns_to_limit(const struct smp *smp)
 {
     uint64_t least = UINT64_MAX;
-    for (unsigned i = 0; i < smp->sim.programs; i++) {
-        const struct process *process = smp->program[i].process;
-        if (process_running(process) && process->icount_limit != UINT64_MAX)
-            least = min_u64(least, process->icount_limit - process->icount);
-    }
+    for (unsigned i = 0; i < smp->sim.programs; i++)
+        if (process_running(smp->program[i].process))
+            least = min_u64(least, process_room(smp->program[i].process));
     return least;
 }
 
 void programs_enforce_limit(struct smp *smp)
 {
     FOR_EACH_PROGRAM (smp, program)
-        if (watchdog_check(program->process))
+        if (process_check_limits(program->process))
             program_after_kernel(program, smp->now);
 }
 

@@ -273,7 +273,7 @@ static struct sim *create(const struct options *options, const struct launch *la
     sim->tables = sim->chip->srams;
     programs_create(smp, first);
     smp_register_stats(smp);
-    programs_load(smp);
+    programs_load(smp, first);
     sim_init_counters(sim);
     smp->before_excluded = xcalloc(sim->stats->counter_count, sizeof *smp->before_excluded);
     return sim;

@@ -7,33 +7,41 @@
 #include "util/random.h"
 
 enum {
-    NUMBERS = 600000, /* several times what the journal keeps in memory */
+    RECORDS = 30000, /* several times what the journal keeps in memory */
+    WORDS_MAX = 40,
     CHILDREN = 6,
+    PATIENT = 120, /* seconds */
+    TOPIC = 1,
+    STREAM = 2,
 };
 
-/* Of every length from 1 to 64 bits. */
-static uint64_t number_at(uint64_t index)
+/* Fills in the answer to a question, and returns its size. */
+static size_t answer_to(uint64_t number, uint64_t word[WORDS_MAX])
 {
-    return mix64(index) >> (index % 64);
+    for (size_t i = 0; i < WORDS_MAX; i++)
+        word[i] = mix64(number * WORDS_MAX + i);
+    return word[0] % (WORDS_MAX * sizeof *word);
 }
 
-static bool reads_the_rest(struct journal *journal, uint64_t first)
+static bool holds_answer(struct journal *journal, struct journal_record record, uint64_t number)
 {
-    for (uint64_t i = first; i < NUMBERS; i++)
-        if (journal_at_end(journal) || journal_get(journal) != number_at(i))
+    uint64_t expected[WORDS_MAX], found[WORDS_MAX];
+    if (!record.position || record.size != answer_to(number, expected))
+        return false;
+    journal_read(journal, record.position, found, record.size);
+    return memcmp(found, expected, record.size) == 0;
+}
+
+static bool follows_from(struct journal *journal, uint64_t first)
+{
+    for (uint64_t i = first; i < RECORDS; i++)
+        if (journal_await(journal, i) <= i ||
+            !holds_answer(journal, journal_find(journal, TOPIC, i), i))
             return false;
-    return journal_at_end(journal);
+    return journal_await(journal, RECORDS) == RECORDS;
 }
 
-static void fork_follower(struct journal *journal, uint64_t first)
-{
-    pid_t child = journal_fork(journal);
-    assert_true(child >= 0);
-    if (child == 0)
-        _exit(reads_the_rest(journal, first) ? 0 : 1);
-}
-
-static void expect_followers(int count)
+static void expect_children(int count)
 {
     for (int i = 0; i < count; i++) {
         int status = -1;
@@ -42,45 +50,68 @@ static void expect_followers(int count)
     }
 }
 
-TEST(children_follow_the_writer_and_it_can_read_again)
+TEST(children_follow_the_writer_and_it_can_read_in_any_order)
 {
-    struct journal *journal = journal_create(true, NULL);
-    for (uint64_t i = 0; i < NUMBERS; i++) {
-        if (i % (NUMBERS / CHILDREN) == 0)
-            fork_follower(journal, i);
-        journal_put(journal, number_at(i));
-        if (i % 100 == 0)
-            journal_commit(journal);
+    struct journal *journal = journal_create(NULL);
+    uint64_t word[WORDS_MAX];
+    for (uint64_t i = 0; i < RECORDS; i++) {
+        if (i % (RECORDS / CHILDREN) == 0 && journal_fork(journal, PATIENT) == 0)
+            _exit(!follows_from(journal, i));
+        journal_add(journal, TOPIC, i, word, answer_to(i, word));
+        if (i % 100 == 99)
+            journal_commit(journal, i + 1);
     }
     journal_finish(journal, 0);
-    expect_followers(CHILDREN);
+    expect_children(CHILDREN);
 
-    for (int pass = 0; pass < 2; pass++) {
-        journal_rewind(journal);
-        assert_int_equal(journal_get(journal), number_at(0));
-        fork_follower(journal, 1);
-        assert_true(reads_the_rest(journal, 1));
-        expect_followers(1);
+    for (uint64_t i = 0; i < RECORDS; i += 7) {
+        uint64_t number = mix64(i) % RECORDS;
+        assert_true(holds_answer(journal, journal_find(journal, TOPIC, number), number));
     }
+    assert_int_equal(journal_find(journal, TOPIC, RECORDS).position, 0);
+    assert_int_equal(journal_find(journal, STREAM, 0).position, 0);
     journal_destroy(journal);
 }
 
-TEST(a_child_sees_a_commit_while_the_writer_waits_for_it)
+TEST(the_pieces_of_a_stream_come_in_order_among_other_records)
 {
-    struct journal *journal = journal_create(true, NULL);
-    if (journal_fork(journal) == 0)
-        _exit(journal_get(journal) == 42 ? 0 : 1);
-    journal_put(journal, 42);
-    journal_commit(journal);
-    expect_followers(1);
+    struct journal *journal = journal_create(NULL);
+    uint64_t word[WORDS_MAX];
+    for (uint64_t i = 0; i < RECORDS; i++)
+        journal_add(journal, i % 3 ? TOPIC : STREAM, JOURNAL_PIECE, word, answer_to(i, word));
+    struct journal_record piece = {0};
+    for (uint64_t i = 0; i < RECORDS; i += 3) {
+        piece = journal_next(journal, STREAM, piece.position + piece.size);
+        assert_true(holds_answer(journal, piece, i));
+    }
+    assert_int_equal(journal_next(journal, STREAM, piece.position + piece.size).position, 0);
     journal_destroy(journal);
+}
+
+TEST(a_child_gives_up_on_a_writer_that_waits_for_it)
+{
+    struct journal *journal = journal_create(NULL);
+    if (journal_fork(journal, 1) == 0)
+        _exit(journal_await(journal, 0) != 1 || journal_await(journal, 1) != 1);
+    journal_commit(journal, 1);
+    journal_pause(journal);
+    expect_children(1);
+    journal_destroy(journal);
+}
+
+/* 64-bit FNV-1a of the bytes 'a', 0, 'b', 0, from its published offset basis and prime. */
+TEST(topics_keep_the_hash_that_recordings_store)
+{
+    assert_true(journal_topic("a", "b") == UINT64_C(0xab40d7820d408076));
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(children_follow_the_writer_and_it_can_read_again),
-        cmocka_unit_test(a_child_sees_a_commit_while_the_writer_waits_for_it),
+        cmocka_unit_test(children_follow_the_writer_and_it_can_read_in_any_order),
+        cmocka_unit_test(the_pieces_of_a_stream_come_in_order_among_other_records),
+        cmocka_unit_test(a_child_gives_up_on_a_writer_that_waits_for_it),
+        cmocka_unit_test(topics_keep_the_hash_that_recordings_store),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -258,7 +258,7 @@ def test_deadlock_ends_only_its_own_program():
 @pytest.mark.parametrize("options, words", [
     (["-cores", 65], ["-cores", "64"]),
     (["-sample", "simpoint"], ["simpoint", "-cores", "looppoint"]),
-    (["-eio:write", "run.eio"], ["-eio:write", "single core"]),
+    (["-beside", "a", "-eio:write", "run.eio"], ["-eio:write", "-beside"]),
     (["-v"], ["-v", "single core"]),
     (["-beside", "a", "-beside", "b"], ["3 programs", "2"]),
     (["-beside", ""], ["-beside", "needs a program"]),
@@ -270,12 +270,6 @@ def test_refusal(options, words, tmp_path):
     run = sim("-cores", 2, *options, teams(), "compute", cwd=tmp_path)
     run.assert_fatal(*words)
     assert not run.stdout and not list(tmp_path.iterdir())
-
-
-def test_recording_is_refused(tmp_path):
-    recording = tmp_path / "run.eio"
-    sim("-eio:write", recording, teams(), "compute", name="sim-fast")
-    sim("-cores", 2, recording).assert_fatal("recording", "the program itself")
 
 
 @pytest.mark.parametrize("mode", ["jit", "interp", "warm", "detail"])

@@ -1,0 +1,260 @@
+/* The bytes of regular files, as each pass must see them.
+ *
+ * What comes from the host is journaled in blocks, each once, however often it is read or mapped.
+ * What the guest writes may differ between passes on several CPUs, so there each pass keeps its own
+ * in a temporary file; so does one that makes or replays a recording. An ordinary run on one core
+ * keeps none of it. If that reads from a file that it has changed, it journals the bytes as a
+ * stream. */
+#include <search.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "os/fs/file.h"
+#include "os/fs/log.h"
+#include "os/host-limits.h"
+#include "os/replay/codec.h"
+#include "os/replay/scratch.h"
+#include "util/alloc.h"
+
+enum {
+    BLOCK_SIZE = 16 << 10 /* recordings depend on it */
+};
+
+/* A range of a file that the guest has written, and where those bytes are kept. They never change
+ * there, so a forked worker can share them. */
+struct extent {
+    uint64_t start, end;
+    int scratch;
+    uint64_t position;
+};
+
+/* Extents */
+
+/* Ranges that overlap count as equal. */
+static int compare_extents(const void *left, const void *right)
+{
+    const struct extent *a = left, *b = right;
+    return (a->start >= b->end) - (a->end <= b->start);
+}
+
+/* The first that overlaps the range, or null. */
+static struct extent *first_extent(const struct inode *inode, uint64_t start, uint64_t end)
+{
+    struct extent range = {.start = start, .end = end}, *first = NULL;
+    for (void *node;
+         range.start < range.end && (node = tfind(&range, &inode->extents, compare_extents));) {
+        first = *(struct extent **)node;
+        range.end = first->start;
+    }
+    return first;
+}
+
+static void add_extent(struct inode *inode, struct extent extent)
+{
+    if (!tsearch(xmemdup(&extent, 1, sizeof extent), &inode->extents, compare_extents))
+        fatal("out of memory");
+}
+
+void contents_discard(struct files *files, struct inode *inode, uint64_t start, uint64_t end)
+{
+    for (struct extent *found; (found = first_extent(inode, start, end));) {
+        struct extent old = *found;
+        tdelete(found, &inode->extents, compare_extents);
+        free(found);
+        uint64_t from = max_u64(old.start, start), to = min_u64(old.end, end);
+        if (old.start < from)
+            add_extent(inode, (struct extent){old.start, from, old.scratch, old.position});
+        if (to < old.end)
+            add_extent(inode,
+                       (struct extent){to, old.end, old.scratch, old.position + to - old.start});
+        if (!files->scratch_is_shared && to - from >= GUEST_PAGE_SIZE) /* gives the room back */
+            fallocate(old.scratch, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+                      (off_t)(old.position + from - old.start), (off_t)(to - from));
+    }
+}
+
+static void keep_written(struct files *files, struct inode *inode, const void *data, size_t size,
+                         uint64_t offset)
+{
+    uint64_t position = files->scratch_size;
+    contents_discard(files, inode, offset, offset + size);
+    scratch_append(&files->scratch, data, size);
+    files->scratch_size += size;
+    struct extent *before = first_extent(inode, offset - 1, offset);
+    if (before && before->scratch == files->scratch &&
+        before->position + (offset - before->start) == position)
+        before->end += size;
+    else
+        add_extent(inode, (struct extent){offset, offset + size, files->scratch, position});
+}
+
+/* Blocks of the host's file */
+
+static uint64_t blocks_topic(const struct inode *inode)
+{
+    const struct host_status *status = &inode->status;
+    return mix64(mix64(mix64(status->device) + status->number) + status->stamp);
+}
+
+/* Follows a short read with zeros. */
+static int64_t read_host(int host, uint8_t *data, size_t size, uint64_t offset)
+{
+    int64_t count = host_result(pread(host, data, size, (off_t)offset));
+    if (count >= 0)
+        memset(data + count, 0, size - (size_t)count);
+    return count < 0 ? count : 0;
+}
+
+/* For a block that the first pass did not read. The host may still have it. */
+static int64_t read_unjournaled(struct files *files, struct file *file, uint8_t *data, size_t size,
+                                uint64_t offset)
+{
+    const char *path = file->location.path;
+    struct stat status;
+    if (file->host < 0 && path && !files->inputs->recording)
+        file->host = open(path, O_RDONLY | HOST_OPEN_FLAGS);
+    bool found = !files->inputs->recording && fstat(file->host, &status) == 0 &&
+                 status.st_dev == file->inode->status.device &&
+                 status.st_ino == file->inode->status.number;
+    if (!found || (file_stamp(&status) != file->inode->status.stamp && !file->inode->changed))
+        input_missing(files, path ? path : "more of its input file");
+    return found ? read_host(file->host, data, size, offset) : -EIO;
+}
+
+/* The range lies within one block. */
+static int64_t read_block(struct files *files, struct file *file, uint8_t *data, size_t size,
+                          uint64_t offset)
+{
+    uint64_t topic = blocks_topic(file->inode), number = offset / BLOCK_SIZE;
+    if (input_read(files, topic, number, offset % BLOCK_SIZE, data, size))
+        return 0;
+    if (!files->live)
+        return read_unjournaled(files, file, data, size, offset);
+    uint8_t block[BLOCK_SIZE];
+    int64_t error = read_host(file->host, block, sizeof block, number * BLOCK_SIZE);
+    if (error)
+        return error;
+    input_add(files, topic, number, block, sizeof block);
+    memcpy(data, block + offset % BLOCK_SIZE, size);
+    return 0;
+}
+
+/* Reading */
+
+int64_t contents_read_kept(struct files *files, struct file *file, void *data, size_t size,
+                           uint64_t offset)
+{
+    const struct inode *inode = file->inode;
+    int64_t error = 0;
+    for (uint64_t at = offset, end = offset + size, next; at < end && !error; at = next) {
+        uint8_t *to = (uint8_t *)data + (at - offset);
+        const struct extent *extent = first_extent(inode, at, end);
+        next = extent ? extent->start : end;
+        if (next <= at) {
+            next = min_u64(extent->end, end);
+            scratch_read(extent->scratch, extent->position + at - extent->start, to, next - at);
+        } else if (at < inode->host_size) {
+            next = min_u64(min_u64(next, inode->host_size), (at / BLOCK_SIZE + 1) * BLOCK_SIZE);
+            error = read_block(files, file, to, next - at, at);
+        } else {
+            memset(to, 0, next - at);
+        }
+    }
+    return error ? error : (int64_t)size;
+}
+
+uint64_t contents_size(struct files *files, struct file *file)
+{
+    if (!file->inode)
+        return ((const struct bytes *)file->state)->size;
+    inode_revalidate(files, file);
+    return file->inode->status.size;
+}
+
+int64_t contents_read(struct files *files, struct file *file, void *data, size_t size,
+                      uint64_t offset)
+{
+    if (file->inode && !files->keeps_writes && (file->inode->changed || !files->journal)) {
+        int64_t count = files->live ? host_result(pread(file->host, data, size, (off_t)offset)) : 0;
+        return input_stream(files, journal_topic("read back", ""), data, size, count);
+    }
+    uint64_t length = contents_size(files, file);
+    size = min_u64(size, length - min_u64(length, offset));
+    if (size == 0)
+        return 0;
+    if (!file->inode) {
+        memcpy(data, ((const struct bytes *)file->state)->data + offset, size);
+        return (int64_t)size;
+    }
+    /* If the host failed the live pass, it fails the others too. */
+    int64_t count = files->live ? contents_read_kept(files, file, data, size, offset) : 0;
+    int64_t error = host_error(files, file_topic("read", file), count);
+    return error         ? error
+           : files->live ? count
+                         : contents_read_kept(files, file, data, size, offset);
+}
+
+/* Writing */
+
+/* The host gives no error until the next write. */
+static int cause_of_short_write(const struct file *file)
+{
+    struct rlimit size;
+    struct stat status;
+    bool at_limit = getrlimit(RLIMIT_FSIZE, &size) == 0 && fstat(file->host, &status) == 0 &&
+                    (rlim_t)status.st_size >= size.rlim_cur;
+    return at_limit ? EFBIG : ENOSPC;
+}
+
+int64_t contents_write(struct files *files, struct file *file, const void *data, size_t size,
+                       uint64_t offset)
+{
+    struct inode *inode = file->inode;
+    int64_t count = (int64_t)size;
+    if (files->live)
+        count = host_result(pwrite(file->host, data, size, (off_t)offset));
+    if (count < (int64_t)size)
+        host_limits_check_error(files, count < 0 ? (int)-count : cause_of_short_write(file));
+    count = file_write_result(files, file, size, count);
+    if (count <= 0)
+        return count;
+    inode->changed = true;
+    inode->status.size = max_u64(inode->status.size, offset + (uint64_t)count);
+    if (files->keeps_writes)
+        keep_written(files, inode, data, (size_t)count, offset);
+    return count;
+}
+
+int64_t contents_resize(struct files *files, struct file *file, uint64_t size)
+{
+    struct inode *inode = file->inode;
+    int64_t error = ON_HOST(files, file_topic("resize", file), ftruncate(file->host, (off_t)size));
+    if (error)
+        return error;
+    inode->changed = true;
+    inode->status.size = size;
+    inode->host_size = min_u64(inode->host_size, size);
+    contents_discard(files, inode, size, UINT64_MAX);
+    return 0;
+}
+
+/* Checkpoints hold the written ranges in pieces, each after its size and offset. */
+void contents_exchange(struct codec *c, struct files *files, struct inode *inode)
+{
+    for (uint64_t offset = 0, size;; offset += size) {
+        const struct extent *extent = c->reading ? NULL : first_extent(inode, offset, UINT64_MAX);
+        offset = extent ? max_u64(offset, extent->start) : offset;
+        size =
+            codec_number(c, extent ? min_u64(extent->end - offset, CHUNK_SIZE) : 0, 0, CHUNK_SIZE);
+        if (size == 0)
+            return;
+        FIELD(offset, 0, INT64_MAX);
+        if (extent)
+            scratch_read(extent->scratch, extent->position + offset - extent->start, files->chunk,
+                         size);
+        codec_bytes(c, files->chunk, size);
+        if (c->reading)
+            keep_written(files, inode, files->chunk, size, offset);
+    }
+}

@@ -1,0 +1,106 @@
+/* The part of a checkpoint that holds the guest's files. What they have from the host is left to
+ * the recording. */
+#include <stdlib.h>
+
+#include "os/fs/file.h"
+#include "os/replay/codec.h"
+
+/* Checkpoints store a type as its place here, so new ones go at the end. */
+static const struct file_type *const types[] = {
+    &regular_type, &directory_type, &stream_type, &pipe_type, &counter_type,
+    &epoll_type,   &null_type,      &zero_type,   &full_type, &random_type,
+};
+
+static void exchange_location(const struct codec *c, struct location *location)
+{
+    codec_text(c, &location->path);
+    codec_require(c, !location->path || path_is_valid(location->path));
+    FIELD(location->view, VIEW_HOST, VIEW_SYSROOT);
+}
+
+static void exchange_description(struct codec *c, struct files *files, struct file *file)
+{
+    INT32(file->flags);
+    INT32(file->lock);
+    FLAG(file->changeable);
+    WORD(file->number);
+    UINT32(file->mode);
+    exchange_location(c, &file->location);
+    inode_exchange(c, files, &file->inode);
+    codec_require(c, file->inode || !file->changeable);
+}
+
+void file_exchange(struct codec *c, struct files *files, struct file **pointer)
+{
+    bool is_new;
+    struct file *file = codec_pointer(c, SHARED_FILE, *pointer, sizeof *file, &is_new);
+    if (c->reading)
+        *pointer = file ? file_hold(file) : NULL;
+    if (!is_new)
+        return;
+    size_t type = 0;
+    while (!c->reading && types[type] != file->type)
+        type++;
+    file->type = types[codec_number(c, type, 0, COUNT_OF(types) - 1)];
+    if (c->reading)
+        file->host = file->stream = -1;
+    exchange_description(c, files, file);
+}
+
+/* The reader has the standard streams already, with its own host descriptors. */
+static void exchange_descriptors(struct codec *c, struct files *files)
+{
+    for (int i = 0; i < STREAM_COUNT; i++) {
+        codec_share(c, SHARED_FILE, files->standard[i]);
+        exchange_description(c, files, files->standard[i]);
+    }
+    codec_require(c, !file_writable(files->standard[0]));
+    for (unsigned fd = 0; fd < GUEST_OPEN_MAX; fd++) {
+        if (c->reading)
+            file_close(files, fd);
+        file_exchange(c, files, &files->table[fd].file);
+        FLAG(files->table[fd].close_on_exec);
+    }
+}
+
+/* The reader takes their symbols from the files once more. */
+static void exchange_libraries(struct codec *c, struct files *files)
+{
+    for (size_t i = 0, count = codec_number(c, files->library_count, 0, UINT32_MAX); i < count;
+         i++) {
+        struct library library = c->reading ? (struct library){0} : files->libraries[i];
+        codec_text(c, &library.path);
+        WORD(library.start);
+        WORD(library.offset);
+        inode_exchange(c, files, &library.inode);
+        codec_require(c, library.path && library.inode);
+        if (!c->reading)
+            continue;
+        struct file file = {.host = -1, .location.path = library.path, .inode = library.inode};
+        library_add_file(files, &file, library.start, library.offset);
+        inode_release(files, library.inode);
+        free(library.path);
+    }
+}
+
+void files_exchange(struct codec *c, struct files *files)
+{
+    input_exchange(c, files);
+    FIELD(files->umask, 0, ACCESSPERMS);
+    WORD(files->inode_count);
+    WORD(files->entropy.state);
+    WORD(files->call_count);
+    FLAG(files->hides_input);
+    exchange_location(c, &files->tree.cwd);
+    codec_require(c, files->tree.cwd.path != NULL);
+    dentry_cache_exchange(c, files);
+    exchange_descriptors(c, files);
+    mappings_exchange(c, files);
+    exchange_libraries(c, files);
+    const struct shared_objects *open = &c->shared[SHARED_FILE];
+    for (size_t i = 0; i < open->count; i++) {
+        struct file *file = open->object[i];
+        if (file->type->exchange)
+            file->type->exchange(c, file);
+    }
+}
