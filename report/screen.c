@@ -34,7 +34,7 @@ static const char *const CACHES[] = {"cache:il1", "cache:dl1", "cache:il2",
 static const char *const TLBS[] = {"tlb:itlb", "tlb:dtlb"};
 
 /* A row of the screen has a label on the left, and lines of text that are wrapped beside it. */
-struct screen {
+struct terminal_summary {
     FILE *stream;
     size_t columns, rows_used;
     FILE *row; /* takes the lines of the next row */
@@ -53,7 +53,8 @@ static size_t terminal_columns(FILE *stream)
 }
 
 /* Prints a line if it takes at most `rows_max` rows of the terminal, and returns whether it did. */
-static bool print_line(struct screen *screen, const char *label, const char *line, size_t rows_max)
+static bool print_line(struct terminal_summary *screen, const char *label, const char *line,
+                       size_t rows_max)
 {
     char *wrapped;
     size_t size, rows = 0;
@@ -80,7 +81,7 @@ static const char *after_word(const char *line, const char *word)
 
 /* Prints what has been written to `row`, if anything. Lines that the text report shares begin with
  * "sim:" and often with the label itself, and both are left out. */
-static void end_row(struct screen *screen, const char *label)
+static void end_row(struct terminal_summary *screen, const char *label)
 {
     fclose(screen->row);
     const char *shown = label;
@@ -258,7 +259,8 @@ static void print_misses(FILE *row, const struct options *options, const json_t 
 }
 
 /* The rows on one machine: that of the run, or one design of a study. */
-static void print_design(struct screen *screen, const struct options *given, const json_t *run)
+static void print_design(struct terminal_summary *screen, const struct options *given,
+                         const json_t *run)
 {
     unsigned cores = is_threaded(run) ? (unsigned)number_in(run, "sampling/cores") : 0;
     struct options *options = options_copy(given);
@@ -286,7 +288,7 @@ static void print_design(struct screen *screen, const struct options *given, con
 
 /* A study shows its first design, against which the others are set. An exploration shows its best,
  * as it was confirmed if it was. */
-static void print_study(struct screen *screen, const json_t *results,
+static void print_study(struct terminal_summary *screen, const json_t *results,
                         const struct comparison *study)
 {
     bool shows_best = is_exploration(results) && member_in(results, "best");
@@ -311,8 +313,8 @@ static void print_study(struct screen *screen, const json_t *results,
 /* Warnings and notes */
 
 /* Prints as many as fit above row `end`, but at least `least`. Returns how many are left. */
-static size_t print_messages(struct screen *screen, const char *label, const json_t *messages,
-                             size_t least, size_t end)
+static size_t print_messages(struct terminal_summary *screen, const char *label,
+                             const json_t *messages, size_t least, size_t end)
 {
     size_t shown = 0;
     for (; shown < json_array_size(messages); shown++) {
@@ -323,7 +325,7 @@ static size_t print_messages(struct screen *screen, const char *label, const jso
     return json_array_size(messages) - shown;
 }
 
-static void print_warnings(struct screen *screen, const json_t *results)
+static void print_warnings(struct terminal_summary *screen, const json_t *results)
 {
     /* The last two rows are for the count of what is left out, and for the shell's prompt. */
     size_t end = max_u64(SCREEN_ROWS - 2, screen->rows_used + MESSAGE_ROWS_MIN);
@@ -345,7 +347,8 @@ void screen_print(FILE *stream, const json_t *results, const struct options *opt
 {
     if (!isatty(fileno(stream)))
         return;
-    struct screen screen = {.stream = stream, .columns = terminal_columns(stream), .rows_used = 1};
+    struct terminal_summary screen = {
+        .stream = stream, .columns = terminal_columns(stream), .rows_used = 1};
     screen.row = xmemstream(&screen.text, &screen.size);
     fputs("sim: ** summary **\n", stream);
     print_fates(screen.row, results, option_count(options, "max:inst"));

@@ -80,7 +80,7 @@ struct phrase design_label(const json_t *design);
 
 /* report/study/ranking.c: the best designs, their Pareto front, and their confirmation. */
 void ranking_print(FILE *stream, const json_t *results);
-/* For the screen: only the criterion, the best design, and any reason to doubt it. */
+/* For the screen: only the criterion, the best design, and what speaks against it. */
 void ranking_print_conclusion(FILE *stream, const json_t *results);
 /* The first section of the page, and the rest. Both need a best design. */
 void ranking_write_headline(struct page *page, const json_t *results);

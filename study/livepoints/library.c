@@ -39,14 +39,15 @@ struct library *library_create(const char *path, char *const *argv)
     return library;
 }
 
-struct listing library_store(struct library *library, const struct bytes *packed, size_t plain_size)
+struct directory_entry library_store(struct library *library, const struct bytes *packed,
+                                     size_t plain_size)
 {
     if (plain_size > POINT_BYTES_MAX)
         fatal("a live point would exceed %d MB; lower -points:unit or -points:history",
               POINT_BYTES_MAX >> 20);
     uint64_t place = archive_offset(library->archive);
     archive_write_part(library->archive, packed->data, packed->size);
-    return (struct listing){place, (uint32_t)packed->size, (uint32_t)plain_size};
+    return (struct directory_entry){place, (uint32_t)packed->size, (uint32_t)plain_size};
 }
 
 static void put_program(struct bytes *bytes, const struct library *library)
@@ -77,9 +78,9 @@ void library_finish(struct library *library)
     put_number(&directory, library->strata);
     put_number(&directory, library->count);
     for (size_t i = 0; i < library->count; i++) {
-        put_number(&directory, library->listing[i].place);
-        put_number(&directory, library->listing[i].packed_size);
-        put_number(&directory, library->listing[i].plain_size);
+        put_number(&directory, library->entry[i].place);
+        put_number(&directory, library->entry[i].packed_size);
+        put_number(&directory, library->entry[i].plain_size);
     }
     uint64_t place = archive_offset(library->archive);
     archive_put(library->archive, directory.size);
@@ -126,11 +127,11 @@ static bool get_directory(struct cursor cursor, struct library *library)
     library->shape = get_hierarchy_shape(&cursor);
     library->strata = get_at_most(&cursor, STRATA_MAX);
     library->count = get_at_most(&cursor, POINTS_MAX);
-    library->listing = xcalloc(library->count + 1, sizeof *library->listing);
+    library->entry = xcalloc(library->count + 1, sizeof *library->entry);
     for (size_t i = 0; i < library->count; i++) {
-        library->listing[i].place = get_number(&cursor);
-        library->listing[i].packed_size = (uint32_t)get_at_most(&cursor, 2 * POINT_BYTES_MAX);
-        library->listing[i].plain_size = (uint32_t)get_at_most(&cursor, POINT_BYTES_MAX);
+        library->entry[i].place = get_number(&cursor);
+        library->entry[i].packed_size = (uint32_t)get_at_most(&cursor, 2 * POINT_BYTES_MAX);
+        library->entry[i].plain_size = (uint32_t)get_at_most(&cursor, POINT_BYTES_MAX);
     }
     return !cursor.failed && cursor.at == cursor.end && words > 0 && library->strata > 0 &&
            library->count > 0 && library->count % library->strata == 0 &&
@@ -157,11 +158,11 @@ struct library *library_open(const char *path)
 
 void library_fetch(const struct library *library, size_t index, struct bytes *plain)
 {
-    const struct listing *listing = &library->listing[index];
+    const struct directory_entry *entry = &library->entry[index];
     struct bytes packed = {0};
-    archive_read_part(library->archive, listing->place, bytes_extend(&packed, listing->packed_size),
-                      listing->packed_size);
-    bool sound = bytes_expand(&packed, listing->plain_size, plain);
+    archive_read_part(library->archive, entry->place, bytes_extend(&packed, entry->packed_size),
+                      entry->packed_size);
+    bool sound = bytes_expand(&packed, entry->plain_size, plain);
     bytes_free(&packed);
     if (!sound)
         archive_damaged(library->archive);
@@ -174,6 +175,6 @@ void library_close(struct library *library)
         free(*word);
     free(library->argv);
     stats_destroy(library->facts);
-    free(library->listing);
+    free(library->entry);
     free(library);
 }

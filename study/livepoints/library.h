@@ -1,7 +1,8 @@
 /* A file of live points. docs/live-points.md gives the format.
  *
  * The run is cut into strata of equal length. The points are listed in rounds, each with one point
- * drawn at random from every stratum, so that any number of whole rounds is a fair sample. */
+ * drawn at random from every stratum, so any number of whole rounds is a stratified random sample.
+ */
 #ifndef STUDY_LIVEPOINTS_LIBRARY_H
 #define STUDY_LIVEPOINTS_LIBRARY_H
 
@@ -14,7 +15,7 @@ enum {
 };
 
 /* Where a point lies in the file, and its size there and expanded. */
-struct listing {
+struct directory_entry {
     uint64_t place;
     uint32_t packed_size, plain_size;
 };
@@ -28,15 +29,15 @@ struct library {
     bool exact;          /* the only point is that whole run, from power-on */
     struct hierarchy_shape shape;
     size_t strata;
-    struct listing *listing; /* number i is from stratum i % strata */
+    struct directory_entry *entry; /* number i is from stratum i % strata */
     size_t count;
 };
 
-/* Writing: the caller fills in the fields, and the listings with what library_store() returns. The
+/* Writing: the caller fills in the fields, and the entries with what library_store() returns. The
  * file appears under its name at library_finish(). */
 struct library *library_create(const char *path, char *const *argv);
-struct listing library_store(struct library *library, const struct bytes *packed,
-                             size_t plain_size);
+struct directory_entry library_store(struct library *library, const struct bytes *packed,
+                                     size_t plain_size);
 void library_finish(struct library *library);
 
 /* Reading. Whatever is wrong with the file is fatal. */

@@ -40,7 +40,7 @@ static const struct option OPTIONS[] = {
     {.name = "points:history",
      .kind = OPTION_COUNT,
      .initial = "32768",
-     .help = "basic blocks of the past that a point keeps, to warm any predictor",
+     .help = "basic blocks of branch history that a point keeps, to warm any predictor",
      .max = HISTORY_MAX,
      .needs = {NEEDS_OPTION("points:write")}},
     {.name = "points:depth",
@@ -52,8 +52,8 @@ static const struct option OPTIONS[] = {
     {.name = "points:size",
      .kind = OPTION_COUNT,
      .initial = "0",
-     .help = "bytes above which a point keeps less of its past; 0 takes 30 KB, or more for large "
-             "caches",
+     .help = "bytes above which a point keeps a shorter warm-up trace; 0 takes 30 KB, or more "
+             "for large caches",
      .needs = {NEEDS_OPTION("points:write")}},
     {0},
 };
@@ -78,11 +78,11 @@ static int run(struct job *job)
     if (has_library) {
         struct library *library =
             library_open(written ? written : option_text(job->options, "points:read"));
-        struct player *player =
-            player_create(library, designs.design, designs.count, job->launch.seed);
+        struct point_simulator *simulator =
+            point_simulator_create(library, designs.design, designs.count, job->launch.seed);
         if (written || job_begin(job))
-            status = points_read(job, player, written, &program);
-        player_destroy(player);
+            status = points_read(job, simulator, written, &program);
+        point_simulator_destroy(simulator);
         library_close(library);
     }
 

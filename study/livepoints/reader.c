@@ -20,133 +20,133 @@ enum {
     POINTS_BEFORE_STOPPING = 384,
 };
 
-/* What a past without limit might still gain, in times what a quarter of the past loses; and the
- * share of a wrong path's cycles that its accesses might win or lose. Both are rules of thumb,
- * which docs/live-points.md puts to the test. */
-static const double UNWARMED = 2, UNSAVED = 0.25;
+/* The bias bound takes the error from a finite warm-up trace as this many times the cycles that
+ * reduced warming adds, and lets this share of an unsaved wrong path's cycles go either way. Both
+ * are rules of thumb, which docs/live-points.md puts to the test. */
+static const double WARMING_BIAS_FACTOR = 2, WRONG_PATH_BIAS_FACTOR = 0.25;
 
-/* One machine's remarks, added up. */
-struct shortfall {
+/* One machine's bias evidence, added up. */
+struct bias_totals {
     struct wrong_paths wrong_paths;
     double reduced_warming_loss; /* cycles */
 };
 
-struct reading {
+struct library_reader {
     struct job *job;
-    struct player *player;
+    struct point_simulator *simulator;
     struct estimator *estimator;
-    struct shortfall *shortfall;
-    size_t played, shown;
+    struct bias_totals *bias;
+    size_t count, shown;
     uint64_t checked; /* instructions */
     uint64_t work[LEVEL_COUNT];
     double target;
     bool on_terminal;
 };
 
-static void take_point(struct reading *r)
+static void take_point(struct library_reader *r)
 {
-    const struct player *player = r->player;
-    const struct played *played = player->played;
-    size_t stratum = r->played++ % player->library->strata;
-    if (player->library->exact)
-        estimator_add_exact(r->estimator, player_measurement(player));
+    const struct point_simulator *simulator = r->simulator;
+    const struct point_result *result = simulator->result;
+    size_t stratum = r->count++ % simulator->library->strata;
+    if (simulator->library->exact)
+        estimator_add_exact(r->estimator, point_measurement(simulator));
     else
-        estimator_add(r->estimator, player_measurement(player), (uint32_t)stratum);
-    r->work[LEVEL_DETAIL] += played->detailed;
-    r->work[LEVEL_WARM] += played->warmed;
-    r->checked += played->checked ? played->unit : 0;
-    for (size_t i = 0; i < player->machines->count; i++) {
-        const struct remarks *remarks = &player_remarks(player)[i];
-        struct shortfall *sum = &r->shortfall[i];
-        sum->wrong_paths.insns += remarks->wrong_paths.insns;
-        sum->wrong_paths.unsaved += remarks->wrong_paths.unsaved;
-        if (played->checked)
+        estimator_add(r->estimator, point_measurement(simulator), (uint32_t)stratum);
+    r->work[LEVEL_DETAIL] += result->detailed;
+    r->work[LEVEL_WARM] += result->warmed;
+    r->checked += result->checked ? result->unit : 0;
+    for (size_t i = 0; i < simulator->machines->count; i++) {
+        const struct bias_evidence *evidence = &point_bias_evidence(simulator)[i];
+        struct bias_totals *sum = &r->bias[i];
+        sum->wrong_paths.insns += evidence->wrong_paths.insns;
+        sum->wrong_paths.unsaved += evidence->wrong_paths.unsaved;
+        if (result->checked)
             sum->reduced_warming_loss +=
-                (double)remarks->reduced_warming_cycles -
-                (double)played->counters[player->machines->member[i].cycle_counter];
+                (double)evidence->reduced_warming_cycles -
+                (double)result->counters[simulator->machines->member[i].cycle_counter];
     }
 }
 
-static double unsaved_share(const struct reading *r, size_t design)
+static double unsaved_share(const struct library_reader *r, size_t design)
 {
-    const struct wrong_paths *paths = &r->shortfall[design].wrong_paths;
+    const struct wrong_paths *paths = &r->bias[design].wrong_paths;
     return (double)paths->unsaved / (double)max_u64(paths->insns, 1);
 }
 
 /* In cycles, over the whole run. */
-static double reduced_warming_loss(const struct reading *r, size_t design)
+static double reduced_warming_loss(const struct library_reader *r, size_t design)
 {
-    return r->shortfall[design].reduced_warming_loss * (double)r->player->library->length /
+    return r->bias[design].reduced_warming_loss * (double)r->simulator->library->length /
            (double)max_u64(r->checked, 1);
 }
 
-/* The allowances are shares of the cycles that wrong paths affect, so they need the totals. */
-static void conclude(struct reading *r)
+/* The bias bounds are shares of the cycles that wrong paths affect, so they need the totals. */
+static void conclude(struct library_reader *r)
 {
     struct estimator *e = r->estimator;
-    struct machine_set *machines = r->player->machines;
-    estimator_conclude(e, r->player->library->length);
+    struct machine_set *machines = r->simulator->machines;
+    estimator_conclude(e, r->simulator->library->length);
     for (size_t i = 0; i < machines->count; i++) {
         struct member *member = &machines->member[i];
         double cycles = wrong_path_cycles(e, member->machine->stats, member->first_counter);
         double loss = reduced_warming_loss(r, i) / fmax(cycles, 1),
-               unsaved = UNSAVED * unsaved_share(r, i);
-        member->more_below = unsaved + UNWARMED * fmax(loss, 0);
-        member->more_above = unsaved + UNWARMED * fmax(-loss, 0);
+               unsaved = WRONG_PATH_BIAS_FACTOR * unsaved_share(r, i);
+        member->more_below = unsaved + WARMING_BIAS_FACTOR * fmax(loss, 0);
+        member->more_above = unsaved + WARMING_BIAS_FACTOR * fmax(-loss, 0);
     }
     e->wrong_path_bias = wrong_path_bias(&machines->member[0]);
-    estimator_conclude(e, r->player->library->length);
+    estimator_conclude(e, r->simulator->library->length);
 }
 
 /* The CPI, or with several designs the least certain speed-up. */
-static struct estimate goal(const struct reading *r)
+static struct estimate goal(const struct library_reader *r)
 {
-    const struct machine_set *machines = r->player->machines;
+    const struct machine_set *machines = r->simulator->machines;
     if (machines->count > 1)
         return pairs_speedup(r->estimator, machines, pairs_least_certain(r->estimator, machines));
-    return estimator_estimate(r->estimator, stats_find(r->player->stats, "sim_CPI"));
+    return estimator_estimate(r->estimator, stats_find(r->simulator->stats, "sim_CPI"));
 }
 
-/* Whether more points would change little, because the interval is mostly allowances. */
-static bool at_floor(const struct reading *r, struct estimate estimate)
+/* Whether more points would change little, because the interval is mostly its bias bound. */
+static bool at_floor(const struct library_reader *r, struct estimate estimate)
 {
     double margin = estimate.margin / estimate.value;
     return estimate_error(estimate) - margin > 0.75 * r->target && margin <= r->target / 2;
 }
 
 /* A terminal has one line that changes; a log gets another whenever the sample has doubled. */
-static void show(struct reading *r, struct estimate estimate)
+static void show(struct library_reader *r, struct estimate estimate)
 {
-    if (r->played < FIRST_LINE || (!r->on_terminal && r->played < 2 * r->shown))
+    if (r->count < FIRST_LINE || (!r->on_terminal && r->count < 2 * r->shown))
         return;
-    r->shown = r->played;
-    fprintf(stderr, "sim: %zu of %zu points: %s %.4f +-%.2f%%%s", r->played,
-            r->player->library->count, r->player->machines->count > 1 ? "speed-up" : "CPI",
+    r->shown = r->count;
+    fprintf(stderr, "sim: %zu of %zu points: %s %.4f +-%.2f%%%s", r->count,
+            r->simulator->library->count, r->simulator->machines->count > 1 ? "speed-up" : "CPI",
             estimate.value, 100 * estimate_error(estimate), r->on_terminal ? "  \r" : "\n");
     fflush(stderr);
 }
 
-static bool interrupted(const struct reading *r)
+static bool interrupted(const struct library_reader *r)
 {
     return *r->job->launch.interrupted;
 }
 
-static void converge(struct reading *r, bool to_the_end)
+static void converge(struct library_reader *r, bool to_the_end)
 {
-    const struct library *library = r->player->library;
+    const struct library *library = r->simulator->library;
     uint64_t cores = option_count(r->job->options, "j");
-    size_t affordable = ROW_BYTES_MAX / (r->player->stats->counter_count * sizeof(float));
-    struct point_workers *workers = point_workers_start(r->player, &r->job->launch, cores);
-    while (r->played < min_u64(library->count, affordable) && !interrupted(r)) {
+    size_t affordable = ROW_BYTES_MAX / (r->simulator->stats->counter_count * sizeof(float));
+    struct point_workers *workers = point_workers_start(r->simulator, &r->job->launch, cores);
+    while (r->count < min_u64(library->count, affordable) && !interrupted(r)) {
         /* Each look goes over the whole sample, so the looks grow rarer. */
-        size_t next_look = min_u64(r->played + r->played / 16 + 1, library->count);
-        while ((r->played < next_look || r->played % library->strata != 0) && !interrupted(r))
-            if (point_workers_play_next(workers))
+        size_t next_look = min_u64(r->count + r->count / 16 + 1, library->count);
+        while ((r->count < next_look || r->count % library->strata != 0) && !interrupted(r))
+            if (point_workers_next(workers))
                 take_point(r);
         conclude(r);
         struct estimate estimate = goal(r);
         show(r, estimate);
-        if (!to_the_end && r->played >= POINTS_BEFORE_STOPPING &&
+        if (!to_the_end && r->count >= POINTS_BEFORE_STOPPING &&
             (estimate_error(estimate) <= r->target || at_floor(r, estimate)))
             break;
     }
@@ -156,18 +156,18 @@ static void converge(struct reading *r, bool to_the_end)
     conclude(r);
 }
 
-static void warn_of_shortfalls(const struct reading *r)
+static void warn_of_missed_target(const struct library_reader *r)
 {
-    const struct library *library = r->player->library;
+    const struct library *library = r->simulator->library;
     struct warnings *warnings = r->job->launch.warnings;
     struct estimate estimate = goal(r);
     double error = estimate_error(estimate), margin = estimate.margin / estimate.value;
     if (library->exact || interrupted(r))
         return;
-    if (r->played < UNITS_TRUSTED)
+    if (r->count < UNITS_TRUSTED)
         warn(warnings, "'%s' has only %zu point%s; an interval needs about %d to be trusted",
-             library->path, r->played, plural(r->played), UNITS_TRUSTED);
-    if (error <= r->target || r->played < UNITS_TRUSTED)
+             library->path, r->count, plural(r->count), UNITS_TRUSTED);
+    if (error <= r->target || r->count < UNITS_TRUSTED)
         return;
     if (error - margin > 0.75 * r->target)
         warn(warnings,
@@ -178,37 +178,36 @@ static void warn_of_shortfalls(const struct reading *r)
     else
         warn(warnings,
              "%s ran out at +-%.2f%%, short of the %g%% asked; that takes about -points:count %.0f",
-             r->played == library->count ? "the library" : "memory for so many designs",
-             100 * error, 100 * r->target,
-             (double)r->played * pow(margin / (r->target - (error - margin)), 2));
+             r->count == library->count ? "the library" : "memory for so many designs", 100 * error,
+             100 * r->target, (double)r->count * pow(margin / (r->target - (error - margin)), 2));
 }
 
-static char *describe(const struct reading *r)
+static char *describe(const struct library_reader *r)
 {
-    const struct player *player = r->player;
+    const struct point_simulator *simulator = r->simulator;
     bool smaller_in_front = false;
-    for (size_t i = 0; i < player->machines->count; i++)
-        smaller_in_front |= player->origins[i].smaller_in_front;
+    for (size_t i = 0; i < simulator->machines->count; i++)
+        smaller_in_front |= simulator->origins[i].smaller_in_front;
     struct bias_bound fixed_bias = pairs_fixed_bias(
-        r->estimator, player->machines, pairs_least_certain(r->estimator, player->machines));
+        r->estimator, simulator->machines, pairs_least_certain(r->estimator, simulator->machines));
     return xprintf("%zu of the library's %zu; the interval allows %.2f%% for the predictor's "
                    "warming and for wrong paths%s",
-                   r->played, player->library->count, 50 * (fixed_bias.below + fixed_bias.above),
+                   r->count, simulator->library->count, 50 * (fixed_bias.below + fixed_bias.above),
                    smaller_in_front ? "; the order in caches behind smaller ones is estimated"
                                     : "");
 }
 
-static json_t *library_json(const struct reading *r)
+static json_t *library_json(const struct library_reader *r)
 {
-    const struct library *library = r->player->library;
+    const struct library *library = r->simulator->library;
     json_int_t bytes = 0, largest = 0;
     for (size_t i = 0; i < library->count; i++) {
-        bytes += library->listing[i].packed_size;
-        largest = (json_int_t)max_u64((uint64_t)largest, library->listing[i].packed_size);
+        bytes += library->entry[i].packed_size;
+        largest = (json_int_t)max_u64((uint64_t)largest, library->entry[i].packed_size);
     }
-    double cycles = r->estimator->total[r->player->machines->member[0].cycle_counter];
+    double cycles = r->estimator->total[r->simulator->machines->member[0].cycle_counter];
     return json_pack("{sIsIsIsIsfsf}", "count", (json_int_t)library->count, "read",
-                     (json_int_t)r->played, "bytes", bytes, "largest", largest, "unsaved",
+                     (json_int_t)r->count, "bytes", bytes, "largest", largest, "unsaved",
                      unsaved_share(r, 0), "hurried", reduced_warming_loss(r, 0) / fmax(cycles, 1));
 }
 
@@ -222,28 +221,29 @@ static void add_facts(const struct library *library, struct stats *stats)
 
 /* A smaller cache may have written a block back and read it again, which a point does not show. So
  * it starts with too many dirty blocks, by an amount that is not known. */
-static void withhold_write_back_intervals(const struct player *player, size_t design)
+static void withhold_write_back_intervals(const struct point_simulator *simulator, size_t design)
 {
     static const char *const names[] = {"writebacks", "wb_rate"};
-    const struct machine *machine = player->machines->member[design].machine;
+    const struct machine *machine = simulator->machines->member[design].machine;
     for (size_t c = 0; c < machine->hierarchy->count; c++) {
         const struct cache_config *config = &machine->hierarchy->cache[c]->config;
         for (size_t i = 0; i < COUNT_OF(names) && !config->is_tlb; i++) {
             char *name = xprintf("%s.%s", config->name, names[i]);
             struct statistic *statistic = stats_find(machine->stats, name);
             if (statistic)
-                statistic->biased = player->origins[design].smaller[c];
+                statistic->biased = simulator->origins[design].smaller[c];
             free(name);
         }
     }
 }
 
-static int report(const struct reading *r, double seconds, const struct program_result *program)
+static int report(const struct library_reader *r, double seconds,
+                  const struct program_result *program)
 {
-    const struct player *player = r->player;
-    const struct machine_set *machines = player->machines;
+    const struct point_simulator *simulator = r->simulator;
+    const struct machine_set *machines = simulator->machines;
     char *method = describe(r);
-    struct results results = {.stats = player->stats,
+    struct results results = {.stats = simulator->stats,
                               .exit_status = program->exit_status,
                               .fate = program->fate,
                               .partial = interrupted(r),
@@ -254,38 +254,38 @@ static int report(const struct reading *r, double seconds, const struct program_
     for (int level = 0; level < LEVEL_COUNT; level++)
         results.work[level] = r->work[level];
     for (size_t i = 0; i < machines->count; i++) {
-        add_facts(player->library, machines->member[i].machine->stats);
-        withhold_write_back_intervals(player, i);
+        add_facts(simulator->library, machines->member[i].machine->stats);
+        withhold_write_back_intervals(simulator, i);
     }
     backlog_check_machine_set(r->estimator, machines, r->job->launch.warnings);
     comparison_declare(machines);
-    results_evaluate(&results, player->library->length, seconds);
+    results_evaluate(&results, simulator->library->length, seconds);
     if (machines->member[0].design.label)
         results.comparison = comparison_create(&results, machines, NULL);
-    r->job->report.argv = player->library->argv;
+    r->job->report.argv = simulator->library->argv;
     report_add(&r->job->report, "points", library_json(r));
     int status = job_end(r->job, &results);
     free(method);
     return status;
 }
 
-int points_read(struct job *job, struct player *player, bool to_the_end,
+int points_read(struct job *job, struct point_simulator *simulator, bool to_the_end,
                 const struct program_result *program)
 {
     double start = host_seconds();
-    struct reading r = {
+    struct library_reader r = {
         .job = job,
-        .player = player,
-        .estimator =
-            estimator_create(player->stats, option_real(job->options, "sample:confidence") / 100),
-        .shortfall = xcalloc(player->machines->count, sizeof *r.shortfall),
+        .simulator = simulator,
+        .estimator = estimator_create(simulator->stats,
+                                      option_real(job->options, "sample:confidence") / 100),
+        .bias = xcalloc(simulator->machines->count, sizeof *r.bias),
         .target = option_real(job->options, "sample:error") / 100,
         .on_terminal = isatty(STDERR_FILENO),
     };
     converge(&r, to_the_end);
-    warn_of_shortfalls(&r);
+    warn_of_missed_target(&r);
     int status = report(&r, host_seconds() - start, program);
     estimator_destroy(r.estimator);
-    free(r.shortfall);
+    free(r.bias);
     return status;
 }

@@ -1,4 +1,4 @@
-/* A task plays a batch of consecutive points, and its result holds a `struct played` for each. */
+/* A task simulates a batch of consecutive points, and gives a `struct point_result` for each. */
 #include "study/livepoints/workers.h"
 
 #include <stdlib.h>
@@ -12,7 +12,7 @@ enum {
 };
 
 struct point_workers {
-    struct player *player;
+    struct point_simulator *simulator;
     struct worker_pool *pool;
     size_t workers, batch_size;
     size_t next;                 /* point */
@@ -20,42 +20,42 @@ struct point_workers {
     struct bytes plain;
 };
 
-static void play_batch(void *self, size_t task, struct result_buffer *result)
+static void simulate_batch(void *self, size_t task, struct result_buffer *result)
 {
     struct point_workers *w = self;
-    const struct library *library = w->player->library;
+    const struct library *library = w->simulator->library;
     size_t end = min_u64((task + 1) * w->batch_size, library->count);
     for (size_t index = task * w->batch_size; index < end; index++) {
         library_fetch(library, index, &w->plain);
         /* The place in the period moves, so that the checks come to every stratum. */
         bool checked = (index + index / CHECK_PERIOD) % CHECK_PERIOD == 1;
-        if (!player_play(w->player, &w->plain, checked))
+        if (!point_simulate(w->simulator, &w->plain, checked))
             archive_damaged(library->archive);
-        result_write(result, w->player->played, w->player->played_size);
+        result_write(result, w->simulator->result, w->simulator->result_size);
     }
 }
 
-struct point_workers *point_workers_start(struct player *player, const struct launch *launch,
-                                          uint64_t cores)
+struct point_workers *point_workers_start(struct point_simulator *simulator,
+                                          const struct launch *launch, uint64_t cores)
 {
     struct point_workers *w = xcalloc(1, sizeof *w);
-    w->player = player;
-    w->workers = host_workers(cores, player->library->count);
-    w->batch_size = worker_pool_batch_size(player->library->count, w->workers);
-    w->pool = worker_pool_create((struct worker_tasks){.run = play_batch,
+    w->simulator = simulator;
+    w->workers = host_workers(cores, simulator->library->count);
+    w->batch_size = worker_pool_batch_size(simulator->library->count, w->workers);
+    w->pool = worker_pool_create((struct worker_tasks){.run = simulate_batch,
                                                        .self = w,
                                                        .warnings = launch->warnings,
                                                        .interrupted = launch->interrupted});
     return w;
 }
 
-bool point_workers_play_next(struct point_workers *w)
+bool point_workers_next(struct point_workers *w)
 {
-    size_t tasks = (w->player->library->count + w->batch_size - 1) / w->batch_size;
+    size_t tasks = (w->simulator->library->count + w->batch_size - 1) / w->batch_size;
     if (w->next % w->batch_size == 0)
         w->batch = worker_pool_await(w->pool, w->next / w->batch_size, tasks, w->workers);
     w->next++;
-    return w->batch && result_read(w->batch, w->player->played, w->player->played_size);
+    return w->batch && result_read(w->batch, w->simulator->result, w->simulator->result_size);
 }
 
 void point_workers_stop(struct point_workers *w)

@@ -4,7 +4,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "study/livepoints/player.h"
+#include "study/livepoints/simulator.h"
 #include "util/alloc.h"
 #include "util/number.h"
 #include "util/random.h"
@@ -22,112 +22,118 @@ enum {
 /* The share of -sample:error that sampling may take; other machines vary more than this one. */
 static const double MARGIN_PLANNED = 0.75;
 
-/* Where a point is too large, it keeps less of its past: eighths of the lead, and a share of the
- * history. That happens after the unit has been drawn, so it does not change the sample. */
+/* Where a point is too large, it keeps a shorter warm-up trace: eighths of the functional warming,
+ * and a share of the branch history. That happens after the unit has been drawn, so it does not
+ * change the sample. */
 static const struct {
     unsigned eighths, history_divisor;
-} ECONOMY[] = {{8, 1}, {6, 1}, {5, 2}, {4, 3}, {3, 4}, {2, 8}, {2, 64}, {0, 64}};
+} REDUCTIONS[] = {{8, 1}, {6, 1}, {5, 2}, {4, 3}, {3, 4}, {2, 8}, {2, 64}, {0, 64}};
 
-struct writer {
+struct library_writer {
     struct sim *sim;
     struct library *library;
     uint64_t start; /* of the window: the simulation goes through -warmup as part of it */
     uint64_t unit, detail, history, size;
     struct program_result program;
 
-    struct recorder *recorder;
+    struct warmup_log *log;
     struct capture capture;
     struct bytes plain, packed;
-    size_t economy;
-    struct player *pilot; /* measures the points while their number is open; else null */
+    size_t reduction;
+    struct point_simulator *pilot; /* measures the points while their number is open; else null */
     struct estimator *estimator;
 };
 
-static void pack_point(struct writer *w, uint64_t position, uint64_t unit)
+static void pack_point(struct library_writer *w, uint64_t position, uint64_t unit)
 {
     /* Neighbours are alike, so the search starts near the last point's answer. */
-    w->economy -= w->economy > 0 && w->packed.size < w->size - w->size / 8;
-    for (;; w->economy++) {
-        struct reach reach = {(uint64_t)LEAD_MAX / 8 * ECONOMY[w->economy].eighths,
-                              w->history / ECONOMY[w->economy].history_divisor};
-        put_point(&w->plain, position, unit, &w->capture, w->recorder, reach);
+    w->reduction -= w->reduction > 0 && w->packed.size < w->size - w->size / 8;
+    for (;; w->reduction++) {
+        struct trace_length length = {(uint64_t)WARMING_MAX / 8 * REDUCTIONS[w->reduction].eighths,
+                                      w->history / REDUCTIONS[w->reduction].history_divisor};
+        put_point(&w->plain, position, unit, &w->capture, w->log, length);
         bytes_compress(&w->plain, &w->packed);
-        if (w->packed.size <= w->size || w->economy + 1 == COUNT_OF(ECONOMY))
+        if (w->packed.size <= w->size || w->reduction + 1 == COUNT_OF(REDUCTIONS))
             return;
     }
 }
 
-/* The stretch before the point has been traced, and `next` is where the one after it will start. */
-static struct listing save_point(struct writer *w, uint64_t unit_start, uint64_t next)
+/* The run has been traced up to the point, and `next` is where the one after it will start. */
+static struct directory_entry save_point(struct library_writer *w, uint64_t unit_start,
+                                         uint64_t next)
 {
     struct sim *sim = w->sim;
     uint64_t unit = min_u64(w->unit, sim->limit - unit_start);
     capture_run(&w->capture, unit_start + unit - sim->position);
     sim_note_executed(sim, w->capture.window.length);
     pack_point(w, unit_start - w->start, unit);
-    w->recorder->next_point = next;
-    capture_trace(&w->capture, recorder_sink(w->recorder));
+    w->log->next_point = next;
+    capture_trace(&w->capture, warmup_log_sink(w->log));
     return library_store(w->library, &w->packed, w->plain.size);
 }
 
-/* One unit at a random place in each of `count` equal cells, so that no period can lock on to them.
- * A unit moves on a little where its detailed warm-up would begin inside the one before. */
-static uint64_t *draw_units(const struct writer *w, size_t count, struct random *random)
+/* One unit at a random place in each of `count` equal intervals, so that they cannot fall in
+ * step with a periodic program. A unit moves on a little where its detailed warm-up would begin
+ * inside the one before. */
+static uint64_t *draw_units(const struct library_writer *w, size_t count, struct random *random)
 {
     uint64_t *start = xcalloc(count, sizeof *start);
     unsigned __int128 length = w->library->length;
     for (size_t i = 0; i < count; i++) {
-        uint64_t cell = (uint64_t)(length * i / count), end = (uint64_t)(length * (i + 1) / count);
-        start[i] = w->start + cell + (w->unit < length ? random_below(random, end - cell) : 0);
+        uint64_t interval = (uint64_t)(length * i / count),
+                 end = (uint64_t)(length * (i + 1) / count);
+        start[i] =
+            w->start + interval + (w->unit < length ? random_below(random, end - interval) : 0);
         if (i > 0)
             start[i] = max_u64(start[i], start[i - 1] + w->unit + w->detail);
     }
     return start;
 }
 
-static uint64_t window_start(const struct writer *w, uint64_t unit_start)
+static uint64_t window_start(const struct library_writer *w, uint64_t unit_start)
 {
     return unit_start - min_u64(unit_start, w->detail);
 }
 
-/* The points come in the order of the run. Each stratum's are shuffled, and dealt into rounds. */
-static void deal(struct library *library, struct listing *saved, size_t rounds,
-                 struct random *random)
+/* The points come in the order of the run. Each stratum's are shuffled, and one goes to each round.
+ */
+static void shuffle_into_rounds(struct library *library, struct directory_entry *saved,
+                                size_t rounds, struct random *random)
 {
     for (size_t round = 0; round < rounds; round++) {
         for (size_t stratum = 0; stratum < library->strata; stratum++) {
-            struct listing *left = saved + stratum * rounds + round;
+            struct directory_entry *left = saved + stratum * rounds + round;
             size_t drawn = random_below(random, rounds - round);
-            *APPEND(library->listing, library->count) = left[drawn];
+            *APPEND(library->entry, library->count) = left[drawn];
             left[drawn] = left[0];
         }
     }
 }
 
-static void measure_in_pilot(struct writer *w, size_t stratum)
+static void measure_in_pilot(struct library_writer *w, size_t stratum)
 {
-    if (!player_play(w->pilot, &w->plain, false))
+    if (!point_simulate(w->pilot, &w->plain, false))
         panic("a live point does not run as the program did");
-    estimator_add(w->estimator, player_measurement(w->pilot), (uint32_t)stratum);
+    estimator_add(w->estimator, point_measurement(w->pilot), (uint32_t)stratum);
 }
 
-static void add_rounds(struct writer *w, size_t rounds)
+static void add_rounds(struct library_writer *w, size_t rounds)
 {
     struct sim *sim = w->sim;
     size_t count = rounds * w->library->strata;
     sim_restart(sim);
     struct random random = random_stream(mix64(sim->launch.seed) + sim->passes, "points");
     uint64_t *start = draw_units(w, count, &random);
-    struct listing *saved = xcalloc(count, sizeof *saved);
-    w->recorder = recorder_create(sim->machine->hierarchy, w->history);
-    w->recorder->next_point = window_start(w, start[0]);
+    struct directory_entry *saved = xcalloc(count, sizeof *saved);
+    w->log = warmup_log_create(sim->machine->hierarchy, w->history);
+    w->log->next_point = window_start(w, start[0]);
     w->capture.process = sim->process;
     w->capture.live = sim->source;
-    w->capture.recorder = w->recorder;
+    w->capture.log = w->log;
 
-    struct trace_sink sink = recorder_sink(w->recorder);
+    struct trace_sink sink = warmup_log_sink(w->log);
     for (size_t i = 0; i < count; i++) {
-        sim_trace(sim, &sink, w->recorder->next_point - sim->position);
+        sim_trace(sim, &sink, w->log->next_point - sim->position);
         if (sim_interrupted(sim))
             break;
         saved[i] =
@@ -135,14 +141,14 @@ static void add_rounds(struct writer *w, size_t rounds)
         if (w->pilot)
             measure_in_pilot(w, i / rounds);
     }
-    deal(w->library, saved, rounds, &random);
-    recorder_destroy(w->recorder);
+    shuffle_into_rounds(w->library, saved, rounds, &random);
+    warmup_log_destroy(w->log);
     free(saved);
     free(start);
 }
 
 /* A pass holds no more points than leave room between them, so a short run may take several. */
-static void fill_to(struct writer *w, uint64_t wanted)
+static void fill_to(struct library_writer *w, uint64_t wanted)
 {
     struct library *library = w->library;
     uint64_t room = max_u64(library->length / (2 * (w->unit + w->detail)), 1);
@@ -154,17 +160,17 @@ static void fill_to(struct writer *w, uint64_t wanted)
                               room / library->strata));
 }
 
-static uint64_t count_for_target(struct writer *w)
+static uint64_t count_for_target(struct library_writer *w)
 {
     const struct options *options = w->sim->options;
-    w->pilot = player_create(w->library, &(struct design){.options = options}, 1, 1);
+    w->pilot = point_simulator_create(w->library, &(struct design){.options = options}, 1, 1);
     w->estimator =
         estimator_create(w->pilot->stats, option_real(options, "sample:confidence") / 100);
     fill_to(w, PILOT_POINTS);
     estimator_conclude(w->estimator, w->library->length);
     struct estimate cpi = estimator_estimate(w->estimator, stats_find(w->pilot->stats, "sim_CPI"));
     estimator_destroy(w->estimator);
-    player_destroy(w->pilot);
+    point_simulator_destroy(w->pilot);
     w->pilot = NULL;
     double excess = cpi.margin / cpi.value / (option_real(options, "sample:error") / 100);
     double needed = (double)w->library->count * pow(excess / MARGIN_PLANNED, 2);
@@ -173,13 +179,13 @@ static uint64_t count_for_target(struct writer *w)
 
 static void end_first_pass(void *self)
 {
-    struct writer *w = self;
+    struct library_writer *w = self;
     const struct process *process = w->sim->process;
     process_add_stats(process, w->library->facts);
     w->program = program_result_of(process);
 }
 
-static void count_instructions(struct writer *w, uint64_t wanted)
+static void count_instructions(struct library_writer *w, uint64_t wanted)
 {
     struct sim *sim = w->sim;
     sim->first_pass_ended = (struct callback){end_first_pass, w};
@@ -199,7 +205,7 @@ static void count_instructions(struct writer *w, uint64_t wanted)
              w->library->length, wanted);
 }
 
-static void save_points(struct writer *w)
+static void save_points(struct library_writer *w)
 {
     struct library *library = w->library;
     uint64_t count = option_count(w->sim->options, "points:count");
@@ -213,8 +219,8 @@ static void announce(const struct library *library)
 {
     uint64_t largest = 0, total = 0;
     for (size_t i = 0; i < library->count; i++) {
-        largest = max_u64(largest, library->listing[i].packed_size);
-        total += library->listing[i].packed_size;
+        largest = max_u64(largest, library->entry[i].packed_size);
+        total += library->entry[i].packed_size;
     }
     double bytes = (double)archive_offset(library->archive);
     fprintf(
@@ -226,7 +232,7 @@ static void announce(const struct library *library)
         (double)largest / 1e3);
 }
 
-/* The recorder has to see -warmup, so the simulation takes that as part of its window. */
+/* The log has to see -warmup, so the simulation takes that as part of its window. */
 static struct options *with_warmup_inside(const struct options *given)
 {
     struct options *options = options_copy(given);
@@ -238,7 +244,7 @@ static struct options *with_warmup_inside(const struct options *given)
     return options;
 }
 
-static void choose_sizes(struct writer *w, const struct options *options)
+static void choose_sizes(struct library_writer *w, const struct options *options)
 {
     w->start = option_count(options, "warmup");
     w->unit = option_count(options, "points:unit");
@@ -258,11 +264,11 @@ bool points_write(struct job *job, const struct designs *designs, struct program
     struct design machine = {.options = options};
     struct launch launch = job->launch;
     launch.replayable = true;
-    struct writer w = {.sim = sim_create(&machine, 1, &launch)};
+    struct library_writer w = {.sim = sim_create(&machine, 1, &launch)};
     struct hierarchy_shape shape = hierarchy_shape_of(w.sim->machine->hierarchy);
     const char *path = option_text(options, "points:write");
-    player_destroy(player_create(&(struct library){.path = path, .shape = shape}, designs->design,
-                                 designs->count, launch.seed));
+    point_simulator_destroy(point_simulator_create(&(struct library){.path = path, .shape = shape},
+                                                   designs->design, designs->count, launch.seed));
     w.library = library_create(path, launch.argv);
     w.library->shape = shape;
     choose_sizes(&w, job->options);

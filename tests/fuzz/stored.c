@@ -5,7 +5,7 @@
 #include <string.h>
 #include <zlib.h>
 
-#include "study/livepoints/player.h"
+#include "study/livepoints/simulator.h"
 #include "tests/fuzz/fuzz.h"
 #include "tools/catalogue.h"
 
@@ -133,8 +133,9 @@ TARGET(library, open_library);
 
 static void fuzz_point(struct input input)
 {
-    struct player *player = player_create(library, &design, 1, 1);
-    player_play(player, &(struct bytes){.data = (uint8_t *)input.data, .size = input.size}, false);
-    player_destroy(player);
+    struct point_simulator *simulator = point_simulator_create(library, &design, 1, 1);
+    point_simulate(simulator, &(struct bytes){.data = (uint8_t *)input.data, .size = input.size},
+                   false);
+    point_simulator_destroy(simulator);
 }
 TARGET(point, open_library);

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "study/livepoints/player.h"
+#include "study/livepoints/simulator.h"
 #include "tests/mem/tables.h"
 #include "util/alloc.h"
 #include "util/random.h"
@@ -64,7 +64,7 @@ static void warm_randomly(struct hierarchy *h, struct epochs *epochs, uint64_t s
 static void rebuild(struct hierarchy *to, const struct hierarchy *from, const struct epochs *epochs)
 {
     struct hierarchy_shape shape = hierarchy_shape_of(from);
-    struct contents contents[HIERARCHY_CACHES_MAX] = {0};
+    struct cache_contents contents[HIERARCHY_CACHES_MAX] = {0};
     struct bytes bytes = {0};
     for (size_t i = 0; i < from->count; i++) {
         contents_take(&contents[i], from->cache[i]);
@@ -196,7 +196,7 @@ static void tamper(struct bytes *bytes, struct random *r)
     }
 }
 
-/* No checksum stands in the way here. A forged point may be played or refused, but it must leave
+/* No checksum stands in the way here. A forged point may be simulated or refused, but it must leave
  * the machines sound: afterwards the true point gives what it gave before. */
 TEST(a_forged_point_does_no_harm)
 {
@@ -210,29 +210,31 @@ TEST(a_forged_point_does_no_harm)
         options_parse_text(options[i], machines[i], "the test");
     }
     struct library *library = library_open("tests/fixtures/eventful.points");
-    struct player *player = player_create(library, design, COUNT_OF(design), 1);
+    struct point_simulator *simulator =
+        point_simulator_create(library, design, COUNT_OF(design), 1);
     struct bytes plain = {0};
     library_fetch(library, 0, &plain);
-    assert_true(player_play(player, &plain, true));
-    void *before = memcpy(xcalloc(1, player->played_size), player->played, player->played_size);
+    assert_true(point_simulate(simulator, &plain, true));
+    void *before =
+        memcpy(xcalloc(1, simulator->result_size), simulator->result, simulator->result_size);
 
     uint64_t refused = 0, seeds = tables_seeds(400);
     for (uint64_t seed = 0; seed < seeds; seed++) {
         struct random r = random_stream(seed, "forgery");
         library_fetch(library, seed % library->count, &plain);
         tamper(&plain, &r);
-        refused += !player_play(player, &plain, seed % 8 == 0);
+        refused += !point_simulate(simulator, &plain, seed % 8 == 0);
     }
     assert_true(refused > 0 && refused < seeds);
     library_fetch(library, 0, &plain);
-    assert_true(player_play(player, &plain, true));
-    assert_memory_equal(player->played, before, player->played_size);
+    assert_true(point_simulate(simulator, &plain, true));
+    assert_memory_equal(simulator->result, before, simulator->result_size);
     plain.size--;
-    assert_false(player_play(player, &plain, false));
+    assert_false(point_simulate(simulator, &plain, false));
 
     free(before);
     bytes_free(&plain);
-    player_destroy(player);
+    point_simulator_destroy(simulator);
     library_close(library);
     for (size_t i = 0; i < COUNT_OF(machines); i++)
         options_destroy(options[i]);

@@ -62,7 +62,7 @@ def test_wrong_paths_find_their_code_and_data(whole_run):
 
 
 @pytest.mark.parametrize("machine", [[], ["-bpred", "2lev"], SMALLER[4:]],
-                         ids=["recorded", "rehearsed", "smaller"])
+                         ids=["recorded", "timed-warming", "smaller"])
 def test_a_unit_starts_from_the_tables_that_warming_leaves(tmp_path, machine):
     """With a window of one unit, the point and a live run measure the same instructions."""
     path = tmp_path / "unit.points"
@@ -149,8 +149,8 @@ def test_a_speed_up_is_more_certain_than_a_cpi(library):
     assert high / low - 1 < (cpi_high / cpi_low - 1) / 3
 
 
-def test_too_short_a_past_widens_the_interval(tmp_path):
-    """With no room for a past, a table of 65,536 counters starts every unit almost cold."""
+def test_too_short_a_warm_up_trace_widens_the_interval(tmp_path):
+    """With no room for a warm-up trace, a table of 65,536 counters starts every unit almost cold."""
     path = tmp_path / "short.points"
     machine = ["-bpred", "2lev", "-bpred:2lev", 1, 65536, 16, 1]
     sim("-points:write", path, "-points:count", 64, "-points:size", 1, build("steps.c"), 2)

@@ -11,7 +11,7 @@
 #include "util/error.h"
 
 enum {
-    EPOCHS_TO_FILL = 32 /* as many misses as the caches have lines make this many eras */
+    EPOCHS_TO_FILL = 32 /* as many misses as the caches have lines make this many epochs */
 };
 
 static uint32_t level_from(const struct cache *first, const struct cache *cache)
@@ -22,7 +22,7 @@ static uint32_t level_from(const struct cache *first, const struct cache *cache)
     return 0;
 }
 
-/* In each of these a small cache can hold what a large one does not. */
+/* Each of these breaks the inclusion property: a small cache can hold what a large one does not. */
 static void check_inclusion(const struct cache_config *c)
 {
     const char *advice = "sample the program itself instead";
@@ -111,8 +111,9 @@ static size_t find_counterpart(const struct hierarchy_shape *recorded,
     return i;
 }
 
-/* Null if there is none. */
-static const char *obstacle(const struct cache_shape *wanted, const struct cache_shape *recorded)
+/* Null if it can be rebuilt. */
+static const char *why_not_rebuildable(const struct cache_shape *wanted,
+                                       const struct cache_shape *recorded)
 {
     if (wanted->block != recorded->block)
         return wanted->is_tlb ? "another page size" : "another block size";
@@ -144,18 +145,18 @@ struct cache_origins cache_origins_find(const struct hierarchy *hierarchy,
             fatal("'%s' has no cache that was fed as -%s is here; %s", path, config->option,
                   advice);
         const struct cache_shape *origin = &recorded->cache[origins.recorded[i]];
-        if (obstacle(wanted, origin))
+        if (why_not_rebuildable(wanted, origin))
             fatal("-%s has %s, so '%s' cannot rebuild it from the recorded %" PRIu32 ":%" PRIu32
                   ":%" PRIu32 "; %s",
-                  config->option, obstacle(wanted, origin), path, origin->sets, origin->block,
-                  origin->ways, advice);
+                  config->option, why_not_rebuildable(wanted, origin), path, origin->sets,
+                  origin->block, origin->ways, advice);
         origins.smaller[i] = wanted->sets < origin->sets || wanted->ways < origin->ways;
         origins.smaller_in_front |= origins.smaller[i] && config->next;
     }
     return origins;
 }
 
-void contents_take(struct contents *contents, const struct cache *cache)
+void contents_take(struct cache_contents *contents, const struct cache *cache)
 {
     size_t lines = cache->sram->shape.entries;
     contents->line = xrealloc(contents->line, lines, sizeof *contents->line);
@@ -166,10 +167,10 @@ void contents_take(struct contents *contents, const struct cache *cache)
                 cache->last_use[i], cache->tag[i] >> cache->block_bits << 1 | cache->dirty[i]};
 }
 
-void contents_free(struct contents *contents)
+void contents_free(struct cache_contents *contents)
 {
     free(contents->line);
-    *contents = (struct contents){0};
+    *contents = (struct cache_contents){0};
 }
 
 void epochs_follow(struct epochs *epochs, const struct hierarchy *h)
@@ -187,7 +188,7 @@ void epochs_follow(struct epochs *epochs, const struct hierarchy *h)
     epochs->count++;
 }
 
-void put_contents(struct bytes *bytes, struct contents *contents, const struct epochs *epochs,
+void put_contents(struct bytes *bytes, struct cache_contents *contents, const struct epochs *epochs,
                   size_t cache)
 {
     sort_by_key(contents->line, contents->count);
@@ -206,7 +207,8 @@ void put_contents(struct bytes *bytes, struct contents *contents, const struct e
     end_section(bytes);
 }
 
-void get_contents(struct cursor *cursor, struct contents *contents, const struct cache_shape *shape)
+void get_contents(struct cursor *cursor, struct cache_contents *contents,
+                  const struct cache_shape *shape)
 {
     uint64_t last_block = (MEMORY_SIZE - 1) / shape->block, value = 0, age = 0;
     contents->count = get_count(cursor);
@@ -231,7 +233,7 @@ static size_t line_for(const struct cache *cache, uint64_t block)
     return SIZE_MAX;
 }
 
-static void offer(struct cache *cache, const struct contents *contents)
+static void fill_latest_first(struct cache *cache, const struct cache_contents *contents)
 {
     cache->clock = contents->count;
     for (size_t i = 0; i < contents->count; i++) {
@@ -250,7 +252,7 @@ static void offer(struct cache *cache, const struct contents *contents)
 
 /* Adds an upper cache's recorded blocks, as the lower cache's. A dirty one that the upper cache had
  * no room for has been written back. */
-static void pass_down(struct contents *merged, const struct contents *recorded,
+static void pass_down(struct cache_contents *merged, const struct cache_contents *recorded,
                       const struct cache *upper, const struct cache *lower)
 {
     for (size_t i = 0; i < recorded->count; i++) {
@@ -265,24 +267,24 @@ static void pass_down(struct contents *merged, const struct contents *recorded,
 
 /* The hierarchy lists each cache before those that it feeds. */
 void caches_rebuild(struct hierarchy *h, const struct cache_origins *origins,
-                    const struct contents *recorded)
+                    const struct cache_contents *recorded)
 {
     for (size_t i = 0; i < h->count; i++) {
-        const struct contents *own = &recorded[origins->recorded[i]];
-        struct contents merged = {0};
+        const struct cache_contents *own = &recorded[origins->recorded[i]];
+        struct cache_contents merged = {0};
         for (size_t upper = 0; upper < i; upper++)
             if (origins->smaller[upper] && level_from(h->cache[upper], h->cache[i]))
                 pass_down(&merged, &recorded[origins->recorded[upper]], h->cache[upper],
                           h->cache[i]);
         if (merged.count == 0) {
-            offer(h->cache[i], own);
+            fill_latest_first(h->cache[i], own);
             continue;
         }
         merged.line = xrealloc(merged.line, merged.count + own->count, sizeof *merged.line);
         memcpy(merged.line + merged.count, own->line, own->count * sizeof *own->line);
         merged.count += own->count;
         sort_by_key(merged.line, merged.count);
-        offer(h->cache[i], &merged);
+        fill_latest_first(h->cache[i], &merged);
         contents_free(&merged);
     }
 }

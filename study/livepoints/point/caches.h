@@ -2,12 +2,12 @@
  *
  * Each is stored as its blocks in order of last use. Under LRU a cache with no more ways, and whose
  * sets are unions of these sets, holds a subset of them (Mattson et al., 1970; Hill and Smith,
- * 1989). So it is rebuilt by offering it the blocks, latest first, until its sets are full.
+ * 1989). So it is rebuilt by inserting the blocks, latest first, until its sets are full.
  *
  * Behind a smaller cache that is not quite so. A block that stayed in the recorded upper cache was
  * not used in the lower one, and may be long gone from it, while the smaller cache would have asked
- * for it again and again. So the lower cache is offered the upper one's blocks too, each in its
- * turn by a coarse clock that all caches share. */
+ * for it again and again. So the lower cache is given the upper one's blocks too. The two lists are
+ * merged by epoch, a coarse clock that all caches share. */
 #ifndef STUDY_LIVEPOINTS_POINT_CACHES_H
 #define STUDY_LIVEPOINTS_POINT_CACHES_H
 
@@ -34,15 +34,15 @@ struct hierarchy_shape {
 };
 
 /* What one cache holds. The value is the block's number times two, plus one if it is dirty. The key
- * is the cache's clock at the last use, or once it has been read back, how many eras ago that was.
- */
-struct contents {
+ * is the cache's clock at the last use, or once it has been read back, how many epochs ago that
+ * was. */
+struct cache_contents {
     struct key_value *line;
     size_t count;
 };
 
-/* Each cache's clock as the latest eras began. An era lasts for a number of misses. Zero is how
- * it starts. */
+/* Each cache's clock as the latest epochs began. An epoch lasts for a fixed number of misses. Zero
+ * is the state at the start. */
 struct epochs {
     uint64_t clock[EPOCHS][HIERARCHY_CACHES_MAX];
     uint64_t count, misses;
@@ -68,15 +68,15 @@ struct cache_origins {
 struct cache_origins cache_origins_find(const struct hierarchy *hierarchy,
                                         const struct hierarchy_shape *recorded, const char *path);
 
-void contents_take(struct contents *contents, const struct cache *cache);
-void contents_free(struct contents *contents);
+void contents_take(struct cache_contents *contents, const struct cache *cache);
+void contents_free(struct cache_contents *contents);
 /* Writing sorts them. They are read back latest first. */
-void put_contents(struct bytes *bytes, struct contents *contents, const struct epochs *epochs,
+void put_contents(struct bytes *bytes, struct cache_contents *contents, const struct epochs *epochs,
                   size_t cache);
-void get_contents(struct cursor *cursor, struct contents *contents,
+void get_contents(struct cursor *cursor, struct cache_contents *contents,
                   const struct cache_shape *shape);
 /* Fills an empty hierarchy from the contents that were read for each recorded cache. */
 void caches_rebuild(struct hierarchy *hierarchy, const struct cache_origins *origins,
-                    const struct contents *recorded);
+                    const struct cache_contents *recorded);
 
 #endif

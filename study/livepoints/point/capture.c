@@ -8,8 +8,8 @@
 #include "util/random.h"
 
 enum {
-    STEADY_OUTCOMES = 12, /* no predictor that learns will doubt a branch after so many alike */
-    DEPTHS_OF_FETCH = 10, /* a window is taken to be this many fetch queues long */
+    BIASED_OUTCOMES = 12, /* any dynamic predictor follows a branch after so many alike */
+    DEPTHS_OF_FETCH = 10, /* a wrong path is taken to be this many fetch queues long */
 };
 
 /* A block that stays valid while others are looked up. */
@@ -20,13 +20,13 @@ struct held_block {
 
 static void save_range(struct capture *c, addr_t address)
 {
-    struct window *s = &c->window;
-    if (window_permissions(s, address) || s->range_count == RANGES_MAX)
+    struct detailed_window *w = &c->window;
+    if (window_permissions(w, address) || w->range_count == RANGES_MAX)
         return;
     const struct region *region = memory_region(c->process->memory, address);
     if (region && region->permissions)
-        s->range[s->range_count++] =
-            (struct range){region->start, region->end, region->permissions};
+        w->range[w->range_count++] =
+            (struct mapped_range){region->start, region->end, region->permissions};
 }
 
 static void save_word(struct capture *c, uint64_t word)
@@ -40,7 +40,7 @@ static void save_word(struct capture *c, uint64_t word)
         return;
     if (known)
         *APPEND(c->window.change, c->window.change_count) =
-            (struct change){c->window.length, word, value};
+            (struct memory_change){c->window.length, word, value};
     else
         *hashmap_at(&c->window.memory, word) = value;
     *hashmap_at(&c->mirror, word) = value;
@@ -70,8 +70,8 @@ static bool save_code(struct capture *c, const struct block *block)
 
 static void save_event(struct capture *c, uint64_t step, enum redirect redirect)
 {
-    struct event *event = APPEND(c->window.event, c->window.event_count);
-    *event = (struct event){step, redirect, c->generation, {.pc = NO_ADDRESS}};
+    struct kernel_event *event = APPEND(c->window.event, c->window.event_count);
+    *event = (struct kernel_event){step, redirect, c->generation, {.pc = NO_ADDRESS}};
     if (process_running(c->process))
         event->hart = *process_hart(c->process);
 }
@@ -80,7 +80,7 @@ static void save_event(struct capture *c, uint64_t step, enum redirect redirect)
 static addr_t expected_after(const struct capture *c, const struct insn *insn, addr_t pc,
                              addr_t next_pc)
 {
-    const struct local_history *local_history = recorder_local_history(c->recorder, pc);
+    const struct local_history *local_history = warmup_log_local_history(c->log, pc);
     if (!local_history || local_history->outcomes < 8 || insn->flags & INSN_RETURN)
         return next_pc;
     bool taken = __builtin_popcount(local_history->outcomes & 7) >= 2;
@@ -113,10 +113,10 @@ static addr_t other_way(const struct insn *insn, addr_t pc, addr_t next_pc)
     return next_pc == pc + insn->length ? pc + (addr_t)insn->imm : pc + insn->length;
 }
 
-static bool is_steady(const struct capture *c, addr_t pc, bool taken)
+static bool is_biased(const struct capture *c, addr_t pc, bool taken)
 {
-    const uint32_t mask = (1U << STEADY_OUTCOMES) - 1;
-    const struct local_history *local_history = recorder_local_history(c->recorder, pc);
+    const uint32_t mask = (1U << BIASED_OUTCOMES) - 1;
+    const struct local_history *local_history = warmup_log_local_history(c->log, pc);
     return local_history && local_history->outcomes > mask &&
            (local_history->outcomes & mask) == (taken ? mask : 0);
 }
@@ -146,22 +146,22 @@ static void explore(struct capture *c, addr_t pc)
         struct insn branch = block->insn[block->count - 1];
         addr_t at = block->last_pc;
         pc = expected_after(c, &branch, at, outcome.next_pc);
-        if (branch.flags & INSN_CONDITIONAL && !is_steady(c, at, pc != at + branch.length))
+        if (branch.flags & INSN_CONDITIONAL && !is_biased(c, at, pc != at + branch.length))
             save_fetched(c, other_way(&branch, at, pc));
     }
     live->recover(live);
 }
 
-/* A steady branch is explored once, for the predictors that do not learn. */
+/* A strongly biased branch is explored only once, for the static predictors. */
 static void explore_branch(struct capture *c, const struct insn *insn, addr_t pc, addr_t next_pc)
 {
     if (insn->flags & INSN_CONDITIONAL) {
         bool taken = next_pc != pc + insn->length;
         addr_t other = other_way(insn, pc, next_pc);
-        if ((*hashmap_at(&c->tried, mix64(pc) + other))++ == 0 || !is_steady(c, pc, taken))
+        if ((*hashmap_at(&c->tried, mix64(pc) + other))++ == 0 || !is_biased(c, pc, taken))
             explore(c, other);
     } else if (insn->flags & INSN_INDIRECT && !(insn->flags & INSN_RETURN)) {
-        const struct local_history *local_history = recorder_local_history(c->recorder, pc);
+        const struct local_history *local_history = warmup_log_local_history(c->log, pc);
         uint64_t *latest = hashmap_at(&c->tried, mix64(pc));
         addr_t other = *latest ? *latest : local_history ? local_history->target : next_pc;
         *latest = next_pc;
@@ -170,7 +170,7 @@ static void explore_branch(struct capture *c, const struct insn *insn, addr_t pc
     }
 }
 
-/* Executes one instruction of the correct path, and returns whether the stream was diverted. */
+/* Executes one instruction of the correct path, and returns any redirect that it caused. */
 static enum redirect step(struct capture *c, const struct insn *insn, addr_t pc, addr_t *next_pc)
 {
     struct process *process = c->process;
@@ -227,7 +227,7 @@ static addr_t open_block(struct capture *c, struct held_block *held)
 static void run_block(struct capture *c, uint64_t length)
 {
     struct held_block held;
-    struct executed run = {.pc = open_block(c, &held)};
+    struct captured_block run = {.pc = open_block(c, &held)};
     if (run.pc == NO_ADDRESS)
         return;
     enum redirect redirect = REDIRECT_NONE;
@@ -245,8 +245,8 @@ static void run_block(struct capture *c, uint64_t length)
 
 void capture_run(struct capture *c, uint64_t length)
 {
-    struct window *s = &c->window;
-    window_clear(s);
+    struct detailed_window *w = &c->window;
+    window_clear(w);
     hashmap_clear(&c->code);
     hashmap_clear(&c->branches);
     hashmap_clear(&c->mirror);
@@ -257,14 +257,14 @@ void capture_run(struct capture *c, uint64_t length)
     c->ref = xrealloc(c->ref, length, sizeof *c->ref);
 
     c->live->resume(c->live);
-    s->hart = *process_hart(c->process);
-    while (s->length < length && process_running(c->process))
+    w->hart = *process_hart(c->process);
+    while (w->length < length && process_running(c->process))
         run_block(c, length);
     if (!process_running(c->process)) {
-        s->fingerprint = hart_fingerprint(&(struct hart){.pc = NO_ADDRESS});
+        w->fingerprint = hart_fingerprint(&(struct hart){.pc = NO_ADDRESS});
         return;
     }
-    s->fingerprint = hart_fingerprint(process_hart(c->process));
+    w->fingerprint = hart_fingerprint(process_hart(c->process));
     /* Fetch runs ahead of the last instruction. */
     explore(c, process_hart(c->process)->pc);
 }
@@ -273,7 +273,8 @@ void capture_trace(const struct capture *c, struct trace_sink sink)
 {
     const struct insn *insn = c->insn;
     uint64_t *ref = c->ref;
-    for (const struct executed *run = c->executed; run < c->executed + c->executed_count; run++) {
+    for (const struct captured_block *run = c->executed; run < c->executed + c->executed_count;
+         run++) {
         struct block block = block_prefix(&(struct block){.pc = run->pc, .insn = insn}, run->count);
         const struct block *only = &block;
         sink.consume(sink.self, &(struct trace){&only, 1, ref, block.refs, run->next_pc});

@@ -1,15 +1,16 @@
-/* Runs a live process through a stretch, and saves what any pipeline will need to run it again.
+/* Runs a live process through a detailed window, and saves what any pipeline will need to run it
+ * again.
  *
  * Which wrong paths a machine will take is not known yet. So wherever some predictor might go
- * wrong, the other way is explored too, following the habits of the branches on it. */
+ * wrong, the other way is explored too, following the local histories of its branches. */
 #ifndef STUDY_LIVEPOINTS_POINT_CAPTURE_H
 #define STUDY_LIVEPOINTS_POINT_CAPTURE_H
 
 #include "os/process.h"
-#include "study/livepoints/recorder.h"
+#include "study/livepoints/point/warmup-log.h"
 
 /* A block as it was executed. */
-struct executed {
+struct captured_block {
     addr_t pc, next_pc;
     unsigned count;
 };
@@ -18,17 +19,17 @@ struct executed {
 struct capture {
     struct process *process;
     struct source *live;
-    const struct recorder *recorder;
+    const struct warmup_log *log;
     unsigned depth; /* instructions of each wrong path */
 
-    struct window window;
+    struct detailed_window window;
     struct hashmap code;
-    struct hashmap branches; /* as put_habits() takes them */
+    struct hashmap branches; /* as put_local_histories() takes them */
 
     uint32_t generation;
     struct hashmap mirror; /* memory as a reader of the point will have it by now */
     struct hashmap tried;  /* wrong paths that have been explored */
-    struct executed *executed;
+    struct captured_block *executed;
     struct insn *insn;
     uint64_t *ref;
     size_t executed_count, ref_count;

@@ -15,17 +15,17 @@ enum {
     MAJOR_ATOMIC = 0x2f,
 };
 
-void window_clear(struct window *s)
+void window_clear(struct detailed_window *w)
 {
-    hashmap_clear(&s->memory);
-    s->length = s->range_count = s->event_count = s->change_count = 0;
+    hashmap_clear(&w->memory);
+    w->length = w->range_count = w->event_count = w->change_count = 0;
 }
 
-void window_free(struct window *s)
+void window_free(struct detailed_window *w)
 {
-    hashmap_free(&s->memory);
-    free(s->event);
-    free(s->change);
+    hashmap_free(&w->memory);
+    free(w->event);
+    free(w->change);
 }
 
 /* Registers are stored as their difference from an earlier state, which is mostly zero. */
@@ -51,66 +51,66 @@ static struct hart get_hart(struct cursor *cursor, const struct hart *earlier)
     return hart;
 }
 
-void put_window(struct bytes *bytes, const struct window *s)
+void put_window(struct bytes *bytes, const struct detailed_window *w)
 {
-    put_number(bytes, s->length);
-    put_fixed(bytes, s->fingerprint, sizeof s->fingerprint);
-    put_hart(bytes, &s->hart, &(struct hart){0});
-    put_number(bytes, s->range_count);
-    for (size_t i = 0; i < s->range_count; i++) {
-        put_number(bytes, s->range[i].start);
-        put_step(bytes, s->range[i].start, s->range[i].end);
-        put_number(bytes, s->range[i].permissions);
+    put_number(bytes, w->length);
+    put_fixed(bytes, w->fingerprint, sizeof w->fingerprint);
+    put_hart(bytes, &w->hart, &(struct hart){0});
+    put_number(bytes, w->range_count);
+    for (size_t i = 0; i < w->range_count; i++) {
+        put_number(bytes, w->range[i].start);
+        put_step(bytes, w->range[i].start, w->range[i].end);
+        put_number(bytes, w->range[i].permissions);
     }
-    put_number(bytes, s->event_count);
-    for (size_t i = 0; i < s->event_count; i++) {
-        put_number(bytes, s->event[i].step);
-        put_number(bytes, s->event[i].redirect);
-        put_number(bytes, s->event[i].generation);
-        put_hart(bytes, &s->event[i].hart, i ? &s->event[i - 1].hart : &s->hart);
+    put_number(bytes, w->event_count);
+    for (size_t i = 0; i < w->event_count; i++) {
+        put_number(bytes, w->event[i].step);
+        put_number(bytes, w->event[i].redirect);
+        put_number(bytes, w->event[i].generation);
+        put_hart(bytes, &w->event[i].hart, i ? &w->event[i - 1].hart : &w->hart);
     }
-    put_number(bytes, s->change_count);
-    for (size_t i = 0; i < s->change_count; i++) {
-        put_number(bytes, s->change[i].step);
-        put_number(bytes, s->change[i].word);
-        put_fixed(bytes, s->change[i].value, WORD_BYTES);
+    put_number(bytes, w->change_count);
+    for (size_t i = 0; i < w->change_count; i++) {
+        put_number(bytes, w->change[i].step);
+        put_number(bytes, w->change[i].word);
+        put_fixed(bytes, w->change[i].value, WORD_BYTES);
     }
-    put_hashmap(bytes, &s->memory, WORD_BYTES);
+    put_hashmap(bytes, &w->memory, WORD_BYTES);
 }
 
-void get_window(struct cursor *cursor, struct window *s)
+void get_window(struct cursor *cursor, struct detailed_window *w)
 {
-    window_clear(s);
-    s->length = get_at_most(cursor, WINDOW_MAX);
-    s->fingerprint = get_fixed(cursor, sizeof s->fingerprint);
-    s->hart = get_hart(cursor, &(struct hart){0});
-    s->range_count = get_at_most(cursor, RANGES_MAX);
-    for (size_t i = 0; i < s->range_count; i++) {
-        s->range[i].start = get_number(cursor);
-        s->range[i].end = min_u64(get_step(cursor, s->range[i].start), MEMORY_SIZE);
-        s->range[i].permissions = (uint8_t)get_at_most(cursor, PERMISSIONS_MAX);
+    window_clear(w);
+    w->length = get_at_most(cursor, WINDOW_MAX);
+    w->fingerprint = get_fixed(cursor, sizeof w->fingerprint);
+    w->hart = get_hart(cursor, &(struct hart){0});
+    w->range_count = get_at_most(cursor, RANGES_MAX);
+    for (size_t i = 0; i < w->range_count; i++) {
+        w->range[i].start = get_number(cursor);
+        w->range[i].end = min_u64(get_step(cursor, w->range[i].start), MEMORY_SIZE);
+        w->range[i].permissions = (uint8_t)get_at_most(cursor, PERMISSIONS_MAX);
     }
     for (size_t i = 0, count = get_count(cursor); i < count && !cursor->failed; i++) {
-        struct event *event = APPEND(s->event, s->event_count);
+        struct kernel_event *event = APPEND(w->event, w->event_count);
         event->step = get_number(cursor);
         event->redirect = (enum redirect)get_at_most(cursor, REDIRECT_INSTEAD);
         event->generation = (uint32_t)get_at_most(cursor, GENERATION_MAX);
-        event->hart = get_hart(cursor, i ? &s->event[i - 1].hart : &s->hart);
+        event->hart = get_hart(cursor, i ? &w->event[i - 1].hart : &w->hart);
     }
     for (size_t left = get_count(cursor); left > 0 && !cursor->failed; left--) {
-        struct change *change = APPEND(s->change, s->change_count);
+        struct memory_change *change = APPEND(w->change, w->change_count);
         change->step = get_number(cursor);
         change->word = get_number(cursor);
         change->value = get_fixed(cursor, WORD_BYTES);
     }
-    get_hashmap(cursor, &s->memory, WORD_BYTES);
+    get_hashmap(cursor, &w->memory, WORD_BYTES);
 }
 
-unsigned window_permissions(const struct window *s, addr_t address)
+unsigned window_permissions(const struct detailed_window *w, addr_t address)
 {
-    for (size_t i = 0; i < s->range_count; i++)
-        if (s->range[i].start <= address && address < s->range[i].end)
-            return s->range[i].permissions;
+    for (size_t i = 0; i < w->range_count; i++)
+        if (w->range[i].start <= address && address < w->range[i].end)
+            return w->range[i].permissions;
     return 0;
 }
 

@@ -15,13 +15,13 @@ enum {
 };
 
 /* Mapped pages, which a wrong path may stray into. */
-struct range {
+struct mapped_range {
     addr_t start, end;
     uint8_t permissions;
 };
 
 /* What the operating system did once `step` instructions had completed, at or after the next. */
-struct event {
+struct kernel_event {
     uint64_t step;
     enum redirect redirect;
     uint32_t generation; /* of the code from here on */
@@ -29,31 +29,31 @@ struct event {
 };
 
 /* A word that something other than a store had changed by then. */
-struct change {
+struct memory_change {
     uint64_t step, word, value;
 };
 
 /* Zero is the empty one. */
-struct window {
+struct detailed_window {
     uint64_t length;
     struct hart hart;
     uint64_t fingerprint;  /* of the registers at the end */
     struct hashmap memory; /* by address / WORD_BYTES: each word as it was when first needed */
-    struct range range[RANGES_MAX];
+    struct mapped_range range[RANGES_MAX];
     size_t range_count;
-    struct event *event;
+    struct kernel_event *event;
     size_t event_count;
-    struct change *change;
+    struct memory_change *change;
     size_t change_count;
 };
 
-void window_clear(struct window *window);
-void window_free(struct window *window);
-void put_window(struct bytes *bytes, const struct window *window);
-void get_window(struct cursor *cursor, struct window *window);
+void window_clear(struct detailed_window *window);
+void window_free(struct detailed_window *window);
+void put_window(struct bytes *bytes, const struct detailed_window *window);
+void get_window(struct cursor *cursor, struct detailed_window *window);
 
-/* What the guest may do at an address; nothing, if the stretch does not know of it. */
-unsigned window_permissions(const struct window *window, addr_t address);
+/* What the guest may do at an address; nothing, if the window does not know of it. */
+unsigned window_permissions(const struct detailed_window *window, addr_t address);
 uint64_t hart_fingerprint(const struct hart *hart);
 
 /* The one or two words that an instruction touches. */

@@ -1,24 +1,22 @@
 #include "study/livepoints/point/point.h"
 
-#include "study/livepoints/point/warmup-trace-write.h"
-
 void put_point(struct bytes *bytes, uint64_t position, uint64_t unit, const struct capture *capture,
-               struct recorder *recorder, struct reach reach)
+               struct warmup_log *log, struct trace_length length)
 {
-    struct mark *mark = recorder_mark(recorder, reach.lead);
+    struct cache_snapshot *snapshot = warmup_log_snapshot(log, length.warming);
     bytes_clear(bytes);
     put_number(bytes, position);
     put_number(bytes, unit);
-    for (size_t i = 0; i < recorder->hierarchy->count; i++)
-        put_contents(bytes, &mark->contents[i], &recorder->epochs, i);
+    for (size_t i = 0; i < log->hierarchy->count; i++)
+        put_contents(bytes, &snapshot->contents[i], &log->epochs, i);
     put_window(bytes, &capture->window);
 
     /* A reader needs the code before the path, but the path adds to it. */
     struct hashmap code = {0};
     struct bytes warmup_trace = {0};
     hashmap_copy(&code, &capture->code);
-    put_local_histories(&warmup_trace, recorder, &capture->branches);
-    put_path(&warmup_trace, recorder, mark, reach.history, &code);
+    put_local_histories(&warmup_trace, log, &capture->branches);
+    put_path(&warmup_trace, log, snapshot, length.history, &code);
     put_hashmap(bytes, &code, sizeof(uint16_t));
     bytes_append(bytes, &warmup_trace);
     bytes_free(&warmup_trace);

@@ -8,23 +8,23 @@ enum {
     POINT_BYTES_MAX = 1 << 27 /* before compression */
 };
 
-/* Zero is the empty one. The unit is the end of the stretch, whose start warms the pipeline. */
+/* Zero is the empty one. The detailed window is the detailed warm-up, and then the unit. */
 struct point {
     uint64_t position, unit;
-    struct contents contents[HIERARCHY_CACHES_MAX];
-    struct window window;
+    struct cache_contents contents[HIERARCHY_CACHES_MAX];
+    struct detailed_window window;
     struct hashmap code;
     struct warmup_trace warmup_trace;
 };
 
-/* How much of the past a point is to keep. */
-struct reach {
-    uint64_t lead, history;
+/* Of a warm-up trace: instructions of functional warming, and blocks of history before those. */
+struct trace_length {
+    uint64_t warming, history;
 };
 
-/* The recorder must not have seen the captured stretch yet. */
+/* The log must not have seen the captured window yet. */
 void put_point(struct bytes *bytes, uint64_t position, uint64_t unit, const struct capture *capture,
-               struct recorder *recorder, struct reach reach);
+               struct warmup_log *log, struct trace_length length);
 /* Replaces what the point held. After false it may only be freed or read again. */
 bool get_point(const struct bytes *bytes, struct point *point, const struct hierarchy_shape *shape);
 void point_free(struct point *point);

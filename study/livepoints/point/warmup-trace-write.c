@@ -1,41 +1,41 @@
-#include "study/livepoints/point/warmup-trace-write.h"
-
+/* Encodes a warm-up trace (warmup-trace.h) from the log. */
 #include <stdlib.h>
 
+#include "study/livepoints/point/warmup-log.h"
 #include "util/alloc.h"
 #include "util/random.h"
 
 /* A distinct block of the path. */
-struct node {
-    struct visit visit;
+struct trace_node {
+    struct logged_block block;
     uint32_t successors;
     uint32_t generation; /* plus one, as stored; what follows is set only if this is not 0 */
     uint32_t first_model;
-    uint64_t first_word; /* in the recorder's ring */
+    uint64_t first_word; /* in the log's ring */
 };
 
-struct path {
-    const struct recorder *recorder;
+struct trace_path {
+    const struct warmup_log *log;
     struct hashmap *code;
-    struct node *node;
+    struct trace_node *node;
     size_t node_count, models;
-    struct hashmap nodes; /* a hash of the visit -> index + 1 */
+    struct hashmap nodes; /* a hash of the block -> index + 1 */
     struct hashmap edges; /* from << 32 | to -> its place among the successors + 1 */
     uint32_t *step, *choice;
-    size_t lead_start, length;
+    size_t warming_start, length;
 };
 
-void put_local_histories(struct bytes *bytes, const struct recorder *recorder,
+void put_local_histories(struct bytes *bytes, const struct warmup_log *log,
                          const struct hashmap *branches)
 {
     struct key_value *branch = hashmap_sorted(branches);
     size_t count = 0;
     for (size_t i = 0; i < branches->count; i++)
-        if (recorder_local_history(recorder, branch[i].key))
+        if (warmup_log_local_history(log, branch[i].key))
             branch[count++] = branch[i];
     put_number(bytes, count);
     for (size_t i = 0; i < count; i++) {
-        const struct local_history *local_history = recorder_local_history(recorder, branch[i].key);
+        const struct local_history *local_history = warmup_log_local_history(log, branch[i].key);
         unsigned wanted = branch[i].value & INSN_CONDITIONAL ? LOCAL_HISTORY_OUTCOMES : 1;
         uint32_t top = 1U << min_u64(log2_u64(local_history->outcomes), wanted);
         put_number(bytes, (local_history->pc - (i ? branch[i - 1].key : 0)) / 2);
@@ -47,59 +47,60 @@ void put_local_histories(struct bytes *bytes, const struct recorder *recorder,
     free(branch);
 }
 
-static uint64_t size_and_kind(const struct visit *v)
+static uint64_t size_and_kind(const struct logged_block *v)
 {
     return (uint64_t)v->bytes << 32 | (uint32_t)v->count << 24 | (uint32_t)v->refs << 16 |
            (uint32_t)v->flags << 8 | v->last_length;
 }
 
 /* Gives the node the code at `word` in the ring, unless it has other code already. */
-static bool take_code(struct path *p, struct node *node, uint64_t word)
+static bool take_code(struct trace_path *p, struct trace_node *node, uint64_t word)
 {
-    const uint32_t *ring = p->recorder->word;
+    const uint32_t *ring = p->log->word;
     if (node->generation) {
-        for (unsigned i = 0; i < node->visit.count; i++)
-            if (ring[(word + i) % LEAD_RING] != ring[(node->first_word + i) % LEAD_RING])
+        for (unsigned i = 0; i < node->block.count; i++)
+            if (ring[(word + i) % WARMING_RING] != ring[(node->first_word + i) % WARMING_RING])
                 return false;
         return true;
     }
     uint32_t words[BLOCK_MAX];
-    for (unsigned i = 0; i < node->visit.count; i++)
-        words[i] = ring[(word + i) % LEAD_RING];
-    while (!code_add(p->code, node->generation++, node->visit.pc, words, node->visit.count))
+    for (unsigned i = 0; i < node->block.count; i++)
+        words[i] = ring[(word + i) % WARMING_RING];
+    while (!code_add(p->code, node->generation++, node->block.pc, words, node->block.count))
         continue;
     node->first_word = word;
     node->first_model = (uint32_t)p->models;
-    p->models += node->visit.refs;
+    p->models += node->block.refs;
     return true;
 }
 
-/* `word` is null for a visit before the lead. */
-static uint32_t find_node(struct path *p, const struct visit *visit, const uint64_t *word)
+/* `word` is null for a block that is only in the branch history. */
+static uint32_t find_node(struct trace_path *p, const struct logged_block *block,
+                          const uint64_t *word)
 {
-    for (uint64_t key = mix64(visit->pc) + size_and_kind(visit);; key++) {
+    for (uint64_t key = mix64(block->pc) + size_and_kind(block);; key++) {
         uint64_t *index = hashmap_at(&p->nodes, key);
         if (*index == 0) {
-            APPEND(p->node, p->node_count)->visit = *visit;
+            APPEND(p->node, p->node_count)->block = *block;
             *index = p->node_count;
         }
-        struct node *node = &p->node[*index - 1];
-        if (node->visit.pc == visit->pc && size_and_kind(&node->visit) == size_and_kind(visit) &&
-            (!word || visit->bytes == 0 || take_code(p, node, *word)))
+        struct trace_node *node = &p->node[*index - 1];
+        if (node->block.pc == block->pc && size_and_kind(&node->block) == size_and_kind(block) &&
+            (!word || block->bytes == 0 || take_code(p, node, *word)))
             return (uint32_t)*index - 1;
     }
 }
 
-static void trace_path(struct path *p, const struct mark *mark)
+static void trace_path(struct trace_path *p, const struct cache_snapshot *snapshot)
 {
-    const struct recorder *r = p->recorder;
-    const struct visit end = {.pc = r->next_pc};
-    uint64_t first = mark->visits - p->lead_start, word = mark->words;
+    const struct warmup_log *log = p->log;
+    const struct logged_block end = {.pc = log->next_pc};
+    uint64_t first = snapshot->blocks - p->warming_start, word = snapshot->words;
     for (size_t i = 0; i < p->length; i++) {
-        const struct visit *visit =
-            i + 1 < p->length ? &r->visit[(first + i) & r->visit_mask] : &end;
-        p->step[i] = find_node(p, visit, i >= p->lead_start ? &word : NULL);
-        word += i >= p->lead_start ? visit->count : 0;
+        const struct logged_block *block =
+            i + 1 < p->length ? &log->block[(first + i) & log->block_mask] : &end;
+        p->step[i] = find_node(p, block, i >= p->warming_start ? &word : NULL);
+        word += i >= p->warming_start ? block->count : 0;
         if (i == 0)
             continue;
         uint64_t *edge = hashmap_at(&p->edges, (uint64_t)p->step[i - 1] << 32 | p->step[i]);
@@ -109,16 +110,16 @@ static void trace_path(struct path *p, const struct mark *mark)
     }
 }
 
-static void put_graph(struct bytes *bytes, const struct path *p)
+static void put_graph(struct bytes *bytes, const struct trace_path *p)
 {
     put_number(bytes, p->node_count);
     addr_t end = 0;
-    for (const struct node *node = p->node; node < p->node + p->node_count; node++) {
-        put_step(bytes, end, node->visit.pc);
-        put_number(bytes, node->visit.bytes | (node->visit.last_length == 2));
-        put_number(bytes, node->visit.flags);
+    for (const struct trace_node *node = p->node; node < p->node + p->node_count; node++) {
+        put_step(bytes, end, node->block.pc);
+        put_number(bytes, node->block.bytes | (node->block.last_length == 2));
+        put_number(bytes, node->block.flags);
         put_number(bytes, node->generation);
-        end = node->visit.pc + node->visit.bytes;
+        end = node->block.pc + node->block.bytes;
     }
     end_section(bytes);
 
@@ -137,7 +138,7 @@ static void put_graph(struct bytes *bytes, const struct path *p)
     free(edge);
 }
 
-static void put_choices(struct bytes *bytes, const struct path *p)
+static void put_choices(struct bytes *bytes, const struct trace_path *p)
 {
     struct bytes choices = {0};
     uint64_t bits = 0;
@@ -148,29 +149,30 @@ static void put_choices(struct bytes *bytes, const struct path *p)
             put_fixed(&choices, bits, 1);
     }
     put_fixed(&choices, bits, 1);
-    put_number(bytes, p->lead_start);
-    put_number(bytes, p->length - 1 - p->lead_start);
+    put_number(bytes, p->warming_start);
+    put_number(bytes, p->length - 1 - p->warming_start);
     put_bytes(bytes, choices.data, choices.size);
     end_section(bytes);
     bytes_free(&choices);
 }
 
-static void put_addresses(struct bytes *bytes, const struct path *p, const struct mark *mark)
+static void put_addresses(struct bytes *bytes, const struct trace_path *p,
+                          const struct cache_snapshot *snapshot)
 {
-    const struct recorder *r = p->recorder;
+    const struct warmup_log *log = p->log;
     struct address_model *models = xcalloc(p->models + 1, sizeof *models);
-    put_number(bytes, r->refs - mark->refs);
+    put_number(bytes, log->refs - snapshot->refs);
     size_t kind = bytes->size;
-    bytes_extend(bytes, r->refs - mark->refs);
+    bytes_extend(bytes, log->refs - snapshot->refs);
     end_section(bytes);
 
     addr_t previous = 0;
-    uint64_t ref = mark->refs;
-    for (size_t i = p->lead_start; i < p->length; i++) {
-        const struct node *node = &p->node[p->step[i]];
-        for (unsigned k = 0; k < node->visit.refs; k++) {
+    uint64_t ref = snapshot->refs;
+    for (size_t i = p->warming_start; i < p->length; i++) {
+        const struct trace_node *node = &p->node[p->step[i]];
+        for (unsigned k = 0; k < node->block.refs; k++) {
             struct address_model *model = &models[node->first_model + k];
-            addr_t address = r->address[ref++ % LEAD_RING];
+            addr_t address = log->address[ref++ % WARMING_RING];
             bytes->data[kind] = address == model->last + model->stride       ? ADDRESS_STRIDED
                                 : address == previous + model->from_previous ? ADDRESS_RELATIVE
                                                                              : ADDRESS_GIVEN;
@@ -183,18 +185,18 @@ static void put_addresses(struct bytes *bytes, const struct path *p, const struc
     free(models);
 }
 
-void put_path(struct bytes *bytes, const struct recorder *recorder, const struct mark *mark,
-              uint64_t history, struct hashmap *code)
+void put_path(struct bytes *bytes, const struct warmup_log *log,
+              const struct cache_snapshot *snapshot, uint64_t history, struct hashmap *code)
 {
-    struct path p = {
-        .recorder = recorder, .code = code, .lead_start = min_u64(history, mark->visits)};
-    p.length = p.lead_start + (recorder->visits - mark->visits) + 1;
+    struct trace_path p = {
+        .log = log, .code = code, .warming_start = min_u64(history, snapshot->blocks)};
+    p.length = p.warming_start + (log->blocks - snapshot->blocks) + 1;
     p.step = xcalloc(p.length, sizeof *p.step);
     p.choice = xcalloc(p.length, sizeof *p.choice);
-    trace_path(&p, mark);
+    trace_path(&p, snapshot);
     put_graph(bytes, &p);
     put_choices(bytes, &p);
-    put_addresses(bytes, &p, mark);
+    put_addresses(bytes, &p, snapshot);
     free(p.step);
     free(p.choice);
     free(p.node);

@@ -13,33 +13,31 @@ enum {
 /* Stands for the code of a block that is only in the history. */
 static const struct insn unseen = {.length = 4};
 
-struct vertex {
+struct trace_vertex {
     uint32_t first_successor, successors;
     uint32_t bits;
     uint32_t first_model;
-    uint32_t generation; /* of its code, plus one; 0 if the lead does not pass here */
+    uint32_t generation; /* of its code, plus one; 0 if it is only in the branch history */
 };
 
-struct graph {
-    struct vertex *vertex;
+struct trace_graph {
+    struct trace_vertex *vertex;
     size_t count;
     uint32_t *successor;
     size_t models;
 };
 
-static void get_local_histories(struct cursor *cursor, struct warmup_trace *warmup_trace,
+static void get_local_histories(struct cursor *cursor, struct warmup_trace *w,
                                 const struct hashmap *code)
 {
-    warmup_trace->local_history_count = get_count(cursor);
-    warmup_trace->local_history =
-        xrealloc(warmup_trace->local_history, warmup_trace->local_history_count + 1,
-                 sizeof *warmup_trace->local_history);
-    warmup_trace->local_history_insn =
-        xrealloc(warmup_trace->local_history_insn, warmup_trace->local_history_count + 1,
-                 sizeof *warmup_trace->local_history_insn);
+    w->local_history_count = get_count(cursor);
+    w->local_history =
+        xrealloc(w->local_history, w->local_history_count + 1, sizeof *w->local_history);
+    w->local_history_insn =
+        xrealloc(w->local_history_insn, w->local_history_count + 1, sizeof *w->local_history_insn);
     addr_t pc = 0;
-    for (size_t i = 0; i < warmup_trace->local_history_count && !cursor->failed; i++) {
-        struct insn *insn = &warmup_trace->local_history_insn[i];
+    for (size_t i = 0; i < w->local_history_count && !cursor->failed; i++) {
+        struct insn *insn = &w->local_history_insn[i];
         pc += 2 * get_number(cursor);
         uint32_t outcomes = (uint32_t)get_at_most(cursor, (2 << LOCAL_HISTORY_OUTCOMES) - 1);
         if (outcomes == 0 || !code_decode(code, 0, pc, insn)) {
@@ -47,18 +45,16 @@ static void get_local_histories(struct cursor *cursor, struct warmup_trace *warm
             return;
         }
         addr_t target = insn->flags & INSN_INDIRECT ? get_step(cursor, pc) : pc + (addr_t)insn->imm;
-        warmup_trace->local_history[i] = (struct local_history){pc, target, outcomes};
+        w->local_history[i] = (struct local_history){pc, target, outcomes};
     }
 }
 
-static void get_blocks(struct cursor *cursor, struct warmup_trace *warmup_trace,
-                       struct graph *graph)
+static void get_blocks(struct cursor *cursor, struct warmup_trace *w, struct trace_graph *graph)
 {
-    warmup_trace->block =
-        xrealloc(warmup_trace->block, graph->count + 1, sizeof *warmup_trace->block);
+    w->block = xrealloc(w->block, graph->count + 1, sizeof *w->block);
     addr_t end = 0;
     for (size_t i = 0; i < graph->count; i++) {
-        struct block *block = &warmup_trace->block[i];
+        struct block *block = &w->block[i];
         *block = (struct block){.pc = get_step(cursor, end), .count = 1, .insn = &unseen};
         uint64_t size = get_at_most(cursor, BLOCK_BYTES_MAX + 1);
         block->bytes = (uint16_t)(size & ~UINT64_C(1));
@@ -69,12 +65,12 @@ static void get_blocks(struct cursor *cursor, struct warmup_trace *warmup_trace,
     }
 }
 
-static void get_successors(struct cursor *cursor, struct graph *graph)
+static void get_successors(struct cursor *cursor, struct trace_graph *graph)
 {
     size_t edges = get_count(cursor), used = 0;
     graph->successor = xcalloc(edges + 1, sizeof *graph->successor);
     for (size_t i = 0; i < graph->count; i++) {
-        struct vertex *vertex = &graph->vertex[i];
+        struct trace_vertex *vertex = &graph->vertex[i];
         vertex->first_successor = (uint32_t)used;
         vertex->successors = (uint32_t)get_at_most(cursor, edges - used);
         vertex->bits = choice_bits(vertex->successors);
@@ -99,45 +95,41 @@ static bool decode_block(struct block *block, struct insn *insn, const struct ha
     return true;
 }
 
-static void decode_lead(struct cursor *cursor, struct warmup_trace *warmup_trace,
-                        struct graph *graph, const struct hashmap *code)
+static void decode_warming(struct cursor *cursor, struct warmup_trace *w, struct trace_graph *graph,
+                           const struct hashmap *code)
 {
     size_t room = 0, used = 0;
     for (size_t i = 0; i < graph->count; i++)
-        room += graph->vertex[i].generation ? warmup_trace->block[i].bytes / 2 : 0;
-    if (room > (size_t)2 * LEAD_MAX) {
+        room += graph->vertex[i].generation ? w->block[i].bytes / 2 : 0;
+    if (room > (size_t)2 * WARMING_MAX) {
         cursor_fail(cursor);
         return;
     }
-    warmup_trace->insn = xrealloc(warmup_trace->insn, room + 1, sizeof *warmup_trace->insn);
+    w->insn = xrealloc(w->insn, room + 1, sizeof *w->insn);
     for (size_t i = 0; i < graph->count; i++) {
-        struct vertex *vertex = &graph->vertex[i];
+        struct trace_vertex *vertex = &graph->vertex[i];
         if (vertex->generation == 0)
             continue;
-        if (!decode_block(&warmup_trace->block[i], warmup_trace->insn + used, code,
-                          vertex->generation - 1))
+        if (!decode_block(&w->block[i], w->insn + used, code, vertex->generation - 1))
             cursor_fail(cursor);
-        used += warmup_trace->block[i].bytes ? warmup_trace->block[i].count : 0;
+        used += w->block[i].bytes ? w->block[i].count : 0;
         vertex->first_model = (uint32_t)graph->models;
-        graph->models += warmup_trace->block[i].refs;
+        graph->models += w->block[i].refs;
     }
 }
 
-static void get_path(struct cursor *cursor, struct warmup_trace *warmup_trace,
-                     const struct graph *graph)
+static void get_path(struct cursor *cursor, struct warmup_trace *w, const struct trace_graph *graph)
 {
-    warmup_trace->lead_start = get_at_most(cursor, HISTORY_MAX);
-    warmup_trace->length =
-        warmup_trace->lead_start + get_at_most(cursor, (uint64_t)2 * LEAD_MAX) + 1;
-    warmup_trace->path =
-        xrealloc(warmup_trace->path, warmup_trace->length, sizeof(const struct block *));
+    w->warming_start = get_at_most(cursor, HISTORY_MAX);
+    w->length = w->warming_start + get_at_most(cursor, (uint64_t)2 * WARMING_MAX) + 1;
+    w->path = xrealloc(w->path, w->length, sizeof(const struct block *));
     struct cursor choices = get_bytes(cursor);
     uint64_t bits = 0;
     unsigned held = 0;
     size_t at = 0;
-    for (size_t i = 0; i + 1 < warmup_trace->length; i++) {
-        const struct vertex *vertex = &graph->vertex[at];
-        warmup_trace->path[i] = &warmup_trace->block[at];
+    for (size_t i = 0; i + 1 < w->length; i++) {
+        const struct trace_vertex *vertex = &graph->vertex[at];
+        w->path[i] = &w->block[at];
         if (unlikely(held < vertex->bits))
             for (; held <= 56 && choices.at < choices.end; held += 8)
                 bits |= (uint64_t)*choices.at++ << held;
@@ -150,44 +142,42 @@ static void get_path(struct cursor *cursor, struct warmup_trace *warmup_trace,
         held -= vertex->bits;
         at = graph->successor[vertex->first_successor + choice];
     }
-    warmup_trace->path[warmup_trace->length - 1] = &warmup_trace->block[at];
+    w->path[w->length - 1] = &w->block[at];
 }
 
-/* How many references the lead makes. */
-static size_t check_lead(struct cursor *cursor, struct warmup_trace *warmup_trace,
-                         const struct graph *graph)
+/* Returns how many references the functional warming makes. */
+static size_t check_warming(struct cursor *cursor, struct warmup_trace *w,
+                            const struct trace_graph *graph)
 {
     size_t refs = 0;
-    warmup_trace->lead_insns = 0;
-    for (size_t i = warmup_trace->lead_start; i + 1 < warmup_trace->length; i++) {
-        const struct block *block = warmup_trace->path[i];
+    w->warming_insns = 0;
+    for (size_t i = w->warming_start; i + 1 < w->length; i++) {
+        const struct block *block = w->path[i];
         if (block->bytes == 0)
             continue;
-        warmup_trace->lead_insns += block->count;
+        w->warming_insns += block->count;
         refs += block->refs;
-        if (graph->vertex[block - warmup_trace->block].generation == 0 ||
-            warmup_trace->lead_insns > LEAD_MAX)
+        if (graph->vertex[block - w->block].generation == 0 || w->warming_insns > WARMING_MAX)
             return cursor_fail(cursor);
     }
     return refs;
 }
 
-static void get_addresses(struct cursor *cursor, struct warmup_trace *warmup_trace,
-                          const struct graph *graph)
+static void get_addresses(struct cursor *cursor, struct warmup_trace *w,
+                          const struct trace_graph *graph)
 {
-    size_t refs = check_lead(cursor, warmup_trace, graph);
+    size_t refs = check_warming(cursor, w, graph);
     struct cursor kinds = get_bytes(cursor);
     if (cursor->failed || (size_t)(kinds.end - kinds.at) != refs) {
         cursor_fail(cursor);
         return;
     }
     struct address_model *models = xcalloc(graph->models + 1, sizeof *models);
-    uint64_t *ref = warmup_trace->ref = xrealloc(warmup_trace->ref, refs + 1, sizeof *ref);
+    uint64_t *ref = w->ref = xrealloc(w->ref, refs + 1, sizeof *ref);
     addr_t previous = 0, all = 0;
-    for (size_t i = warmup_trace->lead_start; i + 1 < warmup_trace->length; i++) {
-        const struct block *block = warmup_trace->path[i];
-        struct address_model *model =
-            &models[graph->vertex[block - warmup_trace->block].first_model];
+    for (size_t i = w->warming_start; i + 1 < w->length; i++) {
+        const struct block *block = w->path[i];
+        struct address_model *model = &models[graph->vertex[block - w->block].first_model];
         const uint64_t *end = ref + block->refs;
         for (const struct insn *insn = block->insn; ref < end; insn++) {
             if (!(insn->flags & INSN_MEMORY))
@@ -207,37 +197,36 @@ static void get_addresses(struct cursor *cursor, struct warmup_trace *warmup_tra
     free(models);
 }
 
-void get_warmup_trace(struct cursor *cursor, struct warmup_trace *warmup_trace,
-                      const struct hashmap *code)
+void get_warmup_trace(struct cursor *cursor, struct warmup_trace *w, const struct hashmap *code)
 {
-    get_local_histories(cursor, warmup_trace, code);
-    struct graph graph = {.count = get_count(cursor)};
+    get_local_histories(cursor, w, code);
+    struct trace_graph graph = {.count = get_count(cursor)};
     if (graph.count == 0) {
         cursor_fail(cursor);
         return;
     }
     graph.vertex = xcalloc(graph.count, sizeof *graph.vertex);
-    get_blocks(cursor, warmup_trace, &graph);
+    get_blocks(cursor, w, &graph);
     get_successors(cursor, &graph);
-    decode_lead(cursor, warmup_trace, &graph, code);
-    get_path(cursor, warmup_trace, &graph);
+    decode_warming(cursor, w, &graph, code);
+    get_path(cursor, w, &graph);
     if (!cursor->failed)
-        get_addresses(cursor, warmup_trace, &graph);
+        get_addresses(cursor, w, &graph);
     free(graph.vertex);
     free(graph.successor);
 }
 
-void warmup_trace_free(struct warmup_trace *warmup_trace)
+void warmup_trace_free(struct warmup_trace *w)
 {
-    free(warmup_trace->local_history);
-    free(warmup_trace->local_history_insn);
-    free(warmup_trace->block);
-    free(warmup_trace->insn);
-    free(warmup_trace->path);
-    free(warmup_trace->ref);
+    free(w->local_history);
+    free(w->local_history_insn);
+    free(w->block);
+    free(w->insn);
+    free(w->path);
+    free(w->ref);
 }
 
-static void teach_local_history(struct bpred *bpred, const struct local_history *local_history,
+static void train_local_history(struct bpred *bpred, const struct local_history *local_history,
                                 const struct insn *insn)
 {
     for (unsigned age = log2_u64(local_history->outcomes); age-- > 0;) {
@@ -250,21 +239,20 @@ static void teach_local_history(struct bpred *bpred, const struct local_history 
     }
 }
 
-/* Hands steps `from` to `to` of the lead to a sink, and returns where their references end. */
-static uint64_t *lead_through(const struct warmup_trace *warmup_trace, size_t from, size_t to,
-                              uint64_t *ref, struct trace_sink sink)
+/* Hands steps `from` to `to` of the path to a sink, and returns where their references end. */
+static uint64_t *feed_steps(const struct warmup_trace *w, size_t from, size_t to, uint64_t *ref,
+                            struct trace_sink sink)
 {
     while (from < to) {
-        struct trace trace = {.block = warmup_trace->path + from, .ref = ref};
-        while (from < to && trace.block_count < TRACE_BLOCKS &&
-               warmup_trace->path[from]->bytes > 0) {
-            const struct block *block = warmup_trace->path[from++];
+        struct trace trace = {.block = w->path + from, .ref = ref};
+        while (from < to && trace.block_count < TRACE_BLOCKS && w->path[from]->bytes > 0) {
+            const struct block *block = w->path[from++];
             trace.block_count++;
             trace.ref_count += block->refs;
             if (block->flags & INSN_TRAP)
                 break;
         }
-        trace.next_pc = warmup_trace->path[from]->pc;
+        trace.next_pc = w->path[from]->pc;
         if (trace.block_count > 0)
             sink.consume(sink.self, &trace);
         else
@@ -274,31 +262,27 @@ static uint64_t *lead_through(const struct warmup_trace *warmup_trace, size_t fr
     return ref;
 }
 
-void warmup_trace_warm(const struct warmup_trace *warmup_trace, struct machine *machine,
+void warmup_trace_warm(const struct warmup_trace *w, struct machine *machine,
                        struct timed_warming *timed_warming, bool reduced_warming)
 {
-    size_t end = warmup_trace->length - 1, first = reduced_warming ? end - end / 4 : 0;
+    size_t end = w->length - 1, first = reduced_warming ? end - end / 4 : 0;
     if (!bpred_is_perfect(machine->bpred)) {
-        for (size_t i = 0; i < warmup_trace->local_history_count; i++)
-            teach_local_history(machine->bpred, &warmup_trace->local_history[i],
-                                &warmup_trace->local_history_insn[i]);
-        if (first < warmup_trace->lead_start)
-            bpred_warm(
-                machine->bpred,
-                &(struct trace){.block = warmup_trace->path + first,
-                                .block_count = warmup_trace->lead_start - first,
-                                .next_pc = warmup_trace->path[warmup_trace->lead_start]->pc});
+        for (size_t i = 0; i < w->local_history_count; i++)
+            train_local_history(machine->bpred, &w->local_history[i], &w->local_history_insn[i]);
+        if (first < w->warming_start)
+            bpred_warm(machine->bpred, &(struct trace){.block = w->path + first,
+                                                       .block_count = w->warming_start - first,
+                                                       .next_pc = w->path[w->warming_start]->pc});
     }
-    size_t predicted = max_u64(first, warmup_trace->lead_start);
+    size_t predicted = max_u64(first, w->warming_start);
     size_t timed_length =
-        reduced_warming ? max_u64(predicted, (warmup_trace->lead_start + end) / 2) : predicted;
+        reduced_warming ? max_u64(predicted, (w->warming_start + end) / 2) : predicted;
     struct warmer caches_only = {.hierarchy = machine->hierarchy};
     struct trace_sink plain = machine_warmer(machine);
-    uint64_t *ref = lead_through(warmup_trace, warmup_trace->lead_start, predicted,
-                                 warmup_trace->ref, warmer_sink(&caches_only));
-    ref = lead_through(warmup_trace, predicted, timed_length, ref, plain);
-    lead_through(warmup_trace, timed_length, end, ref,
-                 timed_warming ? timed_warming_sink(timed_warming) : plain);
+    uint64_t *ref = feed_steps(w, w->warming_start, predicted, w->ref, warmer_sink(&caches_only));
+    ref = feed_steps(w, predicted, timed_length, ref, plain);
+    feed_steps(w, timed_length, end, ref,
+               timed_warming ? timed_warming_sink(timed_warming) : plain);
     if (timed_warming)
         timed_warming_finish(timed_warming);
 }

@@ -1,11 +1,12 @@
-/* What came before a live point, for the predictor, and what a machine does with it.
+/* A live point's warm-up trace: what ran before its detailed window, in a form that suits any
+ * predictor. It has three parts:
  *
- *   habits    how each branch of the stretch last behaved, however long ago
- *   history   the path through the latest blocks, without their code
- *   lead      the end of that path, with its code and data addresses
+ *   local histories     the last outcomes of each branch of the window, however long ago
+ *   branch history      the path through the latest blocks, without their code
+ *   functional warming  the end of that path, with its code and data addresses
  *
- * The caches are stored as they were before the lead. A machine goes through it as through any
- * trace, so it can be rehearsed (warm/timed.h), and the caches end it in their own way.
+ * The caches are stored as they were before the last part. A machine takes that part like any other
+ * trace, so it can have timed warming (warm/timed.h), and smaller caches end in their own state.
  *
  * The path is stored as a graph of its distinct blocks, and at each step which successor came next:
  * no bits after most blocks, and one after a branch that went both ways. */
@@ -16,7 +17,7 @@
 #include "warm/timed.h"
 
 enum {
-    LEAD_MAX = 3 << 14,    /* instructions */
+    WARMING_MAX = 3 << 14, /* instructions */
     HISTORY_MAX = 1 << 24, /* blocks */
     LOCAL_HISTORY_OUTCOMES = 6,
 };
@@ -27,7 +28,8 @@ struct local_history {
     uint32_t outcomes; /* the latest in bit 0, and a 1 above the earliest */
 };
 
-/* Guesses a data address from the last two of its instruction, or from the reference before it. */
+/* Predicts a data address by the stride of its instruction, or by its distance from the reference
+ * before it. Only an address that neither predicts is stored. */
 struct address_model {
     addr_t last, stride, from_previous;
 };
@@ -65,18 +67,18 @@ struct warmup_trace {
     struct block *block;
     struct insn *insn;
     const struct block **path;
-    size_t lead_start, length;
-    uint64_t lead_insns;
-    uint64_t *ref; /* the lead's */
+    size_t warming_start, length;
+    uint64_t warming_insns;
+    uint64_t *ref; /* those of the functional warming */
 };
 
 void get_warmup_trace(struct cursor *cursor, struct warmup_trace *warmup_trace,
                       const struct hashmap *code);
 void warmup_trace_free(struct warmup_trace *warmup_trace);
 
-/* Takes a machine, whose caches have been rebuilt, up to the stretch. The rehearsal may be null.
- * To show how much the length of the past matters, `reduced_warming` uses a quarter of the path for
- * the predictor, and rehearses half of the lead. */
+/* Takes a machine, whose caches have been rebuilt, up to the detailed window. `timed_warming` may
+ * be null. To show how much the trace's length matters, `reduced_warming` gives the predictor only
+ * a quarter of the path, and times only half of the functional warming. */
 void warmup_trace_warm(const struct warmup_trace *warmup_trace, struct machine *machine,
                        struct timed_warming *timed_warming, bool reduced_warming);
 

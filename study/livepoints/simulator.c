@@ -1,13 +1,14 @@
-#include "study/livepoints/player.h"
+#include "study/livepoints/simulator.h"
 
 #include <stdlib.h>
 
 #include "util/alloc.h"
 
-struct player *player_create(const struct library *library, const struct design *design,
-                             size_t count, uint64_t seed)
+struct point_simulator *point_simulator_create(const struct library *library,
+                                               const struct design *design, size_t count,
+                                               uint64_t seed)
 {
-    struct player *p = xcalloc(1, sizeof *p);
+    struct point_simulator *p = xcalloc(1, sizeof *p);
     p->library = library;
     p->machines = machine_set_create(design, count, seed);
     p->stats = p->machines->member[0].machine->stats;
@@ -15,26 +16,26 @@ struct player *player_create(const struct library *library, const struct design 
     for (size_t i = 0; i < count; i++)
         p->origins[i] = cache_origins_find(p->machines->member[i].machine->hierarchy,
                                            &library->shape, library->path);
-    p->played_size = sizeof *p->played + p->stats->counter_count * sizeof(uint64_t) +
-                     count * sizeof(struct remarks);
-    p->played = xcalloc(1, p->played_size);
+    p->result_size = sizeof *p->result + p->stats->counter_count * sizeof(uint64_t) +
+                     count * sizeof(struct bias_evidence);
+    p->result = xcalloc(1, p->result_size);
     p->source = point_source_create(&p->wrong_paths);
     p->before = xcalloc(p->stats->counter_count, sizeof *p->before);
     return p;
 }
 
-void player_destroy(struct player *p)
+void point_simulator_destroy(struct point_simulator *p)
 {
     point_free(&p->point);
     point_source_destroy(p->source);
     machine_set_destroy(p->machines);
     free(p->origins);
-    free(p->played);
+    free(p->result);
     free(p->before);
     free(p);
 }
 
-static void warm_machines(struct player *p, bool reduced_warming)
+static void warm_machines(struct point_simulator *p, bool reduced_warming)
 {
     for (size_t i = 0; i < p->machines->count; i++) {
         const struct member *member = &p->machines->member[i];
@@ -50,13 +51,13 @@ static void warm_machines(struct player *p, bool reduced_warming)
 }
 
 /* The first machine's registry goes on with the counters of the others. */
-static size_t counters_end(const struct player *p, size_t member)
+static size_t counters_end(const struct point_simulator *p, size_t member)
 {
     return member + 1 < p->machines->count ? p->machines->member[member + 1].first_counter
                                            : p->stats->counter_count;
 }
 
-static bool measure(struct player *p, size_t member)
+static bool measure(struct point_simulator *p, size_t member)
 {
     const struct point *point = &p->point;
     struct machine *machine = p->machines->member[member].machine;
@@ -71,13 +72,13 @@ static bool measure(struct player *p, size_t member)
     if (point->position + point->unit == p->library->length)
         machine_drain(machine, p->source);
     for (size_t c = first; c < end; c++)
-        p->played->counters[c] = *p->stats->counter[c] - p->before[c];
+        p->result->counters[c] = *p->stats->counter[c] - p->before[c];
     machine_drain(machine, p->source);
-    player_remarks(p)[member].wrong_paths = p->wrong_paths;
-    return point_source_arrived(p->source);
+    point_bias_evidence(p)[member].wrong_paths = p->wrong_paths;
+    return point_source_verified(p->source);
 }
 
-static bool measure_all(struct player *p, bool reduced_warming)
+static bool measure_all(struct point_simulator *p, bool reduced_warming)
 {
     warm_machines(p, reduced_warming);
     for (size_t i = 0; i < p->machines->count; i++)
@@ -86,7 +87,7 @@ static bool measure_all(struct player *p, bool reduced_warming)
     return true;
 }
 
-bool player_play(struct player *p, const struct bytes *plain, bool check)
+bool point_simulate(struct point_simulator *p, const struct bytes *plain, bool check)
 {
     const struct point *point = &p->point;
     uint64_t length = p->library->length;
@@ -95,12 +96,12 @@ bool player_play(struct player *p, const struct bytes *plain, bool check)
         (check && !measure_all(p, true)))
         return false;
     for (size_t i = 0; check && i < p->machines->count; i++)
-        player_remarks(p)[i].reduced_warming_cycles =
-            p->played->counters[p->machines->member[i].cycle_counter];
-    p->played->position = point->position;
-    p->played->unit = point->unit;
-    p->played->detailed = point->window.length;
-    p->played->warmed = point->warmup_trace.lead_insns;
-    p->played->checked = check;
+        point_bias_evidence(p)[i].reduced_warming_cycles =
+            p->result->counters[p->machines->member[i].cycle_counter];
+    p->result->position = point->position;
+    p->result->unit = point->unit;
+    p->result->detailed = point->window.length;
+    p->result->warmed = point->warmup_trace.warming_insns;
+    p->result->checked = check;
     return measure_all(p, false);
 }

@@ -2,9 +2,9 @@
  *
  * The correct path is all there. A wrong path may want code or a word that was not saved: the code
  * then reads as no-operations, and whatever depends on the word makes no access. Both are counted,
- * so that the interval can allow for them. */
-#ifndef STUDY_LIVEPOINTS_POINT_SOURCE_H
-#define STUDY_LIVEPOINTS_POINT_SOURCE_H
+ * for the bias bound. */
+#ifndef STUDY_LIVEPOINTS_POINT_POINT_SOURCE_H
+#define STUDY_LIVEPOINTS_POINT_POINT_SOURCE_H
 
 #include "study/livepoints/point/detailed-window.h"
 
@@ -16,10 +16,10 @@ struct wrong_paths {
 struct source *point_source_create(struct wrong_paths *counters);
 void point_source_destroy(struct source *source);
 
-/* Goes to the start of a stretch. Neither argument is copied or changed. */
-void point_source_start(struct source *source, const struct window *window,
+/* Goes to the start of a detailed window. Neither argument is copied or changed. */
+void point_source_start(struct source *source, const struct detailed_window *window,
                         const struct hashmap *code);
-/* Whether the whole stretch has run, and left the registers as the program did. */
-bool point_source_arrived(const struct source *source);
+/* Whether the whole window has run, and left the registers as the program did. */
+bool point_source_verified(const struct source *source);
 
 #endif

@@ -1,4 +1,4 @@
-#include "study/livepoints/point/source.h"
+#include "study/livepoints/point/point-source.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -8,7 +8,7 @@
 
 struct point_source {
     struct source source;
-    const struct window *window;
+    const struct detailed_window *window;
     const struct hashmap *code;
     struct wrong_paths *counters;
 
@@ -73,14 +73,14 @@ static const struct block *block_at(struct source *source, addr_t pc)
     return block;
 }
 
-static const struct event *event_due(const struct point_source *p)
+static const struct kernel_event *event_due(const struct point_source *p)
 {
-    const struct window *s = p->window;
-    bool due = p->next_event < s->event_count && s->event[p->next_event].step == p->step;
-    return due ? &s->event[p->next_event] : NULL;
+    const struct detailed_window *w = p->window;
+    bool due = p->next_event < w->event_count && w->event[p->next_event].step == p->step;
+    return due ? &w->event[p->next_event] : NULL;
 }
 
-static void take_event(struct point_source *p, const struct event *event)
+static void take_event(struct point_source *p, const struct kernel_event *event)
 {
     p->next_event++;
     p->hart = event->hart;
@@ -91,10 +91,10 @@ static void take_event(struct point_source *p, const struct event *event)
 
 static void take_changes(struct point_source *p)
 {
-    const struct window *s = p->window;
-    for (; p->next_change < s->change_count && s->change[p->next_change].step <= p->step;
+    const struct detailed_window *w = p->window;
+    for (; p->next_change < w->change_count && w->change[p->next_change].step <= p->step;
          p->next_change++)
-        *hashmap_at(&p->memory, s->change[p->next_change].word) = s->change[p->next_change].value;
+        *hashmap_at(&p->memory, w->change[p->next_change].word) = w->change[p->next_change].value;
 }
 
 static addr_t resume(struct source *source)
@@ -103,7 +103,7 @@ static addr_t resume(struct source *source)
     while (!p->lost && p->hart.pc != NO_ADDRESS) {
         if (find_block(p, p->hart.pc))
             return p->hart.pc;
-        const struct event *fault = event_due(p);
+        const struct kernel_event *fault = event_due(p);
         if (!fault || fault->redirect != REDIRECT_INSTEAD)
             break;
         take_event(p, fault);
@@ -125,7 +125,7 @@ static bool complete(struct point_source *p, const struct insn *insn, addr_t add
 static struct outcome execute_correct(struct source *source, const struct insn *insn, addr_t pc)
 {
     struct point_source *p = point_of(source);
-    const struct event *event = event_due(p);
+    const struct kernel_event *event = event_due(p);
     struct outcome outcome = {pc + insn->length, insn_address(insn, &p->hart)};
 
     if (likely(!event || event->redirect != REDIRECT_INSTEAD)) {
@@ -224,7 +224,7 @@ void point_source_destroy(struct source *source)
     free(p);
 }
 
-void point_source_start(struct source *source, const struct window *window,
+void point_source_start(struct source *source, const struct detailed_window *window,
                         const struct hashmap *code)
 {
     struct point_source *p = point_of(source);
@@ -239,7 +239,7 @@ void point_source_start(struct source *source, const struct window *window,
     take_changes(p);
 }
 
-bool point_source_arrived(const struct source *source)
+bool point_source_verified(const struct source *source)
 {
     const struct point_source *p = (const struct point_source *)source;
     return !p->lost && p->step == p->window->length &&

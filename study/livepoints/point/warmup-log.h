@@ -1,0 +1,66 @@
+/* Follows a run while a library is written. It warms the caches, and keeps in rings as much of the
+ * latest trace as the next point's warm-up trace may need. */
+#ifndef STUDY_LIVEPOINTS_POINT_WARMUP_LOG_H
+#define STUDY_LIVEPOINTS_POINT_WARMUP_LOG_H
+
+#include "study/livepoints/point/caches.h"
+#include "study/livepoints/point/warmup-trace.h"
+
+enum {
+    LOCAL_HISTORY_SLOTS = 1 << 16,
+    SNAPSHOTS = 8,
+    WARMING_RING = 1 << 16, /* holds the longest functional warming */
+};
+
+/* A block that was executed. One of no bytes says where a branch led, if the next one does not. */
+struct logged_block {
+    addr_t pc;
+    uint16_t bytes;
+    uint8_t count, refs;
+    uint8_t flags, last_length;
+};
+
+/* Where a point's functional warming may start: how much of each ring had been written, and what
+ * the caches held. */
+struct cache_snapshot {
+    uint64_t position, blocks, words, refs;
+    struct cache_contents contents[HIERARCHY_CACHES_MAX];
+};
+
+struct warmup_log {
+    struct hierarchy *hierarchy;
+    uint64_t position;
+    uint64_t next_point; /* where its detailed window starts; for the caller to set */
+    addr_t next_pc;
+    bool after_branch;
+
+    struct logged_block *block;
+    uint64_t block_mask, blocks, words, refs;
+    uint32_t word[WARMING_RING];
+    addr_t address[WARMING_RING];
+    struct cache_snapshot snapshot[SNAPSHOTS];
+    uint64_t snapshots;
+    struct epochs epochs;
+    struct local_history local_history[LOCAL_HISTORY_SLOTS];
+};
+
+/* It warms the hierarchy, and keeps `history` blocks before any functional warming. */
+struct warmup_log *warmup_log_create(struct hierarchy *hierarchy, uint64_t history);
+void warmup_log_destroy(struct warmup_log *log);
+struct trace_sink warmup_log_sink(struct warmup_log *log);
+
+/* Null if the branch is new, or has been forgotten. */
+const struct local_history *warmup_log_local_history(const struct warmup_log *log, addr_t pc);
+/* The earliest snapshot within `warming` instructions, which is at most WARMING_MAX. */
+struct cache_snapshot *warmup_log_snapshot(struct warmup_log *log, uint64_t warming);
+
+/* These two write what get_warmup_trace() reads. The first is for the branches in the table, whose
+ * keys are their PCs and whose values are their flags. They must be in generation 0 of the code. */
+void put_local_histories(struct bytes *bytes, const struct warmup_log *log,
+                         const struct hashmap *branches);
+/* From `history` blocks before the snapshot up to the present. The code that follows the snapshot
+ * is added to `code`. */
+void put_path(struct bytes *bytes, const struct warmup_log *log,
+              const struct cache_snapshot *snapshot, uint64_t history, struct hashmap *code);
+
+#endif
