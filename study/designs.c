@@ -270,12 +270,14 @@ bool designs_wanted(const struct options *options)
 
 struct designs designs_read(const struct options *options, struct warnings *warnings)
 {
+    if (!designs_wanted(options))
+        return (struct designs){0};
     struct design_reader r = {.base = options, .warnings = warnings};
     for (size_t i = 0; i < option_length(options, "vs"); i++)
         check_versus(&r, option_text_at(options, "vs", i));
     if (option_in_use(options, "sweep")) {
         read_sweeps(&r);
-    } else if (option_in_use(options, "vs")) {
+    } else {
         add_design(&r, xstrdup("as given"), options_copy(options));
         add_changes(&r);
     }
