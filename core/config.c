@@ -22,20 +22,12 @@ enum {
     ARCHITECTURAL_REGISTERS = 32,
 };
 
-static const struct core_model *find_model(const struct options *options)
+const struct core_model *core_model_chosen(const struct options *options)
 {
+    char *names = NULL;
     FOR_EACH_PLUGIN (core_model, model)
         if (strcasecmp((*model)->name, option_text(options, "pipeline")) == 0)
             return *model;
-    return NULL;
-}
-
-const struct core_model *core_model_chosen(const struct options *options)
-{
-    const struct core_model *chosen = find_model(options);
-    if (chosen)
-        return chosen;
-    char *names = NULL;
     FOR_EACH_PLUGIN (core_model, model)
         xappend(&names, " or ", "%s", (*model)->name);
     fatal("-pipeline must be %s, not '%s'", names, option_text(options, "pipeline"));
@@ -45,7 +37,7 @@ const struct core_model *core_model_chosen(const struct options *options)
 static char *needs_model(const struct options *options, const struct need *need)
 {
     const struct core_model *model =
-        option_ruling_out(options, RUN_PIPELINE) ? NULL : find_model(options);
+        option_ruling_out(options, RUN_PIPELINE) ? NULL : core_model_chosen(options);
     return model && model->ignores ? model->ignores(options, need->option) : NULL;
 }
 
@@ -61,7 +53,7 @@ static char *needs_larger_window(const struct options *options, const struct nee
 
 #define USED(name)                                                                                 \
     {                                                                                              \
-        needs_model, name                                                                          \
+        needs_model, .option = name                                                                \
     }
 #define MISPREDICTIONS NEEDS_OTHER_VALUE("bpred", "perfect")
 
@@ -78,7 +70,7 @@ static char *needs_larger_window(const struct options *options, const struct nee
     {                                                                                              \
         name, OPTION_COUNT, initial, what ": latency and repeat interval",                         \
             .min = 1, .max = LATENCY_MAX, .words = 2, .needs = {                                   \
-                {needs_model, name, .part = "the repeat interval"}                                 \
+                {needs_model, .option = name, .part = "the repeat interval"}                       \
             }                                                                                      \
     }
 

@@ -32,15 +32,17 @@ static int by_address(const void *left, const void *right)
 static int by_function(const void *left, const void *right)
 {
     const struct hot_spot *a = left, *b = right;
-    return COMPARE(program_of(a), program_of(b)) ?: compare_text(a->location.object, b->location.object)
-               ?: compare_text(a->location.symbol, b->location.symbol);
+    int order = COMPARE(program_of(a), program_of(b));
+    order = order ?: compare_text(a->location.object, b->location.object);
+    return order ?: compare_text(a->location.symbol, b->location.symbol);
 }
 
 static int by_line(const void *left, const void *right)
 {
     const struct hot_spot *a = left, *b = right;
-    return COMPARE(program_of(a), program_of(b)) ?: compare_text(a->location.file, b->location.file)
-               ?: COMPARE(a->location.line, b->location.line);
+    int order = COMPARE(program_of(a), program_of(b));
+    order = order ?: compare_text(a->location.file, b->location.file);
+    return order ?: COMPARE(a->location.line, b->location.line);
 }
 
 static int most_cycles_first(const void *left, const void *right)

@@ -9,11 +9,10 @@ struct progress_line;
 
 /* There is no live line unless -progress is on and standard error is a terminal. */
 struct progress_line *progress_open(const struct options *options);
-void progress_close(struct progress_line *progress);
+void progress_close(struct progress_line *line);
 
-void progress_tick(struct progress_line *progress, const struct sim *sim,
-                   const struct estimator *e);
+void progress_tick(struct progress_line *line, const struct sim *sim, const struct estimator *e);
 /* In place of that, while other processes do the work: "3 of 8 designs done". */
-void progress_count(struct progress_line *progress, const char *things, size_t done, size_t count);
+void progress_count(struct progress_line *line, const char *things, size_t done, size_t count);
 
 #endif

@@ -118,6 +118,10 @@ static void write_excerpt(struct exporter *exporter, struct excerpt excerpt)
         sim_trace(sim, &(struct trace_sink){consume, exporter}, sim->chip ? TO_THE_END : count);
     bool whole = sim->chip ? !sim_interrupted(sim) : traced == count;
     close_files(exporter, whole ? &excerpt : NULL);
+    if (whole && sim->cores > sim->programs)
+        note(sim->launch.warnings,
+             "the traces are of a fast-forwarded replay, which skips most spinning, and in which "
+             "threads may share out their work and cores differently than they did in detail");
 }
 
 static void write_points(struct exporter *exporter, const struct estimator *e)

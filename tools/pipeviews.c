@@ -86,8 +86,9 @@ static void close_views(void *state, const struct results *results)
         if (results && view->option && view->tracer.recorded == 0)
             warn(all->warnings,
                  "no instruction was fetched in the range of -%s, whose counts and "
-                 "cycles start where measurement does",
-                 view->option);
+                 "cycles start where measurement does%s",
+                 view->option,
+                 all->machine->config.on_chip ? "; -watch:core chooses the core" : "");
         if (view->output && results)
             output_finish(view->output);
         else if (view->output)

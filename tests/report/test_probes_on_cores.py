@@ -184,14 +184,16 @@ def test_each_core_has_a_trace(tmp_path):
         assert sum(line[0] == "r" for line in lines) == loads
         count = run.stats[f"core{core}.instructions"]
         assert sum(fetches.values()) == count
-        assert len(gzip.decompress((tmp_path / f"t-core{core}.trace.gz").read_bytes())) == 64 * count
+        records = gzip.decompress((tmp_path / f"t-core{core}.trace.gz").read_bytes())
+        assert len(records) == 64 * count
         listed = [trace["instructions"] for trace in run.json["traces"] if trace["core"] == core]
         assert listed == [count, count]
-    assert len(list(tmp_path.iterdir())) == 4
+    assert len(list(tmp_path.iterdir())) == 4 and "skips most spinning" not in run.stderr
 
 
 def test_one_threads_trace_keeps_the_name_given(tmp_path):
-    threads("-trace:dinero", tmp_path / "t.din", "-watch:core", 1)
+    run = threads("-trace:dinero", tmp_path / "t.din", "-watch:core", 1)
+    assert "skips most spinning" in run.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["t.din"]
     assert Counter(Counter((tmp_path / "t.din").read_text().splitlines()).values())[TRIPS] == 3
 
