@@ -223,11 +223,6 @@ void cache_snoop(struct cache *cache, addr_t first, uint32_t bytes, enum snoop s
 /* The longest that a miss takes when nothing else is in flight. */
 cycle_t cache_miss_latency(const struct cache *cache);
 
-static inline uint64_t cache_hits(const struct cache *cache)
-{
-    return sram_accesses(cache->sram) - cache->misses;
-}
-
 static inline size_t hit_filter_index(uint64_t key, uint64_t multiplier)
 {
     return key * multiplier >> (64 - HIT_FILTER_BITS);

@@ -26,6 +26,12 @@ struct block {
     const struct insn *insn;
 };
 
+/* Visits the block's instructions, each with its address. The outer loop runs once. */
+#define FOR_EACH_INSN(each, address, of)                                                           \
+    for (addr_t address = (of)->pc, address##_once = 1; address##_once; address##_once = 0)        \
+        for (const struct insn *each = (of)->insn; each < (of)->insn + (of)->count;                \
+             address += each++->length)
+
 struct blocks;
 
 struct blocks *blocks_create(const struct memory *memory);

@@ -25,7 +25,7 @@ enum gate {
 
 /* All but the committed counts include wrong paths. */
 struct activity {
-    uint64_t fetched, fetched_branches;
+    uint64_t fetched;
     uint64_t dispatched, sources, destinations;
     uint64_t references;          /* loads and stores dispatched */
     uint64_t issued[CLASS_COUNT]; /* a load or store counts twice: as an add, and as itself */
@@ -101,12 +101,9 @@ static ALWAYS_INLINE void activity_commit(struct activity *a, const struct insn 
 
 static ALWAYS_INLINE void activity_fetch(struct activity *a, const struct insn *insn)
 {
-    bool branch = insn->flags & INSN_CONTROL;
-
     a->fetched++;
-    a->fetched_branches += branch;
     activity_use(a, GATE_FETCH, true);
-    activity_use(a, GATE_BPRED, branch);
+    activity_use(a, GATE_BPRED, insn->flags & INSN_CONTROL);
 }
 
 /* The step is a constant wherever this is called, so only its own case is compiled in. */

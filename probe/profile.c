@@ -65,8 +65,8 @@ static int by_group_then_address(const void *left, const void *right, void *comp
 /* Adds up the instructions that compare equal. */
 static struct hot_spots group(struct hot_spots instructions, ordering *compare)
 {
-    struct hot_spots groups = {xcalloc(instructions.count + 1, sizeof *groups.spot), 0};
-    memcpy(groups.spot, instructions.spot, instructions.count * sizeof *groups.spot);
+    struct hot_spots groups = {xmemdup(instructions.spot, instructions.count, sizeof *groups.spot),
+                               0};
     qsort_r(groups.spot, instructions.count, sizeof *groups.spot, by_group_then_address, &compare);
     for (const struct hot_spot *spot = groups.spot; spot < groups.spot + instructions.count;
          spot++) {

@@ -100,14 +100,12 @@ uint64_t trace_file_write(struct output *file, enum trace_format format, const s
     for (size_t b = 0; b < trace->block_count; b++) {
         const struct block *block = trace->block[b];
         addr_t next_pc = b + 1 < trace->block_count ? trace->block[b + 1]->pc : trace->next_pc;
-        addr_t pc = block->pc;
-        for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
+        FOR_EACH_INSN (insn, pc, block) {
             addr_t address = insn->flags & INSN_MEMORY ? *ref++ >> 1 : 0;
             if (format == TRACE_CHAMPSIM ? !write_champsim(file->zlib, insn, pc, next_pc, address)
                                          : !write_dinero(file->zlib, insn, pc, address))
                 fatal("cannot write %s: %s; make room, or trace less with -max:inst", file->path,
                       strerror(errno));
-            pc += insn->length;
         }
         count += block->count;
     }

@@ -22,16 +22,11 @@ void report_declare_options(struct options *options)
     options_declare(options, "Results", OPTIONS, ABOUT_REPORT);
 }
 
-static struct output *open_if_named(const struct options *options, const char *name)
-{
-    return option_text(options, name) ? output_open(option_text(options, name)) : NULL;
-}
-
 void report_open(struct report *report)
 {
-    report->json = open_if_named(report->options, "json");
-    report->csv = open_if_named(report->options, "csv");
-    report->html = open_if_named(report->options, "html");
+    report->json = output_open(option_text(report->options, "json"));
+    report->csv = output_open(option_text(report->options, "csv"));
+    report->html = output_open(option_text(report->options, "html"));
     report->added = json_object();
     report->unpublished = json_object();
 }
@@ -126,10 +121,9 @@ void report_write(struct report *report, const struct results *results)
 
 void report_close(struct report *report)
 {
-    struct output *unwritten[] = {report->json, report->html, report->csv};
-    for (size_t i = 0; i < COUNT_OF(unwritten); i++)
-        if (unwritten[i])
-            output_discard(unwritten[i]);
+    output_discard(report->json);
+    output_discard(report->html);
+    output_discard(report->csv);
     free(report->inserted);
     json_decref(report->added);
     json_decref(report->unpublished);

@@ -38,7 +38,7 @@ static pid_t fork_view(void *self)
 }
 
 /* The result begins with the number of instructions that the task ran at each level. */
-static void run_task(void *self, size_t task, struct result_buffer *result)
+static void run_task(void *self, size_t task, struct bytes *result)
 {
     struct workers *w = self;
     struct sim *sim = w->sim;
@@ -46,7 +46,7 @@ static void run_task(void *self, size_t task, struct result_buffer *result)
     memcpy(earlier, sim->work, sizeof earlier);
     memset(sim->work, 0, sizeof sim->work);
 
-    result_write(result, sim->work, sizeof sim->work);
+    bytes_write(result, sim->work, sizeof sim->work);
     w->tasks->run(w->tasks->self, task, result);
     memcpy(result->data, sim->work, sizeof sim->work);
     memcpy(sim->work, earlier, sizeof earlier);
@@ -108,9 +108,9 @@ void workers_collect(struct workers *w)
 {
     wait_for_workers(w, 0);
     for (; w->collected < w->started; w->collected++) {
-        struct result_buffer *result = worker_pool_take(w->pool, w->collected);
+        struct cursor *result = worker_pool_take(w->pool, w->collected);
         uint64_t work[LEVEL_COUNT];
-        if (!result || !result_read(result, work, sizeof work))
+        if (!result || !cursor_read(result, work, sizeof work))
             continue;
         for (int level = 0; level < LEVEL_COUNT; level++)
             w->sim->work[level] += work[level];

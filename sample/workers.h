@@ -9,7 +9,7 @@
 #define SAMPLE_WORKERS_H
 
 #include "sim/sim.h"
-#include "util/host/result-buffer.h"
+#include "util/bytes.h"
 
 struct task {
     uint64_t start, end; /* it runs no further than `end`; starts must rise */
@@ -19,9 +19,9 @@ struct tasks {
     const struct task *task;
     size_t count;
     /* Runs with the simulation at the task's start, and writes its result. */
-    void (*run)(void *self, size_t task, struct result_buffer *result);
+    void (*run)(void *self, size_t task, struct bytes *result);
     /* Reads that back, in the simulator itself and in the order of the tasks. */
-    void (*collect)(void *self, size_t task, struct result_buffer *result);
+    void (*collect)(void *self, size_t task, struct cursor *result);
     void *self;
     /* Optional. After a replay, brings back whatever else the task had when it first started. */
     void (*restore)(void *self, size_t task);

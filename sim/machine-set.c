@@ -34,11 +34,8 @@ static char *describe_tables(const struct options *design, const struct options 
     FOR_EACH_OPTION (option, kind) {
         /* The untimed hierarchy has sim-cache's name for this one. */
         const char *name = strcmp(option->name, "flush") == 0 ? "cache:flush" : option->name;
-        for (size_t word = 0; word < option_length(design, name); word++) {
-            char *longer = xprintf("%s%s=%s\n", text, name, option_text_at(design, name, word));
-            free(text);
-            text = longer;
-        }
+        for (size_t word = 0; word < option_length(design, name); word++)
+            xappend(&text, "", "%s=%s\n", name, option_text_at(design, name, word));
     }
     return text;
 }

@@ -36,16 +36,14 @@ struct reruns {
 /* A result holds the run's own fields, its warnings and then its notes, each up to an empty one,
  * and then its statistics. */
 
-static void write_text(struct result_buffer *result, const char *text)
+static void write_text(struct bytes *result, const char *text)
 {
-    result_write(result, text, strlen(text) + 1);
+    bytes_write(result, text, strlen(text) + 1);
 }
 
-static const char *read_text(struct result_buffer *result)
+static const char *read_text(struct cursor *result)
 {
-    const char *text = result->data + result->read;
-    result->read += strlen(text) + 1;
-    return text;
+    return cursor_take(result, strlen((const char *)result->at) + 1);
 }
 
 static bool is_kept(const struct reruns *r, const struct statistic *statistic)
@@ -53,7 +51,7 @@ static bool is_kept(const struct reruns *r, const struct statistic *statistic)
     return r->count <= DESIGNS_IN_FULL_MAX || machine_set_keeps(statistic);
 }
 
-static void write_messages(struct result_buffer *result, const struct messages *messages)
+static void write_messages(struct bytes *result, const struct messages *messages)
 {
     for (size_t i = 0; i < messages->count; i++)
         write_text(result, messages->text[i]);
@@ -61,10 +59,10 @@ static void write_messages(struct result_buffer *result, const struct messages *
 }
 
 static void write_result(const struct reruns *r, const struct results *results,
-                         const struct warnings *warnings, struct result_buffer *result)
+                         const struct warnings *warnings, struct bytes *result)
 {
     struct separate_run run = separate_run_of(results);
-    result_write(result, &run, sizeof run);
+    bytes_write(result, &run, sizeof run);
     write_messages(result, &warnings->warnings);
     write_messages(result, &warnings->notes);
     for (size_t i = 0; i < results->stats->count; i++) {
@@ -73,17 +71,16 @@ static void write_result(const struct reruns *r, const struct results *results,
             continue;
         write_text(result, statistic->name);
         write_text(result, statistic->description);
-        result_write(result, &statistic->format, sizeof statistic->format);
-        result_write(result, &results->estimate[i], sizeof *results->estimate);
+        bytes_write(result, &statistic->format, sizeof statistic->format);
+        bytes_write(result, &results->estimate[i], sizeof *results->estimate);
     }
 }
 
-static struct separate_run read_result(const struct reruns *r, size_t design,
-                                       struct result_buffer *result)
+static struct separate_run read_result(const struct reruns *r, size_t design, struct cursor *result)
 {
     struct warnings *warnings = r->first->sim->launch.warnings;
     struct separate_run run = {.true_cycles = NAN};
-    bool finished = result_read(result, &run, sizeof run);
+    bool finished = cursor_read(result, &run, sizeof run);
     run.stats = stats_create();
     run.estimate = NULL;
     for (const char *text; finished && *(text = read_text(result));)
@@ -92,12 +89,12 @@ static struct separate_run read_result(const struct reruns *r, size_t design,
     for (const char *text; finished && *(text = read_text(result));)
         if (!messages_contain(&warnings->notes, text))
             note(warnings, "on design %zu (%s): %s", design + 1, r->design[design].label, text);
-    for (size_t count = 0; result->read < result->size;) {
+    for (size_t count = 0; cursor_left(result) > 0;) {
         const char *name = read_text(result), *description = read_text(result);
         enum stat_format format = FORMAT_REAL;
-        result_read(result, &format, sizeof format);
+        cursor_read(result, &format, sizeof format);
         struct estimate *estimate = APPEND(run.estimate, count);
-        result_read(result, estimate, sizeof *estimate);
+        cursor_read(result, estimate, sizeof *estimate);
         stats_constant(run.stats, name, description, format, estimate->value);
     }
     return run;
@@ -124,7 +121,7 @@ static struct options *options_for(const struct reruns *r, size_t design)
     return options;
 }
 
-static void run_design(void *self, size_t task, struct result_buffer *result)
+static void run_design(void *self, size_t task, struct bytes *result)
 {
     const struct reruns *r = self;
     struct options *options = options_for(r, task + 1);
@@ -169,8 +166,8 @@ static void run_other_designs(const struct sampler *first, const struct design *
                                                  .warnings = first->sim->launch.warnings,
                                                  .interrupted = first->sim->launch.interrupted});
     for (size_t i = 1; i < count; i++) {
-        struct result_buffer *result = worker_pool_await(pool, i - 1, count - 1, workers);
-        run[i] = read_result(&r, i, result ? result : &(struct result_buffer){0});
+        struct cursor *result = worker_pool_await(pool, i - 1, count - 1, workers);
+        run[i] = read_result(&r, i, result ? result : &(struct cursor){0});
     }
     worker_pool_destroy(pool);
     progress_close(r.progress);

@@ -82,7 +82,7 @@ void screening_close(struct screening *screen)
     free(screen->leader);
 }
 
-static void run_design(const struct group_run *run, size_t design, struct result_buffer *result)
+static void run_design(const struct group_run *run, size_t design, struct bytes *result)
 {
     const struct screening *screen = run->screen;
     const struct stats *kept = screen->stats[design];
@@ -95,7 +95,7 @@ static void run_design(const struct group_run *run, size_t design, struct result
 
     for (size_t i = 0; i < kept->count; i++) {
         double value = stat_value(stats_find(machine->stats, kept->entry[i].name), totals);
-        result_write(result, &value, sizeof value);
+        bytes_write(result, &value, sizeof value);
     }
     free(totals);
     machine_destroy(machine);
@@ -107,7 +107,7 @@ static size_t batch_start(const struct group_run *run, size_t task)
     return min_u64(task * run->batch_size, run->count);
 }
 
-static void run_batch(void *self, size_t task, struct result_buffer *result)
+static void run_batch(void *self, size_t task, struct bytes *result)
 {
     const struct group_run *run = self;
     for (size_t i = batch_start(run, task); i < batch_start(run, task + 1); i++)
@@ -115,14 +115,14 @@ static void run_batch(void *self, size_t task, struct result_buffer *result)
 }
 
 /* The result is null if the user interrupted the task. */
-static void collect_batch(const struct group_run *run, size_t task, struct result_buffer *result,
+static void collect_batch(const struct group_run *run, size_t task, struct cursor *result,
                           const struct sfg *sfg)
 {
     struct screening *screen = run->screen;
     for (size_t i = batch_start(run, task); i < batch_start(run, task + 1); i++) {
         struct stats *stats = screen->stats[run->design[i]];
         for (size_t s = 0; result && s < stats->count; s++)
-            result_read(result, &stats->entry[s].constant, sizeof(double));
+            cursor_read(result, &stats->entry[s].constant, sizeof(double));
         sfg_add_facts(sfg, stats);
         if (result) {
             screen->done++;

@@ -203,9 +203,7 @@ static void follow(struct cheetah *c, const struct trace *trace)
     if (c->references != REFS_INSTRUCTIONS && c->references != REFS_UNIFIED)
         return;
     for (size_t i = 0; i < trace->block_count; i++) {
-        const struct insn *insn = trace->block[i]->insn;
-        for (addr_t pc = trace->block[i]->pc; pc <= trace->block[i]->last_pc;
-             pc += insn++->length) {
+        FOR_EACH_INSN (insn, pc, trace->block[i]) {
             refer(c, pc);
             if (c->references == REFS_UNIFIED && insn->flags & INSN_MEMORY)
                 refer(c, *ref++ >> 1);

@@ -49,15 +49,13 @@ static void measure_singly(struct functional *run, const struct trace *trace)
     for (size_t i = 0; i < trace->block_count; i++) {
         const struct block *block = trace->block[i];
         addr_t after = i + 1 < trace->block_count ? trace->block[i + 1]->pc : trace->next_pc;
-        addr_t pc = block->pc;
-        for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
+        FOR_EACH_INSN (insn, pc, block) {
             struct block one = block_prefix(&(struct block){.pc = pc, .insn = insn}, 1);
             const struct block *alone = &one;
             addr_t next_pc = pc == block->last_pc ? after : pc + insn->length;
             feed(run, run->measuring, &(struct trace){&alone, 1, ref, one.refs, next_pc});
             watcher_note(run->watcher, pc, insn, one.refs ? *ref >> 1 : 0);
             ref += one.refs;
-            pc += insn->length;
         }
     }
 }

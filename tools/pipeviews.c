@@ -89,10 +89,7 @@ static void close_views(void *state, const struct results *results)
                  "cycles start where measurement does%s",
                  view->option,
                  all->machine->config.on_chip ? "; -watch:core chooses the core" : "");
-        if (view->output && results)
-            output_finish(view->output);
-        else if (view->output)
-            output_discard(view->output);
+        (results ? output_finish : output_discard)(view->output);
     }
     if (fflush(stdout) != 0)
         fatal("cannot write the pipeline view to standard output; give it a file");

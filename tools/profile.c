@@ -154,14 +154,12 @@ static enum segment segment_of(const struct image *image, addr_t address)
 
 static void count_block(struct histograms *p, const struct block *block)
 {
-    addr_t pc = block->pc;
-    for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
+    FOR_EACH_INSN (insn, pc, block) {
         p->operation[insn->op]++;
         if (insn->flags & INSN_MEMORY)
             p->base[insn->rs1]++;
         if (p->by_pc)
             ++*hashmap_at(&p->pcs, pc);
-        pc += insn->length;
     }
     if (block->flags & INSN_CONTROL)
         p->branch[(block->flags & INSN_INDIRECT) != 0][block->flags & INSN_CALL ? BRANCH_CALL

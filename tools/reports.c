@@ -111,11 +111,6 @@ static void note_phase(void *self, uint64_t position, uint64_t length, uint32_t 
     series_log_phase(r->series_log, position, length, phase);
 }
 
-static struct output *open_if_named(const struct options *options, const char *name)
-{
-    return option_text(options, name) ? output_open(option_text(options, name)) : NULL;
-}
-
 static void *reports_open(struct job *job, struct sampler *sampler)
 {
     const struct options *options = job->options;
@@ -123,8 +118,8 @@ static void *reports_open(struct job *job, struct sampler *sampler)
     r->job = job;
     r->sampler = sampler;
     r->sim = sampler->sim;
-    r->series = open_if_named(options, "series");
-    r->callgrind = open_if_named(options, "profile:callgrind");
+    r->series = output_open(option_text(options, "series"));
+    r->callgrind = output_open(option_text(options, "profile:callgrind"));
     r->exporter = export_wanted(options) ? export_open(r->sim) : NULL;
 
     r->profiles_all = r->callgrind || option_flag(options, "profile");
@@ -178,10 +173,8 @@ static void reports_close(void *state, const struct results *results)
         write_series(r, results);
     if (results && r->profiler)
         write_profile(r, results);
-    if (r->series)
-        (results ? output_finish : output_discard)(r->series);
-    if (r->callgrind)
-        (results ? output_finish : output_discard)(r->callgrind);
+    (results ? output_finish : output_discard)(r->series);
+    (results ? output_finish : output_discard)(r->callgrind);
     /* Last, as its replay unloads the libraries whose names the profile needs. */
     if (r->exporter)
         export_close(r->exporter, &r->job->report, results);

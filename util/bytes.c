@@ -46,6 +46,12 @@ void put_number(struct bytes *bytes, uint64_t number)
     bytes->size -= LEB128_BYTES_MAX - size;
 }
 
+void put_numbers(struct bytes *bytes, const uint64_t *number, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        put_number(bytes, number[i]);
+}
+
 void put_fixed(struct bytes *bytes, uint64_t number, unsigned width)
 {
     uint8_t *to = bytes_extend(bytes, width);
@@ -111,13 +117,33 @@ bool bytes_expand(const struct bytes *packed, size_t size, struct bytes *plain)
            given == size;
 }
 
+const void *cursor_take(struct cursor *cursor, size_t size)
+{
+    if (size <= cursor_left(cursor))
+        return (cursor->at += size) - size;
+    cursor_fail(cursor);
+    return NULL;
+}
+
+bool cursor_read(struct cursor *cursor, void *data, size_t size)
+{
+    const void *from = cursor_take(cursor, size);
+    return from && memcpy(data, from, size);
+}
+
+bool get_numbers(struct cursor *cursor, uint64_t *number, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        number[i] = get_number(cursor);
+    return !cursor->failed;
+}
+
 uint64_t get_fixed(struct cursor *cursor, unsigned width)
 {
-    if (cursor_left(cursor) < width)
-        return cursor_fail(cursor);
+    const uint8_t *from = cursor_take(cursor, width);
     uint64_t number = 0;
-    for (unsigned i = 0; i < width; i++)
-        number |= (uint64_t)*cursor->at++ << 8 * i;
+    for (unsigned i = 0; from && i < width; i++)
+        number |= (uint64_t)from[i] << 8 * i;
     return number;
 }
 
@@ -131,6 +157,5 @@ struct cursor get_bytes(struct cursor *cursor)
 char *get_text(struct cursor *cursor)
 {
     struct cursor text = get_bytes(cursor);
-    size_t size = cursor_left(&text);
-    return memcpy(xcalloc(size + 1, 1), text.at, size);
+    return xstrndup((const char *)text.at, cursor_left(&text));
 }

@@ -43,6 +43,7 @@ static inline size_t leb128_encode(uint8_t *to, uint64_t number)
 
 /* A number in LEB128, in `width` little-endian bytes, and as its difference from another. */
 void put_number(struct bytes *bytes, uint64_t number);
+void put_numbers(struct bytes *bytes, const uint64_t *number, size_t count);
 void put_fixed(struct bytes *bytes, uint64_t number, unsigned width);
 void put_step(struct bytes *bytes, uint64_t from, uint64_t to);
 /* These two are preceded by their length. */
@@ -110,6 +111,12 @@ static inline uint64_t get_step(struct cursor *cursor, uint64_t from)
     uint64_t folded = get_number(cursor);
     return from + (folded >> 1 ^ -(folded & 1));
 }
+
+/* Moves past `size` bytes, and returns where they are; or null. */
+const void *cursor_take(struct cursor *cursor, size_t size);
+/* These are false if too few bytes are left. */
+bool cursor_read(struct cursor *cursor, void *data, size_t size);
+bool get_numbers(struct cursor *cursor, uint64_t *number, size_t count);
 
 uint64_t get_fixed(struct cursor *cursor, unsigned width);
 struct cursor get_bytes(struct cursor *cursor);

@@ -141,6 +141,8 @@ static int open_temporary(struct output *output)
 
 struct output *output_open(const char *path)
 {
+    if (!path)
+        return NULL;
     struct output *output = xcalloc(1, sizeof *output);
     bool direct = strcmp(path, "-") == 0 || is_stream(path);
     /* A symbolic link to a file keeps pointing at the results. */
@@ -194,8 +196,8 @@ static bool publish(const struct output *output)
 static int complete(struct output *output)
 {
     errno = 0;
-    if (close_zlib(output) && fflush(output->stream) == 0 && !ferror(output->stream) &&
-        (!output->temporary || publish(output)))
+    if (!output || (close_zlib(output) && fflush(output->stream) == 0 && !ferror(output->stream) &&
+                    (!output->temporary || publish(output))))
         return 0;
     int error = errno ? errno : EIO;
     if (output->temporary)
@@ -221,6 +223,8 @@ void output_finish(struct output *output)
 
 void output_discard(struct output *output)
 {
+    if (!output)
+        return;
     close_zlib(output);
     fclose(output->stream);
     if (output->temporary)

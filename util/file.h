@@ -20,7 +20,8 @@ struct output {
     bool nameless;   /* the host keeps it without a name, so a kill leaves nothing behind */
 };
 
-/* Open outputs before any long work: an unwritable path is fatal here. */
+/* Open outputs before any long work: an unwritable path is fatal here. A null path gives a null
+ * output, which the functions that end one accept. */
 struct output *output_open(const char *path);
 /* `mode` is that of zlib's gzopen(): "wb" compresses, and "wT" does not. */
 struct output *output_open_zlib(const char *path, const char *mode);

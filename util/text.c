@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "util/alloc.h"
+#include "util/bytes.h"
 #include "util/error.h"
 
 #define REPLACEMENT "\ufffd"
@@ -16,8 +17,7 @@ static const char *const DASHES[] = {"-",      "\u2010", "\u2011", "\u2012",
 static const char *const SINGLE_QUOTES[] = {"'", "\u2018", "\u2019", NULL};
 static const char *const DOUBLE_QUOTES[] = {"\"", "\u201c", "\u201d", NULL};
 
-/* The length of the one of `choices` that the text starts with, or zero. */
-static size_t match(const char *text, const char *const *choices)
+size_t prefix_length(const char *text, const char *const *choices)
 {
     for (; *choices; choices++)
         if (*text == **choices && starts_with(text, *choices))
@@ -27,67 +27,48 @@ static size_t match(const char *text, const char *const *choices)
 
 static const char *const *quotes_at(const char *text)
 {
-    if (match(text, SINGLE_QUOTES))
+    if (prefix_length(text, SINGLE_QUOTES))
         return SINGLE_QUOTES;
-    return match(text, DOUBLE_QUOTES) ? DOUBLE_QUOTES : NULL;
-}
-
-/* A word as it is being read. Without a text, it is only measured. */
-struct word_copy {
-    char *text;
-    size_t length;
-};
-
-static void append(struct word_copy *copy, const char *from, size_t length)
-{
-    if (copy->text)
-        memcpy(copy->text + copy->length, from, length);
-    copy->length += length;
+    return prefix_length(text, DOUBLE_QUOTES) ? DOUBLE_QUOTES : NULL;
 }
 
 /* Copies what is between the quotes at c, and returns what follows them. */
-static const char *copy_quoted(const char *c, struct word_copy *copy, const char *origin)
+static const char *copy_quoted(const char *c, struct bytes *copy, const char *origin)
 {
     const char *const *quotes = quotes_at(c);
-    for (c += match(c, quotes);;) {
+    for (c += prefix_length(c, quotes);;) {
         if (*c == '\0')
             fatal("%s: a quote is not closed; close it on the same line", origin);
-        size_t quote = match(c, quotes);
+        size_t quote = prefix_length(c, quotes);
         c += quote;
-        if (quote && !match(c, quotes))
+        if (quote && !prefix_length(c, quotes))
             return c;
-        size_t length = quote ? match(c, quotes) : 1;
-        append(copy, c, length);
+        size_t length = quote ? prefix_length(c, quotes) : 1;
+        bytes_write(copy, c, length);
         c += length;
     }
 }
 
-static const char *copy_word(const char *start, struct word_copy *copy, const char *origin)
-{
-    const char *c = start;
-    while (*c && !match(c, BLANKS)) {
-        if (quotes_at(c) && (c == start || c[-1] == '='))
-            c = copy_quoted(c, copy, origin);
-        else
-            append(copy, c++, 1);
-    }
-    return c;
-}
-
 const char *word_start(const char *line)
 {
-    while (match(line, BLANKS))
-        line += match(line, BLANKS);
+    while (prefix_length(line, BLANKS))
+        line += prefix_length(line, BLANKS);
     return *line == '\0' || *line == '#' ? NULL : line;
 }
 
 char *word_take(const char **line, const char *origin)
 {
-    struct word_copy measure = {0};
-    copy_word(*line, &measure, origin);
-    struct word_copy word = {.text = xcalloc(measure.length + 1, 1)};
-    *line = copy_word(*line, &word, origin);
-    return word.text;
+    struct bytes word = {0};
+    const char *c = *line;
+    while (*c && !prefix_length(c, BLANKS)) {
+        if (quotes_at(c) && (c == *line || c[-1] == '='))
+            c = copy_quoted(c, &word, origin);
+        else
+            bytes_write(&word, c++, 1);
+    }
+    *line = c;
+    bytes_write(&word, "", 1);
+    return (char *)word.data;
 }
 
 struct words words_split(const char *line, const char *origin)
@@ -111,14 +92,14 @@ void word_print(FILE *stream, const char *word)
 {
     bool plain = *word != '\0' && *word != '#';
     for (const char *c = word; *c; c++)
-        plain &= !match(c, BLANKS) && !quotes_at(c);
+        plain &= !prefix_length(c, BLANKS) && !quotes_at(c);
     if (plain) {
         fputs(word, stream);
         return;
     }
     fputc('\'', stream);
     for (const char *c = word; *c; c++) {
-        if (match(c, SINGLE_QUOTES))
+        if (prefix_length(c, SINGLE_QUOTES))
             fputc('\'', stream);
         fputc(*c, stream);
     }
@@ -127,7 +108,7 @@ void word_print(FILE *stream, const char *word)
 
 const char *after_dash(const char *word)
 {
-    size_t dash = match(word, DASHES);
+    size_t dash = prefix_length(word, DASHES);
     return dash ? word + dash : NULL;
 }
 

@@ -27,6 +27,9 @@ void word_print(FILE *stream, const char *word);
 /* Writes a ? for each control character, which would end the line or command the terminal. */
 void text_print(FILE *stream, const char *text);
 
+/* The length of the first of the null-terminated `choices` that the text starts with, or zero. */
+size_t prefix_length(const char *text, const char *const *choices);
+
 /* What follows the word's leading hyphen, or the dash that a PDF made of it; else null. */
 const char *after_dash(const char *word);
 

@@ -178,8 +178,7 @@ static void predict(struct timed_warming *w, const struct insn *insn, addr_t pc,
 static void warm_block_timed(struct timed_warming *restrict w, const struct block *block,
                              const uint64_t *ref, addr_t next_pc)
 {
-    addr_t pc = block->pc;
-    for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
+    FOR_EACH_INSN (insn, pc, block) {
         struct stage_times times = {.fetch = fetch(w, pc)};
         times.dispatch = dispatch(w, insn, times.fetch);
         w->last_operands =
@@ -199,7 +198,6 @@ static void warm_block_timed(struct timed_warming *restrict w, const struct bloc
 
         if (insn->flags & INSN_CONTROL)
             predict(w, insn, pc, next_pc, &times, done);
-        pc += insn->length;
     }
 }
 

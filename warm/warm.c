@@ -150,15 +150,13 @@ static void fetch_block(struct cache *cache, const struct block *block, struct d
         cache->sram->reads += block->count - lines;
         return;
     }
-    addr_t pc = block->pc;
-    for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
+    FOR_EACH_INSN (insn, pc, block) {
         size_t line;
         if (!cache_try_hit(cache, pc, false, &line)) {
             advance_data(d, ref);
             cache_warm_slowly(cache, 0, pc, false);
         }
         ref += (insn->flags & INSN_MEMORY) != 0;
-        pc += insn->length;
     }
 }
 
@@ -179,14 +177,12 @@ static void warm_unified(const struct hierarchy *h, const struct trace *trace)
     const uint64_t *ref = trace->ref;
     for (size_t i = 0; i < trace->block_count; i++) {
         const struct block *block = trace->block[i];
-        addr_t pc = block->pc;
-        for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
+        FOR_EACH_INSN (insn, pc, block) {
             cache_warm(h->il1, 0, pc, false);
             if (insn->flags & INSN_MEMORY) {
                 cache_warm(h->dl1, pc, *ref >> 1, *ref & 1);
                 ref++;
             }
-            pc += insn->length;
         }
     }
 }

@@ -66,7 +66,7 @@ static void restore_tables(struct machine_set *machines, const char *image)
     }
 }
 
-static void run_async_task(void *self, size_t task, struct result_buffer *result)
+static void run_async_task(void *self, size_t task, struct bytes *result)
 {
     struct async_tasks *a = self;
     struct sim *sim = a->sim;
@@ -97,10 +97,10 @@ static void restore_async_task(void *self, size_t task)
     restore_tables(a->sim->machines, a->tables);
 }
 
-static void collect_async_task(void *self, size_t task, struct result_buffer *result)
+static void collect_async_task(void *self, size_t task, struct cursor *result)
 {
     struct async_tasks *a = self;
-    if (result->read < result->size)
+    if (cursor_left(result) > 0)
         sample_add(a->sample, &a->task[task].drawn, result);
 }
 

@@ -117,7 +117,7 @@ static uint64_t warm_start(const struct pass *pass, size_t index)
 
 /* Samples the intervals of one task. The tables are not cleared between them, because stale
  * contents give a smaller error than empty tables. */
-static void run_task(void *self, size_t task, struct result_buffer *result)
+static void run_task(void *self, size_t task, struct bytes *result)
 {
     struct pass *pass = self;
     struct sim *sim = pass->sim;
@@ -148,7 +148,7 @@ static void run_task(void *self, size_t task, struct result_buffer *result)
     interval_sampler_destroy(interval_sampler);
 }
 
-static void collect_task(void *self, size_t task, struct result_buffer *result)
+static void collect_task(void *self, size_t task, struct cursor *result)
 {
     struct pass *pass = self;
     for (size_t i = pass->first_drawn[task]; i < pass->first_drawn[task + 1]; i++)

@@ -146,7 +146,7 @@ static uint32_t count_draws(struct interval_sampler *s, double probability)
 }
 
 static void measure_unit(struct interval_sampler *s, uint64_t segment, struct unit_record record,
-                         struct result_buffer *result)
+                         struct bytes *result)
 {
     uint64_t start = segment + UNIT_LENGTH * random_below(&s->random, SEGMENT_LENGTH / UNIT_LENGTH);
     warm_to(s, start);
@@ -163,14 +163,14 @@ static void measure_unit(struct interval_sampler *s, uint64_t segment, struct un
     record.position = measured.position;
     record.length = measured.length;
     record.notes = measured.notes.size;
-    result_write(result, &record, sizeof record);
-    result_write_counters(result, measured.counters, s->sim->stats->counter_count);
-    result_write(result, s->feature, record.features * sizeof *s->feature);
-    result_write(result, measured.notes.data, record.notes);
+    bytes_write(result, &record, sizeof record);
+    put_numbers(result, measured.counters, s->sim->stats->counter_count);
+    bytes_write(result, s->feature, record.features * sizeof *s->feature);
+    bytes_write(result, measured.notes.data, record.notes);
 }
 
 void interval_sampler_run(struct interval_sampler *s, size_t interval, double units,
-                          struct result_buffer *result)
+                          struct bytes *result)
 {
     const struct stats *stats = s->sim->stats;
     stats_snapshot(stats, s->interval_start);
@@ -190,6 +190,6 @@ void interval_sampler_run(struct interval_sampler *s, size_t interval, double un
     stats_snapshot(stats, s->interval_end);
     for (size_t i = 0; i < stats->counter_count; i++)
         s->interval_end[i] -= s->interval_start[i];
-    result_write(result, &(struct unit_record){0}, sizeof(struct unit_record));
-    result_write_counters(result, s->interval_end, stats->counter_count);
+    bytes_write(result, &(struct unit_record){0}, sizeof(struct unit_record));
+    put_numbers(result, s->interval_end, stats->counter_count);
 }

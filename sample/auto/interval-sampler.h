@@ -47,7 +47,7 @@ void interval_sampler_destroy(struct interval_sampler *s);
 /* The simulation must be at the start of the interval. `units` is the expected number of units if
  * no part of the interval is slow. */
 void interval_sampler_run(struct interval_sampler *s, size_t interval, double units,
-                          struct result_buffer *result);
+                          struct bytes *result);
 
 /* The mean *CPI proxy* of the intervals sampled so far. It is a rough CPI from the events that
  * functional warming sees: misses, mispredictions and divisions. */

@@ -85,11 +85,12 @@ static void skip_to(struct pilot *p, size_t interval)
 
 static void sample_here(struct pilot *p, const struct drawn_interval *drawn)
 {
-    struct result_buffer result = {0};
+    struct bytes result = {0};
     interval_sampler_run(p->interval_sampler, drawn->interval, drawn->units, &result);
     async_tasks_collect(p->async_tasks);
-    sample_add(p->sample, drawn, &result);
-    result_clear(&result);
+    struct cursor units = cursor_over(&result);
+    sample_add(p->sample, drawn, &units);
+    bytes_free(&result);
     phase_profile_close_sampled_interval(p->profile, drawn->probability);
 }
 

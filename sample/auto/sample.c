@@ -29,18 +29,17 @@ void sample_close(struct sample *sample)
     free(sample->totals);
 }
 
-void sample_add(struct sample *sample, const struct drawn_interval *drawn,
-                struct result_buffer *result)
+void sample_add(struct sample *sample, const struct drawn_interval *drawn, struct cursor *result)
 {
     struct estimator *e = sample->estimator;
     size_t width = e->stats->counter_count;
     uint64_t *counters = xcalloc(width, sizeof *counters);
     uint32_t cluster = estimator_add_cluster(e, drawn->probability, drawn->stratum);
     struct unit_record record;
-    while (result_read(result, &record, sizeof record) &&
-           result_read_counters(result, counters, width) && record.length > 0) {
+    while (cursor_read(result, &record, sizeof record) && get_numbers(result, counters, width) &&
+           record.length > 0) {
         struct feature *feature = xcalloc(record.features, sizeof *feature);
-        result_read(result, feature, record.features * sizeof *feature);
+        cursor_read(result, feature, record.features * sizeof *feature);
         sample->interval = xgrow(sample->interval, sample->count, sizeof *sample->interval);
         sample->interval[sample->count] = drawn->interval;
         *APPEND(sample->observation, sample->count) =
@@ -49,9 +48,10 @@ void sample_add(struct sample *sample, const struct drawn_interval *drawn,
         /* Successive units are paired into strata (collapsed strata). A slow drift over the run
          * then adds nothing to the variance, just as it adds nothing to the error of evenly spread
          * units. */
-        struct measurement measured = {
-            record.position, record.length, counters, {result->data + result->read, record.notes}};
-        result->read += record.notes;
+        struct measurement measured = {record.position,
+                                       record.length,
+                                       counters,
+                                       {cursor_take(result, record.notes), record.notes}};
         struct unit *unit = estimator_add(e, measured, (uint32_t)(e->unit_count / 2));
         unit->cluster = cluster;
         unit->probability = record.probability * UNIT_LENGTH / SEGMENT_LENGTH;

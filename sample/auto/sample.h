@@ -24,8 +24,7 @@ struct sample sample_open(const struct sim *sim, struct estimator *estimator);
 void sample_close(struct sample *sample);
 
 /* Adds the units that interval_sampler_run() wrote for this interval. */
-void sample_add(struct sample *sample, const struct drawn_interval *drawn,
-                struct result_buffer *result);
+void sample_add(struct sample *sample, const struct drawn_interval *drawn, struct cursor *result);
 
 /* Call this at the end of the pass, and again if more intervals are added. */
 void sample_conclude(struct sample *sample, const struct phase_profile *profile, uint64_t length);

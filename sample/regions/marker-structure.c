@@ -99,8 +99,7 @@ void markers_rank_loops(struct marker_tracker *f)
     if (f->site_count == 0)
         return;
     struct nesting *nesting = xcalloc(f->site_count, sizeof *nesting);
-    struct site **sorted = xcalloc(f->site_count, sizeof(struct site *));
-    memcpy(sorted, f->site, f->site_count * sizeof(struct site *));
+    struct site **sorted = xmemdup(f->site, f->site_count, sizeof(struct site *));
     qsort(sorted, f->site_count, sizeof(struct site *), by_place);
 
     find_functions(f, sorted, nesting);

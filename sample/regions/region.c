@@ -16,17 +16,16 @@ static bool wants_record(const struct options *options)
 static void region_sampler_cancel(void *self)
 {
     struct region_sampler *rs = self;
-    if (rs->file)
-        output_discard(rs->file);
+    output_discard(rs->file);
     free(rs);
 }
 
 void region_sampler_prepare(struct sampler *sampler)
 {
-    const char *path = option_text(sampler->options, "regions:write");
+
     wants_record(sampler->options);
     struct region_sampler *rs = sampler->state = xcalloc(1, sizeof *rs);
-    rs->file = path ? output_open(path) : NULL;
+    rs->file = output_open(option_text(sampler->options, "regions:write"));
     sampler->cancel = region_sampler_cancel;
 }
 

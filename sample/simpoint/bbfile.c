@@ -60,7 +60,7 @@ static const char *vector_in(const struct bb_reader *r, const char *line)
     return NULL;
 }
 
-static void read_vectors(const char *path, struct bbv_sink sink, bool keeps_empty)
+void bb_read(const char *path, struct bbv_sink sink, bool keeps_empty)
 {
     char *text = file_read_text(path, WHAT, BB_BYTES_MAX);
     struct bb_reader r = {.path = path};
@@ -85,16 +85,6 @@ static void read_vectors(const char *path, struct bbv_sink sink, bool keeps_empt
         fatal("%s %s has no line such as T:1:500 :7:1200; is it the right file?", WHAT, path);
     free(r.entry);
     free(text);
-}
-
-void bb_read(const char *path, struct bbv_sink sink)
-{
-    read_vectors(path, sink, false);
-}
-
-void bb_read_slices(const char *path, struct bbv_sink sink)
-{
-    read_vectors(path, sink, true);
 }
 
 struct output *bb_open(const char *path)

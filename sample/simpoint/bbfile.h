@@ -16,10 +16,9 @@ struct bbv_sink {
 };
 
 /* Hands over each vector in turn, with ids as the file has them, 0 included. The file may be
- * gzipped. Other lines are passed over. One that is damaged or holds no vector is fatal. */
-void bb_read(const char *path, struct bbv_sink sink);
-/* The same, but a T by itself is an empty vector: this thread or device was idle in the slice. */
-void bb_read_slices(const char *path, struct bbv_sink sink);
+ * gzipped. Other lines are passed over. One that is damaged or holds no vector is fatal. With
+ * `keeps_empty`, a T by itself is an empty vector: this thread or device was idle in the slice. */
+void bb_read(const char *path, struct bbv_sink sink, bool keeps_empty);
 
 /* A name that ends in .gz is gzipped. */
 struct output *bb_open(const char *path);

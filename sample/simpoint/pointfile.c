@@ -33,17 +33,12 @@ void labels_print(FILE *stream, const struct clustering *c)
         fprintf(stream, "%" PRIu32 " %g\n", c->label[i], c->distance[i]);
 }
 
-static struct output *open_file(const struct options *options, const char *prefix, const char *kind)
-{
-    const char *path = option_text(options, SPRINTF("%s:write_%s", prefix, kind));
-    return path ? output_open(path) : NULL;
-}
-
 struct cluster_files cluster_files_open(const struct options *options, const char *prefix)
 {
-    return (struct cluster_files){open_file(options, prefix, "simpoints"),
-                                  open_file(options, prefix, "weights"),
-                                  open_file(options, prefix, "labels")};
+    return (struct cluster_files){
+        output_open(option_text(options, SPRINTF("%s:write_simpoints", prefix))),
+        output_open(option_text(options, SPRINTF("%s:write_weights", prefix))),
+        output_open(option_text(options, SPRINTF("%s:write_labels", prefix)))};
 }
 
 static void close_file(struct output *file, void (*print)(FILE *, const struct clustering *),
@@ -51,8 +46,7 @@ static void close_file(struct output *file, void (*print)(FILE *, const struct c
 {
     if (file && c)
         print(file->stream, c);
-    if (file)
-        (c ? output_finish : output_discard)(file);
+    (c ? output_finish : output_discard)(file);
 }
 
 void cluster_files_close(struct cluster_files *files, const struct clustering *c)

@@ -154,7 +154,7 @@ static uint64_t interval_of(const struct points *vectors)
 
 static void read_vectors(struct simpoint_state *s, const char *path)
 {
-    bb_read(path, (struct bbv_sink){take_vector, s});
+    bb_read(path, (struct bbv_sink){take_vector, s}, false);
     uint64_t found = interval_of(&s->vectors);
     if (s->interval == 0)
         s->interval = found;
@@ -174,8 +174,7 @@ static void open_outputs(struct simpoint_state *s, const struct options *options
 
 static void close_outputs(struct simpoint_state *s, const struct clustering *clustering)
 {
-    if (s->bb)
-        (clustering ? output_finish : output_discard)(s->bb);
+    (clustering ? output_finish : output_discard)(s->bb);
     cluster_files_close(&s->files, clustering);
 }
 

@@ -78,11 +78,9 @@ static uint32_t find_block(struct sfg_builder *b, const struct block *block)
 
     check_room(sfg->insn_count + block->count, EDGE_BITS);
     *first = sfg->insn_count + 1;
-    addr_t pc = block->pc;
-    for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
+    FOR_EACH_INSN (insn, pc, block) {
         uint32_t site = accesses_memory(insn) ? find_site(b, pc) : 0;
         *APPEND(sfg->insn, sfg->insn_count) = (struct sfg_insn){*insn, site};
-        pc += insn->length;
     }
     return (uint32_t)*first - 1;
 }

@@ -16,9 +16,9 @@ static char *needs_level(const struct options *options, const struct need *need)
 {
     char *reason =
         list_has("none", option_text(options, "sample")) ? needs_any_option(options, need) : NULL;
-    char *longer = reason ? xprintf("%s, as -sample none runs the rest in detail", reason) : NULL;
-    free(reason);
-    return longer;
+    if (reason)
+        xappend(&reason, ", ", "as -sample none runs the rest in detail");
+    return reason;
 }
 
 static const struct option OPTIONS[] = {

@@ -433,7 +433,7 @@ void slurm_run_task(const char *submission_path)
     task_set_end(&results_folder, token, index,
                  NULL); /* it may have been pre-empted and requeued */
     chain_run(&results_folder, chain,
-              (unsigned)min_u64(variable("SLURM_CPUS_PER_TASK", 1), host_cores()));
+              (unsigned)min_u64(variable("SLURM_CPUS_PER_TASK", 1), host_cores_or(0)));
     task_set_end(&results_folder, token, index, "COMPLETED");
     json_decref(chain);
     results_folder_close(&results_folder);

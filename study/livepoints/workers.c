@@ -15,12 +15,12 @@ struct point_workers {
     struct point_simulator *simulator;
     struct worker_pool *pool;
     size_t workers, batch_size;
-    size_t next;                 /* point */
-    struct result_buffer *batch; /* the result that is being read */
+    size_t next;          /* point */
+    struct cursor *batch; /* the result that is being read */
     struct bytes plain;
 };
 
-static void simulate_batch(void *self, size_t task, struct result_buffer *result)
+static void simulate_batch(void *self, size_t task, struct bytes *result)
 {
     struct point_workers *w = self;
     const struct library *library = w->simulator->library;
@@ -31,7 +31,7 @@ static void simulate_batch(void *self, size_t task, struct result_buffer *result
         bool checked = (index + index / CHECK_PERIOD) % CHECK_PERIOD == 1;
         if (!point_simulate(w->simulator, &w->plain, checked))
             archive_damaged(library->archive);
-        result_write(result, w->simulator->result, w->simulator->result_size);
+        bytes_write(result, w->simulator->result, w->simulator->result_size);
     }
 }
 
@@ -55,7 +55,7 @@ bool point_workers_next(struct point_workers *w)
     if (w->next % w->batch_size == 0)
         w->batch = worker_pool_await(w->pool, w->next / w->batch_size, tasks, w->workers);
     w->next++;
-    return w->batch && result_read(w->batch, w->simulator->result, w->simulator->result_size);
+    return w->batch && cursor_read(w->batch, w->simulator->result, w->simulator->result_size);
 }
 
 void point_workers_stop(struct point_workers *w)

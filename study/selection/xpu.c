@@ -107,7 +107,7 @@ static void read_side(struct xpu_slices *s, enum side side, const struct job *jo
         size_t expected = s->count;
         struct vector_file r = {s, side, random_next(&seeds), 0,
                                 xcalloc(s->points.dimensions, sizeof(double))};
-        bb_read_slices(path, (struct bbv_sink){take_vector, &r});
+        bb_read(path, (struct bbv_sink){take_vector, &r}, true);
         free(r.projected);
         if (side == ACCELERATOR && r.count + 1 == expected)
             warn(job->launch.warnings,
@@ -222,8 +222,7 @@ static int run(struct job *job)
     for (enum side side = CPU; side < SIDES; side++)
         if (!option_text(job->options, SIDE_OPTION[side]))
             fatal("XPU-Point needs both sides' vectors; add -%s FILE", SIDE_OPTION[side]);
-    const char *path = option_text(job->options, "xpu:write_regions");
-    struct output *region_file = path ? output_open(path) : NULL;
+    struct output *region_file = output_open(option_text(job->options, "xpu:write_regions"));
     struct cluster_files files = cluster_files_open(job->options, "xpu");
 
     struct xpu_slices slices = read_slices(job);
@@ -234,7 +233,7 @@ static int run(struct job *job)
     cluster_files_close(&files, complete ? &clustering : NULL);
     if (complete)
         report_selection(job, &slices, &clustering, region_file);
-    else if (region_file)
+    else
         output_discard(region_file);
     clustering_free(&clustering);
     points_free(&slices.points);

@@ -5,7 +5,6 @@
 
 #include "estimate/comparison.h"
 #include "estimate/pairs.h"
-#include "util/host/result-buffer.h"
 #include "util/random.h"
 
 enum {
@@ -170,19 +169,6 @@ TEST(a_verdict_needs_an_interval_that_leaves_out_one)
     assert_int_equal(judge(1, NAN, NAN, true), VERDICT_NOT_DISTINGUISHABLE);
 }
 
-TEST(counters_of_any_size_survive_the_journey_from_a_worker)
-{
-    const uint64_t sent[] = {0, 127, 128, 16383, 16384, UINT64_MAX};
-    uint64_t received[COUNT_OF(sent)];
-    struct result_buffer result = {0};
-    result_write_counters(&result, sent, COUNT_OF(sent));
-    assert_int_equal(result.size, 1 + 1 + 2 + 2 + 3 + 10);
-    assert_true(result_read_counters(&result, received, COUNT_OF(sent)));
-    assert_memory_equal(sent, received, sizeof sent);
-    assert_false(result_read_counters(&result, received, 1));
-    result_clear(&result);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -192,7 +178,6 @@ int main(void)
         cmocka_unit_test(speedup_intervals_hold_at_their_rate),
         cmocka_unit_test(bias_bounds_add_unless_they_have_one_cause),
         cmocka_unit_test(a_verdict_needs_an_interval_that_leaves_out_one),
-        cmocka_unit_test(counters_of_any_size_survive_the_journey_from_a_worker),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -23,7 +23,7 @@ static void ignore_vector(void *self, struct bbv vector)
 /* The reader goes first, as it refuses most inputs in much less time than a run takes to start. */
 static void fuzz_vectors(struct input input)
 {
-    bb_read(save("run.bb", input), (struct bbv_sink){.take = ignore_vector});
+    bb_read(save("run.bb", input), (struct bbv_sink){.take = ignore_vector}, false);
     SIMPOINT("-simpoint:maxk", "3", "-simpoint:read_bb", "run.bb");
 }
 TARGET(vectors, NULL);

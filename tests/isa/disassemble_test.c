@@ -59,11 +59,6 @@ static void ask_objdump(const struct words *words, const char *arch, checker_t *
     free(command);
 }
 
-static bool starts_with(const char *text, const char *prefix)
-{
-    return strncmp(text, prefix, strlen(prefix)) == 0;
-}
-
 static bool is_unknown(const char *theirs)
 {
     return *theirs == '.';

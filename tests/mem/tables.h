@@ -72,4 +72,9 @@ static inline uint64_t tables_seeds(uint64_t usually)
     return text ? strtoull(text, NULL, 10) : usually;
 }
 
+static inline uint64_t cache_hits(const struct cache *cache)
+{
+    return sram_accesses(cache->sram) - cache->misses;
+}
+
 #endif

@@ -154,7 +154,7 @@ TEST(vectors_are_read_with_every_producers_quirks)
     char *text;
     size_t size;
     FILE *stream = open_memstream(&text, &size);
-    bb_read(FIXTURES "quirks.bb", (struct bbv_sink){print_vector, stream});
+    bb_read(FIXTURES "quirks.bb", (struct bbv_sink){print_vector, stream}, false);
     fclose(stream);
     assert_string_equal(text, "1=500 7=1200 |9=3 0=4 |2=10 3=20 |5=6 |");
     free(text);

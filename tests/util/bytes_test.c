@@ -11,10 +11,15 @@ static void numbers_are_written_in_leb128(void **state)
 {
     (void)state;
     struct bytes bytes = {0};
-    for (size_t i = 0; i < COUNT_OF(NUMBERS); i++)
-        put_number(&bytes, NUMBERS[i]);
+    put_numbers(&bytes, NUMBERS, COUNT_OF(NUMBERS));
     assert_int_equal(bytes.size, sizeof ENCODED);
     assert_memory_equal(bytes.data, ENCODED, sizeof ENCODED);
+
+    uint64_t read[COUNT_OF(NUMBERS)];
+    struct cursor cursor = cursor_over(&bytes);
+    assert_true(get_numbers(&cursor, read, COUNT_OF(read)));
+    assert_memory_equal(read, NUMBERS, sizeof read);
+    assert_false(get_numbers(&cursor, read, 1));
     bytes_free(&bytes);
 }
 

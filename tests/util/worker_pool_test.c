@@ -17,20 +17,20 @@ struct trial {
     unsigned kills[TASKS], runs[TASKS];
 };
 
-static void run(void *self, size_t task, struct result_buffer *result)
+static void run(void *self, size_t task, struct bytes *result)
 {
     struct trial *trial = self;
     if (trial->runs[task]++ < trial->kills[task] && getpid() != trial->simulator)
         raise(SIGKILL);
     for (uint64_t i = 0; i < mix64(task) % LONGEST; i++)
-        result_write(result, &(uint64_t){task + i}, sizeof(uint64_t));
+        bytes_write(result, &(uint64_t){task + i}, sizeof(uint64_t));
 }
 
-static void expect_result(struct result_buffer *result, size_t task)
+static void expect_result(struct cursor *result, size_t task)
 {
     assert_non_null(result);
     uint64_t count = 0;
-    for (uint64_t number; result_read(result, &number, sizeof number); count++)
+    for (uint64_t number; cursor_read(result, &number, sizeof number); count++)
         assert_int_equal(number, task + count);
     assert_int_equal(count, mix64(task) % LONGEST);
 }

@@ -20,11 +20,9 @@ static const char DIGITS[] = "0123456789";
 /* The bytes of a blank at the start of the text. The last is Windows-1252's no-break space. */
 static size_t blank_at(const char *text)
 {
-    static const char *const blanks[] = {" ", "\t", "\u00a0", "\u202f", "\u2009", "\u200b", "\xa0"};
-    for (size_t i = 0; i < COUNT_OF(blanks); i++)
-        if (*text == *blanks[i] && starts_with(text, blanks[i]))
-            return strlen(blanks[i]);
-    return 0;
+    static const char *const blanks[] = {" ",      "\t",     "\u00a0", "\u202f",
+                                         "\u2009", "\u200b", "\xa0",   NULL};
+    return prefix_length(text, blanks);
 }
 
 /* Cells. */

@@ -16,14 +16,9 @@ static void begin_cell(struct csv *csv)
 /* Some spreadsheets skip blanks before they look, and some take the full-width signs too. */
 static bool starts_formula(const char *text)
 {
-    static const char *const signs[] = {"=", "+", "-", "@", "\uff1d", "\uff0b", "\uff0d", "\uff20"};
-    if (*text == '\t' || *text == '\r')
-        return true;
-    text += strspn(text, " \t\r\n");
-    for (size_t i = 0; i < COUNT_OF(signs); i++)
-        if (starts_with(text, signs[i]))
-            return true;
-    return false;
+    static const char *const signs[] = {"=",      "+",      "-",      "@", "\uff1d",
+                                        "\uff0b", "\uff0d", "\uff20", NULL};
+    return *text == '\t' || *text == '\r' || prefix_length(text + strspn(text, " \t\r\n"), signs);
 }
 
 /* Where lists are parted by semicolons or tabs, a spreadsheet starts a cell after each of those,

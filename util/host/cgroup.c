@@ -15,9 +15,7 @@ static FILE *open_in(const char *folder, const char *name)
     return fopen(SPRINTF("%s/%s", folder, name), "re");
 }
 
-/* The number after `skipped` words, counted from the word `key`, or else from the file's start.
- * It is NONE for a missing file, and for "max" and -1, which both mean no limit. */
-static uint64_t read_number(const char *folder, const char *name, const char *key, int skipped)
+uint64_t number_in_file(const char *folder, const char *name, const char *key, int skipped)
 {
     FILE *file = open_in(folder, name);
     if (!file)
@@ -50,12 +48,12 @@ static const struct memory_files {
 
 static uint64_t memory_left(const char *group, const struct memory_files *files)
 {
-    uint64_t limit = read_number(group, files->limit, NULL, 0);
+    uint64_t limit = number_in_file(group, files->limit, NULL, 0);
     if (limit > INT64_MAX / 2) /* version 1 writes no limit as nearly 2^63 */
         return NONE;
-    uint64_t used = or_zero(read_number(group, files->usage, NULL, 0));
-    uint64_t cache = or_zero(read_number(group, "memory.stat", files->active_cache, 0)) +
-                     or_zero(read_number(group, "memory.stat", files->inactive_cache, 0));
+    uint64_t used = or_zero(number_in_file(group, files->usage, NULL, 0));
+    uint64_t cache = or_zero(number_in_file(group, "memory.stat", files->active_cache, 0)) +
+                     or_zero(number_in_file(group, "memory.stat", files->inactive_cache, 0));
     used -= min_u64(cache, used);
     return limit - min_u64(used, limit);
 }
@@ -69,10 +67,10 @@ static void apply_group(struct cgroup_limits *limits, const char *group)
 {
     for (size_t i = 0; i < COUNT_OF(MEMORY_FILES); i++)
         limits->memory = min_u64(limits->memory, memory_left(group, &MEMORY_FILES[i]));
-    uint64_t version2 = cores_in_quota(read_number(group, "cpu.max", NULL, 0),
-                                       read_number(group, "cpu.max", NULL, 1));
-    uint64_t version1 = cores_in_quota(read_number(group, "cpu.cfs_quota_us", NULL, 0),
-                                       read_number(group, "cpu.cfs_period_us", NULL, 0));
+    uint64_t version2 = cores_in_quota(number_in_file(group, "cpu.max", NULL, 0),
+                                       number_in_file(group, "cpu.max", NULL, 1));
+    uint64_t version1 = cores_in_quota(number_in_file(group, "cpu.cfs_quota_us", NULL, 0),
+                                       number_in_file(group, "cpu.cfs_period_us", NULL, 0));
     limits->cores = min_u64(limits->cores, min_u64(version1, version2));
 }
 

@@ -14,4 +14,9 @@ struct cgroup_limits {
 /* `root` is the folder that holds proc/ and sys/: "" but in tests. */
 struct cgroup_limits cgroup_limits(const char *root);
 
+/* The number after `skipped` words of a file in /proc or /sys, counted from the word `key`, or else
+ * from the start. It is UINT64_MAX for a missing file, and for "max" and -1, which mean no limit.
+ */
+uint64_t number_in_file(const char *folder, const char *name, const char *key, int skipped);
+
 #endif

@@ -1,9 +1,6 @@
 #include "util/host/host.h"
 
 #include <sched.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <sys/resource.h>
 #include <time.h>
 
@@ -27,23 +24,10 @@ uint64_t host_cores_or(uint64_t asked)
     return min_u64(asked ? asked : cores_allowed(), cgroup_limits("").cores);
 }
 
-unsigned host_cores(void)
-{
-    return (unsigned)host_cores_or(0);
-}
-
 uint64_t host_memory_available(void)
 {
-    static const char key[] = "MemAvailable:";
-    uint64_t bytes = UINT64_MAX;
-    FILE *info = fopen("/proc/meminfo", "re");
-    char line[128];
-    while (info && fgets(line, sizeof line, info))
-        if (starts_with(line, key))
-            bytes = strtoull(line + strlen(key), NULL, 10) * 1024;
-    if (info)
-        fclose(info);
-    return min_u64(bytes, cgroup_limits("").memory);
+    uint64_t kilobytes = number_in_file("/proc", "meminfo", "MemAvailable:", 0);
+    return min_u64(min_u64(kilobytes, UINT64_MAX / 1024) * 1024, cgroup_limits("").memory);
 }
 
 uint64_t host_memory_peak(void)

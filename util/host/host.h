@@ -7,10 +7,8 @@
 /* From an arbitrary start. */
 double host_seconds(void);
 
-/* The cores that this process may run on, and that its control group lets it keep busy. */
-unsigned host_cores(void);
-
-/* What -j means, where zero stands for all of them. The control group bounds any number. */
+/* What -j means. Zero stands for all the cores that this process may run on, and its control group
+ * bounds any number. */
 uint64_t host_cores_or(uint64_t asked);
 
 /* In bytes: what could be had without swapping or passing the control group's limit, and the most

@@ -20,7 +20,7 @@ enum {
 };
 
 struct task_state {
-    struct result_buffer result;
+    struct bytes result;
     unsigned attempts;
     bool finished;
 };
@@ -37,7 +37,8 @@ struct worker_pool {
     size_t started, finished;
     struct worker *worker;
     size_t busy;
-    struct result_buffer taken;
+    struct bytes taken;
+    struct cursor unread; /* in that */
 };
 
 static int interruption(const struct worker_pool *pool)
@@ -74,7 +75,7 @@ static _Noreturn void be_worker(const struct worker_pool *pool, size_t task, int
         close(pool->worker[i].pipe);
     fatal_send_to(pipe);
 
-    struct result_buffer result = {0};
+    struct bytes result = {0};
     if (pool->task[task].attempts > 0 && tasks->rewind)
         tasks->rewind(tasks->self, task);
     if (!interruption(pool))
@@ -107,7 +108,7 @@ static bool start_worker(struct worker_pool *pool, size_t task)
     return true;
 }
 
-static void finish_task(struct worker_pool *pool, size_t task, struct result_buffer result)
+static void finish_task(struct worker_pool *pool, size_t task, struct bytes result)
 {
     pool->task[task].result = result;
     pool->task[task].finished = true;
@@ -116,7 +117,7 @@ static void finish_task(struct worker_pool *pool, size_t task, struct result_buf
 
 static void run_here(struct worker_pool *pool, size_t task)
 {
-    struct result_buffer result = {0};
+    struct bytes result = {0};
     pool->tasks.run(pool->tasks.self, task, &result);
     finish_task(pool, task, result);
 }
@@ -154,12 +155,12 @@ static void run_again(struct worker_pool *pool, size_t task, int signal)
     run_here(pool, task);
 }
 
-static struct result_buffer read_to_end(int pipe)
+static struct bytes read_to_end(int pipe)
 {
-    struct result_buffer result = {0};
+    struct bytes result = {0};
     char part[READ_SIZE];
     for (ssize_t size; (size = read(pipe, part, sizeof part)) != 0 && (size > 0 || errno == EINTR);)
-        result_write(&result, part, size > 0 ? (size_t)size : 0);
+        bytes_write(&result, part, size > 0 ? (size_t)size : 0);
     return result;
 }
 
@@ -177,20 +178,20 @@ static void finish_worker(struct worker_pool *pool, size_t index)
 {
     struct worker worker = pool->worker[index];
     pool->worker[index] = pool->worker[--pool->busy];
-    struct result_buffer result = read_to_end(worker.pipe);
+    struct bytes result = read_to_end(worker.pipe);
     int status = reap(worker);
     if (status == 0) {
         finish_task(pool, worker.task, result);
         return;
     }
     int cause = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
-    if (!cause && WEXITSTATUS(status) == STATUS_INTERRUPTED)
-        result_read(&result, &cause, sizeof cause);
+    if (!cause && WEXITSTATUS(status) == STATUS_INTERRUPTED && result.size == sizeof cause)
+        memcpy(&cause, result.data, sizeof cause);
     if (!cause && result.size > 0)
-        fatal("%.*s", (int)result.size, result.data);
+        fatal("%.*s", (int)result.size, (const char *)result.data);
     if (!cause)
         fatal("a worker process failed with status %d; try -j 1", WEXITSTATUS(status));
-    result_clear(&result);
+    bytes_free(&result);
     if (interruption(pool))
         return;
     /* Another worker would only reach the same limit. */
@@ -247,18 +248,19 @@ static bool is_finished(const struct worker_pool *pool, size_t task)
     return task < pool->started && pool->task[task].finished;
 }
 
-struct result_buffer *worker_pool_take(struct worker_pool *pool, size_t task)
+struct cursor *worker_pool_take(struct worker_pool *pool, size_t task)
 {
     if (!is_finished(pool, task))
         return NULL;
-    result_clear(&pool->taken);
+    bytes_free(&pool->taken);
     pool->taken = pool->task[task].result;
-    pool->task[task].result = (struct result_buffer){0};
-    return &pool->taken;
+    pool->task[task].result = (struct bytes){0};
+    pool->unread = cursor_over(&pool->taken);
+    return &pool->unread;
 }
 
-struct result_buffer *worker_pool_await(struct worker_pool *pool, size_t task, size_t count,
-                                        size_t workers)
+struct cursor *worker_pool_await(struct worker_pool *pool, size_t task, size_t count,
+                                 size_t workers)
 {
     while (!interruption(pool)) {
         while (pool->busy < workers && pool->started < count && worker_pool_fork_task(pool))
@@ -290,8 +292,8 @@ void worker_pool_destroy(struct worker_pool *pool)
     for (size_t i = 0; i < pool->busy; i++)
         reap(pool->worker[i]);
     for (size_t task = 0; task < pool->started; task++)
-        result_clear(&pool->task[task].result);
-    result_clear(&pool->taken);
+        bytes_free(&pool->task[task].result);
+    bytes_free(&pool->taken);
     free(pool->task);
     free(pool->worker);
     free(pool);

@@ -10,15 +10,15 @@
 #include <signal.h>
 #include <sys/types.h>
 
+#include "util/bytes.h"
 #include "util/error.h"
-#include "util/host/result-buffer.h"
 
 enum {
     WORKER_ATTEMPTS = 3 /* the most workers that are started for one task */
 };
 
 struct worker_tasks {
-    void (*run)(void *self, size_t task, struct result_buffer *result);
+    void (*run)(void *self, size_t task, struct bytes *result);
     /* Optional. Takes the place of fork(). */
     pid_t (*fork)(void *self);
     /* For tasks that start from the simulator's state at the time of the fork: called in a later
@@ -48,13 +48,13 @@ size_t worker_pool_busy(const struct worker_pool *pool);
 void worker_pool_wait(struct worker_pool *pool, size_t at_most);
 
 /* The result of a task, valid until the next is taken, or null if the task has not finished. */
-struct result_buffer *worker_pool_take(struct worker_pool *pool, size_t task);
+struct cursor *worker_pool_take(struct worker_pool *pool, size_t task);
 
 /* For `count` tasks that can start at any time: keeps up to `workers` busy until this task has
  * finished, and takes its result. That is null only after an interruption. With no workers, the
  * simulator runs the task itself. */
-struct result_buffer *worker_pool_await(struct worker_pool *pool, size_t task, size_t count,
-                                        size_t workers);
+struct cursor *worker_pool_await(struct worker_pool *pool, size_t task, size_t count,
+                                 size_t workers);
 
 /* For items too short to be worth a fork each: how many of them to put in a task. */
 static inline size_t worker_pool_batch_size(size_t items, size_t workers)
