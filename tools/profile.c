@@ -53,7 +53,7 @@ enum {
     MODE_FP,
     MODE_REGISTER
 };
-enum segment {
+enum memory_segment {
     SEGMENT_DATA,
     SEGMENT_HEAP,
     SEGMENT_STACK,
@@ -143,7 +143,7 @@ static void report_symbols(struct report *report, const char *name, const char *
 
 /* Counting */
 
-static enum segment segment_of(const struct image *image, addr_t address)
+static enum memory_segment segment_of(const struct image *image, addr_t address)
 {
     if (address - image->data_base < image->data_size)
         return SEGMENT_DATA;

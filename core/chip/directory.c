@@ -22,19 +22,19 @@ static uint8_t *way_hint(const struct directory *d, addr_t address)
 }
 
 /* Null if the hint is wrong, or the block is not on the chip. */
-static ALWAYS_INLINE struct directory_entry *guess_entry(const struct directory *d, addr_t address)
+static ALWAYS_INLINE struct coherence_entry *guess_entry(const struct directory *d, addr_t address)
 {
     const struct cache *shared = d->cache;
     uint64_t block = address >> shared->block_bits, sets = shared->config.sets;
     uint64_t set = likely(is_power_of_two(sets)) ? block & (sets - 1) : block % sets;
-    struct directory_entry *entry = &d->entry[*way_hint(d, address) * sets + set];
+    struct coherence_entry *entry = &d->entry[*way_hint(d, address) * sets + set];
     return likely(entry->tag == (address | shared->offset_mask)) ? entry : NULL;
 }
 
 /* For the block that a line of the shared cache holds. */
-static struct directory_entry *open_entry(struct directory *d, size_t line)
+static struct coherence_entry *open_entry(struct directory *d, size_t line)
 {
-    struct directory_entry *entry = directory_entry_of(d, line);
+    struct coherence_entry *entry = directory_entry_of(d, line);
     entry->tag = d->cache->tag[line];
     entry->line = (uint32_t)line;
     *way_hint(d, entry->tag) = (uint8_t)(line % d->cache->config.ways);
@@ -42,10 +42,10 @@ static struct directory_entry *open_entry(struct directory *d, size_t line)
 }
 
 /* Null if the block is not on the chip. This is not an access. */
-static ALWAYS_INLINE struct directory_entry *find_entry(const struct agent *agent, addr_t address)
+static ALWAYS_INLINE struct coherence_entry *find_entry(const struct agent *agent, addr_t address)
 {
     struct directory *d = agent->directory;
-    struct directory_entry *entry = guess_entry(d, address ^ agent->space);
+    struct coherence_entry *entry = guess_entry(d, address ^ agent->space);
     if (likely(entry))
         return entry;
     size_t line = cache_find(d->cache, address ^ agent->space);
@@ -53,7 +53,7 @@ static ALWAYS_INLINE struct directory_entry *find_entry(const struct agent *agen
 }
 
 /* Looks for a block in a core's caches, from the largest up, and says whether there was a copy. */
-static bool snoop_core(const struct agent *agent, const struct directory_entry *entry,
+static bool snoop_core(const struct agent *agent, const struct coherence_entry *entry,
                        enum snoop snoop)
 {
     const struct cache *shared = agent->directory->cache;
@@ -68,7 +68,7 @@ static bool snoop_core(const struct agent *agent, const struct directory_entry *
 }
 
 /* Returns those of `cores` that had a copy. */
-static uint64_t snoop_cores(struct directory *d, const struct directory_entry *entry,
+static uint64_t snoop_cores(struct directory *d, const struct coherence_entry *entry,
                             uint64_t cores, enum snoop snoop)
 {
     uint64_t holders = 0;
@@ -80,7 +80,7 @@ static uint64_t snoop_cores(struct directory *d, const struct directory_entry *e
 
 /* A real core would notify the directory when it evicts its last copy, off the critical path. It is
  * cheaper for the host to drop stale sharers here, when they matter. */
-static bool any_other_holds(struct directory_entry *entry, const struct agent *agent)
+static bool any_other_holds(struct coherence_entry *entry, const struct agent *agent)
 {
     for (uint64_t others; (others = entry->sharers & ~agent->bit);) {
         const struct agent *other = first_of(agent->directory, others);
@@ -91,7 +91,7 @@ static bool any_other_holds(struct directory_entry *entry, const struct agent *a
     return false;
 }
 
-static bool owns(const struct agent *agent, const struct directory_entry *entry)
+static bool owns(const struct agent *agent, const struct coherence_entry *entry)
 {
     return entry->exclusive && entry->sharers == agent->bit;
 }
@@ -102,7 +102,7 @@ struct handling {
     bool missed; /* it is a coherence miss */
 };
 
-static struct handling note_request(struct agent *agent, struct directory_entry *entry, bool probes)
+static struct handling note_request(struct agent *agent, struct coherence_entry *entry, bool probes)
 {
     struct handling handling = {probes, probes || entry->invalidated & agent->bit};
     agent->coherence_misses += handling.missed;
@@ -112,7 +112,7 @@ static struct handling note_request(struct agent *agent, struct directory_entry 
 
 /* When the core has its answer. `lookup` is when the shared cache has the block, for a request that
  * arrived at `arrival`. A block that changes hands is busy until the receiver has acknowledged. */
-static struct fill answer(struct directory *d, struct directory_entry *entry, cycle_t arrival,
+static struct fill answer(struct directory *d, struct coherence_entry *entry, cycle_t arrival,
                           struct fill lookup, struct handling handling)
 {
     cycle_t *free_at = &d->free_at[entry->line];
@@ -137,7 +137,7 @@ static struct fill after(struct access access, cycle_t start)
 }
 
 /* I to S, or to E if nobody else has the block. An owner elsewhere goes from M or E to S. */
-static struct handling share(struct agent *agent, struct directory_entry *entry)
+static struct handling share(struct agent *agent, struct coherence_entry *entry)
 {
     struct directory *d = agent->directory;
     bool shared = any_other_holds(entry, agent), downgrades = shared && entry->exclusive;
@@ -150,10 +150,10 @@ static struct handling share(struct agent *agent, struct directory_entry *entry)
 }
 
 /* Completes an access to the shared cache if the hint is right. */
-static ALWAYS_INLINE struct directory_entry *try_hit(struct directory *d, addr_t address,
+static ALWAYS_INLINE struct coherence_entry *try_hit(struct directory *d, addr_t address,
                                                      enum cache_command command)
 {
-    struct directory_entry *entry = d->cache->plain ? guess_entry(d, address) : NULL;
+    struct coherence_entry *entry = d->cache->plain ? guess_entry(d, address) : NULL;
     if (likely(entry))
         cache_use_line(d->cache, entry->line, command);
     return entry;
@@ -162,7 +162,7 @@ static ALWAYS_INLINE struct directory_entry *try_hit(struct directory *d, addr_t
 static void warm_shared(struct agent *agent, addr_t address, enum cache_command command)
 {
     struct directory *d = agent->directory;
-    struct directory_entry *entry = try_hit(d, address, command);
+    struct coherence_entry *entry = try_hit(d, address, command);
 
     if (unlikely(!entry)) {
         d->cache->serve_untimed(d->cache, 0, address, command);
@@ -176,7 +176,7 @@ static struct fill time_shared(struct agent *agent, addr_t address, enum cache_c
                                cycle_t arrival)
 {
     struct directory *d = agent->directory;
-    struct directory_entry *entry = try_hit(d, address, command);
+    struct coherence_entry *entry = try_hit(d, address, command);
     struct fill lookup =
         after(entry ? cache_hit_time(d->cache, entry->line, is_demand(command), arrival)
                     : cache_serve(d->cache, address, command, arrival),
@@ -206,7 +206,7 @@ static struct fill take_ownership(struct port *port, addr_t address, cycle_t now
 {
     struct agent *agent = (struct agent *)port;
     struct directory *d = agent->directory;
-    struct directory_entry *entry = find_entry(agent, address);
+    struct coherence_entry *entry = find_entry(agent, address);
 
     if (!entry || owns(agent, entry))
         return (struct fill){0};
@@ -245,7 +245,7 @@ bool directory_must_announce(const struct port *port, addr_t address, cycle_t no
 
     if (now < last->done_at && (address ^ agent->space ^ last->address) <= d->cache->offset_mask)
         return false;
-    const struct directory_entry *entry = find_entry(agent, address);
+    const struct coherence_entry *entry = find_entry(agent, address);
     return entry && snoop_cores(d, entry, entry->sharers & ~agent->bit, SNOOP_LOOK);
 }
 
@@ -271,7 +271,7 @@ void directory_lock(const struct port *port, addr_t address, cycle_t until)
 {
     const struct agent *agent = (const struct agent *)port;
     struct directory *d = agent->directory;
-    const struct directory_entry *entry = find_entry(agent, address);
+    const struct coherence_entry *entry = find_entry(agent, address);
     /* The next request may set out early, so that its probe arrives just then. */
     cycle_t head_start = d->cache->config.latency + d->hop;
 
@@ -284,10 +284,10 @@ void directory_lock(const struct port *port, addr_t address, cycle_t until)
 static void recall(struct inclusion *inclusion, size_t line)
 {
     struct directory *d = (struct directory *)inclusion;
-    struct directory_entry *entry = directory_entry_of(d, line);
+    struct coherence_entry *entry = directory_entry_of(d, line);
 
     d->recalls += snoop_cores(d, entry, entry->sharers, SNOOP_INVALIDATE) != 0;
-    *entry = (struct directory_entry){0};
+    *entry = (struct coherence_entry){0};
     d->free_at[line] = 0;
 }
 

@@ -12,7 +12,7 @@
 #include "mem/hierarchy.h"
 
 /* Sets of cores have a bit each. */
-struct directory_entry {
+struct coherence_entry {
     addr_t tag;           /* as in the shared cache; 0 if there is no block */
     uint64_t sharers;     /* it may list a core that has dropped the block */
     uint64_t invalidated; /* lost their copy to a write; their next request is a coherence miss */
@@ -45,7 +45,7 @@ struct directory {
     /* A request costs the host little but misses in its own caches. So entries are stored by way
      * and then by set, which keeps consecutive blocks together, and way prediction replaces the
      * search. */
-    struct directory_entry *entry;
+    struct coherence_entry *entry;
     uint8_t *way_hint; /* by the low bits of a block's number */
     uint64_t hint_mask;
     cycle_t *free_at;               /* by line: a block changes hands once at a time */
@@ -58,7 +58,7 @@ struct directory {
     uint64_t blocks_sent, downgrades, invalidations, recalls, queue_wait;
 };
 
-static inline struct directory_entry *directory_entry_of(const struct directory *d, size_t line)
+static inline struct coherence_entry *directory_entry_of(const struct directory *d, size_t line)
 {
     const struct cache_config *config = &d->cache->config;
     return &d->entry[line % config->ways * config->sets + line / config->ways];

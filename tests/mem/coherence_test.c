@@ -103,7 +103,7 @@ static struct phase_profile check_directory(const struct directory *d)
     struct phase_profile phase_profile = take_phase_profile(d);
 
     for (size_t line = 0; line < d->cache->sram->shape.entries; line++) {
-        const struct directory_entry *entry = directory_entry_of(d, line);
+        const struct coherence_entry *entry = directory_entry_of(d, line);
         assert_int_equal(entry->tag, d->cache->tag[line]);
         assert_int_equal(phase_profile.line[line].holders & ~entry->sharers, 0);
         assert_true(!entry->exclusive || __builtin_popcountll(entry->sharers) <= 1);
