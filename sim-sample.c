@@ -158,7 +158,7 @@ static int run(const struct tool *tool, const struct options *options, char **co
     catch_signals();
     int status = study ? study->run(&job) : tool->run(&job);
     report_close(&job.report);
-    designs_free(&(struct designs){job.design, job.design_count});
+    designs_close(&job);
     warnings_clear(&warnings);
     return status;
 }

@@ -9,7 +9,6 @@
 #include "cache.h"
 #include "core/machine.h"
 #include "core/model.h"
-#include "mem/hierarchy-needs.h"
 #include "mem/hierarchy.h"
 #include "options/needs.h"
 #include "power/energy.h"
@@ -84,7 +83,7 @@ static const struct option fetch_options[] = {
 
 static const struct option training_options[] = {
     {"bpred:spec_update", OPTION_TEXT, .help = "train early, at ID or WB; unset is at commit",
-     .needs = {{.unmet = needs_dynamic_predictor}}},
+     .needs = {{.unmet = needs_dynamic_predictor}}, .choices = "ID WB"},
     {0},
 };
 
@@ -130,7 +129,7 @@ static const struct option limit_options[] = {
     LIMIT("ruu:fpregs", "physical floating-point registers, at least 33; 0 is unlimited",
           USED("ruu:fpregs")),
     LIMIT("lsq:storebuf", "committed stores that can wait for the cache; 0 is unlimited",
-          {.unmet = needs_data_misses}),
+          NEEDS_DATA_MISSES),
     {0},
 };
 

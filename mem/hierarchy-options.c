@@ -1,8 +1,10 @@
 /* The options of the memory hierarchy. */
+#include <string.h>
+
 #include "mem/hierarchy.h"
 
-#include "mem/hierarchy-needs.h"
 #include "models/prefetcher.h"
+#include "options/needs.h"
 #include "util/alloc.h"
 
 enum {
@@ -25,11 +27,109 @@ enum {
     }
 #define LATENCY(option, value, ...) NUMBER(option, value, 1, LATENCY_MAX, __VA_ARGS__)
 
+/* What the options need in order to have an effect */
+
+#define NEEDS_CACHE(name) NEEDS_OTHER_VALUE(name, "none 0")
+
+static bool is_none(const struct options *options, const char *name)
+{
+    return list_has("none", option_text(options, name));
+}
+
+#define ANY_CACHE NEEDS_EITHER("cache:il1", "cache:dl1", "every access then takes one cycle")
+
+/* It does no harm to say that there is no third level. */
+static char *needs_cache_above(const struct options *options, const struct need *need)
+{
+    return is_none(options, need->option) ? NULL : needs_either(options, &(struct need)ANY_CACHE);
+}
+
+/* Some level must have the prefetcher that need->values names; for null, any prefetcher. */
+static char *needs_prefetcher(const struct options *options, const struct need *need)
+{
+    static const char *const choosers[] = {"prefetcher", "prefetcher:il1", "prefetcher:dl2"};
+    for (size_t i = 0; i < COUNT_OF(choosers); i++) {
+        bool next_line = i == 0 && option_flag(options, "cache:nlp");
+        const char *chosen = next_line ? "next_line" : option_text(options, choosers[i]);
+        if (need->values ? list_has(need->values, chosen) : !list_has("none", chosen))
+            return NULL;
+    }
+    return need->values ? xprintf("without -prefetcher %s", need->values)
+                        : xstrdup("without -prefetcher");
+}
+
+/* An instruction cache is described as NAME:SETS:BLOCK:WAYS:POLICY, or is none, or names a data
+ * cache. */
+static bool is_own_cache(const char *text)
+{
+    return strchr(text, ':') != NULL;
+}
+
+static int level_of(const char *name)
+{
+    return name[strlen(name) - 1] - '0';
+}
+
+/* The value of -cache:il1, -cache:dl2 and so on. `side` is i or d. */
+static const char *cache_at(const struct options *options, char side, int level)
+{
+    return option_text(options, SPRINTF("cache:%cl%d", side, level));
+}
+
+static uint64_t latency_at(const struct options *options, char side, int level)
+{
+    return option_count(options, SPRINTF("cache:%cl%dlat", side, level));
+}
+
+/* The first level, up to `last`, at which the instruction side has no cache of its own. */
+static int end_of_own_caches(const struct options *options, int last)
+{
+    int level = 1;
+    while (level < last && is_own_cache(cache_at(options, 'i', level)))
+        level++;
+    return level;
+}
+
+/* Fetches must get as far as the level of need->option, which is -cache:il2 or -cache:il3. Below
+ * the end of the instruction side, it does no harm to say what holds there anyway. */
+static char *needs_fetches(const struct options *options, const struct need *need)
+{
+    int level = level_of(need->option), end = end_of_own_caches(options, level);
+    const char *ending = cache_at(options, 'i', end);
+    bool has_cache = !list_has("none", ending) && !list_has("none", cache_at(options, 'd', level));
+    if (end == level || has_cache != is_none(options, need->option))
+        return NULL;
+    return xprintf("when -cache:il%d is %s", end, ending);
+}
+
+/* The latency of the level of need->option must be one that fetches wait for. */
+static char *needs_fetch_latency(const struct options *options, const struct need *need)
+{
+    int level = level_of(need->option), end = end_of_own_caches(options, level);
+    const char *ending = cache_at(options, 'i', end);
+    uint64_t latency = latency_at(options, 'i', level);
+    if (level == 1 && latency == 1)
+        return NULL;
+    if (level == 1)
+        return xstrdup("on a fetch that hits, as fetch never waits for a hit; to lengthen the "
+                       "refill after a misprediction, raise -fetch:mplat");
+    if (is_own_cache(ending))
+        return NULL;
+    if (list_has("none", ending) || list_has("none", cache_at(options, 'd', level)))
+        return xprintf("without an instruction cache at level %d", level);
+    if (latency == latency_at(options, 'd', level))
+        return NULL;
+    return xprintf("when -cache:il%d is %s, as fetches then take -cache:dl%dlat", end, ending,
+                   level);
+}
+
 static char *needs_wide_instructions(const struct options *options, const struct need *need)
 {
     (void)options, (void)need;
     return xstrdup("on RISC-V, whose instructions are fetched at their real addresses");
 }
+
+/* The tables */
 
 #define DL1(value)                                                                                 \
     TEXT("cache:dl1", value, "level 1 data cache: NAME:SETS:BLOCK:WAYS:POLICY or none")
@@ -44,7 +144,7 @@ static char *needs_wide_instructions(const struct options *options, const struct
 #define DTLB TEXT("tlb:dtlb", "dtlb:32:4096:4:l", "data TLB, or none")
 #define FLUSH(option)                                                                              \
     FLAG(option, "false", "empty the data caches and data TLB at each system call",                \
-         .needs = {{.unmet = needs_data_misses}})
+         .needs = {NEEDS_DATA_MISSES})
 #define ICOMPRESS                                                                                  \
     FLAG("cache:icompress", "false", "accepted for old scripts; has no effect",                    \
          .needs = {{.unmet = needs_wide_instructions}})
@@ -71,12 +171,13 @@ static const struct option timed_options[] = {
      .min = 1,
      .max = LATENCY_MAX,
      .help = "cycles for memory's first transfer, and for each further one",
-     .needs = {{.unmet = needs_any_cache}}},
+     .needs = {ANY_CACHE}},
     NUMBER("mem:width", "8", 1, CACHE_BLOCK_MAX, "bytes in one transfer from memory",
-           .needs = {{.unmet = needs_any_cache}}, .about = ABOUT_PIPELINE),
+           .needs = {ANY_CACHE}, .about = ABOUT_PIPELINE),
     ITLB,
     DTLB,
-    LATENCY("tlb:lat", "30", "cycles for a TLB miss", .needs = {{.unmet = needs_any_tlb}}),
+    LATENCY("tlb:lat", "30", "cycles for a TLB miss",
+            .needs = {NEEDS_EITHER("tlb:itlb", "tlb:dtlb", "no translation then misses")}),
     {0},
 };
 
@@ -94,7 +195,7 @@ static const struct option untimed_options[] = {
 
 static const struct option extension_options[] = {
     TEXT("cache:dl3", "none", "level 3 data cache, or none",
-         .needs = {{needs_any_cache, .option = "cache:dl3"}}),
+         .needs = {{needs_cache_above, .option = "cache:dl3"}}),
     TEXT("cache:il3", "dl3", "level 3 instruction cache; dl3 to share, if there is one; or none",
          .needs = {{needs_fetches, .option = "cache:il3"}}),
     TEXT("cache:victim", "none",
@@ -114,7 +215,7 @@ static const struct option extension_options[] = {
 
 static const struct option timed_extension_options[] = {
     LATENCY("cache:dl3lat", "12", "cycles for a level 3 data hit",
-            .needs = {NEEDS_CACHE("cache:dl3"), {.unmet = needs_any_cache}}),
+            .needs = {NEEDS_CACHE("cache:dl3"), ANY_CACHE}),
     LATENCY("cache:il3lat", "12", "cycles for a level 3 instruction hit",
             .needs = {{needs_fetch_latency, .option = "cache:il3"}}),
     LATENCY("cache:victimlat", "2", "cycles for a miss that the victim cache serves",
@@ -125,15 +226,15 @@ static const struct option timed_extension_options[] = {
     NUMBER("cache:dl2mshrs", "0", 0, MSHRS_MAX,
            "blocks on their way to level 2 data; 0 is no limit",
            .needs = {NEEDS_CACHE("cache:dl2")}, .about = ABOUT_PIPELINE),
-    NUMBER(
-        "cache:dl3mshrs", "0", 0, MSHRS_MAX, "blocks on their way to level 3 data; 0 is no limit",
-        .needs = {NEEDS_CACHE("cache:dl3"), {.unmet = needs_any_cache}}, .about = ABOUT_PIPELINE),
+    NUMBER("cache:dl3mshrs", "0", 0, MSHRS_MAX,
+           "blocks on their way to level 3 data; 0 is no limit",
+           .needs = {NEEDS_CACHE("cache:dl3"), ANY_CACHE}, .about = ABOUT_PIPELINE),
     {.name = "mem:bandwidth",
      .kind = OPTION_REAL,
      .initial = "0",
      .max = CACHE_BLOCK_MAX,
      .help = "bytes a cycle to and from memory; 0 is no limit",
-     .needs = {{.unmet = needs_any_cache}},
+     .needs = {ANY_CACHE},
      .about = ABOUT_PIPELINE},
     {0},
 };

@@ -32,6 +32,8 @@ struct hierarchy {
 void hierarchy_declare_options(struct options *options);
 /* sim-cache's options and defaults instead: no latencies. */
 void hierarchy_declare_untimed_options(struct options *options);
+/* The need (options/needs.h) of an option that matters only when a load or store misses. */
+#define NEEDS_DATA_MISSES NEEDS_EITHER("cache:dl1", "tlb:dtlb", "no load or store then misses")
 
 /* The hierarchy belongs to `srams`, which frees, resets and saves it. After srams_reset() or
  * srams_restore(), call hierarchy_settle(). An impossible hierarchy is fatal. */

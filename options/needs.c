@@ -69,6 +69,15 @@ char *needs_absence(const struct options *options, const struct need *need)
     return option_in_use(options, need->option) ? xprintf("when -%s is given", need->option) : NULL;
 }
 
+char *needs_either(const struct options *options, const struct need *need)
+{
+    if (!list_has("none", option_text(options, need->option)) ||
+        !list_has("none", option_text(options, need->values)))
+        return NULL;
+    return xprintf("when -%s and -%s are none, as %s", need->option, need->values,
+                   need->consequence);
+}
+
 char *needs_chip(const struct options *options, const struct need *need)
 {
     (void)need;

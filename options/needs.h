@@ -28,6 +28,11 @@ bool list_has(const char *list, const char *word);
     {                                                                                              \
         .unmet = needs_any_option, .values = (list), .refuses = true                               \
     }
+/* Two options must not both be none, which has this consequence. */
+#define NEEDS_EITHER(first, second, why)                                                           \
+    {                                                                                              \
+        .unmet = needs_either, .option = (first), .values = (second), .consequence = (why)         \
+    }
 /* Some option must call for a chip, or the run is refused. */
 #define REQUIRES_CHIP                                                                              \
     {                                                                                              \
@@ -43,6 +48,7 @@ char *needs_one_of(const struct options *options, const struct need *need);
 char *needs_none_of(const struct options *options, const struct need *need);
 char *needs_any_option(const struct options *options, const struct need *need);
 char *needs_absence(const struct options *options, const struct need *need);
+char *needs_either(const struct options *options, const struct need *need);
 
 char *needs_chip(const struct options *options, const struct need *need);
 

@@ -11,7 +11,7 @@
 #include "util/number.h"
 #include "util/text.h"
 
-struct setting {
+struct option_state {
     const struct option *option; /* first, for options_next() */
     uint32_t hash;               /* of its name, to speed up the linear search */
     const char *heading;
@@ -29,7 +29,7 @@ struct setting {
 };
 
 struct options {
-    struct setting *setting;
+    struct option_state *setting;
     size_t count;
     struct words configs;
     const char *program;
@@ -45,8 +45,8 @@ struct options *options_copy(const struct options *options)
     struct options *copy = options_create();
     copy->program = options->program;
     for (size_t i = 0; i < options->count; i++) {
-        const struct setting *from = &options->setting[i];
-        struct setting *to = APPEND(copy->setting, copy->count);
+        const struct option_state *from = &options->setting[i];
+        struct option_state *to = APPEND(copy->setting, copy->count);
         *to = *from;
         to->value = (struct words){0};
         to->request = from->request ? xstrdup(from->request) : NULL;
@@ -57,7 +57,7 @@ struct options *options_copy(const struct options *options)
     return copy;
 }
 
-static void forget_request(struct setting *setting)
+static void forget_request(struct option_state *setting)
 {
     free(setting->request);
     free(setting->overrider);
@@ -95,6 +95,11 @@ const char *options_program(const struct options *options)
     return options->program;
 }
 
+static uint64_t kilo_of(const struct option *option)
+{
+    return option->kind == OPTION_BYTES ? 1024 : 1000;
+}
+
 static uint32_t hash_of(const char *name)
 {
     uint32_t hash = 0;
@@ -103,7 +108,7 @@ static uint32_t hash_of(const char *name)
     return hash;
 }
 
-static struct setting *search(const struct options *options, const char *name)
+static struct option_state *search(const struct options *options, const char *name)
 {
     uint32_t hash = hash_of(name);
     for (size_t i = 0; i < options->count; i++)
@@ -112,9 +117,9 @@ static struct setting *search(const struct options *options, const char *name)
     return NULL;
 }
 
-static struct setting *declared(const struct options *options, const char *name)
+static struct option_state *declared(const struct options *options, const char *name)
 {
-    struct setting *setting = search(options, name);
+    struct option_state *setting = search(options, name);
     if (!setting)
         panic("option -%s is used but not declared", name);
     return setting;
@@ -126,13 +131,13 @@ void options_declare_with(struct options *options, const char *heading, const st
     for (; table && table->name; table++) {
         if (search(options, table->name))
             panic("option -%s is declared twice", table->name);
-        *APPEND(options->setting, options->count) =
-            (struct setting){.option = table,
-                             .hash = hash_of(table->name),
-                             .heading = heading,
-                             .about = table->about == ABOUT_TABLE ? common.about : table->about,
-                             .refused_without = table->refused_without | common.refused_without,
-                             .need_of_table = common.needs[0]};
+        *APPEND(options->setting, options->count) = (struct option_state){
+            .option = table,
+            .hash = hash_of(table->name),
+            .heading = heading,
+            .about = table->about == ABOUT_TABLE ? common.about : table->about,
+            .refused_without = table->refused_without | common.refused_without,
+            .need_of_table = common.needs[0]};
         options_set_default(options, table->name, table->initial);
     }
 }
@@ -150,13 +155,11 @@ void options_require(struct options *options, const char *name, struct need need
 
 void options_set_default(struct options *options, const char *name, const char *words)
 {
-    struct setting *setting = declared(options, name);
+    struct option_state *setting = declared(options, name);
     words_free(&setting->value);
-    setting->initial = words;
-    if (!words && setting->option->kind == OPTION_FLAG)
-        words = "false";
-    if (words)
-        setting->value = words_split(words, name);
+    setting->initial = !words && setting->option->kind == OPTION_FLAG ? "false" : words;
+    if (setting->initial)
+        setting->value = words_split(setting->initial, name);
 }
 
 void options_forget(struct options *options, const char *name)
@@ -168,10 +171,10 @@ void options_forget(struct options *options, const char *name)
 
 void options_move(struct options *options, const char *name, const char *earlier)
 {
-    struct setting *from = declared(options, name), *before = declared(options, earlier);
+    struct option_state *from = declared(options, name), *before = declared(options, earlier);
     if (from <= before)
         panic("option -%s does not come after -%s", name, earlier);
-    struct setting moved = *from;
+    struct option_state moved = *from;
     moved.heading = before->heading;
     memmove(before + 2, before + 1, (size_t)(from - before - 1) * sizeof *from);
     before[1] = moved;
@@ -179,7 +182,7 @@ void options_move(struct options *options, const char *name, const char *earlier
 
 void options_store(struct options *options, const char *name, size_t index, const char *word)
 {
-    struct setting *setting = declared(options, name);
+    struct option_state *setting = declared(options, name);
     struct words *value = &setting->value;
     if (index >= value->count) {
         *APPEND(value->word, value->count) = xstrdup(word);
@@ -198,7 +201,7 @@ void options_note_preset(struct options *options, const char *name)
 
 void options_undo_preset(struct options *options)
 {
-    for (struct setting *s = options->setting; s < options->setting + options->count; s++) {
+    for (struct option_state *s = options->setting; s < options->setting + options->count; s++) {
         if (s->by_preset) {
             options_set_default(options, s->option->name, s->initial);
             s->given = s->by_preset = false;
@@ -209,7 +212,8 @@ void options_undo_preset(struct options *options)
 const struct option *const *options_next(const struct options *options,
                                          const struct option *const *previous)
 {
-    const struct setting *next = previous ? (const struct setting *)previous + 1 : options->setting;
+    const struct option_state *next =
+        previous ? (const struct option_state *)previous + 1 : options->setting;
     return next < options->setting + options->count ? &next->option : NULL;
 }
 
@@ -230,7 +234,7 @@ unsigned option_refused_without(const struct options *options, const char *name)
 
 const struct option *options_find(const struct options *options, const char *name)
 {
-    const struct setting *setting = search(options, name);
+    const struct option_state *setting = search(options, name);
     return setting ? setting->option : NULL;
 }
 
@@ -244,51 +248,30 @@ bool option_given(const struct options *options, const char *name)
     return declared(options, name)->given;
 }
 
-/* A count has many spellings, such as 4M and 4000000. */
-static bool same_value(const struct option *option, const char *a, const char *b)
+/* One spelling for each value, so that 4M is 4000000. An option that repeats only ever grows, so
+ * its last word shows any change. */
+static char *canonical_form(const struct option *option, const struct words *value)
 {
-    uint64_t kilo = option->kind == OPTION_BYTES ? 1024 : 1000, first, second;
-    bool counts = option->kind == OPTION_COUNT || option->kind == OPTION_BYTES;
-    if (counts && parse_count(a, kilo, &first) && parse_count(b, kilo, &second))
-        return first == second;
-    return strcmp(a, b) == 0;
-}
-
-bool option_changed(const struct options *options, const char *name)
-{
-    const struct setting *setting = declared(options, name);
-    const char *initial = setting->initial;
-    if (!initial && setting->option->kind == OPTION_FLAG)
-        initial = "false";
-    if (!setting->given || !initial)
-        return setting->given;
-    if (setting->value.count == 1)
-        return !same_value(setting->option, setting->value.word[0], initial);
-    struct words words = words_split(initial, name);
-    bool same = words.count == setting->value.count;
-    for (size_t i = 0; same && i < words.count; i++)
-        same = same_value(setting->option, setting->value.word[i], words.word[i]);
-    words_free(&words);
-    return !same;
+    char *text = xstrdup("");
+    for (size_t i = option->repeats ? max_u64(value->count, 1) - 1 : 0; i < value->count; i++) {
+        uint64_t count;
+        double real;
+        if ((option->kind == OPTION_COUNT || option->kind == OPTION_BYTES) &&
+            parse_count(value->word[i], kilo_of(option), &count))
+            xappend(&text, " ", "%" PRIu64, count);
+        else if ((option->kind == OPTION_REAL || option->kind == OPTION_PERCENT) &&
+                 parse_percent(value->word[i], &real))
+            xappend(&text, " ", "%.15g", real);
+        else
+            xappend(&text, " ", "%s", value->word[i]);
+    }
+    return text;
 }
 
 char *option_canonical(const struct options *options, const char *name)
 {
-    const struct setting *setting = declared(options, name);
-    enum option_kind kind = setting->option->kind;
-    char *text = xstrdup("");
-    /* An option that repeats only ever grows, so its last word shows the change. */
-    size_t first = setting->option->repeats ? max_u64(setting->value.count, 1) - 1 : 0;
-    for (size_t i = first; i < setting->value.count; i++) {
-        char *longer = kind == OPTION_COUNT || kind == OPTION_BYTES
-                           ? xprintf("%s %" PRIu64, text, option_count_at(options, name, i))
-                       : kind == OPTION_REAL || kind == OPTION_PERCENT
-                           ? xprintf("%s %.17g", text, option_real(options, name))
-                           : xprintf("%s %s", text, setting->value.word[i]);
-        free(text);
-        text = longer;
-    }
-    return text;
+    const struct option_state *setting = declared(options, name);
+    return canonical_form(setting->option, &setting->value);
 }
 
 static bool has_value(const struct options *options, const char *name, const char *canonical)
@@ -297,6 +280,19 @@ static bool has_value(const struct options *options, const char *name, const cha
     bool same = strcasecmp(value, canonical) == 0;
     free(value);
     return same;
+}
+
+bool option_changed(const struct options *options, const char *name)
+{
+    const struct option_state *setting = declared(options, name);
+    if (!setting->given || !setting->initial)
+        return setting->given;
+    struct words words = words_split(setting->initial, name);
+    char *initial = canonical_form(setting->option, &words);
+    bool changed = !has_value(options, name, initial);
+    free(initial);
+    words_free(&words);
+    return changed;
 }
 
 bool options_agree(const struct options *a, const struct options *b, const char *name)
@@ -312,7 +308,7 @@ bool options_agree(const struct options *a, const struct options *b, const char 
 void options_note_source(struct options *options, const char *name, enum option_source source,
                          const char *label)
 {
-    struct setting *setting = declared(options, name);
+    struct option_state *setting = declared(options, name);
     bool typed_before = setting->request && setting->request_source == SOURCE_TYPED;
     if (source == SOURCE_PRESET || (source != SOURCE_TYPED && typed_before)) {
         free(setting->overrider);
@@ -326,21 +322,21 @@ void options_note_source(struct options *options, const char *name, enum option_
 
 bool option_requested(const struct options *options, const char *name)
 {
-    const struct setting *setting = declared(options, name);
+    const struct option_state *setting = declared(options, name);
     return setting->request && setting->request_source >= SOURCE_FILE &&
            !option_overridden_by(options, name);
 }
 
 const char *option_overridden_by(const struct options *options, const char *name)
 {
-    const struct setting *setting = declared(options, name);
+    const struct option_state *setting = declared(options, name);
     return setting->overrider && !has_value(options, name, setting->request) ? setting->overrider
                                                                              : NULL;
 }
 
 char *option_unmet_need(const struct options *options, const char *name, struct need *need)
 {
-    const struct setting *setting = declared(options, name);
+    const struct option_state *setting = declared(options, name);
     char *reason = NULL;
     for (size_t i = 0; i <= NEEDS_MAX && !reason; i++) {
         *need = i ? setting->option->needs[i - 1] : setting->need_of_table;
@@ -377,9 +373,9 @@ bool option_flag(const struct options *options, const char *name)
 uint64_t option_count_at(const struct options *options, const char *name, size_t index)
 {
     const char *word = option_text_at(options, name, index);
-    uint64_t kilo = declared(options, name)->option->kind == OPTION_BYTES ? 1024 : 1000;
+
     uint64_t count = 0;
-    if (word && !parse_count(word, kilo, &count))
+    if (word && !parse_count(word, kilo_of(declared(options, name)->option), &count))
         panic("option -%s is not a count", name);
     return count;
 }
@@ -404,14 +400,25 @@ double option_real(const struct options *options, const char *name)
     return real;
 }
 
-size_t option_choice(const struct options *options, const char *name, const char *const *choices)
+size_t option_choice(const struct options *options, const char *name, const char *choices)
 {
-    const char *word = option_text(options, name);
-    for (size_t i = 0; word && choices[i]; i++)
-        if (strcasecmp(word, choices[i]) == 0)
-            return i;
-    char list[512] = "";
-    for (size_t i = 0, used = 0; choices[i] && used < sizeof list; i++)
-        used += (size_t)snprintf(list + used, sizeof list - used, i ? ", %s" : "%s", choices[i]);
-    fatal("-%s %s is not known; choose one of: %s", name, word ? word : "(nothing)", list);
+    const char *word = option_text(options, name) ?: "(nothing)";
+    struct words each = words_split(choices, name);
+    char *list = NULL;
+    size_t place = 0;
+    for (; place < each.count && strcasecmp(word, each.word[place]) != 0; place++)
+        xappend(&list, ", ", "%s", each.word[place]);
+    if (place == each.count)
+        fatal("-%s %s is not known; choose one of: %s", name, word, list);
+    words_free(&each);
+    free(list);
+    return place;
+}
+
+bool option_is(const struct options *options, const char *name, const char *choice)
+{
+    if (!option_text(options, name))
+        return false;
+    option_choice(options, name, declared(options, name)->option->choices);
+    return strcasecmp(option_text(options, name), choice) == 0;
 }

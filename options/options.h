@@ -57,6 +57,9 @@ enum run_feature {
     RUN_ONE_DESIGN = 1 << 9,   /* it is measured once, on one machine */
     RUN_FULL_DETAIL = 1 << 10, /* every instruction is simulated in detail */
 
+    RUN_FROM_START = 1 << 11, /* measurement begins at the program's first instruction */
+    RUN_SYMBOLS = 1 << 12,    /* libraries have their symbols, which old recordings lack */
+
     /* What it takes to follow each instruction through the pipeline. */
     RUN_EVERY_INSN = RUN_PROGRAM | RUN_CONTINUOUS | RUN_ONE_DESIGN | RUN_FULL_DETAIL,
 };
@@ -69,7 +72,7 @@ struct need {
     /* Null if the need is met. Otherwise the words that follow "-NAME has no effect", which say why
      * and what to do. The caller frees them. */
     char *(*unmet)(const struct options *options, const struct need *need);
-    const char *option, *values; /* arguments for that function, if it takes any */
+    const char *option, *values, *consequence; /* arguments for that function, if it takes any */
     const char *part; /* such as "the repeat interval", if the rest of the value still counts */
     bool refuses;     /* if it is not met, the run is refused instead of getting a note */
 };
@@ -84,6 +87,7 @@ struct option {
     const char *initial; /* as it would be typed, words apart by spaces; null leaves it unset */
     const char *help;    /* must not contain the name of a stock statistic */
     double min, max;     /* for each number, checked as it is parsed; both zero: any */
+    const char *choices; /* the words that it takes, for option_is() and the shell's completion */
     unsigned words;      /* a list takes up to this many; a short one keeps the rest. 0 means 1 */
     bool repeats;        /* each use adds to the earlier ones */
     bool transient;      /* it is not part of a design, so -dumpconfig comments it out */
@@ -138,6 +142,8 @@ int options_parse(struct options *options, int count, char *const *words);
 /* Applies options written as in a config file; `origin` names the text in messages. */
 void options_parse_text(struct options *options, const char *text, const char *origin);
 
+/* The name in "-name" or "--name", or null if the word is not an option. */
+const char *option_name(const char *word);
 /* The word that followed the options, or null. */
 const char *options_program(const struct options *options);
 
@@ -155,8 +161,12 @@ double option_real(const struct options *options, const char *name); /* any kind
 const char *option_text(const struct options *options, const char *name);
 const char *option_text_at(const struct options *options, const char *name, size_t index);
 
-/* Which of the null-terminated `choices` the option names, in any case; fatal if none. */
-size_t option_choice(const struct options *options, const char *name, const char *const *choices);
+/* The place in `choices`, which has blanks between its words, of the option's value, in any case;
+ * fatal if it has none. */
+size_t option_choice(const struct options *options, const char *name, const char *choices);
+/* Whether the value is this one of the option's own choices; fatal if it is set and is none of
+ * them. */
+bool option_is(const struct options *options, const char *name, const char *choice);
 
 /* Visits the declarations in order. */
 #define FOR_EACH_OPTION(each, options)                                                             \

@@ -64,12 +64,9 @@ static void include_config(struct options *options, const char *name,
 
 static _Noreturn void refuse_preset(const char *name, const struct parse_context *from)
 {
-    char *list = xstrdup("");
-    for (const struct preset *preset = presets; preset->name; preset++) {
-        char *longer = xprintf("%s%s%s", list, *list ? ", " : "", preset->name);
-        free(list);
-        list = longer;
-    }
+    char *list = NULL;
+    for (const struct preset *preset = presets; preset->name; preset++)
+        xappend(&list, ", ", "%s", preset->name);
     fatal("%s-machine %s is not known; choose one of: %s; or give a file with -config",
           from->prefix, name, list);
 }
@@ -185,8 +182,7 @@ static void check_number(const struct option *option, const char *word,
               word, option->min, option->max);
 }
 
-/* The name in "-name" or "--name", or null if the word is not an option. */
-static const char *option_name(const char *word)
+const char *option_name(const char *word)
 {
     const char *name = after_dash(word);
     if (name && *name == '-')

@@ -30,7 +30,8 @@ static const struct option process_options[] = {
      .min = QUANTUM_MIN, .max = QUANTUM_MAX, .unused_without = RUN_EXECUTABLE},
     {"guest:clock", OPTION_TEXT, NULL,
      .help = "what the program's clocks follow, cycles or instructions; unset, cycles for one "
-             "machine in full detail"},
+             "machine in full detail",
+     .choices = "cycles instructions"},
     {0},
 };
 

@@ -13,19 +13,14 @@ enum {
 
 bool timebase_cycles_asked(const struct options *options)
 {
-    static const char *const names[] = {"cycles", "instructions", NULL};
-    return option_text(options, "guest:clock") && option_choice(options, "guest:clock", names) == 0;
-}
-
-static bool instructions_asked(const struct options *options)
-{
-    return option_text(options, "guest:clock") && !timebase_cycles_asked(options);
+    return option_is(options, "guest:clock", "cycles");
 }
 
 static void note_lost_option(const struct process *process)
 {
     bool cycles = process->launch.cpus || process->kernel.counts_cycles;
-    if (cycles ? !instructions_asked(process->options) : !timebase_cycles_asked(process->options))
+    if (cycles ? !option_is(process->options, "guest:clock", "instructions")
+               : !timebase_cycles_asked(process->options))
         return;
     note(process->launch.warnings, "-guest:clock %s has no effect: %s",
          option_text(process->options, "guest:clock"),
@@ -37,7 +32,8 @@ static void note_lost_option(const struct process *process)
 
 void timebase_pin(struct process *process)
 {
-    bool cycles = !instructions_asked(process->options) && process->launch.in_full_detail;
+    bool cycles = !option_is(process->options, "guest:clock", "instructions") &&
+                  process->launch.in_full_detail;
     process->kernel.counts_cycles = process->files->inputs->version > 1 &&
                                     input_value(process->files, cycles && !process->launch.cpus) &&
                                     !process->launch.cpus;
@@ -117,7 +113,7 @@ static const char *why_not_cycles(const struct process *process)
     if (cycles)
         return in_detail ? NULL
                          : "outside detailed simulation, where an instruction counts as one cycle";
-    if (instructions_asked(process->options))
+    if (option_is(process->options, "guest:clock", "instructions"))
         return NULL;
     if (process->files->inputs->recording)
         return "that counts instructions, not simulated cycles, as it did when it was recorded";

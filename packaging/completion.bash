@@ -250,13 +250,15 @@ _sim_sample_choices() {
     -help) echo all \
         general regions machines core branches memory energy multicore \
         sampling policies studies batches points selection programs reports ;;
-    -engine) echo jit interp ;;
-    -batch:on) echo local slurm ;;
-    -pipeline:resolve) echo ID EX MEM ;;
     -bpred:spec_update) echo ID WB ;;
+    -pipeline:resolve) echo ID EX MEM ;;
+    -warm) echo none adaptive replay continuous ;;
+    -regions:pick) echo draw centre center ;;
     -regions:warm) echo all mtr ;;
     -statistical:update) echo delayed immediate ;;
-    -warm) echo none adaptive replay continuous ;;
+    -batch:on) echo local slurm ;;
+    -guest:clock) echo cycles instructions ;;
+    -engine) echo jit interp ;;
     esac
 }
 

@@ -15,17 +15,6 @@ enum {
     TOPICS_PER_LINE = 8,
 };
 
-/* The choices that no list of plug-ins gives. tests/project/test_manual.py tries each. */
-static const char *const CHOICES[][2] = {
-    {"engine", "jit interp"},
-    {"batch:on", "local slurm"},
-    {"pipeline:resolve", "ID EX MEM"},
-    {"bpred:spec_update", "ID WB"},
-    {"regions:warm", "all mtr"},
-    {"statistical:update", "delayed immediate"},
-    {"warm", "none adaptive replay continuous"},
-};
-
 static bool takes_number(const struct option *option)
 {
     return option->kind != OPTION_FLAG && option->kind != OPTION_TEXT &&
@@ -73,8 +62,11 @@ static void print_choices(void)
     printf(" ;;\n    -help) echo all");
     for (size_t i = 0; help_topic_at(i); i++)
         printf("%s %s", i % TOPICS_PER_LINE ? "" : " \\\n       ", help_topic_at(i));
-    for (size_t i = 0; i < COUNT_OF(CHOICES); i++)
-        printf(" ;;\n    -%s) echo %s", CHOICES[i][0], CHOICES[i][1]);
+    struct options *options = tool_options(tool_named(NULL));
+    FOR_EACH_OPTION (option, options)
+        if (option->choices)
+            printf(" ;;\n    -%s) echo %s", option->name, option->choices);
+    options_destroy(options);
     printf(" ;;\n    esac\n}\n\n");
 }
 

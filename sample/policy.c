@@ -8,10 +8,6 @@
 #include "sample/warmup.h"
 #include "util/alloc.h"
 
-enum {
-    POLICIES_MAX = 64,
-};
-
 static char *needs_free_period(const struct options *options, const struct need *need)
 {
     (void)need;
@@ -98,17 +94,16 @@ const struct policy *policy_chosen(const struct options *options, bool on_chip)
     const struct policy *chosen = find_policy(options, on_chip);
     if (chosen && suits(chosen, on_chip))
         return chosen;
-    const char *names[POLICIES_MAX + 1] = {0};
-    size_t count = 0;
-    char *suitable = NULL;
+    char *names = NULL, *suitable = NULL;
     FOR_EACH_PLUGIN (policy, policy) {
-        if (count < POLICIES_MAX && (count == 0 || strcmp(names[count - 1], (*policy)->name) != 0))
-            names[count++] = (*policy)->name;
+        if (!names || !list_has(names, (*policy)->name))
+            xappend(&names, " ", "%s", (*policy)->name);
         if (suits(*policy, on_chip))
             xappend(&suitable, ", ", "%s", (*policy)->name);
     }
+    option_choice(options, "sample", names);
     fatal("-sample %s follows a single core, so it cannot go with -%s; use one of %s",
-          names[option_choice(options, "sample", names)],
+          option_text(options, "sample"),
           chip_reason(options) ? chip_reason(options)->name : "cores", suitable);
 }
 

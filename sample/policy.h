@@ -10,7 +10,8 @@ struct sampler {
     struct sim *sim;
     struct estimator *estimator; /* its lengths are in work */
     const struct options *options;
-    double target; /* -sample:error, as a share */
+    double target;     /* -sample:error, as a share */
+    bool wants_values; /* a study reports its designs' own values, so it takes a full sample */
 
     /* The policy may set these. */
     void *state;                 /* its own, from prepare() */

@@ -128,7 +128,8 @@ double sampler_affordable(const struct sampler *sampler, double units)
 
 double sampler_amount(const struct sampler *sampler, const char *option, double share)
 {
-    bool less = compares_designs(sampler) && !option_given(sampler->options, option);
+    bool less = compares_designs(sampler) && !sampler->wants_values &&
+                !option_given(sampler->options, option);
     return option_real(sampler->options, option) * (less ? share : 1);
 }
 

@@ -64,7 +64,8 @@ static const struct option OPTIONS[] = {
      .kind = OPTION_TEXT,
      .help = "replaces the policy's own warm-up: none, a number of instructions for each "
              "core, adaptive, replay or continuous",
-     .needs = {SAMPLING}},
+     .needs = {SAMPLING},
+     .choices = "none adaptive replay continuous"},
     {.name = "warm:threshold",
      .kind = OPTION_PERCENT,
      .initial = "99.9",

@@ -12,11 +12,13 @@ static const struct option OPTIONS[] = {
     {.name = "fastfwd",
      .kind = OPTION_COUNT,
      .initial = "0",
-     .help = "instructions to skip first, warming nothing"},
+     .help = "instructions to skip first, warming nothing",
+     .rules_out = RUN_FROM_START},
     {.name = "warmup",
      .kind = OPTION_COUNT,
      .initial = "0",
-     .help = "instructions after those that only warm the caches and predictor"},
+     .help = "instructions after those that only warm the caches and predictor",
+     .rules_out = RUN_FROM_START},
     {0},
 };
 
@@ -29,8 +31,7 @@ void sim_declare_options(struct options *options)
 
 enum engine engine_chosen(const struct options *options)
 {
-    static const char *const names[] = {[ENGINE_JIT] = "jit", [ENGINE_INTERP] = "interp", NULL};
-    return (enum engine)option_choice(options, "engine", names);
+    return option_is(options, "engine", "jit") ? ENGINE_JIT : ENGINE_INTERP;
 }
 
 /* Amounts */

@@ -302,6 +302,11 @@ void designs_open(struct job *job)
     refuse_conflicting_options(job);
 }
 
+void designs_close(struct job *job)
+{
+    designs_free(&(struct designs){job->design, job->design_count});
+}
+
 bool designs_need_chip(const struct job *job)
 {
     bool needed = !job->design && chip_reason(job->given);

@@ -113,9 +113,7 @@ static void shorten_traces(struct options *options, size_t designs)
     if (option_given(options, "statistical:length") ||
         share >= option_count(options, "statistical:length"))
         return;
-    char *text = xprintf("%" PRIu64, share);
-    options_store(options, "statistical:length", 0, text);
-    free(text);
+    options_store(options, "statistical:length", 0, SPRINTF("%" PRIu64, share));
 }
 
 static size_t groups_from(const struct exploration *x, size_t first)
@@ -199,14 +197,8 @@ static struct design finalist(const struct design *screened, struct criterion cr
     struct options *options = options_copy(screened->options);
     options_store(options, "sample", 0, confirming_policy(options));
     options_store(options, "validate", 0, "false");
-    /* A comparison takes a small sample unless these are given, but the winner's own value is part
-     * of the answer. */
-    const char *const floors[] = {"auto:cells", "auto:units"};
-    for (size_t i = 0; i < COUNT_OF(floors); i++)
-        options_store(options, floors[i], 0, option_text(screened->options, floors[i]));
-    char *rank = xprintf("%s:%s", criterion.greatest ? "max" : "min", criterion.statistic);
-    options_store(options, "sweep:rank", 0, rank);
-    free(rank);
+    options_store(options, "sweep:rank", 0,
+                  SPRINTF("%s:%s", criterion.greatest ? "max" : "min", criterion.statistic));
     return (struct design){.label = xstrdup(screened->label), .options = options};
 }
 
@@ -223,6 +215,7 @@ static void confirm(struct exploration *x, struct comparison *screened)
             &x->designs.design[ranking->place[x->shortlist[i]].design], ranking->criterion);
     x->sampler = sampler_open_on(sim_replay_on(x->sim, x->finalists.design, x->finalists.count));
     x->sim = NULL;
+    x->sampler.wants_values = true;
     x->confirmed = sampler_run(&x->sampler);
     /* A part of the run would pass for all of it. */
     if (!x->confirmed.partial)
@@ -280,7 +273,6 @@ static void release(struct exploration *x)
     screening_close(&x->screen);
     free(x->shortlist);
     designs_free(&x->finalists);
-
     options_destroy(x->options);
 }
 
@@ -297,9 +289,7 @@ static int run(struct job *job)
     for (size_t i = 0; i < x.designs.count; i++)
         statistical_warn_of_stores(x.designs.design[i].options, job->launch.warnings);
     job->options = job->report.options = x.designs.design[0].options;
-
     int status = job_begin(job) ? explore(&x) : 0;
-
     release(&x);
     return status;
 }

@@ -1,12 +1,11 @@
 #include "study/screening.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 #include "estimate/ranking.h"
+#include "probe/progress.h"
 #include "util/alloc.h"
 #include "util/host/host.h"
 #include "util/host/worker-pool.h"
@@ -18,6 +17,7 @@ struct group_run {
     const struct synthetic *trace;
     size_t *design, count;
     size_t batch_size;
+    struct progress_line *progress;
     size_t done_before; /* designs of the earlier groups */
 };
 
@@ -134,29 +134,27 @@ static void collect_batch(const struct group_run *run, size_t task, struct curso
 static void show_progress(void *self, size_t finished)
 {
     const struct group_run *run = self;
-    dprintf(STDERR_FILENO, "\rsim: design %zu of %zu\033[K",
-            run->done_before + min_u64(finished * run->batch_size + 1, run->count),
-            run->screen->designs->count);
+    progress_count(run->progress, "designs", run->done_before + batch_start(run, finished),
+                   run->screen->designs->count);
 }
 
 static void run_group(struct group_run *run, const struct sfg *sfg, const struct options *options)
 {
     const struct launch *launch = run->screen->launch;
-    bool shows_progress = option_flag(options, "progress") && isatty(STDERR_FILENO);
+    run->progress = progress_open(options);
     size_t workers = host_workers(option_count(options, "j"), run->count);
     run->batch_size = worker_pool_batch_size(run->count, workers);
     size_t tasks = (run->count + run->batch_size - 1) / run->batch_size;
     struct worker_pool *pool =
         worker_pool_create((struct worker_tasks){.run = run_batch,
-                                                 .progress = shows_progress ? show_progress : NULL,
+                                                 .progress = show_progress,
                                                  .self = run,
                                                  .warnings = launch->warnings,
                                                  .interrupted = launch->interrupted});
     for (size_t task = 0; task < tasks; task++)
         collect_batch(run, task, worker_pool_await(pool, task, tasks, workers), sfg);
     worker_pool_destroy(pool);
-    if (shows_progress)
-        dprintf(STDERR_FILENO, "\r\033[K");
+    progress_close(run->progress);
 }
 
 static void warn_of_delay(const struct group_run *run, size_t group, const struct sfg *sfg)

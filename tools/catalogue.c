@@ -36,7 +36,8 @@ static const struct option OPTIONS[] = {
 
 static const struct option OWN_OPTIONS[] = {
     {"engine", OPTION_TEXT, "jit",
-     "the functional engine, jit or interp; both give the same results", .about = ABOUT_PROGRAM},
+     "the functional engine, jit or interp; both give the same results", .about = ABOUT_PROGRAM,
+     .choices = "jit interp"},
     {"notes:omit", OPTION_TEXT, NULL,
      "'NAME ...': give no note that these options have no effect; may be repeated", .repeats = true,
      .transient = true, .about = ABOUT_RUN},

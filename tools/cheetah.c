@@ -141,13 +141,10 @@ static void build_fully_associative(struct cheetah *c, const struct options *opt
 
 static void build(struct cheetah *c, const struct options *options)
 {
-    static const char *const references[] = {"none", "inst", "data", "unified", NULL};
-    static const char *const families[] = {"sa", "fa", "dm", NULL};
-    static const char *const policies[] = {"lru", "opt", NULL};
     *c = (struct cheetah){
-        .references = (enum references)option_choice(options, "refs", references),
-        .family = (enum family)option_choice(options, "C", families),
-        .optimal = option_choice(options, "R", policies) == 1,
+        .references = (enum references)option_choice(options, "refs", "none inst data unified"),
+        .family = (enum family)option_choice(options, "C", "sa fa dm"),
+        .optimal = option_choice(options, "R", "lru opt") == 1,
         .line_bits = (unsigned)option_count(options, "l"),
         .previous_line = UINT64_MAX,
     };

@@ -43,7 +43,7 @@ static const struct {
 struct unused_note {
     char *scope; /* the designs or the job that it concerns; empty for the whole run */
     char *reason;
-    struct words subjects;
+    char *others, *last; /* the options; there are no others until there are two */
 };
 
 struct option_check {
@@ -197,34 +197,31 @@ void refuse_conflicting_options(const struct job *job)
 
 /* Notes */
 
-/* Takes over the three strings. */
-static void add_note(struct option_check *check, char *scope, char *subject, char *reason)
+static void add_note(struct option_check *check, const char *scope, const char *subject,
+                     const char *reason)
 {
     struct unused_note *entry = check->note, *end = entry + check->note_count;
     while (entry < end && (strcmp(entry->scope, scope) != 0 || strcmp(entry->reason, reason) != 0))
         entry++;
     if (entry == end) {
         entry = APPEND(check->note, check->note_count);
-        *entry = (struct unused_note){.scope = scope, .reason = reason};
+        *entry = (struct unused_note){.scope = xstrdup(scope), .reason = xstrdup(reason)};
     } else {
-        free(scope);
-        free(reason);
+        xappend(&entry->others, ", ", "%s", entry->last);
+        free(entry->last);
     }
-    *APPEND(entry->subjects.word, entry->subjects.count) = subject;
+    entry->last = xstrdup(subject);
 }
 
 /* Programs have options of their own. One with a single letter, or a plain word after two dashes,
  * is far more likely to be meant for the program. */
 static bool looks_like_ours(const struct options *options, const char *word)
 {
-    const char *name = after_dash(word);
-    if (!name)
+    const char *name = option_name(word);
+    if (!name || !option_exists(options, name) || strlen(name) == 1 ||
+        list_has("help version", name))
         return false;
-    bool two_dashes = *name == '-';
-    name += two_dashes;
-    if (!option_exists(options, name) || strlen(name) == 1 || list_has("help version", name))
-        return false;
-    return !two_dashes || strchr(name, ':') || strcmp(name, "machine") == 0;
+    return name == after_dash(word) || strchr(name, ':') || strcmp(name, "machine") == 0;
 }
 
 static bool is_omitted(const struct options *options, const char *name)
@@ -243,8 +240,8 @@ static void check_arguments(struct option_check *check, const struct options *op
         return;
     for (char *const *word = argv + 1; *word; word++)
         if (looks_like_ours(options, *word))
-            add_note(check, xstrdup(scope), xstrdup(*word),
-                     xprintf("on the simulator, as all that follows %s is passed to that "
+            add_note(check, scope, *word,
+                     SPRINTF("on the simulator, as all that follows %s is passed to that "
                              "program; put the simulator's options first",
                              argv[0]));
 }
@@ -285,17 +282,6 @@ static bool concerns_design(const struct option_check *check, const struct optio
     return !option_requested(given, name) || !options_agree(given, design, name);
 }
 
-static char *describe_scope(const struct option_check *check, size_t count, size_t example)
-{
-    if (count == check->designs)
-        return xstrdup("");
-    const char *label = check->job->design[example].label;
-    if (count == 1)
-        return xprintf("on design %zu (%s): ", example + 1, label);
-    return xprintf("on %zu of the %zu designs, such as design %zu (%s): ", count, check->designs,
-                   example + 1, label);
-}
-
 /* As in -ruu:size 64 -sweep ruu:size=16,32. */
 static bool is_swept_away(const struct option_check *check, const char *name)
 {
@@ -314,8 +300,8 @@ static void check_option(struct option_check *check, const struct option *option
 {
     const char *name = option->name;
     if (is_swept_away(check, name))
-        add_note(check, xstrdup(""), xprintf("-%s", name),
-                 xstrdup("outside -sweep, which gives every design another value"));
+        add_note(check, "", SPRINTF("-%s", name),
+                 "outside -sweep, which gives every design another value");
     size_t count = 0, example = 0;
     bool concerns = false;
     for (size_t d = 0; d < check->designs; d++) {
@@ -332,23 +318,16 @@ static void check_option(struct option_check *check, const struct option *option
         return;
     struct need need = {0};
     char *reason = reason_on(check, design_at(check, example), option, &need);
-    add_note(check, describe_scope(check, count, example),
-             need.part ? xprintf("%s of -%s", need.part, name) : xprintf("-%s", name), reason);
-}
-
-static void print_note(const struct unused_note *entry, struct warnings *warnings)
-{
-    size_t count = entry->subjects.count;
-    char *list = xstrdup(entry->subjects.word[0]);
-    for (size_t i = 1; i < count; i++) {
-        char *longer =
-            xprintf("%s%s%s", list, i + 1 < count ? ", " : " and ", entry->subjects.word[i]);
-        free(list);
-        list = longer;
-    }
-    note(warnings, "%s%s %s no effect %s", entry->scope, list, count == 1 ? "has" : "have",
-         entry->reason);
-    free(list);
+    const char *design = check->job->design ? SPRINTF("design %zu (%s): ", example + 1,
+                                                      check->job->design[example].label)
+                                            : "";
+    const char *scope = count == check->designs ? ""
+                        : count == 1            ? SPRINTF("on %s", design)
+                                     : SPRINTF("on %zu of the %zu designs, such as %s", count,
+                                               check->designs, design);
+    add_note(check, scope, need.part ? SPRINTF("%s of -%s", need.part, name) : SPRINTF("-%s", name),
+             reason);
+    free(reason);
 }
 
 /* Frees the notes. */
@@ -356,10 +335,13 @@ static void print_notes(struct option_check *check, struct warnings *warnings)
 {
     for (size_t i = 0; i < check->note_count; i++) {
         struct unused_note *entry = &check->note[i];
-        print_note(entry, warnings);
+        note(warnings, "%s%s%s%s %s no effect %s", entry->scope, entry->others ?: "",
+             entry->others ? " and " : "", entry->last, entry->others ? "have" : "has",
+             entry->reason);
         free(entry->scope);
         free(entry->reason);
-        words_free(&entry->subjects);
+        free(entry->others);
+        free(entry->last);
     }
     free(check->note);
 }
@@ -377,15 +359,16 @@ void note_misplaced_options(const struct options *options, char *const *words, c
                             const char *origin, struct warnings *warnings)
 {
     struct option_check check = {0};
-    char *scope = xprintf("%s: ", origin);
+    const char *scope = SPRINTF("%s: ", origin);
     check_arguments(&check, options, words, argv, scope);
     FOR_EACH_OPTION (option, options) {
         const char *name = option->name, *overrider = option_overridden_by(options, name);
         /* A job may well choose another preset than the batch's. */
-        if (overrider && strcmp(name, "machine") != 0 && !is_omitted(options, name))
-            add_note(&check, xstrdup(scope), xprintf("-%s", name),
-                     reason_of_override(name, overrider));
+        if (!overrider || strcmp(name, "machine") == 0 || is_omitted(options, name))
+            continue;
+        char *reason = reason_of_override(name, overrider);
+        add_note(&check, scope, SPRINTF("-%s", name), reason);
+        free(reason);
     }
     print_notes(&check, warnings);
-    free(scope);
 }

@@ -30,13 +30,14 @@ static char *needs_no_exploration(const struct options *options, const struct ne
 
 static const struct option OPTIONS[] = {
     {"profile", OPTION_FLAG, NULL, "list the functions and source lines that take the most cycles",
-     .transient = true, .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS},
+     .transient = true, .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS,
+     .unused_without = RUN_SYMBOLS},
     {"profile:top", OPTION_COUNT, "15", "how many of each to list", .min = 1, .max = 1e6,
      .transient = true, .refused_without = RUN_CONTINUOUS, .unused_without = RUN_REAL_INSNS,
      .needs = {REQUIRES_OPTION("profile html")}},
     FILE_OPTION(FILE_WRITTEN, "profile:callgrind",
                 "write the whole profile to this file, for KCachegrind",
-                .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS),
+                .unused_without = RUN_SYMBOLS, .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS),
     FILE_OPTION(FILE_WRITTEN, "series", "write every statistic over time to this file, as CSV",
                 .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS),
     {"series:interval", OPTION_COUNT, "0",

@@ -13,15 +13,23 @@ enum {
 };
 
 /* Messages quote file names and options, which must not break the line or steer the terminal. */
-static void format_line(char line[MESSAGE_MAX], const char *format, va_list args)
+static void format_line(char line[MESSAGE_MAX], const char *where, const char *format, va_list args)
 {
-    vsnprintf(line, MESSAGE_MAX, format, args);
+    int used = where ? snprintf(line, MESSAGE_MAX / 2, "%.1000s: ", where) : 0;
+    vsnprintf(line + used, MESSAGE_MAX - (size_t)used, format, args);
     for (char *c = line; *c; c++)
         if ((unsigned char)*c < ' ' || *c == '\x7f')
             *c = '?';
 }
 
 static int fallback_fd = -1, parent_fd = -1;
+
+static const char *context;
+
+void fatal_set_context(const char *text)
+{
+    context = text;
+}
 
 void fatal_fall_back_on(int fd)
 {
@@ -38,7 +46,8 @@ void fatal(const char *format, ...)
     char line[MESSAGE_MAX];
     va_list args;
     va_start(args, format);
-    format_line(line, format, args);
+    format_line(line, context, format, args);
+    context = NULL; /* the fuzzers carry on after a fatal error */
     va_end(args);
     if (parent_fd >= 0)
         dprintf(parent_fd, "%s", line);
@@ -53,7 +62,7 @@ void panic(const char *format, ...)
     char line[MESSAGE_MAX];
     va_list args;
     va_start(args, format);
-    format_line(line, format, args);
+    format_line(line, NULL, format, args);
     va_end(args);
     fprintf(stderr, "panic: %s\n", line);
     abort();
@@ -71,7 +80,7 @@ bool messages_contain(const struct messages *messages, const char *text)
 static void keep(struct messages *messages, const char *label, const char *format, va_list args)
 {
     char line[MESSAGE_MAX];
-    format_line(line, format, args);
+    format_line(line, NULL, format, args);
     if (messages->count == WARNINGS_MAX || messages_contain(messages, line))
         return;
     messages->text[messages->count++] = xstrdup(line);

@@ -7,6 +7,8 @@
 /* The user's mistake: name the cause and the fix. Prints "fatal: ..." and exits with status 1. */
 _Noreturn void fatal(const char *format, ...) PRINTF_LIKE(1, 2);
 
+/* From now on its message begins "TEXT: ", as in "jobs.txt, line 3: "; null ends that. */
+void fatal_set_context(const char *text);
 /* From now on that line goes to this descriptor if standard error cannot take it. */
 void fatal_fall_back_on(int fd);
 /* In a worker process: the message alone goes to this descriptor, for the parent to report. */

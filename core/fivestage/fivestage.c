@@ -320,7 +320,8 @@ static struct step_result step_on_chip(struct core *core, uint64_t budget)
 
 static const struct option OPTIONS[] = {
     {"pipeline:forwarding", OPTION_FLAG, "true", .help = "five-stage: bypass the register file"},
-    {"pipeline:resolve", OPTION_TEXT, "EX", .help = "five-stage: decide branches in ID, EX or MEM"},
+    {"pipeline:resolve", OPTION_TEXT, "EX", .help = "five-stage: decide branches in ID, EX or MEM",
+     .choices = "ID EX MEM"},
     {0},
 };
 
@@ -351,13 +352,9 @@ static void configure(struct core_config *config, const struct options *options)
 
 static enum stage read_resolve_stage(const struct options *options)
 {
-    static const char *const names[] = {[STAGE_ID] = "ID", [STAGE_EX] = "EX", [STAGE_MEM] = "MEM"};
-    const char *name = option_text(options, "pipeline:resolve");
-
-    for (enum stage stage = STAGE_ID; stage <= STAGE_MEM; stage++)
-        if (strcasecmp(name, names[stage]) == 0)
-            return stage;
-    fatal("-pipeline:resolve must be ID, EX or MEM, not '%s'", name);
+    if (option_is(options, "pipeline:resolve", "ID"))
+        return STAGE_ID;
+    return option_is(options, "pipeline:resolve", "EX") ? STAGE_EX : STAGE_MEM;
 }
 
 static void init(struct core *core, const struct options *options, struct srams *srams)

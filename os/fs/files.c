@@ -37,7 +37,7 @@ static const struct option file_options[] = {
                 "record the run in this file, which can then stand in place of the program",
                 .refused_without = RUN_PROGRAM | RUN_ONE_PROGRAM),
     FILE_OPTION(FILE_READ, "chkpt", "resume a recording from this checkpoint",
-                .refused_without = RUN_ONE_PROGRAM),
+                .refused_without = RUN_ONE_PROGRAM, .rules_out = RUN_FROM_START),
     FILE_OPTION(FILE_WRITTEN, "chkpt:write",
                 "write a checkpoint to this file; give one for each, or one name to be numbered",
                 .repeats = true, .may_overwrite = "chkpt",

@@ -51,13 +51,12 @@ void library_add_file(struct files *files, struct file *file, addr_t start, uint
 
 static void warn_of_missing_symbols(const struct files *files, const struct options *options)
 {
-    static const char *const needs[] = {"roi:function", "profile", "profile:callgrind"};
-    for (size_t i = 0; i < COUNT_OF(needs); i++)
-        if (option_exists(options, needs[i]) && option_changed(options, needs[i]))
+    FOR_EACH_OPTION (option, options)
+        if (option->unused_without & RUN_SYMBOLS && option_changed(options, option->name))
             warn(files->warnings,
                  "the recording '%s' is of version 1, which has no symbols for libraries, so -%s "
                  "cannot see their functions; record the run again",
-                 files->inputs->recording, needs[i]);
+                 files->inputs->recording, option->name);
 }
 
 void files_map_code(struct files *files, int fd, addr_t start, uint64_t offset)

@@ -72,13 +72,12 @@ static struct simpoints read_points(const struct options *options, struct warnin
 /* -sample simpoint counts its intervals from wherever these options put the measurement. */
 static void warn_of_other_origins(const struct options *options, struct warnings *warnings)
 {
-    static const char *const origins[] = {"fastfwd", "warmup", "roi", "roi:function", "chkpt"};
-    for (size_t i = 0; i < COUNT_OF(origins); i++)
-        if (option_exists(options, origins[i]) && option_changed(options, origins[i]))
+    FOR_EACH_OPTION (option, options)
+        if (option->rules_out & RUN_FROM_START && option_changed(options, option->name))
             warn(warnings,
                  "-chkpt:points counts every instruction from the start of the program; points "
                  "that were chosen under -%s lie elsewhere",
-                 origins[i]);
+                 option->name);
 }
 
 static void plan_points(struct checkpoint_plan *plan, const struct options *options,

@@ -8,11 +8,6 @@
 #include "util/alloc.h"
 #include "util/file.h"
 
-static bool wants_record(const struct options *options)
-{
-    return option_choice(options, "regions:warm", (const char *const[]){"all", "mtr", NULL}) == 1;
-}
-
 static void region_sampler_cancel(void *self)
 {
     struct region_sampler *rs = self;
@@ -22,8 +17,7 @@ static void region_sampler_cancel(void *self)
 
 void region_sampler_prepare(struct sampler *sampler)
 {
-
-    wants_record(sampler->options);
+    option_is(sampler->options, "regions:warm", "mtr"); /* refuses an unknown value early */
     struct region_sampler *rs = sampler->state = xcalloc(1, sizeof *rs);
     rs->file = output_open(option_text(sampler->options, "regions:write"));
     sampler->cancel = region_sampler_cancel;
@@ -35,8 +29,7 @@ void region_sampler_prepare_profile(struct sampler *sampler)
         fatal("-sample %s chooses regions by their code alone, and cannot follow a frequency "
               "schedule; use -sample pacsim",
               option_text(sampler->options, "sample"));
-    const char *const picks[] = {"draw", "centre", "center", NULL};
-    bool draws = option_choice(sampler->options, "regions:pick", picks) == 0;
+    bool draws = option_is(sampler->options, "regions:pick", "draw");
     region_sampler_prepare(sampler);
     ((struct region_sampler *)sampler->state)->draws = draws;
 }
@@ -108,7 +101,8 @@ void region_sampler_profile_pass(struct region_sampler *rs)
 
 void region_sampler_begin_warming(struct region_sampler *rs)
 {
-    enum warm_strategy own = wants_record(rs->sim->options) ? WARM_TIMESTAMPS : WARM_CONTINUOUS;
+    enum warm_strategy own =
+        option_is(rs->sim->options, "regions:warm", "mtr") ? WARM_TIMESTAMPS : WARM_CONTINUOUS;
     rs->warmup = warmup_create(rs->sim, (struct warmup_plan){.strategy = own});
 }
 

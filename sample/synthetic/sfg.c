@@ -25,19 +25,11 @@ static char *lower_case(char *text)
     return text;
 }
 
-/* One spelling for each value, so that 2k is 2048. */
 static char *spell_setting(const struct options *options, const char *name)
 {
-    enum option_kind kind = options_find(options, name)->kind;
-    char *setting = xprintf("%s%s", name, option_length(options, name) ? "" : " unset");
-    for (size_t i = 0; i < option_length(options, name); i++) {
-        if (kind == OPTION_COUNT || kind == OPTION_BYTES)
-            xappend(&setting, " ", "%" PRIu64, option_count_at(options, name, i));
-        else if (kind == OPTION_FLAG)
-            xappend(&setting, " ", "%s", option_flag(options, name) ? "true" : "false");
-        else
-            xappend(&setting, " ", "%s", option_text_at(options, name, i));
-    }
+    char *value = option_canonical(options, name);
+    char *setting = xprintf("%s %s", name, option_length(options, name) ? value : "unset");
+    free(value);
     return setting;
 }
 

@@ -54,7 +54,8 @@ static const struct option OPTIONS[] = {
      .kind = OPTION_TEXT,
      .initial = "delayed",
      .help = "when a branch trains the predictor in profiling: delayed or immediate",
-     .needs = {PROFILING}},
+     .needs = {PROFILING},
+     .choices = "delayed immediate"},
     {.name = "statistical:delay",
      .kind = OPTION_COUNT,
      .initial = "0",
@@ -90,8 +91,7 @@ void statistical_warn_of_stores(const struct options *design, struct warnings *w
 
 bool statistical_delays_updates(const struct options *options)
 {
-    static const char *const updates[] = {"delayed", "immediate", NULL};
-    return option_choice(options, "statistical:update", updates) == 0;
+    return option_is(options, "statistical:update", "delayed");
 }
 
 /* The run is one unit. A unit's counters are floats, so what those cannot hold goes in the exact

@@ -18,18 +18,14 @@ enum {
     RANK = 100, /* above -vs and -sweep, which each job then runs */
 };
 
-enum place_of_work {
-    ON_LOCAL,
-    ON_SLURM
-};
-
 static const struct option OPTIONS[] = {
     FILE_OPTION(FILE_READ, "batch",
                 "run the jobs in this file, one a line: NAME FOLDER [options] program [arguments] "
                 "[< FILE]"),
     {"batch:out", OPTION_TEXT, NULL, "folder for the results; unset, NAME.results for NAME.txt",
      .transient = true},
-    {"batch:on", OPTION_TEXT, "local", "where the jobs run: local or slurm", .transient = true},
+    {"batch:on", OPTION_TEXT, "local", "where the jobs run: local or slurm", .transient = true,
+     .choices = "local slurm"},
     {"batch:collect", OPTION_FLAG, NULL, "run nothing, and report on the results so far",
      .transient = true},
     {"batch:status", OPTION_TEXT, "0", "a program's exit status that counts as success, or any",
@@ -76,10 +72,10 @@ static char *results_folder(const struct options *options)
                    name);
 }
 
-static void run_missing(struct batch *batch, enum place_of_work on)
+static void run_missing(struct batch *batch, bool on_slurm)
 {
     int lock = results_folder_lock(&batch->results_folder);
-    if (on == ON_SLURM)
+    if (on_slurm)
         slurm_submit(batch, option_flag(batch->job->options, "batch:wait"));
     else
         batch_run_locally(batch);
@@ -88,8 +84,7 @@ static void run_missing(struct batch *batch, enum place_of_work on)
 
 static struct output *summary_file(const struct batch *batch, const char *kind)
 {
-    struct output *output = output_open(SPRINTF("%s/summary.%s", batch->results_folder.path, kind));
-    return output;
+    return output_open(SPRINTF("%s/summary.%s", batch->results_folder.path, kind));
 }
 
 /* The terminal comes first, as it works when the disk is full. Releases the summary. */
@@ -125,15 +120,15 @@ static int exit_status(const struct batch *batch, const json_t *summary)
     return integer_in(about, "failed") > 0 ? STATUS_FAILED : 0;
 }
 
-static int carry_out(struct batch *batch, enum place_of_work on)
+static int carry_out(struct batch *batch, bool on_slurm)
 {
     const struct options *options = batch->job->options;
     bool collecting = option_flag(options, "batch:collect");
     char *folder = results_folder(options);
     batch->results_folder = results_folder_open(folder, !collecting);
     if (!collecting)
-        run_missing(batch, on);
-    if (on == ON_SLURM && (collecting || option_flag(options, "batch:wait")))
+        run_missing(batch, on_slurm);
+    if (on_slurm && (collecting || option_flag(options, "batch:wait")))
         slurm_follow(batch, !collecting);
     json_t *summary = batch_summarize(batch);
     json_add_messages(summary, batch->job->launch.warnings);
@@ -146,7 +141,6 @@ static int carry_out(struct batch *batch, enum place_of_work on)
 
 static int run_batch(struct job *job)
 {
-    static const char *const places[] = {[ON_LOCAL] = "local", [ON_SLURM] = "slurm", NULL};
     const struct options *options = job->options;
     if (option_text(options, "batch:task")) {
         slurm_run_task(option_text(options, "batch:task"));
@@ -159,10 +153,9 @@ static int run_batch(struct job *job)
         fatal("a batch takes its programs from %s; remove '%s'", list, job->launch.argv[0]);
     if (option_text(options, "batch:out") && !*option_text(options, "batch:out"))
         fatal("-batch:out is empty; name a folder");
-    enum place_of_work on = (enum place_of_work)option_choice(options, "batch:on", places);
+    bool on_slurm = option_is(options, "batch:on", "slurm");
     slurm_check_options(options);
-    if (on == ON_LOCAL &&
-        (option_given(options, "batch:sbatch") || !option_flag(options, "batch:wait")))
+    if (!on_slurm && (option_given(options, "batch:sbatch") || !option_flag(options, "batch:wait")))
         fatal(
             "-batch:sbatch and -batch:wait are for Slurm; add -batch:on slurm, or leave them out");
 
@@ -177,7 +170,7 @@ static int run_batch(struct job *job)
         fprintf(stderr, "batch: %s is valid, with %zu jobs\n", list,
                 json_array_size(batch.job_specs));
     else
-        status = carry_out(&batch, on);
+        status = carry_out(&batch, on_slurm);
     json_decref(batch.job_specs);
     json_decref(batch.chains);
     json_decref(batch.lost);

@@ -76,8 +76,6 @@ json_t *file_digest(const char *path);
 void folder_create(const char *path);
 /* A copy in which every string and key is UTF-8, by text_escape(). */
 json_t *json_escaped(json_t *value);
-/* Null if the file is missing or is not JSON. */
-json_t *json_from_file(const char *path);
 /* For the batch's own files, whose strings may hold any bytes. Saving releases the value. */
 json_t *results_folder_load(const char *path);
 void results_folder_save(const char *path, json_t *value);

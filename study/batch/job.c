@@ -105,12 +105,6 @@ char *describe_end(int wait_status)
 
 /* Starting the simulator */
 
-static void add_words(struct words *words, const json_t *array)
-{
-    for (size_t i = 0; i < json_array_size(array); i++)
-        *APPEND(words->word, words->count) = xstrdup(json_string_value(json_array_get(array, i)));
-}
-
 static _Noreturn void become_simulator(const struct attempt *a, int pipes[][2], unsigned cores)
 {
     /* Until the simulator has taken over, complaints must go where its own will. */
@@ -133,16 +127,16 @@ static _Noreturn void become_simulator(const struct attempt *a, int pipes[][2], 
         json_array_append_new(own, json_sprintf("/dev/fd/%d", dup(pipes[c][1])));
     }
     json_array_append_new(own, json_string("--"));
-    struct words argv = {0};
-    add_words(&argv, own);
-    add_words(&argv, json_object_get(a->work, "command"));
-    *APPEND(argv.word, argv.count) = NULL;
+    json_array_extend(own, json_object_get(a->work, "command"));
+    char **argv = xcalloc(json_array_size(own) + 1, sizeof *argv);
+    FOR_EACH_ITEM (word, own)
+        argv[word_index] = xstrdup(json_string_value(word));
 
     bool merges = json_is_true(json_object_get(a->work, "merges"));
     dup2(fd, STDIN_FILENO);
     dup2(pipes[CHANNEL_OUTPUT][1], STDOUT_FILENO);
     dup2(pipes[merges ? CHANNEL_OUTPUT : CHANNEL_ERRORS][1], STDERR_FILENO);
-    execv("/proc/self/exe", argv.word);
+    execv("/proc/self/exe", argv);
     dup2(pipes[CHANNEL_TEXT][1], STDERR_FILENO);
     fatal("cannot start the simulator: %s", strerror(errno));
 }
@@ -228,8 +222,7 @@ static bool still_as_opened(const struct attempt *a, const char *name, uint64_t 
 {
     const char *path = PATH_FROM(a->directory, name);
     struct stat status;
-    bool same = stamp == (stat(path, &status) == 0 ? file_stamp(&status) : 0);
-    return same;
+    return stamp == (stat(path, &status) == 0 ? file_stamp(&status) : 0);
 }
 
 /* By path: the first use of each file and its stamp then, and whether any use wrote to it. */
@@ -370,9 +363,8 @@ static void publish(struct attempt *a)
 
 static void run_attempt(struct attempt *a, unsigned cores)
 {
-    const json_t *reads = json_object_get(a->job_spec, "reads");
-    for (size_t i = 0; i < json_array_size(reads); i++)
-        add_input(a, json_string_value(json_array_get(reads, i)));
+    FOR_EACH_ITEM (path, json_object_get(a->job_spec, "reads"))
+        add_input(a, json_string_value(path));
     for (int c = 0; c < KEPT_COUNT; c++)
         a->kept[c] = output_open(JOB_PATH(a->results_folder, a->job_spec, KEPT_NAMES[c]));
     judge(a, simulate(a, cores));

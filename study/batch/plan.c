@@ -2,12 +2,10 @@
  * ticket holds their contents, and a job does not care which folder or host it is started from. */
 #include <ctype.h>
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <libgen.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #include "options/needs.h"
@@ -23,8 +21,7 @@
 #include "util/random.h"
 
 enum {
-    EXIT_STATUS_MAX = 255,
-    REPORT_BYTES = 4096, /* a fatal line fits */
+    EXIT_STATUS_MAX = 255
 };
 
 struct planner {
@@ -32,7 +29,7 @@ struct planner {
     struct joblist list;
     struct options *common; /* the command line's, with every path from the root */
     char *list_folder;
-    json_t *checked; /* the options of the last job that was checked in depth */
+    json_t *checked; /* the options of the last job that was checked */
 };
 
 static bool names_path(const struct options *options, const char *name)
@@ -62,15 +59,6 @@ static json_t *exact_text(const char *text)
 
 /* Paths. A job runs in its own folder, so an option's path is first made to start at the root. */
 
-static void put_anchored(FILE *stream, const char *folder, const char *path, bool quote)
-{
-    const char *whole = PATH_FROM(folder, path);
-    if (quote)
-        word_print(stream, whole);
-    else
-        fputs(whole, stream);
-}
-
 /* -vs '-config other.cfg' */
 static bool anchor_words(FILE *stream, const struct options *options, const char *folder,
                          const char *text)
@@ -78,10 +66,10 @@ static bool anchor_words(FILE *stream, const struct options *options, const char
     struct words words = words_split(text, "-vs");
     bool changed = false;
     for (size_t i = 0; i < words.count; i++) {
-        const char *name = i > 0 ? after_dash(words.word[i - 1]) : NULL;
+        const char *name = i > 0 ? option_name(words.word[i - 1]) : NULL;
         fputs(i > 0 ? " " : "", stream);
-        if (name && names_path(options, name + (*name == '-'))) {
-            put_anchored(stream, folder, words.word[i], true);
+        if (name && names_path(options, name)) {
+            word_print(stream, PATH_FROM(folder, words.word[i]));
             changed = true;
         } else {
             word_print(stream, words.word[i]);
@@ -101,8 +89,8 @@ static bool anchor_values(FILE *stream, const struct options *options, const cha
     fprintf(stream, "%s=", name);
     while (changed && rest) {
         const char *value = strsep(&rest, ",");
-        put_anchored(stream, folder, value + strspn(value, " "), false);
-        fputs(rest ? "," : "", stream);
+        value += strspn(value, " ");
+        fprintf(stream, "%s%s", PATH_FROM(folder, value), rest ? "," : "");
     }
     free(copy);
     return changed;
@@ -119,7 +107,7 @@ static void anchor_value(struct options *options, const char *name, size_t index
     bool is_first = index == 0 || options_find(options, name)->words <= 1;
     bool changed = is_first && names_path(options, name) && !names_stream(value);
     if (changed)
-        put_anchored(stream, folder, value, false);
+        fputs(PATH_FROM(folder, value), stream);
     else if (strcmp(name, "vs") == 0)
         changed = anchor_words(stream, options, folder, value);
     else if (strcmp(name, "sweep") == 0)
@@ -172,13 +160,10 @@ static json_t *option_words(const struct options *options)
 static json_t *unrequested_names(const struct options *options)
 {
     char *names = NULL;
-    size_t size = 0;
-    FILE *stream = xmemstream(&names, &size);
     FOR_EACH_OPTION (option, options)
         if (option_given(options, option->name) && !option_requested(options, option->name))
-            fprintf(stream, "%s ", option->name);
-    fclose(stream);
-    json_t *value = size > 0 ? json_string(names) : json_null();
+            xappend(&names, "", "%s ", option->name);
+    json_t *value = exact_text(names);
     free(names);
     return value;
 }
@@ -265,20 +250,16 @@ static json_t *redirection_value(const struct redirection *to)
                     : json_null();
 }
 
+/* It looks at the words, as the options also hold what the command line gave. */
 static void refuse_batch_options(const struct options *options, char *const *words, int count)
 {
-    FOR_EACH_OPTION (option, options) {
-        const char *name = option->name;
-        if (!is_of_whole_batch(options, option) || !option_given(options, name))
-            continue;
-        /* It may have been given on the command line. */
-        for (int w = 0; w < count; w++) {
-            const char *typed = after_dash(words[w]);
-            if (typed && strcmp(typed + (*typed == '-'), name) == 0)
-                fatal("-%s is not for one job of a batch; each has a folder of results, and "
-                      "> FILE takes a program's output",
-                      name);
-        }
+    for (int w = 0; w < count; w++) {
+        const char *name = option_name(words[w]);
+        const struct option *option = name ? options_find(options, name) : NULL;
+        if (option && is_of_whole_batch(options, option) && option_given(options, name))
+            fatal("-%s is not for one job of a batch; each has a folder of results, and > FILE "
+                  "takes a program's output",
+                  name);
     }
 }
 
@@ -293,12 +274,12 @@ static void check_job(const struct tool *tool, const struct options *given)
     struct job job = {.tool = tool, .given = options, .study = tool_study(tool, options)};
     designs_open(&job);
     designs_check(&job);
-    designs_free(&(struct designs){job.design, job.design_count});
+    designs_close(&job);
     options_destroy(options);
 }
 
 /* The working directory is the list's. */
-static json_t *make_job_spec(struct planner *p, const struct listed_job *listed, bool in_depth)
+static json_t *make_job_spec(struct planner *p, const struct listed_job *listed)
 {
     struct options *options = options_copy(p->common);
     int used = options_parse(options, (int)listed->command.words.count, listed->command.words.word);
@@ -308,15 +289,14 @@ static json_t *make_job_spec(struct planner *p, const struct listed_job *listed,
         fatal("the job has no program; a job is NAME FOLDER [options] program [arguments]");
     if (option_flag(options, "i") && !option_text(options, "i:from"))
         fatal("no one can type to the debugger in a batch; give its commands with -i:from FILE");
-    if (!in_depth)
-        note_misplaced_options(options, listed->command.words.word, argv, listed->origin,
-                               p->job->launch.warnings);
+    note_misplaced_options(options, listed->command.words.word, argv, listed->origin,
+                           p->job->launch.warnings);
     anchor_paths(options, p->list_folder);
 
     json_t *words = option_words(options), *command = json_array();
     for (char *const *word = argv; *word; word++)
         json_array_append_new(command, exact_text(*word));
-    if (in_depth && !json_equal(words, p->checked)) {
+    if (!json_equal(words, p->checked)) {
         check_job(p->job->tool, options);
         json_decref(p->checked);
         p->checked = json_incref(words);
@@ -339,40 +319,7 @@ static json_t *make_job_spec(struct planner *p, const struct listed_job *listed,
     return job_spec;
 }
 
-/* Checking. Every module reports bad options with fatal(), so a child meets them first, and its
- * message is repeated with the line that caused it. */
-
-static _Noreturn void rehearse(struct planner *p, int report)
-{
-    dup2(report, STDERR_FILENO);
-    for (size_t i = 0; i < p->list.count; i++) {
-        fprintf(stderr, "job %zu\n", i);
-        json_decref(make_job_spec(p, &p->list.job[i], true));
-    }
-    _exit(0);
-}
-
-static void check_every_job(struct planner *p)
-{
-    int ends[2];
-    FILE *report = pipe(ends) == 0 ? fdopen(ends[0], "r") : NULL;
-    if (!report)
-        fatal("cannot make a pipe: %s", strerror(errno));
-    pid_t child = fork_dependent();
-    if (child == 0)
-        rehearse(p, ends[1]);
-    close(ends[1]);
-    size_t index = 0;
-    for (char line[REPORT_BYTES]; fgets(line, sizeof line, report);) {
-        const char *complaint = last_complaint(line);
-        if (complaint)
-            fatal("%s: %s", p->list.job[index].origin, complaint);
-        if (strncmp(line, "job ", strlen("job ")) == 0)
-            index = min_u64(strtoul(line + strlen("job "), NULL, 10), p->list.count - 1);
-    }
-    fclose(report);
-    waitpid(child, NULL, 0);
-}
+/* The list as a whole */
 
 static void check_command_line(const struct options *options)
 {
@@ -396,35 +343,35 @@ static void claim_name(json_t *origins, const struct listed_job *listed)
     for (char *c = slug; *c; c++)
         *c = (char)tolower((unsigned char)*c);
     if (json_object_get(origins, slug))
-        fatal("%s: the name '%s' is taken, at %s; names must differ by more than case",
-              listed->origin, listed->name, string_in(origins, slug));
+        fatal("the name '%s' is taken, at %s; names must differ by more than case", listed->name,
+              string_in(origins, slug));
     json_object_set_new(origins, slug, json_text(listed->origin));
     free(slug);
 }
 
-static void add_job_spec(struct batch *batch, json_t *chain_of, json_t *job_spec,
-                         const char *origin)
+/* Returns the chain. */
+static json_t *add_to_chain(struct batch *batch, json_t *chain_of, json_t *job_spec)
 {
     const char *after = string_in(job_spec, "after");
     json_t *chain = after ? json_object_get(chain_of, after) : json_array();
     if (!chain)
-        fatal("%s: -batch:after must name a job on an earlier line", origin);
+        fatal("-batch:after must name a job on an earlier line");
     if (!after)
         json_array_append_new(batch->chains, chain);
     json_array_append(chain, job_spec);
     json_object_set(chain_of, string_in(job_spec, "slug"), chain);
     json_array_append_new(batch->job_specs, job_spec);
+    return chain;
 }
 
 /* Jobs of one chain run in turn, so only they can share a file that they write. */
-static void claim_files(json_t *writers, const json_t *job_spec, json_t *chain, const char *origin)
+static void claim_files(json_t *writers, const json_t *job_spec, json_t *chain)
 {
-    const json_t *writes = json_object_get(job_spec, "writes");
-    for (size_t i = 0; i < json_array_size(writes); i++) {
-        const char *path = json_string_value(json_array_get(writes, i));
+    FOR_EACH_ITEM (written, json_object_get(job_spec, "writes")) {
+        const char *path = json_string_value(written);
         const json_t *other = json_object_get(writers, path);
         if (other && other != chain)
-            fatal("%s: an earlier job writes %s too; give each job its own file", origin, path);
+            fatal("an earlier job writes %s too; give each job its own file", path);
         json_object_set_nocheck(writers, path, chain);
     }
 }
@@ -461,17 +408,18 @@ void batch_plan(struct batch *batch, const char *list_path)
              p.list.first_not_utf8);
 
     enter(p.list_folder);
-    check_every_job(&p);
+
     json_t *origins = json_object(), *chain_of = json_object(), *writers = json_object();
     for (const struct listed_job *job = p.list.job; job < p.list.job + p.list.count; job++) {
+        fatal_set_context(job->origin);
         claim_name(origins, job);
-        json_t *job_spec = make_job_spec(&p, job, false);
-        add_job_spec(batch, chain_of, job_spec, job->origin);
-        claim_files(writers, job_spec, json_object_get(chain_of, string_in(job_spec, "slug")),
-                    job->origin);
+        json_t *job_spec = make_job_spec(&p, job);
+        claim_files(writers, job_spec, add_to_chain(batch, chain_of, job_spec));
     }
+    fatal_set_context(NULL);
     enter(here);
 
+    json_decref(p.checked);
     json_decref(writers);
     json_decref(chain_of);
     json_decref(origins);

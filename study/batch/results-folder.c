@@ -88,15 +88,6 @@ void folder_create(const char *path)
         fatal("cannot make the folder %s: %s; choose another, or make room", path, strerror(errno));
 }
 
-json_t *json_from_file(const char *path)
-{
-    FILE *stream = fopen(path, "re");
-    json_t *value = stream ? json_loadf(stream, 0, NULL) : NULL;
-    if (stream)
-        fclose(stream);
-    return value;
-}
-
 static json_t *convert_strings(json_t *value, char *(*convert)(const char *))
 {
     if (json_is_string(value)) {
@@ -130,7 +121,7 @@ json_t *json_escaped(json_t *value)
 
 json_t *results_folder_load(const char *path)
 {
-    json_t *stored = json_from_file(path), *value = convert_strings(stored, text_unescape);
+    json_t *stored = json_load_file(path, 0, NULL), *value = convert_strings(stored, text_unescape);
     json_decref(stored);
     return value;
 }
@@ -166,7 +157,7 @@ struct results_folder results_folder_open(const char *path, bool create)
         refuse_other_contents(path, marker);
         results_folder_save(marker, json_pack("{si}", "format", BATCH_FORMAT));
     }
-    json_t *about = json_from_file(marker);
+    json_t *about = json_load_file(marker, 0, NULL);
     json_int_t format = integer_in(about, "format");
     struct results_folder results_folder = {.path = realpath(path, NULL)};
     if (format == 0 || !results_folder.path)
@@ -229,8 +220,7 @@ int results_folder_lock_job(const struct results_folder *results_folder, const j
 {
     const char *folder = JOB_PATH(results_folder, job_spec, "");
     folder_create(folder);
-    int fd = lock_folder(folder, F_SETLKW);
-    return fd;
+    return lock_folder(folder, F_SETLKW);
 }
 
 /* Records */

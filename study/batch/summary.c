@@ -48,7 +48,7 @@ static void add_results(json_t *row, const struct results_folder *results_folder
 {
     static const char *const keys[] = {"stats",    "bounds", "sampling", "designs",   "verdict",
                                        "warnings", "notes",  "fate",     "validation"};
-    json_t *result = json_from_file(JOB_PATH(results_folder, job_spec, "result.json")),
+    json_t *result = json_load_file(JOB_PATH(results_folder, job_spec, "result.json"), 0, NULL),
            *designs = json_object_get(result, "designs");
     drop_host_statistics(result);
     for (size_t i = 0; i < json_array_size(designs); i++)
@@ -161,15 +161,13 @@ static json_t *take_mean(const struct mean *mean, const json_t *members)
     FOR_EACH_ITEM (member, members) {
         const json_t *row = json_object_get(member, "row");
         const json_t *of = json_object_get(member, "results");
-        double value =
-            json_number_value(json_object_get(json_object_get(of, "stats"), mean->statistic));
+        struct estimate estimate = estimate_in(of, mean->statistic);
+        double value = estimate.value;
         if (!(value > 0) || !was_compared(of) ||
             (is_baseline(of) && strcmp(mean->statistic, "speedup") == 0))
             continue;
-        const json_t *bounds = json_object_get(json_object_get(of, "bounds"), mean->statistic);
-        bool certain = json_is_true(json_object_get(json_object_get(row, "sampling"), "exact"));
-        double from = certain ? value : json_number_value(json_array_get(bounds, 0));
-        double to = certain ? value : json_number_value(json_array_get(bounds, 1));
+        bool certain = flag_in(row, "sampling/exact");
+        double from = certain ? value : estimate.low, to = certain ? value : estimate.high;
         exact &= certain;
         bounded &= from > 0 && to > 0;
         sum += mean->to_scale(value);
@@ -209,8 +207,7 @@ static json_t *group_by_design(const json_t *rows)
         if (!designs)
             enrol(groups, "", row, row);
         FOR_EACH_ITEM (design, designs)
-            enrol(groups, string_in(design, "label") ? string_in(design, "label") : "", row,
-                  design);
+            enrol(groups, text_in(design, "label"), row, design);
     }
     return groups;
 }
@@ -237,11 +234,9 @@ static json_t *suite_means(const json_t *rows)
 static double least_confidence(const struct batch *batch, const json_t *rows)
 {
     double least = INFINITY;
-    for (size_t i = 0; i < json_array_size(rows); i++) {
-        const json_t *sampling = json_object_get(json_array_get(rows, i), "sampling");
-        if (json_is_false(json_object_get(sampling, "exact")))
-            least = fmin(least, json_number_value(json_object_get(sampling, "confidence")));
-    }
+    FOR_EACH_ITEM (row, rows)
+        if (json_is_false(member_in(row, "sampling/exact")))
+            least = fmin(least, number_in(row, "sampling/confidence"));
     return isfinite(least) ? least : option_real(batch->job->options, "sample:confidence");
 }
 

@@ -1,4 +1,4 @@
-"""No option is lost: one that has no effect gets a note, and a note is not a warning."""
+"""No option is lost: it takes effect, or gets a note (which is not a warning), or is refused."""
 import re
 
 import pytest
@@ -165,6 +165,26 @@ def test_presets_and_dumped_configs_get_no_note_until_they_are_edited(preset, tm
     config.write_text(re.sub(r"(?m)^-bpred:perceptron .*", "-bpred:perceptron 9",
                              config.read_text()))
     assert [names(note) for note in notes("-config", config, hello())] == [["-bpred:perceptron"]]
+
+
+@pytest.mark.parametrize("line, words", [
+    ("-sample smarts -kanata k :", ["-kanata cannot go with -sample smarts", "use -sample none"]),
+    ("-v -vs -bugcompat", ["-v cannot go with -vs", "more than one run"]),
+    ("-pcstat sim_cycle -validate", ["-pcstat cannot go with -validate"]),
+    ("-sample statistical -warm 9", ["-warm cannot go with -sample statistical", "synthetic"]),
+    ("-points:write p -sweep cores=1,2", ["-points:write cannot go with -cores", "single core"]),
+    ("-roi -beside other", ["-roi cannot go with -beside", "more than one program"]),
+    ("-xpu:cpu a -xpu:accelerator a -ruu:size 8", ["-ruu:size cannot go with -xpu:cpu"]),
+    ("-sweep power:idle=1,2", ["-power:idle has no effect without -power; add -power"]),
+    ("-sweep noc:lat=1,2", ["-noc:lat has no effect on one core; add -cores"]),
+    ("-sample statistical -vs -bugcompat -trace:dinero t", ["-trace:dinero", "exploration"]),
+])
+def test_a_refusal_names_both_options_alone_and_in_a_batch(line, words, tmp_path):
+    sim(*line.split(), hello(), cwd=tmp_path).assert_fatal(*words)
+    bench = Bench(tmp_path)
+    bench.list(f"good . {hello()}", f"bad . {line} {hello()}")
+    text = bench.run(status=1)
+    assert all(word in text for word in ["jobs.txt, line 2: ", *words]) and not bench.out.exists()
 
 
 def test_a_config_file_can_override_and_be_overridden(tmp_path):
