@@ -1,4 +1,5 @@
-/* Random operations on a few names, printing each result: names SEED COUNT.
+/* Random operations on a few names, printing each result: names SEED COUNT [FOLDER].
+ * With a folder, it makes that and works two levels down, and adds its processors to the seed.
  * Links never lead upwards and a path has at most one "..", so it stays within the parent folder.
  */
 #include "check.h"
@@ -36,6 +37,21 @@ static long summary(int result, const struct stat *s)
     return result ? -1 : S_ISDIR(s->st_mode) ? 0 : s->st_size * 1000 + s->st_nlink;
 }
 
+/* Two errors apply if a file is moved onto its own folder and either name ends in a slash. Versions
+ * of Linux differ in which they give. */
+static long move(const char *a, const char *b)
+{
+    int result = rename(a, b), error = errno;
+    char name[64];
+    struct stat s;
+    int slash = a[strlen(a) - 1] == '/';
+    snprintf(name, strlen(a) + 1 - slash, "%s", a);
+    slash |= b[strlen(b) - 1] == '/';
+    errno =
+        error == ENOTEMPTY && slash && !lstat(name, &s) && !S_ISDIR(s.st_mode) ? ENOTDIR : error;
+    return result;
+}
+
 static long operate(int which, const char *a, const char *b)
 {
     char text[64];
@@ -50,7 +66,7 @@ static long operate(int which, const char *a, const char *b)
     case 3:
         return unlink(a);
     case 4:
-        return rename(a, b);
+        return move(a, b);
     case 5:
         return link(a, b);
     case 6:
@@ -68,8 +84,10 @@ static long operate(int which, const char *a, const char *b)
 
 int main(int argc, char **argv)
 {
-    CHECK(argc == 3);
-    srand(atoi(argv[1]));
+    CHECK(argc >= 3);
+    for (int level = 0; argv[3] && level < 2; level++)
+        CHECK(mkdir(argv[3], 0777) == 0 && chdir(argv[3]) == 0);
+    srand(atoi(argv[1]) + (argv[3] ? sysconf(_SC_NPROCESSORS_ONLN) : 0));
     for (int count = atoi(argv[2]); count > 0; count--) {
         char a[64], b[64];
         int which = rand() % 11;

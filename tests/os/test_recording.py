@@ -68,9 +68,14 @@ def test_sampling_reads_input_once_and_writes_files_once(policy, rounds, tmp_pat
               input=data, cwd=tmp_path, preexec_fn=None if is_sanitized() else limited(256 << 10))
     replay = sim(*policy, "-j", 2, "run.eio", cwd=tmp_path)
     assert run.json["sampling"]["units"] > 0
-    assert run.json["sampling"]["passes"] > 1 or "-validate" in policy
     assert (replay.stdout, replay.stats) == (run.stdout, run.stats)
     assert (tmp_path / "log").read_text() == "begin end"
+    if "-validate" in policy:  # A pass that had other input would have another CPI.
+        direct = sim("-sample", "none", "-seed", 7, build("shell.c"), *commands, input=data,
+                     cwd=tmp_path)
+        assert run.json["validation"]["true_cpi"] == direct.stats["sim_CPI"]
+    else:
+        assert run.json["sampling"]["passes"] == 2
     with open(tmp_path / "input", "rb") as file:
         assert run.stdout == qemu(build("shell.c"), *commands, stdin=file, cwd=tmp_path).stdout
 
@@ -130,20 +135,21 @@ def test_a_recording_keeps_the_kernel_that_it_was_made_with(tmp_path):
     assert "exit (93) is not supported" in run.stderr and run.status > 128
 
 
-@pytest.mark.parametrize("name", ["tour.eio", "tour.chkpt"])
+@pytest.mark.parametrize("name", ["tour.eio", "tour.chkpt", "opened.eio", "opened.chkpt"])
 def test_forgeries_are_refused_or_harmless(name, tmp_path):
     """FORGERIES=5000 makes a longer campaign."""
     chance, original, bad = random.Random(4), stream_of(name), tmp_path / "forged"
-    command = [bad] if name == "tour.eio" else ["-chkpt", bad, FIXTURES / "tour.eio"]
-    fields = 5200 if name == "tour.chkpt" else len(original)  # those that come before the pages
+    is_checkpoint = name.endswith(".chkpt")
+    command = ["-chkpt", bad, (FIXTURES / name).with_suffix(".eio")] if is_checkpoint else [bad]
+    fields = 5200 if is_checkpoint else len(original)  # those that come before the pages
     outcomes = set()
     for _ in range(int(os.environ.get("FORGERIES", 30))):
         stream = original.copy()
         for _ in range(chance.choice([1, 1, 4])):
             at = chance.randrange(chance.choice([200, fields, fields, len(stream)]))
             value = chance.choice([0, 1, 2, 65, 2**31, 2**38, 2**62, 2**63, 2**64 - 1])
-            if name == "tour.chkpt":
-                struct.pack_into("<Q", stream, at - at % 8, value)
+            if is_checkpoint:
+                struct.pack_into("<Q", stream, min(at - at % 8, len(stream) - 8), value)
             else:
                 stream[at] = chance.choice([value % 256, chance.randrange(256)])
         forge(bad, name, stream)
@@ -154,6 +160,14 @@ def test_forgeries_are_refused_or_harmless(name, tmp_path):
         else:
             assert run.status == run.json["program"]["exit_status"], run.stderr[-2000:]
     assert outcomes == {True, False}
+
+
+def test_a_replay_that_takes_other_instructions_gets_a_warning(tmp_path):
+    """The last record is the length of the run, which is about 30,000 instructions."""
+    stream = stream_of("opened-1.eio")
+    stream[-1] ^= 1
+    [warning] = fast(forge(tmp_path / "other", "opened-1.eio", stream)).json["warnings"]
+    assert "other" in warning and "instructions" in warning
 
 
 def test_the_container_is_as_documented():
