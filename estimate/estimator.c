@@ -309,7 +309,7 @@ static struct sum linearise(const struct estimator *e, const struct statistic *s
 }
 
 /* One unit's or one cluster's contribution to the error of a total. */
-struct draw {
+struct error_term {
     double error;
     /* The finite-population correction, 1 - probability. A unit's is multiplied by its cluster's
      * probability, because the variance between clusters already holds the rest of it. */
@@ -319,7 +319,8 @@ struct draw {
 
 /* Each unit's error is its final weight times its residual from the regression on length and
  * control variate. */
-static void find_unit_errors(const struct estimator *e, const struct sum *slope, struct draw *draw)
+static void find_unit_errors(const struct estimator *e, const struct sum *slope,
+                             struct error_term *draw)
 {
     struct moments m = moments(e);
     double mean = 0, fit = 0;
@@ -350,7 +351,7 @@ struct variance {
 
 /* Adds the stratified variance of these draws, and returns it. A stratum of n draws gives n / (n -
  * 1) * sum of scale * (error - mean error)^2, with n - 1 degrees of freedom. */
-static double add_variance(struct variance *variance, const struct draw *draw, size_t count)
+static double add_variance(struct variance *variance, const struct error_term *draw, size_t count)
 {
     size_t strata = 0;
     for (size_t i = 0; i < count; i++)
@@ -381,11 +382,11 @@ static double add_variance(struct variance *variance, const struct draw *draw, s
 /* Fills in the variances and the margin. */
 static void find_margin(const struct estimator *e, const struct sum *slope, struct estimate *out)
 {
-    struct draw *unit = xcalloc(e->unit_count, sizeof *unit);
-    struct draw *cluster = xcalloc(e->cluster_count, sizeof *cluster);
+    struct error_term *unit = xcalloc(e->unit_count, sizeof *unit);
+    struct error_term *cluster = xcalloc(e->cluster_count, sizeof *cluster);
     find_unit_errors(e, slope, unit);
     for (size_t c = 0; c < e->cluster_count; c++)
-        cluster[c] = (struct draw){0, 1 - e->cluster[c].probability, e->cluster[c].stratum};
+        cluster[c] = (struct error_term){0, 1 - e->cluster[c].probability, e->cluster[c].stratum};
     for (size_t i = 0; i < e->unit_count; i++)
         cluster[e->unit[i].cluster].error += unit[i].error;
 

@@ -13,7 +13,7 @@ enum {
 };
 static const double TOLERANCE = 1e-10;
 
-double regression_predict(const struct observation *row, const double *coefficient)
+double regression_predict(const struct regression_row *row, const double *coefficient)
 {
     double sum = 0;
     for (size_t i = 0; i < row->count; i++)
@@ -21,7 +21,7 @@ double regression_predict(const struct observation *row, const double *coefficie
     return sum;
 }
 
-static void add_row(double *vector, const struct observation *row, double factor)
+static void add_row(double *vector, const struct regression_row *row, double factor)
 {
     for (size_t i = 0; i < row->count; i++)
         vector[row->feature[i].index] += factor * row->feature[i].amount;
@@ -35,7 +35,7 @@ static double scaled_norm(const double *residual, const double *diagonal, size_t
     return norm;
 }
 
-void regression_fit(const struct observation *row, size_t rows, double penalty, size_t width,
+void regression_fit(const struct regression_row *row, size_t rows, double penalty, size_t width,
                     double *coefficient)
 {
     double *residual = xcalloc(4 * width, sizeof(double));

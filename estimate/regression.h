@@ -10,7 +10,7 @@ struct feature {
     uint16_t amount;
 };
 
-struct observation {
+struct regression_row {
     const struct feature *feature;
     size_t count;
     double value;
@@ -18,9 +18,9 @@ struct observation {
 
 /* Finds the `width` coefficients that minimise the squared errors plus `penalty` times their own
  * squares. A feature that no row has gets zero. */
-void regression_fit(const struct observation *row, size_t rows, double penalty, size_t width,
+void regression_fit(const struct regression_row *row, size_t rows, double penalty, size_t width,
                     double *coefficient);
 
-double regression_predict(const struct observation *row, const double *coefficient);
+double regression_predict(const struct regression_row *row, const double *coefficient);
 
 #endif

@@ -26,7 +26,7 @@ struct import {
     char *name;
 };
 
-struct object {
+struct file_symbols {
     struct loaded_file file;
     struct function *function;
     size_t count;
@@ -39,7 +39,7 @@ struct object {
 };
 
 struct symbols {
-    struct object *object;
+    struct file_symbols *object;
     size_t count, bytes, copied;
     size_t mappings; /* how many symbols_add_library() has seen */
 };
@@ -91,7 +91,7 @@ static addr_t end_of_label(const Elf64_Shdr *section, const char *name)
     return is_loaded && !strchr("$.", name[0]) ? section->sh_addr + section->sh_size : 0;
 }
 
-static void add_symbol(struct object *object, Elf *elf, const Elf64_Sym *symbol, addr_t bias)
+static void add_symbol(struct file_symbols *object, Elf *elf, const Elf64_Sym *symbol, addr_t bias)
 {
     int type = ELF64_ST_TYPE(symbol->st_info);
     if (symbol->st_shndx == SHN_UNDEF ||
@@ -115,7 +115,8 @@ static void add_symbol(struct object *object, Elf *elf, const Elf64_Sym *symbol,
     object->file.end = max_u64(object->file.end, function.end);
 }
 
-static void add_imports(struct symbols *symbols, struct object *object, Elf *elf, Elf_Scn *section)
+static void add_imports(struct symbols *symbols, struct file_symbols *object, Elf *elf,
+                        Elf_Scn *section)
 {
     Elf_Scn *dynamic = elf_getscn(elf, elf64_getshdr(section)->sh_link);
     const Elf_Data *relocations = section_data(section), *table = section_data(dynamic);
@@ -190,7 +191,7 @@ void symbols_add(struct symbols *symbols, Elf *elf, const char *path, addr_t bia
         return;
     symbols->bytes += table->d_size + names->d_size;
 
-    struct object *object = APPEND(symbols->object, symbols->count);
+    struct file_symbols *object = APPEND(symbols->object, symbols->count);
     object->file = (struct loaded_file){.path = xstrdup(path),
                                         .start = UINT64_MAX,
                                         .bias = bias,
@@ -241,7 +242,7 @@ static int compare_functions(const void *left, const void *right, void *names)
     return underscores ? underscores : strcmp(b_name, a_name);
 }
 
-static const char *look_up(struct object *object, addr_t address)
+static const char *look_up(struct file_symbols *object, addr_t address)
 {
     if (!object->sorted)
         qsort_r(object->function, object->count, sizeof *object->function, compare_functions,
@@ -259,7 +260,7 @@ static const char *look_up(struct object *object, addr_t address)
     return address < function->end ? object->names + function->name : NULL;
 }
 
-static struct object *object_at(const struct symbols *symbols, addr_t address)
+static struct file_symbols *object_at(const struct symbols *symbols, addr_t address)
 {
     /* A library may have taken the place of one that was unloaded. */
     for (size_t i = symbols->count; i-- > 0;)
@@ -270,7 +271,7 @@ static struct object *object_at(const struct symbols *symbols, addr_t address)
 
 const char *symbols_function(struct symbols *symbols, addr_t address)
 {
-    struct object *object = object_at(symbols, address);
+    struct file_symbols *object = object_at(symbols, address);
     return object ? look_up(object, address) : NULL;
 }
 
@@ -285,7 +286,7 @@ const char *symbols_import(const struct symbols *symbols, addr_t slot)
 
 const struct loaded_file *symbols_file(const struct symbols *symbols, addr_t address)
 {
-    const struct object *object = object_at(symbols, address);
+    const struct file_symbols *object = object_at(symbols, address);
     return object ? &object->file : NULL;
 }
 
@@ -297,7 +298,7 @@ size_t symbols_file_count(const struct symbols *symbols)
 void symbols_visit(const struct symbols *symbols, size_t file,
                    void (*visit)(void *self, const struct symbol *symbol), void *self)
 {
-    const struct object *object = &symbols->object[file];
+    const struct file_symbols *object = &symbols->object[file];
     for (size_t i = 0; i < object->count + object->variable_count; i++) {
         bool is_data = i >= object->count;
         const struct function *f =

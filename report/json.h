@@ -1,4 +1,4 @@
-/* Making and reading the JSON values of the results model (report/model.h). */
+/* Making and reading the JSON values of the results model (report/results-model.h). */
 #ifndef REPORT_JSON_H
 #define REPORT_JSON_H
 

@@ -13,7 +13,7 @@ struct report {
     const struct warnings *warnings;
     bool classic; /* under a SimpleScalar name: only what that tool would print */
     struct output *json, *html, *csv; /* null unless asked for */
-    json_t *added, *unpublished;      /* further keys of the model (report/model.h) */
+    json_t *added, *unpublished;      /* further keys of the model (report/results-model.h) */
     char *inserted;                   /* null, or text that stands among the statistics */
 };
 

@@ -1,17 +1,17 @@
-/* The sections of the reports, a file for each subject. `results` is the model (report/model.h).
- * The functions that print do so as text, and those that write do so on the page. Each does nothing
- * if the model lacks its subject.
+/* The sections of the reports, a file for each subject. `results` is the model
+ * (report/results-model.h). The functions that print do so as text, and those that write do so on
+ * the page. Each does nothing if the model lacks its subject.
  *
  * Scripts search the text without anchors, so a stock statistic's name may stand on that
  * statistic's line and nowhere else. */
 #ifndef REPORT_SECTIONS_H
 #define REPORT_SECTIONS_H
 
-#include "report/html/parts.h"
-#include "report/model.h"
+#include "report/html/widgets.h"
+#include "report/results-model.h"
 #include "report/table.h"
 
-/* report/text.c */
+/* report/text-report.c */
 
 /* A few lines for a person: the estimate, how it was obtained, and any reason for distrust. */
 void text_summary(FILE *stream, const json_t *results);

@@ -8,7 +8,7 @@
 #include "estimate/ranking.h"
 #include "probe/progress.h"
 #include "sample/policy.h"
-#include "sim/smp/clock.h"
+#include "sim/smp/frequency.h"
 #include "sim/smp/smp.h"
 #include "util/alloc.h"
 #include "util/host/host.h"

@@ -268,7 +268,7 @@ static void delete_breakpoint(struct debugger *d, char *const *argument)
 static void help(struct debugger *d, char *const *argument);
 
 /* A command may be cut short; the first that fits wins. */
-static const struct command {
+static const struct debugger_command {
     const char *name, *arguments, *help;
     void (*run)(struct debugger *d, char *const *argument);
 } COMMANDS[] = {
@@ -290,7 +290,7 @@ static const struct command {
 static void help(struct debugger *d, char *const *argument)
 {
     (void)d, (void)argument;
-    for (const struct command *c = COMMANDS; c < COMMANDS + COUNT_OF(COMMANDS); c++)
+    for (const struct debugger_command *c = COMMANDS; c < COMMANDS + COUNT_OF(COMMANDS); c++)
         fprintf(stderr, "%-11s %-16s %s\n", c->name, c->arguments, c->help);
     fprintf(stderr, "WHERE is a number, a register or a symbol, or a sum such as sp+16.\n");
 }
@@ -303,7 +303,7 @@ static void obey(struct debugger *d, char *line)
         return;
     for (size_t i = 0; i < COUNT_OF(argument); i++)
         argument[i] = strtok_r(NULL, blanks, &rest);
-    for (const struct command *c = COMMANDS; c < COMMANDS + COUNT_OF(COMMANDS); c++) {
+    for (const struct debugger_command *c = COMMANDS; c < COMMANDS + COUNT_OF(COMMANDS); c++) {
         if (starts_with(c->name, name)) {
             c->run(d, argument);
             return;

@@ -5,8 +5,8 @@
 #include <strings.h>
 
 #include "core/common/cycle.h"
+#include "core/common/data-access.h"
 #include "core/common/execute.h"
-#include "core/common/memory.h"
 #include "core/common/ordering.h"
 #include "options/needs.h"
 #include "util/alloc.h"

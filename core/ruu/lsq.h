@@ -5,7 +5,7 @@
 #ifndef CORE_RUU_LSQ_H
 #define CORE_RUU_LSQ_H
 
-#include "core/common/memory.h"
+#include "core/common/data-access.h"
 #include "core/ruu/ready.h"
 
 static inline seq_t *store_chain(const struct lsq *lsq, addr_t address)

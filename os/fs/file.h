@@ -86,7 +86,7 @@ struct descriptor {
 };
 
 /* Executable pages of a file, whose `offset` is mapped at `start`. */
-struct library {
+struct mapped_library {
     char *path;
     addr_t start;
     uint64_t offset;
@@ -142,7 +142,7 @@ struct files {
     uint64_t inode_count;
     struct mapping *mappings;
     size_t mapping_count;
-    struct library *libraries;
+    struct mapped_library *libraries;
     size_t library_count;
     struct random entropy;
     uint64_t call_count;   /* system calls carried out so far */
@@ -221,16 +221,16 @@ void request_perform(struct files *files, struct file_call *call, enum request_k
 /* Ends a pass that has come to the end of what the first one read. */
 void files_run_out(struct files *files);
 
-/* program.c and library.c */
+/* program.c and shared-library.c */
 
 /* Zeroed memory for the bytes of a program, which files_drop_program() frees. */
 void *program_room(size_t size);
 /* Lists the library, and adds its symbols. Takes over `elf`, which may be null. */
-void library_add(struct files *files, struct library library, Elf *elf);
+void library_add(struct files *files, struct mapped_library library, Elf *elf);
 /* The same with the contents of an open file. */
 void library_add_file(struct files *files, struct file *file, addr_t start, uint64_t offset);
 
-/* table.c */
+/* fd-table.c */
 
 /* Has one reference, which file_install() or file_release() takes over. */
 struct file *file_create(const struct file_type *type, int flags);

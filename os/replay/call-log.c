@@ -155,7 +155,7 @@ void call_log_library(struct call_log *log, struct files *files)
     if (size == 0)
         return;
     read_bytes(log, path, size);
-    struct library library = {.path = path, .entry = entry, .start = read_word(log)};
+    struct mapped_library library = {.path = path, .entry = entry, .start = read_word(log)};
     library.offset = read_word(log);
     void *bytes = read_file(log, &size);
     library_add(files, library, elf_memory(bytes, size));

@@ -68,7 +68,8 @@ static void exchange_libraries(struct codec *c, struct files *files)
 {
     for (size_t i = 0, count = codec_number(c, files->library_count, 0, UINT32_MAX); i < count;
          i++) {
-        struct library library = c->reading ? (struct library){0} : files->libraries[i];
+        struct mapped_library library =
+            c->reading ? (struct mapped_library){0} : files->libraries[i];
         codec_text(c, &library.path);
         WORD(library.start);
         WORD(library.offset);

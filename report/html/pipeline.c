@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "report/html/parts.h"
+#include "report/html/widgets.h"
 #include "util/alloc.h"
 
 enum {

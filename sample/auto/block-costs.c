@@ -26,8 +26,8 @@ struct costs {
     uint64_t before_unit[FEATURES];
     bool seen[FEATURES];
     uint64_t unseen;
-    struct observation *observation; /* one for each unit */
-    unsigned *fold_of;               /* likewise */
+    struct regression_row *observation; /* one for each unit */
+    unsigned *fold_of;                  /* likewise */
     size_t count;
 };
 
@@ -107,10 +107,10 @@ void costs_end_unit(struct costs *costs)
     }
     costs->fold_of = xgrow(costs->fold_of, costs->count, sizeof *costs->fold_of);
     costs->fold_of[costs->count] = costs->fold;
-    *APPEND(costs->observation, costs->count) = (struct observation){feature, count, 0};
+    *APPEND(costs->observation, costs->count) = (struct regression_row){feature, count, 0};
 }
 
-static double work_in(const struct observation *unit, size_t bucket)
+static double work_in(const struct regression_row *unit, size_t bucket)
 {
     double work = 0;
     for (const struct feature *f = unit->feature; f < unit->feature + unit->count; f++)

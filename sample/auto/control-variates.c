@@ -12,7 +12,7 @@ static const double WEIGHT_DISPERSION_MAX = 1;
 static double predict_fold(const struct control_variate_source *source, struct unit *unit,
                            unsigned fold)
 {
-    struct observation *others = xcalloc(source->count, sizeof *others);
+    struct regression_row *others = xcalloc(source->count, sizeof *others);
     size_t count = 0;
     for (size_t i = 0; i < source->count; i++)
         if (source->fold_of[i] != fold)

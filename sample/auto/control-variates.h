@@ -14,7 +14,7 @@
 #include "sample/auto/phase-profile.h"
 
 struct control_variate_source {
-    const struct observation *observation; /* each unit's blocks, and its excess of cycles */
+    const struct regression_row *observation; /* each unit's blocks, and its excess of cycles */
     const unsigned *fold_of;
     size_t count;
     const uint64_t (*executed)[FEATURES]; /* by block, in all intervals of each fold */

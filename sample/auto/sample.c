@@ -43,7 +43,7 @@ void sample_add(struct sample *sample, const struct drawn_interval *drawn, struc
         sample->interval = xgrow(sample->interval, sample->count, sizeof *sample->interval);
         sample->interval[sample->count] = drawn->interval;
         *APPEND(sample->observation, sample->count) =
-            (struct observation){feature, record.features, 0};
+            (struct regression_row){feature, record.features, 0};
 
         /* Successive units are paired into strata (collapsed strata). A slow drift over the run
          * then adds nothing to the variance, just as it adds nothing to the error of evenly spread

@@ -10,8 +10,8 @@
 struct sample {
     const struct sim *sim;
     struct estimator *estimator;
-    struct observation *observation; /* the block counts of each unit */
-    size_t *interval;                /* the interval of each unit */
+    struct regression_row *observation; /* the block counts of each unit */
+    size_t *interval;                   /* the interval of each unit */
     size_t count;
     /* The counters' totals, estimated from the whole of each sampled interval and not just from its
      * units. They give the number of cold accesses. */

@@ -7,7 +7,7 @@
 #ifndef SAMPLE_REGIONS_CHOOSE_H
 #define SAMPLE_REGIONS_CHOOSE_H
 
-#include "sample/regions/region.h"
+#include "sample/regions/regions.h"
 
 /* Gives each region its cluster, and the one nearest each centre its multiplier (equation 3.2).
  * Returns how many clusters there are. */

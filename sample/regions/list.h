@@ -2,7 +2,7 @@
 #ifndef SAMPLE_REGIONS_LIST_H
 #define SAMPLE_REGIONS_LIST_H
 
-#include "sample/regions/region.h"
+#include "sample/regions/regions.h"
 
 /* Closes the file. If the user interrupted the run, it is discarded. */
 void regions_report(struct region_sampler *rs);

@@ -1,7 +1,7 @@
 /* LoopPoint (Sabu, "Accelerating the Evaluation of Large Workloads on Post-Dennard Systems with
  * Sampling", chapter 3): cut the run at the first loop of the main image after each slice of work,
  * cluster the threads' concatenated basic-block vectors, and measure regions of each cluster. */
-#include "sample/regions/region.h"
+#include "sample/regions/regions.h"
 
 #include "options/needs.h"
 

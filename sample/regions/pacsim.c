@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 #include "sample/regions/pacsim-history.h"
-#include "sample/regions/region.h"
+#include "sample/regions/regions.h"
 #include "sample/short.h"
 #include "util/alloc.h"
 

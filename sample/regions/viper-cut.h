@@ -7,7 +7,7 @@
 #ifndef SAMPLE_REGIONS_VIPER_CUT_H
 #define SAMPLE_REGIONS_VIPER_CUT_H
 
-#include "sample/regions/region.h"
+#include "sample/regions/regions.h"
 
 enum feature {
     FEATURE_BLOCKS,

@@ -4,8 +4,8 @@
 
 #include "os/cpus.h"
 #include "sim/backend.h"
-#include "sim/smp/clock.h"
 #include "sim/smp/fast-forward-cpi.h"
+#include "sim/smp/frequency.h"
 #include "sim/smp/spin-iterations.h"
 #include "util/command.h"
 

@@ -111,7 +111,7 @@ static bool outranks(const json_t *task, const json_t *rival)
 }
 
 /* A line is "ARRAY INDEX STATE NAME". A federation's REVOKED job is a copy of one elsewhere. */
-static void read_line(const struct results_folder *results_folder, struct queue *queue,
+static void read_line(const struct results_folder *results_folder, struct slurm_queue *queue,
                       json_t *known, char *line)
 {
     const char *array = strsep(&line, " "), *position = strsep(&line, " "),
@@ -139,7 +139,7 @@ static void read_line(const struct results_folder *results_folder, struct queue 
     json_decref(task);
 }
 
-static bool read_cluster(const struct batch *batch, struct queue *queue, json_t *known,
+static bool read_cluster(const struct batch *batch, struct slurm_queue *queue, json_t *known,
                          const char *clusters, bool retry)
 {
     const char *user = SPRINTF("--user=%u", (unsigned)getuid());
@@ -187,11 +187,11 @@ static json_t *clusters_to_ask(const struct results_folder *results_folder, json
 }
 
 /* arrays.json is read first, so an array that is in it and not in the queue has really left. */
-struct queue queue_read(const struct batch *batch, bool retry)
+struct slurm_queue queue_read(const struct batch *batch, bool retry)
 {
-    struct queue queue = {.arrays = load_named(&batch->results_folder, "", "arrays"),
-                          .tasks = json_object(),
-                          .numbers = json_object()};
+    struct slurm_queue queue = {.arrays = load_named(&batch->results_folder, "", "arrays"),
+                                .tasks = json_object(),
+                                .numbers = json_object()};
     if (!json_is_array(queue.arrays)) {
         json_decref(queue.arrays);
         queue.arrays = json_array();
@@ -215,14 +215,14 @@ struct queue queue_read(const struct batch *batch, bool retry)
     return queue;
 }
 
-void queue_free(struct queue *queue)
+void queue_free(struct slurm_queue *queue)
 {
     json_decref(queue->arrays);
     json_decref(queue->tasks);
     json_decref(queue->numbers);
 }
 
-bool queue_holds(const struct queue *queue, const json_t *chain)
+bool queue_holds(const struct slurm_queue *queue, const json_t *chain)
 {
     return is_alive(json_object_get(queue->tasks, chain_slug(chain)));
 }
@@ -233,7 +233,7 @@ void chain_mark(json_t *reasons, const json_t *chain, json_t *reason)
         json_object_set(reasons, string_in(json_array_get(chain, i), "slug"), reason);
 }
 
-size_t queue_mark_waiting(const struct queue *queue, struct batch *batch)
+size_t queue_mark_waiting(const struct slurm_queue *queue, struct batch *batch)
 {
     size_t alive = 0;
     FOR_EACH_ITEM (chain, batch->chains) {
@@ -342,7 +342,7 @@ static json_t *describe_death(const struct batch *batch, json_t *accounts, const
     return reason;
 }
 
-void queue_mark_lost(const struct queue *queue, struct batch *batch)
+void queue_mark_lost(const struct slurm_queue *queue, struct batch *batch)
 {
     json_t *accounts = json_object();
     FOR_EACH_ITEM (chain, batch->chains) {

@@ -170,9 +170,9 @@ static uint64_t read_array_number(struct submitter *s, char *output)
     return number;
 }
 
-static struct queue read_queue_or_stop(const struct batch *batch)
+static struct slurm_queue read_queue_or_stop(const struct batch *batch)
 {
-    struct queue queue = queue_read(batch, true);
+    struct slurm_queue queue = queue_read(batch, true);
     if (!queue.tasks && !batch_interrupted(batch))
         slurm_unreachable("squeue");
     return queue;
@@ -181,7 +181,7 @@ static struct queue read_queue_or_stop(const struct batch *batch)
 /* The array's number if Slurm has it, and otherwise zero. */
 static uint64_t find_array(const struct batch *batch, const char *token)
 {
-    struct queue queue = read_queue_or_stop(batch);
+    struct slurm_queue queue = read_queue_or_stop(batch);
     json_int_t number = integer_in(queue.numbers, token);
     queue_free(&queue);
     return (uint64_t)number;
@@ -292,7 +292,7 @@ static void submit_in_parts(struct submitter *s, size_t alive, bool wait)
             return;
         round = taken > 0 ? 1 : round;
         slurm_pause(s->batch, round);
-        struct queue queue = read_queue_or_stop(s->batch);
+        struct slurm_queue queue = read_queue_or_stop(s->batch);
         alive = queue.alive;
         room = when_full > alive ? when_full - alive : 1;
         s->previous = queue.last_alive;
@@ -301,7 +301,7 @@ static void submit_in_parts(struct submitter *s, size_t alive, bool wait)
 }
 
 /* Finds the chains to submit. A task that is still queued gets the newest tickets too. */
-static void prepare_chains(struct submitter *s, const struct queue *queue)
+static void prepare_chains(struct submitter *s, const struct slurm_queue *queue)
 {
     size_t queued = 0;
     FOR_EACH_ITEM (chain, s->batch->chains) {
@@ -320,7 +320,7 @@ static void prepare_chains(struct submitter *s, const struct queue *queue)
 /* Says, for the summary, where the tasks are that nobody waits for. */
 static void describe_submitted(const struct submitter *s)
 {
-    struct queue queue = queue_read(s->batch, false);
+    struct slurm_queue queue = queue_read(s->batch, false);
     json_t *states = json_object();
     for (size_t i = 0; i < json_array_size(s->slugs); i++)
         json_object_set_new(states, json_string_value(json_array_get(s->slugs, i)),
@@ -341,7 +341,7 @@ void slurm_submit(struct batch *batch, bool wait)
         fatal("Slurm cannot keep logs under %s, for its %% or \\; give -batch:out another folder",
               batch->results_folder.path);
     uint64_t limit = slurm_array_limit(batch);
-    struct queue queue = read_queue_or_stop(batch);
+    struct slurm_queue queue = read_queue_or_stop(batch);
     struct submitter s = {.batch = batch,
                           .folder = PATH_FROM(batch->results_folder.path, "slurm"),
                           .arrays = queue.arrays,
@@ -367,7 +367,7 @@ void slurm_follow(struct batch *batch, bool wait)
 {
     size_t shown = 0;
     for (unsigned round = 1, failures = 0; !batch_interrupted(batch); round++) {
-        struct queue queue = queue_read(batch, wait);
+        struct slurm_queue queue = queue_read(batch, wait);
         failures = queue.tasks ? 0 : failures + 1;
         size_t alive = shown;
         if (queue.tasks) {

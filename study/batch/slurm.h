@@ -52,7 +52,7 @@ bool slurm_keeps_accounts(const struct batch *batch);
 
 /* slurm-queue.c: where the batch's tasks are, and how they ended. */
 
-struct queue {
+struct slurm_queue {
     json_t *arrays;      /* as in arrays.json */
     json_t *tasks;       /* by chain, the task that counts; null if Slurm could not be asked */
     json_t *numbers;     /* by token, of the arrays that Slurm knows */
@@ -61,12 +61,12 @@ struct queue {
 };
 
 /* Asks every cluster that may have a task, and keeps the final states that it sees. */
-struct queue queue_read(const struct batch *batch, bool retry);
-void queue_free(struct queue *queue);
-bool queue_holds(const struct queue *queue, const json_t *chain);
+struct slurm_queue queue_read(const struct batch *batch, bool retry);
+void queue_free(struct slurm_queue *queue);
+bool queue_holds(const struct slurm_queue *queue, const json_t *chain);
 /* These fill in batch->waiting and batch->lost. The first gives the number of live tasks. */
-size_t queue_mark_waiting(const struct queue *queue, struct batch *batch);
-void queue_mark_lost(const struct queue *queue, struct batch *batch);
+size_t queue_mark_waiting(const struct slurm_queue *queue, struct batch *batch);
+void queue_mark_lost(const struct slurm_queue *queue, struct batch *batch);
 /* Gives each of the chain's jobs this reason, if it is not null. */
 void chain_mark(json_t *reasons, const json_t *chain, json_t *reason);
 /* A null state says that the task has not ended. */

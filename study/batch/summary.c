@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "report/model.h"
+#include "report/results-model.h"
 #include "report/sections.h"
 #include "study/batch/batch.h"
 #include "util/alloc.h"

@@ -1,6 +1,6 @@
 #include "study/selection/selection.h"
 
-#include "report/model.h"
+#include "report/results-model.h"
 
 void selection_publish(struct job *job, const char *key, json_t *found, const json_t *rows,
                        json_t *stats, const struct program_result *program)

@@ -293,7 +293,7 @@ TEST(two_stages_cover_the_truth)
 TEST(regression_solves_the_ridge_equations)
 {
     /* X'X + I = [3 1; 1 6] and X'y = (7, 25), so b = (1, 4). */
-    const struct observation rows[] = {
+    const struct regression_row rows[] = {
         {(struct feature[]){{0, 1}}, 1, 2},
         {(struct feature[]){{0, 1}, {2, 1}}, 2, 5},
         {(struct feature[]){{2, 2}}, 1, 10},

@@ -2,7 +2,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "sample/synthetic/memory.h"
+#include "sample/synthetic/miss-timing.h"
 #include "sample/synthetic/reduced-graph.h"
 #include "sample/synthetic/sfg-builder.h"
 #include "tests/mem/tables.h"

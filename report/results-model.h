@@ -1,8 +1,8 @@
 /* The results model: one JSON document, made from `struct results`, from which every report is
  * rendered. -json writes it as it is, and docs/command-line.md gives its keys. What only the text
  * and the page need is in `report->unpublished`, and is merged in for them. */
-#ifndef REPORT_MODEL_H
-#define REPORT_MODEL_H
+#ifndef REPORT_RESULTS_MODEL_H
+#define REPORT_RESULTS_MODEL_H
 
 #include "report/json.h"
 
@@ -24,7 +24,7 @@ static inline bool is_threaded(const json_t *run)
 bool was_compared(const json_t *design);
 enum fate fate_in(const json_t *run);
 
-/* For report/study/model.c. */
+/* For report/study/results-model.c. */
 
 /* The options that describe the design and the method; unset ones are null. */
 json_t *model_options(const struct options *options);

@@ -1,6 +1,6 @@
 /* What the sections of the page are made of: the headline, and charts that compare estimates. */
-#ifndef REPORT_HTML_PARTS_H
-#define REPORT_HTML_PARTS_H
+#ifndef REPORT_HTML_WIDGETS_H
+#define REPORT_HTML_WIDGETS_H
 
 #include "core/cause.h"
 #include "report/html/chart.h"

@@ -1,4 +1,4 @@
-#include "sample/regions/region.h"
+#include "sample/regions/regions.h"
 
 #include <inttypes.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* -clock:schedule: the cores' frequency as the run goes on. Each change is at an amount of work,
  * which means the same at every level. */
-#ifndef SIM_SMP_CLOCK_H
-#define SIM_SMP_CLOCK_H
+#ifndef SIM_SMP_FREQUENCY_H
+#define SIM_SMP_FREQUENCY_H
 
 #include "options/options.h"
 

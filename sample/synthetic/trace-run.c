@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "core/source.h"
-#include "sample/synthetic/memory.h"
+#include "sample/synthetic/miss-timing.h"
 #include "util/alloc.h"
 
 /* What the pipeline asks of the tables, wrong paths included. */

@@ -1,4 +1,4 @@
-#include "report/html/parts.h"
+#include "report/html/widgets.h"
 
 #include <ctype.h>
 #include <math.h>

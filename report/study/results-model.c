@@ -1,5 +1,5 @@
 /* The part of the results model that a study adds: its designs, their differences and ranking. */
-#include "report/model.h"
+#include "report/results-model.h"
 
 #include <math.h>
 #include <string.h>

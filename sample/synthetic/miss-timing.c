@@ -1,4 +1,4 @@
-#include "sample/synthetic/memory.h"
+#include "sample/synthetic/miss-timing.h"
 
 #include <math.h>
 #include <stdlib.h>

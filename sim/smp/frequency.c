@@ -1,4 +1,4 @@
-#include "sim/smp/clock.h"
+#include "sim/smp/frequency.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 /* What LoopPoint, Viper and Pac-Sim have in common: tracking markers, cutting the run into regions
  * at them, and reporting the regions that represent it. Lengths and positions are in work. */
-#ifndef SAMPLE_REGIONS_REGION_H
-#define SAMPLE_REGIONS_REGION_H
+#ifndef SAMPLE_REGIONS_REGIONS_H
+#define SAMPLE_REGIONS_REGIONS_H
 
 #include "sample/policy.h"
 #include "sample/regions/marker.h"

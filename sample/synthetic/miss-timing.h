@@ -1,7 +1,7 @@
 /* What the events of a synthetic trace cost on one machine. The machine's caches are not used, but
  * their latencies, MSHRs and memory bandwidth are, as cache.c would apply them. */
-#ifndef SAMPLE_SYNTHETIC_MEMORY_H
-#define SAMPLE_SYNTHETIC_MEMORY_H
+#ifndef SAMPLE_SYNTHETIC_MISS_TIMING_H
+#define SAMPLE_SYNTHETIC_MISS_TIMING_H
 
 #include "mem/hierarchy.h"
 #include "sample/synthetic/synthetic.h"

@@ -1,7 +1,7 @@
 /* The way from a pipeline to the data cache: the store buffer, and the loads of synthetic traces.
  */
-#ifndef CORE_COMMON_MEMORY_H
-#define CORE_COMMON_MEMORY_H
+#ifndef CORE_COMMON_DATA_ACCESS_H
+#define CORE_COMMON_DATA_ACCESS_H
 
 #include "core/common/state.h"
 

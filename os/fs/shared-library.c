@@ -7,7 +7,7 @@
 #include "os/symbols.h"
 #include "util/alloc.h"
 
-void library_add(struct files *files, struct library library, Elf *elf)
+void library_add(struct files *files, struct mapped_library library, Elf *elf)
 {
     struct library_code code = {library.path, library.start, library.offset, files->library_count};
     symbols_add_library(files->process->symbols, elf, &code);
@@ -34,7 +34,7 @@ static void *read_elf_file(struct files *files, struct file *file, size_t size)
  * later passes keep those symbols. */
 void library_add_file(struct files *files, struct file *file, addr_t start, uint64_t offset)
 {
-    struct library library = {file->location.path, start, offset, .inode = file->inode};
+    struct mapped_library library = {file->location.path, start, offset, .inode = file->inode};
     if (files->keeps_writes) {
         size_t size = file->inode->status.size;
         void *bytes = read_elf_file(files, file, size);

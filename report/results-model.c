@@ -1,4 +1,4 @@
-#include "report/model.h"
+#include "report/results-model.h"
 
 #include <math.h>
 #include <stdlib.h>
