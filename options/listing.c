@@ -2,9 +2,7 @@
 
 #include <inttypes.h>
 #include <stdlib.h>
-#include <string.h>
 
-#include "options/presets.h"
 #include "util/alloc.h"
 #include "util/error.h"
 #include "util/text.h"
@@ -31,11 +29,11 @@ static char *value_text(const struct options *options, const struct option *opti
 }
 
 /* Where a config file would not set it, the name is commented out. */
-static char *name_text(const struct options *options, const struct option *option)
+static const char *dash_of(const struct options *options, const struct option *option)
 {
     bool inactive = option->transient || option_length(options, option->name) == 0 ||
                     (option->tentative && !option_given(options, option->name));
-    return xprintf("%s-%s", inactive ? "# " : "", option->name);
+    return inactive ? "# -" : "-";
 }
 
 char *listed_value(const struct options *options, const struct option *option)
@@ -46,39 +44,12 @@ char *listed_value(const struct options *options, const struct option *option)
     return value_text(options, option, 0, length);
 }
 
-void list_help(FILE *stream, const struct options *options)
-{
-    const char *last_heading = "";
-    FOR_EACH_OPTION (option, options) {
-        const char *heading = option_heading(options, option->name);
-        if (strcmp(heading, last_heading) != 0)
-            fprintf(stream, "\n%s\n", heading);
-        last_heading = heading;
-        fprintf(stream, "  -%-22s %s", option->name, option->help);
-        char *value = listed_value(options, option);
-        if (value)
-            fprintf(stream, " [%s]", value);
-        free(value);
-        fputc('\n', stream);
-    }
-}
-
-void list_presets(FILE *stream)
-{
-    fprintf(stream, "\nPresets for -machine\n");
-    for (const struct preset *preset = presets; preset->name; preset++) {
-        char *summary = preset_summary(preset);
-        fprintf(stream, "  %-24s %s\n", preset->name, summary);
-        free(summary);
-    }
-}
-
 void list_config(FILE *stream, const struct options *options)
 {
     FOR_EACH_OPTION (option, options) {
         size_t length = option_length(options, option->name);
         size_t each = option->repeats ? min_u64(length, max_u64(option->words, 1)) : length;
-        char *name = name_text(options, option);
+        const char *name = SPRINTF("%s%s", dash_of(options, option), option->name);
         fprintf(stream, "# %s\n", option->help);
         size_t first = 0;
         do {
@@ -88,17 +59,15 @@ void list_config(FILE *stream, const struct options *options)
             first += each;
         } while (first < length);
         fputc('\n', stream);
-        free(name);
     }
 }
 
 void list_echo(FILE *stream, const struct options *options)
 {
     FOR_EACH_OPTION (option, options) {
-        char *name = name_text(options, option);
+        const char *name = SPRINTF("%s%s", dash_of(options, option), option->name);
         char *value = value_text(options, option, 0, option_length(options, option->name));
         fprintf(stream, "%-16s %*s # %s\n", name, option->words > 1 ? 0 : 12, value, option->help);
-        free(name);
         free(value);
     }
 }

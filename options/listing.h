@@ -7,12 +7,6 @@
 /* For the caller to free; null if the option is unset, or is a flag that is off. */
 char *listed_value(const struct options *options, const struct option *option);
 
-/* For --help: each option with its default, under its heading. */
-void list_help(FILE *stream, const struct options *options);
-
-/* For --help too: each preset, with its first line. */
-void list_presets(FILE *stream);
-
 /* For -dumpconfig: a file that -config reads back to the same values. */
 void list_config(FILE *stream, const struct options *options);
 

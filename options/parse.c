@@ -41,7 +41,7 @@ static void include_config(struct options *options, const char *name,
     char *path =
         xprintf("%.*s%s", slash ? (int)(slash + 1 - from->file) : 0, slash ? from->file : "", name);
     char *text = file_read_text(path, "config file", CONFIG_SIZE_MAX);
-    char *label = xprintf("-config %s", path);
+    const char *label = SPRINTF("-config %s", path);
     struct parse_context here = {
         .file = path, .label = label, .outer = from, .files_read = from->files_read};
     stat(path, &here.identity);
@@ -57,7 +57,6 @@ static void include_config(struct options *options, const char *name,
 
     options_note_config(options, path);
     parse_lines(options, text, path, here);
-    free(label);
     free(text);
     free(path);
 }
@@ -84,7 +83,7 @@ static void apply_preset(struct options *options, const char *name, bool replace
     if (++*from->files_read > CONFIG_FILES_MAX)
         fatal("presets and config files may number %d in all; use fewer", CONFIG_FILES_MAX);
     options_undo_preset(options);
-    char *label = from->in_preset ? xstrdup(from->label) : xprintf("-machine %s", preset->name);
+    const char *label = from->in_preset ? from->label : SPRINTF("-machine %s", preset->name);
     parse_lines(
         options, preset->text, preset->name,
         (struct parse_context){.label = label, .files_read = from->files_read, .in_preset = true});
@@ -93,7 +92,6 @@ static void apply_preset(struct options *options, const char *name, bool replace
         options_note_source(options, "machine", SOURCE_PRESET, label);
     else if (!from->label)
         options_note_source(options, "machine", SOURCE_TYPED, NULL);
-    free(label);
 }
 
 /* Options that courses have added to their own copies of SimpleScalar, and what to use instead. */
@@ -271,17 +269,14 @@ static void parse_lines(struct options *options, const char *text, const char *n
     char *copy = xstrdup(text), *rest = copy;
     for (unsigned number = 1; rest; number++) {
         const char *line = strsep(&rest, "\n");
-        char *where = here.file ? xprintf("%s, line %u", name, number) : xstrdup(name);
-        char *prefix = xprintf("%s: ", where);
-        here.prefix = prefix;
+        const char *where = here.file ? SPRINTF("%s, line %u", name, number) : name;
+        here.prefix = SPRINTF("%s: ", where);
         struct words words = words_split(line, where);
         size_t used = parse_words(options, words.count, words.word, &here);
         if (used < words.count)
-            fatal("%s'%s' is not an option; options start with -, and comments with #", prefix,
+            fatal("%s'%s' is not an option; options start with -, and comments with #", here.prefix,
                   words.word[used]);
         words_free(&words);
-        free(prefix);
-        free(where);
     }
     free(copy);
 }

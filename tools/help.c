@@ -17,6 +17,7 @@ enum {
     TOPIC_WIDTH = SCREEN_COLUMNS / 2,
     OPTION_INDENT = 26,
     HEADINGS_MAX = 6,
+    UNWRAPPED = INT_MAX,
 };
 
 static const char SYNTAX[] = "Counts may be written 10k, 5M, 2G or 1e9. Defaults are in brackets.";
@@ -150,22 +151,21 @@ static void print_overview(FILE *stream, const struct tool *tool, const struct o
 
 /* One subject */
 
-static void print_option(FILE *stream, const struct options *options, const struct option *option)
+/* A width of UNWRAPPED keeps the row on one line, however long its name and its text. */
+static void print_row(FILE *stream, const char *name, const char *text, size_t indent, size_t width)
 {
-    char *value = listed_value(options, option);
-    char *text = value ? xprintf("%s [%s]", option->help, value) : xstrdup(option->help);
-    wrap_print(stream, SPRINTF("  -%s", option->name), text, OPTION_INDENT, SCREEN_COLUMNS);
-    free(text);
-    free(value);
+    if (width == UNWRAPPED)
+        fprintf(stream, "%-*s %s\n", (int)indent - 1, name, text);
+    else
+        wrap_print(stream, name, text, indent, width);
 }
 
-static void print_presets(FILE *stream)
+static void print_presets(FILE *stream, size_t width)
 {
     fputs("\nPresets for -machine\n", stream);
     for (const struct preset *preset = presets; preset->name; preset++) {
         char *summary = preset_summary(preset);
-        wrap_print(stream, SPRINTF("  %s", preset->name), summary, OPTION_INDENT + 1,
-                   SCREEN_COLUMNS);
+        print_row(stream, SPRINTF("  %s", preset->name), summary, OPTION_INDENT + 1, width);
         free(summary);
     }
 }
@@ -188,40 +188,43 @@ static _Noreturn void refuse_subject(const struct options *options, const char *
           names.text);
 }
 
-static void print_subject(FILE *stream, const struct options *options, const char *subject)
+/* Prints the options of a topic or a name under their headings; for null, all of them. */
+static void print_options(FILE *stream, const struct options *options, const char *subject,
+                          size_t width)
 {
     const char *name = subject;
-    while (after_dash(name))
+    while (name && after_dash(name))
         name = after_dash(name);
     bool has_presets = false;
     const char *last_heading = NULL;
     FOR_EACH_OPTION (option, options) {
         const char *heading = option_heading(options, option->name);
-        if (!is_named(option, name) && strcasecmp(topic_of(heading)->name, subject) != 0)
+        if (subject && !is_named(option, name) && strcasecmp(topic_of(heading)->name, subject) != 0)
             continue;
         if (!last_heading || strcmp(heading, last_heading) != 0) {
             fputs(last_heading ? "\n" : "", stream);
-            wrap_print(stream, "", heading, 0, SCREEN_COLUMNS);
+            wrap_print(stream, "", heading, 0, width);
         }
         last_heading = heading;
-        print_option(stream, options, option);
+        char *value = listed_value(options, option);
+        print_row(stream, SPRINTF("  -%s", option->name),
+                  value ? SPRINTF("%s [%s]", option->help, value) : option->help, OPTION_INDENT,
+                  width);
+        free(value);
         has_presets |= strcmp(option->name, "machine") == 0;
     }
     if (!last_heading)
         refuse_subject(options, subject);
     if (has_presets)
-        print_presets(stream);
-    fprintf(stream, "\n%s\n", SYNTAX);
+        print_presets(stream, width);
 }
 
 void help_print_all(FILE *stream, const struct tool *tool)
 {
     print_usage(stream, tool);
-    fprintf(stream, "\n%s\n%s\n", tool->purpose, SYNTAX);
+    fprintf(stream, "\n%s\n%s\n\n", tool->purpose, SYNTAX);
     struct options *defaults = tool_options(tool);
-    list_help(stream, defaults);
-    if (option_exists(defaults, "machine"))
-        list_presets(stream);
+    print_options(stream, defaults, NULL, UNWRAPPED);
     options_destroy(defaults);
 }
 
@@ -230,10 +233,13 @@ void help_print(FILE *stream, const struct tool *tool, char *const *subjects)
     struct options *defaults = tool_options(tool);
     if (!*subjects)
         print_overview(stream, tool, defaults);
-    for (; *subjects; subjects++)
-        if (strcasecmp(*subjects, "all") == 0)
+    for (; *subjects; subjects++) {
+        if (strcasecmp(*subjects, "all") == 0) {
             help_print_all(stream, tool);
-        else
-            print_subject(stream, defaults, *subjects);
+            continue;
+        }
+        print_options(stream, defaults, *subjects, SCREEN_COLUMNS);
+        fprintf(stream, "\n%s\n", SYNTAX);
+    }
     options_destroy(defaults);
 }

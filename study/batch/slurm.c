@@ -41,11 +41,12 @@ static const char *cluster_option(const struct words *words, size_t *at)
     return NULL;
 }
 
-/* The words of -batch:sbatch. A choice of cluster moves to SLURM_CLUSTERS, where squeue, sacct and
- * scontrol see it too. */
-static struct words take_sbatch_options(const struct options *options)
+/* "sbatch" and the words of -batch:sbatch. A choice of cluster moves to SLURM_CLUSTERS, where
+ * squeue, sacct and scontrol see it too. */
+static struct words start_sbatch_command(const struct options *options)
 {
     struct words all = {0};
+    add_word(&all, xstrdup("sbatch"));
     for (size_t i = 0; i < option_length(options, "batch:sbatch"); i++) {
         struct words some =
             words_split(option_text_at(options, "batch:sbatch", i), "-batch:sbatch");
@@ -77,7 +78,7 @@ void slurm_check_options(const struct options *options)
         {"--wrap", 0, "the commands come from the list"},
         {"--test-only", 0, "-q checks the list and runs nothing"},
     };
-    struct words words = take_sbatch_options(options);
+    struct words words = start_sbatch_command(options);
     for (size_t w = 0; w < words.count; w++) {
         const char *word = words.word[w];
         for (size_t i = 0; i < COUNT_OF(taken) && *word == '-'; i++)
@@ -85,9 +86,9 @@ void slurm_check_options(const struct options *options)
                 (strcspn(word, "=") == strlen(taken[i].name) && starts_with(word, taken[i].name)))
                 fatal("-batch:sbatch cannot take %s; %s", taken[i].name, taken[i].instead);
     }
-    if (words.count > 0 && *words.word[0] != '-')
+    if (words.count > 1 && *words.word[1] != '-')
         fatal("-batch:sbatch takes options of sbatch, such as '--time=30 -p short', not '%s'",
-              words.word[0]);
+              words.word[1]);
     words_free(&words);
 }
 
@@ -126,10 +127,7 @@ static struct words sbatch_command(const struct submitter *s, const char *token,
     char *simulator = realpath("/proc/self/exe", NULL);
     if (!simulator)
         fatal("cannot find this simulator's file for the nodes to run: %s", strerror(errno));
-    struct words argv = {0}, extra = take_sbatch_options(s->batch->job->options);
-    add_word(&argv, xstrdup("sbatch"));
-    for (size_t i = 0; i < extra.count; i++)
-        add_word(&argv, xstrdup(extra.word[i]));
+    struct words argv = start_sbatch_command(s->batch->job->options);
     add_word(&argv, xstrdup("--parsable"));
     add_word(&argv, xprintf("--job-name=" SLURM_NAME_PREFIX "%s", token));
     add_word(&argv, throttle ? xprintf("--array=0-%zu%%%" PRIu64, count - 1, throttle)
@@ -143,7 +141,7 @@ static struct words sbatch_command(const struct submitter *s, const char *token,
     add_word(&argv, xstrdup("-batch:task"));
     add_word(&argv, xprintf("%s/%s.json", s->folder, token));
     add_word(&argv, NULL);
-    words_free(&extra);
+
     return argv;
 }
 

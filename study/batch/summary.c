@@ -48,11 +48,10 @@ static void add_results(json_t *row, const struct results_folder *results_folder
 {
     static const char *const keys[] = {"stats",    "bounds", "sampling", "designs",   "verdict",
                                        "warnings", "notes",  "fate",     "validation"};
-    json_t *result = json_load_file(JOB_PATH(results_folder, job_spec, "result.json"), 0, NULL),
-           *designs = json_object_get(result, "designs");
+    json_t *result = json_load_file(JOB_PATH(results_folder, job_spec, "result.json"), 0, NULL);
     drop_host_statistics(result);
-    for (size_t i = 0; i < json_array_size(designs); i++)
-        drop_host_statistics(json_array_get(designs, i));
+    FOR_EACH_ITEM (design, json_object_get(result, "designs"))
+        drop_host_statistics(design);
     for (size_t i = 0; i < COUNT_OF(keys); i++)
         if (json_object_get(result, keys[i]))
             json_object_set(row, keys[i], json_object_get(result, keys[i]));

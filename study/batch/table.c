@@ -141,8 +141,8 @@ static json_t *columns_of(const json_t *lines)
     for (size_t h = 0; h < COUNT_OF(HEADLINES); h++)
         if (any_has(lines, SPRINTF("stats/%s", HEADLINES[h].statistic)))
             json_object_set_new(columns, HEADLINES[h].statistic, json_true());
-    for (size_t i = 0; i < json_array_size(lines); i++) {
-        json_t *line = json_array_get(lines, i), *value;
+    FOR_EACH_ITEM (line, lines) {
+        json_t *value;
         const char *name;
         json_object_foreach (json_object_get(line, "stats"), name, value) {
             bool bounded = json_object_get(json_object_get(line, "bounds"), name);
@@ -158,8 +158,8 @@ struct table batch_table(const json_t *summary)
     static const char *const keys[] = {"job", "design", "status", "note"};
     json_t *lines = lines_of(summary), *columns = columns_of(lines);
     struct table table = {0};
-    for (size_t i = 0; i < json_array_size(lines); i++) {
-        const json_t *line = json_array_get(lines, i), *bounded;
+    FOR_EACH_ITEM (line, lines) {
+        const json_t *bounded;
         const json_t *stats = member_in(line, "stats"), *bounds = member_in(line, "bounds");
         table_begin_row(&table);
         for (size_t k = 0; k < COUNT_OF(keys); k++)
