@@ -52,13 +52,14 @@ static void catch_signals(void)
     /* These become failed writes, which the guest or a fatal line then reports. */
     signal(SIGPIPE, SIG_IGN);
     signal(SIGXFSZ, SIG_IGN);
-    /* A run that can tell its progress takes this over; it must not kill the others. */
+    /* A run with a progress report installs a handler; the signal must not kill any other run. */
     signal(SIGUSR1, SIG_IGN);
-    /* Workers are waited for, whatever our own parent left here. */
+    /* An inherited SIG_IGN would keep us from waiting for workers. */
     signal(SIGCHLD, SIG_DFL);
 }
 
-/* Were one closed, the next file opened would take its number and be handed to the guest. */
+/* If a standard stream were closed, the next file opened would take its number, and the guest would
+ * get that file. */
 static void fill_standard_streams(void)
 {
     for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
@@ -103,7 +104,7 @@ static void redirect(const struct options *options, int stdio[3])
     close(log);
 }
 
-static void note_cores_withheld(const struct options *options, struct warnings *warnings)
+static void note_cpu_quota(const struct options *options, struct warnings *warnings)
 {
     uint64_t asked = option_exists(options, "j") ? option_count(options, "j") : 0;
     if (asked > 1 && host_cores_or(asked) < asked)
@@ -113,7 +114,7 @@ static void note_cores_withheld(const struct options *options, struct warnings *
 }
 
 /* The exit status, unless some output was lost. */
-static int conclude(int status, const char *log)
+static int final_status(int status, const char *log)
 {
     output_check_stream(stdout, "standard output");
     output_check_stream(stderr, log ? log : "standard error");
@@ -154,7 +155,7 @@ static int run(const struct tool *tool, const struct options *options, char **co
     int niceness = (int)option_real(options, "nice");
     if (niceness != 0 && setpriority(PRIO_PROCESS, 0, niceness) != 0)
         note(&warnings, "cannot set the priority to %d: %s", niceness, strerror(errno));
-    note_cores_withheld(options, &warnings);
+    note_cpu_quota(options, &warnings);
     catch_signals();
     int status = study ? study->run(&job) : tool->run(&job);
     report_close(&job.report);
@@ -172,7 +173,7 @@ int main(int argc, char **argv)
     /* In "--help -config" the second word is a subject, and must not be applied as an option. */
     if (argc == 3 && (strcmp(argv[1], "--help") == 0 || strcmp(argv[1], "-help") == 0)) {
         help_print(stdout, tool, argv + 2);
-        return conclude(0, NULL);
+        return final_status(0, NULL);
     }
     struct options *options = tool_options(tool);
     char **program = argc > 0 ? argv + 1 + options_parse(options, argc - 1, argv + 1) : argv;
@@ -195,7 +196,7 @@ int main(int argc, char **argv)
     } else {
         status = run(tool, options, argv, program);
     }
-    status = conclude(status, option_text(options, "redir:sim"));
+    status = final_status(status, option_text(options, "redir:sim"));
     options_destroy(options);
     return status;
 }

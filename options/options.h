@@ -56,9 +56,8 @@ enum run_feature {
     RUN_ONE_PROGRAM = 1 << 8,  /* no other program runs beside it */
     RUN_ONE_DESIGN = 1 << 9,   /* it is measured once, on one machine */
     RUN_FULL_DETAIL = 1 << 10, /* every instruction is simulated in detail */
-
-    RUN_FROM_START = 1 << 11, /* measurement begins at the program's first instruction */
-    RUN_SYMBOLS = 1 << 12,    /* libraries have their symbols, which old recordings lack */
+    RUN_FROM_START = 1 << 11,  /* measurement begins at the program's first instruction */
+    RUN_SYMBOLS = 1 << 12,     /* libraries have their symbols, which old recordings lack */
 
     /* What it takes to follow each instruction through the pipeline. */
     RUN_EVERY_INSN = RUN_PROGRAM | RUN_CONTINUOUS | RUN_ONE_DESIGN | RUN_FULL_DETAIL,
@@ -125,7 +124,7 @@ const char *options_config_at(const struct options *options, size_t index);
 void options_declare(struct options *options, const char *heading, const struct option *table,
                      enum option_subject about);
 /* The same for a table whose rows have more in common: `common` gives their subject, what they are
- * refused without, and one need. As a rule that is that their model or policy is chosen. */
+ * refused without, and one need. The usual need is that their model or policy is chosen. */
 void options_declare_with(struct options *options, const char *heading, const struct option *table,
                           struct option common);
 /* Gives a declared option a need in place of its table's. */
@@ -151,7 +150,7 @@ bool option_exists(const struct options *options, const char *name);
 
 /* Reading an undeclared option is a bug, and panics. An unset one reads as false, 0 or null. */
 bool option_given(const struct options *options, const char *name); /* by the user */
-/* Given, and not as its default is written; -dumpconfig writes those too. */
+/* Given, and with a value other than its default. A file from -dumpconfig gives every option. */
 bool option_changed(const struct options *options, const char *name);
 size_t option_length(const struct options *options, const char *name);
 bool option_flag(const struct options *options, const char *name);
@@ -161,8 +160,8 @@ double option_real(const struct options *options, const char *name); /* any kind
 const char *option_text(const struct options *options, const char *name);
 const char *option_text_at(const struct options *options, const char *name, size_t index);
 
-/* The place in `choices`, which has blanks between its words, of the option's value, in any case;
- * fatal if it has none. */
+/* The index of the option's value among the words of `choices`, ignoring case. Fatal if it is not
+ * among them. */
 size_t option_choice(const struct options *options, const char *name, const char *choices);
 /* Whether the value is this one of the option's own choices; fatal if it is set and is none of
  * them. */
@@ -194,8 +193,8 @@ bool options_agree(const struct options *a, const struct options *b, const char 
 /* For the parser: stores a word that it has checked. */
 void options_store(struct options *options, const char *name, size_t index, const char *word);
 void options_note_program(struct options *options, const char *program); /* it is not copied */
-/* Notes that a preset stored that value; and returns all such options to their defaults. */
-void options_note_preset(struct options *options, const char *name);
+void options_note_preset(struct options *options, const char *name);     /* a preset stored it */
+/* Returns the options that a preset stored to their defaults. */
 void options_undo_preset(struct options *options);
 
 enum option_source {

@@ -70,7 +70,7 @@ static _Noreturn void refuse_preset(const char *name, const struct parse_context
           from->prefix, name, list);
 }
 
-/* A preset is a whole machine, so nothing of an earlier one may show through. `replaces` says that
+/* A preset is a whole machine, so any earlier preset is undone first. `replaces` says that
  * the user typed an earlier one. */
 static void apply_preset(struct options *options, const char *name, bool replaces,
                          const struct parse_context *from)

@@ -8,26 +8,26 @@
 #include "util/error.h"
 #include "util/number.h"
 
-struct reading {
+struct condition_parser {
     const char *condition, *at;
     const struct options *options;
     uint64_t kilo;   /* what a number's k stands for */
     bool names_size; /* an option whose own k is 1024 has been read */
 };
 
-static _Noreturn void refuse(const struct reading *r)
+static _Noreturn void refuse(const struct condition_parser *r)
 {
     fatal("-sweep:where cannot be '%s'; compare two products of numbers and options, as in "
           "'lsq:size <= ruu:size/2'",
           r->condition);
 }
 
-static void skip_blanks(struct reading *r)
+static void skip_blanks(struct condition_parser *r)
 {
     r->at += strspn(r->at, " \t");
 }
 
-static double option_number(struct reading *r, const char *name)
+static double option_number(struct condition_parser *r, const char *name)
 {
     const struct option *option = options_find(r->options, name);
     if (!option || option->kind == OPTION_TEXT || option->kind == OPTION_WORDS ||
@@ -38,7 +38,7 @@ static double option_number(struct reading *r, const char *name)
     return option_real(r->options, name);
 }
 
-static double read_operand(struct reading *r)
+static double read_operand(struct condition_parser *r)
 {
     skip_blanks(r);
     size_t length = strcspn(r->at, " \t*/<>=!");
@@ -57,7 +57,7 @@ static double read_operand(struct reading *r)
     return value;
 }
 
-static double read_side(struct reading *r)
+static double read_side(struct condition_parser *r)
 {
     double value = read_operand(r);
     while (*r->at == '*' || *r->at == '/') {
@@ -71,7 +71,7 @@ static double read_side(struct reading *r)
     return value;
 }
 
-static bool read_relation(struct reading *r)
+static bool read_relation(struct condition_parser *r)
 {
     static const struct {
         const char *sign;
@@ -96,11 +96,12 @@ static bool read_relation(struct reading *r)
     refuse(r);
 }
 
+/* A k means 1,024 if the condition names a size in bytes, which takes a first parse to find out. */
 bool constraint_holds(const char *condition, const struct options *options)
 {
-    struct reading r = {condition, condition, options, 1000, false};
+    struct condition_parser r = {condition, condition, options, 1000, false};
     bool holds = read_relation(&r);
-    return r.names_size
-               ? read_relation(&(struct reading){condition, condition, options, 1024, true})
-               : holds;
+    return r.names_size ? read_relation(
+                              &(struct condition_parser){condition, condition, options, 1024, true})
+                        : holds;
 }

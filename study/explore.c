@@ -16,9 +16,9 @@
 #include "util/text.h"
 
 enum {
-    RANK = 12,            /* above the ordinary comparison, and below live points */
-    PROFILES_A_PASS = 16, /* each needs a machine and a flow graph in memory */
-    SCREENED = 300000000, /* instructions, shared out among the designs of a large study */
+    RANK = 12,                    /* above the ordinary comparison, and below live points */
+    PROFILES_A_PASS = 16,         /* each needs a machine and a flow graph in memory */
+    SCREENING_BUDGET = 300000000, /* instructions, shared out among the designs of a large study */
     TRACE_SHORTEST = 100000,
 };
 
@@ -36,7 +36,7 @@ struct exploration {
     struct job *job;
     struct options *options; /* the user's, with the length of the traces settled */
     struct designs designs;
-    struct screening screen;
+    struct screening screening;
     size_t finalist_count;
 
     struct sfg *saved;    /* from -statistical:read; or null */
@@ -77,7 +77,8 @@ static void check_options(const struct job *job)
         job_need_program(job);
 }
 
-/* -vs asks what the model says of a change, so only a sweep is confirmed unasked. */
+/* By default only a sweep is confirmed, as -vs asks for the synthetic trace's own estimate of a
+ * change. */
 static bool confirms(const struct options *options)
 {
     bool asked = option_given(options, "sweep:confirm") || option_flag(options, "validate");
@@ -109,7 +110,7 @@ static size_t count_finalists(const struct job *job, size_t designs)
 /* All designs of a group run the same trace, so most of its noise cancels between them. */
 static void shorten_traces(struct options *options, size_t designs)
 {
-    uint64_t share = max_u64(SCREENED / designs, TRACE_SHORTEST);
+    uint64_t share = max_u64(SCREENING_BUDGET / designs, TRACE_SHORTEST);
     if (option_given(options, "statistical:length") ||
         share >= option_count(options, "statistical:length"))
         return;
@@ -118,7 +119,7 @@ static void shorten_traces(struct options *options, size_t designs)
 
 static size_t groups_from(const struct exploration *x, size_t first)
 {
-    return min_u64(x->screen.groups - first, PROFILES_A_PASS);
+    return min_u64(x->screening.groups - first, PROFILES_A_PASS);
 }
 
 /* Loads the program or the saved profile. All that can be refused is refused here. */
@@ -128,18 +129,18 @@ static void open_inputs(struct exploration *x)
     const char *write = option_text(x->options, "statistical:write");
     if (read) {
         x->saved = sfg_read(read);
-        for (size_t group = 0; group < x->screen.groups; group++)
-            sfg_check_tables(x->saved, x->screen.leader[group].options);
+        for (size_t group = 0; group < x->screening.groups; group++)
+            sfg_check_tables(x->saved, x->screening.leader[group].options);
         x->job->report.argv = sfg_command(x->saved);
         return;
     }
-    if (write && x->screen.groups > 1)
+    if (write && x->screening.groups > 1)
         fatal("-statistical:write saves one profile, but the designs have %zu sets of caches and "
               "predictors; save each in a run of its own",
-              x->screen.groups);
+              x->screening.groups);
     struct launch launch = x->job->launch;
-    launch.replayable |= x->finalist_count > 0 || x->screen.groups > PROFILES_A_PASS;
-    x->sim = sim_create(x->screen.leader, groups_from(x, 0), &launch);
+    launch.replayable |= x->finalist_count > 0 || x->screening.groups > PROFILES_A_PASS;
+    x->sim = sim_create(x->screening.leader, groups_from(x, 0), &launch);
     if (write && !option_flag(x->options, "q"))
         x->file = sfg_create_file(write);
 }
@@ -161,11 +162,11 @@ static void end_first_pass(struct exploration *x, const struct sfg *sfg)
 
 static void profile_and_screen(struct exploration *x)
 {
-    for (size_t first = 0; first < x->screen.groups; first += PROFILES_A_PASS) {
+    for (size_t first = 0; first < x->screening.groups; first += PROFILES_A_PASS) {
         if (first > 0 && sim_interrupted(x->sim))
             return;
         if (first > 0)
-            x->sim = sim_replay_on(x->sim, x->screen.leader + first, groups_from(x, first));
+            x->sim = sim_replay_on(x->sim, x->screening.leader + first, groups_from(x, first));
         sim_start(x->sim);
         struct sfg **sfg = sfg_profile_all(x->sim);
         x->warmed += x->sim->position;
@@ -173,7 +174,7 @@ static void profile_and_screen(struct exploration *x)
         if (first == 0)
             end_first_pass(x, sfg[0]);
         for (size_t k = 0; k < groups_from(x, first); k++) {
-            screening_run(&x->screen, first + k, sfg[k], x->options);
+            screening_run(&x->screening, first + k, sfg[k], x->options);
             sfg_destroy(sfg[k]);
         }
         free(sfg);
@@ -188,8 +189,8 @@ static void screen_all(struct exploration *x)
     }
     x->length = sfg_length(x->saved);
     x->passes = 1;
-    for (size_t group = 0; group < x->screen.groups; group++)
-        screening_run(&x->screen, group, x->saved, x->options);
+    for (size_t group = 0; group < x->screening.groups; group++)
+        screening_run(&x->screening, group, x->saved, x->options);
 }
 
 static struct design finalist(const struct design *screened, struct criterion criterion)
@@ -217,18 +218,18 @@ static void confirm(struct exploration *x, struct comparison *screened)
     x->sim = NULL;
     x->sampler.wants_values = true;
     x->confirmed = sampler_run(&x->sampler);
-    /* A part of the run would pass for all of it. */
+    /* An interrupted confirmation covers only part of the run, and is not reported. */
     if (!x->confirmed.partial)
         screened->confirmation = &x->confirmed;
 }
 
-static char *describe(const struct screening *screen)
+static char *describe(const struct screening *screening)
 {
     return xprintf("%zu design%s ran a synthetic trace of %s instructions, from %zu profile%s; the "
                    "error is the model's",
-                   screen->done, plural(screen->done),
-                   spell_count((double)screen->trace_length).text, screen->groups,
-                   plural(screen->groups));
+                   screening->done, plural(screening->done),
+                   spell_count((double)screening->trace_length).text, screening->groups,
+                   plural(screening->groups));
 }
 
 static int explore(struct exploration *x)
@@ -238,20 +239,20 @@ static int explore(struct exploration *x)
 
     /* This holds no sample. It tells the reports the run's length, and that nothing is exact. */
     struct estimator *estimator =
-        estimator_create(x->screen.stats[0], option_real(x->options, "sample:confidence") / 100);
+        estimator_create(x->screening.stats[0], option_real(x->options, "sample:confidence") / 100);
     estimator->length = x->length;
-    char *method = describe(&x->screen);
+    char *method = describe(&x->screening);
     struct results results = {
-        .stats = x->screen.stats[0],
+        .stats = x->screening.stats[0],
         .exit_status = x->exit_status,
         .fate = x->fate,
         .policy = "statistical",
         .method = method,
         .estimator = estimator,
-        .work = {[LEVEL_WARM] = x->warmed, [LEVEL_DETAIL] = x->screen.detailed},
+        .work = {[LEVEL_WARM] = x->warmed, [LEVEL_DETAIL] = x->screening.detailed},
         .passes = x->passes,
     };
-    results.comparison = comparison_of_models(&results, x->designs.design, x->screen.stats,
+    results.comparison = comparison_of_models(&results, x->designs.design, x->screening.stats,
                                               x->designs.count, host_seconds() - start);
     confirm(x, results.comparison);
     results.partial = *x->job->launch.interrupted != 0;
@@ -261,7 +262,7 @@ static int explore(struct exploration *x)
     return status;
 }
 
-static void release(struct exploration *x)
+static void exploration_free(struct exploration *x)
 {
     results_free(&x->confirmed);
     if (x->sampler.sim)
@@ -270,7 +271,7 @@ static void release(struct exploration *x)
         sim_destroy(x->sim);
     if (x->saved)
         sfg_destroy(x->saved);
-    screening_close(&x->screen);
+    screening_close(&x->screening);
     free(x->shortlist);
     designs_free(&x->finalists);
     options_destroy(x->options);
@@ -284,13 +285,13 @@ static int run(struct job *job)
                             .designs = {job->design, job->design_count}};
     x.finalist_count = count_finalists(job, x.designs.count);
     shorten_traces(x.options, x.designs.count);
-    x.screen = screening_open(&x.designs, &job->launch);
+    x.screening = screening_open(&x.designs, &job->launch);
     open_inputs(&x);
     for (size_t i = 0; i < x.designs.count; i++)
         statistical_warn_of_stores(x.designs.design[i].options, job->launch.warnings);
     job->options = job->report.options = x.designs.design[0].options;
     int status = job_begin(job) ? explore(&x) : 0;
-    release(&x);
+    exploration_free(&x);
     return status;
 }
 

@@ -13,7 +13,7 @@
 /* The designs of one group. A task runs a batch of them, and its result holds the value of each
  * statistic that they keep. */
 struct group_run {
-    struct screening *screen;
+    struct screening *screening;
     const struct synthetic *trace;
     size_t *design, count;
     size_t batch_size;
@@ -37,23 +37,23 @@ static struct stats *blank_statistics(const struct design *design, uint64_t seed
     return kept;
 }
 
-static void form_groups(struct screening *screen)
+static void form_groups(struct screening *screening)
 {
     char **tables = NULL;
     size_t known = 0;
-    for (size_t i = 0; i < screen->designs->count; i++) {
-        const struct design *design = &screen->designs->design[i];
+    for (size_t i = 0; i < screening->designs->count; i++) {
+        const struct design *design = &screening->designs->design[i];
         char *own = sfg_describe_tables(design->options);
         size_t group = 0;
         while (group < known && strcmp(tables[group], own) != 0)
             group++;
-        screen->group[i] = group;
+        screening->group[i] = group;
         if (group < known) {
             free(own);
             continue;
         }
         *APPEND(tables, known) = own;
-        *APPEND(screen->leader, screen->groups) = *design;
+        *APPEND(screening->leader, screening->groups) = *design;
     }
     while (known > 0)
         free(tables[--known]);
@@ -62,32 +62,32 @@ static void form_groups(struct screening *screen)
 
 struct screening screening_open(const struct designs *designs, const struct launch *launch)
 {
-    struct screening screen = {.designs = designs,
-                               .launch = launch,
-                               .stats = xcalloc(designs->count, sizeof(struct stats *)),
-                               .group = xcalloc(designs->count, sizeof(size_t))};
+    struct screening screening = {.designs = designs,
+                                  .launch = launch,
+                                  .stats = xcalloc(designs->count, sizeof(struct stats *)),
+                                  .group = xcalloc(designs->count, sizeof(size_t))};
     for (size_t i = 0; i < designs->count; i++)
-        screen.stats[i] = blank_statistics(&designs->design[i], launch->seed,
-                                           i == 0 || designs->count <= DESIGNS_IN_FULL_MAX);
-    form_groups(&screen);
-    return screen;
+        screening.stats[i] = blank_statistics(&designs->design[i], launch->seed,
+                                              i == 0 || designs->count <= DESIGNS_IN_FULL_MAX);
+    form_groups(&screening);
+    return screening;
 }
 
-void screening_close(struct screening *screen)
+void screening_close(struct screening *screening)
 {
-    for (size_t i = 0; i < screen->designs->count; i++)
-        stats_destroy(screen->stats[i]);
-    free(screen->stats);
-    free(screen->group);
-    free(screen->leader);
+    for (size_t i = 0; i < screening->designs->count; i++)
+        stats_destroy(screening->stats[i]);
+    free(screening->stats);
+    free(screening->group);
+    free(screening->leader);
 }
 
 static void run_design(const struct group_run *run, size_t design, struct bytes *result)
 {
-    const struct screening *screen = run->screen;
-    const struct stats *kept = screen->stats[design];
+    const struct screening *screening = run->screening;
+    const struct stats *kept = screening->stats[design];
     struct machine *machine =
-        machine_create(screen->designs->design[design].options, screen->launch->seed);
+        machine_create(screening->designs->design[design].options, screening->launch->seed);
     double *totals = xcalloc(machine->stats->counter_count, sizeof *totals);
     synthetic_run(run->trace, machine, totals);
     for (size_t i = 0; i < machine->stats->counter_count; i++)
@@ -118,15 +118,15 @@ static void run_batch(void *self, size_t task, struct bytes *result)
 static void collect_batch(const struct group_run *run, size_t task, struct cursor *result,
                           const struct sfg *sfg)
 {
-    struct screening *screen = run->screen;
+    struct screening *screening = run->screening;
     for (size_t i = batch_start(run, task); i < batch_start(run, task + 1); i++) {
-        struct stats *stats = screen->stats[run->design[i]];
+        struct stats *stats = screening->stats[run->design[i]];
         for (size_t s = 0; result && s < stats->count; s++)
             cursor_read(result, &stats->entry[s].constant, sizeof(double));
         sfg_add_facts(sfg, stats);
         if (result) {
-            screen->done++;
-            screen->detailed += screen->trace_length;
+            screening->done++;
+            screening->detailed += screening->trace_length;
         }
     }
 }
@@ -135,12 +135,12 @@ static void show_progress(void *self, size_t finished)
 {
     const struct group_run *run = self;
     progress_count(run->progress, "designs", run->done_before + batch_start(run, finished),
-                   run->screen->designs->count);
+                   run->screening->designs->count);
 }
 
 static void run_group(struct group_run *run, const struct sfg *sfg, const struct options *options)
 {
-    const struct launch *launch = run->screen->launch;
+    const struct launch *launch = run->screening->launch;
     run->progress = progress_open(options);
     size_t workers = host_workers(option_count(options, "j"), run->count);
     run->batch_size = worker_pool_batch_size(run->count, workers);
@@ -159,25 +159,26 @@ static void run_group(struct group_run *run, const struct sfg *sfg, const struct
 
 static void warn_of_delay(const struct group_run *run, size_t group, const struct sfg *sfg)
 {
-    const struct screening *screen = run->screen;
-    struct machine *machine = machine_create(screen->leader[group].options, screen->launch->seed);
+    const struct screening *screening = run->screening;
+    struct machine *machine =
+        machine_create(screening->leader[group].options, screening->launch->seed);
     for (size_t i = 0; i < run->count; i++)
-        if (sfg_warn_of_delay(sfg, screen->designs->design[run->design[i]].options, machine,
-                              screen->launch->warnings))
+        if (sfg_warn_of_delay(sfg, screening->designs->design[run->design[i]].options, machine,
+                              screening->launch->warnings))
             break;
     machine_destroy(machine);
 }
 
-void screening_run(struct screening *screen, size_t group, const struct sfg *sfg,
+void screening_run(struct screening *screening, size_t group, const struct sfg *sfg,
                    const struct options *options)
 {
-    struct synthetic *trace = synthetic_create(sfg, options, screen->launch->seed);
-    struct group_run run = {.screen = screen, .trace = trace, .done_before = screen->done};
-    for (size_t i = 0; i < screen->designs->count; i++)
-        if (screen->group[i] == group)
+    struct synthetic *trace = synthetic_create(sfg, options, screening->launch->seed);
+    struct group_run run = {.screening = screening, .trace = trace, .done_before = screening->done};
+    for (size_t i = 0; i < screening->designs->count; i++)
+        if (screening->group[i] == group)
             *APPEND(run.design, run.count) = i;
     warn_of_delay(&run, group, sfg);
-    screen->trace_length = synthetic_length(trace);
+    screening->trace_length = synthetic_length(trace);
     run_group(&run, sfg, options);
     free(run.design);
     synthetic_destroy(trace);

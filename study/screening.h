@@ -22,11 +22,11 @@ struct screening {
 
 /* Builds every machine once, so that an impossible one is fatal before the program runs. */
 struct screening screening_open(const struct designs *designs, const struct launch *launch);
-void screening_close(struct screening *screen);
+void screening_close(struct screening *screening);
 
 /* Draws one trace from the group's profile, and runs all its designs on that, on -j cores. It
  * stops early if the user interrupts. */
-void screening_run(struct screening *screen, size_t group, const struct sfg *sfg,
+void screening_run(struct screening *screening, size_t group, const struct sfg *sfg,
                    const struct options *options);
 
 #endif

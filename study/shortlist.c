@@ -5,13 +5,14 @@
 
 #include "util/alloc.h"
 
-/* The share by which a design may trail the best. The model's error on a difference is less. */
-static const double REACH = 0.1;
+/* A design that trails the best by more than this share is no contender, as the synthetic trace's
+ * error on a difference between designs is smaller. */
+static const double CONTENDER_MARGIN = 0.1;
 
 struct shortlist {
     const struct ranking *ranking;
     const struct designs *designs;
-    size_t *place, count, seats;
+    size_t *place, count, capacity;
 };
 
 static const char *value_at(const struct shortlist *list, size_t place, size_t axis)
@@ -28,7 +29,7 @@ static bool is_new(const struct shortlist *list, size_t place, size_t axis)
 }
 
 /* Keeps the list in order, and free of repeats. */
-static void admit(struct shortlist *list, size_t place)
+static void add_place(struct shortlist *list, size_t place)
 {
     size_t at = 0;
     while (at < list->count && list->place[at] < place)
@@ -40,25 +41,25 @@ static void admit(struct shortlist *list, size_t place)
     list->place[at] = place;
 }
 
-/* Gives each axis one more value, so that an axis of little weight cannot take every seat. False if
- * none has another within reach. */
-static bool admit_rivals(struct shortlist *list)
+/* Gives each axis one more value, so that an axis of little weight cannot fill the list. False if
+ * no design within CONTENDER_MARGIN of the best has a new value. */
+static bool add_new_values(struct shortlist *list)
 {
     const struct ranking *ranking = list->ranking;
     size_t axes = list->designs->design[0].setting.count;
-    bool *served = xcalloc(axes, sizeof *served);
+    bool *has_new_value = xcalloc(axes, sizeof *has_new_value);
     size_t before = list->count;
-    for (size_t place = 0; place < ranking->count && list->count < list->seats; place++) {
-        if (ranking->place[place].behind.value > REACH)
+    for (size_t place = 0; place < ranking->count && list->count < list->capacity; place++) {
+        if (ranking->place[place].behind.value > CONTENDER_MARGIN)
             break;
         bool wanted = false;
         for (size_t axis = 0; axis < axes; axis++)
-            if (!served[axis] && is_new(list, place, axis))
-                wanted = served[axis] = true;
+            if (!has_new_value[axis] && is_new(list, place, axis))
+                wanted = has_new_value[axis] = true;
         if (wanted)
-            admit(list, place);
+            add_place(list, place);
     }
-    free(served);
+    free(has_new_value);
     return list->count > before;
 }
 
@@ -66,10 +67,10 @@ size_t *shortlist_choose(const struct ranking *ranking, const struct designs *de
 {
     struct shortlist list = {ranking, designs, xcalloc(count, sizeof(size_t)), 0, count};
     for (size_t place = 0; 3 * place < count; place++)
-        admit(&list, place);
-    while (admit_rivals(&list))
+        add_place(&list, place);
+    while (add_new_values(&list))
         continue;
     for (size_t place = 0; list.count < count; place++)
-        admit(&list, place);
+        add_place(&list, place);
     return list.place;
 }

@@ -13,7 +13,7 @@ enum {
     LINES_BITS = 24, /* the most lines in one cache */
     LINE_BITS_MAX = 30,
     WAYS_BITS_MAX = 12,
-    TIERS_MAX = LINE_BITS_MAX + 1,
+    GROUPS_MAX = LINE_BITS_MAX + 1,
 };
 
 #define LOG2(option, value, most, text, families)                                                  \
@@ -71,7 +71,7 @@ enum family {
 };
 
 /* The caches with one number of sets, or for dm with one line size. */
-struct tier {
+struct cache_group {
     struct set_stacks stacks;
     unsigned line_bits;
     uint64_t *at_depth; /* references; the last entry is for those that miss in all */
@@ -84,8 +84,8 @@ struct cheetah {
     unsigned line_bits; /* the shortest */
     uint32_t depths;    /* ways, or fully associative sizes */
     uint64_t step;      /* bytes between those sizes */
-    struct tier tier[TIERS_MAX];
-    unsigned tiers;
+    struct cache_group group[GROUPS_MAX];
+    unsigned groups;
     struct deep_stack *deep;
 
     struct hashmap last_use;
@@ -96,12 +96,12 @@ struct cheetah {
 
 /* Setting up */
 
-static struct tier *add_tier(struct cheetah *c, unsigned line_bits)
+static struct cache_group *add_group(struct cheetah *c, unsigned line_bits)
 {
-    struct tier *tier = &c->tier[c->tiers++];
-    tier->line_bits = line_bits;
-    tier->at_depth = xcalloc(c->depths + 1, sizeof *tier->at_depth);
-    return tier;
+    struct cache_group *group = &c->group[c->groups++];
+    group->line_bits = line_bits;
+    group->at_depth = xcalloc(c->depths + 1, sizeof *group->at_depth);
+    return group;
 }
 
 static void build_sets(struct cheetah *c, const struct options *options)
@@ -121,7 +121,7 @@ static void build_sets(struct cheetah *c, const struct options *options)
     c->depths = 1U << ways_bits;
     c->line_bits = direct ? least : c->line_bits;
     for (unsigned bits = least; bits <= most; bits++)
-        set_stacks_init(&add_tier(c, direct ? bits : c->line_bits)->stacks,
+        set_stacks_init(&add_group(c, direct ? bits : c->line_bits)->stacks,
                         (uint64_t)1 << (direct ? size_bits - bits : bits), c->depths);
 }
 
@@ -135,7 +135,7 @@ static void build_fully_associative(struct cheetah *c, const struct options *opt
     if (largest / line > (uint64_t)1 << LINES_BITS)
         fatal("a cache may have 2^%d lines; lower -M or raise -l", LINES_BITS);
     c->depths = (uint32_t)(largest / c->step);
-    add_tier(c, c->line_bits);
+    add_group(c, c->line_bits);
     c->deep = deep_stack_create((uint32_t)(c->step / line), c->depths, c->optimal);
 }
 
@@ -156,11 +156,11 @@ static void build(struct cheetah *c, const struct options *options)
         build_sets(c, options);
 }
 
-static void dismantle(struct cheetah *c)
+static void cheetah_free(struct cheetah *c)
 {
-    for (unsigned i = 0; i < c->tiers; i++) {
-        set_stacks_free(&c->tier[i].stacks);
-        free(c->tier[i].at_depth);
+    for (unsigned i = 0; i < c->groups; i++) {
+        set_stacks_free(&c->group[i].stacks);
+        free(c->group[i].at_depth);
     }
     if (c->deep)
         deep_stack_destroy(c->deep);
@@ -169,9 +169,9 @@ static void dismantle(struct cheetah *c)
 
 /* Running. Hits at depth 0 are not counted, as they are misses in no cache. */
 
-static void refer(struct cheetah *c, addr_t address)
+static void reference(struct cheetah *c, addr_t address)
 {
-    struct use use = {.line = address >> c->line_bits};
+    struct line_use use = {.line = address >> c->line_bits};
     c->addresses += c->measuring;
     if (use.line == c->previous_line)
         return;
@@ -181,29 +181,29 @@ static void refer(struct cheetah *c, addr_t address)
         use.last = *last;
         use.now = *last = ++c->now;
     }
-    for (struct tier *tier = c->tier; tier < c->tier + c->tiers; tier++) {
+    for (struct cache_group *group = c->group; group < c->group + c->groups; group++) {
         uint32_t depth = c->deep      ? deep_stack_use(c->deep, use)
-                         : c->optimal ? set_stacks_opt(&tier->stacks, use)
-                                      : set_stacks_lru(&tier->stacks, address >> tier->line_bits);
-        tier->at_depth[depth] += c->measuring;
-        /* The latest line of a set is also the latest of either half of it. */
+                         : c->optimal ? set_stacks_opt(&group->stacks, use)
+                                      : set_stacks_lru(&group->stacks, address >> group->line_bits);
+        group->at_depth[depth] += c->measuring;
+        /* The most recent line of a set is also the most recent in every cache with more sets. */
         if (depth == 0 && c->family == SET_ASSOCIATIVE && !c->optimal)
             break;
     }
 }
 
-static void follow(struct cheetah *c, const struct trace *trace)
+static void consume_trace(struct cheetah *c, const struct trace *trace)
 {
     const uint64_t *ref = trace->ref;
     for (size_t i = 0; c->references == REFS_DATA && i < trace->ref_count; i++)
-        refer(c, ref[i] >> 1);
+        reference(c, ref[i] >> 1);
     if (c->references != REFS_INSTRUCTIONS && c->references != REFS_UNIFIED)
         return;
     for (size_t i = 0; i < trace->block_count; i++) {
         FOR_EACH_INSN (insn, pc, trace->block[i]) {
-            refer(c, pc);
+            reference(c, pc);
             if (c->references == REFS_UNIFIED && insn->flags & INSN_MEMORY)
-                refer(c, *ref++ >> 1);
+                reference(c, *ref++ >> 1);
         }
     }
 }
@@ -212,14 +212,14 @@ static void measure(void *self, const struct trace *trace)
 {
     struct cheetah *c = self;
     c->measuring = true;
-    follow(c, trace);
+    consume_trace(c, trace);
 }
 
 static void warm(void *self, const struct trace *trace)
 {
     struct cheetah *c = self;
     c->measuring = false;
-    follow(c, trace);
+    consume_trace(c, trace);
 }
 
 /* Reporting */
@@ -229,7 +229,7 @@ static void print_heading(FILE *out, const struct cheetah *c)
     fprintf(out, "\nlibcheetah: ** end of simulation **\nAddresses processed: %" PRIu64 "\n",
             c->addresses);
     if (c->family == DIRECT_MAPPED)
-        fprintf(out, "Cache size: %" PRIu64 " bytes\n", c->tier[0].stacks.sets << c->line_bits);
+        fprintf(out, "Cache size: %" PRIu64 " bytes\n", c->group[0].stacks.sets << c->line_bits);
     else
         fprintf(out, "Line size: %u bytes\n", 1U << c->line_bits);
     fprintf(out, "\nMiss Ratios\n\n");
@@ -243,13 +243,14 @@ static void print_heading(FILE *out, const struct cheetah *c)
     fputc('\n', out);
 }
 
-static void report_tier(FILE *out, json_t *caches, const struct cheetah *c, const struct tier *tier)
+static void report_group(FILE *out, json_t *caches, const struct cheetah *c,
+                         const struct cache_group *group)
 {
-    uint64_t line = (uint64_t)1 << tier->line_bits, sets = c->deep ? 1 : tier->stacks.sets;
+    uint64_t line = (uint64_t)1 << group->line_bits, sets = c->deep ? 1 : group->stacks.sets;
     uint64_t misses = 0;
     for (uint32_t depth = 1; depth <= c->depths; depth++)
-        misses += tier->at_depth[depth];
-    for (uint32_t depth = 1; depth <= c->depths; misses -= tier->at_depth[depth++]) {
+        misses += group->at_depth[depth];
+    for (uint32_t depth = 1; depth <= c->depths; misses -= group->at_depth[depth++]) {
         uint64_t ways = c->deep ? depth * c->step / line : depth;
         double ratio = (double)misses / (double)max_u64(c->addresses, 1);
         if (depth == 1 || c->deep)
@@ -272,8 +273,8 @@ static void conclude(void *self, struct report *report)
     size_t size;
     FILE *stream = xmemstream(&text, &size);
     print_heading(stream, c);
-    for (unsigned i = 0; i < c->tiers; i++)
-        report_tier(stream, caches, c, &c->tier[i]);
+    for (unsigned i = 0; i < c->groups; i++)
+        report_group(stream, caches, c, &c->group[i]);
     fclose(stream);
     report_insert(report, text);
     report_add(report, "miss_ratios",
@@ -296,7 +297,7 @@ static int run_cheetah(struct job *job)
     run.conclude = conclude;
     run.omits_image = true;
     int status = functional_finish(&run);
-    dismantle(&cheetah);
+    cheetah_free(&cheetah);
     return status;
 }
 

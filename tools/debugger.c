@@ -215,7 +215,7 @@ static void step(struct debugger *d, char *const *argument)
     d->stopped = !evaluate(d, argument[0], &d->steps) || d->steps == 0;
 }
 
-static void go_on(struct debugger *d, char *const *argument)
+static void resume(struct debugger *d, char *const *argument)
 {
     (void)argument;
     d->steps = 0;
@@ -225,7 +225,7 @@ static void go_on(struct debugger *d, char *const *argument)
 static void quit(struct debugger *d, char *const *argument)
 {
     d->process->state = PROCESS_STOPPED;
-    go_on(d, argument);
+    resume(d, argument);
 }
 
 static size_t find_breakpoint(const struct debugger *d, addr_t pc)
@@ -273,7 +273,7 @@ static const struct debugger_command {
     void (*run)(struct debugger *d, char *const *argument);
 } COMMANDS[] = {
     {"step", "[N]", "run one instruction, or N", step},
-    {"continue", "", "run to a breakpoint, or to the end", go_on},
+    {"continue", "", "run to a breakpoint, or to the end", resume},
     {"break", "[WHERE]", "set a breakpoint, and list them", set_breakpoint},
     {"delete", "[WHERE]", "remove that breakpoint, or all", delete_breakpoint},
     {"registers", "", "show the integer registers", show_registers},
@@ -295,7 +295,7 @@ static void help(struct debugger *d, char *const *argument)
     fprintf(stderr, "WHERE is a number, a register or a symbol, or a sum such as sp+16.\n");
 }
 
-static void obey(struct debugger *d, char *line)
+static void execute_command(struct debugger *d, char *line)
 {
     const char *blanks = " \t\r";
     char *rest, *name = strtok_r(line, blanks, &rest), *argument[2];
@@ -328,10 +328,10 @@ void debugger_pause(void *self)
         if (!more || !isatty(d->input))
             fprintf(stderr, "%s\n", line);
         if (more) {
-            obey(d, line);
+            execute_command(d, line);
         } else {
             d->break_count = 0;
-            go_on(d, NULL);
+            resume(d, NULL);
         }
     }
 }

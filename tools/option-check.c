@@ -169,17 +169,17 @@ static void refuse_lacking_features(const struct job *job, const struct options 
               programless->name, options_program(options));
 }
 
-/* As with a note, an option that serves some of the designs is welcome in all. */
+/* An option is refused only if its need is unmet in every design. */
 static void refuse_unmet_need(const struct option_check *check, const struct option *option)
 {
-    bool changed = false;
+    bool refused = false;
     for (size_t d = 0; d < check->designs; d++)
-        changed |= option_changed(design_at(check, d), option->name);
-    for (size_t d = 0; changed && d < check->designs; d++) {
+        refused |= option_changed(design_at(check, d), option->name);
+    for (size_t d = 0; refused && d < check->designs; d++) {
         struct need need = {0};
         char *reason = why_unused(check, design_at(check, d), option, &need);
-        changed = reason && need.refuses;
-        if (changed && d + 1 == check->designs)
+        refused = reason && need.refuses;
+        if (refused && d + 1 == check->designs)
             fatal("-%s has no effect %s, or leave it out", option->name, reason);
         free(reason);
     }

@@ -39,7 +39,7 @@ unsigned set_stacks_lru(struct set_stacks *stacks, uint64_t line)
 }
 
 /* A cache of N ways has tracks 1 to N - 1, each given as the time until which it is busy. */
-unsigned set_stacks_opt(struct set_stacks *stacks, struct use use)
+unsigned set_stacks_opt(struct set_stacks *stacks, struct line_use use)
 {
     uint64_t *track = stack_of(stacks, use.line), carried = use.now;
     exchange(&track[0], &carried);
@@ -149,7 +149,7 @@ static size_t entries_until(const struct deep_stack *s, uint64_t time)
     return FIRST_WHERE(i, s->used, s->time[i] > time);
 }
 
-static uint32_t use_lru(struct deep_stack *s, struct use use)
+static uint32_t use_lru(struct deep_stack *s, struct line_use use)
 {
     size_t end = entries_until(s, use.last);
     uint32_t size = s->sizes;
@@ -184,7 +184,7 @@ static bool find_earlier(const struct deep_stack *s, size_t *end, uint32_t least
 
 /* Each size gives up the latest of its free tracks, which stays only in the larger sizes that had a
  * later one to give. */
-static uint32_t use_opt(struct deep_stack *s, struct use use)
+static uint32_t use_opt(struct deep_stack *s, struct line_use use)
 {
     if (use.last == 0)
         return s->sizes;
@@ -201,7 +201,7 @@ static uint32_t use_opt(struct deep_stack *s, struct use use)
     return s->sizes - served;
 }
 
-uint32_t deep_stack_use(struct deep_stack *stack, struct use use)
+uint32_t deep_stack_use(struct deep_stack *stack, struct line_use use)
 {
     return stack->optimal ? use_opt(stack, use) : use_lru(stack, use);
 }

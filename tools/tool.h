@@ -1,4 +1,4 @@
-/* The binary's personalities: what it does under each of its names. Each ends in PLUGIN(tool, ...).
+/* The tools: what the binary does under each of its names. Each ends in PLUGIN(tool, ...).
  * A tool builds what it needs, calls job_begin(), runs, and hands its results to the report. */
 #ifndef TOOLS_TOOL_H
 #define TOOLS_TOOL_H
@@ -30,9 +30,9 @@ struct tool {
     const char *mode;    /* in SimpleScalar's "starting ..." line; null for sim-sample itself */
     bool has_studies;
     void (*declare_options)(struct options *options);
-    void (*settle_options)(
-        struct options *options); /* optional: defaults that follow from others */
-    int (*run)(struct job *job);  /* returns the exit status */
+    /* Optional. Sets the defaults that follow from other options. */
+    void (*settle_options)(struct options *options);
+    int (*run)(struct job *job); /* returns the exit status */
 };
 
 DECLARE_PLUGINS(tool);

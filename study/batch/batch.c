@@ -63,7 +63,7 @@ static bool batch_wanted(const struct options *options)
     return false;
 }
 
-static char *results_folder(const struct options *options)
+static char *results_path(const struct options *options)
 {
     if (option_text(options, "batch:out"))
         return xstrdup(option_text(options, "batch:out"));
@@ -120,11 +120,11 @@ static int exit_status(const struct batch *batch, const json_t *summary)
     return integer_in(about, "failed") > 0 ? STATUS_FAILED : 0;
 }
 
-static int carry_out(struct batch *batch, bool on_slurm)
+static int run_and_summarize(struct batch *batch, bool on_slurm)
 {
     const struct options *options = batch->job->options;
     bool collecting = option_flag(options, "batch:collect");
-    char *folder = results_folder(options);
+    char *folder = results_path(options);
     batch->results_folder = results_folder_open(folder, !collecting);
     if (!collecting)
         run_missing(batch, on_slurm);
@@ -160,18 +160,17 @@ static int run_batch(struct job *job)
             "-batch:sbatch and -batch:wait are for Slurm; add -batch:on slurm, or leave them out");
 
     struct batch batch = {.job = job,
-                          .job_specs = json_array(),
+                          .specs = json_array(),
                           .chains = json_array(),
                           .lost = json_object(),
                           .waiting = json_object()};
     batch_plan(&batch, list);
     int status = 0;
     if (option_flag(options, "q"))
-        fprintf(stderr, "batch: %s is valid, with %zu jobs\n", list,
-                json_array_size(batch.job_specs));
+        fprintf(stderr, "batch: %s is valid, with %zu jobs\n", list, json_array_size(batch.specs));
     else
-        status = carry_out(&batch, on_slurm);
-    json_decref(batch.job_specs);
+        status = run_and_summarize(&batch, on_slurm);
+    json_decref(batch.specs);
     json_decref(batch.chains);
     json_decref(batch.lost);
     json_decref(batch.waiting);

@@ -1,6 +1,6 @@
 /* What the parts of a batch share. docs/batches.md describes the folder and its files.
  *
- * batch-plan.c turns the list into tickets. A ticket is a JSON object that says all that a job is
+ * plan.c turns the list into job specifications. Each is a JSON object that says all that a job is
  * to do, so that it can be run here or on another host, and later compared with what was done:
  *
  *     name       as listed
@@ -12,10 +12,10 @@
  *     writes     the files that its options ask the simulator to write
  *     work       all else that decides its results: tool, folder, options, command, redirections
  *
- * A chain is an array of tickets that run in turn. Most chains have one.
+ * A chain is an array of job specifications that run in turn. Most chains have one.
  *
- * Paths and arguments may hold any bytes. The strings of tickets and records hold them as they are,
- * and so need not be UTF-8; they are escaped only on their way into a file. */
+ * Paths and arguments may hold any bytes. The strings of job specifications and records hold them
+ * as they are, and so need not be UTF-8; they are escaped only on their way into a file. */
 #ifndef STUDY_BATCH_BATCH_H
 #define STUDY_BATCH_BATCH_H
 
@@ -29,7 +29,7 @@ enum {
 
 /* In place of the digest of a file that changed under a job, as when a program deletes its input.
  */
-#define UNSETTLED "changed during the run"
+#define CHANGED_IN_RUN "changed during the run"
 
 /* A folder of results. */
 struct results_folder {
@@ -40,8 +40,8 @@ struct results_folder {
 struct batch {
     struct job *job;
     struct results_folder results_folder;
-    json_t *job_specs; /* in the list's order */
-    json_t *chains;    /* the same tickets, grouped */
+    json_t *specs;  /* in the list's order */
+    json_t *chains; /* the same job specifications, grouped */
     /* By slug: why a job that left no record failed, or why it has none yet. */
     json_t *lost, *waiting;
 };
@@ -54,10 +54,10 @@ static inline bool batch_interrupted(const struct batch *batch)
 /* batch.c: prints a line of progress. It may quote names that hold any bytes. */
 void batch_say(const char *format, ...) PRINTF_LIKE(1, 2);
 
-/* batch-plan.c: fills in the tickets and chains. A mistake anywhere in the list is fatal. */
+/* plan.c: fills in the job specifications and chains. A mistake anywhere in the list is fatal. */
 void batch_plan(struct batch *batch, const char *list_path);
 
-/* batch-shelf.c */
+/* results-folder.c */
 
 /* Fatal if the folder is something else, or is missing and not to be created. */
 struct results_folder results_folder_open(const char *path, bool create);
@@ -65,10 +65,10 @@ void results_folder_close(struct results_folder *results_folder);
 /* These give a descriptor, whose closing frees the lock, as does the end of the process. The first
  * is fatal if another batch has the folder; the second waits, and makes the job's folder. */
 int results_folder_lock(const struct results_folder *results_folder);
-int results_folder_lock_job(const struct results_folder *results_folder, const json_t *job_spec);
+int results_folder_lock_job(const struct results_folder *results_folder, const json_t *spec);
 /* These paths live to the end of the enclosing block. */
-#define JOB_PATH(results_folder, job_spec, file)                                                   \
-    SPRINTF("%s/jobs/%s/%s", (results_folder)->path, string_in(job_spec, "slug"), file)
+#define JOB_PATH(results_folder, spec, file)                                                       \
+    SPRINTF("%s/jobs/%s/%s", (results_folder)->path, string_in(spec, "slug"), file)
 #define PATH_FROM(folder, path) (*(path) == '/' ? (path) : SPRINTF("%s/%s", folder, path))
 char *slug_of(const char *name);
 /* What a file holds, as a short string: equal strings mean equal contents. */
@@ -80,27 +80,28 @@ json_t *json_escaped(json_t *value);
 json_t *results_folder_load(const char *path);
 void results_folder_save(const char *path, json_t *value);
 
-/* The job's record if it is of this ticket's work, by any binary on any inputs; otherwise null. */
-json_t *record_load(const struct results_folder *results_folder, const json_t *job_spec);
+/* The job's record if it is of this job specification's work, by any binary on any inputs;
+ * otherwise null. */
+json_t *record_load(const struct results_folder *results_folder, const json_t *spec);
 /* Says which of the files that the job read is no longer the same, for the caller to free; null if
- * all are. One that was UNSETTLED never is. */
-char *record_changed_input(const json_t *record, const json_t *job_spec);
-bool record_is_unsettled(const json_t *record);
+ * all are. One that was CHANGED_IN_RUN never is. */
+char *record_changed_input(const json_t *record, const json_t *spec);
+bool record_input_changed_in_run(const json_t *record);
 /* Whether there is one, and this binary made it. */
 bool record_is_own(const struct results_folder *results_folder, const json_t *record);
-void record_remove(const struct results_folder *results_folder, const json_t *job_spec);
+void record_remove(const struct results_folder *results_folder, const json_t *spec);
 /* Why the job failed, for the caller to free; null if it did not. */
-char *record_failure(const json_t *record, const json_t *job_spec);
+char *record_failure(const json_t *record, const json_t *spec);
 /* Whether this binary has already run the job, as it now stands, with success. */
-bool job_is_done(const struct results_folder *results_folder, const json_t *job_spec);
+bool job_is_done(const struct results_folder *results_folder, const json_t *spec);
 /* Why the job's last run does not count, for the caller to free; null if it counts, or if there has
  * been none. */
-char *job_outdated(const struct results_folder *results_folder, const json_t *job_spec);
+char *job_outdated(const struct results_folder *results_folder, const json_t *spec);
 /* Whether any of its jobs is not done. It says why each that has run must run again. Records of
  * failures, and from old inputs, are removed. */
 bool chain_reopen(const struct results_folder *results_folder, const json_t *chain);
 
-/* batch-job.c: runs those jobs of a chain that are not done, and records how each ended. It is for
+/* job.c: runs those jobs of a chain that are not done, and records how each ended. It is for
  * a process of its own: results that cannot be written are fatal. */
 void chain_run(const struct results_folder *results_folder, const json_t *chain, unsigned cores);
 /* Lets the signals that stop a batch end this process at once, unless they are being ignored. */
@@ -108,11 +109,11 @@ void restore_stop_signals(void);
 /* fork(), after which the child has default signals, and is killed when its parent ends. */
 pid_t fork_dependent(void);
 /* The text of the last "fatal:" or "panic:" line, for the caller to free; null if there is none. */
-char *last_complaint(const char *text);
+char *last_fatal_message(const char *text);
 /* How a process ended, in words, for the caller to free. */
 char *describe_end(int wait_status);
 
-/* batch-local.c and slurm.c: run what is missing. */
+/* local.c and slurm.c: run what is missing. */
 void batch_run_locally(struct batch *batch);
 void slurm_check_options(const struct options *options);
 /* With `wait`, it waits for room in the queue until all are submitted. */
@@ -122,7 +123,7 @@ void slurm_follow(struct batch *batch, bool wait);
 /* On a node: runs this task's share of a submission. */
 void slurm_run_task(const char *submission_path);
 
-/* batch-summary.c: the summary's JSON, from the records as they stand. */
+/* summary.c: the summary's JSON, from the records as they stand. */
 json_t *batch_summarize(const struct batch *batch);
 
 #endif

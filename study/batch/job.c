@@ -1,4 +1,4 @@
-/* Runs one job as an ordinary invocation of this binary, and files what it produced.
+/* Runs one job as an ordinary invocation of this binary, and stores what it produced.
  *
  * All of that arrives through pipes. A program seldom checks its writes, so on a full disk it would
  * end happily with half its output; here every write is checked. */
@@ -35,9 +35,9 @@ enum {
     CHUNK_BYTES = 64 << 10
 };
 
-struct attempt {
+struct job_attempt {
     const struct results_folder *results_folder;
-    const json_t *job_spec, *work;
+    const json_t *spec, *work;
     const char *directory;
     struct output *kept[KEPT_COUNT];
     /* What the simulator itself wrote is also held here, to be read when it has ended. */
@@ -74,7 +74,7 @@ pid_t fork_dependent(void)
     return 0;
 }
 
-char *last_complaint(const char *text)
+char *last_fatal_message(const char *text)
 {
     const char *found = NULL;
     for (const char *line = text; *line; line += *line == '\n') {
@@ -105,9 +105,9 @@ char *describe_end(int wait_status)
 
 /* Starting the simulator */
 
-static _Noreturn void become_simulator(const struct attempt *a, int pipes[][2], unsigned cores)
+static _Noreturn void exec_simulator(const struct job_attempt *a, int pipes[][2], unsigned cores)
 {
-    /* Until the simulator has taken over, complaints must go where its own will. */
+    /* Until exec, a fatal line must go where the simulator's own would. */
     dup2(pipes[CHANNEL_TEXT][1], STDERR_FILENO);
     if (chdir(a->directory) != 0)
         fatal("cannot enter the folder '%s': %s", string_in(a->work, "folder"), strerror(errno));
@@ -118,9 +118,9 @@ static _Noreturn void become_simulator(const struct attempt *a, int pipes[][2], 
 
     json_t *own = json_pack("[sso]", string_in(a->work, "tool"), "-j", json_sprintf("%u", cores));
     json_array_extend(own, json_object_get(a->work, "options"));
-    if (string_in(a->job_spec, "unrequested")) {
+    if (string_in(a->spec, "unrequested")) {
         json_array_append_new(own, json_string("-notes:omit"));
-        json_array_append(own, json_object_get(a->job_spec, "unrequested"));
+        json_array_append(own, json_object_get(a->spec, "unrequested"));
     }
     for (int c = CHANNEL_TEXT; c < CHANNEL_COUNT; c++) {
         json_array_append_new(own, json_string(CHANNEL_OPTIONS[c]));
@@ -141,12 +141,12 @@ static _Noreturn void become_simulator(const struct attempt *a, int pipes[][2], 
     fatal("cannot start the simulator: %s", strerror(errno));
 }
 
-static const json_t *redirection_of(const struct attempt *a, enum channel channel)
+static const json_t *redirection_of(const struct job_attempt *a, enum channel channel)
 {
     return json_object_get(a->work, channel == CHANNEL_OUTPUT ? "output" : "errors");
 }
 
-static void store(struct attempt *a, enum channel channel, const char *data, size_t size)
+static void store(struct job_attempt *a, enum channel channel, const char *data, size_t size)
 {
     if (a->memory[channel]) {
         fwrite(data, 1, size, a->memory[channel]);
@@ -164,7 +164,7 @@ static void store(struct attempt *a, enum channel channel, const char *data, siz
     fatal("cannot write %s: %s; make room", path, strerror(error));
 }
 
-static void drain(struct attempt *a, int pipes[][2])
+static void drain(struct job_attempt *a, int pipes[][2])
 {
     struct pollfd watch[CHANNEL_COUNT];
     for (int c = 0; c < CHANNEL_COUNT; c++) {
@@ -190,8 +190,8 @@ static void drain(struct attempt *a, int pipes[][2])
     }
 }
 
-/* Gives the status that waitpid() does. */
-static int simulate(struct attempt *a, unsigned cores)
+/* Returns the wait status of the simulator. */
+static int simulate(struct job_attempt *a, unsigned cores)
 {
     int pipes[CHANNEL_COUNT][2];
     for (int c = 0; c < CHANNEL_COUNT; c++) {
@@ -202,7 +202,7 @@ static int simulate(struct attempt *a, unsigned cores)
     }
     pid_t child = fork_dependent();
     if (child == 0)
-        become_simulator(a, pipes, cores);
+        exec_simulator(a, pipes, cores);
     drain(a, pipes);
     for (int c = CHANNEL_TEXT; c < CHANNEL_COUNT; c++)
         fclose(a->memory[c]);
@@ -213,12 +213,12 @@ static int simulate(struct attempt *a, unsigned cores)
 
 /* What the results depend on */
 
-static void add_input(struct attempt *a, const char *name)
+static void add_input(struct job_attempt *a, const char *name)
 {
     json_object_set_new_nocheck(a->inputs, name, file_digest(PATH_FROM(a->directory, name)));
 }
 
-static bool still_as_opened(const struct attempt *a, const char *name, uint64_t stamp)
+static bool still_as_opened(const struct job_attempt *a, const char *name, uint64_t stamp)
 {
     const char *path = PATH_FROM(a->directory, name);
     struct stat status;
@@ -226,7 +226,7 @@ static bool still_as_opened(const struct attempt *a, const char *name, uint64_t 
 }
 
 /* By path: the first use of each file and its stamp then, and whether any use wrote to it. */
-static json_t *first_uses(struct attempt *a)
+static json_t *first_uses(struct job_attempt *a)
 {
     json_t *uses = json_object();
     const char *log = a->held[CHANNEL_FILES], *end = log + a->held_size[CHANNEL_FILES];
@@ -247,7 +247,7 @@ static json_t *first_uses(struct attempt *a)
     return uses;
 }
 
-static void add_opened_files(struct attempt *a)
+static void add_opened_files(struct job_attempt *a)
 {
     json_t *uses = first_uses(a);
     const char *name;
@@ -260,7 +260,7 @@ static void add_opened_files(struct attempt *a)
         if (written || still_as_opened(a, name, stamp))
             add_input(a, name);
         else
-            json_object_set_new_nocheck(a->inputs, name, json_string(UNSETTLED));
+            json_object_set_new_nocheck(a->inputs, name, json_string(CHANGED_IN_RUN));
     }
     json_decref(uses);
 }
@@ -277,13 +277,13 @@ static int stopping_signal(const json_t *result, int wait_status)
     return caught ? WEXITSTATUS(wait_status) - STATUS_SIGNAL_BASE : 0;
 }
 
-static void judge(struct attempt *a, int wait_status)
+static void classify_outcome(struct job_attempt *a, int wait_status)
 {
     json_t *result = json_loads(a->held[CHANNEL_JSON], 0, NULL);
     const char *fate = string_in(result, "fate");
     a->signal = stopping_signal(result, wait_status);
     if (!result) {
-        a->failure = last_complaint(a->held[CHANNEL_TEXT]);
+        a->failure = last_fatal_message(a->held[CHANNEL_TEXT]);
         a->failure = a->failure ? a->failure : describe_end(wait_status);
     } else if (fate && starts_with(fate, "over ")) {
         a->failure = xprintf("the program went %s and was stopped, with status %d", fate,
@@ -294,7 +294,7 @@ static void judge(struct attempt *a, int wait_status)
         a->failure = xstrdup("the simulator was stopped before the end");
     }
     a->exit_status = WIFEXITED(wait_status) ? WEXITSTATUS(wait_status) : 0;
-    if (!result) { /* or half of one would be kept */
+    if (!result) { /* an incomplete JSON file is not kept */
         output_discard(a->kept[CHANNEL_JSON]);
         a->kept[CHANNEL_JSON] = NULL;
     }
@@ -302,12 +302,12 @@ static void judge(struct attempt *a, int wait_status)
 }
 
 /* "> FILE" gets a copy once the job has ended, so a killed job leaves no half of it. */
-static void deliver(const struct attempt *a, enum channel channel)
+static void copy_redirected_output(const struct job_attempt *a, enum channel channel)
 {
     const json_t *redirection = redirection_of(a, channel);
     if (!string_in(redirection, "path"))
         return;
-    const char *source = JOB_PATH(a->results_folder, a->job_spec, KEPT_NAMES[channel]);
+    const char *source = JOB_PATH(a->results_folder, a->spec, KEPT_NAMES[channel]);
     const char *target = PATH_FROM(a->directory, string_in(redirection, "path"));
     bool appends = json_is_true(json_object_get(redirection, "appends"));
     struct output *output = appends ? NULL : output_open(target);
@@ -323,21 +323,21 @@ static void deliver(const struct attempt *a, enum channel channel)
 }
 
 /* Not every file that is asked for appears: a trace under SimPoint gets a name for each point. */
-static json_t *files_made(const json_t *job_spec)
+static json_t *files_made(const json_t *spec)
 {
     json_t *made = json_array();
-    FOR_EACH_ITEM (path, json_object_get(job_spec, "writes"))
+    FOR_EACH_ITEM (path, json_object_get(spec, "writes"))
         if (access(json_string_value(path), F_OK) == 0)
             json_array_append(made, path);
     return made;
 }
 
-static void publish(struct attempt *a)
+static void write_record(struct job_attempt *a)
 {
-    record_remove(a->results_folder, a->job_spec);
+    record_remove(a->results_folder, a->spec);
     json_t *results = json_object();
     for (int c = 0; c < KEPT_COUNT; c++) {
-        const char *path = JOB_PATH(a->results_folder, a->job_spec, KEPT_NAMES[c]);
+        const char *path = JOB_PATH(a->results_folder, a->spec, KEPT_NAMES[c]);
         if (a->kept[c])
             output_close(a->kept[c]);
         else
@@ -347,48 +347,48 @@ static void publish(struct attempt *a)
             json_object_set_new(results, KEPT_NAMES[c], file_digest(path));
     }
     if (!a->failure) {
-        deliver(a, CHANNEL_OUTPUT);
-        deliver(a, CHANNEL_ERRORS);
+        copy_redirected_output(a, CHANNEL_OUTPUT);
+        copy_redirected_output(a, CHANNEL_ERRORS);
     }
-    const char *path = JOB_PATH(a->results_folder, a->job_spec, "record.json");
+    const char *path = JOB_PATH(a->results_folder, a->spec, "record.json");
     json_t *record =
-        json_pack("{sOsssOsosososiso}", "name", json_object_get(a->job_spec, "name"), "simulator",
+        json_pack("{sOsssOsosososiso}", "name", json_object_get(a->spec, "name"), "simulator",
                   a->results_folder->simulator, "work", a->work, "inputs", a->inputs, "results",
-                  results, "made", files_made(a->job_spec), "exit_status", a->exit_status,
-                  "failure", a->failure ? json_string_nocheck(a->failure) : json_null());
+                  results, "made", files_made(a->spec), "exit_status", a->exit_status, "failure",
+                  a->failure ? json_string_nocheck(a->failure) : json_null());
     if (a->signal)
         json_object_set_new(record, "signal", json_integer(a->signal));
     results_folder_save(path, record);
 }
 
-static void run_attempt(struct attempt *a, unsigned cores)
+static void run_attempt(struct job_attempt *a, unsigned cores)
 {
-    FOR_EACH_ITEM (path, json_object_get(a->job_spec, "reads"))
+    FOR_EACH_ITEM (path, json_object_get(a->spec, "reads"))
         add_input(a, json_string_value(path));
     for (int c = 0; c < KEPT_COUNT; c++)
-        a->kept[c] = output_open(JOB_PATH(a->results_folder, a->job_spec, KEPT_NAMES[c]));
-    judge(a, simulate(a, cores));
+        a->kept[c] = output_open(JOB_PATH(a->results_folder, a->spec, KEPT_NAMES[c]));
+    classify_outcome(a, simulate(a, cores));
     add_opened_files(a);
 }
 
 /* Gives whether the job is now done. `ready` says whether the one that it follows is. */
-static bool job_run(const struct results_folder *results_folder, const json_t *job_spec, bool ready,
+static bool job_run(const struct results_folder *results_folder, const json_t *spec, bool ready,
                     unsigned cores)
 {
-    int lock = results_folder_lock_job(results_folder, job_spec);
-    bool done = job_is_done(results_folder, job_spec);
+    int lock = results_folder_lock_job(results_folder, spec);
+    bool done = job_is_done(results_folder, spec);
     if (!done) {
-        struct attempt a = {.results_folder = results_folder,
-                            .job_spec = job_spec,
-                            .work = json_object_get(job_spec, "work"),
-                            .directory = string_in(job_spec, "directory"),
-                            .inputs = json_object()};
+        struct job_attempt a = {.results_folder = results_folder,
+                                .spec = spec,
+                                .work = json_object_get(spec, "work"),
+                                .directory = string_in(spec, "directory"),
+                                .inputs = json_object()};
         if (ready)
             run_attempt(&a, cores);
         else
             a.failure = xstrdup("the job that it comes after has failed");
-        publish(&a);
-        const json_t *wanted = json_object_get(job_spec, "status");
+        write_record(&a);
+        const json_t *wanted = json_object_get(spec, "status");
         done = !a.failure && (json_is_null(wanted) || json_integer_value(wanted) == a.exit_status);
         for (int c = 0; c < CHANNEL_COUNT; c++)
             free(a.held[c]);
@@ -401,10 +401,10 @@ static bool job_run(const struct results_folder *results_folder, const json_t *j
 void chain_run(const struct results_folder *results_folder, const json_t *chain, unsigned cores)
 {
     json_t *done = json_object();
-    FOR_EACH_ITEM (job_spec, chain) {
-        const char *after = string_in(job_spec, "after");
-        if (job_run(results_folder, job_spec, !after || json_object_get(done, after), cores))
-            json_object_set_new(done, string_in(job_spec, "slug"), json_true());
+    FOR_EACH_ITEM (spec, chain) {
+        const char *after = string_in(spec, "after");
+        if (job_run(results_folder, spec, !after || json_object_get(done, after), cores))
+            json_object_set_new(done, string_in(spec, "slug"), json_true());
     }
     json_decref(done);
 }

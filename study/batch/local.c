@@ -12,24 +12,24 @@
 #include "util/host/host.h"
 
 enum {
-    COMPLAINT_BYTES = 4096
+    MESSAGE_BYTES = 4096
 };
 
-struct slot {
+struct job_slot {
     pid_t process; /* zero if the slot is free */
-    int complaints;
+    int error_pipe;
     const json_t *chain;
 };
 
-struct pool {
+struct local_pool {
     struct batch *batch;
-    struct slot *slot;
+    struct job_slot *slot;
     size_t size, busy;
     unsigned cores; /* for each job */
     size_t ended, total;
 };
 
-static void start(struct pool *pool, const json_t *chain)
+static void start(struct local_pool *pool, const json_t *chain)
 {
     int ends[2];
     if (pipe2(ends, O_CLOEXEC | O_NONBLOCK) != 0)
@@ -41,49 +41,49 @@ static void start(struct pool *pool, const json_t *chain)
         _exit(0);
     }
     close(ends[1]);
-    struct slot *slot = pool->slot;
+    struct job_slot *slot = pool->slot;
     while (slot->process)
         slot++;
-    *slot = (struct slot){process, ends[0], chain};
+    *slot = (struct job_slot){process, ends[0], chain};
     pool->busy++;
 }
 
 /* Says how each job of the chain ended. `reason` stands for any that left no record. */
-static void announce(struct pool *pool, const json_t *chain, const char *reason)
+static void report_chain(struct local_pool *pool, const json_t *chain, const char *reason)
 {
-    FOR_EACH_ITEM (job_spec, chain) {
-        json_t *record = record_load(&pool->batch->results_folder, job_spec);
+    FOR_EACH_ITEM (spec, chain) {
+        json_t *record = record_load(&pool->batch->results_folder, spec);
         bool own = record_is_own(&pool->batch->results_folder, record);
-        char *failure = own ? record_failure(record, job_spec) : xstrdup(reason);
+        char *failure = own ? record_failure(record, spec) : xstrdup(reason);
         if (!own)
-            json_object_set_new(pool->batch->lost, string_in(job_spec, "slug"), json_text(failure));
-        batch_say("[%zu/%zu] %s %s%s", ++pool->ended, pool->total, string_in(job_spec, "name"),
+            json_object_set_new(pool->batch->lost, string_in(spec, "slug"), json_text(failure));
+        batch_say("[%zu/%zu] %s %s%s", ++pool->ended, pool->total, string_in(spec, "name"),
                   failure ? "failed: " : "done", failure ? failure : "");
         free(failure);
         json_decref(record);
     }
 }
 
-static char *failure_of(const struct slot *slot, int wait_status)
+static char *failure_of(const struct job_slot *slot, int wait_status)
 {
-    char text[COMPLAINT_BYTES] = "";
-    char *complaint =
-        read(slot->complaints, text, sizeof text - 1) > 0 ? last_complaint(text) : NULL;
-    return complaint ? complaint : describe_end(wait_status);
+    char text[MESSAGE_BYTES] = "";
+    char *message =
+        read(slot->error_pipe, text, sizeof text - 1) > 0 ? last_fatal_message(text) : NULL;
+    return message ? message : describe_end(wait_status);
 }
 
-static void reap(struct pool *pool)
+static void reap(struct local_pool *pool)
 {
     int status;
     pid_t process = waitpid(-1, &status, 0);
-    for (struct slot *slot = pool->slot; slot < pool->slot + pool->size; slot++) {
+    for (struct job_slot *slot = pool->slot; slot < pool->slot + pool->size; slot++) {
         if (slot->process != process)
             continue;
         char *failure = failure_of(slot, status);
         if (!batch_interrupted(pool->batch))
-            announce(pool, slot->chain, failure);
+            report_chain(pool, slot->chain, failure);
         free(failure);
-        close(slot->complaints);
+        close(slot->error_pipe);
         slot->process = 0;
         pool->busy--;
     }
@@ -91,7 +91,7 @@ static void reap(struct pool *pool)
 
 void batch_run_locally(struct batch *batch)
 {
-    struct pool pool = {.batch = batch};
+    struct local_pool pool = {.batch = batch};
     json_t *missing = json_array();
     FOR_EACH_ITEM (chain, batch->chains) {
         if (!chain_reopen(&batch->results_folder, chain))
@@ -105,7 +105,7 @@ void batch_run_locally(struct batch *batch)
     pool.cores = (unsigned)(cores / pool.size);
     pool.slot = xcalloc(pool.size, sizeof *pool.slot);
     fprintf(stderr, "batch: %zu of %zu jobs to run, %zu at a time\n", pool.total,
-            json_array_size(batch->job_specs), pool.size);
+            json_array_size(batch->specs), pool.size);
 
     for (size_t next = 0; (next < count || pool.busy > 0) && !batch_interrupted(batch);) {
         if (next < count && pool.busy < pool.size)

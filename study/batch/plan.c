@@ -1,5 +1,5 @@
-/* From the job list and the command line to tickets. Config files are resolved here and now, so a
- * ticket holds their contents, and a job does not care which folder or host it is started from. */
+/* From the job list and the command line to job specifications. Config files are read here, so a
+ * specification holds their contents, and does not depend on the folder or host that starts it. */
 #include <ctype.h>
 #include <errno.h>
 #include <inttypes.h>
@@ -27,7 +27,7 @@ enum {
 struct planner {
     const struct job *job;
     struct joblist list;
-    struct options *common; /* the command line's, with every path from the root */
+    struct options *common; /* the command line's, with absolute paths */
     char *list_folder;
     json_t *checked; /* the options of the last job that was checked */
 };
@@ -52,16 +52,16 @@ static bool is_passed_on(const struct options *options, const struct option *opt
            option_about(options, option->name) != ABOUT_JOB && option->file != FILE_CONFIG;
 }
 
-static json_t *exact_text(const char *text)
+static json_t *raw_text(const char *text)
 {
     return text ? json_string_nocheck(text) : json_null();
 }
 
-/* Paths. A job runs in its own folder, so an option's path is first made to start at the root. */
+/* Paths. A job runs in its own folder, so every path in an option is made absolute. */
 
 /* -vs '-config other.cfg' */
-static bool anchor_words(FILE *stream, const struct options *options, const char *folder,
-                         const char *text)
+static bool resolve_words(FILE *stream, const struct options *options, const char *folder,
+                          const char *text)
 {
     struct words words = words_split(text, "-vs");
     bool changed = false;
@@ -80,8 +80,8 @@ static bool anchor_words(FILE *stream, const struct options *options, const char
 }
 
 /* -sweep config=a.cfg,b.cfg */
-static bool anchor_values(FILE *stream, const struct options *options, const char *folder,
-                          const char *text)
+static bool resolve_values(FILE *stream, const struct options *options, const char *folder,
+                           const char *text)
 {
     char *copy = xstrdup(text), *rest = copy;
     const char *name = strsep(&rest, "=");
@@ -96,8 +96,8 @@ static bool anchor_values(FILE *stream, const struct options *options, const cha
     return changed;
 }
 
-static void anchor_value(struct options *options, const char *name, size_t index,
-                         const char *folder)
+static void resolve_value(struct options *options, const char *name, size_t index,
+                          const char *folder)
 {
     const char *value = option_text_at(options, name, index);
     char *text = NULL;
@@ -109,24 +109,24 @@ static void anchor_value(struct options *options, const char *name, size_t index
     if (changed)
         fputs(PATH_FROM(folder, value), stream);
     else if (strcmp(name, "vs") == 0)
-        changed = anchor_words(stream, options, folder, value);
+        changed = resolve_words(stream, options, folder, value);
     else if (strcmp(name, "sweep") == 0)
-        changed = anchor_values(stream, options, folder, value);
+        changed = resolve_values(stream, options, folder, value);
     fclose(stream);
     if (changed)
         options_store(options, name, index, text);
     free(text);
 }
 
-static void anchor_paths(struct options *options, const char *folder)
+static void resolve_paths(struct options *options, const char *folder)
 {
     FOR_EACH_OPTION (option, options)
         if (option_given(options, option->name))
             for (size_t w = 0; w < option_length(options, option->name); w++)
-                anchor_value(options, option->name, w, folder);
+                resolve_value(options, option->name, w, folder);
 }
 
-/* Tickets */
+/* Job specifications */
 
 static void add_option(json_t *words, const struct options *options, const struct option *option)
 {
@@ -135,7 +135,7 @@ static void add_option(json_t *words, const struct options *options, const struc
     for (size_t w = 0; w < length; w++) {
         if (w % each == 0)
             json_array_append_new(words, json_sprintf("-%s", option->name));
-        json_array_append_new(words, exact_text(option_text_at(options, option->name, w)));
+        json_array_append_new(words, raw_text(option_text_at(options, option->name, w)));
     }
 }
 
@@ -155,15 +155,15 @@ static json_t *option_words(const struct options *options)
     return words;
 }
 
-/* For -notes:omit. On a job's command line, what a config file merely repeated would pass for
- * something that the user asked for. */
+/* For -notes:omit. A job gets a config file's options on its command line, where those that only
+ * repeat a default would look as if the user had asked for them. */
 static json_t *unrequested_names(const struct options *options)
 {
     char *names = NULL;
     FOR_EACH_OPTION (option, options)
         if (option_given(options, option->name) && !option_requested(options, option->name))
             xappend(&names, "", "%s ", option->name);
-    json_t *value = exact_text(names);
+    json_t *value = raw_text(names);
     free(names);
     return value;
 }
@@ -189,20 +189,20 @@ static json_t *files_read(const struct options *options, const char *program, co
 {
     json_t *paths = json_array();
     if (program)
-        json_array_append_new(paths, exact_text(program));
+        json_array_append_new(paths, raw_text(program));
     if (input)
-        json_array_append_new(paths, exact_text(input));
+        json_array_append_new(paths, raw_text(input));
     FOR_EACH_OPTION (option, options) {
         for (size_t w = 0;
              is_passed_on(options, option) && w < option_length(options, option->name); w++) {
             const char *word = option_text_at(options, option->name, w);
             if (option->file == FILE_READ)
-                json_array_append_new(paths, exact_text(word));
+                json_array_append_new(paths, raw_text(word));
             if (option->file != FILE_COMMAND)
                 continue;
             struct command command = command_parse(word, option->name);
             if (command.input.path)
-                json_array_append_new(paths, exact_text(command.input.path));
+                json_array_append_new(paths, raw_text(command.input.path));
             command_free(&command);
         }
     }
@@ -218,7 +218,7 @@ static json_t *files_written(const struct options *options)
             continue;
         char *identity = file_identity(option_text(options, option->name));
         if (identity)
-            json_array_append_new(paths, exact_text(identity));
+            json_array_append_new(paths, raw_text(identity));
         free(identity);
     }
     return paths;
@@ -246,7 +246,7 @@ static json_t *slug_value(const char *name)
 
 static json_t *redirection_value(const struct redirection *to)
 {
-    return to->path ? json_pack("{sosb}", "path", exact_text(to->path), "appends", to->appends)
+    return to->path ? json_pack("{sosb}", "path", raw_text(to->path), "appends", to->appends)
                     : json_null();
 }
 
@@ -291,32 +291,31 @@ static json_t *make_job_spec(struct planner *p, const struct listed_job *listed)
         fatal("no one can type to the debugger in a batch; give its commands with -i:from FILE");
     note_misplaced_options(options, listed->command.words.word, argv, listed->origin,
                            p->job->launch.warnings);
-    anchor_paths(options, p->list_folder);
+    resolve_paths(options, p->list_folder);
 
     json_t *words = option_words(options), *command = json_array();
     for (char *const *word = argv; *word; word++)
-        json_array_append_new(command, exact_text(*word));
+        json_array_append_new(command, raw_text(*word));
     if (!json_equal(words, p->checked)) {
         check_job(p->job->tool, options);
         json_decref(p->checked);
         p->checked = json_incref(words);
     }
-    json_t *work =
-        json_pack("{sssosososososososb}", "tool", p->job->tool->name, "folder",
-                  exact_text(listed->folder), "options", words, "designs", design_digest(options),
-                  "command", command, "input", exact_text(listed->command.input.path), "output",
-                  redirection_value(&listed->command.output), "errors",
-                  redirection_value(&listed->command.errors), "merges", listed->command.merges);
+    json_t *work = json_pack(
+        "{sssosososososososb}", "tool", p->job->tool->name, "folder", raw_text(listed->folder),
+        "options", words, "designs", design_digest(options), "command", command, "input",
+        raw_text(listed->command.input.path), "output", redirection_value(&listed->command.output),
+        "errors", redirection_value(&listed->command.errors), "merges", listed->command.merges);
     const char *directory = PATH_FROM(p->list_folder, listed->folder);
-    json_t *job_spec =
-        json_pack("{sososososososo}", "name", exact_text(listed->name), "slug",
-                  slug_value(listed->name), "directory", exact_text(directory), "after",
+    json_t *spec =
+        json_pack("{sososososososo}", "name", raw_text(listed->name), "slug",
+                  slug_value(listed->name), "directory", raw_text(directory), "after",
                   slug_value(option_text(options, "batch:after")), "status", wanted_status(options),
                   "reads", files_read(options, argv[0], listed->command.input.path), "work", work);
-    json_object_set_new(job_spec, "writes", files_written(options));
-    json_object_set_new(job_spec, "unrequested", unrequested_names(options));
+    json_object_set_new(spec, "writes", files_written(options));
+    json_object_set_new(spec, "unrequested", unrequested_names(options));
     options_destroy(options);
-    return job_spec;
+    return spec;
 }
 
 /* The list as a whole */
@@ -350,24 +349,24 @@ static void claim_name(json_t *origins, const struct listed_job *listed)
 }
 
 /* Returns the chain. */
-static json_t *add_to_chain(struct batch *batch, json_t *chain_of, json_t *job_spec)
+static json_t *add_to_chain(struct batch *batch, json_t *chain_of, json_t *spec)
 {
-    const char *after = string_in(job_spec, "after");
+    const char *after = string_in(spec, "after");
     json_t *chain = after ? json_object_get(chain_of, after) : json_array();
     if (!chain)
         fatal("-batch:after must name a job on an earlier line");
     if (!after)
         json_array_append_new(batch->chains, chain);
-    json_array_append(chain, job_spec);
-    json_object_set(chain_of, string_in(job_spec, "slug"), chain);
-    json_array_append_new(batch->job_specs, job_spec);
+    json_array_append(chain, spec);
+    json_object_set(chain_of, string_in(spec, "slug"), chain);
+    json_array_append_new(batch->specs, spec);
     return chain;
 }
 
 /* Jobs of one chain run in turn, so only they can share a file that they write. */
-static void claim_files(json_t *writers, const json_t *job_spec, json_t *chain)
+static void claim_files(json_t *writers, const json_t *spec, json_t *chain)
 {
-    FOR_EACH_ITEM (written, json_object_get(job_spec, "writes")) {
+    FOR_EACH_ITEM (written, json_object_get(spec, "writes")) {
         const char *path = json_string_value(written);
         const json_t *other = json_object_get(writers, path);
         if (other && other != chain)
@@ -400,7 +399,7 @@ void batch_plan(struct batch *batch, const char *list_path)
     /* A list that comes from a pipe has no folder of its own. */
     bool piped = strcmp(list_path, "/dev/stdin") == 0 || strstr(list_path, "/fd/") == list_path + 4;
     p.list_folder = real_folder(piped ? "." : dirname(copy));
-    anchor_paths(p.common, here);
+    resolve_paths(p.common, here);
     if (p.list.first_not_utf8)
         note(batch->job->launch.warnings,
              "%s is not UTF-8, so its bytes are used as they are; if a file is not found, save the "
@@ -413,8 +412,8 @@ void batch_plan(struct batch *batch, const char *list_path)
     for (const struct listed_job *job = p.list.job; job < p.list.job + p.list.count; job++) {
         fatal_set_context(job->origin);
         claim_name(origins, job);
-        json_t *job_spec = make_job_spec(&p, job);
-        claim_files(writers, job_spec, add_to_chain(batch, chain_of, job_spec));
+        json_t *spec = make_job_spec(&p, job);
+        claim_files(writers, spec, add_to_chain(batch, chain_of, spec));
     }
     fatal_set_context(NULL);
     enter(here);

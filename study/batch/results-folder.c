@@ -21,7 +21,8 @@ enum {
     DIGEST_WORDS = 8192, /* read at a time */
 };
 
-/* A name that had to be altered gains a hash, after a sign that no unaltered one has. */
+/* A name that is not safe for a folder is altered, and made unique by ~ and a hash of the original.
+ */
 char *slug_of(const char *name)
 {
     char plain[SLUG_LETTERS_MAX + 1];
@@ -141,7 +142,7 @@ static void refuse_other_contents(const char *path, const char *marker)
     static const char *const ours[] = {"jobs",        "slurm",        "summary.txt",
                                        "summary.csv", "summary.json", "summary.html"};
     for (size_t i = 0; i < COUNT_OF(ours); i++) {
-        /* In this order, as a batch that starts beside us writes its marker before all else. */
+        /* The marker is tested last, as a batch that starts at the same time writes it first. */
         if (access(PATH_FROM(path, ours[i]), F_OK) == 0 && access(marker, F_OK) != 0)
             fatal("%s is not a batch's folder, and its %s would be overwritten; give -batch:out "
                   "another",
@@ -197,7 +198,8 @@ static void remove_leftovers(const char *path)
     closedir(folder);
 }
 
-/* These locks reach across NFS and pass to no child. A file system that has none goes without. */
+/* POSIX record locks work across NFS and are not inherited. Without support for them, nothing is
+ * locked. */
 static int lock_folder(const char *folder, int how)
 {
     const char *path = PATH_FROM(folder, ".lock");
@@ -216,9 +218,9 @@ int results_folder_lock(const struct results_folder *results_folder)
     return lock_folder(results_folder->path, F_SETLK);
 }
 
-int results_folder_lock_job(const struct results_folder *results_folder, const json_t *job_spec)
+int results_folder_lock_job(const struct results_folder *results_folder, const json_t *spec)
 {
-    const char *folder = JOB_PATH(results_folder, job_spec, "");
+    const char *folder = JOB_PATH(results_folder, spec, "");
     folder_create(folder);
     return lock_folder(folder, F_SETLKW);
 }
@@ -241,9 +243,9 @@ static const char *first_changed(const char *folder, json_t *digests)
 }
 
 /* The record of the job's last run, whatever that ran; null if it is missing or damaged. */
-static json_t *last_record(const struct results_folder *results_folder, const json_t *job_spec)
+static json_t *last_record(const struct results_folder *results_folder, const json_t *spec)
 {
-    json_t *record = results_folder_load(JOB_PATH(results_folder, job_spec, "record.json"));
+    json_t *record = results_folder_load(JOB_PATH(results_folder, spec, "record.json"));
     if (string_in(record, "simulator") && json_is_object(json_object_get(record, "inputs")) &&
         json_is_object(json_object_get(record, "results")))
         return record;
@@ -305,22 +307,23 @@ static char *changed_work(json_t *then, json_t *now)
     return change;
 }
 
-/* Why the record and the results beside it are not of this ticket's work; null if they are. */
+/* Why the record and the results beside it are not of this job specification's work; null if they
+ * are. */
 static char *record_mismatch(const struct results_folder *results_folder, const json_t *record,
-                             const json_t *job_spec)
+                             const json_t *spec)
 {
-    char *change = changed_work(json_object_get(record, "work"), json_object_get(job_spec, "work"));
+    char *change = changed_work(json_object_get(record, "work"), json_object_get(spec, "work"));
     if (change)
         return change;
     const char *result =
-        first_changed(JOB_PATH(results_folder, job_spec, ""), json_object_get(record, "results"));
+        first_changed(JOB_PATH(results_folder, spec, ""), json_object_get(record, "results"));
     return result ? xprintf("its %s was changed or deleted", result) : NULL;
 }
 
-json_t *record_load(const struct results_folder *results_folder, const json_t *job_spec)
+json_t *record_load(const struct results_folder *results_folder, const json_t *spec)
 {
-    json_t *record = last_record(results_folder, job_spec);
-    char *mismatch = record ? record_mismatch(results_folder, record, job_spec) : NULL;
+    json_t *record = last_record(results_folder, spec);
+    char *mismatch = record ? record_mismatch(results_folder, record, spec) : NULL;
     if (!mismatch)
         return record;
     free(mismatch);
@@ -328,33 +331,33 @@ json_t *record_load(const struct results_folder *results_folder, const json_t *j
     return NULL;
 }
 
-char *record_changed_input(const json_t *record, const json_t *job_spec)
+char *record_changed_input(const json_t *record, const json_t *spec)
 {
     json_t *inputs = json_object_get(record, "inputs");
-    const char *name = first_changed(string_in(job_spec, "directory"), inputs);
+    const char *name = first_changed(string_in(spec, "directory"), inputs);
     return name ? xprintf("its input '%s' has changed since it was read", name) : NULL;
 }
 
-bool record_is_unsettled(const json_t *record)
+bool record_input_changed_in_run(const json_t *record)
 {
     const char *name;
     const json_t *digest;
     json_object_foreach (json_object_get(record, "inputs"), name, digest)
-        if (json_is_string(digest) && strcmp(json_string_value(digest), UNSETTLED) == 0)
+        if (json_is_string(digest) && strcmp(json_string_value(digest), CHANGED_IN_RUN) == 0)
             return true;
     return false;
 }
 
-void record_remove(const struct results_folder *results_folder, const json_t *job_spec)
+void record_remove(const struct results_folder *results_folder, const json_t *spec)
 {
-    unlink(JOB_PATH(results_folder, job_spec, "record.json"));
+    unlink(JOB_PATH(results_folder, spec, "record.json"));
 }
 
-char *record_failure(const json_t *record, const json_t *job_spec)
+char *record_failure(const json_t *record, const json_t *spec)
 {
     if (string_in(record, "failure"))
         return xstrdup(string_in(record, "failure"));
-    const json_t *wanted = json_object_get(job_spec, "status");
+    const json_t *wanted = json_object_get(spec, "status");
     int status = (int)integer_in(record, "exit_status");
     if (json_is_null(wanted) || json_integer_value(wanted) == status)
         return NULL;
@@ -362,9 +365,9 @@ char *record_failure(const json_t *record, const json_t *job_spec)
                    status, status);
 }
 
-static bool record_failed(const json_t *record, const json_t *job_spec)
+static bool record_failed(const json_t *record, const json_t *spec)
 {
-    char *failure = record_failure(record, job_spec);
+    char *failure = record_failure(record, spec);
     bool failed = failure != NULL;
     free(failure);
     return failed;
@@ -375,11 +378,11 @@ bool record_is_own(const struct results_folder *results_folder, const json_t *re
     return record && strcmp(string_in(record, "simulator"), results_folder->simulator) == 0;
 }
 
-bool job_is_done(const struct results_folder *results_folder, const json_t *job_spec)
+bool job_is_done(const struct results_folder *results_folder, const json_t *spec)
 {
-    json_t *record = record_load(results_folder, job_spec);
-    bool done = record_is_own(results_folder, record) && !record_failed(record, job_spec) &&
-                !first_changed(string_in(job_spec, "directory"), json_object_get(record, "inputs"));
+    json_t *record = record_load(results_folder, spec);
+    bool done = record_is_own(results_folder, record) && !record_failed(record, spec) &&
+                !first_changed(string_in(spec, "directory"), json_object_get(record, "inputs"));
     json_decref(record);
     return done;
 }
@@ -394,23 +397,24 @@ static char *lost_file(const json_t *record)
     return NULL;
 }
 
-/* What keeps a record of this ticket's work from counting, whichever binary made it; or null. */
-static char *record_flaw(const json_t *record, const json_t *job_spec)
+/* What keeps a record of this job specification's work from counting, whichever binary made it; or
+ * null. */
+static char *record_defect(const json_t *record, const json_t *spec)
 {
-    char *flaw = record_changed_input(record, job_spec);
-    if (!flaw && record_failed(record, job_spec))
-        flaw = xstrdup("it failed");
-    return flaw ? flaw : lost_file(record);
+    char *defect = record_changed_input(record, spec);
+    if (!defect && record_failed(record, spec))
+        defect = xstrdup("it failed");
+    return defect ? defect : lost_file(record);
 }
 
-char *job_outdated(const struct results_folder *results_folder, const json_t *job_spec)
+char *job_outdated(const struct results_folder *results_folder, const json_t *spec)
 {
-    json_t *record = last_record(results_folder, job_spec);
+    json_t *record = last_record(results_folder, spec);
     if (!record)
         return NULL;
-    char *reason = record_mismatch(results_folder, record, job_spec);
+    char *reason = record_mismatch(results_folder, record, spec);
     if (!reason)
-        reason = record_flaw(record, job_spec);
+        reason = record_defect(record, spec);
     if (!reason && !record_is_own(results_folder, record))
         reason = xstrdup("its results are from another build of the simulator");
     json_decref(record);
@@ -418,16 +422,16 @@ char *job_outdated(const struct results_folder *results_folder, const json_t *jo
 }
 
 /* Gives whether the job is still to run. */
-static bool job_reopen(const struct results_folder *results_folder, const json_t *job_spec)
+static bool job_reopen(const struct results_folder *results_folder, const json_t *spec)
 {
-    json_t *record = record_load(results_folder, job_spec);
-    char *flaw = record ? record_flaw(record, job_spec) : NULL;
-    bool open = flaw || !record_is_own(results_folder, record);
-    if (flaw)
-        record_remove(results_folder, job_spec);
-    char *reason = flaw || !open ? flaw : job_outdated(results_folder, job_spec);
+    json_t *record = record_load(results_folder, spec);
+    char *defect = record ? record_defect(record, spec) : NULL;
+    bool open = defect || !record_is_own(results_folder, record);
+    if (defect)
+        record_remove(results_folder, spec);
+    char *reason = defect || !open ? defect : job_outdated(results_folder, spec);
     if (reason)
-        batch_say("%s runs again: %s", string_in(job_spec, "name"), reason);
+        batch_say("%s runs again: %s", string_in(spec, "name"), reason);
     free(reason);
     json_decref(record);
     return open;

@@ -17,13 +17,13 @@ enum {
     LOG_TAIL_BYTES = 4096
 };
 
-struct end {
+struct final_state {
     const char *state, *meaning;
     const char *in_log[4]; /* what slurmstepd writes to the task's log */
 };
 
 /* Slurm's final states. A log is matched in this order, as CANCELLED's text is part of others. */
-static const struct end ENDS[] = {
+static const struct final_state FINAL_STATES[] = {
     {"OUT_OF_MEMORY",
      "it ran out of memory; raise --mem in -batch:sbatch",
      {"oom-kill", "oom_kill", "Exceeded job memory limit"}},
@@ -38,11 +38,11 @@ static const struct end ENDS[] = {
 };
 
 /* Null if the state is null or is not final. */
-static const struct end *end_named(const char *state)
+static const struct final_state *final_state_named(const char *state)
 {
-    for (size_t i = 0; state && i < COUNT_OF(ENDS); i++)
-        if (strcmp(state, ENDS[i].state) == 0)
-            return &ENDS[i];
+    for (size_t i = 0; state && i < COUNT_OF(FINAL_STATES); i++)
+        if (strcmp(state, FINAL_STATES[i].state) == 0)
+            return &FINAL_STATES[i];
     return NULL;
 }
 
@@ -53,7 +53,7 @@ static uint64_t number_in_task(const json_t *task, const char *key)
 
 static bool is_alive(const json_t *task)
 {
-    return string_in(task, "state") && !end_named(string_in(task, "state"));
+    return string_in(task, "state") && !final_state_named(string_in(task, "state"));
 }
 
 /* The folder's files */
@@ -61,11 +61,11 @@ static bool is_alive(const json_t *task)
 #define TASK_PATH(results_folder, token, index, suffix)                                            \
     SPRINTF("%s/slurm/%s.%" PRIu64 ".%s", (results_folder)->path, token, index, suffix)
 
-static const struct end *kept_end(const struct results_folder *results_folder, const char *token,
-                                  uint64_t index)
+static const struct final_state *kept_end(const struct results_folder *results_folder,
+                                          const char *token, uint64_t index)
 {
     json_t *kept = results_folder_load(TASK_PATH(results_folder, token, index, "end"));
-    const struct end *end = end_named(string_in(kept, "state"));
+    const struct final_state *end = final_state_named(string_in(kept, "state"));
     json_decref(kept);
     return end;
 }
@@ -76,7 +76,7 @@ void task_set_end(const struct results_folder *results_folder, const char *token
     const char *path = TASK_PATH(results_folder, token, index, "end");
     if (!state)
         unlink(path);
-    else if (kept_end(results_folder, token, index) != end_named(state))
+    else if (kept_end(results_folder, token, index) != final_state_named(state))
         results_folder_save(path, json_pack("{ss}", "state", state));
 }
 
@@ -103,11 +103,11 @@ static const json_t *submission_named(const struct results_folder *results_folde
 /* Reading the queue */
 
 /* Of a chain's tasks, one that is alive counts before the rest, and then the latest. */
-static bool outranks(const json_t *task, const json_t *rival)
+static bool supersedes(const json_t *task, const json_t *other)
 {
-    if (is_alive(task) != is_alive(rival))
+    if (is_alive(task) != is_alive(other))
         return is_alive(task);
-    return number_in_task(task, "number") >= number_in_task(rival, "number");
+    return number_in_task(task, "number") >= number_in_task(other, "number");
 }
 
 /* A line is "ARRAY INDEX STATE NAME". A federation's REVOKED job is a copy of one elsewhere. */
@@ -118,7 +118,7 @@ static void read_line(const struct results_folder *results_folder, struct slurm_
                *state = strsep(&line, " ");
     if (!line || !isdigit((unsigned char)*array) || strcmp(state, "REVOKED") == 0)
         return;
-    queue->alive += !end_named(state);
+    queue->alive += !final_state_named(state);
     if (!starts_with(line, SLURM_NAME_PREFIX) || !isdigit((unsigned char)*position))
         return;
     const char *token = line + strlen(SLURM_NAME_PREFIX);
@@ -128,13 +128,13 @@ static void read_line(const struct results_folder *results_folder, struct slurm_
     if (!slug)
         return;
     json_object_set_new(queue->numbers, token, json_integer((json_int_t)number));
-    if (end_named(state))
+    if (final_state_named(state))
         task_set_end(results_folder, token, index, state);
     else
         queue->last_alive = max_u64(queue->last_alive, number);
     json_t *task = json_pack("{sssIsIso}", "token", token, "number", (json_int_t)number, "index",
                              (json_int_t)index, "state", json_text(state));
-    if (outranks(task, json_object_get(queue->tasks, slug)))
+    if (supersedes(task, json_object_get(queue->tasks, slug)))
         json_object_set(queue->tasks, slug, task);
     json_decref(task);
 }
@@ -250,7 +250,7 @@ size_t queue_mark_waiting(const struct slurm_queue *queue, struct batch *batch)
     return alive;
 }
 
-/* Why a task died */
+/* Why a task failed */
 
 /* Empty if there is no log. */
 static void read_log_tail(const char *path, char tail[LOG_TAIL_BYTES])
@@ -263,12 +263,12 @@ static void read_log_tail(const char *path, char tail[LOG_TAIL_BYTES])
         fclose(log);
 }
 
-static const struct end *end_in_log(const char *log)
+static const struct final_state *end_in_log(const char *log)
 {
-    for (size_t i = 0; i < COUNT_OF(ENDS); i++)
-        for (const char *const *sign = ENDS[i].in_log; *sign; sign++)
+    for (size_t i = 0; i < COUNT_OF(FINAL_STATES); i++)
+        for (const char *const *sign = FINAL_STATES[i].in_log; *sign; sign++)
             if (strstr(log, *sign))
-                return &ENDS[i];
+                return &FINAL_STATES[i];
     return NULL;
 }
 
@@ -294,51 +294,53 @@ static const char *account_of(const struct batch *batch, json_t *accounts, const
     return string_in(accounts, token);
 }
 
-static const struct end *end_in_accounts(const struct batch *batch, json_t *accounts,
-                                         const json_t *task)
+static const struct final_state *end_in_accounts(const struct batch *batch, json_t *accounts,
+                                                 const json_t *task)
 {
     const char *start = SPRINTF("\n%" PRIu64 "_%" PRIu64 "|", number_in_task(task, "number"),
                                 number_in_task(task, "index"));
     const char *line = strstr(account_of(batch, accounts, task), start);
     const char *text = line ? line + strlen(start) : "";
     /* as in "CANCELLED by 0" */
-    const struct end *end = end_named(SPRINTF("%.*s", (int)strcspn(text, " \n"), text));
+    const struct final_state *end =
+        final_state_named(SPRINTF("%.*s", (int)strcspn(text, " \n"), text));
     return end;
 }
 
 /* Null if nothing tells. A task outlives a job of its own that is killed for want of memory, and
  * then takes itself for completed. */
-static const struct end *find_end(const struct batch *batch, json_t *accounts, const json_t *task,
-                                  const char *log)
+static const struct final_state *find_end(const struct batch *batch, json_t *accounts,
+                                          const json_t *task, const char *log)
 {
-    const struct end *kept =
+    const struct final_state *kept =
         kept_end(&batch->results_folder, string_in(task, "token"), number_in_task(task, "index"));
-    const struct end *logged = end_in_log(log);
-    if (kept && (kept != end_named("COMPLETED") || logged != end_named("OUT_OF_MEMORY")))
+    const struct final_state *logged = end_in_log(log);
+    if (kept &&
+        (kept != final_state_named("COMPLETED") || logged != final_state_named("OUT_OF_MEMORY")))
         return kept;
     return logged ? logged : end_in_accounts(batch, accounts, task);
 }
 
-/* Null if the task completed. It has then filed its results; if they do not serve, the job has
- * changed. */
-static json_t *describe_death(const struct batch *batch, json_t *accounts, const json_t *task)
+/* Null if the task completed. It has then stored its results, and if those are out of date, the job
+ * has changed. */
+static json_t *describe_failed_task(const struct batch *batch, json_t *accounts, const json_t *task)
 {
     char log[LOG_TAIL_BYTES];
     uint64_t number = number_in_task(task, "number"), index = number_in_task(task, "index");
     const char *path = TASK_PATH(&batch->results_folder, string_in(task, "token"), index, "log");
     read_log_tail(path, log);
-    const struct end *end = find_end(batch, accounts, task, log);
-    char *complaint = last_complaint(log), *text = NULL;
+    const struct final_state *end = find_end(batch, accounts, task, log);
+    char *message = last_fatal_message(log), *text = NULL;
     const char *shown = path + strlen(batch->results_folder.path) + 1;
     if (!end)
         text = xprintf("Slurm task %" PRIu64 "_%" PRIu64 " has left the queue: %s; see %s", number,
-                       index, complaint ? complaint : "it gave no results and no reason", shown);
+                       index, message ? message : "it gave no results and no reason", shown);
     else if (end->meaning)
         text = xprintf("Slurm task %" PRIu64 "_%" PRIu64 " is %s: %s; see %s", number, index,
-                       end->state, complaint ? complaint : end->meaning, shown);
+                       end->state, message ? message : end->meaning, shown);
     json_t *reason = text ? json_text(text) : NULL;
     free(text);
-    free(complaint);
+    free(message);
     return reason;
 }
 
@@ -347,7 +349,8 @@ void queue_mark_lost(const struct slurm_queue *queue, struct batch *batch)
     json_t *accounts = json_object();
     FOR_EACH_ITEM (chain, batch->chains) {
         const json_t *task = json_object_get(queue->tasks, chain_slug(chain));
-        json_t *reason = task && !is_alive(task) ? describe_death(batch, accounts, task) : NULL;
+        json_t *reason =
+            task && !is_alive(task) ? describe_failed_task(batch, accounts, task) : NULL;
         /* A job whose line has changed since has not failed as it now stands. */
         json_t *submitted =
             reason ? load_named(&batch->results_folder, "chains/", chain_slug(chain)) : NULL;

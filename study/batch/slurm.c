@@ -298,7 +298,7 @@ static void submit_in_parts(struct submitter *s, size_t alive, bool wait)
     }
 }
 
-/* Finds the chains to submit. A task that is still queued gets the newest tickets too. */
+/* Finds the chains to submit. A task that is still queued gets the newest specifications too. */
 static void prepare_chains(struct submitter *s, const struct slurm_queue *queue)
 {
     size_t queued = 0;

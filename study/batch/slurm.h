@@ -6,7 +6,7 @@
  *     slurm/TOKEN.json        a submission: the slug of the first job of each task
  *     slurm/TOKEN.N.log       what task N printed
  *     slurm/TOKEN.N.end       its final state, which Slurm itself forgets after MinJobAge
- *     slurm/chains/SLUG.json  a chain's tickets, read only when its task starts
+ *     slurm/chains/SLUG.json  a chain's job specifications, read only when its task starts
  *
  * An array is named after its submission, which is written before sbatch is called. So wherever we
  * are killed, squeue can still tell which jobs are in the queue. */

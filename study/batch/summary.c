@@ -10,9 +10,9 @@
 #include "util/alloc.h"
 #include "util/text.h"
 
-/* A mean is the plain average on some scale. Each statistic has the one under which every job
+/* A mean is from_scale(average of to_scale(x)). Each statistic has the one under which every job
  * counts alike: equal numbers of instructions for CPI and IPC, and equal ratios for speed-ups. */
-struct mean {
+struct mean_kind {
     const char *statistic, *kind;
     double (*to_scale)(double), (*from_scale)(double);
 };
@@ -27,7 +27,7 @@ static double reciprocal(double x)
     return 1 / x;
 }
 
-static const struct mean MEANS[] = {
+static const struct mean_kind MEANS[] = {
     {"sim_CPI", "arithmetic", itself, itself},
     {"sim_IPC", "harmonic", reciprocal, reciprocal},
     {"speedup", "geometric", log, exp},
@@ -35,7 +35,7 @@ static const struct mean MEANS[] = {
 
 /* Rows */
 
-/* They would be all that differs between two runs of a batch. */
+/* Without the host's timings, two runs of a batch give the same summary. */
 static void drop_host_statistics(json_t *results)
 {
     json_object_del(json_object_get(results, "stats"), "sim_elapsed_time");
@@ -44,11 +44,11 @@ static void drop_host_statistics(json_t *results)
 }
 
 static void add_results(json_t *row, const struct results_folder *results_folder,
-                        const json_t *job_spec)
+                        const json_t *spec)
 {
     static const char *const keys[] = {"stats",    "bounds", "sampling", "designs",   "verdict",
                                        "warnings", "notes",  "fate",     "validation"};
-    json_t *result = json_load_file(JOB_PATH(results_folder, job_spec, "result.json"), 0, NULL);
+    json_t *result = json_load_file(JOB_PATH(results_folder, spec, "result.json"), 0, NULL);
     drop_host_statistics(result);
     FOR_EACH_ITEM (design, json_object_get(result, "designs"))
         drop_host_statistics(design);
@@ -59,7 +59,7 @@ static void add_results(json_t *row, const struct results_folder *results_folder
 }
 
 /* Takes the text over. It may quote names that hold any bytes. */
-static json_t *remark(char *bytes)
+static json_t *printable_text(char *bytes)
 {
     char *text = text_escape(bytes);
     for (char *c = text; *c; c++)
@@ -76,30 +76,30 @@ static void set_status(json_t *row, const char *status, char *reason)
 {
     json_object_set_new(row, "status", json_string(status));
     if (reason)
-        json_object_set_new(row, "reason", remark(reason));
+        json_object_set_new(row, "reason", printable_text(reason));
 }
 
-/* A submission removes the records that it is to replace, so with `has_run` the job has run since.
- */
-static void describe_missing(json_t *row, const struct batch *batch, const json_t *job_spec,
+/* A submission removes the records that it is to replace. So if this binary has left a record
+ * (`has_run`), the job has run since any task of it was lost. */
+static void describe_missing(json_t *row, const struct batch *batch, const json_t *spec,
                              bool has_run)
 {
-    const char *slug = string_in(job_spec, "slug");
+    const char *slug = string_in(spec, "slug");
     const char *lost = string_in(batch->lost, slug), *waiting = string_in(batch->waiting, slug);
     if (lost && !has_run) {
         set_status(row, "failed", xstrdup(lost));
         return;
     }
-    char *reason = waiting ? xstrdup(waiting) : job_outdated(&batch->results_folder, job_spec);
+    char *reason = waiting ? xstrdup(waiting) : job_outdated(&batch->results_folder, spec);
     set_status(row, "pending", reason ? reason : xstrdup("it has not run as it now stands"));
 }
 
-static void describe_record(json_t *row, const struct batch *batch, const json_t *job_spec,
+static void describe_record(json_t *row, const struct batch *batch, const json_t *spec,
                             const json_t *record)
 {
-    char *failure = record_failure(record, job_spec);
+    char *failure = record_failure(record, spec);
     /* The job saw only a signal, but Slurm knows why that was sent. */
-    const char *cause = string_in(batch->lost, string_in(job_spec, "slug"));
+    const char *cause = string_in(batch->lost, string_in(spec, "slug"));
     if (failure && cause && json_object_get(record, "signal"))
         xappend(&failure, "; ", "%s", cause);
     bool done = !failure;
@@ -108,7 +108,7 @@ static void describe_record(json_t *row, const struct batch *batch, const json_t
         json_object_set(row, "exit_status", json_object_get(record, "exit_status"));
     if (!done)
         return;
-    add_results(row, &batch->results_folder, job_spec);
+    add_results(row, &batch->results_folder, spec);
     const char *fate = string_in(row, "fate");
     if (fate && strcmp(fate, fate_name(FATE_NEVER_EXITED)) == 0)
         json_object_set_new(row, "reason", json_string("the program never exited"));
@@ -116,29 +116,29 @@ static void describe_record(json_t *row, const struct batch *batch, const json_t
         json_object_set_new(row, "reason", json_string("the program was killed by a signal"));
 }
 
-static json_t *job_row(const struct batch *batch, const json_t *job_spec)
+static json_t *job_row(const struct batch *batch, const json_t *spec)
 {
-    const char *slug = string_in(job_spec, "slug");
+    const char *slug = string_in(spec, "slug");
     json_t *row =
-        json_pack("{sososo}", "name", json_escaped(json_object_get(job_spec, "name")), "folder",
+        json_pack("{sososo}", "name", json_escaped(json_object_get(spec, "name")), "folder",
                   json_sprintf("jobs/%s", slug), "command",
-                  json_escaped(json_object_get(json_object_get(job_spec, "work"), "command")));
-    json_t *record = record_load(&batch->results_folder, job_spec);
+                  json_escaped(json_object_get(json_object_get(spec, "work"), "command")));
+    json_t *record = record_load(&batch->results_folder, spec);
     bool foreign = record && !record_is_own(&batch->results_folder, record);
     bool collecting = option_flag(batch->job->options, "batch:collect");
     /* A batch starts by removing records from old inputs, so after one, any change is recent. */
-    char *change = record ? record_changed_input(record, job_spec) : NULL;
-    bool outdated = change && collecting && !record_is_unsettled(record);
+    char *change = record ? record_changed_input(record, spec) : NULL;
+    bool outdated = change && collecting && !record_input_changed_in_run(record);
     if (!record || outdated || (foreign && (!collecting || string_in(batch->waiting, slug)))) {
-        describe_missing(row, batch, job_spec, record && !foreign);
+        describe_missing(row, batch, spec, record && !foreign);
     } else {
         if (foreign)
             warn(batch->job->launch.warnings,
                  "some results are from another build of the simulator");
-        describe_record(row, batch, job_spec, record);
+        describe_record(row, batch, spec, record);
         if (change)
             json_array_append_new(json_object_get(row, "warnings"),
-                                  remark(xprintf("%s, so it will run again", change)));
+                                  printable_text(xprintf("%s, so it will run again", change)));
     }
     free(change);
     json_decref(record);
@@ -147,19 +147,19 @@ static json_t *job_row(const struct batch *batch, const json_t *job_spec)
 
 /* Means */
 
-/* Over those members that have the statistic; null if none has.
+/* Over those runs that have the statistic; null if none has.
  *
- * The interval is the same mean of the members' lower ends and of their upper ends. Adding their
+ * The interval is the same mean of the runs' lower ends and of their upper ends. Adding their
  * errors in quadrature would be narrower, but jobs share a seed and a method, and so their errors
  * need not be independent. The error of a sum is at most the sum of the errors, however related. */
-static json_t *take_mean(const struct mean *mean, const json_t *members)
+static json_t *take_mean(const struct mean_kind *mean, const json_t *runs)
 {
     json_t *names = json_array();
     double sum = 0, low = 0, high = 0;
     bool exact = true, bounded = true;
-    FOR_EACH_ITEM (member, members) {
-        const json_t *row = json_object_get(member, "row");
-        const json_t *of = json_object_get(member, "results");
+    FOR_EACH_ITEM (run, runs) {
+        const json_t *row = json_object_get(run, "row");
+        const json_t *of = json_object_get(run, "results");
         struct estimate estimate = estimate_in(of, mean->statistic);
         double value = estimate.value;
         if (!(value > 0) || !was_compared(of) ||
@@ -189,7 +189,7 @@ static json_t *take_mean(const struct mean *mean, const json_t *members)
     return result;
 }
 
-static void enrol(json_t *groups, const char *label, json_t *row, json_t *results)
+static void add_to_group(json_t *groups, const char *label, json_t *row, json_t *results)
 {
     if (!json_object_get(groups, label))
         json_object_set_new(groups, label, json_array());
@@ -204,9 +204,9 @@ static json_t *group_by_design(const json_t *rows)
     FOR_EACH_ITEM (row, rows) {
         json_t *designs = json_object_get(row, "designs");
         if (!designs)
-            enrol(groups, "", row, row);
+            add_to_group(groups, "", row, row);
         FOR_EACH_ITEM (design, designs)
-            enrol(groups, text_in(design, "label"), row, design);
+            add_to_group(groups, text_in(design, "label"), row, design);
     }
     return groups;
 }
@@ -215,10 +215,10 @@ static json_t *suite_means(const json_t *rows)
 {
     json_t *means = json_array(), *groups = group_by_design(rows);
     const char *label;
-    const json_t *members;
-    json_object_foreach (groups, label, members) {
+    const json_t *runs;
+    json_object_foreach (groups, label, runs) {
         for (size_t i = 0; i < COUNT_OF(MEANS); i++) {
-            json_t *mean = take_mean(&MEANS[i], members);
+            json_t *mean = take_mean(&MEANS[i], runs);
             if (!mean)
                 continue;
             json_object_set_new(mean, "design", *label ? json_string(label) : json_null());
@@ -245,8 +245,8 @@ json_t *batch_summarize(const struct batch *batch)
     json_t *about =
         json_pack("{sosisisi}", "list", json_text(option_text(batch->job->options, "batch")),
                   "done", 0, "failed", 0, "pending", 0);
-    for (size_t i = 0; i < json_array_size(batch->job_specs); i++) {
-        json_t *row = job_row(batch, json_array_get(batch->job_specs, i));
+    for (size_t i = 0; i < json_array_size(batch->specs); i++) {
+        json_t *row = job_row(batch, json_array_get(batch->specs, i));
         json_t *count = json_object_get(about, string_in(row, "status"));
         json_integer_set(count, json_integer_value(count) + 1);
         json_array_append_new(rows, row);

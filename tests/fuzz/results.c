@@ -85,18 +85,19 @@ static void plan_batch(void)
     job = (struct job){.tool = tool_named(NULL), .options = options};
     batch = (struct batch){.job = &job,
                            .results_folder = results_folder_open(BATCH "jobs.results", false),
-                           .job_specs = json_array(),
+                           .specs = json_array(),
                            .chains = json_array()};
     batch_plan(&batch, BATCH "jobs.txt");
 }
 
-/* A record holds digests of the results, which are made right, and the work of its ticket. */
+/* A record holds digests of the results, which are made right, and the work of its job
+ * specification. */
 static void save_record(struct input input)
 {
     json_t *record = json_loadb((const char *)input.data, input.size, 0, NULL);
     json_object_set_new(record, "results",
                         json_pack("{so}", "result.json", file_digest(JOB "result.json")));
-    json_object_set(record, "work", json_object_get(json_array_get(batch.job_specs, 0), "work"));
+    json_object_set(record, "work", json_object_get(json_array_get(batch.specs, 0), "work"));
     if (!record || json_dump_file(record, JOB "record.json", 0) != 0)
         save(JOB "record.json", input);
     json_decref(record);
@@ -107,7 +108,7 @@ static void fuzz_records(struct input input)
     struct input record = take_part(&input);
     save(JOB "result.json", input);
     save_record(record);
-    job_is_done(&batch.results_folder, json_array_get(batch.job_specs, 0));
+    job_is_done(&batch.results_folder, json_array_get(batch.specs, 0));
     json_t *summary = batch_summarize(&batch);
     batch_print_text(stdout, summary);
     table_write_csv(stdout, batch_table(summary));

@@ -40,7 +40,7 @@ static void fuzz_slurm(struct input input)
                           .chains = json_pack("[[{ss}]]", "slug", "a"),
                           .lost = json_object(),
                           .waiting = json_object()};
-    struct queue queue = queue_read(&batch, false);
+    struct slurm_queue queue = queue_read(&batch, false);
     queue_mark_waiting(&queue, &batch);
     queue_mark_lost(&queue, &batch);
     queue_free(&queue);
