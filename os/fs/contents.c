@@ -131,12 +131,13 @@ static int64_t read_block(struct files *files, struct file *file, uint8_t *data,
         return 0;
     if (!files->live)
         return read_unjournaled(files, file, data, size, offset);
-    uint8_t block[BLOCK_SIZE];
-    int64_t error = read_host(file->host, block, sizeof block, number * BLOCK_SIZE);
+    uint8_t buffer[BLOCK_SIZE], *block = size == BLOCK_SIZE ? data : buffer;
+    int64_t error = read_host(file->host, block, BLOCK_SIZE, number * BLOCK_SIZE);
     if (error)
         return error;
-    input_add(files, topic, number, block, sizeof block);
-    memcpy(data, block + offset % BLOCK_SIZE, size);
+    input_add(files, topic, number, block, BLOCK_SIZE);
+    if (block != data)
+        memcpy(data, block + offset % BLOCK_SIZE, size);
     return 0;
 }
 
