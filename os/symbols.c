@@ -8,6 +8,7 @@
 
 #include "os/memory/memory.h"
 #include "util/alloc.h"
+#include "util/sort.h"
 
 /* Bytes of names and entries kept in all, as a guest may load libraries without end. */
 #define SYMBOLS_LIMIT ((size_t)32 << 20)
@@ -248,15 +249,8 @@ static const char *look_up(struct file_symbols *object, addr_t address)
         qsort_r(object->function, object->count, sizeof *object->function, compare_functions,
                 object->names);
     object->sorted = true;
-    size_t low = 0, high = object->count;
-    while (high - low > 1) {
-        size_t middle = (low + high) / 2;
-        if (object->function[middle].start <= address)
-            low = middle;
-        else
-            high = middle;
-    }
-    const struct function *function = &object->function[low];
+    size_t after = FIRST_WHERE(i, object->count, object->function[i].start > address);
+    const struct function *function = &object->function[after > 0 ? after - 1 : 0];
     return address < function->end ? object->names + function->name : NULL;
 }
 

@@ -8,10 +8,10 @@
 #include "os/signal/signals.h"
 #include "os/syscall/syscall.h"
 #include "os/trap.h"
+#include "os/watchdog.h"
 #include "util/alloc.h"
 
 enum {
-    KILLED = 128,          /* plus the signal, as a shell reports it */
     NEAR_SP = 64 << 10,    /* an access this close to the stack pointer was meant for the stack */
     THREADS_REPORTED = 64, /* in a deadlock */
 };
@@ -106,7 +106,7 @@ void termination_exit(struct process *process, int status)
 static void end(struct process *process, int number)
 {
     process->state = PROCESS_KILLED;
-    process->exit_status = KILLED + number;
+    process->exit_status = STATUS_SIGNAL_BASE + number;
 }
 
 char *termination_signal_name(int number)

@@ -15,7 +15,6 @@
 #define THREAD_FLAGS (CLONE_VM | CLONE_SIGHAND | CLONE_THREAD)
 
 enum {
-    EXIT_CODE_MASK = 0xff,
     ROBUST_HEAD_SIZE = 24,
     CLONE_ARGS_SIZE = 64, /* in its first version */
     RSEQ_SIZE = 32,
@@ -168,7 +167,7 @@ HANDLER(sys_clone3)
 
 HANDLER(sys_exit_group)
 {
-    termination_exit(process, (int)(arg[0] & EXIT_CODE_MASK));
+    termination_exit(process, (uint8_t)arg[0]);
     return 0;
 }
 
@@ -176,7 +175,7 @@ HANDLER(sys_exit)
 {
     struct thread *thread = process->thread;
     if (thread->id == GUEST_PID)
-        process->kernel.main_status = (int)(arg[0] & EXIT_CODE_MASK);
+        process->kernel.main_status = (uint8_t)arg[0];
     if (process->thread_count == 1) {
         termination_exit(process, process->kernel.main_status);
         return 0;

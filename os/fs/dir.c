@@ -58,8 +58,7 @@ static void directory_exchange(struct codec *c, struct file *file)
     struct listing *listing = listing_of(file);
     codec_require(c, file->location.path != NULL);
     WORD(listing->position);
-    FOR_EACH_ELEMENT(name, listing->name, listing->count)
-    {
+    FOR_EACH_ELEMENT (name, listing->name, listing->count) {
         codec_text(c, name);
         codec_require(c, *name != NULL);
     }
@@ -176,12 +175,9 @@ static bool describe_entry(struct request *r, const struct file *file, const cha
             return false;
         mode = (mode_t)inode->status.mode;
         number = inode_number(r->files, inode);
-    } else if (*name != '.') {
-        char *path = xprintf("%s/%s", file->location.path, name);
-        bool found = procfs_find(r, path, &mode, &number);
-        free(path);
-        if (!found)
-            return false;
+    } else if (*name != '.' &&
+               !procfs_find(r, SPRINTF("%s/%s", file->location.path, name), &mode, &number)) {
+        return false;
     }
     size_t length = strnlen(name, NAME_MAX);
     size_t size = offsetof(struct guest_dirent, name) + length + 1;
@@ -217,10 +213,9 @@ static int64_t sys_getdents64(struct request *r)
 static int64_t sys_getcwd(struct request *r)
 {
     const struct tree *tree = &r->files->tree;
-    char *name = path_shown(tree, tree->cwd.path, tree->cwd.view);
+    const char *name = path_shown(tree, &tree->cwd);
     size_t size = strlen(name) + 1;
     int64_t error = size > r->arg[1] ? -ERANGE : request_store(r, r->arg[0], name, size);
-    free(name);
     return error ? error : (int64_t)size;
 }
 
@@ -252,12 +247,9 @@ static int64_t enter_place(struct files *files, const struct place *place)
 
 static int64_t sys_chdir(struct request *r)
 {
-    struct place place;
+    DECLARE_LOOKUP(place);
     int64_t error = path_resolve(r, (uint64_t)AT_FDCWD, r->arg[0], RESOLVE_FOLLOW, &place);
-    if (!error)
-        error = enter_place(r->files, &place);
-    place_close(&place);
-    return error;
+    return error ? error : enter_place(r->files, &place);
 }
 
 static int64_t sys_fchdir(struct request *r)

@@ -176,6 +176,9 @@ static inline int64_t host_error(struct files *files, uint64_t topic, int64_t re
 /* The same for a host call that sets errno, which only the live pass makes. */
 #define ON_HOST(files, topic, call) host_error(files, topic, (files)->live ? host_result(call) : 0)
 
+/* The host's name for a file by way of its descriptor. */
+#define HOST_LINK(file) SPRINTF("/proc/self/fd/%d", (file)->host)
+
 /* An inherited stream has no path, but has the same number in every pass. */
 static inline uint64_t file_topic(const char *kind, const struct file *file)
 {
@@ -273,8 +276,6 @@ int64_t file_open(struct request *r, struct place *place, int flags, mode_t mode
                   struct file **file);
 int64_t file_openat(struct request *r);
 int64_t file_memfd_create(struct request *r);
-/* Writes the host's name for a file by way of its descriptor, and returns it. */
-const char *file_host_link(const struct file *file, char link[PATH_MAX]);
 /* Takes a file that has lost its last descriptor out of every epoll set. */
 void epoll_forget(struct files *files, const struct file *file);
 

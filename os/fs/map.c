@@ -6,6 +6,7 @@
 
 #include "os/fs/file.h"
 #include "os/fs/procfs.h"
+#include "os/memory/pages.h"
 #include "os/replay/codec.h"
 #include "util/alloc.h"
 
@@ -185,11 +186,6 @@ int files_can_map(struct files *files, int fd, bool shared, bool writable)
     return (int)call.result;
 }
 
-static bool all_zero(const uint8_t *data, size_t size)
-{
-    return data[0] == 0 && memcmp(data, data + 1, size - 1) == 0;
-}
-
 /* Fills the range that the request's first two arguments give. */
 static int64_t fill(struct request *r, struct file *file, uint64_t offset, bool shared)
 {
@@ -207,7 +203,7 @@ static int64_t fill(struct request *r, struct file *file, uint64_t offset, bool 
             contents_read(r->files, file, chunk, min_u64(length - done, CHUNK_SIZE), offset + done);
         if (count <= 0)
             break;
-        if (all_zero(chunk, (size_t)count))
+        if (is_all_zero(chunk, (size_t)count))
             continue; /* a sparse file then takes no memory */
         request_fill(r, start + done, chunk, (size_t)count);
         memset(chunk + count, 0, (size_t)(CHUNK_SIZE - count));

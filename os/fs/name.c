@@ -42,13 +42,12 @@ static void add_new_inode(struct request *r, const struct place *place, mode_t m
 static int64_t sys_mkdirat(struct request *r)
 {
     mode_t mode = r->arg[2] & (ACCESSPERMS | S_ISVTX) & ~r->files->umask;
-    struct place place;
+    DECLARE_LOOKUP(place);
     int64_t error = resolve_new(r, r->arg[0], r->arg[1], true, &place);
     if (!error)
         error = CHANGE_NAME(r, "mkdir", &place, mkdirat(place.folder, place.name, mode));
     if (!error)
         add_new_inode(r, &place, S_IFDIR | mode, "");
-    place_close(&place);
     return error;
 }
 
@@ -57,7 +56,7 @@ static int64_t sys_mknodat(struct request *r)
 {
     mode_t kind = r->arg[2] & S_IFMT;
     mode_t mode = S_IFREG | (r->arg[2] & ACCESSPERMS & ~r->files->umask);
-    struct place place;
+    DECLARE_LOOKUP(place);
     int64_t error = resolve_new(r, r->arg[0], r->arg[1], false, &place);
     if (!error && kind != 0 && kind != S_IFREG)
         error = -EPERM;
@@ -65,7 +64,6 @@ static int64_t sys_mknodat(struct request *r)
         error = CHANGE_NAME(r, "mknod", &place, mknodat(place.folder, place.name, mode, 0));
     if (!error)
         add_new_inode(r, &place, mode, "");
-    place_close(&place);
     return error;
 }
 
@@ -75,13 +73,12 @@ static int64_t sys_symlinkat(struct request *r)
     int64_t length = memory_read_string(r->process->memory, r->arg[0], target, sizeof target);
     if (length < 0)
         return length;
-    struct place place;
+    DECLARE_LOOKUP(place);
     int64_t error = resolve_new(r, r->arg[1], r->arg[2], false, &place);
     if (!error)
         error = CHANGE_NAME(r, "symlink", &place, symlinkat(target, place.folder, place.name));
     if (!error)
         add_new_inode(r, &place, S_IFLNK | ACCESSPERMS, target);
-    place_close(&place);
     return error;
 }
 
@@ -90,11 +87,10 @@ static int64_t sys_readlinkat(struct request *r)
     if ((int)r->arg[3] <= 0)
         return -EINVAL;
     char text[PATH_MAX];
-    struct place place;
+    DECLARE_LOOKUP(place);
     int64_t length = path_resolve(r, r->arg[0], r->arg[1], 0, &place);
     if (length == 0)
         length = S_ISLNK(place.mode) ? place_read_link(r, &place, text) : -EINVAL;
-    place_close(&place);
     if (length < 0)
         return length;
     size_t size = min_u64((uint64_t)length, (uint32_t)r->arg[3]);
@@ -111,10 +107,8 @@ static int64_t check_removable(struct files *files, const struct place *place, b
     struct inode *found = NULL;
     inode_list(files, place->path, &names, &count);
     for (size_t i = 0; i < count; i++) {
-        char *path = xprintf("%s/%s", place->path, names[i]);
         if (!found)
-            path_find_inode(files, path, &found);
-        free(path);
+            path_find_inode(files, SPRINTF("%s/%s", place->path, names[i]), &found);
         free(names[i]);
     }
     free((void *)names);
@@ -144,12 +138,9 @@ static int64_t sys_unlinkat(struct request *r)
     int flags = (int)r->arg[2];
     if (flags & ~AT_REMOVEDIR)
         return -EINVAL;
-    struct place place;
+    DECLARE_LOOKUP(place);
     int64_t error = path_resolve(r, r->arg[0], r->arg[1], RESOLVE_MISSING, &place);
-    if (!error)
-        error = remove_name(r, &place, flags);
-    place_close(&place);
-    return error;
+    return error ? error : remove_name(r, &place, flags);
 }
 
 /* A link is a way to change a file, so the guest must be free to change the original. */
@@ -161,11 +152,10 @@ static int64_t make_link(struct request *r, struct place *old, const struct plac
         return -EXDEV;
     if (!old->file && S_ISDIR(old->mode))
         return -EPERM;
-    char link[PATH_MAX];
     int64_t error =
         CHANGE_NAME(r, "link", new,
-                    old->file ? linkat(AT_FDCWD, file_host_link(old->file, link), new->folder,
-                                       new->name, AT_SYMLINK_FOLLOW)
+                    old->file ? linkat(AT_FDCWD, HOST_LINK(old->file), new->folder, new->name,
+                                       AT_SYMLINK_FOLLOW)
                               : linkat(old->folder, old->name, new->folder, new->name, 0));
     if (!error)
         inode_link(r->files, new->path, old->file ? old->file->inode : old->inode);
@@ -179,16 +169,12 @@ static int64_t sys_linkat(struct request *r)
         return -EINVAL;
     unsigned how = (flags & AT_SYMLINK_FOLLOW ? RESOLVE_FOLLOW : 0) |
                    (flags & AT_EMPTY_PATH ? RESOLVE_EMPTY : 0);
-    struct place old;
-    struct place new = {.folder = -1};
+    DECLARE_LOOKUP(old);
+    DECLARE_LOOKUP(new);
     int64_t error = path_resolve(r, r->arg[0], r->arg[1], how, &old);
     if (!error)
         error = resolve_new(r, r->arg[2], r->arg[3], false, &new);
-    if (!error)
-        error = make_link(r, &old, &new);
-    place_close(&old);
-    place_close(&new);
-    return error;
+    return error ? error : make_link(r, &old, &new);
 }
 
 static bool rebase(struct location *location, const char *from, const char *to)
@@ -278,26 +264,21 @@ static int64_t sys_renameat2(struct request *r)
     unsigned flags = (unsigned)r->arg[4];
     if (flags != 0 && flags != RENAME_NOREPLACE && flags != RENAME_EXCHANGE)
         return -EINVAL;
-    struct place old;
-    struct place new = {.folder = -1};
+    DECLARE_LOOKUP(old);
+    DECLARE_LOOKUP(new);
     int64_t error = path_resolve(r, r->arg[0], r->arg[1], RESOLVE_MISSING, &old);
     if (!error)
         error = path_resolve(r, r->arg[2], r->arg[3], RESOLVE_MISSING, &new);
-    if (!error)
-        error = move(r, &old, &new, flags);
-    place_close(&old);
-    place_close(&new);
-    return error;
+    return error ? error : move(r, &old, &new, flags);
 }
 
 static int64_t sys_truncate(struct request *r)
 {
-    struct place place;
+    DECLARE_LOOKUP(place);
     struct file *file = NULL;
     int64_t error = path_resolve(r, (uint64_t)AT_FDCWD, r->arg[0], RESOLVE_FOLLOW, &place);
     if (!error)
         error = file_open(r, &place, O_WRONLY | O_NONBLOCK, 0, &file);
-    place_close(&place);
     if (error)
         return error;
     error = file_truncate(r, file, (int64_t)r->arg[1]);

@@ -8,6 +8,7 @@
 #include "os/fs/file.h"
 #include "os/fs/log.h"
 #include "os/fs/procfs.h"
+#include "os/replay/scratch.h"
 #include "util/alloc.h"
 
 enum {
@@ -15,12 +16,6 @@ enum {
     MEMFD_NAME_SIZE = 250,
     GUEST_MFD_KNOWN = 0x1b, /* CLOEXEC, ALLOW_SEALING, NOEXEC_SEAL and EXEC */
 };
-
-const char *file_host_link(const struct file *file, char link[PATH_MAX])
-{
-    snprintf(link, PATH_MAX, "/proc/self/fd/%d", file->host);
-    return link;
-}
 
 static bool modifies(int flags)
 {
@@ -50,10 +45,9 @@ static int64_t reopen(struct request *r, struct file *old, int flags, struct fil
         return 0;
     }
     /* The host follows this link only as far as the file that is already open. */
-    char link[PATH_MAX];
     int host = -1, host_flags = (HOST_OPEN_FLAGS & ~O_NOFOLLOW) | (flags & (O_ACCMODE | O_APPEND));
     int64_t error = ON_HOST(r->files, file_topic("reopen", old) + writes,
-                            host = open(file_host_link(old, link), host_flags));
+                            host = open(HOST_LINK(old), host_flags));
     if (error)
         return error;
     *file = file_adopt(r->files, host, flags, old->inode);
@@ -68,13 +62,8 @@ static int create_nameless(const struct place *place, const char *sandbox, int f
     int host_flags = O_CLOEXEC | O_NOFOLLOW | O_TMPFILE | (flags & (O_ACCMODE | O_EXCL | O_APPEND));
     int host =
         openat(place->folder, sandbox ? sandbox : place->name, host_flags, mode & ACCESSPERMS);
-    if (host < 0 && (errno == EOPNOTSUPP || errno == EISDIR)) {
-        char *name = xprintf("%s/.sim-sample.XXXXXX", sandbox ? sandbox : place->path);
-        host = mkostemp(name, O_CLOEXEC | (flags & O_APPEND));
-        if (host >= 0)
-            unlink(name);
-        free(name);
-    }
+    if (host < 0 && (errno == EOPNOTSUPP || errno == EISDIR))
+        host = create_unlinked(sandbox ? sandbox : place->path, flags & O_APPEND);
     return host;
 }
 
@@ -197,14 +186,13 @@ int64_t file_openat(struct request *r)
     bool exclusive = (flags & O_CREAT) && (flags & O_EXCL);
     unsigned how = (exclusive || (flags & GUEST_O_NOFOLLOW) ? 0 : RESOLVE_FOLLOW) |
                    (flags & O_CREAT ? RESOLVE_MISSING : 0);
-    struct place place;
+    DECLARE_LOOKUP(place);
     struct file *file = NULL;
     int64_t error = path_resolve_text(r, r->arg[0], path, how, &place);
     if (!error || error == -ENOENT)
         file_log_open(r->files, (int)r->arg[0] == AT_FDCWD ? path : NULL, &place, flags);
     if (!error)
         error = file_open(r, &place, flags, (mode_t)r->arg[3], &file);
-    place_close(&place);
     track_library(r->files, path, error);
     if (!file)
         return error;

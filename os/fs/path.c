@@ -131,17 +131,18 @@ void tree_free(struct tree *tree)
     free(tree->sandbox);
 }
 
-char *path_shown(const struct tree *tree, const char *path, enum view view)
+const char *path_shown(const struct tree *tree, const struct location *location)
 {
-    if (view == VIEW_SYSROOT && path_within(path, tree->sysroot))
-        path += strlen(tree->sysroot);
-    return xstrdup(*path ? path : "/");
+    const char *below =
+        location->view == VIEW_SYSROOT ? path_within(location->path, tree->sysroot) : NULL;
+    const char *path = below ? below : location->path;
+    return *path ? path : "/";
 }
 
-char *path_program_alias(const struct tree *tree)
+void path_print_program_alias(const struct tree *tree, FILE *out)
 {
     const char *name = strrchr(tree->program, '/');
-    return xprintf(ALIAS_ROOT ALIAS_STEP ALIAS_STEP ALIAS_STEP ALIAS_STEP "%s", name ? name : "");
+    fprintf(out, ALIAS_ROOT ALIAS_STEP ALIAS_STEP ALIAS_STEP ALIAS_STEP "%s", name ? name : "");
 }
 
 bool host_private(int fd)
@@ -209,10 +210,9 @@ static bool sysroot_owns(struct files *files, const char *path)
         return false;
     if (*below)
         return !strchr(below + 1, '/') && strstr(below, ".so");
-    char *own = xprintf("%s/usr/lib", files->tree.sysroot);
-    bool exists = ON_HOST(files, journal_topic("exists", own), access(own, F_OK)) == 0;
-    free(own);
-    return exists || files->tree.sandbox;
+    const char *own = SPRINTF("%s/usr/lib", files->tree.sysroot);
+    return ON_HOST(files, journal_topic("exists", own), access(own, F_OK)) == 0 ||
+           files->tree.sandbox;
 }
 
 /* Relative where it can be, since the folders above the working directory may be closed to us. */

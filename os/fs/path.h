@@ -4,6 +4,7 @@
 #define OS_FS_PATH_H
 
 #include <limits.h>
+#include <stdio.h>
 #include <sys/stat.h>
 
 #include "options/options.h"
@@ -70,7 +71,12 @@ enum resolve_flag {
 void tree_init(struct files *files);
 void tree_free(struct tree *tree);
 
-/* Give 0 or minus an error number. Call place_close() afterwards in either case. */
+/* Declares one, which is closed when it goes out of scope. */
+#define DECLARE_LOOKUP(name)                                                                       \
+    struct place name __attribute__((cleanup(place_close)));                                       \
+    (name).folder = -1
+
+/* Give 0 or minus an error number. */
 int64_t path_resolve_text(struct request *r, uint64_t dirfd, const char *text, unsigned flags,
                           struct place *place);
 int64_t path_resolve(struct request *r, uint64_t dirfd, addr_t text, unsigned flags,
@@ -86,10 +92,10 @@ int64_t place_read_link(struct request *r, const struct place *place, char text[
 
 /* What is at a host path, without following a link there. Gives 0 or an error. */
 int64_t path_find_inode(struct files *files, const char *path, struct inode **inode);
-/* The guest's name for a host path, for the caller to free. */
-char *path_shown(const struct tree *tree, const char *path, enum view view);
-/* A name for the program that is the same wherever it lies, for the caller to free. */
-char *path_program_alias(const struct tree *tree);
+/* The guest's name for a location, which lasts as long as that does. */
+const char *path_shown(const struct tree *tree, const struct location *location);
+/* Prints a name for the program that is the same wherever it lies. */
+void path_print_program_alias(const struct tree *tree, FILE *out);
 /* Whether it has the form of the paths here, as one from a stored file must. */
 bool path_is_valid(const char *path);
 /* What follows `folder` in a path at or below it ("" or "/..."), or null. */

@@ -191,8 +191,7 @@ static void epoll_exchange(struct codec *c, struct file *file)
 {
     struct epoll *epoll = file->state = c->reading ? xcalloc(1, sizeof *epoll) : file->state;
     FIELD(epoll->next, 0, GUEST_OPEN_MAX);
-    FOR_EACH_ELEMENT(each, epoll->interest, epoll->count)
-    {
+    FOR_EACH_ELEMENT (each, epoll->interest, epoll->count) {
         bool is_new;
         each->file = codec_pointer(c, SHARED_FILE, (void *)each->file, sizeof *file, &is_new);
         codec_require(c, each->file && !is_new && can_watch(each->file) &&

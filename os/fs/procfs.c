@@ -205,27 +205,20 @@ static void print_stat(const struct request *r, FILE *out)
     fputs(" 0 0 0 0 0 0 0 0 0 17 0 0 0 0 0 0 0 0 0 0 0 0 0 0\n", out);
 }
 
-static void print_shown(const struct request *r, const char *path, enum view view, FILE *out)
-{
-    char *shown = path_shown(&r->files->tree, path, view);
-    fputs(shown, out);
-    free(shown);
-}
-
 /* Static glibc reads this link before it touches any other file, and the length of the host's path
  * would then be in every program's count. A program that asks for itself gets the real path. */
 static void print_exe(const struct request *r, FILE *out)
 {
     const struct tree *tree = &r->files->tree;
-    bool starting = r->files->call_count == 0;
-    char *name = starting ? path_program_alias(tree) : xstrdup(tree->program);
-    fputs(name, out);
-    free(name);
+    if (r->files->call_count == 0)
+        path_print_program_alias(tree, out);
+    else
+        fputs(tree->program, out);
 }
 
 static void print_cwd(const struct request *r, FILE *out)
 {
-    print_shown(r, r->files->tree.cwd.path, r->files->tree.cwd.view, out);
+    fputs(path_shown(&r->files->tree, &r->files->tree.cwd), out);
 }
 
 static bool has_descriptor(const struct request *r, uint64_t number)
@@ -417,7 +410,7 @@ static char *contents(const struct request *r, const struct place *place, size_t
     FILE *out = xmemstream(&text, size);
     const struct file *file = procfs_linked_file(r, place);
     if (file && file->location.path)
-        print_shown(r, file->location.path, file->location.view, out);
+        fputs(path_shown(&r->files->tree, &file->location), out);
     else if (file)
         fprintf(out, "%s:[%" PRIu64 "]", file->stream >= 0 ? "pipe" : file->type->name,
                 file->inode ? file->inode->number : file->number);

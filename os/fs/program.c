@@ -101,7 +101,7 @@ void *files_read_interpreter(struct files *files, const char *path, size_t *size
     if (files->inputs->call_log)
         return read_journaled(files, 0, size);
     struct request request = {files, files->process, &(struct file_call){0}, NULL};
-    struct place place;
+    DECLARE_LOOKUP(place);
     int64_t error = path_resolve_text(&request, (uint64_t)AT_FDCWD, path, RESOLVE_FOLLOW, &place);
     uint64_t topic = journal_topic("loader", place.path);
     void *data = read_journaled(files, topic, size);
@@ -118,6 +118,5 @@ void *files_read_interpreter(struct files *files, const char *path, size_t *size
         file_log_open(files, path, &place, O_RDONLY);
         data = read_from_host(files, topic, host, "loader", path, size);
     }
-    place_close(&place);
     return data;
 }

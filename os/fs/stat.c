@@ -126,11 +126,10 @@ static int64_t describe_path(struct request *r, int flags, struct guest_stat *re
 {
     if (flags & ~(LOOKUP_FLAGS | AT_NO_AUTOMOUNT | STATX_SYNC_FLAGS))
         return -EINVAL;
-    struct place place;
+    DECLARE_LOOKUP(place);
     int64_t error = look_up(r, flags, &place);
     if (!error)
         *result = describe_place(r, &place);
-    place_close(&place);
     return error;
 }
 
@@ -188,9 +187,8 @@ static int64_t store_file_system(struct request *r)
 
 static int64_t sys_statfs(struct request *r)
 {
-    struct place place;
+    DECLARE_LOOKUP(place);
     int64_t error = path_resolve(r, (uint64_t)AT_FDCWD, r->arg[0], RESOLVE_FOLLOW, &place);
-    place_close(&place);
     return error ? error : store_file_system(r);
 }
 
@@ -217,12 +215,9 @@ static int64_t sys_faccessat(struct request *r)
     int flags = r->call->number == SYSCALL_faccessat2 ? (int)r->arg[3] : 0;
     if ((wanted & ~(unsigned)(R_OK | W_OK | X_OK)) || (flags & ~(LOOKUP_FLAGS | AT_EACCESS)))
         return -EINVAL;
-    struct place place;
+    DECLARE_LOOKUP(place);
     int64_t error = look_up(r, flags, &place);
-    if (!error)
-        error = check_access(r, &place, wanted);
-    place_close(&place);
-    return error;
+    return error ? error : check_access(r, &place, wanted);
 }
 
 static struct inode *inode_at(struct request *r, const struct place *place)
@@ -270,12 +265,9 @@ static int64_t sys_fchmod(struct request *r)
 
 static int64_t sys_fchmodat(struct request *r)
 {
-    struct place place;
+    DECLARE_LOOKUP(place);
     int64_t error = look_up(r, 0, &place);
-    if (!error)
-        error = change_mode(r, &place, (mode_t)r->arg[2]);
-    place_close(&place);
-    return error;
+    return error ? error : change_mode(r, &place, (mode_t)r->arg[2]);
 }
 
 /* The guest owns every file, and may not give one away. */
@@ -295,9 +287,8 @@ static int64_t sys_fchownat(struct request *r)
 {
     if ((int)r->arg[4] & ~LOOKUP_FLAGS)
         return -EINVAL;
-    struct place place;
+    DECLARE_LOOKUP(place);
     int64_t error = look_up(r, (int)r->arg[4], &place);
-    place_close(&place);
     return error ? error : change_owner(r->arg[2], r->arg[3]);
 }
 
@@ -340,12 +331,9 @@ static int64_t sys_utimensat(struct request *r)
         return -EINVAL;
     if (!r->arg[1] && (int)r->arg[0] != AT_FDCWD)
         flags |= AT_EMPTY_PATH; /* futimens() */
-    struct place place;
+    DECLARE_LOOKUP(place);
     int64_t error = look_up(r, flags, &place);
-    if (!error)
-        error = change_times(r, &place, time);
-    place_close(&place);
-    return error;
+    return error ? error : change_times(r, &place, time);
 }
 
 static int64_t sys_umask(struct request *r)

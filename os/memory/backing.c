@@ -176,9 +176,8 @@ void backing_zero(const struct memory *memory, addr_t start, addr_t end)
 /* Leaves pages of zeros alone, so that a sparse array stays sparse. */
 static void copy_pages(uint8_t *to, const uint8_t *from, size_t length)
 {
-    static const uint8_t zeros[GUEST_PAGE_SIZE];
     for (size_t at = 0; at < length; at += GUEST_PAGE_SIZE)
-        if (memcmp(from + at, zeros, GUEST_PAGE_SIZE) != 0)
+        if (!is_all_zero(from + at, GUEST_PAGE_SIZE))
             memcpy(to + at, from + at, GUEST_PAGE_SIZE);
 }
 

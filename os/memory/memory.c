@@ -9,6 +9,7 @@
 #include "os/memory/backing.h"
 #include "os/memory/pages.h"
 #include "util/alloc.h"
+#include "util/sort.h"
 
 #define MOVE_STEP ((uint64_t)8 << 20)
 
@@ -42,15 +43,7 @@ void memory_destroy(struct memory *memory)
 /* The index of the first region that ends above the address. */
 static size_t search(const struct memory *memory, addr_t address)
 {
-    size_t low = 0, high = memory->region_count;
-    while (low < high) {
-        size_t middle = (low + high) / 2;
-        if (memory->region[middle].end > address)
-            high = middle;
-        else
-            low = middle + 1;
-    }
-    return low;
+    return FIRST_WHERE(i, memory->region_count, memory->region[i].end > address);
 }
 
 const struct region *memory_next_region(const struct memory *memory, addr_t address)

@@ -200,11 +200,10 @@ static void exchange_region(const struct codec *c, struct region *region, addr_t
 static void write_pages(const struct codec *c, const struct memory *memory,
                         const struct region *region)
 {
-    static const uint8_t zeros[GUEST_PAGE_SIZE];
     struct page_survey survey = pages_survey(memory);
     for (addr_t page = region->start; page < region->end; page += GUEST_PAGE_SIZE) {
         if (pages_untouched(&survey, page) ||
-            memcmp(memory_host(memory, page), zeros, sizeof zeros) == 0)
+            is_all_zero(memory_host(memory, page), GUEST_PAGE_SIZE))
             continue;
         archive_put(c->archive, page);
         archive_write(c->archive, memory_host(memory, page), GUEST_PAGE_SIZE);
@@ -255,10 +254,7 @@ static void exchange_roi_state(const struct codec *c, struct roi_state *state)
     FLAG(state->has_periods);
     FLAG(state->follows_reset);
     FLAG(state->dumped);
-    size_t count = codec_number(c, state->call_count, 0, LAST_THREAD_ID);
-    for (size_t i = 0; i < count; i++) {
-        struct call_in_progress *call =
-            c->reading ? APPEND(state->call, state->call_count) : &state->call[i];
+    FOR_EACH_ELEMENT (call, state->call, state->call_count) {
         FIELD(call->thread, GUEST_PID, LAST_THREAD_ID);
         WORD(call->return_address);
         WORD(call->sp);
@@ -268,7 +264,7 @@ static void exchange_roi_state(const struct codec *c, struct roi_state *state)
 /* What an earlier pass has found out about the regions takes precedence over the file. */
 static void exchange_roi(const struct codec *c, struct process *process)
 {
-    struct roi_state state = roi_save(process->roi);
+    struct roi_state state = c->reading ? (struct roi_state){0} : roi_save(process->roi);
     exchange_roi_state(c, &state);
     struct roi_state *resumed = files_resumed_regions(process->files);
     if (c->reading && resumed->subject == ROI_SUBJECT_NONE) {

@@ -11,17 +11,20 @@
 #include "util/alloc.h"
 #include "util/error.h"
 
-static int open_nameless(const char *folder)
+int create_unlinked(const char *folder, int flags)
 {
-    int fd = open(folder, O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
-    if (fd >= 0)
-        return fd;
-    char *name = xprintf("%s/sim-sample.XXXXXX", folder);
-    fd = mkostemp(name, O_CLOEXEC);
+    char *name = xprintf("%s/.sim-sample.XXXXXX", folder);
+    int fd = mkostemp(name, flags | O_CLOEXEC);
     if (fd >= 0)
         unlink(name);
     free(name);
     return fd;
+}
+
+static int open_nameless(const char *folder)
+{
+    int fd = open(folder, O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+    return fd >= 0 ? fd : create_unlinked(folder, 0);
 }
 
 void scratch_open(int *fd)

@@ -5,7 +5,6 @@
 #include "os/termination.h"
 
 enum {
-    EXIT_CODE_MASK = 0xff,
     STATUS_ABORTED = 128 + SIGABRT, /* gem5 aborts when it panics */
     SUM_ARGUMENTS = 6,
 };
@@ -72,7 +71,7 @@ static uint64_t run_exit(struct process *process, const struct operation *op,
 static uint64_t run_fail(struct process *process, const struct operation *op,
                          const uint64_t *argument)
 {
-    return end_run(process, op, argument[0], (int)(argument[1] & EXIT_CODE_MASK));
+    return end_run(process, op, argument[0], (uint8_t)argument[1]);
 }
 
 static uint64_t run_panic(struct process *process, const struct operation *op,

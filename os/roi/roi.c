@@ -276,11 +276,6 @@ static uint64_t subject_of(const struct roi *roi)
            crc32_z(0, (const uint8_t *)roi->function, strlen(roi->function));
 }
 
-static struct call_in_progress *copy_calls(const struct call_in_progress *call, size_t count)
-{
-    return count > 0 ? memcpy(xcalloc(count, sizeof *call), call, count * sizeof *call) : NULL;
-}
-
 struct roi_state roi_save(const struct roi *roi)
 {
     if (!roi)
@@ -290,7 +285,7 @@ struct roi_state roi_save(const struct roi *roi)
                               .has_periods = roi->periods.number > 0,
                               .follows_reset = roi->periods.follows_reset,
                               .dumped = roi->periods.dumped,
-                              .call = copy_calls(roi->call, roi->call_count),
+                              .call = xmemdup(roi->call, roi->call_count, sizeof *roi->call),
                               .call_count = roi->call_count};
 }
 
@@ -305,7 +300,8 @@ static void restore(struct roi *roi)
     roi->periods.number = state->has_periods;
     roi->periods.follows_reset = state->follows_reset;
     roi->periods.dumped = state->dumped;
-    roi->call = copy_calls(state->call, state->call_count);
+    free(roi->call);
+    roi->call = xmemdup(state->call, state->call_count, sizeof *state->call);
     roi->call_count = state->call_count;
     for (size_t i = 0; i < roi->call_count; i++)
         watch_return(roi, &roi->call[i]);
