@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "os/foreign.h"
+#include "os/executable.h"
 #include "os/replay/inputs.h"
 #include "os/symbols.h"
 #include "util/alloc.h"
@@ -27,7 +27,7 @@ enum {
 };
 
 /* One ELF file. */
-struct object {
+struct elf_file {
     const char *path;
     uint8_t *bytes;
     size_t size;
@@ -40,18 +40,18 @@ struct object {
 
 /* Reading and checking */
 
-static _Noreturn void malformed(const struct object *object, const char *why)
+static _Noreturn void malformed(const struct elf_file *object, const char *why)
 {
     fatal("%s is malformed: %s; build it again", object->path, why);
 }
 
-static void require_bytes(const struct object *object, uint64_t offset, uint64_t length)
+static void require_bytes(const struct elf_file *object, uint64_t offset, uint64_t length)
 {
     if (offset > object->size || length > object->size - offset)
         fatal("%s is truncated, at %zu bytes; copy or build it again", object->path, object->size);
 }
 
-static void check_header(const struct object *object)
+static void check_header(const struct elf_file *object)
 {
     const Elf64_Ehdr *header = &object->header;
     if (header->e_type == ET_REL)
@@ -69,7 +69,7 @@ static bool is_loaded(const Elf64_Phdr *segment)
     return segment->p_type == PT_LOAD && segment->p_memsz > 0;
 }
 
-static void check_segments(struct object *object)
+static void check_segments(struct elf_file *object)
 {
     bool has_entry = false;
     object->start = UINT64_MAX;
@@ -96,10 +96,10 @@ static void check_segments(struct object *object)
 }
 
 /* Takes over the bytes. Headers are copied, as a damaged file may misalign them. */
-static struct object open_object(const char *path, void *bytes, size_t size)
+static struct elf_file open_object(const char *path, void *bytes, size_t size)
 {
-    struct object object = {.path = path, .bytes = bytes, .size = size};
-    foreign_refuse(path, bytes, size);
+    struct elf_file object = {.path = path, .bytes = bytes, .size = size};
+    executable_check_format(path, bytes, size);
     object.elf = elf_memory(bytes, size);
     const Elf64_Ehdr *header = elf64_getehdr(object.elf);
     if (!header)
@@ -115,14 +115,14 @@ static struct object open_object(const char *path, void *bytes, size_t size)
     return object;
 }
 
-static void close_object(struct object *object)
+static void close_object(struct elf_file *object)
 {
     elf_end(object->elf);
     free(object->segment);
     files_drop_program(object->bytes, object->size);
 }
 
-static const Elf64_Phdr *find_segment(const struct object *object, uint32_t type)
+static const Elf64_Phdr *find_segment(const struct elf_file *object, uint32_t type)
 {
     for (size_t i = 0; i < object->header.e_phnum; i++)
         if (object->segment[i].p_type == type)
@@ -131,7 +131,7 @@ static const Elf64_Phdr *find_segment(const struct object *object, uint32_t type
 }
 
 /* Null for a static program. */
-static const char *interpreter_path(const struct object *program)
+static const char *interpreter_path(const struct elf_file *program)
 {
     const Elf64_Phdr *segment = find_segment(program, PT_INTERP);
     if (!segment)
@@ -172,7 +172,7 @@ static unsigned permissions_of(const Elf64_Phdr *segment)
            (segment->p_flags & PF_X ? PAGE_EXECUTE : 0);
 }
 
-static void load_segment(struct process *process, const struct object *object,
+static void load_segment(struct process *process, const struct elf_file *object,
                          const Elf64_Phdr *segment)
 {
     addr_t address = segment->p_vaddr + object->bias, start = page_floor(address);
@@ -199,7 +199,7 @@ static void load_segment(struct process *process, const struct object *object,
 }
 
 /* A position-independent object goes at `base`. */
-static void load_object(struct process *process, struct object *object, addr_t base)
+static void load_object(struct process *process, struct elf_file *object, addr_t base)
 {
     object->bias = object->header.e_type == ET_DYN ? base - object->start : 0;
     addr_t start = object->start + object->bias, length = object->end - object->start;
@@ -212,7 +212,7 @@ static void load_object(struct process *process, struct object *object, addr_t b
     symbols_add(process->symbols, object->elf, object->path, object->bias);
 }
 
-static addr_t pie_base(const struct object *program)
+static addr_t pie_base(const struct elf_file *program)
 {
     addr_t base = PIE_BASE;
     for (size_t i = 0; i < program->header.e_phnum; i++) {
@@ -234,7 +234,7 @@ static void load_signal_return(struct process *process)
     process->kernel.image.signal_return = page;
 }
 
-static void describe_image(struct image *image, const struct object *program)
+static void describe_image(struct image *image, const struct elf_file *program)
 {
     addr_t start[2] = {0, 0}, end[2] = {0, 0}; /* of the text, and of the data */
     for (size_t i = 0; i < program->header.e_phnum; i++) {
@@ -288,7 +288,7 @@ static void push_strings(struct process *process, char *const *list, addr_t *add
 }
 
 /* Where the table of segments is in memory, or zero. */
-static addr_t table_address(const struct object *program)
+static addr_t table_address(const struct elf_file *program)
 {
     for (size_t i = 0; i < program->header.e_phnum; i++) {
         const Elf64_Phdr *segment = &program->segment[i];
@@ -300,7 +300,7 @@ static addr_t table_address(const struct object *program)
 }
 
 /* From the top: the strings, random bytes, the auxiliary vector, envp, argv and argc. */
-static void build_stack(struct process *process, const struct object *program,
+static void build_stack(struct process *process, const struct elf_file *program,
                         addr_t interpreter_bias)
 {
     struct image *image = &process->kernel.image;
@@ -363,7 +363,7 @@ static addr_t load_interpreter(struct process *process, const char *path)
 {
     size_t size;
     void *bytes = files_read_interpreter(process->files, path, &size);
-    struct object interpreter = open_object(path, bytes, size);
+    struct elf_file interpreter = open_object(path, bytes, size);
     load_object(process, &interpreter,
                 memory_find_free(process->memory, MAP_TOP, interpreter.end - interpreter.start));
     process->hart->pc = interpreter.header.e_entry + interpreter.bias;
@@ -378,7 +378,7 @@ void loader_load(struct process *process)
     const char *path = process->startup.argv[0];
     size_t size;
     void *bytes = files_read_program(process->files, path, &size);
-    struct object program = open_object(path, bytes, size);
+    struct elf_file program = open_object(path, bytes, size);
     const char *interpreter = interpreter_path(&program);
 
     load_signal_return(process);

@@ -357,7 +357,7 @@ uint64_t fast_turn(struct fast *fast, uint64_t enough, uint64_t limit,
         if (next && total.count > 0)
             break;
         if (next && process->roi && roi_watches(process->roi, next->pc, next->insn->word)) {
-            roi_meet(process->roi);
+            roi_at_marker(process->roi);
             enough = limit = 1;
         }
         struct executed progress = advance_in_turn(fast, enough - total.count, limit - total.count);

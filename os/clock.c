@@ -32,7 +32,7 @@ uint64_t clock_read(const struct process *process, int32_t counts)
     return process->cpus ? cpus_time_used(process, thread) : thread_time_used(process, thread);
 }
 
-uint64_t clock_show(struct process *process, int32_t counts)
+uint64_t clock_read_for_guest(struct process *process, int32_t counts)
 {
     timebase_note_reading(process);
     return clock_read(process, counts);
@@ -59,7 +59,7 @@ bool clock_find(const struct process *process, uint64_t id, struct clock *clock)
     case CLOCK_REALTIME_COARSE:
     case CLOCK_REALTIME_ALARM:
     case CLOCK_TAI:
-        clock->dated = true;
+        clock->is_realtime_clock = true;
         return true;
     case CLOCK_MONOTONIC:
     case CLOCK_MONOTONIC_RAW:
@@ -88,7 +88,7 @@ uint64_t clock_expiry(const struct process *process, struct clock clock, uint64_
 {
     if (!absolute)
         return clock_after(clock_read(process, clock.counts), time);
-    return clock_after(clock.dated ? time - min_u64(time, CLOCK_EPOCH) : time, 0);
+    return clock_after(clock.is_realtime_clock ? time - min_u64(time, CLOCK_EPOCH) : time, 0);
 }
 
 bool clock_from_timespec(struct guest_timespec spec, uint64_t *time)
@@ -116,8 +116,8 @@ HANDLER(sys_clock_gettime)
     struct clock clock;
     if (!clock_find(process, arg[0], &clock))
         return -EINVAL;
-    struct guest_timespec now =
-        clock_timespec(clock_show(process, clock.counts) + (clock.dated ? CLOCK_EPOCH : 0));
+    struct guest_timespec now = clock_timespec(clock_read_for_guest(process, clock.counts) +
+                                               (clock.is_realtime_clock ? CLOCK_EPOCH : 0));
     return call_put(process, arg[1], &now, sizeof now);
 }
 
@@ -127,22 +127,23 @@ HANDLER(sys_clock_getres)
     struct guest_timespec resolution = clock_timespec(1);
     if (!clock_find(process, arg[0], &clock))
         return -EINVAL;
-    return call_offer(process, arg[1], &resolution, sizeof resolution);
+    return call_put_optional(process, arg[1], &resolution, sizeof resolution);
 }
 
 HANDLER(sys_gettimeofday)
 {
-    struct guest_timeval now = clock_timeval(CLOCK_EPOCH + clock_show(process, CLOCK_WALL));
+    struct guest_timeval now =
+        clock_timeval(CLOCK_EPOCH + clock_read_for_guest(process, CLOCK_WALL));
     const int32_t greenwich[2] = {0, 0};
-    int64_t error = call_offer(process, arg[0], &now, sizeof now);
-    return error ? error : call_offer(process, arg[1], greenwich, sizeof greenwich);
+    int64_t error = call_put_optional(process, arg[0], &now, sizeof now);
+    return error ? error : call_put_optional(process, arg[1], greenwich, sizeof greenwich);
 }
 
 HANDLER(sys_times)
 {
     /* User time, then system and children. */
-    const uint64_t ticks[4] = {clock_show(process, CLOCK_PROCESS) / TICK};
-    int64_t error = call_offer(process, arg[0], ticks, sizeof ticks);
+    const uint64_t ticks[4] = {clock_read_for_guest(process, CLOCK_PROCESS) / TICK};
+    int64_t error = call_put_optional(process, arg[0], ticks, sizeof ticks);
     return error ? error : (int64_t)(clock_now(process) / TICK);
 }
 
@@ -163,7 +164,7 @@ static int64_t sleep_on(struct process *process, struct clock clock, bool absolu
         return 0;
     if (!absolute && signal_next_handler(process)) {
         struct guest_timespec left = clock_timespec(call->wake_at - clock_now(process));
-        if (call_offer(process, remainder, &left, sizeof left))
+        if (call_put_optional(process, remainder, &left, sizeof left))
             return -EFAULT;
     }
     return call_block(process, WAIT_SIGNAL, CALL_FAILS);

@@ -26,14 +26,14 @@ enum {
 /* One of Linux's clocks. */
 struct clock {
     int32_t counts;
-    bool dated; /* it started at CLOCK_EPOCH */
+    bool is_realtime_clock; /* it started at CLOCK_EPOCH */
 };
 
 /* False if Linux has no clock of that number. */
 bool clock_find(const struct process *process, uint64_t id, struct clock *clock);
 uint64_t clock_read(const struct process *process, int32_t counts);
-/* The same, for a reading that the guest itself asked for. */
-uint64_t clock_show(struct process *process, int32_t counts);
+/* The same, with a note for the user if that clock does not show simulated cycles. */
+uint64_t clock_read_for_guest(struct process *process, int32_t counts);
 
 /* `time` + `delay`, or FOREVER if that is more than a century or so. */
 uint64_t clock_after(uint64_t time, uint64_t delay);

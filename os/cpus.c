@@ -20,7 +20,7 @@ static bool wants_cpu(const struct cpus *cpus, const struct thread *thread)
 
 static bool may_use(const struct thread *thread, unsigned cpu)
 {
-    return !(thread->barred_cpus & cpu_bit(cpu));
+    return !(thread->excluded_cpus & cpu_bit(cpu));
 }
 
 uint64_t cpus_time_used(const struct process *process, const struct thread *thread)
@@ -33,13 +33,14 @@ uint64_t cpus_time_used(const struct process *process, const struct thread *thre
     return used;
 }
 
-/* Turns */
+/* Time slices */
 
-static void begin_turn(struct process *process, unsigned number, struct thread *thread)
+static void begin_time_slice(struct process *process, unsigned number, struct thread *thread)
 {
     struct cpus *cpus = process->cpus;
-    cpus->cpu[number] = (struct cpu){thread, cpus->now, cpus->now + schedule_draw_turn(process)};
-    thread->place_in_line = 0;
+    cpus->cpu[number] =
+        (struct cpu){thread, cpus->now, cpus->now + schedule_draw_time_slice(process)};
+    thread->queue_order = 0;
     if (thread->cpu != number)
         thread_move(process, thread, number);
 }
@@ -51,7 +52,7 @@ static void charge_time(struct cpus *cpus, struct cpu *cpu)
     cpu->since = cpus->now;
 }
 
-static void end_turn(struct process *process, struct cpu *cpu)
+static void end_time_slice(struct process *process, struct cpu *cpu)
 {
     charge_time(process->cpus, cpu);
     thread_preempt(process, cpu->thread);
@@ -62,47 +63,49 @@ void cpus_create(struct process *process, unsigned count)
 {
     process->cpus = xcalloc(1, sizeof *process->cpus);
     process->cpus->count = count;
-    begin_turn(process, 0, process->thread);
+    begin_time_slice(process, 0, process->thread);
 }
 
-/* Threads that want a CPU stand in line. Returns the CPUs that any of them could use. */
-static uint64_t line_up(struct process *process)
+/* Puts the threads that want a CPU into the run queue, which is first in, first out. Returns the
+ * CPUs that any of them could use. */
+static uint64_t enqueue_runnable(struct process *process)
 {
     uint64_t wanted = 0;
     for (size_t i = 0; i < process->thread_count; i++) {
         struct thread *thread = process->threads[i];
         if (!wants_cpu(process->cpus, thread))
             continue;
-        if (!thread->place_in_line)
-            thread->place_in_line = ++process->cpus->tickets;
+        if (!thread->queue_order)
+            thread->queue_order = ++process->cpus->enqueued;
         wanted |= cpus_allowed(process, thread);
     }
     return wanted;
 }
 
-static struct thread *first_in_line(const struct process *process, uint64_t offered)
+static struct thread *first_queued(const struct process *process, uint64_t offered)
 {
     struct thread *first = NULL;
     for (size_t i = 0; i < process->thread_count; i++) {
         struct thread *thread = process->threads[i];
-        if (thread->place_in_line && offered & ~thread->barred_cpus &&
-            (!first || thread->place_in_line < first->place_in_line))
+        if (thread->queue_order && offered & ~thread->excluded_cpus &&
+            (!first || thread->queue_order < first->queue_order))
             first = thread;
     }
     return first;
 }
 
-/* Its last CPU, whose caches it has filled; or else the one that fewest threads will want back. */
+/* Prefers the thread's last CPU, whose caches it has filled; or else the one on which the fewest
+ * threads last ran. */
 static unsigned best_cpu(const struct process *process, const struct thread *thread,
                          uint64_t offered)
 {
     if (thread->cpu != NO_CPU && offered & cpu_bit(thread->cpu))
         return thread->cpu;
-    unsigned claims[NO_CPU + 1] = {0}, best = (unsigned)__builtin_ctzll(offered);
+    unsigned last_users[NO_CPU + 1] = {0}, best = (unsigned)__builtin_ctzll(offered);
     for (size_t i = 0; i < process->thread_count; i++)
-        claims[process->threads[i]->cpu]++;
+        last_users[process->threads[i]->cpu]++;
     for (unsigned cpu = best; cpu < process->cpus->count; cpu++)
-        if (offered & cpu_bit(cpu) && claims[cpu] < claims[best])
+        if (offered & cpu_bit(cpu) && last_users[cpu] < last_users[best])
             best = cpu;
     return best;
 }
@@ -119,21 +122,22 @@ static uint64_t idle_cpus(const struct cpus *cpus)
 static uint64_t fill_idle_cpus(struct process *process)
 {
     struct cpus *cpus = process->cpus;
-    if (!line_up(process))
+    if (!enqueue_runnable(process))
         return 0;
     uint64_t idle = idle_cpus(cpus);
-    for (struct thread *thread; (thread = first_in_line(process, idle));) {
-        unsigned cpu = best_cpu(process, thread, idle & ~thread->barred_cpus);
-        begin_turn(process, cpu, thread);
+    for (struct thread *thread; (thread = first_queued(process, idle));) {
+        unsigned cpu = best_cpu(process, thread, idle & ~thread->excluded_cpus);
+        begin_time_slice(process, cpu, thread);
         idle &= ~cpu_bit(cpu);
         cpus->woken |= cpu_bit(cpu);
         cpus->interrupt_pending |= cpu_bit(cpu);
     }
-    return line_up(process);
+    return enqueue_runnable(process);
 }
 
-/* Summons the CPUs that have something to see to, and returns when the next turn must end. */
-static uint64_t summon(struct process *process, uint64_t wanted)
+/* Interrupts each CPU whose thread must be preempted, move or take a signal. Returns when the next
+ * time slice ends on a CPU that some thread is waiting for. */
+static uint64_t raise_interrupts(struct process *process, uint64_t wanted)
 {
     struct cpus *cpus = process->cpus;
     uint64_t next = FOREVER;
@@ -141,9 +145,9 @@ static uint64_t summon(struct process *process, uint64_t wanted)
         const struct cpu *cpu = &cpus->cpu[number];
         if (!cpu->thread)
             continue;
-        uint64_t end = wanted & cpu_bit(number) ? cpu->turn_end : FOREVER;
+        uint64_t end = wanted & cpu_bit(number) ? cpu->slice_end : FOREVER;
         if (end <= cpus->now || !may_use(cpu->thread, number) ||
-            signal_awaits(process, cpu->thread))
+            signal_has_handler_due(process, cpu->thread))
             cpus->interrupt_pending |= cpu_bit(number);
         else
             next = min_u64(next, end);
@@ -151,13 +155,13 @@ static uint64_t summon(struct process *process, uint64_t wanted)
     return next;
 }
 
-static void look_ahead(struct process *process)
+static void update_deadline(struct process *process)
 {
     struct cpus *cpus = process->cpus;
-    uint64_t turn_end = summon(process, fill_idle_cpus(process));
+    uint64_t slice_end = raise_interrupts(process, fill_idle_cpus(process));
     unsigned busy = cpus->count - (unsigned)__builtin_popcountll(idle_cpus(cpus));
     uint64_t timer = busy ? timer_first_due(process, busy) : timer_first_waking(process);
-    uint64_t due = min_u64(min_u64(turn_end, timer), schedule_first_timeout(process));
+    uint64_t due = min_u64(min_u64(slice_end, timer), schedule_first_timeout(process));
     cpus->deadline = due == FOREVER ? FOREVER : due - min_u64(due, cpus->origin);
     if (!busy && due == FOREVER)
         termination_deadlock(process);
@@ -184,9 +188,9 @@ void cpus_enter(struct process *process, unsigned cpu, uint64_t now)
 void cpus_tick(struct process *process, uint64_t now)
 {
     set_time(process->cpus, now);
-    schedule_review(process);
+    schedule_wake_threads(process);
     if (process_running(process))
-        look_ahead(process);
+        update_deadline(process);
 }
 
 /* Returns true once the current CPU is idle, or its thread can go on. */
@@ -195,8 +199,9 @@ static bool step(struct process *process)
     struct cpus *cpus = process->cpus;
     struct cpu *cpu = &cpus->cpu[cpus->current];
     struct thread *thread = cpu->thread;
-    bool displaced = cpus->now >= cpu->turn_end && fill_idle_cpus(process) & cpu_bit(cpus->current);
-    if (thread_is_runnable(thread) && may_use(thread, cpus->current) && !displaced) {
+    bool preempted =
+        cpus->now >= cpu->slice_end && fill_idle_cpus(process) & cpu_bit(cpus->current);
+    if (thread_is_runnable(thread) && may_use(thread, cpus->current) && !preempted) {
         if (thread->state == THREAD_WOKEN)
             call_retry(process);
         else if (signal_next_handler(process))
@@ -206,16 +211,16 @@ static bool step(struct process *process)
         return false;
     }
 
-    line_up(process);
-    end_turn(process, cpu);
-    process->kernel.switches += displaced;
+    enqueue_runnable(process);
+    end_time_slice(process, cpu);
+    process->kernel.switches += preempted;
     if (thread->state == THREAD_EXITED) {
         thread_remove(process, thread);
         thread_select(process, 0);
     }
-    struct thread *next = first_in_line(process, cpu_bit(cpus->current));
+    struct thread *next = first_queued(process, cpu_bit(cpus->current));
     if (next) {
-        begin_turn(process, cpus->current, next);
+        begin_time_slice(process, cpus->current, next);
         select_thread(process, next);
     }
     return !next;
@@ -225,7 +230,7 @@ void cpus_schedule(struct process *process)
 {
     process->cpus->interrupt_pending &= ~cpu_bit(process->cpus->current);
     do
-        schedule_review(process);
+        schedule_wake_threads(process);
     while (process_running(process) && !step(process));
     /* A signal that was meant for a thread which has just exited may now wake another. */
     cpus_tick(process, 0);
@@ -245,7 +250,7 @@ void cpus_save(struct process *process)
     kernel->from_several_cpus = true;
     kernel->time_less_icount = cpus->used - process->icount;
     kernel->slept = cpus->now - cpus->used;
-    kernel->turn_start = cpus->used;
+    kernel->slice_start = cpus->used;
 }
 
 /* Every thread loses its CPU, and any affinity that names none of the present ones. */
@@ -259,7 +264,7 @@ void cpus_resume(struct process *process)
         thread_preempt(process, thread);
         thread_move(process, thread, 0);
         if (!cpus_allowed(process, thread))
-            thread->barred_cpus = 0;
+            thread->excluded_cpus = 0;
     }
     if (!cpus)
         return;
@@ -267,5 +272,5 @@ void cpus_resume(struct process *process)
     process->thread->time_used = thread_time_used(process, process->thread);
     process->kernel.counts_cycles = false;
     *cpus = (struct cpus){.count = cpus->count, .now = now, .origin = now, .used = used};
-    begin_turn(process, 0, process->thread);
+    begin_time_slice(process, 0, process->thread);
 }

@@ -1,8 +1,8 @@
-/* A process on several CPUs. Whoever runs it keeps the time, and lets the CPUs into the kernel one
- * at a time: cpus_enter(), then process_service().
+/* A process on several CPUs. The driver (sim/smp/) keeps the time, and lets the CPUs into the
+ * kernel one at a time: cpus_enter(), then process_service().
  *
- * As in Linux, a CPU changes only its own thread. It can hand a thread to an idle CPU, and summon a
- * busy one into the kernel. */
+ * As in Linux, a CPU changes only its own thread. It can hand a thread to an idle CPU, and send a
+ * busy one an inter-processor interrupt, which makes that enter the kernel. */
 #ifndef OS_CPUS_H
 #define OS_CPUS_H
 
@@ -15,7 +15,7 @@ enum {
 
 struct cpu {
     struct thread *thread; /* null while it is idle */
-    uint64_t since, turn_end;
+    uint64_t since, slice_end;
 };
 
 struct cpus {
@@ -23,11 +23,10 @@ struct cpus {
     uint64_t now;      /* the guest's time, in nanoseconds */
     uint64_t origin;   /* the guest's time when the driver's was zero, as after a checkpoint */
     uint64_t deadline; /* the driver's time at which cpus_tick() is next due, or FOREVER */
-    uint64_t
-        interrupt_pending; /* those that must call process_service() before they run much further */
-    uint64_t woken;        /* of which these were idle; the caller clears it */
-    uint64_t used;         /* nanoseconds of all turns that have ended */
-    uint64_t tickets;
+    uint64_t interrupt_pending; /* the CPUs that must soon call process_service() */
+    uint64_t woken;             /* those of them that were idle; the driver clears it */
+    uint64_t used;              /* nanoseconds of CPU time, up to each `since` */
+    uint64_t enqueued;          /* how many threads have joined the run queue */
     struct cpu cpu[CPUS_MAX];
 };
 
@@ -36,7 +35,7 @@ void cpus_create(struct process *process, unsigned count);
 
 /* Makes the CPU's thread, which it must have, the running one. Time never goes back. */
 void cpus_enter(struct process *process, unsigned cpu, uint64_t now);
-/* Sees to the timers and turns that have run out. */
+/* Handles the timers and time slices that have run out. */
 void cpus_tick(struct process *process, uint64_t now);
 
 /* For os/. */
@@ -77,7 +76,7 @@ static inline uint64_t cpus_all(const struct process *process)
 
 static inline uint64_t cpus_allowed(const struct process *process, const struct thread *thread)
 {
-    return cpus_all(process) & ~thread->barred_cpus;
+    return cpus_all(process) & ~thread->excluded_cpus;
 }
 
 #endif

@@ -1,6 +1,6 @@
 /* Warnings that a limit of the host has reached the program, which may then have taken another path
- * than it would on another host. Later passes on several cores call the host anew, so they warn
- * too, although they are otherwise silent. */
+ * than it would on another host. A later pass may need more memory than the first, so it warns too,
+ * although it is otherwise silent. */
 #ifndef OS_HOST_LIMITS_H
 #define OS_HOST_LIMITS_H
 

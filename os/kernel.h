@@ -1,5 +1,5 @@
-/* What Linux keeps for a process besides its threads, memory and files. Whatever changes as the
- * guest runs also needs a line in os/replay/checkpoint.c. */
+/* The state that Linux keeps for a process besides its threads, memory and files. Whatever changes
+ * as the guest runs also needs a line in os/replay/checkpoint.c. */
 #ifndef OS_KERNEL_H
 #define OS_KERNEL_H
 
@@ -34,7 +34,7 @@ struct image {
     addr_t heap_start, heap_end;
     addr_t stack_bottom;
     uint32_t stack_permissions;
-    addr_t map_top;       /* mappings are placed downwards from here */
+    addr_t map_top;       /* mappings are allocated downwards from here */
     addr_t signal_return; /* where a handler returns to */
 };
 
@@ -48,12 +48,12 @@ struct timer {
     uint64_t value;
     int32_t clock; /* as clock_read() takes it */
     int32_t signal, thread, overrun;
-    bool dated; /* absolute times are dates */
+    bool is_realtime_clock; /* absolute times count from 1970 */
     bool used;
 };
 
 struct kernel {
-    /* In a replay, these are what the original run had. */
+    /* In a replay, these are what the recorded run had. */
     uint64_t revision;
     uint64_t known_calls[CALL_SET_WORDS], file_calls[CALL_SET_WORDS];
     bool counts_cycles;  /* see os/timebase.h */
@@ -61,16 +61,17 @@ struct kernel {
 
     struct image image;
     struct guest_rlimit limit[LIMIT_COUNT];
-    struct random entropy, turns;
+    struct random entropy, time_slices;
 
     uint64_t cycles, cycles_icount; /* at the latest timebase_update(), if it counts cycles */
     uint64_t slept;                 /* nanoseconds in which no thread ran */
     uint64_t time_less_icount;      /* modulo 2^64, as is `slept`; see cpus_save() */
     bool from_several_cpus;         /* it resumed a checkpoint that was written on those */
-    uint64_t quantum;               /* the mean length of a turn, in instructions */
-    uint64_t turn_start;            /* by timebase_time_used() */
-    uint64_t turn_end;              /* an icount */
-    uint64_t switches, tickets;
+    uint64_t quantum;               /* the mean time slice, in instructions */
+    uint64_t slice_start;           /* by timebase_time_used() */
+    uint64_t slice_end;             /* an icount */
+    uint64_t switches;              /* of context */
+    uint64_t enqueued;              /* how many times a thread has joined the queue of a futex */
     uint32_t running;
     int32_t last_thread_id;
     int32_t main_status; /* what the first thread passed to exit, if others outlived it */

@@ -26,7 +26,7 @@ static const struct option process_options[] = {
     {"guest:memory", OPTION_BYTES, "0",
      "limit on all that the program maps, beyond which it gets ENOMEM; 0 is none", .min = 0,
      .unused_without = RUN_EXECUTABLE},
-    {"guest:quantum", OPTION_COUNT, "50k", "mean length of a thread's turn, in instructions",
+    {"guest:quantum", OPTION_COUNT, "50k", "mean length of a thread's time slice, in instructions",
      .min = QUANTUM_MIN, .max = QUANTUM_MAX, .unused_without = RUN_EXECUTABLE},
     {"guest:clock", OPTION_TEXT, NULL,
      .help = "what the program's clocks follow, cycles or instructions; unset, cycles for one "
@@ -64,20 +64,20 @@ static char **read_environment(const struct options *options)
 }
 
 /* A recording overrides all of these with what its own run had. */
-static void pin_startup(struct process *process)
+static void read_startup(struct process *process)
 {
     struct files *files = process->files;
     struct startup *startup = &process->startup;
     uint64_t memory_limit = option_count(process->options, "guest:memory");
     char **environment = read_environment(process->options);
     startup->seed = input_option(files, process->launch.seed);
-    calls_pin(process);
+    calls_choose(process);
     startup->argv = input_option_list(files, "arguments", process->launch.argv);
     startup->envp = input_option_list(files, "environment", environment);
     startup->stack_limit = input_option(files, option_count(process->options, "guest:stack"));
     startup->memory_limit = input_option(files, memory_limit ? memory_limit : GUEST_UNLIMITED);
     process->kernel.quantum = input_option(files, option_count(process->options, "guest:quantum"));
-    timebase_pin(process);
+    timebase_choose(process);
     free(environment);
     input_require(files, startup->argv[0] && process->kernel.quantum >= QUANTUM_MIN &&
                              process->kernel.quantum <= QUANTUM_MAX);
@@ -103,10 +103,10 @@ struct process *process_build(const struct options *options, const struct launch
     process->icount_limit = watchdog_instruction_limit(options);
     process->memory = memory_create();
     process->symbols = symbols_create();
-    pin_startup(process);
+    read_startup(process);
     files_attach(files, process);
     process->kernel.entropy = random_stream(process->startup.seed, "guest entropy");
-    process->kernel.turns = random_stream(process->startup.seed, "guest threads");
+    process->kernel.time_slices = random_stream(process->startup.seed, "guest threads");
     limits_start(process);
     add_main_thread(process);
     if (launch->cpus)

@@ -2,7 +2,7 @@
  *
  * Every level drives it alike: execute process_hart() until an instruction traps or `icount`
  * reaches `deadline`, add the instructions completed to `icount`, and call process_service().
- * Where a level pauses in between has no effect on what the process does. Several CPUs are driven
+ * A pause in between has no effect on what the process does. Several CPUs are driven
  * as os/cpus.h says. */
 #ifndef OS_PROCESS_H
 #define OS_PROCESS_H
@@ -104,7 +104,8 @@ static inline struct hart *process_hart(const struct process *process)
 void process_service(struct process *process, enum trap trap);
 
 /* For the driver of several CPUs: the instructions until a checkpoint is due, a recording ends or
- * -limit:inst is reached; and seeing to those, which returns true if it ends the process. */
+ * -limit:inst is reached; and the function that acts on those limits, which returns true if it ends
+ * the process. */
 uint64_t process_room(const struct process *process);
 bool process_check_limits(struct process *process);
 

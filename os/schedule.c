@@ -6,7 +6,7 @@
 #include "os/syscall/syscall.h"
 #include "os/termination.h"
 
-/* The next runnable thread in turn after the running one, or null. */
+/* The next runnable thread in round-robin order after the running one, or null. */
 static struct thread *const *next_runnable(const struct process *process)
 {
     for (size_t step = 1; step < process->thread_count; step++) {
@@ -36,19 +36,20 @@ static void wake_timed_out(struct process *process)
     }
 }
 
-/* Turns vary in length, so that they cannot fall into step with a loop of the program. */
-uint64_t schedule_draw_turn(struct process *process)
+/* Uniform in (quantum / 2, 3 * quantum / 2], so that time slices cannot fall into step with a loop
+ * of the program. */
+uint64_t schedule_draw_time_slice(struct process *process)
 {
     struct kernel *kernel = &process->kernel;
-    return kernel->quantum / 2 + 1 + random_below(&kernel->turns, kernel->quantum);
+    return kernel->quantum / 2 + 1 + random_below(&kernel->time_slices, kernel->quantum);
 }
 
-static void start_turn(struct process *process, size_t index)
+static void start_time_slice(struct process *process, size_t index)
 {
     struct kernel *kernel = &process->kernel;
     thread_select(process, index);
-    kernel->turn_start = timebase_time_used(process);
-    kernel->turn_end = process->icount + schedule_draw_turn(process);
+    kernel->slice_start = timebase_time_used(process);
+    kernel->slice_end = process->icount + schedule_draw_time_slice(process);
 }
 
 static void switch_to(struct process *process, size_t index)
@@ -57,15 +58,15 @@ static void switch_to(struct process *process, size_t index)
     process->thread->time_used = thread_time_used(process, process->thread);
     thread_preempt(process, process->thread);
     process->kernel.switches++;
-    start_turn(process, index);
+    start_time_slice(process, index);
 }
 
-/* Another thread remains: the last one to exit ends the process instead. */
-static void bury_running_thread(struct process *process)
+/* Removes a thread that has exited. Another remains, as the last to exit ends the process. */
+static void reap_running_thread(struct process *process)
 {
     size_t i = process->kernel.running;
     thread_remove(process, process->thread);
-    start_turn(process, i % process->thread_count);
+    start_time_slice(process, i % process->thread_count);
 }
 
 /* Every thread is blocked, so time skips to whatever wakes one. */
@@ -82,10 +83,10 @@ static void idle(struct process *process)
 static bool step(struct process *process)
 {
     struct thread *thread = process->thread;
-    bool yields = !thread_is_runnable(thread) || process->icount >= process->kernel.turn_end;
+    bool yields = !thread_is_runnable(thread) || process->icount >= process->kernel.slice_end;
     struct thread *const *next = yields ? next_runnable(process) : NULL;
     if (thread->state == THREAD_EXITED)
-        bury_running_thread(process);
+        reap_running_thread(process);
     else if (thread->state == THREAD_READY && signal_next_handler(process))
         signal_deliver(process);
     else if (next)
@@ -99,11 +100,11 @@ static bool step(struct process *process)
     return false;
 }
 
-void schedule_review(struct process *process)
+void schedule_wake_threads(struct process *process)
 {
     timer_fire(process);
     wake_timed_out(process);
-    signal_review(process);
+    signal_act_on_pending(process);
 }
 
 /* The icount at which a timer or a time-out may next be due. */
@@ -120,7 +121,7 @@ void schedule(struct process *process)
     if (process_running(process) && process->icount >= time_deadline(process))
         timebase_update(process);
     while (process_running(process)) {
-        schedule_review(process);
+        schedule_wake_threads(process);
         if (process_running(process) && step(process))
             return;
     }
@@ -129,5 +130,5 @@ void schedule(struct process *process)
 uint64_t schedule_deadline(const struct process *process)
 {
     uint64_t deadline = time_deadline(process);
-    return next_runnable(process) ? min_u64(deadline, process->kernel.turn_end) : deadline;
+    return next_runnable(process) ? min_u64(deadline, process->kernel.slice_end) : deadline;
 }

@@ -11,12 +11,12 @@ void schedule(struct process *process);
 /* The icount at which something next falls due. */
 uint64_t schedule_deadline(const struct process *process);
 
-/* What several CPUs share with one. */
+/* These serve several CPUs too. */
 
-/* Fires timers, and wakes the threads that a time or a signal has come for. */
-void schedule_review(struct process *process);
+/* Fires timers, and wakes the threads that have timed out or have a signal to take. */
+void schedule_wake_threads(struct process *process);
 /* The earliest time that a blocked thread waits for, or FOREVER. */
 uint64_t schedule_first_timeout(const struct process *process);
-uint64_t schedule_draw_turn(struct process *process);
+uint64_t schedule_draw_time_slice(struct process *process);
 
 #endif

@@ -16,7 +16,7 @@
 /* The same for whole files, which are kept for their source lines. */
 #define COPIES_LIMIT ((size_t)1 << 30)
 
-struct function {
+struct symbol_entry {
     addr_t start, end; /* a label has no size, and runs to the end of its section */
     uint32_t name;
     bool sized, internal;
@@ -29,9 +29,9 @@ struct import {
 
 struct file_symbols {
     struct loaded_file file;
-    struct function *function;
+    struct symbol_entry *function;
     size_t count;
-    struct function *variable;
+    struct symbol_entry *variable;
     size_t variable_count;
     struct import *import;
     size_t import_count;
@@ -103,9 +103,9 @@ static void add_symbol(struct file_symbols *object, Elf *elf, const Elf64_Sym *s
                                  : end_of_label(section, object->names + symbol->st_name);
     if (end <= symbol->st_value)
         return;
-    struct function function = {symbol->st_value + bias, end + bias, symbol->st_name,
-                                symbol->st_size != 0,
-                                symbol->st_info == ELF64_ST_INFO(STB_LOCAL, STT_NOTYPE)};
+    struct symbol_entry function = {symbol->st_value + bias, end + bias, symbol->st_name,
+                                    symbol->st_size != 0,
+                                    symbol->st_info == ELF64_ST_INFO(STB_LOCAL, STT_NOTYPE)};
     if (type == STT_OBJECT ||
         (type == STT_NOTYPE && section && !(section->sh_flags & SHF_EXECINSTR))) {
         *APPEND(object->variable, object->variable_count) = function;
@@ -233,7 +233,7 @@ void symbols_add_library(struct symbols *symbols, Elf *elf, const struct library
 /* Of several names for one address, the one that a programmer would write comes last. */
 static int compare_functions(const void *left, const void *right, void *names)
 {
-    const struct function *a = left, *b = right;
+    const struct symbol_entry *a = left, *b = right;
     if (a->start != b->start)
         return a->start < b->start ? -1 : 1;
     if (a->sized != b->sized)
@@ -250,13 +250,13 @@ static const char *look_up(struct file_symbols *object, addr_t address)
                 object->names);
     object->sorted = true;
     size_t after = FIRST_WHERE(i, object->count, object->function[i].start > address);
-    const struct function *function = &object->function[after > 0 ? after - 1 : 0];
+    const struct symbol_entry *function = &object->function[after > 0 ? after - 1 : 0];
     return address < function->end ? object->names + function->name : NULL;
 }
 
 static struct file_symbols *object_at(const struct symbols *symbols, addr_t address)
 {
-    /* A library may have taken the place of one that was unloaded. */
+    /* A library may lie at the addresses of one that was unloaded, so the latest comes first. */
     for (size_t i = symbols->count; i-- > 0;)
         if (address >= symbols->object[i].file.start && address < symbols->object[i].file.end)
             return &symbols->object[i];
@@ -295,7 +295,7 @@ void symbols_visit(const struct symbols *symbols, size_t file,
     const struct file_symbols *object = &symbols->object[file];
     for (size_t i = 0; i < object->count + object->variable_count; i++) {
         bool is_data = i >= object->count;
-        const struct function *f =
+        const struct symbol_entry *f =
             is_data ? &object->variable[i - object->count] : &object->function[i];
         visit(self,
               &(struct symbol){object->names + f->name, f->start, f->end, is_data, f->internal});

@@ -13,7 +13,7 @@ struct loaded_file {
     char *path;
     addr_t start, end;  /* of its functions */
     addr_t bias;        /* how far above its own addresses it lies */
-    uint32_t signature; /* tells it from another file that has since taken the path */
+    uint32_t signature; /* tells it from another file that has since been put at the path */
     char *copy; /* of the whole file, if it has source lines and is not at the path; else null */
     size_t copy_size;
 };

@@ -24,7 +24,7 @@ static const char *const signal_name[FIRST_REALTIME_SIGNAL] = {
 
 /* Each of these returns text for the caller to free. */
 
-static char *describe_place(const struct process *process, const struct hart *hart)
+static char *describe_pc(const struct process *process, const struct hart *hart)
 {
     const char *function = process_function(process, hart->pc);
     if (function)
@@ -119,11 +119,11 @@ void termination_signal(struct process *process, const struct thread *thread,
                         const struct guest_siginfo *info)
 {
     char *name = termination_signal_name(info->number);
-    char *place = describe_place(process, &thread->hart);
+    char *where = describe_pc(process, &thread->hart);
     char *cause = describe_cause(process, thread, info);
-    warn(process_warnings(process), "the program was killed by %s at %s%s", name, place, cause);
+    warn(process_warnings(process), "the program was killed by %s at %s%s", name, where, cause);
     free(name);
-    free(place);
+    free(where);
     free(cause);
     end(process, info->number);
 }
@@ -134,13 +134,13 @@ void termination_deadlock(struct process *process)
     warn(warnings, "deadlock: every thread waits, and nothing is left to wake one");
     for (size_t i = 0; i < min_u64(process->thread_count, THREADS_REPORTED); i++) {
         const struct thread *thread = process->threads[i];
-        char *place = describe_place(process, &thread->hart);
+        char *where = describe_pc(process, &thread->hart);
         if (thread->state == THREAD_READY)
-            warn(warnings, "thread %d spins at %s", thread->id, place);
+            warn(warnings, "thread %d spins at %s", thread->id, where);
         else
             warn(warnings, "thread %d waits in %s at %s", thread->id,
-                 syscall_name(thread->call.number), place);
-        free(place);
+                 syscall_name(thread->call.number), where);
+        free(where);
     }
     if (process->thread_count > THREADS_REPORTED)
         warn(warnings, "%zu more threads wait", process->thread_count - THREADS_REPORTED);

@@ -58,7 +58,7 @@ uint64_t thread_time_used(const struct process *process, const struct thread *th
 {
     bool running = thread == process->thread;
     return thread->time_used +
-           (running ? timebase_time_used(process) - process->kernel.turn_start : 0);
+           (running ? timebase_time_used(process) - process->kernel.slice_start : 0);
 }
 
 void thread_preempt(struct process *process, struct thread *thread)
@@ -126,7 +126,7 @@ static int64_t clone_thread(struct process *process, const struct clone_args *ar
     struct thread *child = thread_add(process);
     child->id = id;
     child->cpu = NO_CPU;
-    child->barred_cpus = parent->barred_cpus;
+    child->excluded_cpus = parent->excluded_cpus;
     child->blocked_signals = parent->blocked_signals;
     memcpy(child->name, parent->name, sizeof child->name);
     child->hart = parent->hart;
@@ -180,7 +180,7 @@ HANDLER(sys_exit)
         termination_exit(process, process->kernel.main_status);
         return 0;
     }
-    futex_abandon(process, thread);
+    futex_exit(process, thread);
     signal_drop_thread(process, thread->id);
     thread->state = THREAD_EXITED;
     return 0;
@@ -243,9 +243,9 @@ HANDLER(sys_rseq)
 HANDLER(sys_sched_yield)
 {
     if (process->cpus)
-        process->cpus->cpu[process->cpus->current].turn_end = process->cpus->now;
+        process->cpus->cpu[process->cpus->current].slice_end = process->cpus->now;
     else
-        process->kernel.turn_end = process->icount;
+        process->kernel.slice_end = process->icount;
     return 0;
 }
 

@@ -1,4 +1,4 @@
-/* Guest threads. They share the cores, in turns whose lengths follow the seed. */
+/* Guest threads. They share the cores, in time slices whose lengths follow the seed. */
 #ifndef OS_THREAD_H
 #define OS_THREAD_H
 
@@ -16,7 +16,7 @@ enum {
 enum thread_state {
     THREAD_READY,
     THREAD_BLOCKED, /* inside a system call */
-    THREAD_WOKEN,   /* its system call will be tried again when its turn comes */
+    THREAD_WOKEN,   /* its system call will be tried again when it next runs */
     THREAD_EXITED,
 };
 
@@ -43,8 +43,8 @@ struct call {
     uint64_t wake_at;    /* by clock_now(), or FOREVER */
     addr_t futex;        /* the word that it waits on; zero once it has been woken */
     uint32_t futex_bits;
-    uint64_t ticket;  /* its place in the futex's queue */
-    uint64_t signals; /* those that it waits for */
+    uint64_t queue_order; /* lower is earlier in the futex's queue */
+    uint64_t signals;     /* those that it waits for */
 };
 
 /* A new field also needs a line in os/replay/checkpoint.c. */
@@ -54,7 +54,7 @@ struct thread {
     enum thread_state state;
     struct call call;
     struct file_call file_call;
-    uint64_t time_used; /* in nanoseconds, up to the start of its present turn */
+    uint64_t time_used; /* in nanoseconds, up to the start of its present time slice */
     uint64_t blocked_signals;
     uint64_t saved_signals; /* the mask to go back to after a call with a temporary one */
     bool restore_signals;
@@ -65,8 +65,8 @@ struct thread {
 
     /* For os/cpus.c. */
     unsigned cpu;           /* the last that it had, or NO_CPU */
-    uint64_t barred_cpus;   /* the complement of its affinity */
-    uint64_t place_in_line; /* zero unless it is waiting for a CPU */
+    uint64_t excluded_cpus; /* the complement of its affinity */
+    uint64_t queue_order;   /* lower is earlier in the run queue; zero if not in it */
 };
 
 struct process;
@@ -83,7 +83,7 @@ void thread_select(struct process *process, size_t index);
 uint64_t thread_time_used(const struct process *process, const struct thread *thread);
 /* Abandons any restartable sequence, and the reservation, before the thread loses the core. */
 void thread_preempt(struct process *process, struct thread *thread);
-/* Notes that it is now on this CPU, and tells it so. */
+/* Records that it is now on this CPU, in its rseq area too. */
 void thread_move(struct process *process, struct thread *thread, unsigned cpu);
 
 static inline bool thread_is_runnable(const struct thread *thread)

@@ -5,9 +5,10 @@
 #include "os/roi/roi.h"
 
 enum {
-    /* The next look comes before a timer is due, unless the CPI is above this. */
+    /* The next reading comes before a timer is due, unless the CPI is above this. */
     CPI_MAX = 256,
-    /* But looks are this many instructions apart, which bounds how late a timer can be. */
+    /* But readings are at least this many instructions apart, which bounds how late a timer can be.
+     */
     STEP_MIN = 64,
 };
 
@@ -30,7 +31,7 @@ static void note_lost_option(const struct process *process)
              : "it needs one machine with a pipeline, under -sample none");
 }
 
-void timebase_pin(struct process *process)
+void timebase_choose(struct process *process)
 {
     bool cycles = !option_is(process->options, "guest:clock", "instructions") &&
                   process->launch.in_full_detail;
@@ -69,7 +70,7 @@ void timebase_leave_detail(struct process *process)
     follow(process, (struct cycle_counter){0});
 }
 
-/* Telling the time */
+/* Reading the time */
 
 uint64_t timebase_time_used(const struct process *process)
 {
@@ -88,7 +89,8 @@ void timebase_update(struct process *process)
     kernel->cycles_icount = process->icount;
 }
 
-/* No step is longer than `left`, so outside the pipeline a timer is exactly on time. */
+/* The step is min(left, max(left / CPI_MAX, STEP_MIN)) instructions. None is longer than `left`, so
+ * outside the pipeline a timer is exactly on time. */
 uint64_t timebase_deadline(const struct process *process, uint64_t left)
 {
     if (!process->kernel.counts_cycles || left == FOREVER)

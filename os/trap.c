@@ -33,7 +33,8 @@ static void read_counter(struct process *process)
     unsigned csr = word >> CSR_SHIFT;
     int32_t clock = process->cpus || csr == CSR_TIME ? CLOCK_WALL : CLOCK_PROCESS;
     if (rd != REG_ZERO)
-        process->hart->reg[rd] = csr == CSR_INSTRET ? process->icount : clock_show(process, clock);
+        process->hart->reg[rd] =
+            csr == CSR_INSTRET ? process->icount : clock_read_for_guest(process, clock);
 }
 
 static void complete(struct process *process)

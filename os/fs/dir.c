@@ -212,50 +212,50 @@ static int64_t sys_getdents64(struct request *r)
 
 static int64_t sys_getcwd(struct request *r)
 {
-    const struct tree *tree = &r->files->tree;
-    const char *name = path_shown(tree, &tree->cwd);
+    const struct path_context *paths = &r->files->paths;
+    const char *name = path_shown(paths, &paths->cwd);
     size_t size = strlen(name) + 1;
     int64_t error = size > r->arg[1] ? -ERANGE : request_store(r, r->arg[0], name, size);
     return error ? error : (int64_t)size;
 }
 
-static int64_t enter(struct tree *tree, const char *path, enum view view)
+static int64_t enter(struct path_context *paths, const char *path, enum view view)
 {
-    free(tree->cwd.path);
-    tree->cwd = (struct location){xstrdup(path), view};
+    free(paths->cwd.path);
+    paths->cwd = (struct location){xstrdup(path), view};
     return 0;
 }
 
-static int64_t enter_file(struct tree *tree, const struct file *file)
+static int64_t enter_file(struct path_context *paths, const struct file *file)
 {
     if (file->type != &directory_type)
         return -ENOTDIR;
-    return enter(tree, file->location.path, file->location.view);
+    return enter(paths, file->location.path, file->location.view);
 }
 
-static int64_t enter_place(struct files *files, const struct place *place)
+static int64_t enter_lookup(struct files *files, const struct lookup *lookup)
 {
-    struct tree *tree = &files->tree;
-    if (place->file)
-        return enter_file(tree, place->file);
-    if (!S_ISDIR(place->mode))
+    struct path_context *paths = &files->paths;
+    if (lookup->file)
+        return enter_file(paths, lookup->file);
+    if (!S_ISDIR(lookup->mode))
         return -ENOTDIR;
-    if (place->rights < RIGHTS_READ || (!place->node && place_access(files, place, X_OK) != 0))
+    if (lookup->rights < RIGHTS_READ || (!lookup->node && lookup_access(files, lookup, X_OK) != 0))
         return -EACCES;
-    return enter(tree, place->path, place->view);
+    return enter(paths, lookup->path, lookup->view);
 }
 
 static int64_t sys_chdir(struct request *r)
 {
-    DECLARE_LOOKUP(place);
-    int64_t error = path_resolve(r, (uint64_t)AT_FDCWD, r->arg[0], RESOLVE_FOLLOW, &place);
-    return error ? error : enter_place(r->files, &place);
+    DECLARE_LOOKUP(lookup);
+    int64_t error = path_resolve(r, (uint64_t)AT_FDCWD, r->arg[0], RESOLVE_FOLLOW, &lookup);
+    return error ? error : enter_lookup(r->files, &lookup);
 }
 
 static int64_t sys_fchdir(struct request *r)
 {
     const struct file *file = file_lookup(r->files, r->arg[0]);
-    return file ? enter_file(&r->files->tree, file) : -EBADF;
+    return file ? enter_file(&r->files->paths, file) : -EBADF;
 }
 
 file_handlers directory_calls = {

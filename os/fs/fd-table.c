@@ -32,7 +32,8 @@ struct file *file_create(const struct file_type *type, int flags)
     return file;
 }
 
-struct file *file_invent(struct files *files, const struct file_type *type, int flags, mode_t mode)
+struct file *file_create_virtual(struct files *files, const struct file_type *type, int flags,
+                                 mode_t mode)
 {
     struct file *file = file_create(type, flags);
     file->mode = mode;

@@ -1,4 +1,4 @@
-/* What the parts of the file layer share: open files, the descriptor table, and the call in hand.
+/* What the parts of os/fs/ share: open files, the descriptor table, and the current call.
  */
 #ifndef OS_FS_FILE_H
 #define OS_FS_FILE_H
@@ -29,7 +29,7 @@ enum {
 enum {
     CHUNK_SIZE = 64 << 10, /* data moves in pieces of at most this */
     PIPE_CAPACITY = 64 << 10,
-    AT_POSITION = -1, /* in place of an offset: at the file's own position, which then moves */
+    AT_POSITION = -1, /* instead of an offset: at the file's own position, which then moves */
     STREAM_COUNT = 3,
     /* No open on the host may wait, follow a link or take over a terminal. */
     HOST_OPEN_FLAGS = O_CLOEXEC | O_NOFOLLOW | O_NOCTTY | O_NONBLOCK,
@@ -60,7 +60,7 @@ struct file_type {
 };
 
 extern const struct file_type regular_type, directory_type, stream_type;
-extern const struct file_type pipe_type, counter_type, epoll_type;
+extern const struct file_type pipe_type, eventfd_type, epoll_type;
 extern const struct file_type null_type, zero_type, full_type, random_type;
 
 /* An open file description, which several descriptors may share. */
@@ -74,7 +74,7 @@ struct file {
     bool changeable;          /* its permissions, times and links may be changed on the host */
     uint64_t position;        /* in a regular file */
     struct location location; /* the path is null if it has none */
-    struct inode *inode;      /* null for a file that the simulator makes up, which has instead: */
+    struct inode *inode;      /* null for a virtual file, such as a pipe, which has instead: */
     uint64_t number;
     mode_t mode;
     void *state; /* the type's own */
@@ -134,7 +134,7 @@ struct files {
 
     FILE *log; /* -files:log, or null */
     struct warnings *warnings;
-    struct tree tree;
+    struct path_context paths;
     mode_t umask;
     struct file *standard[STREAM_COUNT];
     struct descriptor table[GUEST_OPEN_MAX];
@@ -238,7 +238,8 @@ void library_add_file(struct files *files, struct file *file, addr_t start, uint
 /* Has one reference, which file_install() or file_release() takes over. */
 struct file *file_create(const struct file_type *type, int flags);
 /* The same, for a file that is not on the host. */
-struct file *file_invent(struct files *files, const struct file_type *type, int flags, mode_t mode);
+struct file *file_create_virtual(struct files *files, const struct file_type *type, int flags,
+                                 mode_t mode);
 struct file *file_hold(struct file *file);
 void file_release(struct files *files, struct file *file);
 /* Gives the lowest free descriptor, or -EMFILE. `flags` may hold O_CLOEXEC. */
@@ -272,7 +273,7 @@ uint64_t pipe_unread(const struct file *file);
 /* Grows with every event on the file, so that edge-triggered epoll can tell a new one. */
 uint64_t file_changes(const struct file *file);
 /* Gives 0 and the file, or minus an error number. */
-int64_t file_open(struct request *r, struct place *place, int flags, mode_t mode,
+int64_t file_open(struct request *r, struct lookup *lookup, int flags, mode_t mode,
                   struct file **file);
 int64_t file_openat(struct request *r);
 int64_t file_memfd_create(struct request *r);

@@ -1,4 +1,4 @@
-/* Setting the file layer up and taking it down, and dispatching calls. */
+/* Creates and destroys a pass's files, opens recordings and checkpoints, and dispatches calls. */
 #include "os/fs/files.h"
 
 #include <inttypes.h>
@@ -240,7 +240,7 @@ void files_attach(struct files *files, struct process *process)
     files->entropy = random_stream(process->startup.seed, "/dev/urandom");
     streams_open(files);
     if (!files->inputs->call_log)
-        tree_init(files);
+        path_context_init(files);
 }
 
 void files_start(struct files *files)
@@ -355,7 +355,7 @@ void files_destroy(struct files *files)
         free((void *)files->lists[i]);
     }
     dentry_cache_free(files);
-    tree_free(&files->tree);
+    path_context_free(&files->paths);
     release_inputs(files->inputs);
     if (files->log)
         fclose(files->log);

@@ -218,7 +218,7 @@ static bool observe_host(const struct files *files, int folder, const char *name
 
 /* Takes out of the observation what the guest's own changes explain, and returns whether anything
  * is left that differs from `expected`. */
-static bool is_news(const struct files *files, struct inode *expected, struct observation *seen)
+static bool differs(const struct files *files, struct inode *expected, struct observation *seen)
 {
     struct host_status *status = &seen->status;
     if (expected && !expected->status.number) {
@@ -237,8 +237,8 @@ static bool is_news(const struct files *files, struct inode *expected, struct ob
 }
 
 /* Asks whether the host has something other than the expected inode, or else error. */
-static bool find_news(struct files *files, uint64_t topic, const struct dentry *expected,
-                      int folder, const char *name, struct observation *seen)
+static bool find_change(struct files *files, uint64_t topic, const struct dentry *expected,
+                        int folder, const char *name, struct observation *seen)
 {
     uint64_t number = input_count(files, topic);
     if (!files->live) {
@@ -248,7 +248,7 @@ static bool find_news(struct files *files, uint64_t topic, const struct dentry *
         return found;
     }
     observe_host(files, folder, name, seen);
-    if (seen->error ? seen->error == expected->error : !is_news(files, expected->inode, seen))
+    if (seen->error ? seen->error == expected->error : !differs(files, expected->inode, seen))
         return false;
     input_add(files, topic, number, seen,
               offsetof(struct observation, target) + strlen(seen->target));
@@ -287,14 +287,15 @@ int64_t inode_lookup(struct files *files, const char *path, int folder, const ch
 {
     struct observation seen;
     struct dentry *dentry = dentry_at(files, path);
-    bool news = find_news(files, journal_topic("lookup", path), dentry, folder, name, &seen);
-    if (!news && !dentry->inode && !dentry->error) { /* the first pass never looked here */
-        news = true;
+    bool has_changed =
+        find_change(files, journal_topic("lookup", path), dentry, folder, name, &seen);
+    if (!has_changed && !dentry->inode && !dentry->error) { /* the first pass never looked here */
+        has_changed = true;
         seen.error = -ENODATA;
         if (!files->inputs->recording && observe_host(files, folder, name, &seen))
             input_missing(files, path);
     }
-    if (news)
+    if (has_changed)
         set_dentry(files, dentry, seen.error ? NULL : inode_for(files, dentry->inode, &seen),
                    seen.error);
     *inode = dentry->inode;
@@ -305,10 +306,11 @@ void inode_revalidate(struct files *files, struct file *file)
 {
     struct observation seen;
     struct dentry expected = {.inode = file->inode};
-    bool news = find_news(files, file_topic("status", file), &expected, file->host, "", &seen);
-    if (news && !seen.error && file->inode)
+    bool has_changed =
+        find_change(files, file_topic("status", file), &expected, file->host, "", &seen);
+    if (has_changed && !seen.error && file->inode)
         update_inode(files, file->inode, &seen);
-    else if (news && !seen.error)
+    else if (has_changed && !seen.error)
         file->inode = inode_hold(inode_for(files, NULL, &seen));
 }
 

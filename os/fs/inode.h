@@ -35,7 +35,7 @@ struct inode {
     bool changed;
     void *extents; /* a tsearch() tree of the written ranges, if `files->keeps_writes` */
 
-    /* What the guest is told, in place of what would differ between hosts. */
+    /* What the guest is told, instead of what would differ between hosts. */
     uint64_t number; /* zero until inode_number() */
     struct guest_timespec accessed, modified;
     int permissions; /* as the guest set them, or -1 */

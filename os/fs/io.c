@@ -151,13 +151,14 @@ static void advance(struct request *r, struct buffers *buffers, uint8_t *data, u
     }
 }
 
-static int64_t after(int64_t offset, uint64_t done)
+static int64_t offset_after(int64_t offset, uint64_t done)
 {
     return offset == AT_POSITION ? offset : (int64_t)((uint64_t)offset + done);
 }
 
 /* The result of a transfer that met an error after `done` bytes. */
-static int64_t stopped(struct request *r, const struct file *file, uint64_t done, int64_t error)
+static int64_t partial_result(struct request *r, const struct file *file, uint64_t done,
+                              int64_t error)
 {
     r->call->broken_pipe = error == -EPIPE;
     if (done > 0)
@@ -171,9 +172,10 @@ static int64_t read_into(struct request *r, struct file *file, struct buffers *b
     uint64_t done = 0;
     while (done < buffers->size) {
         size_t size = min_u64(buffers->size - done, CHUNK_SIZE);
-        int64_t count = file->type->read(r, file, r->files->chunk, size, after(offset, done));
+        int64_t count =
+            file->type->read(r, file, r->files->chunk, size, offset_after(offset, done));
         if (count < 0)
-            return stopped(r, file, done, count);
+            return partial_result(r, file, done, count);
         advance(r, buffers, r->files->chunk, (uint64_t)count, READING);
         done += (uint64_t)count;
         if ((size_t)count < size)
@@ -193,13 +195,13 @@ static int64_t write_from(struct request *r, struct file *file, struct buffers *
         advance(r, buffers, r->files->chunk, size, WRITING);
         for (size_t sent = 0; sent < size;) {
             int64_t count = file->type->write(r, file, r->files->chunk + sent, size - sent,
-                                              after(offset, done));
+                                              offset_after(offset, done));
             if (count == -EAGAIN && done > 0 && !(file->flags & O_NONBLOCK)) {
                 r->call->progress = done;
                 request_block(r, false);
             }
             if (count <= 0)
-                return stopped(r, file, done, count);
+                return partial_result(r, file, done, count);
             sent += (size_t)count;
             done += (uint64_t)count;
         }
@@ -306,36 +308,36 @@ static int64_t sys_lseek(struct request *r)
                             : -ESPIPE;
 }
 
-/* One side of a copy between files. */
-struct side {
+/* The source or the destination of a copy between files. */
+struct copy_end {
     struct file *file;
     addr_t pointer; /* to the guest's offset, or null for the file's position */
     int64_t offset;
 };
 
-static int64_t open_side(struct request *r, struct side *side, uint64_t fd, addr_t pointer,
-                         enum direction direction)
+static int64_t open_end(struct request *r, struct copy_end *end, uint64_t fd, addr_t pointer,
+                        enum direction direction)
 {
-    *side = (struct side){file_get(r->files, fd), pointer, AT_POSITION};
-    if (pointer && request_load(r, pointer, &side->offset, sizeof side->offset))
+    *end = (struct copy_end){file_get(r->files, fd), pointer, AT_POSITION};
+    if (pointer && request_load(r, pointer, &end->offset, sizeof end->offset))
         return -EFAULT;
-    if (pointer && side->offset < 0)
+    if (pointer && end->offset < 0)
         return -EINVAL;
-    int64_t error = check_access(side->file, direction, side->offset);
-    if (!error && direction == WRITING && (side->file->flags & O_APPEND))
+    int64_t error = check_access(end->file, direction, end->offset);
+    if (!error && direction == WRITING && (end->file->flags & O_APPEND))
         return r->call->number == SYSCALL_sendfile ? -EINVAL : -EBADF;
     return error;
 }
 
-static void close_side(struct request *r, const struct side *side, uint64_t done)
+static void close_end(struct request *r, const struct copy_end *end, uint64_t done)
 {
-    int64_t offset = after(side->offset, done);
-    if (side->pointer)
-        request_store(r, side->pointer, &offset, sizeof offset);
+    int64_t offset = offset_after(end->offset, done);
+    if (end->pointer)
+        request_store(r, end->pointer, &offset, sizeof offset);
 }
 
 /* The size is taken first, so a copy ends even if it extends its own source. */
-static int64_t copy(struct request *r, const struct side *from, const struct side *to,
+static int64_t copy(struct request *r, const struct copy_end *from, const struct copy_end *to,
                     uint64_t size)
 {
     if (from->file->type != &regular_type)
@@ -350,36 +352,36 @@ static int64_t copy(struct request *r, const struct side *from, const struct sid
     while (done < size && count > 0) {
         uint8_t *chunk = r->files->chunk;
         count = regular_read(r, from->file, chunk, min_u64(size - done, CHUNK_SIZE),
-                             after(start, done));
+                             offset_after(start, done));
         if (count > 0)
-            count =
-                to->file->type->write(r, to->file, chunk, (size_t)count, after(to->offset, done));
+            count = to->file->type->write(r, to->file, chunk, (size_t)count,
+                                          offset_after(to->offset, done));
         done += count > 0 ? (uint64_t)count : 0;
     }
     if (!from->pointer)
         from->file->position = (uint64_t)start + done;
-    close_side(r, from, done);
-    close_side(r, to, done);
-    return count < 0 ? stopped(r, to->file, done, count) : (int64_t)done;
+    close_end(r, from, done);
+    close_end(r, to, done);
+    return count < 0 ? partial_result(r, to->file, done, count) : (int64_t)done;
 }
 
 static int64_t sys_sendfile(struct request *r)
 {
-    struct side from;
-    struct side to;
-    int64_t error = open_side(r, &from, r->arg[1], r->arg[2], READING);
+    struct copy_end from;
+    struct copy_end to;
+    int64_t error = open_end(r, &from, r->arg[1], r->arg[2], READING);
     if (!error)
-        error = open_side(r, &to, r->arg[0], 0, WRITING);
+        error = open_end(r, &to, r->arg[0], 0, WRITING);
     return error ? error : copy(r, &from, &to, r->arg[3]);
 }
 
 static int64_t sys_copy_file_range(struct request *r)
 {
-    struct side from;
-    struct side to;
-    int64_t error = open_side(r, &from, r->arg[0], r->arg[1], READING);
+    struct copy_end from;
+    struct copy_end to;
+    int64_t error = open_end(r, &from, r->arg[0], r->arg[1], READING);
     if (!error)
-        error = open_side(r, &to, r->arg[2], r->arg[3], WRITING);
+        error = open_end(r, &to, r->arg[2], r->arg[3], WRITING);
     if (!error && ((unsigned)r->arg[5] || to.file->type != &regular_type))
         error = -EINVAL;
     return error ? error : copy(r, &from, &to, r->arg[4]);

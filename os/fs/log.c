@@ -23,28 +23,29 @@ static void put_record(FILE *log, enum file_use use, uint64_t stamp, const char 
 
 /* The guest's own text is the better name: it survives a move of the folder, and it follows a
  * link that has been pointed elsewhere. */
-static bool host_understands(const struct tree *tree, const char *text, const struct place *place)
+static bool host_understands(const struct path_context *paths, const char *text,
+                             const struct lookup *lookup)
 {
-    if (!text || place->view == VIEW_SYSROOT)
+    if (!text || lookup->view == VIEW_SYSROOT)
         return false;
-    return *text == '/' ? place->view == VIEW_HOST
-                        : strcmp(tree->cwd.path, tree->launch_folder) == 0;
+    return *text == '/' ? lookup->view == VIEW_HOST
+                        : strcmp(paths->cwd.path, paths->launch_folder) == 0;
 }
 
-void file_log_open(const struct files *files, const char *text, const struct place *place,
+void file_log_open(const struct files *files, const char *text, const struct lookup *lookup,
                    int flags)
 {
-    if (!files->log || !files->live || place->file || !*place->path || procfs_covers(place->path) ||
-        (flags & GUEST_O_TMPFILE))
+    if (!files->log || !files->live || lookup->file || !*lookup->path ||
+        procfs_covers(lookup->path) || (flags & GUEST_O_TMPFILE))
         return;
     enum file_use use = (flags & O_ACCMODE) == O_RDONLY ? USE_READ : USE_CHANGE;
-    if (flags & (place->exists ? O_TRUNC : O_CREAT))
+    if (flags & (lookup->exists ? O_TRUNC : O_CREAT))
         use = USE_REPLACE;
     struct stat status;
     bool exists =
-        place->exists && fstatat(place->folder, place->name, &status, AT_SYMLINK_NOFOLLOW) == 0;
+        lookup->exists && fstatat(lookup->folder, lookup->name, &status, AT_SYMLINK_NOFOLLOW) == 0;
     put_record(files->log, use, exists ? file_stamp(&status) : 0,
-               host_understands(&files->tree, text, place) ? text : place->path);
+               host_understands(&files->paths, text, lookup) ? text : lookup->path);
 }
 
 void file_log_result(const struct files *files, int64_t result)

@@ -1,5 +1,5 @@
 /* -files:log: which of the host's files the guest opened, so that a batch can tell when a job is
- * out of date. A record is "KIND STAMP PATH" and a zero byte. Only a live process writes any. */
+ * out of date. A record is "KIND STAMP PATH" and a zero byte. Only the first pass writes any. */
 #ifndef OS_FS_LOG_H
 #define OS_FS_LOG_H
 
@@ -8,7 +8,7 @@
 #include "util/base.h"
 
 enum file_use {
-    USE_READ = 'r',    /* what it held, or its absence, may have steered the program */
+    USE_READ = 'r',    /* what it held, or its absence, may have affected the program */
     USE_CHANGE = 'c',  /* the same, and it was opened for writing too */
     USE_REPLACE = 'w', /* created or emptied, so what it held did not matter */
     USE_NO_ROOM = '!', /* the host refused some write for want of space; there is no path */
@@ -18,10 +18,10 @@ enum file_use {
 uint64_t file_stamp(const struct stat *status);
 
 struct files;
-struct place;
+struct lookup;
 
-/* `text` is the guest's name for the place, or null if that depends on a descriptor. */
-void file_log_open(const struct files *files, const char *text, const struct place *place,
+/* `text` is the guest's name for the file, or null if that depends on a descriptor. */
+void file_log_open(const struct files *files, const char *text, const struct lookup *lookup,
                    int flags);
 void file_log_result(const struct files *files, int64_t result);
 

@@ -10,44 +10,44 @@
 #include "os/fs/file.h"
 #include "util/alloc.h"
 
-#define CHANGE_NAME(r, action, place, call)                                                        \
-    ON_HOST((r)->files, journal_topic(action, (place)->path), call)
+#define CHANGE_NAME(r, action, lookup, call)                                                       \
+    ON_HOST((r)->files, journal_topic(action, (lookup)->path), call)
 
-/* 0 if the guest may change the directory that holds the place. The sandbox's is outside it. */
-static int64_t name_changeable(const struct request *r, const struct place *place)
+/* 0 if the guest may change the directory that holds the name. The sandbox's is outside it. */
+static int64_t name_changeable(const struct request *r, const struct lookup *lookup)
 {
-    const char *sandbox = r->files->tree.sandbox;
-    if (sandbox && strcmp(place->path, sandbox) == 0)
+    const char *sandbox = r->files->paths.sandbox;
+    if (sandbox && strcmp(lookup->path, sandbox) == 0)
         return -EACCES;
-    return place_changeable(place);
+    return lookup_changeable(lookup);
 }
 
 static int64_t resolve_new(struct request *r, uint64_t dirfd, addr_t path, bool directory,
-                           struct place *place)
+                           struct lookup *lookup)
 {
-    int64_t error = path_resolve(r, dirfd, path, RESOLVE_MISSING, place);
-    if (error || place->exists)
+    int64_t error = path_resolve(r, dirfd, path, RESOLVE_MISSING, lookup);
+    if (error || lookup->exists)
         return error ? error : -EEXIST;
-    return place->slash && !directory ? -ENOENT : name_changeable(r, place);
+    return lookup->slash && !directory ? -ENOENT : name_changeable(r, lookup);
 }
 
-static void add_new_inode(struct request *r, const struct place *place, mode_t mode,
+static void add_new_inode(struct request *r, const struct lookup *lookup, mode_t mode,
                           const char *target)
 {
     struct inode *inode = inode_create(r, mode, target);
-    inode_link(r->files, place->path, inode);
+    inode_link(r->files, lookup->path, inode);
     inode_release(r->files, inode);
 }
 
 static int64_t sys_mkdirat(struct request *r)
 {
     mode_t mode = r->arg[2] & (ACCESSPERMS | S_ISVTX) & ~r->files->umask;
-    DECLARE_LOOKUP(place);
-    int64_t error = resolve_new(r, r->arg[0], r->arg[1], true, &place);
+    DECLARE_LOOKUP(lookup);
+    int64_t error = resolve_new(r, r->arg[0], r->arg[1], true, &lookup);
     if (!error)
-        error = CHANGE_NAME(r, "mkdir", &place, mkdirat(place.folder, place.name, mode));
+        error = CHANGE_NAME(r, "mkdir", &lookup, mkdirat(lookup.folder, lookup.name, mode));
     if (!error)
-        add_new_inode(r, &place, S_IFDIR | mode, "");
+        add_new_inode(r, &lookup, S_IFDIR | mode, "");
     return error;
 }
 
@@ -56,14 +56,14 @@ static int64_t sys_mknodat(struct request *r)
 {
     mode_t kind = r->arg[2] & S_IFMT;
     mode_t mode = S_IFREG | (r->arg[2] & ACCESSPERMS & ~r->files->umask);
-    DECLARE_LOOKUP(place);
-    int64_t error = resolve_new(r, r->arg[0], r->arg[1], false, &place);
+    DECLARE_LOOKUP(lookup);
+    int64_t error = resolve_new(r, r->arg[0], r->arg[1], false, &lookup);
     if (!error && kind != 0 && kind != S_IFREG)
         error = -EPERM;
     if (!error)
-        error = CHANGE_NAME(r, "mknod", &place, mknodat(place.folder, place.name, mode, 0));
+        error = CHANGE_NAME(r, "mknod", &lookup, mknodat(lookup.folder, lookup.name, mode, 0));
     if (!error)
-        add_new_inode(r, &place, mode, "");
+        add_new_inode(r, &lookup, mode, "");
     return error;
 }
 
@@ -73,12 +73,12 @@ static int64_t sys_symlinkat(struct request *r)
     int64_t length = memory_read_string(r->process->memory, r->arg[0], target, sizeof target);
     if (length < 0)
         return length;
-    DECLARE_LOOKUP(place);
-    int64_t error = resolve_new(r, r->arg[1], r->arg[2], false, &place);
+    DECLARE_LOOKUP(lookup);
+    int64_t error = resolve_new(r, r->arg[1], r->arg[2], false, &lookup);
     if (!error)
-        error = CHANGE_NAME(r, "symlink", &place, symlinkat(target, place.folder, place.name));
+        error = CHANGE_NAME(r, "symlink", &lookup, symlinkat(target, lookup.folder, lookup.name));
     if (!error)
-        add_new_inode(r, &place, S_IFLNK | ACCESSPERMS, target);
+        add_new_inode(r, &lookup, S_IFLNK | ACCESSPERMS, target);
     return error;
 }
 
@@ -87,10 +87,10 @@ static int64_t sys_readlinkat(struct request *r)
     if ((int)r->arg[3] <= 0)
         return -EINVAL;
     char text[PATH_MAX];
-    DECLARE_LOOKUP(place);
-    int64_t length = path_resolve(r, r->arg[0], r->arg[1], 0, &place);
+    DECLARE_LOOKUP(lookup);
+    int64_t length = path_resolve(r, r->arg[0], r->arg[1], 0, &lookup);
     if (length == 0)
-        length = S_ISLNK(place.mode) ? place_read_link(r, &place, text) : -EINVAL;
+        length = S_ISLNK(lookup.mode) ? lookup_read_link(r, &lookup, text) : -EINVAL;
     if (length < 0)
         return length;
     size_t size = min_u64((uint64_t)length, (uint32_t)r->arg[3]);
@@ -98,38 +98,38 @@ static int64_t sys_readlinkat(struct request *r)
 }
 
 /* Only the host knows of names that the guest has never seen. */
-static int64_t check_removable(struct files *files, const struct place *place, bool as_directory)
+static int64_t check_removable(struct files *files, const struct lookup *lookup, bool as_directory)
 {
-    if (S_ISDIR(place->mode) != as_directory)
+    if (S_ISDIR(lookup->mode) != as_directory)
         return as_directory ? -ENOTDIR : -EISDIR;
     char **names = NULL;
     size_t count = 0;
     struct inode *found = NULL;
-    inode_list(files, place->path, &names, &count);
+    inode_list(files, lookup->path, &names, &count);
     for (size_t i = 0; i < count; i++) {
         if (!found)
-            path_find_inode(files, SPRINTF("%s/%s", place->path, names[i]), &found);
+            path_find_inode(files, SPRINTF("%s/%s", lookup->path, names[i]), &found);
         free(names[i]);
     }
     free((void *)names);
     return found ? -ENOTEMPTY : 0;
 }
 
-static int64_t remove_name(struct request *r, struct place *place, int flags)
+static int64_t remove_name(struct request *r, struct lookup *lookup, int flags)
 {
-    if (place->dots && flags)
-        return place->dots == 1 ? -EINVAL : -ENOTEMPTY;
-    if (place->dots || !place->exists)
-        return place->dots ? -EISDIR : -ENOENT;
-    if (place->slash && !S_ISDIR(place->mode))
+    if (lookup->dots && flags)
+        return lookup->dots == 1 ? -EINVAL : -ENOTEMPTY;
+    if (lookup->dots || !lookup->exists)
+        return lookup->dots ? -EISDIR : -ENOENT;
+    if (lookup->slash && !S_ISDIR(lookup->mode))
         return -ENOTDIR;
-    int64_t error = name_changeable(r, place);
+    int64_t error = name_changeable(r, lookup);
     if (!error)
-        error = check_removable(r->files, place, flags);
+        error = check_removable(r->files, lookup, flags);
     if (!error)
-        error = CHANGE_NAME(r, "unlink", place, unlinkat(place->folder, place->name, flags));
+        error = CHANGE_NAME(r, "unlink", lookup, unlinkat(lookup->folder, lookup->name, flags));
     if (!error)
-        inode_link(r->files, place->path, NULL);
+        inode_link(r->files, lookup->path, NULL);
     return error;
 }
 
@@ -138,15 +138,15 @@ static int64_t sys_unlinkat(struct request *r)
     int flags = (int)r->arg[2];
     if (flags & ~AT_REMOVEDIR)
         return -EINVAL;
-    DECLARE_LOOKUP(place);
-    int64_t error = path_resolve(r, r->arg[0], r->arg[1], RESOLVE_MISSING, &place);
-    return error ? error : remove_name(r, &place, flags);
+    DECLARE_LOOKUP(lookup);
+    int64_t error = path_resolve(r, r->arg[0], r->arg[1], RESOLVE_MISSING, &lookup);
+    return error ? error : remove_name(r, &lookup, flags);
 }
 
 /* A link is a way to change a file, so the guest must be free to change the original. */
-static int64_t make_link(struct request *r, struct place *old, const struct place *new)
+static int64_t make_link(struct request *r, struct lookup *old, const struct lookup *new)
 {
-    if ((old->node && !old->file) || (r->files->tree.sandbox && place_changeable(old)))
+    if ((old->node && !old->file) || (r->files->paths.sandbox && lookup_changeable(old)))
         return -EXDEV;
     if (old->file && (!old->file->changeable || !file_writable(old->file)))
         return -EXDEV;
@@ -197,7 +197,7 @@ static void follow_move(struct location *location, const char *old, const char *
 /* Open files and the working directory are known by their paths, which must move with them. */
 static void follow_rename(struct files *files, const char *old, const char *new, bool exchange)
 {
-    follow_move(&files->tree.cwd, old, new, exchange);
+    follow_move(&files->paths.cwd, old, new, exchange);
     for (unsigned fd = 0; fd < GUEST_OPEN_MAX; fd++) {
         struct file *file = files->table[fd].file;
         bool seen = false;
@@ -209,17 +209,17 @@ static void follow_rename(struct files *files, const char *old, const char *new,
 }
 
 /* The folders that the simulator itself knows by their paths must stay where they are. */
-static int64_t movable(const struct request *r, const struct place *place)
+static int64_t movable(const struct request *r, const struct lookup *lookup)
 {
-    const struct tree *tree = &r->files->tree;
-    int64_t error = name_changeable(r, place);
-    bool anchors = path_within(tree->launch_folder, place->path) ||
-                   (tree->sandbox && path_within(tree->sysroot, place->path));
-    return !error && anchors ? -EBUSY : error;
+    const struct path_context *paths = &r->files->paths;
+    int64_t error = name_changeable(r, lookup);
+    bool is_pinned = path_within(paths->launch_folder, lookup->path) ||
+                     (paths->sandbox && path_within(paths->sysroot, lookup->path));
+    return !error && is_pinned ? -EBUSY : error;
 }
 
 /* In the order of Linux's checks. */
-static int64_t check_move(struct files *files, const struct place *old, const struct place *new,
+static int64_t check_move(struct files *files, const struct lookup *old, const struct lookup *new,
                           unsigned flags)
 {
     if (flags & (new->exists ? RENAME_NOREPLACE : RENAME_EXCHANGE))
@@ -233,7 +233,7 @@ static int64_t check_move(struct files *files, const struct place *old, const st
     return new->exists && !flags ? check_removable(files, new, S_ISDIR(old->mode)) : 0;
 }
 
-static int64_t move(struct request *r, struct place *old, struct place *new, unsigned flags)
+static int64_t move(struct request *r, struct lookup *old, struct lookup *new, unsigned flags)
 {
     if (old->dots || new->dots)
         return -EBUSY;
@@ -274,11 +274,11 @@ static int64_t sys_renameat2(struct request *r)
 
 static int64_t sys_truncate(struct request *r)
 {
-    DECLARE_LOOKUP(place);
+    DECLARE_LOOKUP(lookup);
     struct file *file = NULL;
-    int64_t error = path_resolve(r, (uint64_t)AT_FDCWD, r->arg[0], RESOLVE_FOLLOW, &place);
+    int64_t error = path_resolve(r, (uint64_t)AT_FDCWD, r->arg[0], RESOLVE_FOLLOW, &lookup);
     if (!error)
-        error = file_open(r, &place, O_WRONLY | O_NONBLOCK, 0, &file);
+        error = file_open(r, &lookup, O_WRONLY | O_NONBLOCK, 0, &file);
     if (error)
         return error;
     error = file_truncate(r, file, (int64_t)r->arg[1]);

@@ -57,41 +57,41 @@ static int64_t reopen(struct request *r, struct file *old, int flags, struct fil
 
 /* Makes it in the sandbox, if that is not null. Not every file system has nameless files, but the
  * guest must not be able to tell. */
-static int create_nameless(const struct place *place, const char *sandbox, int flags, mode_t mode)
+static int create_nameless(const struct lookup *lookup, const char *sandbox, int flags, mode_t mode)
 {
     int host_flags = O_CLOEXEC | O_NOFOLLOW | O_TMPFILE | (flags & (O_ACCMODE | O_EXCL | O_APPEND));
     int host =
-        openat(place->folder, sandbox ? sandbox : place->name, host_flags, mode & ACCESSPERMS);
+        openat(lookup->folder, sandbox ? sandbox : lookup->name, host_flags, mode & ACCESSPERMS);
     if (host < 0 && (errno == EOPNOTSUPP || errno == EISDIR))
-        host = create_unlinked(sandbox ? sandbox : place->path, flags & O_APPEND);
+        host = create_unlinked(sandbox ? sandbox : lookup->path, flags & O_APPEND);
     return host;
 }
 
 /* A nameless file shows nothing to anyone, so one outside the sandbox is simply made inside. */
-static int64_t open_nameless(struct request *r, const struct place *place, int flags, mode_t mode,
+static int64_t open_nameless(struct request *r, const struct lookup *lookup, int flags, mode_t mode,
                              struct file **file)
 {
-    const char *sandbox = r->files->tree.sandbox;
+    const char *sandbox = r->files->paths.sandbox;
     if ((flags & O_ACCMODE) == O_RDONLY || (flags & O_CREAT))
         return -EINVAL;
-    int64_t refusal = place_changeable(place);
+    int64_t refusal = lookup_changeable(lookup);
     if (refusal && !sandbox)
         return refusal;
     int host = -1;
-    int64_t error = ON_HOST(r->files, journal_topic("nameless", place->path),
-                            host = create_nameless(place, refusal ? sandbox : NULL, flags, mode));
+    int64_t error = ON_HOST(r->files, journal_topic("nameless", lookup->path),
+                            host = create_nameless(lookup, refusal ? sandbox : NULL, flags, mode));
     if (!error)
         *file = adopt_new(r, host, flags, mode);
     return error;
 }
 
-static int open_on_host(struct request *r, const struct place *place, int flags, mode_t mode)
+static int open_on_host(struct request *r, const struct lookup *lookup, int flags, mode_t mode)
 {
     int host;
     do /* a named pipe cannot be opened for writing until it has a reader */
-        host = openat(place->folder, place->name, HOST_OPEN_FLAGS | (flags & PASSED_FLAGS),
+        host = openat(lookup->folder, lookup->name, HOST_OPEN_FLAGS | (flags & PASSED_FLAGS),
                       mode & ACCESSPERMS);
-    while (host < 0 && errno == ENXIO && S_ISFIFO(place->mode) && !(flags & O_NONBLOCK) &&
+    while (host < 0 && errno == ENXIO && S_ISFIFO(lookup->mode) && !(flags & O_NONBLOCK) &&
            stream_wait(r, -1, 0));
     if (host < 0 || !host_private(host))
         return host;
@@ -100,37 +100,37 @@ static int open_on_host(struct request *r, const struct place *place, int flags,
     return -1;
 }
 
-static int64_t open_inode(struct request *r, const struct place *place, int flags, mode_t mode,
+static int64_t open_inode(struct request *r, const struct lookup *lookup, int flags, mode_t mode,
                           struct file **file)
 {
-    mode_t kind = place->exists ? place->mode & S_IFMT : S_IFREG;
-    if (place->rights < RIGHTS_READ || kind == S_IFCHR || kind == S_IFBLK)
+    mode_t kind = lookup->exists ? lookup->mode & S_IFMT : S_IFREG;
+    if (lookup->rights < RIGHTS_READ || kind == S_IFCHR || kind == S_IFBLK)
         return -EACCES;
-    bool changes = modifies(flags) || !place->exists;
+    bool changes = modifies(flags) || !lookup->exists;
     int host = -1;
-    int64_t error = changes ? place_changeable(place) : 0;
+    int64_t error = changes ? lookup_changeable(lookup) : 0;
     if (!error)
-        error = ON_HOST(r->files, journal_topic("open", place->path) + changes,
-                        host = open_on_host(r, place, flags, mode));
+        error = ON_HOST(r->files, journal_topic("open", lookup->path) + changes,
+                        host = open_on_host(r, lookup, flags, mode));
     if (error)
         return error;
-    if (place->exists) {
-        *file = file_adopt(r->files, host, flags, place->inode);
+    if (lookup->exists) {
+        *file = file_adopt(r->files, host, flags, lookup->inode);
     } else {
         *file = adopt_new(r, host, flags, mode);
-        inode_link(r->files, place->path, (*file)->inode);
+        inode_link(r->files, lookup->path, (*file)->inode);
     }
     /* Reopening a link that was opened with O_PATH must not lead the host through it. */
-    (*file)->changeable = place_changeable(place) == 0 && (kind == S_IFREG || kind == S_IFDIR);
+    (*file)->changeable = lookup_changeable(lookup) == 0 && (kind == S_IFREG || kind == S_IFDIR);
     return 0;
 }
 
-static int64_t check_kind(const struct place *place, int flags)
+static int64_t check_kind(const struct lookup *lookup, int flags)
 {
-    mode_t mode = place->mode;
-    if ((flags & O_CREAT) && place->slash && !place->dots)
+    mode_t mode = lookup->mode;
+    if ((flags & O_CREAT) && lookup->slash && !lookup->dots)
         return -EISDIR;
-    if (!place->exists)
+    if (!lookup->exists)
         return 0;
     if ((flags & O_CREAT) && (flags & O_EXCL))
         return -EEXIST;
@@ -142,22 +142,22 @@ static int64_t check_kind(const struct place *place, int flags)
     return S_ISDIR(mode) && !nameless && (modifies(flags) || (flags & O_CREAT)) ? -EISDIR : 0;
 }
 
-int64_t file_open(struct request *r, struct place *place, int flags, mode_t mode,
+int64_t file_open(struct request *r, struct lookup *lookup, int flags, mode_t mode,
                   struct file **file)
 {
     *file = NULL;
-    if (place->file)
-        return reopen(r, place->file, flags, file);
+    if (lookup->file)
+        return reopen(r, lookup->file, flags, file);
     mode &= ALLPERMS & ~r->files->umask;
-    int64_t error = check_kind(place, flags);
+    int64_t error = check_kind(lookup, flags);
     if (error)
         return error;
     if (flags & GUEST_O_TMPFILE)
-        return open_nameless(r, place, flags, mode, file);
-    error =
-        place->node ? procfs_open(r, place, flags, file) : open_inode(r, place, flags, mode, file);
+        return open_nameless(r, lookup, flags, mode, file);
+    error = lookup->node ? procfs_open(r, lookup, flags, file)
+                         : open_inode(r, lookup, flags, mode, file);
     if (*file)
-        (*file)->location = (struct location){xstrdup(place->path), place->view};
+        (*file)->location = (struct location){xstrdup(lookup->path), lookup->view};
     return error;
 }
 
@@ -186,17 +186,17 @@ int64_t file_openat(struct request *r)
     bool exclusive = (flags & O_CREAT) && (flags & O_EXCL);
     unsigned how = (exclusive || (flags & GUEST_O_NOFOLLOW) ? 0 : RESOLVE_FOLLOW) |
                    (flags & O_CREAT ? RESOLVE_MISSING : 0);
-    DECLARE_LOOKUP(place);
+    DECLARE_LOOKUP(lookup);
     struct file *file = NULL;
-    int64_t error = path_resolve_text(r, r->arg[0], path, how, &place);
+    int64_t error = path_resolve_text(r, r->arg[0], path, how, &lookup);
     if (!error || error == -ENOENT)
-        file_log_open(r->files, (int)r->arg[0] == AT_FDCWD ? path : NULL, &place, flags);
+        file_log_open(r->files, (int)r->arg[0] == AT_FDCWD ? path : NULL, &lookup, flags);
     if (!error)
-        error = file_open(r, &place, flags, (mode_t)r->arg[3], &file);
+        error = file_open(r, &lookup, flags, (mode_t)r->arg[3], &file);
     track_library(r->files, path, error);
     if (!file)
         return error;
-    if ((flags & O_TRUNC) && place.exists && file->stream < 0)
+    if ((flags & O_TRUNC) && lookup.exists && file->stream < 0)
         file_truncate(r, file, 0);
     return file_install(r, file, flags);
 }
@@ -218,7 +218,7 @@ int64_t file_memfd_create(struct request *r)
         return length;
     int host = -1;
     int64_t error = ON_HOST(r->files, journal_topic("memfd", ""),
-                            host = create_memory_file(r->files->tree.sandbox));
+                            host = create_memory_file(r->files->paths.sandbox));
     if (error)
         return error;
     struct file *file = adopt_new(r, host, O_RDWR | GUEST_O_LARGEFILE, ACCESSPERMS);

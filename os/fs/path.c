@@ -25,8 +25,8 @@ enum {
 
 struct walk {
     struct request *request;
-    const struct tree *tree;
-    struct place *place;
+    const struct path_context *paths;
+    struct lookup *lookup;
     char text[2 * PATH_MAX];
     const char *rest; /* of `text`, still to be walked */
     unsigned links;
@@ -92,56 +92,56 @@ static void share_path(struct files *files, const char *kind, const char *name, 
     struct cursor cursor = cursor_over(&bytes);
     free(*path);
     *path = bytes.size > 0 ? get_text(&cursor) : NULL;
-    input_require(files, *path ? path_is_valid(*path) : path == &files->tree.sandbox);
+    input_require(files, *path ? path_is_valid(*path) : path == &files->paths.sandbox);
     bytes_free(&bytes);
 }
 
-void tree_init(struct files *files)
+void path_context_init(struct files *files)
 {
     const struct process *process = files->process;
-    struct tree *tree = &files->tree;
+    struct path_context *paths = &files->paths;
     bool is_other_design = process->launch.is_rerun && !files->inputs->recording;
     if (files->live || is_other_design) {
-        tree->sandbox = folder_option(process->options, "sandbox");
-        tree->sysroot = folder_option(process->options, "sysroot");
-        if (!tree->sysroot)
-            tree->sysroot = canonical_or(DEBIAN_SYSROOT,
-                                         access(NATIVE_LOADER, F_OK) == 0 ? "" : DEBIAN_SYSROOT);
-        tree->program = canonical_or(process->launch.argv[0], "/(unreachable)/program");
-        tree->launch_folder = canonical_or(".", "/(unreachable)");
+        paths->sandbox = folder_option(process->options, "sandbox");
+        paths->sysroot = folder_option(process->options, "sysroot");
+        if (!paths->sysroot)
+            paths->sysroot = canonical_or(DEBIAN_SYSROOT,
+                                          access(NATIVE_LOADER, F_OK) == 0 ? "" : DEBIAN_SYSROOT);
+        paths->program = canonical_or(process->launch.argv[0], "/(unreachable)/program");
+        paths->launch_folder = canonical_or(".", "/(unreachable)");
     }
     if (!is_other_design) {
-        share_path(files, "sandbox", "", &tree->sandbox);
-        share_path(files, "sysroot", "", &tree->sysroot);
+        share_path(files, "sandbox", "", &paths->sandbox);
+        share_path(files, "sysroot", "", &paths->sysroot);
     }
-    share_path(files, "path of", process->startup.argv[0], &tree->program);
-    share_path(files, "folder", "", &tree->launch_folder);
-    bool outside = tree->sandbox && !path_within(tree->launch_folder, tree->sandbox);
-    tree->first_cwd = xstrdup(outside ? tree->sandbox : tree->launch_folder);
-    tree->cwd = (struct location){xstrdup(tree->first_cwd), VIEW_NEARBY};
+    share_path(files, "path of", process->startup.argv[0], &paths->program);
+    share_path(files, "folder", "", &paths->launch_folder);
+    bool outside = paths->sandbox && !path_within(paths->launch_folder, paths->sandbox);
+    paths->first_cwd = xstrdup(outside ? paths->sandbox : paths->launch_folder);
+    paths->cwd = (struct location){xstrdup(paths->first_cwd), VIEW_NEARBY};
 }
 
-void tree_free(struct tree *tree)
+void path_context_free(struct path_context *paths)
 {
-    free(tree->cwd.path);
-    free(tree->launch_folder);
-    free(tree->first_cwd);
-    free(tree->program);
-    free(tree->sysroot);
-    free(tree->sandbox);
+    free(paths->cwd.path);
+    free(paths->launch_folder);
+    free(paths->first_cwd);
+    free(paths->program);
+    free(paths->sysroot);
+    free(paths->sandbox);
 }
 
-const char *path_shown(const struct tree *tree, const struct location *location)
+const char *path_shown(const struct path_context *paths, const struct location *location)
 {
     const char *below =
-        location->view == VIEW_SYSROOT ? path_within(location->path, tree->sysroot) : NULL;
+        location->view == VIEW_SYSROOT ? path_within(location->path, paths->sysroot) : NULL;
     const char *path = below ? below : location->path;
     return *path ? path : "/";
 }
 
-void path_print_program_alias(const struct tree *tree, FILE *out)
+void path_print_program_alias(const struct path_context *paths, FILE *out)
 {
-    const char *name = strrchr(tree->program, '/');
+    const char *name = strrchr(paths->program, '/');
     fprintf(out, ALIAS_ROOT ALIAS_STEP ALIAS_STEP ALIAS_STEP ALIAS_STEP "%s", name ? name : "");
 }
 
@@ -152,40 +152,42 @@ bool host_private(int fd)
            status.f_type == SYSFS_MAGIC;
 }
 
-static enum rights rights_at(const struct tree *tree, const char *path, enum view view)
+static enum rights rights_at(const struct path_context *paths, const char *path, enum view view)
 {
     if (view == VIEW_SYSROOT)
         return RIGHTS_READ;
-    if (!tree->sandbox)
+    if (!paths->sandbox)
         return RIGHTS_WRITE;
-    bool in_sysroot = *tree->sysroot && path_within(path, tree->sysroot);
-    if (path_within(path, tree->sandbox))
-        return in_sysroot && path_within(tree->sysroot, tree->sandbox) ? RIGHTS_READ : RIGHTS_WRITE;
-    if (in_sysroot || strcmp(path, tree->program) == 0)
+    bool in_sysroot = *paths->sysroot && path_within(path, paths->sysroot);
+    if (path_within(path, paths->sandbox))
+        return in_sysroot && path_within(paths->sysroot, paths->sandbox) ? RIGHTS_READ
+                                                                         : RIGHTS_WRITE;
+    if (in_sysroot || strcmp(path, paths->program) == 0)
         return RIGHTS_READ;
-    const char *goals[] = {tree->sandbox, tree->sysroot, tree->program, "/usr", "/etc", P_tmpdir};
+    const char *goals[] = {paths->sandbox, paths->sysroot, paths->program,
+                           "/usr",         "/etc",         P_tmpdir};
     for (size_t i = 0; i < COUNT_OF(goals); i++)
         if (path_within(goals[i], path))
             return RIGHTS_PASS;
     return RIGHTS_NONE;
 }
 
-int64_t place_changeable(const struct place *place)
+int64_t lookup_changeable(const struct lookup *lookup)
 {
-    if (place->file)
-        return place->file->changeable ? 0 : -EPERM;
-    if (place->view == VIEW_SYSROOT)
+    if (lookup->file)
+        return lookup->file->changeable ? 0 : -EPERM;
+    if (lookup->view == VIEW_SYSROOT)
         return -EROFS;
-    return place->rights == RIGHTS_WRITE ? 0 : -EACCES;
+    return lookup->rights == RIGHTS_WRITE ? 0 : -EACCES;
 }
 
-int64_t place_access(struct files *files, const struct place *place, unsigned wanted)
+int64_t lookup_access(struct files *files, const struct lookup *lookup, unsigned wanted)
 {
-    return ON_HOST(files, journal_topic("access", place->path) + wanted,
-                   faccessat(place->folder, place->name, (int)wanted, 0));
+    return ON_HOST(files, journal_topic("access", lookup->path) + wanted,
+                   faccessat(lookup->folder, lookup->name, (int)wanted, 0));
 }
 
-/* The places where the loader and the C library look unasked. The rest of /usr/lib stays the
+/* The paths that the loader and the C library search by default. The rest of /usr/lib stays the
  * host's if it can, as users name files there as input. */
 static bool sysroot_owns(struct files *files, const char *path)
 {
@@ -210,15 +212,15 @@ static bool sysroot_owns(struct files *files, const char *path)
         return false;
     if (*below)
         return !strchr(below + 1, '/') && strstr(below, ".so");
-    const char *own = SPRINTF("%s/usr/lib", files->tree.sysroot);
+    const char *own = SPRINTF("%s/usr/lib", files->paths.sysroot);
     return ON_HOST(files, journal_topic("exists", own), access(own, F_OK)) == 0 ||
-           files->tree.sandbox;
+           files->paths.sandbox;
 }
 
 /* Relative where it can be, since the folders above the working directory may be closed to us. */
-static const char *host_name(const struct tree *tree, const char *path)
+static const char *host_name(const struct path_context *paths, const char *path)
 {
-    const char *below = path_within(path, tree->launch_folder);
+    const char *below = path_within(path, paths->launch_folder);
     if (below)
         return *below ? below + 1 : ".";
     return *path ? path : "/";
@@ -226,17 +228,17 @@ static const char *host_name(const struct tree *tree, const char *path)
 
 int64_t path_find_inode(struct files *files, const char *path, struct inode **inode)
 {
-    return inode_lookup(files, path, AT_FDCWD, host_name(&files->tree, path), inode);
+    return inode_lookup(files, path, AT_FDCWD, host_name(&files->paths, path), inode);
 }
 
 /* Follows no link, so another process cannot redirect a path after it has been checked. */
-static int open_folder(const struct tree *tree, const char *path)
+static int open_folder(const struct path_context *paths, const char *path)
 {
     const int flags = O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC;
-    if (!tree->sandbox)
-        return (int)host_result(open(host_name(tree, path), flags));
+    if (!paths->sandbox)
+        return (int)host_result(open(host_name(paths, path), flags));
     char names[PATH_MAX];
-    snprintf(names, sizeof names, "%s", host_name(tree, path));
+    snprintf(names, sizeof names, "%s", host_name(paths, path));
     int fd = (int)host_result(open(*names == '/' ? "/" : ".", flags));
     char *position = NULL;
     for (const char *name = strtok_r(names, "/", &position); name && fd >= 0;
@@ -248,10 +250,10 @@ static int open_folder(const struct tree *tree, const char *path)
     return fd;
 }
 
-static void move_to(struct place *place, const char *path, enum view view)
+static void move_to(struct lookup *lookup, const char *path, enum view view)
 {
-    snprintf(place->path, sizeof place->path, "%s", path);
-    place->view = view;
+    snprintf(lookup->path, sizeof lookup->path, "%s", path);
+    lookup->view = view;
 }
 
 static int64_t prepend(struct walk *walk, const char *text, size_t length)
@@ -265,89 +267,91 @@ static int64_t prepend(struct walk *walk, const char *text, size_t length)
     return 0;
 }
 
-/* Starts on absolute text. */
+/* Starts to walk an absolute path. */
 static void enter_root(struct walk *walk)
 {
     if (!path_within(walk->rest, ALIAS_ROOT)) {
-        move_to(walk->place, "", VIEW_HOST);
+        move_to(walk->lookup, "", VIEW_HOST);
         return;
     }
     walk->rest += strlen(ALIAS_ROOT);
     int steps = 0;
     for (; steps < ALIAS_DEPTH && path_within(walk->rest, ALIAS_STEP); steps++)
         walk->rest += strlen(ALIAS_STEP);
-    move_to(walk->place, walk->tree->program, VIEW_NEARBY);
+    move_to(walk->lookup, walk->paths->program, VIEW_NEARBY);
     for (; steps <= ALIAS_DEPTH; steps++)
-        go_up(walk->place->path);
+        go_up(walk->lookup->path);
 }
 
-/* Walks the guest's name for this place again, from the other root. */
+/* Walks the guest's name for this path again, from the other root. */
 static int64_t switch_root(struct walk *walk, enum view view)
 {
-    struct place *place = walk->place;
-    const char *below = view == VIEW_HOST ? path_within(place->path, walk->tree->sysroot) : NULL;
-    const char *name = below ? below : place->path;
+    struct lookup *lookup = walk->lookup;
+    const char *below = view == VIEW_HOST ? path_within(lookup->path, walk->paths->sysroot) : NULL;
+    const char *name = below ? below : lookup->path;
     int64_t error = prepend(walk, name, strlen(name));
-    move_to(place, view == VIEW_HOST ? "" : walk->tree->sysroot, view);
+    move_to(lookup, view == VIEW_HOST ? "" : walk->paths->sysroot, view);
     return error;
 }
 
-/* Finds out what is at the place. Outside the sandbox only a link may be seen, which may lead in.
+/* Finds out what is at the path so far. Outside the sandbox only a link may be seen, which may lead
+ * in.
  */
 static int64_t examine(struct walk *walk, unsigned flags)
 {
     struct files *files = walk->request->files;
-    struct place *place = walk->place;
-    place->node = NULL;
-    place->inode = NULL;
-    place->rights = rights_at(walk->tree, place->path, place->view);
-    if (place->rights == RIGHTS_NONE && procfs_replaces(place->path))
+    struct lookup *lookup = walk->lookup;
+    lookup->node = NULL;
+    lookup->inode = NULL;
+    lookup->rights = rights_at(walk->paths, lookup->path, lookup->view);
+    if (lookup->rights == RIGHTS_NONE && procfs_replaces(lookup->path))
         return -EACCES;
-    if (procfs_covers(place->path)) {
-        place->rights = RIGHTS_READ;
-        place->node = procfs_find(walk->request, place->path, &place->mode, &place->node_number);
-        place->exists = place->node != NULL;
+    if (procfs_covers(lookup->path)) {
+        lookup->rights = RIGHTS_READ;
+        lookup->node =
+            procfs_find(walk->request, lookup->path, &lookup->mode, &lookup->node_number);
+        lookup->exists = lookup->node != NULL;
         return 0;
     }
-    int64_t error = path_find_inode(files, place->path, &place->inode);
-    place->exists = place->inode != NULL;
-    place->mode = place->exists ? (mode_t)place->inode->status.mode : 0;
-    if (place->rights == RIGHTS_NONE && !S_ISLNK(place->mode))
+    int64_t error = path_find_inode(files, lookup->path, &lookup->inode);
+    lookup->exists = lookup->inode != NULL;
+    lookup->mode = lookup->exists ? (mode_t)lookup->inode->status.mode : 0;
+    if (lookup->rights == RIGHTS_NONE && !S_ISLNK(lookup->mode))
         return -EACCES;
     /* A name that is about to be made, such as a temporary file's, need not be in a recording. */
     if (error == -ENODATA && !(flags & RESOLVE_MISSING))
-        input_missing(files, place->path);
+        input_missing(files, lookup->path);
     return error == -ENOENT || error == -ENODATA ? 0 : error;
 }
 
-int64_t place_read_link(struct request *r, const struct place *place, char text[PATH_MAX])
+int64_t lookup_read_link(struct request *r, const struct lookup *lookup, char text[PATH_MAX])
 {
-    if (place->node)
-        return procfs_read_link(r, place, text);
-    size_t length = strlen(place->inode->target);
-    memcpy(text, place->inode->target, length);
+    if (lookup->node)
+        return procfs_read_link(r, lookup, text);
+    size_t length = strlen(lookup->inode->target);
+    memcpy(text, lookup->inode->target, length);
     return (int64_t)length;
 }
 
 static int64_t follow_link(struct walk *walk)
 {
-    struct place *place = walk->place;
+    struct lookup *lookup = walk->lookup;
     if (++walk->links > LINKS_MAX)
         return -ELOOP;
-    if (place->node && !*walk->rest) {
-        place->file = procfs_linked_file(walk->request, place);
-        if (place->file)
+    if (lookup->node && !*walk->rest) {
+        lookup->file = procfs_linked_file(walk->request, lookup);
+        if (lookup->file)
             return 0;
     }
     char text[PATH_MAX];
-    int64_t length = place_read_link(walk->request, place, text);
+    int64_t length = lookup_read_link(walk->request, lookup, text);
     int64_t error = length < 0 ? length : prepend(walk, text, (size_t)length);
     if (error)
         return error;
     if (*walk->rest != '/')
-        go_up(place->path);
-    else if (place->view == VIEW_SYSROOT)
-        move_to(place, walk->tree->sysroot, VIEW_SYSROOT);
+        go_up(lookup->path);
+    else if (lookup->view == VIEW_SYSROOT)
+        move_to(lookup, walk->paths->sysroot, VIEW_SYSROOT);
     else
         enter_root(walk);
     return 0;
@@ -355,93 +359,93 @@ static int64_t follow_link(struct walk *walk)
 
 static int64_t step_up(struct walk *walk)
 {
-    struct place *place = walk->place;
-    if (place->view != VIEW_SYSROOT) {
-        go_up(place->path);
+    struct lookup *lookup = walk->lookup;
+    if (lookup->view != VIEW_SYSROOT) {
+        go_up(lookup->path);
         return 0;
     }
-    if (strlen(place->path) > strlen(walk->tree->sysroot))
-        go_up(place->path);
+    if (strlen(lookup->path) > strlen(walk->paths->sysroot))
+        go_up(lookup->path);
     return switch_root(walk, VIEW_HOST);
 }
 
 static int64_t step_down(struct walk *walk, const char *name, size_t length, unsigned flags)
 {
-    struct place *place = walk->place;
-    size_t used = strlen(place->path);
-    if (length > NAME_MAX || used + length + 1 >= sizeof place->path)
+    struct lookup *lookup = walk->lookup;
+    size_t used = strlen(lookup->path);
+    if (length > NAME_MAX || used + length + 1 >= sizeof lookup->path)
         return -ENAMETOOLONG;
-    snprintf(place->path + used, length + 2, "/%.*s", (int)length, name);
-    if (place->view == VIEW_HOST && sysroot_owns(walk->request->files, place->path))
+    snprintf(lookup->path + used, length + 2, "/%.*s", (int)length, name);
+    if (lookup->view == VIEW_HOST && sysroot_owns(walk->request->files, lookup->path))
         return switch_root(walk, VIEW_SYSROOT);
 
     int64_t error = examine(walk, flags);
     if (error)
         return error;
     bool last = walk->rest[strspn(walk->rest, "/")] == '\0';
-    if (!place->exists)
+    if (!lookup->exists)
         return last ? 0 : -ENOENT;
     if (last && *walk->rest && (flags & RESOLVE_MISSING))
         return 0; /* each call that makes or removes a name has its own rule for a final slash */
-    if (S_ISLNK(place->mode) && (*walk->rest || (flags & RESOLVE_FOLLOW)))
+    if (S_ISLNK(lookup->mode) && (*walk->rest || (flags & RESOLVE_FOLLOW)))
         return follow_link(walk);
-    return *walk->rest && !S_ISDIR(place->mode) ? -ENOTDIR : 0;
+    return *walk->rest && !S_ISDIR(lookup->mode) ? -ENOTDIR : 0;
 }
 
-static int64_t open_parent(const struct tree *tree, struct place *place)
+static int64_t open_parent(const struct path_context *paths, struct lookup *lookup)
 {
     char parent[PATH_MAX];
-    snprintf(parent, sizeof parent, "%s", place->path);
-    bool itself = !*parent || strcmp(parent, tree->launch_folder) == 0;
+    snprintf(parent, sizeof parent, "%s", lookup->path);
+    bool itself = !*parent || strcmp(parent, paths->launch_folder) == 0;
     if (!itself)
         go_up(parent);
-    place->name = itself ? "." : strrchr(place->path, '/') + 1;
-    int folder = open_folder(tree, parent);
+    lookup->name = itself ? "." : strrchr(lookup->path, '/') + 1;
+    int folder = open_folder(paths, parent);
     if (folder < 0)
         return folder;
-    place->folder = folder;
+    lookup->folder = folder;
     return host_private(folder) ? -EACCES : 0;
 }
 
 static int64_t arrive(struct walk *walk, unsigned flags)
 {
-    struct place *place = walk->place;
+    struct lookup *lookup = walk->lookup;
     int64_t error = examine(walk, flags);
-    if (error || place->rights == RIGHTS_NONE)
+    if (error || lookup->rights == RIGHTS_NONE)
         return -EACCES;
-    if (!place->exists && !(flags & RESOLVE_MISSING))
+    if (!lookup->exists && !(flags & RESOLVE_MISSING))
         return -ENOENT;
-    if (procfs_covers(place->path))
-        return place->exists ? 0 : -ENOENT;
+    if (procfs_covers(lookup->path))
+        return lookup->exists ? 0 : -ENOENT;
     struct files *files = walk->request->files;
-    error = files->live ? open_parent(walk->tree, place) : 0;
-    return host_error(files, journal_topic("parent", place->path), error);
+    error = files->live ? open_parent(walk->paths, lookup) : 0;
+    return host_error(files, journal_topic("parent", lookup->path), error);
 }
 
 static int64_t walk_from(struct request *r, const struct location *start, const char *text,
-                         unsigned flags, struct place *place)
+                         unsigned flags, struct lookup *lookup)
 {
     struct walk walk;
     walk.request = r;
-    walk.tree = &r->files->tree;
-    walk.place = place;
+    walk.paths = &r->files->paths;
+    walk.lookup = lookup;
     walk.links = 0;
     walk.rest = text;
     if (*text == '/')
         enter_root(&walk);
     else
-        move_to(place, start->path, start->view);
+        move_to(lookup, start->path, start->view);
 
     int64_t error = 0;
-    while (!error && !place->file) {
+    while (!error && !lookup->file) {
         const char *name = walk.rest + strspn(walk.rest, "/");
         size_t length = strcspn(name, "/");
-        place->slash = name != walk.rest;
+        lookup->slash = name != walk.rest;
         if (length == 0)
             return arrive(&walk, flags);
         walk.rest = name + length;
-        place->dots = length <= 2 && strspn(name, ".") == length ? (unsigned)length : 0;
-        if (!place->dots)
+        lookup->dots = length <= 2 && strspn(name, ".") == length ? (unsigned)length : 0;
+        if (!lookup->dots)
             error = step_down(&walk, name, length, flags);
         else if (length == 2)
             error = step_up(&walk);
@@ -449,69 +453,69 @@ static int64_t walk_from(struct request *r, const struct location *start, const 
     return error;
 }
 
-static void place_clear(struct place *place)
+static void lookup_clear(struct lookup *lookup)
 {
-    place->exists = place->slash = false;
-    place->dots = 0;
-    place->path[0] = '\0';
-    place->view = VIEW_HOST;
-    place->node = NULL;
-    place->file = NULL;
-    place->inode = NULL;
-    place->mode = 0;
-    place->folder = -1;
+    lookup->exists = lookup->slash = false;
+    lookup->dots = 0;
+    lookup->path[0] = '\0';
+    lookup->view = VIEW_HOST;
+    lookup->node = NULL;
+    lookup->file = NULL;
+    lookup->inode = NULL;
+    lookup->mode = 0;
+    lookup->folder = -1;
 }
 
-void place_close(struct place *place)
+void lookup_close(struct lookup *lookup)
 {
-    if (place->folder >= 0)
-        close(place->folder);
-    place->folder = -1;
+    if (lookup->folder >= 0)
+        close(lookup->folder);
+    lookup->folder = -1;
 }
 
-/* A guest launched from outside its sandbox starts inside it. A path that leads in from where the
- * user stands, as one on the command line would, is still good. */
+/* A guest launched from outside its sandbox starts inside it. A path that leads into it from the
+ * simulator's working directory, as one on the command line would, still works. */
 static int64_t walk_from_cwd(struct request *r, const char *text, unsigned flags,
-                             struct place *place)
+                             struct lookup *lookup)
 {
-    const struct tree *tree = &r->files->tree;
-    bool unmoved = strcmp(tree->cwd.path, tree->first_cwd) == 0;
-    if (unmoved && strcmp(tree->first_cwd, tree->launch_folder) != 0) {
-        struct location launch = {tree->launch_folder, VIEW_NEARBY};
-        if (walk_from(r, &launch, text, flags, place) == 0 && place->rights == RIGHTS_WRITE)
+    const struct path_context *paths = &r->files->paths;
+    bool unmoved = strcmp(paths->cwd.path, paths->first_cwd) == 0;
+    if (unmoved && strcmp(paths->first_cwd, paths->launch_folder) != 0) {
+        struct location launch = {paths->launch_folder, VIEW_NEARBY};
+        if (walk_from(r, &launch, text, flags, lookup) == 0 && lookup->rights == RIGHTS_WRITE)
             return 0;
-        place_close(place);
-        place_clear(place);
+        lookup_close(lookup);
+        lookup_clear(lookup);
     }
-    return walk_from(r, &tree->cwd, text, flags, place);
+    return walk_from(r, &paths->cwd, text, flags, lookup);
 }
 
 int64_t path_resolve_text(struct request *r, uint64_t dirfd, const char *text, unsigned flags,
-                          struct place *place)
+                          struct lookup *lookup)
 {
-    place_clear(place);
+    lookup_clear(lookup);
     if (!*text && !(flags & RESOLVE_EMPTY))
         return -ENOENT;
     if (*text == '/' || (int)dirfd == AT_FDCWD)
-        return walk_from_cwd(r, text, flags, place);
+        return walk_from_cwd(r, text, flags, lookup);
     struct file *file = file_lookup(r->files, dirfd);
     if (!file)
         return -EBADF;
     if (!*text) {
-        place->file = file;
-        place->exists = true;
+        lookup->file = file;
+        lookup->exists = true;
         return 0;
     }
     if (file->type != &directory_type)
         return -ENOTDIR;
-    return walk_from(r, &file->location, text, flags, place);
+    return walk_from(r, &file->location, text, flags, lookup);
 }
 
 int64_t path_resolve(struct request *r, uint64_t dirfd, addr_t text, unsigned flags,
-                     struct place *place)
+                     struct lookup *lookup)
 {
     char copy[PATH_MAX];
     int64_t length = memory_read_string(r->process->memory, text, copy, sizeof copy);
-    place_clear(place);
-    return length < 0 ? length : path_resolve_text(r, dirfd, copy, flags, place);
+    lookup_clear(lookup);
+    return length < 0 ? length : path_resolve_text(r, dirfd, copy, flags, lookup);
 }

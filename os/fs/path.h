@@ -1,4 +1,4 @@
-/* From a guest's path to a place on the host. The simulator follows every link and ".." itself, so
+/* Resolves a guest's path to one on the host. The simulator follows every link and ".." itself, so
  * it always knows where a path really leads before the host is asked to do anything there. */
 #ifndef OS_FS_PATH_H
 #define OS_FS_PATH_H
@@ -11,10 +11,10 @@
 
 struct file;
 struct files;
-struct node;
+struct procfs_node;
 struct request;
 
-/* How a place was reached. */
+/* How a path was reached, which decides whether library folders lead into the sysroot. */
 enum view {
     VIEW_HOST,   /* from the root, so library folders lead into the sysroot */
     VIEW_NEARBY, /* from the first working directory or the program, so they do not */
@@ -27,7 +27,8 @@ struct location {
     enum view view;
 };
 
-struct tree {
+/* The folders that resolution starts from, or is confined to. */
+struct path_context {
     struct location cwd;
     char *launch_folder; /* the simulator's own working directory */
     char *first_cwd;     /* the same, unless that is outside the sandbox */
@@ -35,6 +36,7 @@ struct tree {
     char *sandbox; /* null for none */
 };
 
+/* What the sandbox allows at a path. */
 enum rights {
     RIGHTS_NONE,
     RIGHTS_PASS, /* a directory on the way to somewhere allowed */
@@ -42,7 +44,8 @@ enum rights {
     RIGHTS_WRITE,
 };
 
-struct place {
+/* The result of resolving a path. */
+struct lookup {
     char path[PATH_MAX];
     enum view view;
     enum rights rights;
@@ -52,9 +55,9 @@ struct place {
     mode_t mode;   /* its type and permissions, if it exists */
 
     /* One of these three says what is there, but a link in /proc/self/fd has both the first two. */
-    const struct node *node; /* in /proc, /sys or /dev */
-    struct file *file;       /* named by way of its descriptor */
-    struct inode *inode;     /* a file of the host's */
+    const struct procfs_node *node; /* in /proc, /sys or /dev */
+    struct file *file;              /* named by way of its descriptor */
+    struct inode *inode;            /* a file of the host's */
 
     uint64_t node_number; /* the node's inode number */
     int folder;           /* in a live pass, the host's directory that holds `name`; else -1 */
@@ -68,34 +71,34 @@ enum resolve_flag {
 };
 
 /* Reads -sysroot and -sandbox; a bad one is fatal. */
-void tree_init(struct files *files);
-void tree_free(struct tree *tree);
+void path_context_init(struct files *files);
+void path_context_free(struct path_context *paths);
 
 /* Declares one, which is closed when it goes out of scope. */
 #define DECLARE_LOOKUP(name)                                                                       \
-    struct place name __attribute__((cleanup(place_close)));                                       \
+    struct lookup name __attribute__((cleanup(lookup_close)));                                     \
     (name).folder = -1
 
 /* Give 0 or minus an error number. */
 int64_t path_resolve_text(struct request *r, uint64_t dirfd, const char *text, unsigned flags,
-                          struct place *place);
+                          struct lookup *lookup);
 int64_t path_resolve(struct request *r, uint64_t dirfd, addr_t text, unsigned flags,
-                     struct place *place);
-void place_close(struct place *place);
+                     struct lookup *lookup);
+void lookup_close(struct lookup *lookup);
 
 /* 0 if the guest may change the file there, or else the error. */
-int64_t place_changeable(const struct place *place);
+int64_t lookup_changeable(const struct lookup *lookup);
 /* 0 if the host allows the access, which is as for faccessat(); or else the error. */
-int64_t place_access(struct files *files, const struct place *place, unsigned wanted);
+int64_t lookup_access(struct files *files, const struct lookup *lookup, unsigned wanted);
 /* A symbolic link's text, with no terminator. Gives its length. */
-int64_t place_read_link(struct request *r, const struct place *place, char text[PATH_MAX]);
+int64_t lookup_read_link(struct request *r, const struct lookup *lookup, char text[PATH_MAX]);
 
 /* What is at a host path, without following a link there. Gives 0 or an error. */
 int64_t path_find_inode(struct files *files, const char *path, struct inode **inode);
 /* The guest's name for a location, which lasts as long as that does. */
-const char *path_shown(const struct tree *tree, const struct location *location);
+const char *path_shown(const struct path_context *paths, const struct location *location);
 /* Prints a name for the program that is the same wherever it lies. */
-void path_print_program_alias(const struct tree *tree, FILE *out);
+void path_print_program_alias(const struct path_context *paths, FILE *out);
 /* Whether it has the form of the paths here, as one from a stored file must. */
 bool path_is_valid(const char *path);
 /* What follows `folder` in a path at or below it ("" or "/..."), or null. */

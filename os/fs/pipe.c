@@ -1,4 +1,4 @@
-/* Pipes and event counters between the guest's threads. They live wholly in the simulator. */
+/* Pipes and eventfd counters between the guest's threads. They live wholly in the simulator. */
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
@@ -20,7 +20,7 @@ struct pipe {
     uint8_t ring[PIPE_CAPACITY];
 };
 
-struct counter {
+struct eventfd {
     uint64_t value, changes;
     bool semaphore;
 };
@@ -117,8 +117,10 @@ static int64_t sys_pipe2(struct request *r)
         return -EINVAL;
     struct pipe *pipe = xcalloc(1, sizeof *pipe);
     pipe->has_reader = pipe->has_writer = true;
-    struct file *reader = file_invent(r->files, &pipe_type, flags | O_RDONLY, S_IFIFO | 0600);
-    struct file *writer = file_invent(r->files, &pipe_type, flags | O_WRONLY, S_IFIFO | 0600);
+    struct file *reader =
+        file_create_virtual(r->files, &pipe_type, flags | O_RDONLY, S_IFIFO | 0600);
+    struct file *writer =
+        file_create_virtual(r->files, &pipe_type, flags | O_WRONLY, S_IFIFO | 0600);
     reader->state = writer->state = pipe;
     writer->number = reader->number;
 
@@ -132,11 +134,11 @@ static int64_t sys_pipe2(struct request *r)
     return error;
 }
 
-static int64_t counter_read(struct request *r, struct file *file, void *data, size_t size,
+static int64_t eventfd_take(struct request *r, struct file *file, void *data, size_t size,
                             int64_t offset)
 {
     (void)offset;
-    struct counter *counter = file->state;
+    struct eventfd *counter = file->state;
     uint64_t taken = counter->semaphore ? 1 : counter->value;
     if (size < sizeof taken)
         return -EINVAL;
@@ -149,11 +151,11 @@ static int64_t counter_read(struct request *r, struct file *file, void *data, si
     return sizeof taken;
 }
 
-static int64_t counter_write(struct request *r, struct file *file, const void *data, size_t size,
-                             int64_t offset)
+static int64_t eventfd_add(struct request *r, struct file *file, const void *data, size_t size,
+                           int64_t offset)
 {
     (void)offset;
-    struct counter *counter = file->state;
+    struct eventfd *counter = file->state;
     uint64_t given;
     if (size < sizeof given)
         return -EINVAL;
@@ -166,32 +168,32 @@ static int64_t counter_write(struct request *r, struct file *file, const void *d
     return sizeof given;
 }
 
-static unsigned counter_ready(const struct file *file)
+static unsigned eventfd_ready(const struct file *file)
 {
-    const struct counter *counter = file->state;
+    const struct eventfd *counter = file->state;
     return (counter->value > 0 ? POLLIN : 0) | (counter->value < COUNTER_MAX ? POLLOUT : 0);
 }
 
-static void counter_release(struct file *file)
+static void eventfd_release(struct file *file)
 {
     free(file->state);
 }
 
-static void counter_exchange(struct codec *c, struct file *file)
+static void eventfd_exchange(struct codec *c, struct file *file)
 {
-    struct counter *counter = file->state = c->reading ? xcalloc(1, sizeof *counter) : file->state;
+    struct eventfd *counter = file->state = c->reading ? xcalloc(1, sizeof *counter) : file->state;
     FIELD(counter->value, 0, COUNTER_MAX);
     WORD(counter->changes);
     FLAG(counter->semaphore);
 }
 
-const struct file_type counter_type = {
+const struct file_type eventfd_type = {
     .name = "anon_inode",
-    .read = counter_read,
-    .write = counter_write,
-    .ready = counter_ready,
-    .release = counter_release,
-    .exchange = counter_exchange,
+    .read = eventfd_take,
+    .write = eventfd_add,
+    .ready = eventfd_ready,
+    .release = eventfd_release,
+    .exchange = eventfd_exchange,
     .message_size = sizeof(uint64_t),
 };
 
@@ -200,18 +202,19 @@ static int64_t sys_eventfd2(struct request *r)
     int flags = (int)r->arg[1];
     if (flags & ~(O_CLOEXEC | O_NONBLOCK | GUEST_EFD_SEMAPHORE))
         return -EINVAL;
-    struct counter *counter = xcalloc(1, sizeof *counter);
+    struct eventfd *counter = xcalloc(1, sizeof *counter);
     counter->value = (uint32_t)r->arg[0];
     counter->semaphore = flags & GUEST_EFD_SEMAPHORE;
-    struct file *file = file_invent(r->files, &counter_type, O_RDWR | (flags & O_NONBLOCK), 0600);
+    struct file *file =
+        file_create_virtual(r->files, &eventfd_type, O_RDWR | (flags & O_NONBLOCK), 0600);
     file->state = counter;
     return file_install(r, file, flags);
 }
 
 uint64_t file_changes(const struct file *file)
 {
-    if (file->type == &counter_type)
-        return ((const struct counter *)file->state)->changes;
+    if (file->type == &eventfd_type)
+        return ((const struct eventfd *)file->state)->changes;
     if (file->type != &pipe_type)
         return 0;
     const struct pipe *pipe = file->state;

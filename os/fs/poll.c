@@ -40,7 +40,7 @@ struct interest {
 struct epoll {
     struct interest *interest;
     size_t count;
-    size_t next; /* where the next scan starts, so that every file has its turn */
+    size_t next; /* where the next scan starts, so that no file is starved */
 };
 
 static unsigned ready(const struct file *file)
@@ -216,7 +216,7 @@ static int64_t sys_epoll_create1(struct request *r)
     int flags = (int)r->arg[0];
     if (flags & ~O_CLOEXEC)
         return -EINVAL;
-    struct file *file = file_invent(r->files, &epoll_type, O_RDWR, 0600);
+    struct file *file = file_create_virtual(r->files, &epoll_type, O_RDWR, 0600);
     file->state = xcalloc(1, sizeof(struct epoll));
     return file_install(r, file, flags);
 }

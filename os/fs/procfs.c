@@ -30,7 +30,7 @@ enum {
 
 /* A '#' in the path stands for each number that `has` accepts, which is also what a file holds
  * if it has no other contents. */
-struct node {
+struct procfs_node {
     const char *path;
     mode_t mode;
     const char *text;                                  /* fixed contents, or a link's target */
@@ -209,16 +209,16 @@ static void print_stat(const struct request *r, FILE *out)
  * would then be in every program's count. A program that asks for itself gets the real path. */
 static void print_exe(const struct request *r, FILE *out)
 {
-    const struct tree *tree = &r->files->tree;
+    const struct path_context *paths = &r->files->paths;
     if (r->files->call_count == 0)
-        path_print_program_alias(tree, out);
+        path_print_program_alias(paths, out);
     else
-        fputs(tree->program, out);
+        fputs(paths->program, out);
 }
 
 static void print_cwd(const struct request *r, FILE *out)
 {
-    fputs(path_shown(&r->files->tree, &r->files->tree.cwd), out);
+    fputs(path_shown(&r->files->paths, &r->files->paths.cwd), out);
 }
 
 static bool has_descriptor(const struct request *r, uint64_t number)
@@ -241,7 +241,7 @@ static bool has_cpu(const struct request *r, uint64_t number)
 #define LINK .mode = (S_IFLNK | 0777)
 #define DEVICE .mode = (S_IFCHR | 0666)
 
-static const struct node nodes[] = {
+static const struct procfs_node nodes[] = {
     {"/dev", FOLDER},
     {"/dev/fd", LINK, .text = "/proc/self/fd"},
     {"/dev/full", DEVICE, .device = &full_type},
@@ -314,7 +314,7 @@ static const char *const absent_files[] = {
     "/var/log/wtmp", "/var/run/utmp",     "/usr/share/locale/locale.alias",
 };
 
-static const struct node *node_in_etc(const char *path)
+static const struct procfs_node *node_in_etc(const char *path)
 {
     for (size_t i = 0; path_within(path, "/etc") && i < COUNT_OF(nodes); i++)
         if (strcmp(path, nodes[i].path) == 0)
@@ -332,7 +332,7 @@ bool procfs_replaces(const char *path)
 
 int64_t procfs_size(const char *path)
 {
-    const struct node *node = path ? node_in_etc(path) : NULL;
+    const struct procfs_node *node = path ? node_in_etc(path) : NULL;
     return node ? (int64_t)strlen(node->text) : 0;
 }
 
@@ -343,13 +343,13 @@ bool procfs_covers(const char *path)
            (path_within(path, "/dev") && !path_within(path, "/dev/shm")) || procfs_replaces(path);
 }
 
-static uint64_t number_in(const struct node *node, const char *path)
+static uint64_t number_in(const struct procfs_node *node, const char *path)
 {
     return strtoull(path + strcspn(node->path, "#"), NULL, 10);
 }
 
 /* What is left of the node's path once `path` has matched its start; null if it does not. */
-static const char *match(const struct request *r, const struct node *node, const char *path)
+static const char *match(const struct request *r, const struct procfs_node *node, const char *path)
 {
     const char *pattern = node->path;
     for (const char *rest = path; *rest; pattern++) {
@@ -361,8 +361,8 @@ static const char *match(const struct request *r, const struct node *node, const
     return pattern;
 }
 
-const struct node *procfs_find(const struct request *r, const char *path, mode_t *mode,
-                               uint64_t *number)
+const struct procfs_node *procfs_find(const struct request *r, const char *path, mode_t *mode,
+                                      uint64_t *number)
 {
     for (size_t i = 0; i < COUNT_OF(nodes); i++) {
         const char *left = match(r, &nodes[i], path);
@@ -379,7 +379,7 @@ const struct node *procfs_find(const struct request *r, const char *path, mode_t
 void procfs_list(const struct request *r, const char *path, char ***names, size_t *count)
 {
     for (size_t i = 0; i < COUNT_OF(nodes); i++) {
-        const struct node *node = &nodes[i];
+        const struct procfs_node *node = &nodes[i];
         const char *below = match(r, node, path);
         if (!below || *below != '/' || strchr(below + 1, '/'))
             continue;
@@ -397,46 +397,46 @@ void procfs_list(const struct request *r, const char *path, char ***names, size_
     }
 }
 
-struct file *procfs_linked_file(const struct request *r, const struct place *place)
+struct file *procfs_linked_file(const struct request *r, const struct lookup *lookup)
 {
-    bool descriptor = place->node->has == has_descriptor;
-    return descriptor ? file_lookup(r->files, number_in(place->node, place->path)) : NULL;
+    bool descriptor = lookup->node->has == has_descriptor;
+    return descriptor ? file_lookup(r->files, number_in(lookup->node, lookup->path)) : NULL;
 }
 
 /* For the caller to free. */
-static char *contents(const struct request *r, const struct place *place, size_t *size)
+static char *contents(const struct request *r, const struct lookup *lookup, size_t *size)
 {
     char *text = NULL;
     FILE *out = xmemstream(&text, size);
-    const struct file *file = procfs_linked_file(r, place);
+    const struct file *file = procfs_linked_file(r, lookup);
     if (file && file->location.path)
-        fputs(path_shown(&r->files->tree, &file->location), out);
+        fputs(path_shown(&r->files->paths, &file->location), out);
     else if (file)
         fprintf(out, "%s:[%" PRIu64 "]", file->stream >= 0 ? "pipe" : file->type->name,
                 file->inode ? file->inode->number : file->number);
-    else if (place->node->print)
-        place->node->print(r, out);
-    else if (place->node->text)
-        fputs(place->node->text, out);
+    else if (lookup->node->print)
+        lookup->node->print(r, out);
+    else if (lookup->node->text)
+        fputs(lookup->node->text, out);
     else
-        fprintf(out, "%" PRIu64 "\n", number_in(place->node, place->path));
+        fprintf(out, "%" PRIu64 "\n", number_in(lookup->node, lookup->path));
     fclose(out);
     return text;
 }
 
-int64_t procfs_read_link(const struct request *r, const struct place *place, char text[PATH_MAX])
+int64_t procfs_read_link(const struct request *r, const struct lookup *lookup, char text[PATH_MAX])
 {
     size_t size;
-    char *target = contents(r, place, &size);
+    char *target = contents(r, lookup, &size);
     size = min_u64(size, PATH_MAX);
     memcpy(text, target, size);
     free(target);
     return (int64_t)size;
 }
 
-int64_t procfs_open(struct request *r, const struct place *place, int flags, struct file **file)
+int64_t procfs_open(struct request *r, const struct lookup *lookup, int flags, struct file **file)
 {
-    const struct node *node = place->node;
+    const struct procfs_node *node = lookup->node;
     const struct file_type *type = S_ISDIR(node->mode) ? &directory_type : node->device;
     struct bytes *text = NULL;
     if (flags & O_PATH) {
@@ -446,13 +446,13 @@ int64_t procfs_open(struct request *r, const struct place *place, int flags, str
             return -EACCES;
         type = &regular_type;
         text = xcalloc(1, sizeof *text); /* the contents are fixed now */
-        text->data = (uint8_t *)contents(r, place, &text->size);
+        text->data = (uint8_t *)contents(r, lookup, &text->size);
     } else if (!type) {
         return -ENXIO; /* there is no controlling terminal */
     }
     *file = file_create(type, flags);
     (*file)->state = text;
     (*file)->mode = node->mode;
-    (*file)->number = place->node_number;
+    (*file)->number = lookup->node_number;
     return 0;
 }

@@ -43,7 +43,8 @@ static void *read_whole(int host, const char *what, const char *path, size_t *si
 }
 
 /* Before the program starts, Fortran's library asks whether its input is a file, and chooses other
- * code if so. Told of a pipe, it runs alike with both, and can still seek in a file. */
+ * code if so. If it is told that the input is a pipe, it runs the same instructions with either,
+ * and can still seek in a file. */
 static bool is_fortran(const void *program, size_t size)
 {
     static const char *const marks[] = {"libgfortran.so", "GFORTRAN_STDIN_UNIT"};
@@ -101,21 +102,22 @@ void *files_read_interpreter(struct files *files, const char *path, size_t *size
     if (files->inputs->call_log)
         return read_journaled(files, 0, size);
     struct request request = {files, files->process, &(struct file_call){0}, NULL};
-    DECLARE_LOOKUP(place);
-    int64_t error = path_resolve_text(&request, (uint64_t)AT_FDCWD, path, RESOLVE_FOLLOW, &place);
-    uint64_t topic = journal_topic("loader", place.path);
+    DECLARE_LOOKUP(lookup);
+    int64_t error = path_resolve_text(&request, (uint64_t)AT_FDCWD, path, RESOLVE_FOLLOW, &lookup);
+    uint64_t topic = journal_topic("loader", lookup.path);
     void *data = read_journaled(files, topic, size);
     if (!data) {
-        bool usable = !error && place.inode && place.rights >= RIGHTS_READ && S_ISREG(place.mode);
-        int host = usable ? openat(place.folder, files->live ? place.name : place.path,
+        bool usable =
+            !error && lookup.inode && lookup.rights >= RIGHTS_READ && S_ISREG(lookup.mode);
+        int host = usable ? openat(lookup.folder, files->live ? lookup.name : lookup.path,
                                    O_RDONLY | HOST_OPEN_FLAGS)
                           : -1;
         if (host < 0)
             fatal(
                 "the program's loader %s is not in the sysroot '%s'; install libc6-riscv64-cross, "
                 "give -sysroot DIR, or link with -static",
-                path, *files->tree.sysroot ? files->tree.sysroot : "/");
-        file_log_open(files, path, &place, O_RDONLY);
+                path, *files->paths.sysroot ? files->paths.sysroot : "/");
+        file_log_open(files, path, &lookup, O_RDONLY);
         data = read_from_host(files, topic, host, "loader", path, size);
     }
     return data;

@@ -1,5 +1,5 @@
-/* What the guest is told about files. Type, size and permissions are the host's; numbers, owners
- * and times are made up, so that a copy of the same files gives the same run. */
+/* What the guest is told about files. Type, size and permissions are the host's; inode numbers,
+ * owners and times are synthetic, so that a copy of the same files gives the same run. */
 #include <unistd.h>
 
 #include "os/clock.h"
@@ -54,7 +54,7 @@ static struct guest_timespec date(const struct request *r)
     return clock_timespec(CLOCK_EPOCH + r->call->now);
 }
 
-static struct guest_stat describe_invented(uint64_t number, mode_t mode)
+static struct guest_stat describe_virtual(uint64_t number, mode_t mode)
 {
     struct guest_timespec epoch = clock_timespec(CLOCK_EPOCH);
     return (struct guest_stat){.device = DEVICE_MINOR,
@@ -71,7 +71,7 @@ static struct guest_stat describe_invented(uint64_t number, mode_t mode)
 
 static struct guest_stat describe_node(uint64_t number, mode_t mode, const char *path)
 {
-    struct guest_stat result = describe_invented(number, mode);
+    struct guest_stat result = describe_virtual(number, mode);
     result.size = procfs_size(path);
     return result;
 }
@@ -79,7 +79,7 @@ static struct guest_stat describe_node(uint64_t number, mode_t mode, const char 
 static struct guest_stat describe_inode(struct files *files, struct inode *inode)
 {
     mode_t mode = (mode_t)inode->status.mode;
-    struct guest_stat result = describe_invented(inode_number(files, inode), mode);
+    struct guest_stat result = describe_virtual(inode_number(files, inode), mode);
     if (inode->permissions >= 0)
         result.mode = (mode & S_IFMT) | (mode_t)inode->permissions;
     result.links = (uint32_t)inode->status.links;
@@ -97,39 +97,39 @@ static struct guest_stat describe_file(struct files *files, struct file *file)
         return describe_node(file->number, file->mode, file->location.path);
     if (file->stream == 0 && files->hides_input) {
         files->hides_input = false;
-        return describe_invented(file->inode->number, S_IFIFO | 0600);
+        return describe_virtual(file->inode->number, S_IFIFO | 0600);
     }
     inode_revalidate(files, file);
     return describe_inode(files, file->inode);
 }
 
-static struct guest_stat describe_place(struct request *r, const struct place *place)
+static struct guest_stat describe_lookup(struct request *r, const struct lookup *lookup)
 {
-    if (place->file)
-        return describe_file(r->files, place->file);
-    if (place->node)
-        return describe_node(place->node_number, place->mode, place->path);
-    return describe_inode(r->files, place->inode);
+    if (lookup->file)
+        return describe_file(r->files, lookup->file);
+    if (lookup->node)
+        return describe_node(lookup->node_number, lookup->mode, lookup->path);
+    return describe_inode(r->files, lookup->inode);
 }
 
 /* For the calls that take a directory and a path as their first two arguments. */
-static int64_t look_up(struct request *r, int flags, struct place *place)
+static int64_t resolve_arguments(struct request *r, int flags, struct lookup *lookup)
 {
     unsigned how = (flags & AT_SYMLINK_NOFOLLOW ? 0 : RESOLVE_FOLLOW) |
                    (flags & AT_EMPTY_PATH ? RESOLVE_EMPTY : 0);
     if (!r->arg[1] && (flags & AT_EMPTY_PATH))
-        return path_resolve_text(r, r->arg[0], "", how, place);
-    return path_resolve(r, r->arg[0], r->arg[1], how, place);
+        return path_resolve_text(r, r->arg[0], "", how, lookup);
+    return path_resolve(r, r->arg[0], r->arg[1], how, lookup);
 }
 
 static int64_t describe_path(struct request *r, int flags, struct guest_stat *result)
 {
     if (flags & ~(LOOKUP_FLAGS | AT_NO_AUTOMOUNT | STATX_SYNC_FLAGS))
         return -EINVAL;
-    DECLARE_LOOKUP(place);
-    int64_t error = look_up(r, flags, &place);
+    DECLARE_LOOKUP(lookup);
+    int64_t error = resolve_arguments(r, flags, &lookup);
     if (!error)
-        *result = describe_place(r, &place);
+        *result = describe_lookup(r, &lookup);
     return error;
 }
 
@@ -187,8 +187,8 @@ static int64_t store_file_system(struct request *r)
 
 static int64_t sys_statfs(struct request *r)
 {
-    DECLARE_LOOKUP(place);
-    int64_t error = path_resolve(r, (uint64_t)AT_FDCWD, r->arg[0], RESOLVE_FOLLOW, &place);
+    DECLARE_LOOKUP(lookup);
+    int64_t error = path_resolve(r, (uint64_t)AT_FDCWD, r->arg[0], RESOLVE_FOLLOW, &lookup);
     return error ? error : store_file_system(r);
 }
 
@@ -197,16 +197,16 @@ static int64_t sys_fstatfs(struct request *r)
     return file_lookup(r->files, r->arg[0]) ? store_file_system(r) : -EBADF;
 }
 
-static int64_t check_access(struct request *r, const struct place *place, unsigned wanted)
+static int64_t check_access(struct request *r, const struct lookup *lookup, unsigned wanted)
 {
     const int owner_shift = 6;
-    mode_t mode = describe_place(r, place).mode;
-    if (place->file || place->node || S_ISLNK(mode))
+    mode_t mode = describe_lookup(r, lookup).mode;
+    if (lookup->file || lookup->node || S_ISLNK(mode))
         return wanted & ~(mode >> owner_shift) ? -EACCES : 0;
-    if ((wanted & R_OK) && place->rights < RIGHTS_READ)
+    if ((wanted & R_OK) && lookup->rights < RIGHTS_READ)
         return -EACCES;
-    int64_t error = wanted & W_OK ? place_changeable(place) : 0;
-    return error ? error : place_access(r->files, place, wanted);
+    int64_t error = wanted & W_OK ? lookup_changeable(lookup) : 0;
+    return error ? error : lookup_access(r->files, lookup, wanted);
 }
 
 static int64_t sys_faccessat(struct request *r)
@@ -215,59 +215,59 @@ static int64_t sys_faccessat(struct request *r)
     int flags = r->call->number == SYSCALL_faccessat2 ? (int)r->arg[3] : 0;
     if ((wanted & ~(unsigned)(R_OK | W_OK | X_OK)) || (flags & ~(LOOKUP_FLAGS | AT_EACCESS)))
         return -EINVAL;
-    DECLARE_LOOKUP(place);
-    int64_t error = look_up(r, flags, &place);
-    return error ? error : check_access(r, &place, wanted);
+    DECLARE_LOOKUP(lookup);
+    int64_t error = resolve_arguments(r, flags, &lookup);
+    return error ? error : check_access(r, &lookup, wanted);
 }
 
-static struct inode *inode_at(struct request *r, const struct place *place)
+static struct inode *inode_at(struct request *r, const struct lookup *lookup)
 {
-    struct inode *inode = place->file ? place->file->inode : place->inode;
+    struct inode *inode = lookup->file ? lookup->file->inode : lookup->inode;
     inode_number(r->files, inode);
     return inode;
 }
 
-static uint64_t place_topic(const char *kind, const struct place *place)
+static uint64_t lookup_topic(const char *kind, const struct lookup *lookup)
 {
-    return place->file ? file_topic(kind, place->file) : journal_topic(kind, place->path);
+    return lookup->file ? file_topic(kind, lookup->file) : journal_topic(kind, lookup->path);
 }
 
 /* Attributes set on a pipe, a device or a standard stream are accepted and forgotten. */
-static bool ignores_attributes(const struct place *place)
+static bool ignores_attributes(const struct lookup *lookup)
 {
-    return place->file && (!place->file->inode || place->file->stream >= 0);
+    return lookup->file && (!lookup->file->inode || lookup->file->stream >= 0);
 }
 
 /* The guest sees the set-ID bits that it asks for, but the host's file never gets them. */
-static int64_t change_mode(struct request *r, const struct place *place, mode_t mode)
+static int64_t change_mode(struct request *r, const struct lookup *lookup, mode_t mode)
 {
-    if (ignores_attributes(place))
+    if (ignores_attributes(lookup))
         return 0;
-    int64_t error = place_changeable(place);
+    int64_t error = lookup_changeable(lookup);
     if (error)
         return error;
     mode_t host_mode = mode & ACCESSPERMS;
-    int no_link = r->files->tree.sandbox ? AT_SYMLINK_NOFOLLOW : 0;
-    error = ON_HOST(r->files, place_topic("chmod", place),
-                    place->file ? fchmod(place->file->host, host_mode)
-                                : fchmodat(place->folder, place->name, host_mode, no_link));
+    int no_link = r->files->paths.sandbox ? AT_SYMLINK_NOFOLLOW : 0;
+    error = ON_HOST(r->files, lookup_topic("chmod", lookup),
+                    lookup->file ? fchmod(lookup->file->host, host_mode)
+                                 : fchmodat(lookup->folder, lookup->name, host_mode, no_link));
     if (error)
         return error;
-    inode_at(r, place)->permissions = (int)(mode & ALLPERMS);
+    inode_at(r, lookup)->permissions = (int)(mode & ALLPERMS);
     return 0;
 }
 
 static int64_t sys_fchmod(struct request *r)
 {
-    struct place place = {.file = file_get(r->files, r->arg[0])};
-    return place.file ? change_mode(r, &place, (mode_t)r->arg[1]) : -EBADF;
+    struct lookup lookup = {.file = file_get(r->files, r->arg[0])};
+    return lookup.file ? change_mode(r, &lookup, (mode_t)r->arg[1]) : -EBADF;
 }
 
 static int64_t sys_fchmodat(struct request *r)
 {
-    DECLARE_LOOKUP(place);
-    int64_t error = look_up(r, 0, &place);
-    return error ? error : change_mode(r, &place, (mode_t)r->arg[2]);
+    DECLARE_LOOKUP(lookup);
+    int64_t error = resolve_arguments(r, 0, &lookup);
+    return error ? error : change_mode(r, &lookup, (mode_t)r->arg[2]);
 }
 
 /* The guest owns every file, and may not give one away. */
@@ -287,12 +287,12 @@ static int64_t sys_fchownat(struct request *r)
 {
     if ((int)r->arg[4] & ~LOOKUP_FLAGS)
         return -EINVAL;
-    DECLARE_LOOKUP(place);
-    int64_t error = look_up(r, (int)r->arg[4], &place);
+    DECLARE_LOOKUP(lookup);
+    int64_t error = resolve_arguments(r, (int)r->arg[4], &lookup);
     return error ? error : change_owner(r->arg[2], r->arg[3]);
 }
 
-static int64_t change_times(struct request *r, const struct place *place,
+static int64_t change_times(struct request *r, const struct lookup *lookup,
                             const struct guest_timespec time[2])
 {
     struct timespec host[2];
@@ -302,17 +302,17 @@ static int64_t change_times(struct request *r, const struct place *place,
             return -EINVAL;
         host[i] = (struct timespec){.tv_sec = time[i].seconds, .tv_nsec = part};
     }
-    if (ignores_attributes(place))
+    if (ignores_attributes(lookup))
         return 0;
-    int64_t error = place_changeable(place);
+    int64_t error = lookup_changeable(lookup);
     if (!error)
-        error =
-            ON_HOST(r->files, place_topic("times", place),
-                    place->file ? futimens(place->file->host, host)
-                                : utimensat(place->folder, place->name, host, AT_SYMLINK_NOFOLLOW));
+        error = ON_HOST(r->files, lookup_topic("times", lookup),
+                        lookup->file
+                            ? futimens(lookup->file->host, host)
+                            : utimensat(lookup->folder, lookup->name, host, AT_SYMLINK_NOFOLLOW));
     if (error)
         return error;
-    struct inode *inode = inode_at(r, place);
+    struct inode *inode = inode_at(r, lookup);
     inode->changed |= S_ISREG(inode->status.mode); /* which explains the host's new stamp */
     struct guest_timespec *kept[] = {&inode->accessed, &inode->modified};
     for (int i = 0; i < 2; i++)
@@ -331,9 +331,9 @@ static int64_t sys_utimensat(struct request *r)
         return -EINVAL;
     if (!r->arg[1] && (int)r->arg[0] != AT_FDCWD)
         flags |= AT_EMPTY_PATH; /* futimens() */
-    DECLARE_LOOKUP(place);
-    int64_t error = look_up(r, flags, &place);
-    return error ? error : change_times(r, &place, time);
+    DECLARE_LOOKUP(lookup);
+    int64_t error = resolve_arguments(r, flags, &lookup);
+    return error ? error : change_times(r, &lookup, time);
 }
 
 static int64_t sys_umask(struct request *r)

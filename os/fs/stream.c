@@ -1,5 +1,5 @@
 /* The host's pipes and terminals, above all the standard streams. To the guest each is a pipe whose
- * other end is infinitely quick: always ready, and filling every read. */
+ * other end is never late: it is always ready, and fills every read. */
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -170,7 +170,7 @@ int64_t stream_print(struct request *r, const struct file *file, const void *dat
     return (int64_t)done;
 }
 
-/* A library that the guest looked for in vain matters once the guest complains of it. */
+/* A library that was not found is reported only once its name appears in the guest's output. */
 static void explain_missing_library(struct files *files, const void *data, size_t size)
 {
     const char *name = files->missing_library;
@@ -178,7 +178,7 @@ static void explain_missing_library(struct files *files, const void *data, size_
         warn(files->warnings,
              "the library %s is not in the sysroot '%s'; install its riscv64-cross package, or use "
              "-sysroot DIR or -env LD_LIBRARY_PATH=DIR",
-             name, *files->tree.sysroot ? files->tree.sysroot : "/");
+             name, *files->paths.sysroot ? files->paths.sysroot : "/");
 }
 
 static int64_t stream_write(struct request *r, struct file *file, const void *data, size_t size,
@@ -235,7 +235,7 @@ static struct file *stream_create(struct files *files, int host, int flags)
     stream->terminal = isatty(host);
     stream->may_block = fstat(host, &status) != 0 || !S_ISREG(status.st_mode);
     stream->shown = stream->terminal || S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode);
-    struct file *file = file_invent(files, &stream_type, flags, S_IFIFO | 0600);
+    struct file *file = file_create_virtual(files, &stream_type, flags, S_IFIFO | 0600);
     file->host = host;
     file->state = stream;
     return file;

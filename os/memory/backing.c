@@ -17,7 +17,7 @@
 #define ANONYMOUS (MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE)
 #define TABLE_SIZE ((MEMORY_SIZE >> GUEST_PAGE_BITS) + 1)
 
-/* Holes are sought from here up: above the sanitizers' shadow, and far below the heap. */
+/* Unmapped ranges are sought from here up: above the sanitizers' shadow, and far below the heap. */
 #define FIRST_HOLE ((uintptr_t)0x200000000000)
 #define HOLES 64
 
@@ -33,8 +33,8 @@ static int protection(const struct memory *memory, unsigned permissions)
     return permissions ? PROT_READ : PROT_NONE;
 }
 
-/* Maps just there, over nothing. Old kernels take the address as a hint. */
-static bool claim(uintptr_t start, size_t length, int access)
+/* Maps at exactly that address, if it is free. Old kernels take the address as a hint. */
+static bool map_exactly(uintptr_t start, size_t length, int access)
 {
     void *got = mmap((void *)start, length, access, ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0);
     if (got != MAP_FAILED && got != (void *)start)
@@ -56,7 +56,7 @@ static size_t range_length(uintptr_t base)
 static bool reserve(struct memory *memory)
 {
     memory->base = 0;
-    if (claim(range_start(0), range_length(0), PROT_NONE))
+    if (map_exactly(range_start(0), range_length(0), PROT_NONE))
         return true;
     void *range = mmap(NULL, range_length(FIRST_HOLE), PROT_NONE, ANONYMOUS, -1, 0);
     memory->base = (uintptr_t)range + MEMORY_GUARD;
@@ -88,7 +88,7 @@ static bool find_hole(struct memory *memory)
     for (uintptr_t i = 0; i < HOLES; i++) {
         memory->base = i ? FIRST_HOLE + i * 2 * MEMORY_SIZE : 0;
         if (is_hole(memory->base) &&
-            claim(memory->base + MEMORY_SIZE, memory->host_page, PROT_NONE))
+            map_exactly(memory->base + MEMORY_SIZE, memory->host_page, PROT_NONE))
             return true;
     }
     return false;
@@ -123,7 +123,7 @@ void backing_commit(const struct memory *memory, addr_t start, addr_t end, unsig
     void *host = memory_host(memory, start);
     int access = protection(memory, permissions);
     if (memory->reserved ? mprotect(host, end - start, access) != 0
-                         : !claim((uintptr_t)host, end - start, access))
+                         : !map_exactly((uintptr_t)host, end - start, access))
         fatal("the host refuses the program %" PRIu64 " MiB of memory; raise `ulimit -v` or "
               "vm.max_map_count, or set -guest:memory lower",
               (memory->used + (end - start)) >> 20);

@@ -83,7 +83,8 @@ HANDLER(sys_brk)
 /* mmap and munmap */
 
 /* The address of a new mapping, or minus an error number. */
-static int64_t place(const struct process *process, addr_t hint, uint64_t length, uint64_t flags)
+static int64_t choose_address(const struct process *process, addr_t hint, uint64_t length,
+                              uint64_t flags)
 {
     const struct memory *memory = process->memory;
     if (!(flags & (MAPPING_FIXED | MAPPING_NOREPLACE))) {
@@ -140,7 +141,7 @@ HANDLER(sys_mmap)
         return -EINVAL;
     if (arg[1] > MEMORY_SIZE || flags & MAPPING_HUGETLB)
         return -ENOMEM;
-    int64_t start = place(process, arg[0], length, flags);
+    int64_t start = choose_address(process, arg[0], length, flags);
     if (start < 0)
         return start;
 

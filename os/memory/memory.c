@@ -1,4 +1,5 @@
-/* The list of regions is the truth. The table of permissions and the host's mappings follow it. */
+/* The list of regions defines the address space. The table of permissions and the host's mappings
+ * are derived from it. */
 #include "os/memory/memory.h"
 
 #include <errno.h>
@@ -137,7 +138,7 @@ static bool continues(const struct region *lower, const struct region *upper)
             lower->offset + (lower->end - lower->start) == upper->offset);
 }
 
-/* Joins like neighbours in and around the range. */
+/* Joins neighbours that are mapped alike, in and around the range. */
 static void merge(struct memory *memory, addr_t start, addr_t end)
 {
     size_t last = search(memory, start ? start - 1 : 0), next = last + 1;
@@ -334,8 +335,8 @@ bool memory_move(struct memory *memory, addr_t start, uint64_t length, addr_t to
         (memory_region(memory, start)->backed && !fits(memory, new_length - length)))
         return false;
 
-    /* For a moment pages are in both places, which must not count against the guest. It does
-     * count against `ulimit -v`, so they then go a few at a time. */
+    /* For a moment pages are mapped at both addresses, which must not count against the guest. It
+     * does count against `ulimit -v`, so they then go a few at a time. */
     uint64_t limit = memory->limit, peak = memory->peak, at = 0;
     memory->limit = UINT64_MAX;
     bool done = true;

@@ -21,36 +21,35 @@ void pages_prepare(void *start, size_t length)
         madvise((void *)first, (uintptr_t)start + length - first, MADV_POPULATE_WRITE);
 }
 
-struct page_survey pages_survey(const struct memory *memory)
+struct pagemap pagemap_open(const struct memory *memory)
 {
     bool comparable = memory->host_page == GUEST_PAGE_SIZE;
     int table = comparable ? open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC) : -1;
-    return (struct page_survey){.memory = memory, .table = table, .first = MEMORY_SIZE};
+    return (struct pagemap){.memory = memory, .table = table, .first = MEMORY_SIZE};
 }
 
-void pages_end_survey(struct page_survey *survey)
+void pagemap_close(struct pagemap *map)
 {
-    if (survey->table >= 0)
-        close(survey->table);
-    survey->table = -1;
+    if (map->table >= 0)
+        close(map->table);
+    map->table = -1;
 }
 
 /* Reads the entries round the address. False if the host does not show them. */
-static bool look_at(struct page_survey *survey, addr_t address)
+static bool read_entries(struct pagemap *map, addr_t address)
 {
     addr_t first = address & -HUGE_PAGE_SIZE;
-    if (survey->table >= 0 && first != survey->first) {
-        uint64_t at = (survey->memory->base + first) / GUEST_PAGE_SIZE * sizeof *survey->entry;
-        if (pread(survey->table, survey->entry, sizeof survey->entry, (off_t)at) !=
-            sizeof survey->entry)
-            pages_end_survey(survey);
-        survey->first = first;
+    if (map->table >= 0 && first != map->first) {
+        uint64_t at = (map->memory->base + first) / GUEST_PAGE_SIZE * sizeof *map->entry;
+        if (pread(map->table, map->entry, sizeof map->entry, (off_t)at) != sizeof map->entry)
+            pagemap_close(map);
+        map->first = first;
     }
-    return survey->table >= 0;
+    return map->table >= 0;
 }
 
-bool pages_untouched(struct page_survey *survey, addr_t page)
+bool pagemap_untouched(struct pagemap *map, addr_t page)
 {
-    return look_at(survey, page) && !(survey->entry[(page - survey->first) / GUEST_PAGE_SIZE] &
-                                      (ENTRY_PRESENT | ENTRY_SWAPPED));
+    return read_entries(map, page) &&
+           !(map->entry[(page - map->first) / GUEST_PAGE_SIZE] & (ENTRY_PRESENT | ENTRY_SWAPPED));
 }

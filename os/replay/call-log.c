@@ -78,9 +78,9 @@ bool call_log_seek(struct call_log *log, struct journal_mark mark)
     return here.position == mark.position && here.checksum == mark.checksum;
 }
 
-static void require(const struct call_log *log, bool sound)
+static void require(const struct call_log *log, bool is_valid)
 {
-    if (!sound)
+    if (!is_valid)
         archive_damaged(log->archive);
 }
 

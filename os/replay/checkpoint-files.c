@@ -5,9 +5,9 @@
 #include "os/fs/file.h"
 #include "os/replay/codec.h"
 
-/* Checkpoints store a type as its place here, so new ones go at the end. */
+/* Checkpoints store a type as its index here, so new ones go at the end. */
 static const struct file_type *const types[] = {
-    &regular_type, &directory_type, &stream_type, &pipe_type, &counter_type,
+    &regular_type, &directory_type, &stream_type, &pipe_type, &eventfd_type,
     &epoll_type,   &null_type,      &zero_type,   &full_type, &random_type,
 };
 
@@ -92,8 +92,8 @@ void files_exchange(struct codec *c, struct files *files)
     WORD(files->entropy.state);
     WORD(files->call_count);
     FLAG(files->hides_input);
-    exchange_location(c, &files->tree.cwd);
-    codec_require(c, files->tree.cwd.path != NULL);
+    exchange_location(c, &files->paths.cwd);
+    codec_require(c, files->paths.cwd.path != NULL);
     dentry_cache_exchange(c, files);
     exchange_descriptors(c, files);
     mappings_exchange(c, files);

@@ -13,21 +13,21 @@
 static void check_options(const struct options *options)
 {
     size_t paths = option_length(options, "chkpt:write");
-    size_t places = option_length(options, "chkpt:at");
+    size_t counts = option_length(options, "chkpt:at");
     const char *points = option_text(options, "chkpt:points");
     bool m5 = option_flag(options, "chkpt:m5");
     if (points && m5)
         fatal("-chkpt:points and -chkpt:m5 both say where the checkpoints go; give one of them");
-    if ((points || m5) && (paths != 1 || places > 0))
+    if ((points || m5) && (paths != 1 || counts > 0))
         fatal("-chkpt:%s takes one -chkpt:write FILE, to name the checkpoints by, and no -chkpt:at",
               points ? "points" : "m5");
-    if (!points && !m5 && !paths != !places)
+    if (!points && !m5 && !paths != !counts)
         fatal("-chkpt:write FILE and -chkpt:at N go together; give both, or -chkpt:points FILE in "
               "place of -chkpt:at");
-    if (paths > 1 && paths != places)
+    if (paths > 1 && paths != counts)
         fatal("there are %zu of -chkpt:write and %zu of -chkpt:at; give as many of each, or one "
               "-chkpt:write to name them all by",
-              paths, places);
+              paths, counts);
 }
 
 /* As in the names of traces, the number goes before the endings. */
@@ -37,11 +37,11 @@ static char *numbered_path(const char *path, uint64_t number)
     return xprintf("%.*s-%" PRIu64 "%s", (int)(endings - path), path, number, endings);
 }
 
-static void plan_places(struct checkpoint_plan *plan, const struct options *options)
+static void plan_counts(struct checkpoint_plan *plan, const struct options *options)
 {
-    size_t places = option_length(options, "chkpt:at");
-    bool paired = option_length(options, "chkpt:write") == places;
-    for (size_t i = 0; i < places; i++) {
+    size_t counts = option_length(options, "chkpt:at");
+    bool paired = option_length(options, "chkpt:write") == counts;
+    for (size_t i = 0; i < counts; i++) {
         uint64_t at = option_count_at(options, "chkpt:at", i);
         char *path = paired ? xstrdup(option_text_at(options, "chkpt:write", i))
                             : numbered_path(option_text(options, "chkpt:write"), at);
@@ -108,7 +108,7 @@ static void check_path(const struct checkpoint_plan *plan, const char *path, siz
         output_discard(output_open(path));
 }
 
-static int by_place(const void *a, const void *b)
+static int by_instruction(const void *a, const void *b)
 {
     const struct planned_checkpoint *first = a, *second = b;
     if (first->at != second->at)
@@ -131,10 +131,10 @@ struct checkpoint_plan checkpoint_plan_create(const struct options *options, con
     } else if (option_text(options, "chkpt:points")) {
         plan_points(&plan, options, warnings);
     } else {
-        plan_places(&plan, options);
+        plan_counts(&plan, options);
     }
     if (plan.count > 1)
-        qsort(plan.checkpoint, plan.count, sizeof *plan.checkpoint, by_place);
+        qsort(plan.checkpoint, plan.count, sizeof *plan.checkpoint, by_instruction);
     for (size_t i = 0; i < plan.count; i++)
         check_path(&plan, plan.checkpoint[i].path, i);
     return plan;

@@ -68,7 +68,7 @@ static void exchange_timers(const struct codec *c, struct kernel *kernel)
         FIELD(timer->signal, 0, GUEST_SIGNALS);
         INT32(timer->thread);
         FIELD(timer->overrun, 0, INT32_MAX);
-        FLAG(timer->dated);
+        FLAG(timer->is_realtime_clock);
         FLAG(timer->used);
         codec_require(c, i >= INTERVAL_TIMERS || timer->signal || !timer->expires);
     }
@@ -83,7 +83,7 @@ static void exchange_kernel(const struct codec *c, struct kernel *kernel)
         FIELD(kernel->limit[i].soft, 0, kernel->limit[i].hard);
     }
     WORD(kernel->entropy.state);
-    WORD(kernel->turns.state);
+    WORD(kernel->time_slices.state);
     FIELD(kernel->slept, has_version(c, 3) ? -END_OF_TIME : 0, END_OF_TIME);
     if (has_version(c, 2)) {
         FIELD(kernel->cycles, 0, END_OF_TIME - 1);
@@ -94,10 +94,10 @@ static void exchange_kernel(const struct codec *c, struct kernel *kernel)
         FLAG(kernel->from_several_cpus);
         FIELD(kernel->time_less_icount, -END_OF_TIME, END_OF_TIME);
     }
-    WORD(kernel->turn_start);
-    WORD(kernel->turn_end);
+    WORD(kernel->slice_start);
+    WORD(kernel->slice_end);
     WORD(kernel->switches);
-    WORD(kernel->tickets);
+    WORD(kernel->enqueued);
     FIELD(kernel->last_thread_id, GUEST_PID, LAST_THREAD_ID);
     FIELD(kernel->main_status, 0, UINT8_MAX);
     FIELD(kernel->niceness, 0, NICEST);
@@ -131,7 +131,7 @@ static void exchange_call(const struct codec *c, struct call *call)
     WORD(call->wake_at);
     WORD(call->futex);
     UINT32(call->futex_bits);
-    WORD(call->ticket);
+    WORD(call->queue_order);
     WORD(call->signals);
 }
 
@@ -167,7 +167,7 @@ static void exchange_thread(const struct codec *c, struct thread *thread)
         exchange_call(c, &thread->call);
     if (has_version(c, 3)) {
         exchange_file_call(c, &thread->file_call);
-        WORD(thread->barred_cpus);
+        WORD(thread->excluded_cpus);
     }
 }
 
@@ -200,16 +200,16 @@ static void exchange_region(const struct codec *c, struct region *region, addr_t
 static void write_pages(const struct codec *c, const struct memory *memory,
                         const struct region *region)
 {
-    struct page_survey survey = pages_survey(memory);
+    struct pagemap map = pagemap_open(memory);
     for (addr_t page = region->start; page < region->end; page += GUEST_PAGE_SIZE) {
-        if (pages_untouched(&survey, page) ||
+        if (pagemap_untouched(&map, page) ||
             is_all_zero(memory_host(memory, page), GUEST_PAGE_SIZE))
             continue;
         archive_put(c->archive, page);
         archive_write(c->archive, memory_host(memory, page), GUEST_PAGE_SIZE);
     }
     archive_put(c->archive, 0);
-    pages_end_survey(&survey);
+    pagemap_close(&map);
 }
 
 static void read_pages(const struct codec *c, const struct memory *memory,
@@ -287,7 +287,7 @@ static void exchange_process(struct codec *c, struct process *process)
     codec_free(c);
 }
 
-/* Places in the recording */
+/* Positions in the recording */
 
 static void write_mark(struct archive *archive, struct journal_mark mark)
 {

@@ -13,9 +13,9 @@ void codec_free(struct codec *c)
     }
 }
 
-void codec_require(const struct codec *c, bool sound)
+void codec_require(const struct codec *c, bool is_valid)
 {
-    if (c->reading && !sound)
+    if (c->reading && !is_valid)
         archive_damaged(c->archive);
 }
 

@@ -29,9 +29,9 @@ struct codec {
 };
 
 void codec_free(struct codec *c);
-void codec_require(const struct codec *c, bool sound);
+void codec_require(const struct codec *c, bool is_valid);
 
-/* Writes the value, or reads one in its place. The range may be signed or unsigned. */
+/* Writes the value, or reads one instead. The range may be signed or unsigned. */
 uint64_t codec_number(const struct codec *c, uint64_t value, uint64_t min, uint64_t max);
 void codec_bytes(const struct codec *c, void *data, size_t size);
 /* The text is allocated, shorter than PATH_MAX, or null. */

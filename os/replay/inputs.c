@@ -221,9 +221,9 @@ char *const *input_option_list(struct files *files, const char *name, char *cons
     return *APPEND(files->lists, files->list_count) = list;
 }
 
-void input_require(const struct files *files, bool sound)
+void input_require(const struct files *files, bool is_valid)
 {
-    journal_require(files->journal, sound);
+    journal_require(files->journal, is_valid);
 }
 
 /* Checkpoints */

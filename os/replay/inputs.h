@@ -43,7 +43,7 @@ uint64_t input_value(struct files *files, uint64_t value);
 uint64_t input_option(struct files *files, uint64_t value);
 char *const *input_option_list(struct files *files, const char *name, char *const *value);
 /* Refuses a recording as damaged unless what came from it is sound. */
-void input_require(const struct files *files, bool sound);
+void input_require(const struct files *files, bool is_valid);
 
 /* Saves or restores how far the pass has come with each topic. */
 void input_exchange(struct codec *c, struct files *files);

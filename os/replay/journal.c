@@ -147,11 +147,11 @@ struct journal *journal_load(struct archive *recording, bool has_records)
 
 /* Reading */
 
-void journal_require(const struct journal *journal, bool sound)
+void journal_require(const struct journal *journal, bool is_valid)
 {
-    if (!sound && journal->source)
+    if (!is_valid && journal->source)
         archive_damaged(journal->source);
-    if (!sound)
+    if (!is_valid)
         panic("the journal is corrupt");
 }
 

@@ -41,7 +41,7 @@ struct journal_record journal_find(struct journal *journal, uint64_t topic, uint
 struct journal_record journal_next(struct journal *journal, uint64_t topic, uint64_t position);
 void journal_read(struct journal *journal, uint64_t position, void *data, size_t size);
 /* Refuses the recording as damaged unless what came from it is sound. */
-void journal_require(const struct journal *journal, bool sound);
+void journal_require(const struct journal *journal, bool is_valid);
 
 /* A length and the CRC-32 of so many bytes, by which a checkpoint knows its recording. */
 struct journal_mark {

@@ -9,15 +9,16 @@ enum {
     SUM_ARGUMENTS = 6,
 };
 
-struct operation {
+struct m5_operation {
     unsigned function;
     const char *name;
     /* Returns the result, given the argument registers. */
-    uint64_t (*run)(struct process *process, const struct operation *op, const uint64_t *argument);
+    uint64_t (*run)(struct process *process, const struct m5_operation *op,
+                    const uint64_t *argument);
     const char *reason; /* why it is not carried out as in gem5 */
 };
 
-static uint64_t ignore(struct process *process, const struct operation *op,
+static uint64_t ignore(struct process *process, const struct m5_operation *op,
                        const uint64_t *argument)
 {
     (void)argument;
@@ -26,7 +27,7 @@ static uint64_t ignore(struct process *process, const struct operation *op,
 }
 
 /* For an operation that would have changed the program's timing or its output. */
-static uint64_t ignore_with_warning(struct process *process, const struct operation *op,
+static uint64_t ignore_with_warning(struct process *process, const struct m5_operation *op,
                                     const uint64_t *argument)
 {
     (void)argument;
@@ -34,14 +35,14 @@ static uint64_t ignore_with_warning(struct process *process, const struct operat
     return 0;
 }
 
-static uint64_t read_time(struct process *process, const struct operation *op,
+static uint64_t read_time(struct process *process, const struct m5_operation *op,
                           const uint64_t *argument)
 {
     (void)op, (void)argument;
-    return clock_show(process, CLOCK_WALL);
+    return clock_read_for_guest(process, CLOCK_WALL);
 }
 
-static uint64_t add_arguments(struct process *process, const struct operation *op,
+static uint64_t add_arguments(struct process *process, const struct m5_operation *op,
                               const uint64_t *argument)
 {
     (void)process, (void)op;
@@ -51,7 +52,7 @@ static uint64_t add_arguments(struct process *process, const struct operation *o
     return sum;
 }
 
-static uint64_t end_run(struct process *process, const struct operation *op, uint64_t delay,
+static uint64_t end_run(struct process *process, const struct m5_operation *op, uint64_t delay,
                         int status)
 {
     warn(process_warnings(process),
@@ -62,19 +63,19 @@ static uint64_t end_run(struct process *process, const struct operation *op, uin
     return 0;
 }
 
-static uint64_t run_exit(struct process *process, const struct operation *op,
+static uint64_t run_exit(struct process *process, const struct m5_operation *op,
                          const uint64_t *argument)
 {
     return end_run(process, op, argument[0], 0);
 }
 
-static uint64_t run_fail(struct process *process, const struct operation *op,
+static uint64_t run_fail(struct process *process, const struct m5_operation *op,
                          const uint64_t *argument)
 {
     return end_run(process, op, argument[0], (uint8_t)argument[1]);
 }
 
-static uint64_t run_panic(struct process *process, const struct operation *op,
+static uint64_t run_panic(struct process *process, const struct m5_operation *op,
                           const uint64_t *argument)
 {
     (void)argument;
@@ -88,7 +89,7 @@ static bool follows_markers(const struct process *process)
     return process->roi && !option_text(process->options, "roi:function");
 }
 
-static uint64_t mark_work(struct process *process, const struct operation *op,
+static uint64_t mark_work(struct process *process, const struct m5_operation *op,
                           const uint64_t *argument)
 {
     (void)argument;
@@ -98,19 +99,19 @@ static uint64_t mark_work(struct process *process, const struct operation *op,
     return 0;
 }
 
-static uint64_t mark_period(struct process *process, const struct operation *op,
+static uint64_t mark_period(struct process *process, const struct m5_operation *op,
                             const uint64_t *argument)
 {
     if (follows_markers(process) && (argument[0] || argument[1]))
         warn(process_warnings(process),
              "%s was given a delay or a period, but took effect at once and only once; call it "
-             "with (0, 0) at each place where it should act",
+             "with (0, 0) wherever it should act",
              op->name);
     return mark_work(process, op, argument);
 }
 
 /* The checkpoint is written once this instruction has completed. */
-static uint64_t take_checkpoint(struct process *process, const struct operation *op,
+static uint64_t take_checkpoint(struct process *process, const struct m5_operation *op,
                                 const uint64_t *argument)
 {
     if (!files_request_checkpoint(process->files, process->icount + 1))
@@ -125,7 +126,7 @@ static uint64_t take_checkpoint(struct process *process, const struct operation 
 #define NO_KERNEL "it is for a simulated kernel, and only user programs run here"
 #define USER_DEFINED "its meaning belongs to a modified gem5"
 
-static const struct operation OPERATIONS[] = {
+static const struct m5_operation OPERATIONS[] = {
     {0x00, "m5_arm", ignore, NO_KERNEL},
     {0x01, "m5_quiesce", ignore_with_warning, NO_SUSPENSION},
     {0x02, "m5_quiesce_ns", ignore_with_warning, NO_SUSPENSION},
@@ -163,7 +164,7 @@ static const struct operation OPERATIONS[] = {
 bool m5_run(struct process *process, uint32_t word)
 {
     uint64_t *a0 = &process->hart->reg[REG_A0];
-    for (const struct operation *op = OPERATIONS; op < OPERATIONS + COUNT_OF(OPERATIONS); op++) {
+    for (const struct m5_operation *op = OPERATIONS; op < OPERATIONS + COUNT_OF(OPERATIONS); op++) {
         if (M5_WORD(op->function) == word) {
             *a0 = op->run(process, op, a0);
             return true;

@@ -86,7 +86,7 @@ static void check_against_plan(const struct periods *periods, const struct proce
              "periods may be counted; call them from one thread");
 }
 
-void periods_meet(struct periods *periods, const struct process *process, uint32_t word)
+void periods_at_operation(struct periods *periods, const struct process *process, uint32_t word)
 {
     bool closed = word != M5_RESET_STATS;
     uint64_t length = current_length(periods, process);

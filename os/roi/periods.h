@@ -44,7 +44,7 @@ bool periods_measuring(const struct periods *periods);
 uint64_t periods_length(const struct periods *periods, const struct process *process);
 
 /* Call this just before a reset or a dump runs. */
-void periods_meet(struct periods *periods, const struct process *process, uint32_t word);
+void periods_at_operation(struct periods *periods, const struct process *process, uint32_t word);
 /* Ends the look-ahead, with notes on what the plan includes and leaves out. */
 void periods_finish_plan(struct periods *periods, const struct process *process);
 

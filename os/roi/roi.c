@@ -66,9 +66,9 @@ struct roi {
 
     /* By markers. */
     uint64_t depth;
-    bool met_marker;
+    bool has_seen_marker;
 
-    /* By gem5's resets and dumps, which take the place of markers in a run that has any. */
+    /* By gem5's resets and dumps, which replace the markers in a run that has any. */
     struct periods periods;
     bool looks_ahead;
 
@@ -198,12 +198,12 @@ static bool is_open(const struct roi *roi)
 static bool follow_markers(struct roi *roi, uint32_t word)
 {
     if (m5_resets_or_dumps(word)) {
-        periods_meet(&roi->periods, roi->process, word);
-        /* The look-ahead stops after a region, and must get a chance to do so after any dump. */
+        periods_at_operation(&roi->periods, roi->process, word);
+        /* The look-ahead stops after a region, so any dump must count as the end of one. */
         return periods_planning(&roi->periods);
     }
     bool was_open = is_open(roi);
-    roi->met_marker |= opens(word);
+    roi->has_seen_marker |= opens(word);
     if (opens(word))
         roi->depth++;
     else if (closes(word) && roi->depth > 0)
@@ -260,7 +260,7 @@ void roi_finish_plan(struct roi *roi)
         note(process_warnings(roi->process),
              "unlike in gem5, code before m5_reset_stats warms no cache or predictor unless it "
              "follows another such call; add -roi:warm to warm them everywhere");
-    if (roi->met_marker && periods_in_use(&roi->periods))
+    if (roi->has_seen_marker && periods_in_use(&roi->periods))
         note(process_warnings(roi->process),
              "the program resets or dumps its statistics, so those periods are the regions, and "
              "m5_work_begin and roi_begin() have no effect");
@@ -385,7 +385,7 @@ bool roi_follow(struct roi *roi)
     return roi->inside = inside;
 }
 
-void roi_meet(struct roi *roi)
+void roi_at_marker(struct roi *roi)
 {
     roi->pc = UINT64_MAX; /* so that it is not taken for the last instruction asked about */
     bool counted = roi_follow(roi); /* false at a marker that opens a region */

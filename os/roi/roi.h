@@ -2,7 +2,7 @@
  *
  * A region lies between two markers, which are outside it; or is one of gem5's periods
  * (os/roi/periods.h); or is a call of a function, from its first instruction to its return. Regions
- * belong to the whole process: while any thread is in one, all are. Following them never changes
+ * belong to the whole process: while any thread is in one, all are. Tracking them never changes
  * what the program does. */
 #ifndef OS_ROI_ROI_H
 #define OS_ROI_ROI_H
@@ -33,9 +33,9 @@ static inline bool roi_inside(const struct process *process)
     return !process->roi || roi_follow(process->roi);
 }
 
-/* On several CPUs these two take the place of roi_inside(). Call the first once for each watched
+/* On several CPUs these two replace roi_inside(). Call the first once for each watched
  * instruction, just before it runs. */
-void roi_meet(struct roi *roi);
+void roi_at_marker(struct roi *roi);
 bool roi_is_open(const struct roi *roi);
 
 /* Once the run is over: adds roi.* and warns if no region was found. The roi may be null. */

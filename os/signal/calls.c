@@ -36,7 +36,7 @@ HANDLER(sys_rt_sigaction)
         if (signal_is_ignored(process, number))
             signal_drop(process, number);
     }
-    return call_offer(process, arg[2], &old, sizeof old);
+    return call_put_optional(process, arg[2], &old, sizeof old);
 }
 
 HANDLER(sys_rt_sigprocmask)
@@ -51,7 +51,7 @@ HANDLER(sys_rt_sigprocmask)
             return error ? error : -EINVAL;
         *mask = how == MASK_BLOCK ? old | set : how == MASK_UNBLOCK ? old & ~set : set;
     }
-    return call_offer(process, arg[2], &old, sizeof old);
+    return call_put_optional(process, arg[2], &old, sizeof old);
 }
 
 HANDLER(sys_rt_sigpending)
@@ -89,7 +89,8 @@ HANDLER(sys_rt_sigtimedwait)
         struct guest_siginfo info;
     } taken = {{0}};
     if (signal_take(process, call->signals, &taken.info))
-        return call_offer(process, arg[1], &taken, sizeof taken) ? -EFAULT : taken.info.number;
+        return call_put_optional(process, arg[1], &taken, sizeof taken) ? -EFAULT
+                                                                        : taken.info.number;
     return call_expired(process) ? -EAGAIN : call_block(process, WAIT_SIGNAL, CALL_FAILS);
 }
 
@@ -111,7 +112,7 @@ HANDLER(sys_sigaltstack)
         if (error)
             return error;
     }
-    return call_offer(process, arg[1], &old, sizeof old);
+    return call_put_optional(process, arg[1], &old, sizeof old);
 }
 
 /* Sending. No other process exists, so a signal never leaves the guest. */

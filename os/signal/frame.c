@@ -26,14 +26,14 @@ struct guest_ucontext {
     uint8_t reserved[268];
 };
 
-struct frame {
+struct signal_frame {
     struct guest_siginfo info;
     uint8_t padding[SIGINFO_SIZE - sizeof(struct guest_siginfo)];
     struct guest_ucontext context;
 };
 
 _Static_assert(offsetof(struct guest_ucontext, x) == 176, "the layout is Linux's");
-_Static_assert(sizeof(struct frame) == SIGFRAME_SIZE, "the layout is Linux's");
+_Static_assert(sizeof(struct signal_frame) == SIGFRAME_SIZE, "the layout is Linux's");
 
 static bool is_on_stack(const struct thread *thread, addr_t sp)
 {
@@ -86,7 +86,7 @@ bool sigframe_push(struct process *process, const struct guest_sigaction *action
 {
     struct thread *thread = process->thread;
     struct hart *hart = &thread->hart;
-    struct frame frame = {.info = *info};
+    struct signal_frame frame = {.info = *info};
     frame.context.stack = sigframe_stack(thread);
     frame.context.blocked_signals =
         thread->restore_signals ? thread->saved_signals : thread->blocked_signals;
@@ -104,8 +104,8 @@ bool sigframe_push(struct process *process, const struct guest_sigaction *action
     hart->reg[REG_RA] = process->kernel.image.signal_return;
     hart->reg[REG_SP] = at;
     hart->reg[REG_A0] = (uint64_t)info->number;
-    hart->reg[REG_A0 + 1] = at + offsetof(struct frame, info);
-    hart->reg[REG_A0 + 2] = at + offsetof(struct frame, context);
+    hart->reg[REG_A0 + 1] = at + offsetof(struct signal_frame, info);
+    hart->reg[REG_A0 + 2] = at + offsetof(struct signal_frame, context);
     return true;
 }
 
@@ -113,7 +113,7 @@ bool sigframe_pop(struct process *process)
 {
     struct thread *thread = process->thread;
     struct hart *hart = &thread->hart;
-    struct frame frame;
+    struct signal_frame frame;
     if (!memory_read(process->memory, hart->reg[REG_SP], &frame, sizeof frame))
         return false;
     thread->blocked_signals = frame.context.blocked_signals & BLOCKABLE_SIGNALS;

@@ -5,7 +5,7 @@
 #include "os/signal/frame.h"
 #include "os/termination.h"
 
-/* Nobody could continue a stopped guest, so the signals that stop one do nothing. */
+/* No other process could continue a stopped guest, so the signals that stop one do nothing. */
 #define HARMLESS_SIGNALS                                                                           \
     (SIGNAL_BIT(SIGCHLD) | SIGNAL_BIT(SIGCONT) | SIGNAL_BIT(SIGURG) | SIGNAL_BIT(SIGWINCH) |       \
      SIGNAL_BIT(SIGSTOP) | SIGNAL_BIT(SIGTSTP) | SIGNAL_BIT(SIGTTIN) | SIGNAL_BIT(SIGTTOU))
@@ -32,8 +32,9 @@ static bool accepts(const struct thread *thread, int number)
     return waits_for(thread, number) || !(thread->blocked_signals & SIGNAL_BIT(number));
 }
 
-/* Null while the signal is blocked. As in Linux, the main thread has first refusal. */
-static struct thread *taker(const struct process *process, int32_t id, int number)
+/* The thread that would take the signal, or null while all block it. As in Linux, the main thread
+ * is tried first. */
+static struct thread *recipient(const struct process *process, int32_t id, int number)
 {
     for (size_t i = 0; i < process->thread_count; i++) {
         struct thread *thread = process->threads[i];
@@ -46,7 +47,7 @@ static struct thread *taker(const struct process *process, int32_t id, int numbe
 
 bool signal_would_wake(const struct process *process, int32_t thread, int number)
 {
-    const struct thread *target = taker(process, thread, number);
+    const struct thread *target = recipient(process, thread, number);
     return target && (waits_for(target, number) || !signal_is_ignored(process, number));
 }
 
@@ -139,12 +140,12 @@ bool signal_take(struct process *process, uint64_t wanted, struct guest_siginfo 
 
 /* Delivery */
 
-void signal_review(struct process *process)
+void signal_act_on_pending(struct process *process)
 {
     struct kernel *kernel = &process->kernel;
     for (size_t i = 0; i < kernel->pending_count && process_running(process); i++) {
         int number = kernel->pending[i].info.number;
-        struct thread *thread = taker(process, kernel->pending[i].thread, number);
+        struct thread *thread = recipient(process, kernel->pending[i].thread, number);
         if (!thread)
             continue;
         if (waits_for(thread, number) || has_handler(process, number)) {
@@ -165,13 +166,13 @@ static const struct pending_signal *next_handled(const struct process *process,
     for (size_t i = 0; i < process->kernel.pending_count; i++) {
         const struct pending_signal *pending = &process->kernel.pending[i];
         if (has_handler(process, pending->info.number) &&
-            taker(process, pending->thread, pending->info.number) == thread)
+            recipient(process, pending->thread, pending->info.number) == thread)
             best = more_urgent(best, pending);
     }
     return best;
 }
 
-bool signal_awaits(const struct process *process, const struct thread *thread)
+bool signal_has_handler_due(const struct process *process, const struct thread *thread)
 {
     return next_handled(process, thread);
 }

@@ -1,4 +1,4 @@
-/* Guest signals: who takes them, and when. They are unrelated to the host's. */
+/* Guest signals: which thread takes each, and when. They are unrelated to the host's. */
 #ifndef OS_SIGNAL_SIGNALS_H
 #define OS_SIGNAL_SIGNALS_H
 
@@ -30,11 +30,11 @@ void signal_force(struct process *process, struct guest_siginfo info);
 /* Whether sending it now would wake a thread or end the process. */
 bool signal_would_wake(const struct process *process, int32_t thread, int number);
 /* Acts on pending signals that need no handler, and wakes the threads that can take the rest. */
-void signal_review(struct process *process);
+void signal_act_on_pending(struct process *process);
 /* The first handler that the running thread is about to enter, or null. */
 const struct guest_sigaction *signal_next_handler(const struct process *process);
 /* Whether there is one for that thread. */
-bool signal_awaits(const struct process *process, const struct thread *thread);
+bool signal_has_handler_due(const struct process *process, const struct thread *thread);
 /* Has the running thread enter the handlers of all the signals that it can take. */
 void signal_deliver(struct process *process);
 

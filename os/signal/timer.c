@@ -11,7 +11,7 @@ enum {
 };
 
 /* As the guest gives it; setitimer() has microseconds in place of nanoseconds. */
-struct setting {
+struct guest_timer_setting {
     struct guest_timespec interval, value;
 };
 
@@ -50,7 +50,7 @@ static void notify(struct process *process, struct timer *timer, int32_t id, uin
         signal_send(process, timer->thread, info);
 }
 
-/* A profiler wants the thread that used the time. */
+/* A CPU timer signals the running thread if it can, as a profiler expects. */
 static void notify_interval(struct process *process, const struct timer *timer)
 {
     const struct thread *running = process->thread;
@@ -123,7 +123,7 @@ uint64_t timer_first_waking(const struct process *process)
 static int64_t report(struct process *process, const struct timer *timer, addr_t to, int64_t unit)
 {
     uint64_t left = timer->expires ? max_u64(time_left(process, timer), (uint64_t)unit) : 0;
-    struct setting setting = {clock_timespec(timer->interval), clock_timespec(left)};
+    struct guest_timer_setting setting = {clock_timespec(timer->interval), clock_timespec(left)};
     setting.interval.nanoseconds /= unit;
     setting.value.nanoseconds /= unit;
     return call_put(process, to, &setting, sizeof setting);
@@ -138,14 +138,14 @@ static bool convert(struct guest_timespec spec, int64_t unit, uint64_t *time)
 static int64_t set(struct process *process, struct timer *timer, addr_t from, addr_t old,
                    int64_t unit, bool absolute)
 {
-    struct setting setting = {{0, 0}, {0, 0}};
+    struct guest_timer_setting setting = {{0, 0}, {0, 0}};
     uint64_t value, interval;
     if (from && !memory_read(process->memory, from, &setting, sizeof setting))
         return -EFAULT;
     if (!convert(setting.value, unit, &value) || !convert(setting.interval, unit, &interval))
         return -EINVAL;
     int64_t error = old ? report(process, timer, old, unit) : 0;
-    struct clock clock = {timer->clock, timer->dated};
+    struct clock clock = {timer->clock, timer->is_realtime_clock};
     timer->expires = value ? max_u64(clock_expiry(process, clock, value, absolute), 1) : 0;
     timer->interval = value ? interval : 0;
     return error;
@@ -216,7 +216,7 @@ HANDLER(sys_timer_create)
         .clock = clock.counts,
         .signal = event.notify == SIGEV_NONE ? 0 : event.signal,
         .thread = event.notify == SIGEV_THREAD_ID ? event.thread : ANY_THREAD,
-        .dated = clock.dated,
+        .is_realtime_clock = clock.is_realtime_clock,
         .used = true,
     };
     return 0;

@@ -3,7 +3,7 @@
 #include "os/clock.h"
 #include "os/syscall/syscall.h"
 
-enum operation {
+enum futex_operation {
     OP_WAIT = 0,
     OP_WAKE = 1,
     OP_REQUEUE = 3,
@@ -45,7 +45,7 @@ static bool store(struct process *process, addr_t address, uint32_t word)
 static void enqueue(struct process *process, struct thread *thread, addr_t address)
 {
     thread->call.futex = address;
-    thread->call.ticket = process->kernel.tickets++;
+    thread->call.queue_order = process->kernel.enqueued++;
 }
 
 static struct thread *first_waiter(const struct process *process, addr_t address, uint32_t bits)
@@ -54,7 +54,7 @@ static struct thread *first_waiter(const struct process *process, addr_t address
     for (size_t i = 0; address && i < process->thread_count; i++) {
         struct thread *thread = process->threads[i];
         if (thread->call.futex == address && thread->call.futex_bits & bits &&
-            (!first || thread->call.ticket < first->call.ticket))
+            (!first || thread->call.queue_order < first->call.queue_order))
             first = thread;
     }
     return first;
@@ -79,13 +79,14 @@ static int64_t wake_count(uint64_t argument)
 
 /* Waiting */
 
-static int64_t set_timeout(struct process *process, addr_t timespec, bool absolute, bool dated)
+static int64_t set_timeout(struct process *process, addr_t timespec, bool absolute,
+                           bool is_realtime_clock)
 {
     uint64_t time;
     int64_t error = clock_read_timespec(process, timespec, &time);
     if (!error)
         process->thread->call.wake_at =
-            clock_expiry(process, (struct clock){CLOCK_WALL, dated}, time, absolute);
+            clock_expiry(process, (struct clock){CLOCK_WALL, is_realtime_clock}, time, absolute);
     return error;
 }
 
@@ -124,10 +125,10 @@ static int64_t requeue(struct process *process, const uint64_t *arg, bool compar
     if (!arg[4])
         return -EFAULT;
     int64_t count = wake(process, arg[0], to_wake, ANY_BITS);
-    uint64_t first_new_ticket = process->kernel.tickets;
+    uint64_t first_requeued = process->kernel.enqueued;
     for (; to_move > 0; to_move--, count++) {
         struct thread *thread = first_waiter(process, arg[0], ANY_BITS);
-        if (!thread || thread->call.ticket >= first_new_ticket)
+        if (!thread || thread->call.queue_order >= first_requeued)
             break;
         enqueue(process, thread, arg[4]);
     }
@@ -163,13 +164,13 @@ static int64_t wake_op(struct process *process, const uint64_t *arg)
 
 /* Priority-inheriting locks. All threads have one priority, so they are plain fair locks. */
 
-static int64_t lock(struct process *process, const uint64_t *arg, enum operation operation)
+static int64_t lock(struct process *process, const uint64_t *arg, enum futex_operation operation)
 {
     struct thread *thread = process->thread;
     struct call *call = &thread->call;
     if (!call->retried && operation != OP_TRYLOCK_PI) {
-        bool dated = operation == OP_LOCK_PI || arg[1] & OP_REALTIME;
-        int64_t error = set_timeout(process, arg[3], true, dated);
+        bool is_realtime_clock = operation == OP_LOCK_PI || arg[1] & OP_REALTIME;
+        int64_t error = set_timeout(process, arg[3], true, is_realtime_clock);
         if (error)
             return error;
     }
@@ -202,8 +203,8 @@ static int64_t unlock(struct process *process, addr_t address)
         return -EFAULT;
     if ((word & LOCK_OWNER) != (uint32_t)process->thread->id)
         return -EPERM;
-    const struct thread *heir = first_waiter(process, address, ANY_BITS);
-    if (!store(process, address, heir ? (uint32_t)heir->id | LOCK_WAITERS : 0))
+    const struct thread *next_owner = first_waiter(process, address, ANY_BITS);
+    if (!store(process, address, next_owner ? (uint32_t)next_owner->id | LOCK_WAITERS : 0))
         return -EFAULT;
     wake(process, address, 1, ANY_BITS);
     return 0;
@@ -211,7 +212,7 @@ static int64_t unlock(struct process *process, addr_t address)
 
 HANDLER(sys_futex)
 {
-    enum operation operation = (uint32_t)arg[1] & ~(uint32_t)(OP_PRIVATE | OP_REALTIME);
+    enum futex_operation operation = (uint32_t)arg[1] & ~(uint32_t)(OP_PRIVATE | OP_REALTIME);
     uint32_t bits = (uint32_t)arg[5];
     if (arg[1] & OP_REALTIME && operation != OP_WAIT_BITSET && operation != OP_LOCK_PI2)
         return -ENOSYS;
@@ -248,7 +249,7 @@ syscall_table futex_calls = {
 
 /* Exit */
 
-static void orphan(struct process *process, const struct thread *thread, addr_t address)
+static void mark_owner_dead(struct process *process, const struct thread *thread, addr_t address)
 {
     uint32_t word;
     if (load(process, address, &word) && (word & LOCK_OWNER) == (uint32_t)thread->id &&
@@ -256,7 +257,7 @@ static void orphan(struct process *process, const struct thread *thread, addr_t 
         wake(process, address, 1, ANY_BITS);
 }
 
-static void orphan_robust_locks(struct process *process, const struct thread *thread)
+static void release_robust_locks(struct process *process, const struct thread *thread)
 {
     struct {
         addr_t first, word_offset, being_taken;
@@ -266,18 +267,18 @@ static void orphan_robust_locks(struct process *process, const struct thread *th
     const addr_t link_mask = ~(addr_t)1; /* bit 0 marks a priority-inheriting lock */
     addr_t entry = head.first & link_mask;
     for (int i = 0; i < ROBUST_LOCKS_MAX && entry != thread->robust_list; i++) {
-        orphan(process, thread, entry + head.word_offset);
+        mark_owner_dead(process, thread, entry + head.word_offset);
         if (!memory_read(process->memory, entry, &entry, sizeof entry))
             break;
         entry &= link_mask;
     }
     if (head.being_taken)
-        orphan(process, thread, (head.being_taken & link_mask) + head.word_offset);
+        mark_owner_dead(process, thread, (head.being_taken & link_mask) + head.word_offset);
 }
 
-void futex_abandon(struct process *process, const struct thread *thread)
+void futex_exit(struct process *process, const struct thread *thread)
 {
-    orphan_robust_locks(process, thread);
+    release_robust_locks(process, thread);
     if (store(process, thread->clear_tid, 0))
         wake(process, thread->clear_tid, 1, ANY_BITS);
 }

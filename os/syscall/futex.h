@@ -1,10 +1,11 @@
-/* Futexes. A word's queue is the threads that wait on it, in the order of their tickets. */
+/* Futexes. A word's queue is the threads that wait on it, by their `queue_order`. */
 #ifndef OS_SYSCALL_FUTEX_H
 #define OS_SYSCALL_FUTEX_H
 
 #include "os/process.h"
 
-/* For a thread that exits: marks its robust locks as orphaned, and wakes whoever joins it. */
-void futex_abandon(struct process *process, const struct thread *thread);
+/* For a thread that exits: sets FUTEX_OWNER_DIED in its robust locks, and wakes whoever joins it.
+ */
+void futex_exit(struct process *process, const struct thread *thread);
 
 #endif

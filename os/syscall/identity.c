@@ -1,4 +1,5 @@
-/* Who the process is, and how it is scheduled: an ordinary user's, alone on its cores. */
+/* The process's ids and scheduling attributes. It belongs to an ordinary user, and is alone on its
+ * cores. */
 #include <limits.h>
 #include <sched.h>
 #include <string.h>
@@ -89,7 +90,7 @@ HANDLER(sys_setresuid)
     return keep_ids(arg, 3);
 }
 
-/* Scheduling. Priorities are kept, but all threads take equal turns. */
+/* Scheduling. Priorities are kept, but all threads get equal time slices. */
 
 static int64_t check_priority_target(const struct process *process, const uint64_t *arg)
 {
@@ -178,10 +179,10 @@ HANDLER(sys_sched_get_priority_min)
 
 HANDLER(sys_sched_rr_get_interval)
 {
-    struct guest_timespec turn = clock_timespec(process->kernel.quantum);
+    struct guest_timespec time_slice = clock_timespec(process->kernel.quantum);
     if (!call_names_self(process, arg[0]))
         return -ESRCH;
-    return call_put(process, arg[1], &turn, sizeof turn);
+    return call_put(process, arg[1], &time_slice, sizeof time_slice);
 }
 
 /* The process's id names its first thread, or the caller once that has gone. */
@@ -213,15 +214,15 @@ HANDLER(sys_sched_setaffinity)
         return -ESRCH;
     if (!(cores & all))
         return -EINVAL;
-    thread->barred_cpus = all & ~cores;
+    thread->excluded_cpus = all & ~cores;
     return 0;
 }
 
 HANDLER(sys_getcpu)
 {
     const uint32_t cpu = cpus_current(process), node = 0;
-    int64_t error = call_offer(process, arg[0], &cpu, sizeof cpu);
-    return error ? error : call_offer(process, arg[1], &node, sizeof node);
+    int64_t error = call_put_optional(process, arg[0], &cpu, sizeof cpu);
+    return error ? error : call_put_optional(process, arg[1], &node, sizeof node);
 }
 
 /* prctl and personality */
@@ -243,7 +244,7 @@ static const struct control {
 
 static int64_t use_control(struct process *process, int option, uint64_t argument)
 {
-    _Static_assert(COUNT_OF(controls) <= COUNT_OF(process->kernel.control), "each has a place");
+    _Static_assert(COUNT_OF(controls) <= COUNT_OF(process->kernel.control), "each has a slot");
     for (size_t i = 0; i < COUNT_OF(controls); i++) {
         const struct control *control = &controls[i];
         uint64_t *change = &process->kernel.control[i], value = control->initial + *change;

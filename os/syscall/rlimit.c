@@ -99,7 +99,7 @@ static int64_t exchange_limit(struct process *process, uint32_t resource, addr_t
         if (resource == LIMIT_STACK)
             grow_stack(process, new.soft);
     }
-    return call_offer(process, to, &old, sizeof old);
+    return call_put_optional(process, to, &old, sizeof old);
 }
 
 HANDLER(sys_prlimit64)
@@ -127,7 +127,7 @@ HANDLER(sys_getrusage)
         return -EINVAL;
     if (who != USAGE_CHILDREN) {
         usage.user = clock_timeval(
-            clock_show(process, who == USAGE_SELF ? CLOCK_PROCESS : process->thread->id));
+            clock_read_for_guest(process, who == USAGE_SELF ? CLOCK_PROCESS : process->thread->id));
         usage.peak_kilobytes = process->memory->peak >> 10;
         usage.involuntary_switches = process->kernel.switches;
     }

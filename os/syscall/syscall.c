@@ -99,7 +99,7 @@ static syscall_handler *internal_handler(uint64_t number)
     return NULL;
 }
 
-void calls_pin(struct process *process)
+void calls_choose(struct process *process)
 {
     _Static_assert(SYSCALL_LIMIT <= CALL_SET_WORDS * WORD_BITS, "every call has a bit");
     struct kernel *kernel = &process->kernel;

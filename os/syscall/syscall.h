@@ -31,8 +31,8 @@ extern syscall_table clock_calls, futex_calls, identity_calls, limit_calls, mapp
 /* Null for a number that Linux does not have. */
 const char *syscall_name(uint64_t number);
 
-/* Settles which calls exist, so that one that is added later stays unknown to an old recording. */
-void calls_pin(struct process *process);
+/* Chooses which calls exist, so that one that is added later stays unknown to an old recording. */
+void calls_choose(struct process *process);
 
 /* Makes the call in the running thread's registers; its PC is already past the ecall. */
 void call_begin(struct process *process);
@@ -55,7 +55,8 @@ static inline int64_t call_put(struct process *process, addr_t to, const void *f
 }
 
 /* The same, for a result that the guest declines with a null address. */
-static inline int64_t call_offer(struct process *process, addr_t to, const void *from, size_t size)
+static inline int64_t call_put_optional(struct process *process, addr_t to, const void *from,
+                                        size_t size)
 {
     return to ? call_put(process, to, from, size) : 0;
 }

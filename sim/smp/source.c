@@ -74,7 +74,7 @@ static void meet_marker(struct cpu_source *cpu)
     cpus_enter(cpu->process, cpu->context->cpu, time_now(cpu));
     struct roi *roi = cpu->process->roi;
     uint64_t region = roi_number(roi);
-    roi_meet(roi);
+    roi_at_marker(roi);
     if (!roi_is_open(roi) || roi_number(roi) != region)
         chip_interrupt(cpu->smp->sim.chip);
 }

@@ -1,4 +1,4 @@
-#include "os/foreign.h"
+#include "os/executable.h"
 
 #include <elf.h>
 #include <string.h>
@@ -70,7 +70,7 @@ static _Noreturn void refuse_other_format(const char *path, const uint8_t *bytes
           is_text(bytes, size) ? "text" : "data of some other kind than ELF");
 }
 
-void foreign_refuse(const char *path, const uint8_t *bytes, size_t size)
+void executable_check_format(const char *path, const uint8_t *bytes, size_t size)
 {
     if (!has_magic(bytes, size, ELFMAG))
         refuse_other_format(path, bytes, size);
