@@ -196,20 +196,11 @@ static inline bool file_writable(const struct file *file)
     return (file->flags & O_ACCMODE) == O_WRONLY || (file->flags & O_ACCMODE) == O_RDWR;
 }
 
-/* These copy between the simulator and the guest, and give 0 or -EFAULT. */
-
-static inline int64_t request_load(const struct request *r, addr_t address, void *data, size_t size)
-{
-    return size == 0 || memory_read(r->process->memory, address, data, size) ? 0 : -EFAULT;
-}
-
-static inline int64_t request_store(struct request *r, addr_t address, const void *data,
-                                    size_t size)
-{
-    return size == 0 ? 0 : call_put(r->process, address, data, size);
-}
-
 /* files.c */
+
+/* These copy between the simulator and the guest, and give 0 or -EFAULT. */
+int64_t request_load(const struct request *r, addr_t address, void *data, size_t size);
+int64_t request_store(struct request *r, addr_t address, const void *data, size_t size);
 
 /* Call logs store these values. */
 enum request_kind {

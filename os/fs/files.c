@@ -386,6 +386,16 @@ bool files_handles(uint64_t number)
     return handler_for(number) != NULL;
 }
 
+int64_t request_load(const struct request *r, addr_t address, void *data, size_t size)
+{
+    return memory_read(r->process->memory, address, data, size) ? 0 : -EFAULT;
+}
+
+int64_t request_store(struct request *r, addr_t address, const void *data, size_t size)
+{
+    return call_put(r->process, address, data, size);
+}
+
 void request_perform(struct files *files, struct file_call *call, enum request_kind kind,
                      file_handler *handler)
 {

@@ -82,8 +82,9 @@ static char *canonical_or(const char *path, const char *otherwise)
     return real ? real : xstrdup(otherwise);
 }
 
-/* Journals the path, which may be null, or replaces it by the first pass's if that had one. */
-static void share_path(struct files *files, const char *kind, const char *name, char **path)
+/* Journals the path, which may be null, or replaces it by the first pass's if that had one. Returns
+ * false if it is null even then, and makes it "". */
+static bool share_path(struct files *files, const char *kind, const char *name, char **path)
 {
     struct bytes bytes = {0};
     if (*path)
@@ -91,9 +92,10 @@ static void share_path(struct files *files, const char *kind, const char *name, 
     input_bytes(files, journal_topic(kind, name), 0, &bytes);
     struct cursor cursor = cursor_over(&bytes);
     free(*path);
-    *path = bytes.size > 0 ? get_text(&cursor) : NULL;
-    input_require(files, *path ? path_is_valid(*path) : path == &files->paths.sandbox);
+    *path = get_text(&cursor);
+    input_require(files, path_is_valid(*path));
     bytes_free(&bytes);
+    return !cursor.failed;
 }
 
 void path_context_init(struct files *files)
@@ -111,7 +113,10 @@ void path_context_init(struct files *files)
         paths->launch_folder = canonical_or(".", "/(unreachable)");
     }
     if (!is_other_design) {
-        share_path(files, "sandbox", "", &paths->sandbox);
+        if (!share_path(files, "sandbox", "", &paths->sandbox)) {
+            free(paths->sandbox);
+            paths->sandbox = NULL;
+        }
         share_path(files, "sysroot", "", &paths->sysroot);
     }
     share_path(files, "path of", process->startup.argv[0], &paths->program);

@@ -90,7 +90,8 @@ static void pipe_exchange(struct codec *c, struct file *file)
     bool is_new;
     struct pipe *pipe = file->state =
         codec_pointer(c, SHARED_PIPE, file->state, sizeof *pipe, &is_new);
-    codec_require(c, pipe != NULL);
+    if (!pipe)
+        archive_damaged(c->archive);
     bool *has_this_end = file_readable(file) ? &pipe->has_reader : &pipe->has_writer;
     codec_require(c, !*has_this_end);
     *has_this_end = true;

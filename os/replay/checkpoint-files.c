@@ -36,7 +36,7 @@ void file_exchange(struct codec *c, struct files *files, struct file **pointer)
     struct file *file = codec_pointer(c, SHARED_FILE, *pointer, sizeof *file, &is_new);
     if (c->reading)
         *pointer = file ? file_hold(file) : NULL;
-    if (!is_new)
+    if (!file || !is_new)
         return;
     size_t type = 0;
     while (!c->reading && types[type] != file->type)

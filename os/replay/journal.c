@@ -119,7 +119,9 @@ uint64_t journal_add(struct journal *journal, uint64_t topic, uint64_t number, c
     length += leb128_encode(header + length, size);
     append(journal, header, length);
     append(journal, data, size);
-    return journal->tail->length = journal->tail->spilled + journal->used;
+    uint64_t end = journal->tail->spilled + journal->used;
+    journal->tail->length = end;
+    return end;
 }
 
 void journal_finish(struct journal *journal, uint64_t summary)

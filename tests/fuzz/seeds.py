@@ -94,7 +94,8 @@ def archive(simulator, folder):
 
 @target(runs=600)
 def recording(simulator, folder):
-    yield from (unpacked(fixture(name)) for name in ("tiny.eio", "tour.eio", "timed.eio"))
+    for name in ("tiny.eio", "tour.eio", "timed.eio", "opened.eio"):
+        yield unpacked(fixture(name))
 
 
 @target(runs=600)
@@ -105,6 +106,11 @@ def checkpoint(simulator, folder):
 @target(runs=300)
 def checkpoint_2(simulator, folder):
     yield unpacked(fixture("timed.chkpt"))
+
+
+@target(runs=300)
+def checkpoint_3(simulator, folder):
+    yield unpacked(fixture("opened.chkpt"))
 
 
 @target(runs=600)

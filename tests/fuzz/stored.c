@@ -90,6 +90,13 @@ static void fuzz_checkpoint_2(struct input input)
 }
 TARGET(checkpoint_2, NULL);
 
+/* One of version 3, from several cores, with an open file of every kind. */
+static void fuzz_checkpoint_3(struct input input)
+{
+    REPLAY("-chkpt", pack(input), FIXTURE("opened.eio"));
+}
+TARGET(checkpoint_3, NULL);
+
 /* One instruction has the symbols and the line table looked up, and can do nothing to the host. */
 static void fuzz_elf(struct input input)
 {

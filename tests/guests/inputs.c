@@ -67,6 +67,19 @@ static long work_for_each_byte(void)
     return 0;
 }
 
+/* Reads to the end, and after waiting at `gate` reads on. */
+static long follow(int fd)
+{
+    return work_as_told(fd) || work_as_told(open("gate", O_RDONLY)) ? -1 : work_as_told(fd);
+}
+
+static long await(const char *path)
+{
+    while (access(path, F_OK) != 0)
+        work(100);
+    return 0;
+}
+
 static long store_processors(const char *path)
 {
     int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC, 0666);
@@ -130,6 +143,9 @@ static long run(const char *command, const char *path)
     COMMAND("size", work_by_size(path));
     COMMAND("stdin", work_as_told(0));
     COMMAND("bytes", work_for_each_byte());
+    COMMAND("follow", follow(open(path, O_RDONLY)));
+    COMMAND("await", await(path));
+    COMMAND("print", write(1, path, strlen(path)));
     COMMAND("store", store_processors(path));
     COMMAND("sum", sum_in_threads(path));
     COMMAND("work", work(atol(path)));

@@ -6,6 +6,7 @@ shows what that pass has read.
 import os
 import random
 import shutil
+import signal
 import threading
 
 import pytest
@@ -132,6 +133,32 @@ def test_a_change_during_the_first_pass_is_seen_by_all(change, later, tmp_path):
         assert_trips(work, 30_000 + later)
 
 
+def test_an_open_file_that_grows_is_followed_by_all(tmp_path):
+    def append(folder):
+        with open(folder / "data", "a") as file:
+            file.write("50000")
+
+    for work in designs_work(disturbed(tmp_path, append, *CORES, "./guest", "follow,data")):
+        assert_trips(work, 30_000 + 50_000)
+
+
+def test_a_program_sees_the_file_of_the_one_beside_it_in_every_pass(tmp_path):
+    run = sim(*DETAIL, "-vs", "-ruu:size 32", "-beside", f"{guest()} work,20000 store,made",
+              guest(), "await,made", "work,5000", "read,made", cwd=tmp_path)
+    first, second = designs_work(run)
+    assert run.status == 0 and first == second > TRIP * (20_000 + 100_000)
+
+
+def test_a_write_that_failed_in_the_first_pass_fails_in_all():
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as pipe:
+        run = sim(*CORES, guest(), "work,10000", "print,x", "work,90000", stdout=pipe)
+    assert run.status == 128 + signal.SIGPIPE
+    for work in designs_work(run):
+        assert_trips(work, 10_000)
+
+
 # Passes that differ from the first
 
 def test_each_design_reads_back_its_own_files_and_only_the_first_writes(tmp_path):
@@ -175,7 +202,8 @@ def change_later(path):
 def test_operations_that_the_first_pass_never_made_agree_with_linux(seed, tmp_path):
     """On two cores the program draws other operations than those that were recorded on one."""
     (tmp_path / "real/top").mkdir(parents=True)
-    recorded = sim(*FAST, "-eio:write", "run.eio", build("names.c"), seed, 3000, "top", cwd=tmp_path)
+    recorded = sim(*FAST, "-eio:write", "run.eio", build("names.c"), seed, 3000, "top",
+                   cwd=tmp_path)
     replay = sim(*FAST, "-cores", 2, tmp_path / "run.eio")
     expected = qemu(build("names.c"), seed + 2, 3000, cwd=tmp_path / "real/top")
     assert expected.stdout.count(b"\n") == 3000 and recorded.stdout != expected.stdout
@@ -225,6 +253,16 @@ def test_recordings_run_beside_each_other(tmp_path):
 def test_file_calls_replay_on_several_cores(source, tmp_path):
     sim(*FAST, "-eio:write", "run.eio", build(source), cwd=tmp_path)
     assert sim(*FAST, "-cores", 3, tmp_path / "run.eio").stdout.decode() == all_cases_pass(source)
+
+
+def test_a_recording_holds_a_substituted_process(tmp_path):
+    reader, writer = os.pipe()
+    os.write(writer, b"20000")
+    os.close(writer)
+    sim(*FAST, "-eio:write", "run.eio", guest(), f"read,/dev/fd/{reader}", pass_fds=[reader],
+        cwd=tmp_path)
+    os.close(reader)
+    assert_trips(sim(*DETAIL, "-cores", 2, "run.eio", cwd=tmp_path).stats["work_insn"], 20_000)
 
 
 def test_input_that_a_recording_lacks_is_named(tmp_path):
@@ -291,7 +329,8 @@ def test_several_cores_resume_from_any_instruction(source, tmp_path):
 def test_regions_that_a_checkpoint_of_several_cores_lacks_are_refused(tmp_path):
     roi = ["-roi:function", "sum_slice"]
     for name, given in (("plain", []), ("with", roi)):
-        record_sums(tmp_path, *DETAIL, "-cores", 2, *given, "-chkpt:write", name, "-chkpt:at", 90_000)
+        record_sums(tmp_path, *DETAIL, "-cores", 2, *given, "-chkpt:write", name,
+                    "-chkpt:at", 90_000)
         run = sim(*DETAIL, "-cores", 2, *roi, "-chkpt", name, "run.eio", cwd=tmp_path)
         if given:
             assert run.status == 0 and run.stats["sim_num_insn"] > 100_000
