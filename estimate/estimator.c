@@ -8,6 +8,8 @@
 #include "estimate/wrong-path-bias.h"
 #include "util/alloc.h"
 
+static const double ROUNDING = 1e-9; /* a smaller relative difference is none */
+
 struct estimator *estimator_create(const struct stats *stats, double confidence)
 {
     struct estimator *e = xcalloc(1, sizeof *e);
@@ -172,6 +174,9 @@ static struct moments moments(const struct estimator *e)
         m.sum_of_squares +=
             e->unit[i].weight * (double)e->unit[i].length * control_variate * control_variate;
     }
+    /* If x is the same in every unit, that sum is rounding error, and must not be divided by. */
+    if (sqrt(m.sum_of_squares / m.length) < ROUNDING * fabs(m.mean_control_variate))
+        m.sum_of_squares = 0;
     return m;
 }
 
@@ -245,10 +250,9 @@ static void estimate_totals(struct estimator *e, uint64_t length)
 
 static bool shares_are_possible(const struct estimator *e)
 {
-    const double rounding = 1e-9;
     for (const struct statistic *s = e->stats->entry; s < e->stats->entry + e->stats->count; s++) {
         double value = s->is_share ? stat_value(s, e->total) : 0;
-        if (value < -rounding || value > 1 + rounding)
+        if (value < -ROUNDING || value > 1 + ROUNDING)
             return false;
     }
     return true;

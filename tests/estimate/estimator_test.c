@@ -157,7 +157,7 @@ TEST(a_share_stays_between_zero_and_one)
 
 TEST(a_control_variate_never_makes_a_share_negative)
 {
-    /* The hints are 1, 1, 1 and 3 where the run's mean is 0. Calibration would multiply the weights
+    /* The control variates are 1, 1, 1 and 3 where the run's mean is 0. Calibration would multiply the weights
      * by 2, 2, 2 and -2, and only the last unit has misses. */
     struct bench b;
     open_bench(&b);
@@ -165,6 +165,21 @@ TEST(a_control_variate_never_makes_a_share_negative)
         add(&b, UNIT, i == 3 ? UNIT : 0, 0)->control_variate = i == 3 ? 3 : 1;
     estimator_conclude(b.e, UINT64_C(100) * UNIT);
     assert_near(estimate(&b, "miss_share").value, 0.25, 1e-9);
+    close_bench(&b);
+}
+
+TEST(a_control_variate_that_never_varies_changes_nothing)
+{
+    /* With these weights the mean of the control variates is rounded, and differs from each. */
+    struct bench b;
+    open_bench(&b);
+    for (unsigned i = 1; i <= 7; i++) {
+        struct unit *unit = add(&b, 2 * UNIT, 0, 0);
+        unit->control_variate = 0.7;
+        unit->weight = 1.1 * i;
+    }
+    estimator_conclude(b.e, UINT64_C(100) * UNIT);
+    assert_near(estimate(&b, "sim_cycle").value, 200 * UNIT, 1e-6);
     close_bench(&b);
 }
 
@@ -232,7 +247,7 @@ static void draw_with_doubling_period(struct bench *b, const struct population *
     }
 }
 
-/* Two cells of each four, and one unit of each ten in those; calibrated on the hint. */
+/* Two cells of each four, and one unit of each ten in those; calibrated on the control variate. */
 static void draw_in_two_stages(struct bench *b, const struct population *p, struct random *r)
 {
     for (size_t group = 0; group < POPULATION / CELL / 4; group++) {
@@ -316,6 +331,7 @@ int main(void)
         cmocka_unit_test(ipc_has_the_bounds_of_cpi_turned_over),
         cmocka_unit_test(a_share_stays_between_zero_and_one),
         cmocka_unit_test(a_control_variate_never_makes_a_share_negative),
+        cmocka_unit_test(a_control_variate_that_never_varies_changes_nothing),
         cmocka_unit_test(one_unit_or_a_chosen_sample_gives_no_interval),
         cmocka_unit_test(random_units_cover_the_truth),
         cmocka_unit_test(strata_cover_the_truth),
