@@ -7,30 +7,44 @@
 #include "sram.h"
 #include "util/alloc.h"
 
+static double gap_of(const struct srams *srams)
+{
+    double cycles = 0;
+    for (size_t i = 0; i < srams->count; i++)
+        cycles += (double)sram_cold_accesses(srams->table[i]) * (double)srams->table[i]->penalty;
+    return cycles;
+}
+
 double cold_cycles(const struct sim *sim)
 {
-    double widest = 0;
-    for (size_t k = 0; k < sim->machines->leader_count; k++) {
-        const struct srams *srams = sim->machines->leader[k]->machine->srams;
-        double cycles = 0;
-        for (size_t i = 0; i < srams->count; i++)
-            cycles +=
-                (double)sram_cold_accesses(srams->table[i]) * (double)srams->table[i]->penalty;
-        widest = fmax(widest, cycles);
-    }
+    double widest = sim->chip ? gap_of(sim->tables) : 0;
+    for (size_t k = 0; sim->machines && k < sim->machines->leader_count; k++)
+        widest = fmax(widest, gap_of(sim->machines->leader[k]->machine->srams));
     return widest;
 }
 
-/* Cold misses go in the lower bound and cold hits in the upper. They were counted by the warming
- * leader of the design's group, as that is the machine that was warmed. */
+double working_cores(const struct estimator *e, const struct sim *sim)
+{
+    if (!sim->chip)
+        return 1;
+    return fmax(sim->cores * stat_value(stats_find(e->stats, "time.working"), e->total), 1);
+}
+
+/* Cold misses go in the lower bound and cold hits in the upper. */
+static struct bias_bound table_accesses(const struct stats *stats, const double *totals,
+                                        const struct sram *table)
+{
+    return (struct bias_bound){totals[stats_index(stats, &table->cold_misses)],
+                               totals[stats_index(stats, &table->cold_hits)]};
+}
+
+/* A design's were counted by the warming leader of its group, as that machine was warmed. */
 static struct bias_bound cold_accesses(const struct member *member, const double *totals,
                                        size_t index)
 {
     const struct machine *machine = member->leader->machine;
-    const struct sram *table = machine->srams->table[index];
-    totals += member->leader->first_counter;
-    return (struct bias_bound){totals[stats_index(machine->stats, &table->cold_misses)],
-                               totals[stats_index(machine->stats, &table->cold_hits)]};
+    return table_accesses(machine->stats, totals + member->leader->first_counter,
+                          machine->srams->table[index]);
 }
 
 struct bias_bound cold_bias_bound(const struct member *member, const double *totals,
@@ -52,23 +66,22 @@ const char *coldest_table(const struct sim *sim, const double *totals)
 {
     const char *name = "";
     double most = -1;
-    for (size_t k = 0; k < sim->machines->leader_count; k++) {
-        const struct srams *srams = sim->machines->leader[k]->machine->srams;
-        for (size_t i = 0; i < srams->count; i++) {
-            struct bias_bound accesses = cold_accesses(sim->machines->leader[k], totals, i);
-            double cycles = (accesses.below + accesses.above) * (double)srams->table[i]->penalty;
-            if (cycles > most) {
-                most = cycles;
-                name = srams->table[i]->name;
-            }
+    for (size_t i = 0; i < sim->tables->count; i++) {
+        const struct sram *table = sim->tables->table[i];
+        struct bias_bound accesses = table_accesses(sim->stats, totals, table);
+        double cycles = (accesses.below + accesses.above) * (double)table->penalty;
+        if (cycles > most) {
+            most = cycles;
+            name = table->name;
         }
     }
     return name;
 }
 
-/* A cache has statistics of its own. The outcomes of every other table are the branch predictor's.
+/* Adds `accesses` to both bias bounds of each count of the table's outcomes, such as its hits and
+ * misses. A cache has statistics of its own. The outcomes of any other table are the predictor's.
  */
-void cold_bias_outcomes(struct estimator *e, const struct sram *table, double accesses)
+static void cold_bias_outcomes(struct estimator *e, const struct sram *table, double accesses)
 {
     bool is_cache = false;
     for (size_t i = 0; i < e->stats->count; i++)
@@ -91,6 +104,12 @@ void cold_bias_outcomes(struct estimator *e, const struct sram *table, double ac
     free(is_outcome);
 }
 
+static double gap_share(const struct estimator *e)
+{
+    return (e->cycles_fewer + e->cycles_more) /
+           stat_value(stats_find(e->stats, "sim_cycle"), e->total);
+}
+
 double cold_add_design_bias_bound(struct estimator *e, const struct member *member,
                                   const double *totals)
 {
@@ -103,12 +122,33 @@ double cold_add_design_bias_bound(struct estimator *e, const struct member *memb
     struct bias_bound caches = cold_bias_bound(member, totals, TABLES_CACHES);
     e->cycles_fewer = predictor.below + caches.below;
     e->cycles_more = predictor.above + caches.above;
-    return (e->cycles_fewer + e->cycles_more) /
-           stat_value(stats_find(e->stats, "sim_cycle"), e->total);
+    return gap_share(e);
+}
+
+/* On a chip a statistic sums a counter of each core, and all of those get the bound of each core's
+ * table. So that bound is divided by the number of tables with the same name. */
+static double add_chip_bias_bound(struct estimator *e, const struct sim *sim, const double *totals)
+{
+    const struct srams *srams = sim->tables;
+    double cores = working_cores(e, sim);
+    e->cycles_fewer = e->cycles_more = 0;
+    for (size_t i = 0; i < srams->count; i++) {
+        const struct sram *table = srams->table[i];
+        struct bias_bound accesses = table_accesses(sim->stats, totals, table);
+        double copies = 0;
+        for (size_t other = 0; other < srams->count; other++)
+            copies += strcmp(srams->table[other]->name, table->name) == 0;
+        cold_bias_outcomes(e, table, (accesses.below + accesses.above) / copies);
+        e->cycles_fewer += accesses.below * (double)table->penalty / cores;
+        e->cycles_more += accesses.above * (double)table->penalty / cores;
+    }
+    return gap_share(e);
 }
 
 double cold_add_bias_bound(struct estimator *e, const struct sim *sim, const double *totals)
 {
+    if (sim->chip)
+        return add_chip_bias_bound(e, sim, totals);
     e->cold_totals = xrealloc(e->cold_totals, e->stats->counter_count, sizeof *totals);
     memcpy(e->cold_totals, totals, e->stats->counter_count * sizeof *totals);
     return cold_add_design_bias_bound(e, &sim->machines->member[0], totals);

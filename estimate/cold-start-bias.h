@@ -13,22 +13,22 @@
 #include "estimate/estimator.h"
 
 /* The cold gap in cycles, over all the cold accesses counted so far. With several designs it is the
- * widest of their gaps. */
+ * widest of their gaps, and on a chip the sum over the cores. */
 double cold_cycles(const struct sim *sim);
 
-/* Adds `accesses` to both bias bounds of each count of the table's outcomes, such as its hits and
- * misses. On a chip this applies to every core's counts. */
-void cold_bias_outcomes(struct estimator *e, const struct sram *table, double accesses);
+/* The mean number of cores at work, and at least 1, from a concluded estimator. The cores' stalls
+ * overlap, so their sum is divided by this to give elapsed cycles. */
+double working_cores(const struct estimator *e, const struct sim *sim);
 
-/* Below, `totals` has whole-run values for the machine set's counters, of which only the cold
+/* Below, `totals` has whole-run values for the simulation's counters, of which only the cold
  * accesses are read. */
 
 /* The bias bound that one kind of table puts on a design's cycles. */
 struct bias_bound cold_bias_bound(const struct member *member, const double *totals,
                                   enum table_kind kind);
 
-/* Sets the bias bounds in the concluded estimator of a machine set, and returns the cold gap as a
- * share of the first design's cycles. */
+/* Sets the bias bounds in the simulation's concluded estimator, and returns the cold gap as a share
+ * of the first design's cycles. */
 double cold_add_bias_bound(struct estimator *e, const struct sim *sim, const double *totals);
 /* The same for an estimator of one design's counters. */
 double cold_add_design_bias_bound(struct estimator *e, const struct member *member,

@@ -5,8 +5,9 @@
 static const char STATISTIC[] = "store_backlog";
 static const double TOLERATED = 0.005; /* as a share of the cycles */
 
-/* The backlog that the units added and did not see paid, or 0 if that is small or may be chance. */
-static struct estimate unpaid_backlog(const struct estimator *e)
+/* The cycles of backlog that the units added and did not see drained, or 0 if that is small or is
+ * not significant. */
+static struct estimate net_backlog(const struct estimator *e)
 {
     const struct statistic *growth = stats_find(e->stats, STATISTIC);
     if (!growth || e->unit_count == 0)
@@ -21,36 +22,45 @@ static struct estimate unpaid_backlog(const struct estimator *e)
     return is_clear && net.value > TOLERATED * cycles ? net : (struct estimate){0};
 }
 
-static void check_design(struct estimator *e, const char *label, struct warnings *warnings)
+/* Warns if the design has a backlog, and returns an upper bound on its cycles. */
+static double check_design(const struct estimator *e, const char *label, struct warnings *warnings)
 {
-    struct estimate unpaid = unpaid_backlog(e);
-    if (unpaid.value == 0)
-        return;
+    struct estimate net = net_backlog(e);
+    if (net.value == 0)
+        return 0;
     double cycles = stat_value(stats_find(e->stats, "sim_cycle"), e->total);
     warn(
         warnings,
         "%s%sstore misses queue for longer than a sampling unit can see, so the true cycles may be "
         "%.0f%% more; use -sample none, or bound the queue with -lsq:storebuf or -cache:dl1mshrs",
-        label ? label : "", label ? ": " : "", ceil(100 * unpaid.value / cycles));
-    e->cycles_more += fmax(unpaid.value, unpaid.high);
+        label ? label : "", label ? ": " : "", ceil(100 * net.value / cycles));
+    return fmax(net.value, net.high);
 }
 
-void backlog_check(struct estimator *e, struct warnings *warnings)
+static bool check_other_designs(const struct estimator *e, const struct machine_set *machines,
+                                struct warnings *warnings)
 {
-    check_design(e, NULL, warnings);
-}
-
-void backlog_check_machine_set(struct estimator *e, const struct machine_set *machines,
-                               struct warnings *warnings)
-{
-    for (size_t i = 1; i < machines->count; i++) {
+    bool found = false;
+    for (size_t i = 1; machines && i < machines->count; i++) {
         const struct member *member = &machines->member[i];
         if (!stats_find(member->machine->stats, STATISTIC))
             continue;
         struct estimator *own = estimator_extract(e, member->machine->stats, member->first_counter);
         estimator_conclude(own, e->length);
-        check_design(own, member->design.label, warnings);
+        found |= check_design(own, member->design.label, warnings) > 0;
         estimator_destroy(own);
     }
-    check_design(e, machines->member[0].design.label, warnings);
+    return found;
+}
+
+bool backlog_found(const struct estimator *e, const struct machine_set *machines)
+{
+    return check_design(e, NULL, NULL) > 0 || check_other_designs(e, machines, NULL);
+}
+
+void backlog_check(struct estimator *e, const struct machine_set *machines,
+                   struct warnings *warnings)
+{
+    check_other_designs(e, machines, warnings);
+    e->cycles_more += check_design(e, machines ? machines->member[0].design.label : NULL, warnings);
 }

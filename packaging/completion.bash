@@ -91,7 +91,7 @@ _sim_sample_options() {
         -pipeline:resolve -power -power:frequency -power:voltage -power:idle -cores -beside
         -clock:schedule -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat -sample
         -sample:error -sample:confidence -validate -j -warm -warm:threshold -warm:limit
-        -warm:events -auto:effort -auto:cells -auto:units -auto:detail -flex:unit -flex:detail
+        -warm:events -auto:cells -auto:units -auto:detail -auto:effort -flex:unit -flex:detail
         -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk
         -regions:k -regions:pick -regions:lead -regions:warm -regions:write -pacsim:max
         -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth -pacsim:refresh
@@ -135,7 +135,7 @@ _sim_sample_options() {
         -pipeline:resolve -power -power:frequency -power:voltage -power:idle -cores -beside
         -clock:schedule -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat -sample
         -sample:error -sample:confidence -validate -j -warm -warm:threshold -warm:limit
-        -warm:events -auto:effort -auto:cells -auto:units -auto:detail -flex:unit -flex:detail
+        -warm:events -auto:cells -auto:units -auto:detail -auto:effort -flex:unit -flex:detail
         -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk
         -regions:k -regions:pick -regions:lead -regions:warm -regions:write -pacsim:max
         -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth -pacsim:refresh
@@ -195,8 +195,8 @@ _sim_sample_numeric() {
         -lat:fpadd -lat:fpcmp -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt -issue:queue
         -ruu:iregs -ruu:fpregs -lsq:storebuf -power:frequency -power:voltage -power:idle -cores
         -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat -sample:error -sample:confidence -j
-        -warm:threshold -warm:limit -warm:events -auto:effort -auto:cells -auto:units
-        -auto:detail -flex:unit -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions
+        -warm:threshold -warm:limit -warm:events -auto:cells -auto:units -auto:detail
+        -auto:effort -flex:unit -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions
         -regions:detail -regions:maxk -regions:k -regions:lead -pacsim:max -pacsim:min
         -pacsim:threshold -pacsim:dimensions -pacsim:depth -pacsim:refresh
         -simpoint-online:interval -simpoint-online:buckets -simpoint-online:distance
@@ -221,8 +221,8 @@ _sim_sample_numeric() {
         -lat:fpadd -lat:fpcmp -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt -issue:queue
         -ruu:iregs -ruu:fpregs -lsq:storebuf -power:frequency -power:voltage -power:idle -cores
         -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat -sample:error -sample:confidence -j
-        -warm:threshold -warm:limit -warm:events -auto:effort -auto:cells -auto:units
-        -auto:detail -flex:unit -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions
+        -warm:threshold -warm:limit -warm:events -auto:cells -auto:units -auto:detail
+        -auto:effort -flex:unit -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions
         -regions:detail -regions:maxk -regions:k -regions:lead -pacsim:max -pacsim:min
         -pacsim:threshold -pacsim:dimensions -pacsim:depth -pacsim:refresh
         -simpoint-online:interval -simpoint-online:buckets -simpoint-online:distance

@@ -48,8 +48,7 @@ static void print_choices(void)
         printf(" %s", preset->name);
     printf(" ;;\n    -sample) echo");
     FOR_EACH_PLUGIN (policy, policy)
-        if (policy == __start_plugins_policy || strcmp(policy[-1]->name, (*policy)->name) != 0)
-            printf(" %s", (*policy)->name);
+        printf(" %s", (*policy)->name);
     printf(" ;;\n    -pipeline) echo");
     FOR_EACH_PLUGIN (core_model, model)
         printf(" %s", (*model)->name);

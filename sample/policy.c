@@ -64,20 +64,18 @@ static bool suits(const struct policy *policy, bool on_chip)
     return policy->cores != (on_chip ? ONE_CORE : CHIP_ONLY);
 }
 
-/* The policy that -sample names, or null. Of two with one name, it is the one that suits. */
-static const struct policy *find_policy(const struct options *options, bool on_chip)
+/* The policy that -sample names, or null. */
+static const struct policy *find_policy(const struct options *options)
 {
-    const struct policy *found = NULL;
     FOR_EACH_PLUGIN (policy, policy)
-        if (strcasecmp((*policy)->name, option_text(options, "sample")) == 0 &&
-            (!found || suits(*policy, on_chip)))
-            found = *policy;
-    return found;
+        if (strcasecmp((*policy)->name, option_text(options, "sample")) == 0)
+            return *policy;
+    return NULL;
 }
 
 static unsigned policy_rules_out(const struct options *options)
 {
-    const struct policy *policy = find_policy(options, false);
+    const struct policy *policy = find_policy(options);
     if (!policy)
         return 0;
     return policy->rules_out | (suits(policy, false) ? 0 : RUN_ONE_CORE) |
@@ -91,13 +89,12 @@ const struct option *chip_reason(const struct options *options)
 
 const struct policy *policy_chosen(const struct options *options, bool on_chip)
 {
-    const struct policy *chosen = find_policy(options, on_chip);
+    const struct policy *chosen = find_policy(options);
     if (chosen && suits(chosen, on_chip))
         return chosen;
     char *names = NULL, *suitable = NULL;
     FOR_EACH_PLUGIN (policy, policy) {
-        if (!names || !list_has(names, (*policy)->name))
-            xappend(&names, " ", "%s", (*policy)->name);
+        xappend(&names, " ", "%s", (*policy)->name);
         if (suits(*policy, on_chip))
             xappend(&suitable, ", ", "%s", (*policy)->name);
     }
@@ -115,7 +112,7 @@ char *needs_single_core(const struct options *options, const struct need *need)
 
 static char *needs_policy_of_regions(const struct options *options, const struct need *need)
 {
-    const struct policy *chosen = find_policy(options, true);
+    const struct policy *chosen = find_policy(options);
     return chosen && chosen->of_regions ? NULL : needs_one_of(options, need);
 }
 

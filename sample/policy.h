@@ -99,8 +99,8 @@ void sampler_check_target(struct sampler *sampler, const char *advice);
 /* Under -beside, at the end of a pass: warns if the sample misjudges a program's share of the work.
  */
 void sampler_check_programs(const struct sampler *sampler);
-/* Once the sample is complete, widens its intervals by the biases that it has on a chip, and calls
- * sampler_check_programs(). It does nothing on a single core. */
+/* Once the sample is complete, widens its intervals by the biases that it has on a chip. It does
+ * nothing on a single core. */
 void sampler_bound_chip_bias(struct sampler *sampler);
 /* Replaces the sample with a pass in full detail, unless the user interrupts that. */
 void sampler_measure_all(struct sampler *sampler);

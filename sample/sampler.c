@@ -189,7 +189,6 @@ void sampler_bound_chip_bias(struct sampler *sampler)
     e->cycles_fewer += bias;
     e->cycles_more += bias;
     e->wrong_path_bias = wrong_path_shares(true); /* the wider, as a chip has no timed warming */
-    sampler_check_programs(sampler);
 }
 
 /* Warnings */
@@ -367,12 +366,9 @@ static struct results evaluate(struct sampler *sampler, const struct policy *pol
     conclude(sampler);
     warn_of_few_units(sampler);
     warn_of_calling_waits(sim);
-    if (sim->machines) {
-        backlog_check_machine_set(sampler->estimator, sim->machines, sim->launch.warnings);
+    backlog_check(sampler->estimator, sim->machines, sim->launch.warnings);
+    if (sim->machines)
         comparison_declare(sim->machines);
-    } else {
-        backlog_check(sampler->estimator, sim->launch.warnings);
-    }
     struct results results = gather_results(sampler, policy);
     double seconds = host_seconds() - sampler->began_at;
     results_evaluate(&results, sim->length.insns, seconds);

@@ -20,6 +20,7 @@ struct workers {
     uint64_t *start; /* the position of each task that has begun */
     size_t started, collected;
     size_t cores;
+    bool replayed; /* this is a worker that has replayed the program up to its task */
 };
 
 /* Each worker comes to hold its own copy of what the guest writes, so memory can limit them. */
@@ -37,7 +38,12 @@ static pid_t fork_view(void *self)
     return child;
 }
 
-/* The result begins with the number of instructions that the task ran at each level. */
+/* What every result begins with. */
+struct task_header {
+    uint64_t work[LEVEL_COUNT]; /* the instructions that the task ran at each level */
+    bool disturbed;             /* its worker replayed the program, or ran out of input */
+};
+
 static void run_task(void *self, size_t task, struct bytes *result)
 {
     struct workers *w = self;
@@ -46,9 +52,13 @@ static void run_task(void *self, size_t task, struct bytes *result)
     memcpy(earlier, sim->work, sizeof earlier);
     memset(sim->work, 0, sizeof sim->work);
 
-    bytes_write(result, sim->work, sizeof sim->work);
+    struct task_header header;
+    memset(&header, 0, sizeof header);
+    bytes_write(result, &header, sizeof header);
     w->tasks->run(w->tasks->self, task, result);
-    memcpy(result->data, sim->work, sizeof sim->work);
+    memcpy(header.work, sim->work, sizeof sim->work);
+    header.disturbed = w->replayed || sim->process->state == PROCESS_STOPPED;
+    memcpy(result->data, &header, sizeof header);
     memcpy(sim->work, earlier, sizeof earlier);
 }
 
@@ -56,6 +66,7 @@ static void replay_to_task(void *self, size_t task)
 {
     struct workers *w = self;
     w->sim->passes--; /* this is no further pass, and tasks take their seeds from its number */
+    w->replayed = true;
     sim_restart(w->sim);
     sim_run_to(w->sim, LEVEL_FAST, w->start[task]);
     if (w->tasks->restore)
@@ -65,7 +76,7 @@ static void replay_to_task(void *self, size_t task)
 struct workers *workers_open(struct sim *sim, const struct tasks *tasks)
 {
     struct workers *w = xcalloc(1, sizeof *w);
-    *w = (struct workers){.sim = sim, .tasks = tasks};
+    *w = (struct workers){.sim = sim, .tasks = tasks, .cores = cores_to_use(sim)};
     w->pool = worker_pool_create((struct worker_tasks){.run = run_task,
                                                        .fork = fork_view,
                                                        .rewind = replay_to_task,
@@ -93,13 +104,22 @@ void workers_make_room(struct workers *w)
     wait_for_workers(w, w->cores - 1);
 }
 
+/* A chip that has come to the same position by another way has its threads in another order. */
+static void warn_of_other_sample(const struct sim *sim, const char *cause)
+{
+    if (sim->chip)
+        warn(sim->launch.warnings, "%s, so this sample is not the one that its -seed usually gives",
+             cause);
+}
+
 bool workers_start_task(struct workers *w)
 {
     *APPEND(w->start, w->started) = w->sim->position;
     w->cores = cores_to_use(w->sim);
-    if (w->cores > 1 && host_memory_peak() <= BRIEF_FORK_BYTES_MAX &&
-        worker_pool_fork_task(w->pool))
+    bool worthwhile = w->cores > 1 && host_memory_peak() <= BRIEF_FORK_BYTES_MAX;
+    if ((worthwhile || w->sim->chip) && worker_pool_fork_task(w->pool))
         return true;
+    warn_of_other_sample(w->sim, "the host refused a worker process (see ulimit -u)");
     worker_pool_run_task(w->pool);
     return false;
 }
@@ -109,11 +129,13 @@ void workers_collect(struct workers *w)
     wait_for_workers(w, 0);
     for (; w->collected < w->started; w->collected++) {
         struct cursor *result = worker_pool_take(w->pool, w->collected);
-        uint64_t work[LEVEL_COUNT];
-        if (!result || !cursor_read(result, work, sizeof work))
+        struct task_header header;
+        if (!result || !cursor_read(result, &header, sizeof header))
             continue;
+        if (header.disturbed && w->sim->process->state != PROCESS_STOPPED)
+            warn_of_other_sample(w->sim, "a worker was killed or ran out of input");
         for (int level = 0; level < LEVEL_COUNT; level++)
-            w->sim->work[level] += work[level];
+            w->sim->work[level] += header.work[level];
         w->tasks->collect(w->tasks->self, w->collected, result);
     }
 }
@@ -141,7 +163,6 @@ static void dispatch(struct workers *w, size_t task)
 bool workers_run(struct sim *sim, const struct tasks *tasks)
 {
     struct workers *w = workers_open(sim, tasks);
-    w->cores = cores_to_use(sim);
     for (size_t task = 0; task < tasks->count; task++)
         dispatch(w, task);
     wait_for_workers(w, 0);

@@ -27,14 +27,15 @@ struct tasks {
     void (*restore)(void *self, size_t task);
 };
 
-/* Must not be used in the first pass. If the user interrupts, it collects nothing and is false. */
+/* For a replay on a single core. If the user interrupts, it collects nothing and returns false. */
 bool workers_run(struct sim *sim, const struct tasks *tasks);
 
 /* For a pass that finds its tasks as it goes, even the first. Each begins where the simulation is,
  * and `tasks` needs no list. The simulation must pass the end of one task before the next call. */
 struct workers *workers_open(struct sim *sim, const struct tasks *tasks);
 void workers_close(struct workers *workers);
-/* True if a worker has taken the next task, and false if the simulation has run it itself. */
+/* Returns true if a worker has taken the next task, and false if the simulation has run it itself.
+ * On a chip it always forks if the host lets it, and warns if a task could not run as planned. */
 bool workers_start_task(struct workers *workers);
 /* Waits until a core is free for the simulation. */
 void workers_make_room(struct workers *workers);

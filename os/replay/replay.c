@@ -80,3 +80,8 @@ void process_publish(struct process *process)
     if (process->files->live && process->files->journal)
         journal_pause(process->files->journal);
 }
+
+uint64_t process_host_questions(const struct process *process)
+{
+    return process->files->questions;
+}

@@ -27,5 +27,7 @@ pid_t process_fork(struct process *process);
 
 /* The parent calls this before it waits for a child, so that the two cannot wait for each other. */
 void process_publish(struct process *process);
+/* How many questions the process has put to the host. A worker may have to wait at each. */
+uint64_t process_host_questions(const struct process *process);
 
 #endif

@@ -13,33 +13,20 @@ struct async_task {
 
 struct async_tasks {
     struct sim *sim;
-    struct phase_profile *profile;
+    const struct sampling_frame *frame;
     struct sample *sample;
-    uint64_t detailed_warmup;
     struct async_task *task; /* all that have been started */
     size_t count;
-    char *tables; /* the image from which all uncollected tasks start; or null */
+    char *tables; /* on a single core, what all uncollected tasks start from */
     struct tasks tasks;
     struct workers *workers;
 };
 
-/* Closes the intervals before `interval` in the profile, but stops short of the last one's end by
- * the detailed warm-up of a unit. */
-static void run_up_to(struct async_tasks *a, enum level level, size_t interval)
+/* Runs and profiles the intervals before `end`, for a task that samples from `drawn` on. */
+static void run_up_to(struct async_tasks *a, enum level level, size_t end, size_t drawn)
 {
-    while (a->profile->intervals < interval && sim_running(a->sim)) {
-        size_t next = a->profile->intervals + 1;
-        sim_run_to(a->sim, level,
-                   next * INTERVAL_LENGTH + (next == interval ? 0 : a->detailed_warmup));
-        phase_profile_close_interval(a->profile);
-    }
-}
-
-static void finish_interval(struct async_tasks *a, enum level level,
-                            const struct drawn_interval *drawn)
-{
-    sim_run_to(a->sim, level, (drawn->interval + 1) * INTERVAL_LENGTH + a->detailed_warmup);
-    phase_profile_close_sampled_interval(a->profile, drawn->probability);
+    while (a->frame->profile->intervals < end && sim_running(a->sim))
+        frame_run_interval(a->frame, level, drawn);
 }
 
 /* Only the warming leaders are saved. The other machines copy their tables when they next need
@@ -73,50 +60,53 @@ static void run_async_task(void *self, size_t task, struct bytes *result)
     const struct drawn_interval *drawn = &a->task[task].drawn;
     struct callback tick = sim->tick;
     sim->tick = (struct callback){0}; /* as in a worker, so that reports see no difference */
-    run_up_to(a, LEVEL_WARM, drawn->interval);
-    if (sim_running(sim)) {
-        struct random random = random_stream(mix64(sim->launch.seed) + task, "errand units");
-        struct interval_sampler *interval_sampler = interval_sampler_create(
-            sim, a->profile->blocks->count, a->detailed_warmup, a->task[task].mean_proxy, random);
-        interval_sampler_run(interval_sampler, drawn->interval, drawn->units, result);
-        interval_sampler_destroy(interval_sampler);
-        finish_interval(a, LEVEL_FAST, drawn);
+    run_up_to(a, LEVEL_WARM, drawn->interval, drawn->interval);
+    struct interval_sampler *interval_sampler =
+        interval_sampler_create(a->frame, a->task[task].mean_proxy,
+                                random_stream(mix64(sim->launch.seed) + task, "errand units"));
+    for (size_t i = drawn->interval; i < drawn->interval + drawn->length && sim_running(sim); i++) {
+        interval_sampler_run(interval_sampler, i, drawn->units, result);
+        if (!sim->chip)
+            sim_run_to(sim, LEVEL_FAST, frame_end_of(a->frame, i));
+        phase_profile_close_interval(a->frame->profile);
     }
+    interval_sampler_destroy(interval_sampler);
     sim_leave_detail(sim);
     sim->tick = tick;
-    restore_tables(sim->machines, a->tables);
+    if (a->tables)
+        restore_tables(sim->machines, a->tables);
 }
 
 /* Only a worker calls this, so the profile that it changes is a copy. */
 static void restore_async_task(void *self, size_t task)
 {
     struct async_tasks *a = self;
-    struct block_counters block_counters = bbv_hashed_block_counters(a->profile->blocks);
+    struct block_counters block_counters = bbv_hashed_block_counters(a->frame->profile->blocks);
     sim_set_block_counters(a->sim, &block_counters);
-    a->profile->intervals = a->task[task].first_interval;
-    restore_tables(a->sim->machines, a->tables);
+    a->frame->profile->intervals = a->task[task].first_interval;
+    if (a->tables)
+        restore_tables(a->sim->machines, a->tables);
+    else
+        sim_reset_warm(a->sim);
 }
 
 static void collect_async_task(void *self, size_t task, struct cursor *result)
 {
     struct async_tasks *a = self;
-    if (cursor_left(result) > 0)
-        sample_add(a->sample, &a->task[task].drawn, result);
+    sample_add(a->sample, &a->task[task].drawn, result);
 }
 
-struct async_tasks *async_tasks_create(struct sim *sim, struct phase_profile *profile,
-                                       struct sample *sample, uint64_t detailed_warmup)
+struct async_tasks *async_tasks_create(struct sample *sample)
 {
     struct async_tasks *a = xcalloc(1, sizeof *a);
-    *a = (struct async_tasks){.sim = sim,
-                              .profile = profile,
+    *a = (struct async_tasks){.sim = sample->frame->sim,
+                              .frame = sample->frame,
                               .sample = sample,
-                              .detailed_warmup = detailed_warmup,
                               .tasks = {.run = run_async_task,
                                         .collect = collect_async_task,
                                         .restore = restore_async_task,
                                         .self = a}};
-    a->workers = workers_open(sim, &a->tasks);
+    a->workers = workers_open(a->sim, &a->tasks);
     return a;
 }
 
@@ -130,8 +120,13 @@ void async_tasks_destroy(struct async_tasks *a)
 
 void async_tasks_start(struct async_tasks *a, struct drawn_interval drawn, double mean_proxy)
 {
-    *APPEND(a->task, a->count) = (struct async_task){drawn, a->profile->intervals, mean_proxy};
+    *APPEND(a->task, a->count) =
+        (struct async_task){drawn, a->frame->profile->intervals, mean_proxy};
     sim_leave_detail(a->sim);
+    if (a->sim->chip) {
+        workers_start_task(a->workers);
+        return;
+    }
     for (size_t k = 0; k < a->sim->machines->leader_count; k++)
         machine_set_machine_to_warm(a->sim->machines, k);
     machine_set_reset_warm(a->sim->machines);
@@ -141,9 +136,12 @@ void async_tasks_start(struct async_tasks *a, struct drawn_interval drawn, doubl
         return;
     /* The worker reads the journal of this stretch, so the simulation must run it before it
      * waits. */
-    run_up_to(a, LEVEL_FAST, drawn.interval);
-    if (sim_running(a->sim))
-        finish_interval(a, LEVEL_FAST, &drawn);
+    run_up_to(a, LEVEL_FAST, drawn.interval + 1, drawn.interval);
+    workers_make_room(a->workers);
+}
+
+void async_tasks_make_room(struct async_tasks *a)
+{
     workers_make_room(a->workers);
 }
 

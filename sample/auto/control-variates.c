@@ -9,23 +9,23 @@ static const double WEIGHT_DISPERSION_MAX = 1;
 
 /* Predicts the units of one fold from the units of the others, so that no unit helps to predict
  * itself. Returns the prediction for all the intervals of the fold. */
-static double predict_fold(const struct control_variate_source *source, struct unit *unit,
-                           unsigned fold)
+static double predict_fold(const struct sample *sample, double penalty, unsigned fold)
 {
-    struct regression_row *others = xcalloc(source->count, sizeof *others);
+    struct regression_row *others = xcalloc(sample->count, sizeof *others);
     size_t count = 0;
-    for (size_t i = 0; i < source->count; i++)
-        if (source->fold_of[i] != fold)
-            others[count++] = source->observation[i];
+    for (size_t i = 0; i < sample->count; i++)
+        if (phase_profile_fold(sample->interval[i]) != fold)
+            others[count++] = sample->observation[i];
     double *cost = xcalloc(FEATURES, sizeof *cost);
-    regression_fit(others, count, source->penalty, FEATURES, cost);
+    regression_fit(others, count, penalty, FEATURES, cost);
 
-    for (size_t i = 0; i < source->count; i++)
-        if (source->fold_of[i] == fold)
-            unit[i].control_variate = regression_predict(&source->observation[i], cost);
+    for (size_t i = 0; i < sample->count; i++)
+        if (phase_profile_fold(sample->interval[i]) == fold)
+            sample->estimator->unit[i].control_variate =
+                regression_predict(&sample->observation[i], cost);
     double total = 0;
     for (size_t i = 0; i < FEATURES; i++)
-        total += cost[i] * (double)source->executed[fold][i];
+        total += cost[i] * (double)sample->frame->profile->executed[fold][i];
     free(cost);
     free(others);
     return total;
@@ -51,13 +51,13 @@ void conclude_without_control_variates(struct estimator *e, uint64_t length)
     estimator_conclude(e, length);
 }
 
-void conclude_with_control_variates(struct estimator *e,
-                                    const struct control_variate_source *source)
+void conclude_with_control_variates(const struct sample *sample, double penalty)
 {
+    struct estimator *e = sample->estimator;
     double total = 0;
     for (unsigned fold = 0; fold < FOLDS; fold++)
-        total += predict_fold(source, e->unit, fold);
-    for (size_t i = 0; i < source->count; i++)
+        total += predict_fold(sample, penalty, fold);
+    for (size_t i = 0; i < sample->count; i++)
         e->unit[i].control_variate -=
             total * (double)e->unit[i].length / (double)(e->length - e->exact_length);
     estimator_conclude(e, e->length);

@@ -9,21 +9,11 @@
 #ifndef SAMPLE_AUTO_CONTROL_VARIATES_H
 #define SAMPLE_AUTO_CONTROL_VARIATES_H
 
-#include "estimate/estimator.h"
-#include "estimate/regression.h"
-#include "sample/auto/phase-profile.h"
-
-struct control_variate_source {
-    const struct regression_row *observation; /* each unit's blocks, and its excess of cycles */
-    const unsigned *fold_of;
-    size_t count;
-    const uint64_t (*executed)[FEATURES]; /* by block, in all intervals of each fold */
-    double penalty;                       /* for regression_fit() */
-};
+#include "sample/auto/sample.h"
 
 void conclude_without_control_variates(struct estimator *e, uint64_t length);
-/* The estimator must first have been concluded without control variates. */
-void conclude_with_control_variates(struct estimator *e,
-                                    const struct control_variate_source *source);
+/* The estimator must first have been concluded without control variates, and the observations must
+ * have their values. `penalty` is for regression_fit(). */
+void conclude_with_control_variates(const struct sample *sample, double penalty);
 
 #endif

@@ -8,18 +8,19 @@
 #include "sram.h"
 #include "util/alloc.h"
 
-/* CPI proxy = BASE_CPI + stall cycles / instructions. It only sets inclusion probabilities, so a
- * poor proxy costs precision and never biases the estimate. */
+/* On a single core, CPI proxy = BASE_CPI + stall cycles / instructions. It only sets inclusion
+ * probabilities, so a poor proxy costs precision and never biases the estimate. */
 static const double BASE_CPI = 0.5, DIVIDE_CYCLES = 16, MISPREDICTION_CYCLES = 8;
-/* A segment is slow if its proxy is more than this many times the mean. */
+/* There, a segment is slow if its proxy is more than this many times the mean. */
 static const double SLOW_FACTOR = 2;
+/* On a chip, a fast segment has at least this share of the usual probability. */
+static const double FAST_FLOOR = 0.7;
 /* The weight of an earlier mean proxy, in segments. */
 static const double PRIOR_SEGMENTS = 256;
 
 struct interval_sampler {
     struct sim *sim;
-    const uint64_t *blocks;
-    uint64_t detailed_warmup;
+    const struct sampling_frame *frame;
     struct random random;
 
     double cumulative, next_point; /* see count_draws() */
@@ -28,13 +29,13 @@ struct interval_sampler {
     uint64_t divides;
     struct sum misses;       /* the miss counters, weighted by their penalties */
     uint64_t proxy_position; /* at the last update of the proxy, */
-    double stall_cycles;     /* and stall_cycles() then */
+    double proxy_cycles;     /* and proxy_cycles() then */
     double recent_proxy;
     double proxy_sum, segments; /* their ratio is the mean proxy */
 
     uint64_t *interval_start, *interval_end;
     uint64_t blocks_before[FEATURES];
-    struct feature feature[FEATURES];
+    struct feature feature[FEATURES + CORES_MAX]; /* see list_blocks() */
 };
 
 static void find_miss_counters(struct interval_sampler *s)
@@ -53,22 +54,22 @@ static void find_miss_counters(struct interval_sampler *s)
     }
 }
 
-struct interval_sampler *interval_sampler_create(struct sim *sim, const uint64_t *blocks,
-                                                 uint64_t detailed_warmup, double mean_proxy,
-                                                 struct random random)
+struct interval_sampler *interval_sampler_create(const struct sampling_frame *frame,
+                                                 double mean_proxy, struct random random)
 {
     struct interval_sampler *s = xcalloc(1, sizeof *s);
-    s->sim = sim;
-    s->blocks = blocks;
-    s->detailed_warmup = detailed_warmup;
+    struct sim *sim = s->sim = frame->sim;
+    s->frame = frame;
     s->random = random;
     s->next_point = random_fraction(&s->random);
-    s->warmer = machine_set_warmer(sim->machines);
     s->segments = mean_proxy > 0 ? PRIOR_SEGMENTS : 0;
     s->proxy_sum = mean_proxy * s->segments;
     s->interval_start = xcalloc(sim->stats->counter_count, sizeof *s->interval_start);
     s->interval_end = xcalloc(sim->stats->counter_count, sizeof *s->interval_end);
-    find_miss_counters(s);
+    if (!sim->chip) {
+        s->warmer = machine_set_warmer(sim->machines);
+        find_miss_counters(s);
+    }
     return s;
 }
 
@@ -97,13 +98,17 @@ static void count_divides(void *self, const struct trace *trace)
 
 static void warm_to(struct interval_sampler *s, uint64_t position)
 {
-    if (position > s->sim->position)
+    if (s->sim->chip)
+        sim_run_to(s->sim, LEVEL_WARM, position);
+    else if (position > s->sim->position)
         sim_warm_through(s->sim, &(struct trace_sink){count_divides, s},
                          position - s->sim->position);
 }
 
-static double stall_cycles(const struct interval_sampler *s)
+static double proxy_cycles(const struct interval_sampler *s)
 {
+    if (s->sim->chip)
+        return (double)s->sim->elapsed.cycles;
     double cycles = DIVIDE_CYCLES * (double)s->divides;
     for (size_t i = 0; i < s->misses.count; i++)
         cycles +=
@@ -114,22 +119,30 @@ static double stall_cycles(const struct interval_sampler *s)
 static void update_proxy(struct interval_sampler *s)
 {
     /* The last unit may have taken the simulation past some segments already. */
-    double length = (double)(s->sim->position - s->proxy_position), stalls = stall_cycles(s);
-    if (length < SEGMENT_LENGTH / 2.0)
+    double length = (double)(s->sim->position - s->proxy_position), cycles = proxy_cycles(s);
+    double segments = length / (double)s->frame->segment;
+    if (segments < 0.5)
         return;
-    s->recent_proxy = BASE_CPI + (stalls - s->stall_cycles) / length;
-    s->stall_cycles = stalls;
+    s->recent_proxy = (s->sim->chip ? 0 : BASE_CPI) + (cycles - s->proxy_cycles) / length;
+    s->proxy_cycles = cycles;
     s->proxy_position = s->sim->position;
-    s->proxy_sum += s->recent_proxy * length / SEGMENT_LENGTH;
-    s->segments += length / SEGMENT_LENGTH;
+    s->proxy_sum += s->recent_proxy * segments;
+    s->segments += segments;
 }
 
-/* p = units / segments * max(1, recent proxy / (SLOW_FACTOR * mean proxy)), and at most 1. */
+/* The inclusion probability of the next segment is units / segments, times a factor that follows
+ * the recent proxy over the mean proxy. */
 static double probability_of_unit(const struct interval_sampler *s, double units)
 {
-    double slowness =
-        s->segments > 0 ? s->recent_proxy / (SLOW_FACTOR * interval_sampler_mean_proxy(s)) : 0;
-    return fmin(1, units / SEGMENTS_IN_INTERVAL * fmax(1, slowness));
+    const struct sampling_frame *frame = s->frame;
+    double usual = units / frame_segments(frame), mean = interval_sampler_mean_proxy(s);
+    double slowness = mean > 0 ? s->recent_proxy / mean : 0;
+    if (!s->sim->chip)
+        return fmin(1, usual * fmax(1, slowness / SLOW_FACTOR));
+    double probability = usual * fmin(fmax(slowness, FAST_FLOOR), s->sim->cores);
+    /* If units and their warm-up would keep the chip in detail anyway, all may be measured. */
+    double in_detail = probability * (double)(frame->detailed_warmup + frame->unit);
+    return in_detail < (double)frame->segment ? probability : 1;
 }
 
 /* Systematic sampling with unequal probabilities: sum the inclusion probabilities, and draw a
@@ -145,21 +158,35 @@ static uint32_t count_draws(struct interval_sampler *s, double probability)
     return draws;
 }
 
+/* Lists the work in each bucket since `blocks_before`, and returns the length of the list. On many
+ * cores an amount can be too large for one entry, and then takes several. */
+static uint32_t list_blocks(struct interval_sampler *s, const uint64_t *blocks)
+{
+    uint32_t count = 0;
+    for (size_t i = 0; i < FEATURES; i++) {
+        uint64_t work = blocks[i] - s->blocks_before[i];
+        for (uint16_t amount; (amount = (uint16_t)min_u64(work, UINT16_MAX)); work -= amount)
+            s->feature[count++] = (struct feature){(uint16_t)i, amount};
+    }
+    return count;
+}
+
 static void measure_unit(struct interval_sampler *s, uint64_t segment, struct unit_record record,
                          struct bytes *result)
 {
-    uint64_t start = segment + UNIT_LENGTH * random_below(&s->random, SEGMENT_LENGTH / UNIT_LENGTH);
+    const struct sampling_frame *frame = s->frame;
+    const uint64_t *blocks = frame->profile->blocks->count;
+    uint64_t start = segment + frame->unit * random_below(&s->random, frame->segment / frame->unit);
     warm_to(s, start);
     sim_run_to(s->sim, LEVEL_WARM, start + sim_timed_warming_length(s->sim));
-    sim_run_to(s->sim, LEVEL_DETAIL, start + s->detailed_warmup);
-    memcpy(s->blocks_before, s->blocks, sizeof s->blocks_before);
-    struct measurement measured = sim_measure(s->sim, UNIT_LENGTH);
+    sim_run_to(s->sim, LEVEL_DETAIL, start + frame->detailed_warmup);
+    memcpy(s->blocks_before, blocks, sizeof s->blocks_before);
+    /* A chip overshoots a little, which must not add up over adjoining units. */
+    uint64_t end = start + frame->detailed_warmup + frame->unit;
+    struct measurement measured = sim_measure(s->sim, end - min_u64(end, s->sim->position));
     if (measured.length == 0)
         return;
-    for (size_t i = 0; i < FEATURES; i++)
-        if (s->blocks[i] != s->blocks_before[i])
-            s->feature[record.features++] =
-                (struct feature){(uint16_t)i, (uint16_t)(s->blocks[i] - s->blocks_before[i])};
+    record.features = list_blocks(s, blocks);
     record.position = measured.position;
     record.length = measured.length;
     record.notes = measured.notes.size;
@@ -174,16 +201,16 @@ void interval_sampler_run(struct interval_sampler *s, size_t interval, double un
 {
     const struct stats *stats = s->sim->stats;
     stats_snapshot(stats, s->interval_start);
-    s->stall_cycles = stall_cycles(s);
+    s->proxy_cycles = proxy_cycles(s);
     s->proxy_position = s->sim->position;
-    uint64_t end = (interval + 1) * INTERVAL_LENGTH;
-    for (uint64_t segment = interval * INTERVAL_LENGTH; segment < end && sim_running(s->sim);
-         segment += SEGMENT_LENGTH) {
+    uint64_t end = (interval + 1) * s->frame->interval;
+    for (uint64_t segment = interval * s->frame->interval; segment < end && sim_running(s->sim);
+         segment += s->frame->segment) {
         struct unit_record record = {.probability = probability_of_unit(s, units)};
         record.draws = count_draws(s, record.probability);
         if (record.draws > 0)
             measure_unit(s, segment, record, result);
-        warm_to(s, segment + SEGMENT_LENGTH);
+        warm_to(s, segment + s->frame->segment);
         update_proxy(s);
     }
 

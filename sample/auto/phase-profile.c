@@ -48,6 +48,8 @@ void phase_profile_close_interval(struct phase_profile *profile)
     if (!profile->in_phase[phase])
         profile->in_phase[phase] = xcalloc(FEATURES, sizeof(uint64_t));
     uint64_t *in_fold = profile->executed[phase_profile_fold(profile->intervals)];
+    const struct drawn_interval *drawn = &profile->drawn;
+    bool sampled = profile->intervals - drawn->interval < drawn->length;
     for (size_t i = 0; i < FEATURES; i++) {
         uint64_t executed = profile->blocks->count[i] - profile->counted[i];
         if (executed == 0)
@@ -55,16 +57,9 @@ void phase_profile_close_interval(struct phase_profile *profile)
         in_fold[i] += executed;
         profile->in_phase[phase][i] += executed;
         profile->counted[i] += executed;
+        profile->sampled[i] += sampled ? (double)executed / drawn->probability : 0;
     }
     *APPEND(profile->phase, profile->intervals) = (uint8_t)phase;
-}
-
-void phase_profile_close_sampled_interval(struct phase_profile *profile, double probability)
-{
-    for (size_t i = 0; i < FEATURES; i++)
-        profile->sampled[i] +=
-            (double)(profile->blocks->count[i] - profile->counted[i]) / probability;
-    phase_profile_close_interval(profile);
 }
 
 struct draw {
@@ -81,7 +76,7 @@ static void add_drawn(struct draw *draw, size_t interval, double probability,
     double units = fmax(draw->units_in_interval / probability, UNITS_IN_INTERVAL_MIN);
     units = fmax(units, (double)UNITS_IN_PHASE_MIN / (double)taken_from_phase);
     *APPEND(draw->drawn, draw->count) =
-        (struct drawn_interval){interval, probability, draw->strata, units};
+        (struct drawn_interval){interval, 1, probability, draw->strata, .units = units};
 }
 
 static void draw_from_phase(struct draw *draw, const size_t *interval, size_t intervals,

@@ -9,10 +9,18 @@
 #include "util/random.h"
 
 enum {
-    INTERVAL_LENGTH = 1 << 20,
     FEATURES = 4096, /* blocks are hashed into this many buckets */
     FOLDS = 5,       /* for cross-validation; interval i is in fold i % FOLDS */
     PHASE_PROFILE_PHASES_MAX = 64,
+};
+
+/* A cluster that was drawn in the first stage. It is one interval, or on a chip perhaps several. */
+struct drawn_interval {
+    size_t interval, length;
+    double probability; /* its inclusion probability */
+    uint32_t stratum;
+    double units;    /* the expected number to measure in each interval */
+    bool truly_warm; /* the warm bits were last reset only to calibrate, with nothing skipped */
 };
 
 struct phase_profile {
@@ -26,15 +34,8 @@ struct phase_profile {
     uint64_t counted[FEATURES];                   /* in all intervals */
     uint64_t executed[FOLDS][FEATURES];           /* in each fold */
     uint64_t *in_phase[PHASE_PROFILE_PHASES_MAX]; /* in each phase */
-    double sampled[FEATURES]; /* `counted`, as estimated from the pilot's sampled intervals */
-};
-
-/* An interval that was drawn in the first stage. */
-struct drawn_interval {
-    size_t interval;
-    double probability; /* its inclusion probability */
-    uint32_t stratum;
-    double units; /* the expected number to measure in it */
+    double sampled[FEATURES];    /* `counted`, as estimated from the pilot's sampled intervals */
+    struct drawn_interval drawn; /* the pilot sets this to its latest, before that is closed */
 };
 
 struct phase_profile *phase_profile_create(size_t first);
@@ -42,8 +43,6 @@ void phase_profile_destroy(struct phase_profile *profile);
 
 /* Call this at the end of each interval. */
 void phase_profile_close_interval(struct phase_profile *profile);
-/* The same for an interval that the pilot drew with this inclusion probability. */
-void phase_profile_close_sampled_interval(struct phase_profile *profile, double probability);
 
 static inline unsigned phase_profile_fold(size_t interval)
 {

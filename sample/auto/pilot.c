@@ -10,6 +10,9 @@
 
 enum {
     CALIBRATIONS_IN_DOUBLING = 4,
+    STALE_AFTER = 3, /* times the warm-up: a curve this long has no more to show */
+
+    /* The rest are for a single core. */
     WARM_DIVISOR = 100, /* a calibration warms for at most the run so far, divided by this */
     UNITS_IN_EARLY_INTERVAL = 12,
     /* Sampling one interval takes about as long as fast-forwarding this many, so with periods of
@@ -22,7 +25,7 @@ enum {
  * costs little beside the warm-up of its interval. */
 static const double UNITS_SURPLUS = 1.8;
 
-/* The cold gap of each successive interval, after one fast-forward. */
+/* The cold gap of each successive interval, after the warm bits were reset. */
 struct warming_curve {
     double weight; /* the number of intervals that the curve represents */
     double *cost;  /* in cycles */
@@ -30,17 +33,25 @@ struct warming_curve {
 };
 
 struct pilot {
-    struct sampler *sampler;
+    struct sim *sim;
+    const struct sampling_frame *frame;
     struct phase_profile *profile;
     struct sample *sample;
+    const struct pilot_parameters *parameters;
+    struct single_pass *single_pass; /* null on a single core */
     struct interval_sampler *interval_sampler;
-    struct random random;
     struct async_tasks *async_tasks;
-    struct pilot_parameters parameters;
+    struct random random;
+    size_t async_end; /* the interval after those of the latest asynchronous task */
+
+    struct warmup *given;    /* on a chip, the strategy that -warm names; or null */
     uint64_t warm_intervals; /* the present estimate of the warm-up needed */
+    size_t age;              /* the intervals warmed since the warm bits were reset */
+    bool truly_warm;         /* nothing was skipped at that reset */
+    size_t curve_weight;     /* for a curve that begins in this period; 0 if none should */
+    bool recording;          /* the last curve began at that reset */
     struct warming_curve *curve;
     size_t curves;
-    bool skipped; /* the last interval was fast-forwarded, so a new curve begins */
 };
 
 /* The cold gap of an interval after `age` intervals of warming, smoothed over ages up to 1.5 times
@@ -56,89 +67,150 @@ static double cost_at(const struct warming_curve *curve, uint64_t age)
     return sum / (double)(to - from) * (age < to ? 1 : (double)to / (double)(age + 1));
 }
 
-/* The shortest warm-up after which the weighted mean of the curves is within the tolerance. */
+/* The shortest warm-up after which the weighted mean of the curves is within the tolerance.
+ *
+ * On a chip a shorter curve is left out at any age that a longer one has reached. Its first
+ * intervals have a gap far above the tolerance, and extrapolating from those would keep the warm-up
+ * long. */
 static uint64_t intervals_to_warm(const struct pilot *p)
 {
-    estimator_conclude(p->sampler->estimator, p->sampler->sim->position);
-    const struct estimator *e = p->sampler->estimator;
-    double allowed = p->parameters.tolerance * INTERVAL_LENGTH *
-                     stat_value(stats_find(e->stats, "sim_CPI"), e->total);
+    struct estimator *e = p->sample->estimator;
+    estimator_conclude(e, p->sim->position);
+    double cycles =
+        stat_value(stats_find(e->stats, "sim_cycle"), e->total) * working_cores(e, p->sim);
+    double allowed =
+        p->parameters->tolerance * (double)p->frame->interval * cycles / (double)e->length;
+    size_t longest = 0;
+    for (size_t i = 0; i < p->curves && p->single_pass; i++)
+        longest = max_u64(longest, p->curve[i].intervals);
     for (uint64_t age = 1;; age += age / 4 + 1) {
         double excess = 0;
         for (size_t i = 0; i < p->curves; i++)
-            excess += p->curve[i].weight * (cost_at(&p->curve[i], age) - allowed);
+            if (age < p->curve[i].intervals || age >= longest)
+                excess += p->curve[i].weight * (cost_at(&p->curve[i], age) - allowed);
         if (excess <= 0 || age > p->profile->intervals)
             return age;
     }
 }
 
-static void skip_to(struct pilot *p, size_t interval)
+static bool is_before(const struct pilot *p, size_t interval)
 {
-    struct sim *sim = p->sampler->sim;
-    while (p->profile->intervals < interval && sim_running(sim)) {
-        warmup_skip(sim,
-                    (p->profile->intervals + 1) * INTERVAL_LENGTH + p->parameters.detailed_warmup);
+    return p->profile->intervals < interval && sim_running(p->sim);
+}
+
+static bool meets_new_code(const struct pilot *p)
+{
+    return p->single_pass && single_pass_meets_new_code(p->single_pass);
+}
+
+/* Fast-forwards, or follows the strategy of -warm. Returns false if it stops at new code. */
+static bool skip_to(struct pilot *p, size_t interval)
+{
+    while (is_before(p, interval)) {
+        uint64_t end = frame_end_of(p->frame, p->profile->intervals);
+        if (p->given)
+            warmup_toward(p->given, interval * p->frame->interval, end);
+        else
+            warmup_skip(p->sim, end);
         phase_profile_close_interval(p->profile);
-        p->skipped = true;
+        p->age = 0;
+        p->truly_warm = false;
+        if (meets_new_code(p))
+            return false;
     }
+    return true;
+}
+
+/* Call this after each interval that is warmed, with cold_cycles() from before it. */
+static void extend_curve(struct pilot *p, double cold_before)
+{
+    /* An interval that the end of the run cut short would look warmer than it is. */
+    if (!sim_running(p->sim))
+        return;
+    if (p->age++ == 0 && (p->recording = p->curve_weight > 0))
+        APPEND(p->curve, p->curves)->weight = (double)p->curve_weight;
+    if (p->recording) {
+        struct warming_curve *curve = &p->curve[p->curves - 1];
+        *APPEND(curve->cost, curve->intervals) = cold_cycles(p->sim) - cold_before;
+    }
+}
+
+/* Returns false if it stops at new code. */
+static bool warm_to(struct pilot *p, size_t interval, const struct drawn_interval *drawn)
+{
+    while (is_before(p, interval)) {
+        double cold = cold_cycles(p->sim);
+        frame_run_interval(p->frame, LEVEL_WARM, drawn->interval);
+        extend_curve(p, cold);
+        if (meets_new_code(p))
+            return false;
+    }
+    return true;
 }
 
 static void sample_here(struct pilot *p, const struct drawn_interval *drawn)
 {
     struct bytes result = {0};
-    interval_sampler_run(p->interval_sampler, drawn->interval, drawn->units, &result);
+    while (is_before(p, drawn->interval + drawn->length)) {
+        double cold = cold_cycles(p->sim);
+        interval_sampler_run(p->interval_sampler, p->profile->intervals, drawn->units, &result);
+        phase_profile_close_interval(p->profile);
+        extend_curve(p, cold);
+    }
     async_tasks_collect(p->async_tasks);
     struct cursor units = cursor_over(&result);
     sample_add(p->sample, drawn, &units);
     bytes_free(&result);
-    phase_profile_close_sampled_interval(p->profile, drawn->probability);
 }
 
-/* Warms the next interval, samples it if it is the one drawn, and extends the latest curve. */
-static void enter_interval(struct pilot *p, const struct drawn_interval *drawn, size_t weight)
+/* The length is fixed in advance: stopping when the tables look warm would move the sample into
+ * quiet code. On a single core a calibration warms for twice what seems to be needed, so that its
+ * curve can show whether that is enough. On a chip the cluster itself extends the curve. */
+static size_t warm_length(const struct pilot *p, const struct drawn_interval *drawn)
 {
-    struct sim *sim = p->sampler->sim;
-    double cost = cold_cycles(sim);
-    if (p->profile->intervals == drawn->interval) {
-        sample_here(p, drawn);
-    } else {
-        size_t next = p->profile->intervals + 1;
-        sim_run_to(sim, LEVEL_WARM,
-                   next * INTERVAL_LENGTH +
-                       (next == drawn->interval ? 0 : p->parameters.detailed_warmup));
-        phase_profile_close_interval(p->profile);
+    if (p->single_pass || p->curve_weight == 0)
+        return p->given ? 0 : p->warm_intervals;
+    return min_u64(2 * p->warm_intervals, drawn->interval / WARM_DIVISOR + 1);
+}
+
+/* Warms up for the drawn cluster and samples it. Returns false if it meets new code on the way. */
+static bool sample_drawn(struct pilot *p, struct drawn_interval drawn, bool async)
+{
+    if (!skip_to(p, drawn.interval - min_u64(warm_length(p, &drawn), drawn.interval)))
+        return false;
+    /* A chip skips nothing until the warm-up is known to fit in a period. Meanwhile, resetting the
+     * warm bits starts a curve and loses nothing. */
+    if (p->single_pass && p->curve_weight > 0 && p->age > STALE_AFTER * p->warm_intervals) {
+        sim_reset_warm(p->sim);
+        p->age = 0;
+        p->truly_warm = true;
     }
+    if (!warm_to(p, p->async_end, &drawn))
+        return false;
+    async_tasks_make_room(p->async_tasks);
+    if (!async && !warm_to(p, drawn.interval, &drawn))
+        return false;
 
-    /* An interval that the end of the run cut short would look warmer than it is. */
-    if (!sim_running(sim))
-        return;
-    if (p->skipped)
-        APPEND(p->curve, p->curves)->weight = (double)weight;
-    p->skipped = false;
-    if (p->curves > 0) {
-        struct warming_curve *curve = &p->curve[p->curves - 1];
-        *APPEND(curve->cost, curve->intervals) = cold_cycles(sim) - cost;
+    drawn.truly_warm = p->truly_warm;
+    p->profile->drawn = drawn;
+    if (!async) {
+        sample_here(p, &drawn);
+    } else if (sim_running(p->sim)) {
+        async_tasks_start(p->async_tasks, drawn, interval_sampler_mean_proxy(p->interval_sampler));
+        p->async_end = drawn.interval + drawn.length;
+        p->age = p->single_pass ? p->age : 0;
     }
+    return true;
 }
 
-/* The warm-up is twice what seems to be needed, so that the curve can show whether that is enough.
- * Its length is fixed in advance: stopping when the tables look warm would move the sample into
- * quiet code. */
-static void sample_and_calibrate(struct pilot *p, const struct drawn_interval *drawn, size_t weight)
+static void calibrate(struct pilot *p)
 {
-    uint64_t warm = min_u64(2 * p->warm_intervals, drawn->interval / WARM_DIVISOR + 1);
-    skip_to(p, drawn->interval - min_u64(warm, drawn->interval));
-    while (p->profile->intervals <= drawn->interval && sim_running(p->sampler->sim))
-        enter_interval(p, drawn, weight);
-    p->warm_intervals = intervals_to_warm(p);
-}
-
-static void start_async_task(struct pilot *p, const struct drawn_interval *drawn)
-{
-    skip_to(p, drawn->interval - p->warm_intervals);
-    if (sim_running(p->sampler->sim))
-        async_tasks_start(p->async_tasks, *drawn, interval_sampler_mean_proxy(p->interval_sampler));
-    p->skipped = true;
+    if (p->single_pass)
+        sample_conclude(p->sample, p->sim->position);
+    if (!p->given)
+        p->warm_intervals = intervals_to_warm(p);
+    if (p->single_pass)
+        single_pass_resize(p->single_pass, p->warm_intervals);
 }
 
 static size_t calibration_period(size_t start)
@@ -146,75 +218,97 @@ static size_t calibration_period(size_t start)
     return max_u64(((size_t)1 << log2_u64(start)) / CALIBRATIONS_IN_DOUBLING, 1);
 }
 
-/* The length in intervals of the period that begins at `start`. The run may end at any moment, so
- * the period must be short enough that periods of this length would give a complete sample of the
- * run so far. */
-static size_t period_at(const struct pilot *p, size_t start)
+/* Plans the period that begins at `start` on a single core. The run may end at any moment, so
+ * periods of this length must be enough for a complete sample of the run so far. Under -warm a
+ * replay is needed in any case, and the pilot only calibrates. */
+static struct period plan_period(const struct pilot *p, size_t start)
 {
-    if (p->parameters.intervals == 0)
-        return calibration_period(start);
+    const struct pilot_parameters *least = p->parameters;
+    struct period period = {calibration_period(start), 1, .units = UNITS_IN_EARLY_INTERVAL};
+    if (least->warm_given)
+        return period;
     size_t affordable = max_u64(ASYNC_TASK_PERIOD, PERIOD_IN_WARM_UPS * (p->warm_intervals + 1));
-    size_t enough = (size_t)((double)start / p->parameters.intervals);
-    return min_u64(calibration_period(start), max_u64(affordable, enough));
+    size_t length = max_u64(affordable, (size_t)((double)start / least->intervals));
+    period.async = length < period.clusters;
+    period.clusters = min_u64(period.clusters, length);
+    double units = fmax(UNITS_SURPLUS * least->units / least->intervals, period.units);
+    if (period.clusters >= ASYNC_TASK_PERIOD)
+        period.units = fmin(units, frame_segments(p->frame));
+    return period;
 }
 
-static double units_in_interval(const struct pilot *p, size_t period)
-{
-    if (p->parameters.intervals == 0 || period < ASYNC_TASK_PERIOD)
-        return UNITS_IN_EARLY_INTERVAL;
-    double units = UNITS_SURPLUS * p->parameters.units / p->parameters.intervals;
-    return fmin(fmax(units, UNITS_IN_EARLY_INTERVAL), SEGMENTS_IN_INTERVAL);
-}
-
+/* Successive periods are paired into strata, for the variance between them. */
 static void sample_to_the_end(struct pilot *p, struct pilot_results *results)
 {
-    size_t start = p->profile->first, next_calibration = start, widest = 0;
+    size_t start = p->profile->first, next_calibration = start, longest = 0;
     double intervals_per_unit = 0;
-    for (uint32_t periods = 0; sim_running(p->sampler->sim); periods++) {
-        size_t period = period_at(p, start);
-        struct drawn_interval drawn = {start + random_below(&p->random, period), 1 / (double)period,
-                                       periods / 2, units_in_interval(p, period)};
-        if (start >= next_calibration || period == calibration_period(start)) {
-            sample_and_calibrate(p, &drawn, calibration_period(start));
-            next_calibration = start + calibration_period(start);
-        } else {
-            start_async_task(p, &drawn);
+    for (uint32_t periods = 0; sim_running(p->sim);) {
+        size_t room = next_calibration - min_u64(start, next_calibration);
+        struct period period = p->single_pass
+                                   ? single_pass_plan_period(p->single_pass, start,
+                                                             p->warm_intervals, p->given ? 0 : room)
+                                   : plan_period(p, start);
+        bool calibrates = room == 0 || (!p->single_pass && !period.async);
+        p->curve_weight = calibrates && !p->given ? calibration_period(start) : 0;
+        struct drawn_interval drawn = {
+            .interval = start + period.cluster_length * random_below(&p->random, period.clusters),
+            .length = period.cluster_length,
+            .probability = 1 / (double)period.clusters,
+            .stratum = periods / 2,
+            .units = period.units};
+        if (!sample_drawn(p, drawn, period.async && !calibrates)) {
+            start = max_u64(p->profile->intervals, p->async_end);
+            continue;
         }
-        widest = max_u64(widest, period);
-        intervals_per_unit += (double)period / drawn.units;
-        start += period;
+        if (calibrates) {
+            calibrate(p);
+            next_calibration = start + calibration_period(start);
+        }
+        longest = max_u64(longest, period.clusters);
+        intervals_per_unit += (double)period.clusters / period.units;
+        start += period.clusters * period.cluster_length;
+        periods++;
     }
     results->units_in_interval = (double)(start - p->profile->first) / intervals_per_unit;
-    if (p->parameters.intervals > 0 && widest >= ASYNC_TASK_PERIOD)
-        results->effective_intervals = (double)p->profile->intervals / (double)widest;
+    if (!p->parameters->warm_given && longest >= ASYNC_TASK_PERIOD)
+        results->effective_intervals = (double)p->profile->intervals / (double)longest;
 }
 
-struct pilot_results pilot_run(struct sampler *sampler, struct phase_profile *profile,
-                               struct sample *sample, struct pilot_parameters parameters)
+struct pilot_results pilot_run(struct sample *sample, const struct pilot_parameters *parameters)
 {
-    struct sim *sim = sampler->sim;
-    struct pilot p = {.sampler = sampler,
-                      .profile = profile,
+    const struct sampling_frame *frame = sample->frame;
+    struct sim *sim = frame->sim;
+    struct warmup *given =
+        parameters->warm_given ? warmup_create(sim, (struct warmup_plan){0}) : NULL;
+    bool continuous =
+        warmup_chosen(sim->options, (struct warmup_plan){0}).strategy == WARM_CONTINUOUS;
+    uint64_t given_length = continuous ? TO_THE_END : given ? warmup_distance(given) : 0;
+    struct pilot p = {.sim = sim,
+                      .frame = frame,
+                      .profile = frame->profile,
                       .sample = sample,
-                      .random = random_stream(sim->launch.seed, "pilot cells"),
-                      .async_tasks =
-                          async_tasks_create(sim, profile, sample, parameters.detailed_warmup),
                       .parameters = parameters,
-                      .warm_intervals = 1};
-    struct block_counters block_counters = bbv_hashed_block_counters(profile->blocks);
+                      .single_pass = parameters->single_pass,
+                      .interval_sampler = interval_sampler_create(
+                          frame, 0, random_stream(sim->launch.seed, "pilot units")),
+                      .async_tasks = async_tasks_create(sample),
+                      .random = random_stream(sim->launch.seed, "pilot cells"),
+                      .given = sim->chip ? given : NULL,
+                      .warm_intervals = sim->chip && given ? given_length / frame->interval : 1,
+                      .age = SIZE_MAX / 2};
+    struct block_counters block_counters = bbv_hashed_block_counters(p.profile->blocks);
     sim_set_block_counters(sim, &block_counters);
-    p.interval_sampler =
-        interval_sampler_create(sim, profile->blocks->count, parameters.detailed_warmup, 0,
-                                random_stream(sim->launch.seed, "pilot units"));
     struct pilot_results results = {0};
     sample_to_the_end(&p, &results);
     async_tasks_collect(p.async_tasks);
     sim_set_block_counters(sim, NULL);
 
-    results.warm_intervals = intervals_to_warm(&p);
+    results.warm = given ? given_length : intervals_to_warm(&p) * frame->interval;
     results.mean_proxy = interval_sampler_mean_proxy(p.interval_sampler);
     async_tasks_destroy(p.async_tasks);
     interval_sampler_destroy(p.interval_sampler);
+    if (given)
+        warmup_destroy(given);
     for (size_t i = 0; i < p.curves; i++)
         free(p.curve[i].cost);
     free(p.curve);

@@ -3,35 +3,36 @@
  *
  * It divides the run into *periods*, and draws one interval at random from each. Periods lengthen
  * as the run grows, so that there is a usable estimate whenever it ends. Four times in each
- * doubling of the run, the pilot also *calibrates* the warm-up: it warms for twice the present
- * length, and records from the warm bits how the cost of cold accesses falls.
+ * doubling of the run, the pilot also *calibrates* the warm-up: it records from the warm bits how
+ * the cold gap (estimate/cold-start-bias.h) falls as the tables warm, and sets the warm-up to the
+ * length at which that is tolerable. Intervals that are drawn between calibrations go to
+ * asynchronous tasks (async-tasks.h).
  *
- * After about a billion instructions it draws further intervals between those, and samples them in
- * asynchronous tasks (async-tasks.h). The sample of a long run is then complete when the run
- * ends. */
+ * On a single core there are only calibrations for the first billion instructions, since a replay
+ * samples a short run more cheaply. On a chip, single-pass.h plans the periods. */
 #ifndef SAMPLE_AUTO_PILOT_H
 #define SAMPLE_AUTO_PILOT_H
 
-#include "sample/auto/sample.h"
-#include "sample/policy.h"
+#include "sample/auto/single-pass.h"
+
+/* The cold gap that the warm-up is sized for, as a share of the error target. */
+static const double COLD_PLANNED = 0.45;
 
 struct pilot_parameters {
-    uint64_t detailed_warmup; /* as for interval_sampler_create() */
-    double tolerance;         /* the cold gap to aim for, as a share of the cycles */
-    /* The minimum size of a complete sample. With no intervals, the pilot only calibrates. */
-    double intervals, units;
+    double tolerance;                /* the cold gap to aim for, as a share of the cycles */
+    bool warm_given;                 /* -warm names a strategy, which replaces the calibrated one */
+    double intervals, units;         /* on a single core, the minimum size of a complete sample */
+    struct single_pass *single_pass; /* on a chip; otherwise null */
 };
 
 struct pilot_results {
-    uint64_t warm_intervals; /* the functional warming that keeps the cold gap within tolerance */
-    double mean_proxy;
+    uint64_t warm;              /* the length of functional warming that an interval needs */
+    double mean_proxy;          /* see interval_sampler_mean_proxy() */
     double units_in_interval;   /* on average over the run */
     double effective_intervals; /* the run's length over its longest period; 0 for a short run */
 };
 
-/* The simulation must be `detailed_warmup` instructions into the first interval of the profile, and
- * still in detail. */
-struct pilot_results pilot_run(struct sampler *sampler, struct phase_profile *profile,
-                               struct sample *sample, struct pilot_parameters parameters);
+/* The simulation must be at the start of the profile's first interval, and still in detail. */
+struct pilot_results pilot_run(struct sample *sample, const struct pilot_parameters *parameters);
 
 #endif

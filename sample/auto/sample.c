@@ -9,15 +9,15 @@
 #include "sample/auto/control-variates.h"
 #include "util/alloc.h"
 
-/* Shrinks a block's coefficient towards zero until the units hold about a hundred of its
- * instructions (the square root of the penalty). */
-static const double RIDGE_PENALTY = 1e4;
+/* The ridge penalty shrinks a block's coefficient towards zero until the units hold about its
+ * square root in instructions of that block. A chip's units are longer and noisier. */
+static const double RIDGE_PENALTY = 1e4, CHIP_RIDGE_PENALTY = 1e6;
 
-struct sample sample_open(const struct sim *sim, struct estimator *estimator)
+struct sample sample_open(const struct sampling_frame *frame, struct estimator *estimator)
 {
-    return (struct sample){.sim = sim,
+    return (struct sample){.frame = frame,
                            .estimator = estimator,
-                           .totals = xcalloc(sim->stats->counter_count, sizeof(double))};
+                           .totals = xcalloc(estimator->stats->counter_count, sizeof(double))};
 }
 
 void sample_close(struct sample *sample)
@@ -29,19 +29,21 @@ void sample_close(struct sample *sample)
     free(sample->totals);
 }
 
-void sample_add(struct sample *sample, const struct drawn_interval *drawn, struct cursor *result)
+static void add_interval(struct sample *sample, const struct drawn_interval *drawn, size_t interval,
+                         struct cursor *result)
 {
     struct estimator *e = sample->estimator;
     size_t width = e->stats->counter_count;
     uint64_t *counters = xcalloc(width, sizeof *counters);
-    uint32_t cluster = estimator_add_cluster(e, drawn->probability, drawn->stratum);
     struct unit_record record;
     while (cursor_read(result, &record, sizeof record) && get_numbers(result, counters, width) &&
            record.length > 0) {
         struct feature *feature = xcalloc(record.features, sizeof *feature);
         cursor_read(result, feature, record.features * sizeof *feature);
+        for (size_t i = 0; i < record.features; i++)
+            sample->seen[feature[i].index] = true;
         sample->interval = xgrow(sample->interval, sample->count, sizeof *sample->interval);
-        sample->interval[sample->count] = drawn->interval;
+        sample->interval[sample->count] = interval;
         *APPEND(sample->observation, sample->count) =
             (struct regression_row){feature, record.features, 0};
 
@@ -53,13 +55,23 @@ void sample_add(struct sample *sample, const struct drawn_interval *drawn, struc
                                        counters,
                                        {cursor_take(result, record.notes), record.notes}};
         struct unit *unit = estimator_add(e, measured, (uint32_t)(e->unit_count / 2));
-        unit->cluster = cluster;
-        unit->probability = record.probability * UNIT_LENGTH / SEGMENT_LENGTH;
+        unit->cluster = (uint32_t)e->cluster_count - 1;
+        unit->probability =
+            record.probability * (double)sample->frame->unit / (double)sample->frame->segment;
         unit->weight = record.draws / (unit->probability * drawn->probability);
     }
-    for (size_t i = 0; i < width; i++)
+    for (size_t i = 0; i < width && !drawn->truly_warm; i++)
         sample->totals[i] += (double)counters[i] / drawn->probability;
     free(counters);
+}
+
+void sample_add(struct sample *sample, const struct drawn_interval *drawn, struct cursor *result)
+{
+    if (cursor_left(result) == 0)
+        return; /* the run ended before the cluster began */
+    estimator_add_cluster(sample->estimator, drawn->probability, drawn->stratum);
+    for (size_t i = 0; i < drawn->length && cursor_left(result) > 0; i++)
+        add_interval(sample, drawn, drawn->interval + i, result);
 }
 
 /* Sets what the regression is to predict: a unit's cycles - mean CPI * its length. In a study it is
@@ -67,10 +79,13 @@ void sample_add(struct sample *sample, const struct drawn_interval *drawn, struc
 static void set_observed_values(struct sample *sample)
 {
     const struct estimator *e = sample->estimator;
-    const struct machine_set *machines = sample->sim->machines;
-    size_t design = pairs_least_certain(e, machines);
-    size_t own = machines->member[machines->member[design].design.baseline].cycle_counter;
-    size_t other = machines->member[design].cycle_counter;
+    const struct machine_set *machines = sample->frame->sim->machines;
+    size_t design = machines ? pairs_least_certain(e, machines) : 0;
+    size_t own = counter_named(e->stats, "sim_cycle"), other = own;
+    if (design > 0) {
+        own = machines->member[machines->member[design].design.baseline].cycle_counter;
+        other = machines->member[design].cycle_counter;
+    }
     double ratio = e->total[own] / (design ? e->total[other] : (double)e->length);
     for (size_t i = 0; i < sample->count; i++) {
         const float *row = estimator_row(e, i);
@@ -79,21 +94,10 @@ static void set_observed_values(struct sample *sample)
     }
 }
 
-static void conclude_with_phase_profile(struct sample *sample, const struct phase_profile *profile)
+void sample_conclude(struct sample *sample, uint64_t length)
 {
-    unsigned *fold_of = xcalloc(sample->count, sizeof *fold_of);
-    for (size_t i = 0; i < sample->count; i++)
-        fold_of[i] = phase_profile_fold(sample->interval[i]);
-    set_observed_values(sample);
-    conclude_with_control_variates(
-        sample->estimator,
-        &(struct control_variate_source){sample->observation, fold_of, sample->count,
-                                         profile->executed, RIDGE_PENALTY});
-    free(fold_of);
-}
-
-void sample_conclude(struct sample *sample, const struct phase_profile *profile, uint64_t length)
-{
+    const struct sim *sim = sample->frame->sim;
+    const struct phase_profile *profile = sample->frame->profile;
     struct estimator *e = sample->estimator;
     memset(e->bias_below, 0, e->stats->counter_count * sizeof *e->bias_below);
     memset(e->bias_above, 0, e->stats->counter_count * sizeof *e->bias_above);
@@ -102,16 +106,17 @@ void sample_conclude(struct sample *sample, const struct phase_profile *profile,
         return;
     for (size_t i = 0; i < sample->count; i++)
         e->unit[i].phase = profile->phase[min_u64(sample->interval[i], profile->intervals - 1)];
-    conclude_with_phase_profile(sample, profile);
-    sample->cold_gap = cold_add_bias_bound(e, sample->sim, sample->totals);
-    if (sample->sim->machines->count > 1)
-        sample->cold_gap = pairs_cold_gap(e, sample->sim->machines);
+    set_observed_values(sample);
+    conclude_with_control_variates(sample, sim->chip ? CHIP_RIDGE_PENALTY : RIDGE_PENALTY);
+    sample->cold_gap = cold_add_bias_bound(e, sim, sample->totals);
+    if (sim->machines && sim->machines->count > 1)
+        sample->cold_gap = pairs_cold_gap(e, sim->machines);
 }
 
 double sample_influence(const struct sample *sample, size_t first)
 {
     const struct estimator *e = sample->estimator;
-    const struct machine_set *machines = sample->sim->machines;
+    const struct machine_set *machines = sample->frame->sim->machines;
     double most = 0;
     for (size_t design = 0; design < machines->count; design++) {
         size_t cycles = machines->member[design].cycle_counter;

@@ -8,11 +8,12 @@
 #include "sample/auto/interval-sampler.h"
 
 struct sample {
-    const struct sim *sim;
+    const struct sampling_frame *frame;
     struct estimator *estimator;
     struct regression_row *observation; /* the block counts of each unit */
     size_t *interval;                   /* the interval of each unit */
     size_t count;
+    bool seen[FEATURES]; /* the buckets of blocks that some unit has run */
     /* The counters' totals, estimated from the whole of each sampled interval and not just from its
      * units. They give the number of cold accesses. */
     double *totals;
@@ -20,14 +21,14 @@ struct sample {
 };
 
 /* The estimator must have no units yet. */
-struct sample sample_open(const struct sim *sim, struct estimator *estimator);
+struct sample sample_open(const struct sampling_frame *frame, struct estimator *estimator);
 void sample_close(struct sample *sample);
 
-/* Adds the units that interval_sampler_run() wrote for this interval. */
+/* Adds the units that interval_sampler_run() wrote for the intervals of this cluster. */
 void sample_add(struct sample *sample, const struct drawn_interval *drawn, struct cursor *result);
 
 /* Call this at the end of the pass, and again if more intervals are added. */
-void sample_conclude(struct sample *sample, const struct phase_profile *profile, uint64_t length);
+void sample_conclude(struct sample *sample, uint64_t length);
 
 /* The influence of the units from number `first` on: the sum of weight * |cycles - mean CPI *
  * length|, as a share of all cycles. With several designs it is the largest. The sample must have

@@ -257,7 +257,7 @@ static int report(const struct library_reader *r, double seconds,
         add_facts(simulator->library, machines->member[i].machine->stats);
         withhold_write_back_intervals(simulator, i);
     }
-    backlog_check_machine_set(r->estimator, machines, r->job->launch.warnings);
+    backlog_check(r->estimator, machines, r->job->launch.warnings);
     comparison_declare(machines);
     results_evaluate(&results, simulator->library->length, seconds);
     if (machines->member[0].design.label)

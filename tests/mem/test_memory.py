@@ -9,6 +9,8 @@ STORES = "sd a0,0(s2); addi s2,s2,64"
 WIDE_BLOCKS = "-cache:dl1 dl1:64:64:8:l"
 ONE_LEVEL = WIDE_BLOCKS + " -cache:dl2 none -cache:il2 none"
 SMALL_SAMPLE = "-sample smarts -smarts:period 9100 -smarts:unit 1000 -smarts:detail 2000"
+SMALL_AUTO = "-sample:error 10 -auto:units 400".split()
+SLOW_MEMORY = "-cache:dl2 none -cache:il2 none -mem:lat 42 2".split()
 
 
 @pytest.mark.parametrize("options, cycles", [
@@ -41,21 +43,53 @@ def test_a_sample_sees_the_cost_of_limited_stores():
     assert run.stats["sim_CPI"] == pytest.approx(32 / 4, rel=0.01)
 
 
+def column_stores(iterations):
+    """On SLOW_MEMORY the stores share one set of four ways, and a block takes 42 + 2 * 3 = 48
+    cycles. So each adds 48 / 4 cycles to the queue that the last load waits for: 12 cycles for 6
+    instructions."""
+    body = ("add a1,s2,a2; sd a0,0(a1); add a2,a2,a3; and a2,a2,a4; addi s3,s3,-1; "
+            "bnez s3,loop; li a1,4096; add a1,a1,s2; ld a0,0(a1); li s3,1")
+    return loop(body, "li a3,0x10000; li a4,0x7fffff", iterations=iterations)
+
+
 def test_a_sample_warns_of_stores_that_nothing_holds_back():
-    # The stores share one set of four ways, and a block takes 42 + 2 * 3 = 48 cycles. So each adds
-    # 48 / 4 cycles to the queue that the last load waits for: 12 cycles for 6 instructions.
-    machine = "-cache:dl2 none -cache:il2 none -mem:lat 42 2".split()
-    columns = ("add a1,s2,a2; sd a0,0(a1); add a2,a2,a3; and a2,a2,a4; addi s3,s3,-1; "
-               "bnez s3,loop; li a1,4096; add a1,a1,s2; ld a0,0(a1); li s3,1")
-    program = loop(columns, "li a3,0x10000; li a4,0x7fffff", iterations=60000)
-    exact = sim("-sample", "none", *machine, program)
-    sampled = sim(*SMALL_SAMPLE.split(), *machine, program)
+    exact = sim("-sample", "none", *SLOW_MEMORY, column_stores(60000))
+    sampled = sim(*SMALL_SAMPLE.split(), *SLOW_MEMORY, column_stores(60000))
     assert exact.stats["sim_CPI"] == pytest.approx(2, rel=0.01) and not exact.json["warnings"]
     assert any("store misses queue" in warning for warning in sampled.json["warnings"])
     assert sampled.json["bounds"]["sim_CPI"][1] > 0.99 * 2
 
     rows = sim(*SMALL_SAMPLE.split(), loop(STORES, iterations=100000))
     assert not any("store misses queue" in warning for warning in rows.json["warnings"])
+
+
+def fell_back(run):
+    return any("store misses queue" in note for note in run.json["notes"])
+
+
+def test_auto_runs_such_stores_in_full_detail_and_says_why():
+    run = sim(*SMALL_AUTO, *SLOW_MEMORY, column_stores(800_000))
+    assert fell_back(run) and run.json["sampling"]["exact"] and not run.json["warnings"]
+    assert run.stats["sim_CPI"] == pytest.approx(2, rel=0.001)
+
+
+def test_auto_does_so_if_only_a_later_design_has_the_backlog():
+    run = sim(*SMALL_AUTO, *SLOW_MEMORY, "-sweep", "cache:dl1mshrs=1,0", column_stores(800_000))
+    assert fell_back(run) and run.json["sampling"]["exact"]
+    assert run.json["designs"][1]["stats"]["sim_CPI"] == pytest.approx(2, rel=0.001)
+
+
+def test_auto_does_so_on_several_cores():
+    words = ["-cores", 2, column_stores(400_000)]
+    run = sim("-sample:error", 10, *words)
+    assert fell_back(run) and run.stats == sim("-sample", "none", *words).stats
+
+
+def test_auto_samples_stores_that_build_no_backlog():
+    rows = loop("sd a0,0(s2); addi s2,s2,8; nop; nop", iterations=800_000)
+    for words in ([rows], ["-lsq:storebuf", 8, column_stores(800_000)]):
+        run = sim(*SMALL_AUTO, *SLOW_MEMORY, *words)
+        assert not fell_back(run) and not run.json["sampling"]["exact"]
 
 
 THREE_LEVELS = ("-cache:dl1 dl1:64:64:8:l -cache:dl2 ul2:64:64:1:l -cache:dl3 ul3:256:64:4:l "

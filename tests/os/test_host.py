@@ -239,6 +239,19 @@ def test_a_killed_workers_task_is_run_again_with_the_same_result(study, every, t
     assert answers(run) == answers(sim("-j", 1, *words))
 
 
+@pytest.mark.parametrize("words, rounds", [
+    (["-sample:error", 3, "-auto:effort", 0.1], 600), (["-auto:effort", 4], 110)],
+    ids=["sparse", "dense"])
+def test_a_killed_worker_on_several_cores_changes_the_sample_and_says_so(words, rounds, tmp_path):
+    """The longest chain of a round has 2 * 20,000 + 10,000 divisions of 4 cycles."""
+    run = run_killing_workers(tmp_path, ["-cores", 2, "-lat:idiv", 4, 1, *words, build("rounds.c"),
+                                         rounds, 20_000, 10_000, "sleep"], most=1)
+    assert run.status == 0 and run.stdout == b"2 threads\n"
+    assert any("not the one that its -seed" in warning for warning in run.json["warnings"])
+    low, high = run.json["bounds"]["sim_cycle"]
+    assert low < rounds * 200_000 * 1.03 and rounds * 200_000 < high
+
+
 def test_a_task_whose_workers_are_all_killed_is_given_up(tmp_path):
     run = run_killing_workers(tmp_path, replayed_pass(tmp_path), most=1000)
     run.assert_fatal("killed 3 times")

@@ -8,6 +8,7 @@
 #include "util/alloc.h"
 
 enum {
+    INTERVAL_LENGTH = 1 << 20,
     INTERVALS = 100000,
     RARE_INTERVAL = 777, /* the only one in its phase */
 };
@@ -61,7 +62,9 @@ static void run_sampled_interval(struct phase_profile *phase_profile, size_t buc
                                  double probability)
 {
     phase_profile->blocks->count[bucket] += INTERVAL_LENGTH;
-    phase_profile_close_sampled_interval(phase_profile, probability);
+    phase_profile->drawn =
+        (struct drawn_interval){phase_profile->intervals, 1, .probability = probability};
+    phase_profile_close_interval(phase_profile);
 }
 
 TEST(only_phases_with_unseen_code_count_as_missed)

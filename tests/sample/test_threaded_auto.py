@@ -74,11 +74,39 @@ def test_auto_makes_one_pass_and_skips_most_of_a_long_run():
     assert sampling["insn_warmed"] < 0.5 * long.stats["sim_num_insn"]
 
 
+@pytest.mark.parametrize("words, rounds", [
+    (["-sample:error", 3, "-auto:effort", 0.1], 600), (["-auto:effort", 4], 110)], ids=["sparse", "dense"])
+def test_auto_does_not_depend_on_the_hosts_cores(words, rounds):
+    """In the sparse sample the workers have their own warm-up, and in the dense one they start from
+    the simulation's warm tables."""
+    def result(cores):
+        done = run(*words, "-j", cores, rounds=rounds)
+        return done.stats, done.json["bounds"], done.json["sampling"], done.json["warnings"]
+    assert result(1) == result(4)
+
+
+def test_auto_is_exact_if_the_run_ends_soon_after_its_exact_start():
+    """That start is one interval of 128 units, or 1,048,576 instructions. A round has 210,000."""
+    done = run(*SMALL_AUTO, rounds=7)
+    assert done.json["sampling"]["exact"] and done.json["sampling"]["passes"] == 2
+    assert done.stats == run("-sample", "none", rounds=7).stats
+
+
+def test_auto_warms_as_it_is_told():
+    def warmed(strategy):
+        done = run(*SMALL_AUTO, "-warm", strategy, rounds=200)
+        assert interval_holds(done, 200)
+        return done.json["sampling"]["insn_warmed"] / done.stats["sim_num_insn"] + \
+            detailed_share(done)
+    assert warmed("continuous") == pytest.approx(1, abs=0.01)
+    assert warmed("none") + 0.1 < warmed("500k") < 0.9
+
+
 def test_auto_allows_for_what_no_unit_showed():
     """Every unit of this loop is like every other, but the exit is not."""
-    done = sim("-cores", 2, "-sample:error", 15, build("shares.c"), 500_000)
+    done = sim("-cores", 2, "-sample:error", 15, build("shares.c"), 1_500_000)
     low, high = done.json["bounds"]["sim_cycle"]
-    truth = sim("-cores", 2, "-sample", "none", build("shares.c"), 500_000).stats["sim_cycle"]
+    truth = sim("-cores", 2, "-sample", "none", build("shares.c"), 1_500_000).stats["sim_cycle"]
     assert low <= truth <= high
 
 
@@ -92,7 +120,7 @@ def test_auto_says_what_effort_would_reach_the_target():
 
 def test_doubt_in_the_time_reaches_only_what_it_can_change():
     """The work is counted, and no part of the CPI can be further off than all of it."""
-    done = sim("-cores", 4, "-sample:error", 15, build("shares.c"), 500_000)
+    done = sim("-cores", 4, "-sample:error", 15, build("shares.c"), 1_500_000)
     width = {name: high - low for name, (low, high) in done.json["bounds"].items()}
     assert width["work_insn"] < 1 and 0 < width["cpi_stack.l3"] < width["sim_CPI"]
 
@@ -100,7 +128,7 @@ def test_doubt_in_the_time_reaches_only_what_it_can_change():
 def test_auto_warns_of_waiting_that_passes_for_work():
     """With slow divisions, the waiting thread gets through far more instructions in detail."""
     [warning] = run("-lat:idiv", 20, 1, rounds=60, waiting="busy").json["warnings"]
-    assert "another pace" in warning
+    assert "another mix of code" in warning
 
 
 @pytest.mark.parametrize("policy", [SMALL_AUTO, SMALL_FLEX], ids=["auto", "flex"])
@@ -184,9 +212,9 @@ def test_flex_gives_no_interval_for_programs_side_by_side():
 
 
 def test_auto_does_not_advise_an_effort_that_would_change_nothing():
-    """The run ends a few slices after the part in detail, before any limit can bind."""
+    """The run ends soon after twice the part in detail, before any limit can bind."""
     plain, eager = (sim("-cores", 2, "-sample:error", 10, "-auto:effort", effort,
-                        build("shares.c"), 92_000) for effort in (1, 100))
+                        build("shares.c"), 720_000) for effort in (1, 100))
     assert plain.stats == eager.stats
     [warning] = plain.json["warnings"]
     assert "lower -sample:error" in warning

@@ -94,7 +94,7 @@ def test_a_design_on_which_the_program_fails_is_not_compared(tmp_path):
 
 
 def test_a_sampled_speedup_combines_both_intervals():
-    run = shares("-sample:error 15 -cores 2 -vs '-lat:idiv 10 9' -validate", 500_000)
+    run = shares("-sample:error 5 -cores 2 -vs '-lat:idiv 10 9' -validate", 800_000)
     (low, high), designs = run.json["bounds"]["speedup"], run.json["designs"]
     assert not run.json["sampling"]["exact"] and run.json["verdict"] == "faster"
     assert run.stats["speedup"] == pytest.approx(2, rel=0.02)

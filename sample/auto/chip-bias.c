@@ -1,0 +1,98 @@
+#include "sample/auto/chip-bias.h"
+
+#include <math.h>
+#include <stdio.h>
+
+#include "sim/smp/smp.h"
+
+/* Blocks with at least this share of the work are tested for lack of fit. A difference starts to
+ * count at so many standard errors, and counts in full at one more. */
+static const double TESTED_SHARE = 0.02, SIGNIFICANT_ERRORS = 3;
+/* Lack of fit distorts both the amount of work and the control variate. */
+static const double LACK_OF_FIT_WEIGHT = 2;
+
+static double work_in(const struct regression_row *unit, size_t bucket)
+{
+    double work = 0;
+    for (const struct feature *f = unit->feature; f < unit->feature + unit->count; f++)
+        work += f->index == bucket ? f->amount : 0;
+    return work;
+}
+
+/* |the units' share of work in this bucket - `share`|, if that is significant. The standard error
+ * comes from the differences between successive units. */
+static double bucket_lack_of_fit(const struct sample *sample, size_t bucket, double share)
+{
+    double length = 0, excess = 0, variance = 0, previous = 0;
+    for (size_t i = 0; i < sample->count; i++) {
+        const struct unit *unit = &sample->estimator->unit[i];
+        double own = unit->weight *
+                     (work_in(&sample->observation[i], bucket) - share * (double)unit->length);
+        length += unit->weight * (double)unit->length;
+        excess += own;
+        variance += (own - previous) * (own - previous) / 2;
+        previous = own;
+    }
+    /* If every unit missed the bucket there is no variance, so the error is at least one unit. */
+    double error = fmax(sqrt(variance), length / (double)sample->count);
+    return fabs(excess) / length * fmin(fmax(fabs(excess) / error - SIGNIFICANT_ERRORS, 0), 1);
+}
+
+/* The share of the work by which the mix of code in the units differs from that in the whole of the
+ * sampled intervals. Such work depends on the level, like a busy wait that was not recognised. */
+static double lack_of_fit(const struct sample *sample)
+{
+    const double *in_intervals = sample->frame->profile->sampled;
+    double work = 0, sum = 0;
+    for (size_t i = 0; i < FEATURES; i++)
+        work += in_intervals[i];
+    for (size_t i = 0; i < FEATURES && sample->count > 1; i++)
+        if (in_intervals[i] > TESTED_SHARE * work)
+            sum += bucket_lack_of_fit(sample, i, in_intervals[i] / work);
+    return sum;
+}
+
+static double total_of(const struct estimator *e, const char *kind, unsigned number,
+                       const char *statistic)
+{
+    char name[64];
+    snprintf(name, sizeof name, "%s%u.%s", kind, number, statistic);
+    return stat_value(stats_find(e->stats, name), e->total);
+}
+
+/* Under -beside, the work of each program is known. The sample may give it less or more, as when no
+ * unit fell where a slow program ran on alone. The run may then be longer or shorter by the cycles
+ * that the program takes over the difference. */
+static struct bias_bound programs_bias_bound(const struct sampler *sampler)
+{
+    const struct sim *sim = sampler->sim;
+    const struct estimator *e = sampler->estimator;
+    double sampled[CORES_MAX] = {0}, real[CORES_MAX] = {0};
+    struct bias_bound bound = {0};
+    if (sim->programs == 1)
+        return bound;
+    for (unsigned core = 0; core < sim->cores; core++) {
+        sampled[smp_program(sim, core)] += total_of(e, "core", core, "work_insn");
+        real[smp_program(sim, core)] += (double)(sim->core[core].work - sampler->skipped[core]);
+    }
+    for (unsigned i = 0; i < sim->programs; i++) {
+        double missed =
+            total_of(e, "program", i, "cycles") * (real[i] - sampled[i]) / fmax(sampled[i], 1);
+        bound = (struct bias_bound){fmax(bound.below, -missed), fmax(bound.above, missed)};
+    }
+    return bound;
+}
+
+double chip_add_bias_bounds(struct sampler *sampler, const struct sample *sample)
+{
+    struct estimator *e = sample->estimator;
+    if (e->unit_count == 0)
+        return 0;
+    double lack_of_fit_bound = LACK_OF_FIT_WEIGHT * lack_of_fit(sample);
+    double either_way = lack_of_fit_bound * sampler_goal(sampler).value;
+    struct bias_bound programs = programs_bias_bound(sampler);
+    e->cycles_fewer += either_way + programs.below;
+    e->cycles_more += either_way + programs.above;
+    sampler_bound_chip_bias(sampler);
+    return lack_of_fit_bound;
+}
