@@ -1,7 +1,6 @@
 #include "bpred.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "models/predictors/comb.h"

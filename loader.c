@@ -109,8 +109,7 @@ static struct elf_file open_object(const char *path, void *bytes, size_t size)
     const void *table = elf64_getphdr(object.elf);
     if (!table)
         malformed(&object, elf_errmsg(-1));
-    object.segment = xcalloc(header->e_phnum, sizeof *object.segment);
-    memcpy(object.segment, table, header->e_phnum * sizeof *object.segment);
+    object.segment = xmemdup(table, header->e_phnum, sizeof *object.segment);
     check_segments(&object);
     return object;
 }

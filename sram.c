@@ -77,16 +77,11 @@ struct sram *sram_create(struct srams *srams, const char *name, const char *opti
     return sram;
 }
 
-static bool is_zero(const char *bytes, size_t size)
-{
-    return size == 0 || (bytes[0] == 0 && memcmp(bytes, bytes + 1, size - 1) == 0);
-}
-
 void srams_power_on(struct srams *srams)
 {
     for (size_t i = 0; i < srams->kept_count; i++) {
         struct kept_state *kept = &srams->kept[i];
-        if (!kept->captured && !is_zero(kept->state, kept->size))
+        if (!kept->captured && !is_all_zero(kept->state, kept->size))
             kept->power_on = xmemdup(kept->state, kept->size, 1);
         kept->captured = true;
     }

@@ -3,7 +3,6 @@
 #include "estimate/regression.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "util/alloc.h"
 

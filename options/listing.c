@@ -4,7 +4,6 @@
 #include <stdlib.h>
 
 #include "util/alloc.h"
-#include "util/error.h"
 #include "util/text.h"
 
 /* Words `first` to `first + count` of the option's value, as a config file would have them. */

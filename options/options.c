@@ -52,7 +52,7 @@ struct options *options_copy(const struct options *options)
         to->request = from->request ? xstrdup(from->request) : NULL;
         to->overrider = from->overrider ? xstrdup(from->overrider) : NULL;
         for (size_t w = 0; w < from->value.count; w++)
-            *APPEND(to->value.word, to->value.count) = xstrdup(from->value.word[w]);
+            words_add(&to->value, xstrdup(from->value.word[w]));
     }
     return copy;
 }
@@ -77,7 +77,7 @@ void options_destroy(struct options *options)
 
 void options_note_config(struct options *options, const char *path)
 {
-    *APPEND(options->configs.word, options->configs.count) = xstrdup(path);
+    words_add(&options->configs, xstrdup(path));
 }
 
 const char *options_config_at(const struct options *options, size_t index)
@@ -185,7 +185,7 @@ void options_store(struct options *options, const char *name, size_t index, cons
     struct option_state *setting = declared(options, name);
     struct words *value = &setting->value;
     if (index >= value->count) {
-        *APPEND(value->word, value->count) = xstrdup(word);
+        words_add(value, xstrdup(word));
     } else {
         free(value->word[index]);
         value->word[index] = xstrdup(word);

@@ -114,7 +114,7 @@ static _Noreturn void refuse_unknown(const struct options *options, const char *
                                      const struct parse_context *from)
 {
     for (size_t i = 0; i < COUNT_OF(FOREIGN_OPTIONS); i++)
-        if (strncmp(name, FOREIGN_OPTIONS[i].prefix, strlen(FOREIGN_OPTIONS[i].prefix)) == 0)
+        if (starts_with(name, FOREIGN_OPTIONS[i].prefix))
             fatal("%s-%s is from a modified SimpleScalar; use %s", from->prefix, name,
                   FOREIGN_OPTIONS[i].advice);
     const char *nearest = "h";

@@ -53,14 +53,12 @@ static void add_file(struct named_files *files, const struct option *option, con
 
 static void add_command(struct named_files *files, const struct option *option, const char *text)
 {
-    char *origin = xprintf("-%s", option->name);
-    struct command command = command_parse(text, origin);
+    struct command command = command_parse(text, SPRINTF("-%s", option->name));
     add_file(files, option, "a program", command.words.count ? command.words.word[0] : NULL, false);
     add_file(files, option, "the input", command.input.path, false);
     add_file(files, option, "the file", command.output.path, true);
     add_file(files, option, "the file", command.errors.path, true);
     command_free(&command);
-    free(origin);
 }
 
 static void add_files_of(struct named_files *files, const struct options *options,

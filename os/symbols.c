@@ -175,7 +175,7 @@ static void copy_if_missing(struct symbols *symbols, struct loaded_file *file, E
     const void *bytes = elf_rawfile(elf, &size);
     if (!bytes || size > COPIES_LIMIT - symbols->copied)
         return;
-    file->copy = memcpy(xcalloc(size, 1), bytes, size);
+    file->copy = xmemdup(bytes, size, 1);
     file->copy_size = size;
     symbols->copied += size;
 }
@@ -234,13 +234,9 @@ void symbols_add_library(struct symbols *symbols, Elf *elf, const struct library
 static int compare_functions(const void *left, const void *right, void *names)
 {
     const struct symbol_entry *a = left, *b = right;
-    if (a->start != b->start)
-        return a->start < b->start ? -1 : 1;
-    if (a->sized != b->sized)
-        return a->sized - b->sized;
     const char *a_name = (const char *)names + a->name, *b_name = (const char *)names + b->name;
-    int underscores = (int)strspn(b_name, "_") - (int)strspn(a_name, "_");
-    return underscores ? underscores : strcmp(b_name, a_name);
+    int order = COMPARE(a->start, b->start) ?: COMPARE(a->sized, b->sized);
+    return order ?: COMPARE(strspn(b_name, "_"), strspn(a_name, "_")) ?: strcmp(b_name, a_name);
 }
 
 static const char *look_up(struct file_symbols *object, addr_t address)

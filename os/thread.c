@@ -24,9 +24,7 @@ enum {
 
 struct thread *thread_add(struct process *process)
 {
-    process->threads =
-        xrealloc(process->threads, process->thread_count + 1, sizeof(struct thread *));
-    return process->threads[process->thread_count++] = xcalloc(1, sizeof(struct thread));
+    return *APPEND(process->threads, process->thread_count) = xcalloc(1, sizeof(struct thread));
 }
 
 void thread_remove(struct process *process, struct thread *thread)

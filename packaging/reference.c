@@ -85,16 +85,15 @@ static char *what_it_takes(const struct option *option)
         [OPTION_INTEGER] = "integer", [OPTION_REAL] = "number", [OPTION_PERCENT] = "percentage",
         [OPTION_TEXT] = "word",       [OPTION_WORDS] = "text",
     };
-    char list[32], range[64] = "";
-    if (option->words > 1)
-        snprintf(list, sizeof list, "up to %u %ss", option->words, kinds[option->kind]);
-    else
-        snprintf(list, sizeof list, "%s", kinds[option->kind]);
+    char *text = option->words > 1 ? xprintf("up to %u %ss", option->words, kinds[option->kind])
+                                   : xstrdup(kinds[option->kind]);
     if (option->max != 0)
-        snprintf(range, sizeof range, ", %.15g to %.15g", option->min, option->max);
+        xappend(&text, ", ", "%.15g to %.15g", option->min, option->max);
     else if (option->min != 0)
-        snprintf(range, sizeof range, ", %.15g or more", option->min);
-    return xprintf("%s%s%s", list, range, option->repeats ? ", repeatable" : "");
+        xappend(&text, ", ", "%.15g or more", option->min);
+    if (option->repeats)
+        xappend(&text, ", ", "repeatable");
+    return text;
 }
 
 static void print_option(const struct markup *markup, const struct options *options,

@@ -1,13 +1,11 @@
 #include "power/energy.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "options/needs.h"
 #include "power/parts.h"
 #include "sram.h"
 #include "util/alloc.h"
-#include "util/error.h"
 
 /* Wattch's styles of clock gating. */
 enum style {
@@ -207,20 +205,18 @@ static const char *const GATING[STYLE_COUNT] = {"no gating", "all-or-nothing gat
 static struct statistic *add_power(const struct energy_model *model, const char *stem,
                                    const char *meaning, struct part_group group, enum style style)
 {
-    char name[64], description[160];
-    snprintf(name, sizeof name, "%s%s", stem, SUFFIX[style]);
-    snprintf(description, sizeof description, "%s: %s (%s)", group.title, meaning, GATING[style]);
-    return add_total(model, name, description, group.structures, style, false);
+    return add_total(model, SPRINTF("%s%s", stem, SUFFIX[style]),
+                     SPRINTF("%s: %s (%s)", group.title, meaning, GATING[style]), group.structures,
+                     style, false);
 }
 
 static void register_group(const struct energy_model *model, struct part_group group,
                            const char *infix, enum style style)
 {
-    char stem[48];
-    snprintf(stem, sizeof stem, "%s%s_power", group.name, infix);
-    add_power(model, stem, "watts, summed over the cycles", group, style);
-    snprintf(stem, sizeof stem, "avg_%s_power", group.name);
-    per_cycle(model, add_power(model, stem, "mean watts", group, style));
+    add_power(model, SPRINTF("%s%s_power", group.name, infix), "watts, summed over the cycles",
+              group, style);
+    per_cycle(model,
+              add_power(model, SPRINTF("avg_%s_power", group.name), "mean watts", group, style));
 }
 
 static void register_style(const struct energy_model *model, enum style style)
@@ -246,10 +242,8 @@ static void register_style(const struct energy_model *model, enum style style)
 static struct statistic *add_accesses(const struct energy_model *model, const char *prefix,
                                       const char *meaning, struct part_group unit)
 {
-    char name[48], description[128];
-    snprintf(name, sizeof name, "%s_%s_access", prefix, unit.name);
-    snprintf(description, sizeof description, "%s: %s", unit.title, meaning);
-    struct statistic *s = add_line(model, name, description, FORMAT_COUNT);
+    struct statistic *s = add_line(model, SPRINTF("%s_%s_access", prefix, unit.name),
+                                   SPRINTF("%s: %s", unit.title, meaning), FORMAT_COUNT);
     for (const struct part *p = model->parts.part; p < model->parts.part + model->parts.count; p++)
         for (size_t i = 0; unit.structures >> p->structure & 1 && i < p->event_count; i++)
             add_term(model, &s->numerator, p->event[i].counter, p->event[i].is_access);
@@ -306,12 +300,9 @@ static void register_totals(const struct energy_model *model)
 
 static void register_structures(const struct energy_model *model)
 {
-    for (size_t i = 0; i < COUNT_OF(UNITS); i++) {
-        char name[48], description[96];
-        snprintf(name, sizeof name, "energy.%s", UNITS[i].name);
-        snprintf(description, sizeof description, "joules of %s", UNITS[i].title);
-        add_joules(model, name, description, UNITS[i].structures);
-    }
+    for (size_t i = 0; i < COUNT_OF(UNITS); i++)
+        add_joules(model, SPRINTF("energy.%s", UNITS[i].name),
+                   SPRINTF("joules of %s", UNITS[i].title), UNITS[i].structures);
 }
 
 /* The cores are alike, so only the first one's are listed. */

@@ -1,6 +1,5 @@
 #include "probe/profile.h"
 
-#include <ctype.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>

@@ -11,7 +11,6 @@
 #include "util/alloc.h"
 #include "util/host/host.h"
 #include "util/number.h"
-#include "util/text.h"
 
 enum {
     COLUMNS_ASSUMED = 80

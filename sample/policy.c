@@ -1,6 +1,5 @@
 #include "sample/policy.h"
 
-#include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 

@@ -11,7 +11,6 @@
 #include "sample/policy.h"
 #include "sample/short.h"
 #include "sample/warmup.h"
-#include "util/number.h"
 #include "util/random.h"
 
 enum {

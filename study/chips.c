@@ -13,7 +13,6 @@
 #include "util/alloc.h"
 #include "util/host/host.h"
 #include "util/host/worker-pool.h"
-#include "util/text.h"
 
 void chips_check(const struct options *options)
 {

@@ -97,13 +97,6 @@ static struct design *add_design(struct design_reader *r, char *label, struct op
     return design;
 }
 
-static const char *without_dashes(const char *word)
-{
-    for (const char *rest; (rest = after_dash(word));)
-        word = rest;
-    return word;
-}
-
 static void check_versus(const struct design_reader *r, const char *text)
 {
     struct words words = words_split(text, "-vs");
@@ -135,7 +128,7 @@ static void add_changes(struct design_reader *r)
         struct design *design = add_design(r, label, changed);
         design->baseline = baseline;
         for (size_t a = 0; a < from.setting.count; a++)
-            *APPEND(design->setting.word, design->setting.count) = xstrdup(from.setting.word[a]);
+            words_add(&design->setting, xstrdup(from.setting.word[a]));
     }
 }
 
@@ -145,7 +138,7 @@ static char *trimmed(const char *text, size_t length)
         text++;
     while (length > 0 && isspace((unsigned char)text[length - 1]))
         length--;
-    return xprintf("%.*s", (int)length, text);
+    return xstrndup(text, length);
 }
 
 static const struct option *swept_option(const struct design_reader *r, const char *name)
@@ -174,7 +167,7 @@ static struct sweep_axis read_axis(const struct design_reader *r, const char *te
         char *value = trimmed(at + 1, strcspn(at + 1, ","));
         if (!*value)
             fatal("-sweep '%s' has an empty value; put one between every two commas", text);
-        *APPEND(axis.values.word, axis.values.count) = value;
+        words_add(&axis.values, value);
         at += 1 + strcspn(at + 1, ",");
     } while (*at);
     return axis;
@@ -185,9 +178,9 @@ static void apply_value(struct options *options, const struct option *option, co
 {
     struct words list = option->words > 1 ? words_split(value, "-sweep") : (struct words){0};
     struct words words = {0};
-    *APPEND(words.word, words.count) = xprintf("-%s", option->name);
+    words_add(&words, xprintf("-%s", option->name));
     for (size_t i = 0; i < max_u64(list.count, 1); i++)
-        *APPEND(words.word, words.count) = xstrdup(list.count ? list.word[i] : value);
+        words_add(&words, xstrdup(list.count ? list.word[i] : value));
     bool has_option = false;
     for (size_t i = 1; i < words.count; i++)
         has_option |=
@@ -229,7 +222,7 @@ static void add_setting(struct design_reader *r, const struct sweep_axis *axis, 
         if (!names_machine_file(name))
             apply_value(changed, axis[a].option, value);
         xappend(&label, ", ", "%s=%s", name, value);
-        *APPEND(setting.word, setting.count) = xstrdup(value);
+        words_add(&setting, xstrdup(value));
     }
     if (meets_conditions(r, changed)) {
         add_design(r, label, changed)->setting = setting;

@@ -39,25 +39,22 @@ static struct stats *blank_statistics(const struct design *design, uint64_t seed
 
 static void form_groups(struct screening *screening)
 {
-    char **tables = NULL;
-    size_t known = 0;
+    struct words known = {0};
     for (size_t i = 0; i < screening->designs->count; i++) {
         const struct design *design = &screening->designs->design[i];
         char *own = sfg_describe_tables(design->options);
         size_t group = 0;
-        while (group < known && strcmp(tables[group], own) != 0)
+        while (group < known.count && strcmp(known.word[group], own) != 0)
             group++;
         screening->group[i] = group;
-        if (group < known) {
+        if (group < known.count) {
             free(own);
             continue;
         }
-        *APPEND(tables, known) = own;
+        words_add(&known, own);
         *APPEND(screening->leader, screening->groups) = *design;
     }
-    while (known > 0)
-        free(tables[--known]);
-    free(tables);
+    words_free(&known);
 }
 
 struct screening screening_open(const struct designs *designs, const struct launch *launch)

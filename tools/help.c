@@ -192,9 +192,7 @@ static _Noreturn void refuse_subject(const struct options *options, const char *
 static void print_options(FILE *stream, const struct options *options, const char *subject,
                           size_t width)
 {
-    const char *name = subject;
-    while (name && after_dash(name))
-        name = after_dash(name);
+    const char *name = subject ? without_dashes(subject) : NULL;
     bool has_presets = false;
     const char *last_heading = NULL;
     FOR_EACH_OPTION (option, options) {

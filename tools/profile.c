@@ -11,21 +11,16 @@
 #include "util/alloc.h"
 #include "util/sort.h"
 
-#define FLAG(option, text)                                                                         \
-    {                                                                                              \
-        .name = (option), .kind = OPTION_FLAG, .help = (text)                                      \
-    }
-
 static const struct option OPTIONS[] = {
-    FLAG("all", "all eight profiles"),
-    FLAG("iclass", "count instructions by class"),
-    FLAG("iprof", "count instructions by operation"),
-    FLAG("brprof", "count branches by kind"),
-    FLAG("amprof", "count loads and stores by addressing mode"),
-    FLAG("segprof", "count loads and stores by segment"),
-    FLAG("tsymprof", "count instructions by function"),
-    FLAG("taddrprof", "count instructions by address"),
-    FLAG("dsymprof", "count loads and stores by variable"),
+    {"all", OPTION_FLAG, .help = "all eight profiles"},
+    {"iclass", OPTION_FLAG, .help = "count instructions by class"},
+    {"iprof", OPTION_FLAG, .help = "count instructions by operation"},
+    {"brprof", OPTION_FLAG, .help = "count branches by kind"},
+    {"amprof", OPTION_FLAG, .help = "count loads and stores by addressing mode"},
+    {"segprof", OPTION_FLAG, .help = "count loads and stores by segment"},
+    {"tsymprof", OPTION_FLAG, .help = "count instructions by function"},
+    {"taddrprof", OPTION_FLAG, .help = "count instructions by address"},
+    {"dsymprof", OPTION_FLAG, .help = "count loads and stores by variable"},
     {"internal", OPTION_FLAG, .help = "give local labels rows of their own",
      .needs = {NEEDS_OPTION("tsymprof dsymprof all")}},
     {0},

@@ -58,6 +58,12 @@ static inline uint64_t power_of_two_above(uint64_t n)
     return (uint64_t)2 << log2_u64(n);
 }
 
+static inline bool is_all_zero(const void *data, size_t size)
+{
+    const char *byte = data;
+    return size == 0 || (byte[0] == 0 && memcmp(byte, byte + 1, size - 1) == 0);
+}
+
 static inline bool starts_with(const char *text, const char *prefix)
 {
     return strncmp(text, prefix, strlen(prefix)) == 0;

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "util/alloc.h"
 #include "util/error.h"
 
 /* Takes a redirection if one starts here. One in quotes does not, and so stays an argument. */
@@ -47,17 +46,15 @@ static void refuse_shell_syntax(const char *start, const char *word, const char 
 
 struct command command_parse(const char *line, const char *origin)
 {
-    struct command command = {0};
-    struct words *words = &command.words;
+    struct command command = {.words = words_split("", origin)};
     while ((line = word_start(line))) {
         if (take_redirection(&command, &line, origin))
             continue;
         const char *start = line;
         char *word = word_take(&line, origin);
         refuse_shell_syntax(start, word, origin);
-        *APPEND(words->word, words->count) = word;
+        words_add(&command.words, word);
     }
-    words->word = xgrow(words->word, words->count, sizeof *words->word);
     if (command.merges && command.errors.path)
         fatal("%s: a stream is redirected twice; remove one of the two", origin);
     return command;

@@ -10,6 +10,10 @@
  * for the caller to free. `what` names it in messages: "config file". Fatal above `limit` bytes. */
 char *file_read_text(const char *path, const char *what, size_t limit);
 
+/* These go on until all of `size` is done. They give false, and set errno, if it cannot be. */
+bool write_all(int fd, const void *data, size_t size);
+bool read_all_at(int fd, void *data, size_t size, uint64_t position);
+
 /* A file that appears under its name only once it is complete. Devices and pipes are written
  * directly, and "-" is standard error. */
 struct output {

@@ -71,12 +71,25 @@ char *word_take(const char **line, const char *origin)
     return (char *)word.data;
 }
 
+void words_add(struct words *words, char *word)
+{
+    *APPEND(words->word, words->count) = word;
+    words->word = xgrow(words->word, words->count, sizeof *words->word);
+}
+
+struct words words_copy(char *const *list)
+{
+    struct words words = {xcalloc(1, sizeof *words.word), 0};
+    for (; *list; list++)
+        words_add(&words, xstrdup(*list));
+    return words;
+}
+
 struct words words_split(const char *line, const char *origin)
 {
-    struct words words = {0};
+    struct words words = {xcalloc(1, sizeof *words.word), 0};
     while ((line = word_start(line)))
-        *APPEND(words.word, words.count) = word_take(&line, origin);
-    words.word = xgrow(words.word, words.count, sizeof *words.word);
+        words_add(&words, word_take(&line, origin));
     return words;
 }
 
@@ -104,6 +117,24 @@ void word_print(FILE *stream, const char *word)
         fputc(*c, stream);
     }
     fputc('\'', stream);
+}
+
+void word_print_for_shell(FILE *stream, const char *word)
+{
+    static const char plain[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
+                                "0123456789_-+=:,./%@";
+    const char *quote = *word && !word[strspn(word, plain)] ? "" : "'";
+    fputs(quote, stream);
+    for (; *word; word++)
+        fprintf(stream, *word == '\'' ? "'\\''" : "%c", *word);
+    fputs(quote, stream);
+}
+
+const char *without_dashes(const char *word)
+{
+    while (after_dash(word))
+        word = after_dash(word);
+    return word;
 }
 
 const char *after_dash(const char *word)

@@ -1,7 +1,5 @@
 /* A chip's statistics: those of a machine, added up over the cores; those of what the cores share;
  * and the main ones for each core. */
-#include <stdio.h>
-#include <string.h>
 
 #include "core/chip/directory.h"
 #include "core/chip/lockstep.h"
@@ -76,10 +74,8 @@ static void register_core(struct lockstep *s, struct stats *stats, unsigned core
     struct agent *agent = &s->chip.directory->agent[core];
     uint64_t *insns = &core_counters(s->core_clock[core].core)->path[0].insns;
     size_t first = stats->count;
-    char name[64];
 
-    snprintf(name, sizeof name, "core%u", core);
-    stats_group(stats, name, 0);
+    stats_group(stats, SPRINTF("core%u", core), 0);
     stats_counter(stats, "instructions", "instructions executed", insns);
     stats_formula(stats, "ipc", "instructions per elapsed cycle", FORMAT_REAL, SUM(insns),
                   SUM(&s->cycles));
@@ -87,11 +83,10 @@ static void register_core(struct lockstep *s, struct stats *stats, unsigned core
                   SUM(insns));
     for (size_t i = 0; i < agent->cache_count; i++) {
         struct cache *cache = agent->cache[i];
-        snprintf(name, sizeof name, "accesses.%s", cache->config.name);
-        stats_formula(stats, name, "reads and writes", FORMAT_COUNT,
-                      SUM(&cache->sram->reads, &cache->sram->writes), NULL);
-        snprintf(name, sizeof name, "misses.%s", cache->config.name);
-        stats_counter(stats, name, "times the block was absent", &cache->misses);
+        stats_formula(stats, SPRINTF("accesses.%s", cache->config.name), "reads and writes",
+                      FORMAT_COUNT, SUM(&cache->sram->reads, &cache->sram->writes), NULL);
+        stats_counter(stats, SPRINTF("misses.%s", cache->config.name), "times the block was absent",
+                      &cache->misses);
     }
     stats_counter(stats, "coherence_misses", "requests that another core's copy or write caused",
                   &agent->coherence_misses);

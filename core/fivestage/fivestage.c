@@ -2,7 +2,6 @@
  * queue is IF, and the window is the other four stages. */
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
 
 #include "core/common/cycle.h"
 #include "core/common/data-access.h"
@@ -10,7 +9,6 @@
 #include "core/common/ordering.h"
 #include "options/needs.h"
 #include "util/alloc.h"
-#include "util/error.h"
 
 enum stage {
     STAGE_IF,

@@ -2,7 +2,6 @@
  * longer histories. The matching entry with the longest history provides the prediction; a wrong
  * one claims an entry with a longer history still. */
 #include <math.h>
-#include <stdio.h>
 
 #include "models/predictor.h"
 #include "util/alloc.h"

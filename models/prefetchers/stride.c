@@ -1,7 +1,6 @@
 /* Stride prefetching, after Chen and Baer's reference prediction table (1995). Each instruction has
  * an entry with the last block that it missed on and the step that led there. The same step twice
  * running starts the prefetches. */
-#include <stdlib.h>
 
 #include "models/prefetcher.h"
 #include "util/alloc.h"

@@ -19,8 +19,7 @@ struct guest_dirent {
 
 /* The names are read at the first getdents, and again after a rewind. */
 struct listing {
-    char **name;
-    size_t count;
+    struct words names;
     uint64_t position;
 };
 
@@ -33,11 +32,8 @@ static struct listing *listing_of(struct file *file)
 
 static void directory_release(struct file *file)
 {
-    struct listing *listing = listing_of(file);
-    for (size_t i = 0; i < listing->count; i++)
-        free(listing->name[i]);
-    free((void *)listing->name);
-    free(listing);
+    words_free(&listing_of(file)->names);
+    free(file->state);
     file->state = NULL;
 }
 
@@ -58,7 +54,7 @@ static void directory_exchange(struct codec *c, struct file *file)
     struct listing *listing = listing_of(file);
     codec_require(c, file->location.path != NULL);
     WORD(listing->position);
-    FOR_EACH_ELEMENT (name, listing->name, listing->count) {
+    FOR_EACH_ELEMENT (name, listing->names.word, listing->names.count) {
         codec_text(c, name);
         codec_require(c, *name != NULL);
     }
@@ -97,7 +93,7 @@ static int64_t read_names(int folder, const char *name, struct bytes *names)
 /* The names that the live pass found on the host, and those that this pass has made. Some may be
  * there twice, or be gone in this pass. The journal holds each distinct list once, under its hash.
  */
-static int64_t list_host(struct files *files, const struct file *file, struct listing *listing)
+static int64_t list_host(struct files *files, const struct file *file, struct words *listed)
 {
     const char *path = file->location.path;
     struct bytes names = {0};
@@ -112,10 +108,10 @@ static int64_t list_host(struct files *files, const struct file *file, struct li
     else if (is_unknown)
         hash = read_names(AT_FDCWD, *path ? path : "/", &names);
     for (struct cursor cursor = cursor_over(&names); cursor_left(&cursor) > 0;)
-        *APPEND(listing->name, listing->count) = get_text(&cursor);
+        words_add(listed, get_text(&cursor));
     bytes_free(&names);
     if (file->inode->status.links > 0)
-        inode_list(files, path, &listing->name, &listing->count);
+        inode_list(files, path, listed);
     return hash < 0 ? hash : 0;
 }
 
@@ -124,25 +120,26 @@ static int compare_names(const void *a, const void *b)
     return strcmp(*(char *const *)a, *(char *const *)b);
 }
 
-static int64_t list(const struct request *r, const struct file *file, struct listing *listing)
+static int64_t list(const struct request *r, const struct file *file, struct words *names)
 {
     const size_t dots = 2;
-    *APPEND(listing->name, listing->count) = xstrdup(".");
-    *APPEND(listing->name, listing->count) = xstrdup("..");
+    words_add(names, xstrdup("."));
+    words_add(names, xstrdup(".."));
     int64_t error = 0;
     if (file->inode)
-        error = list_host(r->files, file, listing);
+        error = list_host(r->files, file, names);
     else
-        procfs_list(r, file->location.path, &listing->name, &listing->count);
-    qsort((void *)(listing->name + dots), listing->count - dots, sizeof(char *), compare_names);
+        procfs_list(r, file->location.path, names);
+    qsort((void *)(names->word + dots), names->count - dots, sizeof(char *), compare_names);
     size_t distinct = dots;
-    for (size_t i = dots; i < listing->count; i++) {
-        if (strcmp(listing->name[i], listing->name[distinct - 1]) == 0)
-            free(listing->name[i]);
+    for (size_t i = dots; i < names->count; i++) {
+        if (strcmp(names->word[i], names->word[distinct - 1]) == 0)
+            free(names->word[i]);
         else
-            listing->name[distinct++] = listing->name[i];
+            names->word[distinct++] = names->word[i];
     }
-    listing->count = distinct;
+    names->count = distinct;
+    names->word[distinct] = NULL;
     return error;
 }
 
@@ -195,11 +192,11 @@ static int64_t sys_getdents64(struct request *r)
     if (!file || file->type != &directory_type)
         return file ? -ENOTDIR : -EBADF;
     struct listing *listing = listing_of(file);
-    int64_t error = listing->count ? 0 : list(r, file, listing);
+    int64_t error = listing->names.count ? 0 : list(r, file, &listing->names);
     uint64_t done = 0;
-    while (!error && listing->position < listing->count) {
+    while (!error && listing->position < listing->names.count) {
         struct guest_dirent entry;
-        if (describe_entry(r, file, listing->name[listing->position], &entry)) {
+        if (describe_entry(r, file, listing->names.word[listing->position], &entry)) {
             entry.next = (int64_t)listing->position + 1;
             bool fits = done + entry.size <= (uint32_t)r->arg[2];
             error = fits ? request_store(r, r->arg[1] + done, &entry, entry.size) : -EINVAL;

@@ -123,7 +123,7 @@ struct files {
     struct topic_state *topics;
     size_t topic_count;
     struct hashmap topic_numbers;
-    char ***lists; /* results of input_option_list() */
+    struct words *lists; /* results of input_option_list() */
     size_t list_count;
 
     /* For contents.c. */

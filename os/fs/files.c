@@ -349,11 +349,8 @@ void files_destroy(struct files *files)
         inode_release(files, files->libraries[i].inode);
         free(files->libraries[i].path);
     }
-    for (size_t i = 0; i < files->list_count; i++) {
-        for (char **item = files->lists[i]; *item; item++)
-            free(*item);
-        free((void *)files->lists[i]);
-    }
+    for (size_t i = 0; i < files->list_count; i++)
+        words_free(&files->lists[i]);
     dentry_cache_free(files);
     path_context_free(&files->paths);
     release_inputs(files->inputs);
@@ -363,7 +360,7 @@ void files_destroy(struct files *files)
         close(files->scratch);
     hashmap_free(&files->topic_numbers);
     free(files->topics);
-    free((void *)files->lists);
+    free(files->lists);
     free(files->libraries);
     free(files->mappings);
     free(files->missing_library);

@@ -181,13 +181,13 @@ void inode_swap(struct files *files, const char *path, const char *other)
                          old.inode, old.error,      old.list, old.is_new};
 }
 
-void inode_list(struct files *files, const char *path, char ***names, size_t *count)
+void inode_list(struct files *files, const char *path, struct words *names)
 {
     size_t list = dentry_at(files, path)->list;
     const struct dentry *all = files->dentries.dentry;
     for (size_t i = all[list].first; i != 0; i = all[i].next)
         if (all[i].inode)
-            *APPEND(*names, *count) = xstrdup(all[i].name);
+            words_add(names, xstrdup(all[i].name));
 }
 
 /* Comparing with the host */

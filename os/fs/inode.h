@@ -11,6 +11,7 @@
 
 #include "os/linux.h"
 #include "util/hashmap.h"
+#include "util/text.h"
 
 struct codec;
 struct file;
@@ -64,8 +65,8 @@ int64_t inode_lookup(struct files *files, const char *path, int folder, const ch
                      struct inode **inode);
 /* Brings an open file's inode up to date. For a file that has none yet, makes one. */
 void inode_revalidate(struct files *files, struct file *file);
-/* Appends the names that the guest has seen in a directory to an array that grows by APPEND. */
-void inode_list(struct files *files, const char *path, char ***names, size_t *count);
+/* Appends the names that the guest has seen in a directory. */
+void inode_list(struct files *files, const char *path, struct words *names);
 
 /* These follow changes that have succeeded. A new inode has no name, and one reference. */
 struct inode *inode_create(struct request *r, mode_t mode, const char *target);

@@ -6,7 +6,6 @@
 
 #include "os/fs/file.h"
 #include "os/fs/procfs.h"
-#include "os/memory/pages.h"
 #include "os/replay/codec.h"
 #include "util/alloc.h"
 
@@ -144,8 +143,7 @@ static uint64_t *add_mapping(struct files *files, struct mapping mapping)
 {
     file_hold(mapping.file);
     mapping.clean = xcalloc(mapping.pages, sizeof *mapping.clean);
-    files->mappings = xrealloc(files->mappings, files->mapping_count + 1, sizeof mapping);
-    files->mappings[files->mapping_count++] = mapping;
+    *APPEND(files->mappings, files->mapping_count) = mapping;
     return mapping.clean;
 }
 

@@ -102,16 +102,12 @@ static int64_t check_removable(struct files *files, const struct lookup *lookup,
 {
     if (S_ISDIR(lookup->mode) != as_directory)
         return as_directory ? -ENOTDIR : -EISDIR;
-    char **names = NULL;
-    size_t count = 0;
+    struct words names = {0};
     struct inode *found = NULL;
-    inode_list(files, lookup->path, &names, &count);
-    for (size_t i = 0; i < count; i++) {
-        if (!found)
-            path_find_inode(files, SPRINTF("%s/%s", lookup->path, names[i]), &found);
-        free(names[i]);
-    }
-    free((void *)names);
+    inode_list(files, lookup->path, &names);
+    for (size_t i = 0; i < names.count && !found; i++)
+        path_find_inode(files, SPRINTF("%s/%s", lookup->path, names.word[i]), &found);
+    words_free(&names);
     return found ? -ENOTEMPTY : 0;
 }
 

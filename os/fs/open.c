@@ -1,5 +1,4 @@
 /* Opening and creating files. */
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>

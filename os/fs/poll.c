@@ -243,8 +243,7 @@ static int64_t change_interest(struct epoll *epoll, int operation, struct intere
     if (operation == EPOLL_CTL_ADD) {
         if (old || epoll->count == GUEST_OPEN_MAX)
             return old ? -EEXIST : -ENOSPC;
-        epoll->interest = xrealloc(epoll->interest, epoll->count + 1, sizeof fresh);
-        epoll->interest[epoll->count++] = fresh;
+        *APPEND(epoll->interest, epoll->count) = fresh;
         return 0;
     }
     if (operation != EPOLL_CTL_MOD && operation != EPOLL_CTL_DEL)

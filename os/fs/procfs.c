@@ -376,7 +376,7 @@ const struct procfs_node *procfs_find(const struct request *r, const char *path,
     return NULL;
 }
 
-void procfs_list(const struct request *r, const char *path, char ***names, size_t *count)
+void procfs_list(const struct request *r, const char *path, struct words *names)
 {
     for (size_t i = 0; i < COUNT_OF(nodes); i++) {
         const struct procfs_node *node = &nodes[i];
@@ -384,15 +384,15 @@ void procfs_list(const struct request *r, const char *path, char ***names, size_
         if (!below || *below != '/' || strchr(below + 1, '/'))
             continue;
         if (!strchr(below, '#')) {
-            *APPEND(*names, *count) = xstrdup(below + 1);
+            words_add(names, xstrdup(below + 1));
         } else if (node->has == has_thread) {
             for (size_t t = 0; t < r->process->thread_count; t++)
-                *APPEND(*names, *count) = xprintf("%d", r->process->threads[t]->id);
+                words_add(names, xprintf("%d", r->process->threads[t]->id));
         } else {
             int stem = (int)strcspn(below + 1, "#");
             for (unsigned number = 0; number < GUEST_OPEN_MAX; number++)
                 if (node->has(r, number))
-                    *APPEND(*names, *count) = xprintf("%.*s%u", stem, below + 1, number);
+                    words_add(names, xprintf("%.*s%u", stem, below + 1, number));
         }
     }
 }

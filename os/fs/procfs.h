@@ -4,6 +4,7 @@
 #define OS_FS_PROCFS_H
 
 #include "os/fs/file.h"
+#include "util/text.h"
 
 bool procfs_covers(const char *path);
 /* Whether it covers this one file in a folder that is otherwise the host's, as with /etc/passwd. */
@@ -19,7 +20,7 @@ int64_t procfs_read_link(const struct request *r, const struct lookup *lookup, c
 struct file *procfs_linked_file(const struct request *r, const struct lookup *lookup);
 int64_t procfs_open(struct request *r, const struct lookup *lookup, int flags, struct file **file);
 
-/* Appends the names in a directory to an array that grows by APPEND. The caller frees them. */
-void procfs_list(const struct request *r, const char *path, char ***names, size_t *count);
+/* Appends the names in a directory. */
+void procfs_list(const struct request *r, const char *path, struct words *names);
 
 #endif

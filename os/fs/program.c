@@ -7,6 +7,7 @@
 #include "os/fs/files.h"
 #include "os/fs/log.h"
 #include "os/replay/call-log.h"
+#include "util/file.h"
 
 void *program_room(size_t size)
 {
@@ -33,12 +34,8 @@ static void *read_whole(int host, const char *what, const char *path, size_t *si
     if (data != MAP_FAILED)
         return data;
     data = program_room(*size);
-    for (size_t done = 0; done < *size;) {
-        ssize_t count = pread(host, data + done, *size - done, (off_t)done);
-        if (count <= 0)
-            fatal("cannot read the %s '%s': %s", what, path, strerror(count ? errno : EIO));
-        done += (size_t)count;
-    }
+    if (!read_all_at(host, data, *size, 0))
+        fatal("cannot read the %s '%s': %s", what, path, strerror(errno));
     return data;
 }
 

@@ -1,5 +1,4 @@
 /* The system calls that change the address space. */
-#include <stdlib.h>
 #include <string.h>
 
 #include "os/syscall/syscall.h"

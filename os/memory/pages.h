@@ -7,12 +7,6 @@
 
 #define HUGE_PAGE_SIZE ((uint64_t)2 << 20)
 
-/* The size must not be zero. */
-static inline bool is_all_zero(const uint8_t *data, size_t size)
-{
-    return data[0] == 0 && memcmp(data, data + 1, size - 1) == 0;
-}
-
 /* Before a range is written in full: one request costs less than a fault for each page. */
 void pages_prepare(void *start, size_t length);
 

@@ -9,6 +9,7 @@
 #include "os/replay/checkpoint.h"
 #include "util/alloc.h"
 #include "util/file.h"
+#include "util/text.h"
 
 static void check_options(const struct options *options)
 {
@@ -111,9 +112,7 @@ static void check_path(const struct checkpoint_plan *plan, const char *path, siz
 static int by_instruction(const void *a, const void *b)
 {
     const struct planned_checkpoint *first = a, *second = b;
-    if (first->at != second->at)
-        return first->at < second->at ? -1 : 1;
-    return (first->point.start > second->point.start) - (first->point.start < second->point.start);
+    return COMPARE(first->at, second->at) ?: COMPARE(first->point.start, second->point.start);
 }
 
 struct checkpoint_plan checkpoint_plan_create(const struct options *options, const char *recording,
@@ -168,13 +167,8 @@ void checkpoint_plan_end(struct checkpoint_plan *plan, uint64_t icount, struct w
 /* Quotes the path if a shell would split or expand it, and keeps it from reading as an option. */
 static void print_path(const char *path)
 {
-    static const char plain[] =
-        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/._-+";
-    const char *quote = path[strspn(path, plain)] ? "'" : "";
-    fprintf(stderr, "%s%s", *path == '-' ? "./" : "", quote);
-    for (; *path; path++)
-        fprintf(stderr, *path == '\'' ? "'\\''" : "%c", *path);
-    fputs(quote, stderr);
+    fputs(*path == '-' ? "./" : "", stderr);
+    word_print_for_shell(stderr, path);
 }
 
 /* Says how to simulate from the checkpoint. */

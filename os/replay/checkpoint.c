@@ -2,7 +2,6 @@
 #include "os/replay/checkpoint.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "os/clock.h"
 #include "os/cpus.h"
@@ -11,7 +10,6 @@
 #include "os/replay/codec.h"
 #include "os/roi/roi.h"
 #include "os/syscall/syscall.h"
-#include "util/alloc.h"
 
 const struct archive_format checkpoint_format = {"checkpoint", 3};
 

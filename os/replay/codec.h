@@ -4,6 +4,7 @@
 #ifndef OS_REPLAY_CODEC_H
 #define OS_REPLAY_CODEC_H
 
+#include "util/alloc.h"
 #include "util/formats/archive.h"
 #include "util/hashmap.h"
 

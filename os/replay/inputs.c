@@ -212,13 +212,12 @@ char *const *input_option_list(struct files *files, const char *name, char *cons
         call_log_list(inputs->call_log, &bytes);
     else if (files->live || inputs->recording)
         input_require(files, input_bytes(files, journal_topic("option", name), 0, &bytes));
-    char **list = NULL;
-    size_t count = 0;
+    struct words *list = APPEND(files->lists, files->list_count);
+    *list = words_copy((char *[]){NULL});
     for (struct cursor cursor = cursor_over(&bytes); cursor_left(&cursor) > 0;)
-        *APPEND(list, count) = get_text(&cursor);
-    *APPEND(list, count) = NULL;
+        words_add(list, get_text(&cursor));
     bytes_free(&bytes);
-    return *APPEND(files->lists, files->list_count) = list;
+    return list->word;
 }
 
 void input_require(const struct files *files, bool is_valid)

@@ -6,14 +6,12 @@
  * size, both in LEB128; and its data. */
 #include "os/replay/journal.h"
 
-#include <errno.h>
 #include <limits.h>
 #include <linux/futex.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
 #include <sys/mman.h>
-#include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
@@ -25,6 +23,7 @@
 #include "util/bytes.h"
 #include "util/error.h"
 #include "util/hashmap.h"
+#include "util/host/host.h"
 
 enum {
     TAIL_SIZE = 1 << 20, /* holds a small static program */
@@ -269,9 +268,7 @@ pid_t journal_fork(struct journal *journal, unsigned patience)
     pid_t child = fork();
     if (child != 0)
         return child;
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
-    if (getppid() != parent)
-        _exit(EXIT_FAILURE);
+    host_end_with_parent(parent, SIGKILL);
     journal->output = NULL; /* the parent finishes it */
     journal->patience = patience;
     return 0;

@@ -10,6 +10,7 @@
 
 #include "util/alloc.h"
 #include "util/error.h"
+#include "util/file.h"
 
 int create_unlinked(const char *folder, int flags)
 {
@@ -44,22 +45,14 @@ void scratch_append(int *fd, const void *data, size_t size)
 {
     if (*fd < 0)
         scratch_open(fd);
-    for (size_t done = 0; done < size;) {
-        ssize_t count = write(*fd, (const char *)data + done, size - done);
-        if (count < 0 && errno != EINTR)
-            fatal("cannot keep the program's files for a later pass: %s; set TMPDIR to a folder "
-                  "with more room",
-                  strerror(errno));
-        done += count < 0 ? 0 : (size_t)count;
-    }
+    if (!write_all(*fd, data, size))
+        fatal("cannot keep the program's files for a later pass: %s; set TMPDIR to a folder "
+              "with more room",
+              strerror(errno));
 }
 
 void scratch_read(int fd, uint64_t position, void *data, size_t size)
 {
-    for (size_t done = 0; done < size;) {
-        ssize_t count = pread(fd, (char *)data + done, size - done, (off_t)(position + done));
-        if (count <= 0)
-            fatal("cannot read back a temporary file: %s", strerror(count ? errno : EIO));
-        done += (size_t)count;
-    }
+    if (!read_all_at(fd, data, size, position))
+        fatal("cannot read back a temporary file: %s", strerror(errno));
 }

@@ -141,16 +141,14 @@ static void draw_row(const struct text_diagram *d, const struct panel *panel,
                      const struct pipeline_record *p)
 {
     FILE *out = d->setup.stream;
-    char label[LABEL], notes[NOTES_MAX];
-    snprintf(label, sizeof label, "%06" PRIx64 " %.27s", p->pc, p->text);
-    fprintf(out, "%-*s", LABEL, label);
+    fprintf(out, "%-*s", LABEL, SPRINTF("%06" PRIx64 " %.27s", p->pc, p->text));
     cycle_t last = last_cycle(p);
     for (size_t i = 0; i < panel->columns && panel->column[i] <= last; i++)
         fprintf(out, "%-*s", panel->column[i] < last ? CELL : 0,
                 cell_text(p, panel->column[i], d->setup.stages));
-    pipeline_record_notes(p, notes);
-    if (*notes)
-        fprintf(out, "  (%s)", notes);
+    struct phrase notes = pipeline_record_notes(p);
+    if (*notes.text)
+        fprintf(out, "  (%s)", notes.text);
     fputc('\n', out);
 }
 
@@ -189,11 +187,10 @@ static json_t *row_json(const struct pipeline_record *p, const struct stage_name
         json_array_append_new(start,
                               at == NOT_REACHED ? json_null() : json_integer((json_int_t)at));
     }
-    char notes[NOTES_MAX];
-    pipeline_record_notes(p, notes);
+    struct phrase notes = pipeline_record_notes(p);
     return json_pack("{sIsssosIsbss*}", "pc", (json_int_t)p->pc, "text", p->text, "start", start,
                      "end", (json_int_t)last_cycle(p), "squashed",
-                     p->at[STEP_SQUASH] != NOT_REACHED, "notes", *notes ? notes : NULL);
+                     p->at[STEP_SQUASH] != NOT_REACHED, "notes", *notes.text ? notes.text : NULL);
 }
 
 static void add_to_page(const struct text_diagram *d)

@@ -41,13 +41,12 @@ static void advance_to(struct kanata *k, cycle_t cycle)
 
 static void write_tooltip(FILE *out, const struct pipeline_record *p)
 {
-    char notes[NOTES_MAX];
-    pipeline_record_notes(p, notes);
+    struct phrase notes = pipeline_record_notes(p);
     if (p->touches_memory && p->at[STEP_DISPATCH] != NOT_REACHED)
         fprintf(out, "L\t%" PRIu64 "\t1\taddress 0x%" PRIx64 "%s\n", p->serial, p->address,
-                *notes ? ", " : "");
-    if (*notes)
-        fprintf(out, "L\t%" PRIu64 "\t1\t%s\n", p->serial, notes);
+                *notes.text ? ", " : "");
+    if (*notes.text)
+        fprintf(out, "L\t%" PRIu64 "\t1\t%s\n", p->serial, notes.text);
 }
 
 static void write_step(void *self, struct pipeline_record *p, enum pipeline_step step)

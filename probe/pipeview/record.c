@@ -121,7 +121,7 @@ const char *stage_name(const struct pipeline_record *record, enum pipeline_step 
     return stages->brief[step];
 }
 
-void pipeline_record_notes(const struct pipeline_record *record, char text[NOTES_MAX])
+struct phrase pipeline_record_notes(const struct pipeline_record *record)
 {
     static const struct {
         enum insn_mark mark;
@@ -131,10 +131,9 @@ void pipeline_record_notes(const struct pipeline_record *record, char text[NOTES
         {MARK_DL1_MISS, "D-cache miss"}, {MARK_DL2_MISS, "L2 miss"},
         {MARK_DTLB_MISS, "D-TLB miss"},  {MARK_MISPREDICTED, "mispredicted"},
     };
-    size_t used = 0;
-    text[0] = '\0';
+    struct phrase all = {""};
     for (size_t i = 0; i < COUNT_OF(notes); i++)
         if (record->marks & notes[i].mark)
-            used += (size_t)snprintf(text + used, NOTES_MAX - used, "%s%s", used ? ", " : "",
-                                     notes[i].note);
+            all = phrase("%s%s%s", all.text, *all.text ? ", " : "", notes[i].note);
+    return all;
 }

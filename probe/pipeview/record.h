@@ -7,6 +7,7 @@
 
 #include "core/model.h"
 #include "probe/pipeview/range.h"
+#include "util/text.h"
 
 #define NOT_REACHED UINT64_MAX
 
@@ -54,9 +55,6 @@ const char *stage_name(const struct pipeline_record *record, enum pipeline_step 
                        const struct stage_names *stages);
 
 /* "D-cache miss, mispredicted", or nothing. */
-enum {
-    NOTES_MAX = 96
-};
-void pipeline_record_notes(const struct pipeline_record *record, char text[NOTES_MAX]);
+struct phrase pipeline_record_notes(const struct pipeline_record *record);
 
 #endif

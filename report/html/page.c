@@ -10,23 +10,6 @@ enum {
     COMMAND_BYTES_MAX = 1 << 16
 };
 
-static void print_for_shell(FILE *stream, const char *word)
-{
-    static const char plain[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"
-                                "0123456789_-+=:,./%@";
-    if (*word && word[strspn(word, plain)] == '\0') {
-        fputs(word, stream);
-        return;
-    }
-    fputc('\'', stream);
-    for (; *word; word++) {
-        if (*word == '\'')
-            fputs("'\\'", stream);
-        fputc(*word, stream);
-    }
-    fputc('\'', stream);
-}
-
 static void write_command(struct page *page, char *const *command)
 {
     char *text = NULL;
@@ -35,7 +18,7 @@ static void write_command(struct page *page, char *const *command)
     for (char *const *word = command; *word; word++) {
         if (word != command)
             fputc(' ', stream);
-        print_for_shell(stream, *word);
+        word_print_for_shell(stream, *word);
     }
     fclose(stream);
     EMIT(page, "section", "command", "To reproduce this");

@@ -1,7 +1,6 @@
 #include "sample/regions/list.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "os/symbols.h"

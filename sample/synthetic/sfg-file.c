@@ -26,14 +26,11 @@ static void put_text(struct archive *archive, const char *text)
     archive_write(archive, text, strlen(text));
 }
 
-static void put_words(struct archive *archive, char *const *words)
+static void put_words(struct archive *archive, struct words words)
 {
-    size_t count = 0;
-    while (words[count])
-        count++;
-    archive_put(archive, count);
-    for (size_t i = 0; i < count; i++)
-        put_text(archive, words[i]);
+    archive_put(archive, words.count);
+    for (size_t i = 0; i < words.count; i++)
+        put_text(archive, words.word[i]);
 }
 
 #define PUT(archive, ...)                                                                          \
@@ -129,12 +126,11 @@ static char *get_text(struct archive *archive, unsigned char least)
     return text;
 }
 
-static void get_words(struct archive *archive, char ***words, size_t most, unsigned char least)
+static void get_words(struct archive *archive, struct words *words, size_t most,
+                      unsigned char least)
 {
-    size_t count = get_between(archive, 1, most);
-    *words = xcalloc(count + 1, sizeof **words);
-    for (size_t i = 0; i < count; i++)
-        (*words)[i] = get_text(archive, least);
+    for (size_t left = get_between(archive, 1, most); left > 0; left--)
+        words_add(words, get_text(archive, least));
 }
 
 static void get_fact(struct archive *archive, struct stats *facts)

@@ -259,7 +259,7 @@ static struct sfg *finish(struct profiling *p, struct machine *machine)
         uint64_t grown = *p->counters.stats->counter[i] - p->before[i];
         if (grown > 0)
             *APPEND(sfg->counter, sfg->counter_count) =
-                (struct sfg_counter){xstrdup(p->counters.name[i]), grown};
+                (struct sfg_counter){xstrdup(p->counters.names.word[i]), grown};
     }
     table_counters_free(&p->counters);
     free(p->before);

@@ -2,20 +2,12 @@
 #include "sample/synthetic/sfg.h"
 
 #include <ctype.h>
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "bpred.h"
 #include "mem/hierarchy.h"
 #include "util/alloc.h"
-
-static void free_words(char **words)
-{
-    for (char **word = words; word && *word; word++)
-        free(*word);
-    free(words);
-}
 
 /* The tables' options match in any case, and so must the texts and names that they give. */
 static char *lower_case(char *text)
@@ -35,29 +27,28 @@ static char *spell_setting(const struct options *options, const char *name)
 
 /* The options that shape the tables are those that a machine without time has too, and the stage at
  * which the predictor trains. */
-static char **describe_tables(const struct options *design)
+static struct words describe_tables(const struct options *design)
 {
     struct options *untimed = options_create();
     bpred_declare_options(untimed);
     hierarchy_declare_untimed_options(untimed);
-    char **tables = NULL;
-    size_t count = 0;
+    struct words tables = {0};
     FOR_EACH_OPTION (option, untimed) {
         const char *name = strcmp(option->name, "flush") == 0 ? "cache:flush" : option->name;
-        *APPEND(tables, count) = spell_setting(design, name);
+        words_add(&tables, spell_setting(design, name));
     }
-    *APPEND(tables, count) = spell_setting(design, "bpred:spec_update");
-    *APPEND(tables, count) = NULL;
+    words_add(&tables, spell_setting(design, "bpred:spec_update"));
     options_destroy(untimed);
     return tables;
 }
 
 char *sfg_describe_tables(const struct options *design)
 {
-    char **tables = describe_tables(design), *text = NULL;
-    for (char **setting = tables; *setting; setting++)
+    struct words tables = describe_tables(design);
+    char *text = NULL;
+    for (char **setting = tables.word; *setting; setting++)
         xappend(&text, "", "%s\n", *setting);
-    free_words(tables);
+    words_free(&tables);
     return lower_case(text);
 }
 
@@ -73,7 +64,7 @@ static const char *find_setting(char *const *tables, const char *like)
 /* An option that the profile has never heard of is newer, and suits it while left alone. */
 static void check_setting(const struct sfg *sfg, const struct options *design, const char *setting)
 {
-    const char *profiled = find_setting(sfg->tables, setting);
+    const char *profiled = find_setting(sfg->tables.word, setting);
     const char *name = SPRINTF("%.*s", (int)strcspn(setting, " "), setting);
     if (!profiled && option_changed(design, name))
         fatal("the profile was made without -%s; leave that out, or profile again with it", name);
@@ -85,14 +76,14 @@ static void check_setting(const struct sfg *sfg, const struct options *design, c
 
 void sfg_check_tables(const struct sfg *sfg, const struct options *design)
 {
-    char **tables = describe_tables(design);
-    for (char **setting = tables; *setting; setting++)
+    struct words tables = describe_tables(design);
+    for (char **setting = tables.word; *setting; setting++)
         check_setting(sfg, design, *setting);
-    for (char **setting = sfg->tables; *setting; setting++)
-        if (!find_setting(tables, *setting))
+    for (char **setting = sfg->tables.word; *setting; setting++)
+        if (!find_setting(tables.word, *setting))
             fatal("the profile was made with -%s, which this sim-sample lacks; profile again",
                   *setting);
-    free_words(tables);
+    words_free(&tables);
 }
 
 struct sfg *sfg_create(const struct options *design, char *const *command)
@@ -100,10 +91,7 @@ struct sfg *sfg_create(const struct options *design, char *const *command)
     struct sfg *sfg = xcalloc(1, sizeof *sfg);
     sfg->tables = describe_tables(design);
     sfg->facts = stats_create();
-    size_t words = 0;
-    do
-        *APPEND(sfg->command, words) = *command ? xstrdup(*command) : NULL;
-    while (*command++);
+    sfg->command = words_copy(command);
     return sfg;
 }
 
@@ -117,8 +105,8 @@ void sfg_destroy(struct sfg *sfg)
     free(sfg->variant);
     free(sfg->event);
     free(sfg->link);
-    free_words(sfg->tables);
-    free_words(sfg->command);
+    words_free(&sfg->tables);
+    words_free(&sfg->command);
     stats_destroy(sfg->facts);
     free(sfg);
 }
@@ -130,7 +118,7 @@ uint64_t sfg_length(const struct sfg *sfg)
 
 char *const *sfg_command(const struct sfg *sfg)
 {
-    return sfg->command;
+    return sfg->command.word;
 }
 
 bool sfg_is_fact(const char *name)
@@ -159,8 +147,8 @@ void sfg_add_facts(const struct sfg *sfg, struct stats *stats)
 static void name_counter(struct table_counters *c, size_t counter, const char *owner,
                          const char *part)
 {
-    if (!c->name[counter])
-        c->name[counter] = lower_case(xprintf("%s%s", owner, part));
+    if (!c->names.word[counter])
+        c->names.word[counter] = lower_case(xprintf("%s%s", owner, part));
 }
 
 /* A counter with no line of its own is named by its position in the first formula that uses it. */
@@ -177,7 +165,8 @@ struct table_counters table_counters_of(struct machine *machine)
     hierarchy_register_untimed_stats(machine->hierarchy, stats);
     srams_register_stats(machine->srams, stats);
 
-    struct table_counters c = {stats, xcalloc(stats->counter_count + 1, sizeof *c.name)};
+    struct table_counters c = {
+        stats, {xcalloc(stats->counter_count + 1, sizeof(char *)), stats->counter_count}};
     for (size_t i = 0; i < machine->srams->count; i++) {
         const struct sram *sram = machine->srams->table[i];
         name_counter(&c, stats_index(stats, &sram->reads), sram->name, "#reads");
@@ -195,6 +184,6 @@ struct table_counters table_counters_of(struct machine *machine)
 
 void table_counters_free(struct table_counters *counters)
 {
-    free_words(counters->name);
+    words_free(&counters->names);
     stats_destroy(counters->stats);
 }

@@ -9,6 +9,7 @@
 #define SAMPLE_SYNTHETIC_SFG_H
 
 #include "sample/synthetic/statistical.h"
+#include "util/text.h"
 
 enum {
     SFG_ORDER_MAX = 4,
@@ -110,8 +111,8 @@ struct sfg {
     size_t insn_count, edge_count, variant_count, event_count, link_count;
     size_t node_count, site_count;
 
-    char **tables;  /* the options that shape them, as "NAME VALUE"; null ends it */
-    char **command; /* likewise */
+    struct words tables; /* the options that shape them, as "NAME VALUE" */
+    struct words command;
     struct stats *facts;
 };
 
@@ -125,7 +126,7 @@ bool sfg_is_fact(const char *name);
  * the machine. */
 struct table_counters {
     struct stats *stats;
-    char **name; /* for each of its counters */
+    struct words names; /* for each of its counters */
 };
 
 struct table_counters table_counters_of(struct machine *machine);

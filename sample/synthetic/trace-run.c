@@ -160,8 +160,8 @@ static void supply_tables(const struct scaled_totals *r, const struct demands *d
     struct table_counters tables = table_counters_of(r->machine);
     for (size_t i = 0; i < tables.stats->counter_count; i++) {
         const uint64_t *counter = tables.stats->counter[i];
-        double value = profiled_value(r->sfg, tables.name[i]);
-        bool at_fetch = counts_predictions(r->machine, tables.name[i], counter);
+        double value = profiled_value(r->sfg, tables.names.word[i]);
+        bool at_fetch = counts_predictions(r->machine, tables.names.word[i], counter);
         set_total(r, counter, at_fetch ? excess * value : value);
     }
     table_counters_free(&tables);

@@ -1,5 +1,4 @@
 /* The statistics that only this back end knows: work, waiting, and each program's share. */
-#include <stdio.h>
 
 #include "sim/smp/internal.h"
 #include "util/alloc.h"

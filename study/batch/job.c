@@ -7,15 +7,13 @@
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "os/fs/log.h"
-#include "report/json.h"
 #include "study/batch/batch.h"
 #include "util/alloc.h"
-#include "util/text.h"
+#include "util/host/host.h"
 
 enum channel {
     CHANNEL_OUTPUT,
@@ -68,9 +66,7 @@ pid_t fork_dependent(void)
     if (child > 0)
         return child;
     restore_stop_signals();
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
-    if (getppid() != parent)
-        _exit(1);
+    host_end_with_parent(parent, SIGKILL);
     return 0;
 }
 

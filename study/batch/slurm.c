@@ -10,7 +10,6 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "report/json.h"
 #include "util/alloc.h"
 #include "util/host/host.h"
 #include "util/number.h"
@@ -18,11 +17,6 @@
 #include "util/text.h"
 
 /* Options */
-
-static void add_word(struct words *words, char *word)
-{
-    *APPEND(words->word, words->count) = word;
-}
 
 /* The cluster that this option of sbatch chooses, or null if it is another option. Moves `at` to
  * the value if that is a word of its own. sbatch takes --cluster for --clusters. */
@@ -46,7 +40,7 @@ static const char *cluster_option(const struct words *words, size_t *at)
 static struct words start_sbatch_command(const struct options *options)
 {
     struct words all = {0};
-    add_word(&all, xstrdup("sbatch"));
+    words_add(&all, xstrdup("sbatch"));
     for (size_t i = 0; i < option_length(options, "batch:sbatch"); i++) {
         struct words some =
             words_split(option_text_at(options, "batch:sbatch", i), "-batch:sbatch");
@@ -55,7 +49,7 @@ static struct words start_sbatch_command(const struct options *options)
             if (cluster)
                 setenv("SLURM_CLUSTERS", cluster, true);
             else
-                add_word(&all, xstrdup(some.word[w]));
+                words_add(&all, xstrdup(some.word[w]));
         }
         words_free(&some);
     }
@@ -128,19 +122,18 @@ static struct words sbatch_command(const struct submitter *s, const char *token,
     if (!simulator)
         fatal("cannot find this simulator's file for the nodes to run: %s", strerror(errno));
     struct words argv = start_sbatch_command(s->batch->job->options);
-    add_word(&argv, xstrdup("--parsable"));
-    add_word(&argv, xprintf("--job-name=" SLURM_NAME_PREFIX "%s", token));
-    add_word(&argv, throttle ? xprintf("--array=0-%zu%%%" PRIu64, count - 1, throttle)
-                             : xprintf("--array=0-%zu", count - 1));
+    words_add(&argv, xstrdup("--parsable"));
+    words_add(&argv, xprintf("--job-name=" SLURM_NAME_PREFIX "%s", token));
+    words_add(&argv, throttle ? xprintf("--array=0-%zu%%%" PRIu64, count - 1, throttle)
+                              : xprintf("--array=0-%zu", count - 1));
     if (throttle && s->previous)
-        add_word(&argv, xprintf("--dependency=afterany:%" PRIu64, s->previous));
-    add_word(&argv, xprintf("--chdir=%s", s->folder));
-    add_word(&argv, xprintf("--output=%s.%%a.log", token));
-    add_word(&argv, xprintf("%s/task.sh", s->folder));
-    add_word(&argv, simulator);
-    add_word(&argv, xstrdup("-batch:task"));
-    add_word(&argv, xprintf("%s/%s.json", s->folder, token));
-    add_word(&argv, NULL);
+        words_add(&argv, xprintf("--dependency=afterany:%" PRIu64, s->previous));
+    words_add(&argv, xprintf("--chdir=%s", s->folder));
+    words_add(&argv, xprintf("--output=%s.%%a.log", token));
+    words_add(&argv, xprintf("%s/task.sh", s->folder));
+    words_add(&argv, simulator);
+    words_add(&argv, xstrdup("-batch:task"));
+    words_add(&argv, xprintf("%s/%s.json", s->folder, token));
 
     return argv;
 }

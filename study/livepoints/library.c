@@ -32,10 +32,7 @@ struct library *library_create(const char *path, char *const *argv)
     struct archive *archive = archive_create(path, &FORMAT);
     struct library *library = allocate(path);
     library->archive = archive;
-    size_t words = 0;
-    do
-        *APPEND(library->argv, words) = *argv ? xstrdup(*argv) : NULL;
-    while (*argv++);
+    library->argv = words_copy(argv);
     return library;
 }
 
@@ -52,12 +49,9 @@ struct directory_entry library_store(struct library *library, const struct bytes
 
 static void put_program(struct bytes *bytes, const struct library *library)
 {
-    size_t words = 0;
-    while (library->argv[words])
-        words++;
-    put_number(bytes, words);
-    for (size_t i = 0; i < words; i++)
-        put_text(bytes, library->argv[i]);
+    put_number(bytes, library->argv.count);
+    for (size_t i = 0; i < library->argv.count; i++)
+        put_text(bytes, library->argv.word[i]);
     put_number(bytes, library->facts->count);
     for (size_t i = 0; i < library->facts->count; i++) {
         const struct statistic *fact = &library->facts->entry[i];
@@ -116,10 +110,8 @@ static void get_fact(struct cursor *cursor, struct stats *facts)
 
 static bool get_directory(struct cursor cursor, struct library *library)
 {
-    size_t words = get_count(&cursor);
-    library->argv = xcalloc(words + 1, sizeof *library->argv);
-    for (size_t i = 0; i < words; i++)
-        library->argv[i] = get_text(&cursor);
+    for (size_t left = get_count(&cursor); left > 0; left--)
+        words_add(&library->argv, get_text(&cursor));
     for (size_t left = get_at_most(&cursor, FACTS_MAX); left > 0; left--)
         get_fact(&cursor, library->facts);
     library->length = get_at_most(&cursor, LENGTH_MAX);
@@ -133,8 +125,8 @@ static bool get_directory(struct cursor cursor, struct library *library)
         library->entry[i].packed_size = (uint32_t)get_at_most(&cursor, 2 * POINT_BYTES_MAX);
         library->entry[i].plain_size = (uint32_t)get_at_most(&cursor, POINT_BYTES_MAX);
     }
-    return !cursor.failed && cursor.at == cursor.end && words > 0 && library->strata > 0 &&
-           library->count > 0 && library->count % library->strata == 0 &&
+    return !cursor.failed && cursor.at == cursor.end && library->argv.count > 0 &&
+           library->strata > 0 && library->count > 0 && library->count % library->strata == 0 &&
            (!library->exact || library->count == 1);
 }
 
@@ -171,9 +163,7 @@ void library_fetch(const struct library *library, size_t index, struct bytes *pl
 void library_close(struct library *library)
 {
     archive_close(library->archive);
-    for (char **word = library->argv; *word; word++)
-        free(*word);
-    free(library->argv);
+    words_free(&library->argv);
     stats_destroy(library->facts);
     free(library->entry);
     free(library);

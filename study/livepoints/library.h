@@ -8,6 +8,7 @@
 
 #include "study/livepoints/point/point.h"
 #include "util/formats/archive.h"
+#include "util/text.h"
 
 enum {
     POINTS_MAX = 1 << 18,
@@ -23,7 +24,7 @@ struct directory_entry {
 struct library {
     const char *path;
     struct archive *archive;
-    char **argv;         /* the program's; null-terminated */
+    struct words argv;   /* the program's */
     struct stats *facts; /* constants about its process */
     uint64_t length;     /* of the run that the points stand for */
     bool exact;          /* the only point is that whole run, from power-on */

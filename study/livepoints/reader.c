@@ -262,7 +262,7 @@ static int report(const struct library_reader *r, double seconds,
     results_evaluate(&results, simulator->library->length, seconds);
     if (machines->member[0].design.label)
         results.comparison = comparison_create(&results, machines, NULL);
-    r->job->report.argv = simulator->library->argv;
+    r->job->report.argv = simulator->library->argv.word;
     report_add(&r->job->report, "points", library_json(r));
     int status = job_end(r->job, &results);
     free(method);

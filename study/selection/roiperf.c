@@ -8,12 +8,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "core/config.h"
 #include "options/needs.h"
 #include "report/json.h"
-#include "sample/policy.h"
 #include "study/selection/selection.h"
-#include "util/alloc.h"
 #include "util/text.h"
 
 enum {

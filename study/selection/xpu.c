@@ -5,7 +5,6 @@
  *
  * The vectors come from the user's profiler. Nothing is simulated here. */
 #include <stdlib.h>
-#include <string.h>
 
 #include "options/needs.h"
 #include "report/json.h"

@@ -82,7 +82,7 @@ static struct csv_row scan_row(struct scanner *s)
     struct csv_row row = {.line = s->line++};
     struct words *cells = &row.cells;
     for (bool more = true; more; s->at += *s->at != '\0') {
-        *APPEND(cells->word, cells->count) = scan_cell(s);
+        words_add(cells, scan_cell(s));
         more = *s->at == s->delimiter;
     }
     while (cells->count > 0 && !*cells->word[cells->count - 1])

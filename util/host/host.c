@@ -1,8 +1,10 @@
 #include "util/host/host.h"
 
 #include <sched.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "util/host/cgroup.h"
 
@@ -46,4 +48,11 @@ size_t host_workers(uint64_t asked, size_t tasks)
 {
     size_t workers = min_u64(min_u64(host_cores_or(asked), 1 + host_room_for_workers()), tasks);
     return workers > 1 ? workers : 0;
+}
+
+void host_end_with_parent(pid_t parent, int signal)
+{
+    prctl(PR_SET_PDEATHSIG, signal);
+    if (getppid() != parent)
+        _exit(1);
 }

@@ -2,6 +2,8 @@
 #ifndef UTIL_HOST_HOST_H
 #define UTIL_HOST_HOST_H
 
+#include <sys/types.h>
+
 #include "util/base.h"
 
 /* From an arbitrary start. */
@@ -22,5 +24,8 @@ uint64_t host_room_for_workers(void);
 /* For tasks that the simulator only waits for: the number of workers to share them, given -j. It is
  * zero if the simulator would do as well alone. */
 size_t host_workers(uint64_t asked, size_t tasks);
+
+/* In a new child: asks for this signal when its parent ends, and exits if that has happened. */
+void host_end_with_parent(pid_t parent, int signal);
 
 #endif

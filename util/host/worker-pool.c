@@ -7,11 +7,12 @@
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "util/alloc.h"
+#include "util/file.h"
+#include "util/host/host.h"
 #include "util/text.h"
 
 enum {
@@ -53,23 +54,10 @@ static int stop_signal(const struct worker_pool *pool)
 
 /* In a worker */
 
-static bool write_all(int fd, const void *data, size_t size)
-{
-    for (size_t done = 0; done < size;) {
-        ssize_t count = write(fd, (const char *)data + done, size - done);
-        if (count < 0 && errno != EINTR)
-            return false;
-        done += count < 0 ? 0 : (size_t)count;
-    }
-    return true;
-}
-
 static _Noreturn void be_worker(const struct worker_pool *pool, size_t task, int pipe, pid_t parent)
 {
     const struct worker_tasks *tasks = &pool->tasks;
-    prctl(PR_SET_PDEATHSIG, stop_signal(pool));
-    if (getppid() != parent)
-        _exit(EXIT_FAILURE);
+    host_end_with_parent(parent, stop_signal(pool));
     /* A pipe must break when the pool closes it, so no other worker may hold it open. */
     for (size_t i = 0; i < pool->busy; i++)
         close(pool->worker[i].pipe);
@@ -102,8 +90,7 @@ static bool start_worker(struct worker_pool *pool, size_t task)
     close(end[1]);
     if (child < 0)
         return false;
-    pool->worker = xrealloc(pool->worker, pool->busy + 1, sizeof *pool->worker);
-    pool->worker[pool->busy++] = (struct worker){child, end[0], task};
+    *APPEND(pool->worker, pool->busy) = (struct worker){child, end[0], task};
     pool->task[task].attempts++;
     return true;
 }
