@@ -1,0 +1,90 @@
+/* A worker on several CPUs makes other calls than its parent. The test makes them for the guest. */
+#include "tests/support/unit.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "os/replay/replay.h"
+#include "os/syscall/syscall.h"
+#include "util/alloc.h"
+
+static char *buffer_of(const struct process *process)
+{
+    return memory_host(process->memory, process->kernel.image.stack_bottom);
+}
+
+/* The second argument is the buffer, which first gets the text. */
+static int64_t call(struct process *process, uint64_t number, int64_t first, const char *text,
+                    uint64_t third)
+{
+    memcpy(buffer_of(process), text, strlen(text) + 1);
+    struct file_call file_call = {
+        .number = number,
+        .arg = {(uint64_t)first, process->kernel.image.stack_bottom, third},
+    };
+    files_call(process->files, &file_call);
+    return file_call.result;
+}
+
+static bool reads(struct process *process, uint64_t number, int64_t fd, const char *expected)
+{
+    size_t size = strlen(expected);
+    return call(process, number, fd, "", size) == (int64_t)size &&
+           memcmp(buffer_of(process), expected, size) == 0;
+}
+
+static bool worker_keeps_to_itself(struct process *process, int64_t fd)
+{
+    return call(process, SYSCALL_write, fd, "w", 1) == 1 &&
+           reads(process, SYSCALL_pread64, fd, "1wcd") && reads(process, SYSCALL_read, 0, "x") &&
+           reads(process, SYSCALL_read, 0, "yz") && process_running(process) &&
+           call(process, SYSCALL_read, 0, "", 1) == 0 && process->state == PROCESS_STOPPED;
+}
+
+TEST(a_worker_has_its_own_writes_and_its_parents_input)
+{
+    char folder[] = P_tmpdir "/worker-XXXXXX";
+    assert_non_null(mkdtemp(folder));
+    assert_int_equal(system(SPRINTF("riscv64-linux-gnu-gcc -static -nostdlib -o %s/tiny "
+                                    "tests/fixtures/tiny.S && printf abcd >%s/data",
+                                    folder, folder)),
+                     0);
+    int input[2];
+    assert_int_equal(pipe(input), 0);
+    assert_int_equal(write(input[1], "xyz!", 4), 4);
+    struct options *options = options_create();
+    process_declare_options(options);
+    char *argv[] = {xprintf("%s/tiny", folder), NULL};
+    struct launch launch = {argv, {input[0], -1, -1}, .replayable = true, .cpus = 2};
+    struct process *process = process_create(options, &launch);
+
+    int64_t fd = call(process, SYSCALL_openat, AT_FDCWD, SPRINTF("%s/data", folder), O_RDWR);
+    assert_int_equal(call(process, SYSCALL_write, fd, "1", 1), 1);
+    if (process_fork(process) == 0)
+        _exit(!worker_keeps_to_itself(process, fd));
+    assert_true(reads(process, SYSCALL_pread64, fd, "1bcd"));
+    assert_int_equal(call(process, SYSCALL_write, fd, "234", 3), 3);
+    assert_true(reads(process, SYSCALL_read, 0, "xyz"));
+    process_publish(process);
+    int status = -1;
+    assert_true(wait(&status) > 0);
+    assert_int_equal(status, 0);
+
+    assert_true(reads(process, SYSCALL_read, 0, "!"));
+    process_destroy(process);
+    assert_int_equal(system(SPRINTF("grep -qx 1234 %s/data && rm -r %s", folder, folder)), 0);
+    options_destroy(options);
+    free(argv[0]);
+    close(input[0]);
+    close(input[1]);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_worker_has_its_own_writes_and_its_parents_input),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
