@@ -34,10 +34,13 @@ static const double TAIL_IGNORED = 0.01;
 /* How far the run may differ from what a vector file says of it. */
 static const double MISMATCH_TOLERATED = 0.05;
 
-/* With no program, the vectors are only clustered; see study/cluster.c. */
+/* With no program, nor a file in place of one, the vectors are only clustered; see study/cluster.c.
+ */
 static unsigned vectors_rule_out(const struct options *options)
 {
-    bool alone = option_text(options, "simpoint:read_bb") && !options_program(options);
+    bool alone = option_text(options, "simpoint:read_bb") && !options_program(options) &&
+                 !option_in_use(options, "points:read") &&
+                 !option_in_use(options, "statistical:read");
     return alone ? RUN_SIMULATION | RUN_PIPELINE | RUN_PROGRAM : 0;
 }
 

@@ -23,6 +23,13 @@ static char *needs_profiling(const struct options *options, const struct need *n
                : NULL;
 }
 
+/* Writing live points takes no policy, and so reads no profile. */
+static unsigned profile_rules_out(const struct options *options)
+{
+    bool read = option_text(options, "statistical:read") && !option_in_use(options, "points:write");
+    return read ? RUN_PROGRAM | RUN_REAL_INSNS : 0;
+}
+
 #define PROFILING                                                                                  \
     {                                                                                              \
         needs_profiling, .refuses = true                                                           \
@@ -65,7 +72,7 @@ static const struct option OPTIONS[] = {
     FILE_OPTION(FILE_WRITTEN, "statistical:write", "save the profile in this file",
                 .refused_without = RUN_PROGRAM | RUN_POLICY),
     FILE_OPTION(FILE_READ, "statistical:read", "simulate from a saved profile, with no program",
-                .refused_without = RUN_ONE_CORE, .rules_out = RUN_PROGRAM | RUN_REAL_INSNS),
+                .refused_without = RUN_ONE_CORE, .value_rules_out = profile_rules_out),
     {0},
 };
 

@@ -48,12 +48,16 @@ TEST(the_front_is_what_nothing_beats)
 /* Designs in order of merit. The second axis hardly matters, and the last design is far behind. */
 static void assert_shortlist(const size_t *expected, size_t count)
 {
-    size_t choice[] = {0, 0, 0, 1, 0, 2, 0, 3, 1, 0, 1, 1, 2, 0, 3, 0};
+    char *values[][2] = {{"0", "0"}, {"0", "1"}, {"0", "2"}, {"0", "3"},
+                         {"1", "0"}, {"1", "1"}, {"2", "0"}, {"3", "0"}};
+    struct design design[8];
     struct standing place[8];
-    for (size_t i = 0; i < COUNT_OF(place); i++)
+    for (size_t i = 0; i < COUNT_OF(place); i++) {
+        design[i] = (struct design){.setting = {values[i], 2}};
         place[i] = (struct standing){.design = i, .behind.value = i < 7 ? 0.01 * (double)i : 0.5};
+    }
     size_t *list = shortlist_choose(&(struct ranking){.place = place, .count = COUNT_OF(place)},
-                                    &(struct designs){.axes = 2, .choice = choice}, count);
+                                    &(struct designs){design, COUNT_OF(design)}, count);
     assert_memory_equal(list, expected, count * sizeof *list);
     free(list);
 }
