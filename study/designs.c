@@ -303,7 +303,7 @@ void designs_close(struct job *job)
 bool designs_need_chip(const struct job *job)
 {
     bool needed = !job->design && chip_reason(job->given);
-    for (size_t i = 0; i < job->design_count; i++)
+    for (size_t i = 0; job->design && i < job->design_count; i++)
         needed |= chip_reason(job->design[i].options) != NULL;
     return needed;
 }

@@ -275,6 +275,7 @@ def test_options_with_nothing_to_do_are_named():
     run = sim("-points:read", FIXTURE, "-sample", "tss", "-env", "A=b", "-points:unit", 500,
               "-sample:error", 3, "-points:detail", "1k")
     assert run.json["notes"] == [
-        "-sample, -points:unit and -points:detail have no effect on a library that is already "
-        "written",
-        "-env has no effect when no program runs"]
+        "-sample has no effect with -points:read, which takes live points in place of a policy's "
+        "sample",
+        "-points:unit and -points:detail have no effect without -points:write",
+        "-env has no effect with -points:read, which does not run the program"]
