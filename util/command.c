@@ -3,8 +3,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "util/error.h"
-
 /* Takes a redirection if one starts here. One in quotes does not, and so stays an argument. */
 static bool take_redirection(struct command *command, const char **line, const char *origin)
 {
@@ -53,11 +51,24 @@ struct command command_parse(const char *line, const char *origin)
         const char *start = line;
         char *word = word_take(&line, origin);
         refuse_shell_syntax(start, word, origin);
+        if (strpbrk(word, "<>|&;") && strncmp(start, word, strlen(word)) == 0)
+            command.ambiguous = word;
         words_add(&command.words, word);
     }
     if (command.merges && command.errors.path)
         fatal("%s: a stream is redirected twice; remove one of the two", origin);
     return command;
+}
+
+void command_check_arguments(const struct command *command, char *const *argv, const char *origin,
+                             struct warnings *warnings)
+{
+    for (; *argv; argv++)
+        if (*argv == command->ambiguous)
+            warn(warnings,
+                 "%s: the program gets %s as one argument, where a shell would split it; put a "
+                 "blank before a redirection, or put the word in quotes",
+                 origin, *argv);
 }
 
 void command_free(struct command *command)

@@ -3,6 +3,7 @@
 #ifndef UTIL_COMMAND_H
 #define UTIL_COMMAND_H
 
+#include "util/error.h"
 #include "util/text.h"
 
 struct redirection {
@@ -13,11 +14,15 @@ struct redirection {
 struct command {
     struct words words;
     struct redirection input, output, errors;
-    bool merges; /* errors go with the output, as after 2>&1 */
+    bool merges;           /* errors go with the output, as after 2>&1 */
+    const char *ambiguous; /* the last unquoted word that a shell would split, such as a<b */
 };
 
 /* Any mistake is fatal. `origin` names the line in messages. */
 struct command command_parse(const char *line, const char *origin);
+/* Warns if the ambiguous word is among the program's arguments, which are the tail of the words. */
+void command_check_arguments(const struct command *command, char *const *argv, const char *origin,
+                             struct warnings *warnings);
 void command_free(struct command *command);
 
 #endif

@@ -61,6 +61,7 @@ static void create_program(struct smp *smp, unsigned number, const struct smp *f
         if (program->command.words.count == 0)
             fatal("-beside needs a program and its arguments, as in -beside './prog input'");
         launch->argv = program->command.words.word;
+        command_check_arguments(&program->command, launch->argv, "-beside", launch->warnings);
         if (first)
             memcpy(launch->stdio, first->program[number].launch.stdio, sizeof launch->stdio);
         else

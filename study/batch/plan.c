@@ -291,6 +291,7 @@ static json_t *make_job_spec(struct planner *p, const struct listed_job *listed)
         fatal("no one can type to the debugger in a batch; give its commands with -i:from FILE");
     note_misplaced_options(options, listed->command.words.word, argv, listed->origin,
                            p->job->launch.warnings);
+    command_check_arguments(&listed->command, argv, listed->origin, p->job->launch.warnings);
     resolve_paths(options, p->list_folder);
 
     json_t *words = option_words(options), *command = json_array();
