@@ -50,6 +50,7 @@ static const struct option OPTIONS[] = {
      .kind = OPTION_COUNT,
      .initial = "1000",
      .help = "regions to report one by one; the rest are summed up together, and 0 lists none",
+     .needs = {NEEDS_OPTION("roi roi:function")},
      .transient = true},
     {0},
 };

@@ -117,6 +117,7 @@ def test_an_option_gets_a_note_exactly_if_it_changes_no_statistic(machine):
     (None, "-cache:il1lat 20", "-cache:il1lat", "-fetch:mplat"),
     (None, "-issue:queue 32", "-issue:queue", "raise -ruu:size"),
     (None, "-points:count 100", "-points:count", "without -points:write"),
+    (None, "-roi:list 3", "-roi:list", "without -roi"),
     (None, "-auto:effort 2", "-auto:effort", "add -cores"),
     (None, "-warm:events 10", "-warm:events", "add -warm replay"),
     (None, "-cores 2 -sample pacsim -regions:k 2", "-regions:k", "pacsim"),
