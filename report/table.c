@@ -2,12 +2,15 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "report/json.h"
 #include "util/alloc.h"
 #include "util/formats/csv.h"
+#include "util/wrap.h"
 
 enum {
+    REMARK_INDENT = 4,
     NAME_WIDTH_MAX = 48 /* a longer name pushes the rest of its own row to the right */
 };
 
@@ -44,7 +47,10 @@ void table_add(struct table *table, const char *heading, int width, const char *
 void table_add_number(struct table *table, const char *heading, int width, const char *format,
                       double number)
 {
-    table_add(table, heading, width, isnan(number) ? "-" : format, number);
+    if (isnan(number))
+        table_add(table, heading, width, "-");
+    else
+        table_add(table, heading, width, format, number);
 }
 
 void table_add_value(struct table *table, const char *heading, int width, const json_t *value)
@@ -124,15 +130,22 @@ static size_t print_cell(FILE *stream, size_t blanks, size_t column, int width, 
     return blanks + (width > 0 ? 0 : padding);
 }
 
+/* On a terminal, a remark that would pass the edge of the screen goes under its row. */
 static void print_row(FILE *stream, const struct table *table, const json_t *row)
 {
-    size_t blanks = 0;
+    size_t blanks = 0, used = 0;
     for (size_t i = 0; i < json_array_size(row); i++) {
         const json_t *cell = json_array_get(row, i);
-        if (json_is_object(cell))
-            print_cell(stream, blanks, i, COLUMN_WORDS, text_in(cell, "remark"));
-        else
-            blanks = print_cell(stream, blanks, i, table->column[i].width, text_in(cell, ""));
+        bool is_remark = json_is_object(cell);
+        const char *text = text_in(cell, is_remark ? "remark" : "");
+        int width = is_remark ? COLUMN_WORDS : table->column[i].width;
+        used += (i > 0 ? 2 : 0) + max_u64((size_t)abs(width), characters(text));
+        if (is_remark && *text && used > SCREEN_COLUMNS && isatty(fileno(stream))) {
+            fputc('\n', stream);
+            wrap_print(stream, "", text, REMARK_INDENT, SCREEN_COLUMNS);
+            return;
+        }
+        blanks = print_cell(stream, blanks, i, width, text);
     }
     fputc('\n', stream);
 }

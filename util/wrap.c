@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <stdbool.h>
 #include <string.h>
+#include <unistd.h>
 
 static bool continues_character(char byte)
 {
@@ -43,4 +44,12 @@ void wrap_print(FILE *stream, const char *label, const char *text, size_t indent
         fputc('\n', stream);
         text += strspn(text, " ");
     } while (*text);
+}
+
+void wrap_on_terminal(FILE *stream, const char *line)
+{
+    if (isatty(fileno(stream)))
+        wrap_print(stream, "", line, 0, SCREEN_COLUMNS);
+    else
+        fprintf(stream, "%s\n", line);
 }

@@ -13,4 +13,8 @@ enum {
  * label that reaches that column gets a line to itself. Control characters are printed as ?. */
 void wrap_print(FILE *stream, const char *label, const char *text, size_t indent, size_t width);
 
+/* Prints a line, which is wrapped only if the stream is a terminal, so that scripts get it whole.
+ */
+void wrap_on_terminal(FILE *stream, const char *line);
+
 #endif

@@ -1,8 +1,13 @@
 #include "study/batch/table.h"
 
 #include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
 
 #include "report/sections.h"
+#include "util/alloc.h"
+#include "util/wrap.h"
 
 enum {
     ESTIMATE_WIDTH = 23
@@ -76,14 +81,19 @@ static struct phrase estimate_phrase(struct estimate e)
                           : phrase("%.4f [%.4f, %.4f]", e.value, e.low, e.high);
 }
 
-static struct table tabulate_headlines(const json_t *lines)
+/* A terminal has room for two estimates. IPC gives way to a third, as it is only 1 / CPI. */
+static struct table tabulate_headlines(const json_t *lines, bool on_terminal)
 {
     bool has_designs = any_has(lines, "design"), has_cycles = any_has(lines, "cycles");
+    bool omits_ipc = on_terminal && (has_cycles || any_has(lines, "stats/speedup"));
     bool has[COUNT_OF(HEADLINES)];
     for (size_t h = 0; h < COUNT_OF(HEADLINES); h++)
-        has[h] = any_has(lines, SPRINTF("stats/%s", HEADLINES[h].statistic));
+        has[h] = any_has(lines, SPRINTF("stats/%s", HEADLINES[h].statistic)) &&
+                 !(omits_ipc && strcmp(HEADLINES[h].statistic, "sim_IPC") == 0);
     struct table table = {0};
     FOR_EACH_ITEM (line, lines) {
+        if (omits_ipc && member_in(line, "stats/sim_IPC") && !member_in(line, "stats/sim_CPI"))
+            continue; /* the mean of IPC */
         table_begin_row(&table);
         table_add_value(&table, "job", COLUMN_NAME, member_in(line, "job"));
         if (has_designs)
@@ -108,27 +118,31 @@ static struct table tabulate_headlines(const json_t *lines)
 static void print_messages(FILE *stream, const json_t *jobs, const char *key, const char *label)
 {
     FOR_EACH_ITEM (job, jobs)
-        FOR_EACH_ITEM (message, member_in(job, key))
-            fprintf(stream, "%s: %s: %s\n", label, text_in(job, "name"), text_in(message, ""));
+        FOR_EACH_ITEM (message, member_in(job, key)) {
+            char *line = xprintf("%s: %s: %s", label, text_in(job, "name"), text_in(message, ""));
+            wrap_on_terminal(stream, line);
+            free(line);
+        }
 }
 
 void batch_print_text(FILE *stream, const json_t *summary)
 {
     json_t *lines = lines_of(summary);
-    table_print(stream, tabulate_headlines(lines));
+    table_print(stream, tabulate_headlines(lines, isatty(fileno(stream))));
     fputc('\n', stream);
     print_messages(stream, member_in(summary, "jobs"), "notes", "note");
     print_messages(stream, member_in(summary, "jobs"), "warnings", "warning");
     double done = number_in(summary, "batch/done");
-    fprintf(stream, "%.0f done, %.0f failed, %.0f pending.", done,
-            number_in(summary, "batch/failed"), number_in(summary, "batch/pending"));
+    char *line = xprintf("%.0f done, %.0f failed, %.0f pending.", done,
+                         number_in(summary, "batch/failed"), number_in(summary, "batch/pending"));
     if (done > 0 && done < (double)length_in(summary, "jobs"))
-        fputs(" The means cover only the jobs that are done.", stream);
+        xappend(&line, " ", "The means cover only the jobs that are done.");
     if (any_has(lines, "cycles"))
-        fputs(" On several cores compare cycles, as CPI counts spinning.", stream);
+        xappend(&line, " ", "On several cores compare cycles, as CPI counts spinning.");
     if (any_has(lines, "bounds/sim_CPI"))
-        fprintf(stream, " Intervals are at %g%% confidence.", number_in(summary, "confidence"));
-    fputc('\n', stream);
+        xappend(&line, " ", "Intervals are at %g%% confidence.", number_in(summary, "confidence"));
+    wrap_on_terminal(stream, line);
+    free(line);
     json_decref(lines);
 }
 

@@ -218,3 +218,19 @@ def test_the_page_of_a_batch_says_that_a_job_missed_an_interval(tmp_path):
     results = json.loads((tmp_path / "out/summary.json").read_text())
     assert missed_designs(results["jobs"][0])
     assert "an interval missed in 1 job" in (tmp_path / "out/summary.html").read_text()
+
+
+@pytest.mark.parametrize("study", [[], ["-vs", "-ruu:size 8"], ["-cores", "2"]])
+def test_a_batch_fits_the_terminal_and_keeps_its_lines_whole_in_a_file(study, tmp_path):
+    program = loop()[0]
+    (tmp_path / "jobs.txt").write_text(f"good . -batch:status 139 -bpred:comb 8 {program} ends\n"
+                                       f"bad . {program} ends\n"
+                                       f"endless . -max:inst 1000 {program}\n")
+    words = [*study, "-batch", tmp_path / "jobs.txt", "-batch:out", tmp_path / "out"]
+    shown = on_terminal(words, "sim-sample").split("\njob ")[1].split("Results are in")[0]
+    assert max(map(len, shown.splitlines())) <= 80, shown
+    kept = (tmp_path / "out/summary.txt").read_text()
+    assert "IPC" in kept and ("IPC" in shown) == (not study)
+    for remark in ("failed: .*", "note: good: .*", "the program never exited", "2 done, .*"):
+        assert re.search(remark, kept)[0] in " ".join(shown.split())
+    assert "add -batch:status 139\n" in kept
