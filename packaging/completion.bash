@@ -35,33 +35,33 @@ _sim_sample_options() {
     sim-cheetah) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -refs
         -R -C -a -b -l -n -in -M -c -env -guest:stack -guest:memory -guest:quantum -guest:clock
-        -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
-        -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds
-        -json -csv -html -engine -notes:omit -help -version" ;;
+        -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
+        -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
+        -limit:seconds -json -csv -html -engine -notes:omit -help -version" ;;
     sim-safe) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -env
-        -guest:stack -guest:memory -guest:quantum -guest:clock -sysroot -sandbox -files:log
+        -guest:stack -guest:memory -guest:quantum -guest:clock -root -sysroot -sandbox -files:log
         -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
         -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine
         -notes:omit -help -version" ;;
     sim-fast) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -bbv
-        -bbv:interval -env -guest:stack -guest:memory -guest:quantum -guest:clock -sysroot
+        -bbv:interval -env -guest:stack -guest:memory -guest:quantum -guest:clock -root -sysroot
         -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
         -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds
         -json -csv -html -engine -notes:omit -help -version" ;;
     sim-profile) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -all
         -iclass -iprof -brprof -amprof -segprof -tsymprof -taddrprof -dsymprof -internal -pcstat
-        -env -guest:stack -guest:memory -guest:quantum -guest:clock -sysroot -sandbox -files:log
-        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
-        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine
-        -notes:omit -help -version" ;;
+        -env -guest:stack -guest:memory -guest:quantum -guest:clock -root -sysroot -sandbox
+        -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights
+        -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -html
+        -engine -notes:omit -help -version" ;;
     sim-bpred) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
         -machine -bpred -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
         -bpred:indirect -bpred:perceptron -bpred:tage -pcstat -env -guest:stack -guest:memory
-        -guest:quantum -guest:clock -sysroot -sandbox -files:log -eio:write -chkpt:write
+        -guest:quantum -guest:clock -root -sysroot -sandbox -files:log -eio:write -chkpt:write
         -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
         -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine -notes:omit -help
         -version" ;;
@@ -71,9 +71,9 @@ _sim_sample_options() {
         -cache:icompress -cache:dl3 -cache:il3 -cache:victim -cache:writethrough
         -cache:writealloc -prefetcher -prefetcher:il1 -prefetcher:dl2 -prefetcher:degree
         -cache:nlp -prefetcher:stride -pcstat -env -guest:stack -guest:memory -guest:quantum
-        -guest:clock -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
-        -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
-        -limit:seconds -json -csv -html -engine -notes:omit -help -version" ;;
+        -guest:clock -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
+        -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
+        -limit:inst -limit:seconds -json -csv -html -engine -notes:omit -help -version" ;;
     sim-outorder) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -114,8 +114,8 @@ _sim_sample_options() {
         -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
         -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
         -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
-        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock -sysroot
-        -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
+        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock -root
+        -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
         -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds
         -json -csv -html -engine -notes:omit -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
@@ -158,8 +158,8 @@ _sim_sample_options() {
         -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
         -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
         -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
-        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock -sysroot
-        -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
+        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock -root
+        -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
         -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds
         -json -csv -html -engine -notes:omit -help -version" ;;
     esac

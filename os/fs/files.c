@@ -25,6 +25,9 @@ enum {
 static const struct archive_format recording_format = {"recording", 3};
 
 static const struct option file_options[] = {
+    {"root", OPTION_TEXT, NULL,
+     .help = "a distribution's tree, in which absolute paths are looked up first; it is read-only",
+     .file = FILE_FOLDER, .unused_without = RUN_EXECUTABLE},
     {"sysroot", OPTION_TEXT, NULL,
      .help = "folder with the guest's loader and libraries; unset, where Debian puts them",
      .file = FILE_FOLDER, .unused_without = RUN_EXECUTABLE},

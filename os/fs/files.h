@@ -12,7 +12,7 @@ struct launch;
 struct process;
 struct roi_state;
 
-/* -sysroot, -sandbox, -files:log, -eio:write, -chkpt and -chkpt:NAME. */
+/* -root, -sysroot, -sandbox, -files:log, -eio:write, -chkpt and -chkpt:NAME. */
 void files_declare_options(struct options *options);
 
 /* The seed that the run in this file had, if the file is a recording. */

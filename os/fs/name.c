@@ -142,7 +142,9 @@ static int64_t sys_unlinkat(struct request *r)
 /* A link is a way to change a file, so the guest must be free to change the original. */
 static int64_t make_link(struct request *r, struct lookup *old, const struct lookup *new)
 {
-    if ((old->node && !old->file) || (r->files->paths.sandbox && lookup_changeable(old)))
+    const struct path_context *paths = &r->files->paths;
+    if ((old->node && !old->file) ||
+        ((paths->sandbox || paths->has_root) && lookup_changeable(old)))
         return -EXDEV;
     if (old->file && (!old->file->changeable || !file_writable(old->file)))
         return -EXDEV;
@@ -209,8 +211,9 @@ static int64_t movable(const struct request *r, const struct lookup *lookup)
 {
     const struct path_context *paths = &r->files->paths;
     int64_t error = name_changeable(r, lookup);
-    bool is_pinned = path_within(paths->launch_folder, lookup->path) ||
-                     (paths->sandbox && path_within(paths->sysroot, lookup->path));
+    bool is_pinned =
+        path_within(paths->launch_folder, lookup->path) ||
+        ((paths->sandbox || paths->has_root) && path_within(paths->sysroot, lookup->path));
     return !error && is_pinned ? -EBUSY : error;
 }
 

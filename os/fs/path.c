@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "os/fs/file.h"
+#include "os/fs/log.h"
 #include "os/fs/procfs.h"
 #include "util/alloc.h"
 
@@ -30,6 +31,7 @@ struct walk {
     char text[2 * PATH_MAX];
     const char *rest; /* of `text`, still to be walked */
     unsigned links;
+    bool is_confined; /* it has followed a link of the root's tree, and so stays in that tree */
 };
 
 const char *path_within(const char *path, const char *folder)
@@ -98,32 +100,37 @@ static bool share_path(struct files *files, const char *kind, const char *name, 
     return !cursor.failed;
 }
 
-void path_context_init(struct files *files)
+static void read_folder_options(struct path_context *paths, const struct options *options)
 {
-    const struct process *process = files->process;
+    char *root = folder_option(options, "root");
+    paths->sandbox = folder_option(options, "sandbox");
+    paths->sysroot = folder_option(options, "sysroot");
+    if (root && paths->sysroot && strcmp(root, paths->sysroot) != 0)
+        fatal("-root is the sysroot too; remove -sysroot, and name other libraries with -env "
+              "LD_LIBRARY_PATH=DIR");
+    if (root) {
+        free(paths->sysroot);
+        paths->sysroot = root;
+        paths->has_root = *root != '\0';
+    }
+    if (!paths->sysroot)
+        paths->sysroot =
+            canonical_or(DEBIAN_SYSROOT, access(NATIVE_LOADER, F_OK) == 0 ? "" : DEBIAN_SYSROOT);
+}
+
+static void share_folder_options(struct files *files)
+{
     struct path_context *paths = &files->paths;
-    bool is_other_design = process->launch.is_rerun && !files->inputs->recording;
-    if (files->live || is_other_design) {
-        paths->sandbox = folder_option(process->options, "sandbox");
-        paths->sysroot = folder_option(process->options, "sysroot");
-        if (!paths->sysroot)
-            paths->sysroot = canonical_or(DEBIAN_SYSROOT,
-                                          access(NATIVE_LOADER, F_OK) == 0 ? "" : DEBIAN_SYSROOT);
-        paths->program = canonical_or(process->launch.argv[0], "/(unreachable)/program");
-        paths->launch_folder = canonical_or(".", "/(unreachable)");
+    if (!share_path(files, "sandbox", "", &paths->sandbox)) {
+        free(paths->sandbox);
+        paths->sandbox = NULL;
     }
-    if (!is_other_design) {
-        if (!share_path(files, "sandbox", "", &paths->sandbox)) {
-            free(paths->sandbox);
-            paths->sandbox = NULL;
-        }
-        share_path(files, "sysroot", "", &paths->sysroot);
-    }
-    share_path(files, "path of", process->startup.argv[0], &paths->program);
-    share_path(files, "folder", "", &paths->launch_folder);
-    bool outside = paths->sandbox && !path_within(paths->launch_folder, paths->sandbox);
-    paths->first_cwd = xstrdup(outside ? paths->sandbox : paths->launch_folder);
-    paths->cwd = (struct location){xstrdup(paths->first_cwd), VIEW_NEARBY};
+    share_path(files, "sysroot", "", &paths->sysroot);
+    uint64_t topic = journal_topic("root", "");
+    if (!files->live)
+        paths->has_root = input_read(files, topic, 0, 0, &(uint8_t){0}, 1);
+    else if (paths->has_root)
+        input_add(files, topic, 0, "", 0);
 }
 
 void path_context_free(struct path_context *paths)
@@ -144,6 +151,11 @@ const char *path_shown(const struct path_context *paths, const struct location *
     return *path ? path : "/";
 }
 
+const char *path_in_root(const struct path_context *paths, const char *path)
+{
+    return paths->has_root ? path_within(path, paths->sysroot) : NULL;
+}
+
 void path_print_program_alias(const struct path_context *paths, FILE *out)
 {
     const char *name = strrchr(paths->program, '/');
@@ -159,10 +171,10 @@ bool host_private(int fd)
 
 static enum rights rights_at(const struct path_context *paths, const char *path, enum view view)
 {
-    if (view == VIEW_SYSROOT)
+    if (view >= VIEW_SYSROOT)
         return RIGHTS_READ;
     if (!paths->sandbox)
-        return RIGHTS_WRITE;
+        return root_protects(paths, path) ? RIGHTS_READ : RIGHTS_WRITE;
     bool in_sysroot = *paths->sysroot && path_within(path, paths->sysroot);
     if (path_within(path, paths->sandbox))
         return in_sysroot && path_within(paths->sysroot, paths->sandbox) ? RIGHTS_READ
@@ -181,7 +193,7 @@ int64_t lookup_changeable(const struct lookup *lookup)
 {
     if (lookup->file)
         return lookup->file->changeable ? 0 : -EPERM;
-    if (lookup->view == VIEW_SYSROOT)
+    if (lookup->view >= VIEW_SYSROOT)
         return -EROFS;
     return lookup->rights == RIGHTS_WRITE ? 0 : -EACCES;
 }
@@ -190,36 +202,6 @@ int64_t lookup_access(struct files *files, const struct lookup *lookup, unsigned
 {
     return ON_HOST(files, journal_topic("access", lookup->path) + wanted,
                    faccessat(lookup->folder, lookup->name, (int)wanted, 0));
-}
-
-/* The paths that the loader and the C library search by default. The rest of /usr/lib stays the
- * host's if it can, as users name files there as input. */
-static bool sysroot_owns(struct files *files, const char *path)
-{
-    static const char *const owned[] = {
-        "/lib",
-        "/lib64",
-        "/usr/lib64",
-        "/usr/lib/locale",
-        "/usr/lib/gconv",
-        "/usr/lib/riscv64-linux-gnu",
-        "/usr/lib/tls",
-        "/usr/lib/glibc-hwcaps",
-        "/etc/localtime",
-        "/etc/ld.so.preload",
-        "/etc/ld.so.cache",
-    };
-    for (size_t i = 0; i < COUNT_OF(owned); i++)
-        if (strcmp(path, owned[i]) == 0)
-            return true;
-    const char *below = path_within(path, "/usr/lib");
-    if (!below)
-        return false;
-    if (*below)
-        return !strchr(below + 1, '/') && strstr(below, ".so");
-    const char *own = SPRINTF("%s/usr/lib", files->paths.sysroot);
-    return ON_HOST(files, journal_topic("exists", own), access(own, F_OK)) == 0 ||
-           files->paths.sandbox;
 }
 
 /* Relative where it can be, since the folders above the working directory may be closed to us. */
@@ -276,7 +258,10 @@ static int64_t prepend(struct walk *walk, const char *text, size_t length)
 static void enter_root(struct walk *walk)
 {
     if (!path_within(walk->rest, ALIAS_ROOT)) {
-        move_to(walk->lookup, "", VIEW_HOST);
+        if (walk->paths->has_root)
+            move_to(walk->lookup, walk->paths->sysroot, VIEW_SYSROOT);
+        else
+            move_to(walk->lookup, "", VIEW_HOST);
         return;
     }
     walk->rest += strlen(ALIAS_ROOT);
@@ -292,7 +277,8 @@ static void enter_root(struct walk *walk)
 static int64_t switch_root(struct walk *walk, enum view view)
 {
     struct lookup *lookup = walk->lookup;
-    const char *below = view == VIEW_HOST ? path_within(lookup->path, walk->paths->sysroot) : NULL;
+    const char *below =
+        lookup->view == VIEW_SYSROOT ? path_within(lookup->path, walk->paths->sysroot) : NULL;
     const char *name = below ? below : lookup->path;
     int64_t error = prepend(walk, name, strlen(name));
     move_to(lookup, view == VIEW_HOST ? "" : walk->paths->sysroot, view);
@@ -353,25 +339,68 @@ static int64_t follow_link(struct walk *walk)
     int64_t error = length < 0 ? length : prepend(walk, text, (size_t)length);
     if (error)
         return error;
-    if (*walk->rest != '/')
+    bool is_absolute = *walk->rest == '/';
+    walk->is_confined =
+        path_in_root(walk->paths, lookup->path) && (is_absolute || lookup->view == VIEW_SYSROOT);
+    if (!is_absolute)
         go_up(lookup->path);
-    else if (lookup->view == VIEW_SYSROOT)
+    else if (lookup->view == VIEW_SYSROOT || walk->is_confined)
         move_to(lookup, walk->paths->sysroot, VIEW_SYSROOT);
     else
         enter_root(walk);
     return 0;
 }
 
+/* The folder above may belong to the other root. */
 static int64_t step_up(struct walk *walk)
 {
     struct lookup *lookup = walk->lookup;
-    if (lookup->view != VIEW_SYSROOT) {
+    bool has_root = walk->paths->has_root;
+    if (lookup->view != VIEW_SYSROOT || strlen(lookup->path) > strlen(walk->paths->sysroot))
         go_up(lookup->path);
-        return 0;
-    }
-    if (strlen(lookup->path) > strlen(walk->paths->sysroot))
-        go_up(lookup->path);
-    return switch_root(walk, VIEW_HOST);
+    enum view start = has_root ? VIEW_SYSROOT : VIEW_HOST;
+    return lookup->view == VIEW_NEARBY || lookup->view == start ? 0 : switch_root(walk, start);
+}
+
+/* For a name that the root's tree lacks. If the host lacks it too, it counts as the tree's, so that
+ * it cannot be made. */
+static bool is_on_host(struct walk *walk, const char *name)
+{
+    struct files *files = walk->request->files;
+    if (procfs_replaces(name))
+        return true;
+    if (walk->is_confined || rights_at(walk->paths, name, VIEW_HOST) == RIGHTS_NONE)
+        return false;
+    if (path_within(walk->paths->first_cwd, name))
+        return true;
+    bool is_library = path_within(name, "/usr/lib") || sysroot_owns(files, name);
+    struct inode *inode = NULL;
+    return !is_library && path_find_inode(files, name, &inode) == 0;
+}
+
+/* Goes on from a name that the sysroot lacks, if there is another place to look. */
+static int64_t leave_sysroot(struct walk *walk, bool is_last)
+{
+    const char *name = path_within(walk->lookup->path, walk->paths->sysroot);
+    if (walk->paths->has_root && is_on_host(walk, name))
+        return switch_root(walk, VIEW_HOST);
+    char substitute[PATH_MAX + 1];
+    if (walk->is_confined ||
+        !sysroot_substitute(walk->request->files, SPRINTF("%s%s", name, walk->rest), substitute))
+        return is_last ? 0 : -ENOENT;
+    move_to(walk->lookup, "/usr/lib", VIEW_SUBSTITUTE);
+    walk->rest = "";
+    return prepend(walk, substitute, strlen(substitute));
+}
+
+static bool is_in_other_root(struct walk *walk)
+{
+    const struct lookup *lookup = walk->lookup;
+    const struct path_context *paths = walk->paths;
+    if (!paths->has_root)
+        return lookup->view == VIEW_HOST && sysroot_owns(walk->request->files, lookup->path);
+    return lookup->view == VIEW_SYSROOT &&
+           root_excludes(paths, path_in_root(paths, lookup->path), walk->is_confined);
 }
 
 static int64_t step_down(struct walk *walk, const char *name, size_t length, unsigned flags)
@@ -381,13 +410,15 @@ static int64_t step_down(struct walk *walk, const char *name, size_t length, uns
     if (length > NAME_MAX || used + length + 1 >= sizeof lookup->path)
         return -ENAMETOOLONG;
     snprintf(lookup->path + used, length + 2, "/%.*s", (int)length, name);
-    if (lookup->view == VIEW_HOST && sysroot_owns(walk->request->files, lookup->path))
-        return switch_root(walk, VIEW_SYSROOT);
+    if (is_in_other_root(walk))
+        return switch_root(walk, lookup->view == VIEW_HOST ? VIEW_SYSROOT : VIEW_HOST);
 
     int64_t error = examine(walk, flags);
     if (error)
         return error;
     bool last = walk->rest[strspn(walk->rest, "/")] == '\0';
+    if (!lookup->exists && lookup->view == VIEW_SYSROOT)
+        return leave_sysroot(walk, last);
     if (!lookup->exists)
         return last ? 0 : -ENOENT;
     if (last && *walk->rest && (flags & RESOLVE_MISSING))
@@ -435,6 +466,7 @@ static int64_t walk_from(struct request *r, const struct location *start, const 
     walk.paths = &r->files->paths;
     walk.lookup = lookup;
     walk.links = 0;
+    walk.is_confined = false;
     walk.rest = text;
     if (*text == '/')
         enter_root(&walk);
@@ -523,4 +555,41 @@ int64_t path_resolve(struct request *r, uint64_t dirfd, addr_t text, unsigned fl
     int64_t length = memory_read_string(r->process->memory, text, copy, sizeof copy);
     lookup_clear(lookup);
     return length < 0 ? length : path_resolve_text(r, dirfd, copy, flags, lookup);
+}
+
+static void find_program_in_root(struct files *files)
+{
+    struct path_context *paths = &files->paths;
+    struct request request = {files, files->process, &(struct file_call){0}, NULL};
+    struct location launch = {paths->launch_folder, VIEW_NEARBY};
+    const char *name = files->process->startup.argv[0];
+    DECLARE_LOOKUP(lookup);
+    lookup_clear(&lookup);
+    if (walk_from(&request, &launch, name, RESOLVE_FOLLOW, &lookup) != 0 ||
+        !path_within(lookup.path, paths->sysroot))
+        return;
+    file_log_open(files, NULL, &lookup, O_RDONLY);
+    free(paths->program);
+    paths->program = xstrdup(lookup.path);
+}
+
+void path_context_init(struct files *files)
+{
+    const struct process *process = files->process;
+    struct path_context *paths = &files->paths;
+    bool is_other_design = process->launch.is_rerun && !files->inputs->recording;
+    if (files->live || is_other_design) {
+        read_folder_options(paths, process->options);
+        paths->program = canonical_or(process->launch.argv[0], "/(unreachable)/program");
+        paths->launch_folder = canonical_or(".", "/(unreachable)");
+    }
+    if (!is_other_design)
+        share_folder_options(files);
+    share_path(files, "path of", process->startup.argv[0], &paths->program);
+    share_path(files, "folder", "", &paths->launch_folder);
+    bool outside = paths->sandbox && !path_within(paths->launch_folder, paths->sandbox);
+    paths->first_cwd = xstrdup(outside ? paths->sandbox : paths->launch_folder);
+    paths->cwd = (struct location){xstrdup(paths->first_cwd), VIEW_NEARBY};
+    if (paths->has_root)
+        find_program_in_root(files);
 }

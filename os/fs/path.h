@@ -14,11 +14,13 @@ struct files;
 struct procfs_node;
 struct request;
 
-/* How a path was reached, which decides whether library folders lead into the sysroot. */
+/* How a path was reached, which decides whether library folders lead into the sysroot. Checkpoints
+ * store these values. The last two are read-only. */
 enum view {
     VIEW_HOST,   /* from the root, so library folders lead into the sysroot */
     VIEW_NEARBY, /* from the first working directory or the program, so they do not */
     VIEW_SYSROOT,
+    VIEW_SUBSTITUTE, /* a library or locale of the host's, for one that the sysroot lacks */
 };
 
 /* Paths here are the host's: absolute, with no links, dots or final slash. The root is "". */
@@ -34,6 +36,7 @@ struct path_context {
     char *first_cwd;     /* the same, unless that is outside the sandbox */
     char *program, *sysroot;
     char *sandbox; /* null for none */
+    bool has_root; /* -root: every absolute path is looked up in the sysroot first */
 };
 
 /* What the sandbox allows at a path. */
@@ -70,7 +73,7 @@ enum resolve_flag {
     RESOLVE_EMPTY = 4,   /* an empty path means the descriptor itself */
 };
 
-/* Reads -sysroot and -sandbox; a bad one is fatal. */
+/* Reads -root, -sysroot and -sandbox; a bad one is fatal. */
 void path_context_init(struct files *files);
 void path_context_free(struct path_context *paths);
 
@@ -97,6 +100,8 @@ int64_t lookup_read_link(struct request *r, const struct lookup *lookup, char te
 int64_t path_find_inode(struct files *files, const char *path, struct inode **inode);
 /* The guest's name for a location, which lasts as long as that does. */
 const char *path_shown(const struct path_context *paths, const struct location *location);
+/* The guest's name for a host path in the tree of -root; null for any other. */
+const char *path_in_root(const struct path_context *paths, const char *path);
 /* Prints a name for the program that is the same wherever it lies. */
 void path_print_program_alias(const struct path_context *paths, FILE *out);
 /* Whether it has the form of the paths here, as one from a stored file must. */
@@ -105,5 +110,17 @@ bool path_is_valid(const char *path);
 const char *path_within(const char *path, const char *folder);
 /* Whether a host descriptor lies in the host's /proc or /sys, wherever they are mounted. */
 bool host_private(int fd);
+
+/* sysroot.c. A `name` is an absolute path as the guest knows it. */
+
+/* Whether the loader or the C library searches there by default. */
+bool sysroot_owns(struct files *files, const char *name);
+/* For a name that the sysroot lacks: where the host may have it, below its /usr/lib. */
+bool sysroot_substitute(struct files *files, const char *name, char substitute[PATH_MAX + 1]);
+/* Whether this folder is the same with -root as without. A walk that has followed a link of the
+ * tree is confined, and can leave it only for /dev, /proc and /sys. */
+bool root_excludes(const struct path_context *paths, const char *name, bool is_confined);
+/* Whether a host path is read-only, as it lies in the tree of -root. */
+bool root_protects(const struct path_context *paths, const char *path);
 
 #endif

@@ -210,7 +210,9 @@ static void print_stat(const struct request *r, FILE *out)
 static void print_exe(const struct request *r, FILE *out)
 {
     const struct path_context *paths = &r->files->paths;
-    if (r->files->call_count == 0)
+    if (path_in_root(paths, paths->program))
+        fputs(path_in_root(paths, paths->program), out);
+    else if (r->files->call_count == 0)
         path_print_program_alias(paths, out);
     else
         fputs(paths->program, out);

@@ -82,7 +82,13 @@ void *files_read_program(struct files *files, const char *path, size_t *size)
     uint64_t topic = journal_topic("program", path);
     void *data = read_journaled(files, topic, size);
     if (!data) {
-        int host = open(path, O_RDONLY | (HOST_OPEN_FLAGS & ~O_NOFOLLOW));
+        const struct path_context *paths = &files->paths;
+        int host = open(path_in_root(paths, paths->program) ? paths->program : path,
+                        O_RDONLY | (HOST_OPEN_FLAGS & ~O_NOFOLLOW));
+        if (host < 0 && paths->has_root && errno == ENOENT)
+            fatal("the program '%s' is neither in the tree '%s' nor on the host; give its absolute "
+                  "path in the tree, or add its package",
+                  path, paths->sysroot);
         if (host < 0)
             fatal("cannot open the program '%s': %s; give the path of a RISC-V executable", path,
                   strerror(errno));

@@ -15,7 +15,7 @@ static void exchange_location(const struct codec *c, struct location *location)
 {
     codec_text(c, &location->path);
     codec_require(c, !location->path || path_is_valid(location->path));
-    FIELD(location->view, VIEW_HOST, VIEW_SYSROOT);
+    FIELD(location->view, VIEW_HOST, VIEW_SUBSTITUTE);
 }
 
 static void exchange_description(struct codec *c, struct files *files, struct file *file)
