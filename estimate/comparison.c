@@ -62,9 +62,8 @@ static struct estimate *evaluate_design(const struct results *first, const struc
 /* A predictor's statistics carry its kind in their names, and match whatever the kinds are. */
 static bool same_subject(const char *a, const char *b)
 {
-    size_t length = strlen(PREDICTOR_PREFIX);
-    bool predictors = strncmp(a, PREDICTOR_PREFIX, length) == 0 && strchr(a, '.') &&
-                      strncmp(b, PREDICTOR_PREFIX, length) == 0 && strchr(b, '.');
+    bool predictors = starts_with(a, PREDICTOR_PREFIX) && strchr(a, '.') &&
+                      starts_with(b, PREDICTOR_PREFIX) && strchr(b, '.');
     return predictors ? strcmp(strchr(a, '.'), strchr(b, '.')) == 0 : strcmp(a, b) == 0;
 }
 

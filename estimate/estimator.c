@@ -28,7 +28,7 @@ struct estimator *estimator_create(const struct stats *stats, double confidence)
 static struct notes copy_notes(struct notes notes)
 {
     if (notes.size > 0)
-        notes.data = memcpy(xcalloc(notes.size, 1), notes.data, notes.size);
+        notes.data = xmemdup(notes.data, notes.size, 1);
     return notes.size > 0 ? notes : (struct notes){0};
 }
 

@@ -24,10 +24,9 @@ struct criterion ranking_criterion(const struct options *options, const struct s
     const char *text = asked(options);
     if (!text)
         text = option_flag(options, "power") ? "energy.delay_product" : "sim_CPI";
-    const size_t prefix = strlen("max:");
-    bool greatest = strncmp(text, "max:", prefix) == 0;
-    if (greatest || strncmp(text, "min:", prefix) == 0)
-        return (struct criterion){text + prefix, greatest};
+    bool greatest = skip_prefix(&text, "max:");
+    if (greatest || skip_prefix(&text, "min:"))
+        return (struct criterion){text, greatest};
     const struct statistic *statistic = comparison_find(stats, text);
     return (struct criterion){text, statistic && statistic->roles & ROLE_MORE_IS_BETTER};
 }
@@ -58,24 +57,18 @@ void ranking_prepare(struct stats *stats, const struct options *options)
               nearest_name(stats, name));
 }
 
-static int order(double a, double b)
-{
-    return COMPARE(a, b);
-}
-
 /* Of equals, the earlier design wins. */
 static int by_merit(const void *left, const void *right)
 {
     const struct standing *a = left, *b = right;
-    int merit = order(a->behind.value, b->behind.value);
-    return merit ? merit : order((double)a->design, (double)b->design);
+    return COMPARE(a->behind.value, b->behind.value) ?: COMPARE(a->design, b->design);
 }
 
 static int by_time(const void *left, const void *right)
 {
     const struct tradeoff *a = left, *b = right;
-    int first = a->time != b->time ? order(a->time, b->time) : order(a->energy, b->energy);
-    return first ? first : order((double)a->design, (double)b->design);
+    int first = COMPARE(a->time, b->time) ?: COMPARE(a->energy, b->energy);
+    return first ?: COMPARE(a->design, b->design);
 }
 
 size_t pareto_front(struct tradeoff *cost, size_t count)

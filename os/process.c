@@ -85,11 +85,10 @@ static void read_startup(struct process *process)
 
 static void add_main_thread(struct process *process)
 {
-    const char *path = process->startup.argv[0], *slash = strrchr(path, '/');
     struct thread *thread = thread_add(process);
     thread->id = process->kernel.last_thread_id = GUEST_PID;
     thread->hart.reservation = NO_RESERVATION;
-    snprintf(thread->name, sizeof thread->name, "%s", slash ? slash + 1 : path);
+    snprintf(thread->name, sizeof thread->name, "%s", basename(process->startup.argv[0]));
     thread_select(process, 0);
 }
 

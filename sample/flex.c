@@ -10,6 +10,7 @@
 #include "util/alloc.h"
 #include "util/number.h"
 #include "util/random.h"
+#include "util/sort.h"
 
 enum {
     POINTS_MAX = 1 << 16,
@@ -132,9 +133,7 @@ static uint64_t work_at(const struct timeline *timeline, double time)
 
 static double time_at(const struct timeline *timeline, uint64_t work)
 {
-    size_t low = 0, high = timeline->count - 1;
-    while (high - low > 1)
-        *(timeline->work[(low + high) / 2] <= work ? &low : &high) = (low + high) / 2;
+    size_t low = FIRST_WHERE(i, timeline->count - 2, timeline->work[i + 1] > work), high = low + 1;
     double within = (double)(work - timeline->work[low]) /
                     fmax((double)(timeline->work[high] - timeline->work[low]), 1);
     return ((double)low + within) * (double)timeline->step;

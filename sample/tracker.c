@@ -12,8 +12,7 @@ static const double UNSAMPLED_TOLERATED = 0.01;
 
 static double parameter(const struct options *options, const char *policy, const char *name)
 {
-    double value = option_real(options, SPRINTF("%s:%s", policy, name));
-    return value;
+    return option_real(options, SPRINTF("%s:%s", policy, name));
 }
 
 void tracker_check_options(const struct options *options, const char *policy)

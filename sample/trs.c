@@ -113,16 +113,16 @@ static void run_sequence(struct trs *t, size_t length)
 
 static void report(const struct trs *t)
 {
-    char *warming = xprintf("adaptive detailed warm-up, %zu intervals on average, in %zu sequences "
-                            "(%zu wasted)",
-                            mean_warmup(t), t->sequences, t->wasted);
+    const char *warming =
+        SPRINTF("adaptive detailed warm-up, %zu intervals on average, in %zu sequences "
+                "(%zu wasted)",
+                mean_warmup(t), t->sequences, t->wasted);
     if (tracker_conclude(t->tracker, warming)) {
         warmup_check_units(t->sim, t->tracker->sampler->estimator);
         warmup_monitor_report(t->monitor, t->sim->launch.warnings,
                               t->adaptive ? "raise -warm:limit, or use -warm continuous"
                                           : "raise -trs:forecast, or use -trs:adaptive");
     }
-    free(warming);
 }
 
 static void sample_by_warm_bits(struct phase_tracker *tracker, struct warmup_plan plan)

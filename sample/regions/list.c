@@ -25,8 +25,7 @@ static struct image_offset image_offset_of(const struct region_sampler *rs, cons
     const struct loaded_file *file = symbols_file(process->symbols, site->pc);
     if (!file)
         return (struct image_offset){"", site->pc};
-    const char *slash = strrchr(file->path, '/');
-    return (struct image_offset){slash ? slash + 1 : file->path, site->pc - file->bias};
+    return (struct image_offset){basename(file->path), site->pc - file->bias};
 }
 
 static double weight_of(const struct region_sampler *rs, const struct run_region *region)

@@ -1,5 +1,6 @@
 /* What a program's structure says of its sites: which fork or wait at barriers, and which
  * loops are outermost. */
+#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -21,11 +22,9 @@ static const struct {
 enum site_role function_role(const char *name, enum site_role otherwise)
 {
     name = name ? name + strspn(name, "_") : "";
-    for (size_t i = 0; i < COUNT_OF(FUNCTIONS); i++) {
-        size_t length = strcspn(FUNCTIONS[i].name, "*");
-        if (strncmp(name, FUNCTIONS[i].name, length + !FUNCTIONS[i].name[length]) == 0)
+    for (size_t i = 0; i < COUNT_OF(FUNCTIONS); i++)
+        if (fnmatch(FUNCTIONS[i].name, name, 0) == 0)
             return FUNCTIONS[i].role;
-    }
     return otherwise;
 }
 

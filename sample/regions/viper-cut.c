@@ -68,14 +68,12 @@ static uint64_t held(const struct boundary_chooser *c)
 void chooser_add(struct boundary_chooser *c, struct boundary end, enum rank rank,
                  struct signature signature)
 {
-    c->segment = xrealloc(c->segment, c->count + 1, sizeof *c->segment);
-    struct segment *segment = &c->segment[c->count++];
+    struct segment *segment = APPEND(c->segment, c->count);
     *segment = (struct segment){.end = end, .rank = rank};
     for (unsigned f = 0; f < FEATURE_COUNT; f++) {
         segment->count[f] = signature.part[f].count;
-        segment->entry[f] = xcalloc(segment->count[f] + 1, sizeof(struct bbv_entry));
-        for (size_t i = 0; i < segment->count[f]; i++)
-            segment->entry[f][i] = signature.part[f].entry[i];
+        segment->entry[f] =
+            xmemdup(signature.part[f].entry, segment->count[f], sizeof(struct bbv_entry));
     }
     while (held(c) > c->longest)
         cut_after(c, best_candidate(c));

@@ -6,6 +6,7 @@
 #include "util/alloc.h"
 #include "util/error.h"
 #include "util/number.h"
+#include "util/sort.h"
 
 static const double RATIO_MIN = 0.1, RATIO_MAX = 10;
 
@@ -43,9 +44,7 @@ struct clock_schedule clock_schedule_read(const struct options *options)
 
 double clock_schedule_at(const struct clock_schedule *schedule, uint64_t work, uint64_t *lasts)
 {
-    size_t next = 0;
-    while (next < schedule->count && schedule->change[next].work <= work)
-        next++;
+    size_t next = FIRST_WHERE(i, schedule->count, schedule->change[i].work > work);
     *lasts = next < schedule->count ? schedule->change[next].work - work : UINT64_MAX;
     return next > 0 ? schedule->change[next - 1].ratio : 1;
 }
