@@ -115,28 +115,28 @@ static uint32_t find_edge(struct sfg_builder *b, uint32_t first_insn, uint32_t l
     return (uint32_t)*edge - 1;
 }
 
-static unsigned list_events(const struct block_instance *s, struct sfg_event *event)
+static unsigned list_events(const struct block_instance *seen, struct sfg_event *event)
 {
     unsigned count = 0;
-    for (unsigned position = 0; position < s->block->count; position++) {
-        if (s->fetch[position])
+    for (unsigned position = 0; position < seen->block->count; position++) {
+        if (seen->fetch[position])
             event[count++] =
-                (struct sfg_event){(uint8_t)position, s->fetch[position] | EVENT_FETCH};
-        if (s->data[position])
-            event[count++] = (struct sfg_event){(uint8_t)position, s->data[position]};
+                (struct sfg_event){(uint8_t)position, seen->fetch[position] | EVENT_FETCH};
+        if (seen->data[position])
+            event[count++] = (struct sfg_event){(uint8_t)position, seen->data[position]};
     }
     return count;
 }
 
-static void count_variant(struct sfg_builder *b, const struct block_instance *s, uint32_t edge,
+static void count_variant(struct sfg_builder *b, const struct block_instance *seen, uint32_t edge,
                           uint64_t weight)
 {
     struct sfg *sfg = b->sfg;
     struct sfg_event event[2 * BLOCK_MAX];
-    unsigned events = list_events(s, event);
-    uint8_t miss_recency = miss_recency_at(b->misses, s->number);
+    unsigned events = list_events(seen, event);
+    uint8_t miss_recency = miss_recency_at(b->misses, seen->number);
     uint64_t hash =
-        ((uint64_t)edge * OUTCOME_KINDS + s->outcome) * MISS_RECENCY_CLASSES + miss_recency;
+        ((uint64_t)edge * OUTCOME_KINDS + seen->outcome) * MISS_RECENCY_CLASSES + miss_recency;
     for (unsigned i = 0; i < events; i++)
         hash = hash_in(hash, (unsigned)event[i].position << 8 | event[i].bits);
 
@@ -148,7 +148,7 @@ static void count_variant(struct sfg_builder *b, const struct block_instance *s,
             (struct sfg_variant){.edge = edge,
                                  .first_event = (uint32_t)sfg->event_count,
                                  .event_count = (uint16_t)events,
-                                 .outcome = s->outcome,
+                                 .outcome = seen->outcome,
                                  .miss_recency = miss_recency};
         for (unsigned i = 0; i < events; i++)
             *APPEND(sfg->event, sfg->event_count) = event[i];
@@ -207,15 +207,15 @@ static uint32_t link_to_last(const struct sfg_builder *b, struct past_access *ta
     return last->address == address ? link_value(b, last, number) : 0;
 }
 
-static uint32_t link_to_cause(struct sfg_builder *b, const struct block_instance *s,
+static uint32_t link_to_cause(struct sfg_builder *b, const struct block_instance *seen,
                               struct insn_instance instance, addr_t address)
 {
-    enum link_kind kind = link_kind_of(s->data[instance.position]);
+    enum link_kind kind = link_kind_of(seen->data[instance.position]);
     if (kind == LINK_BLOCK)
         return link_to_last(b, b->inner, address | b->inner_mask, instance.number);
     if (kind == LINK_OUTER_BLOCK)
         return link_to_last(b, b->outer, address | b->outer_mask, instance.number);
-    uint64_t trigger = s->prefetched_by[instance.position];
+    uint64_t trigger = seen->prefetched_by[instance.position];
     const struct past_access *access = &b->recent[trigger % SFG_HORIZON];
     return access->number == trigger ? link_value(b, access, instance.number) : 0;
 }
@@ -226,13 +226,13 @@ static void record_access(struct past_access *table, struct past_access access, 
     *last_access(table, address) = access;
 }
 
-static void link_access(struct sfg_builder *b, const struct block_instance *s,
+static void link_access(struct sfg_builder *b, const struct block_instance *seen,
                         struct insn_instance instance, const struct sfg_insn *code, addr_t address)
 {
-    uint8_t event = s->data[instance.position];
+    uint8_t event = seen->data[instance.position];
     if (code->insn.flags & INSN_LOAD)
         count_link(b, instance, LINK_STORE, link_to_last(b, b->store, address, instance.number));
-    count_link(b, instance, link_kind_of(event), link_to_cause(b, s, instance, address));
+    count_link(b, instance, link_kind_of(event), link_to_cause(b, seen, instance, address));
 
     struct past_access access = {address, instance.number, code->site,
                                  ++b->executions[code->site - 1]};
@@ -244,25 +244,25 @@ static void link_access(struct sfg_builder *b, const struct block_instance *s,
     miss_history_add(&b->misses, instance.number, event);
 }
 
-void sfg_builder_add(struct sfg_builder *b, const struct block_instance *s, uint64_t weight)
+void sfg_builder_add(struct sfg_builder *b, const struct block_instance *seen, uint64_t weight)
 {
-    uint32_t first = find_block(b, s->block);
+    uint32_t first = find_block(b, seen->block);
     for (unsigned i = SFG_ORDER_MAX; i > 0; i--)
         b->history[i] = b->history[i - 1];
-    b->history[0] = 2 * ((uint64_t)first + 1) + s->taken;
+    b->history[0] = 2 * ((uint64_t)first + 1) + seen->taken;
 
-    struct insn_instance instance = {.number = s->number, .weight = weight};
+    struct insn_instance instance = {.number = seen->number, .weight = weight};
     if (weight) {
-        instance.edge = find_edge(b, first, s->block->count);
-        count_variant(b, s, instance.edge, weight);
-        b->sfg->profiled += s->block->count;
+        instance.edge = find_edge(b, first, seen->block->count);
+        count_variant(b, seen, instance.edge, weight);
+        b->sfg->profiled += seen->block->count;
     }
-    const uint64_t *ref = s->ref;
-    for (; instance.position < s->block->count; instance.position++, instance.number++) {
+    const uint64_t *ref = seen->ref;
+    for (; instance.position < seen->block->count; instance.position++, instance.number++) {
         const struct sfg_insn *code = &b->sfg->insn[first + instance.position];
         link_operands(b, instance, &code->insn);
         if (code->site)
-            link_access(b, s, instance, code, *ref++ >> 1);
+            link_access(b, seen, instance, code, *ref++ >> 1);
     }
 }
 

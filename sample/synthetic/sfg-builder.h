@@ -23,7 +23,7 @@ struct sfg_builder;
 struct sfg_builder *sfg_builder_create(struct sfg *sfg, addr_t inner_mask, addr_t outer_mask);
 /* It counts `weight` times. With a weight of zero it only updates the history that later blocks
  * depend on. */
-void sfg_builder_add(struct sfg_builder *builder, const struct block_instance *block_instance,
+void sfg_builder_add(struct sfg_builder *builder, const struct block_instance *seen,
                      uint64_t weight);
 /* Completes the graph, and frees the builder. */
 void sfg_builder_finish(struct sfg_builder *builder);

@@ -267,7 +267,7 @@ struct counter_set counters_from_file(const char *path, const struct selection *
                                       struct warnings *warnings)
 {
     struct counter_file s = read_counter_file(path);
-    struct counter_set r = {.intervals = check_rows(&s, selection)};
+    struct counter_set counters = {.intervals = check_rows(&s, selection)};
     for (size_t column = 0; column < s.table.header.cells.count; column++) {
         const char *name = csv_cell(&s.table.header, column);
         if (!is_counter(&s, column))
@@ -282,14 +282,14 @@ struct counter_set counters_from_file(const char *path, const struct selection *
             continue;
         }
         values.name = text_as_utf8(name);
-        if (counts_instructions(name) && !r.instructions.name)
-            r.instructions = values;
+        if (counts_instructions(name) && !counters.instructions.name)
+            counters.instructions = values;
         else
-            *APPEND(r.counter, r.count) = values;
+            *APPEND(counters.counter, counters.count) = values;
     }
-    if (r.count == 0)
+    if (counters.count == 0)
         fatal("%s has no counter to check; add a column such as cycles", s.table.origin);
     csv_table_free(&s.table);
     free(s.entry);
-    return r;
+    return counters;
 }

@@ -78,13 +78,13 @@ static void consume(void *self, const struct trace *trace)
 }
 
 /* The events, then the elapsed time, then the work. */
-static double *read_now(const struct sim *sim, const struct counter_set *r)
+static double *read_now(const struct sim *sim, const struct counter_set *counters)
 {
-    double *now = xcalloc(r->count + 2, sizeof *now);
-    for (size_t i = 0; i < r->count; i++)
-        now[i] = stats_now(sim->stats, r->counter[i].name);
-    now[r->count] = (double)sim->elapsed.cycles;
-    now[r->count + 1] = (double)sim->position;
+    double *now = xcalloc(counters->count + 2, sizeof *now);
+    for (size_t i = 0; i < counters->count; i++)
+        now[i] = stats_now(sim->stats, counters->counter[i].name);
+    now[counters->count] = (double)sim->elapsed.cycles;
+    now[counters->count + 1] = (double)sim->position;
     return now;
 }
 
@@ -96,12 +96,12 @@ static void reach_run_edge(struct marker_watcher *w, size_t side)
         w->boundary[i].reached |= w->boundary[i].marker->count == 0;
 }
 
-static void read_at_reached(struct marker_watcher *w, const struct counter_set *r)
+static void read_at_reached(struct marker_watcher *w, const struct counter_set *counters)
 {
     for (struct region_boundary *boundary = w->boundary; boundary < w->boundary + w->boundaries;
          boundary++)
         if (boundary->reached && !boundary->seen)
-            boundary->seen = read_now(w->sim, r);
+            boundary->seen = read_now(w->sim, counters);
 }
 
 static void check_region(const struct region_boundary *boundary, size_t work, uint64_t number)
@@ -120,25 +120,25 @@ static void take_differences(struct counter_values *values, const struct marker_
         values->in_region[i / 2] = w->boundary[i + 1].seen[column] - w->boundary[i].seen[column];
 }
 
-static void conclude(struct counter_set *r, const struct marker_watcher *w,
+static void conclude(struct counter_set *counters, const struct marker_watcher *w,
                      const struct selection *selection, const double *start)
 {
-    size_t time = r->count, work = time + 1;
+    size_t time = counters->count, work = time + 1;
     for (size_t i = 0; i < selection->count; i++)
         check_region(&w->boundary[2 * i], work, selection->region[i].number);
-    double *end = read_now(w->sim, r);
+    double *end = read_now(w->sim, counters);
     struct counter_values elapsed = counter_values_create(ELAPSED, selection);
     for (size_t i = 0; i <= work; i++) {
-        struct counter_values *values = i == work   ? &r->instructions
+        struct counter_values *values = i == work   ? &counters->instructions
                                         : i == time ? &elapsed
-                                                    : &r->counter[i];
+                                                    : &counters->counter[i];
         take_differences(values, w, i, end[i] - start[i]);
     }
     free(end);
     const struct chip *chip = w->sim->chip;
     struct miss_costs costs = {w->sim->options, w->sim->stats, chip->machine[0], chip};
-    counters_add_rough_cycles(r, &elapsed, &costs, selection);
-    *APPEND(r->counter, r->count) = elapsed;
+    counters_add_rough_cycles(counters, &elapsed, &costs, selection);
+    *APPEND(counters->counter, counters->count) = elapsed;
 }
 
 static void watcher_free(struct marker_watcher *w)
@@ -154,7 +154,7 @@ static void watcher_free(struct marker_watcher *w)
 
 struct counter_set counters_between_markers(struct sim *sim, const struct selection *selection)
 {
-    struct counter_set r = counters_of_events(sim->stats, selection);
+    struct counter_set counters = counters_of_events(sim->stats, selection);
     struct marker_watcher w = {.sim = sim};
     for (size_t i = 0; i < 2 * selection->count; i++)
         *APPEND(w.boundary, w.boundaries) =
@@ -164,15 +164,15 @@ struct counter_set counters_between_markers(struct sim *sim, const struct select
         smp_set_cpi(sim, core, 1);
     smp_set_trace_sink(sim, &(struct trace_sink){consume, &w});
 
-    double *start = read_now(sim, &r);
+    double *start = read_now(sim, &counters);
     for (reach_run_edge(&w, 0); sim_running(sim); sim_run(sim, LEVEL_WARM, TO_THE_END))
-        read_at_reached(&w, &r);
+        read_at_reached(&w, &counters);
     reach_run_edge(&w, 1);
-    read_at_reached(&w, &r);
+    read_at_reached(&w, &counters);
     smp_set_trace_sink(sim, NULL);
     if (!sim_interrupted(sim))
-        conclude(&r, &w, selection, start);
+        conclude(&counters, &w, selection, start);
     free(start);
     watcher_free(&w);
-    return r;
+    return counters;
 }

@@ -58,24 +58,28 @@ struct counter_values counter_values_create(const char *name, const struct selec
 
 struct counter_set counters_of_events(const struct stats *stats, const struct selection *selection)
 {
-    struct counter_set r = {.instructions = counter_values_create("instructions", selection)};
+    struct counter_set counters = {.instructions =
+                                       counter_values_create("instructions", selection)};
     for (size_t i = 0; i < stats->count; i++)
         if (is_event(&stats->entry[i]))
-            *APPEND(r.counter, r.count) = counter_values_create(stats->entry[i].name, selection);
-    return r;
+            *APPEND(counters.counter, counters.count) =
+                counter_values_create(stats->entry[i].name, selection);
+    return counters;
 }
 
 /* Adds the next `count` instructions to the whole, and to a region unless that is SIZE_MAX. */
-static void warm_and_count(struct sim *sim, uint64_t count, struct counter_set *r, size_t region)
+static void warm_and_count(struct sim *sim, uint64_t count, struct counter_set *counters,
+                           size_t region)
 {
-    double *before = xcalloc(r->count, sizeof *before);
-    for (size_t i = 0; i < r->count; i++)
-        before[i] = stats_now(sim->stats, r->counter[i].name);
+    double *before = xcalloc(counters->count, sizeof *before);
+    for (size_t i = 0; i < counters->count; i++)
+        before[i] = stats_now(sim->stats, counters->counter[i].name);
     struct trace_sink sink = machine_set_warmer(sim->machines);
     double done = (double)sim_warm_through(sim, &sink, count);
-    for (size_t i = 0; i <= r->count; i++) {
-        struct counter_values *values = i < r->count ? &r->counter[i] : &r->instructions;
-        double grown = i < r->count ? stats_now(sim->stats, values->name) - before[i] : done;
+    for (size_t i = 0; i <= counters->count; i++) {
+        struct counter_values *values =
+            i < counters->count ? &counters->counter[i] : &counters->instructions;
+        double grown = i < counters->count ? stats_now(sim->stats, values->name) - before[i] : done;
         values->whole += grown;
         if (region != SIZE_MAX)
             values->in_region[region] = grown;
@@ -94,43 +98,43 @@ static void add_scaled(struct counter_values *sum, const struct counter_values *
 /* steps / issue width + the sum of misses times their latencies. It ignores overlap and other
  * stalls, so it is no estimate of the time. It only weights each event's error by how much the
  * event matters: a rare one may be far off and do no harm. */
-void counters_add_rough_cycles(struct counter_set *r, const struct counter_values *steps,
+void counters_add_rough_cycles(struct counter_set *counters, const struct counter_values *steps,
                                const struct miss_costs *costs, const struct selection *selection)
 {
     struct counter_values cycles = counter_values_create(ROUGH_CYCLES, selection);
     unsigned cores = costs->chip ? costs->chip->cores : 1;
     add_scaled(&cycles, steps, 1 / option_real(costs->options, "issue:width"), selection->count);
-    for (size_t i = 0; i < r->count; i++)
-        add_scaled(&cycles, &r->counter[i], cost_of(costs, r->counter[i].name) / cores,
-                   selection->count);
-    *APPEND(r->counter, r->count) = cycles;
+    for (size_t i = 0; i < counters->count; i++)
+        add_scaled(&cycles, &counters->counter[i],
+                   cost_of(costs, counters->counter[i].name) / cores, selection->count);
+    *APPEND(counters->counter, counters->count) = cycles;
 }
 
 struct counter_set counters_from_warming(struct sim *sim, const struct selection *selection,
                                          uint64_t interval)
 {
-    struct counter_set r = counters_of_events(sim->stats, selection);
+    struct counter_set counters = counters_of_events(sim->stats, selection);
     sim_start(sim);
     for (size_t i = 0; i < selection->count && sim_running(sim); i++) {
         uint64_t start;
         if (__builtin_mul_overflow(selection->region[i].number, interval, &start))
             break;
-        warm_and_count(sim, start - sim->position, &r, SIZE_MAX);
-        warm_and_count(sim, interval, &r, i);
+        warm_and_count(sim, start - sim->position, &counters, SIZE_MAX);
+        warm_and_count(sim, interval, &counters, i);
     }
-    warm_and_count(sim, TO_THE_END, &r, SIZE_MAX);
+    warm_and_count(sim, TO_THE_END, &counters, SIZE_MAX);
     struct miss_costs costs = {sim->options, sim->stats, sim->machine, NULL};
-    counters_add_rough_cycles(&r, &r.instructions, &costs, selection);
-    return r;
+    counters_add_rough_cycles(&counters, &counters.instructions, &costs, selection);
+    return counters;
 }
 
-void counters_free(struct counter_set *r)
+void counters_free(struct counter_set *counters)
 {
-    for (size_t i = 0; i < r->count; i++) {
-        free(r->counter[i].name);
-        free(r->counter[i].in_region);
+    for (size_t i = 0; i < counters->count; i++) {
+        free(counters->counter[i].name);
+        free(counters->counter[i].in_region);
     }
-    free(r->counter);
-    free(r->instructions.name);
-    free(r->instructions.in_region);
+    free(counters->counter);
+    free(counters->instructions.name);
+    free(counters->instructions.in_region);
 }
