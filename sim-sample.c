@@ -121,14 +121,15 @@ static int final_status(int status, const char *log)
     return status;
 }
 
-static int run(const struct tool *tool, const struct options *options, char **command,
-               char **program)
+static int run(const struct tool *tool, struct options *options, char **command, char **program)
 {
+    const struct study *study = tool_study(tool, options);
+    if (study && study->settle_options)
+        study->settle_options(options);
     struct warnings warnings = {0};
     uint64_t seed = option_count(options, "seed");
     if (program[0] && !option_given(options, "seed"))
         seed = files_recorded_seed(program[0], seed);
-    const struct study *study = tool_study(tool, options);
     struct job job = {
         .tool = tool,
         .command = command,

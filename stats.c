@@ -154,6 +154,15 @@ struct statistic *stats_constant(struct stats *stats, const char *name, const ch
     return s;
 }
 
+void stats_add_constants(struct stats *stats, const struct stats *other)
+{
+    for (size_t i = 0; i < other->count; i++) {
+        const struct statistic *s = &other->entry[i];
+        if (s->kind == STAT_CONSTANT && !stats_find(stats, s->name))
+            stats_constant(stats, s->name, s->description, s->format, s->constant);
+    }
+}
+
 struct statistic *stats_formula(struct stats *stats, const char *name, const char *description,
                                 enum stat_format format, uint64_t *const *numerator,
                                 uint64_t *const *denominator)

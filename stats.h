@@ -106,6 +106,8 @@ struct statistic *stats_share(struct stats *stats, const char *name, const char 
                               uint64_t *const *whole);
 struct statistic *stats_constant(struct stats *stats, const char *name, const char *description,
                                  enum stat_format format, double value);
+/* Copies the constants of another registry that this one lacks. */
+void stats_add_constants(struct stats *stats, const struct stats *other);
 /* Adds roles to an entry, and returns it. */
 struct statistic *stat_with(struct statistic *statistic, unsigned roles);
 /* Adds weight * counter to a formula's numerator or denominator; the weight may be negative. */

@@ -53,10 +53,10 @@ static struct estimate *evaluate_design(const struct results *first, const struc
     estimator_conclude(own, all->length);
     if (all->cold_totals)
         cold_add_design_bias_bound(own, member, all->cold_totals);
-    struct results results = {.stats = member->machine->stats, .estimator = own};
-    results_evaluate(&results, all->length, results_find(first, "sim_elapsed_time").value);
+    struct estimate *estimate = estimates_create(member->machine->stats, own, all->length,
+                                                 results_find(first, "sim_elapsed_time").value);
     estimator_destroy(own);
-    return results.estimate;
+    return estimate;
 }
 
 /* A predictor's statistics carry its kind in their names, and match whatever the kinds are. */
@@ -205,16 +205,17 @@ struct comparison *comparison_of_models(struct results *first, const struct desi
     comparison->count = count;
     comparison->modelled = true;
     declare_speedup(stats[0], count);
+    results_evaluate(first, seconds);
     for (size_t i = 0; i < count; i++) {
-        struct results own = {.stats = stats[i]}, *results = i == 0 ? first : &own;
-        results_evaluate(results, first->estimator->length, seconds);
-        comparison->design[i] = (struct design_results){.design = &design[i],
-                                                        .stats = stats[i],
-                                                        .estimate = results->estimate,
-                                                        .true_speedup = NAN};
+        comparison->design[i] = (struct design_results){
+            .design = &design[i],
+            .stats = stats[i],
+            .estimate = i == 0 ? first->estimate
+                               : estimates_create(stats[i], NULL, first->instructions, seconds),
+            .true_speedup = NAN};
         comparison->design[i].speedup = without_interval(
             design_estimate(&comparison->design[design[i].baseline], "sim_cycle").value /
-            results_find(results, "sim_cycle").value);
+            design_estimate(&comparison->design[i], "sim_cycle").value);
     }
     struct evidence evidence = {.comparison = comparison};
     if (count == 2)
@@ -266,7 +267,7 @@ struct comparison *comparison_of_runs(struct results *first, const struct design
     comparison->design = xcalloc(count, sizeof *comparison->design);
     comparison->count = count;
     declare_speedup(first->stats, count);
-    results_evaluate(first, results_length(first), seconds);
+    results_evaluate(first, seconds);
     run[0].estimate = first->estimate;
     for (size_t i = 0; i < count; i++) {
         comparison->design[i] = (struct design_results){

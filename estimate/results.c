@@ -6,16 +6,12 @@
 #include "estimate/comparison.h"
 #include "util/alloc.h"
 
-enum fate fate_of(const struct process *process)
-{
-    return process->state == PROCESS_EXITED   ? FATE_EXITED
-           : process->state == PROCESS_KILLED ? FATE_KILLED
-                                              : FATE_NEVER_EXITED;
-}
-
 struct program_result program_result_of(const struct process *process)
 {
-    return (struct program_result){process->launch.argv, process_status(process), fate_of(process)};
+    enum fate fate = process->state == PROCESS_EXITED   ? FATE_EXITED
+                     : process->state == PROCESS_KILLED ? FATE_KILLED
+                                                        : FATE_NEVER_EXITED;
+    return (struct program_result){process->launch.argv, process_status(process), fate};
 }
 
 const char *fate_name(enum fate fate)
@@ -32,23 +28,45 @@ const char *fate_name(enum fate fate)
     return names[fate];
 }
 
-void results_evaluate(struct results *results, uint64_t instructions, double seconds)
+struct estimate *estimates_create(struct stats *stats, const struct estimator *estimator,
+                                  uint64_t instructions, double seconds)
 {
-    struct stats *stats = results->stats;
     /* Whole seconds, and at least one, as SimpleScalar gives them. */
     seconds = fmax(floor(seconds), 1);
-    stats_find(stats, "sim_elapsed_time")->constant = seconds;
-    stats_find(stats, "sim_inst_rate")->constant = (double)instructions / seconds;
-
-    results->estimate = xrealloc(results->estimate, stats->count, sizeof *results->estimate);
-    for (size_t i = 0; i < stats->count; i++) {
-        const struct statistic *statistic = &stats->entry[i];
-        if (results->estimator)
-            results->estimate[i] = estimator_estimate(results->estimator, statistic);
-        else
-            results->estimate[i] = (struct estimate){
-                .value = stats_now(stats, statistic->name), .low = NAN, .high = NAN};
+    if (stats_find(stats, "sim_elapsed_time")) {
+        stats_find(stats, "sim_elapsed_time")->constant = seconds;
+        stats_find(stats, "sim_inst_rate")->constant = (double)instructions / seconds;
     }
+    struct estimate *estimate = xcalloc(stats->count + 1, sizeof *estimate);
+    for (size_t i = 0; i < stats->count; i++)
+        estimate[i] = estimator ? estimator_estimate(estimator, &stats->entry[i])
+                                : without_interval(stats_now(stats, stats->entry[i].name));
+    return estimate;
+}
+
+void results_evaluate(struct results *results, double seconds)
+{
+    free(results->estimate);
+    results->estimate =
+        estimates_create(results->stats, results->estimator, results->instructions, seconds);
+}
+
+struct results results_create(struct stats *stats, const struct estimator *estimator,
+                              const struct program_result *program, unsigned programs,
+                              uint64_t instructions, double seconds)
+{
+    struct results results = {.stats = stats,
+                              .estimator = estimator,
+                              .instructions = instructions,
+                              .program = program,
+                              .programs = programs,
+                              .fate = FATE_EXITED};
+    for (unsigned i = 0; i < programs; i++) {
+        results.exit_status = results.exit_status ?: program[i].exit_status;
+        results.fate = results.fate == FATE_EXITED ? program[i].fate : results.fate;
+    }
+    results_evaluate(&results, seconds);
+    return results;
 }
 
 void results_free(struct results *results)
@@ -63,16 +81,6 @@ struct estimate results_find(const struct results *results, const char *name)
     if (!statistic)
         panic("no statistic is named %s", name);
     return results->estimate[statistic - results->stats->entry];
-}
-
-uint64_t results_length(const struct results *results)
-{
-    return results->threaded.cores ? results->threaded.instructions : results->estimator->length;
-}
-
-struct estimate results_goal(const struct results *results)
-{
-    return results_find(results, results->threaded.cores ? "sim_cycle" : "sim_CPI");
 }
 
 bool results_exact(const struct results *results)

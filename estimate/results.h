@@ -1,4 +1,4 @@
-/* What a run found, as the reports read it. */
+/* What a run found, from which report/model.h makes the model that the reports render. */
 #ifndef ESTIMATE_RESULTS_H
 #define ESTIMATE_RESULTS_H
 
@@ -9,7 +9,6 @@ struct validation {
     bool done;
     double true_cpi;
     double true_cycles; /* on several cores, where the error is that of the run time */
-    double error;       /* of the estimate, as a share of the truth */
     double seconds_sampled, seconds_detailed;
 };
 
@@ -25,8 +24,6 @@ enum fate {
     FATE_TIME_LIMIT,
 };
 
-/* Of a process that will run no further. job_end() overrules it if the run was interrupted. */
-enum fate fate_of(const struct process *process);
 /* As JSON and CSV give it. */
 const char *fate_name(enum fate fate);
 
@@ -36,51 +33,54 @@ struct program_result {
     enum fate fate;
 };
 
+/* Of a process that will run no further. job_end() overrules it if the run was interrupted. */
 struct program_result program_result_of(const struct process *process);
 
-/* From sample/threaded/, where the estimator's lengths are in work. Zero in other runs. */
-struct threaded_results {
-    unsigned cores, programs;
-    const struct program_result *program;
-    uint64_t instructions; /* in the first pass */
-    cycle_t slept;
-    const char *listing; /* the policy's own lines, or null */
+/* How a run with a pipeline was measured. Zero in other runs. */
+struct sampling {
+    const char *policy;
+    const char *method;       /* a sentence on what was measured, or null */
+    const char *policy_lines; /* whole lines to print before that, or null */
+    unsigned passes;
+    uint64_t warmed, detailed; /* instructions, in all passes */
+    const uint64_t *warmup;    /* each counter's growth during -warmup, or null */
+    unsigned cores;            /* of a chip, where the estimator's lengths are in work; else 0 */
+    cycle_t slept;             /* the cycles in which all its threads slept */
 };
-
-struct comparison; /* estimate/comparison.h */
 
 struct results {
     struct stats *stats;
-    struct estimate *estimate;     /* one for each statistic */
-    const struct regions *regions; /* sim/roi-stats.h; null without -roi */
-    int exit_status;
+    const struct estimator *estimator; /* null without a pipeline */
+    struct estimate *estimate;         /* one for each statistic */
+    uint64_t instructions;             /* in the window; on a chip, in its first pass */
+    const struct program_result *program;
+    unsigned programs;
+    int exit_status; /* these two are those of the first program that did not exit with status 0 */
     enum fate fate;
-    bool partial; /* the user or a limit interrupted it */
 
-    /* The rest is for runs with a pipeline; `policy` is null in others. */
-    const char *policy;
-    const char *method; /* a sentence on what was measured, or null */
-    const struct estimator *estimator;
-    uint64_t work[LEVEL_COUNT];
-    unsigned passes;
-    const uint64_t *warmup; /* each counter's growth during -warmup, or null */
+    /* The caller adds those of these that it has. */
+    bool partial; /* the user or a limit interrupted it */
+    struct sampling sampling;
+    const struct regions *regions; /* sim/roi-stats.h */
     struct validation validation;
-    struct threaded_results threaded;
-    struct comparison *comparison; /* null unless it is a study */
+    struct comparison *comparison; /* estimate/comparison.h */
 };
 
-/* Fills in the host's speed, and evaluates every statistic: by the estimator if there is one, and
- * otherwise as the counters stand. */
-void results_evaluate(struct results *results, uint64_t instructions, double seconds);
+/* Every kind of run makes its results here. They point to the arguments. */
+struct results results_create(struct stats *stats, const struct estimator *estimator,
+                              const struct program_result *program, unsigned programs,
+                              uint64_t instructions, double seconds);
 void results_free(struct results *results);
+
+/* Fills in the host's speed, and evaluates every statistic: by the estimator if there is one, and
+ * otherwise as the counters stand. The caller frees the estimates. */
+struct estimate *estimates_create(struct stats *stats, const struct estimator *estimator,
+                                  uint64_t instructions, double seconds);
+/* Does that again for the results, once statistics have been added or more time has passed. */
+void results_evaluate(struct results *results, double seconds);
 
 /* A statistic that must exist. */
 struct estimate results_find(const struct results *results, const char *name);
-
-/* The instructions in the window. */
-uint64_t results_length(const struct results *results);
-/* What the run set out to estimate: its CPI, or on several cores its cycles. */
-struct estimate results_goal(const struct results *results);
 
 /* Whether every instruction of the window was measured. */
 bool results_exact(const struct results *results);

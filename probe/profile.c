@@ -78,7 +78,8 @@ static struct hot_spots group(struct hot_spots instructions, ordering *compare)
     return groups;
 }
 
-struct profile profile_gather(const struct estimator *e, const struct sim *sim, bool thorough)
+struct profile profile_gather(const struct estimator *e, const struct sim *sim,
+                              const struct source_map *map, bool thorough)
 {
     struct cost_table costs = {0};
     for (size_t i = 0; i < e->exact_note_count; i++)
@@ -100,7 +101,8 @@ struct profile profile_gather(const struct estimator *e, const struct sim *sim, 
                               .observed = costs.observed,
                               .exact = e->exact_length == e->length && saw_all};
     for (unsigned i = 0; i < sim->programs; i++)
-        profile.debug_info[i] = debug_info_create(sim->processes[i]->symbols, sim->launch.warnings);
+        profile.debug_info[i] = debug_info_create(
+            sim->processes[i] ? sim->processes[i]->symbols : NULL, map, sim->launch.warnings);
     for (struct hot_spot *spot = all.spot; spot < all.spot + all.count; spot++) {
         /* Calibration can give a unit a negative weight. */
         for (unsigned column = 0; column < COST_COLUMNS; column++)

@@ -33,9 +33,10 @@ struct profile {
     bool exact;
 };
 
-/* The estimator must be concluded, and the simulation's processes must outlive the profile.
- * `thorough` is as the profiler was given it. */
-struct profile profile_gather(const struct estimator *e, const struct sim *sim, bool thorough);
+/* The estimator must be concluded, and the simulation's processes must outlive the profile. A map
+ * takes the place of their symbols. `thorough` is as the profiler was given it. */
+struct profile profile_gather(const struct estimator *e, const struct sim *sim,
+                              const struct source_map *map, bool thorough);
 void profile_free(struct profile *profile);
 
 /* The `top` functions and lines, which report/profile.c renders. */

@@ -35,6 +35,7 @@ typedef char *demangler(const char *name, char *buffer, size_t *size, int *statu
 
 struct debug_info {
     struct symbols *symbols;
+    const struct source_map *map;
     struct warnings *warnings;
     struct line_table *table;
     size_t tables;
@@ -44,11 +45,11 @@ struct debug_info {
     bool demangler_sought;
 };
 
-struct debug_info *debug_info_create(struct symbols *symbols, struct warnings *warnings)
+struct debug_info *debug_info_create(struct symbols *symbols, const struct source_map *map,
+                                     struct warnings *warnings)
 {
     struct debug_info *debug_info = xcalloc(1, sizeof *debug_info);
-    debug_info->symbols = symbols;
-    debug_info->warnings = warnings;
+    *debug_info = (struct debug_info){.symbols = symbols, .map = map, .warnings = warnings};
     return debug_info;
 }
 
@@ -119,8 +120,26 @@ static const char *full_name(struct debug_info *debug_info, Dwarf_Die *unit, con
     return full;
 }
 
+static struct source_location source_map_find(const struct source_map *map, addr_t pc)
+{
+    size_t after = FIRST_WHERE(i, map->count, map->range[i].start > pc);
+    struct source_range range = after ? map->range[after - 1] : (struct source_range){0};
+    range.location.address += pc - range.start;
+    return range.location;
+}
+
+void source_map_add(struct source_map *map, addr_t pc, struct source_location location)
+{
+    struct source_location known = source_map_find(map, pc);
+    if (map->count == 0 || known.symbol != location.symbol || known.object != location.object ||
+        known.file != location.file || known.line != location.line)
+        *APPEND(map->range, map->count) = (struct source_range){pc, location};
+}
+
 struct source_location debug_info_find(struct debug_info *debug_info, addr_t pc)
 {
+    if (debug_info->map)
+        return source_map_find(debug_info->map, pc);
     const struct loaded_file *file = symbols_file(debug_info->symbols, pc);
     if (!file)
         return (struct source_location){.address = pc};

@@ -14,9 +14,24 @@ struct source_location {
     int line;
 };
 
+/* Locations that were looked up earlier, for use without the program. Each range runs up to the
+ * start of the next. Zero is the empty one. */
+struct source_map {
+    struct source_range {
+        addr_t start;
+        struct source_location location;
+    } * range;
+    size_t count;
+};
+
+/* Add the addresses in rising order. */
+void source_map_add(struct source_map *map, addr_t pc, struct source_location location);
+
 struct debug_info;
 
-struct debug_info *debug_info_create(struct symbols *symbols, struct warnings *warnings);
+/* It uses the map if there is one, and otherwise the symbols. */
+struct debug_info *debug_info_create(struct symbols *symbols, const struct source_map *map,
+                                     struct warnings *warnings);
 void debug_info_destroy(struct debug_info *debug_info);
 
 struct source_location debug_info_find(struct debug_info *debug_info, addr_t pc);

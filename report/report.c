@@ -93,7 +93,7 @@ static void print_text(FILE *stream, const struct report *report, const json_t *
         fprintf(stream, "\nsim: ** interrupted: these results are partial **\n");
     if (results->fate == FATE_NEVER_EXITED)
         fprintf(stream, "\nsim: the program never exited: it was stopped while it still ran\n");
-    if (results->policy && !(report->classic && results_exact(results)))
+    if (results->sampling.policy && !(report->classic && results_exact(results)))
         text_summary(stream, model);
     designs_print(stream, model);
     text_statistics(stream, report, results);

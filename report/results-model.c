@@ -92,18 +92,18 @@ json_t *model_sampling(const struct results *results)
 {
     const struct estimator *e = results->estimator;
     json_t *sampling = json_object();
-    set(sampling, "policy", json_text(results->policy));
+    set(sampling, "policy", json_text(results->sampling.policy));
     set(sampling, "confidence", json_number(100 * e->confidence));
     set(sampling, "exact", json_boolean(comparison_exact(results)));
     set(sampling, "units", json_count(e->unit_count));
-    set(sampling, "passes", json_count(results->passes));
-    set(sampling, "insn_total", json_count(results_length(results)));
-    set(sampling, "insn_detailed", json_count(results->work[LEVEL_DETAIL]));
-    set(sampling, "insn_warmed", json_count(results->work[LEVEL_WARM]));
-    if (results->threaded.cores) {
-        set(sampling, "cores", json_count(results->threaded.cores));
+    set(sampling, "passes", json_count(results->sampling.passes));
+    set(sampling, "insn_total", json_count(results->instructions));
+    set(sampling, "insn_detailed", json_count(results->sampling.detailed));
+    set(sampling, "insn_warmed", json_count(results->sampling.warmed));
+    if (results->sampling.cores) {
+        set(sampling, "cores", json_count(results->sampling.cores));
         set(sampling, "work_total", json_count(e->length));
-        set(sampling, "cycles_slept", json_count(results->threaded.slept));
+        set(sampling, "cycles_slept", json_count(results->sampling.slept));
     }
     return sampling;
 }
@@ -163,10 +163,10 @@ static json_t *model_warming(const struct stats *stats, const uint64_t *growth)
 static json_t *model_validation(const struct results *results)
 {
     const struct validation *v = &results->validation;
-    struct estimate goal = results_goal(results);
-    double truth = results->threaded.cores ? v->true_cycles : v->true_cpi;
+    struct estimate goal = results_find(results, results->sampling.cores ? "sim_cycle" : "sim_CPI");
+    double truth = results->sampling.cores ? v->true_cycles : v->true_cpi;
     json_t *validation = json_pack("{so}", "true_cpi", json_number(v->true_cpi));
-    if (results->threaded.cores)
+    if (results->sampling.cores)
         set(validation, "true_cycles", json_integer(llround(v->true_cycles)));
     set(validation, "error_percent", json_number(100 * (goal.value / truth - 1)));
     set(validation, "interval_held",
@@ -178,10 +178,10 @@ static json_t *model_validation(const struct results *results)
 static void add_unpublished(struct report *report, const struct results *results)
 {
     const struct validation *v = &results->validation;
-    if (results->method && !results_exact(results))
-        report_add_unpublished(report, "method", json_text(results->method));
-    if (results->threaded.listing)
-        report_add_unpublished(report, "policy_lines", json_text(results->threaded.listing));
+    if (results->sampling.method && !results_exact(results))
+        report_add_unpublished(report, "method", json_text(results->sampling.method));
+    if (results->sampling.policy_lines)
+        report_add_unpublished(report, "policy_lines", json_text(results->sampling.policy_lines));
     report_add_unpublished(report, "seconds",
                            json_pack("[ff]", v->seconds_sampled, v->seconds_detailed));
     json_t *descriptions = json_object();
@@ -198,15 +198,14 @@ json_t *model_create(struct report *report, const struct results *results)
     if (report_has_files(report))
         set(root, "options", model_options(report->options));
     model_add_statistics(root, results->stats, results->estimate);
-    if (results->policy)
+    if (results->sampling.policy)
         set(root, "sampling", model_sampling(results));
-    if (results->threaded.programs > 1)
-        set(root, "programs",
-            model_programs(results->threaded.program, results->threaded.programs));
+    if (results->programs > 1)
+        set(root, "programs", model_programs(results->program, results->programs));
     if (results->regions)
         set(root, "regions", model_regions(results->regions));
-    if (results->warmup)
-        set(root, "warming", model_warming(results->stats, results->warmup));
+    if (results->sampling.warmup)
+        set(root, "warming", model_warming(results->stats, results->sampling.warmup));
     if (results->validation.done)
         set(root, "validation", model_validation(results));
     set(root, "fate", json_string(fate_name(results->fate)));

@@ -7,6 +7,7 @@
 
 /* What a policy works with. */
 struct sampler {
+    const struct policy *policy;
     struct sim *sim;
     struct estimator *estimator; /* its lengths are in work */
     const struct options *options;
@@ -17,7 +18,7 @@ struct sampler {
     void *state;                 /* its own, from prepare() */
     void (*cancel)(void *state); /* frees that if nothing runs, as under -q */
     char *method;                /* through sampler_describe() */
-    char *listing;               /* whole lines to print before that; the sampler frees them */
+    char *policy_lines;          /* whole lines to print before that; the sampler frees them */
     size_t units_trusted;        /* an interval from fewer gets a warning */
 
     double began_at;                 /* the host's time when it began to run */
@@ -42,6 +43,8 @@ struct policy {
     unsigned rules_out; /* features of a run (options/options.h), beyond full detail */
     bool one_pass;      /* it never calls sim_restart(), so no journal is needed */
     bool of_regions;    /* it reads the -regions: options */
+
+    void *state; /* optional: what sampler->state is at first */
 
     /* Optional. Refuses bad parameters and opens files, before the program runs. */
     void (*prepare)(struct sampler *sampler);
@@ -70,10 +73,12 @@ void sampler_check_options(const struct options *options, bool on_chip);
 
 /* Loads the programs. Everything that can be refused is refused here. The designs must outlive the
  * sampler. On a single core it measures all of them, and if they have labels its results hold a
- * comparison. If any needs a chip, it measures the first alone; see study/chips.h. */
-struct sampler sampler_open(const struct design *design, size_t count, const struct launch *launch);
+ * comparison. If any needs a chip, it measures the first alone; see study/chips.h. A null policy is
+ * that of -sample. */
+struct sampler sampler_open(const struct design *design, size_t count, const struct launch *launch,
+                            const struct policy *policy);
 /* The same on a simulation that has not started, which it takes over. It must be replayable. */
-struct sampler sampler_open_on(struct sim *sim);
+struct sampler sampler_open_on(struct sim *sim, const struct policy *policy);
 /* The results point into the simulation, so free them first. */
 struct results sampler_run(struct sampler *sampler);
 void sampler_close(struct sampler *sampler);

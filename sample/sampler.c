@@ -31,19 +31,21 @@ static struct estimator *new_estimator(const struct sim *sim)
     return estimator_create(sim->stats, option_real(sim->options, "sample:confidence") / 100);
 }
 
-struct sampler sampler_open(const struct design *design, size_t count, const struct launch *launch)
+struct sampler sampler_open(const struct design *design, size_t count, const struct launch *launch,
+                            const struct policy *policy)
 {
     const struct options *options = design[0].options;
     bool on_chip = false;
     for (size_t i = 0; i < count; i++)
         on_chip |= chip_reason(design[i].options) != NULL;
     sampler_check_options(options, on_chip);
+    policy = policy ?: policy_chosen(options, on_chip);
     struct launch kept = *launch;
-    kept.replayable |= !policy_chosen(options, on_chip)->one_pass ||
-                       option_flag(options, "validate") || (on_chip && count > 1);
+    kept.replayable |=
+        !policy->one_pass || option_flag(options, "validate") || (on_chip && count > 1);
     kept.in_full_detail &= !on_chip && count == 1;
-    struct sampler sampler =
-        sampler_open_on(on_chip ? smp_create(options, &kept) : sim_create(design, count, &kept));
+    struct sampler sampler = sampler_open_on(
+        on_chip ? smp_create(options, &kept) : sim_create(design, count, &kept), policy);
     /* The target is for a speed-up, in which the errors of two separate runs meet. */
     if (on_chip && count > 1)
         sampler.target *= M_SQRT1_2;
@@ -52,9 +54,12 @@ struct sampler sampler_open(const struct design *design, size_t count, const str
     return sampler;
 }
 
-struct sampler sampler_open_on(struct sim *sim)
+struct sampler sampler_open_on(struct sim *sim, const struct policy *policy)
 {
-    struct sampler sampler = {.sim = sim,
+    policy = policy ?: policy_chosen(sim->options, sim->chip);
+    struct sampler sampler = {.policy = policy,
+                              .sim = sim,
+                              .state = policy->state,
                               .estimator = new_estimator(sim),
                               .options = sim->options,
                               .target = option_real(sim->options, "sample:error") / 100,
@@ -62,7 +67,6 @@ struct sampler sampler_open_on(struct sim *sim)
                               .programs = xcalloc(sim->programs, sizeof *sampler.programs)};
     if (sim->machines)
         sampler.estimator->wrong_path_bias = wrong_path_bias(&sim->machines->member[0]);
-    const struct policy *policy = policy_chosen(sim->options, sim->chip);
     if (policy->prepare)
         policy->prepare(&sampler);
     return sampler;
@@ -75,7 +79,7 @@ void sampler_close(struct sampler *sampler)
     estimator_destroy(sampler->estimator);
     sim_destroy(sampler->sim);
     free(sampler->method);
-    free(sampler->listing);
+    free(sampler->policy_lines);
     free(sampler->programs);
 }
 
@@ -230,8 +234,8 @@ static void warn_of_few_units(const struct sampler *sampler)
         warn(warnings, "no unit was sampled, so the results do not describe the whole run%s",
              sim_interrupted(sampler->sim) ? "" : "; use -sample none for a run this short");
     else if (e->has_interval && e->unit_count < sampler->units_trusted)
-        warn(warnings, "only %zu units were measured; an interval needs about %zu to be trusted",
-             e->unit_count, sampler->units_trusted);
+        warn(warnings, "only %zu unit%s measured; an interval needs about %zu to be trusted",
+             e->unit_count, e->unit_count == 1 ? " was" : "s were", sampler->units_trusted);
 }
 
 static void warn_of_calling_waits(const struct sim *sim)
@@ -316,7 +320,6 @@ static struct estimator *validate(const struct sampler *sampler, struct results 
         .done = truth->exact_length > 0 && !isnan(total_of(truth, "sim_CPI")),
         .true_cpi = total_of(truth, "sim_CPI"),
         .true_cycles = total_of(truth, "sim_cycle"),
-        .error = results_goal(results).value / total_of(truth, goal_name(sim)) - 1,
         .seconds_sampled = seconds_sampled,
         .seconds_detailed = host_seconds() - start,
     };
@@ -329,38 +332,28 @@ static const uint64_t *growth_in_sleep(void *sim, cycle_t cycles)
     return smp_measure_sleep(sim, cycles).counters;
 }
 
-/* The exit status and the fate are those of the first program that did not exit with status 0. */
-static struct results gather_results(const struct sampler *sampler, const struct policy *policy)
+static struct results gather_results(const struct sampler *sampler, double seconds)
 {
     const struct sim *sim = sampler->sim;
-    struct results results = {
-        .stats = sim->stats,
-        .regions = sim->regions,
-        .fate = FATE_EXITED,
-        .policy = policy->name,
+    struct results results = results_create(sim->stats, sampler->estimator, sampler->programs,
+                                            sim->programs, sim->length.insns, seconds);
+    results.regions = sim->regions;
+    results.sampling = (struct sampling){
+        .policy = sampler->policy->name,
         .method = sampler->method,
-        .estimator = sampler->estimator,
+        .policy_lines = sampler->policy_lines,
         .passes = sim->passes,
+        .warmed = sim->work[LEVEL_WARM],
+        .detailed = sim->work[LEVEL_DETAIL],
         .warmup = option_count(sampler->options, "warmup") ? sim->warmup : NULL,
+        .cores = sim->chip ? sim->cores : 0,
+        .slept = sampler->slept,
     };
-    for (int level = 0; level < LEVEL_COUNT; level++)
-        results.work[level] = sim->work[level];
-    for (unsigned i = 0; i < sim->programs; i++) {
-        results.exit_status = results.exit_status ?: sampler->programs[i].exit_status;
-        results.fate = results.fate == FATE_EXITED ? sampler->programs[i].fate : results.fate;
-    }
-    if (sim->chip)
-        results.threaded = (struct threaded_results){.cores = sim->cores,
-                                                     .instructions = sim->length.insns,
-                                                     .slept = sampler->slept,
-                                                     .program = sampler->programs,
-                                                     .programs = sim->programs,
-                                                     .listing = sampler->listing};
     return results;
 }
 
 /* All that follows the policy's run. */
-static struct results evaluate(struct sampler *sampler, const struct policy *policy)
+static struct results evaluate(struct sampler *sampler)
 {
     struct sim *sim = sampler->sim;
     conclude(sampler);
@@ -369,9 +362,8 @@ static struct results evaluate(struct sampler *sampler, const struct policy *pol
     backlog_check(sampler->estimator, sim->machines, sim->launch.warnings);
     if (sim->machines)
         comparison_declare(sim->machines);
-    struct results results = gather_results(sampler, policy);
     double seconds = host_seconds() - sampler->began_at;
-    results_evaluate(&results, sim->length.insns, seconds);
+    struct results results = gather_results(sampler, seconds);
     struct sleep_model sleep = {growth_in_sleep, sim};
     regions_evaluate(sim->regions, sampler->estimator,
                      sampler->slept || sampler->stalled ? &sleep : NULL);
@@ -390,14 +382,14 @@ static struct results evaluate(struct sampler *sampler, const struct policy *pol
 struct results sampler_run(struct sampler *sampler)
 {
     struct sim *sim = sampler->sim;
-    const struct policy *policy = policy_chosen(sampler->options, sim->chip);
     sampler->began_at = host_seconds();
     sim->first_pass_ended = (struct callback){end_first_pass, sampler};
-    sim_start(sim);
+    if (sim->process)
+        sim_start(sim);
     for (unsigned core = 0; core < sim->cores; core++)
         sampler->skipped[core] = sim->core[core].work;
     sampler->cancel = NULL;
-    policy->run(sampler);
+    sampler->policy->run(sampler);
     finish_last_pass(sampler);
-    return evaluate(sampler, policy);
+    return evaluate(sampler);
 }

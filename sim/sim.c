@@ -370,7 +370,8 @@ void sim_start(struct sim *sim)
     sim->skipped = run_before_window(sim, LEVEL_FAST, sim->to_skip);
     stats_snapshot(sim->stats, sim->before);
     sim->warmed = run_before_window(sim, LEVEL_WARM, sim->to_warm);
-    sim_read_growth(sim, sim->warmup);
+    if (sim->warmed.insns > 0)
+        sim_read_growth(sim, sim->warmup);
     sim->in_window = true;
     regions_begin_pass(sim->regions);
     follow_position(sim);
@@ -385,6 +386,16 @@ void sim_restart(struct sim *sim)
     sim->backend->rewind(sim);
     sim_update_position(sim);
     sim_start(sim);
+}
+
+void sim_restore_length(struct sim *sim, uint64_t length)
+{
+    sim->length_known = true;
+    sim->length = (struct amount){.insns = length, .work = length};
+    sim->limit = length;
+    sim->level = LEVEL_FAST;
+    sim->passes = 1;
+    memset(sim->work, 0, sizeof sim->work);
 }
 
 void sim_warn_of_short_run(const struct sim *sim)

@@ -132,7 +132,8 @@ void sim_declare_options(struct options *options);
 enum engine engine_chosen(const struct options *options);
 
 /* Builds a single core of each design and loads the program, as the first design's options say.
- * Bad input is fatal. sim/smp/smp.h builds a chip. */
+ * Bad input is fatal. sim/smp/smp.h builds a chip. If the launch names no program there is no
+ * process and nothing can run: the machines are then for a policy that measures a saved run. */
 struct sim *sim_create(const struct design *design, size_t count, const struct launch *launch);
 /* A single core with no machine, for the functional tools. It has no detail level, and the sink
  * does its warming. The registry, which must be complete, remains the caller's. */
@@ -152,6 +153,9 @@ void sim_start(struct sim *sim);
  * The first pass must have ended. A single core repeats its instructions exactly. On a chip, other
  * calls give another interleaving of the threads, so a pass may be a little longer or shorter. */
 void sim_restart(struct sim *sim);
+/* For a policy that measures a saved run. The simulation is left as after one pass over a window of
+ * this length, in which no work was done. */
+void sim_restore_length(struct sim *sim, uint64_t length);
 /* After the first pass: warns if the programs ended before the window did. */
 void sim_warn_of_short_run(const struct sim *sim);
 
@@ -198,6 +202,10 @@ void sim_set_detail_block_counters(struct sim *sim, const struct block_counters 
 uint64_t sim_timed_warming_length(const struct sim *sim);
 /* As sim_run() at the warm level, but it is for the sink to warm the tables. */
 uint64_t sim_warm_through(struct sim *sim, const struct trace_sink *sink, uint64_t count);
+/* For a caller that does all warming through sim_warm_through(), after the first pass. Later passes
+ * begin before -warmup and count it in their positions, and `gaps` gets the code that warms the
+ * tables between regions. Null undoes this. */
+void sim_take_over_warming(struct sim *sim, const struct trace_sink *gaps);
 /* At the start of the window, for a tool that reads the counters as they stand at its end. All of
  * the window then counts as measured. */
 void sim_zero_counters(struct sim *sim);

@@ -158,6 +158,14 @@ static void settle(struct sim *sim)
     single_core_of(sim)->warms_timed = false;
 }
 
+void sim_take_over_warming(struct sim *sim, const struct trace_sink *gaps)
+{
+    uint64_t warmup = option_count(sim->options, "warmup");
+    sim->to_warm.insns = gaps ? 0 : warmup;
+    sim->window.work = sim->limit + (gaps ? warmup : 0);
+    single_core_of(sim)->warmer = gaps ? *gaps : machine_set_warmer(sim->machines);
+}
+
 void sim_set_detail_block_counters(struct sim *sim, const struct block_counters *block_counters)
 {
     machine_set_set_block_counters(sim->machines, block_counters);
@@ -201,7 +209,8 @@ static struct sim *create_without_process(const struct design *design, size_t co
 struct sim *sim_create(const struct design *design, size_t count, const struct launch *launch)
 {
     struct sim *sim = create_without_process(design, count, launch);
-    attach(sim, process_create(sim->options, &sim->launch));
+    if (launch->argv[0])
+        attach(sim, process_create(sim->options, &sim->launch));
     return sim;
 }
 

@@ -127,7 +127,7 @@ static void run_design(void *self, size_t task, struct bytes *result)
     /* The design borrows the study's list, to which the file layer also reports host limits. */
     struct warnings *warnings = r->first->sim->launch.warnings, of_study = *warnings;
     *warnings = (struct warnings){.held = true};
-    struct sampler sampler = sampler_open_on(smp_create_rerun(options, r->first->sim));
+    struct sampler sampler = sampler_open_on(smp_create_rerun(options, r->first->sim), NULL);
     sampler.sim->launch.warnings = warnings;
     sampler.target = r->first->target;
     struct results results = sampler_run(&sampler);

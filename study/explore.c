@@ -10,7 +10,6 @@
 #include "study/shortlist.h"
 #include "tools/tool.h"
 #include "util/alloc.h"
-#include "util/formats/archive.h"
 #include "util/host/host.h"
 #include "util/number.h"
 #include "util/text.h"
@@ -44,8 +43,7 @@ struct exploration {
     struct sim *sim;      /* null if there is no program, or once the sampler has it */
     uint64_t length, warmed;
     unsigned passes;
-    int exit_status;
-    enum fate fate;
+    struct program_result program;
 
     size_t *shortlist; /* the finalists' places in the ranking */
     struct designs finalists;
@@ -147,17 +145,10 @@ static void open_inputs(struct exploration *x)
 
 static void end_first_pass(struct exploration *x, const struct sfg *sfg)
 {
-    const struct process *process = x->sim->process;
     x->length = sfg_length(sfg);
-    x->exit_status = process_status(process);
-    x->fate = fate_of(process);
+    x->program = program_result_of(x->sim->process);
     sim_warn_of_short_run(x->sim);
-    if (x->file && sim_interrupted(x->sim)) {
-        archive_close(x->file);
-        warn(x->job->launch.warnings, "the profile is incomplete, and was not saved");
-    } else if (x->file) {
-        sfg_write(sfg, x->file);
-    }
+    statistical_save(sfg, x->file, x->sim);
 }
 
 static void profile_and_screen(struct exploration *x)
@@ -214,7 +205,8 @@ static void confirm(struct exploration *x, struct comparison *screened)
     for (size_t i = 0; i < count; i++)
         *APPEND(x->finalists.design, x->finalists.count) = finalist(
             &x->designs.design[ranking->place[x->shortlist[i]].design], ranking->criterion);
-    x->sampler = sampler_open_on(sim_replay_on(x->sim, x->finalists.design, x->finalists.count));
+    x->sampler =
+        sampler_open_on(sim_replay_on(x->sim, x->finalists.design, x->finalists.count), NULL);
     x->sim = NULL;
     x->sampler.wants_values = true;
     x->confirmed = sampler_run(&x->sampler);
@@ -242,16 +234,13 @@ static int explore(struct exploration *x)
         estimator_create(x->screening.stats[0], option_real(x->options, "sample:confidence") / 100);
     estimator->length = x->length;
     char *method = describe(&x->screening);
-    struct results results = {
-        .stats = x->screening.stats[0],
-        .exit_status = x->exit_status,
-        .fate = x->fate,
-        .policy = "statistical",
-        .method = method,
-        .estimator = estimator,
-        .work = {[LEVEL_WARM] = x->warmed, [LEVEL_DETAIL] = x->screening.detailed},
-        .passes = x->passes,
-    };
+    struct results results =
+        results_create(x->screening.stats[0], estimator, &x->program, 1, x->length, 0);
+    results.sampling = (struct sampling){.policy = "statistical",
+                                         .method = method,
+                                         .passes = x->passes,
+                                         .warmed = x->warmed,
+                                         .detailed = x->screening.detailed};
     results.comparison = comparison_of_models(&results, x->designs.design, x->screening.stats,
                                               x->designs.count, host_seconds() - start);
     confirm(x, results.comparison);

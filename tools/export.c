@@ -144,7 +144,7 @@ static void write_points(struct exporter *exporter, const struct estimator *e)
 
 static bool has_points(const struct results *results)
 {
-    return strstr(results->policy, "simpoint") && results->estimator->unit_count > 0;
+    return strstr(results->sampling.policy, "simpoint") && results->estimator->unit_count > 0;
 }
 
 void export_close(struct exporter *exporter, struct report *report, const struct results *results)

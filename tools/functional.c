@@ -139,14 +139,11 @@ static int report(struct functional *run, double seconds)
         roi_conclude(run->sim->process->roi, run->stats);
     else
         process_add_stats(run->sim->process, run->stats);
-    struct results results = {
-        .stats = run->stats,
-        .regions = run->sim->regions,
-        .exit_status = process_status(run->sim->process),
-        .fate = fate_of(run->sim->process),
-        .partial = *run->job->launch.interrupted,
-    };
-    results_evaluate(&results, run->warmer.insns, seconds);
+    struct program_result program = program_result_of(run->sim->process);
+    struct results results =
+        results_create(run->stats, NULL, &program, 1, run->warmer.insns, seconds);
+    results.regions = run->sim->regions;
+    results.partial = *run->job->launch.interrupted;
     regions_evaluate(run->sim->regions, NULL, NULL);
     return job_end(run->job, &results);
 }

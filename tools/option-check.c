@@ -17,6 +17,7 @@ static const struct feature_wording {
     {RUN_SIMULATION, "only reads files, and simulates nothing", NULL},
     {RUN_PIPELINE, "counts events without a pipeline", NULL},
     {RUN_PROGRAM, "does not run the program", "leave it out, or give it when that file is written"},
+    {RUN_REGIONS, "knows no regions", "leave it out, or give it when that file is written"},
     {RUN_POLICY, "takes live points in place of a policy's sample", NULL},
     {RUN_CONTINUOUS, "measures live points, and not a continuous run", NULL},
     {RUN_REAL_INSNS, "measures a synthetic trace, and not the program's own instructions",
@@ -84,7 +85,7 @@ static char *describe_lack(const struct options *options, const struct option *o
         if (!cause || cause == option)
             continue;
         *fix = f->fix ? f->fix : "leave out one of the two";
-        if (cause->value_rules_out)
+        if (cause->value_rules_out && cause->file == FILE_NONE)
             return xprintf("-%s %s, which %s", cause->name, option_text(options, cause->name),
                            f->lack);
         return xprintf("-%s, which %s", cause->name, f->lack);

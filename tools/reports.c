@@ -30,19 +30,18 @@ static char *needs_no_exploration(const struct options *options, const struct ne
 
 static const struct option OPTIONS[] = {
     {"profile", OPTION_FLAG, NULL, "list the functions and source lines that take the most cycles",
-     .transient = true, .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS,
-     .unused_without = RUN_SYMBOLS},
+     .transient = true, .refused_without = RUN_REAL_INSNS, .unused_without = RUN_SYMBOLS},
     {"profile:top", OPTION_COUNT, "15", "how many of each to list", .min = 1, .max = 1e6,
-     .transient = true, .refused_without = RUN_CONTINUOUS, .unused_without = RUN_REAL_INSNS,
+     .transient = true, .unused_without = RUN_REAL_INSNS,
      .needs = {REQUIRES_OPTION("profile html")}},
     FILE_OPTION(FILE_WRITTEN, "profile:callgrind",
                 "write the whole profile to this file, for KCachegrind",
-                .unused_without = RUN_SYMBOLS, .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS),
+                .unused_without = RUN_SYMBOLS, .refused_without = RUN_REAL_INSNS),
     FILE_OPTION(FILE_WRITTEN, "series", "write every statistic over time to this file, as CSV",
-                .refused_without = RUN_REAL_INSNS | RUN_CONTINUOUS),
+                .refused_without = RUN_REAL_INSNS),
     {"series:interval", OPTION_COUNT, "0",
      "instructions in a row, where all run in detail; 0 gives up to about 1000 rows", .max = 1e12,
-     .transient = true, .refused_without = RUN_CONTINUOUS, .unused_without = RUN_REAL_INSNS,
+     .transient = true, .unused_without = RUN_REAL_INSNS,
      .needs = {REQUIRES_OPTION("series html")}},
     TRACE("trace:champsim",
           "write the window, or each simulation point, as a ChampSim trace; may end in .gz"),
@@ -154,7 +153,8 @@ static void write_series(struct reports *r, const struct results *results)
 static void write_profile(struct reports *r, const struct results *results)
 {
     struct report *report = &r->job->report;
-    struct profile profile = profile_gather(results->estimator, r->sim, r->profiles_all);
+    struct profile profile =
+        profile_gather(results->estimator, r->sim, r->job->source_map, r->profiles_all);
     size_t top = option_count(report->options, "profile:top");
     if (option_flag(report->options, "profile"))
         report_add(report, "profile", profile_json(&profile, top));

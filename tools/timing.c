@@ -55,10 +55,11 @@ static int run_timing(struct job *job)
 {
     const struct design *design = job->design ?: &(struct design){.options = job->options};
     size_t designs = max_u64(job->design_count, 1);
-    job->launch.in_full_detail = strcasecmp(option_text(job->options, "sample"), "none") == 0;
+    job->launch.in_full_detail =
+        !job->policy && strcasecmp(option_text(job->options, "sample"), "none") == 0;
     FOR_EACH_PLUGIN (probe, probe)
         job->launch.replayable |= (*probe)->replays && (*probe)->replays(job->options);
-    struct sampler sampler = sampler_open(design, designs, &job->launch);
+    struct sampler sampler = sampler_open(design, designs, &job->launch, job->policy);
     /* A look-ahead replaces the process, of which a probe that follows every instruction takes
      * hold. */
     bool begins_early = option_requiring(job->options, RUN_FULL_DETAIL) &&

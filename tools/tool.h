@@ -20,6 +20,10 @@ struct job {
     struct report report;
     struct design *design; /* those of -vs or -sweep, or null */
     size_t design_count;
+    /* Optional, from a study that samples a saved run: the policy in place of that of -sample, and
+     * where the run's code came from (probe/source-lines.h). */
+    const struct policy *policy;
+    const struct source_map *source_map;
     /* Optional. Takes the place of job_end() after a sampler's run, for a study that goes on. */
     int (*finish)(struct job *job, struct sampler *sampler, struct results *results);
 };
@@ -49,7 +53,8 @@ struct study {
      * of a second stage, or null if there is none. */
     const char *policy;
     const char *(*second_policy)(const struct options *options);
-    int (*run)(struct job *job); /* launch.argv may be empty */
+    void (*settle_options)(struct options *options); /* optional, as for a tool */
+    int (*run)(struct job *job);                     /* launch.argv may be empty */
 };
 
 DECLARE_PLUGINS(study);

@@ -13,6 +13,11 @@
 #include "util/alloc.h"
 #include "util/error.h"
 #include "util/lost-output.h"
+#include "util/random.h"
+
+enum {
+    HASHED_WORDS = 8192 /* read at a time */
+};
 
 /* zlib passes on a file that is not gzipped as it is. */
 static char *read_bytes(const char *path, const char *what, size_t limit, size_t *size)
@@ -101,6 +106,24 @@ char *file_read_text(const char *path, const char *what, size_t limit)
         fatal("%s %s is not text; save it as plain UTF-8", what, path);
     tidy_lines(text);
     return text;
+}
+
+struct file_hash file_hash(const char *path)
+{
+    struct file_hash file = {0};
+    FILE *stream = fopen(path, "rbe");
+    if (!stream)
+        return file;
+    uint64_t word[HASHED_WORDS + 1];
+    for (size_t count = 1; count > 0 && !feof(stream) && !ferror(stream); file.size += count) {
+        count = fread(word, 1, HASHED_WORDS * sizeof *word, stream);
+        memset((char *)word + count, 0, sizeof *word);
+        for (size_t i = 0; i * sizeof *word < count; i++)
+            file.hash = mix64(file.hash + word[i] + 1);
+    }
+    file.readable = !ferror(stream);
+    fclose(stream);
+    return file;
 }
 
 static _Noreturn void cannot_write(const char *path, int error)

@@ -14,6 +14,13 @@ char *file_read_text(const char *path, const char *what, size_t limit);
 bool write_all(int fd, const void *data, size_t size);
 bool read_all_at(int fd, void *data, size_t size, uint64_t position);
 
+/* Tells whether a file has changed. It is no defence against a forgery. */
+struct file_hash {
+    bool readable;
+    uint64_t size, hash;
+};
+struct file_hash file_hash(const char *path);
+
 /* A file that appears under its name only once it is complete. Devices and pipes are written
  * directly, and "-" is standard error. */
 struct output {

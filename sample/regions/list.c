@@ -130,7 +130,7 @@ void regions_report(struct region_sampler *rs)
 {
     bool whole = !sim_interrupted(rs->sim);
     if (whole && rs->sampler->method)
-        rs->sampler->listing = make_listing(rs);
+        rs->sampler->policy_lines = make_listing(rs);
     if (!rs->file)
         return;
     if (whole) {

@@ -126,22 +126,16 @@ bool sfg_is_fact(const char *name)
     return starts_with(name, "ld_") || starts_with(name, "mem.");
 }
 
-static void copy_facts(struct stats *to, const struct stats *from)
-{
-    for (const struct statistic *fact = from->entry; fact < from->entry + from->count; fact++)
-        if (fact->kind == STAT_CONSTANT && sfg_is_fact(fact->name) && !stats_find(to, fact->name))
-            stats_constant(to, fact->name, fact->description, fact->format, fact->constant);
-}
-
 void sfg_keep_facts(struct sfg *sfg, const struct stats *stats)
 {
-    copy_facts(sfg->facts, stats);
+    for (const struct statistic *fact = stats->entry; fact < stats->entry + stats->count; fact++)
+        if (fact->kind == STAT_CONSTANT && sfg_is_fact(fact->name))
+            stats_constant(sfg->facts, fact->name, fact->description, fact->format, fact->constant);
 }
 
 void sfg_add_facts(const struct sfg *sfg, struct stats *stats)
 {
-    if (sfg->facts->count > 0)
-        copy_facts(stats, sfg->facts);
+    stats_add_constants(stats, sfg->facts);
 }
 
 static void name_counter(struct table_counters *c, size_t counter, const char *owner,

@@ -27,7 +27,7 @@ static char *needs_profiling(const struct options *options, const struct need *n
 static unsigned profile_rules_out(const struct options *options)
 {
     bool read = option_text(options, "statistical:read") && !option_in_use(options, "points:write");
-    return read ? RUN_PROGRAM | RUN_REAL_INSNS : 0;
+    return read ? RUN_PROGRAM | RUN_REAL_INSNS | RUN_REGIONS : 0;
 }
 
 #define PROFILING                                                                                  \
@@ -52,8 +52,7 @@ static const struct option OPTIONS[] = {
     {.name = "statistical:profiled",
      .kind = OPTION_COUNT,
      .initial = "4M",
-     .help =
-         "instructions profiled in full; then half as many of as many again, a third, and so on",
+     .help = "instructions profiled in full; a falling share of the later ones is profiled",
      .min = 1000,
      .max = 1e10,
      .needs = {PROFILING}},
@@ -123,20 +122,31 @@ static void enter_totals(struct estimator *e, const double *totals, uint64_t len
     free(rest);
 }
 
-char *statistical_estimate(const struct sfg *sfg, const struct options *options, uint64_t seed,
-                           struct machine *machine, struct estimator *estimator, uint64_t *detailed)
+void statistical_estimate(struct sampler *sampler, const struct sfg *sfg)
 {
-    struct synthetic *trace = synthetic_create(sfg, options, seed);
-    double *totals = xcalloc(machine->stats->counter_count, sizeof *totals);
-    synthetic_run(trace, machine, totals);
-    enter_totals(estimator, totals, sfg->length);
-    *detailed = synthetic_length(trace);
+    struct sim *sim = sampler->sim;
+    struct synthetic *trace = synthetic_create(sfg, sampler->options, sim->launch.seed);
+    double *totals = xcalloc(sim->machine->stats->counter_count, sizeof *totals);
+    synthetic_run(trace, sim->machine, totals);
+    enter_totals(sampler->estimator, totals, sfg->length);
+    sim->work[LEVEL_DETAIL] = synthetic_length(trace);
+    sampler_describe(sampler,
+                     "a synthetic trace of %s instructions, from a flow graph of order %u with %zu "
+                     "nodes and %s update; the error is the model's",
+                     spell_count((double)synthetic_length(trace)).text, sfg->order, sfg->node_count,
+                     sfg->delay ? "delayed" : "immediate");
     free(totals);
     synthetic_destroy(trace);
-    return xprintf("a synthetic trace of %s instructions, from a flow graph of order %u with %zu "
-                   "nodes and %s update; the error is the model's",
-                   spell_count((double)*detailed).text, sfg->order, sfg->node_count,
-                   sfg->delay ? "delayed" : "immediate");
+}
+
+void statistical_save(const struct sfg *sfg, struct archive *file, const struct sim *sim)
+{
+    if (file && sim_interrupted(sim)) {
+        archive_close(file);
+        warn(sim->launch.warnings, "the profile is incomplete, and was not saved");
+    } else if (file) {
+        sfg_write(sfg, file);
+    }
 }
 
 static void statistical_prepare(struct sampler *sampler)
@@ -153,17 +163,10 @@ static void statistical_prepare(struct sampler *sampler)
 
 static void statistical_run(struct sampler *sampler)
 {
-    struct sim *sim = sampler->sim;
-    struct sfg **profiles = sfg_profile_all(sim), *sfg = profiles[0];
+    struct sfg **profiles = sfg_profile_all(sampler->sim), *sfg = profiles[0];
     free(profiles);
-    if (sampler->state && sim_interrupted(sim)) {
-        archive_close(sampler->state);
-        warn(sim->launch.warnings, "the profile is incomplete, and was not saved");
-    } else if (sampler->state) {
-        sfg_write(sfg, sampler->state);
-    }
-    sampler->method = statistical_estimate(sfg, sampler->options, sim->launch.seed, sim->machine,
-                                           sampler->estimator, &sim->work[LEVEL_DETAIL]);
+    statistical_save(sfg, sampler->state, sampler->sim);
+    statistical_estimate(sampler, sfg);
     sfg_destroy(sfg);
 }
 

@@ -9,7 +9,7 @@
 struct sfg;       /* a profile: sample/synthetic/sfg.h */
 struct synthetic; /* a trace drawn from one */
 struct archive;
-struct estimator;
+struct sampler;
 
 /* Refuses the options that make no sense with a synthetic trace, or with a saved profile. */
 void statistical_check_options(const struct options *options);
@@ -28,6 +28,8 @@ uint64_t sfg_length(const struct sfg *sfg);
 /* Open the file before the program runs; writing closes it. */
 struct archive *sfg_create_file(const char *path);
 void sfg_write(const struct sfg *sfg, struct archive *archive);
+/* Writes it if there is a file, unless the run was interrupted. */
+void statistical_save(const struct sfg *sfg, struct archive *file, const struct sim *sim);
 /* Any fault in the file is fatal. */
 struct sfg *sfg_read(const char *path);
 /* Fatal unless the design has the profile's caches, TLBs and predictor. */
@@ -53,10 +55,7 @@ uint64_t synthetic_length(const struct synthetic *trace);
  * counter of machine->stats. Those of the caches and predictor come from the profile. */
 void synthetic_run(const struct synthetic *trace, struct machine *machine, double *totals);
 
-/* All that for one machine: leaves the totals in an empty estimator, with no interval. Returns a
- * sentence on the method, for the caller to free, and the trace's length through `detailed`. */
-char *statistical_estimate(const struct sfg *sfg, const struct options *options, uint64_t seed,
-                           struct machine *machine, struct estimator *estimator,
-                           uint64_t *detailed);
+/* All that for a sampler's one machine: leaves the totals in its estimator, with no interval. */
+void statistical_estimate(struct sampler *sampler, const struct sfg *sfg);
 
 #endif

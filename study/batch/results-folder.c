@@ -13,12 +13,12 @@
 #include "report/json.h"
 #include "study/batch/batch.h"
 #include "util/alloc.h"
+#include "util/file.h"
 #include "util/random.h"
 #include "util/text.h"
 
 enum {
     SLUG_LETTERS_MAX = 64,
-    DIGEST_WORDS = 8192, /* read at a time */
 };
 
 /* A name that is not safe for a folder is altered, and made unique by ~ and a hash of the original.
@@ -51,19 +51,9 @@ static json_t *digest_names(const char *path)
 
 static json_t *digest_bytes(const char *path)
 {
-    FILE *stream = fopen(path, "rbe");
-    if (!stream)
-        return json_string("unreadable");
-    uint64_t word[DIGEST_WORDS + 1], hash = 0, size = 0;
-    for (size_t count = 1; count > 0 && !feof(stream) && !ferror(stream); size += count) {
-        count = fread(word, 1, DIGEST_WORDS * sizeof *word, stream);
-        memset((char *)word + count, 0, sizeof *word);
-        for (size_t i = 0; i * sizeof *word < count; i++)
-            hash = mix64(hash + word[i] + 1);
-    }
-    bool failed = ferror(stream);
-    fclose(stream);
-    return failed ? json_string("unreadable") : json_sprintf("%" PRIu64 ":%016" PRIx64, size, hash);
+    struct file_hash file = file_hash(path);
+    return file.readable ? json_sprintf("%" PRIu64 ":%016" PRIx64, file.size, file.hash)
+                         : json_string("unreadable");
 }
 
 json_t *file_digest(const char *path)

@@ -6,6 +6,8 @@
 #ifndef STUDY_LIVEPOINTS_LIBRARY_H
 #define STUDY_LIVEPOINTS_LIBRARY_H
 
+#include "probe/source-lines.h"
+#include "sim/roi-stats.h"
 #include "study/livepoints/point/point.h"
 #include "util/formats/archive.h"
 #include "util/text.h"
@@ -17,36 +19,51 @@ enum {
 
 /* Where a point lies in the file, and its size there and expanded. */
 struct directory_entry {
-    uint64_t place;
+    uint64_t offset;
     uint32_t packed_size, plain_size;
+    uint32_t drawn; /* the length of the unit that its own is a piece of; 0 in version 1 */
 };
 
-struct library {
+struct point_library {
     const char *path;
     struct archive *archive;
-    struct words argv;   /* the program's */
-    struct stats *facts; /* constants about its process */
-    uint64_t length;     /* of the run that the points stand for */
-    bool exact;          /* the only point is that whole run, from power-on */
+    struct words argv;       /* the program's */
+    struct stats *constants; /* statistics of its process */
+    uint64_t length;         /* of the run that the points stand for */
+    bool exact;              /* the only point is that whole run, from power-on */
     struct hierarchy_shape shape;
     size_t strata;
     struct directory_entry *entry; /* number i is from stratum i % strata */
     size_t count;
+
+    /* In version 1 the rest is empty or zero. */
+    struct words settings; /* names and values in turn, of the options that decide the run */
+    uint64_t program_hash, run_hash;
+    struct region_row *region; /* only their numbers and their ends */
+    size_t region_count;
+    struct source_map source_map; /* for the code of the points; its strings are not its own */
+    struct bytes directory;       /* once it is read, they are in here */
+};
+
+struct point_sizes {
+    uint64_t total, largest; /* bytes */
 };
 
 /* Writing: the caller fills in the fields, and the entries with what library_store() returns. The
  * file appears under its name at library_finish(). */
-struct library *library_create(const char *path, char *const *argv);
-struct directory_entry library_store(struct library *library, const struct bytes *packed,
+struct point_library *library_create(const char *path);
+struct directory_entry library_store(struct point_library *library, const struct bytes *packed,
                                      size_t plain_size);
-void library_finish(struct library *library);
+void library_finish(struct point_library *library);
 
 /* Reading. Whatever is wrong with the file is fatal. */
-struct library *library_open(const char *path);
+struct point_library *library_open(const char *path);
 /* Reads a point, and leaves it expanded in `plain`. */
-void library_fetch(const struct library *library, size_t index, struct bytes *plain);
+void library_fetch(const struct point_library *library, size_t index, struct bytes *plain);
+
+struct point_sizes library_sizes(const struct point_library *library);
 
 /* Ends either; a library that was not finished is dropped. */
-void library_close(struct library *library);
+void library_close(struct point_library *library);
 
 #endif

@@ -4,13 +4,13 @@
 
 #include "util/alloc.h"
 
-struct point_simulator *point_simulator_create(const struct library *library,
-                                               const struct design *design, size_t count,
-                                               uint64_t seed)
+struct point_simulator *point_simulator_create(const struct point_library *library,
+                                               struct machine_set *machines)
 {
     struct point_simulator *p = xcalloc(1, sizeof *p);
+    size_t count = machines->count;
     p->library = library;
-    p->machines = machine_set_create(design, count, seed);
+    p->machines = machines;
     p->stats = p->machines->member[0].machine->stats;
     p->origins = xcalloc(count, sizeof *p->origins);
     for (size_t i = 0; i < count; i++)
@@ -28,7 +28,6 @@ void point_simulator_destroy(struct point_simulator *p)
 {
     point_free(&p->point);
     point_source_destroy(p->source);
-    machine_set_destroy(p->machines);
     free(p->origins);
     free(p->result);
     free(p->before);
@@ -57,7 +56,20 @@ static size_t counters_end(const struct point_simulator *p, size_t member)
                                            : p->stats->counter_count;
 }
 
-static bool measure(struct point_simulator *p, size_t member)
+/* Runs the unit in the steps that the observer asks for, as a simulation would. */
+static void run_observed(struct point_simulator *p, struct sim *sim)
+{
+    const struct sim_observer *observer = &sim->observer;
+    sim->position = p->point.position;
+    observer->begin(observer->self);
+    for (uint64_t left = p->point.unit, ran = 1; left > 0 && ran > 0; left -= ran) {
+        ran =
+            machine_run(sim->machine, p->source, min_u64(left, observer->max_step(observer->self)));
+        sim->position += ran;
+    }
+}
+
+static bool measure(struct point_simulator *p, size_t member, struct sim *observed)
 {
     const struct point *point = &p->point;
     struct machine *machine = p->machines->member[member].machine;
@@ -67,10 +79,15 @@ static bool measure(struct point_simulator *p, size_t member)
     machine_run(machine, p->source, point->window.length - point->unit);
     for (size_t c = first; c < end; c++)
         p->before[c] = *p->stats->counter[c];
-    machine_run(machine, p->source, point->unit);
-    /* As in any run, the last unit takes in the cycles that empty the pipeline. */
-    if (point->position + point->unit == p->library->length)
+    if (observed)
+        run_observed(p, observed);
+    else
+        machine_run(machine, p->source, point->unit);
+    /* As in any run, the last unit of a region takes in the cycles that empty the pipeline. */
+    if (point->position + point->unit == p->library->length || point_source_ended(p->source))
         machine_drain(machine, p->source);
+    if (observed)
+        p->result->notes = observed->observer.end(observed->observer.self);
     for (size_t c = first; c < end; c++)
         p->result->counters[c] = *p->stats->counter[c] - p->before[c];
     machine_drain(machine, p->source);
@@ -80,9 +97,10 @@ static bool measure(struct point_simulator *p, size_t member)
 
 static bool measure_all(struct point_simulator *p, bool reduced_warming)
 {
+    bool observes = p->observed && p->observed->observer.begin && !reduced_warming;
     warm_machines(p, reduced_warming);
     for (size_t i = 0; i < p->machines->count; i++)
-        if (!measure(p, i))
+        if (!measure(p, i, i == 0 && observes ? p->observed : NULL))
             return false;
     return true;
 }
@@ -104,4 +122,17 @@ bool point_simulate(struct point_simulator *p, const struct bytes *plain, bool c
     p->result->warmed = point->warmup_trace.warming_insns;
     p->result->checked = check;
     return measure_all(p, false);
+}
+
+double point_add_to_sample(const struct point_simulator *p, struct estimator *estimator,
+                           const struct directory_entry *entry, size_t stratum)
+{
+    const struct point_result *result = p->result;
+    struct measurement measured = {result->position, result->unit, result->counters, result->notes};
+    double weight = (double)max_u64(entry->drawn, result->unit) / (double)result->unit;
+    if (p->library->exact)
+        estimator_add_exact(estimator, measured);
+    else
+        estimator_add(estimator, measured, (uint32_t)stratum)->weight = weight;
+    return weight;
 }

@@ -3,7 +3,6 @@
 #ifndef STUDY_LIVEPOINTS_SIMULATOR_H
 #define STUDY_LIVEPOINTS_SIMULATOR_H
 
-#include "sim/sim.h"
 #include "study/livepoints/library.h"
 #include "study/livepoints/point/point-source.h"
 
@@ -17,13 +16,15 @@ struct bias_evidence {
 struct point_result {
     uint64_t position, unit, detailed, warmed;
     bool checked;
+    struct notes notes;  /* from the observer */
     uint64_t counters[]; /* the growth of each of the set's; then each machine's bias evidence */
 };
 
 struct point_simulator {
-    const struct library *library;
+    const struct point_library *library;
     struct machine_set *machines;
-    struct stats *stats;           /* with the counters of all */
+    struct sim *observed; /* optional: its observer follows the first machine through each unit */
+    struct stats *stats;  /* with the counters of all */
     struct cache_origins *origins; /* for each machine */
     struct point_result *result;
     size_t result_size;
@@ -34,10 +35,9 @@ struct point_simulator {
     uint64_t *before;
 };
 
-/* Fatal if the library cannot serve one of the designs. */
-struct point_simulator *point_simulator_create(const struct library *library,
-                                               const struct design *design, size_t count,
-                                               uint64_t seed);
+/* Fatal if the library cannot serve one of the machines. */
+struct point_simulator *point_simulator_create(const struct point_library *library,
+                                               struct machine_set *machines);
 void point_simulator_destroy(struct point_simulator *simulator);
 
 /* Fills in simulator->result, unless the point is not sound. With `check` the unit is also measured
@@ -49,11 +49,8 @@ static inline struct bias_evidence *point_bias_evidence(const struct point_simul
     return (struct bias_evidence *)(simulator->result->counters + simulator->stats->counter_count);
 }
 
-static inline struct measurement point_measurement(const struct point_simulator *simulator)
-{
-    const struct point_result *result = simulator->result;
-    return (struct measurement){
-        .position = result->position, .length = result->unit, .counters = result->counters};
-}
+/* Adds that result, which is of this entry's point, to a sample. Returns its weight. */
+double point_add_to_sample(const struct point_simulator *simulator, struct estimator *estimator,
+                           const struct directory_entry *entry, size_t stratum);
 
 #endif

@@ -1,14 +1,12 @@
-#include "study/livepoints/writer.h"
-
-#include <inttypes.h>
+/* Draws units from a run, and saves a live point for each. */
 #include <math.h>
 #include <stdlib.h>
 
-#include "study/livepoints/simulator.h"
+#include "os/roi/roi.h"
+#include "study/livepoints/points.h"
 #include "util/alloc.h"
 #include "util/number.h"
 #include "util/random.h"
-#include "util/text.h"
 
 enum {
     WHOLE_RUN_MAX = 1 << 18, /* a run this short becomes one point */
@@ -29,20 +27,32 @@ static const struct {
     unsigned eighths, history_divisor;
 } REDUCTIONS[] = {{8, 1}, {6, 1}, {5, 2}, {4, 3}, {3, 4}, {2, 8}, {2, 64}, {0, 64}};
 
+/* Its positions count from the start of -warmup, which the log has to see. */
 struct library_writer {
     struct sim *sim;
-    struct library *library;
-    uint64_t start; /* of the window: the simulation goes through -warmup as part of it */
+    struct point_library *library;
+    struct machine *machine; /* whose caches the log warms */
+    uint64_t start;          /* of the window */
     uint64_t unit, detail, history, size;
-    struct program_result program;
 
     struct warmup_log *log;
     struct capture capture;
     struct bytes plain, packed;
     size_t reduction;
-    struct point_simulator *pilot; /* measures the points while their number is open; else null */
-    struct estimator *estimator;
+    struct hashmap code; /* its keys are the addresses of all that the points may execute */
+
+    /* While the number of points is open, they are measured as a pilot sample. */
+    struct point_simulator *simulator;
+    struct estimator *pilot; /* else null */
 };
+
+uint64_t points_first_pass(struct sim *sim)
+{
+    uint64_t hash = 1;
+    for (; sim_running(sim); sim_run(sim, LEVEL_FAST, sim->position / 4 + 1))
+        hash = mix64(hash + hart_fingerprint(process_hart(sim->process)));
+    return hash;
+}
 
 static void pack_point(struct library_writer *w, uint64_t position, uint64_t unit)
 {
@@ -58,18 +68,44 @@ static void pack_point(struct library_writer *w, uint64_t position, uint64_t uni
     }
 }
 
-/* The run has been traced up to the point, and `next` is where the one after it will start. */
+/* Tells the log and the simulation of what was captured, and crosses any gap that follows it. */
+static void pass_captured(struct library_writer *w)
+{
+    capture_trace(&w->capture, warmup_log_sink(w->log));
+    sim_note_executed(w->sim, w->capture.window.length);
+    sim_run(w->sim, LEVEL_WARM, 0);
+}
+
+/* The run has come to the point's detailed warm-up, and `next` is where the next one's will start.
+ *
+ * A point lies within one region of interest. Where the drawn unit spans several, the point keeps
+ * the piece that holds one of its instructions, picked at random. So a piece is kept with the
+ * probability (its length) / (the drawn length), and the inverse of that is its weight (Horvitz and
+ * Thompson). A piece that begins its region needs no detailed warm-up, as the pipeline is empty. */
 static struct directory_entry save_point(struct library_writer *w, uint64_t unit_start,
                                          uint64_t next)
 {
     struct sim *sim = w->sim;
-    uint64_t unit = min_u64(w->unit, sim->limit - unit_start);
-    capture_run(&w->capture, unit_start + unit - sim->position);
-    sim_note_executed(sim, w->capture.window.length);
-    pack_point(w, unit_start - w->start, unit);
-    w->log->next_point = next;
-    capture_trace(&w->capture, warmup_log_sink(w->log));
-    return library_store(w->library, &w->packed, w->plain.size);
+    uint64_t drawn = min_u64(w->unit, w->start + sim->limit - unit_start);
+    uint64_t picked = unit_start + mix64(unit_start ^ mix64(sim->launch.seed)) % drawn;
+    for (;; pass_captured(w)) {
+        if (!sim_running(sim))
+            return (struct directory_entry){0};
+        capture_run(&w->capture, unit_start + drawn - sim->position);
+        if (sim->position + w->capture.window.length > picked)
+            break;
+    }
+    uint64_t first = max_u64(unit_start, sim->position);
+    uint64_t unit = sim->position + w->capture.window.length - first;
+    w->library->exact = unit == w->library->length && w->log->position == 0;
+    pack_point(w, first - w->start, unit);
+    FOR_EACH_ENTRY (half, &w->capture.code)
+        hashmap_at(&w->code, code_address(half->key));
+    w->log->until_point = next - sim->position;
+    pass_captured(w);
+    struct directory_entry entry = library_store(w->library, &w->packed, w->plain.size);
+    entry.drawn = (uint32_t)drawn;
+    return entry;
 }
 
 /* One unit at a random place in each of `count` equal intervals, so that they cannot fall in
@@ -97,7 +133,7 @@ static uint64_t window_start(const struct library_writer *w, uint64_t unit_start
 
 /* The points come in the order of the run. Each stratum's are shuffled, and one goes to each round.
  */
-static void shuffle_into_rounds(struct library *library, struct directory_entry *saved,
+static void shuffle_into_rounds(struct point_library *library, struct directory_entry *saved,
                                 size_t rounds, struct random *random)
 {
     for (size_t round = 0; round < rounds; round++) {
@@ -110,38 +146,45 @@ static void shuffle_into_rounds(struct library *library, struct directory_entry 
     }
 }
 
-static void measure_in_pilot(struct library_writer *w, size_t stratum)
+static void measure_in_pilot(struct library_writer *w, const struct directory_entry *entry,
+                             size_t stratum)
 {
-    if (!point_simulate(w->pilot, &w->plain, false))
+    if (!point_simulate(w->simulator, &w->plain, false))
         panic("a live point does not run as the program did");
-    estimator_add(w->estimator, point_measurement(w->pilot), (uint32_t)stratum);
+    point_add_to_sample(w->simulator, w->pilot, entry, stratum);
+}
+
+/* Replays the run from its start, with a new log. */
+static void begin_pass(struct library_writer *w, uint64_t first_point)
+{
+    machine_reset(w->machine);
+    w->capture.log = w->log = warmup_log_create(w->machine->hierarchy, w->history);
+    w->log->until_point = first_point;
+    struct trace_sink gaps = warmup_log_gap_sink(w->log);
+    sim_take_over_warming(w->sim, &gaps);
+    sim_restart(w->sim);
+    w->capture.process = w->sim->process;
+    w->capture.live = w->sim->source;
 }
 
 static void add_rounds(struct library_writer *w, size_t rounds)
 {
     struct sim *sim = w->sim;
     size_t count = rounds * w->library->strata;
-    sim_restart(sim);
-    struct random random = random_stream(mix64(sim->launch.seed) + sim->passes, "points");
+    struct random random = random_stream(mix64(sim->launch.seed) + sim->passes + 1, "points");
     uint64_t *start = draw_units(w, count, &random);
     struct directory_entry *saved = xcalloc(count, sizeof *saved);
-    w->log = warmup_log_create(sim->machine->hierarchy, w->history);
-    w->log->next_point = window_start(w, start[0]);
-    w->capture.process = sim->process;
-    w->capture.live = sim->source;
-    w->capture.log = w->log;
-
+    begin_pass(w, window_start(w, start[0]));
     struct trace_sink sink = warmup_log_sink(w->log);
-    for (size_t i = 0; i < count; i++) {
-        sim_trace(sim, &sink, w->log->next_point - sim->position);
-        if (sim_interrupted(sim))
-            break;
+    for (size_t i = 0; i < count && !sim_interrupted(sim); i++) {
+        sim_warm_through(sim, &sink, window_start(w, start[i]) - sim->position);
         saved[i] =
             save_point(w, start[i], i + 1 < count ? window_start(w, start[i + 1]) : TO_THE_END);
-        if (w->pilot)
-            measure_in_pilot(w, i / rounds);
+        if (w->pilot && !sim_interrupted(sim))
+            measure_in_pilot(w, &saved[i], i / rounds);
     }
     shuffle_into_rounds(w->library, saved, rounds, &random);
+    sim_take_over_warming(sim, NULL);
     warmup_log_destroy(w->log);
     free(saved);
     free(start);
@@ -150,7 +193,7 @@ static void add_rounds(struct library_writer *w, size_t rounds)
 /* A pass holds no more points than leave room between them, so a short run may take several. */
 static void fill_to(struct library_writer *w, uint64_t wanted)
 {
-    struct library *library = w->library;
+    struct point_library *library = w->library;
     uint64_t room = max_u64(library->length / (2 * (w->unit + w->detail)), 1);
     wanted = min_u64(wanted, room == 1 ? 1 : min_u64(library->length / w->unit, 8 * room));
     if (library->strata == 0)
@@ -160,88 +203,45 @@ static void fill_to(struct library_writer *w, uint64_t wanted)
                               room / library->strata));
 }
 
-static uint64_t count_for_target(struct library_writer *w)
+/* From a pilot sample: n = n_pilot * (its margin / the margin wanted)^2. */
+static uint64_t count_for_target(struct library_writer *w, const struct sampler *sampler)
 {
-    const struct options *options = w->sim->options;
-    w->pilot = point_simulator_create(w->library, &(struct design){.options = options}, 1, 1);
-    w->estimator =
-        estimator_create(w->pilot->stats, option_real(options, "sample:confidence") / 100);
+    w->pilot = estimator_copy_exact(sampler->estimator);
     fill_to(w, PILOT_POINTS);
-    estimator_conclude(w->estimator, w->library->length);
-    struct estimate cpi = estimator_estimate(w->estimator, stats_find(w->pilot->stats, "sim_CPI"));
-    estimator_destroy(w->estimator);
-    point_simulator_destroy(w->pilot);
+    estimator_conclude(w->pilot, w->library->length);
+    struct estimate cpi = estimator_estimate(w->pilot, stats_find(w->sim->stats, "sim_CPI"));
+    estimator_destroy(w->pilot);
     w->pilot = NULL;
-    double excess = cpi.margin / cpi.value / (option_real(options, "sample:error") / 100);
+    double excess = cpi.margin / cpi.value / sampler->target;
     double needed = (double)w->library->count * pow(excess / MARGIN_PLANNED, 2);
     return isnan(needed) ? 0 : (uint64_t)fmin(needed, CHOSEN_POINTS_MAX);
 }
 
-static void end_first_pass(void *self)
+static void announce(const struct point_library *library)
 {
-    struct library_writer *w = self;
-    const struct process *process = w->sim->process;
-    process_add_stats(process, w->library->facts);
-    w->program = program_result_of(process);
-}
-
-static void count_instructions(struct library_writer *w, uint64_t wanted)
-{
-    struct sim *sim = w->sim;
-    sim->first_pass_ended = (struct callback){end_first_pass, w};
-    sim_start(sim);
-    sim_run(sim, LEVEL_FAST, TO_THE_END);
-    if (sim_interrupted(sim))
-        return;
-    if (sim->limit <= w->start)
-        fatal("the program ended after %" PRIu64 " instructions, so there is no point to save; "
-              "lower -fastfwd or -warmup",
-              sim->process->icount);
-    w->library->length = sim->limit - w->start;
-    if (w->library->length < wanted)
-        warn(sim->launch.warnings,
-             "the program ended early: the library stands for %" PRIu64 " of the %" PRIu64
-             " instructions",
-             w->library->length, wanted);
-}
-
-static void save_points(struct library_writer *w)
-{
-    struct library *library = w->library;
-    uint64_t count = option_count(w->sim->options, "points:count");
-    if (count == 0 && library->length <= WHOLE_RUN_MAX)
-        w->unit = library->length;
-    library->exact = w->unit >= library->length && w->start == 0;
-    fill_to(w, count ? count : count_for_target(w));
-}
-
-static void announce(const struct library *library)
-{
-    uint64_t largest = 0, total = 0;
-    for (size_t i = 0; i < library->count; i++) {
-        largest = max_u64(largest, library->entry[i].packed_size);
-        total += library->entry[i].packed_size;
-    }
-    double bytes = (double)archive_offset(library->archive);
+    struct point_sizes sizes = library_sizes(library);
     fprintf(
         stderr,
         "sim: wrote %zu point%s for %s instructions to %s: %.1f MB, %.1f KB a point and %.1f KB "
         "at most\n",
         library->count, plural(library->count), spell_count((double)library->length).text,
-        library->path, bytes / 1e6, (double)total / 1e3 / (double)library->count,
-        (double)largest / 1e3);
+        library->path, (double)archive_offset(library->archive) / 1e6,
+        (double)sizes.total / 1e3 / (double)library->count, (double)sizes.largest / 1e3);
 }
 
-/* The log has to see -warmup, so the simulation takes that as part of its window. */
-static struct options *with_warmup_inside(const struct options *given)
+/* Looks up where the points' code came from, and writes the directory. */
+static void finish(struct library_writer *w)
 {
-    struct options *options = options_copy(given);
-    uint64_t warmup = option_count(given, "warmup"), length = option_count(given, "max:inst");
-    char *sum = xprintf("%" PRIu64, length > 0 && warmup + length > warmup ? warmup + length : 0);
-    options_store(options, "max:inst", 0, sum);
-    options_store(options, "warmup", 0, "0");
-    free(sum);
-    return options;
+    struct debug_info *debug_info =
+        debug_info_create(w->sim->process->symbols, NULL, w->sim->launch.warnings);
+    struct key_value *code = hashmap_sorted(&w->code);
+    for (size_t i = 0; i < w->code.count; i++)
+        source_map_add(&w->library->source_map, code[i].key,
+                       debug_info_find(debug_info, code[i].key));
+    announce(w->library);
+    library_finish(w->library);
+    free(code);
+    debug_info_destroy(debug_info);
 }
 
 static void choose_sizes(struct library_writer *w, const struct options *options)
@@ -258,40 +258,37 @@ static void choose_sizes(struct library_writer *w, const struct options *options
     w->capture.depth = (unsigned)(depth ? depth : max_u64(in_flight, DEPTH_MIN));
 }
 
-bool points_write(struct job *job, const struct designs *designs, struct program_result *program)
+static void count_instructions(struct sim *sim, struct point_library *library)
 {
-    struct options *options = with_warmup_inside(job->options);
-    struct design machine = {.options = options};
-    struct launch launch = job->launch;
-    launch.replayable = true;
-    struct library_writer w = {.sim = sim_create(&machine, 1, &launch)};
-    struct hierarchy_shape shape = hierarchy_shape_of(w.sim->machine->hierarchy);
-    const char *path = option_text(options, "points:write");
-    point_simulator_destroy(point_simulator_create(&(struct library){.path = path, .shape = shape},
-                                                   designs->design, designs->count, launch.seed));
-    w.library = library_create(path, launch.argv);
-    w.library->shape = shape;
-    choose_sizes(&w, job->options);
+    library->run_hash = points_first_pass(sim);
+    library->length = sim->limit;
+    if (library->length == 0 && !sim_interrupted(sim))
+        fatal("no instruction is left to measure, so there is no point to save; see the warning "
+              "above");
+    process_add_stats(sim->process, library->constants);
+    for (size_t i = 0; sim->regions && i < sim->regions->count; i++)
+        *APPEND(library->region, library->region_count) = sim->regions->row[i];
+}
 
-    bool began = job_begin(job);
-    if (began)
-        count_instructions(&w, option_count(job->options, "max:inst"));
-    if (began && !sim_interrupted(w.sim))
-        save_points(&w);
-    bool written = began && !sim_interrupted(w.sim);
-    if (written) {
-        announce(w.library);
-        library_finish(w.library);
-    } else if (began) {
-        warn(launch.warnings, "interrupted, so '%s' was not written", path);
-        w.program.exit_status = job_interrupted_status(job);
-    }
-    *program = w.program;
-    library_close(w.library);
+void points_write(struct sampler *sampler, struct point_simulator *simulator,
+                  struct point_library *library, const struct options *options,
+                  struct machine *machine)
+{
+    struct sim *sim = sampler->sim;
+    struct library_writer w = {
+        .sim = sim, .library = library, .machine = machine, .simulator = simulator};
+    choose_sizes(&w, options);
+    count_instructions(sim, library);
+    if (sim_interrupted(sim))
+        return;
+    uint64_t count = option_count(options, "points:count");
+    if (count == 0 && library->length <= WHOLE_RUN_MAX && roi_number(sim->process->roi) <= 1)
+        w.unit = library->length;
+    fill_to(&w, count ?: count_for_target(&w, sampler));
+    if (!sim_interrupted(sim))
+        finish(&w);
     capture_free(&w.capture);
+    hashmap_free(&w.code);
     bytes_free(&w.plain);
     bytes_free(&w.packed);
-    sim_destroy(w.sim);
-    options_destroy(options);
-    return written;
 }

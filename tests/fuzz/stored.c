@@ -114,7 +114,7 @@ static void fuzz_profile(struct input input)
 }
 TARGET(profile, NULL);
 
-static struct library *library;
+static struct point_library *library;
 static struct design design;
 
 static void open_library(void)
@@ -140,9 +140,11 @@ TARGET(library, open_library);
 
 static void fuzz_point(struct input input)
 {
-    struct point_simulator *simulator = point_simulator_create(library, &design, 1, 1);
+    struct machine_set *machines = machine_set_create(&design, 1, 1);
+    struct point_simulator *simulator = point_simulator_create(library, machines);
     point_simulate(simulator, &(struct bytes){.data = (uint8_t *)input.data, .size = input.size},
                    false);
     point_simulator_destroy(simulator);
+    machine_set_destroy(machines);
 }
 TARGET(point, open_library);

@@ -200,18 +200,18 @@ static void tamper(struct bytes *bytes, struct random *r)
  * the machines sound: afterwards the true point gives what it gave before. */
 TEST(a_forged_point_does_no_harm)
 {
-    static const char *const machines[] = {"", "-bpred comb -cache:dl1 dl1:16:32:2:l",
+    static const char *const variants[] = {"", "-bpred comb -cache:dl1 dl1:16:32:2:l",
                                            "-bpred nottaken"};
-    struct design design[COUNT_OF(machines)] = {0};
-    struct options *options[COUNT_OF(machines)];
-    for (size_t i = 0; i < COUNT_OF(machines); i++) {
+    struct design design[COUNT_OF(variants)] = {0};
+    struct options *options[COUNT_OF(variants)];
+    for (size_t i = 0; i < COUNT_OF(variants); i++) {
         design[i].options = options[i] = options_create();
         machine_declare_options(options[i]);
-        options_parse_text(options[i], machines[i], "the test");
+        options_parse_text(options[i], variants[i], "the test");
     }
-    struct library *library = library_open("tests/fixtures/eventful.points");
-    struct point_simulator *simulator =
-        point_simulator_create(library, design, COUNT_OF(design), 1);
+    struct point_library *library = library_open("tests/fixtures/eventful.points");
+    struct machine_set *machines = machine_set_create(design, COUNT_OF(design), 1);
+    struct point_simulator *simulator = point_simulator_create(library, machines);
     struct bytes plain = {0};
     library_fetch(library, 0, &plain);
     assert_true(point_simulate(simulator, &plain, true));
@@ -235,8 +235,9 @@ TEST(a_forged_point_does_no_harm)
     free(before);
     bytes_free(&plain);
     point_simulator_destroy(simulator);
+    machine_set_destroy(machines);
     library_close(library);
-    for (size_t i = 0; i < COUNT_OF(machines); i++)
+    for (size_t i = 0; i < COUNT_OF(design); i++)
         options_destroy(options[i]);
 }
 

@@ -167,7 +167,7 @@ def test_the_fixture_is_still_read():
     run = sim("-points:read", FIXTURE)
     assert run.status == 0 and run.stats["sim_num_insn"] == pytest.approx(20_000)
     assert run.json["program"]["argv"] == ["./eventful", "100"]
-    assert "only 2 points" in run.json["warnings"][0]
+    assert "only 2 units" in run.json["warnings"][0]
 
 
 @pytest.mark.parametrize("options, words", [
@@ -186,7 +186,9 @@ def test_the_fixture_is_still_read():
     (["-cache:flush", "true"], ["-cache:flush"]),
     (["-vs", "-cache:dl2 ul2:2048:64:4:l"], ["-cache:dl2", "more sets"]),
     (["-max:inst", 5], ["-max:inst"]),
-    (["-validate"], ["-validate"]),
+    (["-validate"], ["-validate", "cannot find", "./eventful"]),
+    (["-roi"], ["not written with -roi"]),
+    (["-profile"], ["version 1", "no symbols"]),
     (["program"], ["no program"]),
 ])
 def test_what_the_library_cannot_serve_is_refused(options, words):
@@ -199,7 +201,6 @@ def test_what_the_library_cannot_serve_is_refused(options, words):
     (["-points:write", "/nonexistent/p"], ["/nonexistent/p"]),
     (["-points:write", "/dev/null"], ["ordinary file"]),
     (["-points:read", FIXTURE], ["-points:write cannot go with -points:read"]),
-    (["-roi"], ["-roi"]),
 ])
 def test_writing_is_refused_before_the_program_runs(tmp_path, options, words):
     run = sim("-points:write", tmp_path / "p", *options, build("steps.c"), 1)
@@ -265,8 +266,8 @@ def test_the_count_follows_the_error_asked(tmp_path):
     assert loose.json["points"]["count"] == 1024 < tight.json["points"]["count"]
 
 
-@pytest.mark.parametrize("words", [["-profile"], ["-series", "s"], ["-trace:dinero", "t"], ["-v"],
-                                   ["-kanata", "k", ":"], ["-eio:write", "e"]], ids=str)
+@pytest.mark.parametrize("words", [["-trace:dinero", "t"], ["-v"], ["-kanata", "k", ":"],
+                                   ["-eio:write", "e"]], ids=str)
 def test_what_needs_a_run_is_refused(tmp_path, words):
     sim("-points:read", FIXTURE, *words, cwd=tmp_path).assert_fatal(words[0], "-points:read")
 

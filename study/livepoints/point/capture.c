@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "isa/execute.h"
+#include "os/roi/roi.h"
 #include "util/alloc.h"
 #include "util/random.h"
 
@@ -68,11 +69,16 @@ static bool save_code(struct capture *c, const struct block *block)
     return true;
 }
 
+static bool has_ended(const struct capture *c)
+{
+    return !process_running(c->process) || !roi_inside(c->process);
+}
+
 static void save_event(struct capture *c, uint64_t step, enum redirect redirect)
 {
     struct kernel_event *event = APPEND(c->window.event, c->window.event_count);
     *event = (struct kernel_event){step, redirect, c->generation, {.pc = NO_ADDRESS}};
-    if (process_running(c->process))
+    if (!has_ended(c))
         event->hart = *process_hart(c->process);
 }
 
@@ -186,7 +192,8 @@ static enum redirect step(struct capture *c, const struct insn *insn, addr_t pc,
     struct outcome outcome = c->live->execute(c->live, insn, pc);
     enum redirect redirect = c->live->redirect;
     c->live->redirect = REDIRECT_NONE;
-    if (process->memory->code_epoch != epoch)
+    /* Without a redirect, only the instructions that regions watch have changed. */
+    if (redirect && process->memory->code_epoch != epoch)
         begin_generation(c);
     if (serviced || redirect)
         save_event(c, c->window.length, redirect);
@@ -258,15 +265,13 @@ void capture_run(struct capture *c, uint64_t length)
 
     c->live->resume(c->live);
     w->hart = *process_hart(c->process);
-    while (w->length < length && process_running(c->process))
+    while (w->length < length && !has_ended(c))
         run_block(c, length);
-    if (!process_running(c->process)) {
-        w->fingerprint = hart_fingerprint(&(struct hart){.pc = NO_ADDRESS});
-        return;
-    }
-    w->fingerprint = hart_fingerprint(process_hart(c->process));
+    w->fingerprint = hart_fingerprint(has_ended(c) ? &(struct hart){.pc = NO_ADDRESS}
+                                                   : process_hart(c->process));
     /* Fetch runs ahead of the last instruction. */
-    explore(c, process_hart(c->process)->pc);
+    if (process_running(c->process))
+        explore(c, process_hart(c->process)->pc);
 }
 
 void capture_trace(const struct capture *c, struct trace_sink sink)

@@ -35,7 +35,7 @@ struct capture {
     size_t executed_count, ref_count;
 };
 
-/* Runs `length` instructions, unless the process ends first. */
+/* Runs `length` instructions, unless the process or its region of interest ends first. */
 void capture_run(struct capture *capture, uint64_t length);
 /* Hands them to a sink, which has not seen them yet. */
 void capture_trace(const struct capture *capture, struct trace_sink sink);

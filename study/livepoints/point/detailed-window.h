@@ -25,7 +25,7 @@ struct kernel_event {
     uint64_t step;
     enum redirect redirect;
     uint32_t generation; /* of the code from here on */
-    struct hart hart;    /* its PC is NO_ADDRESS if the program has ended */
+    struct hart hart; /* its PC is NO_ADDRESS if the program or its region of interest has ended */
 };
 
 /* A word that something other than a store had changed by then. */
@@ -73,6 +73,11 @@ enum trap execute_on_table(const struct insn *insn, struct hart *hart, struct ha
  * another generation. Adding is false, and does nothing, if the generation has other code there. */
 bool code_add(struct hashmap *code, uint32_t generation, addr_t pc, const uint32_t *word,
               unsigned count);
+/* The address of the half-word with this key. */
+static inline addr_t code_address(uint64_t key)
+{
+    return 2 * key % MEMORY_SIZE;
+}
 /* False if the instruction is not there. */
 bool code_decode(const struct hashmap *code, uint32_t generation, addr_t pc, struct insn *insn);
 

@@ -239,6 +239,11 @@ void point_source_start(struct source *source, const struct detailed_window *win
     take_changes(p);
 }
 
+bool point_source_ended(const struct source *source)
+{
+    return ((const struct point_source *)source)->hart.pc == NO_ADDRESS;
+}
+
 bool point_source_verified(const struct source *source)
 {
     const struct point_source *p = (const struct point_source *)source;

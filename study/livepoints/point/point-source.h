@@ -19,6 +19,8 @@ void point_source_destroy(struct source *source);
 /* Goes to the start of a detailed window. Neither argument is copied or changed. */
 void point_source_start(struct source *source, const struct detailed_window *window,
                         const struct hashmap *code);
+/* Whether it has come to the end of the program, or of a region of interest. */
+bool point_source_ended(const struct source *source);
 /* Whether the whole window has run, and left the registers as the program did. */
 bool point_source_verified(const struct source *source);
 

@@ -83,12 +83,12 @@ static void note_code_and_data(struct warmup_log *log, const struct trace *trace
         log->address[log->refs++ % WARMING_RING] = trace->ref[i] >> 1;
 }
 
-static void consume(void *self, const struct trace *trace)
+static void log_trace(void *self, const struct trace *trace)
 {
     struct warmup_log *log = self;
     if (log->after_branch && trace->block[0]->pc != log->next_pc)
         log->block[log->blocks++ & log->block_mask] = (struct logged_block){.pc = log->next_pc};
-    if (log->position + WARMING_MAX >= log->next_point)
+    if (log->until_point <= WARMING_MAX)
         note_code_and_data(log, trace);
 
     for (size_t i = 0; i < trace->block_count; i++) {
@@ -113,7 +113,20 @@ static void consume(void *self, const struct trace *trace)
     epochs_follow(&log->epochs, log->hierarchy);
 }
 
+static void log_in_region(void *self, const struct trace *trace)
+{
+    struct warmup_log *log = self;
+    uint64_t before = log->position;
+    log_trace(log, trace);
+    log->until_point -= min_u64(log->until_point, log->position - before);
+}
+
 struct trace_sink warmup_log_sink(struct warmup_log *log)
 {
-    return (struct trace_sink){consume, log};
+    return (struct trace_sink){log_in_region, log};
+}
+
+struct trace_sink warmup_log_gap_sink(struct warmup_log *log)
+{
+    return (struct trace_sink){log_trace, log};
 }

@@ -30,7 +30,7 @@ struct cache_snapshot {
 struct warmup_log {
     struct hierarchy *hierarchy;
     uint64_t position;
-    uint64_t next_point; /* where its detailed window starts; for the caller to set */
+    uint64_t until_point; /* instructions before the next detailed window; for the caller to set */
     addr_t next_pc;
     bool after_branch;
 
@@ -48,6 +48,8 @@ struct warmup_log {
 struct warmup_log *warmup_log_create(struct hierarchy *hierarchy, uint64_t history);
 void warmup_log_destroy(struct warmup_log *log);
 struct trace_sink warmup_log_sink(struct warmup_log *log);
+/* For what warms the tables between regions of interest, which brings the next point no nearer. */
+struct trace_sink warmup_log_gap_sink(struct warmup_log *log);
 
 /* Null if the branch is new, or has been forgotten. */
 const struct local_history *warmup_log_local_history(const struct warmup_log *log, addr_t pc);
