@@ -401,12 +401,11 @@ void sim_restore_length(struct sim *sim, uint64_t length)
 void sim_warn_of_short_run(const struct sim *sim)
 {
     uint64_t wanted = option_count(sim->options, "max:inst"), executed = 0;
-    bool skips = option_count(sim->options, "fastfwd") || option_count(sim->options, "warmup");
     if (sim_interrupted(sim) || sim->process->launch.is_rerun)
         return;
     for (unsigned i = 0; i < sim->programs; i++)
         executed += sim->processes[i]->icount;
-    if (sim->length.insns == 0 && skips)
+    if (sim->length.insns == 0 && sim->skipped.insns + sim->warmed.insns > 0)
         warn(sim->launch.warnings,
              "the program ended after %" PRIu64 " instructions, before measurement began; "
              "lower -fastfwd or -warmup",
