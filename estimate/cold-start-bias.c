@@ -39,23 +39,23 @@ static struct bias_bound table_accesses(const struct stats *stats, const double 
 }
 
 /* A design's were counted by the warming leader of its group, as that machine was warmed. */
-static struct bias_bound cold_accesses(const struct member *member, const double *totals,
+static struct bias_bound cold_accesses(const struct design_instance *instance, const double *totals,
                                        size_t index)
 {
-    const struct machine *machine = member->leader->machine;
-    return table_accesses(machine->stats, totals + member->leader->first_counter,
+    const struct machine *machine = instance->leader->machine;
+    return table_accesses(machine->stats, totals + instance->leader->first_counter,
                           machine->srams->table[index]);
 }
 
-struct bias_bound cold_bias_bound(const struct member *member, const double *totals,
+struct bias_bound cold_bias_bound(const struct design_instance *instance, const double *totals,
                                   enum table_kind kind)
 {
-    const struct srams *srams = member->machine->srams;
+    const struct srams *srams = instance->machine->srams;
     struct bias_bound cycles = {0};
     for (size_t i = 0; i < srams->count; i++) {
-        if ((i < member->predictor_tables) != (kind == TABLES_PREDICTOR))
+        if ((i < instance->predictor_tables) != (kind == TABLES_PREDICTOR))
             continue;
-        struct bias_bound accesses = cold_accesses(member, totals, i);
+        struct bias_bound accesses = cold_accesses(instance, totals, i);
         cycles.below += accesses.below * (double)srams->table[i]->penalty;
         cycles.above += accesses.above * (double)srams->table[i]->penalty;
     }
@@ -110,16 +110,16 @@ static double gap_share(const struct estimator *e)
            stat_value(stats_find(e->stats, "sim_cycle"), e->total);
 }
 
-double cold_add_design_bias_bound(struct estimator *e, const struct member *member,
+double cold_add_design_bias_bound(struct estimator *e, const struct design_instance *instance,
                                   const double *totals)
 {
-    const struct srams *srams = member->machine->srams;
+    const struct srams *srams = instance->machine->srams;
     for (size_t i = 0; i < srams->count; i++) {
-        struct bias_bound accesses = cold_accesses(member, totals, i);
+        struct bias_bound accesses = cold_accesses(instance, totals, i);
         cold_bias_outcomes(e, srams->table[i], accesses.below + accesses.above);
     }
-    struct bias_bound predictor = cold_bias_bound(member, totals, TABLES_PREDICTOR);
-    struct bias_bound caches = cold_bias_bound(member, totals, TABLES_CACHES);
+    struct bias_bound predictor = cold_bias_bound(instance, totals, TABLES_PREDICTOR);
+    struct bias_bound caches = cold_bias_bound(instance, totals, TABLES_CACHES);
     e->cycles_fewer = predictor.below + caches.below;
     e->cycles_more = predictor.above + caches.above;
     return gap_share(e);
@@ -151,5 +151,5 @@ double cold_add_bias_bound(struct estimator *e, const struct sim *sim, const dou
         return add_chip_bias_bound(e, sim, totals);
     e->cold_totals = xrealloc(e->cold_totals, e->stats->counter_count, sizeof *totals);
     memcpy(e->cold_totals, totals, e->stats->counter_count * sizeof *totals);
-    return cold_add_design_bias_bound(e, &sim->machines->member[0], totals);
+    return cold_add_design_bias_bound(e, &sim->machines->instance[0], totals);
 }

@@ -24,14 +24,14 @@ double working_cores(const struct estimator *e, const struct sim *sim);
  * accesses are read. */
 
 /* The bias bound that one kind of table puts on a design's cycles. */
-struct bias_bound cold_bias_bound(const struct member *member, const double *totals,
+struct bias_bound cold_bias_bound(const struct design_instance *instance, const double *totals,
                                   enum table_kind kind);
 
 /* Sets the bias bounds in the simulation's concluded estimator, and returns the cold gap as a share
  * of the first design's cycles. */
 double cold_add_bias_bound(struct estimator *e, const struct sim *sim, const double *totals);
 /* The same for an estimator of one design's counters. */
-double cold_add_design_bias_bound(struct estimator *e, const struct member *member,
+double cold_add_design_bias_bound(struct estimator *e, const struct design_instance *instance,
                                   const double *totals);
 
 /* The name of the table that contributes most to the cold gap. */

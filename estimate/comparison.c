@@ -41,19 +41,21 @@ static void declare_speedup(struct stats *first, size_t designs)
 
 void comparison_declare(const struct machine_set *machines)
 {
-    declare_speedup(machines->member[0].machine->stats, machines->count);
+    declare_speedup(machines->instance[0].machine->stats, machines->count);
 }
 
 /* Estimates from the design's own counters alone, as a separate run would. */
-static struct estimate *evaluate_design(const struct results *first, const struct member *member)
+static struct estimate *evaluate_design(const struct results *first,
+                                        const struct design_instance *instance)
 {
     const struct estimator *all = first->estimator;
-    struct estimator *own = estimator_extract(all, member->machine->stats, member->first_counter);
-    own->wrong_path_bias = wrong_path_bias(member);
+    struct estimator *own =
+        estimator_extract(all, instance->machine->stats, instance->first_counter);
+    own->wrong_path_bias = wrong_path_bias(instance);
     estimator_conclude(own, all->length);
     if (all->cold_totals)
-        cold_add_design_bias_bound(own, member, all->cold_totals);
-    struct estimate *estimate = estimates_create(member->machine->stats, own, all->length,
+        cold_add_design_bias_bound(own, instance, all->cold_totals);
+    struct estimate *estimate = estimates_create(instance->machine->stats, own, all->length,
                                                  results_find(first, "sim_elapsed_time").value);
     estimator_destroy(own);
     return estimate;
@@ -123,7 +125,7 @@ static struct estimated estimated_in(const struct evidence *evidence, size_t ind
                                      const char *name)
 {
     const struct design_results *design = &evidence->comparison->design[index];
-    return (struct estimated){evidence->machines ? &evidence->machines->member[index] : NULL,
+    return (struct estimated){evidence->machines ? &evidence->machines->instance[index] : NULL,
                               comparison_find(design->stats, name), design_estimate(design, name)};
 }
 
@@ -178,12 +180,12 @@ struct comparison *comparison_create(struct results *first, const struct machine
     comparison->count = machines->count;
     comparison->warmed = machines->leader_count;
     for (size_t i = 0; i < machines->count; i++) {
-        const struct member *member = &machines->member[i];
+        const struct design_instance *instance = &machines->instance[i];
         struct estimate speedup = pairs_speedup(first->estimator, machines, i);
         comparison->design[i] = (struct design_results){
-            .design = &member->design,
-            .stats = member->machine->stats,
-            .estimate = i == 0 ? first->estimate : evaluate_design(first, member),
+            .design = &instance->design,
+            .stats = instance->machine->stats,
+            .estimate = i == 0 ? first->estimate : evaluate_design(first, instance),
             .speedup = speedup,
             .verdict = judge_speedup(speedup, results_exact(first)),
             .true_speedup = truth ? pairs_speedup(truth, machines, i).value : NAN,
@@ -192,7 +194,7 @@ struct comparison *comparison_create(struct results *first, const struct machine
     struct evidence evidence = {comparison, machines, first->estimator, false};
     if (machines->count == 2)
         compare_pair(comparison, first, &evidence);
-    if (ranking_wanted(machines->member[0].design.options))
+    if (ranking_wanted(machines->instance[0].design.options))
         rank(comparison, &evidence);
     return comparison;
 }

@@ -11,9 +11,9 @@
  * to cancel. */
 static const double UNCANCELLED = 0.25;
 
-static const struct member *baseline_of(const struct machine_set *machines, size_t design)
+static const struct design_instance *baseline_of(const struct machine_set *machines, size_t design)
 {
-    return &machines->member[machines->member[design].design.baseline];
+    return &machines->instance[machines->instance[design].design.baseline];
 }
 
 struct bias_bound bias_bound_of_difference(struct bias_bound plus, struct bias_bound minus,
@@ -27,18 +27,18 @@ struct bias_bound bias_bound_of_difference(struct bias_bound plus, struct bias_b
                                left + fmax(both_low, 0) + fmax(both_high, 0)};
 }
 
-static struct bias_bound cold_share(const struct estimator *e, const struct member *member,
-                                    enum table_kind kind)
+static struct bias_bound cold_share(const struct estimator *e,
+                                    const struct design_instance *instance, enum table_kind kind)
 {
-    struct bias_bound bias_bound = cold_bias_bound(member, e->cold_totals, kind);
-    double cycles = e->total[member->cycle_counter];
+    struct bias_bound bias_bound = cold_bias_bound(instance, e->cold_totals, kind);
+    double cycles = e->total[instance->cycle_counter];
     return (struct bias_bound){bias_bound.below / cycles, bias_bound.above / cycles};
 }
 
 /* The bias bound for incomplete warm-up, as a share of the speed-up. */
 static struct bias_bound cold_speedup_bias_bound(const struct estimator *e,
-                                                 const struct member *first,
-                                                 const struct member *other)
+                                                 const struct design_instance *first,
+                                                 const struct design_instance *other)
 {
     struct bias_bound sum = {0};
     for (enum table_kind kind = 0; e->cold_totals && kind < TABLE_KINDS; kind++) {
@@ -51,11 +51,12 @@ static struct bias_bound cold_speedup_bias_bound(const struct estimator *e,
 }
 
 /* The bias bound for wrong paths, as a share of the design's cycles. */
-static struct bias_bound wrong_path_share(const struct estimator *e, const struct member *member)
+static struct bias_bound wrong_path_share(const struct estimator *e,
+                                          const struct design_instance *instance)
 {
-    double sampled = wrong_path_cycles(e, member->machine->stats, member->first_counter);
-    double share = sampled / e->total[member->cycle_counter];
-    struct bias_bound fixed_bias = wrong_path_bias(member);
+    double sampled = wrong_path_cycles(e, instance->machine->stats, instance->first_counter);
+    double share = sampled / e->total[instance->cycle_counter];
+    struct bias_bound fixed_bias = wrong_path_bias(instance);
     return (struct bias_bound){fixed_bias.below * share, fixed_bias.above * share};
 }
 
@@ -65,7 +66,8 @@ static struct bias_bound wrong_path_share(const struct estimator *e, const struc
 struct bias_bound pairs_fixed_bias(const struct estimator *e, const struct machine_set *machines,
                                    size_t design)
 {
-    const struct member *first = baseline_of(machines, design), *other = &machines->member[design];
+    const struct design_instance *first = baseline_of(machines, design),
+                                 *other = &machines->instance[design];
     struct bias_bound a = wrong_path_share(e, first), b = wrong_path_share(e, other);
     if (other == first)
         return a;
@@ -76,19 +78,20 @@ struct bias_bound pairs_fixed_bias(const struct estimator *e, const struct machi
 
 /* Designs that agree in every unit may still differ in misses too rare for any unit to contain.
  * This is the most that those can cost, as a share of the cycles. */
-static double unseen_share(const struct estimator *e, const struct member *member)
+static double unseen_share(const struct estimator *e, const struct design_instance *instance)
 {
-    const struct srams *srams = member->machine->srams;
+    const struct srams *srams = instance->machine->srams;
     cycle_t largest_penalty = 1;
     for (size_t i = 0; i < srams->count; i++)
         largest_penalty = max_u64(largest_penalty, srams->table[i]->penalty);
-    return estimator_unseen_events(e) * (double)largest_penalty / e->total[member->cycle_counter];
+    return estimator_unseen_events(e) * (double)largest_penalty / e->total[instance->cycle_counter];
 }
 
 struct estimate pairs_speedup(const struct estimator *e, const struct machine_set *machines,
                               size_t design)
 {
-    const struct member *first = baseline_of(machines, design), *other = &machines->member[design];
+    const struct design_instance *first = baseline_of(machines, design),
+                                 *other = &machines->instance[design];
     struct term top = {first->cycle_counter, 1}, bottom = {other->cycle_counter, 1};
     struct statistic ratio = {
         .kind = STAT_FORMULA, .numerator = {&top, 1}, .denominator = {&bottom, 1}};
@@ -110,7 +113,7 @@ size_t pairs_least_certain(const struct estimator *e, const struct machine_set *
     size_t worst = 0;
     double widest = -1;
     for (size_t design = 1; design < machines->count; design++) {
-        if (machines->member[design].design.baseline == design)
+        if (machines->instance[design].design.baseline == design)
             continue;
         double error = estimate_error(pairs_speedup(e, machines, design));
         if (error > widest || worst == 0) {
@@ -125,10 +128,10 @@ double pairs_cold_gap(const struct estimator *e, const struct machine_set *machi
 {
     double widest = 0;
     for (size_t design = 1; design < machines->count; design++) {
-        if (machines->member[design].design.baseline == design)
+        if (machines->instance[design].design.baseline == design)
             continue;
         struct bias_bound bias_bound =
-            cold_speedup_bias_bound(e, baseline_of(machines, design), &machines->member[design]);
+            cold_speedup_bias_bound(e, baseline_of(machines, design), &machines->instance[design]);
         widest = fmax(widest, bias_bound.below + bias_bound.above);
     }
     return widest;
@@ -146,10 +149,10 @@ static struct sum shifted(const struct sum *sum, size_t offset)
 static struct statistic in_machine_set(struct estimated own)
 {
     struct statistic statistic = *own.statistic;
-    statistic.numerator = shifted(&statistic.numerator, own.member->first_counter);
-    statistic.denominator = shifted(&statistic.denominator, own.member->first_counter);
-    statistic.factor = shifted(&statistic.factor, own.member->first_counter);
-    statistic.undecided = shifted(&statistic.undecided, own.member->first_counter);
+    statistic.numerator = shifted(&statistic.numerator, own.instance->first_counter);
+    statistic.denominator = shifted(&statistic.denominator, own.instance->first_counter);
+    statistic.factor = shifted(&statistic.factor, own.instance->first_counter);
+    statistic.undecided = shifted(&statistic.undecided, own.instance->first_counter);
     return statistic;
 }
 
@@ -169,8 +172,8 @@ struct estimate pairs_difference(const struct estimator *e, struct estimated fir
     free_sums(&plus);
     free_sums(&minus);
 
-    const struct member *leader = other.member->leader;
-    bool one_cause = leader == first.member->leader && !leader->warms_timed;
+    const struct design_instance *leader = other.instance->leader;
+    bool one_cause = leader == first.instance->leader && !leader->warms_timed;
     struct bias_bound bias_bound = bias_bound_of_difference(
         bias_bound_in(other.estimate), bias_bound_in(first.estimate), one_cause);
     out.low -= bias_bound.below;

@@ -27,7 +27,7 @@ struct bias_bound pairs_fixed_bias(const struct estimator *e, const struct machi
 
 /* A statistic of one design, with its estimate from that design's own counters. */
 struct estimated {
-    const struct member *member;
+    const struct design_instance *instance;
     const struct statistic *statistic;
     struct estimate estimate;
 };

@@ -61,7 +61,7 @@ struct results {
     /* The caller adds those of these that it has. */
     bool partial; /* the user or a limit interrupted it */
     struct sampling sampling;
-    const struct regions *regions; /* sim/roi-stats.h */
+    const struct roi_stats *regions; /* sim/roi-stats.h */
     struct validation validation;
     struct comparison *comparison; /* estimate/comparison.h */
 };

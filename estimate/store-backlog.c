@@ -42,12 +42,13 @@ static bool check_other_designs(const struct estimator *e, const struct machine_
 {
     bool found = false;
     for (size_t i = 1; machines && i < machines->count; i++) {
-        const struct member *member = &machines->member[i];
-        if (!stats_find(member->machine->stats, STATISTIC))
+        const struct design_instance *instance = &machines->instance[i];
+        if (!stats_find(instance->machine->stats, STATISTIC))
             continue;
-        struct estimator *own = estimator_extract(e, member->machine->stats, member->first_counter);
+        struct estimator *own =
+            estimator_extract(e, instance->machine->stats, instance->first_counter);
         estimator_conclude(own, e->length);
-        found |= check_design(own, member->design.label, warnings) > 0;
+        found |= check_design(own, instance->design.label, warnings) > 0;
         estimator_destroy(own);
     }
     return found;
@@ -62,5 +63,6 @@ void backlog_check(struct estimator *e, const struct machine_set *machines,
                    struct warnings *warnings)
 {
     check_other_designs(e, machines, warnings);
-    e->cycles_more += check_design(e, machines ? machines->member[0].design.label : NULL, warnings);
+    e->cycles_more +=
+        check_design(e, machines ? machines->instance[0].design.label : NULL, warnings);
 }

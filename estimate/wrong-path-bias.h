@@ -23,11 +23,11 @@ static inline struct bias_bound wrong_path_shares(bool history_lags)
     return (struct bias_bound){history_lags ? 0.04 : 0.03, 0.01};
 }
 
-static inline struct bias_bound wrong_path_bias(const struct member *member)
+static inline struct bias_bound wrong_path_bias(const struct design_instance *instance)
 {
-    struct bias_bound shares = wrong_path_shares(member->timed_warming != NULL);
-    return (struct bias_bound){shares.below + member->more_below,
-                               shares.above + member->more_above};
+    struct bias_bound shares = wrong_path_shares(instance->timed_warming != NULL);
+    return (struct bias_bound){shares.below + instance->more_below,
+                               shares.above + instance->more_above};
 }
 
 #endif

@@ -127,15 +127,15 @@ static json_t *model_programs(const struct program_result *program, size_t count
     return programs;
 }
 
-static json_t *model_regions(const struct regions *regions)
+static json_t *model_regions(const struct roi_stats *regions)
 {
     json_t *list = json_array();
     for (size_t i = 0; i < regions->count; i++) {
-        const struct region_row *row = &regions->row[i];
+        const struct roi_row *row = &regions->row[i];
         json_t *region = json_pack(
             "{sososososo}", "region", json_count(row->first), "count",
             json_count(row->last - row->first + 1), "instructions", json_count(row->instructions),
-            "exact", json_boolean(row->basis == REGION_EXACT), "units", json_count(row->units));
+            "exact", json_boolean(row->basis == ROI_EXACT), "units", json_count(row->units));
         json_array_append_new(list, model_add_statistics(region, regions->stats, row->estimate));
         /* A constant is a fact about the whole run. */
         for (size_t s = 0; s < regions->stats->count; s++)

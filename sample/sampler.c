@@ -66,7 +66,7 @@ struct sampler sampler_open_on(struct sim *sim, const struct policy *policy)
                               .units_trusted = UNITS_TRUSTED,
                               .programs = xcalloc(sim->programs, sizeof *sampler.programs)};
     if (sim->machines)
-        sampler.estimator->wrong_path_bias = wrong_path_bias(&sim->machines->member[0]);
+        sampler.estimator->wrong_path_bias = wrong_path_bias(&sim->machines->instance[0]);
     if (policy->prepare)
         policy->prepare(&sampler);
     return sampler;
@@ -153,10 +153,14 @@ void sampler_describe(struct sampler *sampler, const char *format, ...)
 
 void sampler_check_target(struct sampler *sampler, const char *advice)
 {
-    double error = estimate_error(sampler_goal(sampler));
+    struct estimate goal = sampler_goal(sampler);
+    double error = estimate_error(goal);
+    if (sampler->sim->chip && goal.margin <= sampler->target * goal.value)
+        advice = "the excess is a bound on bias, which only -sample none removes";
     if (error > sampler->target && isfinite(error) && !sim_interrupted(sampler->sim))
-        warn(sampler->sim->launch.warnings, "the interval is +-%.2f%%, short of the %g%% asked; %s",
-             100 * error, 100 * sampler->target, advice);
+        warn(sampler->sim->launch.warnings,
+             "the interval is +-%.2f%%, short of the %.3g%% asked; %s", 100 * error,
+             100 * sampler->target, advice);
 }
 
 void sampler_measure_all(struct sampler *sampler)
@@ -240,7 +244,7 @@ static void warn_of_few_units(const struct sampler *sampler)
 
 static void warn_of_calling_waits(const struct sim *sim)
 {
-    uint64_t estimated = sim->work[LEVEL_FAST] + sim->work[LEVEL_WARM];
+    uint64_t estimated = sim->executed[LEVEL_FAST] + sim->executed[LEVEL_WARM];
     if (sim->chip && sim->calling_waits > estimated / CALLING_WAITS_NEGLIGIBLE)
         warn(sim->launch.warnings,
              "threads wait in a loop that calls a function of the program's own, which passes for "
@@ -278,7 +282,7 @@ static void end_first_pass(void *self)
     sim_warn_of_short_run(sim);
     process_add_stats(sim->process, sim->stats);
     for (size_t i = 1; sim->machines && i < sim->machines->count; i++)
-        process_add_stats(sim->process, sim->machines->member[i].machine->stats);
+        process_add_stats(sim->process, sim->machines->instance[i].machine->stats);
     for (unsigned i = 0; i < sim->programs; i++)
         sampler->programs[i] = program_result_of(sim->processes[i]);
     note_idle_time(sampler);
@@ -327,11 +331,6 @@ static struct estimator *validate(const struct sampler *sampler, struct results 
     return whole.estimator;
 }
 
-static const uint64_t *growth_in_sleep(void *sim, cycle_t cycles)
-{
-    return smp_measure_sleep(sim, cycles).counters;
-}
-
 static struct results gather_results(const struct sampler *sampler, double seconds)
 {
     const struct sim *sim = sampler->sim;
@@ -343,8 +342,8 @@ static struct results gather_results(const struct sampler *sampler, double secon
         .method = sampler->method,
         .policy_lines = sampler->policy_lines,
         .passes = sim->passes,
-        .warmed = sim->work[LEVEL_WARM],
-        .detailed = sim->work[LEVEL_DETAIL],
+        .warmed = sim->executed[LEVEL_WARM],
+        .detailed = sim->executed[LEVEL_DETAIL],
         .warmup = option_count(sampler->options, "warmup") ? sim->warmup : NULL,
         .cores = sim->chip ? sim->cores : 0,
         .slept = sampler->slept,
@@ -364,13 +363,12 @@ static struct results evaluate(struct sampler *sampler)
         comparison_declare(sim->machines);
     double seconds = host_seconds() - sampler->began_at;
     struct results results = gather_results(sampler, seconds);
-    struct sleep_model sleep = {growth_in_sleep, sim};
-    regions_evaluate(sim->regions, sampler->estimator,
-                     sampler->slept || sampler->stalled ? &sleep : NULL);
+    roi_stats_evaluate(sim->regions, sampler->estimator,
+                       sampler->slept || sampler->stalled ? sim : NULL);
     struct estimator *truth = NULL;
     if (option_flag(sampler->options, "validate") && !sim_interrupted(sim))
         truth = validate(sampler, &results, seconds);
-    if (sim->machines && sim->machines->member[0].design.label)
+    if (sim->machines && sim->machines->instance[0].design.label)
         results.comparison =
             comparison_create(&results, sim->machines, results.validation.done ? truth : NULL);
     if (truth)

@@ -127,10 +127,10 @@ static struct unit *take_sample(struct tss *t, uint64_t start)
 static void sample_pass(struct tss *t, double budget)
 {
     struct sim *sim = t->sampler->sim;
-    uint64_t detailed_before = sim->work[LEVEL_DETAIL];
+    uint64_t detailed_before = sim->executed[LEVEL_DETAIL];
     for (uint64_t samples = 0; sim_running(sim); samples++) {
         grow_window_if_large(t);
-        double gap = mean_gap(t, budget, sim->work[LEVEL_DETAIL] - detailed_before, samples);
+        double gap = mean_gap(t, budget, sim->executed[LEVEL_DETAIL] - detailed_before, samples);
         uint64_t start = sim->position + draw_gap(t, gap);
         struct unit *unit = take_sample(t, start);
         if (unit)

@@ -476,7 +476,7 @@ bool warmup_settles_slowly(const struct sim *sim)
         return hierarchy_misses_can_queue(sim->machine->hierarchy) ||
                hierarchy_misses_can_queue(sim->chip->directory->hierarchy);
     for (size_t i = 0; i < sim->machines->count; i++)
-        if (hierarchy_misses_can_queue(sim->machines->member[i].machine->hierarchy))
+        if (hierarchy_misses_can_queue(sim->machines->instance[i].machine->hierarchy))
             return true;
     return false;
 }

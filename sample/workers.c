@@ -49,17 +49,17 @@ static void run_task(void *self, size_t task, struct bytes *result)
     struct workers *w = self;
     struct sim *sim = w->sim;
     uint64_t earlier[LEVEL_COUNT];
-    memcpy(earlier, sim->work, sizeof earlier);
-    memset(sim->work, 0, sizeof sim->work);
+    memcpy(earlier, sim->executed, sizeof earlier);
+    memset(sim->executed, 0, sizeof sim->executed);
 
     struct task_header header;
     memset(&header, 0, sizeof header);
     bytes_write(result, &header, sizeof header);
     w->tasks->run(w->tasks->self, task, result);
-    memcpy(header.work, sim->work, sizeof sim->work);
+    memcpy(header.work, sim->executed, sizeof sim->executed);
     header.disturbed = w->replayed || sim->process->state == PROCESS_STOPPED;
     memcpy(result->data, &header, sizeof header);
-    memcpy(sim->work, earlier, sizeof earlier);
+    memcpy(sim->executed, earlier, sizeof earlier);
 }
 
 static void replay_to_task(void *self, size_t task)
@@ -135,7 +135,7 @@ void workers_collect(struct workers *w)
         if (header.disturbed && w->sim->process->state != PROCESS_STOPPED)
             warn_of_other_sample(w->sim, "a worker was killed or ran out of input");
         for (int level = 0; level < LEVEL_COUNT; level++)
-            w->sim->work[level] += header.work[level];
+            w->sim->executed[level] += header.work[level];
         w->tasks->collect(w->tasks->self, w->collected, result);
     }
 }

@@ -59,21 +59,22 @@ static bool interchangeable(const struct description *a, const struct descriptio
 static void join_group(struct machine_set *machines, size_t index,
                        const struct description *described)
 {
-    struct member *member = &machines->member[index];
+    struct design_instance *instance = &machines->instance[index];
     for (enum table_kind kind = 0; kind < TABLE_KINDS; kind++)
-        member->like_baseline[kind] =
-            alike(&described[index], &described[member->design.baseline], kind);
-    for (size_t k = 0; k < machines->leader_count && !member->leader; k++)
-        if (interchangeable(&described[index], &described[machines->leader[k] - machines->member]))
-            member->leader = machines->leader[k];
-    if (!member->leader) {
-        member->leader = *APPEND(machines->leader, machines->leader_count) = member;
-        const struct srams *own = member->machine->srams;
+        instance->like_baseline[kind] =
+            alike(&described[index], &described[instance->design.baseline], kind);
+    for (size_t k = 0; k < machines->leader_count && !instance->leader; k++)
+        if (interchangeable(&described[index],
+                            &described[machines->leader[k] - machines->instance]))
+            instance->leader = machines->leader[k];
+    if (!instance->leader) {
+        instance->leader = *APPEND(machines->leader, machines->leader_count) = instance;
+        const struct srams *own = instance->machine->srams;
         for (size_t t = 0; t < own->count; t++)
             *APPEND(machines->tables.table, machines->tables.count) = own->table[t];
     }
-    member->leader->warms_timed |= member->timed_warming != NULL;
-    machines->warms_timed |= member->timed_warming != NULL;
+    instance->leader->warms_timed |= instance->timed_warming != NULL;
+    machines->warms_timed |= instance->timed_warming != NULL;
 }
 
 /* Warming knows no time, so what it does depends on the options of an untimed machine alone. */
@@ -91,8 +92,8 @@ static void form_groups(struct machine_set *machines)
     struct description *described = xcalloc(machines->count, sizeof *described);
     for (size_t i = 0; i < machines->count; i++) {
         for (size_t k = 0; k < TABLE_KINDS; k++)
-            described[i].of[k] = describe_tables(machines->member[i].design.options, kind[k]);
-        described[i].image_size = srams_image_size(machines->member[i].machine->srams);
+            described[i].of[k] = describe_tables(machines->instance[i].design.options, kind[k]);
+        described[i].image_size = srams_image_size(machines->instance[i].machine->srams);
         join_group(machines, i, described);
     }
     for (size_t k = 0; k < TABLE_KINDS; k++) {
@@ -116,30 +117,30 @@ static size_t count_predictor_tables(const struct machine *machine)
 static void merge_counters(struct machine_set *machines)
 {
     for (size_t i = 0; i < machines->count; i++) {
-        struct member *member = &machines->member[i];
-        struct stats *own = member->machine->stats;
+        struct design_instance *instance = &machines->instance[i];
+        struct stats *own = instance->machine->stats;
         if (i > 0 && machines->count > DESIGNS_IN_FULL_MAX)
-            stats_prune(own, member->leader == member ? is_main_or_cold : machine_set_keeps);
+            stats_prune(own, instance->leader == instance ? is_main_or_cold : machine_set_keeps);
         if (i > 0)
-            member->first_counter = stats_add_counters(machines->member[0].machine->stats, own);
-        member->cycle_counter = member->first_counter + counter_named(own, "sim_cycle");
+            instance->first_counter = stats_add_counters(machines->instance[0].machine->stats, own);
+        instance->cycle_counter = instance->first_counter + counter_named(own, "sim_cycle");
     }
 }
 
 struct machine_set *machine_set_create(const struct design *design, size_t count, uint64_t seed)
 {
     struct machine_set *machines = xcalloc(1, sizeof *machines);
-    machines->member = xcalloc(count, sizeof *machines->member);
+    machines->instance = xcalloc(count, sizeof *machines->instance);
     machines->count = count;
     uint64_t available = count > 1 ? host_memory_available() : UINT64_MAX, needed = 0;
     for (size_t i = 0; i < count; i++) {
         struct machine *machine = machine_create(design[i].options, seed);
         ranking_prepare(machine->stats, design[i].options);
-        machines->member[i] =
-            (struct member){.design = design[i],
-                            .machine = machine,
-                            .timed_warming = timed_warming_create(machine, design[i].options),
-                            .predictor_tables = count_predictor_tables(machine)};
+        machines->instance[i] = (struct design_instance){
+            .design = design[i],
+            .machine = machine,
+            .timed_warming = timed_warming_create(machine, design[i].options),
+            .predictor_tables = count_predictor_tables(machine)};
         needed += srams_image_size(machine->srams) + MACHINE_OVERHEAD;
         if (needed > available)
             fatal("the first %zu of the %zu designs would fill the host's %" PRIu64
@@ -156,10 +157,10 @@ void machine_set_destroy(struct machine_set *machines)
     if (machines->shared_source)
         shared_source_destroy(machines->shared_source);
     for (size_t i = 0; i < machines->count; i++)
-        machine_destroy(machines->member[i].machine);
+        machine_destroy(machines->instance[i].machine);
     free(machines->tables.table);
     free(machines->leader);
-    free(machines->member);
+    free(machines->instance);
     free(machines);
 }
 
@@ -172,7 +173,7 @@ void machine_set_attach(struct machine_set *machines, struct process *process, s
         shared_source_destroy(machines->shared_source);
     machines->shared_source = shared_source_create(process, live);
     for (size_t i = 0; i < machines->count; i++)
-        shared_source_add(machines->shared_source, machines->member[i].machine);
+        shared_source_add(machines->shared_source, machines->instance[i].machine);
 }
 
 void machine_set_set_block_counters(struct machine_set *machines,
@@ -211,9 +212,9 @@ struct trace_sink machine_set_warmer(struct machine_set *machines)
 static void copy_tables(struct machine_set *machines, bool all)
 {
     for (size_t i = 0; i < machines->count; i++) {
-        const struct member *member = &machines->member[i], *leader = member->leader;
-        if (member != leader && leader->ahead && (all || leader->warms_timed))
-            srams_copy(member->machine->srams, leader->machine->srams);
+        const struct design_instance *instance = &machines->instance[i], *leader = instance->leader;
+        if (instance != leader && leader->ahead && (all || leader->warms_timed))
+            srams_copy(instance->machine->srams, leader->machine->srams);
     }
     for (size_t k = 0; k < machines->leader_count; k++)
         machines->leader[k]->ahead &= !(all || machines->leader[k]->warms_timed);
@@ -229,7 +230,7 @@ static void warm_each(void *self, const struct trace *trace)
     struct machine_set *machines = self;
     copy_tables(machines, true);
     for (size_t i = 0; i < machines->count; i++)
-        consume(machine_warmer(machines->member[i].machine), trace);
+        consume(machine_warmer(machines->instance[i].machine), trace);
 }
 
 struct trace_sink machine_set_separate_warmer(struct machine_set *machines)
@@ -243,12 +244,12 @@ static void warm_timed(void *self, const struct trace *trace)
     struct machine_set *machines = self;
     copy_tables(machines, false);
     for (size_t i = 0; i < machines->count; i++) {
-        struct member *member = &machines->member[i];
-        if (member->timed_warming)
-            consume(timed_warming_sink(member->timed_warming), trace);
-        else if (member->leader->warms_timed || member->leader == member)
-            consume(machine_warmer(member->machine), trace);
-        member->ahead = member->leader == member && !member->warms_timed;
+        struct design_instance *instance = &machines->instance[i];
+        if (instance->timed_warming)
+            consume(timed_warming_sink(instance->timed_warming), trace);
+        else if (instance->leader->warms_timed || instance->leader == instance)
+            consume(machine_warmer(instance->machine), trace);
+        instance->ahead = instance->leader == instance && !instance->warms_timed;
     }
 }
 
@@ -260,14 +261,14 @@ struct trace_sink machine_set_timed_warming(struct machine_set *machines)
 void machine_set_finish_timed_warming(struct machine_set *machines)
 {
     for (size_t i = 0; i < machines->count; i++)
-        if (machines->member[i].timed_warming)
-            timed_warming_finish(machines->member[i].timed_warming);
+        if (machines->instance[i].timed_warming)
+            timed_warming_finish(machines->instance[i].timed_warming);
 }
 
 uint64_t machine_set_run(struct machine_set *machines, uint64_t count)
 {
     if (!machines->shared_source)
-        return machine_run(machines->member[0].machine, machines->live, count);
+        return machine_run(machines->instance[0].machine, machines->live, count);
     copy_tables(machines, true);
     return shared_source_run(machines->shared_source, count);
 }
@@ -277,24 +278,24 @@ void machine_set_drain_and_settle(struct machine_set *machines)
     if (machines->shared_source)
         shared_source_drain(machines->shared_source);
     else
-        machine_drain(machines->member[0].machine, machines->live);
+        machine_drain(machines->instance[0].machine, machines->live);
     for (size_t i = 0; i < machines->count; i++)
-        machine_settle(machines->member[i].machine);
+        machine_settle(machines->instance[i].machine);
 }
 
 void machine_set_reset(struct machine_set *machines)
 {
     for (size_t i = 0; i < machines->count; i++) {
-        machine_reset(machines->member[i].machine);
-        machines->member[i].ahead = false;
+        machine_reset(machines->instance[i].machine);
+        machines->instance[i].ahead = false;
     }
 }
 
 void machine_set_reset_warm(struct machine_set *machines)
 {
     for (size_t i = 0; i < machines->count; i++) {
-        const struct member *member = &machines->member[i];
-        if (member->leader == member || !member->leader->ahead)
-            srams_reset_warm(member->machine->srams);
+        const struct design_instance *instance = &machines->instance[i];
+        if (instance->leader == instance || !instance->leader->ahead)
+            srams_reset_warm(instance->machine->srams);
     }
 }

@@ -32,7 +32,8 @@ enum table_kind {
     TABLE_KINDS,
 };
 
-struct member {
+/* A design, with the machine that was built from it. */
+struct design_instance {
     struct design design;
     struct machine *machine;
     struct timed_warming *timed_warming; /* null if plain warming suits it */
@@ -40,7 +41,7 @@ struct member {
     size_t cycle_counter;                /* in that registry too */
     size_t predictor_tables;             /* these come first among its tables */
     bool like_baseline[TABLE_KINDS];
-    struct member *leader; /* of its group; perhaps itself */
+    struct design_instance *leader; /* of its group; perhaps itself */
     /* Added to estimate/wrong-path-bias.h's shares by a method that measures a shortfall of its
      * own. */
     double more_below, more_above;
@@ -51,9 +52,9 @@ struct member {
 };
 
 struct machine_set {
-    struct member *member;
+    struct design_instance *instance;
     size_t count;
-    struct member **leader;
+    struct design_instance **leader;
     size_t leader_count;
     struct srams tables; /* only a list: the tables of all the leaders */
     bool warms_timed;

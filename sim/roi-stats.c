@@ -3,31 +3,32 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "sim/smp/smp.h"
 #include "util/alloc.h"
 
 enum {
     ROWS_BYTES_MAX = 256 << 20,
-    JSON_BYTES = 160,    /* for a statistic's name and value, while the results are written */
-    PLACES_TRUSTED = 10, /* the fewest clusters that can show how a region varies */
+    JSON_BYTES = 160,      /* for a statistic's name and value, while the results are written */
+    CLUSTERS_TRUSTED = 10, /* the fewest clusters that can show how a region varies */
 };
 
 /* By how much the weights of a region's units may miss its length, as a share. */
 static const double WEIGHT_MISMATCH_MAX = 0.25;
 
-struct regions *regions_create(const struct options *options, const struct stats *stats)
+struct roi_stats *roi_stats_create(const struct options *options, const struct stats *stats)
 {
     if ((!option_flag(options, "roi") && !option_text(options, "roi:function")) ||
         option_count(options, "roi:list") == 0)
         return NULL;
-    size_t row_bytes = sizeof(struct region_row) + stats->counter_count * sizeof(double) +
+    size_t row_bytes = sizeof(struct roi_row) + stats->counter_count * sizeof(double) +
                        stats->count * (sizeof(struct estimate) + JSON_BYTES);
-    struct regions *regions = xcalloc(1, sizeof *regions);
+    struct roi_stats *regions = xcalloc(1, sizeof *regions);
     regions->stats = stats;
     regions->limit = min_u64(option_count(options, "roi:list"), ROWS_BYTES_MAX / row_bytes);
     return regions;
 }
 
-void regions_destroy(struct regions *regions)
+void roi_stats_destroy(struct roi_stats *regions)
 {
     if (!regions)
         return;
@@ -41,28 +42,28 @@ void regions_destroy(struct regions *regions)
 
 /* Following a run */
 
-void regions_leave_window(struct regions *regions)
+void roi_stats_leave_window(struct roi_stats *regions)
 {
     if (regions)
         regions->in_window = false;
 }
 
-void regions_begin_pass(struct regions *regions)
+void roi_stats_begin_pass(struct roi_stats *regions)
 {
     if (!regions)
         return;
     regions->in_window = true;
     regions->ends_known = regions->count > 0;
     regions->rows_entered = regions->number = 0;
-    regions->place = (struct window_place){0};
+    regions->reached = (struct window_offset){0};
 }
 
-void regions_advance(struct regions *regions, uint64_t number, struct window_place distance)
+void roi_stats_advance(struct roi_stats *regions, uint64_t number, struct window_offset distance)
 {
     if (!regions || !regions->in_window || distance.instructions == 0)
         return;
-    regions->place.position += distance.position;
-    regions->place.instructions += distance.instructions;
+    regions->reached.position += distance.position;
+    regions->reached.instructions += distance.instructions;
     bool has_room = regions->ends_known ? regions->rows_entered < regions->count
                                         : regions->count <= regions->limit;
     if (number != regions->number && has_room)
@@ -73,19 +74,19 @@ void regions_advance(struct regions *regions, uint64_t number, struct window_pla
     if (regions->rows_entered > regions->count)
         APPEND(regions->row, regions->count)->first = number;
     regions->row[regions->count - 1].last = number;
-    regions->row[regions->count - 1].end = regions->place;
+    regions->row[regions->count - 1].end = regions->reached;
 }
 
-void regions_record(struct regions *regions, const uint64_t *grown, cycle_t slept)
+void roi_stats_record(struct roi_stats *regions, const uint64_t *grown, cycle_t slept)
 {
     if (!regions || regions->rows_entered == 0)
         return;
-    struct region_row *row = &regions->row[regions->rows_entered - 1];
+    struct roi_row *row = &regions->row[regions->rows_entered - 1];
     if (!row->counters)
         row->counters = xcalloc(regions->stats->counter_count, sizeof *row->counters);
     for (size_t c = 0; c < regions->stats->counter_count; c++)
         row->counters[c] = (double)grown[c];
-    row->measured = regions->place;
+    row->measured = regions->reached;
     row->slept = slept;
     regions->rows_measured = regions->rows_entered;
 }
@@ -93,11 +94,12 @@ void regions_record(struct regions *regions, const uint64_t *grown, cycle_t slep
 /* Evaluation */
 
 /* Gives the estimator the part of the row that had every instruction measured. */
-static void add_measured_part(struct estimator *part, const struct region_row *row,
-                              const struct region_row *before, const struct sleep_model *sleep)
+static void add_measured_part(struct estimator *part, const struct roi_row *row,
+                              const struct roi_row *before, struct sim *idle_chip)
 {
     cycle_t slept = row->slept - before->slept;
-    const uint64_t *asleep = slept > 0 && sleep ? sleep->growth(sleep->self, slept) : NULL;
+    const uint64_t *asleep =
+        slept > 0 && idle_chip ? smp_measure_sleep(idle_chip, slept).counters : NULL;
     for (size_t c = 0; c < part->stats->counter_count; c++)
         part->exact[c] = row->counters[c] - (before->counters ? before->counters[c] : 0) +
                          (asleep ? (double)asleep[c] : 0);
@@ -106,7 +108,7 @@ static void add_measured_part(struct estimator *part, const struct region_row *r
 
 /* Copies the units that lie between two positions, which makes a domain estimate (Cochran, section
  * 2.13). The strata are merged, as few units of each may be left, and that errs on the wide side.
- * Hints are dropped, as their total is known only for the whole run. */
+ * Control variates are dropped, as their totals are known only for the whole run. */
 static void add_units(struct estimator *part, const struct estimator *whole, uint64_t start,
                       uint64_t end)
 {
@@ -144,7 +146,7 @@ static void add_bias_bound(struct estimator *part, const struct estimator *whole
     part->wrong_path_bias = whole->wrong_path_bias;
 }
 
-/* Whether the units are many, come from enough places, and stand for about this length. Where the
+/* Whether the units are many, come from enough clusters, and stand for about this length. Where the
  * last does not hold, the policy chose them to stand for other parts of the run. */
 static bool sample_suffices(const struct estimator *part, uint64_t length)
 {
@@ -155,53 +157,53 @@ static bool sample_suffices(const struct estimator *part, uint64_t length)
         skips_clusters |= part->cluster[part->unit[i].cluster].probability < 1;
     }
     return part->unit_count >= UNITS_TRUSTED &&
-           (!skips_clusters || part->cluster_count > PLACES_TRUSTED) &&
+           (!skips_clusters || part->cluster_count > CLUSTERS_TRUSTED) &&
            fabs(represented / (double)length - 1) <= WEIGHT_MISMATCH_MAX;
 }
 
-static void estimate_row(struct region_row *row, struct estimator *part, uint64_t length)
+static void estimate_row(struct roi_row *row, struct estimator *part, uint64_t length)
 {
     const struct stats *stats = part->stats;
-    if (row->basis == REGION_SAMPLED)
+    if (row->basis == ROI_SAMPLED)
         estimator_conclude(part, length);
     row->estimate = xcalloc(stats->count, sizeof *row->estimate);
     for (size_t i = 0; i < stats->count; i++)
-        row->estimate[i] = row->basis == REGION_SAMPLED
+        row->estimate[i] = row->basis == ROI_SAMPLED
                                ? estimator_estimate(part, &stats->entry[i])
                                : without_interval(stat_value(&stats->entry[i], part->exact));
 }
 
-static void evaluate_row(struct regions *regions, size_t index, const struct estimator *whole,
-                         const struct sleep_model *sleep)
+static void evaluate_row(struct roi_stats *regions, size_t index, const struct estimator *whole,
+                         struct sim *idle_chip)
 {
-    struct region_row *row = &regions->row[index];
-    const struct region_row *before = index > 0 ? row - 1 : &(struct region_row){0};
+    struct roi_row *row = &regions->row[index];
+    const struct roi_row *before = index > 0 ? row - 1 : &(struct roi_row){0};
     struct estimator *part = estimator_create(regions->stats, whole ? whole->confidence : 0);
     bool measured = index < regions->rows_measured;
     if (measured)
-        add_measured_part(part, row, before, sleep);
+        add_measured_part(part, row, before, idle_chip);
 
     uint64_t length = row->end.position - before->end.position;
     row->instructions = row->end.instructions - before->end.instructions;
     bool all_exact = !whole || whole->exact_length == whole->length;
     if (measured && (all_exact || row->measured.position >= row->end.position)) {
-        row->basis = REGION_EXACT;
+        row->basis = ROI_EXACT;
         row->instructions = row->measured.instructions - before->measured.instructions;
     } else if (!all_exact) {
         add_units(part, whole, before->end.position + part->exact_length, row->end.position);
         add_bias_bound(part, whole);
         row->units = part->unit_count;
-        if (whole->has_interval && !sleep && sample_suffices(part, length - part->exact_length))
-            row->basis = REGION_SAMPLED;
+        if (whole->has_interval && !idle_chip && sample_suffices(part, length - part->exact_length))
+            row->basis = ROI_SAMPLED;
     }
-    if (row->basis != REGION_UNMEASURED)
+    if (row->basis != ROI_UNMEASURED)
         estimate_row(row, part, length);
     estimator_destroy(part);
 }
 
-void regions_evaluate(struct regions *regions, const struct estimator *estimator,
-                      const struct sleep_model *sleep)
+void roi_stats_evaluate(struct roi_stats *regions, const struct estimator *estimator,
+                        struct sim *idle_chip)
 {
     for (size_t i = 0; regions && i < regions->count; i++)
-        evaluate_row(regions, i, estimator, sleep);
+        evaluate_row(regions, i, estimator, idle_chip);
 }

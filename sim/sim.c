@@ -90,12 +90,12 @@ void sim_init_counters(struct sim *sim)
     sim->grown = xcalloc(count, sizeof *sim->grown);
     sim->warmup = xcalloc(count, sizeof *sim->warmup);
     sim->stall_growth = xcalloc(count, sizeof *sim->stall_growth);
-    sim->regions = regions_create(sim->options, sim->stats);
+    sim->regions = roi_stats_create(sim->options, sim->stats);
 }
 
 void sim_release(struct sim *sim)
 {
-    regions_destroy(sim->regions);
+    roi_stats_destroy(sim->regions);
     free(sim->before);
     free(sim->grown);
     free(sim->warmup);
@@ -196,7 +196,7 @@ static void record_region(struct sim *sim)
     sim->backend->settle(sim);
     for (size_t i = 0; i < sim->stats->counter_count; i++)
         sim->grown[i] = sim_counter_growth(sim, i);
-    regions_record(sim->regions, sim->grown, sim->elapsed.slept);
+    roi_stats_record(sim->regions, sim->grown, sim->elapsed.slept);
 }
 
 static void cross_gap(struct sim *sim)
@@ -219,7 +219,7 @@ static void step_in_region(struct sim *sim, struct amount limit, struct amount a
         return;
     sim_update_position(sim);
     struct amount ran = amount_less(sim->elapsed, start);
-    regions_advance(sim->regions, number, (struct window_place){ran.work, ran.insns});
+    roi_stats_advance(sim->regions, number, (struct window_offset){ran.work, ran.insns});
     /* m5_dump_reset_stats ends one region and begins the next, with no gap between them. */
     if (roi_number(sim->process->roi) != number)
         record_region(sim);
@@ -290,7 +290,7 @@ static struct amount run_in_window(struct sim *sim, enum level level, struct amo
     check_for_end(sim);
     follow_position(sim);
     struct amount ran = amount_less(sim->elapsed, start);
-    sim->work[level] += ran.insns;
+    sim->executed[level] += ran.insns;
     return ran;
 }
 
@@ -366,14 +366,14 @@ void sim_start(struct sim *sim)
     sim_look_ahead(sim);
     sim->passes++;
     sim->stopping = false;
-    regions_leave_window(sim->regions);
+    roi_stats_leave_window(sim->regions);
     sim->skipped = run_before_window(sim, LEVEL_FAST, sim->to_skip);
     stats_snapshot(sim->stats, sim->before);
     sim->warmed = run_before_window(sim, LEVEL_WARM, sim->to_warm);
     if (sim->warmed.insns > 0)
         sim_read_growth(sim, sim->warmup);
     sim->in_window = true;
-    regions_begin_pass(sim->regions);
+    roi_stats_begin_pass(sim->regions);
     follow_position(sim);
     check_for_end(sim);
 }
@@ -395,7 +395,7 @@ void sim_restore_length(struct sim *sim, uint64_t length)
     sim->limit = length;
     sim->level = LEVEL_FAST;
     sim->passes = 1;
-    memset(sim->work, 0, sizeof sim->work);
+    memset(sim->executed, 0, sizeof sim->executed);
 }
 
 void sim_warn_of_short_run(const struct sim *sim)

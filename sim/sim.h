@@ -98,13 +98,13 @@ struct sim {
 
     /* All passes. */
     unsigned passes;
-    uint64_t work[LEVEL_COUNT]; /* instructions of the window run at each level */
-    uint64_t calling_waits;     /* of those outside detail, the ones in a CODE_CALLING_LOOP */
-    uint64_t *warmup;           /* how much each counter grew during -warmup */
-    struct regions *regions;    /* sim/roi-stats.h; null without -roi */
-    bool length_known;          /* the first pass has ended, */
-    struct amount length;       /* and the window was this long */
-    uint64_t limit;             /* the work in that; until then, -max:inst or TO_THE_END */
+    uint64_t executed[LEVEL_COUNT]; /* instructions of the window run at each level */
+    uint64_t calling_waits;         /* of those outside detail, the ones in a CODE_CALLING_LOOP */
+    uint64_t *warmup;               /* how much each counter grew during -warmup */
+    struct roi_stats *regions;      /* sim/roi-stats.h; null without -roi */
+    bool length_known;              /* the first pass has ended, */
+    struct amount length;           /* and the window was this long */
+    uint64_t limit;                 /* the work in that; until then, -max:inst or TO_THE_END */
 
     /* Optional. */
     struct callback first_pass_ended; /* called while the programs are as they ended */
@@ -154,7 +154,7 @@ void sim_start(struct sim *sim);
  * calls give another interleaving of the threads, so a pass may be a little longer or shorter. */
 void sim_restart(struct sim *sim);
 /* For a policy that measures a saved run. The simulation is left as after one pass over a window of
- * this length, in which no work was done. */
+ * this length, in which nothing was executed. */
 void sim_restore_length(struct sim *sim, uint64_t length);
 /* After the first pass: warns if the programs ended before the window did. */
 void sim_warn_of_short_run(const struct sim *sim);

@@ -198,7 +198,7 @@ static struct sim *create_without_process(const struct design *design, size_t co
     struct sim *sim = xcalloc(1, sizeof(struct single_core));
     sim_init(sim, &SINGLE_CORE, design[0].options, launch);
     sim->machines = machine_set_create(design, count, launch->seed);
-    sim->machine = sim->machines->member[0].machine;
+    sim->machine = sim->machines->instance[0].machine;
     sim->stats = sim->machine->stats;
     sim->tables = &sim->machines->tables;
     single_core_of(sim)->warmer = machine_set_warmer(sim->machines);

@@ -144,7 +144,7 @@ static int report(struct functional *run, double seconds)
         results_create(run->stats, NULL, &program, 1, run->warmer.insns, seconds);
     results.regions = run->sim->regions;
     results.partial = *run->job->launch.interrupted;
-    regions_evaluate(run->sim->regions, NULL, NULL);
+    roi_stats_evaluate(run->sim->regions, NULL, NULL);
     return job_end(run->job, &results);
 }
 

@@ -83,8 +83,8 @@ static void set_observed_values(struct sample *sample)
     size_t design = machines ? pairs_least_certain(e, machines) : 0;
     size_t own = counter_named(e->stats, "sim_cycle"), other = own;
     if (design > 0) {
-        own = machines->member[machines->member[design].design.baseline].cycle_counter;
-        other = machines->member[design].cycle_counter;
+        own = machines->instance[machines->instance[design].design.baseline].cycle_counter;
+        other = machines->instance[design].cycle_counter;
     }
     double ratio = e->total[own] / (design ? e->total[other] : (double)e->length);
     for (size_t i = 0; i < sample->count; i++) {
@@ -119,7 +119,7 @@ double sample_influence(const struct sample *sample, size_t first)
     const struct machine_set *machines = sample->frame->sim->machines;
     double most = 0;
     for (size_t design = 0; design < machines->count; design++) {
-        size_t cycles = machines->member[design].cycle_counter;
+        size_t cycles = machines->instance[design].cycle_counter;
         double cpi = e->total[cycles] / (double)e->length, influence = 0;
         for (size_t i = first; i < e->unit_count; i++)
             influence += e->unit[i].weight *

@@ -108,7 +108,7 @@ static uint64_t detailed_prefix(const struct sim *sim)
 static bool within_budget(const struct pacsim *p)
 {
     const struct sim *sim = p->rs->sim;
-    return (double)sim->work[LEVEL_DETAIL] <=
+    return (double)sim->executed[LEVEL_DETAIL] <=
            (double)(p->clocks * detailed_prefix(sim)) + p->budget * (double)sim->elapsed.insns;
 }
 

@@ -92,8 +92,7 @@ void region_sampler_begin_pass(struct region_sampler *rs)
 
 void region_sampler_profile_pass(struct region_sampler *rs)
 {
-    for (unsigned core = 0; core < rs->sim->cores; core++)
-        smp_set_cpi(rs->sim, core, 1);
+    smp_use_unit_cpi(rs->sim);
     while (sim_running(rs->sim))
         sim_run(rs->sim, LEVEL_FAST, TO_THE_END);
     smp_set_trace_sink(rs->sim, NULL);

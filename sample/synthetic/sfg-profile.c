@@ -223,10 +223,10 @@ static struct sfg_builder *builder_for(struct sfg *sfg, const struct cache *dl1)
     return sfg_builder_create(sfg, dl1 ? dl1->offset_mask : 0, dl2 ? dl2->offset_mask : 0);
 }
 
-static struct profiling *begin(const struct sim *sim, const struct member *member)
+static struct profiling *begin(const struct sim *sim, const struct design_instance *instance)
 {
-    const struct options *design = member->design.options;
-    struct machine *machine = member->machine;
+    const struct options *design = instance->design.options;
+    struct machine *machine = instance->machine;
     struct profiling *p = xcalloc(1, sizeof *p);
     p->sfg = sfg_create(design, sim->launch.argv);
     p->sfg->order = (unsigned)option_count(design, "statistical:order");
@@ -273,14 +273,14 @@ struct sfg **sfg_profile_all(struct sim *sim)
     struct profiling **profiling = xcalloc(machines->count + 1, sizeof(struct profiling *));
     machine_set_share_tables(machines);
     for (size_t k = 0; k < machines->count; k++)
-        profiling[k] = begin(sim, &machines->member[k]);
+        profiling[k] = begin(sim, &machines->instance[k]);
     sim_warm_through(sim, &(struct trace_sink){consume, profiling}, TO_THE_END);
 
     struct stats *facts = stats_create();
     process_add_stats(sim->process, facts);
     struct sfg **sfg = xcalloc(machines->count, sizeof(struct sfg *));
     for (size_t k = 0; k < machines->count; k++) {
-        sfg[k] = finish(profiling[k], machines->member[k].machine);
+        sfg[k] = finish(profiling[k], machines->instance[k].machine);
         sfg_keep_facts(sfg[k], facts);
     }
     stats_destroy(facts);

@@ -129,7 +129,7 @@ void statistical_estimate(struct sampler *sampler, const struct sfg *sfg)
     double *totals = xcalloc(sim->machine->stats->counter_count, sizeof *totals);
     synthetic_run(trace, sim->machine, totals);
     enter_totals(sampler->estimator, totals, sfg->length);
-    sim->work[LEVEL_DETAIL] = synthetic_length(trace);
+    sim->executed[LEVEL_DETAIL] = synthetic_length(trace);
     sampler_describe(sampler,
                      "a synthetic trace of %s instructions, from a flow graph of order %u with %zu "
                      "nodes and %s update; the error is the model's",

@@ -41,13 +41,12 @@ void cpi_estimates_update(struct cpi_estimates *estimates, const struct core_cou
 
 double cpi_of_work(const struct cpi_estimates *estimates, unsigned core, double clock)
 {
-    if (estimates->fixed[core] > 0)
-        return estimates->fixed[core];
+    if (estimates->unit_cpi)
+        return 1;
     return value(estimates->work, SHARED_PRIOR) * value(estimates->core[core], CORE_PRIOR) / clock;
 }
 
-double cpi_of_spinning(const struct cpi_estimates *estimates, unsigned core, double clock)
+double cpi_of_spinning(const struct cpi_estimates *estimates, double clock)
 {
-    return estimates->fixed[core] > 0 ? estimates->fixed[core]
-                                      : value(estimates->spin, SHARED_PRIOR) / clock;
+    return estimates->unit_cpi ? 1 : value(estimates->spin, SHARED_PRIOR) / clock;
 }

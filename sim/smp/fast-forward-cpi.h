@@ -19,8 +19,8 @@ struct decaying_ratio {
 struct cpi_estimates {
     struct decaying_ratio work, spin; /* the cores' own cycles, over instructions */
     struct decaying_ratio
-        core[CORES_MAX];     /* cycles of work, over what the shared CPI would have given */
-    double fixed[CORES_MAX]; /* by a policy; or zero */
+        core[CORES_MAX]; /* cycles of work, over what the shared CPI would have given */
+    bool unit_cpi;       /* see smp_use_unit_cpi() */
 };
 
 /* `grown` has what each core of the chip has just done in detail, at this ratio of the clock. The
@@ -30,6 +30,6 @@ void cpi_estimates_update(struct cpi_estimates *estimates, const struct core_cou
 
 /* Nominal cycles for each instruction. */
 double cpi_of_work(const struct cpi_estimates *estimates, unsigned core, double clock);
-double cpi_of_spinning(const struct cpi_estimates *estimates, unsigned core, double clock);
+double cpi_of_spinning(const struct cpi_estimates *estimates, double clock);
 
 #endif

@@ -164,8 +164,8 @@ void programs_tick(struct smp *smp);
 /* While no core is awake: skips to the next deadline. */
 void programs_sleep(struct smp *smp);
 
-/* turns.c and detail.c. Each runs part of the way towards the limit, which has no zero
- * field, and never beyond its instructions. `aim` is where the caller will change level. */
+/* turns.c and detail.c. Each runs part of the way towards the limit, and never beyond its
+ * instructions. `aim` is where the caller will change level. */
 
 void turns_run(struct smp *smp, struct amount limit, struct amount aim);
 void detail_run(struct smp *smp, struct amount limit);

@@ -24,8 +24,7 @@ bool parking_try(struct smp *smp, struct cpu_context *context)
     if (!find_iterations(context))
         return false;
     context->iteration_time =
-        context->iterations.length *
-        cpi_of_spinning(&context->program->estimates, context->core, smp->sim.clock);
+        context->iterations.length * cpi_of_spinning(&context->program->estimates, smp->sim.clock);
     smp->parked |= cpu_bit(context->core);
     return true;
 }

@@ -311,7 +311,8 @@ unsigned smp_program(const struct sim *sim, unsigned core)
     return const_smp_of(sim)->context[core].program->number;
 }
 
-void smp_set_cpi(struct sim *sim, unsigned core, double cpi)
+void smp_use_unit_cpi(struct sim *sim)
 {
-    smp_of(sim)->context[core].program->estimates.fixed[core] = cpi;
+    FOR_EACH_PROGRAM (smp_of(sim), program)
+        program->estimates.unit_cpi = true;
 }

@@ -27,9 +27,8 @@ bool smp_is_work(struct sim *sim, unsigned core, addr_t last_pc);
 /* The number of the program that has this core. */
 unsigned smp_program(const struct sim *sim, unsigned core);
 
-/* Sets the cycles that an instruction of this core takes outside detail, until a restart. With 0,
- * as at first, they are estimated from what has run in detail. */
-void smp_set_cpi(struct sim *sim, unsigned core, double cpi);
+/* Until a restart, every instruction outside detail takes one cycle, whatever the machine. */
+void smp_use_unit_cpi(struct sim *sim);
 
 /* What so long a sleep of every core adds to the counters. It has no length. */
 struct measurement smp_measure_sleep(struct sim *sim, cycle_t cycles);

@@ -1,5 +1,5 @@
-/* Fast-forwarding and warming. The cores take turns on the functional engine, a turn being what
- * gem5 and Sniper call a quantum. The core whose time is furthest behind goes next. */
+/* Fast-forwarding and warming. The cores take turns on the functional engine, each for a quantum of
+ * some thousands of instructions. The core whose time is furthest behind goes next. */
 #include "os/clock.h"
 #include "sim/smp/internal.h"
 
@@ -86,7 +86,7 @@ static struct trace_sink warmer_of(struct sim *sim)
                                     : (struct trace_sink){0};
 }
 
-static void feed_every_sink(void *self, const struct trace *trace)
+static void consume_in_every_sink(void *self, const struct trace *trace)
 {
     struct smp *smp = self;
     const struct trace_sink sink[] = {warmer_of(&smp->sim), smp->sim.sink, smp->sink};
@@ -98,7 +98,7 @@ static void feed_every_sink(void *self, const struct trace *trace)
 static struct trace_sink sink_for_turn(struct smp *smp)
 {
     smp->sim.traced_core = smp->running->core;
-    return is_traced(smp) ? (struct trace_sink){feed_every_sink, smp} : warmer_of(&smp->sim);
+    return is_traced(smp) ? (struct trace_sink){consume_in_every_sink, smp} : warmer_of(&smp->sim);
 }
 
 /* Accounts for the instructions that the running core has just completed. If it is then parked, its
@@ -114,8 +114,7 @@ static void account(struct smp *smp, uint64_t insns, bool may_park)
     uint64_t spun = insns - work - (parks ? program->spin_insns : 0);
     cycle_t working =
         cycles_for(work, cpi_of_work(&program->estimates, context->core, smp->sim.clock));
-    cycle_t spinning =
-        cycles_for(spun, cpi_of_spinning(&program->estimates, context->core, smp->sim.clock));
+    cycle_t spinning = cycles_for(spun, cpi_of_spinning(&program->estimates, smp->sim.clock));
     smp->sim.calling_waits += smp->sim.in_window ? program->calling_loop_insns : 0;
     program->spin_insns = program->library_insns = program->calling_loop_insns = 0;
     context->time += working + spinning;

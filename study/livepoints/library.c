@@ -155,7 +155,7 @@ static void get_constant(struct cursor *cursor, struct stats *constants)
 static void get_regions(struct cursor *cursor, struct point_library *library)
 {
     for (uint64_t left = get_at_most(cursor, REGION_ROWS_MAX), start = 0; left > 0; left--) {
-        struct region_row *row = APPEND(library->region, library->region_count);
+        struct roi_row *row = APPEND(library->region, library->region_count);
         row->first = get_at_most(cursor, LENGTH_MAX);
         row->last = row->first + get_at_most(cursor, LENGTH_MAX - 1);
         row->end.position = row->end.instructions = get_at_most(cursor, library->length);

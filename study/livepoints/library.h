@@ -39,7 +39,7 @@ struct point_library {
     /* In version 1 the rest is empty or zero. */
     struct words settings; /* names and values in turn, of the options that decide the run */
     uint64_t program_hash, run_hash;
-    struct region_row *region; /* only their numbers and their ends */
+    struct roi_row *region; /* only their numbers and their ends */
     size_t region_count;
     struct source_map source_map; /* for the code of the points; its strings are not its own */
     struct bytes directory;       /* once it is read, they are in here */

@@ -209,12 +209,12 @@ static void open_for_reading(struct point_study *study)
 static void restore_run(struct sim *sim, const struct point_library *library)
 {
     for (size_t i = 0; i < sim->machines->count; i++)
-        stats_add_constants(sim->machines->member[i].machine->stats, library->constants);
+        stats_add_constants(sim->machines->instance[i].machine->stats, library->constants);
     if (library->region_count == 0)
         return;
-    regions_destroy(sim->regions);
+    roi_stats_destroy(sim->regions);
     sim->regions = xcalloc(1, sizeof *sim->regions);
-    *sim->regions = (struct regions){
+    *sim->regions = (struct roi_stats){
         .stats = sim->stats,
         .row = xmemdup(library->region, library->region_count, sizeof *library->region),
         .count = library->region_count};

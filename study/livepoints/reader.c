@@ -82,12 +82,12 @@ static void take_point(struct library_reader *r)
         point_add_to_sample(r->simulator, r->sampler->estimator, &r->library->entry[r->count],
                             r->count % r->library->strata);
     r->count++;
-    sim->work[LEVEL_DETAIL] += result->detailed;
-    sim->work[LEVEL_WARM] += result->warmed;
+    sim->executed[LEVEL_DETAIL] += result->detailed;
+    sim->executed[LEVEL_WARM] += result->warmed;
     r->checked += result->checked ? weight * (double)result->unit : 0;
     for (size_t i = 0; i < sim->machines->count; i++) {
         const struct bias_evidence *evidence = &point_bias_evidence(r->simulator)[i];
-        double cycles = (double)result->counters[sim->machines->member[i].cycle_counter];
+        double cycles = (double)result->counters[sim->machines->instance[i].cycle_counter];
         r->bias[i].wrong_paths.insns += evidence->wrong_paths.insns;
         r->bias[i].wrong_paths.unsaved += evidence->wrong_paths.unsaved;
         if (result->checked)
@@ -115,14 +115,14 @@ static struct estimate goal(struct library_reader *r)
     struct machine_set *machines = r->sampler->sim->machines;
     estimator_conclude(e, r->library->length);
     for (size_t i = 0; i < machines->count; i++) {
-        struct member *member = &machines->member[i];
-        double cycles = wrong_path_cycles(e, member->machine->stats, member->first_counter);
+        struct design_instance *instance = &machines->instance[i];
+        double cycles = wrong_path_cycles(e, instance->machine->stats, instance->first_counter);
         double loss = reduced_warming_loss(r, i) / fmax(cycles, 1);
         double unsaved = WRONG_PATH_BIAS_FACTOR * unsaved_share(r, i);
-        member->more_below = unsaved + WARMING_BIAS_FACTOR * fmax(loss, 0);
-        member->more_above = unsaved + WARMING_BIAS_FACTOR * fmax(-loss, 0);
+        instance->more_below = unsaved + WARMING_BIAS_FACTOR * fmax(loss, 0);
+        instance->more_above = unsaved + WARMING_BIAS_FACTOR * fmax(-loss, 0);
     }
-    e->wrong_path_bias = wrong_path_bias(&machines->member[0]);
+    e->wrong_path_bias = wrong_path_bias(&machines->instance[0]);
     return sampler_goal(r->sampler);
 }
 
@@ -208,7 +208,7 @@ static void describe(const struct library_reader *r)
     bool smaller_in_front = false;
     for (size_t i = 0; i < simulator->machines->count; i++) {
         smaller_in_front |= simulator->origins[i].smaller_in_front;
-        withhold_write_back_intervals(simulator->machines->member[i].machine,
+        withhold_write_back_intervals(simulator->machines->instance[i].machine,
                                       &simulator->origins[i]);
     }
     sampler_describe(r->sampler,
@@ -221,16 +221,16 @@ static void describe(const struct library_reader *r)
 
 /* A region is estimated from its own units, whose weights must add up to about its length. A point
  * that is the whole run is also its only region. */
-static void prepare_regions(const struct library_reader *r, struct regions *regions)
+static void prepare_regions(const struct library_reader *r, struct roi_stats *regions)
 {
     struct estimator *e = r->sampler->estimator;
     for (size_t i = 0; i < e->unit_count; i++)
         e->unit[i].weight = e->final_weight[i];
     if (e->exact_length == 0)
         return;
-    regions_begin_pass(regions);
-    regions_advance(regions, 1, (struct window_place){e->exact_length, e->exact_length});
-    regions_record(regions, r->simulator->result->counters, 0);
+    roi_stats_begin_pass(regions);
+    roi_stats_advance(regions, 1, (struct window_offset){e->exact_length, e->exact_length});
+    roi_stats_record(regions, r->simulator->result->counters, 0);
 }
 
 json_t *points_read(struct sampler *sampler, struct point_simulator *simulator, bool to_the_end)
@@ -256,7 +256,7 @@ json_t *points_read(struct sampler *sampler, struct point_simulator *simulator, 
         prepare_regions(&r, sim->regions);
 
     struct point_sizes sizes = library_sizes(library);
-    double cycles = sampler->estimator->total[sim->machines->member[0].cycle_counter];
+    double cycles = sampler->estimator->total[sim->machines->instance[0].cycle_counter];
     json_t *summary = json_pack("{sIsIsIsIsfsf}", "count", (json_int_t)library->count, "read",
                                 (json_int_t)r.count, "bytes", (json_int_t)sizes.total, "largest",
                                 (json_int_t)sizes.largest, "unsaved", unsaved_share(&r, 0),

@@ -11,10 +11,10 @@ struct point_simulator *point_simulator_create(const struct point_library *libra
     size_t count = machines->count;
     p->library = library;
     p->machines = machines;
-    p->stats = p->machines->member[0].machine->stats;
+    p->stats = p->machines->instance[0].machine->stats;
     p->origins = xcalloc(count, sizeof *p->origins);
     for (size_t i = 0; i < count; i++)
-        p->origins[i] = cache_origins_find(p->machines->member[i].machine->hierarchy,
+        p->origins[i] = cache_origins_find(p->machines->instance[i].machine->hierarchy,
                                            &library->shape, library->path);
     p->result_size = sizeof *p->result + p->stats->counter_count * sizeof(uint64_t) +
                      count * sizeof(struct bias_evidence);
@@ -37,23 +37,24 @@ void point_simulator_destroy(struct point_simulator *p)
 static void warm_machines(struct point_simulator *p, bool reduced_warming)
 {
     for (size_t i = 0; i < p->machines->count; i++) {
-        const struct member *member = &p->machines->member[i];
-        struct machine *machine = member->machine;
+        const struct design_instance *instance = &p->machines->instance[i];
+        struct machine *machine = instance->machine;
         machine_reset(machine);
-        if (member->leader != member && !member->leader->warms_timed) {
-            srams_copy(machine->srams, member->leader->machine->srams);
+        if (instance->leader != instance && !instance->leader->warms_timed) {
+            srams_copy(machine->srams, instance->leader->machine->srams);
             continue;
         }
         caches_rebuild(machine->hierarchy, &p->origins[i], p->point.contents);
-        warmup_trace_warm(&p->point.warmup_trace, machine, member->timed_warming, reduced_warming);
+        warmup_trace_warm(&p->point.warmup_trace, machine, instance->timed_warming,
+                          reduced_warming);
     }
 }
 
 /* The first machine's registry goes on with the counters of the others. */
-static size_t counters_end(const struct point_simulator *p, size_t member)
+static size_t counters_end(const struct point_simulator *p, size_t instance)
 {
-    return member + 1 < p->machines->count ? p->machines->member[member + 1].first_counter
-                                           : p->stats->counter_count;
+    return instance + 1 < p->machines->count ? p->machines->instance[instance + 1].first_counter
+                                             : p->stats->counter_count;
 }
 
 /* Runs the unit in the steps that the observer asks for, as a simulation would. */
@@ -69,11 +70,11 @@ static void run_observed(struct point_simulator *p, struct sim *sim)
     }
 }
 
-static bool measure(struct point_simulator *p, size_t member, struct sim *observed)
+static bool measure(struct point_simulator *p, size_t instance, struct sim *observed)
 {
     const struct point *point = &p->point;
-    struct machine *machine = p->machines->member[member].machine;
-    size_t first = p->machines->member[member].first_counter, end = counters_end(p, member);
+    struct machine *machine = p->machines->instance[instance].machine;
+    size_t first = p->machines->instance[instance].first_counter, end = counters_end(p, instance);
     p->wrong_paths = (struct wrong_paths){0};
     point_source_start(p->source, &point->window, &p->point.code);
     machine_run(machine, p->source, point->window.length - point->unit);
@@ -91,7 +92,7 @@ static bool measure(struct point_simulator *p, size_t member, struct sim *observ
     for (size_t c = first; c < end; c++)
         p->result->counters[c] = *p->stats->counter[c] - p->before[c];
     machine_drain(machine, p->source);
-    point_bias_evidence(p)[member].wrong_paths = p->wrong_paths;
+    point_bias_evidence(p)[instance].wrong_paths = p->wrong_paths;
     return point_source_verified(p->source);
 }
 
@@ -115,7 +116,7 @@ bool point_simulate(struct point_simulator *p, const struct bytes *plain, bool c
         return false;
     for (size_t i = 0; check && i < p->machines->count; i++)
         point_bias_evidence(p)[i].reduced_warming_cycles =
-            p->result->counters[p->machines->member[i].cycle_counter];
+            p->result->counters[p->machines->instance[i].cycle_counter];
     p->result->position = point->position;
     p->result->unit = point->unit;
     p->result->detailed = point->window.length;

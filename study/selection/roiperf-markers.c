@@ -160,8 +160,7 @@ struct counter_set counters_between_markers(struct sim *sim, const struct select
         *APPEND(w.boundary, w.boundaries) =
             (struct region_boundary){.marker = &selection->region[i / 2].marker[i % 2]};
     sim_start(sim);
-    for (unsigned core = 0; core < sim->cores; core++)
-        smp_set_cpi(sim, core, 1);
+    smp_use_unit_cpi(sim);
     smp_set_trace_sink(sim, &(struct trace_sink){consume, &w});
 
     double *start = read_now(sim, &counters);
