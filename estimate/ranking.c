@@ -132,10 +132,11 @@ struct ranking *ranking_create(const struct comparison *comparison, struct crite
     return ranking;
 }
 
-struct hindsight ranking_hindsight(const struct ranking *screened, const struct ranking *confirmed,
-                                   const size_t *finalist, size_t finalists)
+struct screening_error ranking_screening_error(const struct ranking *screened,
+                                               const struct ranking *confirmed,
+                                               const size_t *finalist, size_t finalists)
 {
-    struct hindsight h = {.least_error = NAN, .most_error = NAN};
+    struct screening_error h = {.least_error = NAN, .most_error = NAN};
     for (size_t i = 0; i < confirmed->count; i++) {
         const struct standing *place = &confirmed->place[i];
         if (place->value.value == 0)

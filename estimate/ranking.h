@@ -40,7 +40,7 @@ void ranking_destroy(struct ranking *ranking);
 void ranking_set_gap(const struct ranking *ranking, struct standing *place, struct estimate gap);
 
 /* How well the statistical model that chose the finalists predicted their measured values. */
-struct hindsight {
+struct screening_error {
     double least_error, most_error; /* the model's, relative to the measured values */
     /* The number of designs that were screened out but would win if the model had erred against
      * them as much as against any finalist, and the share by which the best of them would win. */
@@ -49,8 +49,9 @@ struct hindsight {
 };
 
 /* Design k of `confirmed`, which must have a winner, is at place finalist[k] of `screened`. */
-struct hindsight ranking_hindsight(const struct ranking *screened, const struct ranking *confirmed,
-                                   const size_t *finalist, size_t finalists);
+struct screening_error ranking_screening_error(const struct ranking *screened,
+                                               const struct ranking *confirmed,
+                                               const size_t *finalist, size_t finalists);
 
 struct tradeoff {
     size_t design;

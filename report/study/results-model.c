@@ -131,8 +131,8 @@ static void add_confirmation(json_t *root, const struct comparison *study)
     json_object_set_new(confirmation, "sampling", model_sampling(study->confirmation));
     if (finalists->ranking->count == 0)
         return;
-    struct hindsight h =
-        ranking_hindsight(study->ranking, finalists->ranking, study->finalist, finalists->count);
+    struct screening_error h = ranking_screening_error(study->ranking, finalists->ranking,
+                                                       study->finalist, finalists->count);
     json_object_update_new(confirmation,
                            json_pack("{s[oo]s{soso}}", "model_error", json_number(h.least_error),
                                      json_number(h.most_error), "left_out", "rivals",

@@ -2,10 +2,10 @@
  *
  * Like SMARTS, it measures short sampling units in detail, each after functional warming of the
  * caches and predictor and then a detailed warm-up of the pipeline. Unlike SMARTS, it does not warm
- * all the way. The sample has two stages (frame.h): it draws some *intervals* of a million
- * instructions or more, and then units within each of these *sampled intervals*. It fast-forwards
- * between them, and warms only for a while before each. ("Interval" alone never means a confidence
- * interval in the comments of this folder.)
+ * all the way. The sample has two stages (frame.h): it draws some *intervals* of about a million
+ * instructions (more on a chip), and then units within each of these *sampled intervals*. It
+ * fast-forwards between them, and warms only for a while before each. ("Interval" alone never means
+ * a confidence interval in the comments of this folder.)
  *
  *     1. The first intervals run in full detail, so a short program is exact.
  *     2. The pilot (pilot.h) goes on to the end. It assigns each interval to a phase and counts the
@@ -123,7 +123,7 @@ static void note_phases(const struct sampling_frame *frame)
 {
     const struct phase_profile *profile = frame->profile;
     for (size_t interval = profile->first; interval < profile->intervals; interval++) {
-        uint64_t start = frame_end_of(frame, interval - 1);
+        uint64_t start = min_u64(frame_end_of(frame, interval - 1), frame->sim->limit);
         sim_note_phase(frame->sim, start, min_u64(frame->interval, frame->sim->limit - start),
                        profile->phase[interval]);
     }
@@ -155,10 +155,10 @@ static void describe(struct sampler *sampler, const struct sample *sample,
     unsigned phases = sample->frame->profile->phases->count;
     sampler_describe(sampler,
                      "%zu unit%s of %s instructions%s, in %zu sampled interval%s from %u phase%s; "
-                     "incomplete warm-up widens the confidence interval by %.2f%%",
+                     "the error from incomplete warm-up is at most %.2f%%",
                      e->unit_count, plural(e->unit_count),
                      spell_count((double)sample->frame->unit).text, sim->chip ? " of work" : "",
-                     e->cluster_count - 1, plural(e->cluster_count - 1), phases, plural(phases),
+                     sample->intervals, plural(sample->intervals), phases, plural(phases),
                      100 * sample->cold_gap);
     if (sample->cold_gap > sampler->target && !sim_interrupted(sim))
         warn(sim->launch.warnings, "table %s did not warm up; use -warm continuous",

@@ -14,7 +14,7 @@ enum {
 
     /* The rest are for a single core. */
     WARM_DIVISOR = 100, /* a calibration warms for at most the run so far, divided by this */
-    UNITS_IN_EARLY_INTERVAL = 12,
+    UNITS_IN_EARLY_INTERVAL = 12, /* enough to estimate the variance that sizes a replay */
     /* Sampling one interval takes about as long as fast-forwarding this many, so with periods of
      * this length one worker keeps up with the pilot. */
     ASYNC_TASK_PERIOD = 128,
@@ -48,7 +48,7 @@ struct pilot {
     uint64_t warm_intervals; /* the present estimate of the warm-up needed */
     size_t age;              /* the intervals warmed since the warm bits were reset */
     bool truly_warm;         /* nothing was skipped at that reset */
-    size_t curve_weight;     /* for a curve that begins in this period; 0 if none should */
+    size_t curve_weight;     /* for a curve that begins in this period; 0 unless it calibrates */
     bool recording;          /* the last curve began at that reset */
     struct warming_curve *curve;
     size_t curves;
@@ -121,21 +121,25 @@ static bool skip_to(struct pilot *p, size_t interval)
     return true;
 }
 
-/* Call this after each interval that is warmed, with cold_cycles() from before it. */
+/* Adds the cold gap of an interval that has just been warmed to the latest curve. `cold_before` is
+ * cold_cycles() from before it. */
 static void extend_curve(struct pilot *p, double cold_before)
 {
     /* An interval that the end of the run cut short would look warmer than it is. */
     if (!sim_running(p->sim))
         return;
-    if (p->age++ == 0 && (p->recording = p->curve_weight > 0))
-        APPEND(p->curve, p->curves)->weight = (double)p->curve_weight;
+    if (p->age++ == 0) {
+        p->recording = p->curve_weight > 0;
+        if (p->recording)
+            APPEND(p->curve, p->curves)->weight = (double)p->curve_weight;
+    }
     if (p->recording) {
         struct warming_curve *curve = &p->curve[p->curves - 1];
         *APPEND(curve->cost, curve->intervals) = cold_cycles(p->sim) - cold_before;
     }
 }
 
-/* Returns false if it stops at new code. */
+/* Warms on the way to the drawn cluster. Returns false if it stops at new code. */
 static bool warm_to(struct pilot *p, size_t interval, const struct drawn_interval *drawn)
 {
     while (is_before(p, interval)) {
@@ -148,6 +152,7 @@ static bool warm_to(struct pilot *p, size_t interval, const struct drawn_interva
     return true;
 }
 
+/* Samples the cluster in the simulation itself. Its units follow those of any earlier tasks. */
 static void sample_here(struct pilot *p, const struct drawn_interval *drawn)
 {
     struct bytes result = {0};
@@ -185,6 +190,7 @@ static bool sample_drawn(struct pilot *p, struct drawn_interval drawn, bool asyn
         p->age = 0;
         p->truly_warm = true;
     }
+    /* If the warm-up overlaps the last task's intervals, the simulation does that part itself. */
     if (!warm_to(p, p->async_end, &drawn))
         return false;
     async_tasks_make_room(p->async_tasks);
@@ -198,7 +204,8 @@ static bool sample_drawn(struct pilot *p, struct drawn_interval drawn, bool asyn
     } else if (sim_running(p->sim)) {
         async_tasks_start(p->async_tasks, drawn, interval_sampler_mean_proxy(p->interval_sampler));
         p->async_end = drawn.interval + drawn.length;
-        p->age = p->single_pass ? p->age : 0;
+        if (!p->single_pass)
+            p->age = 0; /* a single core has fast-forwarded through the task */
     }
     return true;
 }
@@ -213,6 +220,7 @@ static void calibrate(struct pilot *p)
         single_pass_resize(p->single_pass, p->warm_intervals);
 }
 
+/* The intervals from a calibration at `start` to the next. */
 static size_t calibration_period(size_t start)
 {
     return max_u64(((size_t)1 << log2_u64(start)) / CALIBRATIONS_IN_DOUBLING, 1);
@@ -274,15 +282,20 @@ static void sample_to_the_end(struct pilot *p, struct pilot_results *results)
         results->effective_intervals = (double)p->profile->intervals / (double)longest;
 }
 
+/* The length of the warm-up that -warm names. */
+static uint64_t length_of(const struct warmup *given, const struct options *options)
+{
+    bool continuous = warmup_chosen(options, (struct warmup_plan){0}).strategy == WARM_CONTINUOUS;
+    return continuous ? TO_THE_END : warmup_distance(given);
+}
+
 struct pilot_results pilot_run(struct sample *sample, const struct pilot_parameters *parameters)
 {
     const struct sampling_frame *frame = sample->frame;
     struct sim *sim = frame->sim;
     struct warmup *given =
         parameters->warm_given ? warmup_create(sim, (struct warmup_plan){0}) : NULL;
-    bool continuous =
-        warmup_chosen(sim->options, (struct warmup_plan){0}).strategy == WARM_CONTINUOUS;
-    uint64_t given_length = continuous ? TO_THE_END : given ? warmup_distance(given) : 0;
+    uint64_t given_length = given ? length_of(given, sim->options) : 0;
     struct pilot p = {.sim = sim,
                       .frame = frame,
                       .profile = frame->profile,
@@ -295,7 +308,7 @@ struct pilot_results pilot_run(struct sample *sample, const struct pilot_paramet
                       .random = random_stream(sim->launch.seed, "pilot cells"),
                       .given = sim->chip ? given : NULL,
                       .warm_intervals = sim->chip && given ? given_length / frame->interval : 1,
-                      .age = SIZE_MAX / 2};
+                      .age = SIZE_MAX / 2}; /* the warm bits have never been reset */
     struct block_counters block_counters = bbv_hashed_block_counters(p.profile->blocks);
     sim_set_block_counters(sim, &block_counters);
     struct pilot_results results = {0};

@@ -62,6 +62,7 @@ static void add_interval(struct sample *sample, const struct drawn_interval *dra
     }
     for (size_t i = 0; i < width && !drawn->truly_warm; i++)
         sample->totals[i] += (double)counters[i] / drawn->probability;
+    sample->intervals++;
     free(counters);
 }
 

@@ -13,6 +13,7 @@ struct sample {
     struct regression_row *observation; /* the block counts of each unit */
     size_t *interval;                   /* the interval of each unit */
     size_t count;
+    size_t intervals;    /* that were sampled */
     bool seen[FEATURES]; /* the buckets of blocks that some unit has run */
     /* The counters' totals, estimated from the whole of each sampled interval and not just from its
      * units. They give the number of cold accesses. */

@@ -240,7 +240,7 @@ void single_pass_check_target(const struct single_pass *s)
              "the threads ran another mix of code in detail than outside it, as unequal stages or "
              "a busy wait can make them, and the interval is wider for it; -sample none is exact");
     else
-        warn(warnings, "the interval is wider than the %g%% aimed at; try %s, which takes longer",
+        warn(warnings, "the interval is wider than the %.3g%% aimed at; try %s, which takes longer",
              100 * sampler->target,
              s->limited ? SPRINTF("-auto:effort %.0f", ceil(s->effort * excess * excess))
                         : "a lower -sample:error");

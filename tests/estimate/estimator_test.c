@@ -12,7 +12,7 @@
 enum {
     UNIT = 1000,
     POPULATION = 20000,
-    CELL = 100, /* units */
+    CLUSTER = 100, /* units */
     TRIALS = 2000,
 };
 
@@ -127,7 +127,7 @@ TEST(the_exact_part_adds_no_error_and_bias_bound_adds_its_own)
 
 TEST(ipc_has_the_bounds_of_cpi_turned_over)
 {
-    /* CPI is 2, and half the cycles are in doubt: 1 to 2. */
+    /* CPI is 2, and half the cycles are within the bias bound: 1 to 2. */
     struct bench b;
     open_bench(&b);
     add(&b, 2000, 0, 0);
@@ -157,8 +157,8 @@ TEST(a_share_stays_between_zero_and_one)
 
 TEST(a_control_variate_never_makes_a_share_negative)
 {
-    /* The control variates are 1, 1, 1 and 3 where the run's mean is 0. Calibration would multiply the weights
-     * by 2, 2, 2 and -2, and only the last unit has misses. */
+    /* The control variates are 1, 1, 1 and 3 where the run's mean is 0. Calibration would multiply
+     * the weights by 2, 2, 2 and -2, and only the last unit has misses. */
     struct bench b;
     open_bench(&b);
     for (unsigned i = 0; i < 4; i++)
@@ -197,7 +197,8 @@ TEST(one_unit_or_a_chosen_sample_gives_no_interval)
     close_bench(&b);
 }
 
-/* Skewed: log-normal noise over cells that differ, with one unit in a hundred ten times slower. */
+/* Skewed: log-normal noise over clusters that differ, with one unit in a hundred ten times slower.
+ */
 struct population {
     uint64_t cycles[POPULATION], misses[POPULATION];
     double control_variate[POPULATION];
@@ -209,7 +210,7 @@ static void populate(struct population *p, struct random *r)
     double level = 1, mean_control_variate = 0;
     p->total_cycles = p->total_misses = 0;
     for (size_t i = 0; i < POPULATION; i++) {
-        if (i % CELL == 0)
+        if (i % CLUSTER == 0)
             level = exp(0.4 * gsl_cdf_ugaussian_Pinv(random_fraction(r)));
         p->control_variate[i] = (random_below(r, 100) == 0 ? 10 : 1) * 800.0;
         double noise = exp(0.6 * gsl_cdf_ugaussian_Pinv(random_fraction(r)));
@@ -247,15 +248,16 @@ static void draw_with_doubling_period(struct bench *b, const struct population *
     }
 }
 
-/* Two cells of each four, and one unit of each ten in those; calibrated on the control variate. */
+/* Two clusters of each four, and one unit of each ten in those; calibrated on the control variate.
+ */
 static void draw_in_two_stages(struct bench *b, const struct population *p, struct random *r)
 {
-    for (size_t group = 0; group < POPULATION / CELL / 4; group++) {
-        size_t first = random_below(r, 4), cell[] = {first, (first + 1 + random_below(r, 3)) % 4};
+    for (size_t group = 0; group < POPULATION / CLUSTER / 4; group++) {
+        size_t first = random_below(r, 4), drawn[] = {first, (first + 1 + random_below(r, 3)) % 4};
         for (size_t c = 0; c < 2; c++) {
             uint32_t cluster = estimator_add_cluster(b->e, 0.5, (uint32_t)group);
-            for (size_t at = 0; at < CELL; at += 10) {
-                size_t i = (4 * group + cell[c]) * CELL + at + random_below(r, 10);
+            for (size_t at = 0; at < CLUSTER; at += 10) {
+                size_t i = (4 * group + drawn[c]) * CLUSTER + at + random_below(r, 10);
                 struct unit *unit = add(b, p->cycles[i], p->misses[i], b->e->unit_count / 2);
                 unit->cluster = cluster;
                 unit->probability = 0.1;

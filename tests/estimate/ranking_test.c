@@ -74,19 +74,20 @@ TEST(finalists_differ_where_they_stand_a_chance)
 }
 
 /* The first and third of four designs were measured, and the third won. */
-static struct hindsight hindsight_of(bool greatest, const double *model, double first, double third)
+static struct screening_error screening_error_of(bool greatest, const double *model, double first,
+                                                 double third)
 {
     struct standing screened[4];
     struct standing confirmed[] = {{.design = 1, .value.value = third}, {.value.value = first}};
     for (size_t i = 0; i < COUNT_OF(screened); i++)
         screened[i] = (struct standing){.design = i, .value.value = model[i]};
-    return ranking_hindsight(
+    return ranking_screening_error(
         &(struct ranking){.criterion.greatest = greatest, .place = screened, .count = 4},
         &(struct ranking){.place = confirmed, .count = 2}, (size_t[]){0, 2}, 2);
 }
 
-static void assert_hindsight(struct hindsight h, double least, double most, size_t rivals,
-                             double lead)
+static void assert_screening_error(struct screening_error h, double least, double most,
+                                   size_t rivals, double lead)
 {
     assert_true(fabs(h.least_error - least) + fabs(h.most_error - most) < 1e-12);
     assert_int_equal(h.rivals, rivals);
@@ -97,9 +98,11 @@ static void assert_hindsight(struct hindsight h, double least, double most, size
  * one of -20%, its 110 would be 137.5, a tenth over 125. */
 TEST(those_left_out_get_the_benefit_of_the_doubt)
 {
-    assert_hindsight(hindsight_of(false, (double[]){81, 90, 100, 101}, 90, 80), -0.1, 0.25, 1, 0.1);
-    assert_hindsight(hindsight_of(true, (double[]){120, 110, 100, 99}, 120, 125), -0.2, 0, 1, 0.1);
-    assert_hindsight(hindsight_of(false, (double[]){0, 0, 0, 1}, 2, 0), -1, -1, 0, 0);
+    assert_screening_error(screening_error_of(false, (double[]){81, 90, 100, 101}, 90, 80), -0.1,
+                           0.25, 1, 0.1);
+    assert_screening_error(screening_error_of(true, (double[]){120, 110, 100, 99}, 120, 125), -0.2,
+                           0, 1, 0.1);
+    assert_screening_error(screening_error_of(false, (double[]){0, 0, 0, 1}, 2, 0), -1, -1, 0, 0);
 }
 
 int main(void)

@@ -182,7 +182,7 @@ def test_cold_tables_widen_the_interval():
         assert most <= 1 or not re.search(r"(miss|dir|addr|jr|ras)_rate|_full", name), name
 
 
-def test_a_cold_cache_leaves_no_doubt_that_an_access_was_made():
+def test_a_cold_cache_does_not_widen_the_count_of_accesses():
     """The TLB sees the same references, and is soon warm."""
     run = steps("-cache:dl1", "dl1:4096:64:8:l", "-warm", "none", "-auto:cells", "16",
                 "-auto:units", "400", "-sample:error", "20", rounds=300)

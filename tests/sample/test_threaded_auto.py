@@ -75,7 +75,8 @@ def test_auto_makes_one_pass_and_skips_most_of_a_long_run():
 
 
 @pytest.mark.parametrize("words, rounds", [
-    (["-sample:error", 3, "-auto:effort", 0.1], 600), (["-auto:effort", 4], 110)], ids=["sparse", "dense"])
+    (["-sample:error", 3, "-auto:effort", 0.1], 600), (["-auto:effort", 4], 110)],
+    ids=["sparse", "dense"])
 def test_auto_does_not_depend_on_the_hosts_cores(words, rounds):
     """In the sparse sample the workers have their own warm-up, and in the dense one they start from
     the simulation's warm tables."""
@@ -118,7 +119,7 @@ def test_auto_says_what_effort_would_reach_the_target():
     assert half_width(run("-sample:error", 4, "-auto:effort", effort)) < half_width(starved) / 1.5
 
 
-def test_doubt_in_the_time_reaches_only_what_it_can_change():
+def test_a_bias_in_the_time_reaches_only_what_it_can_change():
     """The work is counted, and no part of the CPI can be further off than all of it."""
     done = sim("-cores", 4, "-sample:error", 15, build("shares.c"), 1_500_000)
     width = {name: high - low for name, (low, high) in done.json["bounds"].items()}
@@ -181,14 +182,14 @@ def test_an_exact_run_sleeps_as_long_as_in_detail_and_not_as_in_the_first_pass(p
 @pytest.mark.parametrize("waiting", ["spin", "sleep"])
 @pytest.mark.parametrize("microseconds", [4000, 8000])
 def test_flex_counts_a_wait_for_a_timer_once(microseconds, waiting):
-    """Up to a thirtieth of the run goes by before the first unit has taught the pace."""
+    """Up to a thirtieth of the run goes by before the first unit has given the fast-forward CPI."""
     done, cycles = timed(SMALL_FLEX, 200_000, microseconds, waiting)
     assert not done.json["sampling"]["exact"]
     assert done.stats["sim_cycle"] == pytest.approx(cycles, rel=0.04)
 
 
-def test_a_program_keeps_its_pace_when_a_faster_one_ends():
-    """The pace decides how much of the sleep is left when the first chain is done."""
+def test_a_program_keeps_its_speed_when_a_faster_one_ends():
+    """The fast-forward CPI decides how much of the sleep is left when the first chain is done."""
     beside = ["-cores", 3, "-sample:error", 10, "-beside", build("brisk.c")]
     done, cycles = timed(beside, 200_000, 8000, "sleep")
     low, high = done.json["bounds"]["sim_cycle"]
