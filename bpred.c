@@ -499,3 +499,11 @@ void bpred_warm(struct bpred *bpred, const struct trace *trace)
     else
         warm(bpred, trace, INLINED_NONE);
 }
+
+void bpred_train(struct bpred *bpred, addr_t pc, const struct insn *insn, addr_t next_pc)
+{
+    struct prediction prediction;
+    if (bpred_lookup(bpred, pc, insn, &prediction) != next_pc)
+        bpred_recover(bpred, &prediction, next_pc);
+    bpred_update(bpred, &prediction, next_pc);
+}

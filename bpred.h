@@ -53,7 +53,8 @@ void bpred_cancel(struct bpred *bpred, const struct prediction *prediction);
 /* Trains the tables, and counts the prediction as right or wrong. */
 void bpred_update(struct bpred *bpred, const struct prediction *prediction, addr_t next_pc);
 
-/* Lookup, recovery if need be, and update for each control transfer. */
+/* Lookup, recovery if need be, and update: for one control transfer, and for each in a trace. */
+void bpred_train(struct bpred *bpred, addr_t pc, const struct insn *insn, addr_t next_pc);
 void bpred_warm(struct bpred *bpred, const struct trace *trace);
 
 /* Delayed update, for those who model a pipeline's effect on the predictor without running one: a

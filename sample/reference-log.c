@@ -130,14 +130,6 @@ static void play_fetches(const struct branch_event *branch, const struct hierarc
     }
 }
 
-static void play_branch(const struct branch_event *branch, struct bpred *bpred)
-{
-    struct prediction prediction;
-    if (bpred_lookup(bpred, branch->pc, &branch->insn, &prediction) != branch->next_pc)
-        bpred_recover(bpred, &prediction, branch->next_pc);
-    bpred_update(bpred, &prediction, branch->next_pc);
-}
-
 void recent_events_play(const struct recent_events *events, struct machine *const *core)
 {
     uint64_t ref = events->ref_count - min_u64(events->ref_count, events->capacity);
@@ -148,7 +140,7 @@ void recent_events_play(const struct recent_events *events, struct machine *cons
         ref = play_refs(events, core, ref, branch->refs_before);
         play_fetches(branch, machine->hierarchy);
         if (!bpred_is_perfect(machine->bpred))
-            play_branch(branch, machine->bpred);
+            bpred_train(machine->bpred, branch->pc, &branch->insn, branch->next_pc);
     }
     play_refs(events, core, ref, events->ref_count);
 }

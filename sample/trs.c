@@ -5,7 +5,6 @@
  * With a fixed N, a machine that takes longer to warm wastes every sequence. The thesis leaves that
  * unsolved. Here a sequence goes on until it has given a sample, a phase that came too early asks
  * for twice the warm-up next time, and N grows to hold the longest warm-up asked for. */
-#include <stdlib.h>
 
 #include "sample/tracker.h"
 #include "sample/warmup-monitor.h"

@@ -51,7 +51,7 @@ struct command command_parse(const char *line, const char *origin)
         const char *start = line;
         char *word = word_take(&line, origin);
         refuse_shell_syntax(start, word, origin);
-        if (strpbrk(word, "<>|&;") && strncmp(start, word, strlen(word)) == 0)
+        if (strpbrk(word, "<>|&;") && starts_with(start, word))
             command.ambiguous = word;
         words_add(&command.words, word);
     }

@@ -232,10 +232,7 @@ static void train_local_history(struct bpred *bpred, const struct local_history 
     for (unsigned age = log2_u64(local_history->outcomes); age-- > 0;) {
         addr_t next_pc = local_history->outcomes >> age & 1 ? local_history->target
                                                             : local_history->pc + insn->length;
-        struct prediction prediction;
-        if (bpred_lookup(bpred, local_history->pc, insn, &prediction) != next_pc)
-            bpred_recover(bpred, &prediction, next_pc);
-        bpred_update(bpred, &prediction, next_pc);
+        bpred_train(bpred, local_history->pc, insn, next_pc);
     }
 }
 
