@@ -6,6 +6,11 @@
 
 #include "util/alloc.h"
 #include "util/error.h"
+#include "util/formats/codec.h"
+
+enum {
+    STORED_CONSTANTS_MAX = 64
+};
 
 struct stats *stats_create(void)
 {
@@ -152,6 +157,28 @@ struct statistic *stats_constant(struct stats *stats, const char *name, const ch
     s->format = format;
     s->constant = value;
     return s;
+}
+
+void stats_exchange_constants(const struct codec *c, struct stats *stats)
+{
+    size_t count = codec_number(c, stats->count, 0, STORED_CONSTANTS_MAX);
+    for (size_t i = 0; i < count; i++) {
+        struct statistic s = c->reading ? (struct statistic){0} : stats->entry[i];
+        codec_string(c, &s.name, '!', '~');
+        codec_string(c, &s.description, ' ', '~');
+        FIELD(s.format, 0, FORMAT_KILOBYTES);
+        FIELD(s.constant, 0, UINT64_C(1) << 52);
+        if (!c->reading)
+            continue;
+        bool is_valid = !stats_find(stats, s.name) &&
+                        (starts_with(s.name, "ld_") || starts_with(s.name, "mem.") ||
+                         starts_with(s.name, "roi."));
+        codec_require(c, is_valid);
+        if (is_valid)
+            stats_constant(stats, s.name, s.description, s.format, s.constant);
+        free(s.name);
+        free(s.description);
+    }
 }
 
 void stats_add_constants(struct stats *stats, const struct stats *other)

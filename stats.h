@@ -7,6 +7,8 @@
 
 #include "util/base.h"
 
+struct codec;
+
 enum stat_kind {
     STAT_COUNTER,
     STAT_FORMULA,
@@ -108,6 +110,8 @@ struct statistic *stats_constant(struct stats *stats, const char *name, const ch
                                  enum stat_format format, double value);
 /* Copies the constants of another registry that this one lacks. */
 void stats_add_constants(struct stats *stats, const struct stats *other);
+/* For a registry of nothing but the constants of a process (util/formats/codec.h). */
+void stats_exchange_constants(const struct codec *c, struct stats *stats);
 /* Adds roles to an entry, and returns it. */
 struct statistic *stat_with(struct statistic *statistic, unsigned roles);
 /* Adds weight * counter to a formula's numerator or denominator; the weight may be negative. */

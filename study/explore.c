@@ -143,7 +143,7 @@ static void open_inputs(struct exploration *x)
         x->file = sfg_create_file(write);
 }
 
-static void end_first_pass(struct exploration *x, const struct sfg *sfg)
+static void end_first_pass(struct exploration *x, struct sfg *sfg)
 {
     x->length = sfg_length(sfg);
     x->program = program_result_of(x->sim->process);

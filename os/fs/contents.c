@@ -13,9 +13,9 @@
 #include "os/fs/file.h"
 #include "os/fs/log.h"
 #include "os/host-limits.h"
-#include "os/replay/codec.h"
 #include "os/replay/scratch.h"
 #include "util/alloc.h"
+#include "util/formats/codec.h"
 
 enum {
     BLOCK_SIZE = 16 << 10 /* recordings depend on it */

@@ -6,8 +6,8 @@
 
 #include "os/fs/file.h"
 #include "os/fs/procfs.h"
-#include "os/replay/codec.h"
 #include "util/alloc.h"
+#include "util/formats/codec.h"
 
 struct guest_dirent {
     uint64_t number;

@@ -15,6 +15,13 @@
 #include "os/roi/roi.h"
 #include "os/syscall/syscall.h"
 
+/* The kinds of object that several others in a checkpoint may point to. */
+enum {
+    SHARED_FILE,
+    SHARED_INODE,
+    SHARED_PIPE,
+};
+
 /* Open flags have the same values on the host, except for these. */
 _Static_assert(O_CREAT == 0100 && O_APPEND == 02000 && O_NONBLOCK == 04000 &&
                    O_CLOEXEC == 02000000 && O_PATH == 010000000,

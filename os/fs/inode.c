@@ -6,8 +6,8 @@
 #include "os/clock.h"
 #include "os/fs/file.h"
 #include "os/fs/log.h"
-#include "os/replay/codec.h"
 #include "util/alloc.h"
+#include "util/formats/codec.h"
 
 /* A name in a directory. With neither an inode nor an error, it has not been looked up yet.
  *

@@ -4,8 +4,8 @@
 #include <unistd.h>
 
 #include "os/fs/file.h"
-#include "os/replay/codec.h"
 #include "util/alloc.h"
+#include "util/formats/codec.h"
 
 enum {
     VECTORS_MAX = 1024,

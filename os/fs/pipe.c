@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "os/fs/file.h"
-#include "os/replay/codec.h"
 #include "util/alloc.h"
+#include "util/formats/codec.h"
 
 enum {
     ATOMIC_WRITE = 4096, /* PIPE_BUF */

@@ -7,8 +7,8 @@
 
 #include "os/clock.h"
 #include "os/fs/file.h"
-#include "os/replay/codec.h"
 #include "util/alloc.h"
+#include "util/formats/codec.h"
 
 enum {
     ALWAYS_READY = POLLIN | POLLRDNORM | POLLOUT | POLLWRNORM,

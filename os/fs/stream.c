@@ -8,9 +8,9 @@
 
 #include "os/fs/file.h"
 #include "os/host-limits.h"
-#include "os/replay/codec.h"
 #include "os/watchdog.h"
 #include "util/alloc.h"
+#include "util/formats/codec.h"
 #include "util/lost-output.h"
 
 enum {

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "os/fs/file.h"
-#include "os/replay/codec.h"
+#include "util/formats/codec.h"
 
 /* Checkpoints store a type as its index here, so new ones go at the end. */
 static const struct file_type *const types[] = {

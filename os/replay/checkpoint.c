@@ -7,9 +7,9 @@
 #include "os/cpus.h"
 #include "os/memory/pages.h"
 #include "os/replay/call-log.h"
-#include "os/replay/codec.h"
 #include "os/roi/roi.h"
 #include "os/syscall/syscall.h"
+#include "util/formats/codec.h"
 
 const struct archive_format checkpoint_format = {"checkpoint", 3};
 

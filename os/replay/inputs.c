@@ -4,8 +4,8 @@
 
 #include "os/fs/file.h"
 #include "os/replay/call-log.h"
-#include "os/replay/codec.h"
 #include "util/alloc.h"
+#include "util/formats/codec.h"
 
 /* How far one pass has come with a topic. */
 struct topic_state {

@@ -1,18 +1,10 @@
 /* A profile as a file: an archive of 64-bit numbers and counted texts, in the order below. The
  * reader trusts none of it, and checks all that drawing and running a trace rely on. */
-#include <stdlib.h>
-#include <string.h>
-
 #include "sample/synthetic/sfg.h"
-#include "util/alloc.h"
-#include "util/formats/archive.h"
+#include "util/formats/codec.h"
 
 enum {
-    TEXT_MAX = 1 << 17, /* the longest argument that Linux passes */
-    WORDS_MAX = 1 << 16,
-    SETTINGS_MAX = 1 << 10,
     COUNTERS_MAX = 1 << 12,
-    FACTS_MAX = 64,
     LINKS_MAX = 1 << 28,
 };
 
@@ -20,205 +12,79 @@ static const struct archive_format FORMAT = {"flow graph", 1};
 /* For any count, and for any sum of counts: all are then exact as doubles. */
 static const uint64_t COUNT_MAX = UINT64_C(1) << 52;
 
-static void put_text(struct archive *archive, const char *text)
+static void run_exchange(const struct codec *c, struct sfg *sfg)
 {
-    archive_put(archive, strlen(text));
-    archive_write(archive, text, strlen(text));
-}
-
-static void put_words(struct archive *archive, struct words words)
-{
-    archive_put(archive, words.count);
-    for (size_t i = 0; i < words.count; i++)
-        put_text(archive, words.word[i]);
-}
-
-#define PUT(archive, ...)                                                                          \
-    put_numbers(archive, (const uint64_t[]){__VA_ARGS__}, COUNT_OF(((uint64_t[]){__VA_ARGS__})))
-
-static void put_numbers(struct archive *archive, const uint64_t *number, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        archive_put(archive, number[i]);
-}
-
-static void put_run(struct archive *archive, const struct sfg *sfg)
-{
-    put_words(archive, sfg->command);
-    put_words(archive, sfg->tables);
-    PUT(archive, sfg->order, sfg->delay, sfg->length, sfg->loads, sfg->stores, sfg->branches,
-        sfg->profiled, sfg->counter_count);
-    for (size_t i = 0; i < sfg->counter_count; i++) {
-        put_text(archive, sfg->counter[i].name);
-        PUT(archive, sfg->counter[i].value);
+    codec_words(c, &sfg->command, 1);
+    codec_words(c, &sfg->tables, ' ');
+    codec_require(c, sfg->command.count > 0 && sfg->tables.count > 0);
+    FIELD(sfg->order, 0, SFG_ORDER_MAX);
+    FIELD(sfg->delay, 0, DELAY_MAX);
+    FIELD(sfg->length, 0, COUNT_MAX);
+    FIELD(sfg->loads, 0, sfg->length);
+    FIELD(sfg->stores, 0, sfg->length - sfg->loads);
+    FIELD(sfg->branches, 0, sfg->length - sfg->loads - sfg->stores);
+    FIELD(sfg->profiled, 0, sfg->length);
+    size_t counters = codec_number(c, sfg->counter_count, 0, COUNTERS_MAX);
+    FOR_ELEMENTS (counter, sfg->counter, sfg->counter_count, counters) {
+        codec_string(c, &counter->name, 1, UINT8_MAX);
+        FIELD(counter->value, 0, COUNT_MAX);
     }
-    PUT(archive, sfg->facts->count);
-    for (size_t i = 0; i < sfg->facts->count; i++) {
-        const struct statistic *fact = &sfg->facts->entry[i];
-        put_text(archive, fact->name);
-        put_text(archive, fact->description);
-        PUT(archive, fact->format, (uint64_t)fact->constant);
+    stats_exchange_constants(c, sfg->facts);
+}
+
+static void graph_exchange(const struct codec *c, struct sfg *sfg)
+{
+    BELOW(sfg->site_count, 1 << SITE_BITS);
+    size_t insns = codec_below(c, sfg->insn_count, 1 << EDGE_BITS);
+    codec_require(c, sfg->site_count <= insns);
+    FOR_ELEMENTS (each, sfg->insn, sfg->insn_count, insns) {
+        UINT32(each->insn.word);
+        if (c->reading)
+            each->insn = insn_decode(each->insn.word);
+        FIELD(each->site, 0, sfg->site_count);
+        codec_require(c, (each->site != 0) == accesses_memory(&each->insn));
     }
-}
-
-static void put_graph(struct archive *archive, const struct sfg *sfg)
-{
-    PUT(archive, sfg->site_count, sfg->insn_count);
-    for (size_t i = 0; i < sfg->insn_count; i++)
-        PUT(archive, sfg->insn[i].insn.word, sfg->insn[i].site);
-    PUT(archive, sfg->edge_count, sfg->node_count);
-    for (size_t i = 0; i < sfg->edge_count; i++) {
-        const struct sfg_edge *edge = &sfg->edge[i];
-        PUT(archive, edge->from, edge->to, edge->first_insn, edge->length);
-    }
-    PUT(archive, sfg->variant_count);
-    for (size_t i = 0; i < sfg->variant_count; i++) {
-        const struct sfg_variant *v = &sfg->variant[i];
-        PUT(archive, v->edge, v->count, v->outcome, v->miss_recency, v->event_count);
-        for (size_t e = v->first_event; e < v->first_event + v->event_count; e++)
-            PUT(archive, sfg->event[e].position, sfg->event[e].bits);
-    }
-    PUT(archive, sfg->link_count);
-    for (size_t i = 0; i < sfg->link_count; i++)
-        PUT(archive, sfg->link[i].key - (i ? sfg->link[i - 1].key : 0), sfg->link[i].count);
-}
-
-struct archive *sfg_create_file(const char *path)
-{
-    return archive_create(path, &FORMAT);
-}
-
-void sfg_write(const struct sfg *sfg, struct archive *archive)
-{
-    put_run(archive, sfg);
-    put_graph(archive, sfg);
-    archive_finish(archive, 0);
-}
-
-static void require(const struct archive *archive, bool condition)
-{
-    if (!condition)
-        archive_damaged(archive);
-}
-
-static uint64_t get_between(struct archive *archive, uint64_t least, uint64_t most)
-{
-    uint64_t number = archive_get(archive);
-    require(archive, least <= number && number <= most);
-    return number;
-}
-
-static uint64_t get_below(struct archive *archive, uint64_t limit)
-{
-    require(archive, limit > 0);
-    return get_between(archive, 0, limit - 1);
-}
-
-/* Texts reach messages and reports, where they must not pass for other lines. So all characters are
- * `least` or above, and only a command may have any that it likes. */
-static char *get_text(struct archive *archive, unsigned char least)
-{
-    size_t length = get_between(archive, 0, TEXT_MAX);
-    char *text = xcalloc(length + 1, 1);
-    archive_read(archive, text, length);
-    for (size_t i = 0; i < length; i++)
-        require(archive, (unsigned char)text[i] >= least);
-    return text;
-}
-
-static void get_words(struct archive *archive, struct words *words, size_t most,
-                      unsigned char least)
-{
-    for (size_t left = get_between(archive, 1, most); left > 0; left--)
-        words_add(words, get_text(archive, least));
-}
-
-static void get_fact(struct archive *archive, struct stats *facts)
-{
-    char *name = get_text(archive, '!'), *description = get_text(archive, ' ');
-    enum stat_format format = (enum stat_format)get_between(archive, 0, FORMAT_KILOBYTES);
-    uint64_t value = get_between(archive, 0, COUNT_MAX);
-    require(archive, sfg_is_fact(name) && !stats_find(facts, name));
-    stats_constant(facts, name, description, format, (double)value);
-    free(name);
-    free(description);
-}
-
-static void get_run(struct archive *archive, struct sfg *sfg)
-{
-    get_words(archive, &sfg->command, WORDS_MAX, 1);
-    get_words(archive, &sfg->tables, SETTINGS_MAX, ' ');
-    sfg->order = (unsigned)get_between(archive, 0, SFG_ORDER_MAX);
-    sfg->delay = (uint32_t)get_between(archive, 0, DELAY_MAX);
-    sfg->length = get_between(archive, 0, COUNT_MAX);
-    sfg->loads = get_between(archive, 0, sfg->length);
-    sfg->stores = get_between(archive, 0, sfg->length - sfg->loads);
-    sfg->branches = get_between(archive, 0, sfg->length - sfg->loads - sfg->stores);
-    sfg->profiled = get_between(archive, 0, sfg->length);
-    for (size_t left = get_between(archive, 0, COUNTERS_MAX); left > 0; left--) {
-        struct sfg_counter *counter = APPEND(sfg->counter, sfg->counter_count);
-        counter->name = get_text(archive, 1);
-        counter->value = get_between(archive, 0, COUNT_MAX);
-    }
-    for (size_t left = get_between(archive, 0, FACTS_MAX); left > 0; left--)
-        get_fact(archive, sfg->facts);
-}
-
-/* Arrays grow as their elements arrive, so a false count cannot claim much memory. */
-static void get_code(struct archive *archive, struct sfg *sfg)
-{
-    sfg->site_count = get_below(archive, 1 << SITE_BITS);
-    for (size_t left = get_below(archive, 1 << EDGE_BITS); left > 0; left--) {
-        struct insn insn = insn_decode((uint32_t)get_between(archive, 0, UINT32_MAX));
-        uint32_t site = (uint32_t)get_between(archive, 0, sfg->site_count);
-        require(archive, (site != 0) == accesses_memory(&insn));
-        *APPEND(sfg->insn, sfg->insn_count) = (struct sfg_insn){insn, site};
-    }
-    require(archive, sfg->site_count <= sfg->insn_count);
-}
-
-static void get_edges(struct archive *archive, struct sfg *sfg)
-{
-    size_t left = get_below(archive, 1 << EDGE_BITS);
-    sfg->node_count = get_between(archive, 0, 2 * left);
-    for (; left > 0; left--) {
-        struct sfg_edge *edge = APPEND(sfg->edge, sfg->edge_count);
-        edge->from = (uint32_t)get_below(archive, sfg->node_count);
-        edge->to = (uint32_t)get_below(archive, sfg->node_count);
-        edge->first_insn = (uint32_t)get_below(archive, sfg->insn_count);
-        edge->length = (uint32_t)get_between(
-            archive, 1, min_u64(BLOCK_MAX, sfg->insn_count - edge->first_insn));
+    size_t edges = codec_below(c, sfg->edge_count, 1 << EDGE_BITS);
+    FIELD(sfg->node_count, 0, 2 * edges);
+    FOR_ELEMENTS (edge, sfg->edge, sfg->edge_count, edges) {
+        BELOW(edge->from, sfg->node_count);
+        BELOW(edge->to, sfg->node_count);
+        BELOW(edge->first_insn, insns);
+        FIELD(edge->length, 1, min_u64(BLOCK_MAX, insns - edge->first_insn));
     }
 }
 
-static void get_event(struct archive *archive, struct sfg *sfg, const struct sfg_edge *edge)
+static void events_exchange(const struct codec *c, struct sfg *sfg, struct sfg_variant *v)
 {
-    struct sfg_event *event = APPEND(sfg->event, sfg->event_count);
-    event->position = (uint8_t)get_below(archive, edge->length);
-    event->bits = (uint8_t)get_between(archive, 1, UINT8_MAX);
-    require(archive,
-            event->bits & EVENT_FETCH || sfg->insn[edge->first_insn + event->position].site);
-    require(archive, event->bits & EVENT_MISS || !(event->bits & EVENT_LEVEL));
-}
-
-static void get_variants(struct archive *archive, struct sfg *sfg)
-{
-    uint64_t room = COUNT_MAX;
-    for (size_t left = get_between(archive, sfg->length > 0, 1 << EDGE_BITS); left > 0; left--) {
-        struct sfg_variant *v = APPEND(sfg->variant, sfg->variant_count);
-        v->edge = (uint32_t)get_below(archive, sfg->edge_count);
-        const struct sfg_edge *edge = &sfg->edge[v->edge];
-        v->count = get_between(archive, 1, room);
-        room -= v->count;
-        v->outcome = (uint8_t)get_below(archive, OUTCOME_KINDS);
-        uint8_t flags = sfg->insn[edge->first_insn + edge->length - 1].insn.flags;
-        require(archive, flags & INSN_CONTROL || v->outcome == 0);
-        v->miss_recency = (uint8_t)get_below(archive, MISS_RECENCY_CLASSES);
-        v->event_count = (uint16_t)get_between(archive, 0, 2 * (uint64_t)edge->length);
-        require(archive, sfg->event_count >> EVENT_COUNT_BITS == 0);
+    const struct sfg_edge *edge = &sfg->edge[v->edge];
+    FIELD(v->event_count, 0, 2 * edge->length);
+    codec_require(c, sfg->event_count >> EVENT_COUNT_BITS == 0);
+    if (c->reading)
         v->first_event = (uint32_t)sfg->event_count;
-        for (unsigned i = 0; i < v->event_count; i++)
-            get_event(archive, sfg, edge);
+    for (size_t i = v->first_event; i < v->first_event + v->event_count; i++) {
+        struct sfg_event *event =
+            c->reading ? APPEND(sfg->event, sfg->event_count) : &sfg->event[i];
+        BELOW(event->position, edge->length);
+        FIELD(event->bits, 1, UINT8_MAX);
+        codec_require(c, event->bits & EVENT_FETCH ||
+                             sfg->insn[edge->first_insn + event->position].site);
+        codec_require(c, event->bits & EVENT_MISS || !(event->bits & EVENT_LEVEL));
+    }
+}
+
+static void variants_exchange(const struct codec *c, struct sfg *sfg)
+{
+    uint64_t total = 0;
+    size_t variants = codec_number(c, sfg->variant_count, sfg->length > 0, 1 << EDGE_BITS);
+    FOR_ELEMENTS (v, sfg->variant, sfg->variant_count, variants) {
+        BELOW(v->edge, sfg->edge_count);
+        total += FIELD(v->count, 1, COUNT_MAX);
+        BELOW(v->outcome, OUTCOME_KINDS);
+        BELOW(v->miss_recency, MISS_RECENCY_CLASSES);
+        const struct sfg_edge *edge = &sfg->edge[v->edge];
+        uint8_t flags = sfg->insn[edge->first_insn + edge->length - 1].insn.flags;
+        codec_require(c, total <= COUNT_MAX && (flags & INSN_CONTROL || v->outcome == 0));
+        events_exchange(c, sfg, v);
     }
 }
 
@@ -232,34 +98,48 @@ static bool link_is_sound(const struct sfg *sfg, const struct sfg_link *link)
            (kind < LINK_OPERANDS ? value < SFG_HORIZON : value >> AGE_BITS <= sfg->site_count);
 }
 
-static void get_links(struct archive *archive, struct sfg *sfg)
+static void links_exchange(const struct codec *c, struct sfg *sfg)
 {
     struct sfg_link last = {0};
-    uint64_t room = COUNT_MAX;
-    for (size_t left = get_between(archive, 0, LINKS_MAX); left > 0; left--) {
-        struct sfg_link link = {
-            .key = last.key + get_between(archive, sfg->link_count > 0, UINT64_MAX - last.key)};
-        if (slot_of_link(&link) != slot_of_link(&last))
-            room = COUNT_MAX;
-        link.count = get_between(archive, 1, room);
-        room -= link.count;
-        require(archive, link_is_sound(sfg, &link));
-        *APPEND(sfg->link, sfg->link_count) = last = link;
+    uint64_t in_slot = 0;
+    size_t links = codec_number(c, sfg->link_count, 0, LINKS_MAX);
+    FOR_ELEMENTS (link, sfg->link, sfg->link_count, links) {
+        link->key = last.key + codec_number(c, link->key - last.key, 0, UINT64_MAX - last.key);
+        FIELD(link->count, 1, COUNT_MAX);
+        in_slot = link->count + (slot_of_link(link) == slot_of_link(&last) ? in_slot : 0);
+        codec_require(c, (link_index == 0 || link->key > last.key) && in_slot <= COUNT_MAX &&
+                             link_is_sound(sfg, link));
+        last = *link;
     }
+}
+
+static void sfg_exchange(const struct codec *c, struct sfg *sfg)
+{
+    run_exchange(c, sfg);
+    graph_exchange(c, sfg);
+    variants_exchange(c, sfg);
+    links_exchange(c, sfg);
+}
+
+struct archive *sfg_create_file(const char *path)
+{
+    return archive_create(path, &FORMAT);
+}
+
+void sfg_write(struct sfg *sfg, struct archive *archive)
+{
+    sfg_exchange(&(struct codec){.archive = archive}, sfg);
+    archive_finish(archive, 0);
 }
 
 struct sfg *sfg_read(const char *path)
 {
-    struct archive *archive = archive_open(path, &FORMAT);
+    struct codec codec = {.archive = archive_open(path, &FORMAT), .reading = true};
     struct sfg *sfg = xcalloc(1, sizeof *sfg);
     sfg->facts = stats_create();
-    get_run(archive, sfg);
-    get_code(archive, sfg);
-    get_edges(archive, sfg);
-    get_variants(archive, sfg);
-    get_links(archive, sfg);
+    sfg_exchange(&codec, sfg);
     char more;
-    require(archive, archive_read_some(archive, &more, 1) == 0);
-    archive_close(archive);
+    codec_require(&codec, archive_read_some(codec.archive, &more, 1) == 0);
+    archive_close(codec.archive);
     return sfg;
 }

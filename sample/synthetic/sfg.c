@@ -121,15 +121,11 @@ char *const *sfg_command(const struct sfg *sfg)
     return sfg->command.word;
 }
 
-bool sfg_is_fact(const char *name)
-{
-    return starts_with(name, "ld_") || starts_with(name, "mem.");
-}
-
 void sfg_keep_facts(struct sfg *sfg, const struct stats *stats)
 {
     for (const struct statistic *fact = stats->entry; fact < stats->entry + stats->count; fact++)
-        if (fact->kind == STAT_CONSTANT && sfg_is_fact(fact->name))
+        if (fact->kind == STAT_CONSTANT &&
+            (starts_with(fact->name, "ld_") || starts_with(fact->name, "mem.")))
             stats_constant(sfg->facts, fact->name, fact->description, fact->format, fact->constant);
 }
 

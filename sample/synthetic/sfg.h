@@ -120,7 +120,6 @@ struct sfg {
 struct sfg *sfg_create(const struct options *design, char *const *command);
 /* Keeps those of the statistics that describe the process. */
 void sfg_keep_facts(struct sfg *sfg, const struct stats *stats);
-bool sfg_is_fact(const char *name);
 
 /* The counters of a machine's caches and predictor, under names that do not depend on the rest of
  * the machine. */

@@ -139,7 +139,7 @@ void statistical_estimate(struct sampler *sampler, const struct sfg *sfg)
     synthetic_destroy(trace);
 }
 
-void statistical_save(const struct sfg *sfg, struct archive *file, const struct sim *sim)
+void statistical_save(struct sfg *sfg, struct archive *file, const struct sim *sim)
 {
     if (file && sim_interrupted(sim)) {
         archive_close(file);

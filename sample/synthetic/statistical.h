@@ -27,9 +27,9 @@ uint64_t sfg_length(const struct sfg *sfg);
 
 /* Open the file before the program runs; writing closes it. */
 struct archive *sfg_create_file(const char *path);
-void sfg_write(const struct sfg *sfg, struct archive *archive);
+void sfg_write(struct sfg *sfg, struct archive *archive);
 /* Writes it if there is a file, unless the run was interrupted. */
-void statistical_save(const struct sfg *sfg, struct archive *file, const struct sim *sim);
+void statistical_save(struct sfg *sfg, struct archive *file, const struct sim *sim);
 /* Any fault in the file is fatal. */
 struct sfg *sfg_read(const char *path);
 /* Fatal unless the design has the profile's caches, TLBs and predictor. */

@@ -1,6 +1,5 @@
 #include "study/livepoints/library.h"
 
-#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -9,9 +8,7 @@
 
 enum {
     DIRECTORY_BYTES_MAX = 1 << 28,
-    CONSTANTS_MAX = 64,
     REGION_ROWS_MAX = 1 << 16,
-    LOCATION_NAMES = 3,
 };
 
 static const uint64_t LENGTH_MAX = UINT64_C(1) << 62;
@@ -23,6 +20,76 @@ static struct point_library *allocate(const char *path, struct archive *archive)
     *library =
         (struct point_library){.path = path, .archive = archive, .constants = stats_create()};
     return library;
+}
+
+/* The directory */
+
+static void regions_exchange(const struct codec *c, struct point_library *library)
+{
+    uint64_t start = 0, rows = codec_number(c, library->region_count, 0, REGION_ROWS_MAX);
+    FOR_ELEMENTS (row, library->region, library->region_count, rows) {
+        FIELD(row->first, 0, LENGTH_MAX);
+        row->last = row->first + codec_below(c, row->last - row->first, LENGTH_MAX);
+        codec_require(c, FIELD(row->end.position, 0, library->length) > start);
+        start = row->end.instructions = row->end.position;
+    }
+}
+
+/* A name is stored only where it differs from the one before. It keeps its final zero, so that a
+ * reader can use it where it lies. */
+static void name_exchange(const struct codec *c, const char **name, const char *before)
+{
+    if (!codec_number(c, *name != before, false, true)) {
+        *name = before;
+    } else if (c->out) {
+        put_bytes(c->out, *name, *name ? strlen(*name) + 1 : 0);
+    } else {
+        struct cursor text = get_bytes(c->in);
+        *name = text.at < text.end && text.end[-1] == 0 ? (const char *)text.at : NULL;
+    }
+}
+
+static void source_map_exchange(const struct codec *c, struct source_map *map)
+{
+    struct source_range last = {0};
+    FOR_EACH_ELEMENT (range, map->range, map->count) {
+        uint64_t distance = codec_number(c, range->start - last.start, 0, UINT64_MAX);
+        range->start = last.start + distance;
+        STEP(range->location.address, last.location.address + distance);
+        range->location.line = (int)codec_number(c, (unsigned)range->location.line, 0, UINT32_MAX);
+        name_exchange(c, &range->location.symbol, last.location.symbol);
+        name_exchange(c, &range->location.object, last.location.object);
+        name_exchange(c, &range->location.file, last.location.file);
+        last = *range;
+    }
+}
+
+static void directory_exchange(const struct codec *c, struct point_library *library,
+                               uint32_t version)
+{
+    codec_words(c, &library->argv, 1);
+    stats_exchange_constants(c, library->constants);
+    FIELD(library->length, 0, LENGTH_MAX);
+    FLAG(library->exact);
+    hierarchy_shape_exchange(c, &library->shape);
+    FIELD(library->strata, 1, STRATA_MAX);
+    size_t count = codec_number(c, library->count, 1, library->exact ? 1 : POINTS_MAX);
+    codec_require(c, library->argv.count > 0 && count % library->strata == 0);
+    FOR_ELEMENTS (entry, library->entry, library->count, count) {
+        WORD(entry->offset);
+        FIELD(entry->packed_size, 0, 2 * POINT_BYTES_MAX);
+        FIELD(entry->plain_size, 0, POINT_BYTES_MAX);
+        if (version > 1)
+            FIELD(entry->drawn, 0, WINDOW_MAX);
+    }
+    if (version == 1)
+        return;
+    codec_words(c, &library->settings, 1);
+    codec_require(c, library->settings.count % 2 == 0);
+    WORD(library->program_hash);
+    WORD(library->run_hash);
+    regions_exchange(c, library);
+    source_map_exchange(c, &library->source_map);
 }
 
 /* Writing */
@@ -47,70 +114,9 @@ struct directory_entry library_store(struct point_library *library, const struct
     return (struct directory_entry){offset, (uint32_t)packed->size, (uint32_t)plain_size, 0};
 }
 
-static void put_words(struct bytes *bytes, const struct words *words)
-{
-    put_number(bytes, words->count);
-    for (size_t i = 0; i < words->count; i++)
-        put_text(bytes, words->word[i]);
-}
-
-/* A name is stored only where it differs from that of the range before, with its final zero. */
-static void put_source_map(struct bytes *bytes, const struct source_map *map)
-{
-    struct source_range last = {0};
-    put_number(bytes, map->count);
-    for (size_t i = 0; i < map->count; last = map->range[i++]) {
-        const struct source_location *own = &map->range[i].location, *before = &last.location;
-        const char *name[] = {own->symbol, own->object, own->file};
-        const char *earlier[] = {before->symbol, before->object, before->file};
-        put_number(bytes, map->range[i].start - last.start);
-        put_step(bytes, before->address + (map->range[i].start - last.start), own->address);
-        put_number(bytes, (unsigned)own->line);
-        for (size_t n = 0; n < LOCATION_NAMES; n++) {
-            put_number(bytes, name[n] != earlier[n]);
-            if (name[n] != earlier[n])
-                put_bytes(bytes, name[n], name[n] ? strlen(name[n]) + 1 : 0);
-        }
-    }
-}
-
-static void put_directory(struct bytes *bytes, const struct point_library *library)
-{
-    put_words(bytes, &library->argv);
-    put_number(bytes, library->constants->count);
-    for (size_t i = 0; i < library->constants->count; i++) {
-        const struct statistic *statistic = &library->constants->entry[i];
-        put_text(bytes, statistic->name);
-        put_text(bytes, statistic->description);
-        put_number(bytes, statistic->format);
-        put_number(bytes, (uint64_t)statistic->constant);
-    }
-    put_number(bytes, library->length);
-    put_number(bytes, library->exact);
-    put_hierarchy_shape(bytes, &library->shape);
-    put_number(bytes, library->strata);
-    put_number(bytes, library->count);
-    for (size_t i = 0; i < library->count; i++) {
-        put_number(bytes, library->entry[i].offset);
-        put_number(bytes, library->entry[i].packed_size);
-        put_number(bytes, library->entry[i].plain_size);
-        put_number(bytes, library->entry[i].drawn);
-    }
-    put_words(bytes, &library->settings);
-    put_number(bytes, library->program_hash);
-    put_number(bytes, library->run_hash);
-    put_number(bytes, library->region_count);
-    for (size_t i = 0; i < library->region_count; i++) {
-        put_number(bytes, library->region[i].first);
-        put_number(bytes, library->region[i].last - library->region[i].first);
-        put_number(bytes, library->region[i].end.position);
-    }
-    put_source_map(bytes, &library->source_map);
-}
-
 void library_finish(struct point_library *library)
 {
-    put_directory(&library->directory, library);
+    directory_exchange(&(struct codec){.out = &library->directory}, library, FORMAT.version);
     uint64_t offset = archive_offset(library->archive);
     archive_put(library->archive, library->directory.size);
     archive_write(library->archive, library->directory.data, library->directory.size);
@@ -119,99 +125,6 @@ void library_finish(struct point_library *library)
 }
 
 /* Reading */
-
-static struct words get_words(struct cursor *cursor)
-{
-    struct words words = {0};
-    for (size_t left = get_count(cursor); left > 0; left--)
-        words_add(&words, get_text(cursor));
-    return words;
-}
-
-static bool is_printable(const char *text, char least)
-{
-    while (*text >= least && *text <= '~')
-        text++;
-    return *text == '\0';
-}
-
-/* These become lines of the report, so they must not pass for others. */
-static void get_constant(struct cursor *cursor, struct stats *constants)
-{
-    char *name = get_text(cursor), *description = get_text(cursor);
-    enum stat_format format = (enum stat_format)get_at_most(cursor, FORMAT_KILOBYTES);
-    uint64_t value = get_at_most(cursor, LENGTH_MAX);
-    bool of_process =
-        starts_with(name, "ld_") || starts_with(name, "mem.") || starts_with(name, "roi.");
-    if (of_process && is_printable(name, '!') && is_printable(description, ' ') &&
-        !stats_find(constants, name))
-        stats_constant(constants, name, description, format, (double)value);
-    else
-        cursor_fail(cursor);
-    free(name);
-    free(description);
-}
-
-static void get_regions(struct cursor *cursor, struct point_library *library)
-{
-    for (uint64_t left = get_at_most(cursor, REGION_ROWS_MAX), start = 0; left > 0; left--) {
-        struct roi_row *row = APPEND(library->region, library->region_count);
-        row->first = get_at_most(cursor, LENGTH_MAX);
-        row->last = row->first + get_at_most(cursor, LENGTH_MAX - 1);
-        row->end.position = row->end.instructions = get_at_most(cursor, library->length);
-        if (row->end.position <= start)
-            cursor_fail(cursor);
-        start = row->end.position;
-    }
-}
-
-static void get_source_map(struct cursor *cursor, struct source_map *map)
-{
-    struct source_range range = {0};
-    const char **name[] = {&range.location.symbol, &range.location.object, &range.location.file};
-    for (size_t left = get_count(cursor); left > 0 && !cursor->failed; left--) {
-        uint64_t distance = get_number(cursor);
-        range.start += distance;
-        range.location.address = get_step(cursor, range.location.address + distance);
-        range.location.line = (int)get_at_most(cursor, UINT_MAX);
-        for (size_t n = 0; n < LOCATION_NAMES; n++) {
-            if (!get_at_most(cursor, 1))
-                continue;
-            struct cursor text = get_bytes(cursor);
-            *name[n] = text.at < text.end && text.end[-1] == 0 ? (const char *)text.at : NULL;
-        }
-        *APPEND(map->range, map->count) = range;
-    }
-}
-
-static bool get_directory(struct cursor cursor, struct point_library *library, uint32_t version)
-{
-    library->argv = get_words(&cursor);
-    for (size_t left = get_at_most(&cursor, CONSTANTS_MAX); left > 0; left--)
-        get_constant(&cursor, library->constants);
-    library->length = get_at_most(&cursor, LENGTH_MAX);
-    library->exact = get_at_most(&cursor, 1);
-    library->shape = get_hierarchy_shape(&cursor);
-    library->strata = get_at_most(&cursor, STRATA_MAX);
-    library->count = get_at_most(&cursor, POINTS_MAX);
-    library->entry = xcalloc(library->count + 1, sizeof *library->entry);
-    for (size_t i = 0; i < library->count; i++) {
-        library->entry[i].offset = get_number(&cursor);
-        library->entry[i].packed_size = (uint32_t)get_at_most(&cursor, 2 * POINT_BYTES_MAX);
-        library->entry[i].plain_size = (uint32_t)get_at_most(&cursor, POINT_BYTES_MAX);
-        library->entry[i].drawn = version > 1 ? (uint32_t)get_at_most(&cursor, WINDOW_MAX) : 0;
-    }
-    if (version > 1) {
-        library->settings = get_words(&cursor);
-        library->program_hash = get_number(&cursor);
-        library->run_hash = get_number(&cursor);
-        get_regions(&cursor, library);
-        get_source_map(&cursor, &library->source_map);
-    }
-    return !cursor.failed && cursor.at == cursor.end && library->argv.count > 0 &&
-           library->strata > 0 && library->count > 0 && library->count % library->strata == 0 &&
-           (!library->exact || library->count == 1) && library->settings.count % 2 == 0;
-}
 
 struct point_library *library_open(const char *path)
 {
@@ -222,7 +135,10 @@ struct point_library *library_open(const char *path)
     if (size > DIRECTORY_BYTES_MAX)
         archive_damaged(archive);
     archive_read(archive, bytes_extend(&library->directory, size), size);
-    if (!get_directory(cursor_over(&library->directory), library, archive_version(archive)))
+    struct cursor cursor = cursor_over(&library->directory);
+    directory_exchange(&(struct codec){.in = &cursor, .reading = true}, library,
+                       archive_version(archive));
+    if (cursor.failed || cursor_left(&cursor) > 0)
         archive_damaged(archive);
     return library;
 }

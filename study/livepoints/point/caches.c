@@ -70,34 +70,19 @@ uint64_t hierarchy_shape_lines(const struct hierarchy_shape *shape)
     return lines;
 }
 
-void put_hierarchy_shape(struct bytes *bytes, const struct hierarchy_shape *shape)
+void hierarchy_shape_exchange(const struct codec *c, struct hierarchy_shape *shape)
 {
-    put_number(bytes, shape->flushes);
-    put_number(bytes, shape->count);
-    for (const struct cache_shape *c = shape->cache; c < shape->cache + shape->count; c++) {
-        const uint32_t field[] = {c->fetch_level, c->data_level, c->is_tlb, c->write_through,
-                                  c->sets,        c->block,      c->ways};
-        for (size_t i = 0; i < COUNT_OF(field); i++)
-            put_number(bytes, field[i]);
+    FLAG(shape->flushes);
+    FIELD(shape->count, 0, HIERARCHY_CACHES_MAX);
+    for (struct cache_shape *cache = shape->cache; cache < shape->cache + shape->count; cache++) {
+        FIELD(cache->fetch_level, 0, HIERARCHY_CACHES_MAX);
+        FIELD(cache->data_level, 0, HIERARCHY_CACHES_MAX);
+        FLAG(cache->is_tlb);
+        FLAG(cache->write_through);
+        FIELD(cache->sets, 1, POINT_LINES_MAX);
+        codec_require(c, is_power_of_two(UINT32(cache->block)));
+        FIELD(cache->ways, 1, POINT_LINES_MAX);
     }
-}
-
-struct hierarchy_shape get_hierarchy_shape(struct cursor *cursor)
-{
-    struct hierarchy_shape shape = {.flushes = get_at_most(cursor, 1)};
-    shape.count = get_at_most(cursor, HIERARCHY_CACHES_MAX);
-    for (struct cache_shape *c = shape.cache; c < shape.cache + shape.count; c++) {
-        c->fetch_level = (uint32_t)get_at_most(cursor, HIERARCHY_CACHES_MAX);
-        c->data_level = (uint32_t)get_at_most(cursor, HIERARCHY_CACHES_MAX);
-        c->is_tlb = get_at_most(cursor, 1);
-        c->write_through = get_at_most(cursor, 1);
-        c->sets = (uint32_t)get_at_most(cursor, POINT_LINES_MAX);
-        c->block = (uint32_t)get_at_most(cursor, UINT32_MAX);
-        c->ways = (uint32_t)get_at_most(cursor, POINT_LINES_MAX);
-        if (c->sets == 0 || c->ways == 0 || !is_power_of_two(c->block))
-            cursor_fail(cursor);
-    }
-    return shape;
 }
 
 static size_t find_counterpart(const struct hierarchy_shape *recorded,

@@ -12,7 +12,7 @@
 #define STUDY_LIVEPOINTS_POINT_CACHES_H
 
 #include "mem/hierarchy.h"
-#include "util/bytes.h"
+#include "util/formats/codec.h"
 #include "util/hashmap.h"
 
 enum {
@@ -54,8 +54,7 @@ void epochs_follow(struct epochs *epochs, const struct hierarchy *hierarchy);
 /* Fatal if no library could describe these caches. */
 struct hierarchy_shape hierarchy_shape_of(const struct hierarchy *hierarchy);
 uint64_t hierarchy_shape_lines(const struct hierarchy_shape *shape);
-void put_hierarchy_shape(struct bytes *bytes, const struct hierarchy_shape *shape);
-struct hierarchy_shape get_hierarchy_shape(struct cursor *cursor);
+void hierarchy_shape_exchange(const struct codec *c, struct hierarchy_shape *shape);
 
 /* Which recorded cache each of a machine's comes from. */
 struct cache_origins {

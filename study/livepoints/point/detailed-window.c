@@ -29,81 +29,38 @@ void window_free(struct detailed_window *w)
 }
 
 /* Registers are stored as their difference from an earlier state, which is mostly zero. */
-static void put_hart(struct bytes *bytes, const struct hart *hart, const struct hart *earlier)
+static void hart_exchange(const struct codec *c, struct hart *hart, const struct hart *earlier)
 {
     for (unsigned reg = REG_RA; reg < REG_SINK; reg++)
-        put_step(bytes, earlier->reg[reg], hart->reg[reg]);
-    put_step(bytes, earlier->pc, hart->pc);
-    put_step(bytes, earlier->reservation, hart->reservation);
-    put_number(bytes, hart->fflags);
-    put_number(bytes, hart->frm);
+        STEP(hart->reg[reg], earlier->reg[reg]);
+    STEP(hart->pc, earlier->pc);
+    STEP(hart->reservation, earlier->reservation);
+    FIELD(hart->fflags, 0, FFLAGS_MAX);
+    FIELD(hart->frm, 0, FRM_MAX);
 }
 
-static struct hart get_hart(struct cursor *cursor, const struct hart *earlier)
+void window_exchange(const struct codec *c, struct detailed_window *w)
 {
-    struct hart hart = {0};
-    for (unsigned reg = REG_RA; reg < REG_SINK; reg++)
-        hart.reg[reg] = get_step(cursor, earlier->reg[reg]);
-    hart.pc = get_step(cursor, earlier->pc);
-    hart.reservation = get_step(cursor, earlier->reservation);
-    hart.fflags = (uint32_t)get_at_most(cursor, FFLAGS_MAX);
-    hart.frm = (uint32_t)get_at_most(cursor, FRM_MAX);
-    return hart;
-}
-
-void put_window(struct bytes *bytes, const struct detailed_window *w)
-{
-    put_number(bytes, w->length);
-    put_fixed(bytes, w->fingerprint, sizeof w->fingerprint);
-    put_hart(bytes, &w->hart, &(struct hart){0});
-    put_number(bytes, w->range_count);
-    for (size_t i = 0; i < w->range_count; i++) {
-        put_number(bytes, w->range[i].start);
-        put_step(bytes, w->range[i].start, w->range[i].end);
-        put_number(bytes, w->range[i].permissions);
+    FIELD(w->length, 0, WINDOW_MAX);
+    codec_bytes(c, &w->fingerprint, sizeof w->fingerprint);
+    hart_exchange(c, &w->hart, &(struct hart){0});
+    FIELD(w->range_count, 0, RANGES_MAX);
+    for (struct mapped_range *range = w->range; range < w->range + w->range_count; range++) {
+        WORD(range->start);
+        range->end = min_u64(codec_step(c, range->end, range->start), MEMORY_SIZE);
+        FIELD(range->permissions, 0, PERMISSIONS_MAX);
     }
-    put_number(bytes, w->event_count);
-    for (size_t i = 0; i < w->event_count; i++) {
-        put_number(bytes, w->event[i].step);
-        put_number(bytes, w->event[i].redirect);
-        put_number(bytes, w->event[i].generation);
-        put_hart(bytes, &w->event[i].hart, i ? &w->event[i - 1].hart : &w->hart);
+    FOR_EACH_ELEMENT (event, w->event, w->event_count) {
+        WORD(event->step);
+        FIELD(event->redirect, 0, REDIRECT_INSTEAD);
+        FIELD(event->generation, 0, GENERATION_MAX);
+        hart_exchange(c, &event->hart, event_index ? &event[-1].hart : &w->hart);
     }
-    put_number(bytes, w->change_count);
-    for (size_t i = 0; i < w->change_count; i++) {
-        put_number(bytes, w->change[i].step);
-        put_number(bytes, w->change[i].word);
-        put_fixed(bytes, w->change[i].value, WORD_BYTES);
+    FOR_EACH_ELEMENT (change, w->change, w->change_count) {
+        WORD(change->step);
+        WORD(change->word);
+        codec_bytes(c, &change->value, WORD_BYTES);
     }
-    put_hashmap(bytes, &w->memory, WORD_BYTES);
-}
-
-void get_window(struct cursor *cursor, struct detailed_window *w)
-{
-    window_clear(w);
-    w->length = get_at_most(cursor, WINDOW_MAX);
-    w->fingerprint = get_fixed(cursor, sizeof w->fingerprint);
-    w->hart = get_hart(cursor, &(struct hart){0});
-    w->range_count = get_at_most(cursor, RANGES_MAX);
-    for (size_t i = 0; i < w->range_count; i++) {
-        w->range[i].start = get_number(cursor);
-        w->range[i].end = min_u64(get_step(cursor, w->range[i].start), MEMORY_SIZE);
-        w->range[i].permissions = (uint8_t)get_at_most(cursor, PERMISSIONS_MAX);
-    }
-    for (size_t i = 0, count = get_count(cursor); i < count && !cursor->failed; i++) {
-        struct kernel_event *event = APPEND(w->event, w->event_count);
-        event->step = get_number(cursor);
-        event->redirect = (enum redirect)get_at_most(cursor, REDIRECT_INSTEAD);
-        event->generation = (uint32_t)get_at_most(cursor, GENERATION_MAX);
-        event->hart = get_hart(cursor, i ? &w->event[i - 1].hart : &w->hart);
-    }
-    for (size_t left = get_count(cursor); left > 0 && !cursor->failed; left--) {
-        struct memory_change *change = APPEND(w->change, w->change_count);
-        change->step = get_number(cursor);
-        change->word = get_number(cursor);
-        change->value = get_fixed(cursor, WORD_BYTES);
-    }
-    get_hashmap(cursor, &w->memory, WORD_BYTES);
 }
 
 unsigned window_permissions(const struct detailed_window *w, addr_t address)

@@ -4,8 +4,7 @@
 #define STUDY_LIVEPOINTS_POINT_DETAILED_WINDOW_H
 
 #include "core/source.h"
-#include "util/bytes.h"
-#include "util/hashmap.h"
+#include "util/formats/codec.h"
 
 enum {
     WORD_BYTES = 8,
@@ -49,8 +48,8 @@ struct detailed_window {
 
 void window_clear(struct detailed_window *window);
 void window_free(struct detailed_window *window);
-void put_window(struct bytes *bytes, const struct detailed_window *window);
-void get_window(struct cursor *cursor, struct detailed_window *window);
+/* All but its memory. Clear it before reading. */
+void window_exchange(const struct codec *c, struct detailed_window *window);
 
 /* What the guest may do at an address; nothing, if the window does not know of it. */
 unsigned window_permissions(const struct detailed_window *window, addr_t address);

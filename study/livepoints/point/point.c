@@ -1,6 +1,6 @@
 #include "study/livepoints/point/point.h"
 
-void put_point(struct bytes *bytes, uint64_t position, uint64_t unit, const struct capture *capture,
+void put_point(struct bytes *bytes, uint64_t position, uint64_t unit, struct capture *capture,
                struct warmup_log *log, struct trace_length length)
 {
     struct cache_snapshot *snapshot = warmup_log_snapshot(log, length.warming);
@@ -9,7 +9,8 @@ void put_point(struct bytes *bytes, uint64_t position, uint64_t unit, const stru
     put_number(bytes, unit);
     for (size_t i = 0; i < log->hierarchy->count; i++)
         put_contents(bytes, &snapshot->contents[i], &log->epochs, i);
-    put_window(bytes, &capture->window);
+    window_exchange(&(struct codec){.out = bytes}, &capture->window);
+    put_hashmap(bytes, &capture->window.memory, WORD_BYTES);
 
     /* A reader needs the code before the path, but the path adds to it. */
     struct hashmap code = {0};
@@ -30,7 +31,9 @@ bool get_point(const struct bytes *bytes, struct point *point, const struct hier
     point->unit = get_number(&cursor);
     for (size_t i = 0; i < shape->count; i++)
         get_contents(&cursor, &point->contents[i], &shape->cache[i]);
-    get_window(&cursor, &point->window);
+    window_clear(&point->window);
+    window_exchange(&(struct codec){.in = &cursor, .reading = true}, &point->window);
+    get_hashmap(&cursor, &point->window.memory, WORD_BYTES);
     get_hashmap(&cursor, &point->code, sizeof(uint16_t));
     get_warmup_trace(&cursor, &point->warmup_trace, &point->code);
     return !cursor.failed && cursor.at == cursor.end && point->unit > 0 &&

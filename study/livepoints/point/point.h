@@ -23,7 +23,7 @@ struct trace_length {
 };
 
 /* The log must not have seen the captured window yet. */
-void put_point(struct bytes *bytes, uint64_t position, uint64_t unit, const struct capture *capture,
+void put_point(struct bytes *bytes, uint64_t position, uint64_t unit, struct capture *capture,
                struct warmup_log *log, struct trace_length length);
 /* Replaces what the point held. After false it may only be freed or read again. */
 bool get_point(const struct bytes *bytes, struct point *point, const struct hierarchy_shape *shape);
