@@ -1,6 +1,6 @@
 /* The system calls about signals. */
 #include "os/clock.h"
-#include "os/signal/frame.h"
+#include "os/signal/sigframe.h"
 #include "os/signal/signals.h"
 #include "os/syscall/syscall.h"
 

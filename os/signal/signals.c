@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "os/signal/frame.h"
+#include "os/signal/sigframe.h"
 #include "os/termination.h"
 
 /* No other process could continue a stopped guest, so the signals that stop one do nothing. */

@@ -1,6 +1,6 @@
 /* The frame that holds a thread's state while it runs a signal handler, and the alternate stack. */
-#ifndef OS_SIGNAL_FRAME_H
-#define OS_SIGNAL_FRAME_H
+#ifndef OS_SIGNAL_SIGFRAME_H
+#define OS_SIGNAL_SIGFRAME_H
 
 #include "os/process.h"
 

@@ -1,4 +1,4 @@
-#include "os/signal/frame.h"
+#include "os/signal/sigframe.h"
 
 #include <string.h>
 
