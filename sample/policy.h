@@ -94,7 +94,7 @@ double sampler_fixed_bias(struct sampler *sampler);
 double sampler_affordable(const struct sampler *sampler, double units);
 /* An option that says how much to sample for a CPI. A speed-up needs only `share` of the default.
  */
-double sampler_amount(const struct sampler *sampler, const char *option, double share);
+double sampler_effort(const struct sampler *sampler, const char *option, double share);
 /* An option that gives a length for each core, times the cores. */
 uint64_t sampler_length(const struct sampler *sampler, const char *option);
 /* Says what was measured, in a sentence for the closing summary. */

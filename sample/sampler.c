@@ -130,7 +130,7 @@ double sampler_affordable(const struct sampler *sampler, double units)
     return fmin(units, ROW_BYTES_MAX / (double)row_bytes);
 }
 
-double sampler_amount(const struct sampler *sampler, const char *option, double share)
+double sampler_effort(const struct sampler *sampler, const char *option, double share)
 {
     bool less = compares_designs(sampler) && !sampler->wants_values &&
                 !option_given(sampler->options, option);

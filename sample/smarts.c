@@ -8,6 +8,7 @@
  * On several cores the units are evenly spaced in work, and every length is for each core. */
 #include <inttypes.h>
 #include <math.h>
+#include <stdlib.h>
 
 #include "options/needs.h"
 #include "sample/policy.h"
@@ -140,7 +141,7 @@ static void smarts_run(struct sampler *sampler)
         .sampler = sampler,
         .unit = sampler_length(sampler, "smarts:unit"),
         .detail = sampler_length(sampler, "smarts:detail"),
-        .units = sampler_amount(sampler, "smarts:units", PAIRED_UNITS),
+        .units = sampler_effort(sampler, "smarts:units", PAIRED_UNITS),
         .random = random_stream(sampler->sim->launch.seed, "smarts"),
     };
     s.warmup = warmup_create(sampler->sim,
@@ -152,9 +153,12 @@ static void smarts_run(struct sampler *sampler)
         sample_growing_run(&s);
         rerun_while_short(&s);
     }
+    char *warming = warmup_describe(s.warmup);
     sampler_describe(sampler, "%zu evenly spaced units of %" PRIu64 " instructions, with %s",
-                     sampler->estimator->unit_count, s.unit, warmup_describe(s.warmup));
-    warmup_report(s.warmup, sampler->estimator);
+                     sampler->estimator->unit_count, s.unit, warming);
+    free(warming);
+    warmup_report(s.warmup);
+    warmup_check_units(sampler->sim, sampler->estimator);
     warmup_destroy(s.warmup);
     if (sampler->estimator->unit_count > 0 && s.detail / sampler->sim->cores < DETAIL_TO_SETTLE &&
         warmup_settles_slowly(sampler->sim))

@@ -139,7 +139,7 @@ void tracker_sample(struct phase_tracker *t, struct warmup *warmup, size_t warmu
 
 size_t tracker_warmup_intervals(const struct phase_tracker *t, const struct warmup *warmup)
 {
-    uint64_t intervals = (warmup_distance(warmup) + t->interval - 1) / t->interval;
+    uint64_t intervals = (warmup_notice(warmup) + t->interval - 1) / t->interval;
     return min_u64(intervals, TRACKER_FORECAST_MAX - 1);
 }
 
@@ -200,11 +200,14 @@ bool tracker_conclude(struct phase_tracker *t, const char *warming)
     if (measure_if_short(t->sampler, t->sampler->estimator->unit_count == 0))
         return false;
     report(t, warming);
+    warmup_check_units(t->sampler->sim, t->sampler->estimator);
     return true;
 }
 
 void tracker_conclude_warmup(struct phase_tracker *t, struct warmup *warmup)
 {
-    if (tracker_conclude(t, warmup_describe(warmup)))
-        warmup_report(warmup, t->sampler->estimator);
+    char *warming = warmup_describe(warmup);
+    if (tracker_conclude(t, warming))
+        warmup_report(warmup);
+    free(warming);
 }

@@ -116,12 +116,10 @@ static void report(const struct trs *t)
         SPRINTF("adaptive detailed warm-up, %zu intervals on average, in %zu sequences "
                 "(%zu wasted)",
                 mean_warmup(t), t->sequences, t->wasted);
-    if (tracker_conclude(t->tracker, warming)) {
-        warmup_check_units(t->sim, t->tracker->sampler->estimator);
+    if (tracker_conclude(t->tracker, warming))
         warmup_monitor_report(t->monitor, t->sim->launch.warnings,
                               t->adaptive ? "raise -warm:limit, or use -warm continuous"
                                           : "raise -trs:forecast, or use -trs:adaptive");
-    }
 }
 
 static void sample_by_warm_bits(struct phase_tracker *tracker, struct warmup_plan plan)

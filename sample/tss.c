@@ -7,6 +7,7 @@
  */
 #include <inttypes.h>
 #include <math.h>
+#include <stdlib.h>
 
 #include "sample/policy.h"
 #include "sample/short.h"
@@ -112,7 +113,7 @@ static uint64_t draw_gap(struct tss *t, double mean)
 static struct unit *take_sample(struct tss *t, uint64_t start)
 {
     if (t->average) {
-        warmup_to(t->warmup, start + warmup_distance(t->warmup));
+        warmup_to(t->warmup, start + warmup_notice(t->warmup));
     } else {
         warmup_pass(t->warmup, start);
         warmup_wait(t->warmup);
@@ -185,10 +186,13 @@ static double raise_budget_while_short(struct tss *t, double budget)
 static void report(const struct tss *t, double budget)
 {
     struct sampler *sampler = t->sampler;
-    sampler_describe(
-        sampler, "%zu random units of %" PRIu64 " instructions, on a budget of %g%%, with %s",
-        sampler->estimator->unit_count, t->interval, 100 * budget, warmup_describe(t->warmup));
-    warmup_report(t->warmup, sampler->estimator);
+    char *warming = warmup_describe(t->warmup);
+    sampler_describe(sampler,
+                     "%zu random units of %" PRIu64 " instructions, on a budget of %g%%, with %s",
+                     sampler->estimator->unit_count, t->interval, 100 * budget, warming);
+    free(warming);
+    warmup_report(t->warmup);
+    warmup_check_units(sampler->sim, sampler->estimator);
     if (!t->average)
         warn(sampler->sim->launch.warnings,
              "without -tss:average, units drift into quiet code; the interval omits that bias");

@@ -95,7 +95,6 @@ struct warmup {
     unsigned pass;
     bool skipped; /* and nothing has been warmed since */
     bool stopped; /* sim_stop() has cut the present call short */
-    char *description;
 
     /* Adaptive. A *wait* lasts from a skip until the tables are warm, past any units on the way. */
     struct warmup_monitor *monitor;
@@ -185,7 +184,6 @@ void warmup_destroy(struct warmup *w)
         recent_events_destroy(w->events);
     if (w->timestamps)
         timestamps_destroy(w->timestamps);
-    free(w->description);
     free(w);
 }
 
@@ -199,7 +197,7 @@ static uint64_t warm_length(const struct warmup *w)
     return w->waits ? w->waited / w->waits : min_u64(w->plan.length, w->plan.limit);
 }
 
-uint64_t warmup_distance(const struct warmup *w)
+uint64_t warmup_notice(const struct warmup *w)
 {
     return max_u64(warm_length(w), w->plan.detail);
 }
@@ -360,8 +358,7 @@ static void replay_toward(struct warmup *w, uint64_t ready, uint64_t stop)
  * distance between any two units, gives way to a short one. */
 static uint64_t warm_from(const struct warmup *w, uint64_t unit)
 {
-    uint64_t from = back_from(unit, warmup_distance(w)),
-             after_step = w->sim->position + w->plan.step;
+    uint64_t from = back_from(unit, warmup_notice(w)), after_step = w->sim->position + w->plan.step;
     bool unlearnt = w->monitor && w->waits == 0 && !w->waiting && !w->skipped;
     return unlearnt && after_step + w->plan.step < unit ? max_u64(from, after_step) : from;
 }
@@ -407,12 +404,11 @@ void warmup_stay_ready(struct warmup *w)
         warmup_pass(w, TO_THE_END);
 }
 
-void warmup_report(const struct warmup *w, const struct estimator *e)
+void warmup_report(const struct warmup *w)
 {
     if (w->monitor)
         warmup_monitor_report(w->monitor, w->sim->launch.warnings,
                               "raise -warm:limit, or use -warm continuous");
-    warmup_check_units(w->sim, e);
 }
 
 /* The cycles that cold misses cost the average core in the tables of one name, at the full penalty.
@@ -446,27 +442,23 @@ void warmup_check_units(const struct sim *sim, const struct estimator *e)
     }
 }
 
-const char *warmup_describe(struct warmup *w)
+char *warmup_describe(const struct warmup *w)
 {
     const char *kind = w->plan.in_detail ? "detailed" : "functional";
     struct short_text length = spell_count((double)warm_length(w));
     switch (w->plan.strategy) {
     case WARM_FIXED:
+        return xprintf("a fixed %s warm-up of %s instructions", kind, length.text);
     case WARM_ADAPTIVE:
-        free(w->description);
-        w->description =
-            w->plan.strategy == WARM_FIXED
-                ? xprintf("a fixed %s warm-up of %s instructions", kind, length.text)
-                : xprintf("adaptive %s warm-up, %s instructions on average", kind, length.text);
-        return w->description;
+        return xprintf("adaptive %s warm-up, %s instructions on average", kind, length.text);
     case WARM_REPLAY:
-        return "warm-up by replay of recent events";
+        return xstrdup("warm-up by replay of recent events");
     case WARM_TIMESTAMPS:
-        return "caches rebuilt from a timestamp record";
+        return xstrdup("caches rebuilt from a timestamp record");
     case WARM_CONTINUOUS:
-        return "continuous warming";
+        return xstrdup("continuous warming");
     default:
-        return "no warm-up of the tables";
+        return xstrdup("no warm-up of the tables");
     }
 }
 

@@ -4,7 +4,7 @@
  *
  *     struct warmup *warmup = warmup_create(sim, (struct warmup_plan){WARM_CONTINUOUS});
  *     for each unit:  warmup_to(warmup, position);  sim_measure(sim, length);
- *     warmup_report(warmup, estimator);  warmup_destroy(warmup);
+ *     warmup_report(warmup);  warmup_destroy(warmup);
  *
  * A warm-up lives on through sim_restart(), and keeps what it has learnt. Its functions return
  * early after sim_stop(). Lengths are in work, over all cores; those in the options are for each
@@ -52,7 +52,7 @@ struct warmup *warmup_create(struct sim *sim, struct warmup_plan own);
 void warmup_destroy(struct warmup *warmup);
 
 /* How far before a unit its warm-up begins. */
-uint64_t warmup_distance(const struct warmup *warmup);
+uint64_t warmup_notice(const struct warmup *warmup);
 
 /* Covers the distance to a unit, and leaves the machine as warm as the strategy makes it. The
  * warm-up never reaches back before the present position. */
@@ -69,13 +69,13 @@ void warmup_stay_ready(struct warmup *warmup);
  * where this stops would move units into quiet code: the shifting bias (Khan, section 4.3.1). */
 void warmup_wait(struct warmup *warmup);
 
-/* Warns of any table that did not warm within the limit, and calls warmup_check_units(). */
-void warmup_report(const struct warmup *warmup, const struct estimator *estimator);
+/* Warns of any table that did not warm within the limit. */
+void warmup_report(const struct warmup *warmup);
 /* Warns of any table whose cold misses in the weighted units may have cost a notable share of their
  * cycles. This judges the outcome, so it serves every strategy. */
 void warmup_check_units(const struct sim *sim, const struct estimator *estimator);
-/* "continuous warming", "a fixed warm-up of 1 million instructions"; valid until the next call. */
-const char *warmup_describe(struct warmup *warmup);
+/* "continuous warming", "a fixed warm-up of 1 million instructions"; for the caller to free. */
+char *warmup_describe(const struct warmup *warmup);
 
 /* Whether a machine has prefetchers, MSHRs or a bandwidth limit. Warming leaves nothing in flight,
  * and a stream of prefetches or queued misses takes far longer than the pipeline to find its steady

@@ -113,8 +113,8 @@ static struct pilot_parameters read_parameters(struct sampler *sampler, const st
     return (struct pilot_parameters){
         .tolerance = COLD_PLANNED * sampler->target,
         .warm_given = warmup_chosen(sampler->options, own).strategy != WARM_ADAPTIVE,
-        .intervals = scale * sampler_amount(sampler, "auto:cells", PAIRED_INTERVALS),
-        .units = scale * sampler_amount(sampler, "auto:units", PAIRED_UNITS),
+        .intervals = scale * sampler_effort(sampler, "auto:cells", PAIRED_INTERVALS),
+        .units = scale * sampler_effort(sampler, "auto:units", PAIRED_UNITS),
         .single_pass = sampler->sim->chip ? single_pass_create(sampler, sample) : NULL,
     };
 }

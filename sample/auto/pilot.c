@@ -286,7 +286,7 @@ static void sample_to_the_end(struct pilot *p, struct pilot_results *results)
 static uint64_t length_of(const struct warmup *given, const struct options *options)
 {
     bool continuous = warmup_chosen(options, (struct warmup_plan){0}).strategy == WARM_CONTINUOUS;
-    return continuous ? TO_THE_END : warmup_distance(given);
+    return continuous ? TO_THE_END : warmup_notice(given);
 }
 
 struct pilot_results pilot_run(struct sample *sample, const struct pilot_parameters *parameters)

@@ -62,7 +62,8 @@ void region_sampler_finish(struct region_sampler *rs)
     sampler_check_programs(rs->sampler);
     regions_report(rs);
     if (rs->warmup) {
-        warmup_report(rs->warmup, rs->sampler->estimator);
+        warmup_report(rs->warmup);
+        warmup_check_units(rs->sim, rs->sampler->estimator);
         warmup_destroy(rs->warmup);
     }
     markers_destroy(rs->markers);

@@ -5,6 +5,7 @@
  * timing may come far from its place, or never, so each is trusted only near where the work done
  * since the last trusted one puts it. */
 #include <math.h>
+#include <stdlib.h>
 
 #include "sample/regions/choose.h"
 #include "sample/short.h"
@@ -141,7 +142,7 @@ static void cross(struct marker_search *s, const struct run_region *next, uint64
     struct region_sampler *rs = s->rs;
     while (!s->arrived && sim_running(rs->sim)) {
         uint64_t due = expected(s, next->start.work), now = rs->markers->work;
-        if (detailed_warmup + warmup_distance(rs->warmup) == 0 || now >= due + detailed_warmup) {
+        if (detailed_warmup + warmup_notice(rs->warmup) == 0 || now >= due + detailed_warmup) {
             warmup_stay_ready(rs->warmup);
         } else if (now + detailed_warmup < due) {
             warmup_to(rs->warmup, rs->sim->position + (due - detailed_warmup - now));
@@ -234,6 +235,8 @@ void region_sampler_measure(struct region_sampler *rs)
     }
     size_t k = choose(rs);
     simulate(rs);
+    char *warming = warmup_describe(rs->warmup);
     sampler_describe(rs->sampler, "%zu of %zu regions, in %zu clusters, with %s",
-                     rs->sampler->estimator->unit_count, rs->count, k, warmup_describe(rs->warmup));
+                     rs->sampler->estimator->unit_count, rs->count, k, warming);
+    free(warming);
 }

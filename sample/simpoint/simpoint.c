@@ -392,11 +392,13 @@ static void simulate(const struct simpoint_state *s, bool profiled)
     else
         sim_run(sim, LEVEL_FAST, TO_THE_END);
 
-    const char *warming = warmup_describe(warmup);
+    char *warming = warmup_describe(warmup);
     sampler_describe(sampler, "%zu representative intervals of %" PRIu64 " instructions, with %s",
                      sampler->estimator->unit_count, s->interval, warming);
+    free(warming);
     warn_of_biases(s, weigh_points(s));
-    warmup_report(warmup, sampler->estimator);
+    warmup_report(warmup);
+    warmup_check_units(sim, sampler->estimator);
     warmup_destroy(warmup);
 }
 
