@@ -41,30 +41,31 @@ static void declare_speedup(struct stats *first, size_t designs)
 
 void comparison_declare(const struct machine_set *machines)
 {
-    declare_speedup(machines->member[0].machine->stats, machines->count);
+    declare_speedup(machines->instance[0].machine->stats, machines->count);
 }
 
 /* Estimates from the design's own counters alone, as a separate run would. */
-static struct estimate *evaluate_design(const struct results *first, const struct member *member)
+static struct estimate *evaluate_design(const struct results *first,
+                                        const struct design_instance *instance)
 {
     const struct estimator *all = first->estimator;
-    struct estimator *own = estimator_extract(all, member->machine->stats, member->first_counter);
-    own->wrong_path_bias = wrong_path_bias(member);
+    struct estimator *own =
+        estimator_extract(all, instance->machine->stats, instance->first_counter);
+    own->wrong_path_bias = wrong_path_bias(instance);
     estimator_conclude(own, all->length);
     if (all->cold_totals)
-        cold_add_design_bias_bound(own, member, all->cold_totals);
-    struct results results = {.stats = member->machine->stats, .estimator = own};
-    results_evaluate(&results, all->length, results_find(first, "sim_elapsed_time").value);
+        cold_add_design_bias_bound(own, instance, all->cold_totals);
+    struct estimate *estimate = estimates_create(instance->machine->stats, own, all->length,
+                                                 results_find(first, "sim_elapsed_time").value);
     estimator_destroy(own);
-    return results.estimate;
+    return estimate;
 }
 
 /* A predictor's statistics carry its kind in their names, and match whatever the kinds are. */
 static bool same_subject(const char *a, const char *b)
 {
-    size_t length = strlen(PREDICTOR_PREFIX);
-    bool predictors = strncmp(a, PREDICTOR_PREFIX, length) == 0 && strchr(a, '.') &&
-                      strncmp(b, PREDICTOR_PREFIX, length) == 0 && strchr(b, '.');
+    bool predictors = starts_with(a, PREDICTOR_PREFIX) && strchr(a, '.') &&
+                      starts_with(b, PREDICTOR_PREFIX) && strchr(b, '.');
     return predictors ? strcmp(strchr(a, '.'), strchr(b, '.')) == 0 : strcmp(a, b) == 0;
 }
 
@@ -124,7 +125,7 @@ static struct estimated estimated_in(const struct evidence *evidence, size_t ind
                                      const char *name)
 {
     const struct design_results *design = &evidence->comparison->design[index];
-    return (struct estimated){evidence->machines ? &evidence->machines->member[index] : NULL,
+    return (struct estimated){evidence->machines ? &evidence->machines->instance[index] : NULL,
                               comparison_find(design->stats, name), design_estimate(design, name)};
 }
 
@@ -179,12 +180,12 @@ struct comparison *comparison_create(struct results *first, const struct machine
     comparison->count = machines->count;
     comparison->warmed = machines->leader_count;
     for (size_t i = 0; i < machines->count; i++) {
-        const struct member *member = &machines->member[i];
+        const struct design_instance *instance = &machines->instance[i];
         struct estimate speedup = pairs_speedup(first->estimator, machines, i);
         comparison->design[i] = (struct design_results){
-            .design = &member->design,
-            .stats = member->machine->stats,
-            .estimate = i == 0 ? first->estimate : evaluate_design(first, member),
+            .design = &instance->design,
+            .stats = instance->machine->stats,
+            .estimate = i == 0 ? first->estimate : evaluate_design(first, instance),
             .speedup = speedup,
             .verdict = judge_speedup(speedup, results_exact(first)),
             .true_speedup = truth ? pairs_speedup(truth, machines, i).value : NAN,
@@ -193,7 +194,7 @@ struct comparison *comparison_create(struct results *first, const struct machine
     struct evidence evidence = {comparison, machines, first->estimator, false};
     if (machines->count == 2)
         compare_pair(comparison, first, &evidence);
-    if (ranking_wanted(machines->member[0].design.options))
+    if (ranking_wanted(machines->instance[0].design.options))
         rank(comparison, &evidence);
     return comparison;
 }
@@ -206,16 +207,17 @@ struct comparison *comparison_of_models(struct results *first, const struct desi
     comparison->count = count;
     comparison->modelled = true;
     declare_speedup(stats[0], count);
+    results_evaluate(first, seconds);
     for (size_t i = 0; i < count; i++) {
-        struct results own = {.stats = stats[i]}, *results = i == 0 ? first : &own;
-        results_evaluate(results, first->estimator->length, seconds);
-        comparison->design[i] = (struct design_results){.design = &design[i],
-                                                        .stats = stats[i],
-                                                        .estimate = results->estimate,
-                                                        .true_speedup = NAN};
+        comparison->design[i] = (struct design_results){
+            .design = &design[i],
+            .stats = stats[i],
+            .estimate = i == 0 ? first->estimate
+                               : estimates_create(stats[i], NULL, first->instructions, seconds),
+            .true_speedup = NAN};
         comparison->design[i].speedup = without_interval(
             design_estimate(&comparison->design[design[i].baseline], "sim_cycle").value /
-            results_find(results, "sim_cycle").value);
+            design_estimate(&comparison->design[i], "sim_cycle").value);
     }
     struct evidence evidence = {.comparison = comparison};
     if (count == 2)
@@ -267,7 +269,7 @@ struct comparison *comparison_of_runs(struct results *first, const struct design
     comparison->design = xcalloc(count, sizeof *comparison->design);
     comparison->count = count;
     declare_speedup(first->stats, count);
-    results_evaluate(first, results_length(first), seconds);
+    results_evaluate(first, seconds);
     run[0].estimate = first->estimate;
     for (size_t i = 0; i < count; i++) {
         comparison->design[i] = (struct design_results){

@@ -5,7 +5,6 @@
  * With a fixed N, a machine that takes longer to warm wastes every sequence. The thesis leaves that
  * unsolved. Here a sequence goes on until it has given a sample, a phase that came too early asks
  * for twice the warm-up next time, and N grows to hold the longest warm-up asked for. */
-#include <stdlib.h>
 
 #include "sample/tracker.h"
 #include "sample/warmup-monitor.h"
@@ -113,16 +112,14 @@ static void run_sequence(struct trs *t, size_t length)
 
 static void report(const struct trs *t)
 {
-    char *warming = xprintf("adaptive detailed warm-up, %zu intervals on average, in %zu sequences "
-                            "(%zu wasted)",
-                            mean_warmup(t), t->sequences, t->wasted);
-    if (tracker_conclude(t->tracker, warming)) {
-        warmup_check_units(t->sim, t->tracker->sampler->estimator);
+    const char *warming =
+        SPRINTF("adaptive detailed warm-up, %zu intervals on average, in %zu sequences "
+                "(%zu wasted)",
+                mean_warmup(t), t->sequences, t->wasted);
+    if (tracker_conclude(t->tracker, warming))
         warmup_monitor_report(t->monitor, t->sim->launch.warnings,
                               t->adaptive ? "raise -warm:limit, or use -warm continuous"
                                           : "raise -trs:forecast, or use -trs:adaptive");
-    }
-    free(warming);
 }
 
 static void sample_by_warm_bits(struct phase_tracker *tracker, struct warmup_plan plan)

@@ -108,7 +108,7 @@ static uint64_t detailed_prefix(const struct sim *sim)
 static bool within_budget(const struct pacsim *p)
 {
     const struct sim *sim = p->rs->sim;
-    return (double)sim->work[LEVEL_DETAIL] <=
+    return (double)sim->executed[LEVEL_DETAIL] <=
            (double)(p->clocks * detailed_prefix(sim)) + p->budget * (double)sim->elapsed.insns;
 }
 
@@ -224,10 +224,11 @@ static void conclude(struct pacsim *p)
                             (struct measurement){.length = p->measured, .counters = p->counters});
         return;
     }
-    sampler_describe(rs->sampler,
-                     "%zu of %zu regions, in %u clusters, with %s; %zu of %zu predictions held",
-                     e->unit_count, rs->count, p->history->clusters, warmup_describe(rs->warmup),
-                     p->right, p->predictions);
+    char *warming = warmup_describe(rs->warmup);
+    sampler_describe(
+        rs->sampler, "%zu of %zu regions, in %u clusters, with %s; %zu of %zu predictions held",
+        e->unit_count, rs->count, p->history->clusters, warming, p->right, p->predictions);
+    free(warming);
 }
 
 static void pacsim_run(struct sampler *sampler)

@@ -62,7 +62,8 @@ void region_sampler_finish(struct region_sampler *rs)
     sampler_check_programs(rs->sampler);
     regions_report(rs);
     if (rs->warmup) {
-        warmup_report(rs->warmup, rs->sampler->estimator);
+        warmup_report(rs->warmup);
+        warmup_check_units(rs->sim, rs->sampler->estimator);
         warmup_destroy(rs->warmup);
     }
     markers_destroy(rs->markers);
@@ -92,8 +93,7 @@ void region_sampler_begin_pass(struct region_sampler *rs)
 
 void region_sampler_profile_pass(struct region_sampler *rs)
 {
-    for (unsigned core = 0; core < rs->sim->cores; core++)
-        smp_set_cpi(rs->sim, core, 1);
+    smp_use_unit_cpi(rs->sim);
     while (sim_running(rs->sim))
         sim_run(rs->sim, LEVEL_FAST, TO_THE_END);
     smp_set_trace_sink(rs->sim, NULL);

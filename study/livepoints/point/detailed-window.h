@@ -4,8 +4,7 @@
 #define STUDY_LIVEPOINTS_POINT_DETAILED_WINDOW_H
 
 #include "core/source.h"
-#include "util/bytes.h"
-#include "util/hashmap.h"
+#include "util/formats/codec.h"
 
 enum {
     WORD_BYTES = 8,
@@ -25,7 +24,7 @@ struct kernel_event {
     uint64_t step;
     enum redirect redirect;
     uint32_t generation; /* of the code from here on */
-    struct hart hart;    /* its PC is NO_ADDRESS if the program has ended */
+    struct hart hart; /* its PC is NO_ADDRESS if the program or its region of interest has ended */
 };
 
 /* A word that something other than a store had changed by then. */
@@ -49,8 +48,8 @@ struct detailed_window {
 
 void window_clear(struct detailed_window *window);
 void window_free(struct detailed_window *window);
-void put_window(struct bytes *bytes, const struct detailed_window *window);
-void get_window(struct cursor *cursor, struct detailed_window *window);
+/* All but its memory. Clear it before reading. */
+void window_exchange(const struct codec *c, struct detailed_window *window);
 
 /* What the guest may do at an address; nothing, if the window does not know of it. */
 unsigned window_permissions(const struct detailed_window *window, addr_t address);
@@ -73,6 +72,11 @@ enum trap execute_on_table(const struct insn *insn, struct hart *hart, struct ha
  * another generation. Adding is false, and does nothing, if the generation has other code there. */
 bool code_add(struct hashmap *code, uint32_t generation, addr_t pc, const uint32_t *word,
               unsigned count);
+/* The address of the half-word with this key. */
+static inline addr_t code_address(uint64_t key)
+{
+    return 2 * key % MEMORY_SIZE;
+}
 /* False if the instruction is not there. */
 bool code_decode(const struct hashmap *code, uint32_t generation, addr_t pc, struct insn *insn);
 
