@@ -70,10 +70,10 @@ bool sysroot_substitute(struct files *files, const char *name, char substitute[P
 {
     if (files->process->kernel.revision < REVISION_WITH_PROCESSES)
         return false;
-    const char *below = path_within(name, "/usr/lib/locale");
-    if (below) { /* The archive is read for every locale, and differs from host to host. */
-        format_into(substitute, "/locale%s", below);
-        return *below && strcmp(below, "/locale-archive") != 0;
+    const char *below = path_within(name, "/usr/lib/locale/C.utf8");
+    if (below) { /* Every host has this locale, and the others differ from host to host. */
+        format_into(substitute, "/locale/C.utf8%s", below);
+        return true;
     }
     below = path_within(name + (path_within(name, "/usr") ? strlen("/usr") : 0), "/lib" MULTIARCH);
     if (below && !host_supplies_library(files, below))
