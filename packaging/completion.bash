@@ -108,16 +108,16 @@ _sim_sample_options() {
         -tss:average -viper:min -viper:max -viper:dimensions -pipeview -kanata -profile
         -profile:top -profile:callgrind -series -series:interval -trace:champsim -trace:dinero
         -trace:warmup -watch:core -progress -batch -batch:out -batch:on -batch:collect
-        -batch:status -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -sweep:where
-        -sweep:rank -sweep:confirm -points:write -points:read -points:count -points:unit
-        -points:detail -points:history -points:depth -points:size -roiperf:simpoints
-        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
-        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
-        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
-        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock -root
-        -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
-        -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds
-        -json -csv -html -engine -notes:omit -help -version" ;;
+        -batch:status -batch:stdout -batch:stderr -batch:after -batch:sbatch -batch:wait
+        -batch:task -vs -sweep -sweep:where -sweep:rank -sweep:confirm -points:write -points:read
+        -points:count -points:unit -points:detail -points:history -points:depth -points:size
+        -roiperf:simpoints -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters
+        -roiperf:tolerance -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions
+        -xpu:maxk -xpu:k -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints
+        -xpu:write_weights -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum
+        -guest:clock -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
+        -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
+        -limit:inst -limit:seconds -json -csv -html -engine -notes:omit -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -152,16 +152,16 @@ _sim_sample_options() {
         -tss:average -viper:min -viper:max -viper:dimensions -pipeview -kanata -profile
         -profile:top -profile:callgrind -series -series:interval -trace:champsim -trace:dinero
         -trace:warmup -watch:core -progress -batch -batch:out -batch:on -batch:collect
-        -batch:status -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -sweep:where
-        -sweep:rank -sweep:confirm -points:write -points:read -points:count -points:unit
-        -points:detail -points:history -points:depth -points:size -roiperf:simpoints
-        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
-        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
-        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
-        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock -root
-        -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
-        -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds
-        -json -csv -html -engine -notes:omit -help -version" ;;
+        -batch:status -batch:stdout -batch:stderr -batch:after -batch:sbatch -batch:wait
+        -batch:task -vs -sweep -sweep:where -sweep:rank -sweep:confirm -points:write -points:read
+        -points:count -points:unit -points:detail -points:history -points:depth -points:size
+        -roiperf:simpoints -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters
+        -roiperf:tolerance -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions
+        -xpu:maxk -xpu:k -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints
+        -xpu:write_weights -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum
+        -guest:clock -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
+        -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
+        -limit:inst -limit:seconds -json -csv -html -engine -notes:omit -help -version" ;;
     esac
 }
 

@@ -10,6 +10,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "estimate/results.h"
 #include "os/fs/log.h"
 #include "study/batch/batch.h"
 #include "util/alloc.h"
@@ -44,7 +45,8 @@ struct job_attempt {
     size_t held_size[CHANNEL_COUNT];
     json_t *inputs; /* digests, by path */
     int exit_status;
-    int signal; /* that stopped the simulator, or zero */
+    bool stopped_early; /* by -max:inst or the like, so its output is incomplete */
+    int signal;         /* that stopped the simulator, or zero */
     char *failure;
 };
 
@@ -107,6 +109,11 @@ static _Noreturn void exec_simulator(const struct job_attempt *a, int pipes[][2]
     dup2(pipes[CHANNEL_TEXT][1], STDERR_FILENO);
     if (chdir(a->directory) != 0)
         fatal("cannot enter the folder '%s': %s", string_in(a->work, "folder"), strerror(errno));
+    for (int c = CHANNEL_OUTPUT; c <= CHANNEL_ERRORS; c++) {
+        const char *expected = string_in(a->work, KEPT_NAMES[c]);
+        if (expected && access(expected, R_OK) != 0)
+            fatal("cannot read the expected output '%s': %s", expected, strerror(errno));
+    }
     const char *input = string_in(a->work, "input") ? string_in(a->work, "input") : "/dev/null";
     int fd = open(input, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
@@ -289,6 +296,7 @@ static void classify_outcome(struct job_attempt *a, int wait_status)
     } else if (json_is_true(json_object_get(result, "partial"))) {
         a->failure = xstrdup("the simulator was stopped before the end");
     }
+    a->stopped_early = fate && strcmp(fate, fate_name(FATE_NEVER_EXITED)) == 0;
     a->exit_status = WIFEXITED(wait_status) ? WEXITSTATUS(wait_status) : 0;
     if (!result) { /* an incomplete JSON file is not kept */
         output_discard(a->kept[CHANNEL_JSON]);
@@ -318,6 +326,24 @@ static void copy_redirected_output(const struct job_attempt *a, enum channel cha
     fclose(from);
 }
 
+static bool has_wanted_status(const struct job_attempt *a)
+{
+    const json_t *wanted = json_object_get(a->spec, "status");
+    return json_is_null(wanted) || json_integer_value(wanted) == a->exit_status;
+}
+
+/* For -batch:stdout and -batch:stderr. A wrong exit status says more, so it is reported first. */
+static void check_output(struct job_attempt *a, enum channel channel)
+{
+    const char *expected = string_in(a->work, KEPT_NAMES[channel]);
+    if (!expected || a->failure || a->stopped_early || !has_wanted_status(a))
+        return;
+    json_t *digest = file_digest(JOB_PATH(a->results_folder, a->spec, KEPT_NAMES[channel]));
+    if (!json_equal(digest, json_object_get(a->inputs, expected)))
+        a->failure = xprintf("the program's %s differs from %s", KEPT_NAMES[channel], expected);
+    json_decref(digest);
+}
+
 /* Not every file that is asked for appears: a trace under SimPoint gets a name for each point. */
 static json_t *files_made(const json_t *spec)
 {
@@ -342,6 +368,8 @@ static void write_record(struct job_attempt *a)
         if (c >= CHANNEL_TEXT)
             json_object_set_new(results, KEPT_NAMES[c], file_digest(path));
     }
+    check_output(a, CHANNEL_OUTPUT);
+    check_output(a, CHANNEL_ERRORS);
     if (!a->failure) {
         copy_redirected_output(a, CHANNEL_OUTPUT);
         copy_redirected_output(a, CHANNEL_ERRORS);
@@ -384,8 +412,7 @@ static bool job_run(const struct results_folder *results_folder, const json_t *s
         else
             a.failure = xstrdup("the job that it comes after has failed");
         write_record(&a);
-        const json_t *wanted = json_object_get(spec, "status");
-        done = !a.failure && (json_is_null(wanted) || json_integer_value(wanted) == a.exit_status);
+        done = !a.failure && has_wanted_status(&a);
         for (int c = 0; c < CHANNEL_COUNT; c++)
             free(a.held[c]);
         free(a.failure);

@@ -250,6 +250,26 @@ static json_t *redirection_value(const struct redirection *to)
                     : json_null();
 }
 
+/* The stream is "stdout" or "stderr". `kept` says whether the job keeps it with its results. */
+static void expect_output(json_t *spec, const struct options *options, const char *stream,
+                          bool kept)
+{
+    char *name = xprintf("batch:%s", stream);
+    const char *path = option_text(options, name);
+    if (path && !kept)
+        fatal("-%s cannot check a stream that is sent to /dev/null or joined to the other", name);
+    if (path) {
+        json_object_set_new(json_object_get(spec, "work"), stream, raw_text(path));
+        json_array_append_new(json_object_get(spec, "reads"), raw_text(path));
+    }
+    free(name);
+}
+
+static bool is_discarded(const struct redirection *to)
+{
+    return to->path && strcmp(to->path, "/dev/null") == 0;
+}
+
 /* It looks at the words, as the options also hold what the command line gave. */
 static void refuse_batch_options(const struct options *options, char *const *words, int count)
 {
@@ -315,6 +335,9 @@ static json_t *make_job_spec(struct planner *p, const struct listed_job *listed)
                   "reads", files_read(options, argv[0], listed->command.input.path), "work", work);
     json_object_set_new(spec, "writes", files_written(options));
     json_object_set_new(spec, "unrequested", unrequested_names(options));
+    expect_output(spec, options, "stdout", !is_discarded(&listed->command.output));
+    expect_output(spec, options, "stderr",
+                  !is_discarded(&listed->command.errors) && !listed->command.merges);
     options_destroy(options);
     return spec;
 }

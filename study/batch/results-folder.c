@@ -285,6 +285,8 @@ static char *changed_work(json_t *then, json_t *now)
         return xstrdup("it was run under another of the simulator's names");
     if (strcmp(part, "folder") == 0 || strcmp(part, "command") == 0)
         return xprintf("its %s has changed", part);
+    if (strcmp(part, "stdout") == 0 || strcmp(part, "stderr") == 0)
+        return xprintf("its option -batch:%s has changed", part);
     if (strcmp(part, "options") != 0)
         return xstrdup("its redirections have changed");
     json_t *before = values_by_option(json_object_get(then, "options")),

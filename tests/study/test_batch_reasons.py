@@ -154,3 +154,27 @@ def test_a_folder_of_format_1_with_many_options_is_still_current(tmp_path):
     assert row["stats"]["sim_num_insn"] == 1027 and len(row["designs"]) == 2  # see tiny.S
     rerun = execute([SIM, "-batch", "jobs.txt"], cwd=tmp_path).stderr.decode()
     assert "runs again: its results are from another build" in rerun
+
+
+def test_a_job_fails_if_its_output_is_not_the_expected_one(bench):
+    (bench.folder / "yes").write_text("yes\n")
+    bench.list("right . -batch:stdout yes -batch:stderr yes relay say yes moan yes",
+               "out . -batch:stdout yes relay say yet", "err . -batch:stderr yes relay say yes",
+               "status . -batch:stdout yes relay exit 3", "lost . -batch:stdout none relay",
+               f"stopped . -batch:stdout yes -max:inst 1000 relay {FOR_EVER}")
+    bench.run(status=2)
+    assert [name for name, row in bench.rows.items() if row["status"] == "done"] == ["right",
+                                                                                     "stopped"]
+    for name, reason in (("out", "stdout differs"), ("err", "stderr differs"),
+                         ("status", "status 3"), ("lost", "cannot read the expected output")):
+        assert reason in bench.rows[name]["reason"]
+    (bench.folder / "yes").write_text("yet\n")
+    bench.run(status=2)
+    assert (bench.rows["right"]["status"], bench.rows["out"]["status"]) == ("failed", "done")
+
+
+@pytest.mark.parametrize("job", ["-batch:stdout yes relay > /dev/null",
+                                 "-batch:stderr yes relay 2>&1"])
+def test_output_that_is_not_kept_cannot_be_checked(bench, job):
+    bench.list(f"a . {job}")
+    assert "cannot check" in bench.run(status=1)
