@@ -4,6 +4,7 @@
 #   make test       unit tests, then end-to-end tests
 #   make fuzz       a short seeded run of every fuzzer
 #   make demo       cross-compile a real program and sample it
+#   make suite      Debian's programs and their inputs, as job lists for -batch
 #   make bench      speed and memory beside qemu-user
 #   make install    under the prefix; packaging/packaging.mk also has uninstall, dist, deb, manual
 

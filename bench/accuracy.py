@@ -12,9 +12,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from common import (BENCH, BUILD, SETS, SOURCES, Benchmark, Failure, Job, Run, Table, check_output,
+                    count, exit_on_failure, make_parser, names)
 from reference import Detailed, reference
-from suite import (BENCH, BUILD, PROGRAMS, SETS, Failure, Run, Table, Workload, check_output, count,
-                   exit_on_failure, make_parser, names, simulate)
 
 MACHINES: dict[str, list[str]] = {"default": [], "wide": ["-config", str(BENCH / "wide.cfg")]}
 # The truth itself, and the policies that are meant for programs with several threads.
@@ -39,7 +39,7 @@ class Score:
 class Trial:
     policy: str
     machine: str
-    workload: Workload
+    workload: Benchmark
     score: Score
     wall: float
     statistic: str = "sim_CPI"
@@ -74,8 +74,8 @@ def summary_cells(trials: Sequence[Trial]) -> list[str]:
 
 def offered_policies(simulator: Path) -> list[str]:
     """The simulator lists its policies when it is asked for one that it does not have."""
-    refusal = subprocess.run([str(simulator), "-sample", "?", "./hello"], cwd=PROGRAMS,
-                             capture_output=True, text=True, check=False).stderr
+    refusal = subprocess.run([str(simulator), "-sample", "?", "./hello"], capture_output=True,
+                             text=True, check=False).stderr
     listed = re.findall(r"[\w-]+", refusal.partition("one of:")[2])
     offered = [name for name in listed if name not in NOT_COMPARED]
     if not offered:
@@ -91,23 +91,27 @@ class Study:
     def machine_options(self, machine: str) -> list[str]:
         return [*MACHINES[machine], *self.arguments.machine_options]
 
-    def sample(self, policy: str, machine: str, command: list[str], seed: int) -> Run:
-        return simulate(self.arguments.simulator,
-                        [*self.machine_options(machine), "-sample", policy, "-seed", str(seed),
-                         *["-power"] * self.arguments.power, *self.arguments.options, *command])
+    def sample(self, policy: str, machine: str, job: Job, seed: int) -> Run:
+        return job.simulate(self.arguments.simulator,
+                            [*self.machine_options(machine), "-sample", policy, "-seed", str(seed),
+                             *["-power"] * self.arguments.power, *self.arguments.options])
 
     def statistics(self) -> list[str]:
         """The first is shown run by run, and all in the summaries."""
         return ENERGY_STATISTICS if self.arguments.power else ["sim_CPI"]
 
-    def references(self) -> dict[tuple[str, Workload], Detailed]:
+    def references(self) -> dict[tuple[str, Benchmark], Detailed]:
         """All of these come first, so that none competes with a run that is timed."""
         arguments = self.arguments
         cases = list(itertools.product(arguments.machine, arguments.workload))
 
-        def find(case: tuple[str, Workload]) -> Detailed:
-            return reference(arguments.simulator, self.machine_options(case[0]), case[1],
-                             arguments.scale, arguments.cache, arguments.power)
+        def find(case: tuple[str, Benchmark]) -> Detailed:
+            truth = reference(arguments.simulator, self.machine_options(case[0]), case[1],
+                              arguments.scale, arguments.cache, arguments.power)
+            expected = case[1].job(arguments.scale).expected
+            if expected is not None:
+                check_output(f"{case[1].name} (full detail)", truth.output, expected)
+            return truth
 
         table = Table(f"Full detail, kept in {arguments.cache}", ["machine", "workload  "],
                       ["  instructions", "    CPI"])
@@ -118,7 +122,7 @@ class Study:
                 table.row(case[0], case[1].name, f"{truth.instructions:,}", f"{truth.cpi:.4f}")
         return found
 
-    def trials(self, truths: dict[tuple[str, Workload], Detailed]) -> list[Trial]:
+    def trials(self, truths: dict[tuple[str, Benchmark], Detailed]) -> list[Trial]:
         table = Table(f"Sampled runs: {self.statistics()[0]}", [*LABELS, "workload  "],
                       ["seed", "   error", "half-width", "held", " detail", "   warm", "seconds"])
         trials = []
@@ -126,7 +130,7 @@ class Study:
             truth = truths[machine, workload]
             for seed in range(1, 1 + (self.arguments.seeds
                                       or (AUTO_SEEDS if policy == "auto" else 1))):
-                done = self.sample(policy, machine, workload.command(self.arguments.scale), seed)
+                done = self.sample(policy, machine, workload.job(self.arguments.scale), seed)
                 check_output(f"{workload.name} ({policy})", done.output, truth.output)
                 scores = [score(done.results, truth.stats[name], name)
                           for name in self.statistics()]
@@ -142,23 +146,27 @@ class Study:
     def show_summary(self, trials: Sequence[Trial], statistic: str) -> None:
         table = Table(f"Summary of {statistic}: means, but for the worst error and the intervals "
                       "that held",
-                      [*LABELS, "set     "], ["runs", "  error", "  worst", "half-width", "   held",
-                                              " detail", "   warm", "seconds"])
+                      [*LABELS, "source ", "set     "],
+                      ["runs", "  error", "  worst", "half-width", "   held", " detail", "   warm",
+                       "seconds"])
         machines = self.arguments.machine + ["all"] * (len(self.arguments.machine) > 1)
-        for policy, machine, group in itertools.product(self.policies, machines, [*SETS, "all"]):
+        for source, policy, machine, group in itertools.product(SOURCES, self.policies, machines,
+                                                                [*SETS, "all"]):
             chosen = [trial for trial in trials
                       if trial.policy == policy and machine in (trial.machine, "all")
-                      and group in (trial.workload.set, "all") and trial.statistic == statistic]
+                      and trial.workload.source == source and group in (trial.workload.set, "all")
+                      and trial.statistic == statistic]
             if chosen:
-                table.row(policy, machine, group, *summary_cells(chosen))
+                table.row(policy, machine, source, group, *summary_cells(chosen))
 
     def show_growth(self) -> None:
-        table = Table(f"Millions of instructions in detail, and at {GROWTH} times the length",
+        table = Table(f"Millions of instructions in detail, and at {GROWTH} times the length "
+                      "(in the suite, at the next size)",
                       [*LABELS, "workload  "],
                       [" length", "  detail", "  length", "  detail", "growth", "seconds"])
         for policy, machine, workload in itertools.product(self.policies, self.arguments.machine,
                                                            self.arguments.workload):
-            runs = [self.sample(policy, machine, workload.command(self.arguments.scale * factor), 1)
+            runs = [self.sample(policy, machine, workload.job(self.arguments.scale * factor), 1)
                     for factor in (1, GROWTH)]
             counts = [done.results["sampling"][key] for done in runs
                       for key in ("insn_total", "insn_detailed")]
@@ -173,7 +181,7 @@ def chosen_machines(text: str) -> list[str]:
 
 
 def parse_arguments() -> argparse.Namespace:
-    parser = make_parser(__doc__, ",".join(SETS))
+    parser = make_parser(__doc__, ",".join(SOURCES), with_suite=True)
     parser.add_argument("--policy", type=names, metavar="NAME,...",
                         help="default: all that the simulator offers")
     parser.add_argument("--machine", type=chosen_machines, default=",".join(MACHINES),

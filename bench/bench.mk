@@ -1,4 +1,4 @@
-# The workloads, the demo and the benchmarks. Guests do not depend on how the simulator is built, so
+# The suite, the workloads, the demo and the benchmarks. Guests do not depend on how the simulator is built, so
 # they stay in one place whatever BUILD is.
 
 CROSS ?= riscv64-linux-gnu-
@@ -22,7 +22,13 @@ GUEST_FLAGS = -O2 -DNDEBUG -funsigned-char -idirafter /usr/include -isystem $(DU
 	-isystem $(EIGEN) -isystem $(GUEST_DIR)/zlib -DFONT='"$(FONT)"'
 default_scale = $(shell awk '$$1 == "$(1)" { print $$4 }' $(MANIFEST))
 
-.PHONY: workloads threaded-workloads demo bench bench-accuracy bench-studies bench-threads
+.PHONY: workloads threaded-workloads demo bench bench-accuracy bench-studies bench-threads suite
+
+# Debian's programs, with a job list for each size in build/suite. packaging/debian-tree.sh describes
+# DEBIAN_MIRROR and DEBIAN_KEYRING.
+SUITE_SIZES ?= small,medium,large
+suite:
+	@$(PYTHON) bench/make_suite.py --sizes '$(SUITE_SIZES)'
 
 workloads: $(WORKLOADS) $(GUEST_DIR)/hello threaded-workloads
 
@@ -42,10 +48,11 @@ demo-log:
 		build/demo.txt
 	@echo 'Every statistic is in build/demo.txt.'
 
-bench: $(BUILD)/sim-sample workloads $(NATIVE_WORKLOADS)
+bench: $(BUILD)/sim-sample suite workloads $(NATIVE_WORKLOADS)
 	$(PYTHON) bench/speed.py --simulator $< $(BENCH_FLAGS)
 
-bench-accuracy: $(BUILD)/sim-sample workloads
+bench-accuracy: SUITE_SIZES = small,medium
+bench-accuracy: $(BUILD)/sim-sample suite workloads
 	$(PYTHON) bench/accuracy.py --simulator $< $(BENCH_FLAGS)
 
 bench-studies: $(BUILD)/sim-sample workloads

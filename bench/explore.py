@@ -8,9 +8,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from common import (BUILD, PROGRAMS, Job, Table, Workload, exit_on_failure, kept, make_parser,
+                    names, simulate)
 from reference import with_power
-from suite import (BUILD, PROGRAMS, Table, Workload, exit_on_failure, kept, make_parser, names,
-                   simulate)
 
 GOAL = "energy.delay_product"
 HALF_THE_WINDOW = ["-sweep:where", "lsq:size <= ruu:size/2"]
@@ -60,7 +60,7 @@ def measure_time(arguments: argparse.Namespace) -> None:
 def true_products(arguments: argparse.Namespace, workload: Workload) -> list[float]:
     """Every design of the subset in full detail, kept while a short run stays the same."""
     command = workload.command(arguments.scale)
-    window = with_power(arguments.simulator, ["-max:inst", "300k", *command])
+    window = with_power(arguments.simulator, ["-max:inst", "300k"], Job(command))
     program = hashlib.sha256((PROGRAMS / workload.name).read_bytes()).hexdigest()
     key = json.dumps([SUBSET, command, program, window.cycles, f"{window.energy:.9e}"])
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from threading import Event
 
-from suite import Run
+from common import Run
 
 # The run is being timed too, so the looks grow rarer as it goes on.
 POLL_SECONDS_MIN, POLL_SECONDS_MAX, POLL_SHARE = 0.001, 0.05, 0.02

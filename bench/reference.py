@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from suite import PROGRAMS, Workload, kept, simulate
+from common import Benchmark, Job, kept, simulate
 
 FORMAT = 2
 # At the default length the window starts past the workloads' set-up, 5% of the way in.
@@ -42,33 +42,36 @@ def in_detail(simulator: Path, words: Sequence[str]) -> Reference:
     return Reference(stats["sim_num_insn"], stats["sim_cycle"], done.output)
 
 
-def with_power(simulator: Path, words: Sequence[str]) -> Detailed:
-    done = simulate(simulator, ["-sample", "none", "-power", *words])
+def with_power(simulator: Path, options: Sequence[str], job: Job) -> Detailed:
+    """The clock is that of sampled runs, so a program that reads it does as it does in those."""
+    done = job.simulate(simulator, ["-sample", "none", "-power", "-guest:clock", "instructions",
+                                    *options])
     stats = done.results["stats"]
     return Detailed(stats["sim_num_insn"], stats["sim_cycle"], done.output, stats)
 
 
-def cache_key(words: Sequence[str], window: Reference) -> str:
+def cache_key(options: Sequence[str], job: Job, window: Reference) -> str:
     """Names the simulator by what it does in a short window, so that rebuilding it changes nothing
     and a change of timing does. Files count by their contents, wherever they are."""
-    files = [PROGRAMS / word for word in words]
+    words = [*options, *([job.identity] if job.identity else job.command)]
+    files = [job.folder / word for word in words]
     contents = [hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else word
                 for word, file in zip(words, files)]
     timing = [window.instructions, window.cycles, window.output]
     return hashlib.sha256(json.dumps([FORMAT, contents, timing]).encode()).hexdigest()
 
 
-def reference(simulator: Path, options: Sequence[str], workload: Workload, length: float,
+def reference(simulator: Path, options: Sequence[str], workload: Benchmark, length: float,
               cache: Path, energy: bool = False) -> Detailed:
     """With `energy`, a change to the energy model outdates a result too."""
-    command = workload.command(length)
+    job = workload.job(length)
     window = with_power(simulator, [*options, "-fastfwd", str(int(FINGERPRINT_SKIP * length)),
-                                    "-max:inst", str(FINGERPRINT_WINDOW), *command])
-    entry = cache / f"{workload.name}-{cache_key([*options, *command], window)[:20]}.json"
+                                    "-max:inst", str(FINGERPRINT_WINDOW)], job)
+    entry = cache / f"{workload.name}-{cache_key(options, job, window)[:20]}.json"
 
     def measure() -> dict[str, Any]:
         return {"window_energy": window.energy,
-                "run": asdict(with_power(simulator, [*options, *command]))}
+                "run": asdict(with_power(simulator, options, job))}
 
     if energy and not math.isclose(kept(entry, measure)["window_energy"], window.energy):
         entry.unlink()

@@ -5,16 +5,15 @@ import os
 import statistics
 import sys
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
+from common import (PROGRAMS, QEMU, SOURCES, Benchmark, Job, Run, Workload, check_output, count,
+                    exit_on_failure, make_parser)
 from memory import Peak, with_peak
 from speed_tables import (LEVELS, SHORT, Levels, LongRun, long_tables, memory_table, speed_table,
                           start_up_table, target_table)
-from suite import (PROGRAMS, Run, Workload, check_output, count, exit_on_failure, make_parser, run,
-                   simulate)
 
-QEMU = "qemu-riscv64"
 NATIVE = PROGRAMS / "native"
 SHORT_RUN = 25e6
 LONG_RUN = 21e9  # so that none falls below 20 billion
@@ -41,78 +40,85 @@ class Bench:
         runs = max(self.arguments.repeat, BRIEF_RUNS if first.wall < BRIEF_SECONDS else 1)
         return min([first, *(action() for _ in range(runs - 1))], key=self.seconds)
 
-    def simulate(self, *words: str, name: str = "sim-sample") -> Run:
-        return self.best(lambda: simulate(self.arguments.simulator, words, name))
+    def simulate(self, job: Job, *options: str, name: str = "sim-sample") -> Run:
+        return self.best(lambda: job.simulate(self.arguments.simulator, options, name))
 
-    def sample(self, command: list[str]) -> tuple[Run, Peak]:
-        words = [*self.arguments.options, *command]
-        return with_peak(lambda: simulate(self.arguments.simulator, words))
+    def sample(self, job: Job) -> tuple[Run, Peak]:
+        return with_peak(lambda: job.simulate(self.arguments.simulator, self.arguments.options))
 
     def mips(self, runs: dict[str, Run], instructions: int) -> dict[str, float]:
         return {way: instructions / self.seconds(done) / 1e6 for way, done in runs.items()}
 
-    def detail_mips(self, command: list[str], instructions: int) -> dict[str, float]:
+    def detail_mips(self, job: Job, instructions: int) -> dict[str, float]:
         """The rates in a stretch a third of the way in, less the time taken to get there."""
         skip = ["-sample", "none", "-fastfwd", str(instructions // 3), "-max:inst"]
         stretch = str(max(1, round(SHORT_RUN * min(self.arguments.scale, 1))))
-        approach = self.seconds(self.simulate(*skip, "1", *command))
+        approach = self.seconds(self.simulate(job, *skip, "1"))
 
         def rate(*machine: str) -> float:
-            done = self.simulate(*machine, *skip, stretch, *command)
+            done = self.simulate(job, *machine, *skip, stretch)
             detailed: int = done.results["sampling"]["insn_detailed"]
             seconds = self.seconds(done)
             return detailed / (seconds - approach if seconds > approach else seconds) / 1e6
 
         return {"detail": rate(), "window 512": rate(*LARGE_WINDOW)}
 
-    def short_runs(self, command: list[str]) -> dict[str, Run]:
-        runs = {"short qemu": self.best(lambda: run([QEMU, *command])),
-                "short caches": self.simulate(*command, name="sim-cache"),
-                "short detail": self.simulate(*command, name="sim-outorder")}
+    def short_runs(self, name: str, job: Job) -> dict[str, Run]:
+        runs = {"short qemu": self.best(job.emulate),
+                "short caches": self.simulate(job, name="sim-cache"),
+                "short detail": self.simulate(job, name="sim-outorder")}
         for way, done in runs.items():
-            check_output(f"{command[0]} ({way})", done.output, runs["short qemu"].output)
+            check_output(f"{name} ({way})", done.output, runs["short qemu"].output)
         return runs
 
-    def scaled(self, workload: Workload, instructions: int, wanted: float) -> list[str]:
-        """The command for about `wanted` instructions, which --scale multiplies too."""
-        return workload.command(self.arguments.scale ** 2 * wanted / instructions)
+    def scaled(self, workload: Benchmark, instructions: int, wanted: float) -> Job:
+        """The job of about `wanted` instructions, which --scale multiplies too."""
+        return workload.job(self.arguments.scale ** 2 * wanted / instructions)
 
-    def levels(self, workload: Workload) -> Levels:
+    def levels(self, workload: Benchmark) -> Levels:
         print(f"{workload.name}: each level", file=sys.stderr)
-        command = workload.command(self.arguments.scale)
+        job = workload.job(self.arguments.scale)
         runs = {
-            "qemu": self.best(lambda: run([QEMU, *command])),
-            "native": self.best(lambda: run(command, NATIVE)),
-            "fast": self.simulate(*command, name="sim-fast"),
-            "vectors": self.simulate(*VECTORS, *command, name="sim-fast"),
-            "caches": self.simulate(*command, name="sim-cache"),
-            "warm": self.simulate("-sample", "none", "-warmup", "1e15", *command),
+            "qemu": self.best(job.emulate),
+            "fast": self.simulate(job, name="sim-fast"),
+            "vectors": self.simulate(job, *VECTORS, name="sim-fast"),
+            "caches": self.simulate(job, name="sim-cache"),
+            "warm": self.simulate(job, "-sample", "none", "-warmup", "1e15"),
         }
-        runs["sampled"], peak = self.sample(command)
+        runs["sampled"], peak = self.sample(job)
         for way, done in runs.items():
-            if way != "native" or workload.same_natively:
-                check_output(f"{workload.name} ({way})", done.output, runs["qemu"].output)
+            check_output(f"{workload.name} ({way})", done.output, runs["qemu"].output)
+        # Debian's programs have no native build here, so their memory is set against qemu-user's.
+        alone: Callable[[], Run] = job.emulate
+        if isinstance(workload, Workload):
+            alone = replace(job, folder=NATIVE).run
+            runs["native"] = self.best(alone)
+            if workload.same_natively:
+                check_output(f"{workload.name} (native)", runs["native"].output,
+                             runs["qemu"].output)
         instructions = length(runs["fast"])
-        short = self.short_runs(self.scaled(workload, instructions, SHORT_RUN))
+        short = self.short_runs(workload.name, self.scaled(workload, instructions, SHORT_RUN))
         short_instructions = length(short["short caches"])
         mips = (self.mips(runs, instructions) | self.mips(short, short_instructions)
-                | self.detail_mips(command, instructions))
+                | self.detail_mips(job, instructions))
 
         more_seconds = self.seconds(runs["qemu"]) - self.seconds(short["short qemu"])
         steady = (instructions - short_instructions) / more_seconds / 1e6 if more_seconds > 0 else 0
-        _, own = with_peak(lambda: run(command, NATIVE))
+        _, own = with_peak(alone)
         return Levels(workload.name, instructions, mips, max(steady, mips["qemu"]), own.largest,
                       peak)
 
-    def long_run(self, workload: Workload, levels: Levels) -> LongRun:
+    def long_run(self, workload: Benchmark, levels: Levels) -> LongRun:
         print(f"{workload.name}: a long run", file=sys.stderr)
-        command = self.scaled(workload, levels.instructions, LONG_RUN)
-        done, peak = self.sample(command)
+        job = self.scaled(workload, levels.instructions, LONG_RUN)
+        done, peak = self.sample(job)
+        if job.expected is not None:
+            check_output(f"{workload.name} (long)", done.output, job.expected)
         sampling = done.results["sampling"]
         instructions = sampling["insn_total"]
         qemu_seconds = instructions / levels.qemu_steady_mips / 1e6
         if self.arguments.long == "both":
-            qemu = run([QEMU, *command])
+            qemu = job.emulate()
             check_output(f"{workload.name} (long)", done.output, qemu.output)
             qemu_seconds = self.seconds(qemu)
         cpi = done.results["stats"]["sim_CPI"]
@@ -123,13 +129,26 @@ class Bench:
 
     def start_up_milliseconds(self, name: str) -> float:
         executable = None if name == QEMU else self.arguments.simulator
-        runs = [run([name, "./hello"], executable=executable) for _ in range(START_UP_RUNS)]
+        runs = [Job([name, "./hello"]).run(executable) for _ in range(START_UP_RUNS)]
         check_output(f"hello ({name})", runs[0].output, "hello, world\n")
         return 1000 * statistics.median(map(self.seconds, runs))
 
+    def report(self, workloads: Sequence[Benchmark], hello_ms: float) -> None:
+        rows = list(map(self.levels, workloads))
+        print(speed_table("MIPS, and in brackets the speed relative to qemu-user", rows,
+                          [way for way in LEVELS if way in rows[0].mips]))
+        print(speed_table("The same on short runs, relative to qemu-user at the default length",
+                          rows, SHORT), flush=True)
+        runs = []
+        if self.arguments.long != "none":
+            runs = list(map(self.long_run, workloads, rows))
+            print(long_tables(runs, qemu_ran=self.arguments.long == "both"))
+        print(memory_table(rows, runs))
+        print(target_table(rows, runs, hello_ms), flush=True)
+
 
 def parse_arguments() -> argparse.Namespace:
-    parser = make_parser(__doc__, "tuning,held-out")
+    parser = make_parser(__doc__, "suite,drivers/tuning,drivers/held-out", with_suite=True)
     parser.add_argument("--repeat", type=count, default=1, metavar="N",
                         help="keep the best of N runs, but for sampled and long ones")
     parser.add_argument("--cpu-time", action="store_true",
@@ -147,17 +166,11 @@ def main() -> None:
     hello = {name: bench.start_up_milliseconds(name) for name in (QEMU, "sim-fast", "sim-sample")}
     print(start_up_table(hello), flush=True)
 
-    rows = [bench.levels(workload) for workload in arguments.workload]
-    print(speed_table("MIPS, and in brackets the speed relative to qemu-user", rows, LEVELS))
-    print(speed_table("The same on short runs, relative to qemu-user at the default length", rows,
-                      SHORT), flush=True)
-
-    runs = []
-    if arguments.long != "none":
-        runs = list(map(bench.long_run, arguments.workload, rows))
-        print(long_tables(runs, qemu_ran=arguments.long == "both"))
-    print(memory_table(rows, runs))
-    print(target_table(rows, runs, hello["sim-sample"]))
+    for source in SOURCES:
+        workloads = [workload for workload in arguments.workload if workload.source == source]
+        if workloads:
+            print(f"## The {source}\n")
+            bench.report(workloads, hello["sim-sample"])
     print(f"This took {(time.monotonic() - start) / 60:.1f} minutes.", file=sys.stderr)
 
 

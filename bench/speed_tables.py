@@ -3,7 +3,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from memory import Peak
-from suite import geometric_mean
+from common import geometric_mean
 
 MEAN = "geometric mean"
 LEVELS = ("native", "fast", "vectors", "caches", "warm", "detail", "window 512", "sampled")
@@ -18,7 +18,7 @@ class Levels:
     instructions: int
     mips: dict[str, float]  # by the way of running it
     qemu_steady_mips: float  # without its start-up
-    own_megabytes: float
+    own_megabytes: float  # natively, or under qemu-user if there is no native build
     peak: Peak  # of the sampled run
 
 
@@ -70,6 +70,10 @@ def speed_table(title: str, rows: Sequence[Levels], ways: Sequence[str]) -> str:
                     ([name, *speed_cells(mips, ways)] for name, mips in named))
 
 
+def has_native(rows: Sequence[Levels]) -> bool:
+    return "native" in rows[0].mips
+
+
 def long_table(title: str, runs: Sequence[LongRun]) -> str:
     if not runs:
         return f"{title}: none.\n"
@@ -96,7 +100,7 @@ def memory_table(rows: Sequence[Levels], runs: Sequence[LongRun]) -> str:
 
     long = {run.levels.name: cell(run.peak) for run in runs}
     return markdown("Peak memory in MB with the workers, and in brackets of the largest process",
-                    ["workload", "native", "sampled", "long run"],
+                    ["workload", "native" if has_native(rows) else "qemu", "sampled", "long run"],
                     ([f"`{row.name}`", f"{row.own_megabytes:.1f}", cell(row.peak),
                       long.get(row.name, "")] for row in rows))
 
@@ -137,10 +141,13 @@ def targets(rows: Sequence[Levels], runs: Sequence[LongRun], hello_ms: float) ->
     def in_unit(unit: str) -> Callable[[float], str]:
         return lambda figure: f"{figure:.1f} {unit}"
 
-    long_peak = {run.levels.name: run.peak.together for run in runs}
+    # A driver needs as much memory at any length. Debian's programs need more for larger inputs, so
+    # their long runs say nothing about the simulator's share.
+    flat = runs if has_native(rows) else []
+    long_peak = {run.levels.name: run.peak.together for run in flat}
     extra = {row.name: max(row.peak.together, long_peak.get(row.name, 0)) - row.own_megabytes
              for row in rows}
-    growth = {run.levels.name: run.peak.largest - run.levels.peak.largest for run in runs}
+    growth = {run.levels.name: run.peak.largest - run.levels.peak.largest for run in flat}
     return [
         Target("fast-forward: speed over qemu-user's", 2, speed("fast"), at_least=True),
         Target("the same, on every workload", 1, speed("fast"), at_least=True, for_each=True),
@@ -154,7 +161,8 @@ def targets(rows: Sequence[Levels], runs: Sequence[LongRun], hello_ms: float) ->
         Target("a long default run: time over qemu-user's", 1, long(False)),
         Target("the same, with continuous warming", 6, long(True)),
         Target("start-up", 10, {"hello": hello_ms}, for_each=True, show=in_unit("ms")),
-        Target("memory beyond the guest's own", 100, extra, for_each=True, show=in_unit("MB")),
+        Target("memory beyond " + ("the guest's own" if has_native(rows) else "qemu-user's"), 100,
+               extra, for_each=True, show=in_unit("MB")),
         Target("growth of the largest process in a long run", FLAT_MEGABYTES, growth,
                for_each=True, show=in_unit("MB")),
     ]

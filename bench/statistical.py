@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 
+from common import (BENCH, BUILD, SETS, Table, Workload, check_output, count, exit_on_failure,
+                    make_parser, names, simulate)
 from reference import reference
-from suite import (BENCH, BUILD, SETS, Table, Workload, check_output, count, exit_on_failure,
-                   make_parser, names, simulate)
 
 Stats = dict[str, float]
 

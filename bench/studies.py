@@ -8,9 +8,9 @@ from pathlib import Path
 from statistics import fmean, median
 from typing import Any
 
+from common import (BENCH, BUILD, SETS, Table, Workload, check_output, chosen_workloads, count,
+                    exit_on_failure, geometric_mean, make_parser, names, positive, simulate)
 from reference import Reference, reference
-from suite import (BENCH, BUILD, SETS, Table, Workload, check_output, chosen_workloads, count,
-                   exit_on_failure, geometric_mean, make_parser, names, positive, simulate)
 
 CHANGES = {
     "window": ["-ruu:size", "64", "-lsq:size", "32", "-fetch:ifqsize", "8"],

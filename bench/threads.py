@@ -12,9 +12,9 @@ from statistics import fmean
 from typing import Any
 
 from accuracy import percent
+from common import (BENCH, BUILD, PROGRAMS, Failure, Table, check_output, count, exit_on_failure,
+                    geometric_mean, kept, make_parser, names, read_rows, simulate)
 from reference import in_detail
-from suite import (BENCH, BUILD, PROGRAMS, Failure, Table, check_output, count, exit_on_failure,
-                   geometric_mean, kept, make_parser, names, read_rows, simulate)
 
 POLICIES = ("auto", "flex", "looppoint", "viper", "pacsim")
 FORMAT = 1

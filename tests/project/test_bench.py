@@ -8,10 +8,10 @@ from harness import ROOT, SIM, execute
 
 sys.path.append(str(ROOT / "bench"))
 import accuracy  # noqa: E402
+import common  # noqa: E402
 import memory  # noqa: E402
 import speed_tables  # noqa: E402
 import statistical  # noqa: E402
-import suite  # noqa: E402
 
 
 def results(cpi, *bounds):
@@ -41,7 +41,7 @@ def test_speeds_are_relative_to_qemu():
     mips = {"qemu": 1000, "native": 8000, "fast": 2500, "warm": 200, "detail": 20, "sampled": 900}
     assert speed_tables.speed_cells(mips, list(mips)[1:]) == [
         "1000", "8000 (8.00)", "2500 (2.50)", "200 (0.20)", "20.0 (1/50)", "900 (0.90)"]
-    assert suite.geometric_mean([1, 4, 16]) == pytest.approx(4)
+    assert common.geometric_mean([1, 4, 16]) == pytest.approx(4)
 
 
 def levels(name, **mips):
@@ -68,6 +68,15 @@ def test_targets_are_judged_by_the_mean_or_by_the_worst():
     assert "`a`" in sampled and "`b`" not in sampled and "`b`" in continuous
 
 
+def test_a_program_with_no_native_build_is_set_against_qemu_at_one_length():
+    row = levels("a")
+    del row.mips["native"]
+    run = speed_tables.LongRun(row, 5e10, 10, 20, 0.01, 1, 0.05, memory.Peak(500, 400))
+    beyond, growth = (each.cells() for each in speed_tables.targets([row], [run], 1)[-2:])
+    assert (beyond[0], beyond[3]) == ("memory beyond qemu-user's", "35.0 MB (`a`)")
+    assert growth[-1] == "no such run"
+
+
 def test_memory_adds_up_the_workers_and_counts_shared_pages_once():
     program = ("import os; shared = b'x' * (60 << 20); os.fork(); own = b'y' * (20 << 20); "
                "os.write(1, b'.'); os.read(0, 1)")
@@ -80,8 +89,8 @@ def test_memory_adds_up_the_workers_and_counts_shared_pages_once():
 
 
 def test_a_third_of_the_real_workloads_is_held_out():
-    sets = [workload.set for workload in suite.read_manifest()]
-    assert set(sets) == set(suite.SETS) and 2 * sets.count("held-out") >= sets.count("tuning")
+    sets = [workload.set for workload in common.read_manifest()]
+    assert set(sets) == set(common.SETS) and 2 * sets.count("held-out") >= sets.count("tuning")
 
 
 def measure_accuracy(cache, *words, simulator=SIM):
@@ -108,8 +117,9 @@ def test_references_outlive_a_rebuild_but_not_a_change_of_timing(tmp_path):
 def test_accuracy_has_a_row_for_each_seed_and_a_summary(tmp_path):
     done = measure_accuracy(tmp_path, "--policy", "smarts", "--seeds", "2")
     assert done.returncode == 0, done.stderr
-    rows = [line.split()[2:4] for line in done.stdout.splitlines() if line.startswith("smarts")]
-    assert rows == [["periodic", "1"], ["periodic", "2"], ["hostile", "2"], ["all", "2"]]
+    rows = [line.split()[2:5] for line in done.stdout.splitlines() if line.startswith("smarts")]
+    assert [row[:2] for row in rows[:2]] == [["periodic", "1"], ["periodic", "2"]]
+    assert rows[2:] == [["drivers", "hostile", "2"], ["drivers", "all", "2"]]
 
 
 def test_a_failed_run_ends_the_benchmark(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from harness import MODES, ROOT, qemu, sim
 
 sys.path.append(str(ROOT / "bench"))
-from suite import PROGRAMS, read_manifest  # noqa: E402
+from common import PROGRAMS, read_manifest  # noqa: E402
 
 ENGINES = ("jit", "interp")
 
