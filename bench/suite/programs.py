@@ -79,7 +79,7 @@ def python3(random: Random, lines: int) -> Recipe:
 
 
 def sqlite3(random: Random, orders: int) -> Recipe:
-    return Recipe("/usr/bin/sqlite3 -batch -bail -init shop.sql :memory: .quit",
+    return Recipe("/usr/bin/sqlite3 --batch --bail --init shop.sql :memory: .quit",
                   guest("shop.sql") | text.shop(random, orders))
 
 
