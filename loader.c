@@ -22,46 +22,51 @@
 
 enum {
     SEGMENTS_MAX = 1024,
+    REGIONS_OF_SEGMENT = 8, /* at most, with room to spare for the stack and the signal return */
     STACK_ALIGNMENT = 16,
     TICKS_PER_SECOND = 100,
 };
 
 /* One ELF file. */
 struct elf_file {
-    const char *path;
+    const struct program_file *file;
+    const char *path; /* as the caller named it */
     uint8_t *bytes;
     size_t size;
     Elf *elf;
     Elf64_Ehdr header;
     Elf64_Phdr *segment;
-    addr_t start, end; /* the pages that its segments span, by its own addresses */
-    addr_t bias;       /* what loading adds to those */
+    const char *interpreter; /* its path; null for a static program */
+    addr_t start, end;       /* the pages that its segments span, by its own addresses */
+    addr_t bias;             /* what loading adds to those */
 };
 
-/* Reading and checking */
+/* Reading and checking. These functions give null, or a message for the caller to free. */
 
-static _Noreturn void malformed(const struct elf_file *object, const char *why)
+static char *malformed(const struct elf_file *object, const char *why)
 {
-    fatal("%s is malformed: %s; build it again", object->path, why);
+    return xprintf("%s is malformed: %s; build it again", object->path, why);
 }
 
-static void require_bytes(const struct elf_file *object, uint64_t offset, uint64_t length)
+static char *require_bytes(const struct elf_file *object, uint64_t offset, uint64_t length)
 {
-    if (offset > object->size || length > object->size - offset)
-        fatal("%s is truncated, at %zu bytes; copy or build it again", object->path, object->size);
+    if (offset <= object->size && length <= object->size - offset)
+        return NULL;
+    return xprintf("%s is truncated, at %zu bytes; copy or build it again", object->path,
+                   object->size);
 }
 
-static void check_header(const struct elf_file *object)
+static char *check_header(const struct elf_file *object)
 {
     const Elf64_Ehdr *header = &object->header;
     if (header->e_type == ET_REL)
-        fatal("%s is an object file; link it into a program first", object->path);
+        return xprintf("%s is an object file; link it into a program first", object->path);
     if (header->e_type != ET_EXEC && header->e_type != ET_DYN)
-        fatal("%s is an ELF file, but not a program", object->path);
+        return xprintf("%s is an ELF file, but not a program", object->path);
     if (header->e_phentsize != sizeof(Elf64_Phdr) || header->e_phnum == 0 ||
         header->e_phnum > SEGMENTS_MAX)
-        malformed(object, "its table of segments makes no sense");
-    require_bytes(object, header->e_phoff, header->e_phnum * sizeof(Elf64_Phdr));
+        return malformed(object, "its table of segments makes no sense");
+    return require_bytes(object, header->e_phoff, header->e_phnum * sizeof(Elf64_Phdr));
 }
 
 static bool is_loaded(const Elf64_Phdr *segment)
@@ -69,7 +74,20 @@ static bool is_loaded(const Elf64_Phdr *segment)
     return segment->p_type == PT_LOAD && segment->p_memsz > 0;
 }
 
-static void check_segments(struct elf_file *object)
+static char *check_segment(const struct elf_file *object, const Elf64_Phdr *segment)
+{
+    char *problem =
+        segment->p_filesz ? require_bytes(object, segment->p_offset, segment->p_filesz) : NULL;
+    if (problem)
+        return problem;
+    if (segment->p_filesz > segment->p_memsz)
+        return malformed(object, "a segment is smaller than its contents");
+    if (segment->p_vaddr >= MAP_TOP || segment->p_memsz >= MAP_TOP - segment->p_vaddr)
+        return malformed(object, "a segment lies outside the address space");
+    return NULL;
+}
+
+static char *check_segments(struct elf_file *object)
 {
     bool has_entry = false;
     object->start = UINT64_MAX;
@@ -77,48 +95,20 @@ static void check_segments(struct elf_file *object)
         const Elf64_Phdr *segment = &object->segment[i];
         if (!is_loaded(segment))
             continue;
-        if (segment->p_filesz)
-            require_bytes(object, segment->p_offset, segment->p_filesz);
-        if (segment->p_filesz > segment->p_memsz)
-            malformed(object, "a segment is smaller than its contents");
-        if (segment->p_vaddr >= MAP_TOP || segment->p_memsz >= MAP_TOP - segment->p_vaddr)
-            malformed(object, "a segment lies outside the address space");
+        char *problem = check_segment(object, segment);
+        if (problem)
+            return problem;
         object->start = min_u64(object->start, page_floor(segment->p_vaddr));
         object->end = max_u64(object->end, page_ceiling(segment->p_vaddr + segment->p_memsz));
         has_entry |= object->header.e_entry - segment->p_vaddr < segment->p_memsz;
     }
     if (object->end == 0)
-        malformed(object, "it has nothing to load");
+        return malformed(object, "it has nothing to load");
     if (object->header.e_type == ET_DYN && object->header.e_entry == 0)
-        fatal("%s is a shared library; give a program that uses it", object->path);
+        return xprintf("%s is a shared library; give a program that uses it", object->path);
     if (!has_entry || object->header.e_entry % 2)
-        malformed(object, "its entry point is not in its code");
-}
-
-/* Takes over the bytes. Headers are copied, as a damaged file may misalign them. */
-static struct elf_file open_object(const char *path, void *bytes, size_t size)
-{
-    struct elf_file object = {.path = path, .bytes = bytes, .size = size};
-    executable_check_format(path, bytes, size);
-    object.elf = elf_memory(bytes, size);
-    const Elf64_Ehdr *header = elf64_getehdr(object.elf);
-    if (!header)
-        malformed(&object, "its ELF header cannot be read");
-    object.header = *header;
-    check_header(&object);
-    const void *table = elf64_getphdr(object.elf);
-    if (!table)
-        malformed(&object, elf_errmsg(-1));
-    object.segment = xmemdup(table, header->e_phnum, sizeof *object.segment);
-    check_segments(&object);
-    return object;
-}
-
-static void close_object(struct elf_file *object)
-{
-    elf_end(object->elf);
-    free(object->segment);
-    files_drop_program(object->bytes, object->size);
+        return malformed(object, "its entry point is not in its code");
+    return NULL;
 }
 
 static const Elf64_Phdr *find_segment(const struct elf_file *object, uint32_t type)
@@ -129,17 +119,53 @@ static const Elf64_Phdr *find_segment(const struct elf_file *object, uint32_t ty
     return NULL;
 }
 
-/* Null for a static program. */
-static const char *interpreter_path(const struct elf_file *program)
+static char *check_interpreter(struct elf_file *program)
 {
     const Elf64_Phdr *segment = find_segment(program, PT_INTERP);
-    if (!segment)
-        return NULL;
-    require_bytes(program, segment->p_offset, segment->p_filesz);
-    const char *path = (const char *)program->bytes + segment->p_offset;
-    if (segment->p_filesz < 2 || path[segment->p_filesz - 1] != '\0')
-        malformed(program, "the name of its loader makes no sense");
-    return path;
+    char *problem = segment ? require_bytes(program, segment->p_offset, segment->p_filesz) : NULL;
+    if (!segment || problem)
+        return problem;
+    program->interpreter = (const char *)program->bytes + segment->p_offset;
+    if (segment->p_filesz < 2 || program->interpreter[segment->p_filesz - 1] != '\0')
+        return malformed(program, "the name of its loader makes no sense");
+    return NULL;
+}
+
+/* Headers are copied, as a damaged file may misalign them. */
+static char *read_object(struct elf_file *object, const struct program_file *file)
+{
+    *object = (struct elf_file){file, file->path, file->bytes, .size = file->size};
+    char *problem = executable_problem(file->path, file->bytes, file->size);
+    if (problem)
+        return problem;
+    object->elf = elf_memory(file->bytes, file->size);
+    const Elf64_Ehdr *header = elf64_getehdr(object->elf);
+    if (!header)
+        return malformed(object, "its ELF header cannot be read");
+    object->header = *header;
+    if ((problem = check_header(object)))
+        return problem;
+    const void *table = elf64_getphdr(object->elf);
+    if (!table)
+        return malformed(object, elf_errmsg(-1));
+    object->segment = xmemdup(table, header->e_phnum, sizeof *object->segment);
+    return check_segments(object) ?: check_interpreter(object);
+}
+
+/* Any problem is fatal. */
+static struct elf_file open_object(const struct program_file *file)
+{
+    struct elf_file object;
+    char *problem = read_object(&object, file);
+    if (problem)
+        fatal("%s", problem);
+    return object;
+}
+
+static void close_object(struct elf_file *object)
+{
+    elf_end(object->elf);
+    free(object->segment);
 }
 
 /* Mapping */
@@ -197,6 +223,19 @@ static void load_segment(struct process *process, const struct elf_file *object,
     protect(process, start, fresh, permissions_of(segment) | inherited);
 }
 
+/* A program that exec loads is known by its code, as a library is. */
+static void add_symbols(struct process *process, const struct elf_file *object)
+{
+    const Elf64_Phdr *code = object->segment, *end = code + object->header.e_phnum;
+    while (code < end && !(is_loaded(code) && code->p_flags & PF_X))
+        code++;
+    if (!object->file->file)
+        symbols_add(process->symbols, object->elf, object->path, object->bias);
+    else if (code < end)
+        files_add_code(process->files, object->file->file, page_floor(code->p_vaddr + object->bias),
+                       code->p_memsz, page_floor(code->p_offset));
+}
+
 /* A position-independent object goes at `base`. */
 static void load_object(struct process *process, struct elf_file *object, addr_t base)
 {
@@ -208,7 +247,7 @@ static void load_object(struct process *process, struct elf_file *object, addr_t
     for (size_t i = 0; i < object->header.e_phnum; i++)
         if (is_loaded(&object->segment[i]))
             load_segment(process, object, &object->segment[i]);
-    symbols_add(process->symbols, object->elf, object->path, object->bias);
+    add_symbols(process, object);
 }
 
 static addr_t pie_base(const struct elf_file *program)
@@ -230,7 +269,7 @@ static void load_signal_return(struct process *process)
     map(process, (struct region){.start = page, .end = MAP_TOP, .permissions = PAGE_WRITE});
     memory_write(process->memory, page, code, sizeof code);
     protect(process, page, MAP_TOP, PAGE_EXECUTE);
-    process->kernel.image.signal_return = page;
+    process->space->image.signal_return = page;
 }
 
 static void describe_image(struct image *image, const struct elf_file *program)
@@ -272,18 +311,10 @@ static addr_t push_string(struct process *process, const char *text)
     return push(process, text, strlen(text) + 1);
 }
 
-static size_t count_strings(char *const *list)
+static void push_strings(struct process *process, const struct words *list, addr_t *address)
 {
-    size_t count = 0;
-    while (list[count])
-        count++;
-    return count;
-}
-
-static void push_strings(struct process *process, char *const *list, addr_t *address)
-{
-    for (size_t i = count_strings(list); i-- > 0;)
-        address[i] = push_string(process, list[i]);
+    for (size_t i = list->count; i-- > 0;)
+        address[i] = push_string(process, list->word[i]);
 }
 
 /* Where the table of segments is in memory, or zero. */
@@ -299,28 +330,28 @@ static addr_t table_address(const struct elf_file *program)
 }
 
 /* From the top: the strings, random bytes, the auxiliary vector, envp, argv and argc. */
-static void build_stack(struct process *process, const struct elf_file *program,
+static void build_stack(struct process *process, const struct elf_file *program, const char *name,
                         addr_t interpreter_bias)
 {
-    struct image *image = &process->kernel.image;
-    const struct startup *startup = &process->startup;
-    size_t argc = count_strings(startup->argv), envc = count_strings(startup->envp);
+    struct image *image = &process->space->image;
+    const struct words *argv = &process->space->argv, *envp = &process->space->envp;
+    size_t argc = argv->count, envc = envp->count;
     size_t words = 1 + argc + 1 + envc + 1;
     uint64_t *vector = xcalloc(words, sizeof *vector);
 
     process->hart->reg[REG_SP] = image->stack_top - sizeof(addr_t);
-    addr_t file_name = push_string(process, program->path);
-    push_strings(process, startup->envp, vector + 1 + argc + 1);
-    push_strings(process, startup->argv, vector + 1);
+    addr_t file_name = push_string(process, name);
+    push_strings(process, envp, vector + 1 + argc + 1);
+    push_strings(process, argv, vector + 1);
     vector[0] = argc;
     uint64_t random[2];
     for (size_t i = 0; i < COUNT_OF(random); i++)
-        random[i] = random_next(&process->kernel.entropy);
+        random[i] = random_next(&process->group->entropy);
     process->hart->reg[REG_SP] &= -(addr_t)STACK_ALIGNMENT;
     addr_t random_address = push(process, random, sizeof random);
 
     const uint64_t auxiliary[][2] = {
-        {AT_HWCAP, input_value(process->files, EXTENSIONS)},
+        {AT_HWCAP, program->file->file ? EXTENSIONS : input_value(process->files, EXTENSIONS)},
         {AT_PAGESZ, GUEST_PAGE_SIZE},
         {AT_CLKTCK, TICKS_PER_SECOND},
         {AT_PHDR, table_address(program)},
@@ -345,12 +376,11 @@ static void build_stack(struct process *process, const struct elf_file *program,
     free(vector);
 }
 
-static void map_stack(struct process *process)
+static void map_stack(struct process *process, uint64_t size)
 {
-    struct image *image = &process->kernel.image;
+    struct image *image = &process->space->image;
     image->stack_top = STACK_TOP;
-    image->stack_bottom =
-        STACK_TOP - page_ceiling(min_u64(process->startup.stack_limit, STACK_LIMIT_MAX));
+    image->stack_bottom = STACK_TOP - page_ceiling(min_u64(size, STACK_LIMIT_MAX));
     map(process, (struct region){.start = image->stack_bottom,
                                  .end = image->stack_top,
                                  .kind = REGION_STACK,
@@ -358,34 +388,79 @@ static void map_stack(struct process *process)
 }
 
 /* The process starts in the interpreter instead. Returns its bias. */
-static addr_t load_interpreter(struct process *process, const char *path)
+static addr_t load_interpreter(struct process *process, const struct program_file *file)
 {
-    size_t size;
-    void *bytes = files_read_interpreter(process->files, path, &size);
-    struct elf_file interpreter = open_object(path, bytes, size);
+    struct elf_file interpreter = open_object(file);
     load_object(process, &interpreter,
                 memory_find_free(process->memory, MAP_TOP, interpreter.end - interpreter.start));
     process->hart->pc = interpreter.header.e_entry + interpreter.bias;
-    process->kernel.image.interpreter_start = interpreter.start + interpreter.bias;
-    process->kernel.image.interpreter_end = interpreter.end + interpreter.bias;
+    process->space->image.interpreter_start = interpreter.start + interpreter.bias;
+    process->space->image.interpreter_end = interpreter.end + interpreter.bias;
     close_object(&interpreter);
     return interpreter.bias;
 }
 
+static void load(struct process *process, struct elf_file *program,
+                 const struct program_file *interpreter, const char *name, uint64_t stack_size)
+{
+    load_signal_return(process);
+    load_object(process, program, pie_base(program));
+    describe_image(&process->space->image, program);
+    process->hart->pc = process->space->image.entry;
+    addr_t interpreter_bias = interpreter ? load_interpreter(process, interpreter) : 0;
+    map_stack(process, stack_size);
+    build_stack(process, program, name, interpreter_bias);
+    close_object(program);
+}
+
 void loader_load(struct process *process)
 {
-    const char *path = process->startup.argv[0];
-    size_t size;
-    void *bytes = files_read_program(process->files, path, &size);
-    struct elf_file program = open_object(path, bytes, size);
-    const char *interpreter = interpreter_path(&program);
+    struct program_file file = {.path = process->startup.argv[0]}, interpreter = {0};
+    file.bytes = files_read_program(process->files, file.path, &file.size);
+    struct elf_file program = open_object(&file);
+    interpreter.path = (char *)program.interpreter;
+    if (interpreter.path)
+        interpreter.bytes =
+            files_read_interpreter(process->files, interpreter.path, &interpreter.size);
+    load(process, &program, interpreter.path ? &interpreter : NULL, file.path,
+         process->startup.stack_limit);
+    if (interpreter.path)
+        files_drop_program(interpreter.bytes, interpreter.size);
+    files_drop_program(file.bytes, file.size);
+}
 
-    load_signal_return(process);
-    load_object(process, &program, pie_base(&program));
-    describe_image(&process->kernel.image, &program);
-    process->hart->pc = process->kernel.image.entry;
-    addr_t interpreter_bias = interpreter ? load_interpreter(process, interpreter) : 0;
-    map_stack(process);
-    build_stack(process, &program, interpreter_bias);
-    close_object(&program);
+/* exec */
+
+/* A program and its interpreter surely fit beside each other if each lies in a half of its own. */
+static char *check_placement(const struct elf_file *object)
+{
+    addr_t start = object->header.e_type == ET_DYN ? pie_base(object) : object->start;
+    if (start >= MEMORY_LOWEST && start + (object->end - object->start) < MAP_TOP / 2)
+        return NULL;
+    return xprintf("%s cannot be loaded at 0x%" PRIx64 "; link it between 0x%x and 0x%" PRIx64,
+                   object->path, start, MEMORY_LOWEST, MAP_TOP / 2);
+}
+
+char *loader_check(const struct program_file *file, struct program_needs *needs)
+{
+    struct elf_file object;
+    char *problem = read_object(&object, file) ?: check_placement(&object);
+    *needs = (struct program_needs){object.interpreter,
+                                    .is_position_independent = object.header.e_type == ET_DYN,
+                                    .is_foreign = !object.elf};
+    for (size_t i = 0; !problem && i < object.header.e_phnum; i++) {
+        needs->bytes += is_loaded(&object.segment[i])
+                            ? page_ceiling(object.segment[i].p_memsz) + GUEST_PAGE_SIZE
+                            : 0;
+        needs->regions += REGIONS_OF_SEGMENT;
+    }
+    close_object(&object);
+    return problem;
+}
+
+void loader_exec(struct process *process, const struct program_file *program,
+                 const struct program_file *interpreter, const char *name, uint64_t stack_size)
+{
+    struct elf_file object = open_object(program);
+    load(process, &object, interpreter, name, stack_size);
 }

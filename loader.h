@@ -13,8 +13,23 @@
 
 #define STACK_LIMIT_MAX ((uint64_t)32 << 30)
 
-/* Fills in the memory, symbols, kernel.image and the hart, as process->startup describes them.
- * A program that cannot be loaded is fatal. */
+/* Fills in the running thread's address space and hart, and the symbols, as process->startup
+ * describes them. A program that cannot be loaded is fatal. */
 void loader_load(struct process *process);
+
+struct program_needs {
+    const char *interpreter; /* within the file's bytes; null for a static program */
+    uint64_t bytes;          /* of memory, and at most so many regions */
+    size_t regions;
+    bool is_position_independent;
+    bool is_foreign; /* it is no RISC-V program at all */
+};
+
+/* For exec. Null if the file can be loaded, and otherwise why not, for the caller to free. */
+char *loader_check(const struct program_file *file, struct program_needs *needs);
+/* As loader_load(), for files that have passed that check and whose needs can be met. The address
+ * space has the arguments and the environment. `interpreter` may be null. */
+void loader_exec(struct process *process, const struct program_file *program,
+                 const struct program_file *interpreter, const char *name, uint64_t stack_size);
 
 #endif

@@ -25,33 +25,65 @@ enum {
     LONG_RUN = 1 << 27,
 };
 
-struct fast {
-    struct process *process;
+/* What runs the code of one address space. */
+struct engines {
+    const struct fast *fast;
+    const struct address_space *space; /* it has gone unless its serial number is still in use */
+    uint64_t serial;
     struct blocks *blocks;
     struct interp *interp;
     struct interp
-        *gap_interp;        /* under -roi: for the gaps between regions, without block counters */
-    bool warms_gap;         /* what roi_warms_gaps() said as this part of the gap began */
-    struct jit *jit;        /* null where the interpreter runs everything */
+        *gap_interp; /* under -roi: for the gaps between regions, without block counters */
+    struct jit *jit; /* null where the interpreter runs everything */
+
+    /* As they were when the engines were last told to ask for block counters again. */
+    uint64_t counters_version, code_epoch;
+    addr_t code_base;
+};
+
+struct fast {
+    struct process *process;
+    struct engines *engines; /* the selected ones, whose parts follow */
+    struct blocks *blocks;
+    struct interp *interp;
+    struct jit *jit;
+    struct engines *by_space[SPACES_MAX];
+    enum engine engine;
     const char *why_no_jit; /* if one was wanted, until that has been noted */
-    struct block_counters block_counters; /* zero when there is none */
-    struct watch stops;                   /* likewise */
+    bool in_gap;
+    bool warms_gap; /* what roi_warms_gaps() said as this part of the gap began */
+    struct block_counters block_counters; /* the caller's; zero when there is none */
+    struct block_counters relocating; /* the same for the engines, which know virtual addresses */
+    uint64_t counters_version;
+    stop_test *stops; /* or null */
     const struct trace_sink *sink;
     struct trace trace;
     const struct block *block[TRACE_INSNS + BLOCK_MAX];
     uint64_t ref[TRACE_INSNS + BLOCK_MAX];
+    struct block relocated[TRACE_INSNS + BLOCK_MAX];
 };
 
-static bool roi_picks(void *roi, addr_t pc, uint32_t word)
+/* The engines of each address space */
+
+static bool roi_picks(void *self, addr_t pc, uint32_t word)
 {
-    return roi_watches(roi, pc, word);
+    const struct address_space *space = self;
+    return space->process->roi &&
+           roi_watches(space->process->roi, pc + space->memory->code_base, word);
 }
 
-struct blocks *fast_blocks_create(const struct process *process)
+static bool roi_or_stops_pick(void *self, addr_t pc, uint32_t word)
 {
-    struct blocks *blocks = blocks_create(process->memory);
-    if (process->roi)
-        blocks_set_watch(blocks, (struct watch){roi_picks, process->roi});
+    const struct engines *engines = self;
+    return roi_picks((void *)engines->space, pc, word) ||
+           engines->fast->stops(engines->space, pc, word);
+}
+
+struct blocks *fast_blocks_create(const struct address_space *space)
+{
+    struct blocks *blocks = blocks_create(space->memory);
+    if (space->process->roi)
+        blocks_set_watch(blocks, (struct watch){roi_picks, (void *)space});
     return blocks;
 }
 
@@ -70,20 +102,89 @@ static void note_interpreter_in_long_run(struct fast *fast)
         note_interpreter(fast);
 }
 
-static struct fast *create_engines(struct process *process, enum engine engine)
+static struct engines *engines_create(struct fast *fast, const struct address_space *space)
+{
+    const struct options *options = fast->process->options;
+    struct engines *engines = xcalloc(1, sizeof *engines);
+    *engines = (struct engines){fast, space, space->serial, .blocks = fast_blocks_create(space)};
+    if (fast->stops)
+        blocks_set_watch(engines->blocks, (struct watch){roi_or_stops_pick, engines});
+    engines->interp = interp_create(space->memory, engines->blocks);
+    if (fast->process->roi)
+        engines->gap_interp = interp_create(space->memory, engines->blocks);
+    if (fast->engine == ENGINE_JIT)
+        engines->jit = jit_create(space->memory, engines->blocks, &fast->why_no_jit);
+    if (jit_is_built || (option_exists(options, "engine") && option_given(options, "engine")))
+        note_interpreter(fast);
+    return engines;
+}
+
+static void engines_destroy(struct engines *engines)
+{
+    if (!engines)
+        return;
+    if (engines->jit)
+        jit_destroy(engines->jit);
+    interp_destroy(engines->interp);
+    interp_destroy(engines->gap_interp);
+    blocks_destroy(engines->blocks);
+    free(engines);
+}
+
+/* Those of a space that has gone are freed when a new one takes its index. */
+static struct engines *engines_of(struct fast *fast, const struct address_space *space)
+{
+    struct engines **engines = &fast->by_space[space->index];
+    if (unlikely(!*engines || (*engines)->serial != space->serial)) {
+        engines_destroy(*engines);
+        *engines = engines_create(fast, space);
+    }
+    return *engines;
+}
+
+static void forget_block_counters(const struct fast *fast, struct engines *engines)
+{
+    if (engines->jit)
+        jit_forget_block_counters(engines->jit);
+    interp_set_block_counters(engines->interp,
+                              fast->block_counters.counter ? &fast->relocating : NULL);
+    engines->counters_version = fast->counters_version;
+    engines->code_epoch = engines->space->memory->code_epoch;
+    engines->code_base = engines->space->memory->code_base;
+}
+
+/* Every way into the engines begins here, as the kernel may have changed the running process. */
+static void select_engines(struct fast *fast)
+{
+    struct engines *engines = fast->engines = engines_of(fast, fast->process->space);
+    if (unlikely(engines->counters_version != fast->counters_version ||
+                 engines->code_base != fast->process->memory->code_base))
+        forget_block_counters(fast, engines);
+    fast->blocks = engines->blocks;
+    fast->interp = fast->in_gap ? engines->gap_interp : engines->interp;
+    fast->jit = engines->jit;
+}
+
+static uint64_t *relocated_counter(void *self, addr_t last_pc)
+{
+    const struct fast *fast = self;
+    return fast->block_counters.counter(fast->block_counters.self,
+                                        last_pc + fast->engines->code_base);
+}
+
+static const struct block_counters *counters_in_use(const struct fast *fast)
+{
+    return fast->block_counters.counter && !fast->in_gap ? &fast->relocating : NULL;
+}
+
+static struct fast *create_fast(struct process *process, enum engine engine)
 {
     struct fast *fast = xcalloc(1, sizeof *fast);
     fast->process = process;
-    fast->blocks = fast_blocks_create(process);
-    fast->interp = interp_create(process->memory, fast->blocks);
-    if (process->roi)
-        fast->gap_interp = interp_create(process->memory, fast->blocks);
-    if (engine == ENGINE_JIT)
-        fast->jit = jit_create(process->memory, fast->blocks, &fast->why_no_jit);
-    if (jit_is_built ||
-        (option_exists(process->options, "engine") && option_given(process->options, "engine")))
-        note_interpreter(fast);
+    fast->engine = engine;
+    fast->relocating = (struct block_counters){relocated_counter, fast};
     fast->trace = (struct trace){.block = fast->block, .ref = fast->ref};
+    select_engines(fast);
     return fast;
 }
 
@@ -91,54 +192,63 @@ void fast_destroy(struct fast *fast)
 {
     if (!fast)
         return;
-    if (fast->jit)
-        jit_destroy(fast->jit);
-    interp_destroy(fast->interp);
-    interp_destroy(fast->gap_interp);
-    blocks_destroy(fast->blocks);
+    for (size_t i = 0; i < SPACES_MAX; i++)
+        engines_destroy(fast->by_space[i]);
     free(fast);
 }
 
 void fast_set_block_counters(struct fast *fast, const struct block_counters *block_counters)
 {
-    if (fast->jit && fast->block_counters.counter)
-        jit_forget_block_counters(fast->jit);
     fast->block_counters = block_counters ? *block_counters : (struct block_counters){0};
-    interp_set_block_counters(fast->interp, block_counters ? &fast->block_counters : NULL);
+    fast->counters_version++;
 }
 
-static bool roi_or_stops_pick(void *self, addr_t pc, uint32_t word)
-{
-    const struct fast *fast = self;
-    return (fast->process->roi && roi_watches(fast->process->roi, pc, word)) ||
-           fast->stops.picks(fast->stops.self, pc, word);
-}
-
-void fast_set_stops(struct fast *fast, struct watch stops)
+void fast_set_stops(struct fast *fast, stop_test *stops)
 {
     fast->stops = stops;
-    blocks_set_watch(fast->blocks, (struct watch){roi_or_stops_pick, fast});
+    blocks_set_watch(fast->blocks, (struct watch){roi_or_stops_pick, fast->engines});
 }
 
-struct blocks *fast_blocks(const struct fast *fast)
+struct blocks *fast_blocks(struct fast *fast, const struct address_space *space)
 {
-    return fast->blocks;
+    return engines_of(fast, space)->blocks;
 }
 
+/* Traces */
+
+static void relocate_trace(struct fast *fast, addr_t code_base)
+{
+    struct trace *trace = &fast->trace;
+    const struct memory *memory = fast->process->memory;
+    for (size_t i = 0; code_base && i < trace->block_count; i++) {
+        fast->relocated[i] = block_relocated(*trace->block[i], code_base);
+        trace->block[i] = &fast->relocated[i];
+    }
+    for (size_t i = 0; i < trace->ref_count; i++)
+        trace->ref[i] = memory_physical(memory, trace->ref[i] >> 1) << 1 | (trace->ref[i] & 1);
+    trace->next_pc += code_base;
+}
+
+/* A trace that has references is flushed before the kernel runs, so their memory is the current
+ * one. */
 static void flush_trace(struct fast *fast, addr_t next_pc)
 {
     if (!fast->sink || fast->trace.block_count == 0)
         return;
     fast->trace.next_pc = next_pc;
+    if (unlikely(fast->process->memory->is_relocated || fast->engines->code_base))
+        relocate_trace(fast, fast->engines->code_base);
     fast->sink->consume(fast->sink->self, &fast->trace);
     fast->trace.block_count = 0;
     fast->trace.ref_count = 0;
 }
 
+/* Running */
+
 /* The next block if it is watched, or null. */
 static const struct block *at_watched(const struct fast *fast)
 {
-    if (likely(!fast->process->roi && !fast->stops.picks))
+    if (likely(!fast->process->roi && !fast->stops))
         return NULL;
     const struct block *block = blocks_find(fast->blocks, process_hart(fast->process)->pc);
     return block && block->watched ? block : NULL;
@@ -159,8 +269,7 @@ static struct executed advance(struct fast *fast, uint64_t room, uint64_t limit)
         return interp_run(fast->interp, hart,
                           fast->process->roi ? 1 : min_u64(room, INTERP_QUANTUM), limit, trace);
 
-    const struct block_counters *block_counters =
-        fast->block_counters.counter ? &fast->block_counters : NULL;
+    const struct block_counters *block_counters = counters_in_use(fast);
     uint64_t translated = jit_run(fast->jit, hart, min_u64(room, limit), trace, block_counters);
     struct executed progress = {0, TRAP_NONE};
     /* To interpret a block when the trace is full would move the PC off a translated entry. */
@@ -190,14 +299,19 @@ static struct executed run_until_event(struct fast *fast, uint64_t limit)
 void fast_service(struct fast *fast, enum trap trap)
 {
     struct process *process = fast->process;
+    select_engines(fast);
     addr_t pc = process_hart(process)->pc;
     const struct block *block = trap == TRAP_NONE ? NULL : blocks_find(fast->blocks, pc);
+    /* The counter is found first, as the call may end the address space. */
+    uint64_t *counter = block && block->flags & INSN_TRAP && counters_in_use(fast)
+                            ? relocated_counter(fast, block->last_pc)
+                            : NULL;
     uint64_t before = process->icount;
     process_service(process, trap);
     if (!block || process->icount == before)
         return;
-    if (fast->block_counters.counter)
-        block_counters_add(&fast->block_counters, block->last_pc, 1);
+    if (counter)
+        ++*counter;
     if (fast->sink) {
         fast->trace.block[fast->trace.block_count++] = block;
         flush_trace(fast, pc + block->bytes);
@@ -225,6 +339,7 @@ static uint64_t run_while(struct fast *fast, bool inside, uint64_t count,
     fast->sink = sink;
     while (process_running(process) && process->icount - start < count &&
            (inside ? roi_inside(process) : in_same_part_of_gap(fast))) {
+        select_engines(fast);
         blocks_sync(fast->blocks);
         uint64_t left = at_watched(fast) ? 1 : count - (process->icount - start);
         struct executed progress =
@@ -239,14 +354,10 @@ static uint64_t run_while(struct fast *fast, bool inside, uint64_t count,
 
 static void run_part_of_gap(struct fast *fast, const struct trace_sink *sink)
 {
-    struct interp *interp = fast->interp;
-    struct block_counters block_counters = fast->block_counters;
-    fast->interp = fast->gap_interp;
-    fast->block_counters = (struct block_counters){0};
+    fast->in_gap = true;
     while (can_continue(fast->process) && in_same_part_of_gap(fast))
         run_while(fast, false, GAP_STRIDE, sink);
-    fast->interp = interp;
-    fast->block_counters = block_counters;
+    fast->in_gap = false;
 }
 
 static void warm_part_of_gap(struct fast *fast, const struct trace_sink *sink,
@@ -288,7 +399,7 @@ static void recover_regions(struct process *resumed, enum engine engine)
          "save that time, write it with the same -roi or -roi:function");
     struct options *options;
     struct process *process = process_from_start(resumed, &options);
-    struct fast *fast = create_engines(process, engine);
+    struct fast *fast = create_fast(process, engine);
     while (process_running(process) && process->icount < resumed->icount &&
            !(interrupted && *interrupted))
         run_while(fast, roi_inside(process), min_u64(resumed->icount - process->icount, GAP_STRIDE),
@@ -303,7 +414,7 @@ struct fast *fast_create(struct process *process, enum engine engine)
 {
     if (roi_lacks_state(process->roi))
         recover_regions(process, engine);
-    return create_engines(process, engine);
+    return create_fast(process, engine);
 }
 
 struct process *fast_look_ahead(struct process *process, enum engine engine,
@@ -325,8 +436,7 @@ static struct executed advance_in_turn(struct fast *fast, uint64_t enough, uint6
 {
     struct hart *hart = process_hart(fast->process);
     struct trace *trace = fast->sink ? &fast->trace : NULL;
-    const struct block_counters *block_counters =
-        fast->block_counters.counter ? &fast->block_counters : NULL;
+    const struct block_counters *block_counters = counters_in_use(fast);
     uint64_t translated = fast->jit ? jit_run(fast->jit, hart, enough, trace, block_counters) : 0;
     uint64_t left = enough - translated;
     if (translated > 0 && (left == 0 || at_watched(fast)))
@@ -347,6 +457,9 @@ uint64_t fast_turn(struct fast *fast, uint64_t enough, uint64_t limit,
     struct executed total = {0, TRAP_NONE};
     note_interpreter_in_long_run(fast);
     fast->sink = sink;
+    select_engines(fast);
+    if (fast->engines->code_epoch != process->memory->code_epoch)
+        forget_block_counters(fast, fast->engines);
     enough = min_u64(enough, sink ? min_u64(limit, TRACE_INSNS) : limit);
     while (total.count < enough && total.trap == TRAP_NONE) {
         if (blocks_stale(fast->blocks)) {

@@ -39,15 +39,18 @@ uint64_t fast_turn(struct fast *fast, uint64_t enough, uint64_t limit,
 void fast_service(struct fast *fast, enum trap trap);
 /* A turn also stops before each instruction that these pick, unless that is its first. Set them
  * before anything runs. */
-void fast_set_stops(struct fast *fast, struct watch stops);
+typedef bool stop_test(const struct address_space *space, addr_t pc, uint32_t word);
+void fast_set_stops(struct fast *fast, stop_test *stops);
 bool fast_at_stop(const struct fast *fast);
 
-/* From now on counts instructions by block as well; null stops that. The struct is copied. */
+/* From now on counts instructions by block as well; null stops that. The struct is copied.
+ * Turns ask for the counters again whenever the code has changed. */
 void fast_set_block_counters(struct fast *fast, const struct block_counters *block_counters);
 
-/* The decoded blocks, for the pipeline to share. */
-struct blocks *fast_blocks(const struct fast *fast);
+/* The decoded blocks of an address space, for the pipeline to share. They last as long as it does.
+ */
+struct blocks *fast_blocks(struct fast *fast, const struct address_space *space);
 /* A separate block cache, whose blocks end at the same addresses. */
-struct blocks *fast_blocks_create(const struct process *process);
+struct blocks *fast_blocks_create(const struct address_space *space);
 
 #endif

@@ -9,14 +9,22 @@
 /* Such a source embeds this as its first member, and frees `spec_memory` itself. */
 struct hart_source {
     struct source source;
-    execute_fn *execute_correct;
+    execute_fn *execute_correct; /* it takes and gives virtual addresses */
+    const struct memory
+        *memory; /* from hart_source_follow(), with the next three as they then were */
+    bool is_relocated;
+    addr_t code_base, physical_base;
     struct hart shadow;
     struct spec_memory *spec_memory;
 };
 
 /* `functions` needs no recover(), and its speculate() calls hart_source_speculate(). */
-struct hart_source hart_source_with(struct source functions, struct memory *memory);
+struct hart_source hart_source_with(struct source functions, const struct memory *memory);
 void hart_source_speculate(struct source *source, const struct hart *hart);
+/* The pipeline knows only relocated addresses (os/process/space.h). From now on they are those of
+ * this memory. A source must redirect the pipeline whenever the memory or its code_epoch changes.
+ */
+void hart_source_follow(struct hart_source *self, const struct memory *memory);
 /* Changes how the correct path is executed. A wrong path may be under way. */
 void hart_source_set_execute(struct hart_source *self, execute_fn *execute);
 

@@ -22,7 +22,9 @@ struct counted_block {
 struct live {
     struct hart_source base;
     struct process *process;
-    struct blocks *blocks;
+    struct block_supplier supplier;
+    struct blocks *blocks; /* of the address space with this serial number */
+    uint64_t serial;
     unsigned until_sync;
     uint64_t uncounted;
     void (*pause)(void *self);
@@ -55,6 +57,16 @@ static void sync_blocks(struct live *live)
     }
 }
 
+static void follow_space(struct live *live)
+{
+    const struct address_space *space = live->process->space;
+    if (live->serial != space->serial)
+        forget_counted_blocks(live);
+    live->serial = space->serial;
+    live->blocks = live->supplier.blocks(live->supplier.self);
+    hart_source_follow(&live->base, space->memory);
+}
+
 static addr_t resume(struct source *source)
 {
     struct live *live = live_of(source);
@@ -63,12 +75,14 @@ static addr_t resume(struct source *source)
     live->rest.count = 0;
     while (process_running(process) && roi_inside(process)) {
         struct hart *hart = process_hart(process);
+        follow_space(live);
         sync_blocks(live);
         if (blocks_find(live->blocks, hart->pc))
-            return hart->pc;
+            return hart->pc + live->base.code_base;
         hart->fault_address = blocks_fault_address(live->blocks, hart->pc);
         process_service(process, TRAP_FETCH);
     }
+    follow_space(live);
     return NO_ADDRESS;
 }
 
@@ -77,7 +91,7 @@ static const struct block *block_at(struct source *source, addr_t pc)
     struct live *live = live_of(source);
     if (unlikely(live->until_sync-- == 0))
         sync_blocks(live);
-    return blocks_find(live->blocks, pc);
+    return blocks_find(live->blocks, pc - live->base.code_base);
 }
 
 /* Enters the emulated kernel, and sets a redirect if what has been fetched is no longer valid. */
@@ -88,6 +102,8 @@ static __attribute__((cold, noinline)) struct outcome service(struct live *live,
     uint64_t icount = process->icount, epoch = process->memory->code_epoch;
 
     process_service(process, trap);
+    if (process->memory->code_epoch != epoch)
+        follow_space(live);
     if (trap != TRAP_NONE && process->icount == icount)
         live->base.source.redirect = REDIRECT_INSTEAD;
     else if (!process_running(process) || process_hart(process)->pc != outcome.next_pc ||
@@ -119,8 +135,8 @@ static struct counted_block find_counted_block(struct live *live, addr_t pc)
     struct counted_block *known = &live->counted[pc / 2 % COUNTED_BLOCKS];
     if (unlikely(known->pc != pc || known->count == 0)) {
         const struct block *block = blocks_find(live->blocks, pc);
-        uint64_t *counter =
-            live->block_counters.counter(live->block_counters.self, block ? block->last_pc : pc);
+        uint64_t *counter = live->block_counters.counter(
+            live->block_counters.self, (block ? block->last_pc : pc) + live->base.code_base);
         *known = (struct counted_block){pc, counter ? counter : &live->uncounted,
                                         block ? block->count : 1};
     }
@@ -189,15 +205,16 @@ void live_source_set_pause(struct source *source, void (*pause)(void *self), voi
     choose_executor(live);
 }
 
-struct source *live_source_create(struct process *process, struct blocks *blocks)
+struct source *live_source_create(struct process *process, struct block_supplier supplier)
 {
     struct live *live = xcalloc(1, sizeof *live);
     live->base = hart_source_with(
         (struct source){.resume = resume, .block_at = block_at, .speculate = speculate},
         process->memory);
     live->process = process;
-    live->blocks = blocks;
+    live->supplier = supplier;
     choose_executor(live);
+    follow_space(live);
     return &live->base.source;
 }
 

@@ -6,8 +6,14 @@
 #include "isa/trace.h"
 #include "os/process.h"
 
+/* Gives the decoded blocks of the running thread's address space. */
+struct block_supplier {
+    struct blocks *(*blocks)(void *self);
+    void *self;
+};
+
 /* The process may run at other levels whenever the pipeline is drained. */
-struct source *live_source_create(struct process *process, struct blocks *blocks);
+struct source *live_source_create(struct process *process, struct block_supplier supplier);
 void live_source_destroy(struct source *source);
 
 /* From now on counts correct-path instructions by block, as fast_set_block_counters() does; null

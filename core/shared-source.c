@@ -100,7 +100,8 @@ execute_event(struct reader *reader, const struct insn *insn, addr_t pc)
     bring_others_to_event(shared);
     if (!shared->happened) {
         shared->happened = true;
-        shared->outcome = shared->live->execute(shared->live, insn, pc);
+        shared->outcome =
+            ((struct hart_source *)shared->live)->execute_correct(shared->live, insn, pc);
         shared->redirect = shared->live->redirect;
         shared->live->redirect = REDIRECT_NONE;
     }
@@ -128,21 +129,33 @@ static const struct block *block_at(struct source *source, addr_t pc)
     return live->block_at(live, pc);
 }
 
+static addr_t relocated_pc(const struct shared_source *shared)
+{
+    return process_hart(shared->process)->pc + shared->process->memory->code_base;
+}
+
+static const struct block *next_block(const struct shared_source *shared)
+{
+    return shared->live->block_at(shared->live, relocated_pc(shared));
+}
+
 /* A fault on fetch is the one event that no instruction brings. The live source raises it for the
  * first machine to ask, and after that only says where the process is. */
 static addr_t resume(struct source *source)
 {
     struct reader *reader = reader_of(source);
     struct shared_source *shared = reader->shared;
-    addr_t pc = process_running(shared->process) ? process_hart(shared->process)->pc : NO_ADDRESS;
+    addr_t pc = process_running(shared->process) ? relocated_pc(shared) : NO_ADDRESS;
     if (reader->before_event && !block_at(source, pc)) {
         reader->before_event = false;
         bring_others_to_event(shared);
         shared->happened = true;
     }
-    if (shared->happened)
-        return shared->live->resume(shared->live);
-    return block_at(source, pc) ? pc : NO_ADDRESS;
+    pc = shared->happened       ? shared->live->resume(shared->live)
+         : block_at(source, pc) ? pc
+                                : NO_ADDRESS;
+    hart_source_follow(&reader->base, shared->process->memory);
+    return pc;
 }
 
 static void speculate(struct source *source)
@@ -194,15 +207,15 @@ static void add_to_block_counter(const struct shared_source *shared, addr_t last
 static uint64_t find_next_event(struct shared_source *shared, uint64_t limit)
 {
     const struct hart *hart = process_hart(shared->process);
-    const struct block *block = shared->live->block_at(shared->live, hart->pc);
+    const struct block *block = next_block(shared);
     uint64_t count = 0;
     while (block && !block->watched && count < limit) {
         uint64_t wanted = min_u64(block->count, limit - count), done = 0;
-        addr_t last_pc = block->last_pc;
+        addr_t last_pc = block->last_pc + shared->process->memory->code_base;
         for (const struct insn *insn = block->insn; done < wanted; insn++, done++)
             if (execute_undoably(shared, insn, insn_address(insn, hart)) != TRAP_NONE)
                 break;
-        block = done == block->count ? shared->live->block_at(shared->live, hart->pc) : NULL;
+        block = done == block->count ? next_block(shared) : NULL;
         done -= block && block->watched;
         add_to_block_counter(shared, last_pc, done);
         count += done;
@@ -230,8 +243,8 @@ static uint64_t run_segment(struct shared_source *shared, uint64_t limit)
 static void run_event(struct shared_source *shared)
 {
     struct process *process = shared->process;
-    const struct block *block = shared->live->block_at(shared->live, process_hart(process)->pc);
-    addr_t last_pc = block ? block->last_pc : 0;
+    const struct block *block = next_block(shared);
+    addr_t last_pc = block ? block->last_pc + process->memory->code_base : 0;
     uint64_t before = process->icount;
     for (size_t i = 0; i < shared->count; i++)
         shared->reader[i].before_event = true;

@@ -59,6 +59,14 @@ bool blocks_stale(const struct blocks *blocks);
 /* Changes whenever the blocks are dropped. */
 uint64_t blocks_generation(const struct blocks *blocks);
 
+/* The same block at a relocated address; see os/process/space.h. */
+static inline struct block block_relocated(struct block block, addr_t code_base)
+{
+    block.pc += code_base;
+    block.last_pc += code_base;
+    return block;
+}
+
 /* The block's first `count` instructions, as a block. */
 struct block block_prefix(const struct block *block, unsigned count);
 

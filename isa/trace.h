@@ -8,7 +8,8 @@
 /* A trace of a few thousand instructions: the blocks in order, and apart from them the data
  * references in order. A block that was cut short appears as its prefix. A control transfer counts
  * as taken when the next block does not follow it in memory. An INSN_TRAP instruction appears once
- * it has completed, and a trace never continues past a trap, a signal or a change of thread. */
+ * it has completed, and a trace never continues past a trap, a signal or a change of thread. A sink
+ * is given relocated addresses (os/process/space.h), and so are block counters. */
 struct trace {
     const struct block **block;
     size_t block_count;

@@ -7,8 +7,6 @@
 #include "os/syscall/syscall.h"
 
 enum {
-    TICK = 10000000, /* nanoseconds in the unit of times() */
-
     /* A negative clock id holds the complement of a process or thread id, above these. */
     CPU_CLOCK_BITS = 3,
     CPU_CLOCK_OF_THREAD = 4,
@@ -20,16 +18,36 @@ uint64_t clock_now(const struct process *process)
     return process->cpus ? process->cpus->now : timebase_time_used(process) + process->kernel.slept;
 }
 
-uint64_t clock_read(const struct process *process, int32_t counts)
+/* Of all processes, if the group is null. */
+static uint64_t time_used(const struct process *process, const struct thread_group *group)
+{
+    if (process->cpus)
+        return cpus_time_used(process, group, NULL);
+    uint64_t all = timebase_time_used(process);
+    return !group ? all
+                  : group->usage.time +
+                        (group == process->group ? all - process->kernel.time_charged : 0);
+}
+
+uint64_t clock_read_in(const struct process *process, const struct thread_group *group,
+                       int32_t counts)
 {
     if (counts == CLOCK_WALL)
         return clock_now(process);
-    if (counts == CLOCK_PROCESS)
-        return process->cpus ? cpus_time_used(process, NULL) : timebase_time_used(process);
+    if (counts == CLOCK_PROCESS || counts == CLOCK_ALL_PROCESSES)
+        return time_used(process, counts == CLOCK_PROCESS ? group : NULL);
+    if (counts < 0)
+        return time_used(process, group_find(process, -counts));
     const struct thread *thread = thread_find(process, counts);
     if (!thread)
         return 0;
-    return process->cpus ? cpus_time_used(process, thread) : thread_time_used(process, thread);
+    return process->cpus ? cpus_time_used(process, NULL, thread)
+                         : thread_time_used(process, thread);
+}
+
+uint64_t clock_read(const struct process *process, int32_t counts)
+{
+    return clock_read_in(process, process->group, counts);
 }
 
 uint64_t clock_read_for_guest(struct process *process, int32_t counts)
@@ -44,11 +62,11 @@ static bool find_cpu_clock(const struct process *process, int32_t id, struct clo
     if ((id & CPU_CLOCK_KIND) == CPU_CLOCK_KIND)
         return false;
     if (!(id & CPU_CLOCK_OF_THREAD)) {
-        clock->counts = CLOCK_PROCESS;
-        return owner == 0 || owner == GUEST_PID;
+        clock->counts = owner == 0 || owner == process->group->id ? CLOCK_PROCESS : -owner;
+        return owner == 0 || group_find(process, owner);
     }
     clock->counts = owner ? owner : process->thread->id;
-    return thread_find(process, clock->counts);
+    return thread_find_in(process, process->group, clock->counts);
 }
 
 bool clock_find(const struct process *process, uint64_t id, struct clock *clock)
@@ -141,10 +159,11 @@ HANDLER(sys_gettimeofday)
 
 HANDLER(sys_times)
 {
-    /* User time, then system and children. */
-    const uint64_t ticks[4] = {clock_read_for_guest(process, CLOCK_PROCESS) / TICK};
+    /* User and system time, and then those of the children. */
+    const uint64_t ticks[4] = {clock_read_for_guest(process, CLOCK_PROCESS) / CLOCK_TICK, 0,
+                               process->group->children.time / CLOCK_TICK, 0};
     int64_t error = call_put_optional(process, arg[0], ticks, sizeof ticks);
-    return error ? error : (int64_t)(clock_now(process) / TICK);
+    return error ? error : (int64_t)(clock_now(process) / CLOCK_TICK);
 }
 
 /* Sleeping */

@@ -13,14 +13,21 @@
 #define END_OF_TIME (UINT64_C(1) << 62)
 
 struct process;
+struct thread_group;
 
 /* Nanoseconds since the guest started; add CLOCK_EPOCH for the date. */
 uint64_t clock_now(const struct process *process);
 
-/* What a clock counts. A positive value is a thread's id, for that thread's time. */
+/* What a clock counts. A positive value is a thread's id, for that thread's time, and one below
+ * these is minus the id of another process. */
 enum {
+    CLOCK_ALL_PROCESSES = -2,
     CLOCK_WALL = -1,
     CLOCK_PROCESS = 0,
+};
+
+enum {
+    CLOCK_TICK = 10000000 /* nanoseconds in the unit of times() */
 };
 
 /* One of Linux's clocks. */
@@ -32,7 +39,10 @@ struct clock {
 /* False if Linux has no clock of that number. */
 bool clock_find(const struct process *process, uint64_t id, struct clock *clock);
 uint64_t clock_read(const struct process *process, int32_t counts);
-/* The same, with a note for the user if that clock does not show simulated cycles. */
+/* As that process would read it. */
+uint64_t clock_read_in(const struct process *process, const struct thread_group *group,
+                       int32_t counts);
+/* The first, with a note for the user if that clock does not show simulated cycles. */
 uint64_t clock_read_for_guest(struct process *process, int32_t counts);
 
 /* `time` + `delay`, or FOREVER if that is more than a century or so. */

@@ -23,12 +23,18 @@ static bool may_use(const struct thread *thread, unsigned cpu)
     return !(thread->excluded_cpus & cpu_bit(cpu));
 }
 
-uint64_t cpus_time_used(const struct process *process, const struct thread *thread)
+bool cpus_is_running(const struct process *process, const struct thread *thread)
+{
+    return process->cpus ? has_cpu(process->cpus, thread) : thread == process->thread;
+}
+
+uint64_t cpus_time_used(const struct process *process, const struct thread_group *group,
+                        const struct thread *thread)
 {
     const struct cpus *cpus = process->cpus;
-    uint64_t used = thread ? thread->time_used : cpus->used;
+    uint64_t used = thread ? thread->time_used : group ? group->usage.time : cpus->used;
     for (const struct cpu *cpu = cpus->cpu; cpu < cpus->cpu + cpus->count; cpu++)
-        if (cpu->thread && (!thread || cpu->thread == thread))
+        if (cpu->thread && (thread ? cpu->thread == thread : !group || cpu->thread->group == group))
             used += cpus->now - cpu->since;
     return used;
 }
@@ -42,12 +48,13 @@ static void begin_time_slice(struct process *process, unsigned number, struct th
         (struct cpu){thread, cpus->now, cpus->now + schedule_draw_time_slice(process)};
     thread->queue_order = 0;
     if (thread->cpu != number)
-        thread_move(process, thread, number);
+        thread_move(thread, number);
 }
 
 static void charge_time(struct cpus *cpus, struct cpu *cpu)
 {
     cpu->thread->time_used += cpus->now - cpu->since;
+    cpu->thread->group->usage.time += cpus->now - cpu->since;
     cpus->used += cpus->now - cpu->since;
     cpu->since = cpus->now;
 }
@@ -55,7 +62,7 @@ static void charge_time(struct cpus *cpus, struct cpu *cpu)
 static void end_time_slice(struct process *process, struct cpu *cpu)
 {
     charge_time(process->cpus, cpu);
-    thread_preempt(process, cpu->thread);
+    thread_preempt(cpu->thread);
     cpu->thread = NULL;
 }
 
@@ -87,7 +94,7 @@ static struct thread *first_queued(const struct process *process, uint64_t offer
     struct thread *first = NULL;
     for (size_t i = 0; i < process->thread_count; i++) {
         struct thread *thread = process->threads[i];
-        if (thread->queue_order && offered & ~thread->excluded_cpus &&
+        if (thread->queue_order && thread_is_runnable(thread) && offered & ~thread->excluded_cpus &&
             (!first || thread->queue_order < first->queue_order))
             first = thread;
     }
@@ -135,8 +142,8 @@ static uint64_t fill_idle_cpus(struct process *process)
     return enqueue_runnable(process);
 }
 
-/* Interrupts each CPU whose thread must be preempted, move or take a signal. Returns when the next
- * time slice ends on a CPU that some thread is waiting for. */
+/* Interrupts each CPU whose thread must be preempted, move, stop or take a signal. Returns when the
+ * next time slice ends on a CPU that some thread is waiting for. */
 static uint64_t raise_interrupts(struct process *process, uint64_t wanted)
 {
     struct cpus *cpus = process->cpus;
@@ -146,7 +153,7 @@ static uint64_t raise_interrupts(struct process *process, uint64_t wanted)
         if (!cpu->thread)
             continue;
         uint64_t end = wanted & cpu_bit(number) ? cpu->slice_end : FOREVER;
-        if (end <= cpus->now || !may_use(cpu->thread, number) ||
+        if (end <= cpus->now || !may_use(cpu->thread, number) || !thread_is_runnable(cpu->thread) ||
             signal_has_handler_due(process, cpu->thread))
             cpus->interrupt_pending |= cpu_bit(number);
         else
@@ -172,17 +179,11 @@ static void set_time(struct cpus *cpus, uint64_t now)
     cpus->now = max_u64(cpus->now, cpus->origin + now);
 }
 
-static void select_thread(struct process *process, struct thread *thread)
-{
-    process->thread = thread;
-    process->hart = &thread->hart;
-}
-
 void cpus_enter(struct process *process, unsigned cpu, uint64_t now)
 {
     set_time(process->cpus, now);
     process->cpus->current = cpu;
-    select_thread(process, process->cpus->cpu[cpu].thread);
+    thread_make_current(process, process->cpus->cpu[cpu].thread);
 }
 
 void cpus_tick(struct process *process, uint64_t now)
@@ -213,7 +214,7 @@ static bool step(struct process *process)
 
     enqueue_runnable(process);
     end_time_slice(process, cpu);
-    process->kernel.switches += preempted;
+    thread->group->usage.switches += preempted;
     if (thread->state == THREAD_EXITED) {
         thread_remove(process, thread);
         thread_select(process, 0);
@@ -221,7 +222,7 @@ static bool step(struct process *process)
     struct thread *next = first_queued(process, cpu_bit(cpus->current));
     if (next) {
         begin_time_slice(process, cpus->current, next);
-        select_thread(process, next);
+        thread_make_current(process, next);
     }
     return !next;
 }
@@ -250,7 +251,7 @@ void cpus_save(struct process *process)
     kernel->from_several_cpus = true;
     kernel->time_less_icount = cpus->used - process->icount;
     kernel->slept = cpus->now - cpus->used;
-    kernel->slice_start = cpus->used;
+    kernel->slice_start = kernel->time_charged = cpus->used;
 }
 
 /* Every thread loses its CPU, and any affinity that names none of the present ones. */
@@ -261,14 +262,15 @@ void cpus_resume(struct process *process)
         return;
     for (size_t i = 0; i < process->thread_count; i++) {
         struct thread *thread = process->threads[i];
-        thread_preempt(process, thread);
-        thread_move(process, thread, 0);
+        thread_preempt(thread);
+        thread_move(thread, 0);
         if (!cpus_allowed(process, thread))
             thread->excluded_cpus = 0;
     }
     if (!cpus)
         return;
     uint64_t used = timebase_time_used(process), now = used + process->kernel.slept;
+    process->group->usage.time += used - process->kernel.time_charged;
     process->thread->time_used = thread_time_used(process, process->thread);
     process->kernel.counts_cycles = false;
     *cpus = (struct cpus){.count = cpus->count, .now = now, .origin = now, .used = used};

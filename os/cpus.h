@@ -42,13 +42,18 @@ void cpus_tick(struct process *process, uint64_t now);
 
 /* What schedule() is to a single core; the current CPU may be left idle. */
 void cpus_schedule(struct process *process);
-/* Nanoseconds for which the thread has had a CPU, or with null all threads. */
-uint64_t cpus_time_used(const struct process *process, const struct thread *thread);
+/* Nanoseconds for which the thread has had a CPU; or with null, all threads of the process; or with
+ * that null too, all threads. */
+uint64_t cpus_time_used(const struct process *process, const struct thread_group *group,
+                        const struct thread *thread);
 
 /* Before a checkpoint: puts the times into the fields that one core uses. */
 void cpus_save(struct process *process);
 
 /* These also serve a process on a single core. */
+
+/* Whether the thread has a CPU. */
+bool cpus_is_running(const struct process *process, const struct thread *thread);
 
 /* After reading a checkpoint: fits its threads and times to the CPUs that there are. */
 void cpus_resume(struct process *process);

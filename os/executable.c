@@ -3,7 +3,7 @@
 #include <elf.h>
 #include <string.h>
 
-#include "util/error.h"
+#include "util/alloc.h"
 
 #define CROSS_COMPILE "cross-compile with `riscv64-linux-gnu-gcc -O2 -static`"
 
@@ -42,7 +42,7 @@ static bool is_text(const uint8_t *bytes, size_t size)
     return true;
 }
 
-static _Noreturn void refuse_other_format(const char *path, const uint8_t *bytes, size_t size)
+static char *describe_other_format(const char *path, const uint8_t *bytes, size_t size)
 {
     static const struct {
         const char *magic, *kind;
@@ -56,32 +56,37 @@ static _Noreturn void refuse_other_format(const char *path, const uint8_t *bytes
         {"!<arch>", "a static library"},
     };
     if (size == 0)
-        fatal("%s is empty; build it again", path);
+        return xprintf("%s is empty; build it again", path);
     if (has_magic(bytes, size, "#!"))
-        fatal("%s is a script; give the RISC-V program that it runs, or a RISC-V build of its "
-              "interpreter followed by the script",
-              path);
+        return xprintf(
+            "%s is a script; give the RISC-V program that it runs, or a RISC-V build of its "
+            "interpreter followed by the script",
+            path);
     if (has_magic(bytes, size, "\x1f\x8b"))
-        fatal("%s is compressed with gzip; unpack it first", path);
+        return xprintf("%s is compressed with gzip; unpack it first", path);
     for (size_t i = 0; i < COUNT_OF(formats); i++)
         if (has_magic(bytes, size, formats[i].magic))
-            fatal("%s is %s, not a RISC-V Linux program; " CROSS_COMPILE, path, formats[i].kind);
-    fatal("%s is %s, not a RISC-V Linux program; " CROSS_COMPILE, path,
-          is_text(bytes, size) ? "text" : "data of some other kind than ELF");
+            return xprintf("%s is %s, not a RISC-V Linux program; " CROSS_COMPILE, path,
+                           formats[i].kind);
+    return xprintf("%s is %s, not a RISC-V Linux program; " CROSS_COMPILE, path,
+                   is_text(bytes, size) ? "text" : "data of some other kind than ELF");
 }
 
-void executable_check_format(const char *path, const uint8_t *bytes, size_t size)
+char *executable_problem(const char *path, const uint8_t *bytes, size_t size)
 {
     if (!has_magic(bytes, size, ELFMAG))
-        refuse_other_format(path, bytes, size);
+        return describe_other_format(path, bytes, size);
     if (size < sizeof(Elf64_Ehdr))
-        fatal("%s is truncated, at %zu bytes; copy or build it again", path, size);
+        return xprintf("%s is truncated, at %zu bytes; copy or build it again", path, size);
     const uint8_t *field = bytes + offsetof(Elf64_Ehdr, e_machine);
     bool big_endian = bytes[EI_DATA] == ELFDATA2MSB;
     unsigned machine = field[big_endian] | (unsigned)field[!big_endian] << 8;
     if (machine != EM_RISCV)
-        fatal("%s is a program for %s, not RISC-V; " CROSS_COMPILE, path, architecture(machine));
+        return xprintf("%s is a program for %s, not RISC-V; " CROSS_COMPILE, path,
+                       architecture(machine));
     if (bytes[EI_CLASS] == ELFCLASS32 || big_endian)
-        fatal("%s is for %s RISC-V, and only little-endian RV64 is simulated; " CROSS_COMPILE, path,
-              big_endian ? "big-endian" : "32-bit");
+        return xprintf(
+            "%s is for %s RISC-V, and only little-endian RV64 is simulated; " CROSS_COMPILE, path,
+            big_endian ? "big-endian" : "32-bit");
+    return NULL;
 }

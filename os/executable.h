@@ -5,7 +5,8 @@
 
 #include "util/base.h"
 
-/* Returns only if the bytes start with the whole header of such a file; anything else is fatal. */
-void executable_check_format(const char *path, const uint8_t *bytes, size_t size);
+/* Null if the bytes start with the whole header of such a file; otherwise what they are and what to
+ * do, for the caller to free. */
+char *executable_problem(const char *path, const uint8_t *bytes, size_t size);
 
 #endif

@@ -42,7 +42,7 @@ void host_limits_check_call(struct process *process, int64_t result)
     if (errno != 0 && (result == -errno || (result < 0 && (errno == EMFILE || errno == ENFILE))))
         host_limits_check_error(process->files, errno);
 
-    const struct guest_rlimit *own = process->kernel.limit;
+    const struct guest_rlimit *own = process->group->limit;
     uint64_t refused = process->memory->refused;
     process->memory->refused = 0;
     if (refused > 0 && refused <= min_u64(own[LIMIT_AS].soft, own[LIMIT_DATA].soft))

@@ -5,6 +5,7 @@
 
 #include "loader.h"
 #include "os/cpus.h"
+#include "os/process/descriptors.h"
 #include "os/replay/inputs.h"
 #include "os/roi/roi.h"
 #include "os/schedule.h"
@@ -83,12 +84,18 @@ static void read_startup(struct process *process)
                              process->kernel.quantum <= QUANTUM_MAX);
 }
 
-static void add_main_thread(struct process *process)
+static void add_first_process(struct process *process)
 {
-    struct thread *thread = thread_add(process);
-    thread->id = process->kernel.last_thread_id = GUEST_PID;
-    thread->hart.reservation = NO_RESERVATION;
-    snprintf(thread->name, sizeof thread->name, "%s", basename(process->startup.argv[0]));
+    const struct startup *startup = &process->startup;
+    struct thread_group *group = group_add(process, GUEST_PID);
+    group->entropy = random_stream(startup->seed, "guest entropy");
+    group->space = space_create(process);
+    group->space->argv = words_copy(startup->argv);
+    group->space->envp = words_copy(startup->envp);
+    descriptors_create(group);
+    accounting_begin(process, group);
+    process->kernel.last_thread_id = GUEST_PID;
+    thread_reset(process, thread_add(process, group, GUEST_PID), startup->argv[0]);
     thread_select(process, 0);
 }
 
@@ -100,20 +107,18 @@ struct process *process_build(const struct options *options, const struct launch
     process->launch = *launch;
     process->files = files;
     process->icount_limit = watchdog_instruction_limit(options);
-    process->memory = memory_create();
     process->symbols = symbols_create();
     read_startup(process);
+    add_first_process(process);
     files_attach(files, process);
-    process->kernel.entropy = random_stream(process->startup.seed, "guest entropy");
     process->kernel.time_slices = random_stream(process->startup.seed, "guest threads");
     limits_start(process);
-    add_main_thread(process);
     if (launch->cpus)
         cpus_create(process, launch->cpus);
     loader_load(process);
+    process->first_image = process->space->image;
 
     files_start(files);
-    limits_apply(process); /* a checkpoint may have brought other limits */
     process_service(process, TRAP_NONE);
     process->roi = roi_create(process);
     process->logs_calls = option_exists(options, "d") && option_flag(options, "d");
@@ -125,19 +130,35 @@ struct process *process_create(const struct options *options, const struct launc
     return process_build(options, launch, files_create(options, launch, NULL));
 }
 
+void process_clear(struct process *process)
+{
+    while (process->thread_count > 0) {
+        struct thread *thread = process->threads[--process->thread_count];
+        space_release(thread->space);
+        free(thread);
+    }
+    while (process->group_count > 0) {
+        struct thread_group *group = process->groups[process->group_count - 1];
+        space_release(group->space);
+        descriptors_release(process->files, group);
+        group_remove(process, group);
+    }
+}
+
 void process_destroy(struct process *process)
 {
     if (!process)
         return;
     files_stop(process->files);
+    process_clear(process);
     files_destroy(process->files);
-    for (size_t i = 0; i < process->thread_count; i++)
-        free(process->threads[i]);
     free(process->threads);
+    free(process->groups);
+    accounting_free(&process->accounting);
     free(process->cpus);
     roi_destroy(process->roi);
     symbols_destroy(process->symbols);
-    memory_destroy(process->memory);
+
     free(process);
 }
 
@@ -165,7 +186,8 @@ bool process_check_limits(struct process *process)
 
 void process_service(struct process *process, enum trap trap)
 {
-    if (process_running(process))
+    /* Another CPU may have ended the thread since it last was here. */
+    if (process_running(process) && process->thread->state != THREAD_EXITED)
         trap_handle(process, trap);
     if (process->cpus)
         cpus_schedule(process);
@@ -182,12 +204,12 @@ void process_service(struct process *process, enum trap trap)
 
 const char *process_function(const struct process *process, addr_t address)
 {
-    return symbols_function(process->symbols, address);
+    return space_function(process->space, address);
 }
 
 void process_add_stats(const struct process *process, struct stats *stats)
 {
-    const struct image *image = &process->kernel.image;
+    const struct image *image = &process->first_image;
     const struct {
         const char *name, *description;
         enum stat_format format;
@@ -205,8 +227,8 @@ void process_add_stats(const struct process *process, struct stats *stats)
          image->environment},
         {"ld_target_big_endian", "0, as RISC-V is little-endian", FORMAT_COUNT, 0},
         {"mem.page_count", "most pages mapped at one time, the whole stack included", FORMAT_COUNT,
-         process->memory->peak >> GUEST_PAGE_BITS},
-        {"mem.page_mem", "the size of those pages", FORMAT_KILOBYTES, process->memory->peak >> 10},
+         process->pool.peak >> GUEST_PAGE_BITS},
+        {"mem.page_mem", "the size of those pages", FORMAT_KILOBYTES, process->pool.peak >> 10},
         {"mem.ptab_misses", "0, as guest memory needs no page table", FORMAT_COUNT, 0},
         {"mem.ptab_accesses", "0, as guest memory needs no page table", FORMAT_COUNT, 0},
         {"mem.ptab_miss_rate", "0, as guest memory needs no page table", FORMAT_REAL, 0},

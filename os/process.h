@@ -1,4 +1,6 @@
-/* A guest Linux process: threads, memory and files, with nothing about timing.
+/* A guest: the program that the user named, with every process that it starts and the Linux kernel
+ * above them, and nothing about timing. Each of those processes is a struct thread_group. As with
+ * Linux's `current`, the fields for a thread, its process and its memory follow whichever runs.
  *
  * Every level drives it alike: execute process_hart() until an instruction traps or `icount`
  * reaches `deadline`, add the instructions completed to `icount`, and call process_service().
@@ -13,6 +15,9 @@
 #include "options/options.h"
 #include "os/kernel.h"
 #include "os/memory/memory.h"
+#include "os/process/accounting.h"
+#include "os/process/group.h"
+#include "os/process/space.h"
 #include "os/thread.h"
 #include "os/timebase.h"
 #include "stats.h"
@@ -54,18 +59,27 @@ struct process {
     uint64_t icount;       /* instructions completed, by all threads */
     uint64_t deadline;     /* the icount of the next timer or change of thread; above icount */
     uint64_t icount_limit; /* from -limit:inst, or UINT64_MAX */
-    struct hart *hart;     /* the running thread's */
+    struct hart *hart;     /* the running thread's, as are the next two */
     struct memory *memory;
-    struct symbols *symbols;
+    struct address_space *space;
+    struct address_space *spaces[SPACES_MAX]; /* by index; null where there is none */
+    struct memory_pool pool;
+    struct symbols *symbols; /* of all programs, by relocated address */
+    struct accounting accounting;
     struct roi *roi;   /* null unless only regions are measured */
     struct cpus *cpus; /* null unless it was launched with some */
 
     /* The rest is for os/ alone. */
     struct kernel kernel;
     struct timebase timebase;
-    struct thread **threads; /* in order of creation */
+    struct thread **threads; /* of all processes, in order of creation */
     size_t thread_count;
-    struct thread *thread; /* threads[kernel.running] */
+    struct thread *thread;        /* threads[kernel.running] */
+    struct thread_group **groups; /* in order of creation */
+    size_t group_count, space_count;
+    struct thread_group *group;         /* the running thread's */
+    uint64_t program_key[PROGRAMS_MAX]; /* by number; see space_set_program() */
+    struct image first_image;           /* as the named program was loaded */
     struct files *files;
     struct startup startup; /* the strings belong to `files` */
     const struct options *options;
@@ -100,7 +114,8 @@ static inline struct hart *process_hart(const struct process *process)
 }
 
 /* Handles the trap, if any: it completes the instruction (icount grows by one) or raises a signal.
- * Then handles what is due at the deadline. The hart, its PC and the code_epoch may all change. */
+ * Then handles what is due at the deadline. The hart, its PC, the address space and the code_epoch
+ * may all change; no two spaces have the same code_epoch. */
 void process_service(struct process *process, enum trap trap);
 
 /* For the driver of several CPUs: the instructions until a checkpoint is due, a recording ends or
@@ -109,7 +124,13 @@ void process_service(struct process *process, enum trap trap);
 uint64_t process_room(const struct process *process);
 bool process_check_limits(struct process *process);
 
-/* The function that holds the address, or null. */
+/* Whether it has ever had a second process or a second program. */
+static inline bool process_is_several(const struct process *process)
+{
+    return process->accounting.count > 1 || process->accounting.has_called_exec;
+}
+
+/* The function that holds an address of the running thread's, or null. */
 const char *process_function(const struct process *process, addr_t address);
 
 /* Adds the roi.*, ld_* and mem.* constants, as they stand now. */
@@ -118,6 +139,15 @@ void process_add_stats(const struct process *process, struct stats *stats);
 /* For os/: process_create() with the files given. The process takes them over. */
 struct process *process_build(const struct options *options, const struct launch *launch,
                               struct files *files);
+
+/* For os/: frees every thread and process, with no effect that the guest could see. */
+void process_clear(struct process *process);
+
+/* False in the replay of a recording that is older than processes. */
+static inline bool process_may_fork(const struct process *process)
+{
+    return process->kernel.revision >= REVISION_WITH_PROCESSES;
+}
 
 /* The memory that the guest's machine says it has. */
 static inline uint64_t process_ram(const struct process *process)

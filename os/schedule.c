@@ -1,6 +1,7 @@
 #include "os/schedule.h"
 
 #include "os/clock.h"
+#include "os/cpus.h"
 #include "os/signal/signals.h"
 #include "os/signal/timer.h"
 #include "os/syscall/syscall.h"
@@ -52,16 +53,27 @@ static void start_time_slice(struct process *process, size_t index)
     kernel->slice_end = process->icount + schedule_draw_time_slice(process);
 }
 
+void schedule_charge(struct process *process)
+{
+    if (process->cpus)
+        return;
+    accounting_update(process);
+    uint64_t now = timebase_time_used(process);
+    if (process->group)
+        process->group->usage.time += now - process->kernel.time_charged;
+    process->kernel.time_charged = now;
+}
+
 static void switch_to(struct process *process, size_t index)
 {
     timebase_update(process);
     process->thread->time_used = thread_time_used(process, process->thread);
-    thread_preempt(process, process->thread);
-    process->kernel.switches++;
+    thread_preempt(process->thread);
+    process->group->usage.switches++;
     start_time_slice(process, index);
 }
 
-/* Removes a thread that has exited. Another remains, as the last to exit ends the process. */
+/* Removes a thread that has exited. Another remains, as the last to exit ends the run. */
 static void reap_running_thread(struct process *process)
 {
     size_t i = process->kernel.running;
@@ -69,7 +81,7 @@ static void reap_running_thread(struct process *process)
     start_time_slice(process, i % process->thread_count);
 }
 
-/* Every thread is blocked, so time skips to whatever wakes one. */
+/* Every thread is blocked or stopped, so time skips to whatever wakes one. */
 static void idle(struct process *process)
 {
     uint64_t wake_at = min_u64(schedule_first_timeout(process), timer_first_waking(process));
@@ -87,11 +99,12 @@ static bool step(struct process *process)
     struct thread *const *next = yields ? next_runnable(process) : NULL;
     if (thread->state == THREAD_EXITED)
         reap_running_thread(process);
-    else if (thread->state == THREAD_READY && signal_next_handler(process))
+    else if (thread->state == THREAD_READY && !thread->group->is_stopped &&
+             signal_next_handler(process))
         signal_deliver(process);
     else if (next)
         switch_to(process, (size_t)(next - process->threads));
-    else if (thread->state == THREAD_BLOCKED)
+    else if (!thread_is_runnable(thread))
         idle(process);
     else if (thread->state == THREAD_WOKEN)
         call_retry(process);
@@ -100,11 +113,28 @@ static bool step(struct process *process)
     return false;
 }
 
+/* Returns whether there was any. */
+static bool remove_exited(struct process *process)
+{
+    size_t before = process->thread_count;
+    for (size_t i = before; i-- > 0;) {
+        struct thread *thread = process->threads[i];
+        if (thread->state == THREAD_EXITED && !cpus_is_running(process, thread))
+            thread_remove(process, thread);
+    }
+    if (!process->thread)
+        thread_select(process, 0);
+    return process->thread_count < before;
+}
+
+/* The end of one process can send signals that end others. */
 void schedule_wake_threads(struct process *process)
 {
     timer_fire(process);
     wake_timed_out(process);
-    signal_act_on_pending(process);
+    do
+        signal_act_on_pending(process);
+    while (process_running(process) && remove_exited(process));
 }
 
 /* The icount at which a timer or a time-out may next be due. */

@@ -11,7 +11,7 @@
 #include "util/sort.h"
 
 /* Bytes of names and entries kept in all, as a guest may load libraries without end. */
-#define SYMBOLS_LIMIT ((size_t)32 << 20)
+#define SYMBOLS_LIMIT ((size_t)128 << 20)
 
 /* The same for whole files, which are kept for their source lines. */
 #define COPIES_LIMIT ((size_t)1 << 30)
@@ -36,7 +36,8 @@ struct file_symbols {
     struct import *import;
     size_t import_count;
     char *names;
-    bool sorted; /* most runs never look a name up */
+    bool is_variant; /* it borrows the texts of an earlier one */
+    bool sorted;     /* most runs never look a name up */
 };
 
 struct symbols {
@@ -54,14 +55,17 @@ struct symbols *symbols_create(void)
 void symbols_destroy(struct symbols *symbols)
 {
     for (size_t i = 0; i < symbols->count; i++) {
-        for (size_t n = 0; n < symbols->object[i].import_count; n++)
-            free(symbols->object[i].import[n].name);
-        free(symbols->object[i].import);
-        free(symbols->object[i].function);
-        free(symbols->object[i].variable);
-        free(symbols->object[i].names);
-        free(symbols->object[i].file.path);
-        free(symbols->object[i].file.copy);
+        struct file_symbols *object = &symbols->object[i];
+        for (size_t n = 0; n < object->import_count && !object->is_variant; n++)
+            free(object->import[n].name);
+        free(object->import);
+        free(object->function);
+        free(object->variable);
+        if (object->is_variant)
+            continue;
+        free(object->names);
+        free(object->file.path);
+        free(object->file.copy);
     }
     free(symbols->object);
     free(symbols);
@@ -230,6 +234,40 @@ void symbols_add_library(struct symbols *symbols, Elf *elf, const struct library
     }
 }
 
+static struct symbol_entry *moved_entries(const struct symbol_entry *entries, size_t count,
+                                          addr_t distance)
+{
+    struct symbol_entry *moved = xmemdup(entries, count, sizeof *entries);
+    for (size_t i = 0; i < count; i++) {
+        moved[i].start += distance;
+        moved[i].end += distance;
+    }
+    return moved;
+}
+
+void symbols_add_variant(struct symbols *symbols, addr_t from, addr_t to, size_t number)
+{
+    if (number < symbols->mappings)
+        return;
+    symbols->mappings = number + 1;
+    for (size_t i = 0, count = symbols->count; i < count && symbols->bytes <= SYMBOLS_LIMIT; i++) {
+        struct file_symbols copy = symbols->object[i];
+        if (copy.file.start - from >= MEMORY_SIZE)
+            continue;
+        copy.is_variant = true;
+        copy.file.start += to - from;
+        copy.file.end += to - from;
+        copy.file.bias += to - from;
+        copy.function = moved_entries(copy.function, copy.count, to - from);
+        copy.variable = moved_entries(copy.variable, copy.variable_count, to - from);
+        copy.import = xmemdup(copy.import, copy.import_count, sizeof *copy.import);
+        for (size_t n = 0; n < copy.import_count; n++)
+            copy.import[n].slot += to - from;
+        symbols->bytes += (copy.count + copy.variable_count) * sizeof *copy.function;
+        *APPEND(symbols->object, symbols->count) = copy;
+    }
+}
+
 /* Of several names for one address, the one that a programmer would write comes last. */
 static int compare_functions(const void *left, const void *right, void *names)
 {
@@ -300,20 +338,22 @@ void symbols_visit(const struct symbols *symbols, size_t file,
 
 struct search {
     const char *name;
-    addr_t address;
+    addr_t code_base, address;
     bool found;
 };
 
 static void compare_name(void *self, const struct symbol *symbol)
 {
     struct search *search = self;
-    if (!search->found && strcmp(symbol->name, search->name) == 0)
-        *search = (struct search){search->name, symbol->start, true};
+    if (!search->found && symbol->start - search->code_base < MEMORY_SIZE &&
+        strcmp(symbol->name, search->name) == 0)
+        *search = (struct search){search->name, search->code_base, symbol->start, true};
 }
 
-bool symbols_address(const struct symbols *symbols, const char *name, addr_t *address)
+bool symbols_address(const struct symbols *symbols, addr_t code_base, const char *name,
+                     addr_t *address)
 {
-    struct search search = {.name = name};
+    struct search search = {.name = name, .code_base = code_base};
     for (size_t file = 0; file < symbols->count && !search.found; file++)
         symbols_visit(symbols, file, compare_name, &search);
     *address = search.address;

@@ -1,4 +1,5 @@
-/* The names in a program and its libraries. What the program does never depends on them. */
+/* The names in the guest's programs and their libraries, by relocated address (os/process/space.h).
+ * What the program does never depends on them. */
 #ifndef OS_SYMBOLS_H
 #define OS_SYMBOLS_H
 
@@ -42,6 +43,10 @@ void symbols_add(struct symbols *symbols, Elf *elf, const char *path, addr_t bia
  * has added it. `elf` may be null. */
 void symbols_add_library(struct symbols *symbols, Elf *elf, const struct library_code *code);
 
+/* Gives the program whose code base is `to` the names of the one at `from`. `number` is as in
+ * struct library_code. */
+void symbols_add_variant(struct symbols *symbols, addr_t from, addr_t to, size_t number);
+
 /* The function that holds the address, or null. */
 const char *symbols_function(struct symbols *symbols, addr_t address);
 /* The function that the dynamic loader binds to this slot of a global offset table, or null. */
@@ -52,8 +57,9 @@ const struct loaded_file *symbols_file(const struct symbols *symbols, addr_t add
 size_t symbols_file_count(const struct symbols *symbols);
 void symbols_visit(const struct symbols *symbols, size_t file,
                    void (*visit)(void *self, const struct symbol *symbol), void *self);
-/* Finds the first function or variable with this name. */
-bool symbols_address(const struct symbols *symbols, const char *name, addr_t *address);
+/* Finds the first function or variable with this name in the program with this code base. */
+bool symbols_address(const struct symbols *symbols, addr_t code_base, const char *name,
+                     addr_t *address);
 /* A checksum of the build id or, failing that, of the whole file if it has source lines. */
 uint32_t symbols_signature(Elf *elf);
 

@@ -24,22 +24,22 @@ static const char *const signal_name[FIRST_REALTIME_SIGNAL] = {
 
 /* Each of these returns text for the caller to free. */
 
-static char *describe_pc(const struct process *process, const struct hart *hart)
+static char *describe_pc(const struct thread *thread)
 {
-    const char *function = process_function(process, hart->pc);
+    const struct hart *hart = &thread->hart;
+    const char *function = space_function(thread->space, hart->pc);
     if (function)
         return xprintf("pc 0x%" PRIx64 " in %s", hart->pc, function);
-    const char *caller = process_function(process, hart->reg[REG_RA] - 1);
+    const char *caller = space_function(thread->space, hart->reg[REG_RA] - 1);
     if (caller)
         return xprintf("pc 0x%" PRIx64 " (return address in %s)", hart->pc, caller);
     return xprintf("pc 0x%" PRIx64, hart->pc);
 }
 
-static char *describe_access(const struct process *process, const struct thread *thread,
-                             addr_t address)
+static char *describe_access(const struct thread *thread, addr_t address)
 {
-    const struct image *image = &process->kernel.image;
-    const struct region *region = memory_region(process->memory, address);
+    const struct image *image = &thread->space->image;
+    const struct region *region = memory_region(thread->space->memory, address);
     addr_t sp = thread->hart.reg[REG_SP];
     bool below_main_stack = sp >= image->map_top && sp < image->stack_bottom + NEAR_SP &&
                             address >= sp - NEAR_SP && address < image->stack_bottom;
@@ -48,7 +48,7 @@ static char *describe_access(const struct process *process, const struct thread 
         return xprintf(": address 0x%" PRIx64 " is beyond the stack's %" PRIu64
                        " KiB; raise the limit with -guest:stack",
                        address, (image->stack_top - image->stack_bottom) >> 10);
-    if (thread->id != GUEST_PID && near_sp && !(region && region->permissions))
+    if (thread->id != thread->group->id && near_sp && !(region && region->permissions))
         return xprintf(": address 0x%" PRIx64 " is beyond the thread's stack; -guest:stack sets "
                        "its default size",
                        address);
@@ -81,7 +81,7 @@ static char *describe_cause(const struct process *process, const struct thread *
 {
     bool fault = info->code > 0;
     if (fault && info->number == SIGSEGV)
-        return describe_access(process, thread, info->address);
+        return describe_access(thread, info->address);
     if (fault && info->number == SIGILL)
         return describe_instruction(process, info->address);
     if (fault && info->number == SIGBUS)
@@ -91,22 +91,21 @@ static char *describe_cause(const struct process *process, const struct thread *
     return xstrdup("");
 }
 
+void termination_end_run(struct process *process, int32_t status)
+{
+    process->state = status & STATUS_SIGNAL_MASK ? PROCESS_KILLED : PROCESS_EXITED;
+    process->exit_status = shell_status(status);
+}
+
 void termination_exit(struct process *process, int status)
 {
-    const struct image *image = &process->kernel.image;
+    const struct image *image = &process->space->image;
     addr_t pc = process->hart->pc;
     if (status != 0 && pc >= image->interpreter_start && pc < image->interpreter_end)
         warn(process_warnings(process),
              "the dynamic loader gave up; name the folder of the program's RISC-V libraries with "
              "-sysroot or -env LD_LIBRARY_PATH=DIR, or link with -static");
-    process->state = PROCESS_EXITED;
-    process->exit_status = status;
-}
-
-static void end(struct process *process, int number)
-{
-    process->state = PROCESS_KILLED;
-    process->exit_status = STATUS_SIGNAL_BASE + number;
+    group_exit(process, process->group, status << STATUS_CODE_SHIFT);
 }
 
 char *termination_signal_name(int number)
@@ -115,27 +114,49 @@ char *termination_signal_name(int number)
                                                         : xprintf("signal %d", number);
 }
 
-void termination_signal(struct process *process, const struct thread *thread,
-                        const struct guest_siginfo *info)
+static void report_signal(struct process *process, const struct thread *thread,
+                          const struct guest_siginfo *info)
 {
     char *name = termination_signal_name(info->number);
-    char *where = describe_pc(process, &thread->hart);
+    char *where = describe_pc(thread);
     char *cause = describe_cause(process, thread, info);
-    warn(process_warnings(process), "the program was killed by %s at %s%s", name, where, cause);
+    if (thread->group->id == GUEST_PID)
+        warn(process_warnings(process), "the program was killed by %s at %s%s", name, where, cause);
+    else /* with no id, so that a fault in many children is reported once */
+        warn(process_warnings(process), "a child process (%s) was killed by %s at %s%s",
+             thread->name, name, where, cause);
     free(name);
     free(where);
     free(cause);
-    end(process, info->number);
+}
+
+/* To signal a child is ordinary, so only its faults are reported. */
+void termination_signal(struct process *process, const struct thread *thread,
+                        const struct guest_siginfo *info)
+{
+    bool is_fault = info->code > 0 && (info->number == SIGSEGV || info->number == SIGILL ||
+                                       info->number == SIGBUS || info->number == SIGTRAP);
+    if (thread->group->id == GUEST_PID || is_fault)
+        report_signal(process, thread, info);
+    group_exit(process, thread->group, info->number);
 }
 
 void termination_deadlock(struct process *process)
 {
     struct warnings *warnings = process_warnings(process);
+    if (process->kernel.first_has_ended) {
+        note(warnings, "the program left %zu thread%s of other processes waiting for ever",
+             process->thread_count, plural(process->thread_count));
+        termination_end_run(process, process->kernel.first_status);
+        return;
+    }
     warn(warnings, "deadlock: every thread waits, and nothing is left to wake one");
     for (size_t i = 0; i < min_u64(process->thread_count, THREADS_REPORTED); i++) {
         const struct thread *thread = process->threads[i];
-        char *where = describe_pc(process, &thread->hart);
-        if (thread->state == THREAD_READY)
+        char *where = describe_pc(thread);
+        if (thread->group->is_stopped)
+            warn(warnings, "thread %d is stopped at %s", thread->id, where);
+        else if (thread->state == THREAD_READY)
             warn(warnings, "thread %d spins at %s", thread->id, where);
         else
             warn(warnings, "thread %d waits in %s at %s", thread->id,
@@ -144,5 +165,5 @@ void termination_deadlock(struct process *process)
     }
     if (process->thread_count > THREADS_REPORTED)
         warn(warnings, "%zu more threads wait", process->thread_count - THREADS_REPORTED);
-    end(process, SIGKILL);
+    termination_end_run(process, SIGKILL);
 }

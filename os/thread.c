@@ -1,40 +1,81 @@
-/* The life of a thread: clone, exit, and what it registers with the kernel in between. */
+/* The life of a thread: its start, its exit, and what it registers with the kernel in between. */
 #include "os/thread.h"
 
-#include <sched.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "os/cpus.h"
+#include "os/process/descriptors.h"
+#include "os/schedule.h"
 #include "os/signal/signals.h"
 #include "os/syscall/futex.h"
 #include "os/syscall/syscall.h"
 #include "os/termination.h"
 #include "util/alloc.h"
 
-#define THREAD_FLAGS (CLONE_VM | CLONE_SIGHAND | CLONE_THREAD)
-
 enum {
     ROBUST_HEAD_SIZE = 24,
-    CLONE_ARGS_SIZE = 64, /* in its first version */
     RSEQ_SIZE = 32,
     RSEQ_UNREGISTER = 1,
     RSEQ_SEQUENCE_OFFSET = 8,
 };
 
-struct thread *thread_add(struct process *process)
+struct thread *thread_add(struct process *process, struct thread_group *group, int32_t id)
 {
-    return *APPEND(process->threads, process->thread_count) = xcalloc(1, sizeof(struct thread));
+    struct thread *thread = xcalloc(1, sizeof *thread);
+    thread->id = id;
+    thread->group = group;
+    thread->space = space_hold(group->space);
+    group->thread_count++;
+    return *APPEND(process->threads, process->thread_count) = thread;
+}
+
+struct thread *thread_copy(struct process *process, struct thread_group *group, int32_t id)
+{
+    const struct thread *parent = process->thread;
+    struct thread *child = thread_add(process, group, id);
+    child->cpu = NO_CPU;
+    child->excluded_cpus = parent->excluded_cpus;
+    child->blocked_signals = parent->blocked_signals;
+    memcpy(child->name, parent->name, sizeof child->name);
+    child->hart = parent->hart;
+    return child;
+}
+
+void thread_reset(struct process *process, struct thread *thread, const char *path)
+{
+    (void)process;
+    thread->hart = (struct hart){.reservation = NO_RESERVATION};
+    thread->signal_stack = (struct guest_stack){0};
+    thread->clear_tid = thread->robust_list = thread->rseq = 0;
+    memset(thread->name, 0, sizeof thread->name);
+    snprintf(thread->name, sizeof thread->name, "%s", basename(path));
 }
 
 void thread_remove(struct process *process, struct thread *thread)
 {
+    struct thread_group *group = thread->group;
     size_t i = 0;
     while (process->threads[i] != thread)
         i++;
     memmove(&process->threads[i], &process->threads[i + 1],
             (--process->thread_count - i) * sizeof(struct thread *));
+    process->kernel.running -= i < process->kernel.running;
+    schedule_charge(process);
+    if (process->thread == thread)
+        process->thread = NULL;
+    memcpy(group->last_name, thread->name, sizeof thread->name);
+    space_release(thread->space);
     free(thread);
+    if (--group->thread_count == 0)
+        group_finish(process, group);
+}
+
+struct thread *thread_find_in(const struct process *process, const struct thread_group *group,
+                              int64_t id)
+{
+    struct thread *thread = thread_find(process, id);
+    return thread && thread->group == group ? thread : NULL;
 }
 
 struct thread *thread_find(const struct process *process, int64_t id)
@@ -45,11 +86,22 @@ struct thread *thread_find(const struct process *process, int64_t id)
     return NULL;
 }
 
+void thread_make_current(struct process *process, struct thread *thread)
+{
+    process->thread = thread;
+    process->hart = &thread->hart;
+    process->space = thread->space;
+    process->memory = thread->space->memory;
+    process->group = thread->group;
+    descriptors_select(process->files, thread->group);
+}
+
 void thread_select(struct process *process, size_t index)
 {
+    if (process->threads[index]->group != process->group)
+        schedule_charge(process);
     process->kernel.running = (uint32_t)index;
-    process->thread = process->threads[index];
-    process->hart = &process->thread->hart;
+    thread_make_current(process, process->threads[index]);
 }
 
 uint64_t thread_time_used(const struct process *process, const struct thread *thread)
@@ -59,8 +111,9 @@ uint64_t thread_time_used(const struct process *process, const struct thread *th
            (running ? timebase_time_used(process) - process->kernel.slice_start : 0);
 }
 
-void thread_preempt(struct process *process, struct thread *thread)
+void thread_preempt(struct thread *thread)
 {
+    const struct memory *memory = thread->space->memory;
     thread->hart.reservation = NO_RESERVATION;
 
     struct {
@@ -68,100 +121,33 @@ void thread_preempt(struct process *process, struct thread *thread)
         addr_t start, length, abort;
     } sequence;
     addr_t slot = thread->rseq + RSEQ_SEQUENCE_OFFSET, pointer, none = 0;
-    if (!thread->rseq || !memory_read(process->memory, slot, &pointer, sizeof pointer) ||
-        !memory_read(process->memory, pointer, &sequence, sizeof sequence))
+    if (!thread->rseq || !memory_read(memory, slot, &pointer, sizeof pointer) ||
+        !memory_read(memory, pointer, &sequence, sizeof sequence))
         return;
     if (thread->hart.pc - sequence.start < sequence.length)
         thread->hart.pc = sequence.abort & ~(addr_t)1;
-    memory_write(process->memory, slot, &none, sizeof none);
+    memory_write(memory, slot, &none, sizeof none);
 }
 
-void thread_move(struct process *process, struct thread *thread, unsigned cpu)
+void thread_move(struct thread *thread, unsigned cpu)
 {
     const uint32_t ids[2] = {cpu, cpu}; /* the first two fields of its rseq area */
     thread->cpu = cpu;
     if (thread->rseq)
-        memory_write(process->memory, thread->rseq, ids, sizeof ids);
-}
-
-/* Creation */
-
-struct clone_args {
-    uint64_t flags;
-    addr_t pidfd, child_tid, parent_tid;
-    uint64_t exit_signal;
-    addr_t stack;
-    uint64_t stack_size;
-    addr_t tls;
-};
-
-static int32_t unused_id(struct process *process)
-{
-    int32_t *id = &process->kernel.last_thread_id;
-    do
-        *id = *id == LAST_THREAD_ID ? GUEST_PID + 1 : *id + 1;
-    while (thread_find(process, *id));
-    return *id;
-}
-
-static int64_t clone_thread(struct process *process, const struct clone_args *args)
-{
-    uint64_t flags = args->flags;
-    if ((flags & CLONE_THREAD && !(flags & CLONE_SIGHAND)) ||
-        (flags & CLONE_SIGHAND && !(flags & CLONE_VM)))
-        return -EINVAL;
-    if ((flags & THREAD_FLAGS) != THREAD_FLAGS) {
-        warn(process_warnings(process),
-             "the program tried to start another process (fork, system or popen), and got ENOSYS; "
-             "only threads are simulated");
-        return -ENOSYS;
-    }
-    if (process->thread_count >= min_u64(THREADS_MAX, process->kernel.limit[LIMIT_NPROC].soft))
-        return -EAGAIN;
-
-    int32_t id = unused_id(process);
-    const struct thread *parent = process->thread;
-    struct thread *child = thread_add(process);
-    child->id = id;
-    child->cpu = NO_CPU;
-    child->excluded_cpus = parent->excluded_cpus;
-    child->blocked_signals = parent->blocked_signals;
-    memcpy(child->name, parent->name, sizeof child->name);
-    child->hart = parent->hart;
-    child->hart.reg[REG_A0] = 0;
-    if (args->stack)
-        child->hart.reg[REG_SP] = args->stack + args->stack_size;
-    if (flags & CLONE_SETTLS)
-        child->hart.reg[REG_TP] = args->tls;
-    if (flags & CLONE_CHILD_CLEARTID)
-        child->clear_tid = args->child_tid;
-    if (flags & CLONE_CHILD_SETTID)
-        call_put(process, args->child_tid, &id, sizeof id);
-    if (flags & CLONE_PARENT_SETTID)
-        call_put(process, args->parent_tid, &id, sizeof id);
-    return id;
-}
-
-HANDLER(sys_clone)
-{
-    struct clone_args args = {
-        .flags = arg[0], .stack = arg[1], .parent_tid = arg[2], .tls = arg[3], .child_tid = arg[4]};
-    return clone_thread(process, &args);
-}
-
-HANDLER(sys_clone3)
-{
-    struct clone_args args;
-    if (arg[1] < CLONE_ARGS_SIZE || arg[1] > GUEST_PAGE_SIZE)
-        return arg[1] < CLONE_ARGS_SIZE ? -EINVAL : -E2BIG;
-    if (!memory_read(process->memory, arg[0], &args, sizeof args))
-        return -EFAULT;
-    if (!args.stack != !args.stack_size || (args.flags & CLONE_THREAD && args.exit_signal))
-        return -EINVAL;
-    return clone_thread(process, &args);
+        memory_write(thread->space->memory, thread->rseq, ids, sizeof ids);
 }
 
 /* Exit */
+
+void thread_exit(struct process *process, struct thread *thread)
+{
+    if (thread->state == THREAD_EXITED)
+        return;
+    thread->call.futex = 0;
+    thread->state = THREAD_EXITED;
+    futex_exit(process, thread);
+    signal_drop_thread(thread);
+}
 
 HANDLER(sys_exit_group)
 {
@@ -171,16 +157,13 @@ HANDLER(sys_exit_group)
 
 HANDLER(sys_exit)
 {
-    struct thread *thread = process->thread;
-    if (thread->id == GUEST_PID)
-        process->kernel.main_status = (uint8_t)arg[0];
-    if (process->thread_count == 1) {
-        termination_exit(process, process->kernel.main_status);
-        return 0;
-    }
-    futex_exit(process, thread);
-    signal_drop_thread(process, thread->id);
-    thread->state = THREAD_EXITED;
+    struct thread_group *group = process->group;
+    if (process->thread->id == group->id)
+        group->main_status = (uint8_t)arg[0];
+    if (group_live_threads(process, group) == 1)
+        termination_exit(process, group->main_status);
+    else
+        thread_exit(process, process->thread);
     return 0;
 }
 
@@ -248,8 +231,6 @@ HANDLER(sys_sched_yield)
 }
 
 syscall_table thread_calls = {
-    [SYSCALL_clone] = sys_clone,
-    [SYSCALL_clone3] = sys_clone3,
     [SYSCALL_exit] = sys_exit,
     [SYSCALL_exit_group] = sys_exit_group,
     [SYSCALL_get_robust_list] = sys_get_robust_list,

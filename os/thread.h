@@ -5,6 +5,7 @@
 #include "isa/hart.h"
 #include "os/fs/files.h"
 #include "os/linux.h"
+#include "os/process/group.h"
 
 enum {
     THREADS_MAX = 4096,
@@ -24,6 +25,7 @@ enum wait_reason {
     WAIT_FILE,
     WAIT_FUTEX,
     WAIT_SIGNAL, /* sleeping too */
+    WAIT_CHILD,
 };
 
 /* What becomes of a blocked call when a signal handler runs. */
@@ -52,6 +54,8 @@ struct thread {
     struct hart hart;
     int32_t id;
     enum thread_state state;
+    struct thread_group *group;
+    struct address_space *space; /* its process's, unless an exec has ended it */
     struct call call;
     struct file_call file_call;
     uint64_t time_used; /* in nanoseconds, up to the start of its present time slice */
@@ -71,24 +75,43 @@ struct thread {
 
 struct process;
 
-/* Appends a zeroed thread to the process's list. */
-struct thread *thread_add(struct process *process);
-/* Frees it. The caller then selects another. */
+/* No thread may be added or removed during the loop. */
+#define FOR_EACH_THREAD(each, process)                                                             \
+    for (struct thread *const *each##_at = (process)->threads, *each;                              \
+         each##_at < (process)->threads + (process)->thread_count && (each = *each##_at, true);    \
+         each##_at++)
+
+/* Appends a zeroed thread to the guest's list. */
+struct thread *thread_add(struct process *process, struct thread_group *group, int32_t id);
+/* The same with the registers, signal mask, name and affinity of the running thread. */
+struct thread *thread_copy(struct process *process, struct thread_group *group, int32_t id);
+/* Leaves it as a new program finds it, and names it after that path. */
+void thread_reset(struct process *process, struct thread *thread, const char *path);
+/* Marks it as exited. The scheduler removes it once it has no CPU. */
+void thread_exit(struct process *process, struct thread *thread);
+/* Frees it, and with the last one ends its process. If it was the running thread, the caller then
+ * selects another. */
 void thread_remove(struct process *process, struct thread *thread);
-/* Null if there is none. */
+/* Finds a thread of one process. Null if it has none with that id. */
+struct thread *thread_find_in(const struct process *process, const struct thread_group *group,
+                              int64_t id);
+/* The same in any process. */
 struct thread *thread_find(const struct process *process, int64_t id);
 /* Makes it the running thread. */
 void thread_select(struct process *process, size_t index);
+/* The same on several CPUs, where the index does not matter. */
+void thread_make_current(struct process *process, struct thread *thread);
 /* Nanoseconds for which it has had the one core. */
 uint64_t thread_time_used(const struct process *process, const struct thread *thread);
 /* Abandons any restartable sequence, and the reservation, before the thread loses the core. */
-void thread_preempt(struct process *process, struct thread *thread);
+void thread_preempt(struct thread *thread);
 /* Records that it is now on this CPU, in its rseq area too. */
-void thread_move(struct process *process, struct thread *thread, unsigned cpu);
+void thread_move(struct thread *thread, unsigned cpu);
 
 static inline bool thread_is_runnable(const struct thread *thread)
 {
-    return thread->state == THREAD_READY || thread->state == THREAD_WOKEN;
+    return (thread->state == THREAD_READY || thread->state == THREAD_WOKEN) &&
+           !thread->group->is_stopped;
 }
 
 #endif

@@ -43,7 +43,7 @@ void timebase_choose(struct process *process)
 
 /* Following a pipeline */
 
-static uint64_t cycles_so_far(const struct process *process)
+uint64_t timebase_cycles(const struct process *process)
 {
     const struct timebase *timebase = &process->timebase;
     const struct cycle_counter *counter = &timebase->counter;
@@ -53,19 +53,21 @@ static uint64_t cycles_so_far(const struct process *process)
 /* The offset changes so that the time goes on from where it is. */
 static void follow(struct process *process, struct cycle_counter counter)
 {
-    uint64_t before = cycles_so_far(process);
+    uint64_t before = timebase_cycles(process);
     process->timebase.counter = counter;
-    process->timebase.offset += before - cycles_so_far(process);
+    process->timebase.offset += before - timebase_cycles(process);
 }
 
 void timebase_enter_detail(struct process *process, struct cycle_counter counter)
 {
+    accounting_update(process);
     process->timebase.in_detail = true;
     follow(process, counter);
 }
 
 void timebase_leave_detail(struct process *process)
 {
+    accounting_update(process);
     process->timebase.in_detail = false;
     follow(process, (struct cycle_counter){0});
 }
@@ -83,7 +85,7 @@ void timebase_update(struct process *process)
     struct kernel *kernel = &process->kernel;
     if (!kernel->counts_cycles)
         return;
-    uint64_t passed = input_value(process->files, cycles_so_far(process) - kernel->cycles);
+    uint64_t passed = input_value(process->files, timebase_cycles(process) - kernel->cycles);
     input_require(process->files, passed < END_OF_TIME - kernel->cycles);
     kernel->cycles += passed;
     kernel->cycles_icount = process->icount;

@@ -38,6 +38,9 @@ void timebase_choose(struct process *process);
 void timebase_enter_detail(struct process *process, struct cycle_counter counter);
 void timebase_leave_detail(struct process *process);
 
+/* The pipeline's cycles so far, with one for each instruction outside it, whatever the guest sees.
+ */
+uint64_t timebase_cycles(const struct process *process);
 /* Nanoseconds for which threads have run on the one core. */
 uint64_t timebase_time_used(const struct process *process);
 /* Brings that up to date. A replay must call it at the same points as the first pass did. */

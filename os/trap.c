@@ -31,7 +31,7 @@ static void read_counter(struct process *process)
     uint32_t word = trap_word(process->memory, process->hart->pc);
     unsigned rd = word >> RD_SHIFT & RD_MASK;
     unsigned csr = word >> CSR_SHIFT;
-    int32_t clock = process->cpus || csr == CSR_TIME ? CLOCK_WALL : CLOCK_PROCESS;
+    int32_t clock = process->cpus || csr == CSR_TIME ? CLOCK_WALL : CLOCK_ALL_PROCESSES;
     if (rd != REG_ZERO)
         process->hart->reg[rd] =
             csr == CSR_INSTRET ? process->icount : clock_read_for_guest(process, clock);

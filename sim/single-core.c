@@ -33,6 +33,12 @@ static struct single_core *single_core_of(struct sim *sim)
 
 /* The process */
 
+static struct blocks *current_blocks(void *self)
+{
+    struct sim *sim = self;
+    return fast_blocks(single_core_of(sim)->fast, sim->process->space);
+}
+
 static void attach(struct sim *sim, struct process *process)
 {
     sim->process = process;
@@ -42,7 +48,7 @@ static void attach(struct sim *sim, struct process *process)
     single_core_of(sim)->fast = fast;
     if (!sim->machines)
         return;
-    sim->source = live_source_create(process, fast_blocks(fast));
+    sim->source = live_source_create(process, (struct block_supplier){current_blocks, sim});
     machine_set_attach(sim->machines, process, sim->source);
 }
 

@@ -9,7 +9,6 @@
 #include <unistd.h>
 
 #include "isa/insn.h"
-#include "os/symbols.h"
 #include "os/trap.h"
 #include "util/alloc.h"
 #include "util/number.h"
@@ -69,7 +68,7 @@ static bool term_value(const struct debugger *d, const char *term, uint64_t *val
     else if (find_register(term, &reg))
         *value = hart->reg[reg];
     else
-        return parse_count(term, 1000, value) || symbols_address(d->process->symbols, term, value);
+        return parse_count(term, 1000, value) || space_symbol(d->process->space, term, value);
     return true;
 }
 

@@ -210,36 +210,36 @@ static int64_t sys_getdents64(struct request *r)
 static int64_t sys_getcwd(struct request *r)
 {
     const struct path_context *paths = &r->files->paths;
-    const char *name = path_shown(paths, &paths->cwd);
+    const char *name = path_shown(paths, &r->files->fs->cwd);
     size_t size = strlen(name) + 1;
     int64_t error = size > r->arg[1] ? -ERANGE : request_store(r, r->arg[0], name, size);
     return error ? error : (int64_t)size;
 }
 
-static int64_t enter(struct path_context *paths, const char *path, enum view view)
+static int64_t enter(struct fs_context *fs, const char *path, enum view view)
 {
-    free(paths->cwd.path);
-    paths->cwd = (struct location){xstrdup(path), view};
+    free(fs->cwd.path);
+    fs->cwd = (struct location){xstrdup(path), view};
     return 0;
 }
 
-static int64_t enter_file(struct path_context *paths, const struct file *file)
+static int64_t enter_file(struct fs_context *fs, const struct file *file)
 {
     if (file->type != &directory_type)
         return -ENOTDIR;
-    return enter(paths, file->location.path, file->location.view);
+    return enter(fs, file->location.path, file->location.view);
 }
 
 static int64_t enter_lookup(struct files *files, const struct lookup *lookup)
 {
-    struct path_context *paths = &files->paths;
+    struct fs_context *fs = files->fs;
     if (lookup->file)
-        return enter_file(paths, lookup->file);
+        return enter_file(fs, lookup->file);
     if (!S_ISDIR(lookup->mode))
         return -ENOTDIR;
     if (lookup->rights < RIGHTS_READ || (!lookup->node && lookup_access(files, lookup, X_OK) != 0))
         return -EACCES;
-    return enter(paths, lookup->path, lookup->view);
+    return enter(fs, lookup->path, lookup->view);
 }
 
 static int64_t sys_chdir(struct request *r)
@@ -252,7 +252,7 @@ static int64_t sys_chdir(struct request *r)
 static int64_t sys_fchdir(struct request *r)
 {
     const struct file *file = file_lookup(r->files, r->arg[0]);
-    return file ? enter_file(&r->files->paths, file) : -EBADF;
+    return file ? enter_file(r->files->fs, file) : -EBADF;
 }
 
 file_handlers directory_calls = {

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "os/fs/file.h"
+#include "os/process/descriptors.h"
 #include "util/alloc.h"
 
 enum {
@@ -14,12 +15,6 @@ enum {
     GUEST_CLOSE_RANGE_UNSHARE = 2,
     GUEST_CLOSE_RANGE_CLOEXEC = 4,
     STATUS_FLAGS = O_APPEND | O_NONBLOCK, /* those that F_SETFL changes */
-};
-
-struct guest_flock {
-    int16_t type, whence;
-    int64_t start, length;
-    int32_t pid;
 };
 
 struct file *file_create(const struct file_type *type, int flags)
@@ -51,6 +46,7 @@ void file_release(struct files *files, struct file *file)
 {
     if (--file->references > 0)
         return;
+    record_locks_release(files, file, file->inode);
     if (file->type->release)
         file->type->release(file);
     if (file->host >= 0)
@@ -73,7 +69,7 @@ struct file *file_get(const struct files *files, uint64_t fd)
 
 static unsigned descriptor_limit(const struct request *r)
 {
-    return (unsigned)min_u64(r->process->kernel.limit[LIMIT_NOFILE].soft, GUEST_OPEN_MAX);
+    return (unsigned)min_u64(r->process->group->limit[LIMIT_NOFILE].soft, GUEST_OPEN_MAX);
 }
 
 static int64_t lowest_free(const struct request *r, unsigned from)
@@ -110,6 +106,7 @@ void file_close(struct files *files, unsigned fd)
     if (!file)
         return;
     files->table[fd].file = NULL;
+    record_locks_release(files, files->table, file->inode);
     if (file->references == 1 && file->type->ready)
         epoll_forget(files, file);
     file_release(files, file);
@@ -126,8 +123,10 @@ int64_t request_block(struct request *r, bool restarts)
 static void close_and_wake(struct request *r, unsigned fd)
 {
     const struct file *file = r->files->table[fd].file;
+    size_t locks = r->files->lock_count;
     r->call->wakes |= file && (file->type->ready || file->lock);
     file_close(r->files, fd);
+    r->call->wakes |= r->files->lock_count < locks && r->process->group_count > 1;
 }
 
 static int64_t sys_close(struct request *r)
@@ -145,6 +144,8 @@ static int64_t sys_close_range(struct request *r)
     int flags = (int)r->arg[2];
     if (first > last || (flags & ~(GUEST_CLOSE_RANGE_UNSHARE | GUEST_CLOSE_RANGE_CLOEXEC)))
         return -EINVAL;
+    if (flags & GUEST_CLOSE_RANGE_UNSHARE)
+        descriptors_unshare(r->files);
     for (unsigned fd = first; fd <= last && fd < GUEST_OPEN_MAX; fd++) {
         if (flags & GUEST_CLOSE_RANGE_CLOEXEC)
             r->files->table[fd].close_on_exec = true;
@@ -186,24 +187,6 @@ static int64_t set_status_flags(struct files *files, struct file *file, int flag
     return error;
 }
 
-/* Record locks belong to the process, and the guest is alone, so none ever conflicts. Those of an
- * open file (F_OFD_SETLK) are treated alike, although on Linux two of them could. */
-static int64_t record_lock(struct request *r, const struct file *file, bool query)
-{
-    struct guest_flock lock;
-    if (request_load(r, r->arg[2], &lock, sizeof lock))
-        return -EFAULT;
-    if ((unsigned)lock.type > F_UNLCK || (unsigned)lock.whence > SEEK_END)
-        return -EINVAL;
-    if (query) {
-        lock.type = F_UNLCK;
-        return request_store(r, r->arg[2], &lock.type, sizeof lock.type);
-    }
-    bool allowed =
-        lock.type == F_UNLCK || (lock.type == F_RDLCK ? file_readable(file) : file_writable(file));
-    return allowed ? 0 : -EBADF;
-}
-
 static int64_t control_open_file(struct request *r, struct file *file, int command, int value)
 {
     switch (command) {
@@ -211,12 +194,11 @@ static int64_t control_open_file(struct request *r, struct file *file, int comma
         return set_status_flags(r->files, file, value);
     case F_GETLK:
     case F_OFD_GETLK:
-        return record_lock(r, file, true);
     case F_SETLK:
     case F_SETLKW:
     case F_OFD_SETLK:
     case F_OFD_SETLKW:
-        return record_lock(r, file, false);
+        return record_lock_command(r, file, command);
     case F_GETOWN:
     case F_SETOWN:
         return 0;
@@ -308,11 +290,10 @@ static int64_t sys_flock(struct request *r)
     file->lock = 0;
     if (lock == LOCK_UN)
         return 0;
-    for (unsigned fd = 0; fd < GUEST_OPEN_MAX && file->inode; fd++) {
-        const struct file *other = r->files->table[fd].file;
-        if (other && other->inode == file->inode && other->lock && ((other->lock | lock) & LOCK_EX))
+    FOR_EACH_OPEN_FILE (other, r->files)
+        if (file->inode && other->inode == file->inode && other->lock &&
+            ((other->lock | lock) & LOCK_EX))
             return r->arg[1] & LOCK_NB ? -EWOULDBLOCK : request_block(r, true);
-    }
     file->lock = lock;
     return 0;
 }

@@ -20,6 +20,8 @@ enum {
     SHARED_FILE,
     SHARED_INODE,
     SHARED_PIPE,
+    SHARED_FD_TABLE,
+    SHARED_FS_CONTEXT,
 };
 
 /* Open flags have the same values on the host, except for these. */
@@ -50,6 +52,7 @@ struct request {
     struct process *process;
     struct file_call *call;
     const uint64_t *arg;
+    const struct thread_group *subject; /* for procfs.c: the process whose folder it is in */
 };
 
 /* Operations return a count or minus an error number; -EAGAIN is where a thread would block. */
@@ -92,11 +95,20 @@ struct descriptor {
     bool close_on_exec;
 };
 
-/* Executable pages of a file, whose `offset` is mapped at `start`. */
+/* Linux's fs_struct. */
+struct fs_context {
+    unsigned references;
+    struct location cwd;
+    mode_t umask;
+};
+
+/* Executable pages of a file, whose `offset` is mapped at the relocated address `start`. With no
+ * inode it is a variant of a program (shared-library.c), whose code base is `offset`. */
 struct mapped_library {
     char *path;
     addr_t start;
-    uint64_t offset;
+    uint64_t offset, length;
+    uint64_t space;            /* the serial number of the one that mapped it */
     struct inode *inode;       /* where a checkpoint finds its symbols: here, */
     struct journal_mark entry; /* or at this entry of a call log */
 };
@@ -142,9 +154,12 @@ struct files {
     FILE *log; /* -files:log, or null */
     struct warnings *warnings;
     struct path_context paths;
-    mode_t umask;
     struct file *standard[STREAM_COUNT];
-    struct descriptor table[GUEST_OPEN_MAX];
+    struct descriptor
+        *table; /* the running process's, as is the next; see os/process/descriptors.h */
+    struct fs_context *fs;
+    struct record_lock *locks;
+    size_t lock_count;
     struct dentry_cache dentries;
     uint64_t inode_count;
     struct mapping *mappings;
@@ -229,7 +244,7 @@ void *program_room(size_t size);
 /* Lists the library, and adds its symbols. Takes over `elf`, which may be null. */
 void library_add(struct files *files, struct mapped_library library, Elf *elf);
 /* The same with the contents of an open file. */
-void library_add_file(struct files *files, struct file *file, addr_t start, uint64_t offset);
+void library_add_file(struct files *files, struct file *file, struct mapped_library library);
 
 /* fd-table.c */
 

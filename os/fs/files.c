@@ -17,8 +17,7 @@
 
 enum {
     CALL_LOG_VERSION = 2,
-    INITIAL_UMASK = 022,
-    HOST_DESCRIPTORS = 4 * GUEST_OPEN_MAX,
+    HOST_DESCRIPTORS = 64 * GUEST_OPEN_MAX,
 };
 
 /* A recording is the seed and then a journal. Up to CALL_LOG_VERSION it is a call log instead. */
@@ -228,7 +227,6 @@ struct files *files_create(const struct options *options, const struct launch *l
                                         (launch->cpus && launch->replayable);
     files->scratch = -1;
     files->warnings = launch->warnings;
-    files->umask = INITIAL_UMASK;
     if (option_text(options, "files:log") && !files->silent)
         files->log = open_log(option_text(options, "files:log"), launch->joins_log);
     if (!files->silent)
@@ -327,7 +325,10 @@ void files_conclude(struct files *files)
 
 void files_stop(struct files *files)
 {
-    files_unmap(files, 0, MEMORY_SIZE);
+    for (size_t i = 0; i < SPACES_MAX; i++)
+        if (files->process->spaces[i])
+            files_unmap_all(files, files->process->spaces[i]->memory);
+    files->scratch_is_shared = true; /* spares giving back its room piece by piece */
     files_conclude(files);
     if (!files->live)
         return;
@@ -343,9 +344,6 @@ void files_stop(struct files *files)
 
 void files_destroy(struct files *files)
 {
-    files->scratch_is_shared = true; /* spares giving back its room piece by piece */
-    for (unsigned fd = 0; fd < GUEST_OPEN_MAX; fd++)
-        file_close(files, fd);
     for (int i = 0; i < STREAM_COUNT; i++)
         file_release(files, files->standard[i]);
     for (size_t i = 0; i < files->library_count; i++) {
@@ -366,6 +364,7 @@ void files_destroy(struct files *files)
     free(files->lists);
     free(files->libraries);
     free(files->mappings);
+    free(files->locks);
     free(files->missing_library);
     free(files);
 }
@@ -399,7 +398,7 @@ int64_t request_store(struct request *r, addr_t address, const void *data, size_
 void request_perform(struct files *files, struct file_call *call, enum request_kind kind,
                      file_handler *handler)
 {
-    struct request request = {files, files->process, call, call->arg};
+    struct request request = {files, files->process, call, .arg = call->arg};
     call->blocks = call->restarts = call->wakes = call->broken_pipe = false;
     if (!call->resumed)
         call->until = FILES_FOREVER;

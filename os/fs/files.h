@@ -7,8 +7,10 @@
 
 #include "options/options.h"
 
+struct file;
 struct files;
 struct launch;
+struct memory;
 struct process;
 struct roi_state;
 
@@ -45,6 +47,21 @@ void files_destroy(struct files *files);
 void *files_read_program(struct files *files, const char *path, size_t *size);
 void *files_read_interpreter(struct files *files, const char *path, size_t *size);
 void files_drop_program(void *bytes, size_t size);
+
+/* A program, a loader or a script in memory. */
+struct program_file {
+    char *path;
+    void *bytes;
+    size_t size;       /* of anything but a RISC-V program, only the start is read */
+    struct file *file; /* null unless it is for exec */
+    uint64_t key;      /* a hash of its path, its size and its start */
+};
+
+/* Finds the file as execveat() does, with those flags. Gives 0 or minus an error number. */
+int64_t files_open_program(struct files *files, int folder, const char *path, int flags,
+                           struct program_file *program);
+/* Leaves it zeroed, which it may be already. */
+void files_close_program(struct files *files, struct program_file *program);
 
 /* The icount of a checkpoint to write, or at which the first pass was cut short; UINT64_MAX if
  * there is none. The process deadline must not pass it. Call files_service() last in
@@ -106,16 +123,28 @@ int files_can_map(struct files *files, int fd, bool shared, bool writable);
 uint64_t files_map(struct files *files, addr_t start, uint64_t length, int fd, uint64_t offset,
                    bool shared);
 
-/* After files_map() for executable pages: adds the file's symbols, if it is a library. */
-void files_map_code(struct files *files, int fd, addr_t start, uint64_t offset);
+/* The same for a shared mapping of a file that need have no descriptor. */
+void files_map_file(struct files *files, addr_t start, uint64_t length, struct file *file,
+                    uint64_t offset);
 
-/* These take any range, and cost nothing unless part of it is shared with a file. Call them
- * before the pages change: sync for msync() and mprotect(), unmap for munmap() and MAP_FIXED, and
- * move for mremap(). */
+/* After files_map() for executable pages: adds the file's symbols, if it is a library. */
+void files_map_code(struct files *files, int fd, addr_t start, uint64_t length, uint64_t offset);
+/* The same for an open file. */
+void files_add_code(struct files *files, struct file *file, addr_t start, uint64_t length,
+                    uint64_t offset);
+
+/* These take any range of the running thread's memory, and cost nothing unless part of it is shared
+ * with a file. Call them before the pages change: sync for msync() and mprotect(), unmap for
+ * munmap() and MAP_FIXED, and move for mremap(). */
 void files_sync(struct files *files, addr_t start, uint64_t length);
 void files_unmap(struct files *files, addr_t start, uint64_t length);
 void files_move(struct files *files, addr_t start, uint64_t length, addr_t to);
 /* After mremap() has added pages to a shared mapping that ended at `end`. */
 void files_grow(struct files *files, addr_t end, uint64_t more);
+/* Before an address space is destroyed. */
+void files_unmap_all(struct files *files, const struct memory *memory);
+/* Before fork() copies one: gives its shared mappings shared pages. False if a limit refuses. */
+bool files_share_mappings(struct files *files, const struct memory *memory);
+void files_inherit_mappings(struct files *files, struct memory *child, const struct memory *parent);
 
 #endif

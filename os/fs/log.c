@@ -23,13 +23,13 @@ static void put_record(FILE *log, enum file_use use, uint64_t stamp, const char 
 
 /* The guest's own text is the better name: it survives a move of the folder, and it follows a
  * link that has been pointed elsewhere. */
-static bool host_understands(const struct path_context *paths, const char *text,
+static bool host_understands(const struct files *files, const char *text,
                              const struct lookup *lookup)
 {
     if (!text || lookup->view == VIEW_SYSROOT)
         return false;
     return *text == '/' ? lookup->view == VIEW_HOST
-                        : strcmp(paths->cwd.path, paths->launch_folder) == 0;
+                        : strcmp(files->fs->cwd.path, files->paths.launch_folder) == 0;
 }
 
 void file_log_open(const struct files *files, const char *text, const struct lookup *lookup,
@@ -45,7 +45,7 @@ void file_log_open(const struct files *files, const char *text, const struct loo
     bool exists =
         lookup->exists && fstatat(lookup->folder, lookup->name, &status, AT_SYMLINK_NOFOLLOW) == 0;
     put_record(files->log, use, exists ? file_stamp(&status) : 0,
-               host_understands(&files->paths, text, lookup) ? text : lookup->path);
+               host_understands(files, text, lookup) ? text : lookup->path);
 }
 
 void file_log_result(const struct files *files, int64_t result)

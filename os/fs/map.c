@@ -1,17 +1,22 @@
 /* Mapped files. The guest gets a copy of the bytes, so that nothing on the host can change its
- * memory unseen. A shared copy is compared with the file whenever it matters. */
+ * memory unseen. A shared copy is compared with the file whenever it matters.
+ *
+ * Once two mappings have a page in common, all shared mappings of that file are given the same
+ * shared pages (os/memory/shared.h), so that a store through one shows in the other. */
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "os/fs/file.h"
 #include "os/fs/procfs.h"
+#include "os/replay/checkpoint.h"
 #include "util/alloc.h"
 #include "util/formats/codec.h"
 
 /* A shared mapping. */
 struct mapping {
     struct file *file;
+    struct memory *memory;
     addr_t start;
     uint64_t first_page, pages; /* in the file */
     uint64_t *clean;            /* for each page, its digest when it last matched the file */
@@ -59,9 +64,8 @@ static bool peek_page(struct memory *memory, addr_t address, uint8_t *page)
     return true;
 }
 
-bool request_fill(struct request *r, addr_t address, const void *data, size_t size)
+static bool fill_memory(struct memory *memory, addr_t address, const void *data, size_t size)
 {
-    struct memory *memory = r->process->memory;
     if (memory_write(memory, address, data, size))
         return true;
     const struct region *region = memory_region(memory, address);
@@ -73,6 +77,30 @@ bool request_fill(struct request *r, addr_t address, const void *data, size_t si
     memcpy(memory_host(memory, address), data, size);
     memory_lock(memory, start, length);
     return true;
+}
+
+bool request_fill(struct request *r, addr_t address, const void *data, size_t size)
+{
+    return fill_memory(r->process->memory, address, data, size);
+}
+
+static struct shared_pages *pages_of(const struct mapping *mapping)
+{
+    const struct region *region = memory_region(mapping->memory, mapping->start);
+    return region ? region->pages : NULL;
+}
+
+/* A page now matches the file in every mapping that shows the same memory. */
+static void mark_clean(struct files *files, struct mapping *mapping, uint64_t page, uint64_t sum)
+{
+    mapping->clean[page] = sum;
+    for (size_t i = 0; pages_of(mapping) && i < files->mapping_count; i++) {
+        struct mapping *other = &files->mappings[i];
+        uint64_t its_page = mapping->first_page + page - other->first_page;
+        if (other->file->inode == mapping->file->inode && its_page < other->pages &&
+            pages_of(other) == pages_of(mapping))
+            other->clean[its_page] = sum;
+    }
 }
 
 /* Writes the pages that the guest has changed, but never makes the file longer. */
@@ -90,12 +118,12 @@ static void write_back(struct files *files, struct mapping *mapping, struct page
         uint64_t offset = (mapping->first_page + i) * GUEST_PAGE_SIZE;
         if (offset >= length)
             break;
-        if (!peek_page(files->process->memory, mapping->start + i * GUEST_PAGE_SIZE, page))
+        if (!peek_page(mapping->memory, mapping->start + i * GUEST_PAGE_SIZE, page))
             continue;
         uint64_t now = digest(page);
         if (now == mapping->clean[i])
             continue;
-        mapping->clean[i] = now;
+        mark_clean(files, mapping, i, now);
         int64_t count =
             contents_write(files, file, page, min_u64(sizeof page, length - offset), offset);
         if (count < 0)
@@ -133,7 +161,7 @@ void mappings_refresh(struct request *r, const struct inode *inode, uint64_t off
             if (contents_read(r->files, mapping->file, page, sizeof page, position) < 0)
                 continue;
             mapping->clean[i] = digest(page);
-            request_fill(r, mapping->start + i * GUEST_PAGE_SIZE, page, sizeof page);
+            fill_memory(mapping->memory, mapping->start + i * GUEST_PAGE_SIZE, page, sizeof page);
         }
     }
 }
@@ -148,16 +176,20 @@ static uint64_t *add_mapping(struct files *files, struct mapping mapping)
 }
 
 /* Makes sure that no mapping straddles the address. */
-static void split_at(struct files *files, addr_t address)
+static void split_at(struct files *files, const struct memory *memory, addr_t address)
 {
     for (size_t i = 0; i < files->mapping_count; i++) {
         struct mapping whole = files->mappings[i];
         uint64_t kept = (address - whole.start) / GUEST_PAGE_SIZE;
-        if (address < whole.start || kept == 0 || kept >= whole.pages)
+        if (whole.memory != memory || address < whole.start || kept == 0 || kept >= whole.pages)
             continue;
         files->mappings[i].pages = kept;
-        struct mapping rest = {whole.file, whole.start + kept * GUEST_PAGE_SIZE,
-                               whole.first_page + kept, whole.pages - kept, NULL};
+        struct mapping rest = {whole.file,
+                               whole.memory,
+                               whole.start + kept * GUEST_PAGE_SIZE,
+                               whole.first_page + kept,
+                               whole.pages - kept,
+                               NULL};
         memcpy(add_mapping(files, rest), whole.clean + kept, rest.pages * sizeof *whole.clean);
         return;
     }
@@ -184,15 +216,71 @@ int files_can_map(struct files *files, int fd, bool shared, bool writable)
     return (int)call.result;
 }
 
+static bool is_writable(const struct mapping *mapping)
+{
+    return memory_allows(mapping->memory, mapping->start, 1, PAGE_WRITE);
+}
+
+/* Gives all shared mappings of the inode the same pages. False if a limit refuses. */
+static bool share_pages(struct files *files, const struct inode *inode)
+{
+    struct shared_pages *pages = NULL;
+    struct mapping *end = files->mappings + files->mapping_count;
+    for (const struct mapping *mapping = files->mappings; mapping < end && !pages; mapping++)
+        pages = mapping->file->inode == inode ? pages_of(mapping) : NULL;
+    for (const struct mapping *mapping = files->mappings; mapping < end; mapping++) {
+        if (mapping->file->inode != inode || pages_of(mapping))
+            continue;
+        pages = memory_share(mapping->memory, mapping->start, mapping->pages * GUEST_PAGE_SIZE,
+                             pages, mapping->first_page * GUEST_PAGE_SIZE);
+        if (!pages)
+            return false;
+    }
+    return true;
+}
+
+/* For the newest mapping, while it is still empty. Copies will do as long as none can be written.
+ */
+static void share_if_aliased(struct request *r, const struct mapping *fresh)
+{
+    const struct inode *inode = fresh->file->inode;
+    bool aliased = false, may_write = file_writable(fresh->file), writes = is_writable(fresh),
+         has_pages = false;
+    for (const struct mapping *other = r->files->mappings; inode && other < fresh; other++) {
+        if (other->file->inode != inode)
+            continue;
+        struct page_span span = in_file(other, inode, fresh->first_page * GUEST_PAGE_SIZE,
+                                        fresh->pages * GUEST_PAGE_SIZE);
+        aliased |= span.first < span.end;
+        may_write |= file_writable(other->file);
+        writes |= is_writable(other);
+        has_pages |= pages_of(other) != NULL;
+    }
+    bool shares = (has_pages || (aliased && may_write)) && process_may_fork(r->process) &&
+                  share_pages(r->files, inode);
+    if (aliased && writes && !shares)
+        warn(r->files->warnings,
+             "the program maps a page of a file twice with MAP_SHARED; a store through one "
+             "mapping will not show in the other, so its results may be wrong");
+}
+
 /* Fills the range that the request's first two arguments give. */
 static int64_t fill(struct request *r, struct file *file, uint64_t offset, bool shared)
 {
     addr_t start = r->arg[0];
     uint64_t length = r->arg[1];
     mappings_write_back(r, file->inode, offset, length);
-    struct mapping mapping = {file, start, offset / GUEST_PAGE_SIZE,
-                              (length + GUEST_PAGE_SIZE - 1) / GUEST_PAGE_SIZE, NULL};
+    struct mapping mapping = {file,
+                              r->process->memory,
+                              start,
+                              offset / GUEST_PAGE_SIZE,
+                              (length + GUEST_PAGE_SIZE - 1) / GUEST_PAGE_SIZE,
+                              NULL};
     uint64_t *clean = shared ? add_mapping(r->files, mapping) : NULL;
+    if (shared)
+        share_if_aliased(r, &r->files->mappings[r->files->mapping_count - 1]);
+    if (shared && pages_of(&mapping)) /* they may hold what the file once had */
+        memory_discard(mapping.memory, start, length);
 
     uint8_t *chunk = r->files->chunk;
     uint64_t done = 0;
@@ -211,30 +299,17 @@ static int64_t fill(struct request *r, struct file *file, uint64_t offset, bool 
     return (int64_t)done;
 }
 
-static bool is_writable(const struct request *r, addr_t address)
-{
-    return memory_allows(r->process->memory, address, 1, PAGE_WRITE);
-}
-
-/* Each mapping is a copy of its own, as pages shared on the host would be shared with workers. */
-static void check_for_aliases(const struct request *r, const struct inode *inode, uint64_t offset)
-{
-    for (size_t i = 0; i < r->files->mapping_count; i++) {
-        const struct mapping *other = &r->files->mappings[i];
-        struct page_span span = in_file(other, inode, offset, r->arg[1]);
-        if (span.first < span.end && (is_writable(r, other->start) || is_writable(r, r->arg[0])))
-            warn(r->files->warnings,
-                 "the program maps a page of a file twice with MAP_SHARED; a store through one "
-                 "mapping will not show in the other, so its results may be wrong");
-    }
-}
-
 static int64_t map(struct request *r)
 {
-    struct file *file = file_get(r->files, r->arg[2]);
-    if (r->arg[4])
-        check_for_aliases(r, file->inode, r->arg[3]);
-    return fill(r, file, r->arg[3], r->arg[4]);
+    return fill(r, file_get(r->files, r->arg[2]), r->arg[3], r->arg[4]);
+}
+
+void files_map_file(struct files *files, addr_t start, uint64_t length, struct file *file,
+                    uint64_t offset)
+{
+    struct file_call call = {.arg = {start, length}};
+    fill(&(struct request){files, files->process, &call, .arg = call.arg}, file, offset, true);
+    input_commit(files);
 }
 
 uint64_t files_map(struct files *files, addr_t start, uint64_t length, int fd, uint64_t offset,
@@ -249,7 +324,8 @@ static int64_t grow(struct request *r)
 {
     for (size_t i = 0; i < r->files->mapping_count; i++) {
         const struct mapping *old = &r->files->mappings[i];
-        if (old->start + old->pages * GUEST_PAGE_SIZE == r->arg[0])
+        if (old->memory == r->process->memory &&
+            old->start + old->pages * GUEST_PAGE_SIZE == r->arg[0])
             return fill(r, old->file, (old->first_page + old->pages) * GUEST_PAGE_SIZE, true);
     }
     return 0;
@@ -261,23 +337,31 @@ void files_grow(struct files *files, addr_t end, uint64_t more)
     request_perform(files, &call, REQUEST_MAP, grow);
 }
 
-void files_sync(struct files *files, addr_t start, uint64_t length)
+static void sync_range(struct files *files, const struct memory *memory, addr_t start,
+                       uint64_t length)
 {
     for (size_t i = 0; i < files->mapping_count; i++) {
         struct mapping *mapping = &files->mappings[i];
-        write_back(files, mapping, overlap(mapping, mapping->start, start, length));
+        write_back(files, mapping,
+                   overlap(mapping, mapping->start, start, mapping->memory == memory ? length : 0));
         input_commit(files);
     }
 }
 
-void files_unmap(struct files *files, addr_t start, uint64_t length)
+void files_sync(struct files *files, addr_t start, uint64_t length)
 {
-    files_sync(files, start, length);
-    split_at(files, start);
-    split_at(files, start + length);
+    sync_range(files, files->process->memory, start, length);
+}
+
+static void unmap_range(struct files *files, const struct memory *memory, addr_t start,
+                        uint64_t length)
+{
+    sync_range(files, memory, start, length);
+    split_at(files, memory, start);
+    split_at(files, memory, start + length);
     for (size_t i = files->mapping_count; i-- > 0;) {
         struct mapping gone = files->mappings[i];
-        if (gone.start - start >= length)
+        if (gone.memory != memory || gone.start - start >= length)
             continue;
         files->mappings[i] = files->mappings[--files->mapping_count];
         file_release(files, gone.file);
@@ -285,13 +369,48 @@ void files_unmap(struct files *files, addr_t start, uint64_t length)
     }
 }
 
+void files_unmap(struct files *files, addr_t start, uint64_t length)
+{
+    unmap_range(files, files->process->memory, start, length);
+}
+
+void files_unmap_all(struct files *files, const struct memory *memory)
+{
+    unmap_range(files, memory, 0, MEMORY_SIZE);
+}
+
 void files_move(struct files *files, addr_t start, uint64_t length, addr_t to)
 {
-    split_at(files, start);
-    split_at(files, start + length);
+    const struct memory *memory = files->process->memory;
+    split_at(files, memory, start);
+    split_at(files, memory, start + length);
     for (size_t i = 0; i < files->mapping_count; i++)
-        if (files->mappings[i].start - start < length)
+        if (files->mappings[i].memory == memory && files->mappings[i].start - start < length)
             files->mappings[i].start += to - start;
+}
+
+/* fork() */
+
+bool files_share_mappings(struct files *files, const struct memory *memory)
+{
+    for (size_t i = 0; i < files->mapping_count; i++) {
+        const struct mapping *mapping = &files->mappings[i];
+        if (mapping->memory == memory && file_writable(mapping->file) && !pages_of(mapping) &&
+            !share_pages(files, mapping->file->inode))
+            return false;
+    }
+    return true;
+}
+
+void files_inherit_mappings(struct files *files, struct memory *child, const struct memory *parent)
+{
+    for (size_t i = 0, count = files->mapping_count; i < count; i++) {
+        struct mapping copy = files->mappings[i];
+        if (copy.memory != parent || !memory_region(child, copy.start))
+            continue;
+        copy.memory = child;
+        memcpy(add_mapping(files, copy), copy.clean, copy.pages * sizeof *copy.clean);
+    }
 }
 
 void mappings_exchange(struct codec *c, struct files *files)
@@ -301,6 +420,7 @@ void mappings_exchange(struct codec *c, struct files *files)
         struct mapping mapping = c->reading ? (struct mapping){0} : files->mappings[i];
         file_exchange(c, files, &mapping.file);
         codec_require(c, mapping.file && mapping.file->type == &regular_type);
+        checkpoint_exchange_memory(c, files->process, &mapping.memory);
         FIELD(mapping.start, 0, MEMORY_SIZE);
         FIELD(mapping.first_page, 0, INT64_MAX / GUEST_PAGE_SIZE);
         FIELD(mapping.pages, 1, MEMORY_SIZE / GUEST_PAGE_SIZE);

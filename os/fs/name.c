@@ -8,7 +8,9 @@
 #include <unistd.h>
 
 #include "os/fs/file.h"
+#include "os/process/descriptors.h"
 #include "util/alloc.h"
+#include "util/hashmap.h"
 
 #define CHANGE_NAME(r, action, lookup, call)                                                       \
     ON_HOST((r)->files, journal_topic(action, (lookup)->path), call)
@@ -41,7 +43,7 @@ static void add_new_inode(struct request *r, const struct lookup *lookup, mode_t
 
 static int64_t sys_mkdirat(struct request *r)
 {
-    mode_t mode = r->arg[2] & (ACCESSPERMS | S_ISVTX) & ~r->files->umask;
+    mode_t mode = r->arg[2] & (ACCESSPERMS | S_ISVTX) & ~r->files->fs->umask;
     DECLARE_LOOKUP(lookup);
     int64_t error = resolve_new(r, r->arg[0], r->arg[1], true, &lookup);
     if (!error)
@@ -55,7 +57,7 @@ static int64_t sys_mkdirat(struct request *r)
 static int64_t sys_mknodat(struct request *r)
 {
     mode_t kind = r->arg[2] & S_IFMT;
-    mode_t mode = S_IFREG | (r->arg[2] & ACCESSPERMS & ~r->files->umask);
+    mode_t mode = S_IFREG | (r->arg[2] & ACCESSPERMS & ~r->files->fs->umask);
     DECLARE_LOOKUP(lookup);
     int64_t error = resolve_new(r, r->arg[0], r->arg[1], false, &lookup);
     if (!error && kind != 0 && kind != S_IFREG)
@@ -192,18 +194,18 @@ static void follow_move(struct location *location, const char *old, const char *
         rebase(location, new, old);
 }
 
-/* Open files and the working directory are known by their paths, which must move with them. */
+/* Open files and working directories are known by their paths, which must move with them, once
+ * each. */
 static void follow_rename(struct files *files, const char *old, const char *new, bool exchange)
 {
-    follow_move(&files->paths.cwd, old, new, exchange);
-    for (unsigned fd = 0; fd < GUEST_OPEN_MAX; fd++) {
-        struct file *file = files->table[fd].file;
-        bool seen = false;
-        for (unsigned other = 0; file && file->references > 1 && other < fd; other++)
-            seen |= files->table[other].file == file;
-        if (file && !seen)
+    struct hashmap seen = {0};
+    FOR_EACH_GROUP (group, files->process)
+        if (group->fs && (*hashmap_at(&seen, (uintptr_t)group->fs))++ == 0)
+            follow_move(&group->fs->cwd, old, new, exchange);
+    FOR_EACH_OPEN_FILE (file, files)
+        if ((*hashmap_at(&seen, (uintptr_t)file))++ == 0)
             follow_move(&file->location, old, new, exchange);
-    }
+    hashmap_free(&seen);
 }
 
 /* The folders that the simulator itself knows by their paths must stay where they are. */

@@ -147,7 +147,7 @@ int64_t file_open(struct request *r, struct lookup *lookup, int flags, mode_t mo
     *file = NULL;
     if (lookup->file)
         return reopen(r, lookup->file, flags, file);
-    mode &= ALLPERMS & ~r->files->umask;
+    mode &= ALLPERMS & ~r->files->fs->umask;
     int64_t error = check_kind(lookup, flags);
     if (error)
         return error;

@@ -135,7 +135,6 @@ static void share_folder_options(struct files *files)
 
 void path_context_free(struct path_context *paths)
 {
-    free(paths->cwd.path);
     free(paths->launch_folder);
     free(paths->first_cwd);
     free(paths->program);
@@ -516,7 +515,7 @@ static int64_t walk_from_cwd(struct request *r, const char *text, unsigned flags
                              struct lookup *lookup)
 {
     const struct path_context *paths = &r->files->paths;
-    bool unmoved = strcmp(paths->cwd.path, paths->first_cwd) == 0;
+    bool unmoved = strcmp(r->files->fs->cwd.path, paths->first_cwd) == 0;
     if (unmoved && strcmp(paths->first_cwd, paths->launch_folder) != 0) {
         struct location launch = {paths->launch_folder, VIEW_NEARBY};
         if (walk_from(r, &launch, text, flags, lookup) == 0 && lookup->rights == RIGHTS_WRITE)
@@ -524,7 +523,7 @@ static int64_t walk_from_cwd(struct request *r, const char *text, unsigned flags
         lookup_close(lookup);
         lookup_clear(lookup);
     }
-    return walk_from(r, &paths->cwd, text, flags, lookup);
+    return walk_from(r, &r->files->fs->cwd, text, flags, lookup);
 }
 
 int64_t path_resolve_text(struct request *r, uint64_t dirfd, const char *text, unsigned flags,
@@ -560,7 +559,8 @@ int64_t path_resolve(struct request *r, uint64_t dirfd, addr_t text, unsigned fl
 static void find_program_in_root(struct files *files)
 {
     struct path_context *paths = &files->paths;
-    struct request request = {files, files->process, &(struct file_call){0}, NULL};
+    struct request request = {
+        .files = files, .process = files->process, .call = &(struct file_call){0}};
     struct location launch = {paths->launch_folder, VIEW_NEARBY};
     const char *name = files->process->startup.argv[0];
     DECLARE_LOOKUP(lookup);
@@ -589,7 +589,7 @@ void path_context_init(struct files *files)
     share_path(files, "folder", "", &paths->launch_folder);
     bool outside = paths->sandbox && !path_within(paths->launch_folder, paths->sandbox);
     paths->first_cwd = xstrdup(outside ? paths->sandbox : paths->launch_folder);
-    paths->cwd = (struct location){xstrdup(paths->first_cwd), VIEW_NEARBY};
+    files->fs->cwd = (struct location){xstrdup(paths->first_cwd), VIEW_NEARBY};
     if (paths->has_root)
         find_program_in_root(files);
 }

@@ -31,7 +31,6 @@ struct location {
 
 /* The folders that resolution starts from, or is confined to. */
 struct path_context {
-    struct location cwd;
     char *launch_folder; /* the simulator's own working directory */
     char *first_cwd;     /* the same, unless that is outside the sandbox */
     char *program, *sysroot;

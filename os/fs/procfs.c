@@ -6,8 +6,10 @@
 
 #include "os/clock.h"
 #include "os/cpus.h"
+#include "os/process/descriptors.h"
 #include "util/alloc.h"
 
+/* Stands for the folder of any process, which is then the request's subject. */
 #define SELF "/proc/1000"
 #define CPU "/sys/devices/system/cpu"
 _Static_assert(GUEST_PID == 1000, "the name of the process's directory");
@@ -24,7 +26,6 @@ _Static_assert(GUEST_UID == 1000 && GUEST_GID == 1000, "the numbers in /etc/pass
 enum {
     FIRST_NODE_NUMBER = 1 << 30, /* far above those given to host files */
     NUMBERS_PER_NODE = 1 << 16,
-    TICK = NANOSECONDS / 100,
     KIB = 1024,
 };
 
@@ -39,18 +40,42 @@ struct procfs_node {
     const struct file_type *device;
 };
 
-static uint64_t mapped_bytes(const struct process *process)
+/* A zombie has an empty one. */
+static const struct address_space *space_of(const struct request *r)
+{
+    static struct memory no_memory;
+    static const struct address_space no_space = {.memory = &no_memory};
+    return r->subject->space ? r->subject->space : &no_space;
+}
+
+static const char *name_of(const struct request *r)
+{
+    const struct thread *thread = group_first_thread(r->process, r->subject);
+    return thread ? thread->name : r->subject->last_name;
+}
+
+static const char *state_of(const struct request *r)
+{
+    bool runs = false;
+    FOR_EACH_THREAD (thread, r->process)
+        runs |= thread->group == r->subject && thread_is_runnable(thread);
+    if (r->subject->state == GROUP_ZOMBIE)
+        return "Z (zombie)";
+    return r->subject->is_stopped ? "T (stopped)" : runs ? "R (running)" : "S (sleeping)";
+}
+
+static uint64_t mapped_bytes(const struct memory *memory)
 {
     uint64_t total = 0;
-    for (size_t i = 0; i < process->memory->region_count; i++)
-        total += process->memory->region[i].end - process->memory->region[i].start;
+    for (size_t i = 0; i < memory->region_count; i++)
+        total += memory->region[i].end - memory->region[i].start;
     return total;
 }
 
 static void print_meminfo(const struct request *r, FILE *out)
 {
     uint64_t total = process_ram(r->process);
-    uint64_t unused = total - min_u64(total, r->process->memory->used);
+    uint64_t unused = total - min_u64(total, r->process->pool.used);
     fprintf(out, "MemTotal:       %8" PRIu64 " kB\n", total / KIB);
     fprintf(out, "MemFree:        %8" PRIu64 " kB\n", unused / KIB);
     fprintf(out, "MemAvailable:   %8" PRIu64 " kB\n", unused / KIB);
@@ -63,20 +88,21 @@ static void print_meminfo(const struct request *r, FILE *out)
 static uint64_t time_idle(const struct request *r)
 {
     uint64_t all = r->call->now * cpus_count(r->process);
-    return all - min_u64(all, clock_read(r->process, CLOCK_PROCESS));
+    return all - min_u64(all, clock_read(r->process, CLOCK_ALL_PROCESSES));
 }
 
 static void print_uptime(const struct request *r, FILE *out)
 {
-    uint64_t up = r->call->now / TICK;
-    uint64_t idle = time_idle(r) / TICK;
+    uint64_t up = r->call->now / CLOCK_TICK;
+    uint64_t idle = time_idle(r) / CLOCK_TICK;
     fprintf(out, "%" PRIu64 ".%02" PRIu64 " %" PRIu64 ".%02" PRIu64 "\n", up / 100, up % 100,
             idle / 100, idle % 100);
 }
 
 static void print_system_stat(const struct request *r, FILE *out)
 {
-    uint64_t busy = clock_read(r->process, CLOCK_PROCESS) / TICK, idle = time_idle(r) / TICK;
+    uint64_t busy = clock_read(r->process, CLOCK_ALL_PROCESSES) / CLOCK_TICK,
+             idle = time_idle(r) / CLOCK_TICK;
     unsigned count = cpus_count(r->process);
     fprintf(out, "cpu  %" PRIu64 " 0 0 %" PRIu64 " 0 0 0 0 0 0\n", busy, idle);
     for (unsigned cpu = 0; cpu < count; cpu++) /* shared out evenly */
@@ -115,38 +141,38 @@ static void print_all_cpus(const struct request *r, FILE *out)
     print_cpu_set(cpus_all(r->process), out);
 }
 
-static void print_list(char *const *list, FILE *out)
+static void print_list(const struct words *list, FILE *out)
 {
-    for (; *list; list++)
-        fwrite(*list, 1, strlen(*list) + 1, out);
+    for (size_t i = 0; i < list->count; i++)
+        fwrite(list->word[i], 1, strlen(list->word[i]) + 1, out);
 }
 
 static void print_cmdline(const struct request *r, FILE *out)
 {
-    print_list(r->process->startup.argv, out);
+    print_list(&space_of(r)->argv, out);
 }
 
 static void print_environ(const struct request *r, FILE *out)
 {
-    print_list(r->process->startup.envp, out);
+    print_list(&space_of(r)->envp, out);
 }
 
 static void print_auxv(const struct request *r, FILE *out)
 {
-    const struct image *image = &r->process->kernel.image;
+    const struct image *image = &space_of(r)->image;
     size_t size = min_u64(image->auxiliary_size, CHUNK_SIZE);
-    if (request_load(r, image->auxiliary, r->files->chunk, size) == 0)
+    if (size > 0 && memory_read(space_of(r)->memory, image->auxiliary, r->files->chunk, size))
         fwrite(r->files->chunk, 1, size, out);
 }
 
 static void print_comm(const struct request *r, FILE *out)
 {
-    fprintf(out, "%s\n", r->process->threads[0]->name);
+    fprintf(out, "%s\n", name_of(r));
 }
 
 static void print_maps(const struct request *r, FILE *out)
 {
-    const struct memory *memory = r->process->memory;
+    const struct memory *memory = space_of(r)->memory;
     for (size_t i = 0; i < memory->region_count; i++) {
         const struct region *region = &memory->region[i];
         const char *name = region->kind == REGION_HEAP    ? "[heap]"
@@ -162,44 +188,48 @@ static void print_maps(const struct request *r, FILE *out)
 
 static void print_status(const struct request *r, FILE *out)
 {
-    const struct process *process = r->process;
-    const struct memory *memory = process->memory;
-    uint64_t mapped = mapped_bytes(process);
-    fprintf(out, "Name:\t%s\nUmask:\t%04o\nState:\tR (running)\n", process->threads[0]->name,
-            r->files->umask);
-    fprintf(out, "Tgid:\t%d\nPid:\t%d\nPPid:\t%d\nTracerPid:\t0\n", GUEST_PID, GUEST_PID,
-            GUEST_PARENT_PID);
+    const struct thread_group *group = r->subject;
+    const struct memory *memory = space_of(r)->memory;
+    uint64_t mapped = mapped_bytes(memory);
+    fprintf(out, "Name:\t%s\nUmask:\t%04o\nState:\t%s\n", name_of(r),
+            group->fs ? group->fs->umask : 0, state_of(r));
+    fprintf(out, "Tgid:\t%d\nPid:\t%d\nPPid:\t%d\nTracerPid:\t0\n", group->id, group->id,
+            group_parent_id(group));
     fprintf(out, "Uid:\t%d\t%d\t%d\t%d\n", GUEST_UID, GUEST_UID, GUEST_UID, GUEST_UID);
     fprintf(out, "Gid:\t%d\t%d\t%d\t%d\n", GUEST_GID, GUEST_GID, GUEST_GID, GUEST_GID);
     fprintf(out, "VmPeak:\t%8" PRIu64 " kB\nVmSize:\t%8" PRIu64 " kB\n",
             max_u64(mapped, memory->peak) / KIB, mapped / KIB);
     fprintf(out, "VmHWM:\t%8" PRIu64 " kB\nVmRSS:\t%8" PRIu64 " kB\n", memory->peak / KIB,
             memory->used / KIB);
-    uint64_t allowed = cpus_allowed(process, process->threads[0]);
+    const struct thread *first = group_first_thread(r->process, group);
+    uint64_t allowed = first ? cpus_allowed(r->process, first) : cpus_all(r->process);
     fprintf(out, "Threads:\t%zu\nCpus_allowed:\t%" PRIx64 "\nCpus_allowed_list:\t",
-            process->thread_count, allowed);
+            max_u64(group->thread_count, 1), allowed);
     print_cpu_set(allowed, out);
 }
 
 static void print_statm(const struct request *r, FILE *out)
 {
-    const struct process *process = r->process;
-    uint64_t resident = process->memory->used / GUEST_PAGE_SIZE;
+    const struct address_space *space = space_of(r);
+    uint64_t resident = space->memory->used / GUEST_PAGE_SIZE;
     fprintf(out, "%" PRIu64 " %" PRIu64 " 0 %" PRIu64 " 0 %" PRIu64 " 0\n",
-            mapped_bytes(process) / GUEST_PAGE_SIZE, resident,
-            process->kernel.image.text_size / GUEST_PAGE_SIZE, resident);
+            mapped_bytes(space->memory) / GUEST_PAGE_SIZE, resident,
+            space->image.text_size / GUEST_PAGE_SIZE, resident);
 }
 
 /* The 52 fields of proc_pid_stat(5). */
 static void print_stat(const struct request *r, FILE *out)
 {
-    const struct process *process = r->process;
-    const struct image *image = &process->kernel.image;
-    fprintf(out, "%d (%s) R %d %d %d 0 -1 0 0 0 0 0 ", GUEST_PID, process->threads[0]->name,
-            GUEST_PARENT_PID, GUEST_PID, GUEST_PID);
-    fprintf(out, "%" PRIu64 " 0 0 0 20 0 %zu 0 0 %" PRIu64 " %" PRIu64 " %" PRIu64 " ",
-            clock_read(process, CLOCK_PROCESS) / TICK, process->thread_count, mapped_bytes(process),
-            process->memory->used / GUEST_PAGE_SIZE, GUEST_UNLIMITED);
+    const struct thread_group *group = r->subject;
+    const struct memory *memory = space_of(r)->memory;
+    const struct image *image = &space_of(r)->image;
+    fprintf(out, "%d (%s) %c %d %d %d 0 -1 0 0 0 0 0 ", group->id, name_of(r), *state_of(r),
+            group_parent_id(group), group->process_group, group->session);
+    fprintf(out,
+            "%" PRIu64 " 0 %" PRIu64 " 0 20 0 %" PRIu64 " 0 0 %" PRIu64 " %" PRIu64 " %" PRIu64 " ",
+            group_usage(r->process, group).time / CLOCK_TICK, group->children.time / CLOCK_TICK,
+            max_u64(group->thread_count, 1), mapped_bytes(memory), memory->used / GUEST_PAGE_SIZE,
+            GUEST_UNLIMITED);
     fprintf(out, "%" PRIu64 " %" PRIu64 " %" PRIu64, image->text_base,
             image->text_base + image->text_size, image->stack_top);
     fputs(" 0 0 0 0 0 0 0 0 0 17 0 0 0 0 0 0 0 0 0 0 0 0 0 0\n", out);
@@ -210,7 +240,9 @@ static void print_stat(const struct request *r, FILE *out)
 static void print_exe(const struct request *r, FILE *out)
 {
     const struct path_context *paths = &r->files->paths;
-    if (path_in_root(paths, paths->program))
+    if (space_of(r)->program)
+        fputs(space_of(r)->program, out);
+    else if (path_in_root(paths, paths->program))
         fputs(path_in_root(paths, paths->program), out);
     else if (r->files->call_count == 0)
         path_print_program_alias(paths, out);
@@ -220,17 +252,28 @@ static void print_exe(const struct request *r, FILE *out)
 
 static void print_cwd(const struct request *r, FILE *out)
 {
-    fputs(path_shown(&r->files->paths, &r->files->paths.cwd), out);
+    fputs(r->subject->fs ? path_shown(&r->files->paths, &r->subject->fs->cwd) : "/", out);
+}
+
+static void print_self(const struct request *r, FILE *out)
+{
+    fprintf(out, "%d", r->process->group->id);
+}
+
+static struct file *descriptor_of(const struct request *r, uint64_t number)
+{
+    return number < GUEST_OPEN_MAX && r->subject->fd_table ? r->subject->fd_table->slot[number].file
+                                                           : NULL;
 }
 
 static bool has_descriptor(const struct request *r, uint64_t number)
 {
-    return number < GUEST_OPEN_MAX && file_lookup(r->files, number);
+    return descriptor_of(r, number);
 }
 
 static bool has_thread(const struct request *r, uint64_t number)
 {
-    return thread_find(r->process, (int64_t)number);
+    return thread_find_in(r->process, r->subject, (int64_t)number);
 }
 
 static bool has_cpu(const struct request *r, uint64_t number)
@@ -259,12 +302,12 @@ static const struct procfs_node nodes[] = {
     {"/proc/cpuinfo", TEXT, .print = print_cpuinfo},
     {"/proc/loadavg", TEXT, .text = "0.00 0.00 0.00 1/1 1000\n"},
     {"/proc/meminfo", TEXT, .print = print_meminfo},
-    {"/proc/self", LINK, .text = "1000"},
+    {"/proc/self", LINK, .print = print_self},
     {"/proc/stat", TEXT, .print = print_system_stat},
     {"/proc/sys", FOLDER},
     {"/proc/sys/vm", FOLDER},
     {"/proc/sys/vm/overcommit_memory", TEXT, .text = "0\n"},
-    {"/proc/thread-self", LINK, .text = "1000"},
+    {"/proc/thread-self", LINK, .print = print_self},
     {"/proc/uptime", TEXT, .print = print_uptime},
     {SELF, FOLDER},
     {SELF "/auxv", TEXT, .print = print_auxv},
@@ -345,6 +388,27 @@ bool procfs_covers(const char *path)
            (path_within(path, "/dev") && !path_within(path, "/dev/shm")) || procfs_replaces(path);
 }
 
+/* A path as the table of nodes has it, and the request with its subject. */
+struct node_path {
+    struct request request;
+    char text[PATH_MAX + sizeof SELF];
+};
+
+static void find_subject(struct node_path *found, const struct request *r, const char *path)
+{
+    const char *name = path_within(path, "/proc");
+    size_t digits = name && *name ? strspn(name + 1, "0123456789") : 0;
+    found->request = *r;
+    found->request.subject = NULL;
+    if (digits == 0 || name[1] == '0') {
+        snprintf(found->text, sizeof found->text, "%s", path);
+        return;
+    }
+    found->request.subject = group_find(r->process, strtoll(name + 1, NULL, 10));
+    snprintf(found->text, sizeof found->text, "%s%s", found->request.subject ? SELF : "/proc/0",
+             name + 1 + digits);
+}
+
 static uint64_t number_in(const struct procfs_node *node, const char *path)
 {
     return strtoull(path + strcspn(node->path, "#"), NULL, 10);
@@ -366,30 +430,41 @@ static const char *match(const struct request *r, const struct procfs_node *node
 const struct procfs_node *procfs_find(const struct request *r, const char *path, mode_t *mode,
                                       uint64_t *number)
 {
+    struct node_path at;
+    find_subject(&at, r, path);
+    uint64_t later_process =
+        at.request.subject ? (uint64_t)(at.request.subject->id - GUEST_PID) : 0;
     for (size_t i = 0; i < COUNT_OF(nodes); i++) {
-        const char *left = match(r, &nodes[i], path);
+        const char *left = match(&at.request, &nodes[i], at.text);
         if (!left || *left)
             continue;
         *mode = nodes[i].mode;
-        *number = FIRST_NODE_NUMBER + i * NUMBERS_PER_NODE +
-                  (nodes[i].has ? number_in(&nodes[i], path) : 0);
+        *number = FIRST_NODE_NUMBER + i * NUMBERS_PER_NODE + (later_process << 32) +
+                  (nodes[i].has ? number_in(&nodes[i], at.text) : 0);
         return &nodes[i];
     }
     return NULL;
 }
 
-void procfs_list(const struct request *r, const char *path, struct words *names)
+void procfs_list(const struct request *request, const char *path, struct words *names)
 {
+    struct node_path at;
+    find_subject(&at, request, path);
+    const struct request *r = &at.request;
     for (size_t i = 0; i < COUNT_OF(nodes); i++) {
         const struct procfs_node *node = &nodes[i];
-        const char *below = match(r, node, path);
+        const char *below = match(r, node, at.text);
         if (!below || *below != '/' || strchr(below + 1, '/'))
             continue;
-        if (!strchr(below, '#')) {
+        if (strcmp(node->path, SELF) == 0) {
+            FOR_EACH_GROUP (group, r->process)
+                words_add(names, xprintf("%d", group->id));
+        } else if (!strchr(below, '#')) {
             words_add(names, xstrdup(below + 1));
         } else if (node->has == has_thread) {
-            for (size_t t = 0; t < r->process->thread_count; t++)
-                words_add(names, xprintf("%d", r->process->threads[t]->id));
+            FOR_EACH_THREAD (thread, r->process)
+                if (thread->group == r->subject)
+                    words_add(names, xprintf("%d", thread->id));
         } else {
             int stem = (int)strcspn(below + 1, "#");
             for (unsigned number = 0; number < GUEST_OPEN_MAX; number++)
@@ -401,13 +476,18 @@ void procfs_list(const struct request *r, const char *path, struct words *names)
 
 struct file *procfs_linked_file(const struct request *r, const struct lookup *lookup)
 {
-    bool descriptor = lookup->node->has == has_descriptor;
-    return descriptor ? file_lookup(r->files, number_in(lookup->node, lookup->path)) : NULL;
+    struct node_path at;
+    find_subject(&at, r, lookup->path);
+    return lookup->node->has == has_descriptor
+               ? descriptor_of(&at.request, number_in(lookup->node, at.text))
+               : NULL;
 }
 
 /* For the caller to free. */
 static char *contents(const struct request *r, const struct lookup *lookup, size_t *size)
 {
+    struct node_path at;
+    find_subject(&at, r, lookup->path);
     char *text = NULL;
     FILE *out = xmemstream(&text, size);
     const struct file *file = procfs_linked_file(r, lookup);
@@ -417,7 +497,7 @@ static char *contents(const struct request *r, const struct lookup *lookup, size
         fprintf(out, "%s:[%" PRIu64 "]", file->stream >= 0 ? "pipe" : file->type->name,
                 file->inode ? file->inode->number : file->number);
     else if (lookup->node->print)
-        lookup->node->print(r, out);
+        lookup->node->print(&at.request, out);
     else if (lookup->node->text)
         fputs(lookup->node->text, out);
     else

@@ -1,13 +1,17 @@
 /* Reads the program and its loader, from the host or the journal. */
+#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "os/executable.h"
 #include "os/fs/file.h"
 #include "os/fs/files.h"
 #include "os/fs/log.h"
 #include "os/replay/call-log.h"
+#include "util/alloc.h"
 #include "util/file.h"
+#include "util/random.h"
 
 void *program_room(size_t size)
 {
@@ -104,7 +108,8 @@ void *files_read_interpreter(struct files *files, const char *path, size_t *size
 {
     if (files->inputs->call_log)
         return read_journaled(files, 0, size);
-    struct request request = {files, files->process, &(struct file_call){0}, NULL};
+    struct request request = {
+        .files = files, .process = files->process, .call = &(struct file_call){0}};
     DECLARE_LOOKUP(lookup);
     int64_t error = path_resolve_text(&request, (uint64_t)AT_FDCWD, path, RESOLVE_FOLLOW, &lookup);
     uint64_t topic = journal_topic("loader", lookup.path);
@@ -124,4 +129,87 @@ void *files_read_interpreter(struct files *files, const char *path, size_t *size
         data = read_from_host(files, topic, host, "loader", path, size);
     }
     return data;
+}
+
+/* exec */
+
+enum {
+    START_SIZE = GUEST_PAGE_SIZE, /* enough to tell what a file is; a build id lies within it too */
+    EXEC_SIZE_MAX = 1 << 30,
+    ANY_EXECUTE = S_IXUSR | S_IXGRP | S_IXOTH,
+};
+
+static int64_t open_for_exec(struct request *r, int folder, const char *path, int flags,
+                             struct file **file)
+{
+    DECLARE_LOOKUP(lookup);
+    unsigned how = (flags & AT_SYMLINK_NOFOLLOW ? 0 : RESOLVE_FOLLOW) |
+                   (flags & AT_EMPTY_PATH ? RESOLVE_EMPTY : 0);
+    int64_t error = path_resolve_text(r, (uint64_t)folder, path, how, &lookup);
+    if (!error && lookup.file && lookup.file->location.path) /* it may not be open for reading */
+        error = path_resolve_text(r, (uint64_t)AT_FDCWD,
+                                  path_shown(&r->files->paths, &lookup.file->location), 0, &lookup);
+    if (!error || error == -ENOENT)
+        file_log_open(r->files, folder == AT_FDCWD ? path : NULL, &lookup, O_RDONLY);
+    if (error)
+        return error;
+    const struct inode *inode = lookup.file ? lookup.file->inode : lookup.inode;
+    if (inode && S_ISLNK(inode->status.mode))
+        return -ELOOP;
+    if (!inode || !S_ISREG(inode->status.mode) ||
+        !((inode->permissions >= 0 ? (uint64_t)inode->permissions : inode->status.mode) &
+          ANY_EXECUTE))
+        return -EACCES;
+    return file_open(r, &lookup, O_RDONLY, 0, file);
+}
+
+static int64_t read_for_exec(struct request *r, struct program_file *program)
+{
+    uint8_t start[START_SIZE] = {0};
+    mappings_write_back(r, program->file->inode, 0, UINT64_MAX);
+    uint64_t size = contents_size(r->files, program->file);
+    int64_t count = contents_read(r->files, program->file, start, sizeof start, 0);
+    if (count < 0)
+        return count;
+    char *problem = executable_problem("", start, (size_t)count);
+    size = problem ? (size_t)count : max_u64(size, (size_t)count);
+    free(problem);
+    if (size > EXEC_SIZE_MAX)
+        return -ENOMEM;
+
+    program->key = journal_topic("", program->path) + size;
+    for (size_t i = 0; i < sizeof start; i++)
+        program->key = program->key * GOLDEN_RATIO + start[i];
+    program->size = size;
+    program->bytes = memcpy(program_room(size), start, (size_t)count);
+    if (size > (size_t)count)
+        count = contents_read(r->files, program->file, (uint8_t *)program->bytes + count,
+                              size - (size_t)count, (size_t)count);
+    return count < 0 ? count : 0;
+}
+
+int64_t files_open_program(struct files *files, int folder, const char *path, int flags,
+                           struct program_file *program)
+{
+    struct request request = {
+        .files = files, .process = files->process, .call = &(struct file_call){0}};
+    int64_t error = open_for_exec(&request, folder, path, flags, &program->file);
+    if (!error) {
+        const struct location *location = &program->file->location;
+        program->path =
+            xstrdup(location->path ? path_shown(&files->paths, location) : "/memfd: (deleted)");
+        error = read_for_exec(&request, program);
+    }
+    input_commit(files);
+    return error;
+}
+
+void files_close_program(struct files *files, struct program_file *program)
+{
+    if (program->bytes)
+        files_drop_program(program->bytes, program->size);
+    if (program->file)
+        file_release(files, program->file);
+    free(program->path);
+    *program = (struct program_file){0};
 }

@@ -6,11 +6,15 @@
 #include "os/replay/call-log.h"
 #include "os/symbols.h"
 #include "util/alloc.h"
+#include "util/random.h"
 
 void library_add(struct files *files, struct mapped_library library, Elf *elf)
 {
     struct library_code code = {library.path, library.start, library.offset, files->library_count};
-    symbols_add_library(files->process->symbols, elf, &code);
+    if (*library.path)
+        symbols_add_library(files->process->symbols, elf, &code);
+    else
+        symbols_add_variant(files->process->symbols, library.offset, library.start, code.number);
     elf_end(elf);
     library.path = xstrdup(library.path);
     inode_hold(library.inode);
@@ -32,9 +36,8 @@ static void *read_elf_file(struct files *files, struct file *file, size_t size)
 
 /* An ordinary run on one core reads only the sections that it needs, straight from the host. Its
  * later passes keep those symbols. */
-void library_add_file(struct files *files, struct file *file, addr_t start, uint64_t offset)
+void library_add_file(struct files *files, struct file *file, struct mapped_library library)
 {
-    struct mapped_library library = {file->location.path, start, offset, .inode = file->inode};
     if (files->keeps_writes) {
         size_t size = file->inode->status.size;
         void *bytes = read_elf_file(files, file, size);
@@ -59,13 +62,64 @@ static void warn_of_missing_symbols(const struct files *files, const struct opti
                  files->inputs->recording, option->name);
 }
 
-void files_map_code(struct files *files, int fd, addr_t start, uint64_t offset)
+/* The latest that another address space has mapped over these addresses of the same program. */
+static const struct mapped_library *rival_of(const struct files *files,
+                                             const struct mapped_library *library)
+{
+    for (size_t i = files->library_count; i-- > 0;) {
+        const struct mapped_library *other = &files->libraries[i];
+        if (other->start < library->start + library->length &&
+            library->start < other->start + other->length)
+            return other->space == library->space ? NULL : other;
+    }
+    return NULL;
+}
+
+static bool is_same_code(const struct mapped_library *a, const struct mapped_library *b)
+{
+    return a->start == b->start && a->offset == b->offset && strcmp(a->path, b->path) == 0;
+}
+
+/* Two processes of one program may load different libraries at one address. The second then goes on
+ * as a *variant*: a program with another number, and with the same symbols so far. */
+static void become_variant(struct files *files, struct mapped_library *library)
+{
+    struct address_space *space = files->process->space;
+    addr_t old = space->memory->code_base;
+    uint64_t key = files->process->program_key[old / MEMORY_SIZE];
+    if (space_set_program(space,
+                          mix64(key + library->start - old) + journal_topic("", library->path)))
+        library_add(files, (struct mapped_library){"", space->memory->code_base, .offset = old},
+                    NULL);
+    library->start += space->memory->code_base - old;
+}
+
+void files_add_code(struct files *files, struct file *file, addr_t start, uint64_t length,
+                    uint64_t offset)
+{
+    const struct address_space *space = files->process->space;
+    struct mapped_library library = {
+        file->location.path, start + space->memory->code_base, offset, length, space->serial,
+        .inode = file->inode};
+    if (!file->inode || !file->location.path)
+        return;
+    const struct mapped_library *rival = rival_of(files, &library);
+    if (rival && !is_same_code(rival, &library)) {
+        become_variant(files, &library);
+        rival = rival_of(files, &library);
+    }
+    if (!rival || !is_same_code(rival, &library))
+        library_add_file(files, file, library);
+    input_commit(files);
+}
+
+void files_map_code(struct files *files, int fd, addr_t start, uint64_t length, uint64_t offset)
 {
     struct file *file = file_get(files, (uint64_t)fd);
     if (files->inputs->version == 1)
         warn_of_missing_symbols(files, files->process->options);
     else if (files->inputs->call_log)
         call_log_library(files->inputs->call_log, files);
-    else if (file->inode && file->location.path)
-        library_add_file(files, file, start, offset);
+    else
+        files_add_code(files, file, start, length, offset);
 }

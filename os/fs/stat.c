@@ -338,8 +338,8 @@ static int64_t sys_utimensat(struct request *r)
 
 static int64_t sys_umask(struct request *r)
 {
-    mode_t old = r->files->umask;
-    r->files->umask = r->arg[0] & ACCESSPERMS;
+    mode_t old = r->files->fs->umask;
+    r->files->fs->umask = r->arg[0] & ACCESSPERMS;
     return old;
 }
 

@@ -48,7 +48,7 @@ bool sysroot_owns(struct files *files, const char *name)
 
 static bool is_in_loader(const struct process *process)
 {
-    const struct image *image = &process->kernel.image;
+    const struct image *image = &process->space->image;
     return process->hart && process->hart->pc >= image->interpreter_start &&
            process->hart->pc < image->interpreter_end;
 }

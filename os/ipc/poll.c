@@ -7,6 +7,7 @@
 
 #include "os/clock.h"
 #include "os/fs/file.h"
+#include "os/process/descriptors.h"
 #include "util/alloc.h"
 #include "util/formats/codec.h"
 
@@ -223,9 +224,8 @@ static int64_t sys_epoll_create1(struct request *r)
 
 void epoll_forget(struct files *files, const struct file *file)
 {
-    for (unsigned fd = 0; fd < GUEST_OPEN_MAX; fd++) {
-        const struct file *set = files->table[fd].file;
-        if (!set || set->type != &epoll_type)
+    FOR_EACH_OPEN_FILE (set, files) {
+        if (set->type != &epoll_type)
             continue;
         struct epoll *epoll = set->state;
         for (size_t i = epoll->count; i-- > 0;)

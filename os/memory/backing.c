@@ -8,6 +8,7 @@
 #include <sys/mman.h>
 
 #include "os/memory/pages.h"
+#include "os/memory/shared.h"
 #include "util/error.h"
 
 #ifndef MAP_FIXED_NOREPLACE
@@ -17,9 +18,12 @@
 #define ANONYMOUS (MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE)
 #define TABLE_SIZE ((MEMORY_SIZE >> GUEST_PAGE_BITS) + 1)
 
-/* Unmapped ranges are sought from here up: above the sanitizers' shadow, and far below the heap. */
+/* Unmapped ranges are sought from here up: above the sanitizers' shadow, and below the host's own
+ * mappings. The part where its heap lies is left out. */
 #define FIRST_HOLE ((uintptr_t)0x200000000000)
-#define HOLES 64
+#define HOLES_END ((uintptr_t)0x7c0000000000)
+#define HOST_HEAP_START ((uintptr_t)0x540000000000)
+#define HOST_HEAP_END ((uintptr_t)0x580000000000)
 
 static bool mirrored(const struct memory *memory)
 {
@@ -83,15 +87,21 @@ static bool is_hole(uintptr_t base)
 }
 
 /* One page of the guard is mapped, to tell any other address space that the hole is taken. */
+static bool take_hole(struct memory *memory, uintptr_t base)
+{
+    memory->base = base;
+    if (!map_exactly(base + MEMORY_SIZE, memory->host_page, PROT_NONE))
+        return false;
+    munmap((void *)(base + MEMORY_SIZE), memory->host_page);
+    return is_hole(base) && map_exactly(base + MEMORY_SIZE, memory->host_page, PROT_NONE);
+}
+
 static bool find_hole(struct memory *memory)
 {
-    for (uintptr_t i = 0; i < HOLES; i++) {
-        memory->base = i ? FIRST_HOLE + i * 2 * MEMORY_SIZE : 0;
-        if (is_hole(memory->base) &&
-            map_exactly(memory->base + MEMORY_SIZE, memory->host_page, PROT_NONE))
-            return true;
-    }
-    return false;
+    bool found = take_hole(memory, 0);
+    for (uintptr_t base = FIRST_HOLE; !found && base < HOLES_END; base += range_length(FIRST_HOLE))
+        found = (base < HOST_HEAP_START || base >= HOST_HEAP_END) && take_hole(memory, base);
+    return found;
 }
 
 /* Where the host gives huge pages unasked, one byte of a sparse array would cost 2 MiB. */
@@ -153,6 +163,16 @@ void backing_release(const struct memory *memory, addr_t start, addr_t end)
     if (memory->reserved
             ? mmap(host, end - start, PROT_NONE, ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED
             : munmap(host, end - start) != 0)
+        refused_change();
+}
+
+void backing_attach(const struct memory *memory, const struct region *region, unsigned permissions)
+{
+    if (!mirrored(memory))
+        fatal("the program's processes share memory, which needs a host with pages of 4 KiB");
+    if (mmap(memory_host(memory, region->start), region->end - region->start,
+             protection(memory, permissions), MAP_SHARED | MAP_FIXED, region->pages->file,
+             (off_t)region->offset) == MAP_FAILED)
         refused_change();
 }
 

@@ -1,4 +1,4 @@
-/* The host memory behind a guest's address space. Only os/memory/memory.c uses this.
+/* The host memory behind a guest's address space. Only os/memory/ uses this.
  *
  * Normally the whole range is reserved, and pages are opened inside it. Under `ulimit -v` it is a
  * hole far from everything else, in which only the pages in use are mapped. Ranges are guest
@@ -18,6 +18,8 @@ void backing_commit(const struct memory *memory, addr_t start, addr_t end, unsig
 /* These too are fatal if the host refuses. */
 void backing_protect(const struct memory *memory, addr_t start, addr_t end, unsigned permissions);
 void backing_release(const struct memory *memory, addr_t start, addr_t end);
+/* Replaces the committed pages of a region by its shared ones. */
+void backing_attach(const struct memory *memory, const struct region *region, unsigned permissions);
 
 /* These two take guest pages, all committed. After a move, the source can only be released. */
 void backing_zero(const struct memory *memory, addr_t start, addr_t end);

@@ -27,6 +27,10 @@ enum {
     ADVICE_DONTNEED = 4,
     ADVICE_FREE = 8,
     ADVICE_REMOVE = 9,
+    ADVICE_DONTFORK = 10,
+    ADVICE_DOFORK = 11,
+    ADVICE_WIPEONFORK = 18,
+    ADVICE_KEEPONFORK = 19,
     ADVICE_DONTNEED_LOCKED = 24,
     ADVICE_LAST = 25,
 
@@ -65,7 +69,7 @@ static bool unmap(struct process *process, addr_t start, uint64_t length)
 
 HANDLER(sys_brk)
 {
-    struct image *image = &process->kernel.image;
+    struct image *image = &process->space->image;
     if (arg[0] < image->heap_start || arg[0] > image->map_top)
         return (int64_t)image->heap_end;
     addr_t old = page_ceiling(image->heap_end), new = page_ceiling(arg[0]);
@@ -89,7 +93,7 @@ static int64_t choose_address(const struct process *process, addr_t hint, uint64
     if (!(flags & (MAPPING_FIXED | MAPPING_NOREPLACE))) {
         addr_t start = page_floor(hint);
         if (!memory_is_free(memory, start, length))
-            start = memory_find_free(memory, process->kernel.image.map_top, length);
+            start = memory_find_free(memory, process->space->image.map_top, length);
         return start ? (int64_t)start : -ENOMEM;
     }
     if (!is_aligned(hint))
@@ -110,7 +114,7 @@ static void fill_from_file(struct process *process, int fd, const struct region 
     files_map(process->files, region->start, length, fd, region->offset, region->shared);
     memory_lock(process->memory, region->start, length);
     if (region->permissions & PAGE_EXECUTE)
-        files_map_code(process->files, fd, region->start, region->offset);
+        files_map_code(process->files, fd, region->start, length, region->offset);
 }
 
 static int64_t describe_file(struct process *process, int fd, uint64_t offset,
@@ -253,7 +257,7 @@ static int64_t remap(struct process *process, const uint64_t *arg)
         return memory_map_region(memory, more) ? (int64_t)start : -ENOMEM;
     if (!(flags & REMAP_MAYMOVE))
         return -ENOMEM;
-    addr_t to = memory_find_free(memory, process->kernel.image.map_top, new_length);
+    addr_t to = memory_find_free(memory, process->space->image.map_top, new_length);
     return move(process, start, length, to, new_length, leave_zeros);
 }
 
@@ -290,6 +294,24 @@ static int64_t discard(struct memory *memory, addr_t start, addr_t end, bool sha
     return 0;
 }
 
+static bool is_private_and_anonymous(const struct memory *memory, addr_t start, addr_t end)
+{
+    for (addr_t at = start; at < end; at = memory_region(memory, at)->end)
+        if (memory_region(memory, at)->shared || memory_region(memory, at)->kind == REGION_FILE)
+            return false;
+    return true;
+}
+
+static int64_t advise_for_fork(struct memory *memory, addr_t start, addr_t end, uint32_t advice)
+{
+    if (advice == ADVICE_WIPEONFORK && !is_private_and_anonymous(memory, start, end))
+        return -EINVAL;
+    enum inheritance inheritance = advice == ADVICE_DONTFORK     ? INHERIT_NOTHING
+                                   : advice == ADVICE_WIPEONFORK ? INHERIT_ZEROS
+                                                                 : INHERIT_COPY;
+    return memory_set_inheritance(memory, start, end - start, inheritance) ? 0 : -EAGAIN;
+}
+
 HANDLER(sys_madvise)
 {
     uint32_t advice = (uint32_t)arg[2];
@@ -303,6 +325,10 @@ HANDLER(sys_madvise)
     if (advice == ADVICE_DONTNEED || advice == ADVICE_DONTNEED_LOCKED || advice == ADVICE_FREE ||
         advice == ADVICE_REMOVE)
         error = discard(process->memory, arg[0], end, advice == ADVICE_REMOVE);
+    bool is_about_fork = advice == ADVICE_DONTFORK || advice == ADVICE_DOFORK ||
+                         advice == ADVICE_WIPEONFORK || advice == ADVICE_KEEPONFORK;
+    if (is_about_fork && process_may_fork(process) && is_mapped(process->memory, arg[0], arg[1]))
+        error = advise_for_fork(process->memory, arg[0], end, advice);
     return error || is_mapped(process->memory, arg[0], arg[1]) ? error : -ENOMEM;
 }
 

@@ -9,19 +9,29 @@
 
 #include "os/memory/backing.h"
 #include "os/memory/pages.h"
+#include "os/memory/shared.h"
 #include "util/alloc.h"
 #include "util/sort.h"
 
 #define MOVE_STEP ((uint64_t)8 << 20)
 
-struct memory *memory_create_as(uint64_t host_page, bool reserve)
+static struct memory *create(struct memory_pool *pool, uint64_t host_page, bool reserve)
 {
     struct memory *memory = xcalloc(1, sizeof *memory);
-    memory->region = xcalloc(REGIONS_MAX, sizeof *memory->region);
+    memory->pool = pool;
+    memory->region = xrealloc(NULL, REGIONS_MAX, sizeof *memory->region);
     memory->limit = UINT64_MAX;
     memory->host_page = host_page;
     memory->reserved = reserve;
     backing_open(memory);
+    return memory;
+}
+
+struct memory *memory_create_as(uint64_t host_page, bool reserve)
+{
+    struct memory *memory = create(xcalloc(1, sizeof *memory->pool), host_page, reserve);
+    memory->pool->limit = UINT64_MAX;
+    memory->owns_pool = true;
     return memory;
 }
 
@@ -30,11 +40,23 @@ struct memory *memory_create(void)
     return memory_create_as((uint64_t)sysconf(_SC_PAGESIZE), true);
 }
 
+struct memory *memory_create_in(struct memory_pool *pool)
+{
+    return create(pool, (uint64_t)sysconf(_SC_PAGESIZE), true);
+}
+
 void memory_destroy(struct memory *memory)
 {
     if (!memory)
         return;
     backing_close(memory);
+    for (size_t i = 0; i < memory->region_count; i++)
+        if (memory->region[i].pages)
+            shared_pages_release(&memory->region[i]);
+    memory->pool->used -= memory->used;
+    memory->pool->region_count -= memory->region_count;
+    if (memory->owns_pool)
+        free(memory->pool);
     free(memory->region);
     free(memory);
 }
@@ -99,8 +121,9 @@ static uint64_t backed_bytes(const struct memory *memory, addr_t start, addr_t e
 
 static bool insert(struct memory *memory, size_t i, struct region region)
 {
-    if (memory->region_count == REGIONS_MAX)
+    if (memory->pool->region_count == REGIONS_MAX)
         return false;
+    memory->pool->region_count++;
     memmove(&memory->region[i + 1], &memory->region[i],
             (memory->region_count++ - i) * sizeof region);
     memory->region[i] = region;
@@ -112,6 +135,7 @@ static void erase(struct memory *memory, size_t first, size_t end)
     memmove(&memory->region[first], &memory->region[end],
             (memory->region_count - end) * sizeof *memory->region);
     memory->region_count -= end - first;
+    memory->pool->region_count -= end - first;
 }
 
 /* Makes the address a boundary between regions. */
@@ -134,7 +158,8 @@ static bool continues(const struct region *lower, const struct region *upper)
     return lower->end == upper->start && lower->kind == upper->kind &&
            lower->permissions == upper->permissions && lower->shared == upper->shared &&
            lower->read_only == upper->read_only && lower->backed == upper->backed &&
-           (lower->kind != REGION_FILE ||
+           lower->pages == upper->pages && lower->inheritance == upper->inheritance &&
+           ((lower->kind != REGION_FILE && !lower->pages) ||
             lower->offset + (lower->end - lower->start) == upper->offset);
 }
 
@@ -172,21 +197,29 @@ static struct range own_host_pages(const struct memory *memory, const struct reg
     return own;
 }
 
+static void fill_table(const struct memory *memory, const struct region *region)
+{
+    bool is_shared = region->pages && region->permissions;
+    backing_permit(memory, region->start, region->end,
+                   region->permissions | (is_shared ? PAGE_SHARED : 0));
+}
+
 static void note_permissions(struct memory *memory, struct region *region, unsigned permissions)
 {
     if (permissions == region->permissions)
         return;
     if ((permissions | region->permissions) & PAGE_EXECUTE)
         memory->code_epoch++;
-    backing_permit(memory, region->start, region->end, permissions);
     region->permissions = (uint8_t)permissions;
+    fill_table(memory, region);
 }
 
 static bool fits(struct memory *memory, uint64_t more)
 {
-    if (more == 0 || memory->used + more <= memory->limit)
+    bool passes_own = memory->used + more > memory->limit;
+    if (more == 0 || (!passes_own && memory->pool->used + more <= memory->pool->limit))
         return true;
-    memory->refused = memory->used + more;
+    memory->refused = (passes_own ? memory->used : memory->pool->used) + more;
     return false;
 }
 
@@ -197,9 +230,13 @@ static bool back(struct memory *memory, struct region *region, unsigned permissi
     if (!fits(memory, length))
         return false;
     backing_commit(memory, own.start, own.end, permissions);
+    if (region->pages)
+        backing_attach(memory, region, permissions);
     region->backed = true;
     memory->used += length;
     memory->peak = max_u64(memory->peak, memory->used);
+    memory->pool->used += length;
+    memory->pool->peak = max_u64(memory->pool->peak, memory->pool->used);
     return true;
 }
 
@@ -214,6 +251,7 @@ static void release(struct memory *memory, struct region *region)
     note_permissions(memory, region, 0);
     region->backed = false;
     memory->used -= region->end - region->start;
+    memory->pool->used -= region->end - region->start;
 }
 
 static bool protect(struct memory *memory, struct region *region, unsigned permissions)
@@ -237,8 +275,11 @@ bool memory_unmap(struct memory *memory, addr_t start, uint64_t length)
     addr_t end = start + length;
     bool done = split(memory, start) && split(memory, end);
     size_t first = search(memory, start), i = first;
-    while (done && i < memory->region_count && memory->region[i].start < end)
-        release(memory, &memory->region[i++]);
+    for (; done && i < memory->region_count && memory->region[i].start < end; i++) {
+        release(memory, &memory->region[i]);
+        if (memory->region[i].pages)
+            shared_pages_release(&memory->region[i]);
+    }
     if (i != first)
         erase(memory, first, i);
     if (!done)
@@ -255,6 +296,26 @@ bool memory_protect(struct memory *memory, addr_t start, uint64_t length, unsign
         done = protect(memory, &memory->region[i], permissions);
     merge(memory, start, end);
     return done;
+}
+
+bool memory_set_inheritance(struct memory *memory, addr_t start, uint64_t length,
+                            enum inheritance inheritance)
+{
+    addr_t end = start + length;
+    bool done = split(memory, start) && split(memory, end);
+    for (size_t i = search(memory, start);
+         done && i < memory->region_count && memory->region[i].start < end; i++)
+        memory->region[i].inheritance = (uint8_t)inheritance;
+    merge(memory, start, end);
+    return done;
+}
+
+/* Whoever runs the process must then see that its addresses need translating. */
+static void hold_shared_pages(struct memory *memory, const struct region *region)
+{
+    shared_pages_hold(region);
+    memory->code_epoch += !memory->is_relocated;
+    memory->is_relocated = true;
 }
 
 bool memory_has_room(struct memory *memory, struct region region)
@@ -285,6 +346,8 @@ bool memory_map_region(struct memory *memory, struct region region)
         erase(memory, i, i + 1);
         return false;
     }
+    if (region.pages)
+        hold_shared_pages(memory, &region);
     note_permissions(memory, &memory->region[i], permissions);
     merge(memory, region.start, region.end);
     return true;
@@ -302,7 +365,10 @@ void memory_discard(struct memory *memory, addr_t start, uint64_t length)
     const struct region *region = memory_region(memory, start);
     if (!region || !region->backed)
         return;
-    backing_zero(memory, start, start + length);
+    if (region->pages)
+        shared_pages_zero(region->pages, length, region->offset + (start - region->start));
+    else
+        backing_zero(memory, start, start + length);
     if (region->permissions & PAGE_EXECUTE)
         memory->code_epoch++;
 }
@@ -315,7 +381,7 @@ static bool move_piece(struct memory *memory, addr_t start, uint64_t length, add
     moved.start = to;
     moved.end = to + new_length;
     bool done = memory_map_region(memory, moved);
-    if (done && moved.backed) {
+    if (done && moved.backed && !moved.pages) {
         memory_unlock(memory, start, length);
         memory_unlock(memory, to, length);
         backing_move(memory, start, start + length, to);
@@ -331,20 +397,23 @@ bool memory_move(struct memory *memory, addr_t start, uint64_t length, addr_t to
     enum {
         REGIONS_NEEDED = 3 /* the new one, and two from cutting the old */
     };
-    if (memory->region_count + REGIONS_NEEDED > REGIONS_MAX ||
+    if (memory->pool->region_count + REGIONS_NEEDED > REGIONS_MAX ||
         (memory_region(memory, start)->backed && !fits(memory, new_length - length)))
         return false;
 
     /* For a moment pages are mapped at both addresses, which must not count against the guest. It
      * does count against `ulimit -v`, so they then go a few at a time. */
     uint64_t limit = memory->limit, peak = memory->peak, at = 0;
-    memory->limit = UINT64_MAX;
+    uint64_t pool_limit = memory->pool->limit, pool_peak = memory->pool->peak;
+    memory->limit = memory->pool->limit = UINT64_MAX;
     bool done = true;
     for (; done && !memory->reserved && length - at > MOVE_STEP; at += MOVE_STEP)
         done = move_piece(memory, start + at, MOVE_STEP, to + at, MOVE_STEP);
     done = done && move_piece(memory, start + at, length - at, to + at, new_length - at);
     memory->limit = limit;
     memory->peak = max_u64(peak, memory->used);
+    memory->pool->limit = pool_limit;
+    memory->pool->peak = max_u64(pool_peak, memory->pool->used);
     return done;
 }
 
@@ -364,6 +433,77 @@ void memory_lock(struct memory *memory, addr_t start, uint64_t length)
             backing_protect(memory, max_u64(region->start, start), min_u64(region->end, end),
                             region->permissions);
     }
+}
+
+/* Sharing and inheriting */
+
+static void share_region(struct memory *memory, struct region *region, struct shared_pages *pages,
+                         uint64_t offset)
+{
+    region->pages = pages;
+    region->offset = offset;
+    hold_shared_pages(memory, region);
+    if (!region->backed)
+        return;
+    memory_unlock(memory, region->start, region->end - region->start);
+    struct pagemap map = pagemap_open(memory);
+    for (addr_t page = region->start; page < region->end; page += GUEST_PAGE_SIZE)
+        if (!pagemap_holds_zeros(&map, page))
+            shared_pages_write(pages, memory_host(memory, page), GUEST_PAGE_SIZE,
+                               offset + (page - region->start));
+    pagemap_close(&map);
+    backing_attach(memory, region, region->permissions);
+    fill_table(memory, region);
+}
+
+struct shared_pages *memory_share(struct memory *memory, addr_t start, uint64_t length,
+                                  struct shared_pages *pages, uint64_t offset)
+{
+    addr_t end = start + length;
+    if (offset > MEMORY_SIZE - length || !split(memory, start) || !split(memory, end))
+        return NULL;
+    if (!pages)
+        pages = shared_pages_create(memory->pool, SHARED_PAGES_MAX);
+    for (size_t i = search(memory, start);
+         pages && i < memory->region_count && memory->region[i].start < end; i++)
+        if (!memory->region[i].pages)
+            share_region(memory, &memory->region[i], pages,
+                         offset + (memory->region[i].start - start));
+    return pages;
+}
+
+/* Runs of pages go together, as the host then fills them with one request. */
+static void copy_region(const struct memory *child, struct pagemap *parent,
+                        const struct region *region)
+{
+    for (addr_t start = region->start, end; start < region->end; start = end + GUEST_PAGE_SIZE) {
+        for (end = start; end < region->end && !pagemap_holds_zeros(parent, end);)
+            end += GUEST_PAGE_SIZE;
+        pages_prepare(memory_host(child, start), end - start);
+        memcpy(memory_host(child, start), memory_host(parent->memory, start), end - start);
+    }
+}
+
+void memory_inherit(struct memory *child, struct memory *parent)
+{
+    struct pagemap map = pagemap_open(parent);
+    for (size_t i = 0; i < parent->region_count; i++) {
+        struct region region = parent->region[i], writable = region;
+        uint64_t length = region.end - region.start;
+        bool copies = region.backed && !region.pages && region.inheritance == INHERIT_COPY;
+        writable.permissions = PAGE_READ | PAGE_WRITE;
+        if (region.inheritance != INHERIT_NOTHING)
+            memory_map_region(child, copies ? writable : region);
+        if (!copies)
+            continue;
+        if (!region.permissions)
+            memory_unlock(parent, region.start, length);
+        copy_region(child, &map, &region);
+        if (!region.permissions)
+            memory_lock(parent, region.start, length);
+        memory_protect(child, region.start, length, region.permissions);
+    }
+    pagemap_close(&map);
 }
 
 /* Checked access */

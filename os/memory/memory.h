@@ -17,11 +17,13 @@ enum page_permission {
     PAGE_READ = 1,
     PAGE_WRITE = 2,
     PAGE_EXECUTE = 4,
+    PAGE_SHARED = 8, /* only in the table of permissions: its region has shared pages */
 };
 
 enum {
     MEMORY_LOWEST = 0x10000, /* nothing is mapped below this */
-    REGIONS_MAX = 30000,     /* with the holes between them, within Linux's usual limit */
+    REGIONS_MAX = 30000, /* in a pool; with the holes between them, within Linux's usual limit */
+    SHARED_PAGES_MAX = 1024, /* objects in a pool */
 };
 
 /* Checkpoints store these values. */
@@ -32,21 +34,46 @@ enum region_kind {
     REGION_FILE, /* a copy of part of a file */
 };
 
-/* A run of pages that are mapped alike. Plain data. */
+/* What a child gets of a region. Checkpoints store these values. */
+enum inheritance {
+    INHERIT_COPY,
+    INHERIT_NOTHING, /* MADV_DONTFORK */
+    INHERIT_ZEROS,   /* MADV_WIPEONFORK */
+};
+
+/* A run of pages that are mapped alike. */
 struct region {
     addr_t start, end;
-    uint64_t offset; /* of `start` in the file */
-    uint8_t kind;    /* enum region_kind */
+    uint64_t offset;            /* of `start` in the file, and in `pages` */
+    struct shared_pages *pages; /* null unless another region has come to map the same memory */
+    uint8_t inheritance;        /* enum inheritance */
+    uint8_t kind;               /* enum region_kind */
     uint8_t permissions;
     bool shared;
     bool read_only; /* shared with a file that was not opened for writing */
     bool backed;    /* it has been accessible, so it may hold something other than zeros */
 };
 
+/* What the address spaces of one guest have in common. */
+struct memory_pool {
+    uint64_t used, peak, limit; /* as in struct memory, but of all together */
+    size_t region_count;
+    struct shared_pages *shared[SHARED_PAGES_MAX]; /* by number; see os/memory/shared.h */
+};
+
 struct memory {
     uintptr_t base;      /* zero where the host allows, which spares translated code an addition */
     uint8_t *permission; /* for each page, and a zero for the page after the last */
     uint64_t code_epoch; /* moves whenever decoded instructions may be out of date */
+
+    /* Caches, TLBs, predictors and profiles see other addresses than the program does, so that
+     * processes do not meet there. os/process/space.h has the layout. */
+    bool is_relocated;    /* false while they see the same addresses */
+    addr_t code_base;     /* added to a PC */
+    addr_t physical_base; /* added to the address of private data */
+
+    struct memory_pool *pool;
+    bool owns_pool;
     struct region *region; /* in order of address */
     size_t region_count;
     uint64_t used, peak; /* bytes in backed regions */
@@ -66,9 +93,10 @@ static inline addr_t page_ceiling(addr_t address)
     return page_floor(address + GUEST_PAGE_SIZE - 1);
 }
 
-/* An empty address space. */
+/* An empty address space, in a pool of its own or in this one. */
 struct memory *memory_create(void);
-/* The same as on a host with pages of this size, and that can or cannot reserve the range. */
+struct memory *memory_create_in(struct memory_pool *pool);
+/* The first as on a host with pages of this size, and that can or cannot reserve the range. */
 struct memory *memory_create_as(uint64_t host_page, bool reserve);
 void memory_destroy(struct memory *memory);
 
@@ -84,6 +112,17 @@ bool memory_has_room(struct memory *memory, struct region region);
  * in which case the first part of the range may have changed. */
 bool memory_unmap(struct memory *memory, addr_t start, uint64_t length);
 bool memory_protect(struct memory *memory, addr_t start, uint64_t length, unsigned permissions);
+
+bool memory_set_inheritance(struct memory *memory, addr_t start, uint64_t length,
+                            enum inheritance inheritance);
+
+/* Makes `pages`, from `offset` on, the memory behind a mapped range, and copies the range's
+ * contents there. With null it makes new ones. Returns them, or null if a limit refuses. */
+struct shared_pages *memory_share(struct memory *memory, addr_t start, uint64_t length,
+                                  struct shared_pages *pages, uint64_t offset);
+/* Fills an empty address space as fork() does. Shared pages stay shared, and the rest is copied.
+ * The pool must have room for it all. */
+void memory_inherit(struct memory *child, struct memory *parent);
 
 /* Returns pages of one region to the host, after which they read as zeros. */
 void memory_discard(struct memory *memory, addr_t start, uint64_t length);
@@ -121,6 +160,18 @@ static inline bool memory_allows(const struct memory *memory, addr_t address, un
 static inline void *memory_host(const struct memory *memory, addr_t address)
 {
     return (void *)(memory->base + address);
+}
+
+addr_t memory_physical_shared(const struct memory *memory, addr_t address);
+
+/* The address that the caches know a data address by. Two that name the same byte, in whatever
+ * address spaces, have the same one. */
+static inline addr_t memory_physical(const struct memory *memory, addr_t address)
+{
+    if (unlikely(address < MEMORY_SIZE &&
+                 memory->permission[address >> GUEST_PAGE_BITS] & PAGE_SHARED))
+        return memory_physical_shared(memory, address);
+    return address + memory->physical_base;
 }
 
 /* How many of the `length` bytes at the address come before the first page that forbids it. */

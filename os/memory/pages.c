@@ -48,8 +48,13 @@ static bool read_entries(struct pagemap *map, addr_t address)
     return map->table >= 0;
 }
 
-bool pagemap_untouched(struct pagemap *map, addr_t page)
+static bool is_untouched(struct pagemap *map, addr_t page)
 {
     return read_entries(map, page) &&
            !(map->entry[(page - map->first) / GUEST_PAGE_SIZE] & (ENTRY_PRESENT | ENTRY_SWAPPED));
+}
+
+bool pagemap_holds_zeros(struct pagemap *map, addr_t page)
+{
+    return is_untouched(map, page) || is_all_zero(memory_host(map->memory, page), GUEST_PAGE_SIZE);
 }

@@ -19,8 +19,8 @@ struct pagemap {
 };
 
 struct pagemap pagemap_open(const struct memory *memory);
-/* True only for a page that the host has never filled, and which therefore holds zeros. */
-bool pagemap_untouched(struct pagemap *map, addr_t page);
+/* For a readable page. A private one that the host has never filled is not even looked at. */
+bool pagemap_holds_zeros(struct pagemap *map, addr_t page);
 void pagemap_close(struct pagemap *map);
 
 #endif

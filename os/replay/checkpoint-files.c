@@ -3,12 +3,15 @@
 #include <stdlib.h>
 
 #include "os/fs/file.h"
+#include "os/process/descriptors.h"
+#include "os/process/pidfd.h"
+#include "os/replay/checkpoint.h"
 #include "util/formats/codec.h"
 
 /* Checkpoints store a type as its index here, so new ones go at the end. */
 static const struct file_type *const types[] = {
-    &regular_type, &directory_type, &stream_type, &pipe_type, &eventfd_type,
-    &epoll_type,   &null_type,      &zero_type,   &full_type, &random_type,
+    &regular_type, &directory_type, &stream_type, &pipe_type,   &eventfd_type, &epoll_type,
+    &null_type,    &zero_type,      &full_type,   &random_type, &pidfd_type,
 };
 
 static void exchange_location(const struct codec *c, struct location *location)
@@ -47,6 +50,40 @@ void file_exchange(struct codec *c, struct files *files, struct file **pointer)
     exchange_description(c, files, file);
 }
 
+static void exchange_table(struct codec *c, struct files *files, struct descriptor *table)
+{
+    for (unsigned fd = 0; fd < GUEST_OPEN_MAX; fd++) {
+        file_exchange(c, files, &table[fd].file);
+        FLAG(table[fd].close_on_exec);
+    }
+}
+
+static void exchange_cwd(const struct codec *c, struct fs_context *fs)
+{
+    exchange_location(c, &fs->cwd);
+    codec_require(c, fs->cwd.path != NULL);
+}
+
+static void exchange_process_files(struct codec *c, struct files *files, struct thread_group *group)
+{
+    bool is_new;
+    if (c->reading)
+        descriptors_release(files, group);
+    group->fd_table =
+        codec_pointer(c, SHARED_FD_TABLE, group->fd_table, sizeof *group->fd_table, &is_new);
+    codec_require(c, group->fd_table != NULL);
+    group->fd_table->references += c->reading;
+    if (is_new)
+        exchange_table(c, files, group->fd_table->slot);
+    group->fs = codec_pointer(c, SHARED_FS_CONTEXT, group->fs, sizeof *group->fs, &is_new);
+    codec_require(c, group->fs != NULL);
+    group->fs->references += c->reading;
+    if (!is_new)
+        return;
+    FIELD(group->fs->umask, 0, ACCESSPERMS);
+    exchange_cwd(c, group->fs);
+}
+
 /* The reader has the standard streams already, with its own host descriptors. */
 static void exchange_descriptors(struct codec *c, struct files *files)
 {
@@ -55,12 +92,17 @@ static void exchange_descriptors(struct codec *c, struct files *files)
         exchange_description(c, files, files->standard[i]);
     }
     codec_require(c, !file_writable(files->standard[0]));
-    for (unsigned fd = 0; fd < GUEST_OPEN_MAX; fd++) {
-        if (c->reading)
+    if (!has_version(c, CHECKPOINT_WITH_PROCESSES)) {
+        for (unsigned fd = 0; fd < GUEST_OPEN_MAX; fd++)
             file_close(files, fd);
-        file_exchange(c, files, &files->table[fd].file);
-        FLAG(files->table[fd].close_on_exec);
+        exchange_table(c, files, files->table);
+        return;
     }
+    FOR_EACH_GROUP (group, files->process)
+        if (group->state != GROUP_ZOMBIE)
+            exchange_process_files(c, files, group);
+    descriptors_select(files, files->process->group);
+    record_locks_exchange(c, files);
 }
 
 /* The reader takes their symbols from the files once more. */
@@ -73,12 +115,19 @@ static void exchange_libraries(struct codec *c, struct files *files)
         codec_text(c, &library.path);
         WORD(library.start);
         WORD(library.offset);
+        if (has_version(c, CHECKPOINT_WITH_PROCESSES)) {
+            WORD(library.length);
+            WORD(library.space);
+        }
         inode_exchange(c, files, &library.inode);
-        codec_require(c, library.path && library.inode);
+        codec_require(c, library.path && !*library.path == !library.inode);
         if (!c->reading)
             continue;
         struct file file = {.host = -1, .location.path = library.path, .inode = library.inode};
-        library_add_file(files, &file, library.start, library.offset);
+        if (library.inode)
+            library_add_file(files, &file, library);
+        else
+            library_add(files, library, NULL);
         inode_release(files, library.inode);
         free(library.path);
     }
@@ -87,13 +136,14 @@ static void exchange_libraries(struct codec *c, struct files *files)
 void files_exchange(struct codec *c, struct files *files)
 {
     input_exchange(c, files);
-    FIELD(files->umask, 0, ACCESSPERMS);
+    if (!has_version(c, CHECKPOINT_WITH_PROCESSES))
+        FIELD(files->fs->umask, 0, ACCESSPERMS);
     WORD(files->inode_count);
     WORD(files->entropy.state);
     WORD(files->call_count);
     FLAG(files->hides_input);
-    exchange_location(c, &files->paths.cwd);
-    codec_require(c, files->paths.cwd.path != NULL);
+    if (!has_version(c, CHECKPOINT_WITH_PROCESSES))
+        exchange_cwd(c, files->fs);
     dentry_cache_exchange(c, files);
     exchange_descriptors(c, files);
     mappings_exchange(c, files);

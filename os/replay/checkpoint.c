@@ -1,29 +1,24 @@
-/* What never changes after loading is left to the recording. */
+/* Up to version 3 there is one process, and what never changes after loading is left to the
+ * recording. */
 #include "os/replay/checkpoint.h"
 
 #include <stdlib.h>
 
 #include "os/clock.h"
 #include "os/cpus.h"
-#include "os/memory/pages.h"
+#include "os/process/descriptors.h"
 #include "os/replay/call-log.h"
 #include "os/roi/roi.h"
+#include "os/syscall/rlimit.h"
 #include "os/syscall/syscall.h"
 #include "util/formats/codec.h"
 
-const struct archive_format checkpoint_format = {"checkpoint", 3};
+const struct archive_format checkpoint_format = {"checkpoint", CHECKPOINT_WITH_PROCESSES};
 
 enum {
     FLAGS_MAX = 31, /* of fflags */
     ROUNDING_MAX = 7,
-    PERMISSIONS_MAX = PAGE_READ | PAGE_WRITE | PAGE_EXECUTE,
 };
-
-/* Whether the file has the fields that came with this version of the format. */
-static bool has_version(const struct codec *c, uint32_t version)
-{
-    return archive_version(c->archive) >= version;
-}
 
 static void exchange_words(const struct codec *c, uint64_t *word, size_t count)
 {
@@ -31,19 +26,19 @@ static void exchange_words(const struct codec *c, uint64_t *word, size_t count)
         WORD(word[i]);
 }
 
-/* The kernel */
+/* Settings, signals and time */
 
-static void exchange_signals(const struct codec *c, struct kernel *kernel)
+static void exchange_signals(const struct codec *c, struct thread_group *group)
 {
     for (int number = 1; number <= GUEST_SIGNALS; number++) {
-        WORD(kernel->action[number].handler);
-        WORD(kernel->action[number].flags);
-        WORD(kernel->action[number].mask);
+        WORD(group->action[number].handler);
+        WORD(group->action[number].flags);
+        WORD(group->action[number].mask);
     }
-    FIELD(kernel->pending_count, 0, PENDING_MAX);
-    for (size_t i = 0; i < kernel->pending_count; i++) {
-        struct guest_siginfo *info = &kernel->pending[i].info;
-        INT32(kernel->pending[i].thread);
+    FIELD(group->pending_count, 0, PENDING_MAX);
+    for (size_t i = 0; i < group->pending_count; i++) {
+        struct guest_siginfo *info = &group->pending[i].info;
+        INT32(group->pending[i].thread);
         FIELD(info->number, 1, GUEST_SIGNALS);
         INT32(info->error);
         INT32(info->code);
@@ -54,11 +49,11 @@ static void exchange_signals(const struct codec *c, struct kernel *kernel)
     }
 }
 
-static void exchange_timers(const struct codec *c, struct kernel *kernel)
+static void exchange_timers(const struct codec *c, struct thread_group *group)
 {
-    FIELD(kernel->timer_count, 0, TIMERS_MAX);
-    for (size_t i = 0; i < kernel->timer_count; i++) {
-        struct timer *timer = &kernel->timer[i];
+    FIELD(group->timer_count, 0, TIMERS_MAX);
+    for (size_t i = 0; i < group->timer_count; i++) {
+        struct timer *timer = &group->timer[i];
         WORD(timer->expires);
         WORD(timer->interval);
         WORD(timer->value);
@@ -72,15 +67,30 @@ static void exchange_timers(const struct codec *c, struct kernel *kernel)
     }
 }
 
-static void exchange_kernel(const struct codec *c, struct kernel *kernel)
+static void exchange_limits(const struct codec *c, struct thread_group *group)
 {
-    FIELD(kernel->image.heap_end, kernel->image.heap_start, MEMORY_SIZE);
-    FIELD(kernel->image.stack_bottom, 0, kernel->image.stack_top);
     for (size_t i = 0; i < LIMIT_COUNT; i++) {
-        WORD(kernel->limit[i].hard);
-        FIELD(kernel->limit[i].soft, 0, kernel->limit[i].hard);
+        WORD(group->limit[i].hard);
+        FIELD(group->limit[i].soft, 0, group->limit[i].hard);
     }
-    WORD(kernel->entropy.state);
+    WORD(group->entropy.state);
+}
+
+static void exchange_settings(const struct codec *c, struct thread_group *group)
+{
+    FIELD(group->main_status, 0, UINT8_MAX);
+    FIELD(group->niceness, 0, NICEST);
+    UINT32(group->personality);
+    if (!has_version(c, CHECKPOINT_WITH_PROCESSES))
+        UINT32(group->space->barriers);
+    exchange_words(c, group->control, COUNT_OF(group->control));
+    codec_require(c, group->control[CONTROL_DEATH_SIGNAL] <= GUEST_SIGNALS);
+    exchange_signals(c, group);
+    exchange_timers(c, group);
+}
+
+static void exchange_time(const struct codec *c, struct kernel *kernel)
+{
     WORD(kernel->time_slices.state);
     FIELD(kernel->slept, has_version(c, 3) ? -END_OF_TIME : 0, END_OF_TIME);
     if (has_version(c, 2)) {
@@ -94,16 +104,71 @@ static void exchange_kernel(const struct codec *c, struct kernel *kernel)
     }
     WORD(kernel->slice_start);
     WORD(kernel->slice_end);
-    WORD(kernel->switches);
+}
+
+static void exchange_numbering(const struct codec *c, struct kernel *kernel)
+{
     WORD(kernel->enqueued);
     FIELD(kernel->last_thread_id, GUEST_PID, LAST_THREAD_ID);
-    FIELD(kernel->main_status, 0, UINT8_MAX);
-    FIELD(kernel->niceness, 0, NICEST);
-    UINT32(kernel->personality);
-    UINT32(kernel->barriers);
-    exchange_words(c, kernel->control, COUNT_OF(kernel->control));
-    exchange_signals(c, kernel);
-    exchange_timers(c, kernel);
+}
+
+/* Processes */
+
+/* For a pointer to one of the first `count` processes. */
+static struct thread_group *exchange_pointer(const struct codec *c, const struct process *process,
+                                             const struct thread_group *group, size_t count)
+{
+    size_t index = 0;
+    while (!c->reading && process->groups[index] != group)
+        index++;
+    codec_require(c, count > 0);
+    return process->groups[codec_number(c, index, 0, count - 1)];
+}
+
+static void exchange_usage(const struct codec *c, struct resource_usage *usage)
+{
+    WORD(usage->time);
+    WORD(usage->peak);
+    WORD(usage->switches);
+}
+
+/* A parent is always older than its children. */
+static void exchange_relations(const struct codec *c, struct process *process, size_t index)
+{
+    struct thread_group *group = process->groups[index];
+    FIELD(group->id, GUEST_PID, LAST_THREAD_ID);
+    FIELD(group->process_group, GUEST_PID, LAST_THREAD_ID);
+    FIELD(group->session, GUEST_PID, LAST_THREAD_ID);
+    if (codec_number(c, group->parent != NULL, false, true))
+        group->parent = exchange_pointer(c, process, group->parent, index);
+    codec_require(c, !group->parent || group->parent->state != GROUP_ZOMBIE);
+    FIELD(group->exit_signal, 0, GUEST_SIGNALS);
+    INT32(group->vfork_parent);
+    WORD(group->lineage);
+    WORD(group->forks);
+}
+
+static void exchange_group(const struct codec *c, struct process *process, size_t index)
+{
+    struct thread_group *group = c->reading ? group_add(process, 0) : process->groups[index];
+    exchange_relations(c, process, index);
+    FIELD(group->state, GROUP_LIVE, GROUP_ZOMBIE);
+    FIELD(group->is_stopped, false, group->state == GROUP_LIVE);
+    FLAG(group->has_called_exec);
+    FIELD(group->change, 0, STATUS_CONTINUED);
+    codec_bytes(c, group->last_name, sizeof group->last_name - 1);
+    exchange_usage(c, &group->usage);
+    exchange_usage(c, &group->children);
+    exchange_limits(c, group);
+    if (group->state == GROUP_ZOMBIE)
+        return;
+    exchange_settings(c, group);
+    checkpoint_exchange_space(c, process, &group->space);
+    if (!c->reading)
+        return;
+    space_hold(group->space);
+    descriptors_create(group);
+    accounting_begin(process, group);
 }
 
 /* Threads */
@@ -123,7 +188,7 @@ static void exchange_call(const struct codec *c, struct call *call)
     WORD(call->number);
     codec_require(c, syscall_name(call->number) != NULL);
     exchange_words(c, call->arg, COUNT_OF(call->arg));
-    FIELD(call->reason, WAIT_FILE, WAIT_SIGNAL);
+    FIELD(call->reason, WAIT_FILE, WAIT_CHILD);
     FIELD(call->interruption, CALL_FAILS, CALL_ALWAYS_RESTARTS);
     WORD(call->interrupted);
     WORD(call->wake_at);
@@ -160,8 +225,9 @@ static void exchange_thread(const struct codec *c, struct thread *thread)
     UINT32(thread->rseq_signature);
     for (size_t i = 0; i < THREAD_NAME_SIZE - 1; i++)
         thread->name[i] = (char)codec_number(c, (uint8_t)thread->name[i], 0, UINT8_MAX);
-    FIELD(thread->state, THREAD_READY, THREAD_WOKEN);
-    if (thread->state != THREAD_READY)
+    FIELD(thread->state, THREAD_READY,
+          has_version(c, CHECKPOINT_WITH_PROCESSES) ? THREAD_EXITED : THREAD_WOKEN);
+    if (thread->state == THREAD_BLOCKED || thread->state == THREAD_WOKEN)
         exchange_call(c, &thread->call);
     if (has_version(c, 3)) {
         exchange_file_call(c, &thread->file_call);
@@ -169,78 +235,35 @@ static void exchange_thread(const struct codec *c, struct thread *thread)
     }
 }
 
+/* The reader makes the thread here. */
+static struct thread *exchange_owner(const struct codec *c, struct process *process, size_t index)
+{
+    struct thread *thread = index < process->thread_count ? process->threads[index] : NULL;
+    if (!has_version(c, CHECKPOINT_WITH_PROCESSES))
+        return thread ? thread : thread_add(process, process->group, 0);
+    struct thread_group *group =
+        exchange_pointer(c, process, thread ? thread->group : NULL, process->group_count);
+    codec_require(c, group->state != GROUP_ZOMBIE);
+    thread = thread ? thread : thread_add(process, group, 0);
+    struct address_space *before = thread->space;
+    checkpoint_exchange_space(c, process, &thread->space);
+    space_hold(thread->space);
+    space_release(before);
+    return thread;
+}
+
 static void exchange_threads(const struct codec *c, struct process *process)
 {
     size_t count = codec_number(c, process->thread_count, 1, THREADS_MAX);
-    for (size_t i = 0; i < count; i++)
-        exchange_thread(c, i < process->thread_count ? process->threads[i] : thread_add(process));
-    thread_select(process, codec_number(c, process->kernel.running, 0, count - 1));
-}
-
-/* Memory */
-
-static void exchange_region(const struct codec *c, struct region *region, addr_t lowest)
-{
-    WORD(region->start);
-    WORD(region->end);
-    codec_require(c, lowest <= region->start && region->start < region->end &&
-                         region->end <= MEMORY_SIZE &&
-                         (region->start | region->end) % GUEST_PAGE_SIZE == 0);
-    WORD(region->offset);
-    FIELD(region->kind, REGION_ANONYMOUS, REGION_FILE);
-    FIELD(region->permissions, 0, PERMISSIONS_MAX);
-    FLAG(region->shared);
-    FLAG(region->read_only);
-    FLAG(region->backed);
-}
-
-/* Each page that is not all zeros follows its address; address zero ends the list. */
-static void write_pages(const struct codec *c, const struct memory *memory,
-                        const struct region *region)
-{
-    struct pagemap map = pagemap_open(memory);
-    for (addr_t page = region->start; page < region->end; page += GUEST_PAGE_SIZE) {
-        if (pagemap_untouched(&map, page) ||
-            is_all_zero(memory_host(memory, page), GUEST_PAGE_SIZE))
-            continue;
-        archive_put(c->archive, page);
-        archive_write(c->archive, memory_host(memory, page), GUEST_PAGE_SIZE);
-    }
-    archive_put(c->archive, 0);
-    pagemap_close(&map);
-}
-
-static void read_pages(const struct codec *c, const struct memory *memory,
-                       const struct region *region)
-{
-    for (addr_t page; (page = archive_get(c->archive)) != 0;) {
-        codec_require(c, page >= region->start && page < region->end && page == page_floor(page));
-        archive_read(c->archive, memory_host(memory, page), GUEST_PAGE_SIZE);
-    }
-}
-
-static void exchange_pages(const struct codec *c, struct memory *memory,
-                           const struct region *region)
-{
-    memory_unlock(memory, region->start, region->end - region->start);
-    (c->reading ? read_pages : write_pages)(c, memory, region);
-    memory_lock(memory, region->start, region->end - region->start);
-}
-
-static void exchange_memory(const struct codec *c, struct memory *memory)
-{
-    size_t count = codec_number(c, memory->region_count, 0, REGIONS_MAX);
-    addr_t lowest = MEMORY_LOWEST;
     for (size_t i = 0; i < count; i++) {
-        struct region region = c->reading ? (struct region){0} : memory->region[i];
-        exchange_region(c, &region, lowest);
-        lowest = region.end;
-        if (c->reading)
-            codec_require(c, memory_map_region(memory, region));
-        if (region.backed)
-            exchange_pages(c, memory, &region);
+        struct thread *thread = exchange_owner(c, process, i);
+        exchange_thread(c, thread);
+        codec_require(c, thread->state == THREAD_EXITED || (thread->space == thread->group->space &&
+                                                            thread->group->state == GROUP_LIVE));
     }
-    FIELD(memory->peak, memory->used, MEMORY_SIZE);
+    process->kernel.running =
+        (uint32_t)codec_number(c, min_u64(process->kernel.running, count - 1), 0, count - 1);
+    thread_make_current(process, process->threads[process->kernel.running]);
 }
 
 /* Regions of interest */
@@ -273,13 +296,69 @@ static void exchange_roi(const struct codec *c, struct process *process)
     }
 }
 
-static void exchange_process(struct codec *c, struct process *process)
+/* The whole guest */
+
+/* Only read, as the format of versions 1 to 3. */
+static void read_one_process(const struct codec *c, struct process *process)
 {
-    exchange_kernel(c, &process->kernel);
+    struct image *image = &process->space->image;
+    FIELD(image->heap_end, image->heap_start, MEMORY_SIZE);
+    FIELD(image->stack_bottom, 0, image->stack_top);
+    exchange_limits(c, process->group);
+    exchange_time(c, &process->kernel);
+    WORD(process->group->usage.switches);
+    exchange_numbering(c, &process->kernel);
+    exchange_settings(c, process->group);
     exchange_threads(c, process);
     if (has_version(c, 2))
         exchange_roi(c, process);
-    exchange_memory(c, process->memory);
+    memory_unmap(process->memory, 0, MEMORY_SIZE);
+    process->memory->limit = UINT64_MAX; /* the guest may have lowered it below what it had */
+    checkpoint_exchange_regions(c, process->memory);
+}
+
+/* Every process must have the threads that its state implies, and one must be alive. */
+static void finish_reading(const struct codec *c, struct process *process)
+{
+    size_t live = 0;
+    FOR_EACH_GROUP (group, process) {
+        live += group->state == GROUP_LIVE;
+        codec_require(c, group->state == GROUP_ZOMBIE ||
+                             (group->state == GROUP_LIVE ? group_live_threads(process, group)
+                                                         : group->thread_count) > 0);
+    }
+    codec_require(c, live > 0);
+    for (size_t i = 0; i < SPACES_MAX; i++)
+        space_release(process->spaces[i]);
+    process->accounting.has_called_exec = process->kernel.spaces_made > 1;
+}
+
+static void exchange_processes(const struct codec *c, struct process *process)
+{
+    struct kernel *kernel = &process->kernel;
+    if (c->reading) {
+        process_clear(process);
+        accounting_free(&process->accounting);
+    }
+    exchange_time(c, kernel);
+    exchange_numbering(c, kernel);
+    WORD(kernel->time_charged);
+    FLAG(kernel->first_has_ended);
+    FIELD(kernel->first_status, 0, UINT16_MAX);
+    checkpoint_exchange_spaces(c, process);
+    for (size_t i = 0, count = codec_number(c, process->group_count, 1, THREAD_GROUPS_MAX);
+         i < count; i++)
+        exchange_group(c, process, i);
+    exchange_threads(c, process);
+    exchange_roi(c, process);
+    if (c->reading)
+        finish_reading(c, process);
+}
+
+static void exchange_guest(struct codec *c, struct process *process)
+{
+    c->context = process;
+    (has_version(c, CHECKPOINT_WITH_PROCESSES) ? exchange_processes : read_one_process)(c, process);
     if (!process->files->inputs->call_log)
         files_exchange(c, process->files);
     codec_free(c);
@@ -320,7 +399,7 @@ void checkpoint_write(struct archive *archive, struct process *process)
     write_mark(archive, (struct journal_mark){0});
     if (process->cpus)
         cpus_save(process);
-    exchange_process(&(struct codec){.archive = archive}, process);
+    exchange_guest(&(struct codec){.archive = archive}, process);
     archive_finish(archive, process->icount);
 }
 
@@ -339,9 +418,10 @@ bool checkpoint_read(struct archive *archive, struct process *process)
         return false;
     process->icount = archive_summary(archive);
     codec_require(&codec, process->icount < END_OF_TIME);
-    memory_unmap(process->memory, 0, MEMORY_SIZE);
-    process->memory->limit = UINT64_MAX; /* the guest may have lowered it below what it had */
-    exchange_process(&codec, process);
+    exchange_guest(&codec, process);
+    FOR_EACH_GROUP (group, process)
+        limits_apply(process, group);
+    process->accounting.icount = process->icount;
     cpus_resume(process);
     return true;
 }

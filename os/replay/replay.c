@@ -1,6 +1,7 @@
 #include "os/replay/replay.h"
 
 #include "os/fs/file.h"
+#include "os/memory/shared.h"
 #include "os/symbols.h"
 
 /* Seconds for which a worker waits for a parent that waits too. On one core that is a mistake of
@@ -63,9 +64,15 @@ pid_t process_fork(struct process *process)
         panic("fork of a process that keeps no journal");
     files->scratch_is_shared = true;
     unsigned patience = process->cpus ? PATIENCE_ON_CPUS : PATIENCE_ON_ONE_CORE;
-    pid_t child = journal_fork(files->journal, files->live ? patience : 0);
+    pid_t child = shared_pages_before_fork(&process->pool)
+                      ? journal_fork(files->journal, files->live ? patience : 0)
+                      : -1;
+    shared_pages_after_fork(&process->pool, child == 0);
     if (child != 0)
         return child;
+    for (size_t i = 0; i < SPACES_MAX; i++)
+        if (process->spaces[i])
+            shared_pages_attach_all(process->spaces[i]->memory);
     files->live = false;
     files->scratch = -1; /* the parent goes on appending to its own */
     files->scratch_size = 0;

@@ -59,7 +59,7 @@ static uint64_t end_run(struct process *process, const struct m5_operation *op, 
          "%s ended the run with status %d%s; if a gem5 script would resume the program there, "
          "take the call out",
          op->name, status, delay ? ", without its delay" : "");
-    termination_exit(process, status);
+    termination_end_run(process, status << STATUS_CODE_SHIFT);
     return 0;
 }
 
@@ -80,7 +80,7 @@ static uint64_t run_panic(struct process *process, const struct m5_operation *op
 {
     (void)argument;
     warn(process_warnings(process), "the program called %s, which aborted the run", op->name);
-    termination_exit(process, STATUS_ABORTED);
+    termination_end_run(process, STATUS_ABORTED << STATUS_CODE_SHIFT);
     return 0;
 }
 

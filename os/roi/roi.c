@@ -147,14 +147,15 @@ static void watch_return(struct roi *roi, const struct call_in_progress *call)
 {
     if (!contains(&roi->return_sites, call->return_address)) {
         *APPEND(roi->return_sites.at, roi->return_sites.count) = call->return_address;
-        roi->process->memory->code_epoch++;
+        spaces_invalidate_code(roi->process);
     }
 }
 
 static void begin_call(struct roi *roi, struct call_in_progress *call, const struct hart *hart)
 {
-    *call =
-        (struct call_in_progress){roi->process->thread->id, hart->reg[REG_RA], hart->reg[REG_SP]};
+    *call = (struct call_in_progress){roi->process->thread->id,
+                                      hart->reg[REG_RA] + roi->process->memory->code_base,
+                                      hart->reg[REG_SP]};
     watch_return(roi, call);
 }
 
@@ -165,13 +166,14 @@ static bool follow_calls(struct roi *roi, const struct hart *hart)
     struct call_in_progress *call = call_of_thread(roi);
     if (call && hart->reg[REG_SP] < call->sp)
         return true;
-    if (is_entry(roi, hart->pc)) {
+    addr_t pc = hart->pc + roi->process->memory->code_base;
+    if (is_entry(roi, pc)) {
         if (!call) {
             roi->call = xrealloc(roi->call, ++roi->call_count, sizeof *roi->call);
             call = &roi->call[roi->call_count - 1];
         }
         begin_call(roi, call, hart);
-    } else if (call && hart->pc == call->return_address) {
+    } else if (call && pc == call->return_address) {
         *call = roi->call[--roi->call_count];
     }
     return roi->call_count > 0;
@@ -339,7 +341,7 @@ struct roi *roi_create(struct process *process)
     roi->warms_all_gaps = option_flag(options, "roi:warm");
     roi->looks_ahead = !function && periods_in_code(process->memory);
     if (function && !is_entry(roi, process->hart->pc) && roi->entries.count == 0 &&
-        !process->kernel.image.interpreter_end)
+        !process->space->image.interpreter_end)
         fatal("-roi:function %s: the program has no such function; check the name, do not strip "
               "the program, and mark the function __attribute__((noinline))",
               function);

@@ -2,7 +2,7 @@
  *
  * A region lies between two markers, which are outside it; or is one of gem5's periods
  * (os/roi/periods.h); or is a call of a function, from its first instruction to its return. Regions
- * belong to the whole process: while any thread is in one, all are. Tracking them never changes
+ * belong to the whole guest: while any thread is in one, all are. Tracking them never changes
  * what the program does. */
 #ifndef OS_ROI_ROI_H
 #define OS_ROI_ROI_H
@@ -15,8 +15,8 @@ void roi_declare_options(struct options *options);
 struct roi *roi_create(struct process *process);
 void roi_destroy(struct roi *roi);
 
-/* Whether a region may begin or end at this instruction. When the answer for code that has already
- * run changes, the memory's code_epoch moves. */
+/* Whether a region may begin or end at this instruction, by its relocated PC. When the answer for
+ * code that has already run changes, the memory's code_epoch moves. */
 bool roi_watches(struct roi *roi, addr_t pc, uint32_t word);
 
 /* Whether the code outside the regions warms the tables at this point: with -roi:warm, and between

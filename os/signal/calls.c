@@ -1,5 +1,6 @@
 /* The system calls about signals. */
 #include "os/clock.h"
+#include "os/process/pidfd.h"
 #include "os/signal/sigframe.h"
 #include "os/signal/signals.h"
 #include "os/syscall/syscall.h"
@@ -25,16 +26,16 @@ HANDLER(sys_rt_sigaction)
     int number = (int)arg[0];
     if (arg[3] != sizeof(uint64_t) || number < 1 || number > GUEST_SIGNALS)
         return -EINVAL;
-    struct guest_sigaction old = process->kernel.action[number], action;
+    struct guest_sigaction old = process->group->action[number], action;
     if (arg[1]) {
         if (!memory_read(process->memory, arg[1], &action, sizeof action))
             return -EFAULT;
         if (!(SIGNAL_BIT(number) & BLOCKABLE_SIGNALS))
             return -EINVAL;
         action.mask &= BLOCKABLE_SIGNALS;
-        process->kernel.action[number] = action;
-        if (signal_is_ignored(process, number))
-            signal_drop(process, number);
+        process->group->action[number] = action;
+        if (signal_is_ignored(process, process->group, number))
+            signal_drop(process->group, number);
     }
     return call_put_optional(process, arg[2], &old, sizeof old);
 }
@@ -115,66 +116,104 @@ HANDLER(sys_sigaltstack)
     return call_put_optional(process, arg[1], &old, sizeof old);
 }
 
-/* Sending. No other process exists, so a signal never leaves the guest. */
+/* Sending. The host's processes do not exist here, so a signal never leaves the guest. */
 
-static struct guest_siginfo from_self(int code)
+static struct guest_siginfo from_caller(const struct process *process, int code)
 {
-    return (struct guest_siginfo){.code = code, .sender = {GUEST_PID, GUEST_UID}};
+    return (struct guest_siginfo){.code = code, .sender = {process->group->id, GUEST_UID}};
 }
 
 /* Signal zero only asks whether the target exists. */
-static int64_t send(struct process *process, int32_t thread, uint64_t number,
-                    struct guest_siginfo info)
+static int64_t send(struct process *process, struct thread_group *group, int32_t thread,
+                    uint64_t number, struct guest_siginfo info)
 {
+    if (!group)
+        return -ESRCH;
     if ((uint32_t)number > GUEST_SIGNALS)
         return -EINVAL;
     info.number = (int32_t)number;
-    return info.number ? signal_send(process, thread, info) : 0;
+    return signal_send(process, group, thread, info);
 }
 
-static int64_t send_to_thread(struct process *process, int32_t group, int32_t thread,
-                              uint64_t number, struct guest_siginfo info)
+static int64_t send_to_thread(struct process *process, int32_t group, int32_t id, uint64_t number,
+                              struct guest_siginfo info)
 {
-    if (group <= 0 || thread <= 0)
+    if (group <= 0 || id <= 0)
         return -EINVAL;
-    if (group != GUEST_PID || !thread_find(process, thread))
-        return -ESRCH;
-    return send(process, thread, number, info);
+    const struct thread *thread = thread_find(process, id);
+    return send(process, thread && thread->group->id == group ? thread->group : NULL, id, number,
+                info);
+}
+
+/* Zero is the caller's process group, -1 is every other process, and the rest name a process group.
+ */
+static int64_t send_to_many(struct process *process, int32_t id, uint64_t number)
+{
+    int64_t result = -ESRCH, wanted = id == 0 ? process->group->process_group : -(int64_t)id;
+    FOR_EACH_GROUP (group, process) {
+        if (id == -1 ? group == process->group : group->process_group != wanted)
+            continue;
+        int64_t error = send(process, group, ANY_THREAD, number, from_caller(process, SI_USER));
+        result = result == 0 ? 0 : error;
+    }
+    return result;
 }
 
 HANDLER(sys_kill)
 {
-    if (!call_names_self(process, arg[0]) && (int32_t)arg[0] != -GUEST_PID)
-        return -ESRCH;
-    return send(process, ANY_THREAD, arg[1], from_self(SI_USER));
+    if ((int32_t)arg[0] <= 0)
+        return send_to_many(process, (int32_t)arg[0], arg[1]);
+    return send(process, group_named(process, arg[0]), ANY_THREAD, arg[1],
+                from_caller(process, SI_USER));
 }
 
 HANDLER(sys_tkill)
 {
-    return send_to_thread(process, GUEST_PID, (int32_t)arg[0], arg[1], from_self(SI_TKILL));
+    const struct thread_group *group = group_named(process, arg[0]);
+    return send_to_thread(process, group ? group->id : GUEST_PID, (int32_t)arg[0], arg[1],
+                          from_caller(process, SI_TKILL));
 }
 
 HANDLER(sys_tgkill)
 {
-    return send_to_thread(process, (int32_t)arg[0], (int32_t)arg[1], arg[2], from_self(SI_TKILL));
+    return send_to_thread(process, (int32_t)arg[0], (int32_t)arg[1], arg[2],
+                          from_caller(process, SI_TKILL));
+}
+
+/* A signal for another process may not claim to come from the kernel or from kill(). */
+static int64_t read_info(struct process *process, const struct thread_group *target, addr_t address,
+                         struct guest_siginfo *info)
+{
+    if (!memory_read(process->memory, address, info, sizeof *info))
+        return -EFAULT;
+    return target && target != process->group && (info->code >= 0 || info->code == SI_TKILL)
+               ? -EPERM
+               : 0;
 }
 
 HANDLER(sys_rt_sigqueueinfo)
 {
     struct guest_siginfo info;
-    if (!memory_read(process->memory, arg[2], &info, sizeof info))
-        return -EFAULT;
-    if ((int32_t)arg[0] == 0 || !call_names_self(process, arg[0]))
-        return -ESRCH;
-    return send(process, ANY_THREAD, arg[1], info);
+    struct thread_group *group = (int32_t)arg[0] ? group_named(process, arg[0]) : NULL;
+    return read_info(process, group, arg[2], &info)
+               ?: send(process, group, ANY_THREAD, arg[1], info);
 }
 
 HANDLER(sys_rt_tgsigqueueinfo)
 {
     struct guest_siginfo info;
-    if (!memory_read(process->memory, arg[3], &info, sizeof info))
-        return -EFAULT;
-    return send_to_thread(process, (int32_t)arg[0], (int32_t)arg[1], arg[2], info);
+    return read_info(process, group_named(process, arg[0]), arg[3], &info)
+               ?: send_to_thread(process, (int32_t)arg[0], (int32_t)arg[1], arg[2], info);
+}
+
+HANDLER(sys_pidfd_send_signal)
+{
+    struct pidfd_target target = pidfd_target(process, (int32_t)arg[0]);
+    struct guest_siginfo info = from_caller(process, SI_USER);
+    if ((uint32_t)arg[3] || !target.is_pidfd)
+        return (uint32_t)arg[3] ? -EINVAL : -EBADF;
+    int64_t error = arg[2] ? read_info(process, target.group, arg[2], &info) : 0;
+    return error ?: send(process, target.group, ANY_THREAD, arg[1], info);
 }
 
 /* Linux makes this call for the program, after a stop; here there is never one to restart. */
@@ -185,6 +224,7 @@ HANDLER(sys_restart_syscall)
 
 syscall_table signal_calls = {
     [SYSCALL_kill] = sys_kill,
+    [SYSCALL_pidfd_send_signal] = sys_pidfd_send_signal,
     [SYSCALL_restart_syscall] = sys_restart_syscall,
     [SYSCALL_rt_sigaction] = sys_rt_sigaction,
     [SYSCALL_rt_sigpending] = sys_rt_sigpending,

@@ -101,7 +101,7 @@ bool sigframe_push(struct process *process, const struct guest_sigaction *action
     if (thread->signal_stack.flags & STACK_AUTODISARM)
         thread->signal_stack = (struct guest_stack){0};
     hart->pc = action->handler & ~(addr_t)1;
-    hart->reg[REG_RA] = process->kernel.image.signal_return;
+    hart->reg[REG_RA] = process->space->image.signal_return;
     hart->reg[REG_SP] = at;
     hart->reg[REG_A0] = (uint64_t)info->number;
     hart->reg[REG_A0 + 1] = at + offsetof(struct signal_frame, info);

@@ -20,10 +20,18 @@ struct guest_sigevent {
     int32_t signal, notify, thread;
 };
 
-static uint64_t time_left(const struct process *process, const struct timer *timer)
+static uint64_t time_left(const struct process *process, const struct thread_group *group,
+                          const struct timer *timer)
 {
-    return timer->expires - min_u64(timer->expires, clock_read(process, timer->clock));
+    return timer->expires - min_u64(timer->expires, clock_read_in(process, group, timer->clock));
 }
+
+/* Goes through the armed timers of all processes. */
+#define FOR_EACH_TIMER(timer, group, process)                                                      \
+    FOR_EACH_GROUP (group, process)                                                                \
+        for (struct timer *timer = group->timer; timer < group->timer + group->timer_count;        \
+             timer++)                                                                              \
+            if (timer->expires)
 
 static int32_t add_overruns(int32_t overrun, uint64_t more)
 {
@@ -31,11 +39,11 @@ static int32_t add_overruns(int32_t overrun, uint64_t more)
 }
 
 /* A timer has one signal pending at most; further expiries count as its overruns. */
-static void notify(struct process *process, struct timer *timer, int32_t id, uint64_t expiries)
+static void notify(struct process *process, struct thread_group *group, struct timer *timer,
+                   int32_t id, uint64_t expiries)
 {
-    struct kernel *kernel = &process->kernel;
-    for (size_t i = 0; i < kernel->pending_count; i++) {
-        struct guest_siginfo *info = &kernel->pending[i].info;
+    for (size_t i = 0; i < group->pending_count; i++) {
+        struct guest_siginfo *info = &group->pending[i].info;
         if (info->code == SI_TIMER && info->timer.id == id && info->number == timer->signal) {
             info->timer.overrun = timer->overrun = add_overruns(timer->overrun, expiries);
             return;
@@ -46,61 +54,75 @@ static void notify(struct process *process, struct timer *timer, int32_t id, uin
                                  .code = SI_TIMER,
                                  .timer = {id, timer->overrun},
                                  .value = timer->value};
-    if (timer->thread == ANY_THREAD || thread_find(process, timer->thread))
-        signal_send(process, timer->thread, info);
+    if (timer->thread == ANY_THREAD || thread_find_in(process, group, timer->thread))
+        signal_send(process, group, timer->thread, info);
 }
 
 /* A CPU timer signals the running thread if it can, as a profiler expects. */
-static void notify_interval(struct process *process, const struct timer *timer)
+static void notify_interval(struct process *process, struct thread_group *group,
+                            const struct timer *timer)
 {
     const struct thread *running = process->thread;
-    bool to_running = timer->clock == CLOCK_PROCESS && running->state != THREAD_EXITED &&
+    bool to_running = timer->clock == CLOCK_PROCESS && running->group == group &&
+                      running->state != THREAD_EXITED &&
                       !(running->blocked_signals & SIGNAL_BIT(timer->signal));
-    signal_send(process, to_running ? running->id : ANY_THREAD,
+    signal_send(process, group, to_running ? running->id : ANY_THREAD,
                 (struct guest_siginfo){.number = timer->signal, .code = SI_KERNEL});
 }
 
 void timer_fire(struct process *process)
 {
-    for (uint32_t i = 0; i < process->kernel.timer_count; i++) {
-        struct timer *timer = &process->kernel.timer[i];
-        if (!timer->expires || time_left(process, timer))
+    FOR_EACH_TIMER (timer, group, process) {
+        if (time_left(process, group, timer))
             continue;
-        uint64_t late = clock_read(process, timer->clock) - timer->expires;
+        uint64_t late = clock_read_in(process, group, timer->clock) - timer->expires;
         uint64_t expiries = timer->interval ? late / timer->interval + 1 : 1;
         timer->expires =
             timer->interval ? clock_after(timer->expires, expiries * timer->interval) : 0;
-        if (i < INTERVAL_TIMERS)
-            notify_interval(process, timer);
+        int32_t id = (int32_t)(timer - group->timer) - INTERVAL_TIMERS;
+        if (id < 0)
+            notify_interval(process, group, timer);
         else if (timer->signal)
-            notify(process, timer, (int32_t)i - INTERVAL_TIMERS, expiries);
+            notify(process, group, timer, id, expiries);
     }
+}
+
+/* Whether the timer's clock moves while this thread runs. */
+static bool follows(const struct thread_group *group, const struct timer *timer,
+                    const struct thread *thread)
+{
+    return timer->clock == CLOCK_WALL || timer->clock == thread->id ||
+           (timer->clock == CLOCK_PROCESS && thread->group == group);
 }
 
 uint64_t timer_time_left(const struct process *process)
 {
     uint64_t least = FOREVER;
-    for (uint32_t i = 0; i < process->kernel.timer_count; i++) {
-        const struct timer *timer = &process->kernel.timer[i];
-        if (timer->expires &&
-            (timer->clock <= CLOCK_PROCESS || timer->clock == process->thread->id))
-            least = min_u64(least, time_left(process, timer));
+    FOR_EACH_TIMER (timer, group, process) {
+        if (follows(group, timer, process->thread))
+            least = min_u64(least, time_left(process, group, timer));
     }
     return least;
+}
+
+static bool is_moving(const struct process *process, const struct thread_group *group,
+                      const struct timer *timer)
+{
+    FOR_EACH_THREAD (thread, process)
+        if (follows(group, timer, thread) &&
+            (timer->clock == CLOCK_WALL || thread_is_runnable(thread)))
+            return true;
+    return false;
 }
 
 uint64_t timer_first_due(const struct process *process, unsigned busy)
 {
     uint64_t first = FOREVER;
-    for (uint32_t i = 0; i < process->kernel.timer_count; i++) {
-        const struct timer *timer = &process->kernel.timer[i];
-        if (!timer->expires)
+    FOR_EACH_TIMER (timer, group, process) {
+        if (!is_moving(process, group, timer))
             continue;
-        const struct thread *owner =
-            timer->clock > CLOCK_PROCESS ? thread_find(process, timer->clock) : NULL;
-        if (timer->clock > CLOCK_PROCESS && !(owner && thread_is_runnable(owner)))
-            continue;
-        uint64_t left = time_left(process, timer) / (timer->clock == CLOCK_PROCESS ? busy : 1);
+        uint64_t left =
+            time_left(process, group, timer) / (timer->clock == CLOCK_PROCESS ? busy : 1);
         first = min_u64(first, clock_after(clock_now(process), max_u64(left, 1)));
     }
     return first;
@@ -109,10 +131,9 @@ uint64_t timer_first_due(const struct process *process, unsigned busy)
 uint64_t timer_first_waking(const struct process *process)
 {
     uint64_t first = FOREVER;
-    for (uint32_t i = 0; i < process->kernel.timer_count; i++) {
-        const struct timer *timer = &process->kernel.timer[i];
-        if (timer->expires && timer->clock == CLOCK_WALL && timer->signal &&
-            signal_would_wake(process, timer->thread, timer->signal))
+    FOR_EACH_TIMER (timer, group, process) {
+        if (timer->clock == CLOCK_WALL && timer->signal &&
+            signal_would_wake(process, group, timer->thread, timer->signal))
             first = min_u64(first, timer->expires);
     }
     return first;
@@ -122,7 +143,8 @@ uint64_t timer_first_waking(const struct process *process)
 
 static int64_t report(struct process *process, const struct timer *timer, addr_t to, int64_t unit)
 {
-    uint64_t left = timer->expires ? max_u64(time_left(process, timer), (uint64_t)unit) : 0;
+    uint64_t left =
+        timer->expires ? max_u64(time_left(process, process->group, timer), (uint64_t)unit) : 0;
     struct guest_timer_setting setting = {clock_timespec(timer->interval), clock_timespec(left)};
     setting.interval.nanoseconds /= unit;
     setting.value.nanoseconds /= unit;
@@ -157,11 +179,11 @@ static struct timer *interval_timer(struct process *process, uint64_t argument)
     uint32_t which = (uint32_t)argument;
     if (which >= INTERVAL_TIMERS)
         return NULL;
-    struct kernel *kernel = &process->kernel;
-    kernel->timer_count = (uint32_t)max_u64(kernel->timer_count, INTERVAL_TIMERS);
-    kernel->timer[which].signal = signal[which];
-    kernel->timer[which].clock = which == INTERVAL_REAL ? CLOCK_WALL : CLOCK_PROCESS;
-    return &kernel->timer[which];
+    struct thread_group *group = process->group;
+    group->timer_count = (uint32_t)max_u64(group->timer_count, INTERVAL_TIMERS);
+    group->timer[which].signal = signal[which];
+    group->timer[which].clock = which == INTERVAL_REAL ? CLOCK_WALL : CLOCK_PROCESS;
+    return &group->timer[which];
 }
 
 HANDLER(sys_getitimer)
@@ -181,7 +203,7 @@ HANDLER(sys_setitimer)
 static struct timer *posix_timer(struct process *process, uint64_t argument)
 {
     uint64_t i = (uint64_t)(uint32_t)argument + INTERVAL_TIMERS;
-    return i < TIMERS_MAX && process->kernel.timer[i].used ? &process->kernel.timer[i] : NULL;
+    return i < TIMERS_MAX && process->group->timer[i].used ? &process->group->timer[i] : NULL;
 }
 
 static bool is_valid_event(const struct process *process, const struct guest_sigevent *event)
@@ -189,7 +211,7 @@ static bool is_valid_event(const struct process *process, const struct guest_sig
     if (event->notify == SIGEV_NONE)
         return true;
     bool has_target = event->notify == SIGEV_THREAD_ID
-                          ? thread_find(process, event->thread) != NULL
+                          ? thread_find_in(process, process->group, event->thread) != NULL
                           : event->notify == SIGEV_SIGNAL || event->notify == SIGEV_THREAD;
     return has_target && event->signal >= 1 && event->signal <= GUEST_SIGNALS;
 }
@@ -203,15 +225,16 @@ HANDLER(sys_timer_create)
     struct guest_sigevent event = {(uint64_t)id, SIGALRM, SIGEV_SIGNAL, 0};
     if (arg[1] && !memory_read(process->memory, arg[1], &event, sizeof event))
         return -EFAULT;
-    if (!clock_find(process, arg[0], &clock) || !is_valid_event(process, &event))
+    if (!clock_find(process, arg[0], &clock) || clock.counts < CLOCK_WALL ||
+        !is_valid_event(process, &event))
         return -EINVAL;
     uint32_t index = (uint32_t)id + INTERVAL_TIMERS;
     if (index == TIMERS_MAX)
         return -EAGAIN;
     if (call_put(process, arg[2], &id, sizeof id))
         return -EFAULT;
-    process->kernel.timer_count = (uint32_t)max_u64(process->kernel.timer_count, index + 1);
-    process->kernel.timer[index] = (struct timer){
+    process->group->timer_count = (uint32_t)max_u64(process->group->timer_count, index + 1);
+    process->group->timer[index] = (struct timer){
         .value = event.value,
         .clock = clock.counts,
         .signal = event.notify == SIGEV_NONE ? 0 : event.signal,

@@ -48,27 +48,54 @@ static void enqueue(struct process *process, struct thread *thread, addr_t addre
     thread->call.queue_order = process->kernel.enqueued++;
 }
 
-static struct thread *first_waiter(const struct process *process, addr_t address, uint32_t bits)
+static struct thread *first_waiter_in(const struct process *process, const struct memory *memory,
+                                      addr_t address, uint32_t bits)
 {
     struct thread *first = NULL;
-    for (size_t i = 0; address && i < process->thread_count; i++) {
-        struct thread *thread = process->threads[i];
-        if (thread->call.futex == address && thread->call.futex_bits & bits &&
+    if (address == 0 || address >= MEMORY_SIZE)
+        return NULL;
+    addr_t word = memory_physical(memory, address);
+    FOR_EACH_THREAD (thread, process) {
+        if (thread->call.futex && thread->call.futex_bits & bits &&
+            memory_physical(thread->space->memory, thread->call.futex) == word &&
             (!first || thread->call.queue_order < first->call.queue_order))
             first = thread;
     }
     return first;
 }
 
+static struct thread *first_waiter(const struct process *process, addr_t address, uint32_t bits)
+{
+    return first_waiter_in(process, process->memory, address, bits);
+}
+
+static void wake_thread(struct thread *thread)
+{
+    thread->call.futex = 0;
+    thread->state = THREAD_WOKEN;
+}
+
 static int64_t wake(struct process *process, addr_t address, int64_t count, uint32_t bits)
 {
     int64_t woken = 0;
     for (struct thread *thread; woken < count && (thread = first_waiter(process, address, bits));
-         woken++) {
-        thread->call.futex = 0;
-        thread->state = THREAD_WOKEN;
-    }
+         woken++)
+        wake_thread(thread);
     return woken;
+}
+
+/* Where another address space maps a word of the caller's; zero if it does not. */
+static addr_t address_in(const struct memory *memory, const struct memory *own, addr_t address)
+{
+    const struct region *source = memory_region(own, address);
+    if (memory == own || !source || !source->pages)
+        return memory == own ? address : 0;
+    uint64_t offset = source->offset + (address - source->start);
+    for (const struct region *region = memory->region;
+         region < memory->region + memory->region_count; region++)
+        if (region->pages == source->pages && offset - region->offset < region->end - region->start)
+            return region->start + (offset - region->offset);
+    return 0;
 }
 
 /* Linux wakes one thread even when it is asked for none. */
@@ -130,7 +157,11 @@ static int64_t requeue(struct process *process, const uint64_t *arg, bool compar
         struct thread *thread = first_waiter(process, arg[0], ANY_BITS);
         if (!thread || thread->call.queue_order >= first_requeued)
             break;
-        enqueue(process, thread, arg[4]);
+        addr_t target = address_in(thread->space->memory, process->memory, arg[4]);
+        if (target)
+            enqueue(process, thread, target);
+        else
+            wake_thread(thread); /* every waiter must allow for a spurious wake-up */
     }
     return count;
 }
@@ -249,12 +280,22 @@ syscall_table futex_calls = {
 
 /* Exit */
 
+/* The thread that exits need not be the running one. */
+static void store_and_wake(struct process *process, const struct memory *memory, addr_t address,
+                           uint32_t word)
+{
+    struct thread *waiter = first_waiter_in(process, memory, address, ANY_BITS);
+    if (memory_write(memory, address, &word, sizeof word) && waiter)
+        wake_thread(waiter);
+}
+
 static void mark_owner_dead(struct process *process, const struct thread *thread, addr_t address)
 {
+    const struct memory *memory = thread->space->memory;
     uint32_t word;
-    if (load(process, address, &word) && (word & LOCK_OWNER) == (uint32_t)thread->id &&
-        store(process, address, (word & LOCK_WAITERS) | LOCK_OWNER_DIED))
-        wake(process, address, 1, ANY_BITS);
+    if (memory_read(memory, address, &word, sizeof word) &&
+        (word & LOCK_OWNER) == (uint32_t)thread->id)
+        store_and_wake(process, memory, address, (word & LOCK_WAITERS) | LOCK_OWNER_DIED);
 }
 
 static void release_robust_locks(struct process *process, const struct thread *thread)
@@ -262,13 +303,13 @@ static void release_robust_locks(struct process *process, const struct thread *t
     struct {
         addr_t first, word_offset, being_taken;
     } head;
-    if (!memory_read(process->memory, thread->robust_list, &head, sizeof head))
+    if (!memory_read(thread->space->memory, thread->robust_list, &head, sizeof head))
         return;
     const addr_t link_mask = ~(addr_t)1; /* bit 0 marks a priority-inheriting lock */
     addr_t entry = head.first & link_mask;
     for (int i = 0; i < ROBUST_LOCKS_MAX && entry != thread->robust_list; i++) {
         mark_owner_dead(process, thread, entry + head.word_offset);
-        if (!memory_read(process->memory, entry, &entry, sizeof entry))
+        if (!memory_read(thread->space->memory, entry, &entry, sizeof entry))
             break;
         entry &= link_mask;
     }
@@ -279,6 +320,5 @@ static void release_robust_locks(struct process *process, const struct thread *t
 void futex_exit(struct process *process, const struct thread *thread)
 {
     release_robust_locks(process, thread);
-    if (store(process, thread->clear_tid, 0))
-        wake(process, thread->clear_tid, 1, ANY_BITS);
+    store_and_wake(process, thread->space->memory, thread->clear_tid, 0);
 }

@@ -1,4 +1,5 @@
-/* Futexes. A word's queue is the threads that wait on it, by their `queue_order`. */
+/* Futexes. A word's queue is the threads that wait on it, by their `queue_order`. A word is known
+ * by its physical address, so one in shared memory is the same in every process. */
 #ifndef OS_SYSCALL_FUTEX_H
 #define OS_SYSCALL_FUTEX_H
 

@@ -1,5 +1,4 @@
-/* The process's ids and scheduling attributes. It belongs to an ordinary user, and is alone on its
- * cores. */
+/* A process's user and its scheduling attributes. All belong to one ordinary user. */
 #include <limits.h>
 #include <sched.h>
 #include <string.h>
@@ -19,29 +18,6 @@ enum {
     REALTIME_PRIORITY_MAX = 99,
     POLICY_DEADLINE = 6,
 };
-
-HANDLER(sys_getpid)
-{
-    return GUEST_PID;
-}
-
-HANDLER(sys_getppid)
-{
-    return GUEST_PARENT_PID;
-}
-
-/* The process leads its own group and session. */
-HANDLER(sys_getpgid)
-{
-    return call_names_self(process, arg[0]) ? GUEST_PID : -ESRCH;
-}
-
-HANDLER(sys_setpgid)
-{
-    if (!call_names_self(process, arg[0]))
-        return -ESRCH;
-    return call_names_self(process, arg[1]) ? 0 : -EPERM;
-}
 
 /* Users and groups */
 
@@ -92,26 +68,24 @@ HANDLER(sys_setresuid)
 
 /* Scheduling. Priorities are kept, but all threads get equal time slices. */
 
-static int64_t check_priority_target(const struct process *process, const uint64_t *arg)
-{
-    if ((uint32_t)arg[0] > PRIORITY_OF_USER)
-        return -EINVAL;
-    return call_names_self(process, arg[1]) ? 0 : -ESRCH;
-}
-
+/* A process group or a user stands for one process only: the one with that id. */
 HANDLER(sys_getpriority)
 {
-    int64_t error = check_priority_target(process, arg);
-    return error ? error : NICEST + 1 - process->kernel.niceness;
+    const struct thread_group *group = group_named(process, arg[1]);
+    if ((uint32_t)arg[0] > PRIORITY_OF_USER)
+        return -EINVAL;
+    return group ? NICEST + 1 - group->niceness : -ESRCH;
 }
 
 HANDLER(sys_setpriority)
 {
+    struct thread_group *group = group_named(process, arg[1]);
     int niceness = (int)arg[2];
-    int64_t error = check_priority_target(process, arg);
-    if (error || niceness < process->kernel.niceness)
-        return error ? error : -EACCES;
-    process->kernel.niceness = niceness < NICEST ? niceness : NICEST;
+    if ((uint32_t)arg[0] > PRIORITY_OF_USER)
+        return -EINVAL;
+    if (!group || niceness < group->niceness)
+        return group ? -EACCES : -ESRCH;
+    group->niceness = niceness < NICEST ? niceness : NICEST;
     return 0;
 }
 
@@ -128,7 +102,7 @@ static bool is_ordinary(int policy)
 static int64_t set_policy(struct process *process, uint64_t id, int policy, addr_t parameters)
 {
     int32_t priority;
-    if (!call_names_self(process, id))
+    if (!group_named(process, id))
         return -ESRCH;
     if (!memory_read(process->memory, parameters, &priority, sizeof priority))
         return parameters ? -EFAULT : -EINVAL;
@@ -149,13 +123,13 @@ HANDLER(sys_sched_setparam)
 
 HANDLER(sys_sched_getscheduler)
 {
-    return call_names_self(process, arg[0]) ? SCHED_OTHER : -ESRCH;
+    return group_named(process, arg[0]) ? SCHED_OTHER : -ESRCH;
 }
 
 HANDLER(sys_sched_getparam)
 {
     const int32_t priority = 0;
-    if (!call_names_self(process, arg[0]))
+    if (!group_named(process, arg[0]))
         return -ESRCH;
     return call_put(process, arg[1], &priority, sizeof priority);
 }
@@ -180,16 +154,19 @@ HANDLER(sys_sched_get_priority_min)
 HANDLER(sys_sched_rr_get_interval)
 {
     struct guest_timespec time_slice = clock_timespec(process->kernel.quantum);
-    if (!call_names_self(process, arg[0]))
+    if (!group_named(process, arg[0]))
         return -ESRCH;
     return call_put(process, arg[1], &time_slice, sizeof time_slice);
 }
 
-/* The process's id names its first thread, or the caller once that has gone. */
+/* A process's id names its main thread; once that has gone, the caller or else its oldest. */
 static struct thread *named_thread(const struct process *process, uint64_t id)
 {
     struct thread *thread = thread_find(process, (int32_t)id);
-    return thread || !call_names_self(process, id) ? thread : process->thread;
+    const struct thread_group *group = group_named(process, id);
+    if (thread || !group)
+        return thread;
+    return group == process->group ? process->thread : group_first_thread(process, group);
 }
 
 HANDLER(sys_sched_getaffinity)
@@ -227,27 +204,27 @@ HANDLER(sys_getcpu)
 
 /* prctl and personality */
 
-/* Settings that make no difference here, and are only read back. */
+/* Settings that are read back. Only two make any other difference here. */
 static const struct control {
     int set, get;
     uint64_t initial, max;
     bool by_pointer;
 } controls[] = {
-    {PR_SET_PDEATHSIG, PR_GET_PDEATHSIG, 0, GUEST_SIGNALS, true},
+    [CONTROL_DEATH_SIGNAL] = {PR_SET_PDEATHSIG, PR_GET_PDEATHSIG, 0, GUEST_SIGNALS, true},
     {PR_SET_DUMPABLE, PR_GET_DUMPABLE, 1, 1, false},
     {PR_SET_KEEPCAPS, PR_GET_KEEPCAPS, 0, 1, false},
     {PR_SET_TIMERSLACK, PR_GET_TIMERSLACK, 50000, INT64_MAX, false},
-    {PR_SET_CHILD_SUBREAPER, PR_GET_CHILD_SUBREAPER, 0, 1, true},
+    [CONTROL_SUBREAPER] = {PR_SET_CHILD_SUBREAPER, PR_GET_CHILD_SUBREAPER, 0, 1, true},
     {PR_SET_NO_NEW_PRIVS, PR_GET_NO_NEW_PRIVS, 0, 1, false},
     {PR_SET_THP_DISABLE, PR_GET_THP_DISABLE, 0, 1, false},
 };
 
 static int64_t use_control(struct process *process, int option, uint64_t argument)
 {
-    _Static_assert(COUNT_OF(controls) <= COUNT_OF(process->kernel.control), "each has a slot");
+    _Static_assert(COUNT_OF(controls) <= COUNT_OF(process->group->control), "each has a slot");
     for (size_t i = 0; i < COUNT_OF(controls); i++) {
         const struct control *control = &controls[i];
-        uint64_t *change = &process->kernel.control[i], value = control->initial + *change;
+        uint64_t *change = &process->group->control[i], value = control->initial + *change;
         if (option == control->get)
             return control->by_pointer ? call_put(process, argument, &value, sizeof(int32_t))
                                        : (int64_t)value;
@@ -287,9 +264,9 @@ HANDLER(sys_prctl)
 
 HANDLER(sys_personality)
 {
-    uint32_t old = process->kernel.personality;
+    uint32_t old = process->group->personality;
     if ((uint32_t)arg[0] != UINT32_MAX)
-        process->kernel.personality = (uint32_t)arg[0];
+        process->group->personality = (uint32_t)arg[0];
     return old;
 }
 
@@ -299,13 +276,9 @@ syscall_table identity_calls = {
     [SYSCALL_geteuid] = sys_getuid,
     [SYSCALL_getgid] = sys_getuid,
     [SYSCALL_getgroups] = sys_getgroups,
-    [SYSCALL_getpgid] = sys_getpgid,
-    [SYSCALL_getpid] = sys_getpid,
-    [SYSCALL_getppid] = sys_getppid,
     [SYSCALL_getpriority] = sys_getpriority,
     [SYSCALL_getresgid] = sys_getresuid,
     [SYSCALL_getresuid] = sys_getresuid,
-    [SYSCALL_getsid] = sys_getpgid,
     [SYSCALL_getuid] = sys_getuid,
     [SYSCALL_personality] = sys_personality,
     [SYSCALL_prctl] = sys_prctl,
@@ -321,7 +294,6 @@ syscall_table identity_calls = {
     [SYSCALL_setfsgid] = sys_getuid,
     [SYSCALL_setfsuid] = sys_getuid,
     [SYSCALL_setgid] = sys_setuid,
-    [SYSCALL_setpgid] = sys_setpgid,
     [SYSCALL_setpriority] = sys_setpriority,
     [SYSCALL_setregid] = sys_setreuid,
     [SYSCALL_setresgid] = sys_setresuid,

@@ -1,4 +1,4 @@
-/* Calls that always fail: a guest has no network, no other process and no privilege. */
+/* Calls that always fail: a guest has no network and no privilege. */
 #include "os/syscall/syscall.h"
 
 enum {
@@ -19,16 +19,12 @@ HANDLER(no_socket)
     return -ENOTSOCK;
 }
 
-HANDLER(no_exec)
+int64_t call_refuse_processes(struct process *process)
 {
-    warn(process_warnings(process), "the program tried to run another with exec, and got ENOSYS; "
-                                    "simulate that program directly");
+    warn(process_warnings(process),
+         "the program tried to start another (fork, exec or system), and got ENOSYS, as it "
+         "did when it was recorded; record it again");
     return -ENOSYS;
-}
-
-HANDLER(no_child)
-{
-    return -ECHILD;
 }
 
 HANDLER(no_privilege)
@@ -57,11 +53,6 @@ syscall_table refused_calls = {
     [SYSCALL_setsockopt] = no_socket,
     [SYSCALL_shutdown] = no_socket,
 
-    [SYSCALL_execve] = no_exec,
-    [SYSCALL_execveat] = no_exec,
-    [SYSCALL_wait4] = no_child,
-    [SYSCALL_waitid] = no_child,
-
     [SYSCALL_acct] = no_privilege,
     [SYSCALL_chroot] = no_privilege,
     [SYSCALL_clock_settime] = no_privilege,
@@ -75,7 +66,6 @@ syscall_table refused_calls = {
     [SYSCALL_setdomainname] = no_privilege,
     [SYSCALL_setgroups] = no_privilege,
     [SYSCALL_sethostname] = no_privilege,
-    [SYSCALL_setsid] = no_privilege,
     [SYSCALL_settimeofday] = no_privilege,
     [SYSCALL_swapoff] = no_privilege,
     [SYSCALL_swapon] = no_privilege,

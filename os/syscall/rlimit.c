@@ -15,6 +15,8 @@
 #define SIMULATOR_ROOM ((uint64_t)160 << 20)
 
 enum {
+    SMALLEST_STACK = 16 << 10,
+
     USAGE_CHILDREN = -1,
     USAGE_SELF = 0,
     USAGE_THREAD = 1,
@@ -44,7 +46,8 @@ static uint64_t host_limit(void)
 void limits_start(struct process *process)
 {
     process->kernel.host_limit = input_value(process->files, host_limit());
-    struct guest_rlimit *limit = process->kernel.limit;
+    process->pool.limit = min_u64(process->startup.memory_limit, process->kernel.host_limit);
+    struct guest_rlimit *limit = process->group->limit;
     for (size_t i = 0; i < LIMIT_COUNT; i++)
         limit[i] = (struct guest_rlimit){GUEST_UNLIMITED, GUEST_UNLIMITED};
     limit[LIMIT_CORE].soft = 0;
@@ -53,20 +56,35 @@ void limits_start(struct process *process)
     limit[LIMIT_NOFILE] = (struct guest_rlimit){GUEST_OPEN_MAX, GUEST_OPEN_MAX};
     limit[LIMIT_NPROC] = (struct guest_rlimit){THREADS_MAX, THREADS_MAX};
     limit[LIMIT_SIGPENDING] = (struct guest_rlimit){PENDING_MAX, PENDING_MAX};
-    limits_apply(process);
+    limits_apply(process, process->group);
 }
 
-void limits_apply(struct process *process)
+uint64_t limits_on_memory(const struct process *process, const struct thread_group *group)
 {
-    const struct guest_rlimit *limit = process->kernel.limit;
-    process->memory->limit =
-        min_u64(min_u64(limit[LIMIT_AS].soft, limit[LIMIT_DATA].soft), process->kernel.host_limit);
+    const struct guest_rlimit *limit = group->limit;
+    return min_u64(min_u64(limit[LIMIT_AS].soft, limit[LIMIT_DATA].soft),
+                   process->kernel.host_limit);
+}
+
+void limits_apply(struct process *process, const struct thread_group *group)
+{
+    if (group->space)
+        group->space->memory->limit = limits_on_memory(process, group);
+}
+
+/* A limit above that of -guest:stack counts as far as it would in grow_stack(). */
+uint64_t limits_stack_for_exec(const struct process *process)
+{
+    uint64_t most =
+        max_u64(min_u64(UNLIMITED_STACK, process->pool.limit / 4), process->startup.stack_limit);
+    return page_ceiling(
+        max_u64(min_u64(process->group->limit[LIMIT_STACK].soft, most), SMALLEST_STACK));
 }
 
 /* A raised limit takes effect at once, as far as there is room; most memory is left to the heap. */
 static void grow_stack(struct process *process, uint64_t limit)
 {
-    struct image *image = &process->kernel.image;
+    struct image *image = &process->space->image;
     uint64_t wanted = min_u64(limit, UNLIMITED_STACK);
     uint64_t size = min_u64(wanted, process->memory->limit / 4);
     if (size < wanted && process->memory->limit == process->kernel.host_limit)
@@ -82,11 +100,12 @@ static void grow_stack(struct process *process, uint64_t limit)
     }
 }
 
-static int64_t exchange_limit(struct process *process, uint32_t resource, addr_t from, addr_t to)
+static int64_t exchange_limit(struct process *process, struct thread_group *group,
+                              uint32_t resource, addr_t from, addr_t to)
 {
     if (resource >= LIMIT_COUNT)
         return -EINVAL;
-    struct guest_rlimit old = process->kernel.limit[resource], new;
+    struct guest_rlimit old = group->limit[resource], new;
     if (from) {
         if (!memory_read(process->memory, from, &new, sizeof new))
             return -EFAULT;
@@ -94,9 +113,9 @@ static int64_t exchange_limit(struct process *process, uint32_t resource, addr_t
             return -EINVAL;
         if (new.hard > old.hard)
             return -EPERM;
-        process->kernel.limit[resource] = new;
-        limits_apply(process);
-        if (resource == LIMIT_STACK)
+        group->limit[resource] = new;
+        limits_apply(process, group);
+        if (resource == LIMIT_STACK && group->space == process->space)
             grow_stack(process, new.soft);
     }
     return call_put_optional(process, to, &old, sizeof old);
@@ -104,34 +123,39 @@ static int64_t exchange_limit(struct process *process, uint32_t resource, addr_t
 
 HANDLER(sys_prlimit64)
 {
-    if (!call_names_self(process, arg[0]))
-        return -ESRCH;
-    return exchange_limit(process, (uint32_t)arg[1], arg[2], arg[3]);
+    struct thread_group *group = group_named(process, arg[0]);
+    return group ? exchange_limit(process, group, (uint32_t)arg[1], arg[2], arg[3]) : -ESRCH;
 }
 
 HANDLER(sys_getrlimit)
 {
-    return arg[1] ? exchange_limit(process, (uint32_t)arg[0], 0, arg[1]) : -EFAULT;
+    return arg[1] ? exchange_limit(process, process->group, (uint32_t)arg[0], 0, arg[1]) : -EFAULT;
 }
 
 HANDLER(sys_setrlimit)
 {
-    return arg[1] ? exchange_limit(process, (uint32_t)arg[0], arg[1], 0) : -EFAULT;
+    return arg[1] ? exchange_limit(process, process->group, (uint32_t)arg[0], arg[1], 0) : -EFAULT;
+}
+
+int64_t usage_store(struct process *process, addr_t to, struct resource_usage usage)
+{
+    struct guest_rusage stored = {.user = clock_timeval(usage.time),
+                                  .peak_kilobytes = usage.peak >> 10,
+                                  .involuntary_switches = usage.switches};
+    return call_put(process, to, &stored, sizeof stored);
 }
 
 HANDLER(sys_getrusage)
 {
     int who = (int)arg[0];
-    struct guest_rusage usage = {0};
     if (who < USAGE_CHILDREN || who > USAGE_THREAD)
         return -EINVAL;
-    if (who != USAGE_CHILDREN) {
-        usage.user = clock_timeval(
-            clock_read_for_guest(process, who == USAGE_SELF ? CLOCK_PROCESS : process->thread->id));
-        usage.peak_kilobytes = process->memory->peak >> 10;
-        usage.involuntary_switches = process->kernel.switches;
-    }
-    return call_put(process, arg[1], &usage, sizeof usage);
+    if (who == USAGE_CHILDREN)
+        return usage_store(process, arg[1], process->group->children);
+    struct resource_usage usage = group_usage(process, process->group);
+    usage.time =
+        clock_read_for_guest(process, who == USAGE_SELF ? CLOCK_PROCESS : process->thread->id);
+    return usage_store(process, arg[1], usage);
 }
 
 syscall_table limit_calls = {

@@ -53,13 +53,12 @@ HANDLER(unknown_call)
     return -ENOSYS;
 }
 
-static void wake_file_waiters(struct process *process)
+void call_wake(struct process *process, const struct thread_group *group, enum wait_reason reason)
 {
-    for (size_t i = 0; i < process->thread_count; i++) {
-        struct thread *thread = process->threads[i];
-        if (thread->state == THREAD_BLOCKED && thread->call.reason == WAIT_FILE)
+    FOR_EACH_THREAD (thread, process)
+        if (thread->state == THREAD_BLOCKED && thread->call.reason == reason &&
+            (!group || thread->group == group))
             thread->state = THREAD_WOKEN;
-    }
 }
 
 HANDLER(file_call)
@@ -73,7 +72,7 @@ HANDLER(file_call)
     call->now = clock_now(process);
     files_call(process->files, call);
     if (call->wakes)
-        wake_file_waiters(process);
+        call_wake(process, NULL, WAIT_FILE);
     if (call->broken_pipe)
         signal_raise(process, SIGPIPE);
     if (!call->blocks)
@@ -91,7 +90,8 @@ static syscall_handler *internal_handler(uint64_t number)
 {
     static syscall_handler *const *const tables[] = {
         clock_calls,  futex_calls, mapping_calls,  signal_calls, thread_calls,
-        system_calls, timer_calls, identity_calls, limit_calls,  refused_calls,
+        system_calls, timer_calls, identity_calls, limit_calls,  clone_calls,
+        exec_calls,   pidfd_calls, session_calls,  wait_calls,   refused_calls,
     };
     for (size_t i = 0; number < SYSCALL_LIMIT && i < COUNT_OF(tables); i++)
         if (tables[i][number])

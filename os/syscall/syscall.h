@@ -21,7 +21,8 @@ enum syscall_number {
 /* Each module's handlers, by number. */
 typedef syscall_handler *const syscall_table[SYSCALL_LIMIT];
 extern syscall_table clock_calls, futex_calls, identity_calls, limit_calls, mapping_calls,
-    refused_calls, signal_calls, system_calls, thread_calls, timer_calls;
+    clone_calls, exec_calls, pidfd_calls, session_calls, wait_calls, refused_calls, signal_calls,
+    system_calls, thread_calls, timer_calls;
 
 /* Starts a handler that need not use both of its parameters. */
 #define HANDLER(name)                                                                              \
@@ -44,6 +45,10 @@ void call_retry(struct process *process);
 int64_t call_block(struct process *process, enum wait_reason reason,
                    enum interruption interruption);
 bool call_expired(const struct process *process);
+/* Wakes the threads of a process, or with null of all, that are blocked for this reason. */
+void call_wake(struct process *process, const struct thread_group *group, enum wait_reason reason);
+/* The result of fork and exec where process_may_fork() is false. */
+int64_t call_refuse_processes(struct process *process);
 
 /* Replaces the signal mask until the call ends, or a handler that interrupts it returns. */
 void call_use_signal_mask(struct thread *thread, uint64_t mask);
@@ -59,12 +64,6 @@ static inline int64_t call_put_optional(struct process *process, addr_t to, cons
                                         size_t size)
 {
     return to ? call_put(process, to, from, size) : 0;
-}
-
-/* Whether an argument names this process or one of its threads. Zero is the caller. */
-static inline bool call_names_self(const struct process *process, uint64_t id)
-{
-    return (int32_t)id == 0 || (int32_t)id == GUEST_PID || thread_find(process, (int32_t)id);
 }
 
 #endif

@@ -39,7 +39,7 @@ static int64_t sys_sysinfo(struct request *r)
     uint64_t ram = process_ram(process);
     struct guest_sysinfo info = {.uptime = clock_now(process) / NANOSECONDS,
                                  .total_ram = ram,
-                                 .free_ram = ram - min_u64(ram, process->memory->used),
+                                 .free_ram = ram - min_u64(ram, process->pool.used),
                                  .processes = process->thread_count,
                                  .unit = 1};
     return request_store(r, r->arg[0], &info, sizeof info);
@@ -53,7 +53,7 @@ HANDLER(sys_getrandom)
         return -EINVAL;
     uint64_t length = memory_span(process->memory, arg[0], min_u64(arg[1], RANDOM_MAX), PAGE_WRITE);
     for (uint64_t done = 0; done < length; done += sizeof(uint64_t)) {
-        uint64_t bits = random_next(&process->kernel.entropy);
+        uint64_t bits = random_next(&process->group->entropy);
         memcpy(memory_host(process->memory, arg[0] + done), &bits,
                min_u64(sizeof bits, length - done));
     }
@@ -70,9 +70,9 @@ HANDLER(sys_membarrier)
         return BARRIER_COMMANDS;
     if (!is_power_of_two(command) || command > BARRIER_COMMANDS)
         return -EINVAL;
-    if (command & BARRIER_PRIVATE && !(process->kernel.barriers & command << 1))
+    if (command & BARRIER_PRIVATE && !(process->space->barriers & command << 1))
         return -EPERM;
-    process->kernel.barriers |= command;
+    process->space->barriers |= command;
     if (command == BARRIER_SYNC_CORE)
         process->memory->code_epoch++;
     return 0;

@@ -17,7 +17,7 @@ static struct range_edge parse_edge(const char *option, const char *text,
     const char *value = text + (edge.kind != EDGE_COUNT);
     if (parse_count(value, 1000, &edge.value))
         return edge;
-    if (edge.kind == EDGE_CYCLE || !symbols_address(symbols, value, &edge.value))
+    if (edge.kind == EDGE_CYCLE || !symbols_address(symbols, 0, value, &edge.value))
         fatal("-%s: '%s' is neither a number nor a symbol of the program; an end of a range is N, "
               "#CYCLE or @ADDRESS",
               option, text);

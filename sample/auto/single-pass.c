@@ -132,7 +132,7 @@ static bool may_fork(struct single_pass *s)
     s->host_questions = process_host_questions(sim->process);
     double idle = (double)(sim->elapsed.slept + sim->stalled);
     return sim->programs == 1 && idle <= s->sampler->target * (double)sim->elapsed.cycles &&
-           s->host_questions == questions_before && sim->process->memory->peak <= FORKED_BYTES_MAX;
+           s->host_questions == questions_before && sim->process->pool.peak <= FORKED_BYTES_MAX;
 }
 
 /* While periods are too short to skip anything, every interval is sampled, and a task takes a run

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "os/symbols.h"
 #include "sample/regions/list.h"
 #include "sample/regions/viper-reuse.h"
 #include "util/alloc.h"
@@ -38,13 +39,14 @@ static enum site_role role_of(void *self, unsigned core, const struct block *blo
 {
     struct sim *sim = self;
     const struct process *process = sim->processes[smp_program(sim, core)];
-    const struct image *image = &process->kernel.image;
+    const struct address_space *space = smp_space(sim, core);
     enum site_role role = SITE_LIBRARY;
     if (!smp_is_work(sim, core, block->last_pc))
         role = SITE_WAITING;
-    else if (block->last_pc - image->text_base < image->text_size)
+    else if (space &&
+             block->last_pc % MEMORY_SIZE - space->image.text_base < space->image.text_size)
         role = SITE_PROGRAM;
-    return function_role(process_function(process, block->last_pc), role);
+    return function_role(symbols_function(process->symbols, block->last_pc), role);
 }
 
 struct region_sampler *region_sampler_begin(struct sampler *sampler)

@@ -17,14 +17,13 @@ struct program {
     struct launch launch;
     struct process *process;
     struct fast *fast;
-    struct code_kinds kinds;
+    struct code_kinds kinds[SPACES_MAX]; /* by the index of the address space */
     struct cpi_estimates estimates;
-    uint64_t spin_insns;           /* outside detail, instructions of this turn in spin loops, */
-    uint64_t library_insns;        /* in synchronisation libraries, */
-    uint64_t calling_loop_insns;   /* and in waits that call the program's own functions */
-    uint64_t block_counters_epoch; /* the code_epoch that the engines' counters were chosen in */
-    uint64_t reserving;            /* in detail, the cores that may hold a reservation */
-    cycle_t cycles;                /* the time less the sleep, until it ended */
+    uint64_t spin_insns;         /* outside detail, instructions of this turn in spin loops, */
+    uint64_t library_insns;      /* in synchronisation libraries, */
+    uint64_t calling_loop_insns; /* and in waits that call the program's own functions */
+    uint64_t reserving;          /* in detail, the cores that may hold a reservation */
+    cycle_t cycles;              /* the time less the sleep, until it ended */
     bool ended;
 };
 
@@ -33,7 +32,10 @@ struct cpu_context {
     struct program *program;
     unsigned core, cpu;
     struct source *source;
-    cycle_t time; /* outside detail, how far it has got; if it is waking, when it will start */
+    unsigned space_index; /* of the address space that it last ran, which may have gone, */
+    uint64_t space_serial;
+    size_t record; /* and that process's record in os/process/accounting.h */
+    cycle_t time;  /* outside detail, how far it has got; if it is waking, when it will start */
     bool waking;
     struct spin_iterations iterations; /* while it is parked */
     double iteration_time;
@@ -119,6 +121,21 @@ static inline cycle_t cycles_for(uint64_t count, double cpi)
 static inline struct thread *cpu_thread(const struct cpu_context *context)
 {
     return context->program->process->cpus->cpu[context->cpu].thread;
+}
+
+/* Before the core runs its thread. */
+static inline void cpu_note_thread(struct cpu_context *context)
+{
+    const struct thread *thread = cpu_thread(context);
+    context->space_index = thread->space->index;
+    context->space_serial = thread->space->serial;
+    context->record = thread->group->record;
+}
+
+static inline struct code_kinds *kinds_of(struct program *program,
+                                          const struct address_space *space)
+{
+    return &program->kinds[space->index];
 }
 
 static inline bool cpu_has_interrupt(const struct cpu_context *context)

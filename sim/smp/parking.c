@@ -12,11 +12,12 @@ enum {
 static bool find_iterations(struct cpu_context *context)
 {
     struct program *program = context->program;
-    struct blocks *blocks = fast_blocks(program->fast);
+    const struct address_space *space = cpu_thread(context)->space;
+    struct blocks *blocks = fast_blocks(program->fast, space);
     blocks_sync(blocks);
     return !cpu_has_interrupt(context) &&
-           iterations_find(&context->iterations, &cpu_thread(context)->hart, program->process,
-                           blocks, &program->kinds);
+           iterations_find(&context->iterations, &cpu_thread(context)->hart, space, blocks,
+                           kinds_of(program, space));
 }
 
 bool parking_try(struct smp *smp, struct cpu_context *context)
@@ -45,7 +46,7 @@ void parking_release(struct smp *smp, cycle_t when)
 {
     FOR_EACH_CPU (context, smp, smp->parked) {
         if (!cpu_has_interrupt(context) &&
-            iterations_still_valid(&context->iterations, context->program->process->memory))
+            iterations_still_valid(&context->iterations, cpu_thread(context)->space->memory))
             continue;
         wait_until(smp, context, when);
         unpark(smp, context);
@@ -66,6 +67,7 @@ void parking_advance(struct smp *smp, cycle_t until, uint64_t most)
         iterations_skip(&context->iterations, &cpu_thread(context)->hart, count);
         wait_until(smp, context, context->time + cycles_for(count, context->iteration_time));
         context->program->process->icount += insns;
+        accounting_add(context->program->process, context->record, insns, false, 0);
         smp->sim.core[context->core].insns += insns;
         smp->insns += insns;
         most -= insns;

@@ -86,7 +86,8 @@ void programs_create(struct smp *smp, const struct smp *first)
 static uint64_t *counter_for(void *self, addr_t last_pc)
 {
     struct program *program = self;
-    enum code_kind kind = code_kind_of(&program->kinds, program->process, last_pc);
+    const struct address_space *space = program->process->space;
+    enum code_kind kind = code_kind_of(kinds_of(program, space), space, last_pc % MEMORY_SIZE);
     if (kind == CODE_CALLING_LOOP)
         return &program->calling_loop_insns;
     if (kind != CODE_WORK)
@@ -96,13 +97,7 @@ static uint64_t *counter_for(void *self, addr_t last_pc)
 
 void program_set_block_counters(struct program *program)
 {
-    program->block_counters_epoch = program->process->memory->code_epoch;
     fast_set_block_counters(program->fast, &(struct block_counters){counter_for, program});
-}
-
-static bool ends_turn(void *process, addr_t pc, uint32_t word)
-{
-    return is_openmp_atomic(process, pc, word);
 }
 
 static void load(struct program *program, struct process *process)
@@ -111,7 +106,7 @@ static void load(struct program *program, struct process *process)
     smp->sim.processes[program->number] = program->process = process;
     roi_set_plan(program->process->roi, &smp->sim.periods);
     program->fast = fast_create(program->process, engine_chosen(smp->sim.options));
-    fast_set_stops(program->fast, (struct watch){ends_turn, program->process});
+    fast_set_stops(program->fast, is_openmp_atomic);
     program->ended = false;
     program->estimates = (struct cpi_estimates){0};
     program->cycles = 0;
@@ -132,7 +127,8 @@ static struct process *unload(struct program *program)
     for (unsigned cpu = 0; cpu < program->cores; cpu++)
         cpu_source_destroy(program->smp->context[program->first_core + cpu].source);
     fast_destroy(program->fast);
-    code_kinds_free(&program->kinds);
+    for (size_t i = 0; i < SPACES_MAX; i++)
+        code_kinds_free(&program->kinds[i]);
     return program->process;
 }
 

@@ -300,10 +300,18 @@ struct sim *smp_create_rerun(const struct options *options, const struct sim *fi
 
 /* For policies */
 
+const struct address_space *smp_space(const struct sim *sim, unsigned core)
+{
+    const struct cpu_context *context = &const_smp_of(sim)->context[core];
+    const struct address_space *space = context->program->process->spaces[context->space_index];
+    return space && space->serial == context->space_serial ? space : NULL;
+}
+
 bool smp_is_work(struct sim *sim, unsigned core, addr_t last_pc)
 {
-    struct program *program = smp_of(sim)->context[core].program;
-    return code_is_work(&program->kinds, program->process, last_pc);
+    const struct address_space *space = smp_space(sim, core);
+    return !space || code_is_work(kinds_of(smp_of(sim)->context[core].program, space), space,
+                                  last_pc % MEMORY_SIZE);
 }
 
 unsigned smp_program(const struct sim *sim, unsigned core)

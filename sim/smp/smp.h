@@ -22,6 +22,8 @@ struct sim *smp_create_rerun(const struct options *options, const struct sim *fi
  * and so does a restart. It sees spinning too, but for iterations that were skipped. In detail each
  * trace is one block, with no references. */
 void smp_set_trace_sink(struct sim *sim, const struct trace_sink *sink);
+/* For a trace sink: the address space that the core has just run, or null if that has ended. */
+const struct address_space *smp_space(const struct sim *sim, unsigned core);
 /* Whether the block that ends there is work. That depends on the code alone. */
 bool smp_is_work(struct sim *sim, unsigned core, addr_t last_pc);
 /* The number of the program that has this core. */

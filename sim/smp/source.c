@@ -34,7 +34,13 @@ struct cpu_source {
 
     struct smp *smp;
     struct cpu_context *context;
+    const struct address_space
+        *space; /* the thread's; `blocks` are for the one with this serial number */
+    uint64_t serial;
     struct blocks *blocks;
+    bool is_charging; /* the thread's process has been charged up to these two counts */
+    uint64_t charged_insns;
+    cycle_t charged_until;
     cycle_t *activity, since; /* which of the core's times is growing, if any */
     struct cached_block cached[CACHED_BLOCKS];
 };
@@ -59,13 +65,46 @@ static void set_activity(struct cpu_source *cpu, cycle_t *activity)
     cpu->since = now;
 }
 
+/* Brings the accounts of the thread's process up to date. */
+static void charge(struct cpu_source *cpu, bool goes_on)
+{
+    cycle_t now = chip_now(cpu->smp->sim.chip);
+    if (cpu->is_charging)
+        accounting_add(cpu->process, cpu->context->record, cpu->core->insns - cpu->charged_insns,
+                       true, now - cpu->charged_until);
+    cpu->is_charging = goes_on;
+    cpu->charged_insns = cpu->core->insns;
+    cpu->charged_until = now;
+}
+
 /* Blocks */
+
+/* Decoding costs little beside a pipeline, so a core keeps the blocks of one address space only. */
+static void follow_thread(struct cpu_source *cpu)
+{
+    cpu_note_thread(cpu->context);
+    cpu->space = cpu_thread(cpu->context)->space;
+    if (cpu->serial != cpu->space->serial) {
+        blocks_destroy(cpu->blocks);
+        cpu->blocks = fast_blocks_create(cpu->space);
+        cpu->serial = cpu->space->serial;
+        memset(cpu->cached, 0, sizeof cpu->cached);
+    }
+    hart_source_follow(&cpu->base, cpu->space->memory);
+}
+
+static bool has_same_process(const struct cpu_source *cpu)
+{
+    const struct thread *thread = cpu_thread(cpu->context);
+    return thread->space->serial == cpu->serial && thread->group->record == cpu->context->record;
+}
 
 static struct cached_block classify_block(struct cpu_source *cpu, const struct block *block)
 {
     struct program *program = cpu->context->program;
-    bool is_work = code_is_work(&program->kinds, cpu->process, block->last_pc);
-    uint64_t *counter = is_work ? program_block_counter(program, block->last_pc) : NULL;
+    bool is_work = code_is_work(kinds_of(program, cpu->space), cpu->space, block->last_pc);
+    uint64_t *counter =
+        is_work ? program_block_counter(program, block->last_pc + cpu->base.code_base) : NULL;
     return (struct cached_block){block, counter ? counter : &cpu->uncounted, is_work};
 }
 
@@ -105,12 +144,14 @@ static void close_block(struct cpu_source *cpu, addr_t next_pc)
     struct smp *smp = cpu->smp;
     const struct block *block = cpu->open.block;
     if (smp->sink.consume && block && cpu->left < block->count) {
-        struct block prefix;
-        if (cpu->left > 0) {
-            prefix = block_prefix(block, block->count - cpu->left);
-            block = &prefix;
-        }
-        struct trace trace = {.block = &block, .block_count = 1, .next_pc = next_pc};
+        struct block part =
+            block_relocated(cpu->left > 0 ? block_prefix(block, block->count - cpu->left) : *block,
+                            cpu->base.code_base);
+        block = &part;
+        struct trace trace = {.block = &block,
+                              .block_count = 1,
+                              .next_pc =
+                                  next_pc == NO_ADDRESS ? next_pc : next_pc + cpu->base.code_base};
         smp->sim.traced_core = cpu->context->core;
         smp->sink.consume(smp->sink.self, &trace);
     }
@@ -133,15 +174,17 @@ static bool is_near(addr_t a, addr_t b)
     return a - b + (RESERVED_BYTES - 1) < 2 * RESERVED_BYTES - 1;
 }
 
-/* Ends the other cores' reservations of this address; or with NO_ADDRESS, of any. */
+/* Ends the other cores' reservations of this physical address; or with NO_ADDRESS, of any. */
 static void end_reservations(struct cpu_source *cpu, addr_t address)
 {
     struct program *program = cpu->context->program;
     for (uint64_t left = program->reserving & ~cpu_bit(cpu->context->core); left;
          left &= left - 1) {
         unsigned core = (unsigned)__builtin_ctzll(left);
-        struct hart *hart = cpu_source_of(cpu->smp->context[core].source)->hart;
-        if (hart && (address == NO_ADDRESS || is_near(hart->reservation, address)))
+        const struct cpu_source *other = cpu_source_of(cpu->smp->context[core].source);
+        struct hart *hart = other->hart;
+        if (hart && (address == NO_ADDRESS ||
+                     is_near(memory_physical(other->base.memory, hart->reservation), address)))
             hart->reservation = NO_RESERVATION;
         if (!hart || hart->reservation == NO_RESERVATION)
             program->reserving &= ~cpu_bit(core);
@@ -156,7 +199,7 @@ static ALWAYS_INLINE void track_reservations(struct cpu_source *cpu, const struc
     if (likely(!(insn->flags & INSN_STORE) || !cpu->context->program->reserving))
         return;
     if (!is_store_conditional(insn) || cpu->hart->reservation == address)
-        end_reservations(cpu, address);
+        end_reservations(cpu, memory_physical(cpu->base.memory, address));
 }
 
 /* The kernel */
@@ -186,7 +229,8 @@ take_trap(struct cpu_source *cpu, enum trap trap, struct outcome outcome)
     close_block(cpu, outcome.next_pc);
     if (!completed)
         cpu->base.source.redirect = REDIRECT_INSTEAD;
-    else if (!cpu->hart || cpu->hart->pc != outcome.next_pc || blocks_stale(cpu->blocks))
+    else if (!cpu->hart || cpu->hart->pc != outcome.next_pc || !has_same_process(cpu) ||
+             blocks_stale(cpu->blocks))
         cpu->base.source.redirect = REDIRECT_AFTER;
     return outcome;
 }
@@ -198,6 +242,7 @@ static addr_t resume(struct source *source)
     struct cpu_source *cpu = cpu_source_of(source);
     struct cpu_context *context = cpu->context;
     close_block(cpu, NO_ADDRESS);
+    charge(cpu, false);
     cpu->hart = NULL;
     bool awake = cpu->smp->awake & cpu_bit(context->core);
     if (awake && context->waking && context->time > time_now(cpu)) {
@@ -209,11 +254,14 @@ static addr_t resume(struct source *source)
             enter_kernel(cpu, TRAP_NONE);
     }
     while (cpu->hart) {
+        follow_thread(cpu);
         if (blocks_stale(cpu->blocks))
             cpu_source_forget(source);
         blocks_sync(cpu->blocks);
-        if (blocks_find(cpu->blocks, cpu->hart->pc))
-            return cpu->hart->pc;
+        if (blocks_find(cpu->blocks, cpu->hart->pc)) {
+            charge(cpu, true);
+            return cpu->hart->pc + cpu->base.code_base;
+        }
         cpu->hart->fault_address = blocks_fault_address(cpu->blocks, cpu->hart->pc);
         enter_kernel(cpu, TRAP_FETCH);
     }
@@ -223,7 +271,8 @@ static addr_t resume(struct source *source)
 
 static const struct block *block_at(struct source *source, addr_t pc)
 {
-    return blocks_find(cpu_source_of(source)->blocks, pc);
+    struct cpu_source *cpu = cpu_source_of(source);
+    return blocks_find(cpu->blocks, pc - cpu->base.code_base);
 }
 
 static struct outcome execute_correct(struct source *source, const struct insn *insn, addr_t pc)
@@ -236,7 +285,7 @@ static struct outcome execute_correct(struct source *source, const struct insn *
     struct hart *hart = cpu->hart;
     addr_t address = insn_address(insn, hart);
     track_reservations(cpu, insn, address);
-    enum trap trap = insn_execute(insn, hart, cpu->process->memory);
+    enum trap trap = insn_execute(insn, hart, cpu->base.memory);
     if (unlikely(trap != TRAP_NONE))
         return take_trap(cpu, trap, (struct outcome){pc + insn->length, address});
     cpu->process->icount++;
@@ -264,7 +313,7 @@ struct source *cpu_source_create(struct smp *smp, struct cpu_context *context)
     cpu->context = context;
     cpu->core = &smp->sim.core[context->core];
     cpu->process = process;
-    cpu->blocks = fast_blocks_create(process);
+    cpu->serial = UINT64_MAX;
     return &cpu->base.source;
 }
 
@@ -278,6 +327,7 @@ void cpu_source_destroy(struct source *source)
 void cpu_source_settle(struct source *source)
 {
     set_activity(cpu_source_of(source), cpu_source_of(source)->activity);
+    charge(cpu_source_of(source), cpu_source_of(source)->is_charging);
 }
 
 void cpu_source_stop(struct source *source)
@@ -285,6 +335,7 @@ void cpu_source_stop(struct source *source)
     struct cpu_source *cpu = cpu_source_of(source);
     close_block(cpu, cpu->hart ? cpu->hart->pc : NO_ADDRESS);
     set_activity(cpu, NULL);
+    charge(cpu, false);
     cpu->hart = NULL;
 }
 

@@ -22,7 +22,7 @@ struct traced_iteration {
 };
 
 struct trial_run {
-    const struct process *process;
+    const struct address_space *space;
     struct blocks *blocks;
     struct code_kinds *kinds;
     struct hart hart;
@@ -47,7 +47,7 @@ static bool is_unchanged(const struct memory *memory, struct polled polled)
 static bool try_access(struct trial_run *trial, const struct insn *insn,
                        struct spin_iterations *iterations)
 {
-    const struct memory *memory = trial->process->memory;
+    const struct memory *memory = trial->space->memory;
     struct polled *polled = &iterations->polled[iterations->polled_count++];
     *polled = (struct polled){insn_address(insn, &trial->hart), 0, insn_access_size(insn)};
     if (is_store_conditional(insn) || !read_polled(memory, *polled, &polled->value) ||
@@ -68,7 +68,7 @@ static bool try_insn(struct trial_run *trial, const struct insn *insn,
                                  .operand = {reg[insn->rs1], reg[insn->rs2], reg[insn->rs3]}};
     bool done = insn->flags & INSN_MEMORY
                     ? try_access(trial, insn, iterations)
-                    : insn_execute(insn, &trial->hart, trial->process->memory) == TRAP_NONE;
+                    : insn_execute(insn, &trial->hart, trial->space->memory) == TRAP_NONE;
     step->result = reg[insn->rd];
     return done;
 }
@@ -81,7 +81,7 @@ static bool try_iteration(struct trial_run *trial, struct traced_iteration *iter
     for (;;) {
         const struct block *block = blocks_find(trial->blocks, trial->hart.pc);
         if (!block || block->watched ||
-            code_kind_of(trial->kinds, trial->process, block->last_pc) != CODE_SPIN_LOOP)
+            code_kind_of(trial->kinds, trial->space, block->last_pc) != CODE_SPIN_LOOP)
             return false;
         for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
             if (iteration->length == SPIN_LOOP_MAX || !spin_may_hold(insn) ||
@@ -134,9 +134,10 @@ static void bound_iterations(struct spin_iterations *iterations, const struct tr
 }
 
 bool iterations_find(struct spin_iterations *iterations, const struct hart *hart,
-                     const struct process *process, struct blocks *blocks, struct code_kinds *kinds)
+                     const struct address_space *space, struct blocks *blocks,
+                     struct code_kinds *kinds)
 {
-    struct trial_run trial = {process, blocks, kinds, *hart};
+    struct trial_run trial = {space, blocks, kinds, *hart};
     struct traced_iteration first, second;
     if (!try_iteration(&trial, &first, iterations))
         return false;
@@ -157,7 +158,7 @@ bool iterations_find(struct spin_iterations *iterations, const struct hart *hart
     iterations->left = UINT64_MAX;
     iterations->length = first.length;
     iterations->endless = true;
-    iterations->code_epoch = process->memory->code_epoch;
+    iterations->code_epoch = space->memory->code_epoch;
     for (unsigned i = 0; i < first.length; i++)
         bound_iterations(iterations, &first.step[i], &second.step[i]);
     return iterations->left > 0;

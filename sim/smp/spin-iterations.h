@@ -32,7 +32,7 @@ struct spin_iterations {
 
 /* False unless the hart is in such a loop. Nothing of the process changes. */
 bool iterations_find(struct spin_iterations *iterations, const struct hart *hart,
-                     const struct process *process, struct blocks *blocks,
+                     const struct address_space *space, struct blocks *blocks,
                      struct code_kinds *kinds);
 
 /* Whether all that they read is still as it was. */

@@ -14,7 +14,7 @@ struct reached_insn {
 };
 
 struct leaf_search {
-    const struct process *process;
+    const struct address_space *space;
     struct leaf leaf;
     struct reached_insn reached[LEAF_MAX];
     unsigned count;
@@ -53,7 +53,7 @@ static bool search_from(struct leaf_search *search, addr_t pc, uint64_t written)
         return true;
     written = reached->written &= written;
 
-    struct insn insn = insn_decode(trap_word(search->process->memory, pc));
+    struct insn insn = insn_decode(trap_word(search->space->memory, pc));
     if ((insn.flags & (INSN_RETURN | INSN_CALL)) == INSN_RETURN)
         return true;
     if (has_side_effect(&insn))
@@ -68,9 +68,9 @@ static bool search_from(struct leaf_search *search, addr_t pc, uint64_t written)
            search_from(search, pc + insn.length, written);
 }
 
-bool leaf_is_pure(const struct process *process, addr_t entry, struct leaf *leaf)
+bool leaf_is_pure(const struct address_space *space, addr_t entry, struct leaf *leaf)
 {
-    struct leaf_search search = {.process = process};
+    struct leaf_search search = {.space = space};
     bool inert = search_from(&search, entry, 0);
     uint64_t restored = register_bit(REG_RA) | register_bit(REG_SP) | register_bit(REG_FP);
     *leaf = (struct leaf){search.leaf.inputs & ~restored, search.leaf.results & ~restored};

@@ -11,6 +11,6 @@ struct leaf {
 
 /* True if the function is short, calls nothing and has no lasting effect on memory. A second call
  * with the same inputs then does as the first did, until another thread writes. */
-bool leaf_is_pure(const struct process *process, addr_t entry, struct leaf *leaf);
+bool leaf_is_pure(const struct address_space *space, addr_t entry, struct leaf *leaf);
 
 #endif

@@ -65,44 +65,46 @@ static bool is_among(const char *function, const char *const *pattern)
 }
 
 /* Null unless a stub starts there. */
-static const char *stub_target(const struct process *process, addr_t pc)
+static const char *stub_target(const struct address_space *space, addr_t pc)
 {
-    struct insn upper = insn_decode(trap_word(process->memory, pc));
-    struct insn load = insn_decode(trap_word(process->memory, pc + upper.length));
+    struct insn upper = insn_decode(trap_word(space->memory, pc));
+    struct insn load = insn_decode(trap_word(space->memory, pc + upper.length));
     if (upper.op != OP_AUIPC || load.op != OP_LD || load.rs1 != upper.rd)
         return NULL;
-    return symbols_import(process->symbols, pc + (addr_t)((int64_t)upper.imm + load.imm));
+    return symbols_import(space->process->symbols,
+                          space->memory->code_base + pc + (addr_t)((int64_t)upper.imm + load.imm));
 }
 
-static const char *name_at(const struct process *process, addr_t pc, addr_t stub)
+static const char *name_at(const struct address_space *space, addr_t pc, addr_t stub)
 {
-    const char *target = stub_target(process, stub);
-    return target ? target : process_function(process, pc);
+    const char *target = stub_target(space, stub);
+    return target ? target : space_function(space, pc);
 }
 
 /* A shared library is usually stripped of all but its public names. */
-static bool in_openmp(const struct process *process, addr_t pc, const char *function)
+static bool in_openmp(const struct address_space *space, addr_t pc, const char *function)
 {
-    const struct loaded_file *file = symbols_file(process->symbols, pc);
+    const struct loaded_file *file =
+        symbols_file(space->process->symbols, space->memory->code_base + pc);
     return is_among(function, OPENMP) ||
            (file && (strstr(file->path, "/libgomp.so") || strstr(file->path, "/libomp.so")));
 }
 
-bool is_in_sync_library(const struct process *process, addr_t last_pc)
+bool is_in_sync_library(const struct address_space *space, addr_t last_pc)
 {
-    const char *function = name_at(process, last_pc, last_pc - STUB_JUMP);
+    const char *function = name_at(space, last_pc, last_pc - STUB_JUMP);
     return is_among(function, POLLERS) || is_among(function, OTHERS) ||
-           in_openmp(process, last_pc, function);
+           in_openmp(space, last_pc, function);
 }
 
-bool is_openmp_atomic(const struct process *process, addr_t pc, uint32_t word)
+bool is_openmp_atomic(const struct address_space *space, addr_t pc, uint32_t word)
 {
     struct insn insn = insn_decode(word);
     bool atomic = (insn.flags & INSN_AMO) == INSN_AMO || insn.op == OP_LR_W || insn.op == OP_LR_D;
-    return atomic && in_openmp(process, pc, process_function(process, pc));
+    return atomic && in_openmp(space, pc, space_function(space, pc));
 }
 
-bool is_polling_function(const struct process *process, addr_t entry)
+bool is_polling_function(const struct address_space *space, addr_t entry)
 {
-    return is_among(name_at(process, entry, entry), POLLERS);
+    return is_among(name_at(space, entry, entry), POLLERS);
 }

@@ -20,7 +20,7 @@ enum origin {
 };
 
 struct loop_path {
-    const struct process *process;
+    const struct address_space *space;
     addr_t start;
     bool own_calls; /* it may call the program's own functions, and not the pollers */
     struct insn insn[SPIN_LOOP_MAX];
@@ -143,8 +143,8 @@ static bool is_harmless_call(struct loop_path *path, unsigned at, addr_t pc)
     addr_t entry = pc + (addr_t)(int64_t)insn->imm;
     if ((insn->flags & (INSN_CALL | INSN_INDIRECT)) != INSN_CALL)
         return false;
-    return path->own_calls ? leaf_is_pure(path->process, entry, &path->callee[at])
-                           : is_polling_function(path->process, entry);
+    return path->own_calls ? leaf_is_pure(path->space, entry, &path->callee[at])
+                           : is_polling_function(path->space, entry);
 }
 
 /* A conditional store that succeeds has made progress, so only its failure can lead round again. */
@@ -172,7 +172,7 @@ static bool search(struct loop_path *path, unsigned length, addr_t pc, bool firs
         return closes_on_failure(path, length, first_taken) && loop_spins(path, length);
     if (length == SPIN_LOOP_MAX || ++path->steps > STEPS_MAX)
         return false;
-    const struct insn insn = path->insn[length] = insn_decode(trap_word(path->process->memory, pc));
+    const struct insn insn = path->insn[length] = insn_decode(trap_word(path->space->memory, pc));
     if (is_harmless_call(path, length, pc))
         return search(path, length + 1, pc + insn.length, first_taken);
     if (!spin_may_hold(&insn))
@@ -186,14 +186,13 @@ static bool search(struct loop_path *path, unsigned length, addr_t pc, bool firs
     return false;
 }
 
-static enum code_kind classify(const struct process *process, addr_t pc)
+static enum code_kind classify(const struct address_space *space, addr_t pc)
 {
-    if (search(&(struct loop_path){.process = process, .start = pc}, 0, pc, false))
+    if (search(&(struct loop_path){.space = space, .start = pc}, 0, pc, false))
         return CODE_SPIN_LOOP;
-    if (is_in_sync_library(process, pc))
+    if (is_in_sync_library(space, pc))
         return CODE_LIBRARY;
-    if (search(&(struct loop_path){.process = process, .start = pc, .own_calls = true}, 0, pc,
-               false))
+    if (search(&(struct loop_path){.space = space, .start = pc, .own_calls = true}, 0, pc, false))
         return CODE_CALLING_LOOP;
     return CODE_WORK;
 }
@@ -204,13 +203,14 @@ void code_kinds_free(struct code_kinds *kinds)
     *kinds = (struct code_kinds){0};
 }
 
-enum code_kind code_kind_of(struct code_kinds *kinds, const struct process *process, addr_t last_pc)
+enum code_kind code_kind_of(struct code_kinds *kinds, const struct address_space *space,
+                            addr_t last_pc)
 {
-    if (kinds->code_epoch != process->memory->code_epoch)
+    if (kinds->code_epoch != space->memory->code_epoch)
         code_kinds_free(kinds);
-    kinds->code_epoch = process->memory->code_epoch;
+    kinds->code_epoch = space->memory->code_epoch;
     uint64_t *kind = hashmap_at(&kinds->kind, last_pc);
     if (*kind == CODE_UNKNOWN)
-        *kind = classify(process, last_pc);
+        *kind = classify(space, last_pc);
     return (enum code_kind) * kind;
 }

@@ -23,7 +23,8 @@ enum code_kind {
     CODE_CALLING_LOOP,
 };
 
-/* The kinds of one process's blocks, as far as they have been classified. Zero is an empty one. */
+/* The kinds of one address space's blocks, as far as they have been classified. Zero is an empty
+ * one. */
 struct code_kinds {
     struct hashmap kind;
     uint64_t code_epoch;
@@ -31,13 +32,13 @@ struct code_kinds {
 
 void code_kinds_free(struct code_kinds *kinds);
 /* What the block that ends there is. */
-enum code_kind code_kind_of(struct code_kinds *kinds, const struct process *process,
+enum code_kind code_kind_of(struct code_kinds *kinds, const struct address_space *space,
                             addr_t last_pc);
 
-static inline bool code_is_work(struct code_kinds *kinds, const struct process *process,
+static inline bool code_is_work(struct code_kinds *kinds, const struct address_space *space,
                                 addr_t last_pc)
 {
-    return code_kind_of(kinds, process, last_pc) == CODE_WORK;
+    return code_kind_of(kinds, space, last_pc) == CODE_WORK;
 }
 
 /* Whether a spin loop may hold the instruction, and whether it may keep count with it. */

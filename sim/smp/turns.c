@@ -118,6 +118,7 @@ static void account(struct smp *smp, uint64_t insns, bool may_park)
     smp->sim.calling_waits += smp->sim.in_window ? program->calling_loop_insns : 0;
     program->spin_insns = program->library_insns = program->calling_loop_insns = 0;
     context->time += working + spinning;
+    accounting_add(program->process, context->record, insns, false, 0);
     core->insns += insns;
     core->work += work;
     core->working += working;
@@ -147,12 +148,12 @@ static void run_turn(struct smp *smp, uint64_t most)
 {
     struct cpu_context *context = smp->running;
     struct program *program = context->program;
+    cpu_note_thread(context);
     if (cpu_has_interrupt(context)) {
         enter_kernel(smp, TRAP_NONE);
         return;
     }
-    if (program->block_counters_epoch != program->process->memory->code_epoch)
-        program_set_block_counters(program);
+
     struct trace_sink sink = sink_for_turn(smp);
     cpus_enter(program->process, context->cpu, context->time);
     enum trap trap;

@@ -178,8 +178,6 @@ CASE(refusals)
     for (int i = 0; i < 3; i++) {
         CHECK_FAILS(syscall(SYS_io_setup, 1, NULL), ENOSYS);
         CHECK_FAILS(syscall(9999), ENOSYS);
-        CHECK_FAILS(fork(), ENOSYS);
-        CHECK_FAILS(execl("/nonexistent", "nothing", NULL), ENOSYS);
         CHECK_FAILS(socket(AF_INET, SOCK_STREAM, 0), EACCES);
     }
 }

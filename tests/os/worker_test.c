@@ -12,7 +12,7 @@
 
 static char *buffer_of(const struct process *process)
 {
-    return memory_host(process->memory, process->kernel.image.stack_bottom);
+    return memory_host(process->memory, process->space->image.stack_bottom);
 }
 
 /* The second argument is the buffer, which first gets the text. */
@@ -22,7 +22,7 @@ static int64_t call(struct process *process, uint64_t number, int64_t first, con
     memcpy(buffer_of(process), text, strlen(text) + 1);
     struct file_call file_call = {
         .number = number,
-        .arg = {(uint64_t)first, process->kernel.image.stack_bottom, third},
+        .arg = {(uint64_t)first, process->space->image.stack_bottom, third},
     };
     files_call(process->files, &file_call);
     return file_call.result;

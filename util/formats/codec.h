@@ -12,7 +12,7 @@
 #include "util/text.h"
 
 enum {
-    SHARED_KINDS = 3 /* of objects that several others may point to; the format numbers them */
+    SHARED_KINDS = 12 /* of objects that several others may point to; the format numbers them */
 };
 
 /* The objects of one kind so far, which are numbered from 1. */
@@ -29,6 +29,7 @@ struct codec {
     struct bytes *out;
     struct cursor *in;
     bool reading;
+    void *context; /* the format's own */
     struct shared_objects shared[SHARED_KINDS];
 };
 

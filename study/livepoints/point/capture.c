@@ -193,6 +193,8 @@ static enum redirect step(struct capture *c, const struct insn *insn, addr_t pc,
     enum redirect redirect = c->live->redirect;
     c->live->redirect = REDIRECT_NONE;
     /* Without a redirect, only the instructions that regions watch have changed. */
+    if (process->memory->is_relocated)
+        fatal("live points cannot hold a program that starts others; sample it directly");
     if (redirect && process->memory->code_epoch != epoch)
         begin_generation(c);
     if (serviced || redirect)
@@ -263,6 +265,8 @@ void capture_run(struct capture *c, uint64_t length)
     c->insn = xrealloc(c->insn, length, sizeof *c->insn);
     c->ref = xrealloc(c->ref, length, sizeof *c->ref);
 
+    if (process_is_several(c->process) || c->process->memory->is_relocated)
+        fatal("live points cannot hold a program that starts others; sample it directly");
     c->live->resume(c->live);
     w->hart = *process_hart(c->process);
     while (w->length < length && !has_ended(c))

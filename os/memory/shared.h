@@ -1,0 +1,52 @@
+/* Memory that several regions map, in one address space or in several. It is a nameless file in the
+ * host's memory, which the host maps at each of their addresses, so a store through one region
+ * shows in the others at no cost to the engines. */
+#ifndef OS_MEMORY_SHARED_H
+#define OS_MEMORY_SHARED_H
+
+#include "os/memory/memory.h"
+
+struct shared_pages {
+    struct memory_pool *pool;
+    unsigned number;
+    addr_t physical_base;
+    int file;
+    int copy;        /* for a worker that is about to be forked, or -1 */
+    uint64_t size;   /* of the file */
+    uint64_t mapped; /* the bytes of all its regions */
+};
+
+/* With that number, which is free; or with SHARED_PAGES_MAX, with the lowest free one. Null if
+ * there is none. They last until their last region has gone. */
+struct shared_pages *shared_pages_create(struct memory_pool *pool, unsigned number);
+/* A region that has them has been mapped, or unmapped. */
+void shared_pages_hold(const struct region *region);
+void shared_pages_release(const struct region *region);
+
+/* Both take whole pages. Failure is fatal. */
+void shared_pages_write(const struct shared_pages *pages, const void *data, uint64_t length,
+                        uint64_t offset);
+void shared_pages_zero(const struct shared_pages *pages, uint64_t length, uint64_t offset);
+
+/* Reads the first page from `*offset` on that has ever been written. False if there is none. */
+bool shared_pages_read_next(const struct shared_pages *pages, uint64_t *offset,
+                            uint8_t page[GUEST_PAGE_SIZE]);
+
+/* The host would share these pages with a forked worker too, so a worker gets copies. The first
+ * function makes them, and is false if the host refuses. After the fork each side calls the second,
+ * and the worker then calls the third for each address space. */
+bool shared_pages_before_fork(struct memory_pool *pool);
+void shared_pages_after_fork(struct memory_pool *pool, bool is_worker);
+void shared_pages_attach_all(const struct memory *memory);
+
+/* Address space number n has the physical addresses of slot n, and shared pages those of slot
+ * FIRST_SHARED_SLOT + n. The slots lie above all code. */
+enum {
+    FIRST_SHARED_SLOT = 512
+};
+
+/* A base in the first half of the slot. The seed moves it by whole pages, as an operating system
+ * scatters its frames, or copies of one program would all want the same cache sets. */
+addr_t physical_slot_base(unsigned slot, uint64_t seed);
+
+#endif

@@ -1,0 +1,191 @@
+#include "os/process/space.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "os/host-limits.h"
+#include "os/memory/shared.h"
+#include "os/process.h"
+#include "os/symbols.h"
+#include "util/alloc.h"
+
+/* What a further space takes of `ulimit -v`: its table of permissions and its translated code. */
+#define SPACE_OVERHEAD ((uint64_t)128 << 20)
+
+enum {
+    EPOCH_BITS = 40 /* a code_epoch has the serial number above these, so no two spaces share one */
+};
+
+_Static_assert((int)SPACES_MAX <= (int)FIRST_SHARED_SLOT, "each has a slot of physical addresses");
+
+static uint64_t host_room(const struct process *process, uint64_t spaces)
+{
+    uint64_t limit = process->kernel.host_limit,
+             overhead = (max_u64(spaces, 1) - 1) * SPACE_OVERHEAD;
+    return limit == GUEST_UNLIMITED ? limit : limit - min_u64(limit, overhead);
+}
+
+static void limit_pool(struct process *process)
+{
+    process->pool.limit =
+        min_u64(process->startup.memory_limit, host_room(process, process->space_count));
+}
+
+struct address_space *space_create_at(struct process *process, unsigned index, uint64_t serial)
+{
+    struct address_space *space = xcalloc(1, sizeof *space);
+    *space = (struct address_space){process, memory_create_in(&process->pool), index, serial,
+                                    .references = 1};
+    space->memory->code_epoch = serial << EPOCH_BITS;
+    space->memory->is_relocated = serial > 0;
+    space->memory->physical_base = serial > 0 ? physical_slot_base(index, serial) : 0;
+    process->spaces[index] = space;
+    process->space_count++;
+    limit_pool(process);
+    return space;
+}
+
+struct address_space *space_create(struct process *process)
+{
+    unsigned index = 0;
+    while (process->spaces[index])
+        index++;
+    return space_create_at(process, index, process->kernel.spaces_made++);
+}
+
+struct address_space *space_hold(struct address_space *space)
+{
+    space->references++;
+    return space;
+}
+
+void space_release(struct address_space *space)
+{
+    if (!space || --space->references > 0)
+        return;
+    struct process *process = space->process;
+    files_unmap_all(process->files, space->memory);
+    memory_destroy(space->memory);
+    process->spaces[space->index] = NULL;
+    process->space_count--;
+    limit_pool(process);
+    words_free(&space->argv);
+    words_free(&space->envp);
+    free(space->program);
+    free(space);
+}
+
+bool space_has_room(struct process *process, uint64_t bytes, size_t regions,
+                    const struct address_space *replaced)
+{
+    const struct memory_pool *pool = &process->pool;
+    uint64_t used = pool->used + bytes - (replaced ? replaced->memory->used : 0);
+    size_t spaces = process->space_count + !replaced;
+    if (used > process->startup.memory_limit || pool->region_count + regions > REGIONS_MAX ||
+        spaces > SPACES_MAX)
+        return false;
+    if (used > host_room(process, spaces))
+        host_limits_warn_of_memory(process);
+    return used <= host_room(process, spaces);
+}
+
+/* fork() */
+
+/* A stack is mapped whole but little used, so it does not count. */
+static uint64_t bytes_in_use(const struct address_space *space)
+{
+    uint64_t used = space->memory->used;
+    return used - min_u64(used, space->image.stack_top - space->image.stack_bottom);
+}
+
+/* A copy is made at once, so even without -guest:memory the copies must fit in the memory that the
+ * guest is told it has. */
+static bool fits_in_ram(const struct address_space *parent)
+{
+    struct process *process = parent->process;
+    uint64_t bytes = bytes_in_use(parent);
+    for (size_t i = 0; i < SPACES_MAX; i++)
+        bytes += process->spaces[i] ? bytes_in_use(process->spaces[i]) : 0;
+    if (bytes > process_ram(process))
+        warn(process_warnings(process),
+             "fork failed, as the processes would have mapped more than %" PRIu64
+             " GiB in all; give -guest:memory to allow more",
+             process_ram(process) >> 30);
+    return bytes <= process_ram(process);
+}
+
+/* Until now nobody else could see these pages, so they were private memory of the host's. */
+static bool share_anonymous_regions(struct memory *memory)
+{
+    for (size_t i = 0; i < memory->region_count; i++) {
+        const struct region *region = &memory->region[i];
+        if (region->shared && region->kind != REGION_FILE && !region->pages &&
+            !memory_share(memory, region->start, region->end - region->start, NULL, 0))
+            return false;
+    }
+    return true;
+}
+
+struct address_space *space_fork(struct address_space *parent)
+{
+    struct process *process = parent->process;
+    struct memory *memory = parent->memory;
+    if (!share_anonymous_regions(memory) || !files_share_mappings(process->files, memory) ||
+        !space_has_room(process, memory->used, memory->region_count + 2, NULL) ||
+        !fits_in_ram(parent))
+        return NULL;
+    struct address_space *child = space_create(process);
+    child->image = parent->image;
+    child->argv = words_copy(parent->argv.word);
+    child->envp = words_copy(parent->envp.word);
+    child->program = parent->program ? xstrdup(parent->program) : NULL;
+    child->barriers = parent->barriers;
+    memory_inherit(child->memory, memory);
+    child->memory->code_base = memory->code_base;
+    child->memory->limit = memory->limit;
+    files_inherit_mappings(process->files, child->memory, memory);
+    return child;
+}
+
+/* Programs */
+
+/* The table is searched by linear probing. Once it is full, programs come to share a number. */
+bool space_set_program(struct address_space *space, uint64_t key)
+{
+    uint64_t *known = space->process->program_key;
+    key |= 1; /* zero is a free number */
+    unsigned number = 1 + (unsigned)(mix64(key) % (PROGRAMS_MAX - 1));
+    for (unsigned tries = 1; tries < PROGRAMS_MAX && known[number] && known[number] != key; tries++)
+        number = 1 + number % (PROGRAMS_MAX - 1);
+    if (known[number] && known[number] != key)
+        note(process_warnings(space->process),
+             "the guest ran more than %d different programs, so a profile may confuse some of them",
+             PROGRAMS_MAX);
+    bool is_new = !known[number];
+    known[number] = is_new ? key : known[number];
+    space->memory->code_base = number * MEMORY_SIZE;
+    space->memory->is_relocated = true;
+    space->memory->code_epoch++;
+    return is_new;
+}
+
+void spaces_invalidate_code(struct process *process)
+{
+    for (size_t i = 0; i < SPACES_MAX; i++)
+        if (process->spaces[i])
+            process->spaces[i]->memory->code_epoch++;
+}
+
+bool space_symbol(const struct address_space *space, const char *name, addr_t *address)
+{
+    bool found = symbols_address(space->process->symbols, space->memory->code_base, name, address);
+    *address -= space->memory->code_base;
+    return found;
+}
+
+const char *space_function(const struct address_space *space, addr_t address)
+{
+    return address < MEMORY_SIZE
+               ? symbols_function(space->process->symbols, address + space->memory->code_base)
+               : NULL;
+}
