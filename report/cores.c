@@ -55,10 +55,8 @@ static void chart_cores(struct page *page, const json_t *results, size_t cores)
         bar_end(&bars, working.text);
     }
     bars_end(&bars);
-    EMIT(page, "legend");
     for (const struct time_use *use = USES; use < USES + COUNT_OF(USES); use++)
         legend_key(page, "square", use->colour, use->title);
-    EMIT(page, "/legend");
 }
 
 static void add_figure(struct table *table, const char *heading, double value)
@@ -96,6 +94,5 @@ void cores_write(struct page *page, const json_t *results)
     EMIT(page, "section", "cores", "Each core");
     chart_cores(page, results, table.rows);
     table_write_page(page, table, table.rows);
-    EMIT(page, "/section");
     write_programs(page, results);
 }

@@ -15,9 +15,8 @@ static void add_ranking(struct table *table, const json_t *results, size_t index
     const json_t *places = member_in(results, "confirmation/places"), *own = NULL;
     if (!places)
         return;
-    for (size_t i = 0; i < json_array_size(places); i++)
-        if (number_in(json_array_get(places, i), "design") == (double)index)
-            own = json_array_get(places, i);
+    FOR_EACH_ITEM (place, places)
+        own = number_in(place, "design") == (double)index ? place : own;
     add(table, "confirmed", member_in(own, "value"));
     table_add_bounds(table, "confirmed", member_in(own, "bounds"));
 }
@@ -25,10 +24,9 @@ static void add_ranking(struct table *table, const json_t *results, size_t index
 static void add_design(struct table *table, const json_t *results, const json_t *design)
 {
     add(table, "design", member_in(design, "label"));
-    for (size_t i = 0; i < length_in(results, "varied"); i++) {
-        const char *name = json_string_value(json_array_get(member_in(results, "varied"), i));
-        add(table, name, json_object_get(member_in(design, "options"), name));
-    }
+    FOR_EACH_ITEM (name, member_in(results, "varied"))
+        add(table, text_in(name, ""),
+            json_object_get(member_in(design, "options"), text_in(name, "")));
     if (has_many_baselines(results))
         add(table, "baseline", member_in(baseline_of(results, design), "label"));
     add(table, "speedup", member_in(design, "stats/speedup"));

@@ -4,8 +4,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "util/alloc.h"
-#include "util/text.h"
+#include "report/json.h"
 
 struct histogram {
     const char *name, *description;
@@ -63,31 +62,19 @@ static void print(FILE *out, const struct histogram *h)
 }
 
 /* Two files may each have a static function of one name; the JSON adds them up. */
-static void add_row(json_t *rows, const struct bucket *bucket)
-{
-    char *label = text_as_utf8(bucket->label);
-    json_int_t earlier = json_integer_value(json_object_get(rows, label));
-    json_object_set_new(rows, label, json_integer(earlier + (json_int_t)bucket->count));
-    free(label);
-}
-
 static void add(struct report *report, const struct histogram *h)
 {
-    char *text;
-    size_t size;
-    FILE *stream = xmemstream(&text, &size);
-    print(stream, h);
-    fclose(stream);
-    report_insert(report, text);
-
+    print(report->among_statistics, h);
     if (!json_object_get(report->added, "histograms"))
         report_add(report, "histograms", json_object());
     json_t *rows = json_object();
-    for (size_t i = 0; i < h->count; i++)
-        add_row(rows, &h->bucket[i]);
-    char *name = text_as_utf8(h->name);
-    json_object_set_new(json_object_get(report->added, "histograms"), name, rows);
-    free(name);
+    for (const struct bucket *b = h->bucket; b < h->bucket + h->count; b++) {
+        char *label = text_as_utf8(b->label);
+        json_set(rows, label,
+                 json_count((uint64_t)json_integer_value(json_object_get(rows, label)) + b->count));
+        free(label);
+    }
+    json_set(json_object_get(report->added, "histograms"), h->name, rows);
 }
 
 void report_histogram(struct report *report, const char *name, const char *description,

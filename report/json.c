@@ -21,6 +21,18 @@ json_t *json_number(double number)
     return isfinite(number) ? json_real(number) : json_null();
 }
 
+json_t *json_count(uint64_t count)
+{
+    return count <= INT64_MAX ? json_integer((json_int_t)count) : json_real((double)count);
+}
+
+void json_set(json_t *object, const char *name, json_t *value)
+{
+    char *key = text_as_utf8(name);
+    json_object_set_new(object, key, value);
+    free(key);
+}
+
 static json_t *json_messages(const struct messages *messages)
 {
     json_t *array = json_array();

@@ -7,9 +7,12 @@
 #include "util/formats/json-read.h"
 #include "util/text.h"
 
-/* Any bytes as a string, and any double as a number or null. Both return a new reference. */
+/* Any bytes as a string, and any double as a number or null. All return a new reference. */
 json_t *json_text(const char *text);
 json_t *json_number(double number);
+json_t *json_count(uint64_t count);
+/* Takes the value over. The name may be any bytes, such as a user's name for a cache. */
+void json_set(json_t *object, const char *name, json_t *value);
 
 /* Sets the keys "warnings" and "notes". */
 void json_add_messages(json_t *root, const struct warnings *all);

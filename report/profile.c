@@ -86,5 +86,4 @@ void profile_write(struct page *page, const json_t *profile, const char *title)
     chart_functions(page, member_in(profile, "functions"), number_in(profile, "total/cycles"));
     table_write_page(page, tabulate(profile, "functions", FUNCTIONS_ON_PAGE), TABLE_ROWS);
     table_write_page(page, tabulate(profile, "lines", LINES_ON_PAGE), TABLE_ROWS);
-    EMIT(page, "/section");
 }

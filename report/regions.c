@@ -1,5 +1,6 @@
 /* Each region of interest by itself. The text and the page show one table. */
 #include <fnmatch.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "report/sections.h"
@@ -102,8 +103,8 @@ static void chart_regions(struct page *page, const json_t *regions)
             bar_list_add(&bars, label_of(region).text, region, "sim_CPI", 1);
     }
     if (bars.count > 1)
-        chart_estimates(page, "cycles per instruction", 0, bars);
-    bar_list_free(bars);
+        chart_estimates(page, "cycles per instruction", CHART_BARS, bars);
+    free(bars.row);
 }
 
 void regions_write(struct page *page, const json_t *results)
@@ -115,5 +116,4 @@ void regions_write(struct page *page, const json_t *results)
     chart_regions(page, member_in(results, "regions"));
     table_write_page(page, t.table, LONG_TABLE_ROWS);
     EMIT(page, "note", t.notes.text);
-    EMIT(page, "/section");
 }

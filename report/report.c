@@ -27,6 +27,7 @@ void report_open(struct report *report)
     report->json = output_open(option_text(report->options, "json"));
     report->csv = output_open(option_text(report->options, "csv"));
     report->html = output_open(option_text(report->options, "html"));
+    report->among_statistics = xmemstream(&report->inserted, &report->inserted_size);
     report->added = json_object();
     report->unpublished = json_object();
 }
@@ -39,12 +40,6 @@ void report_add(struct report *report, const char *key, json_t *value)
 void report_add_unpublished(struct report *report, const char *key, json_t *value)
 {
     json_object_set_new(report->unpublished, key, value);
-}
-
-void report_insert(struct report *report, char *text)
-{
-    xappend(&report->inserted, "", "%s", text);
-    free(text);
 }
 
 /* Returns a new reference. */
@@ -124,6 +119,8 @@ void report_close(struct report *report)
     output_discard(report->json);
     output_discard(report->html);
     output_discard(report->csv);
+    if (report->among_statistics)
+        fclose(report->among_statistics);
     free(report->inserted);
     json_decref(report->added);
     json_decref(report->unpublished);

@@ -14,7 +14,9 @@ struct report {
     bool classic; /* under a SimpleScalar name: only what that tool would print */
     struct output *json, *html, *csv; /* null unless asked for */
     json_t *added, *unpublished;      /* further keys of the model (report/results-model.h) */
-    char *inserted;                   /* null, or text that stands among the statistics */
+    FILE *among_statistics;           /* takes text that is to stand there, such as a histogram */
+    char *inserted;                   /* that text */
+    size_t inserted_size;
 };
 
 void report_declare_options(struct options *options);
@@ -30,8 +32,6 @@ static inline bool report_has_files(const struct report *report)
 /* Both add a key to the model, and take the value over. -json leaves out the unpublished ones. */
 void report_add(struct report *report, const char *key, json_t *value);
 void report_add_unpublished(struct report *report, const char *key, json_t *value);
-/* Takes over text that is to stand among the statistics, such as a histogram. */
-void report_insert(struct report *report, char *text);
 /* Completes the files from a model and the rows for -csv, and takes both over. */
 void report_publish(struct report *report, json_t *results, struct table rows);
 /* Prints the text, and completes the files. */

@@ -12,19 +12,6 @@ enum {
     JSON_FORMAT = 1
 };
 
-static json_t *json_count(uint64_t count)
-{
-    return count <= INT64_MAX ? json_integer((json_int_t)count) : json_real((double)count);
-}
-
-/* Names hold users' text, as in a cache's. */
-static void set(json_t *object, const char *name, json_t *value)
-{
-    char *key = text_as_utf8(name);
-    json_object_set_new(object, key, value);
-    free(key);
-}
-
 static json_t *option_word(const struct options *options, const struct option *option, size_t index)
 {
     switch (option->kind) {
@@ -58,7 +45,7 @@ json_t *model_options(const struct options *options)
         } else {
             value = length ? option_word(options, option, 0) : json_null();
         }
-        set(object, option->name, value);
+        json_set(object, option->name, value);
     }
     return object;
 }
@@ -77,14 +64,14 @@ json_t *model_add_statistics(json_t *object, const struct stats *stats,
     json_t *values = json_object(), *bounds = json_object();
     for (size_t i = 0; estimate && i < stats->count; i++) {
         const struct statistic *statistic = &stats->entry[i];
-        set(values, statistic->name, statistic_value(statistic, estimate[i].value));
+        json_set(values, statistic->name, statistic_value(statistic, estimate[i].value));
         if (!isnan(estimate[i].low))
-            set(bounds, statistic->name,
-                json_pack("[oo]", statistic_value(statistic, estimate[i].low),
-                          statistic_value(statistic, estimate[i].high)));
+            json_set(bounds, statistic->name,
+                     json_pack("[oo]", statistic_value(statistic, estimate[i].low),
+                               statistic_value(statistic, estimate[i].high)));
     }
-    set(object, "stats", values);
-    set(object, "bounds", bounds);
+    json_set(object, "stats", values);
+    json_set(object, "bounds", bounds);
     return object;
 }
 
@@ -92,18 +79,18 @@ json_t *model_sampling(const struct results *results)
 {
     const struct estimator *e = results->estimator;
     json_t *sampling = json_object();
-    set(sampling, "policy", json_text(results->sampling.policy));
-    set(sampling, "confidence", json_number(100 * e->confidence));
-    set(sampling, "exact", json_boolean(comparison_exact(results)));
-    set(sampling, "units", json_count(e->unit_count));
-    set(sampling, "passes", json_count(results->sampling.passes));
-    set(sampling, "insn_total", json_count(results->instructions));
-    set(sampling, "insn_detailed", json_count(results->sampling.detailed));
-    set(sampling, "insn_warmed", json_count(results->sampling.warmed));
+    json_set(sampling, "policy", json_text(results->sampling.policy));
+    json_set(sampling, "confidence", json_number(100 * e->confidence));
+    json_set(sampling, "exact", json_boolean(comparison_exact(results)));
+    json_set(sampling, "units", json_count(e->unit_count));
+    json_set(sampling, "passes", json_count(results->sampling.passes));
+    json_set(sampling, "insn_total", json_count(results->instructions));
+    json_set(sampling, "insn_detailed", json_count(results->sampling.detailed));
+    json_set(sampling, "insn_warmed", json_count(results->sampling.warmed));
     if (results->sampling.cores) {
-        set(sampling, "cores", json_count(results->sampling.cores));
-        set(sampling, "work_total", json_count(e->length));
-        set(sampling, "cycles_slept", json_count(results->sampling.slept));
+        json_set(sampling, "cores", json_count(results->sampling.cores));
+        json_set(sampling, "work_total", json_count(e->length));
+        json_set(sampling, "cycles_slept", json_count(results->sampling.slept));
     }
     return sampling;
 }
@@ -121,7 +108,7 @@ static json_t *model_programs(const struct program_result *program, size_t count
     json_t *programs = json_array();
     for (size_t i = 0; i < count; i++) {
         json_t *entry = model_program(program[i].argv, program[i].exit_status);
-        set(entry, "fate", json_string(fate_name(program[i].fate)));
+        json_set(entry, "fate", json_string(fate_name(program[i].fate)));
         json_array_append_new(programs, entry);
     }
     return programs;
@@ -154,7 +141,7 @@ static json_t *model_warming(const struct stats *stats, const uint64_t *growth)
     for (size_t i = 0; i < stats->count; i++) {
         double value = stat_value(&stats->entry[i], totals);
         if (stats->entry[i].kind != STAT_CONSTANT && value > 0)
-            set(warming, stats->entry[i].name, statistic_value(&stats->entry[i], value));
+            json_set(warming, stats->entry[i].name, statistic_value(&stats->entry[i], value));
     }
     free(totals);
     return warming;
@@ -167,11 +154,11 @@ static json_t *model_validation(const struct results *results)
     double truth = results->sampling.cores ? v->true_cycles : v->true_cpi;
     json_t *validation = json_pack("{so}", "true_cpi", json_number(v->true_cpi));
     if (results->sampling.cores)
-        set(validation, "true_cycles", json_integer(llround(v->true_cycles)));
-    set(validation, "error_percent", json_number(100 * (goal.value / truth - 1)));
-    set(validation, "interval_held",
-        isnan(goal.low) ? json_null() : json_boolean(estimate_holds(goal, truth)));
-    set(validation, "speedup", json_number(v->seconds_detailed / v->seconds_sampled));
+        json_set(validation, "true_cycles", json_integer(llround(v->true_cycles)));
+    json_set(validation, "error_percent", json_number(100 * (goal.value / truth - 1)));
+    json_set(validation, "interval_held",
+             isnan(goal.low) ? json_null() : json_boolean(estimate_holds(goal, truth)));
+    json_set(validation, "speedup", json_number(v->seconds_detailed / v->seconds_sampled));
     return validation;
 }
 
@@ -186,8 +173,8 @@ static void add_unpublished(struct report *report, const struct results *results
                            json_pack("[ff]", v->seconds_sampled, v->seconds_detailed));
     json_t *descriptions = json_object();
     for (size_t i = 0; report->html && i < results->stats->count; i++)
-        set(descriptions, results->stats->entry[i].name,
-            json_text(results->stats->entry[i].description));
+        json_set(descriptions, results->stats->entry[i].name,
+                 json_text(results->stats->entry[i].description));
     report_add_unpublished(report, "descriptions", descriptions);
 }
 
@@ -196,20 +183,20 @@ json_t *model_create(struct report *report, const struct results *results)
     json_t *root = json_pack("{siso}", "format", JSON_FORMAT, "program",
                              model_program(report->argv, results->exit_status));
     if (report_has_files(report))
-        set(root, "options", model_options(report->options));
+        json_set(root, "options", model_options(report->options));
     model_add_statistics(root, results->stats, results->estimate);
     if (results->sampling.policy)
-        set(root, "sampling", model_sampling(results));
+        json_set(root, "sampling", model_sampling(results));
     if (results->programs > 1)
-        set(root, "programs", model_programs(results->program, results->programs));
+        json_set(root, "programs", model_programs(results->program, results->programs));
     if (results->regions)
-        set(root, "regions", model_regions(results->regions));
+        json_set(root, "regions", model_regions(results->regions));
     if (results->sampling.warmup)
-        set(root, "warming", model_warming(results->stats, results->sampling.warmup));
+        json_set(root, "warming", model_warming(results->stats, results->sampling.warmup));
     if (results->validation.done)
-        set(root, "validation", model_validation(results));
-    set(root, "fate", json_string(fate_name(results->fate)));
-    set(root, "partial", json_boolean(results->partial));
+        json_set(root, "validation", model_validation(results));
+    json_set(root, "fate", json_string(fate_name(results->fate)));
+    json_set(root, "partial", json_boolean(results->partial));
     json_add_messages(root, report->warnings);
     if (results->comparison)
         model_add_study(root, report, results);

@@ -72,6 +72,9 @@ void designs_print_conclusion(FILE *stream, const json_t *results);
 bool has_many_baselines(const json_t *results);
 const json_t *baseline_of(const json_t *results, const json_t *design);
 bool is_baseline(const json_t *design);
+/* The design with the greatest speed-up over its baseline, or with a sign of -1 the least; or null.
+ */
+const json_t *extreme_gain(const json_t *results, int sign);
 /* Whether it screened many designs on synthetic traces. Its first design is then nothing special.
  */
 bool is_exploration(const json_t *results);

@@ -28,20 +28,14 @@ static void add_cell(struct table *table, const char *heading, int width, json_t
     json_array_append_new(row, cell);
 }
 
-PRINTF_LIKE(1, 0) static json_t *formatted(const char *format, va_list args)
-{
-    char *text = xvprintf(format, args);
-    json_t *string = json_text(text);
-    free(text);
-    return string;
-}
-
 void table_add(struct table *table, const char *heading, int width, const char *format, ...)
 {
     va_list args;
     va_start(args, format);
-    add_cell(table, heading, width, formatted(format, args));
+    char *text = xvprintf(format, args);
     va_end(args);
+    add_cell(table, heading, width, json_text(text));
+    free(text);
 }
 
 void table_add_number(struct table *table, const char *heading, int width, const char *format,
@@ -65,13 +59,10 @@ void table_add_bounds(struct table *table, const char *name, const json_t *bound
 }
 
 /* It is the only kind of cell that is an object, and it belongs to no column. */
-void table_add_remark(struct table *table, const char *format, ...)
+void table_add_remark(struct table *table, const char *remark)
 {
-    va_list args;
-    va_start(args, format);
-    json_t *remark = json_pack("{so}", "remark", formatted(format, args));
-    va_end(args);
-    json_array_append_new(table->row[table->rows - 1], remark);
+    json_array_append_new(table->row[table->rows - 1],
+                          json_pack("{so}", "remark", json_text(remark)));
 }
 
 struct table table_of_objects(const json_t *objects)
@@ -245,5 +236,4 @@ void table_write_section(struct page *page, const char *id, const char *title, s
         return;
     EMIT(page, "section", id, title);
     table_write_page(page, table, TABLE_ROWS);
-    EMIT(page, "/section");
 }

@@ -56,7 +56,7 @@ void table_add_value(struct table *table, const char *heading, int width, const 
 /* Two cells, NAME.low and NAME.high, from a pair or from null. */
 void table_add_bounds(struct table *table, const char *name, const json_t *bounds);
 /* Ends the row with words that stand in place of its other cells. */
-void table_add_remark(struct table *table, const char *format, ...) PRINTF_LIKE(2, 3);
+void table_add_remark(struct table *table, const char *remark);
 
 /* From an array of objects that have the same keys, which become the headings. */
 struct table table_of_objects(const json_t *objects);

@@ -177,7 +177,8 @@ void text_statistics(FILE *stream, const struct report *report, const struct res
     if (peak)
         fprintf(stream, "\nTotal Power Consumption: %g\n", peak->constant);
     fprintf(stream, "\nsim: ** simulation statistics **\n");
-    const char *inserted = report->inserted ? report->inserted : "";
+    fflush(report->among_statistics);
+    const char *inserted = report->inserted;
     for (size_t i = 0; i < results->stats->count; i++) {
         const struct statistic *statistic = &results->stats->entry[i];
         if (statistic->extra && report->classic)

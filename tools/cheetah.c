@@ -269,14 +269,9 @@ static void conclude(void *self, struct report *report)
 {
     const struct cheetah *c = self;
     json_t *caches = json_array();
-    char *text;
-    size_t size;
-    FILE *stream = xmemstream(&text, &size);
-    print_heading(stream, c);
+    print_heading(report->among_statistics, c);
     for (unsigned i = 0; i < c->groups; i++)
-        report_group(stream, caches, c, &c->group[i]);
-    fclose(stream);
-    report_insert(report, text);
+        report_group(report->among_statistics, caches, c, &c->group[i]);
     report_add(report, "miss_ratios",
                json_pack("{sIso}", "addresses", (json_int_t)c->addresses, "caches", caches));
 }

@@ -81,37 +81,26 @@ void plot_end(const struct plot *plot)
     EMIT(plot->page, "/plot", plot->x.title);
 }
 
-static void draw_shape(const struct plot *plot, const char *fragment, const struct vertex *vertex,
-                       size_t count, int colour)
+void plot_shape_begin(const struct plot *plot, const char *shape, int colour)
 {
-    EMIT(plot->page, fragment, COLOUR(colour));
-    for (size_t i = 0; i < count; i++)
-        if (!isnan(vertex[i].y))
-            EMIT(plot->page, "vertex", ACROSS(&plot->x, vertex[i].x), DOWN(&plot->y, vertex[i].y));
-    EMIT(plot->page, "/shape");
+    EMIT(plot->page, shape, COLOUR(colour));
 }
 
-void plot_line(const struct plot *plot, const struct vertex *vertex, size_t count, int colour)
+void plot_vertex(const struct plot *plot, struct vertex at)
 {
-    draw_shape(plot, "line", vertex, count, colour);
-}
-
-void plot_area(const struct plot *plot, const struct vertex *vertex, size_t count, int colour)
-{
-    draw_shape(plot, "area", vertex, count, colour);
+    if (!isnan(at.y))
+        EMIT(plot->page, "vertex", ACROSS(&plot->x, at.x), DOWN(&plot->y, at.y));
 }
 
 void plot_dot(const struct plot *plot, struct vertex at, int colour, const char *tip)
 {
     if (!isnan(at.y))
-        EMIT(plot->page, "dot", "dot", COLOUR(colour), ACROSS(&plot->x, at.x), DOWN(&plot->y, at.y),
-             plot->small ? "2.5" : "4", tip);
-}
-
-void plot_sample(const struct plot *plot, struct vertex at, int colour, const char *tip)
-{
-    EMIT(plot->page, "dot", "sample", COLOUR(colour), ACROSS(&plot->x, at.x), DOWN(&plot->y, at.y),
-         "2", tip);
+        EMIT(plot->page, "dot", plot->crowded ? "sample" : "dot", COLOUR(colour),
+             ACROSS(&plot->x, at.x), DOWN(&plot->y, at.y),
+             plot->crowded ? "2"
+             : plot->small ? "2.5"
+                           : "4",
+             tip);
 }
 
 void plot_whisker(const struct plot *plot, double x, double low, double high)

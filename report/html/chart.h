@@ -29,7 +29,8 @@ struct short_text compact(double number);
 struct plot {
     struct page *page;
     struct axis x, y;
-    bool small; /* one of many in a grid */
+    bool small;   /* one of many in a grid */
+    bool crowded; /* its dots are many, so they are small and pale */
 };
 
 struct vertex {
@@ -40,10 +41,10 @@ struct vertex {
 void plot_begin(const struct plot *plot);
 void plot_end(const struct plot *plot);
 void plot_x_tick(const struct plot *plot, double x, const char *label);
-void plot_line(const struct plot *plot, const struct vertex *vertex, size_t count, int colour);
-void plot_area(const struct plot *plot, const struct vertex *vertex, size_t count, int colour);
+/* A "line" or an "area" goes through the vertices that follow, up to the fragment "/shape". */
+void plot_shape_begin(const struct plot *plot, const char *shape, int colour);
+void plot_vertex(const struct plot *plot, struct vertex at);
 void plot_dot(const struct plot *plot, struct vertex at, int colour, const char *tip);
-void plot_sample(const struct plot *plot, struct vertex at, int colour, const char *tip);
 void plot_whisker(const struct plot *plot, double x, double low, double high);
 void plot_level(const struct plot *plot, double y, const char *tip);
 /* From one x to another: an invisible column that has a tip, and a piece of a strip above the plot.
@@ -68,7 +69,7 @@ void bar_point(const struct bars *bars, double at, int colour);
 void bar_whisker(const struct bars *bars, double low, double high);
 void bar_end(const struct bars *bars, const char *value);
 
-/* Between the fragments "legend" and "/legend". The shapes are classes of page.css. */
+/* Keys in a row make a legend. The shapes are classes of page.css. */
 void legend_key(struct page *page, const char *shape, int colour, const char *text);
 
 #endif

@@ -25,7 +25,6 @@ static void write_command(struct page *page, char *const *command)
     EMIT(page, "command");
     page_text(page, text, COMMAND_BYTES_MAX);
     EMIT(page, "/command");
-    EMIT(page, "/section");
     free(text);
 }
 
@@ -94,6 +93,7 @@ void page_write(FILE *stream, const json_t *results, char *const *command)
     (batch ? page_batch : study ? page_designs : page_run)(page, results);
     if (command)
         write_command(page, command);
+    EMIT(page, "/section");
     write_folded(page, "stats", study ? "All statistics of the first design" : "All statistics",
                  tabulate_statistics(results));
     write_folded(page, "options", "All options", tabulate_options(member_in(results, "options")));

@@ -135,17 +135,14 @@ void page_pipeline(struct page *page, const json_t *pipeline)
          SPRINTF(
              "The first %zu instructions of the trace; cycles run across, and the diagram scrolls.",
              count));
-    EMIT(page, "legend");
     for (size_t stage = 0; stage < min_u64(json_array_size(d.stages), STAGES_MAX); stage++)
         legend_key(page, "light", stage_colour(stage), stage_name(&d, stage));
     legend_key(page, "pale", COLOUR_INK, "So many cycles in which nothing moves");
-    EMIT(page, "/legend");
     EMIT(page, "diagram", SPRINTF("%zu", CODE_WIDTH + CYCLE_WIDTH * d.columns + NOTES_WIDTH),
          SPRINTF("%zu", TOP + ROW_HEIGHT * count));
     draw_columns(&d);
     for (size_t i = 0; i < count; i++)
         draw_instruction(&d, json_array_get(instructions, i), i);
     EMIT(page, "/diagram");
-    EMIT(page, "/section");
     free(d.column);
 }

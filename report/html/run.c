@@ -5,6 +5,10 @@
 #include "report/sections.h"
 #include "util/alloc.h"
 
+enum {
+    CROWDED_DOTS = 100
+};
+
 /* The plot of CPI over time leaves out this share of the samples, rather than flatten the rest. */
 static const double SAMPLES_ABOVE_PLOT = 0.02;
 
@@ -35,17 +39,19 @@ static int phase_colour(double phase)
     return phase >= 0 && phase < SERIES_COLOURS - 1 ? 1 + (int)phase : COLOUR_GREY;
 }
 
-/* Rows of [from, to, CPI], as steps. */
-static void plot_curve(const struct plot *plot, const json_t *curve, int colour)
+static struct vertex vertex_of(const json_t *row, size_t x, size_t y)
 {
-    size_t count = json_array_size(curve);
-    struct vertex *vertex = xcalloc(2 * count + 1, sizeof *vertex);
-    for (size_t i = 0; i < 2 * count; i++) {
-        const json_t *row = json_array_get(curve, i / 2);
-        vertex[i] = (struct vertex){number_at(row, i % 2), number_at(row, 2)};
-    }
-    plot_line(plot, vertex, 2 * count, colour);
-    free(vertex);
+    return (struct vertex){number_at(row, x), number_at(row, y)};
+}
+
+/* Through the rows' columns 0 and 1; or, for rows of [from, to, CPI], in steps. */
+static void plot_curve(const struct plot *plot, const json_t *rows, bool in_steps, int colour)
+{
+    plot_shape_begin(plot, "line", colour);
+    FOR_EACH_ITEM (row, rows)
+        for (size_t x = 0; x <= in_steps; x++)
+            plot_vertex(plot, vertex_of(row, x, in_steps ? 2 : 1));
+    EMIT(plot->page, "/shape");
 }
 
 /* The value in a column of the rows that the given share of them exceed. */
@@ -63,7 +69,6 @@ static double upper_value(const json_t *rows, size_t column, double share)
 
 static void plot_marks(const struct plot *plot, const json_t *series)
 {
-    const json_t *samples = json_object_get(series, "samples");
     FOR_EACH_ITEM (row, json_object_get(series, "phases"))
         plot_strip(plot, number_at(row, 0), number_at(row, 1), phase_colour(number_at(row, 2)),
                    SPRINTF("phase %.0f", number_at(row, 3)));
@@ -71,19 +76,16 @@ static void plot_marks(const struct plot *plot, const json_t *series)
         plot_column(plot, number_at(row, 0), number_at(row, 1),
                     SPRINTF("CPI %.3f from %s to %s", number_at(row, 2),
                             compact(number_at(row, 0)).text, compact(number_at(row, 1)).text));
-    bool few = json_array_size(samples) < 100;
-    FOR_EACH_ITEM (row, samples) {
-        struct vertex at = {number_at(row, 0), number_at(row, 1)};
-        (few ? plot_dot : plot_sample)(plot, at, phase_colour(number_at(row, 2)),
-                                       SPRINTF("unit at %s: CPI %.3f", compact(at.x).text, at.y));
-    }
+    FOR_EACH_ITEM (row, member_in(series, "samples"))
+        plot_dot(
+            plot, vertex_of(row, 0, 1), phase_colour(number_at(row, 2)),
+            SPRINTF("unit at %s: CPI %.3f", compact(number_at(row, 0)).text, number_at(row, 1)));
 }
 
 static void write_time_legend(struct page *page, const json_t *series)
 {
     const json_t *ranking = json_object_get(series, "phase_ranking");
     bool sampled = length_in(series, "samples") > 0;
-    EMIT(page, "legend");
     if (length_in(series, "curve") > 0)
         legend_key(page, "stroke", 0, sampled ? "Estimate nearby" : "Measured");
     if (json_object_get(series, "truth"))
@@ -95,7 +97,6 @@ static void write_time_legend(struct page *page, const json_t *series)
         legend_key(page, "square", phase_colour((double)i),
                    i + 1 < SERIES_COLOURS ? SPRINTF("Phase %.0f", number_at(ranking, i))
                                           : "Other phases");
-    EMIT(page, "/legend");
 }
 
 static void write_time(struct page *page, const json_t *series, double cpi)
@@ -107,16 +108,18 @@ static void write_time(struct page *page, const json_t *series, double cpi)
         return;
     double top = fmax(fmax(upper_value(curve, 2, 0), upper_value(truth, 2, 0)),
                       fmax(upper_value(samples, 1, SAMPLES_ABOVE_PLOT), cpi));
-    struct plot plot = {page, axis_linear("instructions", 0, number_in(series, "length")),
-                        axis_linear("cycles per instruction", 0, top), false};
+    struct plot plot = {.page = page,
+                        .x = axis_linear("instructions", 0, number_in(series, "length")),
+                        .y = axis_linear("cycles per instruction", 0, top),
+                        .crowded = json_array_size(samples) >= CROWDED_DOTS};
     plot.x.high = number_in(series, "length");
 
     EMIT(page, "section", "time", "CPI over time");
     plot_begin(&plot);
     plot_marks(&plot, series);
     if (truth)
-        plot_curve(&plot, truth, COLOUR_INK);
-    plot_curve(&plot, curve, 0);
+        plot_curve(&plot, truth, true, COLOUR_INK);
+    plot_curve(&plot, curve, true, 0);
     plot_level(&plot, cpi, SPRINTF("whole run: CPI %.4f", cpi));
     plot_end(&plot);
     write_time_legend(page, series);
@@ -128,29 +131,22 @@ static void write_time(struct page *page, const json_t *series, double cpi)
                  upper_value(samples, 1, 0) > plot.y.high ? ", the slowest at the top edge" : "",
                  length_in(series, "phases") ? " The strip has the phase of each part of the run."
                                              : ""));
-    EMIT(page, "/section");
 }
 
 /* Rows of [instructions since the skip, percent warm]. */
 static void plot_table(struct page *page, const char *table, const json_t *curve)
 {
-    size_t count = json_array_size(curve);
-    struct vertex *vertex = xcalloc(count + 1, sizeof *vertex);
-    for (size_t i = 0; i < count; i++)
-        vertex[i] = (struct vertex){number_at(json_array_get(curve, i), 0),
-                                    number_at(json_array_get(curve, i), 1)};
     struct phrase title = phrase("%s, %% warm", table);
-    struct plot plot = {page,
-                        axis_logarithmic("instructions", 1000, upper_value(curve, 0, 0), 3),
-                        {title.text, 0, 100, 50, false},
-                        true};
+    struct plot plot = {.page = page,
+                        .x = axis_logarithmic("instructions", 1000, upper_value(curve, 0, 0), 3),
+                        .y = {title.text, 0, 100, 50, false},
+                        .small = true};
     plot_begin(&plot);
-    plot_line(&plot, vertex, count, 0);
-    for (size_t i = 0; i < count; i++)
-        plot_dot(&plot, vertex[i], 0,
-                 SPRINTF("%.2f%% warm by %s", vertex[i].y, compact(vertex[i].x).text));
+    plot_curve(&plot, curve, false, 0);
+    FOR_EACH_ITEM (row, curve)
+        plot_dot(&plot, vertex_of(row, 0, 1), 0,
+                 SPRINTF("%.2f%% warm by %s", number_at(row, 1), compact(number_at(row, 0)).text));
     plot_end(&plot);
-    free(vertex);
 }
 
 static void write_warming(struct page *page, const json_t *series)
@@ -171,7 +167,6 @@ static void write_warming(struct page *page, const json_t *series)
     json_object_foreach (tables, table, curve)
         plot_table(page, table, curve);
     EMIT(page, "/grid");
-    EMIT(page, "/section");
 }
 
 /* Rows of [units, CPI, low, high]. */
@@ -180,38 +175,32 @@ static void write_narrowing(struct page *page, const json_t *rows)
     size_t count = json_array_size(rows);
     if (count < 2)
         return;
-    struct vertex *middle = xcalloc(count, sizeof *middle),
-                  *edge = xcalloc(2 * count, sizeof *edge);
-    double low = INFINITY;
-    for (size_t i = 0; i < count; i++) {
-        const json_t *row = json_array_get(rows, i);
-        middle[i] = (struct vertex){number_at(row, 0), number_at(row, 1)};
-        edge[i] = (struct vertex){middle[i].x, number_at(row, 2)};
-        edge[2 * count - 1 - i] = (struct vertex){middle[i].x, number_at(row, 3)};
-        low = fmin(low, edge[i].y);
-    }
-    struct plot plot = {page, axis_linear("units", 0, middle[count - 1].x),
-                        axis_linear("cycles per instruction", low, upper_value(rows, 3, 0)), false};
-    plot.x.high = middle[count - 1].x;
+    double low = INFINITY, units = upper_value(rows, 0, 0);
+    FOR_EACH_ITEM (row, rows)
+        low = fmin(low, number_at(row, 2));
+    struct plot plot = {.page = page,
+                        .x = axis_linear("units", 0, units),
+                        .y = axis_linear("cycles per instruction", low, upper_value(rows, 3, 0))};
+    plot.x.high = units;
     EMIT(page, "section", "narrowing", "How the interval narrowed");
     EMIT(page, "note",
          "The estimate from a growing share of the units, taken in random order. "
          "Each keeps what the whole run taught about its code.");
     plot_begin(&plot);
-    plot_area(&plot, edge, 2 * count, 0);
-    plot_line(&plot, middle, count, 0);
-    for (size_t i = 0; i < count; i++)
-        plot_dot(&plot, middle[i], 0,
-                 SPRINTF("%.0f units: %.4f (%.4f to %.4f)", middle[i].x, middle[i].y, edge[i].y,
-                         edge[2 * count - 1 - i].y));
+    plot_shape_begin(&plot, "area", 0);
+    FOR_EACH_ITEM (row, rows)
+        plot_vertex(&plot, vertex_of(row, 0, 2));
+    for (size_t i = count; i-- > 0;)
+        plot_vertex(&plot, vertex_of(json_array_get(rows, i), 0, 3));
+    EMIT(page, "/shape");
+    plot_curve(&plot, rows, false, 0);
+    FOR_EACH_ITEM (row, rows)
+        plot_dot(&plot, vertex_of(row, 0, 1), 0,
+                 SPRINTF("%.0f units: %.4f (%.4f to %.4f)", number_at(row, 0), number_at(row, 1),
+                         number_at(row, 2), number_at(row, 3)));
     plot_end(&plot);
-    EMIT(page, "legend");
     legend_key(page, "stroke", 0, "Estimate");
     legend_key(page, "pale", 0, "Confidence interval");
-    EMIT(page, "/legend");
-    EMIT(page, "/section");
-    free(middle);
-    free(edge);
 }
 
 static void write_stack(struct page *page, const json_t *results, double cpi)
@@ -235,7 +224,6 @@ static void write_stack(struct page *page, const json_t *results, double cpi)
         bar_end(&bars, SPRINTF("%.4f · %.1f%%", part[cause].value, 100 * part[cause].value / cpi));
     }
     bars_end(&bars);
-    EMIT(page, "/section");
 }
 
 void page_run(struct page *page, const json_t *results)

@@ -30,15 +30,16 @@ static void write_speedups(struct page *page, struct bar_list speedups)
     EMIT(page, "note",
          "The cycles of each design's baseline over its own. An interval that crosses the dashed "
          "line does not tell the two apart.");
-    chart_estimates(page, "speed-up", 1, speedups);
-    EMIT(page, "/section");
+    chart_estimates(page, "speed-up", CHART_RATIOS, speedups);
 }
 
-static void write_stacks(struct page *page, struct bar_list list, const struct metric *metric)
+static void write_bars(struct page *page, const char *id, enum chart_style style,
+                       struct bar_list list, const struct metric *metric)
 {
-    EMIT(page, "section", "stack", "Where the cycles went");
-    chart_stacks(page, metric->unit, list);
-    EMIT(page, "/section");
+    if (list.count == 0)
+        return;
+    EMIT(page, "section", id, style == CHART_STACKS ? "Where the cycles went" : metric->name);
+    chart_estimates(page, metric->unit, style, list);
 }
 
 /* A sweep as a family of curves: one option runs along the axis, and the settings of the others
@@ -54,8 +55,8 @@ struct family {
 static struct phrase other_settings(const struct family *family, const json_t *options)
 {
     struct phrase all = {""};
-    for (size_t i = 0; i < json_array_size(family->varied); i++) {
-        const char *name = json_string_value(json_array_get(family->varied, i));
+    FOR_EACH_ITEM (varied, family->varied) {
+        const char *name = json_string_value(varied);
         if (strcmp(name, family->option) != 0)
             all = phrase("%s%s-%s %s", all.text, *all.text ? " " : "", name,
                          value_phrase(json_object_get(options, name)).text);
@@ -87,9 +88,8 @@ static bool locate(struct family *family, const json_t *design, size_t *value, s
 static struct family best_family(const json_t *varied, struct bar_list list)
 {
     struct family best = {0};
-    for (size_t i = 0; i < json_array_size(varied); i++) {
-        struct family family = {.varied = varied,
-                                .option = json_string_value(json_array_get(varied, i))};
+    FOR_EACH_ITEM (name, varied) {
+        struct family family = {.varied = varied, .option = json_string_value(name)};
         size_t placed = 0, value, curve;
         while (placed < list.count && locate(&family, list.row[placed].run, &value, &curve))
             placed++;
@@ -103,7 +103,7 @@ static void plot_curve(const struct plot *plot, struct family *family, struct ba
                        size_t wanted, const char *quantity)
 {
     struct vertex vertex[VALUES_MAX];
-    for (size_t i = 0; i < family->values; i++)
+    for (size_t i = 0; i < VALUES_MAX; i++)
         vertex[i] = (struct vertex){(double)i, NAN};
     for (const struct bar_row *row = list.row; row < list.row + list.count; row++) {
         size_t value, curve;
@@ -111,11 +111,14 @@ static void plot_curve(const struct plot *plot, struct family *family, struct ba
             continue;
         vertex[value].y = row->estimate.value;
         plot_whisker(plot, vertex[value].x, row->estimate.low, row->estimate.high);
-        plot_dot(
-            plot, vertex[value], (int)curve,
-            SPRINTF("%s: %s %s", row->label, quantity, with_bounds(row->estimate, "%.4f").text));
+        plot_dot(plot, vertex[value], (int)curve,
+                 SPRINTF("%s: %s %s", row->label.text, quantity,
+                         with_bounds(row->estimate, "%.4f").text));
     }
-    plot_line(plot, vertex, family->values, (int)wanted);
+    plot_shape_begin(plot, "line", (int)wanted);
+    for (size_t i = 0; i < VALUES_MAX; i++)
+        plot_vertex(plot, vertex[i]);
+    EMIT(plot->page, "/shape");
 }
 
 static void write_curves(struct page *page, const json_t *results, struct bar_list list,
@@ -128,10 +131,9 @@ static void write_curves(struct page *page, const json_t *results, struct bar_li
     for (size_t i = 0; i < list.count; i++)
         top = fmax(top, fmax(list.row[i].estimate.value, list.row[i].estimate.high));
     struct phrase title = phrase("-%s", family.option);
-    struct plot plot = {page,
-                        {title.text, -0.25, (double)family.values - 0.75, 0, false},
-                        axis_linear(metric->unit, 0, top),
-                        false};
+    struct plot plot = {.page = page,
+                        .x = {title.text, -0.25, (double)family.values - 0.75, 0, false},
+                        .y = axis_linear(metric->unit, 0, top)};
     EMIT(page, "section", metric == &GAIN ? "gains" : "curves",
          SPRINTF("%s against %s", metric->name, title.text));
     plot_begin(&plot);
@@ -140,11 +142,8 @@ static void write_curves(struct page *page, const json_t *results, struct bar_li
     for (size_t curve = 0; curve < family.curves; curve++)
         plot_curve(&plot, &family, list, curve, metric->name);
     plot_end(&plot);
-    EMIT(page, "legend");
     for (size_t curve = 0; curve < family.curves && family.curves > 1; curve++)
         legend_key(page, "round", (int)curve, family.curve[curve].text);
-    EMIT(page, "/legend");
-    EMIT(page, "/section");
 }
 
 /* As a share of the larger value; zero if its interval allows that nothing changed. */
@@ -169,8 +168,7 @@ static struct table tabulate_differences(const json_t *differences)
     free(size);
 
     struct table table = {0};
-    for (size_t i = 0; i < count; i++) {
-        const json_t *row = json_array_get(differences, i);
+    FOR_EACH_ITEM (row, differences) {
         if (significant_change(row) == 0 || significant_change(row) < least)
             continue;
         table_begin_row(&table);
@@ -184,18 +182,16 @@ static struct table tabulate_differences(const json_t *differences)
     return table;
 }
 
-static void write_verdict(struct page *page, const json_t *results, struct bar_list speedups)
+static void write_verdict(struct page *page, const json_t *results)
 {
-    const struct bar_row *best = speedups.row;
-    for (const struct bar_row *row = speedups.row; row < speedups.row + speedups.count; row++)
-        if (!is_baseline(row->run) &&
-            (is_baseline(best->run) || row->estimate.value > fmax(best->estimate.value, 0)))
-            best = row;
+    const json_t *best = extreme_gain(results, 1) ?: member_in(results, "designs/1") ?: member_in(results, "designs/0");
+    struct estimate speedup =
+        was_compared(best) ? estimate_in(best, "speedup") : without_interval(NAN);
     headline(page, results, length_in(results, "designs") > 2 ? "Highest speed-up" : "Speed-up",
-             SPRINTF("%.4f", best->estimate.value), best->estimate, "%.4f");
-    FACTS(page, {"Design", best->label},
-          {"Against", text_in(baseline_of(results, best->run), "label")},
-          {"Verdict", text_in(best->run, "verdict")},
+             SPRINTF("%.4f", speedup.value), speedup, "%.4f");
+    FACTS(page, {"Design", text_in(best, "label")},
+          {"Against", text_in(baseline_of(results, best), "label")},
+          {"Verdict", text_in(best, "verdict")},
           {"Instructions", spell_count(statistic_in(results, "sim_num_insn")).text},
           {"Exit status", SPRINTF("%.0f", number_in(results, "program/exit_status"))});
     headline_end(page, results);
@@ -217,7 +213,7 @@ void page_designs(struct page *page, const json_t *results)
         (times.count != 2 || member_in(results, "confirmation")))
         ranking_write_headline(page, results);
     else
-        write_verdict(page, results, speedups);
+        write_verdict(page, results);
     if (ranked)
         ranking_write(page, results);
     if (has_many_baselines(results))
@@ -225,12 +221,12 @@ void page_designs(struct page *page, const json_t *results)
     if (!member_in(results, "verdict"))
         write_curves(page, results, times, metric);
     write_speedups(page, speedups);
-    write_stacks(page, times, metric);
+    write_bars(page, "stack", CHART_STACKS, times, metric);
     table_write_section(page, "differences", "What changed most",
                         tabulate_differences(member_in(results, "differences")));
     profile_write(page, member_in(results, "profile"), "Hot functions of the first design");
-    bar_list_free(speedups);
-    bar_list_free(times);
+    free(speedups.row);
+    free(times.row);
 }
 
 /* Batches */
@@ -279,9 +275,9 @@ static void write_batch_headline(struct page *page, const json_t *results)
 
 static void append_remarks(struct phrase *remarks, const json_t *messages, const char *label)
 {
-    for (size_t i = 0; i < json_array_size(messages); i++)
+    FOR_EACH_ITEM (message, messages)
         *remarks = phrase("%s%s%s%s", remarks->text, *remarks->text ? " · " : "", label,
-                          value_phrase(json_array_get(messages, i)).text);
+                          value_phrase(message).text);
 }
 
 static struct table tabulate_jobs(const json_t *jobs)
@@ -300,16 +296,6 @@ static struct table tabulate_jobs(const json_t *jobs)
         table_add(&table, "remarks", COLUMN_WORDS, "%s", remarks.text);
     }
     return table;
-}
-
-static void write_bars(struct page *page, const char *id, struct bar_list list,
-                       const struct metric *metric)
-{
-    if (list.count == 0)
-        return;
-    EMIT(page, "section", id, metric->name);
-    chart_estimates(page, metric->unit, 0, list);
-    EMIT(page, "/section");
 }
 
 void page_batch(struct page *page, const json_t *results)
@@ -332,12 +318,11 @@ void page_batch(struct page *page, const json_t *results)
     write_batch_headline(page, results);
     if (speedups.count > 0)
         write_speedups(page, speedups);
-    write_bars(page, "time", times, &RUN_TIME);
-    write_bars(page, "cpi", cpis, &CPI);
-    if (cpis.count > 0)
-        write_stacks(page, cpis, &CPI);
+    write_bars(page, "time", CHART_BARS, times, &RUN_TIME);
+    write_bars(page, "cpi", CHART_BARS, cpis, &CPI);
+    write_bars(page, "stack", CHART_STACKS, cpis, &CPI);
     table_write_section(page, "jobs", "Jobs", tabulate_jobs(member_in(results, "jobs")));
-    bar_list_free(cpis);
-    bar_list_free(times);
-    bar_list_free(speedups);
+    free(cpis.row);
+    free(times.row);
+    free(speedups.row);
 }

@@ -1,6 +1,7 @@
 #include "report/html/template.h"
 
 #include <ctype.h>
+#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -52,22 +53,11 @@ void page_destroy(struct page *page)
     free(page);
 }
 
-static const char *entity(char c)
+static const char *entity(unsigned char c)
 {
-    switch (c) {
-    case '&':
-        return "&amp;";
-    case '<':
-        return "&lt;";
-    case '>':
-        return "&gt;";
-    case '"':
-        return "&quot;";
-    case '\'':
-        return "&#39;";
-    default:
-        return iscntrl((unsigned char)c) && c != '\n' && c != '\t' ? "\uFFFD" : NULL;
-    }
+    static const char *const entities[UCHAR_MAX + 1] = {
+        ['&'] = "&amp;", ['<'] = "&lt;", ['>'] = "&gt;", ['"'] = "&quot;", ['\''] = "&#39;"};
+    return iscntrl(c) && c != '\n' && c != '\t' ? "\uFFFD" : entities[c];
 }
 
 void page_text(struct page *page, const char *text, size_t limit)
@@ -80,7 +70,7 @@ void page_text(struct page *page, const char *text, size_t limit)
             fputs("…", page->stream);
             break;
         }
-        const char *escaped = entity(*at);
+        const char *escaped = entity((unsigned char)*at);
         if (escaped)
             fputs(escaped, page->stream);
         else

@@ -77,7 +77,6 @@ void headline_end(struct page *page, const json_t *results)
         EMIT(page, "warning", "Warning:", text_in(warning, ""));
     FOR_EACH_ITEM (note, member_in(results, "notes"))
         EMIT(page, "note", SPRINTF("Note: %s", text_in(note, "")));
-    EMIT(page, "/section");
 }
 
 void write_facts(struct page *page, const char *const (*fact)[2])
@@ -94,49 +93,9 @@ void bar_list_add(struct bar_list *list, const char *label, const json_t *run,
     struct estimate e = estimate_in(run, statistic);
     scale = was_compared(run) ? scale : NAN;
     *APPEND(list->row, list->count) =
-        (struct bar_row){xstrdup(label),
+        (struct bar_row){phrase("%s", label),
                          {.value = scale * e.value, .low = scale * e.low, .high = scale * e.high},
                          run};
-}
-
-void bar_list_free(struct bar_list list)
-{
-    for (size_t i = 0; i < list.count; i++)
-        free(list.row[i].label);
-    free(list.row);
-}
-
-/* Cuts the list down to `limit` rows, and gives the chart an axis that covers those. */
-static struct bars begin_chart(struct page *page, const char *title, double reference,
-                               struct bar_list *list, size_t limit)
-{
-    if (list->count > limit)
-        EMIT(page, "note",
-             SPRINTF("The chart has the first %zu of %zu; -json and -csv have all.", limit,
-                     list->count));
-    list->count = min_u64(list->count, limit);
-    double low = reference, high = reference;
-    for (size_t i = 0; i < list->count; i++) {
-        low = fmin(low, fmin(list->row[i].estimate.value, list->row[i].estimate.low));
-        high = fmax(high, fmax(list->row[i].estimate.value, list->row[i].estimate.high));
-    }
-    return bars_begin(page, axis_linear(title, low, high), reference);
-}
-
-void chart_estimates(struct page *page, const char *title, double reference, struct bar_list list)
-{
-    struct bars bars = begin_chart(page, title, reference, &list, BARS_MAX);
-    for (const struct bar_row *row = list.row; row < list.row + list.count; row++) {
-        struct phrase tip = with_bounds(row->estimate, "%.4f");
-        bar_begin(&bars, row->label, tip.text);
-        if (reference == 0)
-            bar_part(&bars, row->estimate.value, COLOUR_BAR, tip.text);
-        else
-            bar_point(&bars, row->estimate.value, COLOUR_POINT);
-        bar_whisker(&bars, row->estimate.low, row->estimate.high);
-        bar_end(&bars, with_margin(row->estimate).text);
-    }
-    bars_end(&bars);
 }
 
 static const struct {
@@ -182,23 +141,39 @@ void bar_causes(struct bars *bars, const json_t *object, const char *prefix, dou
 
 void cause_legend(const struct bars *bars)
 {
-    EMIT(bars->page, "legend");
     for (enum cause cause = 0; cause < CHIP_CAUSE_COUNT; cause++)
         if (bars->colours_used & 1u << cause_colour(cause))
             legend_key(bars->page, "square", cause_colour(cause), cause_title(cause));
-    EMIT(bars->page, "/legend");
 }
 
-void chart_stacks(struct page *page, const char *title, struct bar_list list)
+void chart_estimates(struct page *page, const char *title, enum chart_style style,
+                     struct bar_list list)
 {
-    struct bars bars = begin_chart(page, title, 0, &list, STACKS_MAX);
-    for (const struct bar_row *row = list.row; row < list.row + list.count; row++) {
-        bar_begin(&bars, row->label, with_bounds(row->estimate, "%.4f").text);
-        bar_causes(&bars, member_in(row->run, "stats"), "cpi_stack.",
-                   row->estimate.value / statistic_in(row->run, "sim_CPI"), "%.4f");
+    size_t count = min_u64(list.count, style == CHART_STACKS ? STACKS_MAX : BARS_MAX);
+    if (count < list.count)
+        EMIT(page, "note",
+             SPRINTF("The chart has the first %zu of %zu; -json and -csv have all.", count,
+                     list.count));
+    double reference = style == CHART_RATIOS, low = reference, high = reference;
+    for (const struct bar_row *row = list.row; row < list.row + count; row++) {
+        low = fmin(low, fmin(row->estimate.value, row->estimate.low));
+        high = fmax(high, fmax(row->estimate.value, row->estimate.high));
+    }
+    struct bars bars = bars_begin(page, axis_linear(title, low, high), reference);
+    for (const struct bar_row *row = list.row; row < list.row + count; row++) {
+        struct phrase tip = with_bounds(row->estimate, "%.4f");
+        bar_begin(&bars, row->label.text, tip.text);
+        if (style == CHART_BARS)
+            bar_part(&bars, row->estimate.value, COLOUR_BAR, tip.text);
+        else if (style == CHART_RATIOS)
+            bar_point(&bars, row->estimate.value, COLOUR_POINT);
+        else
+            bar_causes(&bars, member_in(row->run, "stats"), "cpi_stack.",
+                       row->estimate.value / statistic_in(row->run, "sim_CPI"), "%.4f");
         bar_whisker(&bars, row->estimate.low, row->estimate.high);
         bar_end(&bars, with_margin(row->estimate).text);
     }
     bars_end(&bars);
-    cause_legend(&bars);
+    if (style == CHART_STACKS)
+        cause_legend(&bars);
 }

@@ -21,17 +21,17 @@ void write_sentence(struct page *page, struct phrase clause);
  * ends of its interval. */
 void headline(struct page *page, const json_t *run, const char *what, const char *value,
               struct estimate estimate, const char *format);
-/* Closes it, with all that speaks against the result. */
+/* Ends it with all that speaks against the result. */
 void headline_end(struct page *page, const json_t *results);
 
 /* FACTS(page, {"IPC", text}, ...) writes a row of boxes, each with a name and a value. */
 #define FACTS(page, ...) write_facts(page, (const char *const[][2]){__VA_ARGS__, {NULL, NULL}})
 void write_facts(struct page *page, const char *const (*fact)[2]);
 
-/* The rows of a bar chart. Zero is the empty list. */
+/* The rows of a bar chart. Zero is the empty list; free() its rows. */
 struct bar_list {
     struct bar_row {
-        char *label;
+        struct phrase label;
         struct estimate estimate;
         const json_t *run;
     } * row;
@@ -42,12 +42,16 @@ struct bar_list {
  */
 void bar_list_add(struct bar_list *list, const char *label, const json_t *run,
                   const char *statistic, double scale);
-void bar_list_free(struct bar_list list);
 
-/* Bars from zero; or, about a reference such as a speed-up of 1, points. Both have error bars. */
-void chart_estimates(struct page *page, const char *title, double reference, struct bar_list list);
-/* The CPI stack of each run, scaled to its row's estimate. */
-void chart_stacks(struct page *page, const char *title, struct bar_list list);
+enum chart_style {
+    CHART_BARS,   /* from zero */
+    CHART_RATIOS, /* points about a line at 1 */
+    CHART_STACKS, /* the CPI stack of each run, scaled to its row's estimate */
+};
+
+/* Each row has its error bar. */
+void chart_estimates(struct page *page, const char *title, enum chart_style style,
+                     struct bar_list list);
 
 int cause_colour(enum cause cause);
 const char *cause_title(enum cause cause);

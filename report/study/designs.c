@@ -131,21 +131,23 @@ static size_t next_fastest(const json_t *designs, size_t previous)
     return next;
 }
 
-/* The changed designs with the greatest and the least speed-up over their own settings. */
+const json_t *extreme_gain(const json_t *results, int sign)
+{
+    const json_t *extreme = NULL;
+    FOR_EACH_ITEM (design, member_in(results, "designs"))
+        if (!is_baseline(design) && was_compared(design) &&
+            sign * statistic_in(design, "speedup") >
+                fmax(sign * statistic_in(extreme, "speedup"), -INFINITY))
+            extreme = design;
+    return extreme;
+}
+
 static void print_range_of_gains(FILE *stream, const json_t *results)
 {
-    for (int sign = 1; sign >= -1; sign -= 2) {
-        const json_t *extreme = NULL;
-        FOR_EACH_ITEM (design, member_in(results, "designs"))
-            if (!is_baseline(design) && was_compared(design) &&
-                !(sign * statistic_in(design, "speedup") <=
-                  sign * statistic_in(extreme, "speedup")))
-                extreme = design;
-        if (!extreme)
-            return;
+    for (int sign = 1; sign >= -1 && extreme_gain(results, sign); sign -= 2) {
         fprintf(stream, "sim: the gain is %s at %s: ", sign > 0 ? "greatest" : "least",
-                design_label(extreme).text);
-        print_speedup(stream, results, extreme);
+                design_label(extreme_gain(results, sign)).text);
+        print_speedup(stream, results, extreme_gain(results, sign));
     }
 }
 

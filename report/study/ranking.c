@@ -1,11 +1,9 @@
 /* A study's ranking, its Pareto front, and the confirmation of its best designs on the program. The
  * text and the page show the same tables. `ranking` is the model's "ranking" or "confirmation". */
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "report/sections.h"
-#include "util/alloc.h"
 
 enum {
     PLACES_IN_TEXT = 10,
@@ -215,12 +213,11 @@ static struct vertex cost_of(const json_t *design)
                            1e12 * statistic_in(design, "energy") / instructions};
 }
 
-static struct vertex plot_design(const struct plot *plot, const json_t *design, int colour)
+static void plot_design(const struct plot *plot, const json_t *design, int colour)
 {
     struct vertex cost = cost_of(design);
     plot_dot(plot, cost, colour,
              SPRINTF("%s: %.4g ns, %.4g pJ", text_in(design, "label"), cost.x, cost.y));
-    return cost;
 }
 
 static struct plot plot_for(struct page *page, const json_t *designs)
@@ -231,8 +228,9 @@ static struct plot plot_for(struct page *page, const json_t *designs)
         low = (struct vertex){fmin(low.x, cost.x), fmin(low.y, cost.y)};
         high = (struct vertex){fmax(high.x, cost.x), fmax(high.y, cost.y)};
     }
-    return (struct plot){page, axis_linear("nanoseconds an instruction", low.x, high.x),
-                         axis_linear("picojoules an instruction", low.y, high.y), false};
+    return (struct plot){.page = page,
+                         .x = axis_linear("nanoseconds an instruction", low.x, high.x),
+                         .y = axis_linear("picojoules an instruction", low.y, high.y)};
 }
 
 static void write_front(struct page *page, const json_t *results)
@@ -241,23 +239,21 @@ static void write_front(struct page *page, const json_t *results)
     struct plot plot = plot_for(page, designs);
     EMIT(page, "section", "pareto", "The Pareto front of time and energy");
     plot_begin(&plot);
-    for (size_t i = 0; i < json_array_size(designs); i++)
-        if (!flag_in(json_array_get(designs, i), "pareto"))
-            plot_design(&plot, json_array_get(designs, i), COLOUR_GREY);
-    struct vertex *vertex = xcalloc(json_array_size(front), sizeof *vertex);
-    for (size_t i = 0; i < json_array_size(front); i++)
-        vertex[i] = plot_design(&plot, design_at(results, number_at(front, i)), COLOUR_FRONT);
-    plot_line(&plot, vertex, json_array_size(front), COLOUR_FRONT);
-    free(vertex);
+    FOR_EACH_ITEM (design, designs)
+        if (!flag_in(design, "pareto"))
+            plot_design(&plot, design, COLOUR_GREY);
+    FOR_EACH_ITEM (index, front)
+        plot_design(&plot, design_at(results, json_number_value(index)), COLOUR_FRONT);
+    plot_shape_begin(&plot, "line", COLOUR_FRONT);
+    FOR_EACH_ITEM (index, front)
+        plot_vertex(&plot, cost_of(design_at(results, json_number_value(index))));
+    EMIT(page, "/shape");
     plot_design(&plot, design_at(results, number_in(results, "best")), COLOUR_BEST);
     plot_end(&plot);
-    EMIT(page, "legend");
     legend_key(page, "round", COLOUR_BEST, "the best");
     legend_key(page, "round", COLOUR_FRONT, "on the front");
     legend_key(page, "round", COLOUR_GREY, "beaten in both");
-    EMIT(page, "/legend");
     table_write_page(page, tabulate_front(results, true), TABLE_ROWS);
-    EMIT(page, "/section");
 }
 
 void ranking_write_headline(struct page *page, const json_t *results)
@@ -281,7 +277,6 @@ void ranking_write(struct page *page, const json_t *results)
         table_write_page(page, tabulate_places(results, confirmation, PLACES_ON_PAGE), TABLE_ROWS);
         write_sentence(page, describe_model_error(confirmation));
         EMIT(page, "note", "All that follows is from the synthetic traces, and has no interval.");
-        EMIT(page, "/section");
     }
     if (member_in(results, "pareto"))
         write_front(page, results);

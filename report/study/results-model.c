@@ -6,20 +6,14 @@
 
 #include "estimate/ranking.h"
 
-static json_t *json_index(size_t index)
-{
-    return json_integer((json_int_t)index);
-}
-
 /* The bounds go into an object of their own choice, and only if there is an interval. */
 static void add_estimate(json_t *object, const char *key, json_t *bounds, const char *bounds_key,
                          struct estimate estimate)
 {
-    json_object_set_new(object, key, json_number(estimate.value));
+    json_set(object, key, json_number(estimate.value));
     if (!isnan(estimate.low))
-        json_object_set_new(
-            bounds, bounds_key,
-            json_pack("[oo]", json_number(estimate.low), json_number(estimate.high)));
+        json_set(bounds, bounds_key,
+                 json_pack("[oo]", json_number(estimate.low), json_number(estimate.high)));
 }
 
 /* Listing the options of thousands of designs is slow, so it is done only where they are read: in
@@ -29,15 +23,15 @@ static json_t *model_design(const struct report *report, const struct design_res
 {
     json_t *row = json_pack(
         "{sososs}", "label", json_text(design->design->label), "baseline",
-        json_index(design->design->baseline), "verdict",
+        json_count(design->design->baseline), "verdict",
         is_baseline && design_comparable(design) ? "baseline" : verdict_name(design->verdict));
     if (report_has_files(report) || design->run)
-        json_object_set_new(row, "options", model_options(design->design->options));
+        json_set(row, "options", model_options(design->design->options));
     model_add_statistics(row, design->stats, design->estimate);
     add_estimate(member_in(row, "stats"), "speedup", member_in(row, "bounds"), "speedup",
                  design->speedup);
     if (!isnan(design->true_speedup))
-        json_object_set_new(row, "true_speedup", json_number(design->true_speedup));
+        json_set(row, "true_speedup", json_number(design->true_speedup));
     if (design->run && design->stats->count > 0)
         json_object_update_new(row, json_pack("{sbsiss}", "exact", design->run->exact,
                                               "exit_status", design->run->exit_status, "fate",
@@ -52,10 +46,9 @@ static json_t *model_varied(const json_t *designs)
     const char *name;
     json_object_foreach (first, name, value) {
         bool differs = false;
-        for (size_t i = 1; i < json_array_size(designs) && !differs; i++) {
-            const json_t *options = json_object_get(json_array_get(designs, i), "options");
-            differs = !json_equal(value, json_object_get(options, name));
-        }
+        FOR_EACH_ITEM (design, designs)
+            differs |=
+                !json_equal(value, json_object_get(json_object_get(design, "options"), name));
         if (differs)
             json_array_append_new(varied, json_string(name));
     }
@@ -97,7 +90,7 @@ static json_t *model_ranking(const struct comparison *study, const struct result
         bool worse = (exact ? p->behind.value : p->behind.low) > 0;
         const char *verdict = worse ? "worse" : verdict_name(VERDICT_NOT_DISTINGUISHABLE);
         json_t *place =
-            json_pack("{soss}", "design", json_index(design), "verdict", i == 0 ? "best" : verdict);
+            json_pack("{soss}", "design", json_count(design), "verdict", i == 0 ? "best" : verdict);
         add_estimate(place, "value", place, "bounds", p->value);
         add_estimate(place, "behind", place, "behind_bounds", p->behind);
         json_array_append_new(places, place);
@@ -109,26 +102,26 @@ static json_t *model_ranking(const struct comparison *study, const struct result
 static void add_front(json_t *root, const struct ranking *ranking)
 {
     json_t *designs = json_object_get(root, "designs"), *front = json_array();
-    for (size_t i = 0; i < json_array_size(designs); i++)
-        json_object_set_new(json_array_get(designs, i), "pareto", json_false());
+    FOR_EACH_ITEM (design, designs)
+        json_set(design, "pareto", json_false());
     for (size_t i = 0; i < ranking->front_count; i++) {
-        json_object_set_new(json_array_get(designs, ranking->front[i]), "pareto", json_true());
-        json_array_append_new(front, json_index(ranking->front[i]));
+        json_set(json_array_get(designs, ranking->front[i]), "pareto", json_true());
+        json_array_append_new(front, json_count(ranking->front[i]));
     }
-    json_object_set_new(root, "pareto", front);
+    json_set(root, "pareto", front);
 }
 
 static void add_confirmation(json_t *root, const struct comparison *study)
 {
     const struct comparison *finalists = study->confirmation->comparison;
     for (size_t i = 0; i < finalists->count; i++)
-        json_object_set_new(json_array_get(member_in(root, "designs"), finalist_in_study(study, i)),
-                            "confirmed",
-                            model_add_statistics(json_object(), finalists->design[i].stats,
-                                                 finalists->design[i].estimate));
+        json_set(json_array_get(member_in(root, "designs"), finalist_in_study(study, i)),
+                 "confirmed",
+                 model_add_statistics(json_object(), finalists->design[i].stats,
+                                      finalists->design[i].estimate));
     json_t *confirmation = model_ranking(study, study->confirmation);
-    json_object_set_new(root, "confirmation", confirmation);
-    json_object_set_new(confirmation, "sampling", model_sampling(study->confirmation));
+    json_set(root, "confirmation", confirmation);
+    json_set(confirmation, "sampling", model_sampling(study->confirmation));
     if (finalists->ranking->count == 0)
         return;
     struct screening_error h = ranking_screening_error(study->ranking, finalists->ranking,
@@ -136,7 +129,7 @@ static void add_confirmation(json_t *root, const struct comparison *study)
     json_object_update_new(confirmation,
                            json_pack("{s[oo]s{soso}}", "model_error", json_number(h.least_error),
                                      json_number(h.most_error), "left_out", "rivals",
-                                     json_index(h.rivals), "lead", json_number(h.lead)));
+                                     json_count(h.rivals), "lead", json_number(h.lead)));
 }
 
 /* Scripts search the text for the names of statistics, so this gives the description. */
@@ -153,11 +146,10 @@ static json_t *describe_criterion(const struct comparison *study)
 static void add_ranking(json_t *root, struct report *report, const struct results *results)
 {
     const struct comparison *study = results->comparison;
-    json_object_set_new(root, "ranking", model_ranking(study, results));
+    json_set(root, "ranking", model_ranking(study, results));
     for (size_t i = 0; i < study->ranking->count; i++)
-        json_object_set_new(
-            json_array_get(member_in(root, "designs"), study->ranking->place[i].design), "rank",
-            json_index(i + 1));
+        json_set(json_array_get(member_in(root, "designs"), study->ranking->place[i].design),
+                 "rank", json_count(i + 1));
     if (study->ranking->front_count > 0)
         add_front(root, study->ranking);
     if (study->confirmation)
@@ -178,10 +170,10 @@ void model_add_study(json_t *root, struct report *report, const struct results *
                                                     study->design[i].design->baseline == i));
     if (study->difference) {
         json_object_set(root, "verdict", member_in(designs, "1/verdict"));
-        json_object_set_new(root, "differences", model_differences(results));
+        json_set(root, "differences", model_differences(results));
     }
-    json_object_set_new(root, "varied", model_varied(designs));
-    json_object_set_new(root, "designs", designs);
+    json_set(root, "varied", model_varied(designs));
+    json_set(root, "designs", designs);
     report_add_unpublished(report, "modelled", json_boolean(study->modelled));
     if (study->ranking)
         add_ranking(root, report, results);

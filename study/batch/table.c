@@ -99,8 +99,10 @@ static struct table tabulate_headlines(const json_t *lines, bool on_terminal)
         if (has_designs)
             table_add_value(&table, "design", COLUMN_NAME, member_in(line, "design"));
         if (!member_in(line, "stats")) {
-            table_add_remark(&table, "%s: %s", text_in(line, "status"),
-                             member_in(line, "note") ? text_in(line, "note") : "no results");
+            char *why = xprintf("%s: %s", text_in(line, "status"),
+                                member_in(line, "note") ? text_in(line, "note") : "no results");
+            table_add_remark(&table, why);
+            free(why);
             continue;
         }
         if (has_cycles)
@@ -109,7 +111,7 @@ static struct table tabulate_headlines(const json_t *lines, bool on_terminal)
             if (has[h])
                 table_add(&table, HEADLINES[h].heading, -ESTIMATE_WIDTH, "%s",
                           estimate_phrase(estimate_in(line, HEADLINES[h].statistic)).text);
-        table_add_remark(&table, "%s", text_in(line, "note"));
+        table_add_remark(&table, text_in(line, "note"));
     }
     return table;
 }

@@ -81,6 +81,8 @@ static void directory_exchange(const struct codec *c, struct point_library *libr
         FIELD(entry->plain_size, 0, POINT_BYTES_MAX);
         if (version > 1)
             FIELD(entry->drawn, 0, WINDOW_MAX);
+        library->point_bytes += entry->packed_size;
+        library->largest_point = max_u64(library->largest_point, entry->packed_size);
     }
     if (version == 1)
         return;
@@ -153,16 +155,6 @@ void library_fetch(const struct point_library *library, size_t index, struct byt
     bytes_free(&packed);
     if (!sound)
         archive_damaged(library->archive);
-}
-
-struct point_sizes library_sizes(const struct point_library *library)
-{
-    struct point_sizes sizes = {0};
-    for (size_t i = 0; i < library->count; i++) {
-        sizes.total += library->entry[i].packed_size;
-        sizes.largest = max_u64(sizes.largest, library->entry[i].packed_size);
-    }
-    return sizes;
 }
 
 void library_close(struct point_library *library)

@@ -35,6 +35,7 @@ struct point_library {
     size_t strata;
     struct directory_entry *entry; /* number i is from stratum i % strata */
     size_t count;
+    uint64_t point_bytes, largest_point; /* as packed; known once it is finished or opened */
 
     /* In version 1 the rest is empty or zero. */
     struct words settings; /* names and values in turn, of the options that decide the run */
@@ -43,10 +44,6 @@ struct point_library {
     size_t region_count;
     struct source_map source_map; /* for the code of the points; its strings are not its own */
     struct bytes directory;       /* once it is read, they are in here */
-};
-
-struct point_sizes {
-    uint64_t total, largest; /* bytes */
 };
 
 /* Writing: the caller fills in the fields, and the entries with what library_store() returns. The
@@ -60,8 +57,6 @@ void library_finish(struct point_library *library);
 struct point_library *library_open(const char *path);
 /* Reads a point, and leaves it expanded in `plain`. */
 void library_fetch(const struct point_library *library, size_t index, struct bytes *plain);
-
-struct point_sizes library_sizes(const struct point_library *library);
 
 /* Ends either; a library that was not finished is dropped. */
 void library_close(struct point_library *library);

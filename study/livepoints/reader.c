@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "estimate/wrong-path-bias.h"
+#include "report/json.h"
 #include "sim/roi-stats.h"
 #include "study/livepoints/points.h"
 #include "util/alloc.h"
@@ -255,12 +256,12 @@ json_t *points_read(struct sampler *sampler, struct point_simulator *simulator, 
     if (sim->regions)
         prepare_regions(&r, sim->regions);
 
-    struct point_sizes sizes = library_sizes(library);
     double cycles = sampler->estimator->total[sim->machines->instance[0].cycle_counter];
-    json_t *summary = json_pack("{sIsIsIsIsfsf}", "count", (json_int_t)library->count, "read",
-                                (json_int_t)r.count, "bytes", (json_int_t)sizes.total, "largest",
-                                (json_int_t)sizes.largest, "unsaved", unsaved_share(&r, 0),
-                                "hurried", reduced_warming_loss(&r, 0) / fmax(cycles, 1));
+    json_t *summary =
+        json_pack("{sosososososo}", "count", json_count(library->count), "read",
+                  json_count(r.count), "bytes", json_count(library->point_bytes), "largest",
+                  json_count(library->largest_point), "unsaved", json_number(unsaved_share(&r, 0)),
+                  "hurried", json_number(reduced_warming_loss(&r, 0) / fmax(cycles, 1)));
     bytes_free(&r.buffer);
     free(r.bias);
     return summary;

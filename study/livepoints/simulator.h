@@ -38,11 +38,11 @@ struct point_simulator {
 /* Fatal if the library cannot serve one of the machines. */
 struct point_simulator *point_simulator_create(const struct point_library *library,
                                                struct machine_set *machines);
-void point_simulator_destroy(struct point_simulator *simulator);
+void point_simulator_destroy(struct point_simulator *p);
 
-/* Fills in simulator->result, unless the point is not sound. With `check` the unit is also measured
+/* Fills in p->result, unless the point is not sound. With `check` the unit is also measured
  * after reduced warming (see warmup_trace_warm()). */
-bool point_simulate(struct point_simulator *simulator, const struct bytes *plain, bool check);
+bool point_simulate(struct point_simulator *p, const struct bytes *plain, bool check);
 
 static inline struct bias_evidence *point_bias_evidence(const struct point_simulator *simulator)
 {
@@ -50,7 +50,7 @@ static inline struct bias_evidence *point_bias_evidence(const struct point_simul
 }
 
 /* Adds that result, which is of this entry's point, to a sample. Returns its weight. */
-double point_add_to_sample(const struct point_simulator *simulator, struct estimator *estimator,
+double point_add_to_sample(const struct point_simulator *p, struct estimator *estimator,
                            const struct directory_entry *entry, size_t stratum);
 
 #endif

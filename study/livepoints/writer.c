@@ -219,14 +219,14 @@ static uint64_t count_for_target(struct library_writer *w, const struct sampler 
 
 static void announce(const struct point_library *library)
 {
-    struct point_sizes sizes = library_sizes(library);
     fprintf(
         stderr,
         "sim: wrote %zu point%s for %s instructions to %s: %.1f MB, %.1f KB a point and %.1f KB "
         "at most\n",
         library->count, plural(library->count), spell_count((double)library->length).text,
-        library->path, (double)archive_offset(library->archive) / 1e6,
-        (double)sizes.total / 1e3 / (double)library->count, (double)sizes.largest / 1e3);
+        library->path, (double)library->point_bytes / 1e6,
+        (double)library->point_bytes / 1e3 / (double)library->count,
+        (double)library->largest_point / 1e3);
 }
 
 /* Looks up where the points' code came from, and writes the directory. */
@@ -238,8 +238,8 @@ static void finish(struct library_writer *w)
     for (size_t i = 0; i < w->code.count; i++)
         source_map_add(&w->library->source_map, code[i].key,
                        debug_info_find(debug_info, code[i].key));
-    announce(w->library);
     library_finish(w->library);
+    announce(w->library);
     free(code);
     debug_info_destroy(debug_info);
 }

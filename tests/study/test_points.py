@@ -240,6 +240,18 @@ def test_a_bad_file_is_refused_by_name(tmp_path, spoil, word):
     sim("-points:read", path).assert_fatal(path, word)
 
 
+def test_a_forged_directory_of_version_2_does_no_harm(tmp_path):
+    """Its regions, settings and source map lie at the end."""
+    path, data = tmp_path / "forged.points", (FIXTURE.parent / "regions-2.points").read_bytes()
+    statuses = set()
+    for back in range(1, 260, 2):
+        path.write_bytes(with_directory(data, lambda d: flipped(d, len(d) - back)))
+        run = sim("-points:read", path, "-j", 1, "-profile", "-html", tmp_path / "page")
+        assert run.status == 0 or run.stderr.splitlines()[-1].startswith("fatal: "), run.stderr
+        statuses.add(run.status)
+    assert statuses == {0, 1}
+
+
 def test_the_documented_layout_can_be_written_by_others(tmp_path):
     path = tmp_path / "same.points"
     path.write_bytes(with_directory(FIXTURE.read_bytes(), lambda directory: directory))
