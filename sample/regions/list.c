@@ -1,9 +1,9 @@
-#include "sample/regions/list.h"
-
+/* Says which regions were measured: a table for the report, and -regions:write's file. */
 #include <inttypes.h>
 #include <string.h>
 
 #include "os/symbols.h"
+#include "sample/regions/regions.h"
 #include "util/alloc.h"
 #include "util/file.h"
 #include "util/formats/csv.h"
@@ -13,22 +13,15 @@ enum {
     LISTED_MAX = 10,
 };
 
-/* A marker as the thesis writes it (4.3.1), so that it holds wherever the image is loaded. */
-struct image_offset {
-    const char *image;
-    addr_t offset;
-};
-
-static struct image_offset image_offset_of(const struct region_sampler *rs, const struct site *site)
+struct image_offset image_offset_of(const struct process *process, addr_t pc)
 {
-    const struct process *process = rs->sim->processes[site->program];
-    const struct loaded_file *file = symbols_file(process->symbols, site->pc);
+    const struct loaded_file *file = symbols_file(process->symbols, pc);
     if (!file)
-        return (struct image_offset){"", site->pc};
-    return (struct image_offset){basename(file->path), site->pc - file->bias};
+        return (struct image_offset){"", pc};
+    return (struct image_offset){basename(file->path), pc - file->bias};
 }
 
-static double weight_of(const struct region_sampler *rs, const struct run_region *region)
+double region_weight(const struct region_sampler *rs, const struct run_region *region)
 {
     return region->multiplier * (double)region_work(region) / (double)rs->reached.work;
 }
@@ -40,7 +33,8 @@ static void write_marker(struct csv *csv, const struct region_sampler *rs, struc
             csv_text(csv, NULL);
         return;
     }
-    struct image_offset place = image_offset_of(rs, marker.site);
+    struct image_offset place =
+        image_offset_of(rs->sim->processes[marker.site->program], marker.site->pc);
     const char *pc = SPRINTF("0x%" PRIx64, place.offset);
     csv_count(csv, marker.site->program);
     csv_text(csv, place.image);
@@ -60,7 +54,7 @@ static void write_file(const struct region_sampler *rs, FILE *stream)
             continue;
         csv_count(&csv, i);
         csv_count(&csv, region->cluster);
-        csv_number(&csv, weight_of(rs, region));
+        csv_number(&csv, region_weight(rs, region));
         csv_number(&csv, region->multiplier);
         csv_count(&csv, region_work(region));
         write_marker(&csv, rs, region->start.marker);
@@ -77,7 +71,8 @@ static void print_marker(FILE *stream, const struct region_sampler *rs, struct m
         fputs(edge, stream);
         return;
     }
-    struct image_offset place = image_offset_of(rs, marker.site);
+    struct image_offset place =
+        image_offset_of(rs->sim->processes[marker.site->program], marker.site->pc);
     fputc('(', stream);
     if (rs->sim->programs > 1)
         fprintf(stream, "%" PRIu32 ":", marker.site->program);
@@ -101,7 +96,7 @@ static bool is_listed(const struct region_sampler *rs, const struct run_region *
 {
     size_t heavier = 0;
     for (size_t i = 0; i < rs->count && heavier < LISTED_MAX; i++) {
-        double excess = weight_of(rs, &rs->region[i]) - weight_of(rs, region);
+        double excess = region_weight(rs, &rs->region[i]) - region_weight(rs, region);
         heavier += excess > 0 || (excess == 0 && &rs->region[i] < region);
     }
     return heavier < LISTED_MAX;

@@ -36,7 +36,6 @@ void history_destroy(struct region_history *h)
 {
     points_free(&h->vectors);
     free(h->region);
-    free(h->length);
     free(h->detailed.region);
     free(h->skipped.region);
     free(h->node);
@@ -81,7 +80,7 @@ static size_t nearest(const struct region_history *h, const struct region_queue 
     for (size_t i = 0; i < queue->count; i++) {
         size_t other = queue->region[i];
         /* By the triangle inequality, vectors differ by no less than their lengths do. */
-        if (fabs(h->length[other] - h->length[region]) > limit)
+        if (fabs(h->region[other].length - h->region[region].length) > limit)
             continue;
         double distance = points_distance(&h->vectors, region, other);
         if (distance <= limit) {
@@ -161,8 +160,7 @@ const struct past_region *history_add(struct region_history *h, struct past_regi
     size_t at = h->count;
     region.position = at ? h->region[at - 1].position + h->region[at - 1].work : 0;
     count_cores(&region, vector);
-    h->length = xgrow(h->length, at, sizeof *h->length);
-    h->length[at] = project(h, &region, vector);
+    region.length = project(h, &region, vector);
     *APPEND(h->region, h->count) = region;
     h->region[at].cluster = classify(h, at);
     learn(h, at);

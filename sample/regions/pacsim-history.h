@@ -20,6 +20,7 @@ struct past_region {
     uint64_t position;
     uint64_t busiest; /* the work of the core that did most */
     unsigned active;  /* cores */
+    double length;    /* of its vector */
 };
 
 struct history_config {
@@ -35,7 +36,6 @@ struct region_history {
     struct past_region *region;
     size_t count;
     struct points vectors;
-    double *length; /* of each vector */
     uint32_t clusters;
 
     struct region_queue {

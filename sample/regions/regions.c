@@ -3,7 +3,6 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "sample/regions/list.h"
 #include "sample/regions/viper-reuse.h"
 #include "util/alloc.h"
 #include "util/file.h"
@@ -29,9 +28,8 @@ void region_sampler_prepare_profile(struct sampler *sampler)
         fatal("-sample %s chooses regions by their code alone, and cannot follow a frequency "
               "schedule; use -sample pacsim",
               option_text(sampler->options, "sample"));
-    bool draws = option_is(sampler->options, "regions:pick", "draw");
+    option_is(sampler->options, "regions:pick", "draw"); /* refuses an unknown value early */
     region_sampler_prepare(sampler);
-    ((struct region_sampler *)sampler->state)->draws = draws;
 }
 
 static enum site_role role_of(void *self, unsigned core, const struct block *block)

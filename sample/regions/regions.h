@@ -35,7 +35,6 @@ struct region_sampler {
     struct reuse *reuse; /* follows the references, unless it is null */
     struct warmup *warmup;
     struct output *file; /* -regions:write, or null */
-    bool draws;          /* -regions:pick draw */
     double clock;        /* unless it is 0, any other clock fires the trigger at the next loop */
 
     struct run_region *region; /* adjoining, in order */
@@ -89,5 +88,19 @@ uint64_t region_size(const struct region_sampler *rs, const char *option, uint64
 /* After a profile: clusters the vectors, measures regions of each cluster, and weighs them.
  * A run with too few regions is measured whole. */
 void region_sampler_measure(struct region_sampler *rs);
+
+/* list.c */
+
+/* A marker as the thesis writes it (4.3.1), so that it holds wherever the image is loaded. */
+struct image_offset {
+    const char *image;
+    addr_t offset;
+};
+
+struct image_offset image_offset_of(const struct process *process, addr_t pc);
+/* The share of the run's work that the region stands for. */
+double region_weight(const struct region_sampler *rs, const struct run_region *region);
+/* Lists the measured regions, and closes their file, or discards it after an interruption. */
+void regions_report(struct region_sampler *rs);
 
 #endif

@@ -43,12 +43,13 @@ static double typical_work(const struct region_sampler *rs)
 static size_t choose(struct region_sampler *rs)
 {
     const struct options *options = rs->sampler->options;
+    bool draws = option_is(options, "regions:pick", "draw");
     double budget =
         option_real(options, "regions:detail") / 100 + SHORT_RUN / (double)rs->sim->length.insns;
     double work = (double)rs->reached.work;
     double affordable = budget * work / (typical_work(rs) + (double)detailed_warmup_of(rs));
     /* Even the smallest cluster takes a region, so half the budget is kept for the large ones. */
-    if (rs->draws)
+    if (draws)
         affordable /= 2;
     size_t k = option_count(options, "regions:k");
     struct kmeans_config config = {
@@ -58,10 +59,10 @@ static size_t choose(struct region_sampler *rs)
         .tries = KMEANS_TRIES,
         .seed = rs->sim->launch.seed,
     };
-    for (size_t i = 0; rs->draws && i < rs->count; i++)
+    for (size_t i = 0; draws && i < rs->count; i++)
         rs->vectors.weight[i] = region_time(&rs->region[i]);
     k = regions_cluster(rs->region, &rs->vectors, config);
-    if (!rs->draws)
+    if (!draws)
         return k;
     /* The first region may find every table cold, and so stands for itself alone. */
     rs->region->multiplier = 1;
@@ -196,13 +197,12 @@ static void simulate(struct region_sampler *rs)
             await_end_of(&s, at);
             cross(&s, next, detailed_warmup_of(rs));
         }
-        double share = next->multiplier * (double)region_work(next) / (double)rs->reached.work;
         bool began_at_marker = s.found;
         await_end_of(&s, at++);
         if (!sim_running(rs->sim) || !measure(rs, next))
-            unmeasured += share;
+            unmeasured += region_weight(rs, next);
         else if (!began_at_marker || !s.found)
-            misplaced += share;
+            misplaced += region_weight(rs, next);
     }
     smp_set_trace_sink(rs->sim, NULL);
     rs->markers->trigger.self = NULL;

@@ -13,8 +13,7 @@ enum {
 struct segment {
     struct boundary end;
     enum rank rank;
-    struct bbv_entry *entry[FEATURE_COUNT];
-    size_t count[FEATURE_COUNT];
+    struct signature signature; /* it owns the entries */
 };
 
 /* Adds up one feature of the first segments, and frees it in them. */
@@ -22,10 +21,11 @@ static struct bbv merge(struct boundary_chooser *c, size_t segments, enum featur
 {
     struct hashmap sum = {0};
     hashmap_resize(&sum, FEATURES_EXPECTED);
-    for (const struct segment *segment = c->segment; segment < c->segment + segments; segment++) {
-        for (size_t i = 0; i < segment->count[feature]; i++)
-            *hashmap_at(&sum, segment->entry[feature][i].id) += segment->entry[feature][i].count;
-        free(segment->entry[feature]);
+    for (size_t s = 0; s < segments; s++) {
+        struct bbv part = c->segment[s].signature.part[feature];
+        for (size_t i = 0; i < part.count; i++)
+            *hashmap_at(&sum, part.entry[i].id) += part.entry[i].count;
+        free((void *)part.entry);
     }
     struct bbv_entry *entry = xcalloc(sum.count + 1, sizeof *entry);
     size_t count = 0;
@@ -68,13 +68,9 @@ static uint64_t held(const struct boundary_chooser *c)
 void chooser_add(struct boundary_chooser *c, struct boundary end, enum rank rank,
                  struct signature signature)
 {
-    struct segment *segment = APPEND(c->segment, c->count);
-    *segment = (struct segment){.end = end, .rank = rank};
-    for (unsigned f = 0; f < FEATURE_COUNT; f++) {
-        segment->count[f] = signature.part[f].count;
-        segment->entry[f] =
-            xmemdup(signature.part[f].entry, segment->count[f], sizeof(struct bbv_entry));
-    }
+    for (struct bbv *part = signature.part; part < signature.part + FEATURE_COUNT; part++)
+        part->entry = xmemdup(part->entry, part->count, sizeof *part->entry);
+    *APPEND(c->segment, c->count) = (struct segment){end, rank, signature};
     while (held(c) > c->longest)
         cut_after(c, best_candidate(c));
 }

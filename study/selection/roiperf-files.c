@@ -4,10 +4,10 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "sample/simpoint/pointfile.h"
 #include "study/selection/roiperf.h"
 #include "util/alloc.h"
 #include "util/formats/csv-read.h"
+#include "util/formats/simpoints.h"
 #include "util/hashmap.h"
 #include "util/sort.h"
 
@@ -154,8 +154,8 @@ struct selection selection_from_regions(const char *path, bool needs_markers,
                                        .weight = required_value(&table, row, weight),
                                        .multiplier = required_value(&table, row, multiplier)};
         if (needs_markers && selection.ends == AT_MARKERS) {
-            region.marker[0] = read_marker(&table, row, "start");
-            region.marker[1] = read_marker(&table, row, "end");
+            region.marker[EDGE_START] = read_marker(&table, row, "start");
+            region.marker[EDGE_END] = read_marker(&table, row, "end");
         }
         if ((multiplier == SIZE_MAX ? region.weight : region.multiplier) > 0)
             *APPEND(selection.region, selection.count) = region;

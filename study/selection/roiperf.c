@@ -96,13 +96,11 @@ static bool is_judged(const struct roiperf *c, const char *counter)
     return false;
 }
 
-/* The registry is null if the counters have been read from a file. */
-static void check_names(const struct roiperf *c, const struct stats *stats)
+static void check_names(const struct roiperf *c)
 {
     for (size_t i = 0; i < option_length(c->job->options, "roiperf:judge"); i++) {
         const char *name = option_text_at(c->job->options, "roiperf:judge", i);
-        bool known = stats && (warming_reads(stats, name) ||
-                               (c->selection.ends == AT_MARKERS && strcmp(name, ELAPSED) == 0));
+        bool known = false;
         for (size_t at = 0; at < c->counters.count; at++)
             known |= strcmp(c->counters.counter[at].name, name) == 0;
         if (!known)
@@ -110,51 +108,32 @@ static void check_names(const struct roiperf *c, const struct stats *stats)
     }
 }
 
-static bool warm_intervals(struct roiperf *c)
-{
-    const struct job *job = c->job;
-    if (option_count(job->options, "roiperf:interval") == 0)
-        fatal("the selection does not say how long its intervals are; add -roiperf:interval");
-    struct design design = {.options = job->options};
-    struct sim *sim = sim_create(&design, 1, &job->launch);
-    check_names(c, sim->stats);
-    bool began = job_begin(job);
-    if (began)
-        c->counters = counters_from_warming(sim, &c->selection,
-                                            option_count(job->options, "roiperf:interval"));
-    c->program = program_result_of(sim->process);
-    sim_destroy(sim);
-    return began;
-}
-
-static bool warm_between_markers(struct roiperf *c)
-{
-    const struct job *job = c->job;
-    if (option_count(job->options, "roiperf:interval") > 0)
-        fatal("these regions end at markers, and not at intervals; leave out -roiperf:interval");
-
-    struct sim *sim = smp_create(job->options, &job->launch);
-    check_names(c, sim->stats);
-    bool began = job_begin(job);
-    if (began)
-        c->counters = counters_between_markers(sim, &c->selection);
-    c->program = program_result_of(sim->processes[0]);
-    sim_destroy(sim);
-    return began;
-}
-
 /* False if there is nothing to report. */
 static bool count_by_warming(struct roiperf *c)
 {
-    const struct launch *launch = &c->job->launch;
+    const struct job *job = c->job;
+    uint64_t interval = option_count(job->options, "roiperf:interval");
     if (c->selection.ends == AT_KERNELS)
         fatal("these regions end at kernels, and not at counts of instructions; measure them "
               "yourself, and give -roiperf:counters");
-    bool began = c->selection.ends == AT_MARKERS ? warm_between_markers(c) : warm_intervals(c);
-    if (!*launch->interrupted)
+    if (c->selection.ends == AT_MARKERS && interval > 0)
+        fatal("these regions end at markers, and not at intervals; leave out -roiperf:interval");
+    if (c->selection.ends == AT_INTERVALS && interval == 0)
+        fatal("the selection does not say how long its intervals are; add -roiperf:interval");
+    struct design design = {.options = job->options};
+    struct sim *sim = c->selection.ends == AT_MARKERS ? smp_create(job->options, &job->launch)
+                                                      : sim_create(&design, 1, &job->launch);
+    c->counters = counters_of_warming(sim, &c->selection);
+    check_names(c);
+    bool began = job_begin(job);
+    if (began)
+        counters_count_by_warming(&c->counters, sim, &c->selection, interval);
+    c->program = program_result_of(sim->process);
+    sim_destroy(sim);
+    if (!*job->launch.interrupted)
         return began;
-    warn(launch->warnings, "interrupted, so there is no whole run to compare with");
-    c->program.exit_status = job_interrupted_status(c->job);
+    warn(job->launch.warnings, "interrupted, so there is no whole run to compare with");
+    c->program.exit_status = job_interrupted_status(job);
     return false;
 }
 
@@ -295,7 +274,7 @@ static int run(struct job *job)
     struct roiperf check = {.job = job, .selection = read_selection(job), .warmed = !counters};
     if (counters) {
         check.counters = counters_from_file(counters, &check.selection, job->launch.warnings);
-        check_names(&check, NULL);
+        check_names(&check);
     }
     if (counters ? job_begin(job) : count_by_warming(&check)) {
         find_multipliers(&check);
@@ -320,7 +299,6 @@ static const struct study roiperf = {
     .options = OPTIONS,
     .rank = RANK,
     .wanted = wanted,
-
     .run = run,
 };
 PLUGIN(study, roiperf);

@@ -16,11 +16,17 @@ struct saved_marker {
     uint64_t count; /* zero for the start or the end of the run */
 };
 
+enum edge {
+    EDGE_START,
+    EDGE_END,
+    EDGES
+};
+
 struct chosen_region {
-    uint64_t number;               /* of its interval or slice, from 0 */
-    double weight;                 /* its cluster's share of the instructions; they add up to 1 */
-    double multiplier;             /* how many times its counters count; NaN until that is known */
-    struct saved_marker marker[2]; /* its start and end, if it lies between markers */
+    uint64_t number;   /* of its interval or slice, from 0 */
+    double weight;     /* its cluster's share of the instructions; they add up to 1 */
+    double multiplier; /* how many times its counters count; NaN until that is known */
+    struct saved_marker marker[EDGES]; /* if it lies between markers */
 };
 
 /* Where regions end. */
@@ -61,34 +67,16 @@ struct counter_set counters_from_file(const char *path, const struct selection *
                                       struct warnings *warnings);
 
 #define ROUGH_CYCLES "rough_cycles"
-#define ELAPSED "elapsed" /* cycles on a chip, were every instruction to take one */
 
-/* Warms through the window, in which region n begins at n times `interval`. A region that the run
- * never reaches has no instructions. The last counter, ROUGH_CYCLES, weighs the others by cost. */
-struct counter_set counters_from_warming(struct sim *sim, const struct selection *selection,
-                                         uint64_t interval);
-/* The same on a chip, where the instructions are those of work. A marker that does not come is
- * fatal. */
-struct counter_set counters_between_markers(struct sim *sim, const struct selection *selection);
-/* Whether warming gives a counter of this name, should it count anything. */
-bool warming_reads(const struct stats *stats, const char *name);
+/* What the warm level counts, all zero: the events, then ROUGH_CYCLES, which weighs them by cost,
+ * and on a chip the elapsed cycles, were every instruction to take one. A chip's instructions are
+ * those of work. */
+struct counter_set counters_of_warming(const struct sim *sim, const struct selection *selection);
+/* Fills those in by warming through the window. On a single core region n begins at n times
+ * `interval`, and one that the run never reaches has no instructions. On a chip the regions lie
+ * between markers, and a marker that does not come is fatal. */
+void counters_count_by_warming(struct counter_set *counters, struct sim *sim,
+                               const struct selection *selection, uint64_t interval);
 void counters_free(struct counter_set *counters);
-
-/* What those two share. */
-
-/* The machine from which the cost of each kind of miss is taken. */
-struct miss_costs {
-    const struct options *options;
-    const struct stats *stats;
-    const struct machine *machine;
-    const struct chip *chip; /* null for a lone machine */
-};
-
-struct counter_values counter_values_create(const char *name, const struct selection *selection);
-/* All zero: the instructions, and the events that warming counts. */
-struct counter_set counters_of_events(const struct stats *stats, const struct selection *selection);
-/* `steps` is the run's length in instructions, one after another. */
-void counters_add_rough_cycles(struct counter_set *counters, const struct counter_values *steps,
-                               const struct miss_costs *costs, const struct selection *selection);
 
 #endif

@@ -7,7 +7,6 @@
 #include <stdlib.h>
 
 #include "options/needs.h"
-#include "report/json.h"
 #include "sample/simpoint/bbfile.h"
 #include "sample/simpoint/pointfile.h"
 #include "study/selection/selection.h"
@@ -169,24 +168,19 @@ static double share_selected(const struct xpu_slices *s, const struct simpoints 
     return selected / s->total;
 }
 
-static void print_regions(const struct xpu_slices *s, const struct simpoints *regions)
+/* Prints a row for each region, and returns the same as JSON. */
+static json_t *report_regions(const struct xpu_slices *s, const struct simpoints *regions)
 {
     fprintf(stderr, "XPU-Point chose %zu of %zu slices, which hold %.3g%% of the instructions.\n\n",
             regions->count, s->count, 100 * share_selected(s, regions));
     fprintf(stderr, "%8s %8s %9s %12s %16s %16s\n", "region", "cluster", "weight", "multiplier",
             "on the CPU", "on accelerators");
-    for (const struct simpoint *r = regions->point; r < regions->point + regions->count; r++)
-        fprintf(stderr, "%8zu %8zu %9.6f %12.3f %16.0f %16.0f\n", (size_t)r->interval,
-                (size_t)r->cluster, r->weight, multiplier(s, r),
-                s->slice[r->interval].instructions[CPU],
-                s->slice[r->interval].instructions[ACCELERATOR]);
-}
-
-static json_t *region_rows(const struct xpu_slices *s, const struct simpoints *regions)
-{
     json_t *rows = json_array();
     for (const struct simpoint *r = regions->point; r < regions->point + regions->count; r++) {
         const double *instructions = s->slice[r->interval].instructions;
+        fprintf(stderr, "%8zu %8zu %9.6f %12.3f %16.0f %16.0f\n", (size_t)r->interval,
+                (size_t)r->cluster, r->weight, multiplier(s, r), instructions[CPU],
+                instructions[ACCELERATOR]);
         json_array_append_new(
             rows, json_pack("{sIsIsfsfsfsf}", "region", (json_int_t)r->interval, "cluster",
                             (json_int_t)r->cluster, "weight", r->weight, "multiplier",
@@ -200,8 +194,7 @@ static void report_selection(struct job *job, const struct xpu_slices *s,
                              const struct clustering *c, struct output *region_file)
 {
     struct simpoints regions = simpoints_of(c);
-    json_t *rows = region_rows(s, &regions), *labels = json_array();
-    print_regions(s, &regions);
+    json_t *rows = report_regions(s, &regions), *labels = json_array();
     if (region_file) {
         table_write_csv(region_file->stream, table_of_objects(rows));
         output_finish(region_file);
@@ -217,7 +210,6 @@ static void report_selection(struct job *job, const struct xpu_slices *s,
 
 static int run(struct job *job)
 {
-
     for (enum side side = CPU; side < SIDES; side++)
         if (!option_text(job->options, SIDE_OPTION[side]))
             fatal("XPU-Point needs both sides' vectors; add -%s FILE", SIDE_OPTION[side]);
