@@ -242,14 +242,11 @@ static void flex_run(struct sampler *sampler)
     } else if (points_fit(&flex, more)) {
         if (more > 0)
             measure_points(&flex, (size_t)fmax(more, 2));
-        warmup_report(flex.warmup);
-        warmup_check_units(sim, flex.estimator);
-        withhold_unsound_interval(&flex);
-        char *warming = warmup_describe(flex.warmup);
-        sampler_describe(sampler, "%zu units of %s cycles, after %s in detail, with %s",
+        sampler_describe(sampler, "%zu units of %s cycles, after %s in detail",
                          flex.estimator->unit_count, spell_count((double)flex.unit).text,
-                         spell_count((double)flex.detail).text, warming);
-        free(warming);
+                         spell_count((double)flex.detail).text);
+        sampler_report_warmup(sampler, flex.warmup);
+        withhold_unsound_interval(&flex);
     } else {
         sampler_measure_all(sampler);
         sampler_describe(sampler, "the units would have covered the run, so all ran in detail");

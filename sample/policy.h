@@ -3,6 +3,7 @@
 #define SAMPLE_POLICY_H
 
 #include "estimate/results.h"
+#include "sample/warmup.h"
 #include "util/plugin.h"
 
 /* What a policy works with. */
@@ -99,6 +100,9 @@ double sampler_effort(const struct sampler *sampler, const char *option, double 
 uint64_t sampler_length(const struct sampler *sampler, const char *option);
 /* Says what was measured, in a sentence for the closing summary. */
 void sampler_describe(struct sampler *sampler, const char *format, ...) PRINTF_LIKE(2, 3);
+/* Ends that sentence with the kind of warm-up, and warns of the tables that it left cold. The units
+ * must have their weights. */
+void sampler_report_warmup(struct sampler *sampler, const struct warmup *warmup);
 /* Warns if the interval is wider than the target; `advice` says what would narrow it. */
 void sampler_check_target(struct sampler *sampler, const char *advice);
 /* Under -beside, at the end of a pass: warns if the sample misjudges a program's share of the work.

@@ -100,12 +100,6 @@ static bool compares_designs(const struct sampler *sampler)
     return sampler->sim->machines && sampler->sim->machines->count > 1;
 }
 
-/* Threads spin for more or fewer instructions, so on a chip the CPI does not tell the run time. */
-static const char *goal_name(const struct sim *sim)
-{
-    return sim->chip ? "sim_cycle" : "sim_CPI";
-}
-
 struct estimate sampler_goal(struct sampler *sampler)
 {
     struct estimator *e = sampler->estimator;
@@ -113,7 +107,9 @@ struct estimate sampler_goal(struct sampler *sampler)
     estimator_conclude(e, length_so_far(sampler));
     if (compares_designs(sampler))
         return pairs_speedup(e, machines, pairs_least_certain(e, machines));
-    return estimator_estimate(e, stats_find(e->stats, goal_name(sampler->sim)));
+    /* Threads spin for more or fewer instructions, so a chip's CPI does not tell its run time. */
+    const char *goal = sampler->sim->chip ? "sim_cycle" : "sim_CPI";
+    return estimator_estimate(e, stats_find(e->stats, goal));
 }
 
 double sampler_fixed_bias(struct sampler *sampler)
@@ -149,6 +145,15 @@ void sampler_describe(struct sampler *sampler, const char *format, ...)
     free(sampler->method);
     sampler->method = xvprintf(format, args);
     va_end(args);
+}
+
+void sampler_report_warmup(struct sampler *sampler, const struct warmup *warmup)
+{
+    char *warming = warmup_describe(warmup);
+    xappend(&sampler->method, ", ", "with %s", warming);
+    free(warming);
+    warmup_report(warmup);
+    warmup_check_units(sampler->sim, sampler->estimator);
 }
 
 void sampler_check_target(struct sampler *sampler, const char *advice)

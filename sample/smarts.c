@@ -8,7 +8,6 @@
  * On several cores the units are evenly spaced in work, and every length is for each core. */
 #include <inttypes.h>
 #include <math.h>
-#include <stdlib.h>
 
 #include "options/needs.h"
 #include "sample/policy.h"
@@ -153,12 +152,9 @@ static void smarts_run(struct sampler *sampler)
         sample_growing_run(&s);
         rerun_while_short(&s);
     }
-    char *warming = warmup_describe(s.warmup);
-    sampler_describe(sampler, "%zu evenly spaced units of %" PRIu64 " instructions, with %s",
-                     sampler->estimator->unit_count, s.unit, warming);
-    free(warming);
-    warmup_report(s.warmup);
-    warmup_check_units(sampler->sim, sampler->estimator);
+    sampler_describe(sampler, "%zu evenly spaced units of %" PRIu64 " instructions",
+                     sampler->estimator->unit_count, s.unit);
+    sampler_report_warmup(sampler, s.warmup);
     warmup_destroy(s.warmup);
     if (sampler->estimator->unit_count > 0 && s.detail / sampler->sim->cores < DETAIL_TO_SETTLE &&
         warmup_settles_slowly(sampler->sim))

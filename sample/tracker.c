@@ -10,34 +10,32 @@
 /* The share of the run that may lie in phases with no sample before the user is warned. */
 static const double UNSAMPLED_TOLERATED = 0.01;
 
-static double parameter(const struct options *options, const char *policy, const char *name)
+static double parameter(const struct sampler *sampler, const char *name)
 {
-    return option_real(options, SPRINTF("%s:%s", policy, name));
+    return option_real(sampler->options, SPRINTF("%s:%s", sampler->policy->name, name));
 }
 
-void tracker_check_options(const struct options *options, const char *policy)
+void tracker_prepare(struct sampler *sampler)
 {
-    if (!is_power_of_two((uint64_t)parameter(options, policy, "buckets")))
+    const char *policy = sampler->policy->name;
+    if (!is_power_of_two((uint64_t)parameter(sampler, "buckets")))
         fatal("-%s:buckets must be a power of two, such as 32", policy);
-    if (parameter(options, policy, "refresh") == 1)
+    if (parameter(sampler, "refresh") == 1)
         fatal("-%s:refresh 1 would measure everything; use 2 or more, or 0 for never", policy);
 }
 
-struct phase_tracker *tracker_create(struct sampler *sampler, const char *policy)
+struct phase_tracker *tracker_create(struct sampler *sampler)
 {
-    const struct options *options = sampler->options;
-    size_t buckets = (size_t)parameter(options, policy, "buckets");
+    size_t buckets = (size_t)parameter(sampler, "buckets");
     struct phase_tracker *t = xcalloc(1, sizeof *t);
     t->sampler = sampler;
-    t->policy = policy;
-    t->interval = (uint64_t)parameter(options, policy, "interval");
-    t->weight_min = parameter(options, policy, "weight") / 100;
-    t->refresh = (uint64_t)parameter(options, policy, "refresh");
+    t->interval = (uint64_t)parameter(sampler, "interval");
+    t->weight_min = parameter(sampler, "weight") / 100;
+    t->refresh = (uint64_t)parameter(sampler, "refresh");
     t->bbv = bbv_hashed_create(buckets, buckets);
-    t->phases =
-        phases_create(buckets, parameter(options, policy, "distance") / 100, TRACKER_PHASES_MAX);
-    t->predictor = phase_predictor_create((unsigned)parameter(options, policy, "history"),
-                                          (size_t)parameter(options, policy, "table"));
+    t->phases = phases_create(buckets, parameter(sampler, "distance") / 100, TRACKER_PHASES_MAX);
+    t->predictor = phase_predictor_create((unsigned)parameter(sampler, "history"),
+                                          (size_t)parameter(sampler, "table"));
     struct block_counters block_counters = bbv_hashed_block_counters(t->bbv);
     sim_set_block_counters(sampler->sim, &block_counters);
     return t;
@@ -115,34 +113,6 @@ void tracker_add_sample(struct phase_tracker *t, struct measurement measured, ui
     estimator_add(t->sampler->estimator, measured, t->latest[phase])->phase = (int32_t)phase;
 }
 
-void tracker_pass(struct phase_tracker *t, struct warmup *warmup)
-{
-    warmup_pass(warmup, t->sampler->sim->position + t->interval);
-    tracker_end_interval(t);
-}
-
-void tracker_sample(struct phase_tracker *t, struct warmup *warmup, size_t warmup_intervals,
-                    size_t count)
-{
-    struct sim *sim = t->sampler->sim;
-    uint64_t unit = sim->position + warmup_intervals * t->interval;
-    for (size_t i = 0; i < warmup_intervals; i++) {
-        warmup_toward(warmup, unit, sim->position + t->interval);
-        tracker_end_interval(t);
-    }
-    warmup_to(warmup, unit);
-    for (size_t i = 0; i < count; i++) {
-        struct measurement measured = sim_measure(sim, t->interval);
-        tracker_add_sample(t, measured, tracker_end_interval(t));
-    }
-}
-
-size_t tracker_warmup_intervals(const struct phase_tracker *t, const struct warmup *warmup)
-{
-    uint64_t intervals = (warmup_notice(warmup) + t->interval - 1) / t->interval;
-    return min_u64(intervals, TRACKER_FORECAST_MAX - 1);
-}
-
 static uint32_t nearest_sampled(const struct phase_tracker *t, uint32_t phase)
 {
     uint32_t nearest = phase;
@@ -185,12 +155,12 @@ static void report(const struct phase_tracker *t, const char *warming)
         warn(sampler->sim->launch.warnings,
              "%.1f%% of the run is in phases that were never sampled, and was taken to be like the "
              "most similar that were; %s -%s:%s, or use -sample auto",
-             100 * missed, t->weight_min > 0 ? "lower" : "shorten", t->policy,
+             100 * missed, t->weight_min > 0 ? "lower" : "shorten", sampler->policy->name,
              t->weight_min > 0 ? "weight" : "interval");
     if (t->phases->count == TRACKER_PHASES_MAX)
         warn(sampler->sim->launch.warnings,
              "all %d phases were in use, so unlike intervals were merged; raise -%s:distance",
-             TRACKER_PHASES_MAX, t->policy);
+             TRACKER_PHASES_MAX, sampler->policy->name);
 }
 
 bool tracker_conclude(struct phase_tracker *t, const char *warming)
@@ -204,10 +174,45 @@ bool tracker_conclude(struct phase_tracker *t, const char *warming)
     return true;
 }
 
-void tracker_conclude_warmup(struct phase_tracker *t, struct warmup *warmup)
+/* Warms up over so many intervals, and then measures `count`. */
+static void take_samples(struct phase_tracker *t, struct warmup *warmup, size_t warmup_intervals,
+                         size_t count)
 {
+    struct sim *sim = t->sampler->sim;
+    uint64_t unit = sim->position + warmup_intervals * t->interval;
+    for (size_t i = 0; i < warmup_intervals; i++) {
+        warmup_toward(warmup, unit, sim->position + t->interval);
+        tracker_end_interval(t);
+    }
+    warmup_to(warmup, unit);
+    for (size_t i = 0; i < count; i++) {
+        struct measurement measured = sim_measure(sim, t->interval);
+        tracker_add_sample(t, measured, tracker_end_interval(t));
+    }
+}
+
+void tracker_run(struct sampler *sampler, struct warmup_plan plan, size_t sequence)
+{
+    struct phase_tracker *t = tracker_create(sampler);
+    struct warmup *warmup = warmup_create(sampler->sim, plan);
+    while (sim_running(sampler->sim)) {
+        /* Replay needs no interval before the unit, but other kinds of warm-up take time. */
+        size_t first = min_u64((warmup_notice(warmup) + t->interval - 1) / t->interval,
+                               TRACKER_FORECAST_MAX - 1);
+        size_t end = tracker_forecast(t, max_u64(sequence, first + 1));
+        while (first < end && !tracker_wants(t, t->forecast[first]))
+            first++;
+        if (first < end) {
+            take_samples(t, warmup, first, end - first);
+        } else {
+            warmup_pass(warmup, sampler->sim->position + t->interval);
+            tracker_end_interval(t);
+        }
+    }
     char *warming = warmup_describe(warmup);
     if (tracker_conclude(t, warming))
         warmup_report(warmup);
     free(warming);
+    warmup_destroy(warmup);
+    tracker_destroy(t);
 }

@@ -45,7 +45,6 @@ struct phase_stratum {
 
 struct phase_tracker {
     struct sampler *sampler;
-    const char *policy;
     uint64_t interval;
     double weight_min;
     struct bbv_hashed *bbv;
@@ -60,11 +59,11 @@ struct phase_tracker {
     uint64_t intervals, predicted_right;
 };
 
-/* Refuses bad values of the policy's TRACKER_OPTIONS. */
-void tracker_check_options(const struct options *options, const char *policy);
+/* The prepare() of a policy that has TRACKER_OPTIONS. */
+void tracker_prepare(struct sampler *sampler);
 
 /* Call at the start of the window. From then on the run must go an interval at a time. */
-struct phase_tracker *tracker_create(struct sampler *sampler, const char *policy);
+struct phase_tracker *tracker_create(struct sampler *sampler);
 void tracker_destroy(struct phase_tracker *tracker);
 
 /* Classifies the interval that has just run, and returns its phase. */
@@ -75,20 +74,13 @@ size_t tracker_forecast(struct phase_tracker *tracker, uint64_t intervals);
 bool tracker_wants(const struct phase_tracker *tracker, uint32_t phase);
 void tracker_add_sample(struct phase_tracker *tracker, struct measurement measured, uint32_t phase);
 
-/* These run whole intervals, and end them. */
-
-/* One interval with no sample in view. */
-void tracker_pass(struct phase_tracker *tracker, struct warmup *warmup);
-/* Warms up over so many intervals, and then measures `count`. */
-void tracker_sample(struct phase_tracker *tracker, struct warmup *warmup, size_t warmup_intervals,
-                    size_t count);
-/* The fewest intervals that the warm-up needs before a unit. */
-size_t tracker_warmup_intervals(const struct phase_tracker *tracker, const struct warmup *warmup);
-
 /* Weighs the samples, describes them and warns; `warming` says how they were warmed. Returns false
  * if the run was too short for that, and has been measured whole instead. */
 bool tracker_conclude(struct phase_tracker *tracker, const char *warming);
-/* The same for samples taken by tracker_sample(). */
-void tracker_conclude_warmup(struct phase_tracker *tracker, struct warmup *warmup);
+
+/* All of a policy whose warm-up has a known length. It forecasts at least `sequence` intervals. If
+ * one beyond the warm-up is of a phase that needs a sample, it measures from there to the end of
+ * the forecast. */
+void tracker_run(struct sampler *sampler, struct warmup_plan plan, size_t sequence);
 
 #endif

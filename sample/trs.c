@@ -122,9 +122,10 @@ static void report(const struct trs *t)
                                           : "raise -trs:forecast, or use -trs:adaptive");
 }
 
-static void sample_by_warm_bits(struct phase_tracker *tracker, struct warmup_plan plan)
+static void sample_by_warm_bits(struct sampler *sampler, struct warmup_plan plan)
 {
-    struct sim *sim = tracker->sampler->sim;
+    struct sim *sim = sampler->sim;
+    struct phase_tracker *tracker = tracker_create(sampler);
     size_t limit = plan.limit / tracker->interval;
     struct trs t = {
         .sim = sim,
@@ -143,52 +144,24 @@ static void sample_by_warm_bits(struct phase_tracker *tracker, struct warmup_pla
     }
     report(&t);
     warmup_monitor_destroy(t.monitor);
-}
-
-/* Under another strategy the length of the warm-up is known, and the rest of the sequence is
- * measured. */
-static void sample_by_strategy(struct phase_tracker *tracker, struct warmup_plan plan)
-{
-    struct sim *sim = tracker->sampler->sim;
-    struct warmup *warmup = warmup_create(sim, plan);
-    size_t forecast = option_count(sim->options, "trs:forecast");
-    while (sim_running(sim)) {
-        size_t warmup_intervals = tracker_warmup_intervals(tracker, warmup);
-        size_t length = tracker_forecast(tracker, max_u64(forecast, warmup_intervals + 1));
-        while (warmup_intervals < length &&
-               !tracker_wants(tracker, tracker->forecast[warmup_intervals]))
-            warmup_intervals++;
-        if (warmup_intervals < length)
-            tracker_sample(tracker, warmup, warmup_intervals, length - warmup_intervals);
-        else
-            tracker_pass(tracker, warmup);
-    }
-    tracker_conclude_warmup(tracker, warmup);
-    warmup_destroy(warmup);
-}
-
-static void trs_prepare(struct sampler *sampler)
-{
-    tracker_check_options(sampler->options, NAME);
+    tracker_destroy(tracker);
 }
 
 static void trs_run(struct sampler *sampler)
 {
     struct warmup_plan own = {.strategy = WARM_ADAPTIVE, .in_detail = true};
     struct warmup_plan plan = warmup_chosen(sampler->options, own);
-    struct phase_tracker *tracker = tracker_create(sampler, NAME);
     if (plan.strategy == WARM_ADAPTIVE)
-        sample_by_warm_bits(tracker, plan);
+        sample_by_warm_bits(sampler, plan);
     else
-        sample_by_strategy(tracker, plan);
-    tracker_destroy(tracker);
+        tracker_run(sampler, plan, option_count(sampler->options, "trs:forecast"));
 }
 
 static const struct policy trs = {
     .name = NAME,
     .heading = "-sample trs: sequences forecast to hold a new phase, warmed and measured in detail",
     .options = OPTIONS,
-    .prepare = trs_prepare,
+    .prepare = tracker_prepare,
     .run = trs_run,
 };
 PLUGIN(policy, trs);

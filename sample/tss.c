@@ -7,7 +7,6 @@
  */
 #include <inttypes.h>
 #include <math.h>
-#include <stdlib.h>
 
 #include "sample/policy.h"
 #include "sample/short.h"
@@ -186,13 +185,9 @@ static double raise_budget_while_short(struct tss *t, double budget)
 static void report(const struct tss *t, double budget)
 {
     struct sampler *sampler = t->sampler;
-    char *warming = warmup_describe(t->warmup);
-    sampler_describe(sampler,
-                     "%zu random units of %" PRIu64 " instructions, on a budget of %g%%, with %s",
-                     sampler->estimator->unit_count, t->interval, 100 * budget, warming);
-    free(warming);
-    warmup_report(t->warmup);
-    warmup_check_units(sampler->sim, sampler->estimator);
+    sampler_describe(sampler, "%zu random units of %" PRIu64 " instructions, on a budget of %g%%",
+                     sampler->estimator->unit_count, t->interval, 100 * budget);
+    sampler_report_warmup(sampler, t->warmup);
     if (!t->average)
         warn(sampler->sim->launch.warnings,
              "without -tss:average, units drift into quiet code; the interval omits that bias");

@@ -276,44 +276,41 @@ static void profile(struct simpoint_state *s)
     bbv_exact_destroy(bbv);
 }
 
-/* Also sets s->chosen. */
-static struct clustering cluster_vectors(struct simpoint_state *s)
+/* Sets s->chosen, and writes the files. */
+static void cluster_vectors(struct simpoint_state *s)
 {
     struct clustering clustering =
         kmeans_cluster(&s->vectors, KMEANS_CONFIG(s->options, "simpoint", s->launch->seed));
     s->chosen = simpoints_of(&clustering);
     simpoints_place(&s->chosen, s->interval);
-    return clustering;
+    for (size_t i = 0; s->sampler && i < clustering.point_count; i++)
+        sim_note_phase(s->sampler->sim, i * s->interval, s->interval, clustering.label[i]);
+    close_outputs(s, &clustering);
+    clustering_free(&clustering);
 }
 
 /* Files that describe part of a run would pass for the whole, so without a clustering none stay. */
 static void choose_points(struct simpoint_state *s)
 {
     const struct sim *sim = s->sampler->sim;
-    if (s->vectors.count == 0 || sim_interrupted(sim)) {
-        if (s->writes)
-            warn(sim->launch.warnings, "no SimPoint file was written: %s",
-                 sim_interrupted(sim) ? "the profile was interrupted"
-                                      : "the run is shorter than -simpoint:interval");
-        close_outputs(s, NULL);
+    if (s->vectors.count > 0 && !sim_interrupted(sim)) {
+        cluster_vectors(s);
         return;
     }
-    struct clustering clustering = cluster_vectors(s);
-    for (size_t i = 0; i < clustering.point_count; i++)
-        sim_note_phase(sim, i * s->interval, s->interval, clustering.label[i]);
-    close_outputs(s, &clustering);
-    clustering_free(&clustering);
+    if (s->writes)
+        warn(sim->launch.warnings, "no SimPoint file was written: %s",
+             sim_interrupted(sim) ? "the profile was interrupted"
+                                  : "the run is shorter than -simpoint:interval");
+    close_outputs(s, NULL);
 }
 
 struct clustered_file simpoint_cluster_file(const struct options *options,
                                             const struct launch *launch)
 {
     struct simpoint_state *s = open_state(options, launch);
-    struct clustering clustering = cluster_vectors(s);
+    cluster_vectors(s);
     struct clustered_file result = {s->chosen, s->vectors.count};
     s->chosen.point = NULL;
-    close_outputs(s, &clustering);
-    clustering_free(&clustering);
     free_state(s);
     return result;
 }
@@ -392,13 +389,10 @@ static void simulate(const struct simpoint_state *s, bool profiled)
     else
         sim_run(sim, LEVEL_FAST, TO_THE_END);
 
-    char *warming = warmup_describe(warmup);
-    sampler_describe(sampler, "%zu representative intervals of %" PRIu64 " instructions, with %s",
-                     sampler->estimator->unit_count, s->interval, warming);
-    free(warming);
     warn_of_biases(s, weigh_points(s));
-    warmup_report(warmup);
-    warmup_check_units(sim, sampler->estimator);
+    sampler_describe(sampler, "%zu representative intervals of %" PRIu64 " instructions",
+                     sampler->estimator->unit_count, s->interval);
+    sampler_report_warmup(sampler, warmup);
     warmup_destroy(warmup);
 }
 
