@@ -170,8 +170,6 @@ struct options;
 
 /* Reads NAME:SETS:BLOCK:WAYS:POLICY, the value of `option`. Any mistake is fatal. */
 struct cache_config cache_parse(const char *option, const char *text);
-/* The options of every replacement policy and prefetcher. */
-void cache_declare_model_options(struct options *options);
 /* The prefetcher that `option` names, or null for none. An unknown name is fatal. */
 const struct prefetcher *cache_find_prefetcher(const char *option, const char *name);
 

@@ -21,10 +21,6 @@ struct srams *srams_create(void)
 
 void srams_destroy(struct srams *srams)
 {
-    for (size_t i = 0; i < srams->count; i++)
-        free(srams->table[i]->name);
-    for (size_t i = 0; i < srams->kept_count; i++)
-        free(srams->kept[i].power_on);
     for (size_t i = 0; i < srams->owned_count; i++)
         free(srams->owned[i]);
     free(srams->table);
@@ -71,7 +67,7 @@ struct sram *sram_create(struct srams *srams, const char *name, const char *opti
     sram->stamp = srams_allocate_kept(srams, shape.entries, sizeof *sram->stamp);
     srams_keep(srams, &sram->epoch, sizeof sram->epoch);
     srams_keep(srams, &sram->cold_entries, sizeof sram->cold_entries);
-    sram->name = xstrdup(name);
+    sram->name = *APPEND(srams->owned, srams->owned_count) = xstrdup(name);
     sram->list = srams;
     *APPEND(srams->table, srams->count) = sram;
     return sram;
@@ -82,7 +78,7 @@ void srams_power_on(struct srams *srams)
     for (size_t i = 0; i < srams->kept_count; i++) {
         struct kept_state *kept = &srams->kept[i];
         if (!kept->captured && !is_all_zero(kept->state, kept->size))
-            kept->power_on = xmemdup(kept->state, kept->size, 1);
+            kept->power_on = memcpy(srams_allocate(srams, 1, kept->size), kept->state, kept->size);
         kept->captured = true;
     }
 }

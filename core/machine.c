@@ -30,7 +30,8 @@ struct machine *machine_create_on_chip(const struct options *options, uint64_t s
     struct srams *srams = machine->srams = srams_create();
 
     machine->bpred = bpred_create(options, srams, config.redirect_stall + REFILL_CYCLES);
-    machine->hierarchy = hierarchy_create_private(options, srams, seed, port);
+    machine->predictor_tables = srams->count;
+    machine->hierarchy = hierarchy_create(options, srams, seed, port);
     machine->config = config;
     if (option_flag(options, "power"))
         machine->activity = srams_allocate(srams, 1, sizeof *machine->activity);
@@ -41,7 +42,7 @@ struct machine *machine_create_on_chip(const struct options *options, uint64_t s
 
     core_register_stats(machine->core, stats);
     bpred_register_stats(machine->bpred, stats);
-    hierarchy_register_stats(machine->hierarchy, stats);
+    hierarchy_register_stats(machine->hierarchy, stats, true);
     core_register_late_stats(machine->core, stats);
     srams_register_stats(srams, stats);
     energy_register_stats(

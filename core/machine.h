@@ -11,7 +11,8 @@ struct port; /* cache.h */
 
 struct machine {
     struct stats *stats;
-    struct srams *srams; /* every table, for the warm bits */
+    struct srams *srams;     /* every table, for the warm bits */
+    size_t predictor_tables; /* these come first among them */
     struct hierarchy *hierarchy;
     struct bpred *bpred;
     struct core *core;

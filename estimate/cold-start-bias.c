@@ -53,7 +53,7 @@ struct bias_bound cold_bias_bound(const struct design_instance *instance, const 
     const struct srams *srams = instance->machine->srams;
     struct bias_bound cycles = {0};
     for (size_t i = 0; i < srams->count; i++) {
-        if ((i < instance->predictor_tables) != (kind == TABLES_PREDICTOR))
+        if ((i < instance->machine->predictor_tables) != (kind == TABLES_PREDICTOR))
             continue;
         struct bias_bound accesses = cold_accesses(instance, totals, i);
         cycles.below += accesses.below * (double)srams->table[i]->penalty;

@@ -4,6 +4,7 @@
 #include "mem/hierarchy.h"
 
 #include "models/prefetcher.h"
+#include "models/replacement.h"
 #include "options/needs.h"
 #include "util/alloc.h"
 
@@ -241,11 +242,13 @@ static const struct option timed_extension_options[] = {
 
 static void declare_models(struct options *options)
 {
-    cache_declare_model_options(options);
-    FOR_EACH_PLUGIN (prefetcher, model)
-        for (const struct option *o = (*model)->options; o && o->name; o++)
-            options_require(options, o->name,
-                            (struct need){needs_prefetcher, .values = (*model)->name});
+    FOR_EACH_PLUGIN (replacement, model)
+        options_declare(options, "Memory extensions", (*model)->options, ABOUT_MACHINE);
+    FOR_EACH_PLUGIN (prefetcher, model) {
+        struct need chosen = {needs_prefetcher, .values = (*model)->name};
+        options_declare_with(options, "Memory extensions", (*model)->options,
+                             (struct option){.about = ABOUT_MACHINE, .needs = {chosen}});
+    }
 }
 
 void hierarchy_declare_options(struct options *options)

@@ -175,13 +175,6 @@ static void check_nothing_below(const struct hierarchy_builder *b, int level)
     check_no_prefetcher(b, &instruction_options[level]);
 }
 
-static void check_reaches_port(const struct hierarchy_builder *b, int level)
-{
-    if (level == 0)
-        fatal("-cache:il1 cannot be the cache that the cores share; give it one of its own");
-    check_nothing_below(b, level);
-}
-
 /* The cache that fetches reach at this level, or null. */
 static struct cache *build_instruction_side(struct hierarchy_builder *b, int level)
 {
@@ -190,7 +183,9 @@ static struct cache *build_instruction_side(struct hierarchy_builder *b, int lev
     const struct cache_options *names = &instruction_options[level];
     int shared = shared_level(b, names->cache);
     if (b->port && (level == SHARED_LEVEL || shared == SHARED_LEVEL)) {
-        check_reaches_port(b, level);
+        if (level == 0)
+            fatal("-cache:il1 cannot be the cache that the cores share; give it one of its own");
+        check_nothing_below(b, level);
         return NULL;
     }
     if (shared < 0 && !is_none(b, names->cache)) {
@@ -298,13 +293,7 @@ struct hierarchy *hierarchy_create_shared(const struct options *options, struct 
 }
 
 struct hierarchy *hierarchy_create(const struct options *options, struct srams *srams,
-                                   uint64_t seed)
-{
-    return hierarchy_create_private(options, srams, seed, NULL);
-}
-
-struct hierarchy *hierarchy_create_private(const struct options *options, struct srams *srams,
-                                           uint64_t seed, struct port *port)
+                                   uint64_t seed, struct port *port)
 {
     struct hierarchy *h = srams_allocate(srams, 1, sizeof *h);
     struct hierarchy_builder b = {
@@ -334,23 +323,17 @@ struct hierarchy *hierarchy_create_private(const struct options *options, struct
     return h;
 }
 
-void hierarchy_register_stats(struct hierarchy *hierarchy, struct stats *stats)
+void hierarchy_register_stats(struct hierarchy *hierarchy, struct stats *stats, bool timed)
 {
     for (size_t i = 0; i < hierarchy->count; i++)
-        cache_register_stats(hierarchy->cache[i], stats, true);
-    if (!hierarchy->dl1)
+        cache_register_stats(hierarchy->cache[i], stats, timed);
+    if (!timed || !hierarchy->dl1)
         return;
     struct statistic *backlog =
         stats_formula(stats, "store_backlog", "cycles of queued work that stores left unfinished",
                       FORMAT_COUNT, SUM(&hierarchy->dl1->backlog_rises), NULL);
     stats_add_term(stats, &backlog->numerator, &hierarchy->dl1->backlog_falls, -1);
     backlog->extra = backlog->may_be_negative = true;
-}
-
-void hierarchy_register_untimed_stats(struct hierarchy *hierarchy, struct stats *stats)
-{
-    for (size_t i = 0; i < hierarchy->count; i++)
-        cache_register_stats(hierarchy->cache[i], stats, false);
 }
 
 /* In hardware it would wait in the load queue until it was squashed. Were it sent, wrong paths

@@ -36,18 +36,15 @@ void hierarchy_declare_untimed_options(struct options *options);
 #define NEEDS_DATA_MISSES NEEDS_EITHER("cache:dl1", "tlb:dtlb", "no load or store then misses")
 
 /* The hierarchy belongs to `srams`, which frees, resets and saves it. After srams_reset() or
- * srams_restore(), call hierarchy_settle(). An impossible hierarchy is fatal. */
+ * srams_restore(), call hierarchy_settle(). An impossible hierarchy is fatal. With a port it is one
+ * core's part of a chip, whose levels lead there. */
 struct hierarchy *hierarchy_create(const struct options *options, struct srams *srams,
-                                   uint64_t seed);
-/* The two parts of a chip's: each core's levels, which lead to `port`, and the third, which the
- * options must name. */
-struct hierarchy *hierarchy_create_private(const struct options *options, struct srams *srams,
-                                           uint64_t seed, struct port *port);
+                                   uint64_t seed, struct port *port);
+/* The third level of a chip, which the options must name. */
 struct hierarchy *hierarchy_create_shared(const struct options *options, struct srams *srams,
                                           uint64_t seed, struct inclusion *inclusion);
-void hierarchy_register_stats(struct hierarchy *hierarchy, struct stats *stats);
-/* Only those that accesses without a time can count. */
-void hierarchy_register_untimed_stats(struct hierarchy *hierarchy, struct stats *stats);
+/* Without `timed` it leaves out what only an access with a time can count. */
+void hierarchy_register_stats(struct hierarchy *hierarchy, struct stats *stats, bool timed);
 
 /* Sizes the queues for a core that runs `ratio` cycles in each of memory's. */
 void hierarchy_set_clock(struct hierarchy *hierarchy, double ratio);

@@ -1,6 +1,5 @@
 #include "models/predictor.h"
 
-#include <string.h>
 #include <strings.h>
 
 #include "util/alloc.h"

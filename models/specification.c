@@ -16,16 +16,6 @@ enum {
     WAYS_MAX = 1 << 16,
 };
 
-void cache_declare_model_options(struct options *options)
-{
-    FOR_EACH_PLUGIN (replacement, model)
-        if ((*model)->options)
-            options_declare(options, "Memory extensions", (*model)->options, ABOUT_MACHINE);
-    FOR_EACH_PLUGIN (prefetcher, model)
-        if ((*model)->options)
-            options_declare(options, "Memory extensions", (*model)->options, ABOUT_MACHINE);
-}
-
 const struct prefetcher *cache_find_prefetcher(const char *option, const char *name)
 {
     if (strcasecmp(name, "none") == 0)

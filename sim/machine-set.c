@@ -27,45 +27,52 @@ static bool is_main_or_cold(const struct statistic *statistic)
     return machine_set_keeps(statistic) || statistic->roles & ROLE_COLD;
 }
 
-/* The values of those options in `kind` that the design has, as one string. */
-static char *describe_tables(const struct options *design, const struct options *kind)
+/* Warming knows no time, so what it does depends on the options of an untimed machine alone. That
+ * has sim-cache's name for -cache:flush. */
+struct words table_options(enum table_kind kind)
 {
+    struct options *untimed = options_create();
+    (kind == TABLES_PREDICTOR ? bpred_declare_options : hierarchy_declare_untimed_options)(untimed);
+    struct words names = {0};
+    FOR_EACH_OPTION (o, untimed)
+        words_add(&names, xstrdup(strcmp(o->name, "flush") == 0 ? "cache:flush" : o->name));
+    options_destroy(untimed);
+    return names;
+}
+
+/* The values of those options, as one string. */
+static char *describe_tables(const struct options *design, enum table_kind kind)
+{
+    struct words names = table_options(kind);
     char *text = xstrdup("");
-    FOR_EACH_OPTION (option, kind) {
-        /* The untimed hierarchy has sim-cache's name for this one. */
-        const char *name = strcmp(option->name, "flush") == 0 ? "cache:flush" : option->name;
-        for (size_t word = 0; word < option_length(design, name); word++)
-            xappend(&text, "", "%s=%s\n", name, option_text_at(design, name, word));
-    }
+    for (char **name = names.word; *name; name++)
+        for (size_t word = 0; word < option_length(design, *name); word++)
+            xappend(&text, "", "%s=%s\n", *name, option_text_at(design, *name, word));
+    words_free(&names);
     return text;
 }
 
-struct description {
-    char *of[TABLE_KINDS];
-    size_t image_size;
-};
-
-static bool alike(const struct description *a, const struct description *b, enum table_kind kind)
+static bool alike(const struct design_instance *a, const struct design_instance *b,
+                  enum table_kind kind)
 {
-    return strcmp(a->of[kind], b->of[kind]) == 0;
+    return strcmp(a->tables[kind], b->tables[kind]) == 0;
 }
 
-static bool interchangeable(const struct description *a, const struct description *b)
+static bool interchangeable(const struct design_instance *a, const struct design_instance *b)
 {
-    return a->image_size == b->image_size && alike(a, b, TABLES_PREDICTOR) &&
-           alike(a, b, TABLES_CACHES);
+    return alike(a, b, TABLES_PREDICTOR) && alike(a, b, TABLES_CACHES) &&
+           srams_image_size(a->machine->srams) == srams_image_size(b->machine->srams);
 }
 
-static void join_group(struct machine_set *machines, size_t index,
-                       const struct description *described)
+static void join_group(struct machine_set *machines, struct design_instance *instance)
 {
-    struct design_instance *instance = &machines->instance[index];
-    for (enum table_kind kind = 0; kind < TABLE_KINDS; kind++)
+    for (enum table_kind kind = 0; kind < TABLE_KINDS; kind++) {
+        instance->tables[kind] = describe_tables(instance->design.options, kind);
         instance->like_baseline[kind] =
-            alike(&described[index], &described[instance->design.baseline], kind);
+            alike(instance, &machines->instance[instance->design.baseline], kind);
+    }
     for (size_t k = 0; k < machines->leader_count && !instance->leader; k++)
-        if (interchangeable(&described[index],
-                            &described[machines->leader[k] - machines->instance]))
+        if (interchangeable(instance, machines->leader[k]))
             instance->leader = machines->leader[k];
     if (!instance->leader) {
         instance->leader = *APPEND(machines->leader, machines->leader_count) = instance;
@@ -75,43 +82,6 @@ static void join_group(struct machine_set *machines, size_t index,
     }
     instance->leader->warms_timed |= instance->timed_warming != NULL;
     machines->warms_timed |= instance->timed_warming != NULL;
-}
-
-/* Warming knows no time, so what it does depends on the options of an untimed machine alone. */
-static struct options *options_of_tables(enum table_kind kind)
-{
-    struct options *options = options_create();
-    (kind == TABLES_PREDICTOR ? bpred_declare_options : hierarchy_declare_untimed_options)(options);
-    return options;
-}
-
-static void form_groups(struct machine_set *machines)
-{
-    struct options *kind[TABLE_KINDS] = {options_of_tables(TABLES_PREDICTOR),
-                                         options_of_tables(TABLES_CACHES)};
-    struct description *described = xcalloc(machines->count, sizeof *described);
-    for (size_t i = 0; i < machines->count; i++) {
-        for (size_t k = 0; k < TABLE_KINDS; k++)
-            described[i].of[k] = describe_tables(machines->instance[i].design.options, kind[k]);
-        described[i].image_size = srams_image_size(machines->instance[i].machine->srams);
-        join_group(machines, i, described);
-    }
-    for (size_t k = 0; k < TABLE_KINDS; k++) {
-        for (size_t i = 0; i < machines->count; i++)
-            free(described[i].of[k]);
-        options_destroy(kind[k]);
-    }
-    free(described);
-}
-
-static size_t count_predictor_tables(const struct machine *machine)
-{
-    const struct hierarchy *hierarchy = machine->hierarchy;
-    for (size_t t = 0; t < machine->srams->count; t++)
-        for (size_t c = 0; c < hierarchy->count; c++)
-            if (machine->srams->table[t] == hierarchy->cache[c]->sram)
-                return t;
-    return machine->srams->count;
 }
 
 static void merge_counters(struct machine_set *machines)
@@ -139,15 +109,14 @@ struct machine_set *machine_set_create(const struct design *design, size_t count
         machines->instance[i] = (struct design_instance){
             .design = design[i],
             .machine = machine,
-            .timed_warming = timed_warming_create(machine, design[i].options),
-            .predictor_tables = count_predictor_tables(machine)};
+            .timed_warming = timed_warming_create(machine, design[i].options)};
+        join_group(machines, &machines->instance[i]);
         needed += srams_image_size(machine->srams) + MACHINE_OVERHEAD;
         if (needed > available)
             fatal("the first %zu of the %zu designs would fill the host's %" PRIu64
                   " MB of free memory; split the study",
                   i + 1, count, available >> 20);
     }
-    form_groups(machines);
     merge_counters(machines);
     return machines;
 }
@@ -156,8 +125,11 @@ void machine_set_destroy(struct machine_set *machines)
 {
     if (machines->shared_source)
         shared_source_destroy(machines->shared_source);
-    for (size_t i = 0; i < machines->count; i++)
+    for (size_t i = 0; i < machines->count; i++) {
         machine_destroy(machines->instance[i].machine);
+        for (enum table_kind kind = 0; kind < TABLE_KINDS; kind++)
+            free(machines->instance[i].tables[kind]);
+    }
     free(machines->tables.table);
     free(machines->leader);
     free(machines->instance);

@@ -39,7 +39,7 @@ struct design_instance {
     struct timed_warming *timed_warming; /* null if plain warming suits it */
     size_t first_counter;                /* where its counters begin in the set's registry */
     size_t cycle_counter;                /* in that registry too */
-    size_t predictor_tables;             /* these come first among its tables */
+    char *tables[TABLE_KINDS];           /* the values of the options that shape them */
     bool like_baseline[TABLE_KINDS];
     struct design_instance *leader; /* of its group; perhaps itself */
     /* Added to estimate/wrong-path-bias.h's shares by a method that measures a shortfall of its
@@ -66,6 +66,9 @@ struct machine_set {
 /* The designs must outlive it. An impossible machine is fatal, and so are too many for the host. */
 struct machine_set *machine_set_create(const struct design *design, size_t count, uint64_t seed);
 void machine_set_destroy(struct machine_set *machines);
+
+/* The names of the options that shape the tables of this kind. */
+struct words table_options(enum table_kind kind);
 
 /* Whether every design of a large study keeps this statistic. */
 bool machine_set_keeps(const struct statistic *statistic);

@@ -42,17 +42,10 @@ void roi_stats_destroy(struct roi_stats *regions)
 
 /* Following a run */
 
-void roi_stats_leave_window(struct roi_stats *regions)
-{
-    if (regions)
-        regions->in_window = false;
-}
-
 void roi_stats_begin_pass(struct roi_stats *regions)
 {
     if (!regions)
         return;
-    regions->in_window = true;
     regions->ends_known = regions->count > 0;
     regions->rows_entered = regions->number = 0;
     regions->reached = (struct window_offset){0};
@@ -60,7 +53,7 @@ void roi_stats_begin_pass(struct roi_stats *regions)
 
 void roi_stats_advance(struct roi_stats *regions, uint64_t number, struct window_offset distance)
 {
-    if (!regions || !regions->in_window || distance.instructions == 0)
+    if (!regions || distance.instructions == 0)
         return;
     regions->reached.position += distance.position;
     regions->reached.instructions += distance.instructions;

@@ -45,7 +45,6 @@ struct roi_stats {
     size_t count, limit;
 
     /* The pass under way. */
-    bool in_window;
     size_t rows_entered, rows_measured;
     uint64_t number;
     struct window_offset reached;
@@ -57,7 +56,6 @@ struct roi_stats *roi_stats_create(const struct options *options, const struct s
 void roi_stats_destroy(struct roi_stats *regions);
 
 /* What is skipped before the window is not followed. A pass begins at the start of the window. */
-void roi_stats_leave_window(struct roi_stats *regions);
 void roi_stats_begin_pass(struct roi_stats *regions);
 /* The pass has gone this much further, in the region with this number. */
 void roi_stats_advance(struct roi_stats *regions, uint64_t number, struct window_offset distance);

@@ -36,12 +36,6 @@ enum engine engine_chosen(const struct options *options)
 
 /* Amounts */
 
-static struct amount amount_plus(struct amount a, struct amount b)
-{
-    return (struct amount){a.insns + b.insns, a.work + b.work, a.cycles + b.cycles,
-                           a.slept + b.slept};
-}
-
 /* No field goes below zero. */
 static struct amount amount_less(struct amount a, struct amount b)
 {
@@ -204,9 +198,9 @@ static void cross_gap(struct sim *sim)
     enum level level = sim->level;
     sim_leave_detail(sim);
     record_region(sim);
-    struct amount start = sim->backend->total(sim);
+    struct amount elapsed = amount_less(sim->backend->total(sim), sim->outside);
     sim->backend->cross_gap(sim, level);
-    sim->outside = amount_plus(sim->outside, amount_less(sim->backend->total(sim), start));
+    sim->outside = amount_less(sim->backend->total(sim), elapsed);
     sim_set_level(sim, level);
 }
 
@@ -215,7 +209,7 @@ static void step_in_region(struct sim *sim, struct amount limit, struct amount a
     uint64_t number = roi_number(sim->process->roi);
     struct amount start = sim->elapsed;
     sim->backend->step(sim, limit, aim);
-    if (!sim->regions)
+    if (!sim->regions || !sim->in_window)
         return;
     sim_update_position(sim);
     struct amount ran = amount_less(sim->elapsed, start);
@@ -366,7 +360,6 @@ void sim_start(struct sim *sim)
     sim_look_ahead(sim);
     sim->passes++;
     sim->stopping = false;
-    roi_stats_leave_window(sim->regions);
     sim->skipped = run_before_window(sim, LEVEL_FAST, sim->to_skip);
     stats_snapshot(sim->stats, sim->before);
     sim->warmed = run_before_window(sim, LEVEL_WARM, sim->to_warm);

@@ -129,7 +129,7 @@ static void open_inputs(struct exploration *x)
         x->saved = sfg_read(read);
         for (size_t group = 0; group < x->screening.groups; group++)
             sfg_check_tables(x->saved, x->screening.leader[group].options);
-        x->job->report.argv = sfg_command(x->saved);
+        x->job->report.argv = x->saved->command.word;
         return;
     }
     if (write && x->screening.groups > 1)
@@ -139,16 +139,15 @@ static void open_inputs(struct exploration *x)
     struct launch launch = x->job->launch;
     launch.replayable |= x->finalist_count > 0 || x->screening.groups > PROFILES_A_PASS;
     x->sim = sim_create(x->screening.leader, groups_from(x, 0), &launch);
-    if (write && !option_flag(x->options, "q"))
-        x->file = sfg_create_file(write);
+    x->file = sfg_create_file(x->options);
 }
 
 static void end_first_pass(struct exploration *x, struct sfg *sfg)
 {
-    x->length = sfg_length(sfg);
+    x->length = sfg->length;
     x->program = program_result_of(x->sim->process);
     sim_warn_of_short_run(x->sim);
-    statistical_save(sfg, x->file, x->sim);
+    sfg_save(sfg, x->file, x->sim);
 }
 
 static void profile_and_screen(struct exploration *x)
@@ -178,7 +177,7 @@ static void screen_all(struct exploration *x)
         profile_and_screen(x);
         return;
     }
-    x->length = sfg_length(x->saved);
+    x->length = x->saved->length;
     x->passes = 1;
     for (size_t group = 0; group < x->screening.groups; group++)
         screening_run(&x->screening, group, x->saved, x->options);

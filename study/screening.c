@@ -120,7 +120,7 @@ static void collect_batch(const struct group_run *run, size_t task, struct curso
         struct stats *stats = screening->stats[run->design[i]];
         for (size_t s = 0; result && s < stats->count; s++)
             cursor_read(result, &stats->entry[s].constant, sizeof(double));
-        sfg_add_facts(sfg, stats);
+        stats_add_constants(stats, sfg->facts);
         if (result) {
             screening->done++;
             screening->detailed += screening->trace_length;
@@ -175,7 +175,7 @@ void screening_run(struct screening *screening, size_t group, const struct sfg *
         if (screening->group[i] == group)
             *APPEND(run.design, run.count) = i;
     warn_of_delay(&run, group, sfg);
-    screening->trace_length = synthetic_length(trace);
+    screening->trace_length = trace->length;
     run_group(&run, sfg, options);
     free(run.design);
     synthetic_destroy(trace);

@@ -21,16 +21,17 @@ static void prepare(struct sampler *sampler)
 
 static void measure(struct sampler *sampler)
 {
-    sim_restore_length(sampler->sim, sfg_length(sampler->state));
-    sfg_add_facts(sampler->state, sampler->sim->stats);
-    statistical_estimate(sampler, sampler->state);
+    const struct sfg *sfg = sampler->state;
+    sim_restore_length(sampler->sim, sfg->length);
+    stats_add_constants(sampler->sim->stats, sfg->facts);
+    statistical_estimate(sampler, sfg);
 }
 
 static int run(struct job *job)
 {
     statistical_check_options(job->options);
     struct sfg *sfg = sfg_read(option_text(job->options, "statistical:read"));
-    job->report.argv = sfg_command(sfg);
+    job->report.argv = sfg->command.word;
     job->policy =
         &(struct policy){.name = "statistical", .prepare = prepare, .run = measure, .state = sfg};
     int status = job->tool->run(job);

@@ -12,11 +12,11 @@ static void declare_cache(struct options *options)
 static int run_cache(struct job *job)
 {
     struct srams *srams = srams_create();
-    struct hierarchy *hierarchy = hierarchy_create(job->options, srams, job->launch.seed);
+    struct hierarchy *hierarchy = hierarchy_create(job->options, srams, job->launch.seed, NULL);
     struct functional run;
     functional_open(&run, job);
     run.warmer.hierarchy = hierarchy;
-    hierarchy_register_untimed_stats(hierarchy, run.stats);
+    hierarchy_register_stats(hierarchy, run.stats, false);
     int status = functional_finish(&run);
     srams_destroy(srams);
     return status;

@@ -376,7 +376,7 @@ void directory_set_space(struct directory *d, unsigned core, unsigned space)
 
 void directory_register_stats(struct directory *d, struct stats *stats)
 {
-    hierarchy_register_stats(d->hierarchy, stats);
+    hierarchy_register_stats(d->hierarchy, stats, true);
     stats_group(stats, "coherence", 0);
     struct statistic *misses = stat_with(
         stats_formula(stats, "misses", "requests for a block that another core had, or had taken",

@@ -4,7 +4,7 @@
 #define SAMPLE_SYNTHETIC_MISS_TIMING_H
 
 #include "mem/hierarchy.h"
-#include "sample/synthetic/synthetic.h"
+#include "sample/synthetic/statistical.h"
 
 struct event_timer;
 

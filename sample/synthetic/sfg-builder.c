@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "util/alloc.h"
+#include "util/error.h"
 #include "util/hashmap.h"
 #include "util/random.h"
 

@@ -1,6 +1,6 @@
 /* A profile as a file: an archive of 64-bit numbers and counted texts, in the order below. The
  * reader trusts none of it, and checks all that drawing and running a trace rely on. */
-#include "sample/synthetic/sfg.h"
+#include "sample/synthetic/statistical.h"
 #include "util/formats/codec.h"
 
 enum {
@@ -121,15 +121,21 @@ static void sfg_exchange(const struct codec *c, struct sfg *sfg)
     links_exchange(c, sfg);
 }
 
-struct archive *sfg_create_file(const char *path)
+struct archive *sfg_create_file(const struct options *options)
 {
-    return archive_create(path, &FORMAT);
+    const char *path = option_text(options, "statistical:write");
+    return path && !option_flag(options, "q") ? archive_create(path, &FORMAT) : NULL;
 }
 
-void sfg_write(struct sfg *sfg, struct archive *archive)
+void sfg_save(struct sfg *sfg, struct archive *file, const struct sim *sim)
 {
-    sfg_exchange(&(struct codec){.archive = archive}, sfg);
-    archive_finish(archive, 0);
+    if (file && sim_interrupted(sim)) {
+        archive_close(file);
+        warn(sim->launch.warnings, "the profile is incomplete, and was not saved");
+    } else if (file) {
+        sfg_exchange(&(struct codec){.archive = file}, sfg);
+        archive_finish(file, 0);
+    }
 }
 
 struct sfg *sfg_read(const char *path)

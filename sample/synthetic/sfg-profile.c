@@ -5,6 +5,7 @@
 
 #include "core/config.h"
 #include "sample/synthetic/sfg-builder.h"
+#include "sample/synthetic/statistical.h"
 #include "util/alloc.h"
 #include "util/random.h"
 #include "warm/warm.h"

@@ -1,5 +1,5 @@
 /* What a profile knows beside its graph: which program and which tables it is of. */
-#include "sample/synthetic/sfg.h"
+#include "sample/synthetic/statistical.h"
 
 #include <ctype.h>
 #include <stdlib.h>
@@ -25,20 +25,17 @@ static char *spell_setting(const struct options *options, const char *name)
     return setting;
 }
 
-/* The options that shape the tables are those that a machine without time has too, and the stage at
- * which the predictor trains. */
+/* The options that shape the tables, and the stage at which the predictor trains. */
 static struct words describe_tables(const struct options *design)
 {
-    struct options *untimed = options_create();
-    bpred_declare_options(untimed);
-    hierarchy_declare_untimed_options(untimed);
     struct words tables = {0};
-    FOR_EACH_OPTION (option, untimed) {
-        const char *name = strcmp(option->name, "flush") == 0 ? "cache:flush" : option->name;
-        words_add(&tables, spell_setting(design, name));
+    for (enum table_kind kind = 0; kind < TABLE_KINDS; kind++) {
+        struct words names = table_options(kind);
+        for (char **name = names.word; *name; name++)
+            words_add(&tables, spell_setting(design, *name));
+        words_free(&names);
     }
     words_add(&tables, spell_setting(design, "bpred:spec_update"));
-    options_destroy(untimed);
     return tables;
 }
 
@@ -111,27 +108,12 @@ void sfg_destroy(struct sfg *sfg)
     free(sfg);
 }
 
-uint64_t sfg_length(const struct sfg *sfg)
-{
-    return sfg->length;
-}
-
-char *const *sfg_command(const struct sfg *sfg)
-{
-    return sfg->command.word;
-}
-
 void sfg_keep_facts(struct sfg *sfg, const struct stats *stats)
 {
     for (const struct statistic *fact = stats->entry; fact < stats->entry + stats->count; fact++)
         if (fact->kind == STAT_CONSTANT &&
             (starts_with(fact->name, "ld_") || starts_with(fact->name, "mem.")))
             stats_constant(sfg->facts, fact->name, fact->description, fact->format, fact->constant);
-}
-
-void sfg_add_facts(const struct sfg *sfg, struct stats *stats)
-{
-    stats_add_constants(stats, sfg->facts);
 }
 
 static void name_counter(struct table_counters *c, size_t counter, const char *owner,
@@ -152,7 +134,7 @@ struct table_counters table_counters_of(struct machine *machine)
 {
     struct stats *stats = stats_create();
     bpred_register_stats(machine->bpred, stats);
-    hierarchy_register_untimed_stats(machine->hierarchy, stats);
+    hierarchy_register_stats(machine->hierarchy, stats, false);
     srams_register_stats(machine->srams, stats);
 
     struct table_counters c = {

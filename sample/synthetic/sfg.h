@@ -8,7 +8,7 @@
 #ifndef SAMPLE_SYNTHETIC_SFG_H
 #define SAMPLE_SYNTHETIC_SFG_H
 
-#include "sample/synthetic/statistical.h"
+#include "core/machine.h"
 #include "util/text.h"
 
 enum {
@@ -112,6 +112,7 @@ struct sfg {
     size_t node_count, site_count;
 
     struct words tables; /* the options that shape them, as "NAME VALUE" */
+    /* For a report with no program: the command that was profiled, and what the loader said. */
     struct words command;
     struct stats *facts;
 };

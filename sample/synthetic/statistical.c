@@ -5,10 +5,7 @@
 #include <stdlib.h>
 
 #include "options/needs.h"
-#include "sample/policy.h"
-#include "sample/synthetic/sfg.h"
 #include "util/alloc.h"
-#include "util/formats/archive.h"
 #include "util/number.h"
 
 enum {
@@ -129,24 +126,14 @@ void statistical_estimate(struct sampler *sampler, const struct sfg *sfg)
     double *totals = xcalloc(sim->machine->stats->counter_count, sizeof *totals);
     synthetic_run(trace, sim->machine, totals);
     enter_totals(sampler->estimator, totals, sfg->length);
-    sim->executed[LEVEL_DETAIL] = synthetic_length(trace);
+    sim->executed[LEVEL_DETAIL] = trace->length;
     sampler_describe(sampler,
                      "a synthetic trace of %s instructions, from a flow graph of order %u with %zu "
                      "nodes and %s update; the error is the model's",
-                     spell_count((double)synthetic_length(trace)).text, sfg->order, sfg->node_count,
+                     spell_count((double)trace->length).text, sfg->order, sfg->node_count,
                      sfg->delay ? "delayed" : "immediate");
     free(totals);
     synthetic_destroy(trace);
-}
-
-void statistical_save(struct sfg *sfg, struct archive *file, const struct sim *sim)
-{
-    if (file && sim_interrupted(sim)) {
-        archive_close(file);
-        warn(sim->launch.warnings, "the profile is incomplete, and was not saved");
-    } else if (file) {
-        sfg_write(sfg, file);
-    }
 }
 
 static void statistical_prepare(struct sampler *sampler)
@@ -156,16 +143,14 @@ static void statistical_prepare(struct sampler *sampler)
     if (sampler->sim->machines->count > 1)
         fatal("-sample statistical compares designs only through -vs and -sweep");
     statistical_warn_of_stores(options, sampler->sim->launch.warnings);
-    const char *path = option_text(options, "statistical:write");
-    if (path && !option_flag(options, "q"))
-        sampler->state = sfg_create_file(path);
+    sampler->state = sfg_create_file(options);
 }
 
 static void statistical_run(struct sampler *sampler)
 {
     struct sfg **profiles = sfg_profile_all(sampler->sim), *sfg = profiles[0];
     free(profiles);
-    statistical_save(sfg, sampler->state, sampler->sim);
+    sfg_save(sfg, sampler->state, sampler->sim);
     statistical_estimate(sampler, sfg);
     sfg_destroy(sfg);
 }

@@ -4,12 +4,27 @@
 #ifndef SAMPLE_SYNTHETIC_STATISTICAL_H
 #define SAMPLE_SYNTHETIC_STATISTICAL_H
 
-#include "sim/sim.h"
+#include "sample/policy.h"
+#include "sample/synthetic/sfg.h"
+#include "util/formats/archive.h"
 
-struct sfg;       /* a profile: sample/synthetic/sfg.h */
-struct synthetic; /* a trace drawn from one */
-struct archive;
-struct sampler;
+/* An instruction of a synthetic trace. Distances count instructions back, and zero is none. */
+struct trace_entry {
+    uint32_t code;    /* which of the profile's instructions */
+    uint32_t address; /* shared only with the store that it reads */
+    uint16_t distance[LINK_OPERANDS];
+    /* To the access whose block it has to wait for; or, if that was prefetched, to the one that set
+     * the prefetch off. */
+    uint16_t cause;
+    uint8_t fetch, data; /* enum event_bit, without EVENT_FETCH */
+    uint8_t outcome;     /* enum outcome_bit */
+};
+
+struct synthetic {
+    const struct sfg *sfg;
+    struct trace_entry *insn;
+    size_t length;
+};
 
 /* Refuses the options that make no sense with a synthetic trace, or with a saved profile. */
 void statistical_check_options(const struct options *options);
@@ -22,14 +37,10 @@ bool statistical_delays_updates(const struct options *options);
 struct sfg **sfg_profile_all(struct sim *sim);
 void sfg_destroy(struct sfg *sfg);
 
-/* The instructions that it stands for. */
-uint64_t sfg_length(const struct sfg *sfg);
-
-/* Open the file before the program runs; writing closes it. */
-struct archive *sfg_create_file(const char *path);
-void sfg_write(struct sfg *sfg, struct archive *archive);
-/* Writes it if there is a file, unless the run was interrupted. */
-void statistical_save(struct sfg *sfg, struct archive *file, const struct sim *sim);
+/* The file of -statistical:write, or null. Open it before the program runs. */
+struct archive *sfg_create_file(const struct options *options);
+/* Closes such a file, with the profile in it unless the run was interrupted. */
+void sfg_save(struct sfg *sfg, struct archive *file, const struct sim *sim);
 /* Any fault in the file is fatal. */
 struct sfg *sfg_read(const char *path);
 /* Fatal unless the design has the profile's caches, TLBs and predictor. */
@@ -40,16 +51,12 @@ bool sfg_warn_of_delay(const struct sfg *sfg, const struct options *design,
                        const struct machine *machine, struct warnings *warnings);
 /* A text that is the same for designs that one profile serves; the caller frees it. */
 char *sfg_describe_tables(const struct options *design);
-/* The command that was profiled, and what the loader said of it, for a report with no program. */
-char *const *sfg_command(const struct sfg *sfg);
-void sfg_add_facts(const struct sfg *sfg, struct stats *stats);
 
 /* About -statistical:length instructions. They hold events and no latencies, and are never changed
  * again, so machines and forked workers can share them. The profile must outlive the trace. */
 struct synthetic *synthetic_create(const struct sfg *sfg, const struct options *options,
                                    uint64_t seed);
 void synthetic_destroy(struct synthetic *trace);
-uint64_t synthetic_length(const struct synthetic *trace);
 
 /* Runs the trace on a machine whose pipeline is empty, and gives the whole program's total for each
  * counter of machine->stats. Those of the caches and predictor come from the profile. */

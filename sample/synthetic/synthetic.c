@@ -1,6 +1,6 @@
 /* Drawing a synthetic trace: a random walk through the reduced graph, which starts afresh from a
  * random node whenever it is stuck. */
-#include "sample/synthetic/synthetic.h"
+#include "sample/synthetic/statistical.h"
 
 #include <stdlib.h>
 
@@ -199,9 +199,4 @@ void synthetic_destroy(struct synthetic *trace)
 {
     free(trace->insn);
     free(trace);
-}
-
-uint64_t synthetic_length(const struct synthetic *trace)
-{
-    return trace->length;
 }

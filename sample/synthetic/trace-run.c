@@ -128,28 +128,16 @@ static double profiled_value(const struct sfg *sfg, const char *name)
     return 0;
 }
 
-static bool is_of_cache(const struct hierarchy *h, const struct sram *table)
-{
-    for (size_t i = 0; i < h->count; i++)
-        if (h->cache[i]->sram == table)
-            return true;
-    return false;
-}
-
-/* Whether it counts at fetch, and so on wrong paths too. The predictor's tables come first. */
+/* Whether it counts at fetch, and so on wrong paths too. */
 static bool counts_predictions(const struct machine *machine, const char *name,
                                const uint64_t *counter)
 {
     const struct statistic *statistic = stats_find(machine->stats, name);
     if (statistic && statistic->roles & ROLE_AT_FETCH)
         return true;
-    for (size_t t = 0; t < machine->srams->count; t++) {
-        const struct sram *table = machine->srams->table[t];
-        if (is_of_cache(machine->hierarchy, table))
-            break;
-        if (counter == &table->reads)
+    for (size_t t = 0; t < machine->predictor_tables; t++)
+        if (counter == &machine->srams->table[t]->reads)
             return true;
-    }
     return false;
 }
 

@@ -13,8 +13,8 @@ void detail_enter(struct smp *smp)
     smp->chip_lag = smp->now - chip_now(smp->sim.chip);
     smp->running = NULL;
     smp->turn_left = 0;
-    for (unsigned i = 0; i < smp->sim.programs; i++)
-        timebase_enter_detail(smp->program[i].process, (struct cycle_counter){0});
+    FOR_EACH_PROGRAM (smp, program)
+        timebase_enter_detail(program->process, (struct cycle_counter){0});
     for (struct cpu_context *context = smp->context; context < smp->context + smp->sim.cores;
          context++) {
         /* A core that is up to a turn ahead starts now. If it waited for the others, that would
@@ -42,8 +42,8 @@ void detail_leave(struct smp *smp)
 {
     chip_drain_and_settle(smp->sim.chip);
     settle(smp);
-    for (unsigned i = 0; i < smp->sim.programs; i++)
-        timebase_leave_detail(smp->program[i].process);
+    FOR_EACH_PROGRAM (smp, program)
+        timebase_leave_detail(program->process);
     for (struct cpu_context *context = smp->context; context < smp->context + smp->sim.cores;
          context++) {
         cpu_source_stop(context->source);
@@ -61,11 +61,9 @@ static void update_estimates(struct smp *smp, struct core_counts *core)
                                        .working = now->working - core[i].working,
                                        .spinning = now->spinning - core[i].spinning};
     }
-    for (unsigned i = 0; i < smp->sim.programs; i++) {
-        struct program *program = &smp->program[i];
+    FOR_EACH_PROGRAM (smp, program)
         cpi_estimates_update(&program->estimates, core, program->first_core, program->cores,
                              smp->sim.clock);
-    }
 }
 
 void detail_run(struct smp *smp, struct amount limit)

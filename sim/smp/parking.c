@@ -102,8 +102,7 @@ static bool spins_for_ever(struct program *program)
 
 void parking_find_deadlock(struct smp *smp)
 {
-    for (unsigned i = 0; i < smp->sim.programs; i++) {
-        struct program *program = &smp->program[i];
+    FOR_EACH_PROGRAM (smp, program) {
         if (!spins_for_ever(program))
             continue;
         termination_deadlock(program->process);

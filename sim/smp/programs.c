@@ -9,7 +9,6 @@
 #include "os/replay/replay.h"
 #include "os/roi/roi.h"
 #include "sim/smp/internal.h"
-#include "sim/smp/spin-library.h"
 
 static int open_redirection(const struct redirection *redirection, bool writes)
 {

@@ -1,5 +1,4 @@
-#include "sim/smp/spin-leaf.h"
-
+/* Finds the small functions that a thread may call as it waits, to pause or to read a flag. */
 #include "isa/opcode.h"
 #include "os/trap.h"
 #include "sim/smp/spin.h"

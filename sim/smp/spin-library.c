@@ -1,11 +1,11 @@
-#include "sim/smp/spin-library.h"
-
+/* Knows the synchronisation libraries by their symbols. */
 #include <fnmatch.h>
 #include <string.h>
 
 #include "isa/opcode.h"
 #include "os/symbols.h"
 #include "os/trap.h"
+#include "sim/smp/spin.h"
 
 enum {
     STUB_JUMP = 8 /* a stub of the procedure linkage table is auipc, ld and then jalr */

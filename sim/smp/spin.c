@@ -2,8 +2,6 @@
 
 #include "isa/opcode.h"
 #include "os/trap.h"
-#include "sim/smp/spin-leaf.h"
-#include "sim/smp/spin-library.h"
 
 enum {
     STEPS_MAX = 2048, /* in one search, whose paths double at each branch */

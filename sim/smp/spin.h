@@ -2,7 +2,7 @@
  *
  * A block is not work if it lies on a spin loop: a short cycle that changes nothing but a counter,
  * and that can leave on a value which only another thread could change. Nor is it if it lies in a
- * synchronisation library (spin-library.h), where the path taken depends on who came first. */
+ * synchronisation library (spin-library.c), where the path taken depends on who came first. */
 #ifndef SIM_SMP_SPIN_H
 #define SIM_SMP_SPIN_H
 
@@ -19,7 +19,7 @@ enum code_kind {
     CODE_WORK,
     CODE_SPIN_LOOP,
     CODE_LIBRARY,
-    /* A spin loop but for its calls to pure leaves (spin-leaf.h), which pass for work. */
+    /* A spin loop but for its calls to pure leaves (spin-leaf.c), which pass for work. */
     CODE_CALLING_LOOP,
 };
 
@@ -43,5 +43,28 @@ static inline bool code_is_work(struct code_kinds *kinds, const struct process *
 /* Whether a spin loop may hold the instruction, and whether it may keep count with it. */
 bool spin_may_hold(const struct insn *insn);
 bool spin_counts_with(const struct insn *insn);
+
+/* spin-leaf.c */
+
+/* Sets of registers, a bit each. */
+struct leaf {
+    uint64_t inputs, results;
+};
+
+/* True if the function is short, calls nothing and has no lasting effect on memory. A second call
+ * with the same inputs then does as the first did, until another thread writes. */
+bool leaf_is_pure(const struct process *process, addr_t entry, struct leaf *leaf);
+
+/* spin-library.c */
+
+/* Whether the block that ends there lies in a synchronisation library, or is the linker's stub that
+ * leads to one. */
+bool is_in_sync_library(const struct process *process, addr_t last_pc);
+/* Whether the function or stub there only reads, tries a lock or yields, as one in a spin loop
+ * does. */
+bool is_polling_function(const struct process *process, addr_t entry);
+/* Whether the instruction begins an atomic update in an OpenMP runtime. The order of those decides
+ * which thread gets which task, and that can leave one idle for a whole phase. */
+bool is_openmp_atomic(const struct process *process, addr_t pc, uint32_t word);
 
 #endif

@@ -11,8 +11,7 @@
 static struct statistic *declare(struct smp *smp, const char *name, const char *description,
                                  enum stat_format format)
 {
-    return stats_formula(smp->sim.stats, name, description, format, (uint64_t *const[]){NULL},
-                         NULL);
+    return stats_formula(smp->sim.stats, name, description, format, NULL, NULL);
 }
 
 static void register_cores(struct smp *smp, unsigned first, unsigned count)
@@ -49,6 +48,7 @@ static void register_cores(struct smp *smp, unsigned first, unsigned count)
 
 static void register_program(struct smp *smp, struct program *program)
 {
+    stats_group(smp->sim.stats, SPRINTF("program%u", program->number), 0);
     struct statistic *s = declare(smp, "instructions", "instructions that it ran", FORMAT_COUNT);
     ADD_CORES(smp, &s->numerator, program->first_core, program->cores, insns, 1);
 
@@ -59,21 +59,14 @@ static void register_program(struct smp *smp, struct program *program)
     ADD_CORES(smp, &s->denominator, program->first_core, program->cores, insns, 1);
 }
 
-static void set_prefix(struct smp *smp, const char *kind, unsigned number)
-{
-    stats_group(smp->sim.stats, SPRINTF("%s%u", kind, number), 0);
-}
-
 void smp_register_stats(struct smp *smp)
 {
     for (unsigned core = 0; core < smp->sim.cores; core++) {
-        set_prefix(smp, "core", core);
+        stats_group(smp->sim.stats, SPRINTF("core%u", core), 0);
         register_cores(smp, core, 1);
     }
-    for (unsigned number = 0; smp->sim.programs > 1 && number < smp->sim.programs; number++) {
-        set_prefix(smp, "program", number);
+    for (unsigned number = 0; smp->sim.programs > 1 && number < smp->sim.programs; number++)
         register_program(smp, &smp->program[number]);
-    }
     stats_group(smp->sim.stats, NULL, ROLE_MAIN);
     register_cores(smp, 0, smp->sim.cores);
     stats_group(smp->sim.stats, NULL, 0);

@@ -27,9 +27,9 @@ static inline struct tables tables_create_seeded(const char *text, uint64_t seed
 
     struct tables t = {.srams = srams_create(), .stats = stats_create()};
     t.bpred = bpred_create(options, t.srams, TABLES_PENALTY);
-    t.h = hierarchy_create(options, t.srams, seed);
+    t.h = hierarchy_create(options, t.srams, seed, NULL);
     bpred_register_stats(t.bpred, t.stats);
-    hierarchy_register_stats(t.h, t.stats);
+    hierarchy_register_stats(t.h, t.stats, true);
     srams_register_stats(t.srams, t.stats);
     options_destroy(options);
     return t;
