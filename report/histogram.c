@@ -13,14 +13,6 @@ struct histogram {
     bool by_pc; /* the labels are addresses, in order */
 };
 
-static uint64_t total_of(const struct histogram *h)
-{
-    uint64_t total = 0;
-    for (size_t i = 0; i < h->count; i++)
-        total += h->bucket[i].count;
-    return total;
-}
-
 static void print_summary(FILE *out, const struct histogram *h, uint64_t total)
 {
     const char *name = h->name;
@@ -44,7 +36,9 @@ static void print_summary(FILE *out, const struct histogram *h, uint64_t total)
 
 static void print(FILE *out, const struct histogram *h)
 {
-    uint64_t total = total_of(h);
+    uint64_t total = 0;
+    for (size_t i = 0; i < h->count; i++)
+        total += h->bucket[i].count;
     fprintf(out, "\n%-22s # %s\n", h->name, h->description);
     print_summary(out, h, total);
     fprintf(out, "# the last column is the row's share of the total\n");

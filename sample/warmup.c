@@ -445,7 +445,7 @@ void warmup_check_units(const struct sim *sim, const struct estimator *e)
 char *warmup_describe(const struct warmup *w)
 {
     const char *kind = w->plan.in_detail ? "detailed" : "functional";
-    struct short_text length = spell_count((double)warm_length(w));
+    struct phrase length = spell_count((double)warm_length(w));
     switch (w->plan.strategy) {
     case WARM_FIXED:
         return xprintf("a fixed %s warm-up of %s instructions", kind, length.text);

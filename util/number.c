@@ -3,7 +3,6 @@
 #include <ctype.h>
 #include <errno.h>
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
@@ -88,17 +87,13 @@ bool parse_flag(const char *word, bool *flag)
     return false;
 }
 
-struct short_text spell_count(double count)
+struct phrase spell_count(double count)
 {
     static const char *const names[] = {"million", "billion", "trillion"};
-    struct short_text spelled;
-    if (count < 1e6) {
-        snprintf(spelled.text, sizeof spelled.text, "%.0f", count);
-        return spelled;
-    }
+    if (count < 1e6)
+        return phrase("%.0f", count);
     size_t name = 0;
     for (count /= 1e6; count >= 999.5 && name + 1 < COUNT_OF(names); name++)
         count /= 1000;
-    snprintf(spelled.text, sizeof spelled.text, "%.3g %s", count, names[name]);
-    return spelled;
+    return phrase("%.3g %s", count, names[name]);
 }

@@ -2,7 +2,7 @@
 #ifndef UTIL_NUMBER_H
 #define UTIL_NUMBER_H
 
-#include "util/base.h"
+#include "util/text.h"
 
 /* 12, 0x10, 010, 10k, 1.5M, 2G, 1T or 1e9, where k stands for `kilo`. It must come out whole. */
 bool parse_count(const char *word, uint64_t kilo, uint64_t *count);
@@ -11,11 +11,7 @@ bool parse_real(const char *word, double *real); /* finite */
 bool parse_percent(const char *word, double *percent);
 bool parse_flag(const char *word, bool *flag);
 
-struct short_text {
-    char text[32];
-};
-
 /* "950", "12.3 million": for sentences, never for statistics. */
-struct short_text spell_count(double count);
+struct phrase spell_count(double count);
 
 #endif

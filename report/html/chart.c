@@ -27,15 +27,13 @@ struct axis axis_logarithmic(const char *title, double low, double high, int tic
                          pow(10, ceil((floor(decades) + 1) / ticks)), true};
 }
 
-struct short_text compact(double number)
+struct phrase compact(double number)
 {
     static const char *const suffix[] = {"", "k", "M", "G", "T", "P"};
     size_t thousands = 0;
     for (; fabs(number) >= 1000 && thousands + 1 < COUNT_OF(suffix); thousands++)
         number /= 1000;
-    struct short_text out;
-    snprintf(out.text, sizeof out.text, "%.*g%s", thousands ? 4 : 6, number, suffix[thousands]);
-    return out;
+    return phrase("%.*g%s", thousands ? 4 : 6, number, suffix[thousands]);
 }
 
 /* How far along the axis, in percent. */

@@ -24,7 +24,7 @@ struct axis axis_linear(const char *title, double low, double high);
 struct axis axis_logarithmic(const char *title, double low, double high, int ticks);
 
 /* "0.25", "1.5M". */
-struct short_text compact(double number);
+struct phrase compact(double number);
 
 struct plot {
     struct page *page;

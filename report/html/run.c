@@ -218,8 +218,8 @@ static void write_stack(struct page *page, const json_t *results, double cpi)
         if (!(part[cause].value > 0))
             continue;
         struct phrase tip = with_bounds(part[cause], "%.4f");
-        bar_begin(&bars, cause_title(cause), tip.text);
-        bar_part(&bars, part[cause].value, cause_colour(cause), tip.text);
+        bar_begin(&bars, CAUSE_STYLES[cause].title, tip.text);
+        bar_part(&bars, part[cause].value, CAUSE_STYLES[cause].colour, tip.text);
         bar_whisker(&bars, part[cause].low, part[cause].high);
         bar_end(&bars, SPRINTF("%.4f · %.1f%%", part[cause].value, 100 * part[cause].value / cpi));
     }

@@ -98,10 +98,7 @@ void bar_list_add(struct bar_list *list, const char *label, const json_t *run,
                          run};
 }
 
-static const struct {
-    const char *title;
-    int colour;
-} CAUSES[CHIP_CAUSE_COUNT] = {
+const struct cause_style CAUSE_STYLES[CHIP_CAUSE_COUNT] = {
     [CAUSE_USEFUL] = {"Useful work", COLOUR_GREY},
     [CAUSE_FRONT_END] = {"Front end", 4},
     [CAUSE_MISPREDICTION] = {"Misprediction", 1},
@@ -119,31 +116,21 @@ static const struct {
     [CAUSE_WAITING] = {"Asleep", 14},
 };
 
-int cause_colour(enum cause cause)
-{
-    return CAUSES[cause].colour;
-}
-
-const char *cause_title(enum cause cause)
-{
-    return CAUSES[cause].title;
-}
-
 void bar_causes(struct bars *bars, const json_t *object, const char *prefix, double scale,
                 const char *format)
 {
     for (enum cause cause = 0; cause < CHIP_CAUSE_COUNT; cause++) {
         double part = scale * number_in(object, SPRINTF("%s%s", prefix, cause_name(cause)));
-        bar_part(bars, part, cause_colour(cause),
-                 SPRINTF("%s: %s", cause_title(cause), SPRINTF(format, part)));
+        bar_part(bars, part, CAUSE_STYLES[cause].colour,
+                 SPRINTF("%s: %s", CAUSE_STYLES[cause].title, SPRINTF(format, part)));
     }
 }
 
 void cause_legend(const struct bars *bars)
 {
     for (enum cause cause = 0; cause < CHIP_CAUSE_COUNT; cause++)
-        if (bars->colours_used & 1u << cause_colour(cause))
-            legend_key(bars->page, "square", cause_colour(cause), cause_title(cause));
+        if (bars->colours_used & 1u << CAUSE_STYLES[cause].colour)
+            legend_key(bars->page, "square", CAUSE_STYLES[cause].colour, CAUSE_STYLES[cause].title);
 }
 
 void chart_estimates(struct page *page, const char *title, enum chart_style style,

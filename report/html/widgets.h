@@ -53,8 +53,11 @@ enum chart_style {
 void chart_estimates(struct page *page, const char *title, enum chart_style style,
                      struct bar_list list);
 
-int cause_colour(enum cause cause);
-const char *cause_title(enum cause cause);
+extern const struct cause_style {
+    const char *title;
+    int colour;
+} CAUSE_STYLES[CHIP_CAUSE_COUNT];
+
 /* Adds a part to the bar for each cause: `scale` times the number under the key PREFIXcause. */
 void bar_causes(struct bars *bars, const json_t *object, const char *prefix, double scale,
                 const char *format);

@@ -19,7 +19,7 @@ struct point_simulator *point_simulator_create(const struct point_library *libra
     p->result_size = sizeof *p->result + p->stats->counter_count * sizeof(uint64_t) +
                      count * sizeof(struct bias_evidence);
     p->result = xcalloc(1, p->result_size);
-    p->source = point_source_create(&p->wrong_paths);
+    p->source = point_source_create();
     p->before = xcalloc(p->stats->counter_count, sizeof *p->before);
     return p;
 }
@@ -75,8 +75,8 @@ static bool measure(struct point_simulator *p, size_t instance, struct sim *obse
     const struct point *point = &p->point;
     struct machine *machine = p->machines->instance[instance].machine;
     size_t first = p->machines->instance[instance].first_counter, end = counters_end(p, instance);
-    p->wrong_paths = (struct wrong_paths){0};
-    point_source_start(p->source, &point->window, &p->point.code);
+    point_source_start(p->source, &point->window, &point->code,
+                       &point_bias_evidence(p)[instance].wrong_paths);
     machine_run(machine, p->source, point->window.length - point->unit);
     for (size_t c = first; c < end; c++)
         p->before[c] = *p->stats->counter[c];
@@ -92,7 +92,6 @@ static bool measure(struct point_simulator *p, size_t instance, struct sim *obse
     for (size_t c = first; c < end; c++)
         p->result->counters[c] = *p->stats->counter[c] - p->before[c];
     machine_drain(machine, p->source);
-    point_bias_evidence(p)[instance].wrong_paths = p->wrong_paths;
     return point_source_verified(p->source);
 }
 

@@ -30,7 +30,6 @@ struct point_simulator {
     size_t result_size;
 
     struct point point;
-    struct wrong_paths wrong_paths;
     struct source *source;
     uint64_t *before;
 };

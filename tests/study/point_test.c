@@ -77,7 +77,7 @@ static void rebuild(struct hierarchy *to, const struct hierarchy *from, const st
     struct cache_origins origins = cache_origins_find(to, &shape, "the test");
     caches_rebuild(to, &origins, contents);
     for (size_t i = 0; i < from->count; i++)
-        contents_free(&contents[i]);
+        free(contents[i].line);
     bytes_free(&bytes);
 }
 

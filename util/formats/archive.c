@@ -74,7 +74,7 @@ static struct header header_of(const struct archive_format *format)
 }
 
 /* Nothing stays in the stream's buffer, where a forked child might write it a second time. */
-static void emit(struct archive *archive, const void *data, size_t size)
+void archive_write_part(struct archive *archive, const void *data, size_t size)
 {
     FILE *stream = archive->output->stream;
     archive->checksum = (uint32_t)crc32_z(archive->checksum, data, size);
@@ -93,7 +93,7 @@ static void compress_input(struct archive *archive, int flush)
         stream->next_out = archive->buffer;
         stream->avail_out = BUFFER_SIZE;
         deflate(stream, flush);
-        emit(archive, archive->buffer, BUFFER_SIZE - stream->avail_out);
+        archive_write_part(archive, archive->buffer, BUFFER_SIZE - stream->avail_out);
     } while (stream->avail_out == 0);
 }
 
@@ -105,7 +105,7 @@ struct archive *archive_create(const char *path, const struct archive_format *fo
     if (deflateInit(&archive->stream, COMPRESSION_LEVEL) != Z_OK)
         fatal("out of memory while starting '%s'", path);
     struct header header = header_of(format);
-    emit(archive, &header, sizeof header);
+    archive_write_part(archive, &header, sizeof header);
     return archive;
 }
 
@@ -129,19 +129,14 @@ uint64_t archive_offset(const struct archive *archive)
     return archive->offset;
 }
 
-void archive_write_part(struct archive *archive, const void *data, size_t size)
-{
-    emit(archive, data, size);
-}
-
 void archive_finish(struct archive *archive, uint64_t summary)
 {
     compress_input(archive, Z_FINISH);
     deflateEnd(&archive->stream);
     summary = htole64(summary);
-    emit(archive, &summary, sizeof summary);
+    archive_write_part(archive, &summary, sizeof summary);
     uint32_t checksum = htole32(archive->checksum);
-    emit(archive, &checksum, sizeof checksum);
+    archive_write_part(archive, &checksum, sizeof checksum);
     output_close(archive->output);
     release(archive);
 }

@@ -2,7 +2,6 @@
 
 #include <inttypes.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "models/prefetcher.h"
 #include "models/replacement.h"
@@ -152,12 +151,6 @@ void contents_take(struct cache_contents *contents, const struct cache *cache)
                 cache->last_use[i], cache->tag[i] >> cache->block_bits << 1 | cache->dirty[i]};
 }
 
-void contents_free(struct cache_contents *contents)
-{
-    free(contents->line);
-    *contents = (struct cache_contents){0};
-}
-
 void epochs_follow(struct epochs *epochs, const struct hierarchy *h)
 {
     uint64_t misses = 0, lines = 0;
@@ -265,11 +258,10 @@ void caches_rebuild(struct hierarchy *h, const struct cache_origins *origins,
             fill_latest_first(h->cache[i], own);
             continue;
         }
-        merged.line = xrealloc(merged.line, merged.count + own->count, sizeof *merged.line);
-        memcpy(merged.line + merged.count, own->line, own->count * sizeof *own->line);
-        merged.count += own->count;
+        for (size_t k = 0; k < own->count; k++)
+            *APPEND(merged.line, merged.count) = own->line[k];
         sort_by_key(merged.line, merged.count);
         fill_latest_first(h->cache[i], &merged);
-        contents_free(&merged);
+        free(merged.line);
     }
 }

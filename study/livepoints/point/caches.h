@@ -68,7 +68,6 @@ struct cache_origins cache_origins_find(const struct hierarchy *hierarchy,
                                         const struct hierarchy_shape *recorded, const char *path);
 
 void contents_take(struct cache_contents *contents, const struct cache *cache);
-void contents_free(struct cache_contents *contents);
 /* Writing sorts them. They are read back latest first. */
 void put_contents(struct bytes *bytes, struct cache_contents *contents, const struct epochs *epochs,
                   size_t cache);

@@ -4,7 +4,6 @@
 
 #include "isa/execute.h"
 #include "isa/opcode.h"
-#include "util/alloc.h"
 #include "util/random.h"
 
 enum {

@@ -205,12 +205,11 @@ static void recover(struct source *source)
     source->execute = execute_correct;
 }
 
-struct source *point_source_create(struct wrong_paths *counters)
+struct source *point_source_create(void)
 {
     struct point_source *p = xcalloc(1, sizeof *p);
     p->source = (struct source){
         .resume = resume, .block_at = block_at, .speculate = speculate, .recover = recover};
-    p->counters = counters;
     return &p->source;
 }
 
@@ -225,12 +224,14 @@ void point_source_destroy(struct source *source)
 }
 
 void point_source_start(struct source *source, const struct detailed_window *window,
-                        const struct hashmap *code)
+                        const struct hashmap *code, struct wrong_paths *counters)
 {
     struct point_source *p = point_of(source);
     source->execute = execute_correct;
     p->window = window;
     p->code = code;
+    p->counters = counters;
+    *counters = (struct wrong_paths){0};
     p->hart = window->hart;
     p->step = p->next_event = p->next_change = p->insn_count = p->generation = 0;
     p->lost = false;

@@ -12,13 +12,13 @@ struct wrong_paths {
     uint64_t insns, unsaved;
 };
 
-/* It adds to the counters, which must outlive it. */
-struct source *point_source_create(struct wrong_paths *counters);
+struct source *point_source_create(void);
 void point_source_destroy(struct source *source);
 
-/* Goes to the start of a detailed window. Neither argument is copied or changed. */
+/* Goes to the start of a detailed window. That and the code are neither copied nor changed. The
+ * counters start again from zero. */
 void point_source_start(struct source *source, const struct detailed_window *window,
-                        const struct hashmap *code);
+                        const struct hashmap *code, struct wrong_paths *counters);
 /* Whether it has come to the end of the program, or of a region of interest. */
 bool point_source_ended(const struct source *source);
 /* Whether the whole window has run, and left the registers as the program did. */

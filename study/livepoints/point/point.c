@@ -1,5 +1,7 @@
 #include "study/livepoints/point/point.h"
 
+#include <stdlib.h>
+
 void put_point(struct bytes *bytes, uint64_t position, uint64_t unit, struct capture *capture,
                struct warmup_log *log, struct trace_length length)
 {
@@ -43,7 +45,7 @@ bool get_point(const struct bytes *bytes, struct point *point, const struct hier
 void point_free(struct point *point)
 {
     for (size_t i = 0; i < HIERARCHY_CACHES_MAX; i++)
-        contents_free(&point->contents[i]);
+        free(point->contents[i].line);
     window_free(&point->window);
     hashmap_free(&point->code);
     warmup_trace_free(&point->warmup_trace);

@@ -23,7 +23,7 @@ void warmup_log_destroy(struct warmup_log *log)
 {
     for (size_t i = 0; i < SNAPSHOTS; i++)
         for (size_t c = 0; c < HIERARCHY_CACHES_MAX; c++)
-            contents_free(&log->snapshot[i].contents[c]);
+            free(log->snapshot[i].contents[c].line);
     free(log->block);
     free(log);
 }

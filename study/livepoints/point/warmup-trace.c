@@ -13,6 +13,11 @@ enum {
 /* Stands for the code of a block that is only in the history. */
 static const struct insn unseen = {.length = 4};
 
+struct known_branch {
+    struct local_history history;
+    struct insn insn;
+};
+
 struct trace_vertex {
     uint32_t first_successor, successors;
     uint32_t bits;
@@ -30,14 +35,11 @@ struct trace_graph {
 static void get_local_histories(struct cursor *cursor, struct warmup_trace *w,
                                 const struct hashmap *code)
 {
-    w->local_history_count = get_count(cursor);
-    w->local_history =
-        xrealloc(w->local_history, w->local_history_count + 1, sizeof *w->local_history);
-    w->local_history_insn =
-        xrealloc(w->local_history_insn, w->local_history_count + 1, sizeof *w->local_history_insn);
+    w->branch_count = get_count(cursor);
+    w->branch = xrealloc(w->branch, w->branch_count, sizeof *w->branch);
     addr_t pc = 0;
-    for (size_t i = 0; i < w->local_history_count && !cursor->failed; i++) {
-        struct insn *insn = &w->local_history_insn[i];
+    for (size_t i = 0; i < w->branch_count && !cursor->failed; i++) {
+        struct insn *insn = &w->branch[i].insn;
         pc += 2 * get_number(cursor);
         uint32_t outcomes = (uint32_t)get_at_most(cursor, (2 << LOCAL_HISTORY_OUTCOMES) - 1);
         if (outcomes == 0 || !code_decode(code, 0, pc, insn)) {
@@ -45,7 +47,7 @@ static void get_local_histories(struct cursor *cursor, struct warmup_trace *w,
             return;
         }
         addr_t target = insn->flags & INSN_INDIRECT ? get_step(cursor, pc) : pc + (addr_t)insn->imm;
-        w->local_history[i] = (struct local_history){pc, target, outcomes};
+        w->branch[i].history = (struct local_history){pc, target, outcomes};
     }
 }
 
@@ -218,22 +220,19 @@ void get_warmup_trace(struct cursor *cursor, struct warmup_trace *w, const struc
 
 void warmup_trace_free(struct warmup_trace *w)
 {
-    free(w->local_history);
-    free(w->local_history_insn);
+    free(w->branch);
     free(w->block);
     free(w->insn);
     free(w->path);
     free(w->ref);
 }
 
-static void train_local_history(struct bpred *bpred, const struct local_history *local_history,
-                                const struct insn *insn)
+static void train_local_history(struct bpred *bpred, const struct known_branch *branch)
 {
-    for (unsigned age = log2_u64(local_history->outcomes); age-- > 0;) {
-        addr_t next_pc = local_history->outcomes >> age & 1 ? local_history->target
-                                                            : local_history->pc + insn->length;
-        bpred_train(bpred, local_history->pc, insn, next_pc);
-    }
+    const struct local_history *h = &branch->history;
+    for (unsigned age = log2_u64(h->outcomes); age-- > 0;)
+        bpred_train(bpred, h->pc, &branch->insn,
+                    h->outcomes >> age & 1 ? h->target : h->pc + branch->insn.length);
 }
 
 /* Hands steps `from` to `to` of the path to a sink, and returns where their references end. */
@@ -264,8 +263,8 @@ void warmup_trace_warm(const struct warmup_trace *w, struct machine *machine,
 {
     size_t end = w->length - 1, first = reduced_warming ? end - end / 4 : 0;
     if (!bpred_is_perfect(machine->bpred)) {
-        for (size_t i = 0; i < w->local_history_count; i++)
-            train_local_history(machine->bpred, &w->local_history[i], &w->local_history_insn[i]);
+        for (size_t i = 0; i < w->branch_count; i++)
+            train_local_history(machine->bpred, &w->branch[i]);
         if (first < w->warming_start)
             bpred_warm(machine->bpred, &(struct trace){.block = w->path + first,
                                                        .block_count = w->warming_start - first,

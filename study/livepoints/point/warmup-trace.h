@@ -59,9 +59,8 @@ static inline unsigned choice_bits(size_t successors)
 
 /* Zero is the empty one. */
 struct warmup_trace {
-    struct local_history *local_history;
-    struct insn *local_history_insn;
-    size_t local_history_count;
+    struct known_branch *branch; /* with its local history */
+    size_t branch_count;
 
     /* A block of no bytes only says where the one before it led. The path ends in one. */
     struct block *block;
