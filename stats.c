@@ -98,15 +98,19 @@ void stats_add_term(struct stats *stats, struct sum *sum, uint64_t *counter, dou
     *APPEND(sum->term, sum->count) = (struct term){register_counter(stats, counter), weight};
 }
 
+void sum_merge(struct sum *sum, struct term term)
+{
+    size_t at = 0;
+    while (at < sum->count && sum->term[at].counter != term.counter)
+        at++;
+    if (at == sum->count)
+        APPEND(sum->term, sum->count)->counter = term.counter;
+    sum->term[at].weight += term.weight;
+}
+
 void stats_merge_term(struct stats *stats, struct sum *sum, uint64_t *counter, double weight)
 {
-    for (size_t i = 0; i < sum->count; i++) {
-        if (stats->counter[sum->term[i].counter] == counter) {
-            sum->term[i].weight += weight;
-            return;
-        }
-    }
-    stats_add_term(stats, sum, counter, weight);
+    sum_merge(sum, (struct term){register_counter(stats, counter), weight});
 }
 
 size_t stats_add_counters(struct stats *stats, const struct stats *other)
@@ -259,10 +263,8 @@ double stats_now(const struct stats *stats, const char *name)
     const struct statistic *statistic = stats_find(stats, name);
     if (!statistic)
         panic("no statistic is named %s", name);
-    double *totals = xcalloc(stats->counter_count, sizeof *totals);
+    AUTO_FREE double *totals = xcalloc(stats->counter_count, sizeof *totals);
     for (size_t i = 0; i < stats->counter_count; i++)
         totals[i] = (double)*stats->counter[i];
-    double value = stat_value(statistic, totals);
-    free(totals);
-    return value;
+    return stat_value(statistic, totals);
 }

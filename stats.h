@@ -118,6 +118,7 @@ struct statistic *stat_with(struct statistic *statistic, unsigned roles);
 void stats_add_term(struct stats *stats, struct sum *sum, uint64_t *counter, double weight);
 /* The same, but into the term that the sum already has for that counter, if any. */
 void stats_merge_term(struct stats *stats, struct sum *sum, uint64_t *counter, double weight);
+void sum_merge(struct sum *sum, struct term term);
 
 /* Appends all the counters of another registry, with no lines, and returns where they begin. */
 size_t stats_add_counters(struct stats *stats, const struct stats *other);

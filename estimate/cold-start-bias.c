@@ -27,7 +27,7 @@ double working_cores(const struct estimator *e, const struct sim *sim)
 {
     if (!sim->chip)
         return 1;
-    return fmax(sim->cores * stat_value(stats_find(e->stats, "time.working"), e->total), 1);
+    return fmax(sim->cores * estimator_value(e, "time.working"), 1);
 }
 
 /* Cold misses go in the lower bound and cold hits in the upper. */
@@ -87,7 +87,7 @@ static void cold_bias_outcomes(struct estimator *e, const struct sram *table, do
     for (size_t i = 0; i < e->stats->count; i++)
         is_cache |= e->stats->entry[i].roles & ROLE_CACHE &&
                     stat_belongs_to(&e->stats->entry[i], table->name);
-    bool *is_outcome = xcalloc(e->stats->counter_count, sizeof *is_outcome);
+    AUTO_FREE bool *is_outcome = xcalloc(e->stats->counter_count, sizeof *is_outcome);
     for (size_t i = 0; i < e->stats->count; i++) {
         const struct statistic *statistic = &e->stats->entry[i];
         bool of_table =
@@ -101,13 +101,11 @@ static void cold_bias_outcomes(struct estimator *e, const struct sram *table, do
         e->bias_below[c] += is_outcome[c] ? accesses : 0;
         e->bias_above[c] += is_outcome[c] ? accesses : 0;
     }
-    free(is_outcome);
 }
 
 static double gap_share(const struct estimator *e)
 {
-    return (e->cycles_fewer + e->cycles_more) /
-           stat_value(stats_find(e->stats, "sim_cycle"), e->total);
+    return (e->cycles_fewer + e->cycles_more) / estimator_value(e, "sim_cycle");
 }
 
 double cold_add_design_bias_bound(struct estimator *e, const struct design_instance *instance,

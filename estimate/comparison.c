@@ -172,12 +172,27 @@ static void rank(struct comparison *comparison, const struct evidence *evidence)
     }
 }
 
+static struct comparison *comparison_for(size_t designs)
+{
+    return NEW(struct comparison, xcalloc(designs, sizeof(struct design_results)),
+               .count = designs);
+}
+
+/* Once every design has its estimates and its speed-up. */
+static struct comparison *complete(struct comparison *comparison, struct results *first,
+                                   const struct evidence *evidence)
+{
+    if (comparison->count == 2)
+        compare_pair(comparison, first, evidence);
+    if (comparison->modelled || ranking_wanted(comparison->design[0].design->options))
+        rank(comparison, evidence);
+    return comparison;
+}
+
 struct comparison *comparison_create(struct results *first, const struct machine_set *machines,
                                      const struct estimator *truth)
 {
-    struct comparison *comparison = xcalloc(1, sizeof *comparison);
-    comparison->design = xcalloc(machines->count, sizeof *comparison->design);
-    comparison->count = machines->count;
+    struct comparison *comparison = comparison_for(machines->count);
     comparison->warmed = machines->leader_count;
     for (size_t i = 0; i < machines->count; i++) {
         const struct design_instance *instance = &machines->instance[i];
@@ -191,20 +206,14 @@ struct comparison *comparison_create(struct results *first, const struct machine
             .true_speedup = truth ? pairs_speedup(truth, machines, i).value : NAN,
         };
     }
-    struct evidence evidence = {comparison, machines, first->estimator, false};
-    if (machines->count == 2)
-        compare_pair(comparison, first, &evidence);
-    if (ranking_wanted(machines->instance[0].design.options))
-        rank(comparison, &evidence);
-    return comparison;
+    return complete(comparison, first,
+                    &(struct evidence){comparison, machines, first->estimator, false});
 }
 
 struct comparison *comparison_of_models(struct results *first, const struct design *design,
                                         struct stats *const *stats, size_t count, double seconds)
 {
-    struct comparison *comparison = xcalloc(1, sizeof *comparison);
-    comparison->design = xcalloc(count, sizeof *comparison->design);
-    comparison->count = count;
+    struct comparison *comparison = comparison_for(count);
     comparison->modelled = true;
     declare_speedup(stats[0], count);
     results_evaluate(first, seconds);
@@ -219,11 +228,7 @@ struct comparison *comparison_of_models(struct results *first, const struct desi
             design_estimate(&comparison->design[design[i].baseline], "sim_cycle").value /
             design_estimate(&comparison->design[i], "sim_cycle").value);
     }
-    struct evidence evidence = {.comparison = comparison};
-    if (count == 2)
-        compare_pair(comparison, first, &evidence);
-    rank(comparison, &evidence);
-    return comparison;
+    return complete(comparison, first, &(struct evidence){.comparison = comparison});
 }
 
 struct separate_run separate_run_of(const struct results *results)
@@ -265,9 +270,7 @@ static struct estimate separate_speedup(const struct evidence *evidence, size_t 
 struct comparison *comparison_of_runs(struct results *first, const struct design *design,
                                       struct separate_run *run, size_t count, double seconds)
 {
-    struct comparison *comparison = first->comparison = xcalloc(1, sizeof *comparison);
-    comparison->design = xcalloc(count, sizeof *comparison->design);
-    comparison->count = count;
+    struct comparison *comparison = first->comparison = comparison_for(count);
     declare_speedup(first->stats, count);
     results_evaluate(first, seconds);
     run[0].estimate = first->estimate;
@@ -290,11 +293,7 @@ struct comparison *comparison_of_runs(struct results *first, const struct design
                            ? judge_speedup(own->speedup, !evidence.sampled_apart)
                            : VERDICT_NOT_COMPARED;
     }
-    if (count == 2)
-        compare_pair(comparison, first, &evidence);
-    if (ranking_wanted(design[0].options))
-        rank(comparison, &evidence);
-    return comparison;
+    return complete(comparison, first, &evidence);
 }
 
 void comparison_destroy(struct comparison *comparison)

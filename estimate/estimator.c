@@ -12,10 +12,7 @@ static const double ROUNDING = 1e-9; /* a smaller relative difference is none */
 
 struct estimator *estimator_create(const struct stats *stats, double confidence)
 {
-    struct estimator *e = xcalloc(1, sizeof *e);
-    e->stats = stats;
-    e->confidence = confidence;
-    e->has_interval = true;
+    struct estimator *e = NEW(struct estimator, stats, confidence, .has_interval = true);
     e->exact = xcalloc(stats->counter_count, sizeof(double));
     e->total = xcalloc(stats->counter_count, sizeof(double));
     e->bias_below = xcalloc(stats->counter_count, sizeof(double));
@@ -27,9 +24,7 @@ struct estimator *estimator_create(const struct stats *stats, double confidence)
 
 static struct notes copy_notes(struct notes notes)
 {
-    if (notes.size > 0)
-        notes.data = xmemdup(notes.data, notes.size, 1);
-    return notes.size > 0 ? notes : (struct notes){0};
+    return (struct notes){notes.size > 0 ? xmemdup(notes.data, notes.size, 1) : NULL, notes.size};
 }
 
 struct estimator *estimator_copy_exact(const struct estimator *e)
@@ -43,22 +38,28 @@ struct estimator *estimator_copy_exact(const struct estimator *e)
     return copy;
 }
 
+struct unit *estimator_copy_unit(struct estimator *part, const struct estimator *e, size_t unit,
+                                 size_t first_counter)
+{
+    size_t width = part->stats->counter_count, i = part->unit_count;
+    part->row = xgrow(part->row, i, width * sizeof *part->row);
+    memcpy(part->row + i * width, estimator_row(e, unit) + first_counter, width * sizeof *e->row);
+    *APPEND(part->unit, part->unit_count) = e->unit[unit];
+    part->unit[i].notes = (struct notes){0};
+    return &part->unit[i];
+}
+
 struct estimator *estimator_extract(const struct estimator *e, const struct stats *stats,
                                     size_t first_counter)
 {
-    size_t width = stats->counter_count;
     struct estimator *part = estimator_create(stats, e->confidence);
     part->has_interval = e->has_interval;
     part->exact_length = e->exact_length;
-    memcpy(part->exact, e->exact + first_counter, width * sizeof(double));
+    memcpy(part->exact, e->exact + first_counter, stats->counter_count * sizeof(double));
     for (size_t c = 1; c < e->cluster_count; c++)
         estimator_add_cluster(part, e->cluster[c].probability, e->cluster[c].stratum);
-    for (size_t i = 0; i < e->unit_count; i++) {
-        part->row = xgrow(part->row, i, width * sizeof *part->row);
-        memcpy(part->row + i * width, estimator_row(e, i) + first_counter, width * sizeof *e->row);
-        *APPEND(part->unit, part->unit_count) = e->unit[i];
-        part->unit[i].notes = (struct notes){0};
-    }
+    for (size_t i = 0; i < e->unit_count; i++)
+        estimator_copy_unit(part, e, i, first_counter);
     return part;
 }
 
@@ -198,13 +199,16 @@ static void calibrate(struct estimator *e, double length)
     }
 }
 
+double estimator_value(const struct estimator *e, const char *name)
+{
+    return stat_value(stats_find(e->stats, name), e->total);
+}
+
 static double spinning_share(const struct estimator *e)
 {
-    const struct statistic *spun = stats_find(e->stats, "spin_insn");
-    if (!spun)
+    if (!stats_find(e->stats, "spin_insn"))
         return 0;
-    return stat_value(spun, e->total) /
-           fmax(stat_value(stats_find(e->stats, "sim_num_insn"), e->total), 1);
+    return estimator_value(e, "spin_insn") / fmax(estimator_value(e, "sim_num_insn"), 1);
 }
 
 /* Says how a bias in the cycles carries over to each counter. Most counters are taken to change in
@@ -212,7 +216,7 @@ static double spinning_share(const struct estimator *e)
  * spinning. Any one part of the CPI stack might take the whole difference. */
 static void relate_to_cycles(struct estimator *e)
 {
-    double cycles = stat_value(stats_find(e->stats, "sim_cycle"), e->total);
+    double cycles = estimator_value(e, "sim_cycle");
     for (size_t c = 0; c < e->stats->counter_count; c++)
         e->per_cycle[c] = cycles > 0 ? e->total[c] / cycles : 0;
     double spinning = spinning_share(e) / fmax(cycles, 1);
@@ -283,14 +287,8 @@ void estimator_conclude(struct estimator *e, uint64_t length)
 
 static void add_scaled(struct sum *slope, const struct sum *sum, double scale)
 {
-    for (size_t i = 0; i < sum->count; i++) {
-        size_t at = 0;
-        while (at < slope->count && slope->term[at].counter != sum->term[i].counter)
-            at++;
-        if (at == slope->count)
-            APPEND(slope->term, slope->count)->counter = sum->term[i].counter;
-        slope->term[at].weight += scale * sum->term[i].weight;
-    }
+    for (size_t i = 0; i < sum->count; i++)
+        sum_merge(slope, (struct term){sum->term[i].counter, scale * sum->term[i].weight});
 }
 
 /* Adds to `slope` the gradient of sign * numerator * factor / divisor with respect to the totals,
@@ -386,8 +384,8 @@ static double add_variance(struct variance *variance, const struct error_term *d
 /* Fills in the variances and the margin. */
 static void find_margin(const struct estimator *e, const struct sum *slope, struct estimate *out)
 {
-    struct error_term *unit = xcalloc(e->unit_count, sizeof *unit);
-    struct error_term *cluster = xcalloc(e->cluster_count, sizeof *cluster);
+    AUTO_FREE struct error_term *unit = xcalloc(e->unit_count, sizeof *unit);
+    AUTO_FREE struct error_term *cluster = xcalloc(e->cluster_count, sizeof *cluster);
     find_unit_errors(e, slope, unit);
     for (size_t c = 0; c < e->cluster_count; c++)
         cluster[c] = (struct error_term){0, 1 - e->cluster[c].probability, e->cluster[c].stratum};
@@ -397,8 +395,6 @@ static void find_margin(const struct estimator *e, const struct sum *slope, stru
     struct variance variance = {0};
     out->between = add_variance(&variance, cluster + 1, e->cluster_count - 1);
     out->within = add_variance(&variance, unit, e->unit_count);
-    free(unit);
-    free(cluster);
     if (variance.sum == 0)
         return;
     /* If a few slow units make most of the variance, its estimate is only as good as that from a

@@ -108,6 +108,9 @@ struct estimator *estimator_copy_exact(const struct estimator *e);
  * `first_counter`. It has no notes and no bias bounds, and is not concluded. */
 struct estimator *estimator_extract(const struct estimator *e, const struct stats *stats,
                                     size_t first_counter);
+/* Adds one unit of `e` to `part` in that way, and returns it. */
+struct unit *estimator_copy_unit(struct estimator *part, const struct estimator *e, size_t unit,
+                                 size_t first_counter);
 void estimator_destroy(struct estimator *e);
 /* Forgets the units, clusters and bias bounds, but not the exact part. */
 void estimator_drop_units(struct estimator *e);
@@ -134,6 +137,8 @@ double estimator_weighted_sum(const struct estimator *e, size_t counter);
  * interval. */
 void estimator_conclude(struct estimator *e, uint64_t length);
 
+/* The value of a statistic that must exist. */
+double estimator_value(const struct estimator *e, const char *name);
 struct estimate estimator_estimate(const struct estimator *e, const struct statistic *statistic);
 /* Estimates plus - minus, where `minus` may be null. The interval covers the sampling error
  * alone. */

@@ -88,7 +88,7 @@ size_t pareto_front(struct tradeoff *cost, size_t count)
 
 static void find_front(struct ranking *ranking, const struct comparison *comparison)
 {
-    struct tradeoff *cost = xcalloc(comparison->count, sizeof *cost);
+    AUTO_FREE struct tradeoff *cost = xcalloc(comparison->count, sizeof *cost);
     size_t count = 0;
     for (size_t i = 0; i < comparison->count; i++) {
         const struct design_results *design = &comparison->design[i];
@@ -99,7 +99,6 @@ static void find_front(struct ranking *ranking, const struct comparison *compari
     count = pareto_front(cost, count);
     for (size_t i = 0; i < count; i++)
         *APPEND(ranking->front, ranking->front_count) = cost[i].design;
-    free(cost);
 }
 
 void ranking_set_gap(const struct ranking *ranking, struct standing *place, struct estimate gap)
@@ -116,8 +115,7 @@ void ranking_set_gap(const struct ranking *ranking, struct standing *place, stru
 
 struct ranking *ranking_create(const struct comparison *comparison, struct criterion criterion)
 {
-    struct ranking *ranking = xcalloc(1, sizeof *ranking);
-    ranking->criterion = criterion;
+    struct ranking *ranking = NEW(struct ranking, .criterion = criterion);
     ranking->place = xcalloc(comparison->count, sizeof *ranking->place);
     for (size_t i = 0; i < comparison->count; i++) {
         const struct design_results *design = &comparison->design[i];

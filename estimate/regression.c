@@ -37,7 +37,7 @@ static double scaled_norm(const double *residual, const double *diagonal, size_t
 void regression_fit(const struct regression_row *row, size_t rows, double penalty, size_t width,
                     double *coefficient)
 {
-    double *residual = xcalloc(4 * width, sizeof(double));
+    AUTO_FREE double *residual = xcalloc(4 * width, sizeof(double));
     double *diagonal = residual + width, *direction = diagonal + width, *image = direction + width;
     for (size_t j = 0; j < width; j++) {
         coefficient[j] = 0;
@@ -68,5 +68,4 @@ void regression_fit(const struct regression_row *row, size_t rows, double penalt
         beta = next_norm / norm;
         norm = next_norm;
     }
-    free(residual);
 }

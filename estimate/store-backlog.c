@@ -17,7 +17,7 @@ static struct estimate net_backlog(const struct estimator *e)
         if (growth->numerator.term[t].weight > 0)
             rises += e->total[growth->numerator.term[t].counter];
     struct estimate net = estimator_estimate(e, growth);
-    double cycles = stat_value(stats_find(e->stats, "sim_cycle"), e->total);
+    double cycles = estimator_value(e, "sim_cycle");
     bool is_clear = net.low > 0 || net.value > rises / 2;
     return is_clear && net.value > TOLERATED * cycles ? net : (struct estimate){0};
 }
@@ -28,7 +28,7 @@ static double check_design(const struct estimator *e, const char *label, struct 
     struct estimate net = net_backlog(e);
     if (net.value == 0)
         return 0;
-    double cycles = stat_value(stats_find(e->stats, "sim_cycle"), e->total);
+    double cycles = estimator_value(e, "sim_cycle");
     warn(
         warnings,
         "%s%sstore misses queue for longer than a sampling unit can see, so the true cycles may be "

@@ -52,9 +52,9 @@ void list_config(FILE *stream, const struct options *options)
         fprintf(stream, "# %s\n", option->help);
         size_t first = 0;
         do {
-            char *value = value_text(options, option, first, min_u64(each, length - first));
+            AUTO_FREE char *value =
+                value_text(options, option, first, min_u64(each, length - first));
             fprintf(stream, "%-22s %s \n", name, value);
-            free(value);
             first += each;
         } while (first < length);
         fputc('\n', stream);
@@ -65,8 +65,8 @@ void list_echo(FILE *stream, const struct options *options)
 {
     FOR_EACH_OPTION (option, options) {
         const char *name = SPRINTF("%s%s", dash_of(options, option), option->name);
-        char *value = value_text(options, option, 0, option_length(options, option->name));
+        AUTO_FREE char *value =
+            value_text(options, option, 0, option_length(options, option->name));
         fprintf(stream, "%-16s %*s # %s\n", name, option->words > 1 ? 0 : 12, value, option->help);
-        free(value);
     }
 }

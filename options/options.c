@@ -42,8 +42,7 @@ struct options *options_create(void)
 
 struct options *options_copy(const struct options *options)
 {
-    struct options *copy = options_create();
-    copy->program = options->program;
+    struct options *copy = NEW(struct options, .program = options->program);
     for (size_t i = 0; i < options->count; i++) {
         const struct option_state *from = &options->setting[i];
         struct option_state *to = APPEND(copy->setting, copy->count);
@@ -276,10 +275,8 @@ char *option_canonical(const struct options *options, const char *name)
 
 static bool has_value(const struct options *options, const char *name, const char *canonical)
 {
-    char *value = option_canonical(options, name);
-    bool same = strcasecmp(value, canonical) == 0;
-    free(value);
-    return same;
+    AUTO_FREE char *value = option_canonical(options, name);
+    return strcasecmp(value, canonical) == 0;
 }
 
 bool option_changed(const struct options *options, const char *name)
@@ -288,19 +285,15 @@ bool option_changed(const struct options *options, const char *name)
     if (!setting->given || !setting->initial)
         return setting->given;
     struct words words = words_split(setting->initial, name);
-    char *initial = canonical_form(setting->option, &words);
-    bool changed = !has_value(options, name, initial);
-    free(initial);
+    AUTO_FREE char *initial = canonical_form(setting->option, &words);
     words_free(&words);
-    return changed;
+    return !has_value(options, name, initial);
 }
 
 bool options_agree(const struct options *a, const struct options *b, const char *name)
 {
-    char *value = option_canonical(b, name);
-    bool same = has_value(a, name, value);
-    free(value);
-    return same;
+    AUTO_FREE char *value = option_canonical(b, name);
+    return has_value(a, name, value);
 }
 
 /* A user who types an option twice, or reads one config file after another, means the later value.
@@ -404,14 +397,13 @@ size_t option_choice(const struct options *options, const char *name, const char
 {
     const char *word = option_text(options, name) ?: "(nothing)";
     struct words each = words_split(choices, name);
-    char *list = NULL;
+    AUTO_FREE char *list = NULL;
     size_t place = 0;
     for (; place < each.count && strcasecmp(word, each.word[place]) != 0; place++)
         xappend(&list, ", ", "%s", each.word[place]);
     if (place == each.count)
         fatal("-%s %s is not known; choose one of: %s", name, word, list);
     words_free(&each);
-    free(list);
     return place;
 }
 

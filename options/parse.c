@@ -38,9 +38,9 @@ static void include_config(struct options *options, const char *name,
 {
     /* A name in a file is relative to that file. */
     const char *slash = from->file && name[0] != '/' ? strrchr(from->file, '/') : NULL;
-    char *path =
+    AUTO_FREE char *path =
         xprintf("%.*s%s", slash ? (int)(slash + 1 - from->file) : 0, slash ? from->file : "", name);
-    char *text = file_read_text(path, "config file", CONFIG_SIZE_MAX);
+    AUTO_FREE char *text = file_read_text(path, "config file", CONFIG_SIZE_MAX);
     const char *label = SPRINTF("-config %s", path);
     struct parse_context here = {
         .file = path, .label = label, .outer = from, .files_read = from->files_read};
@@ -57,17 +57,6 @@ static void include_config(struct options *options, const char *name,
 
     options_note_config(options, path);
     parse_lines(options, text, path, here);
-    free(text);
-    free(path);
-}
-
-static _Noreturn void refuse_preset(const char *name, const struct parse_context *from)
-{
-    char *list = NULL;
-    for (const struct preset *preset = presets; preset->name; preset++)
-        xappend(&list, ", ", "%s", preset->name);
-    fatal("%s-machine %s is not known; choose one of: %s; or give a file with -config",
-          from->prefix, name, list);
 }
 
 /* A preset is a whole machine, so any earlier preset is undone first. `replaces` says that
@@ -79,7 +68,8 @@ static void apply_preset(struct options *options, const char *name, bool replace
     while (preset->name && strcasecmp(preset->name, name) != 0)
         preset++;
     if (!preset->name)
-        refuse_preset(name, from);
+        fatal("%s-machine %s is not known; choose one of: %s; or give a file with -config",
+              from->prefix, name, preset_names().text);
     if (++*from->files_read > CONFIG_FILES_MAX)
         fatal("presets and config files may number %d in all; use fewer", CONFIG_FILES_MAX);
     options_undo_preset(options);
@@ -117,22 +107,18 @@ static _Noreturn void refuse_unknown(const struct options *options, const char *
         if (starts_with(name, FOREIGN_OPTIONS[i].prefix))
             fatal("%s-%s is from a modified SimpleScalar; use %s", from->prefix, name,
                   FOREIGN_OPTIONS[i].advice);
-    const char *nearest = "h";
-    size_t least = SIZE_MAX;
+    const char *nearest = NULL;
     FOR_EACH_OPTION (option, options) {
         size_t length = strlen(option->name);
         if (length > 2 && strncmp(name, option->name, length) == 0 && name[length] &&
             (name[length] == '=' || (name[length] == ':' && strchr(name + length + 1, ':'))))
             fatal("%sunknown option -%s; put a blank between -%s and its value", from->prefix, name,
                   option->name);
-        size_t distance = edit_distance(name, option->name);
-        if (distance < least) {
-            least = distance;
+        if (!nearest || edit_distance(name, option->name) < edit_distance(name, nearest))
             nearest = option->name;
-        }
     }
     fatal("%sunknown option -%s; the nearest is -%s, and --help all lists them", from->prefix, name,
-          nearest);
+          nearest ?: "h");
 }
 
 static bool parse_number(enum option_kind kind, const char *word, double *number)
@@ -224,15 +210,13 @@ static size_t apply_option(struct options *options, const struct option *option,
 {
     const char *name = option->name;
     bool asked_before = option_requested(options, name) || option_overridden_by(options, name);
-    char *before = option_canonical(options, name);
+    AUTO_FREE char *before = option_canonical(options, name);
     size_t taken = take_value(options, option, count, words, from);
-    char *after = option_canonical(options, name);
+    AUTO_FREE char *after = option_canonical(options, name);
     enum option_source source = from->in_preset              ? SOURCE_PRESET
                                 : !from->file                ? SOURCE_TYPED
                                 : strcmp(before, after) == 0 ? SOURCE_FILE_UNCHANGED
                                                              : SOURCE_FILE;
-    free(before);
-    free(after);
     if (from->in_preset)
         options_note_preset(options, name);
     if (strcmp(name, "machine") == 0)

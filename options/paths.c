@@ -29,17 +29,13 @@ bool names_stream(const char *path)
 char *file_identity(const char *path)
 {
     struct stat status;
-    if (names_stream(path) || strncmp(path, "/dev/std", 8) == 0 ||
-        strncmp(path, "/dev/fd/", 8) == 0)
+    if (names_stream(path) || starts_with(path, "/dev/std") || starts_with(path, "/dev/fd/"))
         return NULL;
     if (stat(path, &status) == 0)
         return S_ISREG(status.st_mode) ? realpath(path, NULL) : NULL;
-    char *copy = xstrdup(path), *folder = realpath(dirname(copy), NULL);
+    AUTO_FREE char *copy = xstrdup(path), *folder = realpath(dirname(copy), NULL);
     const char *slash = strrchr(path, '/');
-    char *identity = folder ? xprintf("%s/%s", folder, slash ? slash + 1 : path) : NULL;
-    free(folder);
-    free(copy);
-    return identity;
+    return folder ? xprintf("%s/%s", folder, slash ? slash + 1 : path) : NULL;
 }
 
 static void add_file(struct named_files *files, const struct option *option, const char *role,

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "util/alloc.h"
 #include "util/error.h"
 #include "util/file.h"
 
@@ -25,9 +26,8 @@ static const struct format {
 
 static const struct format *format_of(const char *path)
 {
-    const char *suffix = strrchr(path, '.');
-    for (size_t i = 0; suffix && i < COUNT_OF(FORMATS); i++)
-        if (strcmp(suffix, FORMATS[i].suffix) == 0)
+    for (size_t i = 0; i < COUNT_OF(FORMATS); i++)
+        if (ends_with(path, FORMATS[i].suffix))
             return &FORMATS[i];
     fatal("%s does not end in .md, .1 or .bash", path);
 }
@@ -37,7 +37,7 @@ int main(int argc, char **argv)
     if (argc != 2)
         fatal("give one file, or run make manual");
     const struct format *format = format_of(argv[1]);
-    char *text = file_read_text(argv[1], "file", FILE_BYTES_MAX);
+    AUTO_FREE char *text = file_read_text(argv[1], "file", FILE_BYTES_MAX);
     const char *first = strstr(text, FIRST_MARK), *start = first ? strchr(first, '\n') : NULL;
     const char *end = start ? strstr(start, LAST_MARK) : NULL;
     if (!end)
@@ -47,6 +47,5 @@ int main(int argc, char **argv)
     fwrite(text, 1, (size_t)(start + 1 - text), stdout);
     format->generate();
     fputs(end, stdout);
-    free(text);
     return fflush(stdout) != 0 || ferror(stdout);
 }

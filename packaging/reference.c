@@ -99,13 +99,11 @@ static char *what_it_takes(const struct option *option)
 static void print_option(const struct markup *markup, const struct options *options,
                          const struct option *option)
 {
-    char *takes = what_it_takes(option), *value = listed_value(options, option);
+    AUTO_FREE char *takes = what_it_takes(option), *value = listed_value(options, option);
     if (value)
         PRINT(markup, option_with_default, option->name, takes, option->help, value);
     else
         PRINT(markup, option, option->name, takes, option->help);
-    free(takes);
-    free(value);
 }
 
 /* Whether sim-sample has this very option, with the same default. */
@@ -114,11 +112,9 @@ static bool is_shared(const struct options *options, const struct options *main_
 {
     if (!main_options || options_find(main_options, option->name) != option)
         return false;
-    char *own = listed_value(options, option), *other = listed_value(main_options, option);
-    bool same = own && other ? strcmp(own, other) == 0 : own == other;
-    free(own);
-    free(other);
-    return same;
+    AUTO_FREE char *own = listed_value(options, option),
+                   *other = listed_value(main_options, option);
+    return own && other ? strcmp(own, other) == 0 : own == other;
 }
 
 /* With `main_options`, only the options in which the tool differs from them. */
@@ -154,11 +150,8 @@ static void print_reference(const struct markup *markup)
     options_destroy(main_options);
 
     fputs(markup->presets, stdout);
-    for (const struct preset *preset = presets; preset->name; preset++) {
-        char *summary = preset_summary(preset);
-        PRINT(markup, preset, preset->name, summary);
-        free(summary);
-    }
+    for (const struct preset *preset = presets; preset->name; preset++)
+        PRINT(markup, preset, preset->name, preset_summary(preset).text);
 }
 
 void reference_as_markdown(void)

@@ -139,11 +139,10 @@ static void add_clock(const struct energy_model *model, struct sum *sum, const s
         add_term(model, sum, clock->cycles, scale * clock->peak);
         return;
     }
-    const struct part *end = model->parts.part + model->parts.count;
     double driven = 0;
-    for (const struct part *part = model->parts.part; part < end; part++)
+    FOR_EACH_PART (part, &model->parts)
         driven += is_driven_by(part, clock) ? part->peak : 0;
-    for (const struct part *part = model->parts.part; part < end; part++)
+    FOR_EACH_PART (part, &model->parts)
         if (is_driven_by(part, clock))
             add_switching(model, sum, part, style, scale * clock->peak / driven);
 }
@@ -176,7 +175,7 @@ static struct statistic *add_total(const struct energy_model *model, const char 
 {
     struct statistic *s =
         add_line(model, name, description, in_joules ? FORMAT_SCIENTIFIC : FORMAT_REAL);
-    for (const struct part *p = model->parts.part; p < model->parts.part + model->parts.count; p++)
+    FOR_EACH_PART (p, &model->parts)
         if (structures >> p->structure & 1)
             add_energy(model, &s->numerator, p, style, in_joules ? 1 : model->hertz);
     return s;
@@ -244,7 +243,7 @@ static struct statistic *add_accesses(const struct energy_model *model, const ch
 {
     struct statistic *s = add_line(model, SPRINTF("%s_%s_access", prefix, unit.name),
                                    SPRINTF("%s: %s", unit.title, meaning), FORMAT_COUNT);
-    for (const struct part *p = model->parts.part; p < model->parts.part + model->parts.count; p++)
+    FOR_EACH_PART (p, &model->parts)
         for (size_t i = 0; unit.structures >> p->structure & 1 && i < p->event_count; i++)
             add_term(model, &s->numerator, p->event[i].counter, p->event[i].is_access);
     return s;
@@ -274,23 +273,19 @@ static void register_totals(const struct energy_model *model)
     add_joules(model, "energy", "joules, leakage included (gating by port, idle cost)", EVERYTHING);
     per_instruction(
         model, add_joules(model, "energy.per_insn", "joules an instruction", EVERYTHING), false);
-    add_term(model,
-             &add_line(model, "energy.seconds", "the time that it is spent in", FORMAT_SCIENTIFIC)
-                  ->numerator,
-             model->chip->elapsed, 1 / model->hertz);
-    add_term(model,
-             &add_joules(model, "energy.delay_product", "energy-delay product, in joule-seconds",
-                         EVERYTHING)
-                  ->factor,
-             model->chip->elapsed, 1 / model->hertz);
+    struct statistic *s =
+        add_line(model, "energy.seconds", "the time that it is spent in", FORMAT_SCIENTIFIC);
+    add_term(model, &s->numerator, model->chip->elapsed, 1 / model->hertz);
+    s = add_joules(model, "energy.delay_product", "energy-delay product, in joule-seconds",
+                   EVERYTHING);
+    add_term(model, &s->factor, model->chip->elapsed, 1 / model->hertz);
 
     stats_group(model->stats, NULL, 0);
 
     struct statistic *leakage =
         add_line(model, "energy.leakage", "joules of the total that leaked", FORMAT_SCIENTIFIC);
     double peak = 0;
-    for (const struct part *p = model->parts.part; p < model->parts.part + model->parts.count;
-         p++) {
+    FOR_EACH_PART (p, &model->parts) {
         add_leakage(model, &leakage->numerator, p, 1);
         peak += model->voltage * (model->voltage * p->peak * model->hertz + p->leakage);
     }
@@ -309,8 +304,7 @@ static void register_structures(const struct energy_model *model)
 static void register_prices(const struct energy_model *model)
 {
     double switching = model->voltage * model->voltage;
-    for (const struct part *p = model->parts.part; p < model->parts.part + model->parts.count;
-         p++) {
+    FOR_EACH_PART (p, &model->parts) {
         if (!p->table || p->core > 0)
             continue;
         stats_group(model->stats, p->table->name, 0);
@@ -329,8 +323,7 @@ static void register_cores(const struct energy_model *model)
     for (int core = 0; core < (int)model->chip->cores; core++) {
         struct statistic *s = add_line(model, SPRINTF("core%d.energy", core),
                                        "joules of this core and its own caches", FORMAT_SCIENTIFIC);
-        for (const struct part *p = model->parts.part; p < model->parts.part + model->parts.count;
-             p++)
+        FOR_EACH_PART (p, &model->parts)
             if (p->core == core)
                 add_energy(model, &s->numerator, p, STYLE_CC3, 1);
     }

@@ -61,8 +61,7 @@ struct array plain_array(double entries, double bits, double ports)
 static double area_of(const struct part_owner *owner, unsigned structures)
 {
     double area = 0;
-    for (const struct part *p = owner->parts->part; p < owner->parts->part + owner->parts->count;
-         p++)
+    FOR_EACH_PART (p, owner->parts)
         if (p->core == owner->core && structures >> p->structure & 1)
             area += p->area;
     return area;
@@ -310,8 +309,8 @@ void parts_add_shared(struct parts *parts, const struct energy_chip *chip)
     if (!chip->transfers || !chip->last_level)
         return;
     double area = 0;
-    for (size_t i = 0; i < parts->count; i++)
-        area += parts->part[i].area;
+    FOR_EACH_PART (p, parts)
+        area += p->area;
     part_charge(add_part(&owner, STRUCTURE_DCACHE2), chip->transfers,
                 bus_energy(8.0 * chip->last_level->config.block + ADDRESS_BITS, sqrt(area)), 0);
 }

@@ -61,6 +61,9 @@ struct parts {
     size_t count;
 };
 
+#define FOR_EACH_PART(each, parts)                                                                 \
+    for (const struct part *each = (parts)->part; each < (parts)->part + (parts)->count; each++)
+
 /* The clock's part comes last, with a peak and no events. The machine must have activity counts. */
 void parts_add_core(struct parts *parts, struct machine *machine, int core);
 void parts_add_shared(struct parts *parts, const struct energy_chip *chip);

@@ -153,7 +153,7 @@ static json_t *json_spots(const struct profile *profile, struct hot_spots spots,
     json_t *array = json_array();
     for (size_t i = 0; i < min_u64(spots.count, top); i++) {
         const struct source_location *location = &spots.spot[i].location;
-        char *name = function_name(profile, &spots.spot[i]);
+        AUTO_FREE char *name = function_name(profile, &spots.spot[i]);
         json_t *row =
             lines ? json_pack("{sosi}", "file", json_text(location->file), "line", location->line)
                   : json_pack("{soso}", "function", json_text(name), "object",
@@ -161,7 +161,6 @@ static json_t *json_spots(const struct profile *profile, struct hot_spots spots,
         if (profile->programs > 1)
             json_object_set_new(row, "program", json_integer(program_of(&spots.spot[i])));
         json_array_append_new(array, json_cost(profile, row, &spots.spot[i].cost));
-        free(name);
     }
     return array;
 }
@@ -223,13 +222,12 @@ void profile_write_callgrind(FILE *stream, const struct profile *profile, char *
     for (size_t i = 0; i < profile->instructions.count; i++) {
         const struct hot_spot *spot = &profile->instructions.spot[i];
         if (i == 0 || by_function(spot - 1, spot) != 0) {
-            char *name = function_name(profile, spot);
+            AUTO_FREE char *name = function_name(profile, spot);
             if (profile->programs > 1)
                 xappend(&name, " ", "[program %u]", program_of(spot));
             name_position(&out, "ob", spot->location.object);
             name_position(&out, "fl", spot->location.file);
             name_position(&out, "fn", name);
-            free(name);
         } else if (compare_text(spot[-1].location.file, spot->location.file) != 0) {
             name_position(&out, "fi", spot->location.file);
         }

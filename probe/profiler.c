@@ -81,9 +81,7 @@ static void set_observing(struct pipeline_profiler *p, bool on)
 
 struct pipeline_profiler *profiler_create(struct sim *sim, bool thorough)
 {
-    struct pipeline_profiler *p = xcalloc(1, sizeof *p);
-    p->sim = sim;
-    p->thorough = thorough;
+    struct pipeline_profiler *p = NEW(struct pipeline_profiler, .sim = sim, .thorough = thorough);
     p->instructions = sim->stats->counter[counter_named(sim->stats, "sim_num_insn")];
     FOR_EACH_WATCHED_CORE (n, sim)
         p->core[n] = (struct core_profiler){

@@ -11,10 +11,7 @@
 #include "util/alloc.h"
 #include "util/host/host.h"
 #include "util/number.h"
-
-enum {
-    COLUMNS_ASSUMED = 80
-};
+#include "util/wrap.h"
 
 /* In seconds. */
 static const double REFRESH = 0.25, SPEED_MEMORY = 3;
@@ -47,9 +44,8 @@ static bool can_rewrite_a_line(void)
 
 struct progress_line *progress_open(const struct options *options)
 {
-    struct progress_line *line = xcalloc(1, sizeof *line);
+    struct progress_line *line = NEW(struct progress_line, .looked_at = host_seconds());
     line->live = option_flag(options, "progress") && can_rewrite_a_line();
-    line->looked_at = host_seconds();
     if (option_count(options, "max:inst") > 0 && !option_flag(options, "roi") &&
         !option_text(options, "roi:function"))
         line->end = option_count(options, "fastfwd") + option_count(options, "warmup") +
@@ -94,14 +90,10 @@ static double rough_cpi(const struct estimator *e)
 {
     if (e->unit_count == 0)
         return stats_now(e->stats, "sim_CPI");
-    size_t counter = counter_named(e->stats, "sim_cycle"),
-           insns = counter_named(e->stats, "sim_num_insn");
-    double cycles = e->exact[counter], instructions = e->exact[insns];
-    for (size_t i = 0; i < e->unit_count; i++) {
-        cycles += e->unit[i].weight * estimator_row(e, i)[counter];
-        instructions += e->unit[i].weight * estimator_row(e, i)[insns];
-    }
-    return cycles / instructions;
+    size_t cycles = counter_named(e->stats, "sim_cycle");
+    size_t insns = counter_named(e->stats, "sim_num_insn");
+    return (e->exact[cycles] + estimator_weighted_sum(e, cycles)) /
+           (e->exact[insns] + estimator_weighted_sum(e, insns));
 }
 
 /* The caller frees it. */
@@ -134,7 +126,7 @@ static void draw(const char *text)
 {
     struct winsize size = {0};
     bool known = ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0;
-    fprintf(stderr, "%.*s", (known ? size.ws_col : COLUMNS_ASSUMED) - 1, text);
+    fprintf(stderr, "%.*s", (known ? size.ws_col : SCREEN_COLUMNS) - 1, text);
     fflush(stderr);
     fputs(ERASE, stderr);
 }
@@ -147,7 +139,7 @@ void progress_tick(struct progress_line *line, const struct sim *sim, const stru
         return;
     update_speed(line, now);
     struct terminal_use screen = files_terminal_use(sim->process->files);
-    char *text = describe(line, rough_cpi(e));
+    AUTO_FREE char *text = describe(line, rough_cpi(e));
     if (asked) {
         asked = 0;
         fprintf(stderr, "%s%s\n", screen.mid_line ? "\n" : "", text);
@@ -156,7 +148,6 @@ void progress_tick(struct progress_line *line, const struct sim *sim, const stru
         /* It waits one refresh after any output, so that the reader of a pipe prints that first. */
         draw(text);
     }
-    free(text);
     line->screen_changed_at = screen.changed_at;
 }
 

@@ -24,9 +24,7 @@ static size_t counters_in(const struct sum *sum, size_t least)
 
 struct series_log *series_log_create(struct sim *sim, uint64_t interval)
 {
-    struct series_log *series = xcalloc(1, sizeof *series);
-    series->sim = sim;
-    series->interval = interval;
+    struct series_log *series = NEW(struct series_log, .sim = sim, .interval = interval);
     for (size_t i = 0; i < sim->stats->count; i++) {
         const struct statistic *statistic = &sim->stats->entry[i];
         series->counters = counters_in(&statistic->denominator,

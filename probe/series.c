@@ -149,36 +149,28 @@ static json_t *json_warming(const struct warming_curves *warming, const struct s
     json_t *tables = json_object();
     for (size_t i = 0; i < srams->count; i++) {
         const struct table_warming *table = &warming->table[i];
-        json_t *rows = json_array();
+        json_auto_t *rows = json_array();
         for (unsigned bin = 0; bin < AGE_BINS; bin++)
             if (table->accesses[bin] > 0)
                 ADD_ROW(rows, ldexp(AGE_FIRST, (int)bin),
                         100 - 100 * (double)table->cold[bin] / (double)table->accesses[bin]);
         if (json_array_size(rows) > 0)
             json_object_set(tables, srams->table[i]->name, rows);
-        json_decref(rows);
     }
     return tables;
 }
 
-/* Gives `part` the next units in `order` until it has `count`. To draw a share of a sample is to
- * have drawn each unit with a smaller inclusion probability. */
+/* Gives `part` the first `count` units in `order`. To draw a share of a sample is to have drawn
+ * each unit with a smaller inclusion probability. */
 static void take_units(struct estimator *part, const struct estimator *e, const size_t *order,
                        size_t count)
 {
-    uint64_t *counters = xcalloc(e->stats->counter_count, sizeof *counters);
-    for (size_t i = part->unit_count; i < count; i++) {
-        for (size_t c = 0; c < e->stats->counter_count; c++)
-            counters[c] = (uint64_t)estimator_row(e, order[i])[c];
-        estimator_add(part, (struct measurement){.length = 1, .counters = counters}, 0);
-    }
-    free(counters);
     double share = (double)count / (double)e->unit_count;
+    part->unit_count = 0;
     for (size_t i = 0; i < count; i++) {
-        part->unit[i] = e->unit[order[i]];
-        part->unit[i].notes = (struct notes){0};
-        part->unit[i].weight /= share;
-        part->unit[i].probability *= share;
+        struct unit *unit = estimator_copy_unit(part, e, order[i], 0);
+        unit->weight /= share;
+        unit->probability *= share;
     }
 }
 
@@ -202,7 +194,7 @@ static json_t *json_narrowing(const struct estimator *e, struct estimate final, 
     struct estimator *part = estimator_copy_exact(e);
     for (size_t c = 1; c < e->cluster_count; c++)
         estimator_add_cluster(part, e->cluster[c].probability, e->cluster[c].stratum);
-    size_t *order = shuffled(e->unit_count, random_stream(seed, "narrowing"));
+    AUTO_FREE size_t *order = shuffled(e->unit_count, random_stream(seed, "narrowing"));
     double units = (double)e->unit_count, least = fmax(UNITS_NARROWED_MIN, units / 20);
     for (int steps = (int)(log(units / least) / log(NARROWING_GROWTH)); steps > 0; steps--) {
         take_units(part, e, order, (size_t)(units / pow(NARROWING_GROWTH, steps)));
@@ -213,7 +205,6 @@ static json_t *json_narrowing(const struct estimator *e, struct estimate final, 
                 final.high + shift + wider);
     }
     ADD_ROW(rows, units, final.value, final.low, final.high);
-    free(order);
     estimator_destroy(part);
     return rows;
 }
@@ -261,7 +252,7 @@ void series_write_csv(FILE *stream, const struct series_log *series, const struc
             csv_text(&csv, stats->entry[i].name);
     csv_end_row(&csv);
 
-    double *counters = xcalloc(stats->counter_count, sizeof *counters);
+    AUTO_FREE double *counters = xcalloc(stats->counter_count, sizeof *counters);
     const struct time_slices *slices = series_log_slices(series, e->exact_length);
     for (size_t i = 0; slices && i + 1 < slices->snapshots; i++) {
         for (size_t c = 0; c < series->counters; c++)
@@ -283,5 +274,4 @@ void series_write_csv(FILE *stream, const struct series_log *series, const struc
     }
     if (any)
         write_row(&csv, stats, "rest", NAN, 1, NO_PHASE, counters);
-    free(counters);
 }

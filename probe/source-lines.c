@@ -48,9 +48,7 @@ struct debug_info {
 struct debug_info *debug_info_create(struct symbols *symbols, const struct source_map *map,
                                      struct warnings *warnings)
 {
-    struct debug_info *debug_info = xcalloc(1, sizeof *debug_info);
-    *debug_info = (struct debug_info){.symbols = symbols, .map = map, .warnings = warnings};
-    return debug_info;
+    return NEW(struct debug_info, .symbols = symbols, .map = map, .warnings = warnings);
 }
 
 void debug_info_destroy(struct debug_info *debug_info)
@@ -170,7 +168,7 @@ static demangler *find_demangler(void)
 
 char *debug_info_demangle(struct debug_info *debug_info, const char *symbol)
 {
-    if (strncmp(symbol, "_Z", 2) != 0)
+    if (!starts_with(symbol, "_Z"))
         return xstrdup(symbol);
     if (!debug_info->demangler_sought)
         debug_info->demangle = find_demangler();

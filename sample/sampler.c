@@ -180,11 +180,6 @@ void sampler_measure_all(struct sampler *sampler)
     sampler->measured_all = true;
 }
 
-static double total_of(const struct estimator *e, const char *name)
-{
-    return stat_value(stats_find(e->stats, name), e->total);
-}
-
 void sampler_bound_chip_bias(struct sampler *sampler)
 {
     static const char *const waits[] = {"cpi_stack.waiting", "cpi_stack.spinning"};
@@ -194,7 +189,7 @@ void sampler_bound_chip_bias(struct sampler *sampler)
     estimator_conclude(e, length_so_far(sampler));
     /* An event that no unit showed, such as a serial section, is taken to cost a unit's time. */
     double bias = estimator_unseen_events(e) * (double)e->unit[0].length / (double)e->length *
-                  total_of(e, "sim_cycle");
+                  estimator_value(e, "sim_cycle");
     for (size_t i = 0; i < COUNT_OF(waits); i++) {
         const struct sum *cycles = &stats_find(e->stats, waits[i])->numerator;
         bias += WAITING_BIAS * (sum_value(cycles, e->total) - sum_value(cycles, e->exact));
@@ -326,9 +321,9 @@ static struct estimator *validate(const struct sampler *sampler, struct results 
     conclude(&whole);
     const struct estimator *truth = whole.estimator;
     results->validation = (struct validation){
-        .done = truth->exact_length > 0 && !isnan(total_of(truth, "sim_CPI")),
-        .true_cpi = total_of(truth, "sim_CPI"),
-        .true_cycles = total_of(truth, "sim_cycle"),
+        .done = truth->exact_length > 0 && !isnan(estimator_value(truth, "sim_CPI")),
+        .true_cpi = estimator_value(truth, "sim_CPI"),
+        .true_cycles = estimator_value(truth, "sim_cycle"),
         .seconds_sampled = seconds_sampled,
         .seconds_detailed = host_seconds() - start,
     };

@@ -32,29 +32,13 @@ struct reruns {
     struct progress_line *progress;
 };
 
-/* A result holds the run's own fields, its warnings and then its notes, each up to an empty one,
- * and then its statistics. */
-
-static void write_text(struct bytes *result, const char *text)
-{
-    bytes_write(result, text, strlen(text) + 1);
-}
-
-static const char *read_text(struct cursor *result)
-{
-    return cursor_take(result, strlen((const char *)result->at) + 1);
-}
-
-static bool is_kept(const struct reruns *r, const struct statistic *statistic)
-{
-    return r->count <= DESIGNS_IN_FULL_MAX || machine_set_keeps(statistic);
-}
+/* A result holds the run's own fields, its warnings, its notes, and then its statistics. */
 
 static void write_messages(struct bytes *result, const struct messages *messages)
 {
+    put_number(result, messages->count);
     for (size_t i = 0; i < messages->count; i++)
-        write_text(result, messages->text[i]);
-    write_text(result, "");
+        put_text(result, messages->text[i]);
 }
 
 static void write_result(const struct reruns *r, const struct results *results,
@@ -66,11 +50,11 @@ static void write_result(const struct reruns *r, const struct results *results,
     write_messages(result, &warnings->notes);
     for (size_t i = 0; i < results->stats->count; i++) {
         const struct statistic *statistic = &results->stats->entry[i];
-        if (!is_kept(r, statistic))
+        if (r->count > DESIGNS_IN_FULL_MAX && !machine_set_keeps(statistic))
             continue;
-        write_text(result, statistic->name);
-        write_text(result, statistic->description);
-        bytes_write(result, &statistic->format, sizeof statistic->format);
+        put_text(result, statistic->name);
+        put_text(result, statistic->description);
+        put_number(result, statistic->format);
         bytes_write(result, &results->estimate[i], sizeof *results->estimate);
     }
 }
@@ -79,20 +63,23 @@ static struct separate_run read_result(const struct reruns *r, size_t design, st
 {
     struct warnings *warnings = r->first->sim->launch.warnings;
     struct separate_run run = {.true_cycles = NAN};
-    bool finished = cursor_read(result, &run, sizeof run);
+    cursor_read(result, &run, sizeof run);
     run.stats = stats_create();
     run.estimate = NULL;
-    for (const char *text; finished && *(text = read_text(result));)
+    for (uint64_t left = get_number(result); left > 0; left--) {
+        AUTO_FREE char *text = get_text(result);
         if (!messages_contain(&warnings->warnings, text))
             warn(warnings, "on design %zu (%s): %s", design + 1, r->design[design].label, text);
-    for (const char *text; finished && *(text = read_text(result));)
+    }
+    for (uint64_t left = get_number(result); left > 0; left--) {
+        AUTO_FREE char *text = get_text(result);
         if (!messages_contain(&warnings->notes, text))
             note(warnings, "on design %zu (%s): %s", design + 1, r->design[design].label, text);
+    }
     for (size_t count = 0; cursor_left(result) > 0;) {
-        const char *name = read_text(result), *description = read_text(result);
-        enum stat_format format = FORMAT_REAL;
-        cursor_read(result, &format, sizeof format);
+        AUTO_FREE char *name = get_text(result), *description = get_text(result);
         struct estimate *estimate = APPEND(run.estimate, count);
+        enum stat_format format = (enum stat_format)get_number(result);
         cursor_read(result, estimate, sizeof *estimate);
         stats_constant(run.stats, name, description, format, estimate->value);
     }
@@ -188,7 +175,7 @@ int chips_finish(struct job *job, struct sampler *sampler, struct results *first
 {
     if (first->partial)
         return job_end(job, first);
-    struct separate_run *run = xcalloc(job->design_count, sizeof *run);
+    AUTO_FREE struct separate_run *run = xcalloc(job->design_count, sizeof *run);
     run[0] = separate_run_of(first);
     run_other_designs(sampler, job->design, run, job->design_count);
     first->partial = sim_interrupted(sampler->sim);
@@ -200,6 +187,5 @@ int chips_finish(struct job *job, struct sampler *sampler, struct results *first
     int status = job_end(job, first);
     for (size_t i = 1; i < job->design_count; i++)
         stats_destroy(run[i].stats);
-    free(run);
     return status;
 }

@@ -46,7 +46,6 @@ static bool wanted(const struct options *options)
 
 /* Its options are the policy's, and every other study outranks it. */
 static const struct study cluster = {
-    .options = (const struct option[]){{0}},
     .wanted = wanted,
     .policy = "simpoint",
     .run = run,

@@ -92,8 +92,7 @@ static struct design *add_design(struct design_reader *r, char *label, struct op
     if (options_config_at(changed, 0))
         refuse_overwrites(changed);
     struct design *design = APPEND(r->designs.design, r->designs.count);
-    design->label = label;
-    design->options = changed;
+    *design = (struct design){.label = label, .options = changed};
     return design;
 }
 
@@ -159,9 +158,8 @@ static struct sweep_axis read_axis(const struct design_reader *r, const char *te
     const char *equals = strchr(text, '=');
     if (!equals || equals == text)
         fatal("-sweep cannot be '%s'; give NAME=V1,V2,..., as in -sweep ruu:size=16,32,64", text);
-    char *name = trimmed(text, (size_t)(equals - text));
+    AUTO_FREE char *name = trimmed(text, (size_t)(equals - text));
     struct sweep_axis axis = {.option = swept_option(r, without_dashes(name))};
-    free(name);
     const char *at = equals;
     do {
         char *value = trimmed(at + 1, strcspn(at + 1, ","));
@@ -237,7 +235,7 @@ static void add_setting(struct design_reader *r, const struct sweep_axis *axis, 
 static void read_sweeps(struct design_reader *r)
 {
     size_t axes = option_length(r->base, "sweep"), designs = 1;
-    struct sweep_axis *axis = xcalloc(axes, sizeof *axis);
+    AUTO_FREE struct sweep_axis *axis = xcalloc(axes, sizeof *axis);
     for (size_t a = 0; a < axes; a++) {
         axis[a] = read_axis(r, option_text_at(r->base, "sweep", a));
         for (size_t earlier = 0; earlier < a; earlier++)
@@ -253,7 +251,6 @@ static void read_sweeps(struct design_reader *r)
         fatal("no design meets -sweep:where; loosen it, or sweep other values");
     for (size_t a = 0; a < axes; a++)
         words_free(&axis[a].values);
-    free(axis);
 }
 
 bool designs_wanted(const struct options *options)

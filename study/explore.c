@@ -158,7 +158,7 @@ static void profile_and_screen(struct exploration *x)
         if (first > 0)
             x->sim = sim_replay_on(x->sim, x->screening.leader + first, groups_from(x, first));
         sim_start(x->sim);
-        struct sfg **sfg = sfg_profile_all(x->sim);
+        AUTO_FREE struct sfg **sfg = sfg_profile_all(x->sim);
         x->warmed += x->sim->position;
         x->passes++;
         if (first == 0)
@@ -167,16 +167,11 @@ static void profile_and_screen(struct exploration *x)
             screening_run(&x->screening, first + k, sfg[k], x->options);
             sfg_destroy(sfg[k]);
         }
-        free(sfg);
     }
 }
 
-static void screen_all(struct exploration *x)
+static void screen_saved_profile(struct exploration *x)
 {
-    if (!x->saved) {
-        profile_and_screen(x);
-        return;
-    }
     x->length = x->saved->length;
     x->passes = 1;
     for (size_t group = 0; group < x->screening.groups; group++)
@@ -226,13 +221,16 @@ static char *describe(const struct screening *screening)
 static int explore(struct exploration *x)
 {
     double start = host_seconds();
-    screen_all(x);
+    if (x->saved)
+        screen_saved_profile(x);
+    else
+        profile_and_screen(x);
 
     /* This holds no sample. It tells the reports the run's length, and that nothing is exact. */
     struct estimator *estimator =
         estimator_create(x->screening.stats[0], option_real(x->options, "sample:confidence") / 100);
     estimator->length = x->length;
-    char *method = describe(&x->screening);
+    AUTO_FREE char *method = describe(&x->screening);
     struct results results =
         results_create(x->screening.stats[0], estimator, &x->program, 1, x->length, 0);
     results.sampling = (struct sampling){.policy = "statistical",
@@ -246,7 +244,6 @@ static int explore(struct exploration *x)
     results.partial = *x->job->launch.interrupted != 0;
     int status = job_end(x->job, &results);
     estimator_destroy(estimator);
-    free(method);
     return status;
 }
 

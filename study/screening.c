@@ -42,16 +42,14 @@ static void form_groups(struct screening *screening)
     struct words known = {0};
     for (size_t i = 0; i < screening->designs->count; i++) {
         const struct design *design = &screening->designs->design[i];
-        char *own = sfg_describe_tables(design->options);
+        AUTO_FREE char *own = sfg_describe_tables(design->options);
         size_t group = 0;
         while (group < known.count && strcmp(known.word[group], own) != 0)
             group++;
         screening->group[i] = group;
-        if (group < known.count) {
-            free(own);
+        if (group < known.count)
             continue;
-        }
-        words_add(&known, own);
+        words_add(&known, xstrdup(own));
         *APPEND(screening->leader, screening->groups) = *design;
     }
     words_free(&known);
@@ -85,7 +83,7 @@ static void run_design(const struct group_run *run, size_t design, struct bytes 
     const struct stats *kept = screening->stats[design];
     struct machine *machine =
         machine_create(screening->designs->design[design].options, screening->launch->seed);
-    double *totals = xcalloc(machine->stats->counter_count, sizeof *totals);
+    AUTO_FREE double *totals = xcalloc(machine->stats->counter_count, sizeof *totals);
     synthetic_run(run->trace, machine, totals);
     for (size_t i = 0; i < machine->stats->counter_count; i++)
         totals[i] = round(totals[i]);
@@ -94,7 +92,6 @@ static void run_design(const struct group_run *run, size_t design, struct bytes 
         double value = stat_value(stats_find(machine->stats, kept->entry[i].name), totals);
         bytes_write(result, &value, sizeof value);
     }
-    free(totals);
     machine_destroy(machine);
 }
 

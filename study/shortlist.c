@@ -47,7 +47,7 @@ static bool add_new_values(struct shortlist *list)
 {
     const struct ranking *ranking = list->ranking;
     size_t axes = list->designs->design[0].setting.count;
-    bool *has_new_value = xcalloc(axes, sizeof *has_new_value);
+    AUTO_FREE bool *has_new_value = xcalloc(axes, sizeof *has_new_value);
     size_t before = list->count;
     for (size_t place = 0; place < ranking->count && list->count < list->capacity; place++) {
         if (ranking->place[place].behind.value > CONTENDER_MARGIN)
@@ -59,7 +59,6 @@ static bool add_new_values(struct shortlist *list)
         if (wanted)
             add_place(list, place);
     }
-    free(has_new_value);
     return list->count > before;
 }
 

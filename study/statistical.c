@@ -4,8 +4,6 @@
 #include "sample/policy.h"
 #include "tools/tool.h"
 
-static const struct option NO_OPTIONS[] = {{0}};
-
 static bool wanted(const struct options *options)
 {
     return option_text(options, "statistical:read") != NULL;
@@ -41,8 +39,6 @@ static int run(struct job *job)
 
 /* Of the lowest rank, as a comparison of designs reads the profile for itself. */
 static const struct study saved_profile = {
-    .heading = "Statistical simulation (-sample statistical)",
-    .options = NO_OPTIONS,
     .wanted = wanted,
     .policy = "statistical",
     .run = run,

@@ -82,8 +82,7 @@ static bool evaluate(const struct debugger *d, const char *text, uint64_t *value
         bool negative = *rest == '-';
         rest += *rest == '-' || *rest == '+';
         int length = (int)strcspn(rest, "+-");
-        char term[LINE_MAX_BYTES];
-        snprintf(term, sizeof term, "%.*s", length, rest);
+        const char *term = SPRINTF("%.*s", length, rest);
         uint64_t part;
         if (length == 0 || !term_value(d, term, &part)) {
             fprintf(stderr, "'%s' is not a number, a register or a symbol\n", term);
@@ -350,9 +349,7 @@ struct debugger *debugger_open(const struct options *options, struct process *pr
     int input = path ? open(path, O_RDONLY | O_CLOEXEC) : STDIN_FILENO;
     if (input < 0)
         fatal("cannot read the commands of -i:from %s: %s; check the path", path, strerror(errno));
-    struct debugger *debugger = xcalloc(1, sizeof *debugger);
-    *debugger = (struct debugger){.process = process, .stats = stats, .input = input, .steps = 1};
-    return debugger;
+    return NEW(struct debugger, .process = process, .stats = stats, .input = input, .steps = 1);
 }
 
 void debugger_close(struct debugger *debugger)

@@ -91,9 +91,7 @@ static void close_files(struct exporter *exporter, const struct excerpt *excerpt
 
 struct exporter *export_open(struct sim *sim)
 {
-    struct exporter *exporter = xcalloc(1, sizeof *exporter);
-    exporter->sim = sim;
-    exporter->written = json_array();
+    struct exporter *exporter = NEW(struct exporter, .sim = sim, .written = json_array());
     open_files(exporter, "");
     return exporter;
 }

@@ -130,23 +130,16 @@ static void print_topics(FILE *stream, const struct options *options)
         fputc('\n', stream);
 }
 
-static void print_preset_names(FILE *stream)
-{
-    struct phrase names = {""};
-    for (const struct preset *preset = presets; preset->name; preset++)
-        names = phrase("%s%s%s", names.text, *names.text ? ", " : "", preset->name);
-    fputc('\n', stream);
-    wrap_print(stream, "Presets:", names.text, strlen("Presets: "), SCREEN_COLUMNS);
-}
-
 static void print_overview(FILE *stream, const struct tool *tool, const struct options *options)
 {
     print_usage(stream, tool);
     wrap_print(stream, "", tool->purpose, 0, SCREEN_COLUMNS);
     print_examples(stream, tool, options);
     print_topics(stream, options);
-    if (option_exists(options, "machine"))
-        print_preset_names(stream);
+    if (!option_exists(options, "machine"))
+        return;
+    fputc('\n', stream);
+    wrap_print(stream, "Presets:", preset_names().text, strlen("Presets: "), SCREEN_COLUMNS);
 }
 
 /* One subject */
@@ -163,11 +156,9 @@ static void print_row(FILE *stream, const char *name, const char *text, size_t i
 static void print_presets(FILE *stream, size_t width)
 {
     fputs("\nPresets for -machine\n", stream);
-    for (const struct preset *preset = presets; preset->name; preset++) {
-        char *summary = preset_summary(preset);
-        print_row(stream, SPRINTF("  %s", preset->name), summary, OPTION_INDENT + 1, width);
-        free(summary);
-    }
+    for (const struct preset *preset = presets; preset->name; preset++)
+        print_row(stream, SPRINTF("  %s", preset->name), preset_summary(preset).text,
+                  OPTION_INDENT + 1, width);
 }
 
 /* A name stands for its own option and for those that extend it: "cache" has "cache:dl1". */
@@ -204,11 +195,10 @@ static void print_options(FILE *stream, const struct options *options, const cha
             wrap_print(stream, "", heading, 0, width);
         }
         last_heading = heading;
-        char *value = listed_value(options, option);
+        AUTO_FREE char *value = listed_value(options, option);
         print_row(stream, SPRINTF("  -%s", option->name),
                   value ? SPRINTF("%s [%s]", option->help, value) : option->help, OPTION_INDENT,
                   width);
-        free(value);
         has_presets |= strcmp(option->name, "machine") == 0;
     }
     if (!last_heading)

@@ -118,14 +118,12 @@ static char *why_unused(const struct option_check *check, const struct options *
     const char *name = option->name, *fix;
     unsigned features =
         option->unused_without | SUBJECTS[option_about(design, name)].unused_without;
-    char *lack = describe_lack(design, option, features, &fix);
-    char *reason = lack ? xprintf("with %s", lack) : NULL;
-    free(lack);
-    if (!reason && check->replays && features & RUN_EXECUTABLE)
-        reason = xstrdup("on a recording, which keeps the environment that it was made in");
-    if (reason)
-        return reason;
-    reason = unmet_need_under(check, design, study ? study->policy : NULL, name, need);
+    AUTO_FREE char *lack = describe_lack(design, option, features, &fix);
+    if (lack)
+        return xprintf("with %s", lack);
+    if (check->replays && features & RUN_EXECUTABLE)
+        return xstrdup("on a recording, which keeps the environment that it was made in");
+    char *reason = unmet_need_under(check, design, study ? study->policy : NULL, name, need);
     if (!reason || need->refuses || !study || !study->second_policy ||
         !study->second_policy(design))
         return reason;
@@ -178,11 +176,10 @@ static void refuse_unmet_need(const struct option_check *check, const struct opt
         refused |= option_changed(design_at(check, d), option->name);
     for (size_t d = 0; refused && d < check->designs; d++) {
         struct need need = {0};
-        char *reason = why_unused(check, design_at(check, d), option, &need);
+        AUTO_FREE char *reason = why_unused(check, design_at(check, d), option, &need);
         refused = reason && need.refuses;
         if (refused && d + 1 == check->designs)
             fatal("-%s has no effect %s, or leave it out", option->name, reason);
-        free(reason);
     }
 }
 
@@ -306,10 +303,9 @@ static void check_option(struct option_check *check, const struct option *option
     size_t count = 0, example = 0;
     bool concerns = false;
     for (size_t d = 0; d < check->designs; d++) {
-        char *reason = reason_on(check, design_at(check, d), option, &(struct need){0});
+        AUTO_FREE char *reason = reason_on(check, design_at(check, d), option, &(struct need){0});
         if (!reason)
             continue;
-        free(reason);
         bool own = concerns_design(check, design_at(check, d), name);
         if (count++ == 0 || (own && !concerns))
             example = d;
@@ -318,7 +314,7 @@ static void check_option(struct option_check *check, const struct option *option
     if (count < check->designs && !concerns)
         return;
     struct need need = {0};
-    char *reason = reason_on(check, design_at(check, example), option, &need);
+    AUTO_FREE char *reason = reason_on(check, design_at(check, example), option, &need);
     const char *design = check->job->design ? SPRINTF("design %zu (%s): ", example + 1,
                                                       check->job->design[example].label)
                                             : "";
@@ -328,7 +324,6 @@ static void check_option(struct option_check *check, const struct option *option
                                                check->designs, design);
     add_note(check, scope, need.part ? SPRINTF("%s of -%s", need.part, name) : SPRINTF("-%s", name),
              reason);
-    free(reason);
 }
 
 /* Frees the notes. */
@@ -367,9 +362,8 @@ void note_misplaced_options(const struct options *options, char *const *words, c
         /* A job may well choose another preset than the batch's. */
         if (!overrider || strcmp(name, "machine") == 0 || is_omitted(options, name))
             continue;
-        char *reason = reason_of_override(name, overrider);
+        AUTO_FREE char *reason = reason_of_override(name, overrider);
         add_note(&check, scope, SPRINTF("-%s", name), reason);
-        free(reason);
     }
     print_notes(&check, warnings);
 }

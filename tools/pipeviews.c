@@ -48,12 +48,11 @@ static void *open_views(struct job *job, struct sampler *sampler)
     const struct options *options = job->options;
     if (!any_option_changed(options, OPTIONS))
         return NULL;
-    struct pipeviews *all = xcalloc(1, sizeof *all);
     const struct sim *sim = sampler->sim;
     unsigned core = first_watched_core(sim);
     const struct symbols *symbols = sim->processes[program_of_core(sim, core)]->symbols;
-    all->machine = machine_of_core(sim, core);
-    all->warnings = job->launch.warnings;
+    struct pipeviews *all =
+        NEW(struct pipeviews, machine_of_core(sim, core), .warnings = job->launch.warnings);
     struct view_setup setup = {.stages = &all->machine->config.model->stages,
                                .report = &job->report,
                                .warnings = all->warnings};

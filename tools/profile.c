@@ -125,7 +125,7 @@ static void count_at(struct symbol_counts *counts, addr_t address, uint64_t coun
 static void report_symbols(struct report *report, const char *name, const char *description,
                            const struct symbol_counts *counts)
 {
-    struct bucket *bucket = xcalloc(counts->count + 1, sizeof *bucket);
+    AUTO_FREE struct bucket *bucket = xcalloc(counts->count + 1, sizeof *bucket);
     size_t rows = 0;
     for (size_t i = 0; i < counts->count; i++)
         if (counts->row[i].count > 0)
@@ -133,7 +133,6 @@ static void report_symbols(struct report *report, const char *name, const char *
     if (counts->elsewhere > 0)
         bucket[rows++] = (struct bucket){"(unnamed)", counts->elsewhere};
     report_histogram(report, name, description, bucket, rows);
-    free(bucket);
 }
 
 /* Counting */

@@ -114,10 +114,7 @@ static void note_phase(void *self, uint64_t position, uint64_t length, uint32_t 
 static void *reports_open(struct job *job, struct sampler *sampler)
 {
     const struct options *options = job->options;
-    struct reports *r = xcalloc(1, sizeof *r);
-    r->job = job;
-    r->sampler = sampler;
-    r->sim = sampler->sim;
+    struct reports *r = NEW(struct reports, .job = job, .sampler = sampler, .sim = sampler->sim);
     r->series = output_open(option_text(options, "series"));
     r->callgrind = output_open(option_text(options, "profile:callgrind"));
     r->exporter = export_wanted(options) ? export_open(r->sim) : NULL;

@@ -125,9 +125,9 @@ static void append(struct deep_stack *s, uint64_t time, uint32_t value)
 
 struct deep_stack *deep_stack_create(uint32_t step, uint32_t sizes, bool optimal)
 {
-    struct deep_stack *s = xcalloc(1, sizeof *s);
     uint64_t lines = (uint64_t)step * sizes;
-    *s = (struct deep_stack){step, sizes, optimal, .leaves = (size_t)2 << log2_u64(2 * lines - 1)};
+    struct deep_stack *s =
+        NEW(struct deep_stack, step, sizes, optimal, .leaves = power_of_two_above(2 * lines - 1));
     s->time = xcalloc(s->leaves, sizeof *s->time);
     s->tree = xcalloc(2 * s->leaves, sizeof *s->tree);
     for (uint64_t track = lines - 1; optimal && track > 0; track--)

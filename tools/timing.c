@@ -67,7 +67,7 @@ static int run_timing(struct job *job)
     bool ran = begins_early && job_begin(job);
     if (ran)
         sim_look_ahead(sampler.sim);
-    struct open_probe *open = NULL;
+    AUTO_FREE struct open_probe *open = NULL;
     size_t count = 0;
     FOR_EACH_PLUGIN (probe, probe)
         *APPEND(open, count) = (struct open_probe){*probe, (*probe)->open(job, &sampler)};
@@ -78,7 +78,6 @@ static int run_timing(struct job *job)
     for (size_t i = 0; i < count; i++)
         if (open[i].state)
             open[i].probe->close(open[i].state, ran ? &results : NULL);
-    free(open);
     int status = !ran          ? 0
                  : job->finish ? job->finish(job, &sampler, &results)
                                : job_end(job, &results);

@@ -44,7 +44,7 @@ DECLARE_PLUGINS(tool);
 /* Work that takes the place of a tool's single run when an option asks for it: a batch, a sweep.
  * Of those that are wanted, the one of highest rank runs. */
 struct study {
-    const char *heading; /* over its options in --help */
+    const char *heading; /* over its options in --help; both are null if it has none */
     const struct option *options;
     int rank;
     bool (*wanted)(const struct options *options);

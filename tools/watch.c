@@ -61,19 +61,17 @@ static bool counts_events(const struct statistic *statistic)
 
 static struct sum sum_to_follow(const struct stats *stats, const char *name, bool on_chip)
 {
-    const char *nearest = "";
-    size_t least = SIZE_MAX;
+    const char *nearest = NULL;
     for (const struct statistic *s = stats->entry; s < stats->entry + stats->count; s++) {
         if (counts_events(s) && strcmp(s->name, name) == 0)
             return s->numerator;
-        if (counts_events(s) && edit_distance(name, s->name) < least) {
-            least = edit_distance(name, s->name);
+        if (counts_events(s) &&
+            (!nearest || edit_distance(name, s->name) < edit_distance(name, nearest)))
             nearest = s->name;
-        }
     }
     fatal("-pcstat %s: no statistic of that name counts events in %s; the nearest "
           "is %s",
-          name, on_chip ? "a single core of the chip" : "this run", nearest);
+          name, on_chip ? "a single core of the chip" : "this run", nearest ?: "");
 }
 
 struct watcher *watcher_open(const struct options *options, const struct process *process,
@@ -82,9 +80,9 @@ struct watcher *watcher_open(const struct options *options, const struct process
     size_t count = option_exists(options, "pcstat") ? option_length(options, "pcstat") : 0;
     if (count == 0 && !option_flag(options, "v"))
         return NULL;
-    struct watcher *watcher = xcalloc(1, sizeof *watcher);
-    *watcher = (struct watcher){
-        .process = process, .stats = stats, .owner = watcher, .logs = option_flag(options, "v")};
+    struct watcher *watcher =
+        NEW(struct watcher, process, stats, .logs = option_flag(options, "v"));
+    watcher->owner = watcher;
     for (size_t i = 0; i < count; i++) {
         const char *name = option_text_at(options, "pcstat", i);
         struct sum sum = sum_to_follow(stats, name, option_ruling_out(options, RUN_ONE_CORE));
@@ -199,9 +197,7 @@ static void *open_watch(struct job *job, struct sampler *sampler)
         !option_text(job->options, "pcstat"))
         return NULL;
     struct sim *sim = sampler->sim;
-    struct watch_probe *probe = xcalloc(1, sizeof *probe);
-    probe->sim = sim;
-    probe->report = &job->report;
+    struct watch_probe *probe = NEW(struct watch_probe, .sim = sim, .report = &job->report);
     FOR_EACH_WATCHED_CORE (core, sim)
         watch_core(probe, core);
     probe->debugger = debugger_open(job->options, sim->process, sim->stats);

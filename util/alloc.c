@@ -23,6 +23,11 @@ void *xrealloc(void *old, size_t count, size_t size)
     return checked(reallocarray(old, count ? count : 1, size ? size : 1));
 }
 
+void free_pointer_at(void *variable)
+{
+    free(*(void **)variable);
+}
+
 FILE *xmemstream(char **text, size_t *size)
 {
     return checked(open_memstream(text, size));

@@ -19,6 +19,14 @@ char *xprintf(const char *format, ...) PRINTF_LIKE(1, 2) NEVER_NULL;
 char *xvprintf(const char *format, va_list args) PRINTF_LIKE(1, 0) NEVER_NULL;
 FILE *xmemstream(char **text, size_t *size) NEVER_NULL;
 
+/* A new struct with these initialisers: NEW(struct point, .x = 1). */
+#define NEW(type, ...) ((type *)xmemdup(&(type){__VA_ARGS__}, 1, sizeof(type)))
+
+/* Declares a pointer that is freed when it goes out of scope, as jansson's json_auto_t is released:
+ * AUTO_FREE char *text = xprintf(...); */
+#define AUTO_FREE __attribute__((cleanup(free_pointer_at)))
+void free_pointer_at(void *variable);
+
 /* Formats a name, a path or a message that needs no freeing: it lives to the end of the enclosing
  * block. It is cut to PATH_MAX bytes, so a path that was too long for the host still is. */
 #define SPRINTF(...) format_into((char[PATH_MAX + 1]){0}, __VA_ARGS__)

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "core/common/state.h"
+#include "util/alloc.h"
 
 static void register_correct_path(struct mix *mix, struct stats *stats)
 {
@@ -53,9 +54,8 @@ static void register_queue(struct core *core, struct stats *stats, const char *n
         {"full", "share of cycles that ended with it full", SUM(&queue->full), cycles},
     };
     for (size_t i = 0; i < COUNT_OF(lines); i++) {
-        char label[32], description[96];
-        snprintf(label, sizeof label, "%s_%s", name, lines[i].suffix);
-        snprintf(description, sizeof description, "%s: %s", title, lines[i].description);
+        AUTO_FREE char *label = xprintf("%s_%s", name, lines[i].suffix);
+        const char *description = SPRINTF("%s: %s", title, lines[i].description);
         if (!lines[i].denominator) {
             stats_counter(stats, label, description, lines[i].numerator[0]);
             continue;

@@ -171,15 +171,14 @@ static void draw(const struct text_diagram *d)
 
 /* The page */
 
-/* The steps that the page can show, in order. */
-static const enum pipeline_step PAGE_STEPS[] = {STEP_FETCH,  STEP_DISPATCH,  STEP_ISSUE,
-                                                STEP_ACCESS, STEP_WRITEBACK, STEP_COMMIT};
+/* The steps that the page can show, in order. STEP_COUNT ends them. */
+static const enum pipeline_step PAGE_STEPS[] = {
+    STEP_FETCH, STEP_DISPATCH, STEP_ISSUE, STEP_ACCESS, STEP_WRITEBACK, STEP_COMMIT, STEP_COUNT};
 
 static json_t *row_json(const struct pipeline_record *p, const struct stage_names *stages)
 {
     json_t *start = json_array();
-    for (const enum pipeline_step *step = PAGE_STEPS; step < PAGE_STEPS + COUNT_OF(PAGE_STEPS);
-         step++) {
+    for (const enum pipeline_step *step = PAGE_STEPS; *step != STEP_COUNT; step++) {
         if (!stages->brief[*step])
             continue;
         bool is_result = *step == STEP_WRITEBACK && p->touches_memory;
@@ -197,11 +196,9 @@ static void add_to_page(const struct text_diagram *d)
 {
     const struct stage_names *names = d->setup.stages;
     json_t *stages = json_array(), *rows = json_array();
-    for (const enum pipeline_step *step = PAGE_STEPS; step < PAGE_STEPS + COUNT_OF(PAGE_STEPS);
-         step++)
+    for (const enum pipeline_step *step = PAGE_STEPS; *step != STEP_COUNT; step++)
         if (names->brief[*step])
-            json_array_append_new(stages, json_string(names->title[*step] ? names->title[*step]
-                                                                          : names->brief[*step]));
+            json_array_append_new(stages, json_string(names->title[*step] ?: names->brief[*step]));
     for (size_t i = 0; i < d->rows; i++)
         json_array_append_new(rows, row_json(&d->row[i], names));
     report_add_unpublished(d->setup.report, "pipeline",
@@ -222,7 +219,5 @@ static void close_diagram(void *self, cycle_t cycles)
 
 struct pipeline_view diagram_view(struct view_setup setup)
 {
-    struct text_diagram *d = xcalloc(1, sizeof *d);
-    d->setup = setup;
-    return (struct pipeline_view){keep, close_diagram, d};
+    return (struct pipeline_view){keep, close_diagram, NEW(struct text_diagram, .setup = setup)};
 }

@@ -32,8 +32,6 @@ static void advance_to(struct kanata *k, cycle_t cycle)
         for (size_t i = 0; i < k->committed_count; i++)
             fprintf(k->setup.stream, "R\t%" PRIu64 "\t%" PRIu64 "\t0\n", k->committed[i],
                     k->retired++);
-        free(k->committed);
-        k->committed = NULL;
         k->committed_count = 0;
     }
     pass_cycles(k, cycle - k->now);
@@ -78,13 +76,13 @@ static void close_kanata(void *self, cycle_t cycles)
     (void)cycles;
     if (k->committed_count > 0)
         advance_to(k, k->now + 1);
+    free(k->committed);
     free(k);
 }
 
 struct pipeline_view kanata_view(struct view_setup setup)
 {
-    struct kanata *k = xcalloc(1, sizeof *k);
-    *k = (struct kanata){.setup = setup, .now = NOT_REACHED};
+    struct kanata *k = NEW(struct kanata, .setup = setup, .now = NOT_REACHED);
     fprintf(setup.stream, "Kanata\t0004\n");
     return (struct pipeline_view){write_step, close_kanata, k};
 }

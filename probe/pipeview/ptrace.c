@@ -117,8 +117,7 @@ static void close_ptrace(void *self, cycle_t cycles)
 struct pipeline_view ptrace_view(struct view_setup setup)
 {
     struct range_edge start = setup.range.start, end = setup.range.end;
-    struct ptrace *t = xcalloc(1, sizeof *t);
-    t->setup = setup;
+    struct ptrace *t = NEW(struct ptrace, .setup = setup);
     t->next_cycle = start.kind == EDGE_CYCLE ? start.value : NOT_REACHED;
     t->last_cycle = end.kind == EDGE_CYCLE ? end.value : NOT_REACHED;
     return (struct pipeline_view){write_step, close_ptrace, t};

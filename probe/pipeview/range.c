@@ -32,9 +32,8 @@ struct view_range range_parse(const char *option, const char *text, const struct
         fatal("-%s takes a file and then a range, such as 100:200, @main:+64, '#500:#600' or : "
               "for everything",
               option);
-    char *first = xstrndup(text, (size_t)(colon - text));
+    AUTO_FREE char *first = xstrndup(text, (size_t)(colon - text));
     struct view_range range = {.start = parse_edge(option, first, symbols)};
-    free(first);
     if (colon[1] == '+') {
         uint64_t length;
         if (!parse_count(colon + 2, 1000, &length))

@@ -98,14 +98,12 @@ static void collect_async_task(void *self, size_t task, struct cursor *result)
 
 struct async_tasks *async_tasks_create(struct sample *sample)
 {
-    struct async_tasks *a = xcalloc(1, sizeof *a);
-    *a = (struct async_tasks){.sim = sample->frame->sim,
-                              .frame = sample->frame,
-                              .sample = sample,
-                              .tasks = {.run = run_async_task,
-                                        .collect = collect_async_task,
-                                        .restore = restore_async_task,
-                                        .self = a}};
+    struct async_tasks *a =
+        NEW(struct async_tasks, sample->frame->sim, sample->frame, .sample = sample);
+    a->tasks = (struct tasks){.run = run_async_task,
+                              .collect = collect_async_task,
+                              .restore = restore_async_task,
+                              .self = a};
     a->workers = workers_open(a->sim, &a->tasks);
     return a;
 }

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "sim/smp/smp.h"
+#include "util/alloc.h"
 
 /* Blocks with at least this share of the work are tested for lack of fit. A difference starts to
  * count at so many standard errors, and counts in full at one more. */
@@ -52,14 +53,6 @@ static double lack_of_fit(const struct sample *sample)
     return sum;
 }
 
-static double total_of(const struct estimator *e, const char *kind, unsigned number,
-                       const char *statistic)
-{
-    char name[64];
-    snprintf(name, sizeof name, "%s%u.%s", kind, number, statistic);
-    return stat_value(stats_find(e->stats, name), e->total);
-}
-
 /* Under -beside, the work of each program is known. The sample may give it less or more, as when no
  * unit fell where a slow program ran on alone. The run may then be longer or shorter by the cycles
  * that the program takes over the difference. */
@@ -72,12 +65,12 @@ static struct bias_bound programs_bias_bound(const struct sampler *sampler)
     if (sim->programs == 1)
         return bound;
     for (unsigned core = 0; core < sim->cores; core++) {
-        sampled[smp_program(sim, core)] += total_of(e, "core", core, "work_insn");
+        sampled[smp_program(sim, core)] += estimator_value(e, SPRINTF("core%u.work_insn", core));
         real[smp_program(sim, core)] += (double)(sim->core[core].work - sampler->skipped[core]);
     }
     for (unsigned i = 0; i < sim->programs; i++) {
-        double missed =
-            total_of(e, "program", i, "cycles") * (real[i] - sampled[i]) / fmax(sampled[i], 1);
+        double cycles = estimator_value(e, SPRINTF("program%u.cycles", i));
+        double missed = cycles * (real[i] - sampled[i]) / fmax(sampled[i], 1);
         bound = (struct bias_bound){fmax(bound.below, -missed), fmax(bound.above, missed)};
     }
     return bound;

@@ -11,12 +11,12 @@ static const double WEIGHT_DISPERSION_MAX = 1;
  * itself. Returns the prediction for all the intervals of the fold. */
 static double predict_fold(const struct sample *sample, double penalty, unsigned fold)
 {
-    struct regression_row *others = xcalloc(sample->count, sizeof *others);
+    AUTO_FREE struct regression_row *others = xcalloc(sample->count, sizeof *others);
     size_t count = 0;
     for (size_t i = 0; i < sample->count; i++)
         if (phase_profile_fold(sample->interval[i]) != fold)
             others[count++] = sample->observation[i];
-    double *cost = xcalloc(FEATURES, sizeof *cost);
+    AUTO_FREE double *cost = xcalloc(FEATURES, sizeof *cost);
     regression_fit(others, count, penalty, FEATURES, cost);
 
     for (size_t i = 0; i < sample->count; i++)
@@ -26,8 +26,6 @@ static double predict_fold(const struct sample *sample, double penalty, unsigned
     double total = 0;
     for (size_t i = 0; i < FEATURES; i++)
         total += cost[i] * (double)sample->frame->profile->executed[fold][i];
-    free(cost);
-    free(others);
     return total;
 }
 

@@ -57,10 +57,8 @@ static void find_miss_counters(struct interval_sampler *s)
 struct interval_sampler *interval_sampler_create(const struct sampling_frame *frame,
                                                  double mean_proxy, struct random random)
 {
-    struct interval_sampler *s = xcalloc(1, sizeof *s);
-    struct sim *sim = s->sim = frame->sim;
-    s->frame = frame;
-    s->random = random;
+    struct sim *sim = frame->sim;
+    struct interval_sampler *s = NEW(struct interval_sampler, sim, frame, .random = random);
     s->next_point = random_fraction(&s->random);
     s->segments = mean_proxy > 0 ? PRIOR_SEGMENTS : 0;
     s->proxy_sum = mean_proxy * s->segments;

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "util/alloc.h"
+#include "util/sort.h"
 
 enum {
     SIGNATURE_DIMENSIONS = 64,
@@ -98,19 +99,13 @@ static void draw_from_phase(struct draw *draw, const size_t *interval, size_t in
     }
 }
 
-static int by_time(const void *left, const void *right)
-{
-    const struct drawn_interval *a = left, *b = right;
-    return (a->interval > b->interval) - (a->interval < b->interval);
-}
-
 size_t phase_profile_draw(const struct phase_profile *profile, double share, double units,
                           double units_max, struct random *random, struct drawn_interval **drawn)
 {
     double intervals = (double)(profile->intervals - profile->first);
     share = fmin(share, units_max / UNITS_IN_INTERVAL_MIN / intervals);
     struct draw draw = {.units_in_interval = units / intervals, .random = random};
-    size_t *member = xcalloc(profile->intervals, sizeof *member);
+    AUTO_FREE size_t *member = xcalloc(profile->intervals, sizeof *member);
     for (uint32_t phase = 0; phase < profile->phases->count; phase++) {
         size_t members = 0;
         for (size_t interval = profile->first; interval < profile->intervals; interval++)
@@ -118,9 +113,8 @@ size_t phase_profile_draw(const struct phase_profile *profile, double share, dou
                 member[members++] = interval;
         draw_from_phase(&draw, member, members, share);
     }
-    free(member);
     if (draw.drawn)
-        qsort(draw.drawn, draw.count, sizeof *draw.drawn, by_time);
+        SORT_BY(draw.drawn, draw.count, interval);
     *drawn = draw.drawn;
     return draw.count;
 }

@@ -76,8 +76,7 @@ static uint64_t intervals_to_warm(const struct pilot *p)
 {
     struct estimator *e = p->sample->estimator;
     estimator_conclude(e, p->sim->position);
-    double cycles =
-        stat_value(stats_find(e->stats, "sim_cycle"), e->total) * working_cores(e, p->sim);
+    double cycles = estimator_value(e, "sim_cycle") * working_cores(e, p->sim);
     double allowed =
         p->parameters->tolerance * (double)p->frame->interval * cycles / (double)e->length;
     size_t longest = 0;

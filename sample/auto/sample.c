@@ -34,7 +34,7 @@ static void add_interval(struct sample *sample, const struct drawn_interval *dra
 {
     struct estimator *e = sample->estimator;
     size_t width = e->stats->counter_count;
-    uint64_t *counters = xcalloc(width, sizeof *counters);
+    AUTO_FREE uint64_t *counters = xcalloc(width, sizeof *counters);
     struct unit_record record;
     while (cursor_read(result, &record, sizeof record) && get_numbers(result, counters, width) &&
            record.length > 0) {
@@ -63,7 +63,6 @@ static void add_interval(struct sample *sample, const struct drawn_interval *dra
     for (size_t i = 0; i < width && !drawn->truly_warm; i++)
         sample->totals[i] += (double)counters[i] / drawn->probability;
     sample->intervals++;
-    free(counters);
 }
 
 void sample_add(struct sample *sample, const struct drawn_interval *drawn, struct cursor *result)

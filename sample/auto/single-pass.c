@@ -55,9 +55,7 @@ static double bounded(const struct single_pass *s, double size, double least, do
 
 struct single_pass *single_pass_create(struct sampler *sampler, const struct sample *sample)
 {
-    struct single_pass *s = xcalloc(1, sizeof *s);
-    s->sampler = sampler;
-    s->sample = sample;
+    struct single_pass *s = NEW(struct single_pass, .sampler = sampler, .sample = sample);
     s->effort = option_real(sampler->options, "auto:effort");
     s->units = bounded(s, 0, UNITS_LEAST, UNITS_MOST);
     s->intervals = bounded(s, 0, INTERVALS_LEAST, INTERVALS_LEAST);

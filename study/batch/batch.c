@@ -45,13 +45,11 @@ void batch_say(const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
-    char *bytes = xvprintf(format, arguments), *text = text_escape(bytes);
+    AUTO_FREE char *bytes = xvprintf(format, arguments), *text = text_escape(bytes);
     va_end(arguments);
     fputs("batch: ", stderr);
     text_print(stderr, text);
     fputc('\n', stderr);
-    free(text);
-    free(bytes);
 }
 
 /* Any of its options, so that one without -batch is refused and not ignored. */
@@ -74,7 +72,7 @@ static char *results_path(const struct options *options)
 
 static void run_missing(struct batch *batch, bool on_slurm)
 {
-    int lock = results_folder_lock(&batch->results_folder);
+    int lock = results_folder_lock(&batch->folder);
     if (on_slurm)
         slurm_submit(batch, option_flag(batch->job->options, "batch:wait"));
     else
@@ -84,7 +82,7 @@ static void run_missing(struct batch *batch, bool on_slurm)
 
 static struct output *summary_file(const struct batch *batch, const char *kind)
 {
-    return output_open(SPRINTF("%s/summary.%s", batch->results_folder.path, kind));
+    return output_open(SPRINTF("%s/summary.%s", batch->folder.path, kind));
 }
 
 /* The terminal comes first, as it works when the disk is full. Releases the summary. */
@@ -124,8 +122,8 @@ static int run_and_summarize(struct batch *batch, bool on_slurm)
 {
     const struct options *options = batch->job->options;
     bool collecting = option_flag(options, "batch:collect");
-    char *folder = results_path(options);
-    batch->results_folder = results_folder_open(folder, !collecting);
+    AUTO_FREE char *folder = results_path(options);
+    batch->folder = results_folder_open(folder, !collecting);
     if (!collecting)
         run_missing(batch, on_slurm);
     if (on_slurm && (collecting || option_flag(options, "batch:wait")))
@@ -134,8 +132,7 @@ static int run_and_summarize(struct batch *batch, bool on_slurm)
     json_add_messages(summary, batch->job->launch.warnings);
     int status = exit_status(batch, summary);
     publish(batch, summary, folder);
-    results_folder_close(&batch->results_folder);
-    free(folder);
+    results_folder_close(&batch->folder);
     return status;
 }
 
@@ -159,22 +156,14 @@ static int run_batch(struct job *job)
         fatal(
             "-batch:sbatch and -batch:wait are for Slurm; add -batch:on slurm, or leave them out");
 
-    struct batch batch = {.job = job,
-                          .specs = json_array(),
-                          .chains = json_array(),
-                          .lost = json_object(),
-                          .waiting = json_object()};
+    json_auto_t *specs = json_array(), *chains = json_array();
+    json_auto_t *lost = json_object(), *waiting = json_object();
+    struct batch batch = {job, .specs = specs, .chains = chains, .lost = lost, .waiting = waiting};
     batch_plan(&batch, list);
-    int status = 0;
-    if (option_flag(options, "q"))
-        fprintf(stderr, "batch: %s is valid, with %zu jobs\n", list, json_array_size(batch.specs));
-    else
-        status = run_and_summarize(&batch, on_slurm);
-    json_decref(batch.specs);
-    json_decref(batch.chains);
-    json_decref(batch.lost);
-    json_decref(batch.waiting);
-    return status;
+    if (!option_flag(options, "q"))
+        return run_and_summarize(&batch, on_slurm);
+    fprintf(stderr, "batch: %s is valid, with %zu jobs\n", list, json_array_size(specs));
+    return 0;
 }
 
 static const struct study batch_study = {

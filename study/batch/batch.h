@@ -39,7 +39,7 @@ struct results_folder {
 
 struct batch {
     struct job *job;
-    struct results_folder results_folder;
+    struct results_folder folder;
     json_t *specs;  /* in the list's order */
     json_t *chains; /* the same job specifications, grouped */
     /* By slug: why a job that left no record failed, or why it has none yet. */
@@ -61,14 +61,14 @@ void batch_plan(struct batch *batch, const char *list_path);
 
 /* Fatal if the folder is something else, or is missing and not to be created. */
 struct results_folder results_folder_open(const char *path, bool create);
-void results_folder_close(struct results_folder *results_folder);
+void results_folder_close(struct results_folder *folder);
 /* These give a descriptor, whose closing frees the lock, as does the end of the process. The first
  * is fatal if another batch has the folder; the second waits, and makes the job's folder. */
-int results_folder_lock(const struct results_folder *results_folder);
-int results_folder_lock_job(const struct results_folder *results_folder, const json_t *spec);
+int results_folder_lock(const struct results_folder *folder);
+int results_folder_lock_job(const struct results_folder *folder, const json_t *spec);
 /* These paths live to the end of the enclosing block. */
-#define JOB_PATH(results_folder, spec, file)                                                       \
-    SPRINTF("%s/jobs/%s/%s", (results_folder)->path, string_in(spec, "slug"), file)
+#define JOB_PATH(folder, spec, file)                                                               \
+    SPRINTF("%s/jobs/%s/%s", (folder)->path, string_in(spec, "slug"), file)
 #define PATH_FROM(folder, path) (*(path) == '/' ? (path) : SPRINTF("%s/%s", folder, path))
 char *slug_of(const char *name);
 /* What a file holds, as a short string: equal strings mean equal contents. */
@@ -82,28 +82,28 @@ void results_folder_save(const char *path, json_t *value);
 
 /* The job's record if it is of this job specification's work, by any binary on any inputs;
  * otherwise null. */
-json_t *record_load(const struct results_folder *results_folder, const json_t *spec);
+json_t *record_load(const struct results_folder *folder, const json_t *spec);
 /* Says which of the files that the job read is no longer the same, for the caller to free; null if
  * all are. One that was CHANGED_IN_RUN never is. */
 char *record_changed_input(const json_t *record, const json_t *spec);
 bool record_input_changed_in_run(const json_t *record);
 /* Whether there is one, and this binary made it. */
-bool record_is_own(const struct results_folder *results_folder, const json_t *record);
-void record_remove(const struct results_folder *results_folder, const json_t *spec);
+bool record_is_own(const struct results_folder *folder, const json_t *record);
+void record_remove(const struct results_folder *folder, const json_t *spec);
 /* Why the job failed, for the caller to free; null if it did not. */
 char *record_failure(const json_t *record, const json_t *spec);
 /* Whether this binary has already run the job, as it now stands, with success. */
-bool job_is_done(const struct results_folder *results_folder, const json_t *spec);
+bool job_is_done(const struct results_folder *folder, const json_t *spec);
 /* Why the job's last run does not count, for the caller to free; null if it counts, or if there has
  * been none. */
-char *job_outdated(const struct results_folder *results_folder, const json_t *spec);
+char *job_outdated(const struct results_folder *folder, const json_t *spec);
 /* Whether any of its jobs is not done. It says why each that has run must run again. Records of
  * failures, and from old inputs, are removed. */
-bool chain_reopen(const struct results_folder *results_folder, const json_t *chain);
+bool chain_reopen(const struct results_folder *folder, const json_t *chain);
 
 /* job.c: runs those jobs of a chain that are not done, and records how each ended. It is for
  * a process of its own: results that cannot be written are fatal. */
-void chain_run(const struct results_folder *results_folder, const json_t *chain, unsigned cores);
+void chain_run(const struct results_folder *folder, const json_t *chain, unsigned cores);
 /* Lets the signals that stop a batch end this process at once, unless they are being ignored. */
 void restore_stop_signals(void);
 /* fork(), after which the child has default signals, and is killed when its parent ends. */

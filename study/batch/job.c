@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "os/fs/log.h"
+#include "report/json.h"
 #include "study/batch/batch.h"
 #include "util/alloc.h"
 #include "util/host/host.h"
@@ -34,7 +35,7 @@ enum {
 };
 
 struct job_attempt {
-    const struct results_folder *results_folder;
+    const struct results_folder *folder;
     const json_t *spec, *work;
     const char *directory;
     struct output *kept[KEPT_COUNT];
@@ -80,7 +81,7 @@ char *last_fatal_message(const char *text)
             found = line;
         line += strcspn(line, "\n");
     }
-    return found ? xprintf("%.*s", (int)strcspn(found, "\n"), found) : NULL;
+    return found ? xstrndup(found, strcspn(found, "\n")) : NULL;
 }
 
 static char *describe_signal(int number)
@@ -107,7 +108,7 @@ static _Noreturn void exec_simulator(const struct job_attempt *a, int pipes[][2]
     dup2(pipes[CHANNEL_TEXT][1], STDERR_FILENO);
     if (chdir(a->directory) != 0)
         fatal("cannot enter the folder '%s': %s", string_in(a->work, "folder"), strerror(errno));
-    const char *input = string_in(a->work, "input") ? string_in(a->work, "input") : "/dev/null";
+    const char *input = string_in(a->work, "input") ?: "/dev/null";
     int fd = open(input, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
         fatal("cannot read the input '%s': %s", input, strerror(errno));
@@ -128,10 +129,9 @@ static _Noreturn void exec_simulator(const struct job_attempt *a, int pipes[][2]
     FOR_EACH_ITEM (word, own)
         argv[word_index] = xstrdup(json_string_value(word));
 
-    bool merges = json_is_true(json_object_get(a->work, "merges"));
     dup2(fd, STDIN_FILENO);
     dup2(pipes[CHANNEL_OUTPUT][1], STDOUT_FILENO);
-    dup2(pipes[merges ? CHANNEL_OUTPUT : CHANNEL_ERRORS][1], STDERR_FILENO);
+    dup2(pipes[flag_in(a->work, "merges") ? CHANNEL_OUTPUT : CHANNEL_ERRORS][1], STDERR_FILENO);
     execv("/proc/self/exe", argv);
     dup2(pipes[CHANNEL_TEXT][1], STDERR_FILENO);
     fatal("cannot start the simulator: %s", strerror(errno));
@@ -144,13 +144,10 @@ static const json_t *redirection_of(const struct job_attempt *a, enum channel ch
 
 static void store(struct job_attempt *a, enum channel channel, const char *data, size_t size)
 {
-    if (a->memory[channel]) {
+    if (a->memory[channel])
         fwrite(data, 1, size, a->memory[channel]);
-    } else {
-        const char *target = string_in(redirection_of(a, channel), "path");
-        if (target && strcmp(target, "/dev/null") == 0)
-            return;
-    }
+    else if (strcmp(text_in(redirection_of(a, channel), "path"), "/dev/null") == 0)
+        return;
     if (channel >= KEPT_COUNT || fwrite(data, 1, size, a->kept[channel]->stream) == size)
         return;
     int error = errno;
@@ -192,8 +189,8 @@ static int simulate(struct job_attempt *a, unsigned cores)
     int pipes[CHANNEL_COUNT][2];
     for (int c = 0; c < CHANNEL_COUNT; c++) {
         if (c >= CHANNEL_TEXT)
-            a->memory[c] = open_memstream(&a->held[c], &a->held_size[c]);
-        if (pipe2(pipes[c], O_CLOEXEC) != 0 || (c >= CHANNEL_TEXT && !a->memory[c]))
+            a->memory[c] = xmemstream(&a->held[c], &a->held_size[c]);
+        if (pipe2(pipes[c], O_CLOEXEC) != 0)
             fatal("cannot make a pipe: %s; lower -j", strerror(errno));
     }
     pid_t child = fork_dependent();
@@ -245,7 +242,7 @@ static json_t *first_uses(struct job_attempt *a)
 
 static void add_opened_files(struct job_attempt *a)
 {
-    json_t *uses = first_uses(a);
+    json_auto_t *uses = first_uses(a);
     const char *name;
     const json_t *first;
     json_object_foreach (uses, name, first) {
@@ -258,7 +255,6 @@ static void add_opened_files(struct job_attempt *a)
         else
             json_object_set_new_nocheck(a->inputs, name, json_string(CHANGED_IN_RUN));
     }
-    json_decref(uses);
 }
 
 /* Ending */
@@ -268,33 +264,28 @@ static int stopping_signal(const json_t *result, int wait_status)
 {
     if (WIFSIGNALED(wait_status))
         return WTERMSIG(wait_status);
-    bool caught = json_is_true(json_object_get(result, "partial")) &&
-                  WEXITSTATUS(wait_status) > STATUS_SIGNAL_BASE;
+    bool caught = flag_in(result, "partial") && WEXITSTATUS(wait_status) > STATUS_SIGNAL_BASE;
     return caught ? WEXITSTATUS(wait_status) - STATUS_SIGNAL_BASE : 0;
 }
 
 static void classify_outcome(struct job_attempt *a, int wait_status)
 {
-    json_t *result = json_loads(a->held[CHANNEL_JSON], 0, NULL);
-    const char *fate = string_in(result, "fate");
+    json_auto_t *result = json_loads(a->held[CHANNEL_JSON], 0, NULL);
+    const char *fate = text_in(result, "fate");
     a->signal = stopping_signal(result, wait_status);
     if (!result) {
-        a->failure = last_fatal_message(a->held[CHANNEL_TEXT]);
-        a->failure = a->failure ? a->failure : describe_end(wait_status);
-    } else if (fate && starts_with(fate, "over ")) {
+        a->failure = last_fatal_message(a->held[CHANNEL_TEXT]) ?: describe_end(wait_status);
+        output_discard(a->kept[CHANNEL_JSON]); /* an incomplete JSON file is not kept */
+        a->kept[CHANNEL_JSON] = NULL;
+    } else if (starts_with(fate, "over ")) {
         a->failure = xprintf("the program went %s and was stopped, with status %d", fate,
                              WEXITSTATUS(wait_status));
     } else if (a->signal) {
         a->failure = describe_signal(a->signal);
-    } else if (json_is_true(json_object_get(result, "partial"))) {
+    } else if (flag_in(result, "partial")) {
         a->failure = xstrdup("the simulator was stopped before the end");
     }
     a->exit_status = WIFEXITED(wait_status) ? WEXITSTATUS(wait_status) : 0;
-    if (!result) { /* an incomplete JSON file is not kept */
-        output_discard(a->kept[CHANNEL_JSON]);
-        a->kept[CHANNEL_JSON] = NULL;
-    }
-    json_decref(result);
 }
 
 /* "> FILE" gets a copy once the job has ended, so a killed job leaves no half of it. */
@@ -303,18 +294,16 @@ static void copy_redirected_output(const struct job_attempt *a, enum channel cha
     const json_t *redirection = redirection_of(a, channel);
     if (!string_in(redirection, "path"))
         return;
-    const char *source = JOB_PATH(a->results_folder, a->spec, KEPT_NAMES[channel]);
+    const char *source = JOB_PATH(a->folder, a->spec, KEPT_NAMES[channel]);
     const char *target = PATH_FROM(a->directory, string_in(redirection, "path"));
-    bool appends = json_is_true(json_object_get(redirection, "appends"));
-    struct output *output = appends ? NULL : output_open(target);
+    struct output *output = flag_in(redirection, "appends") ? NULL : output_open(target);
     FILE *from = fopen(source, "re"), *to = output ? output->stream : fopen(target, "ae");
     char chunk[CHUNK_BYTES];
     while (from && to && !feof(from) && !ferror(from))
         fwrite(chunk, 1, fread(chunk, 1, sizeof chunk, from), to);
     if (!from || !to || ferror(from) || (!output && (ferror(to) || fclose(to) != 0)))
         fatal("cannot write %s: %s; check the path, or make room", target, strerror(errno));
-    if (output)
-        output_close(output);
+    output_close(output);
     fclose(from);
 }
 
@@ -330,14 +319,13 @@ static json_t *files_made(const json_t *spec)
 
 static void write_record(struct job_attempt *a)
 {
-    record_remove(a->results_folder, a->spec);
+    record_remove(a->folder, a->spec);
     json_t *results = json_object();
     for (int c = 0; c < KEPT_COUNT; c++) {
-        const char *path = JOB_PATH(a->results_folder, a->spec, KEPT_NAMES[c]);
-        if (a->kept[c])
-            output_close(a->kept[c]);
-        else
+        const char *path = JOB_PATH(a->folder, a->spec, KEPT_NAMES[c]);
+        if (!a->kept[c])
             unlink(path);
+        output_close(a->kept[c]);
         /* The program's output may be large, and the user's to delete. */
         if (c >= CHANNEL_TEXT)
             json_object_set_new(results, KEPT_NAMES[c], file_digest(path));
@@ -346,15 +334,14 @@ static void write_record(struct job_attempt *a)
         copy_redirected_output(a, CHANNEL_OUTPUT);
         copy_redirected_output(a, CHANNEL_ERRORS);
     }
-    const char *path = JOB_PATH(a->results_folder, a->spec, "record.json");
     json_t *record =
         json_pack("{sOsssOsosososiso}", "name", json_object_get(a->spec, "name"), "simulator",
-                  a->results_folder->simulator, "work", a->work, "inputs", a->inputs, "results",
-                  results, "made", files_made(a->spec), "exit_status", a->exit_status, "failure",
+                  a->folder->simulator, "work", a->work, "inputs", a->inputs, "results", results,
+                  "made", files_made(a->spec), "exit_status", a->exit_status, "failure",
                   a->failure ? json_string_nocheck(a->failure) : json_null());
     if (a->signal)
         json_object_set_new(record, "signal", json_integer(a->signal));
-    results_folder_save(path, record);
+    results_folder_save(JOB_PATH(a->folder, a->spec, "record.json"), record);
 }
 
 static void run_attempt(struct job_attempt *a, unsigned cores)
@@ -362,19 +349,19 @@ static void run_attempt(struct job_attempt *a, unsigned cores)
     FOR_EACH_ITEM (path, json_object_get(a->spec, "reads"))
         add_input(a, json_string_value(path));
     for (int c = 0; c < KEPT_COUNT; c++)
-        a->kept[c] = output_open(JOB_PATH(a->results_folder, a->spec, KEPT_NAMES[c]));
+        a->kept[c] = output_open(JOB_PATH(a->folder, a->spec, KEPT_NAMES[c]));
     classify_outcome(a, simulate(a, cores));
     add_opened_files(a);
 }
 
 /* Gives whether the job is now done. `ready` says whether the one that it follows is. */
-static bool job_run(const struct results_folder *results_folder, const json_t *spec, bool ready,
+static bool job_run(const struct results_folder *folder, const json_t *spec, bool ready,
                     unsigned cores)
 {
-    int lock = results_folder_lock_job(results_folder, spec);
-    bool done = job_is_done(results_folder, spec);
+    int lock = results_folder_lock_job(folder, spec);
+    bool done = job_is_done(folder, spec);
     if (!done) {
-        struct job_attempt a = {.results_folder = results_folder,
+        struct job_attempt a = {.folder = folder,
                                 .spec = spec,
                                 .work = json_object_get(spec, "work"),
                                 .directory = string_in(spec, "directory"),
@@ -394,13 +381,12 @@ static bool job_run(const struct results_folder *results_folder, const json_t *s
     return done;
 }
 
-void chain_run(const struct results_folder *results_folder, const json_t *chain, unsigned cores)
+void chain_run(const struct results_folder *folder, const json_t *chain, unsigned cores)
 {
-    json_t *done = json_object();
+    json_auto_t *done = json_object();
     FOR_EACH_ITEM (spec, chain) {
         const char *after = string_in(spec, "after");
-        if (job_run(results_folder, spec, !after || json_object_get(done, after), cores))
+        if (job_run(folder, spec, !after || json_object_get(done, after), cores))
             json_object_set_new(done, string_in(spec, "slug"), json_true());
     }
-    json_decref(done);
 }

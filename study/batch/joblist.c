@@ -14,10 +14,8 @@ enum {
 
 static bool is_utf8(const char *line)
 {
-    char *clean = text_as_utf8(line);
-    bool same = strcmp(line, clean) == 0;
-    free(clean);
-    return same;
+    AUTO_FREE char *clean = text_as_utf8(line);
+    return strcmp(line, clean) == 0;
 }
 
 static void check_job(const struct listed_job *job)

@@ -37,7 +37,7 @@ static void start(struct local_pool *pool, const json_t *chain)
     pid_t process = fork_dependent();
     if (process == 0) {
         dup2(ends[1], STDERR_FILENO);
-        chain_run(&pool->batch->results_folder, chain, pool->cores);
+        chain_run(&pool->batch->folder, chain, pool->cores);
         _exit(0);
     }
     close(ends[1]);
@@ -52,15 +52,13 @@ static void start(struct local_pool *pool, const json_t *chain)
 static void report_chain(struct local_pool *pool, const json_t *chain, const char *reason)
 {
     FOR_EACH_ITEM (spec, chain) {
-        json_t *record = record_load(&pool->batch->results_folder, spec);
-        bool own = record_is_own(&pool->batch->results_folder, record);
-        char *failure = own ? record_failure(record, spec) : xstrdup(reason);
+        json_auto_t *record = record_load(&pool->batch->folder, spec);
+        bool own = record_is_own(&pool->batch->folder, record);
+        AUTO_FREE char *failure = own ? record_failure(record, spec) : xstrdup(reason);
         if (!own)
             json_object_set_new(pool->batch->lost, string_in(spec, "slug"), json_text(failure));
         batch_say("[%zu/%zu] %s %s%s", ++pool->ended, pool->total, string_in(spec, "name"),
                   failure ? "failed: " : "done", failure ? failure : "");
-        free(failure);
-        json_decref(record);
     }
 }
 
@@ -69,7 +67,7 @@ static char *failure_of(const struct job_slot *slot, int wait_status)
     char text[MESSAGE_BYTES] = "";
     char *message =
         read(slot->error_pipe, text, sizeof text - 1) > 0 ? last_fatal_message(text) : NULL;
-    return message ? message : describe_end(wait_status);
+    return message ?: describe_end(wait_status);
 }
 
 static void reap(struct local_pool *pool)
@@ -79,10 +77,9 @@ static void reap(struct local_pool *pool)
     for (struct job_slot *slot = pool->slot; slot < pool->slot + pool->size; slot++) {
         if (slot->process != process)
             continue;
-        char *failure = failure_of(slot, status);
+        AUTO_FREE char *failure = failure_of(slot, status);
         if (!batch_interrupted(pool->batch))
             report_chain(pool, slot->chain, failure);
-        free(failure);
         close(slot->error_pipe);
         slot->process = 0;
         pool->busy--;
@@ -92,15 +89,15 @@ static void reap(struct local_pool *pool)
 void batch_run_locally(struct batch *batch)
 {
     struct local_pool pool = {.batch = batch};
-    json_t *missing = json_array();
+    json_auto_t *missing = json_array();
     FOR_EACH_ITEM (chain, batch->chains) {
-        if (!chain_reopen(&batch->results_folder, chain))
+        if (!chain_reopen(&batch->folder, chain))
             continue;
         json_array_append(missing, chain);
         pool.total += json_array_size(chain);
     }
-    size_t cores = option_count(batch->job->options, "j"), count = json_array_size(missing);
-    cores = host_cores_or(cores);
+    size_t cores = host_cores_or(option_count(batch->job->options, "j"));
+    size_t count = json_array_size(missing);
     pool.size = max_u64(min_u64(cores, count), 1);
     pool.cores = (unsigned)(cores / pool.size);
     pool.slot = xcalloc(pool.size, sizeof *pool.slot);
@@ -119,5 +116,4 @@ void batch_run_locally(struct batch *batch)
     while (pool.busy > 0)
         reap(&pool);
     free(pool.slot);
-    json_decref(missing);
 }

@@ -68,12 +68,9 @@ static bool resolve_words(FILE *stream, const struct options *options, const cha
     for (size_t i = 0; i < words.count; i++) {
         const char *name = i > 0 ? option_name(words.word[i - 1]) : NULL;
         fputs(i > 0 ? " " : "", stream);
-        if (name && names_path(options, name)) {
-            word_print(stream, PATH_FROM(folder, words.word[i]));
-            changed = true;
-        } else {
-            word_print(stream, words.word[i]);
-        }
+        bool is_path = name && names_path(options, name);
+        word_print(stream, is_path ? PATH_FROM(folder, words.word[i]) : words.word[i]);
+        changed |= is_path;
     }
     words_free(&words);
     return changed;
@@ -100,7 +97,7 @@ static void resolve_value(struct options *options, const char *name, size_t inde
                           const char *folder)
 {
     const char *value = option_text_at(options, name, index);
-    char *text = NULL;
+    AUTO_FREE char *text = NULL;
     size_t size = 0;
     FILE *stream = xmemstream(&text, &size);
     /* Of a list, such as -ptrace FILE RANGE, only the first word is a path. */
@@ -115,7 +112,6 @@ static void resolve_value(struct options *options, const char *name, size_t inde
     fclose(stream);
     if (changed)
         options_store(options, name, index, text);
-    free(text);
 }
 
 static void resolve_paths(struct options *options, const char *folder)
@@ -159,13 +155,11 @@ static json_t *option_words(const struct options *options)
  * repeat a default would look as if the user had asked for them. */
 static json_t *unrequested_names(const struct options *options)
 {
-    char *names = NULL;
+    AUTO_FREE char *names = NULL;
     FOR_EACH_OPTION (option, options)
         if (option_given(options, option->name) && !option_requested(options, option->name))
             xappend(&names, "", "%s ", option->name);
-    json_t *value = raw_text(names);
-    free(names);
-    return value;
+    return raw_text(names);
 }
 
 /* The options of each design of -vs or -sweep, which may come from config files too. */
@@ -176,10 +170,9 @@ static json_t *design_digest(const struct options *options)
     struct designs designs = designs_read(options, NULL);
     uint64_t hash = 0;
     for (size_t d = 0; d < designs.count; d++) {
-        json_t *words = option_words(designs.design[d].options);
-        for (size_t w = 0; w < json_array_size(words); w++)
-            hash = random_stream(hash, json_string_value(json_array_get(words, w))).state;
-        json_decref(words);
+        json_auto_t *words = option_words(designs.design[d].options);
+        FOR_EACH_ITEM (word, words)
+            hash = random_stream(hash, json_string_value(word)).state;
     }
     designs_free(&designs);
     return json_sprintf("%016" PRIx64, hash);
@@ -216,10 +209,9 @@ static json_t *files_written(const struct options *options)
         if (option->file != FILE_WRITTEN || !is_passed_on(options, option) ||
             !option_text(options, option->name))
             continue;
-        char *identity = file_identity(option_text(options, option->name));
+        AUTO_FREE char *identity = file_identity(option_text(options, option->name));
         if (identity)
             json_array_append_new(paths, raw_text(identity));
-        free(identity);
     }
     return paths;
 }
@@ -238,10 +230,8 @@ static json_t *wanted_status(const struct options *options)
 
 static json_t *slug_value(const char *name)
 {
-    char *slug = name ? slug_of(name) : NULL;
-    json_t *value = slug ? json_string(slug) : json_null();
-    free(slug);
-    return value;
+    AUTO_FREE char *slug = name ? slug_of(name) : NULL;
+    return raw_text(slug);
 }
 
 static json_t *redirection_value(const struct redirection *to)
@@ -339,14 +329,13 @@ static void check_command_line(const struct options *options)
 /* Some file systems take two names that differ in case for one. */
 static void claim_name(json_t *origins, const struct listed_job *listed)
 {
-    char *slug = slug_of(listed->name);
+    AUTO_FREE char *slug = slug_of(listed->name);
     for (char *c = slug; *c; c++)
         *c = (char)tolower((unsigned char)*c);
     if (json_object_get(origins, slug))
         fatal("the name '%s' is taken, at %s; names must differ by more than case", listed->name,
               string_in(origins, slug));
     json_object_set_new(origins, slug, json_text(listed->origin));
-    free(slug);
 }
 
 /* Returns the chain. */
@@ -396,7 +385,7 @@ void batch_plan(struct batch *batch, const char *list_path)
     struct planner p = {.job = batch->job,
                         .list = joblist_read(list_path),
                         .common = options_copy(batch->job->options)};
-    char *here = real_folder("."), *copy = xstrdup(list_path);
+    AUTO_FREE char *here = real_folder("."), *copy = xstrdup(list_path);
     /* A list that comes from a pipe has no folder of its own. */
     bool piped = strcmp(list_path, "/dev/stdin") == 0 || strstr(list_path, "/fd/") == list_path + 4;
     p.list_folder = real_folder(piped ? "." : dirname(copy));
@@ -409,7 +398,7 @@ void batch_plan(struct batch *batch, const char *list_path)
 
     enter(p.list_folder);
 
-    json_t *origins = json_object(), *chain_of = json_object(), *writers = json_object();
+    json_auto_t *origins = json_object(), *chain_of = json_object(), *writers = json_object();
     for (const struct listed_job *job = p.list.job; job < p.list.job + p.list.count; job++) {
         fatal_set_context(job->origin);
         claim_name(origins, job);
@@ -420,11 +409,6 @@ void batch_plan(struct batch *batch, const char *list_path)
     enter(here);
 
     json_decref(p.checked);
-    json_decref(writers);
-    json_decref(chain_of);
-    json_decref(origins);
-    free(copy);
-    free(here);
     free(p.list_folder);
     options_destroy(p.common);
     joblist_free(&p.list);

@@ -68,13 +68,12 @@ json_t *file_digest(const char *path)
 
 void folder_create(const char *path)
 {
-    char *above = xstrdup(path);
+    AUTO_FREE char *above = xstrdup(path);
     for (char *slash = above; *slash && (slash = strchr(slash + 1, '/'));) {
         *slash = '\0';
         mkdir(above, ACCESSPERMS);
         *slash = '/';
     }
-    free(above);
     if (mkdir(path, ACCESSPERMS) != 0 && errno != EEXIST)
         fatal("cannot make the folder %s: %s; choose another, or make room", path, strerror(errno));
 }
@@ -82,15 +81,13 @@ void folder_create(const char *path)
 static json_t *convert_strings(json_t *value, char *(*convert)(const char *))
 {
     if (json_is_string(value)) {
-        char *text = convert(json_string_value(value));
-        json_t *copy = json_string_nocheck(text);
-        free(text);
-        return copy;
+        AUTO_FREE char *text = convert(json_string_value(value));
+        return json_string_nocheck(text);
     }
     if (json_is_array(value)) {
         json_t *copy = json_array();
-        for (size_t i = 0; i < json_array_size(value); i++)
-            json_array_append_new(copy, convert_strings(json_array_get(value, i), convert));
+        FOR_EACH_ITEM (item, value)
+            json_array_append_new(copy, convert_strings(item, convert));
         return copy;
     }
     if (!json_is_object(value))
@@ -98,9 +95,8 @@ static json_t *convert_strings(json_t *value, char *(*convert)(const char *))
     json_t *copy = json_object(), *member;
     const char *key;
     json_object_foreach (value, key, member) {
-        char *text = convert(key);
+        AUTO_FREE char *text = convert(key);
         json_object_set_new_nocheck(copy, text, convert_strings(member, convert));
-        free(text);
     }
     return copy;
 }
@@ -112,9 +108,8 @@ json_t *json_escaped(json_t *value)
 
 json_t *results_folder_load(const char *path)
 {
-    json_t *stored = json_load_file(path, 0, NULL), *value = convert_strings(stored, text_unescape);
-    json_decref(stored);
-    return value;
+    json_auto_t *stored = json_load_file(path, 0, NULL);
+    return convert_strings(stored, text_unescape);
 }
 
 void results_folder_save(const char *path, json_t *value)
@@ -148,27 +143,25 @@ struct results_folder results_folder_open(const char *path, bool create)
         refuse_other_contents(path, marker);
         results_folder_save(marker, json_pack("{si}", "format", BATCH_FORMAT));
     }
-    json_t *about = json_load_file(marker, 0, NULL);
+    json_auto_t *about = json_load_file(marker, 0, NULL);
     json_int_t format = integer_in(about, "format");
-    struct results_folder results_folder = {.path = realpath(path, NULL)};
-    if (format == 0 || !results_folder.path)
+    struct results_folder folder = {.path = realpath(path, NULL)};
+    if (format == 0 || !folder.path)
         fatal("%s is not a batch's folder: it has no valid batch.json; check -batch:out", path);
     if (format != BATCH_FORMAT)
         fatal("%s has batch format %lld, and this sim-sample reads %d; give -batch:out another",
               path, (long long)format, BATCH_FORMAT);
-    json_decref(about);
 
     /* The version alone would miss a model that the user has edited and rebuilt. */
-    json_t *digest = file_digest("/proc/self/exe");
-    results_folder.simulator = xprintf("%s %s", VERSION, json_string_value(digest));
-    json_decref(digest);
-    return results_folder;
+    json_auto_t *digest = file_digest("/proc/self/exe");
+    folder.simulator = xprintf("%s %s", VERSION, json_string_value(digest));
+    return folder;
 }
 
-void results_folder_close(struct results_folder *results_folder)
+void results_folder_close(struct results_folder *folder)
 {
-    free(results_folder->path);
-    free(results_folder->simulator);
+    free(folder->path);
+    free(folder->simulator);
 }
 
 /* Where the host cannot keep a file without a name, a kill leaves its temporary one behind. */
@@ -203,16 +196,15 @@ static int lock_folder(const char *folder, int how)
     return fd;
 }
 
-int results_folder_lock(const struct results_folder *results_folder)
+int results_folder_lock(const struct results_folder *folder)
 {
-    return lock_folder(results_folder->path, F_SETLK);
+    return lock_folder(folder->path, F_SETLK);
 }
 
-int results_folder_lock_job(const struct results_folder *results_folder, const json_t *spec)
+int results_folder_lock_job(const struct results_folder *folder, const json_t *spec)
 {
-    const char *folder = JOB_PATH(results_folder, spec, "");
-    folder_create(folder);
-    return lock_folder(folder, F_SETLKW);
+    folder_create(JOB_PATH(folder, spec, ""));
+    return lock_folder(JOB_PATH(folder, spec, ""), F_SETLKW);
 }
 
 /* Records */
@@ -223,34 +215,30 @@ static const char *first_changed(const char *folder, json_t *digests)
     const char *name;
     const json_t *recorded;
     json_object_foreach (digests, name, recorded) {
-        json_t *digest = file_digest(PATH_FROM(folder, name));
-        bool same = json_equal(digest, recorded);
-        json_decref(digest);
-        if (!same)
+        json_auto_t *digest = file_digest(PATH_FROM(folder, name));
+        if (!json_equal(digest, recorded))
             return name;
     }
     return NULL;
 }
 
 /* The record of the job's last run, whatever that ran; null if it is missing or damaged. */
-static json_t *last_record(const struct results_folder *results_folder, const json_t *spec)
+static json_t *last_record(const struct results_folder *folder, const json_t *spec)
 {
-    json_t *record = results_folder_load(JOB_PATH(results_folder, spec, "record.json"));
-    if (string_in(record, "simulator") && json_is_object(json_object_get(record, "inputs")) &&
-        json_is_object(json_object_get(record, "results")))
-        return record;
-    json_decref(record);
-    return NULL;
+    json_auto_t *record = results_folder_load(JOB_PATH(folder, spec, "record.json"));
+    bool whole = string_in(record, "simulator") && json_is_object(member_in(record, "inputs")) &&
+                 json_is_object(member_in(record, "results"));
+    return whole ? json_incref(record) : NULL;
 }
 
 /* Groups the words under the name of the option that they follow. */
 static json_t *values_by_option(const json_t *words)
 {
     json_t *options = json_object(), *values = NULL;
-    for (size_t i = 0; i < json_array_size(words); i++) {
-        const char *word = json_string_value(json_array_get(words, i));
+    FOR_EACH_ITEM (item, words) {
+        const char *word = json_string_value(item);
         if (!word || word[0] != '-' || !isalpha((unsigned char)word[1])) {
-            json_array_append(values, json_array_get(words, i));
+            json_array_append(values, item);
             continue;
         }
         if (!json_object_get(options, word))
@@ -287,38 +275,31 @@ static char *changed_work(json_t *then, json_t *now)
         return xprintf("its %s has changed", part);
     if (strcmp(part, "options") != 0)
         return xstrdup("its redirections have changed");
-    json_t *before = values_by_option(json_object_get(then, "options")),
-           *after = values_by_option(json_object_get(now, "options"));
+    json_auto_t *before = values_by_option(json_object_get(then, "options"));
+    json_auto_t *after = values_by_option(json_object_get(now, "options"));
     const char *option = first_difference(before, after);
-    char *change =
-        option ? xprintf("its option %s has changed", option) : xstrdup("its options have changed");
-    json_decref(before);
-    json_decref(after);
-    return change;
+    return option ? xprintf("its option %s has changed", option)
+                  : xstrdup("its options have changed");
 }
 
 /* Why the record and the results beside it are not of this job specification's work; null if they
  * are. */
-static char *record_mismatch(const struct results_folder *results_folder, const json_t *record,
+static char *record_mismatch(const struct results_folder *folder, const json_t *record,
                              const json_t *spec)
 {
     char *change = changed_work(json_object_get(record, "work"), json_object_get(spec, "work"));
     if (change)
         return change;
     const char *result =
-        first_changed(JOB_PATH(results_folder, spec, ""), json_object_get(record, "results"));
+        first_changed(JOB_PATH(folder, spec, ""), json_object_get(record, "results"));
     return result ? xprintf("its %s was changed or deleted", result) : NULL;
 }
 
-json_t *record_load(const struct results_folder *results_folder, const json_t *spec)
+json_t *record_load(const struct results_folder *folder, const json_t *spec)
 {
-    json_t *record = last_record(results_folder, spec);
-    char *mismatch = record ? record_mismatch(results_folder, record, spec) : NULL;
-    if (!mismatch)
-        return record;
-    free(mismatch);
-    json_decref(record);
-    return NULL;
+    json_auto_t *record = last_record(folder, spec);
+    AUTO_FREE char *mismatch = record ? record_mismatch(folder, record, spec) : NULL;
+    return mismatch ? NULL : json_incref(record);
 }
 
 char *record_changed_input(const json_t *record, const json_t *spec)
@@ -333,14 +314,14 @@ bool record_input_changed_in_run(const json_t *record)
     const char *name;
     const json_t *digest;
     json_object_foreach (json_object_get(record, "inputs"), name, digest)
-        if (json_is_string(digest) && strcmp(json_string_value(digest), CHANGED_IN_RUN) == 0)
+        if (strcmp(text_in(digest, ""), CHANGED_IN_RUN) == 0)
             return true;
     return false;
 }
 
-void record_remove(const struct results_folder *results_folder, const json_t *spec)
+void record_remove(const struct results_folder *folder, const json_t *spec)
 {
-    unlink(JOB_PATH(results_folder, spec, "record.json"));
+    unlink(JOB_PATH(folder, spec, "record.json"));
 }
 
 char *record_failure(const json_t *record, const json_t *spec)
@@ -357,24 +338,20 @@ char *record_failure(const json_t *record, const json_t *spec)
 
 static bool record_failed(const json_t *record, const json_t *spec)
 {
-    char *failure = record_failure(record, spec);
-    bool failed = failure != NULL;
-    free(failure);
-    return failed;
+    AUTO_FREE char *failure = record_failure(record, spec);
+    return failure != NULL;
 }
 
-bool record_is_own(const struct results_folder *results_folder, const json_t *record)
+bool record_is_own(const struct results_folder *folder, const json_t *record)
 {
-    return record && strcmp(string_in(record, "simulator"), results_folder->simulator) == 0;
+    return record && strcmp(string_in(record, "simulator"), folder->simulator) == 0;
 }
 
-bool job_is_done(const struct results_folder *results_folder, const json_t *spec)
+bool job_is_done(const struct results_folder *folder, const json_t *spec)
 {
-    json_t *record = record_load(results_folder, spec);
-    bool done = record_is_own(results_folder, record) && !record_failed(record, spec) &&
-                !first_changed(string_in(spec, "directory"), json_object_get(record, "inputs"));
-    json_decref(record);
-    return done;
+    json_auto_t *record = record_load(folder, spec);
+    return record_is_own(folder, record) && !record_failed(record, spec) &&
+           !first_changed(string_in(spec, "directory"), json_object_get(record, "inputs"));
 }
 
 /* This spoils no result, so it is a reason to run a job again but not to leave it out of a report.
@@ -397,40 +374,35 @@ static char *record_defect(const json_t *record, const json_t *spec)
     return defect ? defect : lost_file(record);
 }
 
-char *job_outdated(const struct results_folder *results_folder, const json_t *spec)
+char *job_outdated(const struct results_folder *folder, const json_t *spec)
 {
-    json_t *record = last_record(results_folder, spec);
+    json_auto_t *record = last_record(folder, spec);
     if (!record)
         return NULL;
-    char *reason = record_mismatch(results_folder, record, spec);
-    if (!reason)
-        reason = record_defect(record, spec);
-    if (!reason && !record_is_own(results_folder, record))
+    char *reason = record_mismatch(folder, record, spec) ?: record_defect(record, spec);
+    if (!reason && !record_is_own(folder, record))
         reason = xstrdup("its results are from another build of the simulator");
-    json_decref(record);
     return reason;
 }
 
 /* Gives whether the job is still to run. */
-static bool job_reopen(const struct results_folder *results_folder, const json_t *spec)
+static bool job_reopen(const struct results_folder *folder, const json_t *spec)
 {
-    json_t *record = record_load(results_folder, spec);
+    json_auto_t *record = record_load(folder, spec);
     char *defect = record ? record_defect(record, spec) : NULL;
-    bool open = defect || !record_is_own(results_folder, record);
+    bool open = defect || !record_is_own(folder, record);
     if (defect)
-        record_remove(results_folder, spec);
-    char *reason = defect || !open ? defect : job_outdated(results_folder, spec);
+        record_remove(folder, spec);
+    AUTO_FREE char *reason = defect || !open ? defect : job_outdated(folder, spec);
     if (reason)
         batch_say("%s runs again: %s", string_in(spec, "name"), reason);
-    free(reason);
-    json_decref(record);
     return open;
 }
 
-bool chain_reopen(const struct results_folder *results_folder, const json_t *chain)
+bool chain_reopen(const struct results_folder *folder, const json_t *chain)
 {
     bool open = false;
-    for (size_t i = 0; i < json_array_size(chain); i++)
-        open |= job_reopen(results_folder, json_array_get(chain, i));
+    FOR_EACH_ITEM (spec, chain)
+        open |= job_reopen(folder, spec);
     return open;
 }

@@ -16,10 +16,8 @@ enum {
 
 const char *slurm_clusters(void)
 {
-    const char *all = getenv("SLURM_CLUSTERS"), *own = getenv("SBATCH_CLUSTERS");
-    if (all && *all)
-        return all;
-    return own ? own : "";
+    const char *all = getenv("SLURM_CLUSTERS");
+    return all && *all ? all : getenv("SBATCH_CLUSTERS") ?: "";
 }
 
 static void prepare_environment(const char *clusters)
@@ -93,11 +91,10 @@ enum slurm_outcome slurm_run(const char *const *argv, const char *clusters, char
     int status = 1; /* if a signal ends the wait */
     waitpid(child, &status, 0);
     *output = take_text(out);
-    char *errors = take_text(err);
+    AUTO_FREE char *errors = take_text(err);
     enum slurm_outcome outcome = status == 0 ? SLURM_DONE : classify_failure(errors);
     if (outcome != SLURM_FULL)
         fputs(errors, stderr);
-    free(errors);
     return outcome;
 }
 
@@ -133,9 +130,7 @@ static char *read_config(const struct batch *batch, bool retry)
 {
     const char *clusters = strcmp(slurm_clusters(), "all") == 0 ? "" : slurm_clusters();
     const char *first = SPRINTF("%.*s", (int)strcspn(clusters, ","), clusters);
-    char *config =
-        slurm_ask(batch, (const char *[]){"scontrol", "show", "config", NULL}, first, retry);
-    return config;
+    return slurm_ask(batch, (const char *[]){"scontrol", "show", "config", NULL}, first, retry);
 }
 
 static uint64_t setting(const char *config, const char *name, uint64_t otherwise)
@@ -150,14 +145,13 @@ static uint64_t setting(const char *config, const char *name, uint64_t otherwise
 /* Indices start at 0 and must be below MaxArraySize, where zero means that there are no arrays. */
 uint64_t slurm_array_limit(const struct batch *batch)
 {
-    char *config = read_config(batch, true);
+    AUTO_FREE char *config = read_config(batch, true);
     if (!config && batch_interrupted(batch))
         return 0;
     if (!config)
         slurm_unreachable("scontrol");
     uint64_t limit = min_u64(setting(config, "\nMaxArraySize", 0),
                              setting(config, "max_array_tasks", UINT64_MAX));
-    free(config);
     if (limit == 0)
         fatal("this Slurm has job arrays turned off; use -batch:on local inside one Slurm job");
     return limit;
@@ -165,8 +159,6 @@ uint64_t slurm_array_limit(const struct batch *batch)
 
 bool slurm_keeps_accounts(const struct batch *batch)
 {
-    char *config = read_config(batch, false);
-    bool keeps = config && strstr(config, "accounting_storage/slurmdbd");
-    free(config);
-    return keeps;
+    AUTO_FREE char *config = read_config(batch, false);
+    return config && strstr(config, "accounting_storage/slurmdbd");
 }

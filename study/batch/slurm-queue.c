@@ -51,6 +51,10 @@ static uint64_t number_in_task(const json_t *task, const char *key)
     return (uint64_t)integer_in(task, key);
 }
 
+/* As Slurm writes it: ARRAY_INDEX. */
+#define TASK_NAME(task)                                                                            \
+    SPRINTF("%" PRIu64 "_%" PRIu64, number_in_task(task, "number"), number_in_task(task, "index"))
+
 static bool is_alive(const json_t *task)
 {
     return string_in(task, "state") && !final_state_named(string_in(task, "state"));
@@ -58,45 +62,41 @@ static bool is_alive(const json_t *task)
 
 /* The folder's files */
 
-#define TASK_PATH(results_folder, token, index, suffix)                                            \
-    SPRINTF("%s/slurm/%s.%" PRIu64 ".%s", (results_folder)->path, token, index, suffix)
+#define TASK_PATH(folder, token, index, suffix)                                                    \
+    SPRINTF("%s/slurm/%s.%" PRIu64 ".%s", (folder)->path, token, index, suffix)
 
-static const struct final_state *kept_end(const struct results_folder *results_folder,
-                                          const char *token, uint64_t index)
+static const struct final_state *kept_end(const struct results_folder *folder, const char *token,
+                                          uint64_t index)
 {
-    json_t *kept = results_folder_load(TASK_PATH(results_folder, token, index, "end"));
-    const struct final_state *end = final_state_named(string_in(kept, "state"));
-    json_decref(kept);
-    return end;
+    json_auto_t *kept = results_folder_load(TASK_PATH(folder, token, index, "end"));
+    return final_state_named(string_in(kept, "state"));
 }
 
-void task_set_end(const struct results_folder *results_folder, const char *token, uint64_t index,
+void task_set_end(const struct results_folder *folder, const char *token, uint64_t index,
                   const char *state)
 {
-    const char *path = TASK_PATH(results_folder, token, index, "end");
+    const char *path = TASK_PATH(folder, token, index, "end");
     if (!state)
         unlink(path);
-    else if (kept_end(results_folder, token, index) != final_state_named(state))
+    else if (kept_end(folder, token, index) != final_state_named(state))
         results_folder_save(path, json_pack("{ss}", "state", state));
 }
 
 /* Loads slurm/NAME.json, from a folder such as "chains/" or from "". */
-static json_t *load_named(const struct results_folder *results_folder, const char *folder,
+static json_t *load_named(const struct results_folder *folder, const char *subfolder,
                           const char *name)
 {
-    json_t *value =
-        results_folder_load(SPRINTF("%s/slurm/%s%s.json", results_folder->path, folder, name));
-    return value;
+    return results_folder_load(SPRINTF("%s/slurm/%s%s.json", folder->path, subfolder, name));
 }
 
 /* The slugs of a submission's tasks, or null if it is not this folder's. `known` is a cache. */
-static const json_t *submission_named(const struct results_folder *results_folder, json_t *known,
+static const json_t *submission_named(const struct results_folder *folder, json_t *known,
                                       const char *token)
 {
     if (!token || token[strspn(token, "0123456789abcdef")] != '\0')
         return NULL;
     if (!json_object_get(known, token))
-        json_object_set_new(known, token, load_named(results_folder, "", token));
+        json_object_set_new(known, token, load_named(folder, "", token));
     return json_object_get(known, token);
 }
 
@@ -111,8 +111,8 @@ static bool supersedes(const json_t *task, const json_t *other)
 }
 
 /* A line is "ARRAY INDEX STATE NAME". A federation's REVOKED job is a copy of one elsewhere. */
-static void read_line(const struct results_folder *results_folder, struct slurm_queue *queue,
-                      json_t *known, char *line)
+static void read_line(const struct results_folder *folder, struct slurm_queue *queue, json_t *known,
+                      char *line)
 {
     const char *array = strsep(&line, " "), *position = strsep(&line, " "),
                *state = strsep(&line, " ");
@@ -124,19 +124,18 @@ static void read_line(const struct results_folder *results_folder, struct slurm_
     const char *token = line + strlen(SLURM_NAME_PREFIX);
     uint64_t number = strtoull(array, NULL, 10), index = strtoull(position, NULL, 10);
     const char *slug =
-        json_string_value(json_array_get(submission_named(results_folder, known, token), index));
+        json_string_value(json_array_get(submission_named(folder, known, token), index));
     if (!slug)
         return;
     json_object_set_new(queue->numbers, token, json_integer((json_int_t)number));
     if (final_state_named(state))
-        task_set_end(results_folder, token, index, state);
+        task_set_end(folder, token, index, state);
     else
         queue->last_alive = max_u64(queue->last_alive, number);
-    json_t *task = json_pack("{sssIsIso}", "token", token, "number", (json_int_t)number, "index",
-                             (json_int_t)index, "state", json_text(state));
+    json_auto_t *task = json_pack("{sssIsIso}", "token", token, "number", (json_int_t)number,
+                                  "index", (json_int_t)index, "state", json_text(state));
     if (supersedes(task, json_object_get(queue->tasks, slug)))
         json_object_set(queue->tasks, slug, task);
-    json_decref(task);
 }
 
 static bool read_cluster(const struct batch *batch, struct slurm_queue *queue, json_t *known,
@@ -145,33 +144,30 @@ static bool read_cluster(const struct batch *batch, struct slurm_queue *queue, j
     const char *user = SPRINTF("--user=%u", (unsigned)getuid());
     const char *argv[] = {"squeue", "--noheader",           "--all", "--array", "--states=all",
                           user,     "--format=%F %K %T %j", NULL};
-    char *text = slurm_ask(batch, argv, clusters, retry);
-    bool answered = text != NULL;
+    AUTO_FREE char *text = slurm_ask(batch, argv, clusters, retry);
     for (char *rest = text; rest;)
-        read_line(&batch->results_folder, queue, known, strsep(&rest, "\n"));
-    free(text);
-    return answered;
+        read_line(&batch->folder, queue, known, strsep(&rest, "\n"));
+    return text != NULL;
 }
 
 /* By chain, its last task in arrays.json. That includes an array which sbatch may not have taken.
  */
-static json_t *last_tasks(const struct results_folder *results_folder, const json_t *arrays,
-                          json_t *known)
+static json_t *last_tasks(const struct results_folder *folder, const json_t *arrays, json_t *known)
 {
     json_t *tasks = json_object();
     FOR_EACH_ITEM (array, arrays) {
-        const json_t *slugs = submission_named(results_folder, known, string_in(array, "token"));
-        for (size_t i = 0; i < json_array_size(slugs); i++) {
+        const json_t *slugs = submission_named(folder, known, string_in(array, "token"));
+        FOR_EACH_ITEM (slug, slugs) {
             json_t *task = json_copy(array);
-            json_object_set_new(task, "index", json_integer((json_int_t)i));
-            json_object_set_new(tasks, json_string_value(json_array_get(slugs, i)), task);
+            json_object_set_new(task, "index", json_integer((json_int_t)slug_index));
+            json_object_set_new(tasks, json_string_value(slug), task);
         }
     }
     return tasks;
 }
 
 /* The user's choice of clusters, and any earlier choice under which a task may still be alive. */
-static json_t *clusters_to_ask(const struct results_folder *results_folder, json_t *tasks)
+static json_t *clusters_to_ask(const struct results_folder *folder, json_t *tasks)
 {
     json_t *choices = json_object();
     json_object_set_new_nocheck(choices, slurm_clusters(), json_true());
@@ -180,7 +176,7 @@ static json_t *clusters_to_ask(const struct results_folder *results_folder, json
     json_object_foreach (tasks, slug, task) {
         const char *clusters = string_in(task, "clusters");
         if (clusters && !json_object_get(choices, clusters) && json_object_get(task, "number") &&
-            !kept_end(results_folder, string_in(task, "token"), number_in_task(task, "index")))
+            !kept_end(folder, string_in(task, "token"), number_in_task(task, "index")))
             json_object_set_new_nocheck(choices, clusters, json_true());
     }
     return choices;
@@ -189,15 +185,16 @@ static json_t *clusters_to_ask(const struct results_folder *results_folder, json
 /* arrays.json is read first, so an array that is in it and not in the queue has really left. */
 struct slurm_queue queue_read(const struct batch *batch, bool retry)
 {
-    struct slurm_queue queue = {.arrays = load_named(&batch->results_folder, "", "arrays"),
+    struct slurm_queue queue = {.arrays = load_named(&batch->folder, "", "arrays"),
                                 .tasks = json_object(),
                                 .numbers = json_object()};
     if (!json_is_array(queue.arrays)) {
         json_decref(queue.arrays);
         queue.arrays = json_array();
     }
-    json_t *known = json_object(), *last = last_tasks(&batch->results_folder, queue.arrays, known);
-    json_t *choices = clusters_to_ask(&batch->results_folder, last), *value;
+    json_auto_t *known = json_object(), *last = last_tasks(&batch->folder, queue.arrays, known);
+    json_auto_t *choices = clusters_to_ask(&batch->folder, last);
+    json_t *value;
     const char *key;
     bool answered = true;
     json_object_foreach (choices, key, value)
@@ -209,9 +206,6 @@ struct slurm_queue queue_read(const struct batch *batch, bool retry)
         json_decref(queue.tasks);
         queue.tasks = NULL;
     }
-    json_decref(choices);
-    json_decref(last);
-    json_decref(known);
     return queue;
 }
 
@@ -227,10 +221,10 @@ bool queue_holds(const struct slurm_queue *queue, const json_t *chain)
     return is_alive(json_object_get(queue->tasks, chain_slug(chain)));
 }
 
-void chain_mark(json_t *reasons, const json_t *chain, json_t *reason)
+void chain_mark(json_t *reasons, const json_t *chain, const char *reason)
 {
-    for (size_t i = 0; reason && i < json_array_size(chain); i++)
-        json_object_set(reasons, string_in(json_array_get(chain, i), "slug"), reason);
+    FOR_EACH_ITEM (spec, chain)
+        json_object_set_new(reasons, string_in(spec, "slug"), json_text(reason));
 }
 
 size_t queue_mark_waiting(const struct slurm_queue *queue, struct batch *batch)
@@ -240,11 +234,8 @@ size_t queue_mark_waiting(const struct slurm_queue *queue, struct batch *batch)
         const json_t *task = json_object_get(queue->tasks, chain_slug(chain));
         if (!is_alive(task))
             continue;
-        json_t *reason =
-            json_sprintf("Slurm task %" PRIu64 "_%" PRIu64 " is %s", number_in_task(task, "number"),
-                         number_in_task(task, "index"), string_in(task, "state"));
-        chain_mark(batch->waiting, chain, reason);
-        json_decref(reason);
+        chain_mark(batch->waiting, chain,
+                   SPRINTF("Slurm task %s is %s", TASK_NAME(task), string_in(task, "state")));
         alive++;
     }
     return alive;
@@ -283,13 +274,10 @@ static const char *account_of(const struct batch *batch, json_t *accounts, const
         const char *argv[] = {
             "sacct", "--noheader", "--allocations", "--parsable2", "--format=JobID,State", jobs,
             name,    NULL};
-        char *text = slurm_keeps_accounts(batch)
-                         ? slurm_ask(batch, argv, clusters ? clusters : "", false)
-                         : NULL;
-        char *lines = xprintf("\n%s", text ? text : "");
+        AUTO_FREE char *text =
+            slurm_keeps_accounts(batch) ? slurm_ask(batch, argv, clusters ?: "", false) : NULL;
+        AUTO_FREE char *lines = xprintf("\n%s", text ?: "");
         json_object_set_new(accounts, token, json_text(lines));
-        free(lines);
-        free(text);
     }
     return string_in(accounts, token);
 }
@@ -297,14 +285,11 @@ static const char *account_of(const struct batch *batch, json_t *accounts, const
 static const struct final_state *end_in_accounts(const struct batch *batch, json_t *accounts,
                                                  const json_t *task)
 {
-    const char *start = SPRINTF("\n%" PRIu64 "_%" PRIu64 "|", number_in_task(task, "number"),
-                                number_in_task(task, "index"));
+    const char *start = SPRINTF("\n%s|", TASK_NAME(task));
     const char *line = strstr(account_of(batch, accounts, task), start);
     const char *text = line ? line + strlen(start) : "";
     /* as in "CANCELLED by 0" */
-    const struct final_state *end =
-        final_state_named(SPRINTF("%.*s", (int)strcspn(text, " \n"), text));
-    return end;
+    return final_state_named(SPRINTF("%.*s", (int)strcspn(text, " \n"), text));
 }
 
 /* Null if nothing tells. A task outlives a job of its own that is killed for want of memory, and
@@ -313,7 +298,7 @@ static const struct final_state *find_end(const struct batch *batch, json_t *acc
                                           const json_t *task, const char *log)
 {
     const struct final_state *kept =
-        kept_end(&batch->results_folder, string_in(task, "token"), number_in_task(task, "index"));
+        kept_end(&batch->folder, string_in(task, "token"), number_in_task(task, "index"));
     const struct final_state *logged = end_in_log(log);
     if (kept &&
         (kept != final_state_named("COMPLETED") || logged != final_state_named("OUT_OF_MEMORY")))
@@ -323,41 +308,35 @@ static const struct final_state *find_end(const struct batch *batch, json_t *acc
 
 /* Null if the task completed. It has then stored its results, and if those are out of date, the job
  * has changed. */
-static json_t *describe_failed_task(const struct batch *batch, json_t *accounts, const json_t *task)
+static char *describe_failed_task(const struct batch *batch, json_t *accounts, const json_t *task)
 {
     char log[LOG_TAIL_BYTES];
-    uint64_t number = number_in_task(task, "number"), index = number_in_task(task, "index");
-    const char *path = TASK_PATH(&batch->results_folder, string_in(task, "token"), index, "log");
+    const char *path =
+        TASK_PATH(&batch->folder, string_in(task, "token"), number_in_task(task, "index"), "log");
     read_log_tail(path, log);
     const struct final_state *end = find_end(batch, accounts, task, log);
-    char *message = last_fatal_message(log), *text = NULL;
-    const char *shown = path + strlen(batch->results_folder.path) + 1;
+    AUTO_FREE char *message = last_fatal_message(log);
+    const char *shown = path + strlen(batch->folder.path) + 1;
     if (!end)
-        text = xprintf("Slurm task %" PRIu64 "_%" PRIu64 " has left the queue: %s; see %s", number,
-                       index, message ? message : "it gave no results and no reason", shown);
-    else if (end->meaning)
-        text = xprintf("Slurm task %" PRIu64 "_%" PRIu64 " is %s: %s; see %s", number, index,
-                       end->state, message ? message : end->meaning, shown);
-    json_t *reason = text ? json_text(text) : NULL;
-    free(text);
-    free(message);
-    return reason;
+        return xprintf("Slurm task %s has left the queue: %s; see %s", TASK_NAME(task),
+                       message ?: "it gave no results and no reason", shown);
+    if (!end->meaning)
+        return NULL;
+    return xprintf("Slurm task %s is %s: %s; see %s", TASK_NAME(task), end->state,
+                   message ?: end->meaning, shown);
 }
 
 void queue_mark_lost(const struct slurm_queue *queue, struct batch *batch)
 {
-    json_t *accounts = json_object();
+    json_auto_t *accounts = json_object();
     FOR_EACH_ITEM (chain, batch->chains) {
         const json_t *task = json_object_get(queue->tasks, chain_slug(chain));
-        json_t *reason =
+        AUTO_FREE char *reason =
             task && !is_alive(task) ? describe_failed_task(batch, accounts, task) : NULL;
         /* A job whose line has changed since has not failed as it now stands. */
-        json_t *submitted =
-            reason ? load_named(&batch->results_folder, "chains/", chain_slug(chain)) : NULL;
+        json_auto_t *submitted =
+            reason ? load_named(&batch->folder, "chains/", chain_slug(chain)) : NULL;
         if (json_equal(submitted, chain))
             chain_mark(batch->lost, chain, reason);
-        json_decref(submitted);
-        json_decref(reason);
     }
-    json_decref(accounts);
 }

@@ -92,7 +92,7 @@ struct submitter {
     struct batch *batch;
     const char *folder; /* slurm/ */
     json_t *arrays;     /* as in arrays.json */
-    json_t *slugs;      /* of the chains to submit */
+    json_t *chains;     /* to submit */
     size_t next;        /* the first of them that is not yet submitted */
     uint64_t limit;     /* tasks in an array */
     uint64_t previous;  /* the number of the last array that may be alive, or zero */
@@ -142,14 +142,13 @@ static struct words sbatch_command(const struct submitter *s, const char *token,
  * "NUMBER" or "NUMBER;CLUSTER". Gives zero if there is none. */
 static uint64_t read_array_number(struct submitter *s, char *output)
 {
-    static const char wordy[] = "Submitted batch job ";
     uint64_t number = 0;
     const char *cluster = NULL;
     for (char *line, *end; (line = strsep(&output, "\r\n"));) {
-        bool in_words = starts_with(line, wordy);
-        line += in_words ? strlen(wordy) : 0;
-        uint64_t value = strtoull(line, &end, 10);
-        if (isdigit((unsigned char)*line) &&
+        const char *digits = line;
+        bool in_words = skip_prefix(&digits, "Submitted batch job ");
+        uint64_t value = strtoull(digits, &end, 10);
+        if (isdigit((unsigned char)*digits) &&
             (in_words || !*end || (*end == ';' && !strchr(end, ' ')))) {
             number = value;
             cluster = *end == ';' ? end + 1 : NULL;
@@ -211,11 +210,12 @@ static void save_arrays(const struct submitter *s)
 /* Submits the next `count` chains. Gives false if a limit on jobs leaves no room for so many. */
 static bool submit_array(struct submitter *s, size_t count)
 {
-    char *token = new_token();
+    AUTO_FREE char *token = new_token();
     const char *path = SPRINTF("%s/%s.json", s->folder, token);
     json_t *slugs = json_array();
     for (size_t i = 0; i < count; i++)
-        json_array_append(slugs, json_array_get(s->slugs, s->next + i));
+        json_array_append_new(slugs,
+                              json_string(chain_slug(json_array_get(s->chains, s->next + i))));
     results_folder_save(path, slugs);
     json_t *array =
         json_pack("{ssso}", "token", token, "clusters", json_string_nocheck(slurm_clusters()));
@@ -236,13 +236,12 @@ static bool submit_array(struct submitter *s, size_t count)
         fatal("sbatch did not take the jobs; check -batch:sbatch, and run this again for the rest");
     }
     save_arrays(s);
-    free(token);
     return outcome == SLURM_DONE;
 }
 
 static size_t unsubmitted(const struct submitter *s)
 {
-    return json_array_size(s->slugs) - s->next;
+    return json_array_size(s->chains) - s->next;
 }
 
 /* Submits arrays, at first of `size` tasks, and gives how many tasks went in. Only the
@@ -296,51 +295,45 @@ static void prepare_chains(struct submitter *s, const struct slurm_queue *queue)
 {
     size_t queued = 0;
     FOR_EACH_ITEM (chain, s->batch->chains) {
-        if (!chain_reopen(&s->batch->results_folder, chain))
+        if (!chain_reopen(&s->batch->folder, chain))
             continue;
         results_folder_save(SPRINTF("%s/chains/%s.json", s->folder, chain_slug(chain)),
                             json_incref(chain));
         if (queue_holds(queue, chain))
             queued++;
         else
-            json_array_append_new(s->slugs, json_string(chain_slug(chain)));
+            json_array_append(s->chains, chain);
     }
-    batch_say("%zu tasks to submit, %zu already in the queue", json_array_size(s->slugs), queued);
+    batch_say("%zu tasks to submit, %zu already in the queue", json_array_size(s->chains), queued);
 }
 
 /* Says, for the summary, where the tasks are that nobody waits for. */
 static void describe_submitted(const struct submitter *s)
 {
     struct slurm_queue queue = queue_read(s->batch, false);
-    json_t *states = json_object();
-    for (size_t i = 0; i < json_array_size(s->slugs); i++)
-        json_object_set_new(states, json_string_value(json_array_get(s->slugs, i)),
-                            json_string(i < s->next
-                                            ? "it has been submitted to Slurm"
-                                            : "it is not yet submitted; run the batch again"));
-    FOR_EACH_ITEM (chain, s->batch->chains)
-        chain_mark(s->batch->waiting, chain, json_object_get(states, chain_slug(chain)));
+    FOR_EACH_ITEM (chain, s->chains)
+        chain_mark(s->batch->waiting, chain,
+                   chain_index < s->next ? "it has been submitted to Slurm"
+                                         : "it is not yet submitted; run the batch again");
     queue_mark_waiting(&queue, s->batch);
-    json_decref(states);
     queue_free(&queue);
 }
 
 void slurm_submit(struct batch *batch, bool wait)
 {
     /* Slurm would read these as part of the pattern for the logs' names. */
-    if (strpbrk(batch->results_folder.path, "%\\"))
+    if (strpbrk(batch->folder.path, "%\\"))
         fatal("Slurm cannot keep logs under %s, for its %% or \\; give -batch:out another folder",
-              batch->results_folder.path);
+              batch->folder.path);
     uint64_t limit = slurm_array_limit(batch);
     struct slurm_queue queue = read_queue_or_stop(batch);
     struct submitter s = {.batch = batch,
-                          .folder = PATH_FROM(batch->results_folder.path, "slurm"),
+                          .folder = PATH_FROM(batch->folder.path, "slurm"),
                           .arrays = queue.arrays,
-                          .slugs = json_array(),
+                          .chains = json_array(),
                           .limit = limit};
-    const char *chains = PATH_FROM(s.folder, "chains");
     if (!batch_interrupted(batch)) {
-        folder_create(chains);
+        folder_create(SPRINTF("%s/chains", s.folder));
         write_script(s.folder);
         prepare_chains(&s, &queue);
         submit_in_parts(&s, queue.alive, wait);
@@ -348,7 +341,7 @@ void slurm_submit(struct batch *batch, bool wait)
     if (!wait || batch_interrupted(batch))
         describe_submitted(&s);
     queue_free(&queue);
-    json_decref(s.slugs);
+    json_decref(s.chains);
     free(s.cluster);
 }
 
@@ -391,10 +384,10 @@ static uint64_t variable(const char *name, uint64_t otherwise)
 
 static bool is_chain(const json_t *chain)
 {
-    for (size_t i = 0; i < json_array_size(chain); i++) {
+    FOR_EACH_ITEM (spec, chain) {
         const char *text;
-        if (json_unpack(json_array_get(chain, i), "{sssssss{ssss}}", "name", &text, "slug", &text,
-                        "directory", &text, "work", "tool", &text, "folder", &text) != 0)
+        if (json_unpack(spec, "{sssssss{ssss}}", "name", &text, "slug", &text, "directory", &text,
+                        "work", "tool", &text, "folder", &text) != 0)
             return false;
     }
     return json_array_size(chain) > 0;
@@ -402,32 +395,28 @@ static bool is_chain(const json_t *chain)
 
 void slurm_run_task(const char *submission_path)
 {
-    json_t *submission = results_folder_load(submission_path);
+    json_auto_t *submission = results_folder_load(submission_path);
     uint64_t index = variable("SLURM_ARRAY_TASK_ID", UINT64_MAX);
     const char *slug = json_string_value(json_array_get(submission, index));
     if (!slug)
         fatal("%s has no task for this SLURM_ARRAY_TASK_ID; use -batch FILE -batch:on slurm, with "
               "a folder that the nodes share",
               submission_path);
-    char *copy = xstrdup(submission_path);
-    const char *folder = dirname(copy), *name = strrchr(submission_path, '/');
+    AUTO_FREE char *copy = xstrdup(submission_path);
+    const char *slurm_folder = dirname(copy), *name = strrchr(submission_path, '/');
     name = name ? name + 1 : submission_path;
     const char *token = SPRINTF("%.*s", (int)strcspn(name, "."), name);
-    const char *path = SPRINTF("%s/chains/%s.json", folder, slug);
-    struct results_folder results_folder = results_folder_open(PATH_FROM(folder, ".."), false);
-    json_t *chain = results_folder_load(path);
+    const char *path = SPRINTF("%s/chains/%s.json", slurm_folder, slug);
+    struct results_folder folder = results_folder_open(PATH_FROM(slurm_folder, ".."), false);
+    json_auto_t *chain = results_folder_load(path);
     if (!is_chain(chain))
         fatal("%s is missing or damaged; submit the batch again", path);
 
     /* A time limit ends the task at once, and what it has not finished stays missing. */
     restore_stop_signals();
-    task_set_end(&results_folder, token, index,
-                 NULL); /* it may have been pre-empted and requeued */
-    chain_run(&results_folder, chain,
+    task_set_end(&folder, token, index, NULL); /* it may have been pre-empted and requeued */
+    chain_run(&folder, chain,
               (unsigned)min_u64(variable("SLURM_CPUS_PER_TASK", 1), host_cores_or(0)));
-    task_set_end(&results_folder, token, index, "COMPLETED");
-    json_decref(chain);
-    results_folder_close(&results_folder);
-    free(copy);
-    json_decref(submission);
+    task_set_end(&folder, token, index, "COMPLETED");
+    results_folder_close(&folder);
 }

@@ -67,10 +67,10 @@ bool queue_holds(const struct slurm_queue *queue, const json_t *chain);
 /* These fill in batch->waiting and batch->lost. The first gives the number of live tasks. */
 size_t queue_mark_waiting(const struct slurm_queue *queue, struct batch *batch);
 void queue_mark_lost(const struct slurm_queue *queue, struct batch *batch);
-/* Gives each of the chain's jobs this reason, if it is not null. */
-void chain_mark(json_t *reasons, const json_t *chain, json_t *reason);
+/* Gives each of the chain's jobs this reason. */
+void chain_mark(json_t *reasons, const json_t *chain, const char *reason);
 /* A null state says that the task has not ended. */
-void task_set_end(const struct results_folder *results_folder, const char *token, uint64_t index,
+void task_set_end(const struct results_folder *folder, const char *token, uint64_t index,
                   const char *state);
 
 #endif

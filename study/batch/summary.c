@@ -43,36 +43,31 @@ static void drop_host_statistics(json_t *results)
     json_object_del(json_object_get(results, "validation"), "speedup");
 }
 
-static void add_results(json_t *row, const struct results_folder *results_folder,
-                        const json_t *spec)
+static void add_results(json_t *row, const struct results_folder *folder, const json_t *spec)
 {
     static const char *const keys[] = {"stats",    "bounds", "sampling", "designs",   "verdict",
                                        "warnings", "notes",  "fate",     "validation"};
-    json_t *result = json_load_file(JOB_PATH(results_folder, spec, "result.json"), 0, NULL);
+    json_auto_t *result = json_load_file(JOB_PATH(folder, spec, "result.json"), 0, NULL);
     drop_host_statistics(result);
     FOR_EACH_ITEM (design, json_object_get(result, "designs"))
         drop_host_statistics(design);
     for (size_t i = 0; i < COUNT_OF(keys); i++)
         if (json_object_get(result, keys[i]))
             json_object_set(row, keys[i], json_object_get(result, keys[i]));
-    json_decref(result);
 }
 
-/* Takes the text over. It may quote names that hold any bytes. */
-static json_t *printable_text(char *bytes)
+/* The text may quote names that hold any bytes. */
+static json_t *printable_text(const char *bytes)
 {
-    char *text = text_escape(bytes);
+    AUTO_FREE char *text = text_escape(bytes);
     for (char *c = text; *c; c++)
         if (iscntrl((unsigned char)*c))
             *c = '?';
-    json_t *string = json_string(text);
-    free(text);
-    free(bytes);
-    return string;
+    return json_string(text);
 }
 
-/* Takes the reason over, if there is one. */
-static void set_status(json_t *row, const char *status, char *reason)
+/* The reason may be null. */
+static void set_status(json_t *row, const char *status, const char *reason)
 {
     json_object_set_new(row, "status", json_string(status));
     if (reason)
@@ -87,32 +82,31 @@ static void describe_missing(json_t *row, const struct batch *batch, const json_
     const char *slug = string_in(spec, "slug");
     const char *lost = string_in(batch->lost, slug), *waiting = string_in(batch->waiting, slug);
     if (lost && !has_run) {
-        set_status(row, "failed", xstrdup(lost));
+        set_status(row, "failed", lost);
         return;
     }
-    char *reason = waiting ? xstrdup(waiting) : job_outdated(&batch->results_folder, spec);
-    set_status(row, "pending", reason ? reason : xstrdup("it has not run as it now stands"));
+    AUTO_FREE char *reason = waiting ? xstrdup(waiting) : job_outdated(&batch->folder, spec);
+    set_status(row, "pending", reason ?: "it has not run as it now stands");
 }
 
 static void describe_record(json_t *row, const struct batch *batch, const json_t *spec,
                             const json_t *record)
 {
-    char *failure = record_failure(record, spec);
+    AUTO_FREE char *failure = record_failure(record, spec);
     /* The job saw only a signal, but Slurm knows why that was sent. */
     const char *cause = string_in(batch->lost, string_in(spec, "slug"));
     if (failure && cause && json_object_get(record, "signal"))
         xappend(&failure, "; ", "%s", cause);
-    bool done = !failure;
-    set_status(row, done ? "done" : "failed", failure);
+    set_status(row, failure ? "failed" : "done", failure);
     if (!string_in(record, "failure"))
         json_object_set(row, "exit_status", json_object_get(record, "exit_status"));
-    if (!done)
+    if (failure)
         return;
-    add_results(row, &batch->results_folder, spec);
-    const char *fate = string_in(row, "fate");
-    if (fate && strcmp(fate, fate_name(FATE_NEVER_EXITED)) == 0)
+    add_results(row, &batch->folder, spec);
+    const char *fate = text_in(row, "fate");
+    if (strcmp(fate, fate_name(FATE_NEVER_EXITED)) == 0)
         json_object_set_new(row, "reason", json_string("the program never exited"));
-    else if (fate && strcmp(fate, fate_name(FATE_KILLED)) == 0)
+    else if (strcmp(fate, fate_name(FATE_KILLED)) == 0)
         json_object_set_new(row, "reason", json_string("the program was killed by a signal"));
 }
 
@@ -123,11 +117,11 @@ static json_t *job_row(const struct batch *batch, const json_t *spec)
         json_pack("{sososo}", "name", json_escaped(json_object_get(spec, "name")), "folder",
                   json_sprintf("jobs/%s", slug), "command",
                   json_escaped(json_object_get(json_object_get(spec, "work"), "command")));
-    json_t *record = record_load(&batch->results_folder, spec);
-    bool foreign = record && !record_is_own(&batch->results_folder, record);
+    json_auto_t *record = record_load(&batch->folder, spec);
+    bool foreign = record && !record_is_own(&batch->folder, record);
     bool collecting = option_flag(batch->job->options, "batch:collect");
     /* A batch starts by removing records from old inputs, so after one, any change is recent. */
-    char *change = record ? record_changed_input(record, spec) : NULL;
+    AUTO_FREE char *change = record ? record_changed_input(record, spec) : NULL;
     bool outdated = change && collecting && !record_input_changed_in_run(record);
     if (!record || outdated || (foreign && (!collecting || string_in(batch->waiting, slug)))) {
         describe_missing(row, batch, spec, record && !foreign);
@@ -136,12 +130,11 @@ static json_t *job_row(const struct batch *batch, const json_t *spec)
             warn(batch->job->launch.warnings,
                  "some results are from another build of the simulator");
         describe_record(row, batch, spec, record);
-        if (change)
-            json_array_append_new(json_object_get(row, "warnings"),
-                                  printable_text(xprintf("%s, so it will run again", change)));
+        if (change) {
+            xappend(&change, ", ", "so it will run again");
+            json_array_append_new(json_object_get(row, "warnings"), printable_text(change));
+        }
     }
-    free(change);
-    json_decref(record);
     return row;
 }
 
@@ -154,7 +147,7 @@ static json_t *job_row(const struct batch *batch, const json_t *spec)
  * need not be independent. The error of a sum is at most the sum of the errors, however related. */
 static json_t *take_mean(const struct mean_kind *mean, const json_t *runs)
 {
-    json_t *names = json_array();
+    json_auto_t *names = json_array();
     double sum = 0, low = 0, high = 0;
     bool exact = true, bounded = true;
     FOR_EACH_ITEM (run, runs) {
@@ -175,12 +168,10 @@ static json_t *take_mean(const struct mean_kind *mean, const json_t *runs)
         json_array_append(names, json_object_get(row, "name"));
     }
     double count = (double)json_array_size(names);
-    if (count == 0) {
-        json_decref(names);
+    if (count == 0)
         return NULL;
-    }
     json_t *result =
-        json_pack("{sssssosbso}", "statistic", mean->statistic, "kind", mean->kind, "value",
+        json_pack("{sssssosbsO}", "statistic", mean->statistic, "kind", mean->kind, "value",
                   json_number(mean->from_scale(sum / count)), "exact", exact, "jobs", names);
     if (bounded && !exact)
         json_object_set_new(result, "bounds",
@@ -245,13 +236,13 @@ json_t *batch_summarize(const struct batch *batch)
     json_t *about =
         json_pack("{sosisisi}", "list", json_text(option_text(batch->job->options, "batch")),
                   "done", 0, "failed", 0, "pending", 0);
-    for (size_t i = 0; i < json_array_size(batch->specs); i++) {
-        json_t *row = job_row(batch, json_array_get(batch->specs, i));
+    FOR_EACH_ITEM (spec, batch->specs) {
+        json_t *row = job_row(batch, spec);
         json_t *count = json_object_get(about, string_in(row, "status"));
         json_integer_set(count, json_integer_value(count) + 1);
         json_array_append_new(rows, row);
     }
-    json_object_set_new(about, "folder", json_text(batch->results_folder.path));
+    json_object_set_new(about, "folder", json_text(batch->folder.path));
     return json_pack("{sisosfsoso}", "format", BATCH_FORMAT, "batch", about, "confidence",
                      least_confidence(batch, rows), "jobs", rows, "means", suite_means(rows));
 }
