@@ -2,7 +2,6 @@
 #include "core/config.h"
 
 #include <inttypes.h>
-#include <string.h>
 #include <strings.h>
 
 #include "bpred.h"

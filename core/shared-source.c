@@ -1,7 +1,6 @@
 #include "core/shared-source.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "core/hart-source.h"
 #include "os/roi/roi.h"

@@ -1,8 +1,6 @@
 #include "estimate/cold-start-bias.h"
 
 #include <math.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "sram.h"
 #include "util/alloc.h"

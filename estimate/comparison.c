@@ -2,7 +2,6 @@
 
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "estimate/cold-start-bias.h"
 #include "estimate/pairs.h"

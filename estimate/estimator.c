@@ -1,8 +1,6 @@
 #include "estimate/estimator.h"
 
-#include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "estimate/quantile.h"
 #include "estimate/wrong-path-bias.h"

@@ -2,8 +2,6 @@
  * X'X is never formed: each step is one sweep over the sparse rows. */
 #include "estimate/regression.h"
 
-#include <stdlib.h>
-
 #include "util/alloc.h"
 
 /* Stopping early is a further regularisation: late steps mostly fit noise. */

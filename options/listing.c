@@ -1,7 +1,6 @@
 #include "options/listing.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 
 #include "util/alloc.h"
 #include "util/text.h"

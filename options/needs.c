@@ -1,6 +1,5 @@
 #include "options/needs.h"
 
-#include <string.h>
 #include <strings.h>
 
 #include "util/alloc.h"

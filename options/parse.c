@@ -1,7 +1,6 @@
 /* Reads options from command lines and config files, with SimpleScalar's syntax. */
 #include <ctype.h>
 #include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 #include <sys/stat.h>
 

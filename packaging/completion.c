@@ -1,5 +1,4 @@
 /* The tables of the bash completion. */
-#include <string.h>
 
 #include "core/model.h"
 #include "models/predictor.h"

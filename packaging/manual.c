@@ -1,9 +1,6 @@
 /* Usage: manual FILE. Prints the file, with its generated part made afresh. */
 #include "packaging/manual.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 #include "util/alloc.h"
 #include "util/error.h"
 #include "util/file.h"

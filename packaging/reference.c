@@ -1,7 +1,5 @@
 /* The option reference: all of sim-sample's options, then those in which each other tool differs.
  */
-#include <stdlib.h>
-#include <string.h>
 
 #include "options/listing.h"
 #include "options/presets.h"

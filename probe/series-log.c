@@ -1,7 +1,6 @@
 #include "probe/series-log.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "estimate/estimator.h"
 #include "sram.h"

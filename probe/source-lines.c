@@ -5,7 +5,6 @@
 #include <elfutils/libdw.h>
 #include <fcntl.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "util/alloc.h"

@@ -1,7 +1,6 @@
 #include "study/constraint.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "util/alloc.h"
 #include "util/error.h"

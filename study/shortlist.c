@@ -1,8 +1,5 @@
 #include "study/shortlist.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 #include "util/alloc.h"
 
 /* A design that trails the best by more than this share is no contender, as the synthetic trace's

@@ -1,7 +1,5 @@
 #include "tools/catalogue.h"
 
-#include <string.h>
-
 #include "options/needs.h"
 
 static const struct option OPTIONS[] = {

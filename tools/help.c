@@ -1,7 +1,5 @@
 #include "tools/help.h"
 
-#include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 
 #include "options/listing.h"

@@ -1,7 +1,6 @@
 #include "tools/option-check.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "core/chip/chip.h"
 #include "options/needs.h"

@@ -2,7 +2,6 @@
 #include "probe/pipeview/views.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "options/needs.h"
 #include "probe/cores.h"

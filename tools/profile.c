@@ -1,6 +1,5 @@
 /* sim-profile: histograms of what a program executes and what it touches. */
 #include <stdlib.h>
-#include <string.h>
 
 #include "isa/opcode.h"
 #include "options/needs.h"

@@ -1,5 +1,4 @@
 /* The tools with a pipeline: sim-sample, and sim-outorder, which samples only if asked. */
-#include <stdlib.h>
 #include <strings.h>
 
 #include "options/needs.h"

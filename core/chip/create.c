@@ -1,7 +1,6 @@
 /* Building a chip from the options. How it runs is in chip.c. */
 #include <inttypes.h>
 #include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 
 #include "core/chip/directory.h"

@@ -1,6 +1,5 @@
 /* The functions of core/core.h: they do what is the same for all models, and call the model for the
  * rest. */
-#include <string.h>
 
 #include "core/common/fetch.h"
 #include "core/machine.h"

@@ -1,6 +1,5 @@
 /* The pipeline's statistics: sim-outorder's, in its order, and the CPI stack. */
 #include <ctype.h>
-#include <stdio.h>
 
 #include "core/common/state.h"
 #include "util/alloc.h"

@@ -1,5 +1,4 @@
 /* Blame for lost cycles, and reports to observers. */
-#include <string.h>
 
 #include "core/common/state.h"
 #include "util/error.h"

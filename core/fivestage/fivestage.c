@@ -1,7 +1,6 @@
 /* The textbook's in-order pipeline: IF, ID, EX, MEM and WB, with one instruction in each. The fetch
  * queue is IF, and the window is the other four stages. */
 #include <stdlib.h>
-#include <string.h>
 
 #include "core/common/cycle.h"
 #include "core/common/data-access.h"

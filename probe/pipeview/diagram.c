@@ -1,7 +1,6 @@
 /* The pipeline diagram of the textbooks. */
 #include <inttypes.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "probe/pipeview/views.h"
 #include "util/alloc.h"

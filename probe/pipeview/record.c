@@ -1,7 +1,6 @@
 #include "probe/pipeview/record.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "util/alloc.h"
 #include "util/sort.h"

@@ -1,7 +1,6 @@
 #include "sample/auto/chip-bias.h"
 
 #include <math.h>
-#include <stdio.h>
 
 #include "sim/smp/smp.h"
 #include "util/alloc.h"

@@ -1,7 +1,5 @@
 #include "sample/auto/control-variates.h"
 
-#include <stdlib.h>
-
 #include "util/alloc.h"
 
 /* Beyond this, the regression would extrapolate far outside the range of the sample. */

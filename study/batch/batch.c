@@ -2,14 +2,11 @@
 #include "study/batch/batch.h"
 
 #include <stdarg.h>
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "report/html/page.h"
 #include "report/json.h"
 #include "study/batch/table.h"
-#include "util/alloc.h"
 #include "util/text.h"
 
 enum {

@@ -1,7 +1,6 @@
 #include "study/batch/joblist.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "util/alloc.h"
 #include "util/error.h"

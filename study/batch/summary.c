@@ -1,8 +1,6 @@
 /* Gathers the jobs' results, and takes the suite's means. */
 #include <ctype.h>
 #include <math.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "report/results-model.h"
 #include "report/sections.h"
