@@ -190,12 +190,10 @@ void live_source_set_pause(struct source *source, void (*pause)(void *self), voi
 
 struct source *live_source_create(struct process *process, struct blocks *blocks)
 {
-    struct live *live = xcalloc(1, sizeof *live);
+    struct live *live = NEW(struct live, .process = process, .blocks = blocks);
     live->base = hart_source_with(
         (struct source){.resume = resume, .block_at = block_at, .speculate = speculate},
         process->memory);
-    live->process = process;
-    live->blocks = blocks;
     choose_executor(live);
     return &live->base.source;
 }

@@ -31,16 +31,11 @@ const char *verdict_name(enum speedup_verdict verdict)
     return names[verdict];
 }
 
-static void declare_speedup(struct stats *first, size_t designs)
+void comparison_declare(struct stats *first, size_t designs)
 {
     if (designs == 2)
         stats_constant(first, "speedup", "the first design's cycles over the second's", FORMAT_REAL,
                        NAN);
-}
-
-void comparison_declare(const struct machine_set *machines)
-{
-    declare_speedup(machines->instance[0].machine->stats, machines->count);
 }
 
 /* Estimates from the design's own counters alone, as a separate run would. */
@@ -214,7 +209,7 @@ struct comparison *comparison_of_models(struct results *first, const struct desi
 {
     struct comparison *comparison = comparison_for(count);
     comparison->modelled = true;
-    declare_speedup(stats[0], count);
+    comparison_declare(stats[0], count);
     results_evaluate(first, seconds);
     for (size_t i = 0; i < count; i++) {
         comparison->design[i] = (struct design_results){
@@ -270,7 +265,7 @@ struct comparison *comparison_of_runs(struct results *first, const struct design
                                       struct separate_run *run, size_t count, double seconds)
 {
     struct comparison *comparison = first->comparison = comparison_for(count);
-    declare_speedup(first->stats, count);
+    comparison_declare(first->stats, count);
     results_evaluate(first, seconds);
     run[0].estimate = first->estimate;
     for (size_t i = 0; i < count; i++) {

@@ -52,7 +52,7 @@ struct comparison {
 };
 
 /* Call before the first design's results are evaluated: a study of two adds a statistic there. */
-void comparison_declare(const struct machine_set *machines);
+void comparison_declare(struct stats *first, size_t designs);
 
 /* `truth` is the estimator of a pass in full detail, or null. The comparison points into the
  * results and the machine set. */

@@ -437,7 +437,7 @@ struct estimate estimator_compare(const struct estimator *e, const struct statis
                                   const struct statistic *minus)
 {
     double value = stat_value(plus, e->total) - (minus ? stat_value(minus, e->total) : 0);
-    struct estimate out = {.value = value, .low = NAN, .high = NAN};
+    struct estimate out = without_interval(value);
     if (!allows_interval(e, plus, value) || (minus && minus->biased))
         return out;
     struct sum slope = linearise(e, plus, 1, (struct sum){0});
@@ -452,7 +452,7 @@ struct estimate estimator_compare(const struct estimator *e, const struct statis
 
 static struct estimate linear_estimate(const struct estimator *e, const struct statistic *statistic)
 {
-    struct estimate out = {.value = stat_value(statistic, e->total), .low = NAN, .high = NAN};
+    struct estimate out = without_interval(stat_value(statistic, e->total));
     if (!allows_interval(e, statistic, out.value))
         return out;
 

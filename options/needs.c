@@ -25,8 +25,7 @@ bool option_in_use(const struct options *options, const char *name)
         return false;
     if (option->kind == OPTION_FLAG)
         return option_flag(options, name);
-    return option->kind == OPTION_TEXT || option->kind == OPTION_WORDS ||
-           option_real(options, name) != 0;
+    return !option_takes_number(option) || option_real(options, name) != 0;
 }
 
 bool any_option_changed(const struct options *options, const struct option *table)

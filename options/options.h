@@ -147,6 +147,12 @@ const char *option_name(const char *word);
 /* The word that followed the options, or null. */
 const char *options_program(const struct options *options);
 
+static inline bool option_takes_number(const struct option *option)
+{
+    return option->kind != OPTION_FLAG && option->kind != OPTION_TEXT &&
+           option->kind != OPTION_WORDS;
+}
+
 bool option_exists(const struct options *options, const char *name);
 
 /* Reading an undeclared option is a bug, and panics. An unset one reads as false, 0 or null. */

@@ -183,7 +183,7 @@ static size_t take_value(struct options *options, const struct option *option, s
         options_store(options, option->name, 0, flag ? "true" : "false");
         return spelled;
     }
-    bool numeric = option->kind != OPTION_TEXT && option->kind != OPTION_WORDS;
+    bool numeric = option_takes_number(option);
     size_t first = option->repeats ? option_length(options, option->name) : 0;
     size_t taken = 0;
     for (; taken < count && taken < max_u64(option->words, 1); taken++) {

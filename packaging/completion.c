@@ -14,12 +14,6 @@ enum {
     TOPICS_PER_LINE = 8,
 };
 
-static bool takes_number(const struct option *option)
-{
-    return option->kind != OPTION_FLAG && option->kind != OPTION_TEXT &&
-           option->kind != OPTION_WORDS;
-}
-
 /* A function that prints a tool's options: all, or those that take a number. */
 static void print_names(const char *function, bool numeric)
 {
@@ -28,7 +22,7 @@ static void print_names(const char *function, bool numeric)
         struct options *options = tool_options(*tool);
         int column = printf("    %s) echo \"", (*tool)->name);
         FOR_EACH_OPTION (option, options) {
-            if (numeric && !takes_number(option))
+            if (numeric && !option_takes_number(option))
                 continue;
             if (column + (int)strlen(option->name) > LINE_WIDTH)
                 column = printf("\n       ");

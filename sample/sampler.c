@@ -360,7 +360,7 @@ static struct results evaluate(struct sampler *sampler)
     warn_of_calling_waits(sim);
     backlog_check(sampler->estimator, sim->machines, sim->launch.warnings);
     if (sim->machines)
-        comparison_declare(sim->machines);
+        comparison_declare(sim->machines->instance[0].machine->stats, sim->machines->count);
     double seconds = host_seconds() - sampler->began_at;
     struct results results = gather_results(sampler, seconds);
     roi_stats_evaluate(sim->regions, sampler->estimator,

@@ -28,8 +28,7 @@ static void skip_blanks(struct condition_parser *r)
 static double option_number(struct condition_parser *r, const char *name)
 {
     const struct option *option = options_find(r->options, name);
-    if (!option || option->kind == OPTION_TEXT || option->kind == OPTION_WORDS ||
-        option->kind == OPTION_FLAG)
+    if (!option || !option_takes_number(option))
         fatal("-sweep:where '%s': %s is not a number, or an option that takes one", r->condition,
               name);
     r->names_size |= option->kind == OPTION_BYTES;

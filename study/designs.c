@@ -51,13 +51,10 @@ static void refuse_unless_machine(const struct design_reader *r, const char *nam
 
 static bool same_value(const struct options *a, const struct options *b, const char *name)
 {
-    size_t length = option_length(a, name);
-    if (length != option_length(b, name))
-        return false;
-    for (size_t i = 0; i < length; i++)
-        if (strcmp(option_text_at(a, name, i), option_text_at(b, name, i)) != 0)
-            return false;
-    return true;
+    bool same = option_length(a, name) == option_length(b, name);
+    for (size_t i = 0; same && i < option_length(a, name); i++)
+        same = strcmp(option_text_at(a, name, i), option_text_at(b, name, i)) == 0;
+    return same;
 }
 
 static void copy_value(struct options *to, const struct options *from, const char *name)

@@ -120,9 +120,11 @@ static void build_sets(struct cheetah *c, const struct options *options)
               direct ? "lower -c or raise -a" : "lower -b or -n");
     c->depths = 1U << ways_bits;
     c->line_bits = direct ? least : c->line_bits;
-    for (unsigned bits = least; bits <= most; bits++)
-        set_stacks_init(&add_group(c, direct ? bits : c->line_bits)->stacks,
-                        (uint64_t)1 << (direct ? size_bits - bits : bits), c->depths);
+    for (unsigned bits = least; bits <= most; bits++) {
+        uint64_t sets = (uint64_t)1 << (direct ? size_bits - bits : bits);
+        add_group(c, direct ? bits : c->line_bits)->stacks =
+            (struct set_stacks){sets, c->depths, xcalloc(sets * c->depths, sizeof(uint64_t))};
+    }
 }
 
 static void build_fully_associative(struct cheetah *c, const struct options *options)
@@ -159,7 +161,7 @@ static void build(struct cheetah *c, const struct options *options)
 static void cheetah_free(struct cheetah *c)
 {
     for (unsigned i = 0; i < c->groups; i++) {
-        set_stacks_free(&c->group[i].stacks);
+        free(c->group[i].stacks.stack);
         free(c->group[i].at_depth);
     }
     if (c->deep)

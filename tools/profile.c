@@ -40,13 +40,6 @@ enum {
     BRANCH_CALL,
     BRANCH_KINDS
 };
-enum {
-    MODE_CONSTANT,
-    MODE_GP,
-    MODE_SP,
-    MODE_FP,
-    MODE_REGISTER
-};
 enum memory_segment {
     SEGMENT_DATA,
     SEGMENT_HEAP,
@@ -235,18 +228,15 @@ static void report_branches(const struct histograms *p, struct report *report)
 
 static void report_modes(const struct histograms *p, struct report *report)
 {
-    struct bucket bucket[] = {
-        [MODE_CONSTANT] = {"(const)", 0},       [MODE_GP] = {"(gp + const)", 0},
-        [MODE_SP] = {"(sp + const)", 0},        [MODE_FP] = {"(fp + const)", 0},
-        [MODE_REGISTER] = {"(reg + const)", 0}, {"(reg + reg)", 0},
+    uint64_t others = 0;
+    for (unsigned reg = REG_ZERO + 1; reg < REG_F0; reg++)
+        if (reg != REG_GP && reg != REG_SP && reg != REG_FP)
+            others += p->base[reg];
+    const struct bucket bucket[] = {
+        {"(const)", p->base[REG_ZERO]},    {"(gp + const)", p->base[REG_GP]},
+        {"(sp + const)", p->base[REG_SP]}, {"(fp + const)", p->base[REG_FP]},
+        {"(reg + const)", others},         {"(reg + reg)", 0},
     };
-    for (unsigned reg = 0; reg < REG_F0; reg++)
-        bucket[reg == REG_ZERO ? MODE_CONSTANT
-               : reg == REG_GP ? MODE_GP
-               : reg == REG_SP ? MODE_SP
-               : reg == REG_FP ? MODE_FP
-                               : MODE_REGISTER]
-            .count += p->base[reg];
     report_histogram(report, "sim_addr_mode_prof", "loads and stores by addressing mode", bucket,
                      COUNT_OF(bucket));
 }
@@ -273,31 +263,25 @@ static void report_functions(const struct histograms *p, struct report *report)
     free(functions.row);
 }
 
-static void report_variables(const struct histograms *p, struct report *report)
-{
-    report_symbols(report, "sim_data_sym_prof", "loads and stores by variable", &p->variables);
-}
-
-static void report_addresses(const struct histograms *p, struct report *report)
-{
-    report_pc_histogram(report, "sim_text_addr_prof", "instructions by address", &p->pcs);
-}
-
 static void conclude(void *self, struct report *report)
 {
-    static const struct {
-        const char *option;
-        void (*report)(const struct histograms *p, struct report *report);
-    } parts[] = {
-        {"iclass", report_classes},     {"iprof", report_operations},
-        {"brprof", report_branches},    {"amprof", report_modes},
-        {"segprof", report_segments},   {"tsymprof", report_functions},
-        {"dsymprof", report_variables}, {"taddrprof", report_addresses},
-    };
     const struct histograms *p = self;
-    for (size_t i = 0; i < COUNT_OF(parts); i++)
-        if (wanted(p->options, parts[i].option))
-            parts[i].report(p, report);
+    if (wanted(p->options, "iclass"))
+        report_classes(p, report);
+    if (wanted(p->options, "iprof"))
+        report_operations(p, report);
+    if (wanted(p->options, "brprof"))
+        report_branches(p, report);
+    if (wanted(p->options, "amprof"))
+        report_modes(p, report);
+    if (wanted(p->options, "segprof"))
+        report_segments(p, report);
+    if (wanted(p->options, "tsymprof"))
+        report_functions(p, report);
+    if (wanted(p->options, "dsymprof"))
+        report_symbols(report, "sim_data_sym_prof", "loads and stores by variable", &p->variables);
+    if (wanted(p->options, "taddrprof"))
+        report_pc_histogram(report, "sim_text_addr_prof", "instructions by address", &p->pcs);
 }
 
 static void declare_profile(struct options *options)

@@ -5,16 +5,6 @@
 #include "util/alloc.h"
 #include "util/sort.h"
 
-void set_stacks_init(struct set_stacks *stacks, uint64_t sets, unsigned ways)
-{
-    *stacks = (struct set_stacks){sets, ways, xcalloc(sets * ways, sizeof(uint64_t))};
-}
-
-void set_stacks_free(struct set_stacks *stacks)
-{
-    free(stacks->stack);
-}
-
 static uint64_t *stack_of(const struct set_stacks *stacks, uint64_t line)
 {
     return stacks->stack + (line & (stacks->sets - 1)) * stacks->ways;

@@ -20,11 +20,11 @@ struct line_use {
 struct set_stacks {
     uint64_t sets;
     unsigned ways;
-    uint64_t *stack; /* LRU: lines + 1, most recent first. OPT: the set's last use, then tracks */
+    /* sets * ways entries, zero at first.
+     * LRU: lines + 1, most recent first. OPT: the set's last use, then tracks. */
+    uint64_t *stack;
 };
 
-void set_stacks_init(struct set_stacks *stacks, uint64_t sets, unsigned ways);
-void set_stacks_free(struct set_stacks *stacks);
 /* The fewest ways that hit, less one; or `ways` if none does. LRU needs only the line. */
 unsigned set_stacks_lru(struct set_stacks *stacks, uint64_t line);
 unsigned set_stacks_opt(struct set_stacks *stacks, struct line_use use);

@@ -13,15 +13,10 @@ static struct pipeline_record *find(const struct pipeline_tracer *tracer, uint64
 }
 
 /* If the instruction turns out to be on the correct path, so were all ahead of it in the queue. */
-static uint64_t number_at_fetch(const struct pipeline_tracer *tracer)
-{
-    return tracer->dispatched + tracer->queued;
-}
-
 static uint64_t position_of(const struct pipeline_tracer *tracer, enum edge_kind kind,
                             const struct pipeline_event *p)
 {
-    return kind == EDGE_CYCLE ? p->cycle : number_at_fetch(tracer);
+    return kind == EDGE_CYCLE ? p->cycle : tracer->dispatched + tracer->queued;
 }
 
 /* An address opens or closes the range when it is fetched, and a squash takes that back. */

@@ -99,10 +99,10 @@ static struct table tabulate_headlines(const json_t *lines, bool on_terminal)
         if (has_designs)
             table_add_value(&table, "design", COLUMN_NAME, member_in(line, "design"));
         if (!member_in(line, "stats")) {
-            char *why = xprintf("%s: %s", text_in(line, "status"),
-                                member_in(line, "note") ? text_in(line, "note") : "no results");
+            AUTO_FREE char *why =
+                xprintf("%s: %s", text_in(line, "status"),
+                        member_in(line, "note") ? text_in(line, "note") : "no results");
             table_add_remark(&table, why);
-            free(why);
             continue;
         }
         if (has_cycles)
@@ -121,22 +121,23 @@ static void print_messages(FILE *stream, const json_t *jobs, const char *key, co
 {
     FOR_EACH_ITEM (job, jobs)
         FOR_EACH_ITEM (message, member_in(job, key)) {
-            char *line = xprintf("%s: %s: %s", label, text_in(job, "name"), text_in(message, ""));
+            AUTO_FREE char *line =
+                xprintf("%s: %s: %s", label, text_in(job, "name"), text_in(message, ""));
             wrap_on_terminal(stream, line);
-            free(line);
         }
 }
 
 void batch_print_text(FILE *stream, const json_t *summary)
 {
-    json_t *lines = lines_of(summary);
+    json_auto_t *lines = lines_of(summary);
     table_print(stream, tabulate_headlines(lines, isatty(fileno(stream))));
     fputc('\n', stream);
     print_messages(stream, member_in(summary, "jobs"), "notes", "note");
     print_messages(stream, member_in(summary, "jobs"), "warnings", "warning");
     double done = number_in(summary, "batch/done");
-    char *line = xprintf("%.0f done, %.0f failed, %.0f pending.", done,
-                         number_in(summary, "batch/failed"), number_in(summary, "batch/pending"));
+    AUTO_FREE char *line =
+        xprintf("%.0f done, %.0f failed, %.0f pending.", done, number_in(summary, "batch/failed"),
+                number_in(summary, "batch/pending"));
     if (done > 0 && done < (double)length_in(summary, "jobs"))
         xappend(&line, " ", "The means cover only the jobs that are done.");
     if (any_has(lines, "cycles"))
@@ -144,8 +145,6 @@ void batch_print_text(FILE *stream, const json_t *summary)
     if (any_has(lines, "bounds/sim_CPI"))
         xappend(&line, " ", "Intervals are at %g%% confidence.", number_in(summary, "confidence"));
     wrap_on_terminal(stream, line);
-    free(line);
-    json_decref(lines);
 }
 
 /* CSV */
