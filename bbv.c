@@ -9,14 +9,11 @@
 
 struct bbv_hashed *bbv_hashed_create(size_t buckets, size_t dimensions)
 {
-    struct bbv_hashed *bbv = xcalloc(1, sizeof *bbv);
-    bbv->buckets = buckets;
-    bbv->dimensions = dimensions;
-    bbv->count = xcalloc(buckets, sizeof *bbv->count);
-    bbv->signature = xcalloc(dimensions, sizeof *bbv->signature);
-    bbv->folded = xcalloc(dimensions, sizeof *bbv->folded);
-    bbv->folded_before = xcalloc(dimensions, sizeof *bbv->folded_before);
-    return bbv;
+    return NEW(struct bbv_hashed, .buckets = buckets, .dimensions = dimensions,
+               .count = xcalloc(buckets, sizeof(uint64_t)),
+               .signature = xcalloc(dimensions, sizeof(float)),
+               .folded = xcalloc(dimensions, sizeof(uint64_t)),
+               .folded_before = xcalloc(dimensions, sizeof(uint64_t)));
 }
 
 void bbv_hashed_destroy(struct bbv_hashed *bbv)

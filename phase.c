@@ -13,13 +13,9 @@ enum {
 
 struct phases *phases_create(size_t dimensions, double threshold, uint32_t limit)
 {
-    struct phases *phases = xcalloc(1, sizeof *phases);
-    phases->limit = limit;
-    phases->threshold = threshold;
-    phases->dimensions = dimensions;
-    phases->stride = (dimensions + GROUP - 1) / GROUP * GROUP;
-    phases->padded = xcalloc(phases->stride, sizeof(float));
-    return phases;
+    size_t stride = (dimensions + GROUP - 1) / GROUP * GROUP;
+    return NEW(struct phases, .limit = limit, .threshold = threshold, .dimensions = dimensions,
+               .stride = stride, .padded = xcalloc(stride, sizeof(float)));
 }
 
 void phases_destroy(struct phases *phases)
@@ -116,11 +112,8 @@ struct phase_predictor {
 
 struct phase_predictor *phase_predictor_create(unsigned history, size_t entries)
 {
-    struct phase_predictor *predictor = xcalloc(1, sizeof *predictor);
-    predictor->history.depth = history;
-    predictor->table = xcalloc(entries, sizeof *predictor->table);
-    predictor->entries = entries;
-    return predictor;
+    return NEW(struct phase_predictor, .history.depth = history, .entries = entries,
+               .table = xcalloc(entries, sizeof(struct successor)));
 }
 
 void phase_predictor_destroy(struct phase_predictor *predictor)

@@ -63,10 +63,9 @@ static void add(struct report *report, const struct histogram *h)
         report_add(report, "histograms", json_object());
     json_t *rows = json_object();
     for (const struct bucket *b = h->bucket; b < h->bucket + h->count; b++) {
-        char *label = text_as_utf8(b->label);
+        AUTO_FREE char *label = text_as_utf8(b->label);
         json_set(rows, label,
                  json_count((uint64_t)json_integer_value(json_object_get(rows, label)) + b->count));
-        free(label);
     }
     json_set(json_object_get(report->added, "histograms"), h->name, rows);
 }
@@ -80,13 +79,11 @@ void report_histogram(struct report *report, const char *name, const char *descr
 void report_pc_histogram(struct report *report, const char *name, const char *description,
                          const struct hashmap *counts)
 {
-    struct key_value *sorted = hashmap_sorted(counts);
-    struct bucket *bucket = xcalloc(counts->count + 1, sizeof *bucket);
+    AUTO_FREE struct key_value *sorted = hashmap_sorted(counts);
+    AUTO_FREE struct bucket *bucket = xcalloc(counts->count + 1, sizeof *bucket);
     for (size_t i = 0; i < counts->count; i++)
         bucket[i] = (struct bucket){xprintf("0x%" PRIx64, sorted[i].key), sorted[i].value};
     add(report, &(struct histogram){name, description, bucket, counts->count, true});
     for (size_t i = 0; i < counts->count; i++)
         free((char *)bucket[i].label);
-    free(bucket);
-    free(sorted);
 }

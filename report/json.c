@@ -10,10 +10,8 @@ enum {
 
 json_t *json_text(const char *text)
 {
-    char *clean = text_as_utf8(text);
-    json_t *string = json_string(clean);
-    free(clean);
-    return string;
+    AUTO_FREE char *clean = text_as_utf8(text);
+    return json_string(clean);
 }
 
 json_t *json_number(double number)
@@ -28,9 +26,8 @@ json_t *json_count(uint64_t count)
 
 void json_set(json_t *object, const char *name, json_t *value)
 {
-    char *key = text_as_utf8(name);
+    AUTO_FREE char *key = text_as_utf8(name);
     json_object_set_new(object, key, value);
-    free(key);
 }
 
 static json_t *json_messages(const struct messages *messages)

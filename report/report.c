@@ -99,7 +99,7 @@ void report_write(struct report *report, const struct results *results)
     json_t *published = model_create(report, results), *model = whole_model(report, published);
 
     /* The text goes out in one write: standard error would make one for each line. */
-    char *text;
+    AUTO_FREE char *text;
     size_t size;
     FILE *stream = xmemstream(&text, &size);
     print_text(stream, report, model, results);
@@ -107,7 +107,6 @@ void report_write(struct report *report, const struct results *results)
     fflush(stderr);
     ssize_t written = write(STDERR_FILENO, text, size);
     fputs(text + (written > 0 ? written : 0), stderr); /* stdio retries, and notes any error */
-    free(text);
 
     report_publish(report, published, report->csv ? results_table(model) : (struct table){0});
     screen_print(stderr, model, report->options, results->comparison);

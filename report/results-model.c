@@ -134,7 +134,7 @@ static json_t *model_regions(const struct roi_stats *regions)
 
 static json_t *model_warming(const struct stats *stats, const uint64_t *growth)
 {
-    double *totals = xcalloc(stats->counter_count, sizeof *totals);
+    AUTO_FREE double *totals = xcalloc(stats->counter_count, sizeof *totals);
     for (size_t i = 0; i < stats->counter_count; i++)
         totals[i] = (double)growth[i];
     json_t *warming = json_object();
@@ -143,7 +143,6 @@ static json_t *model_warming(const struct stats *stats, const uint64_t *growth)
         if (stats->entry[i].kind != STAT_CONSTANT && value > 0)
             json_set(warming, stats->entry[i].name, statistic_value(&stats->entry[i], value));
     }
-    free(totals);
     return warming;
 }
 

@@ -56,7 +56,7 @@ static size_t terminal_columns(FILE *stream)
 static bool print_line(struct terminal_summary *screen, const char *label, const char *line,
                        size_t rows_max)
 {
-    char *wrapped;
+    AUTO_FREE char *wrapped;
     size_t size, rows = 0;
     FILE *stream = xmemstream(&wrapped, &size);
     wrap_print(stream, label, line, LABEL_WIDTH, screen->columns);
@@ -67,7 +67,6 @@ static bool print_line(struct terminal_summary *screen, const char *label, const
         fputs(wrapped, screen->stream);
         screen->rows_used += rows;
     }
-    free(wrapped);
     return rows <= rows_max;
 }
 
@@ -118,9 +117,8 @@ static void print_fate(FILE *row, const json_t *program, enum fate fate, bool at
         fprintf(row, " exited with status %d", status);
         break;
     case FATE_KILLED: {
-        char *name = termination_signal_name(status - STATUS_SIGNAL_BASE);
+        AUTO_FREE char *name = termination_signal_name(status - STATUS_SIGNAL_BASE);
         fprintf(row, " was killed by %s (status %d)", name, status);
-        free(name);
         break;
     }
     case FATE_NEVER_EXITED:

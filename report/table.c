@@ -32,10 +32,9 @@ void table_add(struct table *table, const char *heading, int width, const char *
 {
     va_list args;
     va_start(args, format);
-    char *text = xvprintf(format, args);
+    AUTO_FREE char *text = xvprintf(format, args);
     va_end(args);
     add_cell(table, heading, width, json_text(text));
-    free(text);
 }
 
 void table_add_number(struct table *table, const char *heading, int width, const char *format,
@@ -161,13 +160,12 @@ void table_print(FILE *stream, struct table table)
 /* The items have blanks between them. */
 static void write_list(struct csv *csv, const json_t *list)
 {
-    char *text = NULL;
+    AUTO_FREE char *text = NULL;
     FOR_EACH_ITEM (item, list)
         xappend(&text, "", "%s%s", item_index ? " " : "",
                 json_is_string(item) ? text_in(item, "")
                                      : SPRINTF("%.15g", json_number_value(item)));
     csv_text(csv, text);
-    free(text);
 }
 
 static void write_csv_cell(struct csv *csv, const json_t *cell)

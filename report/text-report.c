@@ -53,7 +53,7 @@ void text_estimate(FILE *stream, const json_t *results)
 void text_shares(FILE *stream, const json_t *run, const char *prefix, const char *const *name,
                  size_t count, double total)
 {
-    double *share = xcalloc(count, sizeof *share);
+    AUTO_FREE double *share = xcalloc(count, sizeof *share);
     for (size_t i = 0; i < count; i++)
         share[i] = statistic_in(run, SPRINTF("%s.%s", prefix, name[i])) / total;
     for (const char *comma = "";; comma = ",") {
@@ -65,7 +65,6 @@ void text_shares(FILE *stream, const json_t *run, const char *prefix, const char
         fprintf(stream, "%s %.0f%% %s", comma, 100 * share[largest], name[largest]);
         share[largest] = 0;
     }
-    free(share);
 }
 
 void text_stack(FILE *stream, const json_t *results)

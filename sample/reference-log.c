@@ -31,14 +31,10 @@ struct recent_events {
 
 struct recent_events *recent_events_create(size_t capacity)
 {
-    struct recent_events *events = xcalloc(1, sizeof *events);
-    size_t size = (size_t)2 << log2_u64(capacity);
-    events->capacity = capacity;
-    events->mask = size - 1;
-    events->branch = xcalloc(size, sizeof *events->branch);
-    events->ref = xcalloc(size, sizeof *events->ref);
-    events->ref_core = xcalloc(size, sizeof *events->ref_core);
-    return events;
+    size_t size = power_of_two_above(capacity);
+    return NEW(struct recent_events, .capacity = capacity, .mask = size - 1,
+               .branch = xcalloc(size, sizeof(struct branch_event)),
+               .ref = xcalloc(size, sizeof(uint64_t)), .ref_core = xcalloc(size, sizeof(uint8_t)));
 }
 
 void recent_events_destroy(struct recent_events *events)

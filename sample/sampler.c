@@ -149,9 +149,8 @@ void sampler_describe(struct sampler *sampler, const char *format, ...)
 
 void sampler_report_warmup(struct sampler *sampler, const struct warmup *warmup)
 {
-    char *warming = warmup_describe(warmup);
+    AUTO_FREE char *warming = warmup_describe(warmup);
     xappend(&sampler->method, ", ", "with %s", warming);
-    free(warming);
     warmup_report(warmup);
     warmup_check_units(sampler->sim, sampler->estimator);
 }

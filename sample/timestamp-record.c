@@ -30,11 +30,9 @@ struct timed_access {
 
 struct timestamps *timestamps_create(size_t lines, unsigned line_bytes)
 {
-    struct timestamps *record = xcalloc(1, sizeof *record);
-    record->set_bits = log2_u64(max_u64(lines / WAYS, 2));
-    record->line_bits = log2_u64(line_bytes);
-    record->stamp = xcalloc((size_t)WAYS << record->set_bits, sizeof *record->stamp);
-    return record;
+    unsigned set_bits = log2_u64(max_u64(lines / WAYS, 2));
+    return NEW(struct timestamps, .set_bits = set_bits, .line_bits = log2_u64(line_bytes),
+               .stamp = xcalloc((size_t)WAYS << set_bits, sizeof(struct stamp)));
 }
 
 void timestamps_destroy(struct timestamps *record)
@@ -80,7 +78,7 @@ void timestamps_play(struct timestamps *record, struct access_sink sink)
     if (record->now == 0)
         return;
     record->now = 0;
-    struct timed_access *access = NULL;
+    AUTO_FREE struct timed_access *access = NULL;
     size_t count = 0;
     for (size_t i = 0; i < (size_t)WAYS << record->set_bits; i++) {
         struct stamp stamp = record->stamp[i];
@@ -95,7 +93,6 @@ void timestamps_play(struct timestamps *record, struct access_sink sink)
     for (size_t i = 0; i < count; i++)
         sink.access(sink.self, access[i].key % CORES_MAX,
                     access[i].key / CORES_MAX << record->line_bits, access[i].write);
-    free(access);
 }
 
 /* The last cache is counted once, as it is shared, and the others for each core. */

@@ -209,10 +209,9 @@ void tracker_run(struct sampler *sampler, struct warmup_plan plan, size_t sequen
             tracker_end_interval(t);
         }
     }
-    char *warming = warmup_describe(warmup);
+    AUTO_FREE char *warming = warmup_describe(warmup);
     if (tracker_conclude(t, warming))
         warmup_report(warmup);
-    free(warming);
     warmup_destroy(warmup);
     tracker_destroy(t);
 }

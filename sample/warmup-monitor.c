@@ -34,12 +34,9 @@ struct warmup_monitor {
 struct warmup_monitor *warmup_monitor_create(const struct srams *srams, unsigned cores,
                                              double threshold, size_t window)
 {
-    struct warmup_monitor *monitor = xcalloc(1, sizeof *monitor);
-    monitor->srams = srams;
-    monitor->cores = cores;
-    monitor->cold_share = 1 - threshold;
-    monitor->window = window;
-    monitor->history = xcalloc(srams->count, sizeof *monitor->history);
+    struct warmup_monitor *monitor =
+        NEW(struct warmup_monitor, .srams = srams, .cores = cores, .cold_share = 1 - threshold,
+            .window = window, .history = xcalloc(srams->count, sizeof(struct table_history)));
     for (size_t i = 0; i < srams->count; i++)
         monitor->history[i].ring = xcalloc(window + 1, sizeof(struct access_counts));
     return monitor;

@@ -157,10 +157,8 @@ struct warmup_plan warmup_chosen(const struct options *options, struct warmup_pl
 
 struct warmup *warmup_create(struct sim *sim, struct warmup_plan own)
 {
-    struct warmup *w = xcalloc(1, sizeof *w);
-    w->sim = sim;
-    w->plan = warmup_chosen(sim->options, own);
-    w->pass = sim->passes;
+    struct warmup *w = NEW(struct warmup, .sim = sim, .plan = warmup_chosen(sim->options, own),
+                           .pass = sim->passes);
     if (w->plan.strategy == WARM_ADAPTIVE)
         w->monitor = warmup_monitor_create(sim->tables, sim->cores, warmup_threshold(sim->options),
                                            w->plan.window);

@@ -75,8 +75,7 @@ static void replay_to_task(void *self, size_t task)
 
 struct workers *workers_open(struct sim *sim, const struct tasks *tasks)
 {
-    struct workers *w = xcalloc(1, sizeof *w);
-    *w = (struct workers){.sim = sim, .tasks = tasks, .cores = cores_to_use(sim)};
+    struct workers *w = NEW(struct workers, .sim = sim, .tasks = tasks, .cores = cores_to_use(sim));
     w->pool = worker_pool_create((struct worker_tasks){.run = run_task,
                                                        .fork = fork_view,
                                                        .rewind = replay_to_task,

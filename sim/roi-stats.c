@@ -22,10 +22,8 @@ struct roi_stats *roi_stats_create(const struct options *options, const struct s
         return NULL;
     size_t row_bytes = sizeof(struct roi_row) + stats->counter_count * sizeof(double) +
                        stats->count * (sizeof(struct estimate) + JSON_BYTES);
-    struct roi_stats *regions = xcalloc(1, sizeof *regions);
-    regions->stats = stats;
-    regions->limit = min_u64(option_count(options, "roi:list"), ROWS_BYTES_MAX / row_bytes);
-    return regions;
+    return NEW(struct roi_stats, .stats = stats,
+               .limit = min_u64(option_count(options, "roi:list"), ROWS_BYTES_MAX / row_bytes));
 }
 
 void roi_stats_destroy(struct roi_stats *regions)
@@ -106,8 +104,8 @@ static void add_units(struct estimator *part, const struct estimator *whole, uin
                       uint64_t end)
 {
     size_t width = whole->stats->counter_count;
-    uint32_t *cluster = xcalloc(whole->cluster_count, sizeof *cluster);
-    uint64_t *counters = xcalloc(width, sizeof *counters);
+    AUTO_FREE uint32_t *cluster = xcalloc(whole->cluster_count, sizeof *cluster);
+    AUTO_FREE uint64_t *counters = xcalloc(width, sizeof *counters);
     for (size_t i = 0; i < whole->unit_count; i++) {
         const struct unit *unit = &whole->unit[i];
         if (unit->position < start || unit->position + unit->length > end)
@@ -124,8 +122,6 @@ static void add_units(struct estimator *part, const struct estimator *whole, uin
         copy->probability = unit->probability;
         copy->cluster = cluster[unit->cluster];
     }
-    free(counters);
-    free(cluster);
 }
 
 /* Error that is not from sampling might all lie in one region, so each is allowed all of it. */

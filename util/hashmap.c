@@ -84,7 +84,7 @@ void sort_by_key(struct key_value *entry, size_t count)
     uint64_t varying = 0;
     for (size_t i = 0; i < count; i++)
         varying |= entry[i].key ^ entry[0].key;
-    struct key_value *sorted = xrealloc(NULL, count, sizeof *sorted);
+    AUTO_FREE struct key_value *sorted = xrealloc(NULL, count, sizeof *sorted);
     for (unsigned shift = 0; shift < 64; shift += 8) {
         if ((varying >> shift) % RADIX == 0)
             continue;
@@ -97,5 +97,4 @@ void sort_by_key(struct key_value *entry, size_t count)
             sorted[next[(entry[i].key >> shift) % RADIX]++] = entry[i];
         memcpy(entry, sorted, count * sizeof *entry);
     }
-    free(sorted);
 }

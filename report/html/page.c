@@ -12,7 +12,7 @@ enum {
 
 static void write_command(struct page *page, char *const *command)
 {
-    char *text = NULL;
+    AUTO_FREE char *text = NULL;
     size_t size;
     FILE *stream = xmemstream(&text, &size);
     for (char *const *word = command; *word; word++) {
@@ -25,7 +25,6 @@ static void write_command(struct page *page, char *const *command)
     EMIT(page, "command");
     page_text(page, text, COMMAND_BYTES_MAX);
     EMIT(page, "/command");
-    free(text);
 }
 
 static struct table tabulate_statistics(const json_t *results)

@@ -87,7 +87,7 @@ static void draw_instruction(const struct diagram *d, const json_t *instruction,
 
 static void find_columns(struct diagram *d, const json_t *instructions, size_t count)
 {
-    double *change = xcalloc(count * (STAGES_MAX + 1), sizeof *change);
+    AUTO_FREE double *change = xcalloc(count * (STAGES_MAX + 1), sizeof *change);
     size_t changes = 0;
     for (size_t i = 0; i < count; i++) {
         const json_t *instruction = json_array_get(instructions, i);
@@ -104,7 +104,6 @@ static void find_columns(struct diagram *d, const json_t *instructions, size_t c
         for (int cycle = 0; cycle < (gap > QUIET_CYCLES_MAX ? 2 : gap); cycle++)
             *APPEND(d->column, d->columns) = change[i] + cycle;
     }
-    free(change);
 }
 
 static void draw_columns(const struct diagram *d)

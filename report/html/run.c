@@ -58,13 +58,11 @@ static void plot_curve(const struct plot *plot, const json_t *rows, bool in_step
 static double upper_value(const json_t *rows, size_t column, double share)
 {
     size_t count = json_array_size(rows);
-    double *value = xcalloc(count + 1, sizeof *value);
+    AUTO_FREE double *value = xcalloc(count + 1, sizeof *value);
     for (size_t i = 0; i < count; i++)
         value[i + 1] = number_at(json_array_get(rows, i), column);
     qsort(value, count + 1, sizeof *value, by_number);
-    double upper = value[count - (size_t)(share * (double)count)];
-    free(value);
-    return upper;
+    return value[count - (size_t)(share * (double)count)];
 }
 
 static void plot_marks(const struct plot *plot, const json_t *series)

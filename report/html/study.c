@@ -160,12 +160,11 @@ static double significant_change(const json_t *difference)
 static struct table tabulate_differences(const json_t *differences)
 {
     size_t count = json_array_size(differences);
-    double *size = xcalloc(count + 1, sizeof *size);
+    AUTO_FREE double *size = xcalloc(count + 1, sizeof *size);
     for (size_t i = 0; i < count; i++)
         size[i] = significant_change(json_array_get(differences, i));
     qsort(size, count + 1, sizeof *size, by_number);
     double least = size[count + 1 - min_u64(count + 1, DIFFERENCES_SHOWN)];
-    free(size);
 
     struct table table = {0};
     FOR_EACH_ITEM (row, differences) {

@@ -33,9 +33,7 @@ struct page {
 
 struct page *page_create(FILE *stream)
 {
-    struct page *page = xcalloc(1, sizeof *page);
-    page->stream = stream;
-    page->markup = xstrdup(page_markup);
+    struct page *page = NEW(struct page, .stream = stream, .markup = xstrdup(page_markup));
     for (char *at = strstr(page->markup, MARK); at; at = strstr(at, MARK)) {
         *at = '\0';
         char *name = at + strlen(MARK);
@@ -62,7 +60,7 @@ static const char *entity(unsigned char c)
 
 void page_text(struct page *page, const char *text, size_t limit)
 {
-    char *clean = text_as_utf8(text);
+    AUTO_FREE char *clean = text_as_utf8(text);
     size_t written = 0;
     for (const char *at = clean; *at; at++) {
         bool starts_character = (*at & 0xc0) != 0x80;
@@ -77,7 +75,6 @@ void page_text(struct page *page, const char *text, size_t limit)
             putc_unlocked(*at, page->stream);
         written += escaped ? strlen(escaped) : 1;
     }
-    free(clean);
 }
 
 void page_style(struct page *page)

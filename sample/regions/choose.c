@@ -107,7 +107,7 @@ static double share_in_detail(const struct run_region *region, size_t count,
 
 void regions_draw(struct run_region *region, size_t count, struct draw_config config)
 {
-    struct run_region **sorted = xcalloc(count, sizeof(struct run_region *));
+    AUTO_FREE struct run_region **sorted = xcalloc(count, sizeof(struct run_region *));
     for (size_t i = 0; i < count; i++)
         sorted[i] = &region[i];
     qsort(sorted, count, sizeof(struct run_region *), by_cluster_and_parallelism);
@@ -116,5 +116,4 @@ void regions_draw(struct run_region *region, size_t count, struct draw_config co
         if (share_in_detail(region, count, config.detailed_warmup) <= config.budget)
             break;
     }
-    free(sorted);
 }

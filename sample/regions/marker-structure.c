@@ -1,31 +1,23 @@
 /* What a program's structure says of its sites: which fork or wait at barriers, and which
  * loops are outermost. */
-#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "sample/regions/marker.h"
+#include "sim/smp/spin.h"
 #include "util/alloc.h"
 
-/* From GCC's and LLVM's OpenMP libraries and from glibc. A * ends a prefix. */
-static const struct {
-    const char *name;
-    enum site_role role;
-} FUNCTIONS[] = {
-    {"GOMP_parallel*", SITE_FORK},          {"kmpc_fork_call", SITE_FORK},
-    {"pthread_create*", SITE_FORK},         {"pthread_join", SITE_FORK},
-    {"GOMP_barrier*", SITE_BARRIER},        {"GOMP_loop_end", SITE_BARRIER},
-    {"GOMP_sections_end", SITE_BARRIER},    {"kmpc_barrier", SITE_BARRIER},
-    {"pthread_barrier_wait", SITE_BARRIER},
-};
+/* From GCC's and LLVM's OpenMP libraries and from glibc. */
+static const char *const FORKS[] = {"GOMP_parallel*", "kmpc_fork_call", "pthread_create*",
+                                    "pthread_join", NULL};
+static const char *const BARRIERS[] = {"GOMP_barrier*", "GOMP_loop_end",        "GOMP_sections_end",
+                                       "kmpc_barrier",  "pthread_barrier_wait", NULL};
 
 enum site_role function_role(const char *name, enum site_role otherwise)
 {
-    name = name ? name + strspn(name, "_") : "";
-    for (size_t i = 0; i < COUNT_OF(FUNCTIONS); i++)
-        if (fnmatch(FUNCTIONS[i].name, name, 0) == 0)
-            return FUNCTIONS[i].role;
-    return otherwise;
+    if (function_matches(name, FORKS))
+        return SITE_FORK;
+    return function_matches(name, BARRIERS) ? SITE_BARRIER : otherwise;
 }
 
 /* A site's place in the dynamic control-flow graph. */
@@ -97,8 +89,8 @@ void markers_rank_loops(struct marker_tracker *f)
 {
     if (f->site_count == 0)
         return;
-    struct nesting *nesting = xcalloc(f->site_count, sizeof *nesting);
-    struct site **sorted = xmemdup(f->site, f->site_count, sizeof(struct site *));
+    AUTO_FREE struct nesting *nesting = xcalloc(f->site_count, sizeof *nesting);
+    AUTO_FREE struct site **sorted = xmemdup(f->site, f->site_count, sizeof(struct site *));
     qsort(sorted, f->site_count, sizeof(struct site *), by_place);
 
     find_functions(f, sorted, nesting);
@@ -107,6 +99,4 @@ void markers_rank_loops(struct marker_tracker *f)
     for (uint32_t i = 0; i < f->site_count; i++)
         if (f->site[i]->loop_head)
             f->site[i]->rank = is_nested(nesting, i) ? RANK_LOOP : RANK_TASK_LOOP;
-    free(sorted);
-    free(nesting);
 }

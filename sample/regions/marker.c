@@ -33,11 +33,9 @@ struct vector_entry {
 
 struct marker_tracker *markers_create(unsigned cores, struct site_classifier classifier)
 {
-    struct marker_tracker *f = xcalloc(1, sizeof *f);
-    f->cores = cores;
-    f->classifier = classifier;
-    f->cursor = xcalloc(cores, sizeof *f->cursor);
-    f->recent = xcalloc(RECENT_SITES, sizeof(struct site *));
+    struct marker_tracker *f = NEW(struct marker_tracker, .cores = cores, .classifier = classifier,
+                                   .cursor = xcalloc(cores, sizeof(struct core_cursor)),
+                                   .recent = xcalloc(RECENT_SITES, sizeof(struct site *)));
     markers_rewind(f);
     return f;
 }

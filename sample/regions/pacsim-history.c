@@ -25,8 +25,7 @@ struct trie_node {
 
 struct region_history *history_create(struct history_config config)
 {
-    struct region_history *h = xcalloc(1, sizeof *h);
-    h->config = config;
+    struct region_history *h = NEW(struct region_history, .config = config);
     h->vectors.dimensions = config.cores * config.dimensions;
     *APPEND(h->node, h->nodes) = (struct trie_node){0};
     return h;

@@ -224,11 +224,10 @@ static void conclude(struct pacsim *p)
                             (struct measurement){.length = p->measured, .counters = p->counters});
         return;
     }
-    char *warming = warmup_describe(rs->warmup);
+    AUTO_FREE char *warming = warmup_describe(rs->warmup);
     sampler_describe(
         rs->sampler, "%zu of %zu regions, in %u clusters, with %s; %zu of %zu predictions held",
         e->unit_count, rs->count, p->history->clusters, warming, p->right, p->predictions);
-    free(warming);
 }
 
 static void pacsim_run(struct sampler *sampler)

@@ -235,8 +235,7 @@ void region_sampler_measure(struct region_sampler *rs)
     }
     size_t k = choose(rs);
     simulate(rs);
-    char *warming = warmup_describe(rs->warmup);
+    AUTO_FREE char *warming = warmup_describe(rs->warmup);
     sampler_describe(rs->sampler, "%zu of %zu regions, in %zu clusters, with %s",
                      rs->sampler->estimator->unit_count, rs->count, k, warming);
-    free(warming);
 }

@@ -26,10 +26,8 @@ struct reuse {
 
 struct reuse *reuse_create(unsigned cores, unsigned sampling_period)
 {
-    struct reuse *reuse = xcalloc(1, sizeof *reuse);
-    *reuse = (struct reuse){cores, sampling_period, xcalloc(cores, sizeof(struct lru_stack)),
-                            xcalloc(cores, REUSE_BINS * sizeof(struct bbv_entry))};
-    return reuse;
+    return NEW(struct reuse, cores, sampling_period, xcalloc(cores, sizeof(struct lru_stack)),
+               xcalloc(cores, REUSE_BINS * sizeof(struct bbv_entry)));
 }
 
 void reuse_destroy(struct reuse *reuse)

@@ -62,7 +62,7 @@ static const char *vector_in(const struct bb_reader *r, const char *line)
 
 void bb_read(const char *path, struct bbv_sink sink, bool keeps_empty)
 {
-    char *text = file_read_text(path, WHAT, BB_BYTES_MAX);
+    AUTO_FREE char *text = file_read_text(path, WHAT, BB_BYTES_MAX);
     struct bb_reader r = {.path = path};
     size_t vectors = 0, empty_line = 0;
     for (char *rest = text, *line; (line = strsep(&rest, "\n"));) {
@@ -84,7 +84,6 @@ void bb_read(const char *path, struct bbv_sink sink, bool keeps_empty)
     if (vectors == 0)
         fatal("%s %s has no line such as T:1:500 :7:1200; is it the right file?", WHAT, path);
     free(r.entry);
-    free(text);
 }
 
 struct output *bb_open(const char *path)

@@ -132,7 +132,7 @@ static void place_centres(const struct points *points, struct clustering *c, siz
                           struct random *random)
 {
     size_t n = points->count, dimensions = points->dimensions;
-    double *weight = xmemdup(points->weight, n, sizeof *weight);
+    AUTO_FREE double *weight = xmemdup(points->weight, n, sizeof *weight);
     for (size_t drawn; c->k < k && (drawn = draw(weight, n, random)) < n; c->k++) {
         const double *centre = point_at(points, drawn);
         memcpy(c->centre + c->k * dimensions, centre, dimensions * sizeof *centre);
@@ -142,7 +142,6 @@ static void place_centres(const struct points *points, struct clustering *c, siz
             weight[i] = c->k ? fmin(weight[i], far) : far;
         }
     }
-    free(weight);
 }
 
 /* Returns whether any point changed its cluster. */

@@ -5,7 +5,7 @@
 
 #include <stdio.h>
 
-#include "options/options.h"
+#include "options/needs.h"
 #include "sample/simpoint/kmeans.h"
 #include "util/file.h"
 #include "util/formats/simpoints.h"
@@ -16,7 +16,25 @@ void simpoints_print(FILE *stream, const struct clustering *clustering);
 void weights_print(FILE *stream, const struct clustering *clustering);
 void labels_print(FILE *stream, const struct clustering *clustering);
 
-/* Reads the options PREFIX:k, PREFIX:maxk, PREFIX:bic and PREFIX:tries. */
+/* For a table of options: PREFIX:maxk, PREFIX:k and PREFIX:bic, and then PREFIX:tries. Each has
+ * this need too. */
+/* clang-format off */
+#define KMEANS_K_OPTIONS(prefix, need)                                                             \
+    {.name = prefix ":maxk", .kind = OPTION_COUNT, .initial = "30",                                \
+     .help = "most clusters to consider", .min = 1, .max = 1000,                                   \
+     .needs = {need, NEEDS_ABSENCE(prefix ":k")}},                                                 \
+    {.name = prefix ":k", .kind = OPTION_COUNT, .initial = "0",                                    \
+     .help = "number of clusters; 0 lets the BIC choose", .max = 1000, .needs = {need}},           \
+    {.name = prefix ":bic", .kind = OPTION_PERCENT, .initial = "90",                               \
+     .help = "take the fewest clusters whose BIC is this far from the worst to the best",          \
+     .max = 100, .needs = {need, NEEDS_ABSENCE(prefix ":k")}}
+#define KMEANS_TRIES_OPTION(prefix, need)                                                          \
+    {.name = prefix ":tries", .kind = OPTION_COUNT, .initial = "5",                                \
+     .help = "random starts of k-means for each number of clusters", .min = 1, .max = 1000,        \
+     .needs = {need}}
+/* clang-format on */
+
+/* Reads those four. */
 #define KMEANS_CONFIG(options, prefix, random_seed)                                                \
     ((struct kmeans_config){.k_min = option_count(options, prefix ":k") ?: 1,                      \
                             .k_max = option_count(options, prefix ":k")                            \

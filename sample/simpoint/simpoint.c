@@ -54,25 +54,7 @@ static const struct option OPTIONS[] = {
      .initial = "0",
      .help = "instructions in an interval; 0 takes about a thousandth of the run, 10k to 100M",
      .max = 1e12},
-    {.name = "simpoint:maxk",
-     .kind = OPTION_COUNT,
-     .initial = "30",
-     .help = "most clusters to consider",
-     .min = 1,
-     .max = 1000,
-     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints"), NEEDS_ABSENCE("simpoint:k")}},
-    {.name = "simpoint:k",
-     .kind = OPTION_COUNT,
-     .initial = "0",
-     .help = "number of clusters; 0 lets the BIC choose",
-     .max = 1000,
-     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints")}},
-    {.name = "simpoint:bic",
-     .kind = OPTION_PERCENT,
-     .initial = "90",
-     .help = "take the fewest clusters whose BIC is this far from the worst to the best",
-     .max = 100,
-     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints"), NEEDS_ABSENCE("simpoint:k")}},
+    KMEANS_K_OPTIONS("simpoint", NEEDS_ABSENCE("simpoint:read_simpoints")),
     {.name = "simpoint:dimensions",
      .kind = OPTION_COUNT,
      .initial = "15",
@@ -80,13 +62,7 @@ static const struct option OPTIONS[] = {
      .min = 1,
      .max = 1000,
      .needs = {NEEDS_ABSENCE("simpoint:read_simpoints")}},
-    {.name = "simpoint:tries",
-     .kind = OPTION_COUNT,
-     .initial = "5",
-     .help = "random starts of k-means for each number of clusters",
-     .min = 1,
-     .max = 1000,
-     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints")}},
+    KMEANS_TRIES_OPTION("simpoint", NEEDS_ABSENCE("simpoint:read_simpoints")),
     INPUT("read_bb", "cluster the vectors in this .bb file, instead of profiling; needs no program",
           .value_rules_out = vectors_rule_out),
     INPUT("read_simpoints", "measure the intervals in this .simpoints file"),
@@ -214,9 +190,7 @@ static struct simpoint_state *open_state(const struct options *options, const st
     const char *points = option_text(options, "simpoint:read_simpoints");
     const char *weights = option_text(options, "simpoint:read_weights");
     const char *regions = option_text(options, "simpoint:read_regions");
-    struct simpoint_state *s = xcalloc(1, sizeof *s);
-    s->options = options;
-    s->launch = launch;
+    struct simpoint_state *s = NEW(struct simpoint_state, .options = options, .launch = launch);
     s->interval = option_count(options, "simpoint:interval");
     s->vectors.dimensions = option_count(options, "simpoint:dimensions");
     open_outputs(s, options);

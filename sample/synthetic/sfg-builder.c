@@ -270,14 +270,13 @@ void sfg_builder_add(struct sfg_builder *b, const struct block_instance *seen, u
 /* A histogram that says nothing but "none" is left out. */
 static void collect_links(struct sfg *sfg, const struct hashmap *links)
 {
-    struct key_value *sorted = hashmap_sorted(links);
+    AUTO_FREE struct key_value *sorted = hashmap_sorted(links);
     for (size_t i = 0; i < links->count; i++) {
         struct sfg_link link = {sorted[i].key, sorted[i].value};
         bool more = i + 1 < links->count && sorted[i + 1].key >> VALUE_BITS == slot_of_link(&link);
         if (value_of_link(&link) || more)
             *APPEND(sfg->link, sfg->link_count) = link;
     }
-    free(sorted);
 }
 
 void sfg_builder_finish(struct sfg_builder *b)

@@ -141,8 +141,7 @@ void sfg_save(struct sfg *sfg, struct archive *file, const struct sim *sim)
 struct sfg *sfg_read(const char *path)
 {
     struct codec codec = {.archive = archive_open(path, &FORMAT), .reading = true};
-    struct sfg *sfg = xcalloc(1, sizeof *sfg);
-    sfg->facts = stats_create();
+    struct sfg *sfg = NEW(struct sfg, .facts = stats_create());
     sfg_exchange(&codec, sfg);
     char more;
     codec_require(&codec, archive_read_some(codec.archive, &more, 1) == 0);

@@ -271,7 +271,8 @@ static struct sfg *finish(struct profiling *p, struct machine *machine)
 struct sfg **sfg_profile_all(struct sim *sim)
 {
     struct machine_set *machines = sim->machines;
-    struct profiling **profiling = xcalloc(machines->count + 1, sizeof(struct profiling *));
+    AUTO_FREE struct profiling **profiling =
+        xcalloc(machines->count + 1, sizeof(struct profiling *));
     machine_set_share_tables(machines);
     for (size_t k = 0; k < machines->count; k++)
         profiling[k] = begin(sim, &machines->instance[k]);
@@ -285,6 +286,5 @@ struct sfg **sfg_profile_all(struct sim *sim)
         sfg_keep_facts(sfg[k], facts);
     }
     stats_destroy(facts);
-    free(profiling);
     return sfg;
 }

@@ -19,10 +19,8 @@ static char *lower_case(char *text)
 
 static char *spell_setting(const struct options *options, const char *name)
 {
-    char *value = option_canonical(options, name);
-    char *setting = xprintf("%s %s", name, option_length(options, name) ? value : "unset");
-    free(value);
-    return setting;
+    AUTO_FREE char *value = option_canonical(options, name);
+    return xprintf("%s %s", name, option_length(options, name) ? value : "unset");
 }
 
 /* The options that shape the tables, and the stage at which the predictor trains. */
@@ -85,11 +83,8 @@ void sfg_check_tables(const struct sfg *sfg, const struct options *design)
 
 struct sfg *sfg_create(const struct options *design, char *const *command)
 {
-    struct sfg *sfg = xcalloc(1, sizeof *sfg);
-    sfg->tables = describe_tables(design);
-    sfg->facts = stats_create();
-    sfg->command = words_copy(command);
-    return sfg;
+    return NEW(struct sfg, .tables = describe_tables(design), .facts = stats_create(),
+               .command = words_copy(command));
 }
 
 void sfg_destroy(struct sfg *sfg)

@@ -123,7 +123,7 @@ void statistical_estimate(struct sampler *sampler, const struct sfg *sfg)
 {
     struct sim *sim = sampler->sim;
     struct synthetic *trace = synthetic_create(sfg, sampler->options, sim->launch.seed);
-    double *totals = xcalloc(sim->machine->stats->counter_count, sizeof *totals);
+    AUTO_FREE double *totals = xcalloc(sim->machine->stats->counter_count, sizeof *totals);
     synthetic_run(trace, sim->machine, totals);
     enter_totals(sampler->estimator, totals, sfg->length);
     sim->executed[LEVEL_DETAIL] = trace->length;
@@ -132,7 +132,6 @@ void statistical_estimate(struct sampler *sampler, const struct sfg *sfg)
                      "nodes and %s update; the error is the model's",
                      spell_count((double)trace->length).text, sfg->order, sfg->node_count,
                      sfg->delay ? "delayed" : "immediate");
-    free(totals);
     synthetic_destroy(trace);
 }
 

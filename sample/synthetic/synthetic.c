@@ -175,9 +175,8 @@ struct synthetic *synthetic_create(const struct sfg *sfg, const struct options *
 {
     struct reduced_graph *graph =
         reduced_graph_create(sfg, option_count(options, "statistical:length"), seed);
-    struct synthetic *trace = xcalloc(1, sizeof *trace);
-    trace->sfg = sfg;
-    trace->length = reduced_graph_instructions(graph);
+    struct synthetic *trace =
+        NEW(struct synthetic, .sfg = sfg, .length = reduced_graph_instructions(graph));
     trace->insn = xcalloc(trace->length + 1, sizeof *trace->insn);
 
     struct random_walk w = {.sfg = sfg,

@@ -229,7 +229,7 @@ void synthetic_run(const struct synthetic *trace, struct machine *machine, doubl
                          .trace = trace,
                          .code = trace->sfg->insn,
                          .timer = event_timer_create(trace, machine->hierarchy)};
-    uint64_t *before = xcalloc(machine->stats->counter_count, sizeof *before);
+    AUTO_FREE uint64_t *before = xcalloc(machine->stats->counter_count, sizeof *before);
     stats_snapshot(machine->stats, before);
     machine_run(machine, &p.source, trace->length);
     machine_drain(machine, &p.source);
@@ -242,5 +242,4 @@ void synthetic_run(const struct synthetic *trace, struct machine *machine, doubl
     correct_first_levels(&r, &p);
     mark_unknown(&r);
     event_timer_destroy(p.timer);
-    free(before);
 }

@@ -30,7 +30,7 @@ struct clock_schedule clock_schedule_read(const struct options *options)
 {
     struct clock_schedule schedule = {0};
     const char *text = option_text(options, "clock:schedule");
-    char *copy = text ? xstrdup(text) : NULL;
+    AUTO_FREE char *copy = text ? xstrdup(text) : NULL;
     for (char *rest = copy, *item; (item = strsep(&rest, ","));) {
         struct clock_change change = read_change(item);
         if (schedule.count > 0 && change.work <= schedule.change[schedule.count - 1].work)
@@ -38,7 +38,6 @@ struct clock_schedule clock_schedule_read(const struct options *options)
                   item);
         *APPEND(schedule.change, schedule.count) = change;
     }
-    free(copy);
     return schedule;
 }
 

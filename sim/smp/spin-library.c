@@ -11,7 +11,6 @@ enum {
     STUB_JUMP = 8 /* a stub of the procedure linkage table is auipc, ld and then jalr */
 };
 
-/* These are patterns for names without their leading underscores. */
 static const char *const POLLERS[] = {
     "sched_yield",
     "thrd_yield",
@@ -56,7 +55,7 @@ static const char *const OTHERS[] = {
 
 static const char *const OPENMP[] = {"gomp_*", "GOMP_*", "kmp_*", "kmpc_*", NULL};
 
-static bool is_among(const char *function, const char *const *pattern)
+bool function_matches(const char *function, const char *const *pattern)
 {
     for (; function && *pattern; pattern++)
         if (fnmatch(*pattern, function + strspn(function, "_"), 0) == 0)
@@ -84,14 +83,14 @@ static const char *name_at(const struct process *process, addr_t pc, addr_t stub
 static bool in_openmp(const struct process *process, addr_t pc, const char *function)
 {
     const struct loaded_file *file = symbols_file(process->symbols, pc);
-    return is_among(function, OPENMP) ||
+    return function_matches(function, OPENMP) ||
            (file && (strstr(file->path, "/libgomp.so") || strstr(file->path, "/libomp.so")));
 }
 
 bool is_in_sync_library(const struct process *process, addr_t last_pc)
 {
     const char *function = name_at(process, last_pc, last_pc - STUB_JUMP);
-    return is_among(function, POLLERS) || is_among(function, OTHERS) ||
+    return function_matches(function, POLLERS) || function_matches(function, OTHERS) ||
            in_openmp(process, last_pc, function);
 }
 
@@ -104,5 +103,5 @@ bool is_openmp_atomic(const struct process *process, addr_t pc, uint32_t word)
 
 bool is_polling_function(const struct process *process, addr_t entry)
 {
-    return is_among(name_at(process, entry, entry), POLLERS);
+    return function_matches(name_at(process, entry, entry), POLLERS);
 }

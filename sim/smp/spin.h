@@ -57,6 +57,9 @@ bool leaf_is_pure(const struct process *process, addr_t entry, struct leaf *leaf
 
 /* spin-library.c */
 
+/* Whether the name, without its leading underscores, matches a pattern of the null-terminated list.
+ * The name may be null. */
+bool function_matches(const char *function, const char *const *pattern);
 /* Whether the block that ends there lies in a synchronisation library, or is the linker's stub that
  * leads to one. */
 bool is_in_sync_library(const struct process *process, addr_t last_pc);

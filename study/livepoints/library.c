@@ -16,10 +16,7 @@ static const struct archive_format FORMAT = {"point library", 2};
 
 static struct point_library *allocate(const char *path, struct archive *archive)
 {
-    struct point_library *library = xcalloc(1, sizeof *library);
-    *library =
-        (struct point_library){.path = path, .archive = archive, .constants = stats_create()};
-    return library;
+    return NEW(struct point_library, .path = path, .archive = archive, .constants = stats_create());
 }
 
 /* The directory */

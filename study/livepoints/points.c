@@ -212,11 +212,9 @@ static void restore_run(struct sim *sim, const struct point_library *library)
     if (library->region_count == 0)
         return;
     roi_stats_destroy(sim->regions);
-    sim->regions = xcalloc(1, sizeof *sim->regions);
-    *sim->regions = (struct roi_stats){
-        .stats = sim->stats,
-        .row = xmemdup(library->region, library->region_count, sizeof *library->region),
-        .count = library->region_count};
+    sim->regions =
+        NEW(struct roi_stats, .stats = sim->stats, .count = library->region_count,
+            .row = xmemdup(library->region, library->region_count, sizeof *library->region));
 }
 
 /* The policy */

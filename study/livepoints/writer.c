@@ -172,8 +172,8 @@ static void add_rounds(struct library_writer *w, size_t rounds)
     struct sim *sim = w->sim;
     size_t count = rounds * w->library->strata;
     struct random random = random_stream(mix64(sim->launch.seed) + sim->passes + 1, "points");
-    uint64_t *start = draw_units(w, count, &random);
-    struct directory_entry *saved = xcalloc(count, sizeof *saved);
+    AUTO_FREE uint64_t *start = draw_units(w, count, &random);
+    AUTO_FREE struct directory_entry *saved = xcalloc(count, sizeof *saved);
     begin_pass(w, window_start(w, start[0]));
     struct trace_sink sink = warmup_log_sink(w->log);
     for (size_t i = 0; i < count && !sim_interrupted(sim); i++) {
@@ -186,8 +186,6 @@ static void add_rounds(struct library_writer *w, size_t rounds)
     shuffle_into_rounds(w->library, saved, rounds, &random);
     sim_take_over_warming(sim, NULL);
     warmup_log_destroy(w->log);
-    free(saved);
-    free(start);
 }
 
 /* A pass holds no more points than leave room between them, so a short run may take several. */
@@ -234,13 +232,12 @@ static void finish(struct library_writer *w)
 {
     struct debug_info *debug_info =
         debug_info_create(w->sim->process->symbols, NULL, w->sim->launch.warnings);
-    struct key_value *code = hashmap_sorted(&w->code);
+    AUTO_FREE struct key_value *code = hashmap_sorted(&w->code);
     for (size_t i = 0; i < w->code.count; i++)
         source_map_add(&w->library->source_map, code[i].key,
                        debug_info_find(debug_info, code[i].key));
     library_finish(w->library);
     announce(w->library);
-    free(code);
     debug_info_destroy(debug_info);
 }
 

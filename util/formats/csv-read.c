@@ -216,7 +216,7 @@ static void read_rows(struct csv_table *table, struct scanner *s)
 
 struct csv_table csv_read(const char *path, const char *what, const char *const *keys)
 {
-    char *text = file_read_text(path, what, FILE_BYTES_MAX);
+    AUTO_FREE char *text = file_read_text(path, what, FILE_BYTES_MAX);
     struct csv_table table = {.origin = xprintf("%s %s", what, path)};
     for (const char *delimiter = ",;\t|"; *delimiter; delimiter++) {
         struct scanner scanner = {.at = text, .line = 1, .delimiter = *delimiter};
@@ -224,7 +224,6 @@ struct csv_table csv_read(const char *path, const char *what, const char *const 
             continue;
         read_rows(&table, &scanner);
         table.decimal = find_decimal(&table, *delimiter);
-        free(text);
         return table;
     }
     fatal("%s needs a header with a column named %s and at least one more, parted by commas, "

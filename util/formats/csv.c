@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "util/alloc.h"
 #include "util/text.h"
 
 static void begin_cell(struct csv *csv)
@@ -31,7 +32,7 @@ static bool may_begin_cell(const char *text, const char *at)
 void csv_text(struct csv *csv, const char *text)
 {
     begin_cell(csv);
-    char *clean = text_as_utf8(text ? text : "");
+    AUTO_FREE char *clean = text_as_utf8(text ? text : "");
     bool quoted = strpbrk(clean, ",\";\t\r\n") != NULL;
     if (quoted)
         fputc('"', csv->stream);
@@ -44,7 +45,6 @@ void csv_text(struct csv *csv, const char *text)
     }
     if (quoted)
         fputc('"', csv->stream);
-    free(clean);
 }
 
 void csv_number(struct csv *csv, double number)

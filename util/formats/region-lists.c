@@ -252,7 +252,7 @@ struct simpoints region_list_read(const struct region_list *list, struct warning
 {
     struct region_reader r = {
         .list = list, .origin = xprintf("region list %s", list->path), .interval = list->interval};
-    char *text = file_read_text(list->path, "region list", SIMPOINT_FILE_BYTES_MAX);
+    AUTO_FREE char *text = file_read_text(list->path, "region list", SIMPOINT_FILE_BYTES_MAX);
     if (text[strspn(text, " \t\n")] == '{')
         read_xs_json(&r, text);
     else
@@ -270,7 +270,6 @@ struct simpoints region_list_read(const struct region_list *list, struct warning
     SORT_BY(r.points.point, r.points.count, interval);
     refuse_overlaps(&r.points, list->path);
     simpoints_normalise(&r.points, list->path, warnings);
-    free(text);
     free(r.origin);
     free(r.first_name);
     return r.points;

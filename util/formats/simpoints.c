@@ -54,11 +54,10 @@ static void read_row(struct cluster_table *t, const char *line, size_t number, s
 
 static void read_table(struct cluster_table *t)
 {
-    char *text = file_read_text(t->path, t->what, SIMPOINT_FILE_BYTES_MAX);
+    AUTO_FREE char *text = file_read_text(t->path, t->what, SIMPOINT_FILE_BYTES_MAX);
     size_t number = 0, columns = 0;
     for (char *rest = text, *line; (line = strsep(&rest, "\n"));)
         read_row(t, line, ++number, &columns);
-    free(text);
     if (t->count == 0)
         fatal("%s %s is empty; each line should be %s", t->what, t->path, t->form);
     SORT_BY(t->row, t->count, cluster);

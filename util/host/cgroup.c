@@ -81,12 +81,11 @@ static void apply_with_parents(struct cgroup_limits *limits, const char *mount, 
     size_t hidden = strcmp(top, "/") == 0 ? 0 : strlen(top);
     if (strncmp(group, top, hidden) != 0 || (group[hidden] != '/' && group[hidden] != '\0'))
         return;
-    char *folder = xprintf("%s%s/", mount, group + hidden);
+    AUTO_FREE char *folder = xprintf("%s%s/", mount, group + hidden);
     for (char *slash; (slash = strrchr(folder + strlen(mount), '/'));) {
         *slash = '\0';
         apply_group(limits, folder);
     }
-    free(folder);
 }
 
 static bool is_listed(const char *list, const char *item)
@@ -127,7 +126,7 @@ struct cgroup_limits cgroup_limits(const char *root)
     FILE *groups = open_in(root, "proc/self/cgroup");
     if (!groups)
         return limits;
-    char *line = NULL;
+    AUTO_FREE char *line = NULL;
     for (size_t size = 0; getline(&line, &size, groups) > 0;) {
         char *rest = line; /* NUMBER:CONTROLLERS:GROUP */
         strsep(&rest, ":");
@@ -136,7 +135,6 @@ struct cgroup_limits cgroup_limits(const char *root)
             (!*controllers || is_listed(controllers, "cpu") || is_listed(controllers, "memory")))
             apply_hierarchy(&limits, root, controllers, group);
     }
-    free(line);
     fclose(groups);
     return limits;
 }

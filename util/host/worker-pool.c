@@ -191,7 +191,7 @@ static void finish_worker(struct worker_pool *pool, size_t index)
 /* Deals with one worker that is ending. False if there is none yet, or a signal came first. */
 static bool poll_workers(struct worker_pool *pool, bool may_block)
 {
-    struct pollfd *pipes = xcalloc(pool->busy, sizeof *pipes);
+    AUTO_FREE struct pollfd *pipes = xcalloc(pool->busy, sizeof *pipes);
     for (size_t i = 0; i < pool->busy; i++)
         pipes[i] = (struct pollfd){.fd = pool->worker[i].pipe, .events = POLLIN};
     if (may_block && pool->tasks.progress)
@@ -208,7 +208,6 @@ static bool poll_workers(struct worker_pool *pool, bool may_block)
     size_t ending = 0;
     while (ending < pool->busy && !pipes[ending].revents)
         ending++;
-    free(pipes);
     if (ending == pool->busy)
         return false;
     finish_worker(pool, ending);
@@ -267,9 +266,7 @@ struct cursor *worker_pool_await(struct worker_pool *pool, size_t task, size_t c
 
 struct worker_pool *worker_pool_create(struct worker_tasks tasks)
 {
-    struct worker_pool *pool = xcalloc(1, sizeof *pool);
-    pool->tasks = tasks;
-    return pool;
+    return NEW(struct worker_pool, .tasks = tasks);
 }
 
 void worker_pool_destroy(struct worker_pool *pool)

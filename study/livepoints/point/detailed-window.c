@@ -172,7 +172,7 @@ bool code_decode(const struct hashmap *code, uint32_t generation, addr_t pc, str
 
 void put_hashmap(struct bytes *bytes, const struct hashmap *map, unsigned width)
 {
-    struct key_value *entry = hashmap_sorted(map);
+    AUTO_FREE struct key_value *entry = hashmap_sorted(map);
     struct bytes runs = {0};
     uint64_t next_key = 0;
     for (size_t first = 0, end = 0; first < map->count; first = end) {
@@ -188,7 +188,6 @@ void put_hashmap(struct bytes *bytes, const struct hashmap *map, unsigned width)
         put_fixed(bytes, entry[i].value, width);
     end_section(bytes);
     bytes_free(&runs);
-    free(entry);
 }
 
 void get_hashmap(struct cursor *cursor, struct hashmap *map, unsigned width)

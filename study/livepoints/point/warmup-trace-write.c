@@ -28,7 +28,7 @@ struct trace_path {
 void put_local_histories(struct bytes *bytes, const struct warmup_log *log,
                          const struct hashmap *branches)
 {
-    struct key_value *branch = hashmap_sorted(branches);
+    AUTO_FREE struct key_value *branch = hashmap_sorted(branches);
     size_t count = 0;
     for (size_t i = 0; i < branches->count; i++)
         if (warmup_log_local_history(log, branch[i].key))
@@ -44,7 +44,6 @@ void put_local_histories(struct bytes *bytes, const struct warmup_log *log,
             put_step(bytes, local_history->pc, local_history->target);
     }
     end_section(bytes);
-    free(branch);
 }
 
 static uint64_t size_and_kind(const struct logged_block *v)
@@ -160,7 +159,7 @@ static void put_addresses(struct bytes *bytes, const struct trace_path *p,
                           const struct cache_snapshot *snapshot)
 {
     const struct warmup_log *log = p->log;
-    struct address_model *models = xcalloc(p->models + 1, sizeof *models);
+    AUTO_FREE struct address_model *models = xcalloc(p->models + 1, sizeof *models);
     put_number(bytes, log->refs - snapshot->refs);
     size_t kind = bytes->size;
     bytes_extend(bytes, log->refs - snapshot->refs);
@@ -182,7 +181,6 @@ static void put_addresses(struct bytes *bytes, const struct trace_path *p,
             previous = address;
         }
     }
-    free(models);
 }
 
 void put_path(struct bytes *bytes, const struct warmup_log *log,

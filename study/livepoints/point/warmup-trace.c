@@ -174,7 +174,7 @@ static void get_addresses(struct cursor *cursor, struct warmup_trace *w,
         cursor_fail(cursor);
         return;
     }
-    struct address_model *models = xcalloc(graph->models + 1, sizeof *models);
+    AUTO_FREE struct address_model *models = xcalloc(graph->models + 1, sizeof *models);
     uint64_t *ref = w->ref = xrealloc(w->ref, refs + 1, sizeof *ref);
     addr_t previous = 0, all = 0;
     for (size_t i = w->warming_start; i + 1 < w->length; i++) {
@@ -196,7 +196,6 @@ static void get_addresses(struct cursor *cursor, struct warmup_trace *w,
     }
     if (all >= MEMORY_SIZE)
         cursor_fail(cursor);
-    free(models);
 }
 
 void get_warmup_trace(struct cursor *cursor, struct warmup_trace *w, const struct hashmap *code)
