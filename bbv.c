@@ -1,7 +1,6 @@
 #include "bbv.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "util/alloc.h"
 #include "util/hashmap.h"

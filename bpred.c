@@ -1,7 +1,6 @@
 #include "bpred.h"
 
 #include <inttypes.h>
-#include <string.h>
 
 #include "models/predictors/comb.h"
 #include "models/predictors/indirect.h"

@@ -1,7 +1,5 @@
 #include "mem/cache-channel.h"
 
-#include <string.h>
-
 static const instant_t CYCLE = 1 << 24;
 
 static void remove_bookings(struct memory_channel *c, size_t first, size_t count)

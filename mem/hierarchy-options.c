@@ -1,5 +1,4 @@
 /* The options of the memory hierarchy. */
-#include <string.h>
 
 #include "mem/hierarchy.h"
 

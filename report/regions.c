@@ -1,7 +1,6 @@
 /* Each region of interest by itself. The text and the page show one table. */
 #include <fnmatch.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "report/sections.h"
 

@@ -1,8 +1,6 @@
 #include "report/results-model.h"
 
 #include <math.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "estimate/comparison.h"
 #include "sim/roi-stats.h"

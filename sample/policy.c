@@ -1,6 +1,5 @@
 #include "sample/policy.h"
 
-#include <string.h>
 #include <strings.h>
 
 #include "options/needs.h"

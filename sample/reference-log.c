@@ -1,7 +1,6 @@
 #include "sample/reference-log.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "bpred.h"
 #include "mem/hierarchy.h"

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "os/replay/replay.h"
 #include "util/alloc.h"

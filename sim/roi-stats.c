@@ -1,7 +1,6 @@
 #include "sim/roi-stats.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "sim/smp/smp.h"
 #include "util/alloc.h"

@@ -1,7 +1,6 @@
 /* The window, the passes over it, its regions and its measurements, on either back end. */
 #include <inttypes.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "os/roi/roi.h"
 #include "sim/backend.h"

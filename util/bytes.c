@@ -1,7 +1,6 @@
 #include "util/bytes.h"
 
 #include <stdlib.h>
-#include <string.h>
 #define ZLIB_CONST
 #include <zlib.h>
 

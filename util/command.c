@@ -1,7 +1,6 @@
 #include "util/command.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 /* Takes a redirection if one starts here. One in quotes does not, and so stays an argument. */
 static bool take_redirection(struct command *command, const char **line, const char *origin)

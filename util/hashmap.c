@@ -1,7 +1,6 @@
 #include "util/hashmap.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "util/alloc.h"
 

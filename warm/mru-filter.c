@@ -6,8 +6,6 @@
  * sequence number: data reference n has 2n + 1, and the fetches just before it have 2n. */
 #include "warm/mru-filter.h"
 
-#include <string.h>
-
 #include "mem/cache-batch.h"
 
 enum {

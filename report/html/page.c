@@ -1,8 +1,5 @@
 #include "report/html/page.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 #include "report/sections.h"
 #include "util/alloc.h"
 

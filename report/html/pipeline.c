@@ -2,7 +2,6 @@
  * no instruction moves are folded into one column. */
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "report/html/widgets.h"
 #include "util/alloc.h"

@@ -1,7 +1,6 @@
 /* The pages of a comparison, a sweep and a batch. */
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "report/sections.h"
 #include "util/alloc.h"

@@ -1,7 +1,6 @@
 /* The designs of a study in the text: a row for each, and the verdict. */
 #include <ctype.h>
 #include <math.h>
-#include <string.h>
 
 #include "estimate/comparison.h"
 #include "report/sections.h"

@@ -1,7 +1,6 @@
 /* A study's ranking, its Pareto front, and the confirmation of its best designs on the program. The
  * text and the page show the same tables. `ranking` is the model's "ranking" or "confirmation". */
 #include <math.h>
-#include <string.h>
 
 #include "report/sections.h"
 

@@ -2,7 +2,6 @@
 #include "report/results-model.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "estimate/ranking.h"
 

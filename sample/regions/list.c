@@ -1,6 +1,5 @@
 /* Says which regions were measured: a table for the report, and -regions:write's file. */
 #include <inttypes.h>
-#include <string.h>
 
 #include "os/symbols.h"
 #include "sample/regions/regions.h"

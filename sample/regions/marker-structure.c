@@ -1,7 +1,6 @@
 /* What a program's structure says of its sites: which fork or wait at barriers, and which
  * loops are outermost. */
 #include <stdlib.h>
-#include <string.h>
 
 #include "sample/regions/marker.h"
 #include "sim/smp/spin.h"

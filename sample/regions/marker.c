@@ -1,7 +1,6 @@
 #include "sample/regions/marker.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "util/alloc.h"
 

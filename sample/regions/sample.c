@@ -5,10 +5,10 @@
  * timing may come far from its place, or never, so each is trusted only near where the work done
  * since the last trusted one puts it. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "sample/regions/choose.h"
 #include "sample/short.h"
+#include "util/alloc.h"
 
 enum {
     REGIONS_FEWEST = 10, /* a run with fewer is measured whole */

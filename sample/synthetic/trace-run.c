@@ -1,7 +1,5 @@
 /* Runs a synthetic trace through a machine's pipeline, and scales the result to the program. */
 #include <math.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "core/source.h"
 #include "sample/synthetic/miss-timing.h"

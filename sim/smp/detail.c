@@ -1,5 +1,4 @@
 /* The detail level: the chip runs the cores in lockstep, and its timing orders the threads. */
-#include <string.h>
 
 #include "sim/smp/internal.h"
 

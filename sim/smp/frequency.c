@@ -1,8 +1,5 @@
 #include "sim/smp/frequency.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 #include "util/alloc.h"
 #include "util/error.h"
 #include "util/number.h"

@@ -1,7 +1,6 @@
 /* The programs of a simulation: which cores each has, and following what their kernels do. */
 #include <errno.h>
 #include <fcntl.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 

@@ -1,6 +1,5 @@
 /* The back end with a chip. The files beside this one run each level. */
 #include <stdlib.h>
-#include <string.h>
 
 #include "options/needs.h"
 #include "os/roi/roi.h"

@@ -4,7 +4,6 @@
  * Interrupts, markers and traces are handled between blocks. Each core decodes its own blocks, so
  * that none can free a block that another is fetching from. */
 #include <stdlib.h>
-#include <string.h>
 
 #include "core/hart-source.h"
 #include "isa/opcode.h"

@@ -3,8 +3,6 @@
  */
 #include "sim/smp/spin-iterations.h"
 
-#include <string.h>
-
 #include "isa/execute.h"
 #include "isa/opcode.h"
 

@@ -1,6 +1,5 @@
 /* Knows the synchronisation libraries by their symbols. */
 #include <fnmatch.h>
-#include <string.h>
 
 #include "isa/opcode.h"
 #include "os/symbols.h"

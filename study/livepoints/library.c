@@ -1,7 +1,6 @@
 #include "study/livepoints/library.h"
 
 #include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 
 #include "util/alloc.h"

@@ -1,6 +1,5 @@
 /* Draws units from a run, and saves a live point for each. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "os/roi/roi.h"
 #include "study/livepoints/points.h"

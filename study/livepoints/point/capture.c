@@ -1,7 +1,6 @@
 #include "study/livepoints/point/capture.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "isa/execute.h"
 #include "os/roi/roi.h"

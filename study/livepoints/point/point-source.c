@@ -1,7 +1,6 @@
 #include "study/livepoints/point/point-source.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "isa/execute.h"
 #include "util/alloc.h"
