@@ -127,7 +127,7 @@ static struct estimated estimated_in(const struct evidence *evidence, size_t ind
 static struct estimate difference_in(const struct evidence *evidence, const char *name,
                                      size_t first, size_t second)
 {
-    if (evidence->comparison->design[first].run)
+    if (evidence->comparison->design[first].run && evidence->comparison->design[second].run)
         return unpaired_difference(separate_estimate(evidence, second, name),
                                    separate_estimate(evidence, first, name));
     struct estimated from = estimated_in(evidence, first, name),

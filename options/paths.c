@@ -96,9 +96,9 @@ void refuse_overwrites(const struct options *options)
     FOR_EACH_OPTION (option, options)
         if (option->file != FILE_NONE)
             add_files_of(&files, options, option);
-    for (size_t i = 0; i < files.count; i++)
-        for (size_t j = 0; files.file[i].written && j < files.count; j++)
-            check_pair(&files.file[i], &files.file[j]);
+    for (const struct named_file *file = files.file; file < files.file + files.count; file++)
+        for (size_t j = 0; file->option && file->written && j < files.count; j++)
+            check_pair(file, &files.file[j]);
     for (size_t i = 0; i < files.count; i++) {
         free(files.file[i].path);
         free(files.file[i].identity);

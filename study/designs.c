@@ -88,7 +88,8 @@ static struct design *add_design(struct design_reader *r, char *label, struct op
     if (options_config_at(changed, 0))
         refuse_overwrites(changed);
     struct design *design = APPEND(r->designs.design, r->designs.count);
-    *design = (struct design){.label = label, .options = changed};
+    design->label = label;
+    design->options = changed;
     return design;
 }
 

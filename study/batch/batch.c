@@ -6,7 +6,6 @@
 
 #include "report/html/page.h"
 #include "report/json.h"
-#include "study/batch/table.h"
 #include "util/text.h"
 
 enum {

@@ -126,4 +126,8 @@ void slurm_run_task(const char *submission_path);
 /* summary.c: the summary's JSON, from the records as they stand. */
 json_t *batch_summarize(const struct batch *batch);
 
+/* table.c: the summary as text, and with every statistic for CSV. */
+void batch_print_text(FILE *stream, const json_t *summary);
+struct table batch_table(const json_t *summary);
+
 #endif

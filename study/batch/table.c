@@ -1,12 +1,9 @@
-#include "study/batch/table.h"
-
+/* A batch's summary as text and as CSV: a row for each job and design, and then the means. */
 #include <math.h>
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "report/sections.h"
-#include "util/alloc.h"
+#include "study/batch/batch.h"
 #include "util/wrap.h"
 
 enum {
@@ -171,7 +168,7 @@ static json_t *columns_of(const json_t *lines)
 struct table batch_table(const json_t *summary)
 {
     static const char *const keys[] = {"job", "design", "status", "note"};
-    json_t *lines = lines_of(summary), *columns = columns_of(lines);
+    json_auto_t *lines = lines_of(summary), *columns = columns_of(lines);
     struct table table = {0};
     FOR_EACH_ITEM (line, lines) {
         const json_t *bounded;
@@ -186,7 +183,5 @@ struct table batch_table(const json_t *summary)
                 table_add_bounds(&table, name, json_object_get(bounds, name));
         }
     }
-    json_decref(columns);
-    json_decref(lines);
     return table;
 }

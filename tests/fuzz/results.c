@@ -6,7 +6,6 @@
 #include "sample/simpoint/bbfile.h"
 #include "sample/simpoint/pointfile.h"
 #include "study/batch/batch.h"
-#include "study/batch/table.h"
 #include "tests/fuzz/fuzz.h"
 #include "tools/catalogue.h"
 #include "util/formats/csv-read.h"
