@@ -1,7 +1,6 @@
 #include "core/live-source.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "core/hart-source.h"
 #include "os/roi/roi.h"
@@ -207,12 +206,10 @@ void live_source_set_pause(struct source *source, void (*pause)(void *self), voi
 
 struct source *live_source_create(struct process *process, struct block_supplier supplier)
 {
-    struct live *live = xcalloc(1, sizeof *live);
+    struct live *live = NEW(struct live, .process = process, .supplier = supplier);
     live->base = hart_source_with(
         (struct source){.resume = resume, .block_at = block_at, .speculate = speculate},
         process->memory);
-    live->process = process;
-    live->supplier = supplier;
     choose_executor(live);
     follow_space(live);
     return &live->base.source;

@@ -1,8 +1,6 @@
 #include "estimate/cold-start-bias.h"
 
 #include <math.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "sram.h"
 #include "util/alloc.h"
@@ -27,7 +25,7 @@ double working_cores(const struct estimator *e, const struct sim *sim)
 {
     if (!sim->chip)
         return 1;
-    return fmax(sim->cores * stat_value(stats_find(e->stats, "time.working"), e->total), 1);
+    return fmax(sim->cores * estimator_value(e, "time.working"), 1);
 }
 
 /* Cold misses go in the lower bound and cold hits in the upper. */
@@ -53,7 +51,7 @@ struct bias_bound cold_bias_bound(const struct design_instance *instance, const 
     const struct srams *srams = instance->machine->srams;
     struct bias_bound cycles = {0};
     for (size_t i = 0; i < srams->count; i++) {
-        if ((i < instance->predictor_tables) != (kind == TABLES_PREDICTOR))
+        if ((i < instance->machine->predictor_tables) != (kind == TABLES_PREDICTOR))
             continue;
         struct bias_bound accesses = cold_accesses(instance, totals, i);
         cycles.below += accesses.below * (double)srams->table[i]->penalty;
@@ -87,7 +85,7 @@ static void cold_bias_outcomes(struct estimator *e, const struct sram *table, do
     for (size_t i = 0; i < e->stats->count; i++)
         is_cache |= e->stats->entry[i].roles & ROLE_CACHE &&
                     stat_belongs_to(&e->stats->entry[i], table->name);
-    bool *is_outcome = xcalloc(e->stats->counter_count, sizeof *is_outcome);
+    AUTO_FREE bool *is_outcome = xcalloc(e->stats->counter_count, sizeof *is_outcome);
     for (size_t i = 0; i < e->stats->count; i++) {
         const struct statistic *statistic = &e->stats->entry[i];
         bool of_table =
@@ -101,13 +99,11 @@ static void cold_bias_outcomes(struct estimator *e, const struct sram *table, do
         e->bias_below[c] += is_outcome[c] ? accesses : 0;
         e->bias_above[c] += is_outcome[c] ? accesses : 0;
     }
-    free(is_outcome);
 }
 
 static double gap_share(const struct estimator *e)
 {
-    return (e->cycles_fewer + e->cycles_more) /
-           stat_value(stats_find(e->stats, "sim_cycle"), e->total);
+    return (e->cycles_fewer + e->cycles_more) / estimator_value(e, "sim_cycle");
 }
 
 double cold_add_design_bias_bound(struct estimator *e, const struct design_instance *instance,

@@ -2,7 +2,6 @@
 
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "estimate/cold-start-bias.h"
 #include "estimate/pairs.h"
@@ -32,16 +31,11 @@ const char *verdict_name(enum speedup_verdict verdict)
     return names[verdict];
 }
 
-static void declare_speedup(struct stats *first, size_t designs)
+void comparison_declare(struct stats *first, size_t designs)
 {
     if (designs == 2)
         stats_constant(first, "speedup", "the first design's cycles over the second's", FORMAT_REAL,
                        NAN);
-}
-
-void comparison_declare(const struct machine_set *machines)
-{
-    declare_speedup(machines->instance[0].machine->stats, machines->count);
 }
 
 /* Estimates from the design's own counters alone, as a separate run would. */
@@ -133,7 +127,7 @@ static struct estimated estimated_in(const struct evidence *evidence, size_t ind
 static struct estimate difference_in(const struct evidence *evidence, const char *name,
                                      size_t first, size_t second)
 {
-    if (evidence->comparison->design[first].run)
+    if (evidence->comparison->design[first].run && evidence->comparison->design[second].run)
         return unpaired_difference(separate_estimate(evidence, second, name),
                                    separate_estimate(evidence, first, name));
     struct estimated from = estimated_in(evidence, first, name),
@@ -172,12 +166,27 @@ static void rank(struct comparison *comparison, const struct evidence *evidence)
     }
 }
 
+static struct comparison *comparison_for(size_t designs)
+{
+    return NEW(struct comparison, xcalloc(designs, sizeof(struct design_results)),
+               .count = designs);
+}
+
+/* Once every design has its estimates and its speed-up. */
+static struct comparison *complete(struct comparison *comparison, struct results *first,
+                                   const struct evidence *evidence)
+{
+    if (comparison->count == 2)
+        compare_pair(comparison, first, evidence);
+    if (comparison->modelled || ranking_wanted(comparison->design[0].design->options))
+        rank(comparison, evidence);
+    return comparison;
+}
+
 struct comparison *comparison_create(struct results *first, const struct machine_set *machines,
                                      const struct estimator *truth)
 {
-    struct comparison *comparison = xcalloc(1, sizeof *comparison);
-    comparison->design = xcalloc(machines->count, sizeof *comparison->design);
-    comparison->count = machines->count;
+    struct comparison *comparison = comparison_for(machines->count);
     comparison->warmed = machines->leader_count;
     for (size_t i = 0; i < machines->count; i++) {
         const struct design_instance *instance = &machines->instance[i];
@@ -191,22 +200,16 @@ struct comparison *comparison_create(struct results *first, const struct machine
             .true_speedup = truth ? pairs_speedup(truth, machines, i).value : NAN,
         };
     }
-    struct evidence evidence = {comparison, machines, first->estimator, false};
-    if (machines->count == 2)
-        compare_pair(comparison, first, &evidence);
-    if (ranking_wanted(machines->instance[0].design.options))
-        rank(comparison, &evidence);
-    return comparison;
+    return complete(comparison, first,
+                    &(struct evidence){comparison, machines, first->estimator, false});
 }
 
 struct comparison *comparison_of_models(struct results *first, const struct design *design,
                                         struct stats *const *stats, size_t count, double seconds)
 {
-    struct comparison *comparison = xcalloc(1, sizeof *comparison);
-    comparison->design = xcalloc(count, sizeof *comparison->design);
-    comparison->count = count;
+    struct comparison *comparison = comparison_for(count);
     comparison->modelled = true;
-    declare_speedup(stats[0], count);
+    comparison_declare(stats[0], count);
     results_evaluate(first, seconds);
     for (size_t i = 0; i < count; i++) {
         comparison->design[i] = (struct design_results){
@@ -219,11 +222,7 @@ struct comparison *comparison_of_models(struct results *first, const struct desi
             design_estimate(&comparison->design[design[i].baseline], "sim_cycle").value /
             design_estimate(&comparison->design[i], "sim_cycle").value);
     }
-    struct evidence evidence = {.comparison = comparison};
-    if (count == 2)
-        compare_pair(comparison, first, &evidence);
-    rank(comparison, &evidence);
-    return comparison;
+    return complete(comparison, first, &(struct evidence){.comparison = comparison});
 }
 
 struct separate_run separate_run_of(const struct results *results)
@@ -265,10 +264,8 @@ static struct estimate separate_speedup(const struct evidence *evidence, size_t 
 struct comparison *comparison_of_runs(struct results *first, const struct design *design,
                                       struct separate_run *run, size_t count, double seconds)
 {
-    struct comparison *comparison = first->comparison = xcalloc(1, sizeof *comparison);
-    comparison->design = xcalloc(count, sizeof *comparison->design);
-    comparison->count = count;
-    declare_speedup(first->stats, count);
+    struct comparison *comparison = first->comparison = comparison_for(count);
+    comparison_declare(first->stats, count);
     results_evaluate(first, seconds);
     run[0].estimate = first->estimate;
     for (size_t i = 0; i < count; i++) {
@@ -290,11 +287,7 @@ struct comparison *comparison_of_runs(struct results *first, const struct design
                            ? judge_speedup(own->speedup, !evidence.sampled_apart)
                            : VERDICT_NOT_COMPARED;
     }
-    if (count == 2)
-        compare_pair(comparison, first, &evidence);
-    if (ranking_wanted(design[0].options))
-        rank(comparison, &evidence);
-    return comparison;
+    return complete(comparison, first, &evidence);
 }
 
 void comparison_destroy(struct comparison *comparison)

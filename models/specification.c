@@ -2,7 +2,6 @@
 #include <ctype.h>
 #include <inttypes.h>
 #include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 
 #include "models/prefetcher.h"
@@ -15,16 +14,6 @@ enum {
     BLOCK_MAX = 1 << 30,
     WAYS_MAX = 1 << 16,
 };
-
-void cache_declare_model_options(struct options *options)
-{
-    FOR_EACH_PLUGIN (replacement, model)
-        if ((*model)->options)
-            options_declare(options, "Memory extensions", (*model)->options, ABOUT_MACHINE);
-    FOR_EACH_PLUGIN (prefetcher, model)
-        if ((*model)->options)
-            options_declare(options, "Memory extensions", (*model)->options, ABOUT_MACHINE);
-}
 
 const struct prefetcher *cache_find_prefetcher(const char *option, const char *name)
 {

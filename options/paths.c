@@ -2,7 +2,6 @@
 
 #include <libgen.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 
 #include "util/alloc.h"
@@ -29,17 +28,13 @@ bool names_stream(const char *path)
 char *file_identity(const char *path)
 {
     struct stat status;
-    if (names_stream(path) || strncmp(path, "/dev/std", 8) == 0 ||
-        strncmp(path, "/dev/fd/", 8) == 0)
+    if (names_stream(path) || starts_with(path, "/dev/std") || starts_with(path, "/dev/fd/"))
         return NULL;
     if (stat(path, &status) == 0)
         return S_ISREG(status.st_mode) ? realpath(path, NULL) : NULL;
-    char *copy = xstrdup(path), *folder = realpath(dirname(copy), NULL);
+    AUTO_FREE char *copy = xstrdup(path), *folder = realpath(dirname(copy), NULL);
     const char *slash = strrchr(path, '/');
-    char *identity = folder ? xprintf("%s/%s", folder, slash ? slash + 1 : path) : NULL;
-    free(folder);
-    free(copy);
-    return identity;
+    return folder ? xprintf("%s/%s", folder, slash ? slash + 1 : path) : NULL;
 }
 
 static void add_file(struct named_files *files, const struct option *option, const char *role,
@@ -101,9 +96,9 @@ void refuse_overwrites(const struct options *options)
     FOR_EACH_OPTION (option, options)
         if (option->file != FILE_NONE)
             add_files_of(&files, options, option);
-    for (size_t i = 0; i < files.count; i++)
-        for (size_t j = 0; files.file[i].written && j < files.count; j++)
-            check_pair(&files.file[i], &files.file[j]);
+    for (const struct named_file *file = files.file; file < files.file + files.count; file++)
+        for (size_t j = 0; file->option && file->written && j < files.count; j++)
+            check_pair(file, &files.file[j]);
     for (size_t i = 0; i < files.count; i++) {
         free(files.file[i].path);
         free(files.file[i].identity);

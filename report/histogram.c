@@ -4,8 +4,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "util/alloc.h"
-#include "util/text.h"
+#include "report/json.h"
 
 struct histogram {
     const char *name, *description;
@@ -13,14 +12,6 @@ struct histogram {
     size_t count;
     bool by_pc; /* the labels are addresses, in order */
 };
-
-static uint64_t total_of(const struct histogram *h)
-{
-    uint64_t total = 0;
-    for (size_t i = 0; i < h->count; i++)
-        total += h->bucket[i].count;
-    return total;
-}
 
 static void print_summary(FILE *out, const struct histogram *h, uint64_t total)
 {
@@ -45,7 +36,9 @@ static void print_summary(FILE *out, const struct histogram *h, uint64_t total)
 
 static void print(FILE *out, const struct histogram *h)
 {
-    uint64_t total = total_of(h);
+    uint64_t total = 0;
+    for (size_t i = 0; i < h->count; i++)
+        total += h->bucket[i].count;
     fprintf(out, "\n%-22s # %s\n", h->name, h->description);
     print_summary(out, h, total);
     fprintf(out, "# the last column is the row's share of the total\n");
@@ -63,31 +56,18 @@ static void print(FILE *out, const struct histogram *h)
 }
 
 /* Two files may each have a static function of one name; the JSON adds them up. */
-static void add_row(json_t *rows, const struct bucket *bucket)
-{
-    char *label = text_as_utf8(bucket->label);
-    json_int_t earlier = json_integer_value(json_object_get(rows, label));
-    json_object_set_new(rows, label, json_integer(earlier + (json_int_t)bucket->count));
-    free(label);
-}
-
 static void add(struct report *report, const struct histogram *h)
 {
-    char *text;
-    size_t size;
-    FILE *stream = xmemstream(&text, &size);
-    print(stream, h);
-    fclose(stream);
-    report_insert(report, text);
-
+    print(report->among_statistics, h);
     if (!json_object_get(report->added, "histograms"))
         report_add(report, "histograms", json_object());
     json_t *rows = json_object();
-    for (size_t i = 0; i < h->count; i++)
-        add_row(rows, &h->bucket[i]);
-    char *name = text_as_utf8(h->name);
-    json_object_set_new(json_object_get(report->added, "histograms"), name, rows);
-    free(name);
+    for (const struct bucket *b = h->bucket; b < h->bucket + h->count; b++) {
+        AUTO_FREE char *label = text_as_utf8(b->label);
+        json_set(rows, label,
+                 json_count((uint64_t)json_integer_value(json_object_get(rows, label)) + b->count));
+    }
+    json_set(json_object_get(report->added, "histograms"), h->name, rows);
 }
 
 void report_histogram(struct report *report, const char *name, const char *description,
@@ -99,13 +79,11 @@ void report_histogram(struct report *report, const char *name, const char *descr
 void report_pc_histogram(struct report *report, const char *name, const char *description,
                          const struct hashmap *counts)
 {
-    struct key_value *sorted = hashmap_sorted(counts);
-    struct bucket *bucket = xcalloc(counts->count + 1, sizeof *bucket);
+    AUTO_FREE struct key_value *sorted = hashmap_sorted(counts);
+    AUTO_FREE struct bucket *bucket = xcalloc(counts->count + 1, sizeof *bucket);
     for (size_t i = 0; i < counts->count; i++)
         bucket[i] = (struct bucket){xprintf("0x%" PRIx64, sorted[i].key), sorted[i].value};
     add(report, &(struct histogram){name, description, bucket, counts->count, true});
     for (size_t i = 0; i < counts->count; i++)
         free((char *)bucket[i].label);
-    free(bucket);
-    free(sorted);
 }

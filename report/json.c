@@ -2,7 +2,6 @@
 
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 enum {
     KEY_BYTES_MAX = 64
@@ -10,15 +9,24 @@ enum {
 
 json_t *json_text(const char *text)
 {
-    char *clean = text_as_utf8(text);
-    json_t *string = json_string(clean);
-    free(clean);
-    return string;
+    AUTO_FREE char *clean = text_as_utf8(text);
+    return json_string(clean);
 }
 
 json_t *json_number(double number)
 {
     return isfinite(number) ? json_real(number) : json_null();
+}
+
+json_t *json_count(uint64_t count)
+{
+    return count <= INT64_MAX ? json_integer((json_int_t)count) : json_real((double)count);
+}
+
+void json_set(json_t *object, const char *name, json_t *value)
+{
+    AUTO_FREE char *key = text_as_utf8(name);
+    json_object_set_new(object, key, value);
 }
 
 static json_t *json_messages(const struct messages *messages)

@@ -27,6 +27,7 @@ void report_open(struct report *report)
     report->json = output_open(option_text(report->options, "json"));
     report->csv = output_open(option_text(report->options, "csv"));
     report->html = output_open(option_text(report->options, "html"));
+    report->among_statistics = xmemstream(&report->inserted, &report->inserted_size);
     report->added = json_object();
     report->unpublished = json_object();
 }
@@ -39,12 +40,6 @@ void report_add(struct report *report, const char *key, json_t *value)
 void report_add_unpublished(struct report *report, const char *key, json_t *value)
 {
     json_object_set_new(report->unpublished, key, value);
-}
-
-void report_insert(struct report *report, char *text)
-{
-    xappend(&report->inserted, "", "%s", text);
-    free(text);
 }
 
 /* Returns a new reference. */
@@ -104,7 +99,7 @@ void report_write(struct report *report, const struct results *results)
     json_t *published = model_create(report, results), *model = whole_model(report, published);
 
     /* The text goes out in one write: standard error would make one for each line. */
-    char *text;
+    AUTO_FREE char *text;
     size_t size;
     FILE *stream = xmemstream(&text, &size);
     print_text(stream, report, model, results);
@@ -112,7 +107,6 @@ void report_write(struct report *report, const struct results *results)
     fflush(stderr);
     ssize_t written = write(STDERR_FILENO, text, size);
     fputs(text + (written > 0 ? written : 0), stderr); /* stdio retries, and notes any error */
-    free(text);
 
     report_publish(report, published, report->csv ? results_table(model) : (struct table){0});
     screen_print(stderr, model, report->options, results->comparison);
@@ -124,6 +118,8 @@ void report_close(struct report *report)
     output_discard(report->json);
     output_discard(report->html);
     output_discard(report->csv);
+    if (report->among_statistics)
+        fclose(report->among_statistics);
     free(report->inserted);
     json_decref(report->added);
     json_decref(report->unpublished);

@@ -4,7 +4,6 @@
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
@@ -56,7 +55,7 @@ static size_t terminal_columns(FILE *stream)
 static bool print_line(struct terminal_summary *screen, const char *label, const char *line,
                        size_t rows_max)
 {
-    char *wrapped;
+    AUTO_FREE char *wrapped;
     size_t size, rows = 0;
     FILE *stream = xmemstream(&wrapped, &size);
     wrap_print(stream, label, line, LABEL_WIDTH, screen->columns);
@@ -67,7 +66,6 @@ static bool print_line(struct terminal_summary *screen, const char *label, const
         fputs(wrapped, screen->stream);
         screen->rows_used += rows;
     }
-    free(wrapped);
     return rows <= rows_max;
 }
 
@@ -118,9 +116,8 @@ static void print_fate(FILE *row, const json_t *program, enum fate fate, bool at
         fprintf(row, " exited with status %d", status);
         break;
     case FATE_KILLED: {
-        char *name = termination_signal_name(status - STATUS_SIGNAL_BASE);
+        AUTO_FREE char *name = termination_signal_name(status - STATUS_SIGNAL_BASE);
         fprintf(row, " was killed by %s (status %d)", name, status);
-        free(name);
         break;
     }
     case FATE_NEVER_EXITED:
@@ -252,10 +249,9 @@ static void print_misses(FILE *row, const struct options *options, const json_t 
     /* A predictor's statistics have its kind in their names. */
     const char *name;
     json_t *stats = member_in(run, "stats"), *value;
-    json_object_foreach (stats, name, value)
-        if (fnmatch("bpred_*.updates", name, 0) == 0)
-            print_miss_rate(row, run, "branches", SPRINTF("%.*s.", (int)strcspn(name, "."), name),
-                            "updates", 0);
+    json_object_foreach(stats, name, value) if (fnmatch("bpred_*.updates", name, 0) == 0)
+        print_miss_rate(row, run, "branches", SPRINTF("%.*s.", (int)strcspn(name, "."), name),
+                        "updates", 0);
 }
 
 /* The rows on one machine: that of the run, or one design of a study. */

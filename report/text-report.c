@@ -2,7 +2,6 @@
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "estimate/comparison.h"
 #include "report/sections.h"
@@ -53,7 +52,7 @@ void text_estimate(FILE *stream, const json_t *results)
 void text_shares(FILE *stream, const json_t *run, const char *prefix, const char *const *name,
                  size_t count, double total)
 {
-    double *share = xcalloc(count, sizeof *share);
+    AUTO_FREE double *share = xcalloc(count, sizeof *share);
     for (size_t i = 0; i < count; i++)
         share[i] = statistic_in(run, SPRINTF("%s.%s", prefix, name[i])) / total;
     for (const char *comma = "";; comma = ",") {
@@ -65,7 +64,6 @@ void text_shares(FILE *stream, const json_t *run, const char *prefix, const char
         fprintf(stream, "%s %.0f%% %s", comma, 100 * share[largest], name[largest]);
         share[largest] = 0;
     }
-    free(share);
 }
 
 void text_stack(FILE *stream, const json_t *results)
@@ -177,7 +175,8 @@ void text_statistics(FILE *stream, const struct report *report, const struct res
     if (peak)
         fprintf(stream, "\nTotal Power Consumption: %g\n", peak->constant);
     fprintf(stream, "\nsim: ** simulation statistics **\n");
-    const char *inserted = report->inserted ? report->inserted : "";
+    fflush(report->among_statistics);
+    const char *inserted = report->inserted;
     for (size_t i = 0; i < results->stats->count; i++) {
         const struct statistic *statistic = &results->stats->entry[i];
         if (statistic->extra && report->classic)

@@ -100,12 +100,6 @@ static bool compares_designs(const struct sampler *sampler)
     return sampler->sim->machines && sampler->sim->machines->count > 1;
 }
 
-/* Threads spin for more or fewer instructions, so on a chip the CPI does not tell the run time. */
-static const char *goal_name(const struct sim *sim)
-{
-    return sim->chip ? "sim_cycle" : "sim_CPI";
-}
-
 struct estimate sampler_goal(struct sampler *sampler)
 {
     struct estimator *e = sampler->estimator;
@@ -113,7 +107,9 @@ struct estimate sampler_goal(struct sampler *sampler)
     estimator_conclude(e, length_so_far(sampler));
     if (compares_designs(sampler))
         return pairs_speedup(e, machines, pairs_least_certain(e, machines));
-    return estimator_estimate(e, stats_find(e->stats, goal_name(sampler->sim)));
+    /* Threads spin for more or fewer instructions, so a chip's CPI does not tell its run time. */
+    const char *goal = sampler->sim->chip ? "sim_cycle" : "sim_CPI";
+    return estimator_estimate(e, stats_find(e->stats, goal));
 }
 
 double sampler_fixed_bias(struct sampler *sampler)
@@ -151,6 +147,14 @@ void sampler_describe(struct sampler *sampler, const char *format, ...)
     va_end(args);
 }
 
+void sampler_report_warmup(struct sampler *sampler, const struct warmup *warmup)
+{
+    AUTO_FREE char *warming = warmup_describe(warmup);
+    xappend(&sampler->method, ", ", "with %s", warming);
+    warmup_report(warmup);
+    warmup_check_units(sampler->sim, sampler->estimator);
+}
+
 void sampler_check_target(struct sampler *sampler, const char *advice)
 {
     struct estimate goal = sampler_goal(sampler);
@@ -175,11 +179,6 @@ void sampler_measure_all(struct sampler *sampler)
     sampler->measured_all = true;
 }
 
-static double total_of(const struct estimator *e, const char *name)
-{
-    return stat_value(stats_find(e->stats, name), e->total);
-}
-
 void sampler_bound_chip_bias(struct sampler *sampler)
 {
     static const char *const waits[] = {"cpi_stack.waiting", "cpi_stack.spinning"};
@@ -189,7 +188,7 @@ void sampler_bound_chip_bias(struct sampler *sampler)
     estimator_conclude(e, length_so_far(sampler));
     /* An event that no unit showed, such as a serial section, is taken to cost a unit's time. */
     double bias = estimator_unseen_events(e) * (double)e->unit[0].length / (double)e->length *
-                  total_of(e, "sim_cycle");
+                  estimator_value(e, "sim_cycle");
     for (size_t i = 0; i < COUNT_OF(waits); i++) {
         const struct sum *cycles = &stats_find(e->stats, waits[i])->numerator;
         bias += WAITING_BIAS * (sum_value(cycles, e->total) - sum_value(cycles, e->exact));
@@ -321,9 +320,9 @@ static struct estimator *validate(const struct sampler *sampler, struct results 
     conclude(&whole);
     const struct estimator *truth = whole.estimator;
     results->validation = (struct validation){
-        .done = truth->exact_length > 0 && !isnan(total_of(truth, "sim_CPI")),
-        .true_cpi = total_of(truth, "sim_CPI"),
-        .true_cycles = total_of(truth, "sim_cycle"),
+        .done = truth->exact_length > 0 && !isnan(estimator_value(truth, "sim_CPI")),
+        .true_cpi = estimator_value(truth, "sim_CPI"),
+        .true_cycles = estimator_value(truth, "sim_cycle"),
         .seconds_sampled = seconds_sampled,
         .seconds_detailed = host_seconds() - start,
     };
@@ -360,7 +359,7 @@ static struct results evaluate(struct sampler *sampler)
     warn_of_calling_waits(sim);
     backlog_check(sampler->estimator, sim->machines, sim->launch.warnings);
     if (sim->machines)
-        comparison_declare(sim->machines);
+        comparison_declare(sim->machines->instance[0].machine->stats, sim->machines->count);
     double seconds = host_seconds() - sampler->began_at;
     struct results results = gather_results(sampler, seconds);
     roi_stats_evaluate(sim->regions, sampler->estimator,

@@ -2,7 +2,6 @@
 
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 #include <strings.h>
 
 #include "core/chip/directory.h"
@@ -157,10 +156,8 @@ struct warmup_plan warmup_chosen(const struct options *options, struct warmup_pl
 
 struct warmup *warmup_create(struct sim *sim, struct warmup_plan own)
 {
-    struct warmup *w = xcalloc(1, sizeof *w);
-    w->sim = sim;
-    w->plan = warmup_chosen(sim->options, own);
-    w->pass = sim->passes;
+    struct warmup *w = NEW(struct warmup, .sim = sim, .plan = warmup_chosen(sim->options, own),
+                           .pass = sim->passes);
     if (w->plan.strategy == WARM_ADAPTIVE)
         w->monitor = warmup_monitor_create(sim->tables, sim->cores, warmup_threshold(sim->options),
                                            w->plan.window);
@@ -445,7 +442,7 @@ void warmup_check_units(const struct sim *sim, const struct estimator *e)
 char *warmup_describe(const struct warmup *w)
 {
     const char *kind = w->plan.in_detail ? "detailed" : "functional";
-    struct short_text length = spell_count((double)warm_length(w));
+    struct phrase length = spell_count((double)warm_length(w));
     switch (w->plan.strategy) {
     case WARM_FIXED:
         return xprintf("a fixed %s warm-up of %s instructions", kind, length.text);

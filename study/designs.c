@@ -2,7 +2,6 @@
 
 #include <ctype.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "estimate/ranking.h"
 #include "options/needs.h"
@@ -52,13 +51,10 @@ static void refuse_unless_machine(const struct design_reader *r, const char *nam
 
 static bool same_value(const struct options *a, const struct options *b, const char *name)
 {
-    size_t length = option_length(a, name);
-    if (length != option_length(b, name))
-        return false;
-    for (size_t i = 0; i < length; i++)
-        if (strcmp(option_text_at(a, name, i), option_text_at(b, name, i)) != 0)
-            return false;
-    return true;
+    bool same = option_length(a, name) == option_length(b, name);
+    for (size_t i = 0; same && i < option_length(a, name); i++)
+        same = strcmp(option_text_at(a, name, i), option_text_at(b, name, i)) == 0;
+    return same;
 }
 
 static void copy_value(struct options *to, const struct options *from, const char *name)
@@ -159,9 +155,8 @@ static struct sweep_axis read_axis(const struct design_reader *r, const char *te
     const char *equals = strchr(text, '=');
     if (!equals || equals == text)
         fatal("-sweep cannot be '%s'; give NAME=V1,V2,..., as in -sweep ruu:size=16,32,64", text);
-    char *name = trimmed(text, (size_t)(equals - text));
+    AUTO_FREE char *name = trimmed(text, (size_t)(equals - text));
     struct sweep_axis axis = {.option = swept_option(r, without_dashes(name))};
-    free(name);
     const char *at = equals;
     do {
         char *value = trimmed(at + 1, strcspn(at + 1, ","));
@@ -237,7 +232,7 @@ static void add_setting(struct design_reader *r, const struct sweep_axis *axis, 
 static void read_sweeps(struct design_reader *r)
 {
     size_t axes = option_length(r->base, "sweep"), designs = 1;
-    struct sweep_axis *axis = xcalloc(axes, sizeof *axis);
+    AUTO_FREE struct sweep_axis *axis = xcalloc(axes, sizeof *axis);
     for (size_t a = 0; a < axes; a++) {
         axis[a] = read_axis(r, option_text_at(r->base, "sweep", a));
         for (size_t earlier = 0; earlier < a; earlier++)
@@ -253,7 +248,6 @@ static void read_sweeps(struct design_reader *r)
         fatal("no design meets -sweep:where; loosen it, or sweep other values");
     for (size_t a = 0; a < axes; a++)
         words_free(&axis[a].values);
-    free(axis);
 }
 
 bool designs_wanted(const struct options *options)

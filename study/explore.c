@@ -129,7 +129,7 @@ static void open_inputs(struct exploration *x)
         x->saved = sfg_read(read);
         for (size_t group = 0; group < x->screening.groups; group++)
             sfg_check_tables(x->saved, x->screening.leader[group].options);
-        x->job->report.argv = sfg_command(x->saved);
+        x->job->report.argv = x->saved->command.word;
         return;
     }
     if (write && x->screening.groups > 1)
@@ -139,16 +139,15 @@ static void open_inputs(struct exploration *x)
     struct launch launch = x->job->launch;
     launch.replayable |= x->finalist_count > 0 || x->screening.groups > PROFILES_A_PASS;
     x->sim = sim_create(x->screening.leader, groups_from(x, 0), &launch);
-    if (write && !option_flag(x->options, "q"))
-        x->file = sfg_create_file(write);
+    x->file = sfg_create_file(x->options);
 }
 
 static void end_first_pass(struct exploration *x, struct sfg *sfg)
 {
-    x->length = sfg_length(sfg);
+    x->length = sfg->length;
     x->program = program_result_of(x->sim->process);
     sim_warn_of_short_run(x->sim);
-    statistical_save(sfg, x->file, x->sim);
+    sfg_save(sfg, x->file, x->sim);
 }
 
 static void profile_and_screen(struct exploration *x)
@@ -159,7 +158,7 @@ static void profile_and_screen(struct exploration *x)
         if (first > 0)
             x->sim = sim_replay_on(x->sim, x->screening.leader + first, groups_from(x, first));
         sim_start(x->sim);
-        struct sfg **sfg = sfg_profile_all(x->sim);
+        AUTO_FREE struct sfg **sfg = sfg_profile_all(x->sim);
         x->warmed += x->sim->position;
         x->passes++;
         if (first == 0)
@@ -168,17 +167,12 @@ static void profile_and_screen(struct exploration *x)
             screening_run(&x->screening, first + k, sfg[k], x->options);
             sfg_destroy(sfg[k]);
         }
-        free(sfg);
     }
 }
 
-static void screen_all(struct exploration *x)
+static void screen_saved_profile(struct exploration *x)
 {
-    if (!x->saved) {
-        profile_and_screen(x);
-        return;
-    }
-    x->length = sfg_length(x->saved);
+    x->length = x->saved->length;
     x->passes = 1;
     for (size_t group = 0; group < x->screening.groups; group++)
         screening_run(&x->screening, group, x->saved, x->options);
@@ -227,13 +221,16 @@ static char *describe(const struct screening *screening)
 static int explore(struct exploration *x)
 {
     double start = host_seconds();
-    screen_all(x);
+    if (x->saved)
+        screen_saved_profile(x);
+    else
+        profile_and_screen(x);
 
     /* This holds no sample. It tells the reports the run's length, and that nothing is exact. */
     struct estimator *estimator =
         estimator_create(x->screening.stats[0], option_real(x->options, "sample:confidence") / 100);
     estimator->length = x->length;
-    char *method = describe(&x->screening);
+    AUTO_FREE char *method = describe(&x->screening);
     struct results results =
         results_create(x->screening.stats[0], estimator, &x->program, 1, x->length, 0);
     results.sampling = (struct sampling){.policy = "statistical",
@@ -247,7 +244,6 @@ static int explore(struct exploration *x)
     results.partial = *x->job->launch.interrupted != 0;
     int status = job_end(x->job, &results);
     estimator_destroy(estimator);
-    free(method);
     return status;
 }
 

@@ -1,8 +1,5 @@
 #include "study/shortlist.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 #include "util/alloc.h"
 
 /* A design that trails the best by more than this share is no contender, as the synthetic trace's
@@ -47,7 +44,7 @@ static bool add_new_values(struct shortlist *list)
 {
     const struct ranking *ranking = list->ranking;
     size_t axes = list->designs->design[0].setting.count;
-    bool *has_new_value = xcalloc(axes, sizeof *has_new_value);
+    AUTO_FREE bool *has_new_value = xcalloc(axes, sizeof *has_new_value);
     size_t before = list->count;
     for (size_t place = 0; place < ranking->count && list->count < list->capacity; place++) {
         if (ranking->place[place].behind.value > CONTENDER_MARGIN)
@@ -59,7 +56,6 @@ static bool add_new_values(struct shortlist *list)
         if (wanted)
             add_place(list, place);
     }
-    free(has_new_value);
     return list->count > before;
 }
 

@@ -4,8 +4,6 @@
 #include "sample/policy.h"
 #include "tools/tool.h"
 
-static const struct option NO_OPTIONS[] = {{0}};
-
 static bool wanted(const struct options *options)
 {
     return option_text(options, "statistical:read") != NULL;
@@ -21,16 +19,17 @@ static void prepare(struct sampler *sampler)
 
 static void measure(struct sampler *sampler)
 {
-    sim_restore_length(sampler->sim, sfg_length(sampler->state));
-    sfg_add_facts(sampler->state, sampler->sim->stats);
-    statistical_estimate(sampler, sampler->state);
+    const struct sfg *sfg = sampler->state;
+    sim_restore_length(sampler->sim, sfg->length);
+    stats_add_constants(sampler->sim->stats, sfg->facts);
+    statistical_estimate(sampler, sfg);
 }
 
 static int run(struct job *job)
 {
     statistical_check_options(job->options);
     struct sfg *sfg = sfg_read(option_text(job->options, "statistical:read"));
-    job->report.argv = sfg_command(sfg);
+    job->report.argv = sfg->command.word;
     job->policy =
         &(struct policy){.name = "statistical", .prepare = prepare, .run = measure, .state = sfg};
     int status = job->tool->run(job);
@@ -40,8 +39,6 @@ static int run(struct job *job)
 
 /* Of the lowest rank, as a comparison of designs reads the profile for itself. */
 static const struct study saved_profile = {
-    .heading = "Statistical simulation (-sample statistical)",
-    .options = NO_OPTIONS,
     .wanted = wanted,
     .policy = "statistical",
     .run = run,

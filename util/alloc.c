@@ -2,7 +2,6 @@
 
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "util/error.h"
 
@@ -21,6 +20,11 @@ void *xcalloc(size_t count, size_t size)
 void *xrealloc(void *old, size_t count, size_t size)
 {
     return checked(reallocarray(old, count ? count : 1, size ? size : 1));
+}
+
+void free_pointer_at(void *variable)
+{
+    free(*(void **)variable);
 }
 
 FILE *xmemstream(char **text, size_t *size)

@@ -1,8 +1,5 @@
 #include "report/html/page.h"
 
-#include <stdlib.h>
-#include <string.h>
-
 #include "report/sections.h"
 #include "util/alloc.h"
 
@@ -12,7 +9,7 @@ enum {
 
 static void write_command(struct page *page, char *const *command)
 {
-    char *text = NULL;
+    AUTO_FREE char *text = NULL;
     size_t size;
     FILE *stream = xmemstream(&text, &size);
     for (char *const *word = command; *word; word++) {
@@ -25,8 +22,6 @@ static void write_command(struct page *page, char *const *command)
     EMIT(page, "command");
     page_text(page, text, COMMAND_BYTES_MAX);
     EMIT(page, "/command");
-    EMIT(page, "/section");
-    free(text);
 }
 
 static struct table tabulate_statistics(const json_t *results)
@@ -34,7 +29,8 @@ static struct table tabulate_statistics(const json_t *results)
     struct table table = {0};
     const char *name;
     json_t *stats = member_in(results, "stats"), *value;
-    json_object_foreach (stats, name, value) {
+    json_object_foreach(stats, name, value)
+    {
         table_begin_row(&table);
         table_add(&table, "statistic", COLUMN_NAME, "%s", name);
         table_add_value(&table, "value", COLUMN_NUMBER, value);
@@ -51,7 +47,8 @@ static struct table tabulate_options(json_t *options)
     struct table table = {0};
     const char *name;
     const json_t *value;
-    json_object_foreach (options, name, value) {
+    json_object_foreach(options, name, value)
+    {
         table_begin_row(&table);
         table_add(&table, "option", COLUMN_NAME, "-%s", name);
         table_add_value(&table, "value", COLUMN_NAME, value);
@@ -94,6 +91,7 @@ void page_write(FILE *stream, const json_t *results, char *const *command)
     (batch ? page_batch : study ? page_designs : page_run)(page, results);
     if (command)
         write_command(page, command);
+    EMIT(page, "/section");
     write_folded(page, "stats", study ? "All statistics of the first design" : "All statistics",
                  tabulate_statistics(results));
     write_folded(page, "options", "All options", tabulate_options(member_in(results, "options")));

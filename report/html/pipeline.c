@@ -2,7 +2,6 @@
  * no instruction moves are folded into one column. */
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "report/html/widgets.h"
 #include "util/alloc.h"
@@ -87,7 +86,7 @@ static void draw_instruction(const struct diagram *d, const json_t *instruction,
 
 static void find_columns(struct diagram *d, const json_t *instructions, size_t count)
 {
-    double *change = xcalloc(count * (STAGES_MAX + 1), sizeof *change);
+    AUTO_FREE double *change = xcalloc(count * (STAGES_MAX + 1), sizeof *change);
     size_t changes = 0;
     for (size_t i = 0; i < count; i++) {
         const json_t *instruction = json_array_get(instructions, i);
@@ -104,7 +103,6 @@ static void find_columns(struct diagram *d, const json_t *instructions, size_t c
         for (int cycle = 0; cycle < (gap > QUIET_CYCLES_MAX ? 2 : gap); cycle++)
             *APPEND(d->column, d->columns) = change[i] + cycle;
     }
-    free(change);
 }
 
 static void draw_columns(const struct diagram *d)
@@ -135,17 +133,14 @@ void page_pipeline(struct page *page, const json_t *pipeline)
          SPRINTF(
              "The first %zu instructions of the trace; cycles run across, and the diagram scrolls.",
              count));
-    EMIT(page, "legend");
     for (size_t stage = 0; stage < min_u64(json_array_size(d.stages), STAGES_MAX); stage++)
         legend_key(page, "light", stage_colour(stage), stage_name(&d, stage));
     legend_key(page, "pale", COLOUR_INK, "So many cycles in which nothing moves");
-    EMIT(page, "/legend");
     EMIT(page, "diagram", SPRINTF("%zu", CODE_WIDTH + CYCLE_WIDTH * d.columns + NOTES_WIDTH),
          SPRINTF("%zu", TOP + ROW_HEIGHT * count));
     draw_columns(&d);
     for (size_t i = 0; i < count; i++)
         draw_instruction(&d, json_array_get(instructions, i), i);
     EMIT(page, "/diagram");
-    EMIT(page, "/section");
     free(d.column);
 }

@@ -1,8 +1,8 @@
 #include "report/html/template.h"
 
 #include <ctype.h>
+#include <limits.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "util/alloc.h"
 #include "util/error.h"
@@ -32,9 +32,7 @@ struct page {
 
 struct page *page_create(FILE *stream)
 {
-    struct page *page = xcalloc(1, sizeof *page);
-    page->stream = stream;
-    page->markup = xstrdup(page_markup);
+    struct page *page = NEW(struct page, .stream = stream, .markup = xstrdup(page_markup));
     for (char *at = strstr(page->markup, MARK); at; at = strstr(at, MARK)) {
         *at = '\0';
         char *name = at + strlen(MARK);
@@ -52,27 +50,16 @@ void page_destroy(struct page *page)
     free(page);
 }
 
-static const char *entity(char c)
+static const char *entity(unsigned char c)
 {
-    switch (c) {
-    case '&':
-        return "&amp;";
-    case '<':
-        return "&lt;";
-    case '>':
-        return "&gt;";
-    case '"':
-        return "&quot;";
-    case '\'':
-        return "&#39;";
-    default:
-        return iscntrl((unsigned char)c) && c != '\n' && c != '\t' ? "\uFFFD" : NULL;
-    }
+    static const char *const entities[UCHAR_MAX + 1] = {
+        ['&'] = "&amp;", ['<'] = "&lt;", ['>'] = "&gt;", ['"'] = "&quot;", ['\''] = "&#39;"};
+    return iscntrl(c) && c != '\n' && c != '\t' ? "\uFFFD" : entities[c];
 }
 
 void page_text(struct page *page, const char *text, size_t limit)
 {
-    char *clean = text_as_utf8(text);
+    AUTO_FREE char *clean = text_as_utf8(text);
     size_t written = 0;
     for (const char *at = clean; *at; at++) {
         bool starts_character = (*at & 0xc0) != 0x80;
@@ -80,14 +67,13 @@ void page_text(struct page *page, const char *text, size_t limit)
             fputs("…", page->stream);
             break;
         }
-        const char *escaped = entity(*at);
+        const char *escaped = entity((unsigned char)*at);
         if (escaped)
             fputs(escaped, page->stream);
         else
             putc_unlocked(*at, page->stream);
         written += escaped ? strlen(escaped) : 1;
     }
-    free(clean);
 }
 
 void page_style(struct page *page)

@@ -54,25 +54,7 @@ static const struct option OPTIONS[] = {
      .initial = "0",
      .help = "instructions in an interval; 0 takes about a thousandth of the run, 10k to 100M",
      .max = 1e12},
-    {.name = "simpoint:maxk",
-     .kind = OPTION_COUNT,
-     .initial = "30",
-     .help = "most clusters to consider",
-     .min = 1,
-     .max = 1000,
-     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints"), NEEDS_ABSENCE("simpoint:k")}},
-    {.name = "simpoint:k",
-     .kind = OPTION_COUNT,
-     .initial = "0",
-     .help = "number of clusters; 0 lets the BIC choose",
-     .max = 1000,
-     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints")}},
-    {.name = "simpoint:bic",
-     .kind = OPTION_PERCENT,
-     .initial = "90",
-     .help = "take the fewest clusters whose BIC is this far from the worst to the best",
-     .max = 100,
-     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints"), NEEDS_ABSENCE("simpoint:k")}},
+    KMEANS_K_OPTIONS("simpoint", NEEDS_ABSENCE("simpoint:read_simpoints")),
     {.name = "simpoint:dimensions",
      .kind = OPTION_COUNT,
      .initial = "15",
@@ -80,13 +62,7 @@ static const struct option OPTIONS[] = {
      .min = 1,
      .max = 1000,
      .needs = {NEEDS_ABSENCE("simpoint:read_simpoints")}},
-    {.name = "simpoint:tries",
-     .kind = OPTION_COUNT,
-     .initial = "5",
-     .help = "random starts of k-means for each number of clusters",
-     .min = 1,
-     .max = 1000,
-     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints")}},
+    KMEANS_TRIES_OPTION("simpoint", NEEDS_ABSENCE("simpoint:read_simpoints")),
     INPUT("read_bb", "cluster the vectors in this .bb file, instead of profiling; needs no program",
           .value_rules_out = vectors_rule_out),
     INPUT("read_simpoints", "measure the intervals in this .simpoints file"),
@@ -214,9 +190,7 @@ static struct simpoint_state *open_state(const struct options *options, const st
     const char *points = option_text(options, "simpoint:read_simpoints");
     const char *weights = option_text(options, "simpoint:read_weights");
     const char *regions = option_text(options, "simpoint:read_regions");
-    struct simpoint_state *s = xcalloc(1, sizeof *s);
-    s->options = options;
-    s->launch = launch;
+    struct simpoint_state *s = NEW(struct simpoint_state, .options = options, .launch = launch);
     s->interval = option_count(options, "simpoint:interval");
     s->vectors.dimensions = option_count(options, "simpoint:dimensions");
     open_outputs(s, options);
@@ -276,44 +250,41 @@ static void profile(struct simpoint_state *s)
     bbv_exact_destroy(bbv);
 }
 
-/* Also sets s->chosen. */
-static struct clustering cluster_vectors(struct simpoint_state *s)
+/* Sets s->chosen, and writes the files. */
+static void cluster_vectors(struct simpoint_state *s)
 {
     struct clustering clustering =
         kmeans_cluster(&s->vectors, KMEANS_CONFIG(s->options, "simpoint", s->launch->seed));
     s->chosen = simpoints_of(&clustering);
     simpoints_place(&s->chosen, s->interval);
-    return clustering;
+    for (size_t i = 0; s->sampler && i < clustering.point_count; i++)
+        sim_note_phase(s->sampler->sim, i * s->interval, s->interval, clustering.label[i]);
+    close_outputs(s, &clustering);
+    clustering_free(&clustering);
 }
 
 /* Files that describe part of a run would pass for the whole, so without a clustering none stay. */
 static void choose_points(struct simpoint_state *s)
 {
     const struct sim *sim = s->sampler->sim;
-    if (s->vectors.count == 0 || sim_interrupted(sim)) {
-        if (s->writes)
-            warn(sim->launch.warnings, "no SimPoint file was written: %s",
-                 sim_interrupted(sim) ? "the profile was interrupted"
-                                      : "the run is shorter than -simpoint:interval");
-        close_outputs(s, NULL);
+    if (s->vectors.count > 0 && !sim_interrupted(sim)) {
+        cluster_vectors(s);
         return;
     }
-    struct clustering clustering = cluster_vectors(s);
-    for (size_t i = 0; i < clustering.point_count; i++)
-        sim_note_phase(sim, i * s->interval, s->interval, clustering.label[i]);
-    close_outputs(s, &clustering);
-    clustering_free(&clustering);
+    if (s->writes)
+        warn(sim->launch.warnings, "no SimPoint file was written: %s",
+             sim_interrupted(sim) ? "the profile was interrupted"
+                                  : "the run is shorter than -simpoint:interval");
+    close_outputs(s, NULL);
 }
 
 struct clustered_file simpoint_cluster_file(const struct options *options,
                                             const struct launch *launch)
 {
     struct simpoint_state *s = open_state(options, launch);
-    struct clustering clustering = cluster_vectors(s);
+    cluster_vectors(s);
     struct clustered_file result = {s->chosen, s->vectors.count};
     s->chosen.point = NULL;
-    close_outputs(s, &clustering);
-    clustering_free(&clustering);
     free_state(s);
     return result;
 }
@@ -392,13 +363,10 @@ static void simulate(const struct simpoint_state *s, bool profiled)
     else
         sim_run(sim, LEVEL_FAST, TO_THE_END);
 
-    char *warming = warmup_describe(warmup);
-    sampler_describe(sampler, "%zu representative intervals of %" PRIu64 " instructions, with %s",
-                     sampler->estimator->unit_count, s->interval, warming);
-    free(warming);
     warn_of_biases(s, weigh_points(s));
-    warmup_report(warmup);
-    warmup_check_units(sim, sampler->estimator);
+    sampler_describe(sampler, "%zu representative intervals of %" PRIu64 " instructions",
+                     sampler->estimator->unit_count, s->interval);
+    sampler_report_warmup(sampler, warmup);
     warmup_destroy(warmup);
 }
 

@@ -1,6 +1,6 @@
 /* Drawing a synthetic trace: a random walk through the reduced graph, which starts afresh from a
  * random node whenever it is stuck. */
-#include "sample/synthetic/synthetic.h"
+#include "sample/synthetic/statistical.h"
 
 #include <stdlib.h>
 
@@ -175,9 +175,8 @@ struct synthetic *synthetic_create(const struct sfg *sfg, const struct options *
 {
     struct reduced_graph *graph =
         reduced_graph_create(sfg, option_count(options, "statistical:length"), seed);
-    struct synthetic *trace = xcalloc(1, sizeof *trace);
-    trace->sfg = sfg;
-    trace->length = reduced_graph_instructions(graph);
+    struct synthetic *trace =
+        NEW(struct synthetic, .sfg = sfg, .length = reduced_graph_instructions(graph));
     trace->insn = xcalloc(trace->length + 1, sizeof *trace->insn);
 
     struct random_walk w = {.sfg = sfg,
@@ -199,9 +198,4 @@ void synthetic_destroy(struct synthetic *trace)
 {
     free(trace->insn);
     free(trace);
-}
-
-uint64_t synthetic_length(const struct synthetic *trace)
-{
-    return trace->length;
 }

@@ -1,7 +1,6 @@
 /* The programs of a simulation: which cores each has, and following what their kernels do. */
 #include <errno.h>
 #include <fcntl.h>
-#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -9,7 +8,6 @@
 #include "os/replay/replay.h"
 #include "os/roi/roi.h"
 #include "sim/smp/internal.h"
-#include "sim/smp/spin-library.h"
 
 static int open_redirection(const struct redirection *redirection, bool writes)
 {

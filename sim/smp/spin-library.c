@@ -1,17 +1,15 @@
-#include "sim/smp/spin-library.h"
-
+/* Knows the synchronisation libraries by their symbols. */
 #include <fnmatch.h>
-#include <string.h>
 
 #include "isa/opcode.h"
 #include "os/symbols.h"
 #include "os/trap.h"
+#include "sim/smp/spin.h"
 
 enum {
     STUB_JUMP = 8 /* a stub of the procedure linkage table is auipc, ld and then jalr */
 };
 
-/* These are patterns for names without their leading underscores. */
 static const char *const POLLERS[] = {
     "sched_yield",
     "thrd_yield",
@@ -56,7 +54,7 @@ static const char *const OTHERS[] = {
 
 static const char *const OPENMP[] = {"gomp_*", "GOMP_*", "kmp_*", "kmpc_*", NULL};
 
-static bool is_among(const char *function, const char *const *pattern)
+bool function_matches(const char *function, const char *const *pattern)
 {
     for (; function && *pattern; pattern++)
         if (fnmatch(*pattern, function + strspn(function, "_"), 0) == 0)
@@ -86,14 +84,14 @@ static bool in_openmp(const struct address_space *space, addr_t pc, const char *
 {
     const struct loaded_file *file =
         symbols_file(space->process->symbols, space->memory->code_base + pc);
-    return is_among(function, OPENMP) ||
+    return function_matches(function, OPENMP) ||
            (file && (strstr(file->path, "/libgomp.so") || strstr(file->path, "/libomp.so")));
 }
 
 bool is_in_sync_library(const struct address_space *space, addr_t last_pc)
 {
     const char *function = name_at(space, last_pc, last_pc - STUB_JUMP);
-    return is_among(function, POLLERS) || is_among(function, OTHERS) ||
+    return function_matches(function, POLLERS) || function_matches(function, OTHERS) ||
            in_openmp(space, last_pc, function);
 }
 
@@ -106,5 +104,5 @@ bool is_openmp_atomic(const struct address_space *space, addr_t pc, uint32_t wor
 
 bool is_polling_function(const struct address_space *space, addr_t entry)
 {
-    return is_among(name_at(space, entry, entry), POLLERS);
+    return function_matches(name_at(space, entry, entry), POLLERS);
 }

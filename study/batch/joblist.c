@@ -1,7 +1,6 @@
 #include "study/batch/joblist.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "util/alloc.h"
 #include "util/error.h"
@@ -14,10 +13,8 @@ enum {
 
 static bool is_utf8(const char *line)
 {
-    char *clean = text_as_utf8(line);
-    bool same = strcmp(line, clean) == 0;
-    free(clean);
-    return same;
+    AUTO_FREE char *clean = text_as_utf8(line);
+    return strcmp(line, clean) == 0;
 }
 
 static void check_job(const struct listed_job *job)

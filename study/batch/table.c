@@ -1,12 +1,9 @@
-#include "study/batch/table.h"
-
+/* A batch's summary as text and as CSV: a row for each job and design, and then the means. */
 #include <math.h>
-#include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "report/sections.h"
-#include "util/alloc.h"
+#include "study/batch/batch.h"
 #include "util/wrap.h"
 
 enum {
@@ -99,8 +96,10 @@ static struct table tabulate_headlines(const json_t *lines, bool on_terminal)
         if (has_designs)
             table_add_value(&table, "design", COLUMN_NAME, member_in(line, "design"));
         if (!member_in(line, "stats")) {
-            table_add_remark(&table, "%s: %s", text_in(line, "status"),
-                             member_in(line, "note") ? text_in(line, "note") : "no results");
+            AUTO_FREE char *why =
+                xprintf("%s: %s", text_in(line, "status"),
+                        member_in(line, "note") ? text_in(line, "note") : "no results");
+            table_add_remark(&table, why);
             continue;
         }
         if (has_cycles)
@@ -109,7 +108,7 @@ static struct table tabulate_headlines(const json_t *lines, bool on_terminal)
             if (has[h])
                 table_add(&table, HEADLINES[h].heading, -ESTIMATE_WIDTH, "%s",
                           estimate_phrase(estimate_in(line, HEADLINES[h].statistic)).text);
-        table_add_remark(&table, "%s", text_in(line, "note"));
+        table_add_remark(&table, text_in(line, "note"));
     }
     return table;
 }
@@ -119,22 +118,23 @@ static void print_messages(FILE *stream, const json_t *jobs, const char *key, co
 {
     FOR_EACH_ITEM (job, jobs)
         FOR_EACH_ITEM (message, member_in(job, key)) {
-            char *line = xprintf("%s: %s: %s", label, text_in(job, "name"), text_in(message, ""));
+            AUTO_FREE char *line =
+                xprintf("%s: %s: %s", label, text_in(job, "name"), text_in(message, ""));
             wrap_on_terminal(stream, line);
-            free(line);
         }
 }
 
 void batch_print_text(FILE *stream, const json_t *summary)
 {
-    json_t *lines = lines_of(summary);
+    json_auto_t *lines = lines_of(summary);
     table_print(stream, tabulate_headlines(lines, isatty(fileno(stream))));
     fputc('\n', stream);
     print_messages(stream, member_in(summary, "jobs"), "notes", "note");
     print_messages(stream, member_in(summary, "jobs"), "warnings", "warning");
     double done = number_in(summary, "batch/done");
-    char *line = xprintf("%.0f done, %.0f failed, %.0f pending.", done,
-                         number_in(summary, "batch/failed"), number_in(summary, "batch/pending"));
+    AUTO_FREE char *line =
+        xprintf("%.0f done, %.0f failed, %.0f pending.", done, number_in(summary, "batch/failed"),
+                number_in(summary, "batch/pending"));
     if (done > 0 && done < (double)length_in(summary, "jobs"))
         xappend(&line, " ", "The means cover only the jobs that are done.");
     if (any_has(lines, "cycles"))
@@ -142,8 +142,6 @@ void batch_print_text(FILE *stream, const json_t *summary)
     if (any_has(lines, "bounds/sim_CPI"))
         xappend(&line, " ", "Intervals are at %g%% confidence.", number_in(summary, "confidence"));
     wrap_on_terminal(stream, line);
-    free(line);
-    json_decref(lines);
 }
 
 /* CSV */
@@ -158,7 +156,8 @@ static json_t *columns_of(const json_t *lines)
     FOR_EACH_ITEM (line, lines) {
         json_t *value;
         const char *name;
-        json_object_foreach (json_object_get(line, "stats"), name, value) {
+        json_object_foreach(json_object_get(line, "stats"), name, value)
+        {
             bool bounded = json_object_get(json_object_get(line, "bounds"), name);
             if (bounded || !json_object_get(columns, name))
                 json_object_set_new(columns, name, json_boolean(bounded));
@@ -170,7 +169,7 @@ static json_t *columns_of(const json_t *lines)
 struct table batch_table(const json_t *summary)
 {
     static const char *const keys[] = {"job", "design", "status", "note"};
-    json_t *lines = lines_of(summary), *columns = columns_of(lines);
+    json_auto_t *lines = lines_of(summary), *columns = columns_of(lines);
     struct table table = {0};
     FOR_EACH_ITEM (line, lines) {
         const json_t *bounded;
@@ -179,13 +178,12 @@ struct table batch_table(const json_t *summary)
         for (size_t k = 0; k < COUNT_OF(keys); k++)
             table_add_value(&table, keys[k], COLUMN_WORDS, member_in(line, keys[k]));
         const char *name;
-        json_object_foreach (columns, name, bounded) {
+        json_object_foreach(columns, name, bounded)
+        {
             table_add_value(&table, name, COLUMN_NUMBER, json_object_get(stats, name));
             if (json_is_true(bounded))
                 table_add_bounds(&table, name, json_object_get(bounds, name));
         }
     }
-    json_decref(columns);
-    json_decref(lines);
     return table;
 }

@@ -1,6 +1,5 @@
 /* Draws units from a run, and saves a live point for each. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "os/roi/roi.h"
 #include "study/livepoints/points.h"
@@ -172,8 +171,8 @@ static void add_rounds(struct library_writer *w, size_t rounds)
     struct sim *sim = w->sim;
     size_t count = rounds * w->library->strata;
     struct random random = random_stream(mix64(sim->launch.seed) + sim->passes + 1, "points");
-    uint64_t *start = draw_units(w, count, &random);
-    struct directory_entry *saved = xcalloc(count, sizeof *saved);
+    AUTO_FREE uint64_t *start = draw_units(w, count, &random);
+    AUTO_FREE struct directory_entry *saved = xcalloc(count, sizeof *saved);
     begin_pass(w, window_start(w, start[0]));
     struct trace_sink sink = warmup_log_sink(w->log);
     for (size_t i = 0; i < count && !sim_interrupted(sim); i++) {
@@ -186,8 +185,6 @@ static void add_rounds(struct library_writer *w, size_t rounds)
     shuffle_into_rounds(w->library, saved, rounds, &random);
     sim_take_over_warming(sim, NULL);
     warmup_log_destroy(w->log);
-    free(saved);
-    free(start);
 }
 
 /* A pass holds no more points than leave room between them, so a short run may take several. */
@@ -219,14 +216,14 @@ static uint64_t count_for_target(struct library_writer *w, const struct sampler 
 
 static void announce(const struct point_library *library)
 {
-    struct point_sizes sizes = library_sizes(library);
     fprintf(
         stderr,
         "sim: wrote %zu point%s for %s instructions to %s: %.1f MB, %.1f KB a point and %.1f KB "
         "at most\n",
         library->count, plural(library->count), spell_count((double)library->length).text,
-        library->path, (double)archive_offset(library->archive) / 1e6,
-        (double)sizes.total / 1e3 / (double)library->count, (double)sizes.largest / 1e3);
+        library->path, (double)library->point_bytes / 1e6,
+        (double)library->point_bytes / 1e3 / (double)library->count,
+        (double)library->largest_point / 1e3);
 }
 
 /* Looks up where the points' code came from, and writes the directory. */
@@ -234,13 +231,12 @@ static void finish(struct library_writer *w)
 {
     struct debug_info *debug_info =
         debug_info_create(w->sim->process->symbols, NULL, w->sim->launch.warnings);
-    struct key_value *code = hashmap_sorted(&w->code);
+    AUTO_FREE struct key_value *code = hashmap_sorted(&w->code);
     for (size_t i = 0; i < w->code.count; i++)
         source_map_add(&w->library->source_map, code[i].key,
                        debug_info_find(debug_info, code[i].key));
-    announce(w->library);
     library_finish(w->library);
-    free(code);
+    announce(w->library);
     debug_info_destroy(debug_info);
 }
 

@@ -7,7 +7,6 @@
 #include <stdlib.h>
 
 #include "options/needs.h"
-#include "report/json.h"
 #include "sample/simpoint/bbfile.h"
 #include "sample/simpoint/pointfile.h"
 #include "study/selection/selection.h"
@@ -40,14 +39,8 @@ static const struct option OPTIONS[] = {
      .needs = {NEEDS_OPTION("xpu:accelerator")}},
     {"xpu:dimensions", OPTION_COUNT, "15", "dimensions of each side's random projection", .min = 1,
      .max = 1000},
-    {"xpu:maxk", OPTION_COUNT, "30", "most clusters to consider", .min = 1, .max = 1000,
-     .needs = {NEEDS_ABSENCE("xpu:k")}},
-    {"xpu:k", OPTION_COUNT, "0", "number of clusters; 0 lets the BIC choose", .max = 1000},
-    {"xpu:bic", OPTION_PERCENT, "90",
-     "take the fewest clusters whose BIC is this far from the worst to the best", .max = 100,
-     .needs = {NEEDS_ABSENCE("xpu:k")}},
-    {"xpu:tries", OPTION_COUNT, "5", "random starts of k-means for each number of clusters",
-     .min = 1, .max = 1000},
+    KMEANS_K_OPTIONS("xpu", {0}),
+    KMEANS_TRIES_OPTION("xpu", {0}),
     FILE_OPTION(FILE_WRITTEN, "xpu:write_regions",
                 "write the chosen slices, with weights and multipliers, to this CSV file"),
     FILE_OPTION(FILE_WRITTEN, "xpu:write_simpoints",
@@ -169,24 +162,19 @@ static double share_selected(const struct xpu_slices *s, const struct simpoints 
     return selected / s->total;
 }
 
-static void print_regions(const struct xpu_slices *s, const struct simpoints *regions)
+/* Prints a row for each region, and returns the same as JSON. */
+static json_t *report_regions(const struct xpu_slices *s, const struct simpoints *regions)
 {
     fprintf(stderr, "XPU-Point chose %zu of %zu slices, which hold %.3g%% of the instructions.\n\n",
             regions->count, s->count, 100 * share_selected(s, regions));
     fprintf(stderr, "%8s %8s %9s %12s %16s %16s\n", "region", "cluster", "weight", "multiplier",
             "on the CPU", "on accelerators");
-    for (const struct simpoint *r = regions->point; r < regions->point + regions->count; r++)
-        fprintf(stderr, "%8zu %8zu %9.6f %12.3f %16.0f %16.0f\n", (size_t)r->interval,
-                (size_t)r->cluster, r->weight, multiplier(s, r),
-                s->slice[r->interval].instructions[CPU],
-                s->slice[r->interval].instructions[ACCELERATOR]);
-}
-
-static json_t *region_rows(const struct xpu_slices *s, const struct simpoints *regions)
-{
     json_t *rows = json_array();
     for (const struct simpoint *r = regions->point; r < regions->point + regions->count; r++) {
         const double *instructions = s->slice[r->interval].instructions;
+        fprintf(stderr, "%8zu %8zu %9.6f %12.3f %16.0f %16.0f\n", (size_t)r->interval,
+                (size_t)r->cluster, r->weight, multiplier(s, r), instructions[CPU],
+                instructions[ACCELERATOR]);
         json_array_append_new(
             rows, json_pack("{sIsIsfsfsfsf}", "region", (json_int_t)r->interval, "cluster",
                             (json_int_t)r->cluster, "weight", r->weight, "multiplier",
@@ -200,8 +188,7 @@ static void report_selection(struct job *job, const struct xpu_slices *s,
                              const struct clustering *c, struct output *region_file)
 {
     struct simpoints regions = simpoints_of(c);
-    json_t *rows = region_rows(s, &regions), *labels = json_array();
-    print_regions(s, &regions);
+    json_t *rows = report_regions(s, &regions), *labels = json_array();
     if (region_file) {
         table_write_csv(region_file->stream, table_of_objects(rows));
         output_finish(region_file);
@@ -217,7 +204,6 @@ static void report_selection(struct job *job, const struct xpu_slices *s,
 
 static int run(struct job *job)
 {
-
     for (enum side side = CPU; side < SIDES; side++)
         if (!option_text(job->options, SIDE_OPTION[side]))
             fatal("XPU-Point needs both sides' vectors; add -%s FILE", SIDE_OPTION[side]);

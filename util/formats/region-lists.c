@@ -10,7 +10,6 @@
 #include <jansson.h>
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "util/alloc.h"
 #include "util/file.h"
@@ -168,7 +167,7 @@ static void read_xs_workload(struct region_reader *r, json_t *workload)
     if (points && json_object_get(workload, "insts"))
         r->instructions = read_json_number(r, json_object_get(workload, "insts"), "insts");
     const char *point;
-    json_object_foreach (points ? points : workload, point, weight)
+    json_object_foreach(points ? points : workload, point, weight)
         add_point(r, read_number(r, point, true, "point"), read_json_number(r, weight, "weight"));
 }
 
@@ -179,9 +178,8 @@ static void read_xs_json(struct region_reader *r, const char *text)
     if (!root)
         fatal("%s, line %d: %s; is it the right file?", r->origin, error.line, error.text);
     const char *name;
-    json_object_foreach (root, name, workload)
-        if (is_chosen_workload(r, name))
-            read_xs_workload(r, workload);
+    json_object_foreach(root, name, workload) if (is_chosen_workload(r, name))
+        read_xs_workload(r, workload);
     json_decref(root);
 }
 
@@ -252,7 +250,7 @@ struct simpoints region_list_read(const struct region_list *list, struct warning
 {
     struct region_reader r = {
         .list = list, .origin = xprintf("region list %s", list->path), .interval = list->interval};
-    char *text = file_read_text(list->path, "region list", SIMPOINT_FILE_BYTES_MAX);
+    AUTO_FREE char *text = file_read_text(list->path, "region list", SIMPOINT_FILE_BYTES_MAX);
     if (text[strspn(text, " \t\n")] == '{')
         read_xs_json(&r, text);
     else
@@ -270,7 +268,6 @@ struct simpoints region_list_read(const struct region_list *list, struct warning
     SORT_BY(r.points.point, r.points.count, interval);
     refuse_overlaps(&r.points, list->path);
     simpoints_normalise(&r.points, list->path, warnings);
-    free(text);
     free(r.origin);
     free(r.first_name);
     return r.points;
