@@ -22,7 +22,8 @@ struct estimator *estimator_create(const struct stats *stats, double confidence)
 
 static struct notes copy_notes(struct notes notes)
 {
-    return (struct notes){notes.size > 0 ? xmemdup(notes.data, notes.size, 1) : NULL, notes.size};
+    notes.data = notes.size > 0 ? xmemdup(notes.data, notes.size, 1) : NULL;
+    return notes;
 }
 
 struct estimator *estimator_copy_exact(const struct estimator *e)

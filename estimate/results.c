@@ -72,6 +72,7 @@ struct results results_create(struct stats *stats, const struct estimator *estim
 void results_free(struct results *results)
 {
     comparison_destroy(results->comparison);
+    process_rows_free(&results->processes);
     free(results->estimate);
 }
 

@@ -3,6 +3,7 @@
 #define ESTIMATE_RESULTS_H
 
 #include "estimate/estimator.h"
+#include "estimate/processes.h"
 
 /* From -validate. */
 struct validation {
@@ -62,6 +63,7 @@ struct results {
     bool partial; /* the user or a limit interrupted it */
     struct sampling sampling;
     const struct roi_stats *regions; /* sim/roi-stats.h */
+    struct process_rows processes;   /* the results own them */
     struct validation validation;
     struct comparison *comparison; /* estimate/comparison.h */
 };

@@ -59,14 +59,14 @@ struct notes costs_to_notes(struct cost_table *costs)
             put_number(notes, (uint64_t)llround(row->amount[__builtin_ctz(mask)] * PARTS));
         last_pc = row->pc;
     }
-    return (struct notes){notes->data, notes->size};
+    return (struct notes){notes->data, .size = notes->size};
 }
 
 void costs_add_notes(struct cost_table *costs, struct notes notes, double weight)
 {
-    if (notes.size == 0)
+    if (notes.size == notes.of_processes)
         return;
-    struct cursor cursor = cursor_at(notes.data, notes.size);
+    struct cursor cursor = cursor_at(notes.data, notes.size - notes.of_processes);
     costs->observed += get_number(&cursor);
     for (addr_t pc = 0; cursor_left(&cursor) > 0;) {
         pc ^= get_number(&cursor);

@@ -112,6 +112,41 @@ static json_t *model_programs(const struct program_result *program, size_t count
     return programs;
 }
 
+static json_t *model_process(const struct process_row *row)
+{
+    static const char *const bases[] = {[BASIS_EXACT] = "exact",
+                                        [BASIS_OWN_UNITS] = "units",
+                                        [BASIS_PROGRAM] = "program",
+                                        [BASIS_RUN] = "run"};
+    const struct process_record *record = &row->record;
+    enum fate fate = !record->has_ended                    ? FATE_NEVER_EXITED
+                     : record->status & STATUS_SIGNAL_MASK ? FATE_KILLED
+                                                           : FATE_EXITED;
+    json_t *process = json_pack(
+        "{sisisososssoso}", "pid", record->id, "parent", record->parent_id, "command",
+        json_text(record->command), "count", json_count(record->processes), "fate", fate_name(fate),
+        "exit_status", record->has_ended ? json_integer(shell_status(record->status)) : json_null(),
+        "instructions", json_count(record->instructions));
+    if (row->basis == BASIS_NONE)
+        return process;
+    json_set(process, "cycles", json_integer(llround(row->cycles)));
+    json_set(process, "cycles_from", json_string(bases[row->basis]));
+    json_set(process, "units", json_count(row->units));
+    return process;
+}
+
+static json_t *model_processes(const struct results *results)
+{
+    json_t *list = json_array();
+    for (size_t i = 0; i < results->processes.count; i++) {
+        json_t *process = model_process(&results->processes.row[i]);
+        if (results->programs > 1)
+            json_set(process, "program", json_count(results->processes.row[i].beside));
+        json_array_append_new(list, process);
+    }
+    return list;
+}
+
 static json_t *model_regions(const struct roi_stats *regions)
 {
     json_t *list = json_array();
@@ -186,6 +221,8 @@ json_t *model_create(struct report *report, const struct results *results)
         json_set(root, "sampling", model_sampling(results));
     if (results->programs > 1)
         json_set(root, "programs", model_programs(results->program, results->programs));
+    if (results->processes.count > 0)
+        json_set(root, "processes", model_processes(results));
     if (results->regions)
         json_set(root, "regions", model_regions(results->regions));
     if (results->sampling.warmup)

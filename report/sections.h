@@ -43,6 +43,10 @@ struct table results_table(const json_t *results);
 void cores_print(FILE *stream, const json_t *results);
 void cores_write(struct page *page, const json_t *results);
 
+/* report/processes.c: the processes of a guest that had several, those that ran most first. */
+void processes_print(FILE *stream, const json_t *results);
+void processes_write(struct page *page, const json_t *results);
+
 /* report/regions.c: each region of interest by itself. */
 void regions_print(FILE *stream, const json_t *results);
 void regions_write(struct page *page, const json_t *results);

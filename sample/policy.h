@@ -25,6 +25,7 @@ struct sampler {
     double began_at;                 /* the host's time when it began to run */
     bool measured_all;               /* sampler_measure_all() has replaced the sample */
     struct program_result *programs; /* how each ended the first pass */
+    struct process_rows processes;   /* likewise, until the results take them over */
     uint64_t skipped[CORES_MAX];     /* each core's work before the window */
     cycle_t slept, stalled;          /* in the latest pass that reached the end */
 };

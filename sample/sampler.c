@@ -284,6 +284,7 @@ static void end_first_pass(void *self)
         process_add_stats(sim->process, sim->machines->instance[i].machine->stats);
     for (unsigned i = 0; i < sim->programs; i++)
         sampler->programs[i] = program_result_of(sim->processes[i]);
+    sampler->processes = process_rows_create(sim);
     note_idle_time(sampler);
 }
 
@@ -350,6 +351,15 @@ static struct results gather_results(const struct sampler *sampler, double secon
     return results;
 }
 
+/* The cycles for which the cores had a thread. */
+static double busy_cycles(const struct sampler *sampler)
+{
+    const struct estimator *e = sampler->estimator;
+    double cores =
+        sampler->sim->chip ? sampler->sim->cores * (1 - estimator_value(e, "time.idle")) : 1;
+    return cores * estimator_value(e, "sim_cycle");
+}
+
 /* All that follows the policy's run. */
 static struct results evaluate(struct sampler *sampler)
 {
@@ -362,6 +372,9 @@ static struct results evaluate(struct sampler *sampler)
         comparison_declare(sim->machines->instance[0].machine->stats, sim->machines->count);
     double seconds = host_seconds() - sampler->began_at;
     struct results results = gather_results(sampler, seconds);
+    if (sampler->processes.count > 0)
+        process_rows_estimate(sampler->processes, sampler->estimator, busy_cycles(sampler));
+    results.processes = sampler->processes;
     roi_stats_evaluate(sim->regions, sampler->estimator,
                        sampler->slept || sampler->stalled ? sim : NULL);
     struct estimator *truth = NULL;

@@ -93,6 +93,7 @@ void sim_release(struct sim *sim)
     free(sim->grown);
     free(sim->warmup);
     free(sim->stall_growth);
+    bytes_free(&sim->notes);
 }
 
 void sim_destroy(struct sim *sim)
@@ -171,6 +172,12 @@ void sim_set_block_counters(struct sim *sim, const struct block_counters *block_
     sim->backend->set_block_counters(sim, block_counters);
 }
 
+static void set_measured(struct sim *sim, bool is_measured)
+{
+    for (unsigned i = 0; i < sim->programs; i++)
+        accounting_set_measured(sim->processes[i], is_measured);
+}
+
 /* Regions of interest */
 
 /* A single core's engines act on a marker when they are asked; a chip's have done so already. */
@@ -198,7 +205,9 @@ static void cross_gap(struct sim *sim)
     sim_leave_detail(sim);
     record_region(sim);
     struct amount elapsed = amount_less(sim->backend->total(sim), sim->outside);
+    set_measured(sim, false);
     sim->backend->cross_gap(sim, level);
+    set_measured(sim, sim->in_window);
     sim->outside = amount_less(sim->backend->total(sim), elapsed);
     sim_set_level(sim, level);
 }
@@ -365,6 +374,7 @@ void sim_start(struct sim *sim)
     if (sim->warmed.insns > 0)
         sim_read_growth(sim, sim->warmup);
     sim->in_window = true;
+    set_measured(sim, true);
     roi_stats_begin_pass(sim->regions);
     follow_position(sim);
     check_for_end(sim);
@@ -417,18 +427,46 @@ void sim_zero_counters(struct sim *sim)
     sim->measures_all = true;
 }
 
+/* Appends to the notes what each process has run in detail since the last call. */
+static void take_accounts(struct sim *sim)
+{
+    for (unsigned i = 0; i < sim->programs; i++) {
+        struct accounting *accounting = &sim->processes[i]->accounting;
+        accounting_update(sim->processes[i]);
+        for (size_t n = 0; n < accounting->detailed_count; n++) {
+            const struct process_record *record = &accounting->record[accounting->detailed[n]];
+            const uint64_t numbers[] = {i, record->lineage, record->program,
+                                        record->detailed_instructions, record->detailed_cycles};
+            for (size_t k = 0; k < COUNT_OF(numbers); k++)
+                put_number(&sim->notes, numbers[k]);
+        }
+        accounting_restart_detail(accounting);
+    }
+}
+
+static struct notes gather_notes(struct sim *sim)
+{
+    struct notes observed =
+        sim->observer.end ? sim->observer.end(sim->observer.self) : (struct notes){0};
+    bytes_clear(&sim->notes);
+    if (observed.size > 0)
+        bytes_write(&sim->notes, observed.data, observed.size);
+    take_accounts(sim);
+    return (struct notes){sim->notes.data, sim->notes.size, sim->notes.size - observed.size};
+}
+
 static struct measurement measure(struct sim *sim, struct amount limit, struct amount *ran)
 {
     const struct sim_observer *observer = &sim->observer;
     struct measurement measured = {.position = sim->position, .counters = sim->grown};
     stats_snapshot(sim->stats, sim->before);
+    take_accounts(sim); /* those of the detailed warm-up, which are dropped */
     if (observer->begin)
         observer->begin(observer->self);
     sim->measures_all = sim->elapsed.insns == 0;
     *ran = run_in_window(sim, LEVEL_DETAIL, limit);
     sim->measures_all = false;
-    if (observer->end)
-        measured.notes = observer->end(observer->self);
+    measured.notes = gather_notes(sim);
     sim_read_growth(sim, sim->grown);
     measured.length = ran->work;
     return measured;

@@ -15,6 +15,7 @@
 #include "core/chip/chip.h"
 #include "sim-fast.h"
 #include "sim/machine-set.h"
+#include "util/bytes.h"
 
 #define TO_THE_END UINT64_MAX
 
@@ -43,6 +44,7 @@ struct core_counts {
 struct notes {
     const void *data;
     size_t size;
+    size_t of_processes; /* so many of the last bytes are not the observer's; see sim_measure() */
 };
 
 /* A part of the run that was simulated in detail. */
@@ -122,6 +124,7 @@ struct sim {
     bool measures_all;              /* a measurement that began with the window is under way */
     struct trace_sink sink;         /* during sim_trace() or sim_warm_through() */
     uint64_t *before, *grown;       /* the counters when the measurement began, and their growth */
+    struct bytes notes;             /* of the latest measurement */
     uint64_t *stall_growth;         /* their growth in the stalls that this pass ran in detail */
 };
 
@@ -177,7 +180,9 @@ uint64_t sim_trace(struct sim *sim, const struct trace_sink *sink, uint64_t work
  * some tens of cycles. */
 void sim_stop(struct sim *sim);
 
-/* As sim_run_for() in detail; `ran` may be null. The counters leave out any stall. */
+/* As sim_run_for() in detail; `ran` may be null. The counters leave out any stall. The notes end
+ * with five numbers for each process that ran: the number of its program of -beside, its lineage
+ * and its program (os/process/accounting.h), its instructions and its cycles. */
 struct measurement sim_measure_for(struct sim *sim, struct amount limit, struct amount *ran);
 struct measurement sim_measure(struct sim *sim, uint64_t work);
 /* How much a counter has grown in the measurement under way, stalls included. */

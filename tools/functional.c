@@ -143,6 +143,7 @@ static int report(struct functional *run, double seconds)
     struct results results =
         results_create(run->stats, NULL, &program, 1, run->warmer.insns, seconds);
     results.regions = run->sim->regions;
+    results.processes = process_rows_create(run->sim);
     results.partial = *run->job->launch.interrupted;
     roi_stats_evaluate(run->sim->regions, NULL, NULL);
     return job_end(run->job, &results);

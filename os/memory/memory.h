@@ -13,6 +13,10 @@
 #define MEMORY_SIZE ((addr_t)1 << 38) /* the user half of Sv39 */
 #define MEMORY_GUARD ((addr_t)1 << 32)
 
+/* Relocated addresses (os/process/space.h) lie below these: those of code, and all. */
+#define CODE_END ((addr_t)1 << 48)
+#define PHYSICAL_END ((addr_t)1 << 51)
+
 enum page_permission {
     PAGE_READ = 1,
     PAGE_WRITE = 2,

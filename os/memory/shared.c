@@ -13,15 +13,13 @@
 #include "util/file.h"
 #include "util/random.h"
 
-#define FIRST_SLOT_BASE ((addr_t)1 << 48)
-
 enum {
     COPY_CHUNK = 64 << 10
 };
 
 addr_t physical_slot_base(unsigned slot, uint64_t seed)
 {
-    return FIRST_SLOT_BASE + 2 * MEMORY_SIZE * slot + page_floor(mix64(seed) % MEMORY_SIZE);
+    return CODE_END + 2 * MEMORY_SIZE * slot + page_floor(mix64(seed) % MEMORY_SIZE);
 }
 
 addr_t memory_physical_shared(const struct memory *memory, addr_t address)

@@ -65,6 +65,8 @@ void accounting_add(struct process *process, size_t number, uint64_t instruction
 {
     struct accounting *accounting = &process->accounting;
     struct process_record *record = &accounting->record[number];
+    if (!accounting->is_measured)
+        return;
     record->instructions += instructions;
     if (!in_detail || instructions + cycles == 0)
         return;
@@ -85,6 +87,12 @@ void accounting_update(struct process *process)
                        process->timebase.in_detail, cycles - accounting->cycles);
     accounting->icount = process->icount;
     accounting->cycles = cycles;
+}
+
+void accounting_set_measured(struct process *process, bool is_measured)
+{
+    accounting_update(process);
+    process->accounting.is_measured = is_measured;
 }
 
 void accounting_restart_detail(struct accounting *accounting)

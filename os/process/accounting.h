@@ -18,8 +18,8 @@ struct process_record {
     char *command;      /* the arguments of its latest program */
     unsigned program;   /* that program's number; see os/process/space.h */
     bool has_ended;
-    int32_t status; /* then as wait() gives it */
-    uint64_t instructions;
+    int32_t status;                                  /* then as wait() gives it */
+    uint64_t instructions;                           /* in the part of the run that is measured */
     uint64_t detailed_instructions, detailed_cycles; /* since accounting_restart_detail() */
 };
 
@@ -29,6 +29,7 @@ struct accounting {
     size_t *detailed; /* the records that have anything in detail */
     size_t detailed_count;
     uint64_t icount, cycles; /* on one core, how far the records are up to date */
+    bool is_measured;        /* what runs now is in that part */
     bool has_called_exec;    /* some process has */
 };
 
@@ -47,6 +48,7 @@ void accounting_add(struct process *process, size_t record, uint64_t instruction
                     uint64_t cycles);
 /* On one core: gives the running process all that has run since the last call. */
 void accounting_update(struct process *process);
+void accounting_set_measured(struct process *process, bool is_measured);
 void accounting_restart_detail(struct accounting *accounting);
 
 #endif

@@ -240,6 +240,7 @@ void page_run(struct page *page, const json_t *results)
     if (!(cpi > 0))
         return;
     cores_write(page, results);
+    processes_write(page, results);
     write_time(page, series, cpi);
     write_warming(page, series);
     write_narrowing(page, member_in(series, "narrowing"));

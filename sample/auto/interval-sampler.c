@@ -187,6 +187,7 @@ static void measure_unit(struct interval_sampler *s, uint64_t segment, struct un
     record.position = measured.position;
     record.length = measured.length;
     record.notes = measured.notes.size;
+    record.notes_of_processes = measured.notes.of_processes;
     bytes_write(result, &record, sizeof record);
     put_numbers(result, measured.counters, s->sim->stats->counter_count);
     bytes_write(result, s->feature, record.features * sizeof *s->feature);

@@ -16,10 +16,10 @@
  * interval. */
 struct unit_record {
     uint64_t position, length;
-    double probability; /* the inclusion probability of its segment */
-    uint32_t draws;     /* how often the segment was drawn */
-    uint32_t features;  /* the number of block counts */
-    size_t notes;       /* bytes */
+    double probability;               /* the inclusion probability of its segment */
+    uint32_t draws;                   /* how often the segment was drawn */
+    uint32_t features;                /* the number of block counts */
+    size_t notes, notes_of_processes; /* bytes */
 };
 
 struct interval_sampler;

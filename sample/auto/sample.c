@@ -49,10 +49,11 @@ static void add_interval(struct sample *sample, const struct drawn_interval *dra
         /* Successive units are paired into strata (collapsed strata). A slow drift over the run
          * then adds nothing to the variance, just as it adds nothing to the error of evenly spread
          * units. */
-        struct measurement measured = {record.position,
-                                       record.length,
-                                       counters,
-                                       {cursor_take(result, record.notes), record.notes}};
+        struct measurement measured = {
+            record.position,
+            record.length,
+            counters,
+            {cursor_take(result, record.notes), record.notes, record.notes_of_processes}};
         struct unit *unit = estimator_add(e, measured, (uint32_t)(e->unit_count / 2));
         unit->cluster = (uint32_t)e->cluster_count - 1;
         unit->probability =

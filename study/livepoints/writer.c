@@ -99,7 +99,9 @@ static struct directory_entry save_point(struct library_writer *w, uint64_t unit
     w->library->exact = unit == w->library->length && w->log->position == 0;
     pack_point(w, first - w->start, unit);
     FOR_EACH_ENTRY (half, &w->capture.code)
-        hashmap_at(&w->code, code_address(half->key));
+        hashmap_at(&w->code,
+                   code_address(half->key) +
+                       window_relocation(&w->capture.window, code_generation(half->key)).code_base);
     w->log->until_point = next - sim->position;
     pass_captured(w);
     struct directory_entry entry = library_store(w->library, &w->packed, w->plain.size);

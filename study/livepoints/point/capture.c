@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "core/hart-source.h"
 #include "isa/execute.h"
 #include "os/roi/roi.h"
 #include "util/alloc.h"
@@ -17,6 +18,26 @@ struct held_block {
     unsigned count;
     struct insn insn[BLOCK_MAX];
 };
+
+/* This file works with virtual addresses, but the source and the log know relocated ones. */
+static addr_t code_base(const struct capture *c)
+{
+    return c->process->memory->code_base;
+}
+
+static const struct block *block_at(const struct capture *c, addr_t pc)
+{
+    return c->live->block_at(c->live, pc + code_base(c));
+}
+
+static void save_relocation(struct capture *c)
+{
+    const struct memory *memory = c->process->memory;
+    struct relocation last = window_relocation(&c->window, c->generation);
+    if (last.code_base != memory->code_base || last.physical_base != memory->physical_base)
+        *APPEND(c->window.relocation, c->window.relocation_count) =
+            (struct relocation){c->generation, memory->code_base, memory->physical_base};
+}
 
 static void save_range(struct capture *c, addr_t address)
 {
@@ -51,6 +72,10 @@ static void save_operand(struct capture *c, const struct insn *insn, addr_t addr
     struct footprint footprint = footprint_of(insn, address);
     for (unsigned i = 0; i < footprint.count && !footprint.overwritten; i++)
         save_word(c, footprint.first + i);
+    const struct memory *memory = c->process->memory;
+    addr_t page = page_floor(address), physical = memory_physical(memory, page);
+    if (physical != page + memory->physical_base)
+        *hashmap_at(&c->window.shared_pages, window_page_key(c->generation, page)) = physical;
     save_range(c, address);
 }
 
@@ -64,7 +89,7 @@ static bool save_code(struct capture *c, const struct block *block)
         return false;
     save_range(c, block->pc);
     if (block->flags & INSN_CONTROL && !(block->flags & INSN_RETURN) && c->generation == 0)
-        *hashmap_at(&c->branches, block->last_pc) = block->flags;
+        *hashmap_at(&c->branches, block->last_pc + code_base(c)) = block->flags;
     return true;
 }
 
@@ -85,11 +110,11 @@ static void save_event(struct capture *c, uint64_t step, enum redirect redirect)
 static addr_t expected_after(const struct capture *c, const struct insn *insn, addr_t pc,
                              addr_t next_pc)
 {
-    const struct local_history *local_history = warmup_log_local_history(c->log, pc);
+    const struct local_history *local_history = warmup_log_local_history(c->log, pc + code_base(c));
     if (!local_history || local_history->outcomes < 8 || insn->flags & INSN_RETURN)
         return next_pc;
     bool taken = __builtin_popcount(local_history->outcomes & 7) >= 2;
-    return taken ? local_history->target : pc + insn->length;
+    return taken ? local_history->target - code_base(c) : pc + insn->length;
 }
 
 /* Fetch gets a queue's length into code that is never executed: past a system call or a jump that
@@ -99,7 +124,7 @@ static void save_fetched(struct capture *c, addr_t pc)
     if ((*hashmap_at(&c->tried, pc))++ > 0)
         return;
     for (unsigned done = 0; done <= c->depth / DEPTHS_OF_FETCH;) {
-        const struct block *block = c->live->block_at(c->live, pc);
+        const struct block *block = block_at(c, pc);
         if (!block || !save_code(c, block))
             return;
         done += block->count;
@@ -110,6 +135,7 @@ static void save_fetched(struct capture *c, addr_t pc)
 static void begin_generation(struct capture *c)
 {
     c->generation++;
+    save_relocation(c);
     hashmap_clear(&c->tried);
 }
 
@@ -121,7 +147,7 @@ static addr_t other_way(const struct insn *insn, addr_t pc, addr_t next_pc)
 static bool is_biased(const struct capture *c, addr_t pc, bool taken)
 {
     const uint32_t mask = (1U << BIASED_OUTCOMES) - 1;
-    const struct local_history *local_history = warmup_log_local_history(c->log, pc);
+    const struct local_history *local_history = warmup_log_local_history(c->log, pc + code_base(c));
     return local_history && local_history->outcomes > mask &&
            (local_history->outcomes & mask) == (taken ? mask : 0);
 }
@@ -131,7 +157,7 @@ static void explore(struct capture *c, addr_t pc)
     struct source *live = c->live;
     live->speculate(live);
     for (unsigned done = 0; done < c->depth;) {
-        const struct block *block = pc % 2 ? NULL : live->block_at(live, pc);
+        const struct block *block = pc % 2 ? NULL : block_at(c, pc);
         if (!block || !save_code(c, block))
             break;
         if (block->flags & INSN_TRAP) {
@@ -141,16 +167,17 @@ static void explore(struct capture *c, addr_t pc)
         struct outcome outcome = {0};
         for (unsigned i = 0; i < block->count && done++ < c->depth; i++) {
             const struct insn *insn = &block->insn[i];
-            outcome = live->execute(live, insn, pc);
+            addr_t address = insn_address(insn, &((const struct hart_source *)live)->shadow);
+            outcome = live->execute(live, insn, pc + code_base(c));
             if (insn->flags & INSN_MEMORY && outcome.address != NO_ADDRESS)
-                save_operand(c, insn, outcome.address);
+                save_operand(c, insn, address);
             pc += insn->length;
         }
         if (!(block->flags & INSN_CONTROL) || done > c->depth)
             continue;
         struct insn branch = block->insn[block->count - 1];
         addr_t at = block->last_pc;
-        pc = expected_after(c, &branch, at, outcome.next_pc);
+        pc = expected_after(c, &branch, at, outcome.next_pc - code_base(c));
         if (branch.flags & INSN_CONDITIONAL && !is_biased(c, at, pc != at + branch.length))
             save_fetched(c, other_way(&branch, at, pc));
     }
@@ -166,9 +193,12 @@ static void explore_branch(struct capture *c, const struct insn *insn, addr_t pc
         if ((*hashmap_at(&c->tried, mix64(pc) + other))++ == 0 || !is_biased(c, pc, taken))
             explore(c, other);
     } else if (insn->flags & INSN_INDIRECT && !(insn->flags & INSN_RETURN)) {
-        const struct local_history *local_history = warmup_log_local_history(c->log, pc);
+        const struct local_history *local_history =
+            warmup_log_local_history(c->log, pc + code_base(c));
         uint64_t *latest = hashmap_at(&c->tried, mix64(pc));
-        addr_t other = *latest ? *latest : local_history ? local_history->target : next_pc;
+        addr_t other = *latest         ? *latest
+                       : local_history ? local_history->target - code_base(c)
+                                       : next_pc;
         *latest = next_pc;
         if (other != next_pc)
             explore(c, other);
@@ -188,12 +218,11 @@ static enum redirect step(struct capture *c, const struct insn *insn, addr_t pc,
         save_operand(c, insn, insn_address(insn, &before));
     }
 
-    struct outcome outcome = c->live->execute(c->live, insn, pc);
+    addr_t base = code_base(c);
+    struct outcome outcome = c->live->execute(c->live, insn, pc + base);
     enum redirect redirect = c->live->redirect;
     c->live->redirect = REDIRECT_NONE;
     /* Without a redirect, only the instructions that regions watch have changed. */
-    if (process->memory->is_relocated)
-        fatal("live points cannot hold a program that starts others; sample it directly");
     if (redirect && process->memory->code_epoch != epoch)
         begin_generation(c);
     if (serviced || redirect)
@@ -206,7 +235,7 @@ static enum redirect step(struct capture *c, const struct insn *insn, addr_t pc,
         execute_on_table(insn, &before, &c->mirror);
     }
     c->insn[c->window.length++] = *insn;
-    *next_pc = outcome.next_pc;
+    *next_pc = outcome.next_pc - base;
     return redirect;
 }
 
@@ -214,13 +243,17 @@ static enum redirect step(struct capture *c, const struct insn *insn, addr_t pc,
 static addr_t open_block(struct capture *c, struct held_block *held)
 {
     addr_t wanted = process_hart(c->process)->pc;
-    bool faults = !c->live->block_at(c->live, wanted);
+    bool faults = !block_at(c, wanted);
+    uint64_t serial = c->process->space->serial;
     addr_t pc = c->live->resume(c->live);
+    if (c->process->space->serial != serial)
+        begin_generation(c);
     if (faults)
         save_event(c, c->window.length, REDIRECT_INSTEAD);
     if (pc == NO_ADDRESS)
         return pc;
-    const struct block *block = c->live->block_at(c->live, pc);
+    pc -= code_base(c);
+    const struct block *block = block_at(c, pc);
     /* The program has changed its code without a fence, so a reader must fetch it afresh. */
     while (!save_code(c, block)) {
         begin_generation(c);
@@ -238,6 +271,7 @@ static void run_block(struct capture *c, uint64_t length)
     struct captured_block run = {.pc = open_block(c, &held)};
     if (run.pc == NO_ADDRESS)
         return;
+    addr_t base = code_base(c);
     enum redirect redirect = REDIRECT_NONE;
     for (addr_t pc = run.pc; run.count < held.count && c->window.length < length && !redirect;) {
         const struct insn *insn = &held.insn[run.count];
@@ -247,6 +281,8 @@ static void run_block(struct capture *c, uint64_t length)
             explore_branch(c, insn, pc, run.next_pc);
         pc += insn->length;
     }
+    run.pc += base;
+    run.next_pc += base;
     if (run.count > 0)
         c->executed[c->executed_count++] = run;
 }
@@ -264,9 +300,8 @@ void capture_run(struct capture *c, uint64_t length)
     c->insn = xrealloc(c->insn, length, sizeof *c->insn);
     c->ref = xrealloc(c->ref, length, sizeof *c->ref);
 
-    if (process_is_several(c->process) || c->process->memory->is_relocated)
-        fatal("live points cannot hold a program that starts others; sample it directly");
     c->live->resume(c->live);
+    save_relocation(c);
     w->hart = *process_hart(c->process);
     while (w->length < length && !has_ended(c))
         run_block(c, length);

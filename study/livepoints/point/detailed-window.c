@@ -17,7 +17,8 @@ enum {
 void window_clear(struct detailed_window *w)
 {
     hashmap_clear(&w->memory);
-    w->length = w->range_count = w->event_count = w->change_count = 0;
+    hashmap_clear(&w->shared_pages);
+    w->length = w->relocation_count = w->range_count = w->event_count = w->change_count = 0;
 }
 
 void window_free(struct detailed_window *w)
@@ -25,6 +26,8 @@ void window_free(struct detailed_window *w)
     hashmap_free(&w->memory);
     free(w->event);
     free(w->change);
+    free(w->relocation);
+    hashmap_free(&w->shared_pages);
 }
 
 /* Registers are stored as their difference from an earlier state, which is mostly zero. */
@@ -60,6 +63,42 @@ void window_exchange(const struct codec *c, struct detailed_window *w)
         WORD(change->word);
         codec_bytes(c, &change->value, WORD_BYTES);
     }
+}
+
+static void relocations_exchange(const struct codec *c, struct detailed_window *w)
+{
+    FOR_EACH_ELEMENT (relocation, w->relocation, w->relocation_count) {
+        FIELD(relocation->generation, 0, GENERATION_MAX);
+        FIELD(relocation->code_base, 0, CODE_END - MEMORY_SIZE);
+        FIELD(relocation->physical_base, 0, PHYSICAL_END - MEMORY_SIZE);
+    }
+}
+
+void put_relocations(struct bytes *bytes, struct detailed_window *w)
+{
+    if (w->relocation_count == 0 && w->shared_pages.count == 0)
+        return;
+    relocations_exchange(&(struct codec){.out = bytes}, w);
+    put_hashmap(bytes, &w->shared_pages, sizeof(addr_t));
+}
+
+void get_relocations(struct cursor *cursor, struct detailed_window *w)
+{
+    if (cursor_left(cursor) == 0)
+        return;
+    relocations_exchange(&(struct codec){.in = cursor, .reading = true}, w);
+    get_hashmap(cursor, &w->shared_pages, sizeof(addr_t));
+    FOR_EACH_ENTRY (page, &w->shared_pages)
+        if (page->value >= PHYSICAL_END)
+            cursor_fail(cursor);
+}
+
+struct relocation window_relocation(const struct detailed_window *w, uint32_t generation)
+{
+    struct relocation found = {0};
+    for (size_t i = 0; i < w->relocation_count && w->relocation[i].generation <= generation; i++)
+        found = w->relocation[i];
+    return found;
 }
 
 unsigned window_permissions(const struct detailed_window *w, addr_t address)
@@ -127,7 +166,7 @@ enum trap execute_on_table(const struct insn *insn, struct hart *hart, struct ha
 
 static uint64_t code_key(uint32_t generation, addr_t pc)
 {
-    return (generation * MEMORY_SIZE + pc) / 2;
+    return (generation * MEMORY_SIZE + pc % MEMORY_SIZE) / 2;
 }
 
 static unsigned halves_in(uint32_t word)
@@ -160,7 +199,7 @@ bool code_add(struct hashmap *code, uint32_t generation, addr_t pc, const uint32
 bool code_decode(const struct hashmap *code, uint32_t generation, addr_t pc, struct insn *insn)
 {
     uint64_t key = code_key(generation, pc);
-    const uint64_t *low = pc < MEMORY_SIZE && pc % 2 == 0 ? hashmap_find(code, key) : NULL;
+    const uint64_t *low = pc < CODE_END && pc % 2 == 0 ? hashmap_find(code, key) : NULL;
     if (!low)
         return false;
     const uint64_t none = 0;

@@ -32,7 +32,13 @@ struct memory_change {
     uint64_t step, word, value;
 };
 
-/* Zero is the empty one. */
+/* From this generation on, the machine sees addresses with these bases (os/process/space.h). */
+struct relocation {
+    uint32_t generation;
+    addr_t code_base, physical_base;
+};
+
+/* Zero is the empty one. Its own addresses are virtual. */
 struct detailed_window {
     uint64_t length;
     struct hart hart;
@@ -44,12 +50,25 @@ struct detailed_window {
     size_t event_count;
     struct memory_change *change;
     size_t change_count;
+    struct relocation *relocation; /* none while both bases are zero */
+    size_t relocation_count;
+    struct hashmap shared_pages; /* by window_page_key(): the physical address of each */
 };
 
 void window_clear(struct detailed_window *window);
 void window_free(struct detailed_window *window);
 /* All but its memory. Clear it before reading. */
 void window_exchange(const struct codec *c, struct detailed_window *window);
+
+/* Only a window that has relocations stores them. */
+void put_relocations(struct bytes *bytes, struct detailed_window *window);
+void get_relocations(struct cursor *cursor, struct detailed_window *window);
+struct relocation window_relocation(const struct detailed_window *window, uint32_t generation);
+
+static inline uint64_t window_page_key(uint32_t generation, addr_t address)
+{
+    return (generation * MEMORY_SIZE + address) / GUEST_PAGE_SIZE;
+}
 
 /* What the guest may do at an address; nothing, if the window does not know of it. */
 unsigned window_permissions(const struct detailed_window *window, addr_t address);
@@ -69,14 +88,20 @@ enum trap execute_on_words(const struct insn *insn, struct hart *hart, uint64_t 
 enum trap execute_on_table(const struct insn *insn, struct hart *hart, struct hashmap *memory);
 
 /* Code is a table of half-words. Where a program rewrites its code, each version belongs to
- * another generation. Adding is false, and does nothing, if the generation has other code there. */
+ * another generation. A PC may be relocated; only its virtual part counts. Adding is false, and
+ * does nothing, if the generation has other code there. */
 bool code_add(struct hashmap *code, uint32_t generation, addr_t pc, const uint32_t *word,
               unsigned count);
-/* The address of the half-word with this key. */
+/* The virtual address of the half-word with this key. */
 static inline addr_t code_address(uint64_t key)
 {
     return 2 * key % MEMORY_SIZE;
 }
+static inline uint32_t code_generation(uint64_t key)
+{
+    return (uint32_t)(2 * key / MEMORY_SIZE);
+}
+
 /* False if the instruction is not there. */
 bool code_decode(const struct hashmap *code, uint32_t generation, addr_t pc, struct insn *insn);
 

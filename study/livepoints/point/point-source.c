@@ -16,7 +16,8 @@ struct point_source {
     uint64_t step;
     size_t next_event, next_change;
     uint32_t generation;
-    bool lost; /* the point contradicts itself */
+    struct relocation relocation; /* of that generation */
+    bool lost;                    /* the point contradicts itself */
 
     struct hart shadow;      /* a wrong path's registers */
     bool unknown[REG_COUNT]; /* those that depend on a word that was not saved */
@@ -64,7 +65,8 @@ static const struct block *find_block(struct point_source *p, addr_t pc)
 static const struct block *block_at(struct source *source, addr_t pc)
 {
     struct point_source *p = point_of(source);
-    const struct block *block = find_block(p, pc);
+    pc -= p->relocation.code_base;
+    const struct block *block = pc < MEMORY_SIZE ? find_block(p, pc) : NULL;
     if (unlikely(!block) && window_permissions(p->window, pc) & PAGE_EXECUTE) {
         p->counters->insns++;
         p->counters->unsaved++;
@@ -86,6 +88,7 @@ static void take_event(struct point_source *p, const struct kernel_event *event)
     if (p->generation != event->generation)
         hashmap_clear(&p->decoded);
     p->generation = event->generation;
+    p->relocation = window_relocation(p->window, p->generation);
 }
 
 static void take_changes(struct point_source *p)
@@ -100,14 +103,22 @@ static addr_t resume(struct source *source)
 {
     struct point_source *p = point_of(source);
     while (!p->lost && p->hart.pc != NO_ADDRESS) {
-        if (find_block(p, p->hart.pc))
-            return p->hart.pc;
+        if (p->hart.pc < MEMORY_SIZE && find_block(p, p->hart.pc))
+            return p->hart.pc + p->relocation.code_base;
         const struct kernel_event *fault = event_due(p);
         if (!fault || fault->redirect != REDIRECT_INSTEAD)
             break;
         take_event(p, fault);
     }
     return NO_ADDRESS;
+}
+
+static addr_t physical_address(const struct point_source *p, addr_t address)
+{
+    const struct hashmap *shared = &p->window->shared_pages;
+    const uint64_t *page =
+        shared->count ? hashmap_find(shared, window_page_key(p->generation, address)) : NULL;
+    return page ? *page + address % GUEST_PAGE_SIZE : address + p->relocation.physical_base;
 }
 
 /* False if it cannot be done. The event then supplies what a trapping instruction does. */
@@ -125,15 +136,16 @@ static struct outcome execute_correct(struct source *source, const struct insn *
 {
     struct point_source *p = point_of(source);
     const struct kernel_event *event = event_due(p);
-    struct outcome outcome = {pc + insn->length, insn_address(insn, &p->hart)};
+    addr_t address = insn_address(insn, &p->hart), code_base = p->relocation.code_base;
+    struct outcome outcome = {pc + insn->length, physical_address(p, address)};
 
     if (likely(!event || event->redirect != REDIRECT_INSTEAD)) {
-        if (unlikely(pc != p->hart.pc || !complete(p, insn, outcome.address))) {
+        if (unlikely(pc != p->hart.pc + code_base || !complete(p, insn, address))) {
             p->lost = true;
             source->redirect = REDIRECT_INSTEAD;
             return outcome;
         }
-        outcome.next_pc = p->hart.pc;
+        outcome.next_pc = p->hart.pc + code_base;
         p->step++;
         take_changes(p);
     }
@@ -175,7 +187,7 @@ static struct outcome execute_wrong(struct source *source, const struct insn *in
     bool unknown = p->unknown[insn->rs1] || p->unknown[insn->rs2] || p->unknown[insn->rs3];
 
     p->counters->insns++;
-    p->shadow.pc = pc;
+    p->shadow.pc = pc - p->relocation.code_base;
     if (!(insn->flags & INSN_MEMORY)) {
         if (insn_execute(insn, &p->shadow, NULL) != TRAP_NONE)
             return no_access;
@@ -187,7 +199,7 @@ static struct outcome execute_wrong(struct source *source, const struct insn *in
         return no_access;
     }
     p->unknown[insn->rd] = unknown;
-    return (struct outcome){p->shadow.pc, address};
+    return (struct outcome){p->shadow.pc + p->relocation.code_base, physical_address(p, address)};
 }
 
 static void speculate(struct source *source)
@@ -233,6 +245,7 @@ void point_source_start(struct source *source, const struct detailed_window *win
     *counters = (struct wrong_paths){0};
     p->hart = window->hart;
     p->step = p->next_event = p->next_change = p->insn_count = p->generation = 0;
+    p->relocation = window_relocation(window, 0);
     p->lost = false;
     hashmap_copy(&p->memory, &window->memory);
     hashmap_clear(&p->decoded);

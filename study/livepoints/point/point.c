@@ -22,6 +22,7 @@ void put_point(struct bytes *bytes, uint64_t position, uint64_t unit, struct cap
     put_path(&warmup_trace, log, snapshot, length.history, &code);
     put_hashmap(bytes, &code, sizeof(uint16_t));
     bytes_append(bytes, &warmup_trace);
+    put_relocations(bytes, &capture->window);
     bytes_free(&warmup_trace);
     hashmap_free(&code);
 }
@@ -38,6 +39,7 @@ bool get_point(const struct bytes *bytes, struct point *point, const struct hier
     get_hashmap(&cursor, &point->window.memory, WORD_BYTES);
     get_hashmap(&cursor, &point->code, sizeof(uint16_t));
     get_warmup_trace(&cursor, &point->warmup_trace, &point->code);
+    get_relocations(&cursor, &point->window);
     return !cursor.failed && cursor.at == cursor.end && point->unit > 0 &&
            point->unit <= point->window.length;
 }

@@ -194,7 +194,7 @@ static void get_addresses(struct cursor *cursor, struct warmup_trace *w,
             all |= previous = address;
         }
     }
-    if (all >= MEMORY_SIZE)
+    if (all >= PHYSICAL_END)
         cursor_fail(cursor);
 }
 
