@@ -229,8 +229,10 @@ static void add_symbols(struct process *process, const struct elf_file *object)
     const Elf64_Phdr *code = object->segment, *end = code + object->header.e_phnum;
     while (code < end && !(is_loaded(code) && code->p_flags & PF_X))
         code++;
+    bool is_program = object->path == process->startup.argv[0];
     if (!object->file->file)
-        symbols_add(process->symbols, object->elf, object->path, object->bias);
+        symbols_add(process->symbols, object->elf,
+                    is_program ? files_program_path(process->files) : object->path, object->bias);
     else if (code < end)
         files_add_code(process->files, object->file->file, page_floor(code->p_vaddr + object->bias),
                        code->p_memsz, page_floor(code->p_offset));

@@ -214,6 +214,19 @@ void symbols_add(struct symbols *symbols, Elf *elf, const char *path, addr_t bia
             add_imports(symbols, object, elf, section);
 }
 
+/* A stripped program exports few functions or none, but a profile must still say whose code ran. */
+static void add_mapped_file(struct symbols *symbols, Elf *elf, const struct library_code *code,
+                            const Elf64_Phdr *segment)
+{
+    size_t before = symbols->count;
+    symbols_add(symbols, elf, code->path, code->start - page_floor(segment->p_vaddr));
+    if (symbols->count == before || strstr(basename(code->path), ".so"))
+        return;
+    struct loaded_file *file = &symbols->object[before].file;
+    file->start = min_u64(file->start, code->start);
+    file->end = max_u64(file->end, file->bias + segment->p_vaddr + segment->p_memsz);
+}
+
 void symbols_add_library(struct symbols *symbols, Elf *elf, const struct library_code *code)
 {
     if (code->number < symbols->mappings)
@@ -228,7 +241,7 @@ void symbols_add_library(struct symbols *symbols, Elf *elf, const struct library
         memcpy(&segment, (const char *)segments + i * sizeof segment, sizeof segment);
         if (segment.p_type == PT_LOAD && segment.p_flags & PF_X &&
             page_floor(segment.p_offset) == code->offset) {
-            symbols_add(symbols, elf, code->path, code->start - page_floor(segment.p_vaddr));
+            add_mapped_file(symbols, elf, code, &segment);
             return;
         }
     }
@@ -279,13 +292,15 @@ static int compare_functions(const void *left, const void *right, void *names)
 
 static const char *look_up(struct file_symbols *object, addr_t address)
 {
+    if (object->count == 0)
+        return NULL;
     if (!object->sorted)
         qsort_r(object->function, object->count, sizeof *object->function, compare_functions,
                 object->names);
     object->sorted = true;
     size_t after = FIRST_WHERE(i, object->count, object->function[i].start > address);
     const struct symbol_entry *function = &object->function[after > 0 ? after - 1 : 0];
-    return address < function->end ? object->names + function->name : NULL;
+    return after > 0 && address < function->end ? object->names + function->name : NULL;
 }
 
 static struct file_symbols *object_at(const struct symbols *symbols, addr_t address)

@@ -16,6 +16,7 @@ enum {
 };
 
 _Static_assert(2 * REFS_MAX + 1 < 1 << (64 - REQUEST_BITS), "the sequence number must fit");
+_Static_assert(2 * RELOCATED_END <= (addr_t)1 << REQUEST_BITS, "and so must the reference");
 
 /* Its entries are block numbers, but the data cache's are keys as in cache.h: there a write also
  * misses the filter unless the line is known to be dirty. */

@@ -81,14 +81,20 @@ static void *read_from_host(struct files *files, uint64_t topic, int host, const
     return data;
 }
 
+const char *files_program_path(const struct files *files)
+{
+    const struct path_context *paths = &files->paths;
+    return paths->has_root && path_in_root(paths, paths->program) ? paths->program
+                                                                  : files->process->startup.argv[0];
+}
+
 void *files_read_program(struct files *files, const char *path, size_t *size)
 {
     uint64_t topic = journal_topic("program", path);
     void *data = read_journaled(files, topic, size);
     if (!data) {
         const struct path_context *paths = &files->paths;
-        int host = open(path_in_root(paths, paths->program) ? paths->program : path,
-                        O_RDONLY | (HOST_OPEN_FLAGS & ~O_NOFOLLOW));
+        int host = open(files_program_path(files), O_RDONLY | (HOST_OPEN_FLAGS & ~O_NOFOLLOW));
         if (host < 0 && paths->has_root && errno == ENOENT)
             fatal("the program '%s' is neither in the tree '%s' nor on the host; give its absolute "
                   "path in the tree, or add its package",

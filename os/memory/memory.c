@@ -460,7 +460,7 @@ struct shared_pages *memory_share(struct memory *memory, addr_t start, uint64_t 
                                   struct shared_pages *pages, uint64_t offset)
 {
     addr_t end = start + length;
-    if (offset > MEMORY_SIZE - length || !split(memory, start) || !split(memory, end))
+    if (offset + length > SHARED_SIZE_MAX || !split(memory, start) || !split(memory, end))
         return NULL;
     if (!pages)
         pages = shared_pages_create(memory->pool, SHARED_PAGES_MAX);

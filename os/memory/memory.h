@@ -13,9 +13,8 @@
 #define MEMORY_SIZE ((addr_t)1 << 38) /* the user half of Sv39 */
 #define MEMORY_GUARD ((addr_t)1 << 32)
 
-/* Relocated addresses (os/process/space.h) lie below these: those of code, and all. */
-#define CODE_END ((addr_t)1 << 48)
-#define PHYSICAL_END ((addr_t)1 << 51)
+#define RELOCATED_END ((addr_t)1 << 48) /* all that caches see lies below; see os/process/space.h  \
+                                         */
 
 enum page_permission {
     PAGE_READ = 1,

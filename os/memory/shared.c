@@ -17,15 +17,16 @@ enum {
     COPY_CHUNK = 64 << 10
 };
 
-addr_t physical_slot_base(unsigned slot, uint64_t seed)
+addr_t physical_scatter(uint64_t seed, uint64_t limit)
 {
-    return CODE_END + 2 * MEMORY_SIZE * slot + page_floor(mix64(seed) % MEMORY_SIZE);
+    return page_floor(mix64(seed) % limit);
 }
 
 addr_t memory_physical_shared(const struct memory *memory, addr_t address)
 {
     const struct region *region = memory_region(memory, address);
-    return region->pages->physical_base + region->offset + (address - region->start);
+    return region->pages->physical_base +
+           (region->offset + (address - region->start)) % SHARED_SIZE_MAX;
 }
 
 /* The program cannot be told, as a replay would not be refused at the same point. */
@@ -49,9 +50,9 @@ struct shared_pages *shared_pages_create(struct memory_pool *pool, unsigned numb
     if (number == SHARED_PAGES_MAX)
         return NULL;
     struct shared_pages *pages = xcalloc(1, sizeof *pages);
-    unsigned slot = FIRST_SHARED_SLOT + number;
-    *pages = (struct shared_pages){pool, number, physical_slot_base(slot, slot),
-                                   .file = create_file(), .copy = -1};
+    addr_t base = SHARED_START + number * SHARED_SLOT_SIZE +
+                  physical_scatter(number + 1, SHARED_SLOT_SIZE - SHARED_SIZE_MAX);
+    *pages = (struct shared_pages){pool, number, base, .file = create_file(), .copy = -1};
     if (pages->file < 0)
         refused();
     return pool->shared[number] = pages;

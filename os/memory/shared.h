@@ -6,6 +6,8 @@
 
 #include "os/memory/memory.h"
 
+#define SHARED_SIZE_MAX ((uint64_t)60 << 30) /* no region may begin to share beyond this offset */
+
 struct shared_pages {
     struct memory_pool *pool;
     unsigned number;
@@ -39,14 +41,12 @@ bool shared_pages_before_fork(struct memory_pool *pool);
 void shared_pages_after_fork(struct memory_pool *pool, bool is_worker);
 void shared_pages_attach_all(const struct memory *memory);
 
-/* Address space number n has the physical addresses of slot n, and shared pages those of slot
- * FIRST_SHARED_SLOT + n. The slots lie above all code. */
-enum {
-    FIRST_SHARED_SLOT = 512
-};
+/* The physical addresses of shared pages are the last quarter of all, in slots of this size. */
+#define SHARED_SLOT_SIZE (RELOCATED_END / 4 / SHARED_PAGES_MAX)
+#define SHARED_START (RELOCATED_END - SHARED_PAGES_MAX * SHARED_SLOT_SIZE)
 
-/* A base in the first half of the slot. The seed moves it by whole pages, as an operating system
- * scatters its frames, or copies of one program would all want the same cache sets. */
-addr_t physical_slot_base(unsigned slot, uint64_t seed);
+/* Some whole pages, below `limit`. Bases are moved so, as an operating system scatters its frames,
+ * or copies of one program would all want the same cache sets. */
+addr_t physical_scatter(uint64_t seed, uint64_t limit);
 
 #endif

@@ -16,7 +16,11 @@ enum {
     EPOCH_BITS = 40 /* a code_epoch has the serial number above these, so no two spaces share one */
 };
 
-_Static_assert((int)SPACES_MAX <= (int)FIRST_SHARED_SLOT, "each has a slot of physical addresses");
+/* Each space has a slot of physical addresses, after the slot of the first. */
+#define SLOT_SIZE (2 * MEMORY_SIZE)
+
+_Static_assert((1 + SPACES_MAX) * SLOT_SIZE <= SHARED_START, "the slots must fit");
+_Static_assert(PROGRAMS_MAX *MEMORY_SIZE <= RELOCATED_END, "so must the programs");
 
 static uint64_t host_room(const struct process *process, uint64_t spaces)
 {
@@ -38,7 +42,8 @@ struct address_space *space_create_at(struct process *process, unsigned index, u
                                     .references = 1};
     space->memory->code_epoch = serial << EPOCH_BITS;
     space->memory->is_relocated = serial > 0;
-    space->memory->physical_base = serial > 0 ? physical_slot_base(index, serial) : 0;
+    space->memory->physical_base =
+        serial > 0 ? (1 + index) * SLOT_SIZE + physical_scatter(serial, MEMORY_SIZE) : 0;
     process->spaces[index] = space;
     process->space_count++;
     limit_pool(process);

@@ -3,8 +3,8 @@
  * Nothing outside the guest's own instructions sees a virtual address as it is. Traces, pipelines,
  * block vectors, profiles and symbols all use *relocated* addresses:
  *
- *     a PC             plus its program's number * MEMORY_SIZE, which is below 2^48
- *     private data     plus a base that its address space alone has, above 2^48
+ *     a PC             plus its program's number * MEMORY_SIZE
+ *     private data     plus a base that its address space alone has, at a random page
  *     shared data      its offset in the shared pages, plus their base (os/memory/shared.h)
  *
  * So processes never hit on each other's private lines or TLB entries. Those that run one program

@@ -119,6 +119,14 @@ def test_caches_and_tlbs_tell_private_from_shared(tool, level):
     assert abs(private["dtlb.misses"] - shared["dtlb.misses"] - 64) < 3
 
 
+def test_warming_sees_the_addresses_that_the_pipeline_does():
+    program = [work(), "exec", work(), "relay", 4]
+    warmed = sim(*MODES["warm"], *program).json["warming"]
+    timed = sim(*DETAIL, "-bpred", "perfect", *program).stats
+    for name in ["dl1.misses", "ul2.misses", "dtlb.misses"]:
+        assert warmed[name] == pytest.approx(timed[name], rel=0.02, abs=5)
+
+
 def test_only_shared_memory_moves_between_cores():
     private, shared = (sim(*DETAIL, "-cores", 2, work(), mode, 2000)
                        for mode in ["contend-privat", "contend-shared"])

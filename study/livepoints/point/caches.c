@@ -188,7 +188,7 @@ void put_contents(struct bytes *bytes, struct cache_contents *contents, const st
 void get_contents(struct cursor *cursor, struct cache_contents *contents,
                   const struct cache_shape *shape)
 {
-    uint64_t last_block = (PHYSICAL_END - 1) / shape->block, value = 0, age = 0;
+    uint64_t last_block = (RELOCATED_END - 1) / shape->block, value = 0, age = 0;
     contents->count = get_count(cursor);
     contents->line = xrealloc(contents->line, contents->count + 1, sizeof *contents->line);
     for (size_t i = 0; i < contents->count; i++) {

@@ -69,8 +69,8 @@ static void relocations_exchange(const struct codec *c, struct detailed_window *
 {
     FOR_EACH_ELEMENT (relocation, w->relocation, w->relocation_count) {
         FIELD(relocation->generation, 0, GENERATION_MAX);
-        FIELD(relocation->code_base, 0, CODE_END - MEMORY_SIZE);
-        FIELD(relocation->physical_base, 0, PHYSICAL_END - MEMORY_SIZE);
+        FIELD(relocation->code_base, 0, RELOCATED_END - MEMORY_SIZE);
+        FIELD(relocation->physical_base, 0, RELOCATED_END - MEMORY_SIZE);
     }
 }
 
@@ -89,7 +89,7 @@ void get_relocations(struct cursor *cursor, struct detailed_window *w)
     relocations_exchange(&(struct codec){.in = cursor, .reading = true}, w);
     get_hashmap(cursor, &w->shared_pages, sizeof(addr_t));
     FOR_EACH_ENTRY (page, &w->shared_pages)
-        if (page->value >= PHYSICAL_END)
+        if (page->value >= RELOCATED_END)
             cursor_fail(cursor);
 }
 
@@ -199,7 +199,7 @@ bool code_add(struct hashmap *code, uint32_t generation, addr_t pc, const uint32
 bool code_decode(const struct hashmap *code, uint32_t generation, addr_t pc, struct insn *insn)
 {
     uint64_t key = code_key(generation, pc);
-    const uint64_t *low = pc < CODE_END && pc % 2 == 0 ? hashmap_find(code, key) : NULL;
+    const uint64_t *low = pc < RELOCATED_END && pc % 2 == 0 ? hashmap_find(code, key) : NULL;
     if (!low)
         return false;
     const uint64_t none = 0;

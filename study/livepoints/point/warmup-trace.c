@@ -194,7 +194,7 @@ static void get_addresses(struct cursor *cursor, struct warmup_trace *w,
             all |= previous = address;
         }
     }
-    if (all >= PHYSICAL_END)
+    if (all >= RELOCATED_END)
         cursor_fail(cursor);
 }
 
