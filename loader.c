@@ -7,18 +7,13 @@
 
 #include "os/executable.h"
 #include "os/replay/inputs.h"
+#include "os/signal/sigframe.h"
 #include "os/symbols.h"
 #include "util/alloc.h"
 
 #define PIE_BASE ((addr_t)0x400000)
 #define MAP_TOP ((addr_t)0x3000000000)
 #define STACK_TOP (MEMORY_SIZE - GUEST_PAGE_SIZE)
-
-/* The auxiliary vector has a bit for each letter. B stands for Zba, Zbb and Zbs together. */
-#define EXTENSION(letter) (1U << ((letter) - 'A'))
-#define EXTENSIONS                                                                                 \
-    (EXTENSION('I') | EXTENSION('M') | EXTENSION('A') | EXTENSION('F') | EXTENSION('D') |          \
-     EXTENSION('C') | EXTENSION('B'))
 
 enum {
     SEGMENTS_MAX = 1024,
@@ -331,6 +326,25 @@ static addr_t table_address(const struct elf_file *program)
     return 0;
 }
 
+/* Recordings of earlier revisions hold the value itself. */
+static uint64_t hardware_capabilities(struct process *process)
+{
+    uint64_t bits = guest_isa_hwcap(process);
+    return process->kernel.revision < REVISION_WITH_RVA23 ? input_value(process->files, bits)
+                                                          : bits;
+}
+
+/* The last entry comes first, as the stack grows down. Only RVA23's signal frames can outgrow the
+ * size that the C library assumes without AT_MINSIGSTKSZ. */
+static void push_end_of_auxiliary(struct process *process)
+{
+    const uint64_t end[] = {AT_NULL, 0};
+    const uint64_t signal_stack[] = {AT_MINSIGSTKSZ, sigframe_size_max(process->isa.vlenb)};
+    push(process, end, sizeof end);
+    if (process->space->image.is_rva23)
+        push(process, signal_stack, sizeof signal_stack);
+}
+
 /* From the top: the strings, random bytes, the auxiliary vector, envp, argv and argc. */
 static void build_stack(struct process *process, const struct elf_file *program, const char *name,
                         addr_t interpreter_bias)
@@ -353,7 +367,7 @@ static void build_stack(struct process *process, const struct elf_file *program,
     addr_t random_address = push(process, random, sizeof random);
 
     const uint64_t auxiliary[][2] = {
-        {AT_HWCAP, program->file->file ? EXTENSIONS : input_value(process->files, EXTENSIONS)},
+        {AT_HWCAP, hardware_capabilities(process)},
         {AT_PAGESZ, GUEST_PAGE_SIZE},
         {AT_CLKTCK, TICKS_PER_SECOND},
         {AT_PHDR, table_address(program)},
@@ -369,11 +383,12 @@ static void build_stack(struct process *process, const struct elf_file *program,
         {AT_SECURE, 0},
         {AT_RANDOM, random_address},
         {AT_EXECFN, file_name},
-        {AT_NULL, 0},
     };
     process->hart->reg[REG_SP] -= words * sizeof *vector % STACK_ALIGNMENT;
+    addr_t auxiliary_end = process->hart->reg[REG_SP];
+    push_end_of_auxiliary(process);
     image->auxiliary = push(process, auxiliary, sizeof auxiliary);
-    image->auxiliary_size = sizeof auxiliary;
+    image->auxiliary_size = auxiliary_end - image->auxiliary;
     image->environment = push(process, vector, words * sizeof *vector);
     free(vector);
 }
@@ -408,6 +423,7 @@ static void load(struct process *process, struct elf_file *program,
     load_signal_return(process);
     load_object(process, program, pie_base(program));
     describe_image(&process->space->image, program);
+    process->space->image.is_rva23 = guest_isa_announces_rva23(process, program->file, interpreter);
     process->hart->pc = process->space->image.entry;
     addr_t interpreter_bias = interpreter ? load_interpreter(process, interpreter) : 0;
     map_stack(process, stack_size);

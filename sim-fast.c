@@ -82,6 +82,8 @@ static bool roi_or_stops_pick(void *self, addr_t pc, uint32_t word)
 struct blocks *fast_blocks_create(const struct address_space *space)
 {
     struct blocks *blocks = blocks_create(space->memory);
+    if (space->process->isa.choice == ISA_RV64GC)
+        blocks_restrict_to_rv64gc(blocks);
     if (space->process->roi)
         blocks_set_watch(blocks, (struct watch){roi_picks, (void *)space});
     return blocks;
@@ -194,6 +196,7 @@ void fast_destroy(struct fast *fast)
         return;
     for (size_t i = 0; i < SPACES_MAX; i++)
         engines_destroy(fast->by_space[i]);
+    free(fast->trace.extent);
     free(fast);
 }
 
@@ -226,6 +229,7 @@ static void relocate_trace(struct fast *fast, addr_t code_base)
     }
     for (size_t i = 0; i < trace->ref_count; i++)
         trace->ref[i] = memory_physical(memory, trace->ref[i] >> 1) << 1 | (trace->ref[i] & 1);
+    trace_relocate_extents(trace, memory);
     trace->next_pc += code_base;
 }
 
@@ -239,8 +243,7 @@ static void flush_trace(struct fast *fast, addr_t next_pc)
     if (unlikely(fast->process->memory->is_relocated || fast->engines->code_base))
         relocate_trace(fast, fast->engines->code_base);
     fast->sink->consume(fast->sink->self, &fast->trace);
-    fast->trace.block_count = 0;
-    fast->trace.ref_count = 0;
+    trace_clear(&fast->trace);
 }
 
 /* Running */

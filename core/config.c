@@ -120,6 +120,14 @@ static const struct option unit_options[] = {
     {0},
 };
 
+static const struct option vector_options[] = {
+    {"vector:width", OPTION_COUNT, "128", "bits that a vector pipe works on in a cycle", .min = 64,
+     .max = VLEN_MAX},
+    COUNT("vector:pipes", "2", 16,
+          "vector pipes for arithmetic, besides those for loads and stores"),
+    {0},
+};
+
 static const struct option limit_options[] = {
     LIMIT("issue:queue", "instructions that can wait to issue; 0 is the whole window",
           USED("issue:queue"), {needs_larger_window, .option = "issue:queue"}),
@@ -145,6 +153,7 @@ void machine_declare_options(struct options *options)
     options_declare(options, "Instruction window", window_options, ABOUT_PIPELINE);
     hierarchy_declare_options(options);
     options_declare(options, "Functional units", unit_options, ABOUT_PIPELINE);
+    options_declare(options, "Functional units", vector_options, ABOUT_PIPELINE);
     options_declare(options, "Further limits of the pipeline", limit_options, ABOUT_PIPELINE);
     options_declare(options, "Kind of pipeline", model_options, ABOUT_PIPELINE);
     FOR_EACH_PLUGIN (core_model, model)
@@ -204,7 +213,10 @@ static void read_units(const struct options *options, struct core_config *config
         };
     config->timing[CLASS_NONE] = (struct timing){1, 0, POOL_NONE};
     config->timing[CLASS_LOAD] = (struct timing){1, 1, POOL_MEMPORT};
-    config->timing[CLASS_STORE] = (struct timing){1, 0, POOL_NONE}; /* its port comes at commit */
+    config->timing[CLASS_STORE] = (struct timing){1, 0, POOL_NONE};  /* its port comes at commit */
+    config->timing[CLASS_VECTOR] = (struct timing){1, 0, POOL_NONE}; /* see common/vector-work.h */
+    config->vector_width = count(options, "vector:width");
+    config->vector_pipes = count(options, "vector:pipes");
 
     config->units[POOL_NONE] = 1;
     config->units[POOL_IALU] = count(options, "res:ialu");

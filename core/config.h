@@ -45,6 +45,7 @@ struct core_config {
     enum training training;
     uint32_t units[POOL_COUNT];
     struct timing timing[CLASS_COUNT];
+    uint32_t vector_width, vector_pipes; /* bits, and pipes for arithmetic */
 
     /* Zero is unlimited. */
     uint32_t issue_queue, store_buffer;

@@ -20,8 +20,9 @@ struct mix {
 
 /* What every model counts. */
 struct core_counters {
-    struct mix path[2];               /* the correct path, then wrong paths */
-    uint64_t slots[CHIP_CAUSE_COUNT]; /* commit slots: the CPI stack */
+    struct mix path[2];                     /* the correct path, then wrong paths */
+    uint64_t slots[CHIP_CAUSE_COUNT];       /* commit slots: the CPI stack */
+    uint64_t vector_insns, vector_elements; /* on the correct path */
 };
 
 /* Builds the core that machine->config describes, on that machine's caches and predictor. Its

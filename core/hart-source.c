@@ -12,7 +12,7 @@ static struct outcome execute_wrong(struct source *source, const struct insn *in
     if (unlikely(insn_execute_speculative(insn, &self->shadow, self->spec_memory) != TRAP_NONE))
         return (struct outcome){pc + insn->length, NO_ADDRESS};
     if (unlikely(self->is_relocated) && insn->flags & INSN_MEMORY)
-        address = memory_physical(self->memory, address);
+        address = memory_physical(self->memory, without_tag(address));
     return (struct outcome){self->shadow.pc + self->code_base, address};
 }
 
@@ -26,8 +26,8 @@ static struct outcome execute_relocated(struct source *source, const struct insn
         outcome.next_pc += code_base;
     if (insn->flags & INSN_MEMORY && outcome.address != NO_ADDRESS)
         outcome.address = source->redirect == REDIRECT_NONE
-                              ? memory_physical(self->memory, outcome.address)
-                              : outcome.address + physical_base;
+                              ? memory_physical(self->memory, without_tag(outcome.address))
+                              : without_tag(outcome.address) + physical_base;
     return outcome;
 }
 
@@ -36,9 +36,10 @@ static execute_fn *correct_path_of(const struct hart_source *self)
     return self->is_relocated ? execute_relocated : self->execute_correct;
 }
 
-void hart_source_speculate(struct source *source, const struct hart *hart)
+static void speculate(struct source *source)
 {
-    ((struct hart_source *)source)->shadow = *hart;
+    struct hart_source *self = (struct hart_source *)source;
+    self->shadow = *self->correct_hart(source);
     source->execute = execute_wrong;
 }
 
@@ -49,11 +50,27 @@ static void recover(struct source *source)
     source->execute = correct_path_of(self);
 }
 
+static const struct hart *current_hart(struct source *source)
+{
+    struct hart_source *self = (struct hart_source *)source;
+    return source->execute == execute_wrong ? &self->shadow : self->correct_hart(source);
+}
+
+static size_t extents(struct source *source, const struct insn *insn, struct extent *extent)
+{
+    const struct hart_source *self = (struct hart_source *)source;
+    size_t count = insn_extents(insn, current_hart(source), NULL, extent);
+    return self->is_relocated ? extents_relocate(extent, count, self->memory) : count;
+}
+
 struct hart_source hart_source_with(struct source functions, const struct memory *memory)
 {
-    functions.recover = recover;
-    struct hart_source self = {functions, functions.execute,
+    struct hart_source self = {functions, functions.execute, functions.hart,
                                .spec_memory = spec_memory_create(memory)};
+    self.source.speculate = speculate;
+    self.source.recover = recover;
+    self.source.hart = current_hart;
+    self.source.extents = extents;
     hart_source_follow(&self, memory);
     return self;
 }

@@ -10,17 +10,18 @@
 struct hart_source {
     struct source source;
     execute_fn *execute_correct; /* it takes and gives virtual addresses */
-    const struct memory
-        *memory; /* from hart_source_follow(), with the next three as they then were */
+    const struct hart *(*correct_hart)(struct source *self);
+    /* From hart_source_follow(), with the next three as they then were. */
+    const struct memory *memory;
     bool is_relocated;
     addr_t code_base, physical_base;
     struct hart shadow;
     struct spec_memory *spec_memory;
 };
 
-/* `functions` needs no recover(), and its speculate() calls hart_source_speculate(). */
+/* `functions` needs no speculate(), recover() or extents(). Its hart() gives that of the correct
+ * path. */
 struct hart_source hart_source_with(struct source functions, const struct memory *memory);
-void hart_source_speculate(struct source *source, const struct hart *hart);
 /* The pipeline knows only relocated addresses (os/process/space.h). From now on they are those of
  * this memory. A source must redirect the pipeline whenever the memory or its code_epoch changes.
  */

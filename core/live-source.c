@@ -182,9 +182,9 @@ static void choose_executor(struct live *live)
                                                                            : execute_correct);
 }
 
-static void speculate(struct source *source)
+static const struct hart *correct_hart(struct source *source)
 {
-    hart_source_speculate(source, process_hart(live_of(source)->process));
+    return process_hart(live_of(source)->process);
 }
 
 void live_source_set_block_counters(struct source *source,
@@ -208,7 +208,7 @@ struct source *live_source_create(struct process *process, struct block_supplier
 {
     struct live *live = NEW(struct live, .process = process, .supplier = supplier);
     live->base = hart_source_with(
-        (struct source){.resume = resume, .block_at = block_at, .speculate = speculate},
+        (struct source){.resume = resume, .block_at = block_at, .hart = correct_hart},
         process->memory);
     choose_executor(live);
     follow_space(live);

@@ -3,12 +3,13 @@
 #include <stdlib.h>
 
 #include "core/hart-source.h"
+#include "isa/opcode.h"
 #include "os/roi/roi.h"
 #include "util/alloc.h"
 
 enum {
     SEGMENT = 16384, /* instructions that one machine runs before the next has its turn */
-    WORD_BYTES = 8,  /* no store is wider */
+    WORD_BYTES = 8,  /* no scalar store is wider */
 };
 
 /* One machine's source. */
@@ -32,10 +33,12 @@ struct shared_source {
     bool fetching; /* false while the pipelines are drained */
     struct block_counters block_counters;
 
-    /* The undo log, back to the start of the segment. A store touches at most two words. */
+    /* The undo log, back to the start of the segment. It always has room for a whole segment of
+     * scalar stores, each of which touches at most two words. */
     struct hart start;
-    struct overwritten overwritten[2 * SEGMENT];
-    size_t overwritten_count;
+    struct vector_regfile start_vectors;
+    struct overwritten *overwritten;
+    size_t overwritten_count, overwritten_capacity;
 
     /* The rendezvous: the machines that have been started towards the event, and its result. */
     size_t started;
@@ -59,13 +62,37 @@ static void remember_word(struct shared_source *shared, addr_t address)
     memcpy(&old->value, old->word, WORD_BYTES);
 }
 
+static void reserve_words(struct shared_source *shared, size_t words)
+{
+    size_t needed = shared->overwritten_count + words + (size_t)2 * SEGMENT;
+    if (needed <= shared->overwritten_capacity)
+        return;
+    shared->overwritten_capacity = 2 * needed;
+    shared->overwritten = xrealloc(shared->overwritten, 2 * needed, sizeof *shared->overwritten);
+}
+
+static __attribute__((noinline)) void remember_extents(struct shared_source *shared,
+                                                       const struct insn *insn)
+{
+    struct extent extent[EXTENTS_MAX];
+    addr_t word[WIDE_BYTES_MAX];
+    size_t count =
+        insn_extents(insn, process_hart(shared->process), shared->process->memory, extent);
+    size_t words = extents_lines(extent, count, WORD_BYTES, word);
+    reserve_words(shared, words);
+    for (size_t i = 0; i < words; i++)
+        remember_word(shared, word[i] - word[i] % WORD_BYTES);
+}
+
 static ALWAYS_INLINE enum trap execute_undoably(struct shared_source *shared,
                                                 const struct insn *insn, addr_t address)
 {
-    if (insn->flags & INSN_STORE) {
-        addr_t word = address - address % WORD_BYTES;
+    if ((insn->flags & INSN_STORE) && unlikely(insn->unit == CLASS_VECTOR)) {
+        remember_extents(shared, insn);
+    } else if (insn->flags & INSN_STORE) {
+        addr_t word = without_tag(address) - address % WORD_BYTES;
         remember_word(shared, word);
-        if (address != word)
+        if (address % WORD_BYTES != 0)
             remember_word(shared, word + WORD_BYTES);
     }
     return insn_execute(insn, process_hart(shared->process), shared->process->memory);
@@ -78,6 +105,8 @@ static void undo_segment(struct shared_source *shared)
         memcpy(old->word, &old->value, WORD_BYTES);
     }
     *process_hart(shared->process) = shared->start;
+    memcpy(shared->start.vector.file, &shared->start_vectors,
+           vector_regfile_bytes(&shared->start.vector));
 }
 
 /* Brings the remaining machines to the event. Each gets there in the middle of a cycle, and calls
@@ -157,9 +186,9 @@ static addr_t resume(struct source *source)
     return pc;
 }
 
-static void speculate(struct source *source)
+static const struct hart *correct_hart(struct source *source)
 {
-    hart_source_speculate(source, process_hart(reader_of(source)->shared->process));
+    return process_hart(reader_of(source)->shared->process);
 }
 
 struct shared_source *shared_source_create(struct process *process, struct source *live)
@@ -175,12 +204,13 @@ void shared_source_destroy(struct shared_source *shared)
     for (size_t i = 0; i < shared->count; i++)
         spec_memory_destroy(shared->reader[i].base.spec_memory);
     free(shared->reader);
+    free(shared->overwritten);
     free(shared);
 }
 
 void shared_source_add(struct shared_source *shared, struct machine *machine)
 {
-    struct source functions = {resume, block_at, execute_correct, .speculate = speculate};
+    struct source functions = {resume, block_at, execute_correct, .hart = correct_hart};
     *APPEND(shared->reader, shared->count) =
         (struct reader){.base = hart_source_with(functions, shared->process->memory),
                         .shared = shared,
@@ -227,7 +257,10 @@ static uint64_t run_segment(struct shared_source *shared, uint64_t limit)
 {
     struct process *process = shared->process;
     shared->start = *process_hart(process);
+    memcpy(&shared->start_vectors, shared->start.vector.file,
+           vector_regfile_bytes(&shared->start.vector));
     shared->overwritten_count = 0;
+    reserve_words(shared, 0);
     /* The instruction that reaches the deadline is an event. */
     uint64_t before_deadline = process->deadline - process->icount - 1;
     uint64_t count = find_next_event(shared, min_u64(min_u64(limit, SEGMENT), before_deadline));

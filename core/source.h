@@ -12,12 +12,14 @@
 #include "cache.h"
 #include "core/cause.h"
 #include "isa/block.h"
+#include "isa/execute.h"
 
 #define NO_ADDRESS UINT64_MAX
 
 struct outcome {
     addr_t next_pc; /* where the instruction itself leads, whatever then interrupts the stream */
-    addr_t address; /* of a load, store or atomic; NO_ADDRESS if a wrong path may not touch it */
+    /* Of a load, store or atomic; NO_ADDRESS if a wrong path may not touch it. */
+    addr_t address;
 };
 
 /* A discontinuity in the correct path: a signal, another thread, new code, or the end. */
@@ -57,6 +59,11 @@ struct source {
     execute_fn *execute;
     void (*speculate)(struct source *self);
     void (*recover)(struct source *self);
+    /* The registers on which execute() will next work. They say how much a vector instruction does.
+     * Null for a source that has none. */
+    const struct hart *(*hart)(struct source *self);
+    /* insn_extents() of the wide access that execute() is given next. Null if hart() is. */
+    size_t (*extents)(struct source *self, const struct insn *insn, struct extent *extent);
 
     /* Set by execute() on the correct path; the pipeline clears it, flushes and calls resume(). */
     enum redirect redirect;

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "isa/opcode.h"
 #include "util/alloc.h"
 
 enum {
@@ -34,6 +35,7 @@ struct blocks {
     uint64_t code_epoch;
     uint64_t generation;
     struct watch watch;
+    bool rv64gc_only;
 };
 
 struct blocks *blocks_create(const struct memory *memory)
@@ -49,6 +51,11 @@ struct blocks *blocks_create(const struct memory *memory)
 void blocks_set_watch(struct blocks *blocks, struct watch watch)
 {
     blocks->watch = watch;
+}
+
+void blocks_restrict_to_rv64gc(struct blocks *blocks)
+{
+    blocks->rv64gc_only = true;
 }
 
 static void free_chunks(struct block_chunk *chunk)
@@ -139,8 +146,16 @@ static void extend(struct block *block)
     block->bytes += insn->length;
     block->refs += (insn->flags & INSN_MEMORY) != 0;
     block->stores += (insn->flags & INSN_STORE) != 0;
-    block->divides += unit_iterates(insn->unit);
+    block->divides += unit_iterates(insn_is_vector(insn) ? opcode_info[insn->op].unit : insn->unit);
+    block->wide += insn_is_wide(insn);
+    block->vectors += insn_is_vector(insn);
     block->flags = insn->flags;
+}
+
+static struct insn decode(const struct blocks *blocks, uint32_t word)
+{
+    struct insn insn = insn_decode(word);
+    return blocks->rv64gc_only && insn_extension(&insn) ? insn_illegal(word) : insn;
 }
 
 static __attribute__((noinline)) const struct block *decode_block(struct blocks *blocks, addr_t pc)
@@ -151,7 +166,7 @@ static __attribute__((noinline)) const struct block *decode_block(struct blocks 
     while (pc % BLOCK_SPAN + block.bytes < BLOCK_SPAN &&
            !(block.flags & (INSN_CONTROL | INSN_TRAP)) && !block.watched &&
            fetch(blocks->memory, pc + block.bytes, &word)) {
-        entry->insn[block.count] = insn_decode(word);
+        entry->insn[block.count] = decode(blocks, word);
         const struct watch *watch = &blocks->watch;
         bool watched = watch->picks && watch->picks(watch->self, pc + block.bytes, word);
         if ((watched || (entry->insn[block.count].flags & INSN_TRAP)) && block.count > 0)

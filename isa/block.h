@@ -21,6 +21,8 @@ struct block {
     uint16_t refs;    /* instructions that touch memory */
     uint16_t stores;  /* of which these write, atomics included */
     uint16_t divides; /* divisions and square roots, the slow operations */
+    uint8_t wide;     /* wide accesses (insn_is_wide), which count in `refs` too */
+    uint8_t vectors;  /* vector instructions (insn_is_vector) */
     uint8_t flags;    /* the last instruction's */
     bool watched;     /* it is one instruction, at which the engines must stop */
     const struct insn *insn;
@@ -45,6 +47,9 @@ struct watch {
 };
 
 void blocks_set_watch(struct blocks *blocks, struct watch watch);
+
+/* Makes every instruction that has an insn_extension() illegal. Call it before any is decoded. */
+void blocks_restrict_to_rv64gc(struct blocks *blocks);
 
 /* Null if pc is not executable. Blocks stay where they are until blocks_sync() drops them. */
 const struct block *blocks_find(struct blocks *blocks, addr_t pc);

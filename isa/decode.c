@@ -1,8 +1,12 @@
 /* The decoder, and the tables that machine.def expands to. */
-#include "isa/encoding.h"
-#include "isa/opcode.h"
+#include <float.h>
+#include <math.h>
+#include <string.h>
 
-_Static_assert(OP_COUNT <= UINT8_MAX + 1, "struct insn keeps the opcode in a byte");
+#include "isa/encoding.h"
+#include "isa/vector/vector.h"
+
+_Static_assert(OP_COUNT < 1 << 10 && sizeof(struct insn) == 16, "the opcode must fit its field");
 
 const struct form_info form_info[] = {
 #define FORM(name, rd, rs1, rs2, rs3, immediate, syntax)                                           \
@@ -20,6 +24,18 @@ const struct opcode_info opcode_info[OP_COUNT] = {
 #define BITS(high, low, to) ((int32_t)((word >> (low) & ((2U << ((high) - (low))) - 1)) << (to)))
 /* A sign bit, extended upwards from bit `to`. */
 #define SIGN(bit, to) (-BITS(bit, bit, to))
+
+/* FLT_MIN stands for the least normal number of the instruction's own format. */
+static int32_t float_constant(int32_t index)
+{
+    static const float constant[32] = {
+        -1,     FLT_MIN, 0x1p-16, 0x1p-15, 0x1p-8, 0x1p-7, 0.0625, 0.125,  0.25,     0.3125, 0.375,
+        0.4375, 0.5,     0.625,   0.75,    0.875,  1,      1.25,   1.5,    1.75,     2,      2.5,
+        3,      4,       8,       16,      128,    256,    0x1p15, 0x1p16, INFINITY, NAN};
+    int32_t bits;
+    memcpy(&bits, &constant[index], sizeof bits);
+    return bits;
+}
 
 static int32_t immediate_of(uint32_t word, enum immediate kind)
 {
@@ -40,6 +56,10 @@ static int32_t immediate_of(uint32_t word, enum immediate kind)
         return BITS(31, 20, 0);
     case IMM_ROUNDING:
         return BITS(14, 12, 0);
+    case IMM_FLOAT:
+        return float_constant(BITS(19, 15, 0));
+    case IMM_VTYPE:
+        return BITS(31, 31, 0) ? BITS(29, 20, 0) : BITS(30, 20, 0);
     default:
         return 0;
     }
@@ -67,6 +87,8 @@ static uint8_t register_of(int32_t field, enum register_file file)
 #define CS_W (BITS(12, 9, 2) | BITS(8, 7, 6))
 #define CS_D (BITS(12, 10, 3) | BITS(9, 7, 6))
 #define CIW (BITS(12, 11, 4) | BITS(10, 7, 6) | BITS(6, 6, 2) | BITS(5, 5, 3))
+#define CL_B (BITS(6, 6, 0) | BITS(5, 5, 1))
+#define CL_H BITS(5, 5, 1)
 #define CL_W (BITS(12, 10, 3) | BITS(6, 6, 2) | BITS(5, 5, 6))
 #define CL_D (BITS(12, 10, 3) | BITS(6, 5, 6))
 #define CB (SIGN(12, 8) | BITS(11, 10, 3) | BITS(6, 5, 6) | BITS(4, 3, 1) | BITS(2, 2, 5))
@@ -97,6 +119,7 @@ static struct insn decode_compressed(uint32_t word)
  * have it survive compilation, so there is no index to build at start-up. */
 static ALWAYS_INLINE enum opcode search(uint32_t word, uint32_t major)
 {
+#define SCALAR_ONLY
 #define INSN(name, mnemonic, encoding, ...)                                                        \
     if ((MATCH_OF(encoding) & 0x7f) == major && FITS(word, encoding))                              \
         return OP_##name;
@@ -129,18 +152,35 @@ static enum opcode find_opcode(uint32_t word)
     }
 }
 
-static bool reads_counter(const struct insn *insn)
+static bool is_vector_csr(int32_t csr)
+{
+    return (csr >= CSR_VSTART && csr <= CSR_VXRM) || csr == CSR_VCSR ||
+           (csr >= CSR_VL && csr <= CSR_VLENB);
+}
+
+bool insn_uses_vector_csrs(const struct insn *insn)
+{
+    if (opcode_form(insn->op)->immediate == IMM_CSR)
+        return is_vector_csr(insn->imm);
+    return insn->op == OP_VSETVLI || insn->op == OP_VSETIVLI || insn->op == OP_VSETVL;
+}
+
+static bool csr_access_is_legal(const struct insn *insn)
 {
     bool writes = insn->op == OP_CSRRW || insn->op == OP_CSRRWI || insn_uimm(insn) != 0;
-    return insn->imm >= CSR_CYCLE && insn->imm <= CSR_INSTRET && !writes;
+    if (insn->imm >= CSR_CYCLE)
+        return insn->imm <= CSR_VLENB && !writes;
+    return (insn->imm >= CSR_FFLAGS && insn->imm <= CSR_FCSR) || is_vector_csr(insn->imm);
 }
 
 static struct insn decode_full(uint32_t word)
 {
     enum opcode op = find_opcode(word);
+    if (op == OP_ILLEGAL)
+        return vector_decode(word);
     const struct form_info *form = opcode_form(op);
     struct insn insn = {
-        .op = (uint8_t)op,
+        .op = op,
         .rd = register_of(BITS(11, 7, 0), form->rd),
         .rs1 = register_of(BITS(19, 15, 0), form->rs1),
         .rs2 = register_of(BITS(24, 20, 0), form->rs2),
@@ -151,11 +191,10 @@ static struct insn decode_full(uint32_t word)
     if (form->immediate == IMM_ROUNDING && insn.imm > ROUND_NEAREST_AWAY &&
         insn.imm != ROUND_DYNAMIC)
         return illegal(word);
-    if (form->immediate == IMM_CSR && (insn.imm < CSR_FFLAGS || insn.imm > CSR_FCSR)) {
-        if (!reads_counter(&insn))
-            return illegal(word);
+    if (form->immediate == IMM_CSR && !csr_access_is_legal(&insn))
+        return illegal(word);
+    if (form->immediate == IMM_CSR && insn.imm >= CSR_CYCLE && insn.imm <= CSR_INSTRET)
         insn.flags = INSN_TRAP;
-    }
     return insn;
 }
 
@@ -164,13 +203,13 @@ static bool is_link(unsigned reg)
     return reg == REG_RA || reg == REG_T0;
 }
 
-struct insn insn_decode(uint32_t word)
+/* Fills in what follows from the operation and its operands. */
+static struct insn complete(struct insn insn)
 {
-    bool compressed = (word & 3) != 3;
-    struct insn insn = compressed ? decode_compressed(word & UINT16_MAX) : decode_full(word);
-    insn.length = compressed ? 2 : 4;
-    insn.unit = opcode_info[insn.op].unit;
+    insn.length = (insn.word & 3) == 3 ? 4 : 2;
     insn.flags |= opcode_info[insn.op].flags;
+    insn.unit =
+        insn_is_vector(&insn) || insn_is_wide(&insn) ? CLASS_VECTOR : opcode_info[insn.op].unit;
     if ((insn.flags & INSN_CONTROL) && is_link(insn.rd))
         insn.flags |= INSN_CALL;
     if ((insn.flags & INSN_INDIRECT) && is_link(insn.rs1) && insn.rs1 != insn.rd)
@@ -180,9 +219,43 @@ struct insn insn_decode(uint32_t word)
     return insn;
 }
 
+struct insn insn_decode(uint32_t word)
+{
+    return complete((word & 3) == 3 ? decode_full(word) : decode_compressed(word & UINT16_MAX));
+}
+
+struct insn insn_illegal(uint32_t word)
+{
+    return complete(illegal(word));
+}
+
+const char *insn_extension(const struct insn *insn)
+{
+    if (opcode_form(insn->op)->immediate == IMM_CSR)
+        return is_vector_csr(insn->imm) ? "V" : insn->imm > CSR_INSTRET ? "Zihpm" : NULL;
+    const char *extension = NULL;
+    uint32_t word = insn->word;
+#define EXTENSION(name) extension = name;
+#define INSN(name, ...)                                                                            \
+    if (insn->op == OP_##name && insn->length == 4)                                                \
+        return extension;
+#define COMPRESSED(mnemonic, encoding, nonzero, ...)                                               \
+    if (insn->length == 2 && FITS(word, encoding) && (nonzero) != 0)                               \
+        return extension;
+#include "machine.def"
+    return NULL;
+}
+
 struct spelling insn_spelling(const struct insn *insn)
 {
     uint32_t word = insn->word;
+    if (insn_is_vector(insn))
+        return (struct spelling){opcode_info[insn->op].mnemonic,
+                                 shape_info[vector_shape(insn)].syntax};
+#define HINT(mnemonic, encoding, syntax)                                                           \
+    if (FITS(word, encoding))                                                                      \
+        return (struct spelling){mnemonic, syntax};
+#include "machine.def"
 #define COMPRESSED(mnemonic, encoding, nonzero, operation, d, s1, s2, immediate, syntax)           \
     if (FITS(word, encoding) && (nonzero) != 0)                                                    \
         return (struct spelling){mnemonic, syntax};

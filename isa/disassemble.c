@@ -1,11 +1,12 @@
 /* Fills in the syntax that machine.def gives for an instruction. */
 #include <ctype.h>
+#include <float.h>
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "isa/opcode.h"
+#include "isa/vector/vector.h"
 
 /* A line that silently stops growing when it is full. */
 struct line {
@@ -37,11 +38,58 @@ const char *register_name(unsigned reg)
     return names[reg];
 }
 
-static const char *csr_name(int32_t csr)
+static void put_csr(struct line *line, int32_t csr)
 {
-    static const char *const floating[] = {"fflags", "frm", "fcsr"};
+    static const char *const writable[] = {
+        [CSR_FFLAGS] = "fflags", [CSR_FRM] = "frm",   [CSR_FCSR] = "fcsr", [CSR_VSTART] = "vstart",
+        [CSR_VXSAT] = "vxsat",   [CSR_VXRM] = "vxrm", [CSR_VCSR] = "vcsr"};
     static const char *const counters[] = {"cycle", "time", "instret"};
-    return csr >= CSR_CYCLE ? counters[csr - CSR_CYCLE] : floating[csr - CSR_FFLAGS];
+    static const char *const vector[] = {"vl", "vtype", "vlenb"};
+    if (csr < CSR_CYCLE)
+        put(line, "%s", writable[csr]);
+    else if (csr <= CSR_INSTRET)
+        put(line, "%s", counters[csr - CSR_CYCLE]);
+    else if (csr <= CSR_HPMCOUNTER31)
+        put(line, "hpmcounter%" PRId32, csr - CSR_CYCLE);
+    else
+        put(line, "%s", vector[csr - CSR_VL]);
+}
+
+static void put_float(struct line *line, int32_t bits)
+{
+    float value;
+    memcpy(&value, &bits, sizeof value);
+    if (value == FLT_MIN)
+        put(line, "min");
+    else
+        put(line, "%a", value);
+}
+
+/* A vtype with a reserved field is shown as a number. */
+static void put_vtype(struct line *line, uint32_t vtype)
+{
+    static const char *const lmul[] = {"m1", "m2", "m4", "m8", NULL, "mf8", "mf4", "mf2"};
+    if (vtype & ~0xdfU || !lmul[vtype & 7])
+        put(line, "%" PRIu32, vtype);
+    else
+        put(line, "e%u,%s,t%c,m%c", 8U << vtype_sew_shift(vtype), lmul[vtype & 7],
+            vtype & 0x40 ? 'a' : 'u', vtype & 0x80 ? 'a' : 'u');
+}
+
+static void put_vector_operand(struct line *line, const char *operand, const struct insn *insn)
+{
+    if (strcmp(operand, "vd") == 0)
+        put(line, "v%u", insn_vd(insn));
+    else if (strcmp(operand, "vs2") == 0)
+        put(line, "v%u", insn_vs2(insn));
+    else if (strcmp(operand, "op1") != 0)
+        put(line, strcmp(operand, "vm") == 0 ? "v0.t" : "v0");
+    else if (insn_variant(insn) & WITH_VS1)
+        put(line, "v%u", insn_vs1(insn));
+    else if (insn_variant(insn) == IVI)
+        put(line, "%" PRId64, vector_immediate(insn));
+    else
+        put(line, "%s", register_name(insn->rs1));
 }
 
 static void put_fence_set(struct line *line, uint32_t set)
@@ -73,13 +121,48 @@ static void put_operand(struct line *line, const char *operand, const struct ins
     else if (strcmp(operand, "target") == 0)
         put(line, "%" PRIx64, pc + (uint64_t)insn->imm);
     else if (strcmp(operand, "csr") == 0)
-        put(line, "%s", csr_name(insn->imm));
+        put_csr(line, insn->imm);
     else if (strcmp(operand, "uimm") == 0)
         put(line, "%u", insn_uimm(insn));
     else if (strcmp(operand, "rm") == 0)
         put(line, "%s", modes[insn->imm]);
+    else if (strcmp(operand, "float") == 0)
+        put_float(line, insn->imm);
+    else if (strcmp(operand, "vtype") == 0)
+        put_vtype(line, (uint32_t)insn->imm);
+    else if (strcmp(operand, "line") == 0)
+        put(line, "%" PRId32, insn->imm & -32);
+    else if (insn_is_vector(insn))
+        put_vector_operand(line, operand, insn);
     else
         put_fence_set(line, insn->word >> (strcmp(operand, "pred") == 0 ? 24 : 20) & 15);
+}
+
+static unsigned mop_number(const struct insn *insn)
+{
+    if (insn->length == 2)
+        return insn->word >> 7 & 15;
+    unsigned high = (insn->word >> 30 & 1) << 2 | (insn->word >> 26 & 3);
+    return insn->op == OP_MOP_RR ? high : high << 2 | (insn->word >> 20 & 3);
+}
+
+/* Fills in the fields that capitals stand for. */
+static void put_mnemonic(struct line *line, const char *mnemonic, const struct insn *insn)
+{
+    for (; *mnemonic; mnemonic++) {
+        if (*mnemonic == 'K')
+            put(line, "%c", "vvvixfx"[log2_u64(insn_variant(insn))]);
+        else if (*mnemonic == 'W')
+            put(line, "%u", 8U << insn_eew_shift(insn));
+        else if (*mnemonic == 'N')
+            put(line, "%u", insn_fields(insn));
+        else if (*mnemonic == 'M')
+            put(line, "%u", mop_number(insn));
+        else if (*mnemonic != 'S')
+            put(line, "%c", *mnemonic);
+        else if (insn_fields(insn) > 1)
+            put(line, "seg%u", insn_fields(insn));
+    }
 }
 
 void insn_disassemble(const struct insn *insn, addr_t pc, char *text, size_t size)
@@ -95,11 +178,12 @@ void insn_disassemble(const struct insn *insn, addr_t pc, char *text, size_t siz
     enum form form = opcode_info[insn->op].form;
     bool atomic = form == FORM_AMO || form == FORM_LR;
     struct spelling spelling = insn_spelling(insn);
-    put(&line, "%s%s%s", spelling.mnemonic, orderings[atomic ? insn->word >> 25 & 3 : 0],
-        *spelling.syntax ? " " : "");
+    put_mnemonic(&line, spelling.mnemonic, insn);
+    put(&line, "%s%s", orderings[atomic ? insn->word >> 25 & 3 : 0], *spelling.syntax ? " " : "");
 
     for (const char *next = spelling.syntax; *next;) {
-        if (strcmp(next, ",rm") == 0 && insn->imm == ROUND_DYNAMIC)
+        if ((strcmp(next, ",rm") == 0 && insn->imm == ROUND_DYNAMIC) ||
+            (strcmp(next, ",vm") == 0 && !insn_reads_v0(insn)))
             break;
         char operand[sizeof "target"] = "";
         for (size_t i = 0; i + 1 < sizeof operand && isalnum((unsigned char)*next); i++)

@@ -19,7 +19,9 @@
 #define F7(value) FIELD(31, 25, value)
 #define F12(value) FIELD(31, 20, value)
 #define FMT(value) FIELD(26, 25, value)
+#define R1(value) FIELD(19, 15, value)
 #define R2(value) FIELD(24, 20, value)
+#define VM(value) FIELD(25, 25, value)
 
 /* The major opcodes that several instructions share, under the specification's names. */
 #define LOAD MAJOR(0x03)
@@ -40,12 +42,25 @@
 #define AMO_D(funct5) (AMO | F3(3) | F5(funct5))
 #define FP_S(funct5) (OPFP | FMT(0) | F5(funct5))
 #define FP_D(funct5) (OPFP | FMT(1) | F5(funct5))
+#define FP_H(funct5) (OPFP | FMT(2) | F5(funct5))
+#define CBO(funct12) (MISCMEM | F3(2) | FIELD(11, 7, 0) | F12(funct12))
+#define PREFETCH(kind) (OPIMM | F3(6) | FIELD(11, 7, 0) | R2(kind))
+#define MOP (SYSTEM | F3(4) | FIELD(31, 31, 1) | FIELD(29, 28, 0))
 
-/* Compressed instructions: a quadrant with its funct3, and two formats that need more. */
+/* Vector instructions. A load or store has its addressing mode in the bits below nf. */
+#define OPCFG (MAJOR(0x57) | F3(7))
+#define OPV(funct6) (MAJOR(0x57) | F6(funct6))
+#define VFCVT(kind) (OPV(0x12) | R1(kind))
+#define VLOAD(mop) (LOADFP | FIELD(28, 26, mop))
+#define VSTORE(mop) (STOREFP | FIELD(28, 26, mop))
+
+/* Compressed instructions: a quadrant with its funct3, and the formats that need more. */
 #define C0(funct3) (FIELD(1, 0, 0) | FIELD(15, 13, funct3))
 #define C1(funct3) (FIELD(1, 0, 1) | FIELD(15, 13, funct3))
 #define C2(funct3) (FIELD(1, 0, 2) | FIELD(15, 13, funct3))
 #define CA(upper, lower) (FIELD(12, 10, upper) | FIELD(6, 5, lower))
+#define CB0(kind) (C0(4) | FIELD(12, 10, kind))
+#define CU(kind) (C1(4) | CA(7, 3) | FIELD(4, 2, kind))
 #define CR(bit12) (C2(4) | FIELD(12, 12, bit12))
 
 #endif

@@ -1,9 +1,11 @@
 /* One small function for each operation, so that the simple ones save no host registers. */
 #include "isa/semantics.h"
+#include "isa/vector/elements.h"
 
 typedef enum trap handler_t(const struct insn *insn, struct hart *hart, const struct memory *memory,
                             struct spec_memory *spec_memory);
 
+#define SCALAR_ONLY
 #define INSN(name, ...)                                                                            \
     static enum trap handle_##name(const struct insn *insn, struct hart *hart,                     \
                                    const struct memory *memory, struct spec_memory *spec_memory)   \
@@ -17,8 +19,25 @@ typedef enum trap handler_t(const struct insn *insn, struct hart *hart, const st
     }
 #include "machine.def"
 
+static enum trap step_unless(enum trap trap, const struct insn *insn, struct hart *hart)
+{
+    if (trap == TRAP_NONE)
+        hart->pc += insn->length;
+    return trap;
+}
+
+static enum trap handle_vector(const struct insn *insn, struct hart *hart,
+                               const struct memory *memory, struct spec_memory *spec_memory)
+{
+    return step_unless(insn->flags & INSN_MEMORY ? vector_access(insn, hart, memory, spec_memory)
+                                                 : vector_compute(insn, hart, spec_memory),
+                       insn, hart);
+}
+
 static handler_t *const handler[OP_COUNT] = {
-#define INSN(name, ...) handle_##name,
+    [OP_FIRST_VECTOR... OP_ILLEGAL - 1] = handle_vector,
+#define SCALAR_ONLY
+#define INSN(name, ...) [OP_##name] = handle_##name,
 #include "machine.def"
 };
 
@@ -31,4 +50,54 @@ enum trap insn_execute_speculative(const struct insn *insn, struct hart *hart,
                                    struct spec_memory *spec_memory)
 {
     return handler[insn->op](insn, hart, spec_memory->memory, spec_memory);
+}
+
+size_t insn_extents(const struct insn *insn, const struct hart *hart, const struct memory *memory,
+                    struct extent *extent)
+{
+    if (insn->op != OP_CBO_ZERO)
+        return vector_extents(insn, hart, memory, extent);
+    addr_t block = hart_data_address(hart, hart->reg[insn->rs1]) & -(addr_t)CACHE_BLOCK_BYTES;
+    *extent = (struct extent){.address = block, .bytes = CACHE_BLOCK_BYTES};
+    return !memory || memory_allows(memory, block, CACHE_BLOCK_BYTES, PAGE_WRITE);
+}
+
+size_t extents_relocate(struct extent *extent, size_t count, const struct memory *memory)
+{
+    _Static_assert(WIDE_BYTES_MAX <= GUEST_PAGE_SIZE, "an extent spans at most two pages");
+    for (size_t i = 0; i < count; i++) {
+        struct extent *e = &extent[i];
+        uint32_t in_page = GUEST_PAGE_SIZE - e->address % GUEST_PAGE_SIZE;
+        addr_t first = memory_physical(memory, e->address);
+        if (e->bytes > in_page &&
+            memory_physical(memory, e->address + in_page) != first + in_page) {
+            memmove(e + 1, e, (count++ - i) * sizeof *e);
+            e[1].address += in_page;
+            e[1].bytes -= in_page;
+            *e = (struct extent){.bytes = in_page};
+        }
+        e->address = first;
+    }
+    return count;
+}
+
+size_t extents_lines(const struct extent *extent, size_t count, unsigned line_bytes, addr_t *line)
+{
+    const addr_t offset_mask = line_bytes - 1;
+    size_t lines = 0;
+    for (; count > 0; count--, extent++)
+        for (addr_t at = extent->address; at - extent->address < extent->bytes;
+             at = (at | offset_mask) + 1)
+            if (lines == 0 || (line[lines - 1] ^ at) > offset_mask)
+                line[lines++] = at;
+    return lines;
+}
+
+enum trap insn_execute_packed(const struct insn *insn, struct hart *hart, uint8_t *packed,
+                              size_t length)
+{
+    if (insn->op != OP_CBO_ZERO)
+        return step_unless(vector_access_packed(insn, hart, packed, length), insn, hart);
+    memset(packed, 0, length);
+    return step_unless(length == CACHE_BLOCK_BYTES ? TRAP_NONE : TRAP_STORE, insn, hart);
 }

@@ -5,7 +5,8 @@
 #include "isa/insn.h"
 #include "os/memory/memory.h"
 
-/* The address that a load, store or atomic is about to touch. */
+/* The address that a load, store or atomic is about to touch, with any tag that it has. It means
+ * nothing for a wide access. */
 static inline addr_t insn_address(const struct insn *insn, const struct hart *hart)
 {
     return hart->reg[insn->rs1] + (uint64_t)(int64_t)insn->imm;
@@ -13,6 +14,47 @@ static inline addr_t insn_address(const struct insn *insn, const struct hart *ha
 
 /* Executes the instruction at hart->pc and moves the PC on, unless it traps. */
 enum trap insn_execute(const struct insn *insn, struct hart *hart, const struct memory *memory);
+
+/* Wide accesses (insn_is_wide) */
+
+enum {
+    WIDE_BYTES_MAX = 8 * VLEN_MAX / 8, /* that one instruction moves: eight registers */
+    EXTENTS_MAX = WIDE_BYTES_MAX,
+};
+
+/* Bytes that lie side by side in memory, and that an instruction accesses one after the other. */
+struct extent {
+    addr_t address;
+    uint32_t bytes;
+    bool last; /* in a trace: of its instruction */
+};
+
+/* Lists what the instruction is about to touch, in order, and returns how many extents that is: at
+ * most EXTENTS_MAX. With a memory, the list ends before the first element that would fault. */
+size_t insn_extents(const struct insn *insn, const struct hart *hart, const struct memory *memory,
+                    struct extent *extent);
+
+static inline size_t extents_bytes(const struct extent *extent, size_t count)
+{
+    size_t bytes = 0;
+    for (size_t i = 0; i < count; i++)
+        bytes += extent[i].bytes;
+    return bytes;
+}
+
+/* Changes their addresses to those of memory_physical(), and returns their new number. One that
+ * runs into a page which lies elsewhere is split, so there may be twice as many as before, though
+ * never more than their bytes. */
+size_t extents_relocate(struct extent *extent, size_t count, const struct memory *memory);
+
+/* The cache accesses for some extents: an address in each line, in order. Elements that follow
+ * each other in one line share an access. Returns how many, which is at most their bytes. */
+size_t extents_lines(const struct extent *extent, size_t count, unsigned line_bytes, addr_t *line);
+
+/* As insn_execute(), with the bytes of the extents laid end to end in the place of memory. The
+ * first element that does not fit in `length` faults. */
+enum trap insn_execute_packed(const struct insn *insn, struct hart *hart, uint8_t *packed,
+                              size_t length);
 
 /* Speculative memory: it buffers the stores of a wrong path, and leaves the real memory
  * unchanged. */
@@ -22,7 +64,8 @@ struct spec_memory *spec_memory_create(const struct memory *memory);
 void spec_memory_destroy(struct spec_memory *spec_memory);
 void spec_memory_clear(struct spec_memory *spec_memory); /* in constant time */
 
-/* As insn_execute(), but stores go to the speculative memory, and loads see them. */
+/* As insn_execute(), but stores go to the speculative memory, and loads see them. The hart
+ * must be a copy. Before it writes a vector register, it is pointed at a copy of those too. */
 enum trap insn_execute_speculative(const struct insn *insn, struct hart *hart,
                                    struct spec_memory *spec_memory);
 

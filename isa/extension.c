@@ -9,38 +9,20 @@ static const struct {
     const char *name;
     uint64_t encoding;
 } known[] = {
-    {"V", MAJOR(0x57)},
-    {"V", LOADFP | F3(0)},
-    {"V", STOREFP | F3(0)},
-    {"Zfh", LOADFP | F3(1)},
-    {"Zfh", STOREFP | F3(1)},
     {"Q", LOADFP | F3(4)},
     {"Q", STOREFP | F3(4)},
-    {"V", LOADFP | FIELD(14, 14, 1)},
-    {"V", STOREFP | FIELD(14, 14, 1)},
-    {"Zvk", MAJOR(0x77)},
-
-    {"Zfbfmin", FP_S(0x08) | R2(6)},
-    {"Zfbfmin", OPFP | F5(0x08) | FMT(2) | R2(8)},
-    {"Zfh", OPFP | FMT(2)},
-    {"Zfh", OPFP | F5(0x08) | R2(2)},
-    {"Zfh", FUSED | FMT(2)},
     {"Q", OPFP | FMT(3)},
     {"Q", OPFP | F5(0x08) | R2(3)},
     {"Q", FUSED | FMT(3)},
-    {"Zfa", OPFP | F5(0x1e) | F3(0) | R2(1)},    /* fli */
-    {"Zfa", OPFP | F5(0x05) | FIELD(14, 13, 1)}, /* fminm, fmaxm */
-    {"Zfa", OPFP | F5(0x08) | FIELD(24, 21, 2)}, /* fround, froundnx */
-    {"Zfa", OPFP | F5(0x14) | FIELD(14, 13, 2)}, /* fleq, fltq */
-    {"Zfa", FP_D(0x18) | F3(1) | R2(8)},         /* fcvtmod.w.d */
+    {"Zfbfmin", FP_S(0x08) | R2(6)},
+    {"Zfbfmin", FP_H(0x08) | R2(8)},
 
-    {"Zcb", C0(4) | FIELD(12, 12, 0)}, /* byte and halfword loads and stores */
-    {"Zcb", C1(4) | CA(7, 2)},         /* c.mul */
-    {"Zcb", C1(4) | CA(7, 3)},         /* extensions and c.not */
-    {"Zcmop", C1(3) | FIELD(12, 11, 0) | FIELD(7, 2, 0x20)},
+    {"Zvk", MAJOR(0x77)},
+    {"Zvbc", MAJOR(0x57) | F5(0x06) | FIELD(13, 12, 2)}, /* vclmul, vclmulh */
+    {"Zvfbfmin", VFCVT(0x0d) | F3(1)},
+    {"Zvfbfmin", VFCVT(0x1d) | F3(1)},
+    {"Zvfbfwma", OPV(0x3b) | FIELD(13, 12, 1)},
 
-    {"Zbc", OP | F7(0x05) | F3(1)},
-    {"Zbc", OP | F7(0x05) | FIELD(14, 13, 1)},
     {"Zbkb", OP | F7(0x04) | F3(4)},      /* pack */
     {"Zbkb", OP | F7(0x04) | F3(7)},      /* packh */
     {"Zbkb", OP32 | F7(0x04) | F3(4)},    /* packw */
@@ -59,21 +41,12 @@ static const struct {
     {"Zksed", OP | F3(0) | FIELD(29, 25, 0x18)},
     {"Zksed", OP | F3(0) | FIELD(29, 25, 0x1a)},
 
-    {"Zicboz", MISCMEM | F3(2) | F12(4)},
-    {"Zicbom", MISCMEM | F3(2) | FIELD(31, 22, 0)},
     {"Zacas", AMO | F5(0x05)},
     {"Zabha", AMO | FIELD(14, 13, 0)},
-    {"Zawrs", WORD(0x00d00073)},
-    {"Zawrs", WORD(0x01d00073)},
 
-    {"Zimop", SYSTEM | F3(4) | FIELD(31, 31, 1)},
     {"privileged", SYSTEM | FIELD(13, 12, 0)},
     {"Zkr", SYSTEM | F12(0x015)},
-    {"V", SYSTEM | FIELD(31, 23, 1)},      /* vstart, vxsat, vxrm, vcsr */
-    {"V", SYSTEM | FIELD(31, 22, 0x308)},  /* vl, vtype, vlenb */
-    {NULL, SYSTEM | FIELD(31, 21, 0x600)}, /* a write to cycle (unimp) or time */
-    {NULL, SYSTEM | F12(0xc02)},           /* or to instret */
-    {"Zihpm", SYSTEM | FIELD(31, 25, 0x60)},
+    {NULL, SYSTEM | FIELD(31, 26, 0x30)},      /* a write to a read-only register, such as unimp */
     {"privileged", SYSTEM | FIELD(28, 28, 1)}, /* supervisor and machine registers */
     {"privileged", SYSTEM | FIELD(29, 29, 1)}, /* hypervisor registers */
 
@@ -83,7 +56,7 @@ static const struct {
     {"custom", MAJOR(0x7b)},
 };
 
-const char *insn_extension(uint32_t word)
+const char *missing_extension(uint32_t word)
 {
     for (size_t i = 0; i < COUNT_OF(known); i++)
         if (FITS(word, known[i].encoding))

@@ -1,9 +1,10 @@
-/* The F and D operations, on the contents of registers: singles are NaN-boxed.
+/* The floating-point operations, on the contents of registers: halves and singles are NaN-boxed.
  *
  * softfloat.c is the reference. The host's arithmetic stands in for it when it cannot differ: the
  * mode is nearest-even, the inexact flag is already set, and the operands' exponents rule out every
  * other exception. That test comes first, because translated code calls this with the guest's frm
- * in the host's control register, and later takes the host's flags for the guest's. */
+ * in the host's control register, and later takes the host's flags for the guest's.
+ * Halves always take the software path. */
 #ifndef ISA_FPU_H
 #define ISA_FPU_H
 
@@ -13,23 +14,25 @@
 
 #include "isa/softfloat.h"
 
-#define NAN_BOX UINT64_C(0xffffffff00000000)
+/* The bits of a register that lie above the number. */
+static ALWAYS_INLINE uint64_t nan_box(struct fpu f)
+{
+    return -2 * fp_sign_bit(f);
+}
 
 static ALWAYS_INLINE uint64_t fpu_box(struct fpu f, uint64_t a)
 {
-    return f.format == FP_SINGLE ? a | NAN_BOX : a;
+    return a | nan_box(f);
 }
 
 static ALWAYS_INLINE uint64_t fpu_unbox(struct fpu f, uint64_t reg)
 {
-    if (f.format == FP_DOUBLE)
-        return reg;
-    return reg >= NAN_BOX ? (uint32_t)reg : fp_canonical_nan(f);
+    return reg >= nan_box(f) ? reg & ~nan_box(f) : fp_canonical_nan(f);
 }
 
 static ALWAYS_INLINE bool host_may_round(struct fpu f)
 {
-    return FLT_EVAL_METHOD == 0 && f.rounding == ROUND_NEAREST_EVEN &&
+    return FLT_EVAL_METHOD == 0 && f.format != FP_HALF && f.rounding == ROUND_NEAREST_EVEN &&
            f.hart->frm == ROUND_NEAREST_EVEN && (f.hart->fflags & FP_INEXACT);
 }
 
@@ -118,32 +121,52 @@ static ALWAYS_INLINE uint64_t fpu_fused(struct fpu f, uint64_t rs1, uint64_t rs2
 static ALWAYS_INLINE uint64_t fpu_convert(struct fpu to, struct fpu from, uint64_t rs1)
 {
     uint64_t a = fpu_unbox(from, rs1);
-    if (likely((to.format == FP_DOUBLE || host_may_round(to)) && within(from, a, FLT_MAX_EXP - 2)))
+    if (from.format != FP_HALF &&
+        likely((to.format == FP_DOUBLE || host_may_round(to)) && within(from, a, FLT_MAX_EXP - 2)))
         return from_host(to, to_host(from, a));
     return fpu_box(to, soft_convert(to, from, a));
 }
 
 static ALWAYS_INLINE uint64_t fpu_from_unsigned(struct fpu f, uint64_t n)
 {
-    bool exact = n >> fp_fraction_bits(f) == 0;
+    bool exact = f.format != FP_HALF && n >> fp_fraction_bits(f) == 0;
     return exact ? from_host(f, (double)(int64_t)n) : fpu_box(f, soft_from_integer(f, false, n));
 }
 
 static ALWAYS_INLINE uint64_t fpu_from_signed(struct fpu f, int64_t n)
 {
     uint64_t magnitude = n < 0 ? -(uint64_t)n : (uint64_t)n;
-    bool exact = magnitude >> fp_fraction_bits(f) == 0;
+    bool exact = f.format != FP_HALF && magnitude >> fp_fraction_bits(f) == 0;
     return exact ? from_host(f, (double)n) : fpu_box(f, soft_from_integer(f, n < 0, magnitude));
 }
 
 static ALWAYS_INLINE uint64_t fpu_to_integer(struct fpu f, uint64_t rs1, int64_t min, uint64_t max)
 {
-    /* A cast truncates in any mode, and below 2^31 the result fits every signed type. */
+    /* A cast truncates in any mode, and below 2^31 the result fits a word. */
     uint64_t a = fpu_unbox(f, rs1);
-    if (f.rounding == ROUND_TO_ZERO && (f.hart->fflags & FP_INEXACT) && within(f, a, 30) &&
-        (min < 0 || !fp_is_negative(f, a)))
+    if (f.format != FP_HALF && max >= INT32_MAX && f.rounding == ROUND_TO_ZERO &&
+        (f.hart->fflags & FP_INEXACT) && within(f, a, 30) && (min < 0 || !fp_is_negative(f, a)))
         return (uint64_t)(int64_t)to_host(f, a);
     return soft_to_integer(f, a, min, max);
+}
+
+static ALWAYS_INLINE uint64_t fpu_round(struct fpu f, uint64_t rs1, enum fp_flag if_inexact)
+{
+    return fpu_box(f, soft_round(f, fpu_unbox(f, rs1), if_inexact));
+}
+
+/* The result of fli, from its IMM_FLOAT. It raises no flag, although 2^16 overflows a half. */
+static ALWAYS_INLINE uint64_t fpu_constant(struct fpu f, uint64_t immediate)
+{
+    struct fpu single = {FP_SINGLE, ROUND_NEAREST_EVEN, f.hart};
+    uint32_t bits = (uint32_t)immediate, fflags = f.hart->fflags;
+    if (bits == UINT32_C(1) << fp_fraction_bits(single))
+        return fpu_box(f, UINT64_C(1) << fp_fraction_bits(f));
+    f.rounding = ROUND_NEAREST_EVEN;
+    uint64_t value =
+        f.format == FP_SINGLE ? fpu_box(f, bits) : fpu_convert(f, single, fpu_box(single, bits));
+    f.hart->fflags = fflags;
+    return value;
 }
 
 /* Gives rs1 the sign bit of `sign`, which is not boxed. */
@@ -192,7 +215,19 @@ static ALWAYS_INLINE bool fpu_at_most(struct fpu f, uint64_t rs1, uint64_t rs2)
     return ordered(f, a, b, false) && rank(f, a) <= rank(f, b);
 }
 
-/* The minimum and maximum prefer a number to a NaN, and take -0 to be below +0. */
+static ALWAYS_INLINE bool fpu_less_quiet(struct fpu f, uint64_t rs1, uint64_t rs2)
+{
+    uint64_t a = fpu_unbox(f, rs1), b = fpu_unbox(f, rs2);
+    return ordered(f, a, b, true) && rank(f, a) < rank(f, b);
+}
+
+static ALWAYS_INLINE bool fpu_at_most_quiet(struct fpu f, uint64_t rs1, uint64_t rs2)
+{
+    uint64_t a = fpu_unbox(f, rs1), b = fpu_unbox(f, rs2);
+    return ordered(f, a, b, true) && rank(f, a) <= rank(f, b);
+}
+
+/* fmin and fmax prefer a number to a NaN, and take -0 to be below +0. */
 static ALWAYS_INLINE uint64_t extreme(struct fpu f, uint64_t rs1, uint64_t rs2, bool lesser)
 {
     uint64_t a = fpu_unbox(f, rs1), b = fpu_unbox(f, rs2);
@@ -210,6 +245,19 @@ static ALWAYS_INLINE uint64_t fpu_min(struct fpu f, uint64_t rs1, uint64_t rs2)
 static ALWAYS_INLINE uint64_t fpu_max(struct fpu f, uint64_t rs1, uint64_t rs2)
 {
     return extreme(f, rs1, rs2, false);
+}
+
+/* fminm and fmaxm, which are IEEE 754's minimum and maximum, prefer a NaN. */
+static ALWAYS_INLINE uint64_t fpu_minimum(struct fpu f, uint64_t rs1, uint64_t rs2)
+{
+    bool numbers = ordered(f, fpu_unbox(f, rs1), fpu_unbox(f, rs2), true);
+    return numbers ? fpu_min(f, rs1, rs2) : fpu_box(f, fp_canonical_nan(f));
+}
+
+static ALWAYS_INLINE uint64_t fpu_maximum(struct fpu f, uint64_t rs1, uint64_t rs2)
+{
+    bool numbers = ordered(f, fpu_unbox(f, rs1), fpu_unbox(f, rs2), true);
+    return numbers ? fpu_max(f, rs1, rs2) : fpu_box(f, fp_canonical_nan(f));
 }
 
 #endif

@@ -22,21 +22,72 @@ enum {
 
 #define NO_RESERVATION UINT64_MAX
 
+enum {
+    POINTER_TAG_BITS = 7
+};
+
+/* It extends the sign, so it changes neither an address that can be accessed nor all ones. */
+static inline addr_t without_tag(addr_t address)
+{
+    return (addr_t)((int64_t)(address << POINTER_TAG_BITS) >> POINTER_TAG_BITS);
+}
+
+enum {
+    VECTOR_REGS = 32,
+    VLEN_MIN = 128, /* bits in a vector register */
+    VLEN_MAX = 1024,
+    VTYPE_ILLEGAL = 4, /* the reserved LMUL stands for vill */
+    VXSAT = 1,         /* the fields of vcsr */
+    VXRM_SHIFT = 1,
+    VCSR_MASK = 7,
+};
+
+/* Register n starts at byte n * vlenb, so a register group is one array. */
+struct vector_regfile {
+    _Alignas(16) uint8_t byte[VECTOR_REGS * VLEN_MAX / 8];
+};
+
+/* Harts are copied often, and most programs have no vector code, so a hart only points to its
+ * vector registers. A copy of the hart shares them; see insn_execute_speculative(). */
+struct vector_state {
+    struct vector_regfile *file;
+    uint16_t vl, vstart;
+    uint8_t vlenb; /* VLEN / 8 */
+    uint8_t vtype; /* its low byte, or VTYPE_ILLEGAL */
+    uint8_t vcsr;
+    bool used; /* an instruction has touched this state, so it has to be saved */
+};
+
+/* The bytes of the file that are in use. */
+static inline size_t vector_regfile_bytes(const struct vector_state *v)
+{
+    return (size_t)VECTOR_REGS * v->vlenb;
+}
+
 struct hart {
     uint64_t reg[REG_COUNT];
     addr_t pc;
     addr_t reservation;   /* the address of the last LR, or NO_RESERVATION */
     addr_t fault_address; /* set with TRAP_FETCH, TRAP_LOAD, TRAP_STORE and TRAP_MISALIGNED */
     uint32_t fflags, frm;
+    struct vector_state vector;
+    bool masks_pointers; /* Supm: data accesses ignore the top POINTER_TAG_BITS of an address */
 };
 
+static inline addr_t hart_data_address(const struct hart *hart, addr_t address)
+{
+    return hart->masks_pointers ? without_tag(address) : address;
+}
+
 /* An instruction that traps has changed nothing and is not counted, and the PC still points at it.
- * The operating system completes it, or raises a signal. */
+ * The operating system completes it, or raises a signal. The exception is a vector load or store,
+ * which has done the elements before vstart, and goes on from there when it is run again. */
 enum trap {
     TRAP_NONE,
     TRAP_ECALL,
     TRAP_FENCE_I,
-    TRAP_COUNTER, /* a read of cycle, time or instret */
+    TRAP_COUNTER,     /* a read of cycle, time or instret */
+    TRAP_CACHE_BLOCK, /* cbo.clean, cbo.flush or cbo.inval */
     TRAP_EBREAK,
     TRAP_ILLEGAL,
     TRAP_FETCH,

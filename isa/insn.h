@@ -18,6 +18,7 @@ enum unit_class {
     CLASS_FP_SQRT,
     CLASS_LOAD,
     CLASS_STORE,
+    CLASS_VECTOR, /* with cbo.zero; opcode_info has the class of what is done to each element */
     CLASS_COUNT,
 };
 
@@ -37,14 +38,20 @@ enum insn_flag {
     INSN_BRANCH = INSN_CONTROL | INSN_CONDITIONAL,
 };
 
+/* It names only X and F registers. isa/vector/vector.h gives the register groups of a vector
+ * instruction. The pipelines copy this record, so it is kept to 16 bytes. */
 struct insn {
-    uint8_t op;            /* enum opcode, from machine.def */
-    uint8_t unit;          /* enum unit_class */
-    uint8_t flags;         /* enum insn_flag */
-    uint8_t length;        /* 2 or 4 */
-    uint8_t rd;            /* REG_SINK where there is no result */
-    uint8_t rs1, rs2, rs3; /* REG_ZERO where unused; memory: rs1 is the base, rs2 the data */
-    int32_t imm;
+    uint16_t op : 10; /* enum opcode, from machine.def */
+    uint16_t rs3 : 6; /* REG_ZERO where unused */
+    uint8_t unit;     /* enum unit_class */
+    uint8_t flags;    /* enum insn_flag */
+    uint8_t length;   /* 2 or 4 */
+    uint8_t rd;       /* REG_SINK where there is no result */
+    uint8_t rs1, rs2; /* REG_ZERO where unused; memory: rs1 is the base, rs2 the data or stride */
+    union {
+        int32_t imm;
+        uint32_t legal_vtypes; /* of a vector instruction: a bit for each value of vtype % 32 */
+    };
     uint32_t word; /* as fetched */
 };
 
@@ -73,7 +80,13 @@ void insn_disassemble(const struct insn *insn, addr_t pc, char *text, size_t siz
 /* The ABI name of a register: "a0", "fs1". */
 const char *register_name(unsigned reg);
 
-/* For an illegal word: the extension that it belongs to ("V", "Zfh"), or null if none is known. */
-const char *insn_extension(uint32_t word);
+/* The extension of a legal instruction ("V", "Zfh"), or null if -guest:isa rv64gc has it. */
+const char *insn_extension(const struct insn *insn);
+/* The record of an illegal word, such as one from an extension that is turned off. */
+struct insn insn_illegal(uint32_t word);
+
+/* For an illegal word: the extension that it belongs to ("Q", "Zacas"), or null if none is known.
+ */
+const char *missing_extension(uint32_t word);
 
 #endif

@@ -73,14 +73,33 @@ static void report(struct interp *interp, const struct block *block, unsigned co
     trace->ref_count += block->refs;
 }
 
+static ALWAYS_INLINE addr_t pc_of(const struct block *block, const struct insn *insn)
+{
+    addr_t pc = block->pc;
+    for (const struct insn *earlier = block->insn; earlier < insn; earlier++)
+        pc += earlier->length;
+    return pc;
+}
+
+/* Vector instructions and wide accesses. They move the hart's PC, which is set again later. */
+static enum trap execute_out_of_line(const struct insn *insn, struct hart *hart,
+                                     const struct memory *memory, struct trace *trace,
+                                     uint64_t *ref)
+{
+    return trace && (insn->flags & INSN_MEMORY) ? trace_execute_wide(trace, ref, insn, hart, memory)
+                                                : insn_execute(insn, hart, memory);
+}
+
 /* Threaded code: each operation ends with its own jump to the next, which the host predicts much
  * better than the one jump of a switch. References are written whether or not anyone wants them,
- * as that is cheaper than asking. */
+ * as that is cheaper than asking. Within a block, the PC is worked out only where it is read. */
 struct executed interp_run(struct interp *interp, struct hart *hart, uint64_t enough,
                            uint64_t limit, struct trace *trace)
 {
     static const void *const operation[OP_COUNT] = {
-#define INSN(name, ...) &&run_##name,
+        [OP_FIRST_VECTOR... OP_ILLEGAL - 1] = &&out_of_line,
+#define SCALAR_ONLY
+#define INSN(name, ...) [OP_##name] = &&run_##name,
 #include "machine.def"
     };
     uint64_t unwanted_refs[BLOCK_MAX];
@@ -102,25 +121,42 @@ struct executed interp_run(struct interp *interp, struct hart *hart, uint64_t en
         step.insn = block->insn;
         goto *operation[step.insn->op];
 
+#define SCALAR_ONLY
 #define INSN(name, mnemonic, encoding, form, unit, flags, semantics)                               \
     run_##name:                                                                                    \
     {                                                                                              \
-        if ((flags)&INSN_MEMORY)                                                                   \
-            *ref++ = insn_address(step.insn, hart) << 1 | (((flags)&INSN_STORE) != 0);             \
-        step.next_pc = step.pc + step.insn->length;                                                \
+        if (OP_##name == OP_CBO_ZERO)                                                              \
+            goto out_of_line;                                                                      \
+        if (OP_##name == OP_AUIPC)                                                                 \
+            step.pc = pc_of(block, step.insn);                                                     \
+        if ((flags)&INSN_CONTROL)                                                                  \
+            step.pc = block->last_pc, step.next_pc = block->pc + block->bytes;                     \
         enum trap trap = execute_##name(&step);                                                    \
         if (unlikely(trap != TRAP_NONE)) {                                                         \
             progress.trap = trap;                                                                  \
-            goto block_done;                                                                       \
+            goto no_transfer;                                                                      \
         }                                                                                          \
-        step.pc = step.next_pc;                                                                    \
-        if (++step.insn == end || ((flags)&INSN_CONTROL))                                          \
+        if ((flags)&INSN_MEMORY)                                                                   \
+            *ref++ = step.address << 1 | (((flags)&INSN_STORE) != 0);                              \
+        step.insn++;                                                                               \
+        if ((flags)&INSN_CONTROL)                                                                  \
             goto block_done;                                                                       \
+        if (step.insn == end)                                                                      \
+            goto no_transfer;                                                                      \
         goto *operation[step.insn->op];                                                            \
     }
 #include "machine.def"
 
+    out_of_line:
+        progress.trap = execute_out_of_line(step.insn, hart, step.memory, trace, ref);
+        ref += (step.insn->flags & INSN_MEMORY) != 0;
+        if (progress.trap == TRAP_NONE && ++step.insn != end)
+            goto *operation[step.insn->op];
+    no_transfer:
+        step.next_pc = step.insn == block->insn + block->count ? block->pc + block->bytes
+                                                               : pc_of(block, step.insn);
     block_done:
+        step.pc = step.next_pc;
         progress.count += (uint64_t)(step.insn - block->insn);
         if (trace || interp->block_counters)
             report(interp, block, (unsigned)(step.insn - block->insn), trace);

@@ -8,6 +8,7 @@ enum opcode {
 #define INSN(name, ...) OP_##name,
 #include "machine.def"
     OP_COUNT,
+    OP_FIRST_VECTOR = OP_VSETVL + 1, /* the entries of vector.def go on up to OP_ILLEGAL */
 };
 
 enum form {
@@ -32,6 +33,8 @@ enum immediate {
     IMM_SHAMT,
     IMM_CSR,      /* the register's number; insn_uimm() is the operand of csrrwi and its kin */
     IMM_ROUNDING, /* an enum rounding, never a reserved one */
+    IMM_FLOAT,    /* the constant of fli, as the bits of a single */
+    IMM_VTYPE,
 };
 
 enum rounding {
@@ -41,16 +44,29 @@ enum rounding {
     ROUND_UP,
     ROUND_NEAREST_AWAY,
     ROUND_DYNAMIC = 7, /* as frm says */
+    ROUND_TO_ODD,      /* it has no encoding, and only vfncvt.rod uses it */
 };
 
-/* Any other number makes the instruction illegal, and so does a write to a counter. */
+/* Any other number makes the instruction illegal, and so does a write to one from CSR_CYCLE on. */
 enum csr {
     CSR_FFLAGS = 0x001,
     CSR_FRM = 0x002,
     CSR_FCSR = 0x003,
+    CSR_VSTART = 0x008,
+    CSR_VXSAT = 0x009,
+    CSR_VXRM = 0x00a,
+    CSR_VCSR = 0x00f,
     CSR_CYCLE = 0xc00,
     CSR_TIME = 0xc01,
     CSR_INSTRET = 0xc02,
+    CSR_HPMCOUNTER31 = 0xc1f, /* the counters after instret read as zero */
+    CSR_VL = 0xc20,
+    CSR_VTYPE = 0xc21,
+    CSR_VLENB = 0xc22,
+};
+
+enum {
+    CACHE_BLOCK_BYTES = 64 /* for cbo.zero and its kin, whatever the modelled caches have */
 };
 
 struct form_info {
@@ -85,7 +101,23 @@ static inline bool is_store_conditional(const struct insn *insn)
     return insn->op == OP_SC_W || insn->op == OP_SC_D;
 }
 
-/* The bytes that a load, store or atomic touches. */
+/* vsetvl and its kin are not among these. */
+static inline bool insn_is_vector(const struct insn *insn)
+{
+    return insn->op >= OP_FIRST_VECTOR && insn->op < OP_ILLEGAL;
+}
+
+/* vsetvl and its kin, or an access to a CSR of the V extension. */
+bool insn_uses_vector_csrs(const struct insn *insn);
+
+/* A wide access is a vector load or store, or cbo.zero. It has extents (isa/execute.h), where any
+ * other access has one address and a size. */
+static inline bool insn_is_wide(const struct insn *insn)
+{
+    return insn->op == OP_CBO_ZERO || (insn_is_vector(insn) && (insn->flags & INSN_MEMORY));
+}
+
+/* The bytes that a load, store or atomic touches, unless it is wide. */
 static inline unsigned insn_access_size(const struct insn *insn)
 {
     return 1U << (opcode_info[insn->op].match >> 12 & 3);
@@ -93,7 +125,7 @@ static inline unsigned insn_access_size(const struct insn *insn)
 
 /* How an instruction is written, which for a compressed one is not how its operation is. */
 struct spelling {
-    const char *mnemonic;
+    const char *mnemonic; /* with capitals in the place of fields */
     const char *syntax;
 };
 

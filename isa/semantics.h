@@ -4,7 +4,9 @@
 #define ISA_SEMANTICS_H
 
 #include "isa/fpu.h"
+#include "isa/integer.h"
 #include "isa/spec-memory.h"
+#include "isa/vector/vector.h"
 
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "guest memory is read in host order");
 
@@ -16,6 +18,7 @@ struct step {
     const struct memory *memory;
     struct spec_memory *spec_memory; /* null when stores go to memory */
     addr_t pc, next_pc;
+    addr_t address; /* of its access */
     enum rounding rounding;
 };
 
@@ -29,85 +32,9 @@ struct step {
 #define UIMM ((uint64_t)insn_uimm(step->insn))
 #define PC (step->pc)
 
-/* Integers */
-
-#define S64(x) ((int64_t)(x))
-#define S32(x) ((int64_t)(int32_t)(x))
-#define U32(x) ((uint64_t)(uint32_t)(x))
-#define BIT(n) (UINT64_C(1) << (n) % 64)
-#define HIGH_PRODUCT(a, b) ((uint64_t)((unsigned __int128)(a) * (unsigned __int128)(b) >> 64))
-
-/* Division never traps: by zero, and on overflow, it has these results. */
-static inline uint64_t div_s(int64_t a, int64_t b)
-{
-    return b == 0 ? UINT64_MAX : b == -1 ? -(uint64_t)a : (uint64_t)(a / b);
-}
-
-static inline uint64_t rem_s(int64_t a, int64_t b)
-{
-    return (uint64_t)(b == 0 ? a : b == -1 ? 0 : a % b);
-}
-
-static inline uint64_t div_u(uint64_t a, uint64_t b)
-{
-    return b == 0 ? UINT64_MAX : a / b;
-}
-
-static inline uint64_t rem_u(uint64_t a, uint64_t b)
-{
-    return b == 0 ? a : a % b;
-}
-
-static inline uint64_t min_s(uint64_t a, uint64_t b)
-{
-    return S64(a) < S64(b) ? a : b;
-}
-
-static inline uint64_t max_s(uint64_t a, uint64_t b)
-{
-    return S64(a) > S64(b) ? a : b;
-}
-
-static inline uint64_t ror64(uint64_t a, uint64_t places)
-{
-    return a >> places % 64 | a << -places % 64;
-}
-
-static inline uint32_t ror32(uint64_t a, uint64_t places)
-{
-    return (uint32_t)a >> places % 32 | (uint32_t)a << -places % 32;
-}
-
-static inline uint64_t clz(uint64_t a)
-{
-    return a ? (uint64_t)__builtin_clzll(a) : 64;
-}
-
-static inline uint64_t ctz(uint64_t a)
-{
-    return a ? (uint64_t)__builtin_ctzll(a) : 64;
-}
-
-static inline uint64_t ones(uint64_t a)
-{
-    return (uint64_t)__builtin_popcountll(a);
-}
-
-static inline uint64_t reverse_bytes(uint64_t a)
-{
-    return __builtin_bswap64(a);
-}
-
-/* Turns each nonzero byte into 0xff. The sum carries into a byte's top bit if a lower one is set.
- */
-static inline uint64_t fill_bytes(uint64_t a)
-{
-    const uint64_t low_bits = 0x7f7f7f7f7f7f7f7f;
-    return (((((a & low_bits) + low_bits) | a) & ~low_bits) >> 7) * 0xff;
-}
-
 /* Floating point */
 
+#define HP ((struct fpu){FP_HALF, step->rounding, step->hart})
 #define SP ((struct fpu){FP_SINGLE, step->rounding, step->hart})
 #define DP ((struct fpu){FP_DOUBLE, step->rounding, step->hart})
 #define NEG(f, reg) ((reg) ^ fp_sign_bit(f))
@@ -130,7 +57,7 @@ static ALWAYS_INLINE bool choose_rounding(struct step *step)
     step->next_pc = (target);                                                                      \
     RD = link
 
-/* Control and status registers. The decoder accepts only fcsr, its two fields and the counters. */
+/* Control and status registers. The decoder accepts only those of enum csr. */
 
 enum {
     FFLAGS_MASK = 0x1f,
@@ -138,19 +65,55 @@ enum {
     FRM_SHIFT = 5,
 };
 
-static inline uint64_t read_csr(const struct hart *hart, int32_t csr)
+static inline uint64_t read_vector_csr(struct vector_state *v, int32_t csr)
 {
+    v->used = true;
+    switch (csr) {
+    case CSR_VSTART:
+        return v->vstart;
+    case CSR_VXSAT:
+        return v->vcsr & VXSAT;
+    case CSR_VXRM:
+        return v->vcsr >> VXRM_SHIFT;
+    case CSR_VCSR:
+        return v->vcsr;
+    case CSR_VL:
+        return v->vl;
+    case CSR_VTYPE:
+        return vector_vtype(v);
+    default:
+        return v->vlenb;
+    }
+}
+
+static inline uint64_t read_csr(struct hart *hart, int32_t csr)
+{
+    if (unlikely(csr > CSR_FCSR))
+        return csr >= CSR_CYCLE && csr <= CSR_HPMCOUNTER31 ? 0
+                                                           : read_vector_csr(&hart->vector, csr);
     if (csr == CSR_FCSR)
         return hart->frm << FRM_SHIFT | hart->fflags;
     return csr == CSR_FRM ? hart->frm : hart->fflags;
 }
 
+/* A read-only register ignores the write, which can only be of its own value. */
 static inline void write_csr(struct hart *hart, int32_t csr, uint64_t value)
 {
-    if (csr != CSR_FRM)
+    struct vector_state *v = &hart->vector;
+    if (csr == CSR_FFLAGS || csr == CSR_FCSR)
         hart->fflags = value & FFLAGS_MASK;
-    if (csr != CSR_FFLAGS)
+    if (csr == CSR_FRM || csr == CSR_FCSR)
         hart->frm = (csr == CSR_FCSR ? value >> FRM_SHIFT : value) & FRM_MASK;
+    if (likely(csr <= CSR_FCSR))
+        return;
+    if (csr == CSR_VSTART)
+        v->vstart = (uint16_t)(value & (8U * v->vlenb - 1));
+    else if (csr == CSR_VXSAT)
+        v->vcsr = (uint8_t)((v->vcsr & ~VXSAT) | (value & VXSAT));
+    else if (csr == CSR_VXRM)
+        v->vcsr = (uint8_t)((v->vcsr & VXSAT) | (value << VXRM_SHIFT & VCSR_MASK));
+    else if (csr == CSR_VCSR)
+        v->vcsr = value & VCSR_MASK;
 }
 
 #define SWAP_CSR(value)                                                                            \
@@ -160,16 +123,38 @@ static inline void write_csr(struct hart *hart, int32_t csr, uint64_t value)
     write_csr(step->hart, step->insn->imm, value);                                                 \
     RD = old
 
+/* Vector configuration. With x0 as rs1, the application's vector length is the greatest possible,
+ * or the present vl if rd is x0 too. */
+
+#define AVL                                                                                        \
+    (step->insn->rs1 != REG_ZERO  ? RS1                                                            \
+     : step->insn->rd != REG_SINK ? UINT64_MAX                                                     \
+                                  : step->hart->vector.vl)
+#define CONFIGURE(avl, vtype) RD = vector_configure(&step->hart->vector, avl, vtype)
+
 /* Memory */
 
+static __attribute__((cold, noinline, unused)) bool
+allowed_without_tag(const struct memory *memory, struct hart *hart, addr_t address, unsigned size,
+                    enum page_permission wanted)
+{
+    address = hart_data_address(hart, address);
+    if (memory_allows(memory, address, size, wanted))
+        return true;
+    bool second_page = memory_allows(memory, address, 1, wanted);
+    hart->fault_address = second_page ? (address | (GUEST_PAGE_SIZE - 1)) + 1 : address;
+    return false;
+}
+
+/* Sets step->address. A tagged address fails the first test, so others pay nothing for tags. */
 static ALWAYS_INLINE bool allowed(struct step *step, addr_t address, unsigned size,
                                   enum page_permission wanted)
 {
+    step->address = address;
     if (likely(memory_allows(step->memory, address, size, wanted)))
         return true;
-    bool second_page = memory_allows(step->memory, address, 1, wanted);
-    step->hart->fault_address = second_page ? (address | (GUEST_PAGE_SIZE - 1)) + 1 : address;
-    return false;
+    step->address = without_tag(address);
+    return allowed_without_tag(step->memory, step->hart, address, size, wanted);
 }
 
 static ALWAYS_INLINE uint64_t load(const struct step *step, addr_t address, unsigned size)
@@ -193,10 +178,9 @@ static ALWAYS_INLINE void store(const struct step *step, addr_t address, unsigne
 /* These leave the operation when the access traps, which is before it has changed anything. */
 #define ADDRESS(type, permission, trap)                                                            \
     ({                                                                                             \
-        addr_t checked = insn_address(step->insn, step->hart);                                     \
-        if (!allowed(step, checked, sizeof(type), permission))                                     \
+        if (!allowed(step, insn_address(step->insn, step->hart), sizeof(type), permission))        \
             return trap;                                                                           \
-        checked;                                                                                   \
+        step->address;                                                                             \
     })
 #define ALIGNED_ADDRESS(type, permission, trap)                                                    \
     ({                                                                                             \
@@ -229,6 +213,14 @@ static ALWAYS_INLINE void store(const struct step *step, addr_t address, unsigne
     store(step, address, sizeof(type), value);                                                     \
     RD = old
 
+/* A block lies within a page, so the permission for any of its bytes is that for all. */
+#define MANAGE_BLOCK                                                                               \
+    return allowed(step, RS1, 1, PAGE_READ | PAGE_WRITE) ? TRAP_CACHE_BLOCK : TRAP_STORE
+#define ZERO_BLOCK                                                                                 \
+    addr_t block = ADDRESS(uint8_t, PAGE_WRITE, TRAP_STORE) & -(addr_t)CACHE_BLOCK_BYTES;          \
+    for (unsigned offset = 0; offset < CACHE_BLOCK_BYTES; offset += sizeof(uint64_t))              \
+    store(step, block + offset, sizeof(uint64_t), 0)
+
 /* The operations */
 
 enum {
@@ -237,6 +229,7 @@ enum {
 #include "machine.def"
 };
 
+#define SCALAR_ONLY
 #define INSN(name, mnemonic, encoding, form, unit, flags, semantics)                               \
     static ALWAYS_INLINE enum trap execute_##name(struct step *step)                               \
     {                                                                                              \

@@ -70,6 +70,8 @@ static bool rounds_away(enum rounding mode, bool negative, bool odd, enum remain
         return remainder != EXACT && negative;
     case ROUND_UP:
         return remainder != EXACT && !negative;
+    case ROUND_TO_ODD:
+        return remainder != EXACT && !odd;
     default:
         return false;
     }
@@ -279,8 +281,9 @@ uint64_t soft_to_integer(struct fpu f, uint64_t a, int64_t min, uint64_t max)
         rounded = round_off(f, x, -x.exponent);
         magnitude = rounded.value;
     } else {
-        /* Infinities and NaNs unpack as huge numbers, and saturate like them. */
-        magnitude = x.significand << (x.exponent < 64 ? x.exponent : 64);
+        /* Infinities and NaNs saturate as huge numbers do. */
+        bool huge = x.exponent >= 64 || fp_magnitude(f, a) >= fp_infinity(f);
+        magnitude = x.significand << (huge ? 64 : x.exponent);
     }
     if (magnitude > (negative ? -(uint64_t)min : max)) {
         f.hart->fflags |= FP_INVALID;
@@ -289,6 +292,86 @@ uint64_t soft_to_integer(struct fpu f, uint64_t a, int64_t min, uint64_t max)
     if (rounded.inexact)
         f.hart->fflags |= FP_INEXACT;
     return negative ? -(uint64_t)magnitude : (uint64_t)magnitude;
+}
+
+uint64_t soft_to_word_modular(struct fpu f, uint64_t a)
+{
+    soft_to_integer(f, a, INT32_MIN, INT32_MAX); /* for its flags */
+    struct number x = unpack(f, a);
+    if (x.exponent <= -64 || x.exponent >= 32) /* infinities and NaNs too */
+        return 0;
+    uint64_t low =
+        (uint64_t)(x.exponent < 0 ? x.significand >> -x.exponent : x.significand << x.exponent);
+    return x.negative ? -low : low;
+}
+
+uint64_t soft_round(struct fpu f, uint64_t a, enum fp_flag if_inexact)
+{
+    if (fp_is_nan(f, a))
+        return nan_result(f, fp_is_signalling(f, a));
+    struct number x = unpack(f, a);
+    if (x.exponent >= 0)
+        return a;
+    struct rounded whole = round_off(f, x, -x.exponent);
+    if (whole.inexact)
+        f.hart->fflags |= if_inexact;
+    return round_and_pack(f, (struct number){x.negative, 0, whole.value});
+}
+
+/* The estimates. The specification gives each as a table of 128 entries, which hold the function's
+ * value at the middle of each entry's interval, rounded to nearest. They are computed here. */
+
+enum {
+    ESTIMATE_BITS = 7
+};
+
+/* The biased exponent that a finite, nonzero number has once it is normalised. */
+static int normal_exponent(struct fpu f, uint64_t a)
+{
+    struct number x = unpack(f, a);
+    return x.exponent + top_bit(x.significand) + fp_bias(f);
+}
+
+/* The leading one and the `count` bits after it. */
+static uint64_t leading_bits(struct fpu f, uint64_t a, int count)
+{
+    return (uint64_t)normalise(unpack(f, a), 63).significand >> (63 - count);
+}
+
+/* `estimate` has its leading one at bit ESTIMATE_BITS. A subnormal result is truncated. */
+static uint64_t pack_estimate(struct fpu f, bool negative, int biased, uint64_t estimate)
+{
+    uint64_t significand = estimate << (fp_fraction_bits(f) - ESTIMATE_BITS);
+    return with_sign(f, negative,
+                     biased < 1 ? significand >> (1 - biased)
+                                : ((uint64_t)(biased - 1) << fp_fraction_bits(f)) + significand);
+}
+
+uint64_t soft_estimate_reciprocal(struct fpu f, uint64_t a)
+{
+    bool negative = fp_is_negative(f, a);
+    if (fp_magnitude(f, a) >= fp_infinity(f) || fp_is_zero(f, a))
+        return soft_divide(f, soft_from_integer(f, false, 1), a);
+    int biased = 2 * fp_bias(f) - 1 - normal_exponent(f, a);
+    if (biased > 2 * fp_bias(f))
+        return overflow(f, negative);
+    uint64_t middle = 2 * leading_bits(f, a, ESTIMATE_BITS) + 1; /* in units of 2^-8 */
+    return pack_estimate(f, negative, biased, ((UINT64_C(1) << 17) / middle + 1) / 2);
+}
+
+uint64_t soft_estimate_root(struct fpu f, uint64_t a)
+{
+    if (a >= fp_infinity(f) || fp_is_zero(f, a))
+        return soft_divide(f, soft_from_integer(f, false, 1), soft_sqrt(f, a));
+    int exponent = normal_exponent(f, a);
+    /* In units of 2^-7. The biases are odd, so an even exponent doubles the significand. */
+    uint64_t middle = (2 * leading_bits(f, a, ESTIMATE_BITS - 1) + 1) << (exponent % 2 == 0);
+    /* The estimate is 256 / sqrt(middle / 128), rounded: the largest n with n - 1/2 below that. */
+    uint64_t estimate = 1 << ESTIMATE_BITS;
+    for (uint64_t bit = estimate / 2; bit != 0; bit /= 2)
+        if ((2 * (estimate | bit) - 1) * (2 * (estimate | bit) - 1) * middle <= UINT64_C(1) << 25)
+            estimate |= bit;
+    return pack_estimate(f, false, (3 * fp_bias(f) - 1 - exponent) / 2, estimate);
 }
 
 uint64_t soft_class(struct fpu f, uint64_t a)

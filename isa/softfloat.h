@@ -1,6 +1,6 @@
 /* IEEE 754 arithmetic in integers, so that bits and flags are the same on every host. It makes
  * RISC-V's choices: a NaN result is canonical, and tininess is detected after rounding. Numbers
- * are passed as their bit patterns, a single's with zeros above. */
+ * are passed as their bit patterns, with zeros above a half or a single. */
 #ifndef ISA_SOFTFLOAT_H
 #define ISA_SOFTFLOAT_H
 
@@ -16,6 +16,7 @@ enum fp_flag {
 };
 
 enum fp_format {
+    FP_HALF,
     FP_SINGLE,
     FP_DOUBLE,
 };
@@ -29,17 +30,17 @@ struct fpu {
 
 static inline int fp_fraction_bits(struct fpu f)
 {
-    return f.format == FP_SINGLE ? 23 : 52;
+    return f.format == FP_HALF ? 10 : f.format == FP_SINGLE ? 23 : 52;
 }
 
 static inline int fp_bias(struct fpu f)
 {
-    return f.format == FP_SINGLE ? 127 : 1023;
+    return f.format == FP_HALF ? 15 : f.format == FP_SINGLE ? 127 : 1023;
 }
 
 static inline uint64_t fp_sign_bit(struct fpu f)
 {
-    return UINT64_C(1) << (f.format == FP_SINGLE ? 31 : 63);
+    return UINT64_C(1) << ((16 << f.format) - 1);
 }
 
 static inline uint64_t fp_infinity(struct fpu f)
@@ -92,6 +93,15 @@ uint64_t soft_convert(struct fpu to, struct fpu from, uint64_t a);
 uint64_t soft_from_integer(struct fpu f, bool negative, uint64_t magnitude);
 /* Saturates at `min` and `max`; a NaN gives `max`. */
 uint64_t soft_to_integer(struct fpu f, uint64_t a, int64_t min, uint64_t max);
+
+/* Truncates, and keeps the low 32 bits whatever the size. A NaN or an infinity gives zero. */
+uint64_t soft_to_word_modular(struct fpu f, uint64_t a);
+/* Rounds to a whole number in the same format, and raises `if_inexact` if that changed it. */
+uint64_t soft_round(struct fpu f, uint64_t a, enum fp_flag if_inexact);
+
+/* 1 / a and 1 / sqrt(a) to 7 bits, as vfrec7.v and vfrsqrt7.v define them. */
+uint64_t soft_estimate_reciprocal(struct fpu f, uint64_t a);
+uint64_t soft_estimate_root(struct fpu f, uint64_t a);
 
 /* The one-hot result of fclass. */
 uint64_t soft_class(struct fpu f, uint64_t a);

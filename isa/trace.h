@@ -4,25 +4,69 @@
 #define ISA_TRACE_H
 
 #include "isa/block.h"
+#include "isa/execute.h"
 
 /* A trace of a few thousand instructions: the blocks in order, and apart from them the data
  * references in order. A block that was cut short appears as its prefix. A control transfer counts
  * as taken when the next block does not follow it in memory. An INSN_TRAP instruction appears once
  * it has completed, and a trace never continues past a trap, a signal or a change of thread. A sink
- * is given relocated addresses (os/process/space.h), and so are block counters. */
+ * is given relocated addresses (os/process/space.h), and so are block counters.
+ *
+ * A wide access has one reference like any other, to its first byte, so that a block's references
+ * are known when it is decoded. All that it touched is in a third list, which is empty for scalar
+ * code. There each wide access has its extents, in order, or one of no bytes if it had none. */
 struct trace {
     const struct block **block;
     size_t block_count;
     uint64_t *ref; /* address << 1 | is a store; one for each instruction that touches memory */
     size_t ref_count;
-    addr_t next_pc; /* where the last block led */
+    addr_t next_pc;        /* where the last block led */
+    struct extent *extent; /* it grows as needed, and the trace's owner frees it */
+    size_t extent_count, extent_capacity;
 };
+
+static inline void trace_clear(struct trace *trace)
+{
+    trace->block_count = trace->ref_count = trace->extent_count = 0;
+}
+
+/* For the engines: insn_execute() of a wide access. If it completes, its extents are appended and
+ * its reference is written at `ref`. */
+enum trap trace_execute_wide(struct trace *trace, uint64_t *ref, const struct insn *insn,
+                             struct hart *hart, const struct memory *memory);
+
+/* extents_relocate() of all its extents. */
+void trace_relocate_extents(struct trace *trace, const struct memory *memory);
+
+/* The number of extents of the wide access whose first extent this is. */
+static inline size_t trace_extents_of_insn(const struct extent *first)
+{
+    size_t count = 1;
+    while (!first[count - 1].last)
+        count++;
+    return count;
+}
 
 /* Consumes the successive traces of a run. The blocks are valid only during the call. */
 struct trace_sink {
     void (*consume)(void *self, const struct trace *trace);
     void *self;
 };
+
+/* Gives the sink the same instructions, in one or more traces with no extents, and with a reference
+ * for each cache line that a wide access touched. Blocks are split after each wide access, so the
+ * references of a block beyond one for each memory instruction all belong to its last. */
+void trace_split_by_lines(const struct trace *trace, unsigned line_bytes, struct trace_sink sink);
+
+/* trace_split_by_lines(), at no cost for a trace of scalar code. */
+static inline void trace_by_lines(const struct trace *trace, unsigned line_bytes,
+                                  struct trace_sink sink)
+{
+    if (likely(trace->extent_count == 0))
+        sink.consume(sink.self, trace);
+    else
+        trace_split_by_lines(trace, line_bytes, sink);
+}
 
 /* Basic-block profiling: gives the counter of the instructions executed in the blocks that end at
  * `last_pc`. An engine asks once and keeps the address, so the counter must not move. Null means

@@ -8,7 +8,7 @@ enum {
 
 reg_set dataflow_must_be_valid(const struct insn *insn)
 {
-    if (insn->flags & INSN_MEMORY)
+    if ((insn->flags & INSN_MEMORY) && !insn_is_wide(insn))
         return bit(insn->rs1);
     if (rule_for(insn)->traits & SINGLE_IN)
         return bit(insn->rs1) | bit(insn->rs2) | bit(insn->rs3);

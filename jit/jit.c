@@ -240,6 +240,7 @@ static const struct exit *run_quantum(struct jit *jit, struct jit_call *run,
     struct context *context = cache->context;
     uint64_t *host = context->host, quantum = min_u64(run->left, QUANTUM_MAX);
     context_load(context, run->hart, &cache->global[run->variant]);
+    context->trace = run->trace;
     context->lookup = cache->routines.lookup[run->variant];
     host[HOST_BUDGET] = MEMORY_SIZE + quantum;
     if (run->trace) {

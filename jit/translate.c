@@ -107,6 +107,8 @@ static void emit_interpreted(struct translation *t, const struct insn *insn,
 const struct rule *rule_for(const struct insn *insn)
 {
     static const struct rule interpreted = {.emit = emit_interpreted};
+    if (opcode_form(insn->op)->immediate == IMM_CSR && insn->imm > CSR_FCSR)
+        return &interpreted;
     if (integer_rules[insn->op].emit)
         return &integer_rules[insn->op];
     if (access_rules[insn->op].emit)

@@ -61,6 +61,15 @@ cycle_t hierarchy_idle_at(const struct hierarchy *hierarchy);
 /* Whether it has prefetchers, MSHRs or a bandwidth limit. Their queues are not warmed. */
 bool hierarchy_misses_can_queue(const struct hierarchy *hierarchy);
 
+/* The unit in which a wide access (isa/opcode.h) reaches the data side. */
+static inline unsigned hierarchy_line_bytes(const struct hierarchy *h)
+{
+    enum {
+        WITHOUT_CACHE = 64
+    };
+    return h->dl1 ? 1U << h->dl1->block_bits : WITHOUT_CACHE;
+}
+
 /* Call at each system call: empties the data side if the options ask for that. */
 void hierarchy_system_call(struct hierarchy *hierarchy);
 

@@ -15,6 +15,7 @@ enum {
      * where `kernel.revision` is lower. Adding a call needs neither. */
     KERNEL_REVISION = 2,
     REVISION_WITH_PROCESSES = 2, /* several processes, sockets and the other ways between them */
+    REVISION_WITH_RVA23 = 2,
 };
 
 struct kernel {

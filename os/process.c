@@ -39,6 +39,7 @@ static const struct option process_options[] = {
 void process_declare_options(struct options *options)
 {
     options_declare(options, "The program's world", process_options, ABOUT_PROGRAM);
+    guest_isa_declare_options(options);
     files_declare_options(options);
     watchdog_declare_options(options);
 }
@@ -79,6 +80,7 @@ static void read_startup(struct process *process)
     startup->memory_limit = input_option(files, memory_limit ? memory_limit : GUEST_UNLIMITED);
     process->kernel.quantum = input_option(files, option_count(process->options, "guest:quantum"));
     timebase_choose(process);
+    guest_isa_read_options(process);
     free(environment);
     input_require(files, startup->argv[0] && process->kernel.quantum >= QUANTUM_MIN &&
                              process->kernel.quantum <= QUANTUM_MAX);
@@ -201,6 +203,14 @@ void process_service(struct process *process, enum trap trap)
 }
 
 /* Reports */
+
+bool process_used_vectors(const struct process *process)
+{
+    bool used = process->exited_with_vectors;
+    for (size_t i = 0; i < process->thread_count; i++)
+        used |= process->threads[i]->hart.vector.used;
+    return used;
+}
 
 const char *process_function(const struct process *process, addr_t address)
 {

@@ -13,6 +13,7 @@
 
 #include "isa/hart.h"
 #include "options/options.h"
+#include "os/guest-isa.h"
 #include "os/kernel.h"
 #include "os/memory/memory.h"
 #include "os/process/accounting.h"
@@ -66,6 +67,7 @@ struct process {
     struct memory_pool pool;
     struct symbols *symbols; /* of all programs, by relocated address */
     struct accounting accounting;
+    struct guest_isa isa;
     struct roi *roi;   /* null unless only regions are measured */
     struct cpus *cpus; /* null unless it was launched with some */
 
@@ -84,9 +86,10 @@ struct process {
     struct startup startup; /* the strings belong to `files` */
     const struct options *options;
     struct launch launch;
-    bool logs_calls; /* -d */
-    bool silent;     /* a later pass or a worker: it prints nothing */
-    bool is_worker;  /* see process_fork() */
+    bool exited_with_vectors; /* a thread that is gone had used them */
+    bool logs_calls;          /* -d */
+    bool silent;              /* a later pass or a worker: it prints nothing */
+    bool is_worker;           /* see process_fork() */
 };
 
 /* -env, -sysroot, -sandbox, the guest's limits, recordings and checkpoints. */
@@ -129,6 +132,9 @@ static inline bool process_is_several(const struct process *process)
 {
     return process->accounting.count > 1 || process->accounting.has_called_exec;
 }
+
+/* Whether any thread has executed an instruction of the V extension. */
+bool process_used_vectors(const struct process *process);
 
 /* The function that holds an address of the running thread's, or null. */
 const char *process_function(const struct process *process, addr_t address);

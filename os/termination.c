@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "isa/insn.h"
+#include "isa/opcode.h"
 #include "os/signal/signals.h"
 #include "os/syscall/syscall.h"
 #include "os/trap.h"
@@ -64,7 +64,17 @@ static char *describe_access(const struct thread *thread, addr_t address)
 static char *describe_instruction(const struct process *process, addr_t pc)
 {
     uint32_t word = trap_word(process->memory, pc);
-    const char *extension = insn_extension(word);
+    struct insn insn = insn_decode(word);
+    if (process->isa.choice == ISA_RV64GC && insn_extension(&insn))
+        return xprintf(": instruction 0x%08" PRIx32 " is from the %s extension, which -guest:isa "
+                       "rv64gc leaves out; give -guest:isa rva23, or compile with -march=rv64gc",
+                       word, insn_extension(&insn));
+    if (insn_is_vector(&insn)) {
+        char text[INSN_TEXT_MAX];
+        insn_disassemble(&insn, pc, text, sizeof text);
+        return xprintf(": `%s` is reserved with the present vtype, vstart or frm", text);
+    }
+    const char *extension = missing_extension(word);
     if (!extension)
         return xprintf(": 0x%08" PRIx32 " is not a legal instruction", word);
     if (strcmp(extension, "privileged") == 0)
@@ -72,7 +82,7 @@ static char *describe_instruction(const struct process *process, addr_t pc)
                        "simulated; build for Linux, with riscv64-linux-gnu-gcc",
                        word);
     return xprintf(": instruction 0x%08" PRIx32 " is from the %s extension, which is not "
-                   "simulated; compile with -march=rv64gc",
+                   "simulated; leave it out of -march",
                    word, extension);
 }
 

@@ -20,9 +20,18 @@ enum {
     RSEQ_SEQUENCE_OFFSET = 8,
 };
 
+static struct hart reset_hart(const struct process *process, struct thread *thread)
+{
+    return (struct hart){.reservation = NO_RESERVATION,
+                         .vector = {.file = &thread->vector_regfile,
+                                    .vlenb = process->isa.vlenb,
+                                    .vtype = VTYPE_ILLEGAL}};
+}
+
 struct thread *thread_add(struct process *process, struct thread_group *group, int32_t id)
 {
     struct thread *thread = xcalloc(1, sizeof *thread);
+    thread->hart = reset_hart(process, thread);
     thread->id = id;
     thread->group = group;
     thread->space = space_hold(group->space);
@@ -39,13 +48,18 @@ struct thread *thread_copy(struct process *process, struct thread_group *group, 
     child->blocked_signals = parent->blocked_signals;
     memcpy(child->name, parent->name, sizeof child->name);
     child->hart = parent->hart;
+    child->hart.vector.file = &child->vector_regfile;
+    child->vector_regfile = parent->vector_regfile;
+    child->vector_control = parent->vector_control;
     return child;
 }
 
 void thread_reset(struct process *process, struct thread *thread, const char *path)
 {
-    (void)process;
-    thread->hart = (struct hart){.reservation = NO_RESERVATION};
+    process->exited_with_vectors |= thread->hart.vector.used;
+    thread->hart = reset_hart(process, thread);
+    thread->vector_regfile = (struct vector_regfile){0};
+    thread->vector_control = guest_isa_vector_control_after_exec(thread->vector_control);
     thread->signal_stack = (struct guest_stack){0};
     thread->clear_tid = thread->robust_list = thread->rseq = 0;
     memset(thread->name, 0, sizeof thread->name);
@@ -56,6 +70,7 @@ void thread_remove(struct process *process, struct thread *thread)
 {
     struct thread_group *group = thread->group;
     size_t i = 0;
+    process->exited_with_vectors |= thread->hart.vector.used;
     while (process->threads[i] != thread)
         i++;
     memmove(&process->threads[i], &process->threads[i + 1],

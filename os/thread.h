@@ -52,6 +52,7 @@ struct call {
 /* A new field also needs a line in os/replay/checkpoint.c. */
 struct thread {
     struct hart hart;
+    struct vector_regfile vector_regfile; /* the hart points to it */
     int32_t id;
     enum thread_state state;
     struct thread_group *group;
@@ -65,6 +66,7 @@ struct thread {
     struct guest_stack signal_stack;
     addr_t clear_tid, robust_list, rseq;
     uint32_t rseq_signature;
+    uint8_t vector_control; /* what prctl has asked for after an exec; see os/guest-isa.c */
     char name[THREAD_NAME_SIZE];
 
     /* For os/cpus.c. */
@@ -81,7 +83,7 @@ struct process;
          each##_at < (process)->threads + (process)->thread_count && (each = *each##_at, true);    \
          each##_at++)
 
-/* Appends a zeroed thread to the guest's list. */
+/* Appends a thread in its reset state to the guest's list. */
 struct thread *thread_add(struct process *process, struct thread_group *group, int32_t id);
 /* The same with the registers, signal mask, name and affinity of the running thread. */
 struct thread *thread_copy(struct process *process, struct thread_group *group, int32_t id);

@@ -88,6 +88,12 @@ void trap_handle(struct process *process, enum trap trap)
         read_counter(process);
         complete(process);
         break;
+    case TRAP_CACHE_BLOCK:
+        warn(process_warnings(process),
+             "cbo.clean, cbo.flush and cbo.inval leave the modelled caches as they are, so the "
+             "write-backs and misses that they would cause are not simulated");
+        complete(process);
+        break;
     case TRAP_EBREAK:
         fault(process, SIGTRAP, TRAP_BRKPT, hart->pc);
         break;

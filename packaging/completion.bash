@@ -35,45 +35,47 @@ _sim_sample_options() {
     sim-cheetah) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -refs
         -R -C -a -b -l -n -in -M -c -env -guest:stack -guest:memory -guest:quantum -guest:clock
-        -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
-        -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
-        -limit:seconds -json -csv -html -engine -notes:omit -help -version" ;;
+        -guest:isa -guest:vlen -root -sysroot -sandbox -files:log -eio:write -chkpt:write
+        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
+        -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine -notes:omit -help
+        -version" ;;
     sim-safe) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -env
-        -guest:stack -guest:memory -guest:quantum -guest:clock -root -sysroot -sandbox -files:log
-        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
-        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine
-        -notes:omit -help -version" ;;
-    sim-fast) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
-        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -bbv
-        -bbv:interval -env -guest:stack -guest:memory -guest:quantum -guest:clock -root -sysroot
-        -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
+        -guest:stack -guest:memory -guest:quantum -guest:clock -guest:isa -guest:vlen -root
+        -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
         -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds
         -json -csv -html -engine -notes:omit -help -version" ;;
+    sim-fast) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
+        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -bbv
+        -bbv:interval -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:isa
+        -guest:vlen -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
+        -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
+        -limit:inst -limit:seconds -json -csv -html -engine -notes:omit -help -version" ;;
     sim-profile) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -all
         -iclass -iprof -brprof -amprof -segprof -tsymprof -taddrprof -dsymprof -internal -pcstat
-        -env -guest:stack -guest:memory -guest:quantum -guest:clock -root -sysroot -sandbox
-        -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights
-        -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -html
-        -engine -notes:omit -help -version" ;;
+        -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:isa -guest:vlen -root
+        -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
+        -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds
+        -json -csv -html -engine -notes:omit -help -version" ;;
     sim-bpred) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
         -machine -bpred -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
         -bpred:indirect -bpred:perceptron -bpred:tage -pcstat -env -guest:stack -guest:memory
-        -guest:quantum -guest:clock -root -sysroot -sandbox -files:log -eio:write -chkpt:write
-        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
-        -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine -notes:omit -help
-        -version" ;;
+        -guest:quantum -guest:clock -guest:isa -guest:vlen -root -sysroot -sandbox -files:log
+        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
+        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine
+        -notes:omit -help -version" ;;
     sim-cache) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
         -machine -cache:dl1 -cache:dl2 -cache:il1 -cache:il2 -tlb:itlb -tlb:dtlb -flush
         -cache:icompress -cache:dl3 -cache:il3 -cache:victim -cache:writethrough
         -cache:writealloc -prefetcher -prefetcher:il1 -prefetcher:dl2 -prefetcher:degree
         -cache:nlp -prefetcher:stride -pcstat -env -guest:stack -guest:memory -guest:quantum
-        -guest:clock -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
-        -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
-        -limit:inst -limit:seconds -json -csv -html -engine -notes:omit -help -version" ;;
+        -guest:clock -guest:isa -guest:vlen -root -sysroot -sandbox -files:log -eio:write
+        -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
+        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine
+        -notes:omit -help -version" ;;
     sim-outorder) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -87,10 +89,10 @@ _sim_sample_options() {
         -cache:dl1mshrs -cache:dl2mshrs -cache:dl3mshrs -mem:bandwidth -prefetcher:stride
         -res:ialu -res:imult -res:memport -res:fpalu -res:fpmult -pcstat -bugcompat -lat:ialu
         -lat:imult -lat:idiv -lat:fpadd -lat:fpcmp -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt
-        -issue:queue -ruu:iregs -ruu:fpregs -lsq:storebuf -pipeline -pipeline:forwarding
-        -pipeline:resolve -power -power:frequency -power:voltage -power:idle -cores -beside
-        -clock:schedule -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat -sample
-        -sample:error -sample:confidence -validate -j -warm -warm:threshold -warm:limit
+        -vector:width -vector:pipes -issue:queue -ruu:iregs -ruu:fpregs -lsq:storebuf -pipeline
+        -pipeline:forwarding -pipeline:resolve -power -power:frequency -power:voltage -power:idle
+        -cores -beside -clock:schedule -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat
+        -sample -sample:error -sample:confidence -validate -j -warm -warm:threshold -warm:limit
         -warm:events -auto:cells -auto:units -auto:detail -auto:effort -flex:unit -flex:detail
         -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk
         -regions:k -regions:pick -regions:lead -regions:warm -regions:write -pacsim:max
@@ -115,9 +117,10 @@ _sim_sample_options() {
         -roiperf:tolerance -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions
         -xpu:maxk -xpu:k -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints
         -xpu:write_weights -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum
-        -guest:clock -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
-        -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
-        -limit:inst -limit:seconds -json -csv -html -engine -notes:omit -help -version" ;;
+        -guest:clock -guest:isa -guest:vlen -root -sysroot -sandbox -files:log -eio:write
+        -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
+        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine
+        -notes:omit -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -131,10 +134,10 @@ _sim_sample_options() {
         -cache:dl1mshrs -cache:dl2mshrs -cache:dl3mshrs -mem:bandwidth -prefetcher:stride
         -res:ialu -res:imult -res:memport -res:fpalu -res:fpmult -pcstat -bugcompat -lat:ialu
         -lat:imult -lat:idiv -lat:fpadd -lat:fpcmp -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt
-        -issue:queue -ruu:iregs -ruu:fpregs -lsq:storebuf -pipeline -pipeline:forwarding
-        -pipeline:resolve -power -power:frequency -power:voltage -power:idle -cores -beside
-        -clock:schedule -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat -sample
-        -sample:error -sample:confidence -validate -j -warm -warm:threshold -warm:limit
+        -vector:width -vector:pipes -issue:queue -ruu:iregs -ruu:fpregs -lsq:storebuf -pipeline
+        -pipeline:forwarding -pipeline:resolve -power -power:frequency -power:voltage -power:idle
+        -cores -beside -clock:schedule -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat
+        -sample -sample:error -sample:confidence -validate -j -warm -warm:threshold -warm:limit
         -warm:events -auto:cells -auto:units -auto:detail -auto:effort -flex:unit -flex:detail
         -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk
         -regions:k -regions:pick -regions:lead -regions:warm -regions:write -pacsim:max
@@ -159,32 +162,34 @@ _sim_sample_options() {
         -roiperf:tolerance -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions
         -xpu:maxk -xpu:k -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints
         -xpu:write_weights -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum
-        -guest:clock -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
-        -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
-        -limit:inst -limit:seconds -json -csv -html -engine -notes:omit -help -version" ;;
+        -guest:clock -guest:isa -guest:vlen -root -sysroot -sandbox -files:log -eio:write
+        -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
+        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -html -engine
+        -notes:omit -help -version" ;;
     esac
 }
 
 _sim_sample_numeric() {
     case $1 in
     sim-cheetah) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -a -b -l -n -in -M -c
-        -guest:stack -guest:memory -guest:quantum -chkpt:at -chkpt:interval -chkpt:warmup
-        -limit:inst -limit:seconds" ;;
+        -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval
+        -chkpt:warmup -limit:inst -limit:seconds" ;;
     sim-safe) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -guest:stack -guest:memory
-        -guest:quantum -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst -limit:seconds" ;;
+        -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst
+        -limit:seconds" ;;
     sim-fast) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -bbv:interval -guest:stack
-        -guest:memory -guest:quantum -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst
-        -limit:seconds" ;;
+        -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup
+        -limit:inst -limit:seconds" ;;
     sim-profile) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -guest:stack
-        -guest:memory -guest:quantum -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst
-        -limit:seconds" ;;
+        -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup
+        -limit:inst -limit:seconds" ;;
     sim-bpred) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -bpred:bimod -bpred:2lev
         -bpred:comb -bpred:ras -bpred:btb -bpred:indirect -bpred:perceptron -bpred:tage
-        -guest:stack -guest:memory -guest:quantum -chkpt:at -chkpt:interval -chkpt:warmup
-        -limit:inst -limit:seconds" ;;
-    sim-cache) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -prefetcher:degree
-        -prefetcher:stride -guest:stack -guest:memory -guest:quantum -chkpt:at -chkpt:interval
+        -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval
         -chkpt:warmup -limit:inst -limit:seconds" ;;
+    sim-cache) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -prefetcher:degree
+        -prefetcher:stride -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at
+        -chkpt:interval -chkpt:warmup -limit:inst -limit:seconds" ;;
     sim-outorder) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -fetch:ifqsize
         -fetch:mplat -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
         -bpred:indirect -bpred:perceptron -bpred:tage -decode:width -issue:width -commit:width
@@ -192,25 +197,26 @@ _sim_sample_numeric() {
         -mem:width -tlb:lat -prefetcher:degree -cache:dl3lat -cache:il3lat -cache:victimlat
         -cache:dl1mshrs -cache:dl2mshrs -cache:dl3mshrs -mem:bandwidth -prefetcher:stride
         -res:ialu -res:imult -res:memport -res:fpalu -res:fpmult -lat:ialu -lat:imult -lat:idiv
-        -lat:fpadd -lat:fpcmp -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt -issue:queue
-        -ruu:iregs -ruu:fpregs -lsq:storebuf -power:frequency -power:voltage -power:idle -cores
-        -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat -sample:error -sample:confidence -j
-        -warm:threshold -warm:limit -warm:events -auto:cells -auto:units -auto:detail
-        -auto:effort -flex:unit -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions
-        -regions:detail -regions:maxk -regions:k -regions:lead -pacsim:max -pacsim:min
-        -pacsim:threshold -pacsim:dimensions -pacsim:depth -pacsim:refresh
-        -simpoint-online:interval -simpoint-online:buckets -simpoint-online:distance
-        -simpoint-online:weight -simpoint-online:refresh -simpoint-online:history
-        -simpoint-online:table -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic
-        -simpoint:dimensions -simpoint:tries -smarts:unit -smarts:detail -smarts:units
-        -smarts:period -statistical:order -statistical:length -statistical:profiled
-        -statistical:delay -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh
-        -trs:history -trs:table -trs:forecast -tss:interval -tss:budget -tss:window -viper:min
-        -viper:max -viper:dimensions -profile:top -series:interval -trace:warmup -watch:core
-        -sweep:confirm -points:count -points:unit -points:detail -points:history -points:depth
-        -points:size -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk
-        -xpu:k -xpu:bic -xpu:tries -guest:stack -guest:memory -guest:quantum -chkpt:at
-        -chkpt:interval -chkpt:warmup -limit:inst -limit:seconds" ;;
+        -lat:fpadd -lat:fpcmp -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt -vector:width
+        -vector:pipes -issue:queue -ruu:iregs -ruu:fpregs -lsq:storebuf -power:frequency
+        -power:voltage -power:idle -cores -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat
+        -sample:error -sample:confidence -j -warm:threshold -warm:limit -warm:events -auto:cells
+        -auto:units -auto:detail -auto:effort -flex:unit -flex:detail -flex:pilot
+        -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk -regions:k
+        -regions:lead -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
+        -pacsim:refresh -simpoint-online:interval -simpoint-online:buckets
+        -simpoint-online:distance -simpoint-online:weight -simpoint-online:refresh
+        -simpoint-online:history -simpoint-online:table -simpoint:interval -simpoint:maxk
+        -simpoint:k -simpoint:bic -simpoint:dimensions -simpoint:tries -smarts:unit
+        -smarts:detail -smarts:units -smarts:period -statistical:order -statistical:length
+        -statistical:profiled -statistical:delay -trs:interval -trs:buckets -trs:distance
+        -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast -tss:interval -tss:budget
+        -tss:window -viper:min -viper:max -viper:dimensions -profile:top -series:interval
+        -trace:warmup -watch:core -sweep:confirm -points:count -points:unit -points:detail
+        -points:history -points:depth -points:size -roiperf:interval -roiperf:tolerance
+        -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -guest:stack
+        -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup
+        -limit:inst -limit:seconds" ;;
     sim-sample) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -fetch:ifqsize
         -fetch:mplat -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
         -bpred:indirect -bpred:perceptron -bpred:tage -decode:width -issue:width -commit:width
@@ -218,25 +224,26 @@ _sim_sample_numeric() {
         -mem:width -tlb:lat -prefetcher:degree -cache:dl3lat -cache:il3lat -cache:victimlat
         -cache:dl1mshrs -cache:dl2mshrs -cache:dl3mshrs -mem:bandwidth -prefetcher:stride
         -res:ialu -res:imult -res:memport -res:fpalu -res:fpmult -lat:ialu -lat:imult -lat:idiv
-        -lat:fpadd -lat:fpcmp -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt -issue:queue
-        -ruu:iregs -ruu:fpregs -lsq:storebuf -power:frequency -power:voltage -power:idle -cores
-        -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat -sample:error -sample:confidence -j
-        -warm:threshold -warm:limit -warm:events -auto:cells -auto:units -auto:detail
-        -auto:effort -flex:unit -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions
-        -regions:detail -regions:maxk -regions:k -regions:lead -pacsim:max -pacsim:min
-        -pacsim:threshold -pacsim:dimensions -pacsim:depth -pacsim:refresh
-        -simpoint-online:interval -simpoint-online:buckets -simpoint-online:distance
-        -simpoint-online:weight -simpoint-online:refresh -simpoint-online:history
-        -simpoint-online:table -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic
-        -simpoint:dimensions -simpoint:tries -smarts:unit -smarts:detail -smarts:units
-        -smarts:period -statistical:order -statistical:length -statistical:profiled
-        -statistical:delay -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh
-        -trs:history -trs:table -trs:forecast -tss:interval -tss:budget -tss:window -viper:min
-        -viper:max -viper:dimensions -profile:top -series:interval -trace:warmup -watch:core
-        -sweep:confirm -points:count -points:unit -points:detail -points:history -points:depth
-        -points:size -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk
-        -xpu:k -xpu:bic -xpu:tries -guest:stack -guest:memory -guest:quantum -chkpt:at
-        -chkpt:interval -chkpt:warmup -limit:inst -limit:seconds" ;;
+        -lat:fpadd -lat:fpcmp -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt -vector:width
+        -vector:pipes -issue:queue -ruu:iregs -ruu:fpregs -lsq:storebuf -power:frequency
+        -power:voltage -power:idle -cores -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat
+        -sample:error -sample:confidence -j -warm:threshold -warm:limit -warm:events -auto:cells
+        -auto:units -auto:detail -auto:effort -flex:unit -flex:detail -flex:pilot
+        -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk -regions:k
+        -regions:lead -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
+        -pacsim:refresh -simpoint-online:interval -simpoint-online:buckets
+        -simpoint-online:distance -simpoint-online:weight -simpoint-online:refresh
+        -simpoint-online:history -simpoint-online:table -simpoint:interval -simpoint:maxk
+        -simpoint:k -simpoint:bic -simpoint:dimensions -simpoint:tries -smarts:unit
+        -smarts:detail -smarts:units -smarts:period -statistical:order -statistical:length
+        -statistical:profiled -statistical:delay -trs:interval -trs:buckets -trs:distance
+        -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast -tss:interval -tss:budget
+        -tss:window -viper:min -viper:max -viper:dimensions -profile:top -series:interval
+        -trace:warmup -watch:core -sweep:confirm -points:count -points:unit -points:detail
+        -points:history -points:depth -points:size -roiperf:interval -roiperf:tolerance
+        -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -guest:stack
+        -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup
+        -limit:inst -limit:seconds" ;;
     esac
 }
 
@@ -258,6 +265,7 @@ _sim_sample_choices() {
     -statistical:update) echo delayed immediate ;;
     -batch:on) echo local slurm ;;
     -guest:clock) echo cycles instructions ;;
+    -guest:isa) echo auto rv64gc rva23 ;;
     -engine) echo jit interp ;;
     esac
 }

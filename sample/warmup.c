@@ -306,13 +306,20 @@ static void skip_until(struct warmup *w, uint64_t stop)
     w->skipped |= skip_to(w, stop);
 }
 
-static void record(void *self, const struct trace *trace)
+static void record_lines(void *self, const struct trace *trace)
 {
     struct warmup *w = self;
     if (w->events)
         recent_events_consume(w->events, w->sim->traced_core, trace);
     else
         timestamps_consume(w->timestamps, w->sim->traced_core, trace);
+}
+
+static void record(void *self, const struct trace *trace)
+{
+    const struct warmup *w = self;
+    trace_by_lines(trace, hierarchy_line_bytes(w->sim->machine->hierarchy),
+                   (struct trace_sink){record_lines, self});
 }
 
 static void record_until(struct warmup *w, uint64_t stop)

@@ -194,20 +194,30 @@ static void reference(struct cheetah *c, addr_t address)
     }
 }
 
-static void consume_trace(struct cheetah *c, const struct trace *trace)
+static void consume_lines(void *self, const struct trace *trace)
 {
+    struct cheetah *c = self;
     const uint64_t *ref = trace->ref;
     for (size_t i = 0; c->references == REFS_DATA && i < trace->ref_count; i++)
         reference(c, ref[i] >> 1);
     if (c->references != REFS_INSTRUCTIONS && c->references != REFS_UNIFIED)
         return;
     for (size_t i = 0; i < trace->block_count; i++) {
+        const uint64_t *end = ref + (c->references == REFS_UNIFIED ? trace->block[i]->refs : 0);
         FOR_EACH_INSN (insn, pc, trace->block[i]) {
             reference(c, pc);
-            if (c->references == REFS_UNIFIED && insn->flags & INSN_MEMORY)
+            if (ref < end && insn->flags & INSN_MEMORY)
                 reference(c, *ref++ >> 1);
         }
+        while (ref < end) /* the further lines of a wide access */
+            reference(c, *ref++ >> 1);
     }
+}
+
+/* Where several sizes of line are simulated at once, wide accesses are split by the shortest. */
+static void consume_trace(struct cheetah *c, const struct trace *trace)
+{
+    trace_by_lines(trace, 1U << c->line_bits, (struct trace_sink){consume_lines, c});
 }
 
 static void measure(void *self, const struct trace *trace)

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "isa/insn.h"
+#include "isa/vector/vector.h"
 #include "os/trap.h"
 #include "util/alloc.h"
 #include "util/number.h"
@@ -138,6 +139,25 @@ static void show_fp_registers(struct debugger *d, char *const *argument)
         fprintf(stderr, "%-4s 0x%016" PRIx64 " %.17g\n", register_name(reg), hart->reg[reg],
                 as_real(hart->reg[reg]));
     fprintf(stderr, "frm  %" PRIu32 "  fflags 0x%02" PRIx32 "\n", hart->frm, hart->fflags);
+}
+
+/* Each register is shown as elements of the present width, from element 0 on. */
+static void show_vector_registers(struct debugger *d, char *const *argument)
+{
+    const struct vector_state *v = &process_hart(d->process)->vector;
+    size_t bytes = (size_t)1 << vtype_sew_shift(v->vtype);
+    (void)argument;
+    for (size_t reg = 0; reg < VECTOR_REGS; reg++) {
+        fprintf(stderr, "v%-3zu", reg);
+        for (size_t at = 0; at < v->vlenb; at += bytes) {
+            uint64_t element = 0;
+            memcpy(&element, &v->file->byte[reg * v->vlenb + at], bytes);
+            fprintf(stderr, " %0*" PRIx64, (int)(2 * bytes), element);
+        }
+        fputc('\n', stderr);
+    }
+    fprintf(stderr, "vl   %u  vtype 0x%" PRIx64 "  vstart %u  vxrm %u  vxsat %u\n", v->vl,
+            vector_vtype(v), v->vstart, v->vcsr >> VXRM_SHIFT, v->vcsr & VXSAT);
 }
 
 static void show_value(struct debugger *d, char *const *argument)
@@ -276,6 +296,7 @@ static const struct debugger_command {
     {"registers", "", "show the integer registers", show_registers},
     {"regs", "", "the same", show_registers},
     {"fpregs", "", "show the floating-point registers", show_fp_registers},
+    {"vregs", "", "show the vector registers", show_vector_registers},
     {"print", "WHERE", "show a value", show_value},
     {"memory", "[WHERE [BYTES]]", "show memory", show_memory},
     {"disassemble", "[WHERE [N]]", "show instructions", show_code},

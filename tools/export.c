@@ -98,9 +98,14 @@ struct exporter *export_open(struct sim *sim)
 static void consume(void *self, const struct trace *trace)
 {
     struct exporter *exporter = self;
-    for (struct trace_output *o = exporter->output; o < exporter->output + exporter->count; o++)
+    for (struct trace_output *o = exporter->output; o < exporter->output + exporter->count; o++) {
         if (o->core == exporter->sim->traced_core)
             o->instructions += trace_file_write(o->file, o->format, trace);
+        if (o->format == TRACE_CHAMPSIM && trace->extent_count > 0)
+            warn(exporter->sim->launch.warnings,
+                 "ChampSim's format has no vector lengths, and holds only the first register of a "
+                 "group and the first lines of a vector access");
+    }
 }
 
 /* A pass on a chip may differ a little in length from the last, so there it runs to its own end. */

@@ -45,17 +45,22 @@ static void warm(void *self, const struct trace *trace)
 /* Makes each instruction a trace of its own, so that the watcher sees what it caused. */
 static void measure_singly(struct functional *run, const struct trace *trace)
 {
-    uint64_t *ref = trace->ref;
+    struct trace single = {.block_count = 1, .ref = trace->ref, .extent = trace->extent};
     for (size_t i = 0; i < trace->block_count; i++) {
         const struct block *block = trace->block[i];
         addr_t after = i + 1 < trace->block_count ? trace->block[i + 1]->pc : trace->next_pc;
         FOR_EACH_INSN (insn, pc, block) {
             struct block one = block_prefix(&(struct block){.pc = pc, .insn = insn}, 1);
             const struct block *alone = &one;
-            addr_t next_pc = pc == block->last_pc ? after : pc + insn->length;
-            feed(run, run->measuring, &(struct trace){&alone, 1, ref, one.refs, next_pc});
-            watcher_note(run->watcher, pc, insn, one.refs ? *ref >> 1 : 0);
-            ref += one.refs;
+            single.block = &alone;
+            single.ref_count = one.refs;
+            single.extent_count = one.wide ? trace_extents_of_insn(single.extent) : 0;
+            single.next_pc = pc == block->last_pc ? after : pc + insn->length;
+            feed(run, run->measuring, &single);
+            watcher_note(run->watcher, pc, insn, one.refs ? *single.ref >> 1 : 0);
+            single.ref += one.refs;
+            if (one.wide)
+                single.extent += single.extent_count;
         }
     }
 }

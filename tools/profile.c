@@ -212,13 +212,18 @@ static void report_operations(const struct histograms *p, struct report *report)
 {
     char label[OP_COUNT][INSN_TEXT_MAX];
     struct bucket bucket[OP_COUNT];
+    size_t count = 0;
     for (enum opcode op = 0; op < OP_COUNT; op++) {
-        const char *syntax = opcode_form(op)->syntax;
+        struct insn insn = {.op = op, .length = 4, .word = opcode_info[op].match};
+        if (p->operation[op] == 0 && insn_extension(&insn))
+            continue; /* most programs use none of these hundreds */
+        const char *syntax =
+            insn_is_vector(&insn) ? insn_spelling(&insn).syntax : opcode_form(op)->syntax;
         snprintf(label[op], sizeof label[op], "%s %s", opcode_info[op].mnemonic,
                  *syntax ? syntax : "-");
-        bucket[op] = (struct bucket){label[op], p->operation[op]};
+        bucket[count++] = (struct bucket){label[op], p->operation[op]};
     }
-    report_histogram(report, "sim_inst_prof", "instructions by operation", bucket, OP_COUNT);
+    report_histogram(report, "sim_inst_prof", "instructions by operation", bucket, count);
 }
 
 static void report_branches(const struct histograms *p, struct report *report)

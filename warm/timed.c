@@ -201,7 +201,16 @@ static void warm_block_timed(struct timed_warming *restrict w, const struct bloc
     }
 }
 
-static void consume(void *self, const struct trace *trace)
+/* The further lines of a wide access that ends the block. They take no time here. */
+static void warm_further_lines(struct timed_warming *w, const struct block *block,
+                               const uint64_t *ref)
+{
+    for (size_t i = block_prefix(block, block->count).refs; i < block->refs; i++)
+        hierarchy_data(w->hierarchy, block->last_pc, ref[i] >> 1, ref[i] & 1,
+                       earlier(w, 1)->commit);
+}
+
+static void consume_lines(void *self, const struct trace *trace)
 {
     struct timed_warming *w = self;
     if (!w->under_way) {
@@ -213,13 +222,23 @@ static void consume(void *self, const struct trace *trace)
         w->under_way = true;
     }
     const uint64_t *ref = trace->ref;
-    for (size_t i = 0; i < trace->block_count; ref += trace->block[i++]->refs)
+    for (size_t i = 0; i < trace->block_count; ref += trace->block[i++]->refs) {
         warm_block_timed(w, trace->block[i], ref,
                          i + 1 < trace->block_count ? trace->block[i + 1]->pc : trace->next_pc);
+        if (unlikely(trace->block[i]->wide))
+            warm_further_lines(w, trace->block[i], ref);
+    }
     hierarchy_count_repeats(w->hierarchy, w->repeats);
     w->repeats = 0;
     if (trace_ends_in_system_call(trace))
         hierarchy_system_call(w->hierarchy);
+}
+
+static void consume(void *self, const struct trace *trace)
+{
+    struct timed_warming *w = self;
+    trace_by_lines(trace, hierarchy_line_bytes(w->hierarchy),
+                   (struct trace_sink){consume_lines, w});
 }
 
 struct trace_sink timed_warming_sink(struct timed_warming *timed_warming)

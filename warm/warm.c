@@ -65,8 +65,8 @@ static addr_t pc_of_ref(const struct trace *trace, struct trace_position *positi
     const struct block *block = trace->block[position->block];
     addr_t pc = block->pc;
     size_t earlier = ref - position->ref;
-    for (const struct insn *insn = block->insn; !(insn->flags & INSN_MEMORY) || earlier-- > 0;
-         insn++)
+    for (const struct insn *insn = block->insn;
+         pc < block->last_pc && (!(insn->flags & INSN_MEMORY) || earlier-- > 0); insn++)
         pc += insn->length;
     return pc;
 }
@@ -177,6 +177,7 @@ static void warm_unified(const struct hierarchy *h, const struct trace *trace)
     const uint64_t *ref = trace->ref;
     for (size_t i = 0; i < trace->block_count; i++) {
         const struct block *block = trace->block[i];
+        const uint64_t *end = ref + block->refs;
         FOR_EACH_INSN (insn, pc, block) {
             cache_warm(h->il1, 0, pc, false);
             if (insn->flags & INSN_MEMORY) {
@@ -184,6 +185,8 @@ static void warm_unified(const struct hierarchy *h, const struct trace *trace)
                 ref++;
             }
         }
+        for (; ref < end; ref++) /* the further lines of a wide access */
+            cache_warm(h->dl1, block->last_pc, *ref >> 1, *ref & 1);
     }
 }
 
@@ -227,6 +230,20 @@ static uint64_t count_branches(const struct trace *trace)
     return branches;
 }
 
+/* Returns the number of instructions, if it has counted them, and otherwise zero. */
+static uint64_t warm_hierarchy(const struct warmer *warmer, const struct trace *trace)
+{
+    if (!warmer->orders_sets && mru_filter_suits(warmer->hierarchy, trace))
+        return mru_filter_warm(warmer->hierarchy, trace);
+    warm_through_hit_filters(warmer->hierarchy, trace);
+    return 0;
+}
+
+static void consume_lines(void *self, const struct trace *trace)
+{
+    warm_hierarchy(self, trace);
+}
+
 static void consume(void *self, const struct trace *trace)
 {
     struct warmer *warmer = self;
@@ -234,10 +251,11 @@ static void consume(void *self, const struct trace *trace)
     if (trace->block_count == 0)
         return;
     uint64_t insns = 0; /* if they have been counted */
-    if (h && !warmer->orders_sets && mru_filter_suits(h, trace))
-        insns = mru_filter_warm(h, trace);
+    if (h && trace->extent_count > 0)
+        trace_split_by_lines(trace, hierarchy_line_bytes(h),
+                             (struct trace_sink){consume_lines, warmer});
     else if (h)
-        warm_through_hit_filters(h, trace);
+        insns = warm_hierarchy(warmer, trace);
     if (h && trace_ends_in_system_call(trace))
         hierarchy_system_call(h);
     if (warmer->bpred && !bpred_is_perfect(warmer->bpred))

@@ -2,6 +2,7 @@
  * rest. */
 
 #include "core/common/fetch.h"
+#include "core/common/vector-work.h"
 #include "core/machine.h"
 
 static struct core *allocate_core(struct srams *srams, size_t model_size, size_t slots)
@@ -20,6 +21,8 @@ static void create_ring(struct core *core, struct srams *srams, size_t slots)
     core->prediction = srams_allocate(srams, slots, sizeof *core->prediction);
     core->synthetic_ring = srams_allocate(srams, slots, sizeof *core->synthetic_ring);
     core->id = srams_allocate(srams, slots, sizeof *core->id);
+    core->vector_op = srams_allocate(srams, slots, sizeof *core->vector_op);
+    core->vector_seq = srams_allocate(srams, slots, sizeof *core->vector_seq);
 }
 
 struct core *core_create(const struct machine *machine, const struct options *options)
@@ -29,6 +32,7 @@ struct core *core_create(const struct machine *machine, const struct options *op
     struct core *core = allocate_core(machine->srams, config->model->size, slots);
 
     core->config = *config;
+    core->srams = machine->srams;
     core->hierarchy = machine->hierarchy;
     core->machine_bpred = bpred_is_perfect(machine->bpred) ? NULL : machine->bpred;
     core->activity = machine->activity;

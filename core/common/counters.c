@@ -113,9 +113,25 @@ static void register_cpi_stack(struct core *core, struct stats *stats)
     stats_group(stats, NULL, 0);
 }
 
+/* CPI says little where one instruction can do the work of dozens. */
+static void register_vectors(struct core *core, struct stats *stats)
+{
+    uint64_t *insns = &core->counters.vector_insns, *elements = &core->counters.vector_elements;
+    stats_group(stats, "vector", 0);
+    stats_counter(stats, "insns", "vector instructions executed, without vsetvl", insns)->extra =
+        true;
+    stats_counter(stats, "elements", "their elements, masked or not", elements)->extra = true;
+    stat_with(stats_formula(stats, "throughput", "elements a cycle", FORMAT_REAL, SUM(elements),
+                            SUM(&core->now)),
+              ROLE_ELAPSED | ROLE_MORE_IS_BETTER)
+        ->extra = true;
+    stats_group(stats, NULL, 0);
+}
+
 void core_register_late_stats(struct core *core, struct stats *stats)
 {
     stats_counter(stats, "sim_invalid_addrs", "correct-path loads that faulted",
                   &core->invalid_loads);
     register_cpi_stack(core, stats);
+    register_vectors(core, stats);
 }

@@ -5,9 +5,10 @@
 #define CORE_COMMON_EXECUTE_H
 
 #include "core/common/fetch.h"
+#include "core/common/vector-work.h"
 
 /* False if the instruction did not complete; the caller must then call follow_redirect(). */
-static ALWAYS_INLINE bool execute_entry(struct core *core, const struct entry *entry,
+static ALWAYS_INLINE bool execute_entry(struct core *core, struct entry *entry,
                                         struct outcome *outcome)
 {
     if (unlikely(entry->insn.flags & INSN_TRAP)) {
@@ -19,7 +20,9 @@ static ALWAYS_INLINE bool execute_entry(struct core *core, const struct entry *e
         if (entry->insn.op == OP_ECALL)
             hierarchy_system_call(core->hierarchy);
     }
-    *outcome = core->source->execute(core->source, &entry->insn, entry->pc);
+    *outcome = unlikely(entry->insn.unit == CLASS_VECTOR)
+                   ? execute_vector(core, entry)
+                   : core->source->execute(core->source, &entry->insn, entry->pc);
     if (unlikely(core->source->redirect == REDIRECT_INSTEAD)) {
         core->invalid_loads += (entry->insn.flags & INSN_MEMORY) == INSN_LOAD;
         return false;
@@ -54,6 +57,8 @@ static inline void enter_wrong_path(struct core *core, seq_t branch)
 
 static inline void leave_wrong_path(struct core *core)
 {
+    while (core->vector_count > 0 && vector_seq(core, core->vector_count - 1) > core->mispredicted)
+        core->vector_count--;
     core->mispredicted = NO_SEQ;
     core->mix = &core->counters.path[0];
     core->source->recover(core->source);

@@ -121,6 +121,11 @@ struct core {
     uint64_t *id, last_id; /* by slot, for the observers */
     addr_t redirected_by;  /* the PC of the last branch that redirected fetch */
     struct synthetic_insn *synthetic_ring;
+    struct srams *srams;
+
+    struct vector_op *vector_op; /* by slot; see vector-work.h */
+    seq_t *vector_seq; /* a ring of the instructions of CLASS_VECTOR that have been dispatched */
+    size_t vector_first, vector_count;
     struct ring_slot ring[];
 };
 
@@ -138,6 +143,18 @@ static inline struct entry *entry_at(const struct core *core, seq_t seq)
 static inline size_t slot_of(const struct core *core, const struct entry *entry)
 {
     return (size_t)((const struct ring_slot *)entry - core->ring);
+}
+
+/* The n-th oldest instruction of CLASS_VECTOR that has been dispatched and not forgotten. */
+static inline seq_t vector_seq(const struct core *core, size_t n)
+{
+    return core->vector_seq[(core->vector_first + n) & core->ring_mask];
+}
+
+static inline void vector_forget_committed(struct core *core)
+{
+    for (; core->vector_count > 0 && vector_seq(core, 0) < core->head; core->vector_count--)
+        core->vector_first++;
 }
 
 /* The correct-path instructions that may still be dispatched. */

@@ -75,6 +75,24 @@ static bool has_data_hazard(const struct core *core, const struct entry *entry)
     return reads_result(core, entry, needed, if_load(mem));
 }
 
+static bool reads_vector_result(const struct core *core, const struct entry *consumer,
+                                const struct entry *producer)
+{
+    return producer && producer->insn.unit == CLASS_VECTOR &&
+           (vector_op_of(core, consumer)->reads & vector_op_of(core, producer)->writes);
+}
+
+/* The same for the vector registers of a vector instruction, all of which it reads in EX. */
+static __attribute__((noinline)) bool has_vector_hazard(const struct core *core,
+                                                        const struct entry *entry)
+{
+    const struct entry *mem = own(core)->latch[STAGE_MEM].entry,
+                       *wb = own(core)->latch[STAGE_WB].entry;
+    if (own(core)->forwarding)
+        return reads_vector_result(core, entry, if_load(mem));
+    return reads_vector_result(core, entry, mem) || reads_vector_result(core, entry, wb);
+}
+
 /* A direct jump needs no comparison, so ID always knows where it goes. */
 static enum stage resolving_stage(const struct core *core, const struct entry *branch)
 {
@@ -146,12 +164,31 @@ static void write_back(struct core *core)
     core->head++;
 }
 
+/* A vector load or store blocks for its lines, one after the other, and for at least its beats. */
+static __attribute__((noinline)) uint32_t access_lines(struct core *core, struct entry *entry)
+{
+    const struct vector_op *op = vector_op_of(core, entry);
+    uint32_t cycles = 0, longest = 0;
+    for (size_t i = 0; i < op->lines; i++) {
+        bool writes = entry->insn.flags & INSN_STORE;
+        struct access access =
+            hierarchy_data(core->hierarchy, entry->pc, op->line[i], writes, core->now + cycles);
+        if (access.latency > longest)
+            entry->cause = blame_access(core, entry, access);
+        longest = (uint32_t)max_u64(longest, access.latency);
+        cycles += access.latency;
+    }
+    return (uint32_t)max_u64(cycles, op->beats);
+}
+
 /* The cycles that it spends in MEM. The cache blocks for a load; a store goes to the buffer. */
 static uint32_t access_memory(struct core *core, struct entry *entry)
 {
     bool reads = reads_memory(&entry->insn), writes = entry->insn.flags & INSN_STORE;
     uint32_t latency = 1;
 
+    if (entry->insn.unit == CLASS_VECTOR)
+        return access_lines(core, entry);
     if (core->config.on_chip && is_atomic(&entry->insn))
         return claim_block(core, entry, entry->address) + atomic_cycles(core, &entry->insn);
     if (reads && core->synthetic) {
@@ -191,13 +228,18 @@ static void execute(struct core *core)
 {
     if (!can_enter(core, STAGE_EX))
         return;
-    if (has_data_hazard(core, own(core)->latch[STAGE_ID].entry)) {
+    const struct entry *next = own(core)->latch[STAGE_ID].entry;
+    if (has_data_hazard(core, next) ||
+        (unlikely(next->insn.unit == CLASS_VECTOR) && has_vector_hazard(core, next))) {
         own(core)->latch[STAGE_EX].bubble = CAUSE_DEPENDENCES;
         return;
     }
     struct entry *entry = move_into(core, STAGE_EX);
     enum unit_class unit = entry->insn.flags & INSN_MEMORY ? CLASS_INT_ALU : entry->insn.unit;
     entry->done_at = core->now + core->config.timing[unit].latency;
+    if (unit == CLASS_VECTOR)
+        entry->done_at =
+            core->now + vector_op_of(core, entry)->beats - 1 + vector_op_of(core, entry)->latency;
     entry->cause = CAUSE_BUSY_UNITS;
     observe(core, entry, STEP_ISSUE, false);
 }

@@ -20,7 +20,7 @@ static ALWAYS_INLINE bool write_store(struct ruu *ruu, struct ruu_entry *store, 
         return false;
     }
     write_to_cache(&ruu->core, &store->base, plain, on_chip);
-    return true;
+    return likely(store->base.insn.unit != CLASS_VECTOR) || !vector_store_goes_on(ruu, store);
 }
 
 static ALWAYS_INLINE void commit_stage(struct ruu *ruu, bool plain, bool on_chip)

@@ -88,7 +88,11 @@ static ALWAYS_INLINE void enter_lsq(struct ruu *ruu, struct ruu_entry *entry, un
     ruu->core.lsq_count++;
     if (!writes || unlikely(reads_memory(&entry->base.insn))) {
         entry->forwarder = lsq_find_store(ruu, entry->base.address);
-        if (in_window(ruu, entry->forwarder))
+        link_t vector_store =
+            unlikely(ruu->core.vector_count) ? vector_store_before(ruu, entry) : 0;
+        if (vector_store)
+            waiting |= await(ruu, entry, OPERAND_STORED, vector_store);
+        else if (in_window(ruu, entry->forwarder))
             waiting |= await_store(ruu, entry, ruu_entry_at(ruu, entry->forwarder));
     }
     if (writes)

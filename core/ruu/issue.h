@@ -54,6 +54,10 @@ static ALWAYS_INLINE bool start(struct ruu *ruu, struct ruu_entry *entry, bool p
     if (entry->unit < CLASS_LOAD)
         return start_on_unit(ruu, entry, ruu->core.config.timing[entry->unit], plain);
 
+    if (unlikely(entry->base.insn.unit == CLASS_VECTOR)) {
+        vector_issue(ruu, entry, plain);
+        return true;
+    }
     if (entry->unit == CLASS_LOAD) {
         if (!units_take(&ruu->units, POOL_MEMPORT))
             return false;
@@ -86,7 +90,7 @@ static inline uint32_t issue_from_backlog(struct ruu *ruu, uint32_t slots)
         struct timing timing = ruu->core.config.timing[entry->unit];
         entry->base.cause = CAUSE_BUSY_UNITS;
         oldest[timing.pool] = NO_SEQ;
-        if (start_on_unit(ruu, entry, timing, false)) {
+        if (start(ruu, entry, false)) {
             age_set_remove(&ready->backlog[timing.pool], seq);
             oldest[timing.pool] = ready->backlog[timing.pool].oldest;
             ready->backlog_count--;
@@ -121,6 +125,8 @@ static ALWAYS_INLINE void issue_stage(struct ruu *ruu, bool plain)
 
     if (unlikely(ready->backlog_count))
         slots = issue_from_backlog(ruu, slots);
+    if (unlikely(ruu->core.vector_count))
+        vector_stage(ruu);
     ruu->core.active |= slots != ruu->core.config.issue_width;
 }
 

@@ -52,6 +52,7 @@ static void init(struct core *core, const struct options *options, struct srams 
         !ruu->limited && !config->late_issue && alu->latency == 1 && alu->repeat == 1;
     create_queues(ruu, srams);
     units_create(&ruu->units, config, srams);
+    vector_unit_create(&ruu->vector, core, srams);
 }
 
 static cycle_t sooner(cycle_t best, cycle_t candidate, cycle_t now)
@@ -160,6 +161,7 @@ static void squash(struct core *core)
 static void settle(struct core *core)
 {
     units_release(&ruu_of(core)->units, NEVER);
+    vector_unit_settle(&ruu_of(core)->vector, core);
 }
 
 static const struct entry *awaited_producer(const struct core *core, const struct entry *base,

@@ -64,6 +64,14 @@ struct lsq {
     struct age_set parked;      /* loads that wait for nothing but such stores */
 };
 
+/* See vector-unit.h. */
+struct vector_unit {
+    cycle_t *free_at; /* of each pipe for arithmetic */
+    cycle_t load_free_at, store_free_at;
+    cycle_t line_sent_at; /* by the last load */
+    cycle_t busy_until;   /* no pipe comes free, and no result can be chained, after this */
+};
+
 struct ruu {
     struct ruu_entry unused_entry; /* where link zero leads: what is written here is never read */
     uint32_t dispatched;           /* in this cycle */
@@ -75,6 +83,7 @@ struct ruu {
     struct ready_list ready;
     struct lsq lsq;
     struct units units;
+    struct vector_unit vector;
     link_t producer[REG_COUNT]; /* the rename table: who is still to write each register */
     link_t wheel[WHEEL_SIZE];   /* operations by the cycle in which they complete, latest first */
     struct core core;

@@ -33,8 +33,8 @@ static ALWAYS_INLINE void complete(struct ruu *ruu, struct ruu_entry *entry, boo
     if (!plain && ruu->core.config.training == TRAIN_AT_WRITEBACK &&
         entry->base.insn.flags & INSN_CONTROL)
         train_predictor(&ruu->core, &entry->base, TRAIN_AT_WRITEBACK, plain);
-    observe(&ruu->core, &entry->base, entry->unit == CLASS_LOAD ? STEP_ACCESSED : STEP_WRITEBACK,
-            plain);
+    bool accessed = entry->unit == CLASS_LOAD || entry->unit == CLASS_STORE;
+    observe(&ruu->core, &entry->base, accessed ? STEP_ACCESSED : STEP_WRITEBACK, plain);
 }
 
 static ALWAYS_INLINE void writeback_stage(struct ruu *ruu, bool plain)

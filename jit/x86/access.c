@@ -11,8 +11,14 @@ static void store_reference(struct translation *t, const struct insn *insn, unsi
 
 void trace_reference(struct translation *t, const struct insn *insn)
 {
-    if (t->variant & VARIANT_TRACE)
+    if (!(t->variant & VARIANT_TRACE))
+        return;
+    if (insn_is_wide(insn)) {
+        x86_binary(t->code, X86_LEA, QWORD, RDX, at_reg(HOST_REFS, t->state.deferred.refs * QWORD));
+        x86_store(t->code, QWORD, CONTEXT(wide_ref), RDX);
+    } else {
         store_reference(t, insn, source_for(t, insn->rs1, RAX));
+    }
 }
 
 /* The operand may use RAX, and leaves RDX free. */

@@ -3,7 +3,7 @@
 #include <string.h>
 #include <xmmintrin.h>
 
-#include "isa/execute.h"
+#include "isa/opcode.h"
 
 enum {
     /* The denormal flag means nothing to the guest. Kept set, it never makes two values differ. */
@@ -82,7 +82,8 @@ context_run(struct context *context, const struct routines *routines, const uint
     return exit;
 }
 
-/* Declines what traps, and what would set a rounding mode that translated code cannot run in. */
+/* Declines what traps, and what would set a rounding mode that translated code cannot run in. A
+ * vector access that faults keeps its progress, and the interpreter meets the fault at vstart. */
 static unsigned interpret(struct context *context, const struct insn *insn, addr_t pc)
 {
     struct hart *hart = &context->hart;
@@ -90,7 +91,11 @@ static unsigned interpret(struct context *context, const struct insn *insn, addr
     uint64_t rd = hart->reg[insn->rd];
     uint32_t fflags = hart->fflags, frm = hart->frm;
     hart->pc = pc;
-    bool declined = insn_execute(insn, hart, context->memory) || hart->frm >= HOST_ROUNDINGS;
+    enum trap trap =
+        context->trace && insn_is_wide(insn)
+            ? trace_execute_wide(context->trace, context->wide_ref, insn, hart, context->memory)
+            : insn_execute(insn, hart, context->memory);
+    bool declined = trap != TRAP_NONE || hart->frm >= HOST_ROUNDINGS;
     if (declined) {
         hart->reg[insn->rd] = rd;
         hart->fflags = fflags;

@@ -2,6 +2,7 @@
 #ifndef JIT_X86_CONTEXT_H
 #define JIT_X86_CONTEXT_H
 
+#include "isa/trace.h"
 #include "jit/x86/regalloc.h"
 
 enum {
@@ -40,6 +41,8 @@ struct context {
     uint64_t host[X86_REGS], xmm[X86_REGS];
     uintptr_t c_stack, call_stack;
     const struct memory *memory;
+    struct trace *trace; /* or null */
+    uint64_t *wide_ref;  /* where the reference of the next wide access goes */
     uintptr_t base;
     const uint8_t *lookup; /* the running variant's */
     uint32_t mxcsr, c_mxcsr;

@@ -5,16 +5,20 @@
  * NaNs, in conversions that overflow, and in having no rounding mode in the instruction. */
 #include <float.h>
 
+#include "isa/fpu.h"
 #include "jit/translate.h"
 
 enum {
     CMP_EQUAL_QUIET = 0, /* predicates of VCMP */
     CMP_LESS_SIGNALLING = 1,
     CMP_AT_MOST_SIGNALLING = 2,
+    CMP_LESS_QUIET = 0x11,
+    CMP_AT_MOST_QUIET = 0x12,
     VROUND_NEAREST = 0,
     VROUND_DOWN = 1,
     VROUND_UP = 2,
     VROUND_TO_ZERO = 3,
+    VROUND_DYNAMIC = 4,
     VROUND_QUIETLY = 8, /* does not raise inexact */
     CLASS_NEGATIVE_NORMAL = 1 << 1,
     CLASS_POSITIVE_NORMAL = 1 << 6,
@@ -198,6 +202,46 @@ static void round_explicitly(struct translation *t, const struct insn *insn, boo
     vector_op(t, scalar(X86_VADD, single), XMM0, XMM0, in_reg(XMM0));
     round_to_whole(t, single, XMM0, XMM0, VROUND_TO_ZERO | VROUND_QUIETLY);
     vector_op(t, scalar(X86_VADD, single), XMM1, XMM1, in_reg(XMM0));
+}
+
+/* Ties away from zero take arithmetic, which is right only for finite numbers, and may lose the
+ * sign of a zero. */
+static void round_finite_away(struct translation *t, const struct insn *insn, bool single)
+{
+    load_top_word(t, source_for(t, insn->rs1, XMM0), single);
+    x86_alu(t->code, ALU_ADD, DWORD, RAX, in_reg(RAX));
+    x86_alu_imm(t->code, ALU_CMP, DWORD, in_reg(RAX), single ? -(1 << 24) : -(1 << 21));
+    slow_if(t, IF_NOT_BELOW);
+    round_explicitly(t, insn, single);
+    vector_op(t, X86_VAND, XMM1, XMM1, MASK(single, not_sign));
+    vector_op(t, X86_VAND, XMM0, source_for(t, insn->rs1, XMM0), MASK(single, sign));
+    vector_op(t, X86_VOR, XMM1, XMM1, in_reg(XMM0));
+}
+
+/* fround has VROUND_QUIETLY as its encoding, and froundnx has zero. */
+static void emit_round(struct translation *t, const struct insn *insn, const struct rule *rule)
+{
+    bool single = single_in(rule);
+    if (insn->imm == ROUND_DYNAMIC)
+        round_to_whole(t, single, XMM1, source_for(t, insn->rs1, XMM0),
+                       VROUND_DYNAMIC | VROUND_QUIETLY);
+    else if (insn->imm == ROUND_NEAREST_AWAY)
+        round_finite_away(t, insn, single);
+    else
+        round_explicitly(t, insn, single);
+    if (rule->encoding != VROUND_QUIETLY) /* for the flag alone */
+        round_to_whole(t, single, XMM0, source_for(t, insn->rs1, XMM0), VROUND_TO_ZERO);
+    set_canonical(t, insn, single, XMM1);
+}
+
+static void emit_constant(struct translation *t, const struct insn *insn, const struct rule *rule)
+{
+    struct hart unused = {.fflags = 0};
+    struct fpu f = {single_out(rule) ? FP_SINGLE : FP_DOUBLE, ROUND_NEAREST_EVEN, &unused};
+    unsigned rd = target_for(t, insn->rd, XMM0);
+    x86_constant(t->code, RDX, fpu_constant(f, (uint32_t)insn->imm));
+    x86_vex(t->code, X86_VMOV_FROM_INT, QWORD, rd, 0, in_reg(RDX));
+    set_reg(t, insn->rd, rd);
 }
 
 /* Converts rs1 to a signed integer in RAX. On overflow the host gives the most negative one. */
@@ -403,6 +447,13 @@ const struct rule float_rules[OP_COUNT] = {
     BOTH(OP_FEQ_S, OP_FEQ_D, emit_compare, CMP_EQUAL_QUIET, 0, NONCANONICAL_IN, SINGLE_IN),
     BOTH(OP_FLT_S, OP_FLT_D, emit_compare, CMP_LESS_SIGNALLING, 0, NONCANONICAL_IN, SINGLE_IN),
     BOTH(OP_FLE_S, OP_FLE_D, emit_compare, CMP_AT_MOST_SIGNALLING, 0, NONCANONICAL_IN, SINGLE_IN),
+    BOTH(OP_FMINM_S, OP_FMINM_D, emit_min_max, X86_VMIN, 0, NONCANONICAL_IN, SINGLE),
+    BOTH(OP_FMAXM_S, OP_FMAXM_D, emit_min_max, X86_VMAX, 0, NONCANONICAL_IN, SINGLE),
+    BOTH(OP_FLTQ_S, OP_FLTQ_D, emit_compare, CMP_LESS_QUIET, 0, NONCANONICAL_IN, SINGLE_IN),
+    BOTH(OP_FLEQ_S, OP_FLEQ_D, emit_compare, CMP_AT_MOST_QUIET, 0, NONCANONICAL_IN, SINGLE_IN),
+    BOTH(OP_FROUND_S, OP_FROUND_D, emit_round, VROUND_QUIETLY, 0, NONCANONICAL_IN, SINGLE),
+    BOTH(OP_FROUNDNX_S, OP_FROUNDNX_D, emit_round, 0, 0, NONCANONICAL_IN, SINGLE),
+    BOTH(OP_FLI_S, OP_FLI_D, emit_constant, 0, 0, 0, SINGLE_OUT),
     BOTH(OP_FCLASS_S, OP_FCLASS_D, emit_class, 0, 0, 0, SINGLE_IN),
     BOTH(OP_FCVT_W_S, OP_FCVT_W_D, emit_to_signed, 0, DWORD, NONCANONICAL_IN, SINGLE_IN),
     BOTH(OP_FCVT_L_S, OP_FCVT_L_D, emit_to_signed, 0, QWORD, NONCANONICAL_IN, SINGLE_IN),

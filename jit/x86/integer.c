@@ -408,6 +408,8 @@ enum {
 const struct rule integer_rules[OP_COUNT] = {
     [OP_FENCE] = {emit_nothing, 0, 0, 0},
     [OP_FENCE_TSO] = {emit_nothing, 0, 0, 0},
+    [OP_WRS_NTO] = {emit_nothing, 0, 0, 0},
+    [OP_WRS_STO] = {emit_nothing, 0, 0, 0},
     [OP_LUI] = {emit_upper, 0, QWORD, 0},
     [OP_AUIPC] = {emit_upper, 0, QWORD, 0},
     [OP_ADDI] = {emit_addi, ALU_ADD, QWORD, 0},

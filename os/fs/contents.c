@@ -23,7 +23,7 @@ enum {
 
 /* A range of a file that the guest has written, and where those bytes are kept. They never change
  * there, so a forked worker can share them. */
-struct extent {
+struct file_extent {
     uint64_t start, end;
     int scratch;
     uint64_t position;
@@ -34,23 +34,23 @@ struct extent {
 /* Ranges that overlap count as equal. */
 static int compare_extents(const void *left, const void *right)
 {
-    const struct extent *a = left, *b = right;
+    const struct file_extent *a = left, *b = right;
     return (a->start >= b->end) - (a->end <= b->start);
 }
 
 /* The first that overlaps the range, or null. */
-static struct extent *first_extent(const struct inode *inode, uint64_t start, uint64_t end)
+static struct file_extent *first_extent(const struct inode *inode, uint64_t start, uint64_t end)
 {
-    struct extent range = {.start = start, .end = end}, *first = NULL;
+    struct file_extent range = {.start = start, .end = end}, *first = NULL;
     for (void *node;
          range.start < range.end && (node = tfind(&range, &inode->extents, compare_extents));) {
-        first = *(struct extent **)node;
+        first = *(struct file_extent **)node;
         range.end = first->start;
     }
     return first;
 }
 
-static void add_extent(struct inode *inode, struct extent extent)
+static void add_extent(struct inode *inode, struct file_extent extent)
 {
     if (!tsearch(xmemdup(&extent, 1, sizeof extent), &inode->extents, compare_extents))
         fatal("out of memory");
@@ -58,16 +58,16 @@ static void add_extent(struct inode *inode, struct extent extent)
 
 void contents_discard(struct files *files, struct inode *inode, uint64_t start, uint64_t end)
 {
-    for (struct extent *found; (found = first_extent(inode, start, end));) {
-        struct extent old = *found;
+    for (struct file_extent *found; (found = first_extent(inode, start, end));) {
+        struct file_extent old = *found;
         tdelete(found, &inode->extents, compare_extents);
         free(found);
         uint64_t from = max_u64(old.start, start), to = min_u64(old.end, end);
         if (old.start < from)
-            add_extent(inode, (struct extent){old.start, from, old.scratch, old.position});
+            add_extent(inode, (struct file_extent){old.start, from, old.scratch, old.position});
         if (to < old.end)
-            add_extent(inode,
-                       (struct extent){to, old.end, old.scratch, old.position + to - old.start});
+            add_extent(inode, (struct file_extent){to, old.end, old.scratch,
+                                                   old.position + to - old.start});
         if (!files->scratch_is_shared && to - from >= GUEST_PAGE_SIZE) /* gives the room back */
             fallocate(old.scratch, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
                       (off_t)(old.position + from - old.start), (off_t)(to - from));
@@ -81,12 +81,12 @@ static void keep_written(struct files *files, struct inode *inode, const void *d
     contents_discard(files, inode, offset, offset + size);
     scratch_append(&files->scratch, data, size);
     files->scratch_size += size;
-    struct extent *before = first_extent(inode, offset - 1, offset);
+    struct file_extent *before = first_extent(inode, offset - 1, offset);
     if (before && before->scratch == files->scratch &&
         before->position + (offset - before->start) == position)
         before->end += size;
     else
-        add_extent(inode, (struct extent){offset, offset + size, files->scratch, position});
+        add_extent(inode, (struct file_extent){offset, offset + size, files->scratch, position});
 }
 
 /* Blocks of the host's file */
@@ -150,7 +150,7 @@ int64_t contents_read_kept(struct files *files, struct file *file, void *data, s
     int64_t error = 0;
     for (uint64_t at = offset, end = offset + size, next; at < end && !error; at = next) {
         uint8_t *to = (uint8_t *)data + (at - offset);
-        const struct extent *extent = first_extent(inode, at, end);
+        const struct file_extent *extent = first_extent(inode, at, end);
         next = extent ? extent->start : end;
         if (next <= at) {
             next = min_u64(extent->end, end);
@@ -244,7 +244,8 @@ int64_t contents_resize(struct files *files, struct file *file, uint64_t size)
 void contents_exchange(struct codec *c, struct files *files, struct inode *inode)
 {
     for (uint64_t offset = 0, size;; offset += size) {
-        const struct extent *extent = c->reading ? NULL : first_extent(inode, offset, UINT64_MAX);
+        const struct file_extent *extent =
+            c->reading ? NULL : first_extent(inode, offset, UINT64_MAX);
         offset = extent ? max_u64(offset, extent->start) : offset;
         size =
             codec_number(c, extent ? min_u64(extent->end - offset, CHUNK_SIZE) : 0, 0, CHUNK_SIZE);

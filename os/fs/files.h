@@ -62,6 +62,11 @@ struct program_file {
 /* Finds the file as execveat() does, with those flags. Gives 0 or minus an error number. */
 int64_t files_open_program(struct files *files, int folder, const char *path, int flags,
                            struct program_file *program);
+/* Opens a regular file of the guest's, and reads nothing yet. False if there is none. */
+bool files_open_library(struct files *files, const char *path, struct program_file *library);
+/* False unless the file has all those bytes. */
+bool files_read_part(struct files *files, const struct program_file *file, void *data, size_t size,
+                     uint64_t offset);
 /* Leaves it zeroed, which it may be already. */
 void files_close_program(struct files *files, struct program_file *program);
 

@@ -113,12 +113,11 @@ static void print_system_stat(const struct request *r, FILE *out)
 
 static void print_cpuinfo(const struct request *r, FILE *out)
 {
-    for (unsigned cpu = 0; cpu < cpus_count(r->process); cpu++)
-        fprintf(out,
-                "processor\t: %u\nhart\t\t: %u\n"
-                "isa\t\t: rv64imafdc_zicntr_zicond_zicsr_zifencei_zba_zbb_zbs\nmmu\t\t: sv39\n"
-                "mvendorid\t: 0x0\nmarchid\t\t: 0x0\nmimpid\t\t: 0x0\n\n",
-                cpu, cpu);
+    for (unsigned cpu = 0; cpu < cpus_count(r->process); cpu++) {
+        fprintf(out, "processor\t: %u\nhart\t\t: %u\nisa\t\t: ", cpu, cpu);
+        guest_isa_print(r->process, out);
+        fputs("\nmmu\t\t: sv39\nmvendorid\t: 0x0\nmarchid\t\t: 0x0\nmimpid\t\t: 0x0\n\n", out);
+    }
 }
 
 /* As in "0-3,6". */

@@ -210,6 +210,33 @@ int64_t files_open_program(struct files *files, int folder, const char *path, in
     return error;
 }
 
+bool files_open_library(struct files *files, const char *path, struct program_file *library)
+{
+    struct request request = {
+        .files = files, .process = files->process, .call = &(struct file_call){0}};
+    DECLARE_LOOKUP(lookup);
+    *library = (struct program_file){0};
+    bool found = !path_resolve_text(&request, (uint64_t)AT_FDCWD, path, RESOLVE_FOLLOW, &lookup) &&
+                 lookup.inode && S_ISREG(lookup.mode) &&
+                 !file_open(&request, &lookup, O_RDONLY, 0, &library->file);
+    input_commit(files);
+    return found;
+}
+
+bool files_read_part(struct files *files, const struct program_file *file, void *data, size_t size,
+                     uint64_t offset)
+{
+    if (!file->bytes) {
+        int64_t count = contents_read(files, file->file, data, size, offset);
+        input_commit(files);
+        return count == (int64_t)size;
+    }
+    if (offset > file->size || size > file->size - offset)
+        return false;
+    memcpy(data, (const uint8_t *)file->bytes + offset, size);
+    return true;
+}
+
 void files_close_program(struct files *files, struct program_file *program)
 {
     if (program->bytes)

@@ -23,7 +23,7 @@ enum {
     PROGRAMS_MAX = 1024,
 };
 
-/* Where the loader put things. */
+/* Where the loader put things, and what it decided. */
 struct image {
     addr_t entry, text_base, data_base, environment, auxiliary, stack_top;
     uint64_t text_size, data_size, auxiliary_size;
@@ -33,6 +33,7 @@ struct image {
     uint32_t stack_permissions;
     addr_t map_top;       /* mappings are allocated downwards from here */
     addr_t signal_return; /* where a handler returns to */
+    bool is_rva23;        /* the program has been told so; see os/guest-isa.h */
 };
 
 struct address_space {

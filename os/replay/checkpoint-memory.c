@@ -135,6 +135,7 @@ static void exchange_image(const struct codec *c, struct image *image)
     for (size_t i = 0; i < COUNT_OF(addresses); i++)
         FIELD(*addresses[i], 0, MEMORY_SIZE);
     FIELD(image->stack_permissions, 0, PERMISSIONS_MAX);
+    FLAG(image->is_rva23);
     codec_require(
         c, image->stack_bottom <= image->stack_top && image->heap_start <= image->heap_end &&
                (image->stack_top | image->stack_bottom | image->map_top) % GUEST_PAGE_SIZE == 0);

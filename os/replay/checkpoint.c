@@ -4,6 +4,7 @@
 
 #include <stdlib.h>
 
+#include "isa/vector/vector.h"
 #include "os/clock.h"
 #include "os/cpus.h"
 #include "os/process/descriptors.h"
@@ -173,6 +174,26 @@ static void exchange_group(const struct codec *c, struct process *process, size_
 
 /* Threads */
 
+/* VLEN is in the recording. */
+static void exchange_vectors(const struct codec *c, struct vector_state *v)
+{
+    FLAG(v->used);
+    if (!v->used)
+        return;
+    FIELD(v->vtype, 0, UINT8_MAX);
+    bool legal = vtype_is_legal(v->vtype);
+    codec_require(c, legal || v->vtype == VTYPE_ILLEGAL);
+    FIELD(v->vl, 0, legal ? vector_vlmax(v) : 0);
+    FIELD(v->vstart, 0, 8 * v->vlenb - 1);
+    FIELD(v->vcsr, 0, VCSR_MASK);
+    for (size_t at = 0; at < vector_regfile_bytes(v); at += sizeof(uint64_t)) {
+        uint64_t word;
+        memcpy(&word, &v->file->byte[at], sizeof word);
+        WORD(word);
+        memcpy(&v->file->byte[at], &word, sizeof word);
+    }
+}
+
 static void exchange_hart(const struct codec *c, struct hart *hart)
 {
     exchange_words(c, &hart->reg[REG_RA], REG_SINK - REG_RA);
@@ -212,6 +233,12 @@ static void exchange_thread(const struct codec *c, struct thread *thread)
 {
     FIELD(thread->id, GUEST_PID, LAST_THREAD_ID);
     exchange_hart(c, &thread->hart);
+    if (has_version(c, CHECKPOINT_WITH_VECTORS)) {
+        exchange_vectors(c, &thread->hart.vector);
+        FLAG(thread->hart.masks_pointers);
+        thread->space->memory->is_relocated |= thread->hart.masks_pointers;
+        FIELD(thread->vector_control, 0, UINT8_MAX);
+    }
     WORD(thread->time_used);
     WORD(thread->blocked_signals);
     WORD(thread->saved_signals);

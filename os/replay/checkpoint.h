@@ -17,7 +17,8 @@ bool checkpoint_read(struct archive *archive, struct process *process);
 /* For the parts of the state. */
 
 enum {
-    CHECKPOINT_WITH_PROCESSES = 4 /* the first version that can hold several */
+    CHECKPOINT_WITH_PROCESSES = 4, /* the first version that can hold several */
+    CHECKPOINT_WITH_VECTORS = 4,
 };
 
 /* Whether the file has the fields that came with this version of the format. */

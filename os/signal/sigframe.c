@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "isa/vector/vector.h"
 #include "os/signal/signals.h"
 
 enum {
@@ -12,6 +13,18 @@ enum {
     STACK_ALIGNMENT = 16,
     FRM_SHIFT = 5, /* in fcsr, above the flags */
     FRM_MASK = 7,
+    VECTOR_MAGIC = 0x53465457,
+};
+
+/* Each extension's state starts with one of these, and one of zeros ends the list. */
+struct state_header {
+    uint32_t magic, size;
+};
+
+/* It follows the frame, and the registers follow it. */
+struct vector_context {
+    uint64_t vstart, vl, vtype, vcsr, vlenb;
+    addr_t registers;
 };
 
 struct guest_ucontext {
@@ -23,7 +36,8 @@ struct guest_ucontext {
     uint64_t x[32]; /* with the PC in place of x0 */
     uint64_t f[32];
     uint32_t fcsr;
-    uint8_t reserved[268];
+    uint8_t reserved[260];
+    struct state_header extension;
 };
 
 struct signal_frame {
@@ -68,17 +82,55 @@ int64_t sigframe_set_stack(struct thread *thread, struct guest_stack stack)
     return 0;
 }
 
+static uint32_t vector_state_size(unsigned vlenb)
+{
+    return sizeof(struct state_header) + sizeof(struct vector_context) + VECTOR_REGS * vlenb;
+}
+
+uint64_t sigframe_size_max(unsigned vlenb)
+{
+    return (SIGFRAME_SIZE + vector_state_size(vlenb) + STACK_ALIGNMENT - 1) & -STACK_ALIGNMENT;
+}
+
+/* The handler starts with vstart clear, or its first vector instruction would skip elements. */
+static bool push_vectors(const struct memory *memory, addr_t at, struct vector_state *v)
+{
+    const struct state_header end = {0};
+    const struct vector_context context = {v->vstart, v->vl,    vector_vtype(v),
+                                           v->vcsr,   v->vlenb, at + sizeof context};
+    v->vstart = 0;
+    return memory_write(memory, at, &context, sizeof context) &&
+           memory_write(memory, context.registers, v->file, vector_regfile_bytes(v)) &&
+           memory_write(memory, context.registers + vector_regfile_bytes(v), &end, sizeof end);
+}
+
+/* The handler may have changed the context, so its values are limited as instructions would. */
+static bool pop_vectors(const struct memory *memory, addr_t at, struct state_header header,
+                        struct vector_state *v)
+{
+    struct vector_context context;
+    if (header.size != vector_state_size(v->vlenb) ||
+        !memory_read(memory, at, &context, sizeof context))
+        return false;
+    vector_configure(v, context.vl, context.vtype);
+    v->vstart = (uint16_t)(context.vstart % (8U * v->vlenb));
+    v->vcsr = context.vcsr & VCSR_MASK;
+    return memory_read(memory, context.registers, v->file, vector_regfile_bytes(v));
+}
+
 /* Zero if the frame would run off the alternate stack. */
 static addr_t frame_address(const struct thread *thread, const struct guest_sigaction *action)
 {
+    const struct vector_state *v = &thread->hart.vector;
+    uint64_t size = v->used ? sigframe_size_max(v->vlenb) : SIGFRAME_SIZE;
     addr_t sp = thread->hart.reg[REG_SP];
     if (is_on_stack(thread, sp)) {
-        if (!is_on_stack(thread, sp - SIGFRAME_SIZE - STACK_ALIGNMENT + 1))
+        if (!is_on_stack(thread, sp - size - STACK_ALIGNMENT + 1))
             return 0;
     } else if (action->flags & GUEST_SA_ONSTACK && thread->signal_stack.size) {
         sp = thread->signal_stack.base + thread->signal_stack.size;
     }
-    return (sp - SIGFRAME_SIZE) & -(addr_t)STACK_ALIGNMENT;
+    return (sp - size) & -(addr_t)STACK_ALIGNMENT;
 }
 
 bool sigframe_push(struct process *process, const struct guest_sigaction *action,
@@ -94,9 +146,13 @@ bool sigframe_push(struct process *process, const struct guest_sigaction *action
     memcpy(frame.context.f, &hart->reg[REG_F0], sizeof frame.context.f);
     frame.context.x[0] = hart->pc;
     frame.context.fcsr = hart->frm << FRM_SHIFT | hart->fflags;
+    if (hart->vector.used)
+        frame.context.extension =
+            (struct state_header){VECTOR_MAGIC, vector_state_size(hart->vector.vlenb)};
 
     addr_t at = frame_address(thread, action);
-    if (!memory_write(process->memory, at, &frame, sizeof frame))
+    if (!memory_write(process->memory, at, &frame, sizeof frame) ||
+        (hart->vector.used && !push_vectors(process->memory, at + sizeof frame, &hart->vector)))
         return false;
     if (thread->signal_stack.flags & STACK_AUTODISARM)
         thread->signal_stack = (struct guest_stack){0};
@@ -115,6 +171,10 @@ bool sigframe_pop(struct process *process)
     struct hart *hart = &thread->hart;
     struct signal_frame frame;
     if (!memory_read(process->memory, hart->reg[REG_SP], &frame, sizeof frame))
+        return false;
+    if (hart->vector.used && frame.context.extension.magic == VECTOR_MAGIC &&
+        !pop_vectors(process->memory, hart->reg[REG_SP] + sizeof frame, frame.context.extension,
+                     &hart->vector))
         return false;
     thread->blocked_signals = frame.context.blocked_signals & BLOCKABLE_SIGNALS;
     memcpy(hart->reg, frame.context.x, sizeof frame.context.x);

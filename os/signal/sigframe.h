@@ -5,8 +5,11 @@
 #include "os/process.h"
 
 enum {
-    SIGFRAME_SIZE = 1088
+    SIGFRAME_SIZE = 1088 /* without the vector state, which follows once a thread has used it */
 };
+
+/* The size with vector registers of this many bytes. */
+uint64_t sigframe_size_max(unsigned vlenb);
 
 /* Saves the running thread and points it at the handler. False if the stack has no room. */
 bool sigframe_push(struct process *process, const struct guest_sigaction *action,

@@ -10,6 +10,8 @@
 
 #define UNCHANGED_ID UINT32_MAX
 #define NAME_MAPPING 0x53564d41 /* PR_SET_VMA */
+#define SET_VECTOR_CONTROL 69   /* PR_RISCV_V_SET_CONTROL */
+#define GET_VECTOR_CONTROL 70
 
 _Static_assert(GUEST_UID == GUEST_GID, "users and groups share their handlers");
 
@@ -255,6 +257,14 @@ HANDLER(sys_prctl)
         return set_name(process, arg[1]);
     case PR_GET_NAME:
         return call_put(process, arg[1], process->thread->name, THREAD_NAME_SIZE);
+    case PR_SET_TAGGED_ADDR_CTRL:
+        return guest_isa_set_pointer_masking(process, arg[1]);
+    case PR_GET_TAGGED_ADDR_CTRL:
+        return guest_isa_get_pointer_masking(process);
+    case SET_VECTOR_CONTROL:
+        return guest_isa_set_vector_control(process, arg[1]);
+    case GET_VECTOR_CONTROL:
+        return guest_isa_get_vector_control(process);
     case NAME_MAPPING:
         return 0;
     default:

@@ -2,6 +2,7 @@
  * count among the calls on files, as call logs hold their answers. */
 #include <string.h>
 
+#include "isa/opcode.h"
 #include "os/clock.h"
 #include "os/cpus.h"
 #include "os/fs/file.h"
@@ -91,6 +92,9 @@ enum probe_key {
     KEY_HIGHEST_ADDRESS,
     KEY_TIME_FREQUENCY,
     KEY_MISALIGNED_SCALAR,
+    KEY_MISALIGNED_VECTOR, /* this and the rest are known only with RVA23 */
+    KEY_THEAD_EXTENSIONS,
+    KEY_MANAGED_BLOCK_SIZE,
     KEY_COUNT,
 };
 
@@ -99,22 +103,25 @@ enum {
     MISALIGNED_FAST = 3,
 };
 
-#define EXTENSION_FD (UINT64_C(1) << 0)
-#define EXTENSION_C (UINT64_C(1) << 1)
-#define EXTENSION_ZBA (UINT64_C(1) << 3)
-#define EXTENSION_ZBB (UINT64_C(1) << 4)
-#define EXTENSION_ZBS (UINT64_C(1) << 5)
-#define EXTENSION_ZICOND (UINT64_C(1) << 35)
-
-static const uint64_t probe_value[KEY_COUNT] = {
-    [KEY_BASE] = BASE_IMA,
-    [KEY_EXTENSIONS] = EXTENSION_FD | EXTENSION_C | EXTENSION_ZBA | EXTENSION_ZBB | EXTENSION_ZBS |
-                       EXTENSION_ZICOND,
-    [KEY_PERFORMANCE] = MISALIGNED_FAST,
-    [KEY_HIGHEST_ADDRESS] = MEMORY_SIZE - 1,
-    [KEY_TIME_FREQUENCY] = NANOSECONDS,
-    [KEY_MISALIGNED_SCALAR] = MISALIGNED_FAST,
-};
+/* False if the key is not known. */
+static bool probe(const struct process *process, uint64_t key, uint64_t *value)
+{
+    bool is_rva23 = process->space->image.is_rva23;
+    const uint64_t values[KEY_COUNT] = {
+        [KEY_BASE] = BASE_IMA,
+        [KEY_EXTENSIONS] = guest_isa_probe_bits(process),
+        [KEY_PERFORMANCE] = MISALIGNED_FAST,
+        [KEY_ZERO_BLOCK_SIZE] = is_rva23 ? CACHE_BLOCK_BYTES : 0,
+        [KEY_HIGHEST_ADDRESS] = MEMORY_SIZE - 1,
+        [KEY_TIME_FREQUENCY] = NANOSECONDS,
+        [KEY_MISALIGNED_SCALAR] = MISALIGNED_FAST,
+        [KEY_MISALIGNED_VECTOR] = MISALIGNED_FAST,
+        [KEY_MANAGED_BLOCK_SIZE] = CACHE_BLOCK_BYTES,
+    };
+    bool known = key < (is_rva23 ? KEY_COUNT : KEY_MISALIGNED_VECTOR);
+    *value = known ? values[key] : 0;
+    return known;
+}
 
 static int64_t sys_riscv_hwprobe(struct request *r)
 {
@@ -131,8 +138,7 @@ static int64_t sys_riscv_hwprobe(struct request *r)
         addr_t at = arg[0] + i * sizeof pair;
         if (request_load(r, at, &pair, sizeof pair))
             return -EFAULT;
-        pair.value = pair.key < KEY_COUNT ? probe_value[pair.key] : 0;
-        if (pair.key >= KEY_COUNT)
+        if (!probe(r->process, pair.key, &pair.value))
             pair.key = UINT64_MAX;
         if (request_store(r, at, &pair, sizeof pair))
             return -EFAULT;

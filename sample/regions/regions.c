@@ -72,12 +72,18 @@ void region_sampler_finish(struct region_sampler *rs)
     free(rs);
 }
 
+static void measure_reuse(void *self, const struct trace *trace)
+{
+    struct region_sampler *rs = self;
+    reuse_consume(rs->reuse, rs->sim->traced_core, trace);
+}
+
 static void consume(void *self, const struct trace *trace)
 {
     struct region_sampler *rs = self;
     unsigned core = rs->sim->traced_core;
     if (rs->reuse)
-        reuse_consume(rs->reuse, core, trace);
+        trace_by_lines(trace, REUSE_LINE_BYTES, (struct trace_sink){measure_reuse, rs});
     if (unlikely(rs->sim->clock != rs->clock) && rs->clock != 0)
         markers_set_trigger(rs->markers, RANK_LOOP, rs->markers->work + 1);
     markers_consume(rs->markers, core, smp_program(rs->sim, core), trace);

@@ -150,6 +150,9 @@ static void take_block(struct profiling *p, struct trace *rest)
     struct block_instance *s = &p->block_instance;
     uint64_t weight = p->sfg->length >= p->schedule.start ? p->schedule.weight : 0;
 
+    if (unlikely(block->vectors || block->wide))
+        fatal("a statistical profile cannot describe vector instructions or cbo.zero; sample the "
+              "program itself, or build it for rv64gc");
     record_events(p, block, rest->ref);
     s->outcome = pass_block(p, rest);
     addr_t next_pc = rest->block_count ? rest->block[0]->pc : rest->next_pc;

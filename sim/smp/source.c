@@ -190,6 +190,17 @@ static void end_reservations(struct cpu_source *cpu, addr_t address)
     }
 }
 
+static __attribute__((noinline)) void end_reservations_of_extents(struct cpu_source *cpu,
+                                                                  const struct insn *insn)
+{
+    struct extent extent[EXTENTS_MAX];
+    size_t count = insn_extents(insn, cpu->hart, cpu->base.memory, extent);
+    count = extents_relocate(extent, count, cpu->base.memory);
+    for (size_t i = 0; i < count; i++)
+        for (uint32_t offset = 0; offset < extent[i].bytes; offset += RESERVED_BYTES)
+            end_reservations(cpu, extent[i].address + offset);
+}
+
 static ALWAYS_INLINE void track_reservations(struct cpu_source *cpu, const struct insn *insn,
                                              addr_t address)
 {
@@ -197,8 +208,10 @@ static ALWAYS_INLINE void track_reservations(struct cpu_source *cpu, const struc
         cpu->context->program->reserving |= cpu_bit(cpu->context->core);
     if (likely(!(insn->flags & INSN_STORE) || !cpu->context->program->reserving))
         return;
-    if (!is_store_conditional(insn) || cpu->hart->reservation == address)
-        end_reservations(cpu, memory_physical(cpu->base.memory, address));
+    if (insn_is_wide(insn))
+        end_reservations_of_extents(cpu, insn);
+    else if (!is_store_conditional(insn) || cpu->hart->reservation == without_tag(address))
+        end_reservations(cpu, memory_physical(cpu->base.memory, without_tag(address)));
 }
 
 /* The kernel */
@@ -297,16 +310,16 @@ static struct outcome execute_correct(struct source *source, const struct insn *
     return (struct outcome){hart->pc, address};
 }
 
-static void speculate(struct source *source)
+static const struct hart *correct_hart(struct source *source)
 {
-    hart_source_speculate(source, cpu_source_of(source)->hart);
+    return cpu_source_of(source)->hart;
 }
 
 struct source *cpu_source_create(struct smp *smp, struct cpu_context *context)
 {
     struct cpu_source *cpu = xcalloc(1, sizeof *cpu);
     struct process *process = context->program->process;
-    struct source functions = {resume, block_at, execute_correct, .speculate = speculate};
+    struct source functions = {resume, block_at, execute_correct, .hart = correct_hart};
     cpu->base = hart_source_with(functions, process->memory);
     cpu->smp = smp;
     cpu->context = context;

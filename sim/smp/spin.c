@@ -132,6 +132,8 @@ bool spin_may_hold(const struct insn *insn)
 {
     if (insn->flags & (INSN_TRAP | INSN_CALL | INSN_INDIRECT) || accumulates(insn))
         return false;
+    if (insn->unit == CLASS_VECTOR || insn_uses_vector_csrs(insn)) /* no analysis follows those */
+        return false;
     return !is_plain_store(insn) || insn->rs1 == REG_SP || insn->rs1 == REG_FP;
 }
 

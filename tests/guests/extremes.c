@@ -148,9 +148,14 @@ CASE(failed_assert)
     assert(nowhere != NULL);
 }
 
+CASE(quad_instruction)
+{
+    __asm__ volatile(".word 0x06c5f553"); /* fadd.q fa0, fa1, fa2 */
+}
+
 CASE(vector_instruction)
 {
-    __asm__ volatile(".word 0x0d0572d7"); /* vsetvli t0, a0, e32, m1, ta, ma */
+    __asm__ volatile(".word 0x022180d7"); /* vadd.vv v1, v2, v3, before any vsetvl */
 }
 
 CASE(reserved_encoding)

@@ -1,4 +1,4 @@
-/* The decoder and disassembler against binutils' objdump. */
+/* The decoder and disassembler against the objdump of binutils 2.44 or later. */
 #include "tests/support/unit.h"
 
 #include <stdio.h>
@@ -6,11 +6,15 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "isa/opcode.h"
+#include "isa/encoding.h"
+#include "isa/vector/vector.h"
 #include "util/alloc.h"
 #include "util/random.h"
 
-#define SUPPORTED "rv64gc_zba_zbb_zbs"
+#define BINUTILS "tests/support/oracle.sh riscv64-linux-gnu-"
+#define SUPPORTED                                                                                  \
+    "rv64gcv_zicbom_zicbop_zicboz_zicond_zihintntl_zihintpause_zimop_zawrs_zfa_zfh_zcb_zcmop_zba_" \
+    "zbb_zbc_zbs_zvbb_zvfh"
 
 struct words {
     uint32_t *word;
@@ -21,7 +25,7 @@ typedef void checker_t(uint32_t word, addr_t pc, const char *theirs, void *conte
 
 static void assemble(const struct words *words, const char *arch, const char *object)
 {
-    char *command = xprintf("riscv64-linux-gnu-as -march=%s -o %s", arch, object);
+    char *command = xprintf(BINUTILS "as -march=%s -o %s", arch, object);
     FILE *assembler = popen(command, "w");
     assert_non_null(assembler);
     for (size_t i = 0; i < words->count; i++)
@@ -37,8 +41,7 @@ static void ask_objdump(const struct words *words, const char *arch, checker_t *
     char object[] = P_tmpdir "/disassemble-XXXXXX";
     close(mkstemp(object));
     assemble(words, arch, object);
-    char *command =
-        xprintf("riscv64-linux-gnu-objdump -dz -M no-aliases --no-show-raw-insn %s", object);
+    char *command = xprintf(BINUTILS "objdump -dz -M no-aliases --no-show-raw-insn %s", object);
     FILE *listing = popen(command, "r");
     assert_non_null(listing);
     size_t seen = 0;
@@ -75,12 +78,15 @@ static bool names_any(const char *theirs, const char *const *names, size_t count
 /* Words that objdump spells out, although a user program may not execute them. */
 static bool rightly_illegal(uint32_t word, const char *theirs)
 {
-    static const char *const floating[] = {",fflags,", ",frm,", ",fcsr,"};
-    static const char *const counters[] = {",cycle,", ",time,", ",instret,"};
+    static const char *const writable[] = {",fflags,", ",frm,",  ",fcsr,", ",vstart,",
+                                           ",vxsat,",  ",vxrm,", ",vcsr,"};
+    static const char *const read_only[] = {",cycle,", ",time,",  ",instret,", ",hpmcounter",
+                                            ",vl,",    ",vtype,", ",vlenb,"};
     if (starts_with(theirs, "csrr")) {
         bool only_reads = theirs[4] != 'w' && (word >> 15 & 31) == 0;
-        return !names_any(theirs, floating, COUNT_OF(floating)) &&
-               !(names_any(theirs, counters, COUNT_OF(counters)) && only_reads);
+        return !names_any(theirs, writable, COUNT_OF(writable)) &&
+               !(names_any(theirs, read_only, COUNT_OF(read_only)) && only_reads &&
+                 !strstr(theirs, "h,") /* RV32's upper halves */);
     }
     static const char *const others[] = {"unimp", "c.addi16sp sp,0", "ret", "wfi", "sfence."};
     bool reserved_rounding = strstr(theirs, ",unknown") && !starts_with(theirs, "fence");
@@ -88,11 +94,11 @@ static bool rightly_illegal(uint32_t word, const char *theirs)
 }
 
 /* Words that the specification allows, and that objdump may not know: fences with their unused
- * fields set, exact conversions with a rounding mode, and Zicond. */
+ * fields set, and exact conversions with a rounding mode. */
 static bool rightly_legal(enum opcode op)
 {
     return op == OP_FENCE || op == OP_FENCE_I || op == OP_FCVT_D_S || op == OP_FCVT_D_W ||
-           op == OP_FCVT_D_WU || op == OP_CZERO_EQZ || op == OP_CZERO_NEZ;
+           op == OP_FCVT_D_WU || op == OP_FCVT_S_H || op == OP_FCVT_D_H;
 }
 
 static void compare(uint32_t word, addr_t pc, const char *theirs, void *context)
@@ -142,7 +148,9 @@ TEST(seeded_words_in_and_beside_every_encoding)
         for (unsigned i = 0; i < (op == OP_ILLEGAL ? 50000 : 128); i++) {
             uint32_t free_bits = (uint32_t)random_next(&random);
             if (opcode_form(op)->immediate == IMM_CSR) /* lean towards the ones that exist */
-                free_bits &= i % 2 ? 0x003fffff : 0xc0307fff;
+                free_bits &= i % 2 ? 0x00ffffff : 0xc2307fff;
+            if (op == OP_VMVR) /* and towards whole numbers of registers */
+                free_bits &= 0xfff1ffff;
             uint32_t word = info->match | (free_bits & ~info->mask);
             add_word(&words, word);
             add_word(&words, word ^ 1U << i / 4 % 32);
@@ -150,7 +158,10 @@ TEST(seeded_words_in_and_beside_every_encoding)
     }
     add_word(&words, 0x0ff0000f); /* fence iorw,iorw */
     add_word(&words, 0x0000100f); /* fence.i */
-    bool agreed[OP_COUNT] = {[OP_CZERO_EQZ] = true, [OP_CZERO_NEZ] = true, [OP_ILLEGAL] = true};
+#define HINT(mnemonic, encoding, syntax)                                                           \
+    add_word(&words, MATCH_OF(encoding) | ((uint32_t)random_next(&random) & ~MASK_OF(encoding)));
+#include "machine.def"
+    bool agreed[OP_COUNT] = {[OP_ILLEGAL] = true};
     ask_objdump(&words, SUPPORTED, compare, agreed);
     for (enum opcode op = 0; op < OP_COUNT; op++)
         if (!agreed[op])
@@ -180,7 +191,7 @@ static void compare_extension(uint32_t word, addr_t pc, const char *theirs, void
     struct extension *extension = context;
     if (is_unknown(theirs) || rightly_illegal(word, theirs))
         return;
-    const char *ours = insn_extension(word);
+    const char *ours = missing_extension(word);
     if (!ours || strcmp(ours, extension->name) != 0)
         fail_msg("\"%s\" is in %s, not %s", theirs, extension->name, ours ? ours : "nothing");
     extension->found++;
@@ -201,18 +212,9 @@ TEST(words_of_other_extensions_are_named)
         }
     }
     struct extension extensions[] = {
-        {"rv64gcv", "V", 0},
-        {"rv64gqc", "Q", 0},
-        {"rv64gc_zfh", "Zfh", 0},
-        {"rv64gc_zbc", "Zbc", 0},
-        {"rv64gc_zbkb", "Zbkb", 0},
-        {"rv64gc_zbkx", "Zbkx", 0},
-        {"rv64gc_zknh", "Zknh", 0},
-        {"rv64gc_zkne", "Zkne", 0},
-        {"rv64gc_zksed", "Zksed", 0},
-        {"rv64gc_zksh", "Zksh", 0},
-        {"rv64gc_zicbom", "Zicbom", 0},
-        {"rv64gc_zicboz", "Zicboz", 0},
+        {"rv64gqc", "Q", 0},        {"rv64gc_zbkb", "Zbkb", 0},  {"rv64gc_zbkx", "Zbkx", 0},
+        {"rv64gc_zknh", "Zknh", 0}, {"rv64gc_zkne", "Zkne", 0},  {"rv64gc_zksed", "Zksed", 0},
+        {"rv64gc_zksh", "Zksh", 0}, {"rv64gcv_zvbc", "Zvbc", 0},
     };
     for (size_t i = 0; i < COUNT_OF(extensions); i++) {
         ask_objdump(&words, extensions[i].arch, compare_extension, &extensions[i]);
@@ -221,36 +223,60 @@ TEST(words_of_other_extensions_are_named)
     free(words.word);
 }
 
-/* Put together from the specifications' tables, as this objdump is older than most of them. */
+/* Put together from the specifications' tables. */
+TEST(instructions_beyond_rv64gc_know_their_extension)
+{
+    static const struct {
+        uint32_t word;
+        const char *name;
+    } cases[] = {
+        {0xf2180553, "Zfa"},    /* fli.d fa0,1.0 */
+        {0x42458553, "Zfa"},    /* fround.d fa0,fa1 */
+        {0x28c5a553, "Zfa"},    /* fminm.s fa0,fa1,fa2 */
+        {0x8188, "Zcb"},        /* c.lbu a0,0(a1) */
+        {0x9d4d, "Zcb"},        /* c.mul a0,a1 */
+        {0x9d61, "Zcb"},        /* c.zext.b a0 */
+        {0x6081, "Zcmop"},      /* c.mop.1 */
+        {0xc2202573, "V"},      /* csrr a0,vlenb */
+        {0xc0302573, "Zihpm"},  /* csrr a0,hpmcounter3 */
+        {0x022180d7, "V"},      /* vadd.vv v1,v2,v3 */
+        {0x0ac59533, "Zbc"},    /* clmul a0,a1,a2 */
+        {0x0045200f, "Zicboz"}, /* cbo.zero (a0) */
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        struct insn insn = insn_decode(cases[i].word);
+        assert_non_null(insn_extension(&insn));
+        assert_string_equal(insn_extension(&insn), cases[i].name);
+    }
+    /* czero.eqz, c.mv, rdcycle, frcsr, pause and prefetch.r */
+    static const uint32_t older[] = {0x0ec5d533, 0x852e,     0xc0002573,
+                                     0x00302573, 0x0100000f, 0x00156013};
+    for (size_t i = 0; i < COUNT_OF(older); i++) {
+        struct insn insn = insn_decode(older[i]);
+        assert_true(insn.op != OP_ILLEGAL && !insn_extension(&insn));
+    }
+}
+
 TEST(newer_and_privileged_words_are_named)
 {
     static const struct {
         uint32_t word;
         const char *name;
     } cases[] = {
-        {0xf2180553, "Zfa"},        /* fli.d fa0,1.0 */
-        {0x42458553, "Zfa"},        /* fround.d fa0,fa1 */
-        {0x28c5a553, "Zfa"},        /* fminm.s fa0,fa1,fa2 */
-        {0x8188, "Zcb"},            /* c.lbu a0,0(a1) */
-        {0x9d4d, "Zcb"},            /* c.mul a0,a1 */
-        {0x9d61, "Zcb"},            /* c.zext.b a0 */
-        {0x6081, "Zcmop"},          /* c.mop.1 */
         {0x28c5a52f, "Zacas"},      /* amocas.w a0,a2,(a1) */
         {0x00c5852f, "Zabha"},      /* amoadd.b a0,a2,(a1) */
-        {0xc2202573, "V"},          /* csrr a0,vlenb */
-        {0xc0302573, "Zihpm"},      /* csrr a0,hpmcounter3 */
         {0x30200073, "privileged"}, /* mret */
         {0x30002573, "privileged"}, /* csrr a0,mstatus */
         {0x0000000b, "custom"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         assert_int_equal(insn_decode(cases[i].word).op, OP_ILLEGAL);
-        assert_non_null(insn_extension(cases[i].word));
-        assert_string_equal(insn_extension(cases[i].word), cases[i].name);
+        assert_non_null(missing_extension(cases[i].word));
+        assert_string_equal(missing_extension(cases[i].word), cases[i].name);
     }
-    assert_null(insn_extension(0));
-    assert_null(insn_extension(0xc0001073)); /* unimp */
-    assert_null(insn_extension(UINT32_MAX));
+    assert_null(missing_extension(0));
+    assert_null(missing_extension(0xc0001073)); /* unimp */
+    assert_null(missing_extension(UINT32_MAX));
 }
 
 int main(void)
@@ -260,6 +286,7 @@ int main(void)
         cmocka_unit_test(seeded_words_in_and_beside_every_encoding),
         cmocka_unit_test(zicond_and_short_buffers),
         cmocka_unit_test(words_of_other_extensions_are_named),
+        cmocka_unit_test(instructions_beyond_rv64gc_know_their_extension),
         cmocka_unit_test(newer_and_privileged_words_are_named),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -124,7 +124,7 @@ static int run_reference(void **state)
     process_declare_options(fixture->options);
     close(mkstemp(fixture->program));
     char *command = xprintf("riscv64-linux-gnu-gcc -O1 -static -I. tests/guests/isa/streams.c "
-                            "isa/decode.c -o %s",
+                            "isa/decode.c isa/vector/operands.c -o %s",
                             fixture->program);
     assert_int_equal(system(command), 0);
     free(command);

@@ -13,12 +13,11 @@
 #include "isa/softfloat.h"
 #include "tests/support/awkward.h"
 
-#define BOX UINT64_C(0xffffffff00000000)
-
 struct format {
     int exponent_bits, fraction_bits;
 };
 
+static const struct format half = {5, 10};
 static const struct format single = {8, 23};
 static const struct format twice = {11, 52};
 
@@ -49,7 +48,7 @@ static uint64_t infinity(struct format f)
 
 static uint64_t boxed(struct format f, uint64_t bits)
 {
-    return f.fraction_bits == single.fraction_bits ? bits | BOX : bits;
+    return bits | -2 * sign_bit(f);
 }
 
 /* Returns whether it is a signalling NaN, which MPFR does not have. */
@@ -117,14 +116,14 @@ static struct outcome round_to_format(const mpfr_t x, struct format f, enum roun
 /* What an operation takes and gives, read from its mnemonic: "fcvt.wu.d" or "fadd.s". */
 struct operation {
     enum opcode op;
-    char name[8], to[3], from[3];
+    char name[9], to[3], from[3];
     unsigned operands;
 };
 
 static struct operation describe(enum opcode op)
 {
     struct operation o = {.op = op};
-    if (sscanf(opcode_info[op].mnemonic, "%7[a-z].%2[a-z].%2[a-z]", o.name, o.to, o.from) == 2)
+    if (sscanf(opcode_info[op].mnemonic, "%8[a-z].%2[a-z].%2[a-z]", o.name, o.to, o.from) == 2)
         memcpy(o.from, o.to, sizeof o.from);
     const struct form_info *form = opcode_form(op);
     o.operands = 1U + (form->rs2 != FILE_NO) + (form->rs3 != FILE_NO);
@@ -138,7 +137,7 @@ static bool is_integer(const char *type)
 
 static struct format format_of(const char *type)
 {
-    return *type == 's' ? single : twice;
+    return *type == 'h' ? half : *type == 's' ? single : twice;
 }
 
 static void read_integer(mpfr_t x, const char *type, uint64_t n)
@@ -204,6 +203,12 @@ static struct outcome expected(const struct operation *o, const uint64_t *in, en
     }
     if (is_integer(o->to))
         return round_to_integer(a, o->to, mode);
+    if (strstr(o->name, "fround")) {
+        bool inexact = round_at(x, a, 0, mode) && strcmp(o->name, "froundnx") == 0;
+        struct outcome whole = round_to_format(x, format_of(o->to), mode);
+        return (struct outcome){boxed(format_of(o->to), whole.value),
+                                (inexact ? FP_INEXACT : 0) | (invalid ? FP_INVALID : 0)};
+    }
 
     /* Rounding down gives a cancelled sum its minus sign; an inexact result is made odd. */
     mpfr_clear_flags();
@@ -270,9 +275,10 @@ static void check_every_mode(const struct operation *o, const uint64_t *in)
         check(o, in, mode);
 }
 
+/* fcvtmod.w.d has only one mode, and is checked against qemu-user. */
 static bool rounds(enum opcode op)
 {
-    return opcode_form(op)->immediate == IMM_ROUNDING;
+    return opcode_form(op)->immediate == IMM_ROUNDING && op != OP_FCVTMOD_W_D;
 }
 
 enum {
@@ -312,7 +318,9 @@ static void make_cancel(const struct operation *o, uint64_t *in, struct random *
     struct format f = format_of(o->from);
     uint64_t rest = in[0];
     if (o->operands == 3) {
-        struct operation product = describe(*o->from == 's' ? OP_FMUL_S : OP_FMUL_D);
+        struct operation product = describe(*o->from == 'h'   ? OP_FMUL_H
+                                            : *o->from == 's' ? OP_FMUL_S
+                                                              : OP_FMUL_D);
         rest = expected(&product, in, ROUND_NEAREST_EVEN).value;
     }
     rest += random_below(random, 3) - 1;
@@ -332,6 +340,7 @@ TEST(seeded_operands)
             uint64_t in[3];
             for (unsigned i = 0; i < 3; i++)
                 in[i] = is_integer(o.from) ? awkward_integer(&random)
+                        : *o.from == 'h'   ? awkward_half(&random)
                         : *o.from == 's'   ? awkward_single(&random)
                                            : awkward_double(&random);
             if (o.operands > 1 && n % 4 == 0)
@@ -347,10 +356,10 @@ TEST(tininess_is_detected_after_rounding)
 {
     struct operation narrow = describe(OP_FCVT_S_D);
     struct outcome got = actual(&narrow, (uint64_t[3]){0x380ffffff8000000}, 0, 0, 0);
-    assert_int_equal(got.value, BOX | 0x00800000);
+    assert_int_equal(got.value, boxed(single, 0x00800000));
     assert_int_equal(got.flags, FP_INEXACT);
     got = actual(&narrow, (uint64_t[3]){0x380fffffe0000000}, 0, 0, 0);
-    assert_int_equal(got.value, BOX | 0x00800000);
+    assert_int_equal(got.value, boxed(single, 0x00800000));
     assert_int_equal(got.flags, FP_INEXACT | FP_UNDERFLOW);
 }
 

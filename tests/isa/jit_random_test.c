@@ -103,6 +103,7 @@ static enum opcode random_op(struct program *p)
         bool is_double = strstr(info->mnemonic, ".d") || op == OP_FLD;
         bool is_fp = form->rd == FILE_F || form->rs1 == FILE_F || form->rs2 == FILE_F;
         if (is_fp == floating && !(info->flags & (INSN_CONTROL | INSN_TRAP)) &&
+            info->form != FORM_VECTOR &&
             (!is_fp || is_double == (p->registers & 1) || one_in(p, 30)))
             return op;
     }
@@ -339,7 +340,8 @@ TEST(every_operation_agrees_on_awkward_operands)
     for (unsigned round = 0; round < 12 * OP_COUNT; round++) {
         enum opcode op = round % OP_COUNT;
         const struct form_info *form = opcode_form(op);
-        if (opcode_info[op].flags || form->immediate == IMM_CSR)
+        if (opcode_info[op].flags || form->immediate == IMM_CSR ||
+            opcode_info[op].form == FORM_VECTOR)
             continue;
         unsigned mode = (uint8_t[]){0, 1, 2, 3, 4, 7}[round / OP_COUNT % 6];
         uint32_t word = (uint32_t)random_next(&p->random);

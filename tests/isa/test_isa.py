@@ -2,13 +2,12 @@
 
 STREAMS and CSMITH set how many random instruction streams and C programs to try.
 """
-import hashlib
 import os
 import subprocess
 
 import pytest
 
-from harness import MODES, ROOT, build, qemu, sim
+from harness import MODES, build, build_with_decoder, qemu, qemu_rva23, sim
 
 STREAMS = int(os.environ.get("STREAMS", 600))
 STREAMS_A_RUN = 5000
@@ -28,10 +27,7 @@ def test_corners_of_the_specification(group, mode):
 
 @pytest.fixture(scope="module")
 def streams():
-    """The guest compiles the decoder in, so it is built afresh when that changes."""
-    sources = [ROOT / name for name in ("machine.def", "isa/decode.c", "tests/support/awkward.h")]
-    version = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-    return build("isa/streams.c", f"-I{ROOT}", ROOT / "isa/decode.c", f"-DSOURCES={version}")
+    return build_with_decoder("isa/streams.c")
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -39,7 +35,7 @@ def test_random_streams_agree_with_qemu(streams, mode):
     total = STREAMS if mode in ("jit", "interp") else STREAMS // 6
     for first in range(0, total, STREAMS_A_RUN):
         count = min(STREAMS_A_RUN, total - first)
-        expected = qemu(streams, first, count).stdout.splitlines()
+        expected = qemu_rva23(streams, first, count).splitlines()
         assert len(expected) == count
         assert sim(*MODES[mode], streams, first, count).stdout.splitlines() == expected
 

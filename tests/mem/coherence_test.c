@@ -221,7 +221,7 @@ static void warm_randomly(struct chip *chip, struct chip *twin, struct random *r
     struct block block = block_prefix(&(struct block){.pc = pc, .insn = insn}, LENGTH);
     struct trace_sink sink = chip_warmer(chip, core);
     sink.consume(sink.self, &(struct trace){&(const struct block *){&block}, 1, ref, LENGTH,
-                                            pc + block.bytes});
+                                            .next_pc = pc + block.bytes});
 }
 
 TEST(pipelines_and_warmers_in_turn_keep_the_invariants)

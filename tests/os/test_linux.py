@@ -86,7 +86,8 @@ DEATHS = {
     "big_array": (139, r"SIGSEGV .* in use_big_array.* 8192 KiB; .* -guest:stack"),
     "thread_overflow": (139, r"in recurse.* thread's stack; -guest:stack"),
     "failed_assert": (134, r"SIGABRT"),
-    "vector_instruction": (132, r"SIGILL .* in vector_instruction.* V extension.* -march=rv64gc"),
+    "quad_instruction": (132, r"SIGILL .* in quad_instruction.* Q extension.* out of -march"),
+    "vector_instruction": (132, r"SIGILL .* `vadd.vv v1,v2,v3` is reserved with the present vtype"),
     "reserved_encoding": (132, r"SIGILL .* in reserved_encoding.* not a legal instruction"),
     "unhandled_alarm": (142, r"SIGALRM"),
     "deadlock": (137, r"deadlock.*\nthread 1000 waits in futex at pc 0x\w+ in \w*lock\w*"

@@ -24,8 +24,8 @@ case $* in
 *) [ -e updated ] && rm -f lacks-* ;;
 esac
 """
-BASICS = ("cat", "cmp", "cp", "echo", "env", "grep", "make", "mkdir", "mktemp", "mv", "rm",
-          "sed", "touch")
+BASICS = ("cat", "chmod", "cmp", "cp", "dirname", "echo", "env", "find", "grep", "head", "make",
+          "mkdir", "mktemp", "mv", "realpath", "rm", "sed", "touch", "tr")
 
 
 class Host:
@@ -46,11 +46,16 @@ class Host:
         (self.bin / name).chmod(0o755)
 
     def provide_test_tools(self):
-        for name in ("g++", "go", "qemu-riscv64", "csmith", "xz", "riscv64-linux-gnu-gcc",
+        for name in ("g++", "go", "csmith", "xz", "riscv64-linux-gnu-gcc",
                      "riscv64-linux-gnu-g++", "riscv64-linux-gnu-gfortran", "chromium",
                      "callgrind_annotate", "groff"):
             self.script(name, "")
         self.script("pytest-3", "echo --numprocesses")
+        self.provide_new_oracles()
+
+    def provide_new_oracles(self):
+        self.script("qemu-riscv64", "echo rva23u64")
+        self.script("riscv64-linux-gnu-as", "echo zcmop")
 
     def lack(self, header):
         (self.folder / f"lacks-{header}").touch()
@@ -173,6 +178,31 @@ def test_install_takes_only_what_is_missing_and_updates_when_it_must(host):
     assert [call[-1] for call in host.apt_calls()[3:]] == ["libmpfr-dev"]
 
 
+MMDEBSTRAP = """
+echo "$*" >>mmdebstrap.log
+while [ "$1" != trixie ]; do shift; done
+mkdir -p "$2/usr/bin"
+cp bin/id "$2/usr/bin/qemu-riscv64"
+"""
+
+
+def test_a_host_with_an_old_qemu_gets_a_newer_one_once_from_its_own_mirror(host):
+    host.provide_test_tools()
+    host.script("qemu-riscv64", "echo rv64")
+    host.script("apt-get", "echo file:/srv/mirror")
+    host.script("apt-config", "")
+    host.script("dpkg", "echo amd64")
+    host.script("mmdebstrap", MMDEBSTRAP)
+    (host.folder / "keys").touch()
+    for _ in range(2):
+        done = host.configure("--only-test-deps", HOME=str(host.folder),
+                              DEBIAN_KEYRING=str(host.folder / "keys"))
+        assert done.returncode == 0, done.stderr
+    [call] = (host.folder / "mmdebstrap.log").read_text().splitlines()
+    assert call.endswith(" file:/srv/mirror") and "--variant=extract" in call
+    assert (host.folder / ".cache/sim-sample/debian-13/usr/bin/qemu-riscv64").exists()
+
+
 def test_the_first_install_leaves_out_what_only_the_tests_need(host):
     host.script("apt-get", APT_GET)
     host.lack("jansson.h")
@@ -191,7 +221,9 @@ def test_the_first_install_leaves_out_what_only_the_tests_need(host):
 ])
 def test_make_installs_the_rest_only_if_configure_was_told_to(host, configured, words, installs):
     host.script("apt-get", APT_GET)
+    host.provide_new_oracles()
     (host.folder / "configure").symlink_to(ROOT / "configure")
+    (host.folder / "tests").symlink_to(ROOT / "tests")
     (host.folder / "Makefile").write_text(
         f"include config.mk {ROOT}/packaging/dependencies.mk\ntest bench demo:;@echo made\n")
     assert host.configure(*configured).returncode == 0

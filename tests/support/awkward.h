@@ -71,6 +71,11 @@ static inline uint64_t awkward_float(struct random *r, unsigned exponent_bits,
            (fraction & ((UINT64_C(1) << fraction_bits) - 1));
 }
 
+static inline uint64_t awkward_half(struct random *r)
+{
+    return awkward_float(r, 5, 10);
+}
+
 static inline uint64_t awkward_single(struct random *r)
 {
     return awkward_float(r, 8, 23);

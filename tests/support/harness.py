@@ -45,6 +45,15 @@ def build(source, *flags, static=True):
     return program
 
 
+def build_with_decoder(source):
+    """For a guest that compiles the decoder in, and so is built afresh when that changes."""
+    decoder = [ROOT / "isa/decode.c", ROOT / "isa/vector/operands.c"]
+    inputs = [*decoder, ROOT / "machine.def", ROOT / "tests/support/awkward.h",
+              *sorted(ROOT.glob("isa/**/*.h")), ROOT / "isa/vector/vector.def"]
+    version = hashlib.sha256(b"".join(path.read_bytes() for path in inputs)).hexdigest()
+    return build(source, f"-I{ROOT}", *decoder, f"-DSOURCES={version}")
+
+
 def compile_guest(source, program, flags, static):
     if source.suffix == ".go":
         go = {"GOOS": "linux", "GOARCH": "riscv64", "GOCACHE": str(CACHE / "go")}
@@ -108,3 +117,11 @@ def qemu(*words, **keywords):
     done = execute(["qemu-riscv64", "-L", SYSROOT, *words], **keywords)
     status = done.returncode if done.returncode >= 0 else 128 - done.returncode
     return Run(status, done.stdout, done.stderr.decode(errors="replace"), None)
+
+
+def qemu_rva23(*words, vlen=128):
+    """qemu-user 10 or later, with every extension that the simulator has."""
+    cpu = f"rva23u64,zbc=true,zfh=true,zvfh=true,vlen={vlen}"
+    done = execute([ROOT / "tests/support/oracle.sh", "qemu-riscv64", "-cpu", cpu, *words])
+    assert done.returncode == 0, done.stderr
+    return done.stdout

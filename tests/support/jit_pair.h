@@ -37,7 +37,7 @@ struct guest {
     struct hart hart;
     addr_t code;
     uint64_t translated, executed;
-    uint64_t pc_hash, ref_hash; /* of the traces so far */
+    uint64_t pc_hash, ref_hash, extent_hash; /* of the traces so far */
     struct block_counters block_counters;
     uint64_t counter[CODE_BYTES / 2];
     const struct block *block[TRACE_INSNS + 2 * BLOCK_MAX];
@@ -128,7 +128,10 @@ static inline void consume(struct guest *guest, struct trace *trace)
     assert_int_equal(trace->ref_count, refs);
     for (size_t r = 0; r < refs; r++)
         guest->ref_hash = mix64(guest->ref_hash + trace->ref[r]);
-    trace->block_count = trace->ref_count = 0;
+    for (size_t e = 0; e < trace->extent_count; e++)
+        guest->extent_hash =
+            mix64(guest->extent_hash + trace->extent[e].address) + trace->extent[e].bytes;
+    trace_clear(trace);
 }
 
 /* Runs `count` instructions, or up to a trap. */
@@ -154,6 +157,7 @@ static inline struct executed run(struct guest *guest, uint64_t count, enum repo
         }
         consume(guest, &whole);
     }
+    free(whole.extent);
     guest->executed += total.count;
     return total;
 }
@@ -179,6 +183,7 @@ static inline enum trap run_both(struct pair pair, uint64_t count, enum report r
     check_equal(pair, "the reservation", got->hart.reservation, expected->hart.reservation);
     check_equal(pair, "the trace of blocks", got->pc_hash, expected->pc_hash);
     check_equal(pair, "the trace of references", got->ref_hash, expected->ref_hash);
+    check_equal(pair, "the trace of extents", got->extent_hash, expected->extent_hash);
     check_equal(pair, "a difference in memory",
                 memcmp(memory_host(got->memory, DATA), memory_host(expected->memory, DATA),
                        DATA_BYTES) != 0,

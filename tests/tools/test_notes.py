@@ -27,6 +27,7 @@ CHANGES = dict(line.strip().split(" ", 1) for line in """
     -res:ialu 1; -res:imult 2; -res:memport 1; -res:fpalu 1; -res:fpmult 2; -bugcompat true
     -lat:ialu 3 1; -lat:imult 40 1; -lat:idiv 90 19; -lat:fpadd 40 1; -lat:fpcmp 40 1
     -lat:fpcvt 40 1; -lat:fpmult 40 1; -lat:fpdiv 90 12; -lat:fpsqrt 90 24
+    -vector:width 64; -vector:pipes 1
     -issue:queue 2; -ruu:iregs 34; -ruu:fpregs 33; -lsq:storebuf 1
     -pipeline:forwarding false; -pipeline:resolve ID
     """.strip().replace("\n", ";").split(";"))
@@ -52,6 +53,7 @@ def busy():
         3: nop
         fcvt.d.l f1,s4; fadd.d f2,f1,f1; fadd.d f7,f1,f1; flt.d a3,f1,f2; fmul.d f3,f1,f1
         fdiv.d f4,f1,f2; fsqrt.d f5,f3
+        .option arch,+v; vsetvli t1,zero,e32,m8,ta,ma; vfdiv.vv v8,v16,v16; vfdiv.vv v24,v16,v16
         slli t3,s4,45; srli t3,t3,48; slli t3,t3,3; add t3,t3,s2
         ld a4,0(t3); ld a5,1024(t3); ld a6,0(s2); ld a6,128(s2); sd s3,-2048(s5); sd s3,2040(s5)
         ld a6,0(s5); ld a6,8(s2); addi s5,s5,512

@@ -4,6 +4,7 @@
 
 #include "core/hart-source.h"
 #include "isa/execute.h"
+#include "isa/opcode.h"
 #include "os/roi/roi.h"
 #include "util/alloc.h"
 #include "util/random.h"
@@ -213,6 +214,9 @@ static enum redirect step(struct capture *c, const struct insn *insn, addr_t pc,
     bool serviced = insn->flags & INSN_TRAP || process->icount + 1 >= process->deadline;
     bool touches_memory = insn->flags & INSN_MEMORY;
     struct hart before;
+    if (insn->unit == CLASS_VECTOR || insn_uses_vector_csrs(insn) ||
+        process_hart(process)->masks_pointers)
+        points_refuse_vectors();
     if (touches_memory) {
         before = *process_hart(process);
         save_operand(c, insn, insn_address(insn, &before));
@@ -320,7 +324,8 @@ void capture_trace(const struct capture *c, struct trace_sink sink)
          run++) {
         struct block block = block_prefix(&(struct block){.pc = run->pc, .insn = insn}, run->count);
         const struct block *only = &block;
-        sink.consume(sink.self, &(struct trace){&only, 1, ref, block.refs, run->next_pc});
+        sink.consume(sink.self,
+                     &(struct trace){&only, 1, ref, block.refs, .next_pc = run->next_pc});
         insn += block.count;
         ref += block.refs;
     }

@@ -124,6 +124,8 @@ static addr_t physical_address(const struct point_source *p, addr_t address)
 /* False if it cannot be done. The event then supplies what a trapping instruction does. */
 static bool complete(struct point_source *p, const struct insn *insn, addr_t address)
 {
+    if (insn->unit == CLASS_VECTOR) /* only a damaged point has one on its correct path */
+        return false;
     if (insn->flags & INSN_MEMORY)
         return address < MEMORY_SIZE && execute_on_table(insn, &p->hart, &p->memory) == TRAP_NONE;
     if (likely(!(insn->flags & INSN_TRAP)))
@@ -161,7 +163,7 @@ static bool access_wrongly(struct point_source *p, const struct insn *insn, addr
                            bool *unknown)
 {
     unsigned needed = insn->flags & INSN_STORE ? PAGE_WRITE : PAGE_READ;
-    if (!(window_permissions(p->window, address) & needed))
+    if (insn->unit == CLASS_VECTOR || !(window_permissions(p->window, address) & needed))
         return false;
     struct footprint footprint = footprint_of(insn, address);
     uint64_t word[2] = {0};

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "util/alloc.h"
+#include "util/error.h"
 #include "warm/warm.h"
 
 enum {
@@ -83,9 +84,17 @@ static void note_code_and_data(struct warmup_log *log, const struct trace *trace
         log->address[log->refs++ % WARMING_RING] = trace->ref[i] >> 1;
 }
 
+void points_refuse_vectors(void)
+{
+    fatal("live points cannot hold vector instructions, cbo.zero or tagged pointers; sample the "
+          "program itself, or build it for rv64gc");
+}
+
 static void log_trace(void *self, const struct trace *trace)
 {
     struct warmup_log *log = self;
+    if (trace->extent_count > 0)
+        points_refuse_vectors();
     if (log->after_branch && trace->block[0]->pc != log->next_pc)
         log->block[log->blocks++ & log->block_mask] = (struct logged_block){.pc = log->next_pc};
     if (log->until_point <= WARMING_MAX)

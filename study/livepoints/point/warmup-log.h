@@ -65,4 +65,7 @@ void put_local_histories(struct bytes *bytes, const struct warmup_log *log,
 void put_path(struct bytes *bytes, const struct warmup_log *log,
               const struct cache_snapshot *snapshot, uint64_t history, struct hashmap *code);
 
+/* Ends the run: the format of live points has no place for vector state or wide accesses. */
+_Noreturn void points_refuse_vectors(void);
+
 #endif

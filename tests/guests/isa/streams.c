@@ -28,7 +28,7 @@ enum {
 
 static uint16_t code[8192] __attribute__((aligned(4096)));
 static uint64_t arena[ARENA] __attribute__((aligned(4096)));
-static uint64_t input[INPUTS + TURNS + POOL][3]; /* an integer, a single and a double */
+static uint64_t input[INPUTS + TURNS + POOL][4]; /* an integer, a half, a single and a double */
 static uint64_t logged[TURNS][LOGGED];
 static uint64_t registers[64], saved[64];
 
@@ -37,8 +37,9 @@ struct stream {
     size_t length; /* of the code so far, in halfwords */
     unsigned x[POOL], f[POOL];
     unsigned base, link, in, out, turns; /* registers that the body may read but not write */
-    bool floating, doubles, dynamic, faults;
-    bool all; /* includes what qemu-user 7.2 lacks or gets wrong */
+    unsigned precision;                  /* a column of the inputs */
+    bool floating, dynamic, faults;
+    bool all; /* includes the addresses that qemu-user can map and Sv39 cannot */
 };
 
 static unsigned below(struct stream *s, unsigned n)
@@ -110,8 +111,8 @@ static bool uses_fp(enum opcode op)
 static enum opcode pick(struct stream *s, bool (*wanted)(enum opcode))
 {
     for (;;) {
-        enum opcode op = below(s, OP_COUNT);
-        if (wanted(op) && (s->all || (op != OP_CZERO_EQZ && op != OP_CZERO_NEZ)))
+        enum opcode op = below(s, OP_VSETVLI); /* vector-streams.c has the rest */
+        if (wanted(op))
             return op;
     }
 }
@@ -121,14 +122,24 @@ static bool is_integer(enum opcode op)
     return !opcode_info[op].flags && !uses_fp(op) && opcode_form(op)->immediate != IMM_CSR;
 }
 
+static bool has_format(enum opcode op, unsigned format)
+{
+    return !opcode_info[op].flags && uses_fp(op) && (opcode_info[op].match >> 25 & 3) == format;
+}
+
+static bool is_half(enum opcode op)
+{
+    return has_format(op, 2);
+}
+
 static bool is_single(enum opcode op)
 {
-    return !opcode_info[op].flags && uses_fp(op) && !(opcode_info[op].match >> 25 & 1);
+    return has_format(op, 0);
 }
 
 static bool is_double(enum opcode op)
 {
-    return !opcode_info[op].flags && uses_fp(op) && !is_single(op);
+    return has_format(op, 1);
 }
 
 static bool is_atomic(enum opcode op)
@@ -164,11 +175,14 @@ static void computation(struct stream *s, enum opcode op)
 {
     const struct form_info *form = opcode_form(op);
     unsigned rd = operand(s, form->rd), rs1 = operand(s, form->rs1), rs2 = operand(s, form->rs2);
-    if (op == OP_CTZW && !s->all) /* qemu-user 7.2 counts on into the upper word */
-        put(s, OP_ADDIW, rs1, rs1, 0, 0);
     uint32_t word = encode(op, rd, rs1, rs2, immediate(s, op));
     word |= operand(s, form->rs3) << 27;
+    if (form->immediate == IMM_FLOAT)
+        word = encode(op, rd, below(s, 32), 0, 0);
     emit(s, (word & ~opcode_info[op].mask) | opcode_info[op].match);
+    /* qemu-user 10 drops one of these, with its flags, if the result is never read. */
+    if (strncmp(opcode_info[op].mnemonic, "fround", strlen("fround")) == 0)
+        put(s, OP_FSD, 0, s->base, rd, 0);
 }
 
 static bool in_pool(const struct stream *s, unsigned reg)
@@ -304,6 +318,7 @@ static void control(struct stream *s, unsigned depth)
 
 static void piece(struct stream *s, unsigned depth)
 {
+    static bool (*const of_precision[])(enum opcode) = {NULL, is_half, is_single, is_double};
     unsigned kind = below(s, s->floating ? 48 : 24);
     if (kind < 3 && depth < 2)
         control(s, depth);
@@ -318,7 +333,7 @@ static void piece(struct stream *s, unsigned depth)
     else if (kind < 25)
         csr_access(s);
     else
-        computation(s, pick(s, s->doubles == (below(s, 8) != 0) ? is_double : is_single));
+        computation(s, pick(s, of_precision[below(s, 8) ? s->precision : 1 + below(s, 3)]));
 }
 
 static unsigned take(struct stream *s, uint32_t *taken, unsigned first, unsigned count)
@@ -364,11 +379,11 @@ static void loop(struct stream *s)
     size_t top = s->length;
     for (unsigned i = 0; i < POOL; i++) {
         int row = (int)(i * sizeof input[0]);
-        bool wide = s->doubles == (i < POOL - 1);
+        unsigned column = i < POOL - 1 ? s->precision : 1 + s->precision % 3;
         if (below(s, 4))
             put(s, OP_LD, s->x[i], s->in, 0, row);
         if (s->floating)
-            put(s, OP_FLD, s->f[i], s->in, 0, row + (wide ? 16 : 8));
+            put(s, OP_FLD, s->f[i], s->in, 0, row + 8 * (int)column);
     }
     for (unsigned n = 2 + below(s, 30); n > 0; n--)
         piece(s, 0);
@@ -389,12 +404,12 @@ static void loop(struct stream *s)
 static void generate(struct stream *s)
 {
     s->floating = below(s, 3);
-    s->doubles = below(s, 2);
+    s->precision = 1 + below(s, 3);
     s->dynamic = below(s, 4);
     s->faults = below(s, 8) == 0;
     choose_registers(s);
     for (unsigned reg = 0; reg < 64; reg++)
-        registers[reg] = input[below(s, INPUTS)][reg < REG_F0 ? 0 : 2];
+        registers[reg] = input[below(s, INPUTS)][reg < REG_F0 ? 0 : 3];
     registers[REG_SP] = registers[s->base] = (uintptr_t)arena + 4096; /* where two pages meet */
     registers[s->in] = (uintptr_t)input[below(s, INPUTS)];
     registers[s->out] = (uintptr_t)logged;
@@ -464,8 +479,9 @@ int main(int argc, char **argv)
     struct random random = random_stream(1, "inputs");
     for (size_t i = 0; i < COUNT_OF(input); i++) {
         input[i][0] = awkward_integer(&random);
-        input[i][1] = awkward_single(&random) | (i % 29 ? 0xffffffff00000000 : input[i][0] << 32);
-        input[i][2] = awkward_double(&random);
+        input[i][1] = awkward_half(&random) | (i % 31 ? 0xffffffffffff0000 : input[i][0] << 16);
+        input[i][2] = awkward_single(&random) | (i % 29 ? 0xffffffff00000000 : input[i][0] << 32);
+        input[i][3] = awkward_double(&random);
     }
     uint64_t first = strtoull(argv[1], NULL, 0), count = strtoull(argv[2], NULL, 0);
     for (uint64_t seed = first; seed < first + count; seed++)

@@ -1,0 +1,154 @@
+/* The wide accesses of a trace: recording their extents, and turning those into cache lines. */
+#include "isa/trace.h"
+
+#include "isa/opcode.h"
+#include "util/alloc.h"
+
+static void reserve_extents(struct trace *trace, size_t more)
+{
+    if (trace->extent_count + more <= trace->extent_capacity)
+        return;
+    trace->extent_capacity = 2 * trace->extent_count + more;
+    trace->extent = xrealloc(trace->extent, trace->extent_capacity, sizeof *trace->extent);
+}
+
+void trace_relocate_extents(struct trace *trace, const struct memory *memory)
+{
+    reserve_extents(trace, trace->extent_count);
+    trace->extent_count = extents_relocate(trace->extent, trace->extent_count, memory);
+}
+
+enum trap trace_execute_wide(struct trace *trace, uint64_t *ref, const struct insn *insn,
+                             struct hart *hart, const struct memory *memory)
+{
+    reserve_extents(trace, EXTENTS_MAX);
+    struct extent *extent = trace->extent + trace->extent_count;
+    size_t count = insn_extents(insn, hart, memory, extent);
+    if (count == 0)
+        extent[count++] = (struct extent){0};
+    extent[count - 1].last = true;
+    *ref = extent->address << 1 | ((insn->flags & INSN_STORE) != 0);
+
+    enum trap trap = insn_execute(insn, hart, memory);
+    if (trap == TRAP_NONE)
+        trace->extent_count += count;
+    return trap;
+}
+
+enum {
+    SPLIT_BLOCKS = 512,
+    SPLIT_REFS = 4096,
+};
+
+/* The trace that is being built for the sink. */
+struct split_trace {
+    struct trace_sink sink;
+    unsigned line_bytes;
+    const uint64_t *next_ref; /* of the original */
+    const struct extent *next_extent;
+    struct trace trace;
+    const struct block *block[SPLIT_BLOCKS];
+    struct block piece[SPLIT_BLOCKS];
+    struct insn idle[SPLIT_BLOCKS]; /* stand-ins for wide accesses that touched nothing */
+    uint64_t ref[SPLIT_REFS];
+};
+
+static void flush(struct split_trace *s, addr_t next_pc)
+{
+    s->trace.next_pc = next_pc;
+    if (s->trace.block_count > 0)
+        s->sink.consume(s->sink.self, &s->trace);
+    trace_clear(&s->trace);
+}
+
+static void make_room(struct split_trace *s, addr_t pc)
+{
+    if (s->trace.block_count == SPLIT_BLOCKS ||
+        s->trace.ref_count + BLOCK_MAX + WIDE_BYTES_MAX > SPLIT_REFS)
+        flush(s, pc);
+}
+
+static void append(struct split_trace *s, const struct block *block)
+{
+    s->block[s->trace.block_count++] = block;
+    for (unsigned i = 0; i < block->refs; i++)
+        s->ref[s->trace.ref_count++] = *s->next_ref++;
+}
+
+/* Appends the first `count` instructions of `rest` as a block, and moves `rest` on past them. */
+static struct block *append_piece(struct split_trace *s, struct block *rest, unsigned count)
+{
+    make_room(s, rest->pc);
+    struct block *piece = &s->piece[s->trace.block_count];
+    *piece = block_prefix(rest, count);
+    append(s, piece);
+    rest->pc += piece->bytes;
+    rest->insn += count;
+    rest->count -= count;
+    return piece;
+}
+
+/* The wide access is the piece's last instruction, and its one reference is replaced. */
+static void append_lines(struct split_trace *s, struct block *piece, size_t extents)
+{
+    uint64_t *ref = &s->ref[s->trace.ref_count - 1], store = (piece->flags & INSN_STORE) != 0;
+    size_t lines = extents_lines(s->next_extent, extents, s->line_bytes, ref);
+    for (size_t i = 0; i < lines; i++)
+        ref[i] = ref[i] << 1 | store;
+    s->trace.ref_count += lines - 1;
+    piece->refs += lines - 1;
+    piece->stores += store * (lines - 1);
+}
+
+/* The wide access becomes a block by itself, of an instruction that is no access. */
+static void append_idle(struct split_trace *s, struct block *rest, unsigned before)
+{
+    if (before > 0)
+        append_piece(s, rest, before);
+    make_room(s, rest->pc);
+    const struct insn *wide = rest->insn;
+    struct insn *idle = &s->idle[s->trace.block_count];
+    *idle = *wide;
+    idle->flags &= ~INSN_MEMORY;
+    rest->insn = idle;
+    append_piece(s, rest, 1);
+    rest->insn = wide + 1;
+    s->next_ref++;
+}
+
+static void split_block(struct split_trace *s, struct block rest)
+{
+    for (unsigned left = rest.wide; left > 0; left--) {
+        unsigned before = 0;
+        while (!insn_is_wide(&rest.insn[before]))
+            before++;
+        size_t extents = trace_extents_of_insn(s->next_extent);
+        if (s->next_extent->bytes == 0)
+            append_idle(s, &rest, before);
+        else
+            append_lines(s, append_piece(s, &rest, before + 1), extents);
+        s->next_extent += extents;
+    }
+    if (rest.count > 0)
+        append_piece(s, &rest, rest.count);
+}
+
+void trace_split_by_lines(const struct trace *trace, unsigned line_bytes, struct trace_sink sink)
+{
+    struct split_trace s; /* too large to clear */
+    s.sink = sink;
+    s.line_bytes = line_bytes;
+    s.next_ref = trace->ref;
+    s.next_extent = trace->extent;
+    s.trace = (struct trace){.block = s.block, .ref = s.ref};
+    for (size_t i = 0; i < trace->block_count; i++) {
+        const struct block *block = trace->block[i];
+        if (block->wide) {
+            split_block(&s, *block);
+        } else {
+            make_room(&s, block->pc);
+            append(&s, block);
+        }
+    }
+    flush(&s, trace->next_pc);
+}
