@@ -154,13 +154,6 @@ static void count_block(struct histograms *p, const struct block *block)
                                                            : BRANCH_JUMP]++;
 }
 
-/* Shared pages count as address zero, which is in no variable. */
-static addr_t virtual_address(const struct address_space *space, uint64_t ref)
-{
-    addr_t address = (ref >> 1) - space->memory->physical_base;
-    return address < MEMORY_SIZE ? address : 0;
-}
-
 static void count_trace(void *self, const struct trace *trace)
 {
     struct histograms *p = self;
@@ -168,12 +161,14 @@ static void count_trace(void *self, const struct trace *trace)
         count_block(p, trace->block[i]);
     const struct address_space *space = p->run->sim->process->space;
     for (size_t i = 0; p->by_segment && i < trace->ref_count; i++)
-        p->segment[segment_of(&space->image, virtual_address(space, trace->ref[i]))]++;
+        p->segment[segment_of(&space->image,
+                              space_virtual(space, trace->ref[i] >> 1) % MEMORY_SIZE)]++;
     if (!p->by_variable)
         return;
     add_new_symbols(&p->variables, p->run->sim->process->symbols);
     for (size_t i = 0; i < trace->ref_count; i++)
-        count_at(&p->variables, virtual_address(space, trace->ref[i]) + space->memory->code_base,
+        count_at(&p->variables,
+                 space_virtual(space, trace->ref[i] >> 1) % MEMORY_SIZE + space->memory->code_base,
                  1);
 }
 

@@ -133,7 +133,8 @@ static void log_instruction(const struct watcher *watcher, addr_t pc, const stru
 void watcher_note(struct watcher *watcher, addr_t pc, const struct insn *insn, addr_t address)
 {
     if (watcher->logs)
-        log_instruction(watcher, pc, insn, address);
+        log_instruction(watcher, pc % MEMORY_SIZE, insn,
+                        space_virtual(watcher->process->space, address));
     watcher->instructions++;
     watcher->last_pc = pc;
     charge(watcher);

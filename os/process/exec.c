@@ -187,9 +187,7 @@ static int64_t prepare(struct exec_request *e, int folder, const char *path, con
 static void end_other_threads(struct process *process)
 {
     struct thread *caller = process->thread, *leader = thread_find(process, process->group->id);
-    FOR_EACH_THREAD (thread, process)
-        if (thread->group == caller->group && thread != caller)
-            thread_exit(process, thread);
+    group_end_threads(process, caller->group, caller);
     for (size_t i = 0; i < caller->group->pending_count; i++)
         if (caller->group->pending[i].thread == caller->id)
             caller->group->pending[i].thread = caller->group->id;

@@ -5,6 +5,7 @@
 
 #include "os/clock.h"
 #include "os/process/descriptors.h"
+#include "os/roi/roi.h"
 #include "os/signal/signals.h"
 #include "os/syscall/syscall.h"
 #include "os/termination.h"
@@ -153,6 +154,18 @@ static bool any_is_live(const struct process *process)
     return false;
 }
 
+void group_end_threads(struct process *process, const struct thread_group *group,
+                       const struct thread *survivor)
+{
+    FOR_EACH_THREAD (thread, process) {
+        if (thread->group != group)
+            continue;
+        roi_abandon_call(process->roi, thread->id);
+        if (thread != survivor)
+            thread_exit(process, thread);
+    }
+}
+
 void group_exit(struct process *process, struct thread_group *group, int32_t status)
 {
     if (group->state != GROUP_LIVE)
@@ -169,9 +182,7 @@ void group_exit(struct process *process, struct thread_group *group, int32_t sta
         termination_end_run(process, process->kernel.first_status);
         return;
     }
-    FOR_EACH_THREAD (thread, process)
-        if (thread->group == group)
-            thread_exit(process, thread);
+    group_end_threads(process, group, NULL);
 }
 
 /* Frees the zombie unless its parent may yet wait for it. */

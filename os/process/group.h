@@ -129,6 +129,9 @@ size_t group_live_threads(const struct process *process, const struct thread_gro
 int32_t group_parent_id(const struct thread_group *group);
 struct resource_usage group_usage(const struct process *process, const struct thread_group *group);
 
+/* For exit and exec: ends every thread but the survivor, which may be null. */
+void group_end_threads(struct process *process, const struct thread_group *group,
+                       const struct thread *survivor);
 /* Begins its end, with a status as wait() gives it. If no other process is left, the run ends. */
 void group_exit(struct process *process, struct thread_group *group, int32_t status);
 /* Completes that, once its last thread has been removed. */

@@ -181,6 +181,21 @@ void spaces_invalidate_code(struct process *process)
             process->spaces[i]->memory->code_epoch++;
 }
 
+addr_t space_virtual(const struct address_space *space, addr_t physical)
+{
+    const struct memory *memory = space->memory;
+    if (physical - memory->physical_base < MEMORY_SIZE)
+        return physical - memory->physical_base;
+    for (const struct region *region = memory->region;
+         region < memory->region + memory->region_count; region++) {
+        uint64_t within =
+            region->pages ? physical - memory_physical_shared(memory, region->start) : UINT64_MAX;
+        if (within < region->end - region->start)
+            return region->start + within;
+    }
+    return physical;
+}
+
 bool space_symbol(const struct address_space *space, const char *name, addr_t *address)
 {
     bool found = symbols_address(space->process->symbols, space->memory->code_base, name, address);

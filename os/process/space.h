@@ -69,6 +69,8 @@ bool space_set_program(struct address_space *space, uint64_t key);
 /* Makes every engine decode its code again. */
 void spaces_invalidate_code(struct process *process);
 
+/* The inverse of memory_physical(). An address that the space does not have is left as it is. */
+addr_t space_virtual(const struct address_space *space, addr_t physical);
 /* The virtual address of its program's first function or variable with this name. */
 bool space_symbol(const struct address_space *space, const char *name, addr_t *address);
 /* The function that holds a virtual address, or null. */

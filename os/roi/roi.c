@@ -396,6 +396,19 @@ void roi_at_marker(struct roi *roi)
     roi->regions += roi->inside && !counted;
 }
 
+void roi_abandon_call(struct roi *roi, int32_t thread)
+{
+    for (size_t i = roi ? roi->call_count : 0; i-- > 0;)
+        if (roi->call[i].thread == thread)
+            roi->call[i] = roi->call[--roi->call_count];
+    /* One core asks again after each system call, but several ask only at watched instructions. */
+    if (!roi || !roi->function || !roi->process->cpus || !roi->inside || is_open(roi))
+        return;
+    roi->measured += roi->process->icount - roi->icount;
+    roi->icount = roi->process->icount;
+    roi->inside = false;
+}
+
 bool roi_is_open(const struct roi *roi)
 {
     return !roi || roi->inside;

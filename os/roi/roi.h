@@ -38,6 +38,10 @@ static inline bool roi_inside(const struct process *process)
 void roi_at_marker(struct roi *roi);
 bool roi_is_open(const struct roi *roi);
 
+/* A thread's process has exited or called exec, which ends any call that the thread was in. The roi
+ * may be null. */
+void roi_abandon_call(struct roi *roi, int32_t thread);
+
 /* Once the run is over: adds roi.* and warns if no region was found. The roi may be null. */
 void roi_conclude(const struct roi *roi, struct stats *stats);
 

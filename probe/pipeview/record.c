@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "os/memory/memory.h"
 #include "util/alloc.h"
 #include "util/sort.h"
 
@@ -42,7 +43,7 @@ static void start_record(struct pipeline_tracer *tracer, const struct pipeline_e
     *record = (struct pipeline_record){
         .id = p->id,
         .serial = tracer->recorded++,
-        .pc = p->pc,
+        .pc = p->marks & MARK_NO_CODE ? p->pc : p->pc % MEMORY_SIZE, /* as the program knows it */
         .touches_memory = p->insn->flags & INSN_MEMORY,
     };
     for (size_t step = 0; step < COUNT_OF(record->at); step++)
@@ -50,7 +51,7 @@ static void start_record(struct pipeline_tracer *tracer, const struct pipeline_e
     if (p->marks & MARK_NO_CODE)
         snprintf(record->text, sizeof record->text, "(no code)");
     else
-        insn_disassemble(p->insn, p->pc, record->text, sizeof record->text);
+        insn_disassemble(p->insn, record->pc, record->text, sizeof record->text);
 }
 
 static void count_event(struct pipeline_tracer *tracer, const struct pipeline_event *p)

@@ -113,6 +113,11 @@ def checkpoint_3(simulator, folder):
     yield unpacked(fixture("opened.chkpt"))
 
 
+@target(runs=300)
+def checkpoint_4(simulator, folder):
+    yield unpacked(fixture("family.chkpt"))
+
+
 @target(runs=600)
 def elf(simulator, folder):
     for flags in (["-static", "-g"], ["-pie", "-Wl,--build-id"]):

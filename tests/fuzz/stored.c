@@ -97,6 +97,13 @@ static void fuzz_checkpoint_3(struct input input)
 }
 TARGET(checkpoint_3, NULL);
 
+/* One of version 4, with a process in every state. */
+static void fuzz_checkpoint_4(struct input input)
+{
+    REPLAY("-chkpt", pack(input), FIXTURE("family.eio"));
+}
+TARGET(checkpoint_4, NULL);
+
 /* One instruction has the symbols and the line table looked up, and can do nothing to the host. */
 static void fuzz_elf(struct input input)
 {

@@ -148,6 +148,21 @@ def test_a_region_follows_its_function_into_another_program():
     assert run.stats["sim_num_insn"] == by_pid(run)[1002]["instructions"] == 8 * 3000 + 1
 
 
+@pytest.mark.parametrize("cores", [1, 2])
+def test_a_region_ends_with_its_process(cores):
+    """Other children run for more than 500,000 instructions."""
+    run = sim(*DETAIL, "-cores", cores, "-roi:function", "add_and_exit", work(), "loops", 1000,
+              work("-Dadd_and_exit=other"), "contend", 100000)
+    assert 4000 < run.stats["sim_num_insn"] < 100000
+
+
+def test_a_log_shows_the_programs_own_addresses():
+    def loop(*words):
+        return re.search(r" (0x\w+: mul t0.*)", sim("-v", *words, "loops", 1, name="sim-safe").stderr)[1]
+
+    assert loop(work(), "exec", work()) == loop(work())
+
+
 def test_block_vectors_keep_programs_apart(tmp_path):
     sim("-bbv", tmp_path / "bb", "-bbv:interval", "10k", work(), "loops", 5000,
         work("-DMULTIPLY=multiplx"), "loops", 3000, name="sim-fast")
@@ -245,3 +260,9 @@ def test_live_points_hold_every_process(tmp_path):
 def test_an_old_recording_still_has_one_process():
     run = sim(*FAST, ROOT / "tests" / "fixtures" / "childless.eio")
     assert run.status == errno.ENOSYS + errno.ENOSYS + errno.ECHILD and "record it again" in run.stderr
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_the_fixture_of_version_4_still_runs(cores):
+    run = sim(*DETAIL, "-cores", cores, "-chkpt", "family.chkpt", "family.eio", cwd=ROOT / "tests" / "fixtures")
+    assert (run.status, run.stdout, run.json["warnings"]) == (3, b"abcde\n", [])

@@ -47,14 +47,18 @@ static void wait_for_all(void)
         continue;
 }
 
+__attribute__((noinline)) void add_and_exit(long count)
+{
+    add(count);
+    _exit(3);
+}
+
 /* One child adds, one multiplies, and one is killed. Any further words are a program for a fourth.
  */
 static int loops(long count, char **program)
 {
-    if (fork() == 0) {
-        add(count);
-        _exit(3);
-    }
+    if (fork() == 0)
+        add_and_exit(count);
     if (fork() == 0) {
         MULTIPLY(2 * count);
         _exit(0);
