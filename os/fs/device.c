@@ -3,8 +3,6 @@
 
 #include "os/fs/file.h"
 
-#define UNUSED __attribute__((unused))
-
 static int64_t read_nothing(UNUSED struct request *r, UNUSED struct file *file, UNUSED void *data,
                             UNUSED size_t size, UNUSED int64_t offset)
 {

@@ -30,7 +30,7 @@ static struct listing *listing_of(struct file *file)
     return file->state;
 }
 
-static void directory_release(struct file *file)
+static void directory_release(UNUSED struct files *files, struct file *file)
 {
     words_free(&listing_of(file)->names);
     free(file->state);
@@ -39,17 +39,16 @@ static void directory_release(struct file *file)
 
 static int64_t directory_seek(struct request *r, struct file *file, int64_t offset, int whence)
 {
-    (void)r;
     uint64_t position = (uint64_t)offset + (whence == SEEK_CUR ? listing_of(file)->position : 0);
     if (whence > SEEK_CUR || (int64_t)position < 0)
         return -EINVAL;
     if (position == 0)
-        directory_release(file);
+        directory_release(r->files, file);
     listing_of(file)->position = position;
     return (int64_t)position;
 }
 
-static void directory_exchange(struct codec *c, struct file *file)
+static void directory_exchange(struct codec *c, UNUSED struct files *files, struct file *file)
 {
     struct listing *listing = listing_of(file);
     codec_require(c, file->location.path != NULL);

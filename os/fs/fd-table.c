@@ -44,11 +44,16 @@ struct file *file_hold(struct file *file)
 
 void file_release(struct files *files, struct file *file)
 {
-    if (--file->references > 0)
+    if (--file->references > 0) {
+        if (file->references == file->in_flight && file->type == &socket_type)
+            network_collect(files);
         return;
+    }
     record_locks_release(files, file, file->inode);
+    if (file->type->ready)
+        epoll_forget(files, file);
     if (file->type->release)
-        file->type->release(file);
+        file->type->release(files, file);
     if (file->host >= 0)
         close(file->host);
     inode_release(files, file->inode);
@@ -100,6 +105,19 @@ int64_t file_install(struct request *r, struct file *file, int flags)
     return install_from(r, file, flags, 0);
 }
 
+int64_t file_install_pair(struct request *r, struct file *first, struct file *second, int flags,
+                          addr_t address)
+{
+    int32_t fd[2];
+    fd[0] = (int32_t)file_install(r, first, flags);
+    fd[1] = (int32_t)file_install(r, second, flags);
+    int64_t error = fd[1] < 0 ? fd[1] : request_store(r, address, fd, sizeof fd);
+    for (size_t i = 0; error && i < COUNT_OF(fd); i++)
+        if (fd[i] >= 0)
+            file_close(r->files, (unsigned)fd[i]);
+    return error;
+}
+
 void file_close(struct files *files, unsigned fd)
 {
     struct file *file = files->table[fd].file;
@@ -107,8 +125,6 @@ void file_close(struct files *files, unsigned fd)
         return;
     files->table[fd].file = NULL;
     record_locks_release(files, files->table, file->inode);
-    if (file->references == 1 && file->type->ready)
-        epoll_forget(files, file);
     file_release(files, file);
 }
 
@@ -269,11 +285,12 @@ static int64_t sys_ioctl(struct request *r)
             return -EFAULT;
         return set_status_flags(r->files, file,
                                 (file->flags & ~O_NONBLOCK) | (value ? O_NONBLOCK : 0));
-    case GUEST_FIONREAD:
-        value = (int32_t)bytes_unread(r->files, file);
-        return value < 0 ? value : request_store(r, r->arg[2], &value, sizeof value);
     default:
-        return -ENOTTY;
+        if (file->type->ioctl)
+            return file->type->ioctl(r, file);
+        value =
+            (unsigned)r->arg[1] == GUEST_FIONREAD ? (int32_t)bytes_unread(r->files, file) : -ENOTTY;
+        return value < 0 ? value : request_store(r, r->arg[2], &value, sizeof value);
     }
 }
 

@@ -10,6 +10,7 @@
 #include "os/fs/files.h"
 #include "os/fs/inode.h"
 #include "os/fs/path.h"
+#include "os/ipc/ipc.h"
 #include "os/replay/checkpoint-plan.h"
 #include "os/replay/inputs.h"
 #include "os/roi/roi.h"
@@ -40,6 +41,8 @@ enum {
     PIPE_CAPACITY = 64 << 10,
     AT_POSITION = -1, /* instead of an offset: at the file's own position, which then moves */
     STREAM_COUNT = 3,
+    VECTORS_MAX = 1024,
+    TRANSFER_MAX = 0x7ffff000, /* as on Linux */
     /* No open on the host may wait, follow a link or take over a terminal. */
     HOST_OPEN_FLAGS = O_CLOEXEC | O_NOFOLLOW | O_NOCTTY | O_NONBLOCK,
 };
@@ -55,6 +58,26 @@ struct request {
     const struct thread_group *subject; /* for procfs.c: the process whose folder it is in */
 };
 
+struct guest_iovec {
+    addr_t base;
+    uint64_t length;
+};
+
+/* The guest's buffers, seen as one run of bytes; or else one buffer of the simulator's. */
+struct buffers {
+    struct guest_iovec *next; /* the one in use; it shrinks from the front */
+    size_t count;
+    uint64_t size;
+    uint8_t *host;
+};
+
+enum direction {
+    READING,
+    WRITING,
+};
+
+#define UNUSED __attribute__((unused))
+
 /* Operations return a count or minus an error number; -EAGAIN is where a thread would block. */
 struct file_type {
     const char *name; /* as /proc/self/fd shows a file that has no path */
@@ -62,21 +85,32 @@ struct file_type {
     int64_t (*write)(struct request *r, struct file *file, const void *data, size_t size,
                      int64_t offset);
     int64_t (*seek)(struct request *r, struct file *file, int64_t offset, int whence);
-    unsigned (*ready)(const struct file *file); /* poll events; null means always ready */
-    void (*release)(struct file *file);
-    void (*exchange)(struct codec *c, struct file *file); /* its state, for a checkpoint */
-    bool positioned;                                      /* pread() works */
+    /* If it is set, this carries out a whole read() or write() in place of the two above. */
+    int64_t (*transfer)(struct request *r, struct file *file, struct buffers *buffers,
+                        enum direction direction);
+    int64_t (*ioctl)(struct request *r, struct file *file);
+    /* Gives poll events; null means always ready. If a time or a signal could add to them, it says
+     * so in the request's call. */
+    unsigned (*ready)(struct request *r, const struct file *file);
+    /* Grows with every event on the file, so that edge-triggered epoll can tell a new one. */
+    uint64_t (*changes)(const struct request *r, const struct file *file);
+    void (*release)(struct files *files, struct file *file);
+    /* Its state, for a checkpoint. */
+    void (*exchange)(struct codec *c, struct files *files, struct file *file);
+    bool positioned;     /* pread() works */
     size_t message_size; /* if not zero, the most that one call moves */
 };
 
 extern const struct file_type regular_type, directory_type, stream_type;
-extern const struct file_type pipe_type, eventfd_type, epoll_type;
+extern const struct file_type pipe_type, eventfd_type, epoll_type, timerfd_type, signalfd_type;
+extern const struct file_type socket_type;
 extern const struct file_type null_type, zero_type, full_type, random_type;
 
 /* An open file description, which several descriptors may share. */
 struct file {
     const struct file_type *type;
     unsigned references;
+    unsigned in_flight;       /* those of them that messages in sockets hold */
     int flags;                /* as F_GETFL gives them */
     int host;                 /* a host descriptor, or -1; only a live pass needs it */
     int stream;               /* which standard stream it is, or -1 */
@@ -161,6 +195,7 @@ struct files {
     struct record_lock *locks;
     size_t lock_count;
     struct dentry_cache dentries;
+    struct ipc ipc;
     uint64_t inode_count;
     struct mapping *mappings;
     size_t mapping_count;
@@ -180,7 +215,7 @@ enum {
 typedef int64_t file_handler(struct request *r);
 typedef file_handler *const file_handlers[FILE_CALL_LIMIT];
 extern file_handlers table_calls, io_calls, pipe_calls, stat_calls, directory_calls, name_calls,
-    poll_calls, machine_calls;
+    poll_calls, event_calls, socket_calls, connection_calls, message_calls, machine_calls;
 
 /* The result of a host call in the guest's convention. */
 static inline int64_t host_result(int64_t result)
@@ -257,6 +292,9 @@ struct file *file_hold(struct file *file);
 void file_release(struct files *files, struct file *file);
 /* Gives the lowest free descriptor, or -EMFILE. `flags` may hold O_CLOEXEC. */
 int64_t file_install(struct request *r, struct file *file, int flags);
+/* Installs both, and stores their two descriptors at the address; or else neither. */
+int64_t file_install_pair(struct request *r, struct file *first, struct file *second, int flags,
+                          addr_t address);
 bool file_table_full(const struct request *r);
 /* Null for a bad descriptor. file_get() also refuses one opened with O_PATH. */
 struct file *file_lookup(const struct files *files, uint64_t fd);
@@ -277,21 +315,25 @@ bool stream_wait(struct request *r, int host, short events);
 int64_t stream_print(struct request *r, const struct file *file, const void *data, size_t size);
 void stream_repeat_seek(struct request *r, const struct file *file, int64_t offset, int whence);
 
-/* io.c, pipe.c, open.c and poll.c */
+/* io.c, open.c and name.c */
 
+/* Cuts the buffers short at the limit, or at the first byte that the guest itself could not use,
+ * and sets their size. */
+int64_t buffers_limit(const struct request *r, struct buffers *buffers, uint64_t limit,
+                      enum direction direction);
+/* Copies the next bytes of the buffers to or from `data`; with null, skips them. */
+void buffers_advance(struct request *r, struct buffers *buffers, uint8_t *data, uint64_t size,
+                     enum direction direction);
 /* What a write of `size` bytes gave the live pass, which passes in that `count` or error. */
 int64_t file_write_result(struct files *files, const struct file *file, size_t size, int64_t count);
 int64_t file_truncate(struct request *r, struct file *file, int64_t length);
-uint64_t pipe_unread(const struct file *file);
-/* Grows with every event on the file, so that edge-triggered epoll can tell a new one. */
-uint64_t file_changes(const struct file *file);
 /* Gives 0 and the file, or minus an error number. */
 int64_t file_open(struct request *r, struct lookup *lookup, int flags, mode_t mode,
                   struct file **file);
 int64_t file_openat(struct request *r);
 int64_t file_memfd_create(struct request *r);
-/* Takes a file that has lost its last descriptor out of every epoll set. */
-void epoll_forget(struct files *files, const struct file *file);
+/* Makes the name of a Unix socket, and gives the number of its inode. */
+int64_t file_make_socket(struct request *r, const char *path, uint64_t *number);
 
 /* map.c */
 

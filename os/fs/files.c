@@ -352,6 +352,7 @@ void files_destroy(struct files *files)
     }
     for (size_t i = 0; i < files->list_count; i++)
         words_free(&files->lists[i]);
+    ipc_free(files);
     dentry_cache_free(files);
     path_context_free(&files->paths);
     release_inputs(files->inputs);
@@ -371,9 +372,9 @@ void files_destroy(struct files *files)
 
 static file_handler *handler_for(uint64_t number)
 {
-    static file_handler *const *const parts[] = {io_calls,   table_calls,     name_calls,
-                                                 stat_calls, directory_calls, pipe_calls,
-                                                 poll_calls, machine_calls};
+    static file_handler *const *const parts[] = {
+        io_calls,   table_calls, name_calls,   stat_calls,       directory_calls, pipe_calls,
+        poll_calls, event_calls, socket_calls, connection_calls, message_calls,   machine_calls};
     for (size_t i = 0; i < COUNT_OF(parts) && number < FILE_CALL_LIMIT; i++)
         if (parts[i][number])
             return parts[i][number];
@@ -400,6 +401,8 @@ void request_perform(struct files *files, struct file_call *call, enum request_k
 {
     struct request request = {files, files->process, call, .arg = call->arg};
     call->blocks = call->restarts = call->wakes = call->broken_pipe = false;
+    call->recheck = FILES_FOREVER;
+    call->signals = 0;
     if (!call->resumed)
         call->until = FILES_FOREVER;
     if (files->inputs->call_log)

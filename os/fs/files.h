@@ -104,9 +104,11 @@ struct file_call {
 
     int64_t result; /* if it blocks: what to return if a signal handler interrupts the wait */
     bool blocks;
-    bool restarts;  /* SA_RESTART applies to that interruption */
-    uint64_t until; /* on the same clock as `now`, or FILES_FOREVER */
-    bool masks;     /* ppoll and its kin: `mask` replaces the signal mask during the wait */
+    bool restarts;    /* SA_RESTART applies to that interruption */
+    uint64_t until;   /* on the same clock as `now`, or FILES_FOREVER */
+    uint64_t recheck; /* a time at which it may proceed even before `until`, or FILES_FOREVER */
+    uint64_t signals; /* it may also proceed once one of these is pending */
+    bool masks;       /* ppoll and its kin: `mask` replaces the signal mask during the wait */
     uint64_t mask;
     bool wakes;       /* other threads' blocked calls may now proceed */
     bool broken_pipe; /* send the thread SIGPIPE */

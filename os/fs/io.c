@@ -8,28 +8,11 @@
 #include "util/formats/codec.h"
 
 enum {
-    VECTORS_MAX = 1024,
-    TRANSFER_MAX = 0x7ffff000, /* as on Linux */
+    GUEST_SPLICE_NONBLOCK = 2,
+    GUEST_SPLICE_FLAGS = 0xf,
     GUEST_FALLOC_KEEP_SIZE = 1,
     GUEST_RWF_HINTS = 7, /* HIPRI, DSYNC and SYNC */
     ADVICE_MAX = 5,
-};
-
-struct guest_iovec {
-    addr_t base;
-    uint64_t length;
-};
-
-/* The guest's buffers, seen as one run of bytes. */
-struct buffers {
-    struct guest_iovec *next; /* the one in use; it shrinks from the front */
-    size_t count;
-    uint64_t size;
-};
-
-enum direction {
-    READING,
-    WRITING,
 };
 
 /* The journal holds how far each write fell short, as that seldom changes. */
@@ -87,14 +70,14 @@ static int64_t regular_seek(struct request *r, struct file *file, int64_t offset
 }
 
 /* A regular file without an inode, as in /proc, has a struct bytes as its state. */
-static void regular_release(struct file *file)
+static void regular_release(UNUSED struct files *files, struct file *file)
 {
     if (file->state)
         bytes_free(file->state);
     free(file->state);
 }
 
-static void regular_exchange(struct codec *c, struct file *file)
+static void regular_exchange(struct codec *c, UNUSED struct files *files, struct file *file)
 {
     FIELD(file->position, 0, INT64_MAX);
     if (file->inode)
@@ -115,10 +98,10 @@ const struct file_type regular_type = {
     .positioned = true,
 };
 
-/* Cuts the buffers short at the first byte that the guest itself could not use. */
-static int64_t limit_buffers(const struct request *r, struct buffers *buffers, uint64_t limit,
-                             enum page_permission wanted)
+int64_t buffers_limit(const struct request *r, struct buffers *buffers, uint64_t limit,
+                      enum direction direction)
 {
+    enum page_permission wanted = direction == READING ? PAGE_WRITE : PAGE_READ;
     for (size_t i = 0; i < buffers->count; i++)
         if ((int64_t)buffers->next[i].length < 0)
             return buffers->count > 1 ? -EINVAL : -EFAULT;
@@ -133,10 +116,16 @@ static int64_t limit_buffers(const struct request *r, struct buffers *buffers, u
     return 0;
 }
 
-/* Copies the next bytes of the buffers to or from `data`; with null, skips them. */
-static void advance(struct request *r, struct buffers *buffers, uint8_t *data, uint64_t size,
-                    enum direction direction)
+void buffers_advance(struct request *r, struct buffers *buffers, uint8_t *data, uint64_t size,
+                     enum direction direction)
 {
+    if (buffers->host) {
+        if (data)
+            memcpy(direction == READING ? buffers->host : data,
+                   direction == READING ? data : buffers->host, size);
+        buffers->host += size;
+        return;
+    }
     for (uint64_t done = 0; done < size;) {
         struct guest_iovec *buffer = buffers->next;
         uint64_t piece = min_u64(size - done, buffer->length);
@@ -176,7 +165,7 @@ static int64_t read_into(struct request *r, struct file *file, struct buffers *b
             file->type->read(r, file, r->files->chunk, size, offset_after(offset, done));
         if (count < 0)
             return partial_result(r, file, done, count);
-        advance(r, buffers, r->files->chunk, (uint64_t)count, READING);
+        buffers_advance(r, buffers, r->files->chunk, (uint64_t)count, READING);
         done += (uint64_t)count;
         if ((size_t)count < size)
             break;
@@ -189,10 +178,10 @@ static int64_t write_from(struct request *r, struct file *file, struct buffers *
                           int64_t offset)
 {
     uint64_t done = min_u64(r->call->progress, buffers->size);
-    advance(r, buffers, NULL, done, WRITING);
+    buffers_advance(r, buffers, NULL, done, WRITING);
     while (done < buffers->size) {
         size_t size = min_u64(buffers->size - done, CHUNK_SIZE);
-        advance(r, buffers, r->files->chunk, size, WRITING);
+        buffers_advance(r, buffers, r->files->chunk, size, WRITING);
         for (size_t sent = 0; sent < size;) {
             int64_t count = file->type->write(r, file, r->files->chunk + sent, size - sent,
                                               offset_after(offset, done));
@@ -219,7 +208,7 @@ static int64_t check_access(const struct file *file, enum direction direction, i
         return -EBADF;
     if (file->type == &directory_type)
         return -EISDIR;
-    return file->type->read ? 0 : -EINVAL;
+    return file->type->read && (direction == READING || file->type->write) ? 0 : -EINVAL;
 }
 
 static int64_t transfer(struct request *r, enum direction direction, struct buffers buffers,
@@ -230,9 +219,11 @@ static int64_t transfer(struct request *r, enum direction direction, struct buff
     if (error)
         return error;
     uint64_t limit = file->type->message_size ? file->type->message_size : TRANSFER_MAX;
-    error = limit_buffers(r, &buffers, limit, direction == READING ? PAGE_WRITE : PAGE_READ);
+    error = buffers_limit(r, &buffers, limit, direction);
     if (error)
         return error;
+    if (file->type->transfer)
+        return file->type->transfer(r, file, &buffers, direction);
     return direction == READING ? read_into(r, file, &buffers, offset)
                                 : write_from(r, file, &buffers, offset);
 }
@@ -240,7 +231,7 @@ static int64_t transfer(struct request *r, enum direction direction, struct buff
 static int64_t transfer_one(struct request *r, enum direction direction, int64_t offset)
 {
     struct guest_iovec buffer = {r->arg[1], r->arg[2]};
-    return transfer(r, direction, (struct buffers){&buffer, 1, 0}, offset);
+    return transfer(r, direction, (struct buffers){.next = &buffer, .count = 1}, offset);
 }
 
 static int64_t transfer_many(struct request *r, enum direction direction, int64_t offset)
@@ -253,7 +244,7 @@ static int64_t transfer_many(struct request *r, enum direction direction, int64_
         return -EINVAL;
     if (request_load(r, r->arg[1], vector, count * sizeof *vector))
         return -EFAULT;
-    return transfer(r, direction, (struct buffers){vector, count, 0}, offset);
+    return transfer(r, direction, (struct buffers){.next = vector, .count = count}, offset);
 }
 
 static int64_t sys_read(struct request *r)
@@ -325,7 +316,7 @@ static int64_t open_end(struct request *r, struct copy_end *end, uint64_t fd, ad
         return -EINVAL;
     int64_t error = check_access(end->file, direction, end->offset);
     if (!error && direction == WRITING && (end->file->flags & O_APPEND))
-        return r->call->number == SYSCALL_sendfile ? -EINVAL : -EBADF;
+        return r->call->number == SYSCALL_copy_file_range ? -EBADF : -EINVAL;
     return error;
 }
 
@@ -372,7 +363,18 @@ static int64_t sys_sendfile(struct request *r)
     int64_t error = open_end(r, &from, r->arg[1], r->arg[2], READING);
     if (!error)
         error = open_end(r, &to, r->arg[0], 0, WRITING);
-    return error ? error : copy(r, &from, &to, r->arg[3]);
+    if (error || !S_ISSOCK(to.file->mode) || (to.file->flags & O_NONBLOCK))
+        return error ? error : copy(r, &from, &to, r->arg[3]);
+
+    /* As with write(), a blocking socket takes it all, however many attempts that needs. */
+    struct file_call *call = r->call;
+    uint64_t size = min_u64(r->arg[3], TRANSFER_MAX);
+    int64_t count;
+    while ((count = copy(r, &from, &to, size - min_u64(size, call->progress))) > 0) {
+        call->progress += (uint64_t)count;
+        from.offset = offset_after(from.offset, (uint64_t)count);
+    }
+    return call->progress ? (int64_t)call->progress : count;
 }
 
 static int64_t sys_copy_file_range(struct request *r)
@@ -385,6 +387,53 @@ static int64_t sys_copy_file_range(struct request *r)
     if (!error && ((unsigned)r->arg[5] || to.file->type != &regular_type))
         error = -EINVAL;
     return error ? error : copy(r, &from, &to, r->arg[4]);
+}
+
+/* Moves one chunk at most, and takes from the source no more than the destination accepts. On
+ * -EAGAIN, `*unready` is the file to wait for. */
+static int64_t splice_chunk(struct request *r, const struct copy_end *from,
+                            const struct copy_end *to, size_t size, const struct file **unready)
+{
+    uint8_t *chunk = r->files->chunk;
+    bool from_pipe = from->file->type == &pipe_type;
+    *unready = to->file;
+    size = from_pipe ? size : min_u64(size, pipe_room(to->file));
+    if (size == 0)
+        return -EAGAIN;
+    int64_t count = from_pipe ? pipe_peek(from->file, chunk, size)
+                              : from->file->type->read(r, from->file, chunk, size, from->offset);
+    if (count <= 0) {
+        *unready = from->file;
+        return count;
+    }
+    count = to->file->type->write(r, to->file, chunk, (size_t)count, to->offset);
+    if (from_pipe && count > 0)
+        pipe_skip(r, from->file, (size_t)count);
+    return count;
+}
+
+static int64_t sys_splice(struct request *r)
+{
+    struct copy_end from;
+    struct copy_end to;
+    unsigned flags = (unsigned)r->arg[5];
+    int64_t error = open_end(r, &from, r->arg[0], r->arg[1], READING);
+    if (!error)
+        error = open_end(r, &to, r->arg[2], r->arg[3], WRITING);
+    if (error || r->arg[4] == 0)
+        return error;
+    if ((flags & ~GUEST_SPLICE_FLAGS) || (from.file->state && from.file->state == to.file->state) ||
+        (from.file->type != &pipe_type && to.file->type != &pipe_type))
+        return -EINVAL;
+    const struct file *unready;
+    int64_t count = splice_chunk(r, &from, &to, min_u64(r->arg[4], CHUNK_SIZE), &unready);
+    if (count == -EAGAIN && unready->type == &pipe_type && (flags & GUEST_SPLICE_NONBLOCK))
+        return count;
+    if (count < 0)
+        return partial_result(r, unready, 0, count);
+    close_end(r, &from, (uint64_t)count);
+    close_end(r, &to, (uint64_t)count);
+    return count;
 }
 
 int64_t file_truncate(struct request *r, struct file *file, int64_t length)
@@ -468,6 +517,7 @@ file_handlers io_calls = {
     [SYSCALL_pwritev2] = sys_preadv2_pwritev2,
     [SYSCALL_lseek] = sys_lseek,
     [SYSCALL_sendfile] = sys_sendfile,
+    [SYSCALL_splice] = sys_splice,
     [SYSCALL_copy_file_range] = sys_copy_file_range,
     [SYSCALL_ftruncate] = sys_ftruncate,
     [SYSCALL_fallocate] = sys_fallocate,

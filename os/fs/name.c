@@ -24,13 +24,18 @@ static int64_t name_changeable(const struct request *r, const struct lookup *loo
     return lookup_changeable(lookup);
 }
 
+static int64_t check_new(const struct request *r, const struct lookup *lookup, bool directory)
+{
+    if (lookup->exists)
+        return -EEXIST;
+    return lookup->slash && !directory ? -ENOENT : name_changeable(r, lookup);
+}
+
 static int64_t resolve_new(struct request *r, uint64_t dirfd, addr_t path, bool directory,
                            struct lookup *lookup)
 {
     int64_t error = path_resolve(r, dirfd, path, RESOLVE_MISSING, lookup);
-    if (error || lookup->exists)
-        return error ? error : -EEXIST;
-    return lookup->slash && !directory ? -ENOENT : name_changeable(r, lookup);
+    return error ? error : check_new(r, lookup, directory);
 }
 
 static void add_new_inode(struct request *r, const struct lookup *lookup, mode_t mode,
@@ -53,20 +58,36 @@ static int64_t sys_mkdirat(struct request *r)
     return error;
 }
 
-/* A named pipe would be the host's, where waiting on it stops every thread of the guest. */
+/* A FIFO or a socket gets its name on the host, but works only within the guest. */
+static int64_t make_node(struct request *r, const struct lookup *lookup, mode_t kind, mode_t mode)
+{
+    mode = kind | (mode & ACCESSPERMS & ~r->files->fs->umask);
+    int64_t error = CHANGE_NAME(r, "mknod", lookup, mknodat(lookup->folder, lookup->name, mode, 0));
+    if (!error)
+        add_new_inode(r, lookup, mode, "");
+    return error;
+}
+
+int64_t file_make_socket(struct request *r, const char *path, uint64_t *number)
+{
+    DECLARE_LOOKUP(lookup);
+    int64_t error = path_resolve_text(r, (uint64_t)AT_FDCWD, path, RESOLVE_MISSING, &lookup);
+    if (!error)
+        error = check_new(r, &lookup, false);
+    if (!error)
+        error = make_node(r, &lookup, S_IFSOCK, ACCESSPERMS);
+    *number = r->files->inode_count;
+    return error;
+}
+
 static int64_t sys_mknodat(struct request *r)
 {
-    mode_t kind = r->arg[2] & S_IFMT;
-    mode_t mode = S_IFREG | (r->arg[2] & ACCESSPERMS & ~r->files->fs->umask);
+    mode_t kind = r->arg[2] & S_IFMT ? r->arg[2] & S_IFMT : S_IFREG;
+    bool is_allowed = kind == S_IFREG || ((kind == S_IFIFO || kind == S_IFSOCK) &&
+                                          r->process->kernel.revision >= REVISION_WITH_PROCESSES);
     DECLARE_LOOKUP(lookup);
     int64_t error = resolve_new(r, r->arg[0], r->arg[1], false, &lookup);
-    if (!error && kind != 0 && kind != S_IFREG)
-        error = -EPERM;
-    if (!error)
-        error = CHANGE_NAME(r, "mknod", &lookup, mknodat(lookup.folder, lookup.name, mode, 0));
-    if (!error)
-        add_new_inode(r, &lookup, mode, "");
-    return error;
+    return error ? error : is_allowed ? make_node(r, &lookup, kind, (mode_t)r->arg[2]) : -EPERM;
 }
 
 static int64_t sys_symlinkat(struct request *r)

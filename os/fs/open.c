@@ -170,7 +170,7 @@ static void track_library(struct files *files, const char *path, int64_t error)
     files->missing_library = error ? xstrdup(slash + 1) : NULL;
 }
 
-int64_t file_openat(struct request *r)
+static int64_t open_path(struct request *r)
 {
     int flags = (int)r->arg[2] | GUEST_O_LARGEFILE;
     if (flags & O_PATH)
@@ -190,6 +190,8 @@ int64_t file_openat(struct request *r)
     int64_t error = path_resolve_text(r, r->arg[0], path, how, &lookup);
     if (!error || error == -ENOENT)
         file_log_open(r->files, (int)r->arg[0] == AT_FDCWD ? path : NULL, &lookup, flags);
+    if (!error && check_kind(&lookup, flags) == 0 && fifo_is_internal(r, &lookup, flags))
+        return fifo_open(r, &lookup, flags);
     if (!error)
         error = file_open(r, &lookup, flags, (mode_t)r->arg[3], &file);
     track_library(r->files, path, error);
@@ -198,6 +200,15 @@ int64_t file_openat(struct request *r)
     if ((flags & O_TRUNC) && lookup.exists && file->stream < 0)
         file_truncate(r, file, 0);
     return file_install(r, file, flags);
+}
+
+/* Only the opening of a FIFO blocks. */
+int64_t file_openat(struct request *r)
+{
+    if (!r->call->resumed)
+        return open_path(r);
+    int64_t result = fifo_await(r);
+    return result == -ETIMEDOUT ? open_path(r) : result;
 }
 
 /* In a sandbox it should use the folder's space, not memory beyond the guest's limit. */

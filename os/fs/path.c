@@ -294,7 +294,8 @@ static int64_t examine(struct walk *walk, unsigned flags)
     lookup->node = NULL;
     lookup->inode = NULL;
     lookup->rights = rights_at(walk->paths, lookup->path, lookup->view);
-    if (lookup->rights == RIGHTS_NONE && procfs_replaces(lookup->path))
+    if (lookup->rights == RIGHTS_NONE && procfs_replaces(lookup->path) &&
+        strcmp(lookup->path, "/etc/hosts") != 0) /* "localhost" must resolve in a sandbox too */
         return -EACCES;
     if (procfs_covers(lookup->path)) {
         lookup->rights = RIGHTS_READ;

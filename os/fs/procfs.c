@@ -356,6 +356,7 @@ static const char *const absent_files[] = {
     "/etc/netgroup", "/etc/networks",     "/etc/resolv.conf",
     "/etc/shadow",   "/etc/shells",       "/run/utmp",
     "/var/log/wtmp", "/var/run/utmp",     "/usr/share/locale/locale.alias",
+    "/run/nscd",     "/var/run/nscd",
 };
 
 static const struct procfs_node *node_in_etc(const char *path)

@@ -195,18 +195,18 @@ static int64_t stream_write(struct request *r, struct file *file, const void *da
     return count;
 }
 
-static void stream_release(struct file *file)
+static void stream_release(UNUSED struct files *files, struct file *file)
 {
     free(file->state);
 }
 
-static unsigned stream_ready(const struct file *file)
+static unsigned stream_ready(UNUSED struct request *r, const struct file *file)
 {
     return (file_readable(file) ? POLLIN | POLLRDNORM : 0) |
            (file_writable(file) ? POLLOUT | POLLWRNORM : 0);
 }
 
-static void stream_exchange(struct codec *c, struct file *file)
+static void stream_exchange(struct codec *c, UNUSED struct files *files, struct file *file)
 {
     struct stream *stream = file->state = file->state ? file->state : xcalloc(1, sizeof *stream);
     FLAG(stream->sought);

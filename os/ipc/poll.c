@@ -7,7 +7,6 @@
 
 #include "os/clock.h"
 #include "os/fs/file.h"
-#include "os/process/descriptors.h"
 #include "util/alloc.h"
 #include "util/formats/codec.h"
 
@@ -35,7 +34,7 @@ struct interest {
     int fd;
     struct guest_epoll_event wanted;
     bool disabled;     /* a one-shot that has fired */
-    uint64_t reported; /* one more than file_changes() when it last fired */
+    uint64_t reported; /* one more than changes() when it last fired */
 };
 
 struct epoll {
@@ -44,9 +43,14 @@ struct epoll {
     size_t next; /* where the next scan starts, so that no file is starved */
 };
 
-static unsigned ready(const struct file *file)
+static unsigned ready(struct request *r, const struct file *file)
 {
-    return file->type->ready ? file->type->ready(file) : ALWAYS_READY;
+    return file->type->ready ? file->type->ready(r, file) : ALWAYS_READY;
+}
+
+static uint64_t changes(const struct request *r, const struct file *file)
+{
+    return file->type->changes ? file->type->changes(r, file) : 0;
 }
 
 /* The time-out and the signal mask count from the first attempt. */
@@ -96,7 +100,7 @@ static int64_t sys_ppoll(struct request *r)
     for (struct guest_pollfd *item = list; item < list + count; item++) {
         const struct file *file = file_get(r->files, (uint64_t)item->fd);
         if (file)
-            item->returned = (uint16_t)(ready(file) & (item->events | ALWAYS_REPORTED));
+            item->returned = (uint16_t)(ready(r, file) & (item->events | ALWAYS_REPORTED));
         else
             item->returned = item->fd < 0 ? 0 : POLLNVAL;
         found += item->returned != 0;
@@ -107,7 +111,7 @@ static int64_t sys_ppoll(struct request *r)
 }
 
 /* Leaves in the set only the descriptors with one of the events, and counts them. */
-static int64_t select_set(const struct request *r, uint64_t *set, unsigned count, unsigned events)
+static int64_t select_set(struct request *r, uint64_t *set, unsigned count, unsigned events)
 {
     uint64_t asked[SET_WORDS];
     memcpy(asked, set, sizeof asked);
@@ -118,7 +122,7 @@ static int64_t select_set(const struct request *r, uint64_t *set, unsigned count
         const struct file *file = file_get(r->files, fd);
         if (bit && !file)
             return -EBADF;
-        if (bit && (ready(file) & events)) {
+        if (bit && (ready(r, file) & events)) {
             set[fd / WORD_BITS] |= bit;
             found++;
         }
@@ -157,29 +161,69 @@ static int64_t sys_pselect6(struct request *r)
     return found;
 }
 
-static unsigned pending(const struct interest *interest)
+static unsigned pending(struct request *r, const struct interest *interest)
 {
-    bool stale = (interest->wanted.events & EPOLLET) &&
-                 interest->reported == file_changes(interest->file) + 1;
-    if (interest->disabled || stale)
+    if (interest->disabled)
         return 0;
-    return ready(interest->file) & (interest->wanted.events | ALWAYS_REPORTED);
+    unsigned events = ready(r, interest->file) & (interest->wanted.events | ALWAYS_REPORTED);
+    bool stale =
+        (interest->wanted.events & EPOLLET) && interest->reported == changes(r, interest->file) + 1;
+    return stale ? 0 : events;
 }
 
-static unsigned epoll_ready(const struct file *file)
+static unsigned epoll_ready(struct request *r, const struct file *file)
 {
     const struct epoll *epoll = file->state;
     for (size_t i = 0; i < epoll->count; i++)
-        if (pending(&epoll->interest[i]))
+        if (pending(r, &epoll->interest[i]))
             return POLLIN | POLLRDNORM;
     return 0;
 }
 
-static void epoll_release(struct file *file)
+static uint64_t epoll_changes(const struct request *r, const struct file *file)
 {
+    const struct epoll *epoll = file->state;
+    uint64_t sum = 0;
+    for (size_t i = 0; i < epoll->count; i++)
+        sum += 1 + changes(r, epoll->interest[i].file);
+    return sum;
+}
+
+static void epoll_open(struct files *files, struct file *file)
+{
+    file->state = xcalloc(1, sizeof(struct epoll));
+    *APPEND(files->ipc.epolls, files->ipc.epoll_count) = file;
+}
+
+static void epoll_release(struct files *files, struct file *file)
+{
+    struct ipc *ipc = &files->ipc;
+    for (size_t i = ipc->epoll_count; i-- > 0;)
+        if (ipc->epolls[i] == file)
+            ipc->epolls[i] = ipc->epolls[--ipc->epoll_count];
     struct epoll *epoll = file->state;
     free(epoll->interest);
     free(epoll);
+}
+
+/* Whether the set watches this file; or with null, any other set. */
+static bool watches(const struct file *set, const struct file *file)
+{
+    const struct epoll *epoll = set->state;
+    for (size_t i = 0; epoll && i < epoll->count; i++)
+        if (file ? epoll->interest[i].file == file : epoll->interest[i].file->type == &epoll_type)
+            return true;
+    return false;
+}
+
+/* Sets nest one deep, which rules out loops and bounds the work of a scan. */
+static bool may_nest(const struct files *files, const struct file *outer, const struct file *inner)
+{
+    for (size_t i = 0; i < files->ipc.epoll_count; i++)
+        if (watches(files->ipc.epolls[i], outer))
+            return false;
+    return outer != inner && !watches(inner, NULL) &&
+           files->process->kernel.revision >= REVISION_WITH_PROCESSES;
 }
 
 static bool can_watch(const struct file *file)
@@ -188,15 +232,18 @@ static bool can_watch(const struct file *file)
 }
 
 /* Every file that is watched has been met already. */
-static void epoll_exchange(struct codec *c, struct file *file)
+static void epoll_exchange(struct codec *c, struct files *files, struct file *file)
 {
-    struct epoll *epoll = file->state = c->reading ? xcalloc(1, sizeof *epoll) : file->state;
+    if (c->reading)
+        epoll_open(files, file);
+    struct epoll *epoll = file->state;
     FIELD(epoll->next, 0, GUEST_OPEN_MAX);
     FOR_EACH_ELEMENT (each, epoll->interest, epoll->count) {
         bool is_new;
         each->file = codec_pointer(c, SHARED_FILE, (void *)each->file, sizeof *file, &is_new);
-        codec_require(c, each->file && !is_new && can_watch(each->file) &&
-                             each->file->type != &epoll_type);
+        codec_require(c,
+                      each->file && !is_new && can_watch(each->file) &&
+                          (each->file->type != &epoll_type || may_nest(files, file, each->file)));
         INT32(each->fd);
         UINT32(each->wanted.events);
         WORD(each->wanted.data);
@@ -208,6 +255,7 @@ static void epoll_exchange(struct codec *c, struct file *file)
 const struct file_type epoll_type = {
     .name = "anon_inode",
     .ready = epoll_ready,
+    .changes = epoll_changes,
     .release = epoll_release,
     .exchange = epoll_exchange,
 };
@@ -218,16 +266,14 @@ static int64_t sys_epoll_create1(struct request *r)
     if (flags & ~O_CLOEXEC)
         return -EINVAL;
     struct file *file = file_create_virtual(r->files, &epoll_type, O_RDWR, 0600);
-    file->state = xcalloc(1, sizeof(struct epoll));
+    epoll_open(r->files, file);
     return file_install(r, file, flags);
 }
 
 void epoll_forget(struct files *files, const struct file *file)
 {
-    FOR_EACH_OPEN_FILE (set, files) {
-        if (set->type != &epoll_type)
-            continue;
-        struct epoll *epoll = set->state;
+    for (size_t set = 0; set < files->ipc.epoll_count; set++) {
+        struct epoll *epoll = files->ipc.epolls[set]->state;
         for (size_t i = epoll->count; i-- > 0;)
             if (epoll->interest[i].file == file)
                 epoll->interest[i] = epoll->interest[--epoll->count];
@@ -268,8 +314,8 @@ static int64_t sys_epoll_ctl(struct request *r)
         return -EPERM;
     if (set->type != &epoll_type || set == fresh.file)
         return -EINVAL;
-    if (fresh.file->type == &epoll_type)
-        return -ELOOP; /* sets do not nest */
+    if (fresh.file->type == &epoll_type && !may_nest(r->files, set, fresh.file))
+        return -ELOOP;
     r->call->wakes = true;
     return change_interest(set->state, operation, fresh);
 }
@@ -287,13 +333,13 @@ static int64_t collect_events(struct request *r)
     int64_t found = 0;
     for (size_t i = 0; i < epoll->count && found < wanted; i++) {
         struct interest *interest = &epoll->interest[(first + i) % epoll->count];
-        struct guest_epoll_event event = {pending(interest), 0, interest->wanted.data};
+        struct guest_epoll_event event = {pending(r, interest), 0, interest->wanted.data};
         if (!event.events)
             continue;
         if (request_store(r, r->arg[1] + (uint64_t)found * sizeof event, &event, sizeof event))
             return found ? found : -EFAULT;
         interest->disabled = interest->wanted.events & EPOLLONESHOT;
-        interest->reported = file_changes(interest->file) + 1;
+        interest->reported = changes(r, interest->file) + 1;
         epoll->next = (first + i + 1) % epoll->count;
         found++;
     }

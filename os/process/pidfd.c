@@ -21,21 +21,21 @@ static struct thread_group *group_of(const struct file *file)
     return group && group->lineage == pidfd->lineage ? group : NULL;
 }
 
-static unsigned pidfd_ready(const struct file *file)
+static unsigned pidfd_ready(UNUSED struct request *r, const struct file *file)
 {
     const struct thread_group *group = group_of(file);
     return !group || group->state == GROUP_ZOMBIE ? POLLIN | POLLRDNORM : 0;
 }
 
-static void pidfd_release(struct file *file)
+static void pidfd_release(UNUSED struct files *files, struct file *file)
 {
     free(file->state);
 }
 
-static void pidfd_exchange(struct codec *c, struct file *file)
+static void pidfd_exchange(struct codec *c, struct files *files, struct file *file)
 {
     struct pidfd *pidfd = file->state = c->reading ? xcalloc(1, sizeof *pidfd) : file->state;
-    pidfd->process = c->context;
+    pidfd->process = files->process;
     INT32(pidfd->id);
     WORD(pidfd->lineage);
 }

@@ -1,4 +1,5 @@
-/* Calls that always fail: a guest has no network and no privilege. */
+/* Calls that always fail, as a guest has no privilege. Those on sockets fail only in the replay of a
+ * recording that is older than os/net/. */
 #include "os/syscall/syscall.h"
 
 enum {

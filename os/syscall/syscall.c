@@ -80,7 +80,8 @@ HANDLER(file_call)
 
     if (call->masks)
         call_use_signal_mask(thread, call->mask);
-    thread->call.wake_at = clock_after(call->until, 0);
+    thread->call.wake_at = clock_after(min_u64(call->until, call->recheck), 0);
+    thread->call.signals = call->signals;
     thread->call.interrupted = call->result;
     bool restarts = call->restarts && call->result == -EINTR;
     return call_block(process, WAIT_FILE, restarts ? CALL_RESTARTS : CALL_FAILS);

@@ -178,7 +178,7 @@ CASE(refusals)
     for (int i = 0; i < 3; i++) {
         CHECK_FAILS(syscall(SYS_io_setup, 1, NULL), ENOSYS);
         CHECK_FAILS(syscall(9999), ENOSYS);
-        CHECK_FAILS(socket(AF_INET, SOCK_STREAM, 0), EACCES);
+        CHECK_FAILS(socket(AF_INET, SOCK_RAW, 1), EPERM);
     }
 }
 
