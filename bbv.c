@@ -9,7 +9,7 @@
 struct bbv_hashed *bbv_hashed_create(size_t buckets, size_t dimensions)
 {
     return NEW(struct bbv_hashed, .buckets = buckets, .dimensions = dimensions,
-               .count = xcalloc(buckets, sizeof(uint64_t)),
+               .count = xcalloc(buckets + 1, sizeof(uint64_t)),
                .signature = xcalloc(dimensions, sizeof(float)),
                .folded = xcalloc(dimensions, sizeof(uint64_t)),
                .folded_before = xcalloc(dimensions, sizeof(uint64_t)));

@@ -9,7 +9,9 @@
 /* The hashed kind has a fixed number of buckets, which blocks may share. Neighbouring blocks get
  * neighbouring but distinct buckets, so a loop's counters neither collide nor spread far. */
 struct bbv_hashed {
-    uint64_t *count; /* for each bucket, the instructions since the vector was created */
+    /* For each bucket, the instructions since the vector was created. One more element follows, for
+     * an owner that also counts vector work. */
+    uint64_t *count;
     size_t buckets;
     float *signature; /* of the last interval: shares that add up to 1, or zeros if it was empty */
     size_t dimensions;

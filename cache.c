@@ -638,6 +638,16 @@ void cache_snoop(struct cache *cache, addr_t first, uint32_t bytes, enum snoop s
     }
 }
 
+void cache_manage(struct cache *cache, addr_t first, uint32_t bytes, enum snoop snoop, cycle_t now)
+{
+    for (addr_t offset = 0; offset < bytes; offset += cache->config.block) {
+        size_t line = cache_find(cache, first + offset);
+        if (line != NO_LINE)
+            write_back(cache, line, now, (struct access_mode){.timed = now != UNTIMED_CYCLE});
+    }
+    cache_snoop(cache, first, bytes, snoop, &(struct copies){0});
+}
+
 void cache_flush(struct cache *cache)
 {
     for (size_t line = 0; line < cache->sram->shape.entries; line++) {

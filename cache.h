@@ -72,6 +72,12 @@ struct fill {
 
 #define UNTIMED_CYCLE UINT64_MAX
 
+enum snoop {
+    SNOOP_LOOK,
+    SNOOP_CLEAN, /* the caller takes the dirty data */
+    SNOOP_INVALIDATE,
+};
+
 /* On a chip, what lies behind a core's own caches: see core/chip/directory.h. `now` is
  * UNTIMED_CYCLE while warming. A call may probe any core's caches, the caller's too. */
 struct port {
@@ -79,6 +85,8 @@ struct port {
                           cycle_t now);
     /* Asks for the right to write a block. The time is 0 if there is nothing to wait for. */
     struct fill (*own)(struct port *self, addr_t address, cycle_t now);
+    /* cache_manage() for the other cores' caches and the shared one. */
+    void (*manage)(struct port *self, addr_t first, uint32_t bytes, enum snoop snoop, cycle_t now);
     /* Whether fetching one block could push the other off the chip. */
     bool (*may_displace)(const struct port *self, addr_t address, addr_t other);
     cycle_t miss_latency, transfer_latency; /* from memory and from another core, with no queue */
@@ -204,12 +212,6 @@ size_t cache_find(const struct cache *cache, addr_t address);
 /* Whether the addresses lie in different blocks of one set. */
 bool cache_blocks_compete(const struct cache *cache, addr_t address, addr_t other);
 
-enum snoop {
-    SNOOP_LOOK,
-    SNOOP_CLEAN, /* the caller takes the dirty data */
-    SNOOP_INVALIDATE,
-};
-
 struct copies {
     bool any, dirty;
 };
@@ -217,6 +219,10 @@ struct copies {
 /* For a directory: adds what the cache holds of some whole blocks to `found`, and acts on it. */
 void cache_snoop(struct cache *cache, addr_t first, uint32_t bytes, enum snoop snoop,
                  struct copies *found);
+
+/* cbo.clean and cbo.flush: writes back what is dirty of these bytes, and then does the same as
+ * cache_snoop(). `now` may be UNTIMED_CYCLE. */
+void cache_manage(struct cache *cache, addr_t first, uint32_t bytes, enum snoop snoop, cycle_t now);
 
 /* The longest that a miss takes when nothing else is in flight. */
 cycle_t cache_miss_latency(const struct cache *cache);

@@ -60,6 +60,7 @@ struct fast {
     struct trace trace;
     const struct block *block[TRACE_INSNS + BLOCK_MAX];
     uint64_t ref[TRACE_INSNS + BLOCK_MAX];
+    struct vector_setting setting[TRACE_INSNS + BLOCK_MAX];
     struct block relocated[TRACE_INSNS + BLOCK_MAX];
 };
 
@@ -185,7 +186,7 @@ static struct fast *create_fast(struct process *process, enum engine engine)
     fast->process = process;
     fast->engine = engine;
     fast->relocating = (struct block_counters){relocated_counter, fast};
-    fast->trace = (struct trace){.block = fast->block, .ref = fast->ref};
+    fast->trace = (struct trace){.block = fast->block, .ref = fast->ref, .setting = fast->setting};
     select_engines(fast);
     return fast;
 }
@@ -229,7 +230,8 @@ static void relocate_trace(struct fast *fast, addr_t code_base)
     }
     for (size_t i = 0; i < trace->ref_count; i++)
         trace->ref[i] = memory_physical(memory, trace->ref[i] >> 1) << 1 | (trace->ref[i] & 1);
-    trace_relocate_extents(trace, memory);
+    if (trace->ref_count > 0)
+        trace_relocate_extents(trace, memory);
     trace->next_pc += code_base;
 }
 
@@ -305,10 +307,16 @@ void fast_service(struct fast *fast, enum trap trap)
     select_engines(fast);
     addr_t pc = process_hart(process)->pc;
     const struct block *block = trap == TRAP_NONE ? NULL : blocks_find(fast->blocks, pc);
-    /* The counter is found first, as the call may end the address space. */
+    /* The counter and any extent are found first, as the call may end the address space. */
     uint64_t *counter = block && block->flags & INSN_TRAP && counters_in_use(fast)
                             ? relocated_counter(fast, block->last_pc)
                             : NULL;
+    struct extent managed;
+    size_t extents = 0;
+    if (block && trap == TRAP_CACHE_BLOCK)
+        extents = extents_relocate(&managed,
+                                   insn_extents(block->insn, process_hart(process), NULL, &managed),
+                                   process->memory);
     uint64_t before = process->icount;
     process_service(process, trap);
     if (!block || process->icount == before)
@@ -317,6 +325,8 @@ void fast_service(struct fast *fast, enum trap trap)
         ++*counter;
     if (fast->sink) {
         fast->trace.block[fast->trace.block_count++] = block;
+        if (extents > 0)
+            trace_add_extents(&fast->trace, &managed, extents);
         flush_trace(fast, pc + block->bytes);
     }
 }

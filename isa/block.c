@@ -148,7 +148,7 @@ static void extend(struct block *block)
     block->stores += (insn->flags & INSN_STORE) != 0;
     block->divides += unit_iterates(insn_is_vector(insn) ? opcode_info[insn->op].unit : insn->unit);
     block->wide += insn_is_wide(insn);
-    block->vectors += insn_is_vector(insn);
+    block->vectors += insn->unit == CLASS_VECTOR;
     block->flags = insn->flags;
 }
 

@@ -22,7 +22,7 @@ struct block {
     uint16_t stores;  /* of which these write, atomics included */
     uint16_t divides; /* divisions and square roots, the slow operations */
     uint8_t wide;     /* wide accesses (insn_is_wide), which count in `refs` too */
-    uint8_t vectors;  /* vector instructions (insn_is_vector) */
+    uint8_t vectors;  /* instructions of CLASS_VECTOR, which those are too */
     uint8_t flags;    /* the last instruction's */
     bool watched;     /* it is one instruction, at which the engines must stop */
     const struct insn *insn;

@@ -29,9 +29,11 @@ static enum trap step_unless(enum trap trap, const struct insn *insn, struct har
 static enum trap handle_vector(const struct insn *insn, struct hart *hart,
                                const struct memory *memory, struct spec_memory *spec_memory)
 {
-    return step_unless(insn->flags & INSN_MEMORY ? vector_access(insn, hart, memory, spec_memory)
-                                                 : vector_compute(insn, hart, spec_memory),
-                       insn, hart);
+    enum trap trap = insn->flags & INSN_MEMORY ? vector_access(insn, hart, memory, spec_memory)
+                                               : vector_compute(insn, hart, spec_memory);
+    if (trap == TRAP_NONE)
+        hart->vector.bytes += (unsigned)hart->vector.vl << vtype_sew_shift(hart->vector.vtype);
+    return step_unless(trap, insn, hart);
 }
 
 static handler_t *const handler[OP_COUNT] = {
@@ -55,7 +57,7 @@ enum trap insn_execute_speculative(const struct insn *insn, struct hart *hart,
 size_t insn_extents(const struct insn *insn, const struct hart *hart, const struct memory *memory,
                     struct extent *extent)
 {
-    if (insn->op != OP_CBO_ZERO)
+    if (insn_is_vector(insn))
         return vector_extents(insn, hart, memory, extent);
     addr_t block = hart_data_address(hart, hart->reg[insn->rs1]) & -(addr_t)CACHE_BLOCK_BYTES;
     *extent = (struct extent){.address = block, .bytes = CACHE_BLOCK_BYTES};

@@ -56,7 +56,26 @@ struct vector_state {
     uint8_t vtype; /* its low byte, or VTYPE_ILLEGAL */
     uint8_t vcsr;
     bool used; /* an instruction has touched this state, so it has to be saved */
+    /* No part of the ISA: vl * SEW / 8, summed over vector instructions until someone takes it. */
+    uint64_t bytes;
 };
+
+/* What decides how much work a vector instruction is. */
+struct vector_setting {
+    uint16_t vl;
+    uint8_t vtype, vlenb;
+};
+
+static inline struct vector_setting vector_setting_of(const struct vector_state *v)
+{
+    return (struct vector_setting){v->vl, v->vtype, v->vlenb};
+}
+
+/* A state that has no registers. */
+static inline struct vector_state vector_state_with(struct vector_setting setting)
+{
+    return (struct vector_state){.vl = setting.vl, .vtype = setting.vtype, .vlenb = setting.vlenb};
+}
 
 /* The bytes of the file that are in use. */
 static inline size_t vector_regfile_bytes(const struct vector_state *v)

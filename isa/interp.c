@@ -86,8 +86,8 @@ static enum trap execute_out_of_line(const struct insn *insn, struct hart *hart,
                                      const struct memory *memory, struct trace *trace,
                                      uint64_t *ref)
 {
-    return trace && (insn->flags & INSN_MEMORY) ? trace_execute_wide(trace, ref, insn, hart, memory)
-                                                : insn_execute(insn, hart, memory);
+    return trace ? trace_execute_vector(trace, ref, insn, hart, memory)
+                 : insn_execute(insn, hart, memory);
 }
 
 /* Threaded code: each operation ends with its own jump to the next, which the host predicts much

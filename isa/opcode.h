@@ -117,6 +117,12 @@ static inline bool insn_is_wide(const struct insn *insn)
     return insn->op == OP_CBO_ZERO || (insn_is_vector(insn) && (insn->flags & INSN_MEMORY));
 }
 
+/* cbo.inval, cbo.clean and cbo.flush. They trap, and are no accesses, but they have an extent. */
+static inline bool insn_manages_block(const struct insn *insn)
+{
+    return insn->op >= OP_CBO_INVAL && insn->op <= OP_CBO_FLUSH;
+}
+
 /* The bytes that a load, store or atomic touches, unless it is wide. */
 static inline unsigned insn_access_size(const struct insn *insn)
 {

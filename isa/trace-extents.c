@@ -1,7 +1,6 @@
 /* The wide accesses of a trace: recording their extents, and turning those into cache lines. */
 #include "isa/trace.h"
 
-#include "isa/opcode.h"
 #include "util/alloc.h"
 
 static void reserve_extents(struct trace *trace, size_t more)
@@ -18,20 +17,43 @@ void trace_relocate_extents(struct trace *trace, const struct memory *memory)
     trace->extent_count = extents_relocate(trace->extent, trace->extent_count, memory);
 }
 
-enum trap trace_execute_wide(struct trace *trace, uint64_t *ref, const struct insn *insn,
-                             struct hart *hart, const struct memory *memory)
+/* The extents are already at the end of the list, where there is room for one if there is none. */
+static void close_extents(struct trace *trace, size_t count)
+{
+    if (count == 0)
+        trace->extent[trace->extent_count + count++] = (struct extent){0};
+    trace->extent_count += count;
+    trace->extent[trace->extent_count - 1].last = true;
+}
+
+void trace_add_extents(struct trace *trace, const struct extent *extent, size_t count)
+{
+    reserve_extents(trace, count + 1);
+    memcpy(trace->extent + trace->extent_count, extent, count * sizeof *extent);
+    close_extents(trace, count);
+}
+
+static enum trap execute_wide(struct trace *trace, uint64_t *ref, const struct insn *insn,
+                              struct hart *hart, const struct memory *memory)
 {
     reserve_extents(trace, EXTENTS_MAX);
     struct extent *extent = trace->extent + trace->extent_count;
     size_t count = insn_extents(insn, hart, memory, extent);
-    if (count == 0)
-        extent[count++] = (struct extent){0};
-    extent[count - 1].last = true;
-    *ref = extent->address << 1 | ((insn->flags & INSN_STORE) != 0);
-
     enum trap trap = insn_execute(insn, hart, memory);
+    if (trap != TRAP_NONE)
+        return trap;
+    close_extents(trace, count);
+    *ref = extent->address << 1 | ((insn->flags & INSN_STORE) != 0);
+    return TRAP_NONE;
+}
+
+enum trap trace_execute_vector(struct trace *trace, uint64_t *ref, const struct insn *insn,
+                               struct hart *hart, const struct memory *memory)
+{
+    enum trap trap = insn->flags & INSN_MEMORY ? execute_wide(trace, ref, insn, hart, memory)
+                                               : insn_execute(insn, hart, memory);
     if (trap == TRAP_NONE)
-        trace->extent_count += count;
+        trace->setting[trace->setting_count++] = vector_setting_of(&hart->vector);
     return trap;
 }
 

@@ -5,6 +5,7 @@
 
 #include "isa/block.h"
 #include "isa/execute.h"
+#include "isa/opcode.h"
 
 /* A trace of a few thousand instructions: the blocks in order, and apart from them the data
  * references in order. A block that was cut short appears as its prefix. A control transfer counts
@@ -14,7 +15,10 @@
  *
  * A wide access has one reference like any other, to its first byte, so that a block's references
  * are known when it is decoded. All that it touched is in a third list, which is empty for scalar
- * code. There each wide access has its extents, in order, or one of no bytes if it had none. */
+ * code. There each wide access has its extents, in order, or one of no bytes if it had none. An
+ * instruction that manages a cache block has an extent there too, but no reference.
+ *
+ * A fourth list has the vl and vtype that each instruction of CLASS_VECTOR left. */
 struct trace {
     const struct block **block;
     size_t block_count;
@@ -23,17 +27,21 @@ struct trace {
     addr_t next_pc;        /* where the last block led */
     struct extent *extent; /* it grows as needed, and the trace's owner frees it */
     size_t extent_count, extent_capacity;
+    struct vector_setting *setting; /* it has room for every instruction */
+    size_t setting_count;
 };
 
 static inline void trace_clear(struct trace *trace)
 {
-    trace->block_count = trace->ref_count = trace->extent_count = 0;
+    trace->block_count = trace->ref_count = trace->extent_count = trace->setting_count = 0;
 }
 
-/* For the engines: insn_execute() of a wide access. If it completes, its extents are appended and
- * its reference is written at `ref`. */
-enum trap trace_execute_wide(struct trace *trace, uint64_t *ref, const struct insn *insn,
-                             struct hart *hart, const struct memory *memory);
+/* For the engines: insn_execute() of an instruction of CLASS_VECTOR. If it completes, its setting
+ * and any extents are appended, and the reference of a wide access is written at `ref`. */
+enum trap trace_execute_vector(struct trace *trace, uint64_t *ref, const struct insn *insn,
+                               struct hart *hart, const struct memory *memory);
+/* Appends the extents of one instruction. */
+void trace_add_extents(struct trace *trace, const struct extent *extent, size_t count);
 
 /* extents_relocate() of all its extents. */
 void trace_relocate_extents(struct trace *trace, const struct memory *memory);
@@ -47,15 +55,40 @@ static inline size_t trace_extents_of_insn(const struct extent *first)
     return count;
 }
 
+/* What a trace holds of one instruction in its last two lists. */
+struct vector_record {
+    struct vector_setting setting;
+    struct extent *extent;
+    size_t extent_count;
+};
+
+/* Takes that from the front of those lists, in a copy of the trace. Call it for each instruction
+ * of CLASS_VECTOR in turn; for most others it does nothing. */
+static inline struct vector_record trace_take_vector(struct trace *rest, const struct insn *insn)
+{
+    struct vector_record record = {.extent = rest->extent};
+    if (insn->unit == CLASS_VECTOR) {
+        record.setting = *rest->setting++;
+        rest->setting_count--;
+    }
+    if (insn_is_wide(insn) || insn_manages_block(insn)) {
+        record.extent_count = trace_extents_of_insn(rest->extent);
+        rest->extent += record.extent_count;
+        rest->extent_count -= record.extent_count;
+    }
+    return record;
+}
+
 /* Consumes the successive traces of a run. The blocks are valid only during the call. */
 struct trace_sink {
     void (*consume)(void *self, const struct trace *trace);
     void *self;
 };
 
-/* Gives the sink the same instructions, in one or more traces with no extents, and with a reference
- * for each cache line that a wide access touched. Blocks are split after each wide access, so the
- * references of a block beyond one for each memory instruction all belong to its last. */
+/* Gives the sink the same instructions, in one or more traces with no extents or settings, and with
+ * a reference for each cache line that a wide access touched. Blocks are split after each wide
+ * access, so the references of a block beyond one for each memory instruction all belong to its
+ * last. */
 void trace_split_by_lines(const struct trace *trace, unsigned line_bytes, struct trace_sink sink);
 
 /* trace_split_by_lines(), at no cost for a trace of scalar code. */

@@ -380,6 +380,20 @@ void hierarchy_system_call(struct hierarchy *hierarchy)
     }
 }
 
+void hierarchy_manage_block(struct hierarchy *h, addr_t first, uint32_t bytes, bool invalidates,
+                            cycle_t now)
+{
+    enum snoop snoop = invalidates ? SNOOP_INVALIDATE : SNOOP_CLEAN;
+    now = now == UNTIMED_CYCLE ? now : now + h->skew;
+    for (struct cache *cache = h->dl1; cache; cache = cache->config.next) {
+        cache_manage(cache, first, bytes, snoop, now);
+        if (cache->config.victims)
+            cache_manage(cache->config.victims, first, bytes, snoop, now);
+    }
+    if (h->port)
+        h->port->manage(h->port, first, bytes, snoop, now);
+}
+
 bool hierarchy_misses_can_queue(const struct hierarchy *hierarchy)
 {
     bool queues = hierarchy->memory.bandwidth > 0;

@@ -73,6 +73,12 @@ static inline unsigned hierarchy_line_bytes(const struct hierarchy *h)
 /* Call at each system call: empties the data side if the options ask for that. */
 void hierarchy_system_call(struct hierarchy *hierarchy);
 
+/* cbo.clean, or with `invalidates` cbo.flush and cbo.inval, in every level of the data side. The
+ * write-backs keep the levels below busy, but nothing waits for them. `now` may be UNTIMED_CYCLE.
+ */
+void hierarchy_manage_block(struct hierarchy *hierarchy, addr_t first, uint32_t bytes,
+                            bool invalidates, cycle_t now);
+
 /* The TLB works in parallel with the cache. */
 static ALWAYS_INLINE struct access with_translation(struct access access, struct cache *tlb,
                                                     addr_t address, cycle_t now)

@@ -204,12 +204,15 @@ void process_service(struct process *process, enum trap trap)
 
 /* Reports */
 
-bool process_used_vectors(const struct process *process)
+uint64_t process_take_vector_bytes(struct process *process)
 {
-    bool used = process->exited_with_vectors;
-    for (size_t i = 0; i < process->thread_count; i++)
-        used |= process->threads[i]->hart.vector.used;
-    return used;
+    uint64_t bytes = process->vector_bytes;
+    process->vector_bytes = 0;
+    FOR_EACH_THREAD (thread, process) {
+        bytes += thread->hart.vector.bytes;
+        thread->hart.vector.bytes = 0;
+    }
+    return bytes;
 }
 
 const char *process_function(const struct process *process, addr_t address)

@@ -86,10 +86,10 @@ struct process {
     struct startup startup; /* the strings belong to `files` */
     const struct options *options;
     struct launch launch;
-    bool exited_with_vectors; /* a thread that is gone had used them */
-    bool logs_calls;          /* -d */
-    bool silent;              /* a later pass or a worker: it prints nothing */
-    bool is_worker;           /* see process_fork() */
+    uint64_t vector_bytes; /* of the harts that are gone; see process_take_vector_bytes() */
+    bool logs_calls;       /* -d */
+    bool silent;           /* a later pass or a worker: it prints nothing */
+    bool is_worker;        /* see process_fork() */
 };
 
 /* -env, -sysroot, -sandbox, the guest's limits, recordings and checkpoints. */
@@ -133,8 +133,8 @@ static inline bool process_is_several(const struct process *process)
     return process->accounting.count > 1 || process->accounting.has_called_exec;
 }
 
-/* Whether any thread has executed an instruction of the V extension. */
-bool process_used_vectors(const struct process *process);
+/* The `bytes` of every hart's vector state, since the last call. */
+uint64_t process_take_vector_bytes(struct process *process);
 
 /* The function that holds an address of the running thread's, or null. */
 const char *process_function(const struct process *process, addr_t address);

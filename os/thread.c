@@ -49,6 +49,7 @@ struct thread *thread_copy(struct process *process, struct thread_group *group, 
     memcpy(child->name, parent->name, sizeof child->name);
     child->hart = parent->hart;
     child->hart.vector.file = &child->vector_regfile;
+    child->hart.vector.bytes = 0;
     child->vector_regfile = parent->vector_regfile;
     child->vector_control = parent->vector_control;
     return child;
@@ -56,7 +57,7 @@ struct thread *thread_copy(struct process *process, struct thread_group *group, 
 
 void thread_reset(struct process *process, struct thread *thread, const char *path)
 {
-    process->exited_with_vectors |= thread->hart.vector.used;
+    process->vector_bytes += thread->hart.vector.bytes;
     thread->hart = reset_hart(process, thread);
     thread->vector_regfile = (struct vector_regfile){0};
     thread->vector_control = guest_isa_vector_control_after_exec(thread->vector_control);
@@ -70,7 +71,7 @@ void thread_remove(struct process *process, struct thread *thread)
 {
     struct thread_group *group = thread->group;
     size_t i = 0;
-    process->exited_with_vectors |= thread->hart.vector.used;
+    process->vector_bytes += thread->hart.vector.bytes;
     while (process->threads[i] != thread)
         i++;
     memmove(&process->threads[i], &process->threads[i + 1],

@@ -89,9 +89,6 @@ void trap_handle(struct process *process, enum trap trap)
         complete(process);
         break;
     case TRAP_CACHE_BLOCK:
-        warn(process_warnings(process),
-             "cbo.clean, cbo.flush and cbo.inval leave the modelled caches as they are, so the "
-             "write-backs and misses that they would cause are not simulated");
         complete(process);
         break;
     case TRAP_EBREAK:

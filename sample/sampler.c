@@ -279,10 +279,6 @@ static void end_first_pass(void *self)
     struct sampler *sampler = self;
     struct sim *sim = sampler->sim;
     sim_warn_of_short_run(sim);
-    if (option_flag(sim->options, "power") && process_used_vectors(sim->process))
-        warn(sim->launch.warnings,
-             "-power charges vector work as 64-bit scalar operations, and has "
-             "no area, leakage or clock for a vector unit");
     process_add_stats(sim->process, sim->stats);
     for (size_t i = 1; sim->machines && i < sim->machines->count; i++)
         process_add_stats(sim->process, sim->machines->instance[i].machine->stats);

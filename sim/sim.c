@@ -167,9 +167,30 @@ void sim_reset_warm(struct sim *sim)
         srams_reset_warm(sim->chip->srams);
 }
 
+static uint64_t take_vector_work(const struct sim *sim)
+{
+    uint64_t bytes = 0;
+    for (unsigned i = 0; sim->vector_work && i < sim->programs; i++)
+        bytes += process_take_vector_bytes(sim->processes[i]);
+    return 8 * bytes / VECTOR_WORK_BITS;
+}
+
+static void add_vector_work(const struct sim *sim)
+{
+    if (sim->vector_work)
+        *sim->vector_work += take_vector_work(sim);
+}
+
 void sim_set_block_counters(struct sim *sim, const struct block_counters *block_counters)
 {
+    sim->vector_work = NULL;
     sim->backend->set_block_counters(sim, block_counters);
+}
+
+void sim_count_vector_work(struct sim *sim, uint64_t *counter)
+{
+    sim->vector_work = counter;
+    take_vector_work(sim);
 }
 
 static void set_measured(struct sim *sim, bool is_measured)
@@ -206,7 +227,9 @@ static void cross_gap(struct sim *sim)
     record_region(sim);
     struct amount elapsed = amount_less(sim->backend->total(sim), sim->outside);
     set_measured(sim, false);
+    add_vector_work(sim);
     sim->backend->cross_gap(sim, level);
+    take_vector_work(sim);
     set_measured(sim, sim->in_window);
     sim->outside = amount_less(sim->backend->total(sim), elapsed);
     sim_set_level(sim, level);
@@ -251,6 +274,7 @@ static void advance(struct sim *sim, enum level level, struct amount limit, stru
         else
             cross_gap(sim);
     }
+    add_vector_work(sim);
     sim->backend->settle(sim);
 }
 

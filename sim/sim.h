@@ -120,6 +120,7 @@ struct sim {
     struct amount skipped, warmed;  /* what those came to */
     struct amount window;           /* where a pass ends; UINT64_MAX in a field is no limit */
     struct amount outside;          /* all that this pass has run outside the window */
+    uint64_t *vector_work;          /* see sim_count_vector_work(); or null */
     bool in_window;                 /* -fastfwd and -warmup are over */
     bool measures_all;              /* a measurement that began with the window is under way */
     struct trace_sink sink;         /* during sim_trace() or sim_warm_through() */
@@ -193,6 +194,13 @@ void sim_note_phase(const struct sim *sim, uint64_t position, uint64_t length, u
 /* From now on counts work by block, at every level; null stops that. The counts are up to date
  * whenever a run returns. Program number N has N << 48 added to its addresses. */
 void sim_set_block_counters(struct sim *sim, const struct block_counters *block_counters);
+/* A block's instructions do not say how long their vectors were. Until sim_set_block_counters()
+ * or a null counter, this counter gets vl * SEW / VECTOR_WORK_BITS for each vector instruction. */
+void sim_count_vector_work(struct sim *sim, uint64_t *counter);
+
+enum {
+    VECTOR_WORK_BITS = VLEN_MIN
+};
 
 /* Drains the pipelines, so that the tables can be changed from outside. */
 void sim_leave_detail(struct sim *sim);

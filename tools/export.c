@@ -101,7 +101,7 @@ static void consume(void *self, const struct trace *trace)
     for (struct trace_output *o = exporter->output; o < exporter->output + exporter->count; o++) {
         if (o->core == exporter->sim->traced_core)
             o->instructions += trace_file_write(o->file, o->format, trace);
-        if (o->format == TRACE_CHAMPSIM && trace->extent_count > 0)
+        if (o->format == TRACE_CHAMPSIM && trace->setting_count > 0)
             warn(exporter->sim->launch.warnings,
                  "ChampSim's format has no vector lengths, and holds only the first register of a "
                  "group and the first lines of a vector access");

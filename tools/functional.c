@@ -45,7 +45,7 @@ static void warm(void *self, const struct trace *trace)
 /* Makes each instruction a trace of its own, so that the watcher sees what it caused. */
 static void measure_singly(struct functional *run, const struct trace *trace)
 {
-    struct trace single = {.block_count = 1, .ref = trace->ref, .extent = trace->extent};
+    struct trace single = {.block_count = 1, .ref = trace->ref}, rest = *trace;
     for (size_t i = 0; i < trace->block_count; i++) {
         const struct block *block = trace->block[i];
         addr_t after = i + 1 < trace->block_count ? trace->block[i + 1]->pc : trace->next_pc;
@@ -54,13 +54,14 @@ static void measure_singly(struct functional *run, const struct trace *trace)
             const struct block *alone = &one;
             single.block = &alone;
             single.ref_count = one.refs;
-            single.extent_count = one.wide ? trace_extents_of_insn(single.extent) : 0;
+            single.setting = rest.setting;
+            single.setting_count = one.vectors;
+            single.extent = rest.extent;
+            single.extent_count = trace_take_vector(&rest, insn).extent_count;
             single.next_pc = pc == block->last_pc ? after : pc + insn->length;
             feed(run, run->measuring, &single);
             watcher_note(run->watcher, pc, insn, one.refs ? *single.ref >> 1 : 0);
             single.ref += one.refs;
-            if (one.wide)
-                single.extent += single.extent_count;
         }
     }
 }

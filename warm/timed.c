@@ -230,8 +230,6 @@ static void consume_lines(void *self, const struct trace *trace)
     }
     hierarchy_count_repeats(w->hierarchy, w->repeats);
     w->repeats = 0;
-    if (trace_ends_in_system_call(trace))
-        hierarchy_system_call(w->hierarchy);
 }
 
 static void consume(void *self, const struct trace *trace)
@@ -239,6 +237,7 @@ static void consume(void *self, const struct trace *trace)
     struct timed_warming *w = self;
     trace_by_lines(trace, hierarchy_line_bytes(w->hierarchy),
                    (struct trace_sink){consume_lines, w});
+    warm_final_trap(w->hierarchy, trace);
 }
 
 struct trace_sink timed_warming_sink(struct timed_warming *timed_warming)

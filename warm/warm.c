@@ -190,10 +190,16 @@ static void warm_unified(const struct hierarchy *h, const struct trace *trace)
     }
 }
 
-bool trace_ends_in_system_call(const struct trace *trace)
+void warm_final_trap(struct hierarchy *h, const struct trace *trace)
 {
     const struct block *last = trace->block_count ? trace->block[trace->block_count - 1] : NULL;
-    return last && (last->flags & INSN_TRAP) && last->insn->op == OP_ECALL;
+    if (!last || likely(!(last->flags & INSN_TRAP)))
+        return;
+    if (last->insn->op == OP_ECALL)
+        hierarchy_system_call(h);
+    else if (insn_manages_block(last->insn) && trace->extent_count > 0)
+        hierarchy_manage_block(h, trace->extent[trace->extent_count - 1].address, CACHE_BLOCK_BYTES,
+                               last->insn->op != OP_CBO_CLEAN, UNTIMED_CYCLE);
 }
 
 static void warm_through_hit_filters(struct hierarchy *h, const struct trace *trace)
@@ -256,8 +262,8 @@ static void consume(void *self, const struct trace *trace)
                              (struct trace_sink){consume_lines, warmer});
     else if (h)
         insns = warm_hierarchy(warmer, trace);
-    if (h && trace_ends_in_system_call(trace))
-        hierarchy_system_call(h);
+    if (h)
+        warm_final_trap(h, trace);
     if (warmer->bpred && !bpred_is_perfect(warmer->bpred))
         bpred_warm(warmer->bpred, trace);
     if (warmer->counts) {

@@ -20,6 +20,8 @@ struct warmer {
 /* The warmer must outlive the sink. */
 struct trace_sink warmer_sink(struct warmer *warmer);
 
-bool trace_ends_in_system_call(const struct trace *trace);
+/* What the trace's last instruction does to the caches, if it is a system call or manages a cache
+ * block. */
+void warm_final_trap(struct hierarchy *hierarchy, const struct trace *trace);
 
 #endif

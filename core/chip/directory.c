@@ -225,6 +225,25 @@ static struct fill take_ownership(struct port *port, addr_t address, cycle_t now
                   after(cache_hit_time(d->cache, entry->line, false, arrival), arrival), handling);
 }
 
+static void manage(struct port *port, addr_t first, uint32_t bytes, enum snoop snoop, cycle_t now)
+{
+    const struct agent *agent = (struct agent *)port;
+    struct directory *d = agent->directory;
+
+    for (addr_t at = first; at - first < bytes; at += d->cache->config.block) {
+        struct coherence_entry *entry = find_entry(agent, at);
+        if (!entry)
+            continue;
+        snoop_cores(d, entry, entry->sharers, snoop);
+        cache_manage(d->cache, at ^ agent->space, 1, snoop,
+                     now == UNTIMED_CYCLE ? now : now + d->hop);
+        if (snoop == SNOOP_INVALIDATE) {
+            d->free_at[entry->line] = 0;
+            *entry = (struct coherence_entry){0};
+        }
+    }
+}
+
 static bool may_displace(const struct port *port, addr_t address, addr_t other)
 {
     const struct agent *agent = (const struct agent *)port;
@@ -318,6 +337,7 @@ struct directory *directory_create(const struct options *options, unsigned cores
 
     struct port port = {.access = access_shared,
                         .own = take_ownership,
+                        .manage = manage,
                         .may_displace = may_displace,
                         .miss_latency = 2 * d->hop + max_u64(d->cache->config.latency,
                                                              cache_miss_latency(d->cache))};

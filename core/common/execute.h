@@ -19,10 +19,14 @@ static ALWAYS_INLINE bool execute_entry(struct core *core, struct entry *entry,
         }
         if (entry->insn.op == OP_ECALL)
             hierarchy_system_call(core->hierarchy);
+        *outcome = insn_manages_block(&entry->insn)
+                       ? execute_block_management(core, entry)
+                       : core->source->execute(core->source, &entry->insn, entry->pc);
+    } else if (unlikely(entry->insn.unit == CLASS_VECTOR)) {
+        *outcome = execute_vector(core, entry);
+    } else {
+        *outcome = core->source->execute(core->source, &entry->insn, entry->pc);
     }
-    *outcome = unlikely(entry->insn.unit == CLASS_VECTOR)
-                   ? execute_vector(core, entry)
-                   : core->source->execute(core->source, &entry->insn, entry->pc);
     if (unlikely(core->source->redirect == REDIRECT_INSTEAD)) {
         core->invalid_loads += (entry->insn.flags & INSN_MEMORY) == INSN_LOAD;
         return false;

@@ -161,3 +161,16 @@ struct outcome execute_vector(struct core *core, struct entry *entry)
     }
     return outcome;
 }
+
+/* No data is ever lost here, so cbo.inval flushes, as the specification allows. */
+struct outcome execute_block_management(struct core *core, const struct entry *entry)
+{
+    struct source *source = core->source;
+    struct extent block;
+    size_t count = source->extents ? source->extents(source, &entry->insn, &block) : 0;
+    struct outcome outcome = source->execute(source, &entry->insn, entry->pc);
+    if (count > 0 && source->redirect != REDIRECT_INSTEAD)
+        hierarchy_manage_block(core->hierarchy, block.address, block.bytes,
+                               entry->insn.op != OP_CBO_CLEAN, core->now);
+    return outcome;
+}

@@ -37,4 +37,7 @@ static inline struct vector_op *vector_op_of(const struct core *core, const stru
  * outcome has the first line. An access that touches none loses its INSN_MEMORY flags. */
 struct outcome execute_vector(struct core *core, struct entry *entry);
 
+/* The same for cbo.clean, cbo.flush and cbo.inval, once all older accesses are done. */
+struct outcome execute_block_management(struct core *core, const struct entry *entry);
+
 #endif

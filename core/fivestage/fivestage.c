@@ -260,11 +260,13 @@ static void check_prediction(struct core *core, struct entry *branch)
         enter_wrong_path(core, branch->tag);
 }
 
-/* The simulator reads a clock as the instruction enters ID, but the reading must include the time
- * of those ahead. So it waits for any of them that may yet stall the pipeline. */
-static bool clock_reading_must_wait(const struct core *core, const struct insn *insn)
+/* The simulator reads a clock, or acts on a cache block, as the instruction enters ID. That must
+ * come after the time and the accesses of those ahead, so it waits for any of them that may yet
+ * stall the pipeline. */
+static bool must_wait_for_older(const struct core *core, const struct insn *insn)
 {
-    if (!(insn->flags & INSN_TRAP) || (insn->imm != CSR_CYCLE && insn->imm != CSR_TIME))
+    if (!(insn->flags & INSN_TRAP) ||
+        (insn->imm != CSR_CYCLE && insn->imm != CSR_TIME && !insn_manages_block(insn)))
         return false;
     const struct entry *ex = own(core)->latch[STAGE_EX].entry,
                        *mem = own(core)->latch[STAGE_MEM].entry;
@@ -286,7 +288,7 @@ static void decode(struct core *core)
         id->bubble = CAUSE_MISPREDICTION;
         return;
     }
-    if (clock_reading_must_wait(core, &entry->insn)) {
+    if (must_wait_for_older(core, &entry->insn)) {
         id->bubble = CAUSE_DEPENDENCES;
         return;
     }

@@ -92,8 +92,8 @@ static unsigned interpret(struct context *context, const struct insn *insn, addr
     uint32_t fflags = hart->fflags, frm = hart->frm;
     hart->pc = pc;
     enum trap trap =
-        context->trace && insn_is_wide(insn)
-            ? trace_execute_wide(context->trace, context->wide_ref, insn, hart, context->memory)
+        context->trace && insn->unit == CLASS_VECTOR
+            ? trace_execute_vector(context->trace, context->wide_ref, insn, hart, context->memory)
             : insn_execute(insn, hart, context->memory);
     bool declined = trap != TRAP_NONE || hart->frm >= HOST_ROUNDINGS;
     if (declined) {

@@ -81,8 +81,7 @@ static void run_async_task(void *self, size_t task, struct bytes *result)
 static void restore_async_task(void *self, size_t task)
 {
     struct async_tasks *a = self;
-    struct block_counters block_counters = bbv_hashed_block_counters(a->frame->profile->blocks);
-    sim_set_block_counters(a->sim, &block_counters);
+    phase_profile_attach(a->frame->profile, a->sim);
     a->frame->profile->intervals = a->task[task].first_interval;
     if (a->tables)
         restore_tables(a->sim->machines, a->tables);

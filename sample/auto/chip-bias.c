@@ -44,9 +44,9 @@ static double lack_of_fit(const struct sample *sample)
 {
     const double *in_intervals = sample->frame->profile->sampled;
     double work = 0, sum = 0;
-    for (size_t i = 0; i < FEATURES; i++)
+    for (size_t i = 0; i < BUCKETS; i++)
         work += in_intervals[i];
-    for (size_t i = 0; i < FEATURES && sample->count > 1; i++)
+    for (size_t i = 0; i < BUCKETS && sample->count > 1; i++)
         if (in_intervals[i] > TESTED_SHARE * work)
             sum += bucket_lack_of_fit(sample, i, in_intervals[i] / work);
     return sum;

@@ -4,11 +4,12 @@
 #include <stdlib.h>
 
 #include "estimate/regression.h"
+#include "isa/vector/vector.h"
 #include "sram.h"
 #include "util/alloc.h"
 
-/* On a single core, CPI proxy = BASE_CPI + stall cycles / instructions. It only sets inclusion
- * probabilities, so a poor proxy costs precision and never biases the estimate. */
+/* On a single core, CPI proxy = BASE_CPI + (stall cycles + vector beats) / instructions. It only
+ * sets inclusion probabilities, so a poor proxy costs precision and never biases the estimate. */
 static const double BASE_CPI = 0.5, DIVIDE_CYCLES = 16, MISPREDICTION_CYCLES = 8;
 /* There, a segment is slow if its proxy is more than this many times the mean. */
 static const double SLOW_FACTOR = 2;
@@ -34,7 +35,7 @@ struct interval_sampler {
 
     uint64_t *interval_start, *interval_end;
     uint64_t blocks_before[FEATURES];
-    struct feature feature[FEATURES + CORES_MAX]; /* see list_blocks() */
+    struct bytes features; /* see list_blocks() */
 };
 
 static void find_miss_counters(struct interval_sampler *s)
@@ -72,6 +73,7 @@ struct interval_sampler *interval_sampler_create(const struct sampling_frame *fr
 
 void interval_sampler_destroy(struct interval_sampler *s)
 {
+    bytes_free(&s->features);
     free(s->misses.term);
     free(s->interval_start);
     free(s->interval_end);
@@ -83,12 +85,18 @@ double interval_sampler_mean_proxy(const struct interval_sampler *s)
     return s->segments > 0 ? s->proxy_sum / s->segments : 0;
 }
 
+/* Divisions in a block with vector code are taken to be as long as its first vector. */
 static void count_divides(void *self, const struct trace *trace)
 {
     struct interval_sampler *s = self;
     uint64_t divides = 0;
     for (size_t i = 0; i < trace->block_count; i++)
         divides += trace->block[i]->divides;
+    for (size_t i = 0, n = 0; n < trace->setting_count; n += trace->block[i++]->vectors)
+        if (trace->block[i]->vectors)
+            divides += trace->block[i]->divides *
+                       ((8U * trace->setting[n].vl << vtype_sew_shift(trace->setting[n].vtype)) /
+                        s->sim->machine->config.vector_width);
     s->divides += divides;
     s->warmer.consume(s->warmer.self, trace);
 }
@@ -106,7 +114,11 @@ static double proxy_cycles(const struct interval_sampler *s)
 {
     if (s->sim->chip)
         return (double)s->sim->elapsed.cycles;
-    double cycles = DIVIDE_CYCLES * (double)s->divides;
+    const struct core_config *config = &s->sim->machine->config;
+    double vector_bits =
+        VECTOR_WORK_BITS * (double)s->frame->profile->blocks->count[VECTOR_FEATURE];
+    double cycles = DIVIDE_CYCLES * (double)s->divides +
+                    vector_bits / (config->vector_width * config->vector_pipes);
     for (size_t i = 0; i < s->misses.count; i++)
         cycles +=
             s->misses.term[i].weight * (double)*s->sim->stats->counter[s->misses.term[i].counter];
@@ -155,17 +167,18 @@ static uint32_t count_draws(struct interval_sampler *s, double probability)
     return draws;
 }
 
-/* Lists the work in each bucket since `blocks_before`, and returns the length of the list. On many
- * cores an amount can be too large for one entry, and then takes several. */
+/* Lists each feature's growth since `blocks_before`, and returns the length of the list. With many
+ * cores or long vectors an amount can be too large for one entry, and then takes several. */
 static uint32_t list_blocks(struct interval_sampler *s, const uint64_t *blocks)
 {
-    uint32_t count = 0;
+    bytes_clear(&s->features);
     for (size_t i = 0; i < FEATURES; i++) {
         uint64_t work = blocks[i] - s->blocks_before[i];
         for (uint16_t amount; (amount = (uint16_t)min_u64(work, UINT16_MAX)); work -= amount)
-            s->feature[count++] = (struct feature){(uint16_t)i, amount};
+            bytes_write(&s->features, &(struct feature){(uint16_t)i, amount},
+                        sizeof(struct feature));
     }
-    return count;
+    return (uint32_t)(s->features.size / sizeof(struct feature));
 }
 
 static void measure_unit(struct interval_sampler *s, uint64_t segment, struct unit_record record,
@@ -190,7 +203,7 @@ static void measure_unit(struct interval_sampler *s, uint64_t segment, struct un
     record.notes_of_processes = measured.notes.of_processes;
     bytes_write(result, &record, sizeof record);
     put_numbers(result, measured.counters, s->sim->stats->counter_count);
-    bytes_write(result, s->feature, record.features * sizeof *s->feature);
+    bytes_append(result, &s->features);
     bytes_write(result, measured.notes.data, record.notes);
 }
 

@@ -14,6 +14,8 @@ enum {
 
 /* Intervals that differ in this share of their instructions are in different phases. */
 static const double PHASE_THRESHOLD = 0.15;
+/* The same code is this far from itself with vectors that are twice as long. */
+static const double DOUBLING_DISTANCE = 0.25;
 /* A block counts as missed if it ran more than this many times as much as the pilot's sample
  * implies. */
 static const double SHORTFALL_MAX = 4;
@@ -21,9 +23,9 @@ static const double SHORTFALL_MAX = 4;
 struct phase_profile *phase_profile_create(size_t first)
 {
     struct phase_profile *profile = xcalloc(1, sizeof *profile);
-    profile->blocks = bbv_hashed_create(FEATURES, SIGNATURE_DIMENSIONS);
+    profile->blocks = bbv_hashed_create(BUCKETS, SIGNATURE_DIMENSIONS);
     profile->phases =
-        phases_create(SIGNATURE_DIMENSIONS, PHASE_THRESHOLD, PHASE_PROFILE_PHASES_MAX);
+        phases_create(SIGNATURE_DIMENSIONS + 1, PHASE_THRESHOLD, PHASE_PROFILE_PHASES_MAX);
     profile->first = first;
     while (profile->intervals < first)
         *APPEND(profile->phase, profile->intervals) = 0;
@@ -40,12 +42,31 @@ void phase_profile_destroy(struct phase_profile *profile)
     free(profile);
 }
 
+void phase_profile_attach(const struct phase_profile *profile, struct sim *sim)
+{
+    struct block_counters block_counters = bbv_hashed_block_counters(profile->blocks);
+    sim_set_block_counters(sim, &block_counters);
+    sim_count_vector_work(sim, &profile->blocks->count[VECTOR_FEATURE]);
+}
+
+/* The signature has one more dimension than the blocks give it, for the work an instruction does.
+ */
+static uint32_t classify(const struct phase_profile *profile, uint64_t length)
+{
+    uint64_t work = profile->blocks->count[VECTOR_FEATURE] - profile->counted[VECTOR_FEATURE];
+    float signature[SIGNATURE_DIMENSIONS + 1];
+    memcpy(signature, profile->blocks->signature, SIGNATURE_DIMENSIONS * sizeof *signature);
+    signature[SIGNATURE_DIMENSIONS] =
+        (float)(2 * DOUBLING_DISTANCE * log2(1 + (double)work / (double)length));
+    return phases_classify(profile->phases, signature, length);
+}
+
 void phase_profile_close_interval(struct phase_profile *profile)
 {
     uint64_t length = bbv_hashed_collect(profile->blocks);
     if (length == 0)
         return;
-    uint32_t phase = phases_classify(profile->phases, profile->blocks->signature, length);
+    uint32_t phase = classify(profile, length);
     if (!profile->in_phase[phase])
         profile->in_phase[phase] = xcalloc(FEATURES, sizeof(uint64_t));
     uint64_t *in_fold = profile->executed[phase_profile_fold(profile->intervals)];
@@ -124,7 +145,7 @@ size_t phase_profile_draw(const struct phase_profile *profile, double share, dou
 static bool was_missed(const struct phase_profile *profile, uint32_t phase)
 {
     double unseen = 0;
-    for (size_t i = 0; i < FEATURES; i++)
+    for (size_t i = 0; i < BUCKETS; i++)
         if ((double)profile->counted[i] > SHORTFALL_MAX * profile->sampled[i])
             unseen += (double)profile->in_phase[phase][i];
     return unseen > PHASE_THRESHOLD * (double)profile->phases->phase[phase].instructions;

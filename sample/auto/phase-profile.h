@@ -6,11 +6,14 @@
 
 #include "bbv.h"
 #include "phase.h"
+#include "sim/sim.h"
 #include "util/random.h"
 
 enum {
-    FEATURES = 4096, /* blocks are hashed into this many buckets */
-    FOLDS = 5,       /* for cross-validation; interval i is in fold i % FOLDS */
+    BUCKETS = 4096,           /* blocks are hashed into these */
+    VECTOR_FEATURE = BUCKETS, /* the vector work (sim/sim.h) comes after them */
+    FEATURES,
+    FOLDS = 5, /* for cross-validation; interval i is in fold i % FOLDS */
     PHASE_PROFILE_PHASES_MAX = 64,
 };
 
@@ -24,13 +27,13 @@ struct drawn_interval {
 };
 
 struct phase_profile {
-    struct bbv_hashed *blocks; /* the simulation must count into these */
+    struct bbv_hashed *blocks;
     struct phases *phases;
     uint8_t *phase; /* of each interval */
     size_t intervals;
     size_t first; /* the intervals before this one were measured exactly, and not profiled */
 
-    /* Instructions by bucket. */
+    /* By feature. */
     uint64_t counted[FEATURES];                   /* in all intervals */
     uint64_t executed[FOLDS][FEATURES];           /* in each fold */
     uint64_t *in_phase[PHASE_PROFILE_PHASES_MAX]; /* in each phase */
@@ -40,6 +43,9 @@ struct phase_profile {
 
 struct phase_profile *phase_profile_create(size_t first);
 void phase_profile_destroy(struct phase_profile *profile);
+
+/* Has the simulation count into it, until sim_set_block_counters(). */
+void phase_profile_attach(const struct phase_profile *profile, struct sim *sim);
 
 /* Call this at the end of each interval. */
 void phase_profile_close_interval(struct phase_profile *profile);

@@ -308,8 +308,7 @@ struct pilot_results pilot_run(struct sample *sample, const struct pilot_paramet
                       .given = sim->chip ? given : NULL,
                       .warm_intervals = sim->chip && given ? given_length / frame->interval : 1,
                       .age = SIZE_MAX / 2}; /* the warm bits have never been reset */
-    struct block_counters block_counters = bbv_hashed_block_counters(p.profile->blocks);
-    sim_set_block_counters(sim, &block_counters);
+    phase_profile_attach(p.profile, sim);
     struct pilot_results results = {0};
     sample_to_the_end(&p, &results);
     async_tasks_collect(p.async_tasks);

@@ -63,6 +63,7 @@ static void run_task(void *self, size_t task, struct bytes *result)
     }
     struct block_counters block_counters = bbv_hashed_block_counters(pass->frame->profile->blocks);
     sim_set_detail_block_counters(sim, &block_counters);
+    sim_count_vector_work(sim, &pass->frame->profile->blocks->count[VECTOR_FEATURE]);
     uint64_t seed = mix64(sim->launch.seed) + (uint64_t)sim->passes * TASKS_MAX + task;
     struct interval_sampler *interval_sampler =
         interval_sampler_create(pass->frame, pass->mean_proxy, random_stream(seed, "units"));
@@ -78,6 +79,7 @@ static void run_task(void *self, size_t task, struct bytes *result)
         sim_run_to(sim, LEVEL_WARM, start);
         interval_sampler_run(interval_sampler, drawn->interval, drawn->units, result);
     }
+    sim_count_vector_work(sim, NULL);
     sim_leave_detail(sim);
     if (given)
         warmup_destroy(given);

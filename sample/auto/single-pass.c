@@ -40,7 +40,7 @@ struct single_pass {
 
     /* For single_pass_meets_new_code(), as of its last call. */
     struct amount checked;
-    uint64_t counted[FEATURES];
+    uint64_t counted[BUCKETS];
     unsigned programs_left;
     double unseen_cycles;
     unsigned dense_left;
@@ -98,7 +98,7 @@ bool single_pass_meets_new_code(struct single_pass *s)
     const uint64_t *count = s->sample->frame->profile->blocks->count;
     struct amount now = s->sampler->sim->elapsed;
     uint64_t unseen = 0;
-    for (size_t i = 0; i < FEATURES; i++) {
+    for (size_t i = 0; i < BUCKETS; i++) {
         unseen += s->sample->seen[i] ? 0 : count[i] - s->counted[i];
         s->counted[i] = count[i];
     }

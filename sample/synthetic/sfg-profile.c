@@ -122,8 +122,7 @@ static void record_events(struct profiling *p, const struct block *block, const 
         s->data[position] = accesses_memory(insn) ? data_event(p, position, pc, *ref++, now) : 0;
         pc += insn->length;
     }
-    if (trace_ends_in_system_call(&(struct trace){.block = &block, .block_count = 1}))
-        hierarchy_system_call(p->caches.hierarchy);
+    warm_final_trap(p->caches.hierarchy, &(struct trace){.block = &block, .block_count = 1});
 }
 
 /* Counts the trace's first block, has its branch predicted, and moves the trace past it. */

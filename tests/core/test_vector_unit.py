@@ -71,6 +71,29 @@ def test_each_line_is_one_access_at_every_level(case):
     assert each("sim_num_refs", vtype, body, "-sample", "none") == 1
 
 
+CBO = "sd a1, 0(a0); ld t1, 32(a0); .insn i 0x0f, 2, x0, a0, {}"
+# A block is two lines of dl1, of which one is dirty, and one line of ul2.
+MANAGED = {"clean": (1, {"dl1.misses": 0, "dl1.writebacks": 1, "ul2.writebacks": 1}),
+           "flush": (2, {"dl1.misses": 2, "dl1.writebacks": 1, "ul2.misses": 1}),
+           "inval": (0, {"dl1.invalidations": 2, "ul2.invalidations": 1, "ul2.writebacks": 1})}
+
+
+@pytest.mark.parametrize("case", MANAGED)
+def test_cache_blocks_are_managed_at_every_level(case):
+    kind, counts = MANAGED[case]
+    for statistic, count in counts.items():
+        assert each(statistic, "e8,m1", CBO.format(kind), name="sim-cache") == count
+        for words in (["-bpred", "perfect"], FIVE):
+            assert each(statistic, "e8,m1", CBO.format(kind), "-sample", "none", *words) == count
+
+
+def test_a_flush_reaches_the_cache_that_a_chip_shares():
+    chip = ["-sample", "none", "-cores", 2, "-cache:dl3", "ul3:1024:64:8:l"]
+    assert each("ul3.misses", "e8,m1", CBO.format(2), *chip) == 1
+    assert each("ul3.writebacks", "e8,m1", CBO.format(1), *chip) == 1
+    assert each("ul3.misses", "e8,m1", CBO.format(1), *chip) == 0
+
+
 def test_a_load_waits_for_a_store_that_it_overlaps():
     """Each vector store needs the scalar load before it, so they form a chain if they overlap."""
     body = "vmv.v.x v8, t1; vse32.v v8, (a0); lw t1, {}(a0)"

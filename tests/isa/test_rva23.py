@@ -59,7 +59,6 @@ def test_the_estimates_agree_with_qemu():
 def test_signals_threads_and_the_calls_that_describe_the_machine(words):
     run = sim(*words, build("isa/rva23.c", VECTORS))
     assert (run.status, run.stdout.count(b"ok ")) == (0, 6), run.stdout
-    assert "cbo.flush and cbo.inval leave the modelled caches" in run.stderr
 
 
 PROBE = r"""
@@ -183,7 +182,6 @@ def test_what_cannot_describe_vectors_says_so(tmp_path):
                     "-DBODY=vle32.v v8, (a0)")
     sim("-sample", "statistical", program).assert_fatal("statistical profile", "vector")
     sim("-points:write", tmp_path / "p.points", program).assert_fatal("live points", "vector")
-    assert "for a vector unit" in sim(*DETAIL, "-max:inst", 1000, "-power", program).stderr
 
 
 def test_a_dinero_trace_has_every_extent(tmp_path):

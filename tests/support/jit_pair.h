@@ -37,11 +37,12 @@ struct guest {
     struct hart hart;
     addr_t code;
     uint64_t translated, executed;
-    uint64_t pc_hash, ref_hash, extent_hash; /* of the traces so far */
+    uint64_t pc_hash, ref_hash, extent_hash, setting_hash; /* of the traces so far */
     struct block_counters block_counters;
     uint64_t counter[CODE_BYTES / 2];
     const struct block *block[TRACE_INSNS + 2 * BLOCK_MAX];
     uint64_t ref[TRACE_INSNS + 2 * BLOCK_MAX];
+    struct vector_setting setting[TRACE_INSNS + 2 * BLOCK_MAX];
 };
 
 struct pair {
@@ -131,13 +132,16 @@ static inline void consume(struct guest *guest, struct trace *trace)
     for (size_t e = 0; e < trace->extent_count; e++)
         guest->extent_hash =
             mix64(guest->extent_hash + trace->extent[e].address) + trace->extent[e].bytes;
+    for (const struct vector_setting *s = trace->setting; s < trace->setting + trace->setting_count;
+         s++)
+        guest->setting_hash = mix64(guest->setting_hash + s->vl) + (s->vtype << 8 | s->vlenb);
     trace_clear(trace);
 }
 
 /* Runs `count` instructions, or up to a trap. */
 static inline struct executed run(struct guest *guest, uint64_t count, enum report report)
 {
-    struct trace whole = {.block = guest->block, .ref = guest->ref};
+    struct trace whole = {.block = guest->block, .ref = guest->ref, .setting = guest->setting};
     struct trace *trace = report & TRACE ? &whole : NULL;
     const struct block_counters *block_counters =
         report & BLOCK_COUNTERS ? &guest->block_counters : NULL;
@@ -184,6 +188,8 @@ static inline enum trap run_both(struct pair pair, uint64_t count, enum report r
     check_equal(pair, "the trace of blocks", got->pc_hash, expected->pc_hash);
     check_equal(pair, "the trace of references", got->ref_hash, expected->ref_hash);
     check_equal(pair, "the trace of extents", got->extent_hash, expected->extent_hash);
+    check_equal(pair, "the trace of settings", got->setting_hash, expected->setting_hash);
+    check_equal(pair, "the vector bytes", got->hart.vector.bytes, expected->hart.vector.bytes);
     check_equal(pair, "a difference in memory",
                 memcmp(memory_host(got->memory, DATA), memory_host(expected->memory, DATA),
                        DATA_BYTES) != 0,
