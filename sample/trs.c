@@ -70,7 +70,7 @@ static size_t plan_sequence(struct trs *t)
     return 0;
 }
 
-/* Runs the interval that has so many others before it in its sequence; true if it was a sample. */
+/* Runs an interval that follows `warmup_intervals` others in detail. True if it was a sample. */
 static bool run_interval(struct trs *t, size_t warmup_intervals)
 {
     struct measurement measured = sim_measure(t->sim, t->tracker->interval);

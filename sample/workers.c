@@ -10,7 +10,7 @@
 
 /* A task of the first pass is only a few million instructions long. With more memory than this,
  * copying page tables and then pages would cost more than the task itself. */
-static const uint64_t BRIEF_FORK_BYTES_MAX = 256 << 20;
+static const uint64_t SHORT_TASK_FORK_BYTES_MAX = 256 << 20;
 
 struct workers {
     struct sim *sim;
@@ -114,7 +114,7 @@ bool workers_start_task(struct workers *w)
 {
     *APPEND(w->start, w->started) = w->sim->position;
     w->cores = cores_to_use(w->sim);
-    bool worthwhile = w->cores > 1 && host_memory_peak() <= BRIEF_FORK_BYTES_MAX;
+    bool worthwhile = w->cores > 1 && host_memory_peak() <= SHORT_TASK_FORK_BYTES_MAX;
     if ((worthwhile || w->sim->chip) && worker_pool_fork_task(w->pool))
         return true;
     warn_of_other_sample(w->sim, "the host refused a worker process (see ulimit -u)");

@@ -22,8 +22,8 @@ struct backend {
     /* Changes sim->level to another. */
     void (*set_level)(struct sim *sim, enum level level);
     /* Runs part of the way towards `limit` at that level, and no further than the region's end.
-     * `aim` is the distance to where the caller will change level. Neither has a zero limit. */
-    void (*step)(struct sim *sim, struct amount limit, struct amount aim);
+     * The caller will change level after `to_level_change`. Neither has a zero limit. */
+    void (*step)(struct sim *sim, struct amount limit, struct amount to_level_change);
     /* Runs up to the next region, for a caller at `level`. The growth of the counters since
      * sim->before must not show this. */
     void (*cross_gap)(struct sim *sim, enum level level);

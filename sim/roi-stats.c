@@ -123,7 +123,7 @@ static void add_units(struct estimator *part, const struct estimator *whole, uin
     }
 }
 
-/* Error that is not from sampling might all lie in one region, so each is allowed all of it. */
+/* The bias might all lie in one region, so each region gets the whole run's bias bounds. */
 static void add_bias_bound(struct estimator *part, const struct estimator *whole)
 {
     size_t bytes = whole->stats->counter_count * sizeof(double);

@@ -203,11 +203,11 @@ static void cross_gap(struct sim *sim)
     sim_set_level(sim, level);
 }
 
-static void step_in_region(struct sim *sim, struct amount limit, struct amount aim)
+static void step_in_region(struct sim *sim, struct amount limit, struct amount to_level_change)
 {
     uint64_t number = roi_number(sim->process->roi);
     struct amount start = sim->elapsed;
-    sim->backend->step(sim, limit, aim);
+    sim->backend->step(sim, limit, to_level_change);
     if (!sim->regions || !sim->in_window)
         return;
     sim_update_position(sim);
@@ -232,13 +232,13 @@ static void advance(struct sim *sim, enum level level, struct amount limit, stru
     struct amount start = sim->elapsed;
     sim_set_level(sim, level);
     for (sim_update_position(sim); sim_can_go_on(sim) && !sim->stopping; sim_update_position(sim)) {
-        struct amount aim = amount_less(limit, amount_less(sim->elapsed, start));
-        struct amount left = amount_min(aim, amount_less(end, sim->elapsed));
+        struct amount to_level_change = amount_less(limit, amount_less(sim->elapsed, start));
+        struct amount left = amount_min(to_level_change, amount_less(end, sim->elapsed));
         if (is_used_up(left))
             break;
         follow_position(sim);
         if (in_region(sim))
-            step_in_region(sim, left, aim);
+            step_in_region(sim, left, to_level_change);
         else
             cross_gap(sim);
     }

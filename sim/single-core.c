@@ -125,9 +125,9 @@ static uint64_t warm(struct single_core *single, uint64_t count, uint64_t left)
                     &sink);
 }
 
-static void step(struct sim *sim, struct amount limit, struct amount aim)
+static void step(struct sim *sim, struct amount limit, struct amount to_level_change)
 {
-    (void)aim;
+    (void)to_level_change;
     struct single_core *single = single_core_of(sim);
     uint64_t left = min_u64(limit.insns, limit.work), count = min_u64(left, STEP_MAX[sim->level]);
     if (sim->observer.max_step)

@@ -72,7 +72,8 @@ struct slicer {
     uint64_t slice;
 };
 
-/* Where no loop of the program comes, as in a long call to a library, any work has to serve. */
+/* A region ends at the first loop of the main image after a slice of work. If none comes, as in a
+ * long call to a library, it ends after two slices, wherever the program is. */
 static void set_trigger(const struct slicer *s)
 {
     struct marker_tracker *markers = s->rs->markers;

@@ -103,8 +103,8 @@ static uint64_t detailed_prefix(const struct sim *sim)
     return max_u64(SHORT_RUN, (uint64_t)PREFIX_REGIONS * REGION_SHORTEST * sim->cores);
 }
 
-/* Every cluster is new again at a new clock, which therefore gets what the run had at its start.
- * Spinning counts, since it takes as long to simulate as work does. */
+/* Each cluster must be measured again at a new frequency, so every frequency adds the detailed
+ * prefix to the budget. Spinning counts, since it takes as long to simulate as work does. */
 static bool within_budget(const struct pacsim *p)
 {
     const struct sim *sim = p->rs->sim;

@@ -82,8 +82,8 @@ static uint32_t draw_access(struct random_walk *w, uint64_t slot)
     return within_reach(w, number) ? number : 0;
 }
 
-/* An access waits for an earlier one to its block only if that had further to go; if not, it waits
- * for whatever that one waited for. */
+/* An access waits for an earlier one to its block only if that one missed to a deeper level, or
+ * in the TLB. Otherwise it waits for whatever that one waited for. */
 static uint32_t find_slower(const struct random_walk *w, uint32_t number, uint8_t event)
 {
     while (within_reach(w, number)) {

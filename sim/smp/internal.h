@@ -165,9 +165,9 @@ void programs_tick(struct smp *smp);
 void programs_sleep(struct smp *smp);
 
 /* turns.c and detail.c. Each runs part of the way towards the limit, and never beyond its
- * instructions. `aim` is where the caller will change level. */
+ * instructions. The caller will change level after `to_level_change`. */
 
-void turns_run(struct smp *smp, struct amount limit, struct amount aim);
+void turns_run(struct smp *smp, struct amount limit, struct amount to_level_change);
 void detail_run(struct smp *smp, struct amount limit);
 void detail_enter(struct smp *smp);
 void detail_leave(struct smp *smp);

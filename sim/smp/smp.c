@@ -132,14 +132,14 @@ static void set_level(struct sim *sim, enum level level)
         detail_enter(smp);
 }
 
-static void run_step(struct smp *smp, struct amount limit, struct amount aim)
+static void run_step(struct smp *smp, struct amount limit, struct amount to_level_change)
 {
     struct sim *sim = &smp->sim;
     uint64_t insns = smp->insns;
     cycle_t cycles = smp_cycles(smp);
     limit.insns = min_u64(limit.insns, programs_insns_to_limit(smp));
     if (sim->level != LEVEL_DETAIL) {
-        turns_run(smp, limit, aim);
+        turns_run(smp, limit, to_level_change);
         sim->stalled += min_u64(smp_cycles(smp) - cycles, stall_length(smp));
     } else if (stall_length(smp) > 0) {
         stall_run_in_detail(smp, limit);
@@ -151,14 +151,14 @@ static void run_step(struct smp *smp, struct amount limit, struct amount aim)
         sim->tick.call(sim->tick.self);
 }
 
-static void step(struct sim *sim, struct amount limit, struct amount aim)
+static void step(struct sim *sim, struct amount limit, struct amount to_level_change)
 {
     if (sim->observer.max_step) {
         smp_derive_counters(sim);
         sim->observer.max_step(sim->observer.self);
     }
     limit.work = min_u64(limit.work, smp_of(sim)->clock_lasts);
-    run_step(smp_of(sim), limit, aim);
+    run_step(smp_of(sim), limit, to_level_change);
 }
 
 static void follow_position(struct sim *sim)

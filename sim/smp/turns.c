@@ -48,9 +48,9 @@ static uint64_t insns_in(cycle_t cycles, double cpi)
 }
 
 /* A parked core learns of its release only to within a turn, so turns are short beside its wait.
- * They also shrink as the aim draws near, which leaves the cores close together for whatever runs
- * next. And they vary, so that they cannot fall into step with a loop. */
-static uint64_t draw_turn(struct smp *smp, struct amount limit, struct amount aim)
+ * They also shrink before a change of level, which leaves the cores close together in time for
+ * the next one. And they vary, so that they cannot fall into step with a loop. */
+static uint64_t draw_turn(struct smp *smp, struct amount limit, struct amount to_level_change)
 {
     const struct cpu_context *context = smp->running;
     double cpi = cpi_of_work(&context->program->estimates, context->core, smp->sim.clock);
@@ -61,22 +61,22 @@ static uint64_t draw_turn(struct smp *smp, struct amount limit, struct amount ai
         cycle_t waited = context->time - min_u64(context->time, smp->parked_at);
         turn = min_u64(turn, max_u64(insns_in(waited, cpi), TURN_AWAITED));
     }
-    turn = min_u64(turn, min_u64(aim.insns, aim.work) / (2 * sharing));
-    turn = min_u64(turn, insns_in(aim.cycles, cpi) / 2);
+    turn = min_u64(turn, min_u64(to_level_change.insns, to_level_change.work) / (2 * sharing));
+    turn = min_u64(turn, insns_in(to_level_change.cycles, cpi) / 2);
     turn = turn / 2 + random_below(&smp->turns, turn + 1);
     turn = min_u64(turn, limit.work);
     turn = min_u64(turn, insns_in(smp->deadline - min_u64(smp->deadline, context->time), cpi));
     return turn >= 2 * TURN_MIN ? turn : TURN_MIN + random_below(&smp->turns, TURN_MIN);
 }
 
-static void begin_turn(struct smp *smp, struct amount limit, struct amount aim)
+static void begin_turn(struct smp *smp, struct amount limit, struct amount to_level_change)
 {
     struct cpu_context *context = furthest_behind(smp);
     /* Any other core may have stored to the reserved address. */
     if (context != smp->running)
         cpu_thread(context)->hart.reservation = NO_RESERVATION;
     smp->running = context;
-    smp->turn_left = draw_turn(smp, limit, aim);
+    smp->turn_left = draw_turn(smp, limit, to_level_change);
     context->waking = false;
 }
 
@@ -165,10 +165,10 @@ static void run_turn(struct smp *smp, uint64_t most)
         smp->turn_left = 0;
 }
 
-static void take_turn(struct smp *smp, struct amount limit, struct amount aim)
+static void take_turn(struct smp *smp, struct amount limit, struct amount to_level_change)
 {
     if (smp->turn_left == 0)
-        begin_turn(smp, limit, aim);
+        begin_turn(smp, limit, to_level_change);
     const struct cpu_context *context = smp->running;
     cycle_t start = context->time;
     uint64_t before = smp->insns;
@@ -193,10 +193,10 @@ static void skip_while_all_spin(struct smp *smp, struct amount limit)
     smp->now = max_u64(smp->now, horizon);
 }
 
-void turns_run(struct smp *smp, struct amount limit, struct amount aim)
+void turns_run(struct smp *smp, struct amount limit, struct amount to_level_change)
 {
     if (takes_turns(smp)) {
-        take_turn(smp, limit, aim);
+        take_turn(smp, limit, to_level_change);
     } else if (smp->parked) {
         skip_while_all_spin(smp, limit);
     } else {

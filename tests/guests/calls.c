@@ -1,5 +1,5 @@
 /* calls flag|steps COUNT: loops that call a small function. In "flag" a second thread waits in one
- * while the first works. Those of "steps" only look like that, as each lap gets somewhere. */
+ * while the first works. Those of "steps" only look like that, as each iteration does work. */
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdlib.h>

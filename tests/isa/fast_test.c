@@ -150,7 +150,7 @@ static int clean_up(void **state)
 }
 
 static void expect_account(struct account *got, const struct account *want, bool traced,
-                           bool tallied)
+                           bool counts_blocks)
 {
     if (traced) {
         assert_int_equal(got->count, want->count);
@@ -159,21 +159,21 @@ static void expect_account(struct account *got, const struct account *want, bool
     uint64_t total = 0;
     for (size_t i = 0; i < BLOCK_COUNTERS_SLOTS; i++) {
         total += got->executed[i];
-        if (tallied && want->executed[i] != 0)
+        if (counts_blocks && want->executed[i] != 0)
             assert_int_equal(*counter(got, want->last_pc[i]), want->executed[i]);
     }
-    assert_int_equal(total, tallied ? want->count : 0);
+    assert_int_equal(total, counts_blocks ? want->count : 0);
 }
 
 /* Runs the guest in pieces of 0 to `longest` instructions. */
 static void run_in_pieces(struct fixture *fixture, enum engine engine, uint64_t longest,
-                          bool traced, bool tallied)
+                          bool traced, bool counts_blocks)
 {
     struct account *account = xcalloc(1, sizeof *account);
     struct trace_sink sink = {consume, account};
     struct process *process = start(fixture);
     struct fast *fast = fast_create(process, engine);
-    if (tallied)
+    if (counts_blocks)
         fast_set_block_counters(fast, &(struct block_counters){counter, account});
 
     struct random random = random_stream(longest, "pieces");
@@ -188,7 +188,7 @@ static void run_in_pieces(struct fixture *fixture, enum engine engine, uint64_t 
             assert_int_equal(hash_hart(process), fixture->registers[done - 1]);
     }
     assert_int_equal(fast_run(fast, UINT64_MAX, NULL), 0);
-    expect_account(account, &fixture->account, traced, tallied);
+    expect_account(account, &fixture->account, traced, counts_blocks);
     fast_destroy(fast);
     process_destroy(process);
     free(account);

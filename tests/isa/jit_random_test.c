@@ -320,7 +320,7 @@ TEST(short_runs_stop_exactly_and_show_each_result)
     check_property((struct property){"short", 12, 60, 1000, 1, 0});
 }
 
-TEST(traces_and_tallies_are_alike)
+TEST(traces_and_block_counts_are_alike)
 {
     check_property((struct property){"reports", 100, 2000, 300, 1, TRACE | BLOCK_COUNTERS});
 }
@@ -367,7 +367,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(random_programs_run_alike),
         cmocka_unit_test(short_runs_stop_exactly_and_show_each_result),
-        cmocka_unit_test(traces_and_tallies_are_alike),
+        cmocka_unit_test(traces_and_block_counts_are_alike),
         cmocka_unit_test(a_full_code_cache_is_flushed),
         cmocka_unit_test(every_operation_agrees_on_awkward_operands),
     };

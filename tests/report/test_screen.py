@@ -1,4 +1,4 @@
-"""The summary that ends a run on a terminal, and the same doubts on the page."""
+"""The summary that ends a run on a terminal, and the same warnings on the page."""
 import contextlib
 import fcntl
 import json

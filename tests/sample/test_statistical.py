@@ -308,18 +308,18 @@ def test_forgeries_are_refused_or_harmless(tmp_path):
     assert outcomes == {True, False}
 
 
-@pytest.mark.parametrize("words, doubts", [
+@pytest.mark.parametrize("words, phrases", [
     ("-cache:writealloc false", ["too slow"]),
     ("-cache:writethrough -lsq:storebuf 2", ["too fast"]),
     ("-cache:writethrough -mem:bandwidth 0.5", ["too fast"]),
     ("-cache:writethrough", []),
     ("-lsq:storebuf 2 -mem:bandwidth 0.5", [])])
-def test_stores_that_the_model_cannot_time_get_a_warning(words, doubts, tmp_path):
+def test_stores_that_the_model_cannot_time_get_a_warning(words, phrases, tmp_path):
     path = tmp_path / "p"
     first = statistical(*words.split(), "-max:inst", "2k", "-statistical:write", path, mixed())
     for run in first, reload(path, *words.split()):
-        assert len(run.json["warnings"]) == len(doubts)
-        assert all(doubt in warning for doubt, warning in zip(doubts, run.json["warnings"]))
+        assert len(run.json["warnings"]) == len(phrases)
+        assert all(text in warning for text, warning in zip(phrases, run.json["warnings"]))
 
 
 def test_another_policys_option_gets_a_note_with_a_saved_profile():

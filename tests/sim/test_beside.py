@@ -48,18 +48,18 @@ def test_output_is_shared_unless_redirected_and_can_be_appended_and_merged(tmp_p
     assert beside(tmp_path, "'<' in").stdout == b""
 
 
-@pytest.mark.parametrize("words, doubted", [
+@pytest.mark.parametrize("words, suspect", [
     ("x<in", "x<in"), ("x>out y", "x>out"), ("x;", "x;"), ("x|wc <in", "x|wc"),
     ("'x<in'", None), ("--if='x<y'", None), ("x <in", None),
 ])
-def test_an_argument_that_a_shell_would_split_gets_a_warning(words, doubted, tmp_path):
+def test_an_argument_that_a_shell_would_split_gets_a_warning(words, suspect, tmp_path):
     alone = beside(tmp_path, words, "-validate").json
     (tmp_path / "jobs.txt").write_text(
         f"job . -sweep ruu:size=8,16 -sweep:where ruu:size<=16 {copier()} {words}\n")
     batch = sim("-batch", "jobs.txt", cwd=tmp_path).json
     for results, origin in ((alone, "-beside"), (batch, "jobs.txt, line 1")):
         assert [text.split(" as one argument")[0] for text in results["warnings"]] == (
-            [f"{origin}: the program gets {doubted}"] if doubted else [])
+            [f"{origin}: the program gets {suspect}"] if suspect else [])
 
 
 @pytest.mark.parametrize("redirections, words, complaint", [

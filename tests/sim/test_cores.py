@@ -10,7 +10,7 @@ LEVELS = ["jit", "warm", "detail"]
 every_level = pytest.mark.parametrize("level", LEVELS)
 
 MULTIPLY = 3  # cycles for a trip of teams.c's loop: -lat:imult
-TRIP = 3  # and its instructions, which take a cycle each outside detail until a pace is learnt
+TRIP = 3  # and its instructions, which take a cycle each outside detail until a CPI is measured
 START = 40_000  # ample cycles or instructions for the C library, and for starting a few threads
 
 
@@ -164,7 +164,7 @@ def test_sample_keeps_the_time_in_which_nobody_works(policy):
     assert run.stats["sim_cycle"] == pytest.approx(2 * trips * MULTIPLY + 20_000_000, rel=0.02)
 
 
-# Skipped laps
+# Skipped spin iterations
 
 def test_a_long_spin_is_skipped_to_the_lap():
     tries = 3 * 10**11 + 7
