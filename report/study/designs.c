@@ -148,6 +148,10 @@ static void print_range_of_gains(FILE *stream, const json_t *results)
                 design_label(extreme_gain(results, sign)).text);
         print_speedup(stream, results, extreme_gain(results, sign));
     }
+    const json_t *greatest = extreme_gain(results, 1), *least = extreme_gain(results, -1);
+    if (greatest && !flag_in(results, "sampling/exact") &&
+        estimate_in(greatest, "speedup").low <= estimate_in(least, "speedup").high)
+        fprintf(stream, "sim: those intervals overlap, so that order is not certain\n");
 }
 
 void designs_print(FILE *stream, const json_t *results)

@@ -175,10 +175,10 @@ static void warn_of_missed_target(const struct library_reader *r, struct estimat
         return;
     if (bias > BIAS_DOMINANT * target)
         warn(sim->launch.warnings,
-             "the interval is +-%.2f%%, short of the %g%% asked, as %.2f%% allows for the "
-             "predictor's warming and for wrong paths; write a library on this machine with more "
-             "-points:history and -points:size, or sample the program itself",
-             100 * error, 100 * target, 100 * bias);
+             "the interval is +-%.2f%%, short of the %g%% asked, and %.2f%% of it bounds the bias "
+             "from the predictor's warming and wrong paths; write a library on this machine with "
+             "more %s-points:history and -points:size, or sample the program itself",
+             100 * error, 100 * target, 100 * bias, margin > target / 2 ? "-points:count, " : "");
     else
         warn(sim->launch.warnings,
              "%s ran out at +-%.2f%%, short of the %g%% asked; that takes about -points:count %.0f",
@@ -213,8 +213,8 @@ static void describe(const struct library_reader *r)
                                       &simulator->origins[i]);
     }
     sampler_describe(r->sampler,
-                     "%zu of the library's %zu; the interval allows %.2f%% for the predictor's "
-                     "warming and for wrong paths%s",
+                     "%zu of the library's %zu; the error from the predictor's warming and wrong "
+                     "paths is at most %.2f%%%s",
                      r->count, r->library->count, 100 * sampler_fixed_bias(r->sampler),
                      smaller_in_front ? "; the order in caches behind smaller ones is estimated"
                                       : "");
@@ -257,6 +257,7 @@ json_t *points_read(struct sampler *sampler, struct point_simulator *simulator, 
         prepare_regions(&r, sim->regions);
 
     double cycles = sampler->estimator->total[sim->machines->instance[0].cycle_counter];
+    /* "hurried" is the share of the cycles that reduced warming adds. */
     json_t *summary =
         json_pack("{sosososososo}", "count", json_count(library->count), "read",
                   json_count(r.count), "bytes", json_count(library->point_bytes), "largest",

@@ -50,10 +50,15 @@ def test_each_change_is_compared_with_its_own_setting(method):
 def test_live_points_give_each_gain_an_interval(tmp_path):
     sim("-points:write", tmp_path / "p", "-points:count", 40, "-points:unit", 200,
         "-points:detail", 100, chain(10_000))
-    designs = sim("-points:read", tmp_path / "p", *shlex.split(STUDY)).json["designs"]
-    assert_derived_gains(designs)
-    for design, gain in zip(designs, GAINS):
+    run = sim("-points:read", tmp_path / "p", *shlex.split(STUDY))
+    assert_derived_gains(run.json["designs"])
+    for design, gain in zip(run.json["designs"], GAINS):
         assert design["bounds"]["speedup"][0] <= gain <= design["bounds"]["speedup"][1]
+    assert "intervals overlap" not in run.stderr
+    # The chain has no floating point, so this change gains nothing at either setting.
+    run = sim("-points:read", tmp_path / "p", "-sweep", "lat:idiv=20,60", "-vs", "-res:fpalu 1",
+              "-vs", "-res:fpalu 2")
+    assert "intervals overlap" in run.stderr
 
 
 @functools.cache

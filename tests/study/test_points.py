@@ -100,7 +100,8 @@ def test_the_estimate_is_near_full_detail(library, machine):
     assert ("ul2.writebacks" in run.json["bounds"]) == (machine == [])
     assert run.json["points"]["read"] == 448 and run.json["points"]["largest"] <= 30_000
     assert run.json["program"]["argv"][1] == str(ROUNDS)
-    assert re.search(r"the library ran out|allows for", run.json["warnings"][0])
+    assert re.search(r"the library ran out|bounds the bias", run.json["warnings"][0])
+    assert "-points:count" in run.json["warnings"][0]  # 448 points alone cannot reach 0.1%
 
 
 def test_a_biased_count_has_no_interval_as_a_difference(library):
