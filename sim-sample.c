@@ -148,8 +148,9 @@ static int run(const struct tool *tool, struct options *options, char **command,
     if (!study)
         job_need_program(&job);
     redirect(options, job.launch.stdio);
-    if (!study || !study->is_batch)
-        designs_open(&job);
+    AUTO_FREE char *conflict = study && study->is_batch ? NULL : designs_open(&job);
+    if (conflict)
+        fatal("%s", conflict);
     report_open(&job.report);
     int niceness = (int)option_real(options, "nice");
     if (niceness != 0 && setpriority(PRIO_PROCESS, 0, niceness) != 0)

@@ -14,6 +14,14 @@ static char *needs_free_period(const struct options *options, const struct need 
     return fixed ? xstrdup("when -smarts:period is given") : NULL;
 }
 
+static char *needs_sampling(const struct options *options, const struct need *need)
+{
+    (void)need;
+    return option_ruling_out(options, RUN_FULL_DETAIL | RUN_POLICY)
+               ? NULL
+               : xstrdup("under -sample none, except to repeat the same run");
+}
+
 static unsigned policy_rules_out(const struct options *options);
 
 static const struct option OPTIONS[] = {
@@ -47,6 +55,7 @@ static const struct option OPTIONS[] = {
      .help = "also simulate everything in detail, and print the real error and speed-up",
      .refused_without = RUN_PROGRAM,
      .rules_out = RUN_ONE_DESIGN,
+     .needs = {{.unmet = needs_sampling}},
      .about = ABOUT_STUDY},
     {.name = "j",
      .kind = OPTION_COUNT,

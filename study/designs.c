@@ -281,12 +281,12 @@ void designs_free(struct designs *designs)
     free(designs->design);
 }
 
-void designs_open(struct job *job)
+char *designs_open(struct job *job)
 {
     struct designs designs = designs_read(job->given, job->launch.warnings);
     job->design = designs.design;
     job->design_count = designs.count;
-    refuse_conflicting_options(job);
+    return conflict_of_options(job);
 }
 
 void designs_close(struct job *job)

@@ -21,8 +21,8 @@ bool designs_wanted(const struct options *options);
 struct designs designs_read(const struct options *options, struct warnings *warnings);
 void designs_free(struct designs *designs);
 
-/* Gives the job its designs, and refuses options that cannot go together. */
-void designs_open(struct job *job);
+/* Gives the job its designs, and returns conflict_of_options(). */
+char *designs_open(struct job *job);
 void designs_close(struct job *job);
 /* Whether any design needs a chip. They then all get one; see study/chips.h. */
 bool designs_need_chip(const struct job *job);

@@ -104,6 +104,8 @@ static char *unmet_need_under(const struct option_check *check, const struct opt
         options_store(completed, "sample", 0, policy);
     if (check->chips)
         chip_complete_options(completed);
+    if (check->chips && !option_ruling_out(design, RUN_ONE_CORE))
+        options_store(completed, "cores", 0, "2"); /* so that its needs see a chip */
     char *reason = option_unmet_need(completed, name, need);
     options_destroy(completed);
     return reason;
@@ -145,7 +147,7 @@ static bool belongs_to_method(const struct job *job, const struct options *optio
     return option_heading(options, name) == option_heading(options, method->name);
 }
 
-static void refuse_lacking_features(const struct job *job, const struct options *options)
+static char *lacking_feature(const struct job *job, const struct options *options)
 {
     const struct option *programless = option_ruling_out(options, RUN_PROGRAM);
     unsigned lacking = 0;
@@ -158,17 +160,18 @@ static void refuse_lacking_features(const struct job *job, const struct options 
         unsigned features = option_refused_without(options, name);
         if (!belongs_to_method(job, options, name))
             features |= SUBJECTS[option_about(options, name)].refused_without;
-        char *lack = describe_lack(options, option, features & lacking, &fix);
+        AUTO_FREE char *lack = describe_lack(options, option, features & lacking, &fix);
         if (lack)
-            fatal("-%s cannot go with %s; %s", name, lack, fix);
+            return xprintf("-%s cannot go with %s; %s", name, lack, fix);
     }
-    if (programless && options_program(options))
-        fatal("-%s needs no program, but '%s' follows the options; leave out one of the two",
-              programless->name, options_program(options));
+    if (!programless || !options_program(options))
+        return NULL;
+    return xprintf("-%s needs no program, but '%s' follows the options; leave out one of the two",
+                   programless->name, options_program(options));
 }
 
 /* An option is refused only if its need is unmet in every design. */
-static void refuse_unmet_need(const struct option_check *check, const struct option *option)
+static char *unmet_requirement(const struct option_check *check, const struct option *option)
 {
     bool refused = false;
     for (size_t d = 0; d < check->designs; d++)
@@ -178,18 +181,21 @@ static void refuse_unmet_need(const struct option_check *check, const struct opt
         AUTO_FREE char *reason = why_unused(check, design_at(check, d), option, &need);
         refused = reason && need.refuses;
         if (refused && d + 1 == check->designs)
-            fatal("-%s has no effect %s, or leave it out", option->name, reason);
+            return xprintf("-%s has no effect %s, or leave it out", option->name, reason);
     }
+    return NULL;
 }
 
-void refuse_conflicting_options(const struct job *job)
+char *conflict_of_options(const struct job *job)
 {
     struct option_check check = check_of(job);
-    for (size_t d = 0; d < check.designs; d++)
-        refuse_lacking_features(job, design_at(&check, d));
+    char *conflict = NULL;
+    for (size_t d = 0; !conflict && d < check.designs; d++)
+        conflict = lacking_feature(job, design_at(&check, d));
     FOR_EACH_OPTION (option, job->given)
-        if (option->needs[0].refuses || option->needs[1].refuses)
-            refuse_unmet_need(&check, option);
+        if (!conflict && (option->needs[0].refuses || option->needs[1].refuses))
+            conflict = unmet_requirement(&check, option);
+    return conflict;
 }
 
 /* Notes */

@@ -6,8 +6,9 @@
 
 #include "tools/tool.h"
 
-/* Fatal if any of the job's designs has options that cannot go together. */
-void refuse_conflicting_options(const struct job *job);
+/* The reason to refuse the job, if any of its designs has options that cannot go together;
+ * otherwise null. The caller frees it. */
+char *conflict_of_options(const struct job *job);
 
 /* Makes a note of each option that the user asked for and that a later preset or config file
  * overrides, that stands after the program, or whose needs are not met. Options with the same

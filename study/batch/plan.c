@@ -252,17 +252,24 @@ static void refuse_batch_options(const struct options *options, char *const *wor
     }
 }
 
-/* Refuses what the job itself would refuse before it loads the program. */
-static void check_job(const struct tool *tool, const struct options *given)
+/* An impossible machine or policy refuses the whole list. Options that cannot go together fail only
+ * their own job, as a script may list every combination; -q refuses those too. */
+static void check_job(const struct job *batch, const struct options *given, const char *origin)
 {
+    const struct tool *tool = batch->tool;
     struct options *options = options_copy(given);
     FOR_EACH_OPTION (option, options)
         if (!is_passed_on(options, option))
             options_forget(options, option->name);
     tool->settle_options(options);
     struct job job = {.tool = tool, .given = options, .study = tool_study(tool, options)};
-    designs_open(&job);
-    designs_check(&job);
+    AUTO_FREE char *conflict = designs_open(&job);
+    if (!conflict)
+        designs_check(&job);
+    else if (option_flag(batch->options, "q"))
+        fatal("%s", conflict);
+    else
+        note(batch->launch.warnings, "%s: this job will fail, as %s", origin, conflict);
     designs_close(&job);
     options_destroy(options);
 }
@@ -287,7 +294,7 @@ static json_t *make_job_spec(struct planner *p, const struct listed_job *listed)
     for (char *const *word = argv; *word; word++)
         json_array_append_new(command, raw_text(*word));
     if (!json_equal(words, p->checked)) {
-        check_job(p->job->tool, options);
+        check_job(p->job, options, listed->origin);
         json_decref(p->checked);
         p->checked = json_incref(words);
     }

@@ -94,6 +94,14 @@ def test_a_mistake_is_found_before_any_work(bench, line, words):
     assert not bench.out.exists()
 
 
+@pytest.mark.parametrize("words", ["-sample smarts -pipeview v 0:9", "-trace:warmup 5"])
+def test_options_that_cannot_go_together_fail_only_their_job(bench, words):
+    bench.list(f"a . {words} relay", "b . relay")
+    assert bench.run("-q", status=1).startswith("fatal: jobs.txt, line 1: ")
+    assert "line 1: this job will fail" in bench.run(status=2)
+    assert [row["status"] for row in bench.rows.values()] == ["failed", "done"]
+
+
 @pytest.mark.parametrize("words, says", [
     (["relay"], "remove 'relay'"), (["-batch:on", "moon"], "slurm"),
     (["-eio:write", "x"], "each job"), (["-batch:sbatch", "--array=1"], "--array"),

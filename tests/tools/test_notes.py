@@ -119,6 +119,8 @@ def test_an_option_gets_a_note_exactly_if_it_changes_no_statistic(machine):
     (None, "-points:count 100", "-points:count", "without -points:write"),
     (None, "-roi:list 3", "-roi:list", "without -roi"),
     (None, "-auto:effort 2", "-auto:effort", "add -cores"),
+    (None, "-sweep cores=1,2 -auto:units 100", "-auto:units", "with -cores"),
+    (None, "-sample none -validate", "-validate", "under -sample none"),
     (None, "-warm:events 10", "-warm:events", "add -warm replay"),
     (None, "-cores 2 -sample pacsim -regions:k 2", "-regions:k", "pacsim"),
     (None, "-cores 2 -sample none -turn:fast 500", "-turn:fast", "in detail"),
@@ -144,6 +146,8 @@ def test_a_note_names_the_option_and_says_why(tool, line, lost, reason):
     (None, "-ruu:size 8 -ruu:size 32"),
     (None, "-cores 2 -cache:dl3lat 30"),
     (None, "-cores 2 -machine five-stage"),
+    (None, "-validate"),
+    (None, "-sweep cores=1,2 -sweep noc:lat=5,50"),
     (None, "-sweep cores=1,2 -sweep cache:dl3lat=10,20"),
     (None, "-bpred:2lev 1 256 4 0 -sweep bpred=bimod,2lev"),
     (None, "-sample tss -warm:limit 10k -sample:error 5"),
@@ -184,7 +188,7 @@ def test_a_refusal_names_both_options_alone_and_in_a_batch(line, words, tmp_path
     sim(*line.split(), hello(), cwd=tmp_path).assert_fatal(*words)
     bench = Bench(tmp_path)
     bench.list(f"good . {hello()}", f"bad . {line} {hello()}")
-    text = bench.run(status=1)
+    text = bench.run("-q", status=1)
     assert all(word in text for word in ["jobs.txt, line 2: ", *words]) and not bench.out.exists()
 
 
