@@ -3,9 +3,15 @@
  * Like SMARTS, it measures short sampling units in detail, each after functional warming of the
  * caches and predictor and then a detailed warm-up of the pipeline. Unlike SMARTS, it does not warm
  * all the way. The sample has two stages (frame.h): it draws some *intervals* of about a million
- * instructions (more on a chip), and then units within each of these *sampled intervals*. It
- * fast-forwards between them, and warms only for a while before each. ("Interval" alone never means
- * a confidence interval in the comments of this folder.)
+ * instructions, and then units within each of these *sampled intervals*. It fast-forwards between
+ * them, and warms only for a while before each.
+ *
+ * In this folder "interval" alone never means a confidence interval, and a *cluster* is a draw of
+ * the first stage, as in cluster sampling; it is not a group of similar intervals, which is a
+ * *phase*. A *pass* is one run through the program, and a *replay* is any pass after the first. The
+ * *tables* are the caches, TLBs and predictors. A *chip* is the back end for several cores, where
+ * lengths count *work*: the instructions of all cores, less those that spin (sim/sim.h). An
+ * interval there has about half a million for each core.
  *
  *     1. The first intervals run in full detail, so a short program is exact.
  *     2. The pilot (pilot.h) goes on to the end. It assigns each interval to a phase and counts the
@@ -48,7 +54,8 @@ enum {
     SLOW_WARMUP_UNITS = 4, /* the detailed warm-up, if one unit's length is not enough */
 };
 
-/* A speed-up varies less than a CPI, and needs only these shares of -auto:cells and -auto:units. */
+/* A speed-up varies less than a CPI, and needs only these shares of -auto:cells, which counts
+ * intervals, and of -auto:units. */
 static const double PAIRED_INTERVALS = 0.5, PAIRED_UNITS = 0.2;
 
 static const struct option OPTIONS[] = {
@@ -87,7 +94,7 @@ static const struct option OPTIONS[] = {
 };
 
 /* Queues of misses take long to fill. A predictor whose history is updated late is slow to settle
- * too, and a chip has no timed warming for it. */
+ * too, and a chip has no timed warming (warm/timed.h) for it. */
 static struct sampling_frame divide_run(struct sim *sim)
 {
     bool slow = warmup_settles_slowly(sim);

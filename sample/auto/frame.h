@@ -30,8 +30,9 @@ static inline uint64_t frame_end_of(const struct sampling_frame *frame, size_t i
     return (interval + 1) * frame->interval + frame->detailed_warmup;
 }
 
-/* Runs the next interval of the profile, and closes it. If the interval after it is `sampled`, the
- * run stops where the detailed warm-up of that interval's first unit may begin. */
+/* Runs the next interval of the profile, and closes it. `sampled` is the number of the next sampled
+ * interval. If that follows at once, the run stops early, where the detailed warm-up of its first
+ * unit may begin. */
 static inline void frame_run_interval(const struct sampling_frame *frame, enum level level,
                                       size_t sampled)
 {

@@ -19,7 +19,7 @@ struct unit_record {
     double probability; /* the inclusion probability of its segment */
     uint32_t draws;     /* how often the segment was drawn */
     uint32_t features;  /* the number of block counts */
-    size_t notes;       /* bytes */
+    size_t notes;       /* the bytes of its struct notes (sim/sim.h) */
 };
 
 struct interval_sampler;

@@ -9,7 +9,7 @@
 #include "util/random.h"
 
 enum {
-    FEATURES = 4096, /* blocks are hashed into this many buckets */
+    FEATURES = 4096, /* blocks are hashed into this many buckets, the regression's features */
     FOLDS = 5,       /* for cross-validation; interval i is in fold i % FOLDS */
     PHASE_PROFILE_PHASES_MAX = 64,
 };
@@ -19,8 +19,8 @@ struct drawn_interval {
     size_t interval, length;
     double probability; /* its inclusion probability */
     uint32_t stratum;
-    double units;    /* the expected number to measure in each interval */
-    bool truly_warm; /* the warm bits were last reset only to calibrate, with nothing skipped */
+    double units;            /* the expected number to measure in each interval */
+    bool reset_without_skip; /* the warm bits were last reset only to calibrate */
 };
 
 struct phase_profile {

@@ -10,7 +10,7 @@
 
 enum {
     CALIBRATIONS_IN_DOUBLING = 4,
-    STALE_AFTER = 3, /* times the warm-up: a curve this long has no more to show */
+    STALE_AFTER = 3, /* a chip starts a new warming curve after this many times the warm-up */
 
     /* The rest are for a single core. */
     WARM_DIVISOR = 100, /* a calibration warms for at most the run so far, divided by this */
@@ -18,7 +18,9 @@ enum {
     /* Sampling one interval takes about as long as fast-forwarding this many, so with periods of
      * this length one worker keeps up with the pilot. */
     ASYNC_TASK_PERIOD = 128,
-    PERIOD_IN_WARM_UPS = 4, /* the shortest period, as a replay may yet discard the sample */
+    /* A period is at least this many warm-ups long. That keeps the pilot cheap, as a replay may yet
+     * replace its sample. */
+    PERIOD_IN_WARM_UPS = 4,
 };
 
 /* The pilot's sample is not stratified by phase, so it needs more units than the minimum. A unit
@@ -47,7 +49,7 @@ struct pilot {
     struct warmup *given;    /* on a chip, the strategy that -warm names; or null */
     uint64_t warm_intervals; /* the present estimate of the warm-up needed */
     size_t age;              /* the intervals warmed since the warm bits were reset */
-    bool truly_warm;         /* nothing was skipped at that reset */
+    bool reset_without_skip; /* nothing was skipped at that reset */
     size_t curve_weight;     /* for a curve that begins in this period; 0 unless it calibrates */
     bool recording;          /* the last curve began at that reset */
     struct warming_curve *curve;
@@ -113,7 +115,7 @@ static bool skip_to(struct pilot *p, size_t interval)
             warmup_skip(p->sim, end);
         phase_profile_close_interval(p->profile);
         p->age = 0;
-        p->truly_warm = false;
+        p->reset_without_skip = false;
         if (meets_new_code(p))
             return false;
     }
@@ -187,7 +189,7 @@ static bool sample_drawn(struct pilot *p, struct drawn_interval drawn, bool asyn
     if (p->single_pass && p->curve_weight > 0 && p->age > STALE_AFTER * p->warm_intervals) {
         sim_reset_warm(p->sim);
         p->age = 0;
-        p->truly_warm = true;
+        p->reset_without_skip = true;
     }
     /* If the warm-up overlaps the last task's intervals, the simulation does that part itself. */
     if (!warm_to(p, p->async_end, &drawn))
@@ -196,7 +198,7 @@ static bool sample_drawn(struct pilot *p, struct drawn_interval drawn, bool asyn
     if (!async && !warm_to(p, drawn.interval, &drawn))
         return false;
 
-    drawn.truly_warm = p->truly_warm;
+    drawn.reset_without_skip = p->reset_without_skip;
     p->profile->drawn = drawn;
     if (!async) {
         sample_here(p, &drawn);
@@ -250,12 +252,12 @@ static void sample_to_the_end(struct pilot *p, struct pilot_results *results)
     size_t start = p->profile->first, next_calibration = start, longest = 0;
     double intervals_per_unit = 0;
     for (uint32_t periods = 0; sim_running(p->sim);) {
-        size_t room = next_calibration - min_u64(start, next_calibration);
-        struct period period = p->single_pass
-                                   ? single_pass_plan_period(p->single_pass, start,
-                                                             p->warm_intervals, p->given ? 0 : room)
-                                   : plan_period(p, start);
-        bool calibrates = room == 0 || (!p->single_pass && !period.async);
+        size_t async_room = next_calibration - min_u64(start, next_calibration);
+        struct period period =
+            p->single_pass ? single_pass_plan_period(p->single_pass, start, p->warm_intervals,
+                                                     p->given ? 0 : async_room)
+                           : plan_period(p, start);
+        bool calibrates = async_room == 0 || (!p->single_pass && !period.async);
         p->curve_weight = calibrates && !p->given ? calibration_period(start) : 0;
         struct drawn_interval drawn = {
             .interval = start + period.cluster_length * random_below(&p->random, period.clusters),

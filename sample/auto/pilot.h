@@ -3,10 +3,12 @@
  *
  * It divides the run into *periods*, and draws one interval at random from each. Periods lengthen
  * as the run grows, so that there is a usable estimate whenever it ends. Four times in each
- * doubling of the run, the pilot also *calibrates* the warm-up: it records from the warm bits how
- * the cold gap (estimate/cold-start-bias.h) falls as the tables warm, and sets the warm-up to the
- * length at which that is tolerable. Intervals that are drawn between calibrations go to
- * asynchronous tasks (async-tasks.h).
+ * doubling of the run, the pilot also *calibrates* the warm-up. Each table entry has a *warm bit*,
+ * which a fast-forward clears and a use sets (sram.h). From these comes the *cold gap*: the range
+ * of cycles that the accesses to entries not yet warm leave open (estimate/cold-start-bias.h). The
+ * pilot records how that falls with each interval of warming, and sets the warm-up to the length at
+ * which it is tolerable. Intervals that are drawn between calibrations go to asynchronous tasks
+ * (async-tasks.h).
  *
  * On a single core there are only calibrations for the first billion instructions, since a replay
  * samples a short run more cheaply. On a chip, single-pass.h plans the periods. */

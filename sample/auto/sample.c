@@ -59,7 +59,7 @@ static void add_interval(struct sample *sample, const struct drawn_interval *dra
             record.probability * (double)sample->frame->unit / (double)sample->frame->segment;
         unit->weight = record.draws / (unit->probability * drawn->probability);
     }
-    for (size_t i = 0; i < width && !drawn->truly_warm; i++)
+    for (size_t i = 0; i < width && !drawn->reset_without_skip; i++)
         sample->totals[i] += (double)counters[i] / drawn->probability;
     sample->intervals++;
 }

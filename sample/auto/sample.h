@@ -28,7 +28,8 @@ void sample_close(struct sample *sample);
 /* Adds the units that interval_sampler_run() wrote for the intervals of this cluster. */
 void sample_add(struct sample *sample, const struct drawn_interval *drawn, struct cursor *result);
 
-/* Call this at the end of the pass, and again if more intervals are added. */
+/* Forms the estimates and bias bounds for a run of this length. Call it at the end of the pass, and
+ * again if more intervals are added. */
 void sample_conclude(struct sample *sample, uint64_t length);
 
 /* The influence of the units from number `first` on: the sum of weight * |cycles - mean CPI *

@@ -15,8 +15,9 @@ enum {
  * COLD_ACCEPTED. A sample is sized for MARGIN_PLANNED of the margin allowed, because its variance
  * is only an estimate. */
 static const double COLD_ACCEPTED = 1, MARGIN_PLANNED = 0.75;
-/* So are these. Phases that the pilot missed are ignored up to MISSED_NEGLIGIBLE of the run, and
- * the units added for them may have an influence of MISSED_ACCEPTED on the cycles. */
+/* Phases that the pilot missed are ignored while their share of the run is below MISSED_NEGLIGIBLE
+ * times the target. The units added for the others may have a sample_influence() of MISSED_ACCEPTED
+ * times the target. */
 static const double MISSED_NEGLIGIBLE = 0.01, MISSED_ACCEPTED = 0.5;
 /* The share of -auto:cells that the pilot must reach. Its denser sample of the start of the run
  * makes up the rest. */

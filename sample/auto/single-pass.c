@@ -15,7 +15,8 @@ enum {
     DETAIL_COST = 15,   /* an instruction in detail takes about as long as this many of warming */
 };
 
-/* The bounds on n and m for a target of 1%. The limit on m is WARMING_MOST instructions. */
+/* The bounds on n and m for a target of 1%. m is limited so that m clusters and their warm-ups
+ * take at most WARMING_MOST instructions. */
 static const double UNITS_LEAST = 150, UNITS_MOST = 400, INTERVALS_LEAST = 30, WARMING_MOST = 4e8;
 /* Early units have little weight in a long run, so until RAMP_END the limit on n is only
  * UNITS_MOST * (work / RAMP_END)^RAMP_POWER. */
@@ -46,7 +47,8 @@ struct single_pass {
     unsigned dense_left;
 };
 
-/* The least size grows as 1 / target, and the limit as 1 / target^2 below a target of 1%. */
+/* Clamps n or m to bounds that are given for a target of 1%. Both scale as 1 / target, but for a
+ * target below 1% the upper one scales as 1 / target^2. */
 static double bounded(const struct single_pass *s, double size, double least, double most)
 {
     double scale = 0.01 / s->sampler->target;
@@ -113,7 +115,7 @@ bool single_pass_meets_new_code(struct single_pass *s)
     return true;
 }
 
-/* A long warm-up is worth a long cluster. */
+/* A cluster is a third as long as its warm-up, so that a costly warm-up serves more units. */
 static size_t cluster_length(size_t warm)
 {
     return max_u64(warm / 3, 1);
@@ -143,18 +145,19 @@ static size_t intervals_in_task(const struct single_pass *s, size_t start, size_
     return affordable >= 1 ? 1 : (size_t)ceil((double)warm / affordable);
 }
 
-struct period single_pass_plan_period(struct single_pass *s, size_t start, size_t warm, size_t room)
+struct period single_pass_plan_period(struct single_pass *s, size_t start, size_t warm,
+                                      size_t async_room)
 {
     single_pass_meets_new_code(s);
     size_t length = (size_t)((double)start / s->intervals), cluster = cluster_length(warm);
-    bool forks = may_fork(s) && room > 0;
+    bool forks = may_fork(s) && async_room > 0;
     struct period period = {.clusters = 1, .cluster_length = 1};
     if (s->dense_left > 0) {
         s->dense_left--;
         period.units = DENSE_UNITS;
     } else if (length >= warm + 2 * cluster) {
         period = (struct period){length / cluster, cluster, .async = forks};
-    } else if (forks && room >= 2 * intervals_in_task(s, start, warm)) {
+    } else if (forks && async_room >= 2 * intervals_in_task(s, start, warm)) {
         period = (struct period){1, intervals_in_task(s, start, warm), .async = true};
     }
     /* The integral of n / x over the period. */
@@ -164,16 +167,17 @@ struct period single_pass_plan_period(struct single_pass *s, size_t start, size_
     return period;
 }
 
-/* The variance that a sample would have if the values of its draws had a relative standard
+/* The variance that each stage would have if the values of its draws had a relative standard
  * deviation of 1: the sum of (the cycles that a draw represents)^2 * (1 - its probability). */
-struct exposure {
+struct variance_factors {
     double units, clusters;
     double shared; /* the part of the units' variance that shows up between the clusters */
 };
 
-static struct exposure exposure_of(const struct estimator *e, double cycles_per_work)
+static struct variance_factors variance_factors_of(const struct estimator *e,
+                                                   double cycles_per_work)
 {
-    struct exposure sum = {0};
+    struct variance_factors sum = {0};
     double in_cluster = 0;
     for (const struct unit *unit = e->unit; unit < e->unit + e->unit_count; unit++) {
         double cycles = unit->weight * (double)unit->length * cycles_per_work;
@@ -189,8 +193,8 @@ static struct exposure exposure_of(const struct estimator *e, double cycles_per_
     return sum;
 }
 
-/* Variance / exposure estimates c^2, the squared coefficient of variation of one draw. At a spacing
- * of 1 / n of the work so far, the relative variance of the total is c^2 / 2n. So
+/* Variance / variance factor estimates c^2, the squared coefficient of variation of one draw. At a
+ * spacing of 1 / n of the work so far, the relative variance of the total is c^2 / 2n. So
  *
  *     n = c^2 / (2 * the relative variance wanted),
  *
@@ -199,10 +203,10 @@ void single_pass_resize(struct single_pass *s, size_t warm)
 {
     const struct estimator *e = s->sample->estimator;
     struct estimate time = estimator_estimate(e, stats_find(e->stats, "sim_cycle"));
-    struct exposure exposure = exposure_of(e, time.value / (double)e->length);
-    double within = exposure.units > 0 ? time.within / exposure.units : 0;
+    struct variance_factors factors = variance_factors_of(e, time.value / (double)e->length);
+    double within = factors.units > 0 ? time.within / factors.units : 0;
     double between =
-        exposure.clusters > 0 ? (time.between - within * exposure.shared) / exposure.clusters : 0;
+        factors.clusters > 0 ? (time.between - within * factors.shared) / factors.clusters : 0;
     double wanted =
         2 * pow(MARGIN_PLANNED * s->sampler->target / normal_critical(e->confidence), 2);
 

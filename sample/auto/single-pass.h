@@ -7,7 +7,7 @@
  *
  * So the spacing of the units is kept at 1 / n of the work so far, and that of the sampled
  * intervals at 1 / m. That takes n units and m intervals each time the run grows by a factor of e,
- * and is as precise as 2n and 2m spread evenly. After each calibration, n and m are set to what
+ * and has the variance of 2n and 2m spread evenly. After each calibration, n and m are set to what
  * would hold the sampling error at its target, within limits that -auto:effort scales.
  *
  * There are no strata by phase to catch a rare phase. Instead, when a notable time has gone by in
@@ -37,9 +37,9 @@ void single_pass_destroy(struct single_pass *s);
 size_t single_pass_exact_intervals(const struct single_pass *s);
 
 /* Plans the period that begins at interval `start`, for a warm-up of `warm` intervals. The next
- * `room` intervals may go to asynchronous tasks. */
+ * `async_room` intervals may go to asynchronous tasks. */
 struct period single_pass_plan_period(struct single_pass *s, size_t start, size_t warm,
-                                      size_t room);
+                                      size_t async_room);
 /* Call this after each interval that is not sampled. If it returns true, the present period must be
  * abandoned and a new one planned. */
 bool single_pass_meets_new_code(struct single_pass *s);
