@@ -83,7 +83,7 @@ static void plan_batch(void)
     options_parse_text(options, "-batch:collect -batch " BATCH "jobs.txt", "fuzzer");
     job = (struct job){.tool = tool_named(NULL), .options = options};
     batch = (struct batch){.job = &job,
-                           .results_folder = results_folder_open(BATCH "jobs.results", false),
+                           .folder = results_folder_open(BATCH "jobs.results", false),
                            .specs = json_array(),
                            .chains = json_array()};
     batch_plan(&batch, BATCH "jobs.txt");
@@ -107,7 +107,7 @@ static void fuzz_records(struct input input)
     struct input record = take_part(&input);
     save(JOB "result.json", input);
     save_record(record);
-    job_is_done(&batch.results_folder, json_array_get(batch.specs, 0));
+    job_is_done(&batch.folder, json_array_get(batch.specs, 0));
     json_t *summary = batch_summarize(&batch);
     batch_print_text(stdout, summary);
     table_write_csv(stdout, batch_table(summary));

@@ -36,7 +36,7 @@ static void fuzz_slurm(struct input input)
     static volatile sig_atomic_t interrupted;
     struct job job = {.launch.interrupted = &interrupted};
     struct batch batch = {.job = &job,
-                          .results_folder.path = (char[]){"."},
+                          .folder.path = (char[]){"."},
                           .chains = json_pack("[[{ss}]]", "slug", "a"),
                           .lost = json_object(),
                           .waiting = json_object()};
