@@ -1,5 +1,5 @@
 """Measures the simulator's speed and memory beside qemu-user and native code, and prints the tables
-of docs/performance.md."""
+of docs/measurements.md."""
 import argparse
 import os
 import statistics

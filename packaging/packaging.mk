@@ -1,5 +1,5 @@
 # Installing, the source archive, the Debian package, and what is generated from the option registry.
-# docs/install.md is the manual.
+# docs/running.md is the manual.
 
 .PHONY: install uninstall dist deb manual check-manual
 

@@ -2,7 +2,7 @@
  *
  * Every figure is a weighted sum of counters, or a ratio or product of such sums, so a sampled run
  * gives each an interval. It ranks designs; it is not accurate enough for sign-off. See
- * docs/energy.md. */
+ * docs/machine.md. */
 #ifndef POWER_ENERGY_H
 #define POWER_ENERGY_H
 

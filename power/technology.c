@@ -12,7 +12,7 @@
  * [A] The 40 nm Aladdin tables (Shao, Reagen, Wei and Brooks), as in data/ of Accelergy's Aladdin
  *     plug-in, at a latency of 1 ns. Their integer blocks have 32 bits: a 64-bit one is taken as
  *     two, and a multiplier as four.
- * [F] Ours, chosen so that caches come close to CACTI's; see docs/energy.md.
+ * [F] Ours, chosen so that caches come close to CACTI's; see docs/measurements.md.
  * [O] Ours, an assumption with nothing to check it against. */
 const struct technology TECHNOLOGY = {
     .volts = 1.0,                                             /* [C] */

@@ -1,4 +1,4 @@
-/* The table that -csv writes. docs/studies.md gives its columns. */
+/* The table that -csv writes. docs/results.md gives its columns. */
 #include "report/sections.h"
 
 static void add(struct table *table, const char *heading, const json_t *value)

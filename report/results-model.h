@@ -1,5 +1,5 @@
 /* The results model: one JSON document, made from `struct results`, from which every report is
- * rendered. -json writes it as it is, and docs/command-line.md gives its keys. What only the text
+ * rendered. -json writes it as it is, and docs/results.md gives its keys. What only the text
  * and the page need is in `report->unpublished`, and is merged in for them. */
 #ifndef REPORT_RESULTS_MODEL_H
 #define REPORT_RESULTS_MODEL_H

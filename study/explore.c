@@ -1,5 +1,5 @@
 /* -sweep and -vs under -sample statistical: screens every design on a synthetic trace, ranks them,
- * and measures the best few on the program itself. docs/exploration.md is the manual. */
+ * and measures the best few on the program itself. docs/studies.md is the manual. */
 #include <inttypes.h>
 #include <stdlib.h>
 #include <strings.h>

@@ -1,6 +1,6 @@
 /* Statistical simulation (Eeckhout and others, 2004), in its three steps: profile a program once,
  * draw a short synthetic trace from the profile, and run that trace on any machine that has the
- * profile's caches and predictor. docs/statistical.md is the manual. */
+ * profile's caches and predictor. docs/studies.md is the manual. */
 #ifndef SAMPLE_SYNTHETIC_STATISTICAL_H
 #define SAMPLE_SYNTHETIC_STATISTICAL_H
 

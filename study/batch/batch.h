@@ -1,4 +1,4 @@
-/* What the parts of a batch share. docs/batches.md describes the folder and its files.
+/* What the parts of a batch share. docs/formats.md describes the folder and its files.
  *
  * plan.c turns the list into job specifications. Each is a JSON object that says all that a job is
  * to do, so that it can be run here or on another host, and later compared with what was done:

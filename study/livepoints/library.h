@@ -1,4 +1,4 @@
-/* A file of live points. docs/live-points.md gives the format.
+/* A file of live points. docs/formats.md gives the format.
  *
  * The run is cut into strata of equal length. The points are listed in rounds, each with one point
  * drawn at random from every stratum, so any number of whole rounds is a stratified random sample.

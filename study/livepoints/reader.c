@@ -20,7 +20,7 @@ enum {
 
 /* The bias bound takes the error from a finite warm-up trace as this many times the cycles that
  * reduced warming adds, and lets this share of an unsaved wrong path's cycles go either way. Both
- * are rules of thumb, which docs/live-points.md puts to the test. */
+ * are rules of thumb, which docs/measurements.md puts to the test. */
 static const double WARMING_BIAS_FACTOR = 2, WRONG_PATH_BIAS_FACTOR = 0.25;
 /* With a bias bound above this share of the target, more points can hardly meet the target. */
 static const double BIAS_DOMINANT = 0.75;

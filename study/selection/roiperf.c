@@ -1,6 +1,6 @@
 /* ROIperf's check (Sabu's thesis, chapter 7): if a selection stands for a run, then its regions'
  * counters, scaled up, come to the whole run's. That can be tried on counters that cost far less
- * than a simulation in detail. docs/selection.md is the manual. */
+ * than a simulation in detail. docs/policies.md is the manual. */
 #include "study/selection/roiperf.h"
 
 #include <inttypes.h>

@@ -10,7 +10,7 @@ from kernels import detail, loop, straight
 UNITS = "rename bpred window lsq regfile icache dcache dcache2 alu resultbus clock".split()
 STYLES = ["", "_cc1", "_cc2", "_cc3"]
 PERFECT = "-power -cache:il1 none -cache:il2 none -tlb:itlb none -tlb:dtlb none"
-# From docs/energy.md: picojoules an operation, and picojoules leaked in a cycle of 1 ns.
+# From docs/machine.md: picojoules an operation, and picojoules leaked in a cycle of 1 ns.
 ALU, MULTIPLIER, FP_ADDER, FP_MULTIPLIER = 1.2902, 50.72, 43.754, 113.763
 LEAKS = {"alu": 0.00922, "others": 0.32 + 0.133 + 0.276}
 LONG_CHANNEL = 0.282

@@ -9,7 +9,7 @@
 #include "tests/fuzz/fuzz.h"
 #include "tools/catalogue.h"
 
-/* As docs/recording.md lays an archive out. */
+/* As docs/formats.md lays an archive out. */
 enum {
     HEADER_BYTES = 28,
     SUMMARY_BYTES = 8,

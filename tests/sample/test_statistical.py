@@ -230,7 +230,7 @@ def encode(value):
 
 
 def by_hand(**changes):
-    """As docs/statistical.md lays it out: a million turns of `ld a0,0(a0); bnez a0,.-4`, in which
+    """As docs/formats.md lays it out: a million turns of `ld a0,0(a0); bnez a0,.-4`, in which
     every load goes to memory."""
     fields = {"command": [1, "chase"], "tables": [1, "bpred bimod"], "order": 1, "delay": 0,
               "totals": [2 * 10**6, 10**6, 0, 10**6, 2 * 10**6],

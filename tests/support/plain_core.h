@@ -1,4 +1,4 @@
-/* A second out-of-order pipeline, written straight from the rules in docs/pipeline.md with no care
+/* A second out-of-order pipeline, written straight from the rules in docs/machine.md with no care
  * for speed: it runs every cycle, and searches the window for everything. */
 #ifndef TESTS_SUPPORT_PLAIN_CORE_H
 #define TESTS_SUPPORT_PLAIN_CORE_H
