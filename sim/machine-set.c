@@ -44,9 +44,10 @@ static char *describe_tables(const struct options *design, enum table_kind kind)
 {
     struct words names = table_options(kind);
     char *text = xstrdup("");
-    for (char **name = names.word; *name; name++)
-        for (size_t word = 0; word < option_length(design, *name); word++)
-            xappend(&text, "", "%s=%s\n", *name, option_text_at(design, *name, word));
+    for (size_t i = 0; i < names.count; i++)
+        for (size_t word = 0; word < option_length(design, names.word[i]); word++)
+            xappend(&text, "", "%s=%s\n", names.word[i],
+                    option_text_at(design, names.word[i], word));
     words_free(&names);
     return text;
 }

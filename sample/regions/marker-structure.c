@@ -84,18 +84,19 @@ static void follow_calls(const struct marker_tracker *f, struct nesting *nesting
     }
 }
 
-void markers_rank_loops(struct marker_tracker *f)
+void markers_rank_loops(struct marker_tracker *markers)
 {
-    if (f->site_count == 0)
+    if (markers->site_count == 0)
         return;
-    AUTO_FREE struct nesting *nesting = xcalloc(f->site_count, sizeof *nesting);
-    AUTO_FREE struct site **sorted = xmemdup(f->site, f->site_count, sizeof(struct site *));
-    qsort(sorted, f->site_count, sizeof(struct site *), by_place);
+    AUTO_FREE struct nesting *nesting = xcalloc(markers->site_count, sizeof *nesting);
+    AUTO_FREE struct site **sorted =
+        xmemdup(markers->site, markers->site_count, sizeof(struct site *));
+    qsort(sorted, markers->site_count, sizeof(struct site *), by_place);
 
-    find_functions(f, sorted, nesting);
-    find_loop_bodies(f, sorted, nesting);
-    follow_calls(f, nesting);
-    for (uint32_t i = 0; i < f->site_count; i++)
-        if (f->site[i]->loop_head)
-            f->site[i]->rank = is_nested(nesting, i) ? RANK_LOOP : RANK_TASK_LOOP;
+    find_functions(markers, sorted, nesting);
+    find_loop_bodies(markers, sorted, nesting);
+    follow_calls(markers, nesting);
+    for (uint32_t i = 0; i < markers->site_count; i++)
+        if (markers->site[i]->loop_head)
+            markers->site[i]->rank = is_nested(nesting, i) ? RANK_LOOP : RANK_TASK_LOOP;
 }

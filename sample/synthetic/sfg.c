@@ -28,8 +28,8 @@ static struct words describe_tables(const struct options *design)
     struct words tables = {0};
     for (enum table_kind kind = 0; kind < TABLE_KINDS; kind++) {
         struct words names = table_options(kind);
-        for (char **name = names.word; *name; name++)
-            words_add(&tables, spell_setting(design, *name));
+        for (size_t i = 0; i < names.count; i++)
+            words_add(&tables, spell_setting(design, names.word[i]));
         words_free(&names);
     }
     words_add(&tables, spell_setting(design, "bpred:spec_update"));

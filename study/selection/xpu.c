@@ -214,7 +214,7 @@ static int run(struct job *job)
     struct clustering clustering = {0};
     if (job_begin(job) && !*job->launch.interrupted)
         clustering = cluster_slices(&slices, job);
-    bool complete = clustering.k > 0 && !*job->launch.interrupted;
+    bool complete = slices.count > 0 && clustering.k > 0 && !*job->launch.interrupted;
     cluster_files_close(&files, complete ? &clustering : NULL);
     if (complete)
         report_selection(job, &slices, &clustering, region_file);
