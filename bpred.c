@@ -57,23 +57,14 @@ struct bpred {
 };
 
 static const struct option kind_options[] = {
-    {.name = "bpred",
-     .kind = OPTION_TEXT,
-     .initial = "bimod",
+    {"bpred", OPTION_TEXT, "bimod",
      .help = "branch predictor: nottaken, taken, perfect, bimod, 2lev, comb, tage, perceptron"},
     {0},
 };
 
 static const struct option target_options[] = {
-    {.name = "bpred:ras",
-     .kind = OPTION_BYTES,
-     .initial = "8",
-     .help = "entries in the return address stack; 0 for none"},
-    {.name = "bpred:btb",
-     .kind = OPTION_BYTES,
-     .initial = "512 4",
-     .words = 2,
-     .help = "branch target buffer: sets, ways"},
+    {"bpred:ras", OPTION_BYTES, "8", .help = "entries in the return address stack; 0 for none"},
+    {"bpred:btb", OPTION_BYTES, "512 4", .words = 2, .help = "branch target buffer: sets, ways"},
     {0},
 };
 

@@ -20,25 +20,11 @@ enum {
 static const double DEFAULT_ERROR = 0.05;
 
 static const struct option OPTIONS[] = {
-    {.name = "flex:unit",
-     .kind = OPTION_COUNT,
-     .initial = "50000",
-     .help = "cycles in a unit",
-     .min = 100,
-     .max = 1e12},
-    {.name = "flex:detail",
-     .kind = OPTION_COUNT,
-     .initial = "100000",
+    {"flex:unit", OPTION_COUNT, "50000", .help = "cycles in a unit", .min = 100, .max = 1e12},
+    {"flex:detail", OPTION_COUNT, "100000",
      .help = "cycles in detail before each unit; unless it is given, the pilot may shorten it",
-     .min = STEPS,
-     .max = 1e12,
-     .tentative = true},
-    {.name = "flex:pilot",
-     .kind = OPTION_COUNT,
-     .initial = "30",
-     .help = "units in the pilot",
-     .min = 4,
-     .max = 100000},
+     .min = STEPS, .max = 1e12, .tentative = true},
+    {"flex:pilot", OPTION_COUNT, "30", .help = "units in the pilot", .min = 4, .max = 100000},
     {0},
 };
 

@@ -14,15 +14,9 @@
 
 static const struct option OPTIONS[] = {
     TRACKER_OPTIONS(NAME, "1"),
-    {.name = "trs:forecast",
-     .kind = OPTION_COUNT,
-     .initial = "10",
-     .help = "intervals that are forecast, and that run in detail together",
-     .min = 2,
-     .max = 1000},
-    {.name = "trs:adaptive",
-     .kind = OPTION_FLAG,
-     .initial = "true",
+    {"trs:forecast", OPTION_COUNT, "10",
+     .help = "intervals that are forecast, and that run in detail together", .min = 2, .max = 1000},
+    {"trs:adaptive", OPTION_FLAG, "true",
      .help = "lengthen the forecast to fit the warm-up; false keeps it fixed, as published",
      .needs = {{.unmet = needs_warm_bits}}},
     {0},

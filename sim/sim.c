@@ -8,14 +8,9 @@
 #include "util/alloc.h"
 
 static const struct option OPTIONS[] = {
-    {.name = "fastfwd",
-     .kind = OPTION_COUNT,
-     .initial = "0",
-     .help = "instructions to skip first, warming nothing",
+    {"fastfwd", OPTION_COUNT, "0", .help = "instructions to skip first, warming nothing",
      .rules_out = RUN_FROM_START},
-    {.name = "warmup",
-     .kind = OPTION_COUNT,
-     .initial = "0",
+    {"warmup", OPTION_COUNT, "0",
      .help = "instructions after those that only warm the caches and predictor",
      .rules_out = RUN_FROM_START},
     {0},

@@ -5,25 +5,18 @@
 #include "tools/tool.h"
 
 static const struct option OPTIONS[] = {
-    {.name = "vs",
-     .kind = OPTION_WORDS,
+    {"vs", OPTION_WORDS, NULL,
      .help = "compare with the same machine changed by these options, at each setting of any "
              "-sweep; repeats add designs",
-     .repeats = true,
-     .rules_out = RUN_ONE_DESIGN},
-    {.name = "sweep",
-     .kind = OPTION_WORDS,
+     .repeats = true, .rules_out = RUN_ONE_DESIGN},
+    {"sweep", OPTION_WORDS, NULL,
      .help = "NAME=V1,V2,...: one design for each value of option -NAME; repeats multiply",
-     .repeats = true,
-     .rules_out = RUN_ONE_DESIGN},
-    {.name = "sweep:where",
-     .kind = OPTION_TEXT,
+     .repeats = true, .rules_out = RUN_ONE_DESIGN},
+    {"sweep:where", OPTION_TEXT, NULL,
      .help =
          "keep only the designs that meet a condition, as 'lsq:size <= ruu:size/2'; repeats add",
-     .repeats = true,
-     .needs = {REQUIRES_OPTION("sweep")}},
-    {.name = "sweep:rank",
-     .kind = OPTION_TEXT,
+     .repeats = true, .needs = {REQUIRES_OPTION("sweep")}},
+    {"sweep:rank", OPTION_TEXT, NULL,
      .help = "rank the designs by this statistic; min: or max: before it says which end is best",
      .needs = {REQUIRES_OPTION("sweep vs")}},
     {0},

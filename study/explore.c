@@ -22,12 +22,9 @@ enum {
 };
 
 static const struct option OPTIONS[] = {
-    {.name = "sweep:confirm",
-     .kind = OPTION_COUNT,
-     .initial = "10",
+    {"sweep:confirm", OPTION_COUNT, "10",
      .help = "under -sample statistical: how many of the best designs to measure on the program",
-     .max = DESIGNS_IN_FULL_MAX,
-     .tentative = true},
+     .max = DESIGNS_IN_FULL_MAX, .tentative = true},
     {0},
 };
 

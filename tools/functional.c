@@ -181,17 +181,11 @@ int functional_finish(struct functional *run)
 static void declare_fast(struct options *options)
 {
     static const struct option vector_options[] = {
-        {.name = "bbv",
-         .kind = OPTION_TEXT,
+        {"bbv", OPTION_TEXT, NULL,
          .help = "write basic-block vectors to this .bb file; gzipped if it ends in .gz",
          .file = FILE_WRITTEN},
-        {.name = "bbv:interval",
-         .kind = OPTION_COUNT,
-         .initial = "10M",
-         .min = 1,
-         .max = 1e12,
-         .help = "instructions in each vector",
-         .needs = {NEEDS_OPTION("bbv")}},
+        {"bbv:interval", OPTION_COUNT, "10M", .min = 1, .max = 1e12,
+         .help = "instructions in each vector", .needs = {NEEDS_OPTION("bbv")}},
         {0},
     };
     options_declare(options, "Basic-block vectors", vector_options, ABOUT_STUDY);

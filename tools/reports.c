@@ -55,11 +55,8 @@ static const struct option OPTIONS[] = {
      .max = CORES_MAX - 1, .transient = true,
      .needs = {NEEDS_OPTION("profile profile:callgrind pcstat trace:champsim trace:dinero pipeview "
                             "kanata ptrace html")}},
-    {.name = "progress",
-     .kind = OPTION_FLAG,
-     .initial = "true",
-     .help = "keep a line of progress, if standard error is a terminal",
-     .transient = true,
+    {"progress", OPTION_FLAG, "true",
+     .help = "keep a line of progress, if standard error is a terminal", .transient = true,
      .about = ABOUT_RUN},
     {0},
 };

@@ -7,8 +7,7 @@
 #include "tools/option-check.h"
 
 static const struct option PRESET_OPTIONS[] = {
-    {.name = "machine",
-     .kind = OPTION_TEXT,
+    {"machine", OPTION_TEXT, NULL,
      .help = "a preset, from the list that ends --help; later options override it"},
     {0},
 };

@@ -14,12 +14,9 @@
 #include "util/text.h"
 
 static const struct option PCSTAT_OPTIONS[] = {
-    {.name = "pcstat",
-     .kind = OPTION_TEXT,
+    {"pcstat", OPTION_TEXT, NULL,
      .help = "share out this counting statistic by instruction address; may be repeated",
-     .repeats = true,
-     .transient = true,
-     .refused_without = RUN_EVERY_INSN},
+     .repeats = true, .transient = true, .refused_without = RUN_EVERY_INSN},
     {0},
 };
 

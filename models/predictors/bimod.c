@@ -1,10 +1,7 @@
 #include "models/predictors/bimod.h"
 
 static const struct option bimod_options[] = {
-    {.name = "bpred:bimod",
-     .kind = OPTION_BYTES,
-     .initial = "2048",
-     .help = "counters in the bimodal predictor"},
+    {"bpred:bimod", OPTION_BYTES, "2048", .help = "counters in the bimodal predictor"},
     {0},
 };
 

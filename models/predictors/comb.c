@@ -1,9 +1,7 @@
 #include "models/predictors/comb.h"
 
 static const struct option comb_options[] = {
-    {.name = "bpred:comb",
-     .kind = OPTION_BYTES,
-     .initial = "1024",
+    {"bpred:comb", OPTION_BYTES, "1024",
      .help = "counters in the chooser of the combining predictor"},
     {0},
 };

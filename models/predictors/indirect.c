@@ -31,10 +31,7 @@ static char *needs_entries(const struct options *options, const struct need *nee
 }
 
 const struct option indirect_options[] = {
-    {.name = "bpred:indirect",
-     .kind = OPTION_BYTES,
-     .initial = "0 2 4",
-     .words = 3,
+    {"bpred:indirect", OPTION_BYTES, "0 2 4", .words = 3,
      .help = "indirect-target predictor: entries (0 for none), past targets, past directions",
      .needs = {{.unmet = needs_entries, .part = "the history"}}},
     {0},

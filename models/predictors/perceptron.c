@@ -22,10 +22,7 @@ struct perceptron {
 };
 
 static const struct option perceptron_options[] = {
-    {.name = "bpred:perceptron",
-     .kind = OPTION_BYTES,
-     .initial = "256 8 24",
-     .words = 3,
+    {"bpred:perceptron", OPTION_BYTES, "256 8 24", .words = 3,
      .help = "perceptron predictor: perceptrons, bits in a weight, history length"},
     {0},
 };

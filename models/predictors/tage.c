@@ -51,10 +51,7 @@ struct tage {
 };
 
 static const struct option tage_options[] = {
-    {.name = "bpred:tage",
-     .kind = OPTION_BYTES,
-     .initial = "6 1024 4 128",
-     .words = 4,
+    {"bpred:tage", OPTION_BYTES, "6 1024 4 128", .words = 4,
      .help = "TAGE: tagged tables, entries in each, shortest history, longest history"},
     {0},
 };

@@ -9,10 +9,7 @@ enum {
 };
 
 static const struct option twolevel_options[] = {
-    {.name = "bpred:2lev",
-     .kind = OPTION_BYTES,
-     .initial = "1 1024 8 0",
-     .words = 4,
+    {"bpred:2lev", OPTION_BYTES, "1 1024 8 0", .words = 4,
      .help = "two-level predictor: history registers, counters, history bits, 1 to xor the PC in"},
     {0},
 };

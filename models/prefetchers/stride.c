@@ -19,9 +19,7 @@ struct stride {
 };
 
 static const struct option stride_options[] = {
-    {.name = "prefetcher:stride",
-     .kind = OPTION_BYTES,
-     .initial = "256",
+    {"prefetcher:stride", OPTION_BYTES, "256",
      .help = "instructions that the stride prefetcher tracks"},
     {0},
 };

@@ -18,22 +18,13 @@ enum {
 };
 
 static const struct option OPTIONS[] = {
-    {.name = "viper:min",
-     .kind = OPTION_COUNT,
-     .initial = "0",
+    {"viper:min", OPTION_COUNT, "0",
      .help = "least work in a region; 0 takes a 4000th of the run, from 10k for each core to 10M",
      .max = 1e13},
-    {.name = "viper:max",
-     .kind = OPTION_COUNT,
-     .initial = "0",
-     .help = "most work in a region; 0 takes ten times the least",
+    {"viper:max", OPTION_COUNT, "0", .help = "most work in a region; 0 takes ten times the least",
      .max = 1e14},
-    {.name = "viper:dimensions",
-     .kind = OPTION_COUNT,
-     .initial = "1024",
-     .help = "dimensions of the random projection",
-     .min = 1,
-     .max = 2048},
+    {"viper:dimensions", OPTION_COUNT, "1024", .help = "dimensions of the random projection",
+     .min = 1, .max = 2048},
     {0},
 };
 

@@ -49,19 +49,12 @@ static unsigned vectors_rule_out(const struct options *options)
     FILE_OPTION(FILE_WRITTEN, "simpoint:" option, text, .refused_without = RUN_POLICY)
 
 static const struct option OPTIONS[] = {
-    {.name = "simpoint:interval",
-     .kind = OPTION_COUNT,
-     .initial = "0",
+    {"simpoint:interval", OPTION_COUNT, "0",
      .help = "instructions in an interval; 0 takes about a thousandth of the run, 10k to 100M",
      .max = 1e12},
     KMEANS_K_OPTIONS("simpoint", NEEDS_ABSENCE("simpoint:read_simpoints")),
-    {.name = "simpoint:dimensions",
-     .kind = OPTION_COUNT,
-     .initial = "15",
-     .help = "dimensions of the random projection",
-     .min = 1,
-     .max = 1000,
-     .needs = {NEEDS_ABSENCE("simpoint:read_simpoints")}},
+    {"simpoint:dimensions", OPTION_COUNT, "15", .help = "dimensions of the random projection",
+     .min = 1, .max = 1000, .needs = {NEEDS_ABSENCE("simpoint:read_simpoints")}},
     KMEANS_TRIES_OPTION("simpoint", NEEDS_ABSENCE("simpoint:read_simpoints")),
     INPUT("read_bb", "cluster the vectors in this .bb file, instead of profiling; needs no program",
           .value_rules_out = vectors_rule_out),
