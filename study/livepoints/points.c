@@ -167,7 +167,7 @@ static void check_same_run(struct sim *sim, const struct point_library *library)
     if (sim->limit != library->length || (library->run_hash && hash != library->run_hash))
         warn(sim->launch.warnings,
              "the program does not run exactly as when '%s' was written, so -validate compares two "
-             "different runs; its path, arguments, input or output has changed",
+             "different runs; its path, arguments, options, input or output has changed",
              library->path);
 }
 
