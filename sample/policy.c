@@ -79,15 +79,16 @@ const struct option *chip_reason(const struct options *options)
 
 const struct policy *policy_chosen(const struct options *options, bool on_chip)
 {
-    const struct policy *chosen = find_policy(options);
-    if (chosen && suits(chosen, on_chip))
-        return chosen;
-    char *names = NULL, *suitable = NULL;
+    AUTO_FREE char *names = NULL;
+    AUTO_FREE char *suitable = NULL;
     FOR_EACH_PLUGIN (policy, policy) {
         xappend(&names, " ", "%s", (*policy)->name);
         if (suits(*policy, on_chip))
             xappend(&suitable, ", ", "%s", (*policy)->name);
     }
+    const struct policy *chosen = find_policy(options);
+    if (chosen && suits(chosen, on_chip))
+        return chosen;
     option_choice(options, "sample", names);
     fatal("-sample %s follows a single core, so it cannot go with -%s; use one of %s",
           option_text(options, "sample"),
