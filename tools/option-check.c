@@ -203,10 +203,11 @@ char *conflict_of_options(const struct job *job)
 static void add_note(struct option_check *check, const char *scope, const char *subject,
                      const char *reason)
 {
-    struct unused_note *entry = check->note, *end = entry + check->note_count;
-    while (entry < end && (strcmp(entry->scope, scope) != 0 || strcmp(entry->reason, reason) != 0))
-        entry++;
-    if (entry == end) {
+    struct unused_note *entry = NULL;
+    for (size_t i = 0; i < check->note_count; i++)
+        if (strcmp(check->note[i].scope, scope) == 0 && strcmp(check->note[i].reason, reason) == 0)
+            entry = &check->note[i];
+    if (!entry) {
         entry = APPEND(check->note, check->note_count);
         *entry = (struct unused_note){.scope = xstrdup(scope), .reason = xstrdup(reason)};
     } else {

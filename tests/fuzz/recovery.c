@@ -3,6 +3,7 @@
  * no such help, so its leaks are found. fuzz.mk has the linker send the calls to __wrap_NAME. */
 #include <iconv.h>
 #include <sanitizer/allocator_interface.h>
+#include <sanitizer/lsan_interface.h>
 #include <setjmp.h>
 #include <signal.h>
 #include <stdio.h>
@@ -40,7 +41,10 @@ static struct {
         void *start;
         size_t length;
     } mapping[OTHERS_MAX];
-    FILE *stream[OTHERS_MAX];
+    struct open_stream {
+        FILE *file;
+        bool in_memory;
+    } stream[OTHERS_MAX];
     size_t blocks, mappings, streams;
 } ledger;
 
@@ -84,27 +88,27 @@ int __wrap_munmap(void *start, size_t length)
     return __real_munmap(start, length);
 }
 
-static FILE *note_stream(FILE *stream)
+static FILE *note_stream(FILE *stream, bool in_memory)
 {
     if (recording && stream && ledger.streams < OTHERS_MAX)
-        ledger.stream[ledger.streams++] = stream;
+        ledger.stream[ledger.streams++] = (struct open_stream){stream, in_memory};
     return stream;
 }
 
 FILE *__wrap_fopen(const char *path, const char *mode)
 {
-    return note_stream(__real_fopen(path, mode));
+    return note_stream(__real_fopen(path, mode), false);
 }
 
 FILE *__wrap_fdopen(int fd, const char *mode)
 {
-    return note_stream(__real_fdopen(fd, mode));
+    return note_stream(__real_fdopen(fd, mode), false);
 }
 
 int __wrap_fclose(FILE *stream)
 {
     for (size_t i = 0; i < ledger.streams; i++)
-        if (ledger.stream[i] == stream)
+        if (ledger.stream[i].file == stream)
             ledger.stream[i] = ledger.stream[--ledger.streams];
     return __real_fclose(stream);
 }
@@ -116,7 +120,7 @@ FILE *__wrap_open_memstream(char **text, size_t *size)
     recording = false;
     FILE *stream = __real_open_memstream(text, size);
     recording = was;
-    return stream;
+    return note_stream(stream, true);
 }
 
 /* The C library keeps what it loads for an encoding. */
@@ -138,8 +142,13 @@ int __wrap_sigaction(int number, const struct sigaction *action, struct sigactio
 
 static void release_leftovers(void)
 {
-    while (ledger.streams > 0)
-        __real_fclose(ledger.stream[--ledger.streams]);
+    while (ledger.streams > 0) {
+        struct open_stream stream = ledger.stream[--ledger.streams];
+        if (stream.in_memory)
+            __lsan_ignore_object(stream.file);
+        else
+            __real_fclose(stream.file);
+    }
     for (size_t i = 0; i < ledger.mappings; i++)
         __real_munmap(ledger.mapping[i].start, ledger.mapping[i].length);
     for (size_t i = 0; i < ledger.blocks; i++)
