@@ -14,47 +14,38 @@ static char *needs_free_period(const struct options *options, const struct need 
     return fixed ? xstrdup("when -smarts:period is given") : NULL;
 }
 
+static char *needs_sampling(const struct options *options, const struct need *need)
+{
+    (void)need;
+    return option_ruling_out(options, RUN_FULL_DETAIL | RUN_POLICY)
+               ? NULL
+               : xstrdup("under -sample none, except to repeat the same run");
+}
+
 static unsigned policy_rules_out(const struct options *options);
 
 static const struct option OPTIONS[] = {
-    {.name = "sample",
-     .kind = OPTION_TEXT,
-     .initial = "auto",
+    {"sample", OPTION_TEXT, "auto",
      .help = "sampling policy: none measures everything; the others are listed below",
      .value_rules_out = policy_rules_out},
-    {.name = "sample:error",
-     .kind = OPTION_PERCENT,
-     .initial = "1",
-     .help = "half-width of the interval wanted on CPI or speed-up, in percent",
-     .min = 0.001,
-     .max = 100,
-     .tentative = true,
+    {"sample:error", OPTION_PERCENT, "1",
+     .help = "half-width of the interval wanted on CPI or speed-up, in percent", .min = 0.001,
+     .max = 100, .tentative = true,
      .needs = {NEEDS_OTHER_VALUE(
                    "sample",
                    "none statistical simpoint simpoint-online trs looppoint viper pacsim"),
                {.unmet = needs_free_period}},
      .about = ABOUT_STUDY},
-    {.name = "sample:confidence",
-     .kind = OPTION_PERCENT,
-     .initial = "95",
-     .help = "confidence of every interval, in percent",
-     .min = 50,
-     .max = 99.9999,
-     .needs = {NEEDS_OTHER_VALUE("sample", "none statistical simpoint")},
+    {"sample:confidence", OPTION_PERCENT, "95", .help = "confidence of every interval, in percent",
+     .min = 50, .max = 99.9999, .needs = {NEEDS_OTHER_VALUE("sample", "none statistical simpoint")},
      .about = ABOUT_STUDY},
-    {.name = "validate",
-     .kind = OPTION_FLAG,
+    {"validate", OPTION_FLAG, NULL,
      .help = "also simulate everything in detail, and print the real error and speed-up",
-     .refused_without = RUN_PROGRAM,
-     .rules_out = RUN_ONE_DESIGN,
-     .about = ABOUT_STUDY},
-    {.name = "j",
-     .kind = OPTION_COUNT,
-     .initial = "0",
+     .refused_without = RUN_PROGRAM, .rules_out = RUN_ONE_DESIGN,
+     .needs = {{.unmet = needs_sampling}}, .about = ABOUT_STUDY},
+    {"j", OPTION_COUNT, "0",
      .help = "host cores to use, which never changes a result; 0 takes all that it may run on",
-     .max = 4096,
-     .transient = true,
-     .about = ABOUT_HOST},
+     .max = 4096, .transient = true, .about = ABOUT_HOST},
     {0},
 };
 
@@ -88,15 +79,16 @@ const struct option *chip_reason(const struct options *options)
 
 const struct policy *policy_chosen(const struct options *options, bool on_chip)
 {
-    const struct policy *chosen = find_policy(options);
-    if (chosen && suits(chosen, on_chip))
-        return chosen;
-    char *names = NULL, *suitable = NULL;
+    AUTO_FREE char *names = NULL;
+    AUTO_FREE char *suitable = NULL;
     FOR_EACH_PLUGIN (policy, policy) {
         xappend(&names, " ", "%s", (*policy)->name);
         if (suits(*policy, on_chip))
             xappend(&suitable, ", ", "%s", (*policy)->name);
     }
+    const struct policy *chosen = find_policy(options);
+    if (chosen && suits(chosen, on_chip))
+        return chosen;
     option_choice(options, "sample", names);
     fatal("-sample %s follows a single core, so it cannot go with -%s; use one of %s",
           option_text(options, "sample"),

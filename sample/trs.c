@@ -14,15 +14,9 @@
 
 static const struct option OPTIONS[] = {
     TRACKER_OPTIONS(NAME, "1"),
-    {.name = "trs:forecast",
-     .kind = OPTION_COUNT,
-     .initial = "10",
-     .help = "intervals that are forecast, and that run in detail together",
-     .min = 2,
-     .max = 1000},
-    {.name = "trs:adaptive",
-     .kind = OPTION_FLAG,
-     .initial = "true",
+    {"trs:forecast", OPTION_COUNT, "10",
+     .help = "intervals that are forecast, and that run in detail together", .min = 2, .max = 1000},
+    {"trs:adaptive", OPTION_FLAG, "true",
      .help = "lengthen the forecast to fit the warm-up; false keeps it fixed, as published",
      .needs = {{.unmet = needs_warm_bits}}},
     {0},
@@ -70,7 +64,7 @@ static size_t plan_sequence(struct trs *t)
     return 0;
 }
 
-/* Runs the interval that has so many others before it in its sequence; true if it was a sample. */
+/* Runs an interval that follows `warmup_intervals` others in detail. True if it was a sample. */
 static bool run_interval(struct trs *t, size_t warmup_intervals)
 {
     struct measurement measured = sim_measure(t->sim, t->tracker->interval);

@@ -1,5 +1,5 @@
 /* -sweep and -vs under -sample statistical: screens every design on a synthetic trace, ranks them,
- * and measures the best few on the program itself. docs/exploration.md is the manual. */
+ * and measures the best few on the program itself. docs/studies.md is the manual. */
 #include <inttypes.h>
 #include <stdlib.h>
 #include <strings.h>
@@ -22,12 +22,9 @@ enum {
 };
 
 static const struct option OPTIONS[] = {
-    {.name = "sweep:confirm",
-     .kind = OPTION_COUNT,
-     .initial = "10",
+    {"sweep:confirm", OPTION_COUNT, "10",
      .help = "under -sample statistical: how many of the best designs to measure on the program",
-     .max = DESIGNS_IN_FULL_MAX,
-     .tentative = true},
+     .max = DESIGNS_IN_FULL_MAX, .tentative = true},
     {0},
 };
 

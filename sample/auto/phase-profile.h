@@ -10,7 +10,7 @@
 #include "util/random.h"
 
 enum {
-    BUCKETS = 4096,           /* blocks are hashed into these */
+    BUCKETS = 4096,           /* blocks are hashed into these, the regression's features */
     VECTOR_FEATURE = BUCKETS, /* the vector work (sim/sim.h) comes after them */
     FEATURES,
     FOLDS = 5, /* for cross-validation; interval i is in fold i % FOLDS */
@@ -22,8 +22,8 @@ struct drawn_interval {
     size_t interval, length;
     double probability; /* its inclusion probability */
     uint32_t stratum;
-    double units;    /* the expected number to measure in each interval */
-    bool truly_warm; /* the warm bits were last reset only to calibrate, with nothing skipped */
+    double units;            /* the expected number to measure in each interval */
+    bool reset_without_skip; /* the warm bits were last reset only to calibrate */
 };
 
 struct phase_profile {

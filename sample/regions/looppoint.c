@@ -11,57 +11,30 @@ enum {
 };
 
 static const struct option OPTIONS[] = {
-    {.name = "looppoint:slice",
-     .kind = OPTION_COUNT,
-     .initial = "0",
+    {"looppoint:slice", OPTION_COUNT, "0",
      .help = "least work in a region; 0 takes a 1000th of the run, 10k to 100M for each core",
      .max = 1e13},
-    {.name = "looppoint:dimensions",
-     .kind = OPTION_COUNT,
-     .initial = "100",
-     .help = "dimensions of the random projection",
-     .min = 1,
-     .max = 2048},
+    {"looppoint:dimensions", OPTION_COUNT, "100", .help = "dimensions of the random projection",
+     .min = 1, .max = 2048},
 
     /* Viper and Pac-Sim grew out of LoopPoint, and share these. */
-    {.name = "regions:detail",
-     .kind = OPTION_PERCENT,
-     .initial = "8",
+    {"regions:detail", OPTION_PERCENT, "8",
      .help = "share of the run that looppoint, viper and pacsim may measure, beyond 1M",
-     .min = 0.01,
-     .max = 100},
-    {.name = "regions:maxk",
-     .kind = OPTION_COUNT,
-     .initial = "50",
-     .help = "most clusters for looppoint and viper to consider",
-     .min = 1,
-     .max = 1000,
+     .min = 0.01, .max = 100},
+    {"regions:maxk", OPTION_COUNT, "50",
+     .help = "most clusters for looppoint and viper to consider", .min = 1, .max = 1000,
      .needs = {NEEDS_OTHER_VALUE("sample", "pacsim"), NEEDS_ABSENCE("regions:k")}},
-    {.name = "regions:k",
-     .kind = OPTION_COUNT,
-     .initial = "0",
-     .help = "number of clusters; 0 lets the BIC choose",
-     .max = 1000,
-     .needs = {NEEDS_OTHER_VALUE("sample", "pacsim")}},
-    {.name = "regions:pick",
-     .kind = OPTION_TEXT,
-     .initial = "draw",
+    {"regions:k", OPTION_COUNT, "0", .help = "number of clusters; 0 lets the BIC choose",
+     .max = 1000, .needs = {NEEDS_OTHER_VALUE("sample", "pacsim")}},
+    {"regions:pick", OPTION_TEXT, "draw",
      .help = "draw measures regions from all over each cluster; centre, the most central alone",
-     .needs = {NEEDS_OTHER_VALUE("sample", "pacsim")},
-     .choices = "draw centre center"},
-    {.name = "regions:lead",
-     .kind = OPTION_COUNT,
-     .initial = "10k",
+     .needs = {NEEDS_OTHER_VALUE("sample", "pacsim")}, .choices = "draw centre center"},
+    {"regions:lead", OPTION_COUNT, "10k",
      .help = "work for each core in detail before a region; by default a fifth of one at most",
-     .max = 1e12,
-     .tentative = true,
-     .needs = {NEEDS_OTHER_VALUE("sample", "pacsim")}},
-    {.name = "regions:warm",
-     .kind = OPTION_TEXT,
-     .initial = "all",
+     .max = 1e12, .tentative = true, .needs = {NEEDS_OTHER_VALUE("sample", "pacsim")}},
+    {"regions:warm", OPTION_TEXT, "all",
      .help = "all warms the tables throughout; mtr rebuilds the caches from a timestamp record",
-     .needs = {NEEDS_ABSENCE("warm")},
-     .choices = "all mtr"},
+     .needs = {NEEDS_ABSENCE("warm")}, .choices = "all mtr"},
     FILE_OPTION(FILE_WRITTEN, "regions:write",
                 "write the measured regions, with markers and multipliers, to this CSV file"),
     {0},
@@ -72,7 +45,8 @@ struct slicer {
     uint64_t slice;
 };
 
-/* Where no loop of the program comes, as in a long call to a library, any work has to serve. */
+/* A region ends at the first loop of the main image after a slice of work. If none comes, as in a
+ * long call to a library, it ends after two slices, wherever the program is. */
 static void set_trigger(const struct slicer *s)
 {
     struct marker_tracker *markers = s->rs->markers;

@@ -21,36 +21,18 @@ static const double SHORTEST_SHARE = 0.4; /* of the longest: the thesis has 20M 
 static const double UNLIKE_TOLERATED = 0.1;
 
 static const struct option OPTIONS[] = {
-    {.name = "pacsim:max",
-     .kind = OPTION_COUNT,
-     .initial = "0",
+    {"pacsim:max", OPTION_COUNT, "0",
      .help = "work after which a loop ends a region; 0 doubles it as the run grows, up to 50M",
      .max = 1e13},
-    {.name = "pacsim:min",
-     .kind = OPTION_COUNT,
-     .initial = "0",
-     .help = "work after which a barrier ends a region; 0 takes 40% of -pacsim:max",
-     .max = 1e13},
-    {.name = "pacsim:threshold",
-     .kind = OPTION_REAL,
-     .initial = "0.05",
-     .help = "greatest distance between vectors of one cluster",
-     .max = 10},
-    {.name = "pacsim:dimensions",
-     .kind = OPTION_COUNT,
-     .initial = "16",
-     .help = "dimensions of each core's vector",
-     .min = 1,
+    {"pacsim:min", OPTION_COUNT, "0",
+     .help = "work after which a barrier ends a region; 0 takes 40% of -pacsim:max", .max = 1e13},
+    {"pacsim:threshold", OPTION_REAL, "0.05",
+     .help = "greatest distance between vectors of one cluster", .max = 10},
+    {"pacsim:dimensions", OPTION_COUNT, "16", .help = "dimensions of each core's vector", .min = 1,
      .max = 128},
-    {.name = "pacsim:depth",
-     .kind = OPTION_COUNT,
-     .initial = "16",
-     .help = "most regions of history that a prediction uses",
-     .min = 1,
-     .max = 64},
-    {.name = "pacsim:refresh",
-     .kind = OPTION_PERCENT,
-     .initial = "10",
+    {"pacsim:depth", OPTION_COUNT, "16", .help = "most regions of history that a prediction uses",
+     .min = 1, .max = 64},
+    {"pacsim:refresh", OPTION_PERCENT, "10",
      .help = "measure a cluster again once the run has grown by this much; 0 never does",
      .max = 1e4},
     {0},
@@ -103,8 +85,8 @@ static uint64_t detailed_prefix(const struct sim *sim)
     return max_u64(SHORT_RUN, (uint64_t)PREFIX_REGIONS * REGION_SHORTEST * sim->cores);
 }
 
-/* Every cluster is new again at a new clock, which therefore gets what the run had at its start.
- * Spinning counts, since it takes as long to simulate as work does. */
+/* Each cluster must be measured again at a new frequency, so every frequency adds the detailed
+ * prefix to the budget. Spinning counts, since it takes as long to simulate as work does. */
 static bool within_budget(const struct pacsim *p)
 {
     const struct sim *sim = p->rs->sim;

@@ -21,42 +21,21 @@ static char *needs_level(const struct options *options, const struct need *need)
 }
 
 static const struct option OPTIONS[] = {
-    {.name = "cores",
-     .kind = OPTION_COUNT,
-     .initial = "1",
-     .help = "simulated cores, which the program's threads share",
-     .min = 1,
-     .max = CORES_MAX,
-     .rules_out = RUN_ONE_CORE},
-    {.name = "beside",
-     .kind = OPTION_TEXT,
+    {"cores", OPTION_COUNT, "1", .help = "simulated cores, which the program's threads share",
+     .min = 1, .max = CORES_MAX, .rules_out = RUN_ONE_CORE},
+    {"beside", OPTION_TEXT, NULL,
      .help = "'PROGRAM ARGUMENTS': run this too, on a core of its own; may be repeated",
-     .repeats = true,
-     .about = ABOUT_PROGRAM,
-     .file = FILE_COMMAND,
+     .repeats = true, .about = ABOUT_PROGRAM, .file = FILE_COMMAND,
      .rules_out = RUN_ONE_CORE | RUN_ONE_PROGRAM},
-    {.name = "clock:schedule",
-     .kind = OPTION_TEXT,
+    {"clock:schedule", OPTION_TEXT, NULL,
      .help = "WORK=RATIO,...: after so much work, clock the cores at this multiple of nominal",
-     .refused_without = RUN_PIPELINE,
-     .rules_out = RUN_ONE_CORE},
-    {.name = "turn:fast",
-     .kind = OPTION_COUNT,
-     .initial = "8000",
-     .help = "mean instructions that a core runs at a time while fast-forwarding",
-     .min = 100,
-     .max = 1e9,
-     .needs = {REQUIRES_CHIP, {needs_level, .values = "fastfwd roi roi:function"}},
-     .about = ABOUT_PROGRAM,
-     .unused_without = RUN_CONTINUOUS},
-    {.name = "turn:warm",
-     .kind = OPTION_COUNT,
-     .initial = "3000",
-     .help = "the same while warming",
-     .min = 100,
-     .max = 1e9,
-     .needs = {REQUIRES_CHIP, {needs_level, .values = "warmup roi:warm"}},
-     .about = ABOUT_PROGRAM,
+     .refused_without = RUN_PIPELINE, .rules_out = RUN_ONE_CORE},
+    {"turn:fast", OPTION_COUNT, "8000",
+     .help = "mean instructions that a core runs at a time while fast-forwarding", .min = 100,
+     .max = 1e9, .needs = {REQUIRES_CHIP, {needs_level, .values = "fastfwd roi roi:function"}},
+     .about = ABOUT_PROGRAM, .unused_without = RUN_CONTINUOUS},
+    {"turn:warm", OPTION_COUNT, "3000", .help = "the same while warming", .min = 100, .max = 1e9,
+     .needs = {REQUIRES_CHIP, {needs_level, .values = "warmup roi:warm"}}, .about = ABOUT_PROGRAM,
      .unused_without = RUN_CONTINUOUS},
     {0},
 };
@@ -132,14 +111,14 @@ static void set_level(struct sim *sim, enum level level)
         detail_enter(smp);
 }
 
-static void run_step(struct smp *smp, struct amount limit, struct amount aim)
+static void run_step(struct smp *smp, struct amount limit, struct amount to_level_change)
 {
     struct sim *sim = &smp->sim;
     uint64_t insns = smp->insns;
     cycle_t cycles = smp_cycles(smp);
     limit.insns = min_u64(limit.insns, programs_insns_to_limit(smp));
     if (sim->level != LEVEL_DETAIL) {
-        turns_run(smp, limit, aim);
+        turns_run(smp, limit, to_level_change);
         sim->stalled += min_u64(smp_cycles(smp) - cycles, stall_length(smp));
     } else if (stall_length(smp) > 0) {
         stall_run_in_detail(smp, limit);
@@ -151,14 +130,14 @@ static void run_step(struct smp *smp, struct amount limit, struct amount aim)
         sim->tick.call(sim->tick.self);
 }
 
-static void step(struct sim *sim, struct amount limit, struct amount aim)
+static void step(struct sim *sim, struct amount limit, struct amount to_level_change)
 {
     if (sim->observer.max_step) {
         smp_derive_counters(sim);
         sim->observer.max_step(sim->observer.self);
     }
     limit.work = min_u64(limit.work, smp_of(sim)->clock_lasts);
-    run_step(smp_of(sim), limit, aim);
+    run_step(smp_of(sim), limit, to_level_change);
 }
 
 static void follow_position(struct sim *sim)
