@@ -156,5 +156,5 @@ struct cursor get_bytes(struct cursor *cursor)
 char *get_text(struct cursor *cursor)
 {
     struct cursor text = get_bytes(cursor);
-    return xstrndup((const char *)text.at, cursor_left(&text));
+    return xstrndup(text.at ? (const char *)text.at : "", cursor_left(&text));
 }
