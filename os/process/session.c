@@ -2,12 +2,14 @@
  * own, and there is no controlling terminal. */
 #include "os/syscall/syscall.h"
 
+/* The first process counts as a job of the user's shell, which ties its group. */
 bool process_group_is_orphaned(const struct process *process, int32_t id)
 {
     FOR_EACH_GROUP (member, process) {
         const struct thread_group *parent = member->parent;
-        if (member->process_group == id && member->state == GROUP_LIVE && parent &&
-            parent->process_group != id && parent->session == member->session)
+        bool is_tied = parent ? parent->process_group != id && parent->session == member->session
+                              : member->id == GUEST_PID;
+        if (member->process_group == id && member->state == GROUP_LIVE && is_tied)
             return false;
     }
     return true;
