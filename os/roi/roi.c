@@ -325,6 +325,13 @@ void roi_take_state(struct roi *roi, const struct roi *from_start)
 
 /* Every kind of region */
 
+/* By loading a library, or by running another program. */
+static bool can_gain_code(const struct address_space *space)
+{
+    addr_t address;
+    return space->image.interpreter_end || space_symbol(space, "execve", &address);
+}
+
 struct roi *roi_create(struct process *process)
 {
     const struct options *options = process->options;
@@ -341,7 +348,7 @@ struct roi *roi_create(struct process *process)
     roi->warms_all_gaps = option_flag(options, "roi:warm");
     roi->looks_ahead = !function && periods_in_code(process->memory);
     if (function && !is_entry(roi, process->hart->pc) && roi->entries.count == 0 &&
-        !process->space->image.interpreter_end)
+        !can_gain_code(process->space))
         fatal("-roi:function %s: the program has no such function; check the name, do not strip "
               "the program, and mark the function __attribute__((noinline))",
               function);

@@ -142,8 +142,24 @@ def test_programs_at_one_address_keep_their_own_names(cores):
     assert (counts["multiply"], counts["multiplx"]) == (8 * 5000 + 1, 8 * 3000 + 1)
 
 
+@pytest.mark.parametrize("cores", [1, 2])
+def test_libraries_at_one_address_keep_their_own_names(cores):
+    def library(name):
+        return build("processes/work.c", "-shared", "-fPIC", f"-DMULTIPLY={name}", static=False), name
+
+    def profile(first, second):
+        run = sim(*DETAIL, "-cores", cores, "-profile", "-profile:top", 1000,
+                  build("processes/plugins.c", static=False),
+                  *library(first), 5000, *library(second), 3000, *library(second), 1000)
+        return {row["function"]: row["instructions"] for row in run.json["profile"]["functions"]}
+
+    two, one = profile("left", "tfel"), profile("left", "left")
+    assert (two["left"], two["tfel"]) == (4 * 5000 + 1, 4 * 4000 + 2)
+    assert two["dlsym"] == one["dlsym"] and two["_Exit"] == one["_Exit"]
+
+
 def test_a_region_follows_its_function_into_another_program():
-    run = sim(*DETAIL, "-roi:function", "multiplx", build("processes/work.c", static=False), "exec",
+    run = sim(*DETAIL, "-roi:function", "multiplx", work(), "exec",
               work("-DMULTIPLY=multiplx"), "loops", 3000)
     assert run.stats["sim_num_insn"] == by_pid(run)[1002]["instructions"] == 8 * 3000 + 1
 
