@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "os/cache-query.h"
 #include "os/executable.h"
 #include "os/replay/inputs.h"
 #include "os/signal/sigframe.h"
@@ -340,9 +341,14 @@ static void push_end_of_auxiliary(struct process *process)
 {
     const uint64_t end[] = {AT_NULL, 0};
     const uint64_t signal_stack[] = {AT_MINSIGSTKSZ, sigframe_size_max(process->isa.vlenb)};
+    bool describes_caches = cache_query_is_answered(process);
     push(process, end, sizeof end);
     if (process->space->image.is_rva23)
         push(process, signal_stack, sizeof signal_stack);
+    for (uint64_t type = AT_L3_CACHESIZE; describes_caches && type >= AT_L1I_CACHESIZE; type -= 2) {
+        const uint64_t size_and_geometry[] = {type, 0, type + 1, ANNOUNCED_LINE_SIZE};
+        push(process, size_and_geometry, sizeof size_and_geometry);
+    }
 }
 
 /* From the top: the strings, random bytes, the auxiliary vector, envp, argv and argc. */

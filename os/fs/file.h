@@ -55,7 +55,8 @@ struct request {
     struct process *process;
     struct file_call *call;
     const uint64_t *arg;
-    const struct thread_group *subject; /* for procfs.c: the process whose folder it is in */
+    const struct thread_group *subject;  /* for procfs.c: the process whose folder it is in */
+    const struct thread *subject_thread; /* in /proc/PID/task/TID; otherwise null */
 };
 
 struct guest_iovec {
@@ -103,7 +104,7 @@ struct file_type {
 
 extern const struct file_type regular_type, directory_type, stream_type;
 extern const struct file_type pipe_type, eventfd_type, epoll_type, timerfd_type, signalfd_type;
-extern const struct file_type socket_type;
+extern const struct file_type socket_type, thread_name_type;
 extern const struct file_type null_type, zero_type, full_type, random_type;
 
 /* An open file description, which several descriptors may share. */
@@ -210,12 +211,13 @@ struct files {
 
 /* Each part's handlers, by system call number. */
 enum {
-    FILE_CALL_LIMIT = SYSCALL_epoll_pwait2 + 1
+    FILE_CALL_LIMIT = SYSCALL_fchmodat2 + 1
 };
 typedef int64_t file_handler(struct request *r);
 typedef file_handler *const file_handlers[FILE_CALL_LIMIT];
 extern file_handlers table_calls, io_calls, pipe_calls, stat_calls, directory_calls, name_calls,
-    poll_calls, event_calls, socket_calls, connection_calls, message_calls, machine_calls;
+    poll_calls, event_calls, socket_calls, connection_calls, message_calls, shared_memory_calls,
+    semaphore_calls, message_queue_calls, machine_calls;
 
 /* The result of a host call in the guest's convention. */
 static inline int64_t host_result(int64_t result)
@@ -331,6 +333,8 @@ int64_t file_truncate(struct request *r, struct file *file, int64_t length);
 int64_t file_open(struct request *r, struct lookup *lookup, int flags, mode_t mode,
                   struct file **file);
 int64_t file_openat(struct request *r);
+/* Gives 0 and an empty file such as memfd_create() makes, or minus an error number. */
+int64_t file_create_in_memory(struct request *r, struct file **file);
 int64_t file_memfd_create(struct request *r);
 /* Makes the name of a Unix socket, and gives the number of its inode. */
 int64_t file_make_socket(struct request *r, const char *path, uint64_t *number);
@@ -344,6 +348,9 @@ void mappings_write_back(struct request *r, const struct inode *inode, uint64_t 
                          uint64_t length);
 void mappings_refresh(struct request *r, const struct inode *inode, uint64_t offset,
                       uint64_t length);
+/* Unmaps the caller's mappings of this open file that put its start at `origin`. False if there are
+ * none. */
+bool mappings_remove(struct files *files, const struct file *file, addr_t origin);
 void mappings_exchange(struct codec *c, struct files *files);
 
 /* os/replay/checkpoint-files.c */

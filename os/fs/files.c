@@ -373,8 +373,9 @@ void files_destroy(struct files *files)
 static file_handler *handler_for(uint64_t number)
 {
     static file_handler *const *const parts[] = {
-        io_calls,   table_calls, name_calls,   stat_calls,       directory_calls, pipe_calls,
-        poll_calls, event_calls, socket_calls, connection_calls, message_calls,   machine_calls};
+        io_calls,      table_calls,         name_calls,      stat_calls,          directory_calls,
+        pipe_calls,    poll_calls,          event_calls,     socket_calls,        connection_calls,
+        message_calls, shared_memory_calls, semaphore_calls, message_queue_calls, machine_calls};
     for (size_t i = 0; i < COUNT_OF(parts) && number < FILE_CALL_LIMIT; i++)
         if (parts[i][number])
             return parts[i][number];

@@ -374,6 +374,22 @@ void files_unmap(struct files *files, addr_t start, uint64_t length)
     unmap_range(files, files->process->memory, start, length);
 }
 
+bool mappings_remove(struct files *files, const struct file *file, addr_t origin)
+{
+    bool found = false;
+    for (size_t i = 0; i < files->mapping_count;) {
+        struct mapping mapping = files->mappings[i++];
+        if (mapping.file != file || mapping.memory != files->process->memory ||
+            mapping.start - mapping.first_page * GUEST_PAGE_SIZE != origin)
+            continue;
+        files_unmap(files, mapping.start, mapping.pages * GUEST_PAGE_SIZE);
+        memory_unmap(mapping.memory, mapping.start, mapping.pages * GUEST_PAGE_SIZE);
+        found = true;
+        i = 0; /* the list has changed */
+    }
+    return found;
+}
+
 void files_unmap_all(struct files *files, const struct memory *memory)
 {
     unmap_range(files, memory, 0, MEMORY_SIZE);

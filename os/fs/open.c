@@ -218,6 +218,15 @@ static int create_memory_file(const char *sandbox)
     return host >= 0 ? host : memfd_create("guest", MFD_CLOEXEC);
 }
 
+int64_t file_create_in_memory(struct request *r, struct file **file)
+{
+    int host = -1;
+    int64_t error = ON_HOST(r->files, journal_topic("memfd", ""),
+                            host = create_memory_file(r->files->paths.sandbox));
+    *file = error ? NULL : adopt_new(r, host, O_RDWR | GUEST_O_LARGEFILE, ACCESSPERMS);
+    return error;
+}
+
 int64_t file_memfd_create(struct request *r)
 {
     char name[MEMFD_NAME_SIZE];
@@ -226,11 +235,7 @@ int64_t file_memfd_create(struct request *r)
         return -EINVAL;
     if (length < 0)
         return length;
-    int host = -1;
-    int64_t error = ON_HOST(r->files, journal_topic("memfd", ""),
-                            host = create_memory_file(r->files->paths.sandbox));
-    if (error)
-        return error;
-    struct file *file = adopt_new(r, host, O_RDWR | GUEST_O_LARGEFILE, ACCESSPERMS);
-    return file_install(r, file, r->arg[1] & MFD_CLOEXEC ? O_CLOEXEC : 0);
+    struct file *file;
+    int64_t error = file_create_in_memory(r, &file);
+    return error ? error : file_install(r, file, r->arg[1] & MFD_CLOEXEC ? O_CLOEXEC : 0);
 }

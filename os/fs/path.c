@@ -393,6 +393,27 @@ static int64_t leave_sysroot(struct walk *walk, bool is_last)
     return prepend(walk, substitute, strlen(substitute));
 }
 
+/* POSIX keeps shared memory and semaphores as files in /dev/shm. In a sandbox, /dev/shm/NAME is the
+ * sandbox's own .shm.NAME. */
+static bool is_sandboxed_shared_memory(const struct walk *walk)
+{
+    const char *sandbox = walk->paths->sandbox;
+    if (!sandbox || strcmp(walk->lookup->path, "/dev/shm") != 0 || *walk->rest != '/')
+        return false;
+    const char *path = SPRINTF("/dev/shm%s", walk->rest);
+    return walk->rest[1] && !strchr(walk->rest + 1, '/') &&
+           rights_at(walk->paths, path, VIEW_HOST) == RIGHTS_NONE &&
+           walk->request->process->kernel.revision >= REVISION_WITH_PROCESSES;
+}
+
+static int64_t enter_sandbox(struct walk *walk)
+{
+    static const char prefix[] = "/.shm.";
+    move_to(walk->lookup, walk->paths->sandbox, VIEW_NEARBY);
+    walk->rest++;
+    return prepend(walk, prefix, strlen(prefix));
+}
+
 static bool is_in_other_root(struct walk *walk)
 {
     const struct lookup *lookup = walk->lookup;
@@ -410,6 +431,8 @@ static int64_t step_down(struct walk *walk, const char *name, size_t length, uns
     if (length > NAME_MAX || used + length + 1 >= sizeof lookup->path)
         return -ENAMETOOLONG;
     snprintf(lookup->path + used, length + 2, "/%.*s", (int)length, name);
+    if (is_sandboxed_shared_memory(walk))
+        return enter_sandbox(walk);
     if (is_in_other_root(walk))
         return switch_root(walk, lookup->view == VIEW_HOST ? VIEW_SYSROOT : VIEW_HOST);
 
@@ -455,7 +478,10 @@ static int64_t arrive(struct walk *walk, unsigned flags)
         return lookup->exists ? 0 : -ENOENT;
     struct files *files = walk->request->files;
     error = files->live ? open_parent(walk->paths, lookup) : 0;
-    return host_error(files, journal_topic("parent", lookup->path), error);
+    error = host_error(files, journal_topic("parent", lookup->path), error);
+    if (!error && lookup->inode && path_in_root(walk->paths, lookup->path))
+        root_reveal_time(files, lookup);
+    return error;
 }
 
 static int64_t walk_from(struct request *r, const struct location *start, const char *text,

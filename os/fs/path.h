@@ -119,6 +119,8 @@ bool sysroot_substitute(struct files *files, const char *name, char substitute[P
 /* Whether this folder is the same with -root as without. A walk that has followed a link of the
  * tree is confined, and can leave it only for /dev, /proc and /sys. */
 bool root_excludes(const struct path_context *paths, const char *name, bool is_confined);
+/* Gives a file of the tree its real time, if compiled forms of it are checked against that. */
+void root_reveal_time(struct files *files, const struct lookup *lookup);
 /* Whether a host path is read-only, as it lies in the tree of -root. */
 bool root_protects(const struct path_context *paths, const char *path);
 

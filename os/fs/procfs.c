@@ -4,14 +4,17 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "os/cache-query.h"
 #include "os/clock.h"
 #include "os/cpus.h"
 #include "os/process/descriptors.h"
 #include "util/alloc.h"
+#include "util/formats/codec.h"
 
 /* Stands for the folder of any process, which is then the request's subject. */
 #define SELF "/proc/1000"
 #define CPU "/sys/devices/system/cpu"
+#define NODE "/sys/devices/system/node"
 _Static_assert(GUEST_PID == 1000, "the name of the process's directory");
 _Static_assert(GUEST_UID == 1000 && GUEST_GID == 1000, "the numbers in /etc/passwd and /etc/group");
 
@@ -38,6 +41,7 @@ struct procfs_node {
     void (*print)(const struct request *r, FILE *out); /* contents that vary */
     bool (*has)(const struct request *r, uint64_t number);
     const struct file_type *device;
+    uint64_t revision; /* the first KERNEL_REVISION that has it */
 };
 
 /* A zombie has an empty one. */
@@ -48,17 +52,28 @@ static const struct address_space *space_of(const struct request *r)
     return r->subject->space ? r->subject->space : &no_space;
 }
 
+static const struct thread *thread_of(const struct request *r)
+{
+    return r->subject_thread ? r->subject_thread : group_first_thread(r->process, r->subject);
+}
+
 static const char *name_of(const struct request *r)
 {
-    const struct thread *thread = group_first_thread(r->process, r->subject);
+    const struct thread *thread = thread_of(r);
     return thread ? thread->name : r->subject->last_name;
+}
+
+static int32_t id_of(const struct request *r)
+{
+    return r->subject_thread ? r->subject_thread->id : r->subject->id;
 }
 
 static const char *state_of(const struct request *r)
 {
     bool runs = false;
     FOR_EACH_THREAD (thread, r->process)
-        runs |= thread->group == r->subject && thread_is_runnable(thread);
+        runs |= thread->group == r->subject && thread_is_runnable(thread) &&
+                (!r->subject_thread || thread == r->subject_thread);
     if (r->subject->state == GROUP_ZOMBIE)
         return "Z (zombie)";
     return r->subject->is_stopped ? "T (stopped)" : runs ? "R (running)" : "S (sleeping)";
@@ -140,6 +155,20 @@ static void print_all_cpus(const struct request *r, FILE *out)
     print_cpu_set(cpus_all(r->process), out);
 }
 
+/* In words of 32 bits, the highest first. */
+static void print_cpu_mask(const struct request *r, FILE *out)
+{
+    uint64_t all = cpus_all(r->process);
+    if (all > UINT32_MAX)
+        fprintf(out, "%08" PRIx64 ",", all >> 32);
+    fprintf(out, "%08" PRIx32 "\n", (uint32_t)all);
+}
+
+static void print_line_size(UNUSED const struct request *r, FILE *out)
+{
+    fprintf(out, "%d\n", ANNOUNCED_LINE_SIZE);
+}
+
 static void print_list(const struct words *list, FILE *out)
 {
     for (size_t i = 0; i < list->count; i++)
@@ -192,7 +221,7 @@ static void print_status(const struct request *r, FILE *out)
     uint64_t mapped = mapped_bytes(memory);
     fprintf(out, "Name:\t%s\nUmask:\t%04o\nState:\t%s\n", name_of(r),
             group->fs ? group->fs->umask : 0, state_of(r));
-    fprintf(out, "Tgid:\t%d\nPid:\t%d\nPPid:\t%d\nTracerPid:\t0\n", group->id, group->id,
+    fprintf(out, "Tgid:\t%d\nPid:\t%d\nPPid:\t%d\nTracerPid:\t0\n", group->id, id_of(r),
             group_parent_id(group));
     fprintf(out, "Uid:\t%d\t%d\t%d\t%d\n", GUEST_UID, GUEST_UID, GUEST_UID, GUEST_UID);
     fprintf(out, "Gid:\t%d\t%d\t%d\t%d\n", GUEST_GID, GUEST_GID, GUEST_GID, GUEST_GID);
@@ -200,7 +229,7 @@ static void print_status(const struct request *r, FILE *out)
             max_u64(mapped, memory->peak) / KIB, mapped / KIB);
     fprintf(out, "VmHWM:\t%8" PRIu64 " kB\nVmRSS:\t%8" PRIu64 " kB\n", memory->peak / KIB,
             memory->used / KIB);
-    const struct thread *first = group_first_thread(r->process, group);
+    const struct thread *first = thread_of(r);
     uint64_t allowed = first ? cpus_allowed(r->process, first) : cpus_all(r->process);
     fprintf(out, "Threads:\t%zu\nCpus_allowed:\t%" PRIx64 "\nCpus_allowed_list:\t",
             max_u64(group->thread_count, 1), allowed);
@@ -222,7 +251,7 @@ static void print_stat(const struct request *r, FILE *out)
     const struct thread_group *group = r->subject;
     const struct memory *memory = space_of(r)->memory;
     const struct image *image = &space_of(r)->image;
-    fprintf(out, "%d (%s) %c %d %d %d 0 -1 0 0 0 0 0 ", group->id, name_of(r), *state_of(r),
+    fprintf(out, "%d (%s) %c %d %d %d 0 -1 0 0 0 0 0 ", id_of(r), name_of(r), *state_of(r),
             group_parent_id(group), group->process_group, group->session);
     fprintf(out,
             "%" PRIu64 " 0 %" PRIu64 " 0 20 0 %" PRIu64 " 0 0 %" PRIu64 " %" PRIu64 " %" PRIu64 " ",
@@ -259,6 +288,13 @@ static void print_self(const struct request *r, FILE *out)
     fprintf(out, "%d", r->process->group->id);
 }
 
+static void print_thread_self(const struct request *r, FILE *out)
+{
+    print_self(r, out);
+    if (r->process->kernel.revision >= REVISION_WITH_PROCESSES)
+        fprintf(out, "/task/%d", r->process->thread->id);
+}
+
 static struct file *descriptor_of(const struct request *r, uint64_t number)
 {
     return number < GUEST_OPEN_MAX && r->subject->fd_table ? r->subject->fd_table->slot[number].file
@@ -284,7 +320,22 @@ static bool has_cpu(const struct request *r, uint64_t number)
 #define TEXT .mode = (S_IFREG | 0444)
 #define LINK .mode = (S_IFLNK | 0777)
 #define DEVICE .mode = (S_IFCHR | 0666)
+#define RECENT .revision = REVISION_WITH_PROCESSES
 
+/* A cache that all CPUs share, or with null for the printer, a private one. See os/cache-query.h.
+ */
+#define CACHE_FILE(index, name, ...)                                                               \
+    {                                                                                              \
+        CPU "/cpu#/cache/index" #index name, __VA_ARGS__, .has = has_cpu, RECENT                   \
+    }
+#define CACHE(index, level, type, print_sharers)                                                   \
+    CACHE_FILE(index, "", FOLDER),                                                                 \
+        CACHE_FILE(index, "/coherency_line_size", TEXT, .print = print_line_size),                 \
+        CACHE_FILE(index, "/level", TEXT, .text = #level "\n"),                                    \
+        CACHE_FILE(index, "/shared_cpu_list", TEXT, .print = (print_sharers)),                     \
+        CACHE_FILE(index, "/type", TEXT, .text = type "\n")
+
+/* A node's place gives its inode number, so new ones go at the end. */
 static const struct procfs_node nodes[] = {
     {"/dev", FOLDER},
     {"/dev/fd", LINK, .text = "/proc/self/fd"},
@@ -306,7 +357,7 @@ static const struct procfs_node nodes[] = {
     {"/proc/sys", FOLDER},
     {"/proc/sys/vm", FOLDER},
     {"/proc/sys/vm/overcommit_memory", TEXT, .text = "0\n"},
-    {"/proc/thread-self", LINK, .print = print_self},
+    {"/proc/thread-self", LINK, .print = print_thread_self},
     {"/proc/uptime", TEXT, .print = print_uptime},
     {SELF, FOLDER},
     {SELF "/auxv", TEXT, .print = print_auxv},
@@ -345,6 +396,22 @@ static const struct procfs_node nodes[] = {
     {"/etc/os-release", TEXT, .text = OS_RELEASE},
     {"/etc/passwd", TEXT, .text = PASSWD},
     {"/etc/timezone", TEXT, .text = "Etc/UTC\n"},
+    {"/proc/net", FOLDER, RECENT},
+    {"/proc/net/if_inet6", TEXT, .text = "00000000000000000000000000000001 01 80 10 80       lo\n",
+     RECENT},
+    {"/proc/sys/net", FOLDER, RECENT},
+    {"/proc/sys/net/core", FOLDER, RECENT},
+    {"/proc/sys/net/core/somaxconn", TEXT, .text = "4096\n", RECENT},
+    {CPU "/cpu#/cache", FOLDER, .has = has_cpu, RECENT},
+    CACHE(0, 1, "Data", NULL),
+    CACHE(1, 1, "Instruction", NULL),
+    CACHE(2, 2, "Unified", print_all_cpus),
+    {NODE, FOLDER, RECENT},
+    {NODE "/node0", FOLDER, RECENT},
+    {NODE "/node0/cpulist", TEXT, .print = print_all_cpus, RECENT},
+    {NODE "/node0/cpumap", TEXT, .print = print_cpu_mask, RECENT},
+    {NODE "/online", TEXT, .text = "0\n", RECENT},
+    {NODE "/possible", TEXT, .text = "0\n", RECENT},
 };
 
 /* The C library reads these if they exist, and they differ from host to host. The guest has none.
@@ -394,19 +461,32 @@ struct node_path {
     char text[PATH_MAX + sizeof SELF];
 };
 
+/* A thread's folder is like its process's. Returns what follows that folder in the path. */
+static const char *find_thread(struct request *r, const char *below_process)
+{
+    const char *name = path_within(below_process, "/task");
+    if (!r->subject || !name || !*name || name[1] < '1' || name[1] > '9' ||
+        r->process->kernel.revision < REVISION_WITH_PROCESSES)
+        return below_process;
+    char *end;
+    r->subject_thread = thread_find_in(r->process, r->subject, strtoll(name + 1, &end, 10));
+    return r->subject_thread ? end : below_process;
+}
+
 static void find_subject(struct node_path *found, const struct request *r, const char *path)
 {
     const char *name = path_within(path, "/proc");
     size_t digits = name && *name ? strspn(name + 1, "0123456789") : 0;
     found->request = *r;
     found->request.subject = NULL;
+    found->request.subject_thread = NULL;
     if (digits == 0 || name[1] == '0') {
         snprintf(found->text, sizeof found->text, "%s", path);
         return;
     }
     found->request.subject = group_find(r->process, strtoll(name + 1, NULL, 10));
     snprintf(found->text, sizeof found->text, "%s%s", found->request.subject ? SELF : "/proc/0",
-             name + 1 + digits);
+             find_thread(&found->request, name + 1 + digits));
 }
 
 static uint64_t number_in(const struct procfs_node *node, const char *path)
@@ -418,6 +498,8 @@ static uint64_t number_in(const struct procfs_node *node, const char *path)
 static const char *match(const struct request *r, const struct procfs_node *node, const char *path)
 {
     const char *pattern = node->path;
+    if (node->revision > r->process->kernel.revision)
+        return NULL;
     for (const char *rest = path; *rest; pattern++) {
         size_t digits = *pattern == '#' ? strspn(rest, "0123456789") : 0;
         if (digits ? !node->has(r, number_in(node, path)) : *pattern != *rest || *rest == '#')
@@ -432,8 +514,7 @@ const struct procfs_node *procfs_find(const struct request *r, const char *path,
 {
     struct node_path at;
     find_subject(&at, r, path);
-    uint64_t later_process =
-        at.request.subject ? (uint64_t)(at.request.subject->id - GUEST_PID) : 0;
+    uint64_t later_process = at.request.subject ? (uint64_t)(id_of(&at.request) - GUEST_PID) : 0;
     for (size_t i = 0; i < COUNT_OF(nodes); i++) {
         const char *left = match(&at.request, &nodes[i], at.text);
         if (!left || *left)
@@ -516,6 +597,37 @@ int64_t procfs_read_link(const struct request *r, const struct lookup *lookup, c
     return (int64_t)size;
 }
 
+/* A thread's "comm" that is open for writing. Its position is that thread's id. */
+
+static int64_t thread_name_read(UNUSED struct request *r, UNUSED struct file *file,
+                                UNUSED void *data, UNUSED size_t size, UNUSED int64_t offset)
+{
+    return -EINVAL; /* the name is read through a descriptor that is only for reading */
+}
+
+static int64_t thread_name_write(struct request *r, struct file *file, const void *data,
+                                 size_t size, UNUSED int64_t offset)
+{
+    struct thread *thread = thread_find_in(r->process, r->process->group, (int64_t)file->position);
+    if (!thread)
+        return -EINVAL;
+    memset(thread->name, 0, sizeof thread->name);
+    memcpy(thread->name, data, min_u64(size, sizeof thread->name - 1));
+    return (int64_t)size;
+}
+
+static void thread_name_exchange(struct codec *c, UNUSED struct files *files, struct file *file)
+{
+    FIELD(file->position, 0, LAST_THREAD_ID);
+}
+
+const struct file_type thread_name_type = {
+    .name = "file",
+    .read = thread_name_read,
+    .write = thread_name_write,
+    .exchange = thread_name_exchange,
+};
+
 int64_t procfs_open(struct request *r, const struct lookup *lookup, int flags, struct file **file)
 {
     const struct procfs_node *node = lookup->node;
@@ -523,6 +635,9 @@ int64_t procfs_open(struct request *r, const struct lookup *lookup, int flags, s
     struct bytes *text = NULL;
     if (flags & O_PATH) {
         type = type ? type : &null_type;
+    } else if (node->print == print_comm && (flags & O_ACCMODE) != O_RDONLY &&
+               r->process->kernel.revision >= REVISION_WITH_PROCESSES) {
+        type = &thread_name_type;
     } else if (S_ISREG(node->mode)) {
         if ((flags & O_ACCMODE) != O_RDONLY)
             return -EACCES;
@@ -536,5 +651,10 @@ int64_t procfs_open(struct request *r, const struct lookup *lookup, int flags, s
     (*file)->state = text;
     (*file)->mode = node->mode;
     (*file)->number = lookup->node_number;
+    if (type == &thread_name_type) {
+        struct node_path at;
+        find_subject(&at, r, lookup->path);
+        (*file)->position = (uint64_t)id_of(&at.request);
+    }
     return 0;
 }

@@ -5,6 +5,7 @@
 #include "os/clock.h"
 #include "os/fs/file.h"
 #include "os/fs/procfs.h"
+#include "util/alloc.h"
 
 enum {
     BLOCK_SIZE = 4096,
@@ -238,7 +239,8 @@ static bool ignores_attributes(const struct lookup *lookup)
     return lookup->file && (!lookup->file->inode || lookup->file->stream >= 0);
 }
 
-/* The guest sees the set-ID bits that it asks for, but the host's file never gets them. */
+/* The guest sees the set-ID bits that it asks for, but the host's file never gets them. An open
+ * file is changed by way of /proc, since the host's fchmod() refuses one that has O_PATH. */
 static int64_t change_mode(struct request *r, const struct lookup *lookup, mode_t mode)
 {
     if (ignores_attributes(lookup))
@@ -249,7 +251,7 @@ static int64_t change_mode(struct request *r, const struct lookup *lookup, mode_
     mode_t host_mode = mode & ACCESSPERMS;
     int no_link = r->files->paths.sandbox ? AT_SYMLINK_NOFOLLOW : 0;
     error = ON_HOST(r->files, lookup_topic("chmod", lookup),
-                    lookup->file ? fchmod(lookup->file->host, host_mode)
+                    lookup->file ? chmod(HOST_LINK(lookup->file), host_mode)
                                  : fchmodat(lookup->folder, lookup->name, host_mode, no_link));
     if (error)
         return error;
@@ -265,8 +267,13 @@ static int64_t sys_fchmod(struct request *r)
 
 static int64_t sys_fchmodat(struct request *r)
 {
+    int flags = r->call->number == SYSCALL_fchmodat2 ? (int)r->arg[3] : 0;
+    if (flags & ~LOOKUP_FLAGS)
+        return -EINVAL;
     DECLARE_LOOKUP(lookup);
-    int64_t error = resolve_arguments(r, 0, &lookup);
+    int64_t error = resolve_arguments(r, flags, &lookup);
+    if (!error && !lookup.file && S_ISLNK(lookup.mode))
+        return -EOPNOTSUPP;
     return error ? error : change_mode(r, &lookup, (mode_t)r->arg[2]);
 }
 
@@ -308,7 +315,7 @@ static int64_t change_times(struct request *r, const struct lookup *lookup,
     if (!error)
         error = ON_HOST(r->files, lookup_topic("times", lookup),
                         lookup->file
-                            ? futimens(lookup->file->host, host)
+                            ? utimensat(AT_FDCWD, HOST_LINK(lookup->file), host, 0)
                             : utimensat(lookup->folder, lookup->name, host, AT_SYMLINK_NOFOLLOW));
     if (error)
         return error;
@@ -350,11 +357,19 @@ static int64_t sys_xattr(struct request *r)
 }
 
 file_handlers stat_calls = {
-    [SYSCALL_fstat] = sys_fstat,          [SYSCALL_newfstatat] = sys_newfstatat,
-    [SYSCALL_statx] = sys_statx,          [SYSCALL_statfs] = sys_statfs,
-    [SYSCALL_fstatfs] = sys_fstatfs,      [SYSCALL_faccessat] = sys_faccessat,
-    [SYSCALL_faccessat2] = sys_faccessat, [SYSCALL_fchmod] = sys_fchmod,
-    [SYSCALL_fchmodat] = sys_fchmodat,    [SYSCALL_fchown] = sys_fchown,
-    [SYSCALL_fchownat] = sys_fchownat,    [SYSCALL_utimensat] = sys_utimensat,
-    [SYSCALL_umask] = sys_umask,          [SYSCALL_setxattr... SYSCALL_fremovexattr] = sys_xattr,
+    [SYSCALL_fstat] = sys_fstat,
+    [SYSCALL_newfstatat] = sys_newfstatat,
+    [SYSCALL_statx] = sys_statx,
+    [SYSCALL_statfs] = sys_statfs,
+    [SYSCALL_fstatfs] = sys_fstatfs,
+    [SYSCALL_faccessat] = sys_faccessat,
+    [SYSCALL_faccessat2] = sys_faccessat,
+    [SYSCALL_fchmod] = sys_fchmod,
+    [SYSCALL_fchmodat] = sys_fchmodat,
+    [SYSCALL_fchmodat2] = sys_fchmodat,
+    [SYSCALL_fchown] = sys_fchown,
+    [SYSCALL_fchownat] = sys_fchownat,
+    [SYSCALL_utimensat] = sys_utimensat,
+    [SYSCALL_umask] = sys_umask,
+    [SYSCALL_setxattr... SYSCALL_fremovexattr] = sys_xattr,
 };

@@ -97,3 +97,18 @@ bool root_protects(const struct path_context *paths, const char *path)
         path_within(paths->first_cwd, paths->sysroot) && path_within(path, paths->first_cwd);
     return paths->has_root && path_within(path, paths->sysroot) && !in_working_folder;
 }
+
+/* Python checks a .pyc file against the time of its source, and Java a class archive against that
+ * of its jar. Other files keep the guest's first second, as make would find most in the future. */
+void root_reveal_time(struct files *files, const struct lookup *lookup)
+{
+    if (lookup->inode->changed ||
+        !(ends_with(lookup->path, ".py") || ends_with(lookup->path, ".jar")))
+        return;
+    struct stat status = {0};
+    if (files->live)
+        fstatat(lookup->folder, lookup->name, &status, AT_SYMLINK_NOFOLLOW);
+    int64_t seconds = input_result(files, journal_topic("modified", lookup->path), status.st_mtime);
+    if (seconds != 0)
+        lookup->inode->modified = (struct guest_timespec){seconds, 0};
+}

@@ -28,6 +28,7 @@ void ipc_refund(struct files *files, uint64_t bytes)
 
 void ipc_free(struct files *files)
 {
+    sysv_free(files);
     network_free(files);
     free((void *)files->ipc.fifos);
     free((void *)files->ipc.epolls);

@@ -21,6 +21,9 @@ struct ipc {
     struct file **epolls;
     size_t epoll_count;
     struct network *network; /* null until the first socket */
+    struct sysv_object *objects;
+    size_t object_count;
+    int32_t last_id; /* of those */
 };
 
 /* ipc.c */
@@ -51,6 +54,14 @@ int64_t fifo_await(struct request *r);
 
 /* Takes a file that is about to be freed out of every epoll set. */
 void epoll_forget(struct files *files, const struct file *file);
+
+/* sysv.c and semaphore.c */
+
+void sysv_free(struct files *files);
+/* For a checkpoint, before the files' own states. */
+void sysv_exchange(struct codec *c, struct files *files);
+/* Takes back what a process that has ended did with SEM_UNDO. */
+void semaphores_undo(struct files *files, int32_t pid);
 
 /* os/net/network.c */
 

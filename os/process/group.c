@@ -258,6 +258,7 @@ void group_finish(struct process *process, struct thread_group *group)
     space_release(group->space);
     group->space = NULL;
     descriptors_release(process->files, group);
+    semaphores_undo(process->files, group->id);
     call_wake(process, NULL, WAIT_FILE);
     group_release_vfork(process, group);
     reparent_children(process, group);

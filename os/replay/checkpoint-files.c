@@ -12,7 +12,7 @@
 static const struct file_type *const types[] = {
     &regular_type, &directory_type, &stream_type,   &pipe_type,   &eventfd_type,
     &epoll_type,   &null_type,      &zero_type,     &full_type,   &random_type,
-    &pidfd_type,   &timerfd_type,   &signalfd_type, &socket_type,
+    &pidfd_type,   &timerfd_type,   &signalfd_type, &socket_type, &thread_name_type,
 };
 
 static void exchange_location(const struct codec *c, struct location *location)
@@ -149,8 +149,10 @@ void files_exchange(struct codec *c, struct files *files)
     exchange_descriptors(c, files);
     mappings_exchange(c, files);
     exchange_libraries(c, files);
-    if (has_version(c, CHECKPOINT_WITH_PROCESSES))
+    if (has_version(c, CHECKPOINT_WITH_PROCESSES)) {
         network_exchange(c, files);
+        sysv_exchange(c, files);
+    }
     const struct shared_objects *open = &c->shared[SHARED_FILE];
     for (size_t i = 0; i < open->count; i++) {
         struct file *file = open->object[i];

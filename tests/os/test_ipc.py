@@ -9,7 +9,8 @@ from harness import MODES, build, qemu, sim
 from test_linux import assert_passed, cases
 
 FAST = MODES["jit"]
-SOURCES = ["sockets.c", "events.c"]
+SOURCES = ["sockets.c", "events.c", "sysv.c"]
+NAME = f"NAME=/sim-sample-test-{os.getpid()}"  # for objects in /dev/shm
 
 
 @pytest.fixture
@@ -35,14 +36,14 @@ def has_ipv6():
 def test_the_cases_describe_real_linux(source, tmp_path):
     if not has_ipv6():
         pytest.skip("this host's loopback has no IPv6")
-    assert_passed(qemu(build(source), cwd=tmp_path), cases(source))
+    assert_passed(qemu("-E", NAME, build(source), cwd=tmp_path), cases(source))
 
 
 @pytest.mark.parametrize("options", [*MODES.values(), ["-cores", 3], ["-sandbox", ".", *FAST],
                                      ["-guest:quantum", 100, "-seed", 5, *FAST]], ids=str)
 @pytest.mark.parametrize("source", SOURCES)
 def test_the_cases_pass(source, options, tmp_path):
-    run = sim(*options, build(source), cwd=tmp_path)
+    run = sim("-env", NAME, *options, build(source), cwd=tmp_path)
     assert_passed(run, cases(source))
     assert "ENOSYS" not in run.stderr
 
@@ -50,7 +51,8 @@ def test_the_cases_pass(source, options, tmp_path):
 @pytest.mark.parametrize("source", SOURCES)
 def test_later_passes_and_workers_repeat_the_first(source, folders):
     """-validate replays the run in full detail, and -j forks workers."""
-    command = ["-sample", "smarts", "-validate", "-guest:clock", "instructions", build(source)]
+    command = ["-sample", "smarts", "-validate", "-guest:clock", "instructions", "-env", NAME,
+               build(source)]
     alone, parallel = (sim("-j", jobs, *command, cwd=folders()) for jobs in (1, 2))
     assert_passed(alone, cases(source))
     assert (parallel.stdout, parallel.stats) == (alone.stdout, alone.stats)
@@ -59,10 +61,11 @@ def test_later_passes_and_workers_repeat_the_first(source, folders):
 
 @pytest.mark.parametrize("source", SOURCES)
 def test_checkpoints_anywhere_resume_to_the_same_end(source, folders):
-    total = sim(build(source), name="sim-fast", cwd=folders()).stats["sim_num_insn"]
+    command = ["-env", NAME, build(source)]
+    total = sim(*command, name="sim-fast", cwd=folders()).stats["sim_num_insn"]
     places, folder = [total * i // 40 for i in range(1, 40)], folders()
     whole = sim("-eio:write", "run.eio", "-chkpt:write", "x",
-                *(word for at in places for word in ("-chkpt:at", at)), build(source),
+                *(word for at in places for word in ("-chkpt:at", at)), *command,
                 name="sim-fast", cwd=folder)
     assert_passed(whole, cases(source))
     for at in places:
@@ -115,3 +118,14 @@ def test_a_fifo_of_the_hosts_serves_whoever_opens_the_other_end(tmp_path):
     isolated("a_fifo_of_the_hosts_joins_two_processes", cwd=tmp_path)
     threading.Thread(target=(tmp_path / "fifo").write_text, args=["host"], daemon=True).start()
     isolated("a_fifo_of_the_hosts_still_reaches_the_host", cwd=tmp_path)
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("WILD_SEEDS", 2))))
+def test_wild_calls_and_their_replay(seed, tmp_path):
+    """wild-ipc.c has 39 kinds of call, and nearly all must have succeeded at some time."""
+    first = sim("-sandbox", ".", "-guest:memory", "64M", "-eio:write", "run.eio", "-chkpt:write", "x",
+                "-chkpt:at", "4M", build("wild-ipc.c"), seed, 40000, name="sim-fast", cwd=tmp_path)
+    assert first.status == 0 and int(first.stdout) >= 37, first.stderr[-2000:]
+    rest = sim("-chkpt", "x", "run.eio", name="sim-fast", cwd=tmp_path)
+    assert rest.stdout == first.stdout
+    assert rest.stats["sim_num_insn"] == first.stats["sim_num_insn"] - 4_000_000

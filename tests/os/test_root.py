@@ -1,4 +1,5 @@
 """-root: a distribution's tree; and the host's libraries and locales, where a sysroot has none."""
+import os
 import shutil
 from pathlib import Path
 
@@ -105,6 +106,14 @@ def test_the_place_of_the_tree_does_not_change_the_run(tree):
     first = sim("-root", tree, *command)
     moved = tree.rename(tree.parent / ("longer" * 10))
     assert first.status == 0 and sim("-root", moved, *command).stats == first.stats
+
+
+def test_only_sources_with_compiled_forms_show_their_times(tree):
+    for name in ("module.py", "header.h"):
+        (tree / "usr" / name).touch()
+        os.utime(tree / "usr" / name, (1800000000, 1800000000))
+    lines = inside(tree, "stat,/usr/module.py", "stat,/usr/header.h")
+    assert [int(line.split()[-1]) for line in lines] == [1800000000, 1735689600]  # 1 January 2025
 
 
 def test_mistakes_are_fatal(tree):
