@@ -22,6 +22,12 @@ void jit_destroy(struct jit *jit)
     (void)jit;
 }
 
+uint64_t jit_interpreter_calls(const struct jit *jit)
+{
+    (void)jit;
+    return 0;
+}
+
 uint64_t jit_run(struct jit *jit, struct hart *hart, uint64_t budget, struct trace *trace,
                  const struct block_counters *block_counters)
 {

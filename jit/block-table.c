@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "isa/vector/vector.h"
 #include "util/alloc.h"
 
 enum {
@@ -88,6 +89,17 @@ void block_info_count_run(struct block_info *info, addr_t next_pc)
         info->runs /= 2;
         info->taken /= 2;
     }
+}
+
+bool block_info_note_vectors(struct block_info *info, const struct vector_state *v)
+{
+    if (v->vl == 0)
+        return false;
+    struct vector_config now = {v->vl, v->vtype % VTYPES, KNOWN_VTYPE | KNOWN_VL};
+    struct vector_config before = info->vectors.vl ? info->vectors : now;
+    info->vectors = (struct vector_config){(uint16_t)max_u64(now.vl, before.vl), now.vtype,
+                                           (uint8_t)common_facts(before, now)};
+    return info->vectors.known != before.known;
 }
 
 const struct block *block_info_prefix(struct block_info *info, unsigned count)

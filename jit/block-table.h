@@ -12,6 +12,25 @@ enum variant {
     VARIANT_COUNT = 4,
 };
 
+enum vector_fact {
+    KNOWN_VTYPE = 1, /* and also that it is legal, and that vstart is zero */
+    KNOWN_VL = 2,
+};
+
+/* vtype and vl at a point in the code. What is not known is a prediction. */
+struct vector_config {
+    uint16_t vl;
+    uint8_t vtype; /* modulo VTYPES */
+    uint8_t known; /* enum vector_fact */
+};
+
+/* What both know, and agree on. */
+static inline unsigned common_facts(struct vector_config a, struct vector_config b)
+{
+    return a.known & b.known &
+           ((a.vtype == b.vtype ? KNOWN_VTYPE : 0) | (a.vl == b.vl ? KNOWN_VL : 0));
+}
+
 struct block_info {
     addr_t pc;
     const struct block *block; /* null if it is never to be translated */
@@ -26,6 +45,9 @@ struct block_info {
     uint8_t retirements;    /* of regions that held it */
     bool follows_call;
     bool misspeculated; /* a loop that starts here may assume nothing */
+    /* The profile on entry: the latest vtype and the greatest vl, which count as known while they
+     * have never varied. It is empty while vl is zero. */
+    struct vector_config vectors;
 };
 
 struct block_table {
@@ -48,6 +70,8 @@ void block_table_forget_code(struct block_table *table, int execution_count);
 
 /* Adds a run of the block, which led to `next_pc`, to the profile. */
 void block_info_count_run(struct block_info *info, addr_t next_pc);
+/* Adds the state on entry to the profile. Returns whether that shows a new variation. */
+bool block_info_note_vectors(struct block_info *info, const struct vector_state *v);
 /* The first `count` instructions as a block, which lasts as long as `info`. */
 const struct block *block_info_prefix(struct block_info *info, unsigned count);
 

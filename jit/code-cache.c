@@ -17,7 +17,9 @@ enum {
     /* Upper bounds for one region. A node has two edges and an entry, and each of these can move
      * and check every register. */
     REGION_BYTES = REGION_INSNS * 256 + REGION_NODES * 3 * 2048,
-    REGION_EXITS = REGION_INSNS * 2 + REGION_NODES * 16,
+    REGION_EXITS = REGION_INSNS * 3 + REGION_NODES * 16,
+    VECTOR_INSN_BYTES = 16 * 1024, /* an upper bound for one */
+    VECTOR_RESERVE = MEGABYTE / 4, /* for those of the last region before a flush */
 };
 
 _Static_assert(sizeof(struct context) + CALL_STACK_BYTES <= DATA_BYTES, "the data must fit");
@@ -77,6 +79,7 @@ void code_cache_clear(struct code_cache *cache)
         cache->section[section].at = section_start(cache, section);
     cache->exit_count = VARIANT_COUNT;
     cache->variants = 0;
+    cache->has_vector_code = false;
 }
 
 void code_cache_free(struct code_cache *cache)
@@ -86,14 +89,24 @@ void code_cache_free(struct code_cache *cache)
     munmap(cache->context, DATA_BYTES + CODE_BYTES);
 }
 
+static size_t fullest_section(const struct code_cache *cache)
+{
+    size_t used = 0;
+    for (unsigned section = 0; section < SECTION_COUNT; section++)
+        used = max_u64(used, cache->section[section].at - section_start(cache, section));
+    return used;
+}
+
 bool code_cache_has_room(const struct code_cache *cache)
 {
-    for (unsigned section = 0; section < SECTION_COUNT; section++) {
-        size_t used = cache->section[section].at - section_start(cache, section);
-        if (used > (SECTION_BYTES - REGION_BYTES) / cache->shrink)
-            return false;
-    }
-    return cache->exit_count <= (EXITS_MAX - REGION_EXITS) / cache->shrink;
+    return fullest_section(cache) <=
+               (SECTION_BYTES - REGION_BYTES - VECTOR_RESERVE) / cache->shrink &&
+           cache->exit_count <= (EXITS_MAX - REGION_EXITS) / cache->shrink;
+}
+
+bool code_cache_has_room_for_vector(const struct code_cache *cache)
+{
+    return fullest_section(cache) <= SECTION_BYTES - REGION_BYTES - VECTOR_INSN_BYTES;
 }
 
 struct translated_region *code_cache_add_region(struct code_cache *cache,

@@ -8,7 +8,9 @@ enum {
 
 reg_set dataflow_must_be_valid(const struct insn *insn)
 {
-    if ((insn->flags & INSN_MEMORY) && !insn_is_wide(insn))
+    if (insn_is_wide(insn))
+        return insn_is_vector(insn) && is_unit_stride(insn) ? bit(insn->rs1) : 0;
+    if (insn->flags & INSN_MEMORY)
         return bit(insn->rs1);
     if (rule_for(insn)->traits & SINGLE_IN)
         return bit(insn->rs1) | bit(insn->rs2) | bit(insn->rs3);

@@ -85,6 +85,11 @@ void jit_destroy(struct jit *jit)
     free(jit);
 }
 
+uint64_t jit_interpreter_calls(const struct jit *jit)
+{
+    return jit->cache.context->interpreter_calls;
+}
+
 static void forget_code(struct jit *jit)
 {
     code_cache_clear(&jit->cache);
@@ -240,6 +245,8 @@ static const struct exit *run_quantum(struct jit *jit, struct jit_call *run,
     struct context *context = cache->context;
     uint64_t *host = context->host, quantum = min_u64(run->left, QUANTUM_MAX);
     context_load(context, run->hart, &cache->global[run->variant]);
+    if (cache->has_vector_code)
+        context_load_vectors(context);
     context->trace = run->trace;
     context->lookup = cache->routines.lookup[run->variant];
     host[HOST_BUDGET] = MEMORY_SIZE + quantum;
@@ -253,6 +260,8 @@ static const struct exit *run_quantum(struct jit *jit, struct jit_call *run,
     const struct exit *exit = &cache->exit[context_run(context, &cache->routines, entry)];
     fault_watch(NULL);
 
+    if (cache->has_vector_code)
+        context_unload_vectors(context, run->hart);
     context_unload(context, run->hart, exit->map);
     run->hart->pc = exit_pc(exit, host);
     if (exit->kind == EXIT_INSN)
@@ -275,6 +284,8 @@ static void dispatch(struct jit *jit, struct jit_call *run, struct block_info *i
 {
     for (const struct exit *exit = NULL; info && info->block && can_enter(run);
          info = block_table_get(&jit->table, run->hart->pc)) {
+        if (!info->entry[run->variant])
+            block_info_note_vectors(info, &run->hart->vector);
         if (!make_ready(jit, run, info, exit)) {
             jit->interpreted = info;
             return;
@@ -285,7 +296,9 @@ static void dispatch(struct jit *jit, struct jit_call *run, struct block_info *i
         if (spent || exit->kind == EXIT_INSN)
             return;
         if (exit->kind == EXIT_MISSPECULATED) {
-            block_table_find(&jit->table, exit->pc)->misspeculated = true;
+            /* If vtype or vl has varied, the loop may keep its other assumptions. */
+            struct block_info *head = block_table_find(&jit->table, exit->pc);
+            head->misspeculated |= !block_info_note_vectors(head, &run->hart->vector);
             retire(jit, exit->translated);
             return;
         }
@@ -308,6 +321,11 @@ uint64_t jit_run(struct jit *jit, struct hart *hart, uint64_t budget, struct tra
 {
     if (jit->generation != blocks_generation(jit->table.blocks))
         forget_blocks(jit);
+    uint8_t vlenb = hart->vector.file ? hart->vector.vlenb : 0;
+    if (vlenb != jit->cache.vlenb) {
+        forget_code(jit);
+        jit->cache.vlenb = vlenb;
+    }
     struct jit_call run = {hart, budget, trace, block_counters,
                            (trace ? VARIANT_TRACE : 0) |
                                (block_counters ? VARIANT_BLOCK_COUNTERS : 0)};

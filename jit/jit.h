@@ -22,6 +22,9 @@ struct jit_tuning {
 struct jit *jit_create_tuned(const struct memory *memory, struct blocks *blocks,
                              struct jit_tuning tuning);
 
+/* How often translated code has had the interpreter do an instruction for it. */
+uint64_t jit_interpreter_calls(const struct jit *jit);
+
 /* Runs whole blocks, at most `budget` instructions of them, and returns how many it completed.
  *
  * It never traps. It stops, with the hart exact, at whatever it leaves to the interpreter: the last

@@ -28,6 +28,11 @@ void prepare_exit(struct translation *t)
         t->exit = code_cache_add_exit(t->cache, exit_here(t));
 }
 
+void prepare_exit_again(struct translation *t)
+{
+    code_cache_add_exit(t->cache, exit_here(t));
+}
+
 static const uint8_t *exit_stub(struct translation *t)
 {
     prepare_exit(t);
@@ -69,9 +74,10 @@ static void require_valid(struct translation *t, reg_set regs)
     t->state.valid |= regs;
 }
 
-static void call_interpreter(struct translation *t, const struct insn *insn, struct code *code,
+static void call_interpreter(struct translation *t, const struct insn *insn,
                              const uint8_t *declined)
 {
+    struct code *code = t->code;
     const struct regmap *map = t->state.map;
     FOR_EACH_BIT (reg, map->held & (bit(insn->rs1) | bit(insn->rs2) | bit(insn->rs3)))
         regmap_spill(code, map, reg);
@@ -87,28 +93,33 @@ static void call_interpreter(struct translation *t, const struct insn *insn, str
 static void emit_slow_path(struct translation *t, const struct insn *insn)
 {
     const uint8_t *declined = exit_stub(t);
-    struct code *stubs = &t->cache->section[SECTION_STUBS];
+    struct code *in_line = t->code, *stubs = &t->cache->section[SECTION_STUBS];
     while (t->slow_count)
         x86_patch(t->slow_jump[--t->slow_count], stubs->at);
-    call_interpreter(t, insn, stubs, declined);
-    x86_jump(stubs, ALWAYS, t->code->at);
+    t->code = stubs;
+    if (insn_is_wide(insn))
+        trace_reference(t, insn);
+    call_interpreter(t, insn, declined);
+    t->code = in_line;
+    x86_jump(stubs, ALWAYS, in_line->at);
     t->in_rax.until = NULL;
 }
 
-static void emit_interpreted(struct translation *t, const struct insn *insn,
-                             const struct rule *rule)
+void emit_interpreted(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
     (void)rule;
     if (insn->flags & INSN_MEMORY)
         trace_reference(t, insn);
-    call_interpreter(t, insn, t->code, exit_stub(t));
+    call_interpreter(t, insn, exit_stub(t));
 }
 
 const struct rule *rule_for(const struct insn *insn)
 {
     static const struct rule interpreted = {.emit = emit_interpreted};
     if (opcode_form(insn->op)->immediate == IMM_CSR && insn->imm > CSR_FCSR)
-        return &interpreted;
+        return &vector_csr_rule;
+    if (insn->op >= OP_VSETVLI && insn->op < OP_ILLEGAL)
+        return insn_is_vector(insn) ? &vector_rule : &configure_rule;
     if (integer_rules[insn->op].emit)
         return &integer_rules[insn->op];
     if (access_rules[insn->op].emit)
@@ -158,6 +169,7 @@ static void emit_node(struct translation *t, unsigned n)
     t->block = node->info->block;
     t->code = &t->cache->section[label->section];
     t->state = label->state;
+    config_predict(&t->state.vectors, node->info->vectors);
     t->index = 0;
     t->pc = t->block->pc;
     t->noncanonical = 0;
@@ -175,27 +187,32 @@ static void emit_node(struct translation *t, unsigned n)
     emit_block_end(t);
 }
 
-/* Gives the nodes a map of their own, if there is a better one than `map`. */
-static void allocate(struct translation *t, node_set nodes, struct regmap map, unsigned *used)
+static void assign_map(struct translation *t, node_set nodes, struct regmap map, unsigned *used)
 {
-    if (!regmap_refine(&map, t->region, nodes))
-        return;
     struct regmap *kept = &t->translated->maps[(*used)++];
     *kept = map;
     FOR_EACH_BIT (n, nodes)
         t->label[n].state.map = kept;
 }
 
-/* The region as a whole improves on the global map, and each loop on what surrounds it. */
+/* Gives the nodes a map of their own, if there is a better one than `map`. */
+static void allocate(struct translation *t, node_set nodes, struct regmap map, unsigned *used)
+{
+    if (regmap_refine(&map, t->region, nodes))
+        assign_map(t, nodes, map, used);
+}
+
+/* The region as a whole improves on the global map, and each loop on what surrounds it. A block of
+ * vector code frees its scratch registers itself, unless those maps have. */
 static void plan_registers(struct translation *t)
 {
     const struct flowgraph *region = t->region;
-    unsigned loops = 0, used = 0;
+    unsigned maps = 1, used = 0;
     for (unsigned n = 0; n < region->count; n++) {
         t->label[n].state.map = &t->cache->global[t->variant];
-        loops += region->node[n].loop != 0;
+        maps += (region->node[n].loop != 0) + (region->node[n].info->block->vectors != 0);
     }
-    t->translated->maps = xcalloc(1 + loops, sizeof(struct regmap));
+    t->translated->maps = xcalloc(maps, sizeof(struct regmap));
     if (!region->node[0].loop)
         allocate(t, region_nodes(region), t->cache->global[t->variant], &used);
     for (unsigned n = 0; n < region->count; n++) {
@@ -203,8 +220,14 @@ static void plan_registers(struct translation *t)
         if (node->loop) {
             allocate(t, node->loop, *t->label[n].state.map, &used);
             t->label[n].state.valid = ALWAYS_VALID | dataflow_assume_valid(region, node);
+            t->label[n].state.vectors = config_assume(region, node);
             t->label[n].reached = true;
         }
+    }
+    for (unsigned n = 0; n < region->count; n++) {
+        struct regmap map = *t->label[n].state.map;
+        if (regmap_free_scratch(&map, region->node[n].info->block))
+            assign_map(t, bit(n), map, &used);
     }
 }
 

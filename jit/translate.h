@@ -17,6 +17,7 @@ struct static_state {
     const struct regmap *map;
     struct deferred_counts deferred;
     reg_set valid;
+    struct vector_config vectors;
 };
 
 struct label {
@@ -82,6 +83,7 @@ struct rule {
 };
 
 extern const struct rule integer_rules[OP_COUNT], access_rules[OP_COUNT], float_rules[OP_COUNT];
+extern const struct rule vector_rule, configure_rule, vector_csr_rule;
 
 /* translate.c */
 
@@ -92,11 +94,15 @@ void translate(struct code_cache *cache, const struct block_table *table,
 const struct rule *rule_for(const struct insn *insn);
 /* Call this before code that may fault. */
 void prepare_exit(struct translation *t);
+/* And this before more such code in another section. */
+void prepare_exit_again(struct translation *t);
 /* On the condition, leaves the instruction to the interpreter. */
 void exit_if(struct translation *t, enum x86_condition condition);
 /* On the condition, calls the interpreter for the instruction, and goes on after it. Until then
  * its code must change no guest register, and raise no flag that the instruction would not. */
 void slow_if(struct translation *t, enum x86_condition condition);
+/* Calls the interpreter for the instruction. */
+void emit_interpreted(struct translation *t, const struct insn *insn, const struct rule *rule);
 /* Compares so that IF_NOT_BELOW means that the register is not valid. May load it into RAX. */
 void test_valid(struct translation *t, unsigned reg);
 
@@ -123,7 +129,20 @@ void emit_block_end(struct translation *t);
 
 /* access.c */
 
+/* Before the interpreter is called for an access. */
 void trace_reference(struct translation *t, const struct insn *insn);
+/* Writes the current instruction's reference, to a host register plus an offset. Uses RDX. */
+void store_reference(struct translation *t, unsigned base, int32_t offset, bool stores);
+
+/* vector/config.c */
+
+/* What the loop is to assume of vtype and vl. */
+struct vector_config config_assume(const struct flowgraph *region, const struct flow_node *head);
+/* Fills in what is not known from a block's profile. */
+void config_predict(struct vector_config *config, struct vector_config profile);
+/* Compares so that IF_EQUAL means that the fact is true of the hart. EDX is left with vl, if that
+ * was tested. */
+void config_test(struct translation *t, struct vector_config config, enum vector_fact fact);
 
 /* operand.c: guest registers as host operands. */
 

@@ -2,10 +2,9 @@
  * host's page protections do the rest of the checking. */
 #include "jit/translate.h"
 
-static void store_reference(struct translation *t, const struct insn *insn, unsigned base)
+void store_reference(struct translation *t, unsigned base, int32_t offset, bool stores)
 {
-    int32_t offset = insn->imm * 2 + ((insn->flags & INSN_STORE) != 0);
-    x86_binary(t->code, X86_LEA, QWORD, RDX, at_index(base, base, 0, offset));
+    x86_binary(t->code, X86_LEA, QWORD, RDX, at_index(base, base, 0, offset * 2 + stores));
     x86_store(t->code, QWORD, at_reg(HOST_REFS, t->state.deferred.refs * QWORD), RDX);
 }
 
@@ -17,7 +16,7 @@ void trace_reference(struct translation *t, const struct insn *insn)
         x86_binary(t->code, X86_LEA, QWORD, RDX, at_reg(HOST_REFS, t->state.deferred.refs * QWORD));
         x86_store(t->code, QWORD, CONTEXT(wide_ref), RDX);
     } else {
-        store_reference(t, insn, source_for(t, insn->rs1, RAX));
+        store_reference(t, source_for(t, insn->rs1, RAX), insn->imm, insn->flags & INSN_STORE);
     }
 }
 
@@ -27,7 +26,7 @@ static struct operand guest_memory(struct translation *t, const struct insn *ins
     prepare_exit(t);
     unsigned base = source_for(t, insn->rs1, RAX);
     if (t->variant & VARIANT_TRACE)
-        store_reference(t, insn, base);
+        store_reference(t, base, insn->imm, insn->flags & INSN_STORE);
     if (!t->cache->context->base)
         return at_reg(base, insn->imm);
     x86_move(t->code, QWORD, RAX, in_reg(base));

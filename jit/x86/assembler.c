@@ -21,6 +21,8 @@ enum {
     MOV_IMM_TO_REGISTER = 0xb8,
     MOV_IMM_TO_BYTE = 0xc6,
     MOV_IMM = 0xc7,
+    TEST_IMM8 = 0xf6,
+    VZEROUPPER = 0x77,
     CALL_NEAR = 0xe8,
     JMP_NEAR = 0xe9,
     JCC_NEAR = MAP_0F | 0x80,
@@ -117,14 +119,15 @@ void x86_vex(struct code *code, unsigned encoding, unsigned size, unsigned reg, 
              struct operand operand)
 {
     unsigned bits = extension_bits(reg, operand);
-    unsigned tail = (~source & 15) << 3 | prefix_of(encoding);
-    if (size != QWORD && !(bits & (REX_X | REX_B)) && map_of(encoding) == map_of(MAP_0F)) {
+    unsigned tail = (~source & 15) << 3 | (encoding & VEX_256 ? 4 : 0) | prefix_of(encoding);
+    bool w = size == QWORD || (encoding & VEX_W);
+    if (!w && !(bits & (REX_X | REX_B)) && map_of(encoding) == map_of(MAP_0F)) {
         x86_byte(code, VEX_SHORT);
         x86_byte(code, (~bits & REX_R) << 5 | tail);
     } else {
         x86_byte(code, VEX_LONG);
         x86_byte(code, (~bits & 7) << 5 | map_of(encoding));
-        x86_byte(code, (size == QWORD) << 7 | tail);
+        x86_byte(code, w << 7 | tail);
     }
     x86_byte(code, encoding);
     put_operands(code, reg, operand);
@@ -159,10 +162,36 @@ void x86_shift(struct code *code, unsigned encoding, unsigned size, struct opera
     x86_byte(code, count);
 }
 
+void x86_multiply_imm(struct code *code, unsigned size, unsigned reg, struct operand from,
+                      int32_t value)
+{
+    x86_binary(code, X86_IMUL_IMM32, size, reg, from);
+    x86_dword(code, value);
+}
+
+void x86_test_byte(struct code *code, struct operand memory, unsigned bits)
+{
+    x86_unary(code, TEST_IMM8, BYTE, memory);
+    x86_byte(code, bits);
+}
+
+void x86_vzeroupper(struct code *code)
+{
+    x86_byte(code, VEX_SHORT);
+    x86_byte(code, 0xf8); /* no operand */
+    x86_byte(code, VZEROUPPER);
+}
+
 void x86_move(struct code *code, unsigned size, unsigned reg, struct operand from)
 {
     if (!is_reg(from, reg))
         x86_binary(code, X86_MOV, size, reg, from);
+}
+
+void x86_load_unsigned(struct code *code, unsigned size, unsigned reg, struct operand memory)
+{
+    unsigned encoding = size == BYTE ? X86_MOVZX8 : size == WORD ? X86_MOVZX16 : X86_MOV;
+    x86_binary(code, encoding, size == QWORD ? QWORD : DWORD, reg, memory);
 }
 
 void x86_store(struct code *code, unsigned size, struct operand to, unsigned reg)

@@ -1,4 +1,4 @@
-/* An assembler for the part of x86-64 that the translator uses: integer, BMI2, AVX and FMA. */
+/* An assembler for the part of x86-64 that the translator uses: integer, BMI2, AVX2 and FMA. */
 #ifndef JIT_X86_ASSEMBLER_H
 #define JIT_X86_ASSEMBLER_H
 
@@ -30,6 +30,8 @@ enum x86_size {
     WORD = 2,
     DWORD = 4,
     QWORD = 8,
+    XMM_BYTES = 16,
+    YMM_BYTES = 32,
 };
 
 /* Flipping the lowest bit gives the opposite condition. */
@@ -58,6 +60,8 @@ enum x86_field {
     PREFIX_F3 = 2 << 10,
     PREFIX_F2 = 3 << 10,
     BYTE_OPERAND = 1 << 12,
+    VEX_256 = 1 << 16,
+    VEX_W = 1 << 17,
 };
 #define DIGIT(n) ((n) << 13) /* the manuals' "/n": more opcode in place of a register */
 
@@ -80,6 +84,8 @@ enum x86_encoding {
     /* operand, register */
     X86_STORE = 0x89,
     X86_STORE8 = 0x88,
+    X86_OR8 = 0x08,
+    X86_BT = MAP_0F | 0xa3,
     X86_BTS = MAP_0F | 0xab,
     X86_BTR = MAP_0F | 0xb3,
     X86_BTC = MAP_0F | 0xbb,
@@ -147,11 +153,113 @@ enum x86_encoding {
     X86_VFMSUB231 = PREFIX_66 | MAP_0F38 | 0xbb,
     X86_VFNMADD231 = PREFIX_66 | MAP_0F38 | 0xbd,
     X86_VFNMSUB231 = PREFIX_66 | MAP_0F38 | 0xbf,
+    /* VEX, packed floating point: these and the scalar ones with no prefix are for singles, and
+     * PREFIX_66 or, in fused ones, VEX_W makes them double */
+    X86_VANDN = MAP_0F | 0x55,
+    X86_VFMADD213P = PREFIX_66 | MAP_0F38 | 0xa8,
+    X86_VFMSUB213P = PREFIX_66 | MAP_0F38 | 0xaa,
+    X86_VFNMADD213P = PREFIX_66 | MAP_0F38 | 0xac,
+    X86_VFNMSUB213P = PREFIX_66 | MAP_0F38 | 0xae,
+    X86_VFMADD231P = PREFIX_66 | MAP_0F38 | 0xb8,
+    X86_VFMSUB231P = PREFIX_66 | MAP_0F38 | 0xba,
+    X86_VFNMADD231P = PREFIX_66 | MAP_0F38 | 0xbc,
+    X86_VFNMSUB231P = PREFIX_66 | MAP_0F38 | 0xbe,
+    /* VEX, packed, of one precision */
+    X86_VMOVMSKPS = MAP_0F | 0x50,
+    X86_VCVTDQ2PS = MAP_0F | 0x5b,
+    X86_VCVTTPS2DQ = PREFIX_F3 | MAP_0F | 0x5b,
+    X86_VCVTDQ2PD = PREFIX_F3 | MAP_0F | 0xe6,
+    X86_VCVTPD2DQ = PREFIX_F2 | MAP_0F | 0xe6,
+    X86_VMOVMSKPD = PREFIX_66 | MAP_0F | 0x50,
+    X86_VCVTPS2DQ = PREFIX_66 | MAP_0F | 0x5b,
+    X86_VCVTTPD2DQ = PREFIX_66 | MAP_0F | 0xe6,
+    X86_VTESTPS = PREFIX_66 | MAP_0F38 | 0x0e,
+    X86_VTESTPD = PREFIX_66 | MAP_0F38 | 0x0f,
+    /* VEX, packed integer arithmetic */
+    X86_VPADDB = PREFIX_66 | MAP_0F | 0xfc,
+    X86_VPADDW = PREFIX_66 | MAP_0F | 0xfd,
+    X86_VPADDD = PREFIX_66 | MAP_0F | 0xfe,
+    X86_VPADDQ = PREFIX_66 | MAP_0F | 0xd4,
+    X86_VPADDUSB = PREFIX_66 | MAP_0F | 0xdc,
+    X86_VPSUBB = PREFIX_66 | MAP_0F | 0xf8,
+    X86_VPSUBW = PREFIX_66 | MAP_0F | 0xf9,
+    X86_VPSUBD = PREFIX_66 | MAP_0F | 0xfa,
+    X86_VPSUBQ = PREFIX_66 | MAP_0F | 0xfb,
+    X86_VPAND = PREFIX_66 | MAP_0F | 0xdb,
+    X86_VPANDN = PREFIX_66 | MAP_0F | 0xdf,
+    X86_VPOR = PREFIX_66 | MAP_0F | 0xeb,
+    X86_VPXOR = PREFIX_66 | MAP_0F | 0xef,
+    X86_VPCMPEQW = PREFIX_66 | MAP_0F | 0x75,
+    X86_VPCMPEQD = PREFIX_66 | MAP_0F | 0x76,
+    X86_VPCMPEQQ = PREFIX_66 | MAP_0F38 | 0x29,
+    X86_VPCMPGTB = PREFIX_66 | MAP_0F | 0x64,
+    X86_VPCMPGTW = PREFIX_66 | MAP_0F | 0x65,
+    X86_VPCMPGTD = PREFIX_66 | MAP_0F | 0x66,
+    X86_VPCMPGTQ = PREFIX_66 | MAP_0F38 | 0x37,
+    X86_VPMINUB = PREFIX_66 | MAP_0F | 0xda,
+    X86_VPMINSW = PREFIX_66 | MAP_0F | 0xea,
+    X86_VPMAXUB = PREFIX_66 | MAP_0F | 0xde,
+    X86_VPMAXSW = PREFIX_66 | MAP_0F | 0xee,
+    X86_VPMINSB = PREFIX_66 | MAP_0F38 | 0x38,
+    X86_VPMINSD = PREFIX_66 | MAP_0F38 | 0x39,
+    X86_VPMINUW = PREFIX_66 | MAP_0F38 | 0x3a,
+    X86_VPMINUD = PREFIX_66 | MAP_0F38 | 0x3b,
+    X86_VPMAXSB = PREFIX_66 | MAP_0F38 | 0x3c,
+    X86_VPMAXSD = PREFIX_66 | MAP_0F38 | 0x3d,
+    X86_VPMAXUW = PREFIX_66 | MAP_0F38 | 0x3e,
+    X86_VPMAXUD = PREFIX_66 | MAP_0F38 | 0x3f,
+    X86_VPMULDQ = PREFIX_66 | MAP_0F38 | 0x28,
+    X86_VPMULLD = PREFIX_66 | MAP_0F38 | 0x40,
+    X86_VPMULLW = PREFIX_66 | MAP_0F | 0xd5,
+    X86_VPMULUDQ = PREFIX_66 | MAP_0F | 0xf4,
+    X86_VPSLLW = PREFIX_66 | MAP_0F | 0xf1,
+    X86_VPSLLD = PREFIX_66 | MAP_0F | 0xf2,
+    X86_VPSLLQ = PREFIX_66 | MAP_0F | 0xf3,
+    X86_VPSRLW = PREFIX_66 | MAP_0F | 0xd1,
+    X86_VPSRLD = PREFIX_66 | MAP_0F | 0xd2,
+    X86_VPSRLQ = PREFIX_66 | MAP_0F | 0xd3,
+    X86_VPSRAW = PREFIX_66 | MAP_0F | 0xe1,
+    X86_VPSRAD = PREFIX_66 | MAP_0F | 0xe2,
+    X86_VPSRLV = PREFIX_66 | MAP_0F38 | 0x45,
+    X86_VPSRAVD = PREFIX_66 | MAP_0F38 | 0x46,
+    X86_VPSLLV = PREFIX_66 | MAP_0F38 | 0x47,
+    X86_VPSRLQ_IMM = PREFIX_66 | MAP_0F | 0x73 | DIGIT(2),
+    X86_VPSLLQ_IMM = PREFIX_66 | MAP_0F | 0x73 | DIGIT(6),
+    /* VEX, packed integer moves */
+    X86_VMOVDQU = PREFIX_F3 | MAP_0F | 0x6f,
+    X86_VMOVDQU_STORE = PREFIX_F3 | MAP_0F | 0x7f,
+    X86_VMOVQ_STORE = PREFIX_66 | MAP_0F | 0xd6,
+    X86_VPMOVMSKB = PREFIX_66 | MAP_0F | 0xd7,
+    X86_VPSHUFB = PREFIX_66 | MAP_0F38 | 0x00,
+    X86_VPMOVSXBW = PREFIX_66 | MAP_0F38 | 0x20,
+    X86_VPMOVZXBW = PREFIX_66 | MAP_0F38 | 0x30,
+    X86_VPBROADCASTB = PREFIX_66 | MAP_0F38 | 0x78,
+    X86_VPBROADCASTW = PREFIX_66 | MAP_0F38 | 0x79,
+    X86_VPBROADCASTD = PREFIX_66 | MAP_0F38 | 0x58,
+    X86_VPBROADCASTQ = PREFIX_66 | MAP_0F38 | 0x59,
+    X86_VBROADCASTI128 = PREFIX_66 | MAP_0F38 | 0x5a,
+    X86_VPALIGNR = PREFIX_66 | MAP_0F3A | 0x0f,
+    X86_VPEXTRB = PREFIX_66 | MAP_0F3A | 0x14,
+    X86_VPEXTRW = PREFIX_66 | MAP_0F3A | 0x15,
+    X86_VEXTRACTI128 = PREFIX_66 | MAP_0F3A | 0x39,
+    X86_VPBLENDVB = PREFIX_66 | MAP_0F3A | 0x4c,
+    X86_VPERMQ = PREFIX_66 | MAP_0F3A | 0x00 | VEX_W,
+};
+
+/* The predicates of X86_VCMP. */
+enum x86_predicate {
+    CMP_EQUAL_QUIET = 0,
+    CMP_LESS_SIGNALLING = 1,
+    CMP_AT_MOST_SIGNALLING = 2,
+    CMP_UNORDERED_QUIET = 3,
+    CMP_LESS_QUIET = 0x11,
+    CMP_AT_MOST_QUIET = 0x12,
 };
 
 enum x86_alu {
     ALU_ADD = 0,
     ALU_OR = 1,
+    ALU_SBB = 3,
     ALU_AND = 4,
     ALU_SUB = 5,
     ALU_XOR = 6,
@@ -182,6 +290,12 @@ static inline struct operand at_index(unsigned base, unsigned index, unsigned sc
 static inline struct operand at_reg(unsigned base, int32_t offset)
 {
     return at_index(base, X86_NONE, 0, offset);
+}
+
+static inline struct operand displaced(struct operand operand, int32_t offset)
+{
+    operand.displacement += offset;
+    return operand;
 }
 
 static inline bool is_reg(struct operand operand, unsigned reg)
@@ -217,9 +331,14 @@ void x86_alu_imm(struct code *code, enum x86_alu alu, unsigned size, struct oper
                  int32_t value);
 void x86_shift(struct code *code, unsigned encoding, unsigned size, struct operand to,
                unsigned count);
+void x86_multiply_imm(struct code *code, unsigned size, unsigned reg, struct operand from,
+                      int32_t value);
+void x86_test_byte(struct code *code, struct operand memory, unsigned bits);
+void x86_vzeroupper(struct code *code);
 
 /* These leave the flags alone. A move of a register to itself is left out, whatever the size. */
 void x86_move(struct code *code, unsigned size, unsigned reg, struct operand from);
+void x86_load_unsigned(struct code *code, unsigned size, unsigned reg, struct operand memory);
 void x86_store(struct code *code, unsigned size, struct operand to, unsigned reg);
 void x86_store_imm(struct code *code, unsigned size, struct operand to, int32_t value);
 void x86_constant(struct code *code, unsigned reg, uint64_t value);

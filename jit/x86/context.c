@@ -31,6 +31,20 @@ static void init_fcsr_tables(struct context *context)
     }
 }
 
+static void init_vector_tables(struct vector_context *vectors)
+{
+    memset(vectors->ones, UINT8_MAX, sizeof vectors->ones);
+    for (unsigned byte = 0; byte < YMM_BYTES; byte++) {
+        vectors->mask_byte[byte] = (uint8_t)(byte / 8);
+        for (unsigned row = 0, size = 1; row < LANE_SIZES; row++, size *= 2) {
+            unsigned lane = byte / size, place = 8 * (byte % size), half = (size + 1) / 2;
+            vectors->lane_number[row][byte] = (uint8_t)((uint64_t)lane >> place);
+            vectors->lane_bit[row][byte] = (uint8_t)(bit(lane % (8 * size)) >> place);
+            vectors->low_halves[row][byte] = (uint8_t)(byte % 8 / half * size + byte % half);
+        }
+    }
+}
+
 void context_init(struct context *context, const struct memory *memory, void *call_stack_top)
 {
     const uint64_t box = ~(uint64_t)UINT32_MAX;
@@ -41,6 +55,7 @@ void context_init(struct context *context, const struct memory *memory, void *ca
     context->of_single = (struct fp_masks){{bit(31), 0}, {~bit(31), 0}, {box | 0x7fc00000, 0}};
     context->of_double = (struct fp_masks){{bit(63), 0}, {~bit(63), 0}, {0x7ff8000000000000, 0}};
     init_fcsr_tables(context);
+    init_vector_tables(&context->vectors);
 }
 
 void context_load(struct context *context, const struct hart *hart, const struct regmap *map)
@@ -55,6 +70,23 @@ void context_unload(const struct context *context, struct hart *hart, const stru
     *hart = context->hart;
     FOR_EACH_BIT (reg, map->held)
         hart->reg[reg] = (reg < REG_F0 ? context->host : context->xmm)[map->host[reg]];
+}
+
+void context_load_vectors(struct context *context)
+{
+    struct vector_state *v = &context->hart.vector;
+    memcpy(&context->vectors.file, v->file, vector_regfile_bytes(v));
+    memset(context->vectors.bytes, 0, sizeof context->vectors.bytes);
+    v->file = &context->vectors.file;
+}
+
+void context_unload_vectors(struct context *context, const struct hart *hart)
+{
+    struct vector_state *v = &context->hart.vector;
+    for (unsigned i = 0; i < BYTE_SUMS; i++)
+        v->bytes += context->vectors.bytes[i];
+    v->file = hart->vector.file;
+    memcpy(v->file, &context->vectors.file, vector_regfile_bytes(v));
 }
 
 static void use_guest_mxcsr(const struct context *context)
@@ -91,6 +123,7 @@ static unsigned interpret(struct context *context, const struct insn *insn, addr
     uint64_t rd = hart->reg[insn->rd];
     uint32_t fflags = hart->fflags, frm = hart->frm;
     hart->pc = pc;
+    context->interpreter_calls++;
     enum trap trap =
         context->trace && insn->unit == CLASS_VECTOR
             ? trace_execute_vector(context->trace, context->wide_ref, insn, hart, context->memory)
@@ -122,6 +155,7 @@ static void save_registers(struct code *code)
     for (unsigned reg = 0; reg < X86_REGS; reg++)
         x86_store(code, QWORD, host_slot(reg), reg);
     move_vectors(code, X86_VSTORE);
+    x86_vzeroupper(code); /* or C's SSE instructions would be slow */
     x86_move(code, QWORD, RSP, CONTEXT(c_stack));
 }
 
@@ -182,8 +216,7 @@ static void emit_lookup(struct code *code, enum variant variant, const uint8_t *
 {
     size_t far = targets_offset(variant) + offsetof(struct targets, far);
     x86_alu_imm(code, ALU_AND, QWORD, in_reg(RAX), ~1);
-    x86_binary(code, X86_IMUL_IMM32, DWORD, RDX, in_reg(RAX));
-    x86_dword(code, FAR_MULTIPLIER);
+    x86_multiply_imm(code, DWORD, RDX, in_reg(RAX), FAR_MULTIPLIER);
     x86_shift(code, X86_SHR, DWORD, in_reg(RDX), FAR_SHIFT);
     x86_alu(code, ALU_ADD, DWORD, RDX, in_reg(RDX));
     x86_alu(code, ALU_CMP, QWORD, RAX, indexed(at_context(far), RDX, 3));

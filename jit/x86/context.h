@@ -36,6 +36,26 @@ struct fp_masks {
     struct xmm_constant sign, not_sign, nan;
 };
 
+enum {
+    GROUP_BYTES_MAX = 8 * VLEN_MAX / 8,
+    LANE_SIZES = 4, /* 1, 2, 4 and 8 bytes */
+    BYTE_SUMS = 8,
+};
+
+/* The data of vector code. A slide may read a group's length before its source, or after it. */
+struct vector_context {
+    _Alignas(64) uint8_t before[GROUP_BYTES_MAX];
+    struct vector_regfile file;
+    uint8_t after[GROUP_BYTES_MAX];
+    uint8_t ones[GROUP_BYTES_MAX], zeros[GROUP_BYTES_MAX]; /* a load across the two is a mask */
+    uint8_t lane_number[LANE_SIZES][YMM_BYTES];
+    uint8_t lane_bit[LANE_SIZES][YMM_BYTES];   /* bit n in lane n, modulo the lane's bits */
+    uint8_t low_halves[LANE_SIZES][YMM_BYTES]; /* for VPSHUFB: packs the low half of each lane */
+    uint8_t mask_byte[YMM_BYTES];              /* for VPSHUFB: gives byte n a mask's byte n / 8 */
+    uint64_t carried;                          /* scratch within one instruction */
+    uint64_t bytes[BYTE_SUMS];                 /* still to be added to vector_state.bytes */
+};
+
 struct context {
     struct hart hart; /* but while code runs, the flags are in MXCSR */
     uint64_t host[X86_REGS], xmm[X86_REGS];
@@ -51,6 +71,8 @@ struct context {
     struct xmm_constant box;
     struct fp_masks of_single, of_double;
     struct targets targets[VARIANT_COUNT];
+    uint64_t interpreter_calls;
+    struct vector_context vectors;
 };
 
 /* HOST_CONTEXT points into the integer registers, so that a byte's offset reaches them all. */
@@ -75,6 +97,11 @@ static inline struct operand indexed(struct operand table, unsigned index, unsig
     return at_index(table.base, index, scale, table.displacement);
 }
 
+static inline struct operand table_row(struct operand table, unsigned row)
+{
+    return displaced(table, (int32_t)row * YMM_BYTES);
+}
+
 struct routines {
     unsigned (*enter)(struct context *context, const uint8_t *code);
     const uint8_t *leave; /* returns from enter(), with the exit's number in EDX */
@@ -91,6 +118,9 @@ void context_emit_routines(struct code *code, struct routines *routines);
 /* Moves the hart into context->host and context->xmm, and out again. */
 void context_load(struct context *context, const struct hart *hart, const struct regmap *map);
 void context_unload(const struct context *context, struct hart *hart, const struct regmap *map);
+/* The same for the vector registers, after context_load() and before context_unload(). */
+void context_load_vectors(struct context *context);
+void context_unload_vectors(struct context *context, const struct hart *hart);
 
 /* Runs from `code` with the guest's rounding mode and flags, and returns the exit's number. */
 unsigned context_run(struct context *context, const struct routines *routines, const uint8_t *code);

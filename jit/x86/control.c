@@ -13,6 +13,12 @@ static const struct regmap *global_map(const struct translation *t)
     return &t->cache->global[t->variant];
 }
 
+/* What holds at every jump between regions. */
+static struct static_state global_state(const struct translation *t)
+{
+    return (struct static_state){.map = global_map(t), .valid = ALWAYS_VALID};
+}
+
 static void add_keeping_flags(struct translation *t, unsigned reg, int amount)
 {
     if (amount)
@@ -90,19 +96,30 @@ static reg_set unproven(const struct translation *t, const struct flow_edge *edg
     return t->label[edge->node].state.valid & ~t->state.valid;
 }
 
+/* The same for its facts about vtype and vl. */
+static unsigned unproven_facts(const struct translation *t, const struct flow_edge *edge)
+{
+    if (edge->node == OUTSIDE || !t->region->node[edge->node].loop)
+        return 0;
+    struct vector_config assumed = t->label[edge->node].state.vectors;
+    return assumed.known & ~common_facts(assumed, t->state.vectors);
+}
+
 /* Returns the state at the end of the edge. The first edge to a node decides its deferred
  * counts. */
 static struct static_state meet(struct translation *t, const struct flow_edge *edge)
 {
     if (edge->node == OUTSIDE)
-        return (struct static_state){global_map(t), no_deferred, ALWAYS_VALID};
+        return global_state(t);
     struct label *label = &t->label[edge->node];
     if (!label->reached) {
         label->reached = true;
         label->state.deferred = t->state.deferred;
         label->state.valid = t->state.valid;
+        label->state.vectors = t->state.vectors;
     } else if (!t->region->node[edge->node].loop) {
         label->state.valid &= t->state.valid;
+        label->state.vectors.known = (uint8_t)common_facts(label->state.vectors, t->state.vectors);
     }
     return label->state;
 }
@@ -119,13 +136,17 @@ static bool falls_through(const struct translation *t, const struct flow_edge *e
 static void follow(struct translation *t, const struct flow_edge *edge)
 {
     struct static_state goal = meet(t, edge);
-    uint8_t *failure[REG_SINK];
+    uint8_t *failure[REG_SINK + 2];
     unsigned failures = 0;
     switch_map(t, goal.map);
     apply_deferred(t, goal.deferred);
     FOR_EACH_BIT (reg, unproven(t, edge)) {
         test_valid(t, reg);
         failure[failures++] = x86_jump(t->code, IF_NOT_BELOW, t->code->at);
+    }
+    FOR_EACH_BIT (fact, unproven_facts(t, edge)) {
+        config_test(t, goal.vectors, bit(fact));
+        failure[failures++] = x86_jump(t->code, IF_NOT_EQUAL, t->code->at);
     }
     if (!falls_through(t, edge))
         jump_along(t, ALWAYS, edge);
@@ -161,7 +182,7 @@ void emit_entry(struct translation *t, unsigned node)
         t->translated->block[node].entered = true;
     }
     /* The check also leaves room for the jump that retires the entry. */
-    t->state = (struct static_state){global_map(t), no_deferred, ALWAYS_VALID};
+    t->state = global_state(t);
     emit_budget_check(t, node);
     follow(t, &(struct flow_edge){info->pc, (int)node, 0});
 }
@@ -181,7 +202,7 @@ static bool is_direct(struct translation *t, const struct flow_edge *edge, struc
     struct deferred_counts current = t->state.deferred;
     bool same_counts = goal.deferred.insns == current.insns &&
                        goal.deferred.blocks == current.blocks && goal.deferred.refs == current.refs;
-    return goal.map == t->state.map && !unproven(t, edge) &&
+    return goal.map == t->state.map && !unproven(t, edge) && !unproven_facts(t, edge) &&
            (same_counts || edge->weight * SELDOM >= t->region->node[t->node].weight);
 }
 

@@ -9,11 +9,6 @@
 #include "jit/translate.h"
 
 enum {
-    CMP_EQUAL_QUIET = 0, /* predicates of VCMP */
-    CMP_LESS_SIGNALLING = 1,
-    CMP_AT_MOST_SIGNALLING = 2,
-    CMP_LESS_QUIET = 0x11,
-    CMP_AT_MOST_QUIET = 0x12,
     VROUND_NEAREST = 0,
     VROUND_DOWN = 1,
     VROUND_UP = 2,

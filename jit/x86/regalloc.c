@@ -41,14 +41,48 @@ struct regmap regmap_global(enum variant variant)
     return map;
 }
 
+bool needs_vector_scratch(const struct insn *insn)
+{
+    if (!insn_is_vector(insn) || shape_info[vector_shape(insn)].vd == LAYOUT_WHOLE)
+        return false;
+    return !(insn->flags & INSN_MEMORY) || !is_unit_stride(insn) || insn_reads_v0(insn) ||
+           insn_fields(insn) > 1;
+}
+
+static bool block_needs_scratch(const struct block *block)
+{
+    for (unsigned i = 0; block->vectors && i < block->count; i++)
+        if (needs_vector_scratch(&block->insn[i]))
+            return true;
+    return false;
+}
+
+static void free_scratch(struct regmap *map)
+{
+    FOR_EACH_BIT (reg, map->held)
+        if (reg < REG_F0 ? map->host[reg] == HOST_ELEMENT : map->host[reg] >= FIRST_VECTOR_SCRATCH)
+            map->held &= ~bit(reg);
+    map->clean &= map->held;
+}
+
+bool regmap_free_scratch(struct regmap *map, const struct block *block)
+{
+    reg_set held = map->held;
+    if (block_needs_scratch(block))
+        free_scratch(map);
+    return map->held != held;
+}
+
 struct usage {
     unsigned cost[REG_COUNT]; /* of leaving each register in memory */
     reg_set used, written;
+    unsigned scratch_weight; /* of the nodes that need the vector scratch registers */
 };
 
 static void measure(struct usage *usage, const struct flow_node *node)
 {
     const struct block *block = node->info->block;
+    usage->scratch_weight += block_needs_scratch(block) ? node->weight : 0;
     for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
         usage->cost[insn->rs1] += READ_COST * node->weight;
         usage->cost[insn->rs2] += READ_COST * node->weight;
@@ -85,7 +119,9 @@ bool regmap_refine(struct regmap *map, const struct flowgraph *region, node_set 
     usage.cost[REG_ZERO] = 0;
 
     reg_set held = map->held, dirty = (held & ~map->clean) | usage.written;
-    unsigned threshold = SWAP_COST * region_crossings(region, nodes);
+    unsigned crossings = region_crossings(region, nodes), threshold = SWAP_COST * crossings;
+    if (usage.scratch_weight >= crossings)
+        free_scratch(map);
     while (replace_one(map, &usage, INT_REGS, threshold) ||
            replace_one(map, &usage, FP_REGS, threshold))
         continue;

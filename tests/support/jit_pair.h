@@ -35,6 +35,7 @@ struct guest {
     struct interp *interp;
     struct jit *jit;
     struct hart hart;
+    struct vector_regfile vectors; /* unless a test points the hart here, it has none */
     addr_t code;
     uint64_t translated, executed;
     uint64_t pc_hash, ref_hash, extent_hash, setting_hash; /* of the traces so far */
@@ -173,6 +174,22 @@ static inline void check_equal(struct pair pair, const char *what, uint64_t got,
                  (uintmax_t)pair.reference->hart.pc, what, (uintmax_t)got, (uintmax_t)expected);
 }
 
+static inline void check_vectors(struct pair pair)
+{
+    const struct vector_state *got = &pair.tested->hart.vector,
+                              *expected = &pair.reference->hart.vector;
+    check_equal(pair, "vtype", got->vtype, expected->vtype);
+    check_equal(pair, "vl", got->vl, expected->vl);
+    check_equal(pair, "vstart", got->vstart, expected->vstart);
+    check_equal(pair, "vcsr", got->vcsr, expected->vcsr);
+    check_equal(pair, "the use of vectors", got->used, expected->used);
+    check_equal(pair, "the vector bytes", got->bytes, expected->bytes);
+    check_equal(
+        pair, "a difference in the vector registers",
+        memcmp(&pair.tested->vectors, &pair.reference->vectors, vector_regfile_bytes(got)) != 0,
+        false);
+}
+
 static inline enum trap run_both(struct pair pair, uint64_t count, enum report report)
 {
     struct guest *got = pair.tested, *expected = pair.reference;
@@ -189,7 +206,7 @@ static inline enum trap run_both(struct pair pair, uint64_t count, enum report r
     check_equal(pair, "the trace of references", got->ref_hash, expected->ref_hash);
     check_equal(pair, "the trace of extents", got->extent_hash, expected->extent_hash);
     check_equal(pair, "the trace of settings", got->setting_hash, expected->setting_hash);
-    check_equal(pair, "the vector bytes", got->hart.vector.bytes, expected->hart.vector.bytes);
+    check_vectors(pair);
     check_equal(pair, "a difference in memory",
                 memcmp(memory_host(got->memory, DATA), memory_host(expected->memory, DATA),
                        DATA_BYTES) != 0,
