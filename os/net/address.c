@@ -13,6 +13,7 @@ enum {
     EPHEMERAL_PORTS = 61000 - FIRST_EPHEMERAL_PORT,
     AUTOMATIC_NAMES = 1 << 20, /* five hexadecimal digits */
     SOCKADDR_IN6_MIN = 24,
+    SOCKADDR_NL_SIZE = 12,
 };
 
 /* These layouts are the same on every Linux. */
@@ -31,6 +32,7 @@ static const uint8_t any_ipv4[IP_SIZE] = {[10] = 0xff, 0xff};
 static const uint8_t any_ipv6[IP_SIZE] = {0};
 static const uint8_t loopback_ipv4[IP_SIZE] = {[10] = 0xff, 0xff, LOOPBACK_NET, 0, 0, 1};
 static const uint8_t loopback_ipv6[IP_SIZE] = {[15] = 1};
+static const uint8_t link_local_ipv6[IP_SIZE] = {0xfe, 0x80, [15] = 1}; /* see netlink.c */
 
 static bool has_ip(const struct socket_address *address, const uint8_t ip[IP_SIZE])
 {
@@ -49,8 +51,9 @@ static bool is_wildcard(const struct socket_address *address)
 
 static bool is_loopback(const struct socket_address *address)
 {
-    return address_is_ipv4(address) ? address->ip[IPV4_OFFSET] == LOOPBACK_NET
-                                    : has_ip(address, loopback_ipv6);
+    return address_is_ipv4(address)
+               ? address->ip[IPV4_OFFSET] == LOOPBACK_NET
+               : has_ip(address, loopback_ipv6) || has_ip(address, link_local_ipv6);
 }
 
 void address_set_wildcard(struct socket *socket)
@@ -97,6 +100,8 @@ int64_t address_load(struct request *r, const struct socket *socket, addr_t from
         return -EINVAL;
     if (request_load(r, from, &given, size))
         return -EFAULT;
+    if (socket->family == AF_NETLINK) /* both ends have the port zero */
+        return given.family == AF_NETLINK && size >= SOCKADDR_NL_SIZE ? AF_NETLINK : -EINVAL;
     if (given.family == AF_UNSPEC && r->call->number == SYSCALL_connect)
         return AF_UNSPEC;
     return socket->family == AF_UNIX ? parse_unix(&given, size, address)
@@ -107,6 +112,8 @@ int64_t address_load(struct request *r, const struct socket *socket, addr_t from
 static uint32_t format(int family, const struct socket_address *address, union guest_sockaddr *out)
 {
     out->family = (uint16_t)family;
+    if (family == AF_NETLINK)
+        return SOCKADDR_NL_SIZE;
     if (family == AF_UNIX) {
         memcpy(out->local.name, address->name, address->length);
         return (uint32_t)sizeof out->family + address->length + (*address->name != '\0');
@@ -279,7 +286,7 @@ static uint64_t score(const struct socket *socket, const struct socket_address *
                       const struct socket_address *from)
 {
     bool is_connected = socket->state == SOCKET_CONNECTED;
-    if (socket->local.port != to->port || !covers(socket, to) ||
+    if (!to->port || socket->local.port != to->port || !covers(socket, to) ||
         (socket_is_tcp(socket) && socket->state != SOCKET_LISTENING) ||
         (is_connected && (socket->remote.port != from->port || !has_ip(&socket->remote, from->ip))))
         return 0;

@@ -302,8 +302,8 @@ static int64_t sys_connect(struct request *r)
     struct socket_address address;
     int64_t error = socket_find(r, &socket);
     int64_t family = error ? error : address_load(r, socket, r->arg[1], r->arg[2], &address);
-    if (family < 0)
-        return family;
+    if (family < 0 || family == AF_NETLINK)
+        return family < 0 ? family : 0;
     if (family == AF_UNSPEC) {
         if (socket->family == AF_UNIX && socket->type != SOCK_DGRAM)
             return -EINVAL;

@@ -6,8 +6,6 @@
 
 #include "os/net/socket.h"
 
-#define LOOPBACK_NAME "lo"
-
 struct guest_ifreq {
     char name[IFNAMSIZ];
     union {

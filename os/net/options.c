@@ -100,7 +100,8 @@ static int64_t find_integer(const struct request *r, const struct socket *socket
         if (integers[i].level == level && integers[i].name == name)
             return (int64_t)i;
     struct warnings *warnings = process_warnings(r->process);
-    if (warnings && warnings->notes.count < WARNINGS_MAX / 4)
+    if (r->call->number == SYSCALL_setsockopt && warnings &&
+        warnings->notes.count < WARNINGS_MAX / 4)
         note(warnings,
              "socket option %d of level %d is not supported; the program gets ENOPROTOOPT", name,
              level);

@@ -18,6 +18,8 @@ enum {
 
 int64_t socket_check_kind(int family, int type, int protocol)
 {
+    if (family == AF_NETLINK) /* protocol zero is NETLINK_ROUTE */
+        return type != SOCK_DGRAM ? -ESOCKTNOSUPPORT : protocol ? -EPROTONOSUPPORT : 0;
     if (family != AF_UNIX && family != AF_INET && family != AF_INET6)
         return -EAFNOSUPPORT;
     if (family == AF_UNIX && protocol != 0 && protocol != PF_UNIX)
@@ -158,31 +160,21 @@ const struct file_type socket_type = {
 
 /* The calls */
 
-/* Libraries try netlink by themselves, to list the interfaces, and most manage without. */
-static void report_kind(const struct request *r, int family, int type)
-{
-    struct warnings *warnings = process_warnings(r->process);
-    if (family == AF_NETLINK)
-        note(warnings, "the program asked for a netlink socket, and got EAFNOSUPPORT; getifaddrs() "
-                       "fails, and getaddrinfo() works");
-    else if (family == AF_PACKET || type == SOCK_RAW)
-        warn(warnings, "the program asked for a raw socket, and was refused; it has Unix sockets, "
-                       "and TCP and UDP on a loopback of its own");
-}
-
 /* From the arguments that socket() and socketpair() share. */
 static int64_t create(struct request *r, struct socket **socket)
 {
     int family = (int)r->arg[0], type = (int)r->arg[1] & TYPE_MASK;
     if ((int)r->arg[1] & ~(TYPE_MASK | SOCK_NONBLOCK | SOCK_CLOEXEC))
         return -EINVAL;
-    if (family == AF_UNIX && type == SOCK_RAW)
+    if ((family == AF_UNIX || family == AF_NETLINK) && type == SOCK_RAW)
         type = SOCK_DGRAM;
     int64_t error = socket_check_kind(family, type, (int)r->arg[2]);
-    if (error) {
-        report_kind(r, family, type);
+    if (family == AF_PACKET || type == SOCK_RAW)
+        warn(process_warnings(r->process),
+             "the program asked for a raw socket, and was refused; it has Unix sockets, and TCP "
+             "and UDP on a loopback of its own");
+    if (error)
         return error;
-    }
     if (!(*socket = socket_create(r, family, type)))
         return -ENOMEM;
     (*socket)->file->flags |= (int)r->arg[1] & O_NONBLOCK;
@@ -217,8 +209,8 @@ static int64_t sys_bind(struct request *r)
     struct socket_address address;
     int64_t error = socket_find(r, &socket);
     int64_t family = error ? error : address_load(r, socket, r->arg[1], r->arg[2], &address);
-    if (family < 0)
-        return family;
+    if (family < 0 || family == AF_NETLINK)
+        return family < 0 ? family : 0;
     return family == socket->family ? address_bind(r, socket, address) : -EINVAL;
 }
 

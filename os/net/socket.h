@@ -14,6 +14,8 @@
 _Static_assert(SOL_SOCKET == 1 && SOCK_STREAM == 1 && SOCK_NONBLOCK == O_NONBLOCK && AF_INET6 == 10,
                "generic numbers of sockets");
 
+#define LOOPBACK_NAME "lo"
+
 enum {
     UNIX_NAME_SIZE = 108,
     IP_SIZE = 16,
@@ -124,7 +126,7 @@ static inline bool socket_is_tcp(const struct socket *socket)
 
 static inline bool socket_is_udp(const struct socket *socket)
 {
-    return socket->family != AF_UNIX && socket->type == SOCK_DGRAM;
+    return (socket->family == AF_INET || socket->family == AF_INET6) && socket->type == SOCK_DGRAM;
 }
 
 static inline uint64_t socket_low_water_mark(const struct socket *socket)
@@ -227,12 +229,14 @@ bool transfer_has_room(const struct files *files, const struct socket *socket);
 int64_t message_transfer(struct request *r, struct file *file, struct buffers *buffers,
                          enum direction direction);
 
-/* options.c and interface.c */
+/* options.c, interface.c and netlink.c */
 
 void socket_options_init(struct socket *socket);
 int64_t socket_get_option(struct request *r);
 int64_t socket_set_option(struct request *r);
 /* The requests about network interfaces, which any socket answers. */
 int64_t interface_ioctl(struct request *r);
+/* Takes a request, and puts the answer into the socket's own queue. */
+int64_t netlink_request(struct request *r, struct socket *socket, struct socket_transfer *t);
 
 #endif

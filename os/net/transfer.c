@@ -175,6 +175,8 @@ static int64_t send_unix_message(struct request *r, struct socket *socket,
 
 int64_t transfer_send(struct request *r, struct socket *socket, struct socket_transfer *t)
 {
+    if (socket->family == AF_NETLINK)
+        return netlink_request(r, socket, t);
     if (socket->type == SOCK_STREAM)
         return send_stream(r, socket, t);
     return socket_is_udp(socket) ? send_udp(r, socket, t) : send_unix_message(r, socket, t);
@@ -187,7 +189,7 @@ static void take_extras(struct request *r, struct socket *socket, struct socket_
                         struct socket_transfer *t)
 {
     t->address = buffer->sender;
-    t->has_address = socket_is_udp(socket) || buffer->sender.length > 0;
+    t->has_address = socket->family == AF_UNIX ? buffer->sender.length > 0 : !socket_is_tcp(socket);
     if (!(t->flags & MSG_PEEK)) {
         t->ancillary = queue_take_ancillary(r->files, socket, buffer);
         return;

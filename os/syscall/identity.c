@@ -1,5 +1,6 @@
 /* A process's user and its scheduling attributes. All belong to one ordinary user. */
 #include <limits.h>
+#include <linux/capability.h>
 #include <sched.h>
 #include <string.h>
 #include <sys/prctl.h>
@@ -66,6 +67,20 @@ HANDLER(sys_setreuid)
 HANDLER(sys_setresuid)
 {
     return keep_ids(arg, 3);
+}
+
+/* An ordinary user has no capabilities. A caller with an unknown version is told the right one. */
+HANDLER(sys_capget)
+{
+    const uint32_t none[6] = {0}, latest = _LINUX_CAPABILITY_VERSION_3;
+    uint32_t version;
+    if (!memory_read(process->memory, arg[0], &version, sizeof version))
+        return -EFAULT;
+    if (version == _LINUX_CAPABILITY_VERSION_1)
+        return call_put_optional(process, arg[1], none, sizeof none / 2);
+    if (version == _LINUX_CAPABILITY_VERSION_2 || version == latest)
+        return call_put_optional(process, arg[1], none, sizeof none);
+    return call_put(process, arg[0], &latest, sizeof latest) ? -EFAULT : arg[1] ? -EINVAL : 0;
 }
 
 /* Scheduling. Priorities are kept, but all threads get equal time slices. */
@@ -281,6 +296,7 @@ HANDLER(sys_personality)
 }
 
 syscall_table identity_calls = {
+    [SYSCALL_capget] = sys_capget,
     [SYSCALL_getcpu] = sys_getcpu,
     [SYSCALL_getegid] = sys_getuid,
     [SYSCALL_geteuid] = sys_getuid,

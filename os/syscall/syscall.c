@@ -45,6 +45,9 @@ HANDLER(unknown_call)
              "system call %s (%" PRId64
              ") is not supported; the program gets ENOSYS, and runs unconfined",
              name, number);
+    else if (number == SYSCALL_io_uring_setup) /* many a real kernel has it turned off */
+        note(warnings,
+             "io_uring is not supported; the program gets ENOSYS, after which libraries use epoll");
     else if (name)
         warn(warnings, "system call %s (%" PRId64 ") is not supported; the program gets ENOSYS",
              name, number);

@@ -4,10 +4,12 @@
 
 #include <arpa/inet.h>
 #include <fcntl.h>
+#include <ifaddrs.h>
 #include <net/if.h>
 #include <netdb.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
 #include <sys/un.h>
 
 static char bytes[1 << 16];
@@ -61,6 +63,28 @@ CASE(localhost_resolves)
         CHECK(strcmp(bytes, found->ai_family == AF_INET ? "127.0.0.1" : "::1") == 0);
     }
     CHECK(if_nametoindex("lo") == 1 && strcmp(if_indextoname(1, name), "lo") == 0);
+}
+
+CASE(every_listed_address_can_be_bound)
+{
+    struct ifaddrs *list;
+    int count = 0;
+    CHECK(getifaddrs(&list) == 0);
+    for (; list; list = list->ifa_next) {
+        int family = list->ifa_addr->sa_family;
+        CHECK(strcmp(list->ifa_name, "lo") == 0 && list->ifa_flags & IFF_LOOPBACK);
+        if (family != AF_PACKET)
+            count +=
+                !bind(socket(family, SOCK_DGRAM, 0), list->ifa_addr, sizeof(struct sockaddr_in6));
+    }
+    CHECK(count == 4);
+}
+
+CASE(no_capabilities)
+{
+    uint32_t header[2] = {0}, sets[6] = {1, 1, 1, 1, 1, 1};
+    CHECK(syscall(SYS_capget, header, NULL) == 0 && header[0] == 0x20080522);
+    CHECK(syscall(SYS_capget, header, sets) == 0 && sets[0] == 0 && sets[5] == 0);
 }
 
 /* Prints how many mebibytes fitted. */

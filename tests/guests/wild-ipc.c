@@ -93,7 +93,7 @@ static long call_on_sockets(void)
     data[0] = PICK(0, 1, 1, 5000), data[1] = PICK(0, 100);
     switch (below(19)) {
     case 0:
-        return CALL(socket, PICK(AF_UNIX, AF_INET, AF_INET6),
+        return CALL(socket, PICK(AF_UNIX, AF_INET, AF_INET6, AF_NETLINK),
                     PICK(1, 1, 2, 5) | PICK(0, O_NONBLOCK));
     case 1:
         return CALL(socketpair, AF_UNIX, PICK(1, 2, 5), 0, in);

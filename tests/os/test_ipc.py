@@ -102,8 +102,8 @@ def test_other_addresses_are_unreachable_and_reported():
 
 @pytest.mark.parametrize("options", [[], ["-sandbox", "."]], ids=str)
 def test_the_loopback(options):
-    run = isolated("wildcards", "localhost_resolves", "descriptors_in_flight_are_bounded",
-                   options=options)
+    run = isolated("wildcards", "localhost_resolves", "every_listed_address_can_be_bound",
+                   "no_capabilities", "descriptors_in_flight_are_bounded", options=options)
     assert run.json["warnings"] == []
 
 
