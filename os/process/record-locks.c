@@ -6,7 +6,8 @@
 
 enum {
     LOCKS_MAX = 4096,
-    NO_PID = -1, /* of the lock of an open file */
+    DEADLOCK_STEPS_MAX = 10, /* as in Linux */
+    NO_PID = -1,             /* of the lock of an open file */
 };
 
 #define END_OF_FILE ((uint64_t)INT64_MAX + 1)
@@ -109,6 +110,26 @@ static int64_t report_conflict(struct request *r, const struct record_lock *lock
                          offsetof(struct guest_flock, pid) + sizeof found.pid);
 }
 
+/* A thread that waits for a lock keeps the holder's id in its call's `progress`. Gives zero if no
+ * thread of the process waits so. */
+static int32_t awaited_by(const struct process *process, int32_t id)
+{
+    FOR_EACH_THREAD (thread, process)
+        if (thread->group->id == id && thread->state == THREAD_BLOCKED &&
+            thread->call.number == SYSCALL_fcntl)
+            return (int32_t)thread->file_call.progress;
+    return 0;
+}
+
+static int64_t wait_for_lock(struct request *r, const struct record_lock *wanted, int32_t holder)
+{
+    r->call->progress = wanted->pid == NO_PID ? 0 : (uint64_t)holder;
+    for (int step = 0; wanted->pid != NO_PID && holder > 0 && step < DEADLOCK_STEPS_MAX; step++)
+        if ((holder = awaited_by(r->process, holder)) == wanted->pid)
+            return -EDEADLK;
+    return request_block(r, true);
+}
+
 int64_t record_lock_command(struct request *r, struct file *file, int command)
 {
     struct guest_flock given;
@@ -132,7 +153,9 @@ int64_t record_lock_command(struct request *r, struct file *file, int command)
     if (asks)
         return report_conflict(r, conflict);
     if (conflict)
-        return command == F_SETLKW || command == F_OFD_SETLKW ? request_block(r, true) : -EAGAIN;
+        return command == F_SETLKW || command == F_OFD_SETLKW
+                   ? wait_for_lock(r, &wanted, conflict->pid)
+                   : -EAGAIN;
     if (r->files->lock_count >= LOCKS_MAX && (given.start || given.length || given.type != F_UNLCK))
         return -ENOLCK;
     /* A process alone must not wake its threads, whose time slices would then differ. */

@@ -13,7 +13,7 @@
 #define SPACE_OVERHEAD ((uint64_t)128 << 20)
 
 enum {
-    EPOCH_BITS = 40 /* a code_epoch has the serial number above these, so no two spaces share one */
+    EPOCH_BITS = 32 /* a code_epoch has the serial number above these, so no two spaces share one */
 };
 
 /* Each space has a slot of physical addresses, after the slot of the first. */

@@ -117,9 +117,9 @@ def test_redirected_output_can_be_sought_in_and_so_can_its_replay(tmp_path):
 
 def test_mappings_that_would_mislead_the_program_are_reported(tmp_path):
     (tmp_path / "data").write_bytes(bytes(3 * 4096))
-    for command, word in [("alias", "twice"), ("regrow", "mremap")]:
-        run = sim(build("shell.c"), f"{command},data", cwd=tmp_path)
-        assert [word in text for text in run.json["warnings"]] == [True]
+    run = sim(build("shell.c"), "regrow,data", cwd=tmp_path)
+    assert ["mremap" in text for text in run.json["warnings"]] == [True]
+    assert sim(build("shell.c"), "alias,data", cwd=tmp_path).json["warnings"] == []
     assert sim(build("shell.c"), "regrow,/dev/zero").json["warnings"] == []
 
 

@@ -380,6 +380,25 @@ CASE(locks)
     close(fd);
 }
 
+/* Whichever process closes the circle is refused, and the other then gets its lock. */
+static int take_in_turn(int fd, int own, int ready, int go)
+{
+    CHECK(lock(fd, F_SETLK, F_WRLCK, own, 1) == 0);
+    send_byte(ready);
+    await_byte(go);
+    return lock(fd, F_SETLKW, F_WRLCK, !own, 1) == 0 ? 0 : errno;
+}
+
+CASE(deadlock_of_locks)
+{
+    int fd = create("locked", "", 0600), there[2], back[2];
+    CHECK(pipe(there) == 0 && pipe(back) == 0);
+    pid_t first = CHILD(_exit(take_in_turn(fd, 0, there[1], back[0])));
+    pid_t second = CHILD(_exit(take_in_turn(fd, 1, back[1], there[0])));
+    CHECK(status_of(first) + status_of(second) == EDEADLK * EXITED);
+    close(fd);
+}
+
 CASE(proc)
 {
     char path[64], target[4096] = "";
