@@ -254,7 +254,8 @@ void network_exchange(struct codec *c, struct files *files)
     for (size_t i = 0, count = codec_number(c, network->count, 0, UINT32_MAX); i < count; i++) {
         struct file *file = c->reading ? NULL : network->socket[i]->file;
         file_exchange(c, files, &file);
-        codec_require(c, file && file->type == &socket_type && !file->state);
+        if (!file || file->type != &socket_type || (c->reading && file->state))
+            archive_damaged(c->archive);
         if (c->reading) {
             file->state = xmemdup(&(struct socket){.file = file}, 1, sizeof(struct socket));
             network_add(files, file->state);

@@ -162,7 +162,7 @@ int64_t socket_set_option(struct request *r)
 {
     struct socket *socket;
     int64_t error = socket_find(r, &socket);
-    if (error)
+    if (!socket)
         return error;
     if (find_timeout(r, socket))
         return set_timeout(r, find_timeout(r, socket));
@@ -236,7 +236,7 @@ int64_t socket_get_option(struct request *r)
     struct socket *socket;
     int32_t value;
     int64_t error = socket_find(r, &socket);
-    if (error)
+    if (!socket)
         return error;
     if (find_timeout(r, socket)) {
         struct guest_timeval time = clock_timeval(*find_timeout(r, socket));
