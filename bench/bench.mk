@@ -8,6 +8,13 @@ EIGEN ?= /usr/include/eigen3
 FONT ?= /usr/share/fonts/truetype/dejavu/DejaVuSans.ttf
 BINUTILS_SOURCE ?= $(firstword $(wildcard /usr/src/binutils/binutils-*.tar.xz) binutils-source)
 
+# For RVA23: Clang 19 or later, or GCC 14 or later with its own -march.
+VECTOR_TARGET := --target=riscv64-linux-gnu -menable-experimental-extensions -march=rva23u64 \
+	-fuse-ld=lld -Wno-unused-command-line-argument -Wno-deprecated-non-prototype
+VECTOR_CC ?= clang-19 $(VECTOR_TARGET)
+VECTOR_CXX ?= clang++-19 $(VECTOR_TARGET)
+VECTOR_DIR ?= $(GUEST_DIR)/rva23
+
 MANIFEST := bench/workloads.txt
 GUEST_DIR := build/workloads
 WORKLOAD_NAMES := $(shell awk '/^[a-z]/ { print $$1 }' $(MANIFEST))
@@ -15,12 +22,13 @@ WORKLOADS := $(WORKLOAD_NAMES:%=$(GUEST_DIR)/%)
 NATIVE_WORKLOADS := $(WORKLOAD_NAMES:%=$(GUEST_DIR)/native/%)
 THREADED_NAMES := $(sort $(shell awk '/^[a-z]/ { print $$1 }' bench/threads.txt))
 THREADED_WORKLOADS := $(THREADED_NAMES:%=$(GUEST_DIR)/threaded/%)
+VECTOR_NAMES := $(shell awk '/^[a-z]/ && $$3 != "hostile" { print $$1 }' bench/vector.txt $(MANIFEST))
 ZLIB_PARTS := adler32 crc32 deflate inffast inflate inftrees trees zutil
 
 # The libraries' headers are the same for every architecture, but must not hide the guest's libc.
-GUEST_FLAGS = -O2 -DNDEBUG -funsigned-char -idirafter /usr/include -isystem $(DUKTAPE) \
+GUEST_FLAGS = -DNDEBUG -funsigned-char -idirafter /usr/include -isystem $(DUKTAPE) \
 	-isystem $(EIGEN) -isystem $(GUEST_DIR)/zlib -DFONT='"$(FONT)"'
-default_scale = $(shell awk '$$1 == "$(1)" { print $$4 }' $(MANIFEST))
+default_scale = $(shell awk '$$1 == "$(1)" { print $$4 }' $(MANIFEST) bench/vector.txt)
 
 .PHONY: workloads threaded-workloads demo bench bench-accuracy bench-studies bench-threads suite
 
@@ -70,6 +78,15 @@ bench-threads: $(BUILD)/sim-sample threaded-workloads
 	$(PYTHON) bench/threads.py --simulator $< $(BENCH_FLAGS)
 	$(if $(BENCH_FLAGS),,$(PYTHON) bench/threads.py --simulator $< --speed)
 
+.PHONY: bench-vector vector-compiler
+bench-vector: $(BUILD)/sim-sample $(VECTOR_NAMES:%=$(VECTOR_DIR)/%)
+	$(PYTHON) bench/vector_speed.py --simulator $< --programs $(VECTOR_DIR) $(BENCH_FLAGS)
+
+$(VECTOR_NAMES:%=$(VECTOR_DIR)/objects/%.o): | vector-compiler
+vector-compiler:
+	@command -v $(firstword $(VECTOR_CC)) >/dev/null || { echo 'fatal: no compiler for RVA23;' \
+		'install the packages clang-19 and lld-19, or set VECTOR_CC and VECTOR_CXX' >&2; exit 1; }
+
 $(GUEST_DIR)/hello: bench/workloads/hello.c
 	@mkdir -p $(@D)
 	$(CROSS)gcc -O2 -static -o $@ $<
@@ -90,27 +107,31 @@ $(GUEST_DIR)/zlib/unpacked:
 		--no-wildcards-match-slash '*/zlib/*.[ch]'
 	touch $@
 
-# Arguments: the folder of the programs, and the prefix of the compilers' names.
+# Arguments: the folder of the programs, their names, and the compilers for C and for C++.
 define workload_rules
-$(WORKLOAD_NAMES:%=$(1)/%): $(1)/%: bench/workloads/main.c $(1)/objects/%.o $(1)/objects/inputs.o $(MANIFEST)
-	$(2)$$(if $$(wildcard bench/workloads/$$*.cc),g++ -x c,gcc) -O2 -static \
+$(2:%=$(1)/%): $(1)/%: bench/workloads/main.c $(1)/objects/%.o $(1)/objects/inputs.o $(MANIFEST)
+	$$(if $$(wildcard bench/workloads/$$*.cc),$(4) -x c,$(3)) -static \
 		-DDEFAULT_SCALE=$$(call default_scale,$$*) $$< -x none $$(filter %.o,$$^) -lm -o $$@
 
 $(1)/objects/%.o: bench/workloads/%.c bench/workloads/workload.h
 	@mkdir -p $$(@D)
-	$(2)gcc $$(GUEST_FLAGS) -c -o $$@ $$<
+	$(3) $$(GUEST_FLAGS) -c -o $$@ $$<
+
+$(1)/objects/%.o: bench/workloads/vector/%.c bench/workloads/workload.h
+	@mkdir -p $$(@D)
+	$(3) $$(GUEST_FLAGS) -c -o $$@ $$<
 
 $(1)/objects/%.o: bench/workloads/%.cc bench/workloads/workload.h
 	@mkdir -p $$(@D)
-	$(2)g++ -std=c++17 $$(GUEST_FLAGS) -c -o $$@ $$<
+	$(4) -std=c++17 $$(GUEST_FLAGS) -c -o $$@ $$<
 
 $(1)/objects/duktape.o: $(DUKTAPE)/duktape.c
 	@mkdir -p $$(@D)
-	$(2)gcc $$(GUEST_FLAGS) -c -o $$@ $$<
+	$(3) $$(GUEST_FLAGS) -c -o $$@ $$<
 
 $(1)/objects/zlib/%.o: $(GUEST_DIR)/zlib/unpacked
 	@mkdir -p $$(@D)
-	$(2)gcc $$(GUEST_FLAGS) -c -o $$@ $(GUEST_DIR)/zlib/$$*.c
+	$(3) $$(GUEST_FLAGS) -c -o $$@ $(GUEST_DIR)/zlib/$$*.c
 
 $(1)/objects/deflate.o: $(GUEST_DIR)/zlib/unpacked
 $(1)/objects/javascript.o: bench/workloads/javascript.js
@@ -119,5 +140,6 @@ $(1)/javascript: $(1)/objects/duktape.o
 $(1)/jpeg $(1)/photo: $(1)/objects/codecs.o
 endef
 
-$(eval $(call workload_rules,$(GUEST_DIR),$(CROSS)))
-$(eval $(call workload_rules,$(GUEST_DIR)/native,))
+$(eval $(call workload_rules,$(GUEST_DIR),$(WORKLOAD_NAMES),$(CROSS)gcc -O2,$(CROSS)g++ -O2))
+$(eval $(call workload_rules,$(GUEST_DIR)/native,$(WORKLOAD_NAMES),gcc -O2,g++ -O2))
+$(eval $(call workload_rules,$(VECTOR_DIR),$(VECTOR_NAMES),$(VECTOR_CC) -O3,$(VECTOR_CXX) -O3))

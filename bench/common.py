@@ -162,8 +162,8 @@ def read_rows(manifest: Path) -> list[list[str]]:
     return [line.split() for line in lines if line and not line.startswith("#")]
 
 
-def read_manifest() -> list[Workload]:
-    rows = read_rows(BENCH / "workloads.txt")
+def read_manifest(file: str = "workloads.txt") -> list[Workload]:
+    rows = read_rows(BENCH / file)
     return [Workload(name, kind, group, int(scale), int(tiny), native == "same")
             for name, kind, group, scale, tiny, native in rows]
 
