@@ -12,6 +12,7 @@ import common  # noqa: E402
 import memory  # noqa: E402
 import speed_tables  # noqa: E402
 import statistical  # noqa: E402
+import vector_speed  # noqa: E402
 
 
 def results(cpi, *bounds):
@@ -42,6 +43,14 @@ def test_speeds_are_relative_to_qemu():
     assert speed_tables.speed_cells(mips, list(mips)[1:]) == [
         "1000", "8000 (8.00)", "2500 (2.50)", "200 (0.20)", "20.0 (1/50)", "900 (0.90)"]
     assert common.geometric_mean([1, 4, 16]) == pytest.approx(4)
+
+
+def test_the_means_of_vector_code_leave_out_the_programs_that_have_little():
+    workload = common.read_manifest("vector.txt")[0]
+    rows = [vector_speed.Row(workload, share, ratios)
+            for share, ratios in ((0.5, [2, 1]), (0.01, [8, 9]), (0.009, [3, 0.5]))]
+    assert vector_speed.table(rows, [256]).splitlines()[-2:] == [
+        "| geometric mean |  | 1% or more | 4.0 | 3.0 |", "| geometric mean |  | less | 3.0 | 0.5 |"]
 
 
 def levels(name, **mips):

@@ -1,5 +1,6 @@
 /* Strip-mined kernels on text and pixels: copying strings, changing case, dropping spaces, turning
- * RGB to grey, blending, transposing, and the sums of differences of motion search. Scale: rounds. */
+ * RGB to grey, blending, transposing, and the sums of differences of motion search. Scale: rounds.
+ */
 #include <riscv_vector.h>
 
 #include "../workload.h"

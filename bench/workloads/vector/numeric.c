@@ -1,5 +1,6 @@
 /* Strip-mined floating-point kernels: a matrix product, a sparse product with a dot product, a
- * stencil, and the Mandelbrot set under a mask. No length is a multiple of a vector. Scale: rounds. */
+ * stencil, and the Mandelbrot set under a mask. No length is a multiple of a vector. Scale: rounds.
+ */
 #include <riscv_vector.h>
 
 #include "../workload.h"
