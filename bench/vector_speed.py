@@ -1,5 +1,5 @@
-"""Measures the speed of the workloads that are built for RVA23 beside qemu-user 10, at several vector
-lengths, and prints the table of docs/measurements.md. Times are processor times."""
+"""Measures the speed of the workloads that are built for RVA23 beside qemu-user 10, at several
+vector lengths, and prints the table of docs/measurements.md. Times are processor times."""
 import argparse
 import sys
 from dataclasses import dataclass, replace
@@ -34,8 +34,9 @@ def ratios(arguments: argparse.Namespace, job: Job, vlen: int) -> list[float]:
     emulated = replace(job, command=[str(ORACLE), QEMU, "-cpu", f"max,vlen={vlen}", *job.command])
 
     def each_way() -> list[Run]:
-        runs = [emulated.run(), *(job.simulate(arguments.simulator, ["-guest:vlen", str(vlen)], name)
-                                  for name in ("sim-fast", "sim-cache"))]
+        runs = [emulated.run(),
+                *(job.simulate(arguments.simulator, ["-guest:vlen", str(vlen)], name)
+                  for name in ("sim-fast", "sim-cache"))]
         for done in runs[1:]:
             check_output(f"{job.command[0]} at VLEN {vlen}", done.output, runs[0].output)
         return runs

@@ -31,7 +31,7 @@ static void init_fcsr_tables(struct context *context)
     }
 }
 
-static void init_vector_tables(struct vector_context *vectors)
+static void init_vector_tables(struct simd_data *vectors)
 {
     memset(vectors->ones, UINT8_MAX, sizeof vectors->ones);
     for (unsigned byte = 0; byte < YMM_BYTES; byte++) {

@@ -43,7 +43,7 @@ enum {
 };
 
 /* The data of vector code. A slide may read a group's length before its source, or after it. */
-struct vector_context {
+struct simd_data {
     _Alignas(64) uint8_t before[GROUP_BYTES_MAX];
     struct vector_regfile file;
     uint8_t after[GROUP_BYTES_MAX];
@@ -72,7 +72,7 @@ struct context {
     struct fp_masks of_single, of_double;
     struct targets targets[VARIANT_COUNT];
     uint64_t interpreter_calls;
-    struct vector_context vectors;
+    struct simd_data vectors;
 };
 
 /* HOST_CONTEXT points into the integer registers, so that a byte's offset reaches them all. */

@@ -50,7 +50,8 @@ def test_the_means_of_vector_code_leave_out_the_programs_that_have_little():
     rows = [vector_speed.Row(workload, share, ratios)
             for share, ratios in ((0.5, [2, 1]), (0.01, [8, 9]), (0.009, [3, 0.5]))]
     assert vector_speed.table(rows, [256]).splitlines()[-2:] == [
-        "| geometric mean |  | 1% or more | 4.0 | 3.0 |", "| geometric mean |  | less | 3.0 | 0.5 |"]
+        "| geometric mean |  | 1% or more | 4.0 | 3.0 |",
+        "| geometric mean |  | less | 3.0 | 0.5 |"]
 
 
 def levels(name, **mips):

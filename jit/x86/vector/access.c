@@ -5,19 +5,19 @@
  * element. */
 #include "jit/x86/vector/vector.h"
 
-static bool stores(const struct vector_op *v)
+static bool stores(const struct simd_insn *v)
 {
     return v->insn->flags & INSN_STORE;
 }
 
-static void add_host_base(struct vector_op *v)
+static void add_host_base(struct simd_insn *v)
 {
     if (v->t->cache->context->base)
         x86_alu(v->t->code, ALU_ADD, QWORD, RDX, CONTEXT(base));
 }
 
 /* Where the chunk of a unit-stride access lies. The operand may use RDX. */
-static struct operand chunk_in_memory(struct vector_op *v)
+static struct operand chunk_in_memory(struct simd_insn *v)
 {
     struct operand base = operand_for(v->t, v->insn->rs1);
     if (base.memory || v->t->cache->context->base) {
@@ -31,7 +31,7 @@ static struct operand chunk_in_memory(struct vector_op *v)
 
 /* Guest threads take turns on one host thread, so a masked store may write back what the inactive
  * elements held. If only they fault, the interpreter completes the instruction. */
-static void contiguous_chunk(struct vector_op *v)
+static void contiguous_chunk(struct simd_insn *v)
 {
     unsigned bytes = v->lanes * v->lane;
     uint8_t *skip = skip_if_inactive(v);
@@ -48,13 +48,13 @@ static void contiguous_chunk(struct vector_op *v)
     end_skip(v, skip);
 }
 
-static unsigned segment_bytes(const struct vector_op *v)
+static unsigned segment_bytes(const struct simd_insn *v)
 {
     return (vector_shape(v->insn) == SHAPE_REGISTERS ? 1 : insn_fields(v->insn)) * size_of(v->vd);
 }
 
 /* Puts the host's address of the segment in RDX. */
-static void find_segment(struct vector_op *v)
+static void find_segment(struct simd_insn *v)
 {
     struct translation *t = v->t;
     if (vector_shape(v->insn) == SHAPE_INDEXED) {
@@ -75,13 +75,13 @@ static void find_segment(struct vector_op *v)
 }
 
 /* Such a load cannot be done again from its start, so it keeps vstart up to date. */
-static bool overwrites_indices(const struct vector_op *v)
+static bool overwrites_indices(const struct simd_insn *v)
 {
     return !stores(v) && (group_set(v->vd) & group_set(v->vs2));
 }
 
 /* A segment is moved whole or not at all, so its last byte is tried before its first is moved. */
-static void segment_chunk(struct vector_op *v)
+static void segment_chunk(struct simd_insn *v)
 {
     struct code *code = v->t->code;
     unsigned size = size_of(v->vd), fields = insn_fields(v->insn);
@@ -104,7 +104,7 @@ static void segment_chunk(struct vector_op *v)
     end_skip(v, skip);
 }
 
-static void emit_segments(struct vector_op *v)
+static void emit_segments(struct simd_insn *v)
 {
     v->lanes = 1;
     for_each_chunk(v, segment_chunk);
@@ -114,7 +114,7 @@ static void emit_segments(struct vector_op *v)
     }
 }
 
-static void emit_unit_stride(struct vector_op *v)
+static void emit_unit_stride(struct simd_insn *v)
 {
     bool traced = v->t->variant & VARIANT_TRACE;
     if (traced)
@@ -127,7 +127,7 @@ static void emit_unit_stride(struct vector_op *v)
         record_extent(v, segment_bytes(v));
 }
 
-static void emit_mask_bytes(struct vector_op *v)
+static void emit_mask_bytes(struct simd_insn *v)
 {
     require_length(v);
     v->length = (v->length + 7) / 8;

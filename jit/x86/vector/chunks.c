@@ -8,13 +8,13 @@ enum {
     UNROLLED_CHUNKS = 4
 };
 
-void use_lanes_of(struct vector_op *v, unsigned size)
+void use_lanes_of(struct simd_insn *v, unsigned size)
 {
     v->lane = size;
     v->lanes = min_u64(YMM_BYTES / size, v->vlmax);
 }
 
-void load_first(struct vector_op *v, unsigned reg)
+void load_first(struct simd_insn *v, unsigned reg)
 {
     if (v->indexed)
         x86_move(v->t->code, DWORD, reg, in_reg(v->index));
@@ -22,14 +22,14 @@ void load_first(struct vector_op *v, unsigned reg)
         x86_constant(v->t->code, reg, v->first);
 }
 
-void resume_if(struct vector_op *v, enum x86_condition condition)
+void resume_if(struct simd_insn *v, enum x86_condition condition)
 {
     load_first(v, v->index);
     v->resume_jump[v->resume_count++] = x86_jump(v->t->code, condition, v->t->code->at);
 }
 
 /* An instruction that cannot be resumed writes nothing until its end, and so can start again. */
-static void emit_resume(struct vector_op *v)
+static void emit_resume(struct simd_insn *v)
 {
     struct translation *t = v->t;
     struct code *in_line = t->code;
@@ -42,7 +42,7 @@ static void emit_resume(struct vector_op *v)
     t->code = in_line;
 }
 
-static void emit_indexed_chunk(struct vector_op *v, void (*chunk)(struct vector_op *v))
+static void emit_indexed_chunk(struct simd_insn *v, void (*chunk)(struct simd_insn *v))
 {
     v->indexed = true;
     chunk(v);
@@ -50,7 +50,7 @@ static void emit_indexed_chunk(struct vector_op *v, void (*chunk)(struct vector_
     x86_alu_imm(v->t->code, ALU_ADD, DWORD, in_reg(v->index), (int)v->lanes);
 }
 
-static void emit_for_length(struct vector_op *v, void (*chunk)(struct vector_op *v))
+static void emit_for_length(struct simd_insn *v, void (*chunk)(struct simd_insn *v))
 {
     struct code *code = v->t->code;
     v->first = 0;
@@ -70,7 +70,7 @@ static void emit_for_length(struct vector_op *v, void (*chunk)(struct vector_op 
 }
 
 /* EDX has vl. */
-static void emit_for_any_vl(struct vector_op *v, void (*chunk)(struct vector_op *v))
+static void emit_for_any_vl(struct simd_insn *v, void (*chunk)(struct simd_insn *v))
 {
     struct code *code = v->t->code;
     x86_binary(code, X86_TEST, DWORD, RDX, in_reg(RDX));
@@ -92,12 +92,12 @@ static void emit_for_any_vl(struct vector_op *v, void (*chunk)(struct vector_op 
     }
 }
 
-static void test_length(struct vector_op *v)
+static void test_length(struct simd_insn *v)
 {
     config_test(v->t, (struct vector_config){.vl = (uint16_t)v->length}, KNOWN_VL);
 }
 
-void require_length(struct vector_op *v)
+void require_length(struct simd_insn *v)
 {
     if (v->length_is_known)
         return;
@@ -106,7 +106,7 @@ void require_length(struct vector_op *v)
     v->length_is_known = true;
 }
 
-void for_each_chunk(struct vector_op *v, void (*chunk)(struct vector_op *v))
+void for_each_chunk(struct simd_insn *v, void (*chunk)(struct simd_insn *v))
 {
     struct translation *t = v->t;
     struct code *in_line = t->code, *stubs = &t->cache->section[SECTION_STUBS];
@@ -160,10 +160,10 @@ static bool is_translated(const struct translation *t, const struct insn *insn, 
     return !works_on_halves(insn, sew) && !((rule->traits & DOUBLED) && sew == QWORD);
 }
 
-static struct vector_op describe(struct translation *t, const struct insn *insn, unsigned vtype)
+static struct simd_insn describe(struct translation *t, const struct insn *insn, unsigned vtype)
 {
     struct vector_operands operands = vector_operands(insn, vtype);
-    struct vector_op v = {.t = t,
+    struct simd_insn v = {.t = t,
                           .insn = insn,
                           .rule = vector_rule_for(insn),
                           .vd = operands.vd,
@@ -212,7 +212,7 @@ static void emit_vector(struct translation *t, const struct insn *insn, const st
             require_legal_vtype(t, insn);
         else
             require_vtype(t);
-        struct vector_op v = describe(t, insn, vtype);
+        struct simd_insn v = describe(t, insn, vtype);
         v.rule->emit(&v);
         record_instruction(t);
         if (v.resume_count)

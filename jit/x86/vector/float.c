@@ -8,7 +8,7 @@
 
 #include "jit/x86/vector/vector.h"
 
-static void packed(struct vector_op *v, unsigned encoding, unsigned size, unsigned to, unsigned a,
+static void packed(struct simd_insn *v, unsigned encoding, unsigned size, unsigned to, unsigned a,
                    unsigned b)
 {
     simd_regs(v, encoding | (size == QWORD ? PREFIX_66 : 0), to, a, b);
@@ -22,13 +22,13 @@ static uint64_t bits_of(double value, unsigned size)
     return bits;
 }
 
-static void resume_if_any_sign(struct vector_op *v, unsigned reg, unsigned size)
+static void resume_if_any_sign(struct simd_insn *v, unsigned reg, unsigned size)
 {
     simd_regs(v, size == QWORD ? X86_VTESTPD : X86_VTESTPS, reg, 0, reg);
     resume_if(v, IF_NOT_EQUAL);
 }
 
-static void resume_if_nan(struct vector_op *v, unsigned a, unsigned b, unsigned size)
+static void resume_if_nan(struct simd_insn *v, unsigned a, unsigned b, unsigned size)
 {
     packed(v, X86_VCMP, size, TEMP, a, b);
     x86_byte(v->t->code, CMP_UNORDERED_QUIET);
@@ -38,7 +38,7 @@ static void resume_if_nan(struct vector_op *v, unsigned a, unsigned b, unsigned 
 /* Operands */
 
 /* Returns a register that has the active elements of `from`, and zeros for the rest. */
-static unsigned only_active(struct vector_op *v, unsigned to, unsigned from, unsigned size)
+static unsigned only_active(struct simd_insn *v, unsigned to, unsigned from, unsigned size)
 {
     if (!v->masked)
         return from;
@@ -47,7 +47,7 @@ static unsigned only_active(struct vector_op *v, unsigned to, unsigned from, uns
     return to;
 }
 
-static unsigned promote(struct vector_op *v, unsigned to, unsigned from, unsigned size)
+static unsigned promote(struct simd_insn *v, unsigned to, unsigned from, unsigned size)
 {
     if (size == v->lane)
         return from;
@@ -55,20 +55,20 @@ static unsigned promote(struct vector_op *v, unsigned to, unsigned from, unsigne
     return to;
 }
 
-static void load_active(struct vector_op *v, unsigned to, struct register_group group)
+static void load_active(struct simd_insn *v, unsigned to, struct register_group group)
 {
     load_bytes(v, to, chunk_at(v, group), v->lanes * size_of(group));
     only_active(v, to, to, size_of(group));
 }
 
-static void load_floats(struct vector_op *v, unsigned to, struct register_group group)
+static void load_floats(struct simd_insn *v, unsigned to, struct register_group group)
 {
     load_active(v, to, group);
     promote(v, to, to, size_of(group));
 }
 
 /* Loads vs2 into LEFT, and returns the register that has vs1 or the scalar. */
-static unsigned load_operands(struct vector_op *v)
+static unsigned load_operands(struct simd_insn *v)
 {
     load_floats(v, LEFT, v->vs2);
     if (has_scalar(v))
@@ -77,14 +77,14 @@ static unsigned load_operands(struct vector_op *v)
     return RIGHT;
 }
 
-static void emit_with_operands(struct vector_op *v, void (*chunk)(struct vector_op *v))
+static void emit_with_operands(struct simd_insn *v, void (*chunk)(struct simd_insn *v))
 {
     if (has_scalar(v))
         load_scalar(v);
     for_each_chunk(v, chunk);
 }
 
-static void write_numbers(struct vector_op *v)
+static void write_numbers(struct simd_insn *v)
 {
     resume_if_nan(v, RESULT, RESULT, size_of(v->vd));
     write_elements(v, RESULT);
@@ -92,7 +92,7 @@ static void write_numbers(struct vector_op *v)
 
 /* Arithmetic */
 
-static void arithmetic_chunk(struct vector_op *v)
+static void arithmetic_chunk(struct simd_insn *v)
 {
     unsigned right = load_operands(v);
     unsigned a = has_trait(v, SWAPPED) ? right : LEFT, b = has_trait(v, SWAPPED) ? LEFT : right;
@@ -104,25 +104,25 @@ static void arithmetic_chunk(struct vector_op *v)
     write_numbers(v);
 }
 
-static void emit_arithmetic(struct vector_op *v)
+static void emit_arithmetic(struct simd_insn *v)
 {
     emit_with_operands(v, arithmetic_chunk);
 }
 
-static void root_chunk(struct vector_op *v)
+static void root_chunk(struct simd_insn *v)
 {
     load_floats(v, LEFT, v->vs2);
     packed(v, X86_VSQRT, v->lane, RESULT, 0, LEFT);
     write_numbers(v);
 }
 
-static void emit_root(struct vector_op *v)
+static void emit_root(struct simd_insn *v)
 {
     for_each_chunk(v, root_chunk);
 }
 
 /* The host's 231 forms add to their destination, and its 213 forms multiply it. */
-static void fused_chunk(struct vector_op *v)
+static void fused_chunk(struct simd_insn *v)
 {
     unsigned right = load_operands(v);
     load_floats(v, RESULT, v->vd);
@@ -130,13 +130,13 @@ static void fused_chunk(struct vector_op *v)
     write_numbers(v);
 }
 
-static void emit_fused(struct vector_op *v)
+static void emit_fused(struct simd_insn *v)
 {
     emit_with_operands(v, fused_chunk);
 }
 
 /* Of two zeros the host gives the second, so it is asked both ways round. */
-static void min_or_max(struct vector_op *v, unsigned to, unsigned a, unsigned b)
+static void min_or_max(struct simd_insn *v, unsigned to, unsigned a, unsigned b)
 {
     unsigned encoding = v->rule->operation;
     resume_if_nan(v, a, b, v->lane);
@@ -145,19 +145,20 @@ static void min_or_max(struct vector_op *v, unsigned to, unsigned a, unsigned b)
     simd_regs(v, encoding == X86_VMIN ? X86_VOR : X86_VAND, to, to, TEMP);
 }
 
-static void min_max_chunk(struct vector_op *v)
+static void min_max_chunk(struct simd_insn *v)
 {
     min_or_max(v, RESULT, LEFT, load_operands(v));
     write_elements(v, RESULT);
 }
 
-static void emit_min_max(struct vector_op *v)
+static void emit_min_max(struct simd_insn *v)
 {
     emit_with_operands(v, min_max_chunk);
 }
 
-/* The operation takes the signs that are to be flipped in vs2 from vs1 ^ vs2, or from vs1 alone. */
-static void sign_chunk(struct vector_op *v)
+/* Flips the signs of vs2 that differ from those of vs1, that agree with them, or that vs1 has set.
+ */
+static void sign_chunk(struct simd_insn *v)
 {
     unsigned change = load_operands(v);
     if (v->insn->op != OP_VFSGNJX) {
@@ -170,12 +171,12 @@ static void sign_chunk(struct vector_op *v)
     write_elements(v, RESULT);
 }
 
-static void emit_sign(struct vector_op *v)
+static void emit_sign(struct simd_insn *v)
 {
     emit_with_operands(v, sign_chunk);
 }
 
-static void compare_chunk(struct vector_op *v)
+static void compare_chunk(struct simd_insn *v)
 {
     unsigned right = load_operands(v);
     bool swapped = has_trait(v, SWAPPED);
@@ -184,14 +185,14 @@ static void compare_chunk(struct vector_op *v)
     write_mask(v, RESULT);
 }
 
-static void emit_compare(struct vector_op *v)
+static void emit_compare(struct simd_insn *v)
 {
     emit_with_operands(v, compare_chunk);
 }
 
 /* Reductions go an element at a time, as the order of a sum matters. */
 
-static void reduce_chunk(struct vector_op *v)
+static void reduce_chunk(struct simd_insn *v)
 {
     uint8_t *skip = skip_if_inactive(v);
     load_bytes(v, LEFT, chunk_at(v, v->vs2), v->sew);
@@ -203,7 +204,7 @@ static void reduce_chunk(struct vector_op *v)
     end_skip(v, skip);
 }
 
-static void emit_reduce(struct vector_op *v)
+static void emit_reduce(struct simd_insn *v)
 {
     struct code *code = v->t->code;
     v->lanes = 1;
@@ -222,14 +223,14 @@ static void emit_reduce(struct vector_op *v)
 /* Conversions. The host's packed ones have only signed double words, so those of larger integers go
  * through RDX, an element at a time. */
 
-static void precision_chunk(struct vector_op *v)
+static void precision_chunk(struct simd_insn *v)
 {
     load_active(v, LEFT, v->vs2);
     packed(v, X86_VCVT_PRECISION, size_of(v->vs2), RESULT, 0, LEFT);
     write_numbers(v);
 }
 
-static void emit_precision(struct vector_op *v)
+static void emit_precision(struct simd_insn *v)
 {
     for_each_chunk(v, precision_chunk);
 }
@@ -240,12 +241,12 @@ static unsigned scalar_prefix(unsigned size)
 }
 
 /* The bits of an integer that do not hold its sign. */
-static unsigned magnitude_bits(const struct vector_op *v, struct register_group integers)
+static unsigned magnitude_bits(const struct simd_insn *v, struct register_group integers)
 {
     return integers.bits - has_trait(v, SIGNED);
 }
 
-static void from_integer_chunk(struct vector_op *v)
+static void from_integer_chunk(struct simd_insn *v)
 {
     struct code *code = v->t->code;
     load_active(v, LEFT, v->vs2);
@@ -262,7 +263,7 @@ static void from_integer_chunk(struct vector_op *v)
     write_elements(v, RESULT);
 }
 
-static void emit_from_integer(struct vector_op *v)
+static void emit_from_integer(struct simd_insn *v)
 {
     if (magnitude_bits(v, v->vs2) >= 32)
         v->lanes = 1;
@@ -271,7 +272,7 @@ static void emit_from_integer(struct vector_op *v)
 
 /* Resumes unless each element of LEFT lies below 2^bits - 1 in magnitude, and so fits however it is
  * rounded. Positive numbers and NaNs sort as their bit patterns do. */
-static void require_range(struct vector_op *v, unsigned bits)
+static void require_range(struct simd_insn *v, unsigned bits)
 {
     unsigned size = size_of(v->vs2);
     splat(v, TEMP, bit(8 * size - 1), size);
@@ -283,7 +284,7 @@ static void require_range(struct vector_op *v, unsigned bits)
     resume_if_any_sign(v, TEMP, size);
 }
 
-static void to_integer_chunk(struct vector_op *v)
+static void to_integer_chunk(struct simd_insn *v)
 {
     static const uint16_t to_dwords[2][2] = {{X86_VCVTPS2DQ, X86_VCVTTPS2DQ},
                                              {X86_VCVTPD2DQ, X86_VCVTTPD2DQ}};
@@ -302,7 +303,7 @@ static void to_integer_chunk(struct vector_op *v)
     write_elements(v, RESULT);
 }
 
-static void emit_to_integer(struct vector_op *v)
+static void emit_to_integer(struct simd_insn *v)
 {
     if (size_of(v->vd) == QWORD)
         v->lanes = 1;

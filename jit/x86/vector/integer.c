@@ -50,16 +50,16 @@ static const uint32_t host_encoding[OPERATIONS][4] = {
     [SRA_BY_LANE] = {0, 0, X86_VPSRAVD},
 };
 
-static void apply(struct vector_op *v, enum operation op, unsigned to, unsigned a, unsigned b);
+static void apply(struct simd_insn *v, enum operation op, unsigned to, unsigned a, unsigned b);
 
-static void shift_quadwords(struct vector_op *v, unsigned encoding, unsigned to, unsigned from)
+static void shift_quadwords(struct simd_insn *v, unsigned encoding, unsigned to, unsigned from)
 {
     simd_regs(v, encoding % DIGIT(1), encoding / DIGIT(1), to, from);
     x86_byte(v->t->code, 32);
 }
 
 /* With a = 2^32 ah + al, the product is al bl + 2^32 (ah bl + al bh), modulo 2^64. */
-static void multiply_quadwords(struct vector_op *v, unsigned to, unsigned a, unsigned b)
+static void multiply_quadwords(struct simd_insn *v, unsigned to, unsigned a, unsigned b)
 {
     bool is_signed = has_trait(v, SIGNED_VS2);
     if (v->sew < QWORD && is_signed == has_trait(v, SIGNED_VS1)) {
@@ -77,7 +77,7 @@ static void multiply_quadwords(struct vector_op *v, unsigned to, unsigned a, uns
 }
 
 /* to = a op b. It may use TEMP and TEMP2, so only an operation that the host has can read them. */
-static void apply(struct vector_op *v, enum operation op, unsigned to, unsigned a, unsigned b)
+static void apply(struct simd_insn *v, enum operation op, unsigned to, unsigned a, unsigned b)
 {
     unsigned encoding = host_encoding[op][log2_u64(v->lane)];
     if (encoding) {
@@ -102,7 +102,7 @@ static void apply(struct vector_op *v, enum operation op, unsigned to, unsigned 
     }
 }
 
-static void widen_lanes_for(struct vector_op *v, enum operation op)
+static void widen_lanes_for(struct simd_insn *v, enum operation op)
 {
     unsigned least = op >= SLL_BY_LANE ? DWORD : op >= MULTIPLY ? WORD : BYTE;
     use_lanes_of(v, max_u64(has_trait(v, DOUBLED) ? 2 * v->sew : v->lane, least));
@@ -110,7 +110,7 @@ static void widen_lanes_for(struct vector_op *v, enum operation op)
 
 /* Operands and results */
 
-static void load_scalar_lanes(struct vector_op *v)
+static void load_scalar_lanes(struct simd_insn *v)
 {
     if (!has_scalar(v))
         return;
@@ -119,7 +119,7 @@ static void load_scalar_lanes(struct vector_op *v)
 }
 
 /* Loads a group into LEFT, and returns the register that has vs1 or the scalar. */
-static unsigned load_operands(struct vector_op *v, struct register_group left)
+static unsigned load_operands(struct simd_insn *v, struct register_group left)
 {
     load_lanes(v, LEFT, left, has_trait(v, SIGNED_VS2));
     if (has_scalar(v))
@@ -129,7 +129,7 @@ static unsigned load_operands(struct vector_op *v, struct register_group left)
 }
 
 /* Saturates RESULT to the range of vd's elements, and sets vxsat if an active one changes. */
-static void clip(struct vector_op *v)
+static void clip(struct simd_insn *v)
 {
     bool is_signed = has_trait(v, SIGNED_VS2);
     uint64_t range = bit(v->vd.bits - is_signed);
@@ -148,7 +148,7 @@ static void clip(struct vector_op *v)
     x86_binary(v->t->code, X86_OR8, BYTE, RDX, CONTEXT(hart.vector.vcsr));
 }
 
-static void write_result(struct vector_op *v)
+static void write_result(struct simd_insn *v)
 {
     if (has_trait(v, CLIPPED))
         clip(v);
@@ -158,7 +158,7 @@ static void write_result(struct vector_op *v)
 
 /* Element-wise arithmetic */
 
-static void binary_chunk(struct vector_op *v)
+static void binary_chunk(struct simd_insn *v)
 {
     unsigned right = load_operands(v, v->vs2);
     bool swapped = has_trait(v, SWAPPED);
@@ -169,19 +169,19 @@ static void binary_chunk(struct vector_op *v)
         write_result(v);
 }
 
-static void emit_in_lanes(struct vector_op *v, void (*chunk)(struct vector_op *v))
+static void emit_in_lanes(struct simd_insn *v, void (*chunk)(struct simd_insn *v))
 {
     widen_lanes_for(v, v->rule->operation);
     load_scalar_lanes(v);
     for_each_chunk(v, chunk);
 }
 
-static void emit_binary(struct vector_op *v)
+static void emit_binary(struct simd_insn *v)
 {
     emit_in_lanes(v, binary_chunk);
 }
 
-static void multiply_add_chunk(struct vector_op *v)
+static void multiply_add_chunk(struct simd_insn *v)
 {
     bool multiplies_vd = has_trait(v, MULTIPLIES_VD);
     apply(v, MULTIPLY, RESULT, LEFT, load_operands(v, multiplies_vd ? v->vd : v->vs2));
@@ -190,18 +190,18 @@ static void multiply_add_chunk(struct vector_op *v)
     write_result(v);
 }
 
-static void emit_multiply_add(struct vector_op *v)
+static void emit_multiply_add(struct simd_insn *v)
 {
     emit_in_lanes(v, multiply_add_chunk);
 }
 
-static void extend_chunk(struct vector_op *v)
+static void extend_chunk(struct simd_insn *v)
 {
     load_lanes(v, RESULT, v->vs2, has_trait(v, SIGNED_VS2));
     write_result(v);
 }
 
-static void emit_extend(struct vector_op *v)
+static void emit_extend(struct simd_insn *v)
 {
     for_each_chunk(v, extend_chunk);
 }
@@ -209,14 +209,14 @@ static void emit_extend(struct vector_op *v)
 /* Shifts */
 
 /* Of the four values of vxrm, 0 adds the highest bit that was shifted out, and 2 truncates. */
-static void require_simple_rounding(struct vector_op *v)
+static void require_simple_rounding(struct simd_insn *v)
 {
     x86_test_byte(v->t->code, CONTEXT(hart.vector.vcsr), 1 << VXRM_SHIFT);
     slow_if(v->t, IF_NOT_EQUAL);
 }
 
 /* RESULT = LEFT shifted by `count`, with rounding if the rule has that. */
-static void shift(struct vector_op *v, enum operation op, unsigned count)
+static void shift(struct simd_insn *v, enum operation op, unsigned count)
 {
     struct code *code = v->t->code;
     apply(v, op, RESULT, LEFT, count);
@@ -233,24 +233,24 @@ static void shift(struct vector_op *v, enum operation op, unsigned count)
     apply(v, ADD, RESULT, RESULT, LEFT);
 }
 
-static enum operation shift_for(const struct vector_op *v, enum operation op)
+static enum operation shift_for(const struct simd_insn *v, enum operation op)
 {
     return has_scalar(v) ? op : op + BY_LANE;
 }
 
-static unsigned count_mask(const struct vector_op *v)
+static unsigned count_mask(const struct simd_insn *v)
 {
     return max_u64(v->vd.bits, v->vs2.bits) - 1;
 }
 
-static void set_count(struct vector_op *v, unsigned reg, unsigned count)
+static void set_count(struct simd_insn *v, unsigned reg, unsigned count)
 {
     x86_constant(v->t->code, RDX, count);
     x86_vex(v->t->code, X86_VMOV_FROM_INT, DWORD, reg, 0, in_reg(RDX));
 }
 
 /* SCALAR becomes the count, or else the mask that makes counts of vs1's elements. */
-static void emit_with_counts(struct vector_op *v, void (*chunk)(struct vector_op *v))
+static void emit_with_counts(struct simd_insn *v, void (*chunk)(struct simd_insn *v))
 {
     struct code *code = v->t->code;
     widen_lanes_for(v, shift_for(v, SLL));
@@ -268,7 +268,7 @@ static void emit_with_counts(struct vector_op *v, void (*chunk)(struct vector_op
     for_each_chunk(v, chunk);
 }
 
-static unsigned load_counts(struct vector_op *v)
+static unsigned load_counts(struct simd_insn *v)
 {
     unsigned count = load_operands(v, v->vs2);
     if (count == RIGHT)
@@ -276,14 +276,14 @@ static unsigned load_counts(struct vector_op *v)
     return count;
 }
 
-static void shift_chunk(struct vector_op *v)
+static void shift_chunk(struct simd_insn *v)
 {
     shift(v, shift_for(v, v->rule->operation), load_counts(v));
     write_result(v);
 }
 
 /* A shift by zero is how compilers truncate or clip. */
-static void emit_shift(struct vector_op *v)
+static void emit_shift(struct simd_insn *v)
 {
     if (insn_variant(v->insn) == IVI && vector_immediate(v->insn) == 0)
         emit_extend(v);
@@ -292,7 +292,7 @@ static void emit_shift(struct vector_op *v)
 }
 
 /* One way by n, and the other by SEW - n. The host shifts by a whole lane to zero. */
-static void rotate_chunk(struct vector_op *v)
+static void rotate_chunk(struct simd_insn *v)
 {
     unsigned count = load_counts(v);
     apply(v, shift_for(v, v->rule->operation), RESULT, LEFT, count);
@@ -306,14 +306,14 @@ static void rotate_chunk(struct vector_op *v)
     write_result(v);
 }
 
-static void emit_rotate(struct vector_op *v)
+static void emit_rotate(struct simd_insn *v)
 {
     emit_with_counts(v, rotate_chunk);
 }
 
 /* An exact result in doubled lanes, of which an average drops one bit, a fractional product
  * SEW - 1, and a high product SEW. */
-static void scaled_chunk(struct vector_op *v)
+static void scaled_chunk(struct simd_insn *v)
 {
     bool multiplies = v->rule->operation == MULTIPLY;
     apply(v, v->rule->operation, LEFT, LEFT, load_operands(v, v->vs2));
@@ -322,7 +322,7 @@ static void scaled_chunk(struct vector_op *v)
     write_result(v);
 }
 
-static void emit_scaled(struct vector_op *v)
+static void emit_scaled(struct simd_insn *v)
 {
     require_simple_rounding(v);
     emit_in_lanes(v, scaled_chunk);
@@ -330,8 +330,8 @@ static void emit_scaled(struct vector_op *v)
 
 /* What the host can do only in its integer registers, one element at a time */
 
-/* The operation is a multiplication or division of RAX, with its results in RAX and RDX. */
-static void element_chunk(struct vector_op *v)
+/* The host leaves a quotient in RAX, and a remainder or the high half of a product in RDX. */
+static void element_chunk(struct simd_insn *v)
 {
     struct code *code = v->t->code;
     struct operand right = CONTEXT(vectors.carried);
@@ -356,7 +356,7 @@ static void element_chunk(struct vector_op *v)
     write_elements(v, RESULT);
 }
 
-static void emit_by_element(struct vector_op *v)
+static void emit_by_element(struct simd_insn *v)
 {
     v->lane = QWORD;
     v->lanes = 1;
@@ -364,7 +364,7 @@ static void emit_by_element(struct vector_op *v)
     for_each_chunk(v, element_chunk);
 }
 
-static void emit_multiply_high(struct vector_op *v)
+static void emit_multiply_high(struct simd_insn *v)
 {
     if (v->sew == QWORD) {
         emit_by_element(v);
@@ -377,7 +377,7 @@ static void emit_multiply_high(struct vector_op *v)
 /* Reductions */
 
 /* Folds the chunk in halves down to one lane. Inactive elements are replaced by RIGHT. */
-static void reduce_chunk(struct vector_op *v)
+static void reduce_chunk(struct simd_insn *v)
 {
     enum operation op = v->rule->operation;
     load_lanes(v, LEFT, v->vs2, has_trait(v, SIGNED_VS2));
@@ -396,8 +396,8 @@ static void reduce_chunk(struct vector_op *v)
     apply(v, op, SCALAR, SCALAR, LEFT);
 }
 
-/* What leaves the result alone is zero for a sum, and for the others the initial value again. */
-static void emit_reduce(struct vector_op *v)
+/* Zero leaves a sum or an exclusive or unchanged, and the initial value does so for the others. */
+static void emit_reduce(struct simd_insn *v)
 {
     broadcast(v, SCALAR, register_at(v, v->vs1.first), v->lane);
     if (v->masked && (v->rule->operation == ADD || v->rule->operation == XOR))
@@ -410,7 +410,7 @@ static void emit_reduce(struct vector_op *v)
 
 /* Indices */
 
-static void index_chunk(struct vector_op *v)
+static void index_chunk(struct simd_insn *v)
 {
     load_first(v, RDX);
     x86_vex(v->t->code, X86_VMOV_FROM_INT, DWORD, RESULT, 0, in_reg(RDX));
@@ -420,7 +420,7 @@ static void index_chunk(struct vector_op *v)
     write_result(v);
 }
 
-static void emit_index(struct vector_op *v)
+static void emit_index(struct simd_insn *v)
 {
     for_each_chunk(v, index_chunk);
 }

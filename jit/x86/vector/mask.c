@@ -7,7 +7,7 @@ enum {
 };
 
 /* The double word that has the chunk's bits. The operand may use RAX. */
-static struct operand mask_word(struct vector_op *v, unsigned number)
+static struct operand mask_word(struct simd_insn *v, unsigned number)
 {
     if (!v->indexed)
         return displaced(register_at(v, number), (int)(v->first >> WORD_BITS_SHIFT) * DWORD);
@@ -17,7 +17,7 @@ static struct operand mask_word(struct vector_op *v, unsigned number)
 }
 
 /* Shifts EDX by the chunk's position in its double word. */
-static void shift_by_position(struct vector_op *v, bool left)
+static void shift_by_position(struct simd_insn *v, bool left)
 {
     unsigned position = v->first % bit(WORD_BITS_SHIFT);
     if (v->indexed)
@@ -27,13 +27,13 @@ static void shift_by_position(struct vector_op *v, bool left)
 }
 
 /* Turns a double word of a mask, in EDX, into the chunk's bits alone. Sets the zero flag. */
-static void extract_bits(struct vector_op *v)
+static void extract_bits(struct simd_insn *v)
 {
     shift_by_position(v, false);
     x86_alu_imm(v->t->code, ALU_AND, DWORD, in_reg(RDX), (int32_t)(bit(v->lanes) - 1));
 }
 
-static void load_bits(struct vector_op *v, unsigned number, bool only_active)
+static void load_bits(struct simd_insn *v, unsigned number, bool only_active)
 {
     x86_move(v->t->code, DWORD, RDX, mask_word(v, number));
     if (only_active)
@@ -42,7 +42,7 @@ static void load_bits(struct vector_op *v, unsigned number, bool only_active)
 }
 
 /* Gives vd the chunk's active bits of the double word in EDX, by flipping those that differ. */
-static void store_bits(struct vector_op *v)
+static void store_bits(struct simd_insn *v)
 {
     struct code *code = v->t->code;
     x86_alu(code, ALU_XOR, DWORD, RDX, mask_word(v, v->vd.first));
@@ -54,7 +54,7 @@ static void store_bits(struct vector_op *v)
 }
 
 /* Every lane gets a copy of its part of the mask, and keeps its own bit. */
-void find_active(struct vector_op *v, unsigned size)
+void find_active(struct simd_insn *v, unsigned size)
 {
     static const uint16_t equal[] = {X86_VPCMPEQB, X86_VPCMPEQW, X86_VPCMPEQD, X86_VPCMPEQQ};
     struct operand lane_bit = table_row(CONTEXT(vectors.lane_bit), log2_u64(size));
@@ -67,24 +67,24 @@ void find_active(struct vector_op *v, unsigned size)
     simd(v, equal[log2_u64(size)], ACTIVE, ACTIVE, lane_bit);
 }
 
-static uint8_t *skip_unless_set(struct vector_op *v, unsigned number)
+static uint8_t *skip_unless_set(struct simd_insn *v, unsigned number)
 {
     load_bits(v, number, false);
     return x86_jump(v->t->code, IF_EQUAL, v->t->code->at);
 }
 
-uint8_t *skip_if_inactive(struct vector_op *v)
+uint8_t *skip_if_inactive(struct simd_insn *v)
 {
     return v->masked ? skip_unless_set(v, 0) : NULL;
 }
 
-void end_skip(struct vector_op *v, uint8_t *jump)
+void end_skip(struct simd_insn *v, uint8_t *jump)
 {
     if (jump)
         x86_patch(jump, v->t->code->at);
 }
 
-void write_mask(struct vector_op *v, unsigned from)
+void write_mask(struct simd_insn *v, unsigned from)
 {
     static const uint16_t top_bits[] = {X86_VPMOVMSKB, X86_VPMOVMSKB, X86_VMOVMSKPS, X86_VMOVMSKPD};
     if (v->lane == WORD)
@@ -97,7 +97,7 @@ void write_mask(struct vector_op *v, unsigned from)
 }
 
 /* vd = vs2 op vs1. NEGATED complements vs1 first. */
-static void logic_chunk(struct vector_op *v)
+static void logic_chunk(struct simd_insn *v)
 {
     struct code *code = v->t->code;
     x86_move(code, DWORD, RDX, mask_word(v, v->vs1.first));
@@ -109,7 +109,7 @@ static void logic_chunk(struct vector_op *v)
     store_bits(v);
 }
 
-static void emit_logic(struct vector_op *v)
+static void emit_logic(struct simd_insn *v)
 {
     for_each_chunk(v, logic_chunk);
 }
@@ -117,7 +117,7 @@ static void emit_logic(struct vector_op *v)
 /* The instructions below carry a number from chunk to chunk. */
 #define CARRIED CONTEXT(vectors.carried)
 
-static void scan(struct vector_op *v, int start, void (*chunk)(struct vector_op *v))
+static void scan(struct simd_insn *v, int start, void (*chunk)(struct simd_insn *v))
 {
     x86_store_imm(v->t->code, QWORD, CARRIED, start);
     for_each_chunk(v, chunk);
@@ -127,20 +127,20 @@ static void scan(struct vector_op *v, int start, void (*chunk)(struct vector_op 
     }
 }
 
-static void count_chunk(struct vector_op *v)
+static void count_chunk(struct simd_insn *v)
 {
     load_bits(v, v->vs2.first, v->masked);
     x86_binary(v->t->code, X86_POPCNT, DWORD, RDX, in_reg(RDX));
     x86_alu_to(v->t->code, ALU_ADD, QWORD, CARRIED, RDX);
 }
 
-static void emit_count(struct vector_op *v)
+static void emit_count(struct simd_insn *v)
 {
     scan(v, 0, count_chunk);
 }
 
 /* The least of the chunks' answers, as unsigned numbers: one with no bit set answers -1. */
-static void find_chunk(struct vector_op *v)
+static void find_chunk(struct simd_insn *v)
 {
     struct code *code = v->t->code;
     load_bits(v, v->vs2.first, v->masked);
@@ -154,14 +154,14 @@ static void find_chunk(struct vector_op *v)
     x86_store(code, QWORD, CARRIED, RDX);
 }
 
-static void emit_find(struct vector_op *v)
+static void emit_find(struct simd_insn *v)
 {
     scan(v, -1, find_chunk);
 }
 
 /* Subtracts one from the whole mask x, with the borrow carried between chunks. Up to the first set
  * bit, (x - 1) & ~x sets those before it, and (x - 1) ^ x that bit too. */
-static void prefix_chunk(struct vector_op *v)
+static void prefix_chunk(struct simd_insn *v)
 {
     struct code *code = v->t->code;
     load_bits(v, v->vs2.first, v->masked);
@@ -175,12 +175,12 @@ static void prefix_chunk(struct vector_op *v)
     store_bits(v);
 }
 
-static void emit_prefix(struct vector_op *v)
+static void emit_prefix(struct simd_insn *v)
 {
     scan(v, 1, prefix_chunk);
 }
 
-static void iota_chunk(struct vector_op *v)
+static void iota_chunk(struct simd_insn *v)
 {
     uint8_t *skip = skip_if_inactive(v);
     x86_move(v->t->code, QWORD, RAX, CARRIED);
@@ -190,13 +190,13 @@ static void iota_chunk(struct vector_op *v)
     end_skip(v, skip);
 }
 
-static void emit_iota(struct vector_op *v)
+static void emit_iota(struct simd_insn *v)
 {
     v->lanes = 1;
     scan(v, 0, iota_chunk);
 }
 
-static void compress_chunk(struct vector_op *v)
+static void compress_chunk(struct simd_insn *v)
 {
     uint8_t *skip = skip_unless_set(v, v->vs1.first);
     x86_move(v->t->code, QWORD, RAX, CARRIED);
@@ -206,7 +206,7 @@ static void compress_chunk(struct vector_op *v)
     end_skip(v, skip);
 }
 
-static void emit_compress(struct vector_op *v)
+static void emit_compress(struct simd_insn *v)
 {
     v->lanes = 1;
     scan(v, 0, compress_chunk);

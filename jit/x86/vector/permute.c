@@ -10,19 +10,19 @@ enum {
 
 /* Copies and merges */
 
-static void copy_chunk(struct vector_op *v)
+static void copy_chunk(struct simd_insn *v)
 {
     load_lanes(v, RESULT, v->vs2, false);
     write_elements(v, RESULT);
 }
 
-static void emit_copy_registers(struct vector_op *v)
+static void emit_copy_registers(struct simd_insn *v)
 {
     for_each_chunk(v, copy_chunk);
 }
 
 /* vmv.v is the unmasked form of vmerge. */
-static void merge_chunk(struct vector_op *v)
+static void merge_chunk(struct simd_insn *v)
 {
     unsigned from = has_scalar(v) ? SCALAR : RIGHT;
     if (!has_scalar(v))
@@ -36,14 +36,14 @@ static void merge_chunk(struct vector_op *v)
     store_bytes(v, chunk_at(v, v->vd), from, v->lanes * v->sew);
 }
 
-static void emit_merge(struct vector_op *v)
+static void emit_merge(struct simd_insn *v)
 {
     if (has_scalar(v))
         load_scalar(v);
     for_each_chunk(v, merge_chunk);
 }
 
-static void emit_extract(struct vector_op *v)
+static void emit_extract(struct simd_insn *v)
 {
     static const uint16_t load_signed[] = {X86_MOVSX8, X86_MOVSX16, X86_MOVSXD, X86_MOV};
     struct translation *t = v->t;
@@ -59,7 +59,7 @@ static void emit_extract(struct vector_op *v)
     set_reg(t, v->insn->rd, rd);
 }
 
-static void emit_insert(struct vector_op *v)
+static void emit_insert(struct simd_insn *v)
 {
     if (!v->length_is_known) {
         config_test(v->t, (struct vector_config){.vl = 0}, KNOWN_VL);
@@ -71,7 +71,7 @@ static void emit_insert(struct vector_op *v)
 }
 
 /* Puts min(x, VLMAX) in RDX, where x is unsigned and is not RDX. */
-static void limit_to_vlmax(struct vector_op *v, struct operand x)
+static void limit_to_vlmax(struct simd_insn *v, struct operand x)
 {
     x86_constant(v->t->code, RDX, v->vlmax);
     x86_alu(v->t->code, ALU_CMP, QWORD, RDX, x);
@@ -79,7 +79,7 @@ static void limit_to_vlmax(struct vector_op *v, struct operand x)
 }
 
 /* The same for the scalar operand. */
-static void load_offset(struct vector_op *v)
+static void load_offset(struct simd_insn *v)
 {
     if (insn_variant(v->insn) == IVI)
         x86_constant(v->t->code, RDX, min_u64((uint64_t)vector_immediate(v->insn), v->vlmax));
@@ -96,7 +96,7 @@ enum slide {
 
 /* Element i comes from element i + offset of vs2, or from i - offset, unless that lies before the
  * start or beyond the end. The chunk is loaded regardless, and such lanes are replaced. */
-static void slide_chunk(struct vector_op *v)
+static void slide_chunk(struct simd_insn *v)
 {
     struct code *code = v->t->code;
     unsigned slide = v->rule->operation, scale = log2_u64(v->sew), bytes = v->lanes * v->sew;
@@ -127,7 +127,7 @@ static void slide_chunk(struct vector_op *v)
     write_elements(v, RESULT);
 }
 
-static void emit_slide(struct vector_op *v)
+static void emit_slide(struct simd_insn *v)
 {
     if (v->rule->operation & SLIDE_BY_ONE)
         load_scalar(v);
@@ -137,7 +137,7 @@ static void emit_slide(struct vector_op *v)
 /* Gathers */
 
 /* Puts element RDX of vs2 in RAX, or zero if RDX is VLMAX. */
-static void fetch_element(struct vector_op *v)
+static void fetch_element(struct simd_insn *v)
 {
     struct code *code = v->t->code;
     x86_load_unsigned(code, v->sew, RAX,
@@ -146,12 +146,12 @@ static void fetch_element(struct vector_op *v)
     x86_binary(code, X86_CMOV + IF_EQUAL, QWORD, RAX, CONTEXT(vectors.zeros));
 }
 
-static void fill_chunk(struct vector_op *v)
+static void fill_chunk(struct simd_insn *v)
 {
     write_elements(v, SCALAR);
 }
 
-static void emit_gather_one(struct vector_op *v)
+static void emit_gather_one(struct simd_insn *v)
 {
     load_offset(v);
     fetch_element(v);
@@ -160,7 +160,7 @@ static void emit_gather_one(struct vector_op *v)
     for_each_chunk(v, fill_chunk);
 }
 
-static void gather_element_chunk(struct vector_op *v)
+static void gather_element_chunk(struct simd_insn *v)
 {
     uint8_t *skip = skip_if_inactive(v);
     x86_load_unsigned(v->t->code, size_of(v->vs1), RAX, chunk_at(v, v->vs1));
@@ -172,7 +172,7 @@ static void gather_element_chunk(struct vector_op *v)
 
 /* Puts in RIGHT the number of the source's byte for each byte of the result: for an index n,
  * min(n, VLMAX) * size + (0, 1, 2...). */
-static void find_byte_indices(struct vector_op *v)
+static void find_byte_indices(struct simd_insn *v)
 {
     static const uint16_t least[] = {X86_VPMINUB, X86_VPMINUW, X86_VPMINUD};
     load_lanes(v, RIGHT, v->vs1, false);
@@ -187,7 +187,7 @@ static void find_byte_indices(struct vector_op *v)
 }
 
 /* The host shuffles only within 16 bytes, so each such piece of the source is tried in turn. */
-static void shuffle_chunk(struct vector_op *v)
+static void shuffle_chunk(struct simd_insn *v)
 {
     int bytes = (int)(v->vlmax * v->sew);
     find_byte_indices(v);
@@ -207,7 +207,7 @@ static void shuffle_chunk(struct vector_op *v)
     write_elements(v, RESULT);
 }
 
-static void emit_gather(struct vector_op *v)
+static void emit_gather(struct simd_insn *v)
 {
     if (v->sew == QWORD || size_of(v->vs1) > v->sew || v->vlmax * v->sew > SHUFFLED_BYTES_MAX) {
         v->lanes = 1;

@@ -1,5 +1,5 @@
-/* Records what the interpreter does of each vector instruction that completes: its bytes in the
- * hart, and in a trace its setting and its extent. See trace_execute_vector(). */
+/* Keeps the interpreter's records of each vector instruction that completes: its bytes in the hart,
+ * and in a trace its setting and its extent. See trace_execute_vector(). */
 #include "jit/x86/vector/vector.h"
 
 #define TRACE_FIELD(field) at_reg(RDX, offsetof(struct trace, field))
@@ -21,7 +21,7 @@ void require_room_for_extent(struct translation *t)
     slow_if(t, IF_NOT_BELOW);
 }
 
-void record_extent(struct vector_op *v, unsigned segment_bytes)
+void record_extent(struct simd_insn *v, unsigned segment_bytes)
 {
     struct translation *t = v->t;
     struct operand bytes = at_reg(RAX, offsetof(struct extent, bytes));

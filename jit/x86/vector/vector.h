@@ -28,7 +28,8 @@ enum {
     RESUME_JUMPS_MAX = 32, /* at most 16 chunks are emitted, with two each */
 };
 
-struct vector_op {
+/* A vector instruction while it is being translated. */
+struct simd_insn {
     struct translation *t;
     const struct insn *insn;
     const struct vector_rule *rule;
@@ -65,7 +66,7 @@ enum vector_trait {
 
 /* What `operation` means is up to `emit`. */
 struct vector_rule {
-    void (*emit)(struct vector_op *v);
+    void (*emit)(struct simd_insn *v);
     uint32_t operation;
     uint16_t traits;
 };
@@ -78,12 +79,12 @@ static inline unsigned size_of(struct register_group group)
     return group.bits / 8;
 }
 
-static inline bool has_trait(const struct vector_op *v, enum vector_trait trait)
+static inline bool has_trait(const struct simd_insn *v, enum vector_trait trait)
 {
     return v->rule->traits & trait;
 }
 
-static inline bool has_scalar(const struct vector_op *v)
+static inline bool has_scalar(const struct simd_insn *v)
 {
     return !(insn_variant(v->insn) & WITH_VS1);
 }
@@ -100,64 +101,64 @@ void config_note_used(struct translation *t);
 
 /* Sets the size of a lane, and makes chunks as long as that allows. The size starts as that of the
  * widest element. */
-void use_lanes_of(struct vector_op *v, unsigned size);
+void use_lanes_of(struct simd_insn *v, unsigned size);
 /* Emits `chunk` for all the elements, v->lanes or fewer at a time, in order. If vl is zero, the
  * interpreter does the instruction instead. */
-void for_each_chunk(struct vector_op *v, void (*chunk)(struct vector_op *v));
+void for_each_chunk(struct simd_insn *v, void (*chunk)(struct simd_insn *v));
 /* Goes the slow way unless vl is as predicted, after which the length is known. */
-void require_length(struct vector_op *v);
+void require_length(struct simd_insn *v);
 /* On the condition, has the interpreter do the rest of the instruction, by setting vstart to the
  * chunk's first element. The chunk must not have been written. */
-void resume_if(struct vector_op *v, enum x86_condition condition);
+void resume_if(struct simd_insn *v, enum x86_condition condition);
 /* Puts the number of the chunk's first element in a register, and keeps the flags. */
-void load_first(struct vector_op *v, unsigned reg);
+void load_first(struct simd_insn *v, unsigned reg);
 
 /* lanes.c */
 
 /* An instruction on registers that are wide enough for the chunk. */
-void simd(struct vector_op *v, unsigned encoding, unsigned to, unsigned left, struct operand right);
-void simd_regs(struct vector_op *v, unsigned encoding, unsigned to, unsigned left, unsigned right);
-void simd_copy(struct vector_op *v, unsigned to, unsigned from);
+void simd(struct simd_insn *v, unsigned encoding, unsigned to, unsigned left, struct operand right);
+void simd_regs(struct simd_insn *v, unsigned encoding, unsigned to, unsigned left, unsigned right);
+void simd_copy(struct simd_insn *v, unsigned to, unsigned from);
 /* Takes each byte from one register or the other, by the top bit of that byte in `mask`. */
-void blend(struct vector_op *v, unsigned to, unsigned if_clear, unsigned if_set, unsigned mask);
-void broadcast(struct vector_op *v, unsigned to, struct operand from, unsigned size);
+void blend(struct simd_insn *v, unsigned to, unsigned if_clear, unsigned if_set, unsigned mask);
+void broadcast(struct simd_insn *v, unsigned to, struct operand from, unsigned size);
 /* Broadcasts a constant. Uses RDX. */
-void splat(struct vector_op *v, unsigned to, uint64_t value, unsigned size);
+void splat(struct simd_insn *v, unsigned to, uint64_t value, unsigned size);
 /* Changes the size of the chunk's elements in a register, by extension or by truncation. */
-void extend(struct vector_op *v, unsigned reg, unsigned from, unsigned to, bool is_signed);
-void narrow(struct vector_op *v, unsigned reg, unsigned from, unsigned to);
+void extend(struct simd_insn *v, unsigned reg, unsigned from, unsigned to, bool is_signed);
+void narrow(struct simd_insn *v, unsigned reg, unsigned from, unsigned to);
 
 /* A load of less than a register fills the rest with copies, so that spare lanes raise no
  * floating-point flag of their own. `bytes` is a power of two. */
-void load_bytes(struct vector_op *v, unsigned to, struct operand from, unsigned bytes);
-void store_bytes(struct vector_op *v, struct operand to, unsigned from, unsigned bytes);
+void load_bytes(struct simd_insn *v, unsigned to, struct operand from, unsigned bytes);
+void store_bytes(struct simd_insn *v, struct operand to, unsigned from, unsigned bytes);
 
 /* Where a register starts, and where a group has the chunk. */
-struct operand register_at(const struct vector_op *v, unsigned number);
-struct operand chunk_at(const struct vector_op *v, struct register_group group);
+struct operand register_at(const struct simd_insn *v, unsigned number);
+struct operand chunk_at(const struct simd_insn *v, struct register_group group);
 /* Loads the group's chunk, with an element in each lane. */
-void load_lanes(struct vector_op *v, unsigned to, struct register_group group, bool is_signed);
+void load_lanes(struct simd_insn *v, unsigned to, struct register_group group, bool is_signed);
 /* Broadcasts the scalar operand to SCALAR, as elements of SEW bits. */
-void load_scalar(struct vector_op *v);
+void load_scalar(struct simd_insn *v);
 /* Writes the active elements of vd's chunk. Uses TEMP and ACTIVE. */
-void write_elements(struct vector_op *v, unsigned from);
+void write_elements(struct simd_insn *v, unsigned from);
 
 /* mask.c. All of these use RAX and RDX. */
 
 /* Sets ACTIVE from v0, for elements of this size. */
-void find_active(struct vector_op *v, unsigned size);
+void find_active(struct simd_insn *v, unsigned size);
 /* Jumps if the instruction is masked and the chunk has no active element, to end_skip(). */
-uint8_t *skip_if_inactive(struct vector_op *v);
-void end_skip(struct vector_op *v, uint8_t *jump);
+uint8_t *skip_if_inactive(struct simd_insn *v);
+void end_skip(struct simd_insn *v, uint8_t *jump);
 /* Writes the active bits of vd's chunk, from lanes that are all ones or all zeros. */
-void write_mask(struct vector_op *v, unsigned from);
+void write_mask(struct simd_insn *v, unsigned from);
 
 /* record.c. All of these use RAX and RDX. */
 
 /* Before an access that is to be traced: goes the slow way if the list of extents must grow. */
 void require_room_for_extent(struct translation *t);
 /* After it, if it is one extent. */
-void record_extent(struct vector_op *v, unsigned segment_bytes);
+void record_extent(struct simd_insn *v, unsigned segment_bytes);
 /* After every instruction. */
 void record_instruction(struct translation *t);
 
