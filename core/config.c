@@ -214,7 +214,7 @@ static void read_units(const struct options *options, struct core_config *config
     config->timing[CLASS_NONE] = (struct timing){1, 0, POOL_NONE};
     config->timing[CLASS_LOAD] = (struct timing){1, 1, POOL_MEMPORT};
     config->timing[CLASS_STORE] = (struct timing){1, 0, POOL_NONE};  /* its port comes at commit */
-    config->timing[CLASS_VECTOR] = (struct timing){1, 0, POOL_NONE}; /* see common/vector-work.h */
+    config->timing[CLASS_VECTOR] = (struct timing){1, 0, POOL_NONE}; /* see core/vector-plan.h */
     config->vector_width = count(options, "vector:width");
     config->vector_pipes = count(options, "vector:pipes");
 

@@ -40,6 +40,9 @@ struct synthetic_insn {
     bool taken;                      /* it ends its fetch group */
     bool misfetched;                 /* fetch is redirected at dispatch */
     bool mispredicted;               /* fetch is redirected at writeback */
+    /* For CLASS_VECTOR. With any lines, the source must have a synthetic_access(). */
+    struct vector_setting setting;
+    uint16_t lines;
 };
 
 struct source;
@@ -60,7 +63,7 @@ struct source {
     void (*speculate)(struct source *self);
     void (*recover)(struct source *self);
     /* The registers on which execute() will next work. They say how much a vector instruction does.
-     * Null for a source that has none. */
+     * Null for a source that never gives it one, and for a synthetic trace. */
     const struct hart *(*hart)(struct source *self);
     /* insn_extents() of the wide access that execute() is given next. Null if hart() is. */
     size_t (*extents)(struct source *self, const struct insn *insn, struct extent *extent);
@@ -74,8 +77,9 @@ struct source {
      * it with stores. The machine's caches and predictor are not used. */
     void (*synthetic_at)(struct source *self, addr_t pc, struct synthetic_insn *synthetic);
     /* Optional, for a trace whose accesses affect each other's timing. Called when the instruction
-     * at pc would go to the data cache; the answer replaces its load_latency and load_cause. */
-    struct access (*synthetic_access)(struct source *self, addr_t pc, cycle_t now);
+     * at pc would go to the data cache; the answer replaces its load_latency and load_cause. A wide
+     * access asks for each of its lines; any other has only line 0. */
+    struct access (*synthetic_access)(struct source *self, addr_t pc, unsigned line, cycle_t now);
 
     /* Kept true by a source on a chip while it runs a loop that only waits, for the CPI stack. */
     bool spinning;

@@ -8,6 +8,7 @@
 
 #include "core/config.h"
 #include "core/observer.h"
+#include "power/vector-unit.h"
 
 /* What can be gated on its own. */
 enum gate {
@@ -31,6 +32,8 @@ struct activity {
     uint64_t issued[CLASS_COUNT]; /* a load or store counts twice: as an add, and as itself */
     uint64_t results;
     uint64_t committed, committed_results, committed_stores;
+
+    struct vector_activity vector;
 
     uint64_t busy[GATE_COUNT];
     uint32_t used; /* in this cycle, a bit for each gate */
@@ -120,9 +123,13 @@ static ALWAYS_INLINE void activity_note(struct activity *a, const struct core_co
         activity_commit(a, insn);
 }
 
-/* Idle cycles that are skipped after this one use nothing. */
-static inline void activity_end_cycle(struct activity *a)
+/* The idle cycles that are skipped after the first use nothing. */
+static inline void activity_end_cycles(struct activity *a, cycle_t cycles)
 {
+    if (a->vector.vlenb) {
+        a->vector.cycles += cycles;
+        a->vector.file[vector_file_index(a->vector.vlenb)].cycles += cycles;
+    }
 #pragma GCC unroll 16
     for (unsigned gate = 0; gate < GATE_COUNT; gate++)
         a->busy[gate] += a->used >> gate & 1;

@@ -96,7 +96,8 @@ static void add_idle_cycles(const struct energy_model *model, struct sum *sum,
     if (part->busy)
         add_term(model, sum, part->busy, -energy);
     for (size_t i = 0; !part->busy && i < part->event_count; i++)
-        add_term(model, sum, part->event[i].counter, -energy);
+        if (part->event[i].is_access)
+            add_term(model, sum, part->event[i].counter, -energy / part->copies);
 }
 
 static void add_switching(const struct energy_model *model, struct sum *sum,
@@ -113,8 +114,8 @@ static void add_switching(const struct energy_model *model, struct sum *sum,
 
 static bool is_driven_by(const struct part *part, const struct part *clock)
 {
-    return part != clock && part->core == clock->core && part->structure != STRUCTURE_DCACHE2 &&
-           part->peak > 0;
+    return part != clock && part->cycles == clock->cycles && part->core == clock->core &&
+           part->structure != STRUCTURE_DCACHE2 && part->peak > 0;
 }
 
 /* The clock is gated with what it drives: it draws the same share of its peak as they of theirs. */
@@ -136,7 +137,7 @@ static void add_clock(const struct energy_model *model, struct sum *sum, const s
 static void add_leakage(const struct energy_model *model, struct sum *sum, const struct part *part,
                         double scale)
 {
-    add_term(model, sum, model->chip->elapsed,
+    add_term(model, sum, part->is_vector ? part->cycles : model->chip->elapsed,
              scale * model->voltage * part->leakage / model->hertz);
 }
 
@@ -273,9 +274,10 @@ static void register_totals(const struct energy_model *model)
     double peak = 0;
     FOR_EACH_PART (p, &model->parts) {
         add_leakage(model, &leakage->numerator, p, 1);
-        peak += model->voltage * (model->voltage * p->peak * model->hertz + p->leakage);
+        if (!p->is_vector)
+            peak += model->voltage * (model->voltage * p->peak * model->hertz + p->leakage);
     }
-    stats_constant(model->stats, "energy.peak_watts", "the power with every port in use",
+    stats_constant(model->stats, "energy.peak_watts", "the power with every scalar port in use",
                    FORMAT_REAL, peak);
 }
 
@@ -284,6 +286,11 @@ static void register_structures(const struct energy_model *model)
     for (size_t i = 0; i < COUNT_OF(UNITS); i++)
         add_joules(model, SPRINTF("energy.%s", UNITS[i].name),
                    SPRINTF("joules of %s", UNITS[i].title), UNITS[i].structures);
+    struct statistic *vector = add_line(
+        model, "energy.vector", "joules of those that the vector unit took", FORMAT_SCIENTIFIC);
+    FOR_EACH_PART (p, &model->parts)
+        if (p->is_vector)
+            add_energy(model, &vector->numerator, p, STYLE_CC3, 1);
 }
 
 /* The cores are alike, so only the first one's are listed. */

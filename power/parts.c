@@ -8,17 +8,17 @@
 
 static const struct technology *const T = &TECHNOLOGY;
 
-/* The part is valid until the next is added. */
-static struct part *add_part(const struct part_owner *owner, enum structure structure)
+struct part *part_add(const struct part_owner *owner, enum structure structure)
 {
     struct part *part = APPEND(owner->parts->part, owner->parts->count);
-    *part = (struct part){.structure = structure, .core = owner->core, .cycles = owner->cycles};
+    *part = (struct part){
+        .structure = structure, .core = owner->core, .copies = 1, .cycles = owner->cycles};
     return part;
 }
 
 struct part *part_add_gated(const struct part_owner *owner, enum structure structure, unsigned gate)
 {
-    struct part *part = add_part(owner, structure);
+    struct part *part = part_add(owner, structure);
     part->busy = &owner->activity->busy[gate];
     part->has_ports = true;
     return part;
@@ -50,6 +50,13 @@ void part_add_logic(struct part *part, struct logic logic, double copies)
 {
     part->leakage += copies * logic.leakage;
     part->area += copies * logic.area;
+}
+
+void part_make_clock(struct part *part, double latches, double area)
+{
+    part_add_logic(part, T->flip_flop, latches * T->latch_bits);
+    double grid = 2 * area / T->clock_pitch;
+    part->peak = latches * T->latch_bits * T->flip_flop.energy + bus_energy(1, grid) / T->switching;
 }
 
 struct array plain_array(double entries, double bits, double ports)
@@ -113,7 +120,7 @@ static void add_pool(const struct part_owner *owner, enum structure structure, e
     /* The later passes fall in other cycles than the first, so no gating saves them. */
     for (enum unit_class unit = 0; unit < CLASS_COUNT; unit++)
         if (c->timing[unit].pool == pool && unit_iterates(unit))
-            part_charge(add_part(owner, structure), &owner->activity->issued[unit],
+            part_charge(part_add(owner, structure), &owner->activity->issued[unit],
                         (T->divide_passes - 1) * logic.energy, 0);
 }
 
@@ -133,10 +140,9 @@ static void add_clock(const struct part_owner *owner)
 {
     const struct core_config *c = owner->config;
     double slots = c->fetch_width + c->decode_width + 2 * c->issue_width + c->commit_width;
-    struct part *part = add_part(owner, STRUCTURE_CLOCK);
-    part_add_logic(part, T->flip_flop, slots * T->latch_bits);
-    double grid = 2 * area_of(owner, ~(1u << STRUCTURE_DCACHE2)) / T->clock_pitch;
-    part->peak = slots * T->latch_bits * T->flip_flop.energy + bus_energy(1, grid) / T->switching;
+    double area =
+        area_of(owner, ~(1u << STRUCTURE_DCACHE2)) + slots * T->latch_bits * T->flip_flop.area;
+    part_make_clock(part_add(owner, STRUCTURE_CLOCK), slots, area);
 }
 
 /* The tables. */
@@ -160,7 +166,7 @@ static struct array_cost add_table_array(struct part *part, const struct sram *t
 static struct part *add_table(const struct part_owner *owner, enum structure structure,
                               struct sram *table, struct array array)
 {
-    struct part *part = add_part(owner, structure);
+    struct part *part = part_add(owner, structure);
     struct array_cost cost = add_table_array(part, table, array);
     part_charge_access(part, &table->reads, cost.read, array.ports);
     part_charge_access(part, &table->writes, cost.write, 0);
@@ -183,7 +189,7 @@ static void add_refills(const struct part_owner *owner, enum structure structure
     struct array array = line_array(cache);
     array.ports = ports;
     struct array_cost line = array_cost(array);
-    struct part *part = add_part(owner, structure);
+    struct part *part = part_add(owner, structure);
     part_charge(part, &cache->misses, line.write, 0);
     part_charge(part, &cache->writebacks, line.read, 0);
     if (!cache->config.prefetcher)
@@ -195,14 +201,13 @@ static void add_refills(const struct part_owner *owner, enum structure structure
 }
 
 /* A cache or TLB that the pipeline uses itself reads all its ways at once, to save time. */
-static struct array_cost add_first_level_array(struct part *part, const struct cache *cache,
-                                               double moved, double ports)
+static struct array first_level_array(const struct cache *cache, double moved, double ports)
 {
     struct array array = line_array(cache);
     array.moved = fmin(moved, array.moved);
     array.ports = ports;
     array.tags_first = false;
-    return add_table_array(part, cache->sram, array);
+    return array;
 }
 
 /* Fetch reads its whole group at once. */
@@ -211,8 +216,28 @@ static void add_instruction_side(const struct part_owner *owner, struct cache *c
     double moved =
         cache->config.is_tlb ? WORD_BITS : (double)owner->config->fetch_width * INSN_BITS;
     struct part *part = part_add_gated(owner, STRUCTURE_ICACHE, GATE_FETCH);
-    part_charge(part, part->busy, add_first_level_array(part, cache, moved, 1).read, 1);
+    part_charge(part, part->busy,
+                add_table_array(part, cache->sram, first_level_array(cache, moved, 1)).read, 1);
     add_refills(owner, STRUCTURE_ICACHE, cache, 1);
+}
+
+/* A wide access counts as one load or store. This charges its other lines as further ones, and its
+ * other words by what one more adds to an access. */
+static void add_wide_accesses(const struct part_owner *owner, const struct cache *cache,
+                              struct array_cost cost, double ports)
+{
+    struct vector_activity *a = &owner->activity->vector;
+    struct part *part = part_add(owner, STRUCTURE_DCACHE);
+    if (cache->config.is_tlb) {
+        part_charge(part, &a->further_lines[false], cost.read, 0);
+        part_charge(part, &a->further_lines[true], cost.read, 0);
+        return;
+    }
+    struct array_cost wider = array_cost(first_level_array(cache, 2 * WORD_BITS, ports));
+    part_charge_access(part, &a->further_lines[false], cost.read, 0);
+    part_charge_access(part, &a->further_lines[true], cost.write, 0);
+    part_charge(part, &a->further_words[false], wider.read - cost.read, 0);
+    part_charge(part, &a->further_words[true], wider.write - cost.write, 0);
 }
 
 static void add_data_side(const struct part_owner *owner, struct cache *cache, bool also_fetched)
@@ -221,13 +246,15 @@ static void add_data_side(const struct part_owner *owner, struct cache *cache, b
     double ports = owner->config->units[POOL_MEMPORT];
     bool is_tlb = cache->config.is_tlb;
     struct part *part = part_add_gated(owner, STRUCTURE_DCACHE, GATE_DCACHE);
-    struct array_cost cost = add_first_level_array(part, cache, WORD_BITS, ports);
+    struct array_cost cost =
+        add_table_array(part, cache->sram, first_level_array(cache, WORD_BITS, ports));
     double store = is_tlb ? cost.read : cost.write;
     (is_tlb ? part_charge : part_charge_access)(part, &a->issued[CLASS_LOAD], cost.read, 0);
     (is_tlb ? part_charge : part_charge_access)(part, &a->committed_stores, store, ports);
     add_refills(owner, STRUCTURE_DCACHE, cache, ports);
+    add_wide_accesses(owner, cache, cost, ports);
     if (also_fetched)
-        part_charge(add_part(owner, STRUCTURE_ICACHE), &a->busy[GATE_FETCH], cost.read, 0);
+        part_charge(part_add(owner, STRUCTURE_ICACHE), &a->busy[GATE_FETCH], cost.read, 0);
 }
 
 static enum structure add_lower_cache(const struct part_owner *owner, struct cache *cache)
@@ -293,9 +320,10 @@ void parts_add_core(struct parts *parts, struct machine *machine, int core)
     add_pool(&owner, STRUCTURE_FALU, POOL_FPMULT, T->fp_multiplier);
     add_result_buses(&owner);
     add_clock(&owner);
+    parts_add_vector_unit(&owner);
 }
 
-/* A block that passes between caches is taken to cross the chip once. */
+/* A block that passes between caches is taken to cross the chip once, but no vector unit. */
 void parts_add_shared(struct parts *parts, const struct energy_chip *chip)
 {
     struct part_owner owner = {.parts = parts, .core = NO_CORE, .cycles = chip->elapsed};
@@ -310,7 +338,7 @@ void parts_add_shared(struct parts *parts, const struct energy_chip *chip)
         return;
     double area = 0;
     FOR_EACH_PART (p, parts)
-        area += p->area;
-    part_charge(add_part(&owner, STRUCTURE_DCACHE2), chip->transfers,
+        area += p->is_vector ? 0 : p->area;
+    part_charge(part_add(&owner, STRUCTURE_DCACHE2), chip->transfers,
                 bus_energy(8.0 * chip->last_level->config.block + ADDRESS_BITS, sqrt(area)), 0);
 }

@@ -49,7 +49,9 @@ struct part {
     /* The cycles in which it was used. If this is null, each access takes a cycle to itself. */
     uint64_t *busy;
     bool has_ports; /* otherwise an access always uses the whole of it */
+    double copies;  /* without `busy`: it is this many like parts, and an access uses one */
     uint64_t *cycles;
+    bool is_vector; /* power-gated: it leaks only in `cycles` */
     double leakage, area;
 
     const struct sram *table; /* that it is built on, or null */
@@ -64,7 +66,7 @@ struct parts {
 #define FOR_EACH_PART(each, parts)                                                                 \
     for (const struct part *each = (parts)->part; each < (parts)->part + (parts)->count; each++)
 
-/* The clock's part comes last, with a peak and no events. The machine must have activity counts. */
+/* The machine must have activity counts. */
 void parts_add_core(struct parts *parts, struct machine *machine, int core);
 void parts_add_shared(struct parts *parts, const struct energy_chip *chip);
 
@@ -79,7 +81,8 @@ struct part_owner {
     const struct core_config *config;
 };
 
-/* A part that is clock-gated by one of enum gate. It is valid until the next is added. */
+/* A part is valid until the next is added. The second kind is clock-gated by one of enum gate. */
+struct part *part_add(const struct part_owner *owner, enum structure structure);
 struct part *part_add_gated(const struct part_owner *owner, enum structure structure,
                             unsigned gate);
 /* These add a circuit's area and leakage to the part. */
@@ -89,6 +92,9 @@ void part_add_logic(struct part *part, struct logic logic, double copies);
  * also counts the event as an access. */
 void part_charge(struct part *part, uint64_t *counter, double energy, double most);
 void part_charge_access(struct part *part, uint64_t *counter, double energy, double most);
+
+/* A clock has a peak and no events. It drives this many latches, and a grid over the area. */
+void part_make_clock(struct part *part, double latches, double area);
 
 /* A direct-mapped array with no tags. */
 struct array plain_array(double entries, double bits, double ports);

@@ -29,8 +29,12 @@ void energy_print(FILE *stream, const json_t *run)
         return;
     fputs("sim: spent in:", stream);
     text_shares(stream, run, "energy", STRUCTURES, COUNT_OF(STRUCTURES), total.value);
-    fprintf(stream, "; %.0f%% of it all leaked\n",
+    fprintf(stream, "; %.0f%% of it all leaked",
             100 * statistic_in(run, "energy.leakage") / total.value);
+    if (statistic_in(run, "energy.vector") > 0)
+        fprintf(stream, ", and the vector unit took %.0f%%",
+                100 * statistic_in(run, "energy.vector") / total.value);
+    fputc('\n', stream);
 }
 
 void energy_write(struct page *page, const json_t *run)
@@ -43,6 +47,9 @@ void energy_write(struct page *page, const json_t *run)
           {"Watts", SPRINTF("%.4g", statistic_in(run, "avg_total_power_cycle_cc3"))},
           {"Joule-seconds", with_bounds(estimate_in(run, "energy.delay_product"), "%.5g").text},
           {"Leaked", SPRINTF("%.0f%%", 100 * statistic_in(run, "energy.leakage") / total.value)});
+    if (statistic_in(run, "energy.vector") > 0)
+        FACTS(page, {"Vector unit",
+                     SPRINTF("%.0f%%", 100 * statistic_in(run, "energy.vector") / total.value)});
     struct bar_list bars = {0};
     for (size_t i = 0; i < COUNT_OF(STRUCTURES); i++)
         bar_list_add(&bars, STRUCTURES[i], run, SPRINTF("energy.%s", STRUCTURES[i]),

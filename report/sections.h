@@ -18,6 +18,8 @@ void text_summary(FILE *stream, const json_t *results);
 /* Single lines of that summary. The first gives the CPI, or on several cores the run time. */
 void text_estimate(FILE *stream, const json_t *results);
 void text_stack(FILE *stream, const json_t *results);
+/* Nothing for a run with no vector instruction. */
+void text_vectors(FILE *stream, const json_t *results);
 /* Lists the statistics PREFIX.NAME as shares of a total: the largest first, down to 2%. */
 void text_shares(FILE *stream, const json_t *run, const char *prefix, const char *const *name,
                  size_t count, double total);

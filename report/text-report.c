@@ -49,6 +49,18 @@ void text_estimate(FILE *stream, const json_t *results)
     fprintf(stream, "; IPC %.4f%s\n", 1 / cpi, on_chip ? " in all" : "");
 }
 
+void text_vectors(FILE *stream, const json_t *results)
+{
+    double insns = statistic_in(results, "vector.insns");
+    if (insns > 0)
+        fprintf(stream,
+                "sim: vectors: %.3g%% of instructions, with %.3g elements each; %.4g elements a "
+                "cycle\n",
+                100 * insns / statistic_in(results, "sim_num_insn"),
+                statistic_in(results, "vector.elements") / insns,
+                statistic_in(results, "vector.throughput"));
+}
+
 void text_shares(FILE *stream, const json_t *run, const char *prefix, const char *const *name,
                  size_t count, double total)
 {
@@ -107,8 +119,10 @@ void text_summary(FILE *stream, const json_t *results)
         text_estimate(stream, results);
     print_method(stream, results);
     cores_print(stream, results);
-    if (shows_first)
+    if (shows_first) {
+        text_vectors(stream, results);
         text_stack(stream, results);
+    }
     /* In a study, the ranking gives the energy of its best design. */
     if (!member_in(results, "designs"))
         energy_print(stream, results);

@@ -1,6 +1,7 @@
 #include "warm/timed.h"
 
 #include "core/model.h"
+#include "core/vector-plan.h"
 #include "warm/warm.h"
 
 enum {
@@ -13,9 +14,26 @@ struct stage_times {
     cycle_t fetch, dispatch, commit;
 };
 
+enum vector_pipe {
+    PIPE_ARITHMETIC,
+    PIPE_LOADS,
+    PIPE_STORES,
+    PIPE_KINDS,
+};
+
 struct issue_cycle {
     cycle_t cycle;
     uint16_t issued, used[POOL_COUNT];
+};
+
+struct vector_cycle {
+    cycle_t cycle;
+    uint8_t used[PIPE_KINDS];
+};
+
+/* When a vector register is complete, and when an operation that chains may start to read it. */
+struct vector_times {
+    cycle_t done, chain;
 };
 
 struct recent_store {
@@ -47,6 +65,10 @@ struct timed_warming {
     cycle_t unit_free[POOL_COUNT];
     struct issue_cycle issue_slots[ISSUE_CYCLES];
     struct recent_store store[STORES];
+
+    bool used_vectors; /* in this warm-up */
+    struct vector_times vector_ready[VECTOR_REGS];
+    struct vector_cycle vector_slots[ISSUE_CYCLES];
 };
 
 struct timed_warming *timed_warming_create(struct machine *machine, const struct options *options)
@@ -132,12 +154,17 @@ static ALWAYS_INLINE cycle_t commit(const struct timed_warming *w, cycle_t done)
                    earlier(w, w->config.commit_width)->commit + 1);
 }
 
+static ALWAYS_INLINE struct recent_store *recent_store_at(struct timed_warming *w, addr_t address)
+{
+    return &w->store[address / sizeof(uint32_t) % STORES];
+}
+
 /* The address is one operation and the access another. Returns when the second is done. */
 static ALWAYS_INLINE cycle_t access_memory(struct timed_warming *w, const struct insn *insn,
                                            addr_t pc, uint64_t ref, cycle_t earliest)
 {
     addr_t address = ref >> 1;
-    struct recent_store *store = &w->store[address / sizeof(uint32_t) % STORES];
+    struct recent_store *store = recent_store_at(w, address);
     cycle_t now = issue(w, CLASS_INT_ALU, max_u64(earliest, w->ready[insn->rs1])) + 1;
     if (ref & 1) {
         w->store_addresses = max_u64(w->store_addresses, now);
@@ -175,8 +202,109 @@ static void predict(struct timed_warming *w, const struct insn *insn, addr_t pc,
     }
 }
 
+/* Vector instructions, by the rules of core/ruu/vector-unit.h */
+
+/* Takes a pipe for the first `cycles` cycles from `now` in which one is free. Returns when the
+ * operation would have started, had it ended with the last of those and run without a break. */
+static cycle_t take_pipe(struct timed_warming *w, enum vector_pipe kind, cycle_t now,
+                         uint64_t cycles)
+{
+    uint32_t pipes = kind == PIPE_ARITHMETIC ? w->config.vector_pipes : 1;
+    for (uint64_t taken = 0; taken < cycles; now++) {
+        struct vector_cycle *slot = &w->vector_slots[now % ISSUE_CYCLES];
+        if (slot->cycle != now)
+            *slot = (struct vector_cycle){.cycle = now};
+        if (slot->used[kind] < pipes) {
+            slot->used[kind]++;
+            taken++;
+        }
+    }
+    return now - cycles;
+}
+
+static struct vector_times latest_of(const struct timed_warming *w, uint32_t registers)
+{
+    struct vector_times latest = {0};
+    for (; registers; registers &= registers - 1) {
+        struct vector_times times = w->vector_ready[__builtin_ctz(registers)];
+        latest = (struct vector_times){max_u64(latest.done, times.done),
+                                       max_u64(latest.chain, times.chain)};
+    }
+    return latest;
+}
+
+static struct vector_times compute_vector(struct timed_warming *w, const struct insn *insn,
+                                          const struct vector_plan *plan, cycle_t earliest)
+{
+    struct vector_times sources = latest_of(w, plan->reads);
+    uint32_t repeat = w->config.timing[opcode_info[insn->op].unit].repeat;
+    cycle_t now = issue(w, CLASS_VECTOR, max_u64(earliest, w->last_operands));
+    now = take_pipe(w, PIPE_ARITHMETIC, max_u64(now, plan->chains ? sources.chain : sources.done),
+                    plan->beats + max_u64(repeat, 1) - 1);
+    cycle_t done = max_u64(now + plan->beats - 1, sources.done) + plan->latency;
+    return (struct vector_times){done, plan->chains ? now + plan->latency : done};
+}
+
+/* A load is checked only against a store that begins at the same address. */
+static cycle_t load_lines(struct timed_warming *w, addr_t pc, const struct vector_plan *plan,
+                          const addr_t *line, size_t lines, cycle_t now)
+{
+    const struct recent_store *store = recent_store_at(w, line[0]);
+    now = max_u64(now, max_u64(w->store_addresses, store->address == line[0] ? store->commit : 0));
+    now = take_pipe(w, PIPE_LOADS, now, max_u64(plan->beats, lines));
+    cycle_t done = 0;
+    for (size_t i = 0; i < lines; i++) {
+        cycle_t sent = now + (i + 1 < lines ? i : max_u64(i, plan->beats - 1));
+        done = max_u64(done, sent + hierarchy_load(w->hierarchy, pc, line[i], now + i).latency);
+    }
+    return done;
+}
+
+/* It sends a line a cycle at commit, so it counts as done one cycle before the last of those. */
+static cycle_t store_lines(struct timed_warming *w, addr_t pc, const struct vector_plan *plan,
+                           const addr_t *line, size_t lines, cycle_t now)
+{
+    cycle_t data_ready = take_pipe(w, PIPE_STORES, now, plan->beats) + plan->beats;
+    cycle_t first = commit(w, data_ready);
+    for (size_t i = 0; i < lines; i++)
+        hierarchy_store(w->hierarchy, pc, line[i], first + i);
+    *recent_store_at(w, line[0]) = (struct recent_store){line[0], data_ready, first + lines - 1};
+    return first + lines - 2;
+}
+
+/* Returns when it is done. */
+static __attribute__((noinline)) cycle_t time_vector(struct timed_warming *w,
+                                                     const struct insn *insn, addr_t pc,
+                                                     struct trace *rest, cycle_t earliest)
+{
+    struct vector_record record = trace_take_vector(rest, insn);
+    struct vector_plan plan = vector_plan(&w->config, insn, record.setting);
+    addr_t line[WIDE_BYTES_MAX];
+    size_t lines =
+        extents_lines(record.extent, record.extent_count, hierarchy_line_bytes(w->hierarchy), line);
+    struct vector_times result;
+    w->used_vectors = true;
+    if (lines == 0) {
+        result = compute_vector(w, insn, &plan, earliest);
+    } else {
+        cycle_t now = issue(w, CLASS_INT_ALU, max_u64(earliest, w->ready[insn->rs1])) + 1;
+        bool stores = insn->flags & INSN_STORE;
+        w->store_addresses = max_u64(w->store_addresses, stores ? now : 0);
+        now = max_u64(max_u64(now, w->last_operands), latest_of(w, plan.reads).done);
+        result.chain = result.done =
+            (stores ? store_lines : load_lines)(w, pc, &plan, line, lines, now);
+        w->memory_commit[w->refs++ & w->mask] = commit(w, result.done);
+    }
+    for (uint32_t left = plan.writes; left; left &= left - 1)
+        w->vector_ready[__builtin_ctz(left)] = result;
+    return result.done;
+}
+
+/* Traces */
+
+/* `vectors` is what is left of the trace's lists for vector instructions. */
 static void warm_block_timed(struct timed_warming *restrict w, const struct block *block,
-                             const uint64_t *ref, addr_t next_pc)
+                             const uint64_t *ref, struct trace *vectors, addr_t next_pc)
 {
     FOR_EACH_INSN (insn, pc, block) {
         struct stage_times times = {.fetch = fetch(w, pc)};
@@ -185,7 +313,10 @@ static void warm_block_timed(struct timed_warming *restrict w, const struct bloc
             max_u64(w->ready[insn->rs1], max_u64(w->ready[insn->rs2], w->ready[insn->rs3]));
 
         cycle_t done;
-        if (insn->flags & INSN_MEMORY) {
+        if (unlikely(insn->unit == CLASS_VECTOR)) {
+            done = time_vector(w, insn, pc, vectors, times.dispatch + 1);
+            ref += (insn->flags & INSN_MEMORY) != 0;
+        } else if (insn->flags & INSN_MEMORY) {
             done = access_memory(w, insn, pc, *ref++, times.dispatch + 1);
             w->memory_commit[w->refs++ & w->mask] = commit(w, done);
         } else {
@@ -201,16 +332,7 @@ static void warm_block_timed(struct timed_warming *restrict w, const struct bloc
     }
 }
 
-/* The further lines of a wide access that ends the block. They take no time here. */
-static void warm_further_lines(struct timed_warming *w, const struct block *block,
-                               const uint64_t *ref)
-{
-    for (size_t i = block_prefix(block, block->count).refs; i < block->refs; i++)
-        hierarchy_data(w->hierarchy, block->last_pc, ref[i] >> 1, ref[i] & 1,
-                       earlier(w, 1)->commit);
-}
-
-static void consume_lines(void *self, const struct trace *trace)
+static void consume(void *self, const struct trace *trace)
 {
     struct timed_warming *w = self;
     if (!w->under_way) {
@@ -222,22 +344,18 @@ static void consume_lines(void *self, const struct trace *trace)
         w->under_way = true;
     }
     const uint64_t *ref = trace->ref;
-    for (size_t i = 0; i < trace->block_count; ref += trace->block[i++]->refs) {
-        warm_block_timed(w, trace->block[i], ref,
+    struct trace vectors = *trace;
+    for (size_t i = 0; i < trace->block_count; ref += trace->block[i++]->refs)
+        warm_block_timed(w, trace->block[i], ref, &vectors,
                          i + 1 < trace->block_count ? trace->block[i + 1]->pc : trace->next_pc);
-        if (unlikely(trace->block[i]->wide))
-            warm_further_lines(w, trace->block[i], ref);
-    }
     hierarchy_count_repeats(w->hierarchy, w->repeats);
     w->repeats = 0;
+    warm_final_trap(w->hierarchy, trace);
 }
 
-static void consume(void *self, const struct trace *trace)
+cycle_t timed_warming_now(const struct timed_warming *w)
 {
-    struct timed_warming *w = self;
-    trace_by_lines(trace, hierarchy_line_bytes(w->hierarchy),
-                   (struct trace_sink){consume_lines, w});
-    warm_final_trap(w->hierarchy, trace);
+    return earlier(w, 1)->commit;
 }
 
 struct trace_sink timed_warming_sink(struct timed_warming *timed_warming)
@@ -253,6 +371,8 @@ void timed_warming_finish(struct timed_warming *w)
     w->end_time = earlier(w, 1)->commit + 1;
     for (size_t pool = 0; pool < POOL_COUNT; pool++)
         w->end_time = max_u64(w->end_time, w->unit_free[pool]);
+    memset(w->vector_slots, 0, w->used_vectors ? sizeof w->vector_slots : 0);
+    w->used_vectors = false;
     hierarchy_settle(w->hierarchy, machine_now(w->machine));
     w->under_way = false;
 }

@@ -18,6 +18,9 @@ struct timed_warming *timed_warming_create(struct machine *machine, const struct
 /* Stands in for machine_warmer(), and leaves the caches as that would. */
 struct trace_sink timed_warming_sink(struct timed_warming *warming);
 
+/* When the last instruction so far commits, by its own clock. */
+cycle_t timed_warming_now(const struct timed_warming *warming);
+
 /* Makes the updates still held back. Call it before anything else uses the machine. */
 void timed_warming_finish(struct timed_warming *warming);
 

@@ -37,7 +37,7 @@ static ALWAYS_INLINE void end_cycles(struct core *core, cycle_t cycles, bool pla
     if (!plain && core->observer_count)
         report_slots(core, awaited_pc(core), core->stall_cause, lost);
     if (!plain && core->activity)
-        activity_end_cycle(core->activity);
+        activity_end_cycles(core->activity, cycles);
     core->now += cycles;
 }
 

@@ -3,7 +3,7 @@
 #ifndef CORE_COMMON_DATA_ACCESS_H
 #define CORE_COMMON_DATA_ACCESS_H
 
-#include "core/common/state.h"
+#include "core/common/vector-work.h"
 
 static inline bool stores_are_held(const struct core *core)
 {
@@ -25,7 +25,7 @@ static inline uint32_t synthetic_load_latency(struct core *core, struct entry *l
         load->cause = synthetic->load_cause;
         return synthetic->load_latency;
     }
-    struct access access = core->source->synthetic_access(core->source, load->pc, core->now);
+    struct access access = core->source->synthetic_access(core->source, load->pc, 0, core->now);
     if (access.latency > 1 || access.cache_miss || access.tlb_miss)
         load->cause = blame_access(core, load, access);
     else if (load->cause == CAUSE_DEPENDENCES)
@@ -73,7 +73,10 @@ static ALWAYS_INLINE void write_to_cache(struct core *core, struct entry *store,
     else if (plain || !core->synthetic)
         access = hierarchy_store(core->hierarchy, store->pc, store->address, core->now);
     else if (core->source->synthetic_access)
-        access = core->source->synthetic_access(core->source, store->pc, core->now);
+        access = core->source->synthetic_access(
+            core->source, store->pc,
+            store->insn.unit == CLASS_VECTOR ? vector_op_of(core, store)->lines_done : 0,
+            core->now);
     if (unlikely(access.latency > core->hierarchy->memory.backlog_max) &&
         !core->config.store_buffer)
         hold_until_queues_have_room(core, store, access);

@@ -55,8 +55,13 @@ void fetch_restart(struct core *core, cycle_t stall)
 {
     fetch_stop(core);
     core->front.pc = core->source->resume(core->source);
-    if (core->front.pc != NO_ADDRESS)
-        core->front.resume_at = core->now + stall;
+    if (core->front.pc == NO_ADDRESS)
+        return;
+    core->front.resume_at = core->now + stall;
+    if (core->activity && core->source->hart) { /* this may be another thread */
+        const struct vector_state *v = &core->source->hart(core->source)->vector;
+        core->activity->vector.vlenb = v->used ? v->vlenb : 0;
+    }
 }
 
 void fetch_drop_block(struct core *core)

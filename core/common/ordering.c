@@ -1,6 +1,7 @@
 #include "core/common/ordering.h"
 
 #include "core/chip/directory.h"
+#include "core/common/vector-work.h"
 
 enum {
     /* Retries of an atomic, so that a core that keeps storing to its word cannot starve it. */
@@ -18,6 +19,19 @@ void write_early_if_shared(struct core *core, struct entry *store)
     blame_access(core, store, access);
     store->written = (struct fill){core->now + access.latency, access.level};
     directory_announce(h->port, store->address, now + access.latency);
+}
+
+/* The entry is left at the first line. */
+void publish_lines(struct core *core, struct entry *store)
+{
+    struct vector_op *op = vector_op_of(core, store);
+    for (struct vector_line *line = op->line; line < op->line + op->lines; line++) {
+        store->address = line->address;
+        publish_line(core, store);
+        line->written = store->written;
+    }
+    store->address = op->line->address;
+    store->written = op->line->written;
 }
 
 uint32_t claim_block(struct core *core, struct entry *entry, addr_t address)

@@ -43,14 +43,24 @@ uint32_t atomic_cycles(const struct core *core, const struct insn *insn);
 bool ordering_must_wait(struct core *core, struct entry *entry);
 
 void write_early_if_shared(struct core *core, struct entry *store);
+void publish_lines(struct core *core, struct entry *store);
 
-/* For a store that has just been dispatched. A block that is dirty here is nowhere else. */
-static ALWAYS_INLINE void publish_store(struct core *core, struct entry *store)
+/* A block that is dirty here is nowhere else. */
+static ALWAYS_INLINE void publish_line(struct core *core, struct entry *store)
 {
     const struct cache *dl1 = core->hierarchy->dl1;
     store->written = (struct fill){0};
     if (dl1 && !on_wrong_path(core) && unlikely(!cache_hit_is_known(dl1, store->address, true)))
         write_early_if_shared(core, store);
+}
+
+/* For a store that has just been dispatched. */
+static ALWAYS_INLINE void publish_store(struct core *core, struct entry *store)
+{
+    if (unlikely(store->insn.unit == CLASS_VECTOR))
+        publish_lines(core, store);
+    else
+        publish_line(core, store);
 }
 
 #endif

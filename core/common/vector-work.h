@@ -1,25 +1,23 @@
-/* What the models' vector units have in common: the work that each instruction asks for.
- *
- * The datapath is -vector:width bits wide, so an instruction occupies it for
- *
- *     beats = ceil(elements * widest element / width)
- *
- * cycles, and its last result comes the latency of the scalar operation after its last beat. A load
- * or store also takes a cache access for each line that it touches. cbo.zero goes the same way. */
+/* What the models' vector units have in common: the work that each instruction in flight asks for.
+ * core/vector-plan.h has the rules. */
 #ifndef CORE_COMMON_VECTOR_H
 #define CORE_COMMON_VECTOR_H
 
 #include "core/common/state.h"
+#include "core/vector-plan.h"
+
+struct vector_line {
+    addr_t address;
+    struct fill written; /* as in struct entry */
+};
 
 /* The work of the instruction in one slot of the ring. */
 struct vector_op {
-    uint32_t reads, writes; /* vector registers, a bit for each */
-    uint32_t beats, latency;
-    bool chains; /* it works element by element, so it can overlap a producer or consumer that does
-                  */
+    struct vector_setting setting;
+    struct vector_plan plan;
 
-    addr_t low, high; /* all bytes that it touches lie from `low` up to `high` */
-    addr_t *line;     /* an address in each line, in order */
+    addr_t low, high;         /* all bytes that it touches lie from `low` up to `high` */
+    struct vector_line *line; /* in order */
     uint32_t lines, line_capacity;
 
     /* For the model. They start as zero. */
@@ -37,7 +35,13 @@ static inline struct vector_op *vector_op_of(const struct core *core, const stru
  * outcome has the first line. An access that touches none loses its INSN_MEMORY flags. */
 struct outcome execute_vector(struct core *core, struct entry *entry);
 
-/* The same for cbo.clean, cbo.flush and cbo.inval, once all older accesses are done. */
+/* execute_entry() for cbo.clean, cbo.flush and cbo.inval, once all older accesses are done. */
 struct outcome execute_block_management(struct core *core, const struct entry *entry);
+
+/* observe() of the step at which the instruction starts its beats. */
+void vector_observe_start(struct core *core, const struct entry *entry, enum pipeline_step step);
+/* Sends one of its lines to the data cache. */
+struct access vector_access_line(struct core *core, const struct entry *entry, unsigned line,
+                                 cycle_t now);
 
 #endif

@@ -79,7 +79,7 @@ static bool reads_vector_result(const struct core *core, const struct entry *con
                                 const struct entry *producer)
 {
     return producer && producer->insn.unit == CLASS_VECTOR &&
-           (vector_op_of(core, consumer)->reads & vector_op_of(core, producer)->writes);
+           (vector_op_of(core, consumer)->plan.reads & vector_op_of(core, producer)->plan.writes);
 }
 
 /* The same for the vector registers of a vector instruction, all of which it reads in EX. */
@@ -169,16 +169,14 @@ static __attribute__((noinline)) uint32_t access_lines(struct core *core, struct
 {
     const struct vector_op *op = vector_op_of(core, entry);
     uint32_t cycles = 0, longest = 0;
-    for (size_t i = 0; i < op->lines; i++) {
-        bool writes = entry->insn.flags & INSN_STORE;
-        struct access access =
-            hierarchy_data(core->hierarchy, entry->pc, op->line[i], writes, core->now + cycles);
+    for (unsigned i = 0; i < op->lines; i++) {
+        struct access access = vector_access_line(core, entry, i, core->now + cycles);
         if (access.latency > longest)
             entry->cause = blame_access(core, entry, access);
         longest = (uint32_t)max_u64(longest, access.latency);
         cycles += access.latency;
     }
-    return (uint32_t)max_u64(cycles, op->beats);
+    return (uint32_t)max_u64(cycles, op->plan.beats);
 }
 
 /* The cycles that it spends in MEM. The cache blocks for a load; a store goes to the buffer. */
@@ -237,11 +235,15 @@ static void execute(struct core *core)
     struct entry *entry = move_into(core, STAGE_EX);
     enum unit_class unit = entry->insn.flags & INSN_MEMORY ? CLASS_INT_ALU : entry->insn.unit;
     entry->done_at = core->now + core->config.timing[unit].latency;
-    if (unit == CLASS_VECTOR)
-        entry->done_at =
-            core->now + vector_op_of(core, entry)->beats - 1 + vector_op_of(core, entry)->latency;
     entry->cause = CAUSE_BUSY_UNITS;
-    observe(core, entry, STEP_ISSUE, false);
+    if (likely(entry->insn.unit != CLASS_VECTOR)) {
+        observe(core, entry, STEP_ISSUE, false);
+        return;
+    }
+    const struct vector_plan *plan = &vector_op_of(core, entry)->plan;
+    if (unit == CLASS_VECTOR)
+        entry->done_at = core->now + plan->beats - 1 + plan->latency;
+    vector_observe_start(core, entry, STEP_ISSUE);
 }
 
 static void check_prediction(struct core *core, struct entry *branch)
@@ -386,6 +388,7 @@ static void configure(struct core_config *config, const struct options *options)
     config->decode_width = config->issue_width = config->commit_width = 1;
     config->ruu_size = config->lsq_size = STAGE_COUNT - STAGE_ID;
     config->rename_registers[RENAME_INTEGER] = config->rename_registers[RENAME_FLOATING] = 0;
+    config->vector_pipes = 1;
     config->result_buses = 2; /* one from EX and one from MEM */
     for (enum pool_id pool = 0; pool < POOL_COUNT; pool++)
         config->units[pool] = 1;

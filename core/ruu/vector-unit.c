@@ -80,8 +80,8 @@ bool vector_store_goes_on(struct ruu *ruu, struct ruu_entry *store)
     struct vector_op *op = op_of(ruu, store);
     if (++op->lines_done == op->lines)
         return false;
-    store->base.address = op->line[op->lines_done];
-    store->base.written = (struct fill){0};
+    store->base.address = op->line[op->lines_done].address;
+    store->base.written = op->line[op->lines_done].written;
     ruu->core.active = true;
     return true;
 }
@@ -91,7 +91,7 @@ static void finish_at(struct ruu *ruu, struct ruu_entry *entry, cycle_t done_at)
     struct vector_op *op = op_of(ruu, entry);
     op->started = true;
     op->done_at = done_at;
-    op->chain_at = op->chains ? ruu->core.now + op->latency : done_at;
+    op->chain_at = op->plan.chains ? ruu->core.now + op->plan.latency : done_at;
     wheel_add(ruu, entry, done_at);
 }
 
@@ -108,9 +108,9 @@ static cycle_t producers_done_at(const struct ruu *ruu, size_t n, uint32_t regis
     cycle_t done_at = 0;
     while (n-- > 0 && registers) {
         const struct vector_op *older = op_of(ruu, in_flight(ruu, n));
-        if (older->writes & registers)
+        if (older->plan.writes & registers)
             done_at = max_u64(done_at, older->done_at);
-        registers &= ~older->writes;
+        registers &= ~older->plan.writes;
     }
     return done_at;
 }
@@ -123,12 +123,13 @@ static void try_arithmetic(struct ruu *ruu, struct ruu_entry *entry, size_t n)
     while (*pipe > now)
         if (++pipe == ruu->vector.free_at + ruu->core.config.vector_pipes)
             return;
-    cycle_t last_beat = max_u64(now + op->beats - 1, producers_done_at(ruu, n, op->reads));
+    cycle_t last_beat =
+        max_u64(now + op->plan.beats - 1, producers_done_at(ruu, n, op->plan.reads));
     uint32_t repeat = ruu->core.config.timing[opcode_info[entry->base.insn.op].unit].repeat;
     occupy(ruu, pipe, last_beat + max_u64(repeat, 1));
-    finish_at(ruu, entry, last_beat + op->latency);
-    ruu->vector.busy_until = max_u64(ruu->vector.busy_until, op->chains ? op->chain_at : 0);
-    observe(&ruu->core, &entry->base, STEP_ISSUE, false);
+    finish_at(ruu, entry, last_beat + op->plan.latency);
+    ruu->vector.busy_until = max_u64(ruu->vector.busy_until, op->plan.chains ? op->chain_at : 0);
+    vector_observe_start(&ruu->core, &entry->base, STEP_ISSUE);
 }
 
 /* The store reads its data from the registers. Commit will write it. */
@@ -137,23 +138,20 @@ static void try_store(struct ruu *ruu, struct ruu_entry *store)
     store->base.cause = CAUSE_BUSY_UNITS;
     if (ruu->vector.store_free_at > ruu->core.now)
         return;
-    occupy(ruu, &ruu->vector.store_free_at, ruu->core.now + op_of(ruu, store)->beats);
+    occupy(ruu, &ruu->vector.store_free_at, ruu->core.now + op_of(ruu, store)->plan.beats);
     finish_at(ruu, store, ruu->vector.store_free_at);
-    observe(&ruu->core, &store->base, STEP_ACCESS, false);
+    vector_observe_start(&ruu->core, &store->base, STEP_ACCESS);
 }
 
 static void send_line(struct ruu *ruu, struct ruu_entry *load, struct vector_op *op)
 {
     struct core *core = &ruu->core;
-    addr_t pc = load->base.pc, address = op->line[op->lines_done++];
-    struct access access = core->hierarchy->limited && load->base.tag > core->mispredicted
-                               ? hierarchy_squashed_load(core->hierarchy, pc, address, core->now)
-                               : hierarchy_load(core->hierarchy, pc, address, core->now);
+    struct access access = vector_access_line(core, &load->base, op->lines_done++, core->now);
     if (op->lines_done == 1)
         op->chain_at = core->now; /* kept here until the last line is sent */
     /* No data can arrive before the datapath has had its beats. */
     cycle_t arrival =
-        max_u64(core->now, op->lines_done == op->lines ? op->chain_at + op->beats - 1 : 0) +
+        max_u64(core->now, op->lines_done == op->lines ? op->chain_at + op->plan.beats - 1 : 0) +
         access.latency;
     if (arrival > op->done_at) {
         op->done_at = arrival;
@@ -174,8 +172,8 @@ static void try_load(struct ruu *ruu, struct ruu_entry *load)
     if (!units_take(&ruu->units, POOL_MEMPORT))
         return;
     if (op->lines_done == 0) {
-        occupy(ruu, &unit->load_free_at, now + max_u64(op->beats, op->lines));
-        observe(&ruu->core, &load->base, STEP_ACCESS, false);
+        occupy(ruu, &unit->load_free_at, now + max_u64(op->plan.beats, op->lines));
+        vector_observe_start(&ruu->core, &load->base, STEP_ACCESS);
     }
     unit->line_sent_at = now;
     send_line(ruu, load, op);
@@ -196,7 +194,7 @@ void vector_stage(struct ruu *ruu)
         const struct vector_op *op = op_of(ruu, entry);
         unsigned flags = entry->base.insn.flags;
         if (op->has_operands && !op->started) {
-            if (op->reads & (op->chains ? unchainable : unfinished))
+            if (op->plan.reads & (op->plan.chains ? unchainable : unfinished))
                 entry->base.cause = CAUSE_DEPENDENCES;
             else if (flags & INSN_LOAD)
                 try_load(ruu, entry);
@@ -205,10 +203,10 @@ void vector_stage(struct ruu *ruu)
             else
                 try_arithmetic(ruu, entry, n);
         }
-        unfinished =
-            (unfinished & ~op->writes) | (op->started && op->done_at <= core->now ? 0 : op->writes);
-        unchainable = (unchainable & ~op->writes) |
-                      (op->started && op->chain_at <= core->now ? 0 : op->writes);
+        unfinished = (unfinished & ~op->plan.writes) |
+                     (op->started && op->done_at <= core->now ? 0 : op->plan.writes);
+        unchainable = (unchainable & ~op->plan.writes) |
+                      (op->started && op->chain_at <= core->now ? 0 : op->plan.writes);
     }
     core->active |= core->now < ruu->vector.busy_until;
 }

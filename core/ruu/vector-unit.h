@@ -1,4 +1,4 @@
-/* The vector unit of the out-of-order core. core/common/vector-work.h says what each instruction
+/* The vector unit of the out-of-order core. core/vector-plan.h says what each instruction
  * costs.
  *
  * A vector instruction is one entry of the window. It waits for its scalar operands like any other,

@@ -191,9 +191,14 @@ static inline uint64_t vector_vtype(const struct vector_state *v)
 }
 
 /* False if the instruction would raise an illegal-instruction exception because of vtype. */
+static inline bool vector_allows(const struct insn *insn, unsigned vtype)
+{
+    return insn->legal_vtypes >> vtype % VTYPES & 1;
+}
+
 static inline bool vector_is_legal(const struct insn *insn, const struct vector_state *v)
 {
-    return v->file && (insn->legal_vtypes >> v->vtype % VTYPES & 1);
+    return v->file && vector_allows(insn, v->vtype);
 }
 
 /* The number of elements, or segments, that it works on; active or not, and whatever vstart is. */

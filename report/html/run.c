@@ -27,6 +27,15 @@ static void write_estimate(struct page *page, const json_t *results)
               {"Run in detail",
                SPRINTF("%.3g%%", 100 * number_in(results, "sampling/insn_detailed") / length)},
               {"Exit status", SPRINTF("%.0f", number_in(results, "program/exit_status"))});
+    double vectors = statistic_in(results, "vector.insns");
+    if (vectors > 0)
+        FACTS(page,
+              {"Vector instructions",
+               SPRINTF("%.3g%%", 100 * vectors / statistic_in(results, "sim_num_insn"))},
+              {"Elements in each",
+               SPRINTF("%.3g", statistic_in(results, "vector.elements") / vectors)},
+              {"Elements a cycle",
+               with_bounds(estimate_in(results, "vector.throughput"), "%.4g").text});
     if (member_in(results, "method"))
         EMIT(page, "note",
              SPRINTF("Sampled by %s: %s.", text_in(results, "sampling/policy"),

@@ -75,8 +75,9 @@ static void synthetic_at(struct source *source, addr_t pc, struct synthetic_insn
     p->demands.branches += (synthetic->insn.flags & INSN_CONTROL) != 0;
 }
 
-static struct access synthetic_access(struct source *source, addr_t pc, cycle_t now)
+static struct access synthetic_access(struct source *source, addr_t pc, unsigned line, cycle_t now)
 {
+    (void)line;
     struct playback *p = (struct playback *)source;
     size_t index = index_at(p, pc);
     bool wrong_path = pc / 4 >= p->completed;
