@@ -64,15 +64,15 @@ size_t insn_extents(const struct insn *insn, const struct hart *hart, const stru
     return !memory || memory_allows(memory, block, CACHE_BLOCK_BYTES, PAGE_WRITE);
 }
 
-size_t extents_relocate(struct extent *extent, size_t count, const struct memory *memory)
+size_t extents_map(struct extent *extent, size_t count,
+                   addr_t (*physical)(const void *self, addr_t address), const void *self)
 {
     _Static_assert(WIDE_BYTES_MAX <= GUEST_PAGE_SIZE, "an extent spans at most two pages");
     for (size_t i = 0; i < count; i++) {
         struct extent *e = &extent[i];
         uint32_t in_page = GUEST_PAGE_SIZE - e->address % GUEST_PAGE_SIZE;
-        addr_t first = memory_physical(memory, e->address);
-        if (e->bytes > in_page &&
-            memory_physical(memory, e->address + in_page) != first + in_page) {
+        addr_t first = physical(self, e->address);
+        if (e->bytes > in_page && physical(self, e->address + in_page) != first + in_page) {
             memmove(e + 1, e, (count++ - i) * sizeof *e);
             e[1].address += in_page;
             e[1].bytes -= in_page;
@@ -81,6 +81,16 @@ size_t extents_relocate(struct extent *extent, size_t count, const struct memory
         e->address = first;
     }
     return count;
+}
+
+static addr_t physical_in(const void *memory, addr_t address)
+{
+    return memory_physical(memory, address);
+}
+
+size_t extents_relocate(struct extent *extent, size_t count, const struct memory *memory)
+{
+    return extents_map(extent, count, physical_in, memory);
 }
 
 size_t extents_lines(const struct extent *extent, size_t count, unsigned line_bytes, addr_t *line)

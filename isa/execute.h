@@ -46,6 +46,9 @@ static inline size_t extents_bytes(const struct extent *extent, size_t count)
  * runs into a page which lies elsewhere is split, so there may be twice as many as before, though
  * never more than their bytes. */
 size_t extents_relocate(struct extent *extent, size_t count, const struct memory *memory);
+/* The same with any mapping of pages. */
+size_t extents_map(struct extent *extent, size_t count,
+                   addr_t (*physical)(const void *self, addr_t address), const void *self);
 
 /* The cache accesses for some extents: an address in each line, in order. Elements that follow
  * each other in one line share an access. Returns how many, which is at most their bytes. */

@@ -123,6 +123,11 @@ static inline bool insn_manages_block(const struct insn *insn)
     return insn->op >= OP_CBO_INVAL && insn->op <= OP_CBO_FLUSH;
 }
 
+static inline bool insn_has_extents(const struct insn *insn)
+{
+    return insn_is_wide(insn) || insn_manages_block(insn);
+}
+
 /* The bytes that a load, store or atomic touches, unless it is wide. */
 static inline unsigned insn_access_size(const struct insn *insn)
 {

@@ -71,7 +71,7 @@ static inline struct vector_record trace_take_vector(struct trace *rest, const s
         record.setting = *rest->setting++;
         rest->setting_count--;
     }
-    if (insn_is_wide(insn) || insn_manages_block(insn)) {
+    if (insn_has_extents(insn)) {
         record.extent_count = trace_extents_of_insn(rest->extent);
         rest->extent += record.extent_count;
         rest->extent_count -= record.extent_count;

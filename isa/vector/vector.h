@@ -173,6 +173,15 @@ static inline unsigned vector_vlmax(const struct vector_state *v)
     return 8U * v->vlenb >> (3 + (int)vtype_sew_shift(v->vtype) - vtype_lmul_shift(v->vtype));
 }
 
+/* For one that comes from a file: whether a hart can have it. */
+static inline bool vector_setting_is_sound(struct vector_setting setting)
+{
+    const struct vector_state v = vector_state_with(setting);
+    return is_power_of_two(v.vlenb) && v.vlenb >= VLEN_MIN / 8 &&
+           (vtype_is_legal(v.vtype) ? v.vl <= vector_vlmax(&v)
+                                    : v.vtype == VTYPE_ILLEGAL && v.vl == 0);
+}
+
 /* vsetvl: sets vtype, and returns the new vl. */
 static inline uint64_t vector_configure(struct vector_state *v, uint64_t avl, uint64_t vtype)
 {

@@ -118,7 +118,7 @@ static struct fill serve_miss(struct event_timer *t, uint8_t event, cycle_t now)
 static cycle_t start_of_prefetch(const struct event_timer *t, size_t index, unsigned source,
                                  cycle_t now)
 {
-    if (!t->insn[index].cause)
+    if (!t->insn[index].cause || !(t->insn[index].data & EVENT_PREFETCH))
         return now - min_u64(now, t->data_latency[source]);
     size_t trigger = index - t->insn[index].cause;
     const struct access_state *state = &t->state[trigger % REMEMBERED];
@@ -134,27 +134,31 @@ static unsigned prefetching_level(const struct event_timer *t, unsigned source)
     return level;
 }
 
-static struct fill serve_prefetch(struct event_timer *t, size_t index, cycle_t now)
+static struct fill serve_prefetch(struct event_timer *t, size_t index, uint8_t event, cycle_t now)
 {
-    const struct trace_entry *insn = &t->insn[index];
-    unsigned source = (insn->data & EVENT_PREFETCH) >> EVENT_PREFETCH_SHIFT;
+    unsigned source = (event & EVENT_PREFETCH) >> EVENT_PREFETCH_SHIFT;
     cycle_t began = start_of_prefetch(t, index, source, now);
-    if (insn->data & EVENT_WRITE_BACK && !(insn->data & EVENT_MISS))
+    if (event & EVENT_WRITE_BACK && !(event & EVENT_MISS))
         take_channel(t, began);
     return (struct fill){fill_time(t, prefetching_level(t, source), source, began), source};
 }
 
-static struct fill serve(struct event_timer *t, size_t index, cycle_t now)
+static struct fill serve(struct event_timer *t, size_t index, uint8_t event, cycle_t now)
 {
-    uint8_t event = t->insn[index].data;
     struct fill fill = {0};
     if (event & EVENT_PREFETCH)
-        fill = serve_prefetch(t, index, now);
+        fill = serve_prefetch(t, index, event, now);
     if (event & EVENT_MISS)
         fill = later(fill, serve_miss(t, event, now));
     if (event & EVENT_TLB_MISS)
         fill.ready = max_u64(fill.ready, now + t->hierarchy->page_walk.first);
     return fill;
+}
+
+/* It takes the usual time, but no queue. */
+static struct fill unsent_fill(const struct event_timer *t, uint8_t event, cycle_t now)
+{
+    return (struct fill){now + t->data_latency[event_depth(event)], event_depth(event)};
 }
 
 /* Whichever access to a block is made first starts its fill, as the order of issue is not that of
@@ -164,12 +168,31 @@ static struct fill own_fill(struct event_timer *t, size_t index, cycle_t now, bo
     struct access_state *state = &t->state[index % REMEMBERED];
     if (state->filled == index + 1)
         return state->fill;
-    if (wrong_path && mix64(index) % 2) {
-        unsigned level = event_depth(t->insn[index].data);
-        return (struct fill){now + t->data_latency[level], level};
-    }
+    if (wrong_path && mix64(index) % 2)
+        return unsent_fill(t, t->insn[index].data, now);
     state->filled = index + 1;
-    return state->fill = serve(t, index, now);
+    return state->fill = serve(t, index, t->insn[index].data, now);
+}
+
+/* An access with this event, which also has to wait for `fill`. */
+static struct access access_with(const struct event_timer *t, uint8_t event, struct fill fill,
+                                 cycle_t now)
+{
+    struct fill done =
+        later((struct fill){event & EVENT_MISS ? now + 1 : now + t->hit_latency, FROM_L1}, fill);
+    return (struct access){.latency = (uint32_t)min_u64((cycle_t)done.ready - now, INT32_MAX),
+                           .level = done.level,
+                           .cache_miss = event & EVENT_MISS,
+                           .tlb_miss = event & EVENT_TLB_MISS};
+}
+
+struct access event_timer_other_line(struct event_timer *t, size_t index, uint8_t event,
+                                     cycle_t now, bool wrong_path)
+{
+    if (!event)
+        return (struct access){.latency = t->hit_latency};
+    return access_with(t, event,
+                       wrong_path ? unsent_fill(t, event, now) : serve(t, index, event, now), now);
 }
 
 struct access event_timer_access(struct event_timer *t, size_t index, cycle_t now, bool wrong_path)
@@ -182,7 +205,7 @@ struct access event_timer_access(struct event_timer *t, size_t index, cycle_t no
     if (likely(!insn->data && !insn->cause))
         return (struct access){.latency = t->hit_latency};
 
-    struct fill done = {insn->data & EVENT_MISS ? now + 1 : now + t->hit_latency, FROM_L1};
+    struct fill done = {0};
     /* A cause lies at least one level further out than the last, or is a page walk. */
     for (size_t at = index, steps = 0; steps < LEVELS; at -= t->insn[at].cause, steps++) {
         if (t->insn[at].data)
@@ -190,8 +213,5 @@ struct access event_timer_access(struct event_timer *t, size_t index, cycle_t no
         if (!t->insn[at].cause || t->insn[at].data & EVENT_PREFETCH)
             break;
     }
-    return (struct access){.latency = (uint32_t)min_u64((cycle_t)done.ready - now, INT32_MAX),
-                           .level = done.level,
-                           .cache_miss = insn->data & EVENT_MISS,
-                           .tlb_miss = insn->data & EVENT_TLB_MISS};
+    return access_with(t, insn->data, done, now);
 }

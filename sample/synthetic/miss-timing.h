@@ -20,4 +20,9 @@ uint32_t event_timer_fetch(const struct event_timer *timer, uint8_t event);
 struct access event_timer_access(struct event_timer *timer, size_t index, cycle_t now,
                                  bool wrong_path);
 
+/* A line of a wide access other than its principal one. It waits for no earlier access, and on a
+ * wrong path it starts no fill. */
+struct access event_timer_other_line(struct event_timer *timer, size_t index, uint8_t event,
+                                     cycle_t now, bool wrong_path);
+
 #endif

@@ -8,7 +8,8 @@
 #include "util/random.h"
 
 enum {
-    ACCESS_TABLE_BITS = 12 /* so that few accesses within the horizon collide */
+    ACCESS_TABLE_BITS = 12, /* so that few accesses within the horizon collide */
+    STORES_KEPT = 128,      /* as many as the largest load/store queues hold */
 };
 
 /* An execution of a memory instruction. */
@@ -16,6 +17,17 @@ struct past_access {
     addr_t address;
     uint64_t number;
     uint32_t site, execution;
+};
+
+/* The bytes that an access spans. */
+struct span {
+    addr_t low, high;
+    bool is_wide;
+};
+
+struct past_store {
+    struct span span;
+    struct past_access access;
 };
 
 /* Blocks, nodes and variants are known by 64-bit hashes. Each map gives an index plus one. */
@@ -32,6 +44,8 @@ struct sfg_builder {
     struct past_access recent[SFG_HORIZON]; /* by number */
     struct past_access store[1 << ACCESS_TABLE_BITS], inner[1 << ACCESS_TABLE_BITS],
         outer[1 << ACCESS_TABLE_BITS];
+    struct past_store latest_store[STORES_KEPT]; /* a ring */
+    uint64_t stores, wide_store_at;              /* the second is a number */
 };
 
 struct sfg_builder *sfg_builder_create(struct sfg *sfg, addr_t inner_mask, addr_t outer_mask)
@@ -129,6 +143,25 @@ static unsigned list_events(const struct block_instance *seen, struct sfg_event 
     return count;
 }
 
+static uint64_t hash_vector(uint64_t hash, const struct vector_instance *v)
+{
+    hash =
+        hash_in(hash, (uint64_t)v->lines << 32 | (uint32_t)v->setting.vl << 8 | v->setting.vtype);
+    for (unsigned i = 0; i < v->lines; i++)
+        hash = v->event[i] ? hash_in(hash, i << 8 | v->event[i]) : hash;
+    return hash;
+}
+
+static void add_vector(struct sfg *sfg, const struct vector_instance *v)
+{
+    check_room(sfg->vector_count, EVENT_COUNT_BITS);
+    check_room(sfg->line_count + v->lines, EVENT_COUNT_BITS);
+    *APPEND(sfg->vector, sfg->vector_count) =
+        (struct sfg_vector){v->setting, v->lines, v->principal, (uint32_t)sfg->line_count};
+    for (unsigned i = 0; i < v->lines; i++)
+        *APPEND(sfg->line_event, sfg->line_count) = v->event[i];
+}
+
 static void count_variant(struct sfg_builder *b, const struct block_instance *seen, uint32_t edge,
                           uint64_t weight)
 {
@@ -140,6 +173,8 @@ static void count_variant(struct sfg_builder *b, const struct block_instance *se
         ((uint64_t)edge * OUTCOME_KINDS + seen->outcome) * MISS_RECENCY_CLASSES + miss_recency;
     for (unsigned i = 0; i < events; i++)
         hash = hash_in(hash, (unsigned)event[i].position << 8 | event[i].bits);
+    for (unsigned i = 0; i < seen->block->vectors; i++)
+        hash = hash_vector(hash, &seen->vector[i]);
 
     uint64_t *variant = hashmap_at(&b->variants, hash);
     if (!*variant) {
@@ -148,11 +183,14 @@ static void count_variant(struct sfg_builder *b, const struct block_instance *se
         *APPEND(sfg->variant, sfg->variant_count) =
             (struct sfg_variant){.edge = edge,
                                  .first_event = (uint32_t)sfg->event_count,
+                                 .first_vector = (uint32_t)sfg->vector_count,
                                  .event_count = (uint16_t)events,
                                  .outcome = seen->outcome,
                                  .miss_recency = miss_recency};
         for (unsigned i = 0; i < events; i++)
             *APPEND(sfg->event, sfg->event_count) = event[i];
+        for (unsigned i = 0; i < seen->block->vectors; i++)
+            add_vector(sfg, &seen->vector[i]);
         *variant = sfg->variant_count;
     }
     sfg->variant[*variant - 1].count += weight;
@@ -227,21 +265,59 @@ static void record_access(struct past_access *table, struct past_access access, 
     *last_access(table, address) = access;
 }
 
+/* As in the pipeline, two scalar accesses meet only at the same address, but a wide one meets
+ * whatever it overlaps. */
+static uint32_t link_to_store(struct sfg_builder *b, struct span load, uint64_t number)
+{
+    bool may_overlap = load.is_wide || number - b->wide_store_at < SFG_HORIZON;
+    for (uint64_t age = 1; may_overlap && age <= min_u64(b->stores, STORES_KEPT); age++) {
+        const struct past_store *store = &b->latest_store[(b->stores - age) % STORES_KEPT];
+        if (load.is_wide || store->span.is_wide
+                ? store->span.low < load.high && load.low < store->span.high
+                : store->span.low == load.low)
+            return link_value(b, &store->access, number);
+    }
+    return load.is_wide ? 0 : link_to_last(b, b->store, load.low, number);
+}
+
+static void record_store(struct sfg_builder *b, struct past_access access, struct span span)
+{
+    b->latest_store[b->stores++ % STORES_KEPT] = (struct past_store){span, access};
+    if (span.is_wide)
+        b->wide_store_at = access.number;
+    else
+        record_access(b->store, access, span.low);
+}
+
+static void record_line(struct sfg_builder *b, struct past_access access, addr_t address)
+{
+    record_access(b->inner, access, address | b->inner_mask);
+    record_access(b->outer, access, address | b->outer_mask);
+}
+
+/* `wide` is null for a scalar access. */
 static void link_access(struct sfg_builder *b, const struct block_instance *seen,
-                        struct insn_instance instance, const struct sfg_insn *code, addr_t address)
+                        struct insn_instance instance, const struct sfg_insn *code, addr_t address,
+                        const struct vector_instance *wide)
 {
     uint8_t event = seen->data[instance.position];
+    struct span span = wide
+                           ? (struct span){wide->low, wide->high, true}
+                           : (struct span){address, address + insn_access_size(&code->insn), false};
+    address = wide && wide->lines > 0 ? wide->line[wide->principal] : address;
     if (code->insn.flags & INSN_LOAD)
-        count_link(b, instance, LINK_STORE, link_to_last(b, b->store, address, instance.number));
+        count_link(b, instance, LINK_STORE, link_to_store(b, span, instance.number));
     count_link(b, instance, link_kind_of(event), link_to_cause(b, seen, instance, address));
 
     struct past_access access = {address, instance.number, code->site,
                                  ++b->executions[code->site - 1]};
     b->recent[instance.number % SFG_HORIZON] = access;
     if (code->insn.flags & INSN_STORE)
-        record_access(b->store, access, address);
-    record_access(b->inner, access, address | b->inner_mask);
-    record_access(b->outer, access, address | b->outer_mask);
+        record_store(b, access, span);
+    if (!wide)
+        record_line(b, access, address);
+    for (unsigned i = 0; wide && i < wide->lines; i++)
+        record_line(b, access, wide->line[i]);
     miss_history_add(&b->misses, instance.number, event);
 }
 
@@ -259,11 +335,14 @@ void sfg_builder_add(struct sfg_builder *b, const struct block_instance *seen, u
         b->sfg->profiled += seen->block->count;
     }
     const uint64_t *ref = seen->ref;
+    size_t vectors = 0;
     for (; instance.position < seen->block->count; instance.position++, instance.number++) {
         const struct sfg_insn *code = &b->sfg->insn[first + instance.position];
         link_operands(b, instance, &code->insn);
+        const struct vector_instance *vector =
+            code->insn.unit == CLASS_VECTOR ? &seen->vector[vectors++] : NULL;
         if (code->site)
-            link_access(b, seen, instance, code, *ref++ >> 1);
+            link_access(b, seen, instance, code, *ref++ >> 1, vector);
     }
 }
 

@@ -5,6 +5,15 @@
 #include "bpred.h"
 #include "sample/synthetic/sfg.h"
 
+/* The parts of a struct sfg_vector, with its addresses. */
+struct vector_instance {
+    struct vector_setting setting;
+    uint16_t lines, principal;
+    addr_t low, high; /* all its bytes lie between them */
+    addr_t line[WIDE_BYTES_MAX];
+    uint8_t event[WIDE_BYTES_MAX];
+};
+
 /* One execution of a block. */
 struct block_instance {
     const struct block *block;
@@ -15,6 +24,7 @@ struct block_instance {
     uint8_t outcome;                           /* enum outcome_bit */
     uint8_t fetch[BLOCK_MAX], data[BLOCK_MAX]; /* enum event_bit, by position in the block */
     uint64_t prefetched_by[BLOCK_MAX];         /* a number, where the event says so */
+    const struct vector_instance *vector;      /* for each instruction of CLASS_VECTOR */
 };
 
 struct sfg_builder;

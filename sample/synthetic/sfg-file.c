@@ -1,14 +1,16 @@
 /* A profile as a file: an archive of 64-bit numbers and counted texts, in the order below. The
  * reader trusts none of it, and checks all that drawing and running a trace rely on. */
+#include "isa/vector/vector.h"
 #include "sample/synthetic/statistical.h"
 #include "util/formats/codec.h"
 
 enum {
     COUNTERS_MAX = 1 << 12,
     LINKS_MAX = 1 << 28,
+    VERSION_WITH_VECTORS = 2,
 };
 
-static const struct archive_format FORMAT = {"flow graph", 1};
+static const struct archive_format FORMAT = {"flow graph", VERSION_WITH_VECTORS};
 /* For any count, and for any sum of counts: all are then exact as doubles. */
 static const uint64_t COUNT_MAX = UINT64_C(1) << 52;
 
@@ -24,6 +26,10 @@ static void run_exchange(const struct codec *c, struct sfg *sfg)
     FIELD(sfg->stores, 0, sfg->length - sfg->loads);
     FIELD(sfg->branches, 0, sfg->length - sfg->loads - sfg->stores);
     FIELD(sfg->profiled, 0, sfg->length);
+    if (archive_version(c->archive) >= VERSION_WITH_VECTORS) {
+        FIELD(sfg->vector_insns, 0, sfg->length);
+        FIELD(sfg->vector_elements, 0, sfg->vector_insns * VLEN_MAX);
+    }
     size_t counters = codec_number(c, sfg->counter_count, 0, COUNTERS_MAX);
     FOR_ELEMENTS (counter, sfg->counter, sfg->counter_count, counters) {
         codec_string(c, &counter->name, 1, UINT8_MAX);
@@ -54,6 +60,47 @@ static void graph_exchange(const struct codec *c, struct sfg *sfg)
     }
 }
 
+static bool event_is_sound(uint8_t event)
+{
+    return event & EVENT_MISS || !(event & EVENT_LEVEL);
+}
+
+static void vector_exchange(const struct codec *c, struct sfg *sfg, const struct insn *insn,
+                            struct sfg_vector *v)
+{
+    FIELD(v->setting.vl, 0, VLEN_MAX);
+    FIELD(v->setting.vtype, 0, UINT8_MAX);
+    FIELD(v->setting.vlenb, VLEN_MIN / 8, VLEN_MAX / 8);
+    FIELD(v->lines, 0, accesses_memory(insn) ? WIDE_BYTES_MAX : 0);
+    BELOW(v->principal, max_u64(v->lines, 1));
+    codec_require(c,
+                  vector_setting_is_sound(v->setting) && sfg->line_count >> EVENT_COUNT_BITS == 0);
+    if (c->reading)
+        v->first_line = (uint32_t)sfg->line_count;
+    for (size_t i = v->first_line; i < v->first_line + v->lines; i++) {
+        uint8_t *event =
+            c->reading ? APPEND(sfg->line_event, sfg->line_count) : &sfg->line_event[i];
+        codec_bytes(c, event, 1);
+        codec_require(c, *event < EVENT_FETCH && event_is_sound(*event));
+    }
+}
+
+static void vectors_exchange(const struct codec *c, struct sfg *sfg, struct sfg_variant *v)
+{
+    const struct sfg_edge *edge = &sfg->edge[v->edge];
+    codec_require(c, sfg->vector_count >> EVENT_COUNT_BITS == 0);
+    if (c->reading)
+        v->first_vector = (uint32_t)sfg->vector_count;
+    for (size_t i = 0, n = v->first_vector; i < edge->length; i++) {
+        const struct insn *insn = &sfg->insn[edge->first_insn + i].insn;
+        if (insn->unit != CLASS_VECTOR)
+            continue;
+        codec_require(c, archive_version(c->archive) >= VERSION_WITH_VECTORS);
+        vector_exchange(c, sfg, insn,
+                        c->reading ? APPEND(sfg->vector, sfg->vector_count) : &sfg->vector[n++]);
+    }
+}
+
 static void events_exchange(const struct codec *c, struct sfg *sfg, struct sfg_variant *v)
 {
     const struct sfg_edge *edge = &sfg->edge[v->edge];
@@ -68,7 +115,7 @@ static void events_exchange(const struct codec *c, struct sfg *sfg, struct sfg_v
         FIELD(event->bits, 1, UINT8_MAX);
         codec_require(c, event->bits & EVENT_FETCH ||
                              sfg->insn[edge->first_insn + event->position].site);
-        codec_require(c, event->bits & EVENT_MISS || !(event->bits & EVENT_LEVEL));
+        codec_require(c, event_is_sound(event->bits));
     }
 }
 
@@ -85,6 +132,7 @@ static void variants_exchange(const struct codec *c, struct sfg *sfg)
         uint8_t flags = sfg->insn[edge->first_insn + edge->length - 1].insn.flags;
         codec_require(c, total <= COUNT_MAX && (flags & INSN_CONTROL || v->outcome == 0));
         events_exchange(c, sfg, v);
+        vectors_exchange(c, sfg, v);
     }
 }
 

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "core/config.h"
+#include "isa/vector/vector.h"
 #include "sample/synthetic/sfg-builder.h"
 #include "sample/synthetic/statistical.h"
 #include "util/alloc.h"
@@ -15,6 +16,7 @@ enum {
     /* In a window the caches keep time, so that they tell where a block came from. Instructions are
      * so far apart that none waits for another, and a time says which instruction it belongs to. */
     TIME_SHIFT = 26,
+    LINE_TIME_SHIFT = 15, /* likewise for the lines of a wide access */
 };
 
 /* In instructions from the start. From `warm_start` to `start`, blocks only build up history. */
@@ -36,6 +38,7 @@ struct profiling {
     addr_t last_line;            /* of the last fetch if it hit, or 0 */
     struct update_queue updates; /* its predictor is null if that is perfect */
     struct pending_update pending[DELAY_MAX + 1];
+    struct vector_instance vector[BLOCK_MAX]; /* of the block instance */
 };
 
 static void next_period(struct window_schedule *s)
@@ -109,20 +112,73 @@ static uint8_t data_event(struct profiling *p, unsigned position, addr_t pc, uin
     return event | (uint8_t)(fill.level << EVENT_PREFETCH_SHIFT);
 }
 
-static void record_events(struct profiling *p, const struct block *block, const uint64_t *ref)
+/* Orders events by how long they are likely to take. */
+static unsigned event_rank(uint8_t event)
+{
+    return event ? 1 + 2 * event_depth(event) + ((event & EVENT_TLB_MISS) != 0) : 0;
+}
+
+/* Returns the event of the principal line. */
+static uint8_t vector_event(struct profiling *p, struct vector_instance *v, unsigned position,
+                            addr_t pc, struct vector_record record, bool stores)
 {
     struct block_instance *s = &p->block_instance;
-    s->block = block;
-    s->ref = ref;
+    v->setting = record.setting;
+    v->low = UINT64_MAX;
+    v->high = v->principal = 0;
+    for (const struct extent *e = record.extent; e < record.extent + record.extent_count; e++) {
+        v->low = min_u64(v->low, e->address);
+        v->high = max_u64(v->high, e->address + e->bytes);
+    }
+    v->lines = (uint16_t)extents_lines(record.extent, record.extent_count,
+                                       hierarchy_line_bytes(p->caches.hierarchy), v->line);
+    uint64_t prefetched_by = 0;
+    for (uint16_t i = 0; i < v->lines; i++) {
+        v->event[i] =
+            data_event(p, position, pc, v->line[i] << 1 | stores,
+                       ((s->number + position) << TIME_SHIFT) + ((cycle_t)i << LINE_TIME_SHIFT));
+        if (v->event[i] && event_rank(v->event[i]) >= event_rank(v->event[v->principal])) {
+            v->principal = i;
+            prefetched_by = s->prefetched_by[position];
+        }
+    }
+    s->prefetched_by[position] = prefetched_by;
+    return v->lines > 0 ? v->event[v->principal] : 0;
+}
+
+/* For the trace's first block. */
+static void record_events(struct profiling *p, struct trace rest)
+{
+    struct block_instance *s = &p->block_instance;
+    const struct block *block = s->block = rest.block[0];
+    const uint64_t *ref = s->ref = rest.ref;
+    struct vector_instance *vector = p->vector;
     addr_t pc = block->pc;
     for (unsigned position = 0; position < block->count; position++) {
         const struct insn *insn = &block->insn[position];
         cycle_t now = (s->number + position) << TIME_SHIFT;
         s->fetch[position] = fetch_event(p, pc, now);
-        s->data[position] = accesses_memory(insn) ? data_event(p, position, pc, *ref++, now) : 0;
+        if (unlikely(insn->unit == CLASS_VECTOR))
+            s->data[position] =
+                vector_event(p, vector++, position, pc, trace_take_vector(&rest, insn),
+                             insn->flags & INSN_STORE);
+        else
+            s->data[position] = accesses_memory(insn) ? data_event(p, position, pc, *ref, now) : 0;
+        ref += accesses_memory(insn);
         pc += insn->length;
     }
-    warm_final_trap(p->caches.hierarchy, &(struct trace){.block = &block, .block_count = 1});
+    rest.block_count = 1;
+    warm_final_trap(p->caches.hierarchy, &rest);
+}
+
+static __attribute__((noinline)) void pass_vectors(struct sfg *sfg, const struct block *block,
+                                                   struct trace *rest)
+{
+    for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
+        const struct vector_state v = vector_state_with(trace_take_vector(rest, insn).setting);
+        sfg->vector_insns += insn_is_vector(insn);
+        sfg->vector_elements += insn_is_vector(insn) ? vector_length(insn, &v) : 0;
+    }
 }
 
 /* Counts the trace's first block, has its branch predicted, and moves the trace past it. */
@@ -137,6 +193,8 @@ static ALWAYS_INLINE uint8_t pass_block(struct profiling *p, struct trace *rest)
     sfg->length += block->count;
     sfg->loads += block->refs - block->stores;
     sfg->stores += block->stores;
+    if (unlikely(block->vectors))
+        pass_vectors(sfg, block, rest);
     if (!(block->flags & INSN_CONTROL))
         return 0;
     sfg->branches++;
@@ -149,10 +207,7 @@ static void take_block(struct profiling *p, struct trace *rest)
     struct block_instance *s = &p->block_instance;
     uint64_t weight = p->sfg->length >= p->schedule.start ? p->schedule.weight : 0;
 
-    if (unlikely(block->vectors || block->wide))
-        fatal("a statistical profile cannot describe vector instructions or cbo.zero; sample the "
-              "program itself, or build it for rv64gc");
-    record_events(p, block, rest->ref);
+    record_events(p, *rest);
     s->outcome = pass_block(p, rest);
     addr_t next_pc = rest->block_count ? rest->block[0]->pc : rest->next_pc;
     s->taken = block->flags & INSN_CONTROL && next_pc != block->pc + block->bytes;
@@ -169,6 +224,10 @@ static void skip_blocks(struct profiling *p, struct trace *rest)
         pass_block(p, &left);
     skipped.block_count -= left.block_count;
     skipped.ref_count -= left.ref_count;
+    if (left.block_count > 0) {
+        skipped.extent_count -= left.extent_count;
+        skipped.setting_count -= left.setting_count;
+    }
     *rest = left;
 
     struct trace_sink warm = warmer_sink(&p->caches);
@@ -239,6 +298,7 @@ static struct profiling *begin(const struct sim *sim, const struct design_instan
     p->builder = builder_for(p->sfg, machine->hierarchy->dl1);
     p->caches.hierarchy = machine->hierarchy;
     p->block_instance.number = SFG_HORIZON + 1;
+    p->block_instance.vector = p->vector;
     hierarchy_settle(machine->hierarchy, 0);
 
     /* Every machine gets the same windows, and so the same graph with other events. */

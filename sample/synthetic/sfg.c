@@ -96,6 +96,8 @@ void sfg_destroy(struct sfg *sfg)
     free(sfg->variant);
     free(sfg->event);
     free(sfg->link);
+    free(sfg->vector);
+    free(sfg->line_event);
     words_free(&sfg->tables);
     words_free(&sfg->command);
     stats_destroy(sfg->facts);

@@ -4,6 +4,7 @@
  * them. What happened in the block is kept with the edge, as histograms of two kinds:
  *
  * - A variant is all the events of one execution together, so that correlated misses stay together.
+ *   It also has the length of each vector, and an event for each line of a wide access.
  * - A link says which earlier instruction one of the block's instructions depended on. */
 #ifndef SAMPLE_SYNTHETIC_SFG_H
 #define SAMPLE_SYNTHETIC_SFG_H
@@ -75,9 +76,18 @@ struct sfg_event {
     uint8_t bits;     /* enum event_bit */
 };
 
+/* One execution of an instruction of CLASS_VECTOR. The *principal* line of a wide access is the
+ * last of those that went furthest, or the first if all were plain hits. That line's event is the
+ * instruction's, and only that line has links. */
+struct sfg_vector {
+    struct vector_setting setting;
+    uint16_t lines, principal;
+    uint32_t first_line; /* in the profile's line_event */
+};
+
 struct sfg_variant {
     uint64_t count;
-    uint32_t edge, first_event;
+    uint32_t edge, first_event, first_vector;
     uint16_t event_count;
     uint8_t outcome;      /* enum outcome_bit */
     uint8_t miss_recency; /* in which the block began */
@@ -97,7 +107,7 @@ struct sfg {
     uint32_t delay; /* instructions from a prediction to its update */
 
     /* Over the whole window, exactly. */
-    uint64_t length, loads, stores, branches;
+    uint64_t length, loads, stores, branches, vector_insns, vector_elements;
     struct sfg_counter *counter; /* of the tables */
     size_t counter_count;
 
@@ -108,6 +118,9 @@ struct sfg {
     struct sfg_variant *variant;
     struct sfg_event *event;
     struct sfg_link *link; /* in order of key */
+    struct sfg_vector *vector;
+    uint8_t *line_event; /* enum event_bit */
+    size_t vector_count, line_count;
     size_t insn_count, edge_count, variant_count, event_count, link_count;
     size_t node_count, site_count;
 

@@ -12,6 +12,7 @@
 struct trace_entry {
     uint32_t code;    /* which of the profile's instructions */
     uint32_t address; /* shared only with the store that it reads */
+    uint32_t vector;  /* for CLASS_VECTOR: which of the profile's */
     uint16_t distance[LINK_OPERANDS];
     /* To the access whose block it has to wait for; or, if that was prefetched, to the one that set
      * the prefetch off. */

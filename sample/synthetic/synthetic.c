@@ -56,6 +56,7 @@ static bool within_reach(const struct random_walk *w, uint32_t number)
 
 /* Along an unbroken path the producer is whatever last wrote the register. From before a break,
  * only the distance is known; where that meets a store or a branch, the next with a result serves.
+ * Vector registers need nothing here, as the pipeline follows those by their names.
  */
 static uint16_t operand_distance(struct random_walk *w, unsigned reg, uint64_t slot)
 {
@@ -133,10 +134,12 @@ static void add_block(struct random_walk *w, const struct sfg_variant *variant)
     add_events(w, variant, edge->length);
     w->link = w->sfg->link + w->first_link[variant->edge];
     w->links_end = w->sfg->link + w->first_link[variant->edge + 1];
+    uint32_t vector = variant->first_vector;
     for (unsigned position = 0; position < edge->length; position++, w->number++) {
         const struct sfg_insn *code = &w->sfg->insn[edge->first_insn + position];
         struct trace_entry *insn = numbered(w, w->number);
         insn->code = edge->first_insn + position;
+        insn->vector = code->insn.unit == CLASS_VECTOR ? vector++ : 0;
         for (unsigned operand = 0; operand < LINK_OPERANDS; operand++)
             insn->distance[operand] = operand_distance(w, operand_register(&code->insn, operand),
                                                        link_slot(variant->edge, position, operand));

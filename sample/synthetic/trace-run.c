@@ -7,7 +7,8 @@
 
 /* What the pipeline asks of the tables, wrong paths included. */
 struct demands {
-    uint64_t fetches, branches, loads;
+    uint64_t fetches, branches;
+    uint64_t loads; /* on the correct path, a wide one counts once, as in the profile */
     uint64_t wrong_loads;
 };
 
@@ -37,7 +38,8 @@ static struct outcome execute(struct source *source, const struct insn *insn, ad
     struct playback *p = (struct playback *)source;
     (void)insn;
     p->completed += !p->speculating;
-    return (struct outcome){pc + 4, p->trace->insn[index_at(p, pc)].address};
+    /* Accesses that have no link must not overlap. */
+    return (struct outcome){pc + 4, sizeof(uint64_t) * p->trace->insn[index_at(p, pc)].address};
 }
 
 static void change_path(struct source *source)
@@ -71,19 +73,30 @@ static void synthetic_at(struct source *source, addr_t pc, struct synthetic_insn
         synthetic->fetch_delay = event_timer_fetch(p->timer, insn->fetch);
         synthetic->fetch_cause = walk ? CAUSE_TLB : CAUSE_ICACHE;
     }
+    if (unlikely(synthetic->insn.unit == CLASS_VECTOR)) {
+        synthetic->setting = p->trace->sfg->vector[insn->vector].setting;
+        synthetic->lines = p->trace->sfg->vector[insn->vector].lines;
+    }
     p->demands.fetches++;
     p->demands.branches += (synthetic->insn.flags & INSN_CONTROL) != 0;
 }
 
 static struct access synthetic_access(struct source *source, addr_t pc, unsigned line, cycle_t now)
 {
-    (void)line;
     struct playback *p = (struct playback *)source;
     size_t index = index_at(p, pc);
     bool wrong_path = pc / 4 >= p->completed;
-    bool loads = !(p->code[p->trace->insn[index].code].insn.flags & INSN_STORE);
-    p->demands.loads += loads;
+    const struct trace_entry *entry = &p->trace->insn[index];
+    const struct insn *insn = &p->code[entry->code].insn;
+    p->demands.loads += !(insn->flags & INSN_STORE) && (line == 0 || wrong_path);
     p->demands.wrong_loads += wrong_path;
+    if (unlikely(insn->unit == CLASS_VECTOR)) {
+        const struct sfg *sfg = p->trace->sfg;
+        const struct sfg_vector *vector = &sfg->vector[entry->vector];
+        if (line != vector->principal)
+            return event_timer_other_line(
+                p->timer, index, sfg->line_event[vector->first_line + line], now, wrong_path);
+    }
     return event_timer_access(p->timer, index, now, wrong_path);
 }
 
@@ -215,6 +228,8 @@ static void scale_growth(const struct scaled_totals *r, const uint64_t *before)
     set_statistic(r, "sim_num_loads", (double)r->sfg->loads);
     set_statistic(r, "sim_num_stores", (double)r->sfg->stores);
     set_statistic(r, "sim_num_branches", (double)r->sfg->branches);
+    set_statistic(r, "vector.insns", (double)r->sfg->vector_insns);
+    set_statistic(r, "vector.elements", (double)r->sfg->vector_elements);
 }
 
 void synthetic_run(const struct synthetic *trace, struct machine *machine, double *totals)

@@ -29,6 +29,7 @@ enum {
     SC = 0x18b5362f,      /* sc.d a2, a1, (a0) */
     RETRY = 0x00061063,   /* bnez a2, the loop's start */
     DIVIDE = 0x02d6c6b3,  /* div a3, a3, a3 */
+    VSE = 0x02050427,     /* vse8.v v8, (a0) */
     FENCE = 0x0330000f,   /* fence rw, rw */
     READ_FENCE = 0x0230000f,
     JUMP = 0x6f,
@@ -188,6 +189,43 @@ TEST(false_sharing_costs_a_transfer_for_each_store)
     assert_round(4 * (TRANSFER + 4 * 6), "-cores 4 -noc:lat 10", .body = {SD}, .apart = 8);
     assert_true(share_of("cpi_stack.coherence", "-cores 4", (struct kernel){{SD}, .apart = 8}) >
                 0.95);
+}
+
+static const struct hart *hart_with_128_bytes(struct source *source)
+{
+    static struct vector_regfile file;
+    static const struct hart hart = {.reg[REG_A0] = DATA,
+                                     .vector = {&file, .vl = 128, .vlenb = 16, .vtype = 3}};
+    (void)source;
+    return &hart;
+}
+
+static size_t extents(struct source *source, const struct insn *insn, struct extent *extent)
+{
+    return insn_extents(insn, source->hart(source), NULL, extent);
+}
+
+/* The store spans two blocks that another core has read, and the divides keep it from committing.
+ */
+TEST(a_vector_store_takes_all_its_blocks_when_it_is_dispatched)
+{
+    struct chip *chip = chip_with("-cores 2");
+    struct loop reader, writer;
+    start_loop(&reader, &(struct kernel){{LD}, .stride = 64}, 1, 2);
+    chip_attach(chip, 1, &reader.source);
+    chip_wake(chip, 1, 0);
+    chip_run(chip, NEVER, UINT64_MAX);
+
+    start_loop(&writer, &(struct kernel){.body = {DIVIDE, DIVIDE, DIVIDE, VSE}}, 0, 1);
+    writer.source.hart = hart_with_128_bytes;
+    writer.source.extents = extents;
+    chip_attach(chip, 0, &writer.source);
+    chip_wake(chip, 0, 0);
+    chip_run(chip, NEVER, 4);
+    assert_true(stats_now(chip->stats, "coherence.invalidations") == 2);
+    chip_run(chip, NEVER, UINT64_MAX);
+    assert_true(stats_now(chip->stats, "coherence.invalidations") == 2);
+    chip_destroy(chip);
 }
 
 TEST(readers_share_for_nothing)
@@ -377,6 +415,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(false_sharing_costs_a_transfer_for_each_store),
+        cmocka_unit_test(a_vector_store_takes_all_its_blocks_when_it_is_dispatched),
         cmocka_unit_test(readers_share_for_nothing),
         cmocka_unit_test(atomics_and_fences_take_time),
         cmocka_unit_test(contended_atomics_take_turns),

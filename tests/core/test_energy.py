@@ -54,6 +54,51 @@ def test_gating_styles_of_four_alus_by_hand():
     assert stats["total_window_access"] == 3 * 7 + 6
 
 
+def vector_energy(vtype, body, options=""):
+    """Each copy of the body adds these statistics. The loop has 8 copies."""
+    short, long = (sim("-sample", "none", *(PERFECT + options).split(),
+                       build("timing/vector.S", "-nostdlib", "-march=rv64gcv", f"-DTURNS={turns}",
+                             f"-DVTYPE={vtype}", f"-DBODY={body}")).stats for turns in (100, 200))
+    return {name: (long[name] - short[name]) / 800 for name in long
+            if isinstance(long[name], (int, float))}
+
+
+@pytest.mark.parametrize("vtype, body, words, switched", [
+    ("e32,m8", "vadd.vv v8, v16, v16", 16, 16 * ALU),
+    ("e64,m8", "vfmul.vv v8, v16, v16", 16, 16 * FP_MULTIPLIER),
+    ("e16,m4", "vmul.vv v8, v16, v16", 8, 8 * MULTIPLIER / 4),
+    ("e64,m1", "vdiv.vv v8, v16, v16", 2, 2 * 4 * MULTIPLIER)])
+def test_the_lanes_of_the_vector_unit_by_hand(vtype, body, words, switched):
+    """Five stages have one pipe, of two lanes. The loop has two scalar adds for 8 copies."""
+    stats = vector_energy(vtype, body, " -pipeline five-stage -bpred perfect")
+    leaked = stats["sim_cycle"] * (1 + 2) * (LEAKS["alu"] + LEAKS["others"])
+    assert picojoules(stats, "alu_power_cc2") == approx(switched + ALU / 4 + leaked)
+    assert stats["total_alu_access"] == approx(words + 2 / 8)
+    # Each word has two operands and a result; the loop reads two registers and writes one.
+    assert stats["total_regfile_access"] == approx(3 * words + 3 / 8)
+
+
+def test_idle_lanes_draw_their_share():
+    stats = vector_energy("e32,m8", "vadd.vv v8, v16, v16", " -pipeline five-stage -bpred perfect")
+    peak = (1 + 2) * (ALU + MULTIPLIER + FP_ADDER + FP_MULTIPLIER)
+    idle = stats["sim_cycle"] * peak - (16 + 2 / 8) * ALU
+    assert picojoules(stats, "alu_power_cc3") - picojoules(stats, "alu_power_cc2") == approx(idle / 10)
+
+
+def test_the_vector_unit_costs_by_its_size_and_only_once_it_is_used():
+    assert detail(straight("add a1,a2,a3"), PERFECT + " -vector:width 1024")["energy.vector"] == 0
+    usual, wide, long = (vector_energy("e8,m1", "div a2, a1, a1", options) for options in
+                         ("", " -vector:width 512", " -guest:vlen 1024"))
+    assert 0 < usual["energy.vector"] < long["energy.vector"] < wide["energy.vector"]
+    assert wide["energy.clock"] > usual["energy.clock"]
+    assert wide["energy"] - usual["energy"] == approx(wide["energy.vector"] - usual["energy.vector"])
+
+
+def test_each_line_of_a_vector_access_is_paid_for():
+    stats = vector_energy("e32,m8", "vle32.v v8, (a0); vsse32.v v8, (a0), a1", " -bpred perfect")
+    assert stats["total_dcache_access"] == 4 + 32
+
+
 def test_a_hit_costs_the_price_of_an_access():
     def switched(body):
         stats = detail(straight("andi sp,sp,-32; " + body), PERFECT)

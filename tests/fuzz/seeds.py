@@ -133,6 +133,7 @@ def profile(simulator, folder):
                         "-max:inst", "150", "-statistical:write", folder / "seed", program],
                        cwd=FIXTURES, capture_output=True)
         yield unpacked((folder / "seed").read_bytes())
+    yield unpacked(fixture("vector-loop.sfg"))
 
 
 def directory_of(points):
@@ -147,12 +148,12 @@ def library(simulator, folder):
 
 @target(runs=300)
 def point(simulator, folder):
-    points = fixture("eventful.points")
-    rest = points[HEADER:directory_of(points)[0]]
-    while rest:
-        stream = zlib.decompressobj()
-        yield stream.decompress(rest)
-        rest = stream.unused_data
+    for points in map(fixture, ("eventful.points", "vector-loop.points")):
+        rest = points[HEADER:directory_of(points)[0]]
+        while rest:
+            stream = zlib.decompressobj()
+            yield stream.decompress(rest)
+            rest = stream.unused_data
 
 
 @target(runs=600)

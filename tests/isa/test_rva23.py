@@ -177,13 +177,6 @@ def test_the_debugger_shows_the_registers():
     assert "vl   4  vtype 0xd0  vstart 0" in run.stderr
 
 
-def test_what_cannot_describe_vectors_says_so(tmp_path):
-    program = build("timing/vector.S", "-nostdlib", VECTORS, "-DTURNS=200000", "-DVTYPE=e32,m8",
-                    "-DBODY=vle32.v v8, (a0)")
-    sim("-sample", "statistical", program).assert_fatal("statistical profile", "vector")
-    sim("-points:write", tmp_path / "p.points", program).assert_fatal("live points", "vector")
-
-
 def test_a_dinero_trace_has_every_extent(tmp_path):
     program = build("timing/vector.S", "-nostdlib", VECTORS, "-DTURNS=1", "-DVTYPE=e64,m1",
                     "-DBODY=vle64.v v8, (a0); vsse64.v v8, (a0), a1")

@@ -435,6 +435,52 @@ TEST(timed_warming_holds_updates_back_as_the_pipeline_would)
     machine_destroy(m.machine);
 }
 
+/* The cycles that each further copy of a vector instruction adds. It has 32 elements of 32 bits,
+ * which are 8 beats; a load or store has these extents. */
+static cycle_t cycles_of_vector(const char *options, uint32_t word, struct extent extent)
+{
+    enum {
+        COPIES = 100
+    };
+    struct insn insn = insn_decode(word);
+    struct block block = block_prefix(&(struct block){.insn = &insn}, 1);
+    const struct block *only = &block;
+    uint64_t ref = extent.address << 1 | block.stores;
+    struct vector_setting e32_m8 = {.vl = 32, .vtype = 0xd3, .vlenb = 16};
+    struct trace trace = {
+        &only, 1, &ref, block.refs, 4, &extent, block.wide, .setting = &e32_m8, .setting_count = 1};
+    struct timed_length m = timed_length_create("-bpred 2lev", options);
+    struct trace_sink sink = timed_warming_sink(m.timed_warming);
+    cycle_t start = 0;
+    for (int i = 0; i < 2 * COPIES; i++) {
+        start = i == COPIES ? timed_warming_now(m.timed_warming) : start;
+        sink.consume(sink.self, &trace);
+    }
+    cycle_t cycles = timed_warming_now(m.timed_warming) - start;
+    machine_destroy(m.machine);
+    assert_int_equal(cycles % COPIES, 0);
+    return cycles / COPIES;
+}
+
+TEST(timed_warming_gives_vectors_their_beats_and_lines)
+{
+    const uint32_t add = 0x03080457;    /* vadd.vv v8, v16, v16 */
+    const uint32_t square = 0x92841457; /* vfmul.vv v8, v8, v8 */
+    const uint32_t slide = 0x3e80b457;  /* vslidedown.vi v8, v8, 1 */
+    const uint32_t load = 0x02056407;   /* vle32.v v8, (a0) */
+    const uint32_t store = 0x02056427;  /* vse32.v v8, (a0) */
+    const struct extent none = {0}, bytes = {0x8000, 128, true};
+    assert_int_equal(cycles_of_vector("", add, none), 8 / 2);
+    assert_int_equal(cycles_of_vector("-vector:pipes 1 -vector:width 64", add, none), 16);
+    /* With pipes to spare, a chain goes at the latency; a slide waits for all the beats. */
+    assert_int_equal(cycles_of_vector("-vector:pipes 4", square, none), 4);
+    assert_int_equal(cycles_of_vector("-vector:pipes 4", slide, none), 8);
+    assert_int_equal(cycles_of_vector("", load, bytes), 8);
+    assert_int_equal(cycles_of_vector("", store, bytes), 8);
+    /* One beat, but four lines. */
+    assert_int_equal(cycles_of_vector("-vector:width 1024", load, bytes), 4);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -444,6 +490,7 @@ int main(void)
         cmocka_unit_test(a_restored_machine_behaves_as_the_saved_one),
         cmocka_unit_test(timed_warming_warms_the_same_caches_whatever_the_splits_or_the_past),
         cmocka_unit_test(timed_warming_holds_updates_back_as_the_pipeline_would),
+        cmocka_unit_test(timed_warming_gives_vectors_their_beats_and_lines),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -93,6 +93,16 @@ def test_the_other_fates(context):
         "steps was interrupted, so the results are partial")
 
 
+def test_vector_code_has_a_row_and_facts_on_the_page(tmp_path):
+    """Of the loop's 10 instructions, 8 have 32 elements, and take 4 cycles each."""
+    program = build("timing/vector.S", "-nostdlib", "-march=rv64gcv", "-DTURNS=50000",
+                    "-DVTYPE=e32,m8", "-DBODY=vadd.vv v8, v16, v16")
+    row = summary(f"-html {tmp_path / 'page'}", [program])["Vectors"]
+    assert re.fullmatch(r"80% of instructions, with 32 elements each; (7\.99\d|8) elements a cycle", row)
+    assert re.search(r"Vector instructions\W+(\w+\W+){0,4}80%", (tmp_path / "page").read_text())
+    assert "Vectors" not in summary("", loop())
+
+
 def test_each_program_on_a_chip_has_its_fate():
     rows = summary(f"-cores 2 -beside {build('faults.S', '-nostdlib')}", loop())
     assert rows["Program"] == ("endless exited with status 139 "

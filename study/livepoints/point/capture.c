@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 
-#include "core/hart-source.h"
 #include "isa/execute.h"
 #include "isa/opcode.h"
 #include "os/roi/roi.h"
@@ -68,16 +67,34 @@ static void save_word(struct capture *c, uint64_t word)
     *hashmap_at(&c->mirror, word) = value;
 }
 
-static void save_operand(struct capture *c, const struct insn *insn, addr_t address)
+static void save_page(struct capture *c, addr_t address)
 {
-    struct footprint footprint = footprint_of(insn, address);
-    for (unsigned i = 0; i < footprint.count && !footprint.overwritten; i++)
-        save_word(c, footprint.first + i);
     const struct memory *memory = c->process->memory;
     addr_t page = page_floor(address), physical = memory_physical(memory, page);
     if (physical != page + memory->physical_base)
         *hashmap_at(&c->window.shared_pages, window_page_key(c->generation, page)) = physical;
     save_range(c, address);
+}
+
+static void save_operand(struct capture *c, const struct insn *insn, addr_t address)
+{
+    struct footprint footprint = footprint_of(insn, address);
+    for (unsigned i = 0; i < footprint.count && !footprint.overwritten; i++)
+        save_word(c, footprint.first + i);
+    save_page(c, address);
+}
+
+static void save_extents(struct capture *c, const struct insn *insn, const struct extent *extent,
+                         size_t count)
+{
+    for (const struct extent *e = extent; e < extent + count; e++) {
+        addr_t last = e->address + e->bytes - 1;
+        for (uint64_t word = e->address / WORD_BYTES; word <= last / WORD_BYTES; word++)
+            if (insn->flags & INSN_LOAD || (insn->flags & INSN_STORE && !extent_covers(e, word)))
+                save_word(c, word);
+        save_page(c, e->address);
+        save_page(c, last);
+    }
 }
 
 /* False if other code has been saved in its place. */
@@ -102,9 +119,9 @@ static bool has_ended(const struct capture *c)
 static void save_event(struct capture *c, uint64_t step, enum redirect redirect)
 {
     struct kernel_event *event = APPEND(c->window.event, c->window.event_count);
-    *event = (struct kernel_event){step, redirect, c->generation, {.pc = NO_ADDRESS}};
+    *event = (struct kernel_event){step, redirect, c->generation, {.hart.pc = NO_ADDRESS}};
     if (!has_ended(c))
-        event->hart = *process_hart(c->process);
+        event->saved = window_save_hart(&c->window, process_hart(c->process));
 }
 
 /* Where a simple predictor would go from a branch that really leads to `next_pc`. */
@@ -153,6 +170,20 @@ static bool is_biased(const struct capture *c, addr_t pc, bool taken)
            (local_history->outcomes & mask) == (taken ? mask : 0);
 }
 
+static struct outcome explore_insn(struct capture *c, const struct insn *insn, addr_t pc)
+{
+    const struct hart *hart = c->live->hart(c->live);
+    addr_t address = hart_data_address(hart, insn_address(insn, hart));
+    struct extent extent[EXTENTS_MAX];
+    size_t count = insn_is_wide(insn) ? insn_extents(insn, hart, c->process->memory, extent) : 0;
+    struct outcome outcome = c->live->execute(c->live, insn, pc + code_base(c));
+    if (insn_is_wide(insn))
+        save_extents(c, insn, extent, count);
+    else if (insn->flags & INSN_MEMORY && outcome.address != NO_ADDRESS)
+        save_operand(c, insn, address);
+    return outcome;
+}
+
 static void explore(struct capture *c, addr_t pc)
 {
     struct source *live = c->live;
@@ -167,12 +198,8 @@ static void explore(struct capture *c, addr_t pc)
         }
         struct outcome outcome = {0};
         for (unsigned i = 0; i < block->count && done++ < c->depth; i++) {
-            const struct insn *insn = &block->insn[i];
-            addr_t address = insn_address(insn, &((const struct hart_source *)live)->shadow);
-            outcome = live->execute(live, insn, pc + code_base(c));
-            if (insn->flags & INSN_MEMORY && outcome.address != NO_ADDRESS)
-                save_operand(c, insn, address);
-            pc += insn->length;
+            outcome = explore_insn(c, &block->insn[i], pc);
+            pc += block->insn[i].length;
         }
         if (!(block->flags & INSN_CONTROL) || done > c->depth)
             continue;
@@ -206,21 +233,60 @@ static void explore_branch(struct capture *c, const struct insn *insn, addr_t pc
     }
 }
 
+/* What an instruction of the correct path starts from. The hart has vector registers of its own
+ * only for a wide access, and the extents are relocated. */
+struct operands {
+    struct hart hart;
+    struct vector_regfile vectors;
+    struct extent extent[EXTENTS_MAX];
+    size_t extent_count;
+};
+
+static void save_operands(struct capture *c, const struct insn *insn, struct operands *o)
+{
+    const struct memory *memory = c->process->memory;
+    const struct hart *hart = process_hart(c->process);
+    if (insn->unit == CLASS_VECTOR || insn_uses_vector_csrs(insn))
+        c->window.vlenb = hart->vector.vlenb;
+    if (insn->flags & INSN_MEMORY || insn->unit == CLASS_VECTOR)
+        o->hart = *hart;
+    if (insn_has_extents(insn)) {
+        o->hart.vector.file =
+            memcpy(&o->vectors, hart->vector.file, vector_regfile_bytes(&hart->vector));
+        size_t count = insn_extents(insn, hart, insn_is_wide(insn) ? memory : NULL, o->extent);
+        save_extents(c, insn, o->extent, count);
+        o->extent_count = extents_relocate(o->extent, count, memory);
+    } else if (insn->flags & INSN_MEMORY) {
+        save_operand(c, insn, hart_data_address(hart, insn_address(insn, hart)));
+    }
+}
+
+/* Does what a reader will do to its memory, and adds the instruction to the trace. */
+static void note_completed(struct capture *c, const struct insn *insn, struct operands *o,
+                           addr_t address)
+{
+    struct trace *lists = &c->lists;
+    if (insn_has_extents(insn)) {
+        trace_add_extents(lists, o->extent, o->extent_count);
+        address = o->extent_count > 0 ? o->extent->address : 0;
+    }
+    if (insn->flags & INSN_MEMORY) {
+        lists->ref[lists->ref_count++] = address << 1 | ((insn->flags & INSN_STORE) != 0);
+        execute_on_table(insn, &o->hart, &c->mirror);
+    }
+    if (insn->unit == CLASS_VECTOR)
+        lists->setting[lists->setting_count++] = vector_setting_of(&o->hart.vector);
+    c->insn[c->window.length++] = *insn;
+}
+
 /* Executes one instruction of the correct path, and returns any redirect that it caused. */
 static enum redirect step(struct capture *c, const struct insn *insn, addr_t pc, addr_t *next_pc)
 {
     struct process *process = c->process;
     uint64_t epoch = process->memory->code_epoch;
     bool serviced = insn->flags & INSN_TRAP || process->icount + 1 >= process->deadline;
-    bool touches_memory = insn->flags & INSN_MEMORY;
-    struct hart before;
-    if (insn->unit == CLASS_VECTOR || insn_uses_vector_csrs(insn) ||
-        process_hart(process)->masks_pointers)
-        points_refuse_vectors();
-    if (touches_memory) {
-        before = *process_hart(process);
-        save_operand(c, insn, insn_address(insn, &before));
-    }
+    struct operands operands;
+    save_operands(c, insn, &operands);
 
     addr_t base = code_base(c);
     struct outcome outcome = c->live->execute(c->live, insn, pc + base);
@@ -229,16 +295,14 @@ static enum redirect step(struct capture *c, const struct insn *insn, addr_t pc,
     /* Without a redirect, only the instructions that regions watch have changed. */
     if (redirect && process->memory->code_epoch != epoch)
         begin_generation(c);
-    if (serviced || redirect)
+    /* A reader cannot tell where a fault-only-first load has to stop, so an event tells it. */
+    if (serviced || redirect ||
+        (insn->op == OP_VLEFF && process_hart(process)->vector.vl != operands.hart.vector.vl))
         save_event(c, c->window.length, redirect);
     if (redirect == REDIRECT_INSTEAD)
         return redirect;
 
-    if (touches_memory) {
-        c->ref[c->ref_count++] = outcome.address << 1 | ((insn->flags & INSN_STORE) != 0);
-        execute_on_table(insn, &before, &c->mirror);
-    }
-    c->insn[c->window.length++] = *insn;
+    note_completed(c, insn, &operands, outcome.address);
     *next_pc = outcome.next_pc - base;
     return redirect;
 }
@@ -299,14 +363,16 @@ void capture_run(struct capture *c, uint64_t length)
     hashmap_clear(&c->branches);
     hashmap_clear(&c->mirror);
     hashmap_clear(&c->tried);
-    c->executed_count = c->ref_count = c->generation = 0;
+    c->executed_count = c->generation = 0;
+    trace_clear(&c->lists);
     c->executed = xrealloc(c->executed, length, sizeof *c->executed);
     c->insn = xrealloc(c->insn, length, sizeof *c->insn);
-    c->ref = xrealloc(c->ref, length, sizeof *c->ref);
+    c->lists.ref = xrealloc(c->lists.ref, length, sizeof *c->lists.ref);
+    c->lists.setting = xrealloc(c->lists.setting, length, sizeof *c->lists.setting);
 
     c->live->resume(c->live);
     save_relocation(c);
-    w->hart = *process_hart(c->process);
+    w->start = window_save_hart(w, process_hart(c->process));
     while (w->length < length && !has_ended(c))
         run_block(c, length);
     w->fingerprint = hart_fingerprint(has_ended(c) ? &(struct hart){.pc = NO_ADDRESS}
@@ -319,15 +385,23 @@ void capture_run(struct capture *c, uint64_t length)
 void capture_trace(const struct capture *c, struct trace_sink sink)
 {
     const struct insn *insn = c->insn;
-    uint64_t *ref = c->ref;
+    struct trace rest = c->lists;
     for (const struct captured_block *run = c->executed; run < c->executed + c->executed_count;
          run++) {
         struct block block = block_prefix(&(struct block){.pc = run->pc, .insn = insn}, run->count);
         const struct block *only = &block;
-        sink.consume(sink.self,
-                     &(struct trace){&only, 1, ref, block.refs, .next_pc = run->next_pc});
-        insn += block.count;
-        ref += block.refs;
+        struct trace trace = {&only,
+                              1,
+                              rest.ref,
+                              block.refs,
+                              run->next_pc,
+                              rest.extent,
+                              .setting = rest.setting,
+                              .setting_count = block.vectors};
+        for (unsigned i = 0; i < block.count; i++)
+            trace.extent_count += trace_take_vector(&rest, insn++).extent_count;
+        rest.ref += block.refs;
+        sink.consume(sink.self, &trace);
     }
 }
 
@@ -340,5 +414,7 @@ void capture_free(struct capture *c)
     hashmap_free(&c->tried);
     free(c->executed);
     free(c->insn);
-    free(c->ref);
+    free(c->lists.ref);
+    free(c->lists.extent);
+    free(c->lists.setting);
 }

@@ -31,8 +31,8 @@ struct capture {
     struct hashmap tried;  /* wrong paths that have been explored */
     struct captured_block *executed;
     struct insn *insn;
-    uint64_t *ref;
-    size_t executed_count, ref_count;
+    size_t executed_count;
+    struct trace lists; /* the references, extents and settings of what was executed */
 };
 
 /* Runs `length` instructions, unless the process or its region of interest ends first. */

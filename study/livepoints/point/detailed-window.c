@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "isa/execute.h"
-#include "isa/opcode.h"
+#include "isa/vector/vector.h"
 #include "util/random.h"
 
 enum {
@@ -18,6 +18,9 @@ void window_clear(struct detailed_window *w)
 {
     hashmap_clear(&w->memory);
     hashmap_clear(&w->shared_pages);
+    bytes_clear(&w->vector_files);
+    w->vlenb = 0;
+    w->start = (struct saved_hart){0};
     w->length = w->relocation_count = w->range_count = w->event_count = w->change_count = 0;
 }
 
@@ -28,6 +31,7 @@ void window_free(struct detailed_window *w)
     free(w->change);
     free(w->relocation);
     hashmap_free(&w->shared_pages);
+    bytes_free(&w->vector_files);
 }
 
 /* Registers are stored as their difference from an earlier state, which is mostly zero. */
@@ -45,7 +49,7 @@ void window_exchange(const struct codec *c, struct detailed_window *w)
 {
     FIELD(w->length, 0, WINDOW_MAX);
     codec_bytes(c, &w->fingerprint, sizeof w->fingerprint);
-    hart_exchange(c, &w->hart, &(struct hart){0});
+    hart_exchange(c, &w->start.hart, &(struct hart){0});
     FIELD(w->range_count, 0, RANGES_MAX);
     for (struct mapped_range *range = w->range; range < w->range + w->range_count; range++) {
         WORD(range->start);
@@ -56,7 +60,7 @@ void window_exchange(const struct codec *c, struct detailed_window *w)
         WORD(event->step);
         FIELD(event->redirect, 0, REDIRECT_INSTEAD);
         FIELD(event->generation, 0, GENERATION_MAX);
-        hart_exchange(c, &event->hart, event_index ? &event[-1].hart : &w->hart);
+        hart_exchange(c, &event->saved.hart, event_index ? &event[-1].saved.hart : &w->start.hart);
     }
     FOR_EACH_ELEMENT (change, w->change, w->change_count) {
         WORD(change->step);
@@ -64,6 +68,66 @@ void window_exchange(const struct codec *c, struct detailed_window *w)
         codec_bytes(c, &change->value, WORD_BYTES);
     }
 }
+
+/* Vector state */
+
+struct saved_hart window_save_hart(struct detailed_window *w, const struct hart *hart)
+{
+    struct saved_hart saved = {*hart, w->vector_files.size};
+    saved.hart.vector.file = NULL;
+    if (hart->vector.used || hart->masks_pointers)
+        w->vlenb = hart->vector.vlenb;
+    if (hart->vector.used)
+        bytes_write(&w->vector_files, hart->vector.file, vector_regfile_bytes(&hart->vector));
+    return saved;
+}
+
+struct hart window_load_hart(const struct detailed_window *w, const struct saved_hart *saved,
+                             struct vector_regfile *file)
+{
+    struct hart hart = saved->hart;
+    hart.vector.file = file;
+    hart.vector.vlenb = w->vlenb ? w->vlenb : VLEN_MIN / 8;
+    if (hart.vector.used) {
+        memcpy(file, w->vector_files.data + saved->vector_file, vector_regfile_bytes(&hart.vector));
+    } else {
+        memset(file, 0, vector_regfile_bytes(&hart.vector));
+        hart.vector.vtype = VTYPE_ILLEGAL;
+    }
+    return hart;
+}
+
+static void vectors_exchange(const struct codec *c, struct detailed_window *w,
+                             struct saved_hart *saved)
+{
+    struct vector_state *v = &saved->hart.vector;
+    FLAG(saved->hart.masks_pointers);
+    if (!FLAG(v->used))
+        return;
+    v->vlenb = w->vlenb;
+    FIELD(v->vtype, 0, UINT8_MAX);
+    FIELD(v->vl, 0, VLEN_MAX);
+    FIELD(v->vstart, 0, 8 * v->vlenb - 1);
+    FIELD(v->vcsr, 0, VCSR_MASK);
+    codec_require(c, vector_setting_is_sound(vector_setting_of(v)));
+    if (c->reading) {
+        saved->vector_file = w->vector_files.size;
+        bytes_extend(&w->vector_files, vector_regfile_bytes(v));
+    }
+    codec_bytes(c, w->vector_files.data + saved->vector_file, vector_regfile_bytes(v));
+}
+
+void window_exchange_vectors(const struct codec *c, struct detailed_window *w)
+{
+    if (!FIELD(w->vlenb, 0, VLEN_MAX / 8))
+        return;
+    codec_require(c, is_power_of_two(w->vlenb) && w->vlenb >= VLEN_MIN / 8);
+    vectors_exchange(c, w, &w->start);
+    for (size_t i = 0; i < w->event_count; i++)
+        vectors_exchange(c, w, &w->event[i].saved);
+}
+
+/* Relocation */
 
 static void relocations_exchange(const struct codec *c, struct detailed_window *w)
 {
@@ -76,16 +140,12 @@ static void relocations_exchange(const struct codec *c, struct detailed_window *
 
 void put_relocations(struct bytes *bytes, struct detailed_window *w)
 {
-    if (w->relocation_count == 0 && w->shared_pages.count == 0)
-        return;
     relocations_exchange(&(struct codec){.out = bytes}, w);
     put_hashmap(bytes, &w->shared_pages, sizeof(addr_t));
 }
 
 void get_relocations(struct cursor *cursor, struct detailed_window *w)
 {
-    if (cursor_left(cursor) == 0)
-        return;
     relocations_exchange(&(struct codec){.in = cursor, .reading = true}, w);
     get_hashmap(cursor, &w->shared_pages, sizeof(addr_t));
     FOR_EACH_ENTRY (page, &w->shared_pages)
@@ -101,6 +161,8 @@ struct relocation window_relocation(const struct detailed_window *w, uint32_t ge
     return found;
 }
 
+/* Execution */
+
 unsigned window_permissions(const struct detailed_window *w, addr_t address)
 {
     for (size_t i = 0; i < w->range_count; i++)
@@ -114,6 +176,8 @@ uint64_t hart_fingerprint(const struct hart *hart)
     uint64_t fingerprint = hart->pc;
     for (unsigned reg = REG_RA; reg < REG_SINK; reg++)
         fingerprint = mix64(fingerprint) + hart->reg[reg];
+    for (size_t at = 0; hart->vector.used && at < vector_regfile_bytes(&hart->vector); at++)
+        fingerprint = fingerprint * GOLDEN_RATIO + hart->vector.file->byte[at];
     return fingerprint;
 }
 
@@ -130,7 +194,8 @@ struct footprint footprint_of(const struct insn *insn, addr_t address)
  * register that no instruction reads. */
 enum trap execute_on_words(const struct insn *insn, struct hart *hart, uint64_t word[2])
 {
-    addr_t address = insn_address(insn, hart), offset = address % WORD_BYTES;
+    addr_t address = hart_data_address(hart, insn_address(insn, hart)),
+           offset = address % WORD_BYTES;
     uint8_t permission = PAGE_READ | PAGE_WRITE;
     void *bytes = word;
     struct memory window = {.base = (uintptr_t)bytes, .permission = &permission};
@@ -148,9 +213,82 @@ enum trap execute_on_words(const struct insn *insn, struct hart *hart, uint64_t 
     return trap;
 }
 
+/* The tables of execute_on_extents(). */
+struct word_tables {
+    struct hashmap *written;
+    const struct hashmap *earlier;
+    bool *missing;
+};
+
+/* Copies between an extent and its packed bytes. Returns how many were moved. */
+static size_t move_extent(struct word_tables tables, const struct extent *extent, uint8_t *packed,
+                          bool stores)
+{
+    size_t done = 0;
+    for (size_t size; done < extent->bytes; done += size) {
+        uint64_t key = (extent->address + done) / WORD_BYTES,
+                 offset = (extent->address + done) % WORD_BYTES;
+        size = min_u64(extent->bytes - done, WORD_BYTES - offset);
+        const uint64_t *known = hashmap_find(tables.written, key);
+        known = known || !tables.earlier ? known : hashmap_find(tables.earlier, key);
+        uint64_t word = known ? *known : 0;
+        bool is_missing = !known && !(stores && size == WORD_BYTES);
+        if (is_missing && !tables.missing)
+            break;
+        if (is_missing)
+            *tables.missing = true;
+        if (stores)
+            memcpy((uint8_t *)&word + offset, packed + done, size);
+        else
+            memcpy(packed + done, (uint8_t *)&word + offset, size);
+        if (stores && !is_missing)
+            *hashmap_at(tables.written, key) = word;
+    }
+    return done;
+}
+
+/* The same for them all, up to the first that is incomplete. */
+static size_t move_extents(struct word_tables tables, const struct extent *extent, size_t count,
+                           uint8_t *packed, bool stores)
+{
+    size_t done = 0;
+    for (size_t i = 0, wanted = 0; i < count && done == wanted; wanted += extent[i++].bytes)
+        done += move_extent(tables, &extent[i], packed + done, stores);
+    return done;
+}
+
+enum trap execute_on_extents(const struct insn *insn, struct hart *hart,
+                             const struct extent *extent, size_t count, struct hashmap *written,
+                             const struct hashmap *earlier, bool *missing)
+{
+    struct word_tables tables = {written, earlier, NULL};
+    tables.missing =
+        missing; /* in the initialiser, clang-tidy would not see that it is written through */
+    uint8_t packed[WIDE_BYTES_MAX];
+    if (!(insn->flags & INSN_STORE))
+        return insn_execute_packed(insn, hart, packed,
+                                   move_extents(tables, extent, count, packed, false));
+    size_t bytes = extents_bytes(extent, count);
+    enum trap trap = insn_execute_packed(insn, hart, packed, bytes);
+    if (trap != TRAP_NONE)
+        return trap;
+    return move_extents(tables, extent, count, packed, true) == bytes ? TRAP_NONE : TRAP_STORE;
+}
+
+static __attribute__((noinline)) enum trap
+execute_wide_on_table(const struct insn *insn, struct hart *hart, struct hashmap *memory)
+{
+    struct extent extent[EXTENTS_MAX];
+    size_t count = insn_extents(insn, hart, NULL, extent);
+    return execute_on_extents(insn, hart, extent, count, memory, NULL, NULL);
+}
+
 enum trap execute_on_table(const struct insn *insn, struct hart *hart, struct hashmap *memory)
 {
-    struct footprint footprint = footprint_of(insn, insn_address(insn, hart));
+    if (unlikely(insn->unit == CLASS_VECTOR))
+        return execute_wide_on_table(insn, hart, memory);
+    struct footprint footprint =
+        footprint_of(insn, hart_data_address(hart, insn_address(insn, hart)));
     uint64_t word[2] = {0};
     for (unsigned i = 0; i < footprint.count && !footprint.overwritten; i++) {
         const uint64_t *known = hashmap_find(memory, footprint.first + i);
@@ -163,6 +301,8 @@ enum trap execute_on_table(const struct insn *insn, struct hart *hart, struct ha
         *hashmap_at(memory, footprint.first + i) = word[i];
     return trap;
 }
+
+/* Code */
 
 static uint64_t code_key(uint32_t generation, addr_t pc)
 {

@@ -19,12 +19,20 @@ struct mapped_range {
     uint8_t permissions;
 };
 
+/* Its vector state points to no registers. If that is `used`, they are in the window's
+ * `vector_files`. */
+struct saved_hart {
+    struct hart hart;
+    size_t vector_file; /* their offset */
+};
+
 /* What the operating system did once `step` instructions had completed, at or after the next. */
 struct kernel_event {
     uint64_t step;
     enum redirect redirect;
     uint32_t generation; /* of the code from here on */
-    struct hart hart; /* its PC is NO_ADDRESS if the program or its region of interest has ended */
+    /* Its PC is NO_ADDRESS if the program or its region of interest has ended. */
+    struct saved_hart saved;
 };
 
 /* A word that something other than a store had changed by then. */
@@ -41,7 +49,7 @@ struct relocation {
 /* Zero is the empty one. Its own addresses are virtual. */
 struct detailed_window {
     uint64_t length;
-    struct hart hart;
+    struct saved_hart start;
     uint64_t fingerprint;  /* of the registers at the end */
     struct hashmap memory; /* by address / WORD_BYTES: each word as it was when first needed */
     struct mapped_range range[RANGES_MAX];
@@ -53,6 +61,8 @@ struct detailed_window {
     struct relocation *relocation; /* none while both bases are zero */
     size_t relocation_count;
     struct hashmap shared_pages; /* by window_page_key(): the physical address of each */
+    uint8_t vlenb; /* 0 if nothing in it depends on vector state or on pointer masking */
+    struct bytes vector_files;
 };
 
 void window_clear(struct detailed_window *window);
@@ -60,7 +70,18 @@ void window_free(struct detailed_window *window);
 /* All but its memory. Clear it before reading. */
 void window_exchange(const struct codec *c, struct detailed_window *window);
 
-/* Only a window that has relocations stores them. */
+struct saved_hart window_save_hart(struct detailed_window *window, const struct hart *hart);
+/* The hart gets `file` for its vector registers. */
+struct hart window_load_hart(const struct detailed_window *window, const struct saved_hart *saved,
+                             struct vector_regfile *file);
+/* The part of its harts that window_exchange() leaves out. */
+void window_exchange_vectors(const struct codec *c, struct detailed_window *window);
+
+static inline bool window_is_relocated(const struct detailed_window *window)
+{
+    return window->relocation_count > 0 || window->shared_pages.count > 0;
+}
+
 void put_relocations(struct bytes *bytes, struct detailed_window *window);
 void get_relocations(struct cursor *cursor, struct detailed_window *window);
 struct relocation window_relocation(const struct detailed_window *window, uint32_t generation);
@@ -74,7 +95,7 @@ static inline uint64_t window_page_key(uint32_t generation, addr_t address)
 unsigned window_permissions(const struct detailed_window *window, addr_t address);
 uint64_t hart_fingerprint(const struct hart *hart);
 
-/* The one or two words that an instruction touches. */
+/* The one or two words that a scalar access touches. */
 struct footprint {
     uint64_t first;
     unsigned count;
@@ -84,8 +105,23 @@ struct footprint {
 struct footprint footprint_of(const struct insn *insn, addr_t address);
 /* Executes a load, store or atomic, given the words of its footprint. */
 enum trap execute_on_words(const struct insn *insn, struct hart *hart, uint64_t word[2]);
-/* The same with the words in a table. It traps if one that matters is missing. */
+/* The same for any access, with the words in a table. It traps if one that matters is missing. */
 enum trap execute_on_table(const struct insn *insn, struct hart *hart, struct hashmap *memory);
+
+/* Whether the extent has all of this word. */
+static inline bool extent_covers(const struct extent *extent, uint64_t word)
+{
+    return word * WORD_BYTES >= extent->address &&
+           (word + 1) * WORD_BYTES <= extent->address + extent->bytes;
+}
+
+/* Executes a wide access with these extents. A load takes each word from `written` or else from
+ * `earlier`, which may be null; a store changes `written`. If a word that matters is in neither,
+ * `missing` is set and the word counts as zero; or with a null `missing` the access faults there.
+ */
+enum trap execute_on_extents(const struct insn *insn, struct hart *hart,
+                             const struct extent *extent, size_t count, struct hashmap *written,
+                             const struct hashmap *earlier, bool *missing);
 
 /* Code is a table of half-words. Where a program rewrites its code, each version belongs to
  * another generation. A PC may be relocated; only its virtual part counts. Adding is false, and

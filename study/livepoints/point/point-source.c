@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "isa/execute.h"
+#include "isa/vector/vector.h"
 #include "util/alloc.h"
 
 struct point_source {
@@ -12,6 +12,7 @@ struct point_source {
     struct wrong_paths *counters;
 
     struct hart hart;
+    struct vector_regfile vectors;
     struct hashmap memory;
     uint64_t step;
     size_t next_event, next_change;
@@ -19,9 +20,11 @@ struct point_source {
     struct relocation relocation; /* of that generation */
     bool lost;                    /* the point contradicts itself */
 
-    struct hart shadow;      /* a wrong path's registers */
-    bool unknown[REG_COUNT]; /* those that depend on a word that was not saved */
-    struct hashmap stored;   /* and its stores */
+    struct hart shadow;                   /* a wrong path's registers */
+    bool unknown[REG_COUNT];              /* those that depend on a word that was not saved */
+    struct vector_regfile shadow_vectors; /* copied when it first needs them */
+    uint32_t unknown_vectors;
+    struct hashmap stored; /* and its stores */
 
     /* Decoded blocks, by PC: the index of the first instruction * (BLOCK_MAX + 1) + the count. */
     struct hashmap decoded;
@@ -84,7 +87,7 @@ static const struct kernel_event *event_due(const struct point_source *p)
 static void take_event(struct point_source *p, const struct kernel_event *event)
 {
     p->next_event++;
-    p->hart = event->hart;
+    p->hart = window_load_hart(p->window, &event->saved, &p->vectors);
     if (p->generation != event->generation)
         hashmap_clear(&p->decoded);
     p->generation = event->generation;
@@ -113,8 +116,9 @@ static addr_t resume(struct source *source)
     return NO_ADDRESS;
 }
 
-static addr_t physical_address(const struct point_source *p, addr_t address)
+static addr_t physical_address(const void *self, addr_t address)
 {
+    const struct point_source *p = self;
     const struct hashmap *shared = &p->window->shared_pages;
     const uint64_t *page =
         shared->count ? hashmap_find(shared, window_page_key(p->generation, address)) : NULL;
@@ -124,10 +128,9 @@ static addr_t physical_address(const struct point_source *p, addr_t address)
 /* False if it cannot be done. The event then supplies what a trapping instruction does. */
 static bool complete(struct point_source *p, const struct insn *insn, addr_t address)
 {
-    if (insn->unit == CLASS_VECTOR) /* only a damaged point has one on its correct path */
-        return false;
     if (insn->flags & INSN_MEMORY)
-        return address < MEMORY_SIZE && execute_on_table(insn, &p->hart, &p->memory) == TRAP_NONE;
+        return (address < MEMORY_SIZE || insn->unit == CLASS_VECTOR) &&
+               execute_on_table(insn, &p->hart, &p->memory) == TRAP_NONE;
     if (likely(!(insn->flags & INSN_TRAP)))
         return insn_execute(insn, &p->hart, NULL) == TRAP_NONE;
     p->hart.pc += insn->length;
@@ -138,7 +141,8 @@ static struct outcome execute_correct(struct source *source, const struct insn *
 {
     struct point_source *p = point_of(source);
     const struct kernel_event *event = event_due(p);
-    addr_t address = insn_address(insn, &p->hart), code_base = p->relocation.code_base;
+    addr_t address = hart_data_address(&p->hart, insn_address(insn, &p->hart));
+    addr_t code_base = p->relocation.code_base;
     struct outcome outcome = {pc + insn->length, physical_address(p, address)};
 
     if (likely(!event || event->redirect != REDIRECT_INSTEAD)) {
@@ -163,7 +167,7 @@ static bool access_wrongly(struct point_source *p, const struct insn *insn, addr
                            bool *unknown)
 {
     unsigned needed = insn->flags & INSN_STORE ? PAGE_WRITE : PAGE_READ;
-    if (insn->unit == CLASS_VECTOR || !(window_permissions(p->window, address) & needed))
+    if (!(window_permissions(p->window, address) & needed))
         return false;
     struct footprint footprint = footprint_of(insn, address);
     uint64_t word[2] = {0};
@@ -181,15 +185,55 @@ static bool access_wrongly(struct point_source *p, const struct insn *insn, addr
     return true;
 }
 
+/* False if any part of it would fault. */
+static bool access_extents_wrongly(struct point_source *p, const struct insn *insn, bool *unknown)
+{
+    unsigned needed = insn->flags & INSN_STORE ? PAGE_WRITE : PAGE_READ;
+    struct extent extent[EXTENTS_MAX];
+    size_t count = insn_extents(insn, &p->shadow, NULL, extent);
+    for (size_t i = 0; i < count; i++)
+        if (!(window_permissions(p->window, extent[i].address) & needed))
+            return false;
+    return execute_on_extents(insn, &p->shadow, extent, count, &p->stored, &p->memory, unknown) ==
+           TRAP_NONE;
+}
+
+/* False if it traps, or if what it would access is not known. */
+static __attribute__((noinline)) bool execute_vector_wrongly(struct point_source *p,
+                                                             const struct insn *insn, bool unknown)
+{
+    struct vector_state *v = &p->shadow.vector;
+    if (v->file != &p->shadow_vectors)
+        v->file = memcpy(&p->shadow_vectors, v->file, vector_regfile_bytes(v));
+    struct vector_operands o = {0};
+    if (insn_is_vector(insn) && vector_is_legal(insn, v)) {
+        o = vector_operands(insn, v->vtype);
+        uint32_t old = shape_info[vector_shape(insn)].traits & READS_VD ? group_set(o.vd) : 0;
+        unknown |= (p->unknown_vectors &
+                    (group_set(o.vs2) | group_set(o.vs1) | insn_reads_v0(insn) | old)) != 0;
+    }
+    bool accesses = insn->flags & INSN_MEMORY;
+    p->counters->unsaved += accesses && unknown;
+    bool done = accesses ? !unknown && access_extents_wrongly(p, insn, &unknown)
+                         : insn_execute(insn, &p->shadow, NULL) == TRAP_NONE;
+    uint32_t written = insn->flags & INSN_STORE ? 0 : group_set(o.vd);
+    p->unknown_vectors = (p->unknown_vectors & ~written) | (unknown ? written : 0);
+    p->unknown[insn->rd] = unknown;
+    return done;
+}
+
 static struct outcome execute_wrong(struct source *source, const struct insn *insn, addr_t pc)
 {
     struct point_source *p = point_of(source);
     const struct outcome no_access = {pc + insn->length, NO_ADDRESS};
-    addr_t address = insn_address(insn, &p->shadow);
+    addr_t address = hart_data_address(&p->shadow, insn_address(insn, &p->shadow));
     bool unknown = p->unknown[insn->rs1] || p->unknown[insn->rs2] || p->unknown[insn->rs3];
 
     p->counters->insns++;
     p->shadow.pc = pc - p->relocation.code_base;
+    if (unlikely(insn->unit == CLASS_VECTOR))
+        return execute_vector_wrongly(p, insn, unknown) ? (struct outcome){pc + insn->length, 0}
+                                                        : no_access;
     if (!(insn->flags & INSN_MEMORY)) {
         if (insn_execute(insn, &p->shadow, NULL) != TRAP_NONE)
             return no_access;
@@ -209,6 +253,7 @@ static void speculate(struct source *source)
     struct point_source *p = point_of(source);
     p->shadow = p->hart;
     memset(p->unknown, 0, sizeof p->unknown);
+    p->unknown_vectors = 0;
     hashmap_clear(&p->stored);
     source->execute = execute_wrong;
 }
@@ -218,11 +263,26 @@ static void recover(struct source *source)
     source->execute = execute_correct;
 }
 
+static const struct hart *current_hart(struct source *source)
+{
+    return source->execute == execute_wrong ? &point_of(source)->shadow : &point_of(source)->hart;
+}
+
+static size_t extents(struct source *source, const struct insn *insn, struct extent *extent)
+{
+    size_t count = insn_extents(insn, current_hart(source), NULL, extent);
+    return extents_map(extent, count, physical_address, point_of(source));
+}
+
 struct source *point_source_create(void)
 {
     struct point_source *p = xcalloc(1, sizeof *p);
-    p->source = (struct source){
-        .resume = resume, .block_at = block_at, .speculate = speculate, .recover = recover};
+    p->source = (struct source){.resume = resume,
+                                .block_at = block_at,
+                                .speculate = speculate,
+                                .recover = recover,
+                                .hart = current_hart,
+                                .extents = extents};
     return &p->source;
 }
 
@@ -245,7 +305,7 @@ void point_source_start(struct source *source, const struct detailed_window *win
     p->code = code;
     p->counters = counters;
     *counters = (struct wrong_paths){0};
-    p->hart = window->hart;
+    p->hart = window_load_hart(window, &window->start, &p->vectors);
     p->step = p->next_event = p->next_change = p->insn_count = p->generation = 0;
     p->relocation = window_relocation(window, 0);
     p->lost = false;

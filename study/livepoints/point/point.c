@@ -22,7 +22,14 @@ void put_point(struct bytes *bytes, uint64_t position, uint64_t unit, struct cap
     put_path(&warmup_trace, log, snapshot, length.history, &code);
     put_hashmap(bytes, &code, sizeof(uint16_t));
     bytes_append(bytes, &warmup_trace);
-    put_relocations(bytes, &capture->window);
+    /* The last two parts are left out where they would be empty. */
+    bool has_vectors = capture->window.vlenb || warmup_log_has_vectors(log, snapshot);
+    if (has_vectors || window_is_relocated(&capture->window))
+        put_relocations(bytes, &capture->window);
+    if (has_vectors) {
+        window_exchange_vectors(&(struct codec){.out = bytes}, &capture->window);
+        put_vector_lists(bytes, log, snapshot);
+    }
     bytes_free(&warmup_trace);
     hashmap_free(&code);
 }
@@ -39,7 +46,12 @@ bool get_point(const struct bytes *bytes, struct point *point, const struct hier
     get_hashmap(&cursor, &point->window.memory, WORD_BYTES);
     get_hashmap(&cursor, &point->code, sizeof(uint16_t));
     get_warmup_trace(&cursor, &point->warmup_trace, &point->code);
-    get_relocations(&cursor, &point->window);
+    if (cursor_left(&cursor) > 0)
+        get_relocations(&cursor, &point->window);
+    if (cursor_left(&cursor) > 0)
+        window_exchange_vectors(&(struct codec){.in = &cursor, .reading = true}, &point->window);
+    if (!cursor.failed)
+        get_vector_lists(&cursor, &point->warmup_trace);
     return !cursor.failed && cursor.at == cursor.end && point->unit > 0 &&
            point->unit <= point->window.length;
 }

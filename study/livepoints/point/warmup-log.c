@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "util/alloc.h"
-#include "util/error.h"
 #include "warm/warm.h"
 
 enum {
@@ -36,6 +35,8 @@ static struct cache_snapshot *take_snapshot(struct warmup_log *log)
     snapshot->blocks = log->blocks;
     snapshot->words = log->words;
     snapshot->refs = log->refs;
+    snapshot->settings = log->settings;
+    snapshot->extents = log->extents;
     for (size_t i = 0; i < log->hierarchy->count; i++)
         contents_take(&snapshot->contents[i], log->hierarchy->cache[i]);
     return snapshot;
@@ -44,7 +45,8 @@ static struct cache_snapshot *take_snapshot(struct warmup_log *log)
 struct cache_snapshot *warmup_log_snapshot(struct warmup_log *log, uint64_t warming)
 {
     for (uint64_t i = log->snapshots - min_u64(log->snapshots, SNAPSHOTS); i < log->snapshots; i++)
-        if (log->position - log->snapshot[i % SNAPSHOTS].position <= warming)
+        if (log->position - log->snapshot[i % SNAPSHOTS].position <= warming &&
+            log->extents - log->snapshot[i % SNAPSHOTS].extents <= EXTENT_RING)
             return &log->snapshot[i % SNAPSHOTS];
     return take_snapshot(log);
 }
@@ -71,6 +73,21 @@ static void note_branch(struct warmup_log *log, const struct block *block, addr_
     local_history->target = taken ? next_pc : local_history->target;
 }
 
+static void note_vectors(struct warmup_log *log, const struct trace *trace)
+{
+    for (size_t i = 0; i < trace->setting_count; i++)
+        log->setting[log->settings++ % WARMING_RING] = trace->setting[i];
+    bool manages_block = insn_manages_block(trace->block[trace->block_count - 1]->insn);
+    for (size_t i = 0; i < trace->extent_count; i++) {
+        struct extent extent = trace->extent[i];
+        if (i > 0 && !trace->extent[i - 1].last)
+            extent.address -= trace->extent[i - 1].address;
+        else if (!manages_block || i + 1 < trace->extent_count)
+            extent.address = 0;
+        log->extent[log->extents++ % EXTENT_RING] = extent;
+    }
+}
+
 static void note_code_and_data(struct warmup_log *log, const struct trace *trace)
 {
     if (log->snapshots == 0 ||
@@ -82,19 +99,12 @@ static void note_code_and_data(struct warmup_log *log, const struct trace *trace
             log->word[log->words++ % WARMING_RING] = trace->block[i]->insn[k].word;
     for (size_t i = 0; i < trace->ref_count; i++)
         log->address[log->refs++ % WARMING_RING] = trace->ref[i] >> 1;
-}
-
-void points_refuse_vectors(void)
-{
-    fatal("live points cannot hold vector instructions, cbo.zero or tagged pointers; sample the "
-          "program itself, or build it for rv64gc");
+    note_vectors(log, trace);
 }
 
 static void log_trace(void *self, const struct trace *trace)
 {
     struct warmup_log *log = self;
-    if (trace->extent_count > 0)
-        points_refuse_vectors();
     if (log->after_branch && trace->block[0]->pc != log->next_pc)
         log->block[log->blocks++ & log->block_mask] = (struct logged_block){.pc = log->next_pc};
     if (log->until_point <= WARMING_MAX)

@@ -10,6 +10,7 @@ enum {
     LOCAL_HISTORY_SLOTS = 1 << 16,
     SNAPSHOTS = 8,
     WARMING_RING = 1 << 16, /* holds the longest functional warming */
+    EXTENT_RING = 1 << 19,  /* the warming is shortened if it has more extents */
 };
 
 /* A block that was executed. One of no bytes says where a branch led, if the next one does not. */
@@ -23,7 +24,7 @@ struct logged_block {
 /* Where a point's functional warming may start: how much of each ring had been written, and what
  * the caches held. */
 struct cache_snapshot {
-    uint64_t position, blocks, words, refs;
+    uint64_t position, blocks, words, refs, settings, extents;
     struct cache_contents contents[HIERARCHY_CACHES_MAX];
 };
 
@@ -38,6 +39,9 @@ struct warmup_log {
     uint64_t block_mask, blocks, words, refs;
     uint32_t word[WARMING_RING];
     addr_t address[WARMING_RING];
+    uint64_t settings, extents;
+    struct vector_setting setting[WARMING_RING];
+    struct extent extent[EXTENT_RING]; /* each with a step in the place of its address, as stored */
     struct cache_snapshot snapshot[SNAPSHOTS];
     uint64_t snapshots;
     struct epochs epochs;
@@ -65,7 +69,15 @@ void put_local_histories(struct bytes *bytes, const struct warmup_log *log,
 void put_path(struct bytes *bytes, const struct warmup_log *log,
               const struct cache_snapshot *snapshot, uint64_t history, struct hashmap *code);
 
-/* Ends the run: the format of live points has no place for vector state or wide accesses. */
-_Noreturn void points_refuse_vectors(void);
+/* Whether the functional warming after the snapshot has anything for put_vector_lists(). */
+static inline bool warmup_log_has_vectors(const struct warmup_log *log,
+                                          const struct cache_snapshot *snapshot)
+{
+    return log->settings > snapshot->settings || log->extents > snapshot->extents;
+}
+
+/* Writes what get_vector_lists() reads. */
+void put_vector_lists(struct bytes *bytes, const struct warmup_log *log,
+                      const struct cache_snapshot *snapshot);
 
 #endif

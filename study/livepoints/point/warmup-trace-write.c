@@ -201,3 +201,23 @@ void put_path(struct bytes *bytes, const struct warmup_log *log,
     hashmap_free(&p.nodes);
     hashmap_free(&p.edges);
 }
+
+void put_vector_lists(struct bytes *bytes, const struct warmup_log *log,
+                      const struct cache_snapshot *snapshot)
+{
+    struct bytes settings = {0};
+    for (uint64_t i = snapshot->settings; i < log->settings; i++) {
+        struct vector_setting setting = log->setting[i % WARMING_RING];
+        put_number(&settings, setting.vl);
+        put_number(&settings, setting.vtype);
+        put_number(&settings, setting.vlenb);
+    }
+    put_bytes(bytes, settings.data, settings.size);
+    end_section(bytes);
+    for (uint64_t i = snapshot->extents; i < log->extents; i++) {
+        struct extent extent = log->extent[i % EXTENT_RING];
+        put_number(bytes, 2 * extent.bytes + extent.last);
+        put_step(bytes, 0, extent.address);
+    }
+    bytes_free(&settings);
+}

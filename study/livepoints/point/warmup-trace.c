@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "isa/vector/vector.h"
 #include "util/alloc.h"
 #include "warm/warm.h"
 
@@ -90,7 +91,8 @@ static bool decode_block(struct block *block, struct insn *insn, const struct ha
     unsigned count = 0;
     for (addr_t pc = block->pc; pc - block->pc < block->bytes; pc += insn[count++].length)
         if ((count > 0 && insn[count - 1].flags & (INSN_CONTROL | INSN_TRAP)) ||
-            !code_decode(code, generation, pc, &insn[count]))
+            !code_decode(code, generation, pc, &insn[count]) ||
+            (count > 0 && insn_manages_block(&insn[count])))
             return false;
     block->insn = insn;
     *block = block_prefix(block, count);
@@ -175,7 +177,7 @@ static void get_addresses(struct cursor *cursor, struct warmup_trace *w,
         return;
     }
     AUTO_FREE struct address_model *models = xcalloc(graph->models + 1, sizeof *models);
-    uint64_t *ref = w->ref = xrealloc(w->ref, refs + 1, sizeof *ref);
+    uint64_t *ref = w->lists.ref = xrealloc(w->lists.ref, refs + 1, sizeof *ref);
     addr_t previous = 0, all = 0;
     for (size_t i = w->warming_start; i + 1 < w->length; i++) {
         const struct block *block = w->path[i];
@@ -217,13 +219,73 @@ void get_warmup_trace(struct cursor *cursor, struct warmup_trace *w, const struc
     free(graph.successor);
 }
 
+static struct vector_setting get_setting(struct cursor *cursor)
+{
+    struct vector_setting setting;
+    setting.vl = (uint16_t)get_at_most(cursor, VLEN_MAX);
+    setting.vtype = (uint8_t)get_at_most(cursor, UINT8_MAX);
+    setting.vlenb = (uint8_t)get_at_most(cursor, VLEN_MAX / 8);
+    if (!vector_setting_is_sound(setting))
+        cursor_fail(cursor);
+    return setting;
+}
+
+/* Those of one instruction. Only a sole extent may be empty. */
+static void get_extents(struct cursor *cursor, struct trace *lists, addr_t address)
+{
+    struct extent extent[EXTENTS_MAX];
+    size_t count = 0;
+    for (uint64_t room = WIDE_BYTES_MAX, last = false; !last && !cursor->failed;) {
+        uint64_t size = get_at_most(cursor, 2 * room + 1), bytes = size / 2;
+        last = size % 2;
+        address = get_step(cursor, address);
+        if (address >= RELOCATED_END - bytes || (bytes == 0 && (count > 0 || !last)))
+            cursor_fail(cursor);
+        else
+            extent[count++] = (struct extent){.address = address, .bytes = (uint32_t)bytes};
+        room -= bytes;
+    }
+    trace_add_extents(lists, extent, count);
+}
+
+static bool has_vector_lists(const struct block *block)
+{
+    return block->vectors || (block->flags & INSN_TRAP && insn_manages_block(block->insn));
+}
+
+void get_vector_lists(struct cursor *cursor, struct warmup_trace *w)
+{
+    struct trace *lists = &w->lists;
+    struct cursor settings = cursor_left(cursor) > 0 ? get_bytes(cursor) : *cursor;
+    const uint64_t *next_ref = lists->ref;
+    trace_clear(lists);
+    lists->setting = xrealloc(lists->setting, w->warming_insns + 1, sizeof *lists->setting);
+    for (size_t i = w->warming_start; i + 1 < w->length && !cursor->failed; i++) {
+        const struct block *block = w->path[i];
+        const uint64_t *ref = next_ref;
+        next_ref += block->refs;
+        for (size_t k = 0; block->bytes > 0 && has_vector_lists(block) && k < block->count; k++) {
+            const struct insn *insn = &block->insn[k];
+            addr_t address = insn->flags & INSN_MEMORY ? *ref++ >> 1 : 0;
+            if (insn->unit == CLASS_VECTOR)
+                lists->setting[lists->setting_count++] = get_setting(&settings);
+            if (insn_has_extents(insn))
+                get_extents(cursor, lists, address);
+        }
+    }
+    if (settings.failed || cursor_left(&settings) > 0)
+        cursor_fail(cursor);
+}
+
 void warmup_trace_free(struct warmup_trace *w)
 {
     free(w->branch);
     free(w->block);
     free(w->insn);
     free(w->path);
-    free(w->ref);
+    free(w->lists.ref);
+    free(w->lists.extent);
+    free(w->lists.setting);
 }
 
 static void train_local_history(struct bpred *bpred, const struct known_branch *branch)
@@ -234,27 +296,31 @@ static void train_local_history(struct bpred *bpred, const struct known_branch *
                     h->outcomes >> age & 1 ? h->target : h->pc + branch->insn.length);
 }
 
-/* Hands steps `from` to `to` of the path to a sink, and returns where their references end. */
-static uint64_t *feed_steps(const struct warmup_trace *w, size_t from, size_t to, uint64_t *ref,
-                            struct trace_sink sink)
+/* Hands steps `from` to `to` of the path to a sink, and takes what they use from the lists. */
+static void feed_steps(const struct warmup_trace *w, size_t from, size_t to, struct trace *lists,
+                       struct trace_sink sink)
 {
     while (from < to) {
-        struct trace trace = {.block = w->path + from, .ref = ref};
+        struct trace trace = *lists;
+        trace.block = w->path + from;
         while (from < to && trace.block_count < TRACE_BLOCKS && w->path[from]->bytes > 0) {
             const struct block *block = w->path[from++];
             trace.block_count++;
             trace.ref_count += block->refs;
+            for (size_t i = 0; unlikely(has_vector_lists(block)) && i < block->count; i++)
+                trace_take_vector(lists, &block->insn[i]);
             if (block->flags & INSN_TRAP)
                 break;
         }
+        trace.extent_count -= lists->extent_count;
+        trace.setting_count -= lists->setting_count;
         trace.next_pc = w->path[from]->pc;
         if (trace.block_count > 0)
             sink.consume(sink.self, &trace);
         else
             from++;
-        ref += trace.ref_count;
+        lists->ref += trace.ref_count;
     }
-    return ref;
 }
 
 void warmup_trace_warm(const struct warmup_trace *w, struct machine *machine,
@@ -274,9 +340,10 @@ void warmup_trace_warm(const struct warmup_trace *w, struct machine *machine,
         reduced_warming ? max_u64(predicted, (w->warming_start + end) / 2) : predicted;
     struct warmer caches_only = {.hierarchy = machine->hierarchy};
     struct trace_sink plain = machine_warmer(machine);
-    uint64_t *ref = feed_steps(w, w->warming_start, predicted, w->ref, warmer_sink(&caches_only));
-    ref = feed_steps(w, predicted, timed_length, ref, plain);
-    feed_steps(w, timed_length, end, ref,
+    struct trace lists = w->lists;
+    feed_steps(w, w->warming_start, predicted, &lists, warmer_sink(&caches_only));
+    feed_steps(w, predicted, timed_length, &lists, plain);
+    feed_steps(w, timed_length, end, &lists,
                timed_warming ? timed_warming_sink(timed_warming) : plain);
     if (timed_warming)
         timed_warming_finish(timed_warming);

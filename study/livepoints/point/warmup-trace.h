@@ -68,11 +68,15 @@ struct warmup_trace {
     const struct block **path;
     size_t warming_start, length;
     uint64_t warming_insns;
-    uint64_t *ref; /* those of the functional warming */
+    struct trace lists; /* the references, extents and settings of the functional warming */
 };
 
 void get_warmup_trace(struct cursor *cursor, struct warmup_trace *warmup_trace,
                       const struct hashmap *code);
+/* Completes that with the settings and extents of a trace (isa/trace.h), in two lists. An extent's
+ * address is a step from the one before, or for an instruction's first from its reference, if it
+ * has one. Where the warming has neither, the cursor may be at its end. */
+void get_vector_lists(struct cursor *cursor, struct warmup_trace *warmup_trace);
 void warmup_trace_free(struct warmup_trace *warmup_trace);
 
 /* Takes a machine, whose caches have been rebuilt, up to the detailed window. `timed_warming` may
