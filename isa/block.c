@@ -139,16 +139,17 @@ static bool fetch(const struct memory *memory, addr_t pc, uint32_t *word)
     return true;
 }
 
-static void extend(struct block *block)
+static ALWAYS_INLINE void extend(struct block *block)
 {
     const struct insn *insn = &block->insn[block->count++];
+    bool is_vector = insn->unit == CLASS_VECTOR, accesses = insn->flags & INSN_MEMORY;
     block->last_pc = block->pc + block->bytes;
     block->bytes += insn->length;
-    block->refs += (insn->flags & INSN_MEMORY) != 0;
+    block->refs += accesses;
     block->stores += (insn->flags & INSN_STORE) != 0;
-    block->divides += unit_iterates(insn_is_vector(insn) ? opcode_info[insn->op].unit : insn->unit);
-    block->wide += insn_is_wide(insn);
-    block->vectors += insn->unit == CLASS_VECTOR;
+    block->divides += unit_iterates(is_vector ? opcode_info[insn->op].unit : insn->unit);
+    block->wide += is_vector && accesses;
+    block->vectors += is_vector;
     block->flags = insn->flags;
 }
 

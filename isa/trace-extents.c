@@ -138,18 +138,50 @@ static void append_idle(struct split_trace *s, struct block *rest, unsigned befo
     s->next_ref++;
 }
 
-static void split_block(struct split_trace *s, struct block rest)
+/* Most wide accesses lie in one line, so that their one reference is all that they need. */
+static bool is_one_line(const struct split_trace *s, const struct extent *extent)
 {
-    for (unsigned left = rest.wide; left > 0; left--) {
-        unsigned before = 0;
-        while (!insn_is_wide(&rest.insn[before]))
-            before++;
+    return extent->last && extent->bytes > 0 &&
+           (extent->address & (s->line_bytes - 1)) + extent->bytes <= s->line_bytes;
+}
+
+/* Takes those that come next, up to `most`, and returns how many there were. */
+static unsigned skip_single_lines(struct split_trace *s, unsigned most)
+{
+    unsigned count = 0;
+    for (; count < most && is_one_line(s, s->next_extent); s->next_extent++)
+        count++;
+    return count;
+}
+
+/* The place in the block of the wide access that has `earlier` others before it. */
+static unsigned find_wide(const struct block *block, unsigned earlier)
+{
+    unsigned place = 0;
+    while (block->insn[place].unit != CLASS_VECTOR || !(block->insn[place].flags & INSN_MEMORY) ||
+           earlier-- > 0)
+        place++;
+    return place;
+}
+
+static void split_block(struct split_trace *s, const struct block *block)
+{
+    unsigned left = block->wide, skipped = skip_single_lines(s, left);
+    if (skipped == left) {
+        make_room(s, block->pc);
+        append(s, block);
+        return;
+    }
+    struct block rest = *block;
+    for (; skipped < left; skipped = skip_single_lines(s, left)) {
+        unsigned before = find_wide(&rest, skipped);
         size_t extents = trace_extents_of_insn(s->next_extent);
         if (s->next_extent->bytes == 0)
             append_idle(s, &rest, before);
         else
             append_lines(s, append_piece(s, &rest, before + 1), extents);
         s->next_extent += extents;
+        left -= skipped + 1;
     }
     if (rest.count > 0)
         append_piece(s, &rest, rest.count);
@@ -163,14 +195,7 @@ void trace_split_by_lines(const struct trace *trace, unsigned line_bytes, struct
     s.next_ref = trace->ref;
     s.next_extent = trace->extent;
     s.trace = (struct trace){.block = s.block, .ref = s.ref};
-    for (size_t i = 0; i < trace->block_count; i++) {
-        const struct block *block = trace->block[i];
-        if (block->wide) {
-            split_block(&s, *block);
-        } else {
-            make_room(&s, block->pc);
-            append(&s, block);
-        }
-    }
+    for (size_t i = 0; i < trace->block_count; i++)
+        split_block(&s, trace->block[i]);
     flush(&s, trace->next_pc);
 }

@@ -86,9 +86,9 @@ struct trace_sink {
 };
 
 /* Gives the sink the same instructions, in one or more traces with no extents or settings, and with
- * a reference for each cache line that a wide access touched. Blocks are split after each wide
- * access, so the references of a block beyond one for each memory instruction all belong to its
- * last. */
+ * a reference for each cache line that a wide access touched. Blocks are split after any that has
+ * not exactly one, so the references of a block beyond one for each memory instruction all belong
+ * to its last. */
 void trace_split_by_lines(const struct trace *trace, unsigned line_bytes, struct trace_sink sink);
 
 /* trace_split_by_lines(), at no cost for a trace of scalar code. */

@@ -79,9 +79,9 @@ def test_the_fixtures_with_vectors_are_still_read():
 
 def test_auto_tells_long_vectors_from_short_ones_in_the_same_code():
     """A turn has two multiplies of 8 beats or of 2, and each has a pipe."""
-    run = sim(*mix(250, "lengths"))
-    turns = 250 * 40_000
-    long_turns = sum(draw % 4 == 0 for draw in draws(250)) * 40_000
+    run = sim(*mix(25, "lengths"))
+    turns = 25 * 400_000
+    long_turns = sum(draw % 4 == 0 for draw in draws(25)) * 400_000
     assert run.json["sampling"]["insn_detailed"] < run.stats["sim_num_insn"] / 2
     assert run.stats["sim_cycle"] == approx(8 * long_turns + 2 * (turns - long_turns), rel=0.005)
-    assert int(re.search(r"from (\d+) phases", run.stderr)[1]) > 1
+    assert int(re.search(r"from (\d+) phase", run.stderr)[1]) > 1

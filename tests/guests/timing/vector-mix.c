@@ -79,7 +79,7 @@ static void zero_and_flush(size_t first)
 static __attribute__((noinline)) void multiply(size_t vl)
 {
     ASM("vsetvli zero, %0, e32, m8, ta, ma", : "r"(vl));
-    for (int i = 0; i < 40000; i++)
+    for (int i = 0; i < 400000; i++)
         ASM("vmul.vv v8, v16, v16\n vmul.vv v24, v16, v16", :);
 }
 
