@@ -8,6 +8,7 @@
 #include <fcntl.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/shm.h>
 #include <sys/syscall.h>
 #include <sys/time.h>
 #include <sys/uio.h>
@@ -113,6 +114,8 @@ static int is_suicidal(long number, const uint64_t *arg)
         return touches_self(arg[0], arg[1]);
     case SYS_mmap:
         return arg[3] & MAP_FIXED && touches_self(arg[0], arg[1]);
+    case SYS_shmat: /* like MAP_FIXED; a segment has at most 256 MiB in the test */
+        return arg[2] & SHM_REMAP && touches_self(arg[1], 1UL << 28);
     case SYS_mremap:
         return touches_self(arg[0], arg[1]) || touches_self(arg[4], arg[2]);
     case SYS_kill:
