@@ -58,7 +58,7 @@ static const struct entry *if_load(const struct entry *entry)
 
 /* The hazard detection unit. The instruction was in ID a cycle ago, and those ahead of it have
  * already moved on to where they spend this cycle. */
-static bool has_data_hazard(const struct core *core, const struct entry *entry)
+static ALWAYS_INLINE bool has_data_hazard(const struct core *core, const struct entry *entry)
 {
     const struct entry *mem = own(core)->latch[STAGE_MEM].entry,
                        *wb = own(core)->latch[STAGE_WB].entry;
@@ -132,7 +132,7 @@ static struct entry *move_into(struct core *core, enum stage stage)
 }
 
 /* Whether the stage is free and the one before has finished. If only free, it gets a bubble. */
-static bool can_enter(struct core *core, enum stage stage)
+static ALWAYS_INLINE bool can_enter(struct core *core, enum stage stage)
 {
     struct latch *latch = &own(core)->latch[stage];
     const struct latch *before = latch - 1;
@@ -145,7 +145,7 @@ static bool can_enter(struct core *core, enum stage stage)
     return false;
 }
 
-static void write_back(struct core *core)
+static ALWAYS_INLINE void write_back(struct core *core)
 {
     own(core)->latch[STAGE_WB].entry = NULL;
     core->committed = can_enter(core, STAGE_WB);
@@ -180,7 +180,7 @@ static __attribute__((noinline)) uint32_t access_lines(struct core *core, struct
 }
 
 /* The cycles that it spends in MEM. The cache blocks for a load; a store goes to the buffer. */
-static uint32_t access_memory(struct core *core, struct entry *entry)
+static ALWAYS_INLINE uint32_t access_memory(struct core *core, struct entry *entry)
 {
     bool reads = reads_memory(&entry->insn), writes = entry->insn.flags & INSN_STORE;
     uint32_t latency = 1;
@@ -204,7 +204,7 @@ static uint32_t access_memory(struct core *core, struct entry *entry)
     return latency;
 }
 
-static void memory(struct core *core)
+static ALWAYS_INLINE void memory(struct core *core)
 {
     if (!can_enter(core, STAGE_MEM))
         return;
@@ -222,7 +222,7 @@ static void memory(struct core *core)
 }
 
 /* A long operation holds EX, and so everything behind it, for its whole latency. */
-static void execute(struct core *core)
+static ALWAYS_INLINE void execute(struct core *core)
 {
     if (!can_enter(core, STAGE_EX))
         return;
@@ -246,7 +246,7 @@ static void execute(struct core *core)
     vector_observe_start(core, entry, STEP_ISSUE);
 }
 
-static void check_prediction(struct core *core, struct entry *branch)
+static ALWAYS_INLINE void check_prediction(struct core *core, struct entry *branch)
 {
     core->mix->branches++;
     if (on_wrong_path(core))
@@ -276,7 +276,7 @@ static bool must_wait_for_older(const struct core *core, const struct insn *insn
            (mem && mem->done_at > core->now + 1);
 }
 
-static void decode(struct core *core)
+static ALWAYS_INLINE void decode(struct core *core)
 {
     struct latch *id = &own(core)->latch[STAGE_ID];
     struct entry *entry = entry_at(core, core->tail);
@@ -317,7 +317,7 @@ static void decode(struct core *core)
     core->paused |= core_budget(core) == 0;
 }
 
-static void fetch(struct core *core)
+static ALWAYS_INLINE void fetch(struct core *core)
 {
     seq_t seq = core->fetched;
     const struct entry *entry = entry_at(core, seq);
@@ -331,7 +331,7 @@ static void fetch(struct core *core)
 }
 
 /* The stages run from back to front. Only ID can pause, and no cycle is skipped. */
-static void step(struct core *core, bool may_skip)
+static __attribute__((noinline)) void step(struct core *core, bool may_skip)
 {
     (void)may_skip;
     if (!core->paused) {
