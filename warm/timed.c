@@ -371,7 +371,8 @@ void timed_warming_finish(struct timed_warming *w)
     w->end_time = earlier(w, 1)->commit + 1;
     for (size_t pool = 0; pool < POOL_COUNT; pool++)
         w->end_time = max_u64(w->end_time, w->unit_free[pool]);
-    memset(w->vector_slots, 0, w->used_vectors ? sizeof w->vector_slots : 0);
+    if (w->used_vectors)
+        memset(w->vector_slots, 0, sizeof w->vector_slots);
     w->used_vectors = false;
     hierarchy_settle(w->hierarchy, machine_now(w->machine));
     w->under_way = false;

@@ -126,7 +126,8 @@ static uint8_t vector_event(struct profiling *p, struct vector_instance *v, unsi
     v->setting = record.setting;
     v->low = UINT64_MAX;
     v->high = v->principal = 0;
-    for (const struct extent *e = record.extent; e < record.extent + record.extent_count; e++) {
+    for (size_t i = 0; i < record.extent_count; i++) {
+        const struct extent *e = &record.extent[i];
         v->low = min_u64(v->low, e->address);
         v->high = max_u64(v->high, e->address + e->bytes);
     }

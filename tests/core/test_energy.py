@@ -82,7 +82,8 @@ def test_idle_lanes_draw_their_share():
     stats = vector_energy("e32,m8", "vadd.vv v8, v16, v16", " -pipeline five-stage -bpred perfect")
     peak = (1 + 2) * (ALU + MULTIPLIER + FP_ADDER + FP_MULTIPLIER)
     idle = stats["sim_cycle"] * peak - (16 + 2 / 8) * ALU
-    assert picojoules(stats, "alu_power_cc3") - picojoules(stats, "alu_power_cc2") == approx(idle / 10)
+    drawn = picojoules(stats, "alu_power_cc3") - picojoules(stats, "alu_power_cc2")
+    assert drawn == approx(idle / 10)
 
 
 def test_the_vector_unit_costs_by_its_size_and_only_once_it_is_used():
@@ -91,7 +92,8 @@ def test_the_vector_unit_costs_by_its_size_and_only_once_it_is_used():
                          ("", " -vector:width 512", " -guest:vlen 1024"))
     assert 0 < usual["energy.vector"] < long["energy.vector"] < wide["energy.vector"]
     assert wide["energy.clock"] > usual["energy.clock"]
-    assert wide["energy"] - usual["energy"] == approx(wide["energy.vector"] - usual["energy.vector"])
+    more = wide["energy.vector"] - usual["energy.vector"]
+    assert wide["energy"] - usual["energy"] == approx(more, rel=1e-6, abs=0)
 
 
 def test_each_line_of_a_vector_access_is_paid_for():

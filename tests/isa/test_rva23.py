@@ -122,8 +122,9 @@ FRESH = r"""
 int main(void)
 {
     long vtype, vl, vcsr, v4;
-    __asm__ volatile("csrr %0, vtype; csrr %1, vl; csrr %2, vcsr; vsetivli zero, 1, e64, m1, ta, ma;"
-                     "vmv.x.s %3, v4" : "=r"(vtype), "=r"(vl), "=r"(vcsr), "=r"(v4));
+    __asm__ volatile("csrr %0, vtype; csrr %1, vl; csrr %2, vcsr;"
+                     "vsetivli zero, 1, e64, m1, ta, ma; vmv.x.s %3, v4"
+                     : "=r"(vtype), "=r"(vl), "=r"(vcsr), "=r"(v4));
     return vtype < 0 && !(vl | vcsr | v4);
 }
 """

@@ -98,7 +98,8 @@ def test_vector_code_has_a_row_and_facts_on_the_page(tmp_path):
     program = build("timing/vector.S", "-nostdlib", "-march=rv64gcv", "-DTURNS=50000",
                     "-DVTYPE=e32,m8", "-DBODY=vadd.vv v8, v16, v16")
     row = summary(f"-html {tmp_path / 'page'}", [program])["Vectors"]
-    assert re.fullmatch(r"80% of instructions, with 32 elements each; (7\.99\d|8) elements a cycle", row)
+    assert re.fullmatch(r"80% of instructions, with 32 elements each; (7\.99\d|8) elements a cycle",
+                        row)
     assert re.search(r"Vector instructions\W+(\w+\W+){0,4}80%", (tmp_path / "page").read_text())
     assert "Vectors" not in summary("", loop())
 

@@ -37,7 +37,7 @@ def test_a_live_point_of_the_whole_run_gives_its_statistics(machine, tmp_path):
     for name in ("vector.insns", "vector.elements", "dl1.invalidations"):
         assert stats[name] == expected[name] > 0
     for name in ("sim_cycle", "dl1.misses", *(["energy.vector"] if "-power" in machine else [])):
-        assert stats[name] == approx(expected[name], rel=0.002)
+        assert stats[name] == approx(expected[name], rel=0.002, abs=0)
 
 
 @pytest.mark.parametrize("case", ["a_fault_in_mid_vector_is_resumed", "pointer_masking",
@@ -63,7 +63,8 @@ def test_live_points_warm_smaller_caches_with_every_line(tmp_path):
 @pytest.mark.parametrize("machine", [(), FIVE, ("-machine", "kunminghu"), ("-vector:width", 64)],
                          ids=str)
 def test_a_synthetic_trace_has_the_vectors_and_their_misses(machine):
-    stats, expected = sim("-sample", "statistical", *machine, *mix(40)).stats, truth(*machine, *mix(40))
+    stats = sim("-sample", "statistical", *machine, *mix(40)).stats
+    expected = truth(*machine, *mix(40))
     assert stats["vector.insns"] == expected["vector.insns"]
     assert stats["vector.elements"] == expected["vector.elements"]
     assert stats["sim_CPI"] == approx(expected["sim_CPI"], rel=0.05)

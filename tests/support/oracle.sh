@@ -14,7 +14,8 @@ host_is_new() {
 }
 
 install_tree() {
-    "$(dirname "$0")/../../packaging/debian-tree.sh" host "$tree" qemu-user binutils-riscv64-linux-gnu
+    "$(dirname "$0")/../../packaging/debian-tree.sh" host "$tree" \
+        qemu-user binutils-riscv64-linux-gnu
     find "$tree/usr/bin" -name 'qemu-*' ! -name qemu-riscv64 -delete
 }
 

@@ -132,8 +132,8 @@ CASE(a_child_gets_a_copy_of_the_registers)
     uint8_t *page = page_before_guard();
     long *edge = (long *)(page + PAGE) - 1, own;
     int status;
-    CHECK(mmap(page + PAGE, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_FIXED, -1,
-               0) == page + PAGE);
+    CHECK(mmap(page + PAGE, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_FIXED,
+               -1, 0) == page + PAGE);
     edge[0] = 1;
     ASM("vsetivli zero, 2, e64, m1, ta, ma\n vmv.v.i v4, 7", :);
     pid_t child = fork();
