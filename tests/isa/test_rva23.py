@@ -43,6 +43,18 @@ def test_random_streams_survive_wrong_paths(streams, pipeline):
     assert run.stdout == qemu_rva23(streams, 0, 6)
 
 
+@pytest.mark.parametrize("vlen", [128, 1024])
+def test_random_streams_survive_live_points_and_profiles(streams, vlen, tmp_path):
+    """A point that does not end with the program's own registers is refused."""
+    words = ["-guest:vlen", vlen, "-power", "-bpred", "comb", "-fastfwd", "5e6", streams, 0, 4]
+    path = tmp_path / "streams.points"
+    assert sim("-points:write", path, "-points:count", 16, "-points:unit", "300k",
+               *words).status == 0
+    assert sim("-points:read", path).stats["vector.insns"] > 0
+    run = sim("-sample", "statistical", "-statistical:length", "100k", *words)
+    assert run.stats["vector.insns"] == sim(*DETAIL, *words).stats["vector.insns"]
+
+
 def test_the_engines_give_the_caches_the_same_lines(streams):
     jit, interp = (sim("-engine", engine, streams, 100, 40, name="sim-cache")
                    for engine in ("jit", "interp"))

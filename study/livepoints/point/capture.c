@@ -246,6 +246,7 @@ static void save_operands(struct capture *c, const struct insn *insn, struct ope
 {
     const struct memory *memory = c->process->memory;
     const struct hart *hart = process_hart(c->process);
+    o->extent_count = 0;
     if (insn->unit == CLASS_VECTOR || insn_uses_vector_csrs(insn))
         c->window.vlenb = hart->vector.vlenb;
     if (insn->flags & INSN_MEMORY || insn->unit == CLASS_VECTOR)
@@ -285,6 +286,7 @@ static enum redirect step(struct capture *c, const struct insn *insn, addr_t pc,
     struct process *process = c->process;
     uint64_t epoch = process->memory->code_epoch;
     bool serviced = insn->flags & INSN_TRAP || process->icount + 1 >= process->deadline;
+    unsigned vl = process_hart(process)->vector.vl;
     struct operands operands;
     save_operands(c, insn, &operands);
 
@@ -296,8 +298,7 @@ static enum redirect step(struct capture *c, const struct insn *insn, addr_t pc,
     if (redirect && process->memory->code_epoch != epoch)
         begin_generation(c);
     /* A reader cannot tell where a fault-only-first load has to stop, so an event tells it. */
-    if (serviced || redirect ||
-        (insn->op == OP_VLEFF && process_hart(process)->vector.vl != operands.hart.vector.vl))
+    if (serviced || redirect || (insn->op == OP_VLEFF && process_hart(process)->vector.vl != vl))
         save_event(c, c->window.length, redirect);
     if (redirect == REDIRECT_INSTEAD)
         return redirect;
