@@ -43,8 +43,8 @@ void accounting_begin(struct process *process, struct thread_group *group);
 void accounting_exec(struct process *process, const struct thread_group *group);
 void accounting_end(struct process *process, const struct thread_group *group);
 
-/* For the driver of several CPUs. The cycles are zero outside detail. */
-void accounting_add(struct process *process, size_t record, uint64_t instructions, bool in_detail,
+/* For the driver of several CPUs, by the number of a record. The cycles are zero outside detail. */
+void accounting_add(struct process *process, size_t number, uint64_t instructions, bool in_detail,
                     uint64_t cycles);
 /* On one core: gives the running process all that has run since the last call. */
 void accounting_update(struct process *process);

@@ -145,7 +145,7 @@ static void exchange_space(const struct codec *c, struct process *process, unsig
 {
     struct address_space *space = process->spaces[index];
     uint64_t serial =
-        codec_number(c, space ? space->serial : 0, 0, process->kernel.spaces_made - 1);
+        codec_number(c, c->reading ? 0 : space->serial, 0, process->kernel.spaces_made - 1);
     for (unsigned earlier = 0; earlier < index; earlier++)
         codec_require(c, !process->spaces[earlier] || process->spaces[earlier]->serial != serial);
     if (c->reading)
