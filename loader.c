@@ -131,6 +131,7 @@ static char *check_interpreter(struct elf_file *program)
 static char *read_object(struct elf_file *object, const struct program_file *file)
 {
     *object = (struct elf_file){file, file->path, file->bytes, .size = file->size};
+    object->segment = xcalloc(SEGMENTS_MAX, sizeof *object->segment);
     char *problem = executable_problem(file->path, file->bytes, file->size);
     if (problem)
         return problem;
@@ -144,7 +145,7 @@ static char *read_object(struct elf_file *object, const struct program_file *fil
     const void *table = elf64_getphdr(object->elf);
     if (!table)
         return malformed(object, elf_errmsg(-1));
-    object->segment = xmemdup(table, header->e_phnum, sizeof *object->segment);
+    memcpy(object->segment, table, header->e_phnum * sizeof *object->segment);
     return check_segments(object) ?: check_interpreter(object);
 }
 

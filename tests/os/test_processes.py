@@ -29,7 +29,8 @@ def test_processes_behave_as_on_linux(mode, cores, tmp_path):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_a_dynamic_program_with_short_time_slices(seed, tmp_path):
-    run = sim(*FAST, "-seed", seed, "-cores", seed, "-guest:quantum", 200, build(LIFE, static=False),
+    run = sim(*FAST, "-seed", seed, "-cores", seed, "-guest:quantum", 200,
+              build(LIFE, static=False),
               cwd=tmp_path)
     assert_passed(run.status, run.stdout, CASES)
 
@@ -64,7 +65,8 @@ def test_the_run_lasts_while_an_orphan_can_go_on(cores):
     run = sim(*DETAIL, "-cores", cores, work(), "abandon")
     assert (run.status, run.stdout, run.json["warnings"]) == (5, b"adopted by 1\n", [])
     assert "left 1 thread of other processes waiting" in run.stderr
-    assert [process["fate"] for process in run.json["processes"]] == ["exited", "exited", "never exited"]
+    assert [process["fate"] for process in run.json["processes"]] == ["exited", "exited",
+                                                                      "never exited"]
 
 
 @pytest.mark.parametrize("cores", [1, 4])
@@ -109,10 +111,12 @@ def test_exec_never_runs_a_host_program_or_leaves_the_sandbox(tmp_path):
 
 # Address spaces
 
-@pytest.mark.parametrize("tool, level", [("sim-cache", []), (None, DETAIL), (None, [*DETAIL, "-vs", "-ruu:size 8"])])
+@pytest.mark.parametrize("tool, level", [("sim-cache", []), (None, DETAIL),
+                                         (None, [*DETAIL, "-vs", "-ruu:size 8"])])
 def test_caches_and_tlbs_tell_private_from_shared(tool, level):
     """The array has 4096 lines in 64 pages, and all of it fits."""
-    tables = ["-cache:dl1", "dl1:4096:64:8:l", "-cache:dl2", "ul2:8192:64:8:l", "-tlb:dtlb", "dtlb:1:4096:256:l"]
+    tables = ["-cache:dl1", "dl1:4096:64:8:l", "-cache:dl2", "ul2:8192:64:8:l", "-tlb:dtlb",
+              "dtlb:1:4096:256:l"]
     private, shared = (sim(*level, *tables, work(), mode, name=tool).stats
                        for mode in ["reread-privat", "reread-shared"])
     assert abs(private["dl1.misses"] - shared["dl1.misses"] - 4096) < 10
@@ -131,7 +135,8 @@ def test_only_shared_memory_moves_between_cores():
     private, shared = (sim(*DETAIL, "-cores", 2, work(), mode, 2000)
                        for mode in ["contend-privat", "contend-shared"])
     assert (private.stdout, shared.stdout) == (b"2000\n", b"4000\n")
-    assert private.stats["coherence.invalidations"] == 0 and shared.stats["coherence.invalidations"] > 500
+    assert private.stats["coherence.invalidations"] == 0
+    assert shared.stats["coherence.invalidations"] > 500
 
 
 @pytest.mark.parametrize("cores", [1, 2])
@@ -145,7 +150,8 @@ def test_programs_at_one_address_keep_their_own_names(cores):
 @pytest.mark.parametrize("cores", [1, 2])
 def test_libraries_at_one_address_keep_their_own_names(cores):
     def library(name):
-        return build("processes/work.c", "-shared", "-fPIC", f"-DMULTIPLY={name}", static=False), name
+        return build("processes/work.c", "-shared", "-fPIC", f"-DMULTIPLY={name}",
+                     static=False), name
 
     def profile(first, second):
         run = sim(*DETAIL, "-cores", cores, "-profile", "-profile:top", 1000,
@@ -174,7 +180,8 @@ def test_a_region_ends_with_its_process(cores):
 
 def test_a_log_shows_the_programs_own_addresses():
     def loop(*words):
-        return re.search(r" (0x\w+: mul t0.*)", sim("-v", *words, "loops", 1, name="sim-safe").stderr)[1]
+        return re.search(r" (0x\w+: mul t0.*)",
+                         sim("-v", *words, "loops", 1, name="sim-safe").stderr)[1]
 
     assert loop(work(), "exec", work()) == loop(work())
 
@@ -192,10 +199,12 @@ def test_block_vectors_keep_programs_apart(tmp_path):
 
 @pytest.mark.parametrize("cores", [1, 2])
 def test_each_process_has_its_own_results(cores):
-    """A multiplication takes three cycles, and two of every four instructions are a chain of them."""
+    """A multiplication takes three cycles, and two of every four instructions are a chain of
+    them."""
     run = sim(*DETAIL, "-cores", cores, work(), "loops", 50000)
     first, adds, multiplies, killed = run.json["processes"]
-    assert [(p["pid"], p["parent"], p["exit_status"]) for p in (first, adds, multiplies, killed)] == [
+    assert [(p["pid"], p["parent"], p["exit_status"])
+            for p in (first, adds, multiplies, killed)] == [
         (1000, 999, 0), (1001, 1000, 3), (1002, 1000, 0), (1003, 1000, 128 + 15)]
     assert killed["fate"] == "killed" and adds["command"] == f"{work()} loops 50000"
     assert 0 < adds["instructions"] - 200000 < 500 and 0 < multiplies["instructions"] - 400000 < 500
@@ -203,7 +212,8 @@ def test_each_process_has_its_own_results(cores):
     assert sum(p["instructions"] for p in run.json["processes"]) == run.stats["sim_num_insn"]
     if cores == 1:
         assert sum(p["cycles"] for p in run.json["processes"]) == run.stats["sim_cycle"]
-    assert re.search(rf"^ +1002 +{multiplies['instructions']} +{multiplies['cycles']} +1\.5\d+ +0 +work loops",
+    assert re.search(rf"^ +1002 +{multiplies['instructions']} +{multiplies['cycles']} "
+                     r"+1\.5\d+ +0 +work loops",
                      run.stderr, re.MULTILINE)
 
 
@@ -211,7 +221,8 @@ def test_each_process_has_its_own_results(cores):
                                      ["-sample", "smarts", "-smarts:period", "50k", "-cores", 2]])
 def test_a_sample_estimates_each_process(options):
     processes = by_pid(sim(*options, work(), "loops", 2000000))
-    assert 0 < processes[1002]["instructions"] - 16e6 < 500 and processes[1002]["cycles_from"] == "units"
+    assert 0 < processes[1002]["instructions"] - 16e6 < 500
+    assert processes[1002]["cycles_from"] == "units"
     assert processes[1002]["cycles"] == pytest.approx(24e6, rel=0.06)
 
 
@@ -220,7 +231,8 @@ def test_a_sample_estimates_each_process(options):
 RELAY = ["relay", 60]
 
 
-@pytest.mark.parametrize("options", [["-sample", "simpoint", "-simpoint:interval", "200k"], ["-cores", 2]])
+@pytest.mark.parametrize("options", [["-sample", "simpoint", "-simpoint:interval", "200k"],
+                                     ["-cores", 2]])
 def test_workers_do_not_share_the_guests_shared_memory(options):
     alone, helped = (sim(*options, "-j", jobs, work(), *RELAY) for jobs in (1, 3))
     assert alone.stdout == helped.stdout == qemu(work(), *RELAY).stdout
@@ -228,8 +240,9 @@ def test_workers_do_not_share_the_guests_shared_memory(options):
     assert (alone.stats, alone.json["processes"]) == (helped.stats, helped.json["processes"])
 
 
-@pytest.mark.parametrize("policy, cores", [*((name, 1) for name in "simpoint simpoint-online tss trs statistical".split()),
-                                           *((name, 2) for name in "tss flex looppoint pacsim viper".split())])
+@pytest.mark.parametrize("policy, cores", [
+    *((name, 1) for name in "simpoint simpoint-online tss trs statistical".split()),
+    *((name, 2) for name in "tss flex looppoint pacsim viper".split())])
 def test_every_policy_runs_them(policy, cores):
     run = sim("-sample", policy, "-cores", cores, work(), "exec", work(), "relay", 10)
     assert (run.status, run.stdout) == (0, qemu(work(), "relay", 10).stdout)
@@ -253,7 +266,8 @@ def test_checkpoints_hold_every_process(written_on, resumed_on, tmp_path):
         return [*FAST, "-cores", cores, "-guest:clock", "instructions"]
 
     recording = tmp_path / "life.eio"
-    length = sim("-eio:write", recording, "-guest:quantum", 500, build(LIFE), cwd=tmp_path, name="sim-fast").stats["sim_num_insn"]
+    length = sim("-eio:write", recording, "-guest:quantum", 500, build(LIFE), cwd=tmp_path,
+                 name="sim-fast").stats["sim_num_insn"]
     places = range(5000, length * 4 // 5 if written_on > 1 else length, length // 10)
     whole = sim(*functional(written_on), "-chkpt:write", tmp_path / "at",
                 *(word for place in places for word in ("-chkpt:at", place)), recording)
@@ -275,10 +289,12 @@ def test_live_points_hold_every_process(tmp_path):
 
 def test_an_old_recording_still_has_one_process():
     run = sim(*FAST, ROOT / "tests" / "fixtures" / "childless.eio")
-    assert run.status == errno.ENOSYS + errno.ENOSYS + errno.ECHILD and "record it again" in run.stderr
+    assert run.status == errno.ENOSYS + errno.ENOSYS + errno.ECHILD
+    assert "record it again" in run.stderr
 
 
 @pytest.mark.parametrize("cores", [1, 2])
 def test_the_fixture_of_version_4_still_runs(cores):
-    run = sim(*DETAIL, "-cores", cores, "-chkpt", "family.chkpt", "family.eio", cwd=ROOT / "tests" / "fixtures")
+    run = sim(*DETAIL, "-cores", cores, "-chkpt", "family.chkpt", "family.eio",
+              cwd=ROOT / "tests" / "fixtures")
     assert (run.status, run.stdout, run.json["warnings"]) == (3, b"abcde\n", [])
