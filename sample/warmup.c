@@ -305,6 +305,11 @@ static void record_lines(void *self, const struct trace *trace)
 static void record(void *self, const struct trace *trace)
 {
     const struct warmup *w = self;
+    /* A cache-block operation traps, so it can only be in a trace's last block. */
+    if (trace->block_count > 0 && insn_manages_block(trace->block[trace->block_count - 1]->insn))
+        warn(w->sim->launch.warnings,
+             "this warm-up rebuilds the caches from loads and stores, and so ignores the program's "
+             "cbo.clean, cbo.flush and cbo.inval; use -warm continuous");
     trace_by_lines(trace, hierarchy_line_bytes(w->sim->machine->hierarchy),
                    (struct trace_sink){record_lines, self});
 }

@@ -87,6 +87,14 @@ def test_cache_blocks_are_managed_at_every_level(case):
             assert each(statistic, "e8,m1", CBO.format(kind), "-sample", "none", *words) == count
 
 
+@pytest.mark.parametrize("strategy, warns", [("replay", True), ("continuous", False)])
+def test_a_warm_up_that_ignores_flushes_says_so(strategy, warns):
+    program = build("timing/vector.S", "-nostdlib", "-march=rv64gcv", "-DTURNS=20000",
+                    "-DVTYPE=e8,m1", f"-DBODY={CBO.format(2)}")
+    run = sim("-sample", "smarts", "-smarts:period", "100k", "-warm", strategy, program)
+    assert any("cbo.flush" in warning for warning in run.json["warnings"]) == warns
+
+
 def test_a_flush_reaches_the_cache_that_a_chip_shares():
     chip = ["-sample", "none", "-cores", 2, "-cache:dl3", "ul3:1024:64:8:l"]
     assert each("ul3.misses", "e8,m1", CBO.format(2), *chip) == 1
