@@ -10,6 +10,13 @@ enum {
     CHUNK_BYTES = 256 << 10,
     CHUNK_LIMIT = 112, /* 28 MB, and the table adds at most 4 */
     INITIAL_BUCKETS = 1 << 12,
+    CHECKS_PER_BLOCK = 4096, /* comparing so many words costs more than making a block again */
+};
+
+/* An instruction that was decoded from memory which the guest can change. */
+struct code_word {
+    addr_t pc;
+    uint32_t word;
 };
 
 struct block_entry {
@@ -32,7 +39,10 @@ struct blocks {
     struct block_chunk *chunk;
     size_t chunk_count;
     const struct memory *memory;
-    uint64_t code_epoch;
+    uint64_t code_epoch, code_flushes;
+    struct code_word *changeable;
+    size_t changeable_count;
+    uint64_t checks; /* of those words, since the blocks were last dropped */
     uint64_t generation;
     struct watch watch;
     bool rv64gc_only;
@@ -45,6 +55,7 @@ struct blocks *blocks_create(const struct memory *memory)
     blocks->bucket_count = INITIAL_BUCKETS;
     blocks->memory = memory;
     blocks->code_epoch = memory->code_epoch;
+    blocks->code_flushes = memory->code_flushes;
     return blocks;
 }
 
@@ -73,6 +84,7 @@ void blocks_destroy(struct blocks *blocks)
         return;
     free_chunks(blocks->chunk);
     free(blocks->bucket);
+    free(blocks->changeable);
     free(blocks);
 }
 
@@ -159,14 +171,28 @@ static struct insn decode(const struct blocks *blocks, uint32_t word)
     return blocks->rv64gc_only && insn_extension(&insn) ? insn_illegal(word) : insn;
 }
 
+/* Other code can change only along with its mapping, which drops every block. */
+static bool is_changeable(const struct memory *memory, addr_t address)
+{
+    const struct region *region = memory_region(memory, address);
+    return region && (region->permissions & PAGE_WRITE || region->shared);
+}
+
 static __attribute__((noinline)) const struct block *decode_block(struct blocks *blocks, addr_t pc)
 {
     struct block_entry *entry = spare_entry(blocks);
     struct block block = {.pc = pc, .insn = entry->insn};
     uint32_t word;
+    addr_t next_span = (pc | (BLOCK_SPAN - 1)) + 1; /* the last instruction may reach into it */
+    bool can_change =
+        is_changeable(blocks->memory, pc) ||
+        (next_span % GUEST_PAGE_SIZE == 0 && is_changeable(blocks->memory, next_span));
     while (pc % BLOCK_SPAN + block.bytes < BLOCK_SPAN &&
            !(block.flags & (INSN_CONTROL | INSN_TRAP)) && !block.watched &&
            fetch(blocks->memory, pc + block.bytes, &word)) {
+        if (can_change)
+            *APPEND(blocks->changeable, blocks->changeable_count) =
+                (struct code_word){pc + block.bytes, word};
         entry->insn[block.count] = decode(blocks, word);
         const struct watch *watch = &blocks->watch;
         bool watched = watch->picks && watch->picks(watch->self, pc + block.bytes, word);
@@ -205,11 +231,27 @@ bool blocks_stale(const struct blocks *blocks)
     return blocks->code_epoch != blocks->memory->code_epoch || blocks->chunk_count > CHUNK_LIMIT;
 }
 
-/* A guest that writes code may get here very often, so one chunk is kept and the table shrinks. */
-void blocks_sync(struct blocks *blocks)
+/* Whether decoding would give the same blocks again. A run-time compiler flushes after each piece
+ * of code that it writes, and most of those have not run yet. Once the checks have cost more than
+ * making the blocks again would, the answer is no. */
+static bool blocks_are_current(struct blocks *blocks)
 {
-    if (likely(!blocks_stale(blocks)))
-        return;
+    const struct memory *memory = blocks->memory;
+    blocks->checks += blocks->changeable_count;
+    if (memory->code_epoch - blocks->code_epoch != memory->code_flushes - blocks->code_flushes ||
+        blocks->checks > CHECKS_PER_BLOCK * blocks->entry_count)
+        return false;
+    for (size_t i = blocks->changeable_count; i-- > 0;) {
+        uint32_t word;
+        if (!fetch(memory, blocks->changeable[i].pc, &word) || word != blocks->changeable[i].word)
+            return false;
+    }
+    return true;
+}
+
+/* A guest that writes code may get here very often, so one chunk is kept and the table shrinks. */
+static void drop_blocks(struct blocks *blocks)
+{
     if (blocks->chunk) {
         free_chunks(blocks->chunk->older);
         blocks->chunk->older = NULL;
@@ -220,8 +262,18 @@ void blocks_sync(struct blocks *blocks)
     blocks->bucket = xcalloc(INITIAL_BUCKETS, sizeof(struct block_entry *));
     blocks->bucket_count = INITIAL_BUCKETS;
     blocks->entry_count = 0;
-    blocks->code_epoch = blocks->memory->code_epoch;
+    blocks->changeable_count = blocks->checks = 0;
     blocks->generation++;
+}
+
+void blocks_sync(struct blocks *blocks)
+{
+    if (likely(!blocks_stale(blocks)))
+        return;
+    if (blocks->chunk_count > CHUNK_LIMIT || !blocks_are_current(blocks))
+        drop_blocks(blocks);
+    blocks->code_epoch = blocks->memory->code_epoch;
+    blocks->code_flushes = blocks->memory->code_flushes;
 }
 
 uint64_t blocks_generation(const struct blocks *blocks)

@@ -57,9 +57,10 @@ const struct block *blocks_find(struct blocks *blocks, addr_t pc);
 addr_t blocks_fault_address(const struct blocks *blocks, addr_t pc);
 
 /* Drops every block if the memory's code_epoch has moved or the block cache is over its size limit.
- * Call it only while nothing holds a block. */
+ * They may stay after a flush that finds none of their instructions changed. Call it only while
+ * nothing holds a block. */
 void blocks_sync(struct blocks *blocks);
-/* Whether blocks_sync() would drop them. */
+/* Whether blocks_sync() is due. */
 bool blocks_stale(const struct blocks *blocks);
 /* Changes whenever the blocks are dropped. */
 uint64_t blocks_generation(const struct blocks *blocks);

@@ -80,7 +80,7 @@ void trap_handle(struct process *process, enum trap trap)
             call_begin(process);
         break;
     case TRAP_FENCE_I:
-        process->memory->code_epoch++;
+        memory_flush_code(process->memory);
         complete(process);
         break;
     case TRAP_COUNTER:

@@ -379,7 +379,7 @@ HANDLER(sys_riscv_flush_icache)
 {
     if (arg[2] > 1) /* its one flag limits the flush to this thread */
         return -EINVAL;
-    process->memory->code_epoch++;
+    memory_flush_code(process->memory);
     return 0;
 }
 

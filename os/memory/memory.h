@@ -13,8 +13,9 @@
 #define MEMORY_SIZE ((addr_t)1 << 38) /* the user half of Sv39 */
 #define MEMORY_GUARD ((addr_t)1 << 32)
 
-#define RELOCATED_END ((addr_t)1 << 48) /* all that caches see lies below; see os/process/space.h  \
-                                         */
+#define RELOCATED_END                                                                              \
+    ((addr_t)1 << 48) /* all that caches see lies below; see os/process/space.h                    \
+                       */
 
 enum page_permission {
     PAGE_READ = 1,
@@ -68,6 +69,7 @@ struct memory {
     uintptr_t base;      /* zero where the host allows, which spares translated code an addition */
     uint8_t *permission; /* for each page, and a zero for the page after the last */
     uint64_t code_epoch; /* moves whenever decoded instructions may be out of date */
+    uint64_t code_flushes; /* how many of those moves were by memory_flush_code() */
 
     /* Caches, TLBs, predictors and profiles see other addresses than the program does, so that
      * processes do not meet there. os/process/space.h has the layout. */
@@ -149,6 +151,13 @@ const struct region *memory_region(const struct memory *memory, addr_t address);
  * until memory_lock(). */
 void memory_unlock(struct memory *memory, addr_t start, uint64_t length);
 void memory_lock(struct memory *memory, addr_t start, uint64_t length);
+
+/* Makes the guest's stores visible to its instruction fetches, as fence.i does. */
+static inline void memory_flush_code(struct memory *memory)
+{
+    memory->code_epoch++;
+    memory->code_flushes++;
+}
 
 /* For an access of 1 to GUEST_PAGE_SIZE bytes. */
 static inline bool memory_allows(const struct memory *memory, addr_t address, unsigned size,

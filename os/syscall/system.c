@@ -75,7 +75,7 @@ HANDLER(sys_membarrier)
         return -EPERM;
     process->space->barriers |= command;
     if (command == BARRIER_SYNC_CORE)
-        process->memory->code_epoch++;
+        memory_flush_code(process->memory);
     return 0;
 }
 

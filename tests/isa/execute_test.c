@@ -236,6 +236,54 @@ static void only_executable_bytes_are_fetched(void **state)
     blocks_destroy(blocks);
 }
 
+static bool flush_drops(struct blocks *blocks, struct memory *memory)
+{
+    uint64_t generation = blocks_generation(blocks);
+    memory_flush_code(memory);
+    blocks_sync(blocks);
+    assert_false(blocks_stale(blocks));
+    return blocks_generation(blocks) != generation;
+}
+
+static void a_flush_drops_blocks_only_if_they_would_decode_otherwise(void **state)
+{
+    struct memory *memory = *state;
+    struct blocks *blocks = blocks_create(memory);
+    fill_with_nops(memory, CODE, CODE + 4);
+    assert_int_equal(blocks_find(blocks, CODE)->count, 2); /* zeros follow, which are illegal */
+    fill_with_nops(memory, CODE + 8, CODE + 12);
+    assert_false(flush_drops(blocks, memory));
+
+    fill_with_nops(memory, CODE + 4, CODE + 6); /* the instruction that ended the block */
+    assert_true(flush_drops(blocks, memory));
+    assert_int_equal(blocks_find(blocks, CODE)->count, 3);
+
+    assert_true(memory_write(memory, CODE, &(uint32_t){ECALL}, sizeof(uint32_t)));
+    assert_true(flush_drops(blocks, memory));
+    assert_int_equal(blocks_find(blocks, CODE)->insn->op, OP_ECALL);
+
+    assert_true(memory_protect(memory, CODE, GUEST_PAGE_SIZE, PAGE_READ | PAGE_EXECUTE));
+    assert_true(flush_drops(blocks, memory));
+    blocks_destroy(blocks);
+}
+
+/* A shared mapping changes with its file, although the guest cannot store to it. */
+static void a_flush_checks_shared_code_that_is_not_writable(void **state)
+{
+    struct memory *memory = *state;
+    assert_true(memory_map_region(memory, (struct region){CODE, CODE + GUEST_PAGE_SIZE,
+                                                          .permissions = PAGE_READ | PAGE_EXECUTE,
+                                                          .shared = true}));
+    struct blocks *blocks = blocks_create(memory);
+    assert_int_equal(blocks_find(blocks, CODE)->insn->op, OP_ILLEGAL);
+    assert_false(flush_drops(blocks, memory));
+    memory_unlock(memory, CODE, GUEST_PAGE_SIZE);
+    memcpy(memory_host(memory, CODE), &(uint32_t){ECALL}, sizeof(uint32_t));
+    memory_lock(memory, CODE, GUEST_PAGE_SIZE);
+    assert_true(flush_drops(blocks, memory));
+    blocks_destroy(blocks);
+}
+
 static void blocks_are_dropped_when_code_changes_or_they_grow_too_many(void **state)
 {
     struct memory *memory = *state;
@@ -273,6 +321,8 @@ int main(void)
         WITH_MEMORY(speculative_memory_behaves_as_a_private_copy),
         WITH_MEMORY(a_block_ends_at_a_jump_a_trap_or_its_span),
         WITH_MEMORY(only_executable_bytes_are_fetched),
+        WITH_MEMORY(a_flush_drops_blocks_only_if_they_would_decode_otherwise),
+        WITH_MEMORY(a_flush_checks_shared_code_that_is_not_writable),
         WITH_MEMORY(blocks_are_dropped_when_code_changes_or_they_grow_too_many),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
