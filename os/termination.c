@@ -10,6 +10,7 @@
 #include "os/trap.h"
 #include "os/watchdog.h"
 #include "util/alloc.h"
+#include "util/formats/archive.h"
 
 enum {
     NEAR_SP = 64 << 10,    /* an access this close to the stack pointer was meant for the stack */
@@ -67,8 +68,9 @@ static char *describe_instruction(const struct process *process, addr_t pc)
     struct insn insn = insn_decode(word);
     if (process->isa.choice == ISA_RV64GC && insn_extension(&insn))
         return xprintf(": instruction 0x%08" PRIx32 " is from the %s extension, which -guest:isa "
-                       "rv64gc leaves out; give -guest:isa rva23, or compile with -march=rv64gc",
-                       word, insn_extension(&insn));
+                       "rv64gc leaves out; %s -guest:isa rva23, or compile with -march=rv64gc",
+                       word, insn_extension(&insn),
+                       archive_detect(process->launch.argv[0]) ? "record it again with" : "give");
     if (insn_is_vector(&insn)) {
         char text[INSN_TEXT_MAX];
         insn_disassemble(&insn, pc, text, sizeof text);

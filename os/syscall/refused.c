@@ -1,5 +1,5 @@
-/* Calls that always fail, as a guest has no privilege. Those on sockets fail only in the replay of a
- * recording that is older than os/net/. */
+/* Calls that always fail, as a guest has no privilege. Those on sockets fail only in the replay of
+ * a recording that is older than os/net/. */
 #include "os/syscall/syscall.h"
 
 enum {
@@ -23,8 +23,8 @@ HANDLER(no_socket)
 int64_t call_refuse_processes(struct process *process)
 {
     warn(process_warnings(process),
-         "the program tried to start another (fork, exec or system), and got ENOSYS, as it "
-         "did when it was recorded; record it again");
+         "the program tried to start another process (fork, exec or system), and got ENOSYS, "
+         "as it did when it was recorded; record it again");
     return -ENOSYS;
 }
 
