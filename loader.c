@@ -7,6 +7,7 @@
 
 #include "os/cache-query.h"
 #include "os/executable.h"
+#include "os/process/exec.h"
 #include "os/replay/inputs.h"
 #include "os/signal/sigframe.h"
 #include "os/symbols.h"
@@ -442,6 +443,10 @@ void loader_load(struct process *process)
 {
     struct program_file file = {.path = process->startup.argv[0]}, interpreter = {0};
     file.bytes = files_read_program(process->files, file.path, &file.size);
+    if (is_script(&file)) {
+        exec_first_script(process, &file);
+        return;
+    }
     struct elf_file program = open_object(&file);
     interpreter.path = (char *)program.interpreter;
     if (interpreter.path)

@@ -47,6 +47,7 @@ static char *describe_other_format(const char *path, const uint8_t *bytes, size_
     static const struct {
         const char *magic, *kind;
     } formats[] = {
+        {"#!", "a script"},
         {"MZ", "a Windows program"},
         {"\xcf\xfa\xed\xfe", "a macOS program"},
         {"\xca\xfe\xba\xbe", "a macOS program or a Java class"},
@@ -57,11 +58,6 @@ static char *describe_other_format(const char *path, const uint8_t *bytes, size_
     };
     if (size == 0)
         return xprintf("%s is empty; build it again", path);
-    if (has_magic(bytes, size, "#!"))
-        return xprintf(
-            "%s is a script; give the RISC-V program that it runs, or a RISC-V build of its "
-            "interpreter followed by the script",
-            path);
     if (has_magic(bytes, size, "\x1f\x8b"))
         return xprintf("%s is compressed with gzip; unpack it first", path);
     for (size_t i = 0; i < COUNT_OF(formats); i++)

@@ -1,8 +1,11 @@
 /* execve() and execveat(). Whatever can fail is checked while the old program is still there. */
+#include "os/process/exec.h"
+
 #include <stdlib.h>
 #include <string.h>
 
 #include "loader.h"
+#include "os/fs/file.h"
 #include "os/process/descriptors.h"
 #include "os/signal/signals.h"
 #include "os/syscall/futex.h"
@@ -26,6 +29,7 @@ struct exec_request {
     uint64_t stack_size, room; /* the bytes that further strings may have */
     struct program_file program, interpreter;
     struct program_needs needs;
+    bool is_first; /* for a script on the command line, which has its own messages */
 };
 
 static void exec_request_free(struct exec_request *e)
@@ -71,7 +75,7 @@ static int64_t read_strings(struct exec_request *e, addr_t array, struct words *
 
 /* Scripts */
 
-static bool is_script(const struct program_file *file)
+bool is_script(const struct program_file *file)
 {
     return file->size >= 2 && memcmp(file->bytes, "#!", 2) == 0;
 }
@@ -120,12 +124,13 @@ static int64_t follow_script(struct exec_request *e, const char *path)
 /* Checking the program */
 
 /* A shell tries any text file this way before it reads it as a script, so that is no mistake. */
-static int64_t check_program(struct process *process, const struct program_file *file,
+static int64_t check_program(const struct exec_request *e, const struct program_file *file,
                              struct program_needs *needs)
 {
     char *problem = loader_check(file, needs);
-    if (problem && file->size >= SELFMAG && memcmp(file->bytes, ELFMAG, SELFMAG) == 0)
-        warn(process_warnings(process), "exec failed with ENOEXEC: %s%s", problem,
+    bool is_elf = file->size >= SELFMAG && memcmp(file->bytes, ELFMAG, SELFMAG) == 0;
+    if (problem && is_elf && !(e->is_first && needs->is_foreign))
+        warn(process_warnings(e->process), "exec failed with ENOEXEC: %s%s", problem,
              needs->is_foreign ? "; for a shell and its tools, give a RISC-V tree with -root DIR"
                                : "");
     free(problem);
@@ -144,7 +149,7 @@ static int64_t open_interpreter(struct exec_request *e)
              e->needs.interpreter, e->program.path);
     if (error)
         return error;
-    if (check_program(e->process, &e->interpreter, &needs) || !needs.is_position_independent)
+    if (check_program(e, &e->interpreter, &needs) || !needs.is_position_independent)
         return -ELIBBAD;
     e->needs.bytes += needs.bytes;
     e->needs.regions += needs.regions;
@@ -163,6 +168,20 @@ static int64_t check_room(const struct exec_request *e)
                : -ENOMEM;
 }
 
+/* Follows any scripts to a program, and checks that it can be loaded. */
+static int64_t resolve_program(struct exec_request *e)
+{
+    int64_t error = 0;
+    for (int depth = 0; !error && is_script(&e->program); depth++) {
+        const char *script = SPRINTF("%s", depth == 0 ? e->name : e->argv.word[0]);
+        error = depth > SCRIPT_DEPTH_MAX ? -ELOOP : follow_script(e, script);
+    }
+    error = error ?: check_program(e, &e->program, &e->needs);
+    if (!error && e->needs.interpreter)
+        error = open_interpreter(e);
+    return error ?: check_room(e);
+}
+
 static int64_t prepare(struct exec_request *e, int folder, const char *path, const uint64_t *lists,
                        int flags)
 {
@@ -171,14 +190,7 @@ static int64_t prepare(struct exec_request *e, int folder, const char *path, con
     error = error ?: read_strings(e, lists[1], &e->envp);
     if (!error && e->argv.count == 0)
         error = add_string(e, &e->argv, xstrdup(""));
-    for (int depth = 0; !error && is_script(&e->program); depth++) {
-        const char *script = SPRINTF("%s", depth == 0 ? e->name : e->argv.word[0]);
-        error = depth > SCRIPT_DEPTH_MAX ? -ELOOP : follow_script(e, script);
-    }
-    error = error ?: check_program(e->process, &e->program, &e->needs);
-    if (!error && e->needs.interpreter)
-        error = open_interpreter(e);
-    return error ?: check_room(e);
+    return error ?: resolve_program(e);
 }
 
 /* Replacing the program */
@@ -259,6 +271,51 @@ static int64_t exec_at(struct process *process, int folder, const uint64_t *arg,
     exec_request_free(&e);
     return error;
 }
+
+/* A script on the command line */
+
+/* The user's name for it will not do if the guest starts in another folder, as in a sandbox. */
+static const char *first_script_name(const struct process *process)
+{
+    const struct path_context *paths = &process->files->paths;
+    const char *given = process->startup.argv[0];
+    return *given == '/' || strcmp(paths->first_cwd, paths->launch_folder) == 0
+               ? given
+               : path_in_root(paths, paths->program) ?: paths->program;
+}
+
+static _Noreturn void refuse_first_script(const struct exec_request *e, int64_t error)
+{
+    const char *script = e->process->startup.argv[0], *interpreter = e->argv.word[0];
+    if (strcmp(interpreter, script) == 0)
+        fatal("the script %s names no usable interpreter after #!; mend its first line", script);
+    if (error == -ENOMEM || error == -E2BIG)
+        fatal("%s, the interpreter of the script %s, has no room to start; raise %s", interpreter,
+              script, error == -ENOMEM ? "-guest:memory" : "-guest:stack");
+    fatal("cannot run %s, the interpreter of the script %s: %s; give a RISC-V tree that has it "
+          "with -root DIR",
+          interpreter, script,
+          error == -ENOEXEC ? "it is not a RISC-V program" : strerror((int)-error));
+}
+
+void exec_first_script(struct process *process, const struct program_file *script)
+{
+    struct exec_request e = {process,
+                             xstrdup(first_script_name(process)),
+                             .argv = words_copy(process->startup.argv),
+                             .envp = words_copy(process->startup.envp),
+                             .stack_size = process->startup.stack_limit,
+                             .room = STRINGS_MAX,
+                             .is_first = true,
+                             .program = {.bytes = script->bytes, .size = script->size}};
+    int64_t error = resolve_program(&e);
+    if (error)
+        refuse_first_script(&e, error);
+    commit(&e);
+    exec_request_free(&e);
+}
+
+/* The system calls */
 
 HANDLER(sys_execve)
 {

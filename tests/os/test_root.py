@@ -1,5 +1,6 @@
 """-root: a distribution's tree; and the host's libraries and locales, where a sysroot has none."""
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -55,6 +56,29 @@ def test_paths_are_looked_up_in_the_tree_first(tree, program, options):
                   options=options) == [
         "tree etc/os-release", "tree usr/share/data/a", "/usr/bin/shell-1.0", ". .. bin lib share ",
         "tree usr/share/data/a", "tree usr/share/data/a", "/usr/share/data", "tree etc/os-release"]
+
+
+@pytest.mark.parametrize("program", ["./script", "/bin/script"])
+@pytest.mark.parametrize("options", [[], ["-sandbox", "."], ["-cores", 2]], ids=str)
+def test_a_script_runs_in_its_interpreter(tree, program, options):
+    """As on Linux, the interpreter gets its own argument, the script's name, then the rest."""
+    work = tree.parent / "work"
+    shutil.copy(build("hello.c", "-lm"), tree / "usr/bin/hello")
+    for folder in (work, tree / "usr/bin"):
+        (folder / "script").write_text("#!/bin/hello one word\n")
+    first = sim("-root", tree, *options, "-eio:write", "run.eio", program, "a b", cwd=work)
+    for run in (first, sim("run.eio", cwd=work, name="sim-fast")):
+        assert re.findall(r"\[(.*)\]", run.stdout.decode()) == ["one word", program, "a b"]
+        assert (run.status, run.json["warnings"]) == (44, [])
+
+
+def test_a_scripts_interpreter_must_be_within_the_sandbox(tree):
+    work = tree.parent / "work"
+    outside = shutil.copy(build("shell.c"), tree.parent)
+    (work / "script").write_text(f"#!{outside}\n")
+    run = sim("-root", tree, "-sandbox", work, work / "script", name="sim-fast")
+    assert run.status == 1 and f"cannot run {outside}" in run.stderr
+    assert "Permission denied" in run.stderr
 
 
 def test_what_the_tree_lacks_is_as_without_it(tree):
