@@ -5,9 +5,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "os/cache-query.h"
-#include "os/executable.h"
+#include "os/process/cache-query.h"
 #include "os/process/exec.h"
+#include "os/process/executable.h"
 #include "os/replay/inputs.h"
 #include "os/signal/sigframe.h"
 #include "os/symbols.h"

@@ -12,8 +12,8 @@
 
 #include "os/fs/file.h"
 #include "os/fs/log.h"
-#include "os/host-limits.h"
 #include "os/replay/scratch.h"
+#include "os/syscall/host-limits.h"
 #include "util/alloc.h"
 #include "util/formats/codec.h"
 

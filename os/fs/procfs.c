@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "os/cache-query.h"
 #include "os/clock.h"
 #include "os/cpus.h"
+#include "os/process/cache-query.h"
 #include "os/process/descriptors.h"
 #include "util/alloc.h"
 #include "util/formats/codec.h"
@@ -322,8 +322,8 @@ static bool has_cpu(const struct request *r, uint64_t number)
 #define DEVICE .mode = (S_IFCHR | 0666)
 #define RECENT .revision = REVISION_WITH_PROCESSES
 
-/* A cache that all CPUs share, or with null for the printer, a private one. See os/cache-query.h.
- */
+/* A cache that all CPUs share, or with null for the printer, a private one. See
+ * os/process/cache-query.h. */
 #define CACHE_FILE(index, name, ...)                                                               \
     {                                                                                              \
         CPU "/cpu#/cache/index" #index name, __VA_ARGS__, .has = has_cpu, RECENT                   \

@@ -4,10 +4,10 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "os/executable.h"
 #include "os/fs/file.h"
 #include "os/fs/files.h"
 #include "os/fs/log.h"
+#include "os/process/executable.h"
 #include "os/replay/call-log.h"
 #include "util/alloc.h"
 #include "util/file.h"

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "os/fs/file.h"
-#include "os/host-limits.h"
+#include "os/syscall/host-limits.h"
 #include "os/watchdog.h"
 #include "util/alloc.h"
 #include "util/formats/codec.h"

@@ -3,10 +3,10 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "os/host-limits.h"
 #include "os/memory/shared.h"
 #include "os/process.h"
 #include "os/symbols.h"
+#include "os/syscall/host-limits.h"
 #include "util/alloc.h"
 
 /* What a further space takes of `ulimit -v`: its table of permissions and its translated code. */

@@ -3,8 +3,8 @@
 #include <sys/resource.h>
 
 #include "os/clock.h"
-#include "os/host-limits.h"
 #include "os/replay/inputs.h"
+#include "os/syscall/host-limits.h"
 #include "os/syscall/syscall.h"
 
 /* The stack is mapped whole, so one that the guest declares unlimited is given this much. */

@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "os/clock.h"
-#include "os/host-limits.h"
 #include "os/replay/inputs.h"
 #include "os/signal/signals.h"
+#include "os/syscall/host-limits.h"
 
 enum {
     ECALL_LENGTH = 4,

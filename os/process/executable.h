@@ -1,7 +1,7 @@
 /* Recognises files that are not 64-bit RISC-V ELF programs, so that the error can say what they
  * are. */
-#ifndef OS_EXECUTABLE_H
-#define OS_EXECUTABLE_H
+#ifndef OS_PROCESS_EXECUTABLE_H
+#define OS_PROCESS_EXECUTABLE_H
 
 #include "util/base.h"
 

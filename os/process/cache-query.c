@@ -1,4 +1,4 @@
-#include "os/cache-query.h"
+#include "os/process/cache-query.h"
 
 #include "isa/opcode.h"
 #include "os/fs/file.h"

@@ -1,4 +1,4 @@
-#include "os/host-limits.h"
+#include "os/syscall/host-limits.h"
 
 #include <inttypes.h>
 #include <string.h>

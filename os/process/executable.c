@@ -1,4 +1,4 @@
-#include "os/executable.h"
+#include "os/process/executable.h"
 
 #include <elf.h>
 #include <string.h>

@@ -1,8 +1,8 @@
 /* What a program is told about its caches. All designs must run the same instructions, so that
  * cannot follow the simulated machine: lines have 64 bytes, and sizes are unknown, as on a board
  * whose device tree gives none. */
-#ifndef OS_CACHE_QUERY_H
-#define OS_CACHE_QUERY_H
+#ifndef OS_PROCESS_CACHE_QUERY_H
+#define OS_PROCESS_CACHE_QUERY_H
 
 #include "os/process.h"
 

@@ -1,8 +1,8 @@
 /* Warnings that a limit of the host has reached the program, which may then have taken another path
  * than it would on another host. A later pass may need more memory than the first, so it warns too,
  * although it is otherwise silent. */
-#ifndef OS_HOST_LIMITS_H
-#define OS_HOST_LIMITS_H
+#ifndef OS_SYSCALL_HOST_LIMITS_H
+#define OS_SYSCALL_HOST_LIMITS_H
 
 #include "os/process.h"
 
