@@ -13,9 +13,8 @@
 #define MEMORY_SIZE ((addr_t)1 << 38) /* the user half of Sv39 */
 #define MEMORY_GUARD ((addr_t)1 << 32)
 
-#define RELOCATED_END                                                                              \
-    ((addr_t)1 << 48) /* all that caches see lies below; see os/process/space.h                    \
-                       */
+/* All addresses that the caches see lie below this; see os/process/space.h. */
+#define RELOCATED_END ((addr_t)1 << 48)
 
 enum page_permission {
     PAGE_READ = 1,

@@ -70,9 +70,11 @@ def test_checkpoints_anywhere_resume_to_the_same_end(source, folders):
     assert_passed(whole, cases(source))
     for at in places:
         rest = sim("-chkpt", f"x-{at}", "run.eio", name="sim-fast", cwd=folder)
-        assert (rest.status, rest.stats["sim_num_insn"], rest.json["warnings"]) == (0, total - at, [])
+        assert (rest.status, rest.stats["sim_num_insn"]) == (0, total - at)
+        assert rest.json["warnings"] == []
         assert whole.stdout.endswith(rest.stdout)
-    on_cores = sim("-cores", 2, "-sample", "none", "-chkpt", f"x-{places[20]}", "run.eio", cwd=folder)
+    on_cores = sim("-cores", 2, "-sample", "none", "-chkpt", f"x-{places[20]}", "run.eio",
+                   cwd=folder)
     assert on_cores.status == 0 and whole.stdout.endswith(on_cores.stdout)
 
 
@@ -123,8 +125,9 @@ def test_a_fifo_of_the_hosts_serves_whoever_opens_the_other_end(tmp_path):
 @pytest.mark.parametrize("seed", range(int(os.environ.get("WILD_SEEDS", 2))))
 def test_wild_calls_and_their_replay(seed, tmp_path):
     """wild-ipc.c has 39 kinds of call, and nearly all must have succeeded at some time."""
-    first = sim("-sandbox", ".", "-guest:memory", "64M", "-eio:write", "run.eio", "-chkpt:write", "x",
-                "-chkpt:at", "4M", build("wild-ipc.c"), seed, 40000, name="sim-fast", cwd=tmp_path)
+    first = sim("-sandbox", ".", "-guest:memory", "64M", "-eio:write", "run.eio",
+                "-chkpt:write", "x", "-chkpt:at", "4M", build("wild-ipc.c"), seed, 40000,
+                name="sim-fast", cwd=tmp_path)
     assert first.status == 0 and int(first.stdout) >= 37, first.stderr[-2000:]
     rest = sim("-chkpt", "x", "run.eio", name="sim-fast", cwd=tmp_path)
     assert rest.stdout == first.stdout

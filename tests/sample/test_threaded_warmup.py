@@ -1,4 +1,4 @@
-"""-warm, SMARTS and TSS on several cores, against full detail and against counts derived by hand."""
+"""-warm, SMARTS and TSS on several cores, against full detail and counts derived by hand."""
 import functools
 
 import pytest
@@ -14,7 +14,8 @@ REGIONS = "-regions:lead 200 -regions:detail 1"
 
 @functools.cache
 def run(options):
-    done = sim("-cores", CORES, *options.split(), build("sliding-window.c", "-pthread"), CORES, STEPS)
+    done = sim("-cores", CORES, *options.split(), build("sliding-window.c", "-pthread"),
+               CORES, STEPS)
     assert done.status == 0, done.stderr
     return done
 

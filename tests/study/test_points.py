@@ -151,7 +151,7 @@ def test_a_speed_up_is_more_certain_than_a_cpi(library):
 
 
 def test_too_short_a_warm_up_trace_widens_the_interval(tmp_path):
-    """With no room for a warm-up trace, a table of 65,536 counters starts every unit almost cold."""
+    """Without a warm-up trace, a table of 65,536 counters starts every unit almost cold."""
     path = tmp_path / "short.points"
     machine = ["-bpred", "2lev", "-bpred:2lev", 1, 65536, 16, 1]
     sim("-points:write", path, "-points:count", 64, "-points:size", 1, build("steps.c"), 2)

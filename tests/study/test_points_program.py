@@ -114,7 +114,8 @@ def test_a_profile_needs_no_program(steps, tmp_path):
     shutil.copy(folder / "p", tmp_path)
     run, on_three = (sim("-points:read", "p", "-profile", "-j", j, cwd=tmp_path) for j in (1, 3))
     assert run.json["profile"] == on_three.json["profile"] == written.json["profile"]
-    assert run.json["profile"]["total"]["cycles"] == pytest.approx(run.stats["sim_cycle"], rel=0.002)
+    profiled = run.json["profile"]["total"]["cycles"]
+    assert profiled == pytest.approx(run.stats["sim_cycle"], rel=0.002)
     assert run.stats == sim("-points:read", "p", cwd=tmp_path).stats
     assert run.json["profile"]["functions"][0]["function"] == "main"
 

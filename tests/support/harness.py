@@ -19,7 +19,7 @@ SYSROOT = "/usr/riscv64-linux-gnu"
 TIMEOUT = 300
 
 # Every level, and both engines.
-MODES = {
+MODES: dict[str, list[str]] = {
     "jit": ["-sample", "none", "-fastfwd", "1e15", "-engine", "jit"],
     "interp": ["-sample", "none", "-fastfwd", "1e15", "-engine", "interp"],
     "warm": ["-sample", "none", "-warmup", "1e15"],
