@@ -14,6 +14,7 @@ enum {
     GUEST_SIOCINQ = 0x541b,
     GUEST_SIOCATMARK = 0x8905,
     CREATION_ROOM = 2048, /* covers a socket and its entry in a backlog */
+    SOCKETS_MAX = 16384,  /* closing a socket scans all others, so this bounds the host's time */
 };
 
 int64_t socket_check_kind(int family, int type, int protocol)
@@ -35,6 +36,13 @@ struct socket *socket_create(struct request *r, int family, int type)
 {
     if (ipc_room(r->files) < CREATION_ROOM)
         return NULL;
+    if (r->files->ipc.network && r->files->ipc.network->count >= SOCKETS_MAX) {
+        warn(process_warnings(r->process),
+             "the program got ENOMEM, as it may have only %d sockets at a time, counting "
+             "connections that wait to be accepted",
+             SOCKETS_MAX);
+        return NULL;
+    }
     struct socket *socket = xcalloc(1, sizeof *socket);
     socket->file = file_create_virtual(r->files, &socket_type, O_RDWR, S_IFSOCK | ACCESSPERMS);
     socket->file->state = socket;

@@ -102,6 +102,25 @@ CASE(buffers_are_memory)
     printf("%ld\n", total >> 20);
 }
 
+/* A connection that waits in a backlog is a socket with no descriptor. Prints how many fitted. */
+CASE(waiting_connections_are_bounded)
+{
+    struct sockaddr_un name = {AF_UNIX};
+    int waiting = 0, error = 0;
+    for (; waiting < 20000 && !error; waiting += !error) {
+        if (waiting % 4000 == 0) {
+            int listener = socket(AF_UNIX, SOCK_STREAM, 0);
+            name.sun_path[1]++;
+            CHECK(bind(listener, (void *)&name, sizeof name) == 0 && listen(listener, 4096) == 0);
+        }
+        int client = socket(AF_UNIX, SOCK_STREAM, 0);
+        error = connect(client, (void *)&name, sizeof name) == 0 ? 0 : errno;
+        close(client);
+    }
+    CHECK(error == ENOMEM);
+    printf("%d\n", waiting);
+}
+
 CASE(descriptors_in_flight_are_bounded)
 {
     int ends[2], sent = 0;

@@ -115,6 +115,13 @@ def test_buffers_count_against_the_limit_on_memory():
     assert int(run.stdout.split()[0]) in (22, 23)
 
 
+def test_the_number_of_sockets_is_limited():
+    # Five listeners and the last client are among the 16,384.
+    run = isolated("waiting_connections_are_bounded")
+    assert int(run.stdout.split()[0]) == 16384 - 5 - 1
+    assert any("16384 sockets" in warning for warning in run.json["warnings"])
+
+
 def test_a_fifo_of_the_hosts_serves_whoever_opens_the_other_end(tmp_path):
     os.mkfifo(tmp_path / "fifo")
     isolated("a_fifo_of_the_hosts_joins_two_processes", cwd=tmp_path)
