@@ -127,7 +127,7 @@ void x86_vex(struct code *code, unsigned encoding, unsigned size, unsigned reg, 
     } else {
         x86_byte(code, VEX_LONG);
         x86_byte(code, (~bits & 7) << 5 | map_of(encoding));
-        x86_byte(code, w << 7 | tail);
+        x86_byte(code, (w ? 0x80 : 0) | tail);
     }
     x86_byte(code, encoding);
     put_operands(code, reg, operand);

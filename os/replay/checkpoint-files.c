@@ -72,12 +72,14 @@ static void exchange_process_files(struct codec *c, struct files *files, struct 
         descriptors_release(files, group);
     group->fd_table =
         codec_pointer(c, SHARED_FD_TABLE, group->fd_table, sizeof *group->fd_table, &is_new);
-    codec_require(c, group->fd_table != NULL);
+    if (!group->fd_table)
+        archive_damaged(c->archive);
     group->fd_table->references += c->reading;
     if (is_new)
         exchange_table(c, files, group->fd_table->slot);
     group->fs = codec_pointer(c, SHARED_FS_CONTEXT, group->fs, sizeof *group->fs, &is_new);
-    codec_require(c, group->fs != NULL);
+    if (!group->fs)
+        archive_damaged(c->archive);
     group->fs->references += c->reading;
     if (!is_new)
         return;

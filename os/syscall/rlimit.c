@@ -115,7 +115,7 @@ static int64_t exchange_limit(struct process *process, struct thread_group *grou
             return -EPERM;
         group->limit[resource] = new;
         limits_apply(process, group);
-        if (resource == LIMIT_STACK && group->space == process->space)
+        if (resource == LIMIT_STACK && group->space && group->space == process->space)
             grow_stack(process, new.soft);
     }
     return call_put_optional(process, to, &old, sizeof old);

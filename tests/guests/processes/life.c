@@ -200,6 +200,7 @@ static void *spin(void *count)
 {
     for (;;)
         ++*(volatile long *)count;
+    return NULL;
 }
 
 CASE(exit_ends_every_thread)
