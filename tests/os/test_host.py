@@ -175,6 +175,16 @@ def test_a_hang_up_stays_ignored_under_nohup(tmp_path):
 
 # Killed workers
 
+def is_forked(child):
+    """LeakSanitizer's tracer is a child too, and leaves its parent stopped if it is killed. It has
+    no exit signal, which is field 38 in proc_pid_stat(5)."""
+    try:
+        fields = Path(f"/proc/{child}/stat").read_text().rpartition(")")[2].split()
+    except OSError:
+        return False
+    return int(fields[38 - 3]) == signal.SIGCHLD
+
+
 def run_killing_workers(folder, words, number=signal.SIGKILL, every=1, most=2):
     """Sends the signal to every so many of the workers that it sees, up to `most` of them. It
     goes on until one kill has come in time, as a worker may have finished already."""
@@ -185,7 +195,7 @@ def run_killing_workers(folder, words, number=signal.SIGKILL, every=1, most=2):
         seen = set()
         while process.poll() is None and (len(seen) < every * most or
                                           "was killed" not in (folder / "log").read_text()):
-            for worker in set(children.read_text().split()) - seen:
+            for worker in filter(is_forked, set(children.read_text().split()) - seen):
                 seen.add(worker)
                 if len(seen) % every == 0:
                     with contextlib.suppress(ProcessLookupError):
