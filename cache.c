@@ -417,8 +417,12 @@ static struct access serve_timed(struct cache *cache, const struct cache_request
     return access;
 }
 
+static struct access serve_observed(struct cache *cache, const struct cache_request *request);
+
 struct access cache_serve(struct cache *cache, const struct cache_request *request)
 {
+    if (unlikely(cache->observer))
+        return serve_observed(cache, request);
     return request->warming ? cache->serve_untimed(cache, request) : serve_timed(cache, request);
 }
 
@@ -437,6 +441,32 @@ DEFINE_UNTIMED(serve_8_ways, .ordinary = true, .alone = true, .ways = 8)
 DEFINE_UNTIMED(serve_4_ways_on_chip, .ordinary = true, .ways = 4)
 DEFINE_UNTIMED(serve_8_ways_on_chip, .ordinary = true, .ways = 8)
 DEFINE_UNTIMED(serve_16_ways, .ordinary = true, .ways = 16)
+
+static __attribute__((noinline, cold)) struct access
+serve_observed(struct cache *cache, const struct cache_request *request)
+{
+    const struct cache_observer *observer = cache->observer;
+    /* A block that has arrived takes its line first, as it would in serve(). */
+    if (!request->warming && request->now >= cache->next_event &&
+        request->kind != REQUEST_WRITE_BACK)
+        cache_advance(cache, request->now);
+    observer->before(observer->self, request);
+    struct access access =
+        (request->warming ? cache->serve_unobserved : serve_timed)(cache, request);
+    observer->after(observer->self, request, access);
+    return access;
+}
+
+void cache_observe(struct cache *cache, const struct cache_observer *observer)
+{
+    if (observer && !cache->observer)
+        cache->serve_unobserved = cache->serve_untimed;
+    if (observer || cache->observer)
+        cache->serve_untimed = observer ? serve_observed : cache->serve_unobserved;
+    cache->observer = observer;
+    if (observer && cache->sram->hit_filter)
+        memset(cache->sram->hit_filter, 0, cache->sram->hit_filter_size);
+}
 
 void cache_choose_mode(struct cache *cache)
 {

@@ -66,6 +66,14 @@ struct prefetch_translator {
     bool (*translate)(struct prefetch_translator *self, struct cache_request *request);
 };
 
+/* Sees each request that a cache serves, hits included. Observing changes no result. */
+struct cache_observer {
+    void (*before)(void *self, const struct cache_request *request);
+    /* Between the two, the levels below have served whatever the request sent them. */
+    void (*after)(void *self, const struct cache_request *request, struct access access);
+    void *self;
+};
+
 struct cache_config {
     char name[32];
     const char *option; /* for messages */
@@ -139,6 +147,9 @@ struct cache {
     struct cache_config config;
 
     struct access (*serve_untimed)(struct cache *cache, const struct cache_request *request);
+    const struct cache_observer *observer; /* or null */
+    /* What `serve_untimed` is without the observer. */
+    struct access (*serve_unobserved)(struct cache *cache, const struct cache_request *request);
     unsigned block_bits;
     uint64_t empty_lines;
     size_t served_line;                  /* in a shared cache: where the last access ended */
@@ -201,6 +212,10 @@ struct cache *cache_create(const struct cache_config *config, const struct optio
 void cache_register_stats(struct cache *cache, struct stats *stats, bool timed);
 /* Picks the fastest warming code that fits the cache and those behind it. */
 void cache_choose_mode(struct cache *cache);
+/* Sets the observer, which is not copied, or with null removes it. Meanwhile the hit filter stays
+ * empty. It does not see a pipeline fetch again from the line that it has just read, nor warming in
+ * batches (see `orders_sets` in warm/warm.h). */
+void cache_observe(struct cache *cache, const struct cache_observer *observer);
 
 /* A request from the cache's own core, whose virtual address is its physical one. `now` may be
  * UNTIMED_CYCLE. */

@@ -19,8 +19,7 @@ struct srams;      /* sram.h */
 /* How the pipeline views show a model. A step with no name is not shown. */
 struct stage_names {
     const char *brief[STEP_COUNT]; /* of the stage that each step begins, in up to three letters */
-    const char *title[STEP_COUNT]; /* for the HTML page, where they differ from those */
-    const char *legend;            /* one line that explains the brief names */
+    const char *title[STEP_COUNT]; /* what each stands for, in a word or two */
     bool splits_memory;            /* a load or store is two operations: address, then access */
 };
 

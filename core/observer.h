@@ -43,6 +43,23 @@ enum insn_mark {
     MARK_NO_CODE = 1 << 7, /* a no-op, standing in for an address that cannot be executed */
 };
 
+/* Why a textbook pipeline holds an instruction where it is. */
+enum hazard {
+    HAZARD_RAW,          /* an operand is not ready */
+    HAZARD_WAR,          /* an older instruction has yet to read its destination */
+    HAZARD_WAW,          /* an older instruction has yet to write its destination */
+    HAZARD_UNIT,         /* no functional unit or reservation station of its kind is free */
+    HAZARD_PORT,         /* another instruction has the write port or the result bus */
+    HAZARD_WINDOW,       /* no more instructions can be in flight */
+    HAZARD_STORE_BUFFER, /* that is full */
+    HAZARD_MEMORY_ORDER, /* an older load or store must go first */
+    HAZARD_CONTROL,      /* an older branch is not decided */
+    HAZARD_SERIAL,       /* it must follow all older instructions */
+    HAZARD_COUNT,
+};
+
+struct source; /* core/source.h */
+
 struct pipeline_event {
     enum pipeline_step step;
     cycle_t cycle;
@@ -52,9 +69,10 @@ struct pipeline_event {
     addr_t address; /* of a load or store, once it has executed */
     unsigned marks;
     uint64_t producer[OPERANDS]; /* at DISPATCH: the ids whose results it still awaits, or 0 */
+    struct source *source;       /* of the core's instructions */
 };
 
-/* Either function may be null. */
+/* Any of the functions may be null. */
 struct observer {
     /* Called in order of cycle. */
     void (*event)(void *self, const struct pipeline_event *event);
@@ -62,6 +80,14 @@ struct observer {
      * committed, and an empty one to the instruction that was waited for, or the branch to blame.
      * It is not told of time asleep, and is given the true causes in a spin loop. */
     void (*charge)(void *self, addr_t pc, enum cause cause, double cycles);
+    /* The simulator has just executed the instruction, so the source has the registers that it
+     * left. That comes before its DISPATCH is reported, and on the modern core some cycles before.
+     */
+    void (*executed)(void *self, const struct pipeline_event *event);
+    /* Called in each cycle in which a hazard holds the instruction, by the models that tell. */
+    void (*held)(void *self, uint64_t id, enum hazard hazard);
+    /* Called as a cycle ends, or several in which nothing happens, before the clock moves on. */
+    void (*cycle_ended)(void *self);
     bool commits_only; /* `event` is called only for STEP_COMMIT */
     void *self;
 };

@@ -56,6 +56,12 @@ struct startup {
     uint64_t memory_limit; /* or GUEST_UNLIMITED */
 };
 
+/* Sees what the guest writes to its standard output and error. */
+struct output_observer {
+    void (*write)(void *self, const char *bytes, size_t size);
+    void *self;
+};
+
 struct process {
     enum process_state state;
     int exit_status;       /* as a shell reports it: the code, or 128 + the signal */
@@ -70,8 +76,9 @@ struct process {
     struct symbols *symbols; /* of all programs, by relocated address */
     struct accounting accounting;
     struct guest_isa isa;
-    struct roi *roi;   /* null unless only regions are measured */
-    struct cpus *cpus; /* null unless it was launched with some */
+    struct roi *roi;                        /* null unless only regions are measured */
+    struct cpus *cpus;                      /* null unless it was launched with some */
+    struct output_observer output_observer; /* optional */
 
     /* The rest is for os/ alone. */
     struct kernel kernel;

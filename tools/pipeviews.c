@@ -27,6 +27,7 @@ static struct pipeline_view (*const MAKERS[])(struct view_setup setup) = {diagra
 struct pipeviews {
     struct machine *machine;
     struct warnings *warnings;
+    struct labels *labels;
     struct open_view {
         const char *option;    /* null for the report's page */
         struct output *output; /* null for that and for standard output */
@@ -50,9 +51,10 @@ static void *open_views(struct job *job, struct sampler *sampler)
     const struct sim *sim = sampler->sim;
     unsigned core = first_watched_core(sim);
     const struct symbols *symbols = sim->processes[program_of_core(sim, core)]->symbols;
-    struct pipeviews *all =
-        NEW(struct pipeviews, machine_of_core(sim, core), .warnings = job->launch.warnings);
+    struct pipeviews *all = NEW(struct pipeviews, machine_of_core(sim, core),
+                                .warnings = job->launch.warnings, .labels = labels_create(symbols));
     struct view_setup setup = {.stages = &all->machine->config.model->stages,
+                               .labels = all->labels,
                                .report = &job->report,
                                .warnings = all->warnings};
     for (size_t i = 0; i < COUNT_OF(MAKERS); i++) {
@@ -91,6 +93,7 @@ static void close_views(void *state, const struct results *results)
     }
     if (fflush(stdout) != 0)
         fatal("cannot write the pipeline view to standard output; give it a file");
+    labels_destroy(all->labels);
     free(all);
 }
 

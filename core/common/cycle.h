@@ -37,6 +37,8 @@ static ALWAYS_INLINE void advance_clock(struct core *core, cycle_t cycles, uint6
     count_occupancy(&core->lsq, core->lsq_count, config->lsq_size, cycles);
     if (!plain && core->activity)
         activity_end_cycles(core->activity, cycles);
+    if (!plain && unlikely(core->observer_count))
+        report_end_of_cycle(core);
     core->now += cycles;
 }
 

@@ -72,6 +72,7 @@ static struct pipeline_event describe_event(const struct core *core, const struc
         .address =
             seq < core->tail && entry->insn.flags & INSN_MEMORY ? entry->address : NO_ADDRESS,
         .marks = entry->marks | (seq > core->mispredicted ? MARK_WRONG_PATH : 0),
+        .source = core->source,
     };
     for (unsigned n = 0; step == STEP_DISPATCH && model->producer && n < OPERANDS; n++) {
         const struct entry *producer = model->producer(core, entry, n);
@@ -80,12 +81,44 @@ static struct pipeline_event describe_event(const struct core *core, const struc
     return event;
 }
 
+void report_execution(struct core *core, const struct entry *entry)
+{
+    uint64_t id = core->id[slot_of(core, entry)];
+    if (id <= core->executed_id)
+        return;
+    core->executed_id = id;
+    for (size_t i = 0; i < core->observer_count; i++) {
+        const struct observer *observer = core->observer[i];
+        if (!observer->executed)
+            continue;
+        struct pipeline_event event = describe_event(core, entry, STEP_FETCH);
+        observer->executed(observer->self, &event);
+    }
+}
+
+void report_hazard(const struct core *core, const struct entry *entry, enum hazard hazard)
+{
+    uint64_t id = core->id[slot_of(core, entry)];
+    for (size_t i = 0; id && i < core->observer_count; i++)
+        if (core->observer[i]->held)
+            core->observer[i]->held(core->observer[i]->self, id, hazard);
+}
+
+void report_end_of_cycle(const struct core *core)
+{
+    for (size_t i = 0; i < core->observer_count; i++)
+        if (core->observer[i]->cycle_ended)
+            core->observer[i]->cycle_ended(core->observer[i]->self);
+}
+
 void report_event(struct core *core, const struct entry *entry, enum pipeline_step step)
 {
     uint64_t *id = &core->id[slot_of(core, entry)];
 
     if (step == STEP_FETCH)
         *id = ++core->last_id;
+    if (step == STEP_DISPATCH)
+        report_execution(core, entry);
     if (step == STEP_COMMIT)
         report_slots(core, entry->pc, CAUSE_USEFUL, 1);
     for (size_t i = 0; *id && i < core->observer_count; i++) {

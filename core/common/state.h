@@ -122,6 +122,7 @@ struct core {
     size_t observer_count;
     const struct observer *observer[OBSERVERS_MAX];
     uint64_t *id, last_id; /* by slot, for the observers */
+    uint64_t executed_id;  /* they know of the execution of all up to this */
     addr_t redirected_by;  /* the PC of the last branch that redirected fetch */
     struct synthetic_insn *synthetic_ring;
     struct srams *srams;
@@ -188,6 +189,10 @@ static inline bool pipeline_is_empty(const struct core *core)
 
 /* observe.c */
 void report_event(struct core *core, const struct entry *entry, enum pipeline_step step);
+/* For a model that executes an instruction in an earlier cycle than it reports STEP_DISPATCH. */
+void report_execution(struct core *core, const struct entry *entry);
+void report_hazard(const struct core *core, const struct entry *entry, enum hazard hazard);
+void report_end_of_cycle(const struct core *core);
 void report_slots(const struct core *core, addr_t pc, enum cause cause, uint64_t slots);
 /* Notes how a data access went, in the entry's marks, and returns what to blame for its latency. */
 enum cause blame_access(const struct core *core, struct entry *entry, struct access access);
@@ -203,6 +208,14 @@ static ALWAYS_INLINE void observe(struct core *core, const struct entry *entry,
         report_event(core, entry, step);
     if (!plain && core->activity)
         activity_note(core->activity, &core->config, &entry->insn, step);
+}
+
+/* Tells the observers why an instruction does not move in this cycle. */
+static ALWAYS_INLINE void observe_hazard(const struct core *core, const struct entry *entry,
+                                         enum hazard hazard)
+{
+    if (unlikely(core->observer_count))
+        report_hazard(core, entry, hazard);
 }
 
 static ALWAYS_INLINE void train_predictor(struct core *core, const struct entry *branch,

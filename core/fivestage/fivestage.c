@@ -433,7 +433,7 @@ static const struct core_model five_stage = {
     .squash = flush,
     .register_stats = register_queue_stats,
     .stages.brief = {"IF", "ID", "EX", [STEP_ACCESS] = "MEM", [STEP_COMMIT] = "WB"},
-    .stages.legend = "IF fetch, ID decode, EX execute, MEM memory, WB write back; "
-                     ".. held where it is",
+    .stages.title = {"fetch", "decode",
+                     "execute", [STEP_ACCESS] = "memory", [STEP_COMMIT] = "write back"},
 };
 PLUGIN(core_model, five_stage);

@@ -177,8 +177,7 @@ static const struct core_model in_order = {
     .register_stats = in_order_register_stats,
     .add_energy_parts = in_order_add_energy_parts,
     .stages.brief = {"IF", [STEP_ISSUE] = "EX", [STEP_COMMIT] = "CT"},
-    .stages.title = {"Fetch", [STEP_ISSUE] = "Execute", [STEP_COMMIT] = "Commit"},
-    .stages.legend = "IF fetch, EX issue, CT commit, which a slow result may follow; .. waiting",
+    .stages.title = {"fetch", [STEP_ISSUE] = "execute", [STEP_COMMIT] = "commit"},
     .needs_timed_warming = true,
 };
 PLUGIN(core_model, in_order);

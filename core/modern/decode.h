@@ -126,6 +126,8 @@ static ALWAYS_INLINE bool execute_instruction(struct modern *m, struct instructi
     if (likely(completed)) {
         core->tail = seq + 1;
         goes_on = note_outcome(m, insn, seq, outcome, plain);
+        if (!plain && unlikely(core->observer_count))
+            report_execution(core, insn->entry);
     }
     if (unlikely(!completed || core->source->redirect)) {
         follow_redirect(core);

@@ -325,10 +325,8 @@ static const struct core_model modern = {
     .register_stats = modern_register_stats,
     .add_energy_parts = modern_add_energy_parts,
     .stages.brief = {"IF", "DA", "EX", "WB", "MEM", "WB", "CT"},
-    .stages.title = {"Fetch and decode", "Dispatch", "Execute", "Complete", "Memory", NULL,
-                     "Commit"},
-    .stages.legend = "IF fetch and decode, DA dispatch, EX issue, MEM access, WB complete, "
-                     "CT commit; == working, .. waiting",
+    .stages.title = {"fetch and decode", "dispatch", "execute", "write back", "memory",
+                     "write back", "commit"},
     .stages.splits_memory = true,
     .producer = awaited_producer,
     .needs_timed_warming = true,

@@ -202,9 +202,8 @@ static const struct core_model out_of_order = {
     .register_stats = register_queue_stats,
     .add_energy_parts = add_energy_parts,
     .stages.brief = {"IF", "DA", "EX", "WB", "MEM", "WB", "CT"},
-    .stages.title = {"Fetch", "Dispatch", "Execute", "Writeback", "Memory", NULL, "Commit"},
-    .stages.legend = "IF fetch, DA dispatch, EX issue, MEM access, WB result, CT commit; "
-                     "== working, .. waiting",
+    .stages.title = {"fetch", "dispatch", "execute", "write back", "memory", "write back",
+                     "commit"},
     .stages.splits_memory = true,
     .producer = awaited_producer,
     .needs_timed_warming = true,

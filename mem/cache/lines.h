@@ -145,6 +145,7 @@ static ALWAYS_INLINE void set_filter_entries(struct cache *cache, size_t line, b
     if (!cache->sram->hit_filter)
         return;
     cache->hit_filter.replaced_by_mru = false;
+    valid &= !cache->observer;
     if (!valid && cache->virtual_filter)
         virtual_filter_drop(cache, line);
     set_filter_entry(cache, line, false, valid);

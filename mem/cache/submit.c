@@ -107,7 +107,7 @@ static __attribute__((noinline)) struct access submit_slowly(struct cache *cache
 static ALWAYS_INLINE struct access submit(struct cache *cache, const struct cache_request *request)
 {
     struct access access;
-    if (cache->watches_hits && request_is_demand(request) &&
+    if (cache->watches_hits && request_is_demand(request) && !cache->observer &&
         try_watched_hit(cache, request, &access))
         return access;
     return submit_slowly(cache, request);

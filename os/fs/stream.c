@@ -191,6 +191,9 @@ static int64_t stream_write(struct request *r, struct file *file, const void *da
         return count;
     if (!r->files->live)
         stream_print(r, file, data, (size_t)count);
+    const struct output_observer *observer = &r->process->output_observer;
+    if (observer->write)
+        observer->write(observer->self, data, (size_t)count);
     explain_missing_library(r->files, data, size);
     return count;
 }

@@ -3,16 +3,22 @@
 #include <stdlib.h>
 
 #include "probe/pipeview/views.h"
+#include "report/json.h"
 #include "util/alloc.h"
 #include "util/sort.h"
 
 enum {
     ROWS_MAX = 5000,
     PAGE_ROWS = 300, /* kept for the report's page */
-    COLUMNS = 30,    /* in a panel; one row alone may need more, but no more than twice as many */
     QUIET_MAX = 3,   /* more cycles than this in which nothing moves become one column */
+
+    /* In characters. The last cell needs no blank after it. */
+    WIDTH = 80,
     CELL = 4,
-    LABEL = 45,
+    MARGIN = 29, /* for the address and the instruction */
+    ADDRESS_DIGITS = 5,
+    /* In a panel. That is enough for one row's seven steps, and a column between each two. */
+    COLUMNS = (WIDTH + 1 - MARGIN) / CELL,
 };
 
 struct text_diagram {
@@ -29,6 +35,7 @@ struct panel {
     cycle_t column[(2 * COLUMNS + STEP_COUNT) * (QUIET_MAX + 1)];
     bool elided[(2 * COLUMNS + STEP_COUNT) * (QUIET_MAX + 1)];
     size_t columns;
+    cycle_t quiet_max;
 };
 
 static void keep(void *self, struct pipeline_record *p, enum pipeline_step step)
@@ -76,7 +83,7 @@ static void add_row(struct panel *panel, const struct pipeline_record *p)
     panel->columns = 0;
     for (size_t i = 0; i < panel->events; i++) {
         cycle_t quiet = i > 0 ? panel->event[i - 1] + 1 : panel->event[i];
-        if (panel->event[i] - quiet > QUIET_MAX)
+        if (panel->event[i] - quiet > panel->quiet_max)
             add_column(panel, quiet, true);
         else
             for (; quiet < panel->event[i]; quiet++)
@@ -85,14 +92,20 @@ static void add_row(struct panel *panel, const struct pipeline_record *p)
     }
 }
 
-/* Takes rows from `first` for as long as they fit, and returns the next. */
+/* Takes rows from `first` for as long as they fit, and returns the next. If the first is too wide
+ * by itself, shorter waits are left out too. */
 static size_t fill(struct panel *panel, const struct text_diagram *d, size_t first)
 {
-    size_t next = first;
-    for (*panel = (struct panel){0}; next < d->rows; next++) {
+    cycle_t quiet_max = QUIET_MAX;
+    do {
+        *panel = (struct panel){.quiet_max = quiet_max};
+        add_row(panel, &d->row[first]);
+    } while (panel->columns > COLUMNS && --quiet_max > 0);
+    size_t next = first + 1;
+    for (; next < d->rows; next++) {
         struct panel wider = *panel;
         add_row(&wider, &d->row[next]);
-        if (next > first && wider.columns > max_u64(COLUMNS, panel->columns))
+        if (wider.columns > max_u64(COLUMNS, panel->columns))
             break;
         *panel = wider;
     }
@@ -126,7 +139,7 @@ static const char *cell_text(const struct pipeline_record *p, cycle_t cycle,
 static void draw_heading(FILE *out, const struct panel *panel)
 {
     const cycle_t shown = 1000; /* a column has room for three digits */
-    fprintf(out, "\n%-*s", LABEL, SPRINTF("from cycle %" PRIu64, panel->column[0]));
+    fprintf(out, "\n%-*s", MARGIN, SPRINTF("from cycle %" PRIu64, panel->column[0]));
     for (size_t i = 0; i < panel->columns; i++) {
         int width = i + 1 < panel->columns ? CELL : 0;
         if (panel->elided[i])
@@ -137,26 +150,57 @@ static void draw_heading(FILE *out, const struct panel *panel)
     fputc('\n', out);
 }
 
+/* A label has a line to itself, and so has an instruction that is too long for the margin. */
+static void draw_margin(const struct text_diagram *d, const struct pipeline_record *p)
+{
+    FILE *out = d->setup.stream;
+    const char *label = labels_code_at(d->setup.labels, p->relocated_pc);
+    if (label)
+        fprintf(out, "%s:\n", label_as_shown(label).text);
+    addr_t digits = p->pc & ((1 << 4 * ADDRESS_DIGITS) - 1);
+    int width = fprintf(out, "%0*" PRIx64 " %.*s", ADDRESS_DIGITS, digits,
+                        WIDTH - ADDRESS_DIGITS - 1, pipeline_record_text(p, d->setup.labels).text);
+    fprintf(out, "%s%*s", width < MARGIN ? "" : "\n", width < MARGIN ? MARGIN - width : MARGIN, "");
+}
+
 static void draw_row(const struct text_diagram *d, const struct panel *panel,
                      const struct pipeline_record *p)
 {
     FILE *out = d->setup.stream;
-    fprintf(out, "%-*s", LABEL, SPRINTF("%06" PRIx64 " %.27s", p->pc, p->text));
+    draw_margin(d, p);
+    int width = MARGIN;
     cycle_t last = last_cycle(p);
     for (size_t i = 0; i < panel->columns && panel->column[i] <= last; i++)
-        fprintf(out, "%-*s", panel->column[i] < last ? CELL : 0,
-                cell_text(p, panel->column[i], d->setup.stages));
+        width += fprintf(out, "%-*s", panel->column[i] < last ? CELL : 0,
+                         cell_text(p, panel->column[i], d->setup.stages));
     struct phrase notes = pipeline_record_notes(p);
+    int length = (int)strlen(notes.text) + (int)strlen("  ()");
+    if (*notes.text && width + length > WIDTH)
+        fprintf(out, "\n%*s", length < WIDTH - ADDRESS_DIGITS ? ADDRESS_DIGITS - 1 : 0, "");
     if (*notes.text)
         fprintf(out, "  (%s)", notes.text);
     fputc('\n', out);
 }
 
+static void draw_legend(FILE *out, const struct stage_names *stages)
+{
+    int width = 0;
+    for (const enum pipeline_step *step = STAGE_ORDER; *step != STEP_COUNT; step++) {
+        if (!stages->brief[*step])
+            continue;
+        struct phrase item = phrase("%s %s", stages->brief[*step], stages->title[*step]);
+        bool wraps = width + strlen(item.text) + strlen(", ,") > WIDTH;
+        fputs(width == 0 ? "" : wraps ? ",\n" : ", ", out);
+        width = (wraps ? 0 : width) + fprintf(out, "%s", item.text) + (int)strlen(", ");
+    }
+    fprintf(out, "\n%s.. waiting, xx squashed, ~ cycles left out in which nothing moves\n",
+            stages->brief[STEP_WRITEBACK] ? "== working, " : "");
+}
+
 static void draw(const struct text_diagram *d)
 {
     FILE *out = d->setup.stream;
-    fprintf(out, "%s\n", d->setup.stages->legend);
-    fputs("xx squashed; ~ cycles left out, in which none of these instructions moves\n", out);
+    draw_legend(out, d->setup.stages);
     for (size_t first = 0, next; first < d->rows; first = next) {
         struct panel panel;
         next = fill(&panel, d, first);
@@ -171,14 +215,11 @@ static void draw(const struct text_diagram *d)
 
 /* The page */
 
-/* The steps that the page can show, in order. STEP_COUNT ends them. */
-static const enum pipeline_step PAGE_STEPS[] = {
-    STEP_FETCH, STEP_DISPATCH, STEP_ISSUE, STEP_ACCESS, STEP_WRITEBACK, STEP_COMMIT, STEP_COUNT};
-
-static json_t *row_json(const struct pipeline_record *p, const struct stage_names *stages)
+static json_t *row_json(const struct pipeline_record *p, const struct view_setup *setup)
 {
+    const struct stage_names *stages = setup->stages;
     json_t *start = json_array();
-    for (const enum pipeline_step *step = PAGE_STEPS; *step != STEP_COUNT; step++) {
+    for (const enum pipeline_step *step = STAGE_ORDER; *step != STEP_COUNT; step++) {
         if (!stages->brief[*step])
             continue;
         bool is_result = *step == STEP_WRITEBACK && p->touches_memory;
@@ -187,20 +228,22 @@ static json_t *row_json(const struct pipeline_record *p, const struct stage_name
                               at == NOT_REACHED ? json_null() : json_integer((json_int_t)at));
     }
     struct phrase notes = pipeline_record_notes(p);
-    return json_pack("{sIsssosIsbss*}", "pc", (json_int_t)p->pc, "text", p->text, "start", start,
-                     "end", (json_int_t)last_cycle(p), "squashed",
-                     p->at[STEP_SQUASH] != NOT_REACHED, "notes", *notes.text ? notes.text : NULL);
+    return json_pack("{sIsososIsbss*}", "pc", (json_int_t)p->pc, "text",
+                     json_text(pipeline_record_text(p, setup->labels).text), "start", start, "end",
+                     (json_int_t)last_cycle(p), "squashed", p->at[STEP_SQUASH] != NOT_REACHED,
+                     "notes", *notes.text ? notes.text : NULL);
 }
 
 static void add_to_page(const struct text_diagram *d)
 {
     const struct stage_names *names = d->setup.stages;
     json_t *stages = json_array(), *rows = json_array();
-    for (const enum pipeline_step *step = PAGE_STEPS; *step != STEP_COUNT; step++)
+    for (const enum pipeline_step *step = STAGE_ORDER; *step != STEP_COUNT; step++)
         if (names->brief[*step])
-            json_array_append_new(stages, json_string(names->title[*step] ?: names->brief[*step]));
+            json_array_append_new(stages, json_pack("{ssss}", "name", names->brief[*step], "title",
+                                                    names->title[*step]));
     for (size_t i = 0; i < d->rows; i++)
-        json_array_append_new(rows, row_json(&d->row[i], names));
+        json_array_append_new(rows, row_json(&d->row[i], &d->setup));
     report_add_unpublished(d->setup.report, "pipeline",
                            json_pack("{soso}", "stages", stages, "instructions", rows));
 }

@@ -54,7 +54,8 @@ static void write_step(void *self, struct pipeline_record *p, enum pipeline_step
     advance_to(k, p->at[step]);
     if (step == STEP_FETCH) {
         fprintf(out, "I\t%" PRIu64 "\t%" PRIu64 "\t0\n", p->serial, p->id);
-        fprintf(out, "L\t%" PRIu64 "\t0\t%08" PRIx64 ": %s\n", p->serial, p->pc, p->text);
+        fprintf(out, "L\t%" PRIu64 "\t0\t%08" PRIx64 ": %s\n", p->serial, p->pc,
+                pipeline_record_text(p, k->setup.labels).text);
     }
     const char *stage = stage_name(p, step, k->setup.stages);
     if (stage)

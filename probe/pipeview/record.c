@@ -44,6 +44,8 @@ static void start_record(struct pipeline_tracer *tracer, const struct pipeline_e
         .id = p->id,
         .serial = tracer->recorded++,
         .pc = p->marks & MARK_NO_CODE ? p->pc : p->pc % MEMORY_SIZE, /* as the program knows it */
+        .insn = *p->insn,
+        .relocated_pc = p->pc,
         .touches_memory = p->insn->flags & INSN_MEMORY,
     };
     for (size_t step = 0; step < COUNT_OF(record->at); step++)
@@ -114,6 +116,16 @@ const char *stage_name(const struct pipeline_record *record, enum pipeline_step 
          (step == STEP_ACCESSED && record->at[STEP_ACCESSED] == record->at[STEP_ACCESS])))
         return NULL;
     return stages->brief[step];
+}
+
+const enum pipeline_step STAGE_ORDER[] = {STEP_FETCH,     STEP_DISPATCH, STEP_ISSUE, STEP_ACCESS,
+                                          STEP_WRITEBACK, STEP_COMMIT,   STEP_COUNT};
+
+struct phrase pipeline_record_text(const struct pipeline_record *record, struct labels *labels)
+{
+    return record->marks & MARK_NO_CODE
+               ? phrase("%s", record->text)
+               : labels_disassemble(labels, &record->insn, record->relocated_pc);
 }
 
 struct phrase pipeline_record_notes(const struct pipeline_record *record)

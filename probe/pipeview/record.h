@@ -6,6 +6,7 @@
 #include <stdio.h>
 
 #include "core/model.h"
+#include "probe/pipeview/labels.h"
 #include "probe/pipeview/range.h"
 #include "util/text.h"
 
@@ -16,7 +17,9 @@ struct pipeline_record {
     uint64_t id;     /* the observer's */
     uint64_t serial; /* among those in the range, from 0 */
     addr_t pc, address;
-    char text[INSN_TEXT_MAX];
+    struct insn insn;
+    addr_t relocated_pc;
+    char text[INSN_TEXT_MAX]; /* as objdump has it */
     bool touches_memory;
     unsigned marks;
     cycle_t at[STEP_COUNT]; /* or NOT_REACHED */
@@ -53,6 +56,12 @@ void tracer_close(struct pipeline_tracer *tracer, cycle_t cycles);
 /* The stage that a step begins, or null if a view need not show the step. */
 const char *stage_name(const struct pipeline_record *record, enum pipeline_step step,
                        const struct stage_names *stages);
+
+/* The record's text, with a label for the target of a branch or jump. */
+struct phrase pipeline_record_text(const struct pipeline_record *record, struct labels *labels);
+
+/* The steps that can begin a stage, in the order of the stages. STEP_COUNT ends them. */
+extern const enum pipeline_step STAGE_ORDER[];
 
 /* "D-cache miss, mispredicted", or nothing. */
 struct phrase pipeline_record_notes(const struct pipeline_record *record);

@@ -9,6 +9,7 @@ struct view_setup {
     FILE *stream;
     struct view_range range;
     const struct stage_names *stages;
+    struct labels *labels;
     struct report *report;
     struct warnings *warnings;
 };

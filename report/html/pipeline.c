@@ -14,7 +14,7 @@ enum {
 
     /* In pixels. */
     CODE_WIDTH = 290,
-    CYCLE_WIDTH = 20,
+    CYCLE_WIDTH = 28,
     NOTES_WIDTH = 220,
     ROW_HEIGHT = 18,
     TOP = 32,
@@ -42,14 +42,14 @@ static int stage_colour(size_t stage)
 
 static const char *stage_name(const struct diagram *d, size_t stage)
 {
-    return text_in(json_array_get(d->stages, stage), "");
+    return text_in(json_array_get(d->stages, stage), "name");
 }
 
-/* "IF", "MEM"; but "Di" for "Dispatch". */
-static struct phrase stage_letters(const struct diagram *d, size_t stage)
+/* "IF fetch". */
+static struct phrase stage_title(const struct diagram *d, size_t stage)
 {
-    const char *name = stage_name(d, stage);
-    return strcmp(name, "MEM") == 0 ? phrase("M") : phrase("%.2s", name);
+    return phrase("%s %s", stage_name(d, stage),
+                  text_in(json_array_get(d->stages, stage), "title"));
 }
 
 /* A stage lasts until the next that the instruction reached. */
@@ -78,7 +78,7 @@ static void draw_instruction(const struct diagram *d, const json_t *instruction,
                  SPRINTF("%.0f", edge_of(d, from)),
                  SPRINTF("%.0f", edge_of(d, to) - edge_of(d, from)),
                  SPRINTF("%s: cycles %.0f to %.0f", stage_name(d, stage), from, to - 1),
-                 stage_letters(d, stage).text);
+                 stage_name(d, stage));
     }
     const char *notes = text_in(instruction, "notes");
     EMIT(d->page, "/instruction", SPRINTF("%.0f", edge_of(d, number_in(instruction, "end") + 1)),
@@ -150,7 +150,7 @@ void page_pipeline(struct page *page, const json_t *pipeline)
              count));
     struct figure *figure = figure_create("pipeline", "Pipeline diagram", "");
     for (size_t stage = 0; stage < min_u64(json_array_size(d.stages), STAGES_MAX); stage++)
-        figure_add_key(figure, "light", stage_colour(stage), stage_name(&d, stage));
+        figure_add_key(figure, "light", stage_colour(stage), stage_title(&d, stage).text);
     figure_add_key(figure, "pale", COLOUR_INK, "So many cycles in which nothing moves");
     EMIT(page, "division", "scroll");
     draw_diagram(&d, figure, instructions, true);

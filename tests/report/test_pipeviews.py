@@ -23,8 +23,8 @@ def view(option, span, *words):
 def diagram(span, *words):
     """Each row's first cycle, and its cells."""
     rows = view("-pipeview", span, *words)[0][4:]
-    return [(re.search(r"\S", row[45:]).start() // 4, row[45:].split("(")[0].split())
-            for row in rows]
+    return [(re.search(r"\S", row[29:]).start() // 4, row[29:].split("(")[0].split())
+            for row in rows if re.match(r".{29} *IF\b", row)]
 
 
 def test_a_load_and_its_use_as_the_textbook_draws_them():
@@ -47,6 +47,19 @@ def test_the_out_of_order_diagram():
     assert diagram(":2", *PERFECT, straight("mul t0,t1,t1; add t2,t0,t0; ld t3,0(sp)")) == [
         (0, "IF DA EX == == WB CT".split()), (0, "IF DA .. .. .. EX WB CT".split()),
         (0, "IF DA EX MEM WB .. .. CT".split())]
+
+
+def test_a_diagram_names_targets_by_their_labels():
+    program = straight("li t0,2; again: addi t0,t0,-1; bnez t0,again; j .+4")
+    lines, _ = view("-pipeview", ":", "-machine", "five-stage", program)
+    assert lines.count("again:") == 2
+    assert {"bne t0,zero,again", "jal zero,again+0xc"} < {line[6:29].strip() for line in lines}
+
+
+@pytest.mark.parametrize("machine", [*MACHINES, ["-machine", "c906"]], ids=str)
+def test_a_diagram_fits_80_columns(machine):
+    lines, _ = view("-pipeview", "0:1500", *machine, hello())
+    assert len(lines) > 1500 and max(map(len, lines)) <= 80
 
 
 def test_the_ptrace_of_one_load():

@@ -206,8 +206,8 @@ def test_a_diagram_is_of_the_core_chosen_and_its_programs_symbols(tmp_path):
     run = sim("-pipeline", "five-stage", "-bpred", "perfect", "-watch:core", 1,
               "-pipeview", tmp_path / "view", "@here:+4", "-beside", beside, loop("nop"))
     assert run.status == 0, run.stderr
-    rows = [line[45:].split("(")[0].split() for line in (tmp_path / "view").read_text().splitlines()
-            if re.match(r"[0-9a-f]{6} ", line)]
+    rows = [line[29:].split("(")[0].split() for line in (tmp_path / "view").read_text().splitlines()
+            if re.match(r".{29} *IF\b", line)]
     # The textbook's load-use stall: the add is held in ID for one cycle.
     assert rows[-2:] == [["IF", "ID", "EX", "MEM", "WB"], ["IF", "ID", "..", "EX", "MEM", "WB"]]
 
