@@ -27,6 +27,8 @@ enum {
     LONG_RUN = 1 << 27,
     /* Instructions between chances to give the guest huge pages of the host. */
     SWEEP_PERIOD = 1 << 22,
+    /* Engines that are kept after their address spaces, for later ones with the same programs. */
+    IDLE_ENGINES = 16,
 };
 
 /* What runs the code of one address space. */
@@ -34,6 +36,7 @@ struct engines {
     const struct fast *fast;
     const struct address_space *space; /* it has gone unless its serial number is still in use */
     uint64_t serial;
+    uint64_t key; /* see reuse_key() */
     struct blocks *blocks;
     struct interp *interp;
     struct interp
@@ -53,6 +56,7 @@ struct fast {
     struct interp *interp;
     struct jit *jit;
     struct engines *by_space[SPACES_MAX];
+    struct engines *idle[IDLE_ENGINES]; /* the latest first, and then nulls */
     enum engine engine;
     const char *why_no_jit; /* if one was wanted, until that has been noted */
     bool in_gap;
@@ -87,13 +91,17 @@ static bool roi_or_stops_pick(void *self, addr_t pc, uint32_t word)
            engines->fast->stops(engines->space, pc, word);
 }
 
+static void watch_regions(struct blocks *blocks, const struct address_space *space)
+{
+    blocks_set_watch(blocks, (struct watch){space->process->roi ? roi_picks : NULL, (void *)space});
+}
+
 struct blocks *fast_blocks_create(const struct address_space *space)
 {
     struct blocks *blocks = blocks_create(space->memory);
     if (space->process->isa.choice == ISA_RV64GC)
         blocks_restrict_to_rv64gc(blocks);
-    if (space->process->roi)
-        blocks_set_watch(blocks, (struct watch){roi_picks, (void *)space});
+    watch_regions(blocks, space);
     return blocks;
 }
 
@@ -112,18 +120,20 @@ static void note_interpreter_in_long_run(struct fast *fast)
         note_interpreter(fast);
 }
 
+/* Spaces with the same key can use each other's engines. They have the same program and instruction
+ * set, and translated code reaches their memory in the same way. */
+static uint64_t reuse_key(const struct address_space *space)
+{
+    return space->memory->code_base + 2 * space->process->isa.choice + (space->memory->base != 0);
+}
+
 static struct engines *engines_create(struct fast *fast, const struct address_space *space)
 {
     const struct options *options = fast->process->options;
-    struct engines *engines = xcalloc(1, sizeof *engines);
-    *engines = (struct engines){fast, space, space->serial, .blocks = fast_blocks_create(space)};
+    struct engines *engines =
+        NEW(struct engines, .blocks = fast_blocks_create(space), .key = reuse_key(space));
     if (!host_limits_mappings())
         blocks_allow_many(engines->blocks);
-    if (fast->stops)
-        blocks_set_watch(engines->blocks, (struct watch){roi_or_stops_pick, engines});
-    engines->interp = interp_create(space->memory, engines->blocks);
-    if (fast->process->roi)
-        engines->gap_interp = interp_create(space->memory, engines->blocks);
     if (fast->engine == ENGINE_JIT)
         engines->jit = jit_create(space->memory, engines->blocks, &fast->why_no_jit);
     if (jit_is_built || (option_exists(options, "engine") && option_given(options, "engine")))
@@ -143,15 +153,75 @@ static void engines_destroy(struct engines *engines)
     free(engines);
 }
 
-/* Those of a space that has gone are freed when a new one takes its index. */
+/* Keeps the engines of a space that has gone, in place of those that have been idle longest. */
+static void set_aside(struct fast *fast, struct engines *engines)
+{
+    size_t last = host_limits_mappings() ? 0 : IDLE_ENGINES - 1;
+    engines_destroy(fast->idle[last]);
+    for (size_t i = last; i > 0; i--)
+        fast->idle[i] = fast->idle[i - 1];
+    fast->idle[0] = engines;
+}
+
+/* The first space comes last, as its engines are the most likely to be wanted again. */
+static void set_aside_unused(struct fast *fast, struct engines *by_space[SPACES_MAX],
+                             const struct process *process)
+{
+    for (size_t i = SPACES_MAX; i-- > 0;) {
+        const struct address_space *space = process ? process->spaces[i] : NULL;
+        if (!by_space[i] || (space && space->serial == by_space[i]->serial))
+            continue;
+        set_aside(fast, by_space[i]);
+        by_space[i] = NULL;
+    }
+}
+
+/* Idle engines that have run the space's program, made ready for it; or null. */
+static struct engines *take_idle(struct fast *fast, const struct address_space *space)
+{
+    size_t i = 0;
+    while (i < IDLE_ENGINES && fast->idle[i] && fast->idle[i]->key != reuse_key(space))
+        i++;
+    struct engines *engines = i < IDLE_ENGINES ? fast->idle[i] : NULL;
+    if (!engines)
+        return NULL;
+    for (; i < IDLE_ENGINES; i++)
+        fast->idle[i] = i + 1 < IDLE_ENGINES ? fast->idle[i + 1] : NULL;
+    blocks_set_memory(engines->blocks, space->memory);
+    watch_regions(engines->blocks, space);
+    if (engines->jit) {
+        jit_set_memory(engines->jit, space->memory);
+        jit_forget_block_counters(engines->jit);
+    }
+    interp_destroy(engines->interp);
+    interp_destroy(engines->gap_interp);
+    return engines;
+}
+
+static struct engines *engines_for_new(struct fast *fast, const struct address_space *space)
+{
+    set_aside_unused(fast, fast->by_space, fast->process);
+    struct engines *engines = take_idle(fast, space) ?: engines_create(fast, space);
+    *engines = (struct engines){fast,
+                                space,
+                                space->serial,
+                                .key = engines->key,
+                                .blocks = engines->blocks,
+                                .jit = engines->jit};
+    if (fast->stops)
+        blocks_set_watch(engines->blocks, (struct watch){roi_or_stops_pick, engines});
+    engines->interp = interp_create(space->memory, engines->blocks);
+    if (fast->process->roi)
+        engines->gap_interp = interp_create(space->memory, engines->blocks);
+    return engines;
+}
+
 static struct engines *engines_of(struct fast *fast, const struct address_space *space)
 {
-    struct engines **engines = &fast->by_space[space->index];
-    if (unlikely(!*engines || (*engines)->serial != space->serial)) {
-        engines_destroy(*engines);
-        *engines = engines_create(fast, space);
-    }
-    return *engines;
+    struct engines *engines = fast->by_space[space->index];
+    if (unlikely(!engines || engines->serial != space->serial))
+        engines = fast->by_space[space->index] = engines_for_new(fast, space);
+    return engines;
 }
 
 static void forget_block_counters(const struct fast *fast, struct engines *engines)
@@ -193,9 +263,15 @@ static const struct block_counters *counters_in_use(const struct fast *fast)
     return fast->block_counters.counter && !fast->in_gap ? &fast->relocating : NULL;
 }
 
-static struct fast *create_fast(struct process *process, enum engine engine)
+static struct fast *create_fast(struct fast *earlier, struct process *process, enum engine engine)
 {
     struct fast *fast = xcalloc(1, sizeof *fast);
+    if (earlier && earlier->engine == engine) {
+        memcpy(fast->idle, earlier->idle, sizeof fast->idle);
+        memset(earlier->idle, 0, sizeof earlier->idle);
+        set_aside_unused(fast, earlier->by_space, NULL);
+    }
+    fast_destroy(earlier);
     fast->process = process;
     fast->engine = engine;
     fast->relocating = (struct block_counters){relocated_counter, fast};
@@ -213,8 +289,21 @@ void fast_destroy(struct fast *fast)
         return;
     for (size_t i = 0; i < SPACES_MAX; i++)
         engines_destroy(fast->by_space[i]);
+    for (size_t i = 0; i < IDLE_ENGINES; i++)
+        engines_destroy(fast->idle[i]);
     free(fast->trace.extent);
     free(fast);
+}
+
+uint64_t fast_translated_insns(const struct fast *fast)
+{
+    uint64_t insns = 0;
+    for (size_t i = 0; i < SPACES_MAX + IDLE_ENGINES; i++) {
+        const struct engines *engines =
+            i < SPACES_MAX ? fast->by_space[i] : fast->idle[i - SPACES_MAX];
+        insns += engines && engines->jit ? jit_counts(engines->jit).translated_insns : 0;
+    }
+    return insns;
 }
 
 void fast_set_block_counters(struct fast *fast, const struct block_counters *block_counters)
@@ -439,7 +528,7 @@ static void recover_regions(struct process *resumed, enum engine engine)
          "save that time, write it with the same -roi or -roi:function");
     struct options *options;
     struct process *process = process_from_start(resumed, &options);
-    struct fast *fast = create_fast(process, engine);
+    struct fast *fast = create_fast(NULL, process, engine);
     while (process_running(process) && process->icount < resumed->icount &&
            !(interrupted && *interrupted))
         run_while(fast, roi_inside(process), min_u64(resumed->icount - process->icount, GAP_STRIDE),
@@ -450,11 +539,16 @@ static void recover_regions(struct process *resumed, enum engine engine)
     options_destroy(options);
 }
 
-struct fast *fast_create(struct process *process, enum engine engine)
+struct fast *fast_create_after(struct fast *earlier, struct process *process, enum engine engine)
 {
     if (roi_lacks_state(process->roi))
         recover_regions(process, engine);
-    return create_fast(process, engine);
+    return create_fast(earlier, process, engine);
+}
+
+struct fast *fast_create(struct process *process, enum engine engine)
+{
+    return fast_create_after(NULL, process, engine);
 }
 
 struct process *fast_look_ahead(struct process *process, enum engine engine,

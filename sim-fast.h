@@ -13,7 +13,13 @@ enum engine {
 struct fast;
 
 struct fast *fast_create(struct process *process, enum engine engine);
+/* As fast_create(), for another pass or run of the same programs. It takes over the decoded and
+ * translated code of `earlier` and destroys that, unless it is null. Its process may have gone. */
+struct fast *fast_create_after(struct fast *earlier, struct process *process, enum engine engine);
 void fast_destroy(struct fast *fast);
+
+/* The instructions that have been translated, by these engines and those that they took over. */
+uint64_t fast_translated_insns(const struct fast *fast);
 
 /* Completes exactly `count` instructions, or fewer if the process ends, and returns how many. With
  * a sink this is the warm level: on return the sink has consumed a trace of them all. Under -roi it

@@ -31,7 +31,7 @@ struct blocks {
     uint64_t code_epoch, code_flushes, code_remaps; /* the memory's, at the last blocks_sync() */
     struct code_pages pages;
     struct decoded_block *dropped; /* and not yet taken; linked by `next_in_page` */
-    uint64_t generation, clearings;
+    uint64_t generation, clearings, suspensions;
     struct watch watch;
     bool rv64gc_only;
 };
@@ -166,6 +166,11 @@ static struct insn decode(const struct blocks *blocks, uint32_t word)
     return blocks->rv64gc_only && insn_extension(&insn) ? insn_illegal(word) : insn;
 }
 
+static bool is_watched(const struct blocks *blocks, addr_t pc, uint32_t word)
+{
+    return blocks->watch.picks && blocks->watch.picks(blocks->watch.self, pc, word);
+}
+
 /* Adds the next instruction to the block, unless the block must end before it. */
 static bool decode_next(const struct blocks *blocks, struct decoded_block *entry)
 {
@@ -175,8 +180,7 @@ static bool decode_next(const struct blocks *blocks, struct decoded_block *entry
     if (word == NO_WORD)
         return false;
     entry->insn[block->count] = decode(blocks, word);
-    const struct watch *watch = &blocks->watch;
-    bool watched = watch->picks && watch->picks(watch->self, pc, word);
+    bool watched = is_watched(blocks, pc, word);
     if ((watched || (entry->insn[block->count].flags & INSN_TRAP)) && block->count > 0)
         return false;
     block->watched = watched;
@@ -184,7 +188,15 @@ static bool decode_next(const struct blocks *blocks, struct decoded_block *entry
     return true;
 }
 
-static __attribute__((noinline)) const struct block *decode_block(struct blocks *blocks, addr_t pc)
+static void add_entry(struct blocks *blocks, struct decoded_block *entry)
+{
+    if (++blocks->entry_count > blocks->bucket_count)
+        grow_table(blocks);
+    link_entry(blocks, entry);
+    code_pages_add(&blocks->pages, blocks->memory, entry);
+}
+
+static const struct block *decode_block(struct blocks *blocks, addr_t pc)
 {
     struct decoded_block *entry = spare_entry(blocks);
     struct block *block = &entry->block;
@@ -196,11 +208,44 @@ static __attribute__((noinline)) const struct block *decode_block(struct blocks 
         return NULL;
 
     blocks->chunk->used += entry_size(block->count);
-    if (++blocks->entry_count > blocks->bucket_count)
-        grow_table(blocks);
-    link_entry(blocks, entry);
-    code_pages_add(&blocks->pages, blocks->memory, entry);
+    add_entry(blocks, entry);
     return block;
+}
+
+/* For a block whose code is as it was: whether the present watch would also end it where it ends.
+ */
+static bool is_cut_alike(const struct blocks *blocks, const struct decoded_block *entry)
+{
+    const struct block *block = &entry->block;
+    if (!blocks->watch.picks && !block->watched && !entry->is_cut_short)
+        return true;
+    FOR_EACH_INSN (insn, pc, block)
+        if (is_watched(blocks, pc, insn->word) != block->watched)
+            return false;
+    return !entry->is_cut_short || entry->follower == NO_WORD ||
+           decode(blocks, entry->follower).flags & INSN_TRAP ||
+           is_watched(blocks, block->pc + block->bytes, entry->follower);
+}
+
+/* Returns whether any block of the page has come back. */
+static bool resume_page(struct blocks *blocks, addr_t address)
+{
+    size_t before = blocks->entry_count;
+    struct decoded_block *next = code_pages_take_suspended(&blocks->pages, blocks->memory, address);
+    for (struct decoded_block *entry; (entry = next);) {
+        next = entry->next_in_page;
+        entry->is_dropped = !is_cut_alike(blocks, entry);
+        if (!entry->is_dropped)
+            add_entry(blocks, entry);
+    }
+    return blocks->entry_count != before;
+}
+
+bool blocks_resume(struct blocks *blocks, const struct block *block)
+{
+    if (block_decoded(block)->is_dropped)
+        resume_page(blocks, block->pc);
+    return !block_decoded(block)->is_dropped;
 }
 
 const struct block *blocks_find_decoded(const struct blocks *blocks, addr_t pc)
@@ -211,10 +256,17 @@ const struct block *blocks_find_decoded(const struct blocks *blocks, addr_t pc)
     return NULL;
 }
 
+static __attribute__((noinline)) const struct block *resume_or_decode(struct blocks *blocks,
+                                                                      addr_t pc)
+{
+    const struct block *block = resume_page(blocks, pc) ? blocks_find_decoded(blocks, pc) : NULL;
+    return block ? block : decode_block(blocks, pc);
+}
+
 const struct block *blocks_find(struct blocks *blocks, addr_t pc)
 {
     const struct block *block = blocks_find_decoded(blocks, pc);
-    return likely(block) ? block : decode_block(blocks, pc);
+    return likely(block) ? block : resume_or_decode(blocks, pc);
 }
 
 addr_t blocks_fault_address(const struct blocks *blocks, addr_t pc)
@@ -254,6 +306,22 @@ static void drop_changed_blocks(struct blocks *blocks)
     blocks->generation += blocks->dropped != earlier;
 }
 
+static void empty_table(struct blocks *blocks)
+{
+    free(blocks->bucket);
+    blocks->bucket = xcalloc(INITIAL_BUCKETS, sizeof(struct decoded_block *));
+    blocks->bucket_count = INITIAL_BUCKETS;
+    blocks->entry_count = 0;
+    blocks->generation++;
+}
+
+static void suspend_all_blocks(struct blocks *blocks)
+{
+    empty_table(blocks);
+    code_pages_suspend(&blocks->pages);
+    blocks->suspensions++;
+}
+
 static void drop_all_blocks(struct blocks *blocks)
 {
     if (blocks->chunk) {
@@ -262,13 +330,9 @@ static void drop_all_blocks(struct blocks *blocks)
         blocks->chunk->used = 0;
         blocks->chunk_count = 1;
     }
-    free(blocks->bucket);
-    blocks->bucket = xcalloc(INITIAL_BUCKETS, sizeof(struct decoded_block *));
-    blocks->bucket_count = INITIAL_BUCKETS;
-    blocks->entry_count = 0;
+    empty_table(blocks);
     code_pages_clear(&blocks->pages);
     blocks->dropped = NULL;
-    blocks->generation++;
     blocks->clearings++;
 }
 
@@ -276,10 +340,19 @@ void blocks_sync(struct blocks *blocks)
 {
     if (likely(!blocks_stale(blocks)))
         return;
-    if (blocks->chunk_count <= blocks->chunk_limit && changes_are_known(blocks))
+    if (blocks->chunk_count > blocks->chunk_limit)
+        drop_all_blocks(blocks);
+    else if (changes_are_known(blocks))
         drop_changed_blocks(blocks);
     else
-        drop_all_blocks(blocks);
+        suspend_all_blocks(blocks);
+    note_in_step(blocks);
+}
+
+void blocks_set_memory(struct blocks *blocks, const struct memory *memory)
+{
+    blocks->memory = memory;
+    suspend_all_blocks(blocks);
     note_in_step(blocks);
 }
 
@@ -291,6 +364,11 @@ uint64_t blocks_generation(const struct blocks *blocks)
 uint64_t blocks_clearings(const struct blocks *blocks)
 {
     return blocks->clearings;
+}
+
+uint64_t blocks_suspensions(const struct blocks *blocks)
+{
+    return blocks->suspensions;
 }
 
 const struct block *blocks_take_dropped(struct blocks *blocks)

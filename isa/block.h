@@ -63,7 +63,7 @@ void blocks_destroy(struct blocks *blocks);
 void blocks_allow_many(struct blocks *blocks);
 
 /* Breakpoints: each instruction that `picks` accepts becomes a block by itself, with `watched` set.
- * Set it before any block is decoded. */
+ * Set it before any block is decoded, or while all are suspended. */
 struct watch {
     bool (*picks)(void *self, addr_t pc, uint32_t word);
     void *self;
@@ -93,15 +93,24 @@ static inline const struct block *blocks_find_after(struct blocks *blocks,
 /* After blocks_find() has failed: the first byte of the instruction that is not executable. */
 addr_t blocks_fault_address(const struct blocks *blocks, addr_t pc);
 
-/* Once the memory's code_epoch has moved, drops the blocks that may be out of date. Drops them all
- * if the block cache is over its size limit. Call it only while nothing holds a block. */
+/* Once the memory's code_epoch has moved, drops the blocks that may be out of date, or suspends all
+ * if it cannot tell which. Drops them all if the block cache is over its size limit. Call it only
+ * while nothing holds a block.
+ *
+ * A suspended block counts as dropped, but keeps its profile and translations. It comes back when
+ * its page is next looked up, if decoding would give the same block. */
 void blocks_sync(struct blocks *blocks);
+/* Suspends all blocks, and goes on with another address space. The earlier one may have gone. */
+void blocks_set_memory(struct blocks *blocks, const struct memory *memory);
+/* Brings a suspended block back, if that can be done now. Returns whether the block is in use. */
+bool blocks_resume(struct blocks *blocks, const struct block *block);
 /* Whether blocks_sync() is due. */
 bool blocks_stale(const struct blocks *blocks);
 /* Changes whenever any block is dropped. */
 uint64_t blocks_generation(const struct blocks *blocks);
-/* How often they have all been dropped at once. */
+/* How often they have all been dropped at once, and how often suspended. */
 uint64_t blocks_clearings(const struct blocks *blocks);
+uint64_t blocks_suspensions(const struct blocks *blocks);
 /* Each block that has been dropped by itself since the last clearing, once, and then null. */
 const struct block *blocks_take_dropped(struct blocks *blocks);
 

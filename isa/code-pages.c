@@ -17,6 +17,7 @@ enum {
 struct decoded_page {
     addr_t start;
     struct decoded_block *first;
+    struct decoded_block *suspended; /* a page has either these or the others */
     uint8_t *copy;      /* of `low` to `high`; null if a block has come since it was made */
     uint16_t low, high; /* offsets that enclose all the bytes that its blocks depend on */
     uint16_t comparisons;
@@ -46,6 +47,12 @@ static void forget_copy(struct decoded_page *page)
     page->copy = NULL;
 }
 
+/* A block may reach into the next page. */
+static bool has_changeable_blocks(const struct memory *memory, addr_t start)
+{
+    return is_changeable(memory, start) || is_changeable(memory, start + GUEST_PAGE_SIZE);
+}
+
 /* The instruction that cut a block short counts too. If it could not be fetched, its first half
  * said that it was a long one. */
 static unsigned bytes_read(const struct decoded_block *decoded)
@@ -66,11 +73,9 @@ void code_pages_add(struct code_pages *pages, const struct memory *memory,
     struct decoded_page *page = &pages->page[*place - 1];
     forget_copy(page);
     if (!page->first)
-        *page =
-            (struct decoded_page){.start = start,
-                                  .low = GUEST_PAGE_SIZE,
-                                  .is_changeable = is_changeable(memory, start) ||
-                                                   is_changeable(memory, start + GUEST_PAGE_SIZE)};
+        *page = (struct decoded_page){.start = start,
+                                      .low = GUEST_PAGE_SIZE,
+                                      .is_changeable = has_changeable_blocks(memory, start)};
     page->low = (uint16_t)min_u64(page->low, decoded->block.pc - start);
     page->high = (uint16_t)max_u64(page->high, decoded->block.pc - start + bytes_read(decoded));
     decoded->next_in_page = page->first;
@@ -138,4 +143,33 @@ void code_pages_take_rewritten(struct code_pages *pages, const struct memory *me
         else
             check_page(page, memory, list);
     }
+}
+
+void code_pages_suspend(struct code_pages *pages)
+{
+    for (struct decoded_page *page = pages->page; page < pages->page + pages->count; page++) {
+        for (struct decoded_block *decoded = page->first; decoded; decoded = decoded->next_in_page)
+            decoded->is_dropped = true;
+        pages->suspended += page->first != NULL;
+        take_all(page, &page->suspended);
+    }
+}
+
+/* Code that the guest can write must be decoded when it first runs and no sooner, so none of its
+ * blocks come back. */
+struct decoded_block *code_pages_take_suspended(struct code_pages *pages,
+                                                const struct memory *memory, addr_t address)
+{
+    const uint64_t *place =
+        pages->suspended > 0 ? hashmap_find(&pages->index, page_floor(address)) : NULL;
+    struct decoded_page *page = place ? &pages->page[*place - 1] : NULL;
+    if (!page || !page->suspended || !memory_allows(memory, address, 1, PAGE_EXECUTE))
+        return NULL;
+    struct decoded_block *matching = NULL, *others = NULL;
+    bool may_return = !has_changeable_blocks(memory, page->start);
+    while (page->suspended)
+        take(&page->suspended,
+             may_return && is_current(page->suspended, memory) ? &matching : &others);
+    pages->suspended--;
+    return matching;
 }

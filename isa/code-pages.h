@@ -14,6 +14,7 @@ struct code_pages {
     struct decoded_page *page;
     size_t count;
     struct hashmap index; /* by address: the place in `page`, plus one */
+    size_t suspended;     /* pages that have suspended blocks */
 };
 
 /* The instruction at pc, or NO_WORD if it is not executable. It reads only as much as the
@@ -43,5 +44,12 @@ void code_pages_take_range(struct code_pages *pages, struct address_range range,
                            struct decoded_block **list);
 void code_pages_take_rewritten(struct code_pages *pages, const struct memory *memory,
                                struct decoded_block **list);
+
+/* Suspends every block: marks it as dropped, and sets it aside with its page. */
+void code_pages_suspend(struct code_pages *pages);
+/* Takes the suspended blocks of an executable page. Returns those that match its code, linked by
+ * `next_in_page`; the rest stay dropped for good. */
+struct decoded_block *code_pages_take_suspended(struct code_pages *pages,
+                                                const struct memory *memory, addr_t address);
 
 #endif

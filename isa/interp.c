@@ -7,7 +7,6 @@
 
 enum {
     COUNTER_CACHE_SIZE = 1 << 12,
-    NO_PROFILE = ALWAYS_COLD + 1, /* in place of `cold_runs` */
 };
 
 struct cached_counter {
@@ -92,11 +91,13 @@ static enum trap execute_out_of_line(const struct insn *insn, struct hart *hart,
 }
 
 /* The translator wants to see vtype and vl each time that a block of vector code begins. */
-static ALWAYS_INLINE bool is_cold(const struct block *block, unsigned cold_runs)
+static ALWAYS_INLINE bool is_handed_over(const struct block *block, const struct handover *handover)
 {
     const struct decoded_block *decoded = block_decoded(block);
-    return !decoded->info && decoded->runs < cold_runs &&
-           (!block->vectors || cold_runs == ALWAYS_COLD);
+    if (decoded->info)
+        return handover->wants(handover->self, decoded->info);
+    return decoded->runs >= handover->cold_runs ||
+           (block->vectors && handover->cold_runs != ALWAYS_COLD);
 }
 
 static ALWAYS_INLINE void count_run(const struct block *block, addr_t next_pc)
@@ -113,7 +114,8 @@ static ALWAYS_INLINE void count_run(const struct block *block, addr_t next_pc)
  * better than the one jump of a switch. References are written whether or not anyone wants them,
  * as that is cheaper than asking. Within a block, the PC is worked out only where it is read. */
 struct executed interp_run_cold(struct interp *interp, struct hart *hart, uint64_t enough,
-                                uint64_t limit, struct trace *trace, unsigned cold_runs)
+                                uint64_t limit, struct trace *trace,
+                                const struct handover *handover)
 {
     static const void *const operation[OP_COUNT] = {
         [OP_FIRST_VECTOR... OP_ILLEGAL - 1] = &&out_of_line,
@@ -135,8 +137,8 @@ struct executed interp_run_cold(struct interp *interp, struct hart *hart, uint64
             progress.trap = TRAP_FETCH;
             break;
         }
-        bool stops = block->watched || (cold_runs != NO_PROFILE && !is_cold(block, cold_runs));
-        if (unlikely(stops) && progress.count > 0)
+        if (progress.count > 0 &&
+            unlikely(block->watched || (handover && is_handed_over(block, handover))))
             break;
         const struct insn *end = block->insn + min_u64(block->count, limit - progress.count);
         uint64_t *ref = trace ? trace->ref + trace->ref_count : unwanted_refs;
@@ -182,7 +184,7 @@ struct executed interp_run_cold(struct interp *interp, struct hart *hart, uint64
     block_done:
         step.pc = step.next_pc;
         progress.count += (uint64_t)(step.insn - block->insn);
-        if (cold_runs != NO_PROFILE && step.insn == block->insn + block->count)
+        if (handover && step.insn == block->insn + block->count)
             count_run(block, step.pc);
         if (trace || interp->block_counters)
             report(interp, block, (unsigned)(step.insn - block->insn), trace);
@@ -195,5 +197,5 @@ struct executed interp_run_cold(struct interp *interp, struct hart *hart, uint64
 struct executed interp_run(struct interp *interp, struct hart *hart, uint64_t enough,
                            uint64_t limit, struct trace *trace)
 {
-    return interp_run_cold(interp, hart, enough, limit, trace, NO_PROFILE);
+    return interp_run_cold(interp, hart, enough, limit, trace, NULL);
 }

@@ -25,11 +25,20 @@ struct executed {
 struct executed interp_run(struct interp *interp, struct hart *hart, uint64_t enough,
                            uint64_t limit, struct trace *trace);
 
+/* Where the interpreter hands over to the translator. A block with no `block_info` is handed over
+ * once it has run `cold_runs` times, or if it has vector instructions; with ALWAYS_COLD, never.
+ * For one with a `block_info`, `wants` decides before each run. */
+struct handover {
+    unsigned cold_runs;
+    bool (*wants)(void *self, struct block_info *info);
+    void *self;
+};
+
 /* The same for the translator, whose profile it adds each block's run to. After the first block it
- * also stops before one that has a `block_info`, and unless `cold_runs` is ALWAYS_COLD, before one
- * that has run so many times or has vector instructions. */
+ * also stops before any that is to be handed over. */
 struct executed interp_run_cold(struct interp *interp, struct hart *hart, uint64_t enough,
-                                uint64_t limit, struct trace *trace, unsigned cold_runs);
+                                uint64_t limit, struct trace *trace,
+                                const struct handover *handover);
 
 enum {
     PROFILE_RUNS_MAX = 1024, /* the counts are halved here, so that they follow recent behaviour */

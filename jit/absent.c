@@ -46,3 +46,8 @@ void jit_forget_block_counters(struct jit *jit)
 {
     (void)jit;
 }
+
+void jit_set_memory(struct jit *jit, const struct memory *memory)
+{
+    (void)jit, (void)memory;
+}

@@ -54,9 +54,8 @@ struct block_info *block_table_make(struct block_table *table, const struct bloc
     info->pc = block->pc;
     info->block = translatable(block) ? block : NULL;
     info->counted_since = table->clock;
-    for (unsigned variant = 0; variant < VARIANT_COUNT; variant++)
-        info->execution_count[variant] =
-            (int16_t)min_u64(block_decoded(block)->runs, table->cold_runs);
+    info->execution_count[table->variant] =
+        (int16_t)min_u64(block_decoded(block)->runs, table->cold_runs);
     return block_decoded(block)->info = info;
 }
 

@@ -58,7 +58,8 @@ struct block_table {
     struct hashmap
         dropped;        /* by address: the records of dropped blocks, kept for their trampolines */
     unsigned cold_runs; /* the most earlier runs that a new record counts */
-    uint32_t clock;     /* translated instructions run; it may wrap */
+    enum variant variant; /* the one that is running, for which they count */
+    uint32_t clock;       /* translated instructions run; it may wrap */
     uint64_t records_made;
 };
 

@@ -104,6 +104,7 @@ void code_cache_clear(struct code_cache *cache)
         cache->section[section].at = section_start(cache, section);
         cache->insn_exits[section].count = 0;
     }
+    cache->active = NULL;
     cache->exit_count = VARIANT_COUNT;
     cache->live_blocks = cache->live_insns = 0;
     cache->variants = 0;
@@ -159,17 +160,18 @@ struct translated_region *code_cache_add_region(struct code_cache *cache,
     struct translated_region *translated =
         xcalloc(1, sizeof *translated + region->count * sizeof translated->block[0]);
     translated->older = cache->newest;
+    translated->next_active = cache->active;
     translated->variant = variant;
     translated->count = region->count;
     for (unsigned n = 0; n < region->count; n++) {
         struct block_info *info = region->node[n].info;
-        translated->block[n] = (struct region_block){info, translated, info->uses, false};
+        translated->block[n] = (struct region_block){info, translated, .next_use = info->uses};
         info->uses = &translated->block[n];
         translated->insns += info->block->count;
     }
     cache->live_blocks += translated->count;
     cache->live_insns += translated->insns;
-    return cache->newest = translated;
+    return cache->newest = cache->active = translated;
 }
 
 /* Other code still jumps to the entry. If each retired entry led to the next, a function that is
@@ -194,8 +196,32 @@ void code_cache_retire(struct code_cache *cache, struct translated_region *trans
     cache->live_blocks -= translated->count;
     cache->live_insns -= translated->insns;
     for (unsigned n = 0; n < translated->count; n++)
-        if (translated->block[n].entered)
+        if (translated->block[n].entry_check)
             retire_entry(cache, translated->block[n].info, translated);
+}
+
+static void set_suspended(struct code_cache *cache, struct translated_region *translated,
+                          bool suspended)
+{
+    translated->suspended = suspended;
+    for (unsigned n = 0; n < translated->count; n++)
+        if (translated->block[n].entry_check)
+            x86_set_condition(cache->start + translated->block[n].entry_check,
+                              suspended ? ALWAYS : IF_BELOW);
+}
+
+void code_cache_suspend(struct code_cache *cache)
+{
+    for (; cache->active; cache->active = cache->active->next_active)
+        if (!cache->active->retired)
+            set_suspended(cache, cache->active, true);
+}
+
+void code_cache_resume(struct code_cache *cache, struct translated_region *translated)
+{
+    set_suspended(cache, translated, false);
+    translated->next_active = cache->active;
+    cache->active = translated;
 }
 
 static size_t section_at(const struct code_cache *cache, uint32_t at)

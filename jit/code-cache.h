@@ -40,15 +40,19 @@ struct exit {
 /* What is kept of a translated region. */
 struct translated_region {
     struct translated_region *older;
+    struct translated_region *next_active;
     struct regmap *maps;
     enum variant variant;
-    bool retired;
+    bool retired, suspended;
     unsigned count, insns;
     struct region_block {
         struct block_info *info;
         struct translated_region *translated;
         struct region_block *next_use; /* of the same block */
-        bool entered;                  /* the block's entry point is in this region */
+        uint32_t
+            entry_check; /* where its entry's budget check ends; zero if it has no entry here */
+        uint32_t counting_at; /* the code that adds to its block counter, if any */
+        uint8_t counting_bytes;
     } block[];
 };
 
@@ -75,7 +79,8 @@ struct code_cache {
     } insn_exits[SECTION_COUNT];
     uint64_t live_blocks, live_insns; /* in regions that have not been retired */
     struct translated_region *newest;
-    unsigned variants; /* a bit for each that has code */
+    struct translated_region *active; /* those that are not suspended, by `next_active` */
+    unsigned variants;                /* a bit for each that has code */
     unsigned shrink;
     uint64_t prefetches;  /* of code, ever emitted */
     uint8_t vlenb;        /* that all its code is for; zero if the hart has no vector registers */
@@ -99,6 +104,11 @@ struct translated_region *code_cache_add_region(struct code_cache *cache,
                                                 enum variant variant);
 /* Invalidates the region: its entry points become jumps to whatever replaces it. */
 void code_cache_retire(struct code_cache *cache, struct translated_region *translated);
+
+/* Makes the budget check at every entry point fail, so that no region runs until the dispatcher has
+ * checked it again and resumed it. */
+void code_cache_suspend(struct code_cache *cache);
+void code_cache_resume(struct code_cache *cache, struct translated_region *translated);
 
 /* Returns the exit's number. */
 uint32_t code_cache_add_exit(struct code_cache *cache, struct exit exit);

@@ -25,7 +25,8 @@ enum {
 struct jit {
     struct code_cache cache;
     struct block_table table;
-    uint64_t generation, clearings; /* of the blocks, when the table last followed them */
+    uint64_t generation, clearings,
+        suspensions; /* of the blocks, when the table last followed them */
     int threshold;
     bool is_full; /* nothing is translated until the code cache has been emptied */
     uint64_t interpreted_while_full;
@@ -33,6 +34,8 @@ struct jit {
     /* How many more blocks to interpret without counting them towards translation. The budget has
      * just stopped a run in mid-region, and an entry point there would be wasted. */
     unsigned uncounted_blocks;
+    bool is_spent;     /* the rest of the latest budget is too short for a region */
+    bool has_counters; /* the code that counts blocks is patched for some, and not for none */
 };
 
 /* One call of jit_run(). */
@@ -62,7 +65,8 @@ struct jit *jit_create_tuned(const struct memory *memory, struct blocks *blocks,
     jit->table.blocks = blocks;
     jit->generation = blocks_generation(blocks);
     jit->clearings = blocks_clearings(blocks);
-    /* The last few runs before the threshold come through the dispatcher. */
+    jit->suspensions = blocks_suspensions(blocks);
+    /* The last few runs before the threshold are counted in a record. */
     jit->table.cold_runs = tuning.threshold - 1 - tuning.threshold / 8;
     jit->threshold = (int)tuning.threshold;
     fault_install();
@@ -138,15 +142,37 @@ static void follow_dropped_blocks(struct jit *jit)
     for (const struct block *block; (block = blocks_take_dropped(blocks));)
         if (block_decoded(block)->info)
             retire_regions_of(jit, block_decoded(block)->info);
+    if (jit->suspensions != blocks_suspensions(blocks))
+        code_cache_suspend(&jit->cache);
+    jit->suspensions = blocks_suspensions(blocks);
     jit->generation = blocks_generation(blocks);
     jit->clearings = blocks_clearings(blocks);
 }
 
+static bool has_counting_code(const struct jit *jit)
+{
+    return jit->cache.variants &
+           (bit(VARIANT_BLOCK_COUNTERS) | bit(VARIANT_BLOCK_COUNTERS | VARIANT_TRACE));
+}
+
+/* Each region's counting is patched when it is resumed. */
+static void set_has_counters(struct jit *jit, bool has_counters)
+{
+    if (jit->has_counters != has_counters && has_counting_code(jit))
+        code_cache_suspend(&jit->cache);
+    jit->has_counters = has_counters;
+}
+
 void jit_forget_block_counters(struct jit *jit)
 {
-    if (jit->cache.variants &
-        (bit(VARIANT_BLOCK_COUNTERS) | bit(VARIANT_BLOCK_COUNTERS | VARIANT_TRACE)))
+    set_has_counters(jit, false);
+}
+
+void jit_set_memory(struct jit *jit, const struct memory *memory)
+{
+    if (!jit->cache.context->base != !memory->base)
         forget_code(jit);
+    context_set_memory(jit->cache.context, memory);
 }
 
 /* Hands the region's blocks back to the interpreter, for a longer profile and a new translation. */
@@ -166,7 +192,7 @@ static bool leads_back(const struct flowgraph *region, const struct translated_r
 {
     for (unsigned m = 0; m < translated->count; m++) {
         const struct block_info *info = translated->block[m].info;
-        if (!translated->block[m].entered || info->retirements == RETIREMENTS_MAX)
+        if (!translated->block[m].entry_check || info->retirements == RETIREMENTS_MAX)
             continue;
         for (const struct flow_node *node = region->node; node < region->node + region->count;
              node++)
@@ -212,6 +238,20 @@ static void chain(struct jit *jit, const struct exit *exit, const struct block_i
         targets_add(&cache->context->targets[variant], info, entry - info->guard_bytes);
 }
 
+/* Counts a run of a block that has no entry point, and returns whether it is now hot. */
+static bool count_run(struct jit *jit, struct block_info *info, enum variant variant)
+{
+    if (jit->is_full)
+        return false;
+    if (jit->uncounted_blocks) {
+        jit->uncounted_blocks--;
+        return false;
+    }
+    if (info->execution_count[variant] == 0)
+        info->counted_since = jit->table.clock;
+    return ++info->execution_count[variant] >= jit->threshold;
+}
+
 /* Whether the block has an entry point. It is translated here once it has run `threshold` times.
  * `exit` led to it, unless null. */
 static bool make_ready(struct jit *jit, const struct jit_call *run, struct block_info *info,
@@ -222,16 +262,7 @@ static bool make_ready(struct jit *jit, const struct jit_call *run, struct block
             chain(jit, exit, info, run->variant);
         return true;
     }
-    if (jit->is_full)
-        return false;
-    if (jit->uncounted_blocks) {
-        jit->uncounted_blocks--;
-        return false;
-    }
-    int16_t *execution_count = &info->execution_count[run->variant];
-    if (*execution_count == 0)
-        info->counted_since = jit->table.clock;
-    if (++*execution_count >= jit->threshold)
+    if (count_run(jit, info, run->variant))
         translate_at(jit, run, info, exit && exit->kind == EXIT_LINK ? exit->translated : NULL);
     return info->entry[run->variant];
 }
@@ -343,6 +374,22 @@ static struct block_info *record_at(struct jit *jit, addr_t pc, const struct exi
     return is_wanted ? block_table_make(&jit->table, block) : NULL;
 }
 
+/* A suspended region can run again if all its blocks are back, and it can count as is now wanted.
+ */
+static void resume_or_retire(struct jit *jit, const struct jit_call *run,
+                             struct translated_region *translated)
+{
+    bool is_valid = true;
+    for (const struct region_block *use = translated->block;
+         is_valid && use < translated->block + translated->count; use++)
+        is_valid = blocks_resume(jit->table.blocks, use->info->block) &&
+                   patch_counting(&jit->cache, use, run->block_counters);
+    if (is_valid)
+        code_cache_resume(&jit->cache, translated);
+    else
+        code_cache_retire(&jit->cache, translated);
+}
+
 static void dispatch(struct jit *jit, struct jit_call *run)
 {
     for (const struct exit *exit = NULL; can_enter(run);) {
@@ -354,9 +401,14 @@ static void dispatch(struct jit *jit, struct jit_call *run)
         if (!make_ready(jit, run, info, exit))
             return;
         exit = run_quantum(jit, run, info);
-        bool spent = exit->kind == EXIT_BUDGET && run->left < REGION_INSNS;
-        jit->uncounted_blocks = spent ? UNCOUNTED_BLOCKS : 0;
-        if (spent || exit->kind == EXIT_INSN)
+        if (exit->kind == EXIT_BUDGET && exit->translated->suspended) {
+            resume_or_retire(jit, run, exit->translated);
+            exit = NULL;
+            continue;
+        }
+        jit->is_spent = exit->kind == EXIT_BUDGET && run->left < REGION_INSNS;
+        jit->uncounted_blocks = jit->is_spent ? UNCOUNTED_BLOCKS : 0;
+        if (jit->is_spent || exit->kind == EXIT_INSN)
             return;
         if (exit->kind == EXIT_MISSPECULATED) {
             /* If vtype or vl has varied, the loop may keep its other assumptions. */
@@ -381,17 +433,36 @@ uint64_t jit_run(struct jit *jit, struct hart *hart, uint64_t budget, struct tra
         forget_code(jit);
         jit->cache.vlenb = vlenb;
     }
-    struct jit_call run = {hart, budget, trace, block_counters,
-                           (trace ? VARIANT_TRACE : 0) |
-                               (block_counters ? VARIANT_BLOCK_COUNTERS : 0)};
+    if (block_counters)
+        set_has_counters(jit, true);
+    bool counts = block_counters || (!jit->has_counters && has_counting_code(jit));
+    jit->table.variant = (trace ? VARIANT_TRACE : 0) | (counts ? VARIANT_BLOCK_COUNTERS : 0);
+    jit->is_spent = false;
+    struct jit_call run = {hart, budget, trace, block_counters, jit->table.variant};
     dispatch(jit, &run);
     return budget - run.left;
+}
+
+/* Whether the interpreter is to return before a block that has a record. If not, the run counts as
+ * it would in make_ready(), at much less cost. */
+static bool wants_block(void *self, struct block_info *info)
+{
+    struct jit *jit = self;
+    enum variant variant = jit->table.variant;
+    if (jit->is_spent || !info->block)
+        return false;
+    if (info->entry[variant] || info->block->vectors ||
+        info->execution_count[variant] + 1 >= jit->threshold)
+        return true;
+    count_run(jit, info, variant);
+    return false;
 }
 
 struct executed jit_interpret(struct jit *jit, struct interp *interp, struct hart *hart,
                               uint64_t enough, uint64_t limit, struct trace *trace)
 {
-    struct executed progress = interp_run_cold(interp, hart, enough, limit, trace, cold_runs(jit));
+    struct handover handover = {cold_runs(jit), wants_block, jit};
+    struct executed progress = interp_run_cold(interp, hart, enough, limit, trace, &handover);
     jit->interpreted_while_full += jit->is_full ? progress.count : 0;
     return progress;
 }

@@ -50,7 +50,11 @@ uint64_t jit_run(struct jit *jit, struct hart *hart, uint64_t budget, struct tra
 struct executed jit_interpret(struct jit *jit, struct interp *interp, struct hart *hart,
                               uint64_t enough, uint64_t limit, struct trace *trace);
 
-/* Forgets the counters' addresses, before the block counters are replaced. */
+/* Forgets the counters' addresses, before the block counters are replaced. The translations stay,
+ * and also serve runs without counters until new ones are given. */
 void jit_forget_block_counters(struct jit *jit);
+
+/* Follows blocks_set_memory(). The translations stay if both bases are zero, or neither is. */
+void jit_set_memory(struct jit *jit, const struct memory *memory);
 
 #endif

@@ -127,6 +127,10 @@ void emit_budget_check(struct translation *t, unsigned node);
 /* Emits the end of the current node: its trace record and count, its control transfer and its
  * edges. */
 void emit_block_end(struct translation *t);
+/* Points a translated block at its counter among these, or with null at none. False if the code for
+ * that is too long for its place. */
+bool patch_counting(const struct code_cache *cache, const struct region_block *use,
+                    const struct block_counters *block_counters);
 
 /* access.c */
 

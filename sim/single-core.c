@@ -44,25 +44,26 @@ static void attach(struct sim *sim, struct process *process)
     sim->process = process;
     if (sim->periods.made)
         roi_set_plan(process->roi, &sim->periods);
-    struct fast *fast = fast_create(process, engine_chosen(sim->options));
-    single_core_of(sim)->fast = fast;
+    struct single_core *single = single_core_of(sim);
+    single->fast = fast_create_after(single->fast, process, engine_chosen(sim->options));
     if (!sim->machines)
         return;
     sim->source = live_source_create(process, (struct block_supplier){current_blocks, sim});
     machine_set_attach(sim->machines, process, sim->source);
 }
 
+/* The engines stay, for the next process to take over. */
 static struct process *detach(struct sim *sim)
 {
     if (sim->source)
         live_source_destroy(sim->source);
-    fast_destroy(single_core_of(sim)->fast);
     return sim->process;
 }
 
 static void destroy(struct sim *sim)
 {
     struct process *process = detach(sim);
+    fast_destroy(single_core_of(sim)->fast);
     if (sim->machines)
         machine_set_destroy(sim->machines);
     process_destroy(process);
@@ -240,6 +241,7 @@ struct sim *sim_replay_on(struct sim *earlier, const struct design *design, size
     sim_release(earlier);
     struct sim *sim = create_without_process(design, count, &earlier->launch);
     sim->periods = earlier->periods;
+    single_core_of(sim)->fast = single_core_of(earlier)->fast;
     free(earlier);
     process->launch.tracks_pages = sim->launch.tracks_pages;
     attach(sim, process_replay(process));

@@ -27,6 +27,7 @@ enum {
     CALL_NEAR = 0xe8,
     JMP_NEAR = 0xe9,
     JCC_NEAR = MAP_0F | 0x80,
+    JCC_NEAR_BYTES = 6,
     PREFETCH = MAP_0F | 0x18,
     PREFETCH_T1 = 2,
 };
@@ -247,6 +248,14 @@ uint8_t *x86_call(struct code *code, const uint8_t *target)
     return put_relative(code, CALL_NEAR, target);
 }
 
+void x86_set_condition(uint8_t *end, enum x86_condition condition)
+{
+    struct code code = {end - JCC_NEAR_BYTES};
+    if (condition == ALWAYS)
+        x86_pad(&code, 1);
+    put_opcode(&code, condition == ALWAYS ? JMP_NEAR : JCC_NEAR + condition, DWORD, 0);
+}
+
 void x86_prefetch_ahead(struct code *code, int32_t distance)
 {
     put_opcode(code, PREFETCH, DWORD, 0);
@@ -254,7 +263,7 @@ void x86_prefetch_ahead(struct code *code, int32_t distance)
     x86_dword(code, (uint32_t)distance);
 }
 
-void x86_align(struct code *code, unsigned alignment)
+void x86_pad(struct code *code, size_t bytes)
 {
     /* The manuals' no-ops of one to eight bytes. */
     static const uint8_t nop[][8] = {
@@ -267,10 +276,15 @@ void x86_align(struct code *code, unsigned alignment)
         {0x0f, 0x1f, 0x80},
         {0x0f, 0x1f, 0x84},
     };
-    for (size_t left = -(uintptr_t)code->at & (alignment - 1); left;) {
+    for (size_t left = bytes; left;) {
         size_t length = min_u64(left, COUNT_OF(nop));
         memcpy(code->at, nop[length - 1], length);
         code->at += length;
         left -= length;
     }
+}
+
+void x86_align(struct code *code, unsigned alignment)
+{
+    x86_pad(code, -(uintptr_t)code->at & (alignment - 1));
 }

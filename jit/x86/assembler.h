@@ -347,11 +347,14 @@ void x86_constant(struct code *code, unsigned reg, uint64_t value);
 uint8_t *x86_jump(struct code *code, enum x86_condition condition, const uint8_t *target);
 uint8_t *x86_call(struct code *code, const uint8_t *target);
 void x86_patch(uint8_t *end, const uint8_t *target);
+/* Changes the condition of a jump that was emitted as a conditional one. */
+void x86_set_condition(uint8_t *end, enum x86_condition condition);
 
 /* Asks for the code that lies this many bytes further on, in the second-level cache. */
 void x86_prefetch_ahead(struct code *code, int32_t distance);
 
-/* Pads with no-ops to a multiple of `alignment`, which is a power of two. */
+/* Pad with no-ops: by so many bytes, or to a multiple of `alignment`, which is a power of two. */
+void x86_pad(struct code *code, size_t bytes);
 void x86_align(struct code *code, unsigned alignment);
 
 #endif

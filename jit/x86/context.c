@@ -45,11 +45,16 @@ static void init_vector_tables(struct simd_data *vectors)
     }
 }
 
+void context_set_memory(struct context *context, const struct memory *memory)
+{
+    context->memory = memory;
+    context->base = memory->base;
+}
+
 void context_init(struct context *context, const struct memory *memory, void *call_stack_top)
 {
     const uint64_t box = ~(uint64_t)UINT32_MAX;
-    context->memory = memory;
-    context->base = memory->base;
+    context_set_memory(context, memory);
     context->call_stack = (uintptr_t)call_stack_top;
     context->box.low = box;
     context->of_single = (struct fp_masks){{bit(31), 0}, {~bit(31), 0}, {box | 0x7fc00000, 0}};

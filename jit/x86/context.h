@@ -113,6 +113,8 @@ struct routines {
 };
 
 void context_init(struct context *context, const struct memory *memory, void *call_stack_top);
+/* Code that was translated for a base of zero needs another such memory. */
+void context_set_memory(struct context *context, const struct memory *memory);
 void context_emit_routines(struct code *code, struct routines *routines);
 
 /* Moves the hart into context->host and context->xmm, and out again. */

@@ -3,7 +3,8 @@
 
 enum {
     /* A branch taken less often than once in this many updates the counts out of line. */
-    SELDOM = 6
+    SELDOM = 6,
+    COUNTING_BYTES_MAX = 32,
 };
 
 static const struct deferred_counts no_deferred;
@@ -176,14 +177,15 @@ void emit_entry(struct translation *t, unsigned node)
     struct block_info *info = t->region->node[node].info;
     const uint8_t *guard = t->code->at;
     emit_guard(t, info->pc);
-    if (!info->entry[t->variant]) {
-        info->entry[t->variant] = t->code->at - t->cache->start;
-        info->guard_bytes = t->code->at - guard;
-        t->translated->block[node].entered = true;
-    }
+    const uint8_t *entry = t->code->at;
     /* The check also leaves room for the jump that retires the entry. */
     t->state = global_state(t);
     emit_budget_check(t, node);
+    if (!info->entry[t->variant]) {
+        info->entry[t->variant] = entry - t->cache->start;
+        info->guard_bytes = entry - guard;
+        t->translated->block[node].entry_check = t->code->at - t->cache->start;
+    }
     follow(t, &(struct flow_edge){info->pc, (int)node, 0});
 }
 
@@ -273,14 +275,34 @@ static void emit_jump(struct translation *t, const struct insn *insn)
         emit_return_point(t, edge);
 }
 
-/* The simulator's own data as an operand, which may use RAX. */
-static struct operand at_host(struct translation *t, const void *data)
+/* Adds to the block's counter, if it has one. This may use RAX. */
+static void emit_counting(struct code *code, const struct code_cache *cache,
+                          const struct block_counters *block_counters, const struct block *block)
 {
-    int64_t offset = (int64_t)((uintptr_t)data - (uintptr_t)t->cache->context) - CONTEXT_BIAS;
-    if (fits_int32(offset))
-        return at_reg(HOST_CONTEXT, (int32_t)offset);
-    x86_constant(t->code, RAX, (uintptr_t)data);
-    return at_reg(RAX, 0);
+    const uint64_t *counter =
+        block_counters ? block_counters->counter(block_counters->self, block->last_pc) : NULL;
+    if (!counter)
+        return;
+    int64_t offset = (int64_t)((uintptr_t)counter - (uintptr_t)cache->context) - CONTEXT_BIAS;
+    if (!fits_int32(offset))
+        x86_constant(code, RAX, (uintptr_t)counter);
+    x86_alu_imm(code, ALU_ADD, QWORD,
+                fits_int32(offset) ? at_reg(HOST_CONTEXT, (int32_t)offset) : at_reg(RAX, 0),
+                block->count);
+}
+
+bool patch_counting(const struct code_cache *cache, const struct region_block *use,
+                    const struct block_counters *block_counters)
+{
+    uint8_t bytes[COUNTING_BYTES_MAX];
+    struct code code = {bytes};
+    emit_counting(&code, cache, block_counters, use->info->block);
+    size_t length = code.at - bytes;
+    if (length > use->counting_bytes)
+        return false;
+    x86_pad(&code, use->counting_bytes - length);
+    memcpy(cache->start + use->counting_at, bytes, use->counting_bytes);
+    return true;
 }
 
 static void record_block(struct translation *t)
@@ -290,12 +312,11 @@ static void record_block(struct translation *t)
         x86_constant(t->code, RAX, (uintptr_t)block);
         x86_store(t->code, QWORD, at_reg(HOST_BLOCKS, t->state.deferred.blocks * QWORD), RAX);
     }
-    const uint64_t *counter =
-        t->variant & VARIANT_BLOCK_COUNTERS
-            ? t->block_counters->counter(t->block_counters->self, block->last_pc)
-            : NULL;
-    if (counter)
-        x86_alu_imm(t->code, ALU_ADD, QWORD, at_host(t, counter), block->count);
+    struct region_block *use = &t->translated->block[t->node];
+    const uint8_t *counting = t->code->at;
+    emit_counting(t->code, t->cache, t->block_counters, block);
+    use->counting_at = counting - t->cache->start;
+    use->counting_bytes = t->code->at - counting;
     t->state.deferred.insns += block->count;
     t->state.deferred.blocks++;
 }

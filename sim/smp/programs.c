@@ -123,7 +123,8 @@ static void attach(struct program *program, struct process *process, cycle_t now
     struct smp *smp = program->smp;
     program->process = process;
     roi_set_plan(program->process->roi, &smp->sim.periods);
-    program->fast = fast_create(program->process, engine_chosen(smp->sim.options));
+    program->fast =
+        fast_create_after(program->fast, program->process, engine_chosen(smp->sim.options));
     fast_set_stops(program->fast, is_openmp_atomic);
     program->ended = false;
     program->cycles = now;
@@ -146,12 +147,11 @@ static void load(struct program *program, struct process *process)
     attach(program, process, 0);
 }
 
-/* Returns the process that was first loaded, which is all that is left. */
+/* Returns the process that was first loaded, which is all that is left but for the engines. */
 static struct process *unload(struct program *program)
 {
     for (unsigned cpu = 0; cpu < program->cores; cpu++)
         cpu_source_destroy(program->smp->context[program->first_core + cpu].source);
-    fast_destroy(program->fast);
     for (size_t i = 0; i < SPACES_MAX; i++)
         code_kinds_free(&program->kinds[i]);
     struct process *first = program->smp->sim.processes[program->number];
@@ -201,6 +201,7 @@ void programs_destroy(struct smp *smp)
 {
     FOR_EACH_PROGRAM (smp, program) {
         process_destroy(unload(program));
+        fast_destroy(program->fast);
         if (!smp->is_rerun)
             close_streams(&program->command, program->launch.stdio);
         command_free(&program->command);

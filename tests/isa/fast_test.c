@@ -236,6 +236,28 @@ static void a_replaced_block_counters_is_left_alone(void **state)
     process_destroy(process);
 }
 
+/* A block that was nearly hot may become so in the next pass, but the loops are there already. */
+static void a_later_pass_takes_over_the_engines(void **state)
+{
+    struct fixture *fixture = *state;
+    struct fast *fast = NULL;
+    uint64_t translated[2];
+    for (size_t pass = 0; pass < COUNT_OF(translated); pass++) {
+        struct account *account = xcalloc(1, sizeof *account);
+        struct process *process = start(fixture);
+        fast = fast_create_after(fast, process, ENGINE_JIT);
+        assert_int_equal(fast_translated_insns(fast), pass ? translated[0] : 0);
+        fast_set_block_counters(fast, &(struct block_counters){counter, account});
+        fast_run(fast, UINT64_MAX, &(struct trace_sink){consume, account});
+        expect_account(account, &fixture->account, true, true);
+        translated[pass] = fast_translated_insns(fast);
+        process_destroy(process);
+        free(account);
+    }
+    assert_true(translated[1] - translated[0] <= translated[0] / 2);
+    fast_destroy(fast);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -243,6 +265,7 @@ int main(void)
         cmocka_unit_test(the_interpreter_is_exact_wherever_it_pauses),
         cmocka_unit_test(the_translator_is_exact_wherever_it_pauses),
         cmocka_unit_test(a_replaced_block_counters_is_left_alone),
+        cmocka_unit_test(a_later_pass_takes_over_the_engines),
     };
     return cmocka_run_group_tests(tests, run_reference, clean_up);
 }

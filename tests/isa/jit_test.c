@@ -187,6 +187,88 @@ TEST(rewritten_code_alone_is_translated_again)
     check_mostly_translated(pair);
 }
 
+/* Gives the tested guest a new, empty address space, as a later pass does. */
+static void replace_memory(struct guest *guest)
+{
+    memory_destroy(guest->memory);
+    interp_destroy(guest->interp);
+    guest->memory = memory_create();
+    assert_true(memory_map(guest->memory, DATA, DATA_BYTES, PAGE_READ | PAGE_WRITE));
+    guest->interp = interp_create(guest->memory, guest->blocks);
+    blocks_set_memory(guest->blocks, guest->memory);
+    if (guest->jit)
+        jit_set_memory(guest->jit, guest->memory);
+}
+
+/* A loop of two instructions calls a function of two on the next page. The second pass has the
+ * same code, the third another function, and in the fourth that page is not executable. */
+TEST(a_later_pass_keeps_the_translations_that_still_hold)
+{
+    uint32_t code[GUEST_PAGE_SIZE / 4 + 2] = {jal(REG_RA, GUEST_PAGE_SIZE), jal(REG_ZERO, -4)};
+    uint32_t *function = &code[GUEST_PAGE_SIZE / 4];
+    const unsigned step[] = {1, 1, 5}, translated[] = {4, 4, 6}, trips = 100;
+    function[1] = i_type(OP_JALR, 0, REG_RA, 0);
+    struct pair pair = pair_create(0, (struct jit_tuning){4, 1});
+    for (unsigned pass = 0; pass < COUNT_OF(step); pass++) {
+        replace_memory(pair.tested);
+        assert_int_equal(run(pair.tested, 1, 0).trap, TRAP_FETCH);
+        function[0] = i_type(OP_ADDI, A0, A0, step[pass]);
+        load_code(pair, code, sizeof code);
+        run_both(pair, 4 * trips, 0);
+        assert_int_equal(jit_counts(pair.tested->jit).translated_insns, translated[pass]);
+    }
+    assert_int_equal(pair.tested->hart.reg[A0], trips * (1 + 1 + 5));
+
+    replace_memory(pair.tested);
+    load_code(pair, code, sizeof code);
+    assert_true(memory_protect(pair.tested->memory, LOW_CODE + GUEST_PAGE_SIZE, GUEST_PAGE_SIZE,
+                               PAGE_READ));
+    blocks_sync(pair.tested->blocks);
+    struct executed fault = run(pair.tested, 4 * trips, 0);
+    assert_int_equal(fault.trap, TRAP_FETCH);
+    assert_int_equal(fault.count, 1);
+    check_mostly_translated(pair);
+}
+
+static bool picks_second_word(void *self, addr_t pc, uint32_t word)
+{
+    (void)self, (void)word;
+    return pc == LOW_CODE + 4;
+}
+
+TEST(a_suspended_block_comes_back_only_under_a_watch_that_ends_it_alike)
+{
+    const uint32_t code[] = {i_type(OP_ADDI, A0, A0, 1), i_type(OP_ADDI, A0, A0, 1),
+                             jal(REG_ZERO, -8)};
+    struct pair pair = load_words(0, code, sizeof code);
+    struct blocks *blocks = pair.tested->blocks;
+    const struct block *earlier = NULL;
+    for (unsigned round = 0; round < 6; round++) {
+        bool watches = round / 2 == 1;
+        blocks_set_memory(blocks, pair.tested->memory);
+        blocks_set_watch(blocks, (struct watch){watches ? picks_second_word : NULL, NULL});
+        const struct block *block = blocks_find(blocks, LOW_CODE);
+        assert_int_equal(block->count, watches ? 1 : 3);
+        assert_int_equal(blocks_find(blocks, LOW_CODE + 4)->watched, watches);
+        assert_int_equal(block == earlier, round % 2);
+        earlier = block;
+    }
+    pair_destroy(pair);
+}
+
+TEST(translations_outlast_their_block_counters)
+{
+    const uint32_t code[] = {i_type(OP_ADDI, A0, A0, 1), jal(REG_ZERO, -4)};
+    struct pair pair = load_words(0, code, sizeof code);
+    for (unsigned round = 0; round < 6; round++) {
+        jit_forget_block_counters(pair.tested->jit);
+        run_both(pair, 1000, round % 2 ? 0 : BLOCK_COUNTERS);
+    }
+    assert_int_equal(pair.tested->counter[2], 3 * 1000);
+    assert_int_equal(jit_counts(pair.tested->jit).translated_insns, 2);
+    check_mostly_translated(pair);
+}
+
 enum {
     RING_INSNS = CODE_BYTES / 4
 };
@@ -318,6 +400,9 @@ int main(void)
         cmocka_unit_test(small_steps_cannot_carry_an_address_out_of_range),
         cmocka_unit_test(changed_code_is_translated_again),
         cmocka_unit_test(rewritten_code_alone_is_translated_again),
+        cmocka_unit_test(a_later_pass_keeps_the_translations_that_still_hold),
+        cmocka_unit_test(a_suspended_block_comes_back_only_under_a_watch_that_ends_it_alike),
+        cmocka_unit_test(translations_outlast_their_block_counters),
         cmocka_unit_test(cold_code_costs_the_translator_nothing),
         cmocka_unit_test(much_hot_code_must_run_more_often),
         cmocka_unit_test(straight_code_is_prefetched_once_there_is_much),
