@@ -387,7 +387,7 @@ _sim_sample_choices() {
     -lsq:forward) echo none exact single contained bytes ;;
     -pipeline:resolve) echo ID EX MEM ;;
     -rename:moves) echo execute bypass eliminate ;;
-    -warm) echo none adaptive replay continuous ;;
+    -warm) echo none adaptive replay timestamps continuous ;;
     -regions:pick) echo draw centre center ;;
     -regions:warm) echo all mtr ;;
     -statistical:update) echo delayed immediate ;;

@@ -15,6 +15,7 @@
 
 enum {
     DEFAULT_LENGTH = 1000000,
+    AFTER_TIMESTAMPS = 2000000, /* instructions of functional warming, under -warm timestamps */
     DEFAULT_STEP = 10000,
     DEFAULT_WINDOW = 10,
     DEFAULT_LIMIT = 10000000,
@@ -61,8 +62,8 @@ static char *needs_replay(const struct options *options, const struct need *need
 static const struct option OPTIONS[] = {
     {"warm", OPTION_TEXT, NULL,
      .help = "replaces the policy's own warm-up: none, a number of instructions for each "
-             "core, adaptive, replay or continuous",
-     .needs = {SAMPLING}, .choices = "none adaptive replay continuous"},
+             "core, adaptive, replay, timestamps or continuous",
+     .needs = {SAMPLING}, .choices = "none adaptive replay timestamps continuous"},
     {"warm:threshold", OPTION_PERCENT, "99.9",
      .help = "share of a table's accesses that must be warm for it to count as warm, in percent",
      .min = 1, .max = 100, .needs = {SAMPLING, {.unmet = needs_warm_bits}}},
@@ -89,9 +90,9 @@ struct warmup {
     uint64_t waits, waited;
 
     /* One of these records the run, under a strategy that later plays it into the tables. */
-    struct recent_events *events;
     struct timestamps *timestamps;
-    uint64_t record_length; /* how far ahead of a unit that begins */
+    struct recent_events *events;
+    uint64_t record_length; /* how far ahead of a unit the events begin */
 };
 
 void warmup_declare_options(struct options *options)
@@ -111,15 +112,18 @@ static void parse_strategy(const char *word, uint64_t cores, struct warmup_plan 
     static const char *const names[] = {[WARM_NONE] = "none",
                                         [WARM_ADAPTIVE] = "adaptive",
                                         [WARM_REPLAY] = "replay",
-                                        [WARM_CONTINUOUS] = "continuous"};
+                                        [WARM_CONTINUOUS] = "continuous",
+                                        [WARM_TIMESTAMPS] = "timestamps"};
     for (size_t i = 0; i < COUNT_OF(names); i++) {
         if (names[i] && strcasecmp(word, names[i]) == 0) {
             plan->strategy = (enum warm_strategy)i;
+            plan->length = i == WARM_TIMESTAMPS ? cores * AFTER_TIMESTAMPS : plan->length;
             return;
         }
     }
     if (!parse_count(word, 1000, &plan->length) || plan->length > LENGTH_MAX)
-        fatal("-warm cannot be '%s'; choose none, adaptive, replay, continuous, or a number of "
+        fatal("-warm cannot be '%s'; choose none, adaptive, replay, timestamps, continuous, or a "
+              "number of "
               "instructions such as 100k",
               word);
     plan->length *= cores;
@@ -134,7 +138,8 @@ struct warmup_plan warmup_chosen(const struct options *options, struct warmup_pl
         parse_strategy(option_text(options, "warm"), cores, &plan);
     if (cores * option_count(options, "warm:events") > EVENTS_MAX)
         fatal("-warm:events is for each core, and all together may keep %d; lower it", EVENTS_MAX);
-    plan.length = plan.length ?: cores * DEFAULT_LENGTH;
+    if (plan.strategy != WARM_TIMESTAMPS)
+        plan.length = plan.length ?: cores * DEFAULT_LENGTH;
     plan.step = plan.step ?: cores * DEFAULT_STEP;
     plan.window = plan.window ?: DEFAULT_WINDOW;
     plan.limit = cores * option_count(options, "warm:limit") ?: plan.limit ?: cores * DEFAULT_LIMIT;
@@ -153,10 +158,8 @@ struct warmup *warmup_create(struct sim *sim, struct warmup_plan own)
         w->events = recent_events_create(events);
         w->record_length = events * INSNS_PER_EVENT;
     }
-    if (w->plan.strategy == WARM_TIMESTAMPS) {
-        w->timestamps = timestamps_for_chip(sim->chip);
-        w->record_length = TO_THE_END;
-    }
+    if (w->plan.strategy == WARM_TIMESTAMPS)
+        w->timestamps = timestamps_create(timestamps_shape_for(sim));
     return w;
 }
 
@@ -174,7 +177,7 @@ void warmup_destroy(struct warmup *w)
 /* The work before a unit in which the tables are warmed. */
 static uint64_t warm_length(const struct warmup *w)
 {
-    if (w->plan.strategy == WARM_FIXED)
+    if (w->plan.strategy == WARM_FIXED || w->plan.strategy == WARM_TIMESTAMPS)
         return w->plan.length;
     if (w->plan.strategy != WARM_ADAPTIVE)
         return 0;
@@ -296,10 +299,7 @@ static void skip_until(struct warmup *w, uint64_t stop)
 static void record_lines(void *self, const struct trace *trace)
 {
     struct warmup *w = self;
-    if (w->events)
-        recent_events_consume(w->events, w->sim->traced_core, trace);
-    else
-        timestamps_consume(w->timestamps, w->sim->traced_core, trace);
+    recent_events_consume(w->events, w->sim->traced_core, trace);
 }
 
 static void record(void *self, const struct trace *trace)
@@ -318,7 +318,10 @@ static void record_until(struct warmup *w, uint64_t stop)
 {
     if (!is_ahead(w, stop))
         return;
-    sim_trace(w->sim, &(struct trace_sink){record, w}, stop - w->sim->position);
+    if (w->timestamps)
+        timestamps_run(w->timestamps, w->sim, stop - w->sim->position);
+    else
+        sim_trace(w->sim, &(struct trace_sink){record, w}, stop - w->sim->position);
     w->stopped = w->sim->stopping;
 }
 
@@ -342,12 +345,19 @@ static void replay_toward(struct warmup *w, uint64_t ready, uint64_t stop)
     if (skip_to(w, min_u64(back_from(ready, w->record_length), stop)))
         recent_events_clear(w->events);
     record_until(w, min_u64(ready, stop));
-    if (stop < ready || w->stopped)
-        return;
-    if (w->events)
+    if (stop >= ready && !w->stopped)
         play_events(w);
-    else
-        timestamps_warm_chip(w->timestamps, w->sim->chip);
+}
+
+/* The same, but the record is played some way before `ready`, and functional warming follows. */
+static void timestamps_toward(struct warmup *w, uint64_t ready, uint64_t stop)
+{
+    uint64_t played = back_from(ready, w->plan.length);
+    record_until(w, min_u64(played, stop));
+    if (stop < played || w->stopped)
+        return;
+    timestamps_warm(w->timestamps, w->sim);
+    run_to(w, LEVEL_WARM, min_u64(ready, stop));
 }
 
 /* The adaptive length is learnt only after a skip. So the first guess, which may be longer than the
@@ -364,8 +374,10 @@ void warmup_toward(struct warmup *w, uint64_t unit, uint64_t stop)
     begin_call(w);
     stop = min_u64(stop, unit);
     uint64_t ready = back_from(unit, w->plan.detail);
-    if (w->record_length > 0) {
+    if (w->events) {
         replay_toward(w, ready, stop);
+    } else if (w->timestamps) {
+        timestamps_toward(w, ready, stop);
     } else if (w->plan.strategy == WARM_CONTINUOUS) {
         run_to(w, LEVEL_WARM, min_u64(ready, stop));
     } else {
@@ -383,7 +395,7 @@ void warmup_to(struct warmup *w, uint64_t unit)
 void warmup_pass(struct warmup *w, uint64_t stop)
 {
     begin_call(w);
-    if (w->record_length > 0)
+    if (w->events || w->timestamps)
         record_until(w, stop);
     else if (w->plan.strategy == WARM_CONTINUOUS)
         run_to(w, LEVEL_WARM, stop);
@@ -394,6 +406,8 @@ void warmup_pass(struct warmup *w, uint64_t stop)
 void warmup_stay_ready(struct warmup *w)
 {
     begin_call(w);
+    if (w->timestamps && warm_length(w) > 0)
+        timestamps_warm(w->timestamps, w->sim);
     if (warm_length(w) > 0)
         warm_until(w, warming_level(w), TO_THE_END);
     else

@@ -20,13 +20,13 @@ enum warm_strategy {
     WARM_ADAPTIVE,   /* the average of the lengths that the warm bits have asked for so far */
     WARM_REPLAY,     /* the latest references and branches */
     WARM_CONTINUOUS, /* all the way */
-    WARM_TIMESTAMPS, /* a memory timestamp record, on a chip; only a policy can choose it */
+    WARM_TIMESTAMPS, /* a memory timestamp record, and then a given length, which may be zero */
 };
 
 /* A field that is zero takes a default. */
 struct warmup_plan {
     enum warm_strategy strategy;
-    uint64_t length; /* if fixed; if adaptive, the length until the first has been learnt */
+    uint64_t length; /* if given; if adaptive, the length until the first has been learnt */
     bool in_detail;  /* fixed and adaptive warm-up run the pipeline, and not just the tables */
     uint64_t detail; /* every strategy runs this many in detail last, to fill the pipeline */
 

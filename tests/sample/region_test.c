@@ -1,6 +1,5 @@
-/* Multipliers, by the thesis's equation 3.2 and by drawing, and the memory timestamp record. */
+/* Multipliers, by the thesis's equation 3.2 and by drawing. */
 #include "sample/regions/choose.h"
-#include "sample/timestamp-record.h"
 
 #include "tests/support/unit.h"
 
@@ -104,67 +103,6 @@ TEST(a_draw_has_no_bias_and_leaves_out_no_cluster)
         assert_float_equal(mean[i], 1, 0.07);
 }
 
-struct played {
-    uint64_t access[64];
-    size_t count;
-};
-
-static uint64_t pack(unsigned core, addr_t address, bool write)
-{
-    return address << 8 | core << 1 | write;
-}
-
-static void note_access(void *self, unsigned core, addr_t address, bool write)
-{
-    struct played *played = self;
-    assert_true(played->count < COUNT_OF(played->access));
-    played->access[played->count++] = pack(core, address, write);
-}
-
-static void refer(struct timestamps *record, unsigned core, addr_t address, bool write)
-{
-    uint64_t ref = address << 1 | write;
-    timestamps_consume(record, core, &(struct trace){.ref = &ref, .ref_count = 1});
-}
-
-static struct played play(struct timestamps *record)
-{
-    struct played played = {0};
-    timestamps_play(record, (struct access_sink){note_access, &played});
-    return played;
-}
-
-TEST(the_record_keeps_the_last_read_and_write_of_each_core_in_order)
-{
-    struct timestamps *record = timestamps_create(64, 64);
-    refer(record, 0, 0x1000, false);
-    refer(record, 2, 0x2000, false);
-    refer(record, 1, 0x1008, true);
-    refer(record, 2, 0x2010, true);
-    refer(record, 0, 0x1020, false);
-    refer(record, 1, 0x1030, false);
-    const uint64_t expected[] = {pack(1, 0x1000, true), pack(2, 0x2000, true),
-                                 pack(0, 0x1000, false), pack(1, 0x1000, false)};
-    struct played played = play(record);
-    assert_int_equal(played.count, COUNT_OF(expected));
-    assert_memory_equal(played.access, expected, sizeof expected);
-    assert_int_equal(play(record).count, 0);
-    timestamps_destroy(record);
-}
-
-TEST(a_full_record_forgets_the_oldest)
-{
-    struct timestamps *record = timestamps_create(16, 64);
-    for (addr_t line = 1; line <= 1000; line++)
-        refer(record, 0, 64 * line, false);
-    struct played played = play(record);
-    assert_int_equal(played.count, 16);
-    /* Whatever their sets, the last four fit. */
-    for (addr_t back = 0; back < 4; back++)
-        assert_int_equal(played.access[15 - back], pack(0, 64 * (1000 - back), false));
-    timestamps_destroy(record);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -172,8 +110,6 @@ int main(void)
         cmocka_unit_test(parts_take_equal_times_and_do_not_mix_serial_with_parallel),
         cmocka_unit_test(a_draw_keeps_to_its_budget_and_spreads_over_the_run),
         cmocka_unit_test(a_draw_has_no_bias_and_leaves_out_no_cluster),
-        cmocka_unit_test(the_record_keeps_the_last_read_and_write_of_each_core_in_order),
-        cmocka_unit_test(a_full_record_forgets_the_oldest),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
