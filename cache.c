@@ -145,6 +145,8 @@ bool cache_prefetch(struct cache *cache, const struct cache_request *request)
         return prefetch_below(cache, request);
     bool issued = (cache->queues ? prefetch_on_fill : prefetch_on_miss)(cache, request);
     ++*(issued ? &cache->prefetch_misses : &cache->prefetch_dropped);
+    if (issued && cache->classifier)
+        classifier_access(cache->classifier, request->address, true);
     cache->has_marks |= issued && cache->ignores_marks && !request->warming;
     return issued;
 }
@@ -218,6 +220,27 @@ static ALWAYS_INLINE struct access once_owned(struct cache *cache, size_t line, 
     return access_until(owned, request->now, access.cache_miss);
 }
 
+/* A block that is in the victim cache must come back to be written. */
+static bool writes_around(const struct cache *cache, const struct cache_request *request)
+{
+    const struct cache *victims = cache->config.victims;
+    bool passes = cache->config.no_write_allocate || request->level > cache->config.level ||
+                  is_streaming(cache, request);
+    return request->writes && passes &&
+           !(victims && cache_find(victims, request->address) != NO_LINE);
+}
+
+/* Returns the kind of miss that the request would be. */
+static __attribute__((noinline)) enum miss_kind classify(struct cache *cache,
+                                                         const struct cache_request *request)
+{
+    enum miss_kind kind =
+        classifier_access(cache->classifier, request->address, !writes_around(cache, request));
+    if (hands_over(cache, request, false))
+        classifier_forget(cache->classifier, request->address);
+    return kind;
+}
+
 /* An access to a block that waits in an MSHR. It counts as a hit, and waits too. */
 static __attribute__((noinline)) struct access
 merge(struct cache *cache, struct incoming_block *block, const struct cache_request *request)
@@ -226,6 +249,8 @@ merge(struct cache *cache, struct incoming_block *block, const struct cache_requ
     bool waits = !request->warming && block->fill.ready > request->now + access.latency;
     bool first_use = block->prefetched && !block->used && is_use(request);
     count_request(cache, request);
+    if (cache->classifier)
+        classify(cache, request);
     if (waits) {
         access = access_until(block->fill, request->now, false);
         access.latency += cache->config.fill_cycles;
@@ -258,16 +283,6 @@ merge(struct cache *cache, struct incoming_block *block, const struct cache_requ
 }
 
 /* An access */
-
-/* A block that is in the victim cache must come back to be written. */
-static bool writes_around(const struct cache *cache, const struct cache_request *request)
-{
-    const struct cache *victims = cache->config.victims;
-    bool passes = cache->config.no_write_allocate || request->level > cache->config.level ||
-                  is_streaming(cache, request);
-    return request->writes && passes &&
-           !(victims && cache_find(victims, request->address) != NO_LINE);
-}
 
 static ALWAYS_INLINE struct access miss(struct cache *cache, size_t set, size_t *line,
                                         const struct cache_request *request,
@@ -313,6 +328,8 @@ static ALWAYS_INLINE struct access serve_lookup(struct cache *cache, size_t set,
     const struct cache_config *config = &cache->config;
     struct cache_lookup lookup = {.line = line, .hit = line != NO_LINE};
     count_access(cache, set, line, request);
+    if (!mode.ordinary && unlikely(cache->classifier))
+        cache->misses_of_kind[classify(cache, request)] += !lookup.hit;
     if (!mode.ordinary && !lookup.hit && config->replacement->miss) {
         struct cache_set ways = set_for_policy(cache, set, request);
         config->replacement->miss(cache->replacement, &ways);
@@ -473,7 +490,7 @@ void cache_choose_mode(struct cache *cache)
     const struct cache_config *c = &cache->config;
     bool simple = c->replacement->is_lru && is_power_of_two(c->sets) && !c->prefetcher &&
                   !c->prefetched_into && !c->victims && !c->write_through &&
-                  !c->no_write_allocate && !c->stream_bytes &&
+                  !c->no_write_allocate && !c->stream_bytes && !c->classifies &&
                   (!c->next || c->next->config.block >= c->block);
     bool alone = !c->port && !c->inclusion, ordinary = simple && !c->real_rules;
     cache->batches =

@@ -10,6 +10,7 @@
 #define CACHE_H
 
 #include "mem/cache/backing.h"
+#include "mem/cache/classify.h"
 #include "mem/cache/request.h"
 #include "sram.h"
 
@@ -86,6 +87,7 @@ struct cache_config {
     uint32_t mshrs;   /* misses outstanding at once; 0 is unlimited */
     bool write_through, no_write_allocate;
     bool is_tlb;
+    bool classifies;       /* its misses */
     struct cache *victims; /* catches what this cache evicts; or null */
     struct cache *next;    /* null in the last cache */
     struct backing *backing;
@@ -163,6 +165,7 @@ struct cache {
     struct cache_queues *queues;       /* null under SimpleScalar's rules */
     struct memory_channel *link;       /* to the next cache; null if its bandwidth is unlimited */
     struct write_stream *write_stream; /* or null */
+    struct classifier *classifier;     /* or null */
     struct cache *above[CACHES_ABOVE_MAX]; /* those of its core whose misses lead here */
     size_t above_count;
     /* The tag of the last block that a fetch missed. Fetch can read it from the fill buffer, and so
@@ -179,6 +182,7 @@ struct cache {
     uint64_t prefetch_hits, prefetch_misses, prefetch_useful, prefetch_useless;
     uint64_t prefetch_demanded; /* the useful ones whose first use was a demand access */
     uint64_t bypasses, recalls, streamed;
+    uint64_t misses_of_kind[MISS_KINDS];
     /* Only timed accesses count these. `miss_cycles` sums the latencies of the demand misses. */
     uint64_t merged, miss_cycles, prefetch_late, prefetch_dropped, mshr_wait, write_back_wait;
     /* In the first data level of a machine without limits: the queued work that stores have left

@@ -5,6 +5,7 @@
 
 #include "util/alloc.h"
 #include "util/error.h"
+#include "util/hashmap.h"
 
 struct kept_state {
     void *state;
@@ -20,11 +21,14 @@ struct srams *srams_create(void)
 
 void srams_destroy(struct srams *srams)
 {
+    for (size_t i = 0; i < srams->map_count; i++)
+        hashmap_free(srams->map[i]);
     for (size_t i = 0; i < srams->owned_count; i++)
         free(srams->owned[i]);
     free(srams->table);
     free(srams->kept);
     free(srams->owned);
+    free(srams->map);
     free(srams);
 }
 
@@ -47,6 +51,12 @@ void *srams_allocate_kept(struct srams *srams, size_t count, size_t size)
     void *state = srams_allocate(srams, count, size);
     srams_keep(srams, state, count * size);
     return state;
+}
+
+struct hashmap *srams_allocate_map(struct srams *srams)
+{
+    struct hashmap *map = srams_allocate(srams, 1, sizeof *map);
+    return *APPEND(srams->map, srams->map_count) = map;
 }
 
 struct sram *sram_create(struct srams *srams, const char *name, const char *option,
@@ -137,6 +147,8 @@ void srams_reset(struct srams *srams)
         else
             memset(kept->state, 0, kept->size);
     }
+    for (size_t i = 0; i < srams->map_count; i++)
+        hashmap_clear(srams->map[i]);
 }
 
 size_t srams_image_size(const struct srams *srams)
@@ -167,4 +179,6 @@ void srams_copy(struct srams *to, const struct srams *from)
     clear_hit_filters(to);
     for (size_t i = 0; i < to->kept_count; i++)
         memcpy(to->kept[i].state, from->kept[i].state, to->kept[i].size);
+    for (size_t i = 0; i < to->map_count; i++)
+        hashmap_copy(to->map[i], from->map[i]);
 }

@@ -52,6 +52,8 @@ struct srams {
     size_t kept_count;
     void **owned;
     size_t owned_count;
+    struct hashmap **map;
+    size_t map_count;
     /* Warming has run since power-on, so a table that it cannot train has missed part of the run.
      * A machine keeps this with its tables. */
     bool has_warmed;
@@ -72,6 +74,9 @@ void *srams_allocate(struct srams *srams, size_t count, size_t size);
 void srams_keep(struct srams *srams, void *state, size_t size);
 /* Zeroed memory for such state. */
 void *srams_allocate_kept(struct srams *srams, size_t count, size_t size);
+/* An empty hash table (util/hashmap.h) for state that grows. It is freed, reset and copied with the
+ * tables, but is no part of an image. */
+struct hashmap *srams_allocate_map(struct srams *srams);
 /* Takes what has been declared since the last call to be in its power-on state. */
 void srams_power_on(struct srams *srams);
 

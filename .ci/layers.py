@@ -19,7 +19,8 @@ LAYERS = {
     "os": ("os/* loader.*", "isa"),
     "fast": ("sim-fast.*", "jit os"),
     "phases": ("bbv.* phase.*", "isa"),
-    "sram": ("sram.* cache.h mem/cache/request.h mem/cache/backing.h mem/cache/channel.h", "stats"),
+    "sram": ("sram.* cache.h mem/cache/request.h mem/cache/backing.h mem/cache/channel.h "
+             "mem/cache/classify.h", "stats"),
     "models": ("models/*", "sram isa"),
     "components": ("cache.c bpred.* branch/* mem/*", "models"),
     "core": ("core/* power/* warm/*", "components os"),

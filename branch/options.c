@@ -10,8 +10,8 @@ static const char *const simplescalar_models[] = {"bimod", "2lev", "comb"};
 
 static const struct option kind_options[] = {
     {"bpred", OPTION_TEXT, "bimod",
-     .help = "branch predictor: nottaken, taken, perfect, bimod, 2lev, comb, tage, tage-sc-l, "
-             "perceptron, gag, bimode"},
+     .help = "branch predictor: nottaken, taken, btfn, perfect, onebit, bimod, 2lev, gshare, comb, "
+             "tage, tage-sc-l, perceptron, gag, bimode"},
     {0},
 };
 
@@ -93,7 +93,8 @@ void bpred_declare_options(struct options *options)
         options_declare_with(options, heading, tables[i],
                              (struct option){.about = ABOUT_MACHINE, .needs = {dynamic}});
     FOR_EACH_PLUGIN (predictor, model)
-        if ((*model)->options && !option_exists(options, (*model)->options->name))
+        if ((*model)->options && !option_exists(options, (*model)->options->name) &&
+            predictor_find((*model)->name) == *model)
             declare_model(options, heading, *model);
     FOR_EACH_PLUGIN (target_predictor, model)
         if ((*model)->options)

@@ -171,6 +171,7 @@ static struct cache_config configure(const struct hierarchy_builder *b,
     config.mshrs = number_or(b, names->mshrs, 0);
     config.prefetcher = prefetcher_of(b, names);
     config.prefetch_degree = number_or(b, "prefetcher:degree", 1);
+    config.classifies = option_flag(b->options, "cache:classify");
     config.next = next;
     config.backing = &b->hierarchy->memory;
     config.port = b->port;

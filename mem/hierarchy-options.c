@@ -268,6 +268,9 @@ static const struct option extension_options[] = {
     FLAG("prefetcher:software", "false", "prefetch.r and prefetch.w bring a block into level 1",
          .needs = {NEEDS_CACHE("cache:dl1")}),
     FLAG("cache:nlp", "false", "another way to write -prefetcher next_line"),
+    FLAG("cache:classify", "false", "count each cache's compulsory, capacity and conflict misses",
+         .refused_without = RUN_PROGRAM | RUN_CONTINUOUS | RUN_FULL_DETAIL,
+         .needs = {NEEDS_EITHER("cache:il1", "cache:dl1", "nothing then misses")}),
     {0},
 };
 

@@ -7,9 +7,12 @@
 
 const struct predictor *predictor_find(const char *name)
 {
+    const struct predictor *found = NULL;
     FOR_EACH_PLUGIN (predictor, model)
-        if (strcasecmp((*model)->name, name) == 0)
-            return *model;
+        if (strcasecmp((*model)->name, name) == 0 && (!found || found->is_replaceable))
+            found = *model;
+    if (found)
+        return found;
     char *known = NULL;
     FOR_EACH_PLUGIN (predictor, model)
         xappend(&known, ", ", "%s", (*model)->name);

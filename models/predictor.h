@@ -102,6 +102,7 @@ struct predictor {
     bool history_lags;
     bool is_static; /* has no BTB or return stack, and reads direct targets off the instruction */
     bool is_perfect;
+    bool is_replaceable; /* another model of the same name, such as a user's, takes its place */
 };
 
 DECLARE_PLUGINS(predictor);

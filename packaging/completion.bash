@@ -65,11 +65,12 @@ _sim_sample_options() {
         -bpred:btb -bpred:repair -bpred:btb_miss -bpred:l0btb -bpred:l0btb_for -bpred:indirect
         -bpred:targets -bpred:bimode -bpred:bimode_pc -bpred:bimode_fold -bpred:bimode_row
         -bpred:bimode_queue -bpred:gag -bpred:gag_ahead -bpred:gag_lose -bpred:gag_stray
-        -bpred:perceptron -bpred:tage-sc-l -bpred:tage -bpred:ittage -pcstat -env -guest:stack
-        -guest:memory -guest:quantum -guest:clock -guest:isa -guest:vlen -root -sysroot -sandbox
-        -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights
-        -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv
-        -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
+        -bpred:gshare -bpred:onebit -bpred:perceptron -bpred:tage-sc-l -bpred:tage -bpred:ittage
+        -pcstat -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:isa
+        -guest:vlen -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
+        -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
+        -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg -engine -notes:omit -help
+        -version" ;;
     sim-cache) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
         -machine -cache:dl1 -cache:dl2 -cache:il1 -cache:il2 -tlb:itlb -tlb:dtlb -flush
@@ -77,38 +78,38 @@ _sim_sample_options() {
         -cache:dl2policy -cache:dl3policy -cache:dl2inclusion -cache:dl3inclusion -cache:victim
         -cache:writethrough -cache:writealloc -cache:stream -cache:streammiss -prefetcher
         -prefetcher:il1 -prefetcher:dl2 -prefetcher:dl3 -prefetcher:degree -prefetcher:software
-        -cache:nlp -prefetcher:deep_stream -prefetcher:next_code -prefetcher:page_stream
-        -prefetcher:stride -page:placement -page:colours -page:zero -page:huge -tlb:l2
-        -tlb:walker -tlb:pwc -tlb:walkcache -tlb:prefetch -pcstat -env -guest:stack -guest:memory
-        -guest:quantum -guest:clock -guest:isa -guest:vlen -root -sysroot -sandbox -files:log
-        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
-        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg
-        -engine -notes:omit -help -version" ;;
+        -cache:nlp -cache:classify -prefetcher:deep_stream -prefetcher:next_code
+        -prefetcher:page_stream -prefetcher:stride -page:placement -page:colours -page:zero
+        -page:huge -tlb:l2 -tlb:walker -tlb:pwc -tlb:walkcache -tlb:prefetch -pcstat -env
+        -guest:stack -guest:memory -guest:quantum -guest:clock -guest:isa -guest:vlen -root
+        -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
+        -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds
+        -json -csv -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
     sim-outorder) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
         -bpred:2lev -bpred:spec_history -bpred:comb -bpred:ras -bpred:btb -bpred:repair
         -bpred:btb_miss -bpred:l0btb -bpred:l0btb_for -bpred:indirect -bpred:targets
         -bpred:bimode -bpred:bimode_pc -bpred:bimode_fold -bpred:bimode_row -bpred:bimode_queue
-        -bpred:gag -bpred:gag_ahead -bpred:gag_lose -bpred:gag_stray -bpred:perceptron
-        -bpred:tage-sc-l -bpred:tage -bpred:ittage -bpred:spec_update -decode:width -issue:width
-        -issue:inorder -issue:wrongpath -commit:width -ruu:size -lsq:size -cache:dl1
-        -cache:dl1lat -cache:dl2 -cache:dl2lat -cache:il1 -cache:il1lat -cache:il2 -cache:il2lat
-        -cache:flush -cache:icompress -mem:lat -mem:width -tlb:itlb -tlb:dtlb -tlb:lat -cache:dl3
-        -cache:il3 -cache:rules -cache:il1policy -cache:dl1policy -cache:dl2policy
-        -cache:dl3policy -cache:dl2inclusion -cache:dl3inclusion -cache:victim
+        -bpred:gag -bpred:gag_ahead -bpred:gag_lose -bpred:gag_stray -bpred:gshare -bpred:onebit
+        -bpred:perceptron -bpred:tage-sc-l -bpred:tage -bpred:ittage -bpred:spec_update
+        -decode:width -issue:width -issue:inorder -issue:wrongpath -commit:width -ruu:size
+        -lsq:size -cache:dl1 -cache:dl1lat -cache:dl2 -cache:dl2lat -cache:il1 -cache:il1lat
+        -cache:il2 -cache:il2lat -cache:flush -cache:icompress -mem:lat -mem:width -tlb:itlb
+        -tlb:dtlb -tlb:lat -cache:dl3 -cache:il3 -cache:rules -cache:il1policy -cache:dl1policy
+        -cache:dl2policy -cache:dl3policy -cache:dl2inclusion -cache:dl3inclusion -cache:victim
         -cache:writethrough -cache:writealloc -cache:stream -cache:streammiss -prefetcher
         -prefetcher:il1 -prefetcher:dl2 -prefetcher:dl3 -prefetcher:degree -prefetcher:software
-        -cache:nlp -cache:dl3lat -cache:il3lat -cache:victimlat -cache:dl1mshrs -cache:dl2mshrs
-        -cache:dl3mshrs -cache:il1mshrs -cache:il1pq -cache:dl1pq -cache:dl1wq -cache:dl1fill
-        -cache:dl1evict -cache:streamlat -cache:streampiece -cache:dl2pq -cache:dl2wq
-        -cache:dl3pq -cache:dl3wq -cache:dl2bandwidth -cache:dl3bandwidth -mem:bandwidth
-        -prefetcher:deep_stream -prefetcher:next_code -prefetcher:page_stream -prefetcher:stride
-        -page:placement -page:colours -page:zero -page:huge -tlb:l2 -tlb:walker -tlb:pwc
-        -tlb:walkcache -tlb:prefetch -tlb:l2lat -tlb:walks -dram -clock:ghz -dram:lat
-        -dram:channels -dram:ranks -dram:timing -dram:overtake -dram:wq -dram:refresh -res:ialu
-        -res:imult -res:memport -res:fpalu -res:fpmult -pcstat -bugcompat -lat:ialu -lat:imult
-        -lat:idiv -lat:fpadd -lat:fpcmp -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt
+        -cache:nlp -cache:classify -cache:dl3lat -cache:il3lat -cache:victimlat -cache:dl1mshrs
+        -cache:dl2mshrs -cache:dl3mshrs -cache:il1mshrs -cache:il1pq -cache:dl1pq -cache:dl1wq
+        -cache:dl1fill -cache:dl1evict -cache:streamlat -cache:streampiece -cache:dl2pq
+        -cache:dl2wq -cache:dl3pq -cache:dl3wq -cache:dl2bandwidth -cache:dl3bandwidth
+        -mem:bandwidth -prefetcher:deep_stream -prefetcher:next_code -prefetcher:page_stream
+        -prefetcher:stride -page:placement -page:colours -page:zero -page:huge -tlb:l2
+        -tlb:walker -tlb:pwc -tlb:walkcache -tlb:prefetch -tlb:l2lat -tlb:walks -dram -clock:ghz
+        -dram:lat -dram:channels -dram:ranks -dram:timing -dram:overtake -dram:wq -dram:refresh
+        -res:ialu -res:imult -res:memport -res:fpalu -res:fpmult -pcstat -bugcompat -lat:ialu
+        -lat:imult -lat:idiv -lat:fpadd -lat:fpcmp -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt
         -vector:width -vector:pipes -fetch:block -fetch:branches -fetch:ftq -fetch:prefetch
         -fetch:stages -fetch:bubbles -fetch:repairlat -fetch:lag -fetch:buffer -fetch:refetch
         -fetch:hungry -fetch:loop -exec:port -op:alu -op:shift -op:bits -op:vset -op:auipc
@@ -165,25 +166,25 @@ _sim_sample_options() {
         -bpred:2lev -bpred:spec_history -bpred:comb -bpred:ras -bpred:btb -bpred:repair
         -bpred:btb_miss -bpred:l0btb -bpred:l0btb_for -bpred:indirect -bpred:targets
         -bpred:bimode -bpred:bimode_pc -bpred:bimode_fold -bpred:bimode_row -bpred:bimode_queue
-        -bpred:gag -bpred:gag_ahead -bpred:gag_lose -bpred:gag_stray -bpred:perceptron
-        -bpred:tage-sc-l -bpred:tage -bpred:ittage -bpred:spec_update -decode:width -issue:width
-        -issue:inorder -issue:wrongpath -commit:width -ruu:size -lsq:size -cache:dl1
-        -cache:dl1lat -cache:dl2 -cache:dl2lat -cache:il1 -cache:il1lat -cache:il2 -cache:il2lat
-        -cache:flush -cache:icompress -mem:lat -mem:width -tlb:itlb -tlb:dtlb -tlb:lat -cache:dl3
-        -cache:il3 -cache:rules -cache:il1policy -cache:dl1policy -cache:dl2policy
-        -cache:dl3policy -cache:dl2inclusion -cache:dl3inclusion -cache:victim
+        -bpred:gag -bpred:gag_ahead -bpred:gag_lose -bpred:gag_stray -bpred:gshare -bpred:onebit
+        -bpred:perceptron -bpred:tage-sc-l -bpred:tage -bpred:ittage -bpred:spec_update
+        -decode:width -issue:width -issue:inorder -issue:wrongpath -commit:width -ruu:size
+        -lsq:size -cache:dl1 -cache:dl1lat -cache:dl2 -cache:dl2lat -cache:il1 -cache:il1lat
+        -cache:il2 -cache:il2lat -cache:flush -cache:icompress -mem:lat -mem:width -tlb:itlb
+        -tlb:dtlb -tlb:lat -cache:dl3 -cache:il3 -cache:rules -cache:il1policy -cache:dl1policy
+        -cache:dl2policy -cache:dl3policy -cache:dl2inclusion -cache:dl3inclusion -cache:victim
         -cache:writethrough -cache:writealloc -cache:stream -cache:streammiss -prefetcher
         -prefetcher:il1 -prefetcher:dl2 -prefetcher:dl3 -prefetcher:degree -prefetcher:software
-        -cache:nlp -cache:dl3lat -cache:il3lat -cache:victimlat -cache:dl1mshrs -cache:dl2mshrs
-        -cache:dl3mshrs -cache:il1mshrs -cache:il1pq -cache:dl1pq -cache:dl1wq -cache:dl1fill
-        -cache:dl1evict -cache:streamlat -cache:streampiece -cache:dl2pq -cache:dl2wq
-        -cache:dl3pq -cache:dl3wq -cache:dl2bandwidth -cache:dl3bandwidth -mem:bandwidth
-        -prefetcher:deep_stream -prefetcher:next_code -prefetcher:page_stream -prefetcher:stride
-        -page:placement -page:colours -page:zero -page:huge -tlb:l2 -tlb:walker -tlb:pwc
-        -tlb:walkcache -tlb:prefetch -tlb:l2lat -tlb:walks -dram -clock:ghz -dram:lat
-        -dram:channels -dram:ranks -dram:timing -dram:overtake -dram:wq -dram:refresh -res:ialu
-        -res:imult -res:memport -res:fpalu -res:fpmult -pcstat -bugcompat -lat:ialu -lat:imult
-        -lat:idiv -lat:fpadd -lat:fpcmp -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt
+        -cache:nlp -cache:classify -cache:dl3lat -cache:il3lat -cache:victimlat -cache:dl1mshrs
+        -cache:dl2mshrs -cache:dl3mshrs -cache:il1mshrs -cache:il1pq -cache:dl1pq -cache:dl1wq
+        -cache:dl1fill -cache:dl1evict -cache:streamlat -cache:streampiece -cache:dl2pq
+        -cache:dl2wq -cache:dl3pq -cache:dl3wq -cache:dl2bandwidth -cache:dl3bandwidth
+        -mem:bandwidth -prefetcher:deep_stream -prefetcher:next_code -prefetcher:page_stream
+        -prefetcher:stride -page:placement -page:colours -page:zero -page:huge -tlb:l2
+        -tlb:walker -tlb:pwc -tlb:walkcache -tlb:prefetch -tlb:l2lat -tlb:walks -dram -clock:ghz
+        -dram:lat -dram:channels -dram:ranks -dram:timing -dram:overtake -dram:wq -dram:refresh
+        -res:ialu -res:imult -res:memport -res:fpalu -res:fpmult -pcstat -bugcompat -lat:ialu
+        -lat:imult -lat:idiv -lat:fpadd -lat:fpcmp -lat:fpcvt -lat:fpmult -lat:fpdiv -lat:fpsqrt
         -vector:width -vector:pipes -fetch:block -fetch:branches -fetch:ftq -fetch:prefetch
         -fetch:stages -fetch:bubbles -fetch:repairlat -fetch:lag -fetch:buffer -fetch:refetch
         -fetch:hungry -fetch:loop -exec:port -op:alu -op:shift -op:bits -op:vset -op:auipc
@@ -254,9 +255,9 @@ _sim_sample_numeric() {
     sim-bpred) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -bpred:bimod -bpred:2lev
         -bpred:comb -bpred:ras -bpred:btb -bpred:l0btb -bpred:indirect -bpred:bimode
         -bpred:bimode_pc -bpred:bimode_fold -bpred:bimode_row -bpred:bimode_queue -bpred:gag
-        -bpred:gag_ahead -bpred:perceptron -bpred:tage-sc-l -bpred:tage -bpred:ittage
-        -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval
-        -chkpt:warmup -limit:inst -limit:seconds" ;;
+        -bpred:gag_ahead -bpred:gshare -bpred:onebit -bpred:perceptron -bpred:tage-sc-l
+        -bpred:tage -bpred:ittage -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at
+        -chkpt:interval -chkpt:warmup -limit:inst -limit:seconds" ;;
     sim-cache) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -cache:stream
         -prefetcher:degree -prefetcher:deep_stream -prefetcher:next_code -prefetcher:page_stream
         -prefetcher:stride -page:colours -guest:stack -guest:memory -guest:quantum -guest:vlen
@@ -264,13 +265,13 @@ _sim_sample_numeric() {
     sim-outorder) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -fetch:ifqsize
         -fetch:mplat -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
         -bpred:l0btb -bpred:indirect -bpred:bimode -bpred:bimode_pc -bpred:bimode_fold
-        -bpred:bimode_row -bpred:bimode_queue -bpred:gag -bpred:gag_ahead -bpred:perceptron
-        -bpred:tage-sc-l -bpred:tage -bpred:ittage -decode:width -issue:width -commit:width
-        -ruu:size -lsq:size -cache:dl1lat -cache:dl2lat -cache:il1lat -cache:il2lat -mem:lat
-        -mem:width -tlb:lat -cache:stream -prefetcher:degree -cache:dl3lat -cache:il3lat
-        -cache:victimlat -cache:dl1mshrs -cache:dl2mshrs -cache:dl3mshrs -cache:il1mshrs
-        -cache:il1pq -cache:dl1pq -cache:dl1wq -cache:dl1fill -cache:dl1evict -cache:streamlat
-        -cache:streampiece -cache:dl2pq -cache:dl2wq -cache:dl3pq -cache:dl3wq
+        -bpred:bimode_row -bpred:bimode_queue -bpred:gag -bpred:gag_ahead -bpred:gshare
+        -bpred:onebit -bpred:perceptron -bpred:tage-sc-l -bpred:tage -bpred:ittage -decode:width
+        -issue:width -commit:width -ruu:size -lsq:size -cache:dl1lat -cache:dl2lat -cache:il1lat
+        -cache:il2lat -mem:lat -mem:width -tlb:lat -cache:stream -prefetcher:degree -cache:dl3lat
+        -cache:il3lat -cache:victimlat -cache:dl1mshrs -cache:dl2mshrs -cache:dl3mshrs
+        -cache:il1mshrs -cache:il1pq -cache:dl1pq -cache:dl1wq -cache:dl1fill -cache:dl1evict
+        -cache:streamlat -cache:streampiece -cache:dl2pq -cache:dl2wq -cache:dl3pq -cache:dl3wq
         -cache:dl2bandwidth -cache:dl3bandwidth -mem:bandwidth -prefetcher:deep_stream
         -prefetcher:next_code -prefetcher:page_stream -prefetcher:stride -page:colours -tlb:l2lat
         -tlb:walks -clock:ghz -dram:lat -dram:channels -dram:ranks -dram:timing -dram:overtake
@@ -310,13 +311,13 @@ _sim_sample_numeric() {
     sim-sample) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -fetch:ifqsize
         -fetch:mplat -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
         -bpred:l0btb -bpred:indirect -bpred:bimode -bpred:bimode_pc -bpred:bimode_fold
-        -bpred:bimode_row -bpred:bimode_queue -bpred:gag -bpred:gag_ahead -bpred:perceptron
-        -bpred:tage-sc-l -bpred:tage -bpred:ittage -decode:width -issue:width -commit:width
-        -ruu:size -lsq:size -cache:dl1lat -cache:dl2lat -cache:il1lat -cache:il2lat -mem:lat
-        -mem:width -tlb:lat -cache:stream -prefetcher:degree -cache:dl3lat -cache:il3lat
-        -cache:victimlat -cache:dl1mshrs -cache:dl2mshrs -cache:dl3mshrs -cache:il1mshrs
-        -cache:il1pq -cache:dl1pq -cache:dl1wq -cache:dl1fill -cache:dl1evict -cache:streamlat
-        -cache:streampiece -cache:dl2pq -cache:dl2wq -cache:dl3pq -cache:dl3wq
+        -bpred:bimode_row -bpred:bimode_queue -bpred:gag -bpred:gag_ahead -bpred:gshare
+        -bpred:onebit -bpred:perceptron -bpred:tage-sc-l -bpred:tage -bpred:ittage -decode:width
+        -issue:width -commit:width -ruu:size -lsq:size -cache:dl1lat -cache:dl2lat -cache:il1lat
+        -cache:il2lat -mem:lat -mem:width -tlb:lat -cache:stream -prefetcher:degree -cache:dl3lat
+        -cache:il3lat -cache:victimlat -cache:dl1mshrs -cache:dl2mshrs -cache:dl3mshrs
+        -cache:il1mshrs -cache:il1pq -cache:dl1pq -cache:dl1wq -cache:dl1fill -cache:dl1evict
+        -cache:streamlat -cache:streampiece -cache:dl2pq -cache:dl2wq -cache:dl3pq -cache:dl3wq
         -cache:dl2bandwidth -cache:dl3bandwidth -mem:bandwidth -prefetcher:deep_stream
         -prefetcher:next_code -prefetcher:page_stream -prefetcher:stride -page:colours -tlb:l2lat
         -tlb:walks -clock:ghz -dram:lat -dram:channels -dram:ranks -dram:timing -dram:overtake
@@ -361,7 +362,7 @@ _sim_sample_choices() {
     -machine) echo 16-way 4-way 8-way c906 c910 five-stage-no-forwarding five-stage gainestown kunminghu ppc405 server u74 ;;
     -sample) echo auto flex looppoint none pacsim simpoint-online simpoint smarts statistical trs tss viper ;;
     -pipeline) echo five-stage in-order modern out-of-order ;;
-    -bpred) echo bimod bimode comb gag perceptron perfect taken nottaken tage-sc-l tage 2lev ;;
+    -bpred) echo bimod bimode comb gag gshare onebit perceptron perfect btfn taken nottaken tage-sc-l tage 2lev ;;
     -bpred:targets) echo ittage tagless cache ;;
     -prefetcher | -prefetcher:il1 | -prefetcher:dl2 | -prefetcher:dl3) echo none berti bop deep_stream ipcp next_code next_line page_stream spp stride ;;
     -help) echo all \

@@ -407,7 +407,8 @@ static void init(struct core *core, const struct options *options, struct srams 
 {
     (void)srams;
     own(core)->forwarding = option_flag(options, "pipeline:forwarding");
-    own(core)->static_prediction = list_has("taken nottaken", option_text(options, "bpred"));
+    own(core)->static_prediction =
+        !predicts_perfectly(core) && predictor_find(option_text(options, "bpred"))->is_static;
     own(core)->resolve_stage = read_resolve_stage(options);
     for (enum stage stage = STAGE_ID; stage < STAGE_COUNT; stage++)
         own(core)->latch[stage].bubble = CAUSE_FRONT_END;

@@ -37,8 +37,10 @@ static void create_models(struct cache *cache, const struct options *options, st
             prefetcher->init(cache->prefetcher, &cache->config, options, srams);
         cache->prefetch = prefetch_unit_create(cache, srams);
     }
-    cache->plain =
-        !replacement->hit && !cache->write_stream && !(prefetcher && prefetcher->sees_all_hits);
+    if (cache->config.classifies)
+        cache->classifier = classifier_create(srams, cache->empty_lines, cache->block_bits);
+    cache->plain = !replacement->hit && !cache->write_stream && !cache->classifier &&
+                   !(prefetcher && prefetcher->sees_all_hits);
 }
 
 /* Under SimpleScalar's rules a hit that sets off a prefetch may have to wait for the queues. */
@@ -47,7 +49,7 @@ static bool watches_hits(const struct cache *cache)
     const struct cache_config *c = &cache->config;
     const struct prefetcher *p = c->prefetcher;
     return !cache->plain && c->real_rules && c->level == FROM_L1 && !c->replacement->hit &&
-           (!p || (p->access && !p->fill && !p->uses_time));
+           !c->classifies && (!p || (p->access && !p->fill && !p->uses_time));
 }
 
 static void check_models(const struct cache_config *config)

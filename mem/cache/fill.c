@@ -193,6 +193,8 @@ bool cache_absorb(struct cache *cache, addr_t address, bool dirty, cycle_t now)
         incoming->dirty |= dirty;
         incoming->passing = false;
     } else if (cache->config.inclusion_policy != INCLUSIVE) {
+        if (cache->classifier)
+            classifier_access(cache->classifier, address, true);
         struct cache_request cause = cache_request_for(cache, REQUEST_WRITE_BACK, 0, 0, now);
         struct incoming_block block = {.request = victim_request(cache, address, dirty, &cause),
                                        .tag = address | cache->offset_mask,

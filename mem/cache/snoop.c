@@ -52,6 +52,8 @@ void cache_snoop(struct cache *cache, addr_t first, uint32_t bytes, enum snoop s
 {
     for (addr_t offset = 0; offset < bytes; offset += cache->config.block) {
         size_t line = cache_find(cache, first + offset);
+        if (snoop == SNOOP_INVALIDATE && cache->classifier)
+            classifier_forget(cache->classifier, first + offset);
         if (line != NO_LINE)
             snoop_line(cache, line, snoop, found);
         else if (cache->queues)
@@ -102,6 +104,8 @@ void cache_flush(struct cache *cache)
     if (cache->queues)
         cache_finish_fills(cache);
     cache->fill_buffer = 0;
+    if (cache->classifier)
+        classifier_forget_all(cache->classifier);
     for (size_t line = 0; line < cache->sram->shape.entries; line++) {
         /* Whatever went before, the line is now known to be empty. */
         sram_mark_warm(cache->sram, line);

@@ -102,6 +102,18 @@ static void register_extra_stats(struct cache *c, struct stats *stats, bool time
         stats->entry[i].extra = true;
 }
 
+static void register_kinds_of_miss(struct cache *c, struct stats *stats)
+{
+    static const char *const descriptions[MISS_KINDS] = {
+        [MISS_COMPULSORY] = "of those, times it would be absent from a cache of any size",
+        [MISS_CAPACITY] = "times it would be absent from a fully associative one of this size",
+        [MISS_CONFLICT] = "times it would be in that one",
+    };
+    for (enum miss_kind kind = 0; kind < MISS_KINDS; kind++)
+        stats_counter(stats, miss_kind_name(kind), descriptions[kind], &c->misses_of_kind[kind])
+            ->roles |= ROLE_MAIN;
+}
+
 void cache_register_stats(struct cache *c, struct stats *stats, bool timed)
 {
     uint64_t *const *accesses = SUM(&c->sram->reads, &c->sram->writes);
@@ -113,6 +125,8 @@ void cache_register_stats(struct cache *c, struct stats *stats, bool timed)
     stats_add_term(stats, &hits->numerator, &c->misses, -1);
     stats_counter(stats, "misses", "times the block was absent", &c->misses)->roles |=
         ROLE_MISSES | ROLE_MAIN;
+    if (c->classifier)
+        register_kinds_of_miss(c, stats);
     stats_counter(stats, "replacements", "valid blocks evicted", &c->replacements);
     stats_counter(stats, "writebacks", "dirty blocks evicted or flushed", &c->writebacks)->roles |=
         ROLE_TRAFFIC;

@@ -6,6 +6,7 @@ import subprocess
 import pytest
 
 from harness import ROOT, SIM, build, execute, sim
+from kernels import loop
 
 STREAM_TURN = 6  # instructions
 STREAM_BLOCKS = 16384
@@ -144,3 +145,15 @@ def test_the_tutorial_models_need_no_other_edit(tmp_path):
                     "-warmup", STREAM_TURN * STREAM_BLOCKS, "-max:inst",
                     STREAM_TURN * STREAM_BLOCKS, guest("stream")])
     assert float(printed(done)["dl1.miss_rate"]) == pytest.approx(0.75, abs=0.01)
+
+
+@pytest.mark.parametrize("kind, misses", [("btfn", 2), ("onebit", 3), ("gshare", 0)])
+def test_simple_predictors_on_a_short_loop_and_a_forward_branch(kind, misses):
+    """Misses in a turn. The inner loop costs btfn one and a single bit two. The first forward
+    branch alternates, which costs them a half and one. The second is taken whenever it is reached,
+    in every other turn, which costs btfn a half. Global history tells all of these apart."""
+    body = ("li t1,3; 1: addi t1,t1,-1; bnez t1,1b;"
+            "andi t1,s3,1; beqz t1,2f; beqz zero,2f; nop; 2:")
+    short, long = (sim("-bpred", kind, loop(body, iterations=turns), name="sim-bpred").stats
+                   for turns in (100, 200))
+    assert long[f"bpred_{kind}.misses"] - short[f"bpred_{kind}.misses"] == 100 * misses

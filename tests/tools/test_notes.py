@@ -20,7 +20,7 @@ CHANGES = dict(line.strip().split(" ", 1) for line in """
     -bpred:repair all; -bpred:btb_miss nottaken; -bpred:l0btb_for direct
     -bpred:gag 3; -bpred:gag_ahead 2; -bpred:gag_lose true; -bpred:gag_stray true
     -bpred:bimode 2 2; -bpred:bimode_pc 4 4; -bpred:bimode_fold 16 6; -bpred:bimode_row 8
-    -bpred:bimode_queue 1
+    -bpred:bimode_queue 1; -bpred:onebit 1; -bpred:gshare 2; -cache:classify true
     -decode:width 1; -issue:width 1; -issue:inorder true; -issue:wrongpath false; -commit:width 1
     -ruu:size 4; -lsq:size 1
     -cache:dl1 dl1:2:32:1:l; -cache:dl1lat 3; -cache:dl2 ul2:2:64:1:l; -cache:dl2lat 15
