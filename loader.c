@@ -1,7 +1,7 @@
 #include "loader.h"
 
+#include <gelf.h>
 #include <inttypes.h>
-#include <libelf.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -16,6 +16,9 @@
 #define PIE_BASE ((addr_t)0x400000)
 #define MAP_TOP ((addr_t)0x3000000000)
 #define STACK_TOP (MEMORY_SIZE - GUEST_PAGE_SIZE)
+#define RV32_MAP_TOP ((addr_t)0x70000000)
+#define RV32_STACK_TOP ((addr_t)0x80000000)
+#define RV32_STACK_MAX ((uint64_t)1 << 30)
 
 enum {
     SEGMENTS_MAX = 1024,
@@ -31,7 +34,8 @@ struct elf_file {
     uint8_t *bytes;
     size_t size;
     Elf *elf;
-    Elf64_Ehdr header;
+    bool is_rv32;
+    Elf64_Ehdr header; /* these two are widened if need be */
     Elf64_Phdr *segment;
     const char *interpreter; /* its path; null for a static program */
     addr_t start, end;       /* the pages that its segments span, by its own addresses */
@@ -53,6 +57,11 @@ static char *require_bytes(const struct elf_file *object, uint64_t offset, uint6
                    object->size);
 }
 
+static size_t segment_entry_size(const struct elf_file *object)
+{
+    return object->is_rv32 ? sizeof(Elf32_Phdr) : sizeof(Elf64_Phdr);
+}
+
 static char *check_header(const struct elf_file *object)
 {
     const Elf64_Ehdr *header = &object->header;
@@ -60,10 +69,10 @@ static char *check_header(const struct elf_file *object)
         return xprintf("%s is an object file; link it into a program first", object->path);
     if (header->e_type != ET_EXEC && header->e_type != ET_DYN)
         return xprintf("%s is an ELF file, but not a program", object->path);
-    if (header->e_phentsize != sizeof(Elf64_Phdr) || header->e_phnum == 0 ||
+    if (header->e_phentsize != segment_entry_size(object) || header->e_phnum == 0 ||
         header->e_phnum > SEGMENTS_MAX)
         return malformed(object, "its table of segments makes no sense");
-    return require_bytes(object, header->e_phoff, header->e_phnum * sizeof(Elf64_Phdr));
+    return require_bytes(object, header->e_phoff, header->e_phnum * segment_entry_size(object));
 }
 
 static bool is_loaded(const Elf64_Phdr *segment)
@@ -79,7 +88,8 @@ static char *check_segment(const struct elf_file *object, const Elf64_Phdr *segm
         return problem;
     if (segment->p_filesz > segment->p_memsz)
         return malformed(object, "a segment is smaller than its contents");
-    if (segment->p_vaddr >= MAP_TOP || segment->p_memsz >= MAP_TOP - segment->p_vaddr)
+    addr_t end = object->is_rv32 ? RV32_MEMORY_SIZE + 1 : MAP_TOP;
+    if (segment->p_vaddr >= end || segment->p_memsz >= end - segment->p_vaddr)
         return malformed(object, "a segment lies outside the address space");
     return NULL;
 }
@@ -122,6 +132,9 @@ static char *check_interpreter(struct elf_file *program)
     char *problem = segment ? require_bytes(program, segment->p_offset, segment->p_filesz) : NULL;
     if (!segment || problem)
         return problem;
+    if (program->is_rv32)
+        return xprintf("%s is for RV32 and needs shared libraries; link it with -static",
+                       program->path);
     program->interpreter = (const char *)program->bytes + segment->p_offset;
     if (segment->p_filesz < 2 || program->interpreter[segment->p_filesz - 1] != '\0')
         return malformed(program, "the name of its loader makes no sense");
@@ -137,16 +150,14 @@ static char *read_object(struct elf_file *object, const struct program_file *fil
     if (problem)
         return problem;
     object->elf = elf_memory(file->bytes, file->size);
-    const Elf64_Ehdr *header = elf64_getehdr(object->elf);
-    if (!header)
+    object->is_rv32 = gelf_getclass(object->elf) == ELFCLASS32;
+    if (!gelf_getehdr(object->elf, &object->header))
         return malformed(object, "its ELF header cannot be read");
-    object->header = *header;
     if ((problem = check_header(object)))
         return problem;
-    const void *table = elf64_getphdr(object->elf);
-    if (!table)
-        return malformed(object, elf_errmsg(-1));
-    memcpy(object->segment, table, header->e_phnum * sizeof *object->segment);
+    for (int i = 0; i < object->header.e_phnum; i++)
+        if (!gelf_getphdr(object->elf, i, &object->segment[i]))
+            return malformed(object, elf_errmsg(-1));
     return check_segments(object) ?: check_interpreter(object);
 }
 
@@ -241,7 +252,10 @@ static void load_object(struct process *process, struct elf_file *object, addr_t
 {
     object->bias = object->header.e_type == ET_DYN ? base - object->start : 0;
     addr_t start = object->start + object->bias, length = object->end - object->start;
-    if (!memory_is_free(process->memory, start, length) || start + length > MAP_TOP)
+    bool is_first = process->memory->region_count == 0;
+    if (is_first && start < MEMORY_LOWEST && process->kernel.revision >= REVISION_WITH_RV32)
+        memory_open_bottom(process->memory);
+    else if (!memory_is_free(process->memory, start, length) || start + length > MAP_TOP)
         fatal("%s cannot be loaded at 0x%" PRIx64 "; link it at 0x%x or above, as Linux requires",
               object->path, start, MEMORY_LOWEST);
     for (size_t i = 0; i < object->header.e_phnum; i++)
@@ -250,12 +264,39 @@ static void load_object(struct process *process, struct elf_file *object, addr_t
     add_symbols(process, object);
 }
 
+static void load_on_board(struct process *process, const struct elf_file *program)
+{
+    if (program->header.e_type != ET_EXEC || program->interpreter)
+        fatal("%s is not linked at fixed addresses, as a bare-metal program is; link it with "
+              "-static -no-pie, or leave out -guest:system",
+              program->path);
+    if (program->start < MEMORY_LOWEST)
+        memory_open_bottom(process->memory);
+    if (!board_load(process, program->elf, program->path))
+        out_of_memory(process, process->memory->refused - process->memory->used);
+    add_symbols(process, program);
+}
+
+/* -guest:system is about the program that the user named. */
+static enum guest_system system_of(const struct process *process, const struct elf_file *program)
+{
+    if (process->startup.system != SYSTEM_AUTO && !program->file->file)
+        return process->startup.system;
+    if (program->header.e_type != ET_EXEC || program->interpreter ||
+        process->kernel.revision < REVISION_WITH_RV32)
+        return SYSTEM_LINUX;
+    if (!program->file->file && board_is_wanted(program->elf))
+        return SYSTEM_BARE;
+    return symbols_value(program->elf, "_impure_ptr") ? SYSTEM_NEWLIB : SYSTEM_LINUX;
+}
+
 static addr_t pie_base(const struct elf_file *program)
 {
     addr_t base = PIE_BASE;
     for (size_t i = 0; i < program->header.e_phnum; i++) {
         uint64_t alignment = program->segment[i].p_align;
-        if (is_loaded(&program->segment[i]) && is_power_of_two(alignment) && alignment < MAP_TOP)
+        if (is_loaded(&program->segment[i]) && is_power_of_two(alignment) &&
+            alignment < (program->is_rv32 ? RV32_MAP_TOP / 2 : MAP_TOP))
             base = max_u64(base, alignment);
     }
     return base;
@@ -265,10 +306,10 @@ static addr_t pie_base(const struct elf_file *program)
 static void load_signal_return(struct process *process)
 {
     static const uint32_t code[] = {0x08b00893 /* li a7, 139 */, 0x00000073 /* ecall */};
-    addr_t page = MAP_TOP - GUEST_PAGE_SIZE;
-    map(process, (struct region){.start = page, .end = MAP_TOP, .permissions = PAGE_WRITE});
+    addr_t top = process->space->image.map_top, page = top - GUEST_PAGE_SIZE;
+    map(process, (struct region){.start = page, .end = top, .permissions = PAGE_WRITE});
     memory_write(process->memory, page, code, sizeof code);
-    protect(process, page, MAP_TOP, PAGE_EXECUTE);
+    protect(process, page, top, PAGE_EXECUTE);
     process->space->image.signal_return = page;
 }
 
@@ -281,7 +322,7 @@ static void describe_image(struct image *image, const struct elf_file *program)
             continue;
         bool is_data = segment->p_flags & PF_W;
         addr_t address = segment->p_vaddr + program->bias;
-        start[is_data] = start[is_data] ? min_u64(start[is_data], address) : address;
+        start[is_data] = end[is_data] ? min_u64(start[is_data], address) : address;
         end[is_data] = max_u64(end[is_data], address + segment->p_memsz);
     }
     const Elf64_Phdr *stack = find_segment(program, PT_GNU_STACK);
@@ -292,7 +333,6 @@ static void describe_image(struct image *image, const struct elf_file *program)
     image->data_base = start[1];
     image->data_size = end[1] - start[1];
     image->heap_start = image->heap_end = program->end + program->bias;
-    image->map_top = MAP_TOP;
 }
 
 /* The initial stack */
@@ -304,6 +344,19 @@ static addr_t push(struct process *process, const void *bytes, size_t length)
     if (!memory_write(process->memory, *sp, bytes, length))
         fatal("the arguments and environment do not fit on the stack; raise -guest:stack");
     return *sp;
+}
+
+static size_t word_size(const struct process *process)
+{
+    return process->memory->is_rv32 ? sizeof(uint32_t) : sizeof(uint64_t);
+}
+
+/* Pushes an array of this size, with each element as wide as a register. */
+static addr_t push_words(struct process *process, const void *array, size_t size)
+{
+    for (size_t at = size; at > 0; at -= sizeof(uint64_t))
+        push(process, (const char *)array + at - sizeof(uint64_t), word_size(process));
+    return process->hart->reg[REG_SP];
 }
 
 static addr_t push_string(struct process *process, const char *text)
@@ -343,13 +396,13 @@ static void push_end_of_auxiliary(struct process *process)
 {
     const uint64_t end[] = {AT_NULL, 0};
     const uint64_t signal_stack[] = {AT_MINSIGSTKSZ, sigframe_size_max(process->isa.vlenb)};
-    bool describes_caches = cache_query_is_answered(process);
-    push(process, end, sizeof end);
+    bool describes_caches = !process->memory->is_rv32 && cache_query_is_answered(process);
+    push_words(process, end, sizeof end);
     if (process->space->image.is_rva23)
-        push(process, signal_stack, sizeof signal_stack);
+        push_words(process, signal_stack, sizeof signal_stack);
     for (uint64_t type = AT_L3_CACHESIZE; describes_caches && type >= AT_L1I_CACHESIZE; type -= 2) {
         const uint64_t size_and_geometry[] = {type, 0, type + 1, ANNOUNCED_LINE_SIZE};
-        push(process, size_and_geometry, sizeof size_and_geometry);
+        push_words(process, size_and_geometry, sizeof size_and_geometry);
     }
 }
 
@@ -379,7 +432,7 @@ static void build_stack(struct process *process, const struct elf_file *program,
         {AT_PAGESZ, GUEST_PAGE_SIZE},
         {AT_CLKTCK, TICKS_PER_SECOND},
         {AT_PHDR, table_address(program)},
-        {AT_PHENT, sizeof(Elf64_Phdr)},
+        {AT_PHENT, segment_entry_size(program)},
         {AT_PHNUM, program->header.e_phnum},
         {AT_BASE, interpreter_bias},
         {AT_FLAGS, 0},
@@ -392,20 +445,50 @@ static void build_stack(struct process *process, const struct elf_file *program,
         {AT_RANDOM, random_address},
         {AT_EXECFN, file_name},
     };
-    process->hart->reg[REG_SP] -= words * sizeof *vector % STACK_ALIGNMENT;
+    /* RV64's further entries keep the alignment, and RV32 has only the last. */
+    size_t all_words = words + 2 * (COUNT_OF(auxiliary) + 1);
+    process->hart->reg[REG_SP] -= -(all_words * word_size(process)) % STACK_ALIGNMENT;
     addr_t auxiliary_end = process->hart->reg[REG_SP];
     push_end_of_auxiliary(process);
-    image->auxiliary = push(process, auxiliary, sizeof auxiliary);
+    image->auxiliary = push_words(process, auxiliary, sizeof auxiliary);
     image->auxiliary_size = auxiliary_end - image->auxiliary;
-    image->environment = push(process, vector, words * sizeof *vector);
+    image->environment = push_words(process, vector, words * sizeof *vector);
     free(vector);
 }
 
-static void map_stack(struct process *process, uint64_t size)
+static void place_stack(struct image *image, bool is_rv32, uint64_t size)
 {
-    struct image *image = &process->space->image;
-    image->stack_top = STACK_TOP;
-    image->stack_bottom = STACK_TOP - page_ceiling(min_u64(size, STACK_LIMIT_MAX));
+    image->stack_top = is_rv32 ? RV32_STACK_TOP : STACK_TOP;
+    image->stack_bottom =
+        image->stack_top - page_ceiling(min_u64(size, is_rv32 ? RV32_STACK_MAX : STACK_LIMIT_MAX));
+    image->map_top =
+        is_rv32 ? min_u64(RV32_MAP_TOP, image->stack_bottom - GUEST_PAGE_SIZE) : MAP_TOP;
+}
+
+static bool overlaps(const struct elf_file *program, addr_t start, addr_t end)
+{
+    for (size_t i = 0; i < program->header.e_phnum; i++) {
+        const Elf64_Phdr *segment = &program->segment[i];
+        addr_t address = segment->p_vaddr + program->bias;
+        if (is_loaded(segment) && address < end && address + segment->p_memsz > start)
+            return true;
+    }
+    return false;
+}
+
+static void require_room_for_stack(const struct image *image, const struct elf_file *program)
+{
+    addr_t signal_return = image->map_top - GUEST_PAGE_SIZE;
+    if (overlaps(program, signal_return, image->map_top) ||
+        overlaps(program, image->stack_bottom, image->stack_top))
+        fatal("%s reaches between 0x%" PRIx64 " and 0x%" PRIx64 ", where its stack goes; link it "
+              "elsewhere, or make it smaller",
+              program->path, signal_return, image->stack_top);
+}
+
+static void map_stack(struct process *process)
+{
+    const struct image *image = &process->space->image;
     map(process, (struct region){.start = image->stack_bottom,
                                  .end = image->stack_top,
                                  .kind = REGION_STACK,
@@ -416,6 +499,8 @@ static void map_stack(struct process *process, uint64_t size)
 static addr_t load_interpreter(struct process *process, const struct program_file *file)
 {
     struct elf_file interpreter = open_object(file);
+    if (interpreter.is_rv32)
+        fatal("the loader %s is for RV32, and its program for RV64", file->path);
     load_object(process, &interpreter,
                 memory_find_free(process->memory, MAP_TOP, interpreter.end - interpreter.start));
     process->hart->pc = interpreter.header.e_entry + interpreter.bias;
@@ -428,13 +513,22 @@ static addr_t load_interpreter(struct process *process, const struct program_fil
 static void load(struct process *process, struct elf_file *program,
                  const struct program_file *interpreter, const char *name, uint64_t stack_size)
 {
+    struct image *image = &process->space->image;
+    process->memory->is_rv32 = program->is_rv32;
+    process->hart->absent_bits = program->is_rv32 ? RV32_ABSENT_BITS : 0;
+    image->system = system_of(process, program);
+    place_stack(image, program->is_rv32, stack_size);
+    if (image->system == SYSTEM_BARE)
+        load_on_board(process, program);
+    else
+        load_object(process, program, pie_base(program));
+    require_room_for_stack(image, program);
     load_signal_return(process);
-    load_object(process, program, pie_base(program));
-    describe_image(&process->space->image, program);
-    process->space->image.is_rva23 = guest_isa_announces_rva23(process, program->file, interpreter);
-    process->hart->pc = process->space->image.entry;
+    describe_image(image, program);
+    image->is_rva23 = guest_isa_announces_rva23(process, program->file, interpreter);
+    process->hart->pc = image->entry;
     addr_t interpreter_bias = interpreter ? load_interpreter(process, interpreter) : 0;
-    map_stack(process, stack_size);
+    map_stack(process);
     build_stack(process, program, name, interpreter_bias);
     close_object(program);
 }
@@ -465,10 +559,12 @@ void loader_load(struct process *process)
 static char *check_placement(const struct elf_file *object)
 {
     addr_t start = object->header.e_type == ET_DYN ? pie_base(object) : object->start;
-    if (start >= MEMORY_LOWEST && start + (object->end - object->start) < MAP_TOP / 2)
+    addr_t limit =
+        object->is_rv32 ? RV32_STACK_TOP - RV32_STACK_MAX - 2 * GUEST_PAGE_SIZE : MAP_TOP / 2;
+    if (start >= MEMORY_LOWEST && start + (object->end - object->start) < limit)
         return NULL;
     return xprintf("%s cannot be loaded at 0x%" PRIx64 "; link it between 0x%x and 0x%" PRIx64,
-                   object->path, start, MEMORY_LOWEST, MAP_TOP / 2);
+                   object->path, start, MEMORY_LOWEST, limit);
 }
 
 char *loader_check(const struct program_file *file, struct program_needs *needs)

@@ -5,6 +5,9 @@
  *     0x10000       the program, or at 0x400000 if it is position-independent; then the heap
  *     0x3000000000  mappings grow down from here: signal return, the interpreter, then mmap()'s
  *     0x3ffffff000  the stack grows down from here
+ *
+ * In RV32 the stack grows down from 0x80000000, and mappings from 0x70000000 or from below a larger
+ * stack. A bare-metal program has those too, beside its RAM (os/bare/board.h).
  */
 #ifndef LOADER_H
 #define LOADER_H

@@ -68,6 +68,7 @@ struct fast {
     stop_test *stops;    /* or null */
     const struct trace_sink *sink;
     struct trace trace;
+    struct block store_alone; /* for the trace to point at */
     const struct block *block[TRACE_INSNS + BLOCK_MAX];
     uint64_t ref[TRACE_INSNS + BLOCK_MAX];
     struct vector_setting setting[TRACE_INSNS + BLOCK_MAX];
@@ -124,7 +125,9 @@ static void note_interpreter_in_long_run(struct fast *fast)
  * set, and translated code reaches their memory in the same way. */
 static uint64_t reuse_key(const struct address_space *space)
 {
-    return space->memory->code_base + 2 * space->process->isa.choice + (space->memory->base != 0);
+    const struct memory *memory = space->memory;
+    return memory->code_base + 4 * space->process->isa.choice + 2 * memory->is_rv32 +
+           (memory->base != 0);
 }
 
 static struct engines *engines_create(struct fast *fast, const struct address_space *space)
@@ -421,8 +424,10 @@ void fast_service(struct fast *fast, enum trap trap)
     select_engines(fast);
     addr_t pc = process_hart(process)->pc;
     const struct block *block = trap == TRAP_NONE ? NULL : blocks_find(fast->blocks, pc);
+    bool rings = block && trap == TRAP_DOORBELL; /* a store, which is no block by itself */
+    addr_t address = rings ? insn_address(block->insn, process_hart(process)) : 0;
     /* The counter and any extent are found first, as the call may end the address space. */
-    uint64_t *counter = block && block->flags & INSN_TRAP && counters_in_use(fast)
+    uint64_t *counter = block && (block->flags & INSN_TRAP || rings) && counters_in_use(fast)
                             ? relocated_counter(fast, block->last_pc)
                             : NULL;
     struct extent managed;
@@ -438,6 +443,11 @@ void fast_service(struct fast *fast, enum trap trap)
     if (counter)
         ++*counter;
     if (fast->sink) {
+        if (rings) {
+            fast->store_alone = block_prefix(block, 1);
+            block = &fast->store_alone;
+            fast->trace.ref[fast->trace.ref_count++] = address << 1 | 1;
+        }
         fast->trace.block[fast->trace.block_count++] = block;
         if (extents > 0)
             trace_add_extents(&fast->trace, &managed, extents);

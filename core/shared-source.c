@@ -55,7 +55,8 @@ static struct reader *reader_of(struct source *source)
 static void remember_word(struct shared_source *shared, addr_t address)
 {
     const struct memory *memory = shared->process->memory;
-    if (!memory_allows(memory, address, WORD_BYTES, PAGE_STORE))
+    if (!memory_allows(memory, address, WORD_BYTES, PAGE_WRITE) ||
+        memory_allows(memory, address, WORD_BYTES, PAGE_UNWRITTEN))
         return;
     struct overwritten *old = &shared->overwritten[shared->overwritten_count++];
     old->word = memory_host(memory, address);

@@ -162,8 +162,9 @@ static ALWAYS_INLINE void extend(struct block *block)
 
 static struct insn decode(const struct blocks *blocks, uint32_t word)
 {
-    struct insn insn = insn_decode(word);
-    return blocks->rv64gc_only && insn_extension(&insn) ? insn_illegal(word) : insn;
+    struct insn insn = insn_decode_as(word, blocks->memory->is_rv32);
+    bool halts = blocks->memory->halts_at_self_jump && insn_jumps_to_itself(&insn);
+    return halts || (blocks->rv64gc_only && insn_extension(&insn)) ? insn_illegal(word) : insn;
 }
 
 static bool is_watched(const struct blocks *blocks, addr_t pc, uint32_t word)

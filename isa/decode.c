@@ -101,9 +101,7 @@ static struct insn illegal(uint32_t word)
     return (struct insn){.op = OP_ILLEGAL, .word = word};
 }
 
-static struct insn decode_compressed(uint32_t word)
-{
-#define COMPRESSED(mnemonic, encoding, nonzero, operation, d, s1, s2, immediate, syntax)           \
+#define DECODE_IF_IT_FITS(mnemonic, encoding, nonzero, operation, d, s1, s2, immediate, syntax)    \
     if (FITS(word, encoding) && (nonzero) != 0)                                                    \
         return (struct insn){.op = OP_##operation,                                                 \
                              .rd = (uint8_t)(d),                                                   \
@@ -111,6 +109,10 @@ static struct insn decode_compressed(uint32_t word)
                              .rs2 = (uint8_t)(s2),                                                 \
                              .imm = (immediate),                                                   \
                              .word = word};
+
+static struct insn decode_compressed(uint32_t word)
+{
+#define COMPRESSED DECODE_IF_IT_FITS
 #include "machine.def"
     return illegal(word);
 }
@@ -120,6 +122,7 @@ static struct insn decode_compressed(uint32_t word)
 static ALWAYS_INLINE enum opcode search(uint32_t word, uint32_t major)
 {
 #define SCALAR_ONLY
+#define RV32_INSN(...)
 #define INSN(name, mnemonic, encoding, ...)                                                        \
     if ((MATCH_OF(encoding) & 0x7f) == major && FITS(word, encoding))                              \
         return OP_##name;
@@ -165,19 +168,31 @@ bool insn_uses_vector_csrs(const struct insn *insn)
     return insn->op == OP_VSETVLI || insn->op == OP_VSETIVLI || insn->op == OP_VSETVL;
 }
 
-static bool csr_access_is_legal(const struct insn *insn)
+static bool is_trapped_csr(int32_t csr, bool is_rv32)
 {
-    bool writes = insn->op == OP_CSRRW || insn->op == OP_CSRRWI || insn_uimm(insn) != 0;
-    if (insn->imm >= CSR_CYCLE)
-        return insn->imm <= CSR_VLENB && !writes;
-    return (insn->imm >= CSR_FFLAGS && insn->imm <= CSR_FCSR) || is_vector_csr(insn->imm);
+#define TRAPPED_CSR(name, mnemonic, number, only_rv32)                                             \
+    if (csr == CSR_##name)                                                                         \
+        return is_rv32 || !(only_rv32);
+#include "machine.def"
+    return false;
 }
 
-static struct insn decode_full(uint32_t word)
+static bool is_idle_counter(int32_t csr)
 {
-    enum opcode op = find_opcode(word);
-    if (op == OP_ILLEGAL)
-        return vector_decode(word);
+    return csr > CSR_INSTRET && csr <= CSR_HPMCOUNTER31;
+}
+
+static bool csr_access_is_legal(const struct insn *insn, bool is_rv32)
+{
+    int32_t csr = insn->imm;
+    if (csr >= CSR_CYCLE && insn_writes_csr(insn))
+        return false;
+    return (csr >= CSR_FFLAGS && csr <= CSR_FCSR) || is_vector_csr(csr) || is_idle_counter(csr) ||
+           is_trapped_csr(csr, is_rv32);
+}
+
+static struct insn decode_operands(uint32_t word, enum opcode op, bool is_rv32)
+{
     const struct form_info *form = opcode_form(op);
     struct insn insn = {
         .op = op,
@@ -191,12 +206,70 @@ static struct insn decode_full(uint32_t word)
     if (form->immediate == IMM_ROUNDING && insn.imm > ROUND_NEAREST_AWAY &&
         insn.imm != ROUND_DYNAMIC)
         return illegal(word);
-    if (form->immediate == IMM_CSR && !csr_access_is_legal(&insn))
+    if (form->immediate == IMM_CSR && !csr_access_is_legal(&insn, is_rv32))
         return illegal(word);
-    if (form->immediate == IMM_CSR && insn.imm >= CSR_CYCLE && insn.imm <= CSR_INSTRET)
+    if (form->immediate == IMM_CSR && is_trapped_csr(insn.imm, is_rv32))
         insn.flags = INSN_TRAP;
     return insn;
 }
+
+static struct insn decode_full(uint32_t word)
+{
+    enum opcode op = find_opcode(word);
+    return op == OP_ILLEGAL ? vector_decode(word) : decode_operands(word, op, false);
+}
+
+/* RV32 */
+
+static bool rv32_lacks(uint32_t word)
+{
+#define RV32_LACKS(encoding)                                                                       \
+    if (FITS(word, encoding))                                                                      \
+        return true;
+#include "machine.def"
+    return false;
+}
+
+enum opcode opcode_in_rv32(enum opcode op)
+{
+    static const uint16_t used[OP_COUNT] = {
+#define RV32_USES(name, other) [OP_##name] = OP_##other,
+#include "machine.def"
+    };
+    return used[op] ? used[op] : op;
+}
+
+bool opcode_exists_in_rv32(enum opcode op)
+{
+    if (opcode_is_rv32(op))
+        return opcode_info[op].match != MATCH_OF(NO_ENCODING);
+    return op == OP_ILLEGAL || (op < OP_VSETVLI && !rv32_lacks(opcode_info[op].match));
+}
+
+/* The operation is still named as in RV64. */
+static struct insn decode_rv32(uint32_t word)
+{
+#define RV32_COMPRESSED DECODE_IF_IT_FITS
+#define RV32_INSN(name, mnemonic, encoding, ...)                                                   \
+    if (FITS(word, encoding))                                                                      \
+        return decode_operands(word, OP_##name, true);
+#include "machine.def"
+    if (rv32_lacks(word))
+        return illegal(word);
+    struct insn insn =
+        (word & 3) == 3 ? decode_operands(word, find_opcode(word), true) : decode_compressed(word);
+    return insn_uses_vector_csrs(&insn) ? illegal(word) : insn;
+}
+
+/* A move or a small constant cannot overflow, so it stays what the cores know as a move. */
+static bool adds_zero(const struct insn *insn)
+{
+    if (insn->op == OP_ADDI)
+        return insn->rs1 == REG_ZERO || insn->imm == 0;
+    return insn->op == OP_ADD && (insn->rs1 == REG_ZERO || insn->rs2 == REG_ZERO);
+}
+
+/* Decoded instructions */
 
 static bool is_link(unsigned reg)
 {
@@ -224,6 +297,22 @@ struct insn insn_decode(uint32_t word)
     return complete((word & 3) == 3 ? decode_full(word) : decode_compressed(word & UINT16_MAX));
 }
 
+struct insn insn_decode_as(uint32_t word, bool is_rv32)
+{
+    if (!is_rv32)
+        return insn_decode(word);
+    struct insn insn = decode_rv32((word & 3) == 3 ? word : word & UINT16_MAX);
+    if (!adds_zero(&insn))
+        insn.op = opcode_in_rv32(insn.op);
+    return complete(insn);
+}
+
+bool insn_needs_rv32(const struct insn *insn)
+{
+    return insn->op != insn_decode(insn->word).op &&
+           insn->op == insn_decode_as(insn->word, true).op;
+}
+
 struct insn insn_illegal(uint32_t word)
 {
     return complete(illegal(word));
@@ -232,7 +321,7 @@ struct insn insn_illegal(uint32_t word)
 const char *insn_extension(const struct insn *insn)
 {
     if (opcode_form(insn->op)->immediate == IMM_CSR)
-        return is_vector_csr(insn->imm) ? "V" : insn->imm > CSR_INSTRET ? "Zihpm" : NULL;
+        return is_vector_csr(insn->imm) ? "V" : is_idle_counter(insn->imm) ? "Zihpm" : NULL;
     const char *extension = NULL;
     uint32_t word = insn->word;
 #define EXTENSION(name) extension = name;
@@ -256,9 +345,15 @@ struct spelling insn_spelling(const struct insn *insn)
     if (FITS(word, encoding))                                                                      \
         return (struct spelling){mnemonic, syntax};
 #include "machine.def"
+#define RV32_COMPRESSED(mnemonic, encoding, nonzero, operation, d, s1, s2, immediate, syntax)      \
+    if (FITS(word, encoding) && insn->op == opcode_in_rv32(OP_##operation))                        \
+        return (struct spelling){mnemonic, syntax};
+#include "machine.def"
 #define COMPRESSED(mnemonic, encoding, nonzero, operation, d, s1, s2, immediate, syntax)           \
     if (FITS(word, encoding) && (nonzero) != 0)                                                    \
         return (struct spelling){mnemonic, syntax};
 #include "machine.def"
-    return (struct spelling){opcode_info[insn->op].mnemonic, opcode_form(insn->op)->syntax};
+    enum opcode written = find_opcode(word); /* RV32's add is done by addw */
+    enum opcode op = opcode_in_rv32(written) == insn->op ? written : insn->op;
+    return (struct spelling){opcode_info[op].mnemonic, opcode_form(op)->syntax};
 }

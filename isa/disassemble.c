@@ -38,17 +38,25 @@ const char *register_name(unsigned reg)
     return names[reg];
 }
 
+static const char *trapped_csr_name(int32_t csr)
+{
+#define TRAPPED_CSR(name, mnemonic, ...)                                                           \
+    if (csr == CSR_##name)                                                                         \
+        return mnemonic;
+#include "machine.def"
+    return NULL;
+}
+
 static void put_csr(struct line *line, int32_t csr)
 {
     static const char *const writable[] = {
         [CSR_FFLAGS] = "fflags", [CSR_FRM] = "frm",   [CSR_FCSR] = "fcsr", [CSR_VSTART] = "vstart",
         [CSR_VXSAT] = "vxsat",   [CSR_VXRM] = "vxrm", [CSR_VCSR] = "vcsr"};
-    static const char *const counters[] = {"cycle", "time", "instret"};
     static const char *const vector[] = {"vl", "vtype", "vlenb"};
-    if (csr < CSR_CYCLE)
+    if (trapped_csr_name(csr))
+        put(line, "%s", trapped_csr_name(csr));
+    else if (csr < CSR_CYCLE)
         put(line, "%s", writable[csr]);
-    else if (csr <= CSR_INSTRET)
-        put(line, "%s", counters[csr - CSR_CYCLE]);
     else if (csr <= CSR_HPMCOUNTER31)
         put(line, "hpmcounter%" PRId32, csr - CSR_CYCLE);
     else

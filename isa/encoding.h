@@ -11,6 +11,7 @@
 #define FITS(word, encoding) (((word)&MASK_OF(encoding)) == MATCH_OF(encoding))
 
 #define ANY_WORD UINT64_C(0)
+#define NO_ENCODING WORD(0) /* no operation of 32 bits has zeros in its low two */
 #define WORD(value) FIELD(31, 0, value)
 #define MAJOR(value) FIELD(6, 0, value)
 #define F3(value) FIELD(14, 12, value)

@@ -9,7 +9,7 @@
  * nothing for a wide access. */
 static inline addr_t insn_address(const struct insn *insn, const struct hart *hart)
 {
-    return hart->reg[insn->rs1] + (uint64_t)(int64_t)insn->imm;
+    return hart_unsigned(hart, hart->reg[insn->rs1] + (uint64_t)(int64_t)insn->imm);
 }
 
 /* Executes the instruction at hart->pc and moves the PC on, unless it traps. */

@@ -21,6 +21,7 @@ enum {
 };
 
 #define NO_RESERVATION UINT64_MAX
+#define RV32_ABSENT_BITS UINT64_C(0xffffffff00000000)
 
 enum {
     POINTER_TAG_BITS = 7
@@ -88,14 +89,40 @@ struct hart {
     addr_t pc;
     addr_t reservation;   /* the address of the last LR, or NO_RESERVATION */
     addr_t fault_address; /* set with TRAP_FETCH, TRAP_LOAD, TRAP_STORE and TRAP_MISALIGNED */
+    addr_t absent_bits; /* of 64, those that registers and addresses lack: 0, or RV32_ABSENT_BITS */
     uint32_t fflags, frm;
     struct vector_state vector;
     bool masks_pointers; /* Supm: data accesses ignore the top POINTER_TAG_BITS of an address */
 };
 
+/* In RV32 the integer registers are kept sign-extended, but the PC and addresses zero-extended. */
+static inline bool hart_is_rv32(const struct hart *hart)
+{
+    return hart->absent_bits != 0;
+}
+
+/* The value of an integer register as an address, or as an unsigned number. */
+static inline uint64_t hart_unsigned(const struct hart *hart, uint64_t value)
+{
+    return value & ~hart->absent_bits;
+}
+
+/* A number as an integer register would hold it. */
+static inline uint64_t hart_signed(const struct hart *hart, uint64_t value)
+{
+    return hart_is_rv32(hart) ? (uint64_t)(int32_t)value : value;
+}
+
+/* Writes an integer register, for any code but the instructions' own. */
+static inline void hart_set(struct hart *hart, unsigned reg, uint64_t value)
+{
+    if (reg != REG_ZERO)
+        hart->reg[reg] = hart_signed(hart, value);
+}
+
 static inline addr_t hart_data_address(const struct hart *hart, addr_t address)
 {
-    return hart->masks_pointers ? without_tag(address) : address;
+    return hart->masks_pointers ? without_tag(address) : hart_unsigned(hart, address);
 }
 
 /* An instruction that traps has changed nothing and is not counted, and the PC still points at it.
@@ -105,7 +132,7 @@ enum trap {
     TRAP_NONE,
     TRAP_ECALL,
     TRAP_FENCE_I,
-    TRAP_COUNTER,     /* a read of cycle, time or instret */
+    TRAP_COUNTER,     /* an access to a TRAPPED_CSR of machine.def, such as cycle */
     TRAP_CACHE_BLOCK, /* cbo.clean, cbo.flush or cbo.inval */
     TRAP_EBREAK,
     TRAP_ILLEGAL,
@@ -116,6 +143,7 @@ enum trap {
     /* A store to an unwritten page (os/memory/page-state.h), of which it has done nothing. It is
      * run again after memory_note_write() of the fault address, and the guest never knows. */
     TRAP_FIRST_WRITE,
+    TRAP_DOORBELL, /* a store to the memory's doorbell, which the operating system then does */
 };
 
 #endif

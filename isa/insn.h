@@ -61,6 +61,12 @@ static inline bool reads_memory(const struct insn *insn)
     return (insn->flags & INSN_LOAD) | (insn->rd != REG_SINK);
 }
 
+/* `j .`, with which a bare-metal program stops. */
+static inline bool insn_jumps_to_itself(const struct insn *insn)
+{
+    return insn->flags == INSN_CONTROL && insn->imm == 0;
+}
+
 /* Dividers and square-root units are iterative: they produce a few bits a cycle. */
 static inline bool unit_iterates(enum unit_class unit)
 {
@@ -69,6 +75,10 @@ static inline bool unit_iterates(enum unit_class unit)
 
 /* Decodes the instruction in the low 16 or 32 bits. Anything unknown becomes an illegal one. */
 struct insn insn_decode(uint32_t word);
+/* The same for RV64 or for RV32. */
+struct insn insn_decode_as(uint32_t word, bool is_rv32);
+/* Whether it is from RV32, and its word would decode otherwise in RV64. */
+bool insn_needs_rv32(const struct insn *insn);
 
 enum {
     INSN_TEXT_MAX = 48 /* room for any instruction */

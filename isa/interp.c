@@ -153,7 +153,7 @@ struct executed interp_run_cold(struct interp *interp, struct hart *hart, uint64
             goto out_of_line;                                                                      \
         if (OP_##name == OP_ORI && unlikely(is_data_prefetch(step.insn)) && trace)                 \
             trace_add_prefetch(trace, step.insn, hart);                                            \
-        if (OP_##name == OP_AUIPC)                                                                 \
+        if (opcode_is_auipc(OP_##name))                                                            \
             step.pc = pc_of(block, step.insn);                                                     \
         if ((flags)&INSN_CONTROL)                                                                  \
             step.pc = block->last_pc, step.next_pc = block->pc + block->bytes;                     \

@@ -56,13 +56,12 @@ enum csr {
     CSR_VXSAT = 0x009,
     CSR_VXRM = 0x00a,
     CSR_VCSR = 0x00f,
-    CSR_CYCLE = 0xc00,
-    CSR_TIME = 0xc01,
-    CSR_INSTRET = 0xc02,
     CSR_HPMCOUNTER31 = 0xc1f, /* the counters after instret read as zero */
     CSR_VL = 0xc20,
     CSR_VTYPE = 0xc21,
     CSR_VLENB = 0xc22,
+#define TRAPPED_CSR(name, mnemonic, number, ...) CSR_##name = (number),
+#include "machine.def"
 };
 
 enum {
@@ -99,6 +98,28 @@ static inline unsigned insn_uimm(const struct insn *insn)
 static inline bool is_store_conditional(const struct insn *insn)
 {
     return insn->op == OP_SC_W || insn->op == OP_SC_D;
+}
+
+/* csrrs and csrrc only read, if their operand is x0 or 0. */
+static inline bool insn_writes_csr(const struct insn *insn)
+{
+    return insn->op == OP_CSRRW || insn->op == OP_CSRRWI || insn_uimm(insn) != 0;
+}
+
+/* Whether only RV32 has the operation. */
+static inline bool opcode_is_rv32(enum opcode op)
+{
+    return op > OP_ILLEGAL && op < OP_COUNT;
+}
+
+/* The operation that does its work in RV32: OP_ADDW for OP_ADD, and for most the same one. */
+enum opcode opcode_in_rv32(enum opcode op);
+/* Whether RV32 has an instruction with this operation's mnemonic and encoding. */
+bool opcode_exists_in_rv32(enum opcode op);
+
+static inline bool opcode_is_auipc(enum opcode op)
+{
+    return op == OP_AUIPC || op == OP_AUIPC_32;
 }
 
 /* vsetvl and its kin are not among these. */

@@ -149,14 +149,15 @@ static __attribute__((noinline, unused)) bool allowed_without_tag(const struct m
     return false;
 }
 
-/* Sets step->address. A tagged address fails the first test, so others pay nothing for tags. */
+/* Sets step->address. A tagged address fails the first test, and so does one that RV32 has
+ * sign-extended or must wrap, so others pay nothing for those. */
 static ALWAYS_INLINE bool allowed(struct step *step, addr_t address, unsigned size,
                                   enum page_permission wanted)
 {
     step->address = address;
     if (likely(memory_allows(step->memory, address, size, wanted)))
         return true;
-    step->address = without_tag(address);
+    step->address = hart_unsigned(step->hart, without_tag(address));
     return allowed_without_tag(step->memory, step->hart, address, size, wanted);
 }
 
@@ -167,23 +168,25 @@ static __attribute__((noinline, unused)) enum trap check_store_slowly(const stru
 {
     if (!allowed_without_tag(memory, hart, address, size, PAGE_WRITE))
         return TRAP_STORE;
-    return !is_speculative &&
-                   memory_find_first_write(memory, without_tag(address), size, &hart->fault_address)
-               ? TRAP_FIRST_WRITE
-               : TRAP_NONE;
+    if (is_speculative)
+        return TRAP_NONE;
+    address = hart_data_address(hart, address);
+    if (memory_find_first_write(memory, address, size, &hart->fault_address))
+        return TRAP_FIRST_WRITE;
+    return memory_is_doorbell(memory, address) ? TRAP_DOORBELL : TRAP_NONE;
 }
 
 /* Sets step->address, and returns the trap that the access would take. */
 static ALWAYS_INLINE enum trap check_access(struct step *step, unsigned size,
                                             enum page_permission wanted)
 {
-    addr_t address = insn_address(step->insn, step->hart);
+    addr_t address = RS1 + IMM;
     if (wanted == PAGE_READ)
         return allowed(step, address, size, PAGE_READ) ? TRAP_NONE : TRAP_LOAD;
     step->address = address;
     if (likely(memory_allows(step->memory, address, size, PAGE_STORE)))
         return TRAP_NONE;
-    step->address = without_tag(address);
+    step->address = hart_unsigned(step->hart, without_tag(address));
     return check_store_slowly(step->memory, step->hart, address, size, step->spec_memory != NULL);
 }
 
@@ -216,7 +219,7 @@ static ALWAYS_INLINE void store(const struct step *step, addr_t address, unsigne
 #define ALIGNED_ADDRESS(type, permission)                                                          \
     ({                                                                                             \
         if (RS1 % sizeof(type) != 0) {                                                             \
-            step->hart->fault_address = RS1;                                                       \
+            step->hart->fault_address = hart_unsigned(step->hart, RS1);                            \
             return TRAP_MISALIGNED;                                                                \
         }                                                                                          \
         ADDRESS(type, permission);                                                                 \

@@ -347,7 +347,8 @@ static const struct exit *run_quantum(struct jit *jit, struct jit_call *run,
 static bool can_enter(const struct jit_call *run)
 {
     const struct hart *hart = run->hart;
-    return run->left && hart->reg[REG_SP] < MEMORY_SIZE && hart->frm < HOST_ROUNDINGS;
+    return run->left && hart_unsigned(hart, hart->reg[REG_SP]) < MEMORY_SIZE &&
+           hart->frm < HOST_ROUNDINGS;
 }
 
 /* How often a block must run to get a record. The more code is hot, the more of it misses the

@@ -10,9 +10,11 @@ bool block_fixed_target(const struct block *block, addr_t *target)
         return true;
     }
     /* Beyond a megabyte, a direct jump is AUIPC and JALR. */
-    if (block->count < 2 || last[-1].op != OP_AUIPC || last[-1].rd != last->rs1)
+    if (block->count < 2 || !opcode_is_auipc(last[-1].op) || last[-1].rd != last->rs1)
         return false;
     *target = (block->last_pc - last[-1].length + last[-1].imm + last->imm) & ~(addr_t)1;
+    if (opcode_is_rv32(last->op))
+        *target %= RV32_MEMORY_SIZE;
     return true;
 }
 

@@ -145,6 +145,8 @@ static void advance(struct translation *t)
 {
     const struct insn *insn = &t->block->insn[t->index];
     t->state.valid = dataflow_valid_after(insn, t->state.valid);
+    if (translated_memory(t)->is_rv32)
+        t->state.valid |= always_valid(t);
     t->state.deferred.refs += (insn->flags & INSN_MEMORY) != 0;
     t->noncanonical &= ~reg_bit(insn->rd);
     if (t->may_be_noncanonical[t->index])
@@ -246,7 +248,7 @@ static void plan_registers(struct translation *t)
         const struct flow_node *node = &region->node[n];
         if (node->loop) {
             allocate(t, node->loop, *t->label[n].state.map, &used);
-            t->label[n].state.valid = ALWAYS_VALID | dataflow_assume_valid(region, node);
+            t->label[n].state.valid = always_valid(t) | dataflow_assume_valid(region, node);
             t->label[n].state.vectors = config_assume(region, node);
             t->label[n].reached = true;
         }

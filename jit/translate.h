@@ -109,7 +109,16 @@ void test_valid(struct translation *t, unsigned reg);
 
 /* dataflow.c */
 
-#define ALWAYS_VALID (bit(REG_ZERO) | bit(REG_SP))
+static inline const struct memory *translated_memory(const struct translation *t)
+{
+    return t->cache->context->memory;
+}
+
+/* An address of RV32 is cut to 32 bits at each access, so it cannot leave the guest's range. */
+static inline reg_set always_valid(const struct translation *t)
+{
+    return translated_memory(t)->is_rv32 ? bit(REG_F0) - 1 : bit(REG_ZERO) | bit(REG_SP);
+}
 
 reg_set dataflow_must_be_valid(const struct insn *insn);
 reg_set dataflow_valid_after(const struct insn *insn, reg_set valid);

@@ -151,6 +151,8 @@ static bool c_library_needs_rva23(struct process *process)
 bool guest_isa_announces_rva23(struct process *process, const struct program_file *program,
                                const struct program_file *loader)
 {
+    if (process->memory->is_rv32)
+        return false;
     if (process->isa.choice != ISA_AUTO)
         return process->isa.choice == ISA_RVA23;
     return file_needs_rva23(process->files, program) ||
@@ -238,7 +240,8 @@ uint64_t guest_isa_probe_bits(const struct process *process)
 
 void guest_isa_print(const struct process *process, FILE *out)
 {
-    fputs(is_rva23(process) ? "rv64imafdcv" : "rv64imafdc", out);
+    fputs(process->memory->is_rv32 ? "rv32" : "rv64", out);
+    fputs(is_rva23(process) ? "imafdcv" : "imafdc", out);
     for (const struct reported_extension *e = reported; e < reported + COUNT_OF(reported); e++)
         if (is_rva23(process) || e->in_cpuinfo_always)
             fprintf(out, "_%s", e->name);

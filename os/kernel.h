@@ -13,9 +13,10 @@ enum {
     /* A replay carries out the system calls again, and must get the same results. To change what
      * one (or the loader) does, or what it asks the host, raise this, and keep the old behaviour
      * where `kernel.revision` is lower. Adding a call needs neither. */
-    KERNEL_REVISION = 2,
+    KERNEL_REVISION = 3,
     REVISION_WITH_PROCESSES = 2, /* several processes, sockets and the other ways between them */
     REVISION_WITH_RVA23 = 2,
+    REVISION_WITH_RV32 = 3, /* and with programs for newlib and for bare metal */
 };
 
 struct kernel {

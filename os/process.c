@@ -16,6 +16,7 @@
 #include "os/watchdog.h"
 #include "util/alloc.h"
 
+#define SYSTEM_CHOICES "auto linux newlib bare"
 #define QUANTUM_MIN 100
 #define QUANTUM_MAX UINT64_C(1000000000000)
 
@@ -33,6 +34,10 @@ static const struct option process_options[] = {
      .help = "what the program's clocks follow, cycles or instructions; unset, cycles for one "
              "machine in full detail",
      .choices = "cycles instructions"},
+    {"guest:system", OPTION_TEXT, "auto",
+     "what a static program runs on: Linux, newlib's calls, or a board with machine mode, "
+     "semihosting and tohost; auto goes by the program",
+     .choices = SYSTEM_CHOICES, .unused_without = RUN_EXECUTABLE},
     {0},
 };
 
@@ -65,6 +70,16 @@ static char **read_environment(const struct options *options)
     return list;
 }
 
+static enum guest_system read_system(struct process *process)
+{
+    if (process->kernel.revision < REVISION_WITH_RV32)
+        return SYSTEM_LINUX;
+    uint64_t system = input_option(process->files,
+                                   option_choice(process->options, "guest:system", SYSTEM_CHOICES));
+    input_require(process->files, system <= SYSTEM_BARE);
+    return (enum guest_system)system;
+}
+
 /* A recording overrides all of these with what its own run had. */
 static void read_startup(struct process *process)
 {
@@ -81,6 +96,7 @@ static void read_startup(struct process *process)
     process->kernel.quantum = input_option(files, option_count(process->options, "guest:quantum"));
     timebase_choose(process);
     guest_isa_read_options(process);
+    startup->system = read_system(process);
     free(environment);
     input_require(files, startup->argv[0] && process->kernel.quantum >= QUANTUM_MIN &&
                              process->kernel.quantum <= QUANTUM_MAX);

@@ -54,6 +54,7 @@ struct startup {
     uint64_t seed;
     uint64_t stack_limit;
     uint64_t memory_limit; /* or GUEST_UNLIMITED */
+    enum guest_system system;
 };
 
 /* Sees what the guest writes to its standard output and error. */

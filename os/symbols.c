@@ -1,6 +1,7 @@
 #include "os/symbols.h"
 
 #include <elfutils/libdwelf.h>
+#include <gelf.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -71,47 +72,51 @@ void symbols_destroy(struct symbols *symbols)
     free(symbols);
 }
 
+/* In either class of file. It is zeros if there is no such section. */
+static GElf_Shdr header_of(Elf_Scn *section)
+{
+    GElf_Shdr header;
+    return gelf_getshdr(section, &header) ? header : (GElf_Shdr){0};
+}
+
 static Elf_Scn *find_section(Elf *elf, uint32_t type)
 {
-    for (Elf_Scn *section = elf_nextscn(elf, NULL); section; section = elf_nextscn(elf, section)) {
-        const Elf64_Shdr *header = elf64_getshdr(section);
-        if (header && header->sh_type == type)
+    for (Elf_Scn *section = elf_nextscn(elf, NULL); section; section = elf_nextscn(elf, section))
+        if (header_of(section).sh_type == type)
             return section;
-    }
     return NULL;
 }
 
-static const Elf_Data *section_data(Elf_Scn *section)
+static Elf_Data *section_data(Elf_Scn *section)
 {
-    const Elf64_Shdr *header = elf64_getshdr(section);
-    const Elf_Data *data =
-        header && header->sh_size <= SYMBOLS_LIMIT ? elf_getdata(section, NULL) : NULL;
+    Elf_Data *data =
+        header_of(section).sh_size <= SYMBOLS_LIMIT ? elf_getdata(section, NULL) : NULL;
     return data && data->d_buf && data->d_size ? data : NULL;
 }
 
 /* Assembly code often has bare labels. Those that start with $ or . are the assembler's own. */
-static addr_t end_of_label(const Elf64_Shdr *section, const char *name)
+static addr_t end_of_label(const GElf_Shdr *section, const char *name)
 {
-    bool is_loaded = section && (section->sh_flags & (SHF_ALLOC | SHF_TLS)) == SHF_ALLOC;
+    bool is_loaded = (section->sh_flags & (SHF_ALLOC | SHF_TLS)) == SHF_ALLOC;
     return is_loaded && !strchr("$.", name[0]) ? section->sh_addr + section->sh_size : 0;
 }
 
-static void add_symbol(struct file_symbols *object, Elf *elf, const Elf64_Sym *symbol, addr_t bias)
+static void add_symbol(struct file_symbols *object, Elf *elf, const GElf_Sym *symbol, addr_t bias)
 {
     int type = ELF64_ST_TYPE(symbol->st_info);
     if (symbol->st_shndx == SHN_UNDEF ||
         (type != STT_FUNC && type != STT_GNU_IFUNC && type != STT_NOTYPE && type != STT_OBJECT))
         return;
-    const Elf64_Shdr *section = elf64_getshdr(elf_getscn(elf, symbol->st_shndx));
+    GElf_Shdr section = header_of(elf_getscn(elf, symbol->st_shndx));
     addr_t end = symbol->st_size ? symbol->st_value + symbol->st_size
-                                 : end_of_label(section, object->names + symbol->st_name);
+                                 : end_of_label(&section, object->names + symbol->st_name);
     if (end <= symbol->st_value)
         return;
     struct symbol_entry function = {symbol->st_value + bias, end + bias, symbol->st_name,
                                     symbol->st_size != 0,
                                     symbol->st_info == ELF64_ST_INFO(STB_LOCAL, STT_NOTYPE)};
-    if (type == STT_OBJECT ||
-        (type == STT_NOTYPE && section && !(section->sh_flags & SHF_EXECINSTR))) {
+    if (type == STT_OBJECT || (type == STT_NOTYPE && section.sh_type != SHT_NULL &&
+                               !(section.sh_flags & SHF_EXECINSTR))) {
         *APPEND(object->variable, object->variable_count) = function;
         return;
     }
@@ -123,7 +128,7 @@ static void add_symbol(struct file_symbols *object, Elf *elf, const Elf64_Sym *s
 static void add_imports(struct symbols *symbols, struct file_symbols *object, Elf *elf,
                         Elf_Scn *section)
 {
-    Elf_Scn *dynamic = elf_getscn(elf, elf64_getshdr(section)->sh_link);
+    Elf_Scn *dynamic = elf_getscn(elf, header_of(section).sh_link);
     const Elf_Data *relocations = section_data(section), *table = section_data(dynamic);
     size_t count = relocations && table ? relocations->d_size / sizeof(Elf64_Rela) : 0;
     for (size_t i = 0; i < count && symbols->bytes <= SYMBOLS_LIMIT; i++) {
@@ -136,7 +141,7 @@ static void add_imports(struct symbols *symbols, struct file_symbols *object, El
             index >= table->d_size / sizeof symbol)
             continue;
         memcpy(&symbol, (const char *)table->d_buf + index * sizeof symbol, sizeof symbol);
-        const char *name = elf_strptr(elf, elf64_getshdr(dynamic)->sh_link, symbol.st_name);
+        const char *name = elf_strptr(elf, header_of(dynamic).sh_link, symbol.st_name);
         if (!name)
             continue;
         *APPEND(object->import, object->import_count) =
@@ -151,8 +156,7 @@ static bool has_source_lines(Elf *elf)
     if (elf_getshdrstrndx(elf, &names) != 0)
         return false;
     for (Elf_Scn *section = elf_nextscn(elf, NULL); section; section = elf_nextscn(elf, section)) {
-        const Elf64_Shdr *header = elf64_getshdr(section);
-        const char *name = header ? elf_strptr(elf, names, header->sh_name) : NULL;
+        const char *name = elf_strptr(elf, names, header_of(section).sh_name);
         if (name && strstr(name, "debug_line"))
             return true;
     }
@@ -189,9 +193,9 @@ void symbols_add(struct symbols *symbols, Elf *elf, const char *path, addr_t bia
     Elf_Scn *section = find_section(elf, SHT_SYMTAB);
     if (!section)
         section = find_section(elf, SHT_DYNSYM);
-    const Elf_Data *table = section_data(section);
+    Elf_Data *table = section_data(section);
     const Elf_Data *names =
-        table ? section_data(elf_getscn(elf, elf64_getshdr(section)->sh_link)) : NULL;
+        table ? section_data(elf_getscn(elf, header_of(section).sh_link)) : NULL;
     if (!names || symbols->bytes > SYMBOLS_LIMIT)
         return;
     symbols->bytes += table->d_size + names->d_size;
@@ -203,20 +207,32 @@ void symbols_add(struct symbols *symbols, Elf *elf, const char *path, addr_t bia
                                         .signature = symbols_signature(elf)};
     copy_if_missing(symbols, &object->file, elf);
     object->names = memcpy(xcalloc(names->d_size + 1, 1), names->d_buf, names->d_size);
-    for (size_t at = 0; at + sizeof(Elf64_Sym) <= table->d_size; at += sizeof(Elf64_Sym)) {
-        Elf64_Sym symbol;
-        memcpy(&symbol, (const char *)table->d_buf + at, sizeof symbol);
+    GElf_Sym symbol;
+    for (int i = 0; gelf_getsym(table, i, &symbol); i++)
         if (symbol.st_name < names->d_size)
             add_symbol(object, elf, &symbol, bias);
-    }
     for (section = elf_nextscn(elf, NULL); section; section = elf_nextscn(elf, section))
-        if (elf64_getshdr(section) && elf64_getshdr(section)->sh_type == SHT_RELA)
+        if (gelf_getclass(elf) == ELFCLASS64 && header_of(section).sh_type == SHT_RELA)
             add_imports(symbols, object, elf, section);
+}
+
+addr_t symbols_value(Elf *elf, const char *name)
+{
+    Elf_Scn *section = find_section(elf, SHT_SYMTAB);
+    Elf_Data *table = section_data(section);
+    size_t names = header_of(section).sh_link;
+    GElf_Sym symbol;
+    for (int i = 0; table && gelf_getsym(table, i, &symbol); i++) {
+        const char *found = elf_strptr(elf, names, symbol.st_name);
+        if (found && strcmp(found, name) == 0)
+            return symbol.st_value;
+    }
+    return 0;
 }
 
 /* A stripped program exports few functions or none, but a profile must still say whose code ran. */
 static void add_mapped_file(struct symbols *symbols, Elf *elf, const struct library_code *code,
-                            const Elf64_Phdr *segment)
+                            const GElf_Phdr *segment)
 {
     size_t before = symbols->count;
     symbols_add(symbols, elf, code->path, code->start - page_floor(segment->p_vaddr));
@@ -232,13 +248,8 @@ void symbols_add_library(struct symbols *symbols, Elf *elf, const struct library
     if (code->number < symbols->mappings)
         return;
     symbols->mappings = code->number + 1;
-    const Elf64_Phdr *segments = elf64_getphdr(elf);
-    size_t count;
-    if (!segments || elf_getphdrnum(elf, &count) != 0)
-        return;
-    for (size_t i = 0; i < count; i++) {
-        Elf64_Phdr segment; /* a damaged file's table may be misaligned */
-        memcpy(&segment, (const char *)segments + i * sizeof segment, sizeof segment);
+    GElf_Phdr segment;
+    for (int i = 0; gelf_getphdr(elf, i, &segment); i++) {
         if (segment.p_type == PT_LOAD && segment.p_flags & PF_X &&
             page_floor(segment.p_offset) == code->offset) {
             add_mapped_file(symbols, elf, code, &segment);

@@ -1,5 +1,5 @@
 /* The names in the guest's programs and their libraries, by relocated address (os/process/space.h).
- * What the program does never depends on them. */
+ * Only the loader lets a few of them decide what a program sees. */
 #ifndef OS_SYMBOLS_H
 #define OS_SYMBOLS_H
 
@@ -60,6 +60,8 @@ void symbols_visit(const struct symbols *symbols, size_t file,
 /* Finds the first function or variable with this name in the program with this code base. */
 bool symbols_address(const struct symbols *symbols, addr_t code_base, const char *name,
                      addr_t *address);
+/* The value of a symbol in a file that need not be loaded, or zero. */
+addr_t symbols_value(Elf *elf, const char *name);
 /* A checksum of the build id or, failing that, of the whole file if it has source lines. */
 uint32_t symbols_signature(Elf *elf);
 

@@ -31,7 +31,7 @@ static char *describe_pc(const struct thread *thread)
     const char *function = space_function(thread->space, hart->pc);
     if (function)
         return xprintf("pc 0x%" PRIx64 " in %s", hart->pc, function);
-    const char *caller = space_function(thread->space, hart->reg[REG_RA] - 1);
+    const char *caller = space_function(thread->space, hart_unsigned(hart, hart->reg[REG_RA] - 1));
     if (caller)
         return xprintf("pc 0x%" PRIx64 " (return address in %s)", hart->pc, caller);
     return xprintf("pc 0x%" PRIx64, hart->pc);
@@ -41,7 +41,7 @@ static char *describe_access(const struct thread *thread, addr_t address)
 {
     const struct image *image = &thread->space->image;
     const struct region *region = memory_region(thread->space->memory, address);
-    addr_t sp = thread->hart.reg[REG_SP];
+    addr_t sp = hart_unsigned(&thread->hart, thread->hart.reg[REG_SP]);
     bool below_main_stack = sp >= image->map_top && sp < image->stack_bottom + NEAR_SP &&
                             address >= sp - NEAR_SP && address < image->stack_bottom;
     bool near_sp = address - sp + NEAR_SP < (addr_t)2 * NEAR_SP;
@@ -62,10 +62,34 @@ static char *describe_access(const struct thread *thread, addr_t address)
     return xprintf(": address 0x%" PRIx64 " is %s", address, problem);
 }
 
+/* For an instruction that RV64 has. */
+static char *describe_absence_from_rv32(const struct insn *insn, addr_t pc)
+{
+    char text[INSN_TEXT_MAX];
+    insn_disassemble(insn, pc, text, sizeof text);
+    if (insn_is_vector(insn) || insn_uses_vector_csrs(insn))
+        return xprintf(": `%s` needs vectors, which are simulated only in RV64", text);
+    return xprintf(": `%s` is an instruction of RV64, and the program is for RV32", text);
+}
+
+static char *describe_privileged(const struct process *process, uint32_t word)
+{
+    if (process->space->image.system != SYSTEM_BARE)
+        return xprintf(": instruction 0x%08" PRIx32 " is privileged, and the program runs in user "
+                       "mode; if it is for bare metal, give -guest:system bare",
+                       word);
+    return xprintf(": instruction 0x%08" PRIx32 " is privileged, and %s", word,
+                   process->space->board.in_user_mode
+                       ? "the program has left machine mode"
+                       : "is not among those of machine mode that are simulated");
+}
+
 static char *describe_instruction(const struct process *process, addr_t pc)
 {
     uint32_t word = trap_word(process->memory, pc);
-    struct insn insn = insn_decode(word);
+    struct insn insn = trap_insn(process->memory, pc), in_rv64 = insn_decode(word);
+    if (insn.op == OP_ILLEGAL && in_rv64.op != OP_ILLEGAL)
+        return describe_absence_from_rv32(&in_rv64, pc);
     if (process->isa.choice == ISA_RV64GC && insn_extension(&insn))
         return xprintf(": instruction 0x%08" PRIx32 " is from the %s extension, which -guest:isa "
                        "rv64gc leaves out; %s -guest:isa rva23, or compile with -march=rv64gc",
@@ -80,9 +104,7 @@ static char *describe_instruction(const struct process *process, addr_t pc)
     if (!extension)
         return xprintf(": 0x%08" PRIx32 " is not a legal instruction", word);
     if (strcmp(extension, "privileged") == 0)
-        return xprintf(": instruction 0x%08" PRIx32 " is privileged, and only user programs are "
-                       "simulated; build for Linux, with riscv64-linux-gnu-gcc",
-                       word);
+        return describe_privileged(process, word);
     return xprintf(": instruction 0x%08" PRIx32 " is from the %s extension, which is not "
                    "simulated; leave it out of -march",
                    word, extension);

@@ -2,17 +2,14 @@
 
 #include <inttypes.h>
 
-#include "os/clock.h"
+#include "isa/execute.h"
+#include "isa/opcode.h"
 #include "os/roi/m5.h"
 #include "os/signal/signals.h"
 #include "os/syscall/syscall.h"
+#include "os/termination.h"
 
 enum {
-    CSR_TIME = 0xc01,
-    CSR_INSTRET = 0xc02,
-    CSR_SHIFT = 20,
-    RD_SHIFT = 7,
-    RD_MASK = 31,
     FULL_LENGTH = 3, /* in the low bits of a 32-bit instruction */
 };
 
@@ -25,28 +22,15 @@ uint32_t trap_word(const struct memory *memory, addr_t pc)
     return (uint32_t)high << 16 | low;
 }
 
-/* On one core `cycle` leaves out the time in which every thread slept. */
-static void read_counter(struct process *process)
+struct insn trap_insn(const struct memory *memory, addr_t pc)
 {
-    uint32_t word = trap_word(process->memory, process->hart->pc);
-    unsigned rd = word >> RD_SHIFT & RD_MASK;
-    unsigned csr = word >> CSR_SHIFT;
-    int32_t clock = process->cpus || csr == CSR_TIME ? CLOCK_WALL : CLOCK_ALL_PROCESSES;
-    if (rd != REG_ZERO)
-        process->hart->reg[rd] =
-            csr == CSR_INSTRET ? process->icount : clock_read_for_guest(process, clock);
+    return insn_decode_as(trap_word(memory, pc), memory->is_rv32);
 }
 
 static void complete(struct process *process)
 {
     process->hart->pc += sizeof(uint32_t);
     process->icount++;
-}
-
-static void fault(struct process *process, int number, int code, addr_t address)
-{
-    signal_force(process,
-                 (struct guest_siginfo){.number = number, .code = code, .address = address});
 }
 
 static void call_and_log(struct process *process)
@@ -64,54 +48,150 @@ static void call_and_log(struct process *process)
     fputc('\n', stderr);
 }
 
-void trap_handle(struct process *process, enum trap trap)
+static bool is_bare(const struct process *process)
+{
+    return process->space->image.system == SYSTEM_BARE;
+}
+
+static struct guest_siginfo signal_for(const struct process *process, enum trap trap)
+{
+    addr_t pc = process->hart->pc, address = process->hart->fault_address;
+    if (trap == TRAP_EBREAK)
+        return (struct guest_siginfo){.number = SIGTRAP, .code = TRAP_BRKPT, .address = pc};
+    if (trap == TRAP_ILLEGAL)
+        return (struct guest_siginfo){.number = SIGILL, .code = ILL_ILLOPC, .address = pc};
+    if (trap == TRAP_MISALIGNED)
+        return (struct guest_siginfo){.number = SIGBUS, .code = BUS_ADRALN, .address = address};
+    int code = memory_region(process->memory, address) ? SEGV_ACCERR : SEGV_MAPERR;
+    return (struct guest_siginfo){.number = SIGSEGV, .code = code, .address = address};
+}
+
+static void fault(struct process *process, enum trap trap)
+{
+    if (!is_bare(process) || !machine_take_exception(process, trap))
+        signal_force(process, signal_for(process, trap));
+}
+
+static void handle_ecall(struct process *process)
+{
+    process->hart->reservation = NO_RESERVATION;
+    if (is_bare(process) && machine_take_exception(process, TRAP_ECALL)) {
+        process->icount++;
+        return;
+    }
+    complete(process);
+    timebase_update(process);
+    if (process->logs_calls && process_warnings(process))
+        call_and_log(process);
+    else
+        call_begin(process);
+}
+
+static void handle_ebreak(struct process *process)
+{
+    if (!is_bare(process) || !semihosting_is_call(process)) {
+        fault(process, TRAP_EBREAK);
+        return;
+    }
+    complete(process);
+    timebase_update(process);
+    semihosting_call(process);
+}
+
+static void handle_csr(struct process *process)
+{
+    struct insn insn = trap_insn(process->memory, process->hart->pc);
+    timebase_update(process);
+    if (machine_access_csr(process, &insn))
+        complete(process);
+    else
+        fault(process, TRAP_ILLEGAL);
+}
+
+/* No interrupt can come, so the program has ended. After main() has returned, a0 has its result. */
+static void halt(struct process *process, const struct insn *insn)
+{
+    note(process_warnings(process),
+         "the program stopped in %s at pc 0x%" PRIx64 "; its exit status is taken from a0",
+         insn->op == OP_WFI ? "a wait for an interrupt" : "a jump to itself", process->hart->pc);
+    termination_exit(process, (uint8_t)process->hart->reg[REG_A0]);
+}
+
+static void handle_illegal(struct process *process)
+{
+    struct insn insn = trap_insn(process->memory, process->hart->pc);
+    timebase_update(process); /* one of gem5's operations reads the time */
+    if (m5_run(process, insn.word))
+        complete(process);
+    else if (insn.op == OP_MRET && machine_return(process))
+        process->icount++;
+    else if (insn_jumps_to_itself(&insn) || (insn.op == OP_WFI && is_bare(process)))
+        halt(process, &insn);
+    else
+        fault(process, TRAP_ILLEGAL);
+}
+
+static void handle_doorbell(struct process *process)
+{
+    struct insn insn = trap_insn(process->memory, process->hart->pc);
+    addr_t address = insn_address(&insn, process->hart);
+    struct memory without_doorbell = *process->memory;
+    without_doorbell.doorbell = 0;
+    if (insn_execute(&insn, process->hart, &without_doorbell) != TRAP_NONE) {
+        fault(process, TRAP_ILLEGAL); /* the code has been rewritten, with no fence */
+        return;
+    }
+    process->icount++;
+    timebase_update(process);
+    htif_after_store(process, address, insn_access_size(&insn));
+}
+
+/* Only jalr wraps the PC of RV32 itself. Anything else that leaves its range comes here. */
+static void handle_fetch_fault(struct process *process)
 {
     struct hart *hart = process->hart;
+    if (hart->pc != hart_unsigned(hart, hart->pc))
+        hart->pc = hart_unsigned(hart, hart->pc);
+    else
+        fault(process, TRAP_FETCH);
+}
+
+void trap_handle(struct process *process, enum trap trap)
+{
     switch (trap) {
     case TRAP_NONE:
         break;
     case TRAP_ECALL:
-        hart->reservation = NO_RESERVATION;
-        complete(process);
-        timebase_update(process);
-        if (process->logs_calls && process_warnings(process))
-            call_and_log(process);
-        else
-            call_begin(process);
+        handle_ecall(process);
         break;
     case TRAP_FENCE_I:
         memory_flush_code(process->memory);
         complete(process);
         break;
     case TRAP_COUNTER:
-        timebase_update(process);
-        read_counter(process);
-        complete(process);
+        handle_csr(process);
         break;
     case TRAP_CACHE_BLOCK:
         complete(process);
         break;
     case TRAP_EBREAK:
-        fault(process, SIGTRAP, TRAP_BRKPT, hart->pc);
+        handle_ebreak(process);
         break;
     case TRAP_ILLEGAL:
-        timebase_update(process); /* one of gem5's operations reads the time */
-        if (m5_run(process, trap_word(process->memory, hart->pc)))
-            complete(process);
-        else
-            fault(process, SIGILL, ILL_ILLOPC, hart->pc);
+        handle_illegal(process);
+        break;
+    case TRAP_DOORBELL:
+        handle_doorbell(process);
         break;
     case TRAP_FIRST_WRITE:
         panic("the first write to a page was not retried");
-    case TRAP_MISALIGNED:
-        fault(process, SIGBUS, BUS_ADRALN, hart->fault_address);
-        break;
     case TRAP_FETCH:
+        handle_fetch_fault(process);
+        break;
+    case TRAP_MISALIGNED:
     case TRAP_LOAD:
     case TRAP_STORE:
-        fault(process, SIGSEGV,
-              memory_region(process->memory, hart->fault_address) ? SEGV_ACCERR : SEGV_MAPERR,
-              hart->fault_address);
+        fault(process, trap);
         break;
     }
 }

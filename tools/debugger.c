@@ -66,7 +66,7 @@ static bool term_value(const struct debugger *d, const char *term, uint64_t *val
     if (strcmp(term, "pc") == 0 || strcmp(term, "$pc") == 0)
         *value = hart->pc;
     else if (find_register(term, &reg))
-        *value = hart->reg[reg];
+        *value = reg < REG_F0 ? hart_unsigned(hart, hart->reg[reg]) : hart->reg[reg];
     else
         return parse_count(term, 1000, value) || space_symbol(d->process->space, term, value);
     return true;
@@ -102,7 +102,7 @@ static unsigned show_instruction(const struct debugger *d, addr_t pc)
         fprintf(stderr, "0x%08" PRIx64 ": no code here\n", pc);
         return 0;
     }
-    struct insn insn = insn_decode(trap_word(d->process->memory, pc));
+    struct insn insn = trap_insn(d->process->memory, pc);
     char text[INSN_TEXT_MAX];
     insn_disassemble(&insn, pc, text, sizeof text);
     const char *function = process_function(d->process, pc);
@@ -127,8 +127,9 @@ static void show_registers(struct debugger *d, char *const *argument)
     const struct hart *hart = process_hart(d->process);
     (void)argument;
     for (unsigned reg = 0; reg < REGISTERS; reg++)
-        fprintf(stderr, "%-4s 0x%016" PRIx64 "%s", reg ? register_name(reg) : "pc",
-                reg ? hart->reg[reg] : hart->pc, (reg + 1) % REGISTERS_IN_ROW ? "  " : "\n");
+        fprintf(stderr, "%-4s 0x%0*" PRIx64 "%s", reg ? register_name(reg) : "pc",
+                hart_is_rv32(hart) ? 8 : 16, hart_unsigned(hart, reg ? hart->reg[reg] : hart->pc),
+                (reg + 1) % REGISTERS_IN_ROW ? "  " : "\n");
 }
 
 static void show_fp_registers(struct debugger *d, char *const *argument)
@@ -166,7 +167,8 @@ static void show_value(struct debugger *d, char *const *argument)
     if (!argument[0])
         fprintf(stderr, "print what? Give a register, a symbol or a number\n");
     else if (evaluate(d, argument[0], &value))
-        fprintf(stderr, "%s = 0x%" PRIx64 " = %" PRId64 "\n", argument[0], value, (int64_t)value);
+        fprintf(stderr, "%s = 0x%" PRIx64 " = %" PRId64 "\n", argument[0], value,
+                (int64_t)(value >> 32 ? value : hart_signed(process_hart(d->process), value)));
 }
 
 static void show_row(addr_t address, const uint8_t *byte, size_t count)
@@ -182,7 +184,8 @@ static void show_row(addr_t address, const uint8_t *byte, size_t count)
 
 static void show_memory(struct debugger *d, char *const *argument)
 {
-    uint64_t address = process_hart(d->process)->reg[REG_SP], wanted = SHOWN_BYTES;
+    const struct hart *hart = process_hart(d->process);
+    uint64_t address = hart_unsigned(hart, hart->reg[REG_SP]), wanted = SHOWN_BYTES;
     if (!evaluate(d, argument[0], &address) || !evaluate(d, argument[1], &wanted))
         return;
     wanted = min_u64(wanted, SHOWN_MAX);

@@ -65,6 +65,7 @@ struct histograms {
     const struct functional *run;        /* whose process a look-ahead may replace */
     bool by_pc, by_segment, by_variable; /* what needs more than the operations */
 
+    bool has_run_rv64;
     uint64_t operation[OP_COUNT];
     uint64_t branch[2][BRANCH_KINDS]; /* direct, indirect */
     uint64_t base[REG_F0];            /* references, by base register */
@@ -135,7 +136,8 @@ static enum memory_segment segment_of(const struct image *image, addr_t address)
         return SEGMENT_DATA;
     if (address - image->text_base < image->text_size)
         return SEGMENT_TEXT;
-    return address >= image->stack_bottom ? SEGMENT_STACK : SEGMENT_HEAP;
+    return address >= image->stack_bottom && address < image->stack_top ? SEGMENT_STACK
+                                                                        : SEGMENT_HEAP;
 }
 
 static void count_block(struct histograms *p, const struct block *block)
@@ -160,6 +162,7 @@ static void count_trace(void *self, const struct trace *trace)
     for (size_t i = 0; i < trace->block_count; i++)
         count_block(p, trace->block[i]);
     const struct address_space *space = p->run->sim->process->space;
+    p->has_run_rv64 |= !space->memory->is_rv32;
     for (size_t i = 0; p->by_segment && i < trace->ref_count; i++)
         p->segment[segment_of(&space->image,
                               space_virtual(space, trace->ref[i] >> 1) % MEMORY_SIZE)]++;
@@ -203,6 +206,23 @@ static void report_classes(const struct histograms *p, struct report *report)
                      COUNT_OF(bucket));
 }
 
+/* As the program wrote it: RV32's add is done by addw. */
+static uint64_t count_of(const struct histograms *p, enum opcode op)
+{
+    bool has_other = !p->has_run_rv64 && opcode_in_rv32(op) != op;
+    return p->operation[op] + (has_other ? p->operation[opcode_in_rv32(op)] : 0);
+}
+
+/* Most programs use none of the hundreds in the extensions. */
+static bool is_listed(const struct histograms *p, const struct insn *insn)
+{
+    if (!p->has_run_rv64 && !opcode_exists_in_rv32(insn->op))
+        return false;
+    bool is_rare = insn_extension(insn) || opcode_is_rv32(insn->op) || insn->op == OP_MRET ||
+                   insn->op == OP_WFI;
+    return count_of(p, insn->op) > 0 || !is_rare;
+}
+
 static void report_operations(const struct histograms *p, struct report *report)
 {
     char label[OP_COUNT][INSN_TEXT_MAX];
@@ -210,13 +230,13 @@ static void report_operations(const struct histograms *p, struct report *report)
     size_t count = 0;
     for (enum opcode op = 0; op < OP_COUNT; op++) {
         struct insn insn = {.op = op, .length = 4, .word = opcode_info[op].match};
-        if (p->operation[op] == 0 && insn_extension(&insn))
-            continue; /* most programs use none of these hundreds */
+        if (!is_listed(p, &insn))
+            continue;
         const char *syntax =
             insn_is_vector(&insn) ? insn_spelling(&insn).syntax : opcode_form(op)->syntax;
         snprintf(label[op], sizeof label[op], "%s %s", opcode_info[op].mnemonic,
                  *syntax ? syntax : "-");
-        bucket[count++] = (struct bucket){label[op], p->operation[op]};
+        bucket[count++] = (struct bucket){label[op], count_of(p, op)};
     }
     report_histogram(report, "sim_inst_prof", "instructions by operation", bucket, count);
 }

@@ -121,7 +121,8 @@ static void log_instruction(const struct watcher *watcher, addr_t pc, const stru
     if (insn->rd != REG_SINK && (insn->flags & INSN_CONTROL))
         fprintf(stderr, " %s=0x%" PRIx64, register_name(insn->rd), pc + insn->length);
     else if (insn->rd != REG_SINK && hart->pc == pc + insn->length)
-        fprintf(stderr, " %s=0x%" PRIx64, register_name(insn->rd), hart->reg[insn->rd]);
+        fprintf(stderr, " %s=0x%" PRIx64, register_name(insn->rd),
+                insn->rd < REG_F0 ? hart_unsigned(hart, hart->reg[insn->rd]) : hart->reg[insn->rd]);
     if (insn->flags & INSN_MEMORY)
         fprintf(stderr, " mem=0x%" PRIx64, address);
     fputc('\n', stderr);

@@ -15,16 +15,16 @@ const struct operation_info operation_info[OPERATION_COUNT] = {
 #include "core/exec/operations.def"
 };
 
-static bool is_word_sized(const struct opcode_info *info)
+static bool is_word_sized(enum opcode op, const struct opcode_info *info)
 {
-    return ends_with(info->mnemonic, "w");
+    return ends_with(info->mnemonic, "w") || opcode_is_rv32(op);
 }
 
 static enum operation integer_operation(enum opcode op, const struct opcode_info *info)
 {
     if (info->flags & INSN_CONTROL)
         return info->flags & INSN_CONDITIONAL ? OPERATION_BRANCH : OPERATION_JUMP;
-    if (op == OP_AUIPC)
+    if (opcode_is_auipc(op))
         return OPERATION_AUIPC;
     if (op >= OP_VSETVLI && op <= OP_VSETVL)
         return OPERATION_VSET;
@@ -68,9 +68,9 @@ enum operation operation_of_opcode(enum opcode op)
     case CLASS_INT_ALU:
         return integer_operation(op, info);
     case CLASS_INT_MUL:
-        return is_word_sized(info) ? OPERATION_MUL32 : OPERATION_MUL64;
+        return is_word_sized(op, info) ? OPERATION_MUL32 : OPERATION_MUL64;
     case CLASS_INT_DIV:
-        return is_word_sized(info) ? OPERATION_DIV32 : OPERATION_DIV64;
+        return is_word_sized(op, info) ? OPERATION_DIV32 : OPERATION_DIV64;
     case CLASS_FP_ADD:
         return info->form == FORM_FFF ? OPERATION_FSIGN : with_precision(OPERATION_FADD_S, info);
     case CLASS_FP_COMPARE:

@@ -5,7 +5,7 @@
 static bool has_auipc(const struct core *core, seq_t first, seq_t end)
 {
     for (seq_t seq = first; seq != end; seq++)
-        if (entry_at(core, seq)->insn.op == OP_AUIPC)
+        if (opcode_is_auipc(entry_at(core, seq)->insn.op))
             return true;
     return false;
 }

@@ -31,12 +31,6 @@ static bool waits_for_older(struct in_order *io, struct entry *entry)
     return done_at > core->now && stall_until(io, done_at, STALL_SERIALISING, cause, entry->pc);
 }
 
-/* csrrs and csrrc only read, if their operand is x0 or 0. */
-static bool writes_csr(const struct insn *insn)
-{
-    return insn->op == OP_CSRRW || insn->op == OP_CSRRWI || insn_uimm(insn) != 0;
-}
-
 /* The flags and the rounding mode belong to operations that may still be under way. */
 static bool csr_must_wait(struct in_order *io, const struct entry *entry)
 {
@@ -71,7 +65,7 @@ void start_ordered(struct in_order *io, struct entry *entry, const struct issue_
 
 void flush_if_csr_written(struct in_order *io, const struct entry *entry)
 {
-    if (io->csr_flush && writes_csr(&entry->insn))
+    if (io->csr_flush && insn_writes_csr(&entry->insn))
         stall_until(io, io->core.now + 1 + io->csr_flush, STALL_SERIALISING, CAUSE_FRONT_END,
                     entry->pc);
 }

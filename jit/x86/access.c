@@ -8,6 +8,17 @@ void store_reference(struct translation *t, unsigned base, int32_t offset, bool 
     x86_store(t->code, QWORD, at_reg(HOST_REFS, t->state.deferred.refs * QWORD), RDX);
 }
 
+/* The guest's address, as a register and a displacement. It may use `scratch`. */
+static struct operand guest_address(struct translation *t, const struct insn *insn,
+                                    unsigned scratch)
+{
+    struct operand address = at_reg(source_for(t, insn->rs1, scratch), insn->imm);
+    if (!translated_memory(t)->is_rv32)
+        return address;
+    x86_binary(t->code, X86_LEA, DWORD, scratch, address);
+    return at_reg(scratch, 0);
+}
+
 void trace_reference(struct translation *t, const struct insn *insn)
 {
     if (!(t->variant & VARIANT_TRACE))
@@ -16,22 +27,34 @@ void trace_reference(struct translation *t, const struct insn *insn)
         x86_binary(t->code, X86_LEA, QWORD, RDX, at_reg(HOST_REFS, t->state.deferred.refs * QWORD));
         x86_store(t->code, QWORD, CONTEXT(wide_ref), RDX);
     } else {
-        store_reference(t, source_for(t, insn->rs1, RAX), insn->imm, insn->flags & INSN_STORE);
+        struct operand address = guest_address(t, insn, RAX);
+        store_reference(t, address.base, address.displacement, insn->flags & INSN_STORE);
     }
+}
+
+/* Uses RDX. */
+static void exit_at_doorbell(struct translation *t, struct operand address)
+{
+    x86_constant(t->code, RDX, (uint64_t)address.displacement - translated_memory(t)->doorbell);
+    x86_alu(t->code, ALU_ADD, QWORD, RDX, in_reg(address.base));
+    x86_alu_imm(t->code, ALU_CMP, QWORD, in_reg(RDX), DOORBELL_BYTES);
+    exit_if(t, IF_BELOW);
 }
 
 /* The operand may use RAX, and leaves RDX free. */
 static struct operand guest_memory(struct translation *t, const struct insn *insn)
 {
     prepare_exit(t);
-    unsigned base = source_for(t, insn->rs1, RAX);
+    struct operand address = guest_address(t, insn, RAX);
+    if (insn->flags & INSN_STORE && translated_memory(t)->doorbell)
+        exit_at_doorbell(t, address);
     if (t->variant & VARIANT_TRACE)
-        store_reference(t, base, insn->imm, insn->flags & INSN_STORE);
+        store_reference(t, address.base, address.displacement, insn->flags & INSN_STORE);
     if (!t->cache->context->base)
-        return at_reg(base, insn->imm);
-    x86_move(t->code, QWORD, RAX, in_reg(base));
+        return address;
+    x86_move(t->code, QWORD, RAX, in_reg(address.base));
     x86_alu(t->code, ALU_ADD, QWORD, RAX, CONTEXT(base));
-    return at_reg(RAX, insn->imm);
+    return at_reg(RAX, address.displacement);
 }
 
 static void emit_load(struct translation *t, const struct insn *insn, const struct rule *rule)
@@ -77,14 +100,14 @@ static struct operand atomic_memory(struct translation *t, const struct insn *in
 static void emit_lr(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
     x86_move(t->code, rule->size, RDX, atomic_memory(t, insn, rule->size));
-    x86_store(t->code, QWORD, CONTEXT(hart.reservation), source_for(t, insn->rs1, RAX));
+    x86_store(t->code, QWORD, CONTEXT(hart.reservation), guest_address(t, insn, RAX).base);
     set_result(t, insn->rd, RDX, rule->size);
 }
 
 static void emit_sc(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
     struct operand memory = atomic_memory(t, insn, rule->size);
-    x86_alu(t->code, ALU_CMP, QWORD, source_for(t, insn->rs1, RDX), CONTEXT(hart.reservation));
+    x86_alu(t->code, ALU_CMP, QWORD, guest_address(t, insn, RDX).base, CONTEXT(hart.reservation));
     slow_if(t, IF_NOT_EQUAL);
     x86_store(t->code, rule->size, memory, source_for(t, insn->rs2, RDX));
     x86_store_imm(t->code, QWORD, CONTEXT(hart.reservation), (int32_t)NO_RESERVATION);

@@ -17,7 +17,7 @@ static const struct regmap *global_map(const struct translation *t)
 /* What holds at every jump between regions. */
 static struct static_state global_state(const struct translation *t)
 {
-    return (struct static_state){.map = global_map(t), .valid = ALWAYS_VALID};
+    return (struct static_state){.map = global_map(t), .valid = always_valid(t)};
 }
 
 static void add_keeping_flags(struct translation *t, unsigned reg, int amount)
@@ -251,14 +251,18 @@ static void emit_return_point(struct translation *t, const struct flow_edge *edg
 static void emit_jump(struct translation *t, const struct insn *insn)
 {
     const struct flow_edge *edge = t->region->node[t->node].edge;
-    bool calls = insn->flags & INSN_CALL;
+    bool calls = insn->flags & INSN_CALL, is_rv32 = opcode_is_rv32(insn->op);
     addr_t target;
     bool fixed = block_fixed_target(t->block, &target);
     if (!fixed) {
         x86_move(t->code, QWORD, RAX, operand_for(t, insn->rs1));
-        add_keeping_flags(t, RAX, insn->imm);
+        if (is_rv32)
+            x86_binary(t->code, X86_LEA, DWORD, RAX, at_reg(RAX, insn->imm));
+        else
+            add_keeping_flags(t, RAX, insn->imm);
     }
-    set_constant(t, insn->rd, t->pc + insn->length);
+    addr_t link = t->pc + insn->length;
+    set_constant(t, insn->rd, is_rv32 ? (uint64_t)(int32_t)link : link);
     if (fixed && !calls) {
         follow(t, edge);
         return;

@@ -58,8 +58,9 @@ static void emit_nothing(struct translation *t, const struct insn *insn, const s
 
 static void emit_upper(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
-    (void)rule;
-    uint64_t value = (insn->op == OP_AUIPC ? t->pc : 0) + insn->imm;
+    uint64_t value = (insn->op == OP_LUI ? 0 : t->pc) + insn->imm;
+    if (rule->size == DWORD)
+        value = (int32_t)value;
     const struct insn *next;
     if ((next = followed_by(t, insn, OP_ADDI)))
         value += next->imm;
@@ -168,6 +169,15 @@ static void emit_shift_add(struct translation *t, const struct insn *insn, const
     else
         x86_move(t->code, DWORD, RAX, operand_for(t, insn->rs1));
     emit_scaled_sum(t, insn->rd, index, rule->encoding, insn->rs2);
+}
+
+static void emit_shift_add_word(struct translation *t, const struct insn *insn,
+                                const struct rule *rule)
+{
+    unsigned index = source_for(t, insn->rs1, RAX), base = source_for(t, insn->rs2, RDX);
+    unsigned rd = target_for(t, insn->rd, RAX);
+    x86_binary(t->code, X86_LEA, DWORD, rd, at_index(base, index, rule->encoding, 0));
+    set_result(t, insn->rd, rd, DWORD);
 }
 
 /* rd = the low word of `from`, shifted left. */
@@ -307,6 +317,20 @@ static void emit_mul_high(struct translation *t, const struct insn *insn, const 
     set_reg(t, insn->rd, RDX);
 }
 
+/* The product of two words fits in 64 bits. An unsigned operand first loses its sign extension. */
+static void emit_mul_high_word(struct translation *t, const struct insn *insn,
+                               const struct rule *rule)
+{
+    (void)rule;
+    x86_binary(t->code, X86_MOV, insn->op == OP_MULHU_32 ? DWORD : QWORD, RAX,
+               operand_for(t, insn->rs1));
+    x86_binary(t->code, X86_MOV, insn->op == OP_MULH_32 ? QWORD : DWORD, RDX,
+               operand_for(t, insn->rs2));
+    x86_binary(t->code, X86_IMUL, QWORD, RAX, in_reg(RDX));
+    x86_shift(t->code, X86_SAR, QWORD, in_reg(RAX), 32);
+    set_reg(t, insn->rd, RAX);
+}
+
 /* Leaves the quotient in RAX and the remainder in RDX. The host traps on some divisions by 0 and
  * by -1, so those go the slow way. */
 static void divide(struct translation *t, const struct insn *insn, const struct rule *rule)
@@ -365,8 +389,8 @@ static void emit_czero(struct translation *t, const struct insn *insn, const str
 static void emit_rev8(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
     x86_move(t->code, QWORD, RAX, operand_for(t, insn->rs1));
-    x86_bare(t->code, rule->encoding, QWORD);
-    set_reg(t, insn->rd, RAX);
+    x86_bare(t->code, rule->encoding, rule->size);
+    set_result(t, insn->rd, RAX, rule->size);
 }
 
 /* Spreads each byte's equality with zero over the byte, twice. */
@@ -378,25 +402,24 @@ static void emit_orc_b(struct translation *t, const struct insn *insn, const str
     x86_vex(t->code, rule->encoding, DWORD, XMM0, XMM0, in_reg(XMM1));
     x86_vex(t->code, rule->encoding, DWORD, XMM0, XMM0, in_reg(XMM1));
     x86_vex(t->code, X86_VMOV_TO_INT, QWORD, XMM0, 0, in_reg(rd));
-    set_reg(t, insn->rd, rd);
+    set_result(t, insn->rd, rd, rule->size);
 }
 
 static void emit_bit(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
     unsigned rd = start_from_rs1(t, insn, QWORD);
-    x86_binary(t->code, rule->encoding, QWORD, source_for(t, insn->rs2, RDX), in_reg(rd));
-    set_reg(t, insn->rd, rd);
+    x86_binary(t->code, rule->encoding, rule->size, source_for(t, insn->rs2, RDX), in_reg(rd));
+    set_result(t, insn->rd, rd, rule->size);
 }
 
 static void emit_bext(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
-    (void)rule;
     unsigned rd = target_for(t, insn->rd, RAX), count = RDX;
-    if (insn->op == OP_BEXT)
+    if (insn->op != OP_BEXTI)
         count = source_for(t, insn->rs2, RDX);
     else
         x86_constant(t->code, RDX, insn->imm);
-    x86_vex(t->code, X86_SHRX, QWORD, rd, count, operand_for(t, insn->rs1));
+    x86_vex(t->code, X86_SHRX, rule->size, rd, count, operand_for(t, insn->rs1));
     x86_alu_imm(t->code, ALU_AND, DWORD, in_reg(rd), 1);
     set_reg(t, insn->rd, rd);
 }
@@ -500,4 +523,22 @@ const struct rule integer_rules[OP_COUNT] = {
 
     [OP_CZERO_EQZ] = {emit_czero, IF_EQUAL, QWORD, 0},
     [OP_CZERO_NEZ] = {emit_czero, IF_NOT_EQUAL, QWORD, 0},
+
+    [OP_AUIPC_32] = {emit_upper, 0, DWORD, 0},
+    [OP_MULH_32] = {emit_mul_high_word, 0, DWORD, 0},
+    [OP_MULHSU_32] = {emit_mul_high_word, 0, DWORD, 0},
+    [OP_MULHU_32] = {emit_mul_high_word, 0, DWORD, 0},
+    [OP_SH1ADD_32] = {emit_shift_add_word, 1, DWORD, ON_WORDS},
+    [OP_SH2ADD_32] = {emit_shift_add_word, 2, DWORD, ON_WORDS},
+    [OP_SH3ADD_32] = {emit_shift_add_word, 3, DWORD, ON_WORDS},
+    [OP_ZEXT_H_32] = {emit_unary, X86_MOVZX16, DWORD, NONCANONICAL_RS1},
+    [OP_ORC_B_32] = {emit_orc_b, X86_VPCMPEQB, DWORD, ON_WORDS},
+    [OP_REV8_32] = {emit_rev8, X86_BSWAP_RAX, DWORD, ON_WORDS},
+    [OP_BCLR_32] = {emit_bit, X86_BTR, DWORD, ON_WORDS},
+    [OP_BINV_32] = {emit_bit, X86_BTC, DWORD, ON_WORDS},
+    [OP_BSET_32] = {emit_bit, X86_BTS, DWORD, ON_WORDS},
+    [OP_BCLRI_32] = {emit_shift_imm, X86_BTR_IMM, DWORD, ON_WORDS},
+    [OP_BINVI_32] = {emit_shift_imm, X86_BTC_IMM, DWORD, ON_WORDS},
+    [OP_BSETI_32] = {emit_shift_imm, X86_BTS_IMM, DWORD, ON_WORDS},
+    [OP_BEXT_32] = {emit_bext, 0, DWORD, 0},
 };

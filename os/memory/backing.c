@@ -60,7 +60,7 @@ static size_t range_length(uintptr_t base)
 static bool reserve(struct memory *memory)
 {
     memory->base = 0;
-    if (map_exactly(range_start(0), range_length(0), PROT_NONE))
+    if (!memory->has_open_bottom && map_exactly(range_start(0), range_length(0), PROT_NONE))
         return true;
     void *range = mmap(NULL, range_length(FIRST_HOLE), PROT_NONE, ANONYMOUS, -1, 0);
     memory->base = (uintptr_t)range + MEMORY_GUARD;
@@ -98,7 +98,7 @@ static bool take_hole(struct memory *memory, uintptr_t base)
 
 static bool find_hole(struct memory *memory)
 {
-    bool found = take_hole(memory, 0);
+    bool found = !memory->has_open_bottom && take_hole(memory, 0);
     for (uintptr_t base = FIRST_HOLE; !found && base < HOLES_END; base += range_length(FIRST_HOLE))
         found = (base < HOST_HEAP_START || base >= HOST_HEAP_END) && take_hole(memory, base);
     return found;

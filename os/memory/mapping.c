@@ -73,6 +73,12 @@ static bool unmap(struct process *process, addr_t start, uint64_t length)
 HANDLER(sys_brk)
 {
     struct image *image = &process->space->image;
+    if (image->system == SYSTEM_BARE) { /* its heap is the RAM after it, which is mapped already */
+        if (arg[0] >= image->heap_start && arg[0] <= RV32_MEMORY_SIZE &&
+            is_mapped(process->memory, image->heap_start, arg[0] - image->heap_start))
+            image->heap_end = arg[0];
+        return (int64_t)image->heap_end;
+    }
     if (arg[0] < image->heap_start || arg[0] > image->map_top)
         return (int64_t)image->heap_end;
     addr_t old = page_ceiling(image->heap_end), new = page_ceiling(arg[0]);

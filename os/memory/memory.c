@@ -65,6 +65,21 @@ void memory_destroy(struct memory *memory)
     free(memory);
 }
 
+void memory_open_bottom(struct memory *memory)
+{
+    memory->has_open_bottom = true;
+    if (memory->base != 0)
+        return;
+    backing_close(memory);
+    backing_open(memory);
+}
+
+void memory_set_doorbell(struct memory *memory, addr_t address)
+{
+    memory->doorbell = address;
+    page_state_mark_doorbell(memory);
+}
+
 /* Looking regions up */
 
 /* The index of the first region that ends above the address. */
@@ -85,22 +100,22 @@ const struct region *memory_region(const struct memory *memory, addr_t address)
     return region && region->start <= address ? region : NULL;
 }
 
-static bool is_possible(addr_t start, uint64_t length)
+static bool is_possible(addr_t start, uint64_t length, addr_t lowest)
 {
-    return start >= MEMORY_LOWEST && start <= MEMORY_SIZE && length <= MEMORY_SIZE - start;
+    return start >= lowest && start <= MEMORY_SIZE && length <= MEMORY_SIZE - start;
 }
 
 bool memory_is_free(const struct memory *memory, addr_t start, uint64_t length)
 {
     const struct region *next = memory_next_region(memory, start);
-    return is_possible(start, length) && (!next || next->start >= start + length);
+    return is_possible(start, length, MEMORY_LOWEST) && (!next || next->start >= start + length);
 }
 
 addr_t memory_find_free(const struct memory *memory, addr_t top, uint64_t length)
 {
     for (size_t i = search(memory, top);; i--) {
         addr_t high = i < memory->region_count ? min_u64(top, memory->region[i].start) : top;
-        addr_t low = i ? memory->region[i - 1].end : MEMORY_LOWEST;
+        addr_t low = max_u64(i ? memory->region[i - 1].end : 0, MEMORY_LOWEST);
         if (high >= low && high - low >= length)
             return high - length;
         if (i == 0)
@@ -343,7 +358,8 @@ bool memory_has_room(struct memory *memory, struct region region)
 bool memory_map_region(struct memory *memory, struct region region)
 {
     uint64_t length = region.end - region.start;
-    if (length == 0 || !is_possible(region.start, length) ||
+    addr_t lowest = memory->has_open_bottom ? 0 : MEMORY_LOWEST;
+    if (length == 0 || !is_possible(region.start, length, lowest) ||
         (region.start | region.end) % GUEST_PAGE_SIZE)
         return false;
     unsigned permissions = region.permissions ? region.permissions | PAGE_READ : 0;
@@ -507,6 +523,11 @@ static void copy_region(const struct memory *child, struct pagemap *parent,
 
 void memory_inherit(struct memory *child, struct memory *parent)
 {
+    child->is_rv32 = parent->is_rv32;
+    child->halts_at_self_jump = parent->halts_at_self_jump;
+    child->doorbell = parent->doorbell;
+    if (parent->has_open_bottom)
+        memory_open_bottom(child);
     struct pagemap map = pagemap_open(parent);
     for (size_t i = 0; i < parent->region_count; i++) {
         struct region region = parent->region[i], writable = region;

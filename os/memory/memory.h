@@ -12,6 +12,7 @@
 #define GUEST_PAGE_SIZE ((addr_t)1 << GUEST_PAGE_BITS)
 #define MEMORY_SIZE ((addr_t)1 << 38) /* the user half of Sv39 */
 #define MEMORY_GUARD ((addr_t)1 << 32)
+#define RV32_MEMORY_SIZE ((addr_t)1 << 32)
 
 /* All addresses that the caches see lie below this; see os/process/space.h. */
 #define RELOCATED_END ((addr_t)1 << 48)
@@ -30,10 +31,11 @@ enum page_permission {
 };
 
 enum {
-    MEMORY_LOWEST = 0x10000, /* nothing is mapped below this */
+    MEMORY_LOWEST = 0x10000, /* nothing is mapped below this, but see memory_open_bottom() */
     REGIONS_MAX = 30000, /* in a pool; with the holes between them, within Linux's usual limit */
     SHARED_PAGES_MAX = 1024, /* objects in a pool */
     CODE_REMAPS_KEPT = 16,
+    DOORBELL_BYTES = 8,
 };
 
 struct address_range {
@@ -98,6 +100,12 @@ struct memory {
     addr_t code_base;     /* added to a PC */
     addr_t physical_base; /* added to the address of private data */
 
+    /* The loader sets these, before any code is decoded. */
+    bool is_rv32;
+    bool halts_at_self_jump; /* `j .` decodes as an illegal instruction, so that it traps */
+    bool has_open_bottom;
+    addr_t doorbell; /* see memory_set_doorbell(); 0 if there is none */
+
     struct memory_pool *pool;
     bool owns_pool;
     struct region *region; /* in order of address */
@@ -125,6 +133,20 @@ struct memory *memory_create_in(struct memory_pool *pool);
 /* The first as on a host with pages of this size, and that can or cannot reserve the range. */
 struct memory *memory_create_as(uint64_t host_page, bool reserve);
 void memory_destroy(struct memory *memory);
+
+/* Lets memory_map_region() map pages below MEMORY_LOWEST, as some teaching tools and boards have
+ * them. The address space must be empty. Its `base` is then not zero, which costs a little speed.
+ */
+void memory_open_bottom(struct memory *memory);
+
+/* Makes the guest's stores to the DOORBELL_BYTES at this address take TRAP_DOORBELL. Their page
+ * then lacks PAGE_STORE, but is still writable on the host, so translated code has to compare. */
+void memory_set_doorbell(struct memory *memory, addr_t address);
+
+static inline bool memory_is_doorbell(const struct memory *memory, addr_t address)
+{
+    return memory->doorbell && address - memory->doorbell < DOORBELL_BYTES;
+}
 
 /* Maps zeroed pages over whatever was there. False if that would pass a limit. A host that has
  * no room within the limit is fatal: a replay could not be refused at the same point. */

@@ -39,18 +39,30 @@ addr_t page_state_run_end(const struct memory *memory, addr_t start, addr_t end,
     for (addr_t from = (start), to;                                                                \
          from < (end) && (to = run_end(memory, from, end, UINT8_MAX), true); from = to)
 
+void page_state_mark_doorbell(const struct memory *memory)
+{
+    if (memory->doorbell)
+        *entry_of(memory, memory->doorbell) &= (uint8_t)~PAGE_STORE;
+}
+
+static void set_entries(const struct memory *memory, addr_t start, addr_t end, unsigned entry)
+{
+    backing_permit(memory, start, end, with_store_bit(entry));
+    page_state_mark_doorbell(memory);
+}
+
 /* An entry that does not change is not written, so the table of a large reservation stays sparse.
  */
 static void fill(const struct memory *memory, addr_t start, addr_t end, unsigned entry)
 {
     if (*entry_of(memory, start) != with_store_bit(entry))
-        backing_permit(memory, start, end, with_store_bit(entry));
+        set_entries(memory, start, end, entry);
 }
 
 void page_state_permit(const struct memory *memory, addr_t start, addr_t end, unsigned permissions)
 {
     if (!memory->pool->tracks_pages) {
-        backing_permit(memory, start, end, with_store_bit(permissions));
+        set_entries(memory, start, end, permissions);
         return;
     }
     FOR_EACH_RUN (from, to, memory, start, end)
@@ -63,14 +75,14 @@ void page_state_guard(const struct memory *memory, addr_t start, addr_t end)
     if (!memory->pool->tracks_pages)
         return;
     FOR_EACH_RUN (from, to, memory, start, end)
-        if ((*entry_of(memory, from) & (PAGE_WRITE | PAGE_STORE)) == PAGE_WRITE)
+        if (*entry_of(memory, from) & PAGE_WRITE && *entry_of(memory, from) & PAGE_UNWRITTEN)
             backing_guard(memory, from, to);
 }
 
 /* The change in the number of runs of unwritten pages, when a run of pages changes sides. */
 static int runs_gained(const struct memory *memory, addr_t start, addr_t end, bool unwritten)
 {
-    int neighbours = !!(page_state(memory, start - GUEST_PAGE_SIZE) & PAGE_UNWRITTEN) +
+    int neighbours = (start > 0 && page_state(memory, start - GUEST_PAGE_SIZE) & PAGE_UNWRITTEN) +
                      !!(page_state(memory, end) & PAGE_UNWRITTEN);
     return unwritten ? 1 - neighbours : neighbours - 1;
 }

@@ -42,6 +42,8 @@ void page_state_copy(const struct memory *memory, addr_t to, const struct memory
 void page_state_permit(const struct memory *memory, addr_t start, addr_t end, unsigned permissions);
 /* Makes the unwritten pages read-only on the host, after something has made the range writable. */
 void page_state_guard(const struct memory *memory, addr_t start, addr_t end);
+/* Takes PAGE_STORE from the page of the memory's doorbell. */
+void page_state_mark_doorbell(const struct memory *memory);
 
 /* For a virtual address, and with a virtual `huge_start`. */
 struct page_info page_state_describe(const struct memory *memory, addr_t address,

@@ -72,7 +72,7 @@ char *executable_problem(const char *path, const uint8_t *bytes, size_t size)
 {
     if (!has_magic(bytes, size, ELFMAG))
         return describe_other_format(path, bytes, size);
-    if (size < sizeof(Elf64_Ehdr))
+    if (size < sizeof(Elf64_Ehdr)) /* even RV32's header and one segment are larger */
         return xprintf("%s is truncated, at %zu bytes; copy or build it again", path, size);
     const uint8_t *field = bytes + offsetof(Elf64_Ehdr, e_machine);
     bool big_endian = bytes[EI_DATA] == ELFDATA2MSB;
@@ -80,9 +80,7 @@ char *executable_problem(const char *path, const uint8_t *bytes, size_t size)
     if (machine != EM_RISCV)
         return xprintf("%s is a program for %s, not RISC-V; " CROSS_COMPILE, path,
                        architecture(machine));
-    if (bytes[EI_CLASS] == ELFCLASS32 || big_endian)
-        return xprintf(
-            "%s is for %s RISC-V, and only little-endian RV64 is simulated; " CROSS_COMPILE, path,
-            big_endian ? "big-endian" : "32-bit");
+    if (big_endian)
+        return xprintf("%s is for big-endian RISC-V, which is not simulated; " CROSS_COMPILE, path);
     return NULL;
 }

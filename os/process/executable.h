@@ -1,5 +1,4 @@
-/* Recognises files that are not 64-bit RISC-V ELF programs, so that the error can say what they
- * are. */
+/* Recognises files that are not RISC-V ELF programs, so that the error can say what they are. */
 #ifndef OS_PROCESS_EXECUTABLE_H
 #define OS_PROCESS_EXECUTABLE_H
 

@@ -178,6 +178,7 @@ struct address_space *space_fork(struct address_space *parent)
         return NULL;
     struct address_space *child = space_create(process);
     child->image = parent->image;
+    child->board = parent->board;
     child->argv = words_copy(parent->argv.word);
     child->envp = words_copy(parent->envp.word);
     child->program = parent->program ? xstrdup(parent->program) : NULL;

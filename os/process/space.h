@@ -13,6 +13,7 @@
 #ifndef OS_PROCESS_SPACE_H
 #define OS_PROCESS_SPACE_H
 
+#include "os/bare/board.h"
 #include "os/memory/memory.h"
 #include "util/text.h"
 
@@ -21,6 +22,14 @@ enum {
      * host with 47 bits of address has room for some 480. */
     SPACES_MAX = 256 + 64,
     PROGRAMS_MAX = 1024,
+};
+
+/* What a program expects below it. Recordings and checkpoints store these values. */
+enum guest_system {
+    SYSTEM_AUTO, /* only for -guest:system */
+    SYSTEM_LINUX,
+    SYSTEM_NEWLIB, /* see os/syscall/newlib.c */
+    SYSTEM_BARE,   /* see os/bare/board.h; without a trap handler, it has newlib's calls too */
 };
 
 /* Where the loader put things, and what it decided. */
@@ -33,7 +42,8 @@ struct image {
     uint32_t stack_permissions;
     addr_t map_top;       /* mappings are allocated downwards from here */
     addr_t signal_return; /* where a handler returns to */
-    bool is_rva23;        /* the program has been told so; see os/guest-isa.h */
+    enum guest_system system;
+    bool is_rva23; /* the program has been told so; see os/guest-isa.h */
 };
 
 struct address_space {
@@ -43,6 +53,7 @@ struct address_space {
     uint64_t serial; /* no other space of this pass has it */
     unsigned references;
     struct image image;
+    struct board board; /* zeros unless the program is for bare metal */
     struct words argv, envp;
     char *program;     /* the guest's path of it; null for the one that the user named */
     uint32_t barriers; /* those that membarrier() has registered */

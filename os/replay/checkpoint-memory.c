@@ -46,7 +46,8 @@ static void exchange_region(const struct codec *c, struct memory_pool *pool, str
     exchange_shared_pages(c, pool, region);
 }
 
-/* Each page that is not all zeros follows its address; address zero ends the list. */
+/* Each page that is not all zeros follows the address of its end, or up to version 5 that of its
+ * start. Zero ends the list. */
 static void write_pages(const struct codec *c, const struct memory *memory,
                         const struct region *region)
 {
@@ -54,7 +55,7 @@ static void write_pages(const struct codec *c, const struct memory *memory,
     for (addr_t page = region->start; page < region->end; page += GUEST_PAGE_SIZE) {
         if (pagemap_holds_zeros(&map, page))
             continue;
-        archive_put(c->archive, page);
+        archive_put(c->archive, page + GUEST_PAGE_SIZE);
         archive_write(c->archive, memory_host(memory, page), GUEST_PAGE_SIZE);
     }
     archive_put(c->archive, 0);
@@ -65,6 +66,7 @@ static void read_pages(const struct codec *c, const struct memory *memory,
                        const struct region *region)
 {
     for (addr_t page; (page = archive_get(c->archive)) != 0;) {
+        page -= has_version(c, CHECKPOINT_WITH_RV32) ? GUEST_PAGE_SIZE : 0;
         codec_require(c, page >= region->start && page < region->end && page == page_floor(page));
         archive_read(c->archive, memory_host(memory, page), GUEST_PAGE_SIZE);
     }
@@ -100,7 +102,7 @@ static void exchange_page_states(const struct codec *c, struct memory *memory,
 void checkpoint_exchange_regions(const struct codec *c, struct memory *memory)
 {
     size_t count = codec_number(c, memory->region_count, 0, REGIONS_MAX);
-    addr_t lowest = MEMORY_LOWEST;
+    addr_t lowest = memory->has_open_bottom ? 0 : MEMORY_LOWEST;
     for (size_t i = 0; i < count; i++) {
         struct region region = c->reading ? (struct region){0} : memory->region[i];
         exchange_region(c, memory->pool, &region, lowest);
@@ -163,6 +165,37 @@ static void exchange_image(const struct codec *c, struct image *image)
                (image->stack_top | image->stack_bottom | image->map_top) % GUEST_PAGE_SIZE == 0);
 }
 
+static void exchange_board(const struct codec *c, struct board *board)
+{
+    uint64_t *const words[] = {&board->fromhost,      &board->mstatus,  &board->mie,
+                               &board->mtvec,         &board->mscratch, &board->mepc,
+                               &board->mcause,        &board->mtval,    &board->cycle_offset,
+                               &board->instret_offset};
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        WORD(*words[i]);
+    codec_require(c, board->mepc % 2 == 0);
+    FLAG(board->omits_program_name);
+    FLAG(board->in_user_mode);
+    INT32(board->last_error);
+}
+
+/* It comes before the regions, as the address space must still be empty. */
+static void exchange_system(const struct codec *c, struct address_space *space)
+{
+    struct memory *memory = space->memory;
+    if (!has_version(c, CHECKPOINT_WITH_RV32)) {
+        space->image.system = SYSTEM_LINUX;
+        return;
+    }
+    FLAG(memory->is_rv32);
+    FLAG(memory->halts_at_self_jump);
+    FIELD(memory->doorbell, 0, RV32_MEMORY_SIZE);
+    if (FLAG(memory->has_open_bottom) && c->reading)
+        memory_open_bottom(memory);
+    if (FIELD(space->image.system, SYSTEM_LINUX, SYSTEM_BARE) == SYSTEM_BARE)
+        exchange_board(c, &space->board);
+}
+
 static void exchange_space(const struct codec *c, struct process *process, unsigned index)
 {
     struct address_space *space = process->spaces[index];
@@ -177,6 +210,7 @@ static void exchange_space(const struct codec *c, struct process *process, unsig
         MEMORY_SIZE * codec_number(c, memory->code_base / MEMORY_SIZE, 0, PROGRAMS_MAX - 1);
     memory->is_relocated |= memory->code_base != 0;
     exchange_image(c, &space->image);
+    exchange_system(c, space);
     exchange_strings(c, &space->argv);
     exchange_strings(c, &space->envp);
     codec_text(c, &space->program);

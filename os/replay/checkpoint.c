@@ -14,7 +14,7 @@
 #include "os/syscall/syscall.h"
 #include "util/formats/codec.h"
 
-const struct archive_format checkpoint_format = {"checkpoint", CHECKPOINT_WITH_PAGE_STATES};
+const struct archive_format checkpoint_format = {"checkpoint", CHECKPOINT_WITH_RV32};
 
 enum {
     FLAGS_MAX = 31, /* of fflags */
@@ -232,6 +232,7 @@ static void exchange_file_call(const struct codec *c, struct file_call *call)
 static void exchange_thread(const struct codec *c, struct thread *thread)
 {
     FIELD(thread->id, GUEST_PID, LAST_THREAD_ID);
+    thread->hart.absent_bits = thread->space->memory->is_rv32 ? RV32_ABSENT_BITS : 0;
     exchange_hart(c, &thread->hart);
     if (has_version(c, CHECKPOINT_WITH_VECTORS)) {
         exchange_vectors(c, &thread->hart.vector);

@@ -20,6 +20,7 @@ enum {
     CHECKPOINT_WITH_PROCESSES = 4, /* the first version that can hold several */
     CHECKPOINT_WITH_VECTORS = 4,
     CHECKPOINT_WITH_PAGE_STATES = 5,
+    CHECKPOINT_WITH_RV32 = 6, /* and with bare-metal programs, and pages at address zero */
 };
 
 /* Whether the file has the fields that came with this version of the format. */

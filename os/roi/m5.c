@@ -166,7 +166,7 @@ bool m5_run(struct process *process, uint32_t word)
     uint64_t *a0 = &process->hart->reg[REG_A0];
     for (const struct m5_operation *op = OPERATIONS; op < OPERATIONS + COUNT_OF(OPERATIONS); op++) {
         if (M5_WORD(op->function) == word) {
-            *a0 = op->run(process, op, a0);
+            hart_set(process->hart, REG_A0, op->run(process, op, a0));
             return true;
         }
     }

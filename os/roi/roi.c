@@ -154,8 +154,9 @@ static void watch_return(struct roi *roi, const struct call_in_progress *call)
 static void begin_call(struct roi *roi, struct call_in_progress *call, const struct hart *hart)
 {
     *call = (struct call_in_progress){roi->process->thread->id,
-                                      hart->reg[REG_RA] + roi->process->memory->code_base,
-                                      hart->reg[REG_SP]};
+                                      hart_unsigned(hart, hart->reg[REG_RA]) +
+                                          roi->process->memory->code_base,
+                                      hart_unsigned(hart, hart->reg[REG_SP])};
     watch_return(roi, call);
 }
 
@@ -164,7 +165,7 @@ static void begin_call(struct roi *roi, struct call_in_progress *call, const str
 static bool follow_calls(struct roi *roi, const struct hart *hart)
 {
     struct call_in_progress *call = call_of_thread(roi);
-    if (call && hart->reg[REG_SP] < call->sp)
+    if (call && hart_unsigned(hart, hart->reg[REG_SP]) < call->sp)
         return true;
     addr_t pc = hart->pc + roi->process->memory->code_base;
     if (is_entry(roi, pc)) {

@@ -6,7 +6,11 @@
 #include "os/clock.h"
 #include "os/replay/inputs.h"
 #include "os/signal/signals.h"
+#include "os/syscall/conventions.h"
 #include "os/syscall/host-limits.h"
+
+#define SCRATCH_ADDRESS                                                                            \
+    ((addr_t)0x3000010000) /* between the mappings and the stack; see loader.h */
 
 enum {
     ECALL_LENGTH = 4,
@@ -138,7 +142,8 @@ static syscall_handler *find_handler(const struct kernel *kernel, uint64_t numbe
 
 static void finish(struct thread *thread, int64_t result)
 {
-    thread->hart.reg[REG_A0] = (uint64_t)result;
+    bool is_newlib = thread->space->image.system != SYSTEM_LINUX;
+    hart_set(&thread->hart, REG_A0, (uint64_t)(is_newlib ? newlib_result(result) : result));
     thread->call = (struct call){0};
 }
 
@@ -153,12 +158,42 @@ static void interrupt(struct thread *thread, const struct guest_sigaction *actio
     finish(thread, restarts ? (int64_t)call->arg[0] : call->interrupted);
 }
 
+int64_t call_forward(struct process *process, const uint64_t *arg)
+{
+    return find_handler(&process->kernel, process->thread->call.number)(process, arg);
+}
+
+int64_t call_perform(struct process *process, uint64_t number, const uint64_t *arg)
+{
+    struct thread *thread = process->thread;
+    struct call outer = thread->call;
+    thread->call = (struct call){.number = number, .interrupted = -EINTR, .wake_at = FOREVER};
+    errno = 0;
+    int64_t result = call_forward(process, arg);
+    host_limits_check_call(process, result);
+    thread->call = outer;
+    if (thread->state != THREAD_BLOCKED)
+        return result;
+    thread->state = THREAD_READY;
+    return -EAGAIN;
+}
+
+/* If a limit refuses the memory, the call that wanted it fails with EFAULT. */
+addr_t call_scratch(struct process *process)
+{
+    if (memory_is_free(process->memory, SCRATCH_ADDRESS, CALL_SCRATCH_SIZE))
+        memory_map(process->memory, SCRATCH_ADDRESS, CALL_SCRATCH_SIZE, PAGE_READ | PAGE_WRITE);
+    return SCRATCH_ADDRESS;
+}
+
 static void attempt(struct process *process)
 {
     struct thread *thread = process->thread;
     thread->state = THREAD_READY;
     errno = 0;
-    int64_t result = find_handler(&process->kernel, thread->call.number)(process, thread->call.arg);
+    syscall_handler *converter =
+        hart_is_rv32(&thread->hart) ? rv32_handler(process, thread->call.number) : NULL;
+    int64_t result = (converter ? converter : call_forward)(process, thread->call.arg);
     host_limits_check_call(process, result);
     if (thread->state == THREAD_BLOCKED) {
         const struct guest_sigaction *action = signal_next_handler(process);
@@ -177,7 +212,11 @@ void call_begin(struct process *process)
     struct thread *thread = process->thread;
     thread->call = (struct call){
         .number = thread->hart.reg[REG_A7], .interrupted = -EINTR, .wake_at = FOREVER};
-    memcpy(thread->call.arg, &thread->hart.reg[REG_A0], sizeof thread->call.arg);
+    for (size_t i = 0; i < COUNT_OF(thread->call.arg); i++)
+        thread->call.arg[i] = hart_unsigned(&thread->hart, thread->hart.reg[REG_A0 + i]);
+    if (hart_is_rv32(&thread->hart))
+        rv32_rewrite_call(&thread->call);
+    newlib_rewrite_call(process, &thread->call);
     attempt(process);
 }
 

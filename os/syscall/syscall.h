@@ -40,6 +40,19 @@ void call_begin(struct process *process);
 /* Tries the running thread's blocked call again. */
 void call_retry(struct process *process);
 
+/* For a handler that only converts arguments: runs RV64 Linux's handler of the same call. */
+int64_t call_forward(struct process *process, const uint64_t *arg);
+/* Makes a call of RV64 Linux, with six arguments, on behalf of a program that has asked for
+ * something in another way. No register changes. One that would have to wait gives -EAGAIN. */
+int64_t call_perform(struct process *process, uint64_t number, const uint64_t *arg);
+
+enum {
+    CALL_SCRATCH_SIZE = 16 << 10
+};
+
+/* Guest memory for the buffers of those two, which lies beyond the reach of RV32. */
+addr_t call_scratch(struct process *process);
+
 /* Blocks until the thread is woken, or until its call's `wake_at`. A handler that sets that must
  * give its own result once call_expired(). */
 int64_t call_block(struct process *process, enum wait_reason reason,

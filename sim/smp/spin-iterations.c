@@ -173,6 +173,7 @@ bool iterations_still_valid(const struct spin_iterations *iterations, const stru
 void iterations_skip(struct spin_iterations *iterations, struct hart *hart, uint64_t count)
 {
     for (unsigned i = 0; i < iterations->counter_count; i++)
-        hart->reg[iterations->counter[i].reg] += count * iterations->counter[i].step;
+        hart_set(hart, iterations->counter[i].reg,
+                 hart->reg[iterations->counter[i].reg] + count * iterations->counter[i].step);
     iterations->left -= count;
 }

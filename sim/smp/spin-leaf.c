@@ -52,7 +52,7 @@ static bool search_from(struct leaf_search *search, addr_t pc, uint64_t written)
         return true;
     written = reached->written &= written;
 
-    struct insn insn = insn_decode(trap_word(search->space->memory, pc));
+    struct insn insn = trap_insn(search->space->memory, pc);
     if ((insn.flags & (INSN_RETURN | INSN_CALL)) == INSN_RETURN)
         return true;
     if (has_side_effect(&insn))

@@ -65,8 +65,8 @@ bool function_matches(const char *function, const char *const *pattern)
 /* Null unless a stub starts there. */
 static const char *stub_target(const struct address_space *space, addr_t pc)
 {
-    struct insn upper = insn_decode(trap_word(space->memory, pc));
-    struct insn load = insn_decode(trap_word(space->memory, pc + upper.length));
+    struct insn upper = trap_insn(space->memory, pc);
+    struct insn load = trap_insn(space->memory, pc + upper.length);
     if (upper.op != OP_AUIPC || load.op != OP_LD || load.rs1 != upper.rd)
         return NULL;
     return symbols_import(space->process->symbols,

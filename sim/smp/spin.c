@@ -172,7 +172,7 @@ static bool search(struct loop_path *path, unsigned length, addr_t pc, bool firs
         return closes_on_failure(path, length, first_taken) && loop_spins(path, length);
     if (length == SPIN_LOOP_MAX || ++path->steps > STEPS_MAX)
         return false;
-    const struct insn insn = path->insn[length] = insn_decode(trap_word(path->space->memory, pc));
+    const struct insn insn = path->insn[length] = trap_insn(path->space->memory, pc);
     if (is_harmless_call(path, length, pc))
         return search(path, length + 1, pc + insn.length, first_taken);
     if (!spin_may_hold(&insn))

@@ -15,6 +15,9 @@
 #define SUPPORTED                                                                                  \
     "rv64gcv_zicbom_zicbop_zicboz_zicond_zihintntl_zihintpause_zimop_zawrs_zfa_zfh_zcb_zcmop_zba_" \
     "zbb_zbc_zbs_zvbb_zvfh"
+#define SUPPORTED_IN_RV32                                                                          \
+    "rv32gc_zicbom_zicbop_zicboz_zicond_zihintntl_zihintpause_zimop_zawrs_zfa_zfh_zcb_zcmop_zba_"  \
+    "zbb_zbc_zbs"
 
 struct words {
     uint32_t *word;
@@ -76,19 +79,25 @@ static bool names_any(const char *theirs, const char *const *names, size_t count
 }
 
 /* Words that objdump spells out, although a user program may not execute them. */
-static bool rightly_illegal(uint32_t word, const char *theirs)
+static bool rightly_illegal(uint32_t word, const char *theirs, bool is_rv32)
 {
     static const char *const writable[] = {",fflags,", ",frm,",  ",fcsr,", ",vstart,",
                                            ",vxsat,",  ",vxrm,", ",vcsr,"};
     static const char *const read_only[] = {",cycle,", ",time,",  ",instret,", ",hpmcounter",
                                             ",vl,",    ",vtype,", ",vlenb,"};
+    if (is_rv32 && starts_with(theirs, "csrr") && strstr(theirs, ",v"))
+        return true;
+    /* objdump does not hold the amount of a shift, or the number of a bit, to RV32's range. */
+    const char *amount = strstr(theirs, ",0x");
+    if (is_rv32 && opcode_info[insn_decode(word).op].form == FORM_SHIFT && amount)
+        return strtol(amount + 1, NULL, 0) >= 32;
     if (starts_with(theirs, "csrr")) {
         bool only_reads = theirs[4] != 'w' && (word >> 15 & 31) == 0;
         return !names_any(theirs, writable, COUNT_OF(writable)) &&
                !(names_any(theirs, read_only, COUNT_OF(read_only)) && only_reads &&
                  !strstr(theirs, "h,") /* RV32's upper halves */);
     }
-    static const char *const others[] = {"unimp", "c.addi16sp sp,0", "ret", "wfi", "sfence."};
+    static const char *const others[] = {"unimp", "c.addi16sp sp,0", "ret", "sfence."};
     bool reserved_rounding = strstr(theirs, ",unknown") && !starts_with(theirs, "fence");
     return reserved_rounding || names_any(theirs, others, COUNT_OF(others));
 }
@@ -101,18 +110,23 @@ static bool rightly_legal(enum opcode op)
            op == OP_FCVT_D_WU || op == OP_FCVT_S_H || op == OP_FCVT_D_H;
 }
 
+struct comparison {
+    bool is_rv32;
+    bool agreed[OP_COUNT];
+};
+
 static void compare(uint32_t word, addr_t pc, const char *theirs, void *context)
 {
-    bool *agreed = context;
-    struct insn insn = insn_decode(word);
+    struct comparison *c = context;
+    struct insn insn = insn_decode_as(word, c->is_rv32);
     char ours[64];
     insn_disassemble(&insn, pc, ours, sizeof ours);
     if (strcmp(ours, theirs) == 0) {
-        agreed[insn.op] = true;
+        c->agreed[insn.op] = true;
         return;
     }
     if (is_unknown(theirs) ? insn.op == OP_ILLEGAL || rightly_legal(insn.op)
-                           : insn.op == OP_ILLEGAL && rightly_illegal(word, theirs))
+                           : insn.op == OP_ILLEGAL && rightly_illegal(word, theirs, c->is_rv32))
         return;
     /* objdump names a shift by zero after what it means in RV128. */
     bool zero_shift = insn.length == 2 && opcode_info[insn.op].form == FORM_SHIFT && insn.imm == 0;
@@ -127,9 +141,11 @@ TEST(every_compressed_word)
     for (uint32_t word = 0; word <= UINT16_MAX; word++)
         if ((word & 3) != 3)
             *APPEND(words.word, words.count) = word;
-    bool agreed[OP_COUNT] = {false};
-    ask_objdump(&words, SUPPORTED, compare, agreed);
-    assert_true(agreed[OP_ADDI] && agreed[OP_FSD] && agreed[OP_EBREAK]);
+    struct comparison rv64 = {0}, rv32 = {.is_rv32 = true};
+    ask_objdump(&words, SUPPORTED, compare, &rv64);
+    assert_true(rv64.agreed[OP_ADDI] && rv64.agreed[OP_FSD] && rv64.agreed[OP_EBREAK]);
+    ask_objdump(&words, SUPPORTED_IN_RV32, compare, &rv32);
+    assert_true(rv32.agreed[OP_ADDIW] && rv32.agreed[OP_FLW] && rv32.agreed[OP_JAL_32]);
     free(words.word);
 }
 
@@ -160,11 +176,13 @@ TEST(seeded_words_in_and_beside_every_encoding)
     add_word(&words, 0x0000100f); /* fence.i */
 #define HINT(mnemonic, encoding, syntax)                                                           \
     add_word(&words, MATCH_OF(encoding) | ((uint32_t)random_next(&random) & ~MASK_OF(encoding)));
+#define TRAPPED_CSR(name, mnemonic, number, ...) add_word(&words, (uint32_t)(number) << 20 | 0x2573);
 #include "machine.def"
-    bool agreed[OP_COUNT] = {[OP_ILLEGAL] = true};
-    ask_objdump(&words, SUPPORTED, compare, agreed);
+    struct comparison rv64 = {.agreed[OP_ILLEGAL] = true}, rv32 = {.is_rv32 = true};
+    ask_objdump(&words, SUPPORTED, compare, &rv64);
+    ask_objdump(&words, SUPPORTED_IN_RV32, compare, &rv32);
     for (enum opcode op = 0; op < OP_COUNT; op++)
-        if (!agreed[op])
+        if (!(opcode_is_rv32(op) ? rv32 : rv64).agreed[op])
             fail_msg("%s never came up", opcode_info[op].mnemonic);
     free(words.word);
 }
@@ -265,8 +283,8 @@ TEST(newer_and_privileged_words_are_named)
     } cases[] = {
         {0x28c5a52f, "Zacas"},      /* amocas.w a0,a2,(a1) */
         {0x00c5852f, "Zabha"},      /* amoadd.b a0,a2,(a1) */
-        {0x30200073, "privileged"}, /* mret */
-        {0x30002573, "privileged"}, /* csrr a0,mstatus */
+        {0x10200073, "privileged"}, /* sret */
+        {0x10002573, "privileged"}, /* csrr a0,sstatus */
         {0x0000000b, "custom"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {

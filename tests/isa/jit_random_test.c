@@ -97,7 +97,7 @@ static enum opcode random_op(struct program *p)
 {
     bool floating = below(p, 100) < p->floating;
     for (;;) {
-        enum opcode op = below(p, one_in(p, 2) ? OP_COUNT : OP_FENCE);
+        enum opcode op = below(p, one_in(p, 2) ? OP_ILLEGAL : OP_FENCE);
         const struct opcode_info *info = &opcode_info[op];
         const struct form_info *form = opcode_form(op);
         bool is_double = strstr(info->mnemonic, ".d") || op == OP_FLD;
@@ -371,7 +371,7 @@ TEST(every_operation_agrees_on_awkward_operands)
     for (unsigned round = 0; round < 12 * OP_COUNT; round++) {
         enum opcode op = round % OP_COUNT;
         const struct form_info *form = opcode_form(op);
-        if (opcode_info[op].flags || form->immediate == IMM_CSR ||
+        if (opcode_info[op].flags || form->immediate == IMM_CSR || opcode_is_rv32(op) ||
             opcode_info[op].form == FORM_VECTOR)
             continue;
         unsigned mode = (uint8_t[]){0, 1, 2, 3, 4, 7}[round / OP_COUNT % 6];

@@ -102,7 +102,8 @@ BAD = {
     "x86": (tiny(machine=62), "x86-64", "riscv64-linux-gnu-gcc"),
     "arm": (tiny(machine=183), "AArch64"),
     "mips": (tiny(order=2, machine=8 << 8), "MIPS"),
-    "rv32": (tiny(width=1), "32-bit"),
+    "big-endian": (tiny(order=2, machine=243 << 8), "big-endian"),
+    "wrong class": (tiny(width=1), "malformed"),
     "object": (tiny(kind=1), "object file"),
     "core": (tiny(kind=4), "not a program"),
     "library": (tiny(kind=3, entry=0), "shared library"),
@@ -115,12 +116,12 @@ BAD = {
     "overfull": (tiny(size=100), "malformed"),
     "vast": (tiny(size=2**64 - 1), "address space"),
     "too high": (tiny(address=2**47, entry=2**47), "address space"),
-    "too low": (tiny(address=0, entry=0x78), "0x10000"),
     "no entry": (tiny(entry=0x20000), "entry point"),
 }
 
 
-@pytest.mark.parametrize("changes", [{}, dict(kind=3, address=0, entry=0x78), dict(size=3 << 30)])
+@pytest.mark.parametrize("changes", [{}, dict(kind=3, address=0, entry=0x78), dict(size=3 << 30),
+                                     dict(address=0, entry=0x78)])
 def test_smallest_program_runs(changes, tmp_path):
     (tmp_path / "program").write_bytes(tiny(**changes))
     run = sim("-sample", "none", tmp_path / "program")
