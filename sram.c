@@ -12,6 +12,7 @@ struct kept_state {
     size_t size;
     void *power_on; /* a copy; null stands for zeros */
     bool captured;
+    const struct sram *stamps_of; /* the table whose stamps these are, or null */
 };
 
 struct srams *srams_create(void)
@@ -74,6 +75,7 @@ struct sram *sram_create(struct srams *srams, const char *name, const char *opti
     sram->mask = is_power_of_two(shape.entries) ? shape.entries - 1 : 0;
     sram->data = srams_allocate_kept(srams, shape.entries, shape.bytes);
     sram->stamp = srams_allocate_kept(srams, shape.entries, sizeof *sram->stamp);
+    srams->kept[srams->kept_count - 1].stamps_of = sram;
     srams_keep(srams, &sram->epoch, sizeof sram->epoch);
     srams_keep(srams, &sram->cold_entries, sizeof sram->cold_entries);
     sram->name = *APPEND(srams->owned, srams->owned_count) = xstrdup(name);
@@ -174,11 +176,20 @@ void srams_restore(struct srams *srams, const void *image)
         memcpy(srams->kept[i].state, at, srams->kept[i].size);
 }
 
+/* Every stamp of a wholly warm table equals its epoch. */
+static bool have_equal_stamps(const struct sram *a, const struct sram *b)
+{
+    return a && a->cold_entries == 0 && b->cold_entries == 0 && a->epoch == b->epoch;
+}
+
+/* A table's stamps come before its epoch and its count of cold entries, so the test sees those as
+ * they were. */
 void srams_copy(struct srams *to, const struct srams *from)
 {
     clear_hit_filters(to);
     for (size_t i = 0; i < to->kept_count; i++)
-        memcpy(to->kept[i].state, from->kept[i].state, to->kept[i].size);
+        if (!have_equal_stamps(to->kept[i].stamps_of, from->kept[i].stamps_of))
+            memcpy(to->kept[i].state, from->kept[i].state, to->kept[i].size);
     for (size_t i = 0; i < to->map_count; i++)
         hashmap_copy(to->map[i], from->map[i]);
 }

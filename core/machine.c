@@ -13,6 +13,13 @@ enum {
     REFILL_CYCLES = 4 /* from fetching an instruction to committing it, at the least */
 };
 
+static struct warmer *create_warmer(const struct machine *machine, struct bpred *bpred)
+{
+    struct warmer *warmer = srams_allocate(machine->srams, 1, sizeof *warmer);
+    *warmer = (struct warmer){machine->hierarchy, bpred, .srams = machine->srams};
+    return warmer;
+}
+
 struct machine *machine_create(const struct options *options, uint64_t seed)
 {
     return machine_create_on_chip(options, seed, NULL);
@@ -38,10 +45,9 @@ struct machine *machine_create_on_chip(const struct options *options, uint64_t s
     machine->core_tables = srams->count;
     srams_keep(srams, &srams->has_warmed, sizeof srams->has_warmed);
     machine->core = core_create(machine, options);
-    machine->warmer = srams_allocate(srams, 1, sizeof *machine->warmer);
-    machine->warmer->srams = srams;
-    machine->warmer->hierarchy = machine->hierarchy;
-    machine->warmer->bpred = bpred_is_perfect(machine->bpred) ? NULL : machine->bpred;
+    machine->warmer =
+        create_warmer(machine, bpred_is_perfect(machine->bpred) ? NULL : machine->bpred);
+    machine->cache_warmer = create_warmer(machine, NULL);
 
     core_register_stats(machine->core, stats);
     bpred_register_stats(machine->bpred, stats);
@@ -65,6 +71,11 @@ void machine_destroy(struct machine *machine)
 struct trace_sink machine_warmer(struct machine *machine)
 {
     return warmer_sink(machine->warmer);
+}
+
+struct trace_sink machine_cache_warmer(struct machine *machine)
+{
+    return warmer_sink(machine->cache_warmer);
 }
 
 uint64_t machine_run(struct machine *machine, struct source *source, uint64_t count)

@@ -17,7 +17,7 @@ struct machine {
     struct hierarchy *hierarchy;
     struct bpred *bpred;
     struct core *core;
-    struct warmer *warmer;
+    struct warmer *warmer, *cache_warmer;
     struct activity *activity; /* null without -power */
     struct core_config config;
 };
@@ -37,6 +37,8 @@ struct machine *machine_create_on_chip(const struct options *options, uint64_t s
 
 /* The warm level: trains caches, TLBs and predictor. The pipeline must be empty. */
 struct trace_sink machine_warmer(struct machine *machine);
+/* The same for the caches and TLBs alone. The predictor and its counters stay as they are. */
+struct trace_sink machine_cache_warmer(struct machine *machine);
 
 /* The detail level: dispatches exactly `count` correct-path instructions, or fewer if the source
  * ends, and returns how many. It pauses in mid-cycle with the pipeline full, so that two calls

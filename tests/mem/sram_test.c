@@ -85,6 +85,34 @@ TEST(reset_and_restore_cover_tables_registers_and_warm_bits)
     srams_destroy(srams);
 }
 
+TEST(a_copy_has_the_warm_bits_of_its_source_whatever_its_own_were)
+{
+    struct srams *from = srams_create(), *to = srams_create();
+    struct sram *source = bytes(from, 2), *copy = bytes(to, 2);
+    srams_reset_warm(from);
+    sram_write(source, 0);
+    sram_write(source, 1);
+    srams_copy(to, from); /* both are wholly warm, in different epochs */
+    assert_true(sram_is_warm(copy, 0) && sram_is_warm(copy, 1));
+
+    srams_reset_warm(from);
+    srams_reset_warm(to);
+    sram_write(copy, 0);
+    sram_write(copy, 1);
+    sram_write(source, 1);
+    srams_copy(to, from);
+    assert_true(!sram_is_warm(copy, 0) && sram_is_warm(copy, 1));
+    sram_write(source, 0);
+    srams_copy(to, from);
+    assert_true(sram_is_warm(copy, 0));
+
+    *(uint8_t *)sram_write(source, 1) = 7;
+    srams_copy(to, from);
+    assert_int_equal(*(const uint8_t *)sram_read(copy, 1), 7);
+    srams_destroy(from);
+    srams_destroy(to);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -92,6 +120,7 @@ int main(void)
         cmocka_unit_test(any_size_is_indexed_modulo_its_entries),
         cmocka_unit_test(old_stamps_stay_cold_when_the_epoch_wraps),
         cmocka_unit_test(reset_and_restore_cover_tables_registers_and_warm_bits),
+        cmocka_unit_test(a_copy_has_the_warm_bits_of_its_source_whatever_its_own_were),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
