@@ -1,10 +1,12 @@
 /* The bytes of regular files, as each pass must see them.
  *
  * What comes from the host is journaled in blocks, each once, however often it is read or mapped.
+ * A large file is only held open instead, until the guest changes it, unless the run is recorded.
+ *
  * What the guest writes may differ between passes on several CPUs, so there each pass keeps its own
  * in a temporary file; so does one that makes or replays a recording. An ordinary run on one core
  * keeps none of it. If that reads from a file that it has changed, it journals the bytes as a
- * stream. */
+ * stream, until it would have been cheaper to keep the whole file. */
 #include <search.h>
 #include <stdlib.h>
 #include <sys/resource.h>
@@ -18,7 +20,14 @@
 #include "util/formats/codec.h"
 
 enum {
-    BLOCK_SIZE = 16 << 10 /* recordings depend on it */
+    BLOCK_SIZE = 16 << 10, /* recordings depend on it */
+    /* A copy is safe from other programs that overwrite the file, so one is made of all that is not
+     * large. That is less so for the files of a sysroot, and once the journal is long. */
+    LARGE_FILE = 32 << 20,
+    LARGE_LIBRARY = 64 << 10,
+    LONG_JOURNAL = 256 << 20,
+    READ_BACK_MIN = 4 << 20,
+    READ_BACK_TIMES = 2, /* the file's size */
 };
 
 /* A range of a file that the guest has written, and where those bytes are kept. They never change
@@ -106,39 +115,136 @@ static int64_t read_host(int host, uint8_t *data, size_t size, uint64_t offset)
     return count < 0 ? count : 0;
 }
 
-/* For a block that the first pass did not read. The host may still have it. */
+static bool is_in_sysroot(const struct file *file)
+{
+    return file->location.view == VIEW_SYSROOT || file->location.view == VIEW_SUBSTITUTE;
+}
+
+static bool has_stamp(int host, const struct inode *inode)
+{
+    struct stat status;
+    return fstat(host, &status) == 0 && file_stamp(&status) == inode->status.stamp;
+}
+
+/* For the live pass: holds the file if it is large. One that has changed lately may well again. */
+static struct held_file *hold_if_large(struct files *files, const struct file *file)
+{
+    const struct inode *inode = file->inode;
+    struct held_file *held = held_files_find(&files->inputs->held, blocks_topic(inode));
+    if (held || files->inputs->keeps_all || inode->changed)
+        return held;
+    bool is_strict = is_in_sysroot(file) || journal_length(files->journal) > LONG_JOURNAL;
+    struct stat status;
+    if (inode->host_size < (is_strict ? LARGE_LIBRARY : LARGE_FILE) ||
+        fstat(file->host, &status) != 0 || changed_during_run(files, &status))
+        return NULL;
+    return held_files_add(&files->inputs->held, blocks_topic(inode), file->host);
+}
+
+bool contents_are_library(const struct files *files, const struct file *file)
+{
+    const struct inode *inode = file->inode;
+    return inode && is_in_sysroot(file) && !inode->changed && inode->host_size >= LARGE_LIBRARY &&
+           !files->inputs->keeps_all;
+}
+
+int contents_library_descriptor(struct files *files, struct file *file)
+{
+    const struct inode *inode = file->inode;
+    if (!contents_are_library(files, file))
+        return -1;
+    if (!files->journal)
+        return file->host;
+    struct held_file *held = files->live
+                                 ? hold_if_large(files, file)
+                                 : held_files_find(&files->inputs->held, blocks_topic(inode));
+    if (!held || !has_stamp(held->host, inode))
+        return -1;
+    held->read_end = inode->host_size;
+    return held->host;
+}
+
+static int64_t journal_block(struct files *files, const struct inode *inode, int host,
+                             uint64_t number, uint8_t block[BLOCK_SIZE])
+{
+    int64_t error = read_host(host, block, BLOCK_SIZE, number * BLOCK_SIZE);
+    if (!error)
+        input_add(files, blocks_topic(inode), number, block, BLOCK_SIZE);
+    return error;
+}
+
+void contents_prepare_change(struct files *files, const struct inode *inode)
+{
+    struct held_file *held = held_files_find(&files->inputs->held, blocks_topic(inode));
+    if (!held || !files->live)
+        return;
+    for (uint64_t number = 0; number * BLOCK_SIZE < held->read_end; number++)
+        journal_block(files, inode, held->host, number, (uint8_t[BLOCK_SIZE]){0});
+    held_file_let_go(held);
+}
+
+static bool read_journaled(struct files *files, const struct inode *inode, uint8_t *data,
+                           size_t size, uint64_t offset)
+{
+    return input_read(files, blocks_topic(inode), offset / BLOCK_SIZE, offset % BLOCK_SIZE, data,
+                      size);
+}
+
+/* A worker cannot know what the live pass has come to hold since the fork, and goes by the path. If
+ * that leads elsewhere now, it takes the file from among its parent's descriptors. */
+static int find_on_host(const struct files *files, struct file *file)
+{
+    const struct inode *inode = file->inode;
+    const struct held_file *held = held_files_find(&files->inputs->held, blocks_topic(inode));
+    if (held || files->inputs->recording)
+        return held ? held->host : -1;
+    if (file->host < 0 && file->location.path)
+        file->host = open(file->location.path, O_RDONLY | HOST_OPEN_FLAGS);
+    if (is_host_file(file->host, inode->status.device, inode->status.number))
+        return file->host;
+    int host = files->process->is_worker
+                   ? held_files_borrow(inode->status.device, inode->status.number)
+                   : -1;
+    if (host >= 0 && file->host >= 0)
+        close(file->host);
+    return host < 0 ? -1 : (file->host = host);
+}
+
+/* For a block of a held file, or one that the first pass did not read. The host may still have it.
+ * The live pass journals a held file before it changes it, which it may have done meanwhile. */
 static int64_t read_unjournaled(struct files *files, struct file *file, uint8_t *data, size_t size,
                                 uint64_t offset)
 {
-    const char *path = file->location.path;
-    struct stat status;
-    if (file->host < 0 && path && !files->inputs->recording)
-        file->host = open(path, O_RDONLY | HOST_OPEN_FLAGS);
-    bool found = !files->inputs->recording && fstat(file->host, &status) == 0 &&
-                 status.st_dev == file->inode->status.device &&
-                 status.st_ino == file->inode->status.number;
-    if (!found || (file_stamp(&status) != file->inode->status.stamp && !file->inode->changed))
-        input_missing(files, path ? path : "more of its input file");
-    return found ? read_host(file->host, data, size, offset) : -EIO;
+    int host = find_on_host(files, file);
+    int64_t error = host < 0 ? -EIO : read_host(host, data, size, offset);
+    bool is_intact = host >= 0 && (file->inode->changed || has_stamp(host, file->inode));
+    if (read_journaled(files, file->inode, data, size, offset))
+        return 0;
+    if (!is_intact)
+        input_missing(files, file->location.path ? file->location.path : "more of its input file");
+    return error;
 }
 
 /* The range lies within one block. */
 static int64_t read_block(struct files *files, struct file *file, uint8_t *data, size_t size,
                           uint64_t offset)
 {
-    uint64_t topic = blocks_topic(file->inode), number = offset / BLOCK_SIZE;
-    if (input_read(files, topic, number, offset % BLOCK_SIZE, data, size))
+    if (!files->journal)
+        return read_host(file->host, data, size, offset);
+    if (read_journaled(files, file->inode, data, size, offset))
         return 0;
     if (!files->live)
         return read_unjournaled(files, file, data, size, offset);
+    struct held_file *held = hold_if_large(files, file);
+    if (held) {
+        held->read_end = max_u64(held->read_end, offset + size);
+        return read_host(held->host, data, size, offset);
+    }
     uint8_t buffer[BLOCK_SIZE], *block = size == BLOCK_SIZE ? data : buffer;
-    int64_t error = read_host(file->host, block, BLOCK_SIZE, number * BLOCK_SIZE);
-    if (error)
-        return error;
-    input_add(files, topic, number, block, BLOCK_SIZE);
-    if (block != data)
+    int64_t error = journal_block(files, file->inode, file->host, offset / BLOCK_SIZE, block);
+    if (!error && block != data)
         memcpy(data, block + offset % BLOCK_SIZE, size);
-    return 0;
+    return error;
 }
 
 /* Reading */
@@ -173,12 +279,43 @@ uint64_t contents_size(struct files *files, struct file *file)
     return file->inode->status.size;
 }
 
+static bool keeps_writes(const struct files *files, const struct inode *inode)
+{
+    return files->keeps_writes || inode->keeps_writes;
+}
+
+static int64_t read_back(struct files *files, const struct file *file, void *data, size_t size,
+                         uint64_t offset)
+{
+    int64_t count = files->live ? host_result(pread(file->host, data, size, (off_t)offset)) : 0;
+    count = input_stream(files, journal_topic("read back", ""), data, size, count);
+    file->inode->read_back += count > 0 ? (uint64_t)count : 0;
+    return count;
+}
+
+/* Reads the file back one last time, into extents. */
+static void start_keeping(struct files *files, const struct file *file)
+{
+    struct inode *inode = file->inode;
+    AUTO_FREE uint8_t *chunk = xcalloc(CHUNK_SIZE, 1);
+    uint64_t offset = 0;
+    for (int64_t count; (count = read_back(files, file, chunk, CHUNK_SIZE, offset)) > 0;
+         offset += (uint64_t)count)
+        keep_written(files, inode, chunk, (size_t)count, offset);
+    inode->host_size = inode->read_back = 0;
+    inode->keeps_writes = true;
+}
+
 int64_t contents_read(struct files *files, struct file *file, void *data, size_t size,
                       uint64_t offset)
 {
-    if (file->inode && !files->keeps_writes && (file->inode->changed || !files->journal)) {
-        int64_t count = files->live ? host_result(pread(file->host, data, size, (off_t)offset)) : 0;
-        return input_stream(files, journal_topic("read back", ""), data, size, count);
+    const struct inode *inode = file->inode;
+    if (inode && !keeps_writes(files, inode) && (inode->changed || !files->journal)) {
+        int64_t count = read_back(files, file, data, size, offset);
+        if (files->journal && inode->read_back > READ_BACK_MIN &&
+            inode->read_back / READ_BACK_TIMES > inode->status.size)
+            start_keeping(files, file);
+        return count;
     }
     uint64_t length = contents_size(files, file);
     size = min_u64(size, length - min_u64(length, offset));
@@ -213,6 +350,9 @@ int64_t contents_write(struct files *files, struct file *file, const void *data,
 {
     struct inode *inode = file->inode;
     int64_t count = (int64_t)size;
+    if (inode->denies_writes)
+        return -ETXTBSY;
+    contents_prepare_change(files, inode);
     if (files->live)
         count = host_result(pwrite(file->host, data, size, (off_t)offset));
     if (count < (int64_t)size)
@@ -222,7 +362,7 @@ int64_t contents_write(struct files *files, struct file *file, const void *data,
         return count;
     inode->changed = true;
     inode->status.size = max_u64(inode->status.size, offset + (uint64_t)count);
-    if (files->keeps_writes)
+    if (keeps_writes(files, inode))
         keep_written(files, inode, data, (size_t)count, offset);
     return count;
 }
@@ -230,6 +370,9 @@ int64_t contents_write(struct files *files, struct file *file, const void *data,
 int64_t contents_resize(struct files *files, struct file *file, uint64_t size)
 {
     struct inode *inode = file->inode;
+    if (inode->denies_writes)
+        return -ETXTBSY;
+    contents_prepare_change(files, inode);
     int64_t error = ON_HOST(files, file_topic("resize", file), ftruncate(file->host, (off_t)size));
     if (error)
         return error;

@@ -12,6 +12,7 @@
 #include "os/fs/path.h"
 #include "os/ipc/ipc.h"
 #include "os/replay/checkpoint-plan.h"
+#include "os/replay/held-files.h"
 #include "os/replay/inputs.h"
 #include "os/roi/roi.h"
 #include "os/syscall/syscall.h"
@@ -152,6 +153,8 @@ struct mapped_library {
 struct run_inputs {
     unsigned references;
     struct journal *journal;   /* null if there will be no other pass, and no recording */
+    struct held_files held;    /* by the topics of their blocks */
+    bool keeps_all;            /* it makes or replays a recording, so no file stays on the host */
     const char *recording;     /* the path of the one being replayed, or null */
     uint32_t version;          /* of its format, or else the latest */
     struct call_log *call_log; /* if that is an old one */

@@ -141,6 +141,7 @@ static struct run_inputs *open_inputs(const struct options *options, const struc
     struct run_inputs *inputs = xcalloc(1, sizeof *inputs);
     *inputs = (struct run_inputs){
         .version = recording_format.version, .end = UINT64_MAX, .warnings = launch->warnings};
+    inputs->keeps_all = output || replaying;
     clock_gettime(CLOCK_REALTIME, &inputs->began);
     struct archive *archive = output ? archive_create(output, &recording_format) : NULL;
     if (archive)
@@ -160,6 +161,7 @@ static void release_inputs(struct run_inputs *inputs)
         return;
     archive_close(inputs->checkpoint);
     journal_destroy(inputs->journal);
+    held_files_free(&inputs->held);
     free(inputs->call_log);
     free(inputs->resumed_regions.call);
     free(inputs);
@@ -222,9 +224,8 @@ struct files *files_create(const struct options *options, const struct launch *l
     files->live = !earlier && !inputs->recording;
     files->silent = earlier || launch->is_rerun;
     files->end = end_of_pass(inputs, options, launch);
-    files->keeps_writes = earlier ? earlier->keeps_writes
-                                  : inputs->recording || option_text(options, "eio:write") ||
-                                        (launch->cpus && launch->replayable);
+    files->keeps_writes =
+        earlier ? earlier->keeps_writes : inputs->keeps_all || (launch->cpus && launch->replayable);
     files->scratch = -1;
     files->warnings = launch->warnings;
     if (option_text(options, "files:log") && !files->silent)

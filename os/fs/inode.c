@@ -192,6 +192,13 @@ void inode_list(struct files *files, const char *path, struct words *names)
 
 /* Comparing with the host */
 
+bool changed_during_run(const struct files *files, const struct stat *status)
+{
+    const struct timespec *began = &files->inputs->began, *changed = &status->st_ctim;
+    return changed->tv_sec != began->tv_sec ? changed->tv_sec > began->tv_sec
+                                            : changed->tv_nsec > began->tv_nsec;
+}
+
 /* Returns whether the file has been changed since the run began. */
 static bool observe_host(const struct files *files, int folder, const char *name,
                          struct observation *seen)
@@ -211,9 +218,7 @@ static bool observe_host(const struct files *files, int folder, const char *name
     ssize_t length =
         S_ISLNK(host.st_mode) ? readlinkat(folder, name, seen->target, PATH_MAX - 1) : 0;
     seen->target[length < 0 ? 0 : length] = '\0';
-    const struct timespec *began = &files->inputs->began, *changed = &host.st_ctim;
-    return has_size && (changed->tv_sec != began->tv_sec ? changed->tv_sec > began->tv_sec
-                                                         : changed->tv_nsec > began->tv_nsec);
+    return has_size && changed_during_run(files, &host);
 }
 
 /* Takes out of the observation what the guest's own changes explain, and returns whether anything
@@ -264,7 +269,7 @@ static void update_inode(struct files *files, struct inode *inode, const struct 
         return;
     inode->status = seen->status;
     inode->host_size = seen->status.size;
-    inode->changed = false;
+    inode->changed = inode->keeps_writes = false;
     contents_discard(files, inode, 0, UINT64_MAX);
     free(inode->target);
     inode->target = xstrdup(seen->target);

@@ -17,6 +17,7 @@ struct codec;
 struct file;
 struct files;
 struct request;
+struct stat;
 
 /* What the host says of a file. It is stored in recordings as it stands. */
 struct host_status {
@@ -34,7 +35,10 @@ struct inode {
      * then zeros; and on top of both, what the guest has written. */
     uint64_t host_size;
     bool changed;
-    void *extents; /* a tsearch() tree of the written ranges, if `files->keeps_writes` */
+    void *extents;      /* a tsearch() tree of the written ranges, if they are kept */
+    uint64_t read_back; /* bytes that were read while it had changes that were not kept */
+    bool keeps_writes;  /* although `files` does not */
+    bool denies_writes; /* it has been mapped on the host, as a library */
 
     /* What the guest is told, instead of what would differ between hosts. */
     uint64_t number; /* zero until inode_number() */
@@ -65,6 +69,8 @@ int64_t inode_lookup(struct files *files, const char *path, int folder, const ch
                      struct inode **inode);
 /* Brings an open file's inode up to date. For a file that has none yet, makes one. */
 void inode_revalidate(struct files *files, struct file *file);
+/* Whether the host's file has been changed since the run began. */
+bool changed_during_run(const struct files *files, const struct stat *status);
 /* Appends the names that the guest has seen in a directory. */
 void inode_list(struct files *files, const char *path, struct words *names);
 
@@ -87,6 +93,12 @@ int64_t contents_resize(struct files *files, struct file *file, uint64_t size);
  */
 int64_t contents_read_kept(struct files *files, struct file *file, void *data, size_t size,
                            uint64_t offset);
+/* Whether it is a large file of the sysroot, in a run that is not recorded. All passes agree. */
+bool contents_are_library(const struct files *files, const struct file *file);
+/* A host's descriptor for such a file, or -1. It asks no question that counts. */
+int contents_library_descriptor(struct files *files, struct file *file);
+/* Must come before the guest changes the file's contents or times on the host. */
+void contents_prepare_change(struct files *files, const struct inode *inode);
 /* Forgets what the guest has written from `start` to `end`. */
 void contents_discard(struct files *files, struct inode *inode, uint64_t start, uint64_t end);
 

@@ -1,5 +1,6 @@
 /* Mapped files. The guest gets a copy of the bytes, so that nothing on the host can change its
- * memory unseen. A shared copy is compared with the file whenever it matters.
+ * memory unseen. A shared copy is compared with the file whenever it matters. Only the large files
+ * of a sysroot are mapped on the host too, as a program touches few of its libraries' pages.
  *
  * Once two mappings have a page in common, all shared mappings of that file are given the same
  * shared pages (os/memory/shared.h), so that a store through one shows in the other. */
@@ -265,6 +266,26 @@ static void share_if_aliased(struct request *r, const struct mapping *fresh)
              "mapping will not show in the other, so its results may be wrong");
 }
 
+/* For a private mapping. Whether the host maps the file may differ between passes, so this asks the
+ * same questions either way. */
+static int64_t fill_from_sysroot(struct request *r, struct file *file, uint64_t offset)
+{
+    uint64_t size = contents_size(r->files, file);
+    uint64_t length = min_u64(r->arg[1], size - min_u64(size, offset));
+    file->inode->denies_writes = true;
+    int host = length > 0 ? contents_library_descriptor(r->files, file) : -1;
+    if (host >= 0 &&
+        memory_map_host_file(r->process->memory, r->arg[0], page_ceiling(length), host, offset))
+        return (int64_t)length;
+    for (uint64_t done = 0; done < length; done += CHUNK_SIZE) {
+        size_t count = min_u64(length - done, CHUNK_SIZE);
+        if (contents_read_kept(r->files, file, r->files->chunk, count, offset + done) < 0)
+            return (int64_t)done;
+        request_fill(r, r->arg[0] + done, r->files->chunk, count);
+    }
+    return (int64_t)length;
+}
+
 /* Fills the range that the request's first two arguments give. */
 static int64_t fill(struct request *r, struct file *file, uint64_t offset, bool shared)
 {
@@ -302,7 +323,10 @@ static int64_t fill(struct request *r, struct file *file, uint64_t offset, bool 
 
 static int64_t map(struct request *r)
 {
-    return fill(r, file_get(r->files, r->arg[2]), r->arg[3], r->arg[4]);
+    struct file *file = file_get(r->files, r->arg[2]);
+    bool shared = r->arg[4];
+    return !shared && contents_are_library(r->files, file) ? fill_from_sysroot(r, file, r->arg[3])
+                                                           : fill(r, file, r->arg[3], shared);
 }
 
 void files_map_file(struct files *files, addr_t start, uint64_t length, struct file *file,
@@ -351,7 +375,8 @@ static void sync_range(struct files *files, const struct memory *memory, addr_t 
 
 void files_sync(struct files *files, addr_t start, uint64_t length)
 {
-    sync_range(files, files->process->memory, start, length);
+    if (memory_has_shared(files->process->memory, start, length))
+        sync_range(files, files->process->memory, start, length);
 }
 
 static void unmap_range(struct files *files, const struct memory *memory, addr_t start,
@@ -372,7 +397,8 @@ static void unmap_range(struct files *files, const struct memory *memory, addr_t
 
 void files_unmap(struct files *files, addr_t start, uint64_t length)
 {
-    unmap_range(files, files->process->memory, start, length);
+    if (memory_has_shared(files->process->memory, start, length))
+        unmap_range(files, files->process->memory, start, length);
 }
 
 bool mappings_remove(struct files *files, const struct file *file, addr_t origin)
@@ -399,6 +425,8 @@ void files_unmap_all(struct files *files, const struct memory *memory)
 void files_move(struct files *files, addr_t start, uint64_t length, addr_t to)
 {
     const struct memory *memory = files->process->memory;
+    if (!memory_has_shared(memory, to, length))
+        return;
     split_at(files, memory, start);
     split_at(files, memory, start + length);
     for (size_t i = 0; i < files->mapping_count; i++)

@@ -82,8 +82,8 @@ static const char *state_of(const struct request *r)
 static uint64_t mapped_bytes(const struct memory *memory)
 {
     uint64_t total = 0;
-    for (size_t i = 0; i < memory->region_count; i++)
-        total += memory->region[i].end - memory->region[i].start;
+    FOR_EACH_REGION (region, memory)
+        total += region->end - region->start;
     return total;
 }
 
@@ -201,8 +201,7 @@ static void print_comm(const struct request *r, FILE *out)
 static void print_maps(const struct request *r, FILE *out)
 {
     const struct memory *memory = space_of(r)->memory;
-    for (size_t i = 0; i < memory->region_count; i++) {
-        const struct region *region = &memory->region[i];
+    FOR_EACH_REGION (region, memory) {
         const char *name = region->kind == REGION_HEAP    ? "[heap]"
                            : region->kind == REGION_STACK ? "[stack]"
                                                           : "";

@@ -38,6 +38,11 @@ static void *read_elf_file(struct files *files, struct file *file, size_t size)
  * later passes keep those symbols. */
 void library_add_file(struct files *files, struct file *file, struct mapped_library library)
 {
+    int host = contents_library_descriptor(files, file);
+    if (host >= 0) {
+        library_add(files, library, elf_begin(host, ELF_C_READ, NULL));
+        return;
+    }
     if (files->keeps_writes) {
         size_t size = file->inode->status.size;
         void *bytes = read_elf_file(files, file, size);

@@ -312,11 +312,13 @@ static int64_t change_times(struct request *r, const struct lookup *lookup,
     if (ignores_attributes(lookup))
         return 0;
     int64_t error = lookup_changeable(lookup);
-    if (!error)
-        error = ON_HOST(r->files, lookup_topic("times", lookup),
-                        lookup->file
-                            ? utimensat(AT_FDCWD, HOST_LINK(lookup->file), host, 0)
-                            : utimensat(lookup->folder, lookup->name, host, AT_SYMLINK_NOFOLLOW));
+    if (error)
+        return error;
+    contents_prepare_change(r->files, lookup->file ? lookup->file->inode : lookup->inode);
+    error =
+        ON_HOST(r->files, lookup_topic("times", lookup),
+                lookup->file ? utimensat(AT_FDCWD, HOST_LINK(lookup->file), host, 0)
+                             : utimensat(lookup->folder, lookup->name, host, AT_SYMLINK_NOFOLLOW));
     if (error)
         return error;
     struct inode *inode = inode_at(r, lookup);

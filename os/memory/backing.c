@@ -188,6 +188,21 @@ void backing_attach(const struct memory *memory, const struct region *region, un
         refused_change();
 }
 
+bool backing_map_file(const struct memory *memory, addr_t start, addr_t end, int file,
+                      uint64_t offset)
+{
+    void *host = memory_host(memory, start);
+    if (!mirrored(memory))
+        return false;
+    if (mmap(host, end - start, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_NORESERVE | MAP_FIXED,
+             file, (off_t)offset) != MAP_FAILED)
+        return true;
+    /* The failure may have unmapped the range. */
+    if (mmap(host, end - start, PROT_READ | PROT_WRITE, ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED)
+        refused_change();
+    return false;
+}
+
 /* Zeroes any range, and hands the whole host pages inside it back to the host. */
 static void zero(uint8_t *bytes, size_t length, size_t host_page)
 {

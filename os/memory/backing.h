@@ -23,6 +23,10 @@ void backing_release(const struct memory *memory, addr_t start, addr_t end);
 /* Replaces the committed pages of a region by its shared ones. */
 void backing_attach(const struct memory *memory, const struct region *region, unsigned permissions);
 
+/* Replaces committed, writable pages of zeros by a private mapping of a file, if the host can. */
+bool backing_map_file(const struct memory *memory, addr_t start, addr_t end, int file,
+                      uint64_t offset);
+
 /* These two take guest pages, all committed. After a move, the source can only be released. */
 void backing_zero(const struct memory *memory, addr_t start, addr_t end);
 void backing_move(const struct memory *memory, addr_t start, addr_t end, addr_t to);

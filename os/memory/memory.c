@@ -1,4 +1,4 @@
-/* The list of regions defines the address space. The table of permissions and the host's mappings
+/* The tree of regions defines the address space. The table of permissions and the host's mappings
  * are derived from it. */
 #include "os/memory/memory.h"
 
@@ -10,17 +10,26 @@
 #include "os/memory/backing.h"
 #include "os/memory/page-state.h"
 #include "os/memory/pages.h"
+#include "os/memory/region-tree.h"
 #include "os/memory/shared.h"
 #include "util/alloc.h"
-#include "util/sort.h"
 
 #define MOVE_STEP ((uint64_t)8 << 20)
+
+/* Visits the regions that overlap a range, to change anything but their bounds. */
+#define FOR_EACH_REGION_IN(each, memory, from, to)                                                 \
+    for (struct region *each = region_tree_next((memory)->regions, from);                          \
+         each && each->start < (to); each = region_tree_next((memory)->regions, each->end))
+
+enum {
+    /* In one address space. The host may need a mapping more for each than for a copy. */
+    HOST_FILE_MAPPINGS_MAX = 1024
+};
 
 static struct memory *create(struct memory_pool *pool, uint64_t host_page, bool reserve)
 {
     struct memory *memory = xcalloc(1, sizeof *memory);
     memory->pool = pool;
-    memory->region = xrealloc(NULL, REGIONS_MAX, sizeof *memory->region);
     memory->limit = UINT64_MAX;
     memory->host_page = host_page;
     memory->reserved = reserve;
@@ -51,7 +60,7 @@ void memory_destroy(struct memory *memory)
 {
     if (!memory)
         return;
-    for (const struct region *r = memory->region; r < memory->region + memory->region_count; r++) {
+    FOR_EACH_REGION (r, memory) {
         page_state_set(memory, r->start, r->end, PAGE_STATE, 0);
         if (r->pages)
             shared_pages_release(r);
@@ -61,7 +70,8 @@ void memory_destroy(struct memory *memory)
     memory->pool->region_count -= memory->region_count;
     if (memory->owns_pool)
         free(memory->pool);
-    free(memory->region);
+    while (memory->regions)
+        region_tree_remove(&memory->regions, memory->regions->region.start);
     free(memory);
 }
 
@@ -82,16 +92,9 @@ void memory_set_doorbell(struct memory *memory, addr_t address)
 
 /* Looking regions up */
 
-/* The index of the first region that ends above the address. */
-static size_t search(const struct memory *memory, addr_t address)
-{
-    return FIRST_WHERE(i, memory->region_count, memory->region[i].end > address);
-}
-
 const struct region *memory_next_region(const struct memory *memory, addr_t address)
 {
-    size_t i = search(memory, address);
-    return i < memory->region_count ? &memory->region[i] : NULL;
+    return region_tree_next(memory->regions, address);
 }
 
 const struct region *memory_region(const struct memory *memory, addr_t address)
@@ -113,62 +116,61 @@ bool memory_is_free(const struct memory *memory, addr_t start, uint64_t length)
 
 addr_t memory_find_free(const struct memory *memory, addr_t top, uint64_t length)
 {
-    for (size_t i = search(memory, top);; i--) {
-        addr_t high = i < memory->region_count ? min_u64(top, memory->region[i].start) : top;
-        addr_t low = max_u64(i ? memory->region[i - 1].end : 0, MEMORY_LOWEST);
-        if (high >= low && high - low >= length)
-            return high - length;
-        if (i == 0)
-            return 0;
-    }
+    return region_tree_find_free(memory->regions, (struct address_range){MEMORY_LOWEST, top},
+                                 length, &(size_t){0});
+}
+
+bool memory_has_shared(const struct memory *memory, addr_t start, uint64_t length)
+{
+    FOR_EACH_REGION_IN (region, memory, start, start + length)
+        if (region->shared)
+            return true;
+    return false;
 }
 
 static uint64_t backed_bytes(const struct memory *memory, addr_t start, addr_t end)
 {
     uint64_t bytes = 0;
-    for (size_t i = search(memory, start); i < memory->region_count; i++) {
-        const struct region *region = &memory->region[i];
-        if (region->start >= end)
-            break;
+    FOR_EACH_REGION_IN (region, memory, start, end)
         if (region->backed)
             bytes += min_u64(region->end, end) - max_u64(region->start, start);
-    }
     return bytes;
 }
 
-/* Editing the list */
+/* Editing the tree */
 
-static bool insert(struct memory *memory, size_t i, struct region region)
+static bool has_room_for_region(const struct memory *memory)
 {
-    if (memory->pool->region_count == REGIONS_MAX)
-        return false;
-    memory->pool->region_count++;
-    memmove(&memory->region[i + 1], &memory->region[i],
-            (memory->region_count++ - i) * sizeof region);
-    memory->region[i] = region;
-    return true;
+    return memory->pool->region_count < REGIONS_MAX;
 }
 
-static void erase(struct memory *memory, size_t first, size_t end)
+static struct region *insert(struct memory *memory, struct region region)
 {
-    memmove(&memory->region[first], &memory->region[end],
-            (memory->region_count - end) * sizeof *memory->region);
-    memory->region_count -= end - first;
-    memory->pool->region_count -= end - first;
+    memory->pool->region_count++;
+    memory->region_count++;
+    return region_tree_insert(&memory->regions, region);
+}
+
+static void erase(struct memory *memory, const struct region *region)
+{
+    memory->pool->region_count--;
+    memory->region_count--;
+    region_tree_remove(&memory->regions, region->start);
 }
 
 /* Makes the address a boundary between regions. */
 static bool split(struct memory *memory, addr_t at)
 {
-    size_t i = search(memory, at);
-    if (i == memory->region_count || memory->region[i].start >= at)
+    const struct region *whole = memory_next_region(memory, at);
+    if (!whole || whole->start >= at)
         return true;
-    struct region upper = memory->region[i];
+    if (!has_room_for_region(memory))
+        return false;
+    struct region upper = *whole;
     upper.offset += at - upper.start;
     upper.start = at;
-    if (!insert(memory, i + 1, upper))
-        return false;
-    memory->region[i].end = at;
+    region_tree_set_end(memory->regions, whole->start, at);
+    insert(memory, upper);
     return true;
 }
 
@@ -185,17 +187,20 @@ static bool continues(const struct region *lower, const struct region *upper)
 /* Joins neighbours that are mapped alike, in and around the range. */
 static void merge(struct memory *memory, addr_t start, addr_t end)
 {
-    size_t last = search(memory, start ? start - 1 : 0), next = last + 1;
-    if (last >= memory->region_count)
+    struct region *last = region_tree_next(memory->regions, start ? start - 1 : 0);
+    if (!last)
         return;
-    for (; next < memory->region_count && memory->region[next].start <= end; next++) {
-        if (continues(&memory->region[last], &memory->region[next]))
-            memory->region[last].end = memory->region[next].end;
-        else
-            memory->region[++last] = memory->region[next];
+    for (struct region *next;
+         (next = region_tree_next(memory->regions, last->end)) && next->start <= end;) {
+        if (!continues(last, next)) {
+            last = next;
+            continue;
+        }
+        addr_t joined_end = next->end;
+        last->maps_host_file |= next->maps_host_file;
+        erase(memory, next);
+        region_tree_set_end(memory->regions, last->start, joined_end);
     }
-    if (last + 1 != next)
-        erase(memory, last + 1, next);
     memory->pool->page_table.version++; /* which huge pages fit depends on the regions */
 }
 
@@ -305,14 +310,13 @@ bool memory_unmap(struct memory *memory, addr_t start, uint64_t length)
 {
     addr_t end = start + length;
     bool done = split(memory, start) && split(memory, end);
-    size_t first = search(memory, start), i = first;
-    for (; done && i < memory->region_count && memory->region[i].start < end; i++) {
-        release(memory, &memory->region[i]);
-        if (memory->region[i].pages)
-            shared_pages_release(&memory->region[i]);
+    for (struct region *region;
+         done && (region = region_tree_next(memory->regions, start)) && region->start < end;) {
+        release(memory, region);
+        if (region->pages)
+            shared_pages_release(region);
+        erase(memory, region);
     }
-    if (i != first)
-        erase(memory, first, i);
     if (!done)
         merge(memory, start, end);
     return done;
@@ -322,9 +326,8 @@ bool memory_protect(struct memory *memory, addr_t start, uint64_t length, unsign
 {
     addr_t end = start + length;
     bool done = split(memory, start) && split(memory, end);
-    for (size_t i = search(memory, start);
-         done && i < memory->region_count && memory->region[i].start < end; i++)
-        done = protect(memory, &memory->region[i], permissions);
+    FOR_EACH_REGION_IN (region, memory, start, end)
+        done = done && protect(memory, region, permissions);
     merge(memory, start, end);
     return done;
 }
@@ -334,9 +337,9 @@ bool memory_set_inheritance(struct memory *memory, addr_t start, uint64_t length
 {
     addr_t end = start + length;
     bool done = split(memory, start) && split(memory, end);
-    for (size_t i = search(memory, start);
-         done && i < memory->region_count && memory->region[i].start < end; i++)
-        memory->region[i].inheritance = (uint8_t)inheritance;
+    FOR_EACH_REGION_IN (region, memory, start, end)
+        if (done)
+            region->inheritance = (uint8_t)inheritance;
     merge(memory, start, end);
     return done;
 }
@@ -369,18 +372,16 @@ bool memory_map_region(struct memory *memory, struct region region)
 
     region.permissions = 0;
     region.backed = false;
-    if (!memory_unmap(memory, region.start, length))
+    if (!memory_unmap(memory, region.start, length) || !has_room_for_region(memory))
         return false;
-    size_t i = search(memory, region.start);
-    if (!insert(memory, i, region))
-        return false;
-    if (backed && !back(memory, &memory->region[i], permissions)) {
-        erase(memory, i, i + 1);
+    struct region *added = insert(memory, region);
+    if (backed && !back(memory, added, permissions)) {
+        erase(memory, added);
         return false;
     }
     if (region.pages)
         hold_shared_pages(memory, &region);
-    note_permissions(memory, &memory->region[i], permissions);
+    note_permissions(memory, added, permissions);
     merge(memory, region.start, region.end);
     return true;
 }
@@ -462,14 +463,23 @@ void memory_lock(struct memory *memory, addr_t start, uint64_t length)
 {
     addr_t end = page_ceiling(start + length);
     start = page_floor(start);
-    for (size_t i = search(memory, start);
-         i < memory->region_count && memory->region[i].start < end; i++) {
-        const struct region *region = &memory->region[i];
+    FOR_EACH_REGION_IN (region, memory, start, end) {
         if (region->backed && !(region->permissions & PAGE_WRITE))
             backing_protect(memory, max_u64(region->start, start), min_u64(region->end, end),
                             region->permissions);
     }
     page_state_guard(memory, start, end);
+}
+
+bool memory_map_host_file(struct memory *memory, addr_t start, uint64_t length, int host,
+                          uint64_t offset)
+{
+    if (memory->host_file_mappings == HOST_FILE_MAPPINGS_MAX ||
+        !backing_map_file(memory, start, start + length, host, offset))
+        return false;
+    memory->host_file_mappings++;
+    region_tree_next(memory->regions, start)->maps_host_file = true;
+    return true;
 }
 
 /* Sharing and inheriting */
@@ -485,7 +495,7 @@ static void share_region(struct memory *memory, struct region *region, struct sh
     memory_unlock(memory, region->start, region->end - region->start);
     struct pagemap map = pagemap_open(memory);
     for (addr_t page = region->start; page < region->end; page += GUEST_PAGE_SIZE)
-        if (!pagemap_holds_zeros(&map, page))
+        if (!pagemap_holds_zeros(&map, region, page))
             shared_pages_write(pages, memory_host(memory, page), GUEST_PAGE_SIZE,
                                offset + (page - region->start));
     pagemap_close(&map);
@@ -501,11 +511,9 @@ struct shared_pages *memory_share(struct memory *memory, addr_t start, uint64_t 
         return NULL;
     if (!pages)
         pages = shared_pages_create(memory->pool, SHARED_PAGES_MAX);
-    for (size_t i = search(memory, start);
-         pages && i < memory->region_count && memory->region[i].start < end; i++)
-        if (!memory->region[i].pages)
-            share_region(memory, &memory->region[i], pages,
-                         offset + (memory->region[i].start - start));
+    FOR_EACH_REGION_IN (region, memory, start, end)
+        if (pages && !region->pages)
+            share_region(memory, region, pages, offset + (region->start - start));
     return pages;
 }
 
@@ -514,7 +522,7 @@ static void copy_region(const struct memory *child, struct pagemap *parent,
                         const struct region *region)
 {
     for (addr_t start = region->start, end; start < region->end; start = end + GUEST_PAGE_SIZE) {
-        for (end = start; end < region->end && !pagemap_holds_zeros(parent, end);)
+        for (end = start; end < region->end && !pagemap_holds_zeros(parent, region, end);)
             end += GUEST_PAGE_SIZE;
         pages_prepare(memory_host(child, start), end - start);
         memcpy(memory_host(child, start), memory_host(parent->memory, start), end - start);
@@ -529,11 +537,12 @@ void memory_inherit(struct memory *child, struct memory *parent)
     if (parent->has_open_bottom)
         memory_open_bottom(child);
     struct pagemap map = pagemap_open(parent);
-    for (size_t i = 0; i < parent->region_count; i++) {
-        struct region region = parent->region[i], writable = region;
+    FOR_EACH_REGION (original, parent) {
+        struct region region = *original, writable = region;
         uint64_t length = region.end - region.start;
         bool copies = region.backed && !region.pages && region.inheritance == INHERIT_COPY;
         writable.permissions = PAGE_READ | PAGE_WRITE;
+        writable.maps_host_file = false;
         if (region.inheritance != INHERIT_NOTHING)
             memory_map_region(child, copies ? writable : region);
         if (!copies)

@@ -66,8 +66,9 @@ struct region {
     uint8_t kind;               /* enum region_kind */
     uint8_t permissions;
     bool shared;
-    bool read_only; /* shared with a file that was not opened for writing */
-    bool backed;    /* it has been accessible, so it may hold something other than zeros */
+    bool read_only;      /* shared with a file that was not opened for writing */
+    bool backed;         /* it has been accessible, so it may hold something other than zeros */
+    bool maps_host_file; /* in part at least, so even a page that was never touched may do so */
 };
 
 /* What the address spaces of one guest have in common. */
@@ -108,13 +109,14 @@ struct memory {
 
     struct memory_pool *pool;
     bool owns_pool;
-    struct region *region; /* in order of address */
+    struct region_tree *regions;
     size_t region_count;
-    uint64_t used, peak; /* bytes in backed regions */
-    uint64_t limit;      /* on `used` */
-    uint64_t refused;    /* what `used` would have been, had that limit not refused it last */
-    uint64_t host_page;  /* protections are mirrored only if this is GUEST_PAGE_SIZE */
-    bool reserved;       /* false under `ulimit -v`: only backed regions are mapped on the host */
+    size_t host_file_mappings; /* made so far */
+    uint64_t used, peak;       /* bytes in backed regions */
+    uint64_t limit;            /* on `used` */
+    uint64_t refused;          /* what `used` would have been, had that limit not refused it last */
+    uint64_t host_page;        /* protections are mirrored only if this is GUEST_PAGE_SIZE */
+    bool reserved; /* false under `ulimit -v`: only backed regions are mapped on the host */
 };
 
 static inline addr_t page_floor(addr_t address)
@@ -182,6 +184,13 @@ bool memory_move(struct memory *memory, addr_t start, uint64_t length, addr_t to
 /* The first region that ends above the address, or null. */
 const struct region *memory_next_region(const struct memory *memory, addr_t address);
 
+/* Visits the regions in order of address. None may be unmapped or joined to another meanwhile. */
+#define FOR_EACH_REGION(each, memory)                                                              \
+    for (const struct region *each = memory_next_region(memory, 0); each;                          \
+         each = memory_next_region(memory, each->end))
+
+/* Whether any of the range is mapped with MAP_SHARED. */
+bool memory_has_shared(const struct memory *memory, addr_t start, uint64_t length);
 /* Whether the range is a possible one, and none of it is mapped. */
 bool memory_is_free(const struct memory *memory, addr_t start, uint64_t length);
 /* The highest free range that ends at or below `top`, or zero. */
@@ -194,6 +203,11 @@ const struct region *memory_region(const struct memory *memory, addr_t address);
  * until memory_lock(). */
 void memory_unlock(struct memory *memory, addr_t start, uint64_t length);
 void memory_lock(struct memory *memory, addr_t start, uint64_t length);
+
+/* Fills unlocked pages of one private region from a file of the host's, which must not change. Each
+ * is read only when it is touched. False if that cannot be done, and the pages then hold zeros. */
+bool memory_map_host_file(struct memory *memory, addr_t start, uint64_t length, int host,
+                          uint64_t offset);
 
 /* Makes the guest's stores visible to its instruction fetches, as fence.i does. */
 static inline void memory_flush_code(struct memory *memory)

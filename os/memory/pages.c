@@ -55,9 +55,10 @@ static bool is_untouched(struct pagemap *map, addr_t page)
            !(map->entry[(page - map->first) / GUEST_PAGE_SIZE] & (ENTRY_PRESENT | ENTRY_SWAPPED));
 }
 
-bool pagemap_holds_zeros(struct pagemap *map, addr_t page)
+bool pagemap_holds_zeros(struct pagemap *map, const struct region *region, addr_t page)
 {
-    return is_untouched(map, page) || is_all_zero(memory_host(map->memory, page), GUEST_PAGE_SIZE);
+    return (!region->maps_host_file && is_untouched(map, page)) ||
+           is_all_zero(memory_host(map->memory, page), GUEST_PAGE_SIZE);
 }
 
 unsigned pagemap_count_own(struct pagemap *map, addr_t start)

@@ -17,8 +17,9 @@ struct pagemap {
 };
 
 struct pagemap pagemap_open(const struct memory *memory);
-/* For a readable page. A private one that the host has never filled is not even looked at. */
-bool pagemap_holds_zeros(struct pagemap *map, addr_t page);
+/* For a readable page of a private region. One that the host has never filled is not even looked
+ * at, unless it comes from a file. */
+bool pagemap_holds_zeros(struct pagemap *map, const struct region *region, addr_t page);
 /* How many pages of an aligned range of HUGE_PAGE_SIZE take memory that no other process shares. */
 unsigned pagemap_count_own(struct pagemap *map, addr_t start);
 void pagemap_close(struct pagemap *map);

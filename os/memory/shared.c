@@ -148,7 +148,7 @@ void shared_pages_after_fork(struct memory_pool *pool, bool is_worker)
 
 void shared_pages_attach_all(const struct memory *memory)
 {
-    for (size_t i = 0; i < memory->region_count; i++)
-        if (memory->region[i].pages && memory->region[i].backed)
-            backing_attach(memory, &memory->region[i], memory->region[i].permissions);
+    FOR_EACH_REGION (region, memory)
+        if (region->pages && region->backed)
+            backing_attach(memory, region, region->permissions);
 }

@@ -159,8 +159,7 @@ static bool fits_in_ram(const struct address_space *parent)
 /* Until now nobody else could see these pages, so they were private memory of the host's. */
 static bool share_anonymous_regions(struct memory *memory)
 {
-    for (size_t i = 0; i < memory->region_count; i++) {
-        const struct region *region = &memory->region[i];
+    FOR_EACH_REGION (region, memory) {
         if (region->shared && region->kind != REGION_FILE && !region->pages &&
             !memory_share(memory, region->start, region->end - region->start, NULL, 0))
             return false;
@@ -224,8 +223,7 @@ addr_t space_virtual(const struct address_space *space, addr_t physical)
     const struct memory *memory = space->memory;
     if (physical - memory->physical_base < MEMORY_SIZE)
         return physical - memory->physical_base;
-    for (const struct region *region = memory->region;
-         region < memory->region + memory->region_count; region++) {
+    FOR_EACH_REGION (region, memory) {
         uint64_t within =
             region->pages ? physical - memory_physical_shared(memory, region->start) : UINT64_MAX;
         if (within < region->end - region->start)

@@ -53,7 +53,7 @@ static void write_pages(const struct codec *c, const struct memory *memory,
 {
     struct pagemap map = pagemap_open(memory);
     for (addr_t page = region->start; page < region->end; page += GUEST_PAGE_SIZE) {
-        if (pagemap_holds_zeros(&map, page))
+        if (pagemap_holds_zeros(&map, region, page))
             continue;
         archive_put(c->archive, page + GUEST_PAGE_SIZE);
         archive_write(c->archive, memory_host(memory, page), GUEST_PAGE_SIZE);
@@ -104,7 +104,8 @@ void checkpoint_exchange_regions(const struct codec *c, struct memory *memory)
     size_t count = codec_number(c, memory->region_count, 0, REGIONS_MAX);
     addr_t lowest = memory->has_open_bottom ? 0 : MEMORY_LOWEST;
     for (size_t i = 0; i < count; i++) {
-        struct region region = c->reading ? (struct region){0} : memory->region[i];
+        struct region region =
+            c->reading ? (struct region){0} : *memory_next_region(memory, lowest);
         exchange_region(c, memory->pool, &region, lowest);
         lowest = region.end;
         if (c->reading)

@@ -123,6 +123,11 @@ uint64_t journal_add(struct journal *journal, uint64_t topic, uint64_t number, c
     return end;
 }
 
+uint64_t journal_length(const struct journal *journal)
+{
+    return journal->tail->length;
+}
+
 void journal_finish(struct journal *journal, uint64_t summary)
 {
     journal->tail->finished = true;

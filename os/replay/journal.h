@@ -36,6 +36,7 @@ uint64_t journal_topic(const char *kind, const char *name);
 /* Returns the position after the record. */
 uint64_t journal_add(struct journal *journal, uint64_t topic, uint64_t number, const void *data,
                      size_t size);
+uint64_t journal_length(const struct journal *journal);
 struct journal_record journal_find(struct journal *journal, uint64_t topic, uint64_t number);
 /* The topic's first record from `position` on, which is zero or the end of some record. */
 struct journal_record journal_next(struct journal *journal, uint64_t topic, uint64_t position);

@@ -25,7 +25,7 @@ static void plan_append(struct period_plan *plan, bool closed)
 bool periods_in_code(const struct memory *memory)
 {
     static const uint32_t words[] = {M5_RESET_STATS, M5_DUMP_STATS, M5_DUMP_RESET_STATS};
-    for (const struct region *r = memory->region; r < memory->region + memory->region_count; r++) {
+    FOR_EACH_REGION (r, memory) {
         if (!(r->permissions & PAGE_EXECUTE) || r->kind == REGION_STACK)
             continue;
         for (size_t i = 0; i < COUNT_OF(words); i++)

@@ -91,8 +91,7 @@ static addr_t address_in(const struct memory *memory, const struct memory *own, 
     if (memory == own || !source || !source->pages)
         return memory == own ? address : 0;
     uint64_t offset = source->offset + (address - source->start);
-    for (const struct region *region = memory->region;
-         region < memory->region + memory->region_count; region++)
+    FOR_EACH_REGION (region, memory)
         if (region->pages == source->pages && offset - region->offset < region->end - region->start)
             return region->start + (offset - region->offset);
     return 0;

@@ -86,6 +86,30 @@ static long store_processors(const char *path)
     return dprintf(fd, "%ld00000", sysconf(_SC_NPROCESSORS_ONLN));
 }
 
+/* Writes a file of 64 KB, and then 512 times adds one to the count in it and reads all of it. */
+static long count_in_file(const char *path)
+{
+    static long data[8192];
+    int fd = open(path, O_RDWR | O_CREAT | O_TRUNC, 0666);
+    CHECK(write(fd, data, sizeof data) == sizeof data);
+    for (int i = 0; i < 512; i++) {
+        CHECK(pwrite(fd, &(long){data[1000] + 1}, sizeof(long), 8000) == sizeof(long));
+        CHECK(pread(fd, data, sizeof data, 0) == sizeof data);
+    }
+    return work(100 * data[1000]);
+}
+
+/* 60,000 times each, makes calls whose answers are all the same. */
+static long repeat_calls(const char *path)
+{
+    int null = open("/dev/null", O_WRONLY), fd = open(path, O_RDONLY);
+    for (int i = 0; i < 60000; i++) {
+        char byte;
+        CHECK(write(null, "x", 1) == 1 && pread(fd, &byte, 1, 0) == 1 && time(NULL) > 0);
+    }
+    return 0;
+}
+
 /* Threads that each sum a slice of one file, write the sum to a second, and report through a pipe.
  */
 
@@ -147,6 +171,8 @@ static long run(const char *command, const char *path)
     COMMAND("await", await(path));
     COMMAND("print", write(1, path, strlen(path)));
     COMMAND("store", store_processors(path));
+    COMMAND("count", count_in_file(path));
+    COMMAND("repeat", repeat_calls(path));
     COMMAND("sum", sum_in_threads(path));
     COMMAND("work", work(atol(path)));
     abort();

@@ -4,9 +4,11 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include "os/memory/huge-pages.h"
+#include "os/memory/region-tree.h"
 #include "util/random.h"
 
 enum {
@@ -43,6 +45,17 @@ static void check_host(const struct memory *memory, const int *channel, addr_t a
         assert_int_equal(read(channel[0], &byte, 1), 1);
 }
 
+/* The highest run of so many unmapped pages below page `top`. All is free below the model. */
+static void check_free_space(const struct memory *memory, const struct page *model, int top,
+                             int count)
+{
+    int first = top;
+    for (int run = 0; run < count; first--)
+        run = first > 0 && model[first - 1].mapped ? 0 : run + 1;
+    assert_int_equal(memory_find_free(memory, address_of(top), count * GUEST_PAGE_SIZE),
+                     address_of(first));
+}
+
 static void check(const struct memory *memory, const struct page *model, const int *channel)
 {
     uint64_t used = 0;
@@ -57,10 +70,13 @@ static void check(const struct memory *memory, const struct page *model, const i
         if (channel)
             check_host(memory, channel, address_of(i), &model[i]);
         used += model[i].backed * GUEST_PAGE_SIZE;
+        check_free_space(memory, model, (int)i, 1 + (int)i % 7);
     }
     assert_int_equal(memory->used, used);
-    for (size_t i = 1; i < memory->region_count; i++) {
-        const struct region *lower = &memory->region[i - 1], *upper = lower + 1;
+    FOR_EACH_REGION (lower, memory) {
+        const struct region *upper = memory_next_region(memory, lower->end);
+        if (!upper)
+            break;
         assert_true(lower->end <= upper->start);
         assert_true(lower->end < upper->start || lower->permissions != upper->permissions ||
                     lower->backed != upper->backed);
@@ -241,6 +257,56 @@ TEST(only_full_ranges_are_worth_a_huge_page_of_the_host)
     memory_destroy(memory);
 }
 
+static size_t height(const struct region_tree *tree)
+{
+    return tree ? 1 + max_u64(height(tree->lower), height(tree->upper)) : 0;
+}
+
+/* A random search tree of n nodes is about 3 log2(n) high. The gaps are all of one page, but for a
+ * wider one near the bottom, which a search of a list from the top would come to last. */
+TEST(a_search_among_many_regions_looks_at_few)
+{
+    const unsigned bits = 14, count = 1u << bits;
+    struct region_tree *tree = NULL;
+    for (uint64_t i = count; i-- > 0;)
+        region_tree_insert(
+            &tree, (struct region){.start = address_of(2 * i), .end = address_of(2 * i + 1)});
+    region_tree_remove(&tree, address_of(10));
+    assert_in_range(height(tree), bits, 3 * bits);
+
+    size_t visited = 0;
+    struct address_range within = {START, address_of(2 * count - 100)};
+    assert_int_equal(region_tree_find_free(tree, within, 2 * GUEST_PAGE_SIZE, &visited),
+                     address_of(10));
+    assert_int_equal(region_tree_find_free(tree, within, 4 * GUEST_PAGE_SIZE, &visited), 0);
+    assert_in_range(visited, 1, 4 * height(tree));
+    while (tree)
+        region_tree_remove(&tree, tree->region.start);
+}
+
+/* The child must get pages that the parent has never touched, and the file no store. */
+TEST(a_mapped_file_of_the_host_is_private_and_inherited)
+{
+    struct memory *parent = memory_create(), *child = memory_create_in(parent->pool);
+    int file = memfd_create("test", 0);
+    const uint64_t length = 2 * HUGE_PAGE_SIZE, last = length - 1;
+    assert_int_equal(pwrite(file, "z", 1, GUEST_PAGE_SIZE + last), 1);
+    assert_true(memory_map(parent, START, length, READ_WRITE));
+    bool is_mapped = memory_map_host_file(parent, START, length, file, GUEST_PAGE_SIZE);
+    assert_int_equal(is_mapped, parent->host_page == GUEST_PAGE_SIZE);
+    assert_true(memory_write(parent, START, "a", 1));
+
+    memory_inherit(child, parent);
+    char first = 0;
+    assert_memory_equal(memory_host(child, START), "a", 1);
+    assert_memory_equal(memory_host(child, START + last), is_mapped ? "z" : "", 1);
+    assert_int_equal(pread(file, &first, 1, GUEST_PAGE_SIZE), 1);
+    assert_int_equal(first, 0);
+    close(file);
+    memory_destroy(child);
+    memory_destroy(parent);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -248,6 +314,8 @@ int main(void)
         cmocka_unit_test(follows_the_model_without_a_reservation),
         cmocka_unit_test(follows_the_model_on_large_host_pages),
         cmocka_unit_test(address_spaces_are_apart),
+        cmocka_unit_test(a_search_among_many_regions_looks_at_few),
+        cmocka_unit_test(a_mapped_file_of_the_host_is_private_and_inherited),
         cmocka_unit_test(copies_stop_at_the_edge),
         cmocka_unit_test(only_changes_to_code_move_the_epoch),
         cmocka_unit_test(a_refused_mapping_leaves_the_old_one),

@@ -39,9 +39,11 @@ struct page_snapshot page_snapshot_take(const struct process *process, size_t ev
     struct page_snapshot snapshot = {.events = events};
     for (size_t i = 0; i < SPACES_MAX; i++) {
         const struct memory *memory = process->spaces[i] ? process->spaces[i]->memory : NULL;
-        for (size_t r = 0; memory && r < memory->region_count; r++)
-            if (memory->region[r].backed && region_is_private_and_anonymous(&memory->region[r]))
-                add_region(&snapshot, memory, &memory->region[r]);
+        if (!memory)
+            continue;
+        FOR_EACH_REGION (region, memory)
+            if (region->backed && region_is_private_and_anonymous(region))
+                add_region(&snapshot, memory, region);
     }
     return snapshot;
 }
