@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "options/needs.h"
 #include "os/process/cache-query.h"
 #include "os/process/exec.h"
 #include "os/process/executable.h"
@@ -456,9 +457,17 @@ static void build_stack(struct process *process, const struct elf_file *program,
     free(vector);
 }
 
-static void place_stack(struct image *image, bool is_rv32, uint64_t size)
+/* With -Ttext=0x80000000 the ELF header is loaded just below that, so the stack must make way. */
+static addr_t top_of_rv32_stack(const struct elf_file *program)
 {
-    image->stack_top = is_rv32 ? RV32_STACK_TOP : STACK_TOP;
+    bool starts_below = program->start > RV32_MAP_TOP && program->start < RV32_STACK_TOP;
+    return starts_below ? program->start : RV32_STACK_TOP;
+}
+
+static void place_stack(struct image *image, const struct elf_file *program, uint64_t size)
+{
+    bool is_rv32 = program->is_rv32;
+    image->stack_top = is_rv32 ? top_of_rv32_stack(program) : STACK_TOP;
     image->stack_bottom =
         image->stack_top - page_ceiling(min_u64(size, is_rv32 ? RV32_STACK_MAX : STACK_LIMIT_MAX));
     image->map_top =
@@ -517,7 +526,7 @@ static void load(struct process *process, struct elf_file *program,
     process->memory->is_rv32 = program->is_rv32;
     process->hart->absent_bits = program->is_rv32 ? RV32_ABSENT_BITS : 0;
     image->system = system_of(process, program);
-    place_stack(image, program->is_rv32, stack_size);
+    place_stack(image, program, stack_size);
     if (image->system == SYSTEM_BARE)
         load_on_board(process, program);
     else
@@ -588,5 +597,9 @@ void loader_exec(struct process *process, const struct program_file *program,
                  const struct program_file *interpreter, const char *name, uint64_t stack_size)
 {
     struct elf_file object = open_object(program);
+    if (object.is_rv32 && option_in_use(process->options, "points:write"))
+        fatal("live points cannot hold both RV64 and RV32; name %s itself, and not a program that "
+              "starts it",
+              program->path);
     load(process, &object, interpreter, name, stack_size);
 }

@@ -68,13 +68,14 @@ static inline bool l0_btb_reaches(const struct l0_btb *l0, addr_t pc, uint8_t fl
     return context.learns && (pc & -l0->reach) <= context.entered + l0->reach / 2;
 }
 
-/* With a reach, an entry also depends on where the branch's block was entered. */
+/* With a reach, an entry also depends on where the branch's block was entered. Bit 0 is set, as
+ * a branch may be at address zero. */
 static inline uint64_t l0_btb_key(const struct l0_btb *l0, addr_t pc, struct l0_context context)
 {
     if (l0->reach == 0)
-        return pc;
+        return pc | 1;
     uint64_t offset = (pc ^ context.entered) < l0->reach ? context.entered & (l0->reach - 1) : 0;
-    return pc ^ (offset | context.passed) << L0_BTB_OFFSET_SHIFT;
+    return (pc | 1) ^ (offset | context.passed) << L0_BTB_OFFSET_SHIFT;
 }
 
 static inline struct l0_bucket *l0_btb_bucket(struct l0_btb *l0, uint64_t key)

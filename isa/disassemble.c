@@ -109,6 +109,12 @@ static void put_fence_set(struct line *line, uint32_t set)
             put(line, "%c", "iorw"[i]);
 }
 
+static addr_t target_of(const struct insn *insn, addr_t pc)
+{
+    addr_t target = pc + (uint64_t)insn->imm;
+    return opcode_is_rv32(insn->op) ? (uint32_t)target : target;
+}
+
 static void put_operand(struct line *line, const char *operand, const struct insn *insn, addr_t pc)
 {
     static const char *const modes[] = {"rne", "rtz", "rdn", "rup", "rmm"};
@@ -127,7 +133,7 @@ static void put_operand(struct line *line, const char *operand, const struct ins
     else if (strcmp(operand, "upper") == 0)
         put(line, "0x%" PRIx32, (uint32_t)insn->imm >> 12);
     else if (strcmp(operand, "target") == 0)
-        put(line, "%" PRIx64, pc + (uint64_t)insn->imm);
+        put(line, "%" PRIx64, target_of(insn, pc));
     else if (strcmp(operand, "csr") == 0)
         put_csr(line, insn->imm);
     else if (strcmp(operand, "uimm") == 0)

@@ -111,6 +111,15 @@ static void handle_csr(struct process *process)
 /* No interrupt can come, so the program has ended. After main() has returned, a0 has its result. */
 static void halt(struct process *process, const struct insn *insn)
 {
+    const struct board *board = &process->space->board;
+    if (board->in_handler) {
+        warn(process_warnings(process),
+             "the program stopped in its trap handler, with mcause %" PRIu64 ", mepc 0x%" PRIx64
+             " and mtval 0x%" PRIx64,
+             board->mcause, board->mepc, board->mtval);
+        termination_exit(process, 1);
+        return;
+    }
     note(process_warnings(process),
          "the program stopped in %s at pc 0x%" PRIx64 "; its exit status is taken from a0",
          insn->op == OP_WFI ? "a wait for an interrupt" : "a jump to itself", process->hart->pc);

@@ -35,30 +35,32 @@ _sim_sample_options() {
     sim-cheetah) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -refs
         -R -C -a -b -l -n -in -M -c -env -guest:stack -guest:memory -guest:quantum -guest:clock
-        -guest:isa -guest:vlen -root -sysroot -sandbox -files:log -eio:write -chkpt:write
-        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
-        -chkpt:warmup -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg -engine
-        -notes:omit -help -version" ;;
+        -guest:system -guest:isa -guest:vlen -root -sysroot -sandbox -files:log -eio:write
+        -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
+        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg
+        -engine -notes:omit -help -version" ;;
     sim-safe) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -env
-        -guest:stack -guest:memory -guest:quantum -guest:clock -guest:isa -guest:vlen -root
-        -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
-        -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds
-        -json -csv -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
-    sim-fast) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
-        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -bbv
-        -bbv:interval -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:isa
+        -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system -guest:isa
         -guest:vlen -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
         -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
         -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg -engine -notes:omit -help
         -version" ;;
+    sim-fast) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
+        -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -bbv
+        -bbv:interval -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system
+        -guest:isa -guest:vlen -root -sysroot -sandbox -files:log -eio:write -chkpt:write
+        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
+        -chkpt:warmup -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg -engine
+        -notes:omit -help -version" ;;
     sim-profile) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -all
         -iclass -iprof -brprof -amprof -segprof -tsymprof -taddrprof -dsymprof -internal -pcstat
-        -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:isa -guest:vlen -root
-        -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
-        -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds
-        -json -csv -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
+        -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system -guest:isa
+        -guest:vlen -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
+        -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
+        -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg -engine -notes:omit -help
+        -version" ;;
     sim-bpred) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
         -machine -bpred -bpred:bimod -bpred:2lev -bpred:spec_history -bpred:comb -bpred:ras
@@ -66,11 +68,11 @@ _sim_sample_options() {
         -bpred:targets -bpred:bimode -bpred:bimode_pc -bpred:bimode_fold -bpred:bimode_row
         -bpred:bimode_queue -bpred:gag -bpred:gag_ahead -bpred:gag_lose -bpred:gag_stray
         -bpred:gshare -bpred:onebit -bpred:perceptron -bpred:tage-sc-l -bpred:tage -bpred:ittage
-        -pcstat -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:isa
-        -guest:vlen -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
-        -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
-        -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg -engine -notes:omit -help
-        -version" ;;
+        -pcstat -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system
+        -guest:isa -guest:vlen -root -sysroot -sandbox -files:log -eio:write -chkpt:write
+        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
+        -chkpt:warmup -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg -engine
+        -notes:omit -help -version" ;;
     sim-cache) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
         -machine -cache:dl1 -cache:dl2 -cache:il1 -cache:il2 -tlb:itlb -tlb:dtlb -flush
@@ -81,10 +83,11 @@ _sim_sample_options() {
         -cache:nlp -cache:classify -prefetcher:deep_stream -prefetcher:next_code
         -prefetcher:page_stream -prefetcher:stride -page:placement -page:colours -page:zero
         -page:huge -tlb:l2 -tlb:walker -tlb:pwc -tlb:walkcache -tlb:prefetch -pcstat -env
-        -guest:stack -guest:memory -guest:quantum -guest:clock -guest:isa -guest:vlen -root
-        -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points
-        -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds
-        -json -csv -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
+        -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system -guest:isa
+        -guest:vlen -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
+        -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
+        -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg -engine -notes:omit -help
+        -version" ;;
     sim-outorder) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -156,10 +159,10 @@ _sim_sample_options() {
         -roiperf:counters -roiperf:tolerance -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio
         -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -xpu:write_regions
         -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env -guest:stack -guest:memory
-        -guest:quantum -guest:clock -guest:isa -guest:vlen -root -sysroot -sandbox -files:log
-        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
-        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg
-        -engine -notes:omit -help -version" ;;
+        -guest:quantum -guest:clock -guest:system -guest:isa -guest:vlen -root -sysroot -sandbox
+        -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights
+        -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv
+        -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -231,10 +234,10 @@ _sim_sample_options() {
         -roiperf:counters -roiperf:tolerance -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio
         -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -xpu:write_regions
         -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env -guest:stack -guest:memory
-        -guest:quantum -guest:clock -guest:isa -guest:vlen -root -sysroot -sandbox -files:log
-        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
-        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg
-        -engine -notes:omit -help -version" ;;
+        -guest:quantum -guest:clock -guest:system -guest:isa -guest:vlen -root -sysroot -sandbox
+        -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights
+        -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv
+        -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
     esac
 }
 
@@ -394,6 +397,7 @@ _sim_sample_choices() {
     -statistical:update) echo delayed immediate ;;
     -batch:on) echo local slurm ;;
     -guest:clock) echo cycles instructions ;;
+    -guest:system) echo auto linux newlib bare ;;
     -guest:isa) echo auto rv64gc rva23 ;;
     -engine) echo jit interp ;;
     esac

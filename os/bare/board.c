@@ -12,6 +12,7 @@
 #define USUAL_RAM ((addr_t)0x80000000) /* where Spike and qemu's boards have it */
 
 enum {
+    BANKS_IN_LIMIT = 8,
     START_UP_LENGTH = 128, /* instructions from the entry point that may show a board */
     CSR_PRIVILEGE = 0x300, /* the bits of a register's number that say who may use it */
 };
@@ -102,14 +103,20 @@ bool board_is_wanted(Elf *elf)
 
 /* Loading */
 
+/* Banks are smaller under a limit on memory, so that several fit in it beside the stack. */
+static addr_t bank_size(const struct memory *memory)
+{
+    uint64_t share = min_u64(memory->limit, memory->pool->limit) / BANKS_IN_LIMIT;
+    return min_u64((addr_t)1 << log2_u64(max_u64(share, 2 * (uint64_t)MEMORY_LOWEST)), BANK_SIZE);
+}
+
 /* Maps every bank that the range touches. Null pointers fault unless the program starts there. */
 static bool add_ram(struct memory *memory, addr_t start, addr_t end)
 {
-    addr_t lowest = memory->has_open_bottom ? 0 : MEMORY_LOWEST;
-    for (addr_t bank = start & -BANK_SIZE; bank < end; bank += BANK_SIZE) {
+    addr_t lowest = memory->has_open_bottom ? 0 : MEMORY_LOWEST, size = bank_size(memory);
+    for (addr_t bank = start & -size; bank < end; bank += size) {
         addr_t first = max_u64(bank, lowest);
-        if (!memory_map(memory, first, bank + BANK_SIZE - first,
-                        PAGE_READ | PAGE_WRITE | PAGE_EXECUTE))
+        if (!memory_map(memory, first, bank + size - first, PAGE_READ | PAGE_WRITE | PAGE_EXECUTE))
             return false;
     }
     return true;

@@ -15,6 +15,7 @@ struct board {
     int32_t last_error;      /* semihosting's errno */
 
     bool in_user_mode;
+    bool in_handler; /* of a fault, which has not been followed by mret */
     uint64_t mstatus, mie, mtvec, mscratch, mepc, mcause, mtval;
     uint64_t cycle_offset, instret_offset; /* what writes to mcycle and minstret have added */
 };

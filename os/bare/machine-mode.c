@@ -187,6 +187,7 @@ bool machine_return(struct process *process)
     board->in_user_mode = !(board->mstatus & STATUS_MPP);
     board->mstatus =
         (board->mstatus & ~(uint64_t)(STATUS_MIE | STATUS_MPP)) | STATUS_MPIE | enabled;
+    board->in_handler = false;
     process->hart->pc = board->mepc;
     return true;
 }
@@ -239,6 +240,7 @@ bool machine_take_exception(struct process *process, enum trap trap)
         (board->mstatus & STATUS_MIE ? STATUS_MPIE : 0) | (board->in_user_mode ? 0 : STATUS_MPP);
     board->mstatus = (board->mstatus & ~(uint64_t)(STATUS_MIE | STATUS_MPIE | STATUS_MPP)) | before;
     board->in_user_mode = false;
+    board->in_handler = trap != TRAP_ECALL && trap != TRAP_EBREAK;
     process->hart->pc = handler;
     return true;
 }

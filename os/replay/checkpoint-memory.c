@@ -177,6 +177,7 @@ static void exchange_board(const struct codec *c, struct board *board)
     codec_require(c, board->mepc % 2 == 0);
     FLAG(board->omits_program_name);
     FLAG(board->in_user_mode);
+    FLAG(board->in_handler);
     INT32(board->last_error);
 }
 

@@ -9,9 +9,10 @@ enum {
     LINKS_MAX = 1 << 28,
     VERSION_WITH_VECTORS = 2,
     VERSION_WITH_L0_BTB = 3,
+    VERSION_WITH_RV32 = 4,
 };
 
-static const struct archive_format FORMAT = {"flow graph", VERSION_WITH_L0_BTB};
+static const struct archive_format FORMAT = {"flow graph", VERSION_WITH_RV32};
 /* For any count, and for any sum of counts: all are then exact as doubles. */
 static const uint64_t COUNT_MAX = UINT64_C(1) << 52;
 
@@ -46,8 +47,10 @@ static void graph_exchange(const struct codec *c, struct sfg *sfg)
     codec_require(c, sfg->site_count <= insns);
     FOR_ELEMENTS (each, sfg->insn, sfg->insn_count, insns) {
         UINT32(each->insn.word);
+        bool is_rv32 = archive_version(c->archive) >= VERSION_WITH_RV32 &&
+                       codec_number(c, !c->reading && insn_needs_rv32(&each->insn), false, true);
         if (c->reading)
-            each->insn = insn_decode(each->insn.word);
+            each->insn = insn_decode_as(each->insn.word, is_rv32);
         FIELD(each->site, 0, sfg->site_count);
         codec_require(c, (each->site != 0) == accesses_memory(&each->insn));
     }

@@ -11,7 +11,7 @@ enum {
 };
 
 static const uint64_t LENGTH_MAX = UINT64_C(1) << 62;
-static const struct archive_format FORMAT = {"point library", 4};
+static const struct archive_format FORMAT = {"point library", 5};
 
 static struct point_library *allocate(const char *path, struct archive *archive)
 {

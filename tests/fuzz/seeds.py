@@ -123,12 +123,21 @@ def checkpoint_5(simulator, folder):
     yield unpacked(fixture("pages.chkpt"))
 
 
+@target(runs=300)
+def checkpoint_6(simulator, folder):
+    yield unpacked(fixture("rv32.chkpt"))
+
+
 @target(runs=600)
 def elf(simulator, folder):
     for flags in (["-static", "-g"], ["-pie", "-Wl,--build-id"]):
         subprocess.run(["riscv64-linux-gnu-gcc", "-nostdlib", *flags, "-o", folder / "seed",
                         "tiny.S"], cwd=FIXTURES, check=True)
         yield (folder / "seed").read_bytes()
+    subprocess.run(["riscv64-linux-gnu-gcc", "-nostdlib", "-static", "-march=rv32i_zicsr",
+                    "-mabi=ilp32", "-o", folder / "seed", ROOT / "tests/guests/rv32/machine.S"],
+                   check=True)
+    yield (folder / "seed").read_bytes()
 
 
 @target(runs=300)
@@ -139,6 +148,7 @@ def profile(simulator, folder):
                        cwd=FIXTURES, capture_output=True)
         yield unpacked((folder / "seed").read_bytes())
     yield unpacked(fixture("vector-loop.sfg"))
+    yield unpacked(fixture("rv32.sfg"))
 
 
 def directory_of(points):
@@ -153,7 +163,8 @@ def library(simulator, folder):
 
 @target(runs=300)
 def point(simulator, folder):
-    for points in map(fixture, ("eventful.points", "vector-loop.points", "pages.points")):
+    for points in map(fixture, ("eventful.points", "vector-loop.points", "pages.points",
+                                "rv32.points")):
         rest = points[HEADER:directory_of(points)[0]]
         while rest:
             stream = zlib.decompressobj()

@@ -112,6 +112,13 @@ static void fuzz_checkpoint_5(struct input input)
 }
 TARGET(checkpoint_5, NULL);
 
+/* One of version 6, of a bare-metal program for RV32. */
+static void fuzz_checkpoint_6(struct input input)
+{
+    REPLAY("-chkpt", pack(input), FIXTURE("rv32.eio"));
+}
+TARGET(checkpoint_6, NULL);
+
 /* One instruction has the symbols and the line table looked up, and can do nothing to the host. */
 static void fuzz_elf(struct input input)
 {

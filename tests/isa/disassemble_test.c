@@ -176,7 +176,8 @@ TEST(seeded_words_in_and_beside_every_encoding)
     add_word(&words, 0x0000100f); /* fence.i */
 #define HINT(mnemonic, encoding, syntax)                                                           \
     add_word(&words, MATCH_OF(encoding) | ((uint32_t)random_next(&random) & ~MASK_OF(encoding)));
-#define TRAPPED_CSR(name, mnemonic, number, ...) add_word(&words, (uint32_t)(number) << 20 | 0x2573);
+#define TRAPPED_CSR(name, mnemonic, number, ...)                                                   \
+    add_word(&words, (uint32_t)(number) << 20 | 0x2573);
 #include "machine.def"
     struct comparison rv64 = {.agreed[OP_ILLEGAL] = true}, rv32 = {.is_rv32 = true};
     ask_objdump(&words, SUPPORTED, compare, &rv64);
@@ -207,7 +208,7 @@ static void compare_extension(uint32_t word, addr_t pc, const char *theirs, void
 {
     (void)pc;
     struct extension *extension = context;
-    if (is_unknown(theirs) || rightly_illegal(word, theirs))
+    if (is_unknown(theirs) || rightly_illegal(word, theirs, false))
         return;
     const char *ours = missing_extension(word);
     if (!ours || strcmp(ours, extension->name) != 0)

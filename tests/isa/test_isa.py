@@ -7,7 +7,8 @@ import subprocess
 
 import pytest
 
-from harness import MODES, build, build_with_decoder, qemu, qemu_rva23, sim
+from harness import (GUESTS, MODES, PICOLIBC, build, build_with_decoder, execute, qemu, qemu_rva23,
+                     sim)
 
 STREAMS = int(os.environ.get("STREAMS", 600))
 STREAMS_A_RUN = 5000
@@ -43,6 +44,32 @@ def test_random_streams_agree_with_qemu(streams, mode):
 def test_engines_agree_where_qemu_cannot_judge(streams):
     jit, interp = (sim(*MODES[mode], streams, 10**6, 200, "all") for mode in ("jit", "interp"))
     assert len(interp.stdout.splitlines()) == 200
+    assert jit.stdout.splitlines() == interp.stdout.splitlines()
+
+
+@pytest.fixture(scope="module")
+def streams_rv32():
+    """Its code and data lie above 2 GiB, where an address differs from its register."""
+    places = dict(flash=0x90000000, flash_size=1 << 20, ram=0xa0000000, ram_size=1 << 20)
+    return build_with_decoder(
+        "isa/streams.c", PICOLIBC, "-march=rv32imafdc", "-mabi=ilp32d", "-misa-spec=2.2", "-w",
+        "-D__int128=long long", "-nostartfiles", GUESTS / "rv32/linux-start.c",
+        *(f"-Wl,--defsym=__{name}={value}" for name, value in places.items()))
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_random_rv32_streams_agree_with_qemu(streams_rv32, mode):
+    count = STREAMS // 3 if mode in ("jit", "interp") else STREAMS // 30
+    expected = execute(["qemu-riscv32", streams_rv32, 0, count]).stdout.splitlines()
+    assert len(expected) == count
+    run = sim(*MODES[mode], "-guest:system", "linux", streams_rv32, 0, count)
+    assert run.stdout.splitlines() == expected
+
+
+def test_engines_agree_on_the_newer_extensions_in_rv32(streams_rv32):
+    jit, interp = (sim(*MODES[mode], "-guest:system", "linux", streams_rv32, 10**6, 60, "all")
+                   for mode in ("jit", "interp"))
+    assert len(interp.stdout.splitlines()) == 60
     assert jit.stdout.splitlines() == interp.stdout.splitlines()
 
 

@@ -26,6 +26,7 @@ MODES: dict[str, list[str]] = {
     "detail": ["-sample", "none"],
     "sampled": [],
 }
+PICOLIBC = "--specs=picolibc.specs"  # Among the flags, it chooses the bare-metal compiler.
 COMPILERS = {".c": "gcc", ".S": "gcc", ".cc": "g++", ".f90": "gfortran"}
 
 
@@ -45,13 +46,13 @@ def build(source, *flags, static=True):
     return program
 
 
-def build_with_decoder(source):
+def build_with_decoder(source, *flags):
     """For a guest that compiles the decoder in, and so is built afresh when that changes."""
     decoder = [ROOT / "isa/decode.c", ROOT / "isa/vector/operands.c"]
     inputs = [*decoder, ROOT / "machine.def", ROOT / "tests/support/awkward.h",
               *sorted(ROOT.glob("isa/**/*.h")), ROOT / "isa/vector/vector.def"]
     version = hashlib.sha256(b"".join(path.read_bytes() for path in inputs)).hexdigest()
-    return build(source, f"-I{ROOT}", *decoder, f"-DSOURCES={version}")
+    return build(source, f"-I{ROOT}", *decoder, f"-DSOURCES={version}", *flags)
 
 
 def compile_guest(source, program, flags, static):
@@ -59,7 +60,8 @@ def compile_guest(source, program, flags, static):
         go = {"GOOS": "linux", "GOARCH": "riscv64", "GOCACHE": str(CACHE / "go")}
         subprocess.run(["go", "build", "-o", program, source], env=os.environ | go, check=True)
         return
-    compiler = "riscv64-linux-gnu-" + COMPILERS[source.suffix]
+    system = "unknown-elf" if PICOLIBC in flags else "linux-gnu"
+    compiler = f"riscv64-{system}-{COMPILERS[source.suffix]}"
     linkage = ["-static"] if static else []
     subprocess.run([compiler, "-O2", *linkage, source, "-o", program, *flags], check=True)
 

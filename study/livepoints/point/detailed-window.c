@@ -78,6 +78,13 @@ void window_exchange(const struct codec *c, struct detailed_window *w)
     }
 }
 
+void window_make_rv32(struct detailed_window *w)
+{
+    w->start.hart.absent_bits = RV32_ABSENT_BITS;
+    for (size_t i = 0; i < w->event_count; i++)
+        w->event[i].saved.hart.absent_bits = RV32_ABSENT_BITS;
+}
+
 void window_exchange_snapshots(const struct codec *c, struct detailed_window *w)
 {
     FOR_EACH_ELEMENT (snapshot, w->snapshot, w->snapshot_count)
@@ -360,7 +367,7 @@ bool code_decode(const struct hashmap *code, uint32_t generation, addr_t pc, str
     const uint64_t none = 0;
     const uint64_t *high = halves_in((uint32_t)*low) == 2 ? hashmap_find(code, key + 1) : &none;
     if (high)
-        *insn = insn_decode((uint32_t)(*high << 16 | *low));
+        *insn = insn_decode_as((uint32_t)(*high << 16 | *low), hashmap_find(code, CODE_IS_RV32));
     return high;
 }
 

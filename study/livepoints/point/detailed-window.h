@@ -77,6 +77,7 @@ struct saved_hart window_save_hart(struct detailed_window *window, const struct 
 /* The hart gets `file` for its vector registers. */
 struct hart window_load_hart(const struct detailed_window *window, const struct saved_hart *saved,
                              struct vector_regfile *file);
+void window_make_rv32(struct detailed_window *window);
 /* The part of its harts that window_exchange() leaves out. */
 void window_exchange_vectors(const struct codec *c, struct detailed_window *window);
 
@@ -142,6 +143,9 @@ static inline uint32_t code_generation(uint64_t key)
 {
     return (uint32_t)(2 * key / MEMORY_SIZE);
 }
+
+/* An entry with this key, which no half-word has, says that all the code is RV32's. */
+#define CODE_IS_RV32 (UINT64_C(1) << 62)
 
 /* False if the instruction is not there. */
 bool code_decode(const struct hashmap *code, uint32_t generation, addr_t pc, struct insn *insn);

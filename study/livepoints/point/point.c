@@ -18,6 +18,8 @@ void put_point(struct bytes *bytes, uint64_t position, uint64_t unit, struct cap
     struct hashmap code = {0};
     struct bytes warmup_trace = {0};
     hashmap_copy(&code, &capture->code);
+    if (hart_is_rv32(&capture->window.start.hart))
+        hashmap_at(&code, CODE_IS_RV32);
     put_local_histories(&warmup_trace, log, &capture->branches);
     put_path(&warmup_trace, log, snapshot, length.history, &code);
     put_hashmap(bytes, &code, sizeof(uint16_t));
@@ -48,6 +50,8 @@ bool get_point(const struct bytes *bytes, struct point *point, const struct hier
     window_exchange(&(struct codec){.in = &cursor, .reading = true}, &point->window);
     get_hashmap(&cursor, &point->window.memory, WORD_BYTES);
     get_hashmap(&cursor, &point->code, sizeof(uint16_t));
+    if (hashmap_find(&point->code, CODE_IS_RV32))
+        window_make_rv32(&point->window);
     get_warmup_trace(&cursor, &point->warmup_trace, &point->code);
     if (cursor_left(&cursor) > 0)
         get_relocations(&cursor, &point->window);

@@ -3,22 +3,34 @@
  *
  * A stream is a loop, hot enough to be translated. Each turn loads a few registers with awkward
  * values, runs the random body on them and logs them. The simulator's decoder is compiled in, only
- * to tell which random words are safe to run; the results are judged against qemu-user. */
-#include <signal.h>
+ * to tell which random words are safe to run; the results are judged against qemu-user.
+ *
+ * For RV32 it is built with picolibc and ../rv32/linux-start.c, and has no stream that faults. */
+#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+
+#if __riscv_xlen == 32
+#include "tests/guests/rv32/ecall.h"
+#include "util/random.h"
+#define random_below(random, n) (random_next(random) % (n)) /* it has no 128-bit product */
+#else
+#include <signal.h>
 #include <sys/mman.h>
 #include <ucontext.h>
-
 #undef REG_RA /* the C library has these names too */
 #undef REG_SP
 #undef REG_TP
 #undef REG_A0
+#endif
 #include "isa/opcode.h"
 #include "tests/support/awkward.h"
 
 enum {
+    IS_RV32 = __riscv_xlen == 32,
+    LOAD_X = IS_RV32 ? OP_LW : OP_LD,
+    STORE_X = IS_RV32 ? OP_SW : OP_SD,
     TURNS = 200,
     POOL = 8,              /* registers of each file that a stream works on */
     LOGGED = 2 * POOL + 1, /* those, and fcsr */
@@ -39,7 +51,9 @@ struct stream {
     unsigned base, link, in, out, turns; /* registers that the body may read but not write */
     unsigned precision;                  /* a column of the inputs */
     bool floating, dynamic, faults;
-    bool all; /* includes the addresses that qemu-user can map and Sv39 cannot */
+    /* Includes the addresses that qemu-user can map and Sv39 cannot, or in RV32 the extensions that
+     * qemu-user 7.2 lacks by default. */
+    bool all;
 };
 
 static unsigned below(struct stream *s, unsigned n)
@@ -108,11 +122,31 @@ static bool uses_fp(enum opcode op)
     return form->rd == FILE_F || form->rs1 == FILE_F || form->rs2 == FILE_F;
 }
 
+static bool oracle_has(const struct stream *s, const struct insn *insn)
+{
+    const char *extension = insn_extension(insn);
+    bool is_newer = extension ? strcmp(extension, "Zbc") != 0
+                              : insn->op == OP_CZERO_EQZ || insn->op == OP_CZERO_NEZ;
+    return !IS_RV32 || s->all || !is_newer;
+}
+
+static bool exists(const struct stream *s, enum opcode op)
+{
+    if (!IS_RV32)
+        return op < OP_VSETVLI; /* vector-streams.c has the rest */
+    return opcode_exists_in_rv32(op) && oracle_has(s, &(struct insn){.op = op, .length = 4});
+}
+
+static unsigned any_precision(struct stream *s)
+{
+    return exists(s, OP_FADD_H) ? 1 + below(s, 3) : 2 + below(s, 2);
+}
+
 static enum opcode pick(struct stream *s, bool (*wanted)(enum opcode))
 {
     for (;;) {
-        enum opcode op = below(s, OP_VSETVLI); /* vector-streams.c has the rest */
-        if (wanted(op))
+        enum opcode op = below(s, IS_RV32 ? OP_COUNT : OP_VSETVLI);
+        if (wanted(op) && exists(s, op))
             return op;
     }
 }
@@ -177,6 +211,8 @@ static void computation(struct stream *s, enum opcode op)
     unsigned rd = operand(s, form->rd), rs1 = operand(s, form->rs1), rs2 = operand(s, form->rs2);
     uint32_t word = encode(op, rd, rs1, rs2, immediate(s, op));
     word |= operand(s, form->rs3) << 27;
+    if (IS_RV32 && form->immediate == IMM_SHAMT)
+        word &= ~(UINT32_C(1) << 25);
     if (form->immediate == IMM_FLOAT)
         word = encode(op, rd, below(s, 32), 0, 0);
     emit(s, (word & ~opcode_info[op].mask) | opcode_info[op].match);
@@ -197,9 +233,10 @@ static void compressed(struct stream *s)
 {
     for (;;) {
         uint32_t word = below(s, 1 << 14) << 2 | below(s, 3);
-        struct insn insn = insn_decode(word);
+        struct insn insn = insn_decode_as(word, IS_RV32);
         bool wild = (insn.flags & INSN_AMO) && insn.rs1 != REG_SP && insn.rs1 != s->base;
-        if (!(insn.flags & (INSN_CONTROL | INSN_TRAP)) && !wild && in_pool(s, insn.rd)) {
+        if (!(insn.flags & (INSN_CONTROL | INSN_TRAP)) && !wild && in_pool(s, insn.rd) &&
+            oracle_has(s, &insn)) {
             emit(s, word);
             return;
         }
@@ -246,7 +283,7 @@ static void memory_access(struct stream *s)
 /* Reservations are kept simple, since the specification leaves so much about them open. */
 static void atomic(struct stream *s)
 {
-    enum opcode op = below(s, 4) ? pick(s, is_atomic) : OP_SC_W + below(s, 2);
+    enum opcode op = below(s, 4) ? pick(s, is_atomic) : OP_SC_W + below(s, IS_RV32 ? 1 : 2);
     unsigned address = pointer(s, op == OP_SC_W || op == OP_AMOADD_W ? 28 : 24);
     unsigned loaded = scratch(s);
     if ((op == OP_SC_W || op == OP_SC_D) && loaded != address)
@@ -333,7 +370,7 @@ static void piece(struct stream *s, unsigned depth)
     else if (kind < 25)
         csr_access(s);
     else
-        computation(s, pick(s, of_precision[below(s, 8) ? s->precision : 1 + below(s, 3)]));
+        computation(s, pick(s, of_precision[below(s, 8) ? s->precision : any_precision(s)]));
 }
 
 static unsigned take(struct stream *s, uint32_t *taken, unsigned first, unsigned count)
@@ -366,12 +403,12 @@ static void exchange(struct stream *s, unsigned via, uint64_t *to, const uint64_
 {
     put_address(s, via, to);
     for (unsigned reg = 1; reg < 64; reg++)
-        put(s, reg < REG_F0 ? OP_SD : OP_FSD, 0, via, reg, 8 * (int)reg);
+        put(s, reg < REG_F0 ? STORE_X : OP_FSD, 0, via, reg, 8 * (int)reg);
     put_address(s, via, from);
     for (unsigned reg = 1; reg < 64; reg++)
         if (reg != via)
-            put(s, reg < REG_F0 ? OP_LD : OP_FLD, reg, via, 0, 8 * (int)reg);
-    put(s, OP_LD, via, via, 0, 8 * (int)via);
+            put(s, reg < REG_F0 ? LOAD_X : OP_FLD, reg, via, 0, 8 * (int)reg);
+    put(s, LOAD_X, via, via, 0, 8 * (int)via);
 }
 
 static void loop(struct stream *s)
@@ -381,19 +418,19 @@ static void loop(struct stream *s)
         int row = (int)(i * sizeof input[0]);
         unsigned column = i < POOL - 1 ? s->precision : 1 + s->precision % 3;
         if (below(s, 4))
-            put(s, OP_LD, s->x[i], s->in, 0, row);
+            put(s, LOAD_X, s->x[i], s->in, 0, row);
         if (s->floating)
             put(s, OP_FLD, s->f[i], s->in, 0, row + 8 * (int)column);
     }
     for (unsigned n = 2 + below(s, 30); n > 0; n--)
         piece(s, 0);
     for (unsigned i = 0; i < POOL; i++) {
-        put(s, OP_SD, 0, s->out, s->x[i], 16 * (int)i);
+        put(s, STORE_X, 0, s->out, s->x[i], 16 * (int)i);
         put(s, OP_FSD, 0, s->out, s->f[i], 16 * (int)i + 8);
     }
     if (s->floating && below(s, 4)) { /* a sticky flag would hide every later mistake in it */
         put(s, OP_CSRRCI, s->x[0], below(s, 2) ? 0x1f : 0x1e, 0, CSR_FCSR);
-        put(s, OP_SD, 0, s->out, s->x[0], 16 * POOL);
+        put(s, STORE_X, 0, s->out, s->x[0], 16 * POOL);
     }
     put(s, OP_ADDI, s->in, s->in, 0, sizeof input[0]);
     put(s, OP_ADDI, s->out, s->out, 0, sizeof logged[0]);
@@ -404,9 +441,9 @@ static void loop(struct stream *s)
 static void generate(struct stream *s)
 {
     s->floating = below(s, 3);
-    s->precision = 1 + below(s, 3);
+    s->precision = any_precision(s);
     s->dynamic = below(s, 4);
-    s->faults = below(s, 8) == 0;
+    s->faults = below(s, 8) == 0 && !IS_RV32;
     choose_registers(s);
     for (unsigned reg = 0; reg < 64; reg++)
         registers[reg] = input[below(s, INPUTS)][reg < REG_F0 ? 0 : 3];
@@ -429,7 +466,7 @@ static uint64_t digest(uint64_t hash, const uint64_t *word, size_t count, bool d
     for (size_t i = 0; i < count; i++) {
         hash = (hash ^ hash >> 29 ^ word[i]) * 0x9e3779b97f4a7c15;
         if (dump)
-            printf("%zu %016lx\n", i, word[i]);
+            printf("%zu %016" PRIx64 "\n", i, word[i]);
     }
     return hash;
 }
@@ -443,12 +480,22 @@ static void run(uint64_t seed, bool all, bool dump)
     for (size_t i = 0; dump && i < s.length; i++)
         printf(".2byte 0x%04x\n", code[i]);
 
-    uint64_t fcsr = ((uint64_t(*)(void))code)();
+    unsigned long fcsr = ((unsigned long (*)(void))code)();
     uint64_t log = digest(0, logged[0], sizeof logged / sizeof logged[0][0], dump);
     uint64_t final = digest(0, registers, COUNT_OF(registers), dump);
-    printf("seed %lu: fcsr %02lx log %016lx registers %016lx memory %016lx\n", seed, fcsr, log,
-           final, digest(0, arena, ARENA, dump));
+    printf("seed %" PRIu64 ": fcsr %02lx log %016" PRIx64 " registers %016" PRIx64
+           " memory %016" PRIx64 "\n",
+           seed, fcsr, log, final, digest(0, arena, ARENA, dump));
 }
+
+#if __riscv_xlen == 32
+
+static bool prepare(void)
+{
+    return CALL(MPROTECT, (long)code, sizeof code, 7) == 0;
+}
+
+#else
 
 /* It runs with the stream's gp and tp, so it can use no global. */
 static void skip_instruction(int signal, siginfo_t *info, void *context)
@@ -457,6 +504,18 @@ static void skip_instruction(int signal, siginfo_t *info, void *context)
     (void)info;
     ((ucontext_t *)context)->uc_mcontext.__gregs[REG_PC] += 4;
 }
+
+static bool prepare(void)
+{
+    static char signal_stack[1 << 16];
+    stack_t stack = {.ss_sp = signal_stack, .ss_size = sizeof signal_stack};
+    struct sigaction skip = {.sa_sigaction = skip_instruction, .sa_flags = SA_SIGINFO | SA_ONSTACK};
+    return !mprotect(code, sizeof code, PROT_READ | PROT_WRITE | PROT_EXEC) &&
+           !sigaltstack(&stack, NULL) && !sigaction(SIGSEGV, &skip, NULL) &&
+           !sigaction(SIGILL, &skip, NULL);
+}
+
+#endif
 
 static bool has_word(int argc, char **argv, const char *word)
 {
@@ -468,12 +527,7 @@ static bool has_word(int argc, char **argv, const char *word)
 
 int main(int argc, char **argv)
 {
-    static char signal_stack[1 << 16];
-    stack_t stack = {.ss_sp = signal_stack, .ss_size = sizeof signal_stack};
-    struct sigaction skip = {.sa_sigaction = skip_instruction, .sa_flags = SA_SIGINFO | SA_ONSTACK};
-    if (argc < 3 || mprotect(code, sizeof code, PROT_READ | PROT_WRITE | PROT_EXEC) ||
-        sigaltstack(&stack, NULL) || sigaction(SIGSEGV, &skip, NULL) ||
-        sigaction(SIGILL, &skip, NULL))
+    if (argc < 3 || !prepare())
         return 2;
 
     struct random random = random_stream(1, "inputs");
