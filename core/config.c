@@ -2,6 +2,7 @@
 #include "core/config.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 #include <strings.h>
 
 #include "bpred.h"
@@ -159,7 +160,7 @@ static const struct option limit_options[] = {
 
 static const struct option model_options[] = {
     {"pipeline", OPTION_TEXT, "out-of-order",
-     .help = "out-of-order, five-stage, in-order or modern"},
+     .help = "out-of-order, five-stage, scoreboard, tomasulo, in-order or modern"},
     {0},
 };
 
@@ -227,6 +228,13 @@ static const struct {
 const char *timing_option(enum unit_class unit)
 {
     return TIMED_CLASSES[unit].option;
+}
+
+bool repeat_is_given(const struct options *options, const char *name)
+{
+    uint64_t repeat = option_count_at(options, name, 1);
+    const char *initial = strchr(options_find(options, name)->initial, ' ');
+    return repeat != option_count(options, name) && repeat != strtoull(initial, NULL, 10);
 }
 
 static void read_units(const struct options *options, struct core_config *config)

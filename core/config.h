@@ -56,6 +56,20 @@ struct core_config {
     uint32_t atomic_latency; /* on a chip */
 };
 
+/* The scalar operations that a multiplier, a divider or a floating-point adder does. */
+static inline bool unit_is_long(enum unit_class unit)
+{
+    return unit >= CLASS_INT_MUL && unit <= CLASS_FP_SQRT;
+}
+
+static inline bool unit_multiplies(enum unit_class unit)
+{
+    return unit == CLASS_INT_MUL || unit == CLASS_FP_MUL;
+}
+
+/* Whether a -lat: option has a repeat interval that is neither its latency nor the default. */
+bool repeat_is_given(const struct options *options, const char *name);
+
 /* The -lat: option of a class, or null if it has none. */
 const char *timing_option(enum unit_class unit);
 

@@ -21,6 +21,7 @@ struct stage_names {
     const char *brief[STEP_COUNT]; /* of the stage that each step begins, in up to three letters */
     const char *title[STEP_COUNT]; /* what each stands for, in a word or two */
     bool splits_memory;            /* a load or store is two operations: address, then access */
+    bool numbers_units;            /* EX of a long operation is A1, A2...; M1, M2...; or DIV */
 };
 
 /* Members that are marked optional may be null. */
@@ -64,6 +65,13 @@ struct core_model {
     /* Optional. For observers: the instruction whose result an operand still awaits, or null. */
     const struct entry *(*producer)(const struct core *core, const struct entry *entry,
                                     unsigned operand);
+    /* Optional, all three or none: the textbook's status tables, as they stand at the end of a
+     * cycle. The first prints those of the units or stations and of the registers, and the second
+     * the instruction status of the latest `rows` instructions, and of any older ones in flight.
+     * The third gives the core's cycle that the tables count from. */
+    void (*print_status)(const struct core *core, FILE *stream);
+    void (*print_instructions)(const struct core *core, FILE *stream, unsigned rows);
+    cycle_t (*cycle_zero)(const struct core *core);
     /* Branches wait in a window before they train the predictor, as warm/timed.h imitates. */
     bool needs_timed_warming;
     /* It fetches through core/frontend/frontend.h, and not through core/common/fetch.h. */

@@ -18,7 +18,12 @@ enum {
  * back, and any instruction that is replayed, begins again at ISSUE.
  *
  * In the five-stage core FETCH, DISPATCH, ISSUE, ACCESS and COMMIT are the first cycles that any
- * instruction spends in IF, ID, EX, MEM and WB. */
+ * instruction spends in IF, ID, EX, MEM and WB.
+ *
+ * On the scoreboard and Tomasulo's core DISPATCH is the textbook's issue, ISSUE is reading the
+ * operands or beginning to execute, ACCESSED is the cycle after any instruction's execution, and
+ * WRITEBACK is writing the result. Without a reorder buffer COMMIT comes in that same cycle. There,
+ * and on five stages with pipelined units, instructions commit out of order. */
 enum pipeline_step {
     STEP_FETCH,
     STEP_DISPATCH,

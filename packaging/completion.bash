@@ -125,44 +125,48 @@ _sim_sample_options() {
         -lsq:fifo -lsq:portbytes -lsq:splitlat -lsq:blocking -lsq:split -lsq:allocate
         -lsq:speculate -lsq:storesets -lsq:clear -lsq:forward -lsq:searchlat -lsq:leavelat
         -lsq:pagelat -lsq:loadorder -lsq:storewidth -lsq:banks -issue:queue -ruu:iregs
-        -ruu:fpregs -lsq:storebuf -pipeline -pipeline:forwarding -pipeline:resolve -inorder:depth
-        -inorder:late -inorder:late_readers -inorder:late_sources -inorder:late_unit
-        -inorder:return -inorder:csr -inorder:predicate -inorder:alone -inorder:waw
-        -inorder:write_port -inorder:fp_queue -decode:stages -decode:fuse -decode:split
-        -decode:serialise -rename:moves -rename:freelat -dispatch:extra -dispatch:inputs
-        -dispatch:groups -exec:queue -issue:stages -issue:hold -issue:bypass -issue:storedata
-        -issue:addend -issue:sharedbus -ruu:fold -ruu:flush -commit:early -commit:calls -power
-        -power:frequency -power:voltage -power:idle -cores -beside -clock:schedule -turn:fast
-        -turn:warm -noc:lat -atomic:lat -wake:lat -sample -sample:error -sample:seed
-        -sample:confidence -validate -j -warm -warm:threshold -warm:limit -warm:events
-        -auto:cells -auto:units -auto:detail -auto:effort -flex:unit -flex:detail -flex:pilot
-        -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk -regions:k
-        -regions:pick -regions:lead -regions:warm -regions:write -pacsim:max -pacsim:min
-        -pacsim:threshold -pacsim:dimensions -pacsim:depth -pacsim:refresh
-        -simpoint-online:interval -simpoint-online:buckets -simpoint-online:distance
-        -simpoint-online:weight -simpoint-online:refresh -simpoint-online:history
-        -simpoint-online:table -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic
-        -simpoint:dimensions -simpoint:tries -simpoint:read_bb -simpoint:read_simpoints
-        -simpoint:read_weights -simpoint:read_regions -simpoint:workload -simpoint:write_bb
-        -simpoint:write_simpoints -simpoint:write_weights -simpoint:write_labels -smarts:unit
-        -smarts:detail -smarts:units -smarts:period -statistical:order -statistical:length
-        -statistical:profiled -statistical:update -statistical:delay -statistical:write
-        -statistical:read -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh
-        -trs:history -trs:table -trs:forecast -trs:adaptive -tss:interval -tss:budget -tss:window
-        -tss:average -viper:min -viper:max -viper:dimensions -pipeview -kanata -profile
-        -profile:top -profile:callgrind -series -series:interval -trace:champsim -trace:dinero
-        -trace:warmup -watch:core -progress -batch -batch:out -batch:on -batch:collect
-        -batch:status -batch:stdout -batch:stderr -batch:after -batch:sbatch -batch:wait
-        -batch:task -vs -sweep -name -sweep:where -sweep:rank -sweep:confirm -points:write
-        -points:read -points:count -points:unit -points:detail -points:history -points:depth
-        -points:size -roiperf:simpoints -roiperf:weights -roiperf:regions -roiperf:interval
-        -roiperf:counters -roiperf:tolerance -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio
-        -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -xpu:write_regions
-        -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env -guest:stack -guest:memory
-        -guest:quantum -guest:clock -guest:system -guest:isa -guest:vlen -root -sysroot -sandbox
-        -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights
-        -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv
-        -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
+        -ruu:fpregs -lsq:storebuf -pipeline -pipeline:forwarding -pipeline:resolve
+        -pipeline:units -inorder:depth -inorder:late -inorder:late_readers -inorder:late_sources
+        -inorder:late_unit -inorder:return -inorder:csr -inorder:predicate -inorder:alone
+        -inorder:waw -inorder:write_port -inorder:fp_queue -decode:stages -decode:fuse
+        -decode:split -decode:serialise -rename:moves -rename:freelat -dispatch:extra
+        -dispatch:inputs -dispatch:groups -exec:queue -issue:stages -issue:hold -issue:bypass
+        -issue:storedata -issue:addend -issue:sharedbus -ruu:fold -ruu:flush -commit:early
+        -commit:calls -scoreboard:integer -scoreboard:memory -scoreboard:mult -scoreboard:add
+        -scoreboard:divide -scoreboard:address -scoreboard:setup -tomasulo:load -tomasulo:store
+        -tomasulo:add -tomasulo:mult -tomasulo:divide -tomasulo:integer -tomasulo:buses
+        -tomasulo:rob -tomasulo:address -tomasulo:setup -power -power:frequency -power:voltage
+        -power:idle -cores -beside -clock:schedule -turn:fast -turn:warm -noc:lat -atomic:lat
+        -wake:lat -sample -sample:error -sample:seed -sample:confidence -validate -j -warm
+        -warm:threshold -warm:limit -warm:events -auto:cells -auto:units -auto:detail
+        -auto:effort -flex:unit -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions
+        -regions:detail -regions:maxk -regions:k -regions:pick -regions:lead -regions:warm
+        -regions:write -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
+        -pacsim:refresh -simpoint-online:interval -simpoint-online:buckets
+        -simpoint-online:distance -simpoint-online:weight -simpoint-online:refresh
+        -simpoint-online:history -simpoint-online:table -simpoint:interval -simpoint:maxk
+        -simpoint:k -simpoint:bic -simpoint:dimensions -simpoint:tries -simpoint:read_bb
+        -simpoint:read_simpoints -simpoint:read_weights -simpoint:read_regions -simpoint:workload
+        -simpoint:write_bb -simpoint:write_simpoints -simpoint:write_weights
+        -simpoint:write_labels -smarts:unit -smarts:detail -smarts:units -smarts:period
+        -statistical:order -statistical:length -statistical:profiled -statistical:update
+        -statistical:delay -statistical:write -statistical:read -trs:interval -trs:buckets
+        -trs:distance -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast
+        -trs:adaptive -tss:interval -tss:budget -tss:window -tss:average -viper:min -viper:max
+        -viper:dimensions -status -status:file -pipeview -kanata -profile -profile:top
+        -profile:callgrind -series -series:interval -trace:champsim -trace:dinero -trace:warmup
+        -watch:core -progress -batch -batch:out -batch:on -batch:collect -batch:status
+        -batch:stdout -batch:stderr -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep
+        -name -sweep:where -sweep:rank -sweep:confirm -points:write -points:read -points:count
+        -points:unit -points:detail -points:history -points:depth -points:size -roiperf:simpoints
+        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
+        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
+        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
+        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock
+        -guest:system -guest:isa -guest:vlen -root -sysroot -sandbox -files:log -eio:write
+        -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
+        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg
+        -engine -notes:omit -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -200,44 +204,48 @@ _sim_sample_options() {
         -lsq:fifo -lsq:portbytes -lsq:splitlat -lsq:blocking -lsq:split -lsq:allocate
         -lsq:speculate -lsq:storesets -lsq:clear -lsq:forward -lsq:searchlat -lsq:leavelat
         -lsq:pagelat -lsq:loadorder -lsq:storewidth -lsq:banks -issue:queue -ruu:iregs
-        -ruu:fpregs -lsq:storebuf -pipeline -pipeline:forwarding -pipeline:resolve -inorder:depth
-        -inorder:late -inorder:late_readers -inorder:late_sources -inorder:late_unit
-        -inorder:return -inorder:csr -inorder:predicate -inorder:alone -inorder:waw
-        -inorder:write_port -inorder:fp_queue -decode:stages -decode:fuse -decode:split
-        -decode:serialise -rename:moves -rename:freelat -dispatch:extra -dispatch:inputs
-        -dispatch:groups -exec:queue -issue:stages -issue:hold -issue:bypass -issue:storedata
-        -issue:addend -issue:sharedbus -ruu:fold -ruu:flush -commit:early -commit:calls -power
-        -power:frequency -power:voltage -power:idle -cores -beside -clock:schedule -turn:fast
-        -turn:warm -noc:lat -atomic:lat -wake:lat -sample -sample:error -sample:seed
-        -sample:confidence -validate -j -warm -warm:threshold -warm:limit -warm:events
-        -auto:cells -auto:units -auto:detail -auto:effort -flex:unit -flex:detail -flex:pilot
-        -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk -regions:k
-        -regions:pick -regions:lead -regions:warm -regions:write -pacsim:max -pacsim:min
-        -pacsim:threshold -pacsim:dimensions -pacsim:depth -pacsim:refresh
-        -simpoint-online:interval -simpoint-online:buckets -simpoint-online:distance
-        -simpoint-online:weight -simpoint-online:refresh -simpoint-online:history
-        -simpoint-online:table -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic
-        -simpoint:dimensions -simpoint:tries -simpoint:read_bb -simpoint:read_simpoints
-        -simpoint:read_weights -simpoint:read_regions -simpoint:workload -simpoint:write_bb
-        -simpoint:write_simpoints -simpoint:write_weights -simpoint:write_labels -smarts:unit
-        -smarts:detail -smarts:units -smarts:period -statistical:order -statistical:length
-        -statistical:profiled -statistical:update -statistical:delay -statistical:write
-        -statistical:read -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh
-        -trs:history -trs:table -trs:forecast -trs:adaptive -tss:interval -tss:budget -tss:window
-        -tss:average -viper:min -viper:max -viper:dimensions -pipeview -kanata -profile
-        -profile:top -profile:callgrind -series -series:interval -trace:champsim -trace:dinero
-        -trace:warmup -watch:core -progress -batch -batch:out -batch:on -batch:collect
-        -batch:status -batch:stdout -batch:stderr -batch:after -batch:sbatch -batch:wait
-        -batch:task -vs -sweep -name -sweep:where -sweep:rank -sweep:confirm -points:write
-        -points:read -points:count -points:unit -points:detail -points:history -points:depth
-        -points:size -roiperf:simpoints -roiperf:weights -roiperf:regions -roiperf:interval
-        -roiperf:counters -roiperf:tolerance -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio
-        -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -xpu:write_regions
-        -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env -guest:stack -guest:memory
-        -guest:quantum -guest:clock -guest:system -guest:isa -guest:vlen -root -sysroot -sandbox
-        -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights
-        -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv
-        -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
+        -ruu:fpregs -lsq:storebuf -pipeline -pipeline:forwarding -pipeline:resolve
+        -pipeline:units -inorder:depth -inorder:late -inorder:late_readers -inorder:late_sources
+        -inorder:late_unit -inorder:return -inorder:csr -inorder:predicate -inorder:alone
+        -inorder:waw -inorder:write_port -inorder:fp_queue -decode:stages -decode:fuse
+        -decode:split -decode:serialise -rename:moves -rename:freelat -dispatch:extra
+        -dispatch:inputs -dispatch:groups -exec:queue -issue:stages -issue:hold -issue:bypass
+        -issue:storedata -issue:addend -issue:sharedbus -ruu:fold -ruu:flush -commit:early
+        -commit:calls -scoreboard:integer -scoreboard:memory -scoreboard:mult -scoreboard:add
+        -scoreboard:divide -scoreboard:address -scoreboard:setup -tomasulo:load -tomasulo:store
+        -tomasulo:add -tomasulo:mult -tomasulo:divide -tomasulo:integer -tomasulo:buses
+        -tomasulo:rob -tomasulo:address -tomasulo:setup -power -power:frequency -power:voltage
+        -power:idle -cores -beside -clock:schedule -turn:fast -turn:warm -noc:lat -atomic:lat
+        -wake:lat -sample -sample:error -sample:seed -sample:confidence -validate -j -warm
+        -warm:threshold -warm:limit -warm:events -auto:cells -auto:units -auto:detail
+        -auto:effort -flex:unit -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions
+        -regions:detail -regions:maxk -regions:k -regions:pick -regions:lead -regions:warm
+        -regions:write -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
+        -pacsim:refresh -simpoint-online:interval -simpoint-online:buckets
+        -simpoint-online:distance -simpoint-online:weight -simpoint-online:refresh
+        -simpoint-online:history -simpoint-online:table -simpoint:interval -simpoint:maxk
+        -simpoint:k -simpoint:bic -simpoint:dimensions -simpoint:tries -simpoint:read_bb
+        -simpoint:read_simpoints -simpoint:read_weights -simpoint:read_regions -simpoint:workload
+        -simpoint:write_bb -simpoint:write_simpoints -simpoint:write_weights
+        -simpoint:write_labels -smarts:unit -smarts:detail -smarts:units -smarts:period
+        -statistical:order -statistical:length -statistical:profiled -statistical:update
+        -statistical:delay -statistical:write -statistical:read -trs:interval -trs:buckets
+        -trs:distance -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast
+        -trs:adaptive -tss:interval -tss:budget -tss:window -tss:average -viper:min -viper:max
+        -viper:dimensions -status -status:file -pipeview -kanata -profile -profile:top
+        -profile:callgrind -series -series:interval -trace:champsim -trace:dinero -trace:warmup
+        -watch:core -progress -batch -batch:out -batch:on -batch:collect -batch:status
+        -batch:stdout -batch:stderr -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep
+        -name -sweep:where -sweep:rank -sweep:confirm -points:write -points:read -points:count
+        -points:unit -points:detail -points:history -points:depth -points:size -roiperf:simpoints
+        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
+        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
+        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
+        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock
+        -guest:system -guest:isa -guest:vlen -root -sysroot -sandbox -files:log -eio:write
+        -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
+        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg
+        -engine -notes:omit -help -version" ;;
     esac
 }
 
@@ -292,25 +300,28 @@ _sim_sample_numeric() {
         -lsq:pagelat -lsq:storewidth -lsq:banks -issue:queue -ruu:iregs -ruu:fpregs -lsq:storebuf
         -inorder:depth -inorder:late -inorder:return -inorder:csr -inorder:fp_queue
         -decode:stages -rename:freelat -dispatch:extra -dispatch:inputs -issue:stages -issue:hold
-        -issue:storedata -issue:addend -issue:sharedbus -ruu:fold -ruu:flush -power:frequency
-        -power:voltage -power:idle -cores -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat
-        -sample:error -sample:seed -sample:confidence -j -warm:threshold -warm:limit -warm:events
-        -auto:cells -auto:units -auto:detail -auto:effort -flex:unit -flex:detail -flex:pilot
-        -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk -regions:k
-        -regions:lead -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
-        -pacsim:refresh -simpoint-online:interval -simpoint-online:buckets
-        -simpoint-online:distance -simpoint-online:weight -simpoint-online:refresh
-        -simpoint-online:history -simpoint-online:table -simpoint:interval -simpoint:maxk
-        -simpoint:k -simpoint:bic -simpoint:dimensions -simpoint:tries -smarts:unit
-        -smarts:detail -smarts:units -smarts:period -statistical:order -statistical:length
-        -statistical:profiled -statistical:delay -trs:interval -trs:buckets -trs:distance
-        -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast -tss:interval -tss:budget
-        -tss:window -viper:min -viper:max -viper:dimensions -profile:top -series:interval
-        -trace:warmup -watch:core -sweep:confirm -points:count -points:unit -points:detail
-        -points:history -points:depth -points:size -roiperf:interval -roiperf:tolerance
-        -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -guest:stack
-        -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup
-        -limit:inst -limit:seconds" ;;
+        -issue:storedata -issue:addend -issue:sharedbus -ruu:fold -ruu:flush -scoreboard:integer
+        -scoreboard:memory -scoreboard:mult -scoreboard:add -scoreboard:divide
+        -scoreboard:address -tomasulo:load -tomasulo:store -tomasulo:add -tomasulo:mult
+        -tomasulo:divide -tomasulo:integer -tomasulo:buses -tomasulo:rob -tomasulo:address
+        -power:frequency -power:voltage -power:idle -cores -turn:fast -turn:warm -noc:lat
+        -atomic:lat -wake:lat -sample:error -sample:seed -sample:confidence -j -warm:threshold
+        -warm:limit -warm:events -auto:cells -auto:units -auto:detail -auto:effort -flex:unit
+        -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail
+        -regions:maxk -regions:k -regions:lead -pacsim:max -pacsim:min -pacsim:threshold
+        -pacsim:dimensions -pacsim:depth -pacsim:refresh -simpoint-online:interval
+        -simpoint-online:buckets -simpoint-online:distance -simpoint-online:weight
+        -simpoint-online:refresh -simpoint-online:history -simpoint-online:table
+        -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic -simpoint:dimensions
+        -simpoint:tries -smarts:unit -smarts:detail -smarts:units -smarts:period
+        -statistical:order -statistical:length -statistical:profiled -statistical:delay
+        -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table
+        -trs:forecast -tss:interval -tss:budget -tss:window -viper:min -viper:max
+        -viper:dimensions -profile:top -series:interval -trace:warmup -watch:core -sweep:confirm
+        -points:count -points:unit -points:detail -points:history -points:depth -points:size
+        -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic
+        -xpu:tries -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at
+        -chkpt:interval -chkpt:warmup -limit:inst -limit:seconds" ;;
     sim-sample) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -fetch:ifqsize
         -fetch:mplat -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
         -bpred:l0btb -bpred:indirect -bpred:bimode -bpred:bimode_pc -bpred:bimode_fold
@@ -338,33 +349,36 @@ _sim_sample_numeric() {
         -lsq:pagelat -lsq:storewidth -lsq:banks -issue:queue -ruu:iregs -ruu:fpregs -lsq:storebuf
         -inorder:depth -inorder:late -inorder:return -inorder:csr -inorder:fp_queue
         -decode:stages -rename:freelat -dispatch:extra -dispatch:inputs -issue:stages -issue:hold
-        -issue:storedata -issue:addend -issue:sharedbus -ruu:fold -ruu:flush -power:frequency
-        -power:voltage -power:idle -cores -turn:fast -turn:warm -noc:lat -atomic:lat -wake:lat
-        -sample:error -sample:seed -sample:confidence -j -warm:threshold -warm:limit -warm:events
-        -auto:cells -auto:units -auto:detail -auto:effort -flex:unit -flex:detail -flex:pilot
-        -looppoint:slice -looppoint:dimensions -regions:detail -regions:maxk -regions:k
-        -regions:lead -pacsim:max -pacsim:min -pacsim:threshold -pacsim:dimensions -pacsim:depth
-        -pacsim:refresh -simpoint-online:interval -simpoint-online:buckets
-        -simpoint-online:distance -simpoint-online:weight -simpoint-online:refresh
-        -simpoint-online:history -simpoint-online:table -simpoint:interval -simpoint:maxk
-        -simpoint:k -simpoint:bic -simpoint:dimensions -simpoint:tries -smarts:unit
-        -smarts:detail -smarts:units -smarts:period -statistical:order -statistical:length
-        -statistical:profiled -statistical:delay -trs:interval -trs:buckets -trs:distance
-        -trs:weight -trs:refresh -trs:history -trs:table -trs:forecast -tss:interval -tss:budget
-        -tss:window -viper:min -viper:max -viper:dimensions -profile:top -series:interval
-        -trace:warmup -watch:core -sweep:confirm -points:count -points:unit -points:detail
-        -points:history -points:depth -points:size -roiperf:interval -roiperf:tolerance
-        -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -guest:stack
-        -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup
-        -limit:inst -limit:seconds" ;;
+        -issue:storedata -issue:addend -issue:sharedbus -ruu:fold -ruu:flush -scoreboard:integer
+        -scoreboard:memory -scoreboard:mult -scoreboard:add -scoreboard:divide
+        -scoreboard:address -tomasulo:load -tomasulo:store -tomasulo:add -tomasulo:mult
+        -tomasulo:divide -tomasulo:integer -tomasulo:buses -tomasulo:rob -tomasulo:address
+        -power:frequency -power:voltage -power:idle -cores -turn:fast -turn:warm -noc:lat
+        -atomic:lat -wake:lat -sample:error -sample:seed -sample:confidence -j -warm:threshold
+        -warm:limit -warm:events -auto:cells -auto:units -auto:detail -auto:effort -flex:unit
+        -flex:detail -flex:pilot -looppoint:slice -looppoint:dimensions -regions:detail
+        -regions:maxk -regions:k -regions:lead -pacsim:max -pacsim:min -pacsim:threshold
+        -pacsim:dimensions -pacsim:depth -pacsim:refresh -simpoint-online:interval
+        -simpoint-online:buckets -simpoint-online:distance -simpoint-online:weight
+        -simpoint-online:refresh -simpoint-online:history -simpoint-online:table
+        -simpoint:interval -simpoint:maxk -simpoint:k -simpoint:bic -simpoint:dimensions
+        -simpoint:tries -smarts:unit -smarts:detail -smarts:units -smarts:period
+        -statistical:order -statistical:length -statistical:profiled -statistical:delay
+        -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table
+        -trs:forecast -tss:interval -tss:budget -tss:window -viper:min -viper:max
+        -viper:dimensions -profile:top -series:interval -trace:warmup -watch:core -sweep:confirm
+        -points:count -points:unit -points:detail -points:history -points:depth -points:size
+        -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic
+        -xpu:tries -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at
+        -chkpt:interval -chkpt:warmup -limit:inst -limit:seconds" ;;
     esac
 }
 
 _sim_sample_choices() {
     case $1 in
-    -machine) echo 16-way 4-way 8-way c906 c910 five-stage-no-forwarding five-stage gainestown kunminghu ppc405 server u74 ;;
+    -machine) echo 16-way 4-way 8-way c906 c910 five-stage-fp five-stage-no-forwarding five-stage gainestown kunminghu ppc405 scoreboard server tomasulo-rob tomasulo u74 ;;
     -sample) echo auto flex looppoint none pacsim simpoint-online simpoint smarts statistical trs tss viper ;;
-    -pipeline) echo five-stage in-order modern out-of-order ;;
+    -pipeline) echo five-stage in-order modern out-of-order scoreboard tomasulo ;;
     -bpred) echo bimod bimode comb gag gshare onebit perceptron perfect btfn taken nottaken tage-sc-l tage 2lev ;;
     -bpred:targets) echo ittage tagless cache ;;
     -prefetcher | -prefetcher:il1 | -prefetcher:dl2 | -prefetcher:dl3) echo none berti bop deep_stream ipcp next_code next_line page_stream spp stride ;;
@@ -390,6 +404,7 @@ _sim_sample_choices() {
     -lsq:speculate) echo never always store-sets perfect ;;
     -lsq:forward) echo none exact single contained bytes ;;
     -pipeline:resolve) echo ID EX MEM ;;
+    -pipeline:units) echo blocking pipelined ;;
     -rename:moves) echo execute bypass eliminate ;;
     -warm) echo none adaptive replay timestamps continuous ;;
     -regions:pick) echo draw centre center ;;

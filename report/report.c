@@ -157,6 +157,7 @@ void report_write(struct report *report, const struct results *results)
 
     report_publish(report, published, report->csv ? results_table(model) : (struct table){0});
     screen_print(stderr, model, report->options, results->comparison);
+    fputs(json_string_value(member_in(model, "status_tables")) ?: "", stderr);
     json_decref(model);
 }
 

@@ -1,10 +1,11 @@
-/* The probe behind -ptrace, -kanata and -pipeview. */
+/* The probe behind -ptrace, -kanata and -pipeview, and the one behind -status. */
 #include "probe/pipeview/views.h"
 
 #include <stdlib.h>
 
 #include "options/needs.h"
 #include "probe/cores.h"
+#include "probe/pipeview/status.h"
 #include "sample/policy.h"
 #include "tools/tool.h"
 #include "util/alloc.h"
@@ -104,3 +105,69 @@ static const struct probe pipeviews = {
     .close = close_views,
 };
 PLUGIN(probe, pipeviews);
+
+/* The status tables */
+
+enum {
+    UNASKED_INSNS_MAX = 100 /* a run so short gets its instruction status without -status */
+};
+
+static const struct option STATUS_OPTIONS[] = {
+    {"status", OPTION_TEXT,
+     .help = "print the scoreboard's or Tomasulo's tables at these cycles: 3,6,10-12, end or all",
+     .transient = true, .refused_without = RUN_EVERY_INSN,
+     .needs = {{.unmet = needs_one_of,
+                .option = "pipeline",
+                .values = "scoreboard tomasulo",
+                .refuses = true}}},
+    FILE_OPTION(FILE_WRITTEN, "status:file", "write them to this file, and not after the summary",
+                .needs = {REQUIRES_OPTION("status")}),
+    {0},
+};
+
+struct status_probe {
+    struct job *job;
+    const struct sim *sim;
+    struct status_log *log; /* null without -status */
+    struct output *output;  /* null without -status:file */
+};
+
+static void *open_status(struct job *job, struct sampler *sampler)
+{
+    const struct sim *sim = sampler->sim;
+    const char *cycles = option_text(job->options, "status");
+    if (!cycles && (job->design || sim->chip || !sim->machine->config.model->print_status))
+        return NULL;
+    const struct machine *machine = machine_of_core(sim, first_watched_core(sim));
+    return NEW(struct status_probe, job, sim, cycles ? status_log_open(machine, cycles) : NULL,
+               output_open(option_text(job->options, "status:file")));
+}
+
+static bool is_short_and_all_in_detail(const struct sim *sim, const struct results *results)
+{
+    return results->instructions > 0 && results->instructions <= UNASKED_INSNS_MAX &&
+           core_counters(sim->machine->core)->path[0].insns == results->instructions;
+}
+
+static void close_status(void *state, const struct results *results)
+{
+    AUTO_FREE struct status_probe *probe = state;
+    AUTO_FREE char *text = NULL;
+    if (probe->log)
+        text = status_log_close(probe->log, results ? probe->job->launch.warnings : NULL);
+    else if (results && is_short_and_all_in_detail(probe->sim, results))
+        text = status_of_instructions(probe->sim->machine);
+    if (probe->output && text)
+        fputs(text + (*text == '\n'), probe->output->stream);
+    else if (text)
+        report_add_unpublished(&probe->job->report, "status_tables", json_string(text));
+    (results ? output_finish : output_discard)(probe->output);
+}
+
+static const struct probe status_tables = {
+    .heading = "Pipeline views",
+    .options = STATUS_OPTIONS,
+    .open = open_status,
+    .close = close_status,
+};
+PLUGIN(probe, status_tables);

@@ -124,6 +124,20 @@ struct access vector_access_line(struct core *core, const struct entry *entry, u
     return hierarchy_data(h, entry->pc, address, entry->insn.flags & INSN_STORE, now);
 }
 
+uint32_t vector_access_in_turn(struct core *core, struct entry *entry)
+{
+    const struct vector_op *op = vector_op_of(core, entry);
+    uint32_t cycles = 0, longest = 0;
+    for (unsigned i = 0; i < op->lines; i++) {
+        struct access access = vector_access_line(core, entry, i, core->now + cycles);
+        if (access.latency > longest)
+            entry->cause = blame_access(core, entry, access);
+        longest = (uint32_t)max_u64(longest, access.latency);
+        cycles += access.latency;
+    }
+    return (uint32_t)max_u64(cycles, op->plan.beats);
+}
+
 /* No data is ever lost here, so cbo.inval flushes, as the specification allows. */
 struct outcome execute_block_management(struct core *core, const struct entry *entry)
 {

@@ -43,5 +43,8 @@ void vector_observe_start(struct core *core, const struct entry *entry, enum pip
 /* Sends one of its lines to the data cache. */
 struct access vector_access_line(struct core *core, const struct entry *entry, unsigned line,
                                  cycle_t now);
+/* For a core that blocks: sends all its lines, each when the last is done. Returns the cycles that
+ * this takes, which are at least its beats. */
+uint32_t vector_access_in_turn(struct core *core, struct entry *entry);
 
 #endif

@@ -75,8 +75,22 @@ static void add_column(struct panel *panel, cycle_t cycle, bool elided)
     panel->column[panel->columns++] = cycle;
 }
 
-static void add_row(struct panel *panel, const struct pipeline_record *p)
+/* A pipelined adder or multiplier moves its operation in every cycle. */
+static void add_stages_of_unit(struct panel *panel, const struct pipeline_record *p)
 {
+    const cycle_t most = 7; /* that leave room for the row's other steps */
+    if (!unit_is_long(p->insn.unit) || unit_iterates(p->insn.unit) ||
+        p->at[STEP_ACCESS] - p->at[STEP_ISSUE] > most)
+        return;
+    for (cycle_t cycle = p->at[STEP_ISSUE]; cycle < p->at[STEP_ACCESS]; cycle++)
+        add_event(panel, cycle);
+}
+
+static void add_row(struct panel *panel, const struct pipeline_record *p,
+                    const struct stage_names *stages)
+{
+    if (stages->numbers_units)
+        add_stages_of_unit(panel, p);
     for (enum pipeline_step step = 0; step <= STEP_SQUASH; step++)
         if (p->at[step] != NOT_REACHED)
             add_event(panel, p->at[step]);
@@ -99,12 +113,12 @@ static size_t fill(struct panel *panel, const struct text_diagram *d, size_t fir
     cycle_t quiet_max = QUIET_MAX;
     do {
         *panel = (struct panel){.quiet_max = quiet_max};
-        add_row(panel, &d->row[first]);
+        add_row(panel, &d->row[first], d->setup.stages);
     } while (panel->columns > COLUMNS && --quiet_max > 0);
     size_t next = first + 1;
     for (; next < d->rows; next++) {
         struct panel wider = *panel;
-        add_row(&wider, &d->row[next]);
+        add_row(&wider, &d->row[next], d->setup.stages);
         if (wider.columns > max_u64(COLUMNS, panel->columns))
             break;
         *panel = wider;
@@ -120,6 +134,23 @@ static bool is_working(const struct pipeline_record *p, enum pipeline_step from,
     return p->at[from] < cycle && cycle < p->at[to];
 }
 
+/* The textbook numbers the stages of the adder and the multiplier. The divider has only one. */
+static struct phrase stage_of_unit(const struct pipeline_record *p, cycle_t cycle, bool elided)
+{
+    const cycle_t most = 99; /* that fits in a cell */
+    if (unit_iterates(p->insn.unit))
+        return phrase("DIV");
+    char letter = unit_multiplies(p->insn.unit) ? 'M' : 'A';
+    cycle_t stage = cycle - p->at[STEP_ISSUE] + 1;
+    return elided || stage > most ? phrase("%c", letter) : phrase("%c%" PRIu64, letter, stage);
+}
+
+static bool is_in_long_unit(const struct pipeline_record *p, cycle_t cycle)
+{
+    return unit_is_long(p->insn.unit) && cycle >= p->at[STEP_ISSUE] && cycle < p->at[STEP_ACCESS] &&
+           cycle < p->at[STEP_SQUASH];
+}
+
 static const char *cell_text(const struct pipeline_record *p, cycle_t cycle,
                              const struct stage_names *stages)
 {
@@ -130,9 +161,9 @@ static const char *cell_text(const struct pipeline_record *p, cycle_t cycle,
     for (enum pipeline_step step = STEP_SQUASH; step-- > 0;)
         if (p->at[step] == cycle && stage_name(p, step, stages))
             return stage_name(p, step, stages);
-    bool working =
-        (is_working(p, STEP_ISSUE, STEP_WRITEBACK, cycle) && cycle < p->at[STEP_ACCESS]) ||
-        is_working(p, STEP_ACCESS, STEP_ACCESSED, cycle);
+    bool working = (is_working(p, STEP_ISSUE, STEP_WRITEBACK, cycle) &&
+                    cycle < p->at[STEP_ACCESS] && cycle < p->at[STEP_ACCESSED]) ||
+                   is_working(p, STEP_ACCESS, STEP_ACCESSED, cycle);
     return working && stages->brief[STEP_WRITEBACK] ? "==" : "..";
 }
 
@@ -172,7 +203,9 @@ static void draw_row(const struct text_diagram *d, const struct panel *panel,
     cycle_t last = last_cycle(p);
     for (size_t i = 0; i < panel->columns && panel->column[i] <= last; i++)
         width += fprintf(out, "%-*s", panel->column[i] < last ? CELL : 0,
-                         cell_text(p, panel->column[i], d->setup.stages));
+                         d->setup.stages->numbers_units && is_in_long_unit(p, panel->column[i])
+                             ? stage_of_unit(p, panel->column[i], panel->elided[i]).text
+                             : cell_text(p, panel->column[i], d->setup.stages));
     struct phrase notes = pipeline_record_notes(p);
     int length = (int)strlen(notes.text) + (int)strlen("  ()");
     if (*notes.text && width + length > WIDTH)
@@ -222,7 +255,7 @@ static json_t *row_json(const struct pipeline_record *p, const struct view_setup
     for (const enum pipeline_step *step = STAGE_ORDER; *step != STEP_COUNT; step++) {
         if (!stages->brief[*step])
             continue;
-        bool is_result = *step == STEP_WRITEBACK && p->touches_memory;
+        bool is_result = *step == STEP_WRITEBACK && p->touches_memory && stages->splits_memory;
         cycle_t at = p->at[is_result ? STEP_ACCESSED : *step];
         json_array_append_new(start,
                               at == NOT_REACHED ? json_null() : json_integer((json_int_t)at));

@@ -91,7 +91,8 @@ static void write_step(void *self, struct pipeline_record *p, enum pipeline_step
             enter(t, p->label[ACCESS], "EX", data);
         break;
     case STEP_ACCESSED:
-        enter(t, p->label[ACCESS], "WB", 0);
+        if (splits)
+            enter(t, p->label[ACCESS], "WB", 0);
         break;
     case STEP_COMMIT:
     case STEP_SQUASH:

@@ -318,7 +318,8 @@ TEST(a_sleeping_core_waits)
 
 static const char *const CHOICES[] = {
     "-cores 2|-cores 3|-cores 6",
-    "||-issue:inorder|-pipeline five-stage|-ruu:size 100 -lsq:size 50|-ruu:iregs 36 -issue:queue 4",
+    ("||-issue:inorder|-pipeline five-stage|-ruu:size 100 -lsq:size 50|-pipeline scoreboard|"
+     "-ruu:iregs 36 -issue:queue 4|-pipeline tomasulo|-pipeline tomasulo -tomasulo:rob 8"),
     "|-lsq:storebuf 2|-bpred perfect|-power",
     "-cache:dl3 ul3:64:64:4:l|-cache:dl3 ul3:4:64:2:r -mem:bandwidth 3 -cache:dl1mshrs 2",
     "|-prefetcher stride|-cache:dl1 none -cache:dl2 none -cache:il2 none",

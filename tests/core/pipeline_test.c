@@ -51,6 +51,9 @@ static const char *const ODD_CHOICES[] = {
     "-bpred tage|-bpred perceptron|-cache:dl3 l3:64:64:3:l|-cache:victim 2",
     ("-pipeline five-stage -mem:lat 9 1|-pipeline five-stage -mem:lat 9 1 -pipeline:resolve MEM|"
      "-pipeline five-stage -mem:lat 9 1 -pipeline:resolve ID -pipeline:forwarding false|"
+     "-pipeline five-stage -pipeline:units pipelined -pipeline:resolve MEM -lat:imult 7 2|"
+     "-pipeline scoreboard|-pipeline scoreboard -scoreboard:integer 4 -scoreboard:address 1|"
+     "-pipeline tomasulo|-pipeline tomasulo -tomasulo:rob 12 -tomasulo:address 0|"
      "-pipeline modern|-pipeline modern -decode:stages 1 -rename:moves eliminate -ruu:fold 4|"
      "-pipeline modern -ruu:flush 5 -commit:early -decode:split -dispatch:groups -issue:bypass|"
      "-pipeline modern -dispatch:inputs 2 -issue:hold 2 5 3 -issue:storedata 2 -issue:sharedbus 1|"
@@ -240,7 +243,17 @@ struct watcher {
     double cycles[CAUSE_COUNT];
     uint8_t *last_step; /* by id */
     bool reissues;      /* the core has replays */
+    bool overtakes;     /* its instructions commit out of order */
+    bool writes_last;   /* it is a dynamic scheduler, which accesses memory before WRITEBACK */
 };
+
+/* A scheduler's load completes after its access, and its store before. */
+static bool may_follow(const struct watcher *w, enum pipeline_step last, enum pipeline_step step)
+{
+    if (!w->writes_last || last < STEP_WRITEBACK || step >= STEP_COMMIT)
+        return last < step;
+    return last != STEP_WRITEBACK && last != step && step >= STEP_WRITEBACK;
+}
 
 static void watch_progress(void *self, const struct pipeline_event *event)
 {
@@ -256,12 +269,12 @@ static void watch_progress(void *self, const struct pipeline_event *event)
     assert_in_range(event->id, 1, w->fetched);
     uint8_t *last = &w->last_step[event->id - 1];
     bool is_reissue = w->reissues && event->step == STEP_ISSUE && *last >= STEP_ISSUE;
-    assert_true((*last < event->step || is_reissue) && *last < STEP_COMMIT);
+    assert_true((may_follow(w, *last, event->step) || is_reissue) && *last < STEP_COMMIT);
     *last = event->step;
     w->squashed += event->step == STEP_SQUASH;
     if (event->step == STEP_COMMIT) {
         assert_false(event->marks & (MARK_WRONG_PATH | MARK_NO_CODE));
-        assert_true(event->id > w->last_committed);
+        assert_true(event->id > w->last_committed || w->overtakes);
         w->last_committed = event->id;
         w->committed++;
     }
@@ -275,7 +288,12 @@ static void watch_charge(void *self, addr_t pc, enum cause cause, double cycles)
 
 static void check_observer(struct trial *trial)
 {
-    struct watcher w = {.reissues = strstr(trial->options, "modern") != NULL};
+    const char *options = trial->options;
+    bool is_dynamic = strstr(options, "scoreboard") || strstr(options, "tomasulo");
+    struct watcher w = {.reissues = strstr(options, "modern") != NULL,
+                        .overtakes = strstr(options, "pipelined") ||
+                                     (is_dynamic && !strstr(options, ":rob")),
+                        .writes_last = is_dynamic};
     struct observer observer = {.event = watch_progress, .charge = watch_charge, .self = &w};
     struct machine *machine = run_whole(trial, &observer);
     double total = 0;

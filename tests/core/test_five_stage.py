@@ -87,3 +87,48 @@ def test_every_stall_is_put_down_to_its_cause():
 ])
 def test_mistaken_options_are_refused(options, words):
     sim(*options.split(), straight("nop")).assert_fatal(*words)
+
+
+# The adder has four stages, the multiplier seven, and the divider takes 25 cycles. The three
+# instructions that exit hide up to three cycles of an operation that is still under way.
+@pytest.mark.parametrize("body, cycles", [
+    ("fmul.d f0,f2,f4; fmul.d f6,f2,f4;" + "nop;" * 3, 0),
+    ("fmul.d f0,f2,f4", 6 - 3),
+    # The latencies of the textbook's table, from an operation to a use and to a store.
+    ("fadd.d f0,f2,f4; fadd.d f6,f0,f4", 3),
+    ("fmul.d f0,f2,f4; fadd.d f6,f0,f4", 6),
+    ("fdiv.d f0,f2,f4; fadd.d f6,f0,f4", 24),
+    ("fadd.d f0,f2,f4; fsd f0,-8(sp)", 2),
+    ("fld f4,0(sp); fmul.d f0,f4,f6; fadd.d f2,f0,f8; fsd f2,-8(sp)", 1 + 6 + 2),
+    # The second divide waits for the divider, and then for itself.
+    ("fdiv.d f0,f2,f4; fdiv.d f6,f2,f4", 24 + 24 - 3),
+    # The load may not overtake a write of its own register.
+    ("fmul.d f0,f2,f4; fld f0,0(sp)", 6),
+    # All three would write in one cycle. Once the add has waited, the load meets it again.
+    ("fmul.d f0,f4,f6; nop; nop; fadd.d f2,f4,f6; nop; nop; fld f8,0(sp)", 2),
+    # An integer result has a write port of its own.
+    ("fadd.d f0,f2,f4; nop; nop; li t0,1", 0),
+    ("mul t0,t1,t2;" + "nop;" * 5 + "li t3,1", 1),
+    # A divide on a wrong path does not keep the divider.
+    ("beqz zero,1f; fdiv.d f0,f2,f4; nop; 1: fdiv.d f6,f2,f4", 3 + 24 - 3),
+])
+def test_hazards_of_pipelined_units(body, cycles):
+    assert stalls(body, "-machine five-stage-fp -pipeline:resolve MEM") == cycles
+
+
+def test_without_forwarding_a_pipelined_result_is_read_as_it_is_written():
+    body = "fadd.d f0,f2,f4; fadd.d f6,f0,f4"
+    assert stalls(body, "-machine five-stage-fp -pipeline:forwarding false") == 3 + 2
+
+
+def test_independent_operations_stall_only_blocking_units():
+    body = "mul t0,t1,t2; mul t3,t1,t2; fmul.d f0,f1,f2; fadd.d f3,f1,f2"
+    assert stalls(body, FORWARDING) == 2 + 2 + 3 + 1
+    assert stalls(body, FORWARDING + " -pipeline:units pipelined") == 0
+
+
+def test_a_diagram_numbers_the_stages_of_the_units():
+    run = sim("-machine", "five-stage-fp", "-pipeview", "stderr", "0:1",
+              straight("fmul.d f0,f2,f4; fadd.d f6,f2,f4"))
+    rows = [line.split()[3:] for line in run.stderr.splitlines() if " IF " in line]
+    assert rows == ["IF ID M1 M2 M3 M4 M5 M6 M7 MEM WB".split(), "IF ID A1 A2 A3 A4 MEM WB".split()]

@@ -47,7 +47,11 @@ CHANGES = dict(line.strip().split(" ", 1) for line in """
     -lat:fpcvt 40 1; -lat:fpmult 40 1; -lat:fpdiv 90 12; -lat:fpsqrt 90 24
     -vector:width 64; -vector:pipes 1
     -issue:queue 2; -ruu:iregs 34; -ruu:fpregs 33; -lsq:storebuf 1
-    -pipeline:forwarding false; -pipeline:resolve ID; -lsq:bufhit true
+    -pipeline:forwarding false; -pipeline:resolve ID; -pipeline:units pipelined; -lsq:bufhit true
+    -scoreboard:integer 2; -scoreboard:memory 1; -scoreboard:mult 1; -scoreboard:add 2
+    -scoreboard:divide 0; -scoreboard:address 2; -scoreboard:setup false; -tomasulo:load 1
+    -tomasulo:store 1; -tomasulo:add 1; -tomasulo:mult 1; -tomasulo:divide 1; -tomasulo:integer 1
+    -tomasulo:buses 2; -tomasulo:rob 8; -tomasulo:address 2; -tomasulo:setup false
     -bpred:spec_history true; -bpred:l0btb 4; -prefetcher:software true; -dram ddr4-3200
     -clock:ghz 1; -dram:lat 50; -dram:channels 2; -dram:ranks 1; -dram:timing 9; -dram:overtake 0
     -dram:wq 1; -dram:refresh false; -exec:port P:all; -op:mul_narrow true; -op:div_bits 1 0
