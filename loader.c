@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "options/needs.h"
+#include "os/classroom/classroom.h"
 #include "os/process/cache-query.h"
 #include "os/process/exec.h"
 #include "os/process/executable.h"
@@ -519,12 +520,33 @@ static addr_t load_interpreter(struct process *process, const struct program_fil
     return interpreter.bias;
 }
 
+static void set_width(struct process *process, const struct elf_file *program)
+{
+    process->memory->is_rv32 = program->is_rv32;
+    process->hart->absent_bits = program->is_rv32 ? RV32_ABSENT_BITS : 0;
+}
+
+static void load_for_classroom(struct process *process, struct elf_file *program)
+{
+    struct image *image = &process->space->image;
+    set_width(process, program);
+    image->system = SYSTEM_LINUX;
+    classroom_place_stack(process);
+    load_object(process, program, pie_base(program));
+    require_room_for_stack(image, program);
+    describe_image(image, program);
+    process->hart->pc = image->entry;
+    map_stack(process);
+    if (!classroom_start(process))
+        out_of_memory(process, process->memory->refused - process->memory->used);
+    close_object(program);
+}
+
 static void load(struct process *process, struct elf_file *program,
                  const struct program_file *interpreter, const char *name, uint64_t stack_size)
 {
     struct image *image = &process->space->image;
-    process->memory->is_rv32 = program->is_rv32;
-    process->hart->absent_bits = program->is_rv32 ? RV32_ABSENT_BITS : 0;
+    set_width(process, program);
     image->system = system_of(process, program);
     place_stack(image, program, stack_size);
     if (image->system == SYSTEM_BARE)
@@ -555,8 +577,12 @@ void loader_load(struct process *process)
     if (interpreter.path)
         interpreter.bytes =
             files_read_interpreter(process->files, interpreter.path, &interpreter.size);
-    load(process, &program, interpreter.path ? &interpreter : NULL, file.path,
-         process->startup.stack_limit);
+    classroom_identify(process, &file);
+    if (classroom_applies(process))
+        load_for_classroom(process, &program);
+    else
+        load(process, &program, interpreter.path ? &interpreter : NULL, file.path,
+             process->startup.stack_limit);
     if (interpreter.path)
         files_drop_program(interpreter.bytes, interpreter.size);
     files_drop_program(file.bytes, file.size);

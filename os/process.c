@@ -9,6 +9,7 @@
 #include "os/replay/inputs.h"
 #include "os/roi/roi.h"
 #include "os/schedule.h"
+#include "os/source/source.h"
 #include "os/symbols.h"
 #include "os/syscall/rlimit.h"
 #include "os/syscall/syscall.h"
@@ -45,6 +46,7 @@ void process_declare_options(struct options *options)
 {
     options_declare(options, "The program's world", process_options, ABOUT_PROGRAM);
     guest_isa_declare_options(options);
+    source_declare_options(options);
     files_declare_options(options);
     watchdog_declare_options(options);
 }

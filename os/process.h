@@ -13,6 +13,7 @@
 
 #include "isa/hart.h"
 #include "options/options.h"
+#include "os/classroom/convention.h"
 #include "os/guest-isa.h"
 #include "os/kernel.h"
 #include "os/memory/memory.h"
@@ -77,6 +78,7 @@ struct process {
     struct symbols *symbols; /* of all programs, by relocated address */
     struct accounting accounting;
     struct guest_isa isa;
+    struct convention_record classroom;     /* zeros unless it was built for a teaching tool */
     struct roi *roi;                        /* null unless only regions are measured */
     struct cpus *cpus;                      /* null unless it was launched with some */
     struct output_observer output_observer; /* optional */

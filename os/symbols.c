@@ -8,6 +8,7 @@
 #include <zlib.h>
 
 #include "os/memory/memory.h"
+#include "os/source/source.h"
 #include "util/alloc.h"
 #include "util/sort.h"
 
@@ -174,10 +175,11 @@ uint32_t symbols_signature(Elf *elf)
     return bytes ? (uint32_t)crc32_z(0, bytes, size) : 0;
 }
 
-/* A recording may be replayed where its program and libraries never were. */
+/* A recording may be replayed where its program and libraries never were, and a program that was
+ * given as source has no file at all. */
 static void copy_if_missing(struct symbols *symbols, struct loaded_file *file, Elf *elf)
 {
-    if (!has_source_lines(elf) || access(file->path, R_OK) == 0)
+    if (!has_source_lines(elf) || (access(file->path, R_OK) == 0 && !is_source_file(file->path)))
         return;
     size_t size = 0;
     const void *bytes = elf_rawfile(elf, &size);

@@ -4,6 +4,7 @@
 
 #include "isa/execute.h"
 #include "isa/opcode.h"
+#include "os/classroom/classroom.h"
 #include "os/roi/m5.h"
 #include "os/signal/signals.h"
 #include "os/syscall/syscall.h"
@@ -68,6 +69,8 @@ static struct guest_siginfo signal_for(const struct process *process, enum trap 
 
 static void fault(struct process *process, enum trap trap)
 {
+    if (classroom_applies(process) && classroom_take_trap(process, trap))
+        return;
     if (!is_bare(process) || !machine_take_exception(process, trap))
         signal_force(process, signal_for(process, trap));
 }
@@ -81,6 +84,8 @@ static void handle_ecall(struct process *process)
     }
     complete(process);
     timebase_update(process);
+    if (classroom_applies(process) && classroom_call(process))
+        return;
     if (process->logs_calls && process_warnings(process))
         call_and_log(process);
     else
@@ -134,6 +139,8 @@ static void handle_illegal(struct process *process)
         complete(process);
     else if (insn.op == OP_MRET && machine_return(process))
         process->icount++;
+    else if (insn_jumps_to_itself(&insn) && process->classroom.convention && !is_bare(process))
+        classroom_halt(process);
     else if (insn_jumps_to_itself(&insn) || (insn.op == OP_WFI && is_bare(process)))
         halt(process, &insn);
     else

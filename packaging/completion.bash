@@ -35,32 +35,34 @@ _sim_sample_options() {
     sim-cheetah) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -refs
         -R -C -a -b -l -n -in -M -c -env -guest:stack -guest:memory -guest:quantum -guest:clock
-        -guest:system -guest:isa -guest:vlen -root -sysroot -sandbox -files:log -eio:write
-        -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
-        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg
-        -engine -notes:omit -help -version" ;;
+        -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags
+        -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
+        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
+        -chkpt:warmup -limit:inst -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine
+        -notes:omit -help -version" ;;
     sim-safe) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -env
         -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system -guest:isa
-        -guest:vlen -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
-        -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
-        -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg -engine -notes:omit -help
-        -version" ;;
+        -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix -build:write
+        -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
+        -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
+        -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
     sim-fast) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -bbv
         -bbv:interval -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system
-        -guest:isa -guest:vlen -root -sysroot -sandbox -files:log -eio:write -chkpt:write
-        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
-        -chkpt:warmup -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg -engine
-        -notes:omit -help -version" ;;
+        -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix
+        -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
+        -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
+        -limit:inst -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine -notes:omit
+        -help -version" ;;
     sim-profile) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -all
         -iclass -iprof -brprof -amprof -segprof -tsymprof -taddrprof -dsymprof -internal -pcstat
         -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system -guest:isa
-        -guest:vlen -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
-        -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
-        -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg -engine -notes:omit -help
-        -version" ;;
+        -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix -build:write
+        -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
+        -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
+        -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
     sim-bpred) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
         -machine -bpred -bpred:bimod -bpred:2lev -bpred:spec_history -bpred:comb -bpred:ras
@@ -69,10 +71,11 @@ _sim_sample_options() {
         -bpred:bimode_queue -bpred:gag -bpred:gag_ahead -bpred:gag_lose -bpred:gag_stray
         -bpred:gshare -bpred:onebit -bpred:perceptron -bpred:tage-sc-l -bpred:tage -bpred:ittage
         -pcstat -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system
-        -guest:isa -guest:vlen -root -sysroot -sandbox -files:log -eio:write -chkpt:write
-        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
-        -chkpt:warmup -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg -engine
-        -notes:omit -help -version" ;;
+        -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix
+        -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
+        -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
+        -limit:inst -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine -notes:omit
+        -help -version" ;;
     sim-cache) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
         -machine -cache:dl1 -cache:dl2 -cache:il1 -cache:il2 -tlb:itlb -tlb:dtlb -flush
@@ -84,10 +87,10 @@ _sim_sample_options() {
         -prefetcher:page_stream -prefetcher:stride -page:placement -page:colours -page:zero
         -page:huge -tlb:l2 -tlb:walker -tlb:pwc -tlb:walkcache -tlb:prefetch -pcstat -env
         -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system -guest:isa
-        -guest:vlen -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
-        -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
-        -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg -engine -notes:omit -help
-        -version" ;;
+        -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix -build:write
+        -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
+        -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
+        -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
     sim-outorder) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -163,10 +166,11 @@ _sim_sample_options() {
         -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
         -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
         -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock
-        -guest:system -guest:isa -guest:vlen -root -sysroot -sandbox -files:log -eio:write
-        -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
-        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg
-        -engine -notes:omit -help -version" ;;
+        -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags
+        -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
+        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
+        -chkpt:warmup -limit:inst -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine
+        -notes:omit -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -242,10 +246,11 @@ _sim_sample_options() {
         -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
         -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
         -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock
-        -guest:system -guest:isa -guest:vlen -root -sysroot -sandbox -files:log -eio:write
-        -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
-        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -json -csv -csv:tidy -html -svg
-        -engine -notes:omit -help -version" ;;
+        -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags
+        -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
+        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
+        -chkpt:warmup -limit:inst -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine
+        -notes:omit -help -version" ;;
     esac
 }
 
@@ -414,6 +419,8 @@ _sim_sample_choices() {
     -guest:clock) echo cycles instructions ;;
     -guest:system) echo auto linux newlib bare ;;
     -guest:isa) echo auto rv64gc rva23 ;;
+    -guest:calls) echo auto linux rars venus ripes qtrvsim ;;
+    -guest:xlen) echo auto 32 64 ;;
     -engine) echo jit interp ;;
     esac
 }

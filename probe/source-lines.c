@@ -72,9 +72,9 @@ static void index_units(struct line_table *table)
     Dwarf_Die unit;
     while (dwarf_get_units(table->dwarf, cursor, &cursor, NULL, NULL, &unit, NULL) == 0) {
         Dwarf_Addr base, start, end;
-        /* Code that the linker dropped is said to be at zero. */
+        /* Code that the linker dropped is said to be at zero, where few programs have any. */
         for (ptrdiff_t at = 0; (at = dwarf_ranges(&unit, at, &base, &start, &end)) > 0;)
-            if (start != 0)
+            if (start != 0 || table->file->start == table->file->bias)
                 *APPEND(table->range, table->ranges) = (struct unit_range){start, end, unit};
     }
     if (table->range)

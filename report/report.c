@@ -10,6 +10,9 @@
 #include "util/alloc.h"
 
 static const struct option OPTIONS[] = {
+    {"stats", OPTION_TEXT, NULL,
+     .help = "print only these statistics, as in 'dl1.*,ul2.*', and any tables; files keep all",
+     .repeats = true, .transient = true},
     FILE_OPTION(FILE_WRITTEN, "json", "also write the results to this file, as JSON"),
     FILE_OPTION(FILE_WRITTEN, "csv",
                 "also write the results to this file, as CSV with a row for each design or job"),
@@ -135,7 +138,8 @@ static void print_text(FILE *stream, const struct report *report, const json_t *
         fprintf(stream, "\nsim: ** interrupted: these results are partial **\n");
     if (results->fate == FATE_NEVER_EXITED)
         fprintf(stream, "\nsim: the program never exited: it was stopped while it still ran\n");
-    if (results->sampling.policy && !(report->classic && results_exact(results)))
+    if (results->sampling.policy && !(report->classic && results_exact(results)) &&
+        !chooses_statistics(report))
         text_summary(stream, model);
     designs_print(stream, model);
     text_statistics(stream, report, results);
@@ -156,7 +160,8 @@ void report_write(struct report *report, const struct results *results)
     fputs(text + (written > 0 ? written : 0), stderr); /* stdio retries, and notes any error */
 
     report_publish(report, published, report->csv ? results_table(model) : (struct table){0});
-    screen_print(stderr, model, report->options, results->comparison);
+    if (!chooses_statistics(report))
+        screen_print(stderr, model, report->options, results->comparison);
     fputs(json_string_value(member_in(model, "status_tables")) ?: "", stderr);
     json_decref(model);
 }

@@ -23,6 +23,13 @@ void text_vectors(FILE *stream, const json_t *results);
 /* Lists the statistics PREFIX.NAME as shares of a total: the largest first, down to 2%. */
 void text_shares(FILE *stream, const json_t *run, const char *prefix, const char *const *name,
                  size_t count, double total);
+
+/* Whether -stats is given, which also leaves out the summaries. */
+static inline bool chooses_statistics(const struct report *report)
+{
+    return option_length(report->options, "stats") > 0;
+}
+
 /* One statistic a line, in SimpleScalar's columns. This alone reads the registry and not the model,
  * which has neither the formats nor the fractions of estimated counts. */
 void text_statistics(FILE *stream, const struct report *report, const struct results *results);

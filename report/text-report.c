@@ -1,4 +1,5 @@
 /* The text that ends a run: the summary, and the statistics. */
+#include <fnmatch.h>
 #include <inttypes.h>
 #include <math.h>
 #include <stdlib.h>
@@ -182,14 +183,62 @@ static void print_change(FILE *stream, enum stat_format format, const struct dif
     print_interval(stream, format, "+", difference->change);
 }
 
+static void print_statistic(FILE *stream, const struct results *results, size_t i)
+{
+    const struct statistic *statistic = &results->stats->entry[i];
+    fprintf(stream, "%-22s ", statistic->name);
+    print_value(stream, statistic, results->estimate[i].value);
+    fprintf(stream, " # %s", statistic->description);
+    print_interval(stream, statistic->format, "", results->estimate[i]);
+    if (results->comparison && results->comparison->difference)
+        print_change(stream, statistic->format, &results->comparison->difference[i]);
+    fputc('\n', stream);
+}
+
+static void print_matching(FILE *stream, const struct report *report, const struct results *results,
+                           const char *pattern)
+{
+    const char *nearest = "";
+    size_t matches = 0;
+    for (size_t i = 0; i < results->stats->count; i++) {
+        const char *name = results->stats->entry[i].name;
+        if (fnmatch(pattern, name, 0) == 0) {
+            print_statistic(stream, results, i);
+            matches++;
+        } else if (edit_distance(pattern, name) < edit_distance(pattern, nearest)) {
+            nearest = name;
+        }
+    }
+    if (matches == 0)
+        warn(report->warnings, "-stats names `%s`, and this run has no such statistic%s%s", pattern,
+             *nearest ? "; the nearest is " : "", nearest);
+}
+
+/* In the order in which the user named them. */
+static void print_chosen(FILE *stream, const struct report *report, const struct results *results)
+{
+    for (size_t i = 0; i < option_length(report->options, "stats"); i++) {
+        AUTO_FREE char *list = xstrdup(option_text_at(report->options, "stats", i));
+        char *rest;
+        for (char *name = strtok_r(list, ", ", &rest); name; name = strtok_r(NULL, ", ", &rest))
+            if (strcmp(name, "none") != 0)
+                print_matching(stream, report, results, name);
+    }
+    fputs(report->inserted, stream);
+}
+
 void text_statistics(FILE *stream, const struct report *report, const struct results *results)
 {
+    fflush(report->among_statistics);
+    if (chooses_statistics(report)) {
+        print_chosen(stream, report, results);
+        return;
+    }
     /* Scripts for Wattch look for this line. */
     const struct statistic *peak = stats_find(results->stats, "energy.peak_watts");
     if (peak)
         fprintf(stream, "\nTotal Power Consumption: %g\n", peak->constant);
     fprintf(stream, "\nsim: ** simulation statistics **\n");
-    fflush(report->among_statistics);
     const char *inserted = report->inserted;
     for (size_t i = 0; i < results->stats->count; i++) {
         const struct statistic *statistic = &results->stats->entry[i];
@@ -199,13 +248,7 @@ void text_statistics(FILE *stream, const struct report *report, const struct res
             fputs(inserted, stream);
             inserted = "";
         }
-        fprintf(stream, "%-22s ", statistic->name);
-        print_value(stream, statistic, results->estimate[i].value);
-        fprintf(stream, " # %s", statistic->description);
-        print_interval(stream, statistic->format, "", results->estimate[i]);
-        if (results->comparison && results->comparison->difference)
-            print_change(stream, statistic->format, &results->comparison->difference[i]);
-        fputc('\n', stream);
+        print_statistic(stream, results, i);
     }
     fprintf(stream, "%s\n", inserted);
 }

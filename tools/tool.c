@@ -44,10 +44,11 @@ bool job_begin(const struct job *job)
 {
     bool quit = option_flag(job->options, "q");
     watchdog_start_timer(job->options, job->launch.interrupted);
-    if (job->tool->mode || quit)
+    bool is_classic = job->tool->mode && option_length(job->options, "stats") == 0;
+    if (is_classic || quit)
         print_preamble(job);
     note_unused_options(job);
-    if (!job->tool->mode || quit)
+    if (!is_classic || quit)
         return !quit;
     if (option_exists(job->options, "fastfwd") && option_count(job->options, "fastfwd") > 0)
         fprintf(stderr, "sim: ** fast forwarding %" PRIu64 " insts **\n",

@@ -33,6 +33,8 @@ bool board_load(struct process *process, struct Elf *elf, const char *path);
 bool machine_access_csr(struct process *process, const struct insn *insn);
 /* Carries out mret, and sets the PC. False if it is illegal. */
 bool machine_return(struct process *process);
+/* Sets mepc, mcause and mtval. */
+void machine_describe_exception(struct process *process, enum trap trap);
 /* Enters the program's trap handler. False if it has none that can run. */
 bool machine_take_exception(struct process *process, enum trap trap);
 

@@ -192,7 +192,7 @@ bool machine_return(struct process *process)
     return true;
 }
 
-static void describe_exception(struct process *process, enum trap trap)
+void machine_describe_exception(struct process *process, enum trap trap)
 {
     struct board *board = &process->space->board;
     const struct hart *hart = process->hart;
@@ -235,7 +235,7 @@ bool machine_take_exception(struct process *process, enum trap trap)
     if (handler == 0 || (handler == process->hart->pc && !board->in_user_mode) ||
         !memory_allows(process->memory, handler, sizeof(uint32_t), PAGE_EXECUTE))
         return false;
-    describe_exception(process, trap);
+    machine_describe_exception(process, trap);
     uint64_t before =
         (board->mstatus & STATUS_MIE ? STATUS_MPIE : 0) | (board->in_user_mode ? 0 : STATUS_MPP);
     board->mstatus = (board->mstatus & ~(uint64_t)(STATUS_MIE | STATUS_MPIE | STATUS_MPP)) | before;

@@ -48,6 +48,13 @@ void file_log_open(const struct files *files, const char *text, const struct loo
                host_understands(files, text, lookup) ? text : lookup->path);
 }
 
+void file_log_source(const struct files *files, const char *path)
+{
+    struct stat status;
+    if (files->log && files->live)
+        put_record(files->log, USE_READ, stat(path, &status) == 0 ? file_stamp(&status) : 0, path);
+}
+
 void file_log_result(const struct files *files, int64_t result)
 {
     if (files->log && files->live && (result == -ENOSPC || result == -EDQUOT || result == -EFBIG))

@@ -23,6 +23,8 @@ struct lookup;
 /* `text` is the guest's name for the file, or null if that depends on a descriptor. */
 void file_log_open(const struct files *files, const char *text, const struct lookup *lookup,
                    int flags);
+/* The same for a file that the program is built from. */
+void file_log_source(const struct files *files, const char *path);
 void file_log_result(const struct files *files, int64_t result);
 
 #endif

@@ -9,6 +9,7 @@
 #include "os/fs/log.h"
 #include "os/process/executable.h"
 #include "os/replay/call-log.h"
+#include "os/source/source.h"
 #include "util/alloc.h"
 #include "util/file.h"
 #include "util/random.h"
@@ -88,10 +89,48 @@ const char *files_program_path(const struct files *files)
                                                                   : files->process->startup.argv[0];
 }
 
+static void log_source(void *files, const char *path)
+{
+    file_log_source(files, path);
+}
+
+/* An ELF file is one whatever its name. */
+static bool needs_building(const char *path)
+{
+    char start[SELFMAG];
+    int host = is_source_file(path) ? open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK) : -1;
+    struct stat status;
+    bool is_text =
+        host >= 0 && fstat(host, &status) == 0 && S_ISREG(status.st_mode) &&
+        !(read_all_at(host, start, sizeof start, 0) && memcmp(start, ELFMAG, SELFMAG) == 0);
+    if (host >= 0)
+        close(host);
+    return is_text;
+}
+
+static void *build_from_source(struct files *files, uint64_t topic, size_t *size)
+{
+    const struct process *process = files->process;
+    struct bytes program = source_build(&(struct source_request){
+        files_program_path(files), process->options, files->paths.sandbox,
+        process_warnings(process), process->launch.interrupted, log_source, files});
+    void *data = memcpy(program_room(program.size), program.data, *size = program.size);
+    bytes_free(&program);
+    if (files->live && files->journal)
+        journal_add(files->journal, topic, 0, data, *size);
+    return data;
+}
+
+/* The journal keeps a program as it was built. Another design may build it in another way. */
 void *files_read_program(struct files *files, const char *path, size_t *size)
 {
+    const struct process *process = files->process;
     uint64_t topic = journal_topic("program", path);
-    void *data = read_journaled(files, topic, size);
+    bool has_own_build = process->launch.is_rerun && !files->inputs->recording &&
+                         source_options_given(process->options) && is_source_file(path);
+    void *data = has_own_build ? NULL : read_journaled(files, topic, size);
+    if (!data && needs_building(files_program_path(files)))
+        data = build_from_source(files, topic, size);
     if (!data) {
         const struct path_context *paths = &files->paths;
         int host = open(files_program_path(files), O_RDONLY | (HOST_OPEN_FLAGS & ~O_NOFOLLOW));

@@ -64,8 +64,12 @@ static char *describe_other_format(const char *path, const uint8_t *bytes, size_
         if (has_magic(bytes, size, formats[i].magic))
             return xprintf("%s is %s, not a RISC-V Linux program; " CROSS_COMPILE, path,
                            formats[i].kind);
-    return xprintf("%s is %s, not a RISC-V Linux program; " CROSS_COMPILE, path,
-                   is_text(bytes, size) ? "text" : "data of some other kind than ELF");
+    if (is_text(bytes, size))
+        return xprintf("%s is text, not a RISC-V Linux program; end the name of a source file with "
+                       ".s or .c, or " CROSS_COMPILE,
+                       path);
+    return xprintf(
+        "%s is data of some other kind than ELF, not a RISC-V Linux program; " CROSS_COMPILE, path);
 }
 
 char *executable_problem(const char *path, const uint8_t *bytes, size_t size)

@@ -19,7 +19,8 @@ OUTSIDE_THE_TREE = ("build/", "bin/", "include/", "share/", "jobs/", "slurm/", "
 # Options that the manual names and the simulator lacks: those of modified SimpleScalars, of the
 # compiler and of the tutorial's predictor, and a placeholder.
 NOT_BUILT_IN = {"-cache:isbuffer", "-cache:dsbuffer", "-ghb:enable", "-ghb:degree", "-bpred:ddep",
-                "-O2", "-g", "-march", "-idirafter", "-Werror", "-ffast-math", "-bpred:gshare"}
+                "-O0", "-O2", "-g", "-march", "-D", "-I",
+                "-idirafter", "-Werror", "-ffast-math", "-bpred:gshare"}
 
 COMPLETE = """
 source "$1"; COMP_LINE=$2 COMP_POINT=${#2} COMP_WORDBREAKS=$3
