@@ -39,8 +39,8 @@ static struct five_stage *own(const struct core *core)
 }
 
 /* Whether `consumer` has an operand below `operands` that `producer` writes. */
-static bool reads_result(const struct core *core, const struct entry *consumer, unsigned operands,
-                         const struct entry *producer)
+static ALWAYS_INLINE bool reads_result(const struct core *core, const struct entry *consumer,
+                                       unsigned operands, const struct entry *producer)
 {
     if (!producer)
         return false;
@@ -360,7 +360,7 @@ static ALWAYS_INLINE void check_prediction(struct core *core, struct entry *bran
 /* The simulator reads a clock, or acts on a cache block, as the instruction enters ID. That must
  * come after the time and the accesses of those ahead, so it waits for any of them that may yet
  * stall the pipeline. */
-static bool must_wait_for_older(const struct core *core, const struct insn *insn)
+static ALWAYS_INLINE bool must_wait_for_older(const struct core *core, const struct insn *insn)
 {
     if (!(insn->flags & INSN_TRAP) ||
         (insn->imm != CSR_CYCLE && insn->imm != CSR_TIME && !insn_manages_block(insn)))
@@ -458,19 +458,23 @@ static __attribute__((noinline)) void step_pipelined(struct core *core)
     run_cycle(core, true);
 }
 
-static __attribute__((noinline)) void step(struct core *core, bool may_skip)
+static __attribute__((noinline)) void step_blocking(struct core *core)
+{
+    run_cycle(core, false);
+}
+
+static void step(struct core *core, bool may_skip)
 {
     (void)may_skip;
-    if (unlikely(own(core)->pipelined_units))
-        step_pipelined(core);
-    else
-        run_cycle(core, false);
+    (own(core)->pipelined_units ? step_pipelined : step_blocking)(core);
 }
 
 static void run(struct core *core)
 {
+    void (*const next_cycle)(struct core *) =
+        own(core)->pipelined_units ? step_pipelined : step_blocking;
     do
-        step(core, true);
+        next_cycle(core);
     while (!core->paused);
 }
 

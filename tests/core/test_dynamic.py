@@ -126,9 +126,9 @@ def test_a_load_waits_only_for_a_store_to_its_own_bytes(machine, offset, load):
     # The branch writes in cycle 17 on Tomasulo's core. On the scoreboard, the multiply writes in
     # 13, the comparison in 17 and the branch in 20.
     ("-machine scoreboard", (21, 22, 24, 25)),
-    ("-machine tomasulo", (4, 17, 18, 19)),
-    ("-machine tomasulo -tomasulo:rob 8", (4, 5, 6, 7, 19)),
-    ("-machine tomasulo -bpred nottaken", (18, 19, 20, 21)),
+    ("-machine tomasulo -bpred perfect", (4, 17, 18, 19)),
+    ("-machine tomasulo-rob -bpred perfect", (4, 5, 6, 7, 19)),
+    ("-machine tomasulo", (18, 19, 20, 21)),
     ("-machine tomasulo-rob", (19, 20, 21, 22, 23)),
 ])
 def test_what_follows_a_branch(options, add):
