@@ -49,7 +49,7 @@ static bool is_serialising(const struct insn *insn)
 }
 
 /* Floating-point arithmetic, loads and stores. Moves and conversions are not among them. */
-static bool ends_setup(const struct insn *insn)
+static bool is_float_work(const struct insn *insn)
 {
     if (insn->unit == CLASS_LOAD || insn->unit == CLASS_STORE)
         return (insn->unit == CLASS_LOAD ? insn->rd : insn->rs2) / REG_F0 == 1;
@@ -67,7 +67,7 @@ static enum hazard issue_hazard(struct dynamic *d, struct entry *entry, struct s
         return own;
 
     *blocker = core->head;
-    bool runs_alone = is_serialising(insn) || (d->in_setup && ends_setup(insn));
+    bool runs_alone = is_serialising(insn) || (d->awaits_float && is_float_work(insn));
     if (core->head != core->tail && (runs_alone || d->last_serial >= core->head))
         return HAZARD_SERIAL;
     if (core->tail - core->head == (d->rob_size ?: SPAN_MAX))
@@ -144,24 +144,28 @@ static void check_prediction(struct core *core, struct entry *branch)
 
 static void begin_tables(struct dynamic *d, seq_t seq)
 {
-    d->setup_insns = d->is_fresh ? 0 : seq - d->first_row;
     d->first_row = seq;
     d->cycle_zero = d->core.now - 1;
-    d->is_fresh = false;
 }
 
 /* A textbook's example starts on an idle machine, but a program must first give its registers
- * values. That set-up is a short run of code with no conditional branch, at the very start. */
+ * values. That set-up is a short run of code with no conditional branch, at the very start. It ends
+ * with a fence, or failing that before the first floating-point instruction. */
 static void follow_setup(struct dynamic *d, const struct entry *entry)
 {
     if (d->is_fresh) {
-        begin_tables(d, entry->tag);
-        d->in_setup = d->skips_setup;
+        begin_tables(d, d->first_insn = entry->tag);
+        d->may_be_setup = d->awaits_float = d->skips_setup;
+        d->is_fresh = false;
     }
-    if (d->in_setup && ends_setup(&entry->insn))
+    bool is_float = is_float_work(&entry->insn);
+    bool follows_fence =
+        entry->tag > d->first_insn && is_fence(&entry_at(&d->core, entry->tag - 1)->insn);
+    if (follows_fence || (d->awaits_float && is_float))
         begin_tables(d, entry->tag);
-    d->in_setup &= !ends_setup(&entry->insn) && !(entry->insn.flags & INSN_CONDITIONAL) &&
-                   entry->tag - d->first_row < SETUP_MAX;
+    d->may_be_setup &= !follows_fence && !(entry->insn.flags & INSN_CONDITIONAL) &&
+                       entry->tag - d->first_insn < SETUP_MAX;
+    d->awaits_float &= d->may_be_setup && !is_float;
 }
 
 static void enter_station(struct dynamic *d, struct scheduled *s, struct station *station)
@@ -181,7 +185,7 @@ static void enter_station(struct dynamic *d, struct scheduled *s, struct station
     d->active[d->active_count++] = s;
     if (is_serialising(&entry->insn))
         d->last_serial = entry->tag;
-    if (d->is_fresh || d->in_setup)
+    if (d->is_fresh || d->may_be_setup)
         follow_setup(d, entry);
 }
 

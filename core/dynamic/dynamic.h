@@ -84,11 +84,11 @@ struct dynamic {
     enum hazard held_by; /* what kept the next instruction from issuing in this cycle */
 
     /* The status tables begin with one instruction, which issues in their cycle 1. */
-    bool skips_setup, in_setup;
-    bool is_fresh; /* the next instruction begins them anew */
-    seq_t first_row;
+    bool skips_setup;
+    bool may_be_setup, awaits_float; /* all so far may; and none of it was floating-point */
+    bool is_fresh;                   /* the next instruction begins them anew */
+    seq_t first_insn, first_row;     /* the set-up lies between these */
     cycle_t cycle_zero;
-    uint64_t setup_insns;
 
     uint64_t issue_stalls[HAZARD_COUNT], waits[HAZARD_COUNT];
     struct core core;

@@ -17,7 +17,7 @@ void dynamic_init(struct dynamic *d, const struct scheduling_rules *rules, bool 
     d->rules = rules;
     d->skips_setup = skips_setup;
     d->is_fresh = true;
-    d->first_row = d->core.tail;
+    d->first_insn = d->first_row = d->core.tail;
     units_create(&d->units, &d->core.config, d->core.srams);
     dynamic_add_stations(d, STATION_VECTOR, "Vector", 1, STATION_VECTOR);
 }

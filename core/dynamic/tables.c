@@ -130,7 +130,7 @@ void dynamic_print_instructions(const struct core *core, FILE *stream, unsigned 
 {
     const struct dynamic *d = dynamic_of(core);
     bool reads = d->rules->read_cycles > 0;
-    uint64_t issued = core->tail - d->first_row;
+    uint64_t setup = d->first_row - d->first_insn, issued = core->tail - d->first_row;
     uint64_t shown = min_u64(max_u64(rows, core->tail - core->head), min_u64(issued, ROWS_MAX));
 
     print_line(stream, phrase(INSTRUCTION_ROW, INSN_COLUMNS, INSN_COLUMNS, "", "",
@@ -138,9 +138,9 @@ void dynamic_print_instructions(const struct core *core, FILE *stream, unsigned 
     print_line(stream, phrase(INSTRUCTION_ROW, INSN_COLUMNS, INSN_COLUMNS, "Instruction status",
                               "Issue", reads ? "operands" : "start", "complete", "result",
                               d->rob_size ? "Commit" : "", ""));
-    if (d->setup_insns)
-        fprintf(stream, "(%" PRIu64 " instruction%s of set-up finished before cycle 1)\n",
-                d->setup_insns, plural(d->setup_insns));
+    if (setup)
+        fprintf(stream, "(%" PRIu64 " instruction%s of set-up finished before cycle 1)\n", setup,
+                plural(setup));
     if (shown < issued)
         fprintf(stream, "(%" PRIu64 " earlier instruction%s)\n", issued - shown,
                 plural(issued - shown));

@@ -48,6 +48,11 @@ def test_the_set_up_can_be_shown_or_skipped_by_count():
     assert table(example(), "-machine tomasulo -tomasulo:setup false -fastfwd 6")[4][-1] == 57
 
 
+def test_a_fence_ends_a_set_up_of_any_kind():
+    program = straight("fld f4,0(sp); fdiv.d f2,f4,f4; fence; addi t0,sp,8; fld f6,0(t0)")
+    assert table(program, "-machine scoreboard") == [(1, 2, 3, 4), (5, 6, 7, 8)]
+
+
 @pytest.mark.parametrize("options, lines", [
     # The multiply is about to write, and the add waits for the divide to read f6.
     ("-machine scoreboard -status 19", [
