@@ -60,7 +60,8 @@ $(BUILD)/presets.inc: $(sort $(wildcard configs/*.cfg)) configs
 
 $(BUILD)/options/presets.o: $(BUILD)/presets.inc
 
-$(BUILD)/report/html/template.o: $(wildcard report/html/*.html report/html/*.css report/html/*.svg)
+$(BUILD)/report/html/template.o: $(wildcard report/html/*.html report/html/*.css report/html/*.svg \
+    report/html/stepper/*)
 
 clean:
 	rm -rf $(BUILD) sim-sample $(TOOLS)

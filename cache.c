@@ -468,19 +468,17 @@ serve_observed(struct cache *cache, const struct cache_request *request)
         request->kind != REQUEST_WRITE_BACK)
         cache_advance(cache, request->now);
     observer->before(observer->self, request);
-    struct access access =
-        (request->warming ? cache->serve_unobserved : serve_timed)(cache, request);
+    struct access access = (request->warming ? serve_any : serve_timed)(cache, request);
     observer->after(observer->self, request, access);
     return access;
 }
 
 void cache_observe(struct cache *cache, const struct cache_observer *observer)
 {
-    if (observer && !cache->observer)
-        cache->serve_unobserved = cache->serve_untimed;
-    if (observer || cache->observer)
-        cache->serve_untimed = observer ? serve_observed : cache->serve_unobserved;
     cache->observer = observer;
+    cache_choose_mode(cache);
+    if (observer)
+        cache->serve_untimed = serve_observed;
     if (observer && cache->sram->hit_filter)
         memset(cache->sram->hit_filter, 0, cache->sram->hit_filter_size);
 }

@@ -150,8 +150,6 @@ struct cache {
 
     struct access (*serve_untimed)(struct cache *cache, const struct cache_request *request);
     const struct cache_observer *observer; /* or null */
-    /* What `serve_untimed` is without the observer. */
-    struct access (*serve_unobserved)(struct cache *cache, const struct cache_request *request);
     unsigned block_bits;
     uint64_t empty_lines;
     size_t served_line;                  /* in a shared cache: where the last access ended */

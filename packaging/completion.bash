@@ -85,8 +85,8 @@ _sim_sample_options() {
         -prefetcher:il1 -prefetcher:dl2 -prefetcher:dl3 -prefetcher:degree -prefetcher:software
         -cache:nlp -cache:classify -prefetcher:deep_stream -prefetcher:next_code
         -prefetcher:page_stream -prefetcher:stride -page:placement -page:colours -page:zero
-        -page:huge -tlb:l2 -tlb:walker -tlb:pwc -tlb:walkcache -tlb:prefetch -pcstat -env
-        -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system -guest:isa
+        -page:huge -tlb:l2 -tlb:walker -tlb:pwc -tlb:walkcache -tlb:prefetch -html:range -pcstat
+        -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system -guest:isa
         -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix -build:write
         -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
         -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
@@ -158,19 +158,19 @@ _sim_sample_options() {
         -trs:adaptive -tss:interval -tss:budget -tss:window -tss:average -viper:min -viper:max
         -viper:dimensions -status -status:file -pipeview -kanata -profile -profile:top
         -profile:callgrind -series -series:interval -trace:champsim -trace:dinero -trace:warmup
-        -watch:core -progress -batch -batch:out -batch:on -batch:collect -batch:status
-        -batch:stdout -batch:stderr -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep
-        -name -sweep:where -sweep:rank -sweep:confirm -points:write -points:read -points:count
-        -points:unit -points:detail -points:history -points:depth -points:size -roiperf:simpoints
-        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
-        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
-        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
-        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock
-        -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags
-        -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
-        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
-        -chkpt:warmup -limit:inst -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine
-        -notes:omit -help -version" ;;
+        -html:range -watch:core -progress -batch -batch:out -batch:on -batch:collect
+        -batch:status -batch:stdout -batch:stderr -batch:after -batch:sbatch -batch:wait
+        -batch:task -vs -sweep -name -sweep:where -sweep:rank -sweep:confirm -points:write
+        -points:read -points:count -points:unit -points:detail -points:history -points:depth
+        -points:size -roiperf:simpoints -roiperf:weights -roiperf:regions -roiperf:interval
+        -roiperf:counters -roiperf:tolerance -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio
+        -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -xpu:write_regions
+        -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env -guest:stack -guest:memory
+        -guest:quantum -guest:clock -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen
+        -build:with -build:flags -build:prefix -build:write -root -sysroot -sandbox -files:log
+        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
+        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -stats -json -csv -csv:tidy
+        -html -svg -engine -notes:omit -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -238,19 +238,19 @@ _sim_sample_options() {
         -trs:adaptive -tss:interval -tss:budget -tss:window -tss:average -viper:min -viper:max
         -viper:dimensions -status -status:file -pipeview -kanata -profile -profile:top
         -profile:callgrind -series -series:interval -trace:champsim -trace:dinero -trace:warmup
-        -watch:core -progress -batch -batch:out -batch:on -batch:collect -batch:status
-        -batch:stdout -batch:stderr -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep
-        -name -sweep:where -sweep:rank -sweep:confirm -points:write -points:read -points:count
-        -points:unit -points:detail -points:history -points:depth -points:size -roiperf:simpoints
-        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
-        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
-        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
-        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock
-        -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags
-        -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
-        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
-        -chkpt:warmup -limit:inst -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine
-        -notes:omit -help -version" ;;
+        -html:range -watch:core -progress -batch -batch:out -batch:on -batch:collect
+        -batch:status -batch:stdout -batch:stderr -batch:after -batch:sbatch -batch:wait
+        -batch:task -vs -sweep -name -sweep:where -sweep:rank -sweep:confirm -points:write
+        -points:read -points:count -points:unit -points:detail -points:history -points:depth
+        -points:size -roiperf:simpoints -roiperf:weights -roiperf:regions -roiperf:interval
+        -roiperf:counters -roiperf:tolerance -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio
+        -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -xpu:write_regions
+        -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env -guest:stack -guest:memory
+        -guest:quantum -guest:clock -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen
+        -build:with -build:flags -build:prefix -build:write -root -sysroot -sandbox -files:log
+        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
+        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -stats -json -csv -csv:tidy
+        -html -svg -engine -notes:omit -help -version" ;;
     esac
 }
 

@@ -4,6 +4,8 @@
 #include "options/needs.h"
 #include "os/fs/files.h"
 #include "os/roi/roi.h"
+#include "probe/miss-curves.h"
+#include "probe/stepper/stepper.h"
 #include "sample/simpoint/bbfile.h"
 #include "sim/roi-stats.h"
 #include "tools/debugger.h"
@@ -71,10 +73,14 @@ static void measure_singly(struct functional *run, const struct trace *trace)
 static void measure(void *self, const struct trace *trace)
 {
     struct functional *run = self;
+    if (run->stepper)
+        cache_stepper_before_trace(run->stepper, trace);
     if (run->watcher)
         measure_singly(run, trace);
     else
         feed(run, run->measuring, trace);
+    if (run->stepper)
+        cache_stepper_after_trace(run->stepper);
 }
 
 /* The log shows each result, so it needs the registers after every instruction. */
@@ -84,7 +90,10 @@ static uint64_t before_step(void *self)
     if (run->debugger)
         debugger_pause(run->debugger);
     bool may_stop = run->debugger && debugger_may_stop(run->debugger);
-    return may_stop || option_flag(run->job->options, "v") ? 1 : UINT64_MAX;
+    uint64_t most = may_stop || option_flag(run->job->options, "v") ? 1 : UINT64_MAX;
+    if (run->curves)
+        most = min_u64(most, miss_curves_update(run->curves, run->sim->position));
+    return run->stepper ? min_u64(most, cache_stepper_max_step(run->stepper)) : most;
 }
 
 /* sim-fast has no trace to count from. */
@@ -140,6 +149,23 @@ static void run_window(struct functional *run)
     sim_warn_of_short_run(run->sim);
 }
 
+static void open_page(struct functional *run)
+{
+    struct report *report = &run->job->report;
+    if (report_has_charts(report) && (run->warmer.hierarchy || run->warmer.bpred))
+        run->curves = miss_curves_create(run->stats);
+    run->stepper = cache_stepper_create(run->sim, &run->warmer, report);
+}
+
+static void close_page(struct functional *run)
+{
+    if (run->curves)
+        report_add_unpublished(&run->job->report, "miss_curves",
+                               miss_curves_finish(run->curves, run->sim->position));
+    if (run->stepper)
+        cache_stepper_finish(run->stepper);
+}
+
 static int report(struct functional *run, double seconds)
 {
     files_conclude(run->sim->process->files);
@@ -171,12 +197,14 @@ int functional_finish(struct functional *run)
         hierarchy_attach(run->warmer.hierarchy, &run->sim->process->pool.page_table);
     run->watcher = watcher_open(job->options, run->sim->process, run->stats);
     run->debugger = debugger_open(job->options, run->sim->process, run->stats);
+    open_page(run);
 
     if (!looks_ahead)
         runs = job_begin(job);
     double start = host_seconds();
     if (runs)
         run_window(run);
+    close_page(run);
     if (run->conclude)
         run->conclude(run->measuring.self, &job->report);
     if (run->watcher)

@@ -20,6 +20,8 @@ struct functional {
     /* The rest is the loop's own. */
     struct debugger *debugger;
     struct watcher *watcher;
+    struct miss_curves *curves; /* these two are for the page */
+    struct cache_stepper *stepper;
 };
 
 /* Registers the first sim_* statistics; the tool then adds its own. */

@@ -1,5 +1,5 @@
-/* The probe behind the reports that need more than a run's totals: the page's charts, the profile,
- * the time series, exported traces and the progress line. */
+/* The probe behind the reports that need more than a run's totals: the page's charts and stepper,
+ * the profile, the time series, exported traces and the progress line. */
 #include <inttypes.h>
 #include <stdlib.h>
 
@@ -8,6 +8,7 @@
 #include "probe/profiler.h"
 #include "probe/progress.h"
 #include "probe/series.h"
+#include "probe/stepper/stepper.h"
 #include "sample/policy.h"
 #include "tools/export.h"
 #include "tools/tool.h"
@@ -50,6 +51,7 @@ static const struct option OPTIONS[] = {
      "instructions before each simulation point to put in its trace", .transient = true,
      .unused_without = RUN_REAL_INSNS, .needs = {REQUIRES_OPTION("trace:champsim trace:dinero")},
      .refused_without = RUN_CONTINUOUS},
+    STEPPER_RANGE_OPTION,
     {"watch:core", OPTION_COUNT, NULL,
      "the one core to profile, trace or draw; unset is all, but core 0 in a pipeline view",
      .max = CORES_MAX - 1, .transient = true,
@@ -70,6 +72,7 @@ struct reports {
     struct series_log *series_log;
     struct pipeline_profiler *profiler;
     bool profiles_all; /* and not just enough for the page */
+    struct pipeline_stepper *stepper;
     struct exporter *exporter;
     struct output *series, *callgrind;
 };
@@ -86,11 +89,15 @@ static void begin(void *self)
     series_log_begin(r->series_log);
     if (r->profiler)
         profiler_begin(r->profiler);
+    if (r->stepper)
+        pipeline_stepper_begin(r->stepper);
 }
 
 static uint64_t max_step(void *self)
 {
     struct reports *r = self;
+    if (r->stepper)
+        pipeline_stepper_before_step(r->stepper);
     return min_u64(series_log_max_step(r->series_log),
                    r->profiler ? profiler_max_step(r->profiler) : UINT64_MAX);
 }
@@ -99,6 +106,8 @@ static struct notes end(void *self)
 {
     struct reports *r = self;
     series_log_end(r->series_log);
+    if (r->stepper)
+        pipeline_stepper_end(r->stepper);
     return r->profiler ? profiler_end(r->profiler) : (struct notes){0};
 }
 
@@ -119,6 +128,7 @@ static void *reports_open(struct job *job, struct sampler *sampler)
     r->profiles_all = r->callgrind || option_flag(options, "profile");
     if (r->profiles_all || report_has_charts(&job->report))
         r->profiler = profiler_create(r->sim, r->profiles_all);
+    r->stepper = pipeline_stepper_create(r->sim, &job->report);
     if (r->profiler || r->series) {
         r->series_log = series_log_create(r->sim, option_count(options, "series:interval"));
         r->sim->observer = (struct sim_observer){
@@ -163,6 +173,8 @@ static void reports_close(void *state, const struct results *results)
 {
     struct reports *r = state;
     r->sim->observer = (struct sim_observer){0};
+    if (r->stepper)
+        pipeline_stepper_destroy(r->stepper);
     fflush(stderr); /* takes the progress line away */
     if (results && r->series_log)
         write_series(r, results);

@@ -1,11 +1,14 @@
 /* sim-cache and sim-bpred: the warm level, with only the caches or only the predictor. */
+#include "probe/stepper/stepper.h"
 #include "tools/functional.h"
 #include "tools/watch.h"
 
 static void declare_cache(struct options *options)
 {
+    static const struct option page_options[] = {STEPPER_RANGE_OPTION, {0}};
     presets_declare_options(options);
     hierarchy_declare_untimed_options(options);
+    options_declare(options, "The page", page_options, ABOUT_STUDY);
     watch_declare_pcstat(options);
 }
 

@@ -91,20 +91,48 @@ static void tidy_lines(char *text)
     *to = '\0';
 }
 
-char *file_read_text(const char *path, const char *what, size_t limit)
+/* Takes the bytes over, which a zero must follow. Null if they are not text. */
+static char *as_text(char *text, size_t size)
 {
-    size_t size;
-    char *text = read_bytes(path, what, limit, &size);
     const char *encoding = wide_encoding(text, size);
     if (encoding) {
         char *bytes = text;
         text = convert(bytes, &size, encoding);
         free(bytes);
     }
-    if (!text || memchr(text, '\0', size))
-        fatal("%s %s is not text; save it as plain UTF-8", what, path);
+    if (!text || memchr(text, '\0', size)) {
+        free(text);
+        return NULL;
+    }
     tidy_lines(text);
     return text;
+}
+
+char *file_read_text(const char *path, const char *what, size_t limit)
+{
+    size_t size;
+    char *bytes = read_bytes(path, what, limit, &size), *text = as_text(bytes, size);
+    if (!text)
+        fatal("%s %s is not text; save it as plain UTF-8", what, path);
+    return text;
+}
+
+char *file_try_text(const char *path, size_t limit)
+{
+    struct stat status;
+    if (stat(path, &status) != 0 || !S_ISREG(status.st_mode) || (size_t)status.st_size > limit)
+        return NULL;
+    int fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if (fd < 0)
+        return NULL;
+    size_t size = (size_t)status.st_size;
+    char *bytes = xcalloc(size + 1, 1);
+    bool is_read = read_all_at(fd, bytes, size, 0);
+    close(fd);
+    if (is_read)
+        return as_text(bytes, size);
+    free(bytes);
+    return NULL;
 }
 
 struct file_hash file_hash(const char *path)

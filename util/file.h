@@ -9,6 +9,8 @@
 /* Returns the file as UTF-8 with "\n" line ends, however it was saved (BOM, UTF-16, CRLF, gzip),
  * for the caller to free. `what` names it in messages: "config file". Fatal above `limit` bytes. */
 char *file_read_text(const char *path, const char *what, size_t limit);
+/* The same for a file that is only nice to have: null unless it is a regular file of text. */
+char *file_try_text(const char *path, size_t limit);
 
 /* These go on until all of `size` is done. They give false, and set errno, if it cannot be. */
 bool write_all(int fd, const void *data, size_t size);

@@ -58,6 +58,8 @@ static ALWAYS_INLINE void account_for_cycles(struct in_order *io, cycle_t cycles
     count_occupancy(&core->ifq, core->fetched - core->tail, core->config.ifq_size, cycles);
     if (!plain && core->activity)
         activity_end_cycles(core->activity, cycles);
+    if (!plain && core->observer_count)
+        report_end_of_cycle(core);
     core->now += cycles;
 }
 

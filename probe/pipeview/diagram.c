@@ -138,11 +138,11 @@ static bool is_working(const struct pipeline_record *p, enum pipeline_step from,
 static struct phrase stage_of_unit(const struct pipeline_record *p, cycle_t cycle, bool elided)
 {
     const cycle_t most = 99; /* that fits in a cell */
-    if (unit_iterates(p->insn.unit))
-        return phrase("DIV");
-    char letter = unit_multiplies(p->insn.unit) ? 'M' : 'A';
+    const char *name = long_unit_name(p->insn.unit);
     cycle_t stage = cycle - p->at[STEP_ISSUE] + 1;
-    return elided || stage > most ? phrase("%c", letter) : phrase("%c%" PRIu64, letter, stage);
+    return unit_iterates(p->insn.unit) || elided || stage > most
+               ? phrase("%s", name)
+               : phrase("%s%" PRIu64, name, stage);
 }
 
 static bool is_in_long_unit(const struct pipeline_record *p, cycle_t cycle)
@@ -269,12 +269,7 @@ static json_t *row_json(const struct pipeline_record *p, const struct view_setup
 
 static void add_to_page(const struct text_diagram *d)
 {
-    const struct stage_names *names = d->setup.stages;
-    json_t *stages = json_array(), *rows = json_array();
-    for (const enum pipeline_step *step = STAGE_ORDER; *step != STEP_COUNT; step++)
-        if (names->brief[*step])
-            json_array_append_new(stages, json_pack("{ssss}", "name", names->brief[*step], "title",
-                                                    names->title[*step]));
+    json_t *stages = stages_json(d->setup.stages), *rows = json_array();
     for (size_t i = 0; i < d->rows; i++)
         json_array_append_new(rows, row_json(&d->row[i], &d->setup));
     report_add_unpublished(d->setup.report, "pipeline",

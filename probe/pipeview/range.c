@@ -26,9 +26,8 @@ struct view_range range_parse(const char *option, const char *text, const struct
 {
     const char *colon = text ? strchr(text, ':') : NULL;
     if (!colon)
-        fatal("-%s takes a file and then a range, such as 100:200, @main:+64, '#500:#600' or : "
-              "for everything",
-              option);
+        fatal("-%s takes %sa range, such as 100:200, @main:+64, '#500:#600' or : for everything",
+              option, ends_with(option, ":range") ? "" : "a file and then ");
     AUTO_FREE char *first = xstrndup(text, (size_t)(colon - text));
     struct view_range range = {.start = parse_edge(option, first, symbols)};
     if (colon[1] == '+') {

@@ -121,6 +121,21 @@ const char *stage_name(const struct pipeline_record *record, enum pipeline_step 
 const enum pipeline_step STAGE_ORDER[] = {STEP_FETCH,     STEP_DISPATCH, STEP_ISSUE, STEP_ACCESS,
                                           STEP_WRITEBACK, STEP_COMMIT,   STEP_COUNT};
 
+const char *long_unit_name(enum unit_class unit)
+{
+    return unit_iterates(unit) ? "DIV" : unit_multiplies(unit) ? "M" : "A";
+}
+
+json_t *stages_json(const struct stage_names *stages)
+{
+    json_t *list = json_array();
+    for (const enum pipeline_step *step = STAGE_ORDER; *step != STEP_COUNT; step++)
+        if (stages->brief[*step])
+            json_array_append_new(list, json_pack("{ssss}", "name", stages->brief[*step], "title",
+                                                  stages->title[*step]));
+    return list;
+}
+
 struct phrase pipeline_record_text(const struct pipeline_record *record, struct labels *labels)
 {
     return record->marks & MARK_NO_CODE

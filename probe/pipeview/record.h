@@ -3,6 +3,7 @@
 #ifndef PROBE_PIPEVIEW_RECORD_H
 #define PROBE_PIPEVIEW_RECORD_H
 
+#include <jansson.h>
 #include <stdio.h>
 
 #include "core/model.h"
@@ -59,6 +60,12 @@ const char *stage_name(const struct pipeline_record *record, enum pipeline_step 
 
 /* The record's text, with a label for the target of a branch or jump. */
 struct phrase pipeline_record_text(const struct pipeline_record *record, struct labels *labels);
+
+/* What EX is called in a long unit, where stages.numbers_units is set: "A", "M" or "DIV". */
+const char *long_unit_name(enum unit_class unit);
+
+/* The "name" and "title" of each stage, in order. */
+json_t *stages_json(const struct stage_names *stages);
 
 /* The steps that can begin a stage, in the order of the stages. STEP_COUNT ends them. */
 extern const enum pipeline_step STAGE_ORDER[];

@@ -98,10 +98,11 @@ void page_write(FILE *stream, const json_t *results, char *const *command)
 {
     bool batch = member_in(results, "jobs"), study = member_in(results, "designs");
     struct page *page = page_create(stream, (struct figure_sink){0});
-    EMIT(page, "head", subject(results).text);
+    bool steps = member_in(results, "steps/log");
+    EMIT(page, "head", subject(results).text, steps ? "unsafe-inline" : "none");
     for (int colour = 0; colour < COLOURS; colour++)
         EMIT(page, "colour", SPRINTF("%d", colour), colour_code(colour));
-    page_style(page);
+    page_style(page, steps);
     EMIT(page, "body", subject(results).text,
          batch                         ? "batch"
          : member_in(results, "swept") ? "sweep"

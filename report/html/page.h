@@ -1,5 +1,5 @@
-/* The page that -html writes: one file with inline SVG and no script, under 2 MB. It is drawn from
- * the model (report/results-model.h) or a batch's summary, whose keys say what kind of page it is.
+/* The page that -html writes: one file with inline SVG, under 2 MB. Only the stepper has a
+ * script. The page is drawn from the model (report/results-model.h) or a batch's summary, whose keys say what kind of page it is.
  */
 #ifndef REPORT_HTML_PAGE_H
 #define REPORT_HTML_PAGE_H

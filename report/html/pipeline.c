@@ -152,7 +152,7 @@ void page_pipeline(struct page *page, const json_t *pipeline)
     for (size_t stage = 0; stage < min_u64(json_array_size(d.stages), STAGES_MAX); stage++)
         figure_add_key(figure, "light", stage_colour(stage), stage_title(&d, stage).text);
     figure_add_key(figure, "pale", COLOUR_INK, "So many cycles in which nothing moves");
-    EMIT(page, "division", "scroll");
+    EMIT(page, "division", "scroll wide-only"); /* a phone has the stepper's diagram */
     draw_diagram(&d, figure, instructions, true);
     EMIT(page, "/division");
     d.page = page_open_figure();

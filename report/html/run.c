@@ -242,18 +242,8 @@ static void write_stack(struct page *page, const json_t *results, double cpi)
     bars_end(&bars);
 }
 
-void page_run(struct page *page, const json_t *results)
+static void write_timing(struct page *page, const json_t *results)
 {
-    if (member_in(results, "sampling")) {
-        write_estimate(page, results);
-    } else {
-        EMIT(page, "headline", "Instructions",
-             SPRINTF("%.0f", statistic_in(results, "sim_num_insn")), "",
-             "This tool has no pipeline, so it counts events and not cycles.");
-        headline_end(page, results);
-    }
-    regions_write(page, results);
-    page_pipeline(page, member_in(results, "pipeline"));
     const json_t *series = member_in(results, "series");
     double cpi = statistic_in(results, "sim_CPI");
     if (!(cpi > 0))
@@ -266,4 +256,17 @@ void page_run(struct page *page, const json_t *results)
     write_stack(page, results, cpi);
     energy_write(page, results);
     profile_write(page, member_in(results, "profile"), "Hot functions");
+}
+
+void page_run(struct page *page, const json_t *results)
+{
+    (member_in(results, "sampling") ? write_estimate : page_functional_headline)(page, results);
+    if (page_leads_with_stepper(results))
+        page_stepper(page, results);
+    regions_write(page, results);
+    page_pipeline(page, member_in(results, "pipeline"));
+    page_functional(page, results);
+    write_timing(page, results);
+    if (!page_leads_with_stepper(results))
+        page_stepper(page, results);
 }

@@ -17,6 +17,20 @@
 EMBED(page_markup, "report/html/page.html");
 EMBED(figure_markup, "report/html/figure.svg");
 EMBED(page_css, "report/html/page.css");
+EMBED(stepper_markup, "report/html/stepper/stepper.html");
+EMBED(stepper_css, "report/html/stepper/stepper.css");
+EMBED(common_js, "report/html/stepper/common.js");
+EMBED(timeline_js, "report/html/stepper/timeline.js");
+EMBED(explain_js, "report/html/stepper/explain.js");
+EMBED(datapath_js, "report/html/stepper/datapath.js");
+EMBED(pipeline_js, "report/html/stepper/pipeline.js");
+EMBED(program_js, "report/html/stepper/program.js");
+EMBED(caches_js, "report/html/stepper/caches.js");
+EMBED(controls_js, "report/html/stepper/controls.js");
+
+/* Each uses only those before it. */
+static const char *const SCRIPTS[] = {common_js,   timeline_js, explain_js, datapath_js,
+                                      pipeline_js, program_js,  caches_js,  controls_js};
 
 enum {
     LINKED_BYTES_MAX = 500000 /* which keeps a page under 2 MB */
@@ -45,7 +59,8 @@ struct page *page_create(FILE *stream, struct figure_sink sink)
 {
     struct page *page =
         NEW(struct page, .stream = stream, .sink = sink,
-            .markup = xprintf("%s%s", page_markup, strstr(figure_markup, MARK) + 1));
+            .markup = xprintf("%s%s%s", page_markup, strstr(stepper_markup, MARK) + 1,
+                              strstr(figure_markup, MARK) + 1));
     for (char *at = strstr(page->markup, MARK); at; at = strstr(at, MARK)) {
         *at = '\0';
         char *name = at + strlen(MARK);
@@ -97,10 +112,33 @@ void page_text(struct page *page, const char *text, size_t limit)
     }
 }
 
-void page_style(struct page *page)
+void page_style(struct page *page, bool with_stepper)
 {
     if (page->stream)
-        fputs(page_css, page->stream);
+        fprintf(page->stream, "%s%s", page_css, with_stepper ? stepper_css : "");
+}
+
+/* In JSON a < can only be within a string, where an escape stands for it. */
+static int write_json(const char *text, size_t size, void *stream)
+{
+    for (size_t i = 0; i < size; i++)
+        if (text[i] == '<')
+            fputs("\\u003c", stream);
+        else
+            putc_unlocked(text[i], stream);
+    return 0;
+}
+
+void page_script(struct page *page, const json_t *data)
+{
+    if (!page->stream)
+        return;
+    EMIT(page, "data");
+    json_dump_callback(data, write_json, page->stream, JSON_COMPACT);
+    EMIT(page, "script");
+    for (size_t i = 0; i < COUNT_OF(SCRIPTS); i++)
+        fprintf(page->stream, "\n%s", SCRIPTS[i]);
+    EMIT(page, "/script");
 }
 
 static const char *fragment_named(const struct page *page, const char *name)
@@ -144,7 +182,7 @@ static bool is_plain_in_link(char c)
     return isalnum((unsigned char)c) || strchr("-.,/:=()", c);
 }
 
-/* The page has no script, so the link holds the file itself. */
+/* The link needs no script, as it holds the file itself. */
 static void write_link(struct page *page, const char *name, const char *svg)
 {
     size_t size = 0;

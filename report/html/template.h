@@ -1,8 +1,9 @@
-/* Writes a page or a figure from the fragments of page.html and figure.svg. Every value goes in as
- * text, never as markup. */
+/* Writes a page or a figure from the fragments of page.html, figure.svg and stepper/stepper.html.
+ * Every value goes in as text, never as markup. */
 #ifndef REPORT_HTML_TEMPLATE_H
 #define REPORT_HTML_TEMPLATE_H
 
+#include <jansson.h>
 #include <stdio.h>
 
 #include "util/alloc.h"
@@ -30,7 +31,9 @@ void page_emit(struct page *page, const char *const *words);
 
 /* Text between fragments, up to about `limit` bytes of it. */
 void page_text(struct page *page, const char *text, size_t limit);
-void page_style(struct page *page);
+void page_style(struct page *page, bool with_stepper);
+/* The stepper's script, after the data that it reads. No text in that can end its element. */
+void page_script(struct page *page, const json_t *data);
 
 /* Gives the page on which to draw a figure's file. Closing it gives the file to the sink, and puts
  * a link on the page that saves it. */

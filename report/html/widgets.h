@@ -92,5 +92,11 @@ void page_run(struct page *page, const json_t *results);
 void page_designs(struct page *page, const json_t *results);
 void page_batch(struct page *page, const json_t *results);
 void page_pipeline(struct page *page, const json_t *pipeline);
+/* For a tool with no pipeline: the first section, and the charts of its tables. */
+void page_functional_headline(struct page *page, const json_t *results);
+void page_functional(struct page *page, const json_t *results);
+/* The stepper, if the run has one. It comes first if the run is short or its range was chosen. */
+void page_stepper(struct page *page, const json_t *results);
+bool page_leads_with_stepper(const json_t *results);
 
 #endif

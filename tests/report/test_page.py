@@ -17,8 +17,10 @@ SMARTS = ["-sample", "smarts", "-smarts:period", "5003", "-smarts:detail", "500"
 def check_page(browser, page):
     browser.load(page, PHONE)
     assert browser.value("document.documentElement.scrollWidth") <= PHONE
-    assert browser.each("script, img, iframe") == []
+    assert browser.each("img, iframe") == []
+    assert len(browser.each("script")) == 2 * len(browser.each("#stepping"))  # its data and code
     assert not re.search(r"\b(nan|inf)\b", browser.value("document.body.innerHTML"))
+    assert not re.search(r"NaN|Infinity|undefined|null", browser.value("document.body.innerText"))
     assert browser.complaints() == []
     assert page.stat().st_size < 2e6
 
@@ -41,7 +43,7 @@ def hot():
 def a_sampled_run(browser, folder):
     run = show(browser, folder, "-sample:error", 10, "-auto:units", 1000, hot(), 400)
     assert sections(browser) == ["estimate", "time", "warming", "narrowing", "stack", "functions",
-                                 "command"]
+                                 "stepper", "command"]
     cpi, (low, high) = run.stats["sim_CPI"], run.json["bounds"]["sim_CPI"]
     assert browser.each(".headline strong") == [f"{cpi:.4f}"]
     assert browser.each(".interval") == [f"{low:.4f} to {high:.4f}, at 95% confidence."]
@@ -162,13 +164,49 @@ def runs_with_little_to_show(browser, folder):
     assert browser.each(".headline strong") == [str(run.stats["sim_num_insn"])]
 
 
+def the_rates_of_sim_cache(browser, folder):
+    """Each of 2,000 loads is from a new block of 32 bytes, and the others load it again."""
+    program = loop("ld t0,0(s2); ld t0,8(s2); ld t0,16(s2); ld t0,24(s2); addi s2,s2,32")
+    show(browser, folder, "-cache:classify", program, name="sim-cache")
+    assert sections(browser) == ["estimate", "stepper", "rates", "time", "command"]
+    rates = dict(zip(browser.each("#rates .bar:not(.scale) .label"), browser.each("#rates .value")))
+    assert rates["dl1"] == "25.00% · 2000 of 8000"
+    assert "2000 compulsory" in browser.each("#rates rect")
+    parts = [re.match(r"(\d+) of (\d+)", tip).groups()
+             for tip in browser.each("#time [aria-label^=dl1] .column")]
+    assert 64 <= len(parts) <= 128
+    assert [sum(int(part[n]) for part in parts) for n in (0, 1)] == [2000, 8000]
+
+
+def the_rates_of_sim_bpred(browser, folder):
+    """The loop's branch is taken in all but the last of its 2,000 turns."""
+    show(browser, folder, "-bpred", "nottaken", loop("nop"), name="sim-bpred")
+    assert browser.each("#rates .value")[0] == "0.05% · 1 of 2000"
+    assert browser.each(".facts dd") == ["99.95%"]
+    assert len(browser.each("#time polyline")) == 1
+
+
+def the_curves_of_sim_cheetah(browser, folder):
+    """Two lines of one set take turns: one way always misses, and two ways miss once each."""
+    program = loop("ld t0,0(s2); ld t0,1024(s2)")
+    show(browser, folder, "-a", 2, "-b", 3, "-n", 1, program, name="sim-cheetah")
+    assert browser.each("#ratios .key") == ["1-way", "2-way"]
+    assert browser.each("#ratios circle") == [
+        "64 B, 1-way, lines of 16 B: 100.0000%", "128 B, 1-way, lines of 16 B: 100.0000%",
+        "128 B, 2-way, lines of 16 B: 0.0500%", "256 B, 2-way, lines of 16 B: 0.0500%"]
+    for family in ["-C", "fa"], ["-C", "dm", "-a", 3, "-b", 6]:
+        show(browser, folder, *family, program, name="sim-cheetah")
+        assert len(browser.each("#ratios polyline")) == 1
+
+
 def test_every_kind_of_page(tmp_path):
     """One test, as it takes longer to start the browser than to check them all."""
     browser = Browser(tmp_path / "profile")
     try:
         for check in (a_sampled_run, markup_stays_text, a_comparison, a_sweep, a_batch, a_pipeline,
                       runs_with_little_to_show, energy_and_an_exploration, a_sweep_over_cores,
-                      a_batch_of_designs):
+                      a_batch_of_designs, the_rates_of_sim_cache, the_rates_of_sim_bpred,
+                      the_curves_of_sim_cheetah):
             (tmp_path / check.__name__).mkdir()
             check(browser, tmp_path / check.__name__)
     finally:

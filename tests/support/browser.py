@@ -84,8 +84,13 @@ class Browser:
         return self.value(
             f"[...document.querySelectorAll({json.dumps(selector)})].map(e => {expression})")
 
+    def press(self, key):
+        for kind in ("keyDown", "keyUp"):
+            self.call("Input.dispatchKeyEvent", type=kind, key=key)
+
     def complaints(self):
         """What the console shows, and any request for a second file."""
         requests = [event["request"]["url"] for event in self.seen("Network.requestWillBeSent")]
         return (self.seen("Log.entryAdded") + self.seen("Runtime.exceptionThrown")
+                + self.seen("Runtime.consoleAPICalled")
                 + [url for url in requests[1:] if not url.startswith("data:")])
