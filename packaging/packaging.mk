@@ -6,7 +6,7 @@
 # Recipes take the root from the environment, so that it may hold blanks and quotes.
 install uninstall: export INSTALL_ROOT = $(DESTDIR)$(PREFIX)
 
-SHIPPED_KINDS := md png svg c cc h S cfg txt csv
+SHIPPED_KINDS := md png svg c cc h s S cfg txt csv
 DOCUMENTS := README.md LICENSE \
 	$(foreach kind,$(SHIPPED_KINDS),$(wildcard docs/*.$(kind) examples/*.$(kind) examples/*/*.$(kind)))
 COMPLETIONS := share/bash-completion/completions

@@ -132,8 +132,10 @@ static void print_text(FILE *stream, const struct report *report, const json_t *
                        const struct results *results)
 {
     profile_print(stream, member_in(report->added, "profile"));
-    regions_print(stream, model);
-    processes_print(stream, model);
+    if (!chooses_statistics(report)) {
+        regions_print(stream, model);
+        processes_print(stream, model);
+    }
     if (results->partial)
         fprintf(stream, "\nsim: ** interrupted: these results are partial **\n");
     if (results->fate == FATE_NEVER_EXITED)

@@ -1,4 +1,5 @@
-/* Transposes a 128 x 128 matrix of doubles in square tiles; the argument is the side of a tile. */
+/* Transposes a 128 x 128 matrix of doubles in square tiles; the argument is the side of a tile. The
+ * exit status is 2 if the result is wrong. */
 #include <stdlib.h>
 
 #include "../roi.h"
@@ -18,6 +19,8 @@ int main(int argc, char **argv)
     int tile = argc > 1 ? atoi(argv[1]) : N;
     if (tile < 1 || N % tile != 0)
         return 1;
+    for (int i = 0; i < N * N; i++)
+        from[i / N][i % N] = i + 1;
     roi_begin();
     for (int top = 0; top < N; top += tile)
         for (int left = 0; left < N; left += tile)
@@ -25,5 +28,8 @@ int main(int argc, char **argv)
                 for (int j = left; j < left + tile; j++)
                     to[j][i] = from[i][j];
     roi_end();
+    for (int i = 0; i < N * N; i++)
+        if (to[i % N][i / N] != i + 1)
+            return 2;
     return 0;
 }

@@ -1,4 +1,5 @@
-/* Adds 1 to each of 100 numbers, and sums the results. The exit status is 0 if the sum is right. */
+/* Adds 1 to each of the numbers from 0 to 99, and sums the results. The exit status is 1 if the sum
+ * is wrong, 2 if the array is, and otherwise 0. */
 #include "../roi.h"
 
     .option norvc
@@ -18,12 +19,30 @@ loop:
     bne s0, s1, loop
     ROI_END
 
-    addi a0, a0, -800
+    li t0, 5050
+    sub a0, a0, t0
     snez a0, a0
+    bnez a0, exit
+    lla s0, numbers
+    li t1, 0
+check:
+    ld t0, 0(s0)
+    addi t1, t1, 1
+    li a0, 2
+    bne t0, t1, exit
+    addi s0, s0, 8
+    li t0, 100
+    bne t1, t0, check
+    li a0, 0
+exit:
     li a7, 93
     ecall
 
     .data
     .balign 8
 numbers:
-    .fill 100, 8, 7
+    .set value, 0
+    .rept 100
+    .dword value
+    .set value, value + 1
+    .endr

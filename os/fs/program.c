@@ -121,14 +121,11 @@ static void *build_from_source(struct files *files, uint64_t topic, size_t *size
     return data;
 }
 
-/* The journal keeps a program as it was built. Another design may build it in another way. */
+/* The journal keeps a program as it was built. */
 void *files_read_program(struct files *files, const char *path, size_t *size)
 {
-    const struct process *process = files->process;
     uint64_t topic = journal_topic("program", path);
-    bool has_own_build = process->launch.is_rerun && !files->inputs->recording &&
-                         source_options_given(process->options) && is_source_file(path);
-    void *data = has_own_build ? NULL : read_journaled(files, topic, size);
+    void *data = read_journaled(files, topic, size);
     if (!data && needs_building(files_program_path(files)))
         data = build_from_source(files, topic, size);
     if (!data) {

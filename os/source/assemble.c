@@ -40,10 +40,8 @@ static void record_convention(struct translator *t)
     if (dialect->convention == CONVENTION_LINUX &&
         (dialect->is_certain || dialect->links_libraries))
         return;
-    bool main_may_return = dialect->entry && strcmp(dialect->entry, "main") == 0 &&
-                           (dialect->convention == CONVENTION_VENUS || !dialect->is_certain);
     emit(t, ".pushsection " CONVENTION_SECTION "; .word %d, %d, %d, %d; .popsection",
-         CONVENTION_VERSION, dialect->convention, dialect->is_certain, main_may_return);
+         CONVENTION_VERSION, dialect->convention, dialect->is_certain, dialect->may_return);
 }
 
 struct temporary_file assemble_unit(struct build *build, struct layout *layout,

@@ -96,6 +96,7 @@ struct dialect {
     unsigned xlen;
     bool uses_c_library; /* to start it */
     bool links_libraries, uses_vectors, uses_bit_manipulation, uses_org;
+    bool may_return;   /* from its entry, which ends it */
     const char *entry; /* null for the first instruction */
 };
 

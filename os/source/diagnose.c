@@ -190,9 +190,17 @@ void explain_linker(struct build *build, const char *output)
     }
     if (strstr(output, "overlaps"))
         build_fail(build, "two parts of the program overlap; move the address of one");
-    const char *reason = strstr(output, "ld: ");
-    while (reason && starts_with(reason, "ld: warning") && strstr(reason + 1, "ld: "))
-        reason = strstr(reason + 1, "ld: ");
-    reason = reason ? reason + strlen("ld: ") : output;
+    if (strstr(output, "%pcrel_lo missing")) {
+        find_use(build, "%pcrel_lo", true);
+        build_fail(build, "%%pcrel_lo needs the label of its auipc; la does both steps");
+    }
+    const char *reason = output;
+    for (const char *line = output; *line; line += *line == '\n') {
+        size_t length = strcspn(line, "\n");
+        if (!memmem(line, length, "warning: ", strlen("warning: ")) &&
+            !starts_with(line, "collect2"))
+            reason = line;
+        line += length;
+    }
     build_fail(build, "the linker says: %.*s", (int)strcspn(reason, "\n"), reason);
 }

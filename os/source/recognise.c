@@ -50,9 +50,12 @@ enum sign {
     CALLS_MAIN = 1 << 18,
     CALLS_LIBRARY = 1 << 19, /* a name that no file defines */
     USES_MACHINE_MODE = 1 << 20,
-    USES_USER_TRAPS = 1 << 23,
     SETS_A7 = 1 << 21,
     NOT_GNU = 1 << 22, /* GNU as would refuse it */
+    USES_USER_TRAPS = 1 << 23,
+    NULL_ADDRESS = 1 << 24,
+    TOOL_EXIT = 1 << 25,
+    HAS_RETURN = 1 << 26,
 };
 
 struct survey {
@@ -96,7 +99,7 @@ static unsigned signs_of_call(int64_t number)
     if (number == EXIT || number == EXIT_GROUP)
         return LINUX_EXIT | (number == EXIT_GROUP ? CALL_OF_LINUX : 0);
     if (is_one_of(number, tools))
-        return CALL_OF_TOOLS | (number == 2 ? PRINTS_FLOAT : 0);
+        return CALL_OF_TOOLS | (number == 2 ? PRINTS_FLOAT : 0) | (number == 10 ? TOOL_EXIT : 0);
     if (is_one_of(number, rars))
         return CALL_OF_RARS;
     return !is_one_of(number, shared) ? CALL_OF_LINUX : number == 214 ? LIKE_RIPES : 0;
@@ -131,8 +134,8 @@ static void see_access(struct survey *s, struct operands list)
     if (base != NO_REGISTER && !constant_in(s, base, &address))
         return;
     uint64_t sum = (uint64_t)address + (uint64_t)displacement;
-    if (sum >= NULL_POINTER_END && sum < teaching_tool(CONVENTION_RARS)->text)
-        s->signs |= LOW_ADDRESS;
+    if (sum < teaching_tool(CONVENTION_RARS)->text)
+        s->signs |= sum < NULL_POINTER_END ? NULL_ADDRESS : LOW_ADDRESS;
 }
 
 static bool result_of(const struct survey *s, const char *name, struct operands list,
@@ -186,6 +189,7 @@ static void see_jump(struct survey *s, const char *name, struct operands list)
     bool is_call = list_has("jal call jalr", name);
     s->known &= is_call ? saved : 0;
     s->has_set_a7 &= is_call;
+    s->signs |= list_has("ret jr jalr", name) ? HAS_RETURN : 0;
     if (list.count == 0 || !list_has(DIRECT_JUMPS, name))
         return;
     const struct token *target = list.operand[list.count - 1].token;
@@ -297,10 +301,11 @@ static const char *start_label(const struct build *build)
                                                        : NULL;
 }
 
-/* Most first programs suit both. The unknown convention stands for no decision. */
+/* Most first programs suit both. */
 static enum convention rars_or_ripes(unsigned signs)
 {
-    if (signs & LOW_ADDRESS || (signs & (PRINTS_FLOAT | USES_FLOAT)) == PRINTS_FLOAT)
+    if (signs & LOW_ADDRESS || (signs & (NULL_ADDRESS | HAS_ECALL)) == NULL_ADDRESS ||
+        (signs & (PRINTS_FLOAT | USES_FLOAT)) == PRINTS_FLOAT)
         return CONVENTION_RIPES;
     if (signs & (RARS_ADDRESS | USES_FLOAT))
         return CONVENTION_RARS;
@@ -380,6 +385,11 @@ void recognise_dialect(struct build *build, enum convention given, unsigned give
         is_linux && !start_label(build) && defines(build, build->unit[0], "main");
     dialect->links_libraries = dialect->uses_c_library || (is_linux && signs & CALLS_LIBRARY);
     dialect->entry = dialect->uses_c_library ? "main" : entry_label(build, signs);
+    bool starts_at_main = dialect->entry && strcmp(dialect->entry, "main") == 0;
+    bool can_only_return = (signs & (HAS_RETURN | TOOL_EXIT | LINUX_EXIT)) == HAS_RETURN;
+    dialect->may_return = dialect->is_certain
+                              ? starts_at_main && dialect->convention == CONVENTION_VENUS
+                              : starts_at_main || can_only_return;
     bool is_rv64 = signs & IS_RV64 || dialect->links_libraries || dialect->uses_vectors;
     dialect->xlen = given_xlen ?: is_rv64 && !(signs & IS_RV32) ? 64 : 32;
 }

@@ -43,11 +43,6 @@ void source_declare_options(struct options *options)
         (struct option){.about = ABOUT_PROGRAM, .needs = {{.unmet = needs_source}}});
 }
 
-bool source_options_given(const struct options *options)
-{
-    return any_option_changed(options, OPTIONS);
-}
-
 static const char *ending_of(const char *path)
 {
     return strrchr(path, '.') ?: "none";

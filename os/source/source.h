@@ -27,8 +27,6 @@ struct source_request {
 
 /* -guest:calls, -guest:xlen and -build:NAME. */
 void source_declare_options(struct options *options);
-/* Whether the user gave any of them. */
-bool source_options_given(const struct options *options);
 
 /* By the ending of its name. */
 bool is_source_file(const char *path);

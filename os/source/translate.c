@@ -216,7 +216,14 @@ static void write_values(struct translator *t, const char *directive, struct tok
         write_list(t, directive, values);
 }
 
-/* Ripes counts bytes, and the others give a power of two. */
+/* Ripes counts bytes, and the others give an exponent. A guess gives way to the number. */
+static bool align_counts_bytes(const struct translator *t, int64_t amount)
+{
+    if (t->build->dialect.is_certain)
+        return is_for(t, CONVENTION_RIPES);
+    return is_power_of_two((uint64_t)amount) && amount >= (is_for(t, CONVENTION_RIPES) ? 4 : 16);
+}
+
 static void write_alignment(struct translator *t, struct operands list)
 {
     int64_t amount;
@@ -224,8 +231,7 @@ static void write_alignment(struct translator *t, struct operands list)
         build_fail(t->build, "%s needs a constant that is not negative", t->statement->name);
     bool is_plain = strcmp(t->statement->name, ".align") == 0;
     bool counts_bytes =
-        is_plain ? is_for(t, CONVENTION_RIPES) || (!t->build->dialect.is_certain && amount >= 16)
-                 : *(t->statement->name + 1) == 'b';
+        is_plain ? align_counts_bytes(t, amount) : starts_with(t->statement->name, ".b");
     if (amount > (counts_bytes ? 1 << ALIGNMENT_BITS_MAX : ALIGNMENT_BITS_MAX))
         build_fail(t->build, "this alignment is over %d MB; use a smaller one",
                    1 << (ALIGNMENT_BITS_MAX - 20));

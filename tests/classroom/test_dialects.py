@@ -34,6 +34,8 @@ def taken_for(run):
     (".data; .space 64; x: .word 7; .text; _start: lw a0, x; li a7, 93; ecall", "Linux", 7, 4),
     ("li t0, 0x80; sw t0, 0(t0); lw a0, 0(t0); li a7, 1; ecall", "Ripes", 0, 5),
     ("li t0, 5; li t1, 0x50000000; sw t0, 0(t1); lw t2, 0(t1)", "Ripes", 0, 4),
+    ("li a0, 1; li a7, 1; ecall; ret; nop", "RARS", 0, 4),
+    (".space 0; lw t0, 8(zero)", "Ripes", 0, 1),
     ("li a7, 10; ecall; li t0, 1", "RARS", 0, 2),
     ("li a0, 17; li a1, 3; ecall", "Venus", 3, 3),
     (".globl main; f: nop; main: li a0, 4; ret", "Venus", 4, 2),
