@@ -40,8 +40,9 @@ int console_read(struct process *process)
 {
     addr_t scratch = call_scratch(process);
     uint8_t byte;
+    const volatile sig_atomic_t *interrupted = process->launch.interrupted; /* a line may not end */
     bool has_one =
-        process_running(process) &&
+        process_running(process) && !(interrupted && *interrupted) &&
         call_perform(process, SYSCALL_read, (uint64_t[6]){STDIN_FILENO, scratch, 1}) == 1;
     return has_one && memory_read(process->memory, scratch, &byte, 1) ? byte : -1;
 }

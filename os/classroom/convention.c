@@ -5,7 +5,7 @@
 const struct teaching_tool *teaching_tool(enum convention convention)
 {
     static const struct teaching_tool tools[CONVENTION_COUNT] = {
-        [CONVENTION_LINUX] = {"Linux"},
+        [CONVENTION_LINUX] = {.name = "Linux"},
         [CONVENTION_RARS] = {"RARS", .text = 0x400000, .data = 0x10010000, .heap = 0x10040000,
                              .sp = 0x7fffeffc, .gp = 0x10008000, .devices = 0xffff0000,
                              .devices_end = 0x100000000},

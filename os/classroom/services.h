@@ -12,7 +12,7 @@ enum {
 struct service_state {
     uint64_t random[RANDOM_STREAMS]; /* each stream's state plus one; zero until it is seeded */
     uint32_t free_blocks, blocks_in_use;
-    uint8_t characters_in_line; /* that were read singly, up to two */
+    uint64_t characters_in_line; /* that were read singly, up to two */
 };
 
 struct service_call {

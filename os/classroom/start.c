@@ -86,6 +86,10 @@ static bool map_usual_memory(struct process *process)
     const struct teaching_tool *tool = tool_of(process);
     struct image *image = &process->space->image;
     struct memory *memory = process->memory;
+    if (image->text_size == 0) { /* code and data share one segment */
+        image->text_base = image->data_base;
+        image->text_size = image->data_size;
+    }
     if (image->data_size == 0)
         image->data_base = tool->data;
     addr_t data_end = image->data_base + image->data_size;
@@ -140,7 +144,8 @@ bool classroom_start(struct process *process)
     image->environment = image->auxiliary = sp;
     hart_set(process->hart, REG_SP, sp);
     hart_set(process->hart, REG_GP, tool->gp);
+    bool is_mapped = map_usual_memory(process);
     if (process->classroom.main_may_return)
         hart_set(process->hart, REG_RA, image->text_base + image->text_size);
-    return map_usual_memory(process);
+    return is_mapped;
 }

@@ -14,6 +14,7 @@ enum {
     CHUNK_BYTES = 256 << 10,
     ARENA_BYTES_MAX = 384 << 20,
     STEPS_MAX = 2000000,
+    STEPS_OF_FILE = 200, /* finding and reading one takes about as long as so many lines */
     UNITS_MAX = 200,
 };
 
@@ -151,6 +152,7 @@ const char *build_find_file(struct build *build, const char *name)
     char *portable = build_copy(build, name, strlen(name));
     for (char *slash = portable; (slash = strchr(slash, '\\'));)
         *slash = '/';
+    build_charge(build, STEPS_OF_FILE);
     const char *path = search(build, portable);
     if (!path)
         build_fail(build, "there is no file '%s'%s; put it beside %s", name,
@@ -177,7 +179,7 @@ struct source_unit *build_add_unit(struct build *build, const char *path)
     if (build->units == UNITS_MAX)
         build_fail(build, "a program may have at most %d files; join some", UNITS_MAX);
     struct source_unit *unit = build_alloc(build, 1, sizeof *unit);
-    *unit = (struct source_unit){.path = path, .real_path = identity};
+    *unit = (struct source_unit){path, identity, .statement = build_alloc(build, 0, 0)};
     return *PUSH(build, build->unit, build->units) = unit;
 }
 

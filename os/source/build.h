@@ -39,19 +39,19 @@ struct tokens {
     size_t count;
 };
 
-struct operands {
+struct operand_list {
     struct tokens *operand;
     size_t count;
 };
 
 /* One label or one statement, as text without comments. */
-struct line {
+struct source_line {
     const char *text;
     struct origin origin;
 };
 
-struct lines {
-    struct line *line;
+struct source_lines {
+    struct source_line *line;
     size_t count;
 };
 
@@ -150,8 +150,8 @@ struct definition *unit_find(const struct source_unit *unit, const char *name);
 
 /* Appends the labels and statements of a text that starts at `origin`. With `follows_markers`,
  * lines such as `# 12 "file"` set the origin. */
-void split_lines(struct build *build, struct lines *lines, const char *text, struct origin origin,
-                 bool follows_markers);
+void split_lines(struct build *build, struct source_lines *lines, const char *text,
+                 struct origin origin, bool follows_markers);
 size_t name_length(const char *text);
 struct tokens tokenise(struct build *build, const char *text);
 const char *tokens_text(struct build *build, struct tokens tokens);
@@ -159,9 +159,9 @@ const char *tokens_text(struct build *build, struct tokens tokens);
 const char *quoted_string(struct build *build, const char *bytes);
 
 /* Splits at commas, and at blanks that no operator spans. */
-struct operands split_operands(struct build *build, struct tokens tokens, bool keeps_empty);
+struct operand_list split_operands(struct build *build, struct tokens tokens, bool keeps_empty);
 /* A statement's operands, with `4 (sp)` as one. */
-struct operands operands_of(struct build *build, const struct statement *statement);
+struct operand_list operands_of(struct build *build, const struct statement *statement);
 
 enum {
     NO_REGISTER = -1
@@ -198,12 +198,13 @@ void expand_unit(struct build *build, struct source_unit *unit, const char *text
 
 /* `header` is what follows .macro. */
 void macro_define(struct build *build, struct source_unit *unit, struct tokens header,
-                  struct lines body, bool is_rars);
+                  struct source_lines body, bool is_rars);
 /* The lines that a call stands for. */
-struct lines macro_expand(struct build *build, const struct macro *macro, struct tokens arguments);
+struct source_lines macro_expand(struct build *build, const struct macro *macro,
+                                 struct tokens arguments);
 /* The same for one turn of .irp. */
-struct lines macro_substitute(struct build *build, struct lines body, const char *parameter,
-                              const char *value);
+struct source_lines macro_substitute(struct build *build, struct source_lines body,
+                                     const char *parameter, const char *value);
 /* What \name gives in GNU's macros. */
 const char *macro_argument(struct build *build, struct tokens argument);
 

@@ -7,6 +7,10 @@
 #include "os/source/mnemonics.h"
 #include "os/source/translate.h"
 
+enum {
+    NAME_LENGTH_COMPARED = 40
+};
+
 /* Each letter of `kinds` is an operand: r a register, c a constant from `least` to `most`, a an
  * address with such an offset, and l anything. */
 static const struct operand_form {
@@ -61,7 +65,7 @@ static void check_operand(const struct translator *t, const struct operand_form 
 static _Noreturn void explain_operands(const struct translator *t)
 {
     const char *name = t->statement->name, *line = tokens_text(t->build, t->statement->tokens);
-    struct operands list = operands_of(t->build, t->statement);
+    struct operand_list list = operands_of(t->build, t->statement);
     for (const struct operand_form *form = FORMS; form < FORMS + COUNT_OF(FORMS); form++) {
         if (!list_has(form->names, name))
             continue;
@@ -130,7 +134,9 @@ static const char *nearest_label(const struct source_unit *unit, const char *nam
     const char *nearest = NULL;
     size_t least = strlen(name) > 4 ? 3 : 2;
     for (const struct statement *s = unit->statement; s < unit->statement + unit->count; s++) {
-        size_t distance = s->kind == STATEMENT_LABEL ? edit_distance(s->name, name) : least;
+        bool is_candidate = s->kind == STATEMENT_LABEL && strlen(s->name) < NAME_LENGTH_COMPARED &&
+                            strlen(name) < NAME_LENGTH_COMPARED;
+        size_t distance = is_candidate ? edit_distance(s->name, name) : least;
         nearest = distance < least ? s->name : nearest;
         least = min_u64(least, distance);
     }

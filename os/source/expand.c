@@ -17,14 +17,14 @@ struct expansion {
     bool has_hyphens;  /* in some label */
 };
 
-static void expand_lines(struct expansion *e, struct lines lines);
+static void expand_lines(struct expansion *e, struct source_lines lines);
 
-static struct lines lines_between(struct lines lines, size_t after, size_t before)
+static struct source_lines lines_between(struct source_lines lines, size_t after, size_t before)
 {
-    return (struct lines){lines.line + after + 1, before - after - 1};
+    return (struct source_lines){lines.line + after + 1, before - after - 1};
 }
 
-static const char *first_word(struct build *build, const struct line *line)
+static const char *first_word(struct build *build, const struct source_line *line)
 {
     build_charge(build, 1);
     return *line->text == '.' ? build_copy(build, line->text, name_length(line->text)) : "none";
@@ -37,7 +37,7 @@ static bool is_among(const char *list, const char *word)
 }
 
 /* The next line with one of `stops`, outside any inner block from `openers` to `closers`. */
-static size_t find_in_block(struct expansion *e, struct lines lines, size_t start,
+static size_t find_in_block(struct expansion *e, struct source_lines lines, size_t start,
                             const char *openers, const char *closers, const char *stops)
 {
     size_t depth = 0;
@@ -129,10 +129,10 @@ static void expand_definition(struct expansion *e, const char *directive, struct
 
 static const char *file_named(struct expansion *e, const char *directive, struct tokens rest)
 {
-    if (token_is(rest, 0, "<") && token_is(rest, rest.count - 1, ">"))
-        rest = (struct tokens){rest.token + 1, rest.count - 2};
     if (rest.count == 0)
         build_fail(e->build, "%s needs the name of a file", directive);
+    if (rest.count > 2 && *rest.token->text == '<' && *rest.token[rest.count - 1].text == '>')
+        rest = (struct tokens){rest.token + 1, rest.count - 2};
     if (rest.token->kind == TOKEN_STRING)
         return build_find_file(e->build, rest.token->spelled);
     char *name = build_printf(e->build, "%s", tokens_text(e->build, rest)), *to = name;
@@ -145,7 +145,7 @@ static const char *file_named(struct expansion *e, const char *directive, struct
 
 static void expand_text(struct expansion *e, const char *path, const char *text, bool has_markers)
 {
-    struct lines lines = {0};
+    struct source_lines lines = {0};
     split_lines(e->build, &lines, text, (struct origin){path, 1, NULL}, has_markers);
     expand_lines(e, lines);
 }
@@ -153,7 +153,8 @@ static void expand_text(struct expansion *e, const char *path, const char *text,
 /* The assembler gets the path that was checked. */
 static void expand_incbin(struct expansion *e, struct tokens tokens)
 {
-    if (tokens.count < 2 || tokens.token[1].kind != TOKEN_STRING)
+    if (tokens.count < 2 || tokens.token[1].kind != TOKEN_STRING ||
+        (tokens.count > 2 && !token_is(tokens, 2, ",")))
         build_fail(e->build, ".incbin needs the name of a file, in quotes");
     tokens.token[1].text =
         quoted_string(e->build, file_named(e, ".incbin", tokens_from(tokens, 1)));
@@ -162,7 +163,7 @@ static void expand_incbin(struct expansion *e, struct tokens tokens)
 
 /* Blocks. Each of these gives the index of the block's last line. */
 
-static size_t expand_macro_definition(struct expansion *e, struct lines lines, size_t start,
+static size_t expand_macro_definition(struct expansion *e, struct source_lines lines, size_t start,
                                       struct tokens header)
 {
     size_t end = find_in_block(e, lines, start, ".macro", MACRO_ENDS, MACRO_ENDS);
@@ -173,13 +174,13 @@ static size_t expand_macro_definition(struct expansion *e, struct lines lines, s
     return end;
 }
 
-static void repeat_for_each(struct expansion *e, struct lines body, struct tokens rest,
+static void repeat_for_each(struct expansion *e, struct source_lines body, struct tokens rest,
                             bool by_character)
 {
     if (rest.count == 0)
         build_fail(e->build, ".irp needs a name and then its values");
     struct tokens values = tokens_from(rest, 1 + token_is(rest, 1, ","));
-    struct operands list = split_operands(e->build, values, true);
+    struct operand_list list = split_operands(e->build, values, true);
     const char *characters = macro_argument(e->build, values);
     size_t count = by_character ? strlen(characters) : list.count;
     for (size_t i = 0; i < max_u64(count, 1); i++) {
@@ -190,11 +191,11 @@ static void repeat_for_each(struct expansion *e, struct lines body, struct token
     }
 }
 
-static size_t expand_repeat(struct expansion *e, struct lines lines, size_t start,
+static size_t expand_repeat(struct expansion *e, struct source_lines lines, size_t start,
                             const char *directive, struct tokens rest)
 {
     size_t end = find_in_block(e, lines, start, REPEATS, ".endr", ".endr");
-    struct lines body = lines_between(lines, start, end);
+    struct source_lines body = lines_between(lines, start, end);
     if (starts_with(directive, ".ir")) {
         repeat_for_each(e, body, rest, ends_with(directive, "c"));
         return end;
@@ -240,7 +241,7 @@ static bool decide(struct expansion *e, const char *test, struct tokens rest, bo
 }
 
 /* A condition on addresses is left to the assembler, with all its arms. */
-static size_t expand_condition(struct expansion *e, struct lines lines, size_t start,
+static size_t expand_condition(struct expansion *e, struct source_lines lines, size_t start,
                                const char *directive, struct tokens tokens)
 {
     bool holds;
@@ -276,8 +277,9 @@ static const char *joined_name(struct build *build, struct tokens tokens)
 
 static void add_label(struct expansion *e, struct tokens tokens)
 {
-    if (tokens.token->kind != TOKEN_NAME && tokens.token->kind != TOKEN_NUMBER)
-        build_fail(e->build, "a label needs a name before its colon");
+    for (size_t i = 0; i < tokens.count; i++)
+        if (i % 2 ? !token_is(tokens, i, "-") : name_length(tokens.token[i].text) == 0)
+            build_fail(e->build, "a label needs a plain name before its colon");
     e->has_hyphens |= tokens.count > 1;
     tokens.token->text = joined_name(e->build, tokens);
     unit_define(e->build, e->unit, tokens.token->text)->is_label = true;
@@ -348,7 +350,7 @@ static const char *lower_case(struct build *build, const char *text)
 }
 
 /* These directives see their line before any name in it is replaced. */
-static bool expand_before_names(struct expansion *e, struct lines lines, size_t *i,
+static bool expand_before_names(struct expansion *e, struct source_lines lines, size_t *i,
                                 struct tokens tokens)
 {
     const char *name = lower_case(e->build, tokens.token->text);
@@ -367,12 +369,14 @@ static bool expand_before_names(struct expansion *e, struct lines lines, size_t 
     return true;
 }
 
-static void expand_line(struct expansion *e, struct lines lines, size_t *i)
+static void expand_line(struct expansion *e, struct source_lines lines, size_t *i)
 {
     struct tokens tokens = tokenise(e->build, lines.line[*i].text);
-    if (expand_before_names(e, lines, i, tokens))
+    if (tokens.count == 0 || expand_before_names(e, lines, i, tokens))
         return;
     tokens = with_names_replaced(e, tokens);
+    if (tokens.count == 0)
+        return;
     const char *written = tokens.token->text, *name = lower_case(e->build, written);
     const struct definition *definition = unit_find(e->unit, written);
     if (token_is(tokens, tokens.count - 1, ":") &&
@@ -389,7 +393,7 @@ static void expand_line(struct expansion *e, struct lines lines, size_t *i)
     }
 }
 
-static void expand_lines(struct expansion *e, struct lines lines)
+static void expand_lines(struct expansion *e, struct source_lines lines)
 {
     if (++e->depth > NESTING_MAX)
         build_fail(e->build,

@@ -15,7 +15,7 @@ enum {
 struct written_insn {
     struct translator *t;
     const char *name;
-    struct operands list;
+    struct operand_list list;
     const char *text[OPERANDS_MAX]; /* of each operand */
 };
 
@@ -261,7 +261,7 @@ static const struct {
     {"wfi", wait_for_interrupt},
 };
 
-void translate_instruction(struct translator *t, struct operands list)
+void translate_instruction(struct translator *t, struct operand_list list)
 {
     struct written_insn in = {.t = t, .name = t->statement->name, .list = list};
     if (list.count > OPERANDS_MAX)

@@ -13,7 +13,7 @@ struct macro {
     const char *name;
     struct macro_parameter *parameter;
     size_t parameters;
-    struct lines body;
+    struct source_lines body;
     bool is_rars;
     const struct macro *earlier; /* of the same name */
 };
@@ -31,7 +31,7 @@ static struct tokens without_brackets(struct tokens tokens)
 }
 
 void macro_define(struct build *build, struct source_unit *unit, struct tokens header,
-                  struct lines body, bool is_rars)
+                  struct source_lines body, bool is_rars)
 {
     if (header.count == 0 || header.token->kind != TOKEN_NAME)
         build_fail(build, ".macro needs a name");
@@ -40,7 +40,8 @@ void macro_define(struct build *build, struct source_unit *unit, struct tokens h
     *macro = (struct macro){definition->name, .body = body, .is_rars = is_rars,
                             .earlier = definition->macro};
     definition->macro = macro;
-    struct operands list = split_operands(build, without_brackets(tokens_from(header, 1)), false);
+    struct operand_list list =
+        split_operands(build, without_brackets(tokens_from(header, 1)), false);
     if (list.count > NESTING_MAX)
         build_fail(build, "a macro may have at most %d parameters", NESTING_MAX);
     for (const struct tokens *each = list.operand; list.count-- > 0; each++)
@@ -84,8 +85,8 @@ static size_t substitute_text(const struct macro *call, const char *text, const 
                                 ? take_reference(call, &text, serial)
                                 : NULL;
         size_t length = value ? strlen(value) : 1;
-        if (to)
-            memcpy(to + size, value ? value : text, length);
+        for (size_t i = 0; to && i < length; i++)
+            to[size + i] = (value ? value : text)[i];
         size += length;
         text += !value;
     }
@@ -93,12 +94,12 @@ static size_t substitute_text(const struct macro *call, const char *text, const 
 }
 
 /* A value may bring a label or a semicolon, so each line is split again. */
-static struct lines substitute_gnu(struct build *build, const struct macro *call,
-                                   const char *serial)
+static struct source_lines substitute_gnu(struct build *build, const struct macro *call,
+                                          const char *serial)
 {
-    struct lines lines = {0};
+    struct source_lines lines = {0};
     for (size_t i = 0; i < call->body.count; i++) {
-        const struct line *line = &call->body.line[i];
+        const struct source_line *line = &call->body.line[i];
         char *text = build_alloc(build, substitute_text(call, line->text, serial, NULL) + 1, 1);
         substitute_text(call, line->text, serial, text);
         split_lines(build, &lines, text, line->origin, false);
@@ -106,8 +107,8 @@ static struct lines substitute_gnu(struct build *build, const struct macro *call
     return lines;
 }
 
-struct lines macro_substitute(struct build *build, struct lines body, const char *parameter,
-                              const char *value)
+struct source_lines macro_substitute(struct build *build, struct source_lines body,
+                                     const char *parameter, const char *value)
 {
     struct macro call = {.parameter = &(struct macro_parameter){parameter, value, false},
                          .parameters = 1,
@@ -117,7 +118,7 @@ struct lines macro_substitute(struct build *build, struct lines body, const char
 
 static void bind_gnu(struct build *build, struct macro *call, struct tokens arguments)
 {
-    struct operands list = split_operands(build, arguments, true);
+    struct operand_list list = split_operands(build, arguments, true);
     for (size_t i = 0; i < list.count; i++) {
         struct tokens given = list.operand[i];
         struct macro_parameter *named =
@@ -142,7 +143,7 @@ static void bind_gnu(struct build *build, struct macro *call, struct tokens argu
 /* RARS's */
 
 /* Each label of the body becomes one more parameter. GNU as keeps a name with .L to itself. */
-static void bind_rars(struct build *build, struct macro *call, struct operands list,
+static void bind_rars(struct build *build, struct macro *call, struct operand_list list,
                       const char *serial)
 {
     for (size_t i = 0; i < list.count; i++)
@@ -158,11 +159,12 @@ static void bind_rars(struct build *build, struct macro *call, struct operands l
     }
 }
 
-static struct lines substitute_rars(struct build *build, const struct macro *call)
+static struct source_lines substitute_rars(struct build *build, const struct macro *call)
 {
-    struct lines lines = {0};
+    struct source_lines lines = {0};
     for (size_t i = 0; i < call->body.count; i++) {
         struct tokens tokens = tokenise(build, call->body.line[i].text);
+        build_charge(build, tokens.count * call->parameters / NESTING_MAX);
         for (size_t t = 0; t < tokens.count; t++) {
             const char *text = tokens.token[t].text;
             const struct macro_parameter *parameter = find_parameter(call, text, strlen(text));
@@ -184,7 +186,8 @@ static struct macro copy_for_call(struct build *build, const struct macro *macro
     return call;
 }
 
-struct lines macro_expand(struct build *build, const struct macro *macro, struct tokens arguments)
+struct source_lines macro_expand(struct build *build, const struct macro *macro,
+                                 struct tokens arguments)
 {
     const char *serial = build_printf(build, "%" PRIu64, build->macro_calls++);
     if (!macro->is_rars) {
@@ -192,7 +195,7 @@ struct lines macro_expand(struct build *build, const struct macro *macro, struct
         bind_gnu(build, &call, arguments);
         return substitute_gnu(build, &call, serial);
     }
-    struct operands list = split_operands(build, without_brackets(arguments), false);
+    struct operand_list list = split_operands(build, without_brackets(arguments), false);
     const struct macro *match = macro;
     for (; match && match->parameters != list.count; match = match->earlier)
         build_charge(build, 1);

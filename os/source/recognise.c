@@ -81,7 +81,8 @@ static bool constant_in(const struct survey *s, int reg, int64_t *value)
     return is_known;
 }
 
-static bool operand_value(const struct survey *s, struct operands list, size_t i, int64_t *value)
+static bool operand_value(const struct survey *s, struct operand_list list, size_t i,
+                          int64_t *value)
 {
     if (i >= list.count)
         return false;
@@ -120,7 +121,7 @@ static void see_ecall(struct survey *s)
     s->known &= ~(1U << REG_A0);
 }
 
-static void see_access(struct survey *s, struct operands list)
+static void see_access(struct survey *s, struct operand_list list)
 {
     struct tokens offset = list.operand[1];
     int base = address_operand(list.operand[1], &offset);
@@ -138,7 +139,7 @@ static void see_access(struct survey *s, struct operands list)
         s->signs |= sum < NULL_POINTER_END ? NULL_ADDRESS : LOW_ADDRESS;
 }
 
-static bool result_of(const struct survey *s, const char *name, struct operands list,
+static bool result_of(const struct survey *s, const char *name, struct operand_list list,
                       int64_t *result)
 {
     int64_t a, b = 0;
@@ -151,7 +152,7 @@ static bool result_of(const struct survey *s, const char *name, struct operands 
     return true;
 }
 
-static void see_result(struct survey *s, const char *name, struct operands list)
+static void see_result(struct survey *s, const char *name, struct operand_list list)
 {
     const struct teaching_tool *rars = teaching_tool(CONVENTION_RARS);
     int rd = register_operand(list.operand[0]);
@@ -183,7 +184,7 @@ static bool defines(const struct build *build, const struct source_unit *from, c
     return false;
 }
 
-static void see_jump(struct survey *s, const char *name, struct operands list)
+static void see_jump(struct survey *s, const char *name, struct operand_list list)
 {
     const uint32_t saved = 1U << REG_FP | 1U << REG_S1 | ((2U << REG_S11) - (1U << REG_S2));
     bool is_call = list_has("jal call jalr", name);
@@ -210,7 +211,7 @@ static unsigned signs_of_csr(const char *name)
 static void see_instruction(struct survey *s, const struct statement *statement)
 {
     const char *name = statement->name;
-    struct operands list = operands_of(s->build, statement);
+    struct operand_list list = operands_of(s->build, statement);
     struct dialect *dialect = &s->build->dialect;
     int64_t amount;
     dialect->uses_vectors |= starts_with(name, "vset");

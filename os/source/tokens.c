@@ -81,7 +81,7 @@ static const char *skip_quoted(const char *text)
 
 struct splitter {
     struct build *build;
-    struct lines *lines;
+    struct source_lines *lines;
     struct origin origin;
     char *start, *end; /* the statement so far */
 };
@@ -92,7 +92,7 @@ static void end_line(struct splitter *s)
     if (*skip_blanks(s->start)) {
         build_charge(s->build, 1);
         *PUSH(s->build, s->lines->line, s->lines->count) =
-            (struct line){skip_blanks(s->start), s->origin};
+            (struct source_line){skip_blanks(s->start), s->origin};
     }
     s->start = s->end;
 }
@@ -169,8 +169,8 @@ static const char *take_hash(struct splitter *s, const char *text, bool follows_
     return text + strcspn(text, "\n");
 }
 
-void split_lines(struct build *build, struct lines *lines, const char *text, struct origin origin,
-                 bool follows_markers)
+void split_lines(struct build *build, struct source_lines *lines, const char *text,
+                 struct origin origin, bool follows_markers)
 {
     char *room = build_alloc(build, strlen(text) + 1, 2);
     struct splitter s = {build, lines, origin, room, room};
@@ -349,9 +349,9 @@ static bool starts_operand(struct tokens tokens, size_t i, bool has_commas)
            (before->kind == TOKEN_NUMBER || !has_commas);
 }
 
-struct operands split_operands(struct build *build, struct tokens tokens, bool keeps_empty)
+struct operand_list split_operands(struct build *build, struct tokens tokens, bool keeps_empty)
 {
-    struct operands list = {0};
+    struct operand_list list = {0};
     bool has_commas = false;
     for (size_t i = 0; i < tokens.count; i++)
         has_commas |= token_is(tokens, i, ",");
@@ -370,9 +370,9 @@ struct operands split_operands(struct build *build, struct tokens tokens, bool k
     return list;
 }
 
-struct operands operands_of(struct build *build, const struct statement *statement)
+struct operand_list operands_of(struct build *build, const struct statement *statement)
 {
-    struct operands list = split_operands(build, tokens_from(statement->tokens, 1), false);
+    struct operand_list list = split_operands(build, tokens_from(statement->tokens, 1), false);
     if (list.count < 2)
         return list;
     struct tokens *last = &list.operand[list.count - 1], *before = last - 1, offset;

@@ -15,12 +15,32 @@ enum {
     ALIGNMENT_BITS_MAX = 24,
 };
 
+/* This looks at the text itself, however it came about. No string in it has an escaped quote. */
+static void refuse_forbidden(const struct translator *t, const char *text)
+{
+    if (t->statement && t->statement->kind == STATEMENT_DIRECTIVE &&
+        strcmp(t->statement->name, ".incbin") == 0)
+        text += strlen(".incbin"); /* expansion has checked its file */
+    for (bool in_string = false; *text;) {
+        size_t length = in_string ? 0 : name_length(text);
+        char name[sizeof ".altmacro"] = "";
+        if (*text == '.' && length < sizeof name)
+            memcpy(name, text, length);
+        if (*name && list_has(FORBIDDEN, name))
+            build_fail(t->build, "%s is not supported here; remove it, or give it its own line",
+                       name);
+        in_string ^= *text == '"';
+        text += max_u64(length, 1);
+    }
+}
+
 void emit(struct translator *t, const char *format, ...)
 {
     va_list args;
     va_start(args, format);
     AUTO_FREE char *text = xvprintf(format, args);
     va_end(args);
+    refuse_forbidden(t, text);
     *PUSH(t->build, t->line, t->lines) =
         (struct output_line){build_copy(t->build, text, strlen(text)), t->statement};
 }
@@ -151,7 +171,7 @@ static void reserve(struct translator *t, uint64_t bytes)
 }
 
 /* The assembler would take long to find that there is too much. */
-static void reserve_for_filler(struct translator *t, const char *name, struct operands list)
+static void reserve_for_filler(struct translator *t, const char *name, struct operand_list list)
 {
     int64_t count, size = 1;
     if (list.count == 0 || !evaluate(t->unit, list.operand[0], &count))
@@ -187,7 +207,7 @@ static bool write_repeated(struct translator *t, const char *directive, struct t
 
 static void write_list(struct translator *t, const char *directive, struct tokens values)
 {
-    struct operands list = split_operands(t->build, values, false);
+    struct operand_list list = split_operands(t->build, values, false);
     bool is_real = list_has(".float .single .double", directive);
     for (size_t i = 0; i < list.count; i++) {
         const char *text =
@@ -224,7 +244,7 @@ static bool align_counts_bytes(const struct translator *t, int64_t amount)
     return is_power_of_two((uint64_t)amount) && amount >= (is_for(t, CONVENTION_RIPES) ? 4 : 16);
 }
 
-static void write_alignment(struct translator *t, struct operands list)
+static void write_alignment(struct translator *t, struct operand_list list)
 {
     int64_t amount;
     if (list.count == 0 || !evaluate(t->unit, list.operand[0], &amount) || amount < 0)
@@ -246,7 +266,7 @@ static void write_alignment(struct translator *t, struct operands list)
     emit(t, ".balign %" PRIu64, bytes);
 }
 
-static void write_with_commas(struct translator *t, const char *name, struct operands list)
+static void write_with_commas(struct translator *t, const char *name, struct operand_list list)
 {
     AUTO_FREE char *text = xstrdup("");
     for (size_t i = 0; i < min_u64(list.count, NESTING_MAX); i++)
@@ -270,7 +290,7 @@ static void translate_directive(struct translator *t)
 {
     const char *name = strcmp(t->statement->name, ".asciiz") == 0 ? ".asciz" : t->statement->name;
     struct tokens rest = tokens_from(t->statement->tokens, 1);
-    struct operands list = split_operands(t->build, rest, false);
+    struct operand_list list = split_operands(t->build, rest, false);
     if (is_ignored(t->statement))
         return;
     if (list_has(".text .data .bss .rodata .sdata .section .org", name)) {
@@ -328,7 +348,7 @@ static void begin_instruction(struct translator *t)
         emit_location(t);
 }
 
-static bool always_jumps(const char *name, struct operands list)
+static bool always_jumps(const char *name, struct operand_list list)
 {
     int first = list.count > 1 ? register_operand(list.operand[0]) : NO_REGISTER;
     if (list.count == 3)
@@ -339,7 +359,7 @@ static bool always_jumps(const char *name, struct operands list)
 }
 
 /* Whether it jumps back over nothing but nops. */
-static bool closes_idle_loop(const struct translator *t, struct operands list)
+static bool closes_idle_loop(const struct translator *t, struct operand_list list)
 {
     if (!always_jumps(t->statement->name, list) || list.operand[list.count - 1].count != 1)
         return false;
@@ -353,7 +373,7 @@ static bool closes_idle_loop(const struct translator *t, struct operands list)
     return strcmp(target, ".") == 0 || strcmp(target, "0") == 0;
 }
 
-static void write_instruction(struct translator *t, struct operands list)
+static void write_instruction(struct translator *t, struct operand_list list)
 {
     begin_instruction(t);
     if (closes_idle_loop(t, list))
@@ -364,7 +384,7 @@ static void write_instruction(struct translator *t, struct operands list)
         t->first_idle = statement_index(t) + 1;
 }
 
-static bool continues_data(const struct translator *t, struct operands list)
+static bool continues_data(const struct translator *t, struct operand_list list)
 {
     if (!t->in_data)
         return t->data_directive && t->follows_data &&
@@ -381,7 +401,7 @@ static bool continues_data(const struct translator *t, struct operands list)
 
 static void translate_code(struct translator *t)
 {
-    struct operands list = operands_of(t->build, t->statement);
+    struct operand_list list = operands_of(t->build, t->statement);
     if (list.count > 0 &&
         list_has(".word .byte .half .string .asciz .space .zero", list.operand->token->text))
         build_fail(t->build, "the label `%s` needs a colon", t->statement->tokens.token->text);
@@ -397,7 +417,7 @@ static void translate_code(struct translator *t)
 static void translate_for_linux(struct translator *t)
 {
     const char *name = t->statement->name;
-    struct operands list = operands_of(t->build, t->statement);
+    struct operand_list list = operands_of(t->build, t->statement);
     if (t->statement->kind == STATEMENT_INSTRUCTION) {
         if (t->build->dialect.is_certain || t->unit->is_compiled) {
             begin_instruction(t);
@@ -414,18 +434,6 @@ static void translate_for_linux(struct translator *t)
         reserve_for_filler(t, name, list);
     if (!list_has(".addrsig .addrsig_sym .end", name))
         emit_as_written(t);
-}
-
-static void check_tokens(struct translator *t)
-{
-    struct tokens tokens = t->statement->tokens;
-    for (size_t i = 0; i < tokens.count; i++) {
-        const char *text = tokens.token[i].text;
-        if (*text == '.' && list_has(FORBIDDEN, text) &&
-            (i > 0 || strcmp(t->statement->name, ".incbin") != 0))
-            build_fail(t->build, "%s is not supported here; remove it, or give it its own line",
-                       text);
-    }
 }
 
 /* To Ripes and Venus, 010 is ten. Expansion has read it as GNU as does. */
@@ -468,7 +476,6 @@ const char *translate_to_text(struct translator *t)
     for (size_t i = 0; i < t->unit->count; i++) {
         t->statement = &t->unit->statement[i];
         t->build->at = t->statement->origin;
-        check_tokens(t);
         if (t->statement->kind == STATEMENT_LABEL)
             continue;
         if (is_for(t, CONVENTION_LINUX))

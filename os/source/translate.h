@@ -51,7 +51,7 @@ void emit(struct translator *t, const char *format, ...) PRINTF_LIKE(2, 3);
 /* An operand as the assembler needs it: a constant as its value. */
 const char *operand_text(struct translator *t, struct tokens operand);
 /* Writes a teaching tool's instruction as that tool would assemble it. */
-void translate_instruction(struct translator *t, struct operands list);
+void translate_instruction(struct translator *t, struct operand_list list);
 
 static inline bool is_for(const struct translator *t, enum convention convention)
 {
@@ -59,7 +59,8 @@ static inline bool is_for(const struct translator *t, enum convention convention
 }
 
 /* diagnose.c. Both are fatal, in the user's terms, given what the tool printed. */
-_Noreturn void explain_assembler(const struct translator *t, const char *input, const char *output);
+_Noreturn void explain_assembler(const struct translator *whole, const char *input,
+                                 const char *output);
 _Noreturn void explain_linker(struct build *build, const char *output);
 
 #endif

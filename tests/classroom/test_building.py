@@ -129,9 +129,12 @@ def test_a_mistake_is_given_with_its_line(tmp_path, line, words):
     run_source(tmp_path, text).assert_fatal("" if "lab.s" in line else "lab.s:6: ", words)
 
 
-def test_a_mistake_in_c(tmp_path):
-    run = run_source(tmp_path, "int main(void)\n{\n    return missing;\n}\n", file="prog.c")
-    run.assert_fatal("prog.c:3:", "'missing' undeclared")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_a_mistake_in_c(tmp_path, encoding):
+    write(tmp_path, "empty.h", "")
+    text = '#include "empty.h"\r\nint main(void) {\r\n    return missing;\r\n}\r\n'
+    (tmp_path / "prog.c").write_bytes(text.encode(encoding))
+    sim(tmp_path / "prog.c").assert_fatal("prog.c:3:", "'missing' undeclared")
 
 
 @pytest.mark.parametrize("file, package", [("lab.s", "binutils-riscv64-linux-gnu"),
@@ -168,6 +171,14 @@ def test_the_sandbox_holds_the_source_too(tmp_path, file, text):
     run = run_source(tmp_path / "box", text, "-sandbox", ".", file=file)
     run.assert_fatal("undeclared" if "#line" in text else "sandbox")
     assert "hidden" not in run.stderr
+
+
+@pytest.mark.parametrize("line", ['nop .include "x"', '.eqv C :\na-b C .include "x" :',
+                                  '"a": .include "x"', ".altmacro"])
+def test_no_directive_that_reads_a_file_slips_through_to_the_assembler(tmp_path, line):
+    write(tmp_path, "x", "nop")
+    run = run_source(tmp_path, f"_start: nop\n{line}\n", "-guest:calls", "linux")
+    run.assert_fatal("plain name" if "a-b" in line else "is not supported here")
 
 
 def test_a_file_in_the_sandbox_can_be_included(tmp_path):

@@ -48,7 +48,8 @@ def test_the_tool_is_recognised_and_the_program_ends_as_it_would_there(tmp_path,
     assert run.stats["sim_num_insn"] == count
 
 
-@pytest.mark.parametrize("loop", ["j done", "nop; beq x0, x0, done", "wfi; j done", "1: jal x0, 1b"])
+@pytest.mark.parametrize("loop", ["j done",
+                                  "nop; beq x0, x0, done", "wfi; j done", "1: jal x0, 1b"])
 def test_a_loop_that_does_nothing_is_the_end(tmp_path, loop):
     run = run_source(tmp_path, f"_start: li a0, 1\ndone: {loop}")
     assert run.status == 0 and "does nothing" in run.json["notes"][-1]

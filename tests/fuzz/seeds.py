@@ -233,3 +233,17 @@ def slurm(simulator, folder):
             (b"", b"", b"*** JOB 7 ON n CANCELLED AT 0 DUE TO PREEMPTION ***\n"),
             (b"accounting_storage/slurmdbd\n7_0|CANCELLED by 0\n", b"", b"")]:
         yield NEXT_FILE.join([answer, arrays, b'["a"]', end, log])
+
+
+@target(runs=300)
+def source(simulator, folder):
+    for path in sorted(FIXTURES.parents[1].glob("examples/*/*.s")):
+        yield path.read_bytes()
+    yield (b'.include "lib.s"\n.eqv N 3\n.data\na: .word 1 -2\n 4\n.half 7 : N\n.align 2\n'
+           b'.string "\\u00e9\\n"\n.text 0x400100\nm(t0, N)\nlw a0 4 (sp)\nli a7, 10\necall\n' +
+           NEXT_FILE + b".macro m(%r, %n)\nl: li %r, %n\nb l\n.end_macro\n")
+    yield (b".macro s a, b=2, c:vararg\n.if \\a < \\b\ns (\\a+1), b=\\b\n.elseif 0\n.else\n.exitm\n"
+           b".endif\nx\\@: \\c\n.endm\n_start: s 0\n.irp r, t0, t1\nli \\r, 'a'\n.endr\n"
+           b".rept 2 << 1\nnop /* c */\n.endr\nN = 010 % 3\n.ifdef N\n.endif\n1: j 1b\n")
+    yield (b"#define n_1 1\n.globl main\nmain: li a0 n_1\nsge a0 a0 x0\nbad-path: j bad-path\n"
+           b'ecall\n.org 0x400\nd: .incbin "lib.s", 1\nlw t0, d(x0)\n.float NaN\n# 3 "f"\n')
