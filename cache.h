@@ -323,17 +323,31 @@ static inline bool cache_hit_is_known(const struct cache *cache, addr_t address,
     return cache->hit_filter.key[hit_filter_index(key, cache->key_multiplier)] == key;
 }
 
-/* Completes the access if the hit filter has it. */
-static ALWAYS_INLINE bool cache_try_hit(struct cache *cache, addr_t address, bool write,
-                                        size_t *line)
+/* Finds the line if the hit filter has the access. This changes nothing. */
+static ALWAYS_INLINE bool cache_find_known_hit(const struct cache *cache, addr_t address,
+                                               bool write, size_t *line)
 {
     uint64_t key = address << 1 | write | cache->key_mask;
     size_t index = hit_filter_index(key, cache->key_multiplier);
     if (unlikely(cache->hit_filter.key[index] != key))
         return false;
     *line = cache->hit_filter.line[index];
-    cache->last_use[*line] = ++cache->clock;
+    return true;
+}
+
+static ALWAYS_INLINE void cache_count_known_hit(struct cache *cache, size_t line, bool write)
+{
+    cache->last_use[line] = ++cache->clock;
     ++*(write ? &cache->sram->writes : &cache->sram->reads);
+}
+
+/* Completes the access if the hit filter has it. */
+static ALWAYS_INLINE bool cache_try_hit(struct cache *cache, addr_t address, bool write,
+                                        size_t *line)
+{
+    if (!cache_find_known_hit(cache, address, write, line))
+        return false;
+    cache_count_known_hit(cache, *line, write);
     return true;
 }
 
@@ -376,6 +390,14 @@ static ALWAYS_INLINE bool cache_try_timed_hit(struct cache *cache, addr_t addres
                                               cycle_t now, size_t *line)
 {
     return likely(now < cache->next_event) && cache_try_hit(cache, address, write, line);
+}
+
+/* cache_find_known_hit() for a timed access that would take just the cache's own latency. */
+static ALWAYS_INLINE bool cache_find_prompt_hit(const struct cache *cache, addr_t address,
+                                                bool write, cycle_t now, size_t *line)
+{
+    return likely(now < cache->next_event) && cache_find_known_hit(cache, address, write, line) &&
+           likely(!cache_fill_is_pending(cache, *line, now));
 }
 
 /* A load or a store. */

@@ -41,12 +41,15 @@ static void speculate(struct source *source)
     struct hart_source *self = (struct hart_source *)source;
     self->shadow = *self->correct_hart(source);
     source->execute = execute_wrong;
+    source->direct = (struct direct_execution){self->is_relocated ? 0 : UINT64_MAX, &self->shadow,
+                                               self->memory, self->spec_memory, &self->uncounted};
 }
 
 static void recover(struct source *source)
 {
     struct hart_source *self = (struct hart_source *)source;
     spec_memory_clear(self->spec_memory);
+    source->direct.allowed = 0;
     source->execute = correct_path_of(self);
 }
 
@@ -78,6 +81,7 @@ struct hart_source hart_source_with(struct source functions, const struct memory
 void hart_source_set_execute(struct hart_source *self, execute_fn *execute)
 {
     self->execute_correct = execute;
+    self->source.direct.allowed = 0;
     if (self->source.execute != execute_wrong)
         self->source.execute = correct_path_of(self);
 }

@@ -17,6 +17,7 @@ struct hart_source {
     addr_t code_base, physical_base;
     struct hart shadow;
     struct spec_memory *spec_memory;
+    uint64_t uncounted; /* takes the count of a wrong path's direct execution */
 };
 
 /* `functions` needs no speculate(), recover() or extents(). Its hart() gives that of the correct

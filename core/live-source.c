@@ -131,6 +131,24 @@ static ALWAYS_INLINE struct outcome execute_correct(struct source *source, const
     return outcome;
 }
 
+/* The instruction that reaches the deadline must come back here. */
+static struct outcome execute_and_allow_direct(struct source *source, const struct insn *insn,
+                                               addr_t pc)
+{
+    struct live *live = live_of(source);
+    struct process *process = live->process;
+
+    struct outcome outcome = execute_correct(source, insn, pc);
+    bool is_plain = !live->base.is_relocated && source->redirect == REDIRECT_NONE &&
+                    process->deadline > process->icount;
+    source->direct.allowed = 0;
+    if (is_plain)
+        source->direct = (struct direct_execution){process->deadline - process->icount - 1,
+                                                   process_hart(process), process->memory, NULL,
+                                                   &process->icount};
+    return outcome;
+}
+
 static struct counted_block find_counted_block(struct live *live, addr_t pc)
 {
     struct counted_block *known = &live->counted[pc / 2 % COUNTED_BLOCKS];
@@ -181,7 +199,7 @@ static void choose_executor(struct live *live)
 {
     hart_source_set_execute(&live->base, live->process->roi || live->pause ? execute_watched
                                          : live->block_counters.counter    ? execute_counted
-                                                                           : execute_correct);
+                                                                        : execute_and_allow_direct);
 }
 
 static const struct hart *correct_hart(struct source *source)

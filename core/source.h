@@ -47,6 +47,16 @@ struct synthetic_insn {
     uint16_t lines;
 };
 
+/* For most instructions, a running process has nothing to do but execute and count them. It may
+ * then let the pipeline do that itself, which saves two calls. */
+struct direct_execution {
+    uint64_t allowed; /* instructions that may still go this way; the pipeline may set it to 0 */
+    struct hart *hart;
+    const struct memory *memory;
+    struct spec_memory *spec_memory; /* on a wrong path; otherwise null */
+    uint64_t *completed;             /* counts them */
+};
+
 struct source;
 typedef struct outcome execute_fn(struct source *self, const struct insn *insn, addr_t pc);
 
@@ -62,6 +72,7 @@ struct source {
 
     /* Never given an INSN_TRAP instruction on a wrong path. */
     execute_fn *execute;
+    struct direct_execution direct; /* optional; it is not for what traps, or for CLASS_VECTOR */
     void (*speculate)(struct source *self);
     void (*recover)(struct source *self);
     /* The registers on which execute() will next work. They say how much a vector instruction does.

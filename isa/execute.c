@@ -2,20 +2,18 @@
 #include "isa/semantics.h"
 #include "isa/vector/elements.h"
 
-typedef enum trap handler_t(const struct insn *insn, struct hart *hart, const struct memory *memory,
-                            struct spec_memory *spec_memory);
-
 #define SCALAR_ONLY
 #define INSN(name, ...)                                                                            \
-    static enum trap handle_##name(const struct insn *insn, struct hart *hart,                     \
-                                   const struct memory *memory, struct spec_memory *spec_memory)   \
+    static struct execution handle_##name(const struct insn *insn, struct hart *hart,              \
+                                          const struct memory *memory,                             \
+                                          struct spec_memory *spec_memory)                         \
     {                                                                                              \
         struct step step = {insn,        hart,           memory,                                   \
                             spec_memory, .pc = hart->pc, .next_pc = hart->pc + insn->length};      \
         enum trap trap = execute_##name(&step);                                                    \
         if (trap == TRAP_NONE)                                                                     \
             hart->pc = step.next_pc;                                                               \
-        return trap;                                                                               \
+        return (struct execution){trap, step.address};                                             \
     }
 #include "machine.def"
 
@@ -26,27 +24,22 @@ static enum trap step_unless(enum trap trap, const struct insn *insn, struct har
     return trap;
 }
 
-static enum trap handle_vector(const struct insn *insn, struct hart *hart,
-                               const struct memory *memory, struct spec_memory *spec_memory)
+static struct execution handle_vector(const struct insn *insn, struct hart *hart,
+                                      const struct memory *memory, struct spec_memory *spec_memory)
 {
     enum trap trap = insn->flags & INSN_MEMORY ? vector_access(insn, hart, memory, spec_memory)
                                                : vector_compute(insn, hart, spec_memory);
     if (trap == TRAP_NONE)
         hart->vector.bytes += (unsigned)hart->vector.vl << vtype_sew_shift(hart->vector.vtype);
-    return step_unless(trap, insn, hart);
+    return (struct execution){.trap = step_unless(trap, insn, hart)};
 }
 
-static handler_t *const handler[OP_COUNT] = {
+insn_handler *const insn_handlers[OP_COUNT] = {
     [OP_FIRST_VECTOR... OP_ILLEGAL - 1] = handle_vector,
 #define SCALAR_ONLY
 #define INSN(name, ...) [OP_##name] = handle_##name,
 #include "machine.def"
 };
-
-enum trap insn_execute(const struct insn *insn, struct hart *hart, const struct memory *memory)
-{
-    return handler[insn->op](insn, hart, memory, NULL);
-}
 
 enum trap insn_retry_first_write(enum trap trap, const struct insn *insn, struct hart *hart,
                                  const struct memory *memory)
@@ -59,7 +52,7 @@ enum trap insn_retry_first_write(enum trap trap, const struct insn *insn, struct
 enum trap insn_execute_speculative(const struct insn *insn, struct hart *hart,
                                    struct spec_memory *spec_memory)
 {
-    return handler[insn->op](insn, hart, spec_memory->memory, spec_memory);
+    return insn_handlers[insn->op](insn, hart, spec_memory->memory, spec_memory).trap;
 }
 
 size_t insn_extents(const struct insn *insn, const struct hart *hart, const struct memory *memory,

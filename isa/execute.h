@@ -12,8 +12,25 @@ static inline addr_t insn_address(const struct insn *insn, const struct hart *ha
     return hart_unsigned(hart, hart->reg[insn->rs1] + (uint64_t)(int64_t)insn->imm);
 }
 
+struct spec_memory;
+
+struct execution {
+    enum trap trap;
+    addr_t address; /* without its tag, if a load, store or atomic that is not wide has completed */
+};
+
+/* By opcode: insn_execute(), or with a speculative memory insn_execute_speculative(). */
+typedef struct execution insn_handler(const struct insn *insn, struct hart *hart,
+                                      const struct memory *memory, struct spec_memory *spec_memory);
+extern insn_handler *const insn_handlers[];
+
 /* Executes the instruction at hart->pc and moves the PC on, unless it traps. */
-enum trap insn_execute(const struct insn *insn, struct hart *hart, const struct memory *memory);
+static inline enum trap insn_execute(const struct insn *insn, struct hart *hart,
+                                     const struct memory *memory)
+{
+    return insn_handlers[insn->op](insn, hart, memory, NULL).trap;
+}
+
 /* Given what that returned, executes the instruction again until it is not TRAP_FIRST_WRITE. */
 __attribute__((cold)) enum trap insn_retry_first_write(enum trap trap, const struct insn *insn,
                                                        struct hart *hart,
@@ -66,8 +83,6 @@ enum trap insn_execute_packed(const struct insn *insn, struct hart *hart, uint8_
 
 /* Speculative memory: it buffers the stores of a wrong path, and leaves the real memory
  * unchanged. */
-struct spec_memory;
-
 struct spec_memory *spec_memory_create(const struct memory *memory);
 void spec_memory_destroy(struct spec_memory *spec_memory);
 void spec_memory_clear(struct spec_memory *spec_memory); /* in constant time */

@@ -118,6 +118,22 @@ static ALWAYS_INLINE struct access with_translation(struct access access, struct
     return access;
 }
 
+/* Completes an access that is a prompt hit in both the cache and the TLB beside it, as nearly all
+ * are, and returns its latency. For any other it returns 0 and changes nothing. */
+static ALWAYS_INLINE uint32_t hierarchy_try_prompt_hit(const struct hierarchy *h,
+                                                       struct cache *cache, struct cache *tlb,
+                                                       addr_t address, bool write, cycle_t now)
+{
+    size_t line, entry;
+    if (unlikely(h->mmu || !cache || !tlb) ||
+        !cache_find_prompt_hit(cache, address, write, now + h->skew, &line) ||
+        !cache_find_prompt_hit(tlb, address, false, now + h->skew, &entry))
+        return 0;
+    cache_count_known_hit(cache, line, write);
+    cache_count_known_hit(tlb, entry, false);
+    return (uint32_t)max_u64(cache->config.latency, tlb->config.latency);
+}
+
 /* One instruction. The latency is 0 if fetch has it, and otherwise the cycles until it retries. */
 static ALWAYS_INLINE struct access hierarchy_fetch(struct hierarchy *h, addr_t pc, cycle_t now)
 {

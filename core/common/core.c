@@ -74,6 +74,7 @@ static void choose_variant(struct core *core)
 void core_attach(struct core *core, struct source *source)
 {
     core->source = source;
+    source->direct.allowed = 0; /* the process may have run on meanwhile */
     core->synthetic = source->synthetic_at ? core->synthetic_ring : NULL;
     core->bpred = core->synthetic ? NULL : core->machine_bpred;
     choose_variant(core);

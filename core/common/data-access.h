@@ -105,8 +105,11 @@ static ALWAYS_INLINE void write_to_cache(struct core *core, struct entry *store,
                                          bool on_chip)
 {
     struct store_buffer *stores = &core->stores;
+    const struct hierarchy *h = core->hierarchy;
+    if (plain && !on_chip &&
+        hierarchy_try_prompt_hit(h, h->dl1, h->dtlb, store->address, true, core->now))
+        return;
     struct access access = send_store(core, store, plain, on_chip);
-
     if (!on_chip && (plain || (!core->config.store_buffer && !core->observer_count)))
         return;
     bool is_last = core->now + access.latency > stores->drained_at;

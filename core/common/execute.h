@@ -7,9 +7,29 @@
 #include "core/common/fetch.h"
 #include "core/common/vector-work.h"
 
-/* False if the instruction did not complete; the caller must then call follow_redirect(). */
-static ALWAYS_INLINE bool execute_entry(struct core *core, struct entry *entry,
-                                        struct outcome *outcome)
+/* False if the source must do it, and nothing has then changed. It never sets a redirect. */
+static ALWAYS_INLINE bool execute_directly(struct core *core, const struct entry *entry,
+                                           struct outcome *outcome)
+{
+    const struct insn *insn = &entry->insn;
+    struct direct_execution *direct = &core->source->direct;
+    if (unlikely(insn->flags & INSN_TRAP) || unlikely(insn->unit == CLASS_VECTOR) ||
+        unlikely(direct->allowed == 0))
+        return false;
+    direct->allowed--;
+    direct->hart->pc = entry->pc; /* a wrong path follows the predictor, not its own branches */
+    struct execution done =
+        insn_handlers[insn->op](insn, direct->hart, direct->memory, direct->spec_memory);
+    if (unlikely(done.trap != TRAP_NONE))
+        return false;
+    *outcome = (struct outcome){direct->hart->pc, done.address};
+    ++*direct->completed;
+    core->mix->insns++;
+    return true;
+}
+
+static ALWAYS_INLINE bool execute_by_source(struct core *core, struct entry *entry,
+                                            struct outcome *outcome)
 {
     if (unlikely(entry->insn.flags & INSN_TRAP)) {
         if (entry->insn.op == OP_NO_CODE) {
@@ -33,6 +53,13 @@ static ALWAYS_INLINE bool execute_entry(struct core *core, struct entry *entry,
     }
     core->mix->insns++;
     return true;
+}
+
+/* False if the instruction did not complete; the caller must then call follow_redirect(). */
+static ALWAYS_INLINE bool execute_entry(struct core *core, struct entry *entry,
+                                        struct outcome *outcome)
+{
+    return execute_directly(core, entry, outcome) || execute_by_source(core, entry, outcome);
 }
 
 /* An atomic counts as a store. */

@@ -71,14 +71,30 @@ static inline enum cause fetch_miss_cause(struct access access)
     return access.tlb_miss && access.level != FROM_MEMORY ? CAUSE_TLB : CAUSE_ICACHE;
 }
 
+/* Completes a fetch that hits at once, as nearly all do. For any other it changes nothing. */
+static ALWAYS_INLINE bool fetch_try_prompt_hit(struct core *core, addr_t pc)
+{
+    const struct hierarchy *h = core->hierarchy;
+    size_t line;
+    if (unlikely((pc ^ core->front.line) >= h->nearby_mask) ||
+        !cache_find_prompt_hit(h->il1, pc, false, core->now + h->skew, &line))
+        return false;
+    cache_count_known_hit(h->il1, line, false);
+    if (h->itlb)
+        h->itlb->sram->reads++;
+    return true;
+}
+
 /* False if fetch must come back later. */
 static ALWAYS_INLINE bool access_icache(struct core *core, addr_t pc)
 {
     struct front_end *front = &core->front;
-    struct access access = fetch_access(core, pc);
 
-    if (unlikely(!fetch_hit(access)))
-        return fetch_survives_miss(core, access);
+    if (!fetch_try_prompt_hit(core, pc)) {
+        struct access access = fetch_access(core, pc);
+        if (unlikely(!fetch_hit(access)))
+            return fetch_survives_miss(core, access);
+    }
     front->line = front->line_mask ? pc | front->line_mask : NO_ADDRESS;
     front->retries = 0;
     return true;

@@ -105,7 +105,7 @@ struct core {
 
     uint64_t goal;       /* dispatch pauses when the correct path has this many instructions */
     bool paused;         /* in the middle of dispatch */
-    bool active;         /* something has happened in this cycle */
+    bool active;         /* something has happened in this cycle, besides any commit */
     uint32_t committed;  /* in this cycle */
     uint8_t stall_cause; /* of this cycle's other commit slots */
 

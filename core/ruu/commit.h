@@ -50,7 +50,6 @@ static ALWAYS_INLINE void commit_stage(struct ruu *ruu, bool plain, bool on_chip
     }
     ruu->core.head = seq;
     ruu->core.committed = (uint32_t)(seq - first);
-    ruu->core.active |= seq != first;
 }
 
 #endif

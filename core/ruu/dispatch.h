@@ -141,8 +141,8 @@ static ALWAYS_INLINE bool enter_window(struct ruu *ruu, struct ruu_entry *entry,
     entry->base.tag = seq;
     entry->base.dispatched_at = ruu->core.now;
     entry->base.done_at = 0;
-    entry->base.cause +=
-        (waiting != 0) * (CAUSE_DEPENDENCES - entry->base.cause); /* with no branch */
+    /* Fetch's causes all come earlier in the list, so this needs no branch. */
+    entry->base.cause = (uint8_t)max_u64(entry->base.cause, waiting ? CAUSE_DEPENDENCES : 0);
     if (!plain && ruu->limited) {
         ruu->unissued++;
         count_renamed(ruu, &entry->base.insn, 1);
@@ -230,7 +230,9 @@ static ALWAYS_INLINE bool dispatch_one(struct ruu *ruu, seq_t seq, bool plain, b
 
     if (must_wait(ruu, entry, plain) || (on_chip && must_keep_order(ruu, entry)))
         return false;
-    bool completed = execute_entry(&ruu->core, &entry->base, &outcome), goes_on = false;
+    bool is_direct = execute_directly(&ruu->core, &entry->base, &outcome), goes_on = false;
+    bool completed = is_direct || execute_by_source(&ruu->core, &entry->base, &outcome);
+    ruu->core.active = true;
     if (on_chip && unlikely(is_atomic(&entry->base.insn)) && completed) {
         enter_atomic(ruu, entry, seq, outcome.address);
     } else if (likely(completed)) {
@@ -241,9 +243,8 @@ static ALWAYS_INLINE bool dispatch_one(struct ruu *ruu, seq_t seq, bool plain, b
             publish_store(&ruu->core, &entry->base);
         observe(&ruu->core, &entry->base, STEP_DISPATCH, plain);
     }
-    if (unlikely(!completed || ruu->core.source->redirect)) {
+    if (!is_direct && unlikely(!completed || ruu->core.source->redirect)) {
         follow_redirect(&ruu->core);
-        ruu->core.active = true;
         goes_on = false;
     }
     if (!plain && core_budget(&ruu->core) == 0)
@@ -254,19 +255,23 @@ static ALWAYS_INLINE bool dispatch_one(struct ruu *ruu, seq_t seq, bool plain, b
 static ALWAYS_INLINE void dispatch_stage(struct ruu *ruu, bool plain, bool on_chip)
 {
     const struct core_config *config = &ruu->core.config;
-    seq_t first = ruu->core.tail, widest = first + config->decode_width - ruu->dispatched;
-    seq_t limit = min_u64(min_u64(widest, ruu->core.fetched), ruu->core.head + config->ruu_size);
+    seq_t first = ruu->core.tail,
+          widest = first + config->decode_width - (plain ? 0 : ruu->dispatched);
+    seq_t offered = min_u64(widest, ruu->core.fetched);
+    if (offered == first)
+        return;
+    seq_t limit = min_u64(offered, ruu->core.head + config->ruu_size);
 
     if (lsq_has_room(ruu) && !(on_chip && in_window(ruu, ruu->atomic)))
         for (seq_t seq = first; seq != limit && dispatch_one(ruu, seq, plain, on_chip);)
             seq++;
-    ruu->dispatched += (uint32_t)(ruu->core.tail - first);
-    ruu->core.active |= ruu->core.tail != first;
+    if (!plain || unlikely(ruu->core.paused))
+        ruu->dispatched = (plain ? 0 : ruu->dispatched) + (uint32_t)(ruu->core.tail - first);
 
     /* If the next one was there in time, the front end is not to blame for it. An atomic or a fence
      * that waits before an empty window has set its own cause. */
-    if (ruu->core.tail < min_u64(widest, ruu->core.fetched) && (plain || !ruu->core.paused) &&
-        !(on_chip && ruu->core.tail == ruu->core.head))
+    if (ruu->core.tail < offered && ruu->core.tail < ruu->core.fetched &&
+        (plain || !ruu->core.paused) && !(on_chip && ruu->core.tail == ruu->core.head))
         ruu_entry_at(ruu, ruu->core.tail)->base.cause = CAUSE_DEPENDENCES;
 }
 

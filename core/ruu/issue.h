@@ -20,9 +20,19 @@ static ALWAYS_INLINE uint32_t load_latency(struct ruu *ruu, struct ruu_entry *lo
     bool forwarded = in_window(ruu, load->forwarder);
     if (!plain && ruu->core.synthetic)
         return forwarded ? 1 : synthetic_load_latency(&ruu->core, &load->base);
+    const struct hierarchy *h = ruu->core.hierarchy;
+    uint32_t latency = forwarded || unlikely(h->limited)
+                           ? 0
+                           : hierarchy_try_prompt_hit(h, h->dl1, h->dtlb, load->base.address, false,
+                                                      ruu->core.now);
+    if (latency == 1) {
+        load->base.cause = load->base.cause == CAUSE_DEPENDENCES ? CAUSE_L1 : load->base.cause;
+        return 1;
+    }
     struct access access =
-        forwarded ? hierarchy_forward(ruu->core.hierarchy, load->base.address, ruu->core.now)
-                  : load_from_cache(ruu, load);
+        latency     ? (struct access){.latency = latency, .level = h->dl1->config.level}
+        : forwarded ? hierarchy_forward(ruu->core.hierarchy, load->base.address, ruu->core.now)
+                    : load_from_cache(ruu, load);
     if (access.latency > 1 || unlikely(access.cache_miss || access.tlb_miss))
         load->base.cause = blame_access(&ruu->core, &load->base, access);
     else if (!forwarded)
@@ -49,8 +59,6 @@ static ALWAYS_INLINE bool start_on_unit(struct ruu *ruu, struct ruu_entry *entry
 /* False if no unit is free for it. */
 static ALWAYS_INLINE bool start(struct ruu *ruu, struct ruu_entry *entry, bool plain)
 {
-    if (plain && likely(entry->unit == CLASS_INT_ALU))
-        return start_on_unit(ruu, entry, (struct timing){1, 1, POOL_IALU}, plain);
     if (entry->unit < CLASS_LOAD)
         return start_on_unit(ruu, entry, ruu->core.config.timing[entry->unit], plain);
 
@@ -100,6 +108,38 @@ static inline uint32_t issue_from_backlog(struct ruu *ruu, uint32_t slots)
     return slots;
 }
 
+/* Starts what it can of the ready list, and returns the issue slots that are left. */
+static ALWAYS_INLINE uint32_t issue_from_list(struct ruu *ruu, uint32_t slots, bool plain)
+{
+    struct ready_list *ready = &ruu->ready;
+    cycle_t next_cycle = ruu->core.now + 1;
+    link_t *due_next = wheel_list(ruu, next_cycle);
+
+    /* Those that stay behind close up at the front of the list. */
+    uint64_t *left = ready->first;
+    const uint64_t *member = left, *end = ready->end;
+    do {
+        struct ruu_entry *entry = member_entry(ruu, *member);
+        bool is_simple = plain && likely(entry->unit == CLASS_INT_ALU);
+        if (unlikely(
+                !(is_simple ? units_take(&ruu->units, POOL_IALU) : start(ruu, entry, plain)))) {
+            *left++ = *member;
+            continue;
+        }
+        if (is_simple)
+            wheel_add_to(ruu, due_next, entry, next_cycle);
+        slots--;
+    } while (++member != end && slots > 0);
+    if (left == ready->first && member == end) {
+        ready->first = ready->end = ready->middle;
+        return slots;
+    }
+    while (member != end)
+        *left++ = *member++;
+    ready_reenter(ruu, ready->first, left);
+    return slots;
+}
+
 static ALWAYS_INLINE void issue_stage(struct ruu *ruu, bool plain)
 {
     struct ready_list *ready = &ruu->ready;
@@ -109,25 +149,17 @@ static ALWAYS_INLINE void issue_stage(struct ruu *ruu, bool plain)
     lsq_wake_loads(ruu);
     if (unlikely(ready->backlog_count))
         ready_extend_backlog(ruu);
-
-    /* Those that stay behind close up at the front of the list. */
-    uint64_t *left = ready->first;
-    for (const uint64_t *member = left, *end = ready->end; member != end; member++) {
-        if (likely(slots && start(ruu, member_entry(ruu, *member), plain)))
-            slots--;
-        else
-            *left++ = *member;
-    }
-    if (left == ready->first)
-        ready->first = ready->end = ready->middle;
+    if (ready->first != ready->end)
+        slots = issue_from_list(ruu, slots, plain);
     else
-        ready_reenter(ruu, ready->first, left);
+        ready->first = ready->end = ready->middle;
 
     if (unlikely(ready->backlog_count))
         slots = issue_from_backlog(ruu, slots);
     if (unlikely(ruu->core.vector_count))
         vector_stage(&ruu->vector, &ruu->core);
-    ruu->core.active |= slots != ruu->core.config.issue_width;
+    if (slots != ruu->core.config.issue_width)
+        ruu->core.active = true;
 }
 
 #endif

@@ -71,6 +71,11 @@ static cycle_t next_busy_cycle(struct ruu *ruu)
     return wheel_next(ruu, next);
 }
 
+static __attribute__((noinline)) void end_idle_cycles(struct ruu *ruu)
+{
+    end_cycles(&ruu->core, next_busy_cycle(ruu) - ruu->core.now, false, ruu->core.config.on_chip);
+}
+
 /* The stages run from back to front, so that each sees what the one before it did a cycle ago. */
 static ALWAYS_INLINE void run_cycle(struct ruu *ruu, bool may_skip, bool plain, bool on_chip)
 {
@@ -79,7 +84,8 @@ static ALWAYS_INLINE void run_cycle(struct ruu *ruu, bool may_skip, bool plain, 
 
     if (plain || !core->paused) {
         core->active = false;
-        ruu->dispatched = 0;
+        if (!plain)
+            ruu->dispatched = 0;
         commit_stage(ruu, plain, on_chip);
         writeback_stage(ruu, plain);
         if (!late_issue)
@@ -95,10 +101,10 @@ static ALWAYS_INLINE void run_cycle(struct ruu *ruu, bool may_skip, bool plain, 
     fetch_stage(core, plain);
     core->stall_cause =
         core->head == core->fetched ? core->front.cause : entry_at(core, core->head)->cause;
-    if (likely(core->active) || !may_skip)
+    if (likely(core->active) || core->committed > 0 || !may_skip)
         end_cycles(core, 1, plain, on_chip);
     else
-        end_cycles(core, next_busy_cycle(ruu) - core->now, plain, on_chip);
+        end_idle_cycles(ruu);
 }
 
 /* The general variant. It runs one cycle, and with `all` goes on until dispatch pauses. */

@@ -9,12 +9,18 @@ static inline link_t *wheel_list(struct ruu *ruu, cycle_t cycle)
     return &ruu->wheel[cycle % WHEEL_SIZE];
 }
 
-static inline void wheel_add(struct ruu *ruu, struct ruu_entry *entry, cycle_t done_at)
+/* `list` is that of `done_at`. */
+static inline void wheel_add_to(const struct ruu *ruu, link_t *list, struct ruu_entry *entry,
+                                cycle_t done_at)
 {
-    link_t *list = wheel_list(ruu, done_at);
     entry->base.done_at = done_at;
     entry->next_event = *list;
     *list = link_to(ruu, entry);
+}
+
+static inline void wheel_add(struct ruu *ruu, struct ruu_entry *entry, cycle_t done_at)
+{
+    wheel_add_to(ruu, wheel_list(ruu, done_at), entry, done_at);
 }
 
 /* Does nothing if the operation is not there. */
