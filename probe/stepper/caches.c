@@ -277,10 +277,10 @@ void cache_logs_begin(struct cache_logs *all, struct step_log *log)
     all->fetch_was_seen = all->fetch_was_logged = false;
     for (struct cache_log *c = all->cache; log && c < all->cache + all->count; c++) {
         hashmap_clear(&c->followed);
+        compare_cache(c, UINT64_MAX);
         free(c->line);
         c->line = NULL;
         c->lines = 0;
-        compare_cache(c, 0);
         for (size_t set = 0; is_small(c->cache) && set < c->cache->config.sets; set++)
             follow_set(c, set * c->cache->config.ways);
     }

@@ -4,6 +4,7 @@
 
 #include "isa/opcode.h"
 #include "options/needs.h"
+#include "os/fs/path.h"
 #include "probe/source-lines.h"
 #include "probe/stepper/log.h"
 #include "util/hashmap.h"
@@ -17,8 +18,6 @@ enum {
     SOURCE_BYTES_MAX = 100000, /* of all files */
 };
 
-/* A program's debugging information can name any file of the host, and its page may be passed on.
- */
 static const char SOURCE_SUFFIXES[] =
     ".s .asm .a .inc .c .h .cc .cpp .cxx .hh .hpp .tcc .rs .go .zig .d .f .f90 .adb .ads";
 
@@ -27,7 +26,8 @@ struct source_file {
     struct hashmap lines_run;
 };
 
-struct listing {
+struct code_listing {
+    const struct process *process;
     struct labels *labels;
     struct debug_info *debug_info;
     json_t *code;
@@ -37,13 +37,13 @@ struct listing {
     size_t bytes;
 };
 
-struct listing *listing_create(struct symbols *symbols, struct labels *labels)
+struct code_listing *listing_create(const struct process *process, struct labels *labels)
 {
-    return NEW(struct listing, .labels = labels,
-               .debug_info = debug_info_create(symbols, NULL, NULL), .code = json_array());
+    return NEW(struct code_listing, .process = process, .labels = labels,
+               .debug_info = debug_info_create(process->symbols, NULL, NULL), .code = json_array());
 }
 
-void listing_destroy(struct listing *listing)
+void listing_destroy(struct code_listing *listing)
 {
     for (size_t i = 0; i < listing->files; i++)
         hashmap_free(&listing->file[i].lines_run);
@@ -55,7 +55,7 @@ void listing_destroy(struct listing *listing)
 }
 
 /* Returns the number of its file. */
-static int note_line(struct listing *listing, struct source_location location)
+static int note_line(struct code_listing *listing, struct source_location location)
 {
     if (!location.file || location.line <= 0)
         return NO_FILE;
@@ -68,7 +68,7 @@ static int note_line(struct listing *listing, struct source_location location)
     return (int)i;
 }
 
-static json_t *describe(struct listing *listing, addr_t pc, const struct insn *insn)
+static json_t *describe(struct code_listing *listing, addr_t pc, const struct insn *insn)
 {
     static const struct insn no_code = {.length = 4, .rd = REG_SINK};
     struct phrase text = insn ? labels_disassemble(listing->labels, insn, pc) : phrase("(no code)");
@@ -82,7 +82,7 @@ static json_t *describe(struct listing *listing, addr_t pc, const struct insn *i
                      location.line);
 }
 
-size_t listing_add(struct listing *listing, addr_t pc, const struct insn *insn)
+size_t listing_add(struct code_listing *listing, addr_t pc, const struct insn *insn)
 {
     uint64_t *number =
         hashmap_at(&listing->number_of, mix64(mix64(pc) + (insn ? insn->word : 0)) / 2);
@@ -95,12 +95,35 @@ size_t listing_add(struct listing *listing, addr_t pc, const struct insn *insn)
     return *number - 1;
 }
 
-size_t listing_bytes(const struct listing *listing)
+size_t listing_bytes(const struct code_listing *listing)
 {
     return listing->bytes;
 }
 
 /* Source files */
+
+static bool leads_to(const char *path, const char *real_path)
+{
+    AUTO_FREE char *resolved = realpath(path, NULL);
+    return resolved && strcmp(resolved, real_path) == 0;
+}
+
+/* A program's debugging information can name any file of the host, and its page may be passed on.
+ * So it must be a source file, and under -sandbox one that lies there or that the user named. */
+static bool may_be_shown(const struct process *process, const char *path)
+{
+    const struct options *options = process->options;
+    const char *suffix = strrchr(basename(path), '.'), *sandbox = option_text(options, "sandbox");
+    AUTO_FREE char *real_path = realpath(path, NULL);
+    if (!real_path || !suffix || !list_has(SOURCE_SUFFIXES, suffix))
+        return false;
+    AUTO_FREE char *folder = sandbox ? realpath(sandbox, NULL) : NULL;
+    bool is_allowed = !sandbox || (folder && path_within(real_path, folder)) ||
+                      leads_to(process->launch.argv[0], real_path);
+    for (size_t i = 0; i < option_length(options, "build:with"); i++)
+        is_allowed |= leads_to(option_text_at(options, "build:with", i), real_path);
+    return is_allowed;
+}
 
 static bool is_near_a_line_that_ran(const struct source_file *file, uint64_t line)
 {
@@ -119,13 +142,11 @@ static size_t count_lines(const char *text)
 }
 
 /* An object from numbers to texts, which is empty if the file is not at hand. */
-static json_t *lines_of(const struct source_file *file, size_t *room)
+static json_t *lines_of(const struct process *process, const struct source_file *file, size_t *room)
 {
     json_t *lines = json_object();
-    const char *suffix = strrchr(basename(file->path), '.');
-    AUTO_FREE char *text = suffix && list_has(SOURCE_SUFFIXES, suffix)
-                               ? file_try_text(file->path, FILE_BYTES_MAX)
-                               : NULL;
+    AUTO_FREE char *text =
+        may_be_shown(process, file->path) ? file_try_text(file->path, FILE_BYTES_MAX) : NULL;
     bool is_whole = text && count_lines(text) <= WHOLE_FILE_LINES;
     uint64_t number = 1;
     for (const char *at = text; at && *at && *room > 0; number++) {
@@ -141,7 +162,7 @@ static json_t *lines_of(const struct source_file *file, size_t *room)
     return lines;
 }
 
-void listing_write(struct listing *listing, json_t *object)
+void listing_write(struct code_listing *listing, json_t *object)
 {
     json_t *files = json_array();
     size_t room = SOURCE_BYTES_MAX;
@@ -149,7 +170,7 @@ void listing_write(struct listing *listing, json_t *object)
         const struct source_file *file = &listing->file[i];
         json_array_append_new(files, json_pack("{soso}", "name",
                                                json_text(phrase("%s", basename(file->path)).text),
-                                               "lines", lines_of(file, &room)));
+                                               "lines", lines_of(listing->process, file, &room)));
     }
     json_object_set(object, "code", listing->code);
     json_object_set_new(object, "files", files);

@@ -86,7 +86,7 @@ void recording_open(struct step_recording *r, struct guest_view guest)
     r->state = RECORDING_OPEN;
     r->first_time = r->last_time = *r->log.clock;
     r->log = (struct step_log){json_array(), r->log.clock, r->first_time, 0};
-    r->listing = listing_create(r->process->symbols, r->labels);
+    r->listing = listing_create(r->process, r->labels);
     r->guest = guest_log_create(&r->log, r->labels, guest);
     const struct image *image = &r->process->first_image;
     if (guest.memory && !has_c_library(r->process))

@@ -36,7 +36,7 @@ struct step_recording {
 
     /* From when it opens. */
     struct step_log log;
-    struct listing *listing;
+    struct code_listing *listing;
     struct guest_log *guest;
     uint64_t first_time, last_time, fetched;
 };

@@ -407,13 +407,27 @@ def test_source_labels_names_and_output_stay_text(page, tmp_path):
     assert page.value("document.documentElement.scrollWidth") <= PHONE
 
 
-def test_only_source_files_get_into_the_page(tmp_path):
-    (tmp_path / "private").write_text("not for the class\n")
+@pytest.mark.parametrize("name, is_confined, is_shown", [
+    ("private", False, False), ("answer.s", False, True), ("answer.s", True, False),
+    ("box/own.s", True, True)])
+def test_which_files_get_into_the_page(tmp_path, name, is_confined, is_shown):
+    (tmp_path / "box").mkdir()
+    (tmp_path / name).write_text("a line\n")
     source = tmp_path / "names.S"
-    source.write_text(f'.file 1 "{tmp_path}/private"\n.globl _start\n'
+    source.write_text(f'.file 1 "{tmp_path / name}"\n.globl _start\n'
                       "_start: .loc 1 1\nli a0,0\nli a7,93\necall\n")
-    sim("-html", tmp_path / "page", build(source, "-nostdlib"))
-    assert steps_in(tmp_path / "page")["files"] == [{"name": "private", "lines": {}}]
+    sim("-html", tmp_path / "page", *is_confined * ["-sandbox", tmp_path / "box"],
+        build(source, "-nostdlib"))
+    [file] = steps_in(tmp_path / "page")["files"]
+    assert file["lines"] == ({"1": "a line"} if is_shown else {})
+
+
+def test_a_source_program_is_shown_from_outside_its_sandbox(tmp_path):
+    (tmp_path / "box").mkdir()
+    (tmp_path / "lab.s").write_text("li a7,10\necall\n", encoding="utf-16")
+    sim("-html", "page", "-sandbox", "box", "lab.s", cwd=tmp_path)
+    assert steps_in(tmp_path / "page")["files"] == [
+        {"name": "lab.s", "lines": {"1": "li a7,10", "2": "ecall"}}]
 
 
 def test_dark_mode_keeps_its_contrast(page):
