@@ -64,10 +64,19 @@ static void measure_singly(struct functional *run, const struct trace *trace)
             single.prefetch_count = trace_take_prefetch(&rest, insn) != 0;
             single.next_pc = pc == block->last_pc ? after : pc + insn->length;
             feed(run, run->measuring, &single);
-            watcher_note(run->watcher, pc, insn, one.refs ? *single.ref >> 1 : 0);
+            if (run->watcher)
+                watcher_note(run->watcher, pc, insn, one.refs ? *single.ref >> 1 : 0);
             single.ref += one.refs;
         }
     }
+}
+
+/* Warming sends a block's prefetches ahead of its accesses, so its counts would depend on where the
+ * run is cut into steps. */
+static bool has_acting_prefetches(const struct functional *run, const struct trace *trace)
+{
+    const struct hierarchy *hierarchy = run->warmer.hierarchy;
+    return trace->prefetch_count > 0 && hierarchy && hierarchy->software_prefetch;
 }
 
 static void measure(void *self, const struct trace *trace)
@@ -75,7 +84,7 @@ static void measure(void *self, const struct trace *trace)
     struct functional *run = self;
     if (run->stepper)
         cache_stepper_before_trace(run->stepper, trace);
-    if (run->watcher)
+    if (run->watcher || has_acting_prefetches(run, trace))
         measure_singly(run, trace);
     else
         feed(run, run->measuring, trace);

@@ -315,6 +315,14 @@ def test_the_page_changes_no_statistic(tmp_path, name, words):
     assert with_page.stats == sim(*words, hello(), name=name).stats
 
 
+def test_sim_cache_takes_a_prefetch_in_program_order_with_or_without_the_page(tmp_path):
+    """The prefetch.r of each new block comes after its load, and so too late."""
+    program = loop("ld t0,0(s2); ori zero,s2,1; addi s2,s2,64", iterations=100)
+    for page in [], ["-html", tmp_path / "page"]:
+        run = sim(*page, "-prefetcher:software", program, name="sim-cache")
+        assert run.stats["dl1.demand_misses"] == 100
+
+
 # The range
 
 def first_place(path):
