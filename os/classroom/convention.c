@@ -8,7 +8,7 @@ const struct teaching_tool *teaching_tool(enum convention convention)
         [CONVENTION_LINUX] = {.name = "Linux"},
         [CONVENTION_RARS] = {"RARS", .text = 0x400000, .data = 0x10010000, .heap = 0x10040000,
                              .sp = 0x7fffeffc, .gp = 0x10008000, .devices = 0xffff0000,
-                             .devices_end = 0x100000000},
+                             .devices_end = 0xffff1000},
         [CONVENTION_VENUS] = {"Venus", .data = 0x10000000, .heap = 0x10008000, .sp = 0x7ffffff0,
                               .gp = 0x10000000},
         [CONVENTION_RIPES] = {"Ripes", .data = 0x10000000, .bss = 0x11000000, .sp = 0x7ffffff0,

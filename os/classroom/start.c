@@ -39,7 +39,7 @@ void classroom_place_stack(struct process *process)
     memory_open_bottom(process->memory);
 }
 
-/* RARS has data only from its .extern area to the top of its stack. */
+/* RARS has data only from its .extern area to the top of its stack, and above its devices. */
 static bool has_memory_at(const struct process *process, addr_t address)
 {
     const struct teaching_tool *tool = tool_of(process);
@@ -48,7 +48,7 @@ static bool has_memory_at(const struct process *process, addr_t address)
         (address >= image->map_top && address < image->stack_bottom))
         return false;
     return process->classroom.convention != CONVENTION_RARS || !process->classroom.is_certain ||
-           (address >= RARS_EXTERN && address <= RARS_SEGMENTS_END);
+           (address >= RARS_EXTERN && address <= RARS_SEGMENTS_END) || address >= tool->devices_end;
 }
 
 static bool map_gaps(struct memory *memory, addr_t start, addr_t end)

@@ -35,6 +35,7 @@ def taken_for(run):
     ("li t0, 0x80; sw t0, 0(t0); lw a0, 0(t0); li a7, 1; ecall", "Ripes", 0, 5),
     ("li t0, 5; li t1, 0x50000000; sw t0, 0(t1); lw t2, 0(t1)", "Ripes", 0, 4),
     ("li a0, 1; li a7, 1; ecall; ret; nop", "RARS", 0, 4),
+    (".eqv TOP -4; li a0, 5; sw a0, TOP; lw a0, TOP; li a7, 93; ecall", "RARS", 5, 5),
     (".space 0; lw t0, 8(zero)", "Ripes", 0, 1),
     ("li a7, 10; ecall; li t0, 1", "RARS", 0, 2),
     ("li a0, 17; li a1, 3; ecall", "Venus", 3, 3),
