@@ -98,7 +98,7 @@ static void print_usage(FILE *stream, const struct tool *tool)
 static void print_examples(FILE *stream, const struct tool *tool, const struct options *options)
 {
     fprintf(stream, "\n  %-*s%s\n", EXAMPLE_WIDTH, SPRINTF("%s ./prog arguments", tool->name),
-            "run a program");
+            "run it, or its .s or .c");
     size_t shown = 1;
     for (const struct example *e = EXAMPLES; e < EXAMPLES + COUNT_OF(EXAMPLES); e++) {
         /* SimpleScalar's tools do not sample unless they are asked to. */

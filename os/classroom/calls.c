@@ -325,6 +325,10 @@ bool classroom_call(struct process *process)
     uint64_t number = a[is_venus ? 0 : REG_A7 - REG_A0];
     struct service_call call = {.process = process, .arg = a + is_venus};
     service *serve = find_service(&process->classroom, number);
+    if (process->logs_calls && process_warnings(process))
+        fprintf(stderr,
+                "debug: %" PRIu64 ": ecall %" PRIu64 "(0x%" PRIx64 ", 0x%" PRIx64 ", ...)\n",
+                process->icount - 1, number, call.arg[0], call.arg[1]);
     if (serve)
         serve_with_state(serve, &call);
     else if (is_venus)

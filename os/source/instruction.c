@@ -39,12 +39,15 @@ static bool is_rv32(const struct written_insn *in)
     return in->t->build->dialect.xlen == 32;
 }
 
-/* The tools read 0xffffffff as -1. */
+/* The tools read 0xffffffff as -1. RARS does so even in the li of RV64. */
 static bool constant_of(const struct written_insn *in, struct tokens operand, int64_t *value)
 {
     if (!evaluate(in->t->unit, operand, value))
         return false;
-    bool wraps = is_rv32(in) || strcmp(in->name, "li") != 0;
+    bool is_word = starts_with(operand.token->text, "0x") &&
+                   strlen(operand.token->text) == strlen("0xffffffff");
+    bool wraps = is_rv32(in) || strcmp(in->name, "li") != 0 ||
+                 (is_word && is_for(in->t, CONVENTION_RARS) && in->t->build->dialect.is_certain);
     if (wraps && *value > INT32_MAX && *value <= UINT32_MAX)
         *value = (int32_t)*value;
     return true;
@@ -105,7 +108,10 @@ static bool load_immediate(struct written_insn *in)
              in->text[1]);
         return true;
     }
-    if (!constant_of(in, in->list.operand[1], &value) || fits_immediate(value) ||
+    bool is_constant = constant_of(in, in->list.operand[1], &value);
+    if (is_constant)
+        in->text[1] = build_printf(in->t->build, "%" PRId64, value);
+    if (!is_constant || fits_immediate(value) ||
         !(is_for(in->t, CONVENTION_RARS) || is_for(in->t, CONVENTION_VENUS)) ||
         (is_rv32(in) && value != (int32_t)value))
         return false;

@@ -103,6 +103,14 @@ static void note_choice(const struct build *build, enum convention given, unsign
             build->request->path, dialect->xlen, teaching_tool(dialect->convention)->name);
 }
 
+/* -build:with and -build:write are not about a program that runs beside the first. */
+static bool is_first_program(const struct source_request *request)
+{
+    const char *first = options_program(request->options);
+    return !option_in_use(request->options, "beside") || !first ||
+           strcmp(first, request->path) == 0;
+}
+
 static struct bytes build_program(struct build *build)
 {
     const struct options *options = build->request->options;
@@ -110,7 +118,8 @@ static struct bytes build_program(struct build *build)
     unsigned xlen = 32 * (unsigned)option_choice(options, "guest:xlen", XLEN_CHOICES);
     const char **compiled = NULL;
     size_t compiled_count = 0;
-    for (size_t i = 0; i <= option_length(options, "build:with"); i++) {
+    size_t further = is_first_program(build->request) ? option_length(options, "build:with") : 0;
+    for (size_t i = 0; i <= further; i++) {
         const char *path = i ? option_text_at(options, "build:with", i - 1) : build->request->path;
         if (list_has(COMPILED_ENDINGS, ending_of(path)))
             *PUSH(build, compiled, compiled_count) = path;
@@ -149,7 +158,7 @@ struct bytes source_build(const struct source_request *request)
     struct build build = {.request = request, .flags = words_split(flags ?: "", "-build:flags")};
     struct bytes program = build_program(&build);
     build_free(&build);
-    if (kept && request->warnings)
+    if (kept && request->warnings && is_first_program(request))
         keep_program(kept, &program);
     return program;
 }

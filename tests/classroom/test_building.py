@@ -226,6 +226,14 @@ def test_several_passes_print_once(tmp_path, options):
     assert run.status == 0 and run.stdout == b"20100"
 
 
+def test_a_program_beside_the_first_is_built_by_itself(tmp_path):
+    write(tmp_path, "show.s", ".globl show\nshow: li a7, 1; ecall; li a7, 10; ecall")
+    write(tmp_path, "other.s", ".globl show\nshow: li a7, 10; ecall")
+    run = run_source(tmp_path, "li a0, 5; j show", "-build:with", "show.s", "-cores", "2",
+                     "-beside", "other.s", name=None)
+    assert (run.status, run.stdout) == (0, b"5")
+
+
 @pytest.mark.parametrize("tool", ["rars", "ripes"])
 def test_a_profile_has_the_lines_of_the_source(tmp_path, tool):
     printed(run_source(tmp_path, SUM, "-guest:calls", tool, "-profile:callgrind", "out", name=None))

@@ -1,5 +1,5 @@
 """Assembly as it is written for RARS, Ripes, Venus and QtRvSim. What the programs for RARS print is
-what RARS 1.6 prints; the other values follow from the tools' documents and sources."""
+what RARS prints; the other values follow from the tools' documents and sources."""
 import pytest
 
 from sources import printed, run_source, write
@@ -143,6 +143,14 @@ def test_the_macros_of_rars(tmp_path):
 def test_li_is_as_long_as_in_the_tool(tmp_path, tool, size):
     run = run_source(tmp_path, "li t0, 0x12000", "-guest:calls", tool)
     assert run.stats["ld_text_size"] == size == 4 * run.stats["sim_num_insn"]
+
+
+@pytest.mark.parametrize("constant, upper, count", [
+    ("0xffffffff", "-1", 1), ("4294967295", "0", 8), ("0x123456789", "1", 8)])
+def test_li_in_the_rv64_of_rars(tmp_path, constant, upper, count):
+    run = run_source(tmp_path, f"li a0, {constant}; srai a0, a0, 32; li a7, 1; ecall",
+                     "-guest:calls", "rars")
+    assert (printed(run), run.stats["sim_num_insn"]) == (upper, count + 3)
 
 
 def test_la_loads_nothing_and_nothing_is_compressed_or_relaxed(tmp_path):
