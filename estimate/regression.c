@@ -2,6 +2,9 @@
  * X'X is never formed: each step is one sweep over the sparse rows. */
 #include "estimate/regression.h"
 
+#include <math.h>
+#include <stdlib.h>
+
 #include "util/alloc.h"
 
 /* Stopping early is a further regularisation: late steps mostly fit noise. */
@@ -66,4 +69,73 @@ void regression_fit(const struct regression_row *row, size_t rows, double penalt
         beta = next_norm / norm;
         norm = next_norm;
     }
+}
+
+/* With ranges: projected coordinate descent. Each step goes only half of the way, so that features
+ * which occur together share an error, where the first would otherwise take all of it. */
+
+enum {
+    SWEEPS = 24
+};
+
+struct column_entry {
+    uint32_t row;
+    float amount;
+};
+
+/* The entries of feature j are those from start[j] to start[j + 1]. */
+struct columns {
+    size_t *start;
+    struct column_entry *entry;
+};
+
+static struct columns transpose(const struct regression_row *row, size_t rows, size_t width)
+{
+    size_t *start = xcalloc(width + 2, sizeof *start);
+    for (size_t i = 0; i < rows; i++)
+        for (size_t k = 0; k < row[i].count; k++)
+            start[row[i].feature[k].index + 2]++;
+    for (size_t j = 0; j < width; j++)
+        start[j + 2] += start[j + 1];
+    struct column_entry *entry = xcalloc(start[width + 1], sizeof *entry);
+    for (size_t i = 0; i < rows; i++)
+        for (const struct feature *f = row[i].feature; f < row[i].feature + row[i].count; f++)
+            entry[start[f->index + 1]++] = (struct column_entry){(uint32_t)i, f->amount};
+    return (struct columns){start, entry};
+}
+
+static double clamp_to(struct coefficient_range range, double value)
+{
+    return fmin(fmax(value, range.least), range.most);
+}
+
+void regression_refit_within(const struct regression_row *row, size_t rows, double penalty,
+                             const struct coefficient_range *range, size_t width,
+                             double *coefficient)
+{
+    for (size_t j = 0; j < width; j++)
+        coefficient[j] = clamp_to(range[j], coefficient[j]);
+    AUTO_FREE double *initial = xmemdup(coefficient, width, sizeof *initial);
+    AUTO_FREE double *residual = xcalloc(rows, sizeof *residual);
+    for (size_t i = 0; i < rows; i++)
+        residual[i] = row[i].value - regression_predict(&row[i], coefficient);
+    struct columns columns = transpose(row, rows, width);
+    for (size_t step = 0; step < SWEEPS * width; step++) {
+        size_t j = step % width;
+        const struct column_entry *first = &columns.entry[columns.start[j]];
+        const struct column_entry *end = &columns.entry[columns.start[j + 1]];
+        if (first == end || range[j].least == range[j].most)
+            continue;
+        double slope = penalty * (initial[j] - coefficient[j]), curvature = penalty;
+        for (const struct column_entry *e = first; e < end; e++) {
+            slope += e->amount * residual[e->row];
+            curvature += (double)e->amount * e->amount;
+        }
+        double change = clamp_to(range[j], coefficient[j] + slope / curvature / 2) - coefficient[j];
+        coefficient[j] += change;
+        for (const struct column_entry *e = first; e < end; e++)
+            residual[e->row] -= change * e->amount;
+    }
+    free(columns.start);
+    free(columns.entry);
 }

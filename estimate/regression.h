@@ -21,6 +21,16 @@ struct regression_row {
 void regression_fit(const struct regression_row *row, size_t rows, double penalty, size_t width,
                     double *coefficient);
 
+struct coefficient_range {
+    double least, most;
+};
+
+/* The same with each coefficient kept in its range, and the penalty on its distance from the value
+ * that it has on entry. The fit is approximate, and improves with each call. */
+void regression_refit_within(const struct regression_row *row, size_t rows, double penalty,
+                             const struct coefficient_range *range, size_t width,
+                             double *coefficient);
+
 double regression_predict(const struct regression_row *row, const double *coefficient);
 
 #endif

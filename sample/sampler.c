@@ -3,6 +3,7 @@
 #include <stdarg.h>
 #include <stdlib.h>
 
+#include "estimate/calibration.h"
 #include "estimate/comparison.h"
 #include "estimate/pairs.h"
 #include "estimate/ranking.h"
@@ -16,12 +17,8 @@
 #include "util/host/host.h"
 
 enum {
-    CALLING_WAITS_NEGLIGIBLE = 2000 /* one instruction in this many; the callee runs many more */
+    HIDDEN_WAITS_NEGLIGIBLE = 50 /* one trial in this many (sim/smp/spin-trial.c) */
 };
-
-/* How long threads wait for each other is settled partly outside detail, by estimated CPIs. This
- * share of the sampled waiting bounds the error. */
-static const double WAITING_BIAS = 0.05;
 
 /* Opening and closing */
 
@@ -222,14 +219,14 @@ static void warn_of_few_units(const struct sampler *sampler)
              e->unit_count, e->unit_count == 1 ? " was" : "s were", sampler->units_trusted);
 }
 
-static void warn_of_calling_waits(const struct sim *sim)
+static void warn_of_hidden_waits(const struct sampler *sampler)
 {
-    uint64_t estimated = sim->executed[LEVEL_FAST] + sim->executed[LEVEL_WARM];
-    if (sim->chip && sim->calling_waits > estimated / CALLING_WAITS_NEGLIGIBLE)
+    const struct sim *sim = sampler->sim;
+    if (sampler->estimator->unit_count > 0 &&
+        sim->hidden_waits > sim->trials / HIDDEN_WAITS_NEGLIGIBLE)
         warn(sim->launch.warnings,
-             "threads wait in a loop that calls a function of the program's own, which passes for "
-             "work, so the run time may be off by more than any interval says; inline that "
-             "function, or check with -validate");
+             "threads wait busily in code that also does work, so their waiting passes for work, "
+             "and the run time may be off by more than any interval says; check with -validate");
 }
 
 /* In a mix, what becomes of a program after its window depends on the others, and does not count.
@@ -374,7 +371,7 @@ static struct results evaluate(struct sampler *sampler)
     if (sim_is_mix(sim))
         mix_conclude(sampler);
     warn_of_few_units(sampler);
-    warn_of_calling_waits(sim);
+    warn_of_hidden_waits(sampler);
     backlog_check(sampler->estimator, sim->machines, sim->launch.warnings);
     sampler_warn_of_learning(sampler);
     if (sim->machines)

@@ -112,7 +112,7 @@ struct sim {
     /* All passes. */
     unsigned passes;
     uint64_t executed[LEVEL_COUNT]; /* instructions of the window run at each level */
-    uint64_t calling_waits;         /* of those outside detail, the ones in a CODE_CALLING_LOOP */
+    uint64_t trials, hidden_waits;  /* of threads on a chip; those in a wait that counts as work */
     uint64_t *warmup;               /* how much each counter grew during -warmup */
     struct roi_stats *regions;      /* sim/roi-stats.h; null without -roi */
     bool length_known;              /* the first pass has ended, */

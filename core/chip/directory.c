@@ -293,8 +293,10 @@ static struct fill access_shared(struct port *port, const struct cache_request *
 
     save_counters(agent);
     agent->directory->blocks_sent++;
+    uint64_t misses = agent->directory->cache->misses;
     struct fill done = agent->directory->sparse ? access_sparse(agent, &request)
                                                 : access_with_lines(agent, &request);
+    agent->shared_misses += agent->directory->cache->misses - misses;
     restore_counters(agent);
     return done;
 }

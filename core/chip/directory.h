@@ -38,7 +38,8 @@ struct agent {
     struct cache *cache[HIERARCHY_CACHES_MAX];
     size_t cache_count;
     uint64_t coherence_misses;
-    bool is_uncounted; /* its requests leave the shared counters as they were */
+    uint64_t shared_misses; /* its requests that missed in the shared cache */
+    bool is_uncounted;      /* its requests leave the shared counters as they were */
 };
 
 struct directory {

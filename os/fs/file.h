@@ -176,7 +176,8 @@ struct files {
     struct checkpoint_plan checkpoints_out;
 
     /* For inputs.c. */
-    uint64_t questions; /* asked so far */
+    uint64_t questions;    /* asked so far */
+    void (*give_up)(void); /* see process_isolate(); otherwise null */
     struct topic_state *topics;
     size_t topic_count;
     struct hashmap topic_numbers;

@@ -26,13 +26,20 @@ static struct topic_state *state_of(struct files *files, uint64_t key)
     return &files->topics[*number - 1];
 }
 
+static struct topic_state *state_of_topic(struct files *files, uint64_t topic)
+{
+    return state_of(files, mix64(topic) >> 1); /* never HASHMAP_FREE */
+}
+
 /* A worker first waits until the live pass has asked as many questions. */
 static struct topic_state *ask(struct files *files, uint64_t topic)
 {
+    if (files->give_up)
+        files->give_up();
     if (!files->live)
         journal_await(files->journal, files->questions);
     files->questions++;
-    return state_of(files, mix64(topic) >> 1); /* never HASHMAP_FREE */
+    return state_of_topic(files, topic);
 }
 
 void input_commit(struct files *files)
@@ -96,6 +103,8 @@ int64_t input_result(struct files *files, uint64_t topic, int64_t result)
 {
     if (!files->journal)
         return result;
+    if (files->give_up && state_of_topic(files, topic)->asked > 0)
+        return state_of_topic(files, topic)->result;
     struct topic_state *state = ask(files, topic);
     if (!files->live) {
         input_read(files, topic, state->asked, 0, &state->result, sizeof state->result);

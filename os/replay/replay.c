@@ -83,6 +83,11 @@ pid_t process_fork(struct process *process)
     return 0;
 }
 
+void process_isolate(struct process *process, void (*give_up)(void))
+{
+    process->files->give_up = give_up;
+}
+
 void process_publish(struct process *process)
 {
     if (process->files->live && process->files->journal)

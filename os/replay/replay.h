@@ -25,6 +25,11 @@ struct process *process_from_start(const struct process *resumed, struct options
  * _exit(). */
 pid_t process_fork(struct process *process);
 
+/* Makes a worker independent of how far its parent has come. A result that is mostly the same, such
+ * as that of a write, is taken to be as it last was. At any other question for the host it calls
+ * `give_up`, which must not return. */
+void process_isolate(struct process *process, void (*give_up)(void));
+
 /* The parent calls this before it waits for a child, so that the two cannot wait for each other. */
 void process_publish(struct process *process);
 /* How many questions the process has put to the host. A worker may have to wait at each. */

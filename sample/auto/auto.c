@@ -35,6 +35,7 @@
 #include "estimate/cold-start-bias.h"
 #include "estimate/store-backlog.h"
 #include "options/needs.h"
+#include "sample/auto/chip/chip-pass.h"
 #include "sample/auto/second-pass.h"
 #include "sample/warmup.h"
 #include "util/number.h"
@@ -177,6 +178,10 @@ static void sample_or_measure_all(struct sampler *sampler, struct sample *sample
 static void auto_run(struct sampler *sampler)
 {
     struct sim *sim = sampler->sim;
+    if (sim->chip) {
+        auto_run_on_chip(sampler);
+        return;
+    }
     struct sampling_frame frame = divide_run(sim);
     struct sample sample = sample_open(&frame, sampler->estimator);
     struct pilot_parameters parameters = read_parameters(sampler, &sample);

@@ -41,6 +41,8 @@ void detail_leave(struct smp *smp)
 {
     chip_drain_and_settle(smp->sim.chip);
     settle(smp);
+    if (smp->timing)
+        timing_model_settle(smp->timing);
     FOR_EACH_PROGRAM (smp, program)
         timebase_leave_detail(program->process);
     for (struct cpu_context *context = smp->context; context < smp->context + smp->sim.cores;
@@ -59,6 +61,9 @@ static void update_estimates(struct smp *smp, struct core_counts *core)
                                        .work = now->work - core[i].work,
                                        .working = now->working - core[i].working,
                                        .spinning = now->spinning - core[i].spinning};
+        if (smp->timing)
+            timing_model_observe(smp->timing, i, core[i].working + core[i].spinning,
+                                 smp->sim.clock);
     }
     FOR_EACH_PROGRAM (smp, program)
         cpi_estimates_update(&program->estimates, core, program->first_core, program->cores,

@@ -7,6 +7,7 @@
 #include "sim/smp/fast-forward-cpi.h"
 #include "sim/smp/frequency.h"
 #include "sim/smp/spin-iterations.h"
+#include "sim/smp/timing-model.h"
 #include "sim/smp/window.h"
 #include "util/command.h"
 
@@ -20,11 +21,10 @@ struct program {
     struct fast *fast;
     struct code_kinds kinds[SPACES_MAX]; /* by the index of the address space */
     struct cpi_estimates estimates;
-    uint64_t spin_insns;         /* outside detail, instructions of this turn in spin loops, */
-    uint64_t library_insns;      /* in synchronisation libraries, */
-    uint64_t calling_loop_insns; /* and in waits that call the program's own functions */
-    uint64_t reserving;          /* in detail, the cores that may hold a reservation */
-    cycle_t cycles;              /* the time, until it ended */
+    uint64_t spin_insns;    /* outside detail, instructions of this turn in busy waits, */
+    uint64_t library_insns; /* and in synchronisation libraries */
+    uint64_t reserving;     /* in detail, the cores that may hold a reservation */
+    cycle_t cycles;         /* the time, until it ended */
     bool ended;
     struct window window; /* in a mix */
 };
@@ -54,6 +54,10 @@ struct smp {
     struct trace_sink sink;               /* likewise; from smp_set_trace_sink() */
     bool observed; /* in the window and in a region, where counters and traces follow the run */
 
+    struct timing_model *timing; /* null unless the policy uses one */
+    struct turn_rules rules;
+    uint64_t next_trial; /* the instruction count at which a thread is next tried (spin.h) */
+
     struct clock_schedule schedule;
     uint64_t clock_lasts; /* the work until sim.clock changes */
 
@@ -71,7 +75,8 @@ struct smp {
 
     /* Outside detail. */
     uint64_t parked;   /* those of the cores awake that only spin; see parking.c */
-    cycle_t parked_at; /* when the latest was parked */
+    uint64_t polling;  /* those that spin in a loop which cannot be parked */
+    cycle_t parked_at; /* when the latest of either began to wait */
     struct cpu_context *running;
     uint64_t turn_left; /* instructions */
     uint64_t turn_length[LEVEL_DETAIL];
@@ -110,12 +115,18 @@ static inline uint64_t program_cores(const struct program *program)
     return (cpu_bit(program->cores) - 1) << program->first_core;
 }
 
+/* The address by which a policy and the timing model know a block of this program. */
+static inline addr_t program_block_address(const struct program *program, addr_t last_pc)
+{
+    return last_pc + ((addr_t)program->number << 48);
+}
+
 /* Where the policy counts a block of work, or null. */
 static inline uint64_t *program_block_counter(const struct program *program, addr_t last_pc)
 {
     const struct block_counters *counters = &program->smp->block_counters;
     return program->smp->observed && counters->counter
-               ? counters->counter(counters->self, last_pc + ((addr_t)program->number << 48))
+               ? counters->counter(counters->self, program_block_address(program, last_pc))
                : NULL;
 }
 
@@ -162,6 +173,8 @@ static inline bool cpu_has_interrupt(const struct cpu_context *context)
 
 /* Brings up to date the counters that follow from the others. */
 void smp_derive_counters(struct sim *sim);
+/* Has the engines and the pipelines' sources ask again where to count each block. */
+void smp_forget_block_counters(struct smp *smp);
 
 /* stall.c */
 
@@ -201,6 +214,8 @@ void programs_sleep(struct smp *smp);
 /* turns.c and detail.c. Each runs part of the way towards the limit, and never beyond its
  * instructions. The caller will change level after `to_level_change`. */
 
+/* Nominal cycles outside detail for each instruction that the core spins. */
+double turns_spin_cpi(const struct smp *smp, const struct cpu_context *context);
 void turns_run(struct smp *smp, struct amount limit, struct amount to_level_change);
 void detail_run(struct smp *smp, struct amount limit);
 void detail_enter(struct smp *smp);
@@ -218,6 +233,9 @@ void parking_advance(struct smp *smp, cycle_t until, uint64_t most);
 cycle_t parking_horizon(struct smp *smp, struct amount limit);
 /* At any level: ends each program whose threads can only spin and sleep for ever. */
 void parking_find_deadlock(struct smp *smp);
+
+/* Now and then, at any level: finds whether a thread is in a busy wait that passes for work. */
+void parking_try_a_thread(struct smp *smp);
 
 /* source.c: the instruction source of one core's pipeline. */
 

@@ -6,7 +6,11 @@
 #include "sim/smp/internal.h"
 
 enum {
-    SKIP_MAX = 1 << 20 /* cycles that pass at a time while all are parked */
+    SKIP_MAX = 1 << 20, /* cycles that pass at a time while all are parked */
+    /* Trials are this many instructions apart, or the run so far over the divisor if that is more.
+     * So a busy wait passes for work for about that share of the run. */
+    TRIAL_SPACING = 100000,
+    TRIAL_DIVISOR = 256,
 };
 
 static bool find_iterations(struct cpu_context *context)
@@ -24,8 +28,7 @@ bool parking_try(struct smp *smp, struct cpu_context *context)
 {
     if (!find_iterations(context))
         return false;
-    context->iteration_time =
-        context->iterations.length * cpi_of_spinning(&context->program->estimates, smp->sim.clock);
+    context->iteration_time = context->iterations.length * turns_spin_cpi(smp, context);
     smp->parked |= cpu_bit(context->core);
     return true;
 }
@@ -110,4 +113,34 @@ void parking_find_deadlock(struct smp *smp)
         termination_deadlock(program->process);
         program_after_kernel(program, smp->now);
     }
+}
+
+/* Outside detail it is the core that has just run, so each is tried as often as it runs. In detail
+ * it is any that has a thread. */
+static const struct cpu_context *core_to_try(const struct smp *smp)
+{
+    if (smp->sim.level != LEVEL_DETAIL)
+        return smp->running && smp->awake & cpu_bit(smp->running->core) ? smp->running : NULL;
+    uint64_t cores = smp->awake;
+    for (uint64_t skip = mix64(smp->insns) % max_u64((unsigned)__builtin_popcountll(cores), 1);
+         skip > 0; skip--)
+        cores &= cores - 1;
+    return cores ? &smp->context[__builtin_ctzll(cores)] : NULL;
+}
+
+void parking_try_a_thread(struct smp *smp)
+{
+    smp->next_trial = smp->insns + max_u64(TRIAL_SPACING, smp->insns / TRIAL_DIVISOR);
+    const struct cpu_context *context = core_to_try(smp);
+    if (!context || context->program->cores == 1)
+        return;
+    const struct thread *thread = cpu_thread(context);
+    struct blocks *blocks = fast_blocks(context->program->fast, thread->space);
+    blocks_sync(blocks);
+    struct trial_result result =
+        spin_trial(kinds_of(context->program, thread->space), thread->space, blocks, &thread->hart);
+    smp->sim.trials += smp->sim.in_window;
+    smp->sim.hidden_waits += smp->sim.in_window && result.waits_in_work;
+    if (result.reclassified)
+        smp_forget_block_counters(smp);
 }

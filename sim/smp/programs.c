@@ -106,10 +106,11 @@ static uint64_t *counter_for(void *self, addr_t last_pc)
     struct program *program = self;
     const struct address_space *space = program->process->space;
     enum code_kind kind = code_kind_of(kinds_of(program, space), space, last_pc % MEMORY_SIZE);
-    if (kind == CODE_CALLING_LOOP)
-        return &program->calling_loop_insns;
-    if (kind != CODE_WORK)
-        return kind == CODE_SPIN_LOOP ? &program->spin_insns : &program->library_insns;
+    if (!kind_is_work(kind))
+        return kind == CODE_LIBRARY ? &program->library_insns : &program->spin_insns;
+    if (program->smp->timing && program->smp->observed)
+        return timing_model_turn_counter(program->smp->timing,
+                                         program_block_address(program, last_pc));
     return program_block_counter(program, last_pc);
 }
 
@@ -175,7 +176,7 @@ void program_restart(struct program *program)
 /* After a checkpoint, several of a program's cores may have a thread already. */
 static void start_programs(struct smp *smp)
 {
-    smp->awake = smp->parked = 0;
+    smp->awake = smp->parked = smp->polling = 0;
     FOR_EACH_PROGRAM (smp, program)
         program_after_kernel(program, 0);
 }
@@ -260,6 +261,7 @@ void program_after_kernel(struct program *program, cycle_t now)
     }
     cpus->woken = 0;
     smp->parked &= smp->awake;
+    smp->polling &= smp->awake;
     if (!running && !program->ended) {
         program->ended = true;
         program->cycles = max_u64(program->cycles, now);

@@ -67,8 +67,7 @@ void smp_derive_counters(struct sim *sim)
 
 /* Block counters and traces */
 
-/* Has the engines and the pipelines' sources ask again where to count each block. */
-static void forget_block_counters(struct smp *smp)
+void smp_forget_block_counters(struct smp *smp)
 {
     FOR_EACH_PROGRAM (smp, program)
         program_set_block_counters(program);
@@ -81,7 +80,7 @@ static void set_block_counters(struct sim *sim, const struct block_counters *blo
     struct smp *smp = smp_of(sim);
     smp->block_counters = block_counters ? *block_counters : (struct block_counters){0};
     smp->turn_left = 0;
-    forget_block_counters(smp);
+    smp_forget_block_counters(smp);
 }
 
 void smp_set_trace_sink(struct sim *sim, const struct trace_sink *sink)
@@ -95,8 +94,8 @@ static void set_observed(struct smp *smp, bool observed)
     if (observed == smp->observed)
         return;
     smp->observed = observed;
-    if (smp->block_counters.counter)
-        forget_block_counters(smp);
+    if (smp->block_counters.counter || smp->timing)
+        smp_forget_block_counters(smp);
 }
 
 /* The levels */
@@ -107,7 +106,7 @@ static void set_level(struct sim *sim, enum level level)
     if (sim->level == LEVEL_DETAIL)
         detail_leave(smp);
     sim->level = level;
-    smp->turn_left = smp->parked = 0;
+    smp->turn_left = smp->parked = smp->polling = 0;
     if (level != LEVEL_DETAIL && smp->mix.state == UNIT_WARMING)
         spans_drop(smp);
     if (level == LEVEL_DETAIL)
@@ -131,6 +130,8 @@ static void run_step(struct smp *smp, struct amount limit, struct amount to_leve
         detail_run(smp, limit);
     }
     programs_enforce_limit(smp);
+    if (smp->insns >= smp->next_trial)
+        parking_try_a_thread(smp);
     if (sim_is_mix(sim))
         windows_follow(smp);
     if (sim->tick.call && insns / TICK_PERIOD != smp->insns / TICK_PERIOD)
@@ -181,9 +182,12 @@ static void cross_gap(struct sim *sim, enum level level)
 
 static void begin_pass(struct smp *smp)
 {
-    smp->turns = random_stream(smp->sim.launch.seed, "turns of cores");
+    smp_seed_turns(&smp->sim, smp->sim.launch.seed);
     smp->sim.clock = 1;
     smp->clock_lasts = UINT64_MAX;
+    smp->timing = NULL;
+    smp->rules = (struct turn_rules){.pace = 1};
+    smp->next_trial = 0;
 }
 
 static void rewind_programs(struct sim *sim)
@@ -329,6 +333,39 @@ bool smp_is_work(struct sim *sim, unsigned core, addr_t last_pc)
 unsigned smp_program(const struct sim *sim, unsigned core)
 {
     return const_smp_of(sim)->context[core].program->number;
+}
+
+void smp_use_timing_model(struct sim *sim, struct timing_model *model)
+{
+    smp_of(sim)->timing = model;
+    smp_forget_block_counters(smp_of(sim));
+}
+
+void smp_seed_turns(struct sim *sim, uint64_t seed)
+{
+    smp_of(sim)->turns = random_stream(seed, "turns of cores");
+}
+
+uint64_t smp_turn_length(const struct sim *sim, enum level level)
+{
+    return const_smp_of(sim)->turn_length[level];
+}
+
+void smp_set_turn_rules(struct sim *sim, struct turn_rules rules)
+{
+    struct smp *smp = smp_of(sim);
+    if (rules.steady != smp->rules.steady)
+        smp->turn_left = 0;
+    smp->rules = rules;
+}
+
+double smp_mean_time(const struct sim *sim)
+{
+    const struct smp *smp = const_smp_of(sim);
+    cycle_t lead = 0;
+    for (unsigned core = 0; core < sim->cores; core++)
+        lead += smp->context[core].time - min_u64(smp->context[core].time, smp->now);
+    return (double)sim->elapsed.cycles - (double)sim->stalled + (double)lead / sim->cores;
 }
 
 void smp_use_unit_cpi(struct sim *sim)

@@ -55,6 +55,30 @@ bool smp_is_work(struct sim *sim, unsigned core, addr_t last_pc);
 /* The number of the program that has this core. */
 unsigned smp_program(const struct sim *sim, unsigned core);
 
+/* Until a restart or a null one, feeds a timing model (timing-model.h), which times the turns once
+ * the policy has fitted it. The model counts the blocks, so the policy cannot. */
+struct timing_model;
+void smp_use_timing_model(struct sim *sim, struct timing_model *model);
+
+/* How turns are drawn and timed. */
+struct turn_rules {
+    /* The end of a run only pauses the turn, and turns do not shrink before it. So the time does
+     * not depend on where the policy stops to look, but the cores are up to a turn apart. */
+    bool steady;
+    uint64_t length;     /* the mean at every level; or 0 for smp_turn_length() */
+    bool without_events; /* the timing model times warming as it does fast-forwarding */
+    double pace;         /* multiplies the timing model's cycles */
+};
+
+/* What -turn:fast or -turn:warm gives. */
+uint64_t smp_turn_length(const struct sim *sim, enum level level);
+void smp_set_turn_rules(struct sim *sim, struct turn_rules rules);
+/* Gives the rest of this pass other random turns. */
+void smp_seed_turns(struct sim *sim, uint64_t seed);
+/* The mean of the cores' clocks since the window's start, less sleep and stalls. Unlike the time of
+ * the core furthest behind, it rises smoothly through a round of turns. */
+double smp_mean_time(const struct sim *sim);
+
 /* Until a restart, every instruction outside detail takes one cycle, whatever the machine. */
 void smp_use_unit_cpi(struct sim *sim);
 

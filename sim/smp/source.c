@@ -98,13 +98,24 @@ static bool has_same_process(const struct cpu_source *cpu)
     return thread->space->serial == cpu->serial && thread->group->record == cpu->context->record;
 }
 
+/* Null if nobody counts the block. */
+static uint64_t *counter_of(const struct cpu_source *cpu, addr_t last_pc, enum code_kind kind)
+{
+    const struct program *program = cpu->context->program;
+    struct timing_model *timing = cpu->smp->timing;
+    unsigned core = cpu->context->core;
+    if (!kind_is_work(kind))
+        return timing ? timing_model_waiting_counter(timing, core, kind == CODE_LIBRARY) : NULL;
+    return timing ? timing_model_work_counter(timing, core, program_block_address(program, last_pc))
+                  : program_block_counter(program, last_pc);
+}
+
 static struct cached_block classify_block(struct cpu_source *cpu, const struct block *block)
 {
-    struct program *program = cpu->context->program;
-    bool is_work = code_is_work(kinds_of(program, cpu->space), cpu->space, block->last_pc);
-    uint64_t *counter =
-        is_work ? program_block_counter(program, block->last_pc + cpu->base.code_base) : NULL;
-    return (struct cached_block){block, counter ? counter : &cpu->uncounted, is_work};
+    enum code_kind kind =
+        code_kind_of(kinds_of(cpu->context->program, cpu->space), cpu->space, block->last_pc);
+    uint64_t *counter = counter_of(cpu, block->last_pc + cpu->base.code_base, kind);
+    return (struct cached_block){block, counter ? counter : &cpu->uncounted, kind_is_work(kind)};
 }
 
 static void meet_marker(struct cpu_source *cpu)
@@ -130,8 +141,11 @@ static bool open_block(struct cpu_source *cpu, addr_t pc)
     cpu->open = *cached;
     cpu->left = cached->block->count;
     cycle_t *activity = cached->is_work ? &cpu->core->working : &cpu->core->spinning;
-    if (activity != cpu->activity)
+    if (activity != cpu->activity) {
         set_activity(cpu, activity);
+        if (!cached->is_work && cpu->smp->timing)
+            timing_model_note_wait(cpu->smp->timing, cpu->context->core);
+    }
     if (unlikely(cached->block->watched))
         meet_marker(cpu);
     return true;

@@ -111,8 +111,9 @@ static uint64_t iterations_until_branch_changes(const uint64_t first[2], const u
     uint64_t iterations = min_u64(iterations_until_wrap(first[0], second[0]),
                                   iterations_until_wrap(first[1], second[1]));
     uint64_t gap = first[1] - first[0], closing = gap - (second[1] - second[0]);
-    bool approach = closing != 0 && (gap == 0 || (int64_t)(gap ^ closing) >= 0);
-    return approach ? min_u64(iterations, magnitude(gap) / magnitude(closing)) : iterations;
+    return spin_operands_approach(first, second)
+               ? min_u64(iterations, magnitude(gap) / magnitude(closing))
+               : iterations;
 }
 
 static void bound_iterations(struct spin_iterations *iterations, const struct traced_insn *first,

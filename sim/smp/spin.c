@@ -20,16 +20,13 @@ enum origin {
 struct loop_path {
     const struct address_space *space;
     addr_t start;
-    bool own_calls; /* it may call the program's own functions, and not the pollers */
     struct insn insn[SPIN_LOOP_MAX];
-    struct leaf callee[SPIN_LOOP_MAX]; /* of each such call */
     unsigned steps;
 };
 
 /* The data-flow analysis of one candidate loop. */
 struct dataflow {
     const struct insn *insn;
-    const struct leaf *callee; /* null unless the calls are to the program's own functions */
     unsigned length;
     enum origin reg[REG_COUNT];
     enum origin slot[SPIN_LOOP_MAX]; /* of what each store puts on the stack */
@@ -37,19 +34,25 @@ struct dataflow {
     bool polls, progresses;
 };
 
-static bool is_atomic_write(const struct insn *insn)
+bool spin_writes_atomically(const struct insn *insn)
 {
     return (insn->flags & INSN_AMO) == INSN_AMO || is_store_conditional(insn);
 }
 
 static bool is_plain_store(const struct insn *insn)
 {
-    return (insn->flags & INSN_STORE) && !is_atomic_write(insn);
+    return (insn->flags & INSN_STORE) && !spin_writes_atomically(insn);
 }
 
 bool spin_counts_with(const struct insn *insn)
 {
     return insn->op == OP_ADDI || insn->op == OP_ADDIW || insn->op == OP_ADD || insn->op == OP_ADDW;
+}
+
+bool spin_operands_approach(const uint64_t first[2], const uint64_t second[2])
+{
+    uint64_t gap = first[1] - first[0], closing = gap - (second[1] - second[0]);
+    return closing != 0 && (gap == 0 || (int64_t)(gap ^ closing) >= 0);
 }
 
 /* Repeating these changes memory, so a loop of them makes progress by itself. */
@@ -74,36 +77,21 @@ static enum origin origin_of_load(const struct dataflow *s, const struct insn *l
     return origin;
 }
 
-/* An input that is not fixed may be the last call's result, as in a walk along a list. */
-static void follow_own_call(struct dataflow *s, struct leaf callee)
-{
-    for (unsigned reg = 0; reg < REG_SINK; reg++) {
-        s->progresses |= (callee.inputs >> reg & 1) && s->reg[reg] != FIXED;
-        if (callee.results >> reg & 1)
-            s->reg[reg] = POLLED;
-    }
-}
-
 static void follow_insn(struct dataflow *s, unsigned i)
 {
     const struct insn *insn = &s->insn[i];
     enum origin origin =
         (enum origin)max_u64(max_u64(s->reg[insn->rs1], s->reg[insn->rs2]), s->reg[insn->rs3]);
-    if (insn->flags & INSN_CALL && s->callee) {
-        follow_own_call(s, s->callee[i]);
-    } else if (insn->flags & INSN_CALL) {
+    if (insn->flags & INSN_CALL) {
         s->progresses |= s->reg[REG_A0] == CARRIED;
         s->reg[REG_A0] = POLLED;
     } else if (insn->flags & INSN_MEMORY) {
         s->progresses |= s->reg[insn->rs1] == CARRIED;
-        s->progresses |= s->callee && is_plain_store(insn); /* the callee may read it */
-        s->atomics += is_atomic_write(insn);
+        s->atomics += spin_writes_atomically(insn);
         s->slot[i] = s->reg[insn->rs2];
         origin = s->reg[insn->rs1] == CARRIED ? CARRIED : origin_of_load(s, insn);
     } else if (insn->flags & INSN_CONDITIONAL) {
         s->polls |= origin == POLLED;
-        /* A counted loop that calls an accessor is far more common than a wait with a limit. */
-        s->progresses |= s->callee && origin == CARRIED;
     } else if (origin == CARRIED) {
         s->progresses |= !spin_counts_with(insn) || ++s->counting > COUNTING_MAX;
     }
@@ -114,8 +102,7 @@ static void follow_insn(struct dataflow *s, unsigned i)
 static bool loop_spins(const struct loop_path *path, unsigned length)
 {
     const struct insn *insn = path->insn;
-    struct dataflow s = {
-        .insn = insn, .callee = path->own_calls ? path->callee : NULL, .length = length};
+    struct dataflow s = {.insn = insn, .length = length};
     for (unsigned i = 0; i < length; i++)
         s.reg[insn[i].rd] = s.slot[i] = CARRIED;
     for (unsigned pass = 0; pass < PASSES; pass++) {
@@ -137,14 +124,12 @@ bool spin_may_hold(const struct insn *insn)
     return !is_plain_store(insn) || insn->rs1 == REG_SP || insn->rs1 == REG_FP;
 }
 
-static bool is_harmless_call(struct loop_path *path, unsigned at, addr_t pc)
+static bool is_harmless_call(const struct loop_path *path, unsigned at, addr_t pc)
 {
     const struct insn *insn = &path->insn[at];
     addr_t entry = pc + (addr_t)(int64_t)insn->imm;
-    if ((insn->flags & (INSN_CALL | INSN_INDIRECT)) != INSN_CALL)
-        return false;
-    return path->own_calls ? leaf_is_pure(path->space, entry, &path->callee[at])
-                           : is_polling_function(path->space, entry);
+    return (insn->flags & (INSN_CALL | INSN_INDIRECT)) == INSN_CALL &&
+           is_polling_function(path->space, entry);
 }
 
 /* A conditional store that succeeds has made progress, so only its failure can lead round again. */
@@ -190,11 +175,7 @@ static enum code_kind classify(const struct address_space *space, addr_t pc)
 {
     if (search(&(struct loop_path){.space = space, .start = pc}, 0, pc, false))
         return CODE_SPIN_LOOP;
-    if (is_in_sync_library(space, pc))
-        return CODE_LIBRARY;
-    if (search(&(struct loop_path){.space = space, .start = pc, .own_calls = true}, 0, pc, false))
-        return CODE_CALLING_LOOP;
-    return CODE_WORK;
+    return is_in_sync_library(space, pc) ? CODE_LIBRARY : CODE_WORK;
 }
 
 void code_kinds_free(struct code_kinds *kinds)
@@ -213,4 +194,11 @@ enum code_kind code_kind_of(struct code_kinds *kinds, const struct address_space
     if (*kind == CODE_UNKNOWN)
         *kind = classify(space, last_pc);
     return (enum code_kind) * kind;
+}
+
+void code_kinds_learn(struct code_kinds *kinds, addr_t last_pc, bool waits)
+{
+    uint64_t *kind = hashmap_at(&kinds->kind, last_pc);
+    if (*kind == CODE_WORK || *kind == CODE_BUSY_WAIT)
+        *kind = waits ? CODE_BUSY_WAIT : CODE_PROVEN_WORK;
 }

@@ -47,24 +47,53 @@ static uint64_t insns_in(cycle_t cycles, double cpi)
     return cycles < UINT32_MAX ? (uint64_t)((double)cycles / cpi) : UINT64_MAX;
 }
 
-/* A parked core learns of its release only to within a turn, so turns are short beside its wait.
+static double work_cpi(const struct smp *smp, const struct cpu_context *context)
+{
+    return timing_model_is_fitted(smp->timing)
+               ? timing_model_work_cpi(smp->timing) * smp->rules.pace / smp->sim.clock
+               : cpi_of_work(&context->program->estimates, context->core, smp->sim.clock);
+}
+
+double turns_spin_cpi(const struct smp *smp, const struct cpu_context *context)
+{
+    return timing_model_is_fitted(smp->timing)
+               ? timing_model_spin_cpi(smp->timing) * smp->rules.pace / smp->sim.clock
+               : cpi_of_spinning(&context->program->estimates, smp->sim.clock);
+}
+
+/* A core that polls only catches up with the hindmost of those that work, so that it is not ahead
+ * when its wait ends. */
+static uint64_t insns_to_catch_up(struct smp *smp, const struct cpu_context *context)
+{
+    cycle_t until = FOREVER;
+    FOR_EACH_CPU (other, smp, takes_turns(smp) & ~smp->polling)
+        until = min_u64(until, other->time);
+    return until == FOREVER ? TURN_AWAITED
+                            : insns_in(until - context->time, turns_spin_cpi(smp, context));
+}
+
+/* A waiting core learns of its release only to within a turn, so turns are short beside its wait.
  * They also shrink before a change of level, which leaves the cores close together in time for
  * the next one. And they vary, so that they cannot fall into step with a loop. */
 static uint64_t draw_turn(struct smp *smp, struct amount limit, struct amount to_level_change)
 {
     const struct cpu_context *context = smp->running;
-    double cpi = cpi_of_work(&context->program->estimates, context->core, smp->sim.clock);
+    double cpi = work_cpi(smp, context);
     uint64_t sharing = (uint64_t)__builtin_popcountll(takes_turns(smp));
     bool alone = smp->awake == cpu_bit(context->core) && !is_traced(smp);
-    uint64_t turn = alone ? TURN_ALONE : smp->turn_length[smp->sim.level];
-    if (smp->parked) {
+    uint64_t turn = alone ? TURN_ALONE : smp->rules.length ?: smp->turn_length[smp->sim.level];
+    if (smp->parked || smp->polling) {
         cycle_t waited = context->time - min_u64(context->time, smp->parked_at);
         turn = min_u64(turn, max_u64(insns_in(waited, cpi), TURN_AWAITED));
     }
-    turn = min_u64(turn, min_u64(to_level_change.insns, to_level_change.work) / (2 * sharing));
-    turn = min_u64(turn, insns_in(to_level_change.cycles, cpi) / 2);
+    if (!smp->rules.steady) {
+        turn = min_u64(turn, min_u64(to_level_change.insns, to_level_change.work) / (2 * sharing));
+        turn = min_u64(turn, insns_in(to_level_change.cycles, cpi) / 2);
+    }
     turn = turn / 2 + random_below(&smp->turns, turn + 1);
-    turn = min_u64(turn, limit.work);
+    if (smp->polling & cpu_bit(context->core))
+        turn = min_u64(turn, insns_to_catch_up(smp, context));
+    turn = smp->rules.steady ? turn : min_u64(turn, limit.work);
     turn = min_u64(turn, insns_in(smp->deadline - min_u64(smp->deadline, context->time), cpi));
     return turn >= 2 * TURN_MIN ? turn : TURN_MIN + random_below(&smp->turns, TURN_MIN);
 }
@@ -103,22 +132,65 @@ static struct trace_sink sink_for_turn(struct smp *smp)
     return is_traced(smp) ? (struct trace_sink){consume_in_every_sink, smp} : warmer_of(&smp->sim);
 }
 
-/* Accounts for the instructions that the running core has just completed. If it is then parked, its
- * wait is timed from where it began to spin. */
-static void account(struct smp *smp, uint64_t insns, bool may_park)
+/* In nominal cycles. */
+static struct turn_cycles time_turn(struct smp *smp, struct turn_counts counts)
+{
+    const struct cpu_context *context = smp->running;
+    if (smp->timing) {
+        bool with_events = smp->sim.level == LEVEL_WARM && !smp->rules.without_events;
+        struct turn_cycles own =
+            timing_model_time_turn(smp->timing, context->core, counts, with_events);
+        double scale = smp->rules.pace / smp->sim.clock;
+        if (timing_model_is_fitted(smp->timing))
+            return (struct turn_cycles){own.working * scale, own.spinning * scale};
+    }
+    return (struct turn_cycles){(double)counts.work * work_cpi(smp, context),
+                                (double)(counts.in_spin_loops + counts.in_libraries) *
+                                    turns_spin_cpi(smp, context)};
+}
+
+static bool is_in_busy_wait(const struct cpu_context *context)
+{
+    const struct thread *thread = cpu_thread(context);
+    const struct block *block =
+        blocks_find(fast_blocks(context->program->fast, thread->space), thread->hart.pc);
+    enum code_kind kind = block ? code_kind_of(kinds_of(context->program, thread->space),
+                                               thread->space, block->last_pc)
+                                : CODE_WORK;
+    return kind == CODE_SPIN_LOOP || kind == CODE_BUSY_WAIT;
+}
+
+/* Parks the running core if it can, and otherwise notes whether it polls. Returns whether it has
+ * just begun to do either. */
+static bool begins_to_wait(struct smp *smp)
+{
+    struct cpu_context *context = smp->running;
+    uint64_t core = cpu_bit(context->core), polling = smp->polling;
+    smp->polling &= ~core;
+    if (context->program->spin_insns < (polling & core ? 1 : PARKING_MIN))
+        return false;
+    if (parking_try(smp, context))
+        return true;
+    if (is_in_busy_wait(context))
+        smp->polling |= core;
+    return smp->polling & ~polling && takes_turns(smp) & ~smp->polling;
+}
+
+/* Accounts for the instructions that the running core has just completed. If it has begun to wait,
+ * its wait is timed from where it began to spin. */
+static void account(struct smp *smp, uint64_t insns, bool may_wait)
 {
     struct cpu_context *context = smp->running;
     struct program *program = context->program;
     struct core_counts *core = &smp->sim.core[context->core];
-    uint64_t work =
-        insns - program->spin_insns - program->library_insns - program->calling_loop_insns;
-    bool parks = may_park && program->spin_insns >= PARKING_MIN && parking_try(smp, context);
-    uint64_t spun = insns - work - (parks ? program->spin_insns : 0);
-    cycle_t working =
-        cycles_for(work, cpi_of_work(&program->estimates, context->core, smp->sim.clock));
-    cycle_t spinning = cycles_for(spun, cpi_of_spinning(&program->estimates, smp->sim.clock));
-    smp->sim.calling_waits += smp->sim.in_window ? program->calling_loop_insns : 0;
-    program->spin_insns = program->library_insns = program->calling_loop_insns = 0;
+    uint64_t work = insns - program->spin_insns - program->library_insns;
+    bool waits = may_wait && begins_to_wait(smp);
+    struct turn_cycles cycles = time_turn(
+        smp, (struct turn_counts){work, waits ? 0 : program->spin_insns, program->library_insns});
+    cycle_t working = cycles_for(1, cycles.working), spinning = cycles_for(1, cycles.spinning);
+    if (!may_wait && work > 0)
+        smp->polling &= ~cpu_bit(context->core);
+    program->spin_insns = program->library_insns = 0;
     context->time += working + spinning;
     accounting_add(program->process, context->record, insns, false, 0);
     core->insns += insns;
@@ -129,8 +201,8 @@ static void account(struct smp *smp, uint64_t insns, bool may_park)
     smp->work += work;
     if (work > 0)
         smp->worked_until = max_u64(smp->worked_until, context->time);
-    smp->turn_left = parks ? 0 : smp->turn_left - min_u64(smp->turn_left, insns);
-    smp->parked_at = parks ? context->time : smp->parked_at;
+    smp->turn_left = waits ? 0 : smp->turn_left - min_u64(smp->turn_left, insns);
+    smp->parked_at = waits ? context->time : smp->parked_at;
 }
 
 /* This ends the turn, as the kernel may have woken a core that is further behind. */
@@ -146,7 +218,7 @@ static void enter_kernel(struct smp *smp, enum trap trap)
     smp->turn_left = 0;
 }
 
-static void run_turn(struct smp *smp, uint64_t most)
+static void run_turn(struct smp *smp, struct amount limit)
 {
     struct cpu_context *context = smp->running;
     struct program *program = context->program;
@@ -160,7 +232,9 @@ static void run_turn(struct smp *smp, uint64_t most)
     cpus_enter(program->process, context->cpu, context->time);
     enum trap trap;
     uint64_t enough = sink.consume ? min_u64(smp->turn_left, WARM_STEP) : smp->turn_left;
-    uint64_t insns = fast_turn(program->fast, enough, most, sink.consume ? &sink : NULL, &trap);
+    enough = smp->rules.steady ? min_u64(enough, max_u64(limit.work, TURN_MIN)) : enough;
+    uint64_t insns =
+        fast_turn(program->fast, enough, limit.insns, sink.consume ? &sink : NULL, &trap);
     account(smp, insns, trap == TRAP_NONE);
     if (trap != TRAP_NONE)
         enter_kernel(smp, trap);
@@ -175,7 +249,7 @@ static void take_turn(struct smp *smp, struct amount limit, struct amount to_lev
     const struct cpu_context *context = smp->running;
     cycle_t start = context->time;
     uint64_t before = smp->insns;
-    run_turn(smp, limit.insns);
+    run_turn(smp, limit);
     uint64_t parked = smp->parked;
     if (parked)
         parking_release(smp, start + (context->time - start) / 2);

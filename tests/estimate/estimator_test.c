@@ -323,6 +323,22 @@ TEST(regression_solves_the_ridge_equations)
     assert_near(regression_predict(&rows[1], b), 5, 1e-9);
 }
 
+/* Feature 0 alone would be (2 * 7 + 1 * 1) / (2 * 2 + 1) = 3, drawn from 3.5 towards its initial 1.
+ * Feature 1 would be negative, and stops at its bound. Feature 2 is in no row, and keeps its value.
+ */
+static void regression_keeps_to_its_ranges_and_near_its_start(void **state)
+{
+    (void)state;
+    const struct regression_row rows[] = {{&(struct feature){0, 2}, 1, 7},
+                                          {&(struct feature){1, 3}, 1, -9}};
+    const struct coefficient_range range[] = {{0, 10}, {0.5, 10}, {0, 10}};
+    double b[] = {1, 1, 8};
+    regression_refit_within(rows, COUNT_OF(rows), 1, range, COUNT_OF(b), b);
+    assert_near(b[0], 3, 1e-6);
+    assert_near(b[1], 0.5, 0);
+    assert_near(b[2], 8, 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -339,6 +355,7 @@ int main(void)
         cmocka_unit_test(strata_cover_the_truth),
         cmocka_unit_test(two_stages_cover_the_truth),
         cmocka_unit_test(regression_solves_the_ridge_equations),
+        cmocka_unit_test(regression_keeps_to_its_ranges_and_near_its_start),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

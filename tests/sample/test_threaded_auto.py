@@ -87,10 +87,11 @@ def test_auto_does_not_depend_on_the_hosts_cores(words, rounds):
 
 
 def test_auto_is_exact_if_the_run_ends_soon_after_its_exact_start():
-    """That start is one interval of 128 units, or 1,048,576 instructions. A round has 210,000."""
-    done = run(*SMALL_AUTO, rounds=7)
+    """That start is 35 units, or 1,146,880 instructions. A round has 210,000."""
+    done = run(*SMALL_AUTO, rounds=6)
+    assert any("before a sample could be taken" in note for note in done.json["notes"])
     assert done.json["sampling"]["exact"] and done.json["sampling"]["passes"] == 2
-    assert done.stats == run("-sample", "none", rounds=7).stats
+    assert done.stats == run("-sample", "none", rounds=6).stats
 
 
 def test_auto_warms_as_it_is_told():
@@ -99,7 +100,7 @@ def test_auto_warms_as_it_is_told():
         assert interval_holds(done, 200)
         return done.json["sampling"]["insn_warmed"] / done.stats["sim_num_insn"] + \
             detailed_share(done)
-    assert warmed("continuous") == pytest.approx(1, abs=0.01)
+    assert 1 <= warmed("continuous") < 1.1  # workers run the units' stretches a second time
     assert warmed("none") + 0.1 < warmed("500k") < 0.9
 
 
@@ -112,11 +113,14 @@ def test_auto_allows_for_what_no_unit_showed():
 
 
 def test_auto_says_what_effort_would_reach_the_target():
-    starved = run("-sample:error", 4, "-auto:effort", 0.2)
+    def short_rounds(effort):
+        return sim(*MACHINE, "-sample:error", 0.5, "-auto:effort", effort, build("rounds.c"), 600,
+                   1700, 1000, "sleep")
+    starved = short_rounds(0.02)
     [warning] = starved.json["warnings"]
-    effort = re.search(r"-auto:effort (\d+)", warning)[1]
-    assert half_width(starved) > 0.04
-    assert half_width(run("-sample:error", 4, "-auto:effort", effort)) < half_width(starved) / 1.5
+    effort = re.search(r"-auto:effort ([\d.]+)", warning)[1]
+    assert half_width(starved) > 0.005 and float(effort) > 0.02
+    assert half_width(short_rounds(effort)) < half_width(starved) / 1.5
 
 
 def test_a_bias_in_the_time_reaches_only_what_it_can_change():
@@ -127,9 +131,9 @@ def test_a_bias_in_the_time_reaches_only_what_it_can_change():
 
 
 def test_auto_warns_of_waiting_that_passes_for_work():
-    """With slow divisions, the waiting thread gets through far more instructions in detail."""
+    """The wait calls the function that does the work."""
     [warning] = run("-lat:idiv", 20, 1, rounds=60, waiting="busy").json["warnings"]
-    assert "another mix of code" in warning
+    assert "in code that also does work" in warning
 
 
 @pytest.mark.parametrize("policy", [SMALL_AUTO, SMALL_FLEX], ids=["auto", "flex"])
@@ -137,7 +141,8 @@ def test_auto_warns_of_waiting_that_passes_for_work():
 @pytest.mark.parametrize("scene, waits", [("flag", True), ("steps", False)])
 def test_a_wait_that_calls_the_program_is_told_from_work(scene, waits, level, policy):
     done = sim("-cores", 2, *policy, build("calls.c", level), scene, 200_000)
-    assert any("calls a function" in warning for warning in done.json["warnings"]) == waits
+    assert (done.stats["time.spinning"] > 0.25) == waits
+    assert not any("passes for work" in warning for warning in done.json["warnings"])
 
 
 @pytest.mark.parametrize("level", ["-O0", "-O2"])
@@ -153,8 +158,11 @@ def test_flex_says_that_it_writes_no_regions(tmp_path):
 
 
 def test_auto_warms_up_for_longer_where_misses_queue():
-    plain, queued = run(*SMALL_AUTO), run(*SMALL_AUTO, "-mem:bandwidth", 8)
-    assert detailed_share(queued) > 1.5 * detailed_share(plain)
+    """A unit and its warm-up are 20,480 instructions for each core, or else 32,768."""
+    def detail_of_unit(*words):
+        short, long = (run(*SMALL_AUTO, *words, rounds=n).json["sampling"] for n in (30, 90))
+        return (long["insn_detailed"] - short["insn_detailed"]) / (long["units"] - short["units"])
+    assert detail_of_unit("-mem:bandwidth", 8) > 1.5 * detail_of_unit()
 
 
 def test_flex_measures_more_for_a_tighter_target():
@@ -213,9 +221,9 @@ def test_flex_gives_no_interval_for_programs_side_by_side():
 
 
 def test_auto_does_not_advise_an_effort_that_would_change_nothing():
-    """The run ends soon after twice the part in detail, before any limit can bind."""
-    plain, eager = (sim("-cores", 2, "-sample:error", 10, "-auto:effort", effort,
-                        build("shares.c"), 720_000) for effort in (1, 100))
-    assert plain.stats == eager.stats
-    [warning] = plain.json["warnings"]
-    assert "lower -sample:error" in warning
+    """With no warm-up the interval is wide for the cold tables, however many units there are."""
+    done = sim("-cores", 2, "-sample:error", 5, "-warm", "none",
+               build("sliding-window.c", "-pthread"), 2, 600_000)
+    assert half_width(done) > 0.05
+    assert any("bound on bias" in warning for warning in done.json["warnings"])
+    assert not any("-auto:effort" in warning for warning in done.json["warnings"])

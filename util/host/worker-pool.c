@@ -73,6 +73,11 @@ static _Noreturn void be_worker(const struct worker_pool *pool, size_t task, int
     _exit(write_all(pipe, result.data, result.size) ? EXIT_SUCCESS : EXIT_FAILURE);
 }
 
+void worker_pool_give_up(void)
+{
+    _exit(EXIT_SUCCESS);
+}
+
 /* Starting tasks */
 
 static bool start_worker(struct worker_pool *pool, size_t task)

@@ -43,6 +43,9 @@ void worker_pool_destroy(struct worker_pool *pool);
 bool worker_pool_fork_task(struct worker_pool *pool);
 void worker_pool_run_task(struct worker_pool *pool);
 
+/* In a worker: ends it at once, with an empty result. */
+_Noreturn void worker_pool_give_up(void);
+
 size_t worker_pool_busy(const struct worker_pool *pool);
 /* Waits until at most so many workers are busy, or the user interrupts. */
 void worker_pool_wait(struct worker_pool *pool, size_t at_most);
