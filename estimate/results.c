@@ -11,7 +11,13 @@ struct program_result program_result_of(const struct process *process)
     enum fate fate = process->state == PROCESS_EXITED   ? FATE_EXITED
                      : process->state == PROCESS_KILLED ? FATE_KILLED
                                                         : FATE_NEVER_EXITED;
-    return (struct program_result){process->launch.argv, process_status(process), fate};
+    const struct hart *hart = process_final_hart(process);
+    struct program_result result = {process->launch.argv, process_status(process), fate,
+                                    .has_registers = hart != NULL};
+    if (hart)
+        result.registers = *hart;
+    result.registers.vector.file = NULL;
+    return result;
 }
 
 const char *fate_name(enum fate fate)
@@ -23,6 +29,7 @@ const char *fate_name(enum fate fate)
         [FATE_NEVER_EXITED] = "never exited",
         [FATE_INTERRUPTED] = "interrupted",
         [FATE_INSTRUCTION_LIMIT] = "over -limit:inst",
+        [FATE_OUTPUT_LIMIT] = "over -limit:output",
         [FATE_TIME_LIMIT] = "over -limit:seconds",
     };
     return names[fate];

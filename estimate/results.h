@@ -22,6 +22,7 @@ enum fate {
     /* With these the results are partial. */
     FATE_INTERRUPTED,
     FATE_INSTRUCTION_LIMIT,
+    FATE_OUTPUT_LIMIT,
     FATE_TIME_LIMIT,
 };
 
@@ -32,6 +33,8 @@ struct program_result {
     char *const *argv;
     int exit_status;
     enum fate fate;
+    bool has_registers;
+    struct hart registers; /* as it left them, without the vector registers */
 };
 
 /* Of a process that will run no further. job_end() overrules it if the run was interrupted. */

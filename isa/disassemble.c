@@ -38,6 +38,29 @@ const char *register_name(unsigned reg)
     return names[reg];
 }
 
+bool register_find(const char *name, unsigned *reg)
+{
+    if (strcmp(name, "fp") == 0)
+        name = register_name(REG_FP);
+    for (*reg = 0; *reg < REG_SINK; ++*reg) {
+        char numbered[sizeof "x31"];
+        snprintf(numbered, sizeof numbered, "%c%u", *reg < REG_F0 ? 'x' : 'f', *reg % REG_F0);
+        if (strcmp(name, register_name(*reg)) == 0 || strcmp(name, numbered) == 0)
+            return true;
+    }
+    return false;
+}
+
+double register_real(uint64_t bits)
+{
+    float single;
+    double real;
+    uint32_t low = (uint32_t)bits;
+    memcpy(&single, &low, sizeof single);
+    memcpy(&real, &bits, sizeof real);
+    return bits >> 32 == UINT32_MAX ? single : real;
+}
+
 static const char *trapped_csr_name(int32_t csr)
 {
 #define TRAPPED_CSR(name, mnemonic, ...)                                                           \

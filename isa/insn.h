@@ -89,6 +89,10 @@ void insn_disassemble(const struct insn *insn, addr_t pc, char *text, size_t siz
 
 /* The ABI name of a register: "a0", "fs1". */
 const char *register_name(unsigned reg);
+/* Finds a register by that name, or by one such as "x10", "f9" or "fp". */
+bool register_find(const char *name, unsigned *reg);
+/* The number in a floating-point register, of single precision if it is NaN-boxed. */
+double register_real(uint64_t bits);
 
 /* The extension of a legal instruction ("V", "Zfh"), or null if -guest:isa rv64gc has it. */
 const char *insn_extension(const struct insn *insn);

@@ -127,6 +127,7 @@ struct process *process_build(const struct options *options, const struct launch
     process->launch = *launch;
     process->files = files;
     process->icount_limit = watchdog_instruction_limit(options);
+    process->output_limit = watchdog_output_limit(options);
     process->symbols = symbols_create();
     read_startup(process);
     spaces_start(process);

@@ -64,12 +64,25 @@ struct output_observer {
     void *self;
 };
 
+/* What ptrace() is to Linux. The debugger may change registers and memory, and stop the process. */
+struct debug_hook {
+    /* The thread is about to enter a handler, or to die of the signal. False discards the signal,
+     * after which an instruction that faulted runs again. */
+    bool (*passes_signal)(void *self, struct thread *thread, const struct guest_siginfo *info,
+                          bool is_fatal);
+    /* After a fault that has not ended the running thread, and before its next instruction. */
+    void (*after_fault)(void *self);
+    void *self;
+};
+
 struct process {
     enum process_state state;
     int exit_status;       /* as a shell reports it: the code, or 128 + the signal */
     uint64_t icount;       /* instructions completed, by all threads */
     uint64_t deadline;     /* the icount of the next timer or change of thread; above icount */
     uint64_t icount_limit; /* from -limit:inst, or UINT64_MAX */
+    uint64_t output_limit; /* from -limit:output, or UINT64_MAX */
+    uint64_t output_bytes; /* written so far to the host's files and streams */
     struct hart *hart;     /* the running thread's, as are the next two */
     struct memory *memory;
     struct address_space *space;
@@ -82,6 +95,7 @@ struct process {
     struct roi *roi;                        /* null unless only regions are measured */
     struct cpus *cpus;                      /* null unless it was launched with some */
     struct output_observer output_observer; /* optional */
+    struct debug_hook debug_hook;           /* optional */
 
     /* The rest is for os/ alone. */
     struct kernel kernel;
@@ -94,6 +108,8 @@ struct process {
     struct thread_group *group;         /* the running thread's */
     uint64_t program_key[PROGRAMS_MAX]; /* by number; see space_set_program() */
     struct image first_image;           /* as the named program was loaded */
+    struct hart final_hart;             /* of the thread that ended the first process, */
+    bool has_final_hart;                /* if one has */
     struct files *files;
     struct startup startup; /* the strings belong to `files` */
     const struct options *options;
@@ -129,6 +145,12 @@ static inline int process_status(const struct process *process)
 static inline struct hart *process_hart(const struct process *process)
 {
     return process->hart;
+}
+
+/* The registers with which the first process ended, or else those of the running thread, if any. */
+static inline const struct hart *process_final_hart(const struct process *process)
+{
+    return process->has_final_hart ? &process->final_hart : process->thread ? process->hart : NULL;
 }
 
 /* Handles the trap, if any: it completes the instruction (icount grows by one) or raises a signal.

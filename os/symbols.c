@@ -303,9 +303,9 @@ static int compare_functions(const void *left, const void *right, void *names)
     return order ?: COMPARE(strspn(b_name, "_"), strspn(a_name, "_")) ?: strcmp(b_name, a_name);
 }
 
-static const char *look_up(struct file_symbols *object, addr_t address)
+static const struct symbol_entry *look_up(struct file_symbols *object, addr_t address)
 {
-    if (object->count == 0)
+    if (!object || object->count == 0)
         return NULL;
     if (!object->sorted)
         qsort_r(object->function, object->count, sizeof *object->function, compare_functions,
@@ -313,7 +313,7 @@ static const char *look_up(struct file_symbols *object, addr_t address)
     object->sorted = true;
     size_t after = FIRST_WHERE(i, object->count, object->function[i].start > address);
     const struct symbol_entry *function = &object->function[after > 0 ? after - 1 : 0];
-    return after > 0 && address < function->end ? object->names + function->name : NULL;
+    return after > 0 && address < function->end ? function : NULL;
 }
 
 static struct file_symbols *object_at(const struct symbols *symbols, addr_t address)
@@ -328,7 +328,14 @@ static struct file_symbols *object_at(const struct symbols *symbols, addr_t addr
 const char *symbols_function(struct symbols *symbols, addr_t address)
 {
     struct file_symbols *object = object_at(symbols, address);
-    return object ? look_up(object, address) : NULL;
+    const struct symbol_entry *function = look_up(object, address);
+    return function ? object->names + function->name : NULL;
+}
+
+addr_t symbols_function_start(struct symbols *symbols, addr_t address)
+{
+    const struct symbol_entry *function = look_up(object_at(symbols, address), address);
+    return function && function->sized ? function->start : 0;
 }
 
 const char *symbols_import(const struct symbols *symbols, addr_t slot)
@@ -349,6 +356,11 @@ const struct loaded_file *symbols_file(const struct symbols *symbols, addr_t add
 size_t symbols_file_count(const struct symbols *symbols)
 {
     return symbols->count;
+}
+
+const struct loaded_file *symbols_file_at(const struct symbols *symbols, size_t file)
+{
+    return &symbols->object[file].file;
 }
 
 void symbols_visit(const struct symbols *symbols, size_t file,

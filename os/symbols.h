@@ -49,12 +49,15 @@ void symbols_add_variant(struct symbols *symbols, addr_t from, addr_t to, size_t
 
 /* The function that holds the address, or null. */
 const char *symbols_function(struct symbols *symbols, addr_t address);
+/* Where that function starts, if its symbol has a size, as a compiler's do; otherwise zero. */
+addr_t symbols_function_start(struct symbols *symbols, addr_t address);
 /* The function that the dynamic loader binds to this slot of a global offset table, or null. */
 const char *symbols_import(const struct symbols *symbols, addr_t slot);
 /* The file whose functions lie round the address, or null. */
 const struct loaded_file *symbols_file(const struct symbols *symbols, addr_t address);
 /* Files are numbered in the order loaded. A name lasts as long as the symbols do. */
 size_t symbols_file_count(const struct symbols *symbols);
+const struct loaded_file *symbols_file_at(const struct symbols *symbols, size_t file);
 void symbols_visit(const struct symbols *symbols, size_t file,
                    void (*visit)(void *self, const struct symbol *symbol), void *self);
 /* Finds the first function or variable with this name in the program with this code base. */

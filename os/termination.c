@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "isa/opcode.h"
+#include "os/debug/backtrace.h"
 #include "os/signal/signals.h"
 #include "os/syscall/syscall.h"
 #include "os/trap.h"
@@ -15,6 +16,7 @@
 enum {
     NEAR_SP = 64 << 10,    /* an access this close to the stack pointer was meant for the stack */
     THREADS_REPORTED = 64, /* in a deadlock */
+    CALLERS_REPORTED = 12,
 };
 
 static const char *const signal_name[FIRST_REALTIME_SIGNAL] = {
@@ -25,9 +27,12 @@ static const char *const signal_name[FIRST_REALTIME_SIGNAL] = {
 
 /* Each of these returns text for the caller to free. */
 
-static char *describe_pc(const struct thread *thread)
+/* The backtrace, which may be empty, adds the source line. */
+static char *describe_pc(const struct thread *thread, const struct backtrace *trace)
 {
     const struct hart *hart = &thread->hart;
+    if (trace->count > 0 && trace->frame[0].line)
+        return xprintf("pc 0x%" PRIx64 " in %s", hart->pc, frame_phrase(&trace->frame[0]).text);
     const char *function = space_function(thread->space, hart->pc);
     if (function)
         return xprintf("pc 0x%" PRIx64 " in %s", hart->pc, function);
@@ -110,8 +115,8 @@ static char *describe_instruction(const struct process *process, addr_t pc)
                    word, extension);
 }
 
-static char *describe_cause(const struct process *process, const struct thread *thread,
-                            const struct guest_siginfo *info)
+char *termination_cause(const struct process *process, const struct thread *thread,
+                        const struct guest_siginfo *info)
 {
     bool fault = info->code > 0;
     if (fault && info->number == SIGSEGV)
@@ -131,8 +136,17 @@ void termination_end_run(struct process *process, int32_t status)
     process->exit_status = shell_status(status);
 }
 
+static void keep_final_registers(struct process *process, const struct thread *thread)
+{
+    if (thread->group->id != GUEST_PID || process->has_final_hart)
+        return;
+    process->final_hart = thread->hart;
+    process->has_final_hart = true;
+}
+
 void termination_exit(struct process *process, int status)
 {
+    keep_final_registers(process, process->thread);
     const struct image *image = &process->space->image;
     addr_t pc = process->hart->pc;
     if (status != 0 && pc >= image->interpreter_start && pc < image->interpreter_end)
@@ -148,17 +162,33 @@ char *termination_signal_name(int number)
                                                         : xprintf("signal %d", number);
 }
 
+static void note_callers(struct warnings *warnings, const struct backtrace *trace)
+{
+    AUTO_FREE char *callers = NULL;
+    size_t shown = min_u64(trace->count, 1 + CALLERS_REPORTED);
+    for (size_t i = 1; i < shown; i++)
+        xappend(&callers, ", ", "from %s", frame_phrase(&trace->frame[i]).text);
+    if (callers)
+        note(warnings, "it was called %s%s", callers,
+             shown < trace->count || trace->is_cut_short ? ", and so on" : "");
+}
+
 static void report_signal(struct process *process, const struct thread *thread,
                           const struct guest_siginfo *info)
 {
+    if (!process_warnings(process))
+        return;
+    struct backtrace trace = backtrace_of(thread);
     char *name = termination_signal_name(info->number);
-    char *where = describe_pc(thread);
-    char *cause = describe_cause(process, thread, info);
+    char *where = describe_pc(thread, &trace);
+    char *cause = termination_cause(process, thread, info);
     if (thread->group->id == GUEST_PID)
         warn(process_warnings(process), "the program was killed by %s at %s%s", name, where, cause);
     else /* with no id, so that a fault in many children is reported once */
         warn(process_warnings(process), "a child process (%s) was killed by %s at %s%s",
              thread->name, name, where, cause);
+    note_callers(process_warnings(process), &trace);
+    backtrace_free(&trace);
     free(name);
     free(where);
     free(cause);
@@ -168,9 +198,8 @@ static void report_signal(struct process *process, const struct thread *thread,
 void termination_signal(struct process *process, const struct thread *thread,
                         const struct guest_siginfo *info)
 {
-    bool is_fault = info->code > 0 && (info->number == SIGSEGV || info->number == SIGILL ||
-                                       info->number == SIGBUS || info->number == SIGTRAP);
-    if (thread->group->id == GUEST_PID || is_fault)
+    keep_final_registers(process, thread);
+    if (thread->group->id == GUEST_PID || signal_is_fault(info))
         report_signal(process, thread, info);
     group_exit(process, thread->group, info->number);
 }
@@ -184,10 +213,12 @@ void termination_deadlock(struct process *process)
         termination_end_run(process, process->kernel.first_status);
         return;
     }
+    signal_passes_debugger(process, process->threads[0], &(struct guest_siginfo){.number = SIGKILL},
+                           true);
     warn(warnings, "deadlock: every thread waits, and nothing is left to wake one");
     for (size_t i = 0; i < min_u64(process->thread_count, THREADS_REPORTED); i++) {
         const struct thread *thread = process->threads[i];
-        char *where = describe_pc(thread);
+        char *where = describe_pc(thread, &(struct backtrace){0});
         if (thread->group->is_stopped)
             warn(warnings, "thread %d is stopped at %s", thread->id, where);
         else if (thread->state == THREAD_READY)

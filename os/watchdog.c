@@ -8,6 +8,11 @@ static const struct option OPTIONS[] = {
      .kind = OPTION_COUNT,
      .initial = "0",
      .help = "fail with status 124 if the whole program needs more instructions; 0 sets no limit"},
+    {.name = "limit:output",
+     .kind = OPTION_BYTES,
+     .initial = "0",
+     .help = "fail with status 124 if the program writes more to its output and files; 0 sets no "
+             "limit"},
     {.name = "limit:seconds",
      .kind = OPTION_REAL,
      .initial = "0",
@@ -55,14 +60,33 @@ uint64_t watchdog_instruction_limit(const struct options *options)
     return limit ? limit : UINT64_MAX;
 }
 
-void watchdog_check(struct process *process)
+uint64_t watchdog_output_limit(const struct options *options)
 {
-    if (!process_running(process) || process->icount < process->icount_limit)
-        return;
+    return option_count(options, "limit:output") ?: UINT64_MAX;
+}
+
+static void stop_at_limit(struct process *process, int limit)
+{
     process->state = PROCESS_INTERRUPTED;
     process->exit_status = STATUS_OVER_LIMIT;
     /* A worker may be ahead of the process that it copies, which will get here by itself. */
     volatile sig_atomic_t *flag = process->launch.interrupted;
     if (flag && !*flag && !process->is_worker)
-        *flag = OVER_INSTRUCTION_LIMIT;
+        *flag = limit;
+}
+
+void watchdog_check(struct process *process)
+{
+    if (process_running(process) && process->icount >= process->icount_limit)
+        stop_at_limit(process, OVER_INSTRUCTION_LIMIT);
+}
+
+bool watchdog_count_output(struct process *process, uint64_t bytes)
+{
+    process->output_bytes += bytes;
+    if (process->output_bytes <= process->output_limit)
+        return true;
+    if (process_running(process))
+        stop_at_limit(process, OVER_OUTPUT_LIMIT);
+    return process->state != PROCESS_INTERRUPTED;
 }

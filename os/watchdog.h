@@ -1,5 +1,6 @@
-/* -limit:inst and -limit:seconds. A limit that is passed interrupts the whole run, as Ctrl-C does:
- * it sets the flag of `launch.interrupted`, which every pass and every wait looks at. */
+/* -limit:inst, -limit:output and -limit:seconds. A limit that is passed interrupts the whole run,
+ * as Ctrl-C does: it sets the flag of `launch.interrupted`, which every pass and every wait looks
+ * at. */
 #ifndef OS_WATCHDOG_H
 #define OS_WATCHDOG_H
 
@@ -9,6 +10,7 @@
 enum {
     OVER_INSTRUCTION_LIMIT = -1,
     OVER_TIME_LIMIT = -2,
+    OVER_OUTPUT_LIMIT = -3,
 };
 
 enum {
@@ -31,5 +33,10 @@ void watchdog_start_timer(const struct options *options, volatile sig_atomic_t *
 uint64_t watchdog_instruction_limit(const struct options *options);
 /* Stops a process that is at that count and still running. */
 void watchdog_check(struct process *process);
+
+/* The bytes that a process may write, or UINT64_MAX. */
+uint64_t watchdog_output_limit(const struct options *options);
+/* Counts a write. False if the process has been stopped for writing too much. */
+bool watchdog_count_output(struct process *process, uint64_t bytes);
 
 #endif

@@ -38,23 +38,24 @@ _sim_sample_options() {
         -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags
         -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
         -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
-        -chkpt:warmup -limit:inst -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine
-        -notes:omit -help -version" ;;
+        -chkpt:warmup -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html
+        -svg -engine -notes:omit -help -version" ;;
     sim-safe) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -env
         -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system -guest:isa
         -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix -build:write
         -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
         -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
-        -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
+        -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine -notes:omit
+        -help -version" ;;
     sim-fast) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -bbv
         -bbv:interval -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system
         -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix
         -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
         -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
-        -limit:inst -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine -notes:omit
-        -help -version" ;;
+        -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine
+        -notes:omit -help -version" ;;
     sim-profile) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -all
         -iclass -iprof -brprof -amprof -segprof -tsymprof -taddrprof -dsymprof -internal -pcstat
@@ -62,7 +63,8 @@ _sim_sample_options() {
         -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix -build:write
         -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
         -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
-        -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
+        -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine -notes:omit
+        -help -version" ;;
     sim-bpred) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
         -machine -bpred -bpred:bimod -bpred:2lev -bpred:spec_history -bpred:comb -bpred:ras
@@ -74,8 +76,8 @@ _sim_sample_options() {
         -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix
         -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
         -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
-        -limit:inst -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine -notes:omit
-        -help -version" ;;
+        -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine
+        -notes:omit -help -version" ;;
     sim-cache) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
         -machine -cache:dl1 -cache:dl2 -cache:il1 -cache:il2 -tlb:itlb -tlb:dtlb -flush
@@ -90,7 +92,8 @@ _sim_sample_options() {
         -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix -build:write
         -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
         -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
-        -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
+        -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine -notes:omit
+        -help -version" ;;
     sim-outorder) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -159,18 +162,19 @@ _sim_sample_options() {
         -viper:dimensions -status -status:file -pipeview -kanata -profile -profile:top
         -profile:callgrind -series -series:interval -trace:champsim -trace:dinero -trace:warmup
         -html:range -watch:core -progress -batch -batch:out -batch:on -batch:collect
-        -batch:status -batch:stdout -batch:stderr -batch:after -batch:sbatch -batch:wait
-        -batch:task -vs -sweep -name -sweep:where -sweep:rank -sweep:confirm -points:write
-        -points:read -points:count -points:unit -points:detail -points:history -points:depth
-        -points:size -roiperf:simpoints -roiperf:weights -roiperf:regions -roiperf:interval
-        -roiperf:counters -roiperf:tolerance -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio
-        -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -xpu:write_regions
-        -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env -guest:stack -guest:memory
-        -guest:quantum -guest:clock -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen
-        -build:with -build:flags -build:prefix -build:write -root -sysroot -sandbox -files:log
-        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
-        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -stats -json -csv -csv:tidy
-        -html -svg -engine -notes:omit -help -version" ;;
+        -batch:status -batch:stdout -batch:stderr -batch:compare -batch:registers -batch:cycles
+        -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -name -sweep:where
+        -sweep:rank -sweep:confirm -points:write -points:read -points:count -points:unit
+        -points:detail -points:history -points:depth -points:size -roiperf:simpoints
+        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
+        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
+        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
+        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock
+        -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags
+        -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
+        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
+        -chkpt:warmup -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html
+        -svg -engine -notes:omit -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -239,18 +243,19 @@ _sim_sample_options() {
         -viper:dimensions -status -status:file -pipeview -kanata -profile -profile:top
         -profile:callgrind -series -series:interval -trace:champsim -trace:dinero -trace:warmup
         -html:range -watch:core -progress -batch -batch:out -batch:on -batch:collect
-        -batch:status -batch:stdout -batch:stderr -batch:after -batch:sbatch -batch:wait
-        -batch:task -vs -sweep -name -sweep:where -sweep:rank -sweep:confirm -points:write
-        -points:read -points:count -points:unit -points:detail -points:history -points:depth
-        -points:size -roiperf:simpoints -roiperf:weights -roiperf:regions -roiperf:interval
-        -roiperf:counters -roiperf:tolerance -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio
-        -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -xpu:write_regions
-        -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env -guest:stack -guest:memory
-        -guest:quantum -guest:clock -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen
-        -build:with -build:flags -build:prefix -build:write -root -sysroot -sandbox -files:log
-        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
-        -chkpt:workload -chkpt:warmup -limit:inst -limit:seconds -stats -json -csv -csv:tidy
-        -html -svg -engine -notes:omit -help -version" ;;
+        -batch:status -batch:stdout -batch:stderr -batch:compare -batch:registers -batch:cycles
+        -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -name -sweep:where
+        -sweep:rank -sweep:confirm -points:write -points:read -points:count -points:unit
+        -points:detail -points:history -points:depth -points:size -roiperf:simpoints
+        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
+        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
+        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
+        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock
+        -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags
+        -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
+        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
+        -chkpt:warmup -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html
+        -svg -engine -notes:omit -help -version" ;;
     esac
 }
 
@@ -258,26 +263,26 @@ _sim_sample_numeric() {
     case $1 in
     sim-cheetah) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -a -b -l -n -in -M -c
         -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval
-        -chkpt:warmup -limit:inst -limit:seconds" ;;
+        -chkpt:warmup -limit:inst -limit:output -limit:seconds" ;;
     sim-safe) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -guest:stack -guest:memory
         -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst
-        -limit:seconds" ;;
+        -limit:output -limit:seconds" ;;
     sim-fast) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -bbv:interval -guest:stack
         -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup
-        -limit:inst -limit:seconds" ;;
+        -limit:inst -limit:output -limit:seconds" ;;
     sim-profile) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -guest:stack
         -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup
-        -limit:inst -limit:seconds" ;;
+        -limit:inst -limit:output -limit:seconds" ;;
     sim-bpred) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -bpred:bimod -bpred:2lev
         -bpred:comb -bpred:ras -bpred:btb -bpred:l0btb -bpred:indirect -bpred:bimode
         -bpred:bimode_pc -bpred:bimode_fold -bpred:bimode_row -bpred:bimode_queue -bpred:gag
         -bpred:gag_ahead -bpred:gshare -bpred:onebit -bpred:perceptron -bpred:tage-sc-l
         -bpred:tage -bpred:ittage -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at
-        -chkpt:interval -chkpt:warmup -limit:inst -limit:seconds" ;;
+        -chkpt:interval -chkpt:warmup -limit:inst -limit:output -limit:seconds" ;;
     sim-cache) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -cache:stream
         -prefetcher:degree -prefetcher:deep_stream -prefetcher:next_code -prefetcher:page_stream
         -prefetcher:stride -page:colours -guest:stack -guest:memory -guest:quantum -guest:vlen
-        -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst -limit:seconds" ;;
+        -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst -limit:output -limit:seconds" ;;
     sim-outorder) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -fetch:ifqsize
         -fetch:mplat -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
         -bpred:l0btb -bpred:indirect -bpred:bimode -bpred:bimode_pc -bpred:bimode_fold
@@ -322,11 +327,11 @@ _sim_sample_numeric() {
         -statistical:order -statistical:length -statistical:profiled -statistical:delay
         -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table
         -trs:forecast -tss:interval -tss:budget -tss:window -viper:min -viper:max
-        -viper:dimensions -profile:top -series:interval -trace:warmup -watch:core -sweep:confirm
-        -points:count -points:unit -points:detail -points:history -points:depth -points:size
-        -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic
-        -xpu:tries -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at
-        -chkpt:interval -chkpt:warmup -limit:inst -limit:seconds" ;;
+        -viper:dimensions -profile:top -series:interval -trace:warmup -watch:core -batch:cycles
+        -sweep:confirm -points:count -points:unit -points:detail -points:history -points:depth
+        -points:size -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk
+        -xpu:k -xpu:bic -xpu:tries -guest:stack -guest:memory -guest:quantum -guest:vlen
+        -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst -limit:output -limit:seconds" ;;
     sim-sample) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -fetch:ifqsize
         -fetch:mplat -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
         -bpred:l0btb -bpred:indirect -bpred:bimode -bpred:bimode_pc -bpred:bimode_fold
@@ -371,11 +376,11 @@ _sim_sample_numeric() {
         -statistical:order -statistical:length -statistical:profiled -statistical:delay
         -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table
         -trs:forecast -tss:interval -tss:budget -tss:window -viper:min -viper:max
-        -viper:dimensions -profile:top -series:interval -trace:warmup -watch:core -sweep:confirm
-        -points:count -points:unit -points:detail -points:history -points:depth -points:size
-        -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic
-        -xpu:tries -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at
-        -chkpt:interval -chkpt:warmup -limit:inst -limit:seconds" ;;
+        -viper:dimensions -profile:top -series:interval -trace:warmup -watch:core -batch:cycles
+        -sweep:confirm -points:count -points:unit -points:detail -points:history -points:depth
+        -points:size -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk
+        -xpu:k -xpu:bic -xpu:tries -guest:stack -guest:memory -guest:quantum -guest:vlen
+        -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst -limit:output -limit:seconds" ;;
     esac
 }
 
@@ -416,6 +421,7 @@ _sim_sample_choices() {
     -regions:warm) echo all mtr ;;
     -statistical:update) echo delayed immediate ;;
     -batch:on) echo local slurm ;;
+    -batch:compare) echo exact lines words ;;
     -guest:clock) echo cycles instructions ;;
     -guest:system) echo auto linux newlib bare ;;
     -guest:isa) echo auto rv64gc rva23 ;;

@@ -8,8 +8,8 @@
 #include <stdio.h>
 
 #include "estimate/estimator.h"
+#include "os/debug/source-lines.h"
 #include "probe/costs.h"
-#include "probe/source-lines.h"
 
 struct hot_spot {
     struct cost cost;

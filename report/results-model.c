@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "estimate/comparison.h"
+#include "isa/insn.h"
 #include "sim/roi-stats.h"
 #include "util/alloc.h"
 
@@ -99,6 +100,18 @@ static json_t *model_program(char *const *argv, int exit_status)
     for (; *argv; argv++)
         json_array_append_new(words, json_text(*argv));
     return json_pack("{sosi}", "argv", words, "exit_status", exit_status);
+}
+
+/* An integer register is given as a signed number of the program's width. */
+static json_t *model_registers(const struct hart *hart)
+{
+    json_t *registers =
+        json_pack("{sisI}", "xlen", hart_is_rv32(hart) ? 32 : 64, "pc", (json_int_t)hart->pc);
+    for (unsigned reg = 0; reg < REG_SINK; reg++)
+        json_set(registers, register_name(reg),
+                 reg < REG_F0 ? json_integer((json_int_t)hart->reg[reg])
+                              : json_number(register_real(hart->reg[reg])));
+    return registers;
 }
 
 static json_t *model_programs(const struct program_result *program, size_t count)
@@ -229,6 +242,8 @@ json_t *model_create(struct report *report, const struct results *results)
         json_set(root, "warming", model_warming(results->stats, results->sampling.warmup));
     if (results->validation.done)
         json_set(root, "validation", model_validation(results));
+    if (results->programs > 0 && results->program->has_registers)
+        json_set(root, "registers", model_registers(&results->program->registers));
     json_set(root, "fate", json_string(fate_name(results->fate)));
     json_set(root, "partial", json_boolean(results->partial));
     json_add_messages(root, report->warnings);

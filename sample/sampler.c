@@ -235,7 +235,7 @@ static struct program_result result_of(const struct sim *sim, unsigned program)
 {
     struct program_result result = program_result_of(sim->processes[program]);
     if (sim_is_mix(sim) && !smp_window(sim, program).ended)
-        return (struct program_result){result.argv, 0, FATE_NEVER_EXITED};
+        return (struct program_result){.argv = result.argv, .fate = FATE_NEVER_EXITED};
     return result;
 }
 

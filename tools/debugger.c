@@ -49,23 +49,13 @@ static bool read_line(const struct debugger *d, char line[LINE_MAX_BYTES])
     return byte == '\n' || length > 0;
 }
 
-static bool find_register(const char *name, unsigned *reg)
-{
-    name += name[0] == '$';
-    for (*reg = 0; *reg < 2 * REGISTERS; ++*reg)
-        if (strcmp(name, register_name(*reg)) == 0 ||
-            strcmp(name, SPRINTF("%c%u", *reg < REG_F0 ? 'x' : 'f', *reg % REGISTERS)) == 0)
-            return true;
-    return false;
-}
-
 static bool term_value(const struct debugger *d, const char *term, uint64_t *value)
 {
     const struct hart *hart = process_hart(d->process);
     unsigned reg;
     if (strcmp(term, "pc") == 0 || strcmp(term, "$pc") == 0)
         *value = hart->pc;
-    else if (find_register(term, &reg))
+    else if (register_find(term + (*term == '$'), &reg))
         *value = reg < REG_F0 ? hart_unsigned(hart, hart->reg[reg]) : hart->reg[reg];
     else
         return parse_count(term, 1000, value) || space_symbol(d->process->space, term, value);
@@ -112,16 +102,6 @@ static unsigned show_instruction(const struct debugger *d, addr_t pc)
     return insn.length;
 }
 
-static double as_real(uint64_t bits)
-{
-    float single;
-    double real;
-    uint32_t low = (uint32_t)bits;
-    memcpy(&single, &low, sizeof single);
-    memcpy(&real, &bits, sizeof real);
-    return bits >> 32 == UINT32_MAX ? single : real;
-}
-
 static void show_registers(struct debugger *d, char *const *argument)
 {
     const struct hart *hart = process_hart(d->process);
@@ -138,7 +118,7 @@ static void show_fp_registers(struct debugger *d, char *const *argument)
     (void)argument;
     for (unsigned reg = REG_F0; reg < REG_F0 + REGISTERS; reg++)
         fprintf(stderr, "%-4s 0x%016" PRIx64 " %.17g\n", register_name(reg), hart->reg[reg],
-                as_real(hart->reg[reg]));
+                register_real(hart->reg[reg]));
     fprintf(stderr, "frm  %" PRIu32 "  fflags 0x%02" PRIx32 "\n", hart->frm, hart->fflags);
 }
 

@@ -65,6 +65,10 @@ int job_interrupted_status(const struct job *job)
              "the program never exited: it needs more than the %" PRIu64
              " instructions of -limit:inst",
              option_count(job->options, "limit:inst"));
+    else if (flag == OVER_OUTPUT_LIMIT)
+        warn(job->launch.warnings,
+             "the program was stopped: it writes more than the %" PRIu64 " bytes of -limit:output",
+             option_count(job->options, "limit:output"));
     else if (flag == OVER_TIME_LIMIT)
         warn(job->launch.warnings,
              "the run was stopped: it needs more than the %g s of -limit:seconds",
@@ -78,6 +82,7 @@ int job_end(struct job *job, struct results *results)
         int flag = *job->launch.interrupted;
         results->exit_status = job_interrupted_status(job);
         results->fate = flag == OVER_INSTRUCTION_LIMIT ? FATE_INSTRUCTION_LIMIT
+                        : flag == OVER_OUTPUT_LIMIT    ? FATE_OUTPUT_LIMIT
                         : flag == OVER_TIME_LIMIT      ? FATE_TIME_LIMIT
                                                        : FATE_INTERRUPTED;
     }

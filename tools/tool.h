@@ -21,7 +21,7 @@ struct job {
     struct design *design; /* those of -vs or -sweep, or null */
     size_t design_count;
     /* Optional, from a study that samples a saved run: the policy in place of that of -sample, and
-     * where the run's code came from (probe/source-lines.h). */
+     * where the run's code came from (os/debug/source-lines.h). */
     const struct policy *policy;
     const struct source_map *source_map;
     /* Optional. Takes the place of job_end() after a sampler's run, for a study that goes on. */

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "os/fs/file.h"
+#include "os/watchdog.h"
 #include "util/alloc.h"
 #include "util/formats/codec.h"
 
@@ -20,7 +21,10 @@ int64_t file_write_result(struct files *files, const struct file *file, size_t s
 {
     int64_t shortfall =
         input_result(files, file_topic("write", file), count < 0 ? count : (int64_t)size - count);
-    return shortfall < 0 ? shortfall : (int64_t)(size - min_u64(size, (uint64_t)shortfall));
+    if (shortfall < 0)
+        return shortfall;
+    uint64_t written = size - min_u64(size, (uint64_t)shortfall);
+    return watchdog_count_output(files->process, written) ? (int64_t)written : -EINTR;
 }
 
 static int64_t regular_read(struct request *r, struct file *file, void *data, size_t size,

@@ -186,3 +186,9 @@ bool sigframe_pop(struct process *process)
     sigframe_set_stack(thread, frame.context.stack); /* Linux ignores a refusal too */
     return true;
 }
+
+bool sigframe_read_registers(const struct memory *memory, addr_t sp, uint64_t x[REG_F0])
+{
+    return memory_read(memory, sp + offsetof(struct signal_frame, context.x), x,
+                       REG_F0 * sizeof *x);
+}

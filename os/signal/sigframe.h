@@ -16,6 +16,8 @@ bool sigframe_push(struct process *process, const struct guest_sigaction *action
                    const struct guest_siginfo *info);
 /* Resumes from the frame at the stack pointer. False if it cannot be read. */
 bool sigframe_pop(struct process *process);
+/* The integer registers that the frame at `sp` holds, with the PC in place of x0. */
+bool sigframe_read_registers(const struct memory *memory, addr_t sp, uint64_t x[REG_F0]);
 
 /* The two halves of sigaltstack(). The second returns 0 or minus an error number. */
 struct guest_stack sigframe_stack(const struct thread *thread);

@@ -192,6 +192,13 @@ bool signal_take(struct process *process, uint64_t wanted, struct guest_siginfo 
 
 /* Delivery */
 
+bool signal_passes_debugger(struct process *process, struct thread *thread,
+                            const struct guest_siginfo *info, bool is_fatal)
+{
+    const struct debug_hook *hook = &process->debug_hook;
+    return !hook->passes_signal || hook->passes_signal(hook->self, thread, info, is_fatal);
+}
+
 /* Returns whether the process has stopped, which may have sent its parent a signal. */
 static bool act_on_pending(struct process *process, struct thread_group *group)
 {
@@ -209,7 +216,9 @@ static bool act_on_pending(struct process *process, struct thread_group *group)
             group_stop(process, group, dequeue(group, i).number);
             return true;
         } else {
-            termination_signal(process, thread, &info);
+            dequeue(group, i--);
+            if (signal_passes_debugger(process, thread, &info, true))
+                termination_signal(process, thread, &info);
         }
     }
     return false;
@@ -267,12 +276,6 @@ static bool enter_handler(struct process *process, const struct guest_siginfo *i
     return true;
 }
 
-static bool catches(struct process *process, const struct guest_siginfo *info)
-{
-    return has_handler(process->group, info->number) && accepts(process->thread, info->number) &&
-           enter_handler(process, info);
-}
-
 /* What Linux raises when a frame does not fit. */
 static struct guest_siginfo frame_fault(const struct process *process)
 {
@@ -282,8 +285,14 @@ static struct guest_siginfo frame_fault(const struct process *process)
 
 void signal_force(struct process *process, struct guest_siginfo info)
 {
-    if (!catches(process, &info))
-        termination_signal(process, process->thread, &info);
+    struct thread *thread = process->thread;
+    bool is_caught = has_handler(process->group, info.number) && accepts(thread, info.number);
+    if (signal_passes_debugger(process, thread, &info, !is_caught) &&
+        !(is_caught && enter_handler(process, &info)))
+        termination_signal(process, thread, &info);
+    const struct debug_hook *hook = &process->debug_hook;
+    if (hook->after_fault && process_running(process) && thread->state != THREAD_EXITED)
+        hook->after_fault(hook->self);
 }
 
 void signal_deliver(struct process *process)
@@ -292,7 +301,8 @@ void signal_deliver(struct process *process)
     while (process_running(process) && (next = next_handled(process, process->thread))) {
         struct guest_siginfo info =
             dequeue(process->group, (size_t)(next - process->group->pending));
-        if (!enter_handler(process, &info))
+        if (signal_passes_debugger(process, process->thread, &info, false) &&
+            !enter_handler(process, &info))
             signal_force(process, frame_fault(process));
     }
 }

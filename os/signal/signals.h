@@ -20,6 +20,13 @@ enum {
 #define GUEST_SA_NODEFER 0x40000000U
 #define GUEST_SA_RESETHAND 0x80000000U
 
+/* Whether an instruction raised it, and not a call of kill(). */
+static inline bool signal_is_fault(const struct guest_siginfo *info)
+{
+    return info->code > 0 && (info->number == SIGSEGV || info->number == SIGILL ||
+                              info->number == SIGBUS || info->number == SIGTRAP);
+}
+
 /* Sends a signal to the process's thread with that id, or to ANY_THREAD. Returns 0 or -EAGAIN.
  * Signal zero does nothing. */
 int64_t signal_send(struct process *process, struct thread_group *group, int32_t thread,
@@ -30,6 +37,9 @@ size_t signal_send_to_process_group(struct process *process, int32_t id, struct 
 void signal_raise(struct process *process, int number);
 /* For a fault: the running thread enters its handler now, or else the process dies. */
 void signal_force(struct process *process, struct guest_siginfo info);
+/* Lets any debugger stop at a signal that the thread is about to take. False if it is discarded. */
+bool signal_passes_debugger(struct process *process, struct thread *thread,
+                            const struct guest_siginfo *info, bool is_fatal);
 
 /* Whether sending it now would wake a thread or end the process. */
 bool signal_would_wake(const struct process *process, const struct thread_group *group,

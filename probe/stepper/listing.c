@@ -4,8 +4,8 @@
 
 #include "isa/opcode.h"
 #include "options/needs.h"
+#include "os/debug/source-lines.h"
 #include "os/fs/path.h"
-#include "probe/source-lines.h"
 #include "probe/stepper/log.h"
 #include "util/hashmap.h"
 

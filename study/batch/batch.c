@@ -29,6 +29,14 @@ static const struct option OPTIONS[] = {
     FILE_OPTION(FILE_READ, "batch:stdout", "a job fails unless its output is the same as this file",
                 .about = ABOUT_JOB),
     FILE_OPTION(FILE_READ, "batch:stderr", "the same for its standard error", .about = ABOUT_JOB),
+    {"batch:compare", OPTION_TEXT, "exact",
+     "how those are compared: exact; lines, without CR and trailing white space; or words",
+     .choices = "exact lines words", .transient = true, .about = ABOUT_JOB},
+    {"batch:registers", OPTION_TEXT, NULL,
+     "a job fails unless its program ends with these values, as in 'a0=55 fa0=1.5'",
+     .repeats = true, .transient = true, .about = ABOUT_JOB},
+    {"batch:cycles", OPTION_COUNT, "0", "a job fails if it takes more cycles; 0 sets no limit",
+     .max = 1e18, .transient = true, .about = ABOUT_JOB},
     {"batch:after", OPTION_TEXT, NULL, "on a job's line: run it after the job of this name",
      .transient = true, .about = ABOUT_JOB},
     {"batch:sbatch", OPTION_WORDS, NULL, "options for sbatch, such as '--time=30 --mem=2G'",
@@ -107,32 +115,48 @@ static void publish(const struct batch *batch, json_t *summary, const char *fold
     report_publish(&batch->job->report, summary, batch_table(summary));
 }
 
-static int exit_status(const struct batch *batch, const json_t *summary)
+int batch_exit_status(const struct batch *batch, size_t pending, size_t failed)
 {
-    const json_t *about = json_object_get(summary, "batch");
     if (batch_interrupted(batch))
         return STATUS_SIGNAL_BASE + *batch->job->launch.interrupted;
-    if (integer_in(about, "pending") > 0)
-        return STATUS_PENDING;
-    return integer_in(about, "failed") > 0 ? STATUS_FAILED : 0;
+    return pending > 0 ? STATUS_PENDING : failed > 0 ? STATUS_FAILED : 0;
 }
 
-static int run_and_summarize(struct batch *batch, bool on_slurm)
+void batch_execute(struct batch *batch, const char *folder)
 {
     const struct options *options = batch->job->options;
     bool collecting = option_flag(options, "batch:collect");
-    AUTO_FREE char *folder = results_path(options);
+    bool on_slurm = option_is(options, "batch:on", "slurm");
     batch->folder = results_folder_open(folder, !collecting);
     if (!collecting)
         run_missing(batch, on_slurm);
     if (on_slurm && (collecting || option_flag(options, "batch:wait")))
         slurm_follow(batch, !collecting);
+}
+
+static int run_and_summarize(struct batch *batch)
+{
+    AUTO_FREE char *folder = results_path(batch->job->options);
+    batch_execute(batch, folder);
     json_t *summary = batch_summarize(batch);
     json_add_messages(summary, batch->job->launch.warnings);
-    int status = exit_status(batch, summary);
+    const json_t *about = json_object_get(summary, "batch");
+    int status = batch_exit_status(batch, (size_t)integer_in(about, "pending"),
+                                   (size_t)integer_in(about, "failed"));
     publish(batch, summary, folder);
     results_folder_close(&batch->folder);
     return status;
+}
+
+void batch_check_options(const struct options *options)
+{
+    if (option_text(options, "batch:out") && !*option_text(options, "batch:out"))
+        fatal("-batch:out is empty; name a folder");
+    bool on_slurm = option_is(options, "batch:on", "slurm");
+    slurm_check_options(options);
+    if (!on_slurm && (option_given(options, "batch:sbatch") || !option_flag(options, "batch:wait")))
+        fatal(
+            "-batch:sbatch and -batch:wait are for Slurm; add -batch:on slurm, or leave them out");
 }
 
 static int run_batch(struct job *job)
@@ -147,20 +171,14 @@ static int run_batch(struct job *job)
         fatal("the options of a batch need a job list; add -batch FILE");
     if (job->launch.argv[0])
         fatal("a batch takes its programs from %s; remove '%s'", list, job->launch.argv[0]);
-    if (option_text(options, "batch:out") && !*option_text(options, "batch:out"))
-        fatal("-batch:out is empty; name a folder");
-    bool on_slurm = option_is(options, "batch:on", "slurm");
-    slurm_check_options(options);
-    if (!on_slurm && (option_given(options, "batch:sbatch") || !option_flag(options, "batch:wait")))
-        fatal(
-            "-batch:sbatch and -batch:wait are for Slurm; add -batch:on slurm, or leave them out");
+    batch_check_options(options);
 
     json_auto_t *specs = json_array(), *chains = json_array();
     json_auto_t *lost = json_object(), *waiting = json_object();
     struct batch batch = {job, .specs = specs, .chains = chains, .lost = lost, .waiting = waiting};
     batch_plan(&batch, list);
     if (!option_flag(options, "q"))
-        return run_and_summarize(&batch, on_slurm);
+        return run_and_summarize(&batch);
     fprintf(stderr, "batch: %s is valid, with %zu jobs\n", list, json_array_size(specs));
     return 0;
 }

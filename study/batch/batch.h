@@ -12,6 +12,9 @@
  *     writes     the files that its options ask the simulator to write
  *     work       all else that decides its results: tool, folder, options, command, redirections
  *
+ * The work may also have `expects`, for expect.c, and `copies`, for private-folder.c. A job with
+ * `is_graded` is a test of its program, so its failure is a result, and no reason to run it again.
+ *
  * A chain is an array of job specifications that run in turn. Most chains have one.
  *
  * Paths and arguments may hold any bytes. The strings of job specifications and records hold them
@@ -53,9 +56,37 @@ static inline bool batch_interrupted(const struct batch *batch)
 
 /* batch.c: prints a line of progress. It may quote names that hold any bytes. */
 void batch_say(const char *format, ...) PRINTF_LIKE(1, 2);
+/* Fatal if the options of the batch as a whole do not fit together. */
+void batch_check_options(const struct options *options);
+/* Opens the folder of results, and runs or collects the jobs as the options say. */
+void batch_execute(struct batch *batch, const char *folder);
+/* 0, or the status for a batch that was interrupted, has pending jobs or has failed ones. */
+int batch_exit_status(const struct batch *batch, size_t pending, size_t failed);
 
 /* plan.c: fills in the job specifications and chains. A mistake anywhere in the list is fatal. */
 void batch_plan(struct batch *batch, const char *list_path);
+/* The same for a list whose lines have no program, which must be added before a job can run.
+ * `complete` is given each job specification with its options. */
+struct joblist;
+typedef void job_completer(json_t *spec, const struct options *options);
+void batch_plan_templates(struct batch *batch, const struct joblist *list, const char *list_folder,
+                          const struct options *common, job_completer *complete);
+
+/* expect.c: what a job must give, besides its exit status. */
+
+/* Puts -batch:compare, -batch:registers and -batch:cycles into the work. A bad value is fatal. */
+void expectations_plan(json_t *work, const struct options *options);
+/* Says which is the first that the job has not met, for the caller to free; null if it has met all.
+ * `result` is the JSON of its run. */
+char *expectations_check(const struct results_folder *folder, const json_t *spec,
+                         const json_t *result);
+
+/* private-folder.c: a job whose work has `copies`, an object from relative paths to those of the
+ * originals, runs in a new folder with just those files. Its `folder` is relative to that. */
+
+void private_folder_fill(const char *path, json_t *copies);
+/* Whatever a program has left in it; no link is followed. */
+void private_folder_remove(const char *path);
 
 /* results-folder.c */
 
@@ -74,6 +105,8 @@ char *slug_of(const char *name);
 /* What a file holds, as a short string: equal strings mean equal contents. */
 json_t *file_digest(const char *path);
 void folder_create(const char *path);
+/* Copies a file to a stream, whose errors are the caller's to check. False if it cannot be read. */
+bool file_copy_to(const char *path, FILE *to);
 /* A copy in which every string and key is UTF-8, by text_escape(). */
 json_t *json_escaped(json_t *value);
 /* For the batch's own files, whose strings may hold any bytes. Saving releases the value. */

@@ -47,7 +47,9 @@ struct job_attempt {
     int exit_status;
     bool stopped_early; /* by -max:inst or the like, so its output is incomplete */
     int signal;         /* that stopped the simulator, or zero */
+    json_t *result;     /* its JSON, or null */
     char *failure;
+    bool is_verdict; /* any failure is the program's own, and so would be the same on another try */
 };
 
 void restore_stop_signals(void)
@@ -232,6 +234,7 @@ static json_t *first_uses(struct job_attempt *a)
     for (; log < end; log += strlen(log) + 1) {
         if (*log == USE_NO_ROOM && !a->failure)
             a->failure = xstrdup("the program could not write one of its files; make room");
+        a->is_verdict &= *log != USE_NO_ROOM;
         char *rest;
         json_int_t stamp = (json_int_t)strtoull(log + 1, &rest, 16);
         if (*log == USE_NO_ROOM || *rest != ' ')
@@ -251,6 +254,8 @@ static void add_opened_files(struct job_attempt *a)
     json_auto_t *uses = first_uses(a);
     const char *name;
     const json_t *first;
+    if (json_object_get(a->work, "copies"))
+        return; /* the originals are the inputs */
     json_object_foreach(uses, name, first)
     {
         uint64_t stamp = (uint64_t)integer_in(first, "stamp");
@@ -275,9 +280,16 @@ static int stopping_signal(const json_t *result, int wait_status)
     return caught ? WEXITSTATUS(wait_status) - STATUS_SIGNAL_BASE : 0;
 }
 
+/* Whether the failure is a message such as "lab.s:12: ...", about a file in a private folder. */
+static bool is_about_own_file(const struct job_attempt *a)
+{
+    AUTO_FREE char *named = xstrndup(a->failure, strcspn(a->failure, ":"));
+    return json_object_get(a->work, "copies") && access(PATH_FROM(a->directory, named), F_OK) == 0;
+}
+
 static void classify_outcome(struct job_attempt *a, int wait_status)
 {
-    json_auto_t *result = json_loads(a->held[CHANNEL_JSON], 0, NULL);
+    const json_t *result = a->result = json_loads(a->held[CHANNEL_JSON], 0, NULL);
     const char *fate = text_in(result, "fate");
     a->signal = stopping_signal(result, wait_status);
     if (!result) {
@@ -292,6 +304,8 @@ static void classify_outcome(struct job_attempt *a, int wait_status)
     } else if (flag_in(result, "partial")) {
         a->failure = xstrdup("the simulator was stopped before the end");
     }
+    a->is_verdict =
+        result ? !a->signal && strcmp(fate, fate_name(FATE_TIME_LIMIT)) != 0 : is_about_own_file(a);
     a->stopped_early = fate && strcmp(fate, fate_name(FATE_NEVER_EXITED)) == 0;
     a->exit_status = WIFEXITED(wait_status) ? WEXITSTATUS(wait_status) : 0;
 }
@@ -305,14 +319,10 @@ static void copy_redirected_output(const struct job_attempt *a, enum channel cha
     const char *source = JOB_PATH(a->folder, a->spec, KEPT_NAMES[channel]);
     const char *target = PATH_FROM(a->directory, string_in(redirection, "path"));
     struct output *output = flag_in(redirection, "appends") ? NULL : output_open(target);
-    FILE *from = fopen(source, "re"), *to = output ? output->stream : fopen(target, "ae");
-    char chunk[CHUNK_BYTES];
-    while (from && to && !feof(from) && !ferror(from))
-        fwrite(chunk, 1, fread(chunk, 1, sizeof chunk, from), to);
-    if (!from || !to || ferror(from) || (!output && (ferror(to) || fclose(to) != 0)))
+    FILE *to = output ? output->stream : fopen(target, "ae");
+    if (!to || !file_copy_to(source, to) || (!output && (ferror(to) || fclose(to) != 0)))
         fatal("cannot write %s: %s; check the path, or make room", target, strerror(errno));
     output_close(output);
-    fclose(from);
 }
 
 static bool has_wanted_status(const struct job_attempt *a)
@@ -321,16 +331,32 @@ static bool has_wanted_status(const struct job_attempt *a)
     return json_is_null(wanted) || json_integer_value(wanted) == a->exit_status;
 }
 
-/* For -batch:stdout and -batch:stderr. A wrong exit status says more, so it is reported first. */
-static void check_output(struct job_attempt *a, enum channel channel)
+/* A graded program that crashes fails, even if any status will do. */
+static char *graded_ending(const struct job_attempt *a)
 {
-    const char *expected = string_in(a->work, KEPT_NAMES[channel]);
-    if (!expected || a->failure || a->stopped_early || !has_wanted_status(a))
-        return;
-    json_t *digest = file_digest(JOB_PATH(a->folder, a->spec, KEPT_NAMES[channel]));
-    if (!json_equal(digest, json_object_get(a->inputs, expected)))
-        a->failure = xprintf("the program's %s differs from %s", KEPT_NAMES[channel], expected);
-    json_decref(digest);
+    const json_t *wanted = json_object_get(a->spec, "status");
+    bool is_killed = strcmp(text_in(a->result, "fate"), fate_name(FATE_KILLED)) == 0;
+    if (a->stopped_early)
+        return xstrdup("the program never exited");
+    if (has_wanted_status(a) && !(is_killed && json_is_null(wanted)))
+        return NULL;
+    FOR_EACH_ITEM (item, json_object_get(a->result, "warnings")) {
+        const char *warning = text_in(item, "");
+        if (is_killed &&
+            (starts_with(warning, "the program was killed") || starts_with(warning, "deadlock")))
+            return xstrdup(warning);
+    }
+    return xprintf("the program ended with status %d, and not %lld", a->exit_status,
+                   (long long)json_integer_value(wanted));
+}
+
+/* A wrong exit status says more than the rest, so it is reported first. */
+static void check_outcome(struct job_attempt *a)
+{
+    if (!a->failure && flag_in(a->spec, "is_graded"))
+        a->failure = graded_ending(a);
+    if (!a->failure && !a->stopped_early && has_wanted_status(a))
+        a->failure = expectations_check(a->folder, a->spec, a->result);
 }
 
 /* Not every file that is asked for appears: a trace under SimPoint gets a name for each point. */
@@ -356,8 +382,7 @@ static void write_record(struct job_attempt *a)
         if (c >= CHANNEL_TEXT)
             json_object_set_new(results, KEPT_NAMES[c], file_digest(path));
     }
-    check_output(a, CHANNEL_OUTPUT);
-    check_output(a, CHANNEL_ERRORS);
+    check_outcome(a);
     if (!a->failure) {
         copy_redirected_output(a, CHANNEL_OUTPUT);
         copy_redirected_output(a, CHANNEL_ERRORS);
@@ -369,6 +394,8 @@ static void write_record(struct job_attempt *a)
                   a->failure ? json_string_nocheck(a->failure) : json_null());
     if (a->signal)
         json_object_set_new(record, "signal", json_integer(a->signal));
+    if (a->is_verdict && flag_in(a->spec, "is_graded"))
+        json_object_set_new(record, "is_verdict", json_true());
     results_folder_save(JOB_PATH(a->folder, a->spec, "record.json"), record);
 }
 
@@ -378,8 +405,18 @@ static void run_attempt(struct job_attempt *a, unsigned cores)
         add_input(a, json_string_value(path));
     for (int c = 0; c < KEPT_COUNT; c++)
         a->kept[c] = output_open(JOB_PATH(a->folder, a->spec, KEPT_NAMES[c]));
+    json_t *copies = json_object_get(a->work, "copies");
+    const char *private = JOB_PATH(a->folder, a->spec, "sandbox");
+    const char *inside = SPRINTF("%s/%s", private, text_in(a->work, "folder"));
+    if (copies) {
+        private_folder_fill(private, copies);
+        a->directory = inside;
+    }
     classify_outcome(a, simulate(a, cores));
     add_opened_files(a);
+    if (copies)
+        private_folder_remove(private);
+    a->directory = string_in(a->spec, "directory");
 }
 
 /* Gives whether the job is now done. `ready` says whether the one that it follows is. */
@@ -402,6 +439,7 @@ static bool job_run(const struct results_folder *folder, const json_t *spec, boo
         done = !a.failure && has_wanted_status(&a);
         for (int c = 0; c < CHANNEL_COUNT; c++)
             free(a.held[c]);
+        json_decref(a.result);
         free(a.failure);
     }
     close(lock);

@@ -17,16 +17,13 @@ static bool is_utf8(const char *line)
     return strcmp(line, clean) == 0;
 }
 
-static void check_job(const struct listed_job *job)
+static void check_name(const struct listed_job *job)
 {
     if (!*job->name)
         fatal("%s: the job's name is empty; give it one", job->origin);
     for (const char *c = job->name; *c; c++)
         if ((unsigned char)*c < ' ' || *c == '\x7f')
             fatal("%s: the job's name has a control character; remove it", job->origin);
-    if (!job->folder || !*job->folder || after_dash(job->folder) || job->command.words.count == 0)
-        fatal("%s: a job is NAME FOLDER [options] program [arguments]; the folder may be .",
-              job->origin);
 }
 
 static void parse_job(struct listed_job *job, const char *line)
@@ -37,10 +34,24 @@ static void parse_job(struct listed_job *job, const char *line)
         job->folder = word_take(&line, job->origin);
     if (job->folder)
         job->command = command_parse(line, job->origin);
-    check_job(job);
+    check_name(job);
+    if (!job->folder || !*job->folder || after_dash(job->folder) || job->command.words.count == 0)
+        fatal("%s: a job is NAME FOLDER [options] program [arguments]; the folder may be .",
+              job->origin);
 }
 
-struct joblist joblist_read(const char *path)
+static void parse_case(struct listed_job *job, const char *line)
+{
+    job->name = word_take(&line, job->origin);
+    job->folder = xstrdup(".");
+    job->command = command_parse(line, job->origin);
+    check_name(job);
+    if (after_dash(job->name) || *job->name == '<')
+        fatal("%s: a test case is NAME [options] [arguments] [< FILE]; give it a name",
+              job->origin);
+}
+
+static struct joblist read_lines(const char *path, void (*parse)(struct listed_job *, const char *))
 {
     struct joblist list = {0};
     char *text = file_read_text(path, "job list", LIST_BYTES_MAX), *rest = text;
@@ -53,11 +64,26 @@ struct joblist joblist_read(const char *path)
                   JOBS_MAX, LINE_BYTES_MAX);
         struct listed_job *job = APPEND(list.job, list.count);
         job->origin = xprintf("%s, line %u", path, number);
-        parse_job(job, line);
+        parse(job, line);
         if (!list.first_not_utf8 && !is_utf8(line))
             list.first_not_utf8 = job->origin;
     }
     free(text);
+    return list;
+}
+
+struct joblist joblist_read_cases(const char *path)
+{
+    struct joblist list = read_lines(path, parse_case);
+    if (list.count == 0)
+        fatal("%s lists no test case; write one a line, as NAME [options] [arguments] [< FILE]",
+              path);
+    return list;
+}
+
+struct joblist joblist_read(const char *path)
+{
+    struct joblist list = read_lines(path, parse_job);
     if (list.count == 0)
         fatal("%s lists no job; write one a line, as NAME FOLDER [options] program [arguments]",
               path);

@@ -23,6 +23,8 @@ struct joblist {
 
 /* Any mistake is fatal and gives its line. There is at least one job. */
 struct joblist joblist_read(const char *path);
+/* The same for lines with neither a folder nor a program: NAME [options] [arguments]. */
+struct joblist joblist_read_cases(const char *path);
 void joblist_free(struct joblist *list);
 
 #endif

@@ -25,10 +25,10 @@ enum {
 
 struct planner {
     const struct job *job;
-    struct joblist list;
     struct options *common; /* the command line's, with absolute paths */
-    char *list_folder;
-    json_t *checked; /* the options of the last job that was checked */
+    const char *list_folder;
+    json_t *checked;         /* the options of the last job that was checked */
+    job_completer *complete; /* null unless the lines have no program */
 };
 
 static bool names_path(const struct options *options, const char *name)
@@ -301,12 +301,13 @@ static json_t *make_job_spec(struct planner *p, const struct listed_job *listed)
     int used = options_parse(options, (int)listed->command.words.count, listed->command.words.word);
     char *const *argv = listed->command.words.word + used;
     refuse_batch_options(options, listed->command.words.word, used);
-    if (!argv[0] && !option_ruling_out(options, RUN_PROGRAM))
+    if (!argv[0] && !p->complete && !option_ruling_out(options, RUN_PROGRAM))
         fatal("the job has no program; a job is NAME FOLDER [options] program [arguments]");
     if (option_flag(options, "i") && !option_text(options, "i:from"))
         fatal("no one can type to the debugger in a batch; give its commands with -i:from FILE");
-    note_misplaced_options(options, listed->command.words.word, argv, listed->origin,
-                           p->job->launch.warnings);
+    if (!p->complete)
+        note_misplaced_options(options, listed->command.words.word, argv, listed->origin,
+                               p->job->launch.warnings);
     command_check_arguments(&listed->command, argv, listed->origin, p->job->launch.warnings);
     resolve_paths(options, p->list_folder);
 
@@ -324,16 +325,20 @@ static json_t *make_job_spec(struct planner *p, const struct listed_job *listed)
         raw_text(listed->command.input.path), "output", redirection_value(&listed->command.output),
         "errors", redirection_value(&listed->command.errors), "merges", listed->command.merges);
     const char *directory = PATH_FROM(p->list_folder, listed->folder);
-    json_t *spec =
-        json_pack("{sososososososo}", "name", raw_text(listed->name), "slug",
-                  slug_value(listed->name), "directory", raw_text(directory), "after",
-                  slug_value(option_text(options, "batch:after")), "status", wanted_status(options),
-                  "reads", files_read(options, argv[0], listed->command.input.path), "work", work);
+    json_t *spec = json_pack(
+        "{sososososososo}", "name", raw_text(listed->name), "slug", slug_value(listed->name),
+        "directory", raw_text(directory), "after", slug_value(option_text(options, "batch:after")),
+        "status", wanted_status(options), "reads",
+        files_read(options, p->complete ? NULL : argv[0], listed->command.input.path), "work",
+        work);
     json_object_set_new(spec, "writes", files_written(options));
     json_object_set_new(spec, "unrequested", unrequested_names(options));
     expect_output(spec, options, "stdout", !is_discarded(&listed->command.output));
     expect_output(spec, options, "stderr",
                   !is_discarded(&listed->command.errors) && !listed->command.merges);
+    expectations_plan(work, options);
+    if (p->complete)
+        p->complete(spec, options);
     options_destroy(options);
     return spec;
 }
@@ -408,37 +413,49 @@ static void enter(const char *folder)
         fatal("cannot enter the folder %s: %s", folder, strerror(errno));
 }
 
-void batch_plan(struct batch *batch, const char *list_path)
+static void plan_list(struct batch *batch, struct planner *p, const struct joblist *list)
 {
-    check_command_line(batch->job->options);
-    struct planner p = {.job = batch->job,
-                        .list = joblist_read(list_path),
-                        .common = options_copy(batch->job->options)};
-    AUTO_FREE char *here = real_folder("."), *copy = xstrdup(list_path);
-    /* A list that comes from a pipe has no folder of its own. */
-    bool piped = strcmp(list_path, "/dev/stdin") == 0 || strstr(list_path, "/fd/") == list_path + 4;
-    p.list_folder = real_folder(piped ? "." : dirname(copy));
-    resolve_paths(p.common, here);
-    if (p.list.first_not_utf8)
+    AUTO_FREE char *here = real_folder(".");
+    resolve_paths(p->common, here);
+    if (list->first_not_utf8)
         note(batch->job->launch.warnings,
              "%s is not UTF-8, so its bytes are used as they are; if a file is not found, save the "
              "list as UTF-8",
-             p.list.first_not_utf8);
+             list->first_not_utf8);
 
-    enter(p.list_folder);
+    enter(p->list_folder);
 
     json_auto_t *origins = json_object(), *chain_of = json_object(), *writers = json_object();
-    for (const struct listed_job *job = p.list.job; job < p.list.job + p.list.count; job++) {
+    for (const struct listed_job *job = list->job; job < list->job + list->count; job++) {
         fatal_set_context(job->origin);
         claim_name(origins, job);
-        json_t *spec = make_job_spec(&p, job);
+        json_t *spec = make_job_spec(p, job);
         claim_files(writers, spec, add_to_chain(batch, chain_of, spec));
     }
     fatal_set_context(NULL);
     enter(here);
 
-    json_decref(p.checked);
-    free(p.list_folder);
-    options_destroy(p.common);
-    joblist_free(&p.list);
+    json_decref(p->checked);
+    options_destroy(p->common);
+}
+
+void batch_plan(struct batch *batch, const char *list_path)
+{
+    check_command_line(batch->job->options);
+    struct joblist list = joblist_read(list_path);
+    /* A list that comes from a pipe has no folder of its own. */
+    bool piped = strcmp(list_path, "/dev/stdin") == 0 || strstr(list_path, "/fd/") == list_path + 4;
+    AUTO_FREE char *copy = xstrdup(list_path), *folder = real_folder(piped ? "." : dirname(copy));
+    struct planner p = {batch->job, options_copy(batch->job->options), .list_folder = folder};
+    plan_list(batch, &p, &list);
+    joblist_free(&list);
+}
+
+void batch_plan_templates(struct batch *batch, const struct joblist *list, const char *list_folder,
+                          const struct options *common, job_completer *complete)
+{
+    check_command_line(common);
+    AUTO_FREE char *folder = real_folder(list_folder);
+    struct planner p = {batch->job, options_copy(common), folder, .complete = complete};
+    plan_list(batch, &p, list);
 }

@@ -77,6 +77,19 @@ void folder_create(const char *path)
         fatal("cannot make the folder %s: %s; choose another, or make room", path, strerror(errno));
 }
 
+bool file_copy_to(const char *path, FILE *to)
+{
+    FILE *from = fopen(path, "re");
+    if (!from)
+        return false;
+    char chunk[64 << 10];
+    while (!feof(from) && !ferror(from))
+        fwrite(chunk, 1, fread(chunk, 1, sizeof chunk, from), to);
+    bool is_whole = !ferror(from);
+    fclose(from);
+    return is_whole;
+}
+
 static json_t *convert_strings(json_t *value, char *(*convert)(const char *))
 {
     if (json_is_string(value)) {
@@ -272,6 +285,10 @@ static char *changed_work(json_t *then, json_t *now)
         return xprintf("its %s has changed", part);
     if (strcmp(part, "stdout") == 0 || strcmp(part, "stderr") == 0)
         return xprintf("its option -batch:%s has changed", part);
+    if (strcmp(part, "expects") == 0)
+        return xstrdup("what is expected of it has changed");
+    if (strcmp(part, "copies") == 0)
+        return xstrdup("it has other files");
     if (strcmp(part, "options") != 0)
         return xstrdup("its redirections have changed");
     json_auto_t *before = values_by_option(json_object_get(then, "options"));
@@ -334,10 +351,11 @@ char *record_failure(const json_t *record, const json_t *spec)
                    status, status);
 }
 
+/* In a way that calls for another try. */
 static bool record_failed(const json_t *record, const json_t *spec)
 {
     AUTO_FREE char *failure = record_failure(record, spec);
-    return failure != NULL;
+    return failure && !flag_in(record, "is_verdict");
 }
 
 bool record_is_own(const struct results_folder *folder, const json_t *record)

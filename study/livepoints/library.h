@@ -6,7 +6,7 @@
 #ifndef STUDY_LIVEPOINTS_LIBRARY_H
 #define STUDY_LIVEPOINTS_LIBRARY_H
 
-#include "probe/source-lines.h"
+#include "os/debug/source-lines.h"
 #include "sim/roi-stats.h"
 #include "study/livepoints/point/point.h"
 #include "util/formats/archive.h"

@@ -1,6 +1,8 @@
 /* From an address in a process to the source: function, file and line. */
-#ifndef PROBE_SOURCE_LINES_H
-#define PROBE_SOURCE_LINES_H
+#ifndef OS_DEBUG_SOURCE_LINES_H
+#define OS_DEBUG_SOURCE_LINES_H
+
+#include <elfutils/libdw.h>
 
 #include "os/symbols.h"
 #include "util/error.h"
@@ -35,6 +37,13 @@ struct debug_info *debug_info_create(struct symbols *symbols, const struct sourc
 void debug_info_destroy(struct debug_info *debug_info);
 
 struct source_location debug_info_find(struct debug_info *debug_info, addr_t pc);
+
+/* The same, and then the places into which that code was inlined, from the inside out. Returns how
+ * many locations that is: at least one, and at most `most`. It needs the symbols. */
+size_t debug_info_find_inlined(struct debug_info *debug_info, addr_t pc,
+                               struct source_location *location, size_t most);
+/* The rules of the call frame information at that address, for the caller to free; or null. */
+Dwarf_Frame *debug_info_frame_rules(struct debug_info *debug_info, addr_t pc);
 
 /* The symbol as a programmer wrote it, where the host has a C++ library to tell; to be freed. */
 char *debug_info_demangle(struct debug_info *debug_info, const char *symbol);

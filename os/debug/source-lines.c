@@ -1,8 +1,7 @@
-#include "probe/source-lines.h"
+#include "os/debug/source-lines.h"
 
 #include <dlfcn.h>
 #include <dwarf.h>
-#include <elfutils/libdw.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -20,7 +19,9 @@ struct line_table {
     const struct loaded_file *file;
     int fd;
     Elf *elf;
-    Dwarf *dwarf; /* null if it has none */
+    Dwarf *dwarf;            /* null if it has none */
+    Dwarf_CFI *unwind_table; /* its .eh_frame, once that has been asked for */
+    bool is_other_file;
     struct unit_range *range;
     size_t ranges;
 };
@@ -53,6 +54,7 @@ struct debug_info *debug_info_create(struct symbols *symbols, const struct sourc
 void debug_info_destroy(struct debug_info *debug_info)
 {
     for (struct line_table *table = debug_info->table; debug_info->tables-- > 0; table++) {
+        dwarf_cfi_end(table->unwind_table);
         dwarf_end(table->dwarf);
         elf_end(table->elf);
         if (table->fd >= 0)
@@ -92,7 +94,9 @@ static struct line_table *table_of(struct debug_info *debug_info, const struct l
     table->elf = file->copy ? elf_memory(file->copy, file->copy_size)
                             : elf_begin(table->fd, ELF_C_READ, NULL);
     /* A recording's program may have been rebuilt since, from sources whose lines have moved. */
-    if (table->elf && !file->copy && symbols_signature(table->elf) != file->signature)
+    table->is_other_file =
+        table->elf && !file->copy && symbols_signature(table->elf) != file->signature;
+    if (table->is_other_file)
         note(debug_info->warnings,
              "%s is not the file that ran, so the profile has no source lines for it; record the "
              "run again, or move that file away",
@@ -133,6 +137,12 @@ void source_map_add(struct source_map *map, addr_t pc, struct source_location lo
         *APPEND(map->range, map->count) = (struct source_range){pc, location};
 }
 
+static struct unit_range *range_at(const struct line_table *table, addr_t address)
+{
+    size_t after = FIRST_WHERE(i, table->ranges, table->range[i].start > address);
+    return after && address < table->range[after - 1].end ? &table->range[after - 1] : NULL;
+}
+
 struct source_location debug_info_find(struct debug_info *debug_info, addr_t pc)
 {
     if (debug_info->map)
@@ -143,14 +153,62 @@ struct source_location debug_info_find(struct debug_info *debug_info, addr_t pc)
     struct source_location location = {.symbol = symbols_function(debug_info->symbols, pc),
                                        .object = file->path,
                                        .address = pc - file->bias};
-    const struct line_table *table = table_of(debug_info, file);
-    size_t after = FIRST_WHERE(i, table->ranges, table->range[i].start > location.address);
-    struct unit_range *range =
-        after && location.address < table->range[after - 1].end ? &table->range[after - 1] : NULL;
+    struct unit_range *range = range_at(table_of(debug_info, file), location.address);
     Dwarf_Line *line = range ? dwarf_getsrc_die(&range->unit, location.address) : NULL;
     if (line && dwarf_lineno(line, &location.line) == 0)
         location.file = full_name(debug_info, &range->unit, dwarf_linesrc(line, NULL, NULL));
     return location;
+}
+
+/* Gives `location` the file and line of the call that was inlined. */
+static void move_to_call(struct source_location *location, Dwarf_Die *unit, Dwarf_Die *inlined)
+{
+    Dwarf_Attribute attribute;
+    Dwarf_Word file = 0, line = 0;
+    Dwarf_Files *files;
+    dwarf_formudata(dwarf_attr(inlined, DW_AT_call_file, &attribute), &file);
+    dwarf_formudata(dwarf_attr(inlined, DW_AT_call_line, &attribute), &line);
+    location->line = (int)line;
+    location->file =
+        dwarf_getsrcfiles(unit, &files, NULL) == 0 ? dwarf_filesrc(files, file, NULL, NULL) : NULL;
+}
+
+size_t debug_info_find_inlined(struct debug_info *debug_info, addr_t pc,
+                               struct source_location *location, size_t most)
+{
+    location[0] = debug_info_find(debug_info, pc);
+    const struct loaded_file *file = symbols_file(debug_info->symbols, pc);
+    struct unit_range *range =
+        file ? range_at(table_of(debug_info, file), location->address) : NULL;
+    AUTO_FREE Dwarf_Die *innermost = NULL, *scope = NULL;
+    /* Beyond an inlined function, the first list goes on where that was defined, not called. */
+    int scopes = range && dwarf_getscopes(&range->unit, location->address, &innermost) > 0
+                     ? dwarf_getscopes_die(innermost, &scope)
+                     : 0;
+    size_t count = 1;
+    for (int i = 0; i < scopes && count < most; i++) {
+        if (dwarf_tag(&scope[i]) != DW_TAG_inlined_subroutine)
+            continue;
+        location[count] = location[count - 1];
+        location[count - 1].symbol = dwarf_diename(&scope[i]);
+        move_to_call(&location[count++], &range->unit, &scope[i]);
+    }
+    return count;
+}
+
+Dwarf_Frame *debug_info_frame_rules(struct debug_info *debug_info, addr_t pc)
+{
+    const struct loaded_file *file = symbols_file(debug_info->symbols, pc);
+    struct line_table *table = file ? table_of(debug_info, file) : NULL;
+    if (!table || !table->elf || table->is_other_file)
+        return NULL;
+    if (!table->unwind_table)
+        table->unwind_table = dwarf_getcfi_elf(table->elf);
+    Dwarf_Frame *rules;
+    if (dwarf_cfi_addrframe(dwarf_getcfi(table->dwarf), pc - file->bias, &rules) == 0 ||
+        dwarf_cfi_addrframe(table->unwind_table, pc - file->bias, &rules) == 0)
+        return rules;
+    return NULL;
 }
 
 /* Loading the C++ library only now keeps it from being a dependency. It stays loaded. */
