@@ -43,13 +43,32 @@ struct block_counters bbv_hashed_block_counters(struct bbv_hashed *bbv)
     return (struct block_counters){hashed_counter, bbv};
 }
 
+enum {
+    FOLDED_AT_ONCE = 16 /* sums that stay in the host's vector registers */
+};
+
+/* Sums the first `columns` of each row of `dimensions` buckets. */
+static ALWAYS_INLINE void fold_columns(uint64_t *folded, size_t columns, size_t dimensions,
+                                       const uint64_t *count, size_t buckets)
+{
+    uint64_t sum[FOLDED_AT_ONCE] = {0};
+    for (size_t row = 0; row < buckets; row += dimensions)
+#pragma GCC unroll 16
+        for (size_t c = 0; c < columns; c++)
+            sum[c] += count[row + c];
+    memcpy(folded, sum, columns * sizeof *sum);
+}
+
 static void fold(uint64_t *restrict folded, size_t dimensions, const uint64_t *restrict count,
                  size_t buckets)
 {
-    memset(folded, 0, dimensions * sizeof *folded);
-    for (size_t first = 0; first < buckets; first += dimensions)
-        for (size_t d = 0; d < dimensions; d++)
-            folded[d] += count[first + d];
+    if (dimensions % FOLDED_AT_ONCE == 0) {
+        for (size_t d = 0; d < dimensions; d += FOLDED_AT_ONCE)
+            fold_columns(folded + d, FOLDED_AT_ONCE, dimensions, count + d, buckets);
+        return;
+    }
+    for (size_t d = 0; d < dimensions; d++)
+        fold_columns(folded + d, 1, dimensions, count + d, buckets);
 }
 
 uint64_t bbv_hashed_collect(struct bbv_hashed *bbv)
