@@ -6,6 +6,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "os/memory/pages.h"
 #include "os/replay/replay.h"
 #include "os/syscall/syscall.h"
 #include "util/alloc.h"
@@ -43,14 +44,67 @@ static bool worker_keeps_to_itself(struct process *process, int64_t fd)
            call(process, SYSCALL_read, 0, "", 1) == 0 && process->state == PROCESS_STOPPED;
 }
 
+/* Makes the folder, with the program `tiny` and the file `data` in it. */
+static void lay_out(char *folder, const char *size_of_data)
+{
+    assert_non_null(mkdtemp(folder));
+    assert_int_equal(
+        system(SPRINTF("riscv64-linux-gnu-gcc -static -nostdlib -o %s/tiny "
+                       "tests/fixtures/tiny.S && cd %s && printf abcd >data && truncate -s %s data",
+                       folder, folder, size_of_data)),
+        0);
+}
+
+static bool worker_reads_what_is_gone(struct process *process, const char *path, int gate)
+{
+    return read(gate, &(char){0}, 1) == 1 &&
+           reads(process, SYSCALL_read, call(process, SYSCALL_openat, AT_FDCWD, path, O_RDONLY),
+                 "abcd") &&
+           process_running(process);
+}
+
+/* The file is too large for the journal, and its name has gone when the worker comes to open it. */
+TEST(a_worker_copies_neither_its_parents_memory_nor_a_large_file)
+{
+    char folder[] = P_tmpdir "/worker-XXXXXX";
+    lay_out(folder, "32M");
+    struct options *options = options_create();
+    process_declare_options(options);
+    char *argv[] = {xprintf("%s/tiny", folder), NULL};
+    struct process *process =
+        process_create(options, &(struct launch){argv, {-1, -1, -1}, .replayable = true});
+    const addr_t array = 64 * HUGE_PAGE_SIZE;
+    assert_true(memory_map(process->memory, array, HUGE_PAGE_SIZE, PAGE_READ | PAGE_WRITE));
+    memset(memory_host(process->memory, array), 1, HUGE_PAGE_SIZE);
+
+    const char *path = SPRINTF("%s/data", folder);
+    int gate[2], status = -1;
+    assert_int_equal(pipe(gate), 0);
+    if (process_fork(process) == 0) {
+        struct pagemap map = pagemap_open(process->memory);
+        bool shares = *(char *)memory_host(process->memory, array) == 1 &&
+                      pagemap_count_own(&map, array) == 0;
+        _exit(!(worker_reads_what_is_gone(process, path, gate[0]) && shares));
+    }
+    int64_t fd = call(process, SYSCALL_openat, AT_FDCWD, path, O_RDONLY);
+    assert_true(reads(process, SYSCALL_read, fd, "abcd"));
+    assert_int_equal(call(process, SYSCALL_close, fd, "", 0), 0);
+    assert_int_equal(system(SPRINTF("rm -r %s", folder)), 0);
+    assert_int_equal(write(gate[1], "", 1), 1);
+    assert_true(wait(&status) > 0);
+    assert_int_equal(status, 0);
+
+    process_destroy(process);
+    options_destroy(options);
+    free(argv[0]);
+    close(gate[0]);
+    close(gate[1]);
+}
+
 TEST(a_worker_has_its_own_writes_and_its_parents_input)
 {
     char folder[] = P_tmpdir "/worker-XXXXXX";
-    assert_non_null(mkdtemp(folder));
-    assert_int_equal(system(SPRINTF("riscv64-linux-gnu-gcc -static -nostdlib -o %s/tiny "
-                                    "tests/fixtures/tiny.S && printf abcd >%s/data",
-                                    folder, folder)),
-                     0);
+    lay_out(folder, "4");
     int input[2];
     assert_int_equal(pipe(input), 0);
     assert_int_equal(write(input[1], "xyz!", 4), 4);
@@ -84,6 +138,7 @@ TEST(a_worker_has_its_own_writes_and_its_parents_input)
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_worker_copies_neither_its_parents_memory_nor_a_large_file),
         cmocka_unit_test(a_worker_has_its_own_writes_and_its_parents_input),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
