@@ -92,13 +92,23 @@ bool code_cache_init(struct code_cache *cache, const struct memory *memory, unsi
     return true;
 }
 
+static void free_region(struct translated_region *translated)
+{
+    while (translated->local_maps) {
+        struct local_map *local = translated->local_maps;
+        translated->local_maps = local->next;
+        free(local);
+    }
+    free(translated->maps);
+    free(translated);
+}
+
 void code_cache_clear(struct code_cache *cache)
 {
     while (cache->newest) {
         struct translated_region *translated = cache->newest;
         cache->newest = translated->older;
-        free(translated->maps);
-        free(translated);
+        free_region(translated);
     }
     for (unsigned section = 0; section < SECTION_COUNT; section++) {
         cache->section[section].at = section_start(cache, section);

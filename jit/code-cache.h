@@ -37,11 +37,18 @@ struct exit {
     };
 };
 
+/* A list of the maps that hold within blocks. */
+struct local_map {
+    struct regmap map;
+    struct local_map *next;
+};
+
 /* What is kept of a translated region. */
 struct translated_region {
     struct translated_region *older;
     struct translated_region *next_active;
     struct regmap *maps;
+    struct local_map *local_maps;
     enum variant variant;
     bool retired, suspended;
     unsigned count, insns;

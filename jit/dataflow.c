@@ -13,7 +13,7 @@ reg_set dataflow_must_be_valid(const struct insn *insn)
     if (insn->flags & INSN_MEMORY)
         return bit(insn->rs1);
     if (rule_for(insn)->traits & SINGLE_IN)
-        return bit(insn->rs1) | bit(insn->rs2) | bit(insn->rs3);
+        return insn_operands(insn);
     return 0;
 }
 
@@ -78,18 +78,38 @@ static reg_set noncanonical_operands(const struct insn *insn, unsigned traits)
     return ~strict;
 }
 
-void dataflow_find_noncanonical(const struct block *block, bool *may_be_noncanonical)
+/* Given the registers that are known to hold sign-extended words. */
+static bool result_is_word(const struct insn *insn, unsigned traits, reg_set words)
 {
+    if (traits & BITWISE)
+        return (words & bit(insn->rs1)) && (words & bit(insn->rs2));
+    return (traits & NONCANONICAL_RD && insn->rd < REG_F0) || insn->op == OP_LW ||
+           insn->op == OP_LH || insn->op == OP_LHU || insn->op == OP_LB || insn->op == OP_LBU;
+}
+
+void dataflow_find_noncanonical(const struct insn *insns, unsigned count, bool *may_be_noncanonical)
+{
+    uint8_t all_traits[BLOCK_MAX];
+    reg_set words = bit(REG_ZERO);
+    for (unsigned i = 0; i < count; i++) {
+        unsigned traits = rule_for(&insns[i])->traits;
+        bool is_word = result_is_word(&insns[i], traits, words);
+        all_traits[i] = (uint8_t)(traits | (is_word && traits & BITWISE ? NONCANONICAL_RD : 0));
+        words = is_word ? words | reg_bit(insns[i].rd) : words & ~reg_bit(insns[i].rd);
+    }
+
     /* The registers that must be exact, if they hold singles and if they hold anything else. An
      * operand of the other precision depends on every bit. */
     reg_set exact[2] = {UINT64_MAX, UINT64_MAX};
-    for (unsigned i = block->count; i--;) {
-        const struct insn *insn = &block->insn[i];
-        unsigned traits = rule_for(insn)->traits;
+    for (unsigned i = count; i--;) {
+        const struct insn *insn = &insns[i];
+        unsigned traits = all_traits[i];
         bool single_in = traits & SINGLE_IN, single_out = traits & SINGLE_OUT;
-        reg_set rd = reg_bit(insn->rd), read = bit(insn->rs1) | bit(insn->rs2) | bit(insn->rs3);
+        reg_set rd = reg_bit(insn->rd), read = insn_operands(insn);
         may_be_noncanonical[i] =
             (traits & NONCANONICAL_RD) && !(exact[single_out] & rd) && insn->rd != REG_SP;
+        if (traits & BITWISE && may_be_noncanonical[i])
+            traits |= NONCANONICAL_RS1 | NONCANONICAL_RS2;
         exact[single_in] = (exact[single_in] & ~rd) | (read & ~noncanonical_operands(insn, traits));
         exact[!single_in] = (exact[!single_in] & ~rd) | read;
     }

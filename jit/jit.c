@@ -334,8 +334,10 @@ static const struct exit *run_quantum(struct jit *jit, struct jit_call *run,
         context_unload_vectors(context, run->hart);
     context_unload(context, run->hart, exit->map);
     run->hart->pc = exit_pc(exit, host);
-    if (exit->kind == EXIT_INSN)
+    if (exit->kind == EXIT_INSN) {
         finish_noncanonical(run->hart, exit, context);
+        peephole_finish(exit->info->block, exit->done, run->hart);
+    }
     finish_trace_and_counters(run, exit, host);
     uint64_t done = MEMORY_SIZE + quantum - host[HOST_BUDGET] + exit->deferred.insns + exit->done;
     run->left -= done;

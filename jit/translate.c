@@ -13,7 +13,7 @@ enum {
     PREFETCH_SPACING = 40, /* bytes, so that most of the host's lines have one */
 };
 
-static struct exit exit_here(const struct translation *t)
+static struct exit exit_here(struct translation *t)
 {
     return (struct exit){.kind = EXIT_INSN,
                          .done = t->index,
@@ -22,7 +22,7 @@ static struct exit exit_here(const struct translation *t)
                          .single = t->state.valid >> REG_F0,
                          .noncanonical = t->noncanonical,
                          .info = t->region->node[t->node].info,
-                         .map = t->state.map};
+                         .map = local_regalloc_keep_map(t)};
 }
 
 void prepare_exit(struct translation *t)
@@ -82,9 +82,9 @@ static void call_interpreter(struct translation *t, const struct insn *insn,
 {
     struct code *code = t->code;
     const struct regmap *map = t->state.map;
-    FOR_EACH_BIT (reg, map->held & (bit(insn->rs1) | bit(insn->rs2) | bit(insn->rs3)))
+    FOR_EACH_BIT (reg, map->held & insn_operands(insn))
         regmap_spill(code, map, reg);
-    x86_constant(code, RAX, (uintptr_t)insn);
+    x86_constant(code, RAX, (uintptr_t)&t->block->insn[t->index]);
     x86_constant(code, RDX, t->pc);
     x86_call(code, t->cache->routines.interpret);
     x86_binary(code, X86_TEST, DWORD, RAX, in_reg(RAX));
@@ -143,7 +143,7 @@ const struct rule *rule_for(const struct insn *insn)
 /* Updates the state for the current instruction, and moves on to the next. */
 static void advance(struct translation *t)
 {
-    const struct insn *insn = &t->block->insn[t->index];
+    const struct insn *insn = &t->insn[t->index];
     t->state.valid = dataflow_valid_after(insn, t->state.valid);
     if (translated_memory(t)->is_rv32)
         t->state.valid |= always_valid(t);
@@ -159,7 +159,7 @@ static void advance(struct translation *t)
 
 static void emit_instruction(struct translation *t)
 {
-    const struct insn *insn = &t->block->insn[t->index];
+    const struct insn *insn = &t->insn[t->index];
     const struct rule *rule = rule_for(insn);
     t->fused = false;
     require_valid(t, dataflow_must_be_valid(insn));
@@ -188,6 +188,23 @@ static void prefetch_straight_code(struct translation *t)
     t->next_prefetch = t->code->at + PREFETCH_SPACING;
 }
 
+/* All of the block but a control transfer. */
+static void emit_body(struct translation *t)
+{
+    unsigned body = t->block->count - ((t->block->flags & INSN_CONTROL) != 0);
+    bool is_local = t->allocated_locally & bit(t->node);
+    if (is_local)
+        local_regalloc_begin(t);
+    while (t->index < body) {
+        prefetch_straight_code(t);
+        if (is_local)
+            local_regalloc_place_result(t);
+        emit_instruction(t);
+    }
+    if (is_local)
+        local_regalloc_end(t);
+}
+
 static void emit_node(struct translation *t, unsigned n)
 {
     const struct flow_node *node = &t->region->node[n];
@@ -201,18 +218,15 @@ static void emit_node(struct translation *t, unsigned n)
     t->pc = t->block->pc;
     t->noncanonical = 0;
     t->in_rax.until = NULL;
-    dataflow_find_noncanonical(t->block, t->may_be_noncanonical);
+    peephole_rewrite(t->block, t->insn);
+    dataflow_find_noncanonical(t->insn, t->block->count, t->may_be_noncanonical);
 
     if (node->loop && node->weight >= ALIGNED_TRIPS * region_crossings(t->region, node->loop))
         x86_align(t->code, LOOP_ALIGNMENT);
     label->code = t->code->at;
     if (node->loop)
         emit_budget_check(t, n);
-    unsigned body = t->block->count - ((t->block->flags & INSN_CONTROL) != 0);
-    while (t->index < body) {
-        prefetch_straight_code(t);
-        emit_instruction(t);
-    }
+    emit_body(t);
     emit_block_end(t);
 }
 
@@ -257,7 +271,9 @@ static void plan_registers(struct translation *t)
         struct regmap map = *t->label[n].state.map;
         if (regmap_free_scratch(&map, region->node[n].info->block))
             assign_map(t, bit(n), map, &used);
+        t->label[n].planned_map = t->label[n].state.map;
     }
+    t->allocated_locally = local_regalloc_choose(t);
 }
 
 /* Moves a node out of line if it runs far less often than the path that it branches from. */

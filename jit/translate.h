@@ -22,7 +22,8 @@ struct static_state {
 
 struct label {
     struct static_state state;
-    bool reached; /* the state has been set */
+    const struct regmap *planned_map; /* that of `state`, unless local allocation replaces it */
+    bool reached;                     /* the state has been set */
     enum section section;
     const uint8_t *code; /* null until the node is emitted */
 };
@@ -40,12 +41,14 @@ struct translation {
         unsigned node;
     } forward[REGION_NODES * 3];
     unsigned forward_count;
+    node_set allocated_locally;
     bool is_straight;
     const uint8_t *next_prefetch; /* where in the hot code the next one is due */
 
     /* The current node. */
     unsigned node;
     const struct block *block;
+    struct insn insn[BLOCK_MAX]; /* the block's, after peephole_rewrite() */
     struct code *code;
     struct static_state state;
     reg_set noncanonical;
@@ -54,6 +57,11 @@ struct translation {
         unsigned reg;
     } in_rax; /* a register that is not held, but has just passed through RAX */
     bool may_be_noncanonical[BLOCK_MAX];
+    struct {
+        struct regmap map;         /* changes as instructions go by; `state` points to it */
+        const struct regmap *kept; /* a lasting copy of it, or null */
+        uint8_t next_read[BLOCK_MAX][REG_F0]; /* after each instruction, by register */
+    } local;
 
     /* The current instruction. */
     unsigned index;
@@ -74,6 +82,9 @@ enum trait {
     NONCANONICAL_RD = 1 << 3, /* the result may be left noncanonical */
     SINGLE_IN = 1 << 4,
     SINGLE_OUT = 1 << 5,
+    /* Each bit of the result depends on that bit of the operands alone. Of words it gives a word,
+     * and if that may be noncanonical, so may they. */
+    BITWISE = 1 << 6,
 };
 
 /* How to translate an operation. What `encoding` and `size` mean is up to `emit`. */
@@ -86,6 +97,13 @@ struct rule {
 
 extern const struct rule integer_rules[OP_COUNT], access_rules[OP_COUNT], float_rules[OP_COUNT];
 extern const struct rule vector_rule, configure_rule, vector_csr_rule;
+
+/* Whether translated code may exit at the instruction, where every register must be right. */
+static inline bool insn_may_exit(const struct insn *insn)
+{
+    return !integer_rules[insn->op].emit || insn->unit == CLASS_INT_DIV || insn->rd == REG_SP ||
+           is_data_prefetch(insn);
+}
 
 /* translate.c */
 
@@ -126,7 +144,26 @@ reg_set dataflow_valid_after(const struct insn *insn, reg_set valid);
 reg_set dataflow_assume_valid(const struct flowgraph *region, const struct flow_node *head);
 /* Finds the results that may be left noncanonical: they are overwritten before any instruction
  * reads the bits that would differ. */
-void dataflow_find_noncanonical(const struct block *block, bool *may_be_noncanonical);
+void dataflow_find_noncanonical(const struct insn *insn, unsigned count, bool *may_be_noncanonical);
+
+/* peephole.c */
+
+/* Gives as many instructions as the block has, which leave the same registers at its end. Only
+ * simple integer operations differ from the block's. */
+void peephole_rewrite(const struct block *block, struct insn insn[BLOCK_MAX]);
+/* At an exit after `done` of them: executes those that were removed, if their results now show. */
+void peephole_finish(const struct block *block, unsigned done, struct hart *hart);
+
+/* local-regalloc.c */
+
+/* The nodes that gain by local allocation, given their planned maps. */
+node_set local_regalloc_choose(const struct translation *t);
+/* For such a node: before its instructions, before each, and before the end of the block. */
+void local_regalloc_begin(struct translation *t);
+void local_regalloc_place_result(struct translation *t);
+void local_regalloc_end(struct translation *t);
+/* For any node: the present map, in a form that lasts as long as the region. */
+const struct regmap *local_regalloc_keep_map(struct translation *t);
 
 /* control.c */
 

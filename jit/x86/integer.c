@@ -267,7 +267,7 @@ static void emit_shift(struct translation *t, const struct insn *insn, const str
 static void emit_rotate_imm(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
     unsigned rd = target_for(t, insn->rd, RAX);
-    x86_vex(t->code, X86_RORX, rule->size, rd, 0, operand_for(t, insn->rs1));
+    x86_vex(t->code, X86_RORX, rule->size, rd, 0, fresh_operand_for(t, insn->rs1));
     x86_byte(t->code, insn->imm);
     set_result(t, insn->rd, rd, rule->size);
 }
@@ -286,13 +286,15 @@ static void emit_rotate(struct translation *t, const struct insn *insn, const st
 
 static void emit_set_less(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
-    x86_alu(t->code, ALU_XOR, DWORD, RDX, in_reg(RDX));
+    bool is_operand = insn->rd == insn->rs1 || insn->rd == insn->rs2;
+    unsigned rd = is_operand ? RDX : target_for(t, insn->rd, RDX);
+    x86_alu(t->code, ALU_XOR, DWORD, rd, in_reg(rd));
     if (insn->op == OP_SLT || insn->op == OP_SLTU)
         compare_regs(t, insn->rs1, insn->rs2);
     else
         x86_alu_imm(t->code, ALU_CMP, QWORD, operand_for(t, insn->rs1), insn->imm);
-    x86_unary(t->code, X86_SET + rule->encoding, BYTE, in_reg(RDX));
-    set_reg(t, insn->rd, RDX);
+    x86_unary(t->code, X86_SET + rule->encoding, BYTE, in_reg(rd));
+    set_reg(t, insn->rd, rd);
 }
 
 static void emit_mul(struct translation *t, const struct insn *insn, const struct rule *rule)
@@ -437,16 +439,16 @@ const struct rule integer_rules[OP_COUNT] = {
     [OP_AUIPC] = {emit_upper, 0, QWORD, 0},
     [OP_ADDI] = {emit_addi, ALU_ADD, QWORD, 0},
     [OP_ADDIW] = {emit_addi, ALU_ADD, DWORD, ON_WORDS},
-    [OP_ANDI] = {emit_andi, ALU_AND, QWORD, 0},
-    [OP_ORI] = {emit_alu_imm, ALU_OR, QWORD, 0},
-    [OP_XORI] = {emit_alu_imm, ALU_XOR, QWORD, 0},
+    [OP_ANDI] = {emit_andi, ALU_AND, QWORD, BITWISE},
+    [OP_ORI] = {emit_alu_imm, ALU_OR, QWORD, BITWISE},
+    [OP_XORI] = {emit_alu_imm, ALU_XOR, QWORD, BITWISE},
     [OP_ADD] = {emit_add, ALU_ADD, QWORD, 0},
     [OP_ADDW] = {emit_add, ALU_ADD, DWORD, ON_WORDS},
     [OP_SUB] = {emit_sub, ALU_SUB, QWORD, 0},
     [OP_SUBW] = {emit_sub, ALU_SUB, DWORD, ON_WORDS},
-    [OP_AND] = {emit_logic, ALU_AND, QWORD, 0},
-    [OP_OR] = {emit_logic, ALU_OR, QWORD, 0},
-    [OP_XOR] = {emit_logic, ALU_XOR, QWORD, 0},
+    [OP_AND] = {emit_logic, ALU_AND, QWORD, BITWISE},
+    [OP_OR] = {emit_logic, ALU_OR, QWORD, BITWISE},
+    [OP_XOR] = {emit_logic, ALU_XOR, QWORD, BITWISE},
     [OP_SLT] = {emit_set_less, IF_LESS, QWORD, 0},
     [OP_SLTI] = {emit_set_less, IF_LESS, QWORD, 0},
     [OP_SLTU] = {emit_set_less, IF_BELOW, QWORD, 0},

@@ -2,9 +2,6 @@
 
 #include "jit/x86/context.h"
 
-#define INT_REGS ((reg_set)UINT32_MAX)
-#define FP_REGS (~INT_REGS)
-
 /* Costs, in loads. A swap stores and reloads both the evicted guest register and the new one. */
 enum {
     READ_COST = 1,
@@ -89,7 +86,7 @@ static void measure(struct usage *usage, const struct flow_node *node)
         usage->cost[insn->rs3] += READ_COST * node->weight;
         usage->cost[insn->rd] += WRITE_COST * node->weight;
         usage->written |= reg_bit(insn->rd);
-        usage->used |= bit(insn->rs1) | bit(insn->rs2) | bit(insn->rs3) | reg_bit(insn->rd);
+        usage->used |= insn_operands(insn) | reg_bit(insn->rd);
     }
 }
 

@@ -21,6 +21,14 @@ enum {
 
 typedef uint64_t reg_set; /* of guest registers, both files */
 
+#define INT_REGS ((reg_set)UINT32_MAX)
+#define FP_REGS (~INT_REGS)
+
+static inline reg_set insn_operands(const struct insn *insn)
+{
+    return bit(insn->rs1) | bit(insn->rs2) | bit(insn->rs3);
+}
+
 static inline reg_set reg_bit(unsigned reg)
 {
     return reg == REG_SINK ? 0 : bit(reg);

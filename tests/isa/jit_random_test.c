@@ -12,8 +12,10 @@ struct program {
     struct random random;
     unsigned registers; /* how many take part */
     unsigned control;   /* one piece in this many is a control transfer */
+    bool hashes;        /* it is like a hash function: long runs of shifts, logic and loads */
     unsigned floating;  /* the percentage of operations that may be floating point */
     uint8_t reg[32];    /* the first few mostly hold pointers */
+    unsigned rotated, shifted[2]; /* for hashing_word(): an operand, and its latest two shifts */
     unsigned pieces;
     uint32_t start[PIECES_MAX + 1];
     uint8_t byte[CODE_BYTES];
@@ -171,6 +173,33 @@ static void random_pair(struct program *p, uint32_t word[2])
     }
 }
 
+/* Mostly parts of rotations of one register, which come together only now and then. */
+static uint32_t hashing_word(struct program *p)
+{
+    static const enum opcode joins[] = {OP_OR, OP_OR, OP_XOR, OP_XOR, OP_AND, OP_ADDW, OP_SLTU};
+    static const enum opcode shifts[][2] = {{OP_SLLIW, OP_SRLIW}, {OP_SLLI, OP_SRLI}};
+    unsigned rd = value_reg(p), way = below(p, 2), is_whole = p->registers % 3 == 0;
+    if (one_in(p, 12))
+        p->rotated = value_reg(p);
+    switch (below(p, 8)) {
+    case 0:
+        return one_in(p, 2)
+                   ? random_word(p)
+                   : i_type(OP_LW, rd, one_in(p, 8) ? rd : pointer_reg(p), below(p, 64) * 8);
+    case 1:
+        return i_type(one_in(p, 2) ? OP_XORI : OP_ANDI, rd, p->shifted[way], immediate(p));
+    case 2:
+    case 3:
+    case 4:
+        return r_type(joins[below(p, COUNT_OF(joins))], one_in(p, 3) ? rd : p->shifted[way],
+                      p->shifted[0], p->shifted[1]);
+    default:
+        p->shifted[way] = one_in(p, 8) ? p->rotated : rd;
+        unsigned by = is_whole && p->registers % 2 ? 32 : way ? 7 : is_whole ? 57 : 25;
+        return i_type(shifts[is_whole][way], p->shifted[way], p->rotated, by + one_in(p, 20));
+    }
+}
+
 static void random_transfer(struct program *p, unsigned piece, uint32_t word[2])
 {
     unsigned reach = one_in(p, 8) ? 100 : 12, kind = below(p, 16);
@@ -226,6 +255,8 @@ static void generate(struct program *p, uint64_t seed, unsigned pieces)
     p->registers = 2 + below(p, 23);
     p->control = 2 + below(p, one_in(p, 4) ? 60 : 8);
     p->floating = below(p, 3) * 40;
+    p->hashes = seed % 5 == 4;
+    p->control += p->hashes ? 40 : 0;
     shuffle_registers(p);
     for (unsigned i = 0; i < pieces; i++)
         p->start[i + 1] = p->start[i] + (one_in(p, 16) ? 2 : 8);
@@ -235,6 +266,8 @@ static void generate(struct program *p, uint64_t seed, unsigned pieces)
             word[0] = random_compressed(p);
         else if (one_in(p, p->control))
             random_transfer(p, i, word);
+        else if (p->hashes)
+            word[0] = hashing_word(p), word[1] = hashing_word(p);
         else if (one_in(p, 4))
             random_pair(p, word);
         memcpy(p->byte + p->start[i], word, length);

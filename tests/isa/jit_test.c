@@ -156,6 +156,39 @@ TEST(small_steps_cannot_carry_an_address_out_of_range)
     pair_destroy(pair);
 }
 
+/* Straight code with 16 temporaries, where each load comes between the two halves of a rotation and
+ * the OR that joins them. The pointer is moved so that each load in turn is the first to fault. */
+TEST(a_fault_in_crowded_code_finds_every_register_right)
+{
+    enum {
+        LOADS = 40,
+        STEP = 7
+    };
+    uint32_t code[LOADS * STEP + 1], *at = code;
+    for (unsigned i = 0; i < LOADS; i++) {
+        unsigned loaded = 16 + i * 7 % 16, left = 16 + (i * 7 + 3) % 16,
+                 right = 16 + (i * 7 + 9) % 16, next = 16 + (i * 7 + 12) % 16;
+        *at++ = i_type(OP_SLLIW, left, A0, 25);
+        *at++ = i_type(OP_SRLIW, right, A0, 7);
+        *at++ = i_type(OP_LD, loaded, A1, 8 * i);
+        *at++ = i_type(OP_ADDI, next, loaded, i + 1);
+        *at++ = r_type(OP_OR, left, left, right);
+        *at++ = r_type(OP_XOR, right, left, next);
+        *at++ = r_type(OP_ADDW, A0, A0, right);
+    }
+    *at = jal(REG_ZERO, -4 * LOADS * STEP);
+    struct pair pair = load_words(0, code, sizeof code);
+    for (unsigned i = 0; i < LOADS; i++) {
+        jump_both(pair, LOW_CODE);
+        set_both(pair, A1, DATA);
+        assert_int_equal(run_both(pair, 10 * COUNT_OF(code), 0), TRAP_NONE);
+        set_both(pair, A1, DATA + DATA_BYTES + GUEST_PAGE_SIZE - 8 * i);
+        assert_int_equal(run_both(pair, 10 * COUNT_OF(code), 0), TRAP_LOAD);
+        assert_int_equal(pair.tested->hart.pc, LOW_CODE + 4 * (i * STEP + 2));
+    }
+    check_mostly_translated(pair);
+}
+
 TEST(changed_code_is_translated_again)
 {
     struct pair pair = pair_create(0, (struct jit_tuning){4, 1});
@@ -398,6 +431,7 @@ int main(void)
         cmocka_unit_test(a_check_is_trusted_only_where_it_holds),
         cmocka_unit_test(a_result_survives_the_next_loop),
         cmocka_unit_test(small_steps_cannot_carry_an_address_out_of_range),
+        cmocka_unit_test(a_fault_in_crowded_code_finds_every_register_right),
         cmocka_unit_test(changed_code_is_translated_again),
         cmocka_unit_test(rewritten_code_alone_is_translated_again),
         cmocka_unit_test(a_later_pass_keeps_the_translations_that_still_hold),
