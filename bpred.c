@@ -1,9 +1,6 @@
-#include "bpred.h"
-
-#include "branch/l0-btb.h"
-#include "branch/return-stack.h"
-#include "models/predictor-warming.h"
-#include "models/predictors/comb.h"
+#include "branch/unit.h"
+#include "models/predictors/bimod.h"
+#include "models/predictors/twolevel.h"
 #include "options/needs.h"
 #include "util/alloc.h"
 #include "util/error.h"
@@ -12,64 +9,11 @@ enum {
     RECORDS_MIN = 32,
 };
 
-/* What a lookup moves on before the outcome is known. */
-struct speculation {
-    struct history history;
-    uint32_t stack_top;
-};
-
-/* Warming has SimpleScalar's predictors compiled in, as a call costs more than they do. That code
- * has only a BTB and a return stack as SimpleScalar's are, and no records. */
-enum inlined {
-    INLINED_NONE,
-    INLINED_BIMOD,
-    INLINED_2LEV,
-    INLINED_COMB,
-    INLINED_COUNT,
-    /* For any other machine, warming has the directions of a batch predicted beforehand. */
-    DIRECTION_GIVEN,
-};
-
-static const char *const inlined_name[INLINED_COUNT] = {NULL, "bimod", "2lev", "comb"};
-
-/* A model that follows the branches in flight, and where its record of each lies. */
-struct tracked_model {
-    struct branch_tracker tracker;
-    void *self;
-    size_t offset;
-};
-
-/* The models' records of the branches in flight, in a ring by the branches' numbers. */
-struct branch_records {
-    struct tracked_model model[2];
-    unsigned models;  /* if 0, nothing else here is used */
-    uint8_t followed; /* enum insn_flag: only a transfer with one of these has a record */
-    char *ring;
-    size_t stride;
-    uint32_t mask, next;
-};
-
-struct bpred {
-    const struct predictor *model;
-    void *direction; /* the model's own state */
-    enum inlined inlined;
-    struct srams *srams;
-    struct return_stack stack;
-    struct l0_btb *l0;                           /* null if absent */
-    struct predication *predication;             /* likewise */
-    const struct target_predictor *target_model; /* likewise */
-    void *targets;                               /* its state */
-    struct branch_records records;
-    bool history_lags;
-    unsigned hidden_history;
-    bool needs_btb_hit; /* to predict a conditional branch taken */
-    struct speculation now;
-
-    uint64_t lookups, updates, wrong_addresses, misses;
-    uint64_t used_ras, ras_hits, non_ras_seen, non_ras_hits;
-    uint64_t pushes, pops;
-
-    struct btb btb;
+/* SimpleScalar's default unit has its code compiled in, as a call costs more than it does. That has
+ * only a bimodal predictor, a BTB and a return stack as SimpleScalar's are, and no records. */
+enum unit_code {
+    ANY_UNIT,
+    DEFAULT_UNIT,
 };
 
 static void track(struct branch_records *records, const struct branch_tracker *tracker, void *self)
@@ -105,15 +49,10 @@ void bpred_reserve(struct bpred *bpred, uint64_t in_flight)
     records->ring = srams_allocate(bpred->srams, (size_t)records->mask + 1, records->stride);
 }
 
-static enum inlined choose_inlined(const struct bpred *bpred)
+static bool is_default_unit(const struct bpred *bpred)
 {
-    if (bpred->target_model || bpred->stack.log || bpred->needs_btb_hit || bpred->l0 ||
-        !bpred->btb.table)
-        return INLINED_NONE;
-    for (int i = INLINED_BIMOD; i < INLINED_COUNT; i++)
-        if (strcmp(bpred->model->name, inlined_name[i]) == 0)
-            return i;
-    return INLINED_NONE;
+    return strcmp(bpred->model->name, "bimod") == 0 && bpred->btb.table && !bpred->target_model &&
+           !bpred->stack.log && !bpred->needs_btb_hit && !bpred->l0;
 }
 
 struct bpred *bpred_create(const struct options *options, struct srams *srams, cycle_t penalty)
@@ -135,7 +74,8 @@ struct bpred *bpred_create(const struct options *options, struct srams *srams, c
         bpred->needs_btb_hit = option_is(options, "bpred:btb_miss", "nottaken");
     }
     bpred_reserve(bpred, RECORDS_MIN);
-    bpred->inlined = choose_inlined(bpred);
+    bpred->is_default = is_default_unit(bpred);
+    bpred_prepare_warming(bpred);
     srams_keep(srams, &bpred->now, sizeof bpred->now);
     for (size_t i = first_table; i < srams->count; i++)
         srams->table[i]->penalty = penalty;
@@ -233,7 +173,7 @@ struct write_queue *bpred_write_queue(const struct bpred *bpred)
 
 struct predication *bpred_start_predication(struct bpred *bpred)
 {
-    bpred->inlined = INLINED_NONE;
+    bpred->is_default = false;
     bpred->predication = srams_allocate_kept(bpred->srams, 1, sizeof *bpred->predication);
     srams_power_on(bpred->srams);
     return bpred->predication;
@@ -244,21 +184,10 @@ bool bpred_history_lags(const struct bpred *bpred)
     return bpred->history_lags;
 }
 
-/* Whether the code must allow for any BTB, return stack and predictor of targets. */
-static ALWAYS_INLINE bool is_general(enum inlined inlined)
-{
-    return inlined == INLINED_NONE || inlined == DIRECTION_GIVEN;
-}
-
 static ALWAYS_INLINE bool keeps_records(const struct bpred *bpred, const struct prediction *p,
-                                        enum inlined inlined)
+                                        enum unit_code code)
 {
-    return inlined == INLINED_NONE && p->flags & bpred->records.followed;
-}
-
-static ALWAYS_INLINE char *records_of(const struct branch_records *records, uint32_t number)
-{
-    return records->ring + (number & records->mask) * records->stride;
+    return code == ANY_UNIT && p->flags & bpred->records.followed;
 }
 
 static ALWAYS_INLINE struct control_transfer transfer_of(const struct prediction *p, addr_t next_pc)
@@ -317,53 +246,20 @@ static addr_t ask_target_model(struct bpred *bpred, struct branch *branch, addr_
     return target;
 }
 
-/* These two give the model a copy of the branch. If it had the address of a prediction, warming
- * could not keep those in the host's registers. */
-static ALWAYS_INLINE addr_t predict_indirect(struct bpred *bpred, struct prediction *p,
-                                             addr_t from_btb)
-{
-    struct branch branch = p->branch;
-    addr_t target = ask_target_model(bpred, &branch, from_btb);
-    p->branch = branch;
-    return target;
-}
-
-static ALWAYS_INLINE void update_indirect(struct bpred *bpred, struct branch branch, addr_t target)
-{
-    bpred->target_model->update(bpred->targets, &branch, target);
-}
-
 static ALWAYS_INLINE bool predict_direction(struct bpred *bpred, struct branch *branch,
-                                            enum inlined inlined)
+                                            enum unit_code code)
 {
-    switch (inlined) {
-    case INLINED_BIMOD:
-        return bimod_predict(bpred->direction, branch);
-    case INLINED_2LEV:
-        return twolevel_predict(bpred->direction, branch);
-    case INLINED_COMB:
-        return comb_predict(bpred->direction, branch);
-    default:
-        return bpred->model->predict(bpred->direction, branch);
-    }
+    return code == DEFAULT_UNIT ? bimod_predict(bpred->direction, branch)
+                                : bpred->model->predict(bpred->direction, branch);
 }
 
 static ALWAYS_INLINE void update_direction(struct bpred *bpred, const struct branch *branch,
-                                           bool taken, enum inlined inlined)
+                                           bool taken, enum unit_code code)
 {
-    if (inlined == INLINED_BIMOD)
+    if (code == DEFAULT_UNIT)
         bimod_update(bpred->direction, branch, taken);
-    else if (inlined == INLINED_2LEV)
-        twolevel_update(bpred->direction, branch, taken);
-    else if (inlined == INLINED_COMB)
-        comb_update(bpred->direction, branch, taken);
-    else if (inlined == INLINED_NONE && bpred->model->update)
+    else if (bpred->model->update)
         bpred->model->update(bpred->direction, branch, taken);
-}
-
-static ALWAYS_INLINE bool uses_stack(const struct bpred *bpred, uint8_t flags)
-{
-    return (flags & INSN_RETURN) && bpred->stack.table;
 }
 
 static ALWAYS_INLINE void move_copied_stack(struct bpred *bpred, const struct prediction *p)
@@ -377,15 +273,15 @@ static ALWAYS_INLINE void move_copied_stack(struct bpred *bpred, const struct pr
 
 /* Moves the speculative state past a branch, as if it went to `next_pc`. */
 static ALWAYS_INLINE void speculate(struct bpred *bpred, const struct prediction *p, addr_t next_pc,
-                                    enum inlined inlined)
+                                    enum unit_code code)
 {
-    if (keeps_records(bpred, p, inlined))
+    if (keeps_records(bpred, p, code))
         models_speculate(&bpred->records, p, next_pc);
     if (p->flags & INSN_CONDITIONAL) {
         bpred->now.history = history_after(p->branch.history, next_pc != p->fall_through);
         return;
     }
-    if (is_general(inlined) && bpred->stack.copy) {
+    if (code == ANY_UNIT && bpred->stack.copy) {
         move_copied_stack(bpred, p);
         return;
     }
@@ -393,16 +289,16 @@ static ALWAYS_INLINE void speculate(struct bpred *bpred, const struct prediction
         bpred->now.stack_top = return_stack_pop(&bpred->stack, bpred->now.stack_top);
     if ((p->flags & INSN_CALL) && bpred->stack.table)
         bpred->now.stack_top = return_stack_push(&bpred->stack, bpred->now.stack_top,
-                                                 p->fall_through, is_general(inlined));
+                                                 p->fall_through, code == ANY_UNIT);
 }
 
 /* With no BTB, a direct target is read off the instruction. */
 static ALWAYS_INLINE addr_t predict_target(struct bpred *bpred, struct prediction *p,
-                                           enum inlined inlined)
+                                           enum unit_code code)
 {
     if (uses_stack(bpred, p->flags)) {
         bpred->pops++;
-        if (is_general(inlined) && bpred->stack.copy) {
+        if (code == ANY_UNIT && bpred->stack.copy) {
             p->stack_was_cold =
                 !sram_is_warm(bpred->stack.table, return_stack_place(&bpred->stack, p->stack_top));
             return return_stack_read_copied(&bpred->stack, p->stack_top);
@@ -410,39 +306,35 @@ static ALWAYS_INLINE addr_t predict_target(struct bpred *bpred, struct predictio
         p->stack_was_cold = !sram_is_warm(bpred->stack.table, p->stack_top);
         return *(const addr_t *)sram_read(bpred->stack.table, p->stack_top);
     }
-    if (!is_general(inlined))
+    if (code == DEFAULT_UNIT)
         return btb_predict(&bpred->btb, p->branch.pc);
     addr_t target = bpred->btb.table           ? btb_predict(&bpred->btb, p->branch.pc)
                     : p->flags & INSN_INDIRECT ? BPRED_NO_TARGET
                                                : p->branch.pc + (addr_t)p->branch.offset;
     if ((p->flags & INSN_INDIRECT) && bpred->target_model)
-        return predict_indirect(bpred, p, target);
+        return ask_target_model(bpred, &p->branch, target);
     bool unseen = target == BPRED_NO_TARGET && bpred->needs_btb_hit && p->flags & INSN_CONDITIONAL;
     return unseen ? p->fall_through : target;
 }
 
-/* The prediction comes with its PC, fall-through and flags. With DIRECTION_GIVEN it also has its
- * direction, offset and length, and there is no `insn`. */
+/* The prediction comes with its PC, fall-through and flags. */
 static ALWAYS_INLINE void look_up(struct bpred *bpred, const struct insn *insn,
-                                  struct prediction *p, enum inlined inlined)
+                                  struct prediction *p, enum unit_code code)
 {
     p->branch.history = bpred->now.history;
     p->stack_top = bpred->now.stack_top;
-    if (inlined == INLINED_NONE) {
+    if (code == ANY_UNIT) {
         p->branch.offset = (int32_t)insn->imm;
         p->branch.length = insn->length;
-    }
-    if (is_general(inlined)) {
         p->branch.number = bpred->records.next;
         p->stack_pushes = bpred->stack.pushes;
     }
-    if (keeps_records(bpred, p, inlined)) {
+    if (keeps_records(bpred, p, code)) {
         if (bpred->model->tracker.record_size)
             p->branch.record = records_of(&bpred->records, p->branch.number);
     }
-    if (inlined != DIRECTION_GIVEN)
-        p->taken = !(p->flags & INSN_CONDITIONAL) || predict_direction(bpred, &p->branch, inlined);
-    p->next_pc = p->taken ? predict_target(bpred, p, inlined) : p->fall_through;
+    p->taken = !(p->flags & INSN_CONDITIONAL) || predict_direction(bpred, &p->branch, code);
+    p->next_pc = p->taken ? predict_target(bpred, p, code) : p->fall_through;
     if ((p->flags & INSN_CALL) && bpred->stack.table) {
         bpred->pushes++;
         bpred->stack.table->writes++;
@@ -450,7 +342,7 @@ static ALWAYS_INLINE void look_up(struct bpred *bpred, const struct insn *insn,
 }
 
 static ALWAYS_INLINE void train_tables(struct bpred *bpred, const struct prediction *p,
-                                       addr_t next_pc, enum inlined inlined)
+                                       addr_t next_pc, enum unit_code code)
 {
     bool taken = next_pc != p->fall_through;
     bool right = next_pc == p->next_pc;
@@ -461,7 +353,7 @@ static ALWAYS_INLINE void train_tables(struct bpred *bpred, const struct predict
 
     if (p->flags & INSN_CONDITIONAL) {
         bpred->srams->mistaken = taken != p->taken;
-        update_direction(bpred, &p->branch, taken, inlined);
+        update_direction(bpred, &p->branch, taken, code);
     } else if (uses_stack(bpred, p->flags)) {
         bpred->used_ras++;
         bpred->ras_hits += right;
@@ -472,26 +364,19 @@ static ALWAYS_INLINE void train_tables(struct bpred *bpred, const struct predict
         bpred->non_ras_seen++;
         bpred->non_ras_hits += right;
         bpred->srams->mistaken = !right;
-        if (is_general(inlined) && bpred->target_model)
-            update_indirect(bpred, p->branch, next_pc);
+        if (code == ANY_UNIT && bpred->target_model)
+            bpred->target_model->update(bpred->targets, &p->branch, next_pc);
     }
-    if (taken && (!is_general(inlined) || bpred->btb.table))
+    if (taken && (code == DEFAULT_UNIT || bpred->btb.table))
         btb_update(&bpred->btb, p->branch.pc, next_pc, p->next_pc);
 }
 
 static ALWAYS_INLINE void update(struct bpred *bpred, const struct prediction *p, addr_t next_pc,
-                                 enum inlined inlined)
+                                 enum unit_code code)
 {
-    train_tables(bpred, p, next_pc, inlined);
-    if (keeps_records(bpred, p, inlined))
+    train_tables(bpred, p, next_pc, code);
+    if (keeps_records(bpred, p, code))
         models_resolve(&bpred->records, p, next_pc);
-}
-
-static ALWAYS_INLINE bool predicates(const struct bpred *bpred, addr_t pc, const struct insn *insn,
-                                     const struct insn *following)
-{
-    return bpred->predication && is_short_forward_branch(insn) &&
-           is_predicated(bpred->predication, pc, insn, following);
 }
 
 /* A predicated branch moves nothing, but it too must be able to undo the younger lookups. */
@@ -510,11 +395,13 @@ static addr_t pass_over(struct bpred *bpred, struct prediction *p)
 static __attribute__((noinline)) addr_t look_up_any(struct bpred *bpred, const struct insn *insn,
                                                     struct prediction *p)
 {
+    if (unlikely(bpred->l0_backlog))
+        bpred_finish_warming(bpred);
     if (predicates(bpred, p->branch.pc, insn, NULL))
         return pass_over(bpred, p);
-    look_up(bpred, insn, p, INLINED_NONE);
-    speculate(bpred, p, p->next_pc, INLINED_NONE);
-    bpred->records.next += keeps_records(bpred, p, INLINED_NONE);
+    look_up(bpred, insn, p, ANY_UNIT);
+    speculate(bpred, p, p->next_pc, ANY_UNIT);
+    bpred->records.next += keeps_records(bpred, p, ANY_UNIT);
     return p->next_pc;
 }
 
@@ -524,10 +411,10 @@ addr_t bpred_lookup(struct bpred *bpred, addr_t pc, const struct insn *insn,
     *prediction = (struct prediction){
         .branch.pc = pc, .fall_through = pc + insn->length, .flags = insn->flags};
     bpred->lookups++;
-    if (bpred->inlined != INLINED_BIMOD)
+    if (!bpred->is_default)
         return look_up_any(bpred, insn, prediction);
-    look_up(bpred, insn, prediction, INLINED_BIMOD);
-    speculate(bpred, prediction, prediction->next_pc, INLINED_BIMOD);
+    look_up(bpred, insn, prediction, DEFAULT_UNIT);
+    speculate(bpred, prediction, prediction->next_pc, DEFAULT_UNIT);
     return prediction->next_pc;
 }
 
@@ -567,9 +454,8 @@ void bpred_recover(struct bpred *bpred, const struct prediction *prediction, add
     undo_lookups(bpred, prediction);
     if (was_predicated(prediction))
         return;
-    speculate(bpred, prediction, next_pc, INLINED_NONE);
-    bpred->records.next =
-        prediction->branch.number + keeps_records(bpred, prediction, INLINED_NONE);
+    speculate(bpred, prediction, next_pc, ANY_UNIT);
+    bpred->records.next = prediction->branch.number + keeps_records(bpred, prediction, ANY_UNIT);
     /* Decoding mends the target of a direct branch, and leaves the stack alone. */
     if (bpred->stack.copy && is_mispredicted(prediction, next_pc))
         return_stack_restore(&bpred->stack, bpred->now.stack_top, wrong_top);
@@ -584,170 +470,13 @@ void bpred_show_recovery(struct bpred *bpred, struct recovery recovery)
 
 void bpred_update(struct bpred *bpred, const struct prediction *prediction, addr_t next_pc)
 {
-    if (bpred->inlined == INLINED_BIMOD) {
+    if (bpred->is_default) {
         bpred->updates++;
-        update(bpred, prediction, next_pc, INLINED_BIMOD);
+        update(bpred, prediction, next_pc, DEFAULT_UNIT);
     } else if (!was_predicated(prediction)) {
         bpred->updates++;
-        update(bpred, prediction, next_pc, INLINED_NONE);
+        update(bpred, prediction, next_pc, ANY_UNIT);
     }
-}
-
-static ALWAYS_INLINE void warm_branch(struct bpred *bpred, const struct block *block, uint8_t flags,
-                                      addr_t next_pc, enum inlined inlined)
-{
-    struct prediction p = {
-        .branch.pc = block->last_pc, .fall_through = block->pc + block->bytes, .flags = flags};
-    look_up(bpred, &block->insn[block->count - 1], &p, inlined);
-    speculate(bpred, &p, next_pc, inlined);
-    update(bpred, &p, next_pc, inlined);
-}
-
-static ALWAYS_INLINE void warm(struct bpred *bpred, const struct trace *trace, enum inlined inlined)
-{
-    const struct block **last = &trace->block[trace->block_count - 1];
-    uint64_t branches = trace->block_count;
-    for (const struct block **at = trace->block; at <= last; at++) {
-        const struct block *block = *at;
-        addr_t next_pc = likely(at < last) ? at[1]->pc : trace->next_pc;
-        /* With the flags constant, the common case is compiled without the others. */
-        if (likely(block->flags & INSN_CONDITIONAL))
-            warm_branch(bpred, block, INSN_CONTROL | INSN_CONDITIONAL, next_pc, inlined);
-        else if (block->flags & INSN_CONTROL)
-            warm_branch(bpred, block, block->flags & ~INSN_CONDITIONAL, next_pc, inlined);
-        else
-            branches--;
-    }
-    bpred->lookups += branches;
-    bpred->updates += branches;
-}
-
-/* `next` is the block after this one in a trace, or null. */
-static ALWAYS_INLINE bool ends_in_predicate(const struct bpred *bpred, const struct block *block,
-                                            const struct block *next)
-{
-    bool follows = next && next->pc == block->pc + block->bytes;
-    return predicates(bpred, block->last_pc, &block->insn[block->count - 1],
-                      follows ? next->insn : NULL);
-}
-
-/* Fills the batch from the trace's block number `first` on, and returns the number of the next. It
- * writes an entry for every block and keeps those that count, as the host could not predict which
- * do. */
-static size_t gather_transfers(const struct bpred *bpred, const struct trace *trace, size_t first,
-                               struct transfer_batch *batch)
-{
-    const size_t blocks = trace->block_count, end = min_u64(blocks, first + BATCH_TRANSFERS_MAX);
-    const struct block **const path = trace->block;
-    const bool may_predicate = bpred->predication;
-    struct resolved_transfer *each = batch->all, **conditional = batch->conditional;
-    for (size_t i = first; i < end; i++) {
-        const struct block *block = path[i], *next = likely(i + 1 < blocks) ? path[i + 1] : NULL;
-        if (may_predicate && ends_in_predicate(bpred, block, next))
-            continue;
-        const struct insn *insn = &block->insn[block->count - 1];
-        const uint8_t flags = block->flags;
-        const bool is_conditional = flags & INSN_CONDITIONAL;
-        const addr_t pc = block->last_pc, next_pc = likely(next) ? next->pc : trace->next_pc;
-        const addr_t target = flags & INSN_INDIRECT ? next_pc : pc + (addr_t)insn->imm;
-        each->transfer.pc = pc;
-        each->transfer.target = target;
-        each->transfer.flags = flags;
-        each->transfer.taken = (next_pc != pc + insn->length) | !is_conditional;
-        each->next_pc = next_pc;
-        each->offset = (int32_t)insn->imm;
-        each->length = insn->length;
-        *conditional = each;
-        conditional += is_conditional;
-        each += (flags & INSN_CONTROL) != 0;
-    }
-    batch->count = (size_t)(each - batch->all);
-    batch->conditionals = (size_t)(conditional - batch->conditional);
-    return end;
-}
-
-/* All but the predictor of directions. `tracked` is that of targets, if it follows this kind. */
-static ALWAYS_INLINE void warm_target(struct bpred *bpred, const struct resolved_transfer *each,
-                                      uint8_t flags, const struct tracked_model *tracked,
-                                      void *record)
-{
-    const addr_t pc = each->transfer.pc, next_pc = each->next_pc;
-    struct prediction p = {.branch = {.pc = pc, .offset = each->offset, .length = each->length},
-                           .fall_through = pc + each->length,
-                           .flags = flags,
-                           .taken = !(flags & INSN_CONDITIONAL) || each->predicted_taken};
-    look_up(bpred, NULL, &p, DIRECTION_GIVEN);
-    if (!(flags & INSN_CONDITIONAL))
-        speculate(bpred, &p, next_pc, DIRECTION_GIVEN);
-    if (tracked && tracked->tracker.speculate)
-        tracked->tracker.speculate(tracked->self, &each->transfer, record);
-    if (unlikely(p.next_pc != next_pc) && bpred->stack.copy && is_mispredicted(&p, next_pc))
-        return_stack_restore(&bpred->stack, bpred->now.stack_top, bpred->now.stack_top);
-    update(bpred, &p, next_pc, DIRECTION_GIVEN);
-    if (tracked && tracked->tracker.resolve)
-        tracked->tracker.resolve(tracked->self, &each->transfer, record);
-    if (bpred->l0)
-        l0_btb_train(bpred->l0, pc, flags, next_pc != p.fall_through, next_pc);
-}
-
-static __attribute__((noinline)) void warm_targets(struct bpred *bpred,
-                                                   const struct transfer_batch *batch)
-{
-    const struct branch_records *records = &bpred->records;
-    const struct tracked_model *last = &records->model[records->models ? records->models - 1 : 0];
-    const struct tracked_model *of_indirect =
-        bpred->target_model && last->self == bpred->targets ? last : NULL;
-    const struct tracked_model *of_direct = last->tracker.indirect_only ? NULL : of_indirect;
-    void *record = of_indirect ? (char *)batch->record + last->offset : NULL;
-    const struct resolved_transfer *end = batch->all + batch->count;
-    struct history history = batch->history;
-    for (const struct resolved_transfer *each = batch->all; each < end; each++) {
-        uint8_t flags = each->transfer.flags;
-        if (likely(flags & INSN_CONDITIONAL)) {
-            warm_target(bpred, each, INSN_CONTROL | INSN_CONDITIONAL, of_direct, record);
-            history = history_after(history, each->transfer.taken);
-        } else if (!(flags & (INSN_INDIRECT | INSN_RETURN))) {
-            warm_target(bpred, each, INSN_CONTROL | (flags & INSN_CALL), of_direct, record);
-        } else {
-            bpred->now.history = history;
-            warm_target(bpred, each, flags & ~INSN_CONDITIONAL, of_indirect, record);
-        }
-    }
-    bpred->now.history = history;
-}
-
-/* With no branch in flight, what the predictor of directions learns does not depend on the other
- * tables. So it takes each batch first, in a loop of its own. All transfers use the same record. */
-static void warm_in_batches(struct bpred *bpred, const struct trace *trace)
-{
-    struct transfer_batch batch;
-    batch.srams = bpred->srams;
-    batch.record = bpred->records.models ? records_of(&bpred->records, bpred->records.next) : NULL;
-    for (size_t next = 0; next < trace->block_count;) {
-        next = gather_transfers(bpred, trace, next, &batch);
-        batch.history = bpred->now.history;
-        if (bpred->model->warm)
-            bpred->model->warm(bpred->direction, &batch);
-        else
-            predictor_warm_each(bpred->model, bpred->direction, &batch);
-        warm_targets(bpred, &batch);
-        bpred->lookups += batch.count;
-        bpred->updates += batch.count;
-    }
-}
-
-void bpred_warm(struct bpred *bpred, const struct trace *trace)
-{
-    if (trace->block_count == 0)
-        return;
-    if (bpred->inlined == INLINED_BIMOD)
-        warm(bpred, trace, INLINED_BIMOD);
-    else if (bpred->inlined == INLINED_2LEV)
-        warm(bpred, trace, INLINED_2LEV);
-    else if (bpred->inlined == INLINED_COMB)
-        warm(bpred, trace, INLINED_COMB);
-    else
-        warm_in_batches(bpred, trace);
 }
 
 void bpred_train(struct bpred *bpred, addr_t pc, const struct insn *insn, addr_t next_pc)

@@ -78,6 +78,13 @@ void bpred_update(struct bpred *bpred, const struct prediction *prediction, addr
 /* Lookup, recovery if need be, and update: for one control transfer, and for each in a trace. */
 void bpred_train(struct bpred *bpred, addr_t pc, const struct insn *insn, addr_t next_pc);
 void bpred_warm(struct bpred *bpred, const struct trace *trace);
+/* The L0 BTB forgets quickly, and decides no prediction. So bpred_warm() only logs the transfers,
+ * and this trains it on the last L0_WARMING_TRANSFERS of them, without counting its accesses. The
+ * next lookup calls it. */
+enum {
+    L0_WARMING_TRANSFERS = 768
+};
+void bpred_finish_warming(struct bpred *bpred);
 
 /* Delayed update, for those who model a pipeline's effect on the predictor without running one: a
  * ring of the branches that have been predicted and have not yet trained the tables. */

@@ -191,7 +191,7 @@ struct cache {
 
     /* In a first level only. */
     uint64_t *mru; /* for warm/mru-filter.c: the line that each set used last */
-    struct virtual_filter *virtual_filter; /* null unless warm/translated.c can use one */
+    struct virtual_filter *virtual_filter; /* null unless warm/filtered.c can use one */
     struct hit_filter hit_filter;
 };
 

@@ -60,17 +60,26 @@ static size_t least_recently_used(const struct btb *btb, size_t set)
     return best;
 }
 
-size_t btb_allocate(struct btb *btb, addr_t pc, bool mistaken)
+size_t btb_allocate(struct btb *btb, addr_t pc, const struct btb_entry *found, bool *was_cold)
 {
     struct sram *table = btb->table;
-    bool hit = btb_search(btb, pc);
+    struct btb_entry *entry = table->data;
     size_t set = first_of_set(btb, pc);
-    size_t line = hit ? *btb_hint(btb, pc) : least_recently_used(btb, set);
+    size_t line = found ? (size_t)(found - entry) : least_recently_used(btb, set);
 
-    if (table->cold_entries > 0 &&
-        !(hit ? sram_is_warm(table, line) : sram_set_is_warm(table, set)))
-        sram_count_cold(table, mistaken);
-    sram_mark_warm(table, line);
-    ((struct btb_entry *)table->data)[line].pc = pc;
+    *was_cold = table->cold_entries > 0 &&
+                !(found ? sram_is_warm(table, line) : sram_set_is_warm(table, set));
+    if (*was_cold)
+        sram_mark_warm(table, line);
+    entry[line].pc = pc;
     return *btb_hint(btb, pc) = (uint32_t)line;
+}
+
+size_t btb_line_to_update(struct btb *btb, addr_t pc, bool mistaken)
+{
+    bool was_cold;
+    size_t line = btb_allocate(btb, pc, btb_search(btb, pc), &was_cold);
+    if (was_cold)
+        sram_count_cold(btb->table, mistaken);
+    return line;
 }

@@ -28,8 +28,11 @@ void btb_init(struct btb *btb, const struct options *options, struct srams *sram
 
 /* Null if it lacks the branch. */
 const struct btb_entry *btb_search(struct btb *btb, addr_t pc);
-/* The line that the branch has, or else is given. `mistaken` says whether it was mispredicted. */
-size_t btb_allocate(struct btb *btb, addr_t pc, bool mistaken);
+/* The line that the branch has, or else is given. `found` is its entry, or null. It says whether
+ * the access was cold, which the caller must count. */
+size_t btb_allocate(struct btb *btb, addr_t pc, const struct btb_entry *found, bool *was_cold);
+/* btb_allocate() and that count. `mistaken` says whether the branch was mispredicted. */
+size_t btb_line_to_update(struct btb *btb, addr_t pc, bool mistaken);
 
 /* Where the branch is, if the entry there has its PC. */
 static ALWAYS_INLINE uint32_t *btb_hint(struct btb *btb, addr_t pc)
@@ -37,15 +40,19 @@ static ALWAYS_INLINE uint32_t *btb_hint(struct btb *btb, addr_t pc)
     return &btb->hint[pc / 2 % BTB_HINTS];
 }
 
-static ALWAYS_INLINE addr_t btb_predict(struct btb *btb, addr_t pc)
+/* btb_search(), which the hint usually spares. This is not an access. */
+static ALWAYS_INLINE const struct btb_entry *btb_find(struct btb *btb, addr_t pc)
 {
     const struct btb_entry *table = btb->table->data;
     const struct btb_entry *entry = &table[*btb_hint(btb, pc)];
+    return likely(entry->pc == pc) ? entry : btb_search(btb, pc);
+}
+
+static ALWAYS_INLINE addr_t btb_predict(struct btb *btb, addr_t pc)
+{
     btb->table->reads++;
-    if (likely(entry->pc == pc))
-        return entry->target;
-    entry = btb_search(btb, pc);
-    return entry ? entry->target : BPRED_NO_TARGET;
+    const struct btb_entry *entry = btb_find(btb, pc);
+    return likely(entry) ? entry->target : BPRED_NO_TARGET;
 }
 
 static ALWAYS_INLINE void btb_update(struct btb *btb, addr_t pc, addr_t target, addr_t predicted)
@@ -53,7 +60,7 @@ static ALWAYS_INLINE void btb_update(struct btb *btb, addr_t pc, addr_t target, 
     struct btb_entry *entry = btb->table->data;
     size_t line = *btb_hint(btb, pc);
     if (unlikely(entry[line].pc != pc || !sram_is_warm(btb->table, line)))
-        line = btb_allocate(btb, pc, target != predicted);
+        line = btb_line_to_update(btb, pc, target != predicted);
     btb->table->writes++;
     entry[line].target = target;
     entry[line].last_use = ++btb->clock;

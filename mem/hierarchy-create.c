@@ -6,6 +6,7 @@
 
 #include <strings.h>
 
+#include "mem/cache/virtual-filter.h"
 #include "mem/cache/warming-clock.h"
 #include "mem/dram/dram.h"
 #include "models/prefetcher.h"
@@ -433,10 +434,21 @@ static void note_needs_of_models(struct hierarchy *h, const struct cache *cache)
     h->uses_time |= prefetcher && prefetcher->uses_time;
 }
 
+/* Behind an MMU, one block of the table must not span two pages. */
+static void add_virtual_filter(const struct hierarchy_builder *b, struct cache *table)
+{
+    if (table && table->sram->hit_filter && !table->virtual_filter &&
+        (!b->hierarchy->mmu || table->block_bits <= GUEST_PAGE_BITS))
+        table->virtual_filter = virtual_filter_create(table, b->srams);
+}
+
 /* Works out what warming has to supply. */
 static void prepare_warming(const struct hierarchy_builder *b)
 {
     struct hierarchy *h = b->hierarchy;
+    struct cache *const first_levels[] = {h->itlb, h->il1, h->dtlb, h->dl1};
+    for (size_t i = 0; i < COUNT_OF(first_levels); i++)
+        add_virtual_filter(b, first_levels[i]);
     for (size_t i = 0; i < h->count; i++)
         note_needs_of_models(h, h->cache[i]);
     if (h->port)

@@ -14,7 +14,10 @@
 #include "sram.h"
 
 enum {
-    LONG_HISTORY_MAX = 1 << 16
+    LONG_HISTORY_MAX = 1 << 16,
+    /* Symbols that can be taken back. A longer wrong path would overwrite the oldest of a window.
+     * The ring cannot follow the size of the core, as designs copy each other's tables. */
+    SPECULATIVE_MAX = 1 << 10,
 };
 
 #define HISTORY_MULTIPLIER UINT64_C(0xd1342543de82ef95)
@@ -62,12 +65,39 @@ static inline uint64_t long_history_symbol(const struct long_history *history, u
     return long_history_at(history, age) - long_history_at(history, age + 1) * HISTORY_MULTIPLIER;
 }
 
+/* Folds the symbols between two hashes, which lie a window apart, together with `key`. */
+static inline uint64_t history_fold(uint64_t latest, uint64_t earlier, struct history_window window,
+                                    uint64_t key)
+{
+    return ((latest - earlier * window.power) ^ key) * GOLDEN_RATIO;
+}
+
 /* Folds a window together with `key`, such as a PC. The high bits are the well mixed ones. */
 static inline uint64_t long_history_fold(const struct long_history *history,
                                          struct history_window window, uint64_t key)
 {
-    uint64_t older = long_history_at(history, window.length) * window.power;
-    return ((long_history_at(history, 0) - older) ^ key) * GOLDEN_RATIO;
+    return history_fold(long_history_at(history, 0), long_history_at(history, window.length),
+                        window, key);
 }
+
+/* The two tables of the longest histories that match, or -1 for the base. */
+struct longest_matches {
+    int provider, alternate;
+};
+
+/* `matches` has bit i + 1 set if table i matches. Bit 0 stands for the base, and is always set. */
+static inline struct longest_matches longest_matches(unsigned matches)
+{
+    unsigned highest = log2_u64(matches);
+    return (struct longest_matches){(int)highest - 1,
+                                    (int)log2_u64((matches ^ 1U << highest) | 1) - 1};
+}
+
+/* For warming: pushes up to SPECULATIVE_MAX symbols. */
+void long_history_push_all(struct long_history *history, const uint64_t *symbol, size_t count);
+/* The hashes from the one of this age on, as an array of `count`. That is `spare` if they do not
+ * lie together in the ring. Those past the latest mean nothing. */
+const uint64_t *long_history_since(const struct long_history *history, uint32_t age, size_t count,
+                                   uint64_t *spare);
 
 #endif

@@ -102,7 +102,8 @@ struct predictor {
     bool history_lags;
     bool is_static; /* has no BTB or return stack, and reads direct targets off the instruction */
     bool is_perfect;
-    bool is_replaceable; /* another model of the same name, such as a user's, takes its place */
+    bool ignores_history; /* the branch's, which warming then need not keep */
+    bool is_replaceable;  /* another model of the same name, such as a user's, takes its place */
 };
 
 DECLARE_PLUGINS(predictor);
@@ -119,6 +120,8 @@ struct target_predictor {
     void (*update)(void *self, const struct branch *branch, addr_t target);
     void (*register_stats)(void *self, struct stats *stats); /* or null */
     struct branch_tracker tracker;
+    void (*warm)(void *self, struct transfer_batch *batch); /* optional, and only for speed */
+    bool ignores_history;                                   /* as in struct predictor */
 };
 
 DECLARE_PLUGINS(target_predictor);
@@ -140,11 +143,16 @@ static inline bool counter_read(struct sram *counters, uint64_t number)
     return ((const uint8_t *)counters->data)[sram_index(counters, number)] >= 2;
 }
 
-static inline void counter_train(struct sram *counters, uint64_t number, bool up)
+static inline uint8_t counter_after(unsigned counter, bool up)
 {
     static const uint8_t next[2][4] = {{0, 0, 1, 2}, {1, 2, 3, 3}};
+    return next[up][counter];
+}
+
+static inline void counter_train(struct sram *counters, uint64_t number, bool up)
+{
     uint8_t *counter = (uint8_t *)counters->data + sram_access(counters, number);
-    *counter = next[up][*counter];
+    *counter = counter_after(*counter, up);
 }
 
 /* Sets them all to one value, as the predictor is built. */
@@ -159,15 +167,15 @@ static inline void counter_write_back(struct sram *counters, uint64_t number, un
                                       bool up)
 {
     uint8_t *counter = (uint8_t *)counters->data + sram_access(counters, number);
-    if (value != (up ? 3 : 0))
-        *counter = (uint8_t)(up ? value + 1 : value - 1);
+    if (value != 3U * up)
+        *counter = (uint8_t)(value + 2 * up - 1);
 }
 
 /* Numbers a branch for a table of `entries`. Word addresses use the whole table whether or not the
  * code is compressed; a branch in the upper half of a word goes half the table away. */
 static inline uint64_t branch_number(addr_t pc, uint64_t entries)
 {
-    return (pc >> 2) + (pc >> 1 & 1) * (entries / 2);
+    return (pc >> 2) + (-(pc >> 1 & 1) & entries / 2);
 }
 
 /* The same with the high bits folded in, for a table of counters that only the PC selects. */

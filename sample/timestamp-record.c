@@ -10,7 +10,7 @@
 #include "models/replacement.h"
 #include "util/alloc.h"
 #include "util/hashmap.h"
-#include "warm/hit-filter.h"
+#include "warm/warm.h"
 
 enum {
     /* Some sets get fewer lines than others, so a record needs this many times the caches'. */

@@ -55,6 +55,7 @@ static struct mru_filter mru_filter_of(struct cache *cache)
         memset(cache->hit_filter.key, 0, sizeof cache->hit_filter.key);
         memset(cache->mru, UINT8_MAX, cache->config.sets * sizeof *cache->mru);
         cache->hit_filter.replaced_by_mru = true;
+        cache->hit_filter.virtual_version = 0;
     }
     return (struct mru_filter){cache->mru, cache->config.sets - 1};
 }

@@ -35,4 +35,16 @@ static inline void warm_prefetch(struct hierarchy *h, struct trace *rest, const 
         hierarchy_prefetch(h, pc, address, now);
 }
 
+/* The instruction that made a block's reference with this number, and its address. */
+static inline const struct insn *insn_of_ref(const struct block *block, size_t number, addr_t *pc)
+{
+    const struct insn *insn = block->insn;
+    addr_t at = block->pc;
+    size_t left = number + 1;
+    for (; at < block->last_pc && (left -= (insn->flags & INSN_MEMORY) != 0) > 0; insn++)
+        at += insn->length;
+    *pc = at;
+    return insn;
+}
+
 #endif

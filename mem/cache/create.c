@@ -108,6 +108,10 @@ static void prepare_hit_filter(struct cache *cache, struct srams *srams)
         cache->sram->hit_filter = &cache->hit_filter;
         cache->sram->hit_filter_size = offsetof(struct hit_filter, line);
         cache->mru = srams_allocate(srams, cache->config.sets, sizeof *cache->mru);
+    } else if (cache->watches_hits) {
+        /* It has no keys, but may have a virtual filter. */
+        cache->sram->hit_filter = &cache->hit_filter;
+        cache->sram->hit_filter_size = offsetof(struct hit_filter, key);
     }
 }
 

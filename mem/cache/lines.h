@@ -146,8 +146,10 @@ static ALWAYS_INLINE void set_filter_entries(struct cache *cache, size_t line, b
         return;
     cache->hit_filter.replaced_by_mru = false;
     valid &= !cache->observer;
-    if (!valid && cache->virtual_filter)
+    if (!valid && cache->hit_filter.virtual_version)
         virtual_filter_drop(cache, line);
+    if (!cache->plain)
+        return;
     set_filter_entry(cache, line, false, valid);
     if (cache->dirty[line])
         set_filter_entry(cache, line, true, valid);

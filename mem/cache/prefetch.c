@@ -44,6 +44,8 @@ struct prefetch_unit {
     cycle_t offset;                 /* the model's time less that of the requests */
     bool running;                   /* that offset is the one for timed requests */
 
+    struct cache_request warm_hit[2]; /* what all reads in warming have in common, and all writes */
+
     /* While a hook runs. */
     struct cache_request trigger;
     size_t demanded;
@@ -60,6 +62,8 @@ struct prefetch_unit *prefetch_unit_create(struct cache *cache, struct srams *sr
     unit->virtual_addresses =
         cache->config.level == FROM_L1 && (model->virtual_addresses || !model->access);
     unit->demanded = NO_LINE;
+    unit->warm_hit[false] = cache_request_for(cache, REQUEST_LOAD, 0, 0, UNTIMED_CYCLE);
+    unit->warm_hit[true] = cache_request_for(cache, REQUEST_STORE, 0, 0, UNTIMED_CYCLE);
     if (model->fill || model->tick || model->uses_time)
         unit->time = srams_allocate_kept(srams, 1, sizeof *unit->time);
     if (model->fill)
@@ -366,20 +370,47 @@ uint32_t prefetch_observe(struct prefetch_unit *unit, const struct cache_request
     return wait;
 }
 
-void prefetch_observe_hit(struct prefetch_unit *unit, const struct cache_request *request,
-                          size_t line)
+static bool sees_hit(const struct prefetch_unit *unit, enum request_kind kind)
+{
+    return unit->kinds & PREFETCH_KIND(kind) && unit->model->sees_all_hits;
+}
+
+/* The request is in `trigger`. */
+static ALWAYS_INLINE void show_hit(struct prefetch_unit *unit, addr_t address, size_t line)
 {
     struct cache *cache = unit->cache;
-    if (!(unit->kinds & PREFETCH_KIND(request->kind)) || !unit->model->sees_all_hits)
-        return;
     struct prefetch_access access = {
-        .request = request, .address = address_for_model(unit, request), .line = line, .hit = true};
+        .request = &unit->trigger, .address = address, .line = line, .hit = true};
     uint64_t clock = cache->clock;
     cache->sram->list->mistaken = true;
-    unit->trigger = *request;
     unit->model->access(cache->prefetcher, unit, &access);
     if (cache->clock != clock && cache->tag[line] != 0)
         use_line(cache, line);
+}
+
+void prefetch_observe_hit(struct prefetch_unit *unit, const struct cache_request *request,
+                          size_t line)
+{
+    if (!sees_hit(unit, request->kind))
+        return;
+    unit->trigger = *request;
+    show_hit(unit, address_for_model(unit, request), line);
+}
+
+/* It builds the request in place, as the host is slow to copy what it has just written. */
+void prefetch_observe_warm_hit(struct prefetch_unit *unit, addr_t pc, uint64_t ref, addr_t physical,
+                               unsigned page_bits, size_t line)
+{
+    const enum request_kind kind = ref & 1 ? REQUEST_STORE : REQUEST_LOAD;
+    if (!sees_hit(unit, kind))
+        return;
+    struct cache_request *request = &unit->trigger;
+    *request = unit->warm_hit[ref & 1];
+    request->address = physical;
+    request->virtual_address = ref >> 1;
+    request->pc = pc;
+    request->page_bits = (uint8_t)page_bits;
+    show_hit(unit, unit->virtual_addresses ? ref >> 1 : physical, line);
 }
 
 void prefetch_observe_branch(struct prefetch_unit *unit, const struct insn *insn, addr_t pc,

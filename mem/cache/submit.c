@@ -65,17 +65,24 @@ static __attribute__((noinline)) struct access serve_after_fills(struct cache *c
     return access;
 }
 
-/* A model that sees every hit leaves the hit filter empty. This completes, as quickly as it can,
- * the hits that the filter would have had. */
+/* A model that sees every hit leaves the hit filter empty. This finds the line of a hit that the
+ * filter would have had, or else NO_LINE. */
+static ALWAYS_INLINE size_t watched_line(const struct cache *cache, addr_t address, bool write)
+{
+    size_t line = find_line(cache, set_of(cache, address, UNTIMED), address, UNTIMED);
+    bool fits = line != NO_LINE && cache->tag[line] & TAG_USED && sram_is_warm(cache->sram, line) &&
+                (!write || cache->dirty[line]);
+    return fits ? line : NO_LINE;
+}
+
+/* Completes such a hit as quickly as it can. */
 static ALWAYS_INLINE bool try_watched_hit(struct cache *cache, const struct cache_request *request,
                                           struct access *access)
 {
     if (!request->warming && request->now >= cache->next_event)
         return false;
-    size_t line =
-        find_line(cache, set_of(cache, request->address, UNTIMED), request->address, UNTIMED);
-    if (line == NO_LINE || !(cache->tag[line] & TAG_USED) || !sram_is_warm(cache->sram, line) ||
-        (request->writes && !cache->dirty[line]))
+    size_t line = watched_line(cache, request->address, request->writes);
+    if (line == NO_LINE)
         return false;
     count_request(cache, request);
     cache->last_use[line] = ++cache->clock;
@@ -86,6 +93,11 @@ static ALWAYS_INLINE bool try_watched_hit(struct cache *cache, const struct cach
     if (cache->prefetch)
         prefetch_observe_hit(cache->prefetch, request, line);
     return true;
+}
+
+size_t cache_watched_line(const struct cache *cache, addr_t address)
+{
+    return cache->observer ? NO_LINE : watched_line(cache, address, false);
 }
 
 static __attribute__((noinline)) struct access submit_slowly(struct cache *cache,

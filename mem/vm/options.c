@@ -1,5 +1,4 @@
 /* The options of address translation, and the unit that they describe. */
-#include "mem/cache/virtual-filter.h"
 #include "mem/vm/mmu.h"
 
 #include "options/needs.h"
@@ -98,15 +97,6 @@ static struct walker read_walker(const struct options *options, struct mmu_table
                            .skips_first_level = option_is(options, "tlb:walkcache", "dl2")};
 }
 
-/* One block of the table must not span two pages. */
-static void add_virtual_filter(struct cache *table, struct srams *srams)
-{
-    if (table && table->sram->hit_filter && !table->virtual_filter &&
-        (table->config.is_tlb ? table->block_bits == GUEST_PAGE_BITS
-                              : table->block_bits <= GUEST_PAGE_BITS))
-        table->virtual_filter = virtual_filter_create(table, srams);
-}
-
 static void connect_side(struct mmu *mmu, struct mmu_side *side, struct cache *tlb,
                          struct cache *cache)
 {
@@ -159,10 +149,6 @@ struct mmu *mmu_create(const struct options *options, struct srams *srams, uint6
                            tables.dl1->config.next && tables.il1 != tables.dl1->config.next;
     connect_side(mmu, &mmu->code, tables.itlb, tables.il1);
     connect_side(mmu, &mmu->data, tables.dtlb, tables.dl1);
-    add_virtual_filter(tables.itlb, srams);
-    add_virtual_filter(tables.il1, srams);
-    add_virtual_filter(tables.dtlb, srams);
-    add_virtual_filter(tables.dl1, srams);
     mmu->code.fetches = true;
     mmu->code.perfect_latency = number_or_one(options, "cache:il1lat");
     mmu->data.perfect_latency = 1;

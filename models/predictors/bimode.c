@@ -14,6 +14,7 @@
 enum {
     FIELD_BITS_MAX = 32,
     ROW_MAX = 16,
+    USUAL_ROW = 8,
     CHOICE_SHIFT = 2, /* note[1] has the two counters as they were read, the choice above */
 };
 
@@ -87,8 +88,28 @@ static uint64_t row_of(const struct bimode *b, addr_t pc)
 static void read_row(struct bimode *b, uint64_t first)
 {
     const uint8_t *choice = b->choice->data;
+    if (b->row_length == USUAL_ROW && b->choice->mask >= USUAL_ROW) {
+        memcpy(b->row.choice, &choice[first & b->choice->mask], USUAL_ROW);
+        return;
+    }
     for (unsigned i = 0; i < b->row_length; i++)
         b->row.choice[i] = choice[sram_index(b->choice, first + i)];
+}
+
+/* The same if `wanted`, which the host could not predict. */
+static void read_row_if(bool wanted, struct bimode *b, uint64_t first)
+{
+    uint64_t before, after;
+    if (b->row_length > sizeof before) {
+        if (wanted)
+            read_row(b, first);
+        return;
+    }
+    memcpy(&before, b->row.choice, sizeof before);
+    read_row(b, first);
+    memcpy(&after, b->row.choice, sizeof after);
+    after = select_u64(wanted, after, before);
+    memcpy(b->row.choice, &after, sizeof after);
 }
 
 static unsigned read_choice(struct bimode *b, const struct branch *branch)
@@ -99,17 +120,16 @@ static unsigned read_choice(struct bimode *b, const struct branch *branch)
         return current;
     /* Jumps are not seen here, but most of them leave the row or go back. */
     bool has_jumped =
-        b->row.last_pc && (branch->history.recent & 1 || branch->pc <= b->row.last_pc);
-    if (has_jumped || first != b->row.first)
-        read_row(b, first);
+        (b->row.last_pc != 0) & ((branch->history.recent & 1) | (branch->pc <= b->row.last_pc));
+    read_row_if(has_jumped | (first != b->row.first), b, first);
     b->row.first = first;
     /* A branch that straddles two blocks lends its choice to the others of the second. */
-    bool borrows = !has_jumped && b->row.straddled == block;
+    bool borrows = !has_jumped & (b->row.straddled == block);
     b->row.last_pc = branch->pc;
-    if (!borrows) {
+    if (likely(!borrows)) {
+        bool straddles = (branch->pc + branch->length - 1) >> b->block_bits != block;
         b->row.latest = b->row.choice[block - first];
-        b->row.straddled =
-            (branch->pc + branch->length - 1) >> b->block_bits != block ? block + 1 : 0;
+        b->row.straddled = select_u64(straddles, block + 1, 0);
     }
     return b->row.latest;
 }
@@ -143,11 +163,6 @@ static bool predict(void *self, struct branch *branch)
     return counter >= 2;
 }
 
-static uint8_t stepped(unsigned counter, bool up)
-{
-    return (uint8_t)(up ? counter + (counter < 3) : counter - (counter > 0));
-}
-
 /* Both counters move on from the values that were read, or neither does. They stand if the
  * direction's is saturated, and the choice is too or has led to it against its own bias. */
 static void update(void *self, const struct branch *branch, bool taken)
@@ -157,9 +172,9 @@ static void update(void *self, const struct branch *branch, bool taken)
     uint64_t block = branch->pc >> b->block_bits;
     struct queued_write write = {
         {sram_write(b->choice, block), sram_write(b->direction[choice >= 2], branch->note[0])},
-        {stepped(choice, taken), stepped(counter, taken)}};
+        {counter_after(choice, taken), counter_after(counter, taken)}};
 
-    if (write.value[1] == counter && (write.value[0] == choice || (choice >= 2) != taken))
+    if ((write.value[1] == counter) & ((write.value[0] == choice) | ((choice >= 2) != taken)))
         return;
     if (b->writes.is_timed) {
         write_queue_add(&b->writes, write);
@@ -186,7 +201,21 @@ static void register_stats(void *self, struct stats *stats)
                       &b->writes.dropped);
 }
 
-DEFINE_WARM(bimode)
+static const struct predictor bimode;
+
+/* It works on a copy, as the compiler then knows that training a counter changes nothing else. */
+static ALWAYS_INLINE void warm_copy(struct bimode *real, struct transfer_batch *batch)
+{
+    struct bimode copy = *real;
+    struct sram choice = *real->choice;
+    copy.choice = &choice;
+    predictor_warm_conditionals(&bimode, &copy, batch);
+    *real->choice = choice;
+    copy.choice = real->choice;
+    *real = copy;
+}
+
+DEFINE_VECTOR_WARM(warm_copy(self, batch))
 
 static const struct predictor bimode = {
     .name = "bimode",

@@ -15,6 +15,7 @@
 enum {
     HISTORY_BITS_MAX = 32,
     AHEAD_MAX = 8,
+    UNSEEN_SLOTS = 2 * AHEAD_MAX,
 };
 
 /* The history that predictions use, if it has stray bits. A branch's record is a copy from before
@@ -37,8 +38,8 @@ struct gag {
             uint32_t index;
             uint8_t value;
             bool taken;
-        } unseen[AHEAD_MAX + 1]; /* the oldest first */
-        unsigned unseen_count;
+        } unseen[UNSEEN_SLOTS]; /* a ring */
+        unsigned first_unseen, unseen_end;
         addr_t busy_pc; /* a branch here would find the register taken */
         struct stray_history stray;
     } state;
@@ -134,9 +135,10 @@ static bool finds_register_taken(struct gag *g, const struct branch *branch, boo
                                  unsigned value)
 {
     bool lost = branch->pc == g->state.busy_pc;
-    bool blocks = !lost && (taken ? value < 2 : value > 0);
+    bool blocks = !lost && select_u64(taken, value < 2, value != 0);
+    addr_t next_pc = branch->pc + select_u64(taken, (addr_t)branch->offset, branch->length);
 
-    g->state.busy_pc = blocks ? branch->pc + (taken ? (addr_t)branch->offset : branch->length) : 0;
+    g->state.busy_pc = select_u64(blocks, next_pc, 0);
     return lost;
 }
 
@@ -149,17 +151,31 @@ static void update(void *self, const struct branch *branch, bool taken)
     unsigned kept = (value >= 2) == taken || g->ahead == 0 ? g->ahead : 1;
 
     if (g->loses_updates && finds_register_taken(g, branch, taken, value))
-        value = taken ? 3 : 0; /* which writes nothing */
-    queue[g->state.unseen_count++] =
+        value = 3 * taken; /* which writes nothing */
+    queue[g->state.unseen_end++ % UNSEEN_SLOTS] =
         (struct gag_update){index_of(g, branch->history.recent), value, taken};
-    for (; g->state.unseen_count > kept; g->state.unseen_count--) {
-        g->counters->list->mistaken = (queue->value >= 2) != queue->taken;
-        counter_write_back(g->counters, queue->index, queue->value, queue->taken);
-        memmove(queue, queue + 1, AHEAD_MAX * sizeof *queue);
+    while (g->state.unseen_end - g->state.first_unseen > kept) {
+        struct gag_update oldest = queue[g->state.first_unseen++ % UNSEEN_SLOTS];
+        g->counters->list->mistaken = (oldest.value >= 2) != oldest.taken;
+        counter_write_back(g->counters, oldest.index, oldest.value, oldest.taken);
     }
 }
 
-DEFINE_WARM(gag)
+static const struct predictor gag;
+
+/* Other transfers matter only to a history that must be repaired. It works on a copy, as the
+ * compiler then knows that training a counter changes nothing else. */
+static ALWAYS_INLINE void warm_copy(struct gag *real, struct transfer_batch *batch)
+{
+    struct gag copy = *real;
+    struct sram counters = *real->counters;
+    copy.counters = &counters;
+    predictor_warm_conditionals(&gag, &copy, batch);
+    real->state = copy.state;
+    *real->counters = counters;
+}
+
+DEFINE_VECTOR_WARM(warm_copy(self, batch))
 
 static const struct predictor gag = {
     .name = "gag",

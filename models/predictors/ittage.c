@@ -2,7 +2,7 @@
  * TAGE with targets in place of directions. The matching entry with the longest history provides
  * the target, and a wrong one claims entries with longer histories still. The BTB is the base. */
 #include "models/history.h"
-#include "models/predictor.h"
+#include "models/predictor-warming.h"
 #include "models/saturate.h"
 #include "util/error.h"
 
@@ -76,12 +76,17 @@ static void init(void *self, uint64_t entries, const struct options *options, st
 }
 
 /* A conditional branch adds its direction, and anything else some bits of its target. */
+static ALWAYS_INLINE uint64_t symbol_of(uint64_t flags, uint64_t taken, addr_t target)
+{
+    uint64_t bits = target * GOLDEN_RATIO >> (64 - HISTORY_BITS);
+    return flags & INSN_CONDITIONAL ? taken : 2 + bits;
+}
+
 static void speculate(void *self, const struct control_transfer *transfer, void *record)
 {
     (void)record;
     struct ittage *t = self;
-    uint64_t bits = transfer->target * GOLDEN_RATIO >> (64 - HISTORY_BITS);
-    long_history_push(&t->history, transfer->flags & INSN_CONDITIONAL ? transfer->taken : 2 + bits);
+    long_history_push(&t->history, symbol_of(transfer->flags, transfer->taken, transfer->target));
 }
 
 static void cancel(void *self, const void *record)
@@ -101,18 +106,20 @@ static addr_t predict(void *self, struct branch *branch, addr_t from_btb)
 {
     struct ittage *t = self;
     struct ittage_record *r = branch->record;
-    r->provider = NONE;
-    r->provided = r->alternate = from_btb;
-    for (int i = 0; i < t->tables; i++) {
-        uint64_t hash = long_history_fold(&t->history, t->window[i], branch->pc * GOLDEN_RATIO);
-        r->index[i] = (uint32_t)i * t->entries + (uint32_t)((hash >> 32) * t->entries >> 32);
+    const struct long_history history = t->history;
+    const struct tagged_target *entry = t->tagged->data;
+    const uint64_t key = branch->pc * GOLDEN_RATIO, entries = t->entries;
+    unsigned matches = 1; /* a bit for each table; bit 0 stands for the BTB */
+    for (int i = 0, tables = t->tables; i < tables; i++) {
+        uint64_t hash = long_history_fold(&history, t->window[i], key);
+        r->index[i] = (uint32_t)(i * entries + ((hash >> 32) * entries >> 32));
         r->tag[i] = 1 << TAG_BITS | (hash >> 28) % (1 << TAG_BITS);
-        if (entry_at(t, r, i)->tag == r->tag[i]) {
-            r->provider = i;
-            r->alternate = r->provided;
-            r->provided = entry_at(t, r, i)->target;
-        }
+        matches |= (unsigned)(entry[r->index[i]].tag == r->tag[i]) << (i + 1);
     }
+    const struct longest_matches longest = longest_matches(matches);
+    r->provider = longest.provider;
+    r->provided = r->provider == NONE ? from_btb : entry_at(t, r, r->provider)->target;
+    r->alternate = longest.alternate == NONE ? from_btb : entry_at(t, r, longest.alternate)->target;
     t->tagged->reads++;
     r->unsure = r->provider != NONE && entry_at(t, r, r->provider)->confidence == 0;
     return r->predicted = r->unsure && t->state.use_alternate >= 0 ? r->alternate : r->provided;
@@ -169,6 +176,30 @@ static void update(void *self, const struct branch *branch, addr_t target)
         train_provider(self, r, target);
 }
 
+static const struct target_predictor ittage;
+
+/* The whole batch joins the history first, which is then wound back to each indirect jump. */
+static ALWAYS_INLINE void warm_tables(struct ittage *t, struct transfer_batch *batch)
+{
+    _Static_assert((int)BATCH_BLOCKS <= SPECULATIVE_MAX, "the ring must hold a batch");
+    const uint32_t before = t->history.count;
+    _Alignas(VECTOR_BYTES) uint64_t symbol[BATCH_BLOCKS];
+    FOR_EACH_LANE (i, batch->all.count) {
+        const listed_t each = batch->destinations.at[i];
+        symbol[i] = symbol_of(each, listed_taken(each), listed_pc(each));
+    }
+    long_history_push_all(&t->history, symbol, batch->all.count);
+    struct list_places places;
+    list_places_of(&batch->all, &places);
+    for (size_t i = 0; i < batch->indirect.count; i++) {
+        t->history.count = before + (uint32_t)list_rank(&places, batch->indirect.at[i]);
+        warm_indirect(&ittage, t, batch, batch->indirect.at[i], 0, false);
+    }
+    t->history.count = before + (uint32_t)batch->all.count;
+}
+
+DEFINE_VECTOR_WARM(warm_tables(self, batch))
+
 static const struct target_predictor ittage = {
     .name = "ittage",
     .options = ittage_options,
@@ -176,6 +207,8 @@ static const struct target_predictor ittage = {
     .init = init,
     .predict = predict,
     .update = update,
+    .warm = warm,
+    .ignores_history = true,
     .tracker = {.record_size = sizeof(struct ittage_record),
                 .speculate = speculate,
                 .cancel = cancel},

@@ -222,34 +222,38 @@ static int *use_alternate(struct tage_sc_l *t, const struct scl_record *r)
     return &t->state.use_alternate[r->alternate != NONE];
 }
 
-/* Returns a bit for each table whose entry matches. Bit 0 stands for the base, which always does.
- */
-static ALWAYS_INLINE unsigned search(const struct tage_sc_l *t, struct scl_record *r, addr_t pc,
-                                     int tables)
+/* These two are for a hash of the PC and the table's history. */
+static ALWAYS_INLINE uint32_t tagged_index(const struct tage_sc_l *t, int table, uint64_t hash)
+{
+    return (uint32_t)table * t->entries + (uint32_t)((hash >> 32) * t->entries >> 32);
+}
+
+static ALWAYS_INLINE uint16_t tagged_tag(const struct tage_sc_l *t, int table, uint64_t hash)
+{
+    return (uint16_t)(1 + ((hash >> 24 & 0xffff) * t->tags[table] >> 16));
+}
+
+/* Returns the tables whose entries match, as longest_matches() takes them. */
+static ALWAYS_INLINE unsigned search(const struct tage_sc_l *t, struct scl_record *restrict r,
+                                     addr_t pc, int tables)
 {
     const struct tagged_counter *entry = t->tagged->data;
-    const struct long_history global = t->global;
-    uint64_t key = pc * GOLDEN_RATIO, entries = t->entries, first = 0;
     unsigned matches = 1;
 #pragma GCC unroll 12
-    for (int i = 0; i < tables; i++, first += entries) {
-        uint64_t hash = long_history_fold(&global, t->window[i], key);
-        uint64_t index = first + ((hash >> 32) * entries >> 32);
-        uint16_t tag = (uint16_t)(1 + ((hash >> 24 & 0xffff) * t->tags[i] >> 16));
-        matches |= (unsigned)(entry[index].tag == tag) << (i + 1);
-        r->index[i] = (uint32_t)index;
-        r->tag[i] = tag;
+    for (int i = 0; i < tables; i++) {
+        uint64_t hash = long_history_fold(&t->global, t->window[i], pc * GOLDEN_RATIO);
+        r->index[i] = tagged_index(t, i, hash);
+        r->tag[i] = tagged_tag(t, i, hash);
+        matches |= (unsigned)(entry[r->index[i]].tag == r->tag[i]) << (i + 1);
     }
     return matches;
 }
 
-static void predict_tage(struct tage_sc_l *t, struct scl_record *r, addr_t pc)
+static void predict_tage(struct tage_sc_l *t, struct scl_record *r, addr_t pc, unsigned matches)
 {
-    /* The host is faster if it knows the number of tables. */
-    unsigned matches =
-        t->tables == USUAL_TABLES ? search(t, r, pc, USUAL_TABLES) : search(t, r, pc, t->tables);
-    r->provider = (int8_t)((int)log2_u64(matches) - 1);
-    r->alternate = (int8_t)((int)log2_u64((matches ^ (1U << (r->provider + 1))) | 1) - 1);
+    const struct longest_matches longest = longest_matches(matches);
+    r->provider = (int8_t)longest.provider;
+    r->alternate = (int8_t)longest.alternate;
     int counter = centred(t, r, r->provider, pc);
     r->confidence = (uint8_t)(abs(counter) / 2);
     r->provider_says = counter > 0;
@@ -330,48 +334,82 @@ static uint16_t *local_history(struct tage_sc_l *t, addr_t pc, int which)
     return &t->state.shared[which - 1][(hash >> (56 - 4 * which)) % SHARED_HISTORIES];
 }
 
-static int *own_threshold(struct tage_sc_l *t, addr_t pc)
+static size_t threshold_number(addr_t pc)
 {
-    return &t->state.own_threshold[branch_number(pc, THRESHOLDS) % THRESHOLDS];
+    return branch_number(pc, THRESHOLDS) % THRESHOLDS;
 }
 
-static void sum_counters(struct tage_sc_l *t, struct scl_record *r, addr_t pc)
+static int *own_threshold(struct tage_sc_l *t, addr_t pc)
 {
-    const uint64_t input[INPUT_COUNT] = {
+    return &t->state.own_threshold[threshold_number(pc)];
+}
+
+static ALWAYS_INLINE uint16_t corrector_index(unsigned table, uint64_t input, addr_t pc,
+                                              bool tage_says)
+{
+    uint64_t bits = input & ((UINT64_C(1) << corrector_table[table].bits) - 1);
+    uint64_t index = corrector_table[table].input == INPUT_PROVIDER
+                         ? 2 * bits
+                         : (bits ^ pc * GOLDEN_RATIO) * GOLDEN_RATIO >> (64 - SC_INDEX_BITS);
+    return (uint16_t)((table << SC_INDEX_BITS) +
+                      (table < BIAS_TABLES ? index / 2 * 2 + tage_says : index));
+}
+
+static uint64_t provider_input(int provider, unsigned confidence)
+{
+    return (uint64_t)(provider + 1) << 2 | confidence;
+}
+
+/* For the bias tables, which depend on TAGE. */
+static void index_by_tage(struct scl_record *r, addr_t pc)
+{
+    const uint64_t input[BIAS_TABLES] = {
         [INPUT_DISAGREEMENT] = is_weak_entry(r) && r->provider_says != r->alternate_says,
         [INPUT_CONFIDENCE] = r->confidence == CONFIDENCE_HIGH,
-        [INPUT_PROVIDER] = (uint64_t)(r->provider + 1) << 2 | r->confidence,
-        [INPUT_BACKWARD] = t->state.histories.backward,
-        [INPUT_PATH] = t->state.histories.path,
-        [INPUT_LOCAL] = *local_history(t, pc, 0),
-        [INPUT_SHARED_1] = *local_history(t, pc, 1),
-        [INPUT_SHARED_2] = *local_history(t, pc, 2),
-        [INPUT_IMLI] = t->state.histories.imli,
+        [INPUT_PROVIDER] = provider_input(r->provider, r->confidence),
     };
-    const int8_t *counter = t->corrector->data;
-    uint64_t key = pc * GOLDEN_RATIO;
-    int sum = 0;
+#pragma GCC unroll 3
+    for (unsigned i = 0; i < BIAS_TABLES; i++)
+        r->corrector_index[i] =
+            corrector_index(i, input[corrector_table[i].input], pc, r->tage_says);
+}
+
+static void index_by_histories(struct tage_sc_l *t, struct scl_record *r, addr_t pc)
+{
+    const uint64_t input[INPUT_COUNT] = {
+        [INPUT_BACKWARD] = t->state.histories.backward, [INPUT_PATH] = t->state.histories.path,
+        [INPUT_LOCAL] = *local_history(t, pc, 0),       [INPUT_SHARED_1] = *local_history(t, pc, 1),
+        [INPUT_SHARED_2] = *local_history(t, pc, 2),    [INPUT_IMLI] = t->state.histories.imli,
+    };
 #pragma GCC unroll 18
-    for (unsigned i = 0; i < SC_TABLES; i++) {
-        struct corrector_table table = corrector_table[i];
-        uint64_t bits = input[table.input] & ((UINT64_C(1) << table.bits) - 1);
-        uint64_t index = table.input == INPUT_PROVIDER
-                             ? 2 * bits
-                             : (bits ^ key) * GOLDEN_RATIO >> (64 - SC_INDEX_BITS);
-        index = (i << SC_INDEX_BITS) + (i < BIAS_TABLES ? index / 2 * 2 + r->tage_says : index);
-        r->corrector_index[i] = (uint16_t)index;
-        sum += counter[index];
-    }
-    r->sum = (int16_t)(2 * sum + SC_TABLES); /* each counter c stands for 2c + 1 */
-    t->corrector->reads++;
-    t->local->reads++;
+    for (unsigned i = BIAS_TABLES; i < SC_TABLES; i++)
+        r->corrector_index[i] = corrector_index(i, input[corrector_table[i].input], pc, false);
+}
+
+/* Each counter c stands for 2c + 1. */
+static int centred_sum(int sum_of_counters)
+{
+    return 2 * sum_of_counters + SC_TABLES;
+}
+
+static int threshold_of(const struct tage_sc_l *t, size_t number)
+{
+    return (t->state.threshold + t->state.own_threshold[number]) / THRESHOLD_SCALE;
 }
 
 /* A small sum does not overrule a confident TAGE. In between, a counter learns which to follow. */
 static void correct(struct tage_sc_l *t, struct scl_record *r, addr_t pc)
 {
-    sum_counters(t, r, pc);
-    r->threshold = (int16_t)((t->state.threshold + *own_threshold(t, pc)) / THRESHOLD_SCALE);
+    const int8_t *counter = t->corrector->data;
+    int sum = 0;
+    index_by_tage(r, pc);
+#pragma GCC unroll 18
+    for (unsigned i = 0; i < SC_TABLES; i++)
+        sum += counter[r->corrector_index[i]];
+    r->sum = (int16_t)centred_sum(sum);
+    t->corrector->reads++;
+    t->local->reads++;
+    r->threshold = (int16_t)threshold_of(t, threshold_number(pc));
     r->corrected_says = r->sum >= 0;
     r->chooser = NONE;
     if (likely(r->corrected_says == r->tage_says) || r->confidence < CONFIDENCE_MEDIUM)
@@ -414,7 +452,7 @@ static void update_corrector(struct tage_sc_l *t, const struct scl_record *r, ad
 
 static int loop_set(addr_t pc)
 {
-    return (int)(pc * GOLDEN_RATIO >> 61) % LOOP_SETS * LOOP_WAYS;
+    return (int)((pc * GOLDEN_RATIO >> 61) % LOOP_SETS) * LOOP_WAYS;
 }
 
 static uint16_t loop_tag(addr_t pc)
@@ -440,6 +478,7 @@ static struct loop_entry *loop_at(const struct tage_sc_l *t, int index)
 static void predict_loop(struct tage_sc_l *t, struct scl_record *r, addr_t pc)
 {
     t->loops->reads++;
+    r->loop_says = false;
     r->loop = (int8_t)find_loop(t, pc);
     r->loop_is_confident = r->loop != NONE && loop_at(t, r->loop)->confidence == LOOP_CONFIDENT;
     if (r->loop_is_confident) {
@@ -494,13 +533,30 @@ static void update_loop(struct tage_sc_l *t, const struct scl_record *r, addr_t 
 
 /* The whole */
 
-static bool predict(void *self, struct branch *branch)
+/* The record has the places that depend on the histories. */
+static bool decide(struct tage_sc_l *t, struct scl_record *r, addr_t pc, unsigned matches)
 {
-    struct scl_record *r = branch->record;
-    predict_tage(self, r, branch->pc);
-    correct(self, r, branch->pc);
-    predict_loop(self, r, branch->pc);
+    predict_tage(t, r, pc, matches);
+    correct(t, r, pc);
+    predict_loop(t, r, pc);
     return r->used_loop ? r->loop_says : r->corrected_says;
+}
+
+static __attribute__((flatten)) bool predict(void *self, struct branch *branch)
+{
+    struct tage_sc_l *t = self;
+    struct scl_record *r = branch->record;
+    const addr_t pc = branch->pc;
+    /* The host is faster if it knows the number of tables. */
+    unsigned matches =
+        t->tables == USUAL_TABLES ? search(t, r, pc, USUAL_TABLES) : search(t, r, pc, t->tables);
+    index_by_histories(t, r, pc);
+    return decide(t, r, pc, matches);
+}
+
+static size_t local_number(const struct tage_sc_l *t, const uint16_t *history)
+{
+    return (size_t)(history - (const uint16_t *)t->local->data);
 }
 
 static void update(void *self, const struct branch *branch, bool taken)
@@ -513,44 +569,63 @@ static void update(void *self, const struct branch *branch, bool taken)
     update_loop(t, r, branch->pc, taken);
     update_corrector(t, r, branch->pc, taken);
     update_tage(t, r, branch->pc, taken);
-    sram_access(t->local, (uint64_t)(local_history(t, branch->pc, 0) - (uint16_t *)t->local->data));
-}
-
-static void speculate_conditional(struct tage_sc_l *t, const struct control_transfer *transfer,
-                                  struct scl_record *r)
-{
-    struct short_histories *now = &t->state.histories;
-    bool taken = transfer->taken, backward = transfer->target < transfer->pc;
-    now->backward = now->backward << 1 | (backward && taken);
-    if (backward)
-        now->imli = taken ? (uint32_t)unsigned_step((int)now->imli, true, IMLI_BITS) : 0;
-    r->pc = transfer->pc;
-#pragma GCC unroll 3
-    for (int i = 0; i < (int)COUNT_OF(r->local); i++) {
-        uint16_t *history = local_history(t, r->pc, i);
-        r->local[i] = *history;
-        *history = (uint16_t)(*history << 1 | taken);
-    }
-    if (r->loop != NONE) {
-        struct loop_entry *loop = loop_at(t, r->loop);
-        r->fetched = loop->fetched;
-        loop->fetched = taken == loop->way ? loop->fetched + 1 : 0;
-    }
+    sram_access(t->local, local_number(t, local_history(t, branch->pc, 0)));
 }
 
 /* A transfer adds its direction to the global history, and a few bits of its address and target. */
+static ALWAYS_INLINE uint64_t symbol_of(addr_t pc, uint64_t flags, uint64_t taken, addr_t target)
+{
+    addr_t place = pc + (flags & INSN_INDIRECT ? target << 1 : 0);
+    return place * GOLDEN_RATIO >> 61 << 1 | taken;
+}
+
+static ALWAYS_INLINE uint32_t path_after(uint32_t path, uint64_t symbol)
+{
+    return path << 1 ^ (uint32_t)symbol >> 1;
+}
+
+static ALWAYS_INLINE void follow_direction(struct short_histories *h, bool backward, bool taken)
+{
+    uint32_t iteration = (h->imli + (h->imli < (1 << IMLI_BITS) - 1)) * taken;
+    h->backward = h->backward << 1 | (backward & taken);
+    h->imli = (uint32_t)select_u64(backward, iteration, h->imli);
+}
+
+/* Returns it as it was. */
+static ALWAYS_INLINE uint16_t shift_local(struct tage_sc_l *t, addr_t pc, int which, bool taken)
+{
+    uint16_t *history = local_history(t, pc, which), before = *history;
+    *history = (uint16_t)(before << 1 | taken);
+    return before;
+}
+
+static void count_fetch_of_loop(struct tage_sc_l *t, struct scl_record *r, bool taken)
+{
+    if (r->loop == NONE)
+        return;
+    struct loop_entry *loop = loop_at(t, r->loop);
+    r->fetched = loop->fetched;
+    loop->fetched = taken == loop->way ? loop->fetched + 1 : 0;
+}
+
 static void speculate(void *self, const struct control_transfer *transfer, void *record)
 {
     struct tage_sc_l *t = self;
     struct scl_record *r = record;
-    addr_t place = transfer->pc + (transfer->flags & INSN_INDIRECT ? transfer->target << 1 : 0);
-    uint64_t bits = place * GOLDEN_RATIO >> 61;
-    long_history_push(&t->global, bits << 1 | transfer->taken);
+    const bool taken = transfer->taken;
+    const uint64_t symbol = symbol_of(transfer->pc, transfer->flags, taken, transfer->target);
+    long_history_push(&t->global, symbol);
     r->histories = t->state.histories;
     r->pc = 0;
-    t->state.histories.path = (uint32_t)(t->state.histories.path << 1 ^ bits);
-    if (transfer->flags & INSN_CONDITIONAL)
-        speculate_conditional(t, transfer, r);
+    t->state.histories.path = path_after(t->state.histories.path, symbol);
+    if (!(transfer->flags & INSN_CONDITIONAL))
+        return;
+    follow_direction(&t->state.histories, transfer->target < transfer->pc, taken);
+    r->pc = transfer->pc;
+#pragma GCC unroll 3
+    for (int i = 0; i < (int)COUNT_OF(r->local); i++)
+        r->local[i] = shift_local(t, r->pc, i, taken);
+    count_fetch_of_loop(t, r, taken);
 }
 
 static void cancel(void *self, const void *record)
@@ -576,7 +651,261 @@ static void register_stats(void *self, struct stats *stats)
                   &t->used_loop);
 }
 
-DEFINE_WARM(tage_sc_l)
+/* Warming */
+
+/* The histories depend only on the outcomes, and so do nearly all the places in the tables. So the
+ * host works these out for a whole batch beforehand, in vectors. */
+struct scl_places {
+    /* By the number of the conditional branch. */
+    _Alignas(VECTOR_BYTES) uint64_t input[INPUT_COUNT][BATCH_BLOCKS];
+    uint16_t corrector_index[SC_TABLES][BATCH_BLOCKS]; /* as if TAGE were confident and right */
+    uint16_t in_base[BATCH_BLOCKS], threshold[BATCH_BLOCKS];
+    uint16_t loop_set[BATCH_BLOCKS], loop_tag[BATCH_BLOCKS];
+    uint8_t transfer[BATCH_BLOCKS]; /* its number among all */
+    /* By that number, as the hashes of the global history then lie side by side. */
+    uint32_t index[TABLES_MAX][BATCH_BLOCKS];
+    uint16_t tag[TABLES_MAX][BATCH_BLOCKS];
+};
+
+static void follow_global_histories(struct tage_sc_l *t, const struct transfer_batch *batch,
+                                    struct scl_places *restrict places)
+{
+    _Static_assert((int)BATCH_BLOCKS <= SPECULATIVE_MAX, "the ring must hold a batch");
+    _Alignas(VECTOR_BYTES) uint64_t symbol[BATCH_BLOCKS];
+    const size_t count = batch->all.count;
+    FOR_EACH_LANE (i, count) {
+        const listed_t each = batch->all.at[i];
+        const uint64_t taken = listed_taken(each) | (1 ^ listed_has(each, INSN_CONDITIONAL));
+        symbol[i] = symbol_of(listed_pc(each), each, taken, listed_pc(batch->destinations.at[i]));
+    }
+    uint32_t path = t->state.histories.path;
+    for (size_t i = 0, k = 0; i < count; i++) {
+        places->input[INPUT_PATH][k] = path;
+        places->transfer[k] = (uint8_t)i;
+        k += listed_has(batch->all.at[i], INSN_CONDITIONAL);
+        path = path_after(path, symbol[i]);
+    }
+    t->state.histories.path = path;
+    long_history_push_all(&t->global, symbol, count);
+}
+
+static void follow_local_histories(struct tage_sc_l *t, const struct transfer_batch *batch,
+                                   struct scl_places *restrict places)
+{
+    struct short_histories histories = t->state.histories;
+    for (size_t k = 0, count = batch->conditional.count; k < count; k++) {
+        const listed_t each = batch->conditional.at[k];
+        places->input[INPUT_BACKWARD][k] = histories.backward;
+        places->input[INPUT_IMLI][k] = histories.imli;
+        follow_direction(&histories, batch_insn(batch, each)->imm < 0, listed_taken(each));
+#pragma GCC unroll 3
+        for (int i = 0; i < 3; i++)
+            places->input[INPUT_LOCAL + i][k] =
+                shift_local(t, listed_pc(each), i, listed_taken(each));
+    }
+    t->state.histories = histories;
+}
+
+/* The batch has joined the global history. */
+static void place_in_tagged(const struct tage_sc_l *t, const struct transfer_batch *batch,
+                            struct scl_places *restrict places)
+{
+    const uint32_t transfers = (uint32_t)batch->all.count;
+    const size_t count = in_whole_vectors(transfers);
+    uint64_t spare[2][BATCH_BLOCKS];
+    const uint64_t *latest = long_history_since(&t->global, transfers, count, spare[0]);
+    for (int table = 0; table < t->tables; table++) {
+        const struct history_window window = t->window[table];
+        const uint64_t *earlier =
+            long_history_since(&t->global, transfers + window.length, count, spare[1]);
+        FOR_EACH_LANE (i, count) {
+            uint64_t key = listed_pc(batch->all.at[i]) * GOLDEN_RATIO;
+            uint64_t hash = history_fold(latest[i], earlier[i], window, key);
+            places->index[table][i] = tagged_index(t, table, hash);
+            places->tag[table][i] = tagged_tag(t, table, hash);
+        }
+    }
+}
+
+static void place_in_corrector(const struct transfer_batch *batch,
+                               struct scl_places *restrict places)
+{
+    FOR_EACH_LANE (k, batch->conditional.count) {
+        const listed_t each = batch->conditional.at[k];
+#pragma GCC unroll 18
+        for (unsigned i = 0; i < SC_TABLES; i++) {
+            const enum corrector_input kind = corrector_table[i].input;
+            const uint64_t input =
+                i < BIAS_TABLES ? kind == INPUT_CONFIDENCE : places->input[kind][k];
+            if (kind != INPUT_PROVIDER)
+                places->corrector_index[i][k] = corrector_index(i, input, listed_pc(each), false) +
+                                                (i < BIAS_TABLES) * (each & LISTED_TAKEN);
+        }
+    }
+}
+
+static void place_by_pc(const struct tage_sc_l *t, const struct transfer_batch *batch,
+                        struct scl_places *places)
+{
+    const struct sram base = *t->base;
+    FOR_EACH_LANE (k, batch->conditional.count) {
+        const addr_t pc = listed_pc(batch->conditional.at[k]);
+        places->in_base[k] = bimodal_number(pc, &base) % BASE_ENTRIES;
+        places->threshold[k] = (uint16_t)threshold_number(pc);
+        places->loop_set[k] = (uint16_t)loop_set(pc);
+        places->loop_tag[k] = loop_tag(pc);
+    }
+}
+
+/* Returns whether the prediction was wrong. */
+static __attribute__((noinline, flatten)) bool
+predict_and_train(struct tage_sc_l *t, const struct scl_places *places, size_t k, listed_t each)
+{
+    struct scl_record r;
+    unsigned matches = 1;
+    const struct tagged_counter *entry = t->tagged->data;
+    const size_t n = places->transfer[k];
+#pragma GCC unroll 4
+    for (int i = t->tables - 1; i >= 0; i--) {
+        r.index[i] = places->index[i][n];
+        r.tag[i] = places->tag[i][n];
+        matches |= (unsigned)(entry[r.index[i]].tag == r.tag[i]) << (i + 1);
+    }
+#pragma GCC unroll 18
+    for (unsigned i = BIAS_TABLES; i < SC_TABLES; i++)
+        r.corrector_index[i] = places->corrector_index[i][k];
+    const struct branch branch = {listed_pc(each), .record = &r};
+    const bool taken = listed_taken(each), wrong = decide(t, &r, branch.pc, matches) != taken;
+    count_fetch_of_loop(t, &r, taken);
+    t->base->list->mistaken = wrong;
+    update(t, &branch, taken);
+    return wrong;
+}
+
+/* Most branches are no loop's, and are predicted rightly by warm counters that can go no further.
+ * They are settled: their update would change nothing, so it is only counted. Each part has a test
+ * for that of conditional branch number `k`. */
+
+/* An entry as a number, so that the host can choose between two without a branch. */
+static ALWAYS_INLINE uint32_t as_word(struct tagged_counter entry)
+{
+    uint32_t word;
+    memcpy(&word, &entry, sizeof word);
+    return word;
+}
+
+/* It also finds the provider. */
+static ALWAYS_INLINE bool tage_is_settled(const struct tage_sc_l *t,
+                                          const struct scl_places *places, size_t k, bool taken,
+                                          int tables, int *source)
+{
+    /* The base as a tagged entry. */
+    static const struct tagged_counter of_base[] = {
+        {0, -4, true}, {0, -1, true}, {0, 0, true}, {0, 3, true}};
+    const uint32_t counter_bits = as_word((struct tagged_counter){.counter = -1});
+    const uint32_t sign_bit = as_word((struct tagged_counter){.counter = INT8_MIN});
+    const uint32_t all_but_tag = ~as_word((struct tagged_counter){.tag = UINT16_MAX});
+    const struct tagged_counter *entries = t->tagged->data;
+    const size_t n = places->transfer[k];
+    uint32_t provider = as_word(of_base[((const uint8_t *)t->base->data)[places->in_base[k]]]);
+    uint32_t alternate = provider;
+    *source = NONE;
+#pragma GCC unroll 12
+    for (int i = 0; i < tables; i++) {
+        const uint32_t entry = as_word(entries[places->index[i][n]]);
+        const bool matches = UNPREDICTABLE((uint16_t)entry == places->tag[i][n]);
+        alternate = matches ? provider : alternate;
+        provider = matches ? entry : provider;
+        *source = matches ? i : *source;
+    }
+    const uint32_t at_rest = as_word(of_base[3 * taken]);
+    return !((provider ^ at_rest) &
+             (UNPREDICTABLE((alternate ^ at_rest) & sign_bit) ? all_but_tag : counter_bits));
+}
+
+static ALWAYS_INLINE bool is_no_loop(const struct tage_sc_l *t, const struct scl_places *places,
+                                     size_t k)
+{
+    const struct loop_entry *set = loop_at(t, places->loop_set[k]);
+#pragma GCC unroll 4
+    for (int way = 0; way < LOOP_WAYS; way++)
+        if (unlikely(set[way].tag == places->loop_tag[k]))
+            return false;
+    return true;
+}
+
+static ALWAYS_INLINE bool corrector_is_settled(const struct tage_sc_l *t,
+                                               const struct scl_places *places, size_t k,
+                                               bool taken, int provider)
+{
+    const int8_t *counter = t->corrector->data;
+    int sum = 0;
+#pragma GCC unroll 18
+    for (unsigned i = 0; i < SC_TABLES; i++) {
+        sum += counter[corrector_table[i].input == INPUT_PROVIDER
+                           ? corrector_index(i, provider_input(provider, CONFIDENCE_HIGH), 0, taken)
+                           : places->corrector_index[i][k]];
+        __asm__("" : "+r"(sum)); /* or GCC loads all the counters first, and spills them */
+    }
+    const int margin = centred_sum(sum) * (2 * taken - 1);
+    return margin > 0 && margin >= threshold_of(t, places->threshold[k]);
+}
+
+static ALWAYS_INLINE bool trained_entries_are_warm(struct tage_sc_l *t,
+                                                   const struct scl_places *places, size_t k,
+                                                   addr_t pc, int provider)
+{
+    const uint32_t index = places->index[provider + (provider == NONE)][places->transfer[k]];
+    return sram_is_warm(t->local, local_number(t, local_history(t, pc, 0))) &&
+           select_u64(provider == NONE, sram_is_warm(t->base, places->in_base[k]),
+                      sram_is_warm(t->tagged, index));
+}
+
+static ALWAYS_INLINE void train_batch(struct tage_sc_l *t, struct transfer_batch *batch,
+                                      const struct scl_places *places, int tables)
+{
+    const bool may_be_cold =
+        t->tagged->cold_entries | t->base->cold_entries | t->local->cold_entries;
+    size_t wrong = 0, settled = batch->conditional.count, by_base = 0;
+    for (size_t k = 0; k < batch->conditional.count; k++) {
+        const listed_t each = batch->conditional.at[k];
+        int provider;
+        if (likely(is_no_loop(t, places, k) &&
+                   tage_is_settled(t, places, k, listed_taken(each), tables, &provider) &&
+                   corrector_is_settled(t, places, k, listed_taken(each), provider) &&
+                   (!may_be_cold ||
+                    trained_entries_are_warm(t, places, k, listed_pc(each), provider)))) {
+            by_base += provider == NONE;
+        } else {
+            settled--;
+            batch->mispredicted.at[wrong] = each;
+            wrong += predict_and_train(t, places, k, each);
+        }
+    }
+    batch->mispredicted.count = wrong;
+    struct sram *const read[] = {t->tagged, t->base, t->corrector, t->local, t->loops};
+    for (size_t i = 0; i < COUNT_OF(read); i++)
+        read[i]->reads += settled;
+    t->local->writes += settled;
+    t->base->writes += by_base;
+    t->tagged->writes += settled - by_base;
+}
+
+static ALWAYS_INLINE void warm_tables(struct tage_sc_l *t, struct transfer_batch *batch)
+{
+    struct scl_places places;
+    follow_global_histories(t, batch, &places);
+    follow_local_histories(t, batch, &places);
+    place_in_tagged(t, batch, &places);
+    place_in_corrector(batch, &places);
+    place_by_pc(t, batch, &places);
+    if (t->tables == USUAL_TABLES)
+        train_batch(t, batch, &places, USUAL_TABLES);
+    else
+        train_batch(t, batch, &places, t->tables);
+}
+
+DEFINE_VECTOR_WARM(warm_tables(self, batch))
 
 static const struct predictor tage_sc_l = {
     .name = "tage-sc-l",
@@ -586,6 +915,7 @@ static const struct predictor tage_sc_l = {
     .predict = predict,
     .update = update,
     .warm = warm,
+    .ignores_history = true,
     .register_stats = register_stats,
     .tracker = {.record_size = sizeof(struct scl_record), .speculate = speculate, .cancel = cancel},
 };

@@ -3,6 +3,7 @@
  * one claims an entry with a longer history still. */
 #include <math.h>
 
+#include "models/history.h"
 #include "models/predictor-warming.h"
 #include "util/alloc.h"
 #include "util/error.h"
@@ -94,22 +95,51 @@ static struct tage_entry *entry_at(const struct tage *t, const struct tage_match
     return &t->entries[table][m->index[table]];
 }
 
-/* Completes a match that has its PC. Hardware folds the history with xor gates; multiplying mixes
- * as well, and needs no state. */
-static ALWAYS_INLINE void search(const struct tage *t, struct history history, struct tage_match *m,
-                                 int tables)
+/* The two halves of x * GOLDEN_RATIO, xor-ed. A vector has no product of 128 bits, so `in_parts`
+ * builds it from those of 32 bits. */
+static ALWAYS_INLINE uint64_t folded_product(uint64_t x, bool in_parts)
 {
-    uint64_t entries = t->table[0]->shape.entries, pc_hash = m->pc * GOLDEN_RATIO;
+    if (!in_parts) {
+        unsigned __int128 product = (unsigned __int128)x * GOLDEN_RATIO;
+        return (uint64_t)product ^ (uint64_t)(product >> 64);
+    }
+    const uint64_t low = x & UINT32_MAX, high = x >> 32;
+    const uint64_t by_low = GOLDEN_RATIO & UINT32_MAX, by_high = GOLDEN_RATIO >> 32;
+    const uint64_t middle = high * by_low + (low * by_low >> 32);
+    const uint64_t carry = (low * by_high + (middle & UINT32_MAX)) >> 32;
+    return x * GOLDEN_RATIO ^ (high * by_high + (middle >> 32) + carry);
+}
+
+/* Hardware folds the history with xor gates; multiplying mixes as well, and needs no state. */
+static ALWAYS_INLINE uint64_t hash_of(addr_t pc, struct history history, struct history mask,
+                                      bool in_parts)
+{
+    uint64_t mixed = pc * GOLDEN_RATIO ^ (history.recent & mask.recent);
+    if (mask.older)
+        mixed += mix64(history.older & mask.older);
+    return folded_product(mixed, in_parts);
+}
+
+static ALWAYS_INLINE uint32_t index_of(uint64_t hash, uint64_t entries)
+{
+    return (uint32_t)((hash >> 32) * entries >> 32);
+}
+
+static ALWAYS_INLINE uint16_t tag_of(uint64_t hash)
+{
+    return (uint16_t)(1 << TAG_BITS | (hash & low_bits(TAG_BITS)));
+}
+
+/* Completes a match that has its PC and history. */
+static void search(const struct tage *t, struct tage_match *m)
+{
+    const uint64_t entries = t->table[0]->shape.entries;
     int provider = NONE, alternate = NONE;
 #pragma GCC unroll 6
-    for (int i = 0; i < tables; i++) {
-        uint64_t mixed = pc_hash ^ (history.recent & t->mask[i].recent);
-        if (t->mask[i].older)
-            mixed += mix64(history.older & t->mask[i].older);
-        unsigned __int128 product = (unsigned __int128)mixed * GOLDEN_RATIO;
-        uint64_t hash = (uint64_t)product ^ (uint64_t)(product >> 64);
-        uint32_t index = m->index[i] = (uint32_t)((hash >> 32) * entries >> 32);
-        uint16_t tag = m->tag[i] = (uint16_t)(1 << TAG_BITS | (hash & low_bits(TAG_BITS)));
+    for (int i = 0; i < t->tables; i++) {
+        uint64_t hash = hash_of(m->pc, m->history, t->mask[i], false);
+        uint32_t index = m->index[i] = index_of(hash, entries);
+        uint16_t tag = m->tag[i] = tag_of(hash);
         bool matches = t->entries[i][index].tag == tag;
         alternate = matches ? provider : alternate;
         provider = matches ? i : provider;
@@ -127,7 +157,7 @@ static const struct tage_match *find(struct tage *t, const struct branch *branch
         return m;
     m->pc = branch->pc;
     m->history = history;
-    search(t, history, m, t->tables);
+    search(t, m);
     return m;
 }
 
@@ -218,82 +248,191 @@ static ALWAYS_INLINE void train(struct tage *t, const struct tage_match *m, bool
         train_provider(t, m, taken);
 }
 
-static ALWAYS_INLINE void count_update(struct tage *t)
-{
-    if (unlikely(++t->state.updates % AGING_PERIOD == 0))
-        age(t);
-}
-
 static void update(void *self, const struct branch *branch, bool taken)
 {
     struct tage *t = self;
     train(t, find(t, branch), branch->note[0], taken);
-    count_update(t);
+    if (unlikely(++t->state.updates % AGING_PERIOD == 0))
+        age(t);
     t->state.latest.pc = 0;
 }
 
-/* Most branches are predicted rightly by a counter that is warm and can go no further. Their update
- * would change no entry, so this only counts it. */
-static ALWAYS_INLINE bool try_settled(struct tage *t, const struct tage_match *m, bool taken)
+/* Warming */
+
+static const struct predictor tage;
+
+/* Where each conditional branch of a batch falls in each table. That depends only on the outcomes,
+ * so the host works it out beforehand, in vectors. */
+struct tage_places {
+    _Alignas(VECTOR_BYTES) const struct tage_entry *entry[TABLES_MAX][BATCH_BLOCKS];
+    uint16_t tag[TABLES_MAX][BATCH_BLOCKS];
+    uint32_t in_base[BATCH_BLOCKS];
+};
+
+static ALWAYS_INLINE void place_in_table(const struct tage *t, const struct transfer_batch *batch,
+                                         struct tage_places *places, int table, struct history mask,
+                                         bool in_parts)
 {
-    struct sram *table = t->base;
-    size_t index;
-    if (m->provider == NONE) {
-        index = sram_index(table, bimodal_number(m->pc, table));
-        if (((const uint8_t *)table->data)[index] != 3 * taken)
-            return false;
-    } else {
-        const struct tage_entry *entry = entry_at(t, m, m->provider);
-        if (entry->counter != COUNTER_MIN + (COUNTER_MAX - COUNTER_MIN) * taken ||
-            (entry->useful < USEFUL_MAX && says_taken(t, m, m->alternate) != taken))
-            return false;
-        table = t->table[m->provider];
-        index = m->index[m->provider];
+    const uint64_t entries = t->table[0]->shape.entries;
+    const struct tage_entry *first = t->entries[table];
+    FOR_EACH_LANE (k, batch->conditional.count) {
+        const addr_t pc = listed_pc(batch->conditional.at[k]);
+        const uint64_t hash = hash_of(pc, batch_history(batch, k), mask, in_parts);
+        places->entry[table][k] = first + index_of(hash, entries);
+        places->tag[table][k] = tag_of(hash);
     }
-    if (table->cold_entries > 0 && !sram_is_warm(table, index))
-        return false;
-    table->writes++;
-    return true;
 }
 
-static __attribute__((noinline, flatten)) bool
-predict_and_train(struct tage *t, const struct tage_match *m, bool taken)
+static ALWAYS_INLINE void place_batch(const struct tage *t, const struct transfer_batch *batch,
+                                      struct tage_places *places, bool in_parts)
 {
-    bool predicted = choose(t, m);
-    t->base->list->mistaken = predicted != taken;
-    train(t, m, predicted, taken);
-    return predicted;
-}
-
-static ALWAYS_INLINE void warm_tables(struct tage *t, struct transfer_batch *batch, int tables)
-{
-    struct history history = batch->history;
-    struct resolved_transfer **end = batch->conditional + batch->conditionals;
-    for (struct resolved_transfer **each = batch->conditional; each < end; each++) {
-        bool taken = (*each)->transfer.taken;
-        struct tage_match m;
-        m.pc = (*each)->transfer.pc;
-        search(t, history, &m, tables);
-        (*each)->predicted_taken =
-            likely(try_settled(t, &m, taken)) ? taken : predict_and_train(t, &m, taken);
-        count_update(t);
-        history = history_after(history, taken);
+    for (int i = 0; i < t->tables; i++) {
+        const struct history mask = t->mask[i];
+        if (mask.older)
+            place_in_table(t, batch, places, i, mask, in_parts);
+        else
+            place_in_table(t, batch, places, i, (struct history){mask.recent, 0}, in_parts);
     }
-    count_reads(t, batch->conditionals);
-    t->state.latest.pc = 0;
+    const struct sram base = *t->base;
+    if (base.mask) {
+        FOR_EACH_LANE (k, batch->conditional.count)
+            places->in_base[k] =
+                (uint32_t)(bimodal_number(listed_pc(batch->conditional.at[k]), &base) & base.mask);
+        return;
+    }
+    for (size_t k = 0; k < batch->conditional.count; k++)
+        places->in_base[k] =
+            (uint32_t)sram_index(&base, bimodal_number(listed_pc(batch->conditional.at[k]), &base));
 }
 
-/* The loops over the tables are unrolled for the usual numbers of them. */
-static void warm(void *self, struct transfer_batch *batch)
+static ALWAYS_INLINE void predict_and_train(struct tage *t, struct transfer_batch *batch,
+                                            const struct tage_places *places, size_t k, int tables)
 {
-    struct tage *t = self;
+    const listed_t branch = batch->conditional.at[k];
+    struct tage_match m;
+    unsigned matches = 1;
+    m.pc = listed_pc(branch);
+#pragma GCC unroll 6
+    for (int i = 0; i < tables; i++) {
+        m.index[i] = (uint32_t)(places->entry[i][k] - t->entries[i]);
+        m.tag[i] = places->tag[i][k];
+        matches |= (unsigned)(places->entry[i][k]->tag == m.tag[i]) << (i + 1);
+    }
+    m.provider = longest_matches(matches).provider;
+    m.alternate = longest_matches(matches).alternate;
+    const bool predicted = choose(t, &m), taken = listed_taken(branch);
+    batch->srams->mistaken = predicted != taken;
+    train(t, &m, predicted, taken);
+    batch->mispredicted.at[batch->mispredicted.count] = branch;
+    batch->mispredicted.count += predicted != taken;
+}
+
+/* An entry as a number, so that the host can choose between two without a branch. */
+static ALWAYS_INLINE uint32_t as_word(struct tage_entry entry)
+{
+    uint32_t word;
+    memcpy(&word, &entry, sizeof word);
+    return word;
+}
+
+/* `source` is 0 for the base, and otherwise one more than the table. */
+static ALWAYS_INLINE bool provider_is_warm(const struct tage *t, const struct tage_places *places,
+                                           size_t k, size_t source)
+{
+    const size_t table = source - (source > 0);
+    const size_t index = (size_t)(places->entry[table][k] - t->entries[table]);
+    const bool in_table = sram_is_warm(t->table[table], index);
+    return select_u64(source > 0, in_table, sram_is_warm(t->base, places->in_base[k]));
+}
+
+/* Most branches are predicted rightly by a counter that is warm and can go no further, and whose
+ * entry can become no more useful. Their update would change nothing, so it is only counted, in
+ * `settled`: for the base, and then for each table. Returns the number of the first other one. */
+static ALWAYS_INLINE size_t skip_settled(const struct tage *t, const struct transfer_batch *batch,
+                                         const struct tage_places *places, size_t k,
+                                         uint64_t *restrict settled, int tables, bool may_be_cold)
+{
+    /* The base as a tagged entry, with its counter scaled. */
+    static const struct tage_entry of_base[] = {{0, COUNTER_MIN, USEFUL_MAX},
+                                                {0, -1, USEFUL_MAX},
+                                                {0, 0, USEFUL_MAX},
+                                                {0, COUNTER_MAX, USEFUL_MAX}};
+    const uint32_t counter_bits = as_word((struct tage_entry){.counter = -1});
+    const uint32_t sign_bit = as_word((struct tage_entry){.counter = INT8_MIN});
+    const uint32_t all_but_tag = ~as_word((struct tage_entry){.tag = UINT16_MAX});
+    const uint8_t *base = t->base->data;
+    for (const size_t count = batch->conditional.count; k < count; k++) {
+        uint32_t provider = as_word(of_base[base[places->in_base[k]]]), alternate = provider;
+        size_t source = 0;
+#pragma GCC unroll 6
+        for (int i = 0; i < tables; i++) {
+            const uint32_t entry = as_word(*places->entry[i][k]);
+            const bool matches = UNPREDICTABLE((uint16_t)entry == places->tag[i][k]);
+            alternate = matches ? provider : alternate;
+            provider = matches ? entry : provider;
+            source = matches ? (size_t)i + 1 : source;
+        }
+        const uint32_t at_rest = as_word(of_base[3 * listed_taken(batch->conditional.at[k])]);
+        const uint32_t compared =
+            UNPREDICTABLE((alternate ^ at_rest) & sign_bit) ? all_but_tag : counter_bits;
+        if ((provider ^ at_rest) & compared)
+            break;
+        if (may_be_cold && !provider_is_warm(t, places, k, source))
+            break;
+        settled[source]++;
+    }
+    return k;
+}
+
+static ALWAYS_INLINE void train_batch(struct tage *t, struct transfer_batch *batch,
+                                      const struct tage_places *places, int tables)
+{
+    const size_t count = batch->conditional.count;
+    uint64_t settled[1 + TABLES_MAX] = {0};
+    bool may_be_cold = t->base->cold_entries > 0;
+    for (int i = 0; i < tables; i++)
+        may_be_cold |= t->table[i]->cold_entries > 0;
+    batch->mispredicted.count = 0;
+    for (size_t k = 0; k < count; k++) {
+        k = may_be_cold ? skip_settled(t, batch, places, k, settled, tables, true)
+                        : skip_settled(t, batch, places, k, settled, tables, false);
+        if (k < count)
+            predict_and_train(t, batch, places, k, tables);
+    }
+    t->base->writes += settled[0];
+    for (int i = 0; i < tables; i++)
+        t->table[i]->writes += settled[1 + i];
+}
+
+static __attribute__((noinline)) void warm_singly(struct tage *t, struct transfer_batch *batch)
+{
+    predictor_warm_conditionals(&tage, t, batch);
+}
+
+/* The rare batch in which the entries age is taken a branch at a time. */
+static ALWAYS_INLINE void warm_tables(struct tage *t, struct transfer_batch *batch,
+                                      enum vector_unit unit)
+{
+    const size_t count = batch->conditional.count;
+    if (unlikely(t->state.updates % AGING_PERIOD + count >= AGING_PERIOD)) {
+        warm_singly(t, batch);
+        return;
+    }
+    struct tage_places places;
+    place_batch(t, batch, &places, unit == VECTORS_AVX512);
+    /* The loops over the tables are unrolled for the usual numbers of them. */
     if (t->tables == 4)
-        warm_tables(t, batch, 4);
+        train_batch(t, batch, &places, 4);
     else if (t->tables == 6)
-        warm_tables(t, batch, 6);
+        train_batch(t, batch, &places, 6);
     else
-        warm_tables(t, batch, t->tables);
+        train_batch(t, batch, &places, t->tables);
+    count_reads(t, count);
+    t->state.updates += (uint32_t)count;
+    t->state.latest.pc = 0;
 }
+
+DEFINE_VECTOR_WARM(warm_tables(self, batch, vector_unit))
 
 static const struct predictor tage = {
     .name = "tage",

@@ -2,7 +2,6 @@
 
 #include <inttypes.h>
 
-#include "models/predictor-warming.h"
 #include "util/error.h"
 
 enum {
@@ -44,7 +43,22 @@ static void init(void *self, const struct options *options, struct srams *srams)
     t->counters = counters_create(srams, "2lev_counters", option, counters);
 }
 
-DEFINE_WARM(twolevel)
+static const struct predictor twolevel;
+
+static ALWAYS_INLINE void warm_tables(struct twolevel *t, struct transfer_batch *batch,
+                                      enum vector_unit unit)
+{
+    if (!twolevel_can_warm_in_vectors(t)) {
+        predictor_warm_conditionals(&twolevel, t, batch);
+        return;
+    }
+    struct counter_accesses accesses;
+    twolevel_run(t, batch, &accesses);
+    counters_note_cold(t->counters, &accesses, batch, accesses.before);
+    list_mispredictions(batch, accesses.before, unit);
+}
+
+DEFINE_VECTOR_WARM(warm_tables(self, batch, vector_unit))
 
 static const struct predictor twolevel = {
     .name = "2lev",

@@ -8,7 +8,7 @@
 #ifndef MODELS_PREDICTORS_TWOLEVEL_H
 #define MODELS_PREDICTORS_TWOLEVEL_H
 
-#include "models/predictor.h"
+#include "models/counter-warming.h"
 
 struct twolevel {
     struct sram *histories, *counters;
@@ -21,19 +21,22 @@ struct twolevel {
 
 bool twolevel_is_speculative(const struct options *options);
 
+static ALWAYS_INLINE uint64_t twolevel_number(const struct twolevel *t, addr_t pc, uint64_t history)
+{
+    history ^= branch_number(pc, t->columns) & -(uint64_t)t->xor_address;
+    return branch_number(pc, t->rows) << t->bits | (history & t->mask);
+}
+
 static ALWAYS_INLINE bool twolevel_predict(void *self, struct branch *branch)
 {
     struct twolevel *t = self;
     uint64_t history =
         t->is_speculative
-            ? branch->history.recent & t->mask
+            ? branch->history.recent
             : *(const uint32_t *)sram_read(t->histories,
                                            branch_number(branch->pc, t->histories->shape.entries));
-    if (t->xor_address)
-        history = (history ^ branch_number(branch->pc, t->columns)) & t->mask;
-    uint64_t number = branch_number(branch->pc, t->rows) << t->bits | history;
     /* The history will have moved on by the update, which must train this same counter. */
-    branch->note[0] = (uint32_t)sram_index(t->counters, number);
+    branch->note[0] = (uint32_t)sram_index(t->counters, twolevel_number(t, branch->pc, history));
     return counter_read(t->counters, branch->note[0]);
 }
 
@@ -46,6 +49,62 @@ static ALWAYS_INLINE void twolevel_update(void *self, const struct branch *branc
     uint32_t *history =
         sram_write(t->histories, branch_number(branch->pc, t->histories->shape.entries));
     *history = (*history << 1 | taken) & t->mask;
+}
+
+/* Warming (models/counter-warming.h) */
+
+/* The first access to a cold history is judged by a prediction that is not known beforehand. */
+static ALWAYS_INLINE bool twolevel_can_warm_in_vectors(const struct twolevel *t)
+{
+    return can_warm_in_vectors(t->counters) &&
+           (t->is_speculative || t->histories->cold_entries == 0);
+}
+
+/* Shifts the batch into the history registers, and notes what each branch found there. */
+static ALWAYS_INLINE void twolevel_shift_all(struct twolevel *t, const struct transfer_batch *batch,
+                                             uint64_t *found)
+{
+    const struct sram histories = *t->histories;
+    const size_t count = batch->conditional.count;
+    uint32_t *const registers = histories.data;
+    if (histories.shape.entries == 1) {
+        uint64_t history = *registers;
+#pragma GCC unroll 4
+        for (size_t k = 0; k < count; k++) {
+            found[k] = history;
+            history = 2 * history + listed_taken(batch->conditional.at[k]);
+        }
+        *registers = history & t->mask;
+    } else {
+        for (size_t k = 0; k < count; k++) {
+            const listed_t branch = batch->conditional.at[k];
+            uint32_t *history = &registers[sram_index(
+                &histories, branch_number(listed_pc(branch), histories.shape.entries))];
+            found[k] = *history;
+            *history = (*history << 1 | listed_taken(branch)) & t->mask;
+        }
+    }
+    t->histories->reads += count;
+    t->histories->writes += count;
+}
+
+/* Trains it on the whole batch, but for the counting of cold accesses. */
+static ALWAYS_INLINE void twolevel_run(struct twolevel *t, const struct transfer_batch *batch,
+                                       struct counter_accesses *accesses)
+{
+    _Alignas(VECTOR_BYTES) uint64_t own[BATCH_BLOCKS];
+    const uint64_t *history = t->is_speculative ? batch->directions + HISTORY_WORD_BITS : own;
+    if (!t->is_speculative)
+        twolevel_shift_all(t, batch, own);
+    const struct twolevel shape = *t;
+    const uint64_t mask = t->counters->mask;
+    FOR_EACH_LANE (k, batch->conditional.count) {
+        const listed_t branch = batch->conditional.at[k];
+        accesses->index[k] =
+            (uint32_t)(twolevel_number(&shape, listed_pc(branch), history[k]) & mask);
+        accesses->step[k] = (uint8_t)(listed_taken(branch) * STEP_UP);
+    }
+    counters_run(t->counters, accesses, batch->conditional.count);
 }
 
 #endif

@@ -1,7 +1,9 @@
 /* On random machines and random traces, warming in bulk must equal the pipeline's calls made one
  * instruction at a time. */
+#include <inttypes.h>
 #include <string.h>
 
+#include "branch/l0-btb.h"
 #include "isa/opcode.h"
 #include "tests/mem/tables.h"
 #include "util/alloc.h"
@@ -46,18 +48,20 @@ static void add_cache(char **options, struct random *r, const char *option, cons
 
 static char *random_machine(struct random *r)
 {
-    char *options =
-        xstrdup(ANY(r, "-bpred taken", "-bpred:bimod 24", "-bpred 2lev", "-bpred comb",
-                    "-bpred tage -bpred:tage 4 50 2 90", "-bpred perceptron",
-                    "-bpred tage -bpred:tage 6 16 1 9", "-bpred tage -bpred:tage 3 64 2 128",
-                    "-bpred comb -bpred:spec_history", "-bpred gag", "-bpred bimode",
-                    "-bpred tage-sc-l -bpred:tage-sc-l 12 20 1 70",
-                    "-bpred tage-sc-l -bpred:tage-sc-l 3 50 2 200"));
+    char *options = xstrdup(
+        ANY(r, "-bpred taken", "-bpred:bimod 24", "-bpred 2lev", "-bpred comb",
+            "-bpred tage -bpred:tage 4 50 2 90", "-bpred perceptron",
+            "-bpred tage -bpred:tage 6 16 1 9", "-bpred tage -bpred:tage 3 64 2 128",
+            "-bpred comb -bpred:spec_history", "-bpred gag", "-bpred bimode",
+            "-bpred gag -bpred:gag_ahead 2 -bpred:gag_lose", "-bpred bimode -bpred:bimode_row 8",
+            "-bpred:bimod 16", "-bpred tage-sc-l -bpred:tage-sc-l 12 20 1 70",
+            "-bpred tage-sc-l -bpred:tage-sc-l 3 50 2 200"));
     add(&options, ANY(r, "", "-bpred:btb 3 2 -bpred:ras 0", "-bpred:indirect 16 -bpred:btb 4 1",
                       "-bpred:indirect 21 -bpred:targets ittage",
                       "-bpred:indirect 16 -bpred:targets tagless", "-bpred:btb 0 0"));
     add(&options, ANY(r, "", "", "-bpred:l0btb 4", "-bpred:l0btb 5 1 16 -bpred:l0btb_for returns"));
-    add(&options, ANY(r, "", "", "-bpred:btb_miss nottaken -bpred:repair all"));
+    add(&options,
+        ANY(r, "", "", "-bpred:btb_miss nottaken -bpred:repair all", "-bpred:repair copy"));
     add_cache(&options, r, "-cache:dl1", "dl1", 1);
     add_cache(&options, r, "-cache:dl2", "ul2", 2);
     add_cache(&options, r, "-tlb:itlb", "itlb", 4);
@@ -146,9 +150,19 @@ static char *recalling_machine(struct random *r)
 static void make_block(struct block *block, struct insn *insn, addr_t pc, struct random *r)
 {
     static const uint8_t body[] = {0, 0, 0, INSN_LOAD, INSN_LOAD, INSN_STORE};
-    static const uint8_t ending[] = {
-        INSN_CONDITIONAL, INSN_CONDITIONAL, INSN_CONDITIONAL,          0,
-        INSN_CALL,        INSN_INDIRECT,    INSN_INDIRECT | INSN_CALL, INSN_INDIRECT | INSN_RETURN};
+    enum {
+        RETURN = INSN_INDIRECT | INSN_RETURN
+    };
+    static const uint8_t ending[] = {INSN_CONDITIONAL,
+                                     INSN_CONDITIONAL,
+                                     INSN_CONDITIONAL,
+                                     INSN_CONDITIONAL,
+                                     0,
+                                     INSN_CALL,
+                                     INSN_INDIRECT,
+                                     INSN_INDIRECT | INSN_CALL,
+                                     RETURN,
+                                     RETURN | INSN_CALL};
     bool is_call_to_system = random_below(r, 30) == 0;
     *block = (struct block){.pc = pc, .insn = insn};
     block->count =
@@ -173,13 +187,45 @@ static void make_block(struct block *block, struct insn *insn, addr_t pc, struct
     }
 }
 
+/* Where the calls that have not returned lead back to. */
+struct callers {
+    size_t block[STEPS], count;
+};
+
+/* Some branches are erratic, and some strongly biased. Most returns go back to their calls. */
+static size_t next_block(const struct program *p, size_t at, size_t target, struct callers *callers,
+                         struct random *r)
+{
+    const uint8_t flags = p->block[at].flags;
+    if (flags & INSN_RETURN && callers->count > 0 && random_below(r, 8) > 0)
+        target = callers->block[--callers->count];
+    else if (flags & INSN_INDIRECT)
+        target = (at + BLOCKS - 2 + random_below(r, 6)) % BLOCKS;
+    if (flags & INSN_CALL)
+        callers->block[callers->count++] = (at + 1) % BLOCKS;
+    bool taken = flags & INSN_CONDITIONAL ? random_below(r, 16) < (at % 3   ? 8
+                                                                   : at % 2 ? 15
+                                                                            : 0)
+                                          : flags & INSN_CONTROL;
+    return taken ? target : (at + 1) % BLOCKS; /* the last block's target is the first */
+}
+
 static struct program *random_program(struct random *r)
 {
     struct program *p = xcalloc(1, sizeof *p);
     addr_t pc = random_below(r, 2) ? 0x10c00 : 0xc00;
     for (size_t i = 0; i < BLOCKS; pc += p->block[i++].bytes)
         make_block(&p->block[i], p->insn[i], pc, r);
+    size_t target[BLOCKS];
+    for (size_t i = 0; i < BLOCKS; i++) {
+        bool loops = p->block[i].flags & INSN_CONDITIONAL && random_below(r, 4) > 0;
+        target[i] = (loops ? i + BLOCKS - random_below(r, 3) : i + 1 + random_below(r, 2)) % BLOCKS;
+        target[i] *= i + 1 < BLOCKS;
+        p->insn[i][p->block[i].count - 1].imm =
+            (int32_t)(p->block[target[i]].pc - p->block[i].last_pc);
+    }
 
+    struct callers callers = {.count = 0};
     size_t at = 0;
     size_t refs = 0;
     for (size_t step = 0; step < STEPS; step++) {
@@ -190,8 +236,7 @@ static struct program *random_program(struct random *r)
             if (block->insn[i].flags & INSN_MEMORY)
                 p->ref[refs++] = address << 1 | (block->insn[i].flags == INSN_STORE);
         }
-        bool taken = (block->flags & INSN_CONTROL) && random_below(r, 2);
-        at = (taken ? at + BLOCKS - random_below(r, 3) : at + 1) % BLOCKS;
+        at = next_block(p, at, target[at], &callers, r);
     }
     p->step[STEPS] = &p->block[at];
     return p;
@@ -270,7 +315,7 @@ static void zero_counters(struct tables t)
         *t.stats->counter[i] = 0;
 }
 
-/* Only the pipeline waits, so warming leaves these counters alone. */
+/* Warming leaves these counters alone: those of waits, and those of the L0 BTB. */
 static void forget_waits(struct tables t)
 {
     for (size_t i = 0; i < t.h->count; i++) {
@@ -278,6 +323,9 @@ static void forget_waits(struct tables t)
         c->mshr_wait = c->merged = c->miss_cycles = c->prefetch_late = 0;
         c->backlog_rises = c->backlog_falls = 0;
     }
+    struct l0_btb *l0 = bpred_l0_btb(t.bpred);
+    if (l0)
+        l0->table->reads = l0->table->writes = l0->table->cold_misses = 0;
     if (t.h->mmu)
         t.h->mmu->walker.cycles = t.h->mmu->walker.wait = 0;
 }
@@ -286,7 +334,8 @@ static void assert_same_counters(struct tables a, struct tables b, const char *o
 {
     for (size_t i = 0; i < a.stats->counter_count; i++)
         if (*a.stats->counter[i] != *b.stats->counter[i])
-            fail_msg("counter %zu differs with %s", i, options);
+            fail_msg("counter %zu is %" PRIu64 " and %" PRIu64 " with %s", i, *a.stats->counter[i],
+                     *b.stats->counter[i], options);
 }
 
 /* The tables hold the same if they go on to count the same, and take the same time. */
@@ -344,6 +393,7 @@ static void check_turns(struct tables a, struct tables b, struct program *p, str
     for (int round = 0; round < 2; round++) {
         run_one_at_a_time(a, p);
         run_in_stretches(b, p, r);
+        bpred_finish_warming(b.bpred); /* or the L0 BTB's log would overflow */
         pages.version++;
         run_one_at_a_time(a, p);
         run_in_stretches(b, p, r);
