@@ -18,6 +18,7 @@ struct reader {
     struct shared_source *shared;
     struct machine *machine;
     bool before_event; /* it has yet to reach the event */
+    bool fetching;     /* false while its pipeline is drained */
 };
 
 struct overwritten {
@@ -30,8 +31,10 @@ struct shared_source {
     struct source *live;
     struct reader *reader;
     size_t count;
-    bool fetching; /* false while the pipelines are drained */
+    size_t first, end; /* of the readers that take part */
     struct block_counters block_counters;
+    struct fast *fast; /* these two are from shared_source_trace(), or null */
+    struct trace_sink sink;
 
     /* The undo log, back to the start of the segment. It always has room for a whole segment of
      * scalar stores, each of which touches at most two words. */
@@ -114,11 +117,52 @@ static void undo_segment(struct shared_source *shared)
  * this in its turn, so that all are waiting on the host's stack when the last one arrives. */
 static void bring_others_to_event(struct shared_source *shared)
 {
-    while (shared->started < shared->count) {
+    while (shared->started < shared->end) {
         struct reader *reader = &shared->reader[shared->started++];
         for (uint64_t budget = 1; reader->before_event;)
             core_step(reader->machine->core, &reader->base.source, &budget);
     }
+}
+
+static struct outcome execute_on_live_source(struct shared_source *shared, const struct insn *insn,
+                                             addr_t pc)
+{
+    return ((struct hart_source *)shared->live)->execute_correct(shared->live, insn, pc);
+}
+
+/* Gives the sink the trace of one instruction that the engines would have given it. Its addresses
+ * are found first, as the instruction may end the address space. */
+static __attribute__((noinline)) struct outcome execute_traced(struct shared_source *shared,
+                                                               const struct insn *insn, addr_t pc)
+{
+    struct process *process = shared->process;
+    const struct hart *hart = process_hart(process);
+    const struct memory *memory = process->memory;
+    const addr_t code_base = memory->code_base;
+    struct block alone = block_prefix(&(struct block){.pc = pc + code_base, .insn = insn}, 1);
+    uint64_t ref = memory_physical(memory, without_tag(insn_address(insn, hart))) << 1 |
+                   ((insn->flags & INSN_STORE) != 0);
+    struct vector_setting setting = vector_setting_of(&hart->vector);
+    struct trace trace = {.block = (const struct block *[]){&alone},
+                          .block_count = 1,
+                          .ref = &ref,
+                          .ref_count = alone.refs,
+                          .setting = &setting,
+                          .setting_count = alone.vectors};
+    if (insn_has_extents(insn)) {
+        struct extent extent[EXTENTS_MAX];
+        trace_add_extents(&trace, extent, insn_extents(insn, hart, memory, extent));
+        trace_relocate_extents(&trace, memory);
+        ref = trace.extent->address << 1 | (ref & 1);
+    }
+
+    uint64_t before = process->icount;
+    struct outcome outcome = execute_on_live_source(shared, insn, pc);
+    trace.next_pc = outcome.next_pc + code_base;
+    if (process->icount > before)
+        trace_sink_consume(shared->sink, &trace);
+    free(trace.extent);
+    return outcome;
 }
 
 static __attribute__((cold, noinline)) struct outcome
@@ -129,8 +173,8 @@ execute_event(struct reader *reader, const struct insn *insn, addr_t pc)
     bring_others_to_event(shared);
     if (!shared->happened) {
         shared->happened = true;
-        shared->outcome =
-            ((struct hart_source *)shared->live)->execute_correct(shared->live, insn, pc);
+        shared->outcome = shared->fast ? execute_traced(shared, insn, pc)
+                                       : execute_on_live_source(shared, insn, pc);
         shared->redirect = shared->live->redirect;
         shared->live->redirect = REDIRECT_NONE;
     }
@@ -216,6 +260,19 @@ void shared_source_add(struct shared_source *shared, struct machine *machine)
         (struct reader){.base = hart_source_with(functions, shared->process->memory),
                         .shared = shared,
                         .machine = machine};
+    shared_source_select(shared, 0, shared->count);
+}
+
+void shared_source_select(struct shared_source *shared, size_t first, size_t end)
+{
+    shared->first = first;
+    shared->end = end;
+}
+
+void shared_source_trace(struct shared_source *shared, struct fast *fast, struct trace_sink sink)
+{
+    shared->fast = fast;
+    shared->sink = sink;
 }
 
 void shared_source_set_block_counters(struct shared_source *shared,
@@ -247,7 +304,7 @@ static uint64_t find_next_event(struct shared_source *shared, uint64_t limit)
                 break;
         block = done == block->count ? next_block(shared) : NULL;
         done -= block && block->watched;
-        add_to_block_counter(shared, last_pc, done);
+        add_to_block_counter(shared, last_pc, shared->fast ? 0 : done);
         count += done;
     }
     undo_segment(shared);
@@ -265,9 +322,13 @@ static uint64_t run_segment(struct shared_source *shared, uint64_t limit)
     /* The instruction that reaches the deadline is an event. */
     uint64_t before_deadline = process->deadline - process->icount - 1;
     uint64_t count = find_next_event(shared, min_u64(min_u64(limit, SEGMENT), before_deadline));
-    for (size_t i = 0; count > 0 && i < shared->count; i++) {
+    for (size_t i = shared->first; count > 0 && i < shared->end; i++) {
         undo_segment(shared);
         machine_run(shared->reader[i].machine, &shared->reader[i].base.source, count);
+    }
+    if (shared->fast && count > 0) {
+        undo_segment(shared);
+        return fast_run(shared->fast, count, &shared->sink);
     }
     process->icount += count;
     return count;
@@ -279,12 +340,20 @@ static void run_event(struct shared_source *shared)
     const struct block *block = next_block(shared);
     addr_t last_pc = block ? block->last_pc + process->memory->code_base : 0;
     uint64_t before = process->icount;
-    for (size_t i = 0; i < shared->count; i++)
+    for (size_t i = shared->first; i < shared->end; i++)
         shared->reader[i].before_event = true;
-    shared->started = 0;
+    shared->started = shared->first;
     bring_others_to_event(shared);
     shared->happened = false;
     add_to_block_counter(shared, last_pc, process->icount - before);
+}
+
+static bool any_is_fetching(const struct shared_source *shared)
+{
+    for (size_t i = shared->first; i < shared->end; i++)
+        if (shared->reader[i].fetching)
+            return true;
+    return false;
 }
 
 uint64_t shared_source_run(struct shared_source *shared, uint64_t count)
@@ -292,9 +361,10 @@ uint64_t shared_source_run(struct shared_source *shared, uint64_t count)
     struct process *process = shared->process;
     uint64_t start = process->icount;
     /* A fault on the very first fetch comes before any machine has started. */
-    if (!shared->fetching && count > 0)
+    if (!any_is_fetching(shared) && count > 0)
         shared->live->resume(shared->live);
-    shared->fetching |= count > 0;
+    for (size_t i = shared->first; i < shared->end; i++)
+        shared->reader[i].fetching |= count > 0;
     while (process->icount - start < count && process_running(process) && roi_inside(process))
         if (run_segment(shared, count - (process->icount - start)) == 0)
             run_event(shared);
@@ -303,7 +373,8 @@ uint64_t shared_source_run(struct shared_source *shared, uint64_t count)
 
 void shared_source_drain(struct shared_source *shared)
 {
-    for (size_t i = 0; i < shared->count; i++)
+    for (size_t i = shared->first; i < shared->end; i++) {
         machine_drain(shared->reader[i].machine, &shared->reader[i].base.source);
-    shared->fetching = false;
+        shared->reader[i].fetching = false;
+    }
 }

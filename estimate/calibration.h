@@ -3,6 +3,32 @@
 #ifndef ESTIMATE_CALIBRATION_H
 #define ESTIMATE_CALIBRATION_H
 
+/* One core. The data are from the tuning half of the suite, in windows of 500 million instructions,
+ * on the default machine, u74 and kunminghu. */
+
+/* Where no reference stretch measures it, the bias from wrong paths is bounded by these shares of
+ * the cycles that they affect (estimate/wrong-path-bias.h). Wrong paths mostly help, by
+ * prefetching, so the truth is more often below the estimate. The share below is larger if the
+ * predictor's history is updated late. They were fitted on the tuning drivers, whose errors under
+ * SMARTS reached 0.33% on the default machine. */
+static const double WRONG_PATH_BELOW = 0.03, WRONG_PATH_BELOW_LAGGING = 0.04;
+static const double WRONG_PATH_ABOVE = 0.01;
+
+/* Reference stretches measure the part of that bias that builds up within them, and this share of
+ * the bound remains for the rest. With no bound, 18 corrected estimates on the default machine and
+ * u74 were 0.11% too high on average, where the full bound is 0.3% to 0.7% of the cycles. */
+static const double WRONG_PATH_UNMEASURED = 0.4;
+
+/* Where detail misses more than warming does, some of the excess is paid back after the unit
+ * (estimate/lasting-bias.h). That share was about 0.1 in tables that turn over in 300,000
+ * instructions or less, 0.4 to 0.9 in those that take 2 to 3 million, and mostly over 0.8 beyond
+ * that. It is bounded by turnover / (turnover + this). */
+static const double TURNOVER_HALF_UNCHECKED = 1e6;
+
+/* A bound either way on any count of a table's outcomes, as a share of it. Warming's count of
+ * mispredictions was within 0.3% of full detail's in 17 cases of 18, and 0.8% high in the last. */
+static const double COUNT_BIAS = 0.005;
+
 /* Several cores. The data are from the tuning runs of bench/threads.txt at a quarter of their
  * length, on the default machine. */
 

@@ -21,6 +21,16 @@ double cold_cycles(const struct sim *sim)
     return widest;
 }
 
+double cold_cycles_of_kind(const struct machine_set *machines, enum table_kind kind)
+{
+    double widest = 0;
+    for (size_t k = 0; k < machines->leader_count; k++) {
+        struct srams tables = tables_of_kind(machines->leader[k]->machine, kind);
+        widest = fmax(widest, gap_of(&tables));
+    }
+    return widest;
+}
+
 double working_cores(const struct estimator *e, const struct sim *sim)
 {
     if (!sim->chip)

@@ -16,6 +16,9 @@
  * widest of their gaps, and on a chip the sum over the cores. */
 double cold_cycles(const struct sim *sim);
 
+/* The part of that for one kind of table, on a single core. */
+double cold_cycles_of_kind(const struct machine_set *machines, enum table_kind kind);
+
 /* The mean number of cores at work, and at least 1, from a concluded estimator. The cores' stalls
  * overlap, so their sum is divided by this to give elapsed cycles. */
 double working_cores(const struct estimator *e, const struct sim *sim);

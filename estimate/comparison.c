@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "estimate/cold-start-bias.h"
+#include "estimate/lasting-bias.h"
 #include "estimate/pairs.h"
 #include "estimate/ranking.h"
 #include "estimate/unpaired.h"
@@ -49,6 +50,7 @@ static struct estimate *evaluate_design(const struct results *first,
     estimator_conclude(own, all->length);
     if (all->cold_totals)
         cold_add_design_bias_bound(own, instance, all->cold_totals);
+    lasting_add_bias_bounds(own, instance->machine);
     struct estimate *estimate = estimates_create(instance->machine->stats, own, all->length,
                                                  results_find(first, "sim_elapsed_time").value);
     estimator_destroy(own);

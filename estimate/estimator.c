@@ -2,7 +2,6 @@
 
 #include <stdlib.h>
 
-#include "estimate/quantile.h"
 #include "estimate/wrong-path-bias.h"
 #include "util/alloc.h"
 
@@ -43,9 +42,33 @@ struct unit *estimator_copy_unit(struct estimator *part, const struct estimator 
     size_t width = part->stats->counter_count, i = part->unit_count;
     part->row = xgrow(part->row, i, width * sizeof *part->row);
     memcpy(part->row + i * width, estimator_row(e, unit) + first_counter, width * sizeof *e->row);
+    if (e->warm_row) {
+        part->warm_row = xgrow(part->warm_row, i, width * sizeof *part->warm_row);
+        memcpy(part->warm_row + i * width,
+               e->warm_row + unit * e->stats->counter_count + first_counter,
+               width * sizeof *e->warm_row);
+    }
     *APPEND(part->unit, part->unit_count) = e->unit[unit];
     part->unit[i].notes = (struct notes){0};
     return &part->unit[i];
+}
+
+void estimator_copy_clusters(struct estimator *part, const struct estimator *e,
+                             size_t first_counter)
+{
+    size_t width = part->stats->counter_count;
+    for (const struct cluster *from = e->cluster + 1; from < e->cluster + e->cluster_count;
+         from++) {
+        struct cluster *to = APPEND(part->cluster, part->cluster_count);
+        *to = *from;
+        if (from->warm_counts)
+            to->warm_counts = xmemdup(from->warm_counts + first_counter, width, sizeof(double));
+    }
+    for (size_t i = 0; i < e->correction_count; i++) {
+        struct correction *to = APPEND(part->correction, part->correction_count);
+        *to = e->correction[i];
+        to->difference = xmemdup(to->difference + first_counter, width, sizeof(double));
+    }
 }
 
 struct estimator *estimator_extract(const struct estimator *e, const struct stats *stats,
@@ -55,8 +78,7 @@ struct estimator *estimator_extract(const struct estimator *e, const struct stat
     part->has_interval = e->has_interval;
     part->exact_length = e->exact_length;
     memcpy(part->exact, e->exact + first_counter, stats->counter_count * sizeof(double));
-    for (size_t c = 1; c < e->cluster_count; c++)
-        estimator_add_cluster(part, e->cluster[c].probability, e->cluster[c].stratum);
+    estimator_copy_clusters(part, e, first_counter);
     for (size_t i = 0; i < e->unit_count; i++)
         estimator_copy_unit(part, e, i, first_counter);
     return part;
@@ -75,6 +97,7 @@ void estimator_destroy(struct estimator *e)
     free(e->unit);
     free(e->row);
     free(e->cluster);
+    free(e->correction);
     free(e->final_weight);
     free(e);
 }
@@ -83,7 +106,12 @@ void estimator_drop_units(struct estimator *e)
 {
     while (e->unit_count > 0)
         free((void *)e->unit[--e->unit_count].notes.data);
-    e->cluster_count = 0;
+    while (e->cluster_count > 0)
+        free(e->cluster[--e->cluster_count].warm_counts);
+    while (e->correction_count > 0)
+        free(e->correction[--e->correction_count].difference);
+    free(e->warm_row);
+    e->warm_row = NULL;
     e->cycles_fewer = e->cycles_more = 0;
     free(e->cold_totals);
     e->cold_totals = NULL;
@@ -129,8 +157,34 @@ struct unit *estimator_add(struct estimator *e, struct measurement measured, uin
 
 uint32_t estimator_add_cluster(struct estimator *e, double probability, uint32_t stratum)
 {
-    *APPEND(e->cluster, e->cluster_count) = (struct cluster){probability, stratum};
+    *APPEND(e->cluster, e->cluster_count) =
+        (struct cluster){.probability = probability, .stratum = stratum};
     return (uint32_t)e->cluster_count - 1;
+}
+
+void estimator_set_unit_warm_counts(struct estimator *e, const uint64_t *counts)
+{
+    size_t width = e->stats->counter_count, unit = e->unit_count - 1;
+    e->warm_row = xgrow(e->warm_row, unit, width * sizeof *e->warm_row);
+    for (size_t i = 0; i < width; i++)
+        e->warm_row[unit * width + i] = (float)counts[i];
+}
+
+void estimator_set_cluster_warm_counts(struct estimator *e, uint64_t length, const uint64_t *counts)
+{
+    struct cluster *cluster = &e->cluster[e->cluster_count - 1];
+    cluster->length = length;
+    cluster->warm_counts = xcalloc(e->stats->counter_count, sizeof *cluster->warm_counts);
+    for (size_t i = 0; i < e->stats->counter_count; i++)
+        cluster->warm_counts[i] = (double)counts[i];
+}
+
+struct correction *estimator_add_correction(struct estimator *e)
+{
+    struct correction *correction = APPEND(e->correction, e->correction_count);
+    *correction =
+        (struct correction){.difference = xcalloc(e->stats->counter_count, sizeof(double))};
+    return correction;
 }
 
 bool estimator_weigh(struct estimator *e, uint32_t stratum, double length)
@@ -148,54 +202,53 @@ bool estimator_weigh(struct estimator *e, uint32_t stratum, double length)
     return measured > 0;
 }
 
-/* The weighted moments of x, the control variate per instruction, for a least-squares line through
- * it. With weight w and length n, each unit counts w * n times. */
-struct moments {
-    double length;               /* sum of w * n */
-    double mean_control_variate; /* the mean of x */
-    double sum_of_squares;       /* sum of w * n * (x - mean)^2; zero with no control variate */
-};
-
-static double centred_control_variate(const struct unit *unit, const struct moments *m)
+struct draw *estimator_unit_draws(const struct estimator *e)
 {
-    return unit->control_variate / (double)unit->length - m->mean_control_variate;
+    struct draw *draw = xcalloc(e->unit_count, sizeof *draw);
+    for (size_t i = 0; i < e->unit_count; i++)
+        draw[i] =
+            (struct draw){e->unit[i].weight, (double)e->unit[i].length, e->unit[i].control_variate};
+    return draw;
 }
 
-static struct moments moments(const struct estimator *e)
+struct draw *estimator_cluster_draws(const struct estimator *e)
 {
-    struct moments m = {0};
-    for (size_t i = 0; i < e->unit_count; i++) {
-        m.length += e->unit[i].weight * (double)e->unit[i].length;
-        m.mean_control_variate += e->unit[i].weight * e->unit[i].control_variate;
+    struct draw *draw = xcalloc(e->cluster_count, sizeof *draw);
+    for (size_t c = 0; c < e->cluster_count; c++) {
+        const struct cluster *cluster = &e->cluster[c];
+        if (cluster->warm_counts && cluster->probability < 1)
+            draw[c] = (struct draw){1 / cluster->probability, (double)cluster->length,
+                                    cluster->control_variate};
     }
-    m.mean_control_variate /= m.length;
-    for (size_t i = 0; i < e->unit_count; i++) {
-        double control_variate = centred_control_variate(&e->unit[i], &m);
-        m.sum_of_squares +=
-            e->unit[i].weight * (double)e->unit[i].length * control_variate * control_variate;
-    }
-    /* If x is the same in every unit, that sum is rounding error, and must not be divided by. */
-    if (sqrt(m.sum_of_squares / m.length) < ROUNDING * fabs(m.mean_control_variate))
-        m.sum_of_squares = 0;
-    return m;
+    return draw;
 }
 
-/* Linear calibration (Deville and Sarndal): the smallest change of the weights after which the
- * sample reproduces the two known totals, `length` instructions and a control variate of zero:
- *
- *     final weight = w * (1 - mean * (x - mean) / variance of x) * length / sum of w * n
- *
- * This equals the regression estimator. One set of weights serves all counters, so statistics that
- * add up in every unit also add up in the estimate. */
+/* A cluster that was certain to be drawn stands for itself, and the others for the rest. */
+static void calibrate_clusters(struct estimator *e, double length)
+{
+    AUTO_FREE struct draw *draw = estimator_cluster_draws(e);
+    AUTO_FREE double *weight = xcalloc(e->cluster_count, sizeof *weight);
+    double certain = 0;
+    bool all_certain = true;
+    for (size_t c = 0; c < e->cluster_count; c++) {
+        certain += draw[c].weight == 0 ? (double)e->cluster[c].length : 0;
+        all_certain &= draw[c].weight == 0;
+    }
+    draws_calibrate(draw, e->cluster_count, fmax(length - certain, 0), weight);
+    for (size_t c = 0; c < e->cluster_count; c++) {
+        double own = all_certain && certain > 0 ? length / certain : 1;
+        e->cluster[c].final_weight = draw[c].weight > 0     ? weight[c]
+                                     : e->cluster[c].length ? own
+                                                            : 0;
+    }
+}
+
 static void calibrate(struct estimator *e, double length)
 {
-    struct moments m = moments(e);
-    double slope = m.sum_of_squares > 0 ? -m.mean_control_variate * m.length / m.sum_of_squares : 0;
+    AUTO_FREE struct draw *draw = estimator_unit_draws(e);
     e->final_weight = xrealloc(e->final_weight, e->unit_count, sizeof(double));
-    for (size_t i = 0; i < e->unit_count; i++) {
-        double correction = 1 + slope * centred_control_variate(&e->unit[i], &m);
-        e->final_weight[i] = e->unit[i].weight * correction * length / m.length;
-    }
+    draws_calibrate(draw, e->unit_count, length, e->final_weight);
+    calibrate_clusters(e, length);
 }
 
 double estimator_value(const struct estimator *e, const char *name)
@@ -232,9 +285,15 @@ static void relate_to_cycles(struct estimator *e)
                     1 / (term->weight * (double)statistic->numerator.count);
         }
     }
-    double sampled = wrong_path_cycles(e, e->stats, 0);
+    double sampled = wrong_path_cycles_unmeasured(e, e->stats, 0);
     e->wrong_path_bound =
         (struct bias_bound){e->wrong_path_bias.below * sampled, e->wrong_path_bias.above * sampled};
+}
+
+static void add_to_totals(struct estimator *e, const double *counters, double weight)
+{
+    for (size_t c = 0; counters && c < e->stats->counter_count; c++)
+        e->total[c] += weight * counters[c];
 }
 
 static void estimate_totals(struct estimator *e, uint64_t length)
@@ -244,11 +303,20 @@ static void estimate_totals(struct estimator *e, uint64_t length)
     double scale = stretched ? (double)length / (double)e->exact_length : 1;
     for (size_t c = 0; c < width; c++)
         e->total[c] = scale * e->exact[c];
-    if (e->unit_count > 0)
-        calibrate(e, (double)(length - e->exact_length));
+    if (e->unit_count == 0)
+        return;
+    calibrate(e, (double)(length - e->exact_length));
     for (size_t i = 0; i < e->unit_count; i++)
         for (size_t c = 0; c < width; c++)
-            e->total[c] += e->final_weight[i] * estimator_row(e, i)[c];
+            e->total[c] += e->final_weight[i] * estimator_excess(e, i, c);
+    for (size_t i = 0; i < e->cluster_count; i++)
+        add_to_totals(e, e->cluster[i].warm_counts, e->cluster[i].final_weight);
+    for (size_t i = 0; i < e->correction_count; i++)
+        add_to_totals(e, e->correction[i].difference,
+                      e->correction[i].weight * (1 - e->correction[i].trimmed));
+    /* Differences can take the estimate of a rare event below what was counted exactly. */
+    for (size_t c = 0; e->warm_row && c < width; c++)
+        e->total[c] = fmax(e->total[c], e->exact[c]);
 }
 
 static bool shares_are_possible(const struct estimator *e)
@@ -275,244 +343,13 @@ void estimator_conclude(struct estimator *e, uint64_t length)
     /* Calibration can make a weight negative, and so put a share outside 0 to 1. Without the
      * control variate every weight is positive, and a bound that holds in each unit holds in the
      * estimate. */
-    if (has_negative_weight(e) && !shares_are_possible(e)) {
+    if (!e->warm_row && has_negative_weight(e) && !shares_are_possible(e)) {
         for (size_t i = 0; i < e->unit_count; i++)
             e->unit[i].control_variate = 0;
         estimate_totals(e, length);
     }
     e->length = length;
     relate_to_cycles(e);
-}
-
-static void add_scaled(struct sum *slope, const struct sum *sum, double scale)
-{
-    for (size_t i = 0; i < sum->count; i++)
-        sum_merge(slope, (struct term){sum->term[i].counter, scale * sum->term[i].weight});
-}
-
-/* Adds to `slope` the gradient of sign * numerator * factor / divisor with respect to the totals,
- * at their estimates (the delta method). Applied to a unit's counters, it gives that unit's
- * contribution to the statistic, with the covariances of the counters accounted for. */
-static struct sum linearise(const struct estimator *e, const struct statistic *statistic,
-                            double sign, struct sum slope)
-{
-    const struct sum *bottom = &statistic->denominator, *factor = &statistic->factor;
-    double top = sum_value(&statistic->numerator, e->total);
-    double divisor = stat_divisor(statistic, e->total);
-    double multiplier = factor->count ? sum_value(factor, e->total) : 1;
-    add_scaled(&slope, &statistic->numerator, sign * multiplier / divisor);
-    add_scaled(&slope, factor, sign * top / divisor);
-    double per_divisor = -sign * (top * multiplier / divisor) / divisor;
-    add_scaled(&slope, bottom, per_divisor);
-    if (sum_value(&statistic->undecided, e->total) > 0)
-        add_scaled(&slope, &statistic->undecided, per_divisor);
-    return slope;
-}
-
-/* One unit's or one cluster's contribution to the error of a total. */
-struct error_term {
-    double error;
-    /* The finite-population correction, 1 - probability. A unit's is multiplied by its cluster's
-     * probability, because the variance between clusters already holds the rest of it. */
-    double scale;
-    uint32_t stratum;
-};
-
-/* Each unit's error is its final weight times its residual from the regression on length and
- * control variate. */
-static void find_unit_errors(const struct estimator *e, const struct sum *slope,
-                             struct error_term *draw)
-{
-    struct moments m = moments(e);
-    double mean = 0, fit = 0;
-    for (size_t i = 0; i < e->unit_count; i++) {
-        double value = 0;
-        for (size_t t = 0; t < slope->count; t++)
-            value += slope->term[t].weight * estimator_row(e, i)[slope->term[t].counter];
-        draw[i].error = value;
-        mean += e->unit[i].weight * value / m.length;
-        if (m.sum_of_squares > 0)
-            fit += e->unit[i].weight * value * centred_control_variate(&e->unit[i], &m) /
-                   m.sum_of_squares;
-    }
-    for (size_t i = 0; i < e->unit_count; i++) {
-        const struct unit *unit = &e->unit[i];
-        double expected = (mean + fit * centred_control_variate(unit, &m)) * (double)unit->length;
-        draw[i].error = e->final_weight[i] * (draw[i].error - expected);
-        draw[i].scale = (1 - unit->probability) * e->cluster[unit->cluster].probability;
-        draw[i].stratum = unit->stratum;
-    }
-}
-
-struct variance {
-    double sum;
-    double squares; /* the sum of the squares of the draws' parts in `sum` */
-    double degrees_of_freedom;
-};
-
-/* Adds the stratified variance of these draws, and returns it. A stratum of n draws gives n / (n -
- * 1) * sum of scale * (error - mean error)^2, with n - 1 degrees of freedom. */
-static double add_variance(struct variance *variance, const struct error_term *draw, size_t count)
-{
-    size_t strata = 0;
-    for (size_t i = 0; i < count; i++)
-        strata = max_u64(strata, (size_t)draw[i].stratum + 1);
-    struct {
-        double sum, count;
-    } *stratum = xcalloc(strata, sizeof *stratum);
-    for (size_t i = 0; i < count; i++) {
-        stratum[draw[i].stratum].sum += draw[i].error;
-        stratum[draw[i].stratum].count++;
-    }
-    double added = 0;
-    for (size_t i = 0; i < count; i++) {
-        double n = stratum[draw[i].stratum].count;
-        /* A stratum with one draw is compared with the overall mean of zero, which overestimates
-         * its variance. */
-        double deviation = draw[i].error - (n > 1 ? stratum[draw[i].stratum].sum / n : 0);
-        double part = draw[i].scale * deviation * deviation * (n > 1 ? n / (n - 1) : 1);
-        added += part;
-        variance->squares += part * part;
-        variance->degrees_of_freedom += draw[i].scale > 0 && n > 1 ? (n - 1) / n : 0;
-    }
-    free(stratum);
-    variance->sum += added;
-    return added;
-}
-
-/* Fills in the variances and the margin. */
-static void find_margin(const struct estimator *e, const struct sum *slope, struct estimate *out)
-{
-    AUTO_FREE struct error_term *unit = xcalloc(e->unit_count, sizeof *unit);
-    AUTO_FREE struct error_term *cluster = xcalloc(e->cluster_count, sizeof *cluster);
-    find_unit_errors(e, slope, unit);
-    for (size_t c = 0; c < e->cluster_count; c++)
-        cluster[c] = (struct error_term){0, 1 - e->cluster[c].probability, e->cluster[c].stratum};
-    for (size_t i = 0; i < e->unit_count; i++)
-        cluster[e->unit[i].cluster].error += unit[i].error;
-
-    struct variance variance = {0};
-    out->between = add_variance(&variance, cluster + 1, e->cluster_count - 1);
-    out->within = add_variance(&variance, unit, e->unit_count);
-    if (variance.sum == 0)
-        return;
-    /* If a few slow units make most of the variance, its estimate is only as good as that from a
-     * sample of those few. Satterthwaite's approximation gives the effective degrees of freedom: 2
-     * * variance^2 / sum of the squared parts. */
-    double degrees_of_freedom =
-        fmin(variance.degrees_of_freedom, 2 * variance.sum * variance.sum / variance.squares);
-    out->margin = student_critical(e->confidence, fmax(degrees_of_freedom, 1)) * sqrt(variance.sum);
-}
-
-/* If a Poisson count was 0, its mean is below -ln(1 - confidence), which is 3 at 95% (the rule of
- * three). That is scaled from the measured units to the unmeasured ones. */
-double estimator_unseen_events(const struct estimator *e)
-{
-    double unmeasured = 0;
-    for (size_t i = 0; i < e->unit_count; i++)
-        unmeasured += fmax(e->final_weight[i] - 1, 0);
-    return -log1p(-e->confidence) * unmeasured / (double)e->unit_count;
-}
-
-/* The upper margin that such events give a statistic whose numerator is zero in every unit. */
-static double unseen_margin(const struct estimator *e, const struct statistic *statistic)
-{
-    const struct sum *top = &statistic->numerator;
-    for (size_t i = 0; i < e->unit_count; i++)
-        for (size_t t = 0; t < top->count; t++)
-            if (estimator_row(e, i)[top->term[t].counter] != 0)
-                return 0;
-    double divisor = stat_divisor(statistic, e->total);
-    double event = top->count ? fabs(top->term[0].weight) : 0;
-    return estimator_unseen_events(e) * event / divisor;
-}
-
-static bool allows_interval(const struct estimator *e, const struct statistic *statistic,
-                            double value)
-{
-    return statistic->kind != STAT_CONSTANT && !statistic->biased && e->has_interval &&
-           e->unit_count >= 2 && !isnan(value);
-}
-
-struct estimate estimator_compare(const struct estimator *e, const struct statistic *plus,
-                                  const struct statistic *minus)
-{
-    double value = stat_value(plus, e->total) - (minus ? stat_value(minus, e->total) : 0);
-    struct estimate out = without_interval(value);
-    if (!allows_interval(e, plus, value) || (minus && minus->biased))
-        return out;
-    struct sum slope = linearise(e, plus, 1, (struct sum){0});
-    if (minus)
-        slope = linearise(e, minus, -1, slope);
-    find_margin(e, &slope, &out);
-    free(slope.term);
-    out.low = value - out.margin;
-    out.high = value + out.margin;
-    return out;
-}
-
-static struct estimate linear_estimate(const struct estimator *e, const struct statistic *statistic)
-{
-    struct estimate out = without_interval(stat_value(statistic, e->total));
-    if (!allows_interval(e, statistic, out.value))
-        return out;
-
-    struct sum slope = linearise(e, statistic, 1, (struct sum){0});
-    find_margin(e, &slope, &out);
-    out.low = out.value - out.margin;
-    out.high = out.value + out.margin + unseen_margin(e, statistic);
-    for (size_t t = 0; t < slope.count; t++) {
-        double weight = slope.term[t].weight;
-        size_t c = slope.term[t].counter;
-        double below =
-            e->bias_below[c] + e->per_cycle[c] * (e->cycles_fewer + e->wrong_path_bound.below);
-        double above =
-            e->bias_above[c] + e->per_cycle[c] * (e->cycles_more + e->wrong_path_bound.above);
-        out.low -= fabs(weight) * (weight > 0 ? below : above);
-        out.high += fabs(weight) * (weight > 0 ? above : below);
-    }
-    free(slope.term);
-    if (!statistic->may_be_negative)
-        out.low = fmax(out.low, fmin(out.value, 0));
-    if (statistic->is_share)
-        out.high = fmin(out.high, fmax(out.value, 1));
-    return out;
-}
-
-static bool is_instructions_per_event(const struct estimator *e, const struct statistic *statistic)
-{
-    const struct statistic *instructions = stats_find(e->stats, "sim_num_insn");
-    return instructions && statistic->denominator.count > 0 && statistic->numerator.count == 1 &&
-           statistic->numerator.term[0].counter == instructions->numerator.term[0].counter;
-}
-
-/* The number of instructions is known, so all the error of IPC is in its divisor, and a linear
- * approximation of 1 / x fits badly. Its bounds are therefore the reciprocals of those of CPI, and
- * the two intervals always hold or miss together. */
-struct estimate estimator_estimate(const struct estimator *e, const struct statistic *statistic)
-{
-    struct estimate out = linear_estimate(e, statistic);
-    if (isnan(out.low) || !is_instructions_per_event(e, statistic))
-        return out;
-    struct statistic reciprocal = {.kind = STAT_FORMULA,
-                                   .numerator = statistic->denominator,
-                                   .denominator = statistic->numerator};
-    struct estimate inverse = linear_estimate(e, &reciprocal);
-    out.low = inverse.low > 0 ? 1 / inverse.high : NAN;
-    out.high = inverse.low > 0 ? 1 / inverse.low : NAN;
-    return out;
-}
-
-double estimate_error(struct estimate estimate)
-{
-    if (isnan(estimate.low))
-        return INFINITY;
-    return (estimate.high - estimate.low) / 2 / fabs(estimate.value);
-}
-
-bool estimate_holds(struct estimate estimate, double truth)
-{
-    return estimate.low <= truth && truth <= estimate.high;
 }
 
 double estimator_weighted_sum(const struct estimator *e, size_t counter)

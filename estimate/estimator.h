@@ -7,6 +7,14 @@
  * Techniques", chapter 6). A sample may have two stages: clusters are drawn first, and then units
  * within them.
  *
+ * A sample may also have *warm counts*: what functional warming counts in each unit, and in the
+ * whole of each cluster. The units then need only estimate how far detail differs from warming (the
+ * difference estimator, in a two-phase sample; Sarndal, Swensson and Wretman, "Model Assisted
+ * Survey Sampling", chapter 9):
+ *
+ *     total = exact part + sum over clusters of weight * warm count
+ *                        + sum over units of weight * (value - warm count) + corrections
+ *
  * An interval is the estimate +- t * standard error, widened on each side by bias bounds: limits on
  * the errors that a larger sample would not reduce, such as that of incomplete warm-up. */
 #ifndef ESTIMATE_ESTIMATOR_H
@@ -14,6 +22,7 @@
 
 #include <math.h>
 
+#include "estimate/regression-estimator.h"
 #include "sim/sim.h"
 
 enum {
@@ -42,6 +51,23 @@ enum {
 struct cluster {
     double probability; /* its inclusion probability */
     uint32_t stratum;
+
+    /* The rest is for a sample with warm counts, and is about the whole of the cluster. */
+    uint64_t length;
+    double *warm_counts;
+    double variate_of_units; /* the sum of the units' control variate, were every unit drawn */
+    /* Its own. The total is zero over the run, less the clusters whose probability is 1. */
+    double control_variate;
+    double final_weight; /* set by estimator_conclude() */
+};
+
+/* A measurement of the bias that a short detailed warm-up leaves: some units were measured both in
+ * the usual way and after a long one. */
+struct correction {
+    double *difference; /* each counter after the long warm-up, less the same after the usual one */
+    double cycles;      /* of those units; the bias is taken to be in proportion to the cycles */
+    double weight;
+    double trimmed; /* the share of the difference that only widens the intervals */
 };
 
 /* A bound on the error that more units would not remove: how far the true value may lie below and
@@ -60,10 +86,13 @@ struct estimator {
     struct notes *exact_notes;
     size_t exact_note_count;
     struct unit *unit;
-    float *row; /* each unit's counters */
+    float *row;      /* each unit's counters */
+    float *warm_row; /* and its warm counts; or null */
     size_t unit_count;
     struct cluster *cluster; /* number 0 is the whole run, for samples of one stage */
     size_t cluster_count;
+    struct correction *correction;
+    size_t correction_count;
 
     /* The bias bound of each counter's total. */
     double *bias_below, *bias_above;
@@ -85,8 +114,9 @@ struct estimator {
 struct estimate {
     double value;           /* NaN if its divisor is zero */
     double low, high;       /* NaN where there is no valid interval */
-    double margin;          /* the sampling error: t * sqrt(between + within) */
+    double margin;          /* the sampling error: t * sqrt(the sum of the three variances) */
     double between, within; /* the variance from drawing clusters, and from drawing units */
+    double of_correction;
 };
 
 static inline struct estimate without_interval(double value)
@@ -108,11 +138,14 @@ struct estimator *estimator_copy_exact(const struct estimator *e);
  * `first_counter`. It has no notes and no bias bounds, and is not concluded. */
 struct estimator *estimator_extract(const struct estimator *e, const struct stats *stats,
                                     size_t first_counter);
+/* Adds the clusters and corrections of `e` to `part` in that way. */
+void estimator_copy_clusters(struct estimator *part, const struct estimator *e,
+                             size_t first_counter);
 /* Adds one unit of `e` to `part` in that way, and returns it. */
 struct unit *estimator_copy_unit(struct estimator *part, const struct estimator *e, size_t unit,
                                  size_t first_counter);
 void estimator_destroy(struct estimator *e);
-/* Forgets the units, clusters and bias bounds, but not the exact part. */
+/* Forgets the units, clusters, corrections and bias bounds, but not the exact part. */
 void estimator_drop_units(struct estimator *e);
 void estimator_drop_exact(struct estimator *e);
 
@@ -120,6 +153,12 @@ void estimator_add_exact(struct estimator *e, struct measurement measured);
 /* The unit is valid until the next is added. One of no length is ignored, and gives null. */
 struct unit *estimator_add(struct estimator *e, struct measurement measured, uint32_t stratum);
 uint32_t estimator_add_cluster(struct estimator *e, double probability, uint32_t stratum);
+/* For the latest unit and the latest cluster. If any has warm counts, all must. */
+void estimator_set_unit_warm_counts(struct estimator *e, const uint64_t *counts);
+void estimator_set_cluster_warm_counts(struct estimator *e, uint64_t length,
+                                       const uint64_t *counts);
+/* Its fields are zero. It is valid until the next is added. */
+struct correction *estimator_add_correction(struct estimator *e);
 /* Gives the units of a stratum equal weights, so that together they represent `length`
  * instructions. Returns false if the stratum has no units. */
 bool estimator_weigh(struct estimator *e, uint32_t stratum, double length);
@@ -128,6 +167,18 @@ static inline const float *estimator_row(const struct estimator *e, size_t unit)
 {
     return e->row + unit * e->stats->counter_count;
 }
+
+/* A counter of a unit, less any warm count. */
+static inline double estimator_excess(const struct estimator *e, size_t unit, size_t counter)
+{
+    size_t index = unit * e->stats->counter_count + counter;
+    return (double)e->row[index] - (e->warm_row ? e->warm_row[index] : 0);
+}
+
+/* The units, and the clusters that have warm counts and were drawn by chance; the other clusters
+ * get a weight of zero. The caller frees these. */
+struct draw *estimator_unit_draws(const struct estimator *e);
+struct draw *estimator_cluster_draws(const struct estimator *e);
 
 /* A counter's sum over the units, with the weights as they stand. */
 double estimator_weighted_sum(const struct estimator *e, size_t counter);

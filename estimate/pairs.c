@@ -54,7 +54,8 @@ static struct bias_bound cold_speedup_bias_bound(const struct estimator *e,
 static struct bias_bound wrong_path_share(const struct estimator *e,
                                           const struct design_instance *instance)
 {
-    double sampled = wrong_path_cycles(e, instance->machine->stats, instance->first_counter);
+    double sampled =
+        wrong_path_cycles_unmeasured(e, instance->machine->stats, instance->first_counter);
     double share = sampled / e->total[instance->cycle_counter];
     struct bias_bound fixed_bias = wrong_path_bias(instance);
     return (struct bias_bound){fixed_bias.below * share, fixed_bias.above * share};
@@ -102,9 +103,10 @@ struct estimate pairs_speedup(const struct estimator *e, const struct machine_se
         return (struct estimate){.value = 1, .low = 1, .high = 1};
     struct bias_bound cold = cold_speedup_bias_bound(e, first, other);
     struct bias_bound fixed_bias = pairs_fixed_bias(e, machines, design);
+    struct bias_bound trimmed = bias_bound_in(out);
     out.margin = fmax(out.margin, out.value * fmax(unseen_share(e, first), unseen_share(e, other)));
-    out.low = fmax(out.value * (1 - cold.below - fixed_bias.below) - out.margin, 0);
-    out.high = out.value * (1 + cold.above + fixed_bias.above) + out.margin;
+    out.low = fmax(out.value * (1 - cold.below - fixed_bias.below) - trimmed.below - out.margin, 0);
+    out.high = out.value * (1 + cold.above + fixed_bias.above) + trimmed.above + out.margin;
     return out;
 }
 

@@ -6,8 +6,8 @@
 #include "util/base.h"
 
 struct feature {
-    uint16_t index;
-    uint16_t amount;
+    uint32_t index;
+    float amount;
 };
 
 struct regression_row {

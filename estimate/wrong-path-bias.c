@@ -1,5 +1,9 @@
 #include "estimate/wrong-path-bias.h"
 
+enum {
+    CORRECTIONS_TRUSTED = 4
+};
+
 /* Wrong-path loads act as prefetches, so they also affect the stalls for memory, though less than
  * the misprediction cycles. */
 static const double PREFETCH_WEIGHT = 0.5;
@@ -26,4 +30,11 @@ double wrong_path_cycles(const struct estimator *e, const struct stats *stats, s
         loads > 0 ? 1 - sampled(e, stats, first_counter, "sim_num_loads") / loads : 0;
     return sampled(e, stats, first_counter, "cpi_stack.misprediction") +
            PREFETCH_WEIGHT * wrong_share * waits;
+}
+
+double wrong_path_cycles_unmeasured(const struct estimator *e, const struct stats *stats,
+                                    size_t first_counter)
+{
+    return wrong_path_cycles(e, stats, first_counter) *
+           (e->correction_count >= CORRECTIONS_TRUSTED ? WRONG_PATH_UNMEASURED : 1);
 }

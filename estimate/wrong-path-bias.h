@@ -1,10 +1,12 @@
 /* The bias bound for wrong paths. Functional warming follows none, and so leaves the tables a
  * little different from what the pipeline would. Warm bits cannot detect that and more units do not
- * remove it, so every interval is widened by a fixed share of the cycles that wrong paths affect.
- * The shares are empirical, not worst cases; the manual gives the measurements behind them. */
+ * remove it, so every interval is widened by a share of the cycles that wrong paths affect. That
+ * share is fitted (estimate/calibration.h), and is smaller where the sample has measured the bias.
+ */
 #ifndef ESTIMATE_WRONG_PATH_BIAS_H
 #define ESTIMATE_WRONG_PATH_BIAS_H
 
+#include "estimate/calibration.h"
 #include "estimate/estimator.h"
 
 /* The cycles that wrong paths affect, in the sampled part of the run:
@@ -16,11 +18,15 @@
 double wrong_path_cycles(const struct estimator *e, const struct stats *stats,
                          size_t first_counter);
 
-/* The shares, below and above. Wrong paths mostly help, by prefetching, so the true cycles are more
- * often below the estimate. The error is larger if the predictor's history is updated late. */
+/* The part of that which the estimator's corrections have not measured. */
+double wrong_path_cycles_unmeasured(const struct estimator *e, const struct stats *stats,
+                                    size_t first_counter);
+
+/* The shares, below and above. */
 static inline struct bias_bound wrong_path_shares(bool history_lags)
 {
-    return (struct bias_bound){history_lags ? 0.04 : 0.03, 0.01};
+    return (struct bias_bound){history_lags ? WRONG_PATH_BELOW_LAGGING : WRONG_PATH_BELOW,
+                               WRONG_PATH_ABOVE};
 }
 
 static inline struct bias_bound wrong_path_bias(const struct design_instance *instance)

@@ -102,6 +102,11 @@ struct trace_sink {
     void *self;
 };
 
+static inline void trace_sink_consume(struct trace_sink sink, const struct trace *trace)
+{
+    sink.consume(sink.self, trace);
+}
+
 /* Gives the sink the same instructions, in one or more traces with no extents or settings, and with
  * a reference for each cache line that a wide access touched. Blocks are split after any that has
  * not exactly one, so the references of a block beyond one for each memory instruction all belong

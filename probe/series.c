@@ -192,8 +192,7 @@ static json_t *json_narrowing(const struct estimator *e, struct estimate final, 
     if (isnan(final.low) || e->unit_count < 2)
         return rows;
     struct estimator *part = estimator_copy_exact(e);
-    for (size_t c = 1; c < e->cluster_count; c++)
-        estimator_add_cluster(part, e->cluster[c].probability, e->cluster[c].stratum);
+    estimator_copy_clusters(part, e, 0);
     AUTO_FREE size_t *order = shuffled(e->unit_count, random_stream(seed, "narrowing"));
     double units = (double)e->unit_count, least = fmax(UNITS_NARROWED_MIN, units / 20);
     for (int steps = (int)(log(units / least) / log(NARROWING_GROWTH)); steps > 0; steps--) {
@@ -239,6 +238,18 @@ static void write_row(struct csv *csv, const struct stats *stats, const char *ki
     csv_end_row(csv);
 }
 
+/* What the warm counts and the corrections add to the weighted units. */
+static void write_adjustment(struct csv *csv, const struct estimator *e)
+{
+    AUTO_FREE double *counters = xcalloc(e->stats->counter_count, sizeof *counters);
+    for (size_t c = 0; c < e->stats->counter_count; c++) {
+        counters[c] = e->total[c] - e->exact[c];
+        for (size_t i = 0; i < e->unit_count; i++)
+            counters[c] -= e->final_weight[i] * estimator_row(e, i)[c];
+    }
+    write_row(csv, e->stats, "adjustment", NAN, 1, NO_PHASE, counters);
+}
+
 void series_write_csv(FILE *stream, const struct series_log *series, const struct results *results)
 {
     static const char *const columns[] = {"kind", "position", "weight", "phase"};
@@ -274,4 +285,6 @@ void series_write_csv(FILE *stream, const struct series_log *series, const struc
     }
     if (any)
         write_row(&csv, stats, "rest", NAN, 1, NO_PHASE, counters);
+    if (e->warm_row)
+        write_adjustment(&csv, e);
 }

@@ -39,6 +39,13 @@ struct words table_options(enum table_kind kind)
     return names;
 }
 
+struct srams tables_of_kind(const struct machine *machine, enum table_kind kind)
+{
+    size_t first = kind == TABLES_PREDICTOR ? 0 : machine->predictor_tables;
+    size_t end = kind == TABLES_PREDICTOR ? machine->predictor_tables : machine->srams->count;
+    return (struct srams){.table = machine->srams->table + first, .count = end - first};
+}
+
 /* The values of those options, as one string. */
 static char *describe_tables(const struct options *design, enum table_kind kind)
 {
@@ -138,11 +145,16 @@ void machine_set_destroy(struct machine_set *machines)
     free(machines);
 }
 
+void machine_set_attach_pages(struct machine_set *machines, struct process *process)
+{
+    for (size_t i = 0; i < machines->count; i++)
+        hierarchy_attach(machines->instance[i].machine->hierarchy, &process->pool.page_table);
+}
+
 void machine_set_attach(struct machine_set *machines, struct process *process, struct source *live)
 {
     machines->live = live;
-    for (size_t i = 0; i < machines->count; i++)
-        hierarchy_attach(machines->instance[i].machine->hierarchy, &process->pool.page_table);
+    machine_set_attach_pages(machines, process);
     if (machines->count == 1)
         return;
     if (machines->shared_source)
@@ -167,21 +179,37 @@ struct machine *machine_set_machine_to_warm(struct machine_set *machines, size_t
     return machines->leader[group]->machine;
 }
 
-static void consume(struct trace_sink sink, const struct trace *trace)
-{
-    sink.consume(sink.self, trace);
-}
-
 static void warm_leaders(void *self, const struct trace *trace)
 {
     struct machine_set *machines = self;
     for (size_t k = 0; k < machines->leader_count; k++)
-        consume(machine_warmer(machine_set_machine_to_warm(machines, k)), trace);
+        trace_sink_consume(machine_warmer(machine_set_machine_to_warm(machines, k)), trace);
 }
 
 struct trace_sink machine_set_warmer(struct machine_set *machines)
 {
     return (struct trace_sink){warm_leaders, machines};
+}
+
+static void warm_leaders_caches(void *self, const struct trace *trace)
+{
+    struct machine_set *machines = self;
+    for (size_t k = 0; k < machines->leader_count; k++)
+        trace_sink_consume(machine_cache_warmer(machine_set_machine_to_warm(machines, k)), trace);
+}
+
+struct trace_sink machine_set_cache_warmer(struct machine_set *machines)
+{
+    return (struct trace_sink){warm_leaders_caches, machines};
+}
+
+void machine_set_reset_warm_predictors(struct machine_set *machines)
+{
+    for (size_t k = 0; k < machines->leader_count; k++) {
+        struct srams tables =
+            tables_of_kind(machine_set_machine_to_warm(machines, k), TABLES_PREDICTOR);
+        srams_reset_warm(&tables);
+    }
 }
 
 /* Brings every group up to date, or only those with timed warming. */
@@ -206,7 +234,7 @@ static void warm_each(void *self, const struct trace *trace)
     struct machine_set *machines = self;
     copy_tables(machines, true);
     for (size_t i = 0; i < machines->count; i++)
-        consume(machine_warmer(machines->instance[i].machine), trace);
+        trace_sink_consume(machine_warmer(machines->instance[i].machine), trace);
 }
 
 struct trace_sink machine_set_separate_warmer(struct machine_set *machines)
@@ -222,9 +250,9 @@ static void warm_timed(void *self, const struct trace *trace)
     for (size_t i = 0; i < machines->count; i++) {
         struct design_instance *instance = &machines->instance[i];
         if (instance->timed_warming)
-            consume(timed_warming_sink(instance->timed_warming), trace);
+            trace_sink_consume(timed_warming_sink(instance->timed_warming), trace);
         else if (instance->leader->warms_timed || instance->leader == instance)
-            consume(machine_warmer(instance->machine), trace);
+            trace_sink_consume(machine_warmer(instance->machine), trace);
         instance->ahead = instance->leader == instance && !instance->warms_timed;
     }
 }

@@ -70,23 +70,30 @@ void machine_set_destroy(struct machine_set *machines);
 
 /* The names of the options that shape the tables of this kind. */
 struct words table_options(enum table_kind kind);
+/* Only a list: a machine's tables of this kind. */
+struct srams tables_of_kind(const struct machine *machine, enum table_kind kind);
 
 /* Whether every design of a large study keeps this statistic. */
 bool machine_set_keeps(const struct statistic *statistic);
 
 /* Follows this process from now on. The pipelines must be empty. */
 void machine_set_attach(struct machine_set *machines, struct process *process, struct source *live);
+/* The part of that for machines that get their instructions in another way. */
+void machine_set_attach_pages(struct machine_set *machines, struct process *process);
 void machine_set_set_block_counters(struct machine_set *machines,
                                     const struct block_counters *block_counters);
 
 /* What core/machine.h and warm/timed.h do for one machine. */
 struct trace_sink machine_set_warmer(struct machine_set *machines);
+struct trace_sink machine_set_cache_warmer(struct machine_set *machines);
 struct trace_sink machine_set_timed_warming(struct machine_set *machines);
 void machine_set_finish_timed_warming(struct machine_set *machines);
 uint64_t machine_set_run(struct machine_set *machines, uint64_t count);
 void machine_set_drain_and_settle(struct machine_set *machines);
 void machine_set_reset(struct machine_set *machines);
 void machine_set_reset_warm(struct machine_set *machines);
+/* The same for the predictors alone, which the cache warmer leaves behind. */
+void machine_set_reset_warm_predictors(struct machine_set *machines);
 
 /* Warms every machine by itself, so that each keeps what its own pipeline left in its tables. */
 struct trace_sink machine_set_separate_warmer(struct machine_set *machines);

@@ -14,7 +14,7 @@
 
 #include "core/chip/chip.h"
 #include "sim-fast.h"
-#include "sim/machine-set.h"
+#include "sim/companions.h"
 #include "util/bytes.h"
 
 #define TO_THE_END UINT64_MAX
@@ -79,6 +79,13 @@ struct sim_observer {
     void *self;
 };
 
+/* Short stretches of a run whose trace a sink gets at every level. */
+struct bursts {
+    /* Says whether a position lies in one, and sets `length` to the distance to the next change. */
+    bool (*covers)(uint64_t position, uint64_t *length);
+    struct trace_sink sink;
+};
+
 struct sim {
     const struct options *options;
     struct launch launch;
@@ -91,9 +98,10 @@ struct sim {
     struct stats *stats;        /* with the counters of all designs or cores */
     const struct srams *tables; /* all that functional warming fills */
 
-    struct machine_set *machines; /* null on a chip, and for the functional tools */
-    struct source *source;        /* likewise; what the machines execute */
-    struct chip *chip;            /* null on a single core */
+    struct machine_set *machines;  /* null on a chip, and for the functional tools */
+    struct source *source;         /* likewise; what the machines execute */
+    struct companions *companions; /* null but for sim_add_companions() */
+    struct chip *chip;             /* null on a single core */
 
     /* The pass under way. */
     enum level level;
@@ -229,8 +237,12 @@ void sim_reset_warm(struct sim *sim);
 
 /* The rest is for a single core only. */
 
-/* As sim_set_block_counters() in detail alone, which costs the other levels nothing. */
-void sim_set_detail_block_counters(struct sim *sim, const struct block_counters *block_counters);
+/* From now on the designs' machines have shadows, and may have references (sim/companions.h). Both
+ * calls leave detail, and remove the block counters and the bursts. */
+void sim_add_companions(struct sim *sim);
+void sim_remove_companions(struct sim *sim);
+/* With companions: sets the bursts. Null removes them, as does a new pass. */
+void sim_set_bursts(struct sim *sim, const struct bursts *bursts);
 /* How many instructions at the end of each run at the warm level get timed warming; often none. */
 uint64_t sim_timed_warming_length(const struct sim *sim);
 /* As sim_run() at the warm level, but it is for the sink to warm the tables. */

@@ -24,6 +24,7 @@ struct single_core {
     struct fast *fast;
     struct trace_sink warmer; /* the caller's, or that of the machines */
     bool warms_timed;         /* timed warming is under way */
+    struct bursts bursts;
 };
 
 static struct single_core *single_core_of(struct sim *sim)
@@ -50,6 +51,9 @@ static void attach(struct sim *sim, struct process *process)
         return;
     sim->source = live_source_create(process, (struct block_supplier){current_blocks, sim});
     machine_set_attach(sim->machines, process, sim->source);
+    if (sim->companions)
+        companions_attach(sim->companions, process, single->fast);
+    sim_set_bursts(sim, NULL);
 }
 
 /* The engines stay, for the next process to take over. */
@@ -97,10 +101,14 @@ void sim_note_executed(struct sim *sim, uint64_t count)
 
 static void set_level(struct sim *sim, enum level level)
 {
-    if (sim->level == LEVEL_DETAIL) {
+    if (sim->level == LEVEL_DETAIL && sim->companions) {
+        companions_drain_and_settle(sim->companions);
+        companions_stop_shadows(sim->companions);
+    } else if (sim->level == LEVEL_DETAIL) {
         machine_set_drain_and_settle(sim->machines);
-        timebase_leave_detail(sim->process);
     }
+    if (sim->level == LEVEL_DETAIL)
+        timebase_leave_detail(sim->process);
     sim->level = level;
 }
 
@@ -109,43 +117,72 @@ static uint64_t read_cycles(const void *machine)
     return machine_now(machine);
 }
 
-static uint64_t run_in_detail(struct sim *sim, uint64_t count)
-{
-    timebase_enter_detail(sim->process, (struct cycle_counter){read_cycles, sim->machine});
-    return machine_set_run(sim->machines, count);
-}
-
 uint64_t sim_timed_warming_length(const struct sim *sim)
 {
     return sim->machines && sim->machines->warms_timed ? TIMED_WARMING_LENGTH : 0;
 }
 
-/* Runs at most `count` of the `left` instructions that are to be warmed. */
-static uint64_t warm(struct single_core *single, uint64_t count, uint64_t left)
+/* A step: the most instructions that it may take, and where their trace goes, if anywhere. */
+struct step {
+    uint64_t count;
+    struct trace_sink sink;
+};
+
+/* Timed warming takes the last of the `left` instructions that are to be warmed. */
+static struct step plan_warming(struct single_core *single, uint64_t count, uint64_t left)
 {
-    struct machine_set *machines = single->sim.machines;
     uint64_t timed = sim_timed_warming_length(&single->sim);
     single->warms_timed = left <= timed;
-    struct trace_sink sink =
-        single->warms_timed ? machine_set_timed_warming(machines) : single->warmer;
-    return fast_run(single->fast, single->warms_timed ? count : min_u64(count, left - timed),
-                    &sink);
+    if (single->warms_timed)
+        return (struct step){count, machine_set_timed_warming(single->sim.machines)};
+    return (struct step){min_u64(count, left - timed), single->warmer};
+}
+
+static void consume_in_both(void *self, const struct trace *trace)
+{
+    const struct trace_sink *sink = self;
+    trace_sink_consume(sink[0], trace);
+    trace_sink_consume(sink[1], trace);
+}
+
+static uint64_t run_with_companions(struct single_core *single, struct step step)
+{
+    struct sim *sim = &single->sim;
+    if (sim->level == LEVEL_DETAIL || single->warms_timed)
+        companions_start_shadows(sim->companions);
+    else
+        companions_stop_shadows(sim->companions);
+    struct trace_sink both[] = {step.sink, single->bursts.sink};
+    uint64_t length = TO_THE_END;
+    if (single->bursts.covers && single->bursts.covers(sim->position, &length))
+        step.sink = step.sink.consume ? (struct trace_sink){consume_in_both, both} : both[1];
+    return companions_run(sim->companions, min_u64(step.count, length), sim->level == LEVEL_DETAIL,
+                          step.sink.consume ? &step.sink : NULL);
+}
+
+static uint64_t run_step(struct single_core *single, struct step step)
+{
+    struct sim *sim = &single->sim;
+    if (sim->level == LEVEL_DETAIL)
+        timebase_enter_detail(sim->process, (struct cycle_counter){read_cycles, sim->machine});
+    if (sim->companions)
+        return run_with_companions(single, step);
+    if (sim->level == LEVEL_DETAIL)
+        return machine_set_run(sim->machines, step.count);
+    return fast_run(single->fast, step.count, step.sink.consume ? &step.sink : NULL);
 }
 
 static void step(struct sim *sim, struct amount limit, struct amount to_level_change)
 {
     (void)to_level_change;
     struct single_core *single = single_core_of(sim);
-    uint64_t left = min_u64(limit.insns, limit.work), count = min_u64(left, STEP_MAX[sim->level]);
+    uint64_t left = min_u64(limit.insns, limit.work);
+    struct step next = {min_u64(left, STEP_MAX[sim->level]), sim->sink};
     if (sim->observer.max_step)
-        count = min_u64(count, sim->observer.max_step(sim->observer.self));
-    if (sim->level == LEVEL_DETAIL)
-        count = run_in_detail(sim, count);
-    else if (sim->level == LEVEL_WARM && !sim->sink.consume)
-        count = warm(single, count, left);
-    else
-        count = fast_run(single->fast, count, sim->sink.consume ? &sim->sink : NULL);
-    sim_note_executed(sim, count);
+        next.count = min_u64(next.count, sim->observer.max_step(sim->observer.self));
+    if (sim->level == LEVEL_WARM && !sim->sink.consume)
+        next = plan_warming(single, next.count, left);
+    sim_note_executed(sim, run_step(single, next));
     if (sim->tick.call)
         sim->tick.call(sim->tick.self);
 }
@@ -155,7 +192,11 @@ static void cross_gap(struct sim *sim, enum level level)
 {
     struct trace_sink warmer = level == LEVEL_DETAIL ? machine_set_separate_warmer(sim->machines)
                                                      : single_core_of(sim)->warmer;
-    fast_cross_gap(single_core_of(sim)->fast, level == LEVEL_FAST ? NULL : &warmer, sim->stats);
+    const struct trace_sink *sink = level == LEVEL_FAST ? NULL : &warmer;
+    if (sim->companions)
+        companions_cross_gap(sim->companions, sink);
+    else
+        fast_cross_gap(single_core_of(sim)->fast, sink, sim->stats);
 }
 
 static void settle(struct sim *sim)
@@ -173,16 +214,35 @@ void sim_take_over_warming(struct sim *sim, const struct trace_sink *gaps)
     single_core_of(sim)->warmer = gaps ? *gaps : machine_set_warmer(sim->machines);
 }
 
-void sim_set_detail_block_counters(struct sim *sim, const struct block_counters *block_counters)
-{
-    machine_set_set_block_counters(sim->machines, block_counters);
-}
-
 static void set_block_counters(struct sim *sim, const struct block_counters *block_counters)
 {
     fast_set_block_counters(single_core_of(sim)->fast, block_counters);
-    if (sim->machines)
-        sim_set_detail_block_counters(sim, block_counters);
+    if (sim->companions)
+        companions_set_block_counters(sim->companions, block_counters);
+    else if (sim->machines)
+        machine_set_set_block_counters(sim->machines, block_counters);
+}
+
+void sim_set_bursts(struct sim *sim, const struct bursts *bursts)
+{
+    single_core_of(sim)->bursts = bursts ? *bursts : (struct bursts){0};
+}
+
+void sim_add_companions(struct sim *sim)
+{
+    sim_leave_detail(sim);
+    sim_set_block_counters(sim, NULL);
+    sim->companions = companions_create(sim->machines, sim->launch.seed);
+    companions_attach(sim->companions, sim->process, single_core_of(sim)->fast);
+}
+
+void sim_remove_companions(struct sim *sim)
+{
+    sim_leave_detail(sim);
+    sim_set_block_counters(sim, NULL);
+    sim_set_bursts(sim, NULL);
+    companions_destroy(sim->companions);
+    sim->companions = NULL;
 }
 
 static const struct backend SINGLE_CORE = {

@@ -2,11 +2,14 @@
 
 #include <stdlib.h>
 
+#include "sample/auto/interval-sampler.h"
+#include "sample/workers.h"
 #include "util/alloc.h"
 
 /* What a task starts from, besides the program's state and the tables. */
 struct async_task {
     struct drawn_interval drawn;
+    struct warm_lengths warm;
     size_t first_interval;
     double mean_proxy;
 };
@@ -17,17 +20,10 @@ struct async_tasks {
     struct sample *sample;
     struct async_task *task; /* all that have been started */
     size_t count;
-    char *tables; /* on a single core, what all uncollected tasks start from */
+    char *tables; /* what all uncollected tasks start from */
     struct tasks tasks;
     struct workers *workers;
 };
-
-/* Runs and profiles the intervals before `end`, for a task that samples from `drawn` on. */
-static void run_up_to(struct async_tasks *a, enum level level, size_t end, size_t drawn)
-{
-    while (a->frame->profile->intervals < end && sim_running(a->sim))
-        frame_run_interval(a->frame, level, drawn);
-}
 
 /* Only the warming leaders are saved. The other machines copy their tables when they next need
  * them. */
@@ -53,28 +49,29 @@ static void restore_tables(struct machine_set *machines, const char *image)
     }
 }
 
-static void run_async_task(void *self, size_t task, struct bytes *result)
+static void profile_up_to(struct async_tasks *a, struct warm_lengths warm, size_t drawn)
+{
+    while (a->frame->profile->intervals < drawn && sim_running(a->sim))
+        frame_profile_interval(a->frame, warm, drawn);
+}
+
+static void run_async_task(void *self, size_t number, struct bytes *result)
 {
     struct async_tasks *a = self;
     struct sim *sim = a->sim;
-    const struct drawn_interval *drawn = &a->task[task].drawn;
+    const struct async_task *task = &a->task[number];
     struct callback tick = sim->tick;
     sim->tick = (struct callback){0}; /* as in a worker, so that reports see no difference */
-    run_up_to(a, LEVEL_WARM, drawn->interval, drawn->interval);
-    struct interval_sampler *interval_sampler = interval_sampler_create(
-        a->frame, a->task[task].mean_proxy,
-        random_stream(mix64(sim->launch.sample_seed) + task, "errand units"));
-    for (size_t i = drawn->interval; i < drawn->interval + drawn->length && sim_running(sim); i++) {
-        interval_sampler_run(interval_sampler, i, drawn->units, result);
-        if (!sim->chip)
-            sim_run_to(sim, LEVEL_FAST, frame_end_of(a->frame, i));
-        phase_profile_close_interval(a->frame->profile);
-    }
-    interval_sampler_destroy(interval_sampler);
-    sim_leave_detail(sim);
+    profile_up_to(a, task->warm, task->drawn.interval);
+    struct interval_sampler *sampler = interval_sampler_create(
+        a->frame, task->mean_proxy,
+        random_stream(mix64(sim->launch.sample_seed) + number, "task units"), result);
+    interval_sampler_run(sampler, &task->drawn);
+    interval_sampler_finish(sampler);
+    interval_sampler_destroy(sampler);
+    phase_profile_close_interval(a->frame->profile);
     sim->tick = tick;
-    if (a->tables)
-        restore_tables(sim->machines, a->tables);
+    restore_tables(sim->machines, a->tables);
 }
 
 /* Only a worker calls this, so the profile that it changes is a copy. */
@@ -83,16 +80,14 @@ static void restore_async_task(void *self, size_t task)
     struct async_tasks *a = self;
     phase_profile_attach(a->frame->profile, a->sim);
     a->frame->profile->intervals = a->task[task].first_interval;
-    if (a->tables)
-        restore_tables(a->sim->machines, a->tables);
-    else
-        sim_reset_warm(a->sim);
+    restore_tables(a->sim->machines, a->tables);
 }
 
 static void collect_async_task(void *self, size_t task, struct cursor *result)
 {
     struct async_tasks *a = self;
-    sample_add(a->sample, &a->task[task].drawn, result);
+    (void)task;
+    sample_add(a->sample, result);
 }
 
 struct async_tasks *async_tasks_create(struct sample *sample)
@@ -115,15 +110,11 @@ void async_tasks_destroy(struct async_tasks *a)
     free(a);
 }
 
-void async_tasks_start(struct async_tasks *a, struct drawn_interval drawn, double mean_proxy)
+void async_tasks_start(struct async_tasks *a, struct drawn_interval drawn, struct warm_lengths warm,
+                       double mean_proxy)
 {
     *APPEND(a->task, a->count) =
-        (struct async_task){drawn, a->frame->profile->intervals, mean_proxy};
-    sim_leave_detail(a->sim);
-    if (a->sim->chip) {
-        workers_start_task(a->workers);
-        return;
-    }
+        (struct async_task){drawn, warm, a->frame->profile->intervals, mean_proxy};
     for (size_t k = 0; k < a->sim->machines->leader_count; k++)
         machine_set_machine_to_warm(a->sim->machines, k);
     machine_set_reset_warm(a->sim->machines);
@@ -133,12 +124,8 @@ void async_tasks_start(struct async_tasks *a, struct drawn_interval drawn, doubl
         return;
     /* The worker reads the journal of this stretch, so the simulation must run it before it
      * waits. */
-    run_up_to(a, LEVEL_FAST, drawn.interval + 1, drawn.interval);
-    workers_make_room(a->workers);
-}
-
-void async_tasks_make_room(struct async_tasks *a)
-{
+    profile_up_to(a, (struct warm_lengths){0}, drawn.interval);
+    frame_profile_interval(a->frame, (struct warm_lengths){0}, NEVER_SAMPLED);
     workers_make_room(a->workers);
 }
 

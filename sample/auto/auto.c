@@ -1,7 +1,8 @@
-/* The default policy, for which the user sets only the error target.
+/* The default policy, for which the user sets only the error target. This file is for a single
+ * core, and chip/ is for several.
  *
  * Like SMARTS, it measures short sampling units in detail, each after functional warming of the
- * caches and predictor and then a detailed warm-up of the pipeline. Unlike SMARTS, it does not warm
+ * caches and predictor and then a detailed warm-up of the pipeline. Unlike SMARTS, it need not warm
  * all the way. The sample has two stages (frame.h): it draws some *intervals* of about a million
  * instructions, and then units within each of these *sampled intervals*. It fast-forwards between
  * them, and warms only for a while before each.
@@ -9,23 +10,20 @@
  * In this folder "interval" alone never means a confidence interval, and a *cluster* is a draw of
  * the first stage, as in cluster sampling; it is not a group of similar intervals, which is a
  * *phase*. A *pass* is one run through the program, and a *replay* is any pass after the first. The
- * *tables* are the caches, TLBs and predictors. A *chip* is the back end for several cores, where
- * lengths count *work*: the instructions of all cores, less those that spin (sim/sim.h). An
- * interval there has about half a million for each core.
+ * *tables* are the caches, TLBs and predictors.
  *
  *     1. The first intervals run in full detail, so a short program is exact.
- *     2. The pilot (pilot.h) goes on to the end. It assigns each interval to a phase and counts the
- *        basic blocks (phase-profile.h), finds how much warming is needed, and takes a sample.
- *     3. On a single core, replays take a larger sample that is stratified by phase, unless the
- *        pilot's meets the target (second-pass.h). On a chip a replay would be a different run, so
- *        the pilot's sample is sized as it goes, and is the final one (single-pass.h).
+ *     2. The pilot (pilot.h) goes on to the end. It assigns each interval to a phase and looks at
+ *        its misses (phase-profile.h), finds how much warming is needed, and takes a sample.
+ *     3. Replays take a sample that is stratified by phase, unless the pilot's meets the target
+ *        (second-pass.h).
  *     4. The whole run is simulated in detail after all if sampling would save little, or if the
  *        units cannot see a cost that matters (estimate/store-backlog.h).
  *
- * Units are drawn more often where the program is slow (interval-sampler.h), and a regression on
- * the block counts reduces the variance (control-variates.h). The confidence interval is the
- * sampling error plus bias bounds: for incomplete warm-up, for wrong paths (both in estimate/), and
- * on a chip for the timing of the threads (chip-bias.h).
+ * Units are drawn more often where the program is slow (interval-sampler.h). What the cheaper
+ * levels count over more of the run reduces the variance (control-variates.h). The bias that
+ * warming leaves is measured and taken out (reference-stretch.h). The confidence interval is the
+ * sampling error of all that, plus bias bounds (estimate/cold-start-bias.h and wrong-path-bias.h).
  *
  * The names of the random streams are hashed into their seeds, so renaming one would change the
  * results of a given -seed. */
@@ -36,34 +34,30 @@
 #include "estimate/store-backlog.h"
 #include "options/needs.h"
 #include "sample/auto/chip/chip-pass.h"
+#include "sample/auto/plan.h"
 #include "sample/auto/second-pass.h"
 #include "sample/warmup.h"
 #include "util/number.h"
 #include "util/text.h"
 
 enum {
-    /* A single core. */
-    UNIT = 1024,
-    SEGMENT = 16 * UNIT,
-    INTERVAL = 64 * SEGMENT,
-    DETAIL_MAX = SEGMENT - UNIT,
+    DETAIL_MAX = SEGMENT - UNIT_MIN,
+    PACE_TIMED_WARMING = 5 * UNIT_MIN,
     EXACT_INTERVALS = 2,
-
-    /* A chip. Its units are longer, so that they span some of the threads' interactions. */
-    UNIT_PER_CORE = 4096,
-    UNITS_IN_INTERVAL = 128,
-    SLOW_WARMUP_UNITS = 4, /* the detailed warm-up, if one unit's length is not enough */
+    /* For an error of 1%. */
+    UNITS_LEAST = 250,
+    REFERENCES_LEAST = 20,
 };
 
 /* A speed-up varies less than a CPI, and needs only these shares of -auto:cells, which counts
  * intervals, and of -auto:units. */
-static const double PAIRED_INTERVALS = 0.5, PAIRED_UNITS = 0.2;
+static const double PAIRED_INTERVALS = 0.5, PAIRED_UNITS = 0.5;
 
 static const struct option OPTIONS[] = {
     {"auto:cells", OPTION_COUNT, "150",
      .help = "the fewest intervals to sample, for an error of 1%", .min = 2, .max = 1e6,
      .tentative = true, .needs = {{.unmet = needs_single_core}}},
-    {"auto:units", OPTION_COUNT, "2000", .help = "the fewest units to measure, for an error of 1%",
+    {"auto:units", OPTION_COUNT, "250", .help = "the fewest units to measure, for an error of 1%",
      .min = 2, .max = UNITS_MAX, .tentative = true, .needs = {{.unmet = needs_single_core}}},
     {"auto:detail", OPTION_COUNT, "2048",
      .help = "instructions of detailed warm-up before each unit; the default rises to the "
@@ -75,36 +69,45 @@ static const struct option OPTIONS[] = {
     {0},
 };
 
-/* Queues of misses take long to fill. A predictor whose history is updated late is slow to settle
- * too, and a chip has no timed warming (warm/timed.h) for it. */
-static struct sampling_frame divide_run(struct sim *sim)
+/* Queues of misses take long to fill. */
+static uint64_t detailed_warmup_of(const struct sim *sim)
 {
-    bool slow = warmup_settles_slowly(sim);
-    if (sim->chip) {
-        uint64_t unit = (uint64_t)UNIT_PER_CORE * sim->cores;
-        slow |= bpred_history_lags(sim->machine->bpred);
-        return (struct sampling_frame){sim, unit, unit, UNITS_IN_INTERVAL * unit,
-                                       .detailed_warmup = slow ? SLOW_WARMUP_UNITS * unit : unit};
+    bool slow = warmup_settles_slowly(sim) && !option_given(sim->options, "auto:detail");
+    return slow ? DETAIL_MAX : option_count(sim->options, "auto:detail");
+}
+
+/* A predictor whose history lags needs all of the usual length. For a prefetcher that learns from
+ * time, a short one is as good: it only sets the pace of functional warming's clock. */
+static uint64_t timed_warming_of(const struct sim *sim)
+{
+    for (size_t i = 0; i < sim->machines->count; i++) {
+        const struct design_instance *design = &sim->machines->instance[i];
+        if (design->timed_warming && bpred_history_lags(design->machine->bpred))
+            return sim_timed_warming_length(sim);
     }
-    uint64_t detail = slow && !option_given(sim->options, "auto:detail")
-                          ? DETAIL_MAX
-                          : option_count(sim->options, "auto:detail");
-    return (struct sampling_frame){sim, UNIT, SEGMENT, INTERVAL,
-                                   .detailed_warmup = sim_timed_warming_length(sim) + detail};
+    return min_u64(sim_timed_warming_length(sim), PACE_TIMED_WARMING);
+}
+
+/* If the user asks for more units than usual, they are shorter in proportion. */
+static uint64_t unit_length_of(const struct sampling_frame *frame)
+{
+    uint64_t units = max_u64(option_count(frame->sim->options, "auto:units"), UNITS_LEAST);
+    return (uint64_t)1 << log2_u64(max_u64(plan_best_unit(frame) * UNITS_LEAST / units, UNIT_MIN));
 }
 
 /* A small sample can miss a rare behaviour and still show a small variance, so there is a minimum
  * size. It is in inverse proportion to the target, up to a target of 4%. */
-static struct pilot_parameters read_parameters(struct sampler *sampler, const struct sample *sample)
+static struct least_sample least_sample_of(const struct sampler *sampler)
 {
+    const struct options *options = sampler->options;
     double scale = fmax(0.01 / sampler->target, 0.25);
     struct warmup_plan own = {.strategy = WARM_ADAPTIVE};
-    return (struct pilot_parameters){
-        .tolerance = COLD_PLANNED * sampler->target,
-        .warm_given = warmup_chosen(sampler->options, own).strategy != WARM_ADAPTIVE,
+    return (struct least_sample){
         .intervals = scale * sampler_effort(sampler, "auto:cells", PAIRED_INTERVALS),
         .units = scale * sampler_effort(sampler, "auto:units", PAIRED_UNITS),
-        .single_pass = sampler->sim->chip ? single_pass_create(sampler, sample) : NULL,
+        .references = companions_exist(sampler->sim->companions) ? scale * REFERENCES_LEAST : 0,
+        .is_given = option_given(options, "auto:cells") || option_given(options, "auto:units"),
+        .warm_given = warmup_chosen(options, own).strategy != WARM_ADAPTIVE,
     };
 }
 
@@ -113,29 +116,34 @@ static void note_phases(const struct sampling_frame *frame)
     const struct phase_profile *profile = frame->profile;
     for (size_t interval = profile->first; interval < profile->intervals; interval++) {
         uint64_t start = min_u64(frame_end_of(frame, interval - 1), frame->sim->limit);
-        sim_note_phase(frame->sim, start, min_u64(frame->interval, frame->sim->limit - start),
+        sim_note_phase(frame->sim, start, min_u64(INTERVAL, frame->sim->limit - start),
                        profile->phase[interval]);
     }
 }
 
-/* Returns false if sampling would save little time. */
-static bool take_sample(struct sampler *sampler, struct sample *sample,
-                        const struct pilot_parameters *parameters)
+static const char TOO_SHORT[] = "a sample that meets -sample:error would take about as long as "
+                                "full detail, so the whole run is "
+                                "simulated in detail";
+static const char STORE_BACKLOG[] =
+    "store misses queue for longer than a sampling unit can see, so the whole run is simulated in "
+    "detail; to sample it, bound the queue with -lsq:storebuf or -cache:dl1mshrs";
+
+/* Returns null, or why the run had better be simulated in full detail. */
+static const char *take_sample(struct sampler *sampler, struct sample *sample)
 {
-    const struct sampling_frame *frame = sample->frame;
-    struct pilot_results pilot = pilot_run(sample, parameters);
-    note_phases(frame);
-    sample_conclude(sample, sampler->sim->limit);
-    if (parameters->single_pass)
-        single_pass_conclude(parameters->single_pass);
+    const struct sim *sim = sampler->sim;
+    struct least_sample least = least_sample_of(sampler);
+    struct pilot_results pilot = pilot_run(sampler, sample, &least);
+    note_phases(sample->frame);
+    sample_conclude(sample, sim->limit);
     /* A run that ends soon after its exact start may have no room for a unit. */
-    if (sampler->sim->limit < 2 * frame->profile->first * frame->interval)
-        return false;
-    return parameters->single_pass || second_pass_run(sampler, sample, parameters, &pilot);
+    if (sim->limit < (uint64_t)2 * EXACT_INTERVALS * INTERVAL ||
+        !second_pass_run(sampler, sample, &least, &pilot))
+        return TOO_SHORT;
+    return backlog_found(sampler->estimator, sim->machines) ? STORE_BACKLOG : NULL;
 }
 
-static void describe(struct sampler *sampler, const struct sample *sample,
-                     const struct single_pass *single_pass)
+static void describe(struct sampler *sampler, const struct sample *sample)
 {
     const struct estimator *e = sampler->estimator;
     const struct sim *sim = sampler->sim;
@@ -143,36 +151,33 @@ static void describe(struct sampler *sampler, const struct sample *sample,
         return;
     unsigned phases = sample->frame->profile->phases->count;
     sampler_describe(sampler,
-                     "%zu unit%s of %s instructions%s, in %zu sampled interval%s from %u phase%s; "
+                     "%zu unit%s of %s instructions, in %zu sampled interval%s from %u phase%s; "
                      "the error from incomplete warm-up is at most %.2f%%",
                      e->unit_count, plural(e->unit_count),
-                     spell_count((double)sample->frame->unit).text, sim->chip ? " of work" : "",
-                     sample->intervals, plural(sample->intervals), phases, plural(phases),
-                     100 * sample->cold_gap);
-    if (sample->cold_gap > sampler->target && !sim_interrupted(sim))
+                     spell_count((double)sample->frame->unit).text, sample->intervals,
+                     plural(sample->intervals), phases, plural(phases), 100 * sample->cold_gap);
+    if (sample->cold_gap > COLD_ACCEPTED * sampler->target && !sim_interrupted(sim))
         warn(sim->launch.warnings, "table %s did not warm up; use -warm continuous",
              coldest_table(sim, sample->totals));
-    if (single_pass)
-        single_pass_check_target(single_pass);
-    else
-        sampler_check_target(sampler, "-sample none is exact");
+    sampler_check_target(sampler, "-sample none is exact");
 }
 
-static void sample_or_measure_all(struct sampler *sampler, struct sample *sample,
-                                  const struct pilot_parameters *parameters)
+static void sample_the_rest(struct sampler *sampler, struct sampling_frame *frame)
 {
     struct sim *sim = sampler->sim;
-    bool sampled = take_sample(sampler, sample, parameters);
-    if (sampled && !sim_interrupted(sim) && backlog_found(sampler->estimator, sim->machines)) {
-        note(sim->launch.warnings,
-             "store misses queue for longer than a sampling unit can see, so the whole run is "
-             "simulated in detail; to sample it, bound the queue with -lsq:storebuf or "
-             "-cache:dl1mshrs");
-        sampled = false;
-    }
-    if (!sampled && !sim_interrupted(sim))
+    sim_add_companions(sim);
+    frame->unit = unit_length_of(frame);
+    frame->profile = phase_profile_create(EXACT_INTERVALS);
+    struct sample sample = sample_open(frame, sampler->estimator);
+    const char *why_not_sampled = take_sample(sampler, &sample);
+    sim_remove_companions(sim);
+    if (why_not_sampled && !sim_interrupted(sim)) {
+        note(sim->launch.warnings, "%s", why_not_sampled);
         sampler_measure_all(sampler);
-    describe(sampler, sample, parameters->single_pass);
+    }
+    describe(sampler, &sample);
+    sample_close(&sample);
+    phase_profile_destroy(frame->profile);
 }
 
 static void auto_run(struct sampler *sampler)
@@ -182,20 +187,12 @@ static void auto_run(struct sampler *sampler)
         auto_run_on_chip(sampler);
         return;
     }
-    struct sampling_frame frame = divide_run(sim);
-    struct sample sample = sample_open(&frame, sampler->estimator);
-    struct pilot_parameters parameters = read_parameters(sampler, &sample);
-    size_t exact =
-        sim->chip ? single_pass_exact_intervals(parameters.single_pass) : EXACT_INTERVALS;
-    frame.profile = phase_profile_create(exact);
-
-    estimator_add_exact(sampler->estimator, sim_measure(sim, frame_end_of(&frame, exact - 1)));
+    struct sampling_frame frame = {sim, .timed_warming = timed_warming_of(sim)};
+    frame.detailed_warmup = frame.timed_warming + detailed_warmup_of(sim);
+    uint64_t exact_length = frame_end_of(&frame, EXACT_INTERVALS - 1);
+    estimator_add_exact(sampler->estimator, sim_measure(sim, exact_length));
     if (sim_running(sim))
-        sample_or_measure_all(sampler, &sample, &parameters);
-
-    single_pass_destroy(parameters.single_pass);
-    sample_close(&sample);
-    phase_profile_destroy(frame.profile);
+        sample_the_rest(sampler, &frame);
 }
 
 static const struct policy automatic = {

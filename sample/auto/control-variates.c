@@ -1,64 +1,299 @@
 #include "sample/auto/control-variates.h"
 
+#include <stdlib.h>
+
+#include "estimate/pairs.h"
 #include "util/alloc.h"
 
-/* Beyond this, the regression would extrapolate far outside the range of the sample. */
+enum {
+    TRAINING_ROWS_MAX = 1500, /* more would take long, and add little */
+    /* A warm count is a feature if it counts fewer events than one in this many instructions. */
+    EVENT_RARITY = 8,
+
+    /* There are too few clusters for a feature for each bucket. */
+    FOLDED_BUCKETS = 256,
+    FOLDED_VECTOR_FEATURE = FOLDED_BUCKETS,
+    FIRST_BURST_FEATURE,
+    CLUSTER_FEATURES = FIRST_BURST_FEATURE + BURST_EVENTS,
+};
+
+/* A ridge penalty is the variance of a row's noise over that of a coefficient. The first is for
+ * each instruction of a unit. An event counts as EVENT_WEIGHT instructions, so that its coefficient
+ * may be that much larger. */
+static const double UNIT_PENALTY = 10, CLUSTER_PENALTY = 4e9, EVENT_WEIGHT = 50;
+/* Beyond this, a regression would extrapolate far outside the range of the sample. */
 static const double WEIGHT_DISPERSION_MAX = 1;
 
-/* Predicts the units of one fold from the units of the others, so that no unit helps to predict
- * itself. Returns the prediction for all the intervals of the fold. */
-static double predict_fold(const struct sample *sample, double penalty, unsigned fold)
-{
-    AUTO_FREE struct regression_row *others = xcalloc(sample->count, sizeof *others);
-    size_t count = 0;
-    for (size_t i = 0; i < sample->count; i++)
-        if (phase_profile_fold(sample->interval[i]) != fold)
-            others[count++] = sample->observation[i];
-    AUTO_FREE double *cost = xcalloc(FEATURES, sizeof *cost);
-    regression_fit(others, count, penalty, FEATURES, cost);
+/* Rows, each in a fold, and for each fold the coefficients that the other folds give. */
+struct model {
+    struct regression_row *row;
+    unsigned *fold;
+    size_t rows, width;
+    double *coefficient[FOLDS];
+};
 
-    for (size_t i = 0; i < sample->count; i++)
-        if (phase_profile_fold(sample->interval[i]) == fold)
-            sample->estimator->unit[i].control_variate =
-                regression_predict(&sample->observation[i], cost);
+static struct model model_create(size_t rows, size_t width)
+{
+    return (struct model){xcalloc(rows, sizeof(struct regression_row)),
+                          xcalloc(rows, sizeof(unsigned)), rows, .width = width};
+}
+
+static void model_free(struct model *model)
+{
+    for (size_t i = 0; i < model->rows; i++)
+        free((void *)model->row[i].feature);
+    for (unsigned fold = 0; fold < FOLDS; fold++)
+        free(model->coefficient[fold]);
+    free(model->row);
+    free(model->fold);
+}
+
+static void model_fit(struct model *model, double penalty)
+{
+    AUTO_FREE struct regression_row *others = xcalloc(model->rows, sizeof *others);
+    for (unsigned fold = 0; fold < FOLDS; fold++) {
+        size_t count = 0;
+        for (size_t i = 0; i < model->rows; i++)
+            if (model->fold[i] != fold)
+                others[count++] = model->row[i];
+        size_t kept = min_u64(count, TRAINING_ROWS_MAX);
+        for (size_t i = 0; i < kept; i++)
+            others[i] = others[i * count / kept];
+        model->coefficient[fold] = xcalloc(model->width, sizeof(double));
+        regression_fit(others, kept, penalty, model->width, model->coefficient[fold]);
+    }
+}
+
+static double model_predict(const struct model *model, size_t row)
+{
+    return regression_predict(&model->row[row], model->coefficient[model->fold[row]]);
+}
+
+/* The second stage */
+
+/* What is predicted: a unit's cycles - mean CPI * its length. In a study it is a baseline's cycles
+ * - speed-up * the other's, for the least certain speed-up. */
+struct goal {
+    const struct design_instance *own, *other;
+    double ratio;
+};
+
+static struct goal goal_of(const struct estimator *e, const struct machine_set *machines)
+{
+    const struct design_instance *other = &machines->instance[pairs_least_certain(e, machines)];
+    const struct design_instance *own = &machines->instance[other->design.baseline];
+    double divisor = own == other ? (double)e->length : e->total[other->cycle_counter];
+    return (struct goal){own, other, e->total[own->cycle_counter] / divisor};
+}
+
+static double value_of(const struct estimator *e, struct goal goal, size_t unit)
+{
+    const float *row = estimator_row(e, unit);
+    double scale =
+        goal.own == goal.other ? (double)e->unit[unit].length : row[goal.other->cycle_counter];
+    return row[goal.own->cycle_counter] - goal.ratio * scale;
+}
+
+/* The warm counts that serve as features, with their means for each instruction. */
+struct events {
+    struct sum rate;
+};
+
+static void add_events_of(struct events *events, const struct estimator *e,
+                          const struct machine_set *machines,
+                          const struct design_instance *instance)
+{
+    size_t end = instance + 1 < machines->instance + machines->count ? instance[1].first_counter
+                                                                     : e->stats->counter_count;
+    for (size_t counter = instance->first_counter; counter < end; counter++) {
+        double rate = 0;
+        for (size_t c = 1; c < e->cluster_count; c++)
+            rate += e->cluster[c].final_weight * e->cluster[c].warm_counts[counter];
+        rate /= (double)(e->length - e->exact_length);
+        if (rate > 0 && rate * EVENT_RARITY < 1)
+            *APPEND(events->rate.term, events->rate.count) = (struct term){counter, rate};
+    }
+}
+
+/* The row of a unit or a cluster. Its events are centred, which makes the fit converge sooner. */
+static struct regression_row row_of(const struct sampled_part *part, uint64_t length,
+                                    const double *warm_counts, const struct events *events)
+{
+    size_t count = part->block_count + events->rate.count;
+    struct feature *feature = xcalloc(count, sizeof *feature);
+    memcpy(feature, part->blocks, part->block_count * sizeof *feature);
+    for (uint32_t i = 0; i < events->rate.count; i++) {
+        struct term rate = events->rate.term[i];
+        double excess = warm_counts[rate.counter] - rate.weight * (double)length;
+        feature[part->block_count + i] =
+            (struct feature){FEATURES + i, (float)(EVENT_WEIGHT * excess)};
+    }
+    return (struct regression_row){feature, count, 0};
+}
+
+static struct model model_of_units(const struct sample *sample, struct goal goal,
+                                   const struct events *events)
+{
+    const struct estimator *e = sample->estimator;
+    size_t width = e->stats->counter_count;
+    AUTO_FREE double *warm_counts = xcalloc(width, sizeof *warm_counts);
+    struct model model = model_create(e->unit_count, FEATURES + events->rate.count);
+    for (size_t i = 0; i < e->unit_count; i++) {
+        for (size_t c = 0; c < width; c++)
+            warm_counts[c] = e->warm_row[i * width + c];
+        model.row[i] = row_of(&sample->unit[i], e->unit[i].length, warm_counts, events);
+        model.row[i].value = value_of(e, goal, i);
+        model.fold[i] = e->unit[i].cluster % FOLDS;
+    }
+    model_fit(&model, UNIT_PENALTY * (double)sample->frame->unit);
+    return model;
+}
+
+static void predict_from_warming(const struct sample *sample)
+{
+    struct estimator *e = sample->estimator;
+    const struct machine_set *machines = sample->frame->sim->machines;
+    struct goal goal = goal_of(e, machines);
+    struct events events = {0};
+    add_events_of(&events, e, machines, goal.own);
+    if (goal.other->leader != goal.own->leader)
+        add_events_of(&events, e, machines, goal.other);
+
+    struct model model = model_of_units(sample, goal, &events);
+    for (size_t i = 0; i < e->unit_count; i++)
+        e->unit[i].control_variate = model_predict(&model, i);
+    for (size_t c = 1; c < e->cluster_count; c++) {
+        struct cluster *cluster = &e->cluster[c];
+        struct regression_row row =
+            row_of(&sample->cluster[c], cluster->length, cluster->warm_counts, &events);
+        cluster->variate_of_units = regression_predict(&row, model.coefficient[c % FOLDS]);
+        free((void *)row.feature);
+    }
+    model_free(&model);
+    free(events.rate.term);
+}
+
+/* Shifts the units' control variate so that the clusters estimate its total as zero. */
+static void centre_on_clusters(struct estimator *e)
+{
+    double mean = 0;
+    for (size_t c = 1; c < e->cluster_count; c++)
+        mean += e->cluster[c].final_weight * e->cluster[c].variate_of_units;
+    mean /= (double)(e->length - e->exact_length);
+    for (size_t i = 0; i < e->unit_count; i++)
+        e->unit[i].control_variate -= mean * (double)e->unit[i].length;
+    for (size_t c = 1; c < e->cluster_count; c++)
+        e->cluster[c].variate_of_units -= mean * (double)e->cluster[c].length;
+}
+
+/* The first stage */
+
+static size_t folded(size_t feature)
+{
+    return feature == VECTOR_FEATURE ? FOLDED_VECTOR_FEATURE : feature % FOLDED_BUCKETS;
+}
+
+static struct regression_row row_of_cluster(const struct sample *sample, size_t c)
+{
+    const struct phase_profile *profile = sample->frame->profile;
+    const struct sampled_part *part = &sample->cluster[c];
+    const struct cluster *cluster = &sample->estimator->cluster[c];
+    struct feature *feature = xcalloc(CLUSTER_FEATURES, sizeof *feature);
+    for (uint32_t i = 0; i < CLUSTER_FEATURES; i++)
+        feature[i].index = i;
+    for (size_t i = 0; i < part->block_count; i++)
+        feature[folded(part->blocks[i].index)].amount += part->blocks[i].amount;
+    const float *cpi = profile->stalls[min_u64(part->interval, profile->intervals - 1)].cpi;
+    for (size_t i = 0; i < BURST_EVENTS; i++)
+        feature[FIRST_BURST_FEATURE + i].amount = cpi[i] * (float)cluster->length;
+    return (struct regression_row){feature, CLUSTER_FEATURES, cluster->variate_of_units};
+}
+
+static double predict_whole_run(const struct model *model, const struct phase_profile *profile,
+                                uint64_t length)
+{
     double total = 0;
-    for (size_t i = 0; i < FEATURES; i++)
-        total += cost[i] * (double)sample->frame->profile->executed[fold][i];
+    for (unsigned fold = 0; fold < FOLDS; fold++)
+        for (size_t i = 0; i < FEATURES; i++)
+            total += model->coefficient[fold][folded(i)] * (double)profile->executed[fold][i];
+    double each = (double)length / (double)(profile->intervals - profile->first);
+    for (size_t interval = profile->first; interval < profile->intervals; interval++)
+        for (size_t i = 0; i < BURST_EVENTS; i++)
+            total += model->coefficient[phase_profile_fold(interval)][FIRST_BURST_FEATURE + i] *
+                     profile->stalls[interval].cpi[i] * each;
     return total;
 }
 
-/* The variance of final weight / weight, relative to its squared mean. It is 1 if the mean control
- * variate of the sample is one standard deviation from that of the run. */
-static double weight_dispersion(const struct estimator *e)
+static void predict_from_profile(const struct sample *sample)
 {
-    double weight = 0, final_weight = 0, squares = 0;
-    for (size_t i = 0; i < e->unit_count; i++) {
-        weight += e->unit[i].weight;
-        final_weight += e->final_weight[i];
-        squares += e->final_weight[i] * e->final_weight[i] / e->unit[i].weight;
+    struct estimator *e = sample->estimator;
+    struct model model = model_create(e->cluster_count - 1, CLUSTER_FEATURES);
+    for (size_t c = 1; c < e->cluster_count; c++) {
+        model.row[c - 1] = row_of_cluster(sample, c);
+        model.fold[c - 1] = phase_profile_fold(sample->cluster[c].interval);
     }
-    return squares * weight / (final_weight * final_weight) - 1;
+    model_fit(&model, CLUSTER_PENALTY);
+
+    /* The clusters that were certain to be drawn are no part of what the others stand for. */
+    double length = (double)(e->length - e->exact_length);
+    double total = predict_whole_run(&model, sample->frame->profile, e->length - e->exact_length);
+    for (size_t c = 1; c < e->cluster_count; c++) {
+        total -= e->cluster[c].probability < 1 ? 0 : model_predict(&model, c - 1);
+        length -= e->cluster[c].probability < 1 ? 0 : (double)e->cluster[c].length;
+    }
+    for (size_t c = 1; c < e->cluster_count && length > 0; c++)
+        e->cluster[c].control_variate =
+            model_predict(&model, c - 1) - total * (double)e->cluster[c].length / length;
+    model_free(&model);
+}
+
+/* Both */
+
+static void drop_variate_of_clusters(struct estimator *e)
+{
+    for (size_t c = 0; c < e->cluster_count; c++)
+        e->cluster[c].control_variate = 0;
 }
 
 void conclude_without_control_variates(struct estimator *e, uint64_t length)
 {
     for (size_t i = 0; i < e->unit_count; i++)
         e->unit[i].control_variate = 0;
+    for (size_t c = 0; c < e->cluster_count; c++)
+        e->cluster[c].variate_of_units = 0;
+    drop_variate_of_clusters(e);
     estimator_conclude(e, length);
 }
 
-void conclude_with_control_variates(const struct sample *sample, double penalty)
+static bool any_cluster_by_chance(const struct estimator *e)
+{
+    for (size_t c = 0; c < e->cluster_count; c++)
+        if (e->cluster[c].probability < 1)
+            return true;
+    return false;
+}
+
+/* If only one fold has sampled some slow code, the other folds predict that cost for their share of
+ * the run, while none of their draws confirms it. The weights would then change too much. */
+static bool extrapolates(struct draw *draws, size_t count)
+{
+    AUTO_FREE struct draw *draw = draws;
+    return draws_weight_dispersion(draw, count) > WEIGHT_DISPERSION_MAX;
+}
+
+void conclude_with_control_variates(const struct sample *sample)
 {
     struct estimator *e = sample->estimator;
-    double total = 0;
-    for (unsigned fold = 0; fold < FOLDS; fold++)
-        total += predict_fold(sample, penalty, fold);
-    for (size_t i = 0; i < sample->count; i++)
-        e->unit[i].control_variate -=
-            total * (double)e->unit[i].length / (double)(e->length - e->exact_length);
-    estimator_conclude(e, e->length);
-    /* If only one fold has sampled some slow code, the other folds predict that cost for their
-     * intervals, while none of their units confirms it. The weights then change too much. */
-    if (weight_dispersion(e) > WEIGHT_DISPERSION_MAX)
+    predict_from_warming(sample);
+    if (any_cluster_by_chance(e)) {
+        predict_from_profile(sample);
+        if (extrapolates(estimator_cluster_draws(e), e->cluster_count))
+            drop_variate_of_clusters(e);
+        estimator_conclude(e, e->length);
+    }
+    centre_on_clusters(e);
+    if (extrapolates(estimator_unit_draws(e), e->unit_count))
         conclude_without_control_variates(e, e->length);
+    else
+        estimator_conclude(e, e->length);
 }

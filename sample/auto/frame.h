@@ -1,45 +1,56 @@
-/* The sampling frame: how the auto policy divides a run. Lengths are in work (sim/sim.h).
+/* The sampling frame: how the auto policy divides a run.
  *
  *     run:       | interval | interval | interval | ...     some are drawn
  *     interval:  | segment | segment | ...                  some are drawn
  *     segment:   |    | unit |    |    |                    one position is drawn
  *
- * Each unit follows a detailed warm-up. So that this always fits, the units of interval i cover the
- * work from i * interval + detailed_warmup on, and the phase profile is shifted likewise. */
+ * Each unit follows a warm-up in detail. So that this always fits, the units of interval i cover
+ * the instructions from i * INTERVAL + detailed_warmup on, and the phase profile is shifted
+ * likewise. */
 #ifndef SAMPLE_AUTO_FRAME_H
 #define SAMPLE_AUTO_FRAME_H
 
 #include "sample/auto/phase-profile.h"
 #include "sim/sim.h"
 
-struct sampling_frame {
-    struct sim *sim;
-    uint64_t unit, segment, interval;
-    uint64_t detailed_warmup; /* it begins with timed warming, if the machine needs that */
-    struct phase_profile *profile;
+enum {
+    UNIT_MIN = 1024,
+    SEGMENT = 16 * UNIT_MIN,
+    SEGMENTS = 64,
+    INTERVAL = SEGMENTS * SEGMENT,
 };
 
-static inline double frame_segments(const struct sampling_frame *frame)
-{
-    return (double)frame->interval / (double)frame->segment;
-}
+/* An interval beyond the end of any run. */
+#define NEVER_SAMPLED (TO_THE_END / INTERVAL)
+
+struct sampling_frame {
+    struct sim *sim;
+    uint64_t unit;            /* a power of two, from UNIT_MIN to SEGMENT */
+    uint64_t detailed_warmup; /* it begins with any timed warming, */
+    uint64_t timed_warming;   /* which is this long */
+    struct phase_profile *profile;
+};
 
 /* The position at which an interval of the profile ends. */
 static inline uint64_t frame_end_of(const struct sampling_frame *frame, size_t interval)
 {
-    return (interval + 1) * frame->interval + frame->detailed_warmup;
+    return (interval + 1) * INTERVAL + frame->detailed_warmup;
 }
 
-/* Runs the next interval of the profile, and closes it. `sampled` is the number of the next sampled
- * interval. If that follows at once, the run stops early, where the detailed warm-up of its first
- * unit may begin. */
-static inline void frame_run_interval(const struct sampling_frame *frame, enum level level,
-                                      size_t sampled)
-{
-    size_t interval = frame->profile->intervals;
-    sim_run_to(frame->sim, level,
-               interval + 1 == sampled ? sampled * frame->interval : frame_end_of(frame, interval));
-    phase_profile_close_interval(frame->profile);
-}
+/* The intervals of functional warming before a sampled one. The caches, which remember for longer,
+ * are warmed alone at first. */
+struct warm_lengths {
+    size_t caches, predictor; /* the first is at least the second */
+};
+
+/* Runs up to a position, on the way to a sampled interval: fast-forwards, warms the caches or warms
+ * all tables, as each part of the way calls for. */
+void frame_approach(const struct sampling_frame *frame, struct warm_lengths warm, size_t sampled,
+                    uint64_t position);
+
+/* The same as far as the end of the profile's next interval, which it then closes. If the sampled
+ * interval follows, it stops early, where the warm-up of that one's first unit may begin. */
+void frame_profile_interval(const struct sampling_frame *frame, struct warm_lengths warm,
+                            size_t sampled);
 
 #endif

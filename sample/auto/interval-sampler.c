@@ -4,155 +4,190 @@
 #include <stdlib.h>
 
 #include "estimate/regression.h"
-#include "isa/vector/vector.h"
-#include "sram.h"
+#include "sample/auto/cpi-proxy.h"
+#include "sample/auto/records.h"
+#include "sample/auto/reference-stretch.h"
 #include "util/alloc.h"
 
-/* On a single core, CPI proxy = BASE_CPI + (stall cycles + vector beats) / instructions. It only
- * sets inclusion probabilities, so a poor proxy costs precision and never biases the estimate. */
-static const double BASE_CPI = 0.5, DIVIDE_CYCLES = 16, MISPREDICTION_CYCLES = 8;
-/* There, a segment is slow if its proxy is more than this many times the mean. */
-static const double SLOW_FACTOR = 2;
-/* On a chip, a fast segment has at least this share of the usual probability. */
-static const double FAST_FLOOR = 0.7;
-/* The weight of an earlier mean proxy, in segments. */
-static const double PRIOR_SEGMENTS = 256;
+/* After a fast segment, the next still has this share of the usual probability. */
+static const double FACTOR_LEAST = 0.7;
+
+/* The running counts where a unit or a cluster began. */
+struct starting_counts {
+    uint64_t *warm;
+    uint64_t blocks[FEATURES];
+};
 
 struct interval_sampler {
     struct sim *sim;
     const struct sampling_frame *frame;
     struct random random;
-
+    struct bytes *result;
+    struct cpi_proxy *proxy;
     double cumulative, next_point; /* see count_draws() */
 
-    struct trace_sink warmer;
-    uint64_t divides;
-    struct sum misses;       /* the miss counters, weighted by their penalties */
-    uint64_t proxy_position; /* at the last update of the proxy, */
-    double proxy_cycles;     /* and proxy_cycles() then */
-    double recent_proxy;
-    double proxy_sum, segments; /* their ratio is the mean proxy */
+    struct drawn_interval drawn;   /* the latest */
+    uint64_t cluster_change;       /* where its cluster begins, until that has been passed */
+    struct cluster_record cluster; /* the present one; it has no intervals if there is none */
+    uint64_t cluster_position;     /* where that began, */
+    uint64_t *cluster_counters;    /* and the counters then */
+    struct starting_counts at_cluster, at_unit;
+    struct reference_stretch *stretch; /* the present one, or null */
 
-    uint64_t *interval_start, *interval_end;
-    uint64_t blocks_before[FEATURES];
+    uint64_t *counters;    /* scratch */
     struct bytes features; /* see list_blocks() */
 };
 
-static void find_miss_counters(struct interval_sampler *s)
-{
-    const struct stats *stats = s->sim->stats;
-    const struct srams *srams = s->sim->machine->srams;
-    for (size_t i = 0; i < stats->count; i++) {
-        const struct statistic *statistic = &stats->entry[i];
-        if (!(statistic->roles & ROLE_MISSES) || statistic->kind != STAT_COUNTER)
-            continue;
-        struct term term = {statistic->numerator.term[0].counter, MISPREDICTION_CYCLES};
-        for (size_t t = 0; t < srams->count; t++)
-            if (stat_belongs_to(statistic, srams->table[t]->name))
-                term.weight = (double)srams->table[t]->penalty;
-        *APPEND(s->misses.term, s->misses.count) = term;
-    }
-}
-
 struct interval_sampler *interval_sampler_create(const struct sampling_frame *frame,
-                                                 double mean_proxy, struct random random)
+                                                 double mean_proxy, struct random random,
+                                                 struct bytes *result)
 {
-    struct sim *sim = frame->sim;
-    struct interval_sampler *s = NEW(struct interval_sampler, sim, frame, .random = random);
+    size_t width = frame->sim->stats->counter_count;
+    struct interval_sampler *s =
+        NEW(struct interval_sampler, frame->sim, frame, random, result,
+            cpi_proxy_create(frame, mean_proxy), .cluster_change = TO_THE_END);
     s->next_point = random_fraction(&s->random);
-    s->segments = mean_proxy > 0 ? PRIOR_SEGMENTS : 0;
-    s->proxy_sum = mean_proxy * s->segments;
-    s->interval_start = xcalloc(sim->stats->counter_count, sizeof *s->interval_start);
-    s->interval_end = xcalloc(sim->stats->counter_count, sizeof *s->interval_end);
-    if (!sim->chip) {
-        s->warmer = machine_set_warmer(sim->machines);
-        find_miss_counters(s);
-    }
+    s->cluster_counters = xcalloc(width, sizeof(uint64_t));
+    s->at_cluster.warm = xcalloc(width, sizeof(uint64_t));
+    s->at_unit.warm = xcalloc(width, sizeof(uint64_t));
+    s->counters = xcalloc(width, sizeof(uint64_t));
     return s;
 }
 
-void interval_sampler_destroy(struct interval_sampler *s)
+double interval_sampler_destroy(struct interval_sampler *s)
 {
+    double mean_proxy = cpi_proxy_mean(s->proxy);
+    cpi_proxy_destroy(s->proxy);
     bytes_free(&s->features);
-    free(s->misses.term);
-    free(s->interval_start);
-    free(s->interval_end);
+    free(s->cluster_counters);
+    free(s->at_cluster.warm);
+    free(s->at_unit.warm);
+    free(s->counters);
     free(s);
+    return mean_proxy;
 }
 
-double interval_sampler_mean_proxy(const struct interval_sampler *s)
+/* Counts */
+
+static void note_counts(const struct interval_sampler *s, struct starting_counts *start)
 {
-    return s->segments > 0 ? s->proxy_sum / s->segments : 0;
+    companions_read_warm_counts(s->sim->companions, start->warm);
+    memcpy(start->blocks, s->frame->profile->blocks->count, sizeof start->blocks);
 }
 
-/* Divisions in a block with vector code are taken to be as long as its first vector. */
-static void count_divides(void *self, const struct trace *trace)
+/* Lists each feature's growth, and returns the length of the list. */
+static size_t list_blocks(struct interval_sampler *s, const struct starting_counts *start)
 {
-    struct interval_sampler *s = self;
-    uint64_t divides = 0;
-    for (size_t i = 0; i < trace->block_count; i++)
-        divides += trace->block[i]->divides;
-    for (size_t i = 0, n = 0; n < trace->setting_count; n += trace->block[i++]->vectors)
-        if (trace->block[i]->vectors)
-            divides += trace->block[i]->divides *
-                       ((8U * trace->setting[n].vl << vtype_sew_shift(trace->setting[n].vtype)) /
-                        s->sim->machine->config.vector_width);
-    s->divides += divides;
-    s->warmer.consume(s->warmer.self, trace);
+    const uint64_t *blocks = s->frame->profile->blocks->count;
+    bytes_clear(&s->features);
+    for (uint32_t i = 0; i < FEATURES; i++)
+        if (blocks[i] != start->blocks[i])
+            bytes_write(&s->features, &(struct feature){i, (float)(blocks[i] - start->blocks[i])},
+                        sizeof(struct feature));
+    return s->features.size / sizeof(struct feature);
 }
 
-static void warm_to(struct interval_sampler *s, uint64_t position)
+/* Writes how far `s->counters` have grown. */
+static void put_growth(struct interval_sampler *s, const uint64_t *before)
 {
-    if (s->sim->chip)
-        sim_run_to(s->sim, LEVEL_WARM, position);
+    for (size_t i = 0; i < s->sim->stats->counter_count; i++)
+        put_number(s->result, s->counters[i] - before[i]);
+}
+
+static void put_warm_and_block_counts(struct interval_sampler *s,
+                                      const struct starting_counts *start)
+{
+    companions_read_warm_counts(s->sim->companions, s->counters);
+    put_growth(s, start->warm);
+    bytes_append(s->result, &s->features);
+}
+
+/* Clusters */
+
+static void end_cluster(struct interval_sampler *s)
+{
+    s->cluster.length = s->sim->position - s->cluster_position;
+    if (s->cluster.intervals > 0 && s->cluster.length > 0) {
+        s->cluster.features = list_blocks(s, &s->at_cluster);
+        put_number(s->result, RECORD_CLUSTER);
+        bytes_write(s->result, &s->cluster, sizeof s->cluster);
+        stats_snapshot(s->sim->stats, s->counters);
+        put_growth(s, s->cluster_counters);
+        put_warm_and_block_counts(s, &s->at_cluster);
+    }
+    s->cluster.intervals = 0;
+}
+
+static void change_cluster(struct interval_sampler *s)
+{
+    end_cluster(s);
+    s->cluster = (struct cluster_record){.interval = s->drawn.interval,
+                                         .intervals = 1,
+                                         .probability = s->drawn.probability,
+                                         .stratum = s->drawn.stratum};
+    s->cluster_position = s->sim->position;
+    s->cluster_change = TO_THE_END;
+    stats_snapshot(s->sim->stats, s->cluster_counters);
+    note_counts(s, &s->at_cluster);
+}
+
+/* Running */
+
+enum stage {
+    STAGE_WARM,
+    STAGE_TIMED,
+    STAGE_DETAIL,
+};
+
+static void run_stage_to(struct interval_sampler *s, enum stage stage, uint64_t position)
+{
+    struct trace_sink warmer = cpi_proxy_warmer(s->proxy);
+    if (stage != STAGE_WARM)
+        sim_run_to(s->sim, stage == STAGE_TIMED ? LEVEL_WARM : LEVEL_DETAIL, position);
     else if (position > s->sim->position)
-        sim_warm_through(s->sim, &(struct trace_sink){count_divides, s},
-                         position - s->sim->position);
+        sim_warm_through(s->sim, &warmer, position - s->sim->position);
 }
 
-static double proxy_cycles(const struct interval_sampler *s)
+/* The units of an interval cover a shifted stretch, so its cluster begins on the way to them. */
+static void run_to(struct interval_sampler *s, enum stage stage, uint64_t position)
 {
-    if (s->sim->chip)
-        return (double)s->sim->elapsed.cycles;
-    const struct core_config *config = &s->sim->machine->config;
-    double vector_bits =
-        VECTOR_WORK_BITS * (double)s->frame->profile->blocks->count[VECTOR_FEATURE];
-    double cycles = DIVIDE_CYCLES * (double)s->divides +
-                    vector_bits / (config->vector_width * config->vector_pipes);
-    for (size_t i = 0; i < s->misses.count; i++)
-        cycles +=
-            s->misses.term[i].weight * (double)*s->sim->stats->counter[s->misses.term[i].counter];
-    return cycles;
+    if (s->cluster_change <= position) {
+        run_stage_to(s, stage, s->cluster_change);
+        change_cluster(s);
+    }
+    run_stage_to(s, stage, position);
 }
 
-static void update_proxy(struct interval_sampler *s)
-{
-    /* The last unit may have taken the simulation past some segments already. */
-    double length = (double)(s->sim->position - s->proxy_position), cycles = proxy_cycles(s);
-    double segments = length / (double)s->frame->segment;
-    if (segments < 0.5)
-        return;
-    s->recent_proxy = (s->sim->chip ? 0 : BASE_CPI) + (cycles - s->proxy_cycles) / length;
-    s->proxy_cycles = cycles;
-    s->proxy_position = s->sim->position;
-    s->proxy_sum += s->recent_proxy * segments;
-    s->segments += segments;
-}
-
-/* The inclusion probability of the next segment is units / segments, times a factor that follows
- * the recent proxy over the mean proxy. */
-static double probability_of_unit(const struct interval_sampler *s, double units)
+/* The warm-up begins at `start`. */
+static void measure_unit(struct interval_sampler *s, uint64_t start, double probability,
+                         uint32_t draws)
 {
     const struct sampling_frame *frame = s->frame;
-    double usual = units / frame_segments(frame), mean = interval_sampler_mean_proxy(s);
-    double slowness = mean > 0 ? s->recent_proxy / mean : 0;
-    if (!s->sim->chip)
-        return fmin(1, usual * fmax(1, slowness / SLOW_FACTOR));
-    double probability = usual * fmin(fmax(slowness, FAST_FLOOR), s->sim->cores);
-    /* If units and their warm-up would keep the chip in detail anyway, all may be measured. */
-    double in_detail = probability * (double)(frame->detailed_warmup + frame->unit);
-    return in_detail < (double)frame->segment ? probability : 1;
+    run_to(s, STAGE_WARM, start);
+    run_to(s, STAGE_TIMED, start + frame->timed_warming);
+    run_to(s, STAGE_DETAIL, start + frame->detailed_warmup);
+    note_counts(s, &s->at_unit);
+    struct measurement measured = s->stretch ? reference_stretch_measure(s->stretch, frame->unit)
+                                             : sim_measure(s->sim, frame->unit);
+    if (measured.length == 0)
+        return;
+    probability *= (double)frame->unit / SEGMENT;
+    struct unit_record record = {measured.position,
+                                 measured.length,
+                                 s->drawn.interval,
+                                 probability,
+                                 .weight = draws / (probability * s->drawn.probability),
+                                 .features = list_blocks(s, &s->at_unit),
+                                 .notes = measured.notes.size,
+                                 .notes_of_processes = measured.notes.of_processes};
+    put_number(s->result, RECORD_UNIT);
+    bytes_write(s->result, &record, sizeof record);
+    put_numbers(s->result, measured.counters, s->sim->stats->counter_count);
+    put_warm_and_block_counts(s, &s->at_unit);
+    bytes_write(s->result, measured.notes.data, record.notes);
 }
+
+/* Drawing */
 
 /* Systematic sampling with unequal probabilities: sum the inclusion probabilities, and draw a
  * segment each time that the sum passes a point. There is one point, placed at random, between any
@@ -167,71 +202,63 @@ static uint32_t count_draws(struct interval_sampler *s, double probability)
     return draws;
 }
 
-/* Lists each feature's growth since `blocks_before`, and returns the length of the list. With many
- * cores or long vectors an amount can be too large for one entry, and then takes several. */
-static uint32_t list_blocks(struct interval_sampler *s, const uint64_t *blocks)
+static uint64_t random_offset(struct interval_sampler *s, uint64_t span)
 {
-    bytes_clear(&s->features);
-    for (size_t i = 0; i < FEATURES; i++) {
-        uint64_t work = blocks[i] - s->blocks_before[i];
-        for (uint16_t amount; (amount = (uint16_t)min_u64(work, UINT16_MAX)); work -= amount)
-            bytes_write(&s->features, &(struct feature){(uint16_t)i, amount},
-                        sizeof(struct feature));
-    }
-    return (uint32_t)(s->features.size / sizeof(struct feature));
+    return s->frame->unit * random_below(&s->random, span / s->frame->unit);
 }
 
-static void measure_unit(struct interval_sampler *s, uint64_t segment, struct unit_record record,
-                         struct bytes *result)
+/* The inclusion probability is the usual one, times a factor that follows the recent proxy. */
+static void sample_segments(struct interval_sampler *s, uint64_t start, uint64_t end)
 {
-    const struct sampling_frame *frame = s->frame;
-    const uint64_t *blocks = frame->profile->blocks->count;
-    uint64_t start = segment + frame->unit * random_below(&s->random, frame->segment / frame->unit);
-    warm_to(s, start);
-    sim_run_to(s->sim, LEVEL_WARM, start + sim_timed_warming_length(s->sim));
-    sim_run_to(s->sim, LEVEL_DETAIL, start + frame->detailed_warmup);
-    memcpy(s->blocks_before, blocks, sizeof s->blocks_before);
-    /* A chip overshoots a little, which must not add up over adjoining units. */
-    uint64_t end = start + frame->detailed_warmup + frame->unit;
-    uint64_t left = end - min_u64(end, s->sim->position);
-    /* A mix goes on after a unit, perhaps into the next, which must not be the shorter for it. */
-    struct measurement measured =
-        record.probability >= 1 ? sim_measure_whole(s->sim, left)
-                                : sim_measure(s->sim, sim_is_mix(s->sim) ? frame->unit : left);
-    if (measured.length == 0)
-        return;
-    record.features = list_blocks(s, blocks);
-    record.position = measured.position;
-    record.length = measured.length;
-    record.notes = measured.notes.size;
-    record.notes_of_processes = measured.notes.of_processes;
-    bytes_write(result, &record, sizeof record);
-    put_numbers(result, measured.counters, s->sim->stats->counter_count);
-    bytes_append(result, &s->features);
-    bytes_write(result, measured.notes.data, record.notes);
+    for (uint64_t segment = start; segment < end && sim_running(s->sim); segment += SEGMENT) {
+        double factor = fmax(FACTOR_LEAST, cpi_proxy_slowness(s->proxy));
+        double probability = fmin(1, factor * s->drawn.units / SEGMENTS);
+        uint32_t draws = count_draws(s, probability);
+        if (draws > 0)
+            measure_unit(s, segment + random_offset(s, SEGMENT), probability, draws);
+        run_to(s, STAGE_WARM, segment + SEGMENT);
+        cpi_proxy_update(s->proxy);
+    }
 }
 
-void interval_sampler_run(struct interval_sampler *s, size_t interval, double units,
-                          struct bytes *result)
+/* The pairs are a systematic sample of their part of the interval, and serve as its units too. Each
+ * has the usual warm-up, even if it follows the last at once. Returns where that part ends. */
+static uint64_t sample_reference_stretch(struct interval_sampler *s, uint64_t start)
 {
-    const struct stats *stats = s->sim->stats;
-    stats_snapshot(stats, s->interval_start);
-    s->proxy_cycles = proxy_cycles(s);
-    s->proxy_position = s->sim->position;
-    uint64_t end = (interval + 1) * s->frame->interval;
-    for (uint64_t segment = interval * s->frame->interval; segment < end && sim_running(s->sim);
-         segment += s->frame->segment) {
-        struct unit_record record = {.probability = probability_of_unit(s, units)};
-        record.draws = count_draws(s, record.probability);
-        if (record.draws > 0)
-            measure_unit(s, segment, record, result);
-        warm_to(s, segment + s->frame->segment);
-        update_proxy(s);
+    struct reference_shape shape = reference_shape_of(s->frame);
+    uint64_t stride = (uint64_t)shape.stride * SEGMENT, offset = random_offset(s, stride);
+    uint64_t first_pair = start + (uint64_t)shape.warm_up * SEGMENT;
+    struct reference_stretch *stretch = reference_stretch_begin(s->sim);
+    sample_segments(s, start, first_pair);
+    s->stretch = stretch;
+    for (unsigned pair = 0; pair < shape.pairs && sim_running(s->sim); pair++) {
+        uint64_t warm_up = first_pair + pair * stride + offset;
+        if (s->sim->position == warm_up)
+            sim_leave_detail(s->sim);
+        measure_unit(s, warm_up, 1.0 / shape.stride, 1);
     }
+    s->stretch = NULL;
+    reference_stretch_end(stretch, s->drawn.reference_weight, s->result);
+    return first_pair + shape.pairs * stride;
+}
 
-    stats_snapshot(stats, s->interval_end);
-    for (size_t i = 0; i < stats->counter_count; i++)
-        s->interval_end[i] -= s->interval_start[i];
-    bytes_write(result, &(struct unit_record){0}, sizeof(struct unit_record));
-    put_numbers(result, s->interval_end, stats->counter_count);
+void interval_sampler_run(struct interval_sampler *s, const struct drawn_interval *drawn)
+{
+    uint64_t start = drawn->interval * INTERVAL, end = start + INTERVAL;
+    s->drawn = *drawn;
+    if (drawn->joins_previous && s->cluster.intervals > 0)
+        s->cluster.intervals++;
+    else
+        s->cluster_change = start + s->frame->detailed_warmup;
+    cpi_proxy_begin(s->proxy);
+    if (drawn->reference_weight > 0)
+        start = sample_reference_stretch(s, start);
+    sample_segments(s, start, end);
+}
+
+void interval_sampler_finish(struct interval_sampler *s)
+{
+    run_to(s, STAGE_WARM, frame_end_of(s->frame, s->drawn.interval));
+    sim_leave_detail(s->sim);
+    end_cluster(s);
 }

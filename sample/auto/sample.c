@@ -4,94 +4,157 @@
 #include <stdlib.h>
 
 #include "estimate/cold-start-bias.h"
+#include "estimate/lasting-bias.h"
 #include "estimate/pairs.h"
+#include "estimate/variance.h"
 #include "sample/auto/control-variates.h"
+#include "sample/auto/records.h"
 #include "util/alloc.h"
 
-/* The ridge penalty shrinks a block's coefficient towards zero until the units hold about its
- * square root in instructions of that block. A chip's units are longer and noisier. */
-static const double RIDGE_PENALTY = 1e4, CHIP_RIDGE_PENALTY = 1e6;
+/* A sound sample seldom misjudges the score by more than its margin at this confidence. */
+static const double SCORE_CONFIDENCE = 0.995;
+/* A correction is an outlier if it is this many times as large as any other. */
+static const double OUTLIER_FACTOR = 4;
 
 struct sample sample_open(const struct sampling_frame *frame, struct estimator *estimator)
 {
-    return (struct sample){.frame = frame,
-                           .estimator = estimator,
-                           .totals = xcalloc(estimator->stats->counter_count, sizeof(double))};
+    struct sample sample = {.frame = frame,
+                            .estimator = estimator,
+                            .totals = xcalloc(estimator->stats->counter_count, sizeof(double))};
+    (void)APPEND(sample.cluster, sample.clusters);
+    return sample;
+}
+
+static void free_parts(struct sampled_part *part, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        free(part[i].blocks);
+    free(part);
 }
 
 void sample_close(struct sample *sample)
 {
-    for (size_t i = 0; i < sample->count; i++)
-        free((void *)sample->observation[i].feature);
-    free(sample->observation);
-    free(sample->interval);
+    free_parts(sample->unit, sample->units);
+    free_parts(sample->cluster, sample->clusters);
+    free(sample->reference_weight);
     free(sample->totals);
 }
 
-static void add_interval(struct sample *sample, const struct drawn_interval *drawn, size_t interval,
-                         struct cursor *result)
+/* Reading records */
+
+static struct sampled_part read_part(struct cursor *records, size_t interval, size_t features)
+{
+    struct sampled_part part = {interval, xcalloc(features, sizeof *part.blocks), features};
+    cursor_read(records, part.blocks, features * sizeof *part.blocks);
+    return part;
+}
+
+static uint64_t *read_two_lists(const struct sample *sample, struct cursor *records)
+{
+    size_t numbers = 2 * sample->estimator->stats->counter_count;
+    uint64_t *lists = xcalloc(numbers, sizeof *lists);
+    get_numbers(records, lists, numbers);
+    return lists;
+}
+
+static void add_unit(struct sample *sample, struct cursor *records)
 {
     struct estimator *e = sample->estimator;
-    size_t width = e->stats->counter_count;
-    AUTO_FREE uint64_t *counters = xcalloc(width, sizeof *counters);
     struct unit_record record;
-    while (cursor_read(result, &record, sizeof record) && get_numbers(result, counters, width) &&
-           record.length > 0) {
-        struct feature *feature = xcalloc(record.features, sizeof *feature);
-        cursor_read(result, feature, record.features * sizeof *feature);
-        for (size_t i = 0; i < record.features; i++)
-            sample->seen[feature[i].index] = true;
-        sample->interval = xgrow(sample->interval, sample->count, sizeof *sample->interval);
-        sample->interval[sample->count] = interval;
-        *APPEND(sample->observation, sample->count) =
-            (struct regression_row){feature, record.features, 0};
+    cursor_read(records, &record, sizeof record);
+    AUTO_FREE uint64_t *counters = read_two_lists(sample, records);
+    *APPEND(sample->unit, sample->units) = read_part(records, record.interval, record.features);
+    struct notes notes = {cursor_take(records, record.notes), record.notes,
+                          record.notes_of_processes};
 
-        /* Successive units are paired into strata (collapsed strata). A slow drift over the run
-         * then adds nothing to the variance, just as it adds nothing to the error of evenly spread
-         * units. */
-        struct measurement measured = {
-            record.position,
-            record.length,
-            counters,
-            {cursor_take(result, record.notes), record.notes, record.notes_of_processes}};
-        struct unit *unit = estimator_add(e, measured, (uint32_t)(e->unit_count / 2));
-        unit->cluster = (uint32_t)e->cluster_count - 1;
-        unit->probability =
-            record.probability * (double)sample->frame->unit / (double)sample->frame->segment;
-        unit->weight = record.draws / (unit->probability * drawn->probability);
-    }
-    for (size_t i = 0; i < width && !drawn->reset_without_skip; i++)
-        sample->totals[i] += (double)counters[i] / drawn->probability;
-    sample->intervals++;
+    /* Successive units are paired into strata (collapsed strata). A slow drift over the run then
+     * adds nothing to the variance, just as it adds nothing to the error of evenly spread units. */
+    struct measurement measured = {record.position, record.length, counters, notes};
+    struct unit *unit = estimator_add(e, measured, (uint32_t)(e->unit_count / 2));
+    unit->cluster = (uint32_t)e->cluster_count;
+    unit->probability = record.probability;
+    unit->weight = record.weight;
+    estimator_set_unit_warm_counts(e, counters + e->stats->counter_count);
 }
 
-void sample_add(struct sample *sample, const struct drawn_interval *drawn, struct cursor *result)
+static void add_cluster(struct sample *sample, struct cursor *records)
 {
-    if (cursor_left(result) == 0)
-        return; /* the run ended before the cluster began */
-    estimator_add_cluster(sample->estimator, drawn->probability, drawn->stratum);
-    for (size_t i = 0; i < drawn->length && cursor_left(result) > 0; i++)
-        add_interval(sample, drawn, drawn->interval + i, result);
+    struct estimator *e = sample->estimator;
+    struct cluster_record record;
+    cursor_read(records, &record, sizeof record);
+    AUTO_FREE uint64_t *counters = read_two_lists(sample, records);
+    *APPEND(sample->cluster, sample->clusters) =
+        read_part(records, record.interval, record.features);
+    estimator_add_cluster(e, record.probability, (uint32_t)record.stratum);
+    estimator_set_cluster_warm_counts(e, record.length, counters + e->stats->counter_count);
+    for (size_t i = 0; i < e->stats->counter_count; i++)
+        sample->totals[i] += (double)counters[i] / record.probability;
+    sample->intervals += record.intervals;
 }
 
-/* Sets what the regression is to predict: a unit's cycles - mean CPI * its length. In a study it is
- * a baseline's cycles - speed-up * the other's, for the least certain speed-up. */
-static void set_observed_values(struct sample *sample)
+static void add_reference(struct sample *sample, struct cursor *records)
 {
-    const struct estimator *e = sample->estimator;
-    const struct machine_set *machines = sample->frame->sim->machines;
-    size_t design = machines ? pairs_least_certain(e, machines) : 0;
-    size_t own = counter_named(e->stats, "sim_cycle"), other = own;
-    if (design > 0) {
-        own = machines->instance[machines->instance[design].design.baseline].cycle_counter;
-        other = machines->instance[design].cycle_counter;
+    struct estimator *e = sample->estimator;
+    struct reference_record record;
+    cursor_read(records, &record, sizeof record);
+    AUTO_FREE uint64_t *own = read_two_lists(sample, records);
+    sample->reference_weight = xgrow(sample->reference_weight, e->correction_count, sizeof(double));
+    sample->reference_weight[e->correction_count] = record.weight;
+    struct correction *correction = estimator_add_correction(e);
+    correction->cycles = (double)own[sample->frame->sim->machines->instance[0].cycle_counter];
+    for (size_t i = 0, width = e->stats->counter_count; i < width; i++)
+        correction->difference[i] = (double)own[width + i] - (double)own[i];
+}
+
+void sample_add(struct sample *sample, struct cursor *records)
+{
+    static void (*const add[])(struct sample * sample,
+                               struct cursor * records) = {[RECORD_UNIT] = add_unit,
+                                                           [RECORD_CLUSTER] = add_cluster,
+                                                           [RECORD_REFERENCE] = add_reference};
+    while (cursor_left(records) > 0)
+        add[get_at_most(records, RECORD_REFERENCE)](sample, records);
+}
+
+/* Concluding */
+
+/* Scales the corrections to `cycles` in all. */
+static void weigh_corrections(const struct sample *sample, double cycles)
+{
+    struct estimator *e = sample->estimator;
+    double represented = 0;
+    for (size_t i = 0; i < e->correction_count; i++)
+        represented += sample->reference_weight[i] * e->correction[i].cycles;
+    for (size_t i = 0; i < e->correction_count && represented > 0; i++)
+        e->correction[i].weight = sample->reference_weight[i] * cycles / represented;
+}
+
+/* The largest difference that a correction makes to any design's cycles. */
+static double size_of(const struct correction *correction, const struct machine_set *machines)
+{
+    double most = 0;
+    for (size_t i = 0; i < machines->count; i++)
+        most = fmax(most, fabs(correction->difference[machines->instance[i].cycle_counter]));
+    return most * correction->weight;
+}
+
+/* One stretch may differ far more than all others, as when a prefetcher happens to decide otherwise
+ * in the reference. That says little of the run, and would move the estimate by much more than any
+ * bias. It is cut down to the next largest (winsorised), and the rest of it becomes a bias bound.
+ */
+static void trim_lone_outlier(struct estimator *e, const struct machine_set *machines)
+{
+    struct correction *outlier = NULL;
+    double largest = 0, second = 0;
+    for (size_t i = 0; i < e->correction_count; i++) {
+        double size = size_of(&e->correction[i], machines);
+        e->correction[i].trimmed = 0;
+        second = fmax(second, fmin(size, largest));
+        outlier = size > largest ? &e->correction[i] : outlier;
+        largest = fmax(largest, size);
     }
-    double ratio = e->total[own] / (design ? e->total[other] : (double)e->length);
-    for (size_t i = 0; i < sample->count; i++) {
-        const float *row = estimator_row(e, i);
-        sample->observation[i].value =
-            row[own] - ratio * (design ? row[other] : (double)e->unit[i].length);
-    }
+    if (outlier && largest > OUTLIER_FACTOR * second)
+        outlier->trimmed = 1 - second / largest;
 }
 
 void sample_conclude(struct sample *sample, uint64_t length)
@@ -101,19 +164,25 @@ void sample_conclude(struct sample *sample, uint64_t length)
     struct estimator *e = sample->estimator;
     memset(e->bias_below, 0, e->stats->counter_count * sizeof *e->bias_below);
     memset(e->bias_above, 0, e->stats->counter_count * sizeof *e->bias_above);
+    weigh_corrections(sample, 0);
     conclude_without_control_variates(e, length);
-    if (sample->count == 0)
+    if (sample->units == 0)
         return;
-    for (size_t i = 0; i < sample->count; i++)
-        e->unit[i].phase = profile->phase[min_u64(sample->interval[i], profile->intervals - 1)];
-    set_observed_values(sample);
-    /* The units of a mix have another share of each program's code than the run has. */
-    if (!sim_is_mix(sim))
-        conclude_with_control_variates(sample, sim->chip ? CHIP_RIDGE_PENALTY : RIDGE_PENALTY);
+    for (size_t i = 0; i < sample->units; i++)
+        e->unit[i].phase =
+            profile->phase[min_u64(sample->unit[i].interval, profile->intervals - 1)];
+    conclude_with_control_variates(sample);
+    size_t cycles = sim->machines->instance[0].cycle_counter;
+    weigh_corrections(sample, e->total[cycles] - e->exact[cycles]);
+    trim_lone_outlier(e, sim->machines);
+    estimator_conclude(e, length);
     sample->cold_gap = cold_add_bias_bound(e, sim, sample->totals);
-    if (sim->machines && sim->machines->count > 1)
+    lasting_add_bias_bounds(e, sim->machine);
+    if (sim->machines->count > 1)
         sample->cold_gap = pairs_cold_gap(e, sim->machines);
 }
+
+/* Judging */
 
 double sample_influence(const struct sample *sample, size_t first)
 {
@@ -129,4 +198,56 @@ double sample_influence(const struct sample *sample, size_t first)
         most = fmax(most, influence / e->total[cycles]);
     }
     return most;
+}
+
+static double represented_length(const struct cluster *cluster)
+{
+    return (double)cluster->length / cluster->probability;
+}
+
+double sample_effective_clusters(const struct sample *sample)
+{
+    double sum = 0, squares = 0;
+    for (size_t c = 1; c < sample->clusters; c++) {
+        double length = represented_length(&sample->estimator->cluster[c]);
+        sum += length;
+        squares += length * length;
+    }
+    return squares > 0 ? sum * sum / squares : 0;
+}
+
+double sample_misjudged_score(const struct sample *sample)
+{
+    const struct phase_profile *profile = sample->frame->profile;
+    const struct cluster *cluster = sample->estimator->cluster;
+    double length = 0, score = 0;
+    for (size_t c = 1; c < sample->clusters; c++) {
+        length += represented_length(&cluster[c]);
+        score += represented_length(&cluster[c]) *
+                 phase_profile_score(profile, sample->cluster[c].interval);
+    }
+    AUTO_FREE struct error_term *term = xcalloc(sample->clusters, sizeof *term);
+    for (size_t c = 1; c < sample->clusters; c++) {
+        double residual =
+            phase_profile_score(profile, sample->cluster[c].interval) - score / length;
+        term[c] = (struct error_term){represented_length(&cluster[c]) / length * residual,
+                                      1 - cluster[c].probability, cluster[c].stratum};
+    }
+    struct variance variance = {0};
+    variance_add(&variance, term + 1, sample->clusters - 1);
+    double truth = phase_profile_mean_score(profile);
+    return fmax(fabs(score / length - truth) - variance_margin(&variance, SCORE_CONFIDENCE), 0) /
+           truth;
+}
+
+double *sample_block_totals(const struct sample *sample)
+{
+    double *totals = xcalloc(FEATURES, sizeof *totals);
+    for (size_t c = 1; c < sample->clusters; c++) {
+        const struct sampled_part *part = &sample->cluster[c];
+        for (size_t i = 0; i < part->block_count; i++)
+            totals[part->blocks[i].index] +=
+                part->blocks[i].amount / sample->estimator->cluster[c].probability;
+    }
+    return totals;
 }

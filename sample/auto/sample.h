@@ -1,22 +1,28 @@
-/* Collects the units of one pass, weights them, and turns them into an estimate with its bias
- * bounds. */
+/* Collects the records of one pass, and turns them into an estimate with its bias bounds. */
 #ifndef SAMPLE_AUTO_SAMPLE_H
 #define SAMPLE_AUTO_SAMPLE_H
 
 #include "estimate/estimator.h"
 #include "estimate/regression.h"
-#include "sample/auto/interval-sampler.h"
+#include "sample/auto/frame.h"
+
+/* What the estimator does not keep of a unit or a cluster. */
+struct sampled_part {
+    size_t interval; /* its first */
+    struct feature *blocks;
+    size_t block_count;
+};
 
 struct sample {
     const struct sampling_frame *frame;
     struct estimator *estimator;
-    struct regression_row *observation; /* the block counts of each unit */
-    size_t *interval;                   /* the interval of each unit */
-    size_t count;
-    size_t intervals;    /* that were sampled */
-    bool seen[FEATURES]; /* the buckets of blocks that some unit has run */
-    /* The counters' totals, estimated from the whole of each sampled interval and not just from its
-     * units. They give the number of cold accesses. */
+    /* In the estimator's order. Its cluster 0, the whole run, has an empty entry. */
+    struct sampled_part *unit, *cluster;
+    size_t units, clusters;
+    size_t intervals;         /* that were sampled */
+    double *reference_weight; /* of each of the estimator's corrections */
+    /* The counters' totals, estimated from the whole of each cluster and not just from its units.
+     * They give the number of cold accesses. */
     double *totals;
     double cold_gap; /* as a share of sampler_goal(); set by sample_conclude() */
 };
@@ -25,16 +31,27 @@ struct sample {
 struct sample sample_open(const struct sampling_frame *frame, struct estimator *estimator);
 void sample_close(struct sample *sample);
 
-/* Adds the units that interval_sampler_run() wrote for the intervals of this cluster. */
-void sample_add(struct sample *sample, const struct drawn_interval *drawn, struct cursor *result);
+/* Adds all that an interval sampler wrote (records.h). */
+void sample_add(struct sample *sample, struct cursor *records);
 
 /* Forms the estimates and bias bounds for a run of this length. Call it at the end of the pass, and
  * again if more intervals are added. */
 void sample_conclude(struct sample *sample, uint64_t length);
 
+/* The rest is for a sample that has been concluded. */
+
 /* The influence of the units from number `first` on: the sum of weight * |cycles - mean CPI *
- * length|, as a share of all cycles. With several designs it is the largest. The sample must have
- * been concluded. */
+ * length|, as a share of all cycles. With several designs it is the largest. */
 double sample_influence(const struct sample *sample, size_t first);
+
+/* The number of equally weighted clusters that would be as precise (Kish's effective size). */
+double sample_effective_clusters(const struct sample *sample);
+
+/* By how much the sampled intervals misjudge the run's burst score, as a share of it, beyond what
+ * their variance explains. It is large if they have missed a slow stretch. */
+double sample_misjudged_score(const struct sample *sample);
+
+/* Each bucket's instructions, as the clusters estimate them; for the caller to free. */
+double *sample_block_totals(const struct sample *sample);
 
 #endif

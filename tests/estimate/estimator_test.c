@@ -72,6 +72,85 @@ TEST(quantiles_agree_with_gsl)
     }
 }
 
+static void add_warm_cluster(struct bench *b, double probability, uint64_t length, uint64_t misses)
+{
+    estimator_add_cluster(b->e, probability, probability < 1);
+    estimator_set_cluster_warm_counts(b->e, length, (const uint64_t[]){0, 0, misses});
+}
+
+/* It belongs to the latest cluster. */
+static void add_warm_unit(struct bench *b, double weight, uint64_t misses, uint64_t warm_misses)
+{
+    struct unit *unit = add(b, UNIT, misses, 0);
+    unit->weight = weight;
+    unit->cluster = (uint32_t)b->e->cluster_count - 1;
+    estimator_set_unit_warm_counts(b->e, (const uint64_t[]){0, 0, warm_misses});
+}
+
+/* Warming counted 500 misses in 100 units. Two of those were measured, and had 1 and 3 more in
+ * detail: 500 + 50 * 1 + 50 * 3. The errors are 50 * -1 and 50 * 1, so the variance is 2 * 5000. */
+TEST(units_estimate_only_what_detail_adds_to_the_warm_counts)
+{
+    struct bench b = {0};
+    open_bench(&b);
+    add_warm_cluster(&b, 1, 100 * UNIT, 500);
+    add_warm_unit(&b, 50, 1, 0);
+    add_warm_unit(&b, 50, 93, 90);
+    estimator_conclude(b.e, 100 * UNIT);
+    struct estimate misses = estimate(&b, "misses");
+    assert_near(misses.value, 700, 1e-9);
+    assert_near(misses.within, 10000, 1e-6);
+    assert_near(misses.between, 0, 0);
+    close_bench(&b);
+}
+
+/* One cluster stands for itself. The two others stand for five each, and their warm counts are 10
+ * either side of their mean, so the variance between them is (1 - 0.2) * 2 * 2 * (5 * 10)^2. */
+TEST(drawn_clusters_estimate_the_warm_counts_of_the_rest)
+{
+    struct bench b = {0};
+    open_bench(&b);
+    const double probability[] = {1, 0.2, 0.2};
+    const uint64_t warm_misses[] = {1000, 30, 50};
+    for (size_t i = 0; i < COUNT_OF(probability); i++) {
+        add_warm_cluster(&b, probability[i], 10 * UNIT, warm_misses[i]);
+        add_warm_unit(&b, 10 / probability[i], 7, 7);
+    }
+    estimator_conclude(b.e, 110 * UNIT);
+    struct estimate misses = estimate(&b, "misses");
+    assert_near(misses.value, 1000 + 5 * 30 + 5 * 50, 1e-9);
+    assert_near(misses.between, 8000, 1e-6);
+    close_bench(&b);
+}
+
+/* The references took 10 and 30 cycles fewer, and each stands for 50 times itself. The errors are
+ * 50 * 10 either way. If the second is trimmed to the first, only the interval keeps the rest. */
+TEST(corrections_move_the_estimate_and_add_their_variance)
+{
+    struct bench b = {0};
+    open_bench(&b);
+    add_warm_cluster(&b, 1, 100 * UNIT, 0);
+    for (int i = 0; i < 2; i++) {
+        add_warm_unit(&b, 50, 0, 0);
+        struct correction *correction = estimator_add_correction(b.e);
+        correction->difference[1] = i == 0 ? -10 : -30;
+        correction->cycles = UNIT;
+        correction->weight = 50;
+    }
+    estimator_conclude(b.e, 100 * UNIT);
+    struct estimate cycles = estimate(&b, "sim_cycle");
+    assert_near(cycles.value, 98000, 1e-6);
+    assert_near(cycles.of_correction, 2 * 2 * 500 * 500, 1e-3);
+
+    b.e->correction[1].trimmed = 2.0 / 3;
+    estimator_conclude(b.e, 100 * UNIT);
+    cycles = estimate(&b, "sim_cycle");
+    assert_near(cycles.value, 99000, 1e-6);
+    assert_near(cycles.low, 98000, 1e-3);
+    assert_near(cycles.high, 99000, 1e-3);
+    close_bench(&b);
+}
+
 TEST(totals_come_before_ratios)
 {
     struct bench b;
@@ -343,6 +422,9 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(quantiles_agree_with_gsl),
+        cmocka_unit_test(units_estimate_only_what_detail_adds_to_the_warm_counts),
+        cmocka_unit_test(drawn_clusters_estimate_the_warm_counts_of_the_rest),
+        cmocka_unit_test(corrections_move_the_estimate_and_add_their_variance),
         cmocka_unit_test(totals_come_before_ratios),
         cmocka_unit_test(a_simple_random_sample_gives_the_textbook_interval),
         cmocka_unit_test(the_exact_part_adds_no_error_and_bias_bound_adds_its_own),

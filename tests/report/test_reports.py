@@ -142,7 +142,7 @@ def test_series_in_full_detail(tmp_path):
 
 def test_weighted_series_adds_up_to_the_estimate(sampled):
     run, rows = sampled[0], read_series(sampled[1])
-    assert {row["kind"] for row in rows} == {"slice", "unit"} and len(rows) < 2000
+    assert {row["kind"] for row in rows} == {"slice", "unit", "adjustment"} and len(rows) < 2000
     for name in ("sim_num_insn", "sim_cycle", "dl1.misses"):
         total = sum(float(row["weight"]) * float(row[name]) for row in rows)
         assert total == pytest.approx(run.stats[name], abs=1)

@@ -138,7 +138,7 @@ def test_auto_depends_on_the_seed_and_not_on_cores_or_engine(warm):
 
 
 def interlude(slow, *words):
-    return sim("-sample:error", "4", "-auto:cells", "40", "-auto:units", "800", *words,
+    return sim("-sample:error", "4", "-auto:cells", "20", "-auto:units", "200", *words,
                build("policies/interlude.S", "-nostdlib", f"-DSLOW={slow}"))
 
 
@@ -207,15 +207,17 @@ WIDE_AND_PREFETCHING = (
 
 def test_prefetching_streams_get_time_to_settle():
     def cpi(*words):
-        run = sim(*WIDE_AND_PREFETCHING, "-sample:error", "2", "-fastfwd", "30M",
+        run = sim(*WIDE_AND_PREFETCHING, "-sample:error", "4", "-fastfwd", "30M",
                   "-prefetcher:dl2", "next_line", "-cache:dl2policy", "rrip",
-                  "-max:inst", "20M", "-auto:units", "1000", *words, "./hash", 16500,
+                  "-max:inst", "20M", *words, "./hash", 16500,
                   cwd=ROOT / "build" / "workloads")
         assert run.json["sampling"]["exact"] == ("none" in words)
         return run.stats["sim_CPI"]
     truth = cpi("-sample", "none")
     assert cpi() == pytest.approx(truth, rel=0.02)
-    assert cpi("-auto:detail", "2048") > 1.05 * truth
+    # A short warm-up gives a bias, which auto measures and takes out.
+    assert cpi("-sample", "smarts", "-smarts:period", "100k") > 1.05 * truth
+    assert cpi("-auto:detail", "2048") == pytest.approx(truth, rel=0.02)
 
 
 def test_smarts_says_when_its_detailed_warm_up_is_too_short():

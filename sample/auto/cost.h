@@ -1,0 +1,38 @@
+/* Rough host times, in instructions of full detail. They size the sample and never enter an
+ * estimate. They are constants, and not measured, so that a result does not depend on the host. */
+#ifndef SAMPLE_AUTO_COST_H
+#define SAMPLE_AUTO_COST_H
+
+#include "sample/auto/frame.h"
+
+/* Of one instruction. In a sample, detail is slower than it is alone, for its shadows. */
+static const double COST_FAST = 1.0 / 300, COST_CACHES = 1.0 / 30, COST_WARM = 1.0 / 18;
+static const double COST_TIMED = 0.4, COST_DETAIL = 1.3;
+static const double COST_COPIED_BYTE = 1.0 / 3000;
+
+/* All that a unit costs but its own instructions. */
+static inline double cost_of_reaching_unit(const struct sampling_frame *frame)
+{
+    uint64_t timed = frame->timed_warming;
+    return COST_TIMED * (double)timed + COST_DETAIL * (double)(frame->detailed_warmup - timed) +
+           COST_COPIED_BYTE * (double)companions_copied_bytes(frame->sim->companions);
+}
+
+static inline double cost_of_unit(const struct sampling_frame *frame)
+{
+    return cost_of_reaching_unit(frame) + COST_DETAIL * (double)frame->unit;
+}
+
+static inline double cost_of_warm_up(struct warm_lengths warm)
+{
+    return INTERVAL * (COST_CACHES * (double)(warm.caches - warm.predictor) +
+                       COST_WARM * (double)warm.predictor);
+}
+
+/* With its warm-up, and without its units. */
+static inline double cost_of_interval(struct warm_lengths warm)
+{
+    return cost_of_warm_up(warm) + COST_WARM * INTERVAL;
+}
+
+#endif

@@ -1,0 +1,164 @@
+#include "sample/auto/plan.h"
+
+#include <math.h>
+
+#include "estimate/quantile.h"
+#include "sample/auto/cost.h"
+#include "sample/auto/reference-stretch.h"
+
+enum {
+    /* The pilot's variance at a stage is not used if it has fewer draws than this. Its regressions
+     * would then explain far less than those of a complete sample. */
+    PILOT_UNITS_USED = 300,
+    PILOT_CLUSTERS_USED = 50,
+    WARM_GROWTH = 8,
+    REFERENCES_MAX = 2000,
+};
+
+/* The variance is not known well before the first replay, and to repeat one is costly. So where a
+ * larger sample adds little to the time, it is taken: units for this share of the time of warming,
+ * and warming for this many times the time of fast-forwarding. */
+static const double SPARE_FOR_UNITS = 0.15, SPARE_FOR_WARMING = 4;
+/* If this share of the cost of continuous warming is spent anyway, every interval is drawn. That
+ * removes the variance between intervals, and most of the cold gap. */
+static const double CONTINUOUS_FROM = 0.75;
+
+/* A unit's variance falls about in proportion to its length, down to a part that neighbouring
+ * instructions share. It pays to make it about as costly as the way to it. */
+uint64_t plan_best_unit(const struct sampling_frame *frame)
+{
+    uint64_t unit = UNIT_MIN;
+    while (unit < SEGMENT && COST_DETAIL * (double)unit < cost_of_reaching_unit(frame))
+        unit *= 2;
+    return unit;
+}
+
+static double intervals_in(const struct sampling_frame *frame)
+{
+    return (double)max_u64(frame->profile->intervals - frame->profile->first, 1);
+}
+
+static double cost_of_warming(const struct plan *plan, const struct sampling_frame *frame)
+{
+    double each = fmin(plan->share * cost_of_interval(plan->warm), COST_WARM * INTERVAL);
+    return each * intervals_in(frame);
+}
+
+double plan_cost(const struct plan *plan, const struct sampling_frame *frame)
+{
+    return cost_of_warming(plan, frame) + plan->units * cost_of_unit(frame) +
+           plan->references * reference_cost(frame);
+}
+
+/* Keeps a plan within what memory and the run allow, and makes warming continuous if that pays. */
+static void limit_plan(struct plan *plan, struct sampler *sampler,
+                       const struct sampling_frame *frame)
+{
+    double intervals = intervals_in(frame), most = sampler_affordable(sampler, UNITS_MAX);
+    plan->units = fmin(plan->units, most);
+    plan->share = fmax(plan->share, 2 * plan->units / SEGMENTS / intervals);
+    if (cost_of_warming(plan, frame) > CONTINUOUS_FROM * COST_WARM * INTERVAL * intervals)
+        plan->share = 1;
+    plan->share = fmin(fmin(plan->share, 1), most / 2 / intervals);
+    plan->references = fmin(fmin(plan->references, REFERENCES_MAX), ceil(plan->share * intervals));
+}
+
+/* The variance of the goal that would meet the target, as a share of the goal squared. */
+static double variance_allowed(const struct sampler *sampler, double bias_bound)
+{
+    double margin = MARGIN_PLANNED * fmax(sampler->target - bias_bound, sampler->target / 2);
+    return pow(margin / normal_critical(sampler->estimator->confidence), 2);
+}
+
+/* The variances of a sample's three stages, as shares of the goal squared. */
+struct stage_variances {
+    double clusters, units, references;
+};
+
+/* Of the variance from the units, the estimator finds only the share that is its clusters'
+ * probability. The rest shows between the clusters. */
+static struct stage_variances stage_variances_of(struct estimate goal, double share)
+{
+    double both = goal.between + goal.within, units = fmin(goal.within / share, both);
+    double scale = 1 / (goal.value * goal.value);
+    return (struct stage_variances){(both - units) * scale, units * scale,
+                                    goal.of_correction * scale};
+}
+
+/* Neyman allocation. A stage of variance V and cost C that grows by g gets the variance V / g. The
+ * least cost for a given sum of those has g in proportion to sqrt(V / C). */
+static void allocate(struct plan *plan, const struct sampling_frame *frame,
+                     struct stage_variances variance, double allowed)
+{
+    double *size[] = {&plan->share, &plan->units, &plan->references};
+    double v[] = {variance.clusters, variance.units, variance.references};
+    double cost[] = {cost_of_warming(plan, frame), plan->units * cost_of_unit(frame),
+                     plan->references * reference_cost(frame)};
+    double sum = 0;
+    for (size_t i = 0; i < COUNT_OF(size); i++)
+        sum += sqrt(v[i] * cost[i]);
+    for (size_t i = 0; i < COUNT_OF(size); i++)
+        if (cost[i] > 0)
+            *size[i] *= fmax(sqrt(v[i] / cost[i]) * sum / allowed, 1);
+}
+
+/* The variances that the plan would have, from those of the pilot. */
+static struct stage_variances variances_from_pilot(const struct plan *plan, struct sampler *sampler,
+                                                   const struct sample *sample)
+{
+    double clusters = sample_effective_clusters(sample), intervals = intervals_in(sample->frame);
+    double units = clusters * (double)sample->units / (double)max_u64(sample->intervals, 1);
+    struct stage_variances pilot = stage_variances_of(sampler_goal(sampler), clusters / intervals);
+    if (clusters < PILOT_CLUSTERS_USED)
+        return (struct stage_variances){0};
+    return (struct stage_variances){
+        .clusters = pilot.clusters * clusters / intervals * (1 / plan->share - 1),
+        .units = units < PILOT_UNITS_USED ? 0 : pilot.units * units / plan->units};
+}
+
+struct plan plan_after_pilot(struct sampler *sampler, const struct sample *sample,
+                             const struct least_sample *least, struct warm_lengths warm)
+{
+    const struct sampling_frame *frame = sample->frame;
+    double intervals = intervals_in(frame);
+    double spare_share = SPARE_FOR_WARMING * COST_FAST * INTERVAL / cost_of_interval(warm);
+    struct plan plan = {.share = least->intervals / intervals,
+                        .units = least->units,
+                        .references = least->references,
+                        .warm = warm,
+                        .warm_given = least->warm_given};
+    if (sample_effective_clusters(sample) < PILOT_CLUSTERS_USED && !least->is_given)
+        plan.share = fmax(plan.share, spare_share);
+    limit_plan(&plan, sampler, frame);
+    if (!least->is_given)
+        plan.units =
+            fmax(plan.units, SPARE_FOR_UNITS * cost_of_warming(&plan, frame) / cost_of_unit(frame));
+    double bias_bound = (plan.share < 1 ? COLD_PLANNED / 2 : 0) * sampler->target;
+    allocate(&plan, frame, variances_from_pilot(&plan, sampler, sample),
+             variance_allowed(sampler, bias_bound));
+    limit_plan(&plan, sampler, frame);
+    return plan;
+}
+
+bool plan_improve(struct plan *plan, struct sampler *sampler, const struct sample *sample)
+{
+    struct plan before = *plan;
+    struct estimate goal = sampler_goal(sampler);
+    double target = sampler->target, margin = goal.margin / fabs(goal.value);
+    double bias_bound = estimate_error(goal) - margin;
+    if (estimate_error(goal) <= target && sample->cold_gap <= COLD_ACCEPTED * target)
+        return false;
+    bool needs_warming = sample->cold_gap > COLD_PLANNED * target && !plan->warm_given;
+    if (needs_warming) {
+        size_t most = sample->frame->profile->intervals;
+        plan->warm = (struct warm_lengths){min_u64(WARM_GROWTH * plan->warm.caches, most),
+                                           min_u64(WARM_GROWTH * plan->warm.predictor, most)};
+        bias_bound -= sample->cold_gap / 2;
+    }
+    if (margin > fmax(target - bias_bound, target / 2))
+        allocate(plan, sample->frame, stage_variances_of(goal, plan->share),
+                 variance_allowed(sampler, bias_bound));
+    limit_plan(plan, sampler, sample->frame);
+    return plan->warm.predictor > before.warm.predictor || plan->share > before.share ||
+           plan->units > before.units || plan->references > before.references;
+}

@@ -1,0 +1,34 @@
+/* Sizes the sample of a replay: the cheapest that should meet the error target. */
+#ifndef SAMPLE_AUTO_PLAN_H
+#define SAMPLE_AUTO_PLAN_H
+
+#include "sample/auto/pilot.h"
+
+enum {
+    UNITS_MAX = 60000 /* in one replay; this limits the memory for their counters */
+};
+
+/* The warm-up is lengthened if the cold gap exceeds this share of the error target. */
+static const double COLD_ACCEPTED = 1.2;
+
+struct plan {
+    double share; /* of the intervals; if it is 1, warming is continuous */
+    double units, references;
+    struct warm_lengths warm;
+    bool warm_given; /* -warm names a strategy, which is about that long */
+};
+
+/* The length of unit that measures most for its cost. */
+uint64_t plan_best_unit(const struct sampling_frame *frame);
+
+/* From the pilot's concluded sample. */
+struct plan plan_after_pilot(struct sampler *sampler, const struct sample *sample,
+                             const struct least_sample *least, struct warm_lengths warm);
+/* Enlarges the plan after its sample has been concluded. Returns false if that met the target, or
+ * if no affordable plan would come nearer. */
+bool plan_improve(struct plan *plan, struct sampler *sampler, const struct sample *sample);
+
+/* As in cost.h. */
+double plan_cost(const struct plan *plan, const struct sampling_frame *frame);
+
+#endif

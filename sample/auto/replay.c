@@ -1,0 +1,131 @@
+#include "sample/auto/replay.h"
+
+#include <math.h>
+
+#include "sample/auto/cost.h"
+#include "sample/auto/interval-sampler.h"
+#include "sample/warmup.h"
+#include "sample/workers.h"
+
+enum {
+    TASKS_MAX = 16,
+    FIRST_WARM_UP_FACTOR = 3,
+};
+
+/* The most that the first warm-ups of all tasks may add to the cost, as a share. */
+static const double SPLITTING_COST = 0.15;
+static const double BALANCE_PRECISION = 0.001;
+
+struct replay {
+    struct sim *sim;
+    const struct sampling_frame *frame;
+    struct sample *sample;
+    const struct plan *plan;
+    struct drawn_intervals list;
+    double mean_proxy;
+    struct task task[TASKS_MAX];
+    size_t first_drawn[TASKS_MAX + 1]; /* where each task's intervals begin in the list */
+    size_t tasks;
+};
+
+/* The warm-up of a task that begins with this drawn interval. Its tables begin empty, and not just
+ * stale, so it is longer than the others, unless the start of the run cuts it short. */
+static struct warm_lengths first_warm_up(const struct replay *r, size_t index)
+{
+    size_t interval = r->list.drawn[index].interval;
+    size_t factor = r->plan->warm_given ? 1 : FIRST_WARM_UP_FACTOR;
+    return (struct warm_lengths){min_u64(factor * r->plan->warm.caches, interval),
+                                 min_u64(r->plan->warm.predictor, interval)};
+}
+
+/* Samples the intervals of one task. The tables are not cleared between them, because stale
+ * contents give a smaller error than empty tables. */
+static void run_task(void *self, size_t task, struct bytes *result)
+{
+    struct replay *r = self;
+    struct sim *sim = r->sim;
+    if (r->task[task].start > 0) {
+        machine_set_reset(sim->machines);
+        machine_set_reset_warm(sim->machines);
+    }
+    phase_profile_attach(r->frame->profile, sim);
+    uint64_t seed = mix64(sim->launch.sample_seed) + (uint64_t)sim->passes * TASKS_MAX + task;
+    struct interval_sampler *sampler =
+        interval_sampler_create(r->frame, r->mean_proxy, random_stream(seed, "units"), result);
+    struct warmup *given = r->plan->warm_given ? warmup_create(sim, (struct warmup_plan){0}) : NULL;
+    struct warm_lengths warm = first_warm_up(r, r->first_drawn[task]);
+    const struct drawn_interval *end = r->list.drawn + r->first_drawn[task + 1];
+    for (const struct drawn_interval *d = r->list.drawn + r->first_drawn[task]; d < end; d++) {
+        if (given)
+            warmup_to(given, d->interval * INTERVAL);
+        else
+            frame_approach(r->frame, warm, d->interval, d->interval * INTERVAL);
+        warm = r->plan->warm;
+        interval_sampler_run(sampler, d);
+        if (d + 1 == end || d[1].interval != d->interval + 1)
+            interval_sampler_finish(sampler);
+    }
+    if (given)
+        warmup_destroy(given);
+    interval_sampler_destroy(sampler);
+    sim_set_block_counters(sim, NULL);
+}
+
+static void collect_task(void *self, size_t task, struct cursor *result)
+{
+    struct replay *r = self;
+    (void)task;
+    sample_add(r->sample, result);
+}
+
+/* Gives each of `tasks` tasks as many of the drawn intervals as it can sample within `cost`, its
+ * first warm-up included. Returns whether they then have them all. */
+static bool fill_tasks(struct replay *r, size_t tasks, double cost)
+{
+    double each = plan_cost(r->plan, r->frame) / (double)r->list.count;
+    size_t next = 0;
+    for (r->tasks = 0; r->tasks < tasks && next < r->list.count; r->tasks++) {
+        r->first_drawn[r->tasks] = next;
+        next += (size_t)fmax((cost - cost_of_warm_up(first_warm_up(r, next))) / each, 1);
+    }
+    r->first_drawn[r->tasks] = r->list.count;
+    return next >= r->list.count;
+}
+
+/* Finds the least cost for each task by bisection, and returns it. */
+static double balance_tasks(struct replay *r, size_t tasks)
+{
+    double low = 0, high = 2 * plan_cost(r->plan, r->frame) + cost_of_warm_up(first_warm_up(r, 0));
+    while (high - low > BALANCE_PRECISION * (high + INTERVAL))
+        *(fill_tasks(r, tasks, (low + high) / 2) ? &high : &low) = (low + high) / 2;
+    fill_tasks(r, tasks, high);
+    return high;
+}
+
+/* Divides the drawn intervals into runs of neighbours that take about equally long. The division
+ * depends on the plan alone, never on the host. */
+static void split_into_tasks(struct replay *r)
+{
+    double allowed = (1 + SPLITTING_COST) * plan_cost(r->plan, r->frame);
+    size_t tasks = min_u64(TASKS_MAX, r->list.count);
+    while ((double)tasks * balance_tasks(r, tasks) > allowed && tasks > 2)
+        tasks = max_u64(tasks / 2, 2);
+    for (size_t t = 0; t < r->tasks; t++) {
+        size_t first = r->first_drawn[t], last = r->first_drawn[t + 1] - 1;
+        r->task[t] = (struct task){
+            (r->list.drawn[first].interval - first_warm_up(r, first).caches) * INTERVAL,
+            frame_end_of(r->frame, r->list.drawn[last].interval)};
+    }
+}
+
+bool replay_sample(struct sample *sample, const struct plan *plan, struct drawn_intervals list,
+                   double mean_proxy)
+{
+    struct replay r = {sample->frame->sim,      sample->frame, sample, plan, list,
+                       .mean_proxy = mean_proxy};
+    sim_restart(r.sim);
+    split_into_tasks(&r);
+    struct tasks tasks = {
+        .task = r.task, .count = r.tasks, .run = run_task, .collect = collect_task, .self = &r};
+    return workers_run(r.sim, &tasks);
+}

@@ -1,0 +1,54 @@
+#include "sample/auto/warm-length.h"
+
+#include <stdlib.h>
+
+#include "util/alloc.h"
+
+struct warming_curve {
+    double weight;
+    double *gap;
+    size_t intervals;
+};
+
+void warming_curves_free(struct warming_curves *curves)
+{
+    for (size_t i = 0; i < curves->count; i++)
+        free(curves->curve[i].gap);
+    free(curves->curve);
+}
+
+void warming_curves_begin(struct warming_curves *curves, double weight)
+{
+    APPEND(curves->curve, curves->count)->weight = weight;
+}
+
+void warming_curves_extend(struct warming_curves *curves, double gap)
+{
+    struct warming_curve *curve = &curves->curve[curves->count - 1];
+    *APPEND(curve->gap, curve->intervals) = gap;
+}
+
+/* The cold gap of an interval after `age` intervals of warming, smoothed over ages up to 1.5 times
+ * that. A table has only so many entries to warm, so the gaps have a finite sum, and beyond the end
+ * of the curve they are taken to fall as 1 / age. */
+static double gap_at(const struct warming_curve *curve, uint64_t age)
+{
+    uint64_t from = min_u64(age, curve->intervals * 2 / 3);
+    uint64_t to = min_u64(from + from / 2 + 1, curve->intervals);
+    double sum = 0;
+    for (uint64_t i = from; i < to; i++)
+        sum += curve->gap[i];
+    return sum / (double)(to - from) * (age < to ? 1 : (double)to / (double)(age + 1));
+}
+
+size_t warming_curves_length(const struct warming_curves *curves, double allowed, size_t most)
+{
+    for (uint64_t age = 1;; age += age / 4 + 1) {
+        double excess = 0;
+        for (size_t i = 0; i < curves->count; i++)
+            if (curves->curve[i].intervals > 0)
+                excess += curves->curve[i].weight * (gap_at(&curves->curve[i], age) - allowed);
+        if (excess <= 0 || age > most)
+            return age;
+    }
+}
