@@ -278,6 +278,12 @@ static bool has_value(const struct options *options, const char *name, const cha
     return strcasecmp(value, canonical) == 0;
 }
 
+void options_imply(struct options *options, const char *name, const char *word)
+{
+    options_store(options, name, 0, word);
+    declared(options, name)->given = false;
+}
+
 bool option_changed(const struct options *options, const char *name)
 {
     const struct option_state *setting = declared(options, name);

@@ -204,6 +204,8 @@ bool option_takes_effect(const struct options *options, const char *name);
 /* Whether the option has the same value in both. */
 bool options_agree(const struct options *a, const struct options *b, const char *name);
 
+/* Gives an option of one word a valid value, without its counting as given. */
+void options_imply(struct options *options, const char *name, const char *word);
 /* For the parser: stores a word that it has checked. */
 void options_store(struct options *options, const char *name, size_t index, const char *word);
 void options_note_program(struct options *options, const char *program); /* it is not copied */

@@ -7,6 +7,7 @@
 #include "os/syscall/syscall.h"
 #include "os/termination.h"
 #include "util/alloc.h"
+#include "util/formats/codec.h"
 
 static bool has_cpu(const struct cpus *cpus, const struct thread *thread)
 {
@@ -275,4 +276,26 @@ void cpus_resume(struct process *process)
     process->kernel.counts_cycles = false;
     *cpus = (struct cpus){.count = cpus->count, .now = now, .origin = now, .used = used};
     begin_time_slice(process, 0, process->thread);
+}
+
+void cpus_exchange_placement(const struct codec *c, struct process *process)
+{
+    struct cpus *cpus = process->cpus;
+    if (c->reading)
+        cpus->cpu[0].thread = NULL;
+    FOR_EACH_THREAD (thread, process) {
+        unsigned cpu = (unsigned)codec_below(c, thread->cpu % NO_CPU, cpus->count);
+        bool runs = codec_number(c, has_cpu(cpus, thread), false, true);
+        if (!c->reading)
+            continue;
+        thread_move(thread, cpu);
+        if (!runs)
+            continue;
+        codec_require(c, !cpus->cpu[cpu].thread);
+        begin_time_slice(process, cpu, thread);
+        cpus->interrupt_pending |= cpu_bit(cpu);
+        cpus_enter(process, cpu, 0);
+    }
+    if (c->reading && idle_cpus(cpus) == cpus_all(process))
+        begin_time_slice(process, 0, process->thread);
 }

@@ -51,6 +51,11 @@ uint64_t cpus_time_used(const struct process *process, const struct thread_group
 /* Before a checkpoint: puts the times into the fields that one core uses. */
 void cpus_save(struct process *process);
 
+/* After the rest of a checkpoint, for a reader with as many CPUs: which CPU each thread has, or
+ * last had. */
+struct codec;
+void cpus_exchange_placement(const struct codec *c, struct process *process);
+
 /* These also serve a process on a single core. */
 
 /* Whether the thread has a CPU. */

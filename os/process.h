@@ -45,6 +45,11 @@ struct launch {
     bool tracks_pages;    /* some machine asks which are unwritten or huge */
     bool is_rerun;        /* set by process_rerun() */
     bool joins_log;       /* another process has begun -files:log */
+    /* For os/replay/saved-run.h. The first is for the run that is saved. With the second, which the
+     * process takes over, argv[0] only names the file. */
+    bool keeps_inputs;
+    struct archive *recording;
+    bool keeps_writes;
     struct warnings *warnings;
     volatile sig_atomic_t *interrupted; /* nonzero ends a wait for the host; may be null */
 };

@@ -164,17 +164,17 @@ _sim_sample_options() {
         -html:range -watch:core -progress -batch -batch:out -batch:on -batch:collect
         -batch:status -batch:stdout -batch:stderr -batch:compare -batch:registers -batch:cycles
         -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -name -sweep:where
-        -sweep:rank -sweep:confirm -points:write -points:read -points:count -points:unit
-        -points:detail -points:history -points:depth -points:size -roiperf:simpoints
-        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
-        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
-        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
-        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock
-        -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags
-        -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
-        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
-        -chkpt:warmup -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html
-        -svg -engine -notes:omit -help -version" ;;
+        -sweep:rank -sweep:confirm -points:write -points:read -points:kind -points:count
+        -points:unit -points:detail -points:warm -points:record -points:history -points:depth
+        -points:size -roiperf:simpoints -roiperf:weights -roiperf:regions -roiperf:interval
+        -roiperf:counters -roiperf:tolerance -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio
+        -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -xpu:write_regions
+        -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env -guest:stack -guest:memory
+        -guest:quantum -guest:clock -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen
+        -build:with -build:flags -build:prefix -build:write -root -sysroot -sandbox -files:log
+        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
+        -chkpt:workload -chkpt:warmup -limit:inst -limit:output -limit:seconds -stats -json -csv
+        -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -245,17 +245,17 @@ _sim_sample_options() {
         -html:range -watch:core -progress -batch -batch:out -batch:on -batch:collect
         -batch:status -batch:stdout -batch:stderr -batch:compare -batch:registers -batch:cycles
         -batch:after -batch:sbatch -batch:wait -batch:task -vs -sweep -name -sweep:where
-        -sweep:rank -sweep:confirm -points:write -points:read -points:count -points:unit
-        -points:detail -points:history -points:depth -points:size -roiperf:simpoints
-        -roiperf:weights -roiperf:regions -roiperf:interval -roiperf:counters -roiperf:tolerance
-        -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k
-        -xpu:bic -xpu:tries -xpu:write_regions -xpu:write_simpoints -xpu:write_weights
-        -xpu:write_labels -env -guest:stack -guest:memory -guest:quantum -guest:clock
-        -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags
-        -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
-        -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
-        -chkpt:warmup -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html
-        -svg -engine -notes:omit -help -version" ;;
+        -sweep:rank -sweep:confirm -points:write -points:read -points:kind -points:count
+        -points:unit -points:detail -points:warm -points:record -points:history -points:depth
+        -points:size -roiperf:simpoints -roiperf:weights -roiperf:regions -roiperf:interval
+        -roiperf:counters -roiperf:tolerance -roiperf:judge -xpu:cpu -xpu:accelerator -xpu:ratio
+        -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -xpu:write_regions
+        -xpu:write_simpoints -xpu:write_weights -xpu:write_labels -env -guest:stack -guest:memory
+        -guest:quantum -guest:clock -guest:system -guest:isa -guest:vlen -guest:calls -guest:xlen
+        -build:with -build:flags -build:prefix -build:write -root -sysroot -sandbox -files:log
+        -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
+        -chkpt:workload -chkpt:warmup -limit:inst -limit:output -limit:seconds -stats -json -csv
+        -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
     esac
 }
 
@@ -328,10 +328,11 @@ _sim_sample_numeric() {
         -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table
         -trs:forecast -tss:interval -tss:budget -tss:window -viper:min -viper:max
         -viper:dimensions -profile:top -series:interval -trace:warmup -watch:core -batch:cycles
-        -sweep:confirm -points:count -points:unit -points:detail -points:history -points:depth
-        -points:size -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk
-        -xpu:k -xpu:bic -xpu:tries -guest:stack -guest:memory -guest:quantum -guest:vlen
-        -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst -limit:output -limit:seconds" ;;
+        -sweep:confirm -points:count -points:unit -points:detail -points:warm -points:record
+        -points:history -points:depth -points:size -roiperf:interval -roiperf:tolerance
+        -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -guest:stack
+        -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup
+        -limit:inst -limit:output -limit:seconds" ;;
     sim-sample) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -fetch:ifqsize
         -fetch:mplat -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
         -bpred:l0btb -bpred:indirect -bpred:bimode -bpred:bimode_pc -bpred:bimode_fold
@@ -377,10 +378,11 @@ _sim_sample_numeric() {
         -trs:interval -trs:buckets -trs:distance -trs:weight -trs:refresh -trs:history -trs:table
         -trs:forecast -tss:interval -tss:budget -tss:window -viper:min -viper:max
         -viper:dimensions -profile:top -series:interval -trace:warmup -watch:core -batch:cycles
-        -sweep:confirm -points:count -points:unit -points:detail -points:history -points:depth
-        -points:size -roiperf:interval -roiperf:tolerance -xpu:ratio -xpu:dimensions -xpu:maxk
-        -xpu:k -xpu:bic -xpu:tries -guest:stack -guest:memory -guest:quantum -guest:vlen
-        -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst -limit:output -limit:seconds" ;;
+        -sweep:confirm -points:count -points:unit -points:detail -points:warm -points:record
+        -points:history -points:depth -points:size -roiperf:interval -roiperf:tolerance
+        -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -guest:stack
+        -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup
+        -limit:inst -limit:output -limit:seconds" ;;
     esac
 }
 
@@ -422,6 +424,7 @@ _sim_sample_choices() {
     -statistical:update) echo delayed immediate ;;
     -batch:on) echo local slurm ;;
     -batch:compare) echo exact lines words ;;
+    -points:kind) echo general compact ;;
     -guest:clock) echo cycles instructions ;;
     -guest:system) echo auto linux newlib bare ;;
     -guest:isa) echo auto rv64gc rva23 ;;

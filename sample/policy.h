@@ -44,6 +44,7 @@ struct policy {
     enum policy_cores cores;
     unsigned rules_out; /* features of a run (options/options.h), beyond full detail */
     bool one_pass;      /* it never calls sim_restart(), so no journal is needed */
+    bool of_saved_run;  /* it starts the simulation itself if need be, and gives the idle time */
     bool of_regions;    /* it reads the -regions: options */
 
     void *state; /* optional: what sampler->state is at first */

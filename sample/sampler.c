@@ -400,10 +400,11 @@ struct results sampler_run(struct sampler *sampler)
     struct sim *sim = sampler->sim;
     sampler->began_at = host_seconds();
     sim->first_pass_ended = (struct callback){end_first_pass, sampler};
-    if (sim->process)
+    if (sim->process && !sampler->policy->of_saved_run)
         sim_start(sim);
     sampler->cancel = NULL;
     sampler->policy->run(sampler);
-    finish_last_pass(sampler);
+    if (!sampler->policy->of_saved_run)
+        finish_last_pass(sampler);
     return evaluate(sampler);
 }

@@ -215,11 +215,16 @@ static void make_room(struct timestamps *record)
     record->access = xrealloc(record->access, record->capacity, sizeof *record->access);
 }
 
-static void append(struct timestamps *record, enum recorded_kind kind, addr_t address, addr_t pc)
+void timestamps_add(struct timestamps *record, struct recorded_access access)
 {
     if (unlikely(record->count == record->capacity))
         make_room(record);
-    record->access[record->count++] = (struct recorded_access){kind, address, record->core, pc};
+    record->access[record->count++] = access;
+}
+
+static void append(struct timestamps *record, enum recorded_kind kind, addr_t address, addr_t pc)
+{
+    timestamps_add(record, (struct recorded_access){kind, address, record->core, pc});
     record->filter.missed++;
 }
 
@@ -399,6 +404,32 @@ static void play_on(struct machine *const *machine, unsigned cores,
         play_access(machine[accesses.access[i].core]->hierarchy, accesses.access[i], line_bytes);
 }
 
+/* The misses of each cache of a hierarchy. */
+struct miss_counts {
+    uint64_t of[HIERARCHY_CACHES_MAX];
+};
+
+static struct miss_counts count_misses(const struct hierarchy *h)
+{
+    struct miss_counts misses = {0};
+    for (size_t i = 0; i < h->count; i++)
+        misses.of[i] = h->cache[i]->misses;
+    return misses;
+}
+
+/* A policy that resists thrashing keeps replacing one way of a set, so the others would stay cold
+ * however long the record. A cache counts as warm once it has missed as many lines as a record is
+ * meant to give it. */
+static void warm_filled_caches(const struct hierarchy *h, struct miss_counts before)
+{
+    for (size_t i = 0; i < h->count; i++) {
+        struct sram *sram = h->cache[i]->sram;
+        if (h->cache[i]->misses - before.of[i] >= SPARE * sram->shape.entries)
+            for (size_t line = 0; line < sram->shape.entries && sram->cold_entries > 0; line++)
+                sram_mark_warm(sram, line);
+    }
+}
+
 void timestamps_play(struct recorded_accesses accesses, unsigned line_bytes, struct sim *sim)
 {
     if (accesses.count == 0 && !accesses.is_partial)
@@ -406,12 +437,18 @@ void timestamps_play(struct recorded_accesses accesses, unsigned line_bytes, str
     sim_leave_detail(sim);
     if (accesses.is_partial)
         sim_reset_warm(sim);
+    AUTO_FREE struct miss_counts *before = NULL;
+    size_t hierarchies = 0;
+    FOR_EACH_UNTIL_NULL(const struct hierarchy *, h, i, hierarchy_at(sim, i))
+    *APPEND(before, hierarchies) = count_misses(h);
     if (sim->chip)
         play_on(sim->chip->machine, sim->cores, accesses, line_bytes);
     for (size_t group = 0; sim->machines && group < sim->machines->leader_count; group++) {
         struct machine *leader = machine_set_machine_to_warm(sim->machines, group);
         play_on(&leader, 1, accesses, line_bytes);
     }
+    for (size_t i = 0; i < hierarchies; i++)
+        warm_filled_caches(hierarchy_at(sim, i), before[i]);
 }
 
 void timestamps_warm(struct timestamps *record, struct sim *sim)

@@ -67,6 +67,8 @@ void timestamps_warm(struct timestamps *record, struct sim *sim);
 /* The steps of those two. */
 
 void timestamps_consume(struct timestamps *record, unsigned core, const struct trace *trace);
+/* Adds an access that another record has kept. */
+void timestamps_add(struct timestamps *record, struct recorded_access access);
 /* They are valid until the record is next used. */
 struct recorded_accesses timestamps_accesses(struct timestamps *record);
 void timestamps_clear(struct timestamps *record);

@@ -427,6 +427,19 @@ void sim_restore_length(struct sim *sim, uint64_t length)
     memset(sim->executed, 0, sizeof sim->executed);
 }
 
+void sim_resume(struct sim *sim, const struct saved_state *state, uint64_t position, uint64_t end,
+                bool keeps_tables)
+{
+    sim_set_level(sim, LEVEL_FAST);
+    sim->outside = (struct amount){0};
+    sim->window = limit_of_work(end);
+    sim->backend->resume(sim, state, position, keeps_tables);
+    sim_update_position(sim);
+    sim->in_window = true;
+    set_measured(sim, true);
+    follow_position(sim);
+}
+
 void sim_warn_of_short_run(const struct sim *sim)
 {
     uint64_t wanted = option_count(sim->options, "max:inst");

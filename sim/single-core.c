@@ -5,6 +5,7 @@
 
 #include "core/live-source.h"
 #include "os/replay/replay.h"
+#include "os/replay/saved-run.h"
 #include "os/roi/roi.h"
 #include "sim/backend.h"
 #include "util/alloc.h"
@@ -78,6 +79,15 @@ static void rewind_program(struct sim *sim)
     machine_set_reset(sim->machines);
     sim->core[0] = (struct core_counts){0};
     attach(sim, process_replay(detach(sim)));
+}
+
+static void resume(struct sim *sim, const struct saved_state *state, uint64_t work,
+                   bool keeps_tables)
+{
+    if (!keeps_tables)
+        machine_set_reset(sim->machines);
+    sim->core[0] = (struct core_counts){.insns = work, .work = work};
+    attach(sim, saved_run_resume(detach(sim), state));
 }
 
 static void look_ahead(struct sim *sim)
@@ -248,6 +258,7 @@ void sim_remove_companions(struct sim *sim)
 static const struct backend SINGLE_CORE = {
     .destroy = destroy,
     .rewind = rewind_program,
+    .resume = resume,
     .look_ahead = look_ahead,
     .total = total,
     .set_level = set_level,

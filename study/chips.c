@@ -114,7 +114,8 @@ static void run_design(void *self, size_t task, struct bytes *result)
     /* The design borrows the study's list, to which the file layer also reports host limits. */
     struct warnings *warnings = r->first->sim->launch.warnings, of_study = *warnings;
     *warnings = (struct warnings){.held = true};
-    struct sampler sampler = sampler_open_on(smp_create_rerun(options, r->first->sim), NULL);
+    const struct policy *policy = r->first->policy->of_saved_run ? r->first->policy : NULL;
+    struct sampler sampler = sampler_open_on(smp_create_rerun(options, r->first->sim), policy);
     sampler.sim->launch.warnings = warnings;
     sampler.target = r->first->target;
     struct results results = sampler_run(&sampler);

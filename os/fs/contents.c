@@ -312,7 +312,7 @@ int64_t contents_read(struct files *files, struct file *file, void *data, size_t
     const struct inode *inode = file->inode;
     if (inode && !keeps_writes(files, inode) && (inode->changed || !files->journal)) {
         int64_t count = read_back(files, file, data, size, offset);
-        if (files->journal && inode->read_back > READ_BACK_MIN &&
+        if (files->journal && !files->inputs->keeps_all && inode->read_back > READ_BACK_MIN &&
             inode->read_back / READ_BACK_TIMES > inode->status.size)
             start_keeping(files, file);
         return count;

@@ -154,13 +154,14 @@ struct run_inputs {
     unsigned references;
     struct journal *journal;   /* null if there will be no other pass, and no recording */
     struct held_files held;    /* by the topics of their blocks */
-    bool keeps_all;            /* it makes or replays a recording, so no file stays on the host */
+    bool keeps_all;            /* it is recorded, saved or replayed, so no file stays on the host */
     const char *recording;     /* the path of the one being replayed, or null */
     uint32_t version;          /* of its format, or else the latest */
     struct call_log *call_log; /* if that is an old one */
     uint64_t end;              /* the icount at which the first pass was cut short, or UINT64_MAX */
     struct timespec began;     /* by the host's clock */
     struct archive *checkpoint;
+    const struct page_contents *page_contents; /* while os/replay/saved-run.h has a checkpoint */
     struct roi_state resumed_regions;
     struct warnings *warnings; /* the first pass's, for what even a silent one must say */
 };

@@ -13,6 +13,7 @@
 #include "os/fs/log.h"
 #include "os/replay/call-log.h"
 #include "os/replay/checkpoint.h"
+#include "os/replay/saved-run.h"
 #include "util/alloc.h"
 
 enum {
@@ -21,7 +22,7 @@ enum {
 };
 
 /* A recording is the seed and then a journal. Up to CALL_LOG_VERSION it is a call log instead. */
-static const struct archive_format recording_format = {"recording", 3};
+const struct archive_format recording_format = {"recording", 3};
 
 static const struct option file_options[] = {
     {"root", OPTION_TEXT, NULL,
@@ -105,9 +106,10 @@ static void check_options(const struct options *options, char *const *argv, bool
     refuse_overwriting("eio:write", recording, argv[0]);
 }
 
-static void load_recording(struct run_inputs *inputs, const char *path)
+static void load_recording(struct run_inputs *inputs, const struct launch *launch)
 {
-    struct archive *archive = archive_open(path, &recording_format);
+    const char *path = launch->argv[0];
+    struct archive *archive = launch->recording ?: archive_open(path, &recording_format);
     inputs->recording = path;
     inputs->version = archive_version(archive);
     inputs->end = archive_summary(archive);
@@ -141,13 +143,13 @@ static struct run_inputs *open_inputs(const struct options *options, const struc
     struct run_inputs *inputs = xcalloc(1, sizeof *inputs);
     *inputs = (struct run_inputs){
         .version = recording_format.version, .end = UINT64_MAX, .warnings = launch->warnings};
-    inputs->keeps_all = output || replaying;
+    inputs->keeps_all = output || replaying || launch->keeps_inputs;
     clock_gettime(CLOCK_REALTIME, &inputs->began);
     struct archive *archive = output ? archive_create(output, &recording_format) : NULL;
     if (archive)
         archive_put(archive, launch->seed);
     if (replaying)
-        load_recording(inputs, launch->argv[0]);
+        load_recording(inputs, launch);
     else if (output || launch->replayable)
         inputs->journal = journal_create(archive);
     if (option_text(options, "chkpt"))
@@ -202,6 +204,18 @@ static uint64_t end_of_pass(const struct run_inputs *inputs, const struct option
     return applies ? inputs->end : UINT64_MAX;
 }
 
+/* A saved run is smaller without them. But only then does the journal get the whole files of the
+ * libraries, whose symbols -roi:function needs. */
+static bool must_keep_writes(const struct run_inputs *inputs, const struct options *options,
+                             const struct launch *launch)
+{
+    if (launch->recording)
+        return launch->keeps_writes;
+    return inputs->recording || option_text(options, "eio:write") ||
+           (launch->cpus && launch->replayable) ||
+           (launch->keeps_inputs && option_text(options, "roi:function"));
+}
+
 struct files *files_create(const struct options *options, const struct launch *launch,
                            const struct files *earlier)
 {
@@ -225,7 +239,7 @@ struct files *files_create(const struct options *options, const struct launch *l
     files->silent = earlier || launch->is_rerun;
     files->end = end_of_pass(inputs, options, launch);
     files->keeps_writes =
-        earlier ? earlier->keeps_writes : inputs->keeps_all || (launch->cpus && launch->replayable);
+        earlier ? earlier->keeps_writes : must_keep_writes(inputs, options, launch);
     files->scratch = -1;
     files->warnings = launch->warnings;
     if (option_text(options, "files:log") && !files->silent)
@@ -249,7 +263,10 @@ void files_start(struct files *files)
 {
     struct process *process = files->process;
     input_commit(files);
-    if (files->inputs->checkpoint && !checkpoint_read(files->inputs->checkpoint, process))
+    bool fits = !files->inputs->checkpoint || checkpoint_read(files->inputs->checkpoint, process);
+    if (!fits && files->inputs->page_contents)
+        archive_damaged(files->inputs->checkpoint);
+    if (!fits)
         fatal("the checkpoint '%s' was not made from the recording '%s'",
               option_text(process->options, "chkpt"), files->inputs->recording);
     if (checkpoint_plan_next(&files->checkpoints_out) < process->icount)

@@ -35,7 +35,7 @@ static void *read_elf_file(struct files *files, struct file *file, size_t size)
 }
 
 /* An ordinary run on one core reads only the sections that it needs, straight from the host. Its
- * later passes keep those symbols. */
+ * later passes keep those symbols, and a saved run (os/replay/saved-run.h) does without. */
 void library_add_file(struct files *files, struct file *file, struct mapped_library library)
 {
     int host = contents_library_descriptor(files, file);
@@ -51,7 +51,8 @@ void library_add_file(struct files *files, struct file *file, struct mapped_libr
             files_drop_program(bytes, size);
         return;
     }
-    int fd = open(library.path, O_RDONLY | HOST_OPEN_FLAGS);
+    bool is_saved_run = files->inputs->recording || files->inputs->page_contents;
+    int fd = is_saved_run ? -1 : open(library.path, O_RDONLY | HOST_OPEN_FLAGS);
     library_add(files, library, fd < 0 ? NULL : elf_begin(fd, ELF_C_READ, NULL));
     if (fd >= 0)
         close(fd);

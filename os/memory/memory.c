@@ -428,6 +428,12 @@ static bool move_piece(struct memory *memory, addr_t start, uint64_t length, add
     return done;
 }
 
+static void note_kernel_read(const struct memory *memory, addr_t address, uint64_t length)
+{
+    if (unlikely(memory->pool->on_kernel_read))
+        memory->pool->on_kernel_read(memory->pool->on_kernel_read_self, address, length);
+}
+
 bool memory_move(struct memory *memory, addr_t start, uint64_t length, addr_t to,
                  uint64_t new_length)
 {
@@ -438,6 +444,7 @@ bool memory_move(struct memory *memory, addr_t start, uint64_t length, addr_t to
         (memory_region(memory, start)->backed && !fits(memory, new_length - length)))
         return false;
 
+    note_kernel_read(memory, start, length);
     /* For a moment pages are mapped at both addresses, which must not count against the guest. It
      * does count against `ulimit -v`, so they then go a few at a time. */
     uint64_t limit = memory->limit, peak = memory->peak, at = 0;
@@ -569,7 +576,10 @@ uint64_t memory_span(const struct memory *memory, addr_t address, uint64_t lengt
     addr_t at = address;
     while (at - address < length && memory->permission[at >> GUEST_PAGE_BITS] & wanted)
         at = page_floor(at) + GUEST_PAGE_SIZE;
-    return min_u64(at - address, length);
+    length = min_u64(at - address, length);
+    if (wanted != PAGE_WRITE)
+        note_kernel_read(memory, address, length);
+    return length;
 }
 
 bool memory_read(const struct memory *memory, addr_t address, void *to, size_t length)

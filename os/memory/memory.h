@@ -83,6 +83,10 @@ struct memory_pool {
     int tracked_runs_max;
     struct warnings *warnings;
     struct page_table page_table;
+
+    /* Optional. Told of each range that the guest's kernel reads or moves. */
+    void (*on_kernel_read)(void *self, addr_t address, uint64_t length);
+    void *on_kernel_read_self;
 };
 
 struct memory {

@@ -1,10 +1,12 @@
 /* The part of a checkpoint that holds the guest's address spaces. */
 #include <string.h>
 
+#include "os/fs/file.h"
 #include "os/memory/page-state.h"
 #include "os/memory/pages.h"
 #include "os/memory/shared.h"
 #include "os/replay/checkpoint.h"
+#include "os/replay/saved-run.h"
 
 enum {
     PERMISSIONS_MAX = PAGE_READ | PAGE_WRITE | PAGE_EXECUTE,
@@ -72,13 +74,22 @@ static void read_pages(const struct codec *c, const struct memory *memory,
     }
 }
 
+/* Null unless the checkpoint is of a saved run. */
+static const struct page_contents *contents_of(const struct codec *c)
+{
+    return ((const struct process *)c->context)->files->inputs->page_contents;
+}
+
 static void exchange_pages(const struct codec *c, struct memory *memory,
                            const struct region *region)
 {
     if (c->reading)
         memory_note_write(memory, region->start, region->end - region->start);
     memory_unlock(memory, region->start, region->end - region->start);
-    (c->reading ? read_pages : write_pages)(c, memory, region);
+    if (contents_of(c))
+        contents_of(c)->exchange_region(contents_of(c)->self, c, memory, region);
+    else
+        (c->reading ? read_pages : write_pages)(c, memory, region);
     memory_lock(memory, region->start, region->end - region->start);
 }
 
@@ -229,7 +240,9 @@ void checkpoint_exchange_spaces(const struct codec *c, struct process *process)
         if (codec_number(c, process->spaces[i] != NULL, false, true))
             exchange_space(c, process, i);
     for (size_t i = 0; i < SHARED_PAGES_MAX; i++)
-        if (process->pool.shared[i])
+        if (process->pool.shared[i] && contents_of(c))
+            contents_of(c)->exchange_shared(contents_of(c)->self, c, process->pool.shared[i]);
+        else if (process->pool.shared[i])
             exchange_shared_contents(c, process->pool.shared[i]);
     FIELD(process->pool.peak, process->pool.used, UINT64_MAX);
 }

@@ -427,7 +427,10 @@ void checkpoint_write(struct archive *archive, struct process *process)
     write_mark(archive, (struct journal_mark){0});
     if (process->cpus)
         cpus_save(process);
-    exchange_guest(&(struct codec){.archive = archive}, process);
+    struct codec codec = {.archive = archive};
+    exchange_guest(&codec, process);
+    if (files->inputs->page_contents && process->cpus)
+        cpus_exchange_placement(&codec, process);
     archive_finish(archive, process->icount);
 }
 
@@ -455,5 +458,7 @@ bool checkpoint_read(struct archive *archive, struct process *process)
         limits_apply(process, group);
     process->accounting.icount = process->icount;
     cpus_resume(process);
+    if (inputs->page_contents && process->cpus)
+        cpus_exchange_placement(&codec, process);
     return true;
 }

@@ -193,6 +193,16 @@ void journal_read(struct journal *journal, uint64_t position, void *data, size_t
         read_spilled(journal, position, data, older);
 }
 
+void journal_copy(struct journal *journal, struct archive *recording)
+{
+    uint8_t bytes[WINDOW_SIZE];
+    for (uint64_t position = 0; position < journal->tail->length; position += sizeof bytes) {
+        size_t size = min_u64(journal->tail->length - position, sizeof bytes);
+        journal_read(journal, position, bytes, size);
+        archive_write(recording, bytes, size);
+    }
+}
+
 static struct journal_record record_at(struct journal *journal, uint64_t position)
 {
     uint8_t header[HEADER_SIZE_MAX];

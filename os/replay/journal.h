@@ -28,6 +28,8 @@ struct journal *journal_create(struct archive *recording);
 struct journal *journal_load(struct archive *recording, bool has_records);
 /* Ends writing, and completes any recording with this summary. */
 void journal_finish(struct journal *journal, uint64_t summary);
+/* Writes all its records so far, as a recording holds them. */
+void journal_copy(struct journal *journal, struct archive *recording);
 void journal_destroy(struct journal *journal);
 
 /* A 64-bit hash of the two texts. Topics are stored in recordings, so it must not change. */

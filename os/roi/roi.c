@@ -241,6 +241,20 @@ void roi_set_plan(struct roi *roi, struct period_plan *plan)
     }
 }
 
+uint64_t roi_period(const struct roi *roi)
+{
+    return roi ? roi->periods.number : 0;
+}
+
+void roi_return_to_period(struct roi *roi, struct period_plan *plan, uint64_t period)
+{
+    if (!roi || !plan->made)
+        return;
+    roi->looks_ahead = true;
+    roi->periods.number = period;
+    roi_set_plan(roi, plan);
+}
+
 uint64_t roi_left_to_plan(const struct roi *roi)
 {
     const struct process *process = roi->process;

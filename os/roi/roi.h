@@ -89,6 +89,10 @@ bool roi_looks_ahead(const struct roi *roi);
 /* Call this before each pass. A pass that is given a plan that is not yet made is the look-ahead.
  */
 void roi_set_plan(struct roi *roi, struct period_plan *plan);
+/* The number of the current period, which a checkpoint does not keep; and the way back to it, for a
+ * process that has resumed one. The roi may be null. */
+uint64_t roi_period(const struct roi *roi);
+void roi_return_to_period(struct roi *roi, struct period_plan *plan, uint64_t period);
 /* The instructions in regions that the look-ahead must still see, to cover -max:inst. */
 uint64_t roi_left_to_plan(const struct roi *roi);
 void roi_finish_plan(struct roi *roi);

@@ -192,9 +192,9 @@ void stall_run_in_detail(struct smp *smp, struct amount limit);
 /* Shares out the cores. `first` is as for smp_create_rerun(), or null. */
 void programs_create(struct smp *smp, const struct smp *first);
 void programs_destroy(struct smp *smp);
-/* Loads them, or silently loads them again. */
+/* Loads them, or silently loads them again: at their start, or else at a saved state. */
 void programs_load(struct smp *smp, const struct smp *first);
-void programs_reload(struct smp *smp);
+void programs_reload(struct smp *smp, const struct saved_state *state);
 /* Starts one that has ended again, silently and on the same input. Its pipelines must be empty. */
 void program_restart(struct program *program);
 /* Makes the engines ask again where to count each block. */

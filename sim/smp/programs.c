@@ -7,6 +7,7 @@
 #include "mem/hierarchy.h"
 #include "os/clock.h"
 #include "os/replay/replay.h"
+#include "os/replay/saved-run.h"
 #include "os/roi/roi.h"
 #include "sim/smp/internal.h"
 
@@ -191,10 +192,11 @@ void programs_load(struct smp *smp, const struct smp *first)
     start_programs(smp);
 }
 
-void programs_reload(struct smp *smp)
+void programs_reload(struct smp *smp, const struct saved_state *state)
 {
     FOR_EACH_PROGRAM (smp, program)
-        load(program, process_replay(unload(program)));
+        load(program,
+             state ? saved_run_resume(unload(program), state) : process_replay(unload(program)));
     start_programs(smp);
 }
 

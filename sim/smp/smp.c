@@ -190,10 +190,10 @@ static void begin_pass(struct smp *smp)
     smp->next_trial = 0;
 }
 
-static void rewind_programs(struct sim *sim)
+/* All but the chip and the programs. */
+static void forget_pass(struct sim *sim)
 {
     struct smp *smp = smp_of(sim);
-    chip_reset(sim->chip);
     memset(sim->core, 0, sizeof sim->core);
     memset(sim->stall_growth, 0, sim->stats->counter_count * sizeof *sim->stall_growth);
     smp->now = smp->slept = smp->insns = smp->work = 0;
@@ -205,7 +205,27 @@ static void rewind_programs(struct sim *sim)
     smp->turn_left = 0;
     begin_pass(smp);
     windows_reset(smp);
-    programs_reload(smp);
+}
+
+static void rewind_programs(struct sim *sim)
+{
+    chip_reset(sim->chip);
+    forget_pass(sim);
+    programs_reload(smp_of(sim), NULL);
+}
+
+static void resume(struct sim *sim, const struct saved_state *state, uint64_t work,
+                   bool keeps_tables)
+{
+    struct smp *smp = smp_of(sim);
+    struct cpi_estimates estimates = smp->program[0].estimates;
+    if (!keeps_tables)
+        chip_reset(sim->chip);
+    forget_pass(sim);
+    smp->insns = smp->work = sim->core[0].insns = sim->core[0].work = work;
+    programs_reload(smp, state);
+    if (keeps_tables)
+        smp->program[0].estimates = estimates;
 }
 
 static void look_ahead(struct sim *sim)
@@ -230,6 +250,7 @@ static void destroy(struct sim *sim)
 static const struct backend CHIP = {
     .destroy = destroy,
     .rewind = rewind_programs,
+    .resume = resume,
     .look_ahead = look_ahead,
     .total = total,
     .set_level = set_level,
@@ -273,7 +294,7 @@ static struct sim *create(const struct options *options, const struct launch *la
     begin_pass(smp);
 
     sim->chip = chip_create(options, launch->seed);
-    sim->launch.tracks_pages = mmu_needs_page_states(options);
+    sim->launch.tracks_pages |= mmu_needs_page_states(options);
     sim->machine = sim->chip->machine[0];
     sim->stats = sim->chip->stats;
     sim->tables = sim->chip->srams;

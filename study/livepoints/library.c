@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
+#include "study/livepoints/general/contents.h"
 #include "util/alloc.h"
 
 enum {
@@ -11,7 +12,9 @@ enum {
 };
 
 static const uint64_t LENGTH_MAX = UINT64_C(1) << 62;
-static const struct archive_format FORMAT = {"point library", 5};
+/* A general library has a later version than any compact one. */
+static const struct archive_format FORMAT = {"point library", 6};
+static const struct archive_format COMPACT_FORMAT = {"point library", 5};
 
 static struct point_library *allocate(const char *path, struct archive *archive)
 {
@@ -60,13 +63,23 @@ static void source_map_exchange(const struct codec *c, struct source_map *map)
     }
 }
 
-static void directory_exchange(const struct codec *c, struct point_library *library,
-                               uint32_t version)
+static void general_points_exchange(const struct codec *c, struct point_library *library)
 {
-    codec_words(c, &library->argv, 1);
-    stats_exchange_constants(c, library->constants);
-    FIELD(library->length, 0, LENGTH_MAX);
-    FLAG(library->exact);
+    struct general_contents *g = library->general =
+        library->general ?: xcalloc(1, sizeof *library->general);
+    general_contents_exchange(c, g, library->length);
+    library->count = g->point_count;
+    codec_require(c, library->argv.count > 0 && library->length > 0 &&
+                         (library->exact ? g->point_count == 1 : g->rounds > 1));
+    library->point_bytes =
+        c->reading ? archive_summary(library->archive) : archive_offset(library->archive);
+    for (size_t i = 0; i < g->point_count; i++)
+        library->largest_point = max_u64(library->largest_point, g->point[i].checkpoint.size);
+}
+
+static void compact_points_exchange(const struct codec *c, struct point_library *library,
+                                    uint32_t version)
+{
     hierarchy_shape_exchange(c, &library->shape);
     FIELD(library->strata, 1, STRATA_MAX);
     size_t count = codec_number(c, library->count, 1, library->exact ? 1 : POINTS_MAX);
@@ -80,6 +93,19 @@ static void directory_exchange(const struct codec *c, struct point_library *libr
         library->point_bytes += entry->packed_size;
         library->largest_point = max_u64(library->largest_point, entry->packed_size);
     }
+}
+
+static void directory_exchange(const struct codec *c, struct point_library *library)
+{
+    uint32_t version = archive_version(library->archive);
+    codec_words(c, &library->argv, 1);
+    stats_exchange_constants(c, library->constants);
+    FIELD(library->length, 0, LENGTH_MAX);
+    FLAG(library->exact);
+    if (version > COMPACT_FORMAT.version)
+        general_points_exchange(c, library);
+    else
+        compact_points_exchange(c, library, version);
     if (version == 1)
         return;
     codec_words(c, &library->settings, 1);
@@ -88,27 +114,32 @@ static void directory_exchange(const struct codec *c, struct point_library *libr
     WORD(library->run_hash);
     regions_exchange(c, library);
     source_map_exchange(c, &library->source_map);
-    if (version >= 4)
+    if (version >= 4 && !library->general)
         FLAG(library->has_page_states);
+}
+
+const char *library_setting(const struct point_library *library, const char *name)
+{
+    for (size_t i = 0; i < library->settings.count; i += 2)
+        if (strcmp(library->settings.word[i], name) == 0)
+            return library->settings.word[i + 1];
+    return NULL;
 }
 
 uint64_t library_seed(const struct point_library *library)
 {
-    for (size_t i = 0; i < library->settings.count; i += 2)
-        if (strcmp(library->settings.word[i], "seed") == 0)
-            return strtoull(library->settings.word[i + 1], NULL, 10);
-    return 1;
+    return strtoull(library_setting(library, "seed") ?: "1", NULL, 10);
 }
 
 /* Writing */
 
-struct point_library *library_create(const char *path)
+struct point_library *library_create(const char *path, bool is_general)
 {
     struct stat status;
     if (strcmp(path, "-") == 0 || (stat(path, &status) == 0 && !S_ISREG(status.st_mode)))
         fatal("cannot write the %s '%s': it is read back, so name an ordinary file", FORMAT.name,
               path);
-    return allocate(path, archive_create(path, &FORMAT));
+    return allocate(path, archive_create(path, is_general ? &FORMAT : &COMPACT_FORMAT));
 }
 
 struct directory_entry library_store(struct point_library *library, const struct bytes *packed,
@@ -124,7 +155,7 @@ struct directory_entry library_store(struct point_library *library, const struct
 
 void library_finish(struct point_library *library)
 {
-    directory_exchange(&(struct codec){.out = &library->directory}, library, FORMAT.version);
+    directory_exchange(&(struct codec){.out = &library->directory}, library);
     uint64_t offset = archive_offset(library->archive);
     archive_put(library->archive, library->directory.size);
     archive_write(library->archive, library->directory.data, library->directory.size);
@@ -144,8 +175,7 @@ struct point_library *library_open(const char *path)
         archive_damaged(archive);
     archive_read(archive, bytes_extend(&library->directory, size), size);
     struct cursor cursor = cursor_over(&library->directory);
-    directory_exchange(&(struct codec){.in = &cursor, .reading = true}, library,
-                       archive_version(archive));
+    directory_exchange(&(struct codec){.in = &cursor, .reading = true}, library);
     if (cursor.failed || cursor_left(&cursor) > 0)
         archive_damaged(archive);
     return library;
@@ -170,6 +200,7 @@ void library_close(struct point_library *library)
     words_free(&library->settings);
     stats_destroy(library->constants);
     bytes_free(&library->directory);
+    general_contents_destroy(library->general);
     free(library->entry);
     free(library->region);
     free(library->source_map.range);

@@ -1,7 +1,10 @@
 /* A file of live points. docs/formats.md gives the format.
  *
- * The run is cut into strata of equal length. The points are listed in rounds, each with one point
- * drawn at random from every stratum, so any number of whole rounds is a stratified random sample.
+ * A library is *general* (general/contents.h), or else *compact*. A compact one is as in Wenisch
+ * and others' paper: its points are small, and serve only caches like those that it was written
+ * for. Its run is cut into strata of equal length. The points are listed in rounds, each with one
+ * point drawn at random from every stratum, so any number of whole rounds is a stratified random
+ * sample.
  */
 #ifndef STUDY_LIVEPOINTS_LIBRARY_H
 #define STUDY_LIVEPOINTS_LIBRARY_H
@@ -31,13 +34,14 @@ struct point_library {
     struct stats *constants; /* statistics of its process */
     uint64_t length;         /* of the run that the points stand for */
     bool exact;              /* the only point is that whole run, from power-on */
-    struct hierarchy_shape shape;
-    size_t strata;
-    struct directory_entry *entry; /* number i is from stratum i % strata */
     size_t count;
     uint64_t point_bytes, largest_point; /* as packed; known once it is finished or opened */
 
-    bool has_page_states; /* its points have; never before version 4 */
+    struct general_contents *general; /* null in a compact library, which has the next four */
+    struct hierarchy_shape shape;
+    size_t strata;
+    struct directory_entry *entry; /* number i is from stratum i % strata */
+    bool has_page_states;          /* its points have; never before version 4 */
 
     /* In version 1 the rest is empty or zero. */
     struct words settings; /* names and values in turn, of the options that decide the run */
@@ -50,7 +54,7 @@ struct point_library {
 
 /* Writing: the caller fills in the fields, and the entries with what library_store() returns. The
  * file appears under its name at library_finish(). */
-struct point_library *library_create(const char *path);
+struct point_library *library_create(const char *path, bool is_general);
 struct directory_entry library_store(struct point_library *library, const struct bytes *packed,
                                      size_t plain_size);
 void library_finish(struct point_library *library);
@@ -60,6 +64,8 @@ struct point_library *library_open(const char *path);
 /* Reads a point, and leaves it expanded in `plain`. */
 void library_fetch(const struct point_library *library, size_t index, struct bytes *plain);
 
+/* The value of an option among its settings, or null. */
+const char *library_setting(const struct point_library *library, const char *name);
 /* That of the run which it was written from. Version 1 does not say, and gives the default. */
 uint64_t library_seed(const struct point_library *library);
 

@@ -1,18 +1,16 @@
-/* Measures a library's points in order, with a pool of workers measuring later ones meanwhile. */
+/* Measures a compact library's points in order, with a pool of workers measuring later ones
+ * meanwhile. */
 #include <math.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "estimate/wrong-path-bias.h"
 #include "report/json.h"
-#include "sim/roi-stats.h"
 #include "study/livepoints/points.h"
 #include "util/alloc.h"
 #include "util/host/host.h"
 #include "util/host/worker-pool.h"
 
 enum {
-    FIRST_LINE = 64, /* points before the first estimate is shown */
     /* A small sample that has missed the slow units also looks precise, and would stop early. */
     POINTS_BEFORE_STOPPING = 384,
     CHECK_PERIOD = 7, /* one point in so many is also measured after reduced warming */
@@ -22,8 +20,6 @@ enum {
  * reduced warming adds, and lets this share of an unsaved wrong path's cycles go either way. Both
  * are rules of thumb, which docs/measurements.md puts to the test. */
 static const double WARMING_BIAS_FACTOR = 2, WRONG_PATH_BIAS_FACTOR = 0.25;
-/* With a bias bound above this share of the target, more points can hardly meet the target. */
-static const double BIAS_DOMINANT = 0.75;
 
 /* One machine's bias evidence, added up. */
 struct bias_totals {
@@ -36,8 +32,9 @@ struct library_reader {
     struct point_simulator *simulator;
     const struct point_library *library;
     struct bias_totals *bias; /* for each machine */
-    size_t count, shown;      /* points */
-    double checked;           /* the instructions that had reduced warming too, by weight */
+    size_t count;             /* points */
+    struct points_progress progress;
+    double checked; /* the instructions that had reduced warming too, by weight */
 
     /* A task measures a batch of consecutive points. */
     struct worker_pool *pool;
@@ -127,26 +124,6 @@ static struct estimate goal(struct library_reader *r)
     return sampler_goal(r->sampler);
 }
 
-/* Whether the target is met, or more points would change little as the bias bound dominates. */
-static bool is_enough(struct estimate estimate, double target)
-{
-    double error = estimate_error(estimate), margin = estimate.margin / estimate.value;
-    return error <= target || (error - margin > BIAS_DOMINANT * target && margin <= target / 2);
-}
-
-/* A terminal has one line that changes; a log gets another whenever the sample has doubled. */
-static void show(struct library_reader *r, struct estimate estimate)
-{
-    bool on_terminal = isatty(STDERR_FILENO);
-    if (r->count < FIRST_LINE || (!on_terminal && r->count < 2 * r->shown))
-        return;
-    r->shown = r->count;
-    fprintf(stderr, "sim: %zu of %zu points: %s %.4f +-%.2f%%%s", r->count, r->library->count,
-            r->simulator->machines->count > 1 ? "speed-up" : "CPI", estimate.value,
-            100 * estimate_error(estimate), on_terminal ? "  \r" : "\n");
-    fflush(stderr);
-}
-
 static void converge(struct library_reader *r, bool to_the_end)
 {
     const struct sim *sim = r->sampler->sim;
@@ -158,12 +135,11 @@ static void converge(struct library_reader *r, bool to_the_end)
             if (await_point(r))
                 take_point(r);
         struct estimate estimate = goal(r);
-        show(r, estimate);
+        points_show(&r->progress, r->count, estimate);
         done = !to_the_end && r->count >= POINTS_BEFORE_STOPPING &&
-               is_enough(estimate, r->sampler->target);
+               points_are_enough(estimate, r->sampler->target);
     }
-    if (r->shown > 0 && isatty(STDERR_FILENO))
-        fputc('\n', stderr);
+    points_end_showing(&r->progress);
 }
 
 static void warn_of_missed_target(const struct library_reader *r, struct estimate estimate)
@@ -173,7 +149,7 @@ static void warn_of_missed_target(const struct library_reader *r, struct estimat
     double target = r->sampler->target, bias = error - margin;
     if (error <= target || r->count < UNITS_TRUSTED || sim_interrupted(sim))
         return;
-    if (bias > BIAS_DOMINANT * target)
+    if (points_bias_dominates(estimate, target))
         warn(sim->launch.warnings,
              "the interval is +-%.2f%%, short of the %g%% asked, and %.2f%% of it bounds the bias "
              "from the predictor's warming and wrong paths; write a library on this machine with "
@@ -229,20 +205,6 @@ static void describe(const struct library_reader *r)
                                       : "");
 }
 
-/* A region is estimated from its own units, whose weights must add up to about its length. A point
- * that is the whole run is also its only region. */
-static void prepare_regions(const struct library_reader *r, struct roi_stats *regions)
-{
-    struct estimator *e = r->sampler->estimator;
-    for (size_t i = 0; i < e->unit_count; i++)
-        e->unit[i].weight = e->final_weight[i];
-    if (e->exact_length == 0)
-        return;
-    roi_stats_begin_pass(regions);
-    roi_stats_advance(regions, 1, (struct window_offset){e->exact_length, e->exact_length});
-    roi_stats_record(regions, r->simulator->result->counters, 0);
-}
-
 json_t *points_read(struct sampler *sampler, struct point_simulator *simulator, bool to_the_end)
 {
     const struct sim *sim = sampler->sim;
@@ -250,6 +212,7 @@ json_t *points_read(struct sampler *sampler, struct point_simulator *simulator, 
     struct library_reader r = {.sampler = sampler,
                                .simulator = simulator,
                                .library = library,
+                               .progress = {library->count, .goal = points_goal_name(sim)},
                                .bias = xcalloc(sim->machines->count, sizeof *r.bias),
                                .workers =
                                    host_workers(option_count(sim->options, "j"), library->count)};
@@ -262,8 +225,7 @@ json_t *points_read(struct sampler *sampler, struct point_simulator *simulator, 
     worker_pool_destroy(r.pool);
     warn_of_missed_target(&r, goal(&r));
     describe(&r);
-    if (sim->regions)
-        prepare_regions(&r, sim->regions);
+    points_prepare_regions(sampler);
 
     double cycles = sampler->estimator->total[sim->machines->instance[0].cycle_counter];
     /* "hurried" is the share of the cycles that reduced warming adds. */

@@ -1,10 +1,9 @@
-/* Draws units from a run, and saves a live point for each. */
+/* Draws units from a run, and saves a compact live point for each. */
 #include <math.h>
 
 #include "os/roi/roi.h"
 #include "study/livepoints/points.h"
 #include "util/alloc.h"
-#include "util/number.h"
 #include "util/random.h"
 
 enum {
@@ -217,32 +216,6 @@ static uint64_t count_for_target(struct library_writer *w, const struct sampler 
     return isnan(needed) ? 0 : (uint64_t)fmin(needed, CHOSEN_POINTS_MAX);
 }
 
-static void announce(const struct point_library *library)
-{
-    fprintf(
-        stderr,
-        "sim: wrote %zu point%s for %s instructions to %s: %.1f MB, %.1f KB a point and %.1f KB "
-        "at most\n",
-        library->count, plural(library->count), spell_count((double)library->length).text,
-        library->path, (double)library->point_bytes / 1e6,
-        (double)library->point_bytes / 1e3 / (double)library->count,
-        (double)library->largest_point / 1e3);
-}
-
-/* Looks up where the points' code came from, and writes the directory. */
-static void finish(struct library_writer *w)
-{
-    struct debug_info *debug_info =
-        debug_info_create(w->sim->process->symbols, NULL, w->sim->launch.warnings);
-    AUTO_FREE struct key_value *code = hashmap_sorted(&w->code);
-    for (size_t i = 0; i < w->code.count; i++)
-        source_map_add(&w->library->source_map, code[i].key,
-                       debug_info_find(debug_info, code[i].key));
-    library_finish(w->library);
-    announce(w->library);
-    debug_info_destroy(debug_info);
-}
-
 static void choose_sizes(struct library_writer *w, const struct options *options)
 {
     w->start = option_count(options, "warmup");
@@ -257,18 +230,6 @@ static void choose_sizes(struct library_writer *w, const struct options *options
     w->capture.depth = (unsigned)(depth ? depth : max_u64(in_flight, DEPTH_MIN));
 }
 
-static void count_instructions(struct sim *sim, struct point_library *library)
-{
-    library->run_hash = points_first_pass(sim);
-    library->length = sim->limit;
-    if (library->length == 0 && !sim_interrupted(sim))
-        fatal("no instruction is left to measure, so there is no point to save; see the warning "
-              "above");
-    process_add_stats(sim->process, library->constants);
-    for (size_t i = 0; sim->regions && i < sim->regions->count; i++)
-        *APPEND(library->region, library->region_count) = sim->regions->row[i];
-}
-
 void points_write(struct sampler *sampler, struct point_simulator *simulator,
                   struct point_library *library, const struct options *options,
                   struct machine *machine)
@@ -277,7 +238,8 @@ void points_write(struct sampler *sampler, struct point_simulator *simulator,
     struct library_writer w = {
         .sim = sim, .library = library, .machine = machine, .simulator = simulator};
     choose_sizes(&w, options);
-    count_instructions(sim, library);
+    library->run_hash = points_first_pass(sim);
+    points_note_run(sim, library);
     if (sim_interrupted(sim))
         return;
     uint64_t count = option_count(options, "points:count");
@@ -285,7 +247,7 @@ void points_write(struct sampler *sampler, struct point_simulator *simulator,
         w.unit = library->length;
     fill_to(&w, count ?: count_for_target(&w, sampler));
     if (!sim_interrupted(sim))
-        finish(&w);
+        points_finish(sim, library, &w.code);
     capture_free(&w.capture);
     hashmap_free(&w.code);
     bytes_free(&w.plain);

@@ -101,10 +101,10 @@ def test_a_stored_profile_keeps_what_the_l0_btb_lacked():
 
 
 @pytest.mark.parametrize("machine", ["c906", "u74", "c910", "kunminghu"])
-def test_live_points_agree_with_full_detail(machine, tmp_path):
+def test_compact_live_points_agree_with_full_detail(machine, tmp_path):
     window = ("-warmup", "1500k", "-max:inst", "400k")
     medley("-machine", machine, *window, "-points:write", tmp_path / "points", "-points:count", 64,
-           rounds=LONG)
+           "-points:kind", "compact", rounds=LONG)
     run = sim("-machine", machine, "-points:read", tmp_path / "points")
     truth = exact(machine, *window, rounds=LONG)
     assert run.stats["sim_CPI"] == pytest.approx(truth["sim_CPI"], rel=0.1)

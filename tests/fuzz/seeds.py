@@ -161,6 +161,27 @@ def library(simulator, folder):
     yield directory_of(fixture("eventful.points"))[1]
 
 
+@target(runs=100)
+def general_library(simulator, folder):
+    yield directory_of(fixture("general.points"))[1]
+
+
+@target(runs=150)
+def general_point(simulator, folder):
+    """The first checkpoint within the library. Its trailer follows its stream."""
+    points = fixture("general.points")
+    start = points.index(points[:8] + b"checkpoint")
+    stream = zlib.decompressobj()
+    plain = stream.decompress(points[start + HEADER:])
+    yield points[start:start + HEADER] + stream.unused_data[:8] + plain
+
+
+@target(runs=150)
+def segment(simulator, folder):
+    """A load and a store, each with its PC; a fetch, a clean, a flush and a system call."""
+    yield bytes([0, 0x80, 0x80, 4, 0x80, 0x20, 1, 2, 3, 2, 0x80, 0x10, 3, 2, 4, 1, 5, 0])
+
+
 @target(runs=300)
 def point(simulator, folder):
     for points in map(fixture, ("eventful.points", "vector-loop.points", "pages.points",

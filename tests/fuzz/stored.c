@@ -5,6 +5,9 @@
 #include <string.h>
 #include <zlib.h>
 
+#include "study/livepoints/general/contents.h"
+#include "study/livepoints/general/general.h"
+#include "study/livepoints/general/rounds.h"
 #include "study/livepoints/simulator.h"
 #include "tests/fuzz/fuzz.h"
 #include "tools/catalogue.h"
@@ -43,15 +46,20 @@ static void append_stream(struct bytes *bytes, struct input plain)
 }
 
 /* The input is a header, a summary, and then the stream's contents. */
-static const char *pack(struct input input)
+static void append_packed(struct bytes *bytes, struct input input)
 {
     size_t start = HEADER_BYTES + SUMMARY_BYTES;
-    if (input.size < start)
+    append(bytes, input.data, HEADER_BYTES);
+    append_stream(bytes, (struct input){input.data + start, input.size - start});
+    append(bytes, input.data + HEADER_BYTES, SUMMARY_BYTES);
+}
+
+static const char *pack(struct input input)
+{
+    if (input.size < HEADER_BYTES + SUMMARY_BYTES)
         return save("archive", input);
     struct bytes bytes = {0};
-    append(&bytes, input.data, HEADER_BYTES);
-    append_stream(&bytes, (struct input){input.data + start, input.size - start});
-    append(&bytes, input.data + HEADER_BYTES, SUMMARY_BYTES);
+    append_packed(&bytes, input);
     return save_archive(&bytes);
 }
 
@@ -145,18 +153,26 @@ static void open_library(void)
     design.options = tool_options(tool_named(NULL));
 }
 
-/* The input is the directory; the points are the fixture's. */
-static void fuzz_library(struct input input)
+/* The fixture's parts, then one more, and then this directory. */
+static const char *save_library(struct input part, struct input input)
 {
     uint64_t place = archive_summary(library->archive);
     struct bytes bytes = {0}, directory = {0};
     archive_read_part(library->archive, 0, bytes_extend(&bytes, place), place);
+    if (part.size > 0)
+        append(&bytes, part.data, part.size);
     put_fixed(&directory, input.size, sizeof(uint64_t));
     append(&directory, input.data, input.size);
     append_stream(&bytes, (struct input){directory.data, directory.size});
     bytes_free(&directory);
-    put_fixed(&bytes, place, SUMMARY_BYTES);
-    SIMULATE("sim-sample", "-j", "1", "-points:read", save_archive(&bytes));
+    put_fixed(&bytes, place + part.size, SUMMARY_BYTES);
+    return save_archive(&bytes);
+}
+
+/* The input is the directory; the points are the fixture's. */
+static void fuzz_library(struct input input)
+{
+    SIMULATE("sim-sample", "-j", "1", "-points:read", save_library((struct input){0}, input));
 }
 TARGET(library, open_library);
 
@@ -170,3 +186,55 @@ static void fuzz_point(struct input input)
     machine_set_destroy(machines);
 }
 TARGET(point, open_library);
+
+static void open_general_library(void)
+{
+    library = library_open(FIXTURE("general.points"));
+    design.options = tool_options(tool_named(NULL));
+    options_parse_text((struct options *)design.options, "-roi -engine interp", "the fuzzer");
+}
+
+static void fuzz_general_library(struct input input)
+{
+    fuzz_library(input);
+}
+TARGET(general_library, open_general_library);
+
+/* Measures the first point's round, with this in place of its checkpoint or of the segment before
+ * it.
+ */
+static void measure_with(struct input part, bool is_segment)
+{
+    struct input directory = {library->directory.data, library->directory.size};
+    struct point_library *forged = library_open(save_library(part, directory));
+    struct general_contents *g = forged->general;
+    *(is_segment ? &g->segment[0].bytes : &g->point[0].checkpoint) =
+        (struct file_part){archive_summary(library->archive), part.size};
+    struct launch launch = {.argv = (char *[]){(char *)forged->path, NULL}, .stdio = {-1, -1, -1}};
+    general_prepare_launch(forged, &launch);
+    struct sim *sim = sim_create(&design, 1, &launch);
+    struct bytes result = {0};
+    sim_restore_length(sim, forged->length);
+    round_measure(sim, forged, g->point[0].round, &result);
+    bytes_free(&result);
+    sim_destroy(sim);
+    library_close(forged);
+}
+
+static void fuzz_general_point(struct input input)
+{
+    if (input.size < HEADER_BYTES + SUMMARY_BYTES)
+        return;
+    struct bytes bytes = {0};
+    append_packed(&bytes, input);
+    put_fixed(&bytes, 0, CHECKSUM_BYTES);
+    measure_with((struct input){bytes.data, bytes.size}, false);
+    bytes_free(&bytes);
+}
+TARGET(general_point, open_general_library);
+
+static void fuzz_segment(struct input input)
+{
+    measure_with(input, true);
+}
+TARGET(segment, open_general_library);

@@ -3,7 +3,7 @@ import pytest
 
 from harness import build, sim
 
-SMARTS = "-sample smarts -smarts:period 5M -smarts:unit 20k -warmup 12M -max:inst 20M".split()
+SMARTS = "-sample smarts -smarts:period 5M -smarts:unit 20k -warmup 12M -max:inst 16M".split()
 # Each has a last cache of 4 MB, which holds the guest's table.
 MACHINES = {"ul2": "-cache:dl2 ul2:16384:64:4:l",
             "ul3": "-machine kunminghu -prefetcher:dl2 none"}
@@ -20,6 +20,6 @@ def test_the_record_brings_in_lines_that_were_first_used_in_a_skip(last):
         return done.stats[f"{last}.demand_misses"] / steps, done.stats[f"{last}.cold_accesses"]
 
     misses, cold = misses_a_step("timestamps")
-    assert misses == pytest.approx(1, abs=0.15) and cold == 0
+    assert misses == pytest.approx(1, abs=0.05) and cold == 0
     misses, cold = misses_a_step("2M")
     assert misses > 1.3 and cold > 0

@@ -1,4 +1,4 @@
-"""Live points: against the same units run live, against full detail, and what is refused."""
+"""Compact live points: against the same units run live, against full detail, and what is refused."""
 import re
 import signal
 import struct
@@ -14,6 +14,7 @@ SMALLER = ["-cache:dl1", "dl1:32:32:2:l", "-cache:il1", "il1:64:32:1:l",
            "-cache:dl2", "ul2:256:64:2:l", "-tlb:dtlb", "dtlb:8:4096:2:l", "-ruu:size", 8]
 # The program has a timer, which must follow the same clock in the runs that are compared.
 EVENTFUL = ["-guest:quantum", 700, "-guest:clock", "instructions"]
+COMPACT = ["-points:kind", "compact"]
 ROUNDS = 5
 HEADER, TRAILER = 28, 12
 
@@ -204,7 +205,8 @@ def test_what_the_library_cannot_serve_is_refused(options, words):
     (["-points:read", FIXTURE], ["-points:write cannot go with -points:read"]),
 ])
 def test_writing_is_refused_before_the_program_runs(tmp_path, options, words):
-    run = sim("-points:write", tmp_path / "p", *options, build("steps.c"), 1)
+    run = sim(*COMPACT, "-points:write", tmp_path / "p", *options,
+              build("steps.c"), 1)
     run.assert_fatal(*words)
     assert run.stdout == b"" and list(tmp_path.iterdir()) == []
 

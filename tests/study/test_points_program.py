@@ -190,7 +190,7 @@ def test_validation_refuses_another_program_or_run(steps, tmp_path):
 def test_validation_warns_of_a_run_that_is_only_as_long(tmp_path):
     program = straight(f"li a0,0; addi a1,sp,-8; li a2,1; li a7,63; ecall; lb s0,-8(sp); "
                        f"{loop(1000, 'nop')}")
-    sim("-points:write", tmp_path / "p", program, input=b"a")
+    sim("-points:write", tmp_path / "p", "-points:kind", "compact", program, input=b"a")
     same, other = (sim("-points:read", tmp_path / "p", "-validate", input=text).json["warnings"]
                    for text in (b"a", b"b"))
     assert same == [] and "two different runs" in other[0]

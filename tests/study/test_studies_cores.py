@@ -122,7 +122,7 @@ def test_a_policy_without_intervals_gives_no_verdict_and_writes_its_file_once(tm
     ("-cores 2 -vs '-turn:fast 500'", "-turn:fast"),
     ("-sweep cores=1,2 -sample simpoint", "simpoint"),
     ("-sweep cores=1,2 -sample statistical", "single core"),
-    ("-sweep cores=1,2 -points:write library", "single core"),
+    ("-sweep cores=1,2 -points:write library", "one number of cores"),
     ("-sweep cores=1,2 -profile -watch:core 1", "-watch:core"),
     ("-sweep cores=2,1 -beside other", "a core each"),
     ("-sweep cores=1,2 -sweep:rank sim_cylce", "sim_cycle"),

@@ -38,14 +38,17 @@ struct __attribute__((packed)) trailer {
 struct archive {
     char *path;
     const struct archive_format *format;
+    const char *name; /* of the file's format, for messages */
     uint32_t version; /* of the file */
     z_stream stream;
     uint8_t buffer[BUFFER_SIZE]; /* compressed bytes */
 
-    struct output *output; /* null when reading */
+    struct output *output; /* null when reading, and within another archive */
+    struct byte_sink sink; /* takes its place there */
     uint32_t checksum;
 
     int fd;
+    uint64_t start; /* in the file; the offsets count from here */
     uint64_t offset, stream_end, summary;
 };
 
@@ -54,6 +57,7 @@ static struct archive *allocate(const char *path, const struct archive_format *f
     struct archive *archive = xcalloc(1, sizeof *archive);
     archive->path = xstrdup(path);
     archive->format = format;
+    archive->name = format->name;
     archive->version = format->version;
     return archive;
 }
@@ -75,9 +79,15 @@ static struct header header_of(const struct archive_format *format)
 /* Nothing stays in the stream's buffer, where a forked child might write it a second time. */
 void archive_write_part(struct archive *archive, const void *data, size_t size)
 {
-    FILE *stream = archive->output->stream;
+    if (size == 0)
+        return;
     archive->checksum = (uint32_t)crc32_z(archive->checksum, data, size);
     archive->offset += size;
+    if (!archive->output) {
+        archive->sink.write(archive->sink.self, data, size);
+        return;
+    }
+    FILE *stream = archive->output->stream;
     if (fwrite(data, 1, size, stream) == size && fflush(stream) == 0)
         return;
     int error = errno;
@@ -96,16 +106,29 @@ static void compress_input(struct archive *archive, int flush)
     } while (stream->avail_out == 0);
 }
 
+static struct archive *begin_writing(struct archive *archive, int level)
+{
+    if (deflateInit(&archive->stream, level) != Z_OK)
+        fatal("out of memory while starting '%s'", archive->path);
+    struct header header = header_of(archive->format);
+    archive_write_part(archive, &header, sizeof header);
+    return archive;
+}
+
 struct archive *archive_create(const char *path, const struct archive_format *format)
 {
     struct output *output = output_open(path);
     struct archive *archive = allocate(path, format);
     archive->output = output;
-    if (deflateInit(&archive->stream, COMPRESSION_LEVEL) != Z_OK)
-        fatal("out of memory while starting '%s'", path);
-    struct header header = header_of(format);
-    archive_write_part(archive, &header, sizeof header);
-    return archive;
+    return begin_writing(archive, COMPRESSION_LEVEL);
+}
+
+struct archive *archive_create_within(const struct archive *outer, struct byte_sink sink,
+                                      const struct archive_format *format)
+{
+    struct archive *archive = allocate(outer->path, format);
+    archive->sink = sink;
+    return begin_writing(archive, Z_BEST_SPEED);
 }
 
 void archive_write(struct archive *archive, const void *data, size_t size)
@@ -136,7 +159,8 @@ void archive_finish(struct archive *archive, uint64_t summary)
     archive_write_part(archive, &summary, sizeof summary);
     uint32_t checksum = htole32(archive->checksum);
     archive_write_part(archive, &checksum, sizeof checksum);
-    output_close(archive->output);
+    if (archive->output)
+        output_close(archive->output);
     release(archive);
 }
 
@@ -157,13 +181,13 @@ bool archive_detect(const char *path)
 
 void archive_damaged(const struct archive *archive)
 {
-    fatal("the %s '%s' is damaged or truncated; copy it or make it again", archive->format->name,
+    fatal("the %s '%s' is damaged or truncated; copy it or make it again", archive->name,
           archive->path);
 }
 
 static void fetch(const struct archive *archive, void *data, size_t size, uint64_t offset)
 {
-    if (pread(archive->fd, data, size, (off_t)offset) != (ssize_t)size)
+    if (pread(archive->fd, data, size, (off_t)(archive->start + offset)) != (ssize_t)size)
         archive_damaged(archive);
 }
 
@@ -181,25 +205,44 @@ static bool checksum_holds(struct archive *archive, uint64_t size)
     return le32toh(stored) == checksum;
 }
 
+/* Returns whether it names the archive's format. A version that cannot be read is fatal. */
+static bool read_header(struct archive *archive, struct header *header)
+{
+    struct header wanted = header_of(archive->format);
+    fetch(archive, header, sizeof *header, 0);
+    bool same_format = memcmp(header, &wanted, offsetof(struct header, version)) == 0;
+    archive->version = le32toh(header->version);
+    if (same_format && (archive->version == 0 || archive->version > archive->format->version))
+        fatal("the %s '%s' has format version %u and this sim-sample reads up to version %u; use "
+              "the release that wrote it",
+              archive->format->name, archive->path, archive->version, archive->format->version);
+    return same_format;
+}
+
 static void check(struct archive *archive, uint64_t size)
 {
     const char *name = archive->format->name;
     if (!archive_detect(archive->path))
         fatal("'%s' is not a %s", archive->path, name);
-    struct header header;
-    struct header wanted = header_of(archive->format);
-    fetch(archive, &header, sizeof header, 0);
-    bool same_format = memcmp(&header, &wanted, offsetof(struct header, version)) == 0;
-    archive->version = le32toh(header.version);
     /* A later version may keep its checksum elsewhere, so this comes first. */
-    if (same_format && (archive->version == 0 || archive->version > archive->format->version))
-        fatal("the %s '%s' has format version %u and this sim-sample reads up to version %u; use "
-              "the release that wrote it",
-              name, archive->path, archive->version, archive->format->version);
+    struct header header;
+    bool same_format = read_header(archive, &header);
     if (size < sizeof header + sizeof(struct trailer) || !checksum_holds(archive, size))
         archive_damaged(archive);
     if (!same_format)
         fatal("'%s' is a %.*s, not a %s", archive->path, NAME_SIZE, header.name, name);
+}
+
+static struct archive *begin_reading(struct archive *archive, uint64_t size)
+{
+    struct trailer trailer;
+    archive->stream_end = size - sizeof trailer;
+    fetch(archive, &trailer, sizeof trailer, archive->stream_end);
+    archive->summary = le64toh(trailer.summary);
+    if (inflateInit(&archive->stream) != Z_OK)
+        fatal("out of memory while opening '%s'", archive->path);
+    archive_rewind(archive);
+    return archive;
 }
 
 struct archive *archive_open(const char *path, const struct archive_format *format)
@@ -211,15 +254,26 @@ struct archive *archive_open(const char *path, const struct archive_format *form
     struct archive *archive = allocate(path, format);
     archive->fd = fd;
     check(archive, (uint64_t)status.st_size);
+    return begin_reading(archive, (uint64_t)status.st_size);
+}
 
-    struct trailer trailer;
-    archive->stream_end = (uint64_t)status.st_size - sizeof trailer;
-    fetch(archive, &trailer, sizeof trailer, archive->stream_end);
-    archive->summary = le64toh(trailer.summary);
-    if (inflateInit(&archive->stream) != Z_OK)
-        fatal("out of memory while opening '%s'", path);
-    archive_rewind(archive);
-    return archive;
+/* The checksum of the outer one has covered it. */
+struct archive *archive_open_within(const struct archive *outer, uint64_t offset, uint64_t size,
+                                    const struct archive_format *format)
+{
+    struct header header;
+    if (offset > outer->stream_end || size > outer->stream_end - offset ||
+        size < sizeof header + sizeof(struct trailer))
+        archive_damaged(outer);
+    struct archive *archive = allocate(outer->path, format);
+    archive->name = outer->name;
+    archive->start = outer->start + offset;
+    archive->fd = fcntl(outer->fd, F_DUPFD_CLOEXEC, 0);
+    if (archive->fd < 0)
+        fatal("cannot read the %s '%s': %s", outer->name, outer->path, strerror(errno));
+    if (!read_header(archive, &header))
+        archive_damaged(outer);
+    return begin_reading(archive, size);
 }
 
 uint32_t archive_version(const struct archive *archive)

@@ -40,6 +40,18 @@ void archive_write_part(struct archive *archive, const void *data, size_t size);
 void archive_read_part(const struct archive *archive, uint64_t offset, void *data, size_t size);
 void archive_seek(struct archive *archive, uint64_t offset);
 
+/* An archive may itself be a part of another, and its messages then name that one. The sink gets
+ * the bytes of a new one, and may pass them to archive_write_part(). */
+struct byte_sink {
+    void (*write)(void *self, const void *data, size_t size);
+    void *self;
+};
+
+struct archive *archive_create_within(const struct archive *outer, struct byte_sink sink,
+                                      const struct archive_format *format);
+struct archive *archive_open_within(const struct archive *outer, uint64_t offset, uint64_t size,
+                                    const struct archive_format *format);
+
 /* For a reader that finds nonsense behind a good checksum. */
 _Noreturn void archive_damaged(const struct archive *archive);
 
