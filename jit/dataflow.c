@@ -39,11 +39,24 @@ reg_set dataflow_valid_after(const struct insn *insn, reg_set valid)
     return result_is_valid(insn, valid) ? valid | reg_bit(insn->rd) : valid & ~reg_bit(insn->rd);
 }
 
+/* The integer registers that the block needs valid as it begins. */
+static reg_set needed_on_entry(const struct block *block)
+{
+    reg_set needed = 0, written = 0;
+    for (const struct insn *insn = block->insn; insn < block->insn + block->count; insn++) {
+        needed |= dataflow_must_be_valid(insn) & ~written;
+        written |= reg_bit(insn->rd);
+    }
+    return needed & INT_REGS;
+}
+
+/* An inner and an outer loop often share their head, and the outer one sets the inner one's
+ * pointers afresh. Those can be assumed too, at the cost of a check after each such setting. */
 reg_set dataflow_assume_valid(const struct flowgraph *region, const struct flow_node *head)
 {
     if (head->info->misspeculated)
         return 0;
-    unsigned checks[REG_SINK] = {0};
+    unsigned checks[REG_SINK] = {0}, settings[REG_COUNT] = {0};
     reg_set needed = 0, invalidated = 0, written = 0;
     FOR_EACH_BIT (n, head->loop) {
         const struct flow_node *node = &region->node[n];
@@ -54,16 +67,18 @@ reg_set dataflow_assume_valid(const struct flowgraph *region, const struct flow_
                 checks[reg] = max_u64(checks[reg], node->weight);
                 needed |= bit(reg);
             }
-            if (!result_is_valid(insn, rd))
+            if (!result_is_valid(insn, rd)) {
                 invalidated |= rd;
+                settings[insn->rd] += node->weight;
+            }
             if (insn->rd >= REG_F0)
                 written |= rd;
         }
     }
-    unsigned threshold = ASSUMPTION_GAIN * region_crossings(region, head->loop);
+    unsigned crossings = region_crossings(region, head->loop);
     reg_set assumed = 0;
-    FOR_EACH_BIT (reg, needed & ~invalidated)
-        if (checks[reg] >= threshold)
+    FOR_EACH_BIT (reg, needed & (~invalidated | needed_on_entry(head->info->block)))
+        if (checks[reg] >= ASSUMPTION_GAIN * (crossings + settings[reg]))
             assumed |= bit(reg);
     return assumed;
 }

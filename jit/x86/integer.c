@@ -250,6 +250,19 @@ static void emit_srli(struct translation *t, const struct insn *insn, const stru
     emit_word_shifted(t, insn->rd, first->rs1, 32 - insn->imm);
 }
 
+/* To extend the operand instead of the result saves a copy. */
+static void emit_sraiw(struct translation *t, const struct insn *insn, const struct rule *rule)
+{
+    unsigned rd = target_for(t, insn->rd, RAX);
+    if (t->may_be_noncanonical[t->index]) {
+        emit_shift_imm(t, insn, rule);
+        return;
+    }
+    x86_binary(t->code, X86_MOVSXD, QWORD, rd, fresh_operand_for(t, insn->rs1));
+    x86_shift(t->code, X86_SAR, QWORD, in_reg(rd), insn->imm);
+    set_reg(t, insn->rd, rd);
+}
+
 static void emit_slli(struct translation *t, const struct insn *insn, const struct rule *rule)
 {
     t->fused = fuse_extension(t, insn, rule->size) || fuse_indexing(t, insn, rule->size);
@@ -458,7 +471,7 @@ const struct rule integer_rules[OP_COUNT] = {
     [OP_SRLI] = {emit_srli, X86_SHR, QWORD, 0},
     [OP_SRLIW] = {emit_shift_imm, X86_SHR, DWORD, ON_WORDS},
     [OP_SRAI] = {emit_shift_imm, X86_SAR, QWORD, 0},
-    [OP_SRAIW] = {emit_shift_imm, X86_SAR, DWORD, ON_WORDS},
+    [OP_SRAIW] = {emit_sraiw, X86_SAR, DWORD, ON_WORDS},
     [OP_SLL] = {emit_shift, X86_SHLX, QWORD, NONCANONICAL_RS2},
     [OP_SLLW] = {emit_shift, X86_SHLX, DWORD, ON_WORDS},
     [OP_SRL] = {emit_shift, X86_SHRX, QWORD, NONCANONICAL_RS2},
