@@ -10,6 +10,7 @@
 #include "os/roi/roi.h"
 #include "util/alloc.h"
 #include "util/host/host.h"
+#include "util/resume/resume.h"
 
 enum {
     /* Instructions in one trace: few enough that it stays in the host's first-level cache. The
@@ -518,6 +519,7 @@ void fast_cross_gap(struct fast *fast, const struct trace_sink *sink, const stru
             warm_part_of_gap(fast, sink, stats);
         else
             run_part_of_gap(fast, NULL);
+        resume_safe_point();
     }
 }
 
@@ -566,8 +568,10 @@ struct process *fast_look_ahead(struct process *process, enum engine engine,
 {
     struct fast *fast = fast_create(process, engine);
     roi_set_plan(process->roi, plan);
-    while (can_continue(process) && roi_left_to_plan(process->roi) > 0)
+    while (can_continue(process) && roi_left_to_plan(process->roi) > 0) {
         fast_run(fast, min_u64(roi_left_to_plan(process->roi), GAP_STRIDE), NULL);
+        resume_safe_point();
+    }
     roi_finish_plan(process->roi);
     fast_destroy(fast);
     process = process_replay(process);

@@ -12,15 +12,18 @@
 #include "study/designs.h"
 #include "tools/catalogue.h"
 #include "tools/help.h"
+#include "tools/resuming.h"
 #include "util/host/host.h"
 #include "util/lost-output.h"
+#include "util/resume/resume.h"
 
 /* The signal that asked us to stop, or zero. */
 static volatile sig_atomic_t interruption;
 
 static void note_interruption(int number)
 {
-    interruption = number;
+    if (!resume_defer_interruption(number))
+        interruption = number;
 }
 
 /* The host sends SIGXCPU at the soft limit on processor time, and kills at the hard one. `ulimit
@@ -171,6 +174,8 @@ static int run(const struct tool *tool, struct options *options, char **command,
         note(&warnings, "cannot set the priority to %d: %s", niceness, strerror(errno));
     note_cpu_quota(options, &warnings);
     catch_signals();
+    if (!study || !study->is_batch)
+        resuming_open(&job);
     int status = study ? study->run(&job) : tool->run(&job);
     report_close(&job.report);
     designs_close(&job);
@@ -211,6 +216,7 @@ int main(int argc, char **argv)
         status = run(tool, options, argv, program);
     }
     status = final_status(status, option_text(options, "redir:sim"));
+    resume_close(!interruption);
     options_destroy(options);
     return status;
 }

@@ -3,6 +3,8 @@
 #include <math.h>
 #include <sys/time.h>
 
+#include "util/resume/resume.h"
+
 static const struct option OPTIONS[] = {
     {.name = "limit:inst",
      .kind = OPTION_COUNT,
@@ -33,7 +35,7 @@ static volatile sig_atomic_t *timer_flag;
 static void note_expiry(int number)
 {
     (void)number;
-    if (!*timer_flag)
+    if (!*timer_flag && !resume_defer_interruption(OVER_TIME_LIMIT))
         *timer_flag = OVER_TIME_LIMIT;
 }
 

@@ -39,23 +39,23 @@ _sim_sample_options() {
         -build:prefix -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write
         -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload
         -chkpt:warmup -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html
-        -svg -engine -notes:omit -help -version" ;;
+        -svg -resume -resume:every -engine -notes:omit -help -version" ;;
     sim-safe) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -env
         -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system -guest:isa
         -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix -build:write
         -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
         -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
-        -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine -notes:omit
-        -help -version" ;;
+        -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume -resume:every
+        -engine -notes:omit -help -version" ;;
     sim-fast) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -bbv
         -bbv:interval -env -guest:stack -guest:memory -guest:quantum -guest:clock -guest:system
         -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix
         -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
         -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
-        -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine
-        -notes:omit -help -version" ;;
+        -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume
+        -resume:every -engine -notes:omit -help -version" ;;
     sim-profile) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list -all
         -iclass -iprof -brprof -amprof -segprof -tsymprof -taddrprof -dsymprof -internal -pcstat
@@ -63,8 +63,8 @@ _sim_sample_options() {
         -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix -build:write
         -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
         -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
-        -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine -notes:omit
-        -help -version" ;;
+        -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume -resume:every
+        -engine -notes:omit -help -version" ;;
     sim-bpred) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
         -machine -bpred -bpred:bimod -bpred:2lev -bpred:spec_history -bpred:comb -bpred:ras
@@ -76,8 +76,8 @@ _sim_sample_options() {
         -guest:isa -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix
         -build:write -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at
         -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup
-        -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine
-        -notes:omit -help -version" ;;
+        -limit:inst -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume
+        -resume:every -engine -notes:omit -help -version" ;;
     sim-cache) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -warmup -roi -roi:function -roi:warm -roi:list
         -machine -cache:dl1 -cache:dl2 -cache:il1 -cache:il2 -tlb:itlb -tlb:dtlb -flush
@@ -92,8 +92,8 @@ _sim_sample_options() {
         -guest:vlen -guest:calls -guest:xlen -build:with -build:flags -build:prefix -build:write
         -root -sysroot -sandbox -files:log -eio:write -chkpt:write -chkpt:at -chkpt:m5
         -chkpt:points -chkpt:weights -chkpt:interval -chkpt:workload -chkpt:warmup -limit:inst
-        -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -engine -notes:omit
-        -help -version" ;;
+        -limit:output -limit:seconds -stats -json -csv -csv:tidy -html -svg -resume -resume:every
+        -engine -notes:omit -help -version" ;;
     sim-outorder) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -174,7 +174,7 @@ _sim_sample_options() {
         -build:with -build:flags -build:prefix -build:write -root -sysroot -sandbox -files:log
         -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
         -chkpt:workload -chkpt:warmup -limit:inst -limit:output -limit:seconds -stats -json -csv
-        -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
+        -csv:tidy -html -svg -resume -resume:every -engine -notes:omit -help -version" ;;
     sim-sample) echo " -config -dumpconfig -h -v -d -i -i:from -seed -q -chkpt -redir:sim
         -redir:prog -nice -max:inst -fastfwd -ptrace -warmup -roi -roi:function -roi:warm
         -roi:list -machine -fetch:ifqsize -fetch:mplat -fetch:speed -bpred -bpred:bimod
@@ -255,7 +255,7 @@ _sim_sample_options() {
         -build:with -build:flags -build:prefix -build:write -root -sysroot -sandbox -files:log
         -eio:write -chkpt:write -chkpt:at -chkpt:m5 -chkpt:points -chkpt:weights -chkpt:interval
         -chkpt:workload -chkpt:warmup -limit:inst -limit:output -limit:seconds -stats -json -csv
-        -csv:tidy -html -svg -engine -notes:omit -help -version" ;;
+        -csv:tidy -html -svg -resume -resume:every -engine -notes:omit -help -version" ;;
     esac
 }
 
@@ -263,26 +263,27 @@ _sim_sample_numeric() {
     case $1 in
     sim-cheetah) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -a -b -l -n -in -M -c
         -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval
-        -chkpt:warmup -limit:inst -limit:output -limit:seconds" ;;
+        -chkpt:warmup -limit:inst -limit:output -limit:seconds -resume:every" ;;
     sim-safe) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -guest:stack -guest:memory
         -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst
-        -limit:output -limit:seconds" ;;
+        -limit:output -limit:seconds -resume:every" ;;
     sim-fast) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -bbv:interval -guest:stack
         -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup
-        -limit:inst -limit:output -limit:seconds" ;;
+        -limit:inst -limit:output -limit:seconds -resume:every" ;;
     sim-profile) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -guest:stack
         -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup
-        -limit:inst -limit:output -limit:seconds" ;;
+        -limit:inst -limit:output -limit:seconds -resume:every" ;;
     sim-bpred) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -bpred:bimod -bpred:2lev
         -bpred:comb -bpred:ras -bpred:btb -bpred:l0btb -bpred:indirect -bpred:bimode
         -bpred:bimode_pc -bpred:bimode_fold -bpred:bimode_row -bpred:bimode_queue -bpred:gag
         -bpred:gag_ahead -bpred:gshare -bpred:onebit -bpred:perceptron -bpred:tage-sc-l
         -bpred:tage -bpred:ittage -guest:stack -guest:memory -guest:quantum -guest:vlen -chkpt:at
-        -chkpt:interval -chkpt:warmup -limit:inst -limit:output -limit:seconds" ;;
+        -chkpt:interval -chkpt:warmup -limit:inst -limit:output -limit:seconds -resume:every" ;;
     sim-cache) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -cache:stream
         -prefetcher:degree -prefetcher:deep_stream -prefetcher:next_code -prefetcher:page_stream
         -prefetcher:stride -page:colours -guest:stack -guest:memory -guest:quantum -guest:vlen
-        -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst -limit:output -limit:seconds" ;;
+        -chkpt:at -chkpt:interval -chkpt:warmup -limit:inst -limit:output -limit:seconds
+        -resume:every" ;;
     sim-outorder) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -fetch:ifqsize
         -fetch:mplat -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
         -bpred:l0btb -bpred:indirect -bpred:bimode -bpred:bimode_pc -bpred:bimode_fold
@@ -332,7 +333,7 @@ _sim_sample_numeric() {
         -points:history -points:depth -points:size -roiperf:interval -roiperf:tolerance
         -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -guest:stack
         -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup
-        -limit:inst -limit:output -limit:seconds" ;;
+        -limit:inst -limit:output -limit:seconds -resume:every" ;;
     sim-sample) echo " -seed -nice -max:inst -fastfwd -warmup -roi:list -fetch:ifqsize
         -fetch:mplat -fetch:speed -bpred:bimod -bpred:2lev -bpred:comb -bpred:ras -bpred:btb
         -bpred:l0btb -bpred:indirect -bpred:bimode -bpred:bimode_pc -bpred:bimode_fold
@@ -382,7 +383,7 @@ _sim_sample_numeric() {
         -points:history -points:depth -points:size -roiperf:interval -roiperf:tolerance
         -xpu:ratio -xpu:dimensions -xpu:maxk -xpu:k -xpu:bic -xpu:tries -guest:stack
         -guest:memory -guest:quantum -guest:vlen -chkpt:at -chkpt:interval -chkpt:warmup
-        -limit:inst -limit:output -limit:seconds" ;;
+        -limit:inst -limit:output -limit:seconds -resume:every" ;;
     esac
 }
 

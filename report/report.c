@@ -46,13 +46,18 @@ static void open_figures(struct report *report, const char *path)
     report->figures = path;
 }
 
-void report_open(struct report *report)
+static void open_files(struct report *report)
 {
     open_figures(report, option_text(report->options, "svg"));
     report->tidy = output_open(option_text(report->options, "csv:tidy"));
     report->json = output_open(option_text(report->options, "json"));
     report->csv = output_open(option_text(report->options, "csv"));
     report->html = output_open(option_text(report->options, "html"));
+}
+
+void report_open(struct report *report)
+{
+    open_files(report);
     report->among_statistics = xmemstream(&report->inserted, &report->inserted_size);
     report->added = json_object();
     report->unpublished = json_object();
@@ -168,13 +173,26 @@ void report_write(struct report *report, const struct results *results)
     json_decref(model);
 }
 
-void report_close(struct report *report)
+static void discard_files(struct report *report)
 {
     output_discard(report->json);
     output_discard(report->html);
     output_discard(report->csv);
     output_discard(report->tidy);
     output_discard(report->figure);
+    report->figure = NULL;
+    report->figures = NULL;
+}
+
+void report_reopen(struct report *report)
+{
+    discard_files(report);
+    open_files(report);
+}
+
+void report_close(struct report *report)
+{
+    discard_files(report);
     if (report->among_statistics)
         fclose(report->among_statistics);
     free(report->inserted);

@@ -25,6 +25,8 @@ void report_declare_options(struct options *options);
 
 /* Opens the files, so that one that cannot be written is refused before any work. */
 void report_open(struct report *report);
+/* Drops them, and opens those that the options name by now. */
+void report_reopen(struct report *report);
 
 static inline bool report_has_charts(const struct report *report)
 {

@@ -6,6 +6,7 @@
 #include "sim/backend.h"
 #include "sim/roi-stats.h"
 #include "util/alloc.h"
+#include "util/resume/resume.h"
 
 static const struct option OPTIONS[] = {
     {"fastfwd", OPTION_COUNT, "0", .help = "instructions to skip first, warming nothing",
@@ -265,6 +266,7 @@ static void advance(struct sim *sim, enum level level, struct amount limit, stru
             step_in_region(sim, left, to_level_change);
         else
             cross_gap(sim);
+        resume_safe_point();
     }
     add_vector_work(sim);
     sim->backend->settle(sim);

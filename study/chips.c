@@ -12,6 +12,7 @@
 #include "util/alloc.h"
 #include "util/host/host.h"
 #include "util/host/worker-pool.h"
+#include "util/resume/resume.h"
 
 void chips_check(const struct options *options)
 {
@@ -143,7 +144,9 @@ static void run_other_designs(const struct sampler *first, const struct design *
     /* Each worker will take about the memory that the first design did. */
     uint64_t cores = host_cores_or(option_count(first->options, "j"));
     size_t workers = max_u64(min_u64(min_u64(cores, host_room_for_workers()), count - 1), 1);
-    struct reruns r = {first, design, count, (unsigned)(cores / workers),
+    if (resume_is_open()) /* a worker cannot be saved */
+        workers = 0;
+    struct reruns r = {first, design, count, (unsigned)(cores / max_u64(workers, 1)),
                        progress_open(first->options)};
     struct worker_pool *pool =
         worker_pool_create((struct worker_tasks){.run = run_design,

@@ -1,6 +1,7 @@
 #include "tools/catalogue.h"
 
 #include "options/needs.h"
+#include "tools/resuming.h"
 
 static const struct option OPTIONS[] = {
     FILE_OPTION(FILE_CONFIG, "config", "read options from this file; later options override it"),
@@ -74,6 +75,7 @@ struct options *tool_options(const struct tool *tool)
     process_declare_options(options);
     options_move(options, "chkpt", "q"); /* where SimpleScalar lists it */
     report_declare_options(options);
+    resuming_declare_options(options);
     options_declare(options, "The simulator itself", OWN_OPTIONS, ABOUT_HOST);
     return options;
 }

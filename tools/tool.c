@@ -5,6 +5,7 @@
 
 #include "options/listing.h"
 #include "tools/option-check.h"
+#include "util/resume/resume.h"
 
 static const struct option PRESET_OPTIONS[] = {
     {"machine", OPTION_TEXT, NULL,
@@ -40,7 +41,7 @@ void job_need_program(const struct job *job)
               job->tool->name);
 }
 
-bool job_begin(const struct job *job)
+bool job_announce(const struct job *job)
 {
     bool quit = option_flag(job->options, "q");
     watchdog_start_timer(job->options, job->launch.interrupted);
@@ -54,6 +55,14 @@ bool job_begin(const struct job *job)
         fprintf(stderr, "sim: ** fast forwarding %" PRIu64 " insts **\n",
                 option_count(job->options, "fastfwd"));
     fprintf(stderr, "sim: ** starting %s **\n", job->tool->mode);
+    return true;
+}
+
+bool job_begin(const struct job *job)
+{
+    if (!job_announce(job))
+        return false;
+    resume_safe_point(); /* before the program can change anything */
     return true;
 }
 

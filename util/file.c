@@ -153,6 +153,18 @@ struct file_hash file_hash(const char *path)
     return file;
 }
 
+void folder_create(const char *path)
+{
+    AUTO_FREE char *above = xstrdup(path);
+    for (char *slash = above; *slash && (slash = strchr(slash + 1, '/'));) {
+        *slash = '\0';
+        mkdir(above, ACCESSPERMS);
+        *slash = '/';
+    }
+    if (mkdir(path, ACCESSPERMS) != 0 && errno != EEXIST)
+        fatal("cannot make the folder %s: %s; choose another, or make room", path, strerror(errno));
+}
+
 static _Noreturn void cannot_write(const char *path, int error)
 {
     fatal("cannot write %s: %s; choose another path, or make room", path, strerror(error));
@@ -171,6 +183,18 @@ bool write_all(int fd, const void *data, size_t size)
 {
     for (size_t done = 0; done < size;) {
         ssize_t count = write(fd, (const char *)data + done, size - done);
+        if (count < 0 && errno != EINTR)
+            return false;
+        done += count < 0 ? 0 : (size_t)count;
+    }
+    return true;
+}
+
+bool write_all_at(int fd, const void *data, size_t size, uint64_t position)
+{
+    for (size_t done = 0; done < size;) {
+        ssize_t count =
+            pwrite(fd, (const char *)data + done, size - done, (off_t)(position + done));
         if (count < 0 && errno != EINTR)
             return false;
         done += count < 0 ? 0 : (size_t)count;

@@ -14,7 +14,11 @@ char *file_try_text(const char *path, size_t limit);
 
 /* These go on until all of `size` is done. They give false, and set errno, if it cannot be. */
 bool write_all(int fd, const void *data, size_t size);
+bool write_all_at(int fd, const void *data, size_t size, uint64_t position);
 bool read_all_at(int fd, void *data, size_t size, uint64_t position);
+
+/* Makes it and those above it, unless it exists. Failure is fatal. */
+void folder_create(const char *path);
 
 /* Tells whether a file has changed. It is no defence against a forgery. */
 struct file_hash {

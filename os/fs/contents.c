@@ -18,6 +18,8 @@
 #include "os/syscall/host-limits.h"
 #include "util/alloc.h"
 #include "util/formats/codec.h"
+#include "util/resume/known-files.h"
+#include "util/resume/undo-log.h"
 
 enum {
     BLOCK_SIZE = 16 << 10, /* recordings depend on it */
@@ -123,7 +125,7 @@ static bool is_in_sysroot(const struct file *file)
 static bool has_stamp(int host, const struct inode *inode)
 {
     struct stat status;
-    return fstat(host, &status) == 0 && file_stamp(&status) == inode->status.stamp;
+    return known_status(host, &status) && file_stamp(&status) == inode->status.stamp;
 }
 
 /* For the live pass: holds the file if it is large. One that has changed lately may well again. */
@@ -353,8 +355,10 @@ int64_t contents_write(struct files *files, struct file *file, const void *data,
     if (inode->denies_writes)
         return -ETXTBSY;
     contents_prepare_change(files, inode);
-    if (files->live)
+    if (files->live) {
+        undo_before_write(file->host, offset);
         count = host_result(pwrite(file->host, data, size, (off_t)offset));
+    }
     if (count < (int64_t)size)
         host_limits_check_error(files, count < 0 ? (int)-count : cause_of_short_write(file));
     count = file_write_result(files, file, size, count);
@@ -373,6 +377,8 @@ int64_t contents_resize(struct files *files, struct file *file, uint64_t size)
     if (inode->denies_writes)
         return -ETXTBSY;
     contents_prepare_change(files, inode);
+    if (files->live)
+        undo_before_write(file->host, size);
     int64_t error = ON_HOST(files, file_topic("resize", file), ftruncate(file->host, (off_t)size));
     if (error)
         return error;

@@ -8,6 +8,7 @@
 #include "os/fs/log.h"
 #include "util/alloc.h"
 #include "util/formats/codec.h"
+#include "util/resume/known-files.h"
 
 /* A name in a directory. With neither an inode nor an error, it has not been looked up yet.
  *
@@ -205,6 +206,7 @@ static bool observe_host(const struct files *files, int folder, const char *name
 {
     struct stat host = {0};
     seen->error = host_result(fstatat(folder, name, &host, AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH));
+    aliases_apply(&host);
     seen->is_same = false;
     bool has_size = S_ISREG(host.st_mode) || S_ISLNK(host.st_mode);
     /* For a directory, one link is how Linux says that subdirectories are not counted. */

@@ -6,6 +6,7 @@
 #include "os/fs/file.h"
 #include "os/fs/procfs.h"
 #include "util/lost-output.h"
+#include "util/resume/known-files.h"
 
 uint64_t file_stamp(const struct stat *status)
 {
@@ -35,8 +36,11 @@ static bool host_understands(const struct files *files, const char *text,
 void file_log_open(const struct files *files, const char *text, const struct lookup *lookup,
                    int flags)
 {
-    if (!files->log || !files->live || lookup->file || !*lookup->path ||
-        procfs_covers(lookup->path) || (flags & GUEST_O_TMPFILE))
+    if (!files->live || lookup->file || !*lookup->path || procfs_covers(lookup->path) ||
+        (flags & GUEST_O_TMPFILE))
+        return;
+    known_files_add(lookup->path);
+    if (!files->log)
         return;
     enum file_use use = (flags & O_ACCMODE) == O_RDONLY ? USE_READ : USE_CHANGE;
     if (flags & (lookup->exists ? O_TRUNC : O_CREAT))
@@ -51,6 +55,7 @@ void file_log_open(const struct files *files, const char *text, const struct loo
 void file_log_source(const struct files *files, const char *path)
 {
     struct stat status;
+    known_files_add(path);
     if (files->log && files->live)
         put_record(files->log, USE_READ, stat(path, &status) == 0 ? file_stamp(&status) : 0, path);
 }

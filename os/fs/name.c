@@ -11,9 +11,12 @@
 #include "os/process/descriptors.h"
 #include "util/alloc.h"
 #include "util/hashmap.h"
+#include "util/resume/undo-log.h"
 
 #define CHANGE_NAME(r, action, lookup, call)                                                       \
     ON_HOST((r)->files, journal_topic(action, (lookup)->path), call)
+#define ADD_NAME(r, action, lookup, call)                                                          \
+    CHANGE_NAME(r, action, lookup, (undo_before_create((lookup)->path), call))
 
 /* 0 if the guest may change the directory that holds the name. The sandbox's is outside it. */
 static int64_t name_changeable(const struct request *r, const struct lookup *lookup)
@@ -52,7 +55,7 @@ static int64_t sys_mkdirat(struct request *r)
     DECLARE_LOOKUP(lookup);
     int64_t error = resolve_new(r, r->arg[0], r->arg[1], true, &lookup);
     if (!error)
-        error = CHANGE_NAME(r, "mkdir", &lookup, mkdirat(lookup.folder, lookup.name, mode));
+        error = ADD_NAME(r, "mkdir", &lookup, mkdirat(lookup.folder, lookup.name, mode));
     if (!error)
         add_new_inode(r, &lookup, S_IFDIR | mode, "");
     return error;
@@ -62,7 +65,7 @@ static int64_t sys_mkdirat(struct request *r)
 static int64_t make_node(struct request *r, const struct lookup *lookup, mode_t kind, mode_t mode)
 {
     mode = kind | (mode & ACCESSPERMS & ~r->files->fs->umask);
-    int64_t error = CHANGE_NAME(r, "mknod", lookup, mknodat(lookup->folder, lookup->name, mode, 0));
+    int64_t error = ADD_NAME(r, "mknod", lookup, mknodat(lookup->folder, lookup->name, mode, 0));
     if (!error)
         add_new_inode(r, lookup, mode, "");
     return error;
@@ -99,7 +102,7 @@ static int64_t sys_symlinkat(struct request *r)
     DECLARE_LOOKUP(lookup);
     int64_t error = resolve_new(r, r->arg[1], r->arg[2], false, &lookup);
     if (!error)
-        error = CHANGE_NAME(r, "symlink", &lookup, symlinkat(target, lookup.folder, lookup.name));
+        error = ADD_NAME(r, "symlink", &lookup, symlinkat(target, lookup.folder, lookup.name));
     if (!error)
         add_new_inode(r, &lookup, S_IFLNK | ACCESSPERMS, target);
     return error;
@@ -145,6 +148,8 @@ static int64_t remove_name(struct request *r, struct lookup *lookup, int flags)
     int64_t error = name_changeable(r, lookup);
     if (!error)
         error = check_removable(r->files, lookup, flags);
+    if (!error && r->files->live)
+        undo_before_remove(lookup->path);
     if (!error)
         error = CHANGE_NAME(r, "unlink", lookup, unlinkat(lookup->folder, lookup->name, flags));
     if (!error)
@@ -173,11 +178,10 @@ static int64_t make_link(struct request *r, struct lookup *old, const struct loo
         return -EXDEV;
     if (!old->file && S_ISDIR(old->mode))
         return -EPERM;
-    int64_t error =
-        CHANGE_NAME(r, "link", new,
-                    old->file ? linkat(AT_FDCWD, HOST_LINK(old->file), new->folder, new->name,
-                                       AT_SYMLINK_FOLLOW)
-                              : linkat(old->folder, old->name, new->folder, new->name, 0));
+    int64_t error = ADD_NAME(r, "link", new,
+                             old->file ? linkat(AT_FDCWD, HOST_LINK(old->file), new->folder,
+                                                new->name, AT_SYMLINK_FOLLOW)
+                                       : linkat(old->folder, old->name, new->folder, new->name, 0));
     if (!error)
         inode_link(r->files, new->path, old->file ? old->file->inode : old->inode);
     return error;
@@ -270,6 +274,8 @@ static int64_t move(struct request *r, struct lookup *old, struct lookup *new, u
         error = check_move(r->files, old, new, flags);
     if (error || old->inode == new->inode)
         return error;
+    if (r->files->live)
+        undo_before_rename(old->path, new->path, flags & RENAME_EXCHANGE);
     error = CHANGE_NAME(r, "rename", old,
                         renameat2(old->folder, old->name, new->folder, new->name, flags));
     if (error)

@@ -9,6 +9,7 @@
 #include "os/fs/procfs.h"
 #include "os/replay/scratch.h"
 #include "util/alloc.h"
+#include "util/resume/undo-log.h"
 
 enum {
     PASSED_FLAGS = O_ACCMODE | O_CREAT | O_EXCL | O_APPEND | O_PATH,
@@ -87,6 +88,8 @@ static int64_t open_nameless(struct request *r, const struct lookup *lookup, int
 static int open_on_host(struct request *r, const struct lookup *lookup, int flags, mode_t mode)
 {
     int host;
+    if (flags & O_CREAT)
+        undo_before_create(lookup->path);
     do /* a named pipe cannot be opened for writing until it has a reader */
         host = openat(lookup->folder, lookup->name, HOST_OPEN_FLAGS | (flags & PASSED_FLAGS),
                       mode & ACCESSPERMS);

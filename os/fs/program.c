@@ -13,6 +13,7 @@
 #include "util/alloc.h"
 #include "util/file.h"
 #include "util/random.h"
+#include "util/resume/known-files.h"
 
 void *program_room(size_t size)
 {
@@ -130,6 +131,7 @@ void *files_read_program(struct files *files, const char *path, size_t *size)
         data = build_from_source(files, topic, size);
     if (!data) {
         const struct path_context *paths = &files->paths;
+        known_files_add(files_program_path(files));
         int host = open(files_program_path(files), O_RDONLY | (HOST_OPEN_FLAGS & ~O_NOFOLLOW));
         if (host < 0 && paths->has_root && errno == ENOENT)
             fatal("the program '%s' is neither in the tree '%s' nor on the host; give its absolute "

@@ -6,6 +6,7 @@
 #include "os/fs/file.h"
 #include "os/fs/procfs.h"
 #include "util/alloc.h"
+#include "util/resume/undo-log.h"
 
 enum {
     BLOCK_SIZE = 4096,
@@ -239,6 +240,12 @@ static bool ignores_attributes(const struct lookup *lookup)
     return lookup->file && (!lookup->file->inode || lookup->file->stream >= 0);
 }
 
+static void prepare_touch(const struct files *files, const struct lookup *lookup)
+{
+    if (files->live)
+        undo_before_touch(lookup->file ? HOST_LINK(lookup->file) : lookup->path);
+}
+
 /* The guest sees the set-ID bits that it asks for, but the host's file never gets them. An open
  * file is changed by way of /proc, since the host's fchmod() refuses one that has O_PATH. */
 static int64_t change_mode(struct request *r, const struct lookup *lookup, mode_t mode)
@@ -250,6 +257,7 @@ static int64_t change_mode(struct request *r, const struct lookup *lookup, mode_
         return error;
     mode_t host_mode = mode & ACCESSPERMS;
     int no_link = r->files->paths.sandbox ? AT_SYMLINK_NOFOLLOW : 0;
+    prepare_touch(r->files, lookup);
     error = ON_HOST(r->files, lookup_topic("chmod", lookup),
                     lookup->file ? chmod(HOST_LINK(lookup->file), host_mode)
                                  : fchmodat(lookup->folder, lookup->name, host_mode, no_link));
@@ -315,6 +323,7 @@ static int64_t change_times(struct request *r, const struct lookup *lookup,
     if (error)
         return error;
     contents_prepare_change(r->files, lookup->file ? lookup->file->inode : lookup->inode);
+    prepare_touch(r->files, lookup);
     error =
         ON_HOST(r->files, lookup_topic("times", lookup),
                 lookup->file ? utimensat(AT_FDCWD, HOST_LINK(lookup->file), host, 0)

@@ -12,6 +12,8 @@
 #include "util/alloc.h"
 #include "util/formats/codec.h"
 #include "util/lost-output.h"
+#include "util/resume/descriptors.h"
+#include "util/resume/resume.h"
 
 enum {
     WAIT_MILLISECONDS = 50
@@ -33,6 +35,7 @@ struct stream {
 static bool interrupted(struct request *r)
 {
     const volatile sig_atomic_t *flag = r->process->launch.interrupted;
+    resume_interrupt_now();
     if (!flag || !*flag)
         return false;
     r->process->state = PROCESS_INTERRUPTED;
@@ -68,6 +71,8 @@ static int64_t read_host(struct request *r, const struct file *file, uint8_t *da
             continue;
         if (count < 0 && done == 0)
             return -errno;
+        if (count >= 0 && !stream->terminal)
+            resume_after_input(file->host, data + done, (size_t)count);
         done += count < 0 ? 0 : (size_t)count;
         if (count <= 0 || stream->terminal)
             break;
@@ -97,9 +102,15 @@ static int64_t stream_read(struct request *r, struct file *file, void *data, siz
     return (int64_t)done;
 }
 
+static off_t seek_host(const struct file *file, int64_t offset, int whence)
+{
+    resume_before_seek(file->host, offset, whence);
+    return lseek(file->host, offset, whence);
+}
+
 void stream_repeat_seek(struct request *r, const struct file *file, int64_t offset, int whence)
 {
-    if (!r->process->silent && lseek(file->host, offset, whence) < 0)
+    if (!r->process->silent && seek_host(file, offset, whence) < 0)
         note(r->files->warnings, "the recorded program moves about in its output, which is now out "
                                  "of order; redirect it to a file");
 }
@@ -114,7 +125,7 @@ static int64_t seek_output(struct request *r, struct file *file, int64_t offset,
         return -ESPIPE;
     int64_t result = -ESPIPE;
     if (r->files->live && !stream->may_block)
-        result = host_result(lseek(file->host, offset, whence));
+        result = host_result(seek_host(file, offset, whence));
     result = input_result(r->files, file_topic("seek", file), result);
     if (!r->files->live && result >= 0)
         stream_repeat_seek(r, file, offset, whence);
@@ -138,6 +149,8 @@ static int64_t stream_seek(struct request *r, struct file *file, int64_t offset,
 static void report_failed_write(struct request *r, const struct file *file, int error)
 {
     const struct stream *stream = file->state;
+    if (file->stream > 0)
+        resume_stop_saving();
     if (file->stream <= 0 || error == EPIPE || stream->terminal)
         return;
     const char *log = option_text(r->process->options, "redir:prog");
@@ -148,9 +161,9 @@ static void report_failed_write(struct request *r, const struct file *file, int 
 int64_t stream_print(struct request *r, const struct file *file, const void *data, size_t size)
 {
     struct stream *stream = file->state;
-    size_t done = 0;
     if (r->process->silent)
         return (int64_t)size;
+    size_t done = resume_before_output(file->host, data, size);
     if (stream->shown && size > 0) {
         fflush(stderr);
         stream->use =
@@ -247,6 +260,7 @@ static struct file *stream_create(struct files *files, int host, int flags)
 struct file *file_adopt(struct files *files, int host, int flags, struct inode *inode)
 {
     mode_t mode = (mode_t)inode->status.mode;
+    descriptors_note_copy(host, -1);
     if (!S_ISREG(mode) && !S_ISDIR(mode) && !(flags & O_PATH))
         return stream_create(files, host, flags);
     struct file *file = file_create(S_ISDIR(mode) ? &directory_type : &regular_type, flags);
@@ -265,6 +279,7 @@ static struct file *inherit(struct files *files, int fd, int flags)
         host = open("/dev/null", O_RDWR | O_CLOEXEC);
     if (host < 0)
         fatal("cannot set up the program's standard streams: %s", strerror(errno));
+    descriptors_note_copy(host, fd);
     struct stat status;
     bool from_file = flags == O_RDONLY && fstat(host, &status) == 0 && S_ISREG(status.st_mode);
     if (!input_result(files, journal_topic("is a file", ""), from_file)) {

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "util/alloc.h"
+#include "util/resume/known-files.h"
 
 enum {
     DESCRIPTOR_SHARE = 8 /* at most one in so many of the host's descriptors is used for this */
@@ -45,8 +46,9 @@ void held_files_free(struct held_files *held)
     hashmap_free(&held->index);
 }
 
-static bool is_file(const struct stat *status, uint64_t device, uint64_t number)
+static bool is_file(struct stat *status, uint64_t device, uint64_t number)
 {
+    aliases_apply(status);
     return status->st_dev == device && status->st_ino == number;
 }
 

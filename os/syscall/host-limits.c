@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "os/fs/file.h"
+#include "util/resume/resume.h"
 
 void host_limits_warn_of_memory(const struct process *process)
 {
@@ -27,12 +28,15 @@ void host_limits_check_error(const struct files *files, int error)
         {EDQUOT, "disk space", "make room, or raise the quota"},
         {ENOMEM, "memory", "free some"},
     };
-    for (size_t i = 0; i < COUNT_OF(limits); i++)
-        if (limits[i].error == error)
-            warn(files->inputs->warnings,
-                 "the host's limit on %s reached the program (%s), which may have run "
-                 "differently; %s",
-                 limits[i].resource, strerror(error), limits[i].remedy);
+    for (size_t i = 0; i < COUNT_OF(limits); i++) {
+        if (limits[i].error != error)
+            continue;
+        resume_stop_saving();
+        warn(files->inputs->warnings,
+             "the host's limit on %s reached the program (%s), which may have run "
+             "differently; %s",
+             limits[i].resource, strerror(error), limits[i].remedy);
+    }
 }
 
 /* The program's own limits give the same errors, but leave `errno` alone. A lack of descriptors can

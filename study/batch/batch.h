@@ -104,7 +104,6 @@ int results_folder_lock_job(const struct results_folder *folder, const json_t *s
 char *slug_of(const char *name);
 /* What a file holds, as a short string: equal strings mean equal contents. */
 json_t *file_digest(const char *path);
-void folder_create(const char *path);
 /* Copies a file to a stream, whose errors are the caller's to check. False if it cannot be read. */
 bool file_copy_to(const char *path, FILE *to);
 /* A copy in which every string and key is UTF-8, by text_escape(). */

@@ -65,18 +65,6 @@ json_t *file_digest(const char *path)
     return S_ISREG(status.st_mode) ? digest_bytes(path) : json_string("special");
 }
 
-void folder_create(const char *path)
-{
-    AUTO_FREE char *above = xstrdup(path);
-    for (char *slash = above; *slash && (slash = strchr(slash + 1, '/'));) {
-        *slash = '\0';
-        mkdir(above, ACCESSPERMS);
-        *slash = '/';
-    }
-    if (mkdir(path, ACCESSPERMS) != 0 && errno != EEXIST)
-        fatal("cannot make the folder %s: %s; choose another, or make room", path, strerror(errno));
-}
-
 bool file_copy_to(const char *path, FILE *to)
 {
     FILE *from = fopen(path, "re");

@@ -245,6 +245,13 @@ def records(simulator, folder):
     yield json.dumps(record | {"failure": "why", "inputs": {"f": "absent"}}).encode()
 
 
+@target(runs=5000)
+def progress(simulator, folder):
+    yield fixture("progress-1.state")[:-4]
+    yield b"\1\1" + b"\1\4file\0\1\2\3\4\5\3old" + b"\3\1a\1b\1\2\3\4\5\0"
+    yield bytes(96) + b"\1\3out" + b"\2\3err" + b"\5\7\0"
+
+
 @target(runs=100)
 def slurm(simulator, folder):
     arrays = json.dumps([{"token": "ab", "clusters": "", "number": 7}]).encode()

@@ -8,11 +8,18 @@
 
 #include "util/host/cgroup.h"
 
+static double clock_offset;
+
 double host_seconds(void)
 {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
+    return (double)now.tv_sec + (double)now.tv_nsec * 1e-9 + clock_offset;
+}
+
+void host_set_seconds(double seconds)
+{
+    clock_offset += seconds - host_seconds();
 }
 
 static unsigned cores_allowed(void)

@@ -8,6 +8,8 @@
 
 /* From an arbitrary start. */
 double host_seconds(void);
+/* For a resumed run: the clock goes on from this reading. */
+void host_set_seconds(double seconds);
 
 /* What -j means. Zero stands for all the cores that this process may run on, and its control group
  * bounds any number. */

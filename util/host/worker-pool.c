@@ -12,6 +12,7 @@
 #include "util/alloc.h"
 #include "util/file.h"
 #include "util/host/host.h"
+#include "util/resume/resume.h"
 #include "util/text.h"
 
 enum {
@@ -39,7 +40,11 @@ struct worker_pool {
     size_t busy;
     struct bytes taken;
     struct cursor unread; /* in that */
+    struct worker_pool *older;
 };
+
+/* All the pools of this process, for worker_pools_are_idle(). */
+static struct worker_pool *newest_pool;
 
 static int interruption(const struct worker_pool *pool)
 {
@@ -61,6 +66,7 @@ static _Noreturn void be_worker(const struct worker_pool *pool, size_t task, int
     for (size_t i = 0; i < pool->busy; i++)
         close(pool->worker[i].pipe);
     fatal_send_to(pipe);
+    resume_leave();
 
     struct bytes result = {0};
     if (pool->task[task].attempts > 0 && tasks->rewind)
@@ -227,10 +233,20 @@ size_t worker_pool_busy(const struct worker_pool *pool)
 
 void worker_pool_wait(struct worker_pool *pool, size_t at_most)
 {
-    while (pool->busy > at_most && !interruption(pool))
+    while (pool->busy > (resume_is_due() ? 0 : at_most) && !interruption(pool))
         poll_workers(pool, true);
     while (pool->busy > 0 && poll_workers(pool, false))
         continue;
+    resume_safe_point();
+}
+
+bool worker_pools_are_idle(void)
+{
+    for (struct worker_pool *pool = newest_pool; pool; pool = pool->older)
+        while (pool->busy > 0)
+            if (!poll_workers(pool, false))
+                return false;
+    return true;
 }
 
 static bool is_finished(const struct worker_pool *pool, size_t task)
@@ -264,17 +280,22 @@ struct cursor *worker_pool_await(struct worker_pool *pool, size_t task, size_t c
         if (pool->tasks.progress)
             pool->tasks.progress(pool->tasks.self, pool->finished);
         worker_pool_run_task(pool);
+        resume_safe_point();
     }
     return worker_pool_take(pool, task);
 }
 
 struct worker_pool *worker_pool_create(struct worker_tasks tasks)
 {
-    return NEW(struct worker_pool, .tasks = tasks);
+    return newest_pool = NEW(struct worker_pool, .tasks = tasks, .older = newest_pool);
 }
 
 void worker_pool_destroy(struct worker_pool *pool)
 {
+    struct worker_pool **link = &newest_pool;
+    while (*link != pool)
+        link = &(*link)->older;
+    *link = pool->older;
     for (size_t i = 0; i < pool->busy; i++)
         kill(pool->worker[i].pid, stop_signal(pool));
     for (size_t i = 0; i < pool->busy; i++)

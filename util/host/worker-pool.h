@@ -47,8 +47,11 @@ void worker_pool_run_task(struct worker_pool *pool);
 _Noreturn void worker_pool_give_up(void);
 
 size_t worker_pool_busy(const struct worker_pool *pool);
-/* Waits until at most so many workers are busy, or the user interrupts. */
+/* Waits until at most so many workers are busy, or the user interrupts. If -resume is due to save
+ * the run, it waits for them all, and the run is then saved. */
 void worker_pool_wait(struct worker_pool *pool, size_t at_most);
+/* Whether the workers of every pool have ended. It does not wait. */
+bool worker_pools_are_idle(void);
 
 /* The result of a task, valid until the next is taken, or null if the task has not finished. */
 struct cursor *worker_pool_take(struct worker_pool *pool, size_t task);
