@@ -9,11 +9,6 @@
 enum {
     UNITS_IN_GROUP_MIN = 4,
     CLUSTERS_IN_CENSUS_MAX = 256,
-
-    /* A *group* is the usual intervals of one phase, or the unusual ones of all. */
-    GROUP_SLOWER = PHASE_PROFILE_PHASES_MAX,
-    GROUP_FASTER,
-    GROUPS,
 };
 
 /* An interval is unusual if the logarithm of its score is this many median absolute deviations from
@@ -21,17 +16,6 @@ enum {
 static const double UNUSUAL_DEVIATIONS = 6, UNUSUAL_LEAST = 0.1;
 /* A block counts as missed if it ran more than this many times as much as a sample implies. */
 static const double SHORTFALL_MAX = 4;
-
-struct member {
-    size_t interval;
-    double score;
-    double size; /* its inclusion probability is in proportion to this */
-};
-
-struct group {
-    struct member *member;
-    size_t count;
-};
 
 /* Groups */
 
@@ -47,7 +31,7 @@ static double median_of(double *number, size_t count)
     return number[count / 2];
 }
 
-static void move_unusual_members(struct group *phase, struct group *groups)
+static void move_unusual_members(struct interval_group *phase, struct interval_group *groups)
 {
     AUTO_FREE double *logs = xcalloc(phase->count, sizeof *logs);
     for (size_t i = 0; i < phase->count; i++)
@@ -60,7 +44,7 @@ static void move_unusual_members(struct group *phase, struct group *groups)
     size_t kept = 0;
     for (size_t i = 0; i < phase->count; i++) {
         double deviation = log(phase->member[i].score) - median;
-        struct group *unusual = &groups[deviation > 0 ? GROUP_SLOWER : GROUP_FASTER];
+        struct interval_group *unusual = &groups[deviation > 0 ? GROUP_SLOWER : GROUP_FASTER];
         *(fabs(deviation) > limit ? APPEND(unusual->member, unusual->count)
                                   : &phase->member[kept++]) = phase->member[i];
     }
@@ -69,13 +53,13 @@ static void move_unusual_members(struct group *phase, struct group *groups)
 
 static int compare_scores(const void *a, const void *b)
 {
-    const struct member *one = a, *other = b;
+    const struct group_member *one = a, *other = b;
     return COMPARE(one->score, other->score) ?: COMPARE(one->interval, other->interval);
 }
 
 /* Slow intervals vary more in their cycles, so they are drawn more often (Neyman allocation). The
  * score of one usual interval is mostly noise, and that of its whole phase is used. */
-static void set_sizes(struct group *group, bool is_usual, double mean_score)
+static void set_sizes(struct interval_group *group, bool is_usual, double mean_score)
 {
     double sum = 0;
     for (size_t i = 0; i < group->count; i++)
@@ -86,19 +70,19 @@ static void set_sizes(struct group *group, bool is_usual, double mean_score)
     }
 }
 
-static void form_groups(const struct phase_profile *profile, struct group *groups)
+void first_stage_form_groups(const struct phase_profile *profile, struct interval_group *groups)
 {
     for (size_t interval = profile->first; interval < profile->intervals; interval++) {
-        struct group *phase = &groups[profile->phase[interval]];
-        *APPEND(phase->member, phase->count) =
-            (struct member){.interval = interval, .score = phase_profile_score(profile, interval)};
+        struct interval_group *phase = &groups[profile->phase[interval]];
+        *APPEND(phase->member, phase->count) = (struct group_member){
+            .interval = interval, .score = phase_profile_score(profile, interval)};
     }
     double mean_score = phase_profile_mean_score(profile);
-    for (size_t g = 0; g < GROUPS; g++) {
+    for (size_t g = 0; g < INTERVAL_GROUPS; g++) {
         if (groups[g].count > 0 && g < GROUP_SLOWER)
             move_unusual_members(&groups[g], groups);
         else if (groups[g].count > 0)
-            qsort(groups[g].member, groups[g].count, sizeof(struct member), compare_scores);
+            qsort(groups[g].member, groups[g].count, sizeof(struct group_member), compare_scores);
         set_sizes(&groups[g], g < GROUP_SLOWER, mean_score);
     }
 }
@@ -119,7 +103,7 @@ static void add_drawn(struct drawing *d, size_t interval, double probability)
         interval, probability, d->strata, .units = d->units_in_interval / probability};
 }
 
-static void draw_from_stratum(struct drawing *d, const struct member *member, size_t count)
+static void draw_from_stratum(struct drawing *d, const struct group_member *member, size_t count)
 {
     if (count <= 2 || d->share >= 1) {
         for (size_t i = 0; i < count; i++)
@@ -134,7 +118,7 @@ static void draw_from_stratum(struct drawing *d, const struct member *member, si
 }
 
 /* Cuts the group into strata of equal total size. */
-static void draw_from_group(struct drawing *d, struct group group)
+static void draw_from_group(struct drawing *d, struct interval_group group)
 {
     double size = 0, so_far = 0;
     for (size_t i = 0; i < group.count; i++)
@@ -157,12 +141,12 @@ static void draw_from_group(struct drawing *d, struct group group)
 struct drawn_intervals first_stage_draw(const struct phase_profile *profile, double share,
                                         double units, struct random *random)
 {
-    struct group groups[GROUPS] = {0};
-    form_groups(profile, groups);
+    struct interval_group groups[INTERVAL_GROUPS] = {0};
+    first_stage_form_groups(profile, groups);
     size_t intervals = profile->intervals - profile->first;
     struct drawing d = {
         .share = share, .units_in_interval = units / (double)intervals, .random = random};
-    for (size_t g = 0; g < GROUPS; g++) {
+    for (size_t g = 0; g < INTERVAL_GROUPS; g++) {
         draw_from_group(&d, groups[g]);
         free(groups[g].member);
     }

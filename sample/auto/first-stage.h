@@ -5,6 +5,27 @@
 #include "sample/auto/phase-profile.h"
 #include "util/random.h"
 
+/* A *group* is the usual intervals of one phase, or the unusual ones of all. */
+enum {
+    GROUP_SLOWER = PHASE_PROFILE_PHASES_MAX,
+    GROUP_FASTER,
+    INTERVAL_GROUPS,
+};
+
+struct group_member {
+    size_t interval;
+    double score;
+    double size; /* its inclusion probability is in proportion to this */
+};
+
+struct interval_group {
+    struct group_member *member; /* in order of time in a phase, and otherwise of score */
+    size_t count;
+};
+
+/* Fills in all the groups, which must be zero. The caller frees their members. */
+void first_stage_form_groups(const struct phase_profile *profile, struct interval_group *groups);
+
 struct drawn_interval {
     size_t interval;
     double probability; /* its inclusion probability */

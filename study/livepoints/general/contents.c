@@ -50,15 +50,14 @@ static void layout_exchange(const struct codec *c, struct point_layout *layout)
 
 static void points_exchange(const struct codec *c, struct general_contents *g)
 {
-    FOR_ELEMENTS (size, g->stratum_size, g->strata,
-                  codec_number(c, g->strata, 1, GENERAL_STRATA_MAX))
-        FIELD(*size, 1, POSITION_MAX);
+    FIELD(g->strata, 1, GENERAL_STRATA_MAX);
     FIELD(g->rounds, 1, POINTS_MAX);
     uint64_t earliest = g->window_start;
     FOR_ELEMENTS (point, g->point, g->point_count, g->strata * g->rounds) {
         earliest = FIELD(point->first_unit, earliest, 2 * POSITION_MAX + STRETCH_MAX);
         BELOW(point->stratum, g->strata);
         BELOW(point->round, g->rounds);
+        FIELD(point->weight, 1, POSITION_MAX);
         part_exchange(c, &point->checkpoint);
         FIELD(point->position, 0, g->window_end);
         WORD(point->period);
@@ -92,7 +91,6 @@ void general_contents_destroy(struct general_contents *g)
     if (!g)
         return;
     period_plan_free(&g->periods);
-    free(g->stratum_size);
     free(g->point);
     free(g->segment);
     free(g);

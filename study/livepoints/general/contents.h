@@ -22,6 +22,7 @@
 enum {
     GENERAL_STRATA_MAX = 128,
     UNITS_IN_POINT_MAX = 64,
+    WEIGHT_OF_A_SPAN = 1 << 16,
 };
 
 /* Some bytes of the file. */
@@ -39,6 +40,7 @@ struct point_layout {
 struct general_point {
     uint64_t first_unit;
     uint32_t stratum, round;
+    uint64_t weight; /* for the spans that it stands for in its round; see draw.h */
 
     /* These are zero if a chip's program ended before the point. */
     struct file_part checkpoint;
@@ -68,7 +70,6 @@ struct general_contents {
     bool is_from_checkpoint; /* the run did not begin where the recording does */
 
     struct point_layout layout;
-    uint64_t *stratum_size; /* in spans of `units` times `spacing` */
     size_t strata, rounds;
     struct general_point *point; /* in order of time */
     size_t point_count;

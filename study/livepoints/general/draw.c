@@ -1,108 +1,164 @@
+/* Within a stratum, each draw picks a span with a probability in proportion to its interval's size,
+ * and gets the inverse as its weight (Hansen and Hurwitz). For that a group's spans are laid end to
+ * end, each as wide as its size. The widths are called *mass*. */
 #include "study/livepoints/general/draw.h"
 
 #include <math.h>
 #include <stdlib.h>
 
+#include "sample/auto/first-stage.h"
+#include "sample/auto/frame.h"
+#include "util/sort.h"
+
 enum {
-    INTERVAL_WANTED = 1 << 20,
     STRATA_WANTED = 24,
     ROUNDS_WANTED = 8, /* a small library has fewer strata, so as to have these */
     ROUNDS_MIN = 2,
-    /* Every stratum costs a point in each round. So the phases that are this many times smaller
-     * than the usual stratum are put together. */
+    /* Every stratum costs a point in each round. So the groups that are this many times smaller
+     * than the usual stratum join that of the faster intervals. */
     RARE_RATIO = 4,
-    RARE_PHASES = PHASE_PROFILE_PHASES_MAX,
 };
 
-/* The intervals in order of phase, and within a phase of time. Their spans are numbered in that
- * order. Only the run's last interval may lack some, and it is the last of its phase. */
-struct ordered_run {
-    size_t *interval;
+/* The most of the sample that the slower intervals get beyond what their sizes ask for. */
+static const double SLOWER_SHARE_MAX = 0.4;
+
+struct point_drawing {
+    struct general_contents *g;
+    struct random *random;
     uint64_t span, spans_in_interval, spans;
-    size_t first[RARE_PHASES + 2]; /* the place of each phase's first interval */
 };
 
-static uint64_t span_of(const struct point_layout *layout)
-{
-    return layout->units * layout->spacing;
-}
+/* A group, with the mass before each member, and then that of all. */
+struct laid_group {
+    struct interval_group group;
+    double *mass;
+};
 
 uint64_t draw_interval_length(const struct point_layout *layout)
 {
-    return max_u64(INTERVAL_WANTED / span_of(layout), 1) * span_of(layout);
+    uint64_t span = layout->units * layout->spacing;
+    return ((INTERVAL - 1) / span + 1) * span;
 }
 
-/* A counting sort. An interval beyond the profile has the phase of the last in it. */
-static void order_by_phase(struct ordered_run *run, const uint8_t *phase, size_t profiled,
-                           size_t strata)
+/* The run's last interval may lack some. */
+static uint64_t spans_in(const struct point_drawing *d, const struct group_member *member)
 {
-    size_t intervals = (run->spans - 1) / run->spans_in_interval + 1;
-    size_t size[RARE_PHASES] = {0}, next[RARE_PHASES + 2] = {0};
-    AUTO_FREE uint8_t *group = xcalloc(intervals, sizeof *group);
-    for (size_t i = 0; i < intervals; i++)
-        size[group[i] = profiled ? phase[min_u64(i, profiled - 1)] : 0]++;
-    for (size_t i = 0; i < intervals; i++) {
-        group[i] = size[group[i]] * RARE_RATIO * strata < intervals ? RARE_PHASES : group[i];
-        next[group[i] + 1]++;
+    uint64_t first = member->interval * d->spans_in_interval;
+    return min_u64(d->spans - min_u64(d->spans, first), d->spans_in_interval);
+}
+
+static double mass_of(const struct point_drawing *d, struct interval_group group)
+{
+    double mass = 0;
+    for (size_t i = 0; i < group.count; i++)
+        mass += group.member[i].size * (double)spans_in(d, &group.member[i]);
+    return mass;
+}
+
+static double total_mass(const struct point_drawing *d, const struct interval_group *groups)
+{
+    double mass = 0;
+    for (size_t i = 0; i < INTERVAL_GROUPS; i++)
+        mass += mass_of(d, groups[i]);
+    return mass;
+}
+
+/* A wide core runs the usual code far faster than the bursts' model has it, but not the code that
+ * waits for memory. A library must serve such cores, so the sizes of slower intervals are raised
+ * towards their squares. */
+static void favour_slower(const struct point_drawing *d, struct interval_group *groups)
+{
+    struct interval_group *slower = &groups[GROUP_SLOWER];
+    double own = mass_of(d, *slower), others = total_mass(d, groups) - own, squares = 0;
+    for (const struct group_member *m = slower->member; m && m < slower->member + slower->count;
+         m++)
+        squares += m->size * m->size * (double)spans_in(d, m);
+    double most = others * SLOWER_SHARE_MAX / (1 - SLOWER_SHARE_MAX);
+    double step = squares > own ? fmin(fmax(most - own, 0) / (squares - own), 1) : 0;
+    for (size_t i = 0; i < slower->count; i++)
+        slower->member[i].size *= 1 + step * (slower->member[i].size - 1);
+}
+
+static void pool_rare_phases(const struct point_drawing *d, struct interval_group *groups,
+                             double least)
+{
+    struct interval_group *pool = &groups[GROUP_FASTER];
+    for (struct interval_group *phase = groups; phase < groups + GROUP_SLOWER; phase++) {
+        if (mass_of(d, *phase) >= least)
+            continue;
+        for (size_t i = 0; i < phase->count; i++)
+            *APPEND(pool->member, pool->count) = phase->member[i];
+        phase->count = 0;
     }
-    for (size_t g = 1; g < COUNT_OF(next); g++)
-        next[g] += next[g - 1];
-    memcpy(run->first, next, sizeof next);
-    run->interval = xcalloc(intervals, sizeof *run->interval);
-    for (size_t i = 0; i < intervals; i++)
-        run->interval[next[group[i]]++] = i;
 }
 
-static uint64_t spans_in_phase(const struct ordered_run *run, size_t phase)
+static size_t member_at(const struct laid_group *laid, double mass)
 {
-    size_t count = run->first[phase + 1] - run->first[phase];
-    if (count == 0)
-        return 0;
-    uint64_t end = (run->interval[run->first[phase + 1] - 1] + 1) * run->spans_in_interval;
-    return count * run->spans_in_interval - (end - min_u64(end, run->spans));
+    return FIRST_WHERE(i, laid->group.count - 1, laid->mass[i + 1] > mass);
 }
 
-/* Cuts each phase into strata of about equal size. Returns the number of each one's first span. */
-static uint64_t *cut_strata(struct general_contents *g, const struct ordered_run *run,
-                            size_t strata)
+/* The start of the span that lies there. */
+static double span_boundary(const struct laid_group *laid, double mass)
 {
-    uint64_t *first_span = NULL;
-    for (size_t phase = 0, count = 0; phase <= RARE_PHASES; phase++) {
-        uint64_t spans = spans_in_phase(run, phase);
-        uint64_t share = (uint64_t)lround((double)spans / (double)run->spans * (double)strata);
-        uint64_t parts = min_u64(max_u64(share, 1), spans);
-        for (uint64_t part = 0; part < parts; part++) {
-            *APPEND(first_span, count) =
-                run->first[phase] * run->spans_in_interval + spans * part / parts;
-            *APPEND(g->stratum_size, g->strata) = spans * (part + 1) / parts - spans * part / parts;
-        }
-    }
-    return first_span;
+    size_t i = member_at(laid, mass);
+    double size = laid->group.member[i].size;
+    return laid->mass[i] + size * floor((mass - laid->mass[i]) / size);
 }
 
-/* A place is a span, and an offset in it that is a whole number of units. The stratum's places are
- * divided evenly among the rounds, in a random order. So each round's is a random one, and those of
- * all the rounds are spread over the stratum. */
-static void draw_from_stratum(struct general_contents *g, const struct ordered_run *run,
-                              uint32_t stratum, uint64_t first_span, struct random *random)
+/* Its first unit lies a random whole number of units into its span. */
+static struct general_point point_at(const struct point_drawing *d, const struct laid_group *laid,
+                                     double mass, double stratum_mass)
 {
-    uint64_t offsets = g->layout.spacing / g->layout.unit;
-    uint64_t places = g->stratum_size[stratum] * offsets;
+    const struct point_layout *layout = &d->g->layout;
+    size_t i = member_at(laid, mass);
+    const struct group_member *member = &laid->group.member[i];
+    uint64_t within = (uint64_t)((mass - laid->mass[i]) / member->size);
+    uint64_t span =
+        member->interval * d->spans_in_interval + min_u64(within, d->spans_in_interval - 1);
+    uint64_t offset = layout->unit * random_below(d->random, layout->spacing / layout->unit);
+    return (struct general_point){
+        .first_unit = d->g->window_start + span * d->span + offset,
+        .stratum = (uint32_t)d->g->strata,
+        .weight = max_u64((uint64_t)llround(WEIGHT_OF_A_SPAN * stratum_mass / member->size), 1)};
+}
+
+/* The stratum is divided evenly among the rounds, in a random order. So each round's point is a
+ * random one, and those of all the rounds are spread over the stratum. */
+static void draw_from_stratum(const struct point_drawing *d, const struct laid_group *laid,
+                              double start, double end)
+{
+    struct general_contents *g = d->g;
     size_t first = g->point_count;
     for (uint32_t part = 0; part < g->rounds; part++) {
-        uint64_t place =
-            (uint64_t)(((unsigned __int128)part * places + random_below(random, places)) /
-                       g->rounds);
-        uint64_t number = first_span + place / offsets;
-        uint64_t span = run->interval[number / run->spans_in_interval] * run->spans_in_interval +
-                        number % run->spans_in_interval;
+        double share = (part + random_fraction(d->random)) / (double)g->rounds;
+        struct general_point drawn = point_at(d, laid, start + share * (end - start), end - start);
         struct general_point *point = APPEND(g->point, g->point_count);
-        point->first_unit = g->window_start + span * run->span + place % offsets * g->layout.unit;
-        point->stratum = stratum;
-        struct general_point *other = &g->point[first + random_below(random, part + 1)];
+        struct general_point *other = &g->point[first + random_below(d->random, part + 1)];
+        *point = drawn;
         point->round = other->round;
         other->round = part;
     }
+    g->strata++;
+}
+
+/* Cuts a group into strata of about this mass, and returns how many. No two share a span, so the
+ * units of a round never overlap. It draws from them once the number of rounds is known. */
+static size_t cut_group(const struct point_drawing *d, struct interval_group group, double mass)
+{
+    AUTO_FREE double *before = xcalloc(group.count + 1, sizeof *before);
+    struct laid_group laid = {group, before};
+    for (size_t i = 0; i < group.count; i++)
+        before[i + 1] = before[i] + group.member[i].size * (double)spans_in(d, &group.member[i]);
+    double all = before[group.count], start = 0;
+    size_t parts = all > 0 ? max_u64((uint64_t)lround(all / mass), 1) : 0, strata = 0;
+    for (size_t part = 1; part <= parts; part++) {
+        double end = part == parts ? all : span_boundary(&laid, all * (double)part / (double)parts);
+        if (end > start && d->g->rounds > 0)
+            draw_from_stratum(d, &laid, start, end);
+        strata += end > start;
+        start = end;
+    }
+    return strata;
 }
 
 static int by_time(const void *left, const void *right)
@@ -111,18 +167,26 @@ static int by_time(const void *left, const void *right)
     return COMPARE(a->first_unit, b->first_unit) ?: COMPARE(a->round, b->round);
 }
 
-void draw_points(struct general_contents *g, const uint8_t *phase, size_t intervals, size_t count,
+void draw_points(struct general_contents *g, const struct phase_profile *profile, size_t count,
                  struct random *random)
 {
-    struct ordered_run run = {.span = span_of(&g->layout)};
-    run.spans_in_interval = draw_interval_length(&g->layout) / run.span;
-    run.spans = (g->window_end - g->window_start - 1) / run.span + 1;
-    size_t strata = min_u64(max_u64(count / ROUNDS_WANTED, 1), STRATA_WANTED);
-    order_by_phase(&run, phase, intervals, strata);
-    AUTO_FREE uint64_t *first_span = cut_strata(g, &run, strata);
-    g->rounds = max_u64((count - 1) / max_u64(g->strata, 1) + 1, ROUNDS_MIN);
-    for (uint32_t stratum = 0; stratum < g->strata; stratum++)
-        draw_from_stratum(g, &run, stratum, first_span[stratum], random);
+    struct point_drawing d = {g, random, .span = g->layout.units * g->layout.spacing};
+    d.spans_in_interval = draw_interval_length(&g->layout) / d.span;
+    d.spans = (g->window_end - g->window_start - 1) / d.span + 1;
+    struct interval_group groups[INTERVAL_GROUPS] = {0};
+    first_stage_form_groups(profile, groups);
+    favour_slower(&d, groups);
+    double mass =
+        total_mass(&d, groups) / (double)min_u64(max_u64(count / ROUNDS_WANTED, 1), STRATA_WANTED);
+    pool_rare_phases(&d, groups, mass / RARE_RATIO);
+
+    size_t strata = 0;
+    for (size_t i = 0; i < INTERVAL_GROUPS; i++)
+        strata += cut_group(&d, groups[i], mass);
+    g->rounds = max_u64((count - 1) / max_u64(strata, 1) + 1, ROUNDS_MIN);
+    for (size_t i = 0; i < INTERVAL_GROUPS; i++) {
+        cut_group(&d, groups[i], mass);
+        free(groups[i].member);
+    }
     qsort(g->point, g->point_count, sizeof *g->point, by_time);
-    free(run.interval);
 }

@@ -1,5 +1,7 @@
 /* Draws the points of a general library. The run is cut into *spans*, each long enough for the
- * units of one point. A stratum is some spans of one phase that are close in time. */
+ * units of one point. A stratum is some spans from one of auto's groups of intervals: those of a
+ * phase, or those that are much slower or faster than their phases. Slow ones are drawn more often.
+ */
 #ifndef STUDY_LIVEPOINTS_GENERAL_DRAW_H
 #define STUDY_LIVEPOINTS_GENERAL_DRAW_H
 
@@ -10,9 +12,8 @@
 /* The length that the intervals of the phase profile must have. */
 uint64_t draw_interval_length(const struct point_layout *layout);
 
-/* Fills in the strata, and `count` points or a few more. `g` must have its window and its layout.
- * `phase` is that of each interval. */
-void draw_points(struct general_contents *g, const uint8_t *phase, size_t intervals, size_t count,
+/* Fills in the strata, and `count` points or a few more. `g` must have its window and layout. */
+void draw_points(struct general_contents *g, const struct phase_profile *profile, size_t count,
                  struct random *random);
 
 #endif

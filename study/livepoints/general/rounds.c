@@ -1,6 +1,6 @@
 /* A result is the instructions that were warmed and that ran in detail; each design's
- * `struct warming_check`; and for each point, its stratum and its units. A unit is its length, its
- * position, its counters and its notes, and a length of zero ends them. */
+ * `struct warming_check`; and for each point, its stratum, weight and units. A unit is its length,
+ * its position, its counters and its notes, and a length of zero ends them. */
 #include "study/livepoints/general/rounds.h"
 
 #include <stdlib.h>
@@ -11,7 +11,7 @@
 #include "study/livepoints/general/segments.h"
 
 enum {
-    CHECK_PERIOD = 8, /* one round in so many is also measured after reduced warming */
+    CHECK_PERIOD = 8,    /* one round in so many is also measured after reduced warming */
     SHORT_DETAIL = 4096, /* for each core; it is enough if there are no queues of misses to fill */
 };
 
@@ -129,7 +129,7 @@ static void measure_point(struct round_run *r, const struct general_point *point
     resume(r, point);
     catch_up(r, point);
     for (uint64_t unit = point->first_unit; unit < point_end(g, point); unit += g->layout.spacing)
-        measure_unit(r, unit, (double)g->stratum_size[point->stratum]);
+        measure_unit(r, unit, (double)point->weight);
     verify(r, point);
     r->reached = point_end(g, point);
 }
@@ -144,7 +144,7 @@ static void run_pass(struct round_run *r, size_t round, bool is_reduced)
         if (point->round != round)
             continue;
         if (!is_reduced)
-            put_number(&r->units, point->stratum);
+            put_numbers(&r->units, (uint64_t[]){point->stratum, point->weight}, 2);
         if (point->checkpoint.size > 0 && point->first_unit < r->g->window_end)
             measure_point(r, point);
         if (!is_reduced)
@@ -208,6 +208,7 @@ static void add_point(struct round_totals *totals, struct cursor *result, uint64
     struct estimator *e = totals->estimator;
     const struct general_contents *g = totals->library->general;
     uint32_t stratum = (uint32_t)get_at_most(result, g->strata - 1);
+    double weight = (double)get_number(result) / WEIGHT_OF_A_SPAN;
     uint32_t cluster = totals->library->exact ? 0 : estimator_add_cluster(e, 0, stratum);
     for (struct measurement unit = {.counters = counters}; (unit.length = get_number(result));) {
         unit.position = get_number(result);
@@ -221,7 +222,7 @@ static void add_point(struct round_totals *totals, struct cursor *result, uint64
         }
         struct unit *added = estimator_add(e, unit, cluster);
         added->cluster = cluster;
-        added->weight = (double)g->stratum_size[stratum];
+        added->weight = weight;
     }
     totals->points++;
 }

@@ -12,7 +12,7 @@ enum {
     UNIT = 8192,
     DETAIL = 16384,
     UNITS = 4,
-    SPACING_RATIO = 4, /* to the detail of one unit */
+    SPACING_RATIO = 4, /* at least, to the detail of one unit */
 
     POINTS_FOR_ONE_PERCENT = 256,
     POINTS_LEAST = 64,
@@ -57,8 +57,8 @@ static struct point_layout choose_layout(const struct sampler *sampler)
                                   .detail = length_option(sampler, "points:detail", DETAIL),
                                   .unit = length_option(sampler, "points:unit", UNIT),
                                   .units = UNITS};
-    layout.spacing =
-        SPACING_RATIO * ((layout.detail + layout.unit - 1) / layout.unit + 1) * layout.unit;
+    uint64_t least = SPACING_RATIO * ((layout.detail + layout.unit - 1) / layout.unit + 1);
+    layout.spacing = power_of_two_above(least - 1) * layout.unit;
     return layout;
 }
 
@@ -69,6 +69,21 @@ static size_t choose_count(const struct sampler *sampler)
                ?: (size_t)fmin(fmax(count, POINTS_LEAST), POINTS_MOST);
 }
 
+/* The bursts' model is of one core. */
+static void profile_to(struct sim *sim, const struct phase_profile *profile, uint64_t end)
+{
+    struct bursts bursts = burst_model_bursts(profile->burst_model);
+    while (sim->position < end && sim_running(sim)) {
+        uint64_t length = TO_THE_END;
+        bool in_burst = !sim->chip && bursts.covers(sim->position, &length);
+        length = min_u64(length, end - sim->position);
+        if (in_burst)
+            sim_trace(sim, &bursts.sink, length);
+        else
+            sim_run(sim, LEVEL_FAST, length);
+    }
+}
+
 static void run_first_pass(struct general_writer *w, struct phase_profile *profile)
 {
     struct sim *sim = w->sim;
@@ -76,8 +91,8 @@ static void run_first_pass(struct general_writer *w, struct phase_profile *profi
     uint64_t interval = draw_interval_length(&g->layout);
     sim_start(sim);
     phase_profile_attach(profile, sim);
-    while (sim_running(sim)) {
-        sim_run_to(sim, LEVEL_FAST, (profile->intervals + 1) * interval);
+    for (uint64_t end = interval; sim_running(sim); end += interval) {
+        profile_to(sim, profile, end);
         phase_profile_close_interval(profile);
     }
     sim_set_block_counters(sim, NULL);
@@ -96,8 +111,9 @@ static void plan_whole_run(struct general_contents *g)
 {
     uint64_t length = g->window_end - g->window_start;
     g->layout = (struct point_layout){g->layout.warming, 0, length, length, 1};
-    *APPEND(g->stratum_size, g->strata) = g->rounds = 1;
-    APPEND(g->point, g->point_count)->first_unit = g->window_start;
+    g->strata = g->rounds = 1;
+    *APPEND(g->point, g->point_count) =
+        (struct general_point){.first_unit = g->window_start, .weight = WEIGHT_OF_A_SPAN};
 }
 
 static void plan_points(struct general_writer *w, const struct sampler *sampler,
@@ -108,12 +124,13 @@ static void plan_points(struct general_writer *w, const struct sampler *sampler,
     uint64_t detail = count * layout->units * (layout->detail + layout->unit);
     bool is_asked = option_count(sampler->options, "points:count") > 0;
     w->library->exact =
+        profile->intervals == 0 ||
         w->library->length <= (is_asked ? layout->spacing : detail / WHOLE_RUN_RATIO);
     struct random random = random_stream(w->sim->launch.sample_seed, "points");
     if (w->library->exact)
         plan_whole_run(w->g);
     else
-        draw_points(w->g, profile->phase, profile->intervals, count, &random);
+        draw_points(w->g, profile, count, &random);
 }
 
 /* The record suits caches of 16 MB, or the machine's own if they are larger. */
