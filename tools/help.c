@@ -57,7 +57,7 @@ static const struct topic {
     {"sampling", "accuracy and warm-up", {"Sampling", "Warm-up", "-sample auto"}},
     {"policies", "SMARTS, SimPoint and more", {"-sample", "Statistical", "Flex"}},
     {"studies", "comparisons and sweeps", {"Comparing"}},
-    {"batches", "job lists and Slurm", {"Batches"}},
+    {"batches", "job lists, Slurm, grading", {"Batches", "Grading"}},
     {"points", "live points", {"Live points"}},
     {"selection", "ROIperf and XPU-Point", {"ROIperf", "XPU-Point"}},
     {"programs", "files and checkpoints", {"The program's", "Files"}},
