@@ -488,6 +488,10 @@ static uint64_t run_while(struct fast *fast, bool inside, uint64_t count,
             memory_note_write(process->memory, process_hart(process)->fault_address, 1);
         else if (progress.trap != TRAP_NONE || process->icount == process->deadline)
             fast_service(fast, progress.trap);
+        if (process->debug_hook.was_called) {
+            process->debug_hook.was_called = false;
+            break;
+        }
     }
     return process->icount - start;
 }

@@ -23,7 +23,8 @@ uint64_t fast_translated_insns(const struct fast *fast);
 
 /* Completes exactly `count` instructions, or fewer if the process ends, and returns how many. With
  * a sink this is the warm level: on return the sink has consumed a trace of them all. Under -roi it
- * first skips to a region, unless it is in one, and stops where that ends. */
+ * first skips to a region, unless it is in one, and stops where that ends. Under a debugger it also
+ * stops after each signal. */
 uint64_t fast_run(struct fast *fast, uint64_t count, const struct trace_sink *sink);
 
 /* Under -roi, runs up to the next region, the end or an interruption. No block is counted. The

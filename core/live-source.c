@@ -24,6 +24,7 @@ struct live {
     struct block_supplier supplier;
     struct blocks *blocks; /* of the address space with this serial number */
     uint64_t serial;
+    uint64_t code_epoch; /* of what has been fetched */
     unsigned until_sync;
     uint64_t uncounted;
     void (*pause)(void *self);
@@ -62,6 +63,7 @@ static void follow_space(struct live *live)
     if (live->serial != space->serial)
         forget_counted_blocks(live);
     live->serial = space->serial;
+    live->code_epoch = space->memory->code_epoch;
     live->blocks = live->supplier.blocks(live->supplier.self);
     hart_source_follow(&live->base, space->memory);
 }
@@ -174,6 +176,13 @@ static struct outcome execute_counted(struct source *source, const struct insn *
     return outcome;
 }
 
+/* Whether a debugger has changed the PC or the code since the instruction was fetched. */
+static bool was_diverted(const struct live *live, addr_t pc)
+{
+    return process_hart(live->process)->pc != pc ||
+           live->process->memory->code_epoch != live->code_epoch;
+}
+
 /* For a debugger, and for regions: the correct path ends where a region does. */
 static struct outcome execute_watched(struct source *source, const struct insn *insn, addr_t pc)
 {
@@ -181,7 +190,8 @@ static struct outcome execute_watched(struct source *source, const struct insn *
 
     if (live->pause)
         live->pause(live->pause_self);
-    if (!process_running(live->process)) {
+    if (!process_running(live->process) || (live->pause && was_diverted(live, pc))) {
+        follow_space(live);
         source->redirect = REDIRECT_INSTEAD;
         return (struct outcome){NO_ADDRESS, NO_ADDRESS};
     }

@@ -21,7 +21,8 @@ void live_source_destroy(struct source *source);
 void live_source_set_block_counters(struct source *source,
                                     const struct block_counters *block_counters);
 
-/* Has `pause` called before each correct-path instruction. It may end the process. */
+/* Has `pause` called before each correct-path instruction. It may end the process, and change its
+ * registers and its code. */
 void live_source_set_pause(struct source *source, void (*pause)(void *self), void *self);
 
 #endif

@@ -75,9 +75,8 @@ struct debug_hook {
      * after which an instruction that faulted runs again. */
     bool (*passes_signal)(void *self, struct thread *thread, const struct guest_siginfo *info,
                           bool is_fatal);
-    /* After a fault that has not ended the running thread, and before its next instruction. */
-    void (*after_fault)(void *self);
     void *self;
+    bool was_called; /* the functional loop then returns early, and clears this */
 };
 
 struct process {

@@ -17,6 +17,9 @@ static const struct option OPTIONS[] = {
     FILE_OPTION(FILE_READ, "i:from",
                 "read the debugger's commands from this file, and not from standard input",
                 .about = ABOUT_STUDY, .needs = {NEEDS_OPTION("i")}),
+    {"gdb", OPTION_TEXT, NULL,
+     "wait for gdb on this loopback port, or on a Unix socket at this path; 0 takes a free port",
+     .transient = true, .about = ABOUT_STUDY, .refused_without = RUN_EVERY_INSN | RUN_ONE_CORE},
     {"seed", OPTION_COUNT, "1",
      .help =
          "seeds the sample, page placement, random replacement and the guest; 0 takes the clock"},

@@ -8,7 +8,7 @@
 #include "probe/stepper/stepper.h"
 #include "sample/simpoint/bbfile.h"
 #include "sim/roi-stats.h"
-#include "tools/debugger.h"
+#include "tools/debug/debugger.h"
 #include "tools/watch.h"
 #include "util/host/host.h"
 
@@ -98,8 +98,8 @@ static uint64_t before_step(void *self)
     struct functional *run = self;
     if (run->debugger)
         debugger_pause(run->debugger);
-    bool may_stop = run->debugger && debugger_may_stop(run->debugger);
-    uint64_t most = may_stop || option_flag(run->job->options, "v") ? 1 : UINT64_MAX;
+    uint64_t stride = run->debugger ? debugger_stride(run->debugger) : UINT64_MAX;
+    uint64_t most = stride == 1 || option_flag(run->job->options, "v") ? 1 : stride;
     if (run->curves)
         most = min_u64(most, miss_curves_update(run->curves, run->sim->position));
     return run->stepper ? min_u64(most, cache_stepper_max_step(run->stepper)) : most;
@@ -205,7 +205,7 @@ int functional_finish(struct functional *run)
     if (run->warmer.hierarchy)
         hierarchy_attach(run->warmer.hierarchy, &run->sim->process->pool.page_table);
     run->watcher = watcher_open(job->options, run->sim->process, run->stats);
-    run->debugger = debugger_open(job->options, run->sim->process, run->stats);
+    run->debugger = debugger_open(run->sim);
     open_page(run);
 
     if (!looks_ahead)
@@ -241,8 +241,8 @@ static void declare_fast(struct options *options)
 
 static int run_fast(struct job *job)
 {
-    if (option_flag(job->options, "i"))
-        fatal("sim-fast has no debugger; use sim-safe -i");
+    if (debugger_wanted(job->options))
+        fatal("sim-fast has no debugger; use sim-safe with -i or -gdb");
     struct functional run;
     open_counting(&run, job, false);
     return functional_finish(&run);

@@ -9,7 +9,7 @@
 #include "probe/cores.h"
 #include "report/histogram.h"
 #include "sample/policy.h"
-#include "tools/debugger.h"
+#include "tools/debug/debugger.h"
 #include "util/alloc.h"
 #include "util/text.h"
 
@@ -191,14 +191,14 @@ static void watch_core(struct watch_probe *probe, unsigned core)
 
 static void *open_watch(struct job *job, struct sampler *sampler)
 {
-    if (!option_flag(job->options, "v") && !option_flag(job->options, "i") &&
+    if (!option_flag(job->options, "v") && !debugger_wanted(job->options) &&
         !option_text(job->options, "pcstat"))
         return NULL;
     struct sim *sim = sampler->sim;
     struct watch_probe *probe = NEW(struct watch_probe, .sim = sim, .report = &job->report);
     FOR_EACH_WATCHED_CORE (core, sim)
         watch_core(probe, core);
-    probe->debugger = debugger_open(job->options, sim->process, sim->stats);
+    probe->debugger = debugger_open(sim);
     if (probe->debugger)
         live_source_set_pause(sim->source, debugger_pause, probe->debugger);
     return probe;

@@ -28,7 +28,7 @@ typedef uint64_t seq_t;
 enum {
     OP_NO_CODE = OP_COUNT, /* a no-op that stands in for what cannot be fetched */
     SLOT_BYTES = 128,
-    OBSERVERS_MAX = 8,
+    OBSERVERS_MAX = 12,
 };
 
 /* The operands of a load or store. */

@@ -49,6 +49,8 @@ void *files_read_interpreter(struct files *files, const char *path, size_t *size
 void files_drop_program(void *bytes, size_t size);
 /* Where that program is on the host, which under -root is not where the user said. */
 const char *files_program_path(const struct files *files);
+/* The folder that holds the guest's libraries, with no final slash. */
+const char *files_sysroot(const struct files *files);
 
 /* A program, a loader or a script in memory. */
 struct program_file {

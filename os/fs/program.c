@@ -90,6 +90,11 @@ const char *files_program_path(const struct files *files)
                                                                   : files->process->startup.argv[0];
 }
 
+const char *files_sysroot(const struct files *files)
+{
+    return files->paths.sysroot ?: "";
+}
+
 static void log_source(void *files, const char *path)
 {
     file_log_source(files, path);

@@ -195,8 +195,11 @@ bool signal_take(struct process *process, uint64_t wanted, struct guest_siginfo 
 bool signal_passes_debugger(struct process *process, struct thread *thread,
                             const struct guest_siginfo *info, bool is_fatal)
 {
-    const struct debug_hook *hook = &process->debug_hook;
-    return !hook->passes_signal || hook->passes_signal(hook->self, thread, info, is_fatal);
+    struct debug_hook *hook = &process->debug_hook;
+    if (!hook->passes_signal)
+        return true;
+    hook->was_called = true;
+    return hook->passes_signal(hook->self, thread, info, is_fatal);
 }
 
 /* Returns whether the process has stopped, which may have sent its parent a signal. */
@@ -290,9 +293,6 @@ void signal_force(struct process *process, struct guest_siginfo info)
     if (signal_passes_debugger(process, thread, &info, !is_caught) &&
         !(is_caught && enter_handler(process, &info)))
         termination_signal(process, thread, &info);
-    const struct debug_hook *hook = &process->debug_hook;
-    if (hook->after_fault && process_running(process) && thread->state != THREAD_EXITED)
-        hook->after_fault(hook->self);
 }
 
 void signal_deliver(struct process *process)

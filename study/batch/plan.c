@@ -305,6 +305,8 @@ static json_t *make_job_spec(struct planner *p, const struct listed_job *listed)
         fatal("the job has no program; a job is NAME FOLDER [options] program [arguments]");
     if (option_flag(options, "i") && !option_text(options, "i:from"))
         fatal("no one can type to the debugger in a batch; give its commands with -i:from FILE");
+    if (option_text(options, "gdb"))
+        fatal("a batch cannot wait for gdb; run that job by itself");
     if (!p->complete)
         note_misplaced_options(options, listed->command.words.word, argv, listed->origin,
                                p->job->launch.warnings);

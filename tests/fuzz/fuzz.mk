@@ -3,7 +3,7 @@
 FUZZ_CC ?= clang
 FUZZ := $(BUILD)/fuzz
 FUZZ_OBJECTS := $(patsubst %.c,$(FUZZ)/%.o,$(SOURCES) $(wildcard tests/fuzz/*.c))
-FUZZ_WRAPPED := _exit mmap munmap fopen fdopen fclose open_memstream iconv_open sigaction
+FUZZ_WRAPPED := _exit mmap munmap fopen fdopen fclose open_memstream iconv_open sigaction accept4 poll
 FUZZ_SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 
 # Optimising what is inlined by force would take most of the build's time, and inputs run briefly.

@@ -87,6 +87,24 @@ def debugger(simulator, folder):
     yield b"s 3\nregs\nfpregs\nprint sp+16-a0\nmem sp 64\ndis pc 4\nb pc+8\nc\ndelete\nstats sim\nq"
 
 
+@target(runs=600)
+def gdb(simulator, folder):
+    """After the first packet, checksums are not checked."""
+    sessions = [
+        b"qSupported:multiprocess+;exec-events+ ? qXfer:features:read:target.xml:0,100 g p20 "
+        b"qXfer:auxv:read::0,100 qXfer:exec-file:read:3e8:0,100 qXfer:siginfo:read::0,80 "
+        b"qfThreadInfo qThreadExtraInfo,p3e8.3e8 Hgp3e8.3e8 qC T3e8 qGetTLSAddr:3e8,0,0 D",
+        b"s Z0,10110,4 Z2,11000,8 vCont;s:p3e8.3e8;c m10000,40 M10110,4:13000000 X10114,2:}]a c "
+        b"z0,10110,4 P5=0100000000000000 P44=" + b"11" * 16 + b" C0b vKill;3e8",
+        b"qRcmd,7768657265 qRcmd,6379636c652033 c qRcmd,706970656c696e65 vFile:open:74696e79,0,0 "
+        b"vFile:pread:0,10,0 vFile:fstat:0 vFile:close:0 G" + b"01" * 264 + b" S1e k",
+    ]
+    for first in (b"", b"+"):
+        for session in sessions:
+            yield first + b"$QStartNoAckMode#b0" + b"".join(b"$%s#00" % packet
+                                                            for packet in session.split())
+
+
 @target(runs=1000)
 def archive(simulator, folder):
     yield fixture("tiny.eio")[:-4]
