@@ -280,11 +280,21 @@ static int stopping_signal(const json_t *result, int wait_status)
     return caught ? WEXITSTATUS(wait_status) - STATUS_SIGNAL_BASE : 0;
 }
 
-/* Whether the failure is a message such as "lab.s:12: ...", about a file in a private folder. */
+/* Whether the simulator refused a file of the private folder, as in "lab.s:12: ...". A message
+ * about the toolchain names the file too, but the fault is then the host's. */
 static bool is_about_own_file(const struct job_attempt *a)
 {
-    AUTO_FREE char *named = xstrndup(a->failure, strcspn(a->failure, ":"));
-    return json_object_get(a->work, "copies") && access(PATH_FROM(a->directory, named), F_OK) == 0;
+    if (strstr(a->failure, "-build:prefix") || strstr(a->failure, "cannot run ") ||
+        strstr(a->failure, "was interrupted"))
+        return false;
+    const char *name;
+    const json_t *original;
+    json_object_foreach(json_object_get(a->work, "copies"), name, original)
+    {
+        if (strstr(a->failure, basename(name)))
+            return true;
+    }
+    return false;
 }
 
 static void classify_outcome(struct job_attempt *a, int wait_status)
@@ -340,11 +350,14 @@ static char *graded_ending(const struct job_attempt *a)
         return xstrdup("the program never exited");
     if (has_wanted_status(a) && !(is_killed && json_is_null(wanted)))
         return NULL;
-    FOR_EACH_ITEM (item, json_object_get(a->result, "warnings")) {
+    const char *cause = NULL; /* a teaching tool's call warns of its reason for a SIGSYS */
+    FOR_EACH_ITEM (item, is_killed ? json_object_get(a->result, "warnings") : NULL) {
         const char *warning = text_in(item, "");
-        if (is_killed &&
-            (starts_with(warning, "the program was killed") || starts_with(warning, "deadlock")))
+        if (cause && starts_with(warning, "the program was killed by SIGSYS"))
+            return xprintf("%s: %s", warning, cause);
+        if (starts_with(warning, "the program was killed") || starts_with(warning, "deadlock"))
             return xstrdup(warning);
+        cause = warning;
     }
     return xprintf("the program ended with status %d, and not %lld", a->exit_status,
                    (long long)json_integer_value(wanted));

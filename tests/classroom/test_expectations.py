@@ -80,7 +80,8 @@ def test_registers_and_cycles(tmp_path):
         "-batch:registers s1=2": "s1 is -2 (0xfffffffe), and not 2",
         "-batch:registers f11=2.5": "fa1 is -2, and not 2.5",
         f"-batch:cycles {cycles}": "",
-        f"-batch:cycles {cycles - 1}": f"the program took {cycles} cycles, and may take {cycles - 1}",
+        f"-batch:cycles {cycles - 1}": f"the program took {cycles} cycles, and may take "
+                                       f"{cycles - 1}",
     }
     assert reasons(tmp_path, [(options, b"", b"") for options in cases]) == list(cases.values())
 

@@ -113,7 +113,7 @@ def test_a_session_changes_no_result(programs, tmp_path, name, static):
                     r"Value returned is \$1 = 2", "Old value = 3\nNew value = 6",
                     r"Breakpoint 3.* in printf", r"\$2 = 0.5", r"sim_num_insn +\d+",
                     "exited with code 06")
-    plain = sim("-sample", "none", programs[static]) if not name else sim(programs[static], name=name)
+    plain = sim(*([] if name else ["-sample", "none"]), programs[static], name=name)
     assert (run.status, run.stdout, run.stats) == (6, b"6 0 0.5\n", plain.stats)
     assert not (tmp_path / "socket").exists()
 
@@ -126,7 +126,8 @@ def test_assembly_on_each_pipeline(tmp_path, machine):
                       "delete", "monitor cycle 2", "continue", "break done", "continue",
                       "print (int)cell", "x/i $pc", "continue")
     assert_in_order(text, r"\$1 = 3", "Value = 0", r"at the end of cycle \d+",
-                    r"Breakpoint 2, done \(\) at .*lab.s:14", r"\$2 = 6", r"<done>:\t.*a0,.*t2", "code 06")
+                    r"Breakpoint 2, done \(\) at .*lab.s:14", r"\$2 = 6",
+                    r"<done>:\t.*a0,.*t2", "code 06")
     assert run.stats == sim("-sample", "none", *words, cwd=tmp_path).stats
 
 
@@ -184,7 +185,8 @@ def test_threads_miss_no_breakpoint(programs, tmp_path, name):
     text, run = debug(tmp_path, words, "break add", "ignore 1 99", "tbreak add if n == 11",
                       "continue", "info threads", "print own", "thread 1", "print own", "continue",
                       "info breakpoints", name=name)
-    assert_in_order(text, r"Thread 1000.1002\]\s+Thread . hit Temporary", r"\* . +Thread 1000.1002 \(prog\)", r"\$1 = 11", r"\$2 = 5",
+    assert_in_order(text, r"Thread 1000.1002\]\s+Thread . hit Temporary",
+                    r"\* . +Thread 1000.1002 \(prog\)", r"\$1 = 11", r"\$2 = 5",
                     "already hit 13 times")
     assert run.stats == sim(*([] if name else ["-sample", "none"]), *words, name=name).stats
 
@@ -263,8 +265,8 @@ def test_no_request_crashes_the_stub(tmp_path):
     heads = "? g G p P m M X Z0, Z2, z0, z4, Hg Hc T qThreadExtraInfo, qGetTLSAddr: qRcmd, " \
             "qXfer:auxv:read:: qXfer:features:read:target.xml: qXfer:exec-file:read: " \
             "qXfer:siginfo:read:: vFile:open: vFile:pread: vFile:fstat: vFile:close:".split()
-    fields = "0 1 4 20 41 44 64 68 400000 10010000 7fffeffc ffffffff ffffffffffffffff -1 p3e8.3e8 " \
-             "0102030405060708 fffffffffffffffff }".split()
+    fields = "0 1 4 20 41 44 64 68 400000 10010000 7fffeffc ffffffff ffffffffffffffff -1 " \
+             "p3e8.3e8 0102030405060708 fffffffffffffffff }".split()
     choose = random.Random(1)
     write(tmp_path, "lab.s", LAB)
     with waiting(tmp_path, "-sandbox", ".", "-guest:xlen", 64, "lab.s") as target:

@@ -75,6 +75,8 @@ def test_every_way_to_fail_and_regrading(tmp_path):
         "endless": ("spin: addi t0, t0, 1\nj spin\n", "over -limit:inst"),
         "flood": ("li a7, 1\nagain: li a0, 12345678\necall\nj again\n", "over -limit:output"),
         "crash": ("nop\nlw t0, 0(zero)\n", r"SIGSEGV .*crash\.s:2"),
+        "co:lon": (".macro a\na\n.end_macro\na\n", "nested"),
+        "binary": ("\0\1\2\3" * 9, "not text"),
         "status": ("li a0, 3\nli a7, 93\necall\n", "status 3, and not 0"),
         "copier": ('.include "ROOT/class/alice.s"\n', "no file .* in the sandbox"),
     }
@@ -83,7 +85,7 @@ def test_every_way_to_fail_and_regrading(tmp_path):
                        **{f"class/{name}.s": text for name, (text, _) in failures.items()}})
     limits = ["-guest:calls", "rars", "-limit:inst", "10k", "-limit:output", "1k"]
     run, rows = grade(tmp_path, *limits)
-    assert run.status == 0 and jobs_run(run) == 20, run.stderr
+    assert run.status == 0 and jobs_run(run) == 24, run.stderr
     for name, (_, reason) in failures.items():
         assert rows[name]["points"] == "0" and re.search(reason, rows[name]["reason"]), rows[name]
     assert rows["essay"]["reason"] == "there is no assembly or C file; the submission has essay.pdf"
@@ -92,7 +94,7 @@ def test_every_way_to_fail_and_regrading(tmp_path):
     assert [rows["alice"][key] for key in ("out_of", "two.instructions", "two.cycles")] == [
         "3.5", "8", str(alone.stats["sim_cycle"])]
     assert rows["half"]["'=big.status"] == "passed"
-    assert len((tmp_path / "class.results/cases.csv").read_text().splitlines()) == 1 + 11 * 2
+    assert len((tmp_path / "class.results/cases.csv").read_text().splitlines()) == 1 + 13 * 2
 
     again, same = grade(tmp_path, *limits)
     assert jobs_run(again) == 0 and same == rows
@@ -102,7 +104,8 @@ def test_every_way_to_fail_and_regrading(tmp_path):
     write(tmp_path, "two.out", "7")
     write(tmp_path, "cases.txt", CASES.replace("2.5", "4"))
     again, rows = grade(tmp_path, *limits)
-    assert jobs_run(again) == 10 and [rows[name]["points"] for name in ("wrong", "half")] == ["1", "4"]
+    assert jobs_run(again) == 12
+    assert [rows[name]["points"] for name in ("wrong", "half")] == ["1", "4"]
 
 
 def test_a_program_stays_in_its_sandbox(tmp_path):
@@ -114,7 +117,8 @@ def test_a_program_stays_in_its_sandbox(tmp_path):
     run, rows = grade(tmp_path)
     assert rows["snoop"]["points"] == "3.5", rows["snoop"]
     assert "no files" in rows["linker"]["reason"]
-    assert sorted(tmp_path.glob("class/**/*")) == before and (tmp_path / "two.in").read_text() == "2\n"
+    assert sorted(tmp_path.glob("class/**/*")) == before
+    assert (tmp_path / "two.in").read_text() == "2\n"
     assert not [*tmp_path.glob("**/escaped"), *tmp_path.glob("**/sandbox")]
 
 
@@ -143,7 +147,8 @@ def test_the_layouts_of_exports_and_odd_names(tmp_path):
 
 def test_the_choice_of_program(tmp_path):
     lay_out(tmp_path, {"class/both/lab.s": DOUBLE, "class/both/old.s": "main: nop\n",
-                       "class/renamed/mine.s": DOUBLE, "class/neither/a.s": "", "class/neither/b.s": ""})
+                       "class/renamed/mine.s": DOUBLE, "class/neither/a.s": "",
+                       "class/neither/b.s": ""})
     assert "both lab.s and old.s may be" in grade(tmp_path)[1]["both"]["reason"]
     rows = grade(tmp_path, "-grade:main", "LAB.*")[1]
     assert {name: row["points"] for name, row in rows.items()} == {
@@ -166,7 +171,8 @@ def test_a_driver_with_arguments_registers_and_cycles(tmp_path):
 def test_a_folder_of_cases_and_a_missing_toolchain(tmp_path):
     lay_out(tmp_path, {"class/alice.s": DOUBLE})
     run, rows = grade(tmp_path, cases=".", env={"PATH": "/nowhere"})
-    assert run.status == 2 and (rows["alice"]["points"], rows["alice"]["two.status"]) == ("", "error")
+    assert run.status == 2
+    assert (rows["alice"]["points"], rows["alice"]["two.status"]) == ("", "error")
     run, rows = grade(tmp_path, cases=".")
     assert run.status == 0 and rows["alice"]["points"] == "2"
 

@@ -15,7 +15,7 @@ SECONDS = 120
 class Target:
     child: subprocess.Popen
     address: str
-    run: Run = None  # once the block has ended
+    run: Run | None = None  # once the block has ended
 
 
 @contextlib.contextmanager
