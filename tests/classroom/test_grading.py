@@ -76,7 +76,7 @@ def test_every_way_to_fail_and_regrading(tmp_path):
         "flood": ("li a7, 1\nagain: li a0, 12345678\necall\nj again\n", "over -limit:output"),
         "crash": ("nop\nlw t0, 0(zero)\n", r"SIGSEGV .*crash\.s:2"),
         "co:lon": (".macro a\na\n.end_macro\na\n", "nested"),
-        "binary": ("\0\1\2\3" * 9, "not text"),
+        "binary": ("nop\nnop\n\0nop\n", "not text"),
         "status": ("li a0, 3\nli a7, 93\necall\n", "status 3, and not 0"),
         "copier": ('.include "ROOT/class/alice.s"\n', "no file .* in the sandbox"),
     }
