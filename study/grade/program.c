@@ -22,6 +22,10 @@ struct candidates {
     size_t count;
 };
 
+#define FOR_EACH_CANDIDATE(each, all)                                                              \
+    FOR_EACH_UNTIL_NULL(const struct candidate *, each, each##_index,                              \
+                        each##_index < (all)->count ? &(all)->file[each##_index] : NULL)
+
 /* Without the zeros of UTF-16. That is enough to search it, and cannot fail on any file. */
 static char *rough_text(const char *path)
 {
@@ -89,7 +93,7 @@ static void free_candidates(struct candidates *all)
 
 static bool is_included(const struct candidates *all, const struct candidate *file)
 {
-    for (const struct candidate *other = all->file; other < all->file + all->count; other++)
+    FOR_EACH_CANDIDATE (other, all)
         if (other != file && includes(other->text, basename(file->name)))
             return true;
     return false;
@@ -141,7 +145,7 @@ static const struct candidate *find_program(const struct candidates *all,
 {
     const struct candidate *best = NULL;
     *rival = NULL;
-    for (const struct candidate *file = all->file; file < all->file + all->count; file++) {
+    FOR_EACH_CANDIDATE (file, all) {
         if (is_included(all, file) || (best && best->has_main && !file->has_main))
             continue;
         bool is_better = !best || file->has_main != best->has_main;
@@ -171,14 +175,14 @@ static json_t *list_sources(const struct candidates *students, const struct cand
     json_t *sources = json_array();
     int folder = folder_length(own->name);
     add_source(sources, driver ? driver->name : own->name + folder);
-    for (const struct candidate *f = students->file; f < students->file + students->count; f++) {
+    FOR_EACH_CANDIDATE (f, students) {
         bool is_beside =
             folder_length(f->name) == folder && strncmp(f->name, own->name, (size_t)folder) == 0;
         if (is_beside && (driver || f != own) && !is_included(students, f) &&
             !is_included(teachers, f))
             add_source(sources, f->name + folder);
     }
-    for (const struct candidate *f = teachers->file; f < teachers->file + teachers->count; f++)
+    FOR_EACH_CANDIDATE (f, teachers)
         if (!f->has_main && !is_included(students, f) && !is_included(teachers, f))
             add_source(sources, f->name);
     return sources;
