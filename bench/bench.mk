@@ -22,7 +22,7 @@ WORKLOADS := $(WORKLOAD_NAMES:%=$(GUEST_DIR)/%)
 NATIVE_WORKLOADS := $(WORKLOAD_NAMES:%=$(GUEST_DIR)/native/%)
 THREADED_NAMES := $(sort $(shell awk '/^[a-z]/ { print $$1 }' bench/threads.txt))
 THREADED_WORKLOADS := $(THREADED_NAMES:%=$(GUEST_DIR)/threaded/%)
-VECTOR_NAMES := $(shell awk '/^[a-z]/ && $$3 != "hostile" { print $$1 }' bench/vector.txt $(MANIFEST))
+VECTOR_NAMES := $(shell awk '/^[a-z]/ && $$3 !~ /^hostile/ { print $$1 }' bench/vector.txt $(MANIFEST))
 ZLIB_PARTS := adler32 crc32 deflate inffast inflate inftrees trees zutil
 
 # The libraries' headers are the same for every architecture, but must not hide the guest's libc.
@@ -114,6 +114,10 @@ $(2:%=$(1)/%): $(1)/%: bench/workloads/main.c $(1)/objects/%.o $(1)/objects/inpu
 		-DDEFAULT_SCALE=$$(call default_scale,$$*) $$< -x none $$(filter %.o,$$^) -lm -o $$@
 
 $(1)/objects/%.o: bench/workloads/%.c bench/workloads/workload.h
+	@mkdir -p $$(@D)
+	$(3) $$(GUEST_FLAGS) -c -o $$@ $$<
+
+$(1)/objects/%.o: bench/workloads/hostile/%.c bench/workloads/workload.h
 	@mkdir -p $$(@D)
 	$(3) $$(GUEST_FLAGS) -c -o $$@ $$<
 

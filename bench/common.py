@@ -21,7 +21,8 @@ BENCH = Path(__file__).resolve().parent
 BUILD = BENCH.parent / "build"
 PROGRAMS = BUILD / "workloads"
 SUITE = BUILD / "suite"
-SETS = ("tuning", "held-out", "hostile")
+USUAL_SETS = ("tuning", "held-out", "hostile")
+SETS = (*USUAL_SETS, "hostile-held-out")
 SIZES = {"small": 1e8, "medium": 2e9, "large": 5e10}  # of the suite, in instructions
 RECORD, EXPECTED = "job.json", "expected"  # in the folder of each job of the suite
 QEMU = "qemu-riscv64"
@@ -126,6 +127,10 @@ class Workload:
     scale: int
     tiny: int
     same_natively: bool
+
+    @property
+    def is_hostile(self) -> bool:
+        return self.set.startswith("hostile")
 
     def command(self, length: float) -> list[str]:
         """The command, from the programs' folder, for this multiple of the default length."""

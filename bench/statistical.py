@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 
-from common import (BENCH, BUILD, SETS, Table, Workload, check_output, count, exit_on_failure,
-                    make_parser, names, simulate)
+from common import (BENCH, BUILD, SETS, USUAL_SETS, Table, Workload, check_output, count,
+                    exit_on_failure, make_parser, names, simulate)
 from reference import reference
 
 Stats = dict[str, float]
@@ -99,7 +99,7 @@ class Bench:
     def ordinary_workloads(self) -> list[Workload]:
         """A hostile workload's trap needs its full length."""
         chosen: list[Workload] = self.arguments.workload
-        return [workload for workload in chosen if workload.set != "hostile"] or chosen
+        return [workload for workload in chosen if not workload.is_hostile] or chosen
 
     def truth(self, machine: Sequence[str], workload: Workload, length: float) -> tuple[Stats, str]:
         key = (*machine, *workload.command(length))
@@ -203,7 +203,7 @@ def chosen_parts(text: str) -> list[str]:
 
 
 def main() -> None:
-    parser = make_parser(__doc__, ",".join(SETS))
+    parser = make_parser(__doc__, ",".join(USUAL_SETS))
     parser.add_argument("--part", type=chosen_parts, default=",".join(PARTS), metavar="NAME,...",
                         help="default: %(default)s")
     parser.add_argument("--seeds", type=count, default=1, metavar="N",

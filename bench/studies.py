@@ -8,8 +8,8 @@ from pathlib import Path
 from statistics import fmean, median
 from typing import Any
 
-from common import (BENCH, BUILD, SETS, Table, Workload, check_output, chosen_workloads, count,
-                    exit_on_failure, geometric_mean, make_parser, names, positive, simulate)
+from common import (BENCH, BUILD, USUAL_SETS, Table, Workload, check_output, chosen_workloads,
+                    count, exit_on_failure, geometric_mean, make_parser, names, positive, simulate)
 from reference import Reference, reference
 
 CHANGES = {
@@ -135,7 +135,7 @@ def show_sweep(arguments: argparse.Namespace) -> None:
 
 
 def parse_arguments() -> argparse.Namespace:
-    parser = make_parser(__doc__, ",".join(SETS))
+    parser = make_parser(__doc__, ",".join(USUAL_SETS))
     parser.add_argument("--part", type=names, default=",".join(PARTS), metavar="NAME,...",
                         help="default: %(default)s")
     parser.add_argument("--change", type=names, default="window,cache,predictor",

@@ -75,7 +75,7 @@ def table(rows: list[Row], vlens: list[int]) -> str:
 
 def main() -> None:
     workloads = {each.name: each for each in [*read_manifest("vector.txt"), *read_manifest()]
-                 if each.set != "hostile"}
+                 if not each.is_hostile}
     parser = make_parser(__doc__)
     parser.add_argument("--workload", type=names, default=list(workloads), metavar="NAME,...")
     parser.add_argument("--programs", type=Path, default=PROGRAMS / "rva23", metavar="DIR")

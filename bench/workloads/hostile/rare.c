@@ -1,7 +1,7 @@
 /* A steady loop, broken a few times by a chain of divisions that has half a percent of the
  * instructions and about a tenth of the cycles. A sampler that misses it sees almost no variance.
  * Scale: blocks of about a million instructions. */
-#include "workload.h"
+#include "../workload.h"
 
 enum {
     WORDS = 512,

@@ -1,6 +1,6 @@
 /* Alternates 8,000 fast instructions with 8,000 slow ones, exactly. A sampler whose period is 1,000
  * times a power of two, from 16 up, lands on the same spot every time. Scale: periods. */
-#include "workload.h"
+#include "../workload.h"
 
 enum {
     FAST_STEPS = 1999,

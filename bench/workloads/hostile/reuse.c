@@ -2,7 +2,7 @@
  * visit hits, but only for a sampler that has warmed for that long. Scale: thousands of visits. */
 #include <stdlib.h>
 
-#include "workload.h"
+#include "../workload.h"
 
 enum {
     LINE = 64,

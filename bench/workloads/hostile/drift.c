@@ -3,7 +3,7 @@
  * steps. */
 #include <stdlib.h>
 
-#include "workload.h"
+#include "../workload.h"
 
 enum {
     MOST_BITS = 20,
