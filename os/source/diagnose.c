@@ -148,6 +148,9 @@ static const struct source_unit *find_use(struct build *build, const char *name,
 {
     for (size_t u = 0; u < build->units; u++) {
         const struct source_unit *unit = build->unit[u];
+        if (unit->is_compiled)
+            continue; /* its lines are those of the compiler's assembly, which the user never sees
+                       */
         const struct definition *definition = unit_find(unit, name);
         for (size_t i = 0; (is_defined || !definition || !definition->is_label) && i < unit->count;
              i++)

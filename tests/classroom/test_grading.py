@@ -109,13 +109,15 @@ def test_every_way_to_fail_and_regrading(tmp_path):
 
 
 def test_a_program_stays_in_its_sandbox(tmp_path):
-    lay_out(tmp_path, {"class/alice.s": DOUBLE, "class/snoop/main.c": SNOOP})
+    lay_out(tmp_path, {"class/alice.s": DOUBLE, "class/snoop/main.c": SNOOP,
+                       "class/unlinked.c": "int f(void);\nint main(void) { return f(); }\n"})
     (tmp_path / "class/snoop/link").symlink_to(tmp_path / "two.out")
     (tmp_path / "class/linker").mkdir()
     (tmp_path / "class/linker/lab.s").symlink_to(tmp_path / "class/alice.s")
     before = sorted(tmp_path.glob("class/**/*"))
     run, rows = grade(tmp_path)
     assert rows["snoop"]["points"] == "3.5", rows["snoop"]
+    assert rows["unlinked"]["two.reason"].startswith("unlinked.c: `f` is not defined")
     assert "no files" in rows["linker"]["reason"]
     assert sorted(tmp_path.glob("class/**/*")) == before
     assert (tmp_path / "two.in").read_text() == "2\n"
