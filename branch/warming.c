@@ -261,16 +261,47 @@ static ALWAYS_INLINE size_t take_btb_hits(struct btb *btb, struct unit_batch *re
     return (size_t)(at - batch->for_btb.at);
 }
 
+/* The same for a direct-mapped BTB, which also goes on past a miss. A small one has too many for
+ * the host to predict. The wrong directions must have been counted. */
+static size_t take_direct_mapped(struct bpred *bpred, struct unit_batch *restrict batch, size_t i)
+{
+    const struct sram table = *bpred->btb.table;
+    uint64_t clock = bpred->btb.clock, wrong = 0;
+    for (; i < batch->for_btb.count; i++) {
+        const listed_t transfer = batch->for_btb.at[i];
+        const addr_t pc = listed_pc(transfer);
+        const size_t place = listed_place(transfer);
+        const size_t line = branch_number(pc, table.shape.entries) & table.mask;
+        struct btb_entry *entry = (struct btb_entry *)table.data + line;
+        const addr_t next_pc = batch->shared.next_pc[place];
+        const uint64_t hit = entry->pc == pc, direct = 1 ^ listed_has(transfer, INSN_INDIRECT);
+        if (unlikely((hit & direct & (entry->target != next_pc)) || !listed_taken(transfer) ||
+                     (table.cold_entries > 0 && !sram_is_warm(&table, line))))
+            break;
+        batch->shared.target[place] = select_u64(hit, entry->target, BPRED_NO_TARGET);
+        wrong += direct & ~hit & ~(uint64_t)batch->repairs[place];
+        *entry = (struct btb_entry){pc, next_pc, ++clock};
+    }
+    bpred->btb.clock = clock;
+    bpred->wrong_addresses += wrong;
+    return i;
+}
+
 static __attribute__((noinline)) void warm_btb(struct bpred *bpred, struct unit_batch *batch)
 {
     struct btb *btb = &bpred->btb;
+    const bool is_direct_mapped =
+        btb->table->shape.ways == 1 && btb->table->mask && !bpred->needs_btb_hit;
     list_by_flags(batch, &batch->for_btb, LISTED_MARK, 0);
     const size_t count = batch->for_btb.count;
     btb->table->reads += count;
     btb->table->writes += count;
+    if (is_direct_mapped)
+        count_wrong_directions(bpred, batch, BATCH_BLOCKS);
     for (size_t i = 0; i < count; i++) {
-        i = btb->table->cold_entries > 0 ? take_btb_hits(btb, batch, i, true)
-                                         : take_btb_hits(btb, batch, i, false);
+        i = is_direct_mapped               ? take_direct_mapped(bpred, batch, i)
+            : btb->table->cold_entries > 0 ? take_btb_hits(btb, batch, i, true)
+                                           : take_btb_hits(btb, batch, i, false);
         if (i < count && !warm_btb_slowly(bpred, batch, batch->for_btb.at[i]))
             btb->table->writes--;
     }

@@ -14,7 +14,7 @@ _Static_assert(offsetof(struct block, count) % sizeof(uint64_t) == 0 &&
                        offsetof(union block_totals, stores),
                "a block's counts must lie as the totals do");
 
-static ALWAYS_INLINE void finish_list(struct access_list *list, const struct side_shape *shape,
+static ALWAYS_INLINE void finish_list(struct side_accesses *list, const struct side_shape *shape,
                                       size_t count)
 {
     const struct filter_shape cache = shape->of[OF_CACHE], tlb = shape->of[OF_TLB];
@@ -36,8 +36,9 @@ static ALWAYS_INLINE uint64_t marked(const uint64_t *ref, size_t n, uint64_t lin
     return ref[n] | n << ACCESS_SOURCE_SHIFT | (differs ? KEPT : 0);
 }
 
-static ALWAYS_INLINE void strip_references(struct access_list *list, const struct side_shape *shape,
-                                           const uint64_t *ref, size_t count, enum vector_unit unit)
+static ALWAYS_INLINE void strip_references(struct side_accesses *list,
+                                           const struct side_shape *shape, const uint64_t *ref,
+                                           size_t count, enum vector_unit unit)
 {
     const uint64_t line_mask = UINT64_MAX << (shape->line_bits + 1);
     uint64_t *access = list->access;
@@ -56,13 +57,13 @@ static ALWAYS_INLINE void strip_references(struct access_list *list, const struc
 }
 
 DEFINE_MULTIVERSION(strip,
-                    (struct access_list * list, const struct side_shape *shape, const uint64_t *ref,
-                     size_t count),
+                    (struct side_accesses * list, const struct side_shape *shape,
+                     const uint64_t *ref, size_t count),
                     (list, shape, ref, count),
                     strip_references(list, shape, ref, count, vector_unit))
 
-void list_references(struct access_list *list, const struct side_shape *shape, const uint64_t *ref,
-                     size_t count)
+void list_references(struct side_accesses *list, const struct side_shape *shape,
+                     const uint64_t *ref, size_t count)
 {
     strip(list, shape, ref, count);
 }

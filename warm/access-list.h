@@ -37,7 +37,7 @@ struct side_shape {
     unsigned line_bits; /* of an address: accesses that differ only in these are alike to both */
 };
 
-struct access_list {
+struct side_accesses {
     /* A reference, and above it the number of its source: its block, or its place among the data
      * references. One with a source beyond all others follows the last. */
     _Alignas(VECTOR_BYTES) uint64_t access[ACCESSES_MAX + VECTOR_LANES];
@@ -57,8 +57,8 @@ static ALWAYS_INLINE uint64_t access_ref(uint64_t access)
 }
 
 /* Lists up to LISTED_REFS data references. The first is always kept. */
-void list_references(struct access_list *list, const struct side_shape *shape, const uint64_t *ref,
-                     size_t count);
+void list_references(struct side_accesses *list, const struct side_shape *shape,
+                     const uint64_t *ref, size_t count);
 
 /* What some blocks hold in all. The host adds all of it at once. */
 union block_totals {
@@ -70,7 +70,7 @@ union block_totals {
 
 /* The fetches of successive blocks, each from the start of its line. */
 struct fetch_list {
-    struct access_list lines;
+    struct side_accesses lines;
     size_t blocks;
     union block_totals before[COLUMN_BLOCKS + 1]; /* each block, and the end */
 };

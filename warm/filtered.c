@@ -29,6 +29,7 @@ struct side {
     /* A filter's slots count words, which spares the host a shift. */
     const uint64_t *filter[SIDE_TABLES];
     struct side_shape shape;
+    bool shows[2]; /* whether the cache's prefetcher sees reads that hit, and writes */
     /* The accesses that were made in full, which the tables have counted themselves. */
     uint64_t made, made_writes;
 };
@@ -47,7 +48,7 @@ struct filtered {
     size_t next_fetch, next_access;  /* in the two lists, or before */
     size_t first_listed, listed_end; /* the references that `accesses` covers */
     struct fetch_list fetches;
-    struct access_list accesses;
+    struct side_accesses accesses;
     uint64_t earlier_use[ACCESSES_MAX]; /* what each fetch that ran ahead overwrote */
 };
 
@@ -106,7 +107,7 @@ static ALWAYS_INLINE void record_use(const struct side *side, uint64_t ref)
 /* Records the uses of a list's accesses, from number `i` to the first that misses or whose source
  * is not before `end`. Returns the number of that one. `earlier`, unless null, gets the times that
  * the cache's lines had. */
-static ALWAYS_INLINE size_t take_hits(const struct side *side, const struct access_list *list,
+static ALWAYS_INLINE size_t take_hits(const struct side *side, const struct side_accesses *list,
                                       size_t i, size_t end, uint64_t *earlier)
 {
     const uint64_t *const lines = side->filter[OF_CACHE], *const pages = side->filter[OF_TLB];
@@ -158,10 +159,15 @@ static ALWAYS_INLINE void show_hit(const struct side *data, addr_t pc, uint64_t 
     struct cache *dl1 = data->table[OF_CACHE];
     const size_t line = (size_t)(entry_of(data, OF_CACHE, ref)->last_use - dl1->last_use);
     const addr_t address = ref >> 1, physical = dl1->tag[line] - (~address & dl1->offset_mask);
-    if (ref & 1 && dl1->write_stream)
-        write_stream_follow(dl1, &(struct cache_request){physical, address, .writes = true}, false);
-    if (!dl1->prefetch)
+    if (ref & 1) {
+        if (dl1->write_stream)
+            write_stream_follow(dl1, &(struct cache_request){physical, address, .writes = true},
+                                false);
+        if (!data->shows[true])
+            return;
+    } else if (!data->shows[false]) {
         return;
+    }
     const bool is_huge =
         data->mmu && data->mmu->mmu->huge_pages && mmu_page(data->mmu, address)->huge_start;
     prefetch_observe_warm_hit(dl1->prefetch, pc, ref, physical,
@@ -186,7 +192,7 @@ static ALWAYS_INLINE void access_data(struct filtered *f, addr_t pc)
         show_hit(&f->data, pc, ref);
 }
 
-/* One fetch and then one reference for each instruction of a block, from number `first` at `pc` on.
+/* One fetch and then one reference for each instruction of a block, from `insn` at `pc` on.
  * `refs_end` follows its last reference. To fetch again from the line that hit last changes
  * nothing, unless data share its cache. */
 static void finish_block(struct filtered *f, const struct block *block, const struct insn *insn,
@@ -219,7 +225,7 @@ static ALWAYS_INLINE size_t refs_before(const struct filtered *f, size_t block)
 /* Advances over the blocks whose fetches all hit. The first fetch of the next must be known to. */
 static __attribute__((noinline)) void fetch_ahead(struct filtered *f)
 {
-    const struct access_list *list = &f->fetches.lines;
+    const struct side_accesses *list = &f->fetches.lines;
     size_t first = f->next_fetch;
     while (access_source(list->access[first]) < f->next_block)
         first++;
@@ -249,7 +255,7 @@ static ALWAYS_INLINE uint64_t empty_code_lines(const struct filtered *f)
  * the rest of its own again. The TLB needs no repair, as all those fetches will hit it again. */
 static __attribute__((noinline)) void refetch(struct filtered *f)
 {
-    const struct access_list *list = &f->fetches.lines;
+    const struct side_accesses *list = &f->fetches.lines;
     addr_t pc;
     const struct insn *insn = find_ref(f, f->next_ref - 1, &pc);
     while (f->next_fetch > 0 && access_source(list->access[f->next_fetch - 1]) > f->near_block) {
@@ -287,7 +293,7 @@ static void take_missed_block(struct filtered *f)
  * listed. The next reference must be known to hit. */
 static ALWAYS_INLINE void skip_data_hits(struct filtered *f, size_t end)
 {
-    struct access_list *list = &f->accesses;
+    struct side_accesses *list = &f->accesses;
     if (f->next_ref >= f->listed_end) {
         f->first_listed = f->next_ref;
         f->listed_end = min_u64(f->next_ref + LISTED_REFS, refs_before(f, f->fetches.blocks));
@@ -342,24 +348,60 @@ static ALWAYS_INLINE size_t list_pcs(const struct block *block, addr_t *pcs)
     return count;
 }
 
-/* For a data cache whose models see every access. */
+/* access_in_full() for a cache with no filter and no MMU, whose TLB is known to hit. */
+static ALWAYS_INLINE void access_unfiltered(struct side *data, addr_t pc, uint64_t ref)
+{
+    struct cache *tlb = data->table[OF_TLB];
+    if (tlb) {
+        *entry_of(data, OF_TLB, ref)->last_use = ++tlb->clock;
+        tlb->sram->reads++;
+    }
+    data->made++;
+    data->made_writes += ref & 1;
+    cache_warm_slowly(data->table[OF_CACHE], pc, ref >> 1, ref & 1);
+}
+
+/* Makes the references up to number `end`. `pc` has the PCs of the first `count`, and the rest are
+ * the last one's further lines. */
+static ALWAYS_INLINE bool show_references(struct filtered *f, const addr_t *pc, size_t count,
+                                          size_t end)
+{
+    const struct side data = f->data;
+    const uint64_t empty_lines = empty_code_lines(f), *ref = f->ref + f->next_ref;
+    const size_t first = f->next_ref;
+    const bool is_unfiltered = !data.mmu && data.filter[OF_CACHE] == &f->never.key;
+    for (size_t i = 0; i < end - first; i++) {
+        const addr_t at = pc[min_u64(i, count - 1)];
+        if (is_unfiltered && filter_has(&data, OF_TLB, ref[i])) {
+            access_unfiltered(&f->data, at, ref[i]);
+        } else if (likely(is_known(&data, ref[i]))) {
+            record_use(&data, ref[i]);
+            show_hit(&data, at, ref[i]);
+        } else {
+            access_in_full(f, &f->data, at, ref[i]);
+        }
+        if (unlikely(empty_code_lines(f) != empty_lines)) {
+            f->next_ref = first + i + 1;
+            return false;
+        }
+    }
+    f->next_ref = end;
+    return true;
+}
+
+/* For a data cache whose models see every access. A batch of PCs ends with any wide access, whose
+ * further lines have no place in it. */
 static __attribute__((noinline)) bool catch_up_watched(struct filtered *f)
 {
-    const uint64_t empty_lines = empty_code_lines(f);
     for (size_t block = f->near_block; block < f->next_block;) {
-        /* A batch of PCs ends with any wide access, whose further lines have no place in it. */
         addr_t pcs[PCS_AT_ONCE + BLOCK_MAX];
-        const size_t first = f->next_ref;
         size_t count = 0;
         do
             count += f->block[block]->refs ? list_pcs(f->block[block], pcs + count) : 0;
         while (++block < f->next_block && count < PCS_AT_ONCE &&
-               first + count == refs_before(f, block));
-        for (size_t i = 0, end = refs_before(f, block) - first; i < end; i++) {
-            access_data(f, pcs[min_u64(i, count - 1)]);
-            if (unlikely(empty_code_lines(f) != empty_lines))
-                return false;
-        }
+               f->next_ref + count == refs_before(f, block));
+        if (count > 0 && !show_references(f, pcs, count, refs_before(f, block)))
+            return false;
     }
     return true;
 }
@@ -380,7 +422,22 @@ static void warm_listed_blocks(struct filtered *f)
     }
 }
 
-/* Empties the table's filter if that is out of date. */
+/* Drops what the page table's changes have made wrong. Most are the first write to one small page.
+ */
+static void update_filter(struct cache *table, struct mmu_side *mmu)
+{
+    const uint64_t version = mmu ? mmu->pages->version : 0;
+    const uint64_t known = table->hit_filter.virtual_version;
+    if (known == version + 1)
+        return;
+    if (known && known == version && mmu->pages->written_version == version &&
+        !mmu_page(mmu, mmu->pages->written_page)->huge_start)
+        virtual_filter_drop_range(table->virtual_filter, mmu->pages->written_page, GUEST_PAGE_SIZE);
+    else
+        virtual_filter_empty(table->virtual_filter);
+    table->hit_filter.virtual_version = version + 1;
+}
+
 static void connect_table(struct filtered *f, struct side *side, enum table_of_side t,
                           struct cache *table, bool may_filter)
 {
@@ -393,10 +450,7 @@ static void connect_table(struct filtered *f, struct side *side, enum table_of_s
     side->shape.line_bits = (unsigned)min_u64(side->shape.line_bits, table->block_bits);
     if (!filter)
         return;
-    const uint64_t version = 1 + (side->mmu ? side->mmu->pages->version : 0);
-    if (table->hit_filter.virtual_version != version)
-        virtual_filter_empty(filter);
-    table->hit_filter.virtual_version = version;
+    update_filter(table, side->mmu ? &side->mmu->mmu->data : NULL);
     side->filter[t] = &filter->entry[0].key;
     side->shape.of[t] =
         (struct filter_shape){filter->key_mask, (VIRTUAL_FILTER_ENTRIES - 1) * ENTRY_WORDS,
@@ -417,6 +471,10 @@ static void connect_sides(struct filtered *f, const struct hierarchy *h)
     connect_table(f, &f->code, OF_CACHE, h->il1, h->il1 && h->il1->plain); /* no fetch is watched */
     connect_table(f, &f->data, OF_TLB, h->dtlb, true);
     connect_table(f, &f->data, OF_CACHE, h->dl1, true);
+    if (h->dl1 && h->dl1->prefetch) {
+        f->data.shows[false] = prefetch_sees_hits(h->dl1->prefetch, REQUEST_LOAD);
+        f->data.shows[true] = prefetch_sees_hits(h->dl1->prefetch, REQUEST_STORE);
+    }
 }
 
 static void count_hits(const struct side *side, uint64_t accesses, uint64_t writes)
@@ -454,6 +512,7 @@ void warm_filtered(const struct hierarchy *h, const struct trace *trace)
 {
     struct filtered f; /* too large to clear */
     connect_sides(&f, h);
+    f.fetches.blocks = 0;
     f.block = trace->block;
     f.ref = trace->ref;
     /* A cache that serves both sides must see even their hits in order. */

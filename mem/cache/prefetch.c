@@ -370,7 +370,7 @@ uint32_t prefetch_observe(struct prefetch_unit *unit, const struct cache_request
     return wait;
 }
 
-static bool sees_hit(const struct prefetch_unit *unit, enum request_kind kind)
+bool prefetch_sees_hits(const struct prefetch_unit *unit, enum request_kind kind)
 {
     return unit->kinds & PREFETCH_KIND(kind) && unit->model->sees_all_hits;
 }
@@ -391,19 +391,16 @@ static ALWAYS_INLINE void show_hit(struct prefetch_unit *unit, addr_t address, s
 void prefetch_observe_hit(struct prefetch_unit *unit, const struct cache_request *request,
                           size_t line)
 {
-    if (!sees_hit(unit, request->kind))
+    if (!prefetch_sees_hits(unit, request->kind))
         return;
     unit->trigger = *request;
     show_hit(unit, address_for_model(unit, request), line);
 }
 
-/* It builds the request in place, as the host is slow to copy what it has just written. */
+/* It completes the request in place, as the host is slow to copy what it has just written. */
 void prefetch_observe_warm_hit(struct prefetch_unit *unit, addr_t pc, uint64_t ref, addr_t physical,
                                unsigned page_bits, size_t line)
 {
-    const enum request_kind kind = ref & 1 ? REQUEST_STORE : REQUEST_LOAD;
-    if (!sees_hit(unit, kind))
-        return;
     struct cache_request *request = &unit->trigger;
     *request = unit->warm_hit[ref & 1];
     request->address = physical;

@@ -23,7 +23,9 @@ uint32_t prefetch_observe(struct prefetch_unit *unit, const struct cache_request
 /* The same for a hit on a block that has been used before, and a model with no clock or `fill`. */
 void prefetch_observe_hit(struct prefetch_unit *unit, const struct cache_request *request,
                           size_t line);
-/* The same in warming, for a load or store whose reference is as in a trace. */
+bool prefetch_sees_hits(const struct prefetch_unit *unit, enum request_kind kind);
+/* prefetch_observe_hit() in warming, for a load or store whose hits the model sees. Its reference
+ * is as in a trace. */
 void prefetch_observe_warm_hit(struct prefetch_unit *unit, addr_t pc, uint64_t ref, addr_t physical,
                                unsigned page_bits, size_t line);
 /* The block has been given a line, or NO_LINE. The model hears of it once the block has arrived. */

@@ -50,6 +50,14 @@ static inline void virtual_filter_empty(struct virtual_filter *filter)
         memset(filter->entry, 0, sizeof filter->entry);
 }
 
+/* Drops at least the entries of an aligned range, which is no smaller than a block. */
+static inline void virtual_filter_drop_range(struct virtual_filter *filter, addr_t first,
+                                             addr_t bytes)
+{
+    for (uint64_t ref = first << 1; ref < (first + bytes) << 1; ref += UINT64_C(1) << filter->shift)
+        filter->entry[virtual_filter_index(ref, filter->shift)].key = 0;
+}
+
 static inline void virtual_filter_drop(const struct cache *cache, size_t line)
 {
     struct virtual_filter *filter = cache->virtual_filter;

@@ -96,22 +96,6 @@ static void read_row(struct bimode *b, uint64_t first)
         b->row.choice[i] = choice[sram_index(b->choice, first + i)];
 }
 
-/* The same if `wanted`, which the host could not predict. */
-static void read_row_if(bool wanted, struct bimode *b, uint64_t first)
-{
-    uint64_t before, after;
-    if (b->row_length > sizeof before) {
-        if (wanted)
-            read_row(b, first);
-        return;
-    }
-    memcpy(&before, b->row.choice, sizeof before);
-    read_row(b, first);
-    memcpy(&after, b->row.choice, sizeof after);
-    after = select_u64(wanted, after, before);
-    memcpy(b->row.choice, &after, sizeof after);
-}
-
 static unsigned read_choice(struct bimode *b, const struct branch *branch)
 {
     uint64_t block = branch->pc >> b->block_bits, first = row_of(b, branch->pc);
@@ -120,16 +104,17 @@ static unsigned read_choice(struct bimode *b, const struct branch *branch)
         return current;
     /* Jumps are not seen here, but most of them leave the row or go back. */
     bool has_jumped =
-        (b->row.last_pc != 0) & ((branch->history.recent & 1) | (branch->pc <= b->row.last_pc));
-    read_row_if(has_jumped | (first != b->row.first), b, first);
+        b->row.last_pc && (branch->history.recent & 1 || branch->pc <= b->row.last_pc);
+    if (has_jumped || first != b->row.first)
+        read_row(b, first);
     b->row.first = first;
     /* A branch that straddles two blocks lends its choice to the others of the second. */
-    bool borrows = !has_jumped & (b->row.straddled == block);
+    bool borrows = !has_jumped && b->row.straddled == block;
     b->row.last_pc = branch->pc;
-    if (likely(!borrows)) {
-        bool straddles = (branch->pc + branch->length - 1) >> b->block_bits != block;
+    if (!borrows) {
         b->row.latest = b->row.choice[block - first];
-        b->row.straddled = select_u64(straddles, block + 1, 0);
+        b->row.straddled =
+            (branch->pc + branch->length - 1) >> b->block_bits != block ? block + 1 : 0;
     }
     return b->row.latest;
 }
@@ -174,7 +159,7 @@ static void update(void *self, const struct branch *branch, bool taken)
         {sram_write(b->choice, block), sram_write(b->direction[choice >= 2], branch->note[0])},
         {counter_after(choice, taken), counter_after(counter, taken)}};
 
-    if ((write.value[1] == counter) & ((write.value[0] == choice) | ((choice >= 2) != taken)))
+    if (write.value[1] == counter && (write.value[0] == choice || (choice >= 2) != taken))
         return;
     if (b->writes.is_timed) {
         write_queue_add(&b->writes, write);
@@ -202,20 +187,7 @@ static void register_stats(void *self, struct stats *stats)
 }
 
 static const struct predictor bimode;
-
-/* It works on a copy, as the compiler then knows that training a counter changes nothing else. */
-static ALWAYS_INLINE void warm_copy(struct bimode *real, struct transfer_batch *batch)
-{
-    struct bimode copy = *real;
-    struct sram choice = *real->choice;
-    copy.choice = &choice;
-    predictor_warm_conditionals(&bimode, &copy, batch);
-    *real->choice = choice;
-    copy.choice = real->choice;
-    *real = copy;
-}
-
-DEFINE_VECTOR_WARM(warm_copy(self, batch))
+DEFINE_VECTOR_WARM(predictor_warm_conditionals(&bimode, self, batch))
 
 static const struct predictor bimode = {
     .name = "bimode",

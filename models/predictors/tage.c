@@ -41,6 +41,7 @@ struct tage_match {
 
 struct tage {
     struct sram *base, *table[TABLES_MAX];
+    const struct sram *source[1 + TABLES_MAX]; /* the same, the base first */
     struct tage_entry *entries[TABLES_MAX];
     struct history mask[TABLES_MAX];
     int tables;
@@ -83,10 +84,10 @@ static void init(void *self, const struct options *options, struct srams *srams)
         const char *name = SPRINTF("tage_table%d", i + 1);
         struct sram_shape shape = {
             .entries = entries, .bytes = sizeof(struct tage_entry), .bits = ENTRY_BITS};
-        t->table[i] = sram_create(srams, name, option, shape);
+        t->source[1 + i] = t->table[i] = sram_create(srams, name, option, shape);
         t->entries[i] = t->table[i]->data;
     }
-    t->base = counters_create(srams, "tage_base", option, BASE_SCALE * entries);
+    t->source[0] = t->base = counters_create(srams, "tage_base", option, BASE_SCALE * entries);
     srams_keep(srams, &t->state, sizeof t->state);
 }
 
@@ -264,9 +265,8 @@ static const struct predictor tage;
 /* Where each conditional branch of a batch falls in each table. That depends only on the outcomes,
  * so the host works it out beforehand, in vectors. */
 struct tage_places {
-    _Alignas(VECTOR_BYTES) const struct tage_entry *entry[TABLES_MAX][BATCH_BLOCKS];
+    _Alignas(VECTOR_BYTES) uint32_t index[1 + TABLES_MAX][BATCH_BLOCKS]; /* the base's first */
     uint16_t tag[TABLES_MAX][BATCH_BLOCKS];
-    uint32_t in_base[BATCH_BLOCKS];
 };
 
 static ALWAYS_INLINE void place_in_table(const struct tage *t, const struct transfer_batch *batch,
@@ -274,11 +274,10 @@ static ALWAYS_INLINE void place_in_table(const struct tage *t, const struct tran
                                          bool in_parts)
 {
     const uint64_t entries = t->table[0]->shape.entries;
-    const struct tage_entry *first = t->entries[table];
     FOR_EACH_LANE (k, batch->conditional.count) {
         const addr_t pc = listed_pc(batch->conditional.at[k]);
         const uint64_t hash = hash_of(pc, batch_history(batch, k), mask, in_parts);
-        places->entry[table][k] = first + index_of(hash, entries);
+        places->index[1 + table][k] = index_of(hash, entries);
         places->tag[table][k] = tag_of(hash);
     }
 }
@@ -296,12 +295,12 @@ static ALWAYS_INLINE void place_batch(const struct tage *t, const struct transfe
     const struct sram base = *t->base;
     if (base.mask) {
         FOR_EACH_LANE (k, batch->conditional.count)
-            places->in_base[k] =
+            places->index[0][k] =
                 (uint32_t)(bimodal_number(listed_pc(batch->conditional.at[k]), &base) & base.mask);
         return;
     }
     for (size_t k = 0; k < batch->conditional.count; k++)
-        places->in_base[k] =
+        places->index[0][k] =
             (uint32_t)sram_index(&base, bimodal_number(listed_pc(batch->conditional.at[k]), &base));
 }
 
@@ -314,9 +313,9 @@ static ALWAYS_INLINE void predict_and_train(struct tage *t, struct transfer_batc
     m.pc = listed_pc(branch);
 #pragma GCC unroll 6
     for (int i = 0; i < tables; i++) {
-        m.index[i] = (uint32_t)(places->entry[i][k] - t->entries[i]);
+        m.index[i] = places->index[1 + i][k];
         m.tag[i] = places->tag[i][k];
-        matches |= (unsigned)(places->entry[i][k]->tag == m.tag[i]) << (i + 1);
+        matches |= (unsigned)(entry_at(t, &m, i)->tag == m.tag[i]) << (i + 1);
     }
     m.provider = longest_matches(matches).provider;
     m.alternate = longest_matches(matches).alternate;
@@ -333,16 +332,6 @@ static ALWAYS_INLINE uint32_t as_word(struct tage_entry entry)
     uint32_t word;
     memcpy(&word, &entry, sizeof word);
     return word;
-}
-
-/* `source` is 0 for the base, and otherwise one more than the table. */
-static ALWAYS_INLINE bool provider_is_warm(const struct tage *t, const struct tage_places *places,
-                                           size_t k, size_t source)
-{
-    const size_t table = source - (source > 0);
-    const size_t index = (size_t)(places->entry[table][k] - t->entries[table]);
-    const bool in_table = sram_is_warm(t->table[table], index);
-    return select_u64(source > 0, in_table, sram_is_warm(t->base, places->in_base[k]));
 }
 
 /* Most branches are predicted rightly by a counter that is warm and can go no further, and whose
@@ -362,11 +351,11 @@ static ALWAYS_INLINE size_t skip_settled(const struct tage *t, const struct tran
     const uint32_t all_but_tag = ~as_word((struct tage_entry){.tag = UINT16_MAX});
     const uint8_t *base = t->base->data;
     for (const size_t count = batch->conditional.count; k < count; k++) {
-        uint32_t provider = as_word(of_base[base[places->in_base[k]]]), alternate = provider;
+        uint32_t provider = as_word(of_base[base[places->index[0][k]]]), alternate = provider;
         size_t source = 0;
 #pragma GCC unroll 6
         for (int i = 0; i < tables; i++) {
-            const uint32_t entry = as_word(*places->entry[i][k]);
+            const uint32_t entry = as_word(t->entries[i][places->index[1 + i][k]]);
             const bool matches = UNPREDICTABLE((uint16_t)entry == places->tag[i][k]);
             alternate = matches ? provider : alternate;
             provider = matches ? entry : provider;
@@ -377,7 +366,7 @@ static ALWAYS_INLINE size_t skip_settled(const struct tage *t, const struct tran
             UNPREDICTABLE((alternate ^ at_rest) & sign_bit) ? all_but_tag : counter_bits;
         if ((provider ^ at_rest) & compared)
             break;
-        if (may_be_cold && !provider_is_warm(t, places, k, source))
+        if (may_be_cold && !sram_is_warm(t->source[source], places->index[source][k]))
             break;
         settled[source]++;
     }

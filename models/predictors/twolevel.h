@@ -92,7 +92,7 @@ static ALWAYS_INLINE void twolevel_shift_all(struct twolevel *t, const struct tr
 static ALWAYS_INLINE void twolevel_run(struct twolevel *t, const struct transfer_batch *batch,
                                        struct counter_accesses *accesses)
 {
-    _Alignas(VECTOR_BYTES) uint64_t own[BATCH_BLOCKS];
+    _Alignas(VECTOR_BYTES) uint64_t own[BATCH_BLOCKS] = {0};
     const uint64_t *history = t->is_speculative ? batch->directions + HISTORY_WORD_BITS : own;
     if (!t->is_speculative)
         twolevel_shift_all(t, batch, own);

@@ -139,9 +139,16 @@ void memory_note_write(const struct memory *memory, addr_t address, uint64_t len
     if (!memory->pool->tracks_pages || length == 0)
         return;
     addr_t start = page_floor(address), end = page_ceiling(address + length);
-    if (page_state(memory, start) & PAGE_UNWRITTEN ||
-        run_end(memory, start, end, PAGE_UNWRITTEN) < end)
-        page_state_set(memory, start, end, PAGE_UNWRITTEN, 0);
+    if (!(page_state(memory, start) & PAGE_UNWRITTEN) &&
+        run_end(memory, start, end, PAGE_UNWRITTEN) >= end)
+        return;
+    struct page_table *table = &memory->pool->page_table;
+    const uint64_t before = table->version;
+    page_state_set(memory, start, end, PAGE_UNWRITTEN, 0);
+    if (table->version == before + 1 && end - start == GUEST_PAGE_SIZE) {
+        table->written_version = table->version;
+        table->written_page = memory_physical(memory, start);
+    }
 }
 
 /* Linux uses a huge page where all of one fits in a mapping. Advice splits a mapping, and the main

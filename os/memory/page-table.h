@@ -28,6 +28,9 @@ struct page_table {
                                  enum huge_pages huge_pages);
     uint64_t seed;    /* of the placement of frames */
     uint64_t version; /* grows whenever an answer may have changed */
+    /* The latest version that differs from the one before only by the first write to a page. */
+    uint64_t written_version;
+    addr_t written_page;
 };
 
 #endif

@@ -481,6 +481,115 @@ TEST(warming_equals_one_untimed_call_an_instruction_under_the_real_rules)
     }
 }
 
+/* Each version has one more page of the program's stream written. */
+static struct page_info describe_in_turn(const struct page_table *pages, addr_t address,
+                                         enum huge_pages huge_pages)
+{
+    bool in_stream = address >= HUGE_PAGE_SIZE;
+    if (huge_pages && in_stream)
+        return (struct page_info){HUGE_PAGE_SIZE, .unwritten = pages->version == 0};
+    return (struct page_info){.unwritten =
+                                  address >= HUGE_PAGE_SIZE + pages->version * GUEST_PAGE_SIZE};
+}
+
+TEST(the_first_write_to_a_page_moves_its_later_reads_off_the_zero_page)
+{
+    for (uint64_t seed = 0; seed < tables_seeds(12); seed++) {
+        struct random r = random_stream(seed, "first writes");
+        const char *options = seed % 2 ? "-page:zero -cache:dl1 dl1:256:64:4:l"
+                                       : "-page:zero -cache:dl1 dl1:256:64:4:l -page:huge always";
+        AUTO_FREE struct program *p = random_program(&r);
+        for (size_t i = 0; i < COUNT_OF(p->ref); i++)
+            p->ref[i] &= ~UINT64_C(1);
+        for (size_t i = 0; i < BLOCKS; i++)
+            p->block[i].stores = 0;
+        struct tables a = tables_create(options), b = tables_create(options);
+        struct page_table pages = {.describe = describe_in_turn};
+        hierarchy_attach(a.h, &pages);
+        hierarchy_attach(b.h, &pages);
+        while (pages.version < 5) {
+            warm_one_at_a_time(a, p);
+            run_in_stretches(b, p, &r);
+            assert_same_counters(a, b, options);
+            pages.written_page = HUGE_PAGE_SIZE + pages.version * GUEST_PAGE_SIZE;
+            pages.written_version = ++pages.version;
+        }
+        tables_destroy(a);
+        tables_destroy(b);
+    }
+}
+
+/* Runs through the program often enough for counters to settle, and for TAGE's entries to age. */
+TEST(predictors_that_have_settled_still_warm_as_one_call_a_branch_would)
+{
+    static const char *const predictors[] = {
+        "-bpred tage -bpred:tage 4 64 8 119",
+        "-bpred tage -bpred:tage 5 100 2 40 -bpred:btb 16 1 -bpred:ras 3",
+        "-bpred tage-sc-l -bpred:indirect 64 -bpred:targets ittage",
+        "-bpred comb -bpred:2lev 1 256 6 1 -bpred:indirect 16 2 4",
+        "-bpred 2lev -bpred:2lev 8 256 5 0 -bpred:btb 8 2 -bpred:btb_miss nottaken"};
+    for (size_t i = 0; i < COUNT_OF(predictors); i++) {
+        struct random r = random_stream(i, "settled");
+        AUTO_FREE struct program *p = random_program(&r);
+        struct tables a = tables_create(predictors[i]), b = tables_create(predictors[i]);
+        const struct trace trace = {p->step, STEPS, .next_pc = p->step[STEPS]->pc};
+        uint64_t conditionals = 0;
+        for (unsigned round = 0; conditionals < (i == 0 ? 270000 : 20000); round++) {
+            for (size_t step = 0; step < STEPS; step++) {
+                const struct block *block = p->step[step];
+                conditionals += (block->flags & INSN_CONDITIONAL) != 0;
+                if (block->flags & INSN_CONTROL)
+                    bpred_train(a.bpred, block->last_pc, &block->insn[block->count - 1],
+                                p->step[step + 1]->pc);
+            }
+            bpred_warm(b.bpred, &trace);
+            assert_same_counters(a, b, predictors[i]);
+            if (round % 32 == 31) {
+                srams_reset_warm(a.srams);
+                srams_reset_warm(b.srams);
+            }
+        }
+        tables_destroy(a);
+        tables_destroy(b);
+    }
+}
+
+/* Jump number n, from a PC of its own. */
+static void warm_jump(struct bpred *bpred, addr_t n)
+{
+    static const struct insn jump = {.flags = INSN_CONTROL, .length = 4, .imm = 8};
+    const struct block block = {8 * n, 8 * n, 1, 4, .flags = jump.flags, .insn = &jump};
+    bpred_warm(bpred, &(struct trace){&(const struct block *){&block}, 1, .next_pc = 8 * n + 8});
+}
+
+static bool l0_btb_has_jump(struct l0_btb *l0, addr_t n)
+{
+    return l0_btb_find(l0, l0_btb_key(l0, 8 * n, (struct l0_context){0})) != NULL;
+}
+
+TEST(the_l0_btb_learns_from_the_last_transfers_alone)
+{
+    struct tables t = tables_create("-bpred:l0btb 4");
+    struct l0_btb *l0 = bpred_l0_btb(t.bpred);
+    srams_reset_warm(t.srams);
+    warm_jump(t.bpred, 1);
+    warm_jump(t.bpred, 2);
+    for (int i = 1; i < L0_WARMING_TRANSFERS; i++)
+        warm_jump(t.bpred, 3);
+    bpred_finish_warming(t.bpred);
+    assert_true(!l0_btb_has_jump(l0, 1) && l0_btb_has_jump(l0, 2) && l0_btb_has_jump(l0, 3));
+    assert_int_equal(l0->table->cold_entries, 0);
+
+    /* What came before the warm bits were reset is learnt, but leaves the entries cold. */
+    warm_jump(t.bpred, 4);
+    srams_reset_warm(t.srams);
+    warm_jump(t.bpred, 5);
+    bpred_finish_warming(t.bpred);
+    assert_true(l0_btb_has_jump(l0, 4) && l0_btb_has_jump(l0, 5));
+    assert_int_equal(l0->table->cold_entries, 3);
+    tables_destroy(t);
+}
+
 TEST(a_reset_machine_behaves_as_a_new_one)
 {
     for_each_seed(check_reset);
@@ -643,6 +752,9 @@ int main(void)
         cmocka_unit_test(warming_equals_one_call_an_instruction_however_the_trace_is_split),
         cmocka_unit_test(warming_and_the_pipeline_can_take_turns),
         cmocka_unit_test(warming_equals_one_untimed_call_an_instruction_under_the_real_rules),
+        cmocka_unit_test(the_first_write_to_a_page_moves_its_later_reads_off_the_zero_page),
+        cmocka_unit_test(predictors_that_have_settled_still_warm_as_one_call_a_branch_would),
+        cmocka_unit_test(the_l0_btb_learns_from_the_last_transfers_alone),
         cmocka_unit_test(a_reset_machine_behaves_as_a_new_one),
         cmocka_unit_test(a_restored_machine_behaves_as_the_saved_one),
         cmocka_unit_test(timed_warming_warms_the_same_caches_whatever_the_splits_or_the_past),
