@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <iconv.h>
 #include <libgen.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -15,7 +14,18 @@
 #include "util/random.h"
 
 enum {
-    HASHED_WORDS = 8192 /* read at a time */
+    HASHED_WORDS = 8192, /* read at a time */
+    HIGH_SURROGATES = 0xd800,
+    LOW_SURROGATES = 0xdc00,
+    SURROGATES_END = 0xe000,
+    SUPPLEMENTARY_PLANES = 0x10000,
+    CODE_POINTS_END = 0x110000,
+};
+
+/* UTF-16 or UTF-32. They are decoded here, as iconv() needs modules that a static build lacks. */
+struct wide_encoding {
+    size_t unit; /* in bytes; zero for any other text */
+    bool is_big_endian;
 };
 
 /* zlib passes on a file that is not gzipped as it is. */
@@ -42,33 +52,66 @@ static char *read_bytes(const char *path, const char *what, size_t limit, size_t
 }
 
 /* By the byte-order mark, or else by the zeros around a first character that is ASCII. */
-static const char *wide_encoding(const char *bytes, size_t size)
+static struct wide_encoding wide_encoding(const char *bytes, size_t size)
 {
     if (size >= 4 && (!memcmp(bytes, "\xff\xfe\0\0", 4) || !memcmp(bytes, "\0\0\xfe\xff", 4)))
-        return "UTF-32";
-    if (size < 2)
-        return NULL;
-    if (!memcmp(bytes, "\xff\xfe", 2) || !memcmp(bytes, "\xfe\xff", 2))
-        return "UTF-16";
-    if (!bytes[0] == !bytes[1])
-        return NULL;
-    return bytes[0] ? "UTF-16LE" : "UTF-16BE";
+        return (struct wide_encoding){4, !bytes[0]};
+    if (size >= 2 && (!memcmp(bytes, "\xff\xfe", 2) || !memcmp(bytes, "\xfe\xff", 2)))
+        return (struct wide_encoding){2, bytes[0] == '\xfe'};
+    if (size >= 2 && !bytes[0] != !bytes[1])
+        return (struct wide_encoding){2, !bytes[0]};
+    return (struct wide_encoding){0};
 }
 
-/* Null if the bytes are not in that encoding. */
-static char *convert(char *bytes, size_t *size, const char *encoding)
+static uint32_t take_unit(const char **from, struct wide_encoding encoding)
 {
-    iconv_t converter = iconv_open("UTF-8", encoding);
-    if ((intptr_t)converter == -1)
+    uint32_t unit = 0;
+    for (size_t i = 0; i < encoding.unit; i++)
+        unit = unit << 8 | (uint8_t)(*from)[encoding.is_big_endian ? i : encoding.unit - 1 - i];
+    *from += encoding.unit;
+    return unit;
+}
+
+/* CODE_POINTS_END or more if the next bytes are not a character. */
+static uint32_t take_code_point(const char **from, const char *end, struct wide_encoding encoding)
+{
+    uint32_t first = take_unit(from, encoding);
+    if (first < HIGH_SURROGATES || first >= SURROGATES_END)
+        return first;
+    if (encoding.unit != 2 || first >= LOW_SURROGATES || *from == end)
+        return CODE_POINTS_END;
+    uint32_t second = take_unit(from, encoding);
+    if (second < LOW_SURROGATES || second >= SURROGATES_END)
+        return CODE_POINTS_END;
+    return SUPPLEMENTARY_PLANES + ((first - HIGH_SURROGATES) << 10 | (second - LOW_SURROGATES));
+}
+
+static char *put_code_point(char *to, uint32_t code)
+{
+    static const uint8_t lead[] = {0, 0xc0, 0xe0, 0xf0};
+    int more = (code >= 0x80) + (code >= 0x800) + (code >= SUPPLEMENTARY_PLANES);
+    *to++ = (char)(lead[more] | code >> 6 * more);
+    while (more-- > 0)
+        *to++ = (char)(0x80 | (code >> 6 * more & 0x3f));
+    return to;
+}
+
+/* To UTF-8. Null if the bytes are not in that encoding. */
+static char *convert(const char *bytes, size_t *size, struct wide_encoding encoding)
+{
+    if (*size % encoding.unit)
         return NULL;
-    size_t room = 2 * *size;
-    char *text = xcalloc(room + 1, 1), *end = text;
-    bool failed = iconv(converter, &bytes, size, &end, &room) == (size_t)-1;
-    iconv_close(converter);
-    *size = (size_t)(end - text);
-    if (failed)
-        free(text);
-    return failed ? NULL : text;
+    char *text = xcalloc(2 * *size + 1, 1), *to = text;
+    for (const char *end = bytes + *size; bytes < end;) {
+        uint32_t code = take_code_point(&bytes, end, encoding);
+        if (code >= CODE_POINTS_END) {
+            free(text);
+            return NULL;
+        }
+        to = put_code_point(to, code);
+    }
+    *size = (size_t)(to - text);
+    return text;
 }
 
 /* Drops byte-order marks, which also turn up where files were joined, and the DOS end mark. */
@@ -94,8 +137,8 @@ static void tidy_lines(char *text)
 /* Takes the bytes over, which a zero must follow. Null if they are not text. */
 static char *as_text(char *text, size_t size)
 {
-    const char *encoding = wide_encoding(text, size);
-    if (encoding) {
+    struct wide_encoding encoding = wide_encoding(text, size);
+    if (encoding.unit) {
         char *bytes = text;
         text = convert(bytes, &size, encoding);
         free(bytes);
