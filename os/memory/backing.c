@@ -25,6 +25,13 @@
 #define HOST_HEAP_START ((uintptr_t)0x540000000000)
 #define HOST_HEAP_END ((uintptr_t)0x580000000000)
 
+#define INTERLEAVING ((uintptr_t)1 << 32)
+
+enum {
+    /* The mappings of one more would lie on the stack of the first; loader.h has the layout. */
+    INTERLEAVED_MAX = 15
+};
+
 static bool mirrored(const struct memory *memory)
 {
     return memory->host_page == GUEST_PAGE_SIZE;
@@ -104,6 +111,51 @@ static bool find_hole(struct memory *memory)
     return found;
 }
 
+/* The stack is at the top of the host's addresses, unless an emulator has put it elsewhere. */
+static bool host_has_39_bits(const struct memory *memory)
+{
+    if ((uintptr_t)__builtin_frame_address(0) >> 39)
+        return false;
+    uintptr_t higher = range_start(FIRST_HOLE);
+    if (!map_exactly(higher, memory->host_page, PROT_NONE))
+        return true;
+    munmap((void *)higher, memory->host_page);
+    return false;
+}
+
+static bool is_interleaved(const struct memory *memory)
+{
+    return !memory->reserved && memory->base != 0 && memory->base < FIRST_HOLE;
+}
+
+/* A page below all the interleaved ranges, which is mapped while this one's base is taken. */
+static uintptr_t base_marker(const struct memory *memory)
+{
+    return INTERLEAVING / 2 + memory->base / INTERLEAVING * memory->host_page;
+}
+
+static void interleave(struct memory *memory)
+{
+    memory->reserved = false;
+    for (uintptr_t place = 1; place <= INTERLEAVED_MAX; place++) {
+        memory->base = place * INTERLEAVING;
+        if (map_exactly(base_marker(memory), memory->host_page, PROT_NONE))
+            return;
+    }
+    fatal("this host's 39-bit addresses have room for only %d simulated processes at once; run "
+          "fewer, or use a kernel with 48-bit addresses",
+          INTERLEAVED_MAX);
+}
+
+static void close_interleaved(const struct memory *memory)
+{
+    uint64_t mask = memory->host_page - 1;
+    FOR_EACH_REGION (region, memory)
+        if (region->backed)
+            backing_release(memory, region->start & ~mask, (region->end + mask) & ~mask);
+    munmap((void *)base_marker(memory), memory->host_page);
+}
+
 /* Where the host gives huge pages unasked, one byte of a sparse array would cost 2 MiB. */
 static void keep_pages_small(void *start, size_t length)
 {
@@ -114,16 +166,31 @@ static void keep_pages_small(void *start, size_t length)
 void backing_open(struct memory *memory)
 {
     memory->permission = mmap(NULL, TABLE_SIZE, PROT_READ | PROT_WRITE, ANONYMOUS, -1, 0);
+    bool is_small = host_has_39_bits(memory);
+    if (is_small)
+        interleave(memory);
     memory->reserved = memory->reserved && reserve(memory);
-    if (memory->permission == MAP_FAILED || !(memory->reserved || find_hole(memory)))
+    if (memory->permission == MAP_FAILED || !(is_small || memory->reserved || find_hole(memory)))
         fatal("the host has no address space left for the program; raise `ulimit -v`");
     keep_pages_small(memory->permission, TABLE_SIZE);
 }
 
 void backing_close(struct memory *memory)
 {
-    munmap((void *)range_start(memory->base), range_length(memory->base));
+    if (is_interleaved(memory))
+        close_interleaved(memory);
+    else
+        munmap((void *)range_start(memory->base), range_length(memory->base));
     munmap(memory->permission, TABLE_SIZE);
+}
+
+static _Noreturn void refused_memory(const struct memory *memory, uint64_t more)
+{
+    fatal("the host refuses the program %" PRIu64 " MiB of memory; %s", (memory->used + more) >> 20,
+          is_interleaved(memory)
+              ? "its 39-bit addresses leave a heap or a stack 4 GiB beside another process's, so "
+                "use a kernel with 48-bit addresses, or raise `ulimit -v` if that is set"
+              : "raise `ulimit -v` or vm.max_map_count, or set -guest:memory lower");
 }
 
 void backing_commit(const struct memory *memory, addr_t start, addr_t end, unsigned permissions)
@@ -134,9 +201,7 @@ void backing_commit(const struct memory *memory, addr_t start, addr_t end, unsig
     int access = protection(memory, permissions);
     if (memory->reserved ? mprotect(host, end - start, access) != 0
                          : !map_exactly((uintptr_t)host, end - start, access))
-        fatal("the host refuses the program %" PRIu64 " MiB of memory; raise `ulimit -v` or "
-              "vm.max_map_count, or set -guest:memory lower",
-              (memory->used + (end - start)) >> 20);
+        refused_memory(memory, end - start);
     keep_pages_small(host, end - start);
 }
 

@@ -2,7 +2,12 @@
  *
  * Normally the whole range is reserved, and pages are opened inside it. Under `ulimit -v` it is a
  * hole far from everything else, in which only the pages in use are mapped. Ranges are guest
- * addresses, in whole host pages. */
+ * addresses, in whole host pages.
+ *
+ * A host with addresses of 39 bits, as many small AArch64 ones have, has room for only one such
+ * range. There the ranges are interleaved: their bases are 4 GiB apart, and only the pages in use
+ * are mapped. A program's heap, mappings and stack are much further apart than that, so each has
+ * at least 4 GiB to grow into. There are no guards then, which only the translator would need. */
 #ifndef OS_MEMORY_BACKING_H
 #define OS_MEMORY_BACKING_H
 

@@ -22,11 +22,34 @@ void pages_prepare(void *start, size_t length)
         madvise((void *)first, (uintptr_t)start + length - first, MADV_POPULATE_WRITE);
 }
 
+static bool is_present(int table, const void *page)
+{
+    uint64_t entry, at = (uintptr_t)page / GUEST_PAGE_SIZE * sizeof entry;
+    return pread(table, &entry, sizeof entry, (off_t)at) == sizeof entry && entry & ENTRY_PRESENT;
+}
+
+/* Under an emulator, such as qemu-user, the table is the emulator's, whose addresses may differ. */
+static bool follows_our_pages(int table)
+{
+    void *page =
+        mmap(NULL, GUEST_PAGE_SIZE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (page == MAP_FAILED)
+        return false;
+    bool before = is_present(table, page);
+    *(volatile uint8_t *)page = 1;
+    bool after = is_present(table, page);
+    munmap(page, GUEST_PAGE_SIZE);
+    return !before && after;
+}
+
 struct pagemap pagemap_open(const struct memory *memory)
 {
     bool comparable = memory->host_page == GUEST_PAGE_SIZE;
     int table = comparable ? open("/proc/self/pagemap", O_RDONLY | O_CLOEXEC) : -1;
-    return (struct pagemap){.memory = memory, .table = table, .first = MEMORY_SIZE};
+    struct pagemap map = {.memory = memory, .table = table, .first = MEMORY_SIZE};
+    if (table >= 0 && !follows_our_pages(table))
+        pagemap_close(&map);
+    return map;
 }
 
 void pagemap_close(struct pagemap *map)
