@@ -270,15 +270,25 @@ struct file *file_adopt(struct files *files, int host, int flags, struct inode *
     return file;
 }
 
+/* Stands for a stream that is absent. In a root with no /dev, empty input is a closed pipe. */
+static int open_null(int flags)
+{
+    int ends[2], host = open("/dev/null", O_RDWR | O_CLOEXEC);
+    if (host >= 0 || flags != O_RDONLY || pipe2(ends, O_CLOEXEC) != 0)
+        return host;
+    close(ends[1]);
+    return ends[0];
+}
+
 /* Input that comes from a file can be measured, sought in and mapped, as natively. Output is
  * always called a pipe, so that redirecting it changes nothing. */
 static struct file *inherit(struct files *files, int fd, int flags)
 {
     int host = fcntl(fd, F_DUPFD_CLOEXEC, STREAM_COUNT);
     if (host < 0)
-        host = open("/dev/null", O_RDWR | O_CLOEXEC);
+        host = open_null(flags);
     if (host < 0)
-        fatal("cannot set up the program's standard streams: %s", strerror(errno));
+        fatal("cannot open /dev/null for the program's standard streams: %s", strerror(errno));
     descriptors_note_copy(host, fd);
     struct stat status;
     bool from_file = flags == O_RDONLY && fstat(host, &status) == 0 && S_ISREG(status.st_mode);
