@@ -7,6 +7,7 @@
 #   make suite      Debian's programs and their inputs, as job lists for -batch
 #   make bench      speed and memory beside qemu-user
 #   make install    under the prefix; packaging/packaging.mk also has uninstall, dist, deb, manual
+#   make release    archives of static programs for x86-64 and AArch64
 
 -include config.mk
 
@@ -23,8 +24,9 @@ SOURCES := $(foreach name,$(sort $(notdir $(C_FILES))),$(sort $(filter $(name) %
 OBJECTS := $(SOURCES:%.c=$(BUILD)/%.o)
 LIBRARY_OBJECTS := $(filter-out $(BUILD)/sim-sample.o,$(OBJECTS))
 
-# Contraction would let the host's instruction set change the last bits of an estimate.
-PROJECT_CFLAGS := -std=gnu11 -Wall -Wextra -ffp-contract=off
+# Contraction would let the host's instruction set change the last bits of an estimate. On hosts
+# other than x86-64, ./configure makes char signed, as it is there.
+PROJECT_CFLAGS := -std=gnu11 -Wall -Wextra -ffp-contract=off $(HOST_CFLAGS)
 ALL_CFLAGS = $(PROJECT_CFLAGS) $(CFLAGS) $(EXTRA_CFLAGS)
 ALL_CPPFLAGS = -I. -I$(BUILD) -D_GNU_SOURCE -DVERSION='"$(VERSION)"' $(CPPFLAGS)
 LINK = $(CC) $(ALL_CFLAGS) $(LDFLAGS)
@@ -47,6 +49,14 @@ $(TOOLS):
 
 $(BUILD)/sim-sample: $(OBJECTS)
 	$(LINK) -o $@ $^ $(LIBS)
+
+# ./configure --static. Position independence leaves the lowest addresses to the simulated program.
+# The linker warns of each function that would still load a library, such as getaddrinfo().
+ifdef STATIC_LIBS
+LIBS += $(STATIC_LIBS)
+$(BUILD)/sim-sample: private LINK += -static-pie -Wl,--fatal-warnings
+$(BUILD)/os/debug/source-lines.o: ALL_CPPFLAGS += -DSTATIC_BUILD
+endif
 
 $(BUILD)/%.o: %.c config.mk
 	@mkdir -p $(@D)

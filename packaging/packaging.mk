@@ -1,7 +1,7 @@
-# Installing, the source archive, the Debian package, and what is generated from the option registry.
-# docs/running.md is the manual.
+# Installing, the source archive, the Debian package, the static programs, and what is generated from
+# the option registry. docs/running.md is the manual.
 
-.PHONY: install uninstall dist deb manual check-manual
+.PHONY: install uninstall dist deb release manual check-manual
 
 # Recipes take the root from the environment, so that it may hold blanks and quotes.
 install uninstall: export INSTALL_ROOT = $(DESTDIR)$(PREFIX)
@@ -51,6 +51,10 @@ deb: dist
 	tar -xf $(BUILD)/$(RELEASE).tar.gz -C $(BUILD)/deb
 	cd $(BUILD)/deb/$(RELEASE) && env -u MAKEFLAGS -u MAKELEVEL -u BUILD dpkg-buildpackage --no-sign
 	rm -rf $(BUILD)/deb/$(RELEASE)
+
+# Likewise. The script says how to choose compilers and flags.
+release: dist
+	packaging/release.sh $(BUILD)/$(RELEASE).tar.gz $(BUILD)/release $(ARCHITECTURES)
 
 # These are committed, so that a cross build installs them without running what it built. Each is
 # written by hand around one generated part.

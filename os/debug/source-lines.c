@@ -211,6 +211,15 @@ Dwarf_Frame *debug_info_frame_rules(struct debug_info *debug_info, addr_t pc)
     return NULL;
 }
 
+#ifdef STATIC_BUILD
+extern demangler linked_demangler __asm__("__cxa_demangle");
+
+/* A static program cannot load a library, so it is linked with this one function of it. */
+static demangler *find_demangler(void)
+{
+    return linked_demangler;
+}
+#else
 /* Loading the C++ library only now keeps it from being a dependency. It stays loaded. */
 static demangler *find_demangler(void)
 {
@@ -222,6 +231,7 @@ static demangler *find_demangler(void)
     }
     return NULL;
 }
+#endif
 
 char *debug_info_demangle(struct debug_info *debug_info, const char *symbol)
 {

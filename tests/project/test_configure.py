@@ -94,7 +94,7 @@ def test_compiler_for_another_host_turns_the_translator_off(host):
     host.script("cc", f'case " $* " in *" -E "*) exec {shutil.which("riscv64-linux-gnu-gcc")} "$@";'
                 " esac")
     assert host.configure().returncode == 0
-    assert host.setting("JIT") == "no"
+    assert host.setting("JIT") == "no" and host.setting("HOST_CFLAGS") == "-fsigned-char"
 
 
 @pytest.mark.parametrize("words, name, value", [
@@ -250,3 +250,11 @@ def test_failed_install_is_fatal(host):
     host.script("apt-get", "exit 100")
     done = host.configure("--install-deps")
     assert done.returncode == 1 and "fatal: apt-get could not install" in done.stderr
+
+
+def test_a_static_build_names_the_further_libraries_that_it_lacks(host):
+    host.script("cc", 'case " $* " in *" -lsupc++ "* | *" -llzma "*) exit 1 ;; esac')
+    assert host.configure().returncode == 0 and host.setting("STATIC_LIBS") == ""
+    done = host.configure("--static")
+    assert done.returncode == 1 and "libbz2-dev" not in done.stderr
+    assert "(package g++)" in done.stderr and "(package liblzma-dev)" in done.stderr
