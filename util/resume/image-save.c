@@ -2,12 +2,13 @@
  * nothing may change but the stack below image_save(), so this code allocates nothing. */
 #include "util/resume/image.h"
 
-#include <dlfcn.h>
+#include <elf.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <ucontext.h>
@@ -216,13 +217,37 @@ static struct {
     const struct image_arrival *volatile arrival;
 } kept;
 
+/* The kernel maps the whole ELF file. dlsym() would do, but not in a static build. */
+static uint8_t *find_in_vdso(const char *name)
+{
+    uint8_t *vdso = (uint8_t *)getauxval(AT_SYSINFO_EHDR);
+    if (!vdso)
+        return NULL;
+    const Elf64_Ehdr *header = (void *)vdso;
+    const Elf64_Shdr *section = (void *)(vdso + header->e_shoff);
+    for (size_t i = 0; i < header->e_shnum; i++) {
+        if (section[i].sh_type != SHT_DYNSYM)
+            continue;
+        const Elf64_Sym *symbol = (void *)(vdso + section[i].sh_offset);
+        const char *names = (char *)vdso + section[section[i].sh_link].sh_offset;
+        for (size_t j = 0; j < section[i].sh_size / sizeof *symbol; j++) {
+            if (strcmp(names + symbol[j].st_name, name) != 0)
+                continue;
+            const Elf64_Shdr *code = &section[symbol[j].st_shndx];
+            return vdso + code->sh_offset + (symbol[j].st_value - code->sh_addr);
+        }
+    }
+    return NULL;
+}
+
 static void keep_kernel_state(void)
 {
     for (int number = 1; number < NSIG; number++)
         sigaction(number, NULL, &kept.action[number]);
-    void *vdso = kept.vdso_function[0] ? NULL : dlopen("linux-vdso.so.1", RTLD_LAZY | RTLD_NOLOAD);
-    for (size_t i = 0; vdso && i < COUNT_OF(VDSO_FUNCTIONS); i++)
-        kept.vdso_function[i] = dlsym(vdso, VDSO_FUNCTIONS[i].name);
+    if (kept.vdso_function[0])
+        return;
+    for (size_t i = 0; i < COUNT_OF(VDSO_FUNCTIONS); i++)
+        kept.vdso_function[i] = find_in_vdso(VDSO_FUNCTIONS[i].name);
 }
 
 /* The C library still calls the earlier kernel's vDSO. The image has its code but not the kernel's
