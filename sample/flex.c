@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "estimate/quantile.h"
+#include "estimate/wrong-path-bias.h"
 #include "sample/policy.h"
 #include "sample/warmup.h"
 #include "util/alloc.h"
@@ -14,10 +15,17 @@
 
 enum {
     POINTS_MAX = 1 << 16,
+    PASSES_AFTER_PILOT = 3,
     STEPS = 10, /* the pilot measures each detailed warm-up in this many steps */
 };
 
 static const double DEFAULT_ERROR = 0.05;
+/* However large the bound for waiting is, the errors that more units reduce may have this share of
+ * the target. */
+static const double REDUCIBLE_LEAST = 0.6;
+/* The variance is itself an estimate, so a further pass takes this many times the units that seem
+ * to be needed, which usually saves yet another. */
+static const double SURPLUS = 1.1;
 
 static const struct option OPTIONS[] = {
     {"flex:unit", OPTION_COUNT, "50000", .help = "cycles in a unit", .min = 100, .max = 1e12},
@@ -76,18 +84,12 @@ static struct timeline record_timeline(struct sim *sim, cycle_t step)
     return timeline;
 }
 
-/* Runs the detailed warm-up, and gives the work a cycle in each of its steps. */
-static void warm_pipelines(struct flex *flex, double rate[STEPS])
-{
-    for (int step = 0; step < STEPS; step++) {
-        struct amount limit = {.cycles = flex->detail / STEPS};
-        struct amount ran = sim_run_for(flex->sim, LEVEL_DETAIL, limit);
-        rate[step] = (double)ran.work / fmax((double)ran.cycles, 1);
-    }
-}
-
+/* A point that follows closely on another has only part of a warm-up, and is left out. */
 static void note_drift(struct warmup_drift *drift, const double rate[STEPS], struct amount unit)
 {
+    for (int step = 0; step < STEPS; step++)
+        if (isnan(rate[step]))
+            return;
     drift->count++;
     for (int step = 0; step < STEPS; step++) {
         double gap = rate[step] - (double)unit.work / fmax((double)unit.cycles, 1);
@@ -125,14 +127,32 @@ static double time_at(const struct timeline *timeline, uint64_t work)
     return ((double)low + within) * (double)timeline->step;
 }
 
+/* Goes to the point at this functional time, and gives the work a cycle in each step of the
+ * detailed warm-up. That is measured off on the timeline, so it lasts only about its cycles. If it
+ * were run for exactly those, the unit would not begin at its point, and its weight would be wrong.
+ */
+static void approach_point(struct flex *flex, double time, double rate[STEPS])
+{
+    struct sim *sim = flex->sim;
+    double step_time = (double)flex->detail * flex->time_ratio / STEPS;
+    warmup_to(flex->warmup, work_at(&flex->timeline, time - STEPS * step_time));
+    for (int step = 0; step < STEPS; step++) {
+        struct amount before = sim->elapsed;
+        sim_run_to(sim, LEVEL_DETAIL,
+                   work_at(&flex->timeline, time - (STEPS - 1 - step) * step_time));
+        cycle_t cycles = sim->elapsed.cycles - before.cycles;
+        rate[step] = cycles > 0 ? (double)(sim->position - before.work) / (double)cycles : NAN;
+    }
+}
+
 /* A unit's inclusion probability is proportional to its functional time, so its weight is the
  * inverse of that time. The whole run's functional time is known, which gives a control variate. */
-static void measure_point(struct flex *flex)
+static void measure_point(struct flex *flex, double point)
 {
     struct sim *sim = flex->sim;
     struct estimator *e = flex->estimator;
     double rate[STEPS];
-    warm_pipelines(flex, rate);
+    approach_point(flex, point, rate);
     struct amount ran;
     struct measurement measured = sim_measure_for(sim, (struct amount){.cycles = flex->unit}, &ran);
     struct unit *unit = estimator_add(e, measured, (uint32_t)(e->unit_count / 2));
@@ -152,9 +172,7 @@ static void measure_points(struct flex *flex, size_t count)
     sim_restart(sim);
     for (size_t point = 0; point < count && sim_running(sim); point++) {
         double time = flex->time * ((double)point + random_fraction(&flex->random)) / (double)count;
-        uint64_t start = work_at(&flex->timeline, time - (double)flex->detail * flex->time_ratio);
-        warmup_to(flex->warmup, start);
-        measure_point(flex);
+        measure_point(flex, time);
     }
 }
 
@@ -170,22 +188,66 @@ static struct estimate run_time(const struct flex *flex)
     return estimator_estimate(e, stats_find(e->stats, "sim_cycle"));
 }
 
-/* Runs the pilot, and returns how many more units the target needs. */
-static double run_pilot(struct flex *flex, const struct options *options, double target)
+/* False if it found too few units for a variance. */
+static bool run_pilot(struct flex *flex, const struct options *options)
 {
     measure_points(flex, option_count(options, "flex:pilot"));
     struct estimate time = run_time(flex);
     if (isnan(time.low))
-        return INFINITY;
+        return false;
     flex->time_ratio = flex->time / time.value;
     unsigned steps = steps_needed(&flex->drift, flex->estimator->confidence);
-    if (steps > STEPS)
+    if (steps > STEPS && flex->drift.count > 1)
         warn(flex->sim->launch.warnings, "the work a cycle was still drifting as the detailed "
                                          "warm-up ended; raise -flex:detail");
-    else if (!option_given(options, "flex:detail"))
+    else if (steps <= STEPS && !option_given(options, "flex:detail"))
         flex->detail = max_u64(flex->detail / STEPS * steps, STEPS);
-    double units = (double)flex->estimator->unit_count;
-    return ceil(units * pow(time.margin / time.value / target, 2)) - units;
+    return true;
+}
+
+/* What the target leaves for the margin and the bound for unseen events, in cycles. The estimator
+ * must be concluded. */
+static double room_in_target(const struct estimator *e, double target)
+{
+    double allowed = target * estimator_value(e, "sim_cycle");
+    return fmax(allowed - sampler_waiting_bias(e, "") - e->wrong_path_bound.below,
+                REDUCIBLE_LEAST * allowed);
+}
+
+/* With k times the units so far, the margin m and the bound u for unseen events become m / sqrt(k)
+ * and u / k. This solves for the k at which they fill the room. The larger sample will have many
+ * degrees of freedom, so m is from the normal distribution. Returns 0 if the target is met. */
+static double units_needed(const struct flex *flex, double target)
+{
+    const struct estimator *e = flex->estimator;
+    struct estimate time = run_time(flex);
+    double room = room_in_target(e, target), unseen = sampler_unseen_bias(e);
+    if (time.margin + unseen <= room)
+        return 0;
+    double margin = normal_critical(e->confidence) * sqrt(time.within);
+    double root = (margin + sqrt(margin * margin + 4 * room * unseen)) / (2 * room);
+    return root * root * (double)e->unit_count;
+}
+
+/* Returns false if the units would cover the run. A pilot can miss what varies most, so the size is
+ * checked again after each pass. */
+static bool take_sample(struct flex *flex, const struct options *options, double target)
+{
+    if (!points_fit(flex, option_real(options, "flex:pilot")) || !run_pilot(flex, options))
+        return false;
+    for (int pass = 0; pass < PASSES_AFTER_PILOT && !sim_interrupted(flex->sim); pass++) {
+        double needed = units_needed(flex, target), units = (double)flex->estimator->unit_count;
+        if (needed == 0)
+            break;
+        /* Strata are pairs. The units also give the CPI at which a pass waits for timers, so none
+         * has fewer than the pilot. */
+        double more =
+            2 * ceil(fmax(SURPLUS * needed - units, option_real(options, "flex:pilot")) / 2);
+        if (!points_fit(flex, more))
+            return false;
+        measure_points(flex, (size_t)more);
+    }
+    return true;
 }
 
 /* The timeline has every program at a CPI of 1. Nothing keeps them in step, so at their real speeds
@@ -214,25 +276,24 @@ static void flex_run(struct sampler *sampler)
         .time_ratio = 1,
     };
     sampler->units_trusted = 0; /* the paper trusts a pilot of 30 units, which are long */
-    double target = option_given(options, "sample:error") ? sampler->target : DEFAULT_ERROR;
+    sampler->target = option_given(options, "sample:error") ? sampler->target : DEFAULT_ERROR;
     flex.timeline = record_timeline(sim, flex.unit / 4);
     flex.time = (double)time_sampled(sim);
+    flex.estimator->wrong_path_bias = wrong_path_shares(true);
 
-    double more = INFINITY;
-    if (!sim_interrupted(sim) && points_fit(&flex, option_real(options, "flex:pilot")))
-        more = run_pilot(&flex, options, target);
+    bool sampled = !sim_interrupted(sim) && take_sample(&flex, options, sampler->target);
     if (sim_interrupted(sim)) {
         withhold_unsound_interval(&flex);
         sampler_describe(sampler, "%zu units, which favour the start of the run",
                          flex.estimator->unit_count);
-    } else if (points_fit(&flex, more)) {
-        if (more > 0)
-            measure_points(&flex, (size_t)fmax(more, 2));
+    } else if (sampled) {
         sampler_describe(sampler, "%zu units of %s cycles, after %s in detail",
                          flex.estimator->unit_count, spell_count((double)flex.unit).text,
                          spell_count((double)flex.detail).text);
         sampler_report_warmup(sampler, flex.warmup);
         withhold_unsound_interval(&flex);
+        sampler_bound_chip_bias(sampler);
+        sampler_check_target(sampler, "try a lower -sample:error");
     } else {
         sampler_measure_all(sampler);
         sampler_describe(sampler, "the units would have covered the run, so all ran in detail");

@@ -110,12 +110,14 @@ void sampler_check_target(struct sampler *sampler, const char *advice);
 /* Once the sample is complete, widens its intervals by the biases that it has on a chip. It does
  * nothing on a single core. */
 void sampler_bound_chip_bias(struct sampler *sampler);
+/* The two parts of that, in cycles, from a concluded estimator that has units: for an event that no
+ * unit showed; and for waiting, from the CPI stack whose names have this prefix. */
+double sampler_unseen_bias(const struct estimator *e);
+double sampler_waiting_bias(const struct estimator *e, const char *prefix);
 
 /* The sampler itself calls this: it warns if the run was sampled, and some design depends heavily
  * on a prefetcher that learns from time, or has a predictor that can starve. */
 void sampler_warn_of_learning(const struct sampler *sampler);
-/* The part of that for waiting, in cycles, from the CPI stack whose names have this prefix. */
-double sampler_waiting_bias(const struct estimator *e, const char *prefix);
 /* Replaces the sample with a pass in full detail, unless the user interrupts that. */
 void sampler_measure_all(struct sampler *sampler);
 

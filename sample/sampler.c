@@ -187,16 +187,23 @@ double sampler_waiting_bias(const struct estimator *e, const char *prefix)
     return bias;
 }
 
+/* An event that no unit showed, such as a serial section, is taken to cost a unit's time. */
+double sampler_unseen_bias(const struct estimator *e)
+{
+    double length = 0;
+    for (size_t i = 0; i < e->unit_count; i++)
+        length += (double)e->unit[i].length / (double)e->unit_count;
+    return estimator_unseen_events(e) * length / (double)e->length *
+           estimator_value(e, "sim_cycle");
+}
+
 void sampler_bound_chip_bias(struct sampler *sampler)
 {
     struct estimator *e = sampler->estimator;
     if (!sampler->sim->chip || e->unit_count == 0)
         return;
     estimator_conclude(e, length_so_far(sampler));
-    /* An event that no unit showed, such as a serial section, is taken to cost a unit's time. */
-    double bias = estimator_unseen_events(e) * (double)e->unit[0].length / (double)e->length *
-                      estimator_value(e, "sim_cycle") +
-                  sampler_waiting_bias(e, "");
+    double bias = sampler_unseen_bias(e) + sampler_waiting_bias(e, "");
     /* In a mix each program gets these bounds by itself, from mix_conclude(). */
     e->cycles_fewer += sim_is_mix(sampler->sim) ? 0 : bias;
     e->cycles_more += sim_is_mix(sampler->sim) ? 0 : bias;

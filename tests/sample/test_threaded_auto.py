@@ -166,10 +166,22 @@ def test_auto_warms_up_for_longer_where_misses_queue():
 
 
 def test_flex_measures_more_for_a_tighter_target():
-    tiny = ["-sample", "flex", "-flex:unit", 100, "-flex:detail", 1000]
-    loose, tight = (run(*tiny, "-sample:error", error) for error in (30, 2))
+    loose, tight = (run(*TINY_FLEX, "-sample:error", error) for error in (30, 4))
     assert loose.json["sampling"]["units"] <= 30 < tight.json["sampling"]["units"]
     assert half_width(tight) < half_width(loose)
+
+
+def test_flex_allows_for_what_no_unit_showed():
+    """Every unit of this loop is alike, and 30 of them leave 3 / 30 of the run open."""
+    done = sim("-cores", 2, *TINY_FLEX, "-sample:error", 20, build("shares.c"), 300_000)
+    assert done.json["sampling"]["units"] <= 30 and half_width(done) == pytest.approx(0.1, abs=0.02)
+
+
+def test_flex_warns_of_a_missed_target():
+    """A core waits for 30% of the cores' time, and a twentieth of that is more than the target."""
+    done = run("-sample", "flex", "-flex:unit", 1000, "-flex:detail", 500, "-sample:error", 1.4)
+    assert not done.json["sampling"]["exact"] and half_width(done) > 0.014
+    assert any("short of the 1.4% asked" in warning for warning in done.json["warnings"])
 
 
 def timed(policy, divisions, microseconds, waiting):

@@ -99,14 +99,11 @@ static double unpaired_share(const struct chip_pass *pass)
     return pass->profile.total[UNTIMED_WORK] / pass->profile.work;
 }
 
-/* Such an event is taken to cost a unit's time, of which the model gets most right. */
+/* The model gets most of such an event right. */
 double chip_unseen_bound(const struct chip_pass *pass)
 {
-    const struct estimator *e = pass->estimator;
-    double cost = (double)pass->unit / (double)e->length * estimator_value(e, "sim_cycle");
-    return sim_is_mix(pass->sim)
-               ? 0
-               : estimator_unseen_events(e) * cost * fmax(unpaired_share(pass), UNSEEN_MODEL_ERROR);
+    double share = fmax(unpaired_share(pass), UNSEEN_MODEL_ERROR);
+    return sim_is_mix(pass->sim) ? 0 : share * sampler_unseen_bias(pass->estimator);
 }
 
 /* A mix has the last two bounds for each program instead (sample/mix.c). */
