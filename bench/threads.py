@@ -34,10 +34,16 @@ class Case:
     waiting: str
     scale: int
     long: bool
+    group: str  # tuning or held-out
 
     @property
     def name(self) -> str:
         return f"{self.workload}-{self.cores}" + "-long" * self.long
+
+    @property
+    def labels(self) -> set[str]:
+        """What --run may call it."""
+        return {self.name, self.workload, self.group}
 
     @property
     def program(self) -> str:
@@ -68,8 +74,8 @@ class Score:
 
 
 def read_cases() -> list[Case]:
-    return [Case(workload, int(cores), schedule, waiting, int(scale), length == "long")
-            for workload, cores, schedule, waiting, scale, length
+    return [Case(workload, int(cores), schedule, waiting, int(scale), length == "long", group)
+            for workload, cores, schedule, waiting, scale, length, group
             in read_rows(BENCH / "threads.txt")]
 
 
@@ -148,20 +154,21 @@ class Study:
     def show_policies(self, truths: dict[Case, Truth]) -> None:
         table = Table("Sampled runs", ["policy   ", "run             "],
                       ["seed", "   error", "half-width", "held", " detail", "speed-up"])
-        scores: dict[str, list[Score]] = {}
+        scores: dict[tuple[str, str], list[Score]] = {}
         for policy, case, seed in itertools.product(self.arguments.policy, truths,
                                                     range(1, self.arguments.seeds + 1)):
             result = self.sample(policy, case, seed, truths[case])
-            scores.setdefault(policy, []).append(result)
+            scores.setdefault((policy, case.group), []).append(result)
             table.row(policy, case.name, str(seed), f"{result.error:+.2%}",
                       percent(result.half_width),
                       {True: "yes", False: "NO", None: "-"}[result.held],
                       percent(result.detailed), f"{result.speedup:.1f}")
-        table = Table("Summary: means, with the worst error and the least speed-up", ["policy   "],
+        table = Table("Summary: means, with the worst error and the least speed-up",
+                      ["policy   ", "set     "],
                       ["runs", "  error", "  worst", "half-width", "   held", " detail", "speed-up",
                        "least"])
-        for policy, results in scores.items():
-            table.row(policy, *summary_cells(results))
+        for (policy, group), results in scores.items():
+            table.row(policy, group, *summary_cells(results))
 
     def show_speed(self, cases: Sequence[Case]) -> None:
         table = Table("Millions of instructions in detail a CPU second", ["run             "],
@@ -187,9 +194,9 @@ def chosen_policies(text: str) -> list[str]:
 def chosen_cases(wanted: Sequence[str] | None, long: bool) -> list[Case]:
     cases = [case for case in read_cases() if case.long == long]
     for name in wanted or []:
-        if not any(name in (case.name, case.workload) for case in cases):
+        if not any(name in case.labels for case in cases):
             raise Failure(f"no run {name!r}; there are {', '.join(case.name for case in cases)}")
-    return [case for case in cases if not wanted or {case.name, case.workload} & set(wanted)]
+    return [case for case in cases if not wanted or case.labels & set(wanted)]
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -197,9 +204,10 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--policy", type=chosen_policies, default=",".join(POLICIES),
                         metavar="NAME,...", help="default: %(default)s")
     parser.add_argument("--run", type=names, metavar="NAME,...",
-                        help="runs, such as stencil-8, or workloads (default: all)")
+                        help="runs, such as stencil-8, workloads, or the sets tuning and held-out "
+                        "(default: all)")
     parser.add_argument("--long", action="store_true",
-                        help="the runs of ten billion instructions, in place of the twelve")
+                        help="the runs of ten billion instructions, in place of the others")
     parser.add_argument("--seeds", type=count, default=1, metavar="N", help="run seeds 1 to N")
     parser.add_argument("--machine-options", type=shlex.split, default=[], metavar="TEXT",
                         help="changes to the machine, for full detail too")
@@ -221,7 +229,8 @@ def main() -> None:
     study, cases = Study(arguments), chosen_cases(arguments.run, arguments.long)
     if arguments.speed:
         # Spin loops are cheap to simulate, and would flatter the ratio.
-        study.show_speed([case for case in cases if arguments.run or case.waiting == "passive"])
+        study.show_speed([case for case in cases
+                          if arguments.run or (case.waiting, case.group) == ("passive", "tuning")])
     elif arguments.references:
         study.truths(cases)
     else:

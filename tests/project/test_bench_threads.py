@@ -9,12 +9,19 @@ import threads  # noqa: E402
 
 def test_twelve_runs_cover_every_schedule_wait_and_size():
     cases = threads.read_cases()
-    usual = [case for case in cases if not case.long]
-    assert (len(usual), len({case.name for case in cases})) == (12, 14)
+    usual = [case for case in cases if not case.long and case.group == "tuning"]
+    assert (len(usual), len({case.name for case in cases})) == (12, len(cases))
     assert len({case.workload for case in usual}) == 6
     assert {(case.cores, case.schedule.split(",")[0], case.waiting) for case in usual} == {
         (cores, schedule, waiting) for cores in (4, 8) for schedule in ("static", "dynamic")
         for waiting in ("active", "passive")}
+
+
+def test_no_held_out_run_shares_its_program_with_a_tuning_run():
+    tuning, held_out = ({case.workload for case in threads.chosen_cases([group], long=False)}
+                        for group in ("tuning", "held-out"))
+    assert len(held_out) == 5 and not tuning & held_out
+    assert tuning | held_out == {case.workload for case in threads.read_cases()}
 
 
 def test_summary_of_runs_with_and_without_intervals():

@@ -7,7 +7,8 @@ import pytest
 from harness import ROOT, qemu, sim
 
 PROGRAMS = ROOT / "build" / "workloads" / "threaded"
-TINY = {"stencil": 10, "sparse": 200, "irregular": 500, "task": 3, "pipeline": 3, "locks": 20}
+TINY = {"stencil": 10, "sparse": 200, "irregular": 500, "task": 3, "pipeline": 3, "locks": 20,
+        "ticket": 5, "wavefront": 100, "consumers": 20, "steal": 20, "frames": 1}
 
 
 def checksum(workload, scale, **settings):

@@ -1,5 +1,5 @@
 /* What the threaded workloads share. Those written with pthreads obey OpenMP's variables too, so
- * that one command line suits all six. */
+ * that one command line suits them all. */
 #ifndef TEAM_H
 #define TEAM_H
 
