@@ -50,7 +50,7 @@ struct core_tally {
     double cycles;
 };
 
-struct observation {
+struct timing_observation {
     struct regression_row row; /* its features are in order */
     size_t leader;             /* that with the most instructions */
     bool is_contended;
@@ -67,7 +67,7 @@ struct timing_model {
     uint64_t in_turn[TIMING_BUCKETS];
     double total[TIMING_FEATURES];
 
-    struct observation *observation;
+    struct timing_observation *observation;
     size_t observations;
     unsigned led_by[TIMING_FEATURES]; /* how many of them each feature leads */
     struct random random;
@@ -194,11 +194,11 @@ const double *timing_model_costs(const struct timing_model *model, bool with_eve
 /* Observations */
 
 /* Rare code thus keeps its observations. */
-static struct observation *evict_observation(struct timing_model *model)
+static struct timing_observation *evict_observation(struct timing_model *model)
 {
-    struct observation *victim = NULL;
+    struct timing_observation *victim = NULL;
     for (unsigned i = 0; i < CANDIDATES; i++) {
-        struct observation *one =
+        struct timing_observation *one =
             &model->observation[random_below(&model->random, OBSERVATIONS_MAX)];
         if (!victim || model->led_by[one->leader] > model->led_by[victim->leader])
             victim = one;
@@ -215,11 +215,11 @@ static void add_observation(struct timing_model *model, struct regression_row ro
     const struct feature *leader = row.feature;
     for (const struct feature *f = row.feature; f < row.feature + row.count; f++)
         leader = f->amount > leader->amount && !is_event(f->index) ? f : leader;
-    struct observation *place = model->observations < OBSERVATIONS_MAX
-                                    ? APPEND(model->observation, model->observations)
-                                    : evict_observation(model);
+    struct timing_observation *place = model->observations < OBSERVATIONS_MAX
+                                           ? APPEND(model->observation, model->observations)
+                                           : evict_observation(model);
     row.feature = xmemdup(row.feature, row.count, sizeof *row.feature);
-    *place = (struct observation){row, leader->index, is_contended};
+    *place = (struct timing_observation){row, leader->index, is_contended};
     model->led_by[leader->index]++;
 }
 
@@ -356,7 +356,7 @@ void timing_model_fit(struct timing_model *model)
     if (model->observations == 0)
         return;
     struct observed_amounts observed = {0};
-    for (const struct observation *one = model->observation;
+    for (const struct timing_observation *one = model->observation;
          one < model->observation + model->observations; one++) {
         for (const struct feature *f = one->row.feature; f < one->row.feature + one->row.count;
              f++) {

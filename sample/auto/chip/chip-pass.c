@@ -14,6 +14,8 @@
  *     4. From time to time the pass *calibrates*. It fits the model to the new units, steers the
  *        clock towards the estimate, and sets the sample's size (sample-size.c) and the warm-up
  *        (warm-length.c).
+ *     5. The confidence interval is widened by what the pairs show of the model's lasting effects
+ *        (bias.c), and by how much other schedules of the threads differ (schedules.c).
  *
  * Warming is continuous until the run is long enough to skip some. From then on the run is cut into
  * *periods*, one *cluster* of adjoining segments is drawn from each, and only that gets units. */
@@ -24,6 +26,7 @@
 #include "bpred.h"
 #include "estimate/cold-start-bias.h"
 #include "estimate/wrong-path-bias.h"
+#include "os/replay/replay.h"
 #include "sample/auto/chip/internal.h"
 #include "util/number.h"
 #include "util/text.h"
@@ -37,9 +40,10 @@ enum {
     SLOW_WARMUP = 4 * DETAILED_WARMUP,
     ALIGNMENT = 8192, /* of warming before that, in which the cores' clocks come together */
 
-    UNITS_IN_FIT = 16,       /* the model is fitted again after so many, or after one in new code */
-    UNITS_NEEDED = 4,        /* a run that ends with fewer is simulated in full */
-    CALIBRATION_DIVISOR = 6, /* the run grows by this share between calibrations */
+    UNITS_IN_FIT = 16, /* the model is fitted again after so many, or after one in new code */
+    UNITS_IN_EARLY_FIT = 3,
+    UNITS_NEEDED = 4,             /* a run that ends with fewer is simulated in full */
+    CALIBRATION_DIVISOR = 6,      /* the run grows by this share between calibrations */
     CALIBRATIONS_FOR_PENALTY = 4, /* the ridge penalty is chosen at one in so many */
     NEW_CODE_SEGMENTS = 64,       /* are all open to sampling after code that no unit has had */
 };
@@ -59,18 +63,20 @@ static const double GIVING_UP_MAX = 0.3;
 static const uint64_t FORKED_BYTES_MAX = 1 << 30;
 
 /* A stretch of the run, from which the cluster [first, cluster_end) has been drawn. */
-struct period {
+struct chip_period {
     size_t first, cluster_end, end;
     double probability;
     uint32_t cluster; /* the estimator's; 0 if the cluster is the whole period */
 };
 
-struct progress {
-    struct period period;
+struct pass_progress {
+    struct chip_period period;
     struct warmup *given; /* the strategy that -warm names, or null */
     struct random random;
     double cumulative, next_point; /* see count_draws() */
     size_t next_fit;               /* in units drawn */
+    uint64_t questions;            /* that the program had put to the host at the last fit */
+    bool needs_host;               /* workers gave up for that, and it has gone on asking since */
     size_t calibrations, next_calibration, steered_units;
     double measured, predicted; /* the recent units' cycles, and the model's for the same work */
 };
@@ -105,7 +111,7 @@ static struct chip_pass create_pass(struct sampler *sampler)
 /* A program that reads the clock, or sets a timer, must see the time that it would in detail. The
  * pace is therefore the recent ratio of the units' cycles to the model's, and a little more or less
  * until the clock has caught up with the estimate for the run so far. */
-static void steer(struct chip_pass *pass, struct progress *progress)
+static void steer(struct chip_pass *pass, struct pass_progress *progress)
 {
     const struct estimator *e = pass->estimator;
     size_t cycles = counter_named(e->stats, "sim_cycle");
@@ -128,18 +134,30 @@ static void steer(struct chip_pass *pass, struct progress *progress)
 
 /* Also decides whether the next units are paired. The programs of a mix advance at the CPI of their
  * latest units, which must be the simulation's own (sim/smp/spans.c). */
-static void refit(struct chip_pass *pass, struct progress *progress)
+static void refit(struct chip_pass *pass, struct pass_progress *progress)
 {
     const struct sim *sim = pass->sim;
-    double gave_up = chip_units_collect(pass);
-    pass->paired = !sim_is_mix(sim) && !pass->units.fork_refused && gave_up <= GIVING_UP_MAX &&
+    uint64_t questions = process_host_questions(sim->process);
+    progress->needs_host = chip_units_collect(pass) > GIVING_UP_MAX ||
+                           (progress->needs_host && questions != progress->questions);
+    progress->questions = questions;
+    pass->paired = !sim_is_mix(sim) && !pass->units.fork_refused && !progress->needs_host &&
                    sim->process->pool.peak <= FORKED_BYTES_MAX;
     if (!sim_is_mix(sim))
         timing_model_fit(pass->model);
     progress->next_fit = pass->units.count + UNITS_IN_FIT;
 }
 
-static void calibrate(struct chip_pass *pass, struct progress *progress, size_t segment)
+/* During input or output the workers may be giving up, which must be found out soon. */
+static bool fit_is_due(const struct chip_pass *pass, const struct pass_progress *progress)
+{
+    const struct chip_units *units = &pass->units;
+    return units->has_new_code || units->count >= progress->next_fit ||
+           (process_host_questions(pass->sim->process) != progress->questions &&
+            units->task_count - units->collected >= UNITS_IN_EARLY_FIT);
+}
+
+static void calibrate(struct chip_pass *pass, struct pass_progress *progress, size_t segment)
 {
     refit(pass, progress);
     chip_estimate(pass, progress->calibrations++ % CALIBRATIONS_FOR_PENALTY == 0);
@@ -152,14 +170,15 @@ static void calibrate(struct chip_pass *pass, struct progress *progress, size_t 
 
 /* Drawing */
 
-static struct period whole_period(size_t start, size_t length)
+static struct chip_period whole_period(size_t start, size_t length)
 {
-    return (struct period){start, start + length, start + length, .probability = 1};
+    return (struct chip_period){start, start + length, start + length, .probability = 1};
 }
 
 /* A cluster is a third as long as its warm-up, so that a costly warm-up serves more units, and has
  * room for the period's units. Successive periods are paired into strata. */
-static struct period plan_period(struct chip_pass *pass, struct progress *progress, size_t start)
+static struct chip_period plan_period(struct chip_pass *pass, struct pass_progress *progress,
+                                      size_t start)
 {
     size_t length = sample_size_period(pass, start), warm = pass->warming.segments;
     double units = (double)length * sample_size_density(pass, start);
@@ -171,12 +190,13 @@ static struct period plan_period(struct chip_pass *pass, struct progress *progre
     struct estimator *e = pass->estimator;
     double probability = 1 / (double)clusters;
     uint32_t number = estimator_add_cluster(e, probability, (uint32_t)(e->cluster_count - 1) / 2);
-    return (struct period){first, first + cluster, start + clusters * cluster, probability, number};
+    return (struct chip_period){first, first + cluster, start + clusters * cluster, probability,
+                                number};
 }
 
 /* There are no strata by phase to catch a rare phase. Instead, a period is abandoned once a notable
  * time has gone by in code that no unit has had. */
-static void follow_periods(struct chip_pass *pass, struct progress *progress, size_t ahead)
+static void follow_periods(struct chip_pass *pass, struct pass_progress *progress, size_t ahead)
 {
     struct chip_profile *profile = &pass->profile;
     bool in_cluster = ahead >= progress->period.first;
@@ -193,7 +213,7 @@ static void follow_periods(struct chip_pass *pass, struct progress *progress, si
 
 /* It depends only on what has already run, and a unit's weight is its inverse, so the estimate is
  * unbiased however poor the guess is. */
-static double probability_of_unit(const struct chip_pass *pass, const struct period *period,
+static double probability_of_unit(const struct chip_pass *pass, const struct chip_period *period,
                                   size_t segment)
 {
     const struct chip_profile *profile = &pass->profile;
@@ -211,7 +231,7 @@ static double probability_of_unit(const struct chip_pass *pass, const struct per
  * segment each time that the sum passes a point. There is one point, placed at random, between any
  * two whole numbers, so the units are evenly spread but cannot fall into step with a loop. A
  * segment may hold two points. */
-static unsigned count_draws(struct progress *progress, double probability)
+static unsigned count_draws(struct pass_progress *progress, double probability)
 {
     if (probability >= 1)
         return 1;
@@ -225,7 +245,7 @@ static unsigned count_draws(struct progress *progress, double probability)
 
 /* The model's time must mean the same in a period's units as in the rest of it, so a period that is
  * partly skipped is all timed as fast-forwarding. */
-static void set_turn_rules(struct chip_pass *pass, const struct period *period)
+static void set_turn_rules(struct chip_pass *pass, const struct chip_period *period)
 {
     pass->rules.steady = pass->paired;
     pass->rules.without_events = pass->paired && period->cluster > 0;
@@ -233,11 +253,13 @@ static void set_turn_rules(struct chip_pass *pass, const struct period *period)
     smp_set_turn_rules(pass->sim, pass->rules);
 }
 
-static void run_segment(struct chip_pass *pass, struct progress *progress, size_t segment)
+static void run_segment(struct chip_pass *pass, struct pass_progress *progress, size_t segment)
 {
-    const struct period *period = &progress->period;
+    const struct chip_period *period = &progress->period;
     size_t ahead = segment + pass->lead;
     bool in_cluster = ahead >= period->first;
+    if (!chip_units_pending(&pass->units))
+        set_turn_rules(pass, period);
     if (in_cluster) {
         double probability = probability_of_unit(pass, period, ahead);
         unsigned draws = count_draws(progress, probability);
@@ -245,7 +267,7 @@ static void run_segment(struct chip_pass *pass, struct progress *progress, size_
             chip_units_draw(pass, (struct drawn_segment){ahead, probability, draws,
                                                          .cluster = period->cluster});
     }
-    if (!chip_units_pending(&pass->units) || !pass->paired)
+    if (pass->units.fork_refused)
         set_turn_rules(pass, period);
     bool warms = in_cluster || chip_units_pending(&pass->units) ||
                  (!progress->given && period->first - ahead <= pass->warming.segments);
@@ -261,26 +283,23 @@ static void sample_to_the_end(struct chip_pass *pass, size_t first)
     struct sim *sim = pass->sim;
     struct warmup_plan own = {.strategy = WARM_ADAPTIVE};
     bool is_given = warmup_chosen(sim->options, own).strategy != WARM_ADAPTIVE;
-    struct progress progress = {.period = whole_period(first, pass->lead),
-                                .given = is_given ? warmup_create(sim, own) : NULL,
-                                .random = random_stream(sim->launch.sample_seed, "chip units"),
-                                .next_calibration = first + first / CALIBRATION_DIVISOR};
+    struct pass_progress progress = {.period = whole_period(first, pass->lead),
+                                     .given = is_given ? warmup_create(sim, own) : NULL,
+                                     .random = random_stream(sim->launch.sample_seed, "chip units"),
+                                     .next_calibration = first + first / CALIBRATION_DIVISOR};
     progress.next_point = random_fraction(&progress.random);
     sim_leave_detail(sim);
-    sim_run(sim, LEVEL_WARM, 0);
+    sim_run(sim, LEVEL_WARM, 0); /* brings the position up to date, as the pipelines have drained */
     chip_profile_begin(pass);
     warming_record_begin(pass, progress.given);
     chip_units_open(pass);
     refit(pass, &progress);
-    set_turn_rules(pass, &progress.period);
     for (size_t segment = first; sim_running(sim); segment++) {
-        if (segment >= progress.next_calibration && !chip_units_pending(&pass->units)) {
+        bool between_units = !chip_units_pending(&pass->units);
+        if (between_units && segment >= progress.next_calibration)
             calibrate(pass, &progress, segment);
-            set_turn_rules(pass, &progress.period);
-        } else if ((pass->units.has_new_code || pass->units.count >= progress.next_fit) &&
-                   !chip_units_pending(&pass->units)) {
+        else if (between_units && fit_is_due(pass, &progress))
             refit(pass, &progress);
-        }
         follow_periods(pass, &progress, segment + pass->lead);
         run_segment(pass, &progress, segment);
     }

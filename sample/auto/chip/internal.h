@@ -151,7 +151,7 @@ void chip_units_draw(struct chip_pass *pass, struct drawn_segment drawn);
  * and the warm-up of that. */
 void chip_units_run_segment(struct chip_pass *pass, size_t segment, enum level level);
 /* Adds the workers' units to the estimator, and their observations to the timing model. Returns the
- * share of them that gave up. */
+ * share of them that gave up, if more than one did. */
 double chip_units_collect(struct chip_pass *pass);
 
 static inline bool chip_units_pending(const struct chip_units *units)

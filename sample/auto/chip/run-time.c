@@ -1,7 +1,7 @@
 /* The regression estimator of the run time. A unit's cycles are predicted by the timing model's
- * time for the same work, plus a ridge regression of the difference on the auxiliary variables.
- * That takes up what the model gets wrong in some code, such as the contention for a lock. The
- * prediction is known for the whole run, so it serves as a control variate. */
+ * time for the same work, at its latest costs, plus a ridge regression of the difference on the
+ * auxiliary variables (profile.c). That takes up what the turns get wrong in some code, such as the
+ * contention for a lock. The prediction is known for the whole run, so it is a control variate. */
 #include <math.h>
 #include <stdlib.h>
 

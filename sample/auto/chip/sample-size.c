@@ -20,8 +20,8 @@ static const double UNITS_LEAST = 80, UNITS_IN_ROOT = 24, UNITS_MOST = 600;
 static const double CLUSTERS_LEAST = 30, WARMING_MOST = 4e8;
 /* For any target, and however long the warm-up is. */
 static const double UNITS_FEWEST = 12, CLUSTERS_FEW = 10;
-/* The units of a mix are this much shorter, and have no control variate, so it takes more. */
-static const double MIX_UNITS = 2;
+/* The units of a mix are shorter and have no control variate, so it takes this many times more. */
+static const double MIX_UNITS = 3;
 /* The sampling error to aim for, as a share of the target; the rest is room for the bias bounds. */
 static const double MARGIN_PLANNED = 0.6;
 /* Units and their warm-ups take at most this share of the run, as a fork costs time too. */
@@ -40,10 +40,20 @@ static double most_for(const struct chip_pass *pass, double most)
     return pass->size.effort * most * fmax(scale, scale * scale);
 }
 
+static double units_factor(const struct chip_pass *pass)
+{
+    return sim_is_mix(pass->sim) ? MIX_UNITS : 1;
+}
+
+static double units_least(const struct chip_pass *pass)
+{
+    return fmax(least_for(pass, UNITS_LEAST) * units_factor(pass), UNITS_FEWEST);
+}
+
 static double units_most(const struct chip_pass *pass, size_t segment)
 {
     double millions = (double)segment * (double)pass->unit / pass->sim->cores / 1e6;
-    double in_root = UNITS_IN_ROOT * sqrt(millions) * (sim_is_mix(pass->sim) ? MIX_UNITS : 1);
+    double in_root = UNITS_IN_ROOT * sqrt(millions) * units_factor(pass);
     return fmax(most_for(pass, fmin(in_root, UNITS_MOST)), UNITS_FEWEST);
 }
 
@@ -60,8 +70,8 @@ double sample_size_density_max(const struct chip_pass *pass)
 
 double sample_size_density(const struct chip_pass *pass, size_t segment)
 {
-    double least = fmax(least_for(pass, UNITS_LEAST), UNITS_FEWEST);
-    return fmin(fmax(pass->size.units, least), units_most(pass, segment)) / (double)segment;
+    double units = fmin(fmax(pass->size.units, units_least(pass)), units_most(pass, segment));
+    return units / (double)segment;
 }
 
 size_t sample_size_exact_segments(const struct chip_pass *pass)
@@ -137,8 +147,8 @@ void sample_size_update(struct chip_pass *pass)
     /* Each extra cluster costs a warm-up, and does not reduce the variance within clusters. So the
      * variance between them is not taken below the one that the units leave. */
     size->clusters = between / fmax(wanted, within / most);
-    size->limited |= fmax(size->units, least_for(pass, UNITS_LEAST)) > most ||
-                     between / wanted > clusters_most(pass);
+    size->limited |=
+        fmax(size->units, units_least(pass)) > most || between / wanted > clusters_most(pass);
 }
 
 void sample_size_check_target(const struct chip_pass *pass, double schedule)

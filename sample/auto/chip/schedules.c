@@ -25,7 +25,7 @@ static const double WAITING_NEGLIGIBLE = 0.01;
 /* A margin below this share of the error target calls for no more reruns. */
 static const double MARGIN_NEGLIGIBLE = 0.3;
 
-struct reruns {
+struct schedule_reruns {
     struct chip_pass *pass;
     struct amount limit;
     double count, sum, squares;
@@ -33,7 +33,7 @@ struct reruns {
 
 static void rerun(void *self, size_t task, struct bytes *result)
 {
-    const struct reruns *reruns = self;
+    const struct schedule_reruns *reruns = self;
     struct sim *sim = reruns->pass->sim;
     if (!sim->process->is_worker)
         return;
@@ -52,7 +52,7 @@ static void rerun(void *self, size_t task, struct bytes *result)
 static void collect_rerun(void *self, size_t task, struct cursor *result)
 {
     (void)task;
-    struct reruns *reruns = self;
+    struct schedule_reruns *reruns = self;
     double time = (double)get_number(result);
     reruns->count += !result->failed;
     reruns->sum += time;
@@ -60,7 +60,7 @@ static void collect_rerun(void *self, size_t task, struct cursor *result)
 }
 
 /* As a share of the reruns' time. */
-static double margin_of(const struct reruns *reruns)
+static double margin_of(const struct schedule_reruns *reruns)
 {
     double n = reruns->count, mean = reruns->sum / n;
     if (n < 2 || mean == 0)
@@ -87,9 +87,9 @@ double schedule_margin(struct chip_pass *pass)
         sim_interrupted(sim) ||
         estimator_value(pass->estimator, "time.working") > 1 - WAITING_NEGLIGIBLE)
         return 0;
-    struct reruns reruns = {pass,
-                            .limit = {.work = min_u64(RERUN_SLACK * sim->position, RERUN_WORK_MOST),
-                                      .cycles = RERUN_SLACK * sim->elapsed.cycles}};
+    struct schedule_reruns reruns = {
+        pass, .limit = {.work = min_u64(RERUN_SLACK * sim->position, RERUN_WORK_MOST),
+                        .cycles = RERUN_SLACK * sim->elapsed.cycles}};
     struct tasks tasks = {.run = rerun, .collect = collect_rerun, .self = &reruns};
     struct workers *workers = workers_open(sim, &tasks);
     start_reruns(workers, RERUNS_FIRST);

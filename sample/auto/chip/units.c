@@ -185,5 +185,6 @@ double chip_units_collect(struct chip_pass *pass)
     workers_collect(units->workers);
     units->collected = units->task_count;
     units->has_new_code = false;
-    return started > 0 ? 1 - (double)(units->measured - before) / (double)started : 0;
+    size_t lost = started - (units->measured - before);
+    return lost > 1 ? (double)lost / (double)started : 0;
 }
