@@ -250,7 +250,7 @@ def test_a_killed_workers_task_is_run_again_with_the_same_result(study, every, t
 
 
 @pytest.mark.parametrize("words, rounds", [
-    (["-sample:error", 3, "-auto:effort", 0.1], 600), (["-auto:effort", 4], 110)],
+    (["-sample:error", 3, "-auto:effort", 0.1], 600), (["-sample:error", 2], 110)],
     ids=["sparse", "dense"])
 def test_a_killed_worker_on_several_cores_changes_the_sample_and_says_so(words, rounds, tmp_path):
     """The longest chain of a round has 2 * 20,000 + 10,000 divisions of 4 cycles."""

@@ -75,13 +75,13 @@ def test_auto_makes_one_pass_and_skips_most_of_a_long_run():
 
 
 @pytest.mark.parametrize("words, rounds", [
-    (["-sample:error", 3, "-auto:effort", 0.1], 600), (["-auto:effort", 4], 110)],
+    (["-sample:error", 3, "-auto:effort", 0.1], 600), (["-sample:error", 2], 110)],
     ids=["sparse", "dense"])
 def test_auto_does_not_depend_on_the_hosts_cores(words, rounds):
-    """In the sparse sample the workers have their own warm-up, and in the dense one they start from
-    the simulation's warm tables."""
+    """The sparse sample skips between its clusters, and the dense one warms all the way."""
     def result(cores):
         done = run(*words, "-j", cores, rounds=rounds)
+        assert not done.json["sampling"]["exact"]
         return done.stats, done.json["bounds"], done.json["sampling"], done.json["warnings"]
     assert result(1) == result(4)
 

@@ -24,6 +24,9 @@ enum {
 static const double WAITING_NEGLIGIBLE = 0.01;
 /* A margin below this share of the error target calls for no more reruns. */
 static const double MARGIN_NEGLIGIBLE = 0.3;
+/* Nor are there more if the exact start was this share of the run, as sampling would then take
+ * longer than full detail. */
+static const double EXACT_MOST = 0.25;
 
 struct schedule_reruns {
     struct chip_pass *pass;
@@ -93,7 +96,9 @@ double schedule_margin(struct chip_pass *pass)
     struct tasks tasks = {.run = rerun, .collect = collect_rerun, .self = &reruns};
     struct workers *workers = workers_open(sim, &tasks);
     start_reruns(workers, RERUNS_FIRST);
-    if (margin_of(&reruns) > MARGIN_NEGLIGIBLE * pass->sampler->target && !sim_interrupted(sim))
+    bool is_short = (double)pass->estimator->exact_length > EXACT_MOST * (double)sim->position;
+    if (margin_of(&reruns) > MARGIN_NEGLIGIBLE * pass->sampler->target && !is_short &&
+        !sim_interrupted(sim))
         start_reruns(workers, RERUNS_MOST - RERUNS_FIRST);
     workers_close(workers);
     return margin_of(&reruns) * (double)(sim->elapsed.cycles + sim->elapsed.slept);

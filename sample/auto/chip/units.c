@@ -57,9 +57,7 @@ static void measure_in_worker(void *self, size_t task, struct bytes *result)
 {
     struct chip_pass *pass = self;
     struct sim *sim = pass->sim;
-    if (pass->units.is_replay)
-        worker_pool_give_up();
-    if (!sim->process->is_worker)
+    if (pass->units.is_replay || !sim->process->is_worker)
         return;
     process_isolate(sim->process, worker_pool_give_up);
     timing_model_forget(pass->model);
