@@ -92,8 +92,10 @@ static const struct option OPTIONS[] = {
      .needs = {NEEDS_OPTION("points:write")}},
     {.name = "points:warm",
      .kind = OPTION_COUNT,
-     .initial = "1M",
-     .help = "instructions of functional warming that each point holds",
+     .initial = "3M",
+     .help = "instructions of functional warming that each point holds; unless it is given, a chip "
+             "has 256k for each core",
+     .tentative = true,
      .max = 1e10,
      .needs = {NEEDS_KIND("general")}},
     {.name = "points:record",

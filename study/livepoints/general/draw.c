@@ -17,6 +17,7 @@ enum {
     /* Every stratum costs a point in each round. So the groups that are this many times smaller
      * than the usual stratum join that of the faster intervals. */
     RARE_RATIO = 4,
+    SLOWER_POWER = 5, /* see favour_slower() */
 };
 
 /* The most of the sample that the slower intervals get beyond what their sizes ask for. */
@@ -63,20 +64,21 @@ static double total_mass(const struct point_drawing *d, const struct interval_gr
     return mass;
 }
 
-/* A wide core runs the usual code far faster than the bursts' model has it, but not the code that
- * waits for memory. A library must serve such cores, so the sizes of slower intervals are raised
- * towards their squares. */
+/* The bursts' model understates how much slower than usual an interval can be. A wide core runs the
+ * usual code faster, and waits longer for memory. A library must serve such cores, so the sizes of
+ * slower intervals are raised towards a power. */
 static void favour_slower(const struct point_drawing *d, struct interval_group *groups)
 {
-    struct interval_group *slower = &groups[GROUP_SLOWER];
-    double own = mass_of(d, *slower), others = total_mass(d, groups) - own, squares = 0;
-    for (const struct group_member *m = slower->member; m && m < slower->member + slower->count;
-         m++)
-        squares += m->size * m->size * (double)spans_in(d, m);
+    struct interval_group slower = groups[GROUP_SLOWER];
+    double own = mass_of(d, slower), others = total_mass(d, groups) - own, raised = 0;
+    for (size_t i = 0; i < slower.count; i++)
+        raised += pow(slower.member[i].size, SLOWER_POWER) * (double)spans_in(d, &slower.member[i]);
     double most = others * SLOWER_SHARE_MAX / (1 - SLOWER_SHARE_MAX);
-    double step = squares > own ? fmin(fmax(most - own, 0) / (squares - own), 1) : 0;
-    for (size_t i = 0; i < slower->count; i++)
-        slower->member[i].size *= 1 + step * (slower->member[i].size - 1);
+    double step = raised > own ? fmin(fmax(most - own, 0) / (raised - own), 1) : 0;
+    for (size_t i = 0; i < slower.count; i++) {
+        double *size = &slower.member[i].size;
+        *size += step * (pow(*size, SLOWER_POWER) - *size);
+    }
 }
 
 static void pool_rare_phases(const struct point_drawing *d, struct interval_group *groups,

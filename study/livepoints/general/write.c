@@ -9,6 +9,7 @@
 
 enum {
     /* The lengths of a point, for each core. */
+    WARMING_ON_CHIP = 256000,
     UNIT = 8192,
     DETAIL = 16384,
     UNITS = 4,
@@ -53,7 +54,9 @@ static uint64_t length_option(const struct sampler *sampler, const char *name, u
 
 static struct point_layout choose_layout(const struct sampler *sampler)
 {
-    struct point_layout layout = {.warming = sampler_length(sampler, "points:warm"),
+    uint64_t warming =
+        sampler->sim->chip ? WARMING_ON_CHIP : option_count(sampler->options, "points:warm");
+    struct point_layout layout = {.warming = length_option(sampler, "points:warm", warming),
                                   .detail = length_option(sampler, "points:detail", DETAIL),
                                   .unit = length_option(sampler, "points:unit", UNIT),
                                   .units = UNITS};
