@@ -1,6 +1,6 @@
 /* A key-value server and its clients, for flex points (docs/studies.md). The server's workers are
- * processes that share one hash table, with a lock for each bucket. Each has a client process, which
- * sends it batches of requests over a socket and checks the answers.
+ * processes that share one hash table, with a lock for each bucket. Each has a client process,
+ * which sends it batches of requests over a socket and checks the answers.
  *
  *     client-server PAIRS BATCHES
  */
@@ -80,7 +80,8 @@ static int ask(int socket, uint64_t seed, long batches)
 
 int main(int argc, char **argv)
 {
-    long pairs = argc > 1 ? atol(argv[1]) : 4, batches = argc > 2 ? atol(argv[2]) : 1000;
+    long pairs = argc > 1 ? strtol(argv[1], NULL, 10) : 4;
+    long batches = argc > 2 ? strtol(argv[2], NULL, 10) : 1000;
     struct bucket *table = mmap(NULL, BUCKETS * sizeof *table, PROT_READ | PROT_WRITE,
                                 MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     int failures = 0;

@@ -133,6 +133,8 @@ struct timestamps *timestamps_create(struct timestamps_shape shape)
 {
     struct timestamps *record = xcalloc(1, sizeof *record);
     record->shape = shape;
+    record->capacity = LIST_MIN;
+    record->access = xrealloc(NULL, record->capacity, sizeof *record->access);
     record->line_bits = log2_u64(shape.line_bytes);
     uint64_t slots = max_u64(shape.lines / LINES_PER_FILTER_SLOT, 1);
     record->filter.slots = min_u64((uint64_t)1 << log2_u64(slots), FILTER_MAX);
@@ -209,9 +211,8 @@ struct recorded_accesses timestamps_accesses(struct timestamps *record)
 
 static void make_room(struct timestamps *record)
 {
-    if (record->count > 0)
-        thin(record);
-    record->capacity = max_u64(record->capacity, max_u64(GROWTH * record->count, LIST_MIN));
+    thin(record);
+    record->capacity = max_u64(record->capacity, GROWTH * record->count);
     record->access = xrealloc(record->access, record->capacity, sizeof *record->access);
 }
 
@@ -269,8 +270,8 @@ static __attribute__((noinline)) void record_reference(struct timestamps *record
 {
     bool write = trace->ref[number] & 1;
     addr_t address = trace->ref[number] >> 1 & -(addr_t)record->shape.line_bytes, pc = 0;
-    struct recorded_access *last = record->count ? &record->access[record->count - 1] : NULL;
-    if (write && last && last->address == address && last->core == record->core &&
+    struct recorded_access *last = &record->access[max_u64(record->count, 1) - 1];
+    if (write && record->count > 0 && last->address == address && last->core == record->core &&
         last->kind == RECORDED_LOAD) {
         last->kind = RECORDED_STORE;
         return;

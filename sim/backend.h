@@ -14,7 +14,7 @@ struct backend {
     /* Takes the programs back to their start, and makes the machines as new. */
     void (*rewind)(struct sim *sim);
     /* Takes the only program to a saved state, after so much work. The tables may be kept. */
-    void (*resume)(struct sim *sim, const struct saved_state *state, uint64_t work,
+    void (*resume)(struct sim *sim, const struct saved_point *state, uint64_t work,
                    bool keeps_tables);
     /* Fills in sim->periods from a fast pass, and takes the programs back to their start. */
     void (*look_ahead)(struct sim *sim);

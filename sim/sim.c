@@ -429,7 +429,7 @@ void sim_restore_length(struct sim *sim, uint64_t length)
     memset(sim->executed, 0, sizeof sim->executed);
 }
 
-void sim_resume(struct sim *sim, const struct saved_state *state, uint64_t position, uint64_t end,
+void sim_resume(struct sim *sim, const struct saved_point *state, uint64_t position, uint64_t end,
                 bool keeps_tables)
 {
     sim_set_level(sim, LEVEL_FAST);

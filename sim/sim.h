@@ -187,8 +187,8 @@ void sim_restart(struct sim *sim);
 void sim_restore_length(struct sim *sim, uint64_t length);
 /* For the same: goes to a saved state (os/replay/saved-run.h) at this position of a window that
  * ends at `end`. The tables keep what they hold, or else the machines are as new. */
-struct saved_state;
-void sim_resume(struct sim *sim, const struct saved_state *state, uint64_t position, uint64_t end,
+struct saved_point;
+void sim_resume(struct sim *sim, const struct saved_point *state, uint64_t position, uint64_t end,
                 bool keeps_tables);
 /* After the first pass: warns if the programs ended before the window did. */
 void sim_warn_of_short_run(const struct sim *sim);

@@ -81,7 +81,7 @@ static void rewind_program(struct sim *sim)
     attach(sim, process_replay(detach(sim)));
 }
 
-static void resume(struct sim *sim, const struct saved_state *state, uint64_t work,
+static void resume(struct sim *sim, const struct saved_point *state, uint64_t work,
                    bool keeps_tables)
 {
     if (!keeps_tables)

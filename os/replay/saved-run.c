@@ -19,7 +19,7 @@ bool saved_run_write_inputs(struct process *process, struct archive *recording)
     return process->files->keeps_writes;
 }
 
-void saved_run_write_state(struct process *process, const struct saved_state *state)
+void saved_run_write_state(struct process *process, const struct saved_point *state)
 {
     struct run_inputs *inputs = process->files->inputs;
     inputs->page_contents = &state->contents;
@@ -28,7 +28,7 @@ void saved_run_write_state(struct process *process, const struct saved_state *st
 }
 
 /* A later replay goes back to the run's own start, so that is put aside meanwhile. */
-struct process *saved_run_resume(struct process *process, const struct saved_state *state)
+struct process *saved_run_resume(struct process *process, const struct saved_point *state)
 {
     const struct options *options = process->options;
     struct launch launch = process->launch;

@@ -4,8 +4,7 @@
 #define OS_REPLAY_SAVED_RUN_H
 
 #include "os/memory/shared.h"
-#include "os/process.h"
-#include "util/formats/codec.h"
+#include "os/replay/checkpoint.h"
 
 /* Takes the place of a checkpoint's lists of pages. A page that it leaves out reads as zeros. */
 struct page_contents {
@@ -16,12 +15,12 @@ struct page_contents {
     void *self;
 };
 
-struct saved_state {
+struct saved_point {
     struct archive *checkpoint; /* for the caller to close */
     struct page_contents contents;
 };
 
-extern const struct archive_format recording_format, checkpoint_format;
+extern const struct archive_format recording_format;
 
 /* Why the process cannot be saved, or null. It must have been launched to keep its inputs. */
 const char *saved_run_obstacle(const struct process *process);
@@ -29,8 +28,8 @@ const char *saved_run_obstacle(const struct process *process);
  * `keeps_writes` must be in the launch of a process that reads it. */
 bool saved_run_write_inputs(struct process *process, struct archive *recording);
 /* The same for a checkpoint. On several CPUs it also says where each thread is. */
-void saved_run_write_state(struct process *process, const struct saved_state *state);
+void saved_run_write_state(struct process *process, const struct saved_point *state);
 /* As process_replay(), but to that state. */
-struct process *saved_run_resume(struct process *process, const struct saved_state *state);
+struct process *saved_run_resume(struct process *process, const struct saved_point *state);
 
 #endif

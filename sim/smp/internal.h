@@ -194,7 +194,7 @@ void programs_create(struct smp *smp, const struct smp *first);
 void programs_destroy(struct smp *smp);
 /* Loads them, or silently loads them again: at their start, or else at a saved state. */
 void programs_load(struct smp *smp, const struct smp *first);
-void programs_reload(struct smp *smp, const struct saved_state *state);
+void programs_reload(struct smp *smp, const struct saved_point *state);
 /* Starts one that has ended again, silently and on the same input. Its pipelines must be empty. */
 void program_restart(struct program *program);
 /* Makes the engines ask again where to count each block. */

@@ -192,7 +192,7 @@ void programs_load(struct smp *smp, const struct smp *first)
     start_programs(smp);
 }
 
-void programs_reload(struct smp *smp, const struct saved_state *state)
+void programs_reload(struct smp *smp, const struct saved_point *state)
 {
     FOR_EACH_PROGRAM (smp, program)
         load(program,

@@ -214,7 +214,7 @@ static void rewind_programs(struct sim *sim)
     programs_reload(smp_of(sim), NULL);
 }
 
-static void resume(struct sim *sim, const struct saved_state *state, uint64_t work,
+static void resume(struct sim *sim, const struct saved_point *state, uint64_t work,
                    bool keeps_tables)
 {
     struct smp *smp = smp_of(sim);

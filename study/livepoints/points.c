@@ -47,12 +47,6 @@ static char *needs_kind(const struct options *options, const struct need *need)
                : xprintf("unless the library is %s", need->values);
 }
 
-#define NEEDS_KIND(kind)                                                                           \
-    NEEDS_OPTION("points:write"),                                                                  \
-    {                                                                                              \
-        needs_kind, .values = (kind)                                                               \
-    }
-
 static const struct option OPTIONS[] = {
     FILE_OPTION(FILE_WRITTEN, "points:write", "save a library of live points for this program",
                 .refused_without = RUN_PROGRAM | RUN_POLICY | RUN_ONE_PROGRAM,
@@ -97,35 +91,35 @@ static const struct option OPTIONS[] = {
              "has 256k for each core",
      .tentative = true,
      .max = 1e10,
-     .needs = {NEEDS_KIND("general")}},
+     .needs = {NEEDS_OPTION("points:write"), {needs_kind, .values = "general"}}},
     {.name = "points:record",
      .kind = OPTION_COUNT,
      .initial = "0",
      .help = "instructions before those from which the caches are rebuilt; 0 takes from 32M to 1G, "
              "by the run's length",
      .max = 1e15,
-     .needs = {NEEDS_KIND("general")}},
+     .needs = {NEEDS_OPTION("points:write"), {needs_kind, .values = "general"}}},
     {.name = "points:history",
      .kind = OPTION_COUNT,
      .initial = "32768",
      .help = "basic blocks of branch history that a point keeps, to warm any predictor",
      .max = HISTORY_MAX,
      .refused_without = RUN_ONE_CORE,
-     .needs = {NEEDS_KIND("compact")}},
+     .needs = {NEEDS_OPTION("points:write"), {needs_kind, .values = "compact"}}},
     {.name = "points:depth",
      .kind = OPTION_COUNT,
      .initial = "0",
      .help = "instructions saved along each wrong path; 0 takes this machine's window, or 40",
      .max = 1 << 16,
      .refused_without = RUN_ONE_CORE,
-     .needs = {NEEDS_KIND("compact")}},
+     .needs = {NEEDS_OPTION("points:write"), {needs_kind, .values = "compact"}}},
     {.name = "points:size",
      .kind = OPTION_COUNT,
      .initial = "0",
      .help = "bytes above which a point keeps a shorter warm-up trace; 0 takes 30 KB, or more "
              "for large caches",
      .refused_without = RUN_ONE_CORE,
-     .needs = {NEEDS_KIND("compact")}},
+     .needs = {NEEDS_OPTION("points:write"), {needs_kind, .values = "compact"}}},
     {0},
 };
 

@@ -127,7 +127,8 @@ def test_too_little_warming_is_measured_and_bounded(tmp_path):
         2: mulw s1,s1,s2; addi s1,s1,1; bgez s1,3f; nop
         3: addi t2,t2,-1; bnez t2,2b; addi s0,s0,-1; bnez s0,1b""")
     machine = ["-bpred", "2lev", "-bpred:2lev", 1, 1 << 20, 20, 1]
-    sim("-points:write", tmp_path / "p", "-points:count", 16, *SMALL, "-points:warm", "40k", program)
+    sim("-points:write", tmp_path / "p", "-points:count", 16, *SMALL, "-points:warm", "40k",
+        program)
     run, truth = read_all(tmp_path / "p", *machine), detail(*machine, program).stats["sim_CPI"]
     assert run.stats["sim_CPI"] > 1.05 * truth and run.json["points"]["hurried"] > 0.02
     assert holds(run, "sim_CPI", truth)

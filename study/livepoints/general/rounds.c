@@ -48,7 +48,7 @@ static void resume(struct round_run *r, const struct general_point *point)
     struct sim *sim = r->sim;
     struct archive *archive = r->library->archive;
     struct live_memory live = {.archive = archive};
-    struct saved_state state = {archive_open_within(archive, point->checkpoint.offset,
+    struct saved_point state = {archive_open_within(archive, point->checkpoint.offset,
                                                     point->checkpoint.size, &checkpoint_format),
                                 live_memory_contents(&live)};
     sim_resume(sim, &state, point->position, r->g->window_end, r->has_begun);

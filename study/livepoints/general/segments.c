@@ -15,7 +15,7 @@ enum {
 };
 
 /* What the steps are from. */
-struct history {
+struct step_origins {
     addr_t pc;
     uint64_t line[CONTEXTS + 1]; /* the last is for accesses with no PC */
 };
@@ -25,7 +25,7 @@ static bool has_pc(struct recorded_access access)
     return access.kind == RECORDED_LOAD || access.kind == RECORDED_STORE;
 }
 
-static uint64_t *last_line(struct history *history, struct recorded_access access)
+static uint64_t *last_line(struct step_origins *history, struct recorded_access access)
 {
     return &history->line[has_pc(access) ? access.pc / 2 % CONTEXTS : CONTEXTS];
 }
@@ -39,7 +39,7 @@ static unsigned address_unit(struct recorded_access access, unsigned line_bytes)
 bool segment_encode(struct recorded_accesses accesses, unsigned line_bytes, size_t room,
                     struct bytes *bytes)
 {
-    struct history history = {0};
+    struct step_origins history = {0};
     size_t left = accesses.count;
     for (bytes_clear(bytes); left > 0 && bytes->size < room; left--) {
         struct recorded_access access = accesses.access[left - 1];
@@ -56,9 +56,9 @@ bool segment_encode(struct recorded_accesses accesses, unsigned line_bytes, size
 }
 
 void segment_decode(struct cursor *cursor, unsigned line_bytes, unsigned cores, size_t limit,
-                    struct access_list *list)
+                    struct stored_accesses *list)
 {
-    struct history history = {0};
+    struct step_origins history = {0};
     while (cursor_left(cursor) > 0 && list->count < limit) {
         uint64_t head = get_at_most(cursor, (uint64_t)cores * RECORDED_KINDS - 1);
         struct recorded_access access = {.kind = head % RECORDED_KINDS,
@@ -79,7 +79,7 @@ void segment_decode(struct cursor *cursor, unsigned line_bytes, unsigned cores, 
 /* Returns whether the list got all of it. */
 static bool read_segment(const struct general_contents *g, const struct archive *archive,
                          const struct record_segment *segment, size_t limit,
-                         struct access_list *list)
+                         struct stored_accesses *list)
 {
     AUTO_FREE uint8_t *bytes = xrealloc(NULL, segment->bytes.size + 1, 1);
     archive_read_part(archive, segment->bytes.offset, bytes, segment->bytes.size);
@@ -94,7 +94,7 @@ void segments_play(const struct general_contents *g, const struct archive *archi
                    uint64_t to, struct timestamps *record, struct timestamps_shape shape,
                    struct sim *sim)
 {
-    struct access_list list = {0};
+    struct stored_accesses list = {0};
     bool is_whole = true;
     for (size_t next = FIRST_WHERE(i, g->segment_count, g->segment[i].end > to);
          next > 0 && g->segment[next - 1].end > from && is_whole; next--)

@@ -10,14 +10,14 @@ bool segment_encode(struct recorded_accesses accesses, unsigned line_bytes, size
                     struct bytes *bytes);
 
 /* Zero is the empty one. */
-struct access_list {
+struct stored_accesses {
     struct recorded_access *access; /* the latest first */
     size_t count;
 };
 
 /* Appends the accesses until the list has `limit`, or the cursor has ended or failed. */
 void segment_decode(struct cursor *cursor, unsigned line_bytes, unsigned cores, size_t limit,
-                    struct access_list *list);
+                    struct stored_accesses *list);
 
 /* Plays what the library has of the run between two ends of segments into the simulation's tables.
  * It goes through `record`, which has this shape and is left empty. */

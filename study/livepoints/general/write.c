@@ -197,7 +197,7 @@ static void save_point(struct general_writer *w, struct general_point *point)
     struct archive *checkpoint = archive_create_within(
         w->library->archive, (struct byte_sink){write_to_bytes, &w->bytes}, &checkpoint_format);
     saved_run_write_state(sim->process,
-                          &(struct saved_state){checkpoint, live_memory_contents(&w->live)});
+                          &(struct saved_point){checkpoint, live_memory_contents(&w->live)});
     point->checkpoint = store(w);
 }
 
